@@ -1,0 +1,70 @@
+"""The frequency response with the exact delays."""
+
+import math
+
+import control as ct
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..systems import _checks as check
+from ..systems._checks import Array
+from ..systems._ratio import Ratio
+from ..systems._system import SystemLike, exact
+from . import _axis as axis
+
+# The default grid follows a delay up to this phase lag, so that its phase can be unwrapped.
+_DEFAULT_LAG = 300.0
+# A log-magnitude beyond this comes from a frequency that hits a root exactly.
+_AT_ROOT = 600.0
+
+
+def values(ratio: Ratio, omega: Array) -> Array:
+    """The complex response at any real frequencies."""
+    response = np.full(omega.shape, ratio.static_gain(), dtype=complex)
+    if ratio.gain:
+        moving = omega != 0
+        log = axis.Curve(ratio)(np.abs(omega[moving]))[0]
+        phase = log.imag * np.sign(omega[moving])
+        finite = np.exp(np.minimum(log.real, _AT_ROOT) + 1j * phase) * (log.real > -_AT_ROOT)
+        response[moving] = np.where(log.real < _AT_ROOT, finite, np.inf)
+    return response
+
+
+def _default_grid(ratio: Ratio) -> Array:
+    curve = axis.Curve(ratio if ratio.gain else Ratio(1.0))
+    low, high = curve.corners()
+    low, high, delay = low / 100, high * 30, curve.longest_delay
+    parts = [np.geomspace(low, high, math.ceil(60 * math.log10(high / low))), curve.grid(low, high)]
+    if delay:
+        high = min(high, _DEFAULT_LAG / delay)
+        parts.append(np.arange(0.25, high * delay, 0.25) / delay)
+    omega = np.unique(np.concatenate(parts))
+    return omega[omega <= high]
+
+
+def frequency_response(sys: SystemLike, omega: ArrayLike | None = None) -> ct.FrequencyResponseData:
+    """The frequency response with the exact delays.
+
+    Parameters
+    ----------
+    sys : system
+    omega : array_like, optional
+        Frequencies in rad per time unit. The default covers the system's corners and resolves
+        its resonances, up to about fifty turns of its delay.
+
+    Examples
+    --------
+    >>> response = cr.frequency_response(cr.delay(1), [np.pi / 2])
+    >>> print(np.round(np.degrees(response.phase), 6))
+    [-90.]
+    """
+    ratio = exact(sys).reduced()
+    axis.require_condition(ratio, 1e10)
+    grid = _default_grid(ratio) if omega is None else check.vector(omega, "omega")
+    return ct.FrequencyResponseData(
+        values(ratio, grid),
+        grid,
+        return_magphase=True,
+        sysname=getattr(sys, "name", None),
+        plot_type="bode",
+    )

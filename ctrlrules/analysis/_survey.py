@@ -1,0 +1,206 @@
+"""Find the crossovers of a loop gain and the peaks of S and T.
+
+A delay turns the Nyquist curve for ever, so no grid can resolve all of it. Each cell of the grid
+has bounds on |L|, and only the cells whose bounds could change an answer are cut finer.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..systems._bracket import refine
+from ..systems._checks import Array
+from . import _axis as axis
+
+MAX_POINTS = 200_000
+# A cell is left alone if it could improve an answer by less than this, relatively.
+_NEGLIGIBLE = 1e-9
+# A phase or log-magnitude this near its level at both ends of a cell is lying on it.
+_FLAT = 1e-12
+_ROOT_WIDTH = 1e-14
+_PEAK_WIDTH = 1e-10
+# log|L| is clipped here before it is exponentiated.
+_HUGE = 300.0
+
+
+class Limits(NamedTuple):
+    """What the loop gain does at 0 and at infinite frequency."""
+
+    ms: float = 0.0
+    mt: float = 0.0
+    static_crossing: float = 0.0  # |L(0)| if L(0) is negative and finite
+    last_crossing: float = 0.0  # the largest |L| on the negative axis as ω → ∞
+    envelope: float = 0.0  # a bound on |L| as ω → ∞
+    persists: bool = False  # whether |L| reaches 1 at ever higher frequencies
+    phase: float = np.inf  # the least angle from -1 at which it does
+
+
+class Survey:
+    """One pass over a grid.
+
+    Attributes
+    ----------
+    gain_crossovers, phases : array
+        Where |L| = 1, and the phase of -L there, in [-π, π).
+    phase_crossovers, gains, turns : array
+        Where L is negative, 1/|L| there, and the roots that enter the right half-plane as the
+        loop's gain rises through that factor.
+    """
+
+    def __init__(self, curve: axis.Curve, omega: Array, limits: Limits, peaks: bool) -> None:
+        self.curve, self.omega, self._limits, self._peaks = curve, omega, limits, peaks
+        self._sample()
+        size, phase = self._log.real, axis.wrap(self._log.imag + np.pi)
+        self.gain_crossovers, _ = self._zeros(np.real, np.real, size, self._smooth)
+        self.phases = self._opposite_phase(curve(self.gain_crossovers)[0])
+        near = np.maximum(np.abs(phase[:-1]), np.abs(phase[1:])) < 2 * axis.MAX_TURN
+        found, rising = self._zeros(self._opposite_phase, np.imag, phase, self._resolved & near)
+        self.phase_crossovers, self.turns = found, np.where(rising, -2, 2)
+        self.gains = np.exp(np.minimum(-curve(found)[0].real, 700))
+        if limits.static_crossing:
+            self.phase_crossovers = np.append(0.0, found)
+            self.gains = np.append(1 / limits.static_crossing, self.gains)
+            self.turns = np.append(-1 if self._slope[0].imag > 0 else 1, self.turns)
+        self.ms = max(self._peak(1), limits.ms) if peaks else np.nan
+        self.mt = max(self._peak(-1), limits.mt) if peaks else np.nan
+
+    @staticmethod
+    def _opposite_phase(log: Array) -> Array:
+        return axis.wrap(log.imag + np.pi)
+
+    def _sample(self) -> None:
+        omega, width = self.omega, np.diff(self.omega)
+        log, slope = self.curve.plain(omega)
+        low, high = axis.cell_range(omega, log.real, slope.real)
+        smooth = np.ones(width.size, dtype=bool)
+        for factor, power in self.curve.inner:
+            values = axis.factor_values(factor, omega)
+            cells = axis.envelope(factor, omega, values)
+            log, slope = log + power * values.log, slope + power * values.slope
+            low = low + power * (cells.low if power > 0 else cells.high)
+            high = high + power * (cells.high if power > 0 else cells.low)
+            smooth &= cells.resolved
+        if self.curve.inner:
+            own = axis.cell_range(omega, log.real, slope.real)
+            low, high = np.where(smooth, own[0], low), np.where(smooth, own[1], high)
+        self._turn = width * np.maximum(np.abs(slope.imag[:-1]), np.abs(slope.imag[1:]))
+        self._log, self._slope, self._low, self._high = log, slope, low, high
+        self._smooth, self._resolved = smooth, smooth & (self._turn <= axis.MAX_TURN)
+
+    def _zeros(
+        self,
+        value_of: Callable[[Array], Array],
+        rate_of: Callable[[Array], Array],
+        value: Array,
+        cells: Array,
+    ) -> tuple[Array, Array]:
+        """The zeros, within `cells`, of a part of log L, and whether it rises through each."""
+        omega, rate = self.omega, rate_of(self._slope)
+        low, high = axis.cell_range(omega, value, rate)
+        index = np.flatnonzero(cells & (low <= 0) & (high > 0) & (high - low > _FLAT))
+        a, b, fa, fb = omega[index], omega[index + 1], value[index], value[index + 1]
+        if (one_side := (fa > 0) == (fb > 0)).any():
+            # An extremum between the two ends may just cross the level.
+            cell = index[one_side]
+            top = refine(
+                lambda w: rate_of(self.curve(w)[1]),
+                *(omega[cell], omega[cell + 1], rate[cell], rate[cell + 1]),
+                _PEAK_WIDTH * omega[cell],
+            )
+            at_top = value_of(self.curve(top)[0])
+            a, fa = np.append(a, top), np.append(fa, at_top)
+            b, fb = np.append(b, b[one_side]), np.append(fb, fb[one_side])
+            b[: index.size][one_side], fb[: index.size][one_side] = top, at_top
+            order = np.argsort(a)
+            order = order[((fa > 0) != (fb > 0))[order]]
+            a, b, fa, fb = a[order], b[order], fa[order], fb[order]
+        return refine(lambda w: value_of(self.curve(w)[0]), a, b, fa, fb, _ROOT_WIDTH * a), fb > 0
+
+    def _peak_bound(self, sign: int) -> Array:
+        """For each cell, a bound on |1/(1 + L**sign)|, which is |S| or |T|."""
+        low, high = (self._low, self._high) if sign > 0 else (-self._high, -self._low)
+        clearance = np.maximum(np.expm1(np.minimum(low, _HUGE)), -np.expm1(np.minimum(high, 0)))
+        return 1 / np.maximum(clearance, 1e-300)
+
+    def _peak(self, sign: int) -> float:
+        def closed(log: Array, slope: Array) -> tuple[Array, Array]:
+            gain = np.exp(np.minimum(sign * log.real, _HUGE) + 1j * sign * log.imag)
+            total = 1 + gain
+            total[total == 0] = 1e-300
+            # The second has the sign of the first one's slope, and is nearly straight at a peak.
+            size = np.abs(total)
+            return 1 / size, -sign * (gain * slope * total.conj()).real / (1 + size**2)
+
+        value, rate = closed(self._log, self._slope)
+        best = value.max()
+        rises = (rate[:-1] > 0) & (rate[1:] <= 0)
+        cell = np.flatnonzero(rises & self._resolved & (self._peak_bound(sign) > best))
+        if not cell.size:
+            return float(best)
+        a, b = self.omega[cell], self.omega[cell + 1]
+        top = refine(
+            lambda w: closed(*self.curve(w))[1], a, b, rate[cell], rate[cell + 1], _PEAK_WIDTH * a
+        )
+        return float(max(best, closed(*self.curve(top))[0].max()))
+
+    def candidates(self) -> list[tuple[float, float]]:
+        """The intervals of gain that leave the fewest roots in the right half-plane."""
+        cap = 1 / self._limits.last_crossing if self._limits.last_crossing else np.inf
+        order = np.argsort(self.gains)
+        order = order[self.gains[order] < cap]
+        ends = np.concatenate([[0.0], self.gains[order], [cap]])
+        count = np.concatenate([[0], np.cumsum(self.turns[order])])
+        wide = ends[1:] > ends[:-1] * (1 + _NEGLIGIBLE)
+        fewest = np.flatnonzero(wide & (count == count[wide].min()))
+        return [(float(ends[i]), float(ends[i + 1])) for i in fewest]
+
+    def open_cells(self) -> list[tuple[Array, Array]]:
+        """For each answer, the cells that could still change it, and their priorities."""
+        wide = np.diff(self.omega) > axis.NARROWEST * self.omega[1:]
+        unresolved = wide & ~self._resolved
+        if not unresolved.any():
+            return []
+        needs = [(wide & ~self._smooth & (self._low <= 0) & (self._high >= 0), -self.omega[1:])]
+        if self.curve.longest_delay:
+            floor = -np.log(self.candidates()[-1][1]) + _NEGLIGIBLE
+            needs.append((unresolved & (self._high > floor), self._high))
+        if not self.curve.inner:
+            rising = np.maximum(self._slope.imag[:-1], self._slope.imag[1:]) > 0
+            needs.append((unresolved & (rising | (self.curve.longest_delay == 0)), self._high))
+        for sign, best in ((1, self.ms), (-1, self.mt)) if self._peaks else ():
+            bound = self._peak_bound(sign)
+            needs.append((unresolved & (bound > best * (1 + _NEGLIGIBLE)), bound))
+        return [(np.flatnonzero(cells), rank[cells]) for cells, rank in needs if cells.any()]
+
+    def finer(self, needs: list[tuple[Array, Array]], batch: int) -> Array:
+        """The grid with the `batch` lowest and most promising cells of each need cut."""
+        chosen = [cells[:batch] for cells, _ in needs]
+        chosen += [cells[np.argsort(-rank, kind="stable")[:batch]] for cells, rank in needs]
+        cells = np.unique(np.concatenate(chosen))
+        turn = np.maximum(self._turn, np.diff(self.omega) * self.curve.longest_delay)[cells]
+        return axis.subdivide(self.omega, cells, np.clip(np.ceil(2 * turn / axis.MAX_TURN), 4, 32))
+
+    def only_tail_is_open(self, needs: list[tuple[Array, Array]]) -> bool:
+        """Whether the open cells lie where L repeats its limit, which `Limits` accounts for."""
+        if not self._limits.envelope:
+            return False
+        cells = np.concatenate([cells for cells, _ in needs])
+        return bool(self._high[cells].max() <= np.log(self._limits.envelope) + 0.05)
+
+
+def survey(curve: axis.Curve, omega: Array, limits: Limits, peaks: bool) -> Survey:
+    """Refine the grid until no cell could change an answer."""
+    batch = 4
+    while True:
+        result = Survey(curve, omega, limits, peaks)
+        needs = result.open_cells()
+        if not needs or (omega.size > MAX_POINTS / 10 and result.only_tail_is_open(needs)):
+            return result
+        if omega.size > MAX_POINTS:
+            raise ValueError(
+                f"cannot find the margins within the limit of {MAX_POINTS} frequencies: the loop "
+                "gain ripples near its critical value over very many turns. Add a filter, so "
+                "that the gain falls sooner"
+            )
+        omega, batch = result.finer(needs, batch), min(2 * batch, 512)

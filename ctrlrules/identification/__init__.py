@@ -1,0 +1,1 @@
+"""Simple process models, from data or from a larger model."""

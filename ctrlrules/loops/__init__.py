@@ -1,0 +1,1 @@
+"""The PID controller, block diagrams and the named control structures."""

@@ -1,0 +1,1 @@
+"""Time responses with the exact delay, and their indices."""

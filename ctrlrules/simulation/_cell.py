@@ -1,0 +1,87 @@
+"""The map across one cell of time, by Radau collocation.
+
+With N(s)/D(s) written as p0(s) y = Σ q_j(s) u(t - σ_j) - Σ p_k(s) y(t - τ_k), the delayed signals
+are known inputs of an ordinary state space in observer form, and y is the only history.
+"""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from ..systems import _polynomial as polynomial
+from ..systems._checks import Array
+from ..systems._quasipolynomial import Terms
+from ._piecewise import DEGREE, NODES, SHARES, interpolation
+
+
+def _integration() -> Array:
+    """From a function at the Radau nodes to its integral from 0 to each, on a unit cell."""
+    series = np.linalg.inv(chebyshev.chebvander(NODES[1:], DEGREE - 1))
+    return chebyshev.chebvander(NODES[1:], DEGREE) @ chebyshev.chebint(series, lbnd=-1) / 2
+
+
+_INTEGRATION = _integration()
+_POINTS = DEGREE + 1
+_MAX_CACHED = 2000
+
+
+class CellMap:
+    """Maps [state, forcing at the nodes..., history at the nodes...] to [y, next state]."""
+
+    def __init__(self, num: Terms, den: Terms, slowest: float) -> None:
+        first = den[0][1]
+        self.order = order = first.size - 1
+        self.forcing_delays = [delay for delay, _ in num]
+        self.history_delays = [delay for delay, _ in den[1:]]
+        self.roots = polynomial.roots(first)
+        # State i is scaled by the product of the i largest roots, so all have the size of y.
+        rates = np.sort(np.append(np.abs(self.roots), np.zeros(order - self.roots.size)))[::-1]
+        rates = np.maximum(rates, slowest)
+        scales = np.cumprod(np.append(1.0, rates))[:-1]
+        inputs = np.zeros((order + 1, len(num) + len(den) - 1))
+        for column, poly in enumerate([*(q for _, q in num), *(-p for _, p in den[1:])]):
+            inputs[order + 1 - poly.size :, column] = poly[::-1] / first[-1]
+        monic = first[-2::-1] / first[-1] if order else np.zeros(0)
+        self.direct = inputs[0]
+        self._b = (inputs[1:] - np.outer(monic, self.direct)) / scales[:, None]
+        self._a = np.diag(rates[:-1], k=1) if order else np.zeros((0, 0))
+        self._a[:, :1] -= (monic / scales)[:, None]
+        self._spread = np.kron(self._a, _INTEGRATION)
+        self._driven = np.kron(self._b, np.hstack([np.zeros((DEGREE, 1)), _INTEGRATION]))
+        self._start = np.repeat(np.eye(order), DEGREE, axis=0)
+        self._through = np.zeros((_POINTS + order, order + _POINTS * self.direct.size))
+        self._through[:_POINTS, order:] = np.kron(self.direct, np.eye(_POINTS))
+        self._through[0, :order][:1] = 1
+        self._cache: dict[tuple[str, int], Array] = {}
+
+    def __call__(self, width: float, overlapping: int) -> Array:
+        """The map for a cell that is longer than the first `overlapping` history delays."""
+        key = f"{width:.12e}", overlapping
+        if key not in self._cache:
+            if len(self._cache) > _MAX_CACHED:
+                self._cache.clear()
+            self._cache[key] = self._overlapped(self._plain(width), width, overlapping)
+        return self._cache[key]
+
+    def _plain(self, width: float) -> Array:
+        matrix = self._through.copy()
+        if self.order:
+            system = -width * self._spread
+            system.flat[:: system.shape[0] + 1] += 1
+            states = np.linalg.solve(system, np.hstack([self._start, width * self._driven]))
+            matrix[1:_POINTS] += states[:DEGREE]
+            matrix[_POINTS:] = states[DEGREE - 1 :: DEGREE]
+        return matrix
+
+    def _overlapped(self, matrix: Array, width: float, count: int) -> Array:
+        """Where a delayed node falls in this very cell, its value is part of the unknown."""
+        if not count:
+            return matrix
+        own = np.zeros((matrix.shape[0], _POINTS))
+        for index, delay in enumerate(self.history_delays[:count]):
+            shares = SHARES - delay / width
+            first = self.order + _POINTS * (len(self.forcing_delays) + index)
+            columns = first + np.flatnonzero(shares > 0)
+            own += matrix[:, columns] @ interpolation(2 * shares[shares > 0] - 1)
+            matrix[:, columns] = 0
+        output = np.linalg.solve(np.eye(_POINTS) - own[:_POINTS], matrix[:_POINTS])
+        return np.vstack([output, matrix[_POINTS:] + own[_POINTS:] @ output])

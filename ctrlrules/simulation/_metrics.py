@@ -1,0 +1,196 @@
+"""Figures of merit of a response, taken from its polynomials and not from samples."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..systems import _checks as check
+from ..systems._system import SystemLike, exact
+from ._channel import Channel
+from ._piecewise import Piecewise
+
+# An excursion this small beside the response is below the simulation's accuracy.
+_NOISE = 1e-10
+
+
+class _Record(Mapping[str, float]):
+    """A dataclass of numbers that also reads as a mapping from their names."""
+
+    def __iter__(self) -> Iterator[str]:
+        return (field.name for field in fields(self))  # type: ignore[arg-type]
+
+    def __len__(self) -> int:
+        return len(list(iter(self)))
+
+    def __getitem__(self, name: str) -> float:
+        if name not in list(iter(self)):
+            raise KeyError(check.unknown("field", name, self))
+        return getattr(self, name)
+
+    def __str__(self) -> str:
+        return "\n".join(f"{name:14} {value:.6g}" for name, value in self.items())
+
+
+@dataclass(frozen=True)
+class Indices(_Record):
+    """Integrals of a signal e: ∫|e|, ∫e², ∫t|e|, ∫(te)² and ∫(t²e)²."""
+
+    iae: float
+    ise: float
+    itae: float
+    iste: float
+    ist2e: float
+
+
+@dataclass(frozen=True)
+class StepInfo(_Record):
+    """The shape of a step response.
+
+    Attributes
+    ----------
+    final : float
+        The final value.
+    rise_time : float
+        From first reaching 10 % of the final value to first reaching 90 %.
+    settling_time : float
+        The last time outside the band, counted from the step.
+    overshoot, undershoot : float
+        In per cent of the final value: beyond it, and in the wrong direction.
+    peak, peak_time : float
+        The largest absolute value, and its first time; inf if it is only approached.
+    """
+
+    final: float
+    rise_time: float
+    settling_time: float
+    overshoot: float
+    undershoot: float
+    peak: float
+    peak_time: float
+
+
+DIVERGED = Indices(*[math.inf] * 5)
+
+
+def integrals(signal: Piecewise, start: float, end: float) -> Indices:
+    """The indices on [start, end], with time counted from `start`."""
+    times, weights, values = signal.quadrature(start, end)
+    times, size = times - start, np.abs(values)
+    with np.errstate(over="ignore"):
+        parts = size, size**2, times * size, (times * size) ** 2, (times**2 * size) ** 2
+        return Indices(*(float(weights @ part) for part in parts))
+
+
+def settled_indices(channel: Channel) -> Indices:
+    """The indices of a stable channel's step response, over all time."""
+    if channel.ratio.static_gain() != 0:
+        return DIVERGED
+    response = channel.settled()
+    return integrals(response, 0.0, float(response.edges[-1]))
+
+
+def _refuse_impulses(channel: Channel, what: str) -> None:
+    if channel.excess:
+        raise ValueError(
+            f"the step response holds impulses, so it has no {what}: the system has more zeros "
+            "than poles. Add a derivative filter"
+        )
+
+
+def indices(sys: SystemLike, horizon: float = math.inf) -> Indices:
+    """The integral indices of a system's unit step response.
+
+    Parameters
+    ----------
+    sys : system
+        Usually an error channel, such as ``loop["e", "r"]`` or ``loop["y", "d"]``.
+    horizon : float
+        The upper limit of the integrals. Over all time they are inf unless the response dies
+        away. Impulses in the response make every index inf.
+
+    Examples
+    --------
+    >>> loop = cr.pid_loop(cr.fopdt(1, 1, 1), cr.PID(0.3, ti=1))
+    >>> print(f"{cr.indices(loop['y', 'd']).iae:.6f}")
+    3.333333
+    """
+    channel = Channel(exact(sys))
+    horizon = check.positive(horizon, "horizon", allow_inf=True)
+    if channel.excess and horizon >= channel.ratio.delay:
+        return DIVERGED
+    if math.isinf(horizon):
+        return settled_indices(channel) if channel.stable else DIVERGED
+    return integrals(channel.step(horizon), 0.0, horizon)
+
+
+def shape(response: Piecewise, final: float, band: float) -> StepInfo:
+    _, times, values = response.knots
+    size = np.abs(values)
+    peak = float(size.max())
+    noise = _NOISE * peak
+    if peak > abs(final) + noise:
+        peak_time = float(times[np.argmax(size >= peak * (1 - 1e-14))])
+    else:
+        # The final value is the peak. It is reached only by a response that jumps to it and stays.
+        peak, first = abs(final), np.argmax(size >= peak - noise)
+        arrives = first == 0 or (times[first] == times[first - 1] and size[first - 1] < 0.999 * peak)
+        peak_time = float(times[first]) if arrives else math.inf
+    if final == 0:
+        return StepInfo(0.0, math.nan, _settling(response, 0.0, band * peak), math.nan, math.nan, peak, peak_time)
+
+    def first_reaching(share: float) -> float:
+        reached = values[0] / final >= share
+        return float(times[0] if reached else response.crossings(share * final)[0])
+
+    def percent(excursion: float) -> float:
+        return 100 * excursion if excursion * abs(final) > noise else 0.0
+
+    return StepInfo(
+        final=final,
+        rise_time=first_reaching(0.9) - first_reaching(0.1),
+        settling_time=_settling(response, final, band * abs(final)),
+        overshoot=percent(float((values / final).max()) - 1),
+        undershoot=percent(-float((values / final).min())),
+        peak=peak,
+        peak_time=peak_time,
+    )
+
+
+def _settling(response: Piecewise, final: float, band: float) -> float:
+    start = response.edges[0] if final else 0.0
+    return float(max(response.crossings(final + side * band).max(initial=start) for side in (-1, 1)))
+
+
+def step_info(sys: SystemLike, settling_band: float = 0.02) -> StepInfo:
+    """The final value, rise and settling time, overshoot and peak of a step response.
+
+    Parameters
+    ----------
+    sys : system
+        A stable system. If its final value is zero, the band is a share of the peak, and the
+        rise time, overshoot and undershoot are nan.
+    settling_band : float
+        The half-width of the settling band, as a share of the final value.
+
+    Examples
+    --------
+    >>> info = cr.step_info(cr.feedback(cr.ipdt(0.5, 1)))
+    >>> print(f"{info.overshoot:.3f} % at {info.peak_time:.3f}")
+    4.052 % at 4.740
+    """
+    band = check.real(settling_band, "settling_band")
+    if not 1e-8 <= band < 1:
+        raise ValueError(f"settling_band is a share from 1e-8 to 1, such as 0.02, not {band:g}")
+    channel = Channel(exact(sys))
+    _refuse_impulses(channel, "overshoot or peak")
+    if not channel.stable:
+        raise ValueError(
+            "the system is not stable, so its step response has no final value; "
+            "look at it with step_response"
+        )
+    response, final = channel.settled(), channel.ratio.static_gain()
+    if final and band * abs(final) < 10 * abs(response.values[-1, -1] - final):
+        raise ValueError("the final value is lost beside the peak; widen settling_band")
+    return shape(response, final, band)

@@ -1,0 +1,123 @@
+"""The forms in which a loop's inputs are given: a height, steps, samples or a function."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..systems import _checks as check
+from ..systems._checks import Array
+from ._channel import Channel
+from ._piecewise import SAME_TIME, Piecewise, approximate
+from ._responses import has_impulses, input_samples
+
+Signal = ArrayLike | Callable[[float], float]
+
+MAX_FUNCTION_CELLS = 5000
+
+
+class Response(NamedTuple):
+    """What one input adds to one output."""
+
+    samples: Array
+    parts: list[tuple[Piecewise, float, float]]  # exact curves, each with a shift and a gain
+    impulses: Array  # the times at which the input starts impulses
+
+
+class Steps:
+    """A signal that changes only by steps."""
+
+    def __init__(self, times: Array, changes: Array) -> None:
+        self.times, self.changes = times[changes != 0], changes[changes != 0]
+
+    def __call__(self, times: Array) -> Array:
+        taken = np.searchsorted(self.times, times + SAME_TIME * np.abs(times), side="right")
+        return np.append(0.0, np.cumsum(self.changes))[taken]
+
+    def through(self, channel: Channel, times: Array) -> Response:
+        step = channel.step(times[-1] - self.times[0])
+        parts = [(step, float(t), float(c)) for t, c in zip(self.times, self.changes, strict=True)]
+        # Asking a hair late keeps a jump on the right side when the subtraction rounds down.
+        late = times + SAME_TIME / 4 * np.abs(times)
+        samples = np.zeros(times.size)
+        for _, shift, gain in parts:
+            samples += gain * step((late if shift else times) - shift)
+        return Response(samples, parts, self.times if channel.excess else np.zeros(0))
+
+
+class Samples:
+    """A signal that is straight between the simulation's times, and zero before them."""
+
+    def __init__(self, times: Array, values: Array) -> None:
+        self.times, self.values = times, values
+
+    def __call__(self, times: Array) -> Array:
+        return np.interp(times, self.times, self.values, left=0.0)
+
+    def through(self, channel: Channel, times: Array) -> Response:
+        samples = channel.sampled(times, self.values)
+        sharp = times[: times.size if channel.excess > 1 else 1]
+        parts = [(Piecewise.through(times, samples), 0.0, 1.0)] if times.size > 1 else []
+        return Response(samples, parts, sharp if has_impulses(channel, self.values) else times[:0])
+
+
+class Function:
+    """A function of time, zero before `start`."""
+
+    def __init__(self, function: Callable[[float], float], start: float, name: str) -> None:
+        self._function, self._start, self._name = function, start, name
+        self._fit: Piecewise | None = None
+
+    def __call__(self, times: Array) -> Array:
+        return np.array([self._value(time) for time in times.tolist()])
+
+    def _value(self, time: float) -> float:
+        value = self._function(time)
+        return check.real(value + 0 if isinstance(value, bool | np.bool_) else value, self._name)
+
+    def through(self, channel: Channel, times: Array) -> Response:
+        if self._fit is None:
+            end = times[-1] + 1e-9 * (times[-1] - self._start or 1.0)
+            seeds = np.union1d(np.linspace(self._start, end, 1001), times)
+            fit = approximate(self, seeds, MAX_FUNCTION_CELLS)
+            if fit is None:
+                raise ValueError(
+                    f"{self._name} is too rough to follow within the limit of {MAX_FUNCTION_CELLS} "
+                    "pieces; pass noise as an array with one value for each time"
+                )
+            self._fit = fit
+        parts = [(p, self._start, 1.0) for p in channel.driven(self._fit.moved(-self._start))]
+        samples = sum((part(times - self._start) for part, _, _ in parts), np.zeros(times.size))
+        impulses, derived = [times[:0]], self._fit
+        for _ in range(channel.excess):
+            sharp = np.abs(derived.jumps()) > 1e-8 * np.abs(derived.values).max()
+            impulses.append(derived.edges[:-1][sharp])
+            derived = derived.derivative()
+        return Response(samples, parts, np.concatenate(impulses))
+
+
+def read(signal: Signal, times: Array, name: str) -> Steps | Samples | Function | None:
+    """One input in a common form; None if it is zero throughout."""
+    if callable(signal):
+        return Function(signal, min(float(times[0]), 0.0), f"the value of the function {name}")
+    try:
+        table = np.asarray(signal, dtype=float)
+    except (TypeError, ValueError):
+        table = None
+    if table is None or isinstance(signal, str) or signal is None:
+        raise TypeError(
+            f"{name} must be a step height, a list of (time, value), an array or a function"
+        )
+    if table.ndim == 0:
+        table = np.array([[0.0, check.real(float(table), name)]])
+    if table.size == 0:
+        return None
+    if table.ndim == 2 and table.shape[1] == 2:
+        moments, levels = (check.vector(column, name) for column in table.T)
+        if (np.diff(moments) < 0).any():
+            raise ValueError(f"the steps of {name} must be listed in order of time")
+        steps = Steps(moments, np.diff(levels, prepend=0.0))
+        return steps if steps.times.size else None
+    values = input_samples(table, times, name)
+    return Samples(times, values) if values.any() else None

@@ -1,0 +1,1 @@
+"""Systems with exact delays: their algebra, Padé models, parser and standard plants."""

@@ -1,0 +1,35 @@
+"""Refine many bracketed roots at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ._checks import Array
+
+_STEPS = 100
+
+
+def refine(
+    function: Callable[[Array], Array], a: Array, b: Array, fa: Array, fb: Array, width: Array | float
+) -> Array:
+    """A root of `function` in each [a, b], to within `width`; fa and fb differ in sign.
+
+    The method is regula falsi as modified by Anderson and Björck, with a bisection now and
+    then in case the function is far from straight.
+    """
+    if not a.size:
+        return a
+    for step in range(_STEPS):
+        gap = fb - fa
+        x = b - fb * (b - a) / np.where(gap == 0, 1, gap)
+        done = (np.abs(x - b) <= width) & ((step > 1) | (fb == 0))
+        if done.all():
+            break
+        if step > 8 and step % 2:
+            x = np.where(done, x, (a + b) / 2)
+        fx = function(x)
+        same = (fx > 0) == (fb > 0)
+        shrink = 1 - fx / np.where(fb == 0, 1, fb)
+        fa = np.where(same, fa * np.where(shrink > 0, shrink, 0.5), fb)
+        a, b, fb = np.where(same, a, b), x, fx
+    return x

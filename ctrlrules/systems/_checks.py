@@ -1,0 +1,77 @@
+"""Checks of arguments, shared by the public functions."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def real(value: object, name: str, *, allow_inf: bool = False) -> float:
+    """Return `value` as a float, refusing what is not a finite real number."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
+    number = float(value)
+    if math.isnan(number) or (math.isinf(number) and not allow_inf):
+        raise ValueError(f"{name} must be a finite number, not {number}")
+    return number
+
+
+def positive(value: object, name: str, *, allow_inf: bool = False) -> float:
+    number = real(value, name, allow_inf=allow_inf)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, not {number:g}")
+    return number
+
+
+def non_negative(value: object, name: str) -> float:
+    number = real(value, name)
+    if number < 0:
+        raise ValueError(f"{name} must be zero or positive, not negative ({number:g})")
+    return number
+
+
+def whole(value: object, name: str, low: int, high: int) -> int:
+    number = real(value, name)
+    if number != int(number) or not low <= number <= high:
+        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {number:g}")
+    return int(number)
+
+
+def vector(values: object, name: str) -> Array:
+    """Return `values` as a new, non-empty, one-dimensional array of finite floats."""
+    try:
+        array = np.atleast_1d(np.array(values))
+        if array.dtype.kind not in "biufO":
+            raise TypeError
+        array = array.astype(float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a list or array of real numbers") from None
+    if array.ndim != 1 or array.size == 0:
+        raise ValueError(f"{name} must be a flat, non-empty list, but its shape is {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity; every value must be finite")
+    return array
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that is not among `known`, with the nearest one."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
+    hint = f" did you mean {nearest[0]!r}?" if nearest else ""
+    listing = f"Choose from: {', '.join(choices)}" if choices else "There are none to choose from"
+    return f"unknown {kind} {name!r}{';' + hint if hint else '.'} {listing}"
+
+
+def choice(value: object, kind: str, known: Iterable[str]) -> str:
+    choices = list(known)
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(unknown(kind, value, choices))
+    return value

@@ -1,0 +1,96 @@
+"""Real polynomials as arrays of coefficients, lowest power first."""
+
+import numpy as np
+
+from ._checks import Array
+
+# A sum this small beside its summands is rounding error. Making it zero lets a perfect model
+# cancel its plant, and keeps false high powers out of a difference.
+CANCELLED = 1e-13
+# A root whose real part is this small beside its size lies on the imaginary axis.
+ON_AXIS = 1e-11
+# Rounding splits a double root by about the square root of the machine precision.
+_DOUBLE_ROOT_SPLIT = 1e-7
+
+
+def trim(poly: Array) -> Array:
+    """Drop the zero coefficients of the highest powers."""
+    if poly.size and poly[-1] != 0:
+        return poly
+    nonzero = np.flatnonzero(poly)
+    return poly[: nonzero[-1] + 1 if nonzero.size else 0]
+
+
+def lowest_power(poly: Array) -> int:
+    return 0 if poly[0] != 0 else int(np.flatnonzero(poly)[0])
+
+
+def times_power(poly: Array, power: int) -> Array:
+    """Multiply by s**power."""
+    return np.concatenate([np.zeros(power), poly]) if power else poly
+
+
+def add(polys: list[Array]) -> Array:
+    """The trimmed sum, with coefficients that cancel set to zero."""
+    if len(polys) == 1:
+        return trim(polys[0])
+    stack = np.zeros((len(polys), max(poly.size for poly in polys)))
+    for row, poly in zip(stack, polys, strict=True):
+        row[: poly.size] = poly
+    total = stack.sum(axis=0)
+    total[np.abs(total) < CANCELLED * np.abs(stack).max(axis=0)] = 0.0
+    return trim(total)
+
+
+def roots(poly: Array) -> Array:
+    """The roots away from the origin. Those on the imaginary axis have a real part of zero."""
+    poly = poly[lowest_power(poly) :]
+    order = poly.size - 1
+    if order < 2:
+        return (-poly[:order] / poly[-1]).astype(complex)
+    # In units of the roots' geometric mean, the result does not depend on the time unit.
+    unit = abs(poly[0]) ** (1 / order) / abs(poly[-1]) ** (1 / order)
+    companion = np.eye(order, k=-1)
+    companion[0] = -(poly[:-1] / poly[0] * unit ** np.arange(order))[::-1]
+    companion[0] *= np.sign(poly[0]) * np.sign(poly[-1])
+    found = np.linalg.eigvals(companion).astype(complex) * unit
+    size = np.abs(found)
+    near = np.abs(found.real) < _DOUBLE_ROOT_SPLIT * size
+    if near.any():
+        twins = np.abs(found[:, None] - found) < 2 * _DOUBLE_ROOT_SPLIT * size
+        centre = (twins * found).sum(axis=1) / twins.sum(axis=1)
+        on_axis = near & (np.abs(centre.real) < ON_AXIS * size)
+        found[on_axis] = 1j * centre.imag[on_axis]
+    return found
+
+
+def from_roots(found: Array) -> Array:
+    """The product of (1 - s/root), for roots that come in conjugate pairs."""
+    poly = np.ones(1, dtype=complex)
+    for root in found:
+        poly = np.convolve(poly, [1, -1 / root])
+    return poly.real
+
+
+def condition(poly: Array, found: Array) -> float:
+    """How much the coefficients' rounding errors are magnified on the imaginary axis.
+
+    A root is counted as at least 1 % damped: a lone sharp resonance is not a loss of digits.
+    """
+    if found.size < 6:
+        return 1.0
+    poly = poly[lowest_power(poly) :]
+    size = np.abs(found)
+    distance = np.maximum(np.abs(1 - 1j * size[:, None] / found), 0.01)
+    with np.errstate(divide="ignore"):
+        terms = np.log(np.abs(poly / poly[0])) + np.log(size)[:, None] * np.arange(poly.size)
+    excess = np.logaddexp.reduce(terms, axis=1) - np.log(distance).sum(axis=1)
+    return float(np.exp(min(excess.max(), 700.0)))
+
+
+def series_quotient(num: Array, den: Array) -> Array:
+    """The leading Taylor coefficients of num/den, from as many of each; den[0] is not zero."""
+    out = np.zeros(num.size)
+    for k in range(num.size):
+        out[k] = (num[k] - out[:k] @ den[k:0:-1]) / den[0]
+    return out

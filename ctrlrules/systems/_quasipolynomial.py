@@ -1,0 +1,170 @@
+"""Quasi-polynomials: sums of polynomials in s, each times exp(-delay s)."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from . import _polynomial as polynomial
+from ._checks import Array
+
+Terms = list[tuple[float, Array]]  # (delay, polynomial), by rising delay
+
+# Delays this close, relatively, are one delay reached by two sums, as 0.1 + 0.2 and 0.3.
+SAME_DELAY = 1e-12
+MAX_TERMS = 200
+
+
+def collect(terms: Iterable[tuple[float, Array]]) -> Terms:
+    """Add the terms that share a delay, and drop those that vanish."""
+    groups: list[tuple[float, list[Array]]] = []
+    for delay, poly in sorted(terms, key=lambda term: term[0]):
+        if groups and delay - groups[-1][0] <= SAME_DELAY * abs(delay):
+            groups[-1][1].append(poly)
+        else:
+            groups.append((delay, [poly]))
+    if len(groups) > MAX_TERMS:
+        raise ValueError(
+            f"the system has more than {MAX_TERMS} different delays, which is the limit; "
+            "round its delays to multiples of a common step"
+        )
+    summed = ((delay, polynomial.add(polys)) for delay, polys in groups)
+    return [(delay, poly) for delay, poly in summed if poly.size]
+
+
+def multiply(left: Terms, right: Terms) -> Terms:
+    product = [(a + b, np.convolve(p, q)) for a, p in left for b, q in right]
+    if not all(poly[-1] != 0 and np.isfinite(poly).all() for _, poly in product):
+        raise ValueError(
+            "the coefficients of the system leave the range of floating point; "
+            "choose a time unit nearer to its time constants, or lower its order"
+        )
+    return product if min(len(left), len(right)) == 1 else collect(product)
+
+
+def taylor(terms: Terms, count: int) -> Array:
+    """The first `count` Taylor coefficients at s = 0."""
+    total = np.zeros(count)
+    for delay, poly in terms:
+        exponential = np.cumprod(np.concatenate([[1.0], -delay / np.arange(1, count)]))
+        total += np.convolve(poly[:count], exponential)[:count]
+    return total
+
+
+def _origin_order(terms: Terms) -> int:
+    """The multiplicity of the root at s = 0, which cannot exceed the count of coefficients."""
+    constants = [poly[0] for _, poly in terms]
+    if abs(sum(constants)) > polynomial.CANCELLED * max(map(abs, constants)):
+        return 0
+    count = min(sum(poly.size for _, poly in terms), 24)
+    sizes = taylor([(-delay, np.abs(poly)) for delay, poly in terms], count)
+    return int(np.argmax(np.abs(taylor(terms, count)) > polynomial.CANCELLED * sizes))
+
+
+class Factor:
+    """The entire function q(s)/s**origin, for a quasi-polynomial q whose first delay is zero.
+
+    `origin` is the order of q's root at s = 0, so a factor does not vanish there. The one
+    exception is `S`, the factor s itself.
+    """
+
+    def __init__(self, terms: Terms, origin: int = 0) -> None:
+        self.terms = terms
+        self.origin = origin
+        self.degree = max(poly.size for _, poly in terms) - 1 - origin
+        self.has_delay = len(terms) > 1
+        self._key = tuple((delay, *poly.tolist()) for delay, poly in terms)
+        self._hash = hash(self._key)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Factor) and self._key == other._key
+
+    @cached_property
+    def term_roots(self) -> list[Array]:
+        """For each term, its polynomial's roots away from the origin."""
+        return [polynomial.roots(poly) for _, poly in self.terms]
+
+    def series(self, count: int) -> Array:
+        """The first `count` Taylor coefficients at s = 0."""
+        return taylor(self.terms, count + self.origin)[self.origin :]
+
+    @cached_property
+    def sizes(self) -> Array:
+        """For each power of s, the sum of its coefficients' magnitudes."""
+        return polynomial.add([np.abs(poly) for _, poly in self.terms])
+
+    def fastest(self, leading: float = 0.0) -> float:
+        """The frequency above which the highest power rules, given its coefficient's size."""
+        lower = self.sizes[:-1] / (leading or self.sizes[-1])
+        return float((lower ** (1 / np.arange(lower.size, 0, -1))).max(initial=0.0))
+
+    @cached_property
+    def corners(self) -> list[float]:
+        """Frequencies that span everything that happens in this factor; none for `S`."""
+        found = np.abs(np.concatenate(self.term_roots)).tolist()
+        if self.has_delay:
+            series = np.abs(self.series(self.sizes.size + 2))
+            slowest = ((series[1:] / series[0]) ** (1 / np.arange(1, series.size))).max()
+            found += [1 / self.terms[1][0], 1 / self.terms[-1][0], float(1 / slowest)]
+            found += [self.fastest()] if self.fastest() else []
+        return found
+
+    def require_condition(self, limit: float) -> None:
+        """Refuse a factor whose coefficients magnify rounding errors by more than `limit`."""
+        for (_, poly), roots in zip(self.terms, self.term_roots, strict=True):
+            if polynomial.condition(poly, roots) > limit:
+                raise ValueError(
+                    f"a polynomial of order {poly.size - 1} in this system has roots so clustered "
+                    "that rounding would spoil the result; lower the order of the model"
+                )
+
+
+S = Factor([(0.0, np.array([0.0, 1.0]))])
+
+
+def split(terms: Terms, origin: int = 0) -> tuple[float, float, dict[Factor, int]]:
+    """Write the entire function terms/s**origin as gain * exp(-delay s) * factors."""
+    if not terms:
+        return 0.0, 0.0, {}
+    delay = terms[0][0]
+    power = min(polynomial.lowest_power(poly) for _, poly in terms)
+    terms = [(own - delay, poly[power:]) for own, poly in terms]
+    hidden = max(_origin_order(terms), origin - power) if len(terms) > 1 else 0
+    power += hidden - origin
+    factors = {S: power} if power > 0 else {}
+    if len(terms) == 1 and terms[0][1].size == 1:
+        return float(terms[0][1][0]), delay, factors
+    return 1.0, delay, {**factors, Factor(terms, hidden): 1}
+
+
+def expand(factors: dict[Factor, int], gain: float = 1.0, delay: float = 0.0) -> tuple[Terms, int]:
+    """The inverse of `split`: the terms, and the power of s that divides them."""
+    terms: Terms = [(delay, np.array([gain]))]
+    origin = 0
+    for factor, count in factors.items():
+        origin += factor.origin * count
+        for _ in range(count):
+            terms = multiply(terms, factor.terms)
+    return terms, origin
+
+
+def times_power(terms: Terms, power: int) -> Terms:
+    """Multiply by s**power."""
+    return [(delay, polynomial.times_power(poly, power)) for delay, poly in terms]
+
+
+def common_step(delays: Iterable[float], limit: int) -> float | None:
+    """The longest step that divides every delay, the longest at most `limit` times."""
+    values = np.array([delay for delay in delays if delay])
+    multiples = np.arange(1, limit + 1)[:, None] * (values / values.max())
+    fits = (np.abs(multiples - np.round(multiples)) <= 10 * SAME_DELAY * multiples).all(axis=1)
+    return float(values.max() / (fits.argmax() + 1)) if fits.any() else None
+
+
+def leading(terms: Terms) -> Terms:
+    """The coefficients of the highest power of s, which rule at high frequency."""
+    size = max(poly.size for _, poly in terms)
+    return [(delay, poly[-1:]) for delay, poly in terms if poly.size == size]

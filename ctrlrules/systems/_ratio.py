@@ -1,0 +1,195 @@
+"""The exact form of every system: a ratio of products of quasi-polynomials.
+
+Factors are kept apart, which keeps their digits and lets equal ones be recognised. A product
+cancels nothing, so a controller zero on an unstable plant pole stays visible to the analysis.
+A sum is put over the least common denominator and a quotient drops the denominators that its
+operands share, so L/(1 + L) has no false poles. Sums and quotients also drop the s/s that they
+themselves create, as in (1 - exp(-s))/s.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from . import _polynomial as polynomial
+from . import _quasipolynomial as quasi
+from ._checks import Array
+from ._quasipolynomial import Factor, S, Terms
+
+Factors = Counter[Factor]
+
+MAX_ORDER = 200
+
+
+def _degree(factors: Factors) -> int:
+    return sum(factor.degree * count for factor, count in factors.items())
+
+
+def _shared_s(left: Factors, right: Factors) -> Factors:
+    return Counter({S: min(left[S], right[S])})
+
+
+def _add_delays(a: float, b: float) -> float:
+    return 0.0 if abs(a + b) <= quasi.SAME_DELAY * abs(a) else a + b
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """gain * exp(-delay s) * product(num) / product(den)."""
+
+    gain: float
+    delay: float = 0.0
+    num: Factors = field(default_factory=Counter)
+    den: Factors = field(default_factory=Counter)
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.gain) and math.isfinite(self.delay)):
+            raise ValueError("the gain or delay of the system overflows; rescale its units")
+        if max(_degree(self.num), _degree(self.den)) > MAX_ORDER:
+            raise ValueError(f"the order of the system is above the limit of {MAX_ORDER}")
+
+    @staticmethod
+    def of_terms(terms: Terms, origin: int = 0) -> Ratio:
+        gain, delay, factors = quasi.split(terms, origin)
+        return Ratio(gain, delay, Counter(factors))
+
+    @staticmethod
+    def of_polynomial(poly: Array | list[float]) -> Ratio:
+        """From coefficients, lowest power first."""
+        return Ratio.of_terms(quasi.collect([(0.0, np.array(poly, dtype=float))]))
+
+    def __mul__(self, other: Ratio) -> Ratio:
+        delay = _add_delays(self.delay, other.delay)
+        return Ratio(self.gain * other.gain, delay, self.num + other.num, self.den + other.den)
+
+    def __truediv__(self, other: Ratio) -> Ratio:
+        if other.gain == 0:
+            raise ValueError("the denominator is zero; a system cannot be divided by zero")
+        poles, zeros = self.den & other.den, _shared_s(self.num, other.num)
+        return Ratio(
+            self.gain / other.gain,
+            _add_delays(self.delay, -other.delay),
+            (self.num - zeros) + (other.den - poles),
+            (self.den - poles) + (other.num - zeros),
+        )
+
+    def __neg__(self) -> Ratio:
+        return replace(self, gain=-self.gain)
+
+    def __add__(self, other: Ratio) -> Ratio:
+        if self.gain == 0 or other.gain == 0:
+            return other if self.gain == 0 else self
+        den, shared = self.den | other.den, self.num & other.num
+        parts = [
+            quasi.expand((part.num - shared) + (den - part.den), part.gain, part.delay)
+            for part in (self, other)
+        ]
+        origin = max(own for _, own in parts)
+        terms = [term for terms, own in parts for term in quasi.times_power(terms, origin - own)]
+        total = Ratio.of_terms(quasi.collect(terms), origin)
+        if total.gain == 0:
+            return ZERO
+        removable = _shared_s(total.num, den)
+        return Ratio(total.gain, total.delay, shared + (total.num - removable), den - removable)
+
+    def __sub__(self, other: Ratio) -> Ratio:
+        return self + -other
+
+    def __pow__(self, power: int) -> Ratio:
+        result = ONE
+        for _ in range(abs(power)):
+            result = result * self
+        return result if power >= 0 else ONE / result
+
+    def scaled(self, gain: float) -> Ratio:
+        return replace(self, gain=self.gain * gain)
+
+    def reduced(self) -> Ratio:
+        """The same function, without the factors that stand both above and below."""
+        if self.gain == 0:
+            return ZERO
+        shared = self.num & self.den
+        return replace(self, num=self.num - shared, den=self.den - shared) if shared else self
+
+    @property
+    def relative_degree(self) -> int:
+        return _degree(self.den) - _degree(self.num)
+
+    @property
+    def integrators(self) -> int:
+        """Poles at the origin, less the zeros there."""
+        return self.den[S] - self.num[S]
+
+    @property
+    def has_inner_delay(self) -> bool:
+        """Whether a delay stands inside a sum, so that this is not a rational times a delay."""
+        return any(factor.has_delay for factor in (*self.num, *self.den))
+
+    @property
+    def has_delay(self) -> bool:
+        return self.delay != 0 or self.has_inner_delay
+
+    def series(self, count: int) -> Array:
+        """The first Taylor coefficients at s = 0 of s**integrators times this function."""
+        sides = [quasi.taylor([(self.delay, np.array([self.gain]))], count), np.eye(1, count)[0]]
+        for side, factors in enumerate((self.num, self.den)):
+            for factor in factors.elements():
+                if factor != S:
+                    sides[side] = np.convolve(sides[side], factor.series(count))[:count]
+        return polynomial.series_quotient(*sides)
+
+    def static_gain(self) -> float:
+        """The limit at s = 0, from the right."""
+        if self.gain == 0 or self.integrators < 0:
+            return 0.0
+        gain = float(self.series(1)[0])
+        return math.copysign(math.inf, gain) if self.integrators else gain
+
+    def expanded(self) -> tuple[Terms, Terms]:
+        """Numerator and denominator multiplied out, without `delay`; the gain is not zero."""
+        num, num_origin = quasi.expand(self.num, self.gain)
+        den, den_origin = quasi.expand(self.den)
+        num, den = quasi.times_power(num, den_origin), quasi.times_power(den, num_origin)
+        power = min(polynomial.lowest_power(poly) for _, poly in num + den)
+        return [(d, poly[power:]) for d, poly in num], [(d, poly[power:]) for d, poly in den]
+
+    def asymptote(self) -> Ratio:
+        """What s**relative_degree times this function tends to: a function of the delays alone."""
+        result = Ratio(self.gain, self.delay)
+        for sign, factors in ((1, self.num), (-1, self.den)):
+            for factor, count in factors.items():
+                result = result * Ratio.of_terms(quasi.leading(factor.terms)) ** (sign * count)
+        return result.reduced()
+
+    def require_causal(self) -> None:
+        if self.delay < 0 and self.gain != 0:
+            raise ValueError(
+                f"the system is not causal: it predicts its input {-self.delay:g} time units "
+                f"ahead. Multiply it by delay({-self.delay:g}), or do not invert the delay"
+            )
+
+
+ZERO = Ratio(0.0)
+ONE = Ratio(1.0)
+VARIABLE = Ratio(1.0, num=Counter({S: 1}))
+
+
+def require_well_posed(return_difference: Ratio) -> None:
+    """Refuse a loop whose return difference 1 + L vanishes at infinite frequency."""
+    if (
+        return_difference.gain == 0
+        or return_difference.delay > 0
+        or _instant_degree(return_difference.num) < _instant_degree(return_difference.den)
+    ):
+        raise ValueError(
+            "singular algebraic loop: the instantaneous gain around a loop is exactly +1, so its "
+            "signals have no unique value. Check the signs, or put a lag or a delay in the loop"
+        )
+
+
+def _instant_degree(factors: Factors) -> int:
+    return sum(factor.terms[0][1].size - 1 - factor.origin for factor in factors.elements())

@@ -1,0 +1,203 @@
+"""`DelaySystem`: a python-control transfer function that also carries its exact delays."""
+
+from __future__ import annotations
+
+import numbers
+import operator
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from . import _checks as check
+from . import _format, _pade
+from ._checks import Array
+from ._convert import from_control
+from ._ratio import ONE, Ratio, require_well_posed
+
+MAX_POWER = 100
+
+SystemLike = ct.TransferFunction | ct.StateSpace | float
+
+
+class DelaySystem(ct.TransferFunction):
+    """A continuous SISO system with any number of exact delays.
+
+    Build one with `tf`, `parse`, `delay` or a standard plant. The functions of ctrlrules see
+    the exact delays. python-control's functions and the inherited methods, `sys(s)` among them,
+    see the Padé approximant of order `pade_order`.
+
+    The operators ``+ - * / **`` and `feedback` are exact against numbers, a
+    `control.TransferFunction` on either side, and a `control.StateSpace` on the right.
+
+    Examples
+    --------
+    >>> plant = cr.delay(3) / ct.tf([1, 1, 0], [1])
+    >>> print(cr.feedback(0.2 * plant))
+    0.2 exp(-3 s) / (s^2 + s + 0.2 exp(-3 s))
+    """
+
+    def __init__(self, exact: Ratio, pade_order: int = _pade.DEFAULT_ORDER) -> None:
+        if not isinstance(exact, Ratio):
+            raise TypeError("build a DelaySystem with ctrlrules.tf, parse or delay")
+        self._exact = exact
+        self._pade_order = check.whole(pade_order, "pade_order", 1, _pade.MAX_ORDER)
+        static = not (exact.num or exact.den or exact.delay)
+        super().__init__([1.0], [1.0] if static else [1.0, 1.0])
+        # Exact work never needs the Padé coefficients: the properties below make them on demand.
+        del self.num_array, self.den_array
+
+    @cached_property
+    def _approximant(self) -> ct.TransferFunction:
+        return self.pade()
+
+    @cached_property
+    def num_array(self) -> Array:
+        """The Padé model's numerator, as in python-control."""
+        return self._approximant.num_array
+
+    @cached_property
+    def den_array(self) -> Array:
+        """The Padé model's denominator, as in python-control."""
+        return self._approximant.den_array
+
+    @property
+    def pade_order(self) -> int:
+        """The order of the Padé approximant that python-control sees."""
+        return self._pade_order
+
+    @property
+    def dead_time(self) -> float:
+        """The time before the output first reacts to the input."""
+        return self._exact.delay
+
+    def pade(self, order: int | None = None) -> ct.TransferFunction:
+        """Return a plain transfer function, with each delay replaced by its Padé approximant.
+
+        Parameters
+        ----------
+        order : int, optional
+            The approximant's order, from 1 to 40. The default is `pade_order`.
+        """
+        if order is not None:
+            order = check.whole(order, "the Padé order", 1, _pade.MAX_ORDER)
+        num, den = _pade.coefficients(self._exact, order or self._pade_order)
+        return ct.TransferFunction(
+            num, den, self.dt, inputs=self.input_labels, outputs=self.output_labels
+        )
+
+    def feedback(self, other: SystemLike = 1, sign: float = -1) -> DelaySystem:
+        """Close a loop around this system, exactly.
+
+        Parameters
+        ----------
+        other : system or float
+            The feedback path.
+        sign : float
+            -1 for negative feedback, +1 for positive.
+        """
+        return feedback(self, other, sign)
+
+    def _combine(self, other: object, operation: Callable[[Ratio, Ratio], Ratio]) -> DelaySystem:
+        if not isinstance(other, numbers.Number | np.ndarray | ct.TransferFunction | ct.StateSpace):
+            return NotImplemented
+        return DelaySystem(operation(self._exact, exact(other)), shared_pade_order(self, other))
+
+    def __add__(self, other: SystemLike) -> DelaySystem:
+        return self._combine(other, operator.add)
+
+    def __radd__(self, other: SystemLike) -> DelaySystem:
+        return self._combine(other, lambda own, left: left + own)
+
+    def __sub__(self, other: SystemLike) -> DelaySystem:
+        return self._combine(other, operator.sub)
+
+    def __rsub__(self, other: SystemLike) -> DelaySystem:
+        return self._combine(other, lambda own, left: left - own)
+
+    def __mul__(self, other: SystemLike) -> DelaySystem:
+        return self._combine(other, operator.mul)
+
+    def __rmul__(self, other: SystemLike) -> DelaySystem:
+        return self._combine(other, lambda own, left: left * own)
+
+    def __truediv__(self, other: SystemLike) -> DelaySystem:
+        return self._combine(other, operator.truediv)
+
+    def __rtruediv__(self, other: SystemLike) -> DelaySystem:
+        return self._combine(other, lambda own, left: left / own)
+
+    def __neg__(self) -> DelaySystem:
+        return DelaySystem(-self._exact, self._pade_order)
+
+    def __pos__(self) -> DelaySystem:
+        return DelaySystem(self._exact, self._pade_order)
+
+    def __pow__(self, power: int) -> DelaySystem:
+        power = check.whole(power, "the power of a system", -MAX_POWER, MAX_POWER)
+        return DelaySystem(self._exact**power, self._pade_order)
+
+    def __str__(self, var: Any = None) -> str:
+        return _format.as_text(self._exact)
+
+    def __repr__(self) -> str:
+        return f"<DelaySystem {self}>"
+
+    def _repr_html_(self, var: Any = None) -> str:
+        return f"$${_format.as_latex(self._exact)}$$"
+
+
+def exact(sys: object, name: str = "the system") -> Ratio:
+    """The exact form of anything that is accepted as a system."""
+    if isinstance(sys, DelaySystem):
+        return sys._exact
+    if isinstance(sys, ct.TransferFunction | ct.StateSpace):
+        return from_control(sys)
+    if isinstance(sys, np.ndarray) and sys.size != 1:
+        raise ValueError(f"an array of shape {sys.shape} is a MIMO gain; only SISO is accepted")
+    if isinstance(sys, numbers.Number | np.ndarray):
+        return Ratio(check.real(sys, "a gain"))
+    if isinstance(sys, str):
+        remedy = "; turn text into a system with ctrlrules.parse"
+    elif hasattr(sys, "break_at"):
+        remedy = '; pick one channel of the loop, such as loop["y", "r"]'
+    else:
+        remedy = ""
+    raise TypeError(
+        f"{name} must be a DelaySystem, a continuous SISO TransferFunction or StateSpace, or a "
+        f"number, not {type(sys).__name__}{remedy}"
+    )
+
+
+def as_system(sys: object, name: str = "the system") -> DelaySystem:
+    return sys if isinstance(sys, DelaySystem) else DelaySystem(exact(sys, name))
+
+
+def shared_pade_order(*systems: object) -> int:
+    """The highest Padé order among the operands that have a delay."""
+    orders = [s.pade_order for s in systems if isinstance(s, DelaySystem) and s._exact.has_delay]
+    return max(orders, default=_pade.DEFAULT_ORDER)
+
+
+def feedback(forward: SystemLike, backward: SystemLike = 1, sign: float = -1) -> DelaySystem:
+    """Close a loop exactly: forward / (1 - sign * forward * backward).
+
+    Parameters
+    ----------
+    forward, backward : system or float
+        The forward and the feedback path.
+    sign : float
+        -1 for negative feedback, +1 for positive.
+
+    Examples
+    --------
+    >>> print(cr.feedback(cr.ipdt(0.5, 1)))
+    0.5 exp(-s) / (s + 0.5 exp(-s))
+    """
+    path = exact(forward, "the forward path")
+    loop_gain = path * exact(backward, "the feedback path")
+    difference = ONE - loop_gain.scaled(check.real(sign, "sign"))
+    require_well_posed(difference)
+    return DelaySystem(path / difference, shared_pade_order(forward, backward))

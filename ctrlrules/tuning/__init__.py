@@ -1,0 +1,1 @@
+"""Controller designs, checked on the exact loop."""
