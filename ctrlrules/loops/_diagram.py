@@ -83,7 +83,7 @@ class Diagram:
         if output == source:
             return ONE
         determinant = self.determinant()
-        return self._path_sum(source, output, self._all) / determinant
+        return (self._path_sum(source, output, self._all) / determinant).simplified()
 
     def loop_gain(self, signal: str) -> Ratio:
         """L at `signal`, with the sign of negative feedback and every other loop closed."""

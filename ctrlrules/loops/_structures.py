@@ -4,7 +4,11 @@ All have the inputs r (set point), d (load, added at the plant input) and n (noi
 measurement), and the outputs y, u and e = r - y. The measured error is e - n.
 """
 
-from ..systems._system import DelaySystem, SystemLike, as_system
+import numbers
+
+from ..systems import _checks as check
+from ..systems._ratio import ONE, Ratio
+from ..systems._system import DelaySystem, SystemLike, as_system, exact
 from ._loop import Loop, Wire, interconnect
 from ._pid import PID
 
@@ -71,3 +75,94 @@ def ipd_loop(plant: SystemLike, pid: PID) -> Loop:
             "an I-PD controller without integral action never sees the set point; give a finite ti"
         )
     return pid_loop(plant, pid._with(b=0, c=0))
+
+
+def dob_loop(
+    plant: SystemLike,
+    pid: SystemLike,
+    model: SystemLike | None = None,
+    observer_gain: SystemLike | None = None,
+) -> Loop:
+    """Kadam's disturbance observer: u = u_pd - d_hat, with d_hat = gain (y - model u_pd).
+
+    The estimate `d_hat` is an output. It reaches a constant load only if the plant integrates.
+
+    Parameters
+    ----------
+    plant : system
+        The process.
+    pid : PID or system
+        The controller that makes u_pd, usually a PD.
+    model : system, optional
+        The observer's model. The default is the plant.
+    observer_gain : float, optional
+        The default is ``pid.kc``.
+
+    Examples
+    --------
+    >>> loop = cr.dob_loop(cr.ipdt(0.0506, 6), cr.PID(1.5321, td=1.0343))
+    >>> print(f"{cr.step_info(loop['d_hat', 'd']).final:.3f} {cr.margins(loop).ms:.3f}")
+    1.000 2.179
+    """
+    if observer_gain is None:
+        if not isinstance(pid, PID):
+            raise TypeError("the controller is not a PID, so it has no kc; give observer_gain")
+        observer_gain = pid.kc
+    blocks = {
+        "u_pd": acting_on(pid, "e - n"),
+        "y_model": [(as_system(plant if model is None else model, "the model"), "u_pd")],
+        "d_hat": [(as_system(observer_gain, "observer_gain"), "y + n - y_model")],
+        "u": [(1, "u_pd - d_hat")],
+    }
+    return around_plant(plant, blocks, ("d_hat",))
+
+
+def smith_loop(
+    plant: SystemLike,
+    pid: SystemLike,
+    model: SystemLike | None = None,
+    filter: SystemLike | None = None,
+) -> Loop:
+    """The Smith predictor: the controller sees F y + (model without its delay - F model) u.
+
+    An unstable model leaves its pole in the predictor, and the loop is internally unstable.
+    An integrating model gives a stable loop in which a constant load leaves an offset, unless
+    the filter removes it.
+
+    Parameters
+    ----------
+    plant : system
+        The process.
+    pid : PID or system
+        The controller, tuned for the model without its dead time.
+    model : system, optional
+        The predictor's model. The default is the plant.
+    filter : system or float, optional
+        F, on the prediction error, with a static gain of 1 (Normey-Rico and Camacho). A number
+        is the time constant of a first-order filter.
+
+    Examples
+    --------
+    >>> loop = cr.smith_loop(cr.fopdt(1, 1, 5), cr.PID(2, ti=1))
+    >>> print(f"{cr.step_info(loop['y', 'r']).settling_time:.3f}")
+    6.956
+    """
+    delayed = exact(plant if model is None else model, "the model")
+    delayed.require_causal()
+    if isinstance(filter, numbers.Number):
+        smoothing = ONE / Ratio.of_polynomial([1, check.non_negative(filter, "filter")])
+    else:
+        smoothing = ONE if filter is None else exact(filter, "the filter")
+    if abs(smoothing.static_gain() - 1) > 1e-9:
+        raise ValueError(
+            f"the filter's static gain is {smoothing.static_gain():g}, which would leave an "
+            "offset; scale it to 1"
+        )
+    dead_time = Ratio(1.0, delayed.delay)
+    # One block, so that an integrator in the model cancels, as it does in a real predictor.
+    correction = ((ONE - smoothing * dead_time) * (delayed / dead_time)).reduced()
+    blocks = {
+        "prediction": [(DelaySystem(smoothing), "y + n"), (DelaySystem(correction), "u")],
+        "u": acting_on(pid, "r - prediction"),
+    }
+    return around_plant(plant, blocks)

@@ -33,17 +33,16 @@ class CellMap:
         self.forcing_delays = [delay for delay, _ in num]
         self.history_delays = [delay for delay, _ in den[1:]]
         self.roots = polynomial.roots(first)
-        # State i is scaled by the product of the i largest roots, so all have the size of y.
-        rates = np.sort(np.append(np.abs(self.roots), np.zeros(order - self.roots.size)))[::-1]
-        rates = np.maximum(rates, slowest)
-        scales = np.cumprod(np.append(1.0, rates))[:-1]
+        # State i is scaled by the size of coefficient i, so that all have the size of y.
+        rates = np.append(np.abs(self.roots), np.zeros(order - self.roots.size))
+        scales = np.atleast_1d(np.poly(-np.maximum(rates, slowest)))[:-1]
         inputs = np.zeros((order + 1, len(num) + len(den) - 1))
         for column, poly in enumerate([*(q for _, q in num), *(-p for _, p in den[1:])]):
             inputs[order + 1 - poly.size :, column] = poly[::-1] / first[-1]
         monic = first[-2::-1] / first[-1] if order else np.zeros(0)
         self.direct = inputs[0]
         self._b = (inputs[1:] - np.outer(monic, self.direct)) / scales[:, None]
-        self._a = np.diag(rates[:-1], k=1) if order else np.zeros((0, 0))
+        self._a = np.diag(scales[1:] / scales[:-1], k=1) if order else np.zeros((0, 0))
         self._a[:, :1] -= (monic / scales)[:, None]
         self._spread = np.kron(self._a, _INTEGRATION)
         self._driven = np.kron(self._b, np.hstack([np.zeros((DEGREE, 1)), _INTEGRATION]))

@@ -21,6 +21,8 @@ from ._piecewise import DEGREE, SAME_TIME, TAIL, Piecewise
 
 # The error allowed in one cell, relative to the largest output so far. A run has thousands.
 TOLERANCE = 2e-12
+# Before the output has risen, its error cannot be held below the rounding of the states.
+_ROUNDING = 1e-15
 MAX_CELLS = 100_000
 MAX_ORDER = 60
 # Responses are promised to 1e-8, and rounding is magnified by the coefficients' condition.
@@ -148,7 +150,8 @@ class March:
             values = result[:_POINTS]
             scale = max(self.scale, np.abs(values).max())
             error = np.abs(TAIL @ values).max()
-            if error <= self._tolerance * scale or (width <= shortest and not overlapping):
+            allowed = max(self._tolerance * scale, _ROUNDING * np.abs(result).max())
+            if error <= allowed or (width <= shortest and not overlapping):
                 break
             width, failed = width / (2 if error < 1e-5 * scale else 4), True
         if not scale < _OVERFLOW:
@@ -163,7 +166,7 @@ class March:
         self.edges.append(now + width)
         self.values.append(values)
         if delays:
-            self._history.append(now + width, values, self._tolerance * scale)
+            self._history.append(now + width, values, allowed)
         if len(self.values) >= self._forecast_at:
             self._forecast(goal)
 
@@ -187,7 +190,7 @@ class March:
         self._forecast_at = min(2 * count, MAX_CELLS)
         half, late = count // 2, 3 * count // 4
         before, after = (np.ptp(np.array(self.values[a:b])) for a, b in ((half, late), (late, count)))
-        if 0 < after < before:
+        if 0 < after < before and self.edges[late] - self.edges[half] > self.longest_delay:
             rate = math.log(before / after) / (self.edges[late] - self.edges[half])
             goal = min(goal, now + math.log(after / (self._tolerance * self.scale)) / rate)
         elif math.isinf(goal):

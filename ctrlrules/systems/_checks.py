@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -45,6 +46,12 @@ def whole(value: object, name: str, low: int, high: int) -> int:
     return int(number)
 
 
+def flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def vector(values: object, name: str) -> Array:
     """Return `values` as a new, non-empty, one-dimensional array of finite floats."""
     try:
@@ -75,3 +82,10 @@ def choice(value: object, kind: str, known: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(unknown(kind, value, choices))
     return value
+
+
+def keyword(value: object, kind: str, known: Iterable[str]) -> str:
+    """`choice`, forgiving case, hyphens and underscores: "Set-point" is "setpoint"."""
+    plain = {re.sub("[-_ ]", "", name): name for name in known}
+    found = plain.get(re.sub("[-_ ]", "", value.lower())) if isinstance(value, str) else None
+    return found or choice(value, kind, plain.values())

@@ -76,20 +76,25 @@ def fopdt(gain: float, tau: float, delay: float) -> DelaySystem:
     return _plant(gain, delay, [1, check.real(tau, "tau")])
 
 
-def sopdt(gain: float, tau1: float, tau2: float, delay: float) -> DelaySystem:
+def sopdt(gain: float, tau1: float, tau2: float, delay: float, damping: float = 1.0) -> DelaySystem:
     """Second order plus dead time: gain * exp(-delay s) / ((tau1 s + 1)(tau2 s + 1)).
 
     Parameters
     ----------
     gain, tau1, tau2, delay : float
-        Static gain, the two lags and the dead time. Use `tf` for complex poles.
+        Static gain, the two lags and the dead time.
+    damping : float
+        A factor on the coefficient of s. With two equal lags it is the damping ratio.
 
     Examples
     --------
     >>> print(cr.sopdt(2, 10, 5, 1))
     2 exp(-s) / ((10 s + 1) (5 s + 1))
     """
-    return _plant(gain, delay, [1, check.real(tau1, "tau1")], [1, check.real(tau2, "tau2")])
+    tau1, tau2 = check.real(tau1, "tau1"), check.real(tau2, "tau2")
+    if check.real(damping, "damping") != 1:
+        return _plant(gain, delay, [1, damping * (tau1 + tau2), tau1 * tau2])
+    return _plant(gain, delay, [1, tau1], [1, tau2])
 
 
 def ipdt(gain: float, delay: float) -> DelaySystem:

@@ -1,5 +1,6 @@
 """The exact form as text that `parse` reads back, and as LaTeX."""
 
+import html
 import re
 
 from ._checks import Array
@@ -77,3 +78,8 @@ def as_latex(ratio: Ratio) -> str:
     text = re.sub(r"\^(\d+)", r"^{\1}", text)
     text = re.sub(r"(?<=\d)e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
     return re.sub(r"exp\(([^)]*)\)", r"e^{\1}", text)
+
+
+def preformatted(item: object) -> str:
+    """An object's text, for Jupyter."""
+    return f"<pre>{html.escape(str(item))}</pre>"

@@ -64,6 +64,28 @@ def roots(poly: Array) -> Array:
     return found
 
 
+def multiple_roots(poly: Array) -> Array:
+    """`roots`, with each cluster that is really one multiple root put back together.
+
+    Rounding scatters a root of multiplicity m by the m-th root of the machine precision, and
+    turns three equal lags into a complex pair. A cluster's mean is still accurate.
+    """
+    found = roots(poly)
+    poly = poly[lowest_power(poly) :]
+    sizes = from_roots(-np.abs(found))
+    for radius in (0.3, 0.1, 3e-2, 1e-2, 1e-3, 1e-4, 1e-6):
+        linked = np.abs(found[:, None] - found) <= radius * np.abs(found)
+        if linked.sum() == found.size:
+            break
+        for _ in range(found.size.bit_length()):
+            linked = (linked | linked.T) @ linked
+        merged = (linked @ found) / linked.sum(axis=1)
+        merged = np.where(np.abs(merged.imag) < 1e-9 * np.abs(merged), merged.real, merged)
+        if merged.all() and (np.abs(from_roots(merged) - poly / poly[0]) <= 1e-9 * sizes).all():
+            return merged
+    return found
+
+
 def from_roots(found: Array) -> Array:
     """The product of (1 - s/root), for roots that come in conjugate pairs."""
     poly = np.ones(1, dtype=complex)

@@ -87,6 +87,10 @@ class Factor:
         """For each term, its polynomial's roots away from the origin."""
         return [polynomial.roots(poly) for _, poly in self.terms]
 
+    @property
+    def is_stable_polynomial(self) -> bool:
+        return not self.has_delay and self != S and bool((self.term_roots[0].real < 0).all())
+
     def series(self, count: int) -> Array:
         """The first `count` Taylor coefficients at s = 0."""
         return taylor(self.terms, count + self.origin)[self.origin :]

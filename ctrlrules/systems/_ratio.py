@@ -83,10 +83,11 @@ class Ratio:
     def __add__(self, other: Ratio) -> Ratio:
         if self.gain == 0 or other.gain == 0:
             return other if self.gain == 0 else self
-        den, shared = self.den | other.den, self.num & other.num
+        left, right = self.simplified(), other.simplified()
+        den, shared = left.den | right.den, left.num & right.num
         parts = [
             quasi.expand((part.num - shared) + (den - part.den), part.gain, part.delay)
-            for part in (self, other)
+            for part in (left, right)
         ]
         origin = max(own for _, own in parts)
         terms = [term for terms, own in parts for term in quasi.times_power(terms, origin - own)]
@@ -95,6 +96,12 @@ class Ratio:
             return ZERO
         removable = _shared_s(total.num, den)
         return Ratio(total.gain, total.delay, shared + (total.num - removable), den - removable)
+
+    def simplified(self) -> Ratio:
+        """Cancel the stable polynomials that stand above and below; they hide nothing."""
+        pairs = self.num & self.den
+        stable = Counter({f: count for f, count in pairs.items() if f.is_stable_polynomial})
+        return replace(self, num=self.num - stable, den=self.den - stable) if stable else self
 
     def __sub__(self, other: Ratio) -> Ratio:
         return self + -other

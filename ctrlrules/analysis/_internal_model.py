@@ -1,0 +1,99 @@
+"""Internal model control (Morari and Zafiriou): factor a model, filter it, close the loop.
+
+This is a wiring like those in `loops`. It lives here because it must judge stability first.
+"""
+
+import numpy as np
+
+from ..loops._loop import Loop
+from ..loops._structures import around_plant
+from ..systems import _checks as check
+from ..systems import _polynomial as polynomial
+from ..systems._quasipolynomial import S
+from ..systems._ratio import ONE, Factors, Ratio
+from ..systems._system import DelaySystem, SystemLike, exact
+from ._stability import count_all, count_roots
+
+
+def _unit(factor_roots: np.ndarray) -> Ratio:
+    return Ratio.of_polynomial(polynomial.from_roots(factor_roots))
+
+
+def factorise(model: Ratio) -> tuple[Ratio, Ratio]:
+    """The part that stays uninverted, with a static gain of 1, and the inverse of the rest.
+
+    The first holds the delay and the right-half-plane zeros, as an all-pass, and the zeros on
+    the imaginary axis.
+    """
+    model.require_causal()
+    if model.gain == 0 or model.integrators < 0:
+        raise ValueError("the model's static gain is zero, so no controller can hold a set point")
+    if model.relative_degree < 0:
+        raise ValueError("the model has more zeros than poles; add the lags that it leaves out")
+    kept, inverse = Ratio(1.0, model.delay), Ratio(1 / model.gain, num=model.den)
+    for factor in model.num.elements():
+        whole, at_zero = Ratio(1.0, num=Factors({factor: 1})), float(factor.series(1)[0])
+        if count_roots(factor).stable:
+            inverse = inverse * (ONE / whole)
+            continue
+        mirror = ONE
+        if not factor.has_delay:
+            roots = factor.term_roots[0]
+            mirror = _unit(-np.abs(roots.real[roots.real != 0]) + 1j * roots.imag[roots.real != 0])
+        kept = kept * (whole / mirror).scaled(1 / at_zero)
+        inverse = inverse * (ONE / mirror).scaled(1 / at_zero)
+    return kept, inverse
+
+
+def low_pass(kept: Ratio, inverse: Ratio, lam: float, extra: int = 0) -> Ratio:
+    """1/(λs + 1)**n, with the least n that makes the controller and the loop proper."""
+    order = max(-inverse.relative_degree, 1 - kept.relative_degree) + extra
+    return Ratio.of_polynomial([1, lam]) ** -order
+
+
+def imc_filter(kept: Ratio, inverse: Ratio, lam: float) -> Ratio:
+    """The filter. For m integrators, its zeros give 1 - T a root of order m + 1 at s = 0."""
+    integrators = inverse.num[S]
+    lags = low_pass(kept, inverse, lam, integrators)
+    return Ratio.of_polynomial((ONE / (kept * lags)).series(integrators + 1)) * lags
+
+
+def imc_loop(plant: SystemLike, lam: float, model: SystemLike | None = None) -> Loop:
+    """Internal model control: u = Q (r - y + model u), with Q the model's filtered inverse.
+
+    With a perfect model the set-point response is exp(-delay s)/(lam s + 1)**n, where n is the
+    model's relative degree, and at least 1. Right-half-plane zeros stay in it as an all-pass.
+    For an integrating model the filter gains a zero and a pole, so that loads are rejected.
+
+    Parameters
+    ----------
+    plant : system
+        The process.
+    lam : float
+        The filter's time constant: longer is slower and more robust.
+    model : system, optional
+        A stable or integrating model. The default is the plant.
+
+    Examples
+    --------
+    >>> print(cr.imc_loop(cr.sopdt(2, 10, 5, 1), lam=3)["y", "r"])
+    exp(-s) / (9 s^2 + 6 s + 1)
+    """
+    lam = check.positive(lam, "lam")
+    ratio = exact(plant if model is None else model, "the model").reduced()
+    if not count_all(ratio.den - Factors({S: ratio.den[S]})).stable:
+        raise ValueError(
+            "the model is unstable or undamped. IMC runs the model in open loop beside the plant, "
+            'so its state would diverge; use tune(plant, "imc-maclaurin") or optimize'
+        )
+    kept, inverse = factorise(ratio)
+    shaping = imc_filter(kept, inverse, lam)
+    if ratio.integrators:
+        # The model's integrator must not be a state of its own, so Q/(1 - Q model) is one block.
+        controller = (inverse * shaping / (ONE - kept * shaping)).reduced()
+        return around_plant(plant, {"u": [(DelaySystem(controller), "e - n")]})
+    blocks = {
+        "y_model": [(DelaySystem(ratio), "u")],
+        "u": [(DelaySystem(inverse * shaping), "e - n + y_model")],
+    }
+    return around_plant(plant, blocks)

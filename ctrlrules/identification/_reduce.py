@@ -1,0 +1,162 @@
+"""Reduce a plant to a standard model, by Skogestad's half rule or by a fit."""
+
+import math
+
+import numpy as np
+from scipy import optimize
+
+from ..simulation._channel import Channel
+from ..systems import _checks as check
+from ..systems._checks import Array
+from ..systems._ratio import VARIABLE, Ratio
+from ..systems._system import DelaySystem, SystemLike, exact
+from ._held import HeldInput
+from ._model import FORMS, Model, is_self_regulating
+
+# Skogestad pairs a zero with a smaller lag only if it is within this factor.
+_CLOSE_LAG = 1.6 * (1 - 1e-6)
+_FIT_POINTS = 600
+
+
+class HalfRuleError(ValueError):
+    """A plant that the half rule does not cover."""
+
+    def __str__(self) -> str:
+        return f'the half rule does not apply to {self.args[0]}; use method="fit"'
+
+
+def _cancel_leads(model: Model, delay: float) -> tuple[float, list[float]]:
+    """Trade each stable zero, with a neighbouring lag, for a gain and perhaps a shorter lag."""
+    gain, lags = model.gain, [lag.real for lag in model.lags]
+    for lead in (lead.real for lead in model.leads if lead.real > 0):
+        if not lags:
+            raise HalfRuleError("a zero that has no lag to pair with")
+        above = min((lag for lag in lags if lag >= lead), default=math.inf)
+        below = max((lag for lag in lags if lag < lead), default=0.0)
+        close = below * min(above / lead, _CLOSE_LAG) > lead
+        lag = below if close or math.isinf(above) else above
+        lags.remove(lag)
+        if lead > lag:
+            gain *= max(lead / max(lag, delay), 1.0)
+        elif lead >= 5 * delay:
+            gain *= lead / lag
+        else:
+            reach = min(lag, 5 * delay)
+            gain *= reach / lag
+            lags.append(reach - lead)
+    return gain, sorted((lag for lag in lags if lag > 0), reverse=True)
+
+
+def half_rule(model: Model | None, keep: int) -> Model:
+    if model is None:
+        raise HalfRuleError("a delay inside a sum")
+    if any(constant.imag for constant in model.lags + model.leads):
+        raise HalfRuleError("complex poles or zeros")
+    known = model.delay - sum(lead.real for lead in model.leads if lead.real < 0)
+    delay = known
+    # How a zero is cancelled depends on the final delay, which depends on the lags left over.
+    for attempt in range(200):
+        gain, lags = _cancel_leads(model, delay)
+        kept, dropped = lags[:keep], lags[keep:]
+        half = dropped[0] / 2 if dropped else 0.0
+        if kept:
+            kept[-1] += half
+        found = known + sum(dropped) - half
+        if abs(found - delay) <= 1e-14 * found:
+            return Model(gain, found, model.integrators, tuple(sorted(kept, reverse=True)))
+        delay = found if attempt < 20 else (delay + found) / 2
+    raise HalfRuleError("these zeros, for which its effective delay does not converge")
+
+
+def by_fit(ratio: Ratio, keep: int, real_lags: bool) -> Model:
+    """Least squares on the step response, of the rate if the plant integrates. The gain is kept."""
+    rate = (ratio * VARIABLE**ratio.integrators).reduced()
+    gain, slope = rate.series(2)
+    if not keep:
+        # This delay gives the ramp response its true asymptote.
+        return Model(float(gain), max(float(-slope / gain), ratio.delay), ratio.integrators)
+    channel = Channel(rate)
+    span = channel.horizon()
+    times = (np.arange(_FIT_POINTS) + 0.5) / _FIT_POINTS
+    # The plant's own dead time is known, so the fit looks only at what follows it.
+    length = span - ratio.delay
+    target = channel.step(span)(ratio.delay + times * length) / gain
+    step = HeldInput(np.zeros(1), np.ones(1))
+
+    def lags_of(x: Array) -> tuple[float, float]:
+        if keep == 1:
+            return x[1], 0.0
+        return x[1], (x[1] * x[2] / 2) ** 2  # x[2] is 1 over the damping ratio
+
+    half_way = times[np.argmax(target >= 0.5)]
+    upper = [1.0, 10.0, 1.0 if real_lags else 200.0][: keep + 1]
+    starts = [
+        [share * half_way, (1 - share) * half_way * min(1, 1 / undamped), undamped][: keep + 1]
+        for share in (0.1, 0.6)
+        for undamped in ((0.7,) if keep == 1 or real_lags else (0.7, 2.0, 8.0))
+    ]
+    fits = [
+        optimize.least_squares(
+            lambda x: step.response(times, x[0], *lags_of(x)) - target,
+            start,
+            bounds=([0.0, 1e-9, 0.0][: keep + 1], upper),
+            x_scale=[half_way, half_way, 1.0][: keep + 1],
+            **dict.fromkeys(("xtol", "ftol", "gtol"), 1e-13),
+        )
+        for start in starts
+    ]
+    best = min(fits, key=lambda fit: fit.cost).x
+    total, product = lags_of(best)
+    spread = np.emath.sqrt(total**2 - 4 * product)
+    lags = tuple((length * (total + side * spread) / 2).item() for side in (1, -1))
+    delay = ratio.delay + (float(best[0]) * length if best[0] > 1e-7 else 0.0)
+    kept = tuple(lag for lag in lags if abs(lag) > 1e-7 * length)
+    return Model(float(gain), delay, ratio.integrators, kept)
+
+
+def require_reducible(ratio: Ratio, form: str) -> None:
+    ratio.require_causal()
+    if ratio.gain == 0 or ratio.integrators < 0:
+        raise ValueError("the plant's static gain is zero, so no standard model describes it")
+    if ratio.relative_degree < 0:
+        raise ValueError("the plant has more zeros than poles; add the lags that it leaves out")
+    if not is_self_regulating(ratio):
+        raise ValueError(
+            "the plant is unstable or undamped, so no standard model describes it; "
+            "tune it with optimize"
+        )
+    if ratio.integrators != FORMS[form][0]:
+        suited = [name for name, (count, _) in FORMS.items() if count == ratio.integrators]
+        remedy = f"use {' or '.join(suited)}" if suited else "no standard model has as many"
+        raise ValueError(
+            f"the plant has {ratio.integrators} integrator(s) and {form} has {FORMS[form][0]}; {remedy}"
+        )
+
+
+def reduce(plant: SystemLike, model: str = "fopdt", method: str = "half-rule") -> DelaySystem:
+    """Approximate a stable or integrating plant by a standard model.
+
+    Parameters
+    ----------
+    plant : system
+    model : {"fopdt", "sopdt", "ipdt", "ifopdt", "dipdt"}
+        It must have as many integrators as the plant; "dipdt" has two.
+    method : {"half-rule", "fit"}
+        Skogestad's half rule needs real poles and zeros. The fit takes any plant: it keeps the
+        gain and matches the step response by least squares, and its "sopdt" may be underdamped.
+
+    Examples
+    --------
+    >>> print(cr.reduce(cr.parse("(1-2s)/(s+1)^3")))
+    exp(-3.5 s) / (1.5 s + 1)
+    """
+    form = check.keyword(model, "model", FORMS)
+    method = check.keyword(method, "method", ("half-rule", "fit"))
+    ratio = exact(plant, "the plant").reduced()
+    require_reducible(ratio, form)
+    own = Model.of(ratio)
+    if own is not None and own.has_form(form):
+        return DelaySystem(own.ratio())
+    keep = FORMS[form][1]
+    found = half_rule(own, keep) if method == "half-rule" else by_fit(ratio, keep, False)
+    return DelaySystem(found.ratio())

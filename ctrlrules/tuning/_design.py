@@ -1,0 +1,166 @@
+"""`Design`: a controller, with its loop and its verdict on the exact plant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from ..analysis._margins import Margins, margins
+from ..loops._loop import Loop
+from ..loops._pid import PID
+from ..loops._structures import around_plant, dob_loop, pid_loop
+from ..simulation._march import WorkLimitError
+from ..simulation._metrics import StepInfo, indices, step_info
+from ..systems._format import preformatted
+from ..systems._system import DelaySystem
+
+# Åström and Hägglund put sensible designs at Ms from 1.2 to 2.
+FRAGILE_MS = 2.0
+_UNKNOWN = StepInfo(*[math.nan] * 7)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design:
+    """A tuned controller, judged on the plant that was given.
+
+    Attributes
+    ----------
+    rule : str
+        The method's name.
+    controller : PID
+        The gains, in the ideal form.
+    structure : str
+        "PI", "PID", "PD", "I-PD" or "PD+DOB", among others.
+    plant : DelaySystem
+    loop : Loop
+    margins : Margins
+        Of `loop`, broken at the plant input.
+    warnings : tuple of str
+        Read them before the gains go on a plant.
+    parameters : mapping
+        The values that the method chose or was given, such as "lam".
+    model : DelaySystem or None
+        The standard model that a rule read.
+    compensator : DelaySystem or None
+        A filter in series with the controller. It is part of `loop`.
+    """
+
+    rule: str
+    controller: PID
+    structure: str
+    plant: DelaySystem
+    loop: Loop
+    margins: Margins
+    warnings: tuple[str, ...]
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    model: DelaySystem | None = None
+    compensator: DelaySystem | None = None
+
+    @cached_property
+    def step_info(self) -> StepInfo:
+        """The shape of the set-point response; nan if the loop is not stable or rings too long."""
+        channel = self.loop["y", "r"]
+        if not self.margins.stable or channel._exact.relative_degree < 0:
+            return _UNKNOWN
+        try:
+            return step_info(channel)
+        except WorkLimitError:
+            return _UNKNOWN
+
+    def _iae(self, source: str) -> float:
+        try:
+            return indices(self.loop["e", source]).iae if self.margins.stable else math.inf
+        except WorkLimitError:
+            return math.nan
+
+    @cached_property
+    def setpoint_iae(self) -> float:
+        """The IAE after a unit set-point step; inf if an error remains."""
+        return self._iae("r")
+
+    @cached_property
+    def load_iae(self) -> float:
+        """The IAE after a unit load step at the plant input; inf if an error remains."""
+        return self._iae("d")
+
+    def loop_with(self, plant: Any) -> Loop:
+        """Return the same controller, with its observer's model if any, around another plant.
+
+        Parameters
+        ----------
+        plant : system
+        """
+        model = self.model if self.structure.endswith("DOB") else None
+        return close(plant, self.controller, model, self.compensator)
+
+    def plot(self, figure: Any = None) -> Any:
+        """Draw the set-point and load responses and the Nyquist curve; return the figure.
+
+        Parameters
+        ----------
+        figure : matplotlib figure, optional
+            Where to draw. The default is a new one.
+        """
+        from ..plots._overview import overview_plot
+
+        return overview_plot([self], figure=figure)
+
+    def __str__(self) -> str:
+        shape = self.step_info
+        lines = [
+            f"{self.rule}: {self.structure} for {self.plant}",
+            f"{'ideal form':17} {self.controller!r}",
+            str(self.margins),
+            f"{'set point':17} overshoot {shape.overshoot:.3g} %, settling time "
+            f"{shape.settling_time:.4g}, IAE {self.setpoint_iae:.4g}",
+            f"{'load':17} IAE {self.load_iae:.4g}",
+        ]
+        return "\n".join(lines + [f"warning: {warning}" for warning in self.warnings])
+
+    def __repr__(self) -> str:
+        verdict = f"Ms {self.margins.ms:.3g}" if self.margins.stable else "UNSTABLE"
+        count = f", {len(self.warnings)} warning(s)" if self.warnings else ""
+        return f"<Design {self.rule}: {self.controller!r}, {verdict}{count}>"
+
+    def _repr_html_(self) -> str:
+        return preformatted(self)
+
+
+def close(
+    plant: Any, pid: PID, observer_model: DelaySystem | None, compensator: DelaySystem | None
+) -> Loop:
+    if observer_model is not None:
+        return dob_loop(plant, pid, observer_model)
+    if compensator is not None:
+        return around_plant(plant, {"u": [(compensator * pid, "e - n")]})
+    return pid_loop(plant, pid)
+
+
+def structure_of(pid: PID) -> str:
+    integral, rest = "I" * bool(pid.ki), "P" * bool(pid.kp) + "D" * bool(pid.kd)
+    if pid.b == 0 and (pid.c == 0 or not pid.kd) and integral and rest:
+        return f"I-{rest}"
+    return "P" * bool(pid.kp) + integral + "D" * bool(pid.kd)
+
+
+def verdict(found: Margins, pid: PID) -> list[str]:
+    """The warnings that any design can earn."""
+    warnings = []
+    if not found.stable:
+        warnings.append("UNSTABLE on this plant; do not use these gains")
+    elif found.ms > FRAGILE_MS:
+        warnings.append(f"fragile: Ms = {found.ms:.3g} is above {FRAGILE_MS:g}")
+    elif found.delay_margin == 0:
+        warnings.append("fragile: the loop gain does not fall off, so any delay destabilises it")
+    if pid.td < 0:
+        warnings.append("td is negative, which most control systems do not accept")
+    return warnings
+
+
+def judge(rule: str, plant: DelaySystem, pid: PID, loop: Loop, notes: Iterable[str], **rest: Any) -> Design:
+    found = margins(loop)
+    structure = rest.pop("structure", None) or structure_of(pid)
+    return Design(rule, pid, structure, plant, loop, found, (*verdict(found, pid), *notes), **rest)

@@ -1,0 +1,225 @@
+"""The best controller for the user's own plant, within limits on its robustness."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from scipy import optimize as solvers
+
+from ..analysis._ultimate import direction
+from ..loops._pid import PID
+from ..loops._structures import pid_loop
+from ..simulation._metrics import indices
+from ..systems import _checks as check
+from ..systems._checks import Array
+from ._design import Design, judge
+from ._problem import UPPER_LIMITS, Problem
+from ._process import Process
+from ._search import Search
+from ._tune import CONTROLLERS, check_ms
+
+_INDICES = ("iae", "ise", "itae", "iste", "ist2e")
+# An overshoot is allowed to pass its limit by this many per cent, the accuracy of its simulation.
+_OVERSHOOT_SLACK = 1e-5
+# A derivative must lower the cost by this share to be kept.
+_WORTH_DERIVATIVE = 1e-3
+
+
+class InfeasibleError(ValueError):
+    """No controller was found that meets the limits."""
+
+
+def _limits(ms: Any, **others: Any) -> dict[str, float]:
+    limits = {} if ms is None or ms == math.inf else {"ms": check_ms(ms)}
+    for name, value in others.items():
+        if value is not None:
+            limits[name] = (check.non_negative if name == "overshoot" else check.positive)(value, name)
+    if limits.get("gain_margin", 2) <= 1 or limits.get("mt", 1) < 1:
+        raise ValueError("gain_margin is a factor above 1, and mt is at least 1; raise them")
+    if limits.get("phase_margin", 0) >= 180:
+        raise ValueError("phase_margin is in degrees, and must be below 180")
+    if "overshoot" in limits:
+        limits["overshoot"] = max(limits["overshoot"], _OVERSHOOT_SLACK)
+    if limits.get("mt") == 1:
+        limits["mt"] += 1e-6  # integral action makes |T| exactly 1 at zero frequency
+    return limits
+
+
+def _refuse(problem: Problem, values: dict[str, float] | None) -> InfeasibleError:
+    kind = problem.controller.upper().replace("IPD", "I-PD")
+    if values is None:
+        return InfeasibleError(
+            f"no {kind} was found that stabilises {'all the plants' if problem.plants[1:] else 'the plant'}; "
+            "try derivative action, a smaller filter_ratio, or another structure"
+        )
+    missed = [
+        f"{name} {'<=' if name in UPPER_LIMITS else '>='} {problem.limits[name]:g} "
+        f"(the best reached is {value:.4g})"
+        for name, value in values.items()
+        if problem.load(name, value) > 1
+    ]
+    return InfeasibleError(f"no {kind} was found with {' and '.join(missed)}; relax the limit")
+
+
+def _solve(problem: Problem) -> tuple[Array, dict[str, float]]:
+    search = Search(problem)
+    starts = [search.feasible(start) for start in search.starts()]
+    if not starts:
+        raise _refuse(problem, None)
+    inside = [start for start in starts if search.meets_limits(start)]
+    if inside:
+        gains = min(map(search.polish, inside), key=lambda found: found[0])[1]
+        if search.runs_away(gains):
+            raise InfeasibleError(
+                "the problem is unbounded: with no delay and so few lags, more gain is always "
+                "better. Give noise_gain, or add the delay that the real plant has"
+            )
+        gains, values = search.certify(gains)
+    else:
+        gains = max(starts, key=search.least_room)
+        values = problem.measure(gains)
+    if values is None or any(problem.load(*item) > 1 for item in values.items()):
+        raise _refuse(problem, values)
+    return gains, values
+
+
+def _solve_with_or_without_derivative(problem: Problem) -> tuple[Problem, Array, dict[str, float]]:
+    """However small td is, its filter multiplies the gain at high frequency. Where that gain
+    counts, td = 0 is a candidate of its own."""
+    biproper = any(not plant.relative_degree for plant in problem.plants)
+    if not (problem.derivative and ("noise_gain" in problem.limits or biproper)):
+        return problem, *_solve(problem)
+    found, refusals = [], []
+    for each in (replace(problem, derivative=False), problem):
+        try:
+            found.append((each, *_solve(each)))
+        except InfeasibleError as error:
+            refusals.append(error)
+    if not found:
+        raise refusals[-1]
+    return min(found, key=lambda one: one[0].cost(one[1]) + _WORTH_DERIVATIVE * one[0].derivative)
+
+
+def _weighted(problem: Problem, gains: Array) -> PID:
+    """The controller with the b, from 0 to 1, that is best for a set-point step."""
+    objective = problem.objective if problem.objective in _INDICES else "iae"
+    c, top = 1.0, 1.0
+    if "overshoot" in problem.limits:
+
+        def excess(b: float) -> float:
+            return problem.overshoot(problem.pid(gains, b, c)) - problem.limits["overshoot"]
+
+        c = float(excess(0) <= 0)
+        if excess(1) > 0:
+            top = solvers.bisect(lambda b: excess(b) > 0 or -1.0, 0, 1, xtol=1e-4)
+            top = max(top - 2e-4, 0.0)
+
+    def cost(b: float) -> float:
+        return problem.index(problem.pid(gains, b, c), "setpoint", objective)
+
+    # The cost is convex in b, so a slope that still falls at the top settles it.
+    if top < 0.01 or cost(top) <= cost(top - 0.005):
+        return problem.pid(gains, top, c)
+    best = solvers.minimize_scalar(cost, bounds=(0, top), options={"xatol": 2e-3}).x
+    return problem.pid(gains, min(round(float(best), 3), top), c)
+
+
+def optimize(
+    plant: Any,
+    controller: str = "pid",
+    objective: str = "iae",
+    response: str = "load",
+    ms: float | None = 1.6,
+    mt: float | None = None,
+    filter_ratio: float | None = 0.1,
+    *,
+    gain_margin: float | None = None,
+    phase_margin: float | None = None,
+    delay_margin: float | None = None,
+    noise_gain: float | None = None,
+    overshoot: float | None = None,
+) -> Design:
+    """Find the best controller within limits, and check it on the exact loop.
+
+    The search needs no starting point and is deterministic. It keeps kc, ki and kd of one sign.
+
+    Parameters
+    ----------
+    plant : system, Fit or list of them
+        Any SISO plant. For a list, the limits hold for all, and the cost is the first one's.
+    controller : {"pid", "pi", "pd", "ipd"}
+    objective : {"iae", "ise", "itae", "iste", "ist2e", "ki"}
+        The index to minimise, or "ki" for the largest integral gain.
+    response : {"load", "setpoint", "both"}
+        The step that the index is taken of; "both" is the geometric mean. After a load design,
+        the set-point weight b is chosen between 0 and 1 for the best set-point response.
+    ms, mt : float or None
+        Upper limits on the peaks of S and T.
+    filter_ratio : float or None
+        ``filter_time / td``; 0 or None for an ideal derivative.
+    gain_margin, phase_margin, delay_margin : float, optional
+        Lower limits, as `margins` defines them.
+    noise_gain : float, optional
+        An upper limit on the controller's high-frequency gain, kc (1 + 1/filter_ratio).
+    overshoot : float, optional
+        An upper limit on the set-point overshoot, in per cent.
+
+    Returns
+    -------
+    Design
+        Its `parameters` hold the "cost", and the worst value of each limited quantity.
+
+    Raises
+    ------
+    ValueError
+        If a limit cannot be met, with the best value reached, or if nothing bounds the gain.
+
+    Examples
+    --------
+    >>> design = cr.optimize(cr.fopdt(1, 8, 1), "pi")
+    >>> print(f"{design.controller.kc:.1f} {design.margins.ms:.3f} {design.load_iae:.3f}")
+    3.4 1.600 1.115
+    """
+    listed = list(plant) if isinstance(plant, list | tuple) else [plant]
+    processes = [each if isinstance(each, Process) else Process(each) for each in listed]
+    if len({direction(process.ratio) for process in processes}) != 1:
+        raise ValueError("give at least one plant, and plants whose gains all have the same sign")
+    controller = check.keyword(controller, "controller", CONTROLLERS)
+    problem = Problem(
+        tuple(process.ratio for process in processes),
+        controller,
+        controller != "pi",
+        check.keyword(objective, "objective", (*_INDICES, "ki")),
+        check.keyword(response, "response", ("load", "setpoint", "both")),
+        0.0 if filter_ratio is None else check.non_negative(filter_ratio, "filter_ratio"),
+        _limits(
+            ms,
+            mt=mt,
+            gain_margin=gain_margin,
+            phase_margin=phase_margin,
+            delay_margin=delay_margin,
+            noise_gain=noise_gain,
+            overshoot=overshoot,
+        ),
+    )
+    if noise_gain is not None and problem.derivative and not problem.filter_ratio:
+        raise ValueError("an ideal derivative has an infinite noise gain; give a filter_ratio")
+    name, notes = f"optimal-{problem.controller}", list(processes[0].notes)
+    if not problem.integral and (problem.response != "setpoint" or not problem.plants[0].integrators):
+        problem = replace(problem, objective="kp")
+        notes.append("a PD leaves an offset, so the index is infinite; the offset is minimised instead")
+    elif not problem.integral and problem.objective == "ki":
+        raise ValueError('a PD has no integral gain; use controller="pid", or another objective')
+    problem, gains, values = _solve_with_or_without_derivative(problem)
+    pid = _weighted(problem, gains) if problem.picks_weight else problem.pid(gains)
+    loop = pid_loop(processes[0].plant, pid)
+    if problem.objective in _INDICES:
+        sources = {"load": "d", "setpoint": "r", "both": "dr"}[problem.response]
+        costs = [indices(loop["e", source])[problem.objective] for source in sources]
+        values["cost"] = math.prod(costs) ** (1 / len(costs))
+    if "overshoot" in values:
+        values["overshoot"] = max(problem.overshoot(pid), 0.0)
+    design = judge(name, processes[0].plant, pid, loop, notes, parameters=values)
+    if not design.margins.stable:
+        raise InfeasibleError("the plant has an unstable pole that a zero hides from any controller")
+    return design

@@ -1,0 +1,138 @@
+"""An optimal tuning problem: its cost and its limits, as functions of (kp, ki, td)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..analysis import _axis as axis
+from ..analysis._margins import margins
+from ..analysis._ultimate import direction
+from ..loops._pid import PID
+from ..simulation._channel import Channel
+from ..simulation._metrics import integrals
+from ..systems._checks import Array
+from ..systems._ratio import ONE, Ratio
+from ..systems._system import DelaySystem
+from ._screen import Screen
+
+# The response is followed to this band, which leaves the cost smooth enough to differentiate.
+_BAND = 1e-7
+# A plant with no delay is searched up to this multiple of its fastest corner.
+_BEYOND_CORNERS = 1e3
+UPPER_LIMITS = ("ms", "mt", "noise_gain", "overshoot")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The cost is the first plant's. The limits hold for every plant."""
+
+    plants: tuple[Ratio, ...]
+    controller: str
+    derivative: bool
+    objective: str
+    response: str
+    filter_ratio: float
+    limits: Mapping[str, float]
+
+    @property
+    def integral(self) -> bool:
+        return self.controller != "pd"
+
+    @cached_property
+    def sign(self) -> float:
+        return direction(self.plants[0])
+
+    @cached_property
+    def crossovers(self) -> tuple[float, float]:
+        """The range in which a gain crossover can lie."""
+        curves = [axis.Curve(plant) for plant in self.plants]
+        lows, highs = zip(*(curve.corners() for curve in curves), strict=True)
+        delay = max(plant.delay for plant in self.plants)
+        low, high = min(lows) / 30, 4 / delay if delay else max(highs) * _BEYOND_CORNERS
+        if "noise_gain" in self.limits and not delay:
+            omega = np.geomspace(low / 1e9, high * 1e9, 400)
+            reach = omega[curves[0](omega)[0].real + math.log(self.limits["noise_gain"]) > 0]
+            if reach.size and reach[-1] < omega[-1]:
+                low, high = min(low, reach[-1] / 100), max(high, reach[-1] * 100)
+        return low, high
+
+    def screens(self, density: int) -> list[Screen]:
+        low, high = self.crossovers
+        fastest = max(axis.Curve(plant).corners()[1] for plant in self.plants)
+        return [Screen(p, low / 1e3, 300 * max(high, fastest), density) for p in self.plants]
+
+    def pid(self, gains: Array, b: float = 1.0, c: float = 1.0) -> PID:
+        kp, ki, td = gains.tolist()
+        if self.controller == "ipd":
+            b = c = 0.0
+        return PID(self.sign * kp, kp / ki if ki else math.inf, td, self.filter_ratio * td, b, c)
+
+    def noise_gain(self, gains: Array) -> Array:
+        """The controller's gain at high frequency."""
+        return gains[..., 0] * (1 + 1 / self.filter_ratio if self.derivative else 1)
+
+    @staticmethod
+    def _error(plant: Ratio, pid: PID, source: str) -> Channel:
+        difference = ONE + pid._exact * plant
+        above = plant if source == "load" else ONE - pid._set_point_correction() * plant
+        return Channel(above / difference)
+
+    def index(self, pid: PID, source: str, objective: str) -> float:
+        response = self._error(self.plants[0], pid, source).settled(_BAND)
+        return integrals(response, 0.0, float(response.edges[-1]))[objective]
+
+    def cost(self, gains: Array) -> float:
+        """The log of the objective, for a stable loop."""
+        if self.objective in ("ki", "kp"):
+            return -math.log(gains[int(self.objective == "ki")])
+        sources = ("load", "setpoint") if self.response == "both" else (self.response,)
+        pid = self.pid(gains)
+        return float(np.mean([math.log(self.index(pid, s, self.objective)) for s in sources]))
+
+    def overshoot(self, pid: PID) -> float:
+        """The largest over the plants, in per cent."""
+        found = []
+        for plant in self.plants:
+            channel = self._error(plant, pid, "setpoint")
+            final = 1 - channel.ratio.static_gain()
+            found.append(100 * float(((1 - channel.settled(_BAND).knots[2]) / final).max() - 1))
+        return max(found)
+
+    @property
+    def picks_weight(self) -> bool:
+        """Whether b is free, because the cost does not depend on it."""
+        load = self.response == "load" or self.objective == "ki"
+        return load and self.controller in ("pi", "pid")
+
+    def least_overshoot(self, gains: Array) -> float:
+        return self.overshoot(self.pid(gains, 0, 0) if self.picks_weight else self.pid(gains))
+
+    def measure(self, gains: Array) -> dict[str, float] | None:
+        """The exact worst value of each limited quantity; None if a loop is not stable."""
+        controller = self.pid(gains)._exact
+        found = [margins(DelaySystem(controller * plant)) for plant in self.plants]
+        if not all(each.stable for each in found):
+            return None
+        values = {}
+        for name in self.limits:
+            if name == "noise_gain":
+                values[name] = float(self.noise_gain(gains))
+            elif name == "overshoot":
+                values[name] = self.least_overshoot(gains)
+            else:
+                values[name] = (max if name in UPPER_LIMITS else min)(getattr(m, name) for m in found)
+        return values
+
+    def load(self, name: str, value: float) -> float:
+        """A value on the scale of `Screen.loads`: at most 1 where its limit is met."""
+        limit = self.limits[name]
+        if name in ("ms", "mt"):
+            return 2 - limit / value
+        if name == "overshoot":
+            return 1 + (value - limit) / 20
+        if name == "noise_gain":
+            return 1 + math.log(value / limit)
+        return limit / value if name == "gain_margin" else 2 - min(value / limit, 10.0)

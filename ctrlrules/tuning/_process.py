@@ -1,0 +1,59 @@
+"""A plant as the tuning methods see it: its class, and its standard models."""
+
+from functools import cached_property
+from typing import Any
+
+from ..identification._model import FORMS, Model, is_self_regulating
+from ..identification._reduce import HalfRuleError, by_fit, half_rule
+from ..systems._ratio import Ratio
+from ..systems._system import DelaySystem, as_system
+
+_CLASSES = {0: "stable", 1: "integrating", 2: "doubly integrating"}
+
+
+class Process:
+    """A checked plant. Reductions are remembered, since many rules share them."""
+
+    def __init__(self, plant: Any) -> None:
+        self.notes: list[str] = []
+        if hasattr(plant, "_for_tuning"):  # a fit, which knows its sampling time
+            plant, self.notes = plant._for_tuning()
+        self.plant: DelaySystem = as_system(plant, "the plant")
+        self.ratio: Ratio = self.plant._exact.reduced()
+        self.ratio.require_causal()
+        if self.ratio.gain == 0 or self.ratio.integrators < 0:
+            raise ValueError(
+                "the plant's static gain is zero, so no controller can hold a set point; "
+                "check its gain and its zeros at s = 0"
+            )
+        if self.ratio.relative_degree < 0:
+            raise ValueError("the plant has more zeros than poles; add the lags that it leaves out")
+        self._reductions: dict[tuple[str, bool], tuple[Model, str]] = {}
+
+    @cached_property
+    def model(self) -> Model | None:
+        return Model.of(self.ratio)
+
+    @cached_property
+    def kind(self) -> str:
+        if not is_self_regulating(self.ratio):
+            return "unstable or undamped"
+        return _CLASSES.get(self.ratio.integrators, "more than doubly integrating")
+
+    def as_one_of(self, forms: tuple[str, ...], real_lags: bool = False) -> tuple[Model, str]:
+        """The plant in the richest of `forms` that suits it, and how it was reduced, if it was."""
+        suited = [form for form in forms if _CLASSES[FORMS[form][0]] == self.kind]
+        if not suited:
+            kinds = dict.fromkeys(_CLASSES[FORMS[form][0]] for form in forms)
+            raise ValueError(f"it is for {' or '.join(kinds)} plants, and this one is {self.kind}")
+        form = max(suited, key=lambda form: FORMS[form][1])
+        own = self.model
+        if own and own.has_form(form) and not (real_lags and own.oscillates):
+            return own, ""
+        key = form, real_lags and form == "sopdt"
+        if key not in self._reductions:
+            try:
+                self._reductions[key] = half_rule(own, FORMS[form][1]), "the half rule"
+            except HalfRuleError:
+                self._reductions[key] = by_fit(self.ratio, FORMS[form][1], real_lags), "a fit"
+        return self._reductions[key]

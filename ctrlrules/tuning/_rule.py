@@ -1,0 +1,126 @@
+"""What a tuning rule is, and what its formula receives."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from ..identification._model import Model
+from ..loops._pid import PID
+from ..systems import _format
+from ..systems._system import DelaySystem
+from ._process import Process
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One entry of the catalogue.
+
+    Attributes
+    ----------
+    name : str
+        What to pass to `tune`.
+    source : str
+        Where it is published.
+    models : tuple of str
+        The standard models that it reads; "any" if it works on the plant itself.
+    controllers : tuple of str
+        The controllers that it tunes, its own first.
+    valid_range : str
+        The published range, if there is one.
+    options : mapping
+        From each option to its meaning.
+    speed : str or None
+        The option that ``ms=`` solves for.
+    """
+
+    name: str
+    source: str
+    models: tuple[str, ...]
+    controllers: tuple[str, ...]
+    _formula: Callable[..., PID] = field(repr=False)
+    _range: tuple[float, float] | None = field(default=None, repr=False)
+    options: Mapping[str, str] = field(default_factory=dict, hash=False)
+    speed: str | None = None
+
+    def __post_init__(self) -> None:
+        accepted = list(inspect.signature(self._formula).parameters)[1:]
+        if accepted != list(self.options):
+            raise TypeError(f"the options of {self.name} do not match its formula's")
+
+    @property
+    def valid_range(self) -> str:
+        return "{:g} <= delay/lag <= {:g}".format(*self._range) if self._range else ""
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass
+class Task:
+    """One use of a rule. A formula asks it for a model, and leaves its remarks in it."""
+
+    rule: Rule
+    process: Process
+    controller: str
+    filter_ratio: float | None
+    warnings: list[str] = field(default_factory=list)
+    parameters: dict[str, float] = field(default_factory=dict)
+    used: Model | None = None
+    observer: bool = False
+    compensator: DelaySystem | None = None
+    report: Callable[[Task, PID], None] | None = None  # called once, with the final controller
+
+    @property
+    def pid(self) -> bool:
+        return self.controller != "pi"
+
+    def model(self, *forms: str, real_lags: bool = False, needs_delay: bool = True) -> Model:
+        """The plant in one of `forms`, or else in one of the rule's models."""
+        model, method = self.process.as_one_of(forms or self.rule.models, real_lags)
+        self.used = model
+        if method:
+            text = _format.as_text(model.ratio(), 4)
+            self.warnings.append(f"tuned on a model reduced by {method}: {text}")
+        if needs_delay and model.delay == 0:
+            raise ValueError(
+                "its gain grows without limit as the delay goes to zero, and this model has no "
+                "delay; add one, at least half the sampling time"
+            )
+        if self.rule._range:
+            low, high = self.rule._range
+            ratio = model.delay / model.lag if model.lag else math.inf
+            if not low * (1 - 1e-9) <= ratio <= high * (1 + 1e-9):
+                self.warnings.append(
+                    f"delay/lag = {ratio:.3g} is outside the rule's range, {low:g} to {high:g}"
+                )
+        return model
+
+    def lagged_model(self) -> Model:
+        """A model with both a delay and a lag."""
+        model = self.model()
+        if not (model.lag or (model.integrators and "ipdt" in self.rule.models)):
+            raise ValueError("its formulas divide by the lag, and this model has none")
+        return model
+
+    def with_filter(self, pid: PID) -> PID:
+        if self.filter_ratio is None or pid.kd == 0:
+            return pid
+        return pid._with(filter_time=self.filter_ratio * abs(pid.td))
+
+
+def ideal(model: Model, loop_gain: float, ti: float = math.inf, td: float = 0.0) -> PID:
+    """The controller with kc = loop_gain / K, if the formula's numbers make sense."""
+    if not (0 < loop_gain < math.inf and ti > 0 and math.isfinite(td)):
+        raise ValueError(
+            f"its formulas give nonsense for this plant (K·kc = {loop_gain:.4g}, ti = {ti:.4g})"
+        )
+    return PID(loop_gain / model.gain, ti, td)
+
+
+def series(model: Model, integral_gain: float, ti: float, td: float = 0.0) -> PID:
+    """integral_gain (ti s + 1)(td s + 1)/(K s), the series form, which allows ti = 0."""
+    ki = integral_gain / model.gain
+    return PID.from_parallel(ki * (ti + td), ki, ki * ti * td)

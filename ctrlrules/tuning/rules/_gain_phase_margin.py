@@ -1,0 +1,143 @@
+"""A PI, PD or PID that has a given gain and phase margin on the exact loop, for any plant.
+
+Each candidate gain crossover ω fixes C(jω) by the phase margin, and with it the controller; a
+PID's third number is the ratio ti/td. The gain margin is then one equation in ω.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import optimize
+
+from ...analysis import _axis as axis
+from ...analysis._margins import margins
+from ...analysis._ultimate import direction
+from ...loops._pid import PID
+from ...systems import _checks as check
+from ...systems._checks import Array
+from .._rule import Rule, Task
+
+# The ratios ti/td that are tried, the customary one first.
+_RATIOS = (4.0, 8.0, 2.0, 16.0, 64.0, 1.0, 0.25, 1024.0)
+_MATCH = 1e-7
+_SAMPLES = 16
+
+
+class _Family:
+    """The controllers of one shape that put -exp(j phase_margin) on the Nyquist curve."""
+
+    def __init__(self, task: Task, phase_margin: float, ratio: float) -> None:
+        self._task, self._phase_margin, self._ratio = task, phase_margin, ratio
+        self._sign = direction(task.process.ratio)
+        self._curve = axis.Curve(task.process.ratio.scaled(self._sign))
+        self._x = np.linspace(-16, 16, 641)  # log(ω td), or log(ω ti) for a PI
+        phases = np.angle(self._shape(self._x))
+        self._phases = phases[: phases.argmax() + 1]
+
+    def _shape(self, x: Array) -> Array:
+        """C(jω)/kc."""
+        s = 1j * np.exp(x)
+        if self._task.controller == "pi":
+            return 1 + 1 / s
+        integral = 1 / (self._ratio * s) if self._task.controller == "pid" else 0
+        return 1 + integral + s / (1 + (self._task.filter_ratio or 0) * s)
+
+    def _needed(self, omega: Array) -> tuple[Array, Array]:
+        """The size and phase that the controller must have."""
+        log = self._curve(omega)[0]
+        return np.exp(-log.real), axis.wrap(math.radians(self._phase_margin - 180) - log.imag)
+
+    def _room(self, omega: Array) -> Array:
+        phase = self._needed(omega)[1]
+        return np.minimum(phase - self._phases[0], self._phases[-1] - phase)
+
+    def stretches(self) -> Iterator[Array]:
+        """Samples of each range of ω in which the controller can give the needed phase."""
+        low, high = self._curve.corners()
+        delay = self._curve.ratio.delay
+        omega = self._curve.grid(low / 1e3, min(high * 1e3, 5 / delay if delay else math.inf))
+        inside = np.concatenate([[False], self._room(omega) > 0, [False]])
+        for first, after in np.flatnonzero(np.diff(inside)).reshape(-1, 2):
+            ends = [self._edge(omega, first, first - 1), self._edge(omega, after - 1, after)]
+            body = omega[first:after]
+            # Margins move fastest where the needed phase nears what the controller can give.
+            near = ends[1] * (1 - np.geomspace(0.5, 0.01, _SAMPLES // 2))
+            picked = np.concatenate([ends, body[:: max(body.size // _SAMPLES, 1)], near])
+            yield np.unique(picked[picked >= ends[0]])
+
+    def _edge(self, omega: Array, inside: int, outside: int) -> float:
+        if not 0 <= outside < omega.size:
+            return float(omega[inside])
+        a, b = omega[inside], omega[outside]
+        for _ in range(24):
+            a, b = ((a + b) / 2, b) if self._room(np.array([(a + b) / 2]))[0] > 0 else (a, (a + b) / 2)
+        return float(a)
+
+    def controller(self, omega: float) -> PID:
+        size, phase = (float(part[0]) for part in self._needed(np.array([omega])))
+        at = int(np.clip(np.searchsorted(self._phases, phase), 1, self._phases.size - 1))
+        x = optimize.brentq(
+            lambda x: np.angle(self._shape(x)) - phase, self._x[at - 1], self._x[at], xtol=1e-13
+        )
+        kc, time = self._sign * size / abs(self._shape(x)), math.exp(x) / omega
+        if self._task.controller == "pi":
+            return PID(kc, time)
+        ti = self._ratio * time if self._task.controller == "pid" else math.inf
+        return self._task.with_filter(PID(kc, ti, time))
+
+
+def _solutions(task: Task, family: _Family, gain_margin: float, phase_margin: float) -> Iterator[PID]:
+    """Fastest first."""
+
+    def miss(omega: float) -> float:
+        found = margins(family.controller(omega) * task.process.plant)
+        return (1 / found.gain_margin if found.stable else 1.0) - 1 / gain_margin
+
+    for omega in reversed(list(family.stretches())):
+        above = None
+        for index in reversed(range(omega.size)):
+            try:
+                here = miss(omega[index])
+                if above is not None and here * above <= 0:
+                    ends = omega[index], omega[index + 1]
+                    pid = family.controller(optimize.brentq(miss, *ends, xtol=1e-11 * ends[0], disp=False))
+                    found = margins(pid * task.process.plant)
+                    errors = found.gain_margin / gain_margin - 1, found.phase_margin / phase_margin - 1
+                    if found.stable and max(map(abs, errors)) < _MATCH:
+                        yield pid
+            except ValueError:  # a controller at the very edge, whose margins cannot be decided
+                here = None
+            above = here
+
+
+def _formula(task: Task, gain_margin: float = 3.0, phase_margin: float | None = None) -> PID:
+    if phase_margin is None:
+        phase_margin = 60.0 if task.process.kind == "stable" or task.controller == "pd" else 45.0
+    if check.real(gain_margin, "gain_margin") <= 1:
+        raise ValueError(f"gain_margin is a factor above 1, not {gain_margin:g}")
+    if not 0 < check.real(phase_margin, "phase_margin") < 180:
+        raise ValueError(f"phase_margin is in degrees, between 0 and 180, not {phase_margin:g}")
+    task.parameters.update(gain_margin=gain_margin, phase_margin=phase_margin)
+    for ratio in _RATIOS if task.controller == "pid" else _RATIOS[:1]:
+        for pid in _solutions(task, _Family(task, phase_margin, ratio), gain_margin, phase_margin):
+            return pid
+    searched = " with ti/td from 1/4 to 1024" if task.controller == "pid" else ""
+    raise ValueError(
+        f"no {task.controller.upper()}{searched} exists that has gain margin {gain_margin:g} and "
+        f"phase margin {phase_margin:g} deg on this plant; change them, or pass them to optimize "
+        "as lower limits"
+    )
+
+
+RULE = Rule(
+    "gain-phase-margin",
+    "solved on the exact loop",
+    ("any",),
+    ("pid", "pi", "pd"),
+    _formula,
+    options={
+        "gain_margin": "the gain margin (default: 3)",
+        "phase_margin": "the phase margin in degrees (default: 60; 45 unless the plant is stable)",
+    },
+)
