@@ -120,7 +120,9 @@ def envelope(factor: Factor, omega: Array, values: FactorValues) -> Envelope:
     followed = width * factor.terms[-1][0] <= MAX_TURN
     resolved = followed & (width * np.maximum(steep[:-1], steep[1:]) <= MAX_TURN)
     size = values.log.real
-    near = np.maximum(size[:-1] + np.log1p(width * steep[:-1]), size[1:] + np.log1p(width * steep[1:]))
+    near = np.maximum(
+        size[:-1] + np.log1p(width * steep[:-1]), size[1:] + np.log1p(width * steep[1:])
+    )
     high = np.where(followed, np.minimum(high, near), high)
     return Envelope(low, high, largest, resolved)
 

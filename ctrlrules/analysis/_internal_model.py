@@ -91,9 +91,9 @@ def imc_loop(plant: SystemLike, lam: float, model: SystemLike | None = None) -> 
     if ratio.integrators:
         # The model's integrator must not be a state of its own, so Q/(1 - Q model) is one block.
         controller = (inverse * shaping / (ONE - kept * shaping)).reduced()
-        return around_plant(plant, {"u": [(DelaySystem(controller), "e - n")]})
+        return around_plant("imc", plant, {"u": [(DelaySystem(controller), "e - n")]})
     blocks = {
         "y_model": [(DelaySystem(ratio), "u")],
         "u": [(DelaySystem(inverse * shaping), "e - n + y_model")],
     }
-    return around_plant(plant, blocks)
+    return around_plant("imc", plant, blocks)

@@ -1,26 +1,25 @@
 """Stability margins of a loop with exact delays."""
 
+import itertools
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..loops._loop import Loop
-from ..systems import _quasipolynomial as quasi
+from ..systems import _checks as check
 from ..systems._checks import Array
-from ..systems._quasipolynomial import S
 from ..systems._ratio import ONE, Factors, Ratio, require_well_posed
-from ..systems._system import SystemLike, exact
+from ..systems._recover import find_pade
+from ..systems._system import DelaySystem, SystemLike, exact
 from . import _axis as axis
-from ._stability import MAX_STEPS_IN_DELAY, RootCount, count_all
-from ._survey import Limits, Survey, survey
+from ._limits import survey_of
+from ._stability import RootCount, count_all
+from ._survey import S_AND_T, Limits, Survey
 
-# Margins are promised to 1e-6, and a double has 1e-16.
-_MAX_CONDITION = 1e10
 # A loop whose gain is this near a stability boundary, relatively, is on it.
 _MARGINAL = 1e-9
-# The grid reaches this far beyond the outermost corners.
-_REACH = 1e4
 _MAX_LISTED = 100
 
 Interval = tuple[float, float]
@@ -96,70 +95,6 @@ def closed_loop_roots(gain: Ratio) -> RootCount:
     return count_all(difference.num)
 
 
-def _peaks_at(value: float) -> tuple[float, float]:
-    if math.isinf(value):
-        return 0.0, 1.0
-    distance = max(abs(1 + value), 1e-300)
-    return 1 / distance, abs(value) / distance
-
-
-def _limits(gain: Ratio, peaks: bool) -> Limits:
-    static = gain.static_gain()
-    ms, mt = _peaks_at(static)
-    far = _limits_at_infinity(gain, peaks)
-    crossing = -static if -math.inf < static < 0 else 0.0
-    return far._replace(ms=max(ms, far.ms), mt=max(mt, far.mt), static_crossing=crossing)
-
-
-def _limits_at_infinity(gain: Ratio, peaks: bool) -> Limits:
-    if gain.relative_degree:
-        grows = gain.relative_degree < 0
-        return Limits(*_peaks_at(math.inf if grows else 0.0), persists=grows)
-    limit = gain.asymptote()
-    if not limit.has_delay:
-        size = abs(limit.gain)
-        return Limits(*_peaks_at(limit.gain), 0.0, max(-limit.gain, 0.0), size, size >= 1)
-    bound, delays = abs(limit.gain), [abs(limit.delay)]
-    for sign, factors in ((1, limit.num), (-1, limit.den)):
-        for factor in (factor for factor in factors.elements() if factor != S):
-            sizes = [abs(float(poly[-1])) for _, poly in factor.terms]
-            size = sum(sizes) if sign > 0 else 2 * max(sizes) - sum(sizes)
-            bound = bound * size**sign if size > 0 else math.inf
-            delays += [delay for delay, _ in factor.terms]
-    step = quasi.common_step(delays, MAX_STEPS_IN_DELAY) if limit.has_inner_delay else None
-    if step is None:
-        # A single delay, or unrelated ones: the curve comes back to every phase at its full size.
-        return Limits(*_peaks_at(-min(bound, 1.0)), 0.0, bound, bound, bound >= 1)
-    # The limit is periodic, and symmetric about half its period.
-    omega = np.linspace(1e-7, 1.01, 20 * round(max(delays) / step) + 20) * np.pi / step
-    static = limit.static_gain()
-    ends = Limits(*_peaks_at(static), -static if -math.inf < static < 0 else 0.0)
-    period = survey(axis.Curve(limit), omega, ends, peaks)
-    crossing = 1 / float(period.gains.min(initial=math.inf))
-    persists = abs(static) >= 1 or period.phases.size > 0
-    phase = float(np.abs(period.phases).min(initial=math.inf))
-    return Limits(period.ms, period.mt, 0.0, crossing, bound, persists, phase)
-
-
-def frequency_range(curve: axis.Curve) -> tuple[float, float]:
-    """The corners of a loop gain, and the frequencies where its asymptotes cross 1."""
-    gain, ends = curve.ratio, np.array(curve.corners())
-    outside = ends * [1 / _REACH, _REACH]
-    sizes = curve(outside)[0].real
-    found = ends.tolist()
-    for omega, size, fall in zip(outside, sizes, (gain.integrators, gain.relative_degree), strict=True):
-        if fall:
-            found.append(math.exp(min(max(math.log(omega) + size / fall, -200), 200)))
-    return min(found), max(found)
-
-
-def survey_of(gain: Ratio, peaks: bool) -> tuple[Survey, Limits]:
-    axis.require_condition(gain, _MAX_CONDITION)
-    curve, limits = axis.Curve(gain), _limits(gain, peaks)
-    low, high = frequency_range(curve)
-    return survey(curve, curve.grid(low / _REACH, high * _REACH), limits, peaks), limits
-
-
 def _stable_gains(gain: Ratio, found: Survey, limits: Limits, at_one: RootCount) -> list[Interval]:
     """The crossovers give the ends of the intervals, and a root count gives the verdicts."""
     if gain.has_delay:
@@ -167,7 +102,7 @@ def _stable_gains(gain: Ratio, found: Survey, limits: Limits, at_one: RootCount)
     else:
         last = [1 / limits.last_crossing] if limits.last_crossing else []
         ends = sorted([0.0, *found.gains.tolist(), *last, math.inf])
-        intervals = [(a, b) for a, b in zip(ends, ends[1:], strict=False) if b > a * (1 + _MARGINAL)]
+        intervals = [(a, b) for a, b in itertools.pairwise(ends) if b > a * (1 + _MARGINAL)]
     stable = []
     for low, high in intervals:
         if low * (1 + _MARGINAL) < 1 < high * (1 - _MARGINAL):
@@ -201,7 +136,7 @@ def _margins(gain: Ratio, hidden: Factors) -> Margins:
         return Margins(False, (), nan, nan, nan, nan, nan, nan, (), ())
     roots = closed_loop_roots(gain)
     hopeless = gain.relative_degree < 0 and gain.delay > 0
-    found, limits = survey_of(gain, peaks=sound and roots.stable) if not hopeless else _bare(gain)
+    found, limits = survey_of(gain, S_AND_T if sound and roots.stable else ())
     intervals = _stable_gains(gain, found, limits, roots) if sound and not hopeless else []
     bounds = np.isin(found.gains, intervals)
     early = found.phase_crossovers * found.curve.longest_delay <= axis.FIRST_TURNS
@@ -225,14 +160,8 @@ def _margins(gain: Ratio, hidden: Factors) -> Margins:
     if limits.persists:
         delay = 0.0  # the loop gain does not fall below 1, so any delay makes a chain of roots
     low, high = around[0]
-    return Margins(True, tuple(intervals), high, low, phase, delay, found.ms, found.mt, *crossovers)
-
-
-def _bare(gain: Ratio) -> tuple[Survey, Limits]:
-    """The first crossovers of an improper loop gain with a delay, which no gain stabilises."""
-    curve = axis.Curve(gain)
-    low, high = frequency_range(curve)
-    return Survey(curve, curve.grid(low / _REACH, high * _REACH), Limits(), False), Limits()
+    ms, mt = found.peaks
+    return Margins(True, tuple(intervals), high, low, phase, delay, ms, mt, *crossovers)
 
 
 def loop_gain(sys: SystemLike | Loop) -> tuple[Ratio, Factors]:
@@ -264,4 +193,63 @@ def margins(sys: SystemLike | Loop) -> Margins:
     >>> print(f"{m.stable} {m.gain_margin:.5f} {m.phase_margin:.3f} {m.ms:.5f}")
     True 3.14159 61.352 1.59049
     """
-    return _margins(*loop_gain(sys))
+    gain, hidden = loop_gain(sys)
+    if not isinstance(sys, DelaySystem | Loop) and (found := find_pade(gain)):
+        warnings.warn(
+            f"this system seems to hold a Padé approximant of order {found[1]} for a delay of "
+            f"{found[0]:.6g}, and these are the approximant's margins; for the exact ones, pass "
+            "recover_delay(sys)",
+            stacklevel=2,
+        )
+    return _margins(gain, hidden)
+
+
+@dataclass(frozen=True)
+class DiskMargins:
+    """How far gain and phase may change at the same time. All are nan for an unstable loop.
+
+    Attributes
+    ----------
+    disk_margin : float
+        α, the size of the largest disk of perturbations that keeps the loop stable.
+    gain_margin, gain_margin_low : float
+        The factors at which the disk meets the real axis.
+    phase_margin : float
+        The phase shift in degrees at which it meets the unit circle.
+    """
+
+    disk_margin: float
+    gain_margin: float
+    gain_margin_low: float
+    phase_margin: float
+
+
+def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
+    """The disk margins of Seiler, Packard and Gahinet (2020), with the exact delays.
+
+    Parameters
+    ----------
+    sys : system or Loop
+        As in `margins`.
+    skew : float
+        From -1 to 1. With 0, gain may rise and fall by the same factor; α is 1/Ms for 1, and
+        1/Mt for -1.
+
+    Examples
+    --------
+    >>> print(f"{1 / cr.disk_margins(cr.ipdt(0.5, 1), skew=1).disk_margin:.5f}")
+    1.59049
+    """
+    if abs(check.real(skew, "skew")) > 1:
+        raise ValueError(f"skew must be from -1 to 1, not {skew:g}")
+    gain, hidden = loop_gain(sys)
+    if not _margins(gain, hidden).stable:
+        return DiskMargins(*[math.nan] * 4)
+    a, b = (1 + skew) / 2, (1 - skew) / 2
+    peak = survey_of(gain, ((a, -b),))[0].peaks[0] if gain.gain else a
+    # The perturbation is (1 + bδ)/(1 - aδ), with |δ| below 1/peak.
+    high = (peak + b) / (peak - a) if peak > a * (1 + _MARGINAL) else math.inf
+    low = max((peak - b) / (peak + a), 0.0) if peak else 0.0
+    cosine = 1 - 1 / (2 * (peak**2 + a * b)) if peak else -1.0
+    phase = math.degrees(math.acos(cosine)) if cosine > -1 else math.inf
+    return DiskMargins(1 / peak if peak else math.inf, high, low, phase)

@@ -119,7 +119,7 @@ def count_roots(factor: Factor) -> RootCount:
     change, log, on_axis = _phase_change(factor, top)
     lead = quasi.leading(factor.terms)[0][1][0]
     asymptote = np.angle(lead) + factor.degree * np.pi / 2 + chain_phase(top)
-    change -= chain_phase(top) + axis.wrap(np.array(log.imag - asymptote))
+    change -= chain_phase(top) + math.remainder(log.imag - asymptote, 2 * math.pi)
     return RootCount(max(round(factor.degree / 2 - change / np.pi), 0), on_axis)
 
 

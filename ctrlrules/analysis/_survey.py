@@ -21,14 +21,16 @@ _FLAT = 1e-12
 _ROOT_WIDTH = 1e-14
 _PEAK_WIDTH = 1e-10
 # log|L| is clipped here before it is exponentiated.
-_HUGE = 300.0
+_HUGE = 200.0
+
+Weights = tuple[tuple[float, float], ...]  # for each peak, a ≥ 0 and b ≤ 0 in |a + bL|/|1 + L|
+S_AND_T: Weights = ((1.0, 0.0), (0.0, -1.0))
 
 
 class Limits(NamedTuple):
     """What the loop gain does at 0 and at infinite frequency."""
 
-    ms: float = 0.0
-    mt: float = 0.0
+    peaks: tuple[float, ...] = ()
     static_crossing: float = 0.0  # |L(0)| if L(0) is negative and finite
     last_crossing: float = 0.0  # the largest |L| on the negative axis as ω → ∞
     envelope: float = 0.0  # a bound on |L| as ω → ∞
@@ -48,8 +50,8 @@ class Survey:
         loop's gain rises through that factor.
     """
 
-    def __init__(self, curve: axis.Curve, omega: Array, limits: Limits, peaks: bool) -> None:
-        self.curve, self.omega, self._limits, self._peaks = curve, omega, limits, peaks
+    def __init__(self, curve: axis.Curve, omega: Array, limits: Limits, weights: Weights) -> None:
+        self.curve, self.omega, self._limits, self._weights = curve, omega, limits, weights
         self._sample()
         size, phase = self._log.real, axis.wrap(self._log.imag + np.pi)
         self.gain_crossovers, _ = self._zeros(np.real, np.real, size, self._smooth)
@@ -62,8 +64,9 @@ class Survey:
             self.phase_crossovers = np.append(0.0, found)
             self.gains = np.append(1 / limits.static_crossing, self.gains)
             self.turns = np.append(-1 if self._slope[0].imag > 0 else 1, self.turns)
-        self.ms = max(self._peak(1), limits.ms) if peaks else np.nan
-        self.mt = max(self._peak(-1), limits.mt) if peaks else np.nan
+        self.peaks = tuple(
+            self._peak(*weight, limit) for weight, limit in zip(weights, limits.peaks, strict=True)
+        )
 
     @staticmethod
     def _opposite_phase(log: Array) -> Array:
@@ -117,32 +120,29 @@ class Survey:
             a, b, fa, fb = a[order], b[order], fa[order], fb[order]
         return refine(lambda w: value_of(self.curve(w)[0]), a, b, fa, fb, _ROOT_WIDTH * a), fb > 0
 
-    def _peak_bound(self, sign: int) -> Array:
-        """For each cell, a bound on |1/(1 + L**sign)|, which is |S| or |T|."""
-        low, high = (self._low, self._high) if sign > 0 else (-self._high, -self._low)
-        clearance = np.maximum(np.expm1(np.minimum(low, _HUGE)), -np.expm1(np.minimum(high, 0)))
-        return 1 / np.maximum(clearance, 1e-300)
+    def _peak_bound(self, a: float, b: float) -> Array:
+        """For each cell, the value if L were on the negative axis, as near to -1 as it can be."""
+        size = np.exp(np.clip(np.maximum(self._low, np.minimum(self._high, 0)), -_HUGE, _HUGE))
+        return (a - b * size) / np.maximum(np.abs(1 - size), 1e-100)
 
-    def _peak(self, sign: int) -> float:
+    def _peak(self, a: float, b: float, limit: float) -> float:
         def closed(log: Array, slope: Array) -> tuple[Array, Array]:
-            gain = np.exp(np.minimum(sign * log.real, _HUGE) + 1j * sign * log.imag)
-            total = 1 + gain
-            total[total == 0] = 1e-300
+            gain = np.exp(np.clip(log.real, -_HUGE, _HUGE) + 1j * log.imag)
+            above, below = a + b * gain + 1e-200, 1 + gain + 1e-200
+            size = np.abs(below)
             # The second has the sign of the first one's slope, and is nearly straight at a peak.
-            size = np.abs(total)
-            return 1 / size, -sign * (gain * slope * total.conj()).real / (1 + size**2)
+            rate = (b - a) * (slope * (gain / above) * below.conj()).real / (1 + size**2)
+            return np.abs(above) / size, rate
 
         value, rate = closed(self._log, self._slope)
-        best = value.max()
+        best = max(float(value.max()), limit)
         rises = (rate[:-1] > 0) & (rate[1:] <= 0)
-        cell = np.flatnonzero(rises & self._resolved & (self._peak_bound(sign) > best))
+        cell = np.flatnonzero(rises & self._resolved & (self._peak_bound(a, b) > best))
         if not cell.size:
-            return float(best)
-        a, b = self.omega[cell], self.omega[cell + 1]
-        top = refine(
-            lambda w: closed(*self.curve(w))[1], a, b, rate[cell], rate[cell + 1], _PEAK_WIDTH * a
-        )
-        return float(max(best, closed(*self.curve(top))[0].max()))
+            return best
+        ends = self.omega[cell], self.omega[cell + 1], rate[cell], rate[cell + 1]
+        top = refine(lambda w: closed(*self.curve(w))[1], *ends, _PEAK_WIDTH * ends[0])
+        return max(best, float(closed(*self.curve(top))[0].max()))
 
     def candidates(self) -> list[tuple[float, float]]:
         """The intervals of gain that leave the fewest roots in the right half-plane."""
@@ -168,8 +168,8 @@ class Survey:
         if not self.curve.inner:
             rising = np.maximum(self._slope.imag[:-1], self._slope.imag[1:]) > 0
             needs.append((unresolved & (rising | (self.curve.longest_delay == 0)), self._high))
-        for sign, best in ((1, self.ms), (-1, self.mt)) if self._peaks else ():
-            bound = self._peak_bound(sign)
+        for weight, best in zip(self._weights, self.peaks, strict=True):
+            bound = self._peak_bound(*weight)
             needs.append((unresolved & (bound > best * (1 + _NEGLIGIBLE)), bound))
         return [(np.flatnonzero(cells), rank[cells]) for cells, rank in needs if cells.any()]
 
@@ -189,11 +189,11 @@ class Survey:
         return bool(self._high[cells].max() <= np.log(self._limits.envelope) + 0.05)
 
 
-def survey(curve: axis.Curve, omega: Array, limits: Limits, peaks: bool) -> Survey:
+def survey(curve: axis.Curve, omega: Array, limits: Limits, weights: Weights) -> Survey:
     """Refine the grid until no cell could change an answer."""
     batch = 4
     while True:
-        result = Survey(curve, omega, limits, peaks)
+        result = Survey(curve, omega, limits, weights)
         needs = result.open_cells()
         if not needs or (omega.size > MAX_POINTS / 10 and result.only_tail_is_open(needs)):
             return result

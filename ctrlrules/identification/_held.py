@@ -35,7 +35,12 @@ class HeldInput:
         return states[last, 0] * np.exp(since * (-1 / lag))
 
     def response(
-        self, times: Array, delay: float, total: float, product: float = 0.0, integrate: bool = False
+        self,
+        times: Array,
+        delay: float,
+        total: float,
+        product: float = 0.0,
+        integrate: bool = False,
     ) -> Array:
         """The response of exp(-delay s)/(product s² + total s + 1), over s if `integrate`."""
         shifted = times - delay

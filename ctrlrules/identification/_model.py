@@ -73,7 +73,9 @@ class Model:
     def has_form(self, form: str) -> bool:
         integrators, lags = FORMS[form]
         stable = all(lag.real > 0 for lag in self.lags)
-        return stable and not self.leads and self.integrators == integrators and len(self.lags) <= lags
+        return (
+            stable and not self.leads and self.integrators == integrators and len(self.lags) <= lags
+        )
 
 
 def _time_constants(factors: Factors) -> list[complex]:

@@ -129,7 +129,8 @@ def require_reducible(ratio: Ratio, form: str) -> None:
         suited = [name for name, (count, _) in FORMS.items() if count == ratio.integrators]
         remedy = f"use {' or '.join(suited)}" if suited else "no standard model has as many"
         raise ValueError(
-            f"the plant has {ratio.integrators} integrator(s) and {form} has {FORMS[form][0]}; {remedy}"
+            f"the plant has {ratio.integrators} integrator(s) "
+            f"and {form} has {FORMS[form][0]}; {remedy}"
         )
 
 

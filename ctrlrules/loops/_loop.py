@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import control as ct
 
@@ -43,6 +44,7 @@ class Loop:
         self._outputs = outputs
         self._plant_input = plant_input
         self._pade_order = pade_order
+        self._structure = ""  # the name of a named structure, for its drawing
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -106,13 +108,27 @@ class Loop:
         pade_order : int
             The order of each delay's approximant.
         """
-        grid = [[self[out, source].pade(pade_order) for source in self._inputs] for out in self._outputs]
+        grid = [
+            [self[out, source].pade(pade_order) for source in self._inputs] for out in self._outputs
+        ]
         return ct.tf(
             [[channel.num_array[0, 0] for channel in row] for row in grid],
             [[channel.den_array[0, 0] for channel in row] for row in grid],
             inputs=list(self._inputs),
             outputs=list(self._outputs),
         )
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the block diagram of a named structure, and return the artists.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            Where to draw. The default is a new figure.
+        """
+        from ..plots._diagram import diagram_plot
+
+        return diagram_plot(self._structure, ax)
 
     def __repr__(self) -> str:
         return f"<Loop: {', '.join(self._inputs)} -> {', '.join(self._outputs)}>"

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ..systems import _checks as check
 from ..systems._ratio import VARIABLE, Ratio
 from ..systems._system import DelaySystem
+from . import _forms
 
 
 class _Gains(NamedTuple):
@@ -64,7 +65,9 @@ class PID(DelaySystem):
     ) -> None:
         kc, td = check.real(kc, "kc"), check.real(td, "td")
         ti = _integral_time(ti)
-        self._build(_Gains(kc, ti, td, kc / ti + 0.0, kc * td + 0.0), filter_time, b, c, output_filter)
+        self._build(
+            _Gains(kc, ti, td, kc / ti + 0.0, kc * td + 0.0), filter_time, b, c, output_filter
+        )
 
     def _build(
         self, gains: _Gains, filter_time: float, b: float, c: float, output_filter: float
@@ -209,6 +212,28 @@ class PID(DelaySystem):
         """The set point's weight in the derivative term."""
         return self._c
 
+    def gains(self, form: str = "ideal", time_unit: str | None = None) -> dict[str, float]:
+        """Return the gains as a control system wants them.
+
+        Parameters
+        ----------
+        form : {"ideal", "parallel", "series", "band"}
+            "series" is kc (1 + 1/(ti s)) (td s + 1)/(filter_time s + 1), with the same transfer
+            function, filter included. "band" is the ideal form as a proportional band in per
+            cent, repeats per minute and a derivative time in minutes; it assumes that input and
+            output are both in per cent of their ranges.
+        time_unit : {"ms", "s", "min", "h"}, optional
+            The plant's time unit, which "band" needs.
+
+        Examples
+        --------
+        >>> cr.PID(1.25, 5, 0.8).gains("series")
+        {'kc': 1.0, 'ti': 4.0, 'td': 1.0}
+        >>> cr.PID(2, 30, 6).gains("band", time_unit="s")
+        {'band': 50.0, 'repeats_per_minute': 2.0, 'td_minutes': 0.1}
+        """
+        return _forms.gains(self, check.keyword(form, "form", _forms.FORMS), time_unit)
+
     def __repr__(self) -> str:
         if self.ti > 0 and math.isfinite(self.td):
             call, shown = "PID", [f"kc={self.kc:.6g}"]
@@ -217,7 +242,9 @@ class PID(DelaySystem):
             call, shown = "PID.from_parallel", [f"kp={self.kp:.6g}"]
             defaults = {"ki": 0, "kd": 0}
         defaults |= {"filter_time": 0, "b": 1, "c": 1, "output_filter": 0}
-        shown += [f"{k}={getattr(self, k):.6g}" for k, v in defaults.items() if getattr(self, k) != v]
+        shown += [
+            f"{k}={getattr(self, k):.6g}" for k, v in defaults.items() if getattr(self, k) != v
+        ]
         return f"{call}({', '.join(shown)})"
 
     def __str__(self, var: Any = None) -> str:

@@ -14,16 +14,21 @@ from ._pid import PID
 
 
 def around_plant(
-    plant: SystemLike, controller: dict[str, list[Wire]], extra_outputs: tuple[str, ...] = ()
+    structure: str,
+    plant: SystemLike,
+    controller: dict[str, list[Wire]],
+    extra_outputs: tuple[str, ...] = (),
 ) -> Loop:
     """Close `controller`, the blocks that make u, around the plant."""
-    blocks = {
+    blocks: dict[str, list[Wire]] = {
         "plant_input": [(1, "u + d")],
         "y": [(as_system(plant, "the plant"), "plant_input")],
         "e": [(1, "r - y")],
         **controller,
     }
-    return interconnect(blocks, ("r", "d", "n"), ("y", "u", "e", *extra_outputs), "plant_input")
+    loop = interconnect(blocks, ("r", "d", "n"), ("y", "u", "e", *extra_outputs), "plant_input")
+    loop._structure = structure
+    return loop
 
 
 def acting_on(pid: SystemLike, error: str) -> list[Wire]:
@@ -49,7 +54,9 @@ def pid_loop(plant: SystemLike, pid: SystemLike) -> Loop:
     >>> cr.pid_loop(cr.fopdt(1, 1, 0.3), cr.PID(1.5, ti=1))
     <Loop: r, d, n -> y, u, e>
     """
-    return around_plant(plant, {"u": acting_on(pid, "e - n")})
+    weights = (pid.b, pid.c) if isinstance(pid, PID) else (1, 1)
+    structure = "pid" if weights == (1, 1) else "ipd" if weights == (0, 0) else "weighted"
+    return around_plant(structure, plant, {"u": acting_on(pid, "e - n")})
 
 
 def ipd_loop(plant: SystemLike, pid: PID) -> Loop:
@@ -114,7 +121,7 @@ def dob_loop(
         "d_hat": [(as_system(observer_gain, "observer_gain"), "y + n - y_model")],
         "u": [(1, "u_pd - d_hat")],
     }
-    return around_plant(plant, blocks, ("d_hat",))
+    return around_plant("dob", plant, blocks, ("d_hat",))
 
 
 def smith_loop(
@@ -165,4 +172,4 @@ def smith_loop(
         "prediction": [(DelaySystem(smoothing), "y + n"), (DelaySystem(correction), "u")],
         "u": acting_on(pid, "r - prediction"),
     }
-    return around_plant(plant, blocks)
+    return around_plant("smith", plant, blocks)

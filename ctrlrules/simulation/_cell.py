@@ -24,26 +24,32 @@ _POINTS = DEGREE + 1
 _MAX_CACHED = 2000
 
 
+def realise(
+    numerators: list[Array], den: Array, slowest: float
+) -> tuple[Array, Array, Array, Array]:
+    """A, B and D of the observer form, whose output is the first state; and the roots of `den`."""
+    order, roots = den.size - 1, polynomial.roots(den)
+    # State i is scaled by the size of coefficient i, so that all have the size of y.
+    rates = np.append(np.abs(roots), np.zeros(order - roots.size))
+    scales = polynomial.from_roots(-1 / np.maximum(rates, slowest))[:-1]
+    inputs = np.zeros((order + 1, len(numerators)))
+    for column, poly in enumerate(numerators):
+        inputs[order + 1 - poly.size :, column] = poly[::-1] / den[-1]
+    monic = den[:-1][::-1] / den[-1]
+    a = np.diag(scales[1:] / scales[:-1], k=1)[:order, :order]
+    a[:, :1] -= (monic / scales)[:, None]
+    return a, (inputs[1:] - np.outer(monic, inputs[0])) / scales[:, None], inputs[0], roots
+
+
 class CellMap:
     """Maps [state, forcing at the nodes..., history at the nodes...] to [y, next state]."""
 
     def __init__(self, num: Terms, den: Terms, slowest: float) -> None:
-        first = den[0][1]
-        self.order = order = first.size - 1
         self.forcing_delays = [delay for delay, _ in num]
         self.history_delays = [delay for delay, _ in den[1:]]
-        self.roots = polynomial.roots(first)
-        # State i is scaled by the size of coefficient i, so that all have the size of y.
-        rates = np.append(np.abs(self.roots), np.zeros(order - self.roots.size))
-        scales = np.atleast_1d(np.poly(-np.maximum(rates, slowest)))[:-1]
-        inputs = np.zeros((order + 1, len(num) + len(den) - 1))
-        for column, poly in enumerate([*(q for _, q in num), *(-p for _, p in den[1:])]):
-            inputs[order + 1 - poly.size :, column] = poly[::-1] / first[-1]
-        monic = first[-2::-1] / first[-1] if order else np.zeros(0)
-        self.direct = inputs[0]
-        self._b = (inputs[1:] - np.outer(monic, self.direct)) / scales[:, None]
-        self._a = np.diag(scales[1:] / scales[:-1], k=1) if order else np.zeros((0, 0))
-        self._a[:, :1] -= (monic / scales)[:, None]
+        numerators = [*(q for _, q in num), *(-p for _, p in den[1:])]
+        self._a, self._b, self.direct, self.roots = realise(numerators, den[0][1], slowest)
+        self.order = order = len(self._a)
         self._spread = np.kron(self._a, _INTEGRATION)
         self._driven = np.kron(self._b, np.hstack([np.zeros((DEGREE, 1)), _INTEGRATION]))
         self._start = np.repeat(np.eye(order), DEGREE, axis=0)

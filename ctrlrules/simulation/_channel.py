@@ -134,7 +134,9 @@ class Channel:
 
 def _is_even(times: Array) -> bool:
     even = np.linspace(times[0], times[-1], times.size)
-    return bool(np.abs(times - even).max() <= 1e-13 * np.abs(times).max() * math.log(times.size + 2))
+    return bool(
+        np.abs(times - even).max() <= 1e-13 * np.abs(times).max() * math.log(times.size + 2)
+    )
 
 
 def _convolve(slopes: Array, kernel: Array) -> Array:

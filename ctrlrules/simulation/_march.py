@@ -64,7 +64,7 @@ class March:
         self._tolerance = TOLERANCE * max(1, polynomial.condition(den[0][1], self._map.roots) / 1e3)
         # Across a cell this short the solution is analytic to rounding, however small it is.
         self._safe = 1 / whole.fastest() if whole.fastest() else math.inf
-        growing = [] if whole.has_delay else self._map.roots[self._map.roots.real >= 0]
+        growing = self._map.roots[(self._map.roots.real >= 0) & (not whole.has_delay)]
         self._longest = _MAX_GROWTH / max(np.abs(growing), default=1e-300)
         self._forcing = forcing and History(forcing)
         self._history = History()
@@ -189,7 +189,9 @@ class March:
         count, now = len(self.values), self.edges[-1]
         self._forecast_at = min(2 * count, MAX_CELLS)
         half, late = count // 2, 3 * count // 4
-        before, after = (np.ptp(np.array(self.values[a:b])) for a, b in ((half, late), (late, count)))
+        before, after = (
+            np.ptp(np.array(self.values[a:b])) for a, b in ((half, late), (late, count))
+        )
         if 0 < after < before and self.edges[late] - self.edges[half] > self.longest_delay:
             rate = math.log(before / after) / (self.edges[late] - self.edges[half])
             goal = min(goal, now + math.log(after / (self._tolerance * self.scale)) / rate)

@@ -135,10 +135,20 @@ def shape(response: Piecewise, final: float, band: float) -> StepInfo:
     else:
         # The final value is the peak. It is reached only by a response that jumps to it and stays.
         peak, first = abs(final), np.argmax(size >= peak - noise)
-        arrives = first == 0 or (times[first] == times[first - 1] and size[first - 1] < 0.999 * peak)
+        arrives = first == 0 or (
+            times[first] == times[first - 1] and size[first - 1] < 0.999 * peak
+        )
         peak_time = float(times[first]) if arrives else math.inf
     if final == 0:
-        return StepInfo(0.0, math.nan, _settling(response, 0.0, band * peak), math.nan, math.nan, peak, peak_time)
+        return StepInfo(
+            0.0,
+            math.nan,
+            _settling(response, 0.0, band * peak),
+            math.nan,
+            math.nan,
+            peak,
+            peak_time,
+        )
 
     def first_reaching(share: float) -> float:
         reached = values[0] / final >= share
@@ -160,7 +170,9 @@ def shape(response: Piecewise, final: float, band: float) -> StepInfo:
 
 def _settling(response: Piecewise, final: float, band: float) -> float:
     start = response.edges[0] if final else 0.0
-    return float(max(response.crossings(final + side * band).max(initial=start) for side in (-1, 1)))
+    return float(
+        max(response.crossings(final + side * band).max(initial=start) for side in (-1, 1))
+    )
 
 
 def step_info(sys: SystemLike, settling_band: float = 0.02) -> StepInfo:

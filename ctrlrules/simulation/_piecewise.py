@@ -73,7 +73,10 @@ class Piecewise:
         """The sum of `parts` on [start, end]."""
         edges = np.unique(np.concatenate([[start, end], *(part.edges for part in parts)]))
         edges = edges[(edges >= start) & (edges <= end)]
-        middles, times = (edges[1:] + edges[:-1]) / 2, edges[:-1, None] + np.diff(edges)[:, None] * SHARES
+        middles, times = (
+            (edges[1:] + edges[:-1]) / 2,
+            edges[:-1, None] + np.diff(edges)[:, None] * SHARES,
+        )
         total = np.zeros(times.shape)
         for part in parts:
             live = middles >= part.edges[0]
@@ -125,7 +128,9 @@ class Piecewise:
         ends = _PROBES[at], _PROBES[at + 1], probed[cell, at], probed[cell, at + 1]
         x = refine(lambda x: _clenshaw(slope, cell, x), *ends, 1e-11)
         every = np.arange(self.widths.size)
-        values = np.concatenate([self.values[:, 0], _clenshaw(self._series, cell, x), self.values[:, -1]])
+        values = np.concatenate(
+            [self.values[:, 0], _clenshaw(self._series, cell, x), self.values[:, -1]]
+        )
         times = np.concatenate(
             [self.edges[:-1], self.edges[cell] + (x + 1) / 2 * self.widths[cell], self.edges[1:]]
         )
@@ -192,7 +197,9 @@ def approximate(function: Callable[[Array], Array], seeds: Array, limit: int) ->
     return Piecewise(np.array(edges), np.array(rows))
 
 
-def _jump(function: Callable[[Array], Array], times: Array, values: Array, scale: float) -> float | None:
+def _jump(
+    function: Callable[[Array], Array], times: Array, values: Array, scale: float
+) -> float | None:
     """The first time after the largest change among `values`, if that change is a jump."""
     at = int(np.abs(np.diff(values)).argmax())
     a, b, left, right = times[at], times[at + 1], values[at], values[at + 1]

@@ -67,7 +67,9 @@ class Simulation:
         """The outputs that hold impulses, which their arrays leave out."""
         return tuple(name for name in self.outputs if self._signals[name].impulses.size)
 
-    def indices(self, start: float | None = None, end: float | None = None, signal: str = "e") -> Indices:
+    def indices(
+        self, start: float | None = None, end: float | None = None, signal: str = "e"
+    ) -> Indices:
         """The integral indices of an output over a window, with time counted from its start.
 
         They are exact for step and function inputs. The response to an array is integrated as

@@ -10,7 +10,12 @@ _STEPS = 100
 
 
 def refine(
-    function: Callable[[Array], Array], a: Array, b: Array, fa: Array, fb: Array, width: Array | float
+    function: Callable[[Array], Array],
+    a: Array,
+    b: Array,
+    fa: Array,
+    fb: Array,
+    width: Array | float,
 ) -> Array:
     """A root of `function` in each [a, b], to within `width`; fa and fb differ in sign.
 

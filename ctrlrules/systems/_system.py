@@ -6,7 +6,7 @@ import numbers
 import operator
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import control as ct
 import numpy as np
@@ -19,7 +19,7 @@ from ._ratio import ONE, Ratio, require_well_posed
 
 MAX_POWER = 100
 
-SystemLike = ct.TransferFunction | ct.StateSpace | float
+SystemLike: TypeAlias = ct.TransferFunction | ct.StateSpace | float
 
 
 class DelaySystem(ct.TransferFunction):

@@ -14,6 +14,7 @@ from ..loops._pid import PID
 from ..loops._structures import around_plant, dob_loop, pid_loop
 from ..simulation._march import WorkLimitError
 from ..simulation._metrics import StepInfo, indices, step_info
+from ..simulation._sampled_margins import SampledMargins, sampled_margins
 from ..systems._format import preformatted
 from ..systems._system import DelaySystem
 
@@ -96,6 +97,21 @@ class Design:
         model = self.model if self.structure.endswith("DOB") else None
         return close(plant, self.controller, model, self.compensator)
 
+    def sampled_margins(self, sample_time: float) -> SampledMargins:
+        """Return the margins with the controller sampled, beside the continuous ones.
+
+        Parameters
+        ----------
+        sample_time : float
+            The sample time of the `DiscretePID`.
+        """
+        if self.compensator is not None or self.structure.endswith("DOB"):
+            raise ValueError(
+                "only a plain PID can be sampled; to estimate the cost here, use "
+                "margins(design.loop_with(design.plant * delay(sample_time / 2)))"
+            )
+        return sampled_margins(self.plant, self.controller, sample_time)
+
     def plot(self, figure: Any = None) -> Any:
         """Draw the set-point and load responses and the Nyquist curve; return the figure.
 
@@ -135,7 +151,7 @@ def close(
     if observer_model is not None:
         return dob_loop(plant, pid, observer_model)
     if compensator is not None:
-        return around_plant(plant, {"u": [(compensator * pid, "e - n")]})
+        return around_plant("pid", plant, {"u": [(compensator * pid, "e - n")]})
     return pid_loop(plant, pid)
 
 
@@ -160,7 +176,9 @@ def verdict(found: Margins, pid: PID) -> list[str]:
     return warnings
 
 
-def judge(rule: str, plant: DelaySystem, pid: PID, loop: Loop, notes: Iterable[str], **rest: Any) -> Design:
+def judge(
+    rule: str, plant: DelaySystem, pid: PID, loop: Loop, notes: Iterable[str], **rest: Any
+) -> Design:
     found = margins(loop)
     structure = rest.pop("structure", None) or structure_of(pid)
     return Design(rule, pid, structure, plant, loop, found, (*verdict(found, pid), *notes), **rest)

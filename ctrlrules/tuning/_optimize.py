@@ -33,7 +33,9 @@ def _limits(ms: Any, **others: Any) -> dict[str, float]:
     limits = {} if ms is None or ms == math.inf else {"ms": check_ms(ms)}
     for name, value in others.items():
         if value is not None:
-            limits[name] = (check.non_negative if name == "overshoot" else check.positive)(value, name)
+            limits[name] = (check.non_negative if name == "overshoot" else check.positive)(
+                value, name
+            )
     if limits.get("gain_margin", 2) <= 1 or limits.get("mt", 1) < 1:
         raise ValueError("gain_margin is a factor above 1, and mt is at least 1; raise them")
     if limits.get("phase_margin", 0) >= 180:
@@ -48,8 +50,9 @@ def _limits(ms: Any, **others: Any) -> dict[str, float]:
 def _refuse(problem: Problem, values: dict[str, float] | None) -> InfeasibleError:
     kind = problem.controller.upper().replace("IPD", "I-PD")
     if values is None:
+        plants = "all the plants" if problem.plants[1:] else "the plant"
         return InfeasibleError(
-            f"no {kind} was found that stabilises {'all the plants' if problem.plants[1:] else 'the plant'}; "
+            f"no {kind} was found that stabilises {plants}; "
             "try derivative action, a smaller filter_ratio, or another structure"
         )
     missed = [
@@ -205,9 +208,13 @@ def optimize(
     if noise_gain is not None and problem.derivative and not problem.filter_ratio:
         raise ValueError("an ideal derivative has an infinite noise gain; give a filter_ratio")
     name, notes = f"optimal-{problem.controller}", list(processes[0].notes)
-    if not problem.integral and (problem.response != "setpoint" or not problem.plants[0].integrators):
+    if not problem.integral and (
+        problem.response != "setpoint" or not problem.plants[0].integrators
+    ):
         problem = replace(problem, objective="kp")
-        notes.append("a PD leaves an offset, so the index is infinite; the offset is minimised instead")
+        notes.append(
+            "a PD leaves an offset, so the index is infinite; the offset is minimised instead"
+        )
     elif not problem.integral and problem.objective == "ki":
         raise ValueError('a PD has no integral gain; use controller="pid", or another objective')
     problem, gains, values = _solve_with_or_without_derivative(problem)
@@ -221,5 +228,7 @@ def optimize(
         values["overshoot"] = max(problem.overshoot(pid), 0.0)
     design = judge(name, processes[0].plant, pid, loop, notes, parameters=values)
     if not design.margins.stable:
-        raise InfeasibleError("the plant has an unstable pole that a zero hides from any controller")
+        raise InfeasibleError(
+            "the plant has an unstable pole that a zero hides from any controller"
+        )
     return design

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..analysis import _axis as axis
 from ..analysis._margins import margins
+from ..analysis._screen import Screen
 from ..analysis._ultimate import direction
 from ..loops._pid import PID
 from ..simulation._channel import Channel
@@ -16,7 +17,6 @@ from ..simulation._metrics import integrals
 from ..systems._checks import Array
 from ..systems._ratio import ONE, Ratio
 from ..systems._system import DelaySystem
-from ._screen import Screen
 
 # The response is followed to this band, which leaves the cost smooth enough to differentiate.
 _BAND = 1e-7
@@ -123,7 +123,9 @@ class Problem:
             elif name == "overshoot":
                 values[name] = self.least_overshoot(gains)
             else:
-                values[name] = (max if name in UPPER_LIMITS else min)(getattr(m, name) for m in found)
+                values[name] = (max if name in UPPER_LIMITS else min)(
+                    getattr(m, name) for m in found
+                )
         return values
 
     def load(self, name: str, value: float) -> float:

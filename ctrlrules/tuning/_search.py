@@ -81,9 +81,14 @@ class Search:
             return [gains[index] for index in np.argsort(worst)[:3] if np.isfinite(worst[index])]
         order = np.argsort(np.where(worst <= 1, guess, np.inf))[: min(8, (worst <= 1).sum())]
         costs = np.array([self._cost(gains[index]) for index in order])
-        ranked = [gains[index] for index in order[np.argsort(costs)][np.sort(costs) < costs.min() + math.log(_RIVAL)]]
+        ranked = [
+            gains[index]
+            for index in order[np.argsort(costs)][np.sort(costs) < costs.min() + math.log(_RIVAL)]
+        ]
         shapes = [math.log(0.01 + g[2] * g[1] / g[0]) for g in ranked]  # td/ti
-        rivals = [g for g, shape in zip(ranked, shapes, strict=True) if abs(shape - shapes[0]) > 1.5]
+        rivals = [
+            g for g, shape in zip(ranked, shapes, strict=True) if abs(shape - shapes[0]) > 1.5
+        ]
         return [ranked[0], *rivals[:1]]
 
     def _state(self, gains: Array) -> tuple[bool, dict[str, Array]]:
@@ -98,7 +103,9 @@ class Search:
                 found.append(screen.loads(loop, problem.limits))
             loads = {name: np.concatenate([each[name] for each in found]) for name in found[0]}
             if "noise_gain" in problem.limits:
-                loads["noise_gain"] = np.array([problem.load("noise_gain", problem.noise_gain(gains))])
+                loads["noise_gain"] = np.array(
+                    [problem.load("noise_gain", float(problem.noise_gain(gains)))]
+                )
             if "overshoot" in problem.limits:
                 overshoot = _bounded(problem.least_overshoot, gains, 500.0) if calm else 500.0
                 loads["overshoot"] = np.array([problem.load("overshoot", overshoot)])
@@ -169,7 +176,9 @@ class Search:
         for _ in range(_ROUNDS):
             gains_of, bounds = self._local(gains)
             x = _slsqp(
-                lambda x, gains_of=gains_of, best=best: min(self._cost(gains_of(x)) - best, _PENALTY),  # type: ignore[misc]
+                lambda x, gains_of=gains_of, best=best: min(
+                    self._cost(gains_of(x)) - best, _PENALTY
+                ),  # type: ignore[misc]
                 np.zeros(len(bounds)),
                 bounds,
                 lambda x, gains_of=gains_of: self._room(gains_of(x)),  # type: ignore[misc]
@@ -186,7 +195,7 @@ class Search:
         """The closest controller that meets the limits."""
         gains_of, bounds = self._local(gains)
         room = lambda x: self._room(gains_of(x))  # noqa: E731
-        return gains_of(_slsqp(lambda x: x @ x, np.zeros(len(bounds)), bounds, room, 1e-12))
+        return gains_of(_slsqp(lambda x: float(x @ x), np.zeros(len(bounds)), bounds, room, 1e-12))
 
     def certify(self, gains: Array) -> tuple[Array, dict[str, float] | None]:
         """Correct the estimates by the exact values until these meet the limits."""

@@ -177,7 +177,11 @@ def tune(
     found = find_rule(rule)
     for name in rule_options:
         check.choice(name, f"{found.name} option", found.options)
-    kind = found.controllers[0] if controller is None else check.keyword(controller, "controller", CONTROLLERS)
+    kind = (
+        found.controllers[0]
+        if controller is None
+        else check.keyword(controller, "controller", CONTROLLERS)
+    )
     if kind not in found.controllers:
         raise ValueError(
             f"{found.name} has no {kind!r} controller; use {' or '.join(found.controllers)}, "
@@ -220,7 +224,10 @@ class Catalogue(Sequence[Rule]):
     def __repr__(self) -> str:
         lines = []
         for rule in self:
-            facts = [f"models: {', '.join(rule.models)}", f"controllers: {', '.join(rule.controllers)}"]
+            facts = [
+                f"models: {', '.join(rule.models)}",
+                f"controllers: {', '.join(rule.controllers)}",
+            ]
             facts += [f"range: {rule.valid_range or 'any'}"]
             lines += textwrap.wrap(f"{rule.name}: {rule.source}", 100, subsequent_indent=" " * 4)
             lines.append("    " + "; ".join(facts))

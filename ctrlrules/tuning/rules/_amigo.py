@@ -12,7 +12,9 @@ def _formula(task: Task) -> PID:
     model = task.model()
     L, T = model.delay, model.lag
     if model.integrators:
-        return ideal(model, 0.45 / L, 8 * L, L / 2) if task.pid else ideal(model, 0.35 / L, 13.4 * L)
+        return (
+            ideal(model, 0.45 / L, 8 * L, L / 2) if task.pid else ideal(model, 0.35 / L, 13.4 * L)
+        )
     if task.pid:
         ti = L * (0.4 * L + 0.8 * T) / (L + 0.1 * T)
         return ideal(model, 0.2 + 0.45 * T / L, ti, 0.5 * L * T / (0.3 * L + T))

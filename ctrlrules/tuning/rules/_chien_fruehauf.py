@@ -14,7 +14,9 @@ def _formula(task: Task, lam: float | None = None) -> PID:
     model = task.model(*forms, needs_delay=False)
     c, L, T = _lambda.choose(task, lam, _lambda.default(model)), model.delay, model.lag
     if model.integrators and task.pid and not T:
-        return ideal(model, (2 * c + L) / (c + L / 2) ** 2, 2 * c + L, (c * L + L**2 / 4) / (2 * c + L))
+        return ideal(
+            model, (2 * c + L) / (c + L / 2) ** 2, 2 * c + L, (c * L + L**2 / 4) / (2 * c + L)
+        )
     if model.integrators:
         return series(model, 1 / (c + L) ** 2, 2 * c + L, T)
     if model.lag_product:

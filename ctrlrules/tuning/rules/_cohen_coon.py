@@ -12,7 +12,9 @@ def _formula(task: Task) -> PID:
     L = model.delay
     r = L / model.lag
     if task.pid:
-        return ideal(model, 4 / (3 * r) + 1 / 4, L * (32 + 6 * r) / (13 + 8 * r), 4 * L / (11 + 2 * r))
+        return ideal(
+            model, 4 / (3 * r) + 1 / 4, L * (32 + 6 * r) / (13 + 8 * r), 4 * L / (11 + 2 * r)
+        )
     return ideal(model, 0.9 / r + 1 / 12, L * (30 + 3 * r) / (9 + 20 * r))
 
 

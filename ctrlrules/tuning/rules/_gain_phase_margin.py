@@ -71,7 +71,9 @@ class _Family:
             return float(omega[inside])
         a, b = omega[inside], omega[outside]
         for _ in range(24):
-            a, b = ((a + b) / 2, b) if self._room(np.array([(a + b) / 2]))[0] > 0 else (a, (a + b) / 2)
+            a, b = (
+                ((a + b) / 2, b) if self._room(np.array([(a + b) / 2]))[0] > 0 else (a, (a + b) / 2)
+            )
         return float(a)
 
     def controller(self, omega: float) -> PID:
@@ -80,14 +82,16 @@ class _Family:
         x = optimize.brentq(
             lambda x: np.angle(self._shape(x)) - phase, self._x[at - 1], self._x[at], xtol=1e-13
         )
-        kc, time = self._sign * size / abs(self._shape(x)), math.exp(x) / omega
+        kc, time = self._sign * size / float(abs(self._shape(x))), math.exp(x) / omega
         if self._task.controller == "pi":
             return PID(kc, time)
         ti = self._ratio * time if self._task.controller == "pid" else math.inf
         return self._task.with_filter(PID(kc, ti, time))
 
 
-def _solutions(task: Task, family: _Family, gain_margin: float, phase_margin: float) -> Iterator[PID]:
+def _solutions(
+    task: Task, family: _Family, gain_margin: float, phase_margin: float
+) -> Iterator[PID]:
     """Fastest first."""
 
     def miss(omega: float) -> float:
@@ -101,9 +105,14 @@ def _solutions(task: Task, family: _Family, gain_margin: float, phase_margin: fl
                 here = miss(omega[index])
                 if above is not None and here * above <= 0:
                     ends = omega[index], omega[index + 1]
-                    pid = family.controller(optimize.brentq(miss, *ends, xtol=1e-11 * ends[0], disp=False))
+                    pid = family.controller(
+                        optimize.brentq(miss, *ends, xtol=1e-11 * ends[0], disp=False)
+                    )
                     found = margins(pid * task.process.plant)
-                    errors = found.gain_margin / gain_margin - 1, found.phase_margin / phase_margin - 1
+                    errors = (
+                        found.gain_margin / gain_margin - 1,
+                        found.phase_margin / phase_margin - 1,
+                    )
                     if found.stable and max(map(abs, errors)) < _MATCH:
                         yield pid
             except ValueError:  # a controller at the very edge, whose margins cannot be decided

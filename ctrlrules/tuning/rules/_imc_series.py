@@ -41,7 +41,7 @@ def _expand(task: Task, plant: Ratio, pole: float | None, lam: float, beta: floa
         # The filter's zero makes T = 1 at the pole, so the controller does not cancel it.
         lags = low_pass(kept, inverse, lam, extra=1)
         closed = kept * lags
-        num, den = (np.polyval(side[0][1][::-1], pole) for side in closed.expanded())
+        num, den = (float(np.polyval(side[0][1][::-1], pole)) for side in closed.expanded())
         lead = (den / num * math.exp(min(closed.delay * pole, 500)) - 1) / pole
         shaping = Ratio.of_polynomial([1, lead]) * lags
     order = plant.integrators + 1
@@ -97,7 +97,9 @@ def _laurent(
         pid = _table_1(task, task.model("fopdt", "ifopdt", needs_delay=False), lam, beta)
     else:
         if printed:
-            task.warnings.append("row 2 of Table 1 is misprinted; the series is used, as in Table 3")
+            task.warnings.append(
+                "row 2 of Table 1 is misprinted; the series is used, as in Table 3"
+            )
         pid = _expand(task, task.process.ratio, pole, lam, beta)
     return pid._with(filter_time=abs(pid.td) / 10)
 

@@ -27,7 +27,10 @@ def _formula(
         settling_time = 40 / 6 * model.delay  # the ratio in the paper's example
     phase_crossover = 2 * math.pi / check.positive(settling_time, "settling_time")
     gain_crossover = 2 * phase_crossover
-    lead = math.radians(check.positive(phase_margin, "phase_margin") - 90) + gain_crossover * model.delay
+    lead = (
+        math.radians(check.positive(phase_margin, "phase_margin") - 90)
+        + gain_crossover * model.delay
+    )
     if abs(math.cos(lead)) < 1e-6:
         raise ValueError("eq. 9 gives an infinite td for this settling_time and phase_margin")
     td = math.tan(lead) / gain_crossover

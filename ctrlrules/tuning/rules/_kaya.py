@@ -15,7 +15,9 @@ from .._rule import Rule, Task, ideal
 def _fit(task: Task, *coefficients: list[float]) -> PID:
     model = task.lagged_model()
     lag = model.lag
-    gain, gain_below, ti, td, td_below = (float(Polynomial(c)(model.delay / lag)) for c in coefficients)
+    gain, gain_below, ti, td, td_below = (
+        float(Polynomial(c)(model.delay / lag)) for c in coefficients
+    )
     return ideal(model, gain / (gain_below * lag), lag * ti, lag * td / td_below)
 
 

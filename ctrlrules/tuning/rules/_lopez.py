@@ -17,7 +17,9 @@ _TABLE = {
 
 
 def _formula(task: Task, objective: str = "iae") -> PID:
-    A, B, C, D, E, F = _TABLE[check.keyword(objective, "objective", ("iae", "itae")), task.controller]
+    A, B, C, D, E, F = _TABLE[
+        check.keyword(objective, "objective", ("iae", "itae")), task.controller
+    ]
     model = task.lagged_model()
     T, r = model.lag, model.delay / model.lag
     return ideal(model, A * r**-B, T / C * r**D, E * T * r**F)

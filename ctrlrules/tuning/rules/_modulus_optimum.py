@@ -27,7 +27,10 @@ def _bound(kappa: float, delta: float, rate: float) -> float:
     loop's phase crossover. That reading gives the paper's values of r_d.
     """
     xi = optimize.brentq(
-        lambda x: math.atan(delta * x) - math.atan(rate / x) - x + math.pi / 2, 0.1, math.pi, xtol=1e-14
+        lambda x: math.atan(delta * x) - math.atan(rate / x) - x + math.pi / 2,
+        0.1,
+        math.pi,
+        xtol=1e-14,
     )
     size = kappa * abs(complex(1, -rate / xi) * complex(delta, -1 / xi))
     slope = 1j * delta / complex(1, delta * xi) - 1 / xi - 1j

@@ -21,7 +21,9 @@ def _formula(task: Task, lam: float | None = None) -> PID:
     if model.integrators:
         return series(model, 1 / (4 * span**2), 4 * span, lags[0])
     integral_gain = max(1, lags[0] / (4 * span)) / span
-    return series(model, integral_gain, min(lags[0], 4 * span), model.delay / 3 if one_lag else lags[1])
+    return series(
+        model, integral_gain, min(lags[0], 4 * span), model.delay / 3 if one_lag else lags[1]
+    )
 
 
 RULE = Rule(
@@ -30,6 +32,8 @@ RULE = Rule(
     ("fopdt", "sopdt", "ipdt", "ifopdt", "dipdt"),
     ("pid", "pi"),
     _formula,
-    options={"lam": "the closed-loop time constant (default: the delay; half for a PID on one lag)"},
+    options={
+        "lam": "the closed-loop time constant (default: the delay; half for a PID on one lag)"
+    },
     speed="lam",
 )

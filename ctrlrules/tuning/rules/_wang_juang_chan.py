@@ -14,4 +14,6 @@ def _formula(task: Task) -> PID:
     return series(model, (0.7303 + 0.5307 * T / L) / (T + L), T, L / 2)
 
 
-RULE = Rule("wang-juang-chan", "Wang, Juang and Chan (1995)", ("fopdt",), ("pid",), _formula, (0.05, 6))
+RULE = Rule(
+    "wang-juang-chan", "Wang, Juang and Chan (1995)", ("fopdt",), ("pid",), _formula, (0.05, 6)
+)

@@ -8,15 +8,25 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..analysis import _axis as axis
-from ..analysis._ultimate import direction, unstable_poles
 from ..systems._checks import Array
 from ..systems._quasipolynomial import S
 from ..systems._ratio import Ratio
+from . import _axis as axis
+from ._ultimate import direction, unstable_poles
 
 # Peaks are passed to the optimiser band by band, since two are often equally high.
 _BANDS = 40
 _CROSSINGS = 3
+
+
+def turns_to_be_stable(gain: Ratio, omega: Array) -> tuple[Array, float]:
+    """Signs that keep the phase of 1 + L from jumping at an undamped pole, and the half turns
+    that it then makes along `omega` if the loop is stable."""
+    polynomials = [f for f in gain.den.elements() if f != S and not f.has_delay]
+    roots = np.concatenate([np.zeros(0), *(factor.term_roots[0] for factor in polynomials)])
+    undamped = roots.imag[(roots.real == 0) & (roots.imag > 0)]
+    signs = np.prod(np.sign(undamped[:, None] - omega), axis=0)
+    return signs, unstable_poles(gain) + undamped.size + max(gain.integrators, 0) / 2
 
 
 class Screen:
@@ -31,12 +41,7 @@ class Screen:
         self.response = np.exp(curve(self.omega)[0])
         # Beyond the turns that the grid follows, L is put on the negative axis, its worst place.
         self._tail = self.omega * curve.longest_delay > axis.FIRST_TURNS - 1
-        polynomials = [f for f in plant.den.elements() if f != S and not f.has_delay]
-        roots = np.concatenate([np.zeros(0), *(factor.term_roots[0] for factor in polynomials)])
-        undamped = roots.imag[(roots.real == 0) & (roots.imag > 0)]
-        # With these signs, the phase of 1 + L does not jump at an undamped pole.
-        self._signs = np.prod(np.sign(undamped[:, None] - self.omega), axis=0)
-        self._half_turns = unstable_poles(plant) + undamped.size + plant.integrators / 2
+        self._signs, self._half_turns = turns_to_be_stable(plant, self.omega)
 
     def controller(self, gains: Array, filter_ratio: float, omega: Array | None = None) -> Array:
         """C(jω) for rows of (kp, ki, td)."""

@@ -1,0 +1,116 @@
+"""Set the exact margins beside those that python-control finds from each Padé order."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import control as ct
+import numpy as np
+
+from ..loops._loop import Loop
+from ..systems import _checks as check
+from ..systems._format import preformatted
+from ..systems._system import SystemLike, as_system
+from ._margins import Margins, margins
+
+
+class PadeRow(NamedTuple):
+    """What `control.stability_margins` finds at one order, and whether that is good enough."""
+
+    order: int
+    stable: bool
+    gain_margin: float
+    phase_margin: float
+    ms: float
+    good: bool
+
+
+@dataclass(frozen=True, repr=False)
+class PadeCheck:
+    """The result of `pade_check`.
+
+    Attributes
+    ----------
+    exact : Margins
+    rows : tuple
+        For each order: `order`, `stable`, `gain_margin`, `phase_margin`, `ms` and `good`.
+    order : int or None
+        The lowest order that is good, with all tried above it.
+    """
+
+    exact: Margins
+    rows: tuple[PadeRow, ...]
+    order: int | None
+
+    def __repr__(self) -> str:
+        def line(name: object, row: Margins | PadeRow, note: str) -> str:
+            values = f"{row.gain_margin:12.5g} {row.phase_margin:13.5g} {row.ms:9.5g}"
+            return f"{name!s:>5} {'yes' if row.stable else 'NO':>7} {values}  {note}".rstrip()
+
+        lines = [
+            "order  stable  gain margin  phase margin        Ms",
+            line("exact", self.exact, ""),
+        ]
+        for row in self.rows:
+            wrong = row.stable != self.exact.stable
+            lines.append(line(row.order, row, "WRONG VERDICT" if wrong else "off" * (not row.good)))
+        verdict = f"Order {self.order} is the lowest" if self.order else "No order here is"
+        return "\n".join([*lines, f"{verdict}{' that is' * bool(self.order)} good enough."])
+
+    def _repr_html_(self) -> str:
+        return preformatted(self)
+
+
+def pade_check(
+    sys: SystemLike | Loop, orders: Iterable[int] = range(1, 11), tolerance: float = 0.01
+) -> PadeCheck:
+    """Compare the exact stability and margins with python-control's at each Padé order.
+
+    Parameters
+    ----------
+    sys : system or Loop
+        The loop gain, with its exact delay, as in `margins`.
+    orders : list of int
+        The orders to try.
+    tolerance : float
+        An order is good if its verdict is right and, for a stable loop, its gain margin, phase
+        margin and Ms are within this share of the exact ones.
+
+    Examples
+    --------
+    >>> report = cr.pade_check(cr.ipdt(0.5, 1))
+    >>> print(f"{report.exact.gain_margin:.3f} {report.rows[0].gain_margin:.3f} {report.order}")
+    3.142 4.000 2
+    """
+    gain = as_system(sys.open_loop if isinstance(sys, Loop) else sys, "the loop gain")
+    tolerance = check.positive(tolerance, "tolerance")
+    if not gain._exact.has_delay:
+        raise ValueError("the system has no exact delay to compare with; see recover_delay")
+    exact, rows = margins(gain), []
+    # python-control reports whichever gain margin is nearer to 1.
+    nearer = (
+        exact.gain_margin_low
+        if exact.gain_margin * exact.gain_margin_low > 1
+        else exact.gain_margin
+    )
+    for order in sorted({check.whole(order, "a Padé order", 1, 40) for order in orders}):
+        model = gain.pade(order)
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            gain_margin, phase_margin, distance = map(float, ct.stability_margins(model)[:3])
+        stable = bool((ct.feedback(model).poles().real < 0).all())
+        ms = 1 / distance if 0 < distance < math.inf else math.nan
+        pairs = [(gain_margin, nearer), (abs(phase_margin), exact.phase_margin)]
+        pairs += [] if math.isnan(ms) else [(ms, exact.ms)]
+        close = (
+            all(a == b or abs(a / b - 1) <= tolerance for a, b in pairs) if exact.stable else True
+        )
+        rows.append(
+            PadeRow(order, stable, gain_margin, phase_margin, ms, stable == exact.stable and close)
+        )
+    good = (
+        row.order for index, row in enumerate(rows) if all(later.good for later in rows[index:])
+    )
+    return PadeCheck(exact, tuple(rows), next(good, None))

@@ -1,0 +1,197 @@
+"""The (kp, ki) that stabilise a plant, by Neimark's D-partition.
+
+A root crosses the imaginary axis only on the line ki = 0, or on the curve where
+kp + ki/(jω) = -1/P(jω) - kd jω/(filter_time jω + 1). Between them stability does not change.
+"""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..loops._pid import PID
+from ..systems import _checks as check
+from ..systems._bracket import refine
+from ..systems._checks import Array
+from ..systems._ratio import Ratio
+from ..systems._system import SystemLike, exact
+from . import _axis as axis
+from ._margins import closed_loop_roots
+from ._screen import Screen
+from ._ultimate import direction
+
+_COLUMNS, _ROWS = 161, 101
+# With no delay the region may be endless; it is followed to this multiple of the fastest corner.
+_BEYOND_CORNERS = 5.0
+
+
+class _Partition:
+    """In the signs that make ki positive."""
+
+    def __init__(self, plant: Ratio, kd: float, filter_time: float) -> None:
+        self.plant, self.sign, self.kd, self.filter_time = plant, direction(plant), kd, filter_time
+        low, high = axis.Curve(plant).corners()
+        self.screen = Screen(plant, low / 1e6, 1e3 * max(high, 1 / (filter_time or np.inf)), 2)
+        omega, delay = self.screen.omega, self.screen.curve.longest_delay
+        self.omega = omega[omega < (axis.FIRST_TURNS / delay if delay else 1e3 * high)]
+        self.shown = self.omega < (np.inf if delay else _BEYOND_CORNERS * high)
+        self.kp, self.ki = self.boundary(self.omega)
+
+    def _derivative(self, omega: Array) -> Array:
+        return self.sign * self.kd * 1j * omega / (1 + 1j * omega * self.filter_time)
+
+    def boundary(self, omega: Array) -> tuple[Array, Array]:
+        needed = -np.exp(-self.screen.curve(omega)[0]) - self._derivative(omega)
+        return needed.real, -omega * needed.imag
+
+    def loop(self, kp: Array, ki: Array) -> Array:
+        omega = self.screen.omega
+        return self.screen.loop(kp[:, None] + ki[:, None] / (1j * omega) + self._derivative(omega))
+
+    def cuts(self, kp: Array) -> Array:
+        """Rows of (kp, low, high): the stretches of ki between the boundary's crossings."""
+        column, at = np.nonzero(np.diff(self.kp > kp[:, None], axis=1))
+        ends = (
+            self.omega[at],
+            self.omega[at + 1],
+            self.kp[at] - kp[column],
+            self.kp[at + 1] - kp[column],
+        )
+        ki = self.boundary(
+            refine(lambda w: self.boundary(w)[0] - kp[column], *ends, 1e-13 * ends[0])
+        )[1]
+        rows = []
+        for index, value in enumerate(kp):
+            edges = [0.0, *np.sort(ki[(column == index) & (ki > 0)]), np.inf][:8]
+            rows += [(value, *pair) for pair in itertools.pairwise(edges)]
+        return np.array(rows)
+
+    def inside(self, rows: Array) -> Array:
+        endless = np.maximum(2 * rows[:, 1], np.median(np.abs(self.ki[self.shown][-10:])))
+        return np.where(np.isinf(rows[:, 2]), endless, rows[:, 1:].mean(axis=1))
+
+    def stable_cuts(self, kp: Array) -> Array:
+        rows = self.cuts(kp)
+        return rows[self.screen.stable(self.loop(rows[:, 0], self.inside(rows)), True)]
+
+    def contains(self, kp: float, ki: float) -> bool:
+        pid = PID.from_parallel(kp, ki, self.kd, self.filter_time)
+        return closed_loop_roots(pid._exact * self.plant).stable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StabilizingRegion:
+    """The (kp, ki) that stabilise a plant, for one kd.
+
+    Attributes
+    ----------
+    kp, ki : array
+        The axes of a grid that spans the region, or its first part if it is endless.
+    ms : array
+        An estimate of Ms on that grid, one row for each ki; nan outside the region.
+    boundary : (array, array)
+        The kp and ki at which the loop oscillates, as the frequency rises.
+    """
+
+    kp: Array
+    ki: Array
+    ms: Array
+    boundary: tuple[Array, Array]
+    _partition: _Partition
+
+    def contains(self, kp: float, ki: float) -> bool:
+        """Whether the loop is stable, by an exact count of its roots.
+
+        Parameters
+        ----------
+        kp, ki : float
+        """
+        return self._partition.contains(kp, ki)
+
+    def ki_ranges(self, kp: float) -> list[tuple[float, float]]:
+        """Return the exact intervals of ki that stabilise.
+
+        Parameters
+        ----------
+        kp : float
+        """
+        part = self._partition
+        rows = part.cuts(np.array([part.sign * check.real(kp, "kp")]))
+        stable = [self.contains(kp, part.sign * ki) for ki in part.inside(rows)]
+        ends = np.sort(part.sign * rows[stable, 1:]) + 0.0
+        return sorted((low, high) for low, high in ends.tolist())
+
+    def plot(
+        self, ax: Any = None, ms: tuple[float, ...] = (1.2, 1.4, 1.6, 2.0, 3.0), mark: Any = ()
+    ) -> Any:
+        """Draw the region with contours of Ms, and return the artists.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            Where to draw. The default is a new figure.
+        ms : tuple of float
+            The contours' levels.
+        mark : Design, PID or a list of them
+            Points to mark.
+        """
+        from ..plots._maps import region_plot
+
+        return region_plot(self, ax, ms, mark)
+
+    def __repr__(self) -> str:
+        span = f"kp {self.kp[0]:.4g} to {self.kp[-1]:.4g}, ki to {self.ki[-1]:.4g}"
+        return f"<StabilizingRegion: {span}>"
+
+
+def stabilizing_region(
+    plant: SystemLike, kd: float = 0.0, filter_time: float = 0.0
+) -> StabilizingRegion:
+    """The region of (kp, ki) in which a PID stabilises a plant, with the exact delay.
+
+    Parameters
+    ----------
+    plant : system
+    kd, filter_time : float
+        The derivative term kd s/(filter_time s + 1), which is held fixed.
+
+    Examples
+    --------
+    >>> region = cr.stabilizing_region(cr.delay(1))
+    >>> print(np.round(region.ki_ranges(kp=0), 6), region.contains(0.2, 0.5))
+    [[0.       1.570796]] True
+    """
+    ratio = exact(plant, "the plant").reduced()
+    ratio.require_causal()
+    if ratio.gain == 0 or ratio.integrators < 0:
+        raise ValueError("the plant's static gain is zero, so no integral action can be stable")
+    part = _Partition(ratio, check.real(kd, "kd"), check.non_negative(filter_time, "filter_time"))
+    # The boundary's own points give candidates at every scale; then the range is narrowed.
+    kp = np.unique(part.kp[part.shown])
+    kp = kp[np.append(True, np.diff(kp) > 1e-4 * np.abs(kp[1:]))]
+    if kp.size < 3:  # a straight boundary: the region is a quadrant
+        kp = kp[0] + np.linspace(-1, 10, 12) * (
+            abs(kp[0]) or np.abs(1 / part.screen.response[part.omega.size // 2])
+        )
+    kp = (kp[1:] + kp[:-1]) / 2
+    if not part.screen.curve.longest_delay:
+        kp = np.append(kp, np.linspace(0, 3 * np.abs(kp).max(), 30)[1:])
+    for _ in range(2):
+        rows = part.stable_cuts(kp)
+        if not rows.size:
+            raise ValueError("no kp and ki stabilise this plant with this kd; try another kd")
+        low = kp[kp < rows[:, 0].min()].max(initial=kp.min())
+        kp = np.linspace(low, kp[kp > rows[:, 0].max()].min(initial=kp.max()), _COLUMNS)
+    finite = rows[np.isfinite(rows[:, 2]), 2]
+    ki = np.linspace(0, finite.max() if finite.size else part.inside(rows).max(), _ROWS + 1)[1:]
+    ms = np.full((ki.size, kp.size), np.nan)
+    for value, low, high in part.stable_cuts(kp):
+        cells = (ki > low) & (ki < high)
+        loop = part.loop(np.full(cells.sum(), value), ki[cells])
+        ms[cells, np.searchsorted(kp, value)] = 1 / np.abs(1 + loop).min(axis=1)
+    fine = axis.subdivide(part.omega, np.arange(part.omega.size - 1), 4)
+    edge = part.boundary(fine)
+    return StabilizingRegion(
+        part.sign * kp, part.sign * ki, ms, (part.sign * edge[0], part.sign * edge[1]), part
+    )

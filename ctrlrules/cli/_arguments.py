@@ -1,0 +1,153 @@
+"""The commands and their options. Nothing here imports python-control."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .. import __version__
+
+_EXAMPLES = """examples:
+  ctrlrules tune "exp(-3s)/(s(s+1))" --plot ipd.png
+  ctrlrules tune step.csv --rule simc --controller pi
+  ctrlrules analyze "exp(-s)/(4s+1)" --pid 2.4,4,0.5
+  ctrlrules fit step.csv --output temperature
+  ctrlrules rules"""
+_PLANT = 'a transfer function, such as "2exp(-3s)/(10s+1)"'
+LOG_OPTIONS = (
+    "time",
+    "input",
+    "output",
+    "sample_time",
+    "decimal",
+    "sheet",
+    "model",
+    "input_before",
+    "window",
+)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}; see {self.prog} --help")
+
+
+def _command(commands: Any, name: str, summary: str, plots: bool = True) -> argparse.ArgumentParser:
+    parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    if plots:
+        parser.add_argument("--plot", metavar="FILE", help="write a figure: .png, .svg or .pdf")
+    parser.add_argument("--json", action="store_true", help="print JSON and nothing else")
+    return parser
+
+
+def _log_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading and fitting a log").add_argument
+    add("--time", metavar="COL", help="the time column, by name or by number from 1")
+    add("--input", metavar="COL", help="the process input, which is the controller's output")
+    add("--output", metavar="COL", help="the process output, which is the measurement")
+    add(
+        "--sample-time",
+        type=float,
+        metavar="T",
+        help="the rows' spacing, if there is no time column",
+    )
+    add(
+        "--time-unit",
+        metavar="UNIT",
+        help="ms, s, min or h: the unit of the log's or the plant's time",
+    )
+    add("--decimal", metavar="MARK", help="the decimal mark, if the numbers do not show it")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--model", metavar="KIND", help="auto (default), fopdt, sopdt, ipdt or ifopdt")
+    add("--input-before", type=float, metavar="U", help="the input before the first row")
+    add("--window", metavar="START,END", help="fit only these times; either may be left empty")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="ctrlrules",
+        description="Tune and check controllers for processes with dead time, with the exact delay.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"ctrlrules {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    tune = _command(
+        commands, "tune", "tune a plant or a logged test by every rule and the optimiser"
+    )
+    add = tune.add_argument
+    add("plant", metavar="PLANT_OR_LOG", help=f"{_PLANT}, or a file")
+    add(
+        "--rule",
+        action="append",
+        metavar="NAME",
+        help="only this rule, as published; may be repeated",
+    )
+    add(
+        "--ms", type=float, help="the limit on Ms (default: 1.6); sets a rule's speed if it has one"
+    )
+    add("--controller", metavar="TYPE", help="with one --rule: pi, pid, pd or ipd")
+    add(
+        "--option",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="with one --rule: one of its options",
+    )
+    add(
+        "--filter-ratio",
+        type=float,
+        metavar="R",
+        help="derivative filter over td (default: 0.1; as published with one --rule)",
+    )
+    add("--noise-gain", type=float, metavar="N", help="limit the optimiser's high-frequency gain")
+    add(
+        "--form",
+        default="ideal",
+        choices=["ideal", "series", "parallel", "band"],
+        help="the form of the gains",
+    )
+    _log_options(tune)
+
+    add = _command(commands, "analyze", "check given gains on a plant").add_argument
+    add("plant", metavar="PLANT", help=_PLANT)
+    add(
+        "--pid",
+        required=True,
+        metavar="KC,TI,TD",
+        help="the ideal form; TI and TD may be left out, and TI may be inf",
+    )
+    add(
+        "--structure",
+        default="pid",
+        choices=["pid", "ipd", "dob", "smith"],
+        help="how the PID is wired",
+    )
+    add(
+        "--filter-ratio",
+        type=float,
+        default=0.0,
+        metavar="R",
+        help="derivative filter over td (default: 0)",
+    )
+    add(
+        "--model",
+        metavar="PLANT",
+        help="the model in a dob or smith structure (default: the plant)",
+    )
+
+    fit = _command(commands, "fit", "fit a model to a logged test")
+    fit.add_argument("log", metavar="LOG", help="a text file or an .xlsx workbook")
+    _log_options(fit)
+
+    rules = _command(commands, "rules", "list the tuning rules", plots=False)
+    rules.add_argument(
+        "plant", metavar="PLANT", nargs="?", help="keep only the rules that apply to it"
+    )
+    return parser
+
+
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    # A leading space keeps a negative gain, as in -2/(s+1) or -1,5, from being read as an option.
+    return _parser().parse_args([" " + a if re.match(r"-(?!-|h$)", a) else a for a in arguments])

@@ -1,0 +1,63 @@
+"""Results as strict JSON, in which nan is null and infinity is the text "inf"."""
+
+import dataclasses
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from ..identification._fit import Fit
+from ..systems._format import as_text
+from ..systems._system import DelaySystem
+from ..tuning._design import Design
+from ..tuning._rule import Rule
+
+_CONTROLLER = ("kc", "ti", "td", "filter_time", "b", "c", "output_filter", "kp", "ki", "kd")
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, DelaySystem):
+        return as_text(value._exact, 15)
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if isinstance(value, Mapping):
+        return {name: _strict(each) for name, each in value.items()}
+    if dataclasses.is_dataclass(value):
+        return _strict(vars(value))
+    return [_strict(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+def dumps(document: Mapping[str, Any]) -> str:
+    return json.dumps(_strict(document), indent=2, allow_nan=False)
+
+
+def _fields(item: object, *names: str) -> dict[str, Any]:
+    return {name: getattr(item, name) for name in names}
+
+
+def design(item: Design, form: str = "ideal", time_unit: str | None = None) -> dict[str, Any]:
+    try:
+        gains = item.controller.gains(form, time_unit)
+    except ValueError:
+        gains = None
+    return {
+        **_fields(item, "rule", "structure"),
+        "controller": _fields(item.controller, *_CONTROLLER),
+        "gains": gains,
+        **_fields(item, "margins", "step_info", "setpoint_iae", "load_iae", "parameters"),
+        **_fields(item, "model", "compensator", "warnings"),
+    }
+
+
+def fit(item: Fit) -> dict[str, Any]:
+    log = _fields(item.log, "columns", "time_unit", "sample_time", "dropped", "notes")
+    return {
+        **_fields(item, "plant", "kind", "parameters", "intervals", "rms", "balance", "warnings"),
+        "log": {**log, "rows": item.log.time.size},
+    }
+
+
+def rule(item: Rule) -> dict[str, Any]:
+    return _fields(
+        item, "name", "source", "models", "controllers", "valid_range", "options", "speed"
+    )

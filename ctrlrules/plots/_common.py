@@ -1,0 +1,96 @@
+"""What all figures share: their items, labels and axes."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..loops._loop import Loop
+from ..loops._structures import pid_loop
+from ..systems._system import as_system
+
+FREQUENCY = "Frequency [rad per time unit]"
+GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": ":"}
+
+
+class Item(NamedTuple):
+    """A loop or a system, with its name in the legend."""
+
+    subject: Any
+    label: str
+
+    @property
+    def loop(self) -> Loop:
+        """A system is taken as a loop gain."""
+        return self.subject if isinstance(self.subject, Loop) else pid_loop(self.subject, 1)
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib shows as it is."""
+    return str(text).replace("$", r"\$")
+
+
+def items(data: Any, label: str | Iterable[str] | None) -> list[Item]:
+    """One item or several: systems, loops or designs, in a list or by name in a mapping."""
+    if isinstance(data, Mapping):
+        data, label = list(data.values()), label or [str(name) for name in data]
+    listed = list(data) if isinstance(data, list | tuple) or hasattr(data, "skipped") else [data]
+    if not listed:
+        raise ValueError("there is nothing to plot; give at least one system, loop or design")
+    default = [
+        getattr(each, "rule", f"{k + 1}" * (len(listed) > 1)) for k, each in enumerate(listed)
+    ]
+    labels = default if label is None else [label] if isinstance(label, str) else list(label)
+    if len(labels) != len(listed):
+        raise ValueError(f"there are {len(listed)} items and {len(labels)} labels; give one each")
+    subjects = (getattr(each, "loop", each) for each in listed)
+    return [
+        Item(each if isinstance(each, Loop) else as_system(each, "an item to plot"), literal(name))
+        for each, name in zip(subjects, labels, strict=True)
+    ]
+
+
+def grid_of_axes(
+    ax: Any, rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> list[Axes]:
+    if ax is None:
+        ax = plt.subplots(rows, columns, figsize=size, layout="constrained", **options)[1]
+    found = list(np.ravel(ax))
+    if len(found) != rows * columns or not all(isinstance(each, Axes) for each in found):
+        raise ValueError(
+            f"this figure needs {rows * columns} axes; pass plt.subplots({rows}, {columns})[1]"
+        )
+    for each in found:
+        each.grid(True, color="0.9")
+        each.set_axisbelow(True)
+    return found
+
+
+def finish(ax: Axes, title: str | None, own_figure: bool, legend_outside: bool = True) -> None:
+    """The title and the legend. In a figure of our own, the legend goes where it covers nothing."""
+    figure = ax.figure
+    if title and own_figure:
+        figure.suptitle(literal(title))
+    elif title:
+        ax.set_title(literal(title))
+    handles, labels = ax.get_legend_handles_labels()
+    if labels and own_figure and legend_outside:
+        columns = max(
+            1,
+            min(
+                len(labels),
+                int(figure.bbox.width / figure.dpi / (0.7 + 0.075 * max(map(len, labels)))),
+            ),
+        )
+        figure.legend(
+            handles,
+            labels,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize="small",
+        )
+    elif labels:
+        ax.legend(fontsize="small")

@@ -1,0 +1,141 @@
+"""Figures in a plane: roots, the stabilising region, and performance against robustness."""
+
+from collections.abc import Iterable
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+
+from ..analysis._poles import poles
+from ..analysis._region import StabilizingRegion
+from ..tuning._tradeoff import TradeOff
+from ._common import finish, grid_of_axes, items, literal
+
+
+def pole_plot(
+    data: Any,
+    count: int = 12,
+    ax: Any = None,
+    label: str | Iterable[str] | None = None,
+    title: str | None = None,
+) -> dict[str, list[Any]]:
+    """The rightmost characteristic roots, with the chain of a neutral loop as a dashed line.
+
+    Parameters
+    ----------
+    data : system, Loop, Design, or a list or mapping of them
+    count : int
+        How many roots of each.
+    ax : matplotlib axes, optional
+    label : str or list of str, optional
+    title : str, optional
+
+    Returns
+    -------
+    dict
+        The lines under "poles" and "chains".
+
+    Examples
+    --------
+    >>> list(cr.pole_plot(cr.feedback(cr.ipdt(0.5, 1))))
+    ['poles', 'chains']
+    """
+    shown = items(data, label)
+    found = [poles(item.subject, count) for item in shown]
+    (axes,) = grid_of_axes(ax, 1, 1, (6.4, 5.2))
+    lines: dict[str, list[Any]] = {"poles": [], "chains": []}
+    for item, roots in zip(shown, found, strict=True):
+        both = np.append(roots, roots[-1:].conj())  # the count may have split a pair
+        lines["poles"] += axes.plot(
+            both.real, both.imag, "x", markersize=7, markeredgewidth=1.5, label=item.label
+        )
+        if roots.chain is not None:
+            style = {"color": lines["poles"][-1].get_color(), "linestyle": "--", "linewidth": 0.9}
+            lines["chains"].append(
+                axes.axvline(roots.chain, label=f"{item.label} root chain".strip(), **style)
+            )
+    axes.axvline(0, color="black", linewidth=0.9)
+    axes.margins(0.08)
+    axes.set(xlabel="Real part [1 per time unit]", ylabel="Imaginary part [rad per time unit]")
+    finish(axes, title, ax is None)
+    return lines
+
+
+def region_plot(
+    region: StabilizingRegion, ax: Any, levels: tuple[float, ...], mark: Any
+) -> dict[str, Any]:
+    (axes,) = grid_of_axes(ax, 1, 1, (6.8, 5.2))
+    part, kp, ki = region._partition, region.kp, region.ki
+    rows = part.stable_cuts(part.sign * np.linspace(kp[0], kp[-1], 400))
+    rank = np.arange(len(rows)) - np.searchsorted(rows[:, 0], rows[:, 0])
+    artists: dict[str, Any] = {"region": [], "marks": []}
+    for layer in range(rank.max() + 1):
+        x, low, high = rows[rank == layer].T
+        joined = np.append(np.diff(x) < 1.5 * np.ptp(kp) / 399, True)
+        bounds = part.sign * x, part.sign * low, part.sign * np.minimum(high, 2 * np.abs(ki).max())
+        artists["region"].append(
+            axes.fill_between(*bounds, where=joined, color="#dcebf7", label="stable" * (layer == 0))
+        )
+    artists["boundary"] = axes.plot(
+        *region.boundary, color="C0", linewidth=1.3, label="steady oscillation"
+    )
+    reached = [level for level in sorted(levels) if level > np.nanmin(region.ms)]
+    if reached:
+        colours = [f"C{index + 1}" for index in range(len(reached))]
+        distance = np.nan_to_num(1 / region.ms)
+        artists["contours"] = axes.contour(
+            kp,
+            ki,
+            -distance,
+            [-1 / level for level in reached],
+            colors=colours,
+            linewidths=1,
+            linestyles="solid",
+        )
+        for level, colour in zip(reached, colours, strict=True):
+            axes.plot([], [], color=colour, linewidth=1, label=f"Ms = {level:g}")
+    for each, marker in zip(mark if isinstance(mark, list | tuple) else [mark], cycle("os^Dv")):
+        pid = getattr(each, "controller", each)
+        artists["marks"] += axes.plot(
+            pid.kp, pid.ki, "k" + marker, label=literal(getattr(each, "rule", "controller"))
+        )
+    pad = 0.04 * np.ptp(kp)
+    axes.set(xlim=(kp.min() - pad, kp.max() + pad), ylim=sorted((0, 1.08 * ki[-1])))
+    axes.set(
+        xlabel="Proportional gain kp",
+        ylabel="Integral gain ki",
+        title=f"Stabilising gains for kd = {part.kd:.4g}",
+    )
+    finish(axes, None, ax is None)
+    return artists
+
+
+def tradeoff_plot(curve: TradeOff, ax: Any) -> dict[str, list[Any]]:
+    (axes,) = grid_of_axes(ax, 1, 1, (8, 6.2))
+    lines = {
+        "optimum": axes.plot(
+            [d.margins.ms for d in curve.designs], curve.iae, "k.-", label="optimum"
+        ),
+        "rules": [],
+    }
+    right = max(
+        1.05 * curve.ms.max(), min(max((d.margins.ms for d in curve.rules), default=0) * 1.05, 4.0)
+    )
+    for index, design in enumerate(curve.rules):
+        ms = design.margins.ms
+        style: dict[str, Any] = {
+            "color": f"C{index % 10}",
+            "marker": ">" if ms > right else "osD"[index // 10],
+            "clip_on": False,
+        }
+        label = design.rule + f" (Ms {ms:.3g})" * (ms > right)
+        lines["rules"] += axes.plot(
+            min(ms, right), design.load_iae, linestyle="", label=label, **style
+        )
+    axes.set(xlabel="Peak sensitivity Ms", ylabel="Load IAE", yscale="log", xlim=(1, right))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    finish(axes, None, ax is None)
+    return lines

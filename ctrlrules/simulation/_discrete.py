@@ -1,0 +1,217 @@
+"""The PID as a PLC runs it."""
+
+import math
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ..loops._pid import PID
+from ..systems import _checks as check
+from ..systems._checks import Array
+
+ANTI_WINDUP = ("back-calculation", "clamping", "none")
+
+
+def _limits(limits: Any) -> tuple[float, float]:
+    if limits is None:
+        return -math.inf, math.inf
+    if not (isinstance(limits, tuple | list | np.ndarray) and len(limits) == 2):
+        raise TypeError("limits must be a pair (low, high); either may be None")
+    low, high = (
+        default if limit is None else check.real(limit, "a limit", allow_inf=True)
+        for limit, default in zip(limits, (-math.inf, math.inf), strict=True)
+    )
+    if low >= high:
+        raise ValueError(f"limits must be (low, high) with low < high, not ({low:g}, {high:g})")
+    return low, high
+
+
+def _as_pid(pid: object) -> PID:
+    if not isinstance(pid, PID):
+        raise TypeError(
+            f"pid must be a ctrlrules.PID, such as design.controller, not {type(pid).__name__}"
+        )
+    return pid
+
+
+class DiscretePID:
+    """A sampled PID with limits and anti-windup. Call `step` once in each sample.
+
+    The integral and the filters use backward differences, s = (1 - 1/z)/sample_time, which is
+    stable at any sample time and allows an ideal derivative. The first step has no derivative
+    kick, unless `reset` gave the values before it.
+
+    Parameters
+    ----------
+    pid : PID
+        The gains, weights and filters.
+    sample_time : float
+    limits : (low, high), optional
+        The output's range.
+    rate_limit : float, optional
+        The output's largest change per time unit.
+    anti_windup : {"back-calculation", "clamping", "none"}
+        While a limit holds the output, the integral is pulled towards it, or stops, or runs on.
+    tracking_time : float, optional
+        How fast back-calculation pulls. The default is sqrt(ti td), or ti for a PI.
+
+    Examples
+    --------
+    >>> controller = cr.DiscretePID(cr.PID(2, ti=10), sample_time=1, limits=(0, 100))
+    >>> controller.manual(40)
+    >>> controller.step(r=55, y=50)
+    40.0
+    >>> controller.auto()
+    >>> controller.step(r=55, y=50)
+    41.0
+    """
+
+    def __init__(
+        self,
+        pid: PID,
+        sample_time: float,
+        limits: tuple[float | None, float | None] | None = None,
+        rate_limit: float | None = None,
+        anti_windup: str | None = "back-calculation",
+        tracking_time: float | None = None,
+    ) -> None:
+        self._step = check.positive(sample_time, "sample_time")
+        self._low, self._high = _limits(limits)
+        rate = (
+            math.inf
+            if rate_limit is None
+            else check.positive(rate_limit, "rate_limit", allow_inf=True)
+        )
+        self._move = rate * self._step
+        self._anti_windup = check.keyword(
+            "none" if anti_windup is None else anti_windup, "anti_windup", ANTI_WINDUP
+        )
+        self._tracking_time = (
+            None if tracking_time is None else check.positive(tracking_time, "tracking_time")
+        )
+        self._pid = _as_pid(pid)
+        self._manual: float | None = None
+        self._bumpless_start = False  # whether auto began before any sample was seen
+        self._last: tuple[float, float] | None = None  # r and y
+        self._integral = self._derivative = self._filtered = self._output = 0.0
+
+    @property
+    def pid(self) -> PID:
+        """The gains. Assigning new ones does not move the output."""
+        return self._pid
+
+    @pid.setter
+    def pid(self, pid: PID) -> None:
+        old, self._pid = self._pid, _as_pid(pid)
+        r, y = self._last or (0.0, 0.0)
+        scaled = self._derivative * pid.kd / old.kd if old.kd else 0.0
+        self._integral += old.kp * (old.b * r - y) - pid.kp * (pid.b * r - y)
+        self._integral += (self._derivative - scaled) * bool(pid.ki)
+        self._derivative = scaled
+
+    @property
+    def output(self) -> float:
+        """The last output."""
+        return self._output
+
+    def reset(self, r: float = 0.0, y: float = 0.0, u: float = 0.0) -> None:
+        """Put the controller at rest.
+
+        Parameters
+        ----------
+        r, y, u : float
+            The set point, measurement and output at that rest.
+        """
+        self._last = r, y = check.real(r, "r"), check.real(y, "y")
+        self._derivative, self._filtered = 0.0, check.real(u, "u")
+        self._output, self._integral = self._filtered, u - self._pid.kp * (self._pid.b * r - y)
+
+    def manual(self, u: float | None = None) -> None:
+        """Hold the output. The integral follows, so that `auto` takes over without a bump.
+
+        Parameters
+        ----------
+        u : float, optional
+            The output to hold, within the limits. The default is the last one.
+        """
+        self._manual = self._output if u is None else check.real(u, "u")
+
+    def auto(self) -> None:
+        """Return to automatic control."""
+        if self._manual is not None and self._last is None:
+            self._integral = self._filtered = self._output = self._manual
+            self._bumpless_start = True
+        self._manual = None
+
+    def step(self, r: float, y: float) -> float:
+        """Return the output for one sample. A value that is not finite raises, and changes nothing.
+
+        Parameters
+        ----------
+        r, y : float
+            The set point and the measurement.
+        """
+        if not (math.isfinite(r) and math.isfinite(y)):
+            raise ValueError(f"r and y must be finite, not {r} and {y}; skip this sample")
+        pid, step = self._pid, self._step
+        last_r, last_y = self._last or (r, y)
+        proportional = pid.kp * (pid.b * r - y)
+        if self._last is None and self._bumpless_start:
+            self._integral -= proportional
+        change = pid.kd * (pid.c * (r - last_r) - (y - last_y))
+        self._derivative = (pid.filter_time * self._derivative + change) / (pid.filter_time + step)
+        gained = pid.ki * step * (r - y)
+        share = step / (pid.output_filter + step)
+        wanted = self._filtered + share * (
+            proportional + self._integral + gained + self._derivative - self._filtered
+        )
+        output = wanted if self._manual is None else self._manual
+        if self._last is not None:
+            output = min(max(output, self._output - self._move), self._output + self._move)
+        output = min(max(output, self._low), self._high)
+        if self._manual is not None:
+            wanted, gained = output, output - proportional - self._derivative - self._integral
+        elif output != wanted and pid.ki and self._anti_windup == "back-calculation":
+            tracking = self._tracking_time or math.sqrt(abs(pid.kd / pid.ki)) or abs(pid.ti)
+            gained += step / max(tracking, step) * (output - wanted)
+        elif self._anti_windup == "clamping" and (wanted - output) * gained > 0:
+            gained = math.copysign(max(abs(gained) - abs(wanted - output) / share, 0.0), gained)
+        self._integral += gained
+        self._last, self._filtered, self._output = (r, y), wanted, float(output)
+        return self._output
+
+    def coefficients(self) -> dict[str, Array]:
+        """Return the difference equation, without the limits, as arrays under "u", "r" and "y".
+
+        It reads Σ c["u"][i] u[k-i] = Σ c["r"][i] r[k-i] - Σ c["y"][i] y[k-i], with c["u"][0] = 1.
+        """
+        pid, step = self._pid, self._step
+
+        def lag(time: float) -> Array:
+            return np.array([1 + time / step, -time / step]) if time else np.ones(1)
+
+        s = np.array([1.0, -1.0]) / step
+        integral, derivative = s if pid.ki else np.ones(1), lag(pid.filter_time if pid.kd else 0.0)
+        below = np.convolve(np.convolve(integral, derivative), lag(pid.output_filter))
+
+        def above(b: float, c: float) -> Array:
+            parts = (
+                b * pid.kp * np.convolve(integral, derivative),
+                pid.ki * derivative,
+                c * pid.kd * np.convolve(integral, s),
+            )
+            return sum(np.pad(part, (0, 3 - part.size)) for part in parts) / below[0]
+
+        return {"u": below / below[0], "r": above(pid.b, pid.c), "y": above(1, 1)}
+
+    def to_control(self) -> ct.TransferFunction:
+        """Return the feedback path, from -y to u, as a discrete python-control system."""
+        found = self.coefficients()
+        size = max(found["u"].size, np.trim_zeros(found["y"], "b").size)
+        num, den = (np.pad(found[name], (0, 4))[:size] for name in "yu")
+        return ct.tf(num, den, self._step)
+
+    def __repr__(self) -> str:
+        mode = "auto" if self._manual is None else "manual"
+        return f"<DiscretePID {self._pid!r} every {self._step:g}, in {mode}>"

@@ -1,0 +1,115 @@
+"""Designs as one table, of at most 100 columns, with their warnings."""
+
+import math
+import re
+import textwrap
+from collections.abc import Iterable, Sequence
+
+from ..loops._forms import FORMS
+from ._design import Design
+
+WIDTH = 100
+_GAIN_NAMES = {"parallel": ("kp", "ki", "kd"), "band": ("band%", "rep/min", "td,min")}
+_TOP = ("", "", "", "", "", "", "", "", "over", "settle", "IAE", "IAE")
+_FIGURES = ("GM", "PM", "Ms", "shoot", "time", "setpt", "load")
+
+
+def _number(value: float, digits: int) -> str:
+    if math.isnan(value):
+        return "-"
+    if 10**digits <= abs(value) < 1e5:
+        return f"{value:.0f}"
+    text = f"{value:.{digits - 1}e}" if 0 < abs(value) < 1e-3 else f"{value:.{digits}g}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", text)
+
+
+def wrap(text: str) -> str:
+    return textwrap.fill(text, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+
+
+def grouped(remarks: Iterable[tuple[str, str]], everyone: int = 0) -> list[str]:
+    """One paragraph for each distinct remark, after the rules that it is about."""
+    rules: dict[str, list[str]] = {}
+    for rule, remark in remarks:
+        rules.setdefault(remark, []).append(rule)
+    return [
+        wrap(f"- {'all' if 1 < len(names) == everyone else ', '.join(names)}: {remark}")
+        for remark, names in rules.items()
+    ]
+
+
+def _caption(designs: Sequence[Design], form: str) -> str:
+    pids = {design.rule: design.controller for design in designs}
+    ratios = {
+        name: f"{pid.filter_time / abs(pid.td):.3g}"
+        for name, pid in pids.items()
+        if pid.kd and pid.kp
+    }
+    text = f"Gains are in the {form} form: {FORMS[form]}."
+    if form == "series" and any(pid.filter_time for pid in pids.values()):
+        lags = (f"{name} {pid.filter_time:.4g}" for name, pid in pids.items() if pid.filter_time)
+        text += f" tf is: {', '.join(lags)}."
+    elif len(set(ratios.values())) == 1:
+        ratio = next(iter(ratios.values()))
+        text += (
+            " tf = 0."
+            if ratio == "0"
+            else f" tf = {ratio} {'kd/kp' if form == 'parallel' else 'td'}."
+        )
+    elif ratios:
+        text += f" tf/td is: {', '.join(f'{name} {ratio}' for name, ratio in ratios.items())}."
+    for design in designs:
+        pid = design.controller
+        if (pid.b, pid.c) != (1, 1) and not design.structure.startswith("I-"):
+            text += f" {design.rule} has the set-point weight{'s' * (pid.c != 1)} b = {pid.b:.3g}"
+            text += "." if pid.c == 1 else f", c = {pid.c:.3g}."
+    return text + " GM is a factor, PM is in degrees, overshoot is in %, and settling is to 2 %."
+
+
+def table(designs: Sequence[Design], form: str = "ideal", time_unit: str | None = None) -> str:
+    """The table, its caption, and the warnings below it."""
+    rows, remarks = [], []
+    for design in designs:
+        remarks += [(design.rule, warning) for warning in design.warnings]
+        try:
+            gains = list(design.controller.gains(form, time_unit).values())
+        except ValueError as error:
+            if (len(designs) == 1 and design.controller.kp) or "time_unit" in str(error):
+                raise
+            gains, pid = [math.nan] * 3, design.controller
+            reason = (
+                "no series form, since its zeros are complex"
+                if pid.kp
+                else f"integral only, ki = {pid.ki:.4g}"
+            )
+            remarks.append((design.rule, reason))
+        found, shape = design.margins, design.step_info
+        figures = [found.gain_margin, found.phase_margin, found.ms, round(shape.overshoot, 1)]
+        figures += [shape.settling_time, design.setpoint_iae, design.load_iae]
+        rows.append((design, gains, figures))
+    for gain_digits, digits in ((4, 3), (4, 2), (3, 2)):
+        cells: list[tuple[str, ...]] = [
+            _TOP,
+            ("rule", "type", *_GAIN_NAMES.get(form, ("kc", "ti", "td")), *_FIGURES),
+        ]
+        for design, gains, figures in rows:
+            numbers = [_number(g, gain_digits) for g in gains]
+            numbers += [_number(f, 3 if k < 3 else digits) for k, f in enumerate(figures)]
+            if not design.margins.stable:
+                numbers[3:] = ["-"] * 4 + ["UNSTABLE", "-", "-"]
+            cells.append((design.rule, design.structure, *numbers))
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        if sum(widths) + len(widths) - 1 <= WIDTH:
+            break
+    gap = "  " if sum(widths) + 2 * (len(widths) - 1) <= WIDTH else " "
+    lines = [
+        gap.join(
+            f"{c:{'<' if k < 2 else '>'}{w}}"
+            for k, (c, w) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in cells
+    ]
+    lines += ["", wrap(_caption(designs, form))]
+    if remarks:
+        lines += ["", "Warnings", *grouped(remarks, len(designs))]
+    return "\n".join(lines)

@@ -1,0 +1,143 @@
+"""The least IAE at each robustness, beside what the rules achieve."""
+
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..systems import _checks as check
+from ..systems._checks import Array
+from ._design import Design
+from ._optimize import InfeasibleError, optimize
+from ._process import Process
+from ._tune import BY_NAME, CONTROLLERS, apply, check_ms
+
+_LIMITS = (1.2, 1.3, 1.4, 1.5, 1.6, 1.8, 2.0, 2.4, 3.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TradeOff:
+    """The best load IAE against the limit on Ms.
+
+    Attributes
+    ----------
+    ms, iae : array
+        The limits that could be met, and the least load IAE within each.
+    designs : tuple of Design
+        The optimal design at each.
+    rules : tuple of Design
+        Each stable rule for the same controller and filter, at its default speed.
+    skipped : mapping
+        From each limit that could not be met to the reason.
+    """
+
+    ms: Array
+    iae: Array
+    designs: tuple[Design, ...]
+    rules: tuple[Design, ...]
+    skipped: Mapping[float, str]
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the curve with each rule as a point, and return the artists.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            Where to draw. The default is a new figure.
+        """
+        from ..plots._maps import tradeoff_plot
+
+        return tradeoff_plot(self, ax)
+
+    def __repr__(self) -> str:
+        rows = (
+            f"{ms:5.3g} {d.load_iae:9.4g}  {d.controller!r}"
+            for ms, d in zip(self.ms, self.designs, strict=True)
+        )
+        return "\n".join(["   Ms  load IAE  controller", *rows])
+
+
+def _attempt(process: Process, controller: str, options: dict[str, Any], ms: float) -> Design | str:
+    try:
+        return optimize(process, controller, ms=ms, **options)
+    except InfeasibleError as error:
+        return str(error)
+
+
+def _counted(results: Iterable[Design | str], total: int) -> Iterator[Design | str]:
+    print(f"\roptimising 0/{total}", end="", file=sys.stderr, flush=True)
+    for done, result in enumerate(results, start=1):
+        print(
+            f"\roptimising {done}/{total}", end="\n" * (done == total), file=sys.stderr, flush=True
+        )
+        yield result
+
+
+def tradeoff(
+    plant: Any,
+    controller: str = "pid",
+    ms: ArrayLike = _LIMITS,
+    filter_ratio: float | None = 0.1,
+    *,
+    noise_gain: float | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> TradeOff:
+    """The least load IAE at each limit on Ms, and what each rule gives away.
+
+    Parameters
+    ----------
+    plant : system or Fit
+    controller : {"pid", "pi", "ipd"}
+    ms : array_like
+        The limits.
+    filter_ratio, noise_gain : float or None
+        As in `optimize`.
+    executor : concurrent.futures.Executor, optional
+        Runs the optimisations side by side. The result is the same.
+    progress : bool, optional
+        Whether to count on standard error. The default is to do so on a terminal.
+
+    Examples
+    --------
+    >>> curve = cr.tradeoff(cr.fopdt(1, 8, 1), "pi", ms=[1.4, 1.6])
+    >>> print(np.round(curve.iae, 2))
+    [1.71 1.12]
+    """
+    controller = check.keyword(controller, "controller", [c for c in CONTROLLERS if c != "pd"])
+    limits = sorted({check_ms(limit) for limit in check.vector(ms, "ms")})
+    process, options = Process(plant), {"filter_ratio": filter_ratio, "noise_gain": noise_gain}
+    results = (executor.map if executor else map)(
+        partial(_attempt, process, controller, options), limits
+    )
+    if sys.stderr.isatty() if progress is None else progress:
+        results = _counted(results, len(limits))
+    found = dict(zip(limits, results, strict=True))
+    designs = {limit: each for limit, each in found.items() if isinstance(each, Design)}
+    if not designs:
+        raise InfeasibleError(found[limits[-1]])
+    rules = []
+    for rule in BY_NAME.values():
+        # I-PD and PID differ only for set points, so they share one curve.
+        kinds = [
+            kind
+            for kind in rule.controllers
+            if kind != "pd" and (kind == "pi") == (controller == "pi")
+        ]
+        with suppress(ValueError):
+            rules += [
+                apply(process, rule, kind, filter_ratio or 0.0, None, {}) for kind in kinds[:1]
+            ]
+    return TradeOff(
+        np.array(list(designs)),
+        np.array([design.load_iae for design in designs.values()]),
+        tuple(designs.values()),
+        tuple(design for design in rules if np.isfinite(design.load_iae)),
+        {limit: each for limit, each in found.items() if isinstance(each, str)},
+    )
