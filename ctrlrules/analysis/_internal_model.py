@@ -5,7 +5,7 @@ This is a wiring like those in `loops`. It lives here because it must judge stab
 
 import numpy as np
 
-from ..loops._loop import Loop
+from ..loops._loop import Loop, Wire
 from ..loops._structures import around_plant
 from ..systems import _checks as check
 from ..systems import _polynomial as polynomial
@@ -92,7 +92,7 @@ def imc_loop(plant: SystemLike, lam: float, model: SystemLike | None = None) -> 
         # The model's integrator must not be a state of its own, so Q/(1 - Q model) is one block.
         controller = (inverse * shaping / (ONE - kept * shaping)).reduced()
         return around_plant("imc", plant, {"u": [(DelaySystem(controller), "e - n")]})
-    blocks = {
+    blocks: dict[str, list[Wire]] = {
         "y_model": [(DelaySystem(ratio), "u")],
         "u": [(DelaySystem(inverse * shaping), "e - n + y_model")],
     }

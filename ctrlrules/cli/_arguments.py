@@ -66,7 +66,7 @@ def _log_options(parser: argparse.ArgumentParser) -> None:
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="ctrlrules",
-        description="Tune and check controllers for processes with dead time, with the exact delay.",
+        description="Tune and check controllers for processes with dead time, exactly.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )

@@ -115,7 +115,7 @@ def dob_loop(
         if not isinstance(pid, PID):
             raise TypeError("the controller is not a PID, so it has no kc; give observer_gain")
         observer_gain = pid.kc
-    blocks = {
+    blocks: dict[str, list[Wire]] = {
         "u_pd": acting_on(pid, "e - n"),
         "y_model": [(as_system(plant if model is None else model, "the model"), "u_pd")],
         "d_hat": [(as_system(observer_gain, "observer_gain"), "y + n - y_model")],
@@ -168,7 +168,7 @@ def smith_loop(
     dead_time = Ratio(1.0, delayed.delay)
     # One block, so that an integrator in the model cancels, as it does in a real predictor.
     correction = ((ONE - smoothing * dead_time) * (delayed / dead_time)).reduced()
-    blocks = {
+    blocks: dict[str, list[Wire]] = {
         "prediction": [(DelaySystem(smoothing), "y + n"), (DelaySystem(correction), "u")],
         "u": acting_on(pid, "r - prediction"),
     }

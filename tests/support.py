@@ -1,0 +1,52 @@
+"""Helpers that several test files share."""
+
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ctrlrules as cr
+
+ROOT = Path(__file__).parent.parent
+
+
+def shared(name):
+    """A reference file that is kept beside the project, or a skip."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"the reference file {name} is not beside the project")
+    return path
+
+
+def digits(text):
+    """Numbers as printed: each matches what rounds to it."""
+    found = [
+        pytest.approx(float(word), abs=0.5001 * 10.0 ** Decimal(word).as_tuple().exponent)
+        for word in text.split()
+    ]
+    return found if len(found) > 1 else found[0]
+
+
+def gains(pid):
+    return [pid.kc, pid.ti, pid.td]
+
+
+def response(sys, omega=(0.03, 0.4, 1.7, 9.0)):
+    return cr.frequency_response(sys, omega).complex
+
+
+def random_loop(seed):
+    """Numerator, denominator and delay of a loop gain; many are unstable, open or closed."""
+    rng = np.random.default_rng(seed)
+    den = [1.0]
+    for _ in range(rng.integers(1, 4)):
+        w, damping = 10 ** rng.uniform(-0.7, 0.7), 10 ** rng.uniform(-1.5, 0)
+        factors = [1, w], [1, w], [1, 0], [1, -0.2 * w], [1, 2 * damping * w, w**2]
+        den = np.polymul(den, factors[rng.integers(5)])
+    zeros = -(10 ** rng.uniform(-1, 0.7, rng.integers(len(den) - 1)))
+    num = np.atleast_1d(np.poly(zeros * rng.choice([1, 1, 1, -1], zeros.size)))
+    delay = 10 ** rng.uniform(-1, 0.5)
+    s = 0.5j / (1 + delay)
+    size = abs(np.polyval(den, s) / np.polyval(num, s)) * 10 ** rng.uniform(-0.7, 0.3)
+    return num * size * np.sign(num[-1]) * rng.choice([1, 1, 1, 1, -1]), den, delay
