@@ -4,6 +4,7 @@ A delay turns the Nyquist curve for ever, so no grid can resolve all of it. Each
 has bounds on |L|, and only the cells whose bounds could change an answer are cut finer.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -38,6 +39,30 @@ class Limits(NamedTuple):
     phase: float = np.inf  # the least angle from -1 at which it does
 
 
+class _Brackets(NamedTuple):
+    """Frequencies a and b between which a function of log L and its slope changes sign."""
+
+    function: Callable[[Array, Array], Array]
+    a: Array
+    b: Array
+    fa: Array
+    fb: Array
+    width: Array
+
+
+def _opposite_phase(log: Array) -> Array:
+    return axis.wrap(log.imag + np.pi)
+
+
+def _closed(a: float, b: float, log: Array, slope: Array | float) -> tuple[Array, Array]:
+    """|a + bL|/|1 + L|, and a function with the sign of its slope that is straight at a peak."""
+    gain = np.exp(np.maximum(np.minimum(log.real, _HUGE), -_HUGE) + 1j * log.imag)
+    above, below = a + b * gain + 1e-200, 1 + gain + 1e-200
+    size = np.abs(below)
+    rate = (b - a) * (slope * (gain / above) * below.conj()).real / (1 + size**2)
+    return np.abs(above) / size, rate
+
+
 class Survey:
     """One pass over a grid.
 
@@ -53,24 +78,40 @@ class Survey:
     def __init__(self, curve: axis.Curve, omega: Array, limits: Limits, weights: Weights) -> None:
         self.curve, self.omega, self._limits, self._weights = curve, omega, limits, weights
         self._sample()
-        size, phase = self._log.real, axis.wrap(self._log.imag + np.pi)
-        self.gain_crossovers, _ = self._zeros(np.real, np.real, size, self._smooth)
-        self.phases = self._opposite_phase(curve(self.gain_crossovers)[0])
+        size, phase = self._log.real, _opposite_phase(self._log)
         near = np.maximum(np.abs(phase[:-1]), np.abs(phase[1:])) < 2 * axis.MAX_TURN
-        found, rising = self._zeros(self._opposite_phase, np.imag, phase, self._resolved & near)
-        self.phase_crossovers, self.turns = found, np.where(rising, -2, 2)
-        self.gains = np.exp(np.minimum(-curve(found)[0].real, 700))
+        negative = self._zeros(_opposite_phase, np.imag, phase, self._resolved & near)
+        peaks = [self._peak(*weight, at) for weight, at in zip(weights, limits.peaks, strict=True)]
+        crossings = [self._zeros(np.real, np.real, size, self._smooth), negative]
+        (self.gain_crossovers, at_gain), (found, at_phase), *tops = self._refine(
+            crossings + [brackets for _, brackets in peaks]
+        )
+        self.phases = _opposite_phase(at_gain)
+        self.phase_crossovers, self.turns = found, np.where(negative.fb > 0, -2, 2)
+        self.gains = np.exp(np.minimum(-at_phase.real, 700))
         if limits.static_crossing:
             self.phase_crossovers = np.append(0.0, found)
             self.gains = np.append(1 / limits.static_crossing, self.gains)
             self.turns = np.append(-1 if self._slope[0].imag > 0 else 1, self.turns)
         self.peaks = tuple(
-            self._peak(*weight, limit) for weight, limit in zip(weights, limits.peaks, strict=True)
+            float(_closed(*weight, log, 0.0)[0].max(initial=best))
+            for weight, (best, _), (_, log) in zip(weights, peaks, tops, strict=True)
         )
 
-    @staticmethod
-    def _opposite_phase(log: Array) -> Array:
-        return axis.wrap(log.imag + np.pi)
+    def _refine(self, groups: list[_Brackets]) -> list[tuple[Array, Array]]:
+        """Each group's roots and log L there. One search for all costs little more than one."""
+        ends = itertools.accumulate((group.a.size for group in groups), initial=0)
+        parts = [slice(*pair) for pair in itertools.pairwise(ends)]
+        live = [(g.function, part) for g, part in zip(groups, parts, strict=True) if g.a.size]
+
+        def function(omega: Array) -> Array:
+            log, slope = self.curve(omega)
+            return np.concatenate([own(log[part], slope[part]) for own, part in live])
+
+        columns = [np.concatenate(column) for column in zip(*(g[1:] for g in groups), strict=True)]
+        roots = refine(function, *columns)
+        log = self.curve(roots)[0]
+        return [(roots[part], log[part]) for part in parts]
 
     def _sample(self) -> None:
         omega, width = self.omega, np.diff(self.omega)
@@ -97,8 +138,8 @@ class Survey:
         rate_of: Callable[[Array], Array],
         value: Array,
         cells: Array,
-    ) -> tuple[Array, Array]:
-        """The zeros, within `cells`, of a part of log L, and whether it rises through each."""
+    ) -> _Brackets:
+        """The zeros, within `cells`, of a part of log L."""
         omega, rate = self.omega, rate_of(self._slope)
         low, high = axis.cell_range(omega, value, rate)
         index = np.flatnonzero(cells & (low <= 0) & (high > 0) & (high - low > _FLAT))
@@ -118,31 +159,21 @@ class Survey:
             order = np.argsort(a)
             order = order[((fa > 0) != (fb > 0))[order]]
             a, b, fa, fb = a[order], b[order], fa[order], fb[order]
-        return refine(lambda w: value_of(self.curve(w)[0]), a, b, fa, fb, _ROOT_WIDTH * a), fb > 0
+        return _Brackets(lambda log, _: value_of(log), a, b, fa, fb, _ROOT_WIDTH * a)
 
     def _peak_bound(self, a: float, b: float) -> Array:
         """For each cell, the value if L were on the negative axis, as near to -1 as it can be."""
         size = np.exp(np.clip(np.maximum(self._low, np.minimum(self._high, 0)), -_HUGE, _HUGE))
         return (a - b * size) / np.maximum(np.abs(1 - size), 1e-100)
 
-    def _peak(self, a: float, b: float, limit: float) -> float:
-        def closed(log: Array, slope: Array) -> tuple[Array, Array]:
-            gain = np.exp(np.clip(log.real, -_HUGE, _HUGE) + 1j * log.imag)
-            above, below = a + b * gain + 1e-200, 1 + gain + 1e-200
-            size = np.abs(below)
-            # The second has the sign of the first one's slope, and is nearly straight at a peak.
-            rate = (b - a) * (slope * (gain / above) * below.conj()).real / (1 + size**2)
-            return np.abs(above) / size, rate
-
-        value, rate = closed(self._log, self._slope)
+    def _peak(self, a: float, b: float, limit: float) -> tuple[float, _Brackets]:
+        """The largest value on the grid, and the maxima that could pass it."""
+        value, rate = _closed(a, b, self._log, self._slope)
         best = max(float(value.max()), limit)
         rises = (rate[:-1] > 0) & (rate[1:] <= 0)
         cell = np.flatnonzero(rises & self._resolved & (self._peak_bound(a, b) > best))
-        if not cell.size:
-            return best
         ends = self.omega[cell], self.omega[cell + 1], rate[cell], rate[cell + 1]
-        top = refine(lambda w: closed(*self.curve(w))[1], *ends, _PEAK_WIDTH * ends[0])
-        return max(best, float(closed(*self.curve(top))[0].max()))
+        return best, _Brackets(lambda *at: _closed(a, b, *at)[1], *ends, _PEAK_WIDTH * ends[0])
 
     def candidates(self) -> list[tuple[float, float]]:
         """The intervals of gain that leave the fewest roots in the right half-plane."""

@@ -20,8 +20,15 @@ def _integration() -> Array:
 
 
 _INTEGRATION = _integration()
+_FROM_NODES = np.hstack([np.zeros((DEGREE, 1)), _INTEGRATION])  # the left end has no weight
 _POINTS = DEGREE + 1
+_SAME_NODE = np.eye(_POINTS)
 _MAX_CACHED = 2000
+
+
+def _kron(a: Array, b: Array) -> Array:
+    """`np.kron` for matrices, in a tenth of its time."""
+    return (a[:, None, :, None] * b[:, None]).reshape(len(a) * len(b), a.shape[1] * b.shape[1])
 
 
 def realise(
@@ -50,11 +57,11 @@ class CellMap:
         numerators = [*(q for _, q in num), *(-p for _, p in den[1:])]
         self._a, self._b, self.direct, self.roots = realise(numerators, den[0][1], slowest)
         self.order = order = len(self._a)
-        self._spread = np.kron(self._a, _INTEGRATION)
-        self._driven = np.kron(self._b, np.hstack([np.zeros((DEGREE, 1)), _INTEGRATION]))
+        self._spread = _kron(self._a, _INTEGRATION)
+        self._driven = _kron(self._b, _FROM_NODES)
         self._start = np.repeat(np.eye(order), DEGREE, axis=0)
         self._through = np.zeros((_POINTS + order, order + _POINTS * self.direct.size))
-        self._through[:_POINTS, order:] = np.kron(self.direct, np.eye(_POINTS))
+        self._through[:_POINTS, order:] = _kron(self.direct[None], _SAME_NODE)
         self._through[0, :order][:1] = 1
         self._cache: dict[tuple[str, int], Array] = {}
 
@@ -88,5 +95,5 @@ class CellMap:
             columns = first + np.flatnonzero(shares > 0)
             own += matrix[:, columns] @ interpolation(2 * shares[shares > 0] - 1)
             matrix[:, columns] = 0
-        output = np.linalg.solve(np.eye(_POINTS) - own[:_POINTS], matrix[:_POINTS])
+        output = np.linalg.solve(_SAME_NODE - own[:_POINTS], matrix[:_POINTS])
         return np.vstack([output, matrix[_POINTS:] + own[_POINTS:] @ output])

@@ -54,7 +54,7 @@ class Channel:
     def _delayed(self, march: March | None) -> Piecewise:
         if march is None:
             return Piecewise.constant(0.0, self.ratio.delay or 1.0)
-        return march.signal().moved(self._proper.delay)
+        return march.signal(self._proper.delay)
 
     def step(self, end: float) -> Piecewise:
         """The unit step response, at least up to `end`."""
@@ -82,6 +82,7 @@ class Channel:
             return max(1.25 * end, 2 * ratio.delay) or march.slow_time
         if ratio.integrators > 0 and count_all(ratio.den - (VARIABLE ** ratio.den[S]).num).stable:
             return 1.5 * Channel(ratio * VARIABLE**ratio.integrators).horizon()
+        march = March(ratio, stride=False)
         early = march.longest_delay + march.fast_time
         march.run_to(2 * early)
         reference, end = march.scale, 20 * (march.longest_delay + march.slow_time)
@@ -128,7 +129,7 @@ class Channel:
                     derived = derived.derivative()
                 march = March(ratio, derived)
                 march.run_to(end - ratio.delay)
-                parts.append(march.signal().moved(ratio.delay))
+                parts.append(march.signal(ratio.delay))
         return parts
 
 

@@ -8,6 +8,7 @@ The mesh never depends on the times that are asked for.
 
 import math
 from bisect import bisect_right
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ..systems._ratio import Ratio
 from ._cell import CellMap
 from ._history import History
 from ._piecewise import DEGREE, SAME_TIME, TAIL, Piecewise
+from ._stride import strides
 
 # The error allowed in one cell, relative to the largest output so far. A run has thousands.
 TOLERANCE = 2e-12
@@ -42,10 +44,11 @@ class WorkLimitError(ValueError):
 class March:
     """The response of a proper, reduced system from rest, without its outer delay.
 
-    The input is `forcing`, from time 0, or a unit step.
+    The input is `forcing`, from time 0, or a unit step. With `stride`, one call of `step` may
+    add many cells.
     """
 
-    def __init__(self, ratio: Ratio, forcing: Piecewise | None = None) -> None:
+    def __init__(self, ratio: Ratio, forcing: Piecewise | None = None, stride: bool = True) -> None:
         num, den = ratio.expanded()
         whole = Factor(den)
         if den[0][1].size < whole.sizes.size:
@@ -72,12 +75,15 @@ class March:
         self._width = min(4 * self._safe, self._longest, self.slow_time)
         self._forecast_at = _FIRST_FORECAST
         self._at_edge = True
+        self._strides: Iterator[tuple[Array, Array, Array]] | None = None
+        if stride and forcing is None:
+            self._strides = strides(self._map, self._tolerance, _ROUNDING, _OVERFLOW)
         self.edges = [0.0]
         self.values: list[Array] = []
         self.scale = 0.0
 
-    def signal(self) -> Piecewise:
-        return Piecewise(np.array(self.edges), np.array(self.values))
+    def signal(self, delay: float) -> Piecewise:
+        return Piecewise.delayed(np.array(self.edges), np.array(self.values), delay)
 
     def run_to(self, end: float) -> None:
         while self.edges[-1] <= end * (1 + 2 * SAME_TIME):
@@ -91,11 +97,13 @@ class March:
         while self.edges[seen] <= max(1.3 * outside, outside + self.longest_delay):
             if seen == len(self.values):
                 self.step(math.inf)
-            seen += 1
-            if np.abs(self.values[seen - 1] - final).max() > band * max(self.scale, abs(final)):
-                outside = self.edges[seen]
+            away = np.abs(np.array(self.values[seen:]) - final).max(axis=1)
+            left = np.flatnonzero(away > band * max(self.scale, abs(final)))
+            if left.size:
+                outside = self.edges[seen + left[-1] + 1]
                 if outside > 1e12 * (self.slow_time + self.longest_delay):
                     raise ValueError("the response does not settle to rounding; rescale the system")
+            seen = len(self.values)
 
     def grown(self, factor: float, reference: float) -> bool:
         """Whether the output has grown by `factor` while time doubled, beyond `reference`."""
@@ -139,7 +147,23 @@ class March:
         return np.concatenate(parts)
 
     def step(self, goal: float) -> None:
-        """Add one cell. `goal` serves only to refuse a hopeless run early."""
+        """Go on. `goal` serves only to refuse a hopeless run early."""
+        if self._strides is None:
+            self._add_cell(goal)
+        elif batch := next(self._strides, None):
+            edges, values, self._state = batch
+            self.edges += edges.tolist()
+            self.values += list(values)
+            self.scale = max(self.scale, np.abs(values).max())
+        else:
+            self._strides = None
+            first = max(bisect_right(self.edges, self.edges[-1] - 2 * self.longest_delay) - 2, 0)
+            self._history.edges = [self.edges[first]]
+            for end, values in zip(self.edges[first + 1 :], self.values[first:], strict=True):
+                self._history.append(end, values, self._tolerance * self.scale)
+            self._add_cell(goal)
+
+    def _add_cell(self, goal: float) -> None:
         now = self.edges[-1]
         cells, room, overlaps = self._plan(now)
         width, failed = (room if room < 1.3 * self._width else self._width), False

@@ -83,11 +83,17 @@ class Piecewise:
             total[live] += part._in_cells(part._cells(middles[live])[:, None], times[live])
         return Piecewise(edges, total)
 
+    @staticmethod
+    def delayed(edges: Array, values: Array, shift: float) -> Piecewise:
+        edges = edges + shift
+        kept = edges[1:] > edges[:-1]  # a very narrow cell can vanish in the rounding
+        if kept.all():
+            return Piecewise(edges, values)
+        return Piecewise(np.append(edges[:-1][kept], edges[-1]), values[kept])
+
     def moved(self, shift: float, gain: float = 1.0) -> Piecewise:
         """The signal delayed by `shift` and multiplied by `gain`."""
-        edges = self.edges + shift
-        kept = np.diff(edges) > 0  # a very narrow cell can vanish in the rounding
-        return Piecewise(np.append(edges[:-1][kept], edges[-1]), gain * self.values[kept])
+        return Piecewise.delayed(self.edges, gain * self.values, shift)
 
     def _cells(self, times: Array) -> Array:
         return np.searchsorted(self.edges[1:-1], times, side="right")

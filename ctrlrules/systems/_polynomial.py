@@ -11,6 +11,8 @@ CANCELLED = 1e-13
 ON_AXIS = 1e-11
 # Rounding splits a double root by about the square root of the machine precision.
 _DOUBLE_ROOT_SPLIT = 1e-7
+# Below this order, roots cannot cluster enough to cost digits.
+WELL_CONDITIONED_BELOW = 6
 
 
 def trim(poly: Array) -> Array:
@@ -22,7 +24,7 @@ def trim(poly: Array) -> Array:
 
 
 def lowest_power(poly: Array) -> int:
-    return 0 if poly[0] != 0 else int(np.flatnonzero(poly)[0])
+    return 0 if poly[0] != 0 else int(poly.nonzero()[0][0])
 
 
 def times_power(poly: Array, power: int) -> Array:
@@ -99,7 +101,7 @@ def condition(poly: Array, found: Array) -> float:
 
     A root is counted as at least 1 % damped: a lone sharp resonance is not a loss of digits.
     """
-    if found.size < 6:
+    if found.size < WELL_CONDITIONED_BELOW:
         return 1.0
     poly = poly[lowest_power(poly) :]
     size = np.abs(found)

@@ -118,6 +118,8 @@ class Factor:
 
     def require_condition(self, limit: float) -> None:
         """Refuse a factor whose coefficients magnify rounding errors by more than `limit`."""
+        if self.degree + self.origin < polynomial.WELL_CONDITIONED_BELOW:
+            return
         for (_, poly), roots in zip(self.terms, self.term_roots, strict=True):
             if polynomial.condition(poly, roots) > limit:
                 raise ValueError(

@@ -78,7 +78,7 @@ class Ratio:
         )
 
     def __neg__(self) -> Ratio:
-        return replace(self, gain=-self.gain)
+        return self.scaled(-1.0)
 
     def __add__(self, other: Ratio) -> Ratio:
         if self.gain == 0 or other.gain == 0:
@@ -113,7 +113,7 @@ class Ratio:
         return result if power >= 0 else ONE / result
 
     def scaled(self, gain: float) -> Ratio:
-        return replace(self, gain=self.gain * gain)
+        return Ratio(self.gain * gain, self.delay, self.num, self.den)
 
     def reduced(self) -> Ratio:
         """The same function, without the factors that stand both above and below."""

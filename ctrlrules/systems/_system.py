@@ -21,6 +21,16 @@ MAX_POWER = 100
 
 SystemLike: TypeAlias = ct.TransferFunction | ct.StateSpace | float
 
+# A transfer function's attributes but its coefficients, by whether it is static.
+_BLANK = {
+    static: {
+        name: value
+        for name, value in vars(ct.tf(1, [1] if static else [1, 1], name="blank")).items()
+        if name not in ("num_array", "den_array")
+    }
+    for static in (True, False)
+}
+
 
 class DelaySystem(ct.TransferFunction):
     """A continuous SISO system with any number of exact delays.
@@ -45,9 +55,9 @@ class DelaySystem(ct.TransferFunction):
         self._exact = exact
         self._pade_order = check.whole(pade_order, "pade_order", 1, _pade.MAX_ORDER)
         static = not (exact.num or exact.den or exact.delay)
-        super().__init__([1.0], [1.0] if static else [1.0, 1.0])
         # Exact work never needs the Padé coefficients: the properties below make them on demand.
-        del self.num_array, self.den_array
+        self.__dict__.update(_BLANK[static])
+        ct.InputOutputSystem.__init__(self, inputs=1, outputs=1, dt=None if static else 0)
 
     @cached_property
     def _approximant(self) -> ct.TransferFunction:

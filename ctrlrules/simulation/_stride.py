@@ -1,0 +1,90 @@
+"""A short cut through the first delays of a step response, for a loop with one delay.
+
+With the same cells in every delay, one matrix takes the state and one delay's output to the
+next. Each cell passes the same test of convergence as in `March`, which takes over from the
+first delay that fails it.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..systems._checks import Array
+from ..systems._quasipolynomial import SAME_DELAY
+from ._cell import CellMap
+from ._piecewise import DEGREE, TAIL
+
+_POINTS = DEGREE + 1
+# A cell converges if it spans this many time constants of each mode that is still alive.
+_SPAN = 3.2
+# The span may grow e-fold while a mode decays by this many time constants.
+_DECAY = 19.0
+_MAX_CELLS = 14
+# Delays are taken in batches. After the last, cells longer than the delay are usually cheaper.
+_BATCHES = (24, 16, 24, 32, 32)
+
+
+def _widths(roots: Array, delay: float) -> list[float] | None:
+    """Cells that fill one delay: narrow after its start, where fast modes are excited."""
+    modes = [(abs(root), max(-root.real, 0.0)) for root in roots.tolist()]
+    units = math.ceil(delay * max([1 / delay] + [size for size, _ in modes]) / _SPAN)
+    unit, counts = delay / units, [1]
+    while (done := sum(counts)) < units:
+        if len(counts) == _MAX_CELLS:
+            return None
+        fastest = max(size * math.exp(-decay * done * unit / _DECAY) for size, decay in modes)
+        room = _SPAN / max(fastest * unit, 1e-300)
+        # Powers of two let cells share their maps.
+        counts.append(units - done if room >= units - done else 2 ** int(math.log2(max(room, 1))))
+    return [count * unit for count in counts]
+
+
+def _delay_map(cell_map: CellMap, widths: list[float]) -> Array:
+    """Advances [output at every node, state, step, step one delay ago] by one delay."""
+    order, nodes = cell_map.order, _POINTS * len(widths)
+    forcings = len(cell_map.forcing_delays)
+    whole = np.zeros((nodes + order + 2, nodes + order + 2))
+    state = np.eye(order, len(whole), nodes)
+    for index, width in enumerate(widths):
+        cell, own = cell_map(width, 0), slice(_POINTS * index, _POINTS * (index + 1))
+        rows = cell[:, :order] @ state
+        rows[:, own] += cell[:, -_POINTS:]
+        steps = cell[:, order:-_POINTS].reshape(-1, forcings, _POINTS).sum(axis=2)
+        rows[:, nodes + order : nodes + order + forcings] += steps
+        whole[own], state = rows[:_POINTS], rows[_POINTS:]
+    whole[nodes:-2], whole[-2:, -2] = state, 1
+    return whole
+
+
+def strides(
+    cell_map: CellMap, tolerance: float, rounding: float, overflow: float
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Batches of converged cells: their right edges, their values, and the state after them."""
+    if len(cell_map.history_delays) != 1:
+        return
+    delay, forcing = cell_map.history_delays[0], cell_map.forcing_delays
+    widths = _widths(cell_map.roots, delay)
+    if not widths or any(abs(late - delay) > SAME_DELAY * delay for late in forcing[1:]):
+        return
+    whole, nodes = _delay_map(cell_map, widths), _POINTS * len(widths)
+    shares = np.cumsum(widths) / delay
+    shares[-1] = 1
+    last, done, scale = np.eye(1, len(whole), len(whole) - 2)[0], 0, np.zeros(1)
+    for count in _BATCHES:
+        rows = np.empty((count, len(whole)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for row in rows:
+                last = np.dot(whole, last, out=row)
+            values, size = rows[:, :nodes].reshape(-1, _POINTS), np.abs(rows[:, :-2])
+            scale = np.maximum(np.maximum.accumulate(size[:, :nodes].max(axis=1)), scale[-1])
+            error = np.abs(values @ TAIL.T).reshape(count, -1).max(axis=1)
+        good = error <= np.maximum(tolerance * scale, rounding * size.max(axis=1))
+        good &= scale < overflow
+        kept = count if good.all() else int(good.argmin())
+        if kept:
+            edges = delay * (np.arange(done, done + kept)[:, None] + shares).ravel()
+            yield edges, values[: edges.size], rows[kept - 1, nodes:-2]
+        if kept < count:
+            return
+        done += count
