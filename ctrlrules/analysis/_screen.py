@@ -41,6 +41,8 @@ class Screen:
         self.response = np.exp(curve(self.omega)[0])
         # Beyond the turns that the grid follows, L is put on the negative axis, its worst place.
         self._tail = self.omega * curve.longest_delay > axis.FIRST_TURNS - 1
+        self._widths = np.diff(np.log(self.omega))
+        self._bands = np.unique(np.linspace(0, self.omega.size, _BANDS, endpoint=False).astype(int))
         self._signs, self._half_turns = turns_to_be_stable(plant, self.omega)
 
     def controller(self, gains: Array, filter_ratio: float, omega: Array | None = None) -> Array:
@@ -94,5 +96,12 @@ class Screen:
         return at, omega, value[..., :-1] + share * np.diff(value)
 
     def _band_minima(self, values: Array) -> Array:
-        starts = np.unique(np.linspace(0, self.omega.size, _BANDS, endpoint=False).astype(int))
-        return np.minimum.reduceat(values, starts, axis=-1)
+        if values.ndim == 1:
+            # A parabola through each dip keeps the result smooth as the dip slides along the grid.
+            rise = values[1:] - values[:-1]
+            at = np.flatnonzero((rise[:-1] < 0) & (rise[1:] >= 0))
+            a, b = self._widths[at], self._widths[at + 1]
+            left, right = rise[at] / a, rise[at + 1] / b
+            depth = (left * b + right * a) ** 2 / (4 * (right - left) * (a + b))
+            values[at + 1] -= np.minimum(depth, 0.01 * values[at + 1])
+        return np.minimum.reduceat(values, self._bands, axis=-1)

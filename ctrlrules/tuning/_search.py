@@ -194,8 +194,10 @@ class Search:
     def nearest(self, gains: Array) -> Array:
         """The closest controller that meets the limits."""
         gains_of, bounds = self._local(gains)
-        room = lambda x: self._room(gains_of(x))  # noqa: E731
-        return gains_of(_slsqp(lambda x: float(x @ x), np.zeros(len(bounds)), bounds, room, 1e-12))
+        start = np.zeros(len(bounds))
+        return gains_of(
+            _slsqp(lambda x: x @ x / 2, start, bounds, lambda x: self._room(gains_of(x)), 2e-8, 6)
+        )
 
     def certify(self, gains: Array) -> tuple[Array, dict[str, float] | None]:
         """Correct the estimates by the exact values until these meet the limits."""
@@ -234,6 +236,7 @@ def _slsqp(
     bounds: list[tuple[float, float]],
     room: Callable[[Array], Array],
     tolerance: float = 2e-6,
+    iterations: int = 40,
 ) -> Array:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
@@ -243,6 +246,6 @@ def _slsqp(
             method="SLSQP",
             bounds=bounds,
             constraints={"type": "ineq", "fun": room},
-            options={"ftol": tolerance, "eps": _STEP, "maxiter": 40},
+            options={"ftol": tolerance, "eps": _STEP, "maxiter": iterations},
         )
     return result.x
