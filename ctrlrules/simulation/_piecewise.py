@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -31,6 +31,8 @@ TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))  # node values ‚Ü
 TAIL = TO_SERIES[-3:]  # the last coefficients, which measure a cell's error
 _ORDERS = np.arange(DEGREE + 1)
 _PROBES = -np.cos(np.linspace(0, np.pi, 2 * DEGREE + 1))
+_AT_PROBES = chebyshev.chebvander(_PROBES, DEGREE - 1).T
+_DERIVATIVE = chebyshev.chebder(np.eye(DEGREE + 1))
 _GAUSS = legendre.leggauss(DEGREE + 3)  # exact for t‚Å¥ times a square
 _CHUNK = 1 << 15
 
@@ -46,6 +48,12 @@ def _clenshaw(series: Array, cell: Array, x: Array) -> Array:
     for row in series[-2:0:-1]:
         last, before = twice * last - before + row[cell], last
     return x * last - before + series[0][cell]
+
+
+def _few(series: Array, x: Array) -> Array:
+    """As `_clenshaw`, with one column for each x. For a few points it is much faster."""
+    angles = np.arccos(np.minimum(np.maximum(x, -1), 1))
+    return (np.cos(_ORDERS[: len(series), None] * angles) * series).sum(axis=0)
 
 
 class Piecewise:
@@ -113,7 +121,7 @@ class Piecewise:
         return out.reshape(times.shape)
 
     def derivative(self) -> Piecewise:
-        slopes = chebyshev.chebvander(NODES, DEGREE - 1) @ chebyshev.chebder(self._series)
+        slopes = chebyshev.chebvander(NODES, DEGREE - 1) @ _DERIVATIVE @ self._series
         return Piecewise(self.edges, (slopes * (2 / self.widths)).T)
 
     def integral(self) -> Piecewise:
@@ -128,14 +136,14 @@ class Piecewise:
     @cached_property
     def knots(self) -> tuple[Array, Array, Array]:
         """Cell, time and value at each cell's ends and extrema. Between them it is monotone."""
-        slope = chebyshev.chebder(self._series)
-        probed = (chebyshev.chebvander(_PROBES, DEGREE - 1) @ slope).T
+        slope = _DERIVATIVE @ self._series
+        probed = slope.T @ _AT_PROBES
         cell, at = np.nonzero((probed[:, :-1] > 0) != (probed[:, 1:] > 0))
         ends = _PROBES[at], _PROBES[at + 1], probed[cell, at], probed[cell, at + 1]
-        x = refine(lambda x: _clenshaw(slope, cell, x), *ends, 1e-11)
+        x = refine(partial(_few, slope[:, cell]), *ends, 1e-11)
         every = np.arange(self.widths.size)
         values = np.concatenate(
-            [self.values[:, 0], _clenshaw(self._series, cell, x), self.values[:, -1]]
+            [self.values[:, 0], _few(self._series[:, cell], x), self.values[:, -1]]
         )
         times = np.concatenate(
             [self.edges[:-1], self.edges[cell] + (x + 1) / 2 * self.widths[cell], self.edges[1:]]
@@ -151,10 +159,15 @@ class Piecewise:
         found = times[at + 1]
         inside = cells[at] == cells[at + 1]
         at = at[inside]
+        series, left, half = (
+            self._series[:, cells[at]],
+            self.edges[cells[at]],
+            self.widths[cells[at]] / 2,
+        )
         found[inside] = refine(
-            lambda t: self._in_cells(cells[at], t) - level,
+            lambda t: _few(series, (t - left) / half - 1) - level,
             *(times[at], times[at + 1], values[at] - level, values[at + 1] - level),
-            1e-12 * self.widths[cells[at]] + 4e-16 * np.abs(times[at]),
+            2e-12 * half + 4e-16 * np.abs(times[at]),
         )
         return found
 

@@ -21,6 +21,8 @@ _SPAN = 3.2
 # The span may grow e-fold while a mode decays by this many time constants.
 _DECAY = 19.0
 _MAX_CELLS = 14
+# A narrower first cell would be blurred by the rounding of time.
+_MAX_STIFFNESS = 1e7
 # Delays are taken in batches. After the last, cells longer than the delay are usually cheaper.
 _BATCHES = (24, 16, 24, 32, 32)
 
@@ -31,7 +33,7 @@ def _widths(roots: Array, delay: float) -> list[float] | None:
     units = math.ceil(delay * max([1 / delay] + [size for size, _ in modes]) / _SPAN)
     unit, counts = delay / units, [1]
     while (done := sum(counts)) < units:
-        if len(counts) == _MAX_CELLS:
+        if len(counts) == _MAX_CELLS or units > _MAX_STIFFNESS:
             return None
         fastest = max(size * math.exp(-decay * done * unit / _DECAY) for size, decay in modes)
         room = _SPAN / max(fastest * unit, 1e-300)

@@ -123,8 +123,8 @@ def _weighted(problem: Problem, gains: Array) -> PID:
     # The cost is convex in b, so a slope that still falls at the top settles it.
     if top < 0.01 or cost(top) <= cost(top - 0.005):
         return problem.pid(gains, top, c)
-    best = solvers.minimize_scalar(cost, bounds=(0, top), options={"xatol": 2e-3}).x
-    return problem.pid(gains, min(round(float(best), 3), top), c)
+    best = solvers.minimize_scalar(cost, bounds=(0, top), options={"xatol": 0.01}).x
+    return problem.pid(gains, min(round(float(best), 2), top), c)
 
 
 def optimize(

@@ -19,7 +19,7 @@ from ..systems._ratio import ONE, Ratio
 from ..systems._system import DelaySystem
 
 # The response is followed to this band, which leaves the cost smooth enough to differentiate.
-_BAND = 1e-7
+_BAND = 1e-6
 # A plant with no delay is searched up to this multiple of its fastest corner.
 _BEYOND_CORNERS = 1e3
 UPPER_LIMITS = ("ms", "mt", "noise_gain", "overshoot")

@@ -14,7 +14,7 @@ from ._problem import Problem
 # Each limit is kept by this margin, so that rounding never puts an answer outside it.
 _INSIDE = 2e-7
 # A round of SLSQP moves each parameter at most this far, in log units.
-_TRUST = 0.8
+_TRUST = 1.1
 _ROUNDS = 25
 _STEP = 1e-5
 # A loop with a larger Ms than this, and than three times its start's, rings too long to simulate.
@@ -137,7 +137,8 @@ class Search:
         def gains_of(x: Array) -> Array:
             move = np.zeros(3)
             move[free] = x[: len(free)]
-            return np.append(start[:2] * np.exp(move[:2]), max(start[2] + unit * move[2], 0.0))
+            td = start[2] + unit * move[2]  # at its bound, rounding must not leave a trace of it
+            return np.append(start[:2] * np.exp(move[:2]), td if td > 1e-9 * unit else 0.0)
 
         lows = np.array([-_TRUST, -_TRUST, -min(_TRUST, start[2] / unit)])[free]
         return gains_of, [(low, _TRUST) for low in lows]
@@ -187,7 +188,7 @@ class Search:
             gained = best - self._cost(found) if self.meets_limits(found) else 0.0
             if gained > 0:
                 best, gains = best - gained, found
-            if gained < 1e-5 or np.abs(x).max() < 0.6 * _TRUST or self.runs_away(gains):
+            if gained < 1e-5 or np.abs(x).max() < 0.9 * _TRUST or self.runs_away(gains):
                 break
         return best, gains
 
@@ -235,7 +236,7 @@ def _slsqp(
     start: Array,
     bounds: list[tuple[float, float]],
     room: Callable[[Array], Array],
-    tolerance: float = 2e-6,
+    tolerance: float = 1e-5,
     iterations: int = 40,
 ) -> Array:
     with warnings.catch_warnings():

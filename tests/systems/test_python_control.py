@@ -40,7 +40,9 @@ def test_functions_see_the_pade_model(name):
 
 def test_nyquist_plot_draws_the_pade_model():
     omega = np.linspace(0, 200, 2001)
-    ours, plain = (ct.nyquist_plot(sys, omega).lines.flat[0][0].get_xydata() for sys in (OURS, PLAIN))
+    ours, plain = (
+        ct.nyquist_plot(sys, omega).lines.flat[0][0].get_xydata() for sys in (OURS, PLAIN)
+    )
     assert_allclose(ours, plain, atol=1e-6)
 
 
