@@ -93,12 +93,16 @@ def cell_range(omega: Array, value: Array, slope: Array) -> tuple[Array, Array]:
 
 
 class Envelope(NamedTuple):
-    """For each cell: bounds on log|factor|, its largest term, and whether it is resolved."""
+    """For each cell: bounds on log|factor|, its largest term, and whether it is resolved.
+
+    `sway` is the most that the other terms can turn the phase away from the largest term's.
+    """
 
     low: Array
     high: Array
     largest: Array
     resolved: Array
+    sway: Array
 
 
 def envelope(factor: Factor, omega: Array, values: FactorValues) -> Envelope:
@@ -124,7 +128,8 @@ def envelope(factor: Factor, omega: Array, values: FactorValues) -> Envelope:
         size[:-1] + np.log1p(width * steep[:-1]), size[1:] + np.log1p(width * steep[1:])
     )
     high = np.where(followed, np.minimum(high, near), high)
-    return Envelope(low, high, largest, resolved)
+    sway = np.where(others < 1, np.arcsin(np.clip(others, 0, 1)), np.pi)
+    return Envelope(low, high, largest, resolved, sway)
 
 
 class Curve:

@@ -118,6 +118,9 @@ class Survey:
         log, slope = self.curve.plain(omega)
         low, high = axis.cell_range(omega, log.real, slope.real)
         smooth = np.ones(width.size, dtype=bool)
+        ends = np.arange(width.size)[:, None] + [0, 1]
+        # At each cell's ends: the phase and its slope, with only the largest term of each factor.
+        main, rate, sway = log.imag[ends], slope.imag[ends], np.zeros(width.size)
         for factor, power in self.curve.inner:
             values = axis.factor_values(factor, omega)
             cells = axis.envelope(factor, omega, values)
@@ -125,7 +128,13 @@ class Survey:
             low = low + power * (cells.low if power > 0 else cells.high)
             high = high + power * (cells.high if power > 0 else cells.low)
             smooth &= cells.resolved
+            main = main + power * values.term_logs.imag[cells.largest[:, None], ends]
+            rate = rate + power * values.term_slopes.imag[cells.largest[:, None], ends]
+            sway += abs(power) * cells.sway
+        self._clearance = np.zeros(width.size)  # the least angle between L and the negative axis
         if self.curve.inner:
+            sway += width * np.abs(rate).max(axis=1)
+            self._clearance = np.maximum(np.abs(axis.wrap(main + np.pi)).max(axis=1) - sway, 0)
             own = axis.cell_range(omega, log.real, slope.real)
             low, high = np.where(smooth, own[0], low), np.where(smooth, own[1], high)
         self._turn = width * np.maximum(np.abs(slope.imag[:-1]), np.abs(slope.imag[1:]))
@@ -164,7 +173,13 @@ class Survey:
     def _peak_bound(self, a: float, b: float) -> Array:
         """For each cell, the value if L were on the negative axis, as near to -1 as it can be."""
         size = np.exp(np.clip(np.maximum(self._low, np.minimum(self._high, 0)), -_HUGE, _HUGE))
-        return (a - b * size) / np.maximum(np.abs(1 - size), 1e-100)
+        bound = (a - b * size) / np.maximum(np.abs(1 - size), 1e-100)
+        if not self._clearance.any():
+            return bound
+        low, high = np.exp(np.clip([self._low, self._high], -_HUGE, _HUGE))
+        ray = np.exp(1j * self._clearance)
+        nearest = np.abs(1 - np.clip(ray.real, low, high) * ray)
+        return np.minimum(bound, (a - b * high) / np.maximum(nearest, 1e-100))
 
     def _peak(self, a: float, b: float, limit: float) -> tuple[float, _Brackets]:
         """The largest value on the grid, and the maxima that could pass it."""
@@ -195,7 +210,8 @@ class Survey:
         needs = [(wide & ~self._smooth & (self._low <= 0) & (self._high >= 0), -self.omega[1:])]
         if self.curve.longest_delay:
             floor = -np.log(self.candidates()[-1][1]) + _NEGLIGIBLE
-            needs.append((unresolved & (self._high > floor), self._high))
+            may_cross = (self._high > floor) & (self._clearance == 0)
+            needs.append((unresolved & may_cross, self._high))
         if not self.curve.inner:
             rising = np.maximum(self._slope.imag[:-1], self._slope.imag[1:]) > 0
             needs.append((unresolved & (rising | (self.curve.longest_delay == 0)), self._high))

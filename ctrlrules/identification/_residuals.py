@@ -22,7 +22,10 @@ def lone_spikes(output: Array) -> Array:
     """A first guess at the faults, before there is a model: rows far from their neighbours."""
     smooth = ndimage.median_filter(output, 7, mode="mirror")
     swing = np.subtract(*np.percentile(smooth, [95, 5])) or np.ptp(smooth)
-    bad = np.abs(output - smooth) > max(8 * robust_spread(np.diff(output)), swing / 4)
+    # At either end the median lags a steep response, so a fault must also outrun the local pace.
+    pace = ndimage.median_filter(np.abs(np.diff(output, append=output[-2])), 9, mode="mirror")
+    least = max(8 * robust_spread(np.diff(output)), swing / 4)
+    bad = np.abs(output - smooth) > np.maximum(least, 6 * pace)
     return bad if swing and bad.mean() < 0.1 else np.zeros_like(bad)
 
 

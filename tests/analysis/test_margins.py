@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import ctrlrules as cr
-from tests.support import random_loop, shared
+from tests.support import random_loop, response, shared
 
 
 def close(value):
@@ -184,3 +184,19 @@ def test_the_ultimate_point():
 def test_the_default_frequencies_resolve_a_narrow_resonance():
     found = cr.frequency_response(cr.tf([1], [1, 2e-4, 1], 1))
     assert found.magnitude.max() == pytest.approx(5000, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(1 + 0.5exp(-s)/(s+1))/(s+1)",
+        "(1 + 0.3exp(-s))/(s+1)",
+        "(s+1)(1 + 0.2exp(-1.5s)/s)/(s(3s+1))",
+        "2(s+2)/((s+1)^2 (1 - 0.9exp(-2s)/(s+1)))",
+    ],
+)
+def test_a_delay_that_only_ripples_the_phase_leaves_an_endless_gain_margin(text):
+    gain = cr.parse(text)
+    found, values = cr.margins(gain), response(gain, np.geomspace(1e-3, 1e4, 400_000))
+    assert found.stable and found.gain_margin == np.inf
+    assert found.ms == pytest.approx(max(np.abs(1 / (1 + values)).max(), 1), rel=1e-6)

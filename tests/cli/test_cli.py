@@ -1,0 +1,122 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import ctrlrules as cr
+from ctrlrules.cli import main
+from tests.support import digits, response
+
+LOG = str(cr.example_log())
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        assert main(arguments) == 0
+        out, err = capsys.readouterr()
+        assert not err
+        return json.loads(out, parse_constant=pytest.fail) if "--json" in arguments else out
+
+    return run
+
+
+def test_tune_prints_one_table_and_writes_a_figure(run, tmp_path):
+    text = run("tune", "exp(-3s)/(s(s+1))", "--plot", "ipd.png")
+    row = next(line for line in text.splitlines() if line.startswith("kaya-iste"))
+    assert row.split()[1:5] == ["I-PD", "0.4138", "7.571", "1.822"]
+    assert "ideal form" in text and "fragile" in text and "Recommended: optimal-pid" in text
+    assert max(map(len, text.splitlines())) <= 100
+    assert (tmp_path / "ipd.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_one_rule_as_json_in_series_form(run):
+    found = run(
+        "tune", "-2exp(-0.3s)/(s+1)", "--rule", "modulus-optimum", "--form", "series", "--json"
+    )
+    (design,) = found["designs"]
+    assert list(design["gains"].values()) == pytest.approx([-1.25, 1, 0.1])
+    assert design["margins"]["gain_margin"] == digits("2.36862")
+    assert response(cr.parse(found["plant"])) == pytest.approx(response(cr.fopdt(-2, 1, 0.3)))
+
+
+def test_rule_options(run):
+    found = run(
+        "tune",
+        "exp(-s)/(4s+1)",
+        "--rule",
+        "simc",
+        "--controller",
+        "pi",
+        "--option",
+        "lam=3",
+        "--json",
+    )
+    assert found["designs"][0]["controller"]["kc"] == pytest.approx(1)
+
+
+def test_a_log_goes_from_file_to_gains(run):
+    fitted = run("fit", LOG, "--json")
+    assert fitted["parameters"] == pytest.approx({"gain": 1.8, "tau": 45, "delay": 12}, rel=0.03)
+    text = run("tune", LOG, "--rule", "simc", "--form", "band")
+    assert "dropped  none" in text and "rep/min" in text and "allow for sampling" in text
+
+
+@pytest.mark.parametrize("structure", ["pid", "ipd", "dob", "smith"])
+def test_analyze(run, structure):
+    found = run("analyze", "exp(-s)/(4s+1)", "--pid", "1.5,4", "--structure", structure, "--json")
+    loop = getattr(cr, f"{structure}_loop")(cr.fopdt(1, 4, 1), cr.PID(1.5, 4))
+    assert found["margins"]["ms"] == pytest.approx(cr.margins(loop).ms)
+
+
+def test_an_unstable_loop_in_strict_json(run):
+    found = run("analyze", "exp(-s)/s", "--pid", "2", "--json")
+    assert (found["margins"]["stable"], found["margins"]["ms"]) == (False, None)
+    assert found["controller"]["ti"] == found["load_iae"] == "inf"
+
+
+def test_rules(run):
+    assert [rule["name"] for rule in run("rules", "--json")["rules"]] == [
+        r.name for r in cr.rules()
+    ]
+    text = run("rules", "exp(-s)/s")
+    assert "kadam: " in text and "cohen-coon" not in text
+
+
+def test_column_names_stay_text(run, tmp_path):
+    lines = cr.example_log().read_text().splitlines()
+    rows = [line for line in lines if line[0].isdigit()]
+    (tmp_path / "odd.csv").write_text("\n".join([r"time,[red]CO,PV $\bad{$", *rows]))
+    text = run("fit", "odd.csv", "--plot", "odd.svg")
+    assert "[red]CO" in text and (tmp_path / "odd.svg").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "required"),
+        (["tune", "exp(-s)/(s+"], "column|position|character|end"),
+        (["tune", "exp(s)/(s+1)"], "causal|negative"),
+        (["tune", "exp(-s)/(s+1)", "--rule", "simk"], "simc"),
+        (["tune", "exp(-s)/(s+1)", "--plot", "notes.txt"], ".png"),
+        (["tune", "exp(-s)/(s+1)", "--form", "band"], "--time-unit"),
+        (["tune", "missing.csv"], "cannot open"),
+        (["analyze", "1/s", "--pid", "1;2"], "such as 2.4,4,0.5"),
+        (["fit", LOG, "--window", "400,600"], "--input-before"),
+    ],
+)
+def test_an_error_is_one_line_and_status_2(capsys, arguments, message):
+    assert main(arguments) == 2
+    out, err = capsys.readouterr()
+    assert not out and err.count("\n") == 1
+    assert any(part in err for part in message.split("|"))
+
+
+def test_help_does_not_import_python_control():
+    command = [sys.executable, "-X", "importtime", "-m", "ctrlrules", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "analyze" in done.stdout
+    assert " control" not in done.stderr and "numpy" not in done.stderr
