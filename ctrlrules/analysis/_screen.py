@@ -42,7 +42,10 @@ class Screen:
         # Beyond the turns that the grid follows, L is put on the negative axis, its worst place.
         self._tail = self.omega * curve.longest_delay > axis.FIRST_TURNS - 1
         self._widths = np.diff(np.log(self.omega))
-        self._bands = np.unique(np.linspace(0, self.omega.size, _BANDS, endpoint=False).astype(int))
+        self._spans = np.convolve(self._widths, [1, 2, 1], "valid")
+        self._bands = np.unique(
+            np.linspace(0, self._widths.size, _BANDS, endpoint=False).astype(int)
+        )
         self._signs, self._half_turns = turns_to_be_stable(plant, self.omega)
 
     def controller(self, gains: Array, filter_ratio: float, omega: Array | None = None) -> Array:
@@ -96,12 +99,14 @@ class Screen:
         return at, omega, value[..., :-1] + share * np.diff(value)
 
     def _band_minima(self, values: Array) -> Array:
+        cells = np.minimum(values[..., 1:], values[..., :-1])
         if values.ndim == 1:
-            # A parabola through each dip keeps the result smooth as the dip slides along the grid.
-            rise = values[1:] - values[:-1]
-            at = np.flatnonzero((rise[:-1] < 0) & (rise[1:] >= 0))
-            a, b = self._widths[at], self._widths[at + 1]
-            left, right = rise[at] / a, rise[at + 1] / b
-            depth = (left * b + right * a) ** 2 / (4 * (right - left) * (a + b))
-            values[at + 1] -= np.minimum(depth, 0.01 * values[at + 1])
-        return np.minimum.reduceat(values, self._bands, axis=-1)
+            # A parabola across both cells of each dip keeps every band's minimum continuous as
+            # the dip slides along the grid, and from one band into the next.
+            slope = (values[1:] - values[:-1]) / self._widths
+            dips = np.flatnonzero((slope[1:-2] < 0) & (slope[2:-1] >= 0)) + 1
+            at = np.concatenate([dips, dips + 1])
+            bend = np.maximum((slope[at + 1] - slope[at - 1]) / self._spans[at - 1], 1e-100)
+            reach = np.maximum(bend * self._widths[at] - np.abs(slope[at]), 0)
+            cells[at] -= np.minimum(reach**2 / (4 * bend), 0.01 * cells[at])
+        return np.minimum.reduceat(cells, self._bands, axis=-1)

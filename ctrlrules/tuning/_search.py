@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy import optimize
@@ -193,12 +194,22 @@ class Search:
         return best, gains
 
     def nearest(self, gains: Array) -> Array:
-        """The closest controller that meets the limits."""
-        gains_of, bounds = self._local(gains)
-        start = np.zeros(len(bounds))
-        return gains_of(
-            _slsqp(lambda x: x @ x / 2, start, bounds, lambda x: self._room(gains_of(x)), 2e-8, 6)
-        )
+        """The closest controller that meets the limits, by Newton steps of least length."""
+        for _ in range(6):
+            room = self._room(gains)
+            if room.min() > -_INSIDE / 2:
+                break
+            gains_of, bounds = self._local(gains)
+            steps = _STEP * np.eye(len(bounds))
+            slopes = np.array([self._room(gains_of(step)) - room for step in steps]) / _STEP
+            # Lawson and Hanson's least distance problem, with the limits' lack scaled to 1.
+            system = np.vstack([slopes, room / room.min()])[:, room < -10 * room.min()]
+            target = np.eye(len(system))[-1]
+            rest = system @ optimize.nnls(system, target)[0] - target
+            if rest[-1] > -1e-9:  # the linearised limits contradict each other
+                break
+            gains = gains_of(np.clip(room.min() * rest[:-1] / rest[-1], *np.transpose(bounds)))
+        return gains
 
     def certify(self, gains: Array) -> tuple[Array, dict[str, float] | None]:
         """Correct the estimates by the exact values until these meet the limits."""
@@ -231,15 +242,24 @@ def _bounded(function: Callable[[Array], float], gains: Array, instead: float) -
         return instead
 
 
+class _Stalled(Exception):
+    """SLSQP's line search can reject the last small step back inside a limit, again and again."""
+
+
 def _slsqp(
     cost: Callable[[Array], float],
     start: Array,
     bounds: list[tuple[float, float]],
     room: Callable[[Array], Array],
-    tolerance: float = 1e-5,
-    iterations: int = 40,
 ) -> Array:
-    with warnings.catch_warnings():
+    path = [start]
+
+    def watch(x: Array) -> None:
+        path.append(x.copy())
+        if len(path) > 3 and np.ptp(path[-3:], axis=0).max() < _STEP:
+            raise _Stalled
+
+    with warnings.catch_warnings(), suppress(_Stalled):
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
         result = optimize.minimize(
             cost,
@@ -247,6 +267,8 @@ def _slsqp(
             method="SLSQP",
             bounds=bounds,
             constraints={"type": "ineq", "fun": room},
-            options={"ftol": tolerance, "eps": _STEP, "maxiter": iterations},
+            options={"ftol": 1e-5, "eps": _STEP, "maxiter": 40},
+            callback=watch,
         )
-    return result.x
+        path.append(result.x)
+    return path[-1]

@@ -73,7 +73,7 @@ def test_spikes_and_dropouts_are_left_out():
 
 def test_an_input_that_never_moves_asks_for_its_earlier_level():
     data = TIME[20:], STEP[20:], output(LAG, STEP)[20:]
-    with pytest.raises(ValueError, match="never moves.*input_before"):
+    with pytest.raises(ValueError, match=r"never moves.*input_before"):
         cr.fit(data)
     assert cr.fit(data, input_before=40).parameters["gain"] == pytest.approx(2)
 

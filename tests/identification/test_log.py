@@ -107,7 +107,7 @@ def test_what_was_taken_and_dropped_is_reported(read):
 
 def test_ambiguous_columns_are_listed(read):
     content = text("time,CO,TT1,TT2", "{t:g},{u},{y},1{y}")
-    with pytest.raises(ValueError, match="which column is the output.*'TT1'.*'TT2'"):
+    with pytest.raises(ValueError, match=r"which column is the output.*'TT1'.*'TT2'"):
         read(content)
     assert read(content, output="tt1").output == pytest.approx(Y)
     assert read(content, output=4).output == pytest.approx(Y + 100)

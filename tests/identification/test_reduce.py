@@ -24,7 +24,7 @@ def test_half_rule_examples_of_skogestad(plant, model, expected):
 
 def test_a_fit_follows_complex_poles():
     plant = cr.parse("-3exp(-s)/((s^2+0.6s+1)(0.1s+1))")
-    with pytest.raises(ValueError, match='complex poles.*method="fit"'):
+    with pytest.raises(ValueError, match=r'complex poles.*method="fit"'):
         cr.reduce(plant, "sopdt")
     times = np.linspace(0, 30, 300)
     own, reduced = (

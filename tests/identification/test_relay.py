@@ -38,5 +38,5 @@ def test_an_unstable_lag_is_recovered():
     ("plant", "hysteresis"), [("1/(s+1)", 0), ("exp(-s)/(s+1)", 2), ("exp(-0.9s)/(s-1)", 0)]
 )
 def test_no_cycle(plant, hysteresis):
-    with pytest.raises(ValueError, match="no (steady, symmetric )?cycle forms"):
+    with pytest.raises(ValueError, match=r"no (steady, symmetric )?cycle forms"):
         cr.relay_test(cr.parse(plant), hysteresis=hysteresis)

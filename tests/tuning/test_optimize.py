@@ -137,3 +137,9 @@ def test_worst_case_is_the_corner_for_a_lag():
     assert (found.ms, found.gain_margin) == pytest.approx((corner.ms, corner.gain_margin))
     assert found.factors == pytest.approx({"gain": 1.2, "lag": 0.8, "delay": 1.2})
     assert not cr.worst_case(design, gain=(1, 4)).stable
+
+
+@pytest.mark.parametrize("plant", ["exp(-s)/(1+200s)^2", "exp(-0.05s)/(s(1+0.95s))"])
+def test_a_rule_at_the_same_ms_does_not_win(plant):
+    rival = cr.tune(cr.parse(plant), "imc-laurent", "pi", ms=2)
+    assert cr.optimize(cr.parse(plant), "pi", ms=2).load_iae < rival.load_iae
