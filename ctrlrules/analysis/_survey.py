@@ -118,7 +118,7 @@ class Survey:
         log, slope = self.curve.plain(omega)
         low, high = axis.cell_range(omega, log.real, slope.real)
         smooth = np.ones(width.size, dtype=bool)
-        ends = np.arange(width.size)[:, None] + [0, 1]
+        ends = np.arange(width.size)[:, None] + np.arange(2)
         # At each cell's ends: the phase and its slope, with only the largest term of each factor.
         main, rate, sway = log.imag[ends], slope.imag[ends], np.zeros(width.size)
         for factor, power in self.curve.inner:

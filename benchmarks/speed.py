@@ -1,0 +1,119 @@
+"""Speed beside python-control with Padé 5, and beside jitcdde where it is installed.
+
+Run `python -m benchmarks.speed`. Each time is the least of several, taken in turns with its peer.
+"""
+
+import subprocess
+import sys
+from statistics import geometric_mean
+
+import control as ct
+import numpy as np
+
+import ctrlrules as cr
+
+from . import _jitcdde
+from ._loops import CASES, Case
+from ._timing import machine, peak_bytes, seconds, table
+
+_POINTS = 2001
+
+
+def _times(case: Case) -> np.ndarray:
+    # The odd end keeps the points off the jumps, where the second method has no side to take.
+    return np.linspace(0, case.horizon * (1 + 1e-4 * np.pi), _POINTS)
+
+
+def _step_row(case: Case) -> tuple[float, list[str]]:
+    pid, plant, (controller, pade), times = (
+        cr.PID(*case.pid),
+        case.plant(),
+        case.pade(),
+        _times(case),
+    )
+    calls = (
+        lambda: cr.step_response(cr.feedback(pid * plant), times).outputs,
+        lambda: ct.step_response(ct.feedback(controller * pade), times).outputs,
+    )
+    (own, peer), exact = seconds(*calls, rounds=40), case.exact(times)
+    errors = [f"{np.abs(call() - exact).max():.0e}" for call in calls]
+    row = [case.name, f"{1e3 * own:.2f}", errors[0], f"{1e3 * peer:.1f}", errors[1]]
+    return peer / own, [*row, f"{peer / own:.1f}", _jitcdde.report(case, times, exact)]
+
+
+def steps() -> str:
+    ratios, rows = zip(*map(_step_row, CASES), strict=True)
+    single = [ratio for ratio, case in zip(ratios, CASES, strict=True) if len(case.num) == 1]
+    header = "loop", "ms", "error", "Padé ms", "Padé error", "times faster"
+    return (
+        table((*header, "jitcdde ms (compile s), error"), rows)
+        + f"\n\nGeometric mean over the single-delay loops: {geometric_mean(single):.1f}"
+    )
+
+
+def _margin_row(case: Case) -> list[str]:
+    pid, plant, (controller, pade) = cr.PID(*case.pid), case.plant(), case.pade()
+    calls = lambda: cr.margins(pid * plant), lambda: ct.stability_margins(controller * pade)
+    own, peer = seconds(*calls, rounds=40)
+    error = abs(calls[1]()[0] / calls[0]().gain_margin - 1)
+    return [case.name, f"{1e3 * own:.2f}", f"{1e3 * peer:.2f}", f"{own / peer:.2f}", f"{error:.0e}"]
+
+
+def margins() -> str:
+    header = "loop", "ms", "Padé ms", "ratio", "Padé's gain margin error"
+    return table(header, map(_margin_row, CASES))
+
+
+def _scaling_row(name: str, gain: cr.DelaySystem, *spans: tuple[float, int]) -> list[str]:
+    calls = [
+        lambda span=span: cr.step_response(cr.feedback(gain), np.linspace(0, *span))
+        for span in spans
+    ]
+    (short, long), (small, large) = seconds(*calls, rounds=5), map(peak_bytes, calls)
+    return [name, f"{long / short:.1f}", f"{large / small:.1f}"]
+
+
+def scaling() -> str:
+    calm, ringing = cr.ipdt(0.5, 1), cr.ipdt(1.57, 1)
+    rows = [
+        _scaling_row("points, 1e5 to 1e6", calm, (50, 10**5), (50, 10**6)),
+        _scaling_row("horizon, 100 to 1000 delays", calm, (100, _POINTS), (1000, _POINTS)),
+        _scaling_row("the same, barely damped", ringing, (100, _POINTS), (1000, _POINTS)),
+        _scaling_row("1000 to 10000, barely damped", ringing, (1e3, _POINTS), (1e4, _POINTS)),
+    ]
+    slow = cr.PID(2, 1e6) * cr.fopdt(1, 1e6, 1)
+    (took,) = seconds(lambda: cr.step_response(cr.feedback(slow)), rounds=3)
+    return (
+        table(("ten times the", "time", "memory"), rows)
+        + f"\n\nA lag of a million delays, over its whole transient: {1e3 * took:.0f} ms"
+    )
+
+
+def _tuning_row(case: Case) -> list[str]:
+    plant, (controller, pade), times = case.plant(), case.pade(), _times(case)
+    peer = seconds(lambda: ct.step_response(ct.feedback(controller * pade), times))[0]
+    one, every = seconds(lambda: cr.optimize(plant), lambda: cr.compare(plant).table(), rounds=3)
+    return [case.name, f"{one:.2f}", f"{one / peer:.0f}", f"{every:.1f}"]
+
+
+def tuning() -> str:
+    header = "plant of", "optimize, s", "in Padé step responses", "compare and its table, s"
+    return table(header, map(_tuning_row, CASES))
+
+
+def _run(code: str) -> None:
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def importing() -> str:
+    codes = "import control", "import ctrlrules", "from ctrlrules import *"
+    base, *own = seconds(*(lambda code=code: _run(code) for code in codes), rounds=7)
+    rows = [(f"`{code}`", f"{took / base:.2f}") for code, took in zip(codes[1:], own, strict=True)]
+    return table(("a new process that runs", "time over `import control`"), rows)
+
+
+if __name__ == "__main__":
+    print(machine())
+    parts = {part.__name__: part for part in (steps, margins, scaling, tuning, importing)}
+    for name in sys.argv[1:] or parts:
+        print(f"\n{name}\n\n{parts[name]()}", flush=True)
