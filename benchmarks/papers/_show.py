@@ -30,5 +30,5 @@ def responses(title: str, loops: Mapping[str, cr.Loop], end: float, **inputs: An
         upper.plot(result.time, result.y, label=name)
         lower.plot(result.time, result.u)
     upper.set(title=title, ylabel="Output y")
-    lower.set(xlabel="Time", ylabel="Control signal u, without impulses")
+    lower.set(xlabel="Time", ylabel="Control signal u\n(impulses left out)")
     figure.legend(loc="outside lower center", ncols=4, frameon=False)

@@ -23,7 +23,7 @@ from ._ultimate import direction
 
 _COLUMNS, _ROWS = 161, 101
 # With no delay the region may be endless; it is followed to this multiple of the fastest corner.
-_BEYOND_CORNERS = 5.0
+_BEYOND_CORNERS = 2.0
 
 
 class _Partition:
@@ -32,7 +32,7 @@ class _Partition:
     def __init__(self, plant: Ratio, kd: float, filter_time: float) -> None:
         self.plant, self.sign, self.kd, self.filter_time = plant, direction(plant), kd, filter_time
         low, high = axis.Curve(plant).corners()
-        self.screen = Screen(plant, low / 1e6, 1e3 * max(high, 1 / (filter_time or np.inf)), 2)
+        self.screen = Screen(plant, low / 1e6, 1e3 * max(high, 1 / (filter_time or np.inf)), 6)
         omega, delay = self.screen.omega, self.screen.curve.longest_delay
         self.omega = omega[omega < (axis.FIRST_TURNS / delay if delay else 1e3 * high)]
         self.shown = self.omega < (np.inf if delay else _BEYOND_CORNERS * high)
@@ -171,7 +171,7 @@ def stabilizing_region(
     kp = np.unique(part.kp[part.shown])
     kp = kp[np.append(True, np.diff(kp) > 1e-4 * np.abs(kp[1:]))]
     if kp.size < 3:  # a straight boundary: the region is a quadrant
-        kp = kp[0] + np.linspace(-1, 10, 12) * (
+        kp = kp[0] + np.linspace(-1, 3, 12) * (
             abs(kp[0]) or np.abs(1 / part.screen.response[part.omega.size // 2])
         )
     kp = (kp[1:] + kp[:-1]) / 2

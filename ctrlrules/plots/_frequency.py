@@ -172,7 +172,7 @@ def _nyquist_curve(gain: Ratio, found: Margins) -> Array:
     low, high = _span(gain, found)
     omega = _frequencies([gain], min(low, curve.corners()[0]) / 1e3, high * 300)
     if delay := curve.longest_delay:  # follow the spiral smoothly, for a few turns past the margins
-        top = min(max(high, 14 / delay), 400 / delay)
+        top = min(max(high / 4, 14 / delay), 400 / delay)
         omega = np.union1d(omega[omega < top], np.arange(0.03, top * delay, 0.03) / delay)
     points = values(gain, omega)
     points[1:][np.abs(np.angle(points[1:] * points[:-1].conj())) > 2] = (
@@ -285,7 +285,7 @@ def gangof4_plot(
         )
     gains, found = [_gain(item) for item in shown], [margins(item.subject) for item in shown]
     lows, highs = zip(*map(_span, gains, found), strict=True)
-    omega = _frequencies(gains, min(lows), 4 * max(highs))
+    omega = _frequencies(gains, min(lows), 2 * max(highs))
     panels = dict(
         zip(("T", "PS", "CS", "S"), grid_of_axes(ax, 2, 2, (8, 5.8), sharex=True), strict=True)
     )

@@ -82,7 +82,7 @@ def region_plot(
     )
     reached = [level for level in sorted(levels) if level > np.nanmin(region.ms)]
     if reached:
-        colours = [f"C{index + 1}" for index in range(len(reached))]
+        colours = [f"C{sorted(levels).index(level) + 1}" for level in reached]
         distance = np.nan_to_num(1 / region.ms)
         artists["contours"] = axes.contour(
             kp,
@@ -100,8 +100,11 @@ def region_plot(
         artists["marks"] += axes.plot(
             pid.kp, pid.ki, "k" + marker, label=literal(getattr(each, "rule", "controller"))
         )
-    pad = 0.04 * np.ptp(kp)
-    axes.set(xlim=(kp.min() - pad, kp.max() + pad), ylim=sorted((0, 1.08 * ki[-1])))
+    # Where the region is endless, it runs to the edge of the frame.
+    pad = 0.04 * (kp[-1] - kp[0])
+    right = kp[-1] + pad * np.isnan(region.ms[:, -1]).all()
+    top = ki[-1] * (1 if np.isinf(rows[:, 2]).any() else 1.08)
+    axes.set(xlim=sorted((kp[0] - pad, right)), ylim=sorted((0, top)))
     axes.set(
         xlabel="Proportional gain kp",
         ylabel="Integral gain ki",
@@ -119,9 +122,8 @@ def tradeoff_plot(curve: TradeOff, ax: Any) -> dict[str, list[Any]]:
         ),
         "rules": [],
     }
-    right = max(
-        1.05 * curve.ms.max(), min(max((d.margins.ms for d in curve.rules), default=0) * 1.05, 4.0)
-    )
+    peaks = [design.margins.ms for design in curve.rules]
+    right = 1.05 * max([float(curve.ms.max()), *(ms for ms in peaks if ms < 6)])
     for index, design in enumerate(curve.rules):
         ms = design.margins.ms
         style: dict[str, Any] = {

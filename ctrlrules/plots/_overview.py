@@ -16,13 +16,13 @@ def overview_plot(
 ) -> Figure:
     shown = items(list(designs), None)
     figure = figure or plt.figure(figsize=(13, 6.2), layout="constrained")
-    named = figure.subplot_mosaic("abn;cdn", width_ratios=[1, 1, 1.25])
+    named = figure.subplot_mosaic("ab.n;cd.n", width_ratios=[1, 1, 0.04, 1.25])
     panels = grid_of_axes([named[key] for key in "abcdn"], 1, 5, (0, 0))
     lines = draw_responses(panels[:4], shown, None)["y_r"]
     draw_nyquist(panels[4], shown, ms, summaries=False)
     panels[4].set_title("Nyquist curve")
     if panels[4].get_legend_handles_labels()[1]:
-        panels[4].legend(loc="upper left", fontsize="small")
+        panels[4].legend(loc="lower right", fontsize="small")
     labels = [
         f"{literal(d.rule)} ({d.structure}, "
         + (f"Ms {d.margins.ms:.2f})" if d.margins.stable else "NOT STABLE)")

@@ -1,6 +1,7 @@
 """Figures of responses in time."""
 
 from collections.abc import Iterable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,17 @@ def _trace(channel: Channel, end: float) -> tuple[Array, Array]:
     return times[order], values[order]
 
 
+def _ends(outputs: list[Channel], stable: list[bool], last: float) -> list[float]:
+    """Beside stable loops, an unstable one is drawn only until it has left their frame far behind."""
+    calm = [_trace(channel, last)[1] for channel in compress(outputs, stable)]
+    far = 2.5 * np.abs(np.concatenate(calm)).max() if calm else np.inf
+    ends = [last] * len(outputs)
+    for index in np.flatnonzero(np.logical_not(stable)):
+        times, values = _trace(outputs[index], min(last, outputs[index].horizon()))
+        ends[index] = times[(np.abs(values) > far) & (times > 0)].min(initial=times[-1])
+    return ends
+
+
 def _frame_without_kicks(ax: Axes, traces: list[tuple[Array, Array]]) -> None:
     """A derivative's kick is brief and would flatten the rest, so it may leave the frame."""
     even = [np.interp(np.linspace(0, t[-1], 2001), t, v) for t, v in traces]
@@ -71,18 +83,11 @@ def draw_responses(
         channels = {
             name: [Channel(item.loop[name, source]._exact) for item in shown] for name in "yu"
         }
-        horizons = [
-            _horizon(c)
-            for c, calm in zip(channels["y"], stable, strict=True)
-            if calm or not any(stable)
-        ]
+        horizons = list(map(_horizon, list(compress(channels["y"], stable)) or channels["y"]))
         # One sluggish design must not squeeze the others into a corner.
         last = end or min(max(horizons), 2 * float(np.median(horizons)))
+        ends = _ends(channels["y"], stable, last)
         for panel, name in ((panels[column], "y"), (panels[2 + column], "u")):
-            ends = [
-                last if calm else min(last, c.horizon())
-                for c, calm in zip(channels["y"], stable, strict=True)
-            ]
             traces = list(map(_trace, channels[name], ends))
             drawn = lines[f"{name}_{source}"] = []
             for item, trace, calm in zip(shown, traces, stable, strict=True):
@@ -90,12 +95,10 @@ def draw_responses(
                 drawn += panel.plot(*trace, label=label, linewidth=1.3)
             panel.set_xlim(0, last)
             if any(stable) and not all(stable):
-                kept = np.concatenate(
-                    [v for (_, v), calm in zip(traces, stable, strict=True) if calm]
-                )
+                kept = np.concatenate([values for _, values in compress(traces, stable)])
                 panel.set_ylim(kept.min() - 0.3 * np.ptp(kept), kept.max() + 0.3 * np.ptp(kept))
-            elif name == "u" and source == "r":
-                _frame_without_kicks(panel, traces)
+            if name == "u" and source == "r":
+                _frame_without_kicks(panel, list(compress(traces, stable)) or traces)
         panels[column].axhline(float(source == "r"), **GUIDE)
         panels[column].set(title=heading, ylabel="Output y")
         impulses = any(channel.excess for channel in channels["u"])

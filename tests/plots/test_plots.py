@@ -71,7 +71,7 @@ def test_a_response_shows_its_true_peak():
     [
         lambda: cr.tune(cr.ipdt(1, 1), "kadam"),
         lambda: cr.compare(cr.fopdt(1, 1, 5), ["lopez", "simc", "amigo"]),
-        lambda: cr.tradeoff(cr.fopdt(1, 8, 1), "pi", [1.4, 2]),
+        lambda: cr.tradeoff(cr.fopdt(1, 1, 5), "pi", [1.4, 7]),
         lambda: cr.stabilizing_region(cr.fopdt(-1, 4, 1), kd=-1),
         lambda: cr.fit(cr.example_log()),
         lambda: cr.relay_test(cr.fopdt(1, 4, 1), hysteresis=0.1),
