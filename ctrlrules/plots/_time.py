@@ -42,7 +42,7 @@ def _trace(channel: Channel, end: float) -> tuple[Array, Array]:
 
 
 def _ends(outputs: list[Channel], stable: list[bool], last: float) -> list[float]:
-    """Beside stable loops, an unstable one is drawn only until it has left their frame far behind."""
+    """Beside stable loops, an unstable one is drawn only until it is far outside their frame."""
     calm = [_trace(channel, last)[1] for channel in compress(outputs, stable)]
     far = 2.5 * np.abs(np.concatenate(calm)).max() if calm else np.inf
     ends = [last] * len(outputs)

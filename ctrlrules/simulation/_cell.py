@@ -79,7 +79,7 @@ class CellMap:
         if self.order:
             system = -width * self._spread
             system.flat[:: system.shape[0] + 1] += 1
-            states = np.linalg.solve(system, np.hstack([self._start, width * self._driven]))
+            states = np.linalg.solve(system, np.concatenate([self._start, width * self._driven], 1))
             matrix[1:_POINTS] += states[:DEGREE]
             matrix[_POINTS:] = states[DEGREE - 1 :: DEGREE]
         return matrix

@@ -6,9 +6,12 @@ from the history, and once a whole delay is smooth a cell may be far longer than
 The mesh never depends on the times that are asked for.
 """
 
+import itertools
 import math
+import operator
 from bisect import bisect_right
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -41,6 +44,13 @@ class WorkLimitError(ValueError):
     """A simulation that would need more than `MAX_CELLS` cells."""
 
 
+def _slowest(whole: Factor, delay: float) -> float:
+    """Roughly the lowest frequency at which anything happens. It only scales the states."""
+    low, *rest = itertools.dropwhile(operator.not_, whole.sizes.tolist())
+    rates = [(low / size) ** (1 / power) for power, size in enumerate(rest, start=1) if size]
+    return min([*rates, 1 / delay] if delay else rates, default=1.0)
+
+
 class March:
     """The response of a proper, reduced system from rest, without its outer delay.
 
@@ -59,20 +69,17 @@ class March:
         if whole.degree > MAX_ORDER:
             raise ValueError(f"simulation is limited to order {MAX_ORDER}; reduce the model")
         whole.require_condition(_MAX_CONDITION)
-        corners = [c for factor in ratio.den for c in factor.corners]
-        corners = corners or [1 / delay for delay, _ in num[1:]] or [1.0]
-        self.slow_time, self.fast_time = 1 / min(corners), 1 / max(corners)
-        self._map = CellMap(num, den, min(corners))
-        self.longest_delay = max(num[-1][0], den[-1][0])
+        self._factors, self.longest_delay = ratio.den, max(num[-1][0], den[-1][0])
+        self._map = CellMap(num, den, _slowest(whole, self.longest_delay))
         self._tolerance = TOLERANCE * max(1, polynomial.condition(den[0][1], self._map.roots) / 1e3)
         # Across a cell this short the solution is analytic to rounding, however small it is.
-        self._safe = 1 / whole.fastest() if whole.fastest() else math.inf
+        self._safe = 1 / fastest if (fastest := whole.fastest()) else math.inf
         growing = self._map.roots[(self._map.roots.real >= 0) & (not whole.has_delay)]
         self._longest = _MAX_GROWTH / max(np.abs(growing), default=1e-300)
         self._forcing = forcing and History(forcing)
         self._history = History()
         self._state = np.zeros(self._map.order)
-        self._width = min(4 * self._safe, self._longest, self.slow_time)
+        self._width = 0.0  # of the next cell; none has been tried yet
         self._forecast_at = _FIRST_FORECAST
         self._at_edge = True
         self._strides: Iterator[tuple[Array, Array, Array]] | None = None
@@ -81,6 +88,19 @@ class March:
         self.edges = [0.0]
         self.values: list[Array] = []
         self.scale = 0.0
+
+    @cached_property
+    def _corners(self) -> list[float]:
+        corners = [corner for factor in self._factors for corner in factor.corners]
+        return corners or [1 / delay for delay in self._map.forcing_delays[1:]] or [1.0]
+
+    @property
+    def slow_time(self) -> float:
+        return 1 / min(self._corners)
+
+    @property
+    def fast_time(self) -> float:
+        return 1 / max(self._corners)
 
     def signal(self, delay: float) -> Piecewise:
         return Piecewise.delayed(np.array(self.edges), np.array(self.values), delay)
@@ -149,7 +169,7 @@ class March:
     def step(self, goal: float) -> None:
         """Go on. `goal` serves only to refuse a hopeless run early."""
         if self._strides is None:
-            self._add_cell(goal)
+            self._add_cell()
         elif batch := next(self._strides, None):
             edges, values, self._state = batch
             self.edges += edges.tolist()
@@ -161,11 +181,14 @@ class March:
             self._history.edges = [self.edges[first]]
             for end, values in zip(self.edges[first + 1 :], self.values[first:], strict=True):
                 self._history.append(end, values, self._tolerance * self.scale)
-            self._add_cell(goal)
+            self._add_cell()
+        if len(self.values) >= self._forecast_at:
+            self._forecast(goal)
 
-    def _add_cell(self, goal: float) -> None:
+    def _add_cell(self) -> None:
         now = self.edges[-1]
         cells, room, overlaps = self._plan(now)
+        self._width = self._width or min(4 * self._safe, self._longest, self.slow_time)
         width, failed = (room if room < 1.3 * self._width else self._width), False
         shortest = max(self._safe, 100 * SAME_TIME * now)
         while True:
@@ -191,8 +214,6 @@ class March:
         self.values.append(values)
         if delays:
             self._history.append(now + width, values, allowed)
-        if len(self.values) >= self._forecast_at:
-            self._forecast(goal)
 
     def _only_the_present_limits(self, now: float, width: float, cells: list[int]) -> bool:
         """Whether the cell's end is the image of nothing but its own start."""

@@ -46,7 +46,10 @@ def _clenshaw(series: Array, cell: Array, x: Array) -> Array:
     """Sum the Chebyshev series in the columns `cell` of `series`."""
     twice, last, before = 2 * x, series[-1][cell], np.zeros(1)
     for row in series[-2:0:-1]:
-        last, before = twice * last - before + row[cell], last
+        new = twice * last
+        new -= before
+        new += row.take(cell)
+        last, before = new, last
     return x * last - before + series[0][cell]
 
 

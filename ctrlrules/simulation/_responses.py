@@ -21,7 +21,7 @@ def time_points(timepts: ArrayLike) -> Array:
     if np.ndim(timepts) == 0:
         return np.linspace(0, check.positive(timepts, "the final time"), DEFAULT_POINTS)
     times = check.vector(timepts, "timepts")
-    if (np.diff(times) <= 0).any():
+    if (times[1:] <= times[:-1]).any():
         raise ValueError("timepts must increase from each point to the next; sort them")
     return times
 

@@ -5,6 +5,7 @@ next. Each cell passes the same test of convergence as in `March`, which takes o
 first delay that fails it.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -23,7 +24,8 @@ _DECAY = 19.0
 _MAX_CELLS = 14
 # A narrower first cell would be blurred by the rounding of time.
 _MAX_STIFFNESS = 1e7
-# Delays are taken in batches. After the last, cells longer than the delay are usually cheaper.
+# Delays are taken in batches. After the last, cells longer than the delay are cheaper, unless the
+# response still rings with a period of a few delays.
 _BATCHES = (24, 16, 24, 32, 32)
 
 
@@ -59,6 +61,12 @@ def _delay_map(cell_map: CellMap, widths: list[float]) -> Array:
     return whole
 
 
+def _rings(samples: Array, scale: float) -> bool:
+    """Whether samples one delay apart turn by more than 0.7 rad each, well above rounding."""
+    moves = np.diff(samples)
+    return bool(np.abs(np.diff(moves)).max() > max(0.7 * np.abs(moves).max(), 1e-9 * scale))
+
+
 def strides(
     cell_map: CellMap, tolerance: float, rounding: float, overflow: float
 ) -> Iterator[tuple[Array, Array, Array]]:
@@ -73,7 +81,7 @@ def strides(
     shares = np.cumsum(widths) / delay
     shares[-1] = 1
     last, done, scale = np.eye(1, len(whole), len(whole) - 2)[0], 0, np.zeros(1)
-    for count in _BATCHES:
+    for count in itertools.chain(_BATCHES, itertools.repeat(_BATCHES[-1])):
         rows = np.empty((count, len(whole)))
         with np.errstate(over="ignore", invalid="ignore"):
             for row in rows:
@@ -90,3 +98,5 @@ def strides(
         if kept < count:
             return
         done += count
+        if done >= sum(_BATCHES) and not (len(widths) <= 2 and _rings(rows[:, 0], scale[-1])):
+            return

@@ -1,5 +1,6 @@
 """Quasi-polynomials: sums of polynomials in s, each times exp(-delay s)."""
 
+import math
 from collections.abc import Iterable
 from functools import cached_property
 
@@ -34,7 +35,7 @@ def collect(terms: Iterable[tuple[float, Array]]) -> Terms:
 
 def multiply(left: Terms, right: Terms) -> Terms:
     product = [(a + b, np.convolve(p, q)) for a, p in left for b, q in right]
-    if not all(poly[-1] != 0 and np.isfinite(poly).all() for _, poly in product):
+    if not all(poly[-1] != 0 and all(map(math.isfinite, poly.tolist())) for _, poly in product):
         raise ValueError(
             "the coefficients of the system leave the range of floating point; "
             "choose a time unit nearer to its time constants, or lower its order"
