@@ -185,7 +185,9 @@ class Survey:
         """The largest value on the grid, and the maxima that could pass it."""
         value, rate = _closed(a, b, self._log, self._slope)
         best = max(float(value.max()), limit)
-        rises = (rate[:-1] > 0) & (rate[1:] <= 0)
+        # On a plateau, as of a maximally flat T, the sign of the rate is only rounding.
+        curved = (rate[:-1] - rate[1:]) * (self.omega[1:] - self.omega[:-1]) > _FLAT
+        rises = (rate[:-1] > 0) & (rate[1:] <= 0) & curved
         cell = np.flatnonzero(rises & self._resolved & (self._peak_bound(a, b) > best))
         ends = self.omega[cell], self.omega[cell + 1], rate[cell], rate[cell + 1]
         return best, _Brackets(lambda *at: _closed(a, b, *at)[1], *ends, _PEAK_WIDTH * ends[0])

@@ -17,11 +17,12 @@ _NUMBER = re.compile(
     (?:\s?(?P<unit>%|°\s?[CF]?|[^\W\d_]{{1,4}}(?:/[^\W\d_]{{1,3}})?))?""",
     re.VERBOSE,
 )
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SWITCHES = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 
 
 def is_value(cell: str) -> bool:
-    cell = cell.strip()
+    cell = cell.strip().translate(_FULL_WIDTH)
     return bool(_NUMBER.fullmatch(cell) or cell.lower() in _SWITCHES or is_stamp(cell))
 
 
@@ -58,7 +59,7 @@ def _decimal(text: str, in_file: set[str], delimiter: str) -> str:
 
 
 def _number(cell: str, decimal: str) -> float:
-    cell = cell.strip()
+    cell = cell.strip().translate(_FULL_WIDTH)
     match = _NUMBER.fullmatch(cell)
     if match is None:
         return _SWITCHES.get(cell.lower(), math.nan)

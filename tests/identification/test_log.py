@@ -44,6 +44,7 @@ SAME = {
     "byte-order mark": text().encode("utf-8-sig"),
     "utf-16": text().encode("utf-16"),
     "code page": text("Zeit [s],Stellgröße,Istwert °C").encode("cp1252"),
+    "full-width digits": text().replace("45.5", "４５．５"),
     "windows": text().replace("\n", "\r\n"),
     "old mac": text().replace("\n", "\r"),
     "no header": text(""),
