@@ -37,6 +37,6 @@ def test_every_public_name_and_argument_is_documented(name):
     assert item.__doc__
     assert re.search(rf"`{name}\b", (ROOT / "docs/reference.md").read_text("utf-8"))
     methods = [getattr(item, key) for key in vars(item) if not key.startswith("_")]
-    for function in filter(inspect.isroutine, [item, *methods]):
+    for function in (f for f in [item, *methods] if inspect.isfunction(f) or inspect.ismethod(f)):
         arguments = set(inspect.signature(function).parameters) - {"self"}
         assert arguments <= set(re.findall(r"\w+", function.__doc__)), function.__qualname__
