@@ -103,7 +103,7 @@ class Screen:
         if values.ndim == 1:
             # A parabola across both cells of each dip keeps every band's minimum continuous as
             # the dip slides along the grid, and from one band into the next.
-            slope = (values[1:] - values[:-1]) / self._widths
+            slope = np.diff(np.minimum(values, 1e30)) / self._widths  # finite at an undamped pole
             dips = np.flatnonzero((slope[1:-2] < 0) & (slope[2:-1] >= 0)) + 1
             at = np.concatenate([dips, dips + 1])
             bend = np.maximum((slope[at + 1] - slope[at - 1]) / self._spans[at - 1], 1e-100)

@@ -28,6 +28,10 @@ Weights = tuple[tuple[float, float], ...]  # for each peak, a ≥ 0 and b ≤ 0 
 S_AND_T: Weights = ((1.0, 0.0), (0.0, -1.0))
 
 
+class TooManyTurnsError(ValueError):
+    """A survey that would need more than `MAX_POINTS` frequencies."""
+
+
 class Limits(NamedTuple):
     """What the loop gain does at 0 and at infinite frequency."""
 
@@ -247,7 +251,7 @@ def survey(curve: axis.Curve, omega: Array, limits: Limits, weights: Weights) ->
         if not needs or (omega.size > MAX_POINTS / 10 and result.only_tail_is_open(needs)):
             return result
         if omega.size > MAX_POINTS:
-            raise ValueError(
+            raise TooManyTurnsError(
                 f"cannot find the margins within the limit of {MAX_POINTS} frequencies: the loop "
                 "gain ripples near its critical value over very many turns. Add a filter, so "
                 "that the gain falls sooner"

@@ -229,7 +229,9 @@ def _compare(data: Data, kinds: list[str]) -> tuple[str, Solution]:
 
     def score(kind: str) -> float:
         misfit = evidence * math.log(found[kind].squares + rounding)
-        return misfit + (math.log(evidence) + 3) * _COMPLEXITY[kind]
+        # A lag far longer than the test is an integrator with one more parameter.
+        unseen = kind in ("fopdt", "sopdt") and found[kind].shape[1] > 2 * data.time[-1]
+        return misfit + (math.log(evidence) + 3) * (_COMPLEXITY[kind] + unseen)
 
     kind = min(kinds, key=score)
     return kind, found[kind]

@@ -3,12 +3,17 @@
 from functools import cached_property
 from typing import Any
 
+from ..analysis._margins import Margins, margins
+from ..analysis._survey import TooManyTurnsError
 from ..identification._model import FORMS, Model, is_self_regulating
 from ..identification._reduce import HalfRuleError, by_fit, half_rule
+from ..loops._loop import Loop
 from ..systems._ratio import Ratio
-from ..systems._system import DelaySystem, as_system
+from ..systems._system import DelaySystem, SystemLike, as_system
 
 _CLASSES = {0: "stable", 1: "integrating", 2: "doubly integrating"}
+# Each survey that runs out of frequencies takes seconds. After a few, the plant is the cause.
+_MOST_REFUSALS = 4
 
 
 class Process:
@@ -29,6 +34,19 @@ class Process:
         if self.ratio.relative_degree < 0:
             raise ValueError("the plant has more zeros than poles; add the lags that it leaves out")
         self._reductions: dict[tuple[str, bool], tuple[Model, str]] = {}
+        self._refusals: list[TooManyTurnsError] = []
+
+    def trial_margins(self, gain: SystemLike | Loop) -> Margins | None:
+        """The margins of a design that a search tries out; None if they cannot be decided."""
+        if len(self._refusals) >= _MOST_REFUSALS:
+            raise self._refusals[-1]
+        try:
+            return margins(gain)
+        except TooManyTurnsError as error:
+            self._refusals.append(error)
+        except ValueError:
+            pass
+        return None
 
     @cached_property
     def model(self) -> Model | None:

@@ -7,7 +7,6 @@ from typing import Any
 
 from scipy import optimize
 
-from ..analysis._margins import margins
 from ..loops._loop import Loop
 from ..loops._pid import PID
 from ..systems import _checks as check
@@ -76,11 +75,14 @@ def _solve_speed(new_task: Callable[[], Task], options: dict[str, Any], ms: floa
         trial = new_task()
         try:
             pid = _run(trial, {**options, name: math.exp(log_value)})
-            found = margins(_loop(trial, pid) if trial.observer else pid * trial.process.plant)
         except ValueError:
             return -1 / ms
-        reached.extend([found.ms] if found.stable else [])
-        return (1 / found.ms if found.stable else 0.0) - (1 + _INSIDE) / ms
+        gain = _loop(trial, pid) if trial.observer else pid * trial.process.plant
+        found = trial.process.trial_margins(gain)
+        if not (found and found.stable):
+            return -1 / ms
+        reached.append(found.ms)
+        return 1 / found.ms - (1 + _INSIDE) / ms
 
     refusal = None
     try:

@@ -46,6 +46,12 @@ def test_noise_free_tests_recover_the_model(kind, truth, shape):
     assert found.warnings == ()
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_noise_does_not_turn_an_integrator_into_an_endless_lag(seed):
+    noise = np.random.default_rng(seed).normal(0, 0.5, TIME.size)
+    assert cr.fit((TIME, STEP, output(cr.ifopdt(0.3, 9, 2), STEP) + noise)).kind == "ifopdt"
+
+
 def test_an_integrator_out_of_balance():
     y = output(cr.ipdt(0.05, 7.7), STEP) + 0.05 * (40 - 42) * TIME
     assert cr.fit((TIME, STEP, y), "ipdt").balance == pytest.approx(42)

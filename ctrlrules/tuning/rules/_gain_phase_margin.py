@@ -4,6 +4,7 @@ Each candidate gain crossover ω fixes C(jω) by the phase margin, and with it t
 PID's third number is the ratio ti/td. The gain margin is then one equation in ω.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -11,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from ...analysis import _axis as axis
-from ...analysis._margins import margins
+from ...analysis._margins import Margins
 from ...analysis._ultimate import direction
 from ...loops._pid import PID
 from ...systems import _checks as check
@@ -79,9 +80,9 @@ class _Family:
     def controller(self, omega: float) -> PID:
         size, phase = (float(part[0]) for part in self._needed(np.array([omega])))
         at = int(np.clip(np.searchsorted(self._phases, phase), 1, self._phases.size - 1))
-        x = optimize.brentq(
-            lambda x: np.angle(self._shape(x)) - phase, self._x[at - 1], self._x[at], xtol=1e-13
-        )
+        ends = self._x[at - 1 : at + 1]
+        phase = float(np.clip(phase, *(np.angle(self._shape(end)) for end in ends)))  # rounding
+        x = optimize.brentq(lambda x: np.angle(self._shape(x)) - phase, *ends, xtol=1e-13)
         kc, time = self._sign * size / float(abs(self._shape(x))), math.exp(x) / omega
         if self._task.controller == "pi":
             return PID(kc, time)
@@ -94,30 +95,23 @@ def _solutions(
 ) -> Iterator[PID]:
     """Fastest first."""
 
+    def margins_at(omega: float) -> Margins | None:
+        found = task.process.trial_margins(family.controller(omega) * task.process.plant)
+        return found if found and found.stable else None
+
     def miss(omega: float) -> float:
-        found = margins(family.controller(omega) * task.process.plant)
-        return (1 / found.gain_margin if found.stable else 1.0) - 1 / gain_margin
+        found = margins_at(omega)
+        return (1 / found.gain_margin if found else 1.0) - 1 / gain_margin
 
     for omega in reversed(list(family.stretches())):
-        above = None
-        for index in reversed(range(omega.size)):
-            try:
-                here = miss(omega[index])
-                if above is not None and here * above <= 0:
-                    ends = omega[index], omega[index + 1]
-                    pid = family.controller(
-                        optimize.brentq(miss, *ends, xtol=1e-11 * ends[0], disp=False)
-                    )
-                    found = margins(pid * task.process.plant)
-                    errors = (
-                        found.gain_margin / gain_margin - 1,
-                        found.phase_margin / phase_margin - 1,
-                    )
-                    if found.stable and max(map(abs, errors)) < _MATCH:
-                        yield pid
-            except ValueError:  # a controller at the very edge, whose margins cannot be decided
-                here = None
-            above = here
+        misses = ((w, miss(w)) for w in omega[::-1])
+        for (high, above), (low, below) in itertools.pairwise(misses):
+            if above * below <= 0:
+                root = optimize.brentq(miss, low, high, xtol=1e-11 * low, disp=False)
+                if found := margins_at(root):
+                    shares = found.gain_margin / gain_margin, found.phase_margin / phase_margin
+                    if max(abs(share - 1) for share in shares) < _MATCH:
+                        yield family.controller(root)
 
 
 def _formula(task: Task, gain_margin: float = 3.0, phase_margin: float | None = None) -> PID:

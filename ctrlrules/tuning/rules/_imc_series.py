@@ -50,7 +50,9 @@ def _expand(task: Task, plant: Ratio, pole: float | None, lam: float, beta: floa
     phi = polynomial.series_quotient(above, sensitivity).tolist()
     if not (phi[0] * phi[1] > 0 and phi[0] * direction(plant) > 0):
         raise ValueError(f"its series has no positive integral time for lam = {lam:.4g}")
-    return PID(phi[1], phi[1] / phi[0], phi[2] / phi[1] if task.pid else 0.0)
+    ti, td = phi[1] / phi[0], phi[2] / phi[1]
+    # Where the true controller is a PI, rounding must not leave a derivative, and its filter.
+    return PID(phi[1], ti, td if task.pid and abs(td) > 1e-12 * max(ti, lam) else 0.0)
 
 
 def _scales(task: Task) -> tuple[float, float]:
