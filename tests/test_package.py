@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import pickle
 import re
 
 import pytest
@@ -40,3 +41,34 @@ def test_every_public_name_and_argument_is_documented(name):
     for function in (f for f in [item, *methods] if inspect.isfunction(f) or inspect.ismethod(f)):
         arguments = set(inspect.signature(function).parameters) - {"self"}
         assert arguments <= set(re.findall(r"\w+", function.__doc__)), function.__qualname__
+
+
+PLANT, PI = cr.fopdt(1, 4, 1), cr.PID(2, 4)
+RESULTS = {
+    "system": lambda: cr.feedback(PI * PLANT),
+    "pid": lambda: PI,
+    "loop": lambda: cr.smith_loop(PLANT, PI),
+    "margins": lambda: cr.margins(PI * PLANT),
+    "poles": lambda: cr.poles(cr.feedback(PI * PLANT)),
+    "pade check": lambda: cr.pade_check(PI * PLANT, [1]),
+    "region": lambda: cr.stabilizing_region(PLANT),
+    "step info": lambda: cr.step_info(PLANT),
+    "simulation": lambda: cr.simulate(cr.pid_loop(PLANT, PI), 20),
+    "sampled margins": lambda: cr.sampled_margins(PLANT, PI, 1),
+    "log": lambda: cr.read_log(cr.example_log()),
+    "fit": lambda: cr.fit(cr.example_log(), "fopdt"),
+    "relay test": lambda: cr.relay_test(PLANT),
+    "rules": cr.rules,
+    "comparison": lambda: cr.compare(PLANT, ["simc", "kadam"]),
+    "trade-off": lambda: cr.tradeoff(PLANT, "pi", [1.5]),
+    "worst case": lambda: cr.worst_case(cr.tune(PLANT, "amigo")),
+}
+
+
+@pytest.mark.parametrize("name", RESULTS)
+def test_results_print_readably_and_survive_pickling(name):
+    result = RESULTS[name]()
+    copy = pickle.loads(pickle.dumps(result))
+    assert str(copy) == str(result) and " at 0x" not in repr(copy)
+    if hasattr(result, "_repr_html_"):
+        assert copy._repr_html_() == result._repr_html_()

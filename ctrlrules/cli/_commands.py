@@ -25,7 +25,8 @@ from ..tuning._tune import BY_NAME, check_ms, rules, tune
 from . import _json
 from ._arguments import LOG_OPTIONS
 
-_DEFAULT_MS, _DEFAULT_FILTER_RATIO = 1.6, 0.1
+_LIMITS = ("mt", "gain_margin", "phase_margin", "delay_margin", "overshoot")
+_OPTIMISER_OPTIONS = ("objective", "response", *_LIMITS)
 _FIGURE_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 _ARGUMENTS = "sample_time|input_before|time_unit|noise_gain|decimal|sheet|input|output|time"
 
@@ -104,6 +105,12 @@ def _option(text: str) -> tuple[str, Any]:
         return name.replace("-", "_"), {"true": True, "false": False}.get(value.lower(), value)
 
 
+def _settings(options: Namespace) -> dict[str, Any]:
+    """The flags that `compare` and `optimize` share, as far as they were given."""
+    names = "ms", "filter_ratio", "noise_gain"
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
+
+
 def _one_design(plant: Any, options: Namespace) -> Design:
     name = check.keyword(options.rule[0], "rule", [*BY_NAME, *OPTIMISED])
     given = dict(map(_option, options.option))
@@ -114,29 +121,8 @@ def _one_design(plant: Any, options: Namespace) -> Design:
         ms = options.ms if BY_NAME[name].speed else None
         return tune(plant, name, options.controller, options.filter_ratio, ms, **given)
     for each in given:
-        check.choice(
-            each,
-            "optimiser option",
-            (
-                "objective",
-                "response",
-                "mt",
-                "gain_margin",
-                "phase_margin",
-                "delay_margin",
-                "overshoot",
-            ),
-        )
-    return optimize(
-        plant,
-        options.controller or OPTIMISED[name],
-        ms=_DEFAULT_MS if options.ms is None else options.ms,
-        filter_ratio=_DEFAULT_FILTER_RATIO
-        if options.filter_ratio is None
-        else options.filter_ratio,
-        noise_gain=options.noise_gain,
-        **given,
-    )
+        check.choice(each, "optimiser option", _OPTIMISER_OPTIONS)
+    return optimize(plant, options.controller or OPTIMISED[name], **_settings(options), **given)
 
 
 def _tune(options: Namespace) -> str:
@@ -160,9 +146,7 @@ def _tune(options: Namespace) -> str:
     elif options.controller or options.option:
         raise ValueError("--controller and --option need exactly one --rule")
     else:
-        ms = _DEFAULT_MS if options.ms is None else options.ms
-        ratio = _DEFAULT_FILTER_RATIO if options.filter_ratio is None else options.filter_ratio
-        table = compare(plant, options.rule, ms, ratio, noise_gain=options.noise_gain)
+        table = compare(plant, options.rule, **_settings(options))
     if not table:
         reasons = table.skipped.get("optimal-pid") or next(iter(table.skipped.values()))
         raise ValueError(f"no rule can tune this plant: {reasons}")

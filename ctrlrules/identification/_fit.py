@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import control as ct
@@ -171,14 +171,7 @@ def _windowed(log: Log, window: Any) -> Log:
             f"the window holds {rows.sum()} rows; "
             f"the log runs from {log.time[0]:g} to {log.time[-1]:g}"
         )
-    return Log(
-        **{
-            **vars(log),
-            "time": log.time[rows],
-            "input": log.input[rows],
-            "output": log.output[rows],
-        }
-    )
+    return replace(log, time=log.time[rows], input=log.input[rows], output=log.output[rows])
 
 
 def _prepare(log: Log, input_before: float | None) -> tuple[Data, float]:
@@ -203,9 +196,8 @@ def _prepare(log: Log, input_before: float | None) -> tuple[Data, float]:
         raise ValueError("the output never moves; check the column, or make a larger step")
     time = log.time - log.time[0]
     held = HeldInput(moments, changes[changes != 0])
-    return Data(
-        time, log.output, held, log.sample_time, time[-1] - moments[0], moments[-1] == 0
-    ), before
+    data = Data(time, log.output, held, log.sample_time, time[-1] - moments[0], moments[-1] == 0)
+    return data, before
 
 
 def _compare(data: Data, kinds: list[str]) -> tuple[str, Solution]:
@@ -371,6 +363,4 @@ def fit(
     found = Fit(
         _plant(kind, parameters), kind, parameters, intervals, rms, (), log, predicted, bad, balance
     )
-    return Fit(
-        **{**vars(found), "warnings": tuple(_warnings(found, data, solution, model == "auto"))}
-    )
+    return replace(found, warnings=tuple(_warnings(found, data, solution, model == "auto")))

@@ -5,7 +5,7 @@ for. That leaves the delay and the lags, which are searched on a grid and then r
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -33,14 +33,7 @@ class Data:
     starts_at_rest: bool  # whether an integrator's balance and state are known
 
     def rows(self, which: Array | slice) -> "Data":
-        return Data(
-            self.time[which],
-            self.output[which],
-            self.input,
-            self.step,
-            self.reach,
-            self.starts_at_rest,
-        )
+        return replace(self, time=self.time[which], output=self.output[which])
 
 
 class Solution(NamedTuple):

@@ -222,10 +222,8 @@ def relay_test(plant: SystemLike, amplitude: float = 1, hysteresis: float = 0) -
     >>> print(f"{test.period:.3f}", test.fit("ifopdt"))
     15.945 exp(-3 s) / (s (s + 1))
     """
-    height, band = (
-        check.positive(amplitude, "amplitude"),
-        check.non_negative(hysteresis, "hysteresis"),
-    )
+    height = check.positive(amplitude, "amplitude")
+    band = check.non_negative(hysteresis, "hysteresis")
     ratio = exact(plant, "the plant").reduced()
     if ratio.gain == 0 or ratio.relative_degree < (not ratio.delay):
         raise ValueError("no cycle forms: the plant needs a gain, and a lag or a delay")

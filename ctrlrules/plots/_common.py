@@ -77,13 +77,8 @@ def finish(ax: Axes, title: str | None, own_figure: bool, legend_outside: bool =
         ax.set_title(literal(title))
     handles, labels = ax.get_legend_handles_labels()
     if labels and own_figure and legend_outside:
-        columns = max(
-            1,
-            min(
-                len(labels),
-                int(figure.bbox.width / figure.dpi / (0.7 + 0.075 * max(map(len, labels)))),
-            ),
-        )
+        inches = 0.7 + 0.075 * max(map(len, labels))  # of the widest entry
+        columns = max(1, min(len(labels), int(figure.bbox.width / figure.dpi / inches)))
         figure.legend(
             handles,
             labels,

@@ -39,9 +39,8 @@ def _span(gain: Ratio, found: Margins) -> tuple[float, float]:
         *([nearest] if nearest and nearest < 30 * crossings[0] else []),
     ]
     low, high = (min(marks), max(marks)) if marks else curve.corners()
-    return max(min(low, curve.corners()[0]) / 10, low / 300), high * (
-        5 if curve.longest_delay else 30
-    )
+    beyond = 5 if curve.longest_delay else 30
+    return max(min(low, curve.corners()[0]) / 10, low / 300), high * beyond
 
 
 def _frequencies(gains: list[Ratio], low: float, high: float) -> Array:
@@ -58,21 +57,14 @@ def _phase(gain: Ratio, omega: Array) -> Array:
     curve = axis.Curve(gain)
     phase = curve.plain(omega)[0].imag
     for factor, power in curve.inner:
-        steps = (
-            np.arange(1, min(omega.max() * factor.terms[-1][0] * 10, 2e5))
-            / 10
-            / factor.terms[-1][0]
-        )
+        step = 0.1 / factor.terms[-1][0]
+        even = step * np.arange(1, min(omega.max() / step, 2e5))
         base = curve.grid(min(omega.min(), min(factor.corners)) / 100, omega.max())
-        fine = np.unique(np.concatenate([omega, steps, base]))
+        fine = np.unique(np.concatenate([omega, even, base]))
         own = np.unwrap(axis.factor_values(factor, fine).log.imag)
-        own -= (
-            2
-            * np.pi
-            * np.round(
-                (own[0] + np.pi * power * (factor.series(1)[0] < 0) / abs(power)) / (2 * np.pi)
-            )
-        )
+        # A negative factor starts as a lag of half a turn, whether it is above or below.
+        start = -np.pi * np.sign(power) * (factor.series(1)[0] < 0)
+        own -= 2 * np.pi * np.round((own[0] - start) / (2 * np.pi))
         phase = phase + power * own[np.searchsorted(fine, omega)]
     return np.degrees(phase)
 
@@ -175,9 +167,8 @@ def _nyquist_curve(gain: Ratio, found: Margins) -> Array:
         top = min(max(high / 4, 14 / delay), 400 / delay)
         omega = np.union1d(omega[omega < top], np.arange(0.03, top * delay, 0.03) / delay)
     points = values(gain, omega)
-    points[1:][np.abs(np.angle(points[1:] * points[:-1].conj())) > 2] = (
-        np.nan
-    )  # across an undamped pole
+    across_undamped_pole = np.abs(np.angle(points[1:] * points[:-1].conj())) > 2
+    points[1:][across_undamped_pole] = np.nan
     return points
 
 

@@ -137,10 +137,8 @@ def response_plot(
     >>> sorted(cr.response_plot(cr.imc_loop(cr.fopdt(1, 4, 1), lam=1)))
     ['u_d', 'u_r', 'y_d', 'y_r']
     """
-    shown, end = (
-        items(data, label),
-        None if final_time is None else check.positive(final_time, "final_time"),
-    )
+    shown = items(data, label)
+    end = None if final_time is None else check.positive(final_time, "final_time")
     panels = grid_of_axes(ax, 2, 2, (9, 5.8), sharex="col")
     lines = draw_responses(panels, shown, end)
     finish(panels[0], title, ax is None)

@@ -178,9 +178,7 @@ class Search:
         for _ in range(_ROUNDS):
             gains_of, bounds = self._local(gains)
             x = _slsqp(
-                lambda x, gains_of=gains_of, best=best: min(
-                    self._cost(gains_of(x)) - best, _PENALTY
-                ),  # type: ignore[misc]
+                lambda x, at=gains_of, best=best: min(self._cost(at(x)) - best, _PENALTY),  # type: ignore[misc]
                 np.zeros(len(bounds)),
                 bounds,
                 lambda x, gains_of=gains_of: self._room(gains_of(x)),  # type: ignore[misc]

@@ -200,3 +200,16 @@ def test_a_delay_that_only_ripples_the_phase_leaves_an_endless_gain_margin(text)
     found, values = cr.margins(gain), response(gain, np.geomspace(1e-3, 1e4, 400_000))
     assert found.stable and found.gain_margin == np.inf
     assert found.ms == pytest.approx(max(np.abs(1 / (1 + values)).max(), 1), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "gain_margin"),
+    [
+        ("0.3exp(-s) + 0.2exp(-1.4142135623s)", 2),  # unrelated delays reach the worst phases
+        ("0.3exp(-s) + 0.2exp(-2s)", 5),  # 1 + 0.3kz + 0.2kz² has its roots outside 1 for k < 5
+    ],
+)
+def test_neutral_loops_with_two_delays(text, gain_margin):
+    gain = cr.parse(text)
+    assert cr.margins(gain).gain_margin == pytest.approx(gain_margin)
+    assert [cr.is_stable(cr.feedback(k * gain_margin * gain)) for k in (0.99, 1.01)] == [1, 0]

@@ -120,3 +120,9 @@ def test_help_does_not_import_python_control():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "analyze" in done.stdout
     assert " control" not in done.stderr and "numpy" not in done.stderr
+
+
+def test_the_optimiser_alone(run):
+    options = "--rule", "optimal-pi", "--ms", "2.5", "--option", "gain-margin=4", "--json"
+    (design,) = run("tune", "exp(-s)/(4s+1)", *options)["designs"]
+    assert design["margins"]["gain_margin"] == pytest.approx(4, rel=1e-3)

@@ -141,3 +141,23 @@ def test_missing_and_oversized_files(tmp_path):
         file.truncate(301_000_000)
     with pytest.raises(ValueError, match="limit of 300 MB"):
         cr.read_log(tmp_path / "huge.csv")
+
+
+def test_stamps_that_are_coarser_than_the_sampling(read):
+    lines = [f"{t // 10 * 10:g},{u},{y}" for t, u, y in zip(TIME, U, Y, strict=True)]
+    log = read("\n".join(["time,CO,PV", *lines]))
+    assert log.time == pytest.approx(TIME) and "spread evenly" in log.notes[0]
+
+
+def test_a_comma_that_could_mark_thousands(read):
+    content = "t\tu\ty\n" + "".join(f"{k}\t{k // 9}\t1,{100 + 3 * k}\n" for k in range(30))
+    with pytest.raises(ValueError, match="decimal comma or a thousands comma"):
+        read(content)
+    assert [read(content, decimal=mark).output[0] for mark in ",."] == [1.1, 1100]
+
+
+def test_a_clock_that_could_show_hours_or_minutes(read):
+    content = text(row="{at:%M:%S},{u},{y}")
+    with pytest.raises(ValueError, match="hours:minutes or minutes:seconds"):
+        read(content)
+    assert read(content, time_unit="s").time == pytest.approx(TIME)

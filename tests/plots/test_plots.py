@@ -90,3 +90,10 @@ def test_block_diagrams(structure):
     texts = {artist.get_text() for artist in artists if hasattr(artist, "get_text")}
     assert texts >= {"Plant", "r", "d", "n", "y"}
     assert ("Model" in texts) == (structure not in ("pid", "ipd"))
+
+
+def test_bode_phase_with_a_delay_inside_a_sum():
+    omega = np.geomspace(0.01, 300, 6)
+    (line,) = cr.bode_plot(cr.parse("(0.5 + exp(-2s))/s"), omega)["phase"]
+    expected = -np.pi / 2 - 2 * omega + np.angle(1 + 0.5 * np.exp(2j * omega))
+    assert line.get_ydata() == pytest.approx(np.degrees(expected))

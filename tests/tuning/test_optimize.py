@@ -143,3 +143,15 @@ def test_worst_case_is_the_corner_for_a_lag():
 def test_a_rule_at_the_same_ms_does_not_win(plant):
     rival = cr.tune(cr.parse(plant), "imc-laurent", "pi", ms=2)
     assert cr.optimize(cr.parse(plant), "pi", ms=2).load_iae < rival.load_iae
+
+
+def test_a_load_design_meets_an_overshoot_limit_by_its_weight():
+    free, limited = cr.optimize(LAG, "pi"), cr.optimize(LAG, "pi", overshoot=8)
+    assert limited.step_info.overshoot <= 8 < free.step_info.overshoot
+    assert limited.load_iae == pytest.approx(free.load_iae, rel=1e-3)
+
+
+def test_pd_on_a_lag_minimises_the_offset():
+    design = cr.optimize(LAG, "pd")
+    assert "offset" in design.warnings[0] and design.margins.ms <= 1.6
+    assert design.controller.kc > cr.optimize(LAG).controller.kc
