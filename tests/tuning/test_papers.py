@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
+from benchmarks import reference
 from tests.support import digits, gains, response
 
 LEVEL = cr.ipdt(0.0506, 6)
@@ -160,3 +161,74 @@ def test_printed_table_drops_a_term_and_says_so():
     assert any("drops a term" in warning for warning in design.warnings)
     design = cr.tune(LEVEL, "imc-laurent", printed=True)
     assert any("depends on the time unit" in warning for warning in design.warnings)
+
+
+KAYA_2, KAYA_3 = "exp(-0.2s)/(s(0.1s+1)(s+1.2))", "exp(-5s)/(s(10s+1)(s+1)(0.5s+1)(0.25s+1))"
+
+
+@pytest.mark.parametrize(
+    ("plant", "end", "pid", "expected"),
+    [
+        ("exp(-3s)/(s(s+1))", 50, (0.414, 7.571, 1.822, 0, 0), "11.625 17462"),
+        ("exp(-3s)/(s(s+1))", 50, (0.376, 8.507, 1.642, 0, 0), "5.941 10281"),
+        ("exp(-3s)/(s(s+1))", 50, (0.290, 10.44, 1.670, 0, 1), "67.494 74990"),
+        ("exp(-3s)/(s(s+1))", 50, (0.256, 14.169, 1.925, 0, 0), "0.444 1.0443e5"),
+        (KAYA_2, 15, (9.073, 1.038, 0.483, 0, 0), "11.764 2.297"),
+        (KAYA_2, 15, (7.754, 1.217, 0.475, 0, 0), "5.876 0.8428"),
+        (KAYA_2, 15, (3.755, 2.302, 0.701, 0, 1), "29.020 25.89"),
+        (KAYA_2, 15, (2.668, 3.075, 0.418, 0, 0), "0.000 70.71"),
+        (KAYA_3, 150, (0.223, 21.205, 7.825, 0, 0), "11.503 3.888e6"),
+        (KAYA_3, 150, (0.191, 24.541, 7.433, 0, 0), "6.567 2.307e6"),
+        (KAYA_3, 150, (0.129, 35.34, 8.283, 0, 1), "55.553 2.2889e7"),
+        (KAYA_3, 150, (0.102, 52.608, 7.147, 0, 0), "0.000 8.329e7"),
+    ],
+)
+def test_kaya_tables(plant, end, pid, expected):
+    plant, pid = cr.parse(plant), cr.PID(*pid, c=0)
+    loop = cr.pid_loop(plant, pid)
+    shape = cr.step_info(loop["y", "r"])
+    assert [shape.overshoot, cr.indices(loop["e", "r"], end).ist2e] == digits(expected)
+    # By the second method, the response is on the edge of the band at the settling time.
+    rational, delay = (plant / cr.delay(plant.dead_time)).pade(), plant.dead_time
+    num, den = rational.num[0][0], np.polymul(rational.den[0][0], [1, 0])
+    below = {0: den, delay: np.polymul(num, [pid.kd, pid.kp, pid.ki])}
+    above = {delay: np.polymul(num, [pid.b * pid.kp, pid.ki])}
+    assert abs(reference.step(above, below, [shape.settling_time])[0] - 1) == pytest.approx(0.02)
+
+
+FIFTH = cr.sopdt(0.067, 2, 0.75, 0.25)
+SECOND, THIRD = cr.sopdt(2, 10, 5, 1), cr.ipdt(0.2, 7.4)
+
+
+@pytest.mark.parametrize(
+    ("plant", "rule", "options", "expected"),
+    [
+        (FIFTH, "imc-laurent", {"lam": 0.2}, "63.9848 2.7865 0.5727"),
+        (FIFTH, "imc-maclaurin", {"lam": 0.2}, "62.8367 2.7365 0.5332"),
+        (THIRD, "imc-maclaurin", {"printed": True}, "0.4952 38.7959 2.1675"),
+        (LEVEL, "imc-maclaurin", {"printed": True}, "2.3883 30.8141 1.7404"),
+        (LEVEL, "imc-laurent", {"printed": True, "beta": 0.0363}, "1.4014 31.6091 1.8609"),
+        (cr.fopdt(1, 1, 0.25), "chien-fruehauf", {}, "2.0455 1.1250 0.1111"),
+        (cr.fopdt(1, 1, 0.25), "chen-seborg", {}, "1.3666 0.8084 -0.028"),
+        (SECOND, "chen-seborg", {"lam": 1.414}, "11.7970 5.0289 1.5570"),
+        (THIRD, "chen-seborg", {}, "0.3554 41.44 1.0862"),
+        (LEVEL, "chen-seborg", {}, "1.7323 33.6000 0.8807"),
+        (FIFTH, "chen-seborg", {"lam": 0.2}, "298.3232 0.8095 0.2607"),
+    ],
+)
+def test_patil_table_3(plant, rule, options, expected):
+    assert gains(cr.tune(plant, rule, **options).controller) == digits(expected)
+
+
+@pytest.mark.parametrize(
+    ("plant", "printed", "expected"),
+    [
+        (SECOND, (1.9407, 14.8583, 3.2229), "4.7216 71.262"),
+        (THIRD, (0.3551, 30.5976, 1.8057), "3.3398 41.525"),
+        (LEVEL, (1.4014, 31.6091, 1.8609), "4.1100 48.424"),
+        (FIFTH, (63.9848, 2.7865, 0.5727), "3.0828 64.984"),
+    ],
+)
+def test_patil_table_5_with_the_exact_delay(plant, printed, expected):
+    found = cr.margins(cr.PID(*printed, filter_time=printed[2] / 10) * plant)
+    assert [found.gain_margin, found.phase_margin] == digits(expected)

@@ -32,6 +32,22 @@ def test_simc_examples(plant, controller, series):
 
 
 @pytest.mark.parametrize(
+    ("plant", "series", "expected"),
+    [
+        ("exp(-s)/s", (0.5, 8, 0), "1.7035 2.9634 46.86"),
+        ("exp(-s)/s^2", (0.0625, 8, 8), "1.9588 2.7610 33.11"),
+        (SEVENTH, (0.85, 2.5, 0), "1.6612 3.3712 57.83"),
+        (SEVENTH, (1.3, 2, 1.2), "1.7251 2.8936 57.95"),
+        ("(1-2s)/(s+1)^3", (0.214, 1.5, 0), "1.6591 2.8348 60.87"),
+        ("(2s+1)exp(-s)/((10s+1)(0.5s+1))", (2.88, 4.5, 0), "1.7374 2.4013 79.43"),
+    ],
+)
+def test_margins_of_the_simc_examples(plant, series, expected):
+    found = cr.margins(cr.PID.from_series(*series) * cr.parse(plant))
+    assert [found.ms, found.gain_margin, found.phase_margin] == digits(expected)
+
+
+@pytest.mark.parametrize(
     ("rule", "controller", "expected"),
     [
         ("chien-hrones-reswick", "pid", "2.4000 4.0000 0.5000 2.7587 72.63 1.5764"),
