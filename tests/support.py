@@ -9,6 +9,8 @@ import pytest
 import ctrlrules as cr
 
 ROOT = Path(__file__).parent.parent
+# Skogestad's example of order seven.
+SEVENTH = "(1-0.3s)(0.08s+1)/((2s+1)(s+1)(0.4s+1)(0.2s+1)(0.05s+1)^3)"
 
 
 def shared(name):

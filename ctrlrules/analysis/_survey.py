@@ -67,6 +67,26 @@ def _closed(a: float, b: float, log: Array, slope: Array | float) -> tuple[Array
     return np.abs(above) / size, rate
 
 
+def _clearance(
+    width: Array,
+    log: Array,
+    slope: Array,
+    inner: list[tuple[int, axis.FactorValues, axis.Envelope]],
+) -> Array:
+    """For each cell, the least angle between L and the negative axis.
+
+    `log` and `slope` leave out the `inner` factors, each of which stays near its largest term.
+    """
+    ends = np.arange(width.size)[:, None] + np.arange(2)
+    log, slope, sway = log[ends], slope[ends], np.zeros(width.size)
+    for power, values, cells in inner:
+        log += power * values.term_logs[cells.largest[:, None], ends]
+        slope += power * values.term_slopes[cells.largest[:, None], ends]
+        sway += abs(power) * cells.sway
+    sway += width * np.abs(slope.imag).max(axis=1)
+    return np.maximum(np.abs(_opposite_phase(log)).max(axis=1) - sway, 0)
+
+
 class Survey:
     """One pass over a grid.
 
@@ -122,9 +142,7 @@ class Survey:
         log, slope = self.curve.plain(omega)
         low, high = axis.cell_range(omega, log.real, slope.real)
         smooth = np.ones(width.size, dtype=bool)
-        ends = np.arange(width.size)[:, None] + np.arange(2)
-        # At each cell's ends: the phase and its slope, with only the largest term of each factor.
-        main, rate, sway = log.imag[ends], slope.imag[ends], np.zeros(width.size)
+        plain, inner = (log, slope), []
         for factor, power in self.curve.inner:
             values = axis.factor_values(factor, omega)
             cells = axis.envelope(factor, omega, values)
@@ -132,13 +150,9 @@ class Survey:
             low = low + power * (cells.low if power > 0 else cells.high)
             high = high + power * (cells.high if power > 0 else cells.low)
             smooth &= cells.resolved
-            main = main + power * values.term_logs.imag[cells.largest[:, None], ends]
-            rate = rate + power * values.term_slopes.imag[cells.largest[:, None], ends]
-            sway += abs(power) * cells.sway
-        self._clearance = np.zeros(width.size)  # the least angle between L and the negative axis
-        if self.curve.inner:
-            sway += width * np.abs(rate).max(axis=1)
-            self._clearance = np.maximum(np.abs(axis.wrap(main + np.pi)).max(axis=1) - sway, 0)
+            inner.append((power, values, cells))
+        self._clearance = _clearance(width, *plain, inner) if inner else np.zeros(width.size)
+        if inner:
             own = axis.cell_range(omega, log.real, slope.real)
             low, high = np.where(smooth, own[0], low), np.where(smooth, own[1], high)
         self._turn = width * np.maximum(np.abs(slope.imag[:-1]), np.abs(slope.imag[1:]))

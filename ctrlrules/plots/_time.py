@@ -43,9 +43,11 @@ def _trace(channel: Channel, end: float) -> tuple[Array, Array]:
 
 def _ends(outputs: list[Channel], stable: list[bool], last: float) -> list[float]:
     """Beside stable loops, an unstable one is drawn only until it is far outside their frame."""
+    ends = [last] * len(outputs)
+    if all(stable):
+        return ends
     calm = [_trace(channel, last)[1] for channel in compress(outputs, stable)]
     far = 2.5 * np.abs(np.concatenate(calm)).max() if calm else np.inf
-    ends = [last] * len(outputs)
     for index in np.flatnonzero(np.logical_not(stable)):
         times, values = _trace(outputs[index], min(last, outputs[index].horizon()))
         ends[index] = times[(np.abs(values) > far) & (times > 0)].min(initial=times[-1])

@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 from ..systems import _polynomial as polynomial
 from ..systems._checks import Array
 from ..systems._quasipolynomial import Terms
-from ._piecewise import DEGREE, NODES, SHARES, interpolation
+from ._piecewise import DEGREE, NODES, POINTS, SHARES, interpolation
 
 
 def _integration() -> Array:
@@ -21,8 +21,7 @@ def _integration() -> Array:
 
 _INTEGRATION = _integration()
 _FROM_NODES = np.hstack([np.zeros((DEGREE, 1)), _INTEGRATION])  # the left end has no weight
-_POINTS = DEGREE + 1
-_SAME_NODE = np.eye(_POINTS)
+_SAME_NODE = np.eye(POINTS)
 _MAX_CACHED = 2000
 
 
@@ -60,8 +59,8 @@ class CellMap:
         self._spread = _kron(self._a, _INTEGRATION)
         self._driven = _kron(self._b, _FROM_NODES)
         self._start = np.repeat(np.eye(order), DEGREE, axis=0)
-        self._through = np.zeros((_POINTS + order, order + _POINTS * self.direct.size))
-        self._through[:_POINTS, order:] = _kron(self.direct[None], _SAME_NODE)
+        self._through = np.zeros((POINTS + order, order + POINTS * self.direct.size))
+        self._through[:POINTS, order:] = _kron(self.direct[None], _SAME_NODE)
         self._through[0, :order][:1] = 1
         self._cache: dict[tuple[str, int], Array] = {}
 
@@ -80,20 +79,20 @@ class CellMap:
             system = -width * self._spread
             system.flat[:: system.shape[0] + 1] += 1
             states = np.linalg.solve(system, np.concatenate([self._start, width * self._driven], 1))
-            matrix[1:_POINTS] += states[:DEGREE]
-            matrix[_POINTS:] = states[DEGREE - 1 :: DEGREE]
+            matrix[1:POINTS] += states[:DEGREE]
+            matrix[POINTS:] = states[DEGREE - 1 :: DEGREE]
         return matrix
 
     def _overlapped(self, matrix: Array, width: float, count: int) -> Array:
         """Where a delayed node falls in this very cell, its value is part of the unknown."""
         if not count:
             return matrix
-        own = np.zeros((matrix.shape[0], _POINTS))
+        own = np.zeros((matrix.shape[0], POINTS))
         for index, delay in enumerate(self.history_delays[:count]):
             shares = SHARES - delay / width
-            first = self.order + _POINTS * (len(self.forcing_delays) + index)
+            first = self.order + POINTS * (len(self.forcing_delays) + index)
             columns = first + np.flatnonzero(shares > 0)
             own += matrix[:, columns] @ interpolation(2 * shares[shares > 0] - 1)
             matrix[:, columns] = 0
-        output = np.linalg.solve(_SAME_NODE - own[:_POINTS], matrix[:_POINTS])
-        return np.vstack([output, matrix[_POINTS:] + own[_POINTS:] @ output])
+        output = np.linalg.solve(_SAME_NODE - own[:POINTS], matrix[:POINTS])
+        return np.vstack([output, matrix[POINTS:] + own[POINTS:] @ output])

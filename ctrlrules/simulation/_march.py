@@ -21,7 +21,7 @@ from ..systems._quasipolynomial import Factor
 from ..systems._ratio import Ratio
 from ._cell import CellMap
 from ._history import History
-from ._piecewise import DEGREE, SAME_TIME, TAIL, Piecewise
+from ._piecewise import POINTS, SAME_TIME, TAIL, Piecewise
 from ._stride import strides
 
 # The error allowed in one cell, relative to the largest output so far. A run has thousands.
@@ -36,8 +36,7 @@ _FIRST_FORECAST = 2000
 # Collocation damps a mode that it cannot resolve, which must not happen to one that grows.
 _MAX_GROWTH = 8.0
 _OVERFLOW = 1e150
-_POINTS = DEGREE + 1
-_STEP = {-1: np.zeros(_POINTS), 0: np.ones(_POINTS)}  # before and after it
+_STEP = {-1: np.zeros(POINTS), 0: np.ones(POINTS)}  # before and after it
 
 
 class WorkLimitError(ValueError):
@@ -194,7 +193,7 @@ class March:
         while True:
             overlapping = sum(delay < width for delay in self._map.history_delays[:overlaps])
             result = self._map(width, overlapping) @ self._inputs(cells, now, width)
-            values = result[:_POINTS]
+            values = result[:POINTS]
             scale = max(self.scale, np.abs(values).max())
             error = np.abs(TAIL @ values).max()
             allowed = max(self._tolerance * scale, _ROUNDING * np.abs(result).max())
@@ -205,7 +204,7 @@ class March:
             raise ValueError(
                 f"the response is unstable and overflows at time {now:.4g}; shorten the horizon"
             )
-        self._state, self.scale = result[_POINTS:], scale
+        self._state, self.scale = result[POINTS:], scale
         # A cell that ends at the shortest delay's own limit meets nothing that is not smooth.
         delays = self._map.history_delays
         self._at_edge = width == room and not self._only_the_present_limits(now, width, cells)

@@ -12,6 +12,7 @@ from ..systems._bracket import refine
 from ..systems._checks import Array
 
 DEGREE = 16
+POINTS = DEGREE + 1  # the nodes of a cell
 # A time this near to an edge, relatively, is on it: 0.3 is three delays of 0.1.
 SAME_TIME = 1e-14
 
@@ -37,9 +38,14 @@ _GAUSS = legendre.leggauss(DEGREE + 3)  # exact for t⁴ times a square
 _CHUNK = 1 << 15
 
 
+def _basis(x: Array) -> Array:
+    """The Chebyshev polynomials at x in [-1, 1], one row for each x."""
+    return np.cos(np.arccos(np.minimum(np.maximum(x, -1), 1))[:, None] * _ORDERS)
+
+
 def interpolation(x: Array) -> Array:
     """The matrix from node values to values at x in [-1, 1]."""
-    return np.cos(np.arccos(np.minimum(np.maximum(x, -1), 1))[:, None] * _ORDERS) @ TO_SERIES
+    return _basis(x) @ TO_SERIES
 
 
 def _clenshaw(series: Array, cell: Array, x: Array) -> Array:
@@ -55,8 +61,7 @@ def _clenshaw(series: Array, cell: Array, x: Array) -> Array:
 
 def _few(series: Array, x: Array) -> Array:
     """As `_clenshaw`, with one column for each x. For a few points it is much faster."""
-    angles = np.arccos(np.minimum(np.maximum(x, -1), 1))
-    return (np.cos(_ORDERS[: len(series), None] * angles) * series).sum(axis=0)
+    return (_basis(x).T[: len(series)] * series).sum(axis=0)
 
 
 class Piecewise:

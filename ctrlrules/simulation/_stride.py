@@ -1,8 +1,8 @@
-"""A short cut through the first delays of a step response, for a loop with one delay.
+"""A short cut for the step response of a loop with one delay: a whole delay at a time.
 
 With the same cells in every delay, one matrix takes the state and one delay's output to the
 next. Each cell passes the same test of convergence as in `March`, which takes over from the
-first delay that fails it.
+first delay that fails it, or when longer cells become cheaper.
 """
 
 import itertools
@@ -14,9 +14,8 @@ import numpy as np
 from ..systems._checks import Array
 from ..systems._quasipolynomial import SAME_DELAY
 from ._cell import CellMap
-from ._piecewise import DEGREE, TAIL
+from ._piecewise import POINTS, TAIL
 
-_POINTS = DEGREE + 1
 # A cell converges if it spans this many time constants of each mode that is still alive.
 _SPAN = 3.2
 # The span may grow e-fold while a mode decays by this many time constants.
@@ -46,17 +45,17 @@ def _widths(roots: Array, delay: float) -> list[float] | None:
 
 def _delay_map(cell_map: CellMap, widths: list[float]) -> Array:
     """Advances [output at every node, state, step, step one delay ago] by one delay."""
-    order, nodes = cell_map.order, _POINTS * len(widths)
+    order, nodes = cell_map.order, POINTS * len(widths)
     forcings = len(cell_map.forcing_delays)
     whole = np.zeros((nodes + order + 2, nodes + order + 2))
     state = np.eye(order, len(whole), nodes)
     for index, width in enumerate(widths):
-        cell, own = cell_map(width, 0), slice(_POINTS * index, _POINTS * (index + 1))
+        cell, own = cell_map(width, 0), slice(POINTS * index, POINTS * (index + 1))
         rows = cell[:, :order] @ state
-        rows[:, own] += cell[:, -_POINTS:]
-        steps = cell[:, order:-_POINTS].reshape(-1, forcings, _POINTS).sum(axis=2)
+        rows[:, own] += cell[:, -POINTS:]
+        steps = cell[:, order:-POINTS].reshape(-1, forcings, POINTS).sum(axis=2)
         rows[:, nodes + order : nodes + order + forcings] += steps
-        whole[own], state = rows[:_POINTS], rows[_POINTS:]
+        whole[own], state = rows[:POINTS], rows[POINTS:]
     whole[nodes:-2], whole[-2:, -2] = state, 1
     return whole
 
@@ -77,7 +76,7 @@ def strides(
     widths = _widths(cell_map.roots, delay)
     if not widths or any(abs(late - delay) > SAME_DELAY * delay for late in forcing[1:]):
         return
-    whole, nodes = _delay_map(cell_map, widths), _POINTS * len(widths)
+    whole, nodes = _delay_map(cell_map, widths), POINTS * len(widths)
     shares = np.cumsum(widths) / delay
     shares[-1] = 1
     last, done, scale = np.eye(1, len(whole), len(whole) - 2)[0], 0, np.zeros(1)
@@ -86,7 +85,7 @@ def strides(
         with np.errstate(over="ignore", invalid="ignore"):
             for row in rows:
                 last = np.dot(whole, last, out=row)
-            values, size = rows[:, :nodes].reshape(-1, _POINTS), np.abs(rows[:, :-2])
+            values, size = rows[:, :nodes].reshape(-1, POINTS), np.abs(rows[:, :-2])
             scale = np.maximum(np.maximum.accumulate(size[:, :nodes].max(axis=1)), scale[-1])
             error = np.abs(values @ TAIL.T).reshape(count, -1).max(axis=1)
         good = error <= np.maximum(tolerance * scale, rounding * size.max(axis=1))

@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from tests.support import response
-
-SEVENTH = "(1-0.3s)(0.08s+1)/((2s+1)(s+1)(0.4s+1)(0.2s+1)(0.05s+1)^3)"
+from tests.support import SEVENTH, response
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from tests.support import digits, gains
+from tests.support import SEVENTH, digits, gains
 
-SEVENTH = "(1-0.3s)(0.08s+1)/((2s+1)(s+1)(0.4s+1)(0.2s+1)(0.05s+1)^3)"
 USES = [(rule.name, controller) for rule in cr.rules() for controller in rule.controllers]
 
 
