@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..systems._checks import Array
+from ._notes import Doubt
 
 _UNIT_NAMES = {
     "ns": (1e-9, "nanoseconds?"),
@@ -117,5 +118,6 @@ def seconds(cells: list[str], unit: str | None, notes: list[str]) -> Array:
     best = min(readings, key=lambda reading: reading[:2])
     if any(other[0] == best[0] and other[1] != best[1] for other in readings):
         order = "day/month" if best[2] else "month/day"
-        notes.append(f"dates were read as {order}, since the other order leaves a gap of weeks")
+        note = f"dates were read as {order}, since the other order leaves a gap of weeks"
+        notes.append(Doubt(note))
     return best[3]

@@ -12,6 +12,7 @@ from ..systems import _checks as check
 from ..systems._checks import Array
 from ..systems._format import preformatted
 from . import _cells, _clock, _names
+from ._notes import Doubt
 from ._roles import Roles, assign
 from ._source import read_rows
 from ._table import Column, Table, read_table
@@ -48,7 +49,7 @@ class Log:
     notes: tuple[str, ...] = ()
     # The input at every time that it is known, also where the output is missing.
     _held: tuple[Array, Array] | None = None
-    _set_point_moves: bool = False
+    _set_point: Array | None = None  # at the times of `_held`, if the file has one
 
     def __post_init__(self) -> None:
         for array in (self.time, self.input, self.output):
@@ -112,7 +113,7 @@ def _in_order(time: Array, lines: Array, notes: list[str]) -> Array:
                 f"the time runs backwards at line {lines[order[back[0] + 1]]}, as after a clock "
                 "change or in two tests joined together; keep one test, or give sample_time"
             )
-        notes.append(f"{back.size} rows were out of order, and were sorted")
+        notes.append(Doubt(f"{back.size} rows were out of order, and were sorted"))
     return order[np.argsort(time[order], kind="stable")]
 
 
@@ -137,7 +138,9 @@ def _separate(time: Array, u: Array, y: Array, notes: list[str]) -> tuple[Array,
     rank = np.arange(time.size) - np.repeat(first, sizes)
     rank[: sizes[0]] += int(full[0]) - sizes[0]
     spans = np.append(np.where(ticks > 1.5 * tick, tick, ticks), tick)
-    notes.append("the stamps are coarser than the sampling; rows that share one were spread evenly")
+    notes.append(
+        Doubt("the stamps are coarser than the sampling; rows that share one were spread evenly")
+    )
     return time + rank * np.repeat(spans / full, sizes), np.ones(time.size, dtype=bool)
 
 
@@ -147,6 +150,17 @@ def _bad_quality(table: Table) -> Array:
         if re.match(r"\s*(good|bad)", column.text, re.IGNORECASE) and not column.is_numeric:
             bad |= [cell.strip().lower().startswith("bad") for cell in column.text.split("\n")]
     return bad
+
+
+def describe_gaps(time: Array, unit: str | None) -> str | None:
+    gaps = np.diff(time)
+    long = gaps[gaps > 5 * np.median(gaps)]
+    if not long.size:
+        return None
+    text = f"{long.size} gap(s) in time, up to {long.max():.4g}; the input is held across"
+    if unit and (np.abs(long - 3600) < 2 * np.median(gaps)).any():
+        text += "; one is an hour long, as after a clock change"
+    return text
 
 
 def _assemble(
@@ -182,14 +196,8 @@ def _assemble(
             f"only {complete.sum()} rows have a time, an input and an output, and a fit needs "
             f"{MIN_ROWS}; check the columns, or log for longer"
         )
-    gaps = np.diff(time[complete])
-    if (long := gaps > 5 * np.median(gaps)).any():
-        hour = "; one is an hour long, as after a clock change" * bool(
-            unit and (np.abs(gaps[long] - 3600) < 2 * np.median(gaps)).any()
-        )
-        notes.append(
-            f"{long.sum()} gap(s) in time, up to {gaps.max():.4g}; the input is held across{hour}"
-        )
+    if gaps := describe_gaps(time[complete], unit):
+        notes.append(gaps)
     return Log(
         time[complete],
         u[complete],
@@ -199,7 +207,7 @@ def _assemble(
         {reason: count for reason, count in dropped.items() if count},
         tuple(notes),
         (time[single], u[single]),
-        bool(roles.set_point and np.ptp(roles.set_point.valid)),
+        roles.set_point.values[rows][known][single] if roles.set_point else None,
     )
 
 

@@ -97,7 +97,7 @@ def by_fit(ratio: Ratio, keep: int, real_lags: bool) -> Model:
     ]
     fits = [
         optimize.least_squares(
-            lambda x: step.response(times, x[0], *lags_of(x)) - target,
+            lambda x: step.response(times, x[0], *lags_of(x))[0] - target,
             start,
             bounds=([0.0, 1e-9, 0.0][: keep + 1], upper),
             x_scale=[half_way, half_way, 1.0][: keep + 1],

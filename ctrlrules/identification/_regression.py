@@ -1,142 +1,218 @@
-"""Least squares on the output error, for one form of model.
+"""Weighted least squares for one form of model, with one set of allowances.
 
-The gain, the offset and an integrator's balance and starting state enter linearly and are solved
-for. That leaves the delay and the lags, which are searched on a grid and then refined.
+The gain, a zero and the allowances enter linearly, and are solved for. That leaves the delay and
+the lags, which the Levenberg-Marquardt method refines (Golub and Pereyra's variable projection).
 """
 
+import enum
 import math
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, optimize
+from scipy.linalg import lapack
 
 from ..systems._checks import Array
+from ._data import Data
 from ._held import HeldInput
+from ._noise import cosines
 
-# The grid search resamples the log to at most this many points.
-_SEARCH_POINTS = 1 << 16
-_DAMPINGS = (0.15, 0.5, 1.1)
 # A lag this many times the test's length cannot be told from an integrator.
 _LONGEST_LAG = 1e3
+# A lag of this share of a sample has settled before the next one.
+_SHORTEST_LAG = 1e-2
+# A plant that rings for longer than this would have broken the test off.
+_LEAST_DAMPING = 0.005
+# The step of the numerical derivatives, in the coordinates of `Regression.position`.
+_NUDGE = 1e-5
+# A delay or a lag under this share of a sample is zero.
+_NONE = 1e-7
+# Added to the diagonal of scaled normal equations, so that equal columns do not break them.
+_RIDGE = 1e-13
+_UNIT_STEP = HeldInput(np.zeros(1), np.ones(1))
 
 
-@dataclass(frozen=True)
-class Data:
-    """A test with time from 0, and the input as its departure from where it was before."""
+class Form(NamedTuple):
+    """A standard model, times (lead s + 1) if it has a `zero`."""
 
-    time: Array
-    output: Array
-    input: HeldInput
-    step: float  # the sampling time
-    reach: float  # the time from the first move of the input to the end
-    starts_at_rest: bool  # whether an integrator's balance and state are known
+    kind: str
+    zero: bool = False
 
-    def rows(self, which: Array | slice) -> "Data":
-        return replace(self, time=self.time[which], output=self.output[which])
+    @property
+    def integrates(self) -> bool:
+        return self.kind in ("ipdt", "ifopdt")
+
+    @property
+    def lags(self) -> int:
+        return {"ipdt": 0, "fopdt": 1, "ifopdt": 1, "sopdt": 2}[self.kind]
 
 
-class Solution(NamedTuple):
-    """`shape` is the delay, then the lags' sum and product, as far as the form has them."""
+class Allow(enum.Flag):
+    """What a test may contain besides the response. Every form can have each."""
 
+    NONE = 0
+    DRIFT = enum.auto()  # a steady change of the output, or an integrator out of balance
+    EARLY_STEP = enum.auto()  # the input had another level until the first row
+    START = enum.auto()  # the plant was not at rest in the first row
+    ALL = DRIFT | EARLY_STEP | START
+
+
+class Candidate(NamedTuple):
+    """A model with its misfit.
+
+    `shape` holds the delay, the sum of the lags, and their product over their sum, as far as the
+    form has them. The last is about the shorter lag, and stays real for an oscillating pair.
+    """
+
+    form: Form
+    allow: Allow
     shape: Array
-    linear: Array  # the gain, the offset, then an integrator's drift and decaying rate
-    squares: float
+    linear: Array  # the coefficients of `columns`, of which the first is the gain
+    errors: Array  # the prediction errors, in standard deviations
+    deviance: float  # their sum of squares
 
 
-def regressors(data: Data, kind: str, shape: Array, time: Array) -> Array:
-    integrates = kind in ("ipdt", "ifopdt")
-    delay, total, product = (*shape, 0.0, 0.0)[:3]
-    columns = [data.input.response(time, delay, total, product, integrates), np.ones(time.size)]
-    if integrates and not data.starts_at_rest:
-        columns += [time] + ([np.exp(-time / total)] if kind == "ifopdt" else [])
-    return np.array(columns).T
+def dynamics(shape: Array) -> tuple[float, float, float]:
+    """The delay, and the sum and the product of the lags."""
+    delay, total, second = (*shape.tolist(), 0.0, 0.0)[:3]
+    return delay, total, total * second
 
 
-def _project(columns: Array, output: Array) -> tuple[Array, Array]:
-    """The linear coefficients, and the residual."""
-    sizes = np.maximum(np.abs(columns).max(axis=0), 1e-300)
-    linear = np.linalg.lstsq(columns / sizes, output, rcond=1e-11)[0] / sizes
-    return linear, output - columns @ linear
+def columns(data: Data, form: Form, allow: Allow, shape: Array, time: Array) -> Array:
+    """In rows: the response, its rate if the form has a zero, and then the allowances."""
+    delay, total, product = dynamics(shape)
+    paths = 2 if form.zero else 1
+    found = list(data.input.response(time, delay, total, product, form.integrates)[:paths])
+    if Allow.EARLY_STEP in allow:
+        found += _UNIT_STEP.response(time, delay, total, product, form.integrates)[:paths]
+    if Allow.START in allow:  # a step response and its rate span the free motions
+        order = form.lags + form.integrates
+        found += _UNIT_STEP.response(time, 0.0, total, product, form.integrates)[:order]
+    if Allow.DRIFT in allow:
+        found.append(time)
+    return np.array(found)
 
 
-def _lag_grid(data: Data, kind: str) -> list[tuple[float, ...]]:
-    low, high = data.step / 2, 3 * data.time[-1]
-    lags = np.geomspace(low, high, math.ceil(math.log(high / low) / math.log(1.7)) + 1).tolist()
-    if kind == "sopdt":
-        return [(2 * damping * lag, lag**2) for lag in lags[:-2] for damping in _DAMPINGS]
-    return [()] if kind == "ipdt" else [(lag,) for lag in lags]
+def explained(data: Data, model: Candidate, time: Array) -> Array:
+    """The model's output, apart from a constant."""
+    return model.linear @ columns(data, model.form, model.allow, model.shape, time)
 
 
-def starts(data: Data, kind: str) -> list[Array]:
-    """The best few of a grid of lags, each with its best delay, found by correlation."""
-    count = min(
-        max(round(data.time[-1] / data.step) + 1, 64), _SEARCH_POINTS, 4 * data.time.size + 64
-    )
-    time, size = np.linspace(0, data.time[-1], count), fft.next_fast_len(2 * count, real=True)
-    output, found = np.interp(time, data.time, data.output), []
-    delays = max(int(0.9 * data.reach / time[1]), 1)
-    fixed = None
-    for lags in _lag_grid(data, kind):
-        columns = regressors(data, kind, np.array([0.0, *lags]), time)
-        if fixed is None or kind == "ifopdt":
-            basis = np.linalg.qr(columns[:, 1:])[0].T
-            rest = output - basis.T @ (basis @ output)
-            fixed = fft.rfft(np.vstack([rest, basis]), size)
-        products = fft.irfft(fixed * fft.rfft(columns[:, 0], size).conj(), size)[:, :delays]
-        energy = np.cumsum(columns[:, 0] ** 2)[::-1][:delays]
-        spread = np.maximum(energy - (products[1:] ** 2).sum(axis=0), 1e-10 * energy[0] + 1e-300)
-        explained = products[0] ** 2 / spread
-        best = int(explained.argmax())
-        found.append((rest @ rest - explained[best], np.array([time[best], *lags])))
-    return [
-        shape for _, shape in sorted(found, key=lambda item: item[0])[: 3 if kind == "sopdt" else 2]
-    ]
+def least_squares(rows: Array, target: Array) -> Array:
+    """The coefficients with which `rows` best add up to `target`."""
+    normal = rows @ rows.T
+    sizes = np.sqrt(np.maximum(normal.diagonal(), 1e-300))
+    scaled = normal / sizes / sizes[:, None] + _RIDGE * np.eye(sizes.size)
+    return lapack.dgesv(scaled, rows @ target / sizes)[2] / sizes
 
 
-def refine(data: Data, kind: str, start: Array, tolerance: float = 1e-10) -> Solution:
-    """The local least squares, in the delay and the logs of the lags."""
-    span = data.time[-1]
-    unit = max(start[0] + (start[1] if start.size > 1 else 0), 4 * data.step) / 4
-    unit = min(unit, span / 20)
-    short, long = math.log(1e-3 * data.step), math.log(_LONGEST_LAG * span)
-    low = np.array([1.0, short, 2 * short])[: start.size]
-    high = np.array([1 + data.reach / unit, long, 2 * long])[: start.size]
-    scale = np.ptp(data.output) or 1.0
+class Regression:
+    """The data, with the variance of each cosine coefficient of its disturbance."""
 
-    def shape_of(x: Array) -> Array:
-        return np.append((x[0] - 1) * unit, np.exp(x[1:]))
+    def __init__(self, data: Data, variances: Array | float) -> None:
+        self.data, self.variances = data, variances
+        self._weights = np.asarray(variances) ** -0.5
+        self._target = self.whiten(data.output)
+        longest = _LONGEST_LAG * data.time[-1]
+        self._low = self.position(np.array([0.0, _SHORTEST_LAG * data.step, 0.0]))
+        self._high = self.position(np.array([data.reach, longest, longest]))
 
-    def residual(x: Array) -> Array:
-        return _project(regressors(data, kind, shape_of(x), data.time), data.output)[1] / scale
+    def whiten(self, rows: Array) -> Array:
+        return cosines(rows) * self._weights
 
-    x = np.clip(np.append(1 + max(start[0], data.step / 10) / unit, np.log(start[1:])), low, high)
-    origin = np.append(0.0, x[1:] - 1)  # keeps the steps the same in every time unit
-    moved = optimize.least_squares(
-        lambda z: residual(z + origin),
-        x - origin,
-        bounds=(low - origin, high - origin),
-        xtol=tolerance,
-        ftol=tolerance,
-        gtol=None,
-        max_nfev=60,
-    ).x
-    shape = shape_of(moved + origin)
-    shape[0] *= shape[0] > 1e-6 * data.step
-    linear, rest = _project(regressors(data, kind, shape, data.time), data.output)
-    return Solution(shape, linear, float(rest @ rest))
+    def position(self, shape: Array) -> Array:
+        """Coordinates that are logarithmic for long times, reach zero, and have no unit."""
+        return np.log1p(shape / self.data.step)
 
+    def shape(self, position: Array) -> Array:
+        """The inverse of `position`, within the bounds."""
+        size = position.size
+        inside = np.minimum(np.maximum(position, self._low[:size]), self._high[:size])
+        return self.data.step * np.expm1(np.where(inside < _NONE, 0.0, inside))
 
-def solve(data: Data, kind: str, hints: list[Array]) -> Solution:
-    found = [refine(data, kind, start, 1e-5) for start in starts(data, kind) + hints]
-    return refine(data, kind, min(found, key=lambda solution: solution.squares).shape)
+    def is_resolved(self, shape: Array) -> bool:
+        """False for a resonance too fast for the sampling, or too slow to peak in the test."""
+        _, total, product = dynamics(shape)
+        if total**2 >= 2 * product:
+            return True
+        half_period = math.pi * math.sqrt(product)
+        seen = 1.5 * self.data.step < half_period < 1.5 * self.data.reach
+        return seen and total > 2 * _LEAST_DAMPING * math.sqrt(product)
 
+    def design(self, rows: Array, free: int) -> tuple[Array, Array]:
+        """The whitened rows and target, with a prior on all but the first `free` rows.
 
-def jacobian(data: Data, kind: str, solution: Solution) -> Array:
-    """The model's derivatives by its shape, then by its linear coefficients."""
-    shape, slopes = solution.shape, []
-    columns = regressors(data, kind, shape, data.time)
-    for index, step in enumerate(np.append(1e-3 * data.step, 1e-5 * shape[1:])):
-        moved = shape + step * (np.arange(shape.size) == index)
-        slopes.append((regressors(data, kind, moved, data.time) - columns) @ solution.linear / step)
-    return np.column_stack([*slopes, columns])
+        The prior is that an allowance moves the output by about as much as the output moved. It
+        keeps the allowances from cancelling a large response of the wrong sign.
+        """
+        whitened, bound = self.whiten(rows), len(rows) - free
+        if not bound:
+            return whitened, self._target
+        prior = np.diag((rows.max(axis=1) - rows.min(axis=1)) / self.data.swing)[:, free:]
+        return np.hstack([whitened, prior]), np.append(self._target, np.zeros(bound))
+
+    def evaluate(self, form: Form, allow: Allow, shape: Array) -> Candidate:
+        rows = columns(self.data, form, allow, shape, self.data.time)
+        rows, target = self.design(rows, 1 + form.zero)
+        linear = least_squares(rows, target)
+        errors = target - linear @ rows
+        return Candidate(form, allow, shape, linear, errors, float(errors @ errors))
+
+    def error_slopes(self, model: Candidate, free: Array) -> Array:
+        """The derivatives of the errors by the `free` coordinates, refitting the linear part."""
+        position = self.position(model.shape)
+        moved = self.data.step * np.expm1(position + _NUDGE * np.eye(position.size)[free])
+        errors = [self.evaluate(model.form, model.allow, shape).errors for shape in moved]
+        return (np.array(errors) - model.errors) / _NUDGE
+
+    def refine(
+        self, model: Candidate, enough: float = 0.02, fixed: int | None = None, rounds: int = 30
+    ) -> Candidate:
+        """The local least squares, until a round lowers the deviance by less than `enough`.
+
+        Where the deviance is far above the number of rows, `enough` grows in proportion.
+        """
+        size = model.shape.size
+        free, damping = np.flatnonzero(np.arange(size) != fixed), 1e-4
+        for _ in range(rounds if free.size else 0):
+            position, slopes = self.position(model.shape), self.error_slopes(model, free)
+            downhill = -slopes @ model.errors
+            blocked = np.where(
+                downhill < 0,
+                position[free] <= self._low[free] + 1e-12,
+                position[free] >= self._high[free] - 1e-12,
+            )
+            slopes[blocked], downhill[blocked] = 0.0, 0.0
+            normal = slopes @ slopes.T
+            small = enough * max(model.deviance / model.errors.size, 1.0)
+            size_of_normal = np.diag(normal.diagonal() + 1e-6 * normal.trace() + 1e-300)
+            while True:
+                step = lapack.dgesv(normal + damping * size_of_normal, downhill)[2]
+                if not step @ downhill > small / 10:
+                    return model
+                moved = position.copy()
+                moved[free] += step / max(np.abs(step).max(), 1.0)
+                trial = self.evaluate(model.form, model.allow, self.shape(moved))
+                if trial.deviance < model.deviance and self.is_resolved(trial.shape):
+                    break
+                damping = max(10 * damping, 1e-4)
+            gained, model = model.deviance - trial.deviance, trial
+            if gained < small and damping < 1e-2:
+                break
+            damping /= 10
+        return model
+
+    def slopes(self, model: Candidate) -> Array:
+        """The derivatives of the model's output: by each coordinate, then by `linear`."""
+        data, position = self.data, self.position(model.shape)
+        rows = columns(data, model.form, model.allow, model.shape, data.time)
+        moved = data.step * np.expm1(position + _NUDGE * np.eye(position.size))
+        outputs = [explained(data, model._replace(shape=shape), data.time) for shape in moved]
+        return np.vstack([(np.array(outputs) - model.linear @ rows) / _NUDGE, rows])
+
+    def gain_direction(self, model: Candidate) -> Array:
+        """The change of `linear` that raises the gain most for one unit of deviance."""
+        rows = columns(self.data, model.form, model.allow, model.shape, self.data.time)
+        rows, _ = self.design(rows, 1 + model.form.zero)
+        others = -least_squares(rows[1:], rows[0]) if len(rows) > 1 else np.zeros(0)
+        direction = np.append(1.0, others)
+        return direction / max(float(np.linalg.norm(direction @ rows)), 1e-150)

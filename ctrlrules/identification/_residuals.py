@@ -1,16 +1,12 @@
-"""What the residuals say: which rows are faults, and how uncertain the parameters are."""
+"""What the residuals say: which rows are faults, and how noisy the sensor is."""
 
+import itertools
 import math
 
 import numpy as np
-from scipy import fft, linalg, ndimage, signal, stats
+from scipy import ndimage
 
 from ..systems._checks import Array
-
-_MAX_ORDER = 20
-_TRIALS = 40
-# Longer records leave too little bias to be worth the trials.
-_TRIAL_ROWS = 20_000
 
 
 def robust_spread(values: Array) -> float:
@@ -27,6 +23,23 @@ def lone_spikes(output: Array) -> Array:
     least = max(8 * robust_spread(np.diff(output)), swing / 4)
     bad = np.abs(output - smooth) > np.maximum(least, 6 * pace)
     return bad if swing and bad.mean() < 0.1 else np.zeros_like(bad)
+
+
+def dropouts(u: Array, y: Array) -> Array:
+    """A first guess at longer faults: the output jumps away and back, and the input does not."""
+    steps, bad = np.diff(y), np.zeros(y.size, dtype=bool)
+    sizes = np.abs(steps)
+    around = ndimage.maximum_filter(sizes, footprint=[1, 1, 0, 1, 1], mode="constant")
+    jumps = np.flatnonzero(sizes > np.maximum(np.ptp(y) / 4, 4 * around))
+    moves = np.flatnonzero(np.abs(np.diff(u)) > np.ptp(u) / 4)
+    for away, back in itertools.pairwise(jumps):
+        caused = (np.abs(np.diff(moves) - (back - away)) <= 2).any()
+        if steps[away] * steps[back] < 0 and not (caused or bad[away]):
+            bad[away + 1 : back + 1] = True
+    if jumps.size and np.median(sizes):  # at either end, a live signal that is frozen
+        bad[: jumps[0] + 1] |= not sizes[: jumps[0]].any()
+        bad[jumps[-1] + 1 :] |= not sizes[jumps[-1] + 1 :].any()
+    return bad if bad.mean() < 0.3 else np.zeros_like(bad)
 
 
 def faults(residual: Array, output: Array) -> Array:
@@ -48,80 +61,29 @@ def faults(residual: Array, output: Array) -> Array:
     return bad if bad.mean() < 0.3 else np.zeros_like(bad)
 
 
-def autoregression(residual: Array) -> tuple[Array, float]:
-    """The polynomial and the innovation variance of the AR model with the least AIC."""
-    count = residual.size
-    lags = np.array(
-        [residual[k:] @ residual[: count - k] for k in range(min(_MAX_ORDER, count // 10) + 1)]
-    )
-    poly, variance = np.ones(1), max(lags[0] / count, 1e-300)
-    best = math.log(variance), poly, variance
-    for order in range(1, lags.size):  # Levinson's recursion
-        reflection = -(poly @ lags[order:0:-1]) / count / variance
-        poly = np.append(poly, 0.0) + reflection * np.append(poly, 0.0)[::-1]
-        variance *= max(1 - reflection**2, 1e-12)
-        score = math.log(variance) + 3 * order / count
-        if score < best[0]:
-            best = score, poly, variance
-    return best[1], best[2]
+def resolution(output: Array) -> float:
+    """The sensor's smallest step, if the output is rounded to one; else zero."""
+    steps = np.abs(np.diff(output))
+    gaps = np.diff(np.unique(output))
+    if np.mean(steps == 0) < 0.05 or gaps.size < 2:
+        return 0.0
+    count = float(np.percentile(gaps, 25))
+    return count if np.median(np.abs(gaps / count - np.round(gaps / count))) < 0.1 else 0.0
 
 
-def independent_rows(residual: Array) -> float:
-    """How many uncorrelated rows the residual is worth."""
-    poly, variance = autoregression(residual)
-    inflation = variance / poly.sum() ** 2 / max(float(np.mean(residual**2)), 1e-300)
-    return residual.size / max(inflation, 1.0)
+def sensor_noise(residual: Array, output: Array, rows_of_delay: float) -> float:
+    """The standard deviation of what changes too fast for any controller to act on.
 
-
-def covariance(jacobian: Array, residual: Array) -> tuple[Array, float]:
-    """The parameters' covariance under correlated noise, and the factor for a 95 % interval.
-
-    The noise is modelled as autoregressive. A fit absorbs the slow part of it, so the residual
-    understates it; seeded trials with the same Jacobian measure by how much, and how noisily.
+    Second differences remove a load, and taking them about a delay apart counts filtered noise in
+    full. Rounding counts as uniform noise, also where the output rests on one count.
     """
-    count = residual.size
-    sizes = np.maximum(linalg.norm(jacobian, axis=0), 1e-300)
-    left, values, right = linalg.svd(jacobian / sizes, full_matrices=False)
-    size = fft.next_fast_len(2 * count, real=True)
-    spectra = fft.rfft(left.T, size)
-    mixing = right.T / np.maximum(values, 1e-12 * values[0]) / sizes[:, None]
-
-    def estimate(noise: Array) -> Array:
-        poly, variance = autoregression(noise)
-        power = 2 * variance / np.abs(fft.rfft(poly, size)) ** 2 / size
-        power[0] /= 2
-        return mixing @ ((spectra * power) @ spectra.conj().T).real @ mixing.T
-
-    found = estimate(residual)
-    if count > _TRIAL_ROWS or not np.diag(found).all():
-        return found, 1.96
-    poly, variance = autoregression(residual)
-    shocks = np.random.default_rng(0).normal(0, math.sqrt(variance), (_TRIALS, 2 * count))
-    trials = signal.lfilter([1], poly, shocks)[:, count:]
-    ratios = np.array([np.diag(estimate(t - left @ (left.T @ t))) / np.diag(found) for t in trials])
-    shortfall = np.sqrt(ratios.mean(axis=0))
-    freedom = 2 / np.median(ratios.var(axis=0) / shortfall**4)
-    return found / np.outer(shortfall, shortfall), float(stats.t.ppf(0.975, max(freedom, 1.0)))
+    apart = int(np.clip(rows_of_delay / 2, 1, max(residual.size // 30, 1)))
+    bends = np.abs(residual[2 * apart :] - 2 * residual[apart:-apart] + residual[: -2 * apart])
+    # The few rows where the model misses a step are not noise.
+    bends = np.minimum(bends, 2 * np.percentile(bends, 90))
+    return max(math.sqrt(np.mean(bends**2) / 6), resolution(output) / math.sqrt(12))
 
 
-def looks_closed_loop(u: Array, y: Array) -> bool:
-    """Whether the input keeps moving, and the output explains moves that its own past does not."""
-    moves = np.diff(u[:100_000])
-    if np.count_nonzero(moves) < max(30, 0.05 * moves.size) or np.unique(u).size < 10:
-        return False
-    rows = np.arange(3, moves.size)
-    rows = rows[np.abs(moves[rows]) <= np.percentile(np.abs(moves), 98)]  # not the set-point jumps
-    own = [np.ones(rows.size), *(moves[rows - lag] for lag in (1, 2, 3))]
-    measured = [np.diff(y)[rows - lag] for lag in (0, 1, 2)] + [y[rows] - y.mean()]
-    left = []
-    for columns in (np.array(own).T, np.array(own + measured).T):
-        columns = columns / np.maximum(np.abs(columns).max(axis=0), 1e-300)
-        kept = np.ones(rows.size, dtype=bool)
-        for _ in range(2):
-            rest = (
-                moves[rows]
-                - columns @ np.linalg.lstsq(columns[kept], moves[rows][kept], rcond=None)[0]
-            )
-            kept = np.abs(rest) <= np.percentile(np.abs(rest), 95)
-        left.append(float(np.mean(rest[kept] ** 2)))
-    return left[0] > 1e-16 * np.mean(moves**2) and left[1] < 0.4 * left[0]
+def slow_part(residual: Array) -> float:
+    """The standard deviation of the residual, without its white noise."""
+    return math.sqrt(max(residual.var() - np.mean(np.diff(residual) ** 2) / 2, 0.0))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..systems._checks import Array
 from . import _cells, _clock, _names
+from ._notes import Doubt
 from ._source import SAMPLE_ROWS, Row
 
 MAX_ROWS = 2_000_000
@@ -240,10 +241,8 @@ def read_table(rows: Iterator[Row], delimiter: str, decimal: str | None, notes: 
             notes.append("the header's words do not match the columns, so it was not used")
             names, units = [], []
         else:
-            notes.append(
-                f"the header has {len(names)} names and the rows have {len(columns)} values; "
-                "they were matched from the left"
-            )
+            counts = f"the header has {len(names)} names and the rows have {len(columns)} values"
+            notes.append(Doubt(f"{counts}; they were matched from the left"))
     for index, column in enumerate(columns):
         column.number = index + 1
         column.name, column.unit = ("".join(row[index : index + 1]) for row in (names, units))

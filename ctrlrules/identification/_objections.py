@@ -1,0 +1,116 @@
+"""Why a test supports no gains, and which test would."""
+
+import math
+
+import numpy as np
+
+from . import _feedback as feedback
+from . import _noise as noise
+from . import _residuals as residuals
+from ._data import Data, prepare
+from ._evidence import Evidence
+from ._log import Log
+from ._plausible import frequencies_at, log_response
+from ._regression import Allow, Candidate, Form, columns
+from ._selection import from_best, residual, unweighted
+from ._starts import starts
+from ._study import Study
+
+# Rows of (deviance, share). A response is believed if it explains the output by this much deviance
+# better than a load alone does, and the slow misfit is under this share of it.
+_BELIEVED = ((0.0, 0.15), (15.0, 0.3), (30.0, 0.7))
+# If the plausible gains near the crossover differ by more than this factor, any design is a guess.
+_WIDEST = 8.0
+# A good test's response is this many times the noise and the load.
+_CLEAR_RESPONSE = 15.0
+_ROWS_TO_TRY_SWAP = 2000
+
+
+def _response(data: Data, model: Candidate) -> np.ndarray:
+    rows = columns(data, model.form, Allow.NONE, model.shape, data.time)
+    return model.linear[: len(rows)] @ rows
+
+
+def strength(study: Study) -> tuple[float, float]:
+    """The deviance that the response explains, and the slow misfit as a share of the response."""
+    found, data = study.found, study.found.data
+    rest, response = residual(data, found.best), _response(data, found.best)
+    without = min(noise.deviance(each, found.floor) for each in (data.output, rest + response))
+    slow = min(residuals.slow_part(rest), found.misfit)
+    return without - noise.deviance(rest, found.floor), slow / max(response.std(), 1e-300)
+
+
+def _looks_swapped(study: Study) -> bool:
+    """Whether the input is a far better response to the output than the other way round."""
+    log, found = study.log, study.found
+    if study.data.moves.size < 5 or not np.ptp(log.output[:-1]):
+        return False
+    swapped = Log(log.time, log.output, log.input)
+    data = prepare(swapped, log.time[:-1] - log.time[0], log.output[:-1], log.output[0], False)
+    data = data.thinned(_ROWS_TO_TRY_SWAP)
+    forms = Form("sopdt"), Form("ifopdt")
+    fits = [from_best(unweighted(data), form, Allow.NONE, starts(data, form)) for form in forms]
+    backward = min(residual(data, model).std() for model in fits) / max(data.output.std(), 1e-300)
+    spread = _response(found.data, found.best).std()
+    return backward < 0.3 and (
+        spread < 0.05 * log.output.std() or backward < found.misfit / spread / 2
+    )
+
+
+def _rounded_up(value: float) -> float:
+    """To two digits."""
+    unit = 10 ** (math.floor(math.log10(value)) - 1)
+    return math.ceil(value / unit - 1e-9) * unit
+
+
+def _next_test(study: Study, evidence: Evidence, believed: bool) -> str:
+    found, data = study.found, study.found.data
+    disturbance = max(found.misfit, evidence.noise)
+    response = np.ptp(_response(data, found.best)) if believed else disturbance
+    factor = np.clip(_CLEAR_RESPONSE * disturbance / max(response, 1e-300), 1.0, 4.0)
+    delay, lags = found.best.shape[0], found.best.shape[1:2].sum()
+    seen = np.clip(2 * delay + 5 * lags, data.reach / (data.turns + 1), 3 * data.reach)
+    hold, unit = seen if believed else 2 * data.reach, " s" if study.log.time_unit else ""
+    return (
+        f"With the controller in manual, log the steady process for {_rounded_up(hold / 3):g}{unit}"
+        f", step the input by {_rounded_up(factor * evidence.step):g} if the process allows it, "
+        f"hold it for {_rounded_up(hold):g}{unit}, then step back and log for as long again"
+    )
+
+
+def _spread_of_gains(evidence: Evidence, step: float) -> float:
+    omega = frequencies_at(evidence.models[0], np.radians([110.0]), step)
+    return float(np.ptp([log_response(model, omega).real for model in evidence.models]))
+
+
+def objection(study: Study, evidence: Evidence, gain: float, closed_loop: bool) -> str | None:
+    """The reason and the remedy, or None. `gain` is that of the reported model."""
+    explains, misfit = strength(study)
+    believed = any(explains > least and misfit < most for least, most in _BELIEVED)
+    log, good = study.log, ~study.faults
+    held = closed_loop and not feedback.set_point_moved(log, good)
+    # Under a fixed set point the input does answer the output, but the output is then not in steps.
+    if (not held or np.median(np.diff(log.output) == 0)) and _looks_swapped(study):
+        return (
+            "the input answers the output, so the two columns look swapped. The input is the "
+            "controller's output, and the output is the measurement; name them the other way round"
+        )
+    if held:
+        reason, believed = (
+            "the log looks closed-loop with a fixed set point, or its columns are swapped, so a "
+            "fit may find the controller's inverse in place of the plant",
+            False,
+        )
+    elif explains <= _BELIEVED[-1][0] and not believed:
+        reason = "the output's response cannot be told from its noise and wander"
+    elif not believed:
+        reason = "the fit is poor: a load, or something that the models lack, rivals the response"
+    elif any(model.gain * gain <= 0 for model in evidence.models):
+        reason = "the sign of the gain is in doubt"
+    elif study.nonlinearity and study.nonlinearity.gains[0] < -0.25:
+        reason = "the gain changes sign within the test; stay on one side of that point"
+    elif _spread_of_gains(evidence, study.data.step) > math.log(_WIDEST):
+        reason = f"the plausible models differ in gain by more than {_WIDEST:g} times"
+    else:
+        return None
+    return f"{reason}. {_next_test(study, evidence, believed)}"

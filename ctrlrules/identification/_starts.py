@@ -1,0 +1,69 @@
+"""Where to begin the least squares: a grid of lags, each with its best delay by correlation."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from ..systems._checks import Array
+from ._data import Data
+from ._regression import Allow, Form, columns
+
+_DAMPINGS = (0.15, 0.5, 1.1)
+# Neighbouring lags of the grid differ by this factor.
+_LAG_STEP = 1.7
+# The delay is sought in this share of the time that the test gave the plant to answer.
+_LATEST = 0.9
+
+
+def _lag_grid(data: Data, form: Form) -> list[tuple[float, ...]]:
+    low, high = data.step / 2, 3 * data.time[-1]
+    lags = np.geomspace(low, high, math.ceil(math.log(high / low, _LAG_STEP)) + 1).tolist()
+    if form.lags == 2:
+        return [
+            (2 * zeta * lag, lag / (2 * zeta))
+            for lag in lags[1:-2]
+            for zeta in _DAMPINGS
+            if zeta > 1 or math.pi * lag < data.reach
+        ]
+    return [(lag,) for lag in lags] if form.lags else [()]
+
+
+def _misfits(response: Array, others: Array, output: Array, delays: int) -> Array:
+    """For each shift of `response`, the least sum of squares with `others` beside it."""
+    basis = np.linalg.qr(others.T)[0].T
+    rest = output - basis.T @ (basis @ output)
+    size = fft.next_fast_len(2 * output.size, real=True)
+    spectra = fft.rfft(np.vstack([rest, basis]), size) * fft.rfft(response, size).conj()
+    products = fft.irfft(spectra, size)[:, :delays]
+    energy = np.cumsum(response**2)[::-1][:delays]
+    own = np.maximum(energy - (products[1:] ** 2).sum(axis=0), 1e-10 * energy[0] + 1e-300)
+    return rest @ rest - products[0] ** 2 / own
+
+
+def starts(data: Data, form: Form) -> list[Array]:
+    """The best shapes under three views of the test, since each is blind to some faults.
+
+    The views are the plain output; the output with a drift and a start that is not at rest; and
+    its changes from row to row, in which a wandering load hardly shows.
+    """
+    count = min(max(round(data.time[-1] / data.step) + 1, 64), 4 * data.time.size + 64)
+    time = np.linspace(0, data.time[-1], count)
+    output, ones = np.interp(time, data.time, data.output), np.ones((1, count))
+    changes = np.diff(output, prepend=output[0])
+    delays = max(int(_LATEST * data.reach / time[1]), 1)
+    grid, misfits = _lag_grid(data, form), []
+    for lags in grid:
+        rows = columns(data, form, Allow.START | Allow.DRIFT, np.array([0.0, *lags]), time)
+        views: tuple[tuple[Array, Array, Array], ...] = (
+            (rows[0], ones, output),
+            (rows[0], np.vstack([ones, rows[1 + form.integrates :]]), output),
+            (np.diff(rows[0], prepend=0.0), ones, changes),
+        )
+        misfits.append([_misfits(*view, delays) for view in views])
+    found = {}
+    for view in np.swapaxes(misfits, 0, 1):
+        row, shift = np.unravel_index(view.argmin(), view.shape)
+        # Half a row on, the search starts between two of the kinks that sampling leaves.
+        found[row, shift] = np.array([time[shift] + time[1] / 2, *grid[row]])
+    return list(found.values())

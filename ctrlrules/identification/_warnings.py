@@ -1,0 +1,117 @@
+"""What a user should know about a test and its fit before trusting them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from . import _feedback as feedback
+from . import _residuals as residuals
+from ._estimate import Estimate
+from ._evidence import Evidence
+from ._log import Log, describe_gaps
+from ._notes import Doubt
+from ._regression import Allow
+from ._study import Study
+
+_ALLOWANCES = {
+    Allow.DRIFT: "the output drifts",
+    Allow.EARLY_STEP: "the input had another level before the first row",
+    Allow.START: "the process was not at rest in the first row",
+}
+# A signal that spends this share of the rows exactly at its extreme has met a limit.
+_AT_LIMIT = 0.03
+_MANY_DROPPED = 0.1
+
+
+def _of_the_file(log: Log) -> Iterator[str]:
+    yield from (str(note) for note in log.notes if isinstance(note, Doubt))
+    if gaps := describe_gaps(log.time, log.time_unit):
+        yield gaps
+    lost = sum(
+        count for reason, count in log.dropped.items() if reason.startswith(("with an", "with no"))
+    )
+    if lost > _MANY_DROPPED * (lost + log.time.size):
+        yield f"{lost} rows had an empty or unreadable cell, and were dropped"
+
+
+def _limits_met(values: np.ndarray) -> list[float]:
+    """The extremes at which a signal that otherwise keeps moving stands still."""
+    still = np.diff(values) == 0
+    met = [
+        float(extreme)
+        for extreme in (values.min(), values.max())
+        if np.sum(still & (values[1:] == extreme)) >= max(3, _AT_LIMIT * values.size)
+        and not (values[0] == extreme and (values[np.argmax(~still) + 1 :] != extreme).all())
+    ]
+    between = ~np.isin(values[1:], met)
+    return met if between.sum() >= 10 and still[between].mean() < 0.3 else []
+
+
+def _of_the_test(study: Study, evidence: Evidence, closed_loop: bool) -> Iterator[str]:
+    log = study.log
+    if closed_loop and feedback.set_point_moved(log, ~study.faults):
+        yield "the log looks closed-loop; its set point moved, so the fit is of the plant"
+    if limits := _limits_met(log.input):
+        where = " and ".join(f"{limit:g}" for limit in limits)
+        yield (
+            f"the input is saturated at {where} for part of the test; the fit is right only if "
+            "the log shows what the actuator did"
+        )
+    noisy = evidence.noise > max(residuals.resolution(log.output), 2e-3 * study.data.swing)
+    if noisy and (limits := _limits_met(log.output[~study.faults])):
+        yield (
+            f"the output is saturated at {limits[-1]:g}, so the gain is understated; "
+            "repeat the test within the sensor's range"
+        )
+    if study.nonlinearity:
+        yield from study.nonlinearity.warnings
+    if study.faults.any():
+        yield f"{study.faults.sum()} row(s) were left out as spikes or dropouts"
+
+
+def _of_the_model(study: Study, found: Estimate, rest: np.ndarray, chosen: bool) -> Iterator[str]:
+    data, model, gain = study.data, found.model, found.parameters["gain"]
+    spread = data.output[~study.faults].std()
+    if rest.std() > 0.6 * spread or residuals.slow_part(rest) > 0.2 * spread:
+        yield (
+            f"the fit is poor: the residual is {100 * rest.std() / spread:.0f} % of the "
+            "output's spread. Look at the plot for drift, a load or the wrong column"
+        )
+    low, high = found.intervals["gain"]
+    settling = 0 if model.form.integrates else model.shape[0] + 2 * model.shape[1]
+    if high - low > 0.5 * abs(gain) or (settling > data.reach and data.turns < 2):
+        yield (
+            "the test is too short or too weak to tell the gain; log until the output has settled, "
+            "or make a larger step"
+        )
+    elif (
+        chosen
+        and not settling
+        and rest.std() > 1e-6 * spread
+        and data.reach < 30 * model.shape.sum()
+    ):
+        yield (
+            "the output does not settle, so it is modelled as integrating; if the process is "
+            "only slow, the test is too short to tell its gain"
+        )
+    if found.parameters["delay"] < data.step:
+        yield (
+            f"the delay is under the sampling time, {data.step:.4g}, so the test cannot resolve it"
+        )
+    best = study.found.best
+    if best.form.zero and best.linear[1] / (best.linear[0] or 1.0) < -data.step:
+        yield "the output first moves the wrong way (inverse response), which is modelled as delay"
+    if allowed := [text for each, text in _ALLOWANCES.items() if each in model.allow]:
+        yield f"{', and '.join(allowed)}; the fit allows for that"
+
+
+def warnings(
+    study: Study, found: Estimate, evidence: Evidence, rest: np.ndarray, chosen: bool, closed: bool
+) -> tuple[str, ...]:
+    """`rest` is the reported model's residual, and `chosen` says that "auto" took its kind."""
+    return (
+        *([f"the test supports no gains: {evidence.objection}"] if evidence.objection else []),
+        *_of_the_model(study, found, rest, chosen),
+        *_of_the_test(study, evidence, closed),
+        *_of_the_file(study.log),
+    )
