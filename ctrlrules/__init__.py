@@ -37,6 +37,7 @@ _MODULES = {
     "tuning._compare": ["Comparison", "compare"],
     "tuning._design": ["Design"],
     "tuning._optimize": ["optimize"],
+    "tuning._recommend": ["recommend"],
     "tuning._rule": ["Rule"],
     "tuning._tradeoff": ["TradeOff", "tradeoff"],
     "tuning._tune": ["rules", "tune"],

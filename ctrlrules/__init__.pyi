@@ -61,6 +61,7 @@ from .tuning._compare import Comparison as Comparison
 from .tuning._compare import compare as compare
 from .tuning._design import Design as Design
 from .tuning._optimize import optimize as optimize
+from .tuning._recommend import recommend as recommend
 from .tuning._rule import Rule as Rule
 from .tuning._tradeoff import TradeOff as TradeOff
 from .tuning._tradeoff import tradeoff as tradeoff

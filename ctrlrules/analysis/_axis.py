@@ -176,9 +176,25 @@ class Curve:
             found += factor.corners
         return (min(found), max(found)) if found else (1.0, 1.0)
 
+    @property
+    def _all_roots(self) -> list[Array]:
+        return [self._roots, *(roots for factor, _ in self.inner for roots in factor.term_roots)]
+
     def grid(self, low: float, high: float) -> Array:
-        roots = [self._roots, *(roots for factor, _ in self.inner for roots in factor.term_roots)]
-        return grid(low, high, roots, self.longest_delay)
+        return grid(low, high, self._all_roots, self.longest_delay)
+
+    def around_resonances(self, turn: float) -> Array:
+        return _around_resonances(np.concatenate(self._all_roots), turn)
+
+
+def _around_resonances(roots: Array, turn: float) -> Array:
+    """Frequencies between which no lightly damped root turns the phase by more than `turn`."""
+    parts = [np.zeros(0)]
+    for root in roots[np.abs(roots.real) < 0.4 * roots.imag]:
+        width = max(abs(root.real), 10 * NARROWEST * root.imag)
+        offsets = width * np.sinh(np.arange(turn / 2, math.asinh(0.8 * root.imag / width), turn))
+        parts += [root.imag - offsets, root.imag + offsets]
+    return np.concatenate(parts)
 
 
 def grid(low: float, high: float, roots: Iterable[Array], delay: float) -> Array:
@@ -186,10 +202,7 @@ def grid(low: float, high: float, roots: Iterable[Array], delay: float) -> Array
     every = np.concatenate(list(roots))
     count = math.ceil((12 + every.size) * math.log10(high / low)) + 1
     parts = [np.exp(np.linspace(math.log(low), math.log(high), count))]
-    for root in every[np.abs(every.real) < 0.4 * every.imag]:
-        width = max(abs(root.real), 10 * NARROWEST * root.imag)
-        offsets = width * np.sinh(np.arange(0.15, math.asinh(0.8 * root.imag / width), 0.3))
-        parts += [root.imag - offsets, root.imag + offsets]
+    parts.append(_around_resonances(every, 0.3))
     if delay:
         parts.append(np.arange(1.0, FIRST_TURNS, 0.45) / delay)
     omega = np.sort(np.concatenate(parts))

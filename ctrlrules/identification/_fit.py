@@ -64,18 +64,21 @@ class Fit:
     noise: float = math.nan
     _evidence: Evidence | None = None
 
-    def _delay_with_sampling(self, delay: float) -> float:
-        """A hold delays by half a sample, and no delay under one sample can be ruled out."""
-        return max(delay + self.log.sample_time / 2, self.log.sample_time)
+    def _unresolved(self, delay: float) -> float:
+        """A delay under half a row of the log cannot be ruled out."""
+        return max(delay, self.log.sample_time / 2)
 
-    def _for_tuning(self) -> tuple[DelaySystem, list[str]]:
-        delay = self._delay_with_sampling(self.parameters["delay"])
+    def _delay_with_sampling(self, delay: float, sample_time: float | None = None) -> float:
+        """The controller's hold delays by half a sample. Its default sample time is the log's."""
+        return self._unresolved(delay) + (sample_time or self.log.sample_time) / 2
+
+    def _for_tuning(self, sample_time: float | None = None) -> tuple[DelaySystem, str]:
+        delay = self._delay_with_sampling(self.parameters["delay"], sample_time)
         note = (
             f"the delay was raised from {self.parameters['delay']:.4g} to {delay:.4g}, "
-            f"to allow for sampling every {self.log.sample_time:.4g}"
+            f"to allow for sampling every {sample_time or self.log.sample_time:.4g}"
         )
-        plant = _plant(self.kind, {**self.parameters, "delay": delay})
-        return plant, [note, *(f"fit: {warning}" for warning in self.warnings)]
+        return _plant(self.kind, {**self.parameters, "delay": delay}), note
 
     def _support(self) -> Evidence:
         """A `Fit` that was built by hand finds its evidence in its log."""

@@ -13,7 +13,7 @@ from ..systems._checks import Array
 ANTI_WINDUP = ("back-calculation", "clamping", "none")
 
 
-def _limits(limits: Any) -> tuple[float, float]:
+def check_limits(limits: Any) -> tuple[float, float]:
     if limits is None:
         return -math.inf, math.inf
     if not (isinstance(limits, tuple | list | np.ndarray) and len(limits) == 2):
@@ -77,7 +77,7 @@ class DiscretePID:
         tracking_time: float | None = None,
     ) -> None:
         self._step = check.positive(sample_time, "sample_time")
-        self._low, self._high = _limits(limits)
+        self._low, self._high = check_limits(limits)
         rate = (
             math.inf
             if rate_limit is None

@@ -46,7 +46,7 @@ class SampledMargins:
         return preformatted(self)
 
 
-def _pulse_response(plant: HeldPlant, step: float, omega: Array) -> Array:
+def pulse_response(plant: HeldPlant, step: float, omega: Array) -> Array:
     """The modified z-transform of hold and plant, on the unit circle."""
     order, angle = len(plant.a), omega * step
     z, total = np.exp(1j * angle), np.zeros(omega.size, dtype=complex)
@@ -66,7 +66,7 @@ def _pulse_response(plant: HeldPlant, step: float, omega: Array) -> Array:
     return total
 
 
-def _controller_response(pid: PID, step: float, omega: Array) -> Array:
+def controller_response(pid: PID, step: float, omega: Array) -> Array:
     s = -np.expm1(-1j * omega * step) / step
     return (pid.kp + pid.ki / s + pid.kd * s / (pid.filter_time * s + 1)) / (
         pid.output_filter * s + 1
@@ -96,7 +96,7 @@ def sampled_margins(plant: SystemLike, pid: PID, sample_time: float) -> SampledM
     followed = np.arange(0.5, min(top * delay, _FOLLOWED_LAG), 0.5) / delay
     omega = np.unique(np.concatenate([omega[omega < top], followed, [top]]))
     omega = axis.subdivide(omega, np.arange(omega.size - 1), _DENSITY)
-    loop = _controller_response(pid, step, omega) * _pulse_response(held, step, omega)
+    loop = controller_response(pid, step, omega) * pulse_response(held, step, omega)
     tail = omega * delay > _FOLLOWED_LAG
     loop = np.where(tail, -np.abs(loop), loop)
     signs, half_turns = turns_to_be_stable(gain, omega)

@@ -9,18 +9,31 @@ from functools import cached_property
 from typing import Any
 
 from ..analysis._margins import Margins, margins
+from ..identification._fit import Fit
+from ..loops._forms import FORMS
 from ..loops._loop import Loop
 from ..loops._pid import PID
 from ..loops._structures import around_plant, dob_loop, pid_loop
 from ..simulation._march import WorkLimitError
 from ..simulation._metrics import StepInfo, indices, step_info
 from ..simulation._sampled_margins import SampledMargins, sampled_margins
+from ..systems import _checks as check
 from ..systems._format import preformatted
 from ..systems._system import DelaySystem
+from ._summary import summary
 
 # Åström and Hägglund put sensible designs at Ms from 1.2 to 2.
 FRAGILE_MS = 2.0
 _UNKNOWN = StepInfo(*[math.nan] * 7)
+RECOMMENDED = "recommended"
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The fit behind a design, and the plausible plants that it was made for, with the hold."""
+
+    fit: Fit | None = None
+    plausible: tuple[DelaySystem, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +72,16 @@ class Design:
     parameters: Mapping[str, float] = field(default_factory=dict)
     model: DelaySystem | None = None
     compensator: DelaySystem | None = None
+    _basis: Basis = Basis()
+
+    @cached_property
+    def noise_gain(self) -> float:
+        """The gain from the measurement to the controller's output at high frequency."""
+        path = self.loop["u", "n"]._exact if self.plant._exact.relative_degree else None
+        path = path or self.controller._exact
+        if path.relative_degree:
+            return 0.0 if path.relative_degree > 0 else math.inf
+        return abs(path.asymptote().gain)
 
     @cached_property
     def step_info(self) -> StepInfo:
@@ -124,7 +147,20 @@ class Design:
 
         return overview_plot([self], figure=figure)
 
+    def summary(self, form: str = "ideal", time_unit: str | None = None) -> str:
+        """Return under ten lines: the gains, their units and action, and what they achieve.
+
+        Parameters
+        ----------
+        form, time_unit : str
+            As in `PID.gains`. A log that states its time unit overrides `time_unit`.
+        """
+        return summary(self, check.keyword(form, "form", FORMS), time_unit)
+
     def __str__(self) -> str:
+        warnings = [f"warning: {warning}" for warning in self.warnings]
+        if self.rule == RECOMMENDED:
+            return "\n".join([f"Recommended: {self.summary()}", *warnings])
         shape = self.step_info
         lines = [
             f"{self.rule}: {self.structure} for {self.plant}",
@@ -134,7 +170,7 @@ class Design:
             f"{shape.settling_time:.4g}, IAE {self.setpoint_iae:.4g}",
             f"{'load':17} IAE {self.load_iae:.4g}",
         ]
-        return "\n".join(lines + [f"warning: {warning}" for warning in self.warnings])
+        return "\n".join(lines + warnings)
 
     def __repr__(self) -> str:
         verdict = f"Ms {self.margins.ms:.3g}" if self.margins.stable else "UNSTABLE"

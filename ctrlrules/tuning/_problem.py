@@ -25,6 +25,19 @@ _BEYOND_CORNERS = 1e3
 UPPER_LIMITS = ("ms", "mt", "noise_gain", "overshoot")
 
 
+def _error(plant: Ratio, pid: PID, source: str) -> Channel:
+    difference = ONE + pid._exact * plant
+    above = plant if source == "load" else ONE - pid._set_point_correction() * plant
+    return Channel(above / difference)
+
+
+def overshoot(plant: Ratio, pid: PID) -> float:
+    """Of a set-point step, in per cent."""
+    channel = _error(plant, pid, "setpoint")
+    final = 1 - channel.ratio.static_gain()
+    return 100 * float(((1 - channel.settled(_BAND).knots[2]) / final).max() - 1)
+
+
 @dataclass(frozen=True)
 class Problem:
     """The cost is the first plant's. The limits hold for every plant."""
@@ -74,14 +87,8 @@ class Problem:
         """The controller's gain at high frequency."""
         return gains[..., 0] * (1 + 1 / self.filter_ratio if self.derivative else 1)
 
-    @staticmethod
-    def _error(plant: Ratio, pid: PID, source: str) -> Channel:
-        difference = ONE + pid._exact * plant
-        above = plant if source == "load" else ONE - pid._set_point_correction() * plant
-        return Channel(above / difference)
-
     def index(self, pid: PID, source: str, objective: str) -> float:
-        response = self._error(self.plants[0], pid, source).settled(_BAND)
+        response = _error(self.plants[0], pid, source).settled(_BAND)
         return integrals(response, 0.0, float(response.edges[-1]))[objective]
 
     def cost(self, gains: Array) -> float:
@@ -94,12 +101,7 @@ class Problem:
 
     def overshoot(self, pid: PID) -> float:
         """The largest over the plants, in per cent."""
-        found = []
-        for plant in self.plants:
-            channel = self._error(plant, pid, "setpoint")
-            final = 1 - channel.ratio.static_gain()
-            found.append(100 * float(((1 - channel.settled(_BAND).knots[2]) / final).max() - 1))
-        return max(found)
+        return max(overshoot(plant, pid) for plant in self.plants)
 
     @property
     def picks_weight(self) -> bool:

@@ -5,11 +5,13 @@ from typing import Any
 
 from ..analysis._margins import Margins, margins
 from ..analysis._survey import TooManyTurnsError
+from ..identification._fit import Fit
 from ..identification._model import FORMS, Model, is_self_regulating
 from ..identification._reduce import HalfRuleError, by_fit, half_rule
 from ..loops._loop import Loop
 from ..systems._ratio import Ratio
 from ..systems._system import DelaySystem, SystemLike, as_system
+from ._brief import Brief, Conditions, of_fit, of_plant
 
 _CLASSES = {0: "stable", 1: "integrating", 2: "doubly integrating"}
 # Each survey that runs out of frequencies takes seconds. After a few, the plant is the cause.
@@ -19,10 +21,15 @@ _MOST_REFUSALS = 4
 class Process:
     """A checked plant. Reductions are remembered, since many rules share them."""
 
-    def __init__(self, plant: Any) -> None:
+    def __init__(self, plant: Any, conditions: Conditions | None = None) -> None:
+        self.conditions = conditions or Conditions()
+        self.fit = plant if isinstance(plant, Fit) else None
         self.notes: list[str] = []
-        if hasattr(plant, "_for_tuning"):  # a fit, which knows its sampling time
-            plant, self.notes = plant._for_tuning()
+        self.doubts: list[str] = []
+        if self.fit:
+            plant, allowance = self.fit._for_tuning(self.conditions.sample_time)
+            self.doubts = [f"fit: {warning}" for warning in self.fit.warnings]
+            self.notes = [allowance, *self.doubts]
         self.plant: DelaySystem = as_system(plant, "the plant")
         self.ratio: Ratio = self.plant._exact.reduced()
         self.ratio.require_causal()
@@ -47,6 +54,11 @@ class Process:
         except ValueError:
             pass
         return None
+
+    @cached_property
+    def brief(self) -> Brief:
+        given = self.conditions
+        return of_fit(self.fit, given) if self.fit else of_plant(self.ratio, given)
 
     @cached_property
     def model(self) -> Model | None:

@@ -1,12 +1,17 @@
 """Designs as one table, of at most 100 columns, with their warnings."""
 
+from __future__ import annotations
+
 import math
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from ..loops._forms import FORMS
-from ._design import Design
+
+if TYPE_CHECKING:
+    from ._design import Design
 
 WIDTH = 100
 _GAIN_NAMES = {"parallel": ("kp", "ki", "kd"), "band": ("band%", "rep/min", "td,min")}
@@ -14,7 +19,7 @@ _TOP = ("", "", "", "", "", "", "", "", "over", "settle", "IAE", "IAE")
 _FIGURES = ("GM", "PM", "Ms", "shoot", "time", "setpt", "load")
 
 
-def _number(value: float, digits: int) -> str:
+def number(value: float, digits: int) -> str:
     if math.isnan(value):
         return "-"
     if 10**digits <= abs(value) < 1e5:
@@ -93,8 +98,8 @@ def table(designs: Sequence[Design], form: str = "ideal", time_unit: str | None 
             ("rule", "type", *_GAIN_NAMES.get(form, ("kc", "ti", "td")), *_FIGURES),
         ]
         for design, gains, figures in rows:
-            numbers = [_number(g, gain_digits) for g in gains]
-            numbers += [_number(f, 3 if k < 3 else digits) for k, f in enumerate(figures)]
+            numbers = [number(g, gain_digits) for g in gains]
+            numbers += [number(f, 3 if k < 3 else digits) for k, f in enumerate(figures)]
             if not design.margins.stable:
                 numbers[3:] = ["-"] * 4 + ["UNSTABLE", "-", "-"]
             cells.append((design.rule, design.structure, *numbers))

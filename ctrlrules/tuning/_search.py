@@ -1,9 +1,7 @@
 """Solve a `Problem`: screen a grid of controllers, then polish the best by SLSQP."""
 
 import math
-import warnings
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 from scipy import optimize
@@ -11,13 +9,13 @@ from scipy import optimize
 from ..simulation._march import WorkLimitError
 from ..systems._checks import Array
 from ._problem import Problem
+from ._slsqp import STEP, slsqp
 
 # Each limit is kept by this margin, so that rounding never puts an answer outside it.
 _INSIDE = 2e-7
 # A round of SLSQP moves each parameter at most this far, in log units.
 _TRUST = 1.1
 _ROUNDS = 25
-_STEP = 1e-5
 # A loop with a larger Ms than this, and than three times its start's, rings too long to simulate.
 _RINGING = 30.0
 # What an unstable loop adds to the log of the cost.
@@ -154,7 +152,7 @@ class Search:
             if lack <= 0 or self.runs_away(gains):
                 break
             gains_of, bounds = self._local(gains)
-            x = _slsqp(
+            x = slsqp(
                 lambda x: x[-1],
                 np.append(np.zeros(len(bounds)), lack),
                 [*bounds, (-0.01, lack)],
@@ -177,7 +175,7 @@ class Search:
         best = self._cost(gains)
         for _ in range(_ROUNDS):
             gains_of, bounds = self._local(gains)
-            x = _slsqp(
+            x = slsqp(
                 lambda x, at=gains_of, best=best: min(self._cost(at(x)) - best, _PENALTY),  # type: ignore[misc]
                 np.zeros(len(bounds)),
                 bounds,
@@ -198,8 +196,8 @@ class Search:
             if room.min() > -_INSIDE / 2:
                 break
             gains_of, bounds = self._local(gains)
-            steps = _STEP * np.eye(len(bounds))
-            slopes = np.array([self._room(gains_of(step)) - room for step in steps]) / _STEP
+            steps = STEP * np.eye(len(bounds))
+            slopes = np.array([self._room(gains_of(step)) - room for step in steps]) / STEP
             # Lawson and Hanson's least distance problem, with the limits' lack scaled to 1.
             system = np.vstack([slopes, room / room.min()])[:, room < -10 * room.min()]
             target = np.eye(len(system))[-1]
@@ -238,35 +236,3 @@ def _bounded(function: Callable[[Array], float], gains: Array, instead: float) -
         return function(gains)
     except WorkLimitError:
         return instead
-
-
-class _Stalled(Exception):
-    """SLSQP's line search can reject the last small step back inside a limit, again and again."""
-
-
-def _slsqp(
-    cost: Callable[[Array], float],
-    start: Array,
-    bounds: list[tuple[float, float]],
-    room: Callable[[Array], Array],
-) -> Array:
-    path = [start]
-
-    def watch(x: Array) -> None:
-        path.append(x.copy())
-        if len(path) > 3 and np.ptp(path[-3:], axis=0).max() < _STEP:
-            raise _Stalled
-
-    with warnings.catch_warnings(), suppress(_Stalled):
-        warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        result = optimize.minimize(
-            cost,
-            start,
-            method="SLSQP",
-            bounds=bounds,
-            constraints={"type": "ineq", "fun": room},
-            options={"ftol": 1e-5, "eps": _STEP, "maxiter": 40},
-            callback=watch,
-        )
-        path.append(result.x)
-    return path[-1]

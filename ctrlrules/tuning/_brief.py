@@ -1,0 +1,149 @@
+"""What a recommendation must answer for: the plausible plants, the sample time and the noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..analysis import _axis as axis
+from ..analysis._stability import count_all
+from ..identification._fit import Fit
+from ..identification._model import Model
+from ..simulation._discrete import check_limits
+from ..systems import _checks as check
+from ..systems._quasipolynomial import S
+from ..systems._ratio import Factors, Ratio
+from ._ensemble import Ensemble
+
+# The standard deviation of u that noise may cause, as a share of the test's step, which the user
+# found the plant could take, and of the actuator's range. With no test, the range alone decides.
+_OF_STEP, _OF_RANGE, _OF_RANGE_UNTESTED = 0.08, 0.05, 0.02
+_PER_CENT = 100.0  # the range of most actuators
+# A plant that sets no limit to the gain is taken to be sampled this often in its longest lag.
+_SAMPLES_PER_LAG = 10
+# No crossover lies further than this below the lowest corner, or below where noise would put it.
+_BELOW_CORNERS = 30.0
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What the user says of the real loop. None leaves it to the log, or unknown."""
+
+    span: float | None = None  # of the actuator
+    noise: float | None = None
+    sample_time: float | None = None
+    actuator_noise: float | None = None
+    noise_gain: float | None = None
+
+    @staticmethod
+    def checked(limits: Any, noise: Any, **positive: Any) -> Conditions:
+        low, high = check_limits(limits)
+        return Conditions(
+            high - low if math.isfinite(high - low) else None,
+            None if noise is None else check.non_negative(noise, "noise"),
+            **{k: None if v is None else check.positive(v, k) for k, v in positive.items()},
+        )
+
+    @property
+    def describe_the_hardware(self) -> bool:
+        return replace(self, noise_gain=None) != Conditions()
+
+
+@dataclass(frozen=True)
+class Brief:
+    """`plants` holds the likeliest plant and then the other plausible ones, without the hold's
+    delay. `lookalikes` are as in `Evidence`. `notes` says what was assumed."""
+
+    plants: tuple[Ratio, ...]
+    lookalikes: tuple[Ratio, ...]
+    sample_time: float | None
+    noise: float | None
+    most_actuator_noise: float
+    most_noise_gain: float
+    notes: tuple[str, ...] = ()
+
+    @property
+    def most_amplification(self) -> float:
+        """The limit on the standard deviation of u over that of the noise."""
+        return self.most_actuator_noise / self.noise if self.noise else math.inf
+
+    @cached_property
+    def crossovers(self) -> tuple[float, float]:
+        """The range in which a gain crossover can lie."""
+        curve = axis.Curve(self.plants[0])
+        lag = self.plants[0].delay + (self.sample_time or 0.0)
+        high = 3 / lag if lag else _BELOW_CORNERS * curve.corners()[1]
+        low = min(high, *(axis.Curve(plant).corners()[0] for plant in self.plants))
+        most = min(self.most_amplification, self.most_noise_gain)
+        if math.isfinite(most):
+            omega = np.geomspace(low / 1e12, low, 100)
+            low = omega[curve(omega)[0].real + math.log(most) > 0].max(initial=0.0) or low
+        return low / _BELOW_CORNERS, high
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        """Of `plants`, followed by `lookalikes`."""
+        return Ensemble(self.plants + self.lookalikes, self.sample_time, self.crossovers)
+
+
+def of_fit(fit: Fit, given: Conditions) -> Brief:
+    support, log = fit._support(), fit.log
+
+    def plant(model: Model) -> Ratio:
+        return replace(model, delay=fit._unresolved(model.delay)).ratio()
+
+    span = given.span or max(_PER_CENT, float(np.ptp(np.append(log.input, 0.0))))
+    return Brief(
+        tuple(map(plant, support.models)),
+        tuple(map(plant, support.lookalikes)),
+        given.sample_time or log.sample_time,
+        support.noise if given.noise is None else given.noise,
+        given.actuator_noise or min(_OF_STEP * support.step, _OF_RANGE * span),
+        given.noise_gain or math.inf,
+    )
+
+
+def sets_no_limit(plant: Ratio) -> bool:
+    """Whether a PID's gain could grow without end: no delay, few lags and no inverse response."""
+    if plant.delay or plant.relative_degree > 2:
+        return False
+    return count_all(plant.num - Factors({S: plant.num[S]})).stable
+
+
+def _assumed_sample_time(plant: Ratio) -> float:
+    model = Model.of(plant)
+    constants = (model.lags or model.leads) if model else ()
+    if not constants:
+        raise ValueError(
+            "this plant has no delay and no lag to set a time scale, so more gain is always "
+            "better; give sample_time, or add the delay that the real plant has"
+        )
+    unstable = [abs(lag) for lag in constants if lag.real < 0]
+    return min([abs(constants[0]), *unstable]) / _SAMPLES_PER_LAG
+
+
+def of_plant(plant: Ratio, given: Conditions) -> Brief:
+    sample_time, notes = given.sample_time, []
+    if sample_time is None and sets_no_limit(plant):
+        sample_time = _assumed_sample_time(plant)
+        notes.append(
+            f"a sample time of {sample_time:.3g} was assumed, since with no delay and so few lags "
+            "nothing else limits the gain; give sample_time, or add the real plant's delay"
+        )
+    if given.noise and not (given.span or given.actuator_noise):
+        notes.append("the actuator's range was assumed to be 0 to 100; give limits if it is not")
+    elif given.noise is None and (given.span or given.actuator_noise):
+        notes.append("the actuator's movement from noise was not limited; give noise for that")
+    return Brief(
+        (plant,),
+        (),
+        sample_time,
+        given.noise,
+        given.actuator_noise or _OF_RANGE_UNTESTED * (given.span or _PER_CENT),
+        given.noise_gain or math.inf,
+        tuple(notes),
+    )

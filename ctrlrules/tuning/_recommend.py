@@ -1,0 +1,220 @@
+"""`recommend`: gains that answer for the model's doubt, the sample time and the sensor's noise."""
+
+import math
+import os
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ..analysis._margins import margins
+from ..identification._fit import Fit, fit
+from ..loops._pid import PID
+from ..loops._structures import pid_loop
+from ..simulation._march import WorkLimitError
+from ..simulation._sampled_margins import sampled_margins
+from ..systems import _checks as check
+from ..systems._ratio import Ratio
+from ..systems._system import DelaySystem
+from ._brief import Brief, Conditions, sets_no_limit
+from ._design import RECOMMENDED, Basis, Design, judge
+from ._ensemble import Ensemble
+from ._optimize import InfeasibleError
+from ._problem import overshoot
+from ._process import Process
+from ._robust import Demand, Found, RobustSearch
+from ._tune import check_ms
+
+USUAL_MS = 1.6
+# Ms - 1 may be this many times its limit on a plausible model, and on a lookalike. For the limit
+# 1.6, that is 1.8 and 2.5. Holding every extreme to 1.6 would be timid on the likely plants.
+_PLAUSIBLE_SLACK, _LOOKALIKE_SLACK = 4 / 3, 2.5
+# A derivative is taken if it brings the load IAE down to this share of the PI's.
+_CLEARLY_PAYS = 0.85
+# The exact Ms may exceed the grid's by this factor before the search is tightened and run again.
+_GRID_ERROR, _ATTEMPTS = 1.002, 4
+_WEIGHTS = tuple(tenths / 10 for tenths in range(1, 11))
+_SMALL_OVERSHOOT = 10.0  # per cent
+
+
+class UnsupportedError(ValueError):
+    """The test supports no gains."""
+
+
+def _exact_ms(plant: Ratio, pid: PID, sample_time: float | None) -> float:
+    system = DelaySystem(plant)
+    found = sampled_margins(system, pid, sample_time) if sample_time else margins(pid * system)
+    return found.ms if found.stable else math.inf
+
+
+def _choose(search: RobustSearch, controller: str | None) -> Found:
+    pi = search.best(derivative=False)
+    if controller == "pi":
+        return pi
+    pid = search.best(derivative=True)
+    share = _CLEARLY_PAYS if controller is None else 1.0
+    return pid if pid.load_iae < share * pi.load_iae or not pi.meets_limits else pi
+
+
+def _refusal(brief: Brief, controller: str | None, ms: float, reached: float) -> InfeasibleError:
+    kind = {None: "PI or PID", "pi": "PI", "pid": "PID", "ipd": "I-PD"}[controller]
+    sampled = f", sampled every {brief.sample_time:.3g}," if brief.sample_time else ""
+    remedies = ["raise ms"] if math.isfinite(reached) else ["use another structure"]
+    remedies += ["sample faster"] if brief.sample_time else []
+    limit = f"Ms <= {ms:g}"
+    if math.isfinite(min(brief.most_amplification, brief.most_noise_gain)):
+        limit += " within the limit on noise"
+        remedies.append("allow more noise")
+    best = f"the closest has Ms {reached:.3g}" if math.isfinite(reached) else "none was stable"
+    return InfeasibleError(
+        f"no {kind}{sampled} was found that keeps {limit} ({best}); {', or '.join(remedies)}"
+    )
+
+
+def _solve(process: Process, ms: float, controller: str | None) -> tuple[PID, float]:
+    """The controller, and its exact worst Ms over the plausible plants."""
+    brief = process.brief
+    count = len(brief.plants)
+    slack = np.repeat([1, _PLAUSIBLE_SLACK, _LOOKALIKE_SLACK], [1, count - 1, len(brief.lookalikes)])
+    # The last check is of the continuous loop that `Design.margins` shows.
+    checks = [(plant, brief.sample_time) for plant in brief.plants + brief.lookalikes]
+    checks.append((process.ratio, None))
+    limits = np.append(1 + (ms - 1) * slack, ms)
+    continuous, aims = Ensemble([process.ratio], None, brief.crossovers), limits.copy()
+    for _ in range(_ATTEMPTS):
+        demands = Demand(brief.ensemble, aims[:-1]), Demand(continuous, aims[-1:])
+        found = _choose(RobustSearch(brief, demands), controller)
+        reached = np.array([_exact_ms(plant, found.pid, step) for plant, step in checks])
+        if not (found.meets_limits and np.isfinite(reached).all()):
+            break
+        if (reached <= limits).all():
+            return found.pid, float(max(reached[:count].max(), reached[-1]))
+        aims /= np.where(reached > limits, _GRID_ERROR * reached / limits, 1)
+    raise _refusal(brief, controller, ms, float(reached.max()))
+
+
+def _weighted(plant: Ratio, pid: PID) -> PID:
+    """With the largest set-point weight b that keeps the overshoot small.
+
+    The derivative acts on the measurement alone, so that a set-point step gives no kick.
+    """
+    pid = pid._with(c=0) if pid.kd else pid
+    try:
+        found = {b: overshoot(plant, pid._with(b=b)) for b in _WEIGHTS}
+    except WorkLimitError:
+        return pid
+    enough = max(_SMALL_OVERSHOOT, min(found.values()) + _SMALL_OVERSHOOT / 2)
+    return pid._with(b=max(b for b, value in found.items() if value <= enough))
+
+
+def _parameters(brief: Brief, pid: PID, worst_ms: float) -> dict[str, float]:
+    found = {"worst_ms": worst_ms, "noise_gain": abs(pid.kp) * (1 + pid.td / (pid.filter_time or 1))}
+    if brief.sample_time:
+        found["sample_time"] = brief.sample_time
+    if brief.noise is not None:
+        amplification = brief.ensemble.noise_amplification(brief.ensemble.controller(pid))
+        found |= {"noise": brief.noise, "actuator_noise": brief.noise * float(amplification)}
+    return found
+
+
+def is_needed(process: Process) -> bool:
+    """Whether the least load IAE within Ms, on the plant alone, would be no safe choice."""
+    given = process.conditions
+    if process.fit or given.describe_the_hardware:
+        return True
+    return given.noise_gain is None and sets_no_limit(process.ratio)
+
+
+def design_for(process: Process, ms: float, controller: str | None = None) -> Design:
+    if process.fit and (objection := process.fit._support().objection):
+        raise UnsupportedError(f"the test supports no gains: {objection}")
+    brief = process.brief
+    pid, worst_ms = _solve(process, ms, controller)
+    pid = pid._with(b=0, c=0) if controller == "ipd" else _weighted(process.ratio, pid)
+    hold = Ratio(1.0, (brief.sample_time or 0.0) / 2)
+    plausible = tuple(DelaySystem(hold * plant) for plant in brief.plants) if process.fit else ()
+    design = judge(
+        RECOMMENDED,
+        process.plant,
+        pid,
+        pid_loop(process.plant, pid),
+        [*brief.notes, *process.doubts],
+        parameters=_parameters(brief, pid, worst_ms),
+        _basis=Basis(process.fit, plausible),
+    )
+    if not design.margins.stable:
+        raise InfeasibleError(
+            "the plant has an unstable pole that a zero hides from any controller"
+        )
+    return design
+
+
+def _is_a_test(source: Any) -> bool:
+    """Everything but a system or a number is left to `fit`, whose error lists what it takes."""
+    if isinstance(source, str | os.PathLike | tuple | list):
+        return True
+    return not (isinstance(source, Fit | ct.InputOutputSystem) or np.isscalar(source))
+
+
+def recommend(
+    source: Any,
+    ms: float = USUAL_MS,
+    controller: str | None = None,
+    limits: tuple[float | None, float | None] | None = None,
+    noise: float | None = None,
+    sample_time: float | None = None,
+    *,
+    actuator_noise: float | None = None,
+    noise_gain: float | None = None,
+) -> Design:
+    """The PI or PID with the best load rejection that is safe to put on the plant.
+
+    It is designed as a sampled controller, for every model that the test cannot rule out, and it
+    keeps the actuator quiet under the sensor's noise. The derivative's filter is tuned too.
+
+    Parameters
+    ----------
+    source : Fit, anything that `fit` takes, or system
+    ms : float
+        The limit on the peak sensitivity of the likeliest model. On the other plausible models,
+        Ms - 1 may be a third more: 1.8 for the limit 1.6.
+    controller : {"pi", "pid", "ipd"}, optional
+        The default takes the derivative only if it lowers the load IAE by 15 %.
+    limits : (low, high), optional
+        The actuator's range. The default is 0 to 100, widened to hold a log's input.
+    noise : float, optional
+        The standard deviation of the sensor's noise. The default is measured in the log.
+    sample_time : float, optional
+        The controller's. The default is the log's. A plant is controlled continuously, unless
+        nothing would then limit the gain; a warning says what was assumed.
+    actuator_noise : float, optional
+        The largest standard deviation of the controller's output that the noise may cause. The
+        default is 8 % of the test's step and at most 5 % of the range; for a plant, 2 % of it.
+    noise_gain : float, optional
+        An upper limit on the controller's high-frequency gain, kc (1 + td/filter_time).
+
+    Returns
+    -------
+    Design
+        Its `parameters` hold the "worst_ms" over the plausible models and the "noise_gain", and
+        where they are known the "sample_time", the "noise" and the "actuator_noise".
+
+    Raises
+    ------
+    ValueError
+        If the test supports no gains, with the test to run; or if the limits cannot be met.
+
+    Examples
+    --------
+    >>> design = cr.recommend(cr.example_log())
+    >>> print(design.structure, f"{design.controller.kc:.1f} {design.parameters['worst_ms']:.1f}")
+    PID 1.2 1.7
+    """
+    ms = check_ms(ms)
+    if controller is not None:
+        controller = check.keyword(controller, "controller", ("pi", "pid", "ipd"))
+    conditions = Conditions.checked(
+        limits, noise, sample_time=sample_time, actuator_noise=actuator_noise, noise_gain=noise_gain
+    )
+    plant = fit(source) if _is_a_test(source) else source
+    return design_for(Process(plant, conditions), ms, controller)

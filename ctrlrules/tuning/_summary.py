@@ -1,0 +1,125 @@
+"""A design in under ten lines: what to enter, what it achieves, and what it rests on."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import TYPE_CHECKING
+
+from ..identification._fit import Fit
+from ..loops._forms import FORMS
+from ..systems._format import as_text
+from ._report import WIDTH, number
+
+if TYPE_CHECKING:
+    from ._design import Design
+
+_PI_LAWS = {"ideal": "kc (1 + 1/(ti s))", "series": "kc (1 + 1/(ti s))", "parallel": "kp + ki/s"}
+_BAND_NAMES = {
+    "band": ("band", " %"),
+    "repeats_per_minute": ("repeats", "/min"),
+    "td_minutes": ("td", " min"),
+}
+_LONGEST_NAME = 20
+
+
+def _shortened(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def _signal(fit: Fit | None, role: str) -> str:
+    """The column's own name if it has one."""
+    name = re.sub(r"^column \d+ ?", "", fit.log.columns.get(role, "")) if fit else ""
+    return f"'{_shortened(name[1:-1], _LONGEST_NAME)}'" if name else f"the plant's {role}"
+
+
+def _gains(design: Design, form: str, time_unit: str | None) -> str:
+    pid, unit = design.controller, f" {time_unit}" if time_unit else ""
+    shown = []
+    for name, value in {**pid.gains(form, time_unit), "tf": pid.filter_time}.items():
+        name, suffix = _BAND_NAMES.get(name, (name, unit if name in ("ti", "td", "tf") else ""))
+        if value and math.isfinite(value):
+            shown.append(f"{name} = {number(value, 4)}{suffix}")
+    return ", ".join(shown)
+
+
+def _form(design: Design, form: str) -> str:
+    pid = design.controller
+    law = FORMS[form] if pid.kd else _PI_LAWS.get(form, FORMS[form])
+    parts = ["the ideal form, with band = 100/kc" if form == "band" else f"{form}, {law}"]
+    if pid.b != 1:
+        parts.append(f"set-point weight b = {pid.b:.2g}")
+    if pid.kd and pid.c == 0:
+        parts.append("D on the measurement")
+    return "; ".join(parts)
+
+
+def _units(fit: Fit | None, form: str, time_unit: str | None) -> str:
+    times = f"time in {time_unit}" if time_unit else f"time as in the {'log' if fit else 'plant'}"
+    if form == "band":
+        return "the band holds only if input and output are both in per cent of their ranges"
+    return f"gain in {_signal(fit, 'input')} per {_signal(fit, 'output')}, not % of span; {times}"
+
+
+def _action(design: Design) -> str:
+    if (design.controller.ki or design.controller.kp) > 0:
+        return "reverse: the controller's output falls as the measurement rises"
+    return "direct: the controller's output rises with the measurement; enter the gain without its sign"
+
+
+def _margins(design: Design) -> str:
+    found, worst = design.margins, design.parameters.get("worst_ms", 0.0)
+    if not found.stable:
+        return "UNSTABLE; do not use these gains"
+    text = f"Ms {found.ms:.2f}"
+    if worst > found.ms + 0.005:
+        where = "on any plausible model" if design._basis.plausible else "when sampled"
+        text += f" ({worst:.2f} at worst {where})"
+    return f"{text}, gain margin {found.gain_margin:.3g}, phase margin {found.phase_margin:.0f} deg"
+
+
+def _responses(design: Design, time_unit: str | None) -> str:
+    shape, unit = design.step_info, f" {time_unit}" if time_unit else ""
+    return (
+        f"a set-point step overshoots by {number(round(shape.overshoot, 0), 3)} % and settles in "
+        f"{number(shape.settling_time, 3)}{unit}; load IAE {number(design.load_iae, 3)}"
+    )
+
+
+def _noise(design: Design) -> str:
+    known = design.parameters
+    if "actuator_noise" in known:
+        return (
+            f"the sensor's {number(known['noise'], 3)} moves the controller's output by "
+            f"{number(known['actuator_noise'], 3)} (standard deviations)"
+        )
+    if math.isinf(design.noise_gain):
+        return "not allowed for, and the derivative has no filter"
+    return f"not known; the controller multiplies fast noise by {number(design.noise_gain, 3)}"
+
+
+def _rests_on(design: Design, time_unit: str | None) -> list[str]:
+    fit, count = design._basis.fit, len(design._basis.plausible)
+    step, unit = design.parameters.get("sample_time"), f" {time_unit}" if time_unit else ""
+    running = f"a controller that runs every {step:.3g}{unit}" if step else "continuous control"
+    if fit is None:
+        return [f"the plant as given, with no error in it, and {running}"]
+    others = f"{count} models that the {fit.log.time.size} rows cannot rule out, and "
+    return [f"the fit {as_text(fit.plant._exact, 4)},", f"{others if count else ''}{running}"]
+
+
+def summary(design: Design, form: str, time_unit: str | None) -> str:
+    fit = design._basis.fit
+    time_unit = (fit and fit.log.time_unit) or time_unit
+    rests_on = _rests_on(design, time_unit)
+    rows = [
+        ("form", _form(design, form)),
+        ("units", _units(fit, form, time_unit)),
+        ("action", _action(design)),
+        ("margins", _margins(design)),
+        *([("response", _responses(design, time_unit))] if design.margins.stable else []),
+        ("noise", _noise(design)),
+        *zip(("rests on", ""), rests_on, strict=False),
+    ]
+    head = f"{design.structure} with {_gains(design, form, time_unit)}"
+    return "\n".join([head, *(_shortened(f"{name:8} {text}", WIDTH) for name, text in rows)])
