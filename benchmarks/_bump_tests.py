@@ -132,7 +132,7 @@ class Judge:
     def __init__(self, test: BumpTest) -> None:
         self._test, self._step = test, test.sample_time
         self._num, self._den = test.plant.sampled(self._step)
-        self._angle = np.geomspace(1e-2 * self._step / test.plant.residence, math.pi, 1500)
+        self._angle = np.geomspace(1e-4 * self._step / test.plant.residence, math.pi, 2500)
         self._response = signal.freqz(self._num, self._den, self._angle)[1]
         self._rows = round(300 * test.plant.residence / self._step)
 
@@ -146,13 +146,15 @@ class Judge:
         above, below = self._controller(kp, ki, kd, filter_time)
         controller = signal.freqz(above, below, self._angle)[1]
         difference = 1 + controller * self._response
+        # Nyquist: 1 + L starts a quarter turn behind for each integrator, and must end level.
+        integrators = 1 + (self._test.plant.den[-1] == 0)
+        turned = np.diff(np.unwrap(np.angle(difference))[[0, -1]])[0]
+        if abs(turned - integrators * math.pi / 2) > math.pi / 2:
+            return Verdict(math.inf, math.inf, math.inf)
         closed = np.polynomial.polynomial.polyadd(
             np.convolve(above, self._num), np.convolve(below, self._den)
         )
         error = signal.lfilter(np.convolve(self._num, below), closed, np.ones(self._rows))
-        early, late = (np.abs(half).max() for half in np.array_split(error, 2))
-        if not late < 0.9 * early:
-            return Verdict(math.inf, math.inf, math.inf)
         power = np.trapezoid(np.abs(controller / difference) ** 2, self._angle) / math.pi
         # What remains of a slow tail has one sign, and the error's integral is 1/ki.
         tail = abs(1 / ki - error.sum() * self._step)

@@ -29,7 +29,7 @@ class Evidence:
     only through the disturbance model, which is itself an assumption.
 
     `step` is the size of the test's moves, and `objection` says why no gains should be drawn from
-    the test, if that is so.
+    the test, if that is so. `better_test` says how to run one that shows more.
     """
 
     models: tuple[Model, ...]
@@ -37,6 +37,7 @@ class Evidence:
     noise: float
     step: float
     objection: str | None = None
+    better_test: str = ""
 
 
 def _lookalikes(found: Selection) -> list[Candidate]:
@@ -52,6 +53,7 @@ def _lookalikes(found: Selection) -> list[Candidate]:
         if error <= _LOOKS_AS_GOOD * min(errors)
         and model.linear[0] * found.best.linear[0] > 0
         and prior.is_credible(data, model)
+        and prior.second_lag(model) <= prior.longest_second_lag(data, found.best)
     ]
 
 

@@ -18,7 +18,7 @@ from ._estimate import balance, estimate
 from ._evidence import Evidence, evidence
 from ._feedback import is_closed_loop
 from ._log import Log
-from ._objections import objection
+from ._objections import next_test, objection
 from ._regression import explained
 from ._selection import KINDS
 from ._study import study
@@ -175,7 +175,7 @@ def fit(
     rest = (data.output - predicted)[good]
     support, closed = evidence(result), is_closed_loop(log, good, data.is_stepped)
     reason = objection(result, support, found.parameters["gain"], closed)
-    support = replace(support, objection=reason)
+    support = replace(support, objection=reason, better_test=next_test(result, support, True))
     return Fit(
         _plant(found.model.form.kind, found.parameters),
         found.model.form.kind,

@@ -63,7 +63,8 @@ def _rounded_up(value: float) -> float:
     return math.ceil(value / unit - 1e-9) * unit
 
 
-def _next_test(study: Study, evidence: Evidence, believed: bool) -> str:
+def next_test(study: Study, evidence: Evidence, believed: bool) -> str:
+    """`believed` says that the model may be trusted for the size and the length of the test."""
     found, data = study.found, study.found.data
     disturbance = max(found.misfit, evidence.noise)
     response = np.ptp(_response(data, found.best)) if believed else disturbance
@@ -113,4 +114,4 @@ def objection(study: Study, evidence: Evidence, gain: float, closed_loop: bool) 
         reason = f"the plausible models differ in gain by more than {_WIDEST:g} times"
     else:
         return None
-    return f"{reason}. {_next_test(study, evidence, believed)}"
+    return f"{reason}. {next_test(study, evidence, believed)}"

@@ -96,7 +96,9 @@ def region(found: Selection, radius: float) -> list[Candidate]:
             behind -= prior.PARAMETER * max(model.form.lags - best.form.lags, 0)
         if behind < 0.9 * radius**2:
             regions.append((model, math.sqrt(radius**2 - max(behind, 0.0))))
-    return [each for pair in regions[:_MOST_REGIONS] for each in outline(found.regression, *pair)]
+    outlines = (outline(found.regression, *pair) for pair in regions[:_MOST_REGIONS])
+    longest = prior.longest_second_lag(data, best)
+    return [model for each in outlines for model in each if prior.second_lag(model) <= longest]
 
 
 def log_response(model: Model, omega: Array) -> Array:

@@ -66,6 +66,18 @@ def has_credible_zero(data: Data, model: Candidate) -> bool:
     return not model.form.zero or abs(model.linear[1]) < abs(model.linear[0]) * data.reach / 3
 
 
+def second_lag(model: Candidate) -> float:
+    """The lag beside the integrator or the longest lag. For a resonance, half its decay time."""
+    return float(model.shape[-1]) if model.form.lags + model.form.integrates == 2 else 0.0
+
+
+def longest_second_lag(data: Data, best: Candidate) -> float:
+    """A second lag as slow as the test makes a double integrator, or a resonance that has yet to
+    swing back. Both can imitate a ramp under a load, but few processes are like that. So they
+    count only where the likeliest model is of that sort itself."""
+    return max(data.reach / 3, 4 * second_lag(best))
+
+
 def is_credible(data: Data, model: Candidate) -> bool:
     if not has_credible_zero(data, model):
         return False

@@ -30,7 +30,9 @@ USUAL_MS = 1.6
 # 1.6, that is 1.8 and 2.5. Holding every extreme to 1.6 would be timid on the likely plants.
 _PLAUSIBLE_SLACK, _LOOKALIKE_SLACK = 4 / 3, 2.5
 # A derivative is taken if it brings the load IAE down to this share of the PI's.
-_CLEARLY_PAYS = 0.85
+_CLEARLY_PAYS = 0.8
+# The user is told if doubt about the model multiplies the load IAE by more than this.
+_COSTLY_DOUBT = 2.5
 # The exact Ms may exceed the grid's by this factor before the search is tightened and run again.
 _GRID_ERROR, _ATTEMPTS = 1.002, 4
 _WEIGHTS = tuple(tenths / 10 for tenths in range(1, 11))
@@ -117,6 +119,22 @@ def _parameters(brief: Brief, pid: PID, worst_ms: float) -> dict[str, float]:
     return found
 
 
+def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[str]:
+    """A warning if a better test would give much faster gains."""
+    if not process.fit:
+        return []
+    brief = process.brief
+    likeliest = Ensemble(brief.plants[:1], brief.sample_time, brief.crossovers)
+    sure = RobustSearch(brief, [Demand(likeliest, np.array([ms]))]).best(derivative=bool(pid.kd))
+    factor = float(likeliest.load_iae(likeliest.controller(pid))) / sure.load_iae
+    if factor < _COSTLY_DOUBT:
+        return []
+    return [
+        f"the test leaves so much doubt that these gains are slow: the load IAE is {factor:.0f} "
+        f"times what the likeliest model alone allows. {process.fit._support().better_test}"
+    ]
+
+
 def is_needed(process: Process) -> bool:
     """Whether the least load IAE within Ms, on the plant alone, would be no safe choice."""
     given = process.conditions
@@ -138,7 +156,7 @@ def design_for(process: Process, ms: float, controller: str | None = None) -> De
         process.plant,
         pid,
         pid_loop(process.plant, pid),
-        [*brief.notes, *process.doubts],
+        [*brief.notes, *_cost_of_doubt(process, pid, ms), *process.doubts],
         parameters=_parameters(brief, pid, worst_ms),
         _basis=Basis(process.fit, plausible),
     )
@@ -179,7 +197,7 @@ def recommend(
         The limit on the peak sensitivity of the likeliest model. On the other plausible models,
         Ms - 1 may be a third more: 1.8 for the limit 1.6.
     controller : {"pi", "pid", "ipd"}, optional
-        The default takes the derivative only if it lowers the load IAE by 15 %.
+        The default takes the derivative only if it lowers the load IAE by a fifth.
     limits : (low, high), optional
         The actuator's range. The default is 0 to 100, widened to hold a log's input.
     noise : float, optional
