@@ -81,7 +81,9 @@ def row(name: str, outcomes: list[Outcome]) -> str:
 
 
 def report(outcomes: list[Outcome]) -> None:
-    print("| plants | tests | refused | unstable | usable | median Ms | worst Ms | IAE ratio | PID |")
+    print(
+        "| plants | tests | refused | unstable | usable | median Ms | worst Ms | IAE ratio | PID |"
+    )
     print("| --- " * 9 + "|")
     for family in FAMILIES:
         print(row(family, [each for each in outcomes if each.family == family]))

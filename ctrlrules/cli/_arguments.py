@@ -9,6 +9,7 @@ from .. import __version__
 
 _EXAMPLES = """examples:
   ctrlrules tune "exp(-3s)/(s(s+1))" --plot ipd.png
+  ctrlrules tune step.csv --plot step.png
   ctrlrules tune step.csv --rule simc --controller pi
   ctrlrules analyze "exp(-s)/(4s+1)" --pid 2.4,4,0.5
   ctrlrules fit step.csv --output temperature
@@ -74,7 +75,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     tune = _command(
-        commands, "tune", "tune a plant or a logged test by every rule and the optimiser"
+        commands, "tune", "recommend gains for a plant or a logged test, beside every rule"
     )
     add = tune.add_argument
     add("plant", metavar="PLANT_OR_LOG", help=f"{_PLANT}, or a file")
@@ -87,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--ms", type=float, help="the limit on Ms (default: 1.6); sets a rule's speed if it has one"
     )
-    add("--controller", metavar="TYPE", help="with one --rule: pi, pid, pd or ipd")
+    add("--controller", metavar="TYPE", help="pi, pid or ipd; with one --rule, pd too")
     add(
         "--option",
         action="append",
@@ -101,12 +102,27 @@ def _parser() -> argparse.ArgumentParser:
         metavar="R",
         help="derivative filter over td (default: 0.1; as published with one --rule)",
     )
-    add("--noise-gain", type=float, metavar="N", help="limit the optimiser's high-frequency gain")
+    add("--noise-gain", type=float, metavar="N", help="limit the controller's high-frequency gain")
     add(
         "--form",
         default="ideal",
         choices=["ideal", "series", "parallel", "band"],
         help="the form of the gains",
+    )
+    add = tune.add_argument_group("the real loop, for the recommendation").add_argument
+    add("--limits", metavar="LOW,HIGH", help="the actuator's range (default: 0,100)")
+    add("--noise", type=float, metavar="SD", help="the sensor's noise (default: from the log)")
+    add(
+        "--actuator-noise",
+        type=float,
+        metavar="SD",
+        help="how much that noise may move the controller's output",
+    )
+    add(
+        "--controller-sample-time",
+        type=float,
+        metavar="T",
+        help="how often the controller runs (default: as the log; for a plant, --sample-time too)",
     )
     _log_options(tune)
 

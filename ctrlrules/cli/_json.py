@@ -53,6 +53,7 @@ def fit(item: Fit) -> dict[str, Any]:
     log = _fields(item.log, "columns", "time_unit", "sample_time", "dropped", "notes")
     return {
         **_fields(item, "plant", "kind", "parameters", "intervals", "rms", "balance", "warnings"),
+        "noise": item.noise,
         "log": {**log, "rows": item.log.time.size},
     }
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..analysis._stability import is_stable
+from ..loops._loop import Loop
 from ..simulation._channel import Channel
 from ..simulation._simulate import Simulation
 from ..systems import _checks as check
@@ -108,6 +109,17 @@ def draw_responses(
             xlabel="Time", ylabel="Control signal u" + "\n(impulses left out)" * impulses
         )
     return lines
+
+
+def draw_spread(panels: list[Axes], loops: list[Loop], color: str) -> Any:
+    """Shade the range of these loops' responses behind `draw_responses`; return one shading."""
+    for panel, name, source in zip(panels, "yyuu", "rdrd", strict=True):
+        times = np.linspace(*panel.get_xlim(), _POINTS)
+        values = [Channel(loop[name, source]._exact).step(times[-1])(times) for loop in loops]
+        band = panel.fill_between(
+            times, np.min(values, 0), np.max(values, 0), color=color, alpha=0.2, linewidth=0
+        )
+    return band
 
 
 def response_plot(

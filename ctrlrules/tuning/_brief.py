@@ -13,6 +13,7 @@ from ..analysis import _axis as axis
 from ..analysis._stability import count_all
 from ..identification._fit import Fit
 from ..identification._model import Model
+from ..loops._pid import PID
 from ..simulation._discrete import check_limits
 from ..systems import _checks as check
 from ..systems._quasipolynomial import S
@@ -22,6 +23,7 @@ from ._ensemble import Ensemble
 # The standard deviation of u that noise may cause, as a share of the test's step, which the user
 # found the plant could take, and of the actuator's range. With no test, the range alone decides.
 _OF_STEP, _OF_RANGE, _OF_RANGE_UNTESTED = 0.08, 0.05, 0.02
+_CONTROLLERS = ("pi", "pid", "ipd")
 _PER_CENT = 100.0  # the range of most actuators
 # A plant that sets no limit to the gain is taken to be sampled this often in its longest lag.
 _SAMPLES_PER_LAG = 10
@@ -33,6 +35,7 @@ _BELOW_CORNERS = 30.0
 class Conditions:
     """What the user says of the real loop. None leaves it to the log, or unknown."""
 
+    controller: str | None = None
     span: float | None = None  # of the actuator
     noise: float | None = None
     sample_time: float | None = None
@@ -40,9 +43,10 @@ class Conditions:
     noise_gain: float | None = None
 
     @staticmethod
-    def checked(limits: Any, noise: Any, **positive: Any) -> Conditions:
+    def checked(controller: Any, limits: Any, noise: Any, **positive: Any) -> Conditions:
         low, high = check_limits(limits)
         return Conditions(
+            None if controller is None else check.keyword(controller, "controller", _CONTROLLERS),
             high - low if math.isfinite(high - low) else None,
             None if noise is None else check.non_negative(noise, "noise"),
             **{k: None if v is None else check.positive(v, k) for k, v in positive.items()},
@@ -88,6 +92,22 @@ class Brief:
     def ensemble(self) -> Ensemble:
         """Of `plants`, followed by `lookalikes`."""
         return Ensemble(self.plants + self.lookalikes, self.sample_time, self.crossovers)
+
+    def cautions(self, pid: PID) -> list[str]:
+        """The warnings for gains that were tuned without this brief."""
+        ensemble, controller = self.ensemble, self.ensemble.controller(pid)
+        stable = ensemble.distances(controller, bool(pid.ki), len(self.plants)).max(axis=-1) > 0
+        found = []
+        if not stable[0] and self.sample_time:
+            return [f"UNSTABLE when sampled every {self.sample_time:.3g}; do not use these gains"]
+        if not stable.all() and stable[0]:
+            found.append("unstable on some of the models that the test cannot rule out")
+        if ensemble.noise_amplification(controller) > self.most_amplification:
+            found.append(
+                "noisy: the sensor's noise would move the controller's output by more than "
+                f"{self.most_actuator_noise:.3g} (standard deviation)"
+            )
+        return found
 
 
 def of_fit(fit: Fit, given: Conditions) -> Brief:
@@ -135,7 +155,7 @@ def of_plant(plant: Ratio, given: Conditions) -> Brief:
             "nothing else limits the gain; give sample_time, or add the real plant's delay"
         )
     if given.noise and not (given.span or given.actuator_noise):
-        notes.append("the actuator's range was assumed to be 0 to 100; give limits if it is not")
+        notes.append("the actuator's range was assumed to be 0 to 100; if it is not, give limits")
     elif given.noise is None and (given.span or given.actuator_noise):
         notes.append("the actuator's movement from noise was not limited; give noise for that")
     return Brief(

@@ -1,21 +1,24 @@
 """Every rule and the optimiser on one plant, with a recommendation."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ..systems import _checks as check
 from ..systems._format import preformatted
 from . import _report
-from ._design import Design
+from ._brief import Conditions
+from ._design import RECOMMENDED, Design
 from ._optimize import optimize
 from ._process import Process
+from ._recommend import USUAL_MS, design_for
 from ._rule import Rule
 from ._tune import BY_NAME, NotApplicableError, apply, check_ms
 
 OPTIMISED = {"optimal-pid": "pid", "optimal-pi": "pi"}
-_MOST_PLOTTED = 6
+_MOST_PLOTTED, _BESIDE_SPREAD = 6, 3
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +36,9 @@ class Comparison(Sequence[Design]):
     _designs: tuple[Design, ...]
     ms: float | None
     skipped: Mapping[str, str]
+    # The answer of `recommend`, or why it has none, where that replaces the ranking.
+    _verdict: Design | str | None = None
+    _noise_gain: float | None = None
 
     def __len__(self) -> int:
         return len(self._designs)
@@ -42,23 +48,63 @@ class Comparison(Sequence[Design]):
             return self._designs[key]
         if key in self.skipped:
             raise ValueError(f"{key} was skipped: {self.skipped[key]}")
-        by_name = {design.rule: design for design in self._designs}
+        by_name = {design.rule: design for design in self._all}
         return by_name[check.choice(key, "rule", by_name)]
 
-    def _ranked(self) -> list[Design]:
-        within = [d for d in self._designs if d.margins.ms <= (self.ms or math.inf)]
-        return sorted((d for d in within if math.isfinite(d.load_iae)), key=lambda d: d.load_iae)
+    @property
+    def _all(self) -> tuple[Design, ...]:
+        """The sequence, and the recommended design even if it was not among the names asked for."""
+        if isinstance(self._verdict, Design) and self._verdict not in self._designs:
+            return (*self._designs, self._verdict)
+        return self._designs
+
+    def _is_eligible(self, design: Design) -> bool:
+        within = design.margins.ms <= (self.ms or math.inf) and math.isfinite(design.load_iae)
+        if not within or design._basis.cautioned:
+            return False
+        return self._noise_gain is None or design.noise_gain <= self._noise_gain * (1 + _ROUNDING)
+
+    def _best_first(self) -> list[Design]:
+        """The recommendation; those within the limits, by load IAE; the rest by Ms, unsafe last."""
+
+        def rank(design: Design) -> tuple[int, float]:
+            if design is self._verdict:
+                return 0, 0.0
+            if self._is_eligible(design):
+                return 1, design.load_iae
+            return (
+                2 + design._basis.cautioned,
+                design.margins.ms if design.margins.stable else math.inf,
+            )
+
+        return sorted(self._all, key=rank)
 
     @property
     def best(self) -> Design | None:
-        """The least load IAE among the stable designs within `ms`; None if there is none."""
-        return next(iter(self._ranked()), None)
+        """The recommended design; None if there is none.
+
+        For a `Fit` it is that of `recommend`. So it is for a plant whose sample time, noise or
+        actuator is given, or which sets no limit to the gain. Otherwise it has the least load IAE
+        among the stable designs within `ms` and `noise_gain`.
+        """
+        if self._verdict is not None:
+            return self._verdict if isinstance(self._verdict, Design) else None
+        return next(filter(self._is_eligible, self._best_first()), None)
 
     @property
     def recommendation(self) -> str:
         """One sentence on why `best` is best, or on why there is none."""
+        if isinstance(self._verdict, str):
+            return f"No recommendation: {self._verdict}."
+        if self._verdict is not None:
+            return (
+                f"Recommended: {self._verdict.controller!r}. Unlike the rules, it is made for "
+                "what is known of the model's doubt, the sample time and the sensor's noise."
+            )
         limit = f" with Ms <= {self.ms:g}" if self.ms else ""
-        if ranked := self._ranked():
+        if self._noise_gain:
+            limit += f" {'and' if limit else 'with'} a noise gain <= {self._noise_gain:g}"
+        if ranked := list(filter(self._is_eligible, self._best_first())):
             best, rules = ranked[0], [d for d in ranked[1:] if d.rule not in OPTIMISED]
             rival = (
                 f"; the next rule, {rules[0].rule}, has {rules[0].load_iae:.4g}" if rules else ""
@@ -70,14 +116,24 @@ class Comparison(Sequence[Design]):
         stable = [design for design in self._designs if design.margins.stable]
         if not stable:
             return "No recommendation: no design is stable on this plant."
+        if all(design._basis.cautioned for design in stable):
+            return "No recommendation: the warnings speak against every stable design."
         safest = min(stable, key=lambda design: design.margins.ms)
         return (
             f"No recommendation: no stable design{limit} rejects a load. The most robust is "
             f"{safest.rule}, with Ms {safest.margins.ms:.3g}; raise the limit to accept less."
         )
 
+    def _rows(self, form: str, time_unit: str | None, said: Collection[str] = ()) -> list[str]:
+        """The table, without the warnings that were `said` already, and the skipped rules."""
+        designs = self._best_first()
+        parts = [_report.table(designs, form, time_unit, said)] if designs else []
+        if self.skipped:
+            parts.append("\n".join(["Skipped", *_report.grouped(self.skipped.items())]))
+        return parts
+
     def table(self, form: str = "ideal", time_unit: str | None = None) -> str:
-        """Return the table as text, with the warnings, the skipped rules and the recommendation.
+        """Return the designs as text, best first, with the warnings and the recommendation.
 
         Parameters
         ----------
@@ -85,10 +141,7 @@ class Comparison(Sequence[Design]):
             As in `PID.gains`.
         """
         form = check.keyword(form, "form", _report.FORMS)
-        parts = [_report.table(self._designs, form, time_unit)] if self._designs else []
-        if self.skipped:
-            parts.append("\n".join(["Skipped", *_report.grouped(self.skipped.items())]))
-        return "\n\n".join([*parts, _report.wrap(self.recommendation)])
+        return "\n\n".join([*self._rows(form, time_unit), _report.wrap(self.recommendation)])
 
     def plot(self, figure: Any = None, rules: Iterable[str] | None = None) -> Any:
         """Draw set-point and load responses and Nyquist curves; return the figure.
@@ -98,13 +151,17 @@ class Comparison(Sequence[Design]):
         figure : matplotlib figure, optional
             Where to draw. The default is a new one.
         rules : list of str, optional
-            Which designs. The default is `best` and the first stable rules, six in all.
+            Which designs. The default is `best` and the first stable rules, six in all. Beside
+            the design of `recommend`, it is the two best safe ones.
         """
         from ..plots._overview import overview_plot
 
         if rules is not None:
             return overview_plot([self[name] for name in rules], self.ms, figure)
-        shown = sorted(self._designs, key=lambda d: (d is not self.best, not d.margins.stable))
+        if isinstance(self._verdict, Design):
+            safe = [design for design in self._best_first() if self._is_eligible(design)]
+            return overview_plot(safe[:_BESIDE_SPREAD] or [self._verdict], self.ms, figure)
+        shown = sorted(self._all, key=lambda d: (d is not self.best, not d.margins.stable))
         stable = [design for design in shown if design.margins.stable]
         return overview_plot((stable or shown)[:_MOST_PLOTTED], self.ms, figure)
 
@@ -130,6 +187,13 @@ def by_rule(
         )
 
 
+def _verdict(process: Process, ms: float | None) -> Design | str:
+    try:
+        return design_for(process, ms or USUAL_MS)
+    except ValueError as error:
+        return str(error)
+
+
 def compare(
     plant: Any,
     rules: Iterable[str] | None = None,
@@ -137,6 +201,11 @@ def compare(
     filter_ratio: float | None = 0.1,
     *,
     noise_gain: float | None = None,
+    controller: str | None = None,
+    limits: tuple[float | None, float | None] | None = None,
+    noise: float | None = None,
+    sample_time: float | None = None,
+    actuator_noise: float | None = None,
 ) -> Comparison:
     """Tune a plant by every rule and by the optimiser, and recommend one design.
 
@@ -144,15 +213,18 @@ def compare(
     ----------
     plant : system or Fit
     rules : list of str, optional
-        Names from `rules`, "optimal-pi" and "optimal-pid". The default is all. One that cannot
-        serve the plant is listed in the result's `skipped`, with the reason.
+        Names from `rules`, "optimal-pi", "optimal-pid" and "recommended". The default is all. One
+        that cannot serve the plant is listed in the result's `skipped`, with the reason.
     ms : float or None
         The limit on Ms for the optimiser and the recommendation. Rules with a speed parameter
         are solved for it. None leaves every rule at its default.
     filter_ratio : float or None
-        ``filter_time / td`` for every design. None leaves each rule as published.
+        ``filter_time / td`` for every design but that of `recommend`, which tunes its own. None
+        leaves each rule as published.
     noise_gain : float, optional
-        A further limit for the optimiser, which a plant with no delay may need.
+        A limit on the high-frequency gain, for the optimiser and the recommendation.
+    controller, limits, noise, sample_time, actuator_noise : optional
+        As in `recommend`, whose design is then the result's `best`.
 
     Examples
     --------
@@ -160,24 +232,38 @@ def compare(
     >>> table.best.rule, round(table["simc"].margins.ms, 3)
     ('optimal-pid', 1.6)
     """
-    known = [*BY_NAME, *OPTIMISED]
-    asked = known if rules is None else [rules] if isinstance(rules, str) else rules
+    known = [*BY_NAME, *OPTIMISED, RECOMMENDED]
+    asked = known[:-1] if rules is None else [rules] if isinstance(rules, str) else rules
     names = dict.fromkeys(check.keyword(str(name), "rule", known) for name in asked)
     ms = None if ms is None else check_ms(ms)
     filter_ratio = (
         None if filter_ratio is None else check.non_negative(filter_ratio, "filter_ratio")
     )
-    noise_gain = None if noise_gain is None else check.positive(noise_gain, "noise_gain")
-    process, designs, skipped = Process(plant), [], {}
+    conditions = Conditions.checked(
+        controller,
+        limits,
+        noise,
+        sample_time=sample_time,
+        actuator_noise=actuator_noise,
+        noise_gain=noise_gain,
+    )
+    process, designs, skipped = Process(plant, conditions, recommending=True), [], {}
+    verdict = _verdict(process, ms) if process.needs_brief or RECOMMENDED in names else None
+    if verdict and rules is None:
+        names[RECOMMENDED] = None
     for name in names:
         try:
-            if name in OPTIMISED:
+            if name == RECOMMENDED:
+                if not isinstance(verdict, Design):
+                    raise ValueError(verdict)
+                design = verdict
+            elif name in OPTIMISED:
                 design = optimize(
                     process,
                     OPTIMISED[name],
                     ms=ms,
                     filter_ratio=filter_ratio,
-                    noise_gain=noise_gain,
+                    noise_gain=conditions.noise_gain,
                 )
             else:
                 design = by_rule(
@@ -186,4 +272,5 @@ def compare(
             designs.append(design)
         except ValueError as error:
             skipped[name] = error.args[-1]
-    return Comparison(tuple(designs), ms, skipped)
+    binding = verdict if process.needs_brief else None
+    return Comparison(tuple(designs), ms, skipped, binding, conditions.noise_gain)

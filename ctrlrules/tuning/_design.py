@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from ..analysis import _axis as axis
 from ..analysis._margins import Margins, margins
 from ..identification._fit import Fit
 from ..loops._forms import FORMS
@@ -30,10 +31,14 @@ RECOMMENDED = "recommended"
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """The fit behind a design, and the plausible plants that it was made for, with the hold."""
+    """The fit behind a design, and the plausible plants that it was made for, with the hold.
+
+    `cautioned` says that the test or the hardware speaks against a design that ignored them.
+    """
 
     fit: Fit | None = None
     plausible: tuple[DelaySystem, ...] = ()
+    cautioned: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,12 +81,18 @@ class Design:
 
     @cached_property
     def noise_gain(self) -> float:
-        """The gain from the measurement to the controller's output at high frequency."""
-        path = self.loop["u", "n"]._exact if self.plant._exact.relative_degree else None
-        path = path or self.controller._exact
-        if path.relative_degree:
-            return 0.0 if path.relative_degree > 0 else math.inf
-        return abs(path.asymptote().gain)
+        """The gain from the measurement to the controller's output at high frequency.
+
+        If a filter makes that zero, it is the peak of that gain in the closed loop.
+        """
+        plain = self.compensator is None and not self.structure.endswith("DOB")
+        closed = self.loop["u", "n"]._exact.reduced()
+        path = self.controller._exact if plain else closed
+        if path.relative_degree <= 0:
+            return math.inf if path.relative_degree else abs(path.asymptote().gain)
+        curve = axis.Curve(closed)
+        low, high = curve.corners()
+        return math.exp(curve(curve.grid(low / 10, high * 10))[0].real.max())
 
     @cached_property
     def step_info(self) -> StepInfo:
@@ -213,8 +224,18 @@ def verdict(found: Margins, pid: PID) -> list[str]:
 
 
 def judge(
-    rule: str, plant: DelaySystem, pid: PID, loop: Loop, notes: Iterable[str], **rest: Any
+    rule: str,
+    plant: DelaySystem,
+    pid: PID,
+    loop: Loop,
+    notes: Iterable[str],
+    cautions: Sequence[str] = (),
+    basis: Basis | None = None,
+    **rest: Any,
 ) -> Design:
+    """`cautions` are further warnings, which only matter if the loop is stable."""
     found = margins(loop)
     structure = rest.pop("structure", None) or structure_of(pid)
-    return Design(rule, pid, structure, plant, loop, found, (*verdict(found, pid), *notes), **rest)
+    warnings = (*verdict(found, pid), *(cautions if found.stable else ()), *notes)
+    basis = replace(basis or Basis(), cautioned=bool(cautions))
+    return Design(rule, pid, structure, plant, loop, found, warnings, _basis=basis, **rest)

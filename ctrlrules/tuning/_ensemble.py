@@ -85,7 +85,9 @@ class Ensemble:
         derivative = pid.kd * s / (pid.filter_time * s + 1)
         return (pid.kp + pid.ki / s + derivative) / (pid.output_filter * s + 1)
 
-    def distances(self, controller: Array, integral: bool = True, count: int | None = None) -> Array:
+    def distances(
+        self, controller: Array, integral: bool = True, count: int | None = None
+    ) -> Array:
         """The least |1 + L| in each band, for each of the first `count` plants; 0 if unstable.
 
         The shape is (..., plants, bands). Stability is decided by the turns of 1 + L.

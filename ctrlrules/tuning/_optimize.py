@@ -12,7 +12,7 @@ from ..loops._structures import pid_loop
 from ..simulation._metrics import indices
 from ..systems import _checks as check
 from ..systems._checks import Array
-from ._design import Design, judge
+from ._design import Basis, Design, judge
 from ._problem import UPPER_LIMITS, Problem
 from ._process import Process
 from ._search import Search
@@ -226,7 +226,8 @@ def optimize(
         values["cost"] = math.prod(costs) ** (1 / len(costs))
     if "overshoot" in values:
         values["overshoot"] = max(problem.overshoot(pid), 0.0)
-    design = judge(name, processes[0].plant, pid, loop, notes, parameters=values)
+    cautions, basis = processes[0].cautions(pid), Basis(processes[0].fit)
+    design = judge(name, processes[0].plant, pid, loop, notes, cautions, basis, parameters=values)
     if not design.margins.stable:
         raise InfeasibleError(
             "the plant has an unstable pole that a zero hides from any controller"

@@ -9,9 +9,10 @@ from ..identification._fit import Fit
 from ..identification._model import FORMS, Model, is_self_regulating
 from ..identification._reduce import HalfRuleError, by_fit, half_rule
 from ..loops._loop import Loop
+from ..loops._pid import PID
 from ..systems._ratio import Ratio
 from ..systems._system import DelaySystem, SystemLike, as_system
-from ._brief import Brief, Conditions, of_fit, of_plant
+from ._brief import Brief, Conditions, of_fit, of_plant, sets_no_limit
 
 _CLASSES = {0: "stable", 1: "integrating", 2: "doubly integrating"}
 # Each survey that runs out of frequencies takes seconds. After a few, the plant is the cause.
@@ -19,9 +20,15 @@ _MOST_REFUSALS = 4
 
 
 class Process:
-    """A checked plant. Reductions are remembered, since many rules share them."""
+    """A checked plant. Reductions are remembered, since many rules share them.
 
-    def __init__(self, plant: Any, conditions: Conditions | None = None) -> None:
+    `recommending` says that designs stand beside a recommendation, and share its assumptions.
+    """
+
+    def __init__(
+        self, plant: Any, conditions: Conditions | None = None, recommending: bool = False
+    ) -> None:
+        self._recommending = recommending
         self.conditions = conditions or Conditions()
         self.fit = plant if isinstance(plant, Fit) else None
         self.notes: list[str] = []
@@ -54,6 +61,29 @@ class Process:
         except ValueError:
             pass
         return None
+
+    @property
+    def objection(self) -> str | None:
+        """Why the test behind the plant supports no gains, if that is so."""
+        reason = self.fit and self.fit._support().objection
+        return f"the test supports no gains: {reason}" if reason else None
+
+    @cached_property
+    def needs_brief(self) -> bool:
+        """Whether a limit on Ms, on this one continuous plant, leaves out what makes gains safe."""
+        if self.fit or self.conditions.describe_the_hardware:
+            return True
+        return self.conditions.noise_gain is None and sets_no_limit(self.ratio)
+
+    def cautions(self, pid: PID) -> list[str]:
+        """What the test or the stated hardware has against a plain PID."""
+        known = self.fit or self.conditions.describe_the_hardware or self._recommending
+        if not (known and self.needs_brief) or self.objection:
+            return []
+        try:
+            return self.brief.cautions(pid)
+        except ValueError:  # the recommendation says why this plant cannot be sampled
+            return []
 
     @cached_property
     def brief(self) -> Brief:

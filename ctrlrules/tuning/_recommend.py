@@ -13,10 +13,9 @@ from ..loops._pid import PID
 from ..loops._structures import pid_loop
 from ..simulation._march import WorkLimitError
 from ..simulation._sampled_margins import sampled_margins
-from ..systems import _checks as check
 from ..systems._ratio import Ratio
 from ..systems._system import DelaySystem
-from ._brief import Brief, Conditions, sets_no_limit
+from ._brief import Brief, Conditions
 from ._design import RECOMMENDED, Basis, Design, judge
 from ._ensemble import Ensemble
 from ._optimize import InfeasibleError
@@ -37,10 +36,6 @@ _COSTLY_DOUBT = 2.5
 _GRID_ERROR, _ATTEMPTS = 1.002, 4
 _WEIGHTS = tuple(tenths / 10 for tenths in range(1, 11))
 _SMALL_OVERSHOOT = 10.0  # per cent
-
-
-class UnsupportedError(ValueError):
-    """The test supports no gains."""
 
 
 def _exact_ms(plant: Ratio, pid: PID, sample_time: float | None) -> float:
@@ -77,7 +72,9 @@ def _solve(process: Process, ms: float, controller: str | None) -> tuple[PID, fl
     """The controller, and its exact worst Ms over the plausible plants."""
     brief = process.brief
     count = len(brief.plants)
-    slack = np.repeat([1, _PLAUSIBLE_SLACK, _LOOKALIKE_SLACK], [1, count - 1, len(brief.lookalikes)])
+    slack = np.repeat(
+        [1, _PLAUSIBLE_SLACK, _LOOKALIKE_SLACK], [1, count - 1, len(brief.lookalikes)]
+    )
     # The last check is of the continuous loop that `Design.margins` shows.
     checks = [(plant, brief.sample_time) for plant in brief.plants + brief.lookalikes]
     checks.append((process.ratio, None))
@@ -110,7 +107,7 @@ def _weighted(plant: Ratio, pid: PID) -> PID:
 
 
 def _parameters(brief: Brief, pid: PID, worst_ms: float) -> dict[str, float]:
-    found = {"worst_ms": worst_ms, "noise_gain": abs(pid.kp) * (1 + pid.td / (pid.filter_time or 1))}
+    found = {"worst_ms": worst_ms}
     if brief.sample_time:
         found["sample_time"] = brief.sample_time
     if brief.noise is not None:
@@ -135,18 +132,10 @@ def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[str]:
     ]
 
 
-def is_needed(process: Process) -> bool:
-    """Whether the least load IAE within Ms, on the plant alone, would be no safe choice."""
-    given = process.conditions
-    if process.fit or given.describe_the_hardware:
-        return True
-    return given.noise_gain is None and sets_no_limit(process.ratio)
-
-
-def design_for(process: Process, ms: float, controller: str | None = None) -> Design:
-    if process.fit and (objection := process.fit._support().objection):
-        raise UnsupportedError(f"the test supports no gains: {objection}")
-    brief = process.brief
+def design_for(process: Process, ms: float) -> Design:
+    if process.objection:
+        raise ValueError(process.objection)
+    brief, controller = process.brief, process.conditions.controller
     pid, worst_ms = _solve(process, ms, controller)
     pid = pid._with(b=0, c=0) if controller == "ipd" else _weighted(process.ratio, pid)
     hold = Ratio(1.0, (brief.sample_time or 0.0) / 2)
@@ -158,7 +147,7 @@ def design_for(process: Process, ms: float, controller: str | None = None) -> De
         pid_loop(process.plant, pid),
         [*brief.notes, *_cost_of_doubt(process, pid, ms), *process.doubts],
         parameters=_parameters(brief, pid, worst_ms),
-        _basis=Basis(process.fit, plausible),
+        basis=Basis(process.fit, plausible),
     )
     if not design.margins.stable:
         raise InfeasibleError(
@@ -214,8 +203,8 @@ def recommend(
     Returns
     -------
     Design
-        Its `parameters` hold the "worst_ms" over the plausible models and the "noise_gain", and
-        where they are known the "sample_time", the "noise" and the "actuator_noise".
+        Its `parameters` hold the "worst_ms" over the plausible models and, where they are
+        known, the "sample_time", the "noise" and the "actuator_noise".
 
     Raises
     ------
@@ -226,13 +215,16 @@ def recommend(
     --------
     >>> design = cr.recommend(cr.example_log())
     >>> print(design.structure, f"{design.controller.kc:.1f} {design.parameters['worst_ms']:.1f}")
-    PID 1.2 1.7
+    PID 1.1 1.6
     """
     ms = check_ms(ms)
-    if controller is not None:
-        controller = check.keyword(controller, "controller", ("pi", "pid", "ipd"))
     conditions = Conditions.checked(
-        limits, noise, sample_time=sample_time, actuator_noise=actuator_noise, noise_gain=noise_gain
+        controller,
+        limits,
+        noise,
+        sample_time=sample_time,
+        actuator_noise=actuator_noise,
+        noise_gain=noise_gain,
     )
     plant = fit(source) if _is_a_test(source) else source
-    return design_for(Process(plant, conditions), ms, controller)
+    return design_for(Process(plant, conditions), ms)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ..loops._forms import FORMS
@@ -32,15 +32,21 @@ def wrap(text: str) -> str:
     return textwrap.fill(text, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
 
 
-def grouped(remarks: Iterable[tuple[str, str]], everyone: int = 0) -> list[str]:
+def _subject(names: list[str], everyone: Sequence[str]) -> str:
+    others = [name for name in everyone if name not in names]
+    if everyone and not others and len(names) > 1:
+        return "all"
+    if 0 < 3 * len(others) < len(names):
+        return f"all but {', '.join(others)}"
+    return ", ".join(names)
+
+
+def grouped(remarks: Iterable[tuple[str, str]], everyone: Sequence[str] = ()) -> list[str]:
     """One paragraph for each distinct remark, after the rules that it is about."""
     rules: dict[str, list[str]] = {}
     for rule, remark in remarks:
         rules.setdefault(remark, []).append(rule)
-    return [
-        wrap(f"- {'all' if 1 < len(names) == everyone else ', '.join(names)}: {remark}")
-        for remark, names in rules.items()
-    ]
+    return [wrap(f"- {_subject(names, everyone)}: {remark}") for remark, names in rules.items()]
 
 
 def _caption(designs: Sequence[Design], form: str) -> str:
@@ -71,11 +77,16 @@ def _caption(designs: Sequence[Design], form: str) -> str:
     return text + " GM is a factor, PM is in degrees, overshoot is in %, and settling is to 2 %."
 
 
-def table(designs: Sequence[Design], form: str = "ideal", time_unit: str | None = None) -> str:
-    """The table, its caption, and the warnings below it."""
+def table(
+    designs: Sequence[Design],
+    form: str = "ideal",
+    time_unit: str | None = None,
+    said: Collection[str] = (),
+) -> str:
+    """The table, its caption, and below it the warnings that were not `said` already."""
     rows, remarks = [], []
     for design in designs:
-        remarks += [(design.rule, warning) for warning in design.warnings]
+        remarks += [(design.rule, warning) for warning in design.warnings if warning not in said]
         try:
             gains = list(design.controller.gains(form, time_unit).values())
         except ValueError as error:
@@ -114,7 +125,10 @@ def table(designs: Sequence[Design], form: str = "ideal", time_unit: str | None 
         )
         for row in cells
     ]
+    unsafe = [design._basis.cautioned for design in designs]
+    if any(unsafe):
+        lines.insert(2 + unsafe.index(True), "-- too noisy, or unstable on a plausible plant; see the warnings --")
     lines += ["", wrap(_caption(designs, form))]
     if remarks:
-        lines += ["", "Warnings", *grouped(remarks, len(designs))]
+        lines += ["", "Warnings", *grouped(remarks, [design.rule for design in designs])]
     return "\n".join(lines)

@@ -72,7 +72,7 @@ class RobustSearch:
         return PID(self._sign * kp, kp / ki, td, ratio * td)
 
     def _room(self, points: Array, count: int | None = None) -> Array:
-        """Along the last axis, the share that is left of each limit, on the first `count` plants."""
+        """Along the last axis, the share left of each limit, on the first `count` plants."""
         brief, rooms = self._brief, []
         for demand in self._demands[:count]:
             controller = self._controller(points, demand.ensemble.s)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ..identification._fit import Fit
 from ..loops._forms import FORMS
 from ..systems._format import as_text
+from ._problem import overshoot
 from ._report import WIDTH, number
 
 if TYPE_CHECKING:
@@ -43,6 +44,14 @@ def _gains(design: Design, form: str, time_unit: str | None) -> str:
     return ", ".join(shown)
 
 
+def _has_series_form(design: Design) -> bool:
+    try:
+        design.controller.gains("series")
+    except ValueError:
+        return False
+    return True
+
+
 def _form(design: Design, form: str) -> str:
     pid = design.controller
     law = FORMS[form] if pid.kd else _PI_LAWS.get(form, FORMS[form])
@@ -64,25 +73,32 @@ def _units(fit: Fit | None, form: str, time_unit: str | None) -> str:
 def _action(design: Design) -> str:
     if (design.controller.ki or design.controller.kp) > 0:
         return "reverse: the controller's output falls as the measurement rises"
-    return "direct: the controller's output rises with the measurement; enter the gain without its sign"
+    return "direct: its output rises with the measurement. Enter that or the minus sign, never both"
 
 
 def _margins(design: Design) -> str:
     found, worst = design.margins, design.parameters.get("worst_ms", 0.0)
     if not found.stable:
         return "UNSTABLE; do not use these gains"
-    text = f"Ms {found.ms:.2f}"
-    if worst > found.ms + 0.005:
-        where = "on any plausible model" if design._basis.plausible else "when sampled"
-        text += f" ({worst:.2f} at worst {where})"
-    return f"{text}, gain margin {found.gain_margin:.3g}, phase margin {found.phase_margin:.0f} deg"
+    text = (
+        f"Ms {found.ms:.2f}, gain margin {number(found.gain_margin, 3)}, "
+        f"phase margin {found.phase_margin:.0f} deg"
+    )
+    if design._basis.plausible:
+        return f"{text}; Ms {worst:.2f} on the worst plausible model"
+    return f"{text}; Ms {worst:.2f} when sampled" if worst > found.ms else text
 
 
 def _responses(design: Design, time_unit: str | None) -> str:
     shape, unit = design.step_info, f" {time_unit}" if time_unit else ""
+    text = f"set-point overshoot {shape.overshoot:.0f} %"
+    if design.structure in ("PI", "PID") and design.controller.b != 1 and shape.overshoot >= 0:
+        # Many controllers have no set-point weight.
+        unweighted = overshoot(design.plant._exact.reduced(), design.controller._with(b=1))
+        text += f" ({max(unweighted, 0):.0f} % if b is 1)"
     return (
-        f"a set-point step overshoots by {number(round(shape.overshoot, 0), 3)} % and settles in "
-        f"{number(shape.settling_time, 3)}{unit}; load IAE {number(design.load_iae, 3)}"
+        f"{text}, settling time {number(shape.settling_time, 3)}{unit}; "
+        f"load IAE {number(design.load_iae, 3)}"
     )
 
 
@@ -109,10 +125,13 @@ def _rests_on(design: Design, time_unit: str | None) -> list[str]:
 
 
 def summary(design: Design, form: str, time_unit: str | None) -> str:
-    fit = design._basis.fit
+    fit, asked = design._basis.fit, form
     time_unit = (fit and fit.log.time_unit) or time_unit
+    if form == "series" and not _has_series_form(design):
+        form = "ideal"
     rests_on = _rests_on(design, time_unit)
     rows = [
+        *([("NOTE", "this PID has no series form; ask for a PI")] if form != asked else []),
         ("form", _form(design, form)),
         ("units", _units(fit, form, time_unit)),
         ("action", _action(design)),

@@ -12,7 +12,7 @@ from ..loops._pid import PID
 from ..systems import _checks as check
 from ..systems._format import preformatted
 from ..systems._system import DelaySystem
-from ._design import Design, close, judge, structure_of
+from ._design import Basis, Design, close, judge, structure_of
 from ._process import Process
 from ._rule import Rule, Task
 from .rules import _CATALOGUE
@@ -130,6 +130,8 @@ def apply(
         pid,
         _loop(task, pid),
         task.warnings + process.notes,
+        process.cautions(pid) if task.compensator is None and not task.observer else [],
+        Basis(process.fit),
         structure=structure_of(pid) + "+DOB" * task.observer,
         parameters=task.parameters,
         model=_model(task),
@@ -200,7 +202,8 @@ def tune(
             )
         if found.speed in rule_options:
             raise ValueError(f"ms sets {found.speed}; give only one of them")
-    return apply(Process(plant), found, kind, filter_ratio, ms, rule_options)
+    process = plant if isinstance(plant, Process) else Process(plant)
+    return apply(process, found, kind, filter_ratio, ms, rule_options)
 
 
 class Catalogue(Sequence[Rule]):

@@ -1,0 +1,90 @@
+"""What several commands need: numbers in a flag, a fitted log, a figure's file, remedies."""
+
+import io
+import re
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import matplotlib.pyplot as plt
+
+from ..identification._fit import Fit, fit
+from ..identification._log import read_log
+from ..tuning import _report
+
+_FIGURE_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_ARGUMENTS = (
+    "sample_time|input_before|time_unit|noise_gain|decimal|sheet|input|output|time|limits"
+    "|(?<=ive )noise"
+)
+
+
+def with_flags(text: str) -> str:
+    """A remedy names a Python argument; here it is a flag."""
+    pattern = rf"\b([Gg]ive|with|or|and) ({_ARGUMENTS})\b(?=[,.=]| and (?:out|in)| for|$)=?"
+    text = re.sub(
+        pattern, lambda m: f"{m[1]} --{m[2].replace('_', '-')}{'=' * m[0].endswith('=')}", text
+    )
+    return text.replace("rules(plant)", "ctrlrules rules PLANT")
+
+
+def check_figure(name: str | None, source: str | None) -> None:
+    """Before any work is done, and so that a slip of the hand cannot overwrite data."""
+    if name is None:
+        return
+    path = Path(name)
+    if path.suffix.lower() not in _FIGURE_FORMATS:
+        raise ValueError(
+            f"--plot needs a name that ends in {', '.join(_FIGURE_FORMATS)}, not {name!r}"
+        )
+    if not path.parent.is_dir() or path.is_dir():
+        raise ValueError(f"cannot write {name!r}: its folder does not exist, or it is a folder")
+    if source and path.exists() and is_file(source) and path.samefile(source):
+        raise ValueError(f"--plot would overwrite the log {name!r}; choose another name")
+
+
+def save(draw: Callable[[], object], name: str | None) -> None:
+    if name is not None:
+        matplotlib.use("Agg")
+        draw()
+        image = io.BytesIO()  # an earlier figure stays whole if drawing fails
+        plt.gcf().savefig(image, format=Path(name).suffix[1:].lower(), dpi=110)
+        plt.close()
+        Path(name).write_bytes(image.getvalue())
+
+
+def is_file(text: str) -> bool:
+    try:
+        return Path(text).exists()
+    except (OSError, ValueError):
+        return False
+
+
+def numbers(text: str, option: str, example: str, blanks: tuple[Any, ...]) -> list[Any]:
+    parts = [part.strip() for part in text.split(",")]
+    try:
+        if len(parts) > len(blanks):
+            raise ValueError
+        parts += [""] * (len(blanks) - len(parts))
+        return [float(part) if part else blank for part, blank in zip(parts, blanks, strict=True)]
+    except ValueError:
+        raise ValueError(
+            f"{option} takes numbers with commas between, such as {example}, not {text.strip()!r}"
+        ) from None
+
+
+def fitted(name: str, options: Namespace) -> Fit:
+    columns = options.time, options.input, options.output, options.sample_time
+    log = read_log(
+        name, *columns, time_unit=options.time_unit, decimal=options.decimal, sheet=options.sheet
+    )
+    window = options.window and numbers(options.window, "--window", "100,400", (None, None))
+    return fit(log, options.model or "auto", options.input_before, window)
+
+
+def fit_text(found: Fit, warnings: bool = True) -> str:
+    lines = f"{found.log}\n{found}".splitlines()
+    shown = lines if warnings else lines[: len(lines) - len(found.warnings)]
+    return "\n".join(map(_report.wrap, shown))
