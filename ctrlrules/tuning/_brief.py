@@ -18,6 +18,7 @@ from ..simulation._discrete import check_limits
 from ..systems import _checks as check
 from ..systems._quasipolynomial import S
 from ..systems._ratio import Factors, Ratio
+from ._crossover import lowest_crossover
 from ._ensemble import Ensemble
 
 # The standard deviation of u that noise may cause, as a share of the test's step, which the user
@@ -27,8 +28,8 @@ _CONTROLLERS = ("pi", "pid", "ipd")
 _PER_CENT = 100.0  # the range of most actuators
 # A plant that sets no limit to the gain is taken to be sampled this often in its longest lag.
 _SAMPLES_PER_LAG = 10
-# No crossover lies further than this below the lowest corner, or below where noise would put it.
-_BELOW_CORNERS = 30.0
+# With no delay, the crossover is sought up to this multiple of the highest corner.
+_BEYOND_CORNERS = 30.0
 
 
 @dataclass(frozen=True)
@@ -78,15 +79,10 @@ class Brief:
     @cached_property
     def crossovers(self) -> tuple[float, float]:
         """The range in which a gain crossover can lie."""
-        curve = axis.Curve(self.plants[0])
         lag = self.plants[0].delay + (self.sample_time or 0.0)
-        high = 3 / lag if lag else _BELOW_CORNERS * curve.corners()[1]
-        low = min(high, *(axis.Curve(plant).corners()[0] for plant in self.plants))
-        most = min(self.most_amplification, self.most_noise_gain)
-        if math.isfinite(most):
-            omega = np.geomspace(low / 1e12, low, 100)
-            low = omega[curve(omega)[0].real + math.log(most) > 0].max(initial=0.0) or low
-        return low / _BELOW_CORNERS, high
+        high = 3 / lag if lag else _BEYOND_CORNERS * axis.Curve(self.plants[0]).corners()[1]
+        low = lowest_crossover(self.plants, min(self.most_amplification, self.most_noise_gain))
+        return min(low, high / _BEYOND_CORNERS), high
 
     @cached_property
     def ensemble(self) -> Ensemble:

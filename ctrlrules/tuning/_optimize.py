@@ -29,6 +29,10 @@ class InfeasibleError(ValueError):
     """No controller was found that meets the limits."""
 
 
+class UnboundedError(InfeasibleError):
+    """More gain is always better."""
+
+
 def _limits(ms: Any, **others: Any) -> dict[str, float]:
     limits = {} if ms is None or ms == math.inf else {"ms": check_ms(ms)}
     for name, value in others.items():
@@ -73,7 +77,7 @@ def _solve(problem: Problem) -> tuple[Array, dict[str, float]]:
     if inside:
         gains = min(map(search.polish, inside), key=lambda found: found[0])[1]
         if search.runs_away(gains):
-            raise InfeasibleError(
+            raise UnboundedError(
                 "the problem is unbounded: with no delay and so few lags, more gain is always "
                 "better. Give noise_gain, or add the delay that the real plant has"
             )
@@ -88,18 +92,23 @@ def _solve(problem: Problem) -> tuple[Array, dict[str, float]]:
 
 def _solve_with_or_without_derivative(problem: Problem) -> tuple[Problem, Array, dict[str, float]]:
     """However small td is, its filter multiplies the gain at high frequency. Where that gain
-    counts, td = 0 is a candidate of its own."""
-    biproper = any(not plant.relative_degree for plant in problem.plants)
-    if not (problem.derivative and ("noise_gain" in problem.limits or biproper)):
+    counts, td = 0 is a candidate of its own. So it is where the search with td finds nothing."""
+    if not problem.derivative:
         return problem, *_solve(problem)
+    biproper = any(not plant.relative_degree for plant in problem.plants)
+    gain_counts = "noise_gain" in problem.limits or biproper or problem.resonances.size
     found, refusals = [], []
-    for each in (replace(problem, derivative=False), problem):
+    for each in (problem, replace(problem, derivative=False)):
         try:
             found.append((each, *_solve(each)))
+        except UnboundedError:
+            raise
         except InfeasibleError as error:
             refusals.append(error)
+        if found and not gain_counts:
+            break
     if not found:
-        raise refusals[-1]
+        raise refusals[0]
     return min(found, key=lambda one: one[0].cost(one[1]) + _WORTH_DERIVATIVE * one[0].derivative)
 
 

@@ -17,11 +17,13 @@ from ..simulation._metrics import integrals
 from ..systems._checks import Array
 from ..systems._ratio import ONE, Ratio
 from ..systems._system import DelaySystem
+from ._crossover import lowest_crossover
 
 # The response is followed to this band, which leaves the cost smooth enough to differentiate.
 _BAND = 1e-6
 # A plant with no delay is searched up to this multiple of its fastest corner.
 _BEYOND_CORNERS = 1e3
+_LIGHT_DAMPING = 0.25
 UPPER_LIMITS = ("ms", "mt", "noise_gain", "overshoot")
 
 
@@ -62,15 +64,22 @@ class Problem:
     def crossovers(self) -> tuple[float, float]:
         """The range in which a gain crossover can lie."""
         curves = [axis.Curve(plant) for plant in self.plants]
-        lows, highs = zip(*(curve.corners() for curve in curves), strict=True)
         delay = max(plant.delay for plant in self.plants)
-        low, high = min(lows) / 30, 4 / delay if delay else max(highs) * _BEYOND_CORNERS
+        low = lowest_crossover(self.plants, self.limits.get("noise_gain", math.inf))
+        high = 4 / delay if delay else max(curve.corners()[1] for curve in curves) * _BEYOND_CORNERS
         if "noise_gain" in self.limits and not delay:
             omega = np.geomspace(low / 1e9, high * 1e9, 400)
             reach = omega[curves[0](omega)[0].real + math.log(self.limits["noise_gain"]) > 0]
             if reach.size and reach[-1] < omega[-1]:
-                low, high = min(low, reach[-1] / 100), max(high, reach[-1] * 100)
+                high = max(high, reach[-1] * 100)
         return low, high
+
+    @cached_property
+    def resonances(self) -> Array:
+        """The lightly damped poles above the real axis, of the first plant."""
+        factors = (factor for factor in self.plants[0].den if not factor.has_delay)
+        poles = np.concatenate([np.zeros(0), *(factor.term_roots[0] for factor in factors)])
+        return poles[np.abs(poles.real) < _LIGHT_DAMPING * poles.imag]
 
     def screens(self, density: int) -> list[Screen]:
         low, high = self.crossovers

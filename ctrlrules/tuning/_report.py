@@ -127,7 +127,10 @@ def table(
     ]
     unsafe = [design._basis.cautioned for design in designs]
     if any(unsafe):
-        lines.insert(2 + unsafe.index(True), "-- too noisy, or unstable on a plausible plant; see the warnings --")
+        lines.insert(
+            2 + unsafe.index(True),
+            "-- too noisy, or unstable on a plausible plant; see the warnings --",
+        )
     lines += ["", wrap(_caption(designs, form))]
     if remarks:
         lines += ["", "Warnings", *grouped(remarks, [design.rule for design in designs])]

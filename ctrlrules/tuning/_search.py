@@ -22,6 +22,11 @@ _RINGING = 30.0
 _PENALTY = 20.0
 # Starts whose cost is within this factor of the best may lie in a better basin.
 _RIVAL = 1.25
+# Beside a resonance there are many basins, and a coarse grid says little about their depth.
+_RESONANT_RIVAL, _RESONANT_STARTS = 1.6, 3
+# kp stays above this share of the integral term, at the crossover or at a resonance above it, so
+# that there is an ideal form.
+_LEAST_PROPORTIONAL = 1e-3
 
 
 class Search:
@@ -33,17 +38,30 @@ class Search:
         self._costs: dict[bytes, float] = {}
         self._loads: dict[bytes, tuple[bool, dict[str, Array]]] = {}
 
+    def _notches(self) -> list[Array]:
+        """Shapes (1, ki/kp, td) whose zeros lie at or near a resonance."""
+        problem = self._problem
+        found = []
+        for pole in problem.resonances if problem.integral and problem.derivative else ():
+            for damping in np.geomspace(max(-pole.real / abs(pole), 1e-3), 0.5, 5):
+                found.append(np.array([1, abs(pole) / 2 / damping, 1 / (2 * damping * abs(pole))]))
+        return found
+
     def _grid(self, fineness: int) -> Array:
         """Rows of (kp, ki, td) that put |L| near 1 at some frequency, in many shapes."""
         problem, screen = self._problem, self._screens[0]
         low, high = problem.crossovers
         omega = np.geomspace(low, high, fineness * math.ceil(4 * math.log10(high / low)) + 1)
         integral = np.geomspace(0.02, 20, 7 * fineness) if problem.integral else np.zeros(1)
+        if problem.integral and problem.resonances.size:
+            integral = np.append(integral, [60, 1 / _LEAST_PROPORTIONAL])
         lead = np.append(0, np.geomspace(0.12, 4, 6 * fineness) if problem.derivative else [])
         w, i, d = (part.ravel() for part in np.meshgrid(omega, integral, lead, indexing="ij"))
         shapes = np.stack([np.ones(w.size), i * w, d / w], axis=1)
+        for notch in self._notches():
+            shapes, w = np.vstack([shapes, np.tile(notch, (omega.size, 1))]), np.append(w, omega)
         size = np.abs(screen.controller(shapes, problem.filter_ratio, w[:, None])[:, 0])
-        size *= np.repeat(np.exp(screen.curve(omega)[0].real), w.size // omega.size)
+        size *= np.exp(screen.curve(omega)[0].real)[np.searchsorted(omega, w)]
         shapes[:, :2] /= size[:, None]
         if not problem.integral:  # such a loop need not cross 1 at all
             shapes = np.concatenate([shapes * [share, 1, 1] for share in (1, 0.5, 0.2)])
@@ -78,7 +96,10 @@ class Search:
                 break
         if not (worst <= 1).any():
             return [gains[index] for index in np.argsort(worst)[:3] if np.isfinite(worst[index])]
-        order = np.argsort(np.where(worst <= 1, guess, np.inf))[: min(8, (worst <= 1).sum())]
+        order = np.argsort(np.where(worst <= 1, guess, np.inf))[: (worst <= 1).sum()]
+        if self._problem.resonances.size:
+            return self._of_many_shapes(gains[order])
+        order = order[:8]
         costs = np.array([self._cost(gains[index]) for index in order])
         ranked = [
             gains[index]
@@ -89,6 +110,16 @@ class Search:
             g for g, shape in zip(ranked, shapes, strict=True) if abs(shape - shapes[0]) > 1.5
         ]
         return [ranked[0], *rivals[:1]]
+
+    def _of_many_shapes(self, ranked: Array) -> list[Array]:
+        """The cheapest few of the rows that are the best guess for their ti and their td."""
+        kp, ki, td = ranked.T
+        frequency = abs(self._problem.resonances[0])
+        shapes = np.log([np.maximum(ki / kp / frequency, 1e-9), np.maximum(td * frequency, 0.1)])
+        firsts = np.sort(np.unique(np.round(shapes / 1.5), axis=1, return_index=True)[1])
+        tried = sorted(ranked[firsts[: 5 * _RESONANT_STARTS]], key=self._cost)
+        limit = self._cost(tried[0]) + math.log(_RESONANT_RIVAL)
+        return [start for start in tried[:_RESONANT_STARTS] if self._cost(start) <= limit]
 
     def _state(self, gains: Array) -> tuple[bool, dict[str, Array]]:
         """Whether every loop is stable enough to simulate, and the estimated loads."""
@@ -131,16 +162,22 @@ class Search:
         free = [0] + [1] * problem.integral + [2] * problem.derivative
         screen = self._screens[0]
         closed = np.abs(1 + screen.loop(screen.controller(start, problem.filter_ratio)))
-        unit = start[2] + 0.2 / screen.omega[np.argmax(closed < 1.01 * max(closed.min(), 1))]
+        crossover = screen.omega[np.argmax(closed < 1.01 * max(closed.min(), 1))]
+        # kp and td move by steps that stay finite as they near zero, which a logarithm's do not.
+        integral = start[1] / np.abs(problem.resonances).max(initial=crossover)
+        kp_unit, td_unit = start[0] + 0.03 * integral, start[2] + 0.2 / crossover
+        offset, least_kp = kp_unit - start[0], min(start[0], _LEAST_PROPORTIONAL * integral)
 
         def gains_of(x: Array) -> Array:
             move = np.zeros(3)
             move[free] = x[: len(free)]
-            td = start[2] + unit * move[2]  # at its bound, rounding must not leave a trace of it
-            return np.append(start[:2] * np.exp(move[:2]), td if td > 1e-9 * unit else 0.0)
+            kp = max(kp_unit * math.exp(move[0]) - offset, least_kp / 2)
+            td = start[2] + td_unit * move[2]  # at its bound, rounding must not leave a trace of it
+            return np.array([kp, start[1] * math.exp(move[1]), td if td > 1e-9 * td_unit else 0.0])
 
-        lows = np.array([-_TRUST, -_TRUST, -min(_TRUST, start[2] / unit)])[free]
-        return gains_of, [(low, _TRUST) for low in lows]
+        least_move = math.log((least_kp + offset) / kp_unit) if integral else -_TRUST
+        lowest = [least_move, -_TRUST, -start[2] / td_unit]
+        return gains_of, [(max(lowest[index], -_TRUST), _TRUST) for index in free]
 
     def feasible(self, gains: Array) -> Array:
         """A controller near `gains` that meets the limits, or else comes closest."""

@@ -155,3 +155,41 @@ def test_pd_on_a_lag_minimises_the_offset():
     design = cr.optimize(LAG, "pd")
     assert "offset" in design.warnings[0] and design.margins.ms <= 1.6
     assert design.controller.kc > cr.optimize(LAG).controller.kc
+
+
+def load_iae_if_within(plant, pid, ms=1.6):
+    loop = cr.pid_loop(plant, pid)
+    found = cr.margins(loop)
+    return cr.indices(loop["e", "d"]).iae if found.stable and found.ms <= ms else np.inf
+
+
+@pytest.mark.parametrize(
+    ("plant", "controller", "rival"),
+    [
+        ("4exp(-10s)/((s^2+0.02s+4)(s+1))", "pi", cr.PID(0.001, 0.025)),
+        ("49exp(-2s)/((s^2+0.14s+49)(3s+1))", "pid", cr.PID(0.285, 1.35)),
+        ("9exp(-0.3s)/((s^2+0.12s+9)(s+1))", "pi", cr.PID.from_parallel(0, 0.565)),
+        ("-9exp(-30s)/((10000s^2+12s+9)(100s+1))", "pi", cr.PID.from_parallel(0, -0.00565)),
+    ],
+)
+def test_a_lightly_damped_plant_gets_gains_as_good_as_a_known_rival(plant, controller, rival):
+    design = cr.optimize(cr.parse(plant), controller)
+    assert design.margins.ms <= 1.6
+    assert design.load_iae <= 1.001 * load_iae_if_within(design.plant, rival) < np.inf
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_integral_controller_beats_the_optimal_pi_on_a_resonance(seed):
+    rng = np.random.default_rng(seed)
+    w, damping, delay = rng.uniform([1, 0.01, 0.2], [6, 0.05, 3])
+    plant = cr.tf([w**2], np.polymul([1, 2 * damping * w, w**2], [0.5, 1]), delay)
+    rivals = [cr.PID.from_parallel(0, ki) for ki in np.geomspace(0.005, 1, 12)]
+    best = min(load_iae_if_within(plant, rival) for rival in rivals)
+    assert cr.optimize(plant, "pi").load_iae <= 1.001 * best < np.inf
+
+
+def test_an_ideal_derivative_may_cancel_a_resonance():
+    # The zeros of 0.3 (s^2 + 0.1 s + 1)/s leave the loop 0.3 exp(-s)/(s (0.5 s + 1)).
+    plant, notch = cr.parse("exp(-s)/((s^2+0.1s+1)(0.5s+1))"), cr.PID.from_parallel(0.03, 0.3, 0.3)
+    design = cr.optimize(plant, filter_ratio=0)
+    assert design.load_iae <= load_iae_if_within(plant, notch) < np.inf
