@@ -11,12 +11,14 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 import ctrlrules as cr
 
 from ._bump_tests import FAMILIES, Judge, bump_test
+from ._intervals import FAULTS, faulty_log
 
 USABLE_MS = 2.0
 QUIET = 0.1  # the standard deviation of u from noise, as a share of the test's step
@@ -93,6 +95,21 @@ def report(outcomes: list[Outcome]) -> None:
     print("Not usable, by seed:", *(each.seed for each in outcomes if not each.usable))
 
 
+def covered(fault: str, seed: int) -> list[bool]:
+    """For the gain, the lag and the delay: whether its 95 % interval holds the truth."""
+    log, truth = faulty_log(fault, seed)
+    intervals = cr.fit(log, "fopdt").intervals
+    return [intervals[name][0] <= value <= intervals[name][1] for name, value in truth.items()]
+
+
+def report_intervals(pool: ProcessPoolExecutor, seeds: range) -> None:
+    print(f"\n| {len(seeds)} logs with | gain | lag | delay |")
+    print("| --- " * 4 + "|")
+    for fault in FAULTS:
+        shares = np.mean(list(pool.map(partial(covered, fault), seeds)), axis=0)
+        print(f"| {fault} | {' | '.join(f'{100 * share:.0f} %' for share in shares)} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--tests", type=int, default=300, help="how many bump tests")
@@ -100,6 +117,7 @@ def main() -> None:
     options = parser.parse_args()
     with ProcessPoolExecutor() as pool:
         report(list(pool.map(outcome, range(options.first, options.first + options.tests))))
+        report_intervals(pool, range(options.first, options.first + options.tests // 3))
 
 
 if __name__ == "__main__":
