@@ -15,8 +15,9 @@ from ._selection import Selection, closest, residual, settle
 
 # An input that turns this often averages a load out, unless the load is a large part of the output.
 _TURNS_TO_AVERAGE, _LARGE_LOAD = 2, 0.2
-# The spectrum at the low frequencies, which set the intervals, rests on few values.
-_MOST_FREEDOM = 30
+# The spectrum at the low frequencies, which set the intervals, rests on few values. Under a load,
+# which raises it there by this factor or more, it rests on very few.
+_MOST_FREEDOM, _FREEDOM_UNDER_LOAD, _LOAD_SHOWS = 30, 5, 5.0
 # A lag under this share of a sample is not worth reporting.
 _NO_LAG = 0.02
 
@@ -55,6 +56,14 @@ def closest_with_allowances(data: Data, model: Candidate) -> Candidate:
     return best if prior.is_credible(data, best) else model
 
 
+def _radius(found: Selection, model: Candidate) -> float:
+    """The half width of a 95 % interval, in standard errors, by Student's t."""
+    spectrum = np.atleast_1d(found.regression.variances)
+    most = _FREEDOM_UNDER_LOAD if spectrum[0] > _LOAD_SHOWS * spectrum[-1] else _MOST_FREEDOM
+    freedom = found.data.time.size - model.shape.size - model.linear.size - 1
+    return float(stats.t.ppf(0.975, np.clip(freedom, 1, most)))
+
+
 def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float) -> Estimate:
     """The simplest of `kinds` that the data supports. `gain_error` comes from a noisy input.
 
@@ -76,8 +85,7 @@ def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float) -> Est
         return estimate(found, (simpler,), gain_error)
     if wrong_form:  # its misfit counts as a disturbance
         own = settle(replace(own, misfit=float(residual(data, model).std())))
-    freedom = np.clip(data.time.size - model.shape.size - model.linear.size - 1, 1, _MOST_FREEDOM)
-    radius, underdamped = float(stats.t.ppf(0.975, freedom)), _is_underdamped(model)
+    radius, underdamped = _radius(own, model), _is_underdamped(model)
     parameters, centre = _parameters(model, underdamped), _parameters(own.best, underdamped)
     around = [_parameters(each, underdamped) for each in region(own, radius)]
     intervals = {}

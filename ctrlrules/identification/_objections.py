@@ -6,12 +6,13 @@ import numpy as np
 
 from . import _feedback as feedback
 from . import _noise as noise
+from . import _prior as prior
 from . import _residuals as residuals
-from ._data import Data, prepare
+from ._data import prepare
 from ._evidence import Evidence
 from ._log import Log
 from ._plausible import frequencies_at, log_response
-from ._regression import Allow, Candidate, Form, columns
+from ._regression import Allow, Form
 from ._selection import from_best, residual, unweighted
 from ._starts import starts
 from ._study import Study
@@ -26,15 +27,10 @@ _CLEAR_RESPONSE = 15.0
 _ROWS_TO_TRY_SWAP = 2000
 
 
-def _response(data: Data, model: Candidate) -> np.ndarray:
-    rows = columns(data, model.form, Allow.NONE, model.shape, data.time)
-    return model.linear[: len(rows)] @ rows
-
-
 def strength(study: Study) -> tuple[float, float]:
     """The deviance that the response explains, and the slow misfit as a share of the response."""
     found, data = study.found, study.found.data
-    rest, response = residual(data, found.best), _response(data, found.best)
+    rest, response = residual(data, found.best), prior.response(data, found.best)
     without = min(noise.deviance(each, found.floor) for each in (data.output, rest + response))
     slow = min(residuals.slow_part(rest), found.misfit)
     return without - noise.deviance(rest, found.floor), slow / max(response.std(), 1e-300)
@@ -51,7 +47,7 @@ def _looks_swapped(study: Study) -> bool:
     forms = Form("sopdt"), Form("ifopdt")
     fits = [from_best(unweighted(data), form, Allow.NONE, starts(data, form)) for form in forms]
     backward = min(residual(data, model).std() for model in fits) / max(data.output.std(), 1e-300)
-    spread = _response(found.data, found.best).std()
+    spread = prior.response(found.data, found.best).std()
     return backward < 0.3 and (
         spread < 0.05 * log.output.std() or backward < found.misfit / spread / 2
     )
@@ -67,7 +63,7 @@ def next_test(study: Study, evidence: Evidence, believed: bool) -> str:
     """`believed` says that the model may be trusted for the size and the length of the test."""
     found, data = study.found, study.found.data
     disturbance = max(found.misfit, evidence.noise)
-    response = np.ptp(_response(data, found.best)) if believed else disturbance
+    response = np.ptp(prior.response(data, found.best)) if believed else disturbance
     factor = np.clip(_CLEAR_RESPONSE * disturbance / max(response, 1e-300), 1.0, 4.0)
     delay, lags = found.best.shape[0], found.best.shape[1:2].sum()
     seen = np.clip(2 * delay + 5 * lags, data.reach / (data.turns + 1), 3 * data.reach)

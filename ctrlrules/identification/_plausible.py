@@ -97,8 +97,13 @@ def region(found: Selection, radius: float) -> list[Candidate]:
         if behind < 0.9 * radius**2:
             regions.append((model, math.sqrt(radius**2 - max(behind, 0.0))))
     outlines = (outline(found.regression, *pair) for pair in regions[:_MOST_REGIONS])
-    longest = prior.longest_second_lag(data, best)
-    return [model for each in outlines for model in each if prior.second_lag(model) <= longest]
+    longest, most = prior.longest_second_lag(data, best), prior.most_unexplained(data, best)
+    return [
+        model
+        for each in outlines
+        for model in each
+        if prior.second_lag(model) <= longest and prior.unexplained(data, model) <= most
+    ]
 
 
 def log_response(model: Model, omega: Array) -> Array:

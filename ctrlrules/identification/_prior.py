@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ..systems._checks import Array
 from ._data import Data
 from ._regression import Allow, Candidate, columns
 
@@ -76,6 +77,23 @@ def longest_second_lag(data: Data, best: Candidate) -> float:
     swing back. Both can imitate a ramp under a load, but few processes are like that. So they
     count only where the likeliest model is of that sort itself."""
     return max(data.reach / 3, 4 * second_lag(best))
+
+
+def response(data: Data, model: Candidate) -> Array:
+    """The part of the model's output that the logged input causes."""
+    rows = columns(data, model.form, Allow.NONE, model.shape, data.time)
+    return model.linear[: len(rows)] @ rows
+
+
+def unexplained(data: Data, model: Candidate) -> float:
+    """The standard deviation of what the model leaves to the load and to its allowances."""
+    return float((data.output - response(data, model)).std())
+
+
+def most_unexplained(data: Data, best: Candidate) -> float:
+    """A smooth load could take the shape of any response. Where the likeliest model needs little
+    load, a rival may not explain the response away by one."""
+    return max(0.5 * float(data.output.std()), 2 * unexplained(data, best))
 
 
 def is_credible(data: Data, model: Candidate) -> bool:
