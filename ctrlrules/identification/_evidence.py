@@ -10,8 +10,8 @@ from ._data import Data
 from ._estimate import closest_with_allowances
 from ._model import Model
 from ._plausible import PLAUSIBLE, as_model, extremes, region
-from ._regression import Candidate, Form
-from ._selection import KINDS, Selection, residual
+from ._regression import Candidate
+from ._selection import Selection, residual
 from ._study import Study
 
 # A plain fit looks as good as the closest if its error is within this factor.
@@ -42,10 +42,8 @@ class Evidence:
 
 def _lookalikes(found: Selection) -> list[Candidate]:
     data = found.data
-    plain = [
-        closest_with_allowances(data, next(m for m in found.models if m.form == Form(kind)))
-        for kind in KINDS
-    ]
+    best_of_form = {model.form: model for model in reversed(found.models)}
+    plain = [closest_with_allowances(data, model) for model in best_of_form.values()]
     errors = [residual(data, model).std() for model in plain]
     return [
         model

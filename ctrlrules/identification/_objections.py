@@ -19,7 +19,7 @@ from ._study import Study
 
 # Rows of (deviance, share). A response is believed if it explains the output by this much deviance
 # better than a load alone does, and the slow misfit is under this share of it.
-_BELIEVED = ((0.0, 0.15), (15.0, 0.3), (30.0, 0.7))
+_BELIEVED = ((0.0, 0.15), (15.0, 0.22), (30.0, 0.35), (60.0, 0.7))
 # If the plausible gains near the crossover differ by more than this factor, any design is a guess.
 _WIDEST = 8.0
 # A good test's response is this many times the noise and the load.

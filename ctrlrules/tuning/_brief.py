@@ -23,7 +23,7 @@ from ._ensemble import Ensemble
 
 # The standard deviation of u that noise may cause, as a share of the test's step, which the user
 # found the plant could take, and of the actuator's range. With no test, the range alone decides.
-_OF_STEP, _OF_RANGE, _OF_RANGE_UNTESTED = 0.08, 0.05, 0.02
+_OF_STEP, _OF_RANGE, _OF_RANGE_UNTESTED = 0.07, 0.05, 0.02
 _CONTROLLERS = ("pi", "pid", "ipd")
 _PER_CENT = 100.0  # the range of most actuators
 # A plant that sets no limit to the gain is taken to be sampled this often in its longest lag.

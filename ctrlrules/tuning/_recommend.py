@@ -26,8 +26,8 @@ from ._tune import check_ms
 
 USUAL_MS = 1.6
 # Ms - 1 may be this many times its limit on a plausible model, and on a lookalike. For the limit
-# 1.6, that is 1.8 and 2.5. Holding every extreme to 1.6 would be timid on the likely plants.
-_PLAUSIBLE_SLACK, _LOOKALIKE_SLACK = 4 / 3, 2.5
+# 1.6, that is 1.8 and 2. Holding every extreme to 1.6 would be timid on the likely plants.
+_PLAUSIBLE_SLACK, _LOOKALIKE_SLACK = 4 / 3, 5 / 3
 # A derivative is taken if it brings the load IAE down to this share of the PI's.
 _CLEARLY_PAYS = 0.8
 # The user is told if doubt about the model multiplies the load IAE by more than this.
@@ -196,7 +196,7 @@ def recommend(
         nothing would then limit the gain; a warning says what was assumed.
     actuator_noise : float, optional
         The largest standard deviation of the controller's output that the noise may cause. The
-        default is 8 % of the test's step and at most 5 % of the range; for a plant, 2 % of it.
+        default is 7 % of the test's step and at most 5 % of the range; for a plant, 2 % of it.
     noise_gain : float, optional
         An upper limit on the controller's high-frequency gain, kc (1 + td/filter_time).
 
