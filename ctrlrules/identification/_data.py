@@ -32,8 +32,8 @@ class Data:
 
     @property
     def reach(self) -> float:
-        """The time from the first move of the input to the end."""
-        return float(self.time[-1] - self.input.times[0])
+        """The time from the first move of the input to the end, and at least one row."""
+        return max(float(self.time[-1] - self.input.times[0]), self.step)
 
     @cached_property
     def swing(self) -> float:

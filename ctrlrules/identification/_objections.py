@@ -20,6 +20,9 @@ from ._study import Study
 # Rows of (deviance, share). A response is believed if it explains the output by this much deviance
 # better than a load alone does, and the slow misfit is under this share of it.
 _BELIEVED = ((0.0, 0.15), (15.0, 0.22), (30.0, 0.35), (60.0, 0.7))
+_CLEARLY_EXPLAINED = 30.0
+# A response must show in this many rows, and span this many counts of a coarse sensor.
+_LEAST_ROWS, _LEAST_COUNTS = 10, 3.5
 # If the plausible gains near the crossover differ by more than this factor, any design is a guess.
 _WIDEST = 8.0
 # A good test's response is this many times the noise and the load.
@@ -75,6 +78,21 @@ def next_test(study: Study, evidence: Evidence, believed: bool) -> str:
     )
 
 
+def _too_little(study: Study) -> str | None:
+    """Why the log cannot show the shape of the response, however well a model matches it."""
+    data, best = study.found.data, study.found.best
+    rows = np.sum(study.data.time[~study.faults] > data.input.times[0] + best.shape[0])
+    if rows < _LEAST_ROWS:
+        return f"only {rows} row(s) show the response; log for longer, or more often"
+    count = residuals.resolution(study.log.output)
+    if (
+        np.ptp(prior.response(data, best)) < _LEAST_COUNTS * count
+        and study.found.misfit > count / 20
+    ):
+        return f"the response spans too few of the sensor's steps of {count:.3g}"
+    return None
+
+
 def _spread_of_gains(evidence: Evidence, step: float) -> float:
     omega = frequencies_at(evidence.models[0], np.radians([110.0]), step)
     return float(np.ptp([log_response(model, omega).real for model in evidence.models]))
@@ -98,12 +116,19 @@ def objection(study: Study, evidence: Evidence, gain: float, closed_loop: bool) 
             "fit may find the controller's inverse in place of the plant",
             False,
         )
-    elif explains <= _BELIEVED[-1][0] and not believed:
+    elif too_little := _too_little(study):
+        reason, believed = too_little, False
+    elif explains <= _CLEARLY_EXPLAINED and not believed:
         reason = "the output's response cannot be told from its noise and wander"
     elif not believed:
         reason = "the fit is poor: a load, or something that the models lack, rivals the response"
-    elif any(model.gain * gain <= 0 for model in evidence.models):
+    elif any(model.gain * evidence.models[0].gain <= 0 for model in evidence.models):
         reason = "the sign of the gain is in doubt"
+    elif evidence.models[0].gain * gain <= 0:
+        return (
+            "the sign of the gain is in doubt: this kind of model has the opposite sign to one "
+            "that fits better. Fit another kind, or log a plain step"
+        )
     elif study.nonlinearity and study.nonlinearity.gains[0] < -0.25:
         reason = "the gain changes sign within the test; stay on one side of that point"
     elif _spread_of_gains(evidence, study.data.step) > math.log(_WIDEST):

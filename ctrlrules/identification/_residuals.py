@@ -37,7 +37,8 @@ def dropouts(u: Array, y: Array) -> Array:
         if steps[away] * steps[back] < 0 and not (caused or bad[away]):
             bad[away + 1 : back + 1] = True
     if jumps.size and np.median(sizes):  # at either end, a live signal that is frozen
-        bad[: jumps[0] + 1] |= not sizes[: jumps[0]].any()
+        # A log with no noise is flat too, until it answers the input.
+        bad[: jumps[0] + 1] |= not (sizes[: jumps[0]].any() or (moves <= jumps[0]).any())
         bad[jumps[-1] + 1 :] |= not sizes[jumps[-1] + 1 :].any()
     return bad if bad.mean() < 0.3 else np.zeros_like(bad)
 
@@ -50,7 +51,7 @@ def faults(residual: Array, output: Array) -> Array:
     centred, steps = residual - np.median(residual), np.abs(np.diff(output))
     swing = np.subtract(*np.percentile(output - residual, [99, 1]))
     quantum = steps[steps > 0].min(initial=np.inf) if np.mean(steps == 0) > 0.2 else 0.0
-    floor = max(0.01 * swing, min(2.5 * quantum, 0.25 * swing))
+    floor = max(0.01 * swing, min(2.5 * quantum, 0.25 * swing), 1.5 * resolution(output))
     large = np.abs(centred) > max(5 * robust_spread(centred), floor)
     bad = np.zeros(residual.size, dtype=bool)
     # The jump must be in the output itself, and must not be one that the model follows.

@@ -123,6 +123,15 @@ def _with_inverse_response(shape: Array) -> list[Array]:
     return [np.append(share * shape[0], shape[1:]) for share in (1.0, 0.6, 0.3, 0.05)]
 
 
+def _with_lag_for_integrator(shape: Array, longest: float) -> list[Array]:
+    """An integrator and a zero can imitate a lag and a lead, even with the wrong sign."""
+    delay, lag = shape
+    return [
+        np.array([delay, slow + lag, slow * lag / (slow + lag)])
+        for slow in np.geomspace(longest / 100, longest, 5)
+    ]
+
+
 def _every_form(
     regression: Regression, allow: Allow, shapes: dict[str, list[Array]]
 ) -> list[Candidate]:
@@ -136,9 +145,11 @@ def _every_form(
         found += map(regression.refine, _distinct(regression, tried))
     none, *some = _with_second_lag(best("fopdt"))
     found += [from_best(regression, Form("sopdt"), allow, hints) for hints in ([none], some)]
-    for kind, parents in (("sopdt", [best("sopdt"), some[0]]), ("ifopdt", [best("ifopdt")])):
-        hints = [hint for shape in parents for hint in _with_inverse_response(shape)]
-        found.append(from_best(regression, Form(kind, zero=True), allow, hints))
+    hints = _with_inverse_response(best("ifopdt"))
+    found.append(from_best(regression, Form("ifopdt", zero=True), allow, hints))
+    hints = [*_with_inverse_response(best("sopdt")), *_with_inverse_response(some[0])]
+    hints += _with_lag_for_integrator(found[-1].shape, regression.data.reach)
+    found.append(from_best(regression, Form("sopdt", zero=True), allow, hints))
     return found
 
 

@@ -80,8 +80,9 @@ def _of_the_model(study: Study, found: Estimate, rest: np.ndarray, chosen: bool)
     low, high = found.intervals["gain"]
     settling = 0 if model.form.integrates else model.shape[0] + 2 * model.shape[1]
     if high - low > 0.5 * abs(gain) or (settling > data.reach and data.turns < 2):
+        longer = "for longer" if model.form.integrates else "until the output has settled"
         yield (
-            "the test is too short or too weak to tell the gain; log until the output has settled, "
+            f"the test is too short or too weak to tell the gain; log {longer}, "
             "or make a larger step"
         )
     elif (

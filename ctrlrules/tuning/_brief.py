@@ -24,6 +24,7 @@ from ._ensemble import Ensemble
 # The standard deviation of u that noise may cause, as a share of the test's step, which the user
 # found the plant could take, and of the actuator's range. With no test, the range alone decides.
 _OF_STEP, _OF_RANGE, _OF_RANGE_UNTESTED = 0.07, 0.05, 0.02
+_FAST = 5.0  # a lag of fewer rows than this
 _CONTROLLERS = ("pi", "pid", "ipd")
 _PER_CENT = 100.0  # the range of most actuators
 # A plant that sets no limit to the gain is taken to be sampled this often in its longest lag.
@@ -112,9 +113,13 @@ def of_fit(fit: Fit, given: Conditions) -> Brief:
     def plant(model: Model) -> Ratio:
         return replace(model, delay=fit._unresolved(model.delay)).ratio()
 
+    # Half a row of delay averages two samples, which hides a fast plant's gain at the highest
+    # frequency. So such a plant also counts without it.
+    fast = [m for m in support.models if not m.integrators and m.lag < _FAST * log.sample_time]
+    sooner = [model.ratio() for model in fast if fit._unresolved(model.delay) > model.delay]
     span = given.span or max(_PER_CENT, float(np.ptp(np.append(log.input, 0.0))))
     return Brief(
-        tuple(map(plant, support.models)),
+        (*map(plant, support.models), *sooner),
         tuple(map(plant, support.lookalikes)),
         given.sample_time or log.sample_time,
         support.noise if given.noise is None else given.noise,
