@@ -18,7 +18,7 @@ from ..simulation._discrete import check_limits
 from ..systems import _checks as check
 from ..systems._quasipolynomial import S
 from ..systems._ratio import Factors, Ratio
-from ._crossover import lowest_crossover
+from ._crossover import lowest_crossover, reach_of
 from ._ensemble import Ensemble
 
 # The standard deviation of u that noise may cause, as a share of the test's step, which the user
@@ -80,9 +80,11 @@ class Brief:
     @cached_property
     def crossovers(self) -> tuple[float, float]:
         """The range in which a gain crossover can lie."""
+        most = min(self.most_amplification, self.most_noise_gain)
         lag = self.plants[0].delay + (self.sample_time or 0.0)
-        high = 3 / lag if lag else _BEYOND_CORNERS * axis.Curve(self.plants[0]).corners()[1]
-        low = lowest_crossover(self.plants, min(self.most_amplification, self.most_noise_gain))
+        corner = axis.Curve(self.plants[0]).corners()[1]
+        high = 3 / lag if lag else _BEYOND_CORNERS * max(corner, reach_of(self.plants[0], most))
+        low = lowest_crossover(self.plants, most)
         return min(low, high / _BEYOND_CORNERS), high
 
     @cached_property
@@ -140,8 +142,8 @@ def _assumed_sample_time(plant: Ratio) -> float:
     constants = (model.lags or model.leads) if model else ()
     if not constants:
         raise ValueError(
-            "this plant has no delay and no lag to set a time scale, so more gain is always "
-            "better; give sample_time, or add the delay that the real plant has"
+            "this plant has no delay, so more gain is always better, and no time scale to assume "
+            "a sample time from; give sample_time, or add the delay that the real plant has"
         )
     unstable = [abs(lag) for lag in constants if lag.real < 0]
     return min([abs(constants[0]), *unstable]) / _SAMPLES_PER_LAG
@@ -149,7 +151,8 @@ def _assumed_sample_time(plant: Ratio) -> float:
 
 def of_plant(plant: Ratio, given: Conditions) -> Brief:
     sample_time, notes = given.sample_time, []
-    if sample_time is None and sets_no_limit(plant):
+    limited_by_noise = (given.noise or given.noise_gain) and plant.relative_degree
+    if sample_time is None and sets_no_limit(plant) and not limited_by_noise:
         sample_time = _assumed_sample_time(plant)
         notes.append(
             f"a sample time of {sample_time:.3g} was assumed, since with no delay and so few lags "

@@ -1,4 +1,4 @@
-"""How low a search for gains must look for the gain crossover."""
+"""Where a search for gains must look for the gain crossover."""
 
 import math
 from collections.abc import Sequence
@@ -31,11 +31,16 @@ def _under_resonance(plant: Ratio) -> float:
     return corner * math.exp(-peak / slope)
 
 
+def reach_of(plant: Ratio, most_gain: float) -> float:
+    """The highest crossover that a controller with at most this gain allows; 0 if there is none."""
+    curve = axis.Curve(plant)
+    low, high = curve.corners()
+    omega = np.geomspace(low / 1e12, high * 1e12, 400)
+    above = curve(omega)[0].real + math.log(most_gain) > 0
+    return 0.0 if above[-1] else float(omega[above].max(initial=0.0))
+
+
 def lowest_crossover(plants: Sequence[Ratio], most_gain: float = math.inf) -> float:
     """`most_gain` is a limit on the controller's gain, which may keep the loop slower still."""
     low = min(map(_under_resonance, plants))
-    if math.isfinite(most_gain):
-        omega = np.geomspace(low / 1e12, low, 100)
-        reached = axis.Curve(plants[0])(omega)[0].real + math.log(most_gain) > 0
-        low = omega[reached].max(initial=0.0) or low
-    return low / _MARGIN
+    return min(low, reach_of(plants[0], most_gain) or low) / _MARGIN

@@ -17,7 +17,7 @@ from ..simulation._metrics import integrals
 from ..systems._checks import Array
 from ..systems._ratio import ONE, Ratio
 from ..systems._system import DelaySystem
-from ._crossover import lowest_crossover
+from ._crossover import lowest_crossover, reach_of
 
 # The response is followed to this band, which leaves the cost smooth enough to differentiate.
 _BAND = 1e-6
@@ -63,16 +63,12 @@ class Problem:
     @cached_property
     def crossovers(self) -> tuple[float, float]:
         """The range in which a gain crossover can lie."""
-        curves = [axis.Curve(plant) for plant in self.plants]
-        delay = max(plant.delay for plant in self.plants)
-        low = lowest_crossover(self.plants, self.limits.get("noise_gain", math.inf))
-        high = 4 / delay if delay else max(curve.corners()[1] for curve in curves) * _BEYOND_CORNERS
-        if "noise_gain" in self.limits and not delay:
-            omega = np.geomspace(low / 1e9, high * 1e9, 400)
-            reach = omega[curves[0](omega)[0].real + math.log(self.limits["noise_gain"]) > 0]
-            if reach.size and reach[-1] < omega[-1]:
-                high = max(high, reach[-1] * 100)
-        return low, high
+        most = self.limits.get("noise_gain", math.inf)
+        low, delay = lowest_crossover(self.plants, most), max(p.delay for p in self.plants)
+        if delay:
+            return low, 4 / delay
+        fastest = max(axis.Curve(plant).corners()[1] for plant in self.plants)
+        return low, max(fastest * _BEYOND_CORNERS, 100 * reach_of(self.plants[0], most))
 
     @cached_property
     def resonances(self) -> Array:

@@ -42,7 +42,8 @@ class Process:
         self.ratio.require_causal()
         if self.ratio.gain == 0 or self.ratio.integrators < 0:
             raise ValueError(
-                "the plant's static gain is zero, so no controller can hold a set point; "
+                self.objection
+                or "the plant's static gain is zero, so no controller can hold a set point; "
                 "check its gain and its zeros at s = 0"
             )
         if self.ratio.relative_degree < 0:

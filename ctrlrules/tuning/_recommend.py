@@ -50,7 +50,7 @@ def _choose(search: RobustSearch, controller: str | None) -> Found:
         return pi
     pid = search.best(derivative=True)
     share = _CLEARLY_PAYS if controller is None else 1.0
-    return pid if pid.load_iae < share * pi.load_iae or not pi.meets_limits else pi
+    return pid if pid.load_iae < share * pi.load_iae or pid.excess < pi.excess else pi
 
 
 def _refusal(brief: Brief, controller: str | None, ms: float, reached: float) -> InfeasibleError:
@@ -84,7 +84,7 @@ def _solve(process: Process, ms: float, controller: str | None) -> tuple[PID, fl
         demands = Demand(brief.ensemble, aims[:-1]), Demand(continuous, aims[-1:])
         found = _choose(RobustSearch(brief, demands), controller)
         reached = np.array([_exact_ms(plant, found.pid, step) for plant, step in checks])
-        if not (found.meets_limits and np.isfinite(reached).all()):
+        if found.excess or not np.isfinite(reached).all():
             break
         if (reached <= limits).all():
             return found.pid, float(max(reached[:count].max(), reached[-1]))

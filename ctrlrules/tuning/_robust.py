@@ -25,6 +25,7 @@ _LEAD = np.geomspace(0.15, 2.5, 5)
 _FILTER = np.geomspace(*_FILTER_RATIOS, 3)
 _CROSSOVERS_PER_DECADE = 5
 _BATCH = 40
+_SHORT_DERIVATIVE = 0.4  # td/ti
 # A round of SLSQP moves each coordinate at most this far.
 _TRUST, _ROUNDS, _TOLERANCE = 0.8, 20, 1e-4
 # The search aims this share inside each limit, and accepts an answer that keeps half of that.
@@ -43,11 +44,11 @@ class Demand:
 
 @dataclass(frozen=True)
 class Found:
-    """The best controller within the limits. If there is none, the one that comes closest."""
+    """The best controller within the limits. If there is none, the one with the least `excess`."""
 
     pid: PID
     load_iae: float
-    meets_limits: bool
+    excess: float
 
 
 class RobustSearch:
@@ -109,9 +110,8 @@ class RobustSearch:
         points[:, :2] -= np.log(np.abs(loop))[:, None]
         return points
 
-    def _start(self, derivative: bool) -> Array:
-        """The cheapest point of the grid that meets the limits, or else the closest to them."""
-        points = self._grid(derivative)
+    def _start(self, points: Array) -> Array:
+        """The cheapest of these points that meets the limits, or else the closest to them."""
         parts = np.array_split(points, len(points) // (10 * _BATCH) + 1)
         room = np.concatenate([self._room(part, 1).min(axis=-1) for part in parts])
         if not (room > 0).any():
@@ -167,9 +167,18 @@ class RobustSearch:
                 break
         return point
 
-    def best(self, derivative: bool) -> Found:
-        point = self._feasible(self._start(derivative))
+    def _best_from(self, points: Array) -> Found:
+        point = self._feasible(self._start(points))
         if not self._meets(point):
-            return Found(self._pid(point), math.inf, False)
+            return Found(self._pid(point), math.inf, float(-self._room(point).min()))
         point = self._polished(point)
-        return Found(self._pid(point), math.exp(self._cost(point)), True)
+        return Found(self._pid(point), math.exp(self._cost(point)), 0.0)
+
+    def best(self, derivative: bool) -> Found:
+        """A short and a long derivative often lie in two basins, so each gets a start."""
+        points = self._grid(derivative)
+        if not derivative:
+            return self._best_from(points)
+        short = points[:, 2] + points[:, 1] - points[:, 0] < math.log(_SHORT_DERIVATIVE)
+        found = self._best_from(points[short]), self._best_from(points[~short])
+        return min(found, key=lambda each: (each.excess, each.load_iae))
