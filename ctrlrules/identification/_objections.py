@@ -35,7 +35,8 @@ def strength(study: Study) -> tuple[float, float]:
     found, data = study.found, study.found.data
     rest, response = residual(data, found.best), prior.response(data, found.best)
     without = min(noise.deviance(each, found.floor) for each in (data.output, rest + response))
-    slow = min(residuals.slow_part(rest), found.misfit)
+    # White noise has a slow part too: what is left of it in a mean over half the rows.
+    slow = max(min(residuals.slow_part(rest), found.misfit), rest.std() / math.sqrt(rest.size / 2))
     return without - noise.deviance(rest, found.floor), slow / max(response.std(), 1e-300)
 
 

@@ -2,6 +2,7 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import ctrlrules as cr
@@ -126,3 +127,35 @@ def test_the_optimiser_alone(run):
     options = "--rule", "optimal-pi", "--ms", "2.5", "--option", "gain-margin=4", "--json"
     (design,) = run("tune", "exp(-s)/(4s+1)", *options)["designs"]
     assert design["margins"]["gain_margin"] == pytest.approx(4, rel=1e-3)
+
+
+def test_tune_leads_with_the_answer_for_a_log(run):
+    text = run(
+        "tune", LOG, "--controller", "pi", "--limits", "0,4", "--rule", "simc", "--rule", "amigo"
+    )
+    answer = text.split("\n\n")[0]
+    design = cr.recommend(LOG, controller="pi", limits=(0, 4))
+    assert answer == f"Recommended: {design.summary()}" and len(answer.splitlines()) < 10
+    assert text.index("\nrecommended ") < text.index("\nsimc ") < text.index("\nmodel ")
+
+
+def test_the_recommendation_for_a_log_as_json(run):
+    found = run("tune", LOG, "--rule", "recommended", "--controller-sample-time", "10", "--json")
+    (design,) = found["designs"]
+    assert found["best"] == design["rule"] == "recommended"
+    assert design["parameters"]["sample_time"] == 10 and design["parameters"]["worst_ms"] <= 1.8
+    assert design["parameters"]["noise"] == found["fit"]["noise"]
+
+
+def test_a_log_that_supports_no_gains_prints_none(run, tmp_path):
+    rows = np.c_[np.arange(90), np.arange(90) > 10, np.random.default_rng(0).normal(size=90)]
+    np.savetxt("noise.csv", rows, "%g", ",", header="time,OP,PV")
+    text = run("tune", "noise.csv", "--plot", "noise.png")
+    assert text.startswith("No recommendation") and "step the input by" in " ".join(text.split())
+    assert " kc " not in text and (tmp_path / "noise.png").exists()
+
+
+def test_an_assumed_sample_time_names_its_flag(run):
+    arguments = "tune", "1/(s(s+1))", "--rule", "recommended"
+    assert "give --sample-time" in run(*arguments)
+    assert "runs every 0.5" in run(*arguments, "--sample-time", "0.5")

@@ -97,3 +97,18 @@ def test_bode_phase_with_a_delay_inside_a_sum():
     (line,) = cr.bode_plot(cr.parse("(0.5 + exp(-2s))/s"), omega)["phase"]
     expected = -np.pi / 2 - 2 * omega + np.angle(1 + 0.5 * np.exp(2j * omega))
     assert line.get_ydata() == pytest.approx(np.degrees(expected))
+
+
+def test_the_figure_for_a_log_shows_the_fit_and_the_spread():
+    found = cr.fit(cr.example_log())
+    design = cr.recommend(found)
+    figure = design.plot()
+    by_title = {ax.get_title(): ax for ax in figure.axes}
+    assert by_title["The test and its fit"].lines[1].get_ydata() == pytest.approx(found.predicted)
+    band = by_title["Load step"].collections[0].get_paths()[0].vertices
+    peaks = [
+        cr.step_response(design.loop_with(plant)["y", "d"], np.linspace(0, 100, 400)).outputs.max()
+        for plant in found.plants(None)[1:]
+    ]
+    assert band[:, 1].max() == pytest.approx(max(peaks), rel=1e-3)
+    assert max(peaks) > 1.02 * min(peaks)
