@@ -52,14 +52,18 @@ def _has_series_form(design: Design) -> bool:
     return True
 
 
-def _form(design: Design, form: str) -> str:
+def _form(design: Design, form: str, asked: str) -> str:
     pid = design.controller
     law = FORMS[form] if pid.kd else _PI_LAWS.get(form, FORMS[form])
     parts = ["the ideal form, with band = 100/kc" if form == "band" else f"{form}, {law}"]
+    if form != asked:
+        parts = [f"NOT {asked}, which cannot hold this PID, but {form}"]
+    if design.compensator is not None:
+        parts.append(f"times {as_text(design.compensator._exact, 4)}")
     if pid.b != 1:
         parts.append(f"set-point weight b = {pid.b:.2g}")
     if pid.kd and pid.c == 0:
-        parts.append("D on the measurement")
+        parts.append("D on PV alone")
     return "; ".join(parts)
 
 
@@ -131,8 +135,7 @@ def summary(design: Design, form: str, time_unit: str | None) -> str:
         form = "ideal"
     rests_on = _rests_on(design, time_unit)
     rows = [
-        *([("NOTE", "this PID has no series form; ask for a PI")] if form != asked else []),
-        ("form", _form(design, form)),
+        ("form", _form(design, form, asked)),
         ("units", _units(fit, form, time_unit)),
         ("action", _action(design)),
         ("margins", _margins(design)),

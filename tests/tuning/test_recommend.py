@@ -193,3 +193,9 @@ def test_the_summary_holds_what_one_needs_to_enter_the_gains():
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         cr.recommend(cr.parse("exp(-0.6s)/(s-1)"), **options)
+
+
+def test_gains_are_never_passed_off_as_a_form_that_cannot_hold_them():
+    design = cr.recommend(cr.parse("exp(-s)/(s^2+0.5s+1)"))
+    assert design.controller.ti < 4 * design.controller.td
+    assert "NOT series" in design.summary("series").splitlines()[1]
