@@ -18,6 +18,8 @@ _TURNS_TO_AVERAGE, _LARGE_LOAD = 2, 0.2
 # The spectrum at the low frequencies, which set the intervals, rests on few values. Under a load,
 # which raises it there by this factor or more, it rests on very few.
 _MOST_FREEDOM, _FREEDOM_UNDER_LOAD, _LOAD_SHOWS = 30, 5, 5.0
+# Feedback passes even a faint load to the input, where the fit cannot tell it from the test.
+_FREEDOM_IN_CLOSED_LOOP = 3
 # A lag under this share of a sample is not worth reporting.
 _NO_LAG = 0.02
 
@@ -56,16 +58,19 @@ def closest_with_allowances(data: Data, model: Candidate) -> Candidate:
     return best if prior.is_credible(data, best) else model
 
 
-def _radius(found: Selection, model: Candidate) -> float:
+def _radius(found: Selection, model: Candidate, closed: bool) -> float:
     """The half width of a 95 % interval, in standard errors, by Student's t."""
     spectrum = np.atleast_1d(found.regression.variances)
     most = _FREEDOM_UNDER_LOAD if spectrum[0] > _LOAD_SHOWS * spectrum[-1] else _MOST_FREEDOM
+    most = _FREEDOM_IN_CLOSED_LOOP if closed else most
     freedom = found.data.time.size - model.shape.size - model.linear.size - 1
     return float(stats.t.ppf(0.975, np.clip(freedom, 1, most)))
 
 
-def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float) -> Estimate:
-    """The simplest of `kinds` that the data supports. `gain_error` comes from a noisy input.
+def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float, closed: bool) -> Estimate:
+    """The simplest of `kinds` that the data supports.
+
+    `gain_error` comes from a noisy input, and `closed` says that a controller was running.
 
     Prediction errors suit a test with a load, but they stress the high frequencies, and so bend a
     model whose form is not quite the plant's. The output error is used instead where the form is
@@ -82,10 +87,10 @@ def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float) -> Est
             model = plain
     simpler = {"sopdt": "fopdt", "ifopdt": "ipdt"}.get(model.form.kind)
     if simpler in kinds and model.shape[-1] < _NO_LAG * data.step:
-        return estimate(found, (simpler,), gain_error)
+        return estimate(found, (simpler,), gain_error, closed)
     if wrong_form:  # its misfit counts as a disturbance
         own = settle(replace(own, misfit=float(residual(data, model).std())))
-    radius, underdamped = _radius(own, model), _is_underdamped(model)
+    radius, underdamped = _radius(own, model, closed), _is_underdamped(model)
     parameters, centre = _parameters(model, underdamped), _parameters(own.best, underdamped)
     around = [_parameters(each, underdamped) for each in region(own, radius)]
     intervals = {}

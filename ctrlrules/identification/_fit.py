@@ -169,11 +169,13 @@ def fit(
     log = windowed(as_log(log), window)
     result = study(log, input_before)
     data, good = result.data, ~result.faults
-    found = estimate(result.found, KINDS if model == "auto" else (model,), result.gain_error)
+    closed = is_closed_loop(log, good, data.is_stepped)
+    kinds = KINDS if model == "auto" else (model,)
+    found = estimate(result.found, kinds, result.gain_error, closed)
     predicted = explained(data, found.model, data.time)
     predicted += np.mean((data.output - predicted)[good])
     rest = (data.output - predicted)[good]
-    support, closed = evidence(result), is_closed_loop(log, good, data.is_stepped)
+    support = evidence(result)
     reason = objection(result, support, found.parameters["gain"], closed)
     support = replace(support, objection=reason, better_test=next_test(result, support, True))
     return Fit(
