@@ -10,7 +10,19 @@ import pytest
 import ctrlrules as cr
 from tests.support import ROOT
 
-LAYERS = ["systems", "loops", "analysis", "simulation", "identification", "tuning", "plots", "cli"]
+LAYERS = [
+    "_support",
+    "systems",
+    "loops",
+    "analysis",
+    "simulation",
+    "sampled",
+    "logs",
+    "identification",
+    "tuning",
+    "plots",
+    "cli",
+]
 SOURCE = ROOT / "ctrlrules"
 
 

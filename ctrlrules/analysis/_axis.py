@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..systems import _polynomial as polynomial
+from .._support import Array, polynomial
 from ..systems import _quasipolynomial as quasi
-from ..systems._checks import Array
 from ..systems._quasipolynomial import Factor, S
 from ..systems._ratio import Ratio
 
@@ -25,10 +24,6 @@ FIRST_TURNS = 40.0
 # Below this ω·delay, a factor whose terms cancel at the origin is summed as a Taylor series.
 _SERIES_BELOW = 0.5
 _TINY = 1e-300
-
-
-def wrap(angle: Array) -> Array:
-    return (angle + np.pi) % (2 * np.pi) - np.pi
 
 
 def _log_product(roots: Array, powers: Array, omega: Array) -> tuple[Array, Array]:
@@ -217,8 +212,3 @@ def subdivide(omega: Array, cells: Array, pieces: Array | int) -> Array:
     rank = np.arange(cell.size) - np.repeat(np.cumsum(added) - added, added) + 1
     share = rank / np.repeat(added + 1, added)
     return np.insert(omega, cell + 1, omega[cell] + share * (omega[cell + 1] - omega[cell]))
-
-
-def require_condition(ratio: Ratio, limit: float) -> None:
-    for factor in (*ratio.num, *ratio.den):
-        factor.require_condition(limit)

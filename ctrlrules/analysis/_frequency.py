@@ -6,8 +6,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..systems import _checks as check
-from ..systems._checks import Array
+from .._support import Array, check
 from ..systems._ratio import Ratio
 from ..systems._system import SystemLike, exact
 from . import _axis as axis
@@ -59,7 +58,7 @@ def frequency_response(sys: SystemLike, omega: ArrayLike | None = None) -> ct.Fr
     [-90.]
     """
     ratio = exact(sys).reduced()
-    axis.require_condition(ratio, 1e10)
+    ratio.require_condition(1e10)
     grid = _default_grid(ratio) if omega is None else check.vector(omega, "omega")
     return ct.FrequencyResponseData(
         values(ratio, grid),

@@ -71,7 +71,7 @@ def frequency_range(curve: axis.Curve) -> tuple[float, float]:
 
 
 def survey_of(gain: Ratio, weights: Weights) -> tuple[Survey, Limits]:
-    axis.require_condition(gain, _MAX_CONDITION)
+    gain.require_condition(_MAX_CONDITION)
     curve = axis.Curve(gain)
     low, high = frequency_range(curve)
     omega = curve.grid(low / _REACH, high * _REACH)

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._support import Array, check
 from ..loops._loop import Loop
-from ..systems import _checks as check
-from ..systems._checks import Array
 from ..systems._ratio import ONE, Factors, Ratio, require_well_posed
 from ..systems._recover import find_pade
 from ..systems._system import DelaySystem, SystemLike, exact

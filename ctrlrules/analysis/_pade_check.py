@@ -9,9 +9,8 @@ from typing import NamedTuple
 import control as ct
 import numpy as np
 
+from .._support import check, preformatted
 from ..loops._loop import Loop
-from ..systems import _checks as check
-from ..systems._format import preformatted
 from ..systems._system import SystemLike, as_system
 from ._margins import Margins, margins
 

@@ -8,12 +8,10 @@ from numpy.polynomial import Polynomial
 from numpy.polynomial.polynomial import polyder, polyval
 from scipy import optimize
 
+from .._support import Array, check, polynomial
 from ..loops._loop import Loop
-from ..systems import _checks as check
 from ..systems import _pade
-from ..systems import _polynomial as polynomial
 from ..systems import _quasipolynomial as quasi
-from ..systems._checks import Array
 from ..systems._quasipolynomial import Factor, S
 from ..systems._ratio import Factors, Ratio
 from ..systems._system import SystemLike

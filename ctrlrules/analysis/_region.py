@@ -10,10 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from .._support import Array, check, refine_roots
 from ..loops._pid import PID
-from ..systems import _checks as check
-from ..systems._bracket import refine
-from ..systems._checks import Array
 from ..systems._ratio import Ratio
 from ..systems._system import SystemLike, exact
 from . import _axis as axis
@@ -59,7 +57,7 @@ class _Partition:
             self.kp[at + 1] - kp[column],
         )
         ki = self.boundary(
-            refine(lambda w: self.boundary(w)[0] - kp[column], *ends, 1e-13 * ends[0])
+            refine_roots(lambda w: self.boundary(w)[0] - kp[column], *ends, 1e-13 * ends[0])
         )[1]
         rows = []
         for index, value in enumerate(kp):

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..systems._checks import Array
+from .._support import Array
 from ..systems._quasipolynomial import S
 from ..systems._ratio import Ratio
 from . import _axis as axis

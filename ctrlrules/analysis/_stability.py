@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._support import Array, polynomial, wrap_angle
 from ..loops._loop import Loop
-from ..systems import _polynomial as polynomial
 from ..systems import _quasipolynomial as quasi
-from ..systems._checks import Array
 from ..systems._quasipolynomial import Factor, S
 from ..systems._ratio import Factors
 from ..systems._system import SystemLike, exact
@@ -92,10 +91,10 @@ def _phase_change(factor: Factor, top: float) -> tuple[float, complex, bool]:
         phase, index = values.log.imag, np.arange(omega.size - 1)
         a, b = (values.term_logs.imag[cells.largest, index + side] for side in (0, 1))
         # Where one term rules, the factor stays within a quarter turn of it.
-        along = b - a + axis.wrap(phase[1:] - b) - axis.wrap(phase[:-1] - a)
-        steps = np.where(ruled, along, axis.wrap(np.diff(phase)))
+        along = b - a + wrap_angle(phase[1:] - b) - wrap_angle(phase[:-1] - a)
+        steps = np.where(ruled, along, wrap_angle(np.diff(phase)))
         steps[unclear] %= 2 * np.pi
-        start = axis.wrap(phase[0] - np.angle(factor.series(1)[0]))
+        start = wrap_angle(phase[0] - np.angle(factor.series(1)[0]))
         return float(start + steps.sum()), complex(values.log[-1]), bool(unclear.any())
     raise ValueError(
         f"cannot decide stability within the limit of {MAX_POINTS} frequencies: several delayed "

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..systems._bracket import refine
-from ..systems._checks import Array
+from .._support import Array, refine_roots, wrap_angle
 from . import _axis as axis
 
 MAX_POINTS = 200_000
@@ -55,7 +54,7 @@ class _Brackets(NamedTuple):
 
 
 def _opposite_phase(log: Array) -> Array:
-    return axis.wrap(log.imag + np.pi)
+    return wrap_angle(log.imag + np.pi)
 
 
 def _closed(a: float, b: float, log: Array, slope: Array | float) -> tuple[Array, Array]:
@@ -133,7 +132,7 @@ class Survey:
             return np.concatenate([own(log[part], slope[part]) for own, part in live])
 
         columns = [np.concatenate(column) for column in zip(*(g[1:] for g in groups), strict=True)]
-        roots = refine(function, *columns)
+        roots = refine_roots(function, *columns)
         log = self.curve(roots)[0]
         return [(roots[part], log[part]) for part in parts]
 
@@ -174,7 +173,7 @@ class Survey:
         if (one_side := (fa > 0) == (fb > 0)).any():
             # An extremum between the two ends may just cross the level.
             cell = index[one_side]
-            top = refine(
+            top = refine_roots(
                 lambda w: rate_of(self.curve(w)[1]),
                 *(omega[cell], omega[cell + 1], rate[cell], rate[cell + 1]),
                 _PEAK_WIDTH * omega[cell],

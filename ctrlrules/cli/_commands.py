@@ -3,11 +3,10 @@
 import math
 from argparse import Namespace
 
+from .._support import check, message_of, wrapped
 from ..loops._pid import PID
 from ..loops._structures import dob_loop, ipd_loop, pid_loop, smith_loop
-from ..systems import _checks as check
 from ..systems._parser import parse
-from ..tuning import _report
 from ..tuning._design import judge, structure_of
 from ..tuning._tune import rules
 from . import _json, _tune
@@ -39,7 +38,7 @@ def _analyze(options: Namespace) -> str:
     save(design.plot, options.plot)
     if options.json:
         return _json.dumps({"plant": plant, **_json.design(design)})
-    return "\n".join(map(_report.wrap, str(design).splitlines()))
+    return "\n".join(map(wrapped, str(design).splitlines()))
 
 
 def _rules(options: Namespace) -> str:
@@ -59,4 +58,4 @@ def run(options: Namespace) -> str:
     try:
         return command(options)
     except ValueError as error:
-        raise ValueError(with_flags(str(error))) from None
+        raise ValueError(with_flags(message_of(error))) from None

@@ -1,7 +1,6 @@
 """What several commands need: numbers in a flag, a fitted log, a figure's file, remedies."""
 
 import io
-import re
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -10,24 +9,22 @@ from typing import Any
 import matplotlib
 import matplotlib.pyplot as plt
 
+from .._support import spelled, wrapped
 from ..identification._fit import Fit, fit
-from ..identification._log import read_log
-from ..tuning import _report
+from ..logs import read_log
 
 _FIGURE_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-_ARGUMENTS = (
-    "sample_time|input_before|time_unit|noise_gain|decimal|sheet|input|output|time|limits"
-    "|(?<=ive )noise"
-)
+# The remedies that are calls in Python, and commands here.
+_COMMANDS = {"rules(plant)": "ctrlrules rules PLANT"}
+
+
+def _as_flag(name: str) -> str:
+    return _COMMANDS.get(name) or "--" + name.replace("_", "-")
 
 
 def with_flags(text: str) -> str:
     """A remedy names a Python argument; here it is a flag."""
-    pattern = rf"\b([Gg]ive|with|or|and) ({_ARGUMENTS})\b(?=[,.=]| and (?:out|in)| for|$)=?"
-    text = re.sub(
-        pattern, lambda m: f"{m[1]} --{m[2].replace('_', '-')}{'=' * m[0].endswith('=')}", text
-    )
-    return text.replace("rules(plant)", "ctrlrules rules PLANT")
+    return spelled(text, _as_flag)
 
 
 def check_figure(name: str | None, source: str | None) -> None:
@@ -87,4 +84,4 @@ def fitted(name: str, options: Namespace) -> Fit:
 def fit_text(found: Fit, warnings: bool = True) -> str:
     lines = f"{found.log}\n{found}".splitlines()
     shown = lines if warnings else lines[: len(lines) - len(found.warnings)]
-    return "\n".join(map(_report.wrap, shown))
+    return "\n".join(map(wrapped, shown))

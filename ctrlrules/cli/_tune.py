@@ -4,9 +4,9 @@ import re
 from argparse import Namespace
 from typing import Any
 
+from .._support import advice, check, wrapped
 from ..identification._fit import Fit
 from ..loops._pid import PID
-from ..systems import _checks as check
 from ..systems._parser import parse
 from ..tuning import _report
 from ..tuning._brief import Conditions
@@ -91,7 +91,8 @@ def _all_rules(plant: Any, options: Namespace, real_loop: dict[str, Any]) -> Com
     table = compare(plant, options.rule, controller=options.controller, **settings)
     if not (table._all or isinstance(plant, Fit)):
         reasons = [table.skipped.get(name) for name in (RECOMMENDED, "optimal-pid", *table.skipped)]
-        raise ValueError(f"no rule can tune this plant: {next(filter(None, reasons))}")
+        reason = next(filter(None, reasons))
+        raise ValueError(advice("no rule can tune this plant: {reason}", reason=reason))
     return table
 
 
@@ -99,10 +100,10 @@ def _answer(table: Comparison, form: str, time_unit: str | None) -> list[str]:
     """The recommended design and its warnings, or why there is none."""
     best = table.best
     if best is None:
-        return [_report.wrap(with_flags(table.recommendation))]
+        return [wrapped(with_flags(table.recommendation))]
     name = "" if best.rule == RECOMMENDED else f"{best.rule}, "
     parts = [f"Recommended: {name}{best.summary(form, time_unit)}"]
-    warnings = [_report.wrap(f"- {with_flags(warning)}") for warning in best.warnings]
+    warnings = [wrapped(f"- {with_flags(warning)}") for warning in best.warnings]
     return [*parts, "\n".join(["Before you use it", *warnings])] if warnings else parts
 
 
@@ -113,7 +114,7 @@ def _text(
     refused = found is not None and found._support().objection
     if table._all and (options.rule or not refused):
         said = table.best.warnings if table.best else ()
-        parts.append(_report.wrap(f"Plant: {table._all[0].plant}"))
+        parts.append(wrapped(f"Plant: {table._all[0].plant}"))
         parts += table._rows(options.form, time_unit, said)
     return [*parts, fit_text(found, warnings=table.best is None)] if found else parts
 
@@ -147,5 +148,5 @@ def run(options: Namespace) -> str:
     if not single:
         return "\n\n".join(_text(table, found, options, time_unit))
     body = table.table(form, time_unit) if judged else _report.table(table, form, time_unit)
-    parts = [_report.wrap(f"Plant: {shown}"), body]
+    parts = [wrapped(f"Plant: {shown}"), body]
     return "\n\n".join([*parts, fit_text(found, warnings=False)] if found else parts)

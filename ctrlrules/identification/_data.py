@@ -1,19 +1,14 @@
-"""A logged test as the fit sees it: from what the user passed, to `Data`."""
+"""A logged test as the fit sees it."""
 
 import math
-import os
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
-import control as ct
 import numpy as np
 
-from ..systems import _checks as check
-from ..systems._checks import Array
+from .._support import Array, advice
+from ..logs import Log
 from ._held import HeldInput
-from ._log import MIN_ROWS, Log, read_log
-from ._table import MAX_ROWS
 
 # An input with more moves than this is averaged over as many equal spans.
 _MOST_MOVES = 50_000
@@ -71,69 +66,15 @@ class Data:
         return replace(self.rows(slice(None, None, stride)), input=held, step=stride * self.step)
 
 
-def as_log(source: Any) -> Log:
-    if isinstance(source, Log):
-        return source
-    if isinstance(source, str | os.PathLike):
-        return read_log(source)
-    if isinstance(source, ct.TimeResponseData):
-        if source.inputs is None:
-            raise ValueError("the response has no input; pass (time, input, output)")
-        source = source.time, np.squeeze(source.inputs), np.squeeze(source.outputs)
-    elif hasattr(source, "impulses"):  # a Simulation
-        source = source.time, source.u, source.y
-    if not (isinstance(source, tuple | list | np.ndarray) and len(source) == 3):
-        raise TypeError(
-            "fit takes a Log, a file's name, (time, input, output) or a TimeResponseData"
-        )
-    names = "time", "input", "output"
-    time, u, y = (
-        check.vector(part, f"the {name}") for part, name in zip(source, names, strict=True)
-    )
-    if not time.size == u.size == y.size:
-        raise ValueError(
-            f"time, input and output have {time.size}, {u.size} and {y.size} values; "
-            "they must match"
-        )
-    if time.size > MAX_ROWS:
-        raise ValueError(f"a fit is limited to {MAX_ROWS} rows; thin the data out")
-    if (np.diff(time) < 0).any():
-        raise ValueError("the time must not run backwards; sort the rows")
-    last = np.append(np.diff(time) > 0, True)
-    return Log(time[last], u[last], y[last])
-
-
-def windowed(log: Log, window: Any) -> Log:
-    if window is None:
-        return log
-    if not (isinstance(window, tuple | list) and len(window) == 2):
-        raise TypeError("window must be a pair (start, end) of times; either may be None")
-    start, end = (
-        default if edge is None else check.real(edge, "window", allow_inf=True)
-        for edge, default in zip(window, (-math.inf, math.inf), strict=True)
-    )
-    rows = (log.time >= start) & (log.time <= end)
-    if rows.sum() < MIN_ROWS:
-        raise ValueError(
-            f"the window holds {rows.sum()} rows; "
-            f"the log runs from {log.time[0]:g} to {log.time[-1]:g}"
-        )
-    return replace(log, time=log.time[rows], input=log.input[rows], output=log.output[rows])
-
-
-def logged_input(log: Log) -> tuple[Array, Array]:
-    """The times, from 0, and the values of the input in every row that can act on the output."""
-    times, levels = log._held or (log.time, log.input)
-    inside = (times >= log.time[0]) & (times < log.time[-1])
-    return times[inside] - log.time[0], levels[inside]
-
-
 def prepare(log: Log, times: Array, levels: Array, before: float, before_is_known: bool) -> Data:
     moves = np.diff(levels, prepend=before) != 0
     if not moves.any():
         raise ValueError(
-            f"the input never moves: it is {before:g} throughout. If it was stepped as the log "
-            "began, give input_before, its level before that"
+            advice(
+                "the input never moves: it is {level:g} throughout. If it was stepped as the log "
+                "began, give {input_before}, its level before that",
+                level=before,
+            )
         )
     if not np.ptp(log.output):
         raise ValueError("the output never moves; check the column, or make a larger step")

@@ -6,8 +6,8 @@ controller's inverse as readily as the plant, and that has the wrong sign.
 
 import numpy as np
 
-from ..systems._checks import Array
-from ._log import Log
+from .._support import Array
+from ..logs import Log, set_point_moves
 from ._regression import least_squares
 
 _MOST_ROWS = 100_000
@@ -57,28 +57,19 @@ def _follows(u: Array, y: Array) -> bool:
     return alone > 1e-8 * np.diff(u).std() and with_output < 0.63 * alone
 
 
-def _logged_set_point_moves(log: Log) -> bool | None:
-    if log._set_point is None or log._held is None:
-        return None
-    times = log._held[0]
-    values = log._set_point[(times >= log.time[0]) & (times <= log.time[-1])]
-    values = values[np.isfinite(values)]
-    return bool(values.size and np.ptp(values))
-
-
 def is_closed_loop(log: Log, good: Array, stepped: bool) -> bool:
     """`good` marks the rows to judge by, and `stepped` says that the input is plain steps."""
     u, y = log.input[good], log.output[good]
-    named = bool(_logged_set_point_moves(log)) and np.unique(u).size > 20 and not stepped
+    named = set_point_moves(log) and np.unique(u).size > 20 and not stepped
     return named or _follows(u, y)
 
 
 def set_point_moved(log: Log, good: Array) -> bool:
     """By its column if there is one, or else by moves that the output did not cause."""
     u, y = log.input[good], log.output[good]
-    logged, laws = _logged_set_point_moves(log), _laws(u, y)
+    logged, laws = set_point_moves(log), _laws(u, y)
     if logged or laws is None:
-        return bool(logged)
+        return logged
     errors = laws[1]
     least = max(_SURPRISE * _typical(errors), 1e-6 * np.diff(u).std())
     if np.abs(errors).max() > least:

@@ -8,16 +8,13 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..systems import _checks as check
+from .._support import Array, check, preformatted
+from ..logs import Log, as_log, windowed
 from ..systems import _factories as factories
-from ..systems._checks import Array
-from ..systems._format import preformatted
 from ..systems._system import DelaySystem
-from ._data import as_log, windowed
 from ._estimate import balance, estimate
 from ._evidence import Evidence, evidence
 from ._feedback import is_closed_loop
-from ._log import Log
 from ._objections import next_test, objection
 from ._regression import explained
 from ._selection import KINDS

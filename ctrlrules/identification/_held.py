@@ -9,7 +9,7 @@ import cmath
 import numpy as np
 from scipy.linalg import lapack
 
-from ..systems._checks import Array
+from .._support import Array
 
 # Two equal lags are moved this far apart, relatively. The error is its square.
 _APART = 1e-5

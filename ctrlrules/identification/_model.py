@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._support import polynomial
 from ..analysis._stability import count_all
-from ..systems import _polynomial as polynomial
 from ..systems._quasipolynomial import S
 from ..systems._ratio import VARIABLE, Factors, Ratio
 

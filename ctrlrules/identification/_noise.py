@@ -19,7 +19,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from ..systems._checks import Array
+from .._support import Array
 
 # The spectrum is smooth, so it is evaluated once in each band. A band spans this ratio.
 _BAND = 1.15

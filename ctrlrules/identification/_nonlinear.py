@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..systems._checks import Array
+from .._support import Array
 from . import _prior as prior
 from ._data import Data
 from ._regression import Allow, Candidate, Regression, columns, least_squares

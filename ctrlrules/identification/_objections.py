@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from ..logs import Log
 from . import _feedback as feedback
 from . import _noise as noise
 from . import _prior as prior
 from . import _residuals as residuals
 from ._data import prepare
 from ._evidence import Evidence
-from ._log import Log
 from ._plausible import frequencies_at, log_response
 from ._regression import Allow, Form
 from ._selection import from_best, residual, unweighted

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..systems._checks import Array
+from .._support import Array
 from . import _prior as prior
 from ._model import Model
 from ._regression import Candidate, Regression, dynamics

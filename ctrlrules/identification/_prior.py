@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..systems._checks import Array
+from .._support import Array
 from ._data import Data
 from ._regression import Allow, Candidate, columns
 

@@ -5,9 +5,8 @@ import math
 import numpy as np
 from scipy import optimize
 
+from .._support import Array, check
 from ..simulation._channel import Channel
-from ..systems import _checks as check
-from ..systems._checks import Array
 from ..systems._ratio import VARIABLE, Ratio
 from ..systems._system import DelaySystem, SystemLike, exact
 from ._held import HeldInput

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from ..systems._checks import Array
+from .._support import Array
 from ._data import Data
 from ._held import HeldInput
 from ._noise import cosines

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from .._support import Array, check
 from ..analysis._ultimate import Ultimate, direction, ultimate
 from ..simulation._channel import Channel
-from ..systems import _checks as check
-from ..systems._checks import Array
 from ..systems._factories import fopdt, ifopdt, ipdt
 from ..systems._system import DelaySystem, SystemLike, exact
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from ..systems._checks import Array
+from .._support import Array
 
 
 def robust_spread(values: Array) -> float:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..systems._checks import Array
+from .._support import Array
 from . import _noise as noise
 from . import _prior as prior
 from ._data import Data

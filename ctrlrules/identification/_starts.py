@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..systems._checks import Array
+from .._support import Array
 from ._data import Data
 from ._regression import Allow, Form, columns
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..systems._checks import Array
+from .._support import Array
 from ._residuals import robust_spread
 
 # A change of level counts if it is this many standard errors. Noise alone does not reach that.

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from ..systems._checks import Array
+from .._support import Array
+from ..logs import MIN_ROWS, Log, logged_input
 from . import _residuals as residuals
-from ._data import Data, logged_input, prepare
-from ._log import MIN_ROWS, Log
+from ._data import Data, prepare
 from ._nonlinear import Nonlinearity, find_nonlinearity
 from ._regression import explained
 from ._selection import Selection, select

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..logs import file_warnings
 from . import _feedback as feedback
 from . import _residuals as residuals
 from ._estimate import Estimate
 from ._evidence import Evidence
-from ._log import Log, describe_gaps
-from ._notes import Doubt
 from ._regression import Allow
 from ._study import Study
 
@@ -20,18 +19,6 @@ _ALLOWANCES = {
 }
 # A signal that spends this share of the rows exactly at its extreme has met a limit.
 _AT_LIMIT = 0.03
-_MANY_DROPPED = 0.1
-
-
-def _of_the_file(log: Log) -> Iterator[str]:
-    yield from (str(note) for note in log.notes if isinstance(note, Doubt))
-    if gaps := describe_gaps(log.time, log.time_unit):
-        yield gaps
-    lost = sum(
-        count for reason, count in log.dropped.items() if reason.startswith(("with an", "with no"))
-    )
-    if lost > _MANY_DROPPED * (lost + log.time.size):
-        yield f"{lost} rows had an empty or unreadable cell, and were dropped"
 
 
 def _limits_met(values: np.ndarray) -> list[float]:
@@ -114,5 +101,5 @@ def warnings(
         *([f"the test supports no gains: {evidence.objection}"] if evidence.objection else []),
         *_of_the_model(study, found, rest, chosen),
         *_of_the_test(study, evidence, closed),
-        *_of_the_file(study.log),
+        *file_warnings(study.log),
     )

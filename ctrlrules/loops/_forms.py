@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from ..systems import _checks as check
+from .._support import advice, check
 
 if TYPE_CHECKING:
     from ._pid import PID
@@ -46,7 +46,7 @@ def gains(pid: PID, form: str, time_unit: str | None) -> dict[str, float]:
     if form == "ideal":
         return {"kc": pid.kc, "ti": pid.ti, "td": pid.td}
     if time_unit is None:
-        raise ValueError("repeats per minute need the plant's time unit; give time_unit")
+        raise ValueError(advice("repeats per minute need the plant's time unit; give {time_unit}"))
     minutes = _MINUTES_IN[check.choice(time_unit, "time_unit", _MINUTES_IN)]
     repeats = 1 / (pid.ti * minutes)
     return {"band": 100 / pid.kc, "repeats_per_minute": repeats, "td_minutes": pid.td * minutes}

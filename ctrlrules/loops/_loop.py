@@ -6,7 +6,7 @@ from typing import Any
 
 import control as ct
 
-from ..systems import _checks as check
+from .._support import check
 from ..systems._ratio import Factors, require_well_posed
 from ..systems._system import DelaySystem, SystemLike, exact, shared_pade_order
 from ._diagram import Block, Diagram

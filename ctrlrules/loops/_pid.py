@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from ..systems import _checks as check
+from .._support import check
 from ..systems._ratio import VARIABLE, Ratio
 from ..systems._system import DelaySystem
 from . import _forms

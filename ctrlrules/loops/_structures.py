@@ -6,14 +6,14 @@ measurement), and the outputs y, u and e = r - y. The measured error is e - n.
 
 import numbers
 
-from ..systems import _checks as check
+from .._support import check
 from ..systems._ratio import ONE, Ratio
 from ..systems._system import DelaySystem, SystemLike, as_system, exact
 from ._loop import Loop, Wire, interconnect
 from ._pid import PID
 
 
-def around_plant(
+def _around_plant(
     structure: str,
     plant: SystemLike,
     controller: dict[str, list[Wire]],
@@ -31,7 +31,7 @@ def around_plant(
     return loop
 
 
-def acting_on(pid: SystemLike, error: str) -> list[Wire]:
+def _acting_on(pid: SystemLike, error: str) -> list[Wire]:
     """The controller's blocks. Its one integrator acts on the error; b and c are feedforward."""
     wires: list[Wire] = [(as_system(pid, "the controller"), error)]
     if isinstance(pid, PID) and (pid.b, pid.c) != (1, 1):
@@ -56,7 +56,7 @@ def pid_loop(plant: SystemLike, pid: SystemLike) -> Loop:
     """
     weights = (pid.b, pid.c) if isinstance(pid, PID) else (1, 1)
     structure = "pid" if weights == (1, 1) else "ipd" if weights == (0, 0) else "weighted"
-    return around_plant(structure, plant, {"u": acting_on(pid, "e - n")})
+    return _around_plant(structure, plant, {"u": _acting_on(pid, "e - n")})
 
 
 def ipd_loop(plant: SystemLike, pid: PID) -> Loop:
@@ -116,12 +116,12 @@ def dob_loop(
             raise TypeError("the controller is not a PID, so it has no kc; give observer_gain")
         observer_gain = pid.kc
     blocks: dict[str, list[Wire]] = {
-        "u_pd": acting_on(pid, "e - n"),
+        "u_pd": _acting_on(pid, "e - n"),
         "y_model": [(as_system(plant if model is None else model, "the model"), "u_pd")],
         "d_hat": [(as_system(observer_gain, "observer_gain"), "y + n - y_model")],
         "u": [(1, "u_pd - d_hat")],
     }
-    return around_plant("dob", plant, blocks, ("d_hat",))
+    return _around_plant("dob", plant, blocks, ("d_hat",))
 
 
 def smith_loop(
@@ -170,6 +170,23 @@ def smith_loop(
     correction = ((ONE - smoothing * dead_time) * (delayed / dead_time)).reduced()
     blocks: dict[str, list[Wire]] = {
         "prediction": [(DelaySystem(smoothing), "y + n"), (DelaySystem(correction), "u")],
-        "u": acting_on(pid, "r - prediction"),
+        "u": _acting_on(pid, "r - prediction"),
     }
-    return around_plant("smith", plant, blocks)
+    return _around_plant("smith", plant, blocks)
+
+
+def internal_model_loop(plant: SystemLike, model: Ratio, q: Ratio, complementary: Ratio) -> Loop:
+    """Internal model control: u = Q (r - y + model u). `complementary` is Q times the model.
+
+    `imc_loop` designs Q, for which it must count roots.
+    """
+    blocks: dict[str, list[Wire]]
+    if model.integrators:
+        # The model's integrator must not be a state of its own, so Q/(1 - Q model) is one block.
+        blocks = {"u": [(DelaySystem((q / (ONE - complementary)).reduced()), "e - n")]}
+    else:
+        blocks = {
+            "y_model": [(DelaySystem(model), "u")],
+            "u": [(DelaySystem(q), "e - n + y_model")],
+        }
+    return _around_plant("imc", plant, blocks)

@@ -9,12 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MultipleLocator
 from numpy.typing import ArrayLike
 
+from .._support import Array, check
 from ..analysis import _axis as axis
 from ..analysis._frequency import values
 from ..analysis._margins import Margins, loop_gain, margins
 from ..loops._loop import Loop
-from ..systems import _checks as check
-from ..systems._checks import Array
 from ..systems._ratio import Ratio
 from ._common import FREQUENCY, GUIDE, Item, finish, grid_of_axes, items
 

@@ -1,19 +1,19 @@
 """Figures of a fit and of a relay test."""
 
-import re
 from typing import Any
 
 import numpy as np
 
+from .._support import shortened
 from ..identification._fit import Fit
 from ..identification._relay import RelayTest
+from ..logs import column_name
 from ._common import GUIDE, finish, grid_of_axes, literal
 
 
 def _name(fit: Fit, role: str) -> str:
     """The column's own name if it has one, else its role."""
-    name = re.sub(r"^column \d+ ?", "", fit.log.columns.get(role, ""))[1:-1]
-    return literal(name if len(name) <= 26 else name[:23] + "...") or role.capitalize()
+    return literal(shortened(column_name(fit.log, role), 26)) or role.capitalize()
 
 
 def fit_plot(fit: Fit, ax: Any) -> dict[str, list[Any]]:

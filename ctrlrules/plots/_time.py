@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._support import Array, check
 from ..analysis._stability import is_stable
 from ..loops._loop import Loop
 from ..simulation._channel import Channel
 from ..simulation._simulate import Simulation
-from ..systems import _checks as check
-from ..systems._checks import Array
 from ._common import GUIDE, Item, finish, grid_of_axes, items, literal
 
 _POINTS = 1500

@@ -7,8 +7,7 @@ are known inputs of an ordinary state space in observer form, and y is the only 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..systems import _polynomial as polynomial
-from ..systems._checks import Array
+from .._support import Array, polynomial
 from ..systems._quasipolynomial import Terms
 from ._piecewise import DEGREE, NODES, POINTS, SHARES, interpolation
 

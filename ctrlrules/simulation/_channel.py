@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import signal
 
+from .._support import Array
 from ..analysis._stability import count_all
-from ..systems._checks import Array
 from ..systems._quasipolynomial import S
 from ..systems._ratio import VARIABLE, Ratio
 from ._march import March

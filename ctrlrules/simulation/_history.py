@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..systems._checks import Array
+from .._support import Array
 from ._piecewise import DEGREE, NODES, SHARES, TAIL, Piecewise, interpolation
 
 _NOTHING = np.zeros(DEGREE + 1)

@@ -15,8 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..systems import _polynomial as polynomial
-from ..systems._checks import Array
+from .._support import Array, polynomial
 from ..systems._quasipolynomial import Factor
 from ..systems._ratio import Ratio
 from ._cell import CellMap
@@ -29,7 +28,7 @@ TOLERANCE = 2e-12
 # Before the output has risen, its error cannot be held below the rounding of the states.
 _ROUNDING = 1e-15
 MAX_CELLS = 100_000
-MAX_ORDER = 60
+MAX_SIMULATED_ORDER = 60
 # Responses are promised to 1e-8, and rounding is magnified by the coefficients' condition.
 _MAX_CONDITION = 1e7
 _FIRST_FORECAST = 2000
@@ -65,8 +64,10 @@ class March:
                 "the system cannot be simulated: a loop with a delay has more zeros than poles, "
                 "so each pass differentiates the signal again. Add a derivative filter"
             )
-        if whole.degree > MAX_ORDER:
-            raise ValueError(f"simulation is limited to order {MAX_ORDER}; reduce the model")
+        if whole.degree > MAX_SIMULATED_ORDER:
+            raise ValueError(
+                f"simulation is limited to order {MAX_SIMULATED_ORDER}; reduce the model"
+            )
         whole.require_condition(_MAX_CONDITION)
         self._factors, self.longest_delay = ratio.den, max(num[-1][0], den[-1][0])
         self._map = CellMap(num, den, _slowest(whole, self.longest_delay))

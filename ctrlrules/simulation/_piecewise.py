@@ -8,8 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from ..systems._bracket import refine
-from ..systems._checks import Array
+from .._support import Array, refine_roots
 
 DEGREE = 16
 POINTS = DEGREE + 1  # the nodes of a cell
@@ -82,7 +81,12 @@ class Piecewise:
     @staticmethod
     def through(times: Array, samples: Array) -> Piecewise:
         """Straight lines between samples."""
-        return Piecewise(times, samples[:-1, None] + np.diff(samples)[:, None] * SHARES)
+        return Piecewise.straight(times, samples[:-1], samples[1:])
+
+    @staticmethod
+    def straight(edges: Array, left: Array, right: Array) -> Piecewise:
+        """In each cell, a straight line from its value in `left` to that in `right`."""
+        return Piecewise(edges, left[:, None] + (right - left)[:, None] * SHARES)
 
     @staticmethod
     def sum(parts: list[Piecewise], start: float, end: float) -> Piecewise:
@@ -148,7 +152,7 @@ class Piecewise:
         probed = slope.T @ _AT_PROBES
         cell, at = np.nonzero((probed[:, :-1] > 0) != (probed[:, 1:] > 0))
         ends = _PROBES[at], _PROBES[at + 1], probed[cell, at], probed[cell, at + 1]
-        x = refine(partial(_few, slope[:, cell]), *ends, 1e-11)
+        x = refine_roots(partial(_few, slope[:, cell]), *ends, 1e-11)
         every = np.arange(self.widths.size)
         values = np.concatenate(
             [self.values[:, 0], _few(self._series[:, cell], x), self.values[:, -1]]
@@ -172,7 +176,7 @@ class Piecewise:
             self.edges[cells[at]],
             self.widths[cells[at]] / 2,
         )
-        found[inside] = refine(
+        found[inside] = refine_roots(
             lambda t: _few(series, (t - left) / half - 1) - level,
             *(times[at], times[at + 1], values[at] - level, values[at + 1] - level),
             2e-12 * half + 4e-16 * np.abs(times[at]),

@@ -6,8 +6,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..systems import _checks as check
-from ..systems._checks import Array
+from .._support import Array, check
 from ..systems._system import SystemLike, exact
 from ._channel import Channel
 from ._piecewise import Piecewise

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..systems import _checks as check
-from ..systems._checks import Array
+from .._support import Array, check
 from ._channel import Channel
 from ._piecewise import SAME_TIME, Piecewise, approximate
 from ._responses import has_impulses, input_samples
@@ -97,7 +96,7 @@ class Function:
         return Response(samples, parts, np.concatenate(impulses))
 
 
-def read(signal: Signal, times: Array, name: str) -> Steps | Samples | Function | None:
+def read_signal(signal: Signal, times: Array, name: str) -> Steps | Samples | Function | None:
     """One input in a common form; None if it is zero throughout."""
     if callable(signal):
         return Function(signal, min(float(times[0]), 0.0), f"the value of the function {name}")

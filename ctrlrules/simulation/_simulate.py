@@ -9,15 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._support import Array, check
 from ..loops._loop import Loop
-from ..systems import _checks as check
-from ..systems._checks import Array
-from . import _signals as signals
 from ._channel import Channel
 from ._metrics import DIVERGED, Indices, integrals
 from ._piecewise import Piecewise
 from ._responses import time_points
-from ._signals import Response, Signal
+from ._signals import Response, Signal, read_signal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -174,7 +172,7 @@ def simulate(
     if r is None:
         r = 1 if "r" in loop.inputs or not inputs else 0
     given = {"r": r, "d": d, "n": n, **(inputs or {})}
-    read = {name: signals.read(signal, times, name) for name, signal in given.items()}
+    read = {name: read_signal(signal, times, name) for name, signal in given.items()}
     live = {name: signal for name, signal in read.items() if signal is not None}
     for name in (*(inputs or ()), *live):
         check.choice(name, "input signal", loop.inputs)

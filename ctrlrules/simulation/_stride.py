@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..systems._checks import Array
+from .._support import Array
 from ..systems._quasipolynomial import SAME_DELAY
 from ._cell import CellMap
 from ._piecewise import POINTS, TAIL

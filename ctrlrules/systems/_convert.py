@@ -4,8 +4,9 @@ import control as ct
 import numpy as np
 from scipy import linalg
 
-from ._checks import Array, vector
-from ._polynomial import CANCELLED
+from .._support import Array
+from .._support._checks import vector
+from .._support._polynomial import CANCELLED
 from ._ratio import ONE, VARIABLE, ZERO, Ratio
 
 _EPS = float(np.finfo(float).eps)

@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from . import _checks as check
+from .._support import check
 from ._convert import from_coefficients
 from ._pade import DEFAULT_ORDER
 from ._ratio import Ratio

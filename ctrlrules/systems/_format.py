@@ -1,9 +1,8 @@
 """The exact form as text that `parse` reads back, and as LaTeX."""
 
-import html
 import re
 
-from ._checks import Array
+from .._support import Array
 from ._quasipolynomial import Factor, S
 from ._ratio import Factors, Ratio
 
@@ -78,8 +77,3 @@ def as_latex(ratio: Ratio) -> str:
     text = re.sub(r"\^(\d+)", r"^{\1}", text)
     text = re.sub(r"(?<=\d)e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
     return re.sub(r"exp\(([^)]*)\)", r"e^{\1}", text)
-
-
-def preformatted(item: object) -> str:
-    """An object's text, for Jupyter."""
-    return f"<pre>{html.escape(str(item))}</pre>"

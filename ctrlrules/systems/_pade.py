@@ -5,8 +5,7 @@ from collections import Counter
 import control as ct
 import numpy as np
 
-from . import _polynomial as polynomial
-from ._checks import Array
+from .._support import Array, polynomial
 from ._quasipolynomial import SAME_DELAY, Factor
 from ._ratio import Ratio
 

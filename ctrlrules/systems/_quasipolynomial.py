@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from . import _polynomial as polynomial
-from ._checks import Array
+from .._support import Array, polynomial
 
 Terms = list[tuple[float, Array]]  # (delay, polynomial), by rising delay
 

@@ -15,9 +15,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from . import _polynomial as polynomial
+from .._support import Array, polynomial
 from . import _quasipolynomial as quasi
-from ._checks import Array
 from ._quasipolynomial import Factor, S, Terms
 
 Factors = Counter[Factor]
@@ -171,6 +170,11 @@ class Ratio:
             for factor, count in factors.items():
                 result = result * Ratio.of_terms(quasi.leading(factor.terms)) ** (sign * count)
         return result.reduced()
+
+    def require_condition(self, limit: float) -> None:
+        """Refuse a system whose coefficients magnify rounding errors by more than `limit`."""
+        for factor in (*self.num, *self.den):
+            factor.require_condition(limit)
 
     def require_causal(self) -> None:
         if self.delay < 0 and self.gain != 0:

@@ -5,8 +5,7 @@ from functools import cache
 import control as ct
 import numpy as np
 
-from . import _polynomial as polynomial
-from ._checks import Array
+from .._support import Array, polynomial
 from ._quasipolynomial import S
 from ._ratio import Factors, Ratio
 from ._system import DelaySystem, SystemLike, exact

@@ -11,9 +11,8 @@ from typing import Any, TypeAlias
 import control as ct
 import numpy as np
 
-from . import _checks as check
+from .._support import Array, check
 from . import _format, _pade
-from ._checks import Array
 from ._convert import from_control
 from ._ratio import ONE, Ratio, require_well_posed
 

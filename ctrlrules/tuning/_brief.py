@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from .._support import advice, check
 from ..analysis import _axis as axis
 from ..analysis._stability import count_all
 from ..identification._fit import Fit
 from ..identification._model import Model
 from ..loops._pid import PID
-from ..simulation._discrete import check_limits
-from ..systems import _checks as check
 from ..systems._quasipolynomial import S
 from ..systems._ratio import Factors, Ratio
 from ._crossover import lowest_crossover, reach_of
@@ -46,7 +45,7 @@ class Conditions:
 
     @staticmethod
     def checked(controller: Any, limits: Any, noise: Any, **positive: Any) -> Conditions:
-        low, high = check_limits(limits)
+        low, high = check.limits(limits)
         return Conditions(
             None if controller is None else check.keyword(controller, "controller", _CONTROLLERS),
             high - low if math.isfinite(high - low) else None,
@@ -142,8 +141,11 @@ def _assumed_sample_time(plant: Ratio) -> float:
     constants = (model.lags or model.leads) if model else ()
     if not constants:
         raise ValueError(
-            "this plant has no delay, so more gain is always better, and no time scale to assume "
-            "a sample time from; give sample_time, or add the delay that the real plant has"
+            advice(
+                "this plant has no delay, so more gain is always better, and no time scale to "
+                "assume a sample time from; give {sample_time}, or add the delay that the real "
+                "plant has"
+            )
         )
     unstable = [abs(lag) for lag in constants if lag.real < 0]
     return min([abs(constants[0]), *unstable]) / _SAMPLES_PER_LAG
@@ -155,13 +157,20 @@ def of_plant(plant: Ratio, given: Conditions) -> Brief:
     if sample_time is None and sets_no_limit(plant) and not limited_by_noise:
         sample_time = _assumed_sample_time(plant)
         notes.append(
-            f"a sample time of {sample_time:.3g} was assumed, since with no delay and so few lags "
-            "nothing else limits the gain; give sample_time, or add the real plant's delay"
+            advice(
+                "a sample time of {assumed:.3g} was assumed, since with no delay and so few lags "
+                "nothing else limits the gain; give {sample_time}, or add the real plant's delay",
+                assumed=sample_time,
+            )
         )
     if given.noise and not (given.span or given.actuator_noise):
-        notes.append("the actuator's range was assumed to be 0 to 100; if it is not, give limits")
+        notes.append(
+            advice("the actuator's range was assumed to be 0 to 100; if it is not, give {limits}")
+        )
     elif given.noise is None and (given.span or given.actuator_noise):
-        notes.append("the actuator's movement from noise was not limited; give noise for that")
+        notes.append(
+            advice("the actuator's movement from noise was not limited; give {noise} for that")
+        )
     return Brief(
         (plant,),
         (),

@@ -5,8 +5,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..systems import _checks as check
-from ..systems._format import preformatted
+from .._support import advice, check, message_of, preformatted, wrapped
 from . import _report
 from ._brief import Conditions
 from ._design import RECOMMENDED, Design
@@ -95,7 +94,7 @@ class Comparison(Sequence[Design]):
     def recommendation(self) -> str:
         """One sentence on why `best` is best, or on why there is none."""
         if isinstance(self._verdict, str):
-            return f"No recommendation: {self._verdict}."
+            return advice("No recommendation: {reason}.", reason=self._verdict)
         if self._verdict is not None:
             return (
                 f"Recommended: {self._verdict.controller!r}. Unlike the rules, it is made for "
@@ -141,7 +140,7 @@ class Comparison(Sequence[Design]):
             As in `PID.gains`.
         """
         form = check.keyword(form, "form", _report.FORMS)
-        return "\n\n".join([*self._rows(form, time_unit), _report.wrap(self.recommendation)])
+        return "\n\n".join([*self._rows(form, time_unit), wrapped(self.recommendation)])
 
     def plot(self, figure: Any = None, rules: Iterable[str] | None = None) -> Any:
         """Draw set-point and load responses and Nyquist curves; return the figure.
@@ -191,7 +190,7 @@ def _verdict(process: Process, ms: float | None) -> Design | str:
     try:
         return design_for(process, ms or USUAL_MS)
     except ValueError as error:
-        return str(error)
+        return message_of(error)
 
 
 def compare(

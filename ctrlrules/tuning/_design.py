@@ -8,18 +8,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from .._support import check, preformatted
 from ..analysis import _axis as axis
 from ..analysis._margins import Margins, margins
 from ..identification._fit import Fit
 from ..loops._forms import FORMS
 from ..loops._loop import Loop
 from ..loops._pid import PID
-from ..loops._structures import around_plant, dob_loop, pid_loop
+from ..loops._structures import dob_loop, pid_loop
+from ..sampled._margins import SampledMargins, sampled_margins
 from ..simulation._march import WorkLimitError
 from ..simulation._metrics import StepInfo, indices, step_info
-from ..simulation._sampled_margins import SampledMargins, sampled_margins
-from ..systems import _checks as check
-from ..systems._format import preformatted
 from ..systems._system import DelaySystem
 from ._summary import summary
 
@@ -198,7 +197,7 @@ def close(
     if observer_model is not None:
         return dob_loop(plant, pid, observer_model)
     if compensator is not None:
-        return around_plant("pid", plant, {"u": [(compensator * pid, "e - n")]})
+        return pid_loop(plant, compensator * pid)
     return pid_loop(plant, pid)
 
 

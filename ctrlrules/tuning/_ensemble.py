@@ -11,12 +11,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from .._support import Array
 from ..analysis import _axis as axis
 from ..analysis._screen import turns_to_be_stable
 from ..loops._pid import PID
-from ..simulation._sampled import HeldPlant
-from ..simulation._sampled_margins import pulse_response
-from ..systems._checks import Array
+from ..sampled._held_plant import HeldPlant, pulse_response
 from ..systems._ratio import Ratio
 from ..systems._system import DelaySystem
 

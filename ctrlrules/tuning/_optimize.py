@@ -6,12 +6,11 @@ from typing import Any
 
 from scipy import optimize as solvers
 
+from .._support import Array, advice, check
 from ..analysis._ultimate import direction
 from ..loops._pid import PID
 from ..loops._structures import pid_loop
 from ..simulation._metrics import indices
-from ..systems import _checks as check
-from ..systems._checks import Array
 from ._design import Basis, Design, judge
 from ._problem import UPPER_LIMITS, Problem
 from ._process import Process
@@ -78,8 +77,10 @@ def _solve(problem: Problem) -> tuple[Array, dict[str, float]]:
         gains = min(map(search.polish, inside), key=lambda found: found[0])[1]
         if search.runs_away(gains):
             raise UnboundedError(
-                "the problem is unbounded: with no delay and so few lags, more gain is always "
-                "better. Give noise_gain, or add the delay that the real plant has"
+                advice(
+                    "the problem is unbounded: with no delay and so few lags, more gain is always "
+                    "better. Give {noise_gain}, or add the delay that the real plant has"
+                )
             )
         gains, values = search.certify(gains)
     else:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._support import Array
 from ..analysis import _axis as axis
 from ..analysis._margins import margins
 from ..analysis._screen import Screen
@@ -14,7 +15,6 @@ from ..analysis._ultimate import direction
 from ..loops._pid import PID
 from ..simulation._channel import Channel
 from ..simulation._metrics import integrals
-from ..systems._checks import Array
 from ..systems._ratio import ONE, Ratio
 from ..systems._system import DelaySystem
 from ._crossover import lowest_crossover, reach_of

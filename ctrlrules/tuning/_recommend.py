@@ -11,8 +11,8 @@ from ..analysis._margins import margins
 from ..identification._fit import Fit, fit
 from ..loops._pid import PID
 from ..loops._structures import pid_loop
+from ..sampled._margins import sampled_margins
 from ..simulation._march import WorkLimitError
-from ..simulation._sampled_margins import sampled_margins
 from ..systems._ratio import Ratio
 from ..systems._system import DelaySystem
 from ._brief import Brief, Conditions

@@ -3,33 +3,19 @@
 from __future__ import annotations
 
 import math
-import re
-import textwrap
 from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from .._support import WIDTH, format_number, wrapped
 from ..loops._forms import FORMS
+from ..loops._pid import PID
 
 if TYPE_CHECKING:
     from ._design import Design
 
-WIDTH = 100
 _GAIN_NAMES = {"parallel": ("kp", "ki", "kd"), "band": ("band%", "rep/min", "td,min")}
 _TOP = ("", "", "", "", "", "", "", "", "over", "settle", "IAE", "IAE")
 _FIGURES = ("GM", "PM", "Ms", "shoot", "time", "setpt", "load")
-
-
-def number(value: float, digits: int) -> str:
-    if math.isnan(value):
-        return "-"
-    if 10**digits <= abs(value) < 1e5:
-        return f"{value:.0f}"
-    text = f"{value:.{digits - 1}e}" if 0 < abs(value) < 1e-3 else f"{value:.{digits}g}"
-    return re.sub(r"e\+?(-?)0*", r"e\1", text)
-
-
-def wrap(text: str) -> str:
-    return textwrap.fill(text, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
 
 
 def _subject(names: list[str], everyone: Sequence[str]) -> str:
@@ -46,7 +32,7 @@ def grouped(remarks: Iterable[tuple[str, str]], everyone: Sequence[str] = ()) ->
     rules: dict[str, list[str]] = {}
     for rule, remark in remarks:
         rules.setdefault(remark, []).append(rule)
-    return [wrap(f"- {_subject(names, everyone)}: {remark}") for remark, names in rules.items()]
+    return [wrapped(f"- {_subject(names, everyone)}: {remark}") for remark, names in rules.items()]
 
 
 def _caption(designs: Sequence[Design], form: str) -> str:
@@ -84,13 +70,15 @@ def table(
     said: Collection[str] = (),
 ) -> str:
     """The table, its caption, and below it the warnings that were not `said` already."""
+    if form == "band":
+        PID(1).gains(form, time_unit)  # a missing unit is the caller's error, not a remark
     rows, remarks = [], []
     for design in designs:
         remarks += [(design.rule, warning) for warning in design.warnings if warning not in said]
         try:
             gains = list(design.controller.gains(form, time_unit).values())
-        except ValueError as error:
-            if (len(designs) == 1 and design.controller.kp) or "time_unit" in str(error):
+        except ValueError:
+            if len(designs) == 1 and design.controller.kp:
                 raise
             gains, pid = [math.nan] * 3, design.controller
             reason = (
@@ -109,8 +97,8 @@ def table(
             ("rule", "type", *_GAIN_NAMES.get(form, ("kc", "ti", "td")), *_FIGURES),
         ]
         for design, gains, figures in rows:
-            numbers = [number(g, gain_digits) for g in gains]
-            numbers += [number(f, 3 if k < 3 else digits) for k, f in enumerate(figures)]
+            numbers = [format_number(g, gain_digits) for g in gains]
+            numbers += [format_number(f, 3 if k < 3 else digits) for k, f in enumerate(figures)]
             if not design.margins.stable:
                 numbers[3:] = ["-"] * 4 + ["UNSTABLE", "-", "-"]
             cells.append((design.rule, design.structure, *numbers))
@@ -131,7 +119,7 @@ def table(
             2 + unsafe.index(True),
             "-- too noisy, or unstable on a plausible plant; see the warnings --",
         )
-    lines += ["", wrap(_caption(designs, form))]
+    lines += ["", wrapped(_caption(designs, form))]
     if remarks:
         lines += ["", "Warnings", *grouped(remarks, [design.rule for design in designs])]
     return "\n".join(lines)

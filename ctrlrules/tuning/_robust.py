@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._support import Array
 from ..analysis._ultimate import direction
 from ..loops._pid import PID
-from ..systems._checks import Array
 from ._brief import Brief
 from ._ensemble import Ensemble
 from ._slsqp import slsqp

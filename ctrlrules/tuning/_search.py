@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
+from .._support import Array
 from ..simulation._march import WorkLimitError
-from ..systems._checks import Array
 from ._problem import Problem
 from ._slsqp import STEP, slsqp
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import optimize
 
-from ..systems._checks import Array
+from .._support import Array
 
 # The step of the finite differences, and the least move that counts. Variables are logarithms.
 STEP = 1e-5

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import TYPE_CHECKING
 
+from .._support import WIDTH, format_number, shortened
 from ..identification._fit import Fit
+from ..logs import column_name
 from ..loops._forms import FORMS
 from ..systems._format import as_text
 from ._problem import overshoot
-from ._report import WIDTH, number
 
 if TYPE_CHECKING:
     from ._design import Design
@@ -24,14 +24,10 @@ _BAND_NAMES = {
 _LONGEST_NAME = 20
 
 
-def _shortened(text: str, width: int) -> str:
-    return text if len(text) <= width else text[: width - 3] + "..."
-
-
 def _signal(fit: Fit | None, role: str) -> str:
     """The column's own name if it has one."""
-    name = re.sub(r"^column \d+ ?", "", fit.log.columns.get(role, "")) if fit else ""
-    return f"'{_shortened(name[1:-1], _LONGEST_NAME)}'" if name else f"the plant's {role}"
+    name = column_name(fit.log, role) if fit else ""
+    return f"'{shortened(name, _LONGEST_NAME)}'" if name else f"the plant's {role}"
 
 
 def _gains(design: Design, form: str, time_unit: str | None) -> str:
@@ -40,7 +36,7 @@ def _gains(design: Design, form: str, time_unit: str | None) -> str:
     for name, value in {**pid.gains(form, time_unit), "tf": pid.filter_time}.items():
         name, suffix = _BAND_NAMES.get(name, (name, unit if name in ("ti", "td", "tf") else ""))
         if value and math.isfinite(value):
-            shown.append(f"{name} = {number(value, 4)}{suffix}")
+            shown.append(f"{name} = {format_number(value, 4)}{suffix}")
     return ", ".join(shown)
 
 
@@ -85,7 +81,7 @@ def _margins(design: Design) -> str:
     if not found.stable:
         return "UNSTABLE; do not use these gains"
     text = (
-        f"Ms {found.ms:.2f}, gain margin {number(found.gain_margin, 3)}, "
+        f"Ms {found.ms:.2f}, gain margin {format_number(found.gain_margin, 3)}, "
         f"phase margin {found.phase_margin:.0f} deg"
     )
     if design._basis.plausible:
@@ -101,8 +97,8 @@ def _responses(design: Design, time_unit: str | None) -> str:
         unweighted = overshoot(design.plant._exact.reduced(), design.controller._with(b=1))
         text += f" ({max(unweighted, 0):.0f} % if b is 1)"
     return (
-        f"{text}, settling time {number(shape.settling_time, 3)}{unit}; "
-        f"load IAE {number(design.load_iae, 3)}"
+        f"{text}, settling time {format_number(shape.settling_time, 3)}{unit}; "
+        f"load IAE {format_number(design.load_iae, 3)}"
     )
 
 
@@ -110,12 +106,14 @@ def _noise(design: Design) -> str:
     known = design.parameters
     if "actuator_noise" in known:
         return (
-            f"the sensor's {number(known['noise'], 3)} moves the controller's output by "
-            f"{number(known['actuator_noise'], 3)} (standard deviations)"
+            f"the sensor's {format_number(known['noise'], 3)} moves the controller's output by "
+            f"{format_number(known['actuator_noise'], 3)} (standard deviations)"
         )
     if math.isinf(design.noise_gain):
         return "not allowed for, and the derivative has no filter"
-    return f"not known; the controller multiplies fast noise by {number(design.noise_gain, 3)}"
+    return (
+        f"not known; the controller multiplies fast noise by {format_number(design.noise_gain, 3)}"
+    )
 
 
 def _rests_on(design: Design, time_unit: str | None) -> list[str]:
@@ -144,4 +142,4 @@ def summary(design: Design, form: str, time_unit: str | None) -> str:
         *zip(("rests on", ""), rests_on, strict=False),
     ]
     head = f"{design.structure} with {_gains(design, form, time_unit)}"
-    return "\n".join([head, *(_shortened(f"{name:8} {text}", WIDTH) for name, text in rows)])
+    return "\n".join([head, *(shortened(f"{name:8} {text}", WIDTH) for name, text in rows)])

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..systems import _checks as check
-from ..systems._checks import Array
+from .._support import Array, check
 from ._design import Design
 from ._optimize import InfeasibleError, optimize
 from ._process import Process

@@ -7,10 +7,9 @@ from typing import Any
 
 from scipy import optimize
 
+from .._support import advice, check, message_of, preformatted
 from ..loops._loop import Loop
 from ..loops._pid import PID
-from ..systems import _checks as check
-from ..systems._format import preformatted
 from ..systems._system import DelaySystem
 from ._design import Basis, Design, close, judge, structure_of
 from ._process import Process
@@ -30,7 +29,12 @@ class NotApplicableError(ValueError):
     """A rule cannot serve a plant. `args` holds the rule's name and the reason."""
 
     def __str__(self) -> str:
-        return "cannot tune by {}: {}. rules(plant) lists the rules that apply".format(*self.args)
+        rule, reason = self.args
+        return advice(
+            "cannot tune by {rule}: {reason}. {rules(plant)} lists the rules that apply",
+            rule=rule,
+            reason=reason,
+        )
 
 
 def find_rule(rule: object) -> Rule:
@@ -48,7 +52,7 @@ def _run(task: Task, options: dict[str, Any]) -> PID:
     try:
         pid = task.rule._formula(task, **options)
     except ValueError as error:
-        raise NotApplicableError(task.rule.name, str(error)) from None
+        raise NotApplicableError(task.rule.name, message_of(error)) from None
     except (OverflowError, ZeroDivisionError):
         reason = "its formulas leave the range of floating point; rescale the plant's units"
         raise NotApplicableError(task.rule.name, reason) from None

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from .._support import check, preformatted
 from ..analysis._margins import Margins, margins
-from ..systems import _checks as check
-from ..systems._format import preformatted
 from ..systems._quasipolynomial import S
 from ..systems._ratio import Factors, Ratio
 from ..systems._system import DelaySystem

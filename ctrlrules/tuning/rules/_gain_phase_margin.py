@@ -11,12 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize
 
+from ..._support import Array, check, wrap_angle
 from ...analysis import _axis as axis
 from ...analysis._margins import Margins
 from ...analysis._ultimate import direction
 from ...loops._pid import PID
-from ...systems import _checks as check
-from ...systems._checks import Array
 from .._rule import Rule, Task
 
 # The ratios ti/td that are tried, the customary one first.
@@ -47,7 +46,7 @@ class _Family:
     def _needed(self, omega: Array) -> tuple[Array, Array]:
         """The size and phase that the controller must have."""
         log = self._curve(omega)[0]
-        return np.exp(-log.real), axis.wrap(math.radians(self._phase_margin - 180) - log.imag)
+        return np.exp(-log.real), wrap_angle(math.radians(self._phase_margin - 180) - log.imag)
 
     def _room(self, omega: Array) -> Array:
         phase = self._needed(omega)[1]

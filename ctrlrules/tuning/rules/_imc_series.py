@@ -12,13 +12,12 @@ import math
 
 import numpy as np
 
-from ...analysis._internal_model import factorise, imc_filter, low_pass
+from ..._support import check, polynomial
 from ...analysis._ultimate import direction
 from ...identification._model import Model
 from ...loops._pid import PID
-from ...systems import _checks as check
-from ...systems import _polynomial as polynomial
 from ...systems._ratio import VARIABLE, Ratio
+from .._internal_model import factorise, imc_filter, low_pass
 from .._rule import Rule, Task, ideal
 from . import _lambda
 

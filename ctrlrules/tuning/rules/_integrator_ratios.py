@@ -5,8 +5,8 @@ Chakraborty, Ghosh and Naskar (2017). The last one's original formulas were not 
 ratios are those that all three of its designs in Kaya (2018) follow.
 """
 
+from ..._support import check
 from ...loops._pid import PID
-from ...systems import _checks as check
 from .._rule import Rule, Task, ideal
 
 

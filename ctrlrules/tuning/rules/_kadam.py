@@ -7,10 +7,10 @@ does not have them, so it does not have the asked margins or settling time eithe
 
 import math
 
+from ..._support import check
 from ...analysis._margins import margins
 from ...loops._pid import PID
 from ...simulation._metrics import step_info
-from ...systems import _checks as check
 from ...systems._system import feedback
 from .._rule import Rule, Task, ideal
 

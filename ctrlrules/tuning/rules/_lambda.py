@@ -2,8 +2,8 @@
 
 import math
 
+from ..._support import check
 from ...identification._model import Model
-from ...systems import _checks as check
 from .._rule import Task
 
 OPTION = "the closed-loop time constant (default: from the lags and the delay)"

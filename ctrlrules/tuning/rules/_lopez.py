@@ -4,8 +4,8 @@ Model: K exp(-Ls)/(Ts + 1), with 0.1 ≤ r = L/T ≤ 1, after a load:
 K·kc = A r^-B, ti = (T/C) r^D, td = E T r^F.
 """
 
+from ..._support import check
 from ...loops._pid import PID
-from ...systems import _checks as check
 from .._rule import Rule, Task, ideal
 
 _TABLE = {

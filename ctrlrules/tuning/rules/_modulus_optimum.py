@@ -11,8 +11,8 @@ import math
 
 from scipy import optimize
 
+from ..._support import check
 from ...loops._pid import PID
-from ...systems import _checks as check
 from ...systems._factories import tf
 from .._rule import Rule, Task, series
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._checks import Array
+from ._arrays import Array
 
 _STEPS = 100
 
 
-def refine(
+def refine_roots(
     function: Callable[[Array], Array],
     a: Array,
     b: Array,

@@ -5,63 +5,21 @@ asked for) the plant's input is a straight line, and a matrix exponential crosse
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
 
-from ..analysis import _axis as axis
+from .._support import Array
 from ..loops._pid import PID
-from ..systems._checks import Array
-from ..systems._system import SystemLike, exact
-from . import _signals as signals
-from ._cell import realise
+from ..simulation._piecewise import Piecewise
+from ..simulation._responses import time_points
+from ..simulation._signals import Response, Samples, Signal, Steps, read_signal
+from ..simulation._simulate import Simulation
+from ..systems._system import SystemLike
 from ._discrete import DiscretePID
-from ._march import MAX_ORDER
-from ._piecewise import NODES, Piecewise
-from ._responses import time_points
-from ._signals import Response, Signal
-from ._simulate import Simulation
+from ._held_plant import SAME_EVENT, HeldPlant
 
 MAX_SAMPLES = 500_000
-# Times this close, in samples, are one event.
-SAME_EVENT = 1e-9
-
-
-class HeldPlant(NamedTuple):
-    """x' = a x + b v and y = x[0] + direct·v, where v is the input after each of `delays`."""
-
-    a: Array
-    b: Array
-    direct: Array
-    delays: Array
-
-    @staticmethod
-    def of(plant: SystemLike) -> "HeldPlant":
-        ratio = exact(plant, "the plant").reduced()
-        ratio.require_causal()
-        if ratio.gain == 0 or ratio.relative_degree < 0:
-            raise ValueError("the plant must have a gain, and no more zeros than poles")
-        num, den = ratio.expanded()
-        if len(den) > 1 or den[0][1].size > MAX_ORDER + 1:
-            raise ValueError(
-                f"a sampled loop needs a plant with no delay in its denominator, of order up to "
-                f"{MAX_ORDER}; reduce it first"
-            )
-        axis.require_condition(ratio, 1e7)
-        a, b, direct, _ = realise(
-            [poly for _, poly in num], den[0][1], axis.Curve(ratio).corners()[0]
-        )
-        return HeldPlant(a, b, direct, ratio.delay + np.array([delay for delay, _ in num]))
-
-    def across(self, gaps: Array) -> Array:
-        """For each gap, the map from [x, v, the rise of v across it] to the next x."""
-        order, count = self.b.shape
-        block = np.zeros((gaps.size, order + 2 * count, order + 2 * count))
-        block[:, :order, : order + count] = gaps[:, None, None] * np.hstack([self.a, self.b])
-        block[:, order : order + count, order + count :] = np.eye(count)
-        return linalg.expm(block)[:, :order]
 
 
 def _events(plant: HeldPlant, samples: Array, times: Array, corners: Array, step: float) -> Array:
@@ -121,7 +79,7 @@ def simulate_sampled(
     slack = SAME_EVENT * step
     samples = step * np.arange(math.floor(max(times[-1], 0) / step + SAME_EVENT) + 1)
     given = {
-        name: signals.read(signal, times, name)
+        name: read_signal(signal, times, name)
         for name, signal in zip("rdn", (r, d, n), strict=True)
     }
 
@@ -130,10 +88,11 @@ def simulate_sampled(
         signal = given[name]
         if signal is None:
             return np.zeros(at.shape)
-        moved = at + nudge if isinstance(signal, signals.Steps) else np.maximum(at, 0)
+        moved = at + nudge if isinstance(signal, Steps) else np.maximum(at, 0)
         return signal(moved.ravel()).reshape(at.shape) * (at + nudge >= 0)
 
-    events = _events(held, samples, times, getattr(given["d"], "times", times[:0]), step)
+    corners = given["d"].times if isinstance(given["d"], Steps | Samples) else np.zeros(0)
+    events = _events(held, samples, times, corners, step)
     seen = events[:, None] - held.delays
     load = value("d", seen)
     rise = np.append(value("d", seen[1:], -slack) - load[:-1], 0 * load[:1], axis=0)
@@ -154,13 +113,15 @@ def simulate_sampled(
     asked = np.searchsorted(events, times - 2 * slack)
     y = np.where(times >= 0, output[asked], 0.0)
     u = moves[np.maximum(np.floor(times / step + 2 * SAME_EVENT), -1).astype(int)]
-    none, line = times[:0], (NODES + 1) / 2
-    curves = {"u": Piecewise(np.append(samples, samples[-1] + step), moves[:-1, None] + 0 * line)}
+    none = times[:0]
+    curves = {
+        "u": Piecewise.straight(np.append(samples, samples[-1] + step), moves[:-1], moves[:-1])
+    }
     if events.size > 1:
         left, right = output[:-1], (output - jumps)[1:]
-        curves["y"] = Piecewise(events, left[:, None] + (right - left)[:, None] * line)
+        curves["y"] = Piecewise.straight(events, left, right)
         left, right = value("r", events[:-1]) - left, value("r", events[1:], -slack) - right
-        curves["e"] = Piecewise(events, left[:, None] + (right - left)[:, None] * line)
+        curves["e"] = Piecewise.straight(events, left, right)
     found = {name: Response(value(name, times), [], none) for name in "rdn"}
     for name, samples_of in (("y", y), ("u", u), ("e", found["r"].samples - y)):
         found[name] = Response(

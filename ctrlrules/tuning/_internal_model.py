@@ -1,18 +1,14 @@
-"""Internal model control (Morari and Zafiriou): factor a model, filter it, close the loop.
-
-This is a wiring like those in `loops`. It lives here because it must judge stability first.
-"""
+"""Internal model control (Morari and Zafiriou): factor a model, and filter its inverse."""
 
 import numpy as np
 
-from ..loops._loop import Loop, Wire
-from ..loops._structures import around_plant
-from ..systems import _checks as check
-from ..systems import _polynomial as polynomial
+from .._support import check, polynomial
+from ..analysis._stability import count_all, count_roots
+from ..loops._loop import Loop
+from ..loops._structures import internal_model_loop
 from ..systems._quasipolynomial import S
 from ..systems._ratio import ONE, Factors, Ratio
-from ..systems._system import DelaySystem, SystemLike, exact
-from ._stability import count_all, count_roots
+from ..systems._system import SystemLike, exact
 
 
 def _unit(factor_roots: np.ndarray) -> Ratio:
@@ -88,12 +84,4 @@ def imc_loop(plant: SystemLike, lam: float, model: SystemLike | None = None) -> 
         )
     kept, inverse = factorise(ratio)
     shaping = imc_filter(kept, inverse, lam)
-    if ratio.integrators:
-        # The model's integrator must not be a state of its own, so Q/(1 - Q model) is one block.
-        controller = (inverse * shaping / (ONE - kept * shaping)).reduced()
-        return around_plant("imc", plant, {"u": [(DelaySystem(controller), "e - n")]})
-    blocks: dict[str, list[Wire]] = {
-        "y_model": [(DelaySystem(ratio), "u")],
-        "u": [(DelaySystem(inverse * shaping), "e - n + y_model")],
-    }
-    return around_plant("imc", plant, blocks)
+    return internal_model_loop(plant, ratio, inverse * shaping, kept * shaping)

@@ -5,16 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._support import Array, preformatted
 from ..analysis import _axis as axis
 from ..analysis._limits import frequency_range
 from ..analysis._margins import Margins, margins
 from ..analysis._screen import turns_to_be_stable
 from ..loops._pid import PID
-from ..systems._checks import Array
-from ..systems._format import preformatted
 from ..systems._system import SystemLike, as_system
 from ._discrete import DiscretePID
-from ._sampled import SAME_EVENT, HeldPlant
+from ._held_plant import HeldPlant, pulse_response
 
 # The grid is cut this much finer than the margin search's, for about four digits by interpolation.
 _DENSITY = 30
@@ -44,26 +43,6 @@ class SampledMargins:
 
     def _repr_html_(self) -> str:
         return preformatted(self)
-
-
-def pulse_response(plant: HeldPlant, step: float, omega: Array) -> Array:
-    """The modified z-transform of hold and plant, on the unit circle."""
-    order, angle = len(plant.a), omega * step
-    z, total = np.exp(1j * angle), np.zeros(omega.size, dtype=complex)
-    drive = np.zeros((omega.size, order), dtype=complex)
-    for column, delay in enumerate(plant.delays):
-        whole = math.floor(delay / step + SAME_EVENT)
-        part = max(delay - whole * step, 0.0)
-        full, late = plant.across(np.array([step, step - part]))[:, :, order + column]
-        back = np.exp(-1j * whole * angle)
-        drive += np.outer(back, late) + np.outer(back / z, full - late)
-        total += plant.direct[column] * back / (z if part > SAME_EVENT * step or not whole else 1)
-    if order:
-        # exp(A step) - I as A times the exponential's integral keeps an integrator exact.
-        integral = plant._replace(b=np.eye(order)).across(np.array([step]))[0, :, order : 2 * order]
-        matrices = np.expm1(1j * angle)[:, None, None] * np.eye(order) - plant.a @ integral
-        total += np.linalg.solve(matrices, drive[:, :, None])[:, 0, 0]
-    return total
 
 
 def controller_response(pid: PID, step: float, omega: Array) -> Array:

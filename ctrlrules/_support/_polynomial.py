@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._checks import Array
+from ._arrays import Array
 
 # A sum this small beside its summands is rounding error. Making it zero lets a perfect model
 # cancel its plant, and keeps false high powers out of a difference.

@@ -5,12 +5,10 @@ import math
 import numbers
 import re
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from ._arrays import Array
 
 
 def real(value: object, name: str, *, allow_inf: bool = False) -> float:
@@ -66,6 +64,21 @@ def vector(values: object, name: str) -> Array:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} holds NaN or infinity; every value must be finite")
     return array
+
+
+def limits(value: object) -> tuple[float, float]:
+    """Return an actuator's (low, high), with an infinity where there is no limit."""
+    if value is None:
+        return -math.inf, math.inf
+    if not (isinstance(value, tuple | list | np.ndarray) and len(value) == 2):
+        raise TypeError("limits must be a pair (low, high); either may be None")
+    low, high = (
+        default if limit is None else real(limit, "a limit", allow_inf=True)
+        for limit, default in zip(value, (-math.inf, math.inf), strict=True)
+    )
+    if low >= high:
+        raise ValueError(f"limits must be (low, high) with low < high, not ({low:g}, {high:g})")
+    return low, high
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from ..systems._checks import Array
+from .._support import Array, advice
 from ._clock import is_stamp
 
 _GROUP = "'’ \u00a0\u202f\u2009"
@@ -52,8 +52,11 @@ def _decimal(text: str, in_file: set[str], delimiter: str) -> str:
     if "," in text and delimiter != ";":
         example = re.search(r"\d+,\d+", text)
         raise ValueError(
-            f"{example[0] if example else ','!r} could have a decimal comma or a thousands comma; "
-            'give decimal="," or decimal="."'
+            advice(
+                "{cell} could have a decimal comma or a thousands comma; "
+                'give {decimal}="," or {decimal}="."',
+                cell=repr(example[0] if example else ","),
+            )
         )
     return ""
 

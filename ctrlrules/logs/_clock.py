@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..systems._checks import Array
+from .._support import Array, advice
 from ._notes import Doubt
 
 _UNIT_NAMES = {
@@ -81,8 +81,11 @@ def _clock_seconds(match: re.Match[str], unit: str | None) -> float:
             return 60 * a + b + fraction
         if unit != "min":
             raise ValueError(
-                f"the time {match[0]!r} could be hours:minutes or minutes:seconds; give "
-                'time_unit="min" or time_unit="s" for its last field'
+                advice(
+                    "the time {cell} could be hours:minutes or minutes:seconds; give "
+                    '{time_unit}="min" or {time_unit}="s" for its last field',
+                    cell=repr(match[0]),
+                )
             )
     if match["half"]:
         a = a % 12 + 12 * (match["half"].lower() == "p")

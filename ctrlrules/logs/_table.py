@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..systems._checks import Array
+from .._support import Array
 from . import _cells, _clock, _names
 from ._notes import Doubt
 from ._source import SAMPLE_ROWS, Row

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..systems import _checks as check
+from .._support import advice, argument, check
 from . import _names
 from ._table import Column
 
@@ -28,8 +28,14 @@ def _listing(columns: list[Column]) -> str:
 def _ask(role: str, candidates: list[Column], columns: list[Column]) -> ValueError:
     among = f" among {_listing(candidates)}" if 1 < len(candidates) < len(columns) else ""
     return ValueError(
-        f"cannot tell which column is the {role}{among}; give {role}, by name or by number from 1. "
-        f"The columns are {_listing(columns)}"
+        advice(
+            "cannot tell which column is the {role}{among}; give {argument}, by name or by number "
+            "from 1. The columns are {columns}",
+            role=role,
+            among=among,
+            argument=argument(role),
+            columns=_listing(columns),
+        )
     )
 
 
@@ -135,8 +141,11 @@ def assign(
     free = [c for c in free if c not in set_points]
     if len(free) < (u is None) + (y is None):
         raise ValueError(
-            "a log needs the input (controller output) and the output (measurement), but the "
-            f"columns are {_listing(columns)}; export both, or name them with input and output"
+            advice(
+                "a log needs the input (controller output) and the output (measurement), but the "
+                "columns are {columns}; export both, or name them with {input} and {output}",
+                columns=_listing(columns),
+            )
         )
     roles = _signals(free, columns, u, y)
     return Roles(None if timeless else clock, *roles, set_points[0] if set_points else None)
@@ -175,7 +184,11 @@ def _signals(
         unsure = set(_names.words(outputs[0].name)) & _names.OUTPUTS[1]
         if unsure:
             raise ValueError(
-                f"by its name {outputs[0]} is the process output, but it moves in steps like an "
-                f"input; give input and output. The columns are {_listing(columns)}"
+                advice(
+                    "by its name {column} is the process output, but it moves in steps like an "
+                    "input; give {input} and {output}. The columns are {columns}",
+                    column=outputs[0],
+                    columns=_listing(columns),
+                )
             )
     return inputs[0], outputs[0]

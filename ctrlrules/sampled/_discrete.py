@@ -1,30 +1,14 @@
 """The PID as a PLC runs it."""
 
 import math
-from typing import Any
 
 import control as ct
 import numpy as np
 
+from .._support import Array, check
 from ..loops._pid import PID
-from ..systems import _checks as check
-from ..systems._checks import Array
 
 ANTI_WINDUP = ("back-calculation", "clamping", "none")
-
-
-def check_limits(limits: Any) -> tuple[float, float]:
-    if limits is None:
-        return -math.inf, math.inf
-    if not (isinstance(limits, tuple | list | np.ndarray) and len(limits) == 2):
-        raise TypeError("limits must be a pair (low, high); either may be None")
-    low, high = (
-        default if limit is None else check.real(limit, "a limit", allow_inf=True)
-        for limit, default in zip(limits, (-math.inf, math.inf), strict=True)
-    )
-    if low >= high:
-        raise ValueError(f"limits must be (low, high) with low < high, not ({low:g}, {high:g})")
-    return low, high
 
 
 def _as_pid(pid: object) -> PID:
@@ -77,7 +61,7 @@ class DiscretePID:
         tracking_time: float | None = None,
     ) -> None:
         self._step = check.positive(sample_time, "sample_time")
-        self._low, self._high = check_limits(limits)
+        self._low, self._high = check.limits(limits)
         rate = (
             math.inf
             if rate_limit is None

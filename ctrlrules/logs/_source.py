@@ -10,6 +10,7 @@ import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from .._support import advice
 from ._cells import is_value
 
 MAX_BYTES = 300_000_000
@@ -127,7 +128,12 @@ def _workbook_rows(data: bytes, sheet: str | None, notes: list[str]) -> Iterator
         pages = [p for p in pages if sum(sum(map(is_value, r)) >= 2 for r in rows(p, 100)) >= 10]
     if len(pages) != 1:
         titles = ", ".join(repr(page.title) for page in book.worksheets)
-        raise ValueError(f"cannot tell which sheet holds the test; give sheet, one of {titles}")
+        raise ValueError(
+            advice(
+                "cannot tell which sheet holds the test; give {sheet}, one of {titles}",
+                titles=titles,
+            )
+        )
     if len(book.worksheets) > 1:
         notes.append(f"read the sheet {pages[0].title!r}")
     return enumerate(rows(pages[0]), start=1)

@@ -1,0 +1,26 @@
+"""General helpers: argument checks, polynomials, root bracketing and text."""
+
+from . import _checks as check
+from . import _polynomial as polynomial
+from ._advice import advice, argument, message_of, spelled
+from ._arrays import Array, wrap_angle
+from ._bracket import refine_roots
+from ._text import WIDTH, format_number, listed, preformatted, shortened, wrapped
+
+__all__ = [
+    "WIDTH",
+    "Array",
+    "advice",
+    "argument",
+    "check",
+    "format_number",
+    "listed",
+    "message_of",
+    "polynomial",
+    "preformatted",
+    "refine_roots",
+    "shortened",
+    "spelled",
+    "wrap_angle",
+    "wrapped",
+]

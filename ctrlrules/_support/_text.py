@@ -1,0 +1,37 @@
+"""Text for a terminal and for Jupyter."""
+
+import html
+import math
+import re
+import textwrap
+
+WIDTH = 100
+
+
+def format_number(value: float, digits: int) -> str:
+    """Short, for a table: "-" for nan, and an exponent only where it saves room."""
+    if math.isnan(value):
+        return "-"
+    if 10**digits <= abs(value) < 1e5:
+        return f"{value:.0f}"
+    text = f"{value:.{digits - 1}e}" if 0 < abs(value) < 1e-3 else f"{value:.{digits}g}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", text)
+
+
+def wrapped(text: str) -> str:
+    """One paragraph, with a hanging indent."""
+    return textwrap.fill(text, WIDTH, subsequent_indent="    ", break_on_hyphens=False)
+
+
+def shortened(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def listed(words: list[str], most: int) -> str:
+    """The first `most` words, with an ellipsis for the rest."""
+    return ", ".join(words if len(words) <= most else [*words[:most], "..."])
+
+
+def preformatted(item: object) -> str:
+    """An object's text, for Jupyter."""
+    return f"<pre>{html.escape(str(item))}</pre>"

@@ -1,0 +1,1 @@
+"""The discrete controller, its loop around a continuous plant, and that loop's margins."""

@@ -1,0 +1,73 @@
+"""A continuous plant behind a zero-order hold, with delays that are no multiple of a sample."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from .._support import Array
+from ..analysis import _axis as axis
+from ..simulation._cell import realise
+from ..simulation._march import MAX_SIMULATED_ORDER
+from ..systems._system import SystemLike, exact
+
+# Times this close, in samples, are one event.
+SAME_EVENT = 1e-9
+# Responses are promised to 1e-8, and rounding is magnified by the coefficients' condition.
+_MAX_CONDITION = 1e7
+
+
+class HeldPlant(NamedTuple):
+    """x' = a x + b v and y = x[0] + direct·v, where v is the input after each of `delays`."""
+
+    a: Array
+    b: Array
+    direct: Array
+    delays: Array
+
+    @staticmethod
+    def of(plant: SystemLike) -> "HeldPlant":
+        ratio = exact(plant, "the plant").reduced()
+        ratio.require_causal()
+        if ratio.gain == 0 or ratio.relative_degree < 0:
+            raise ValueError("the plant must have a gain, and no more zeros than poles")
+        num, den = ratio.expanded()
+        if len(den) > 1 or den[0][1].size > MAX_SIMULATED_ORDER + 1:
+            raise ValueError(
+                "a sampled loop needs a plant with no delay in its denominator, of order up to "
+                f"{MAX_SIMULATED_ORDER}; reduce it first"
+            )
+        ratio.require_condition(_MAX_CONDITION)
+        a, b, direct, _ = realise(
+            [poly for _, poly in num], den[0][1], axis.Curve(ratio).corners()[0]
+        )
+        return HeldPlant(a, b, direct, ratio.delay + np.array([delay for delay, _ in num]))
+
+    def across(self, gaps: Array) -> Array:
+        """For each gap, the map from [x, v, the rise of v across it] to the next x."""
+        order, count = self.b.shape
+        block = np.zeros((gaps.size, order + 2 * count, order + 2 * count))
+        block[:, :order, : order + count] = gaps[:, None, None] * np.hstack([self.a, self.b])
+        block[:, order : order + count, order + count :] = np.eye(count)
+        return linalg.expm(block)[:, :order]
+
+
+def pulse_response(plant: HeldPlant, step: float, omega: Array) -> Array:
+    """The modified z-transform of hold and plant, on the unit circle."""
+    order, angle = len(plant.a), omega * step
+    z, total = np.exp(1j * angle), np.zeros(omega.size, dtype=complex)
+    drive = np.zeros((omega.size, order), dtype=complex)
+    for column, delay in enumerate(plant.delays):
+        whole = math.floor(delay / step + SAME_EVENT)
+        part = max(delay - whole * step, 0.0)
+        full, late = plant.across(np.array([step, step - part]))[:, :, order + column]
+        back = np.exp(-1j * whole * angle)
+        drive += np.outer(back, late) + np.outer(back / z, full - late)
+        total += plant.direct[column] * back / (z if part > SAME_EVENT * step or not whole else 1)
+    if order:
+        # exp(A step) - I as A times the exponential's integral keeps an integrator exact.
+        integral = plant._replace(b=np.eye(order)).across(np.array([step]))[0, :, order : 2 * order]
+        matrices = np.expm1(1j * angle)[:, None, None] * np.eye(order) - plant.a @ integral
+        total += np.linalg.solve(matrices, drive[:, :, None])[:, 0, 0]
+    return total
