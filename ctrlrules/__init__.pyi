@@ -14,7 +14,7 @@ from .analysis._ultimate import Ultimate as Ultimate
 from .analysis._ultimate import stability_bound as stability_bound
 from .analysis._ultimate import ultimate as ultimate
 from .identification._fit import Fit as Fit
-from .identification._fit import fit as fit
+from .identification._fitting import fit as fit
 from .identification._reduce import reduce as reduce
 from .identification._relay import RelayTest as RelayTest
 from .identification._relay import relay_test as relay_test
@@ -56,6 +56,7 @@ from .systems._parser import parse as parse
 from .systems._recover import recover_delay as recover_delay
 from .systems._system import DelaySystem as DelaySystem
 from .systems._system import feedback as feedback
+from .tuning._catalogue import rules as rules
 from .tuning._compare import Comparison as Comparison
 from .tuning._compare import compare as compare
 from .tuning._design import Design as Design
@@ -65,7 +66,6 @@ from .tuning._recommend import recommend as recommend
 from .tuning._rule import Rule as Rule
 from .tuning._tradeoff import TradeOff as TradeOff
 from .tuning._tradeoff import tradeoff as tradeoff
-from .tuning._tune import rules as rules
 from .tuning._tune import tune as tune
 from .tuning._worst_case import WorstCase as WorstCase
 from .tuning._worst_case import worst_case as worst_case

@@ -64,6 +64,6 @@ def frequency_response(sys: SystemLike, omega: ArrayLike | None = None) -> ct.Fr
         values(ratio, grid),
         grid,
         return_magphase=True,
-        sysname=getattr(sys, "name", None),
+        sysname=sys.name if isinstance(sys, ct.InputOutputSystem) else None,
         plot_type="bode",
     )

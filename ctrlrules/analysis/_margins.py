@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support import Array, check
-from ..loops._loop import Loop
-from ..systems._ratio import ONE, Factors, Ratio, require_well_posed
+from ..loops._loop import Loop, fixed_modes
+from ..systems._ratio import ONE, Factors, Ratio
 from ..systems._recover import find_pade
 from ..systems._system import DelaySystem, SystemLike, exact
 from . import _axis as axis
 from ._limits import survey_of
-from ._stability import RootCount, count_all
+from ._stability import RootCount, count_roots
 from ._survey import S_AND_T, Limits, Survey
 
 # A loop whose gain is this near a stability boundary, relatively, is on it.
@@ -87,11 +87,9 @@ class Margins:
 def closed_loop_roots(gain: Ratio) -> RootCount:
     """Count the roots of 1 + gain, a loop gain with no hidden modes."""
     difference = ONE + gain
-    try:
-        require_well_posed(difference)
-    except ValueError:
+    if not difference.is_well_posed:
         return RootCount(0, True)
-    return count_all(difference.num)
+    return count_roots(difference.num)
 
 
 def _stable_gains(gain: Ratio, found: Survey, limits: Limits, at_one: RootCount) -> list[Interval]:
@@ -128,8 +126,8 @@ def _lost_phase(phases: Array, roots: RootCount) -> float:
 
 def _margins(gain: Ratio, hidden: Factors) -> Margins:
     nan, inf = math.nan, math.inf
-    sound = count_all(hidden).stable
-    if gain.gain == 0:
+    sound = count_roots(hidden).stable
+    if gain.is_zero:
         if sound:
             return Margins(True, ((0.0, inf),), inf, 0.0, inf, inf, 1.0, 0.0, (), ())
         return Margins(False, (), nan, nan, nan, nan, nan, nan, (), ())
@@ -169,7 +167,7 @@ def loop_gain(sys: SystemLike | Loop) -> tuple[Ratio, Factors]:
     gain.require_causal()
     hidden = gain.den - gain.reduced().den
     if isinstance(sys, Loop):
-        hidden += sys._modes_outside_open_loop()
+        hidden += fixed_modes(sys)
     return gain.reduced(), hidden
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._support import check, preformatted
 from ..loops._loop import Loop
-from ..systems._system import SystemLike, as_system
+from ..systems._system import SystemLike, as_system, exact
 from ._margins import Margins, margins
 
 
@@ -85,14 +85,12 @@ def pade_check(
     """
     gain = as_system(sys.open_loop if isinstance(sys, Loop) else sys, "the loop gain")
     tolerance = check.positive(tolerance, "tolerance")
-    if not gain._exact.has_delay:
+    if not exact(gain).has_delay:
         raise ValueError("the system has no exact delay to compare with; see recover_delay")
-    exact, rows = margins(gain), []
+    true, rows = margins(gain), []
     # python-control reports whichever gain margin is nearer to 1.
     nearer = (
-        exact.gain_margin_low
-        if exact.gain_margin * exact.gain_margin_low > 1
-        else exact.gain_margin
+        true.gain_margin_low if true.gain_margin * true.gain_margin_low > 1 else true.gain_margin
     )
     for order in sorted({check.whole(order, "a Padé order", 1, 40) for order in orders}):
         model = gain.pade(order)
@@ -101,15 +99,15 @@ def pade_check(
             gain_margin, phase_margin, distance = map(float, ct.stability_margins(model)[:3])
         stable = bool((ct.feedback(model).poles().real < 0).all())
         ms = 1 / distance if 0 < distance < math.inf else math.nan
-        pairs = [(gain_margin, nearer), (abs(phase_margin), exact.phase_margin)]
-        pairs += [] if math.isnan(ms) else [(ms, exact.ms)]
+        pairs = [(gain_margin, nearer), (abs(phase_margin), true.phase_margin)]
+        pairs += [] if math.isnan(ms) else [(ms, true.ms)]
         close = (
-            all(a == b or abs(a / b - 1) <= tolerance for a, b in pairs) if exact.stable else True
+            all(a == b or abs(a / b - 1) <= tolerance for a, b in pairs) if true.stable else True
         )
         rows.append(
-            PadeRow(order, stable, gain_margin, phase_margin, ms, stable == exact.stable and close)
+            PadeRow(order, stable, gain_margin, phase_margin, ms, stable == true.stable and close)
         )
     good = (
         row.order for index, row in enumerate(rows) if all(later.good for later in rows[index:])
     )
-    return PadeCheck(exact, tuple(rows), next(good, None))
+    return PadeCheck(true, tuple(rows), next(good, None))

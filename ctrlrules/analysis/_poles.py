@@ -16,7 +16,7 @@ from ..systems._quasipolynomial import Factor, S
 from ..systems._ratio import Factors, Ratio
 from ..systems._system import SystemLike
 from . import _axis as axis
-from ._stability import MAX_STEPS_IN_DELAY, count_roots, modes
+from ._stability import MAX_STEPS_IN_DELAY, count_factor_roots, modes
 
 MAX_COUNT = 1000
 _MAX_SEEDS = 100_000
@@ -161,7 +161,7 @@ def _rightmost(factor: Factor, count: int) -> tuple[Array, float | None]:
             line = chain + _CHAIN_GAPS[attempt > 1]
         right, shifted = roots[roots.real > line], _shifted(factor, line)
         try:
-            proved = count_roots(shifted) == (right.size, False)
+            proved = count_factor_roots(shifted) == (right.size, False)
         except ValueError:
             proved = False
         if proved and (crowded or right.size >= count):

@@ -17,7 +17,7 @@ from ..systems._system import SystemLike, exact
 from . import _axis as axis
 from ._margins import closed_loop_roots
 from ._screen import Screen
-from ._ultimate import direction
+from ._ultimate import controller_sign
 
 _COLUMNS, _ROWS = 161, 101
 # With no delay the region may be endless; it is followed to this multiple of the fastest corner.
@@ -28,7 +28,12 @@ class _Partition:
     """In the signs that make ki positive."""
 
     def __init__(self, plant: Ratio, kd: float, filter_time: float) -> None:
-        self.plant, self.sign, self.kd, self.filter_time = plant, direction(plant), kd, filter_time
+        self.plant, self.sign, self.kd, self.filter_time = (
+            plant,
+            controller_sign(plant),
+            kd,
+            filter_time,
+        )
         low, high = axis.Curve(plant).corners()
         self.screen = Screen(plant, low / 1e6, 1e3 * max(high, 1 / (filter_time or np.inf)), 6)
         omega, delay = self.screen.omega, self.screen.curve.longest_delay
@@ -75,7 +80,7 @@ class _Partition:
 
     def contains(self, kp: float, ki: float) -> bool:
         pid = PID.from_parallel(kp, ki, self.kd, self.filter_time)
-        return closed_loop_roots(pid._exact * self.plant).stable
+        return closed_loop_roots(exact(pid) * self.plant).stable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -162,8 +167,7 @@ def stabilizing_region(
     """
     ratio = exact(plant, "the plant").reduced()
     ratio.require_causal()
-    if ratio.gain == 0 or ratio.integrators < 0:
-        raise ValueError("the plant's static gain is zero, so no integral action can be stable")
+    ratio.require_static_gain("the plant", "no integral action can be stable")
     part = _Partition(ratio, check.real(kd, "kd"), check.non_negative(filter_time, "filter_time"))
     # The boundary's own points give candidates at every scale; then the range is narrowed.
     kp = np.unique(part.kp[part.shown])

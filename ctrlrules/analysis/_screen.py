@@ -12,7 +12,8 @@ from .._support import Array
 from ..systems._quasipolynomial import S
 from ..systems._ratio import Ratio
 from . import _axis as axis
-from ._ultimate import direction, unstable_poles
+from ._stability import count_roots_off_origin
+from ._ultimate import controller_sign
 
 # Peaks are passed to the optimiser band by band, since two are often equally high.
 _BANDS = 40
@@ -26,14 +27,16 @@ def turns_to_be_stable(gain: Ratio, omega: Array) -> tuple[Array, float]:
     roots = np.concatenate([np.zeros(0), *(factor.term_roots[0] for factor in polynomials)])
     undamped = roots.imag[(roots.real == 0) & (roots.imag > 0)]
     signs = np.prod(np.sign(undamped[:, None] - omega), axis=0)
-    return signs, unstable_poles(gain) + undamped.size + max(gain.integrators, 0) / 2
+    return signs, count_roots_off_origin(gain.den).right + undamped.size + max(
+        gain.integrators, 0
+    ) / 2
 
 
 class Screen:
     """One plant, with its sign turned so that the controller's gains are positive."""
 
     def __init__(self, plant: Ratio, low: float, high: float, density: int) -> None:
-        self.curve = curve = axis.Curve(plant.scaled(direction(plant)))
+        self.curve = curve = axis.Curve(plant.scaled(controller_sign(plant)))
         omega = curve.grid(low, high)
         self.omega = axis.subdivide(omega, np.arange(omega.size - 1), density)
         if not plant.relative_degree:  # its loop gain has a limit at infinity, however small td is

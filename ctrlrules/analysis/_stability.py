@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array, polynomial, wrap_angle
-from ..loops._loop import Loop
+from ..loops._loop import Loop, characteristic_factors
 from ..systems import _quasipolynomial as quasi
 from ..systems._quasipolynomial import Factor, S
-from ..systems._ratio import Factors
+from ..systems._ratio import Factors, Ratio
 from ..systems._system import SystemLike, exact
 from . import _axis as axis
 
@@ -102,7 +102,7 @@ def _phase_change(factor: Factor, top: float) -> tuple[float, complex, bool]:
     )
 
 
-def count_roots(factor: Factor) -> RootCount:
+def count_factor_roots(factor: Factor) -> RootCount:
     if factor == S:
         return RootCount(0, True)
     factor.require_condition(_MAX_CONDITION)
@@ -122,18 +122,27 @@ def count_roots(factor: Factor) -> RootCount:
     return RootCount(max(round(factor.degree / 2 - change / np.pi), 0), on_axis)
 
 
-def count_all(factors: Factors) -> RootCount:
-    counts = [(count_roots(factor), power) for factor, power in factors.items()]
+def count_roots(factors: Factors) -> RootCount:
+    counts = [(count_factor_roots(factor), power) for factor, power in factors.items()]
     return RootCount(
         sum(count.right * power for count, power in counts),
         any(count.on_axis for count, _ in counts),
     )
 
 
+def count_roots_off_origin(factors: Factors) -> RootCount:
+    return count_roots(factors - Factors({S: factors[S]}))
+
+
+def is_stable_but_for_integrators(ratio: Ratio) -> bool:
+    """For a reduced system."""
+    return count_roots_off_origin(ratio.den).stable
+
+
 def modes(sys: SystemLike | Loop) -> Factors:
     """The characteristic function of a loop, or the denominator of a system."""
     if isinstance(sys, Loop):
-        return sys._modes()
+        return characteristic_factors(sys)
     ratio = exact(sys)
     ratio.require_causal()
     return ratio.reduced().den
@@ -153,4 +162,4 @@ def is_stable(sys: SystemLike | Loop) -> bool:
     >>> cr.is_stable(cr.feedback(cr.ipdt(1.57, 1))), cr.is_stable(cr.feedback(cr.ipdt(1.58, 1)))
     (True, False)
     """
-    return count_all(modes(sys)).stable
+    return count_roots(modes(sys)).stable

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..loops._loop import Loop
-from ..systems._quasipolynomial import S
-from ..systems._ratio import Factors, Ratio
+from ..systems._ratio import Ratio
 from ..systems._system import DelaySystem, SystemLike, exact
 from . import _axis as axis
 from ._margins import loop_gain, margins
-from ._stability import count_all
+from ._stability import count_roots_off_origin
 
 
 @dataclass(frozen=True)
@@ -23,14 +22,10 @@ class Ultimate:
     frequency: float
 
 
-def unstable_poles(plant: Ratio) -> float:
-    return count_all(plant.den - Factors({S: plant.den[S]})).right
-
-
-def direction(plant: Ratio) -> float:
+def controller_sign(plant: Ratio) -> float:
     """The sign that a controller's integral gain must have, for a reduced plant."""
-    poles = unstable_poles(plant)
-    return math.copysign(1, plant.series(1)[0]) * (-1 if math.isfinite(poles) and poles % 2 else 1)
+    sign, unstable = math.copysign(1, plant.series(1)[0]), count_roots_off_origin(plant.den).right
+    return -sign if math.isfinite(unstable) and unstable % 2 else sign
 
 
 def _crossover_at(gain: Ratio, factor: float, crossovers: tuple[float, ...]) -> float | None:
@@ -55,9 +50,9 @@ def ultimate(plant: SystemLike) -> Ultimate:
     6.934511 3.662582
     """
     ratio = exact(plant, "the plant").reduced()
-    if ratio.gain == 0:
+    if ratio.is_zero:
         raise ValueError("the plant's gain is zero, so it has no ultimate point")
-    sign = direction(ratio)
+    sign = controller_sign(ratio)
     found = margins(DelaySystem(ratio.scaled(sign)))
     if not found.stable_gains:
         raise ValueError("no proportional gain stabilises this plant, so it has no ultimate point")

@@ -5,10 +5,9 @@ from argparse import Namespace
 
 from .._support import check, message_of, wrapped
 from ..loops._pid import PID
-from ..loops._structures import dob_loop, ipd_loop, pid_loop, smith_loop
 from ..systems._parser import parse
-from ..tuning._design import judge, structure_of
-from ..tuning._tune import rules
+from ..tuning._catalogue import rules
+from ..tuning._single import judge_given
 from . import _json, _tune
 from ._shared import check_figure, fit_text, fitted, numbers, save, with_flags
 
@@ -23,18 +22,10 @@ def _analyze(options: Namespace) -> str:
     plant = parse(options.plant)
     kc, ti, td = numbers(options.pid, "--pid", "2.4,4,0.5", (math.nan, math.inf, 0.0))
     pid = PID(kc, ti, td, check.non_negative(options.filter_ratio, "--filter-ratio") * abs(td))
-    model, structure = options.model and parse(options.model), structure_of(pid)
-    if options.structure in ("dob", "smith"):
-        loop = (dob_loop if options.structure == "dob" else smith_loop)(plant, pid, model)
-        structure += "+DOB" if options.structure == "dob" else "+Smith"
-    elif model is not None:
+    model = parse(options.model) if options.model is not None else None
+    if model is not None and options.structure not in ("dob", "smith"):
         raise ValueError("--model is for --structure dob or smith")
-    elif options.structure == "ipd":
-        loop, pid = ipd_loop(plant, pid), pid._with(b=0, c=0)
-        structure = structure_of(pid)
-    else:
-        loop = pid_loop(plant, pid)
-    design = judge("given", plant, pid, loop, [], structure=structure, model=model)
+    design = judge_given(plant, pid, options.structure, model)
     save(design.plot, options.plot)
     if options.json:
         return _json.dumps({"plant": plant, **_json.design(design)})
@@ -51,7 +42,8 @@ def _rules(options: Namespace) -> str:
 
 
 def run(options: Namespace) -> str:
-    check_figure(getattr(options, "plot", None), getattr(options, "log", None) or options.plant)
+    if options.command != "rules":
+        check_figure(options.plot, options.log if options.command == "fit" else options.plant)
     command = {"tune": _tune.run, "analyze": _analyze, "fit": _fit, "rules": _rules}[
         options.command
     ]

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..identification._fit import Fit
 from ..systems._format import as_text
-from ..systems._system import DelaySystem
+from ..systems._system import DelaySystem, exact
 from ..tuning._design import Design
 from ..tuning._rule import Rule
 
@@ -17,7 +17,7 @@ _CONTROLLER = ("kc", "ti", "td", "filter_time", "b", "c", "output_filter", "kp",
 
 def _strict(value: Any) -> Any:
     if isinstance(value, DelaySystem):
-        return as_text(value._exact, 15)
+        return as_text(exact(value), 15)
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     if isinstance(value, Mapping):

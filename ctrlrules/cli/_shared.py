@@ -10,7 +10,8 @@ import matplotlib
 import matplotlib.pyplot as plt
 
 from .._support import spelled, wrapped
-from ..identification._fit import Fit, fit
+from ..identification._fit import Fit
+from ..identification._fitting import fit
 from ..logs import read_log
 
 _FIGURE_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")

@@ -4,23 +4,17 @@ import re
 from argparse import Namespace
 from typing import Any
 
-from .._support import advice, check, wrapped
-from ..identification._fit import Fit
+from .._support import advice, wrapped
+from ..identification._fit import Fit, evidence_of, plant_for_tuning
 from ..loops._pid import PID
 from ..systems._parser import parse
-from ..tuning import _report
-from ..tuning._brief import Conditions
-from ..tuning._compare import OPTIMISED, Comparison, compare
-from ..tuning._design import RECOMMENDED, Design
-from ..tuning._optimize import optimize
-from ..tuning._process import Process
-from ..tuning._tune import BY_NAME, check_ms, tune
+from ..tuning._compare import Comparison, compare, comparison_rows, designs_of
+from ..tuning._design import RECOMMENDED
+from ..tuning._report import design_table
+from ..tuning._single import compare_one
 from . import _json
 from ._arguments import LOG_OPTIONS
 from ._shared import fit_text, fitted, is_file, numbers, save, with_flags
-
-_LIMITS = ("mt", "gain_margin", "phase_margin", "delay_margin", "overshoot")
-_OPTIMISER_OPTIONS = ("objective", "response", *_LIMITS)
 
 
 def _option(text: str) -> tuple[str, Any]:
@@ -37,20 +31,6 @@ def _settings(options: Namespace) -> dict[str, Any]:
     """The flags that `compare` and `optimize` share, as far as they were given."""
     names = "ms", "filter_ratio", "noise_gain"
     return {name: value for name in names if (value := getattr(options, name)) is not None}
-
-
-def _one_design(plant: Process, options: Namespace) -> Design:
-    name = check.keyword(options.rule[0], "rule", [*BY_NAME, *OPTIMISED, RECOMMENDED])
-    given = dict(map(_option, options.option))
-    if name not in OPTIMISED:
-        for each in given:
-            check.choice(each, f"{name} option", BY_NAME[name].options)
-        # For a rule with no speed parameter, --ms is only the limit that it is judged by.
-        ms = options.ms if BY_NAME[name].speed else None
-        return tune(plant, name, options.controller, options.filter_ratio, ms, **given)
-    for each in given:
-        check.choice(each, "optimiser option", _OPTIMISER_OPTIONS)
-    return optimize(plant, options.controller or OPTIMISED[name], **_settings(options), **given)
 
 
 def _fit_if_a_log(options: Namespace) -> Fit | None:
@@ -77,11 +57,8 @@ def _real_loop(options: Namespace, is_log: bool) -> dict[str, Any]:
 
 
 def _one_rule(plant: Any, options: Namespace, real_loop: dict[str, Any]) -> Comparison:
-    conditions = Conditions.checked(None, **real_loop, noise_gain=options.noise_gain)
-    process = Process(plant, conditions)
-    ms = None if options.ms is None else check_ms(options.ms)
-    design = _one_design(process, options)
-    return Comparison((design,), ms, {}, process.objection, conditions.noise_gain)
+    (name,), given = options.rule, dict(map(_option, options.option))
+    return compare_one(plant, name, options.controller, _settings(options), real_loop, given)
 
 
 def _all_rules(plant: Any, options: Namespace, real_loop: dict[str, Any]) -> Comparison:
@@ -89,7 +66,7 @@ def _all_rules(plant: Any, options: Namespace, real_loop: dict[str, Any]) -> Com
         raise ValueError("--option needs exactly one --rule, of the catalogue or the optimiser")
     settings = {**_settings(options), **real_loop}
     table = compare(plant, options.rule, controller=options.controller, **settings)
-    if not (table._all or isinstance(plant, Fit)):
+    if not (designs_of(table) or isinstance(plant, Fit)):
         reasons = [table.skipped.get(name) for name in (RECOMMENDED, "optimal-pid", *table.skipped)]
         reason = next(filter(None, reasons))
         raise ValueError(advice("no rule can tune this plant: {reason}", reason=reason))
@@ -111,11 +88,12 @@ def _text(
     table: Comparison, found: Fit | None, options: Namespace, time_unit: str | None
 ) -> list[str]:
     parts = _answer(table, options.form, time_unit)
-    refused = found is not None and found._support().objection
-    if table._all and (options.rule or not refused):
+    refused = found is not None and evidence_of(found).objection
+    designs = designs_of(table)
+    if designs and (options.rule or not refused):
         said = table.best.warnings if table.best else ()
-        parts.append(wrapped(f"Plant: {table._all[0].plant}"))
-        parts += table._rows(options.form, time_unit, said)
+        parts.append(wrapped(f"Plant: {designs[0].plant}"))
+        parts += comparison_rows(table, options.form, time_unit, said)
     return [*parts, fit_text(found, warnings=table.best is None)] if found else parts
 
 
@@ -131,7 +109,8 @@ def run(options: Namespace) -> str:
         table[0].controller.gains(form, time_unit)
     judged = not single or options.ms is not None
     save(found.plot if found and not (table.best or single) else table.plot, options.plot)
-    shown = table._all[0].plant if table._all else Process(plant).plant
+    designs = designs_of(table)
+    shown = plant_for_tuning(found)[0] if found and not designs else designs[0].plant
     if options.json:
         return _json.dumps(
             {
@@ -139,7 +118,7 @@ def run(options: Namespace) -> str:
                 "fit": found and _json.fit(found),
                 "form": form,
                 "ms": table.ms,
-                "designs": [_json.design(design, form, time_unit) for design in table._all],
+                "designs": [_json.design(design, form, time_unit) for design in designs],
                 "skipped": table.skipped,
                 "best": table.best.rule if judged and table.best else None,
                 "recommendation": table.recommendation if judged else None,
@@ -147,6 +126,6 @@ def run(options: Namespace) -> str:
         )
     if not single:
         return "\n\n".join(_text(table, found, options, time_unit))
-    body = table.table(form, time_unit) if judged else _report.table(table, form, time_unit)
+    body = table.table(form, time_unit) if judged else design_table(table, form, time_unit)
     parts = [wrapped(f"Plant: {shown}"), body]
     return "\n\n".join([*parts, fit_text(found, warnings=False)] if found else parts)

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._support import polynomial
-from ..analysis._stability import count_all
+from ..systems._factories import fopdt, ifopdt, ipdt, sopdt
 from ..systems._quasipolynomial import S
 from ..systems._ratio import VARIABLE, Factors, Ratio
+from ..systems._system import DelaySystem
 
 # A zero this near a pole, relatively, is the same root written twice.
 _SAME_ROOT = 1e-8
 
 # The standard forms: their integrators, and the most lags that they hold.
-FORMS = {"fopdt": (0, 1), "sopdt": (0, 2), "ipdt": (1, 0), "ifopdt": (1, 1), "dipdt": (2, 0)}
+STANDARD_MODELS = {
+    "fopdt": (0, 1),
+    "sopdt": (0, 2),
+    "ipdt": (1, 0),
+    "ifopdt": (1, 1),
+    "dipdt": (2, 0),
+}
 
 
 @dataclass(frozen=True)
@@ -71,7 +79,7 @@ class Model:
         return (self.lags[0] * self.lags[1]).real if len(self.lags) > 1 else 0.0
 
     def has_form(self, form: str) -> bool:
-        integrators, lags = FORMS[form]
+        integrators, lags = STANDARD_MODELS[form]
         stable = all(lag.real > 0 for lag in self.lags)
         return (
             stable and not self.leads and self.integrators == integrators and len(self.lags) <= lags
@@ -84,6 +92,12 @@ def _time_constants(factors: Factors) -> list[complex]:
     return sorted((c if c.imag else c.real for c in found), key=abs, reverse=True)
 
 
-def is_self_regulating(ratio: Ratio) -> bool:
-    """Whether a reduced system is stable, apart from its integrators."""
-    return count_all(ratio.den - Factors({S: ratio.den[S]})).stable
+def standard_plant(kind: str, parameters: Mapping[str, float]) -> DelaySystem:
+    """The plant that the public factory of this name makes."""
+    factories: dict[str, Callable[..., DelaySystem]] = {
+        "fopdt": fopdt,
+        "sopdt": sopdt,
+        "ipdt": ipdt,
+        "ifopdt": ifopdt,
+    }
+    return factories[kind](**parameters)

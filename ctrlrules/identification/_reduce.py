@@ -6,11 +6,12 @@ import numpy as np
 from scipy import optimize
 
 from .._support import Array, check
+from ..analysis._stability import is_stable_but_for_integrators
 from ..simulation._channel import Channel
 from ..systems._ratio import VARIABLE, Ratio
 from ..systems._system import DelaySystem, SystemLike, exact
 from ._held import HeldInput
-from ._model import FORMS, Model, is_self_regulating
+from ._model import STANDARD_MODELS, Model
 
 # Skogestad pairs a zero with a smaller lag only if it is within this factor.
 _CLOSE_LAG = 1.6 * (1 - 1e-6)
@@ -67,7 +68,7 @@ def half_rule(model: Model | None, keep: int) -> Model:
     raise HalfRuleError("these zeros, for which its effective delay does not converge")
 
 
-def by_fit(ratio: Ratio, keep: int, real_lags: bool) -> Model:
+def reduce_by_fit(ratio: Ratio, keep: int, real_lags: bool) -> Model:
     """Least squares on the step response, of the rate if the plant integrates. The gain is kept."""
     rate = (ratio * VARIABLE**ratio.integrators).reduced()
     gain, slope = rate.series(2)
@@ -115,21 +116,21 @@ def by_fit(ratio: Ratio, keep: int, real_lags: bool) -> Model:
 
 def require_reducible(ratio: Ratio, form: str) -> None:
     ratio.require_causal()
-    if ratio.gain == 0 or ratio.integrators < 0:
-        raise ValueError("the plant's static gain is zero, so no standard model describes it")
-    if ratio.relative_degree < 0:
-        raise ValueError("the plant has more zeros than poles; add the lags that it leaves out")
-    if not is_self_regulating(ratio):
+    ratio.require_static_gain("the plant", "no standard model describes it")
+    ratio.require_proper("the plant")
+    if not is_stable_but_for_integrators(ratio):
         raise ValueError(
             "the plant is unstable or undamped, so no standard model describes it; "
             "tune it with optimize"
         )
-    if ratio.integrators != FORMS[form][0]:
-        suited = [name for name, (count, _) in FORMS.items() if count == ratio.integrators]
+    if ratio.integrators != STANDARD_MODELS[form][0]:
+        suited = [
+            name for name, (count, _) in STANDARD_MODELS.items() if count == ratio.integrators
+        ]
         remedy = f"use {' or '.join(suited)}" if suited else "no standard model has as many"
         raise ValueError(
             f"the plant has {ratio.integrators} integrator(s) "
-            f"and {form} has {FORMS[form][0]}; {remedy}"
+            f"and {form} has {STANDARD_MODELS[form][0]}; {remedy}"
         )
 
 
@@ -150,13 +151,13 @@ def reduce(plant: SystemLike, model: str = "fopdt", method: str = "half-rule") -
     >>> print(cr.reduce(cr.parse("(1-2s)/(s+1)^3")))
     exp(-3.5 s) / (1.5 s + 1)
     """
-    form = check.keyword(model, "model", FORMS)
+    form = check.keyword(model, "model", STANDARD_MODELS)
     method = check.keyword(method, "method", ("half-rule", "fit"))
     ratio = exact(plant, "the plant").reduced()
     require_reducible(ratio, form)
     own = Model.of(ratio)
     if own is not None and own.has_form(form):
         return DelaySystem(own.ratio())
-    keep = FORMS[form][1]
-    found = half_rule(own, keep) if method == "half-rule" else by_fit(ratio, keep, False)
+    keep = STANDARD_MODELS[form][1]
+    found = half_rule(own, keep) if method == "half-rule" else reduce_by_fit(ratio, keep, False)
     return DelaySystem(found.ratio())

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from .._support import Array, check
-from ..analysis._ultimate import Ultimate, direction, ultimate
+from ..analysis._ultimate import Ultimate, controller_sign, ultimate
 from ..simulation._channel import Channel
 from ..systems._factories import fopdt, ifopdt, ipdt
 from ..systems._system import DelaySystem, SystemLike, exact
@@ -224,9 +224,9 @@ def relay_test(plant: SystemLike, amplitude: float = 1, hysteresis: float = 0) -
     height = check.positive(amplitude, "amplitude")
     band = check.non_negative(hysteresis, "hysteresis")
     ratio = exact(plant, "the plant").reduced()
-    if ratio.gain == 0 or ratio.relative_degree < (not ratio.delay):
+    if ratio.is_zero or ratio.relative_degree < (not ratio.delay):
         raise ValueError("no cycle forms: the plant needs a gain, and a lag or a delay")
-    sign = direction(ratio)
+    sign = controller_sign(ratio)
     channel = Channel(ratio.scaled(sign))
     try:
         scale = ultimate(plant).period / 2

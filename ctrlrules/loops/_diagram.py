@@ -88,7 +88,7 @@ class Diagram:
     def loop_gain(self, signal: str) -> Ratio:
         """L at `signal`, with the sign of negative feedback and every other loop closed."""
         opened = self.determinant(signal)
-        if opened.gain == 0:
+        if opened.is_zero:
             raise ValueError(
                 f"opening the loop at {signal!r} leaves a singular algebraic loop; "
                 "break it at another signal"

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ._pid import PID
 
 # Each form's control law, for a table's caption.
-FORMS = {
+PID_FORMS = {
     "ideal": "kc (1 + 1/(ti s) + td s/(tf s + 1))",
     "parallel": "kp + ki/s + kd s/(tf s + 1)",
     "series": "kc (1 + 1/(ti s)) (td s + 1)/(tf s + 1)",

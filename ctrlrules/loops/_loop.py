@@ -7,7 +7,7 @@ from typing import Any
 import control as ct
 
 from .._support import check
-from ..systems._ratio import Factors, require_well_posed
+from ..systems._ratio import Factors
 from ..systems._system import DelaySystem, SystemLike, exact, shared_pade_order
 from ._diagram import Block, Diagram
 
@@ -92,14 +92,6 @@ class Loop:
             )
         return self._plant_input
 
-    def _modes(self) -> Factors:
-        return self._diagram.modes()
-
-    def _modes_outside_open_loop(self) -> Factors:
-        """The modes that no gain at the plant input can move."""
-        signal = self._break_point()
-        return self._diagram.modes(signal) - self._diagram.loop_gain(signal).den
-
     def to_control(self, pade_order: int = 5) -> ct.TransferFunction:
         """Return the Padé model as a python-control system with the same signal names.
 
@@ -132,6 +124,17 @@ class Loop:
 
     def __repr__(self) -> str:
         return f"<Loop: {', '.join(self._inputs)} -> {', '.join(self._outputs)}>"
+
+
+def characteristic_factors(loop: Loop) -> Factors:
+    """The factors whose roots are all the loop's modes, those that cancel too."""
+    return loop._diagram.modes()
+
+
+def fixed_modes(loop: Loop) -> Factors:
+    """The factors of the modes that no gain at the plant input can move."""
+    signal = loop._break_point()
+    return loop._diagram.modes(signal) - loop._diagram.loop_gain(signal).den
 
 
 def _weights(text: object, target: str) -> dict[str, float]:
@@ -220,6 +223,6 @@ def interconnect(
     elif "u" in signals:
         plant_input = "u"
     diagram = Diagram(wired)
-    require_well_posed(diagram.determinant())
+    diagram.determinant().require_well_posed()
     order = shared_pade_order(*(system for _, system, _ in wires))
     return Loop(diagram, inputs, outputs, plant_input, order)

@@ -82,13 +82,9 @@ class PID(DelaySystem):
         """(kp + ki/s + kd s/(filter_time s + 1)) / (output_filter s + 1)."""
         lag = self._filter_time if kd else 0.0
         path = Ratio.of_polynomial([ki, kp + ki * lag, kd + kp * lag]) / VARIABLE
-        if path.gain == 0:
+        if path.is_zero:
             return Ratio(0.0)
         return path / Ratio.of_polynomial([1, lag]) / Ratio.of_polynomial([1, self._output_filter])
-
-    def _set_point_correction(self) -> Ratio:
-        """What the weights b and c add to u, per unit of r. It holds no integrator."""
-        return self._path((self._b - 1) * self.kp, 0.0, (self._c - 1) * self.kd)
 
     @staticmethod
     def _of(gains: _Gains, filter_time: float, b: float, c: float, output_filter: float) -> PID:
@@ -150,17 +146,6 @@ class PID(DelaySystem):
         ti = kp / ki + 0.0 if ki else math.inf
         td = 0.0 if kd == 0 else kd / kp if kp else math.inf
         return PID._of(_Gains(kp, ti, td, ki, kd), filter_time, b, c, output_filter)
-
-    def _with(
-        self, filter_time: float | None = None, b: float | None = None, c: float | None = None
-    ) -> PID:
-        return PID._of(
-            self._gains,
-            self._filter_time if filter_time is None else filter_time,
-            self._b if b is None else b,
-            self._c if c is None else c,
-            self._output_filter,
-        )
 
     @property
     def kc(self) -> float:
@@ -232,7 +217,7 @@ class PID(DelaySystem):
         >>> cr.PID(2, 30, 6).gains("band", time_unit="s")
         {'band': 50.0, 'repeats_per_minute': 2.0, 'td_minutes': 0.1}
         """
-        return _forms.gains(self, check.keyword(form, "form", _forms.FORMS), time_unit)
+        return _forms.gains(self, check.keyword(form, "form", _forms.PID_FORMS), time_unit)
 
     def __repr__(self) -> str:
         if self.ti > 0 and math.isfinite(self.td):
@@ -252,6 +237,24 @@ class PID(DelaySystem):
 
     def _repr_html_(self, var: Any = None) -> str:
         return f"<code>{self!r}</code>"
+
+
+def adjusted(
+    pid: PID, filter_time: float | None = None, b: float | None = None, c: float | None = None
+) -> PID:
+    """The same gains, with another derivative filter or other set-point weights."""
+    return PID._of(
+        pid._gains,
+        pid.filter_time if filter_time is None else filter_time,
+        pid.b if b is None else b,
+        pid.c if c is None else c,
+        pid.output_filter,
+    )
+
+
+def set_point_correction(pid: PID) -> Ratio:
+    """What the weights b and c add to u, per unit of r. It holds no integrator."""
+    return pid._path((pid.b - 1) * pid.kp, 0.0, (pid.c - 1) * pid.kd)
 
 
 def _integral_time(ti: object) -> float:

@@ -10,7 +10,7 @@ from .._support import check
 from ..systems._ratio import ONE, Ratio
 from ..systems._system import DelaySystem, SystemLike, as_system, exact
 from ._loop import Loop, Wire, interconnect
-from ._pid import PID
+from ._pid import PID, adjusted, set_point_correction
 
 
 def _around_plant(
@@ -35,7 +35,7 @@ def _acting_on(pid: SystemLike, error: str) -> list[Wire]:
     """The controller's blocks. Its one integrator acts on the error; b and c are feedforward."""
     wires: list[Wire] = [(as_system(pid, "the controller"), error)]
     if isinstance(pid, PID) and (pid.b, pid.c) != (1, 1):
-        wires.append((DelaySystem(pid._set_point_correction()), "r"))
+        wires.append((DelaySystem(set_point_correction(pid)), "r"))
     return wires
 
 
@@ -81,7 +81,7 @@ def ipd_loop(plant: SystemLike, pid: PID) -> Loop:
         raise ValueError(
             "an I-PD controller without integral action never sees the set point; give a finite ti"
         )
-    return pid_loop(plant, pid._with(b=0, c=0))
+    return pid_loop(plant, adjusted(pid, b=0, c=0))
 
 
 def dob_loop(

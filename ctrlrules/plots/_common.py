@@ -10,6 +10,8 @@ from matplotlib.axes import Axes
 from ..loops._loop import Loop
 from ..loops._structures import pid_loop
 from ..systems._system import as_system
+from ..tuning._compare import Comparison
+from ..tuning._design import Design
 
 FREQUENCY = "Frequency [rad per time unit]"
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": ":"}
@@ -36,16 +38,18 @@ def items(data: Any, label: str | Iterable[str] | None) -> list[Item]:
     """One item or several: systems, loops or designs, in a list or by name in a mapping."""
     if isinstance(data, Mapping):
         data, label = list(data.values()), label or [str(name) for name in data]
-    listed = list(data) if isinstance(data, list | tuple) or hasattr(data, "skipped") else [data]
+    listed = list(data) if isinstance(data, list | tuple | Comparison) else [data]
     if not listed:
         raise ValueError("there is nothing to plot; give at least one system, loop or design")
+    numbers = [str(k + 1) for k in range(len(listed))] if len(listed) > 1 else [""]
     default = [
-        getattr(each, "rule", f"{k + 1}" * (len(listed) > 1)) for k, each in enumerate(listed)
+        each.rule if isinstance(each, Design) else number
+        for each, number in zip(listed, numbers, strict=True)
     ]
     labels = default if label is None else [label] if isinstance(label, str) else list(label)
     if len(labels) != len(listed):
         raise ValueError(f"there are {len(listed)} items and {len(labels)} labels; give one each")
-    subjects = (getattr(each, "loop", each) for each in listed)
+    subjects = (each.loop if isinstance(each, Design) else each for each in listed)
     return [
         Item(each if isinstance(each, Loop) else as_system(each, "an item to plot"), literal(name))
         for each, name in zip(subjects, labels, strict=True)

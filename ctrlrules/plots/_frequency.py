@@ -15,6 +15,7 @@ from ..analysis._frequency import values
 from ..analysis._margins import Margins, loop_gain, margins
 from ..loops._loop import Loop
 from ..systems._ratio import Ratio
+from ..systems._system import exact
 from ._common import FREQUENCY, GUIDE, Item, finish, grid_of_axes, items
 
 _POINTS = 1200
@@ -22,7 +23,7 @@ _POINTS = 1200
 
 def _gain(item: Item) -> Ratio:
     gain = loop_gain(item.subject)[0]
-    if gain.gain == 0:
+    if gain.is_zero:
         raise ValueError("the loop gain is zero, so there is no curve to draw")
     return gain
 
@@ -283,7 +284,7 @@ def gangof4_plot(
     for item, gain, each in zip(shown, gains, found, strict=True):
         channels = {"T": ("y", "n"), "PS": ("y", "d"), "CS": ("u", "n")}
         sizes = {
-            name: values(item.loop[key]._exact.reduced(), omega) for name, key in channels.items()
+            name: values(exact(item.loop[key]).reduced(), omega) for name, key in channels.items()
         }
         sizes["S"] = 1 / (1 + values(gain, omega))
         for name, panel in panels.items():

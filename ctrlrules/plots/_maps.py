@@ -9,6 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ..analysis._poles import poles
 from ..analysis._region import StabilizingRegion
+from ..tuning._design import Design
 from ..tuning._tradeoff import TradeOff
 from ._common import finish, grid_of_axes, items, literal
 
@@ -96,10 +97,10 @@ def region_plot(
         for level, colour in zip(reached, colours, strict=True):
             axes.plot([], [], color=colour, linewidth=1, label=f"Ms = {level:g}")
     for each, marker in zip(mark if isinstance(mark, list | tuple) else [mark], cycle("os^Dv")):
-        pid = getattr(each, "controller", each)
-        artists["marks"] += axes.plot(
-            pid.kp, pid.ki, "k" + marker, label=literal(getattr(each, "rule", "controller"))
+        pid, name = (
+            (each.controller, each.rule) if isinstance(each, Design) else (each, "controller")
         )
+        artists["marks"] += axes.plot(pid.kp, pid.ki, "k" + marker, label=literal(name))
     # Where the region is endless, it runs to the edge of the frame.
     pad = 0.04 * (kp[-1] - kp[0])
     right = kp[-1] + pad * np.isnan(region.ms[:, -1]).all()

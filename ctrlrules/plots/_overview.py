@@ -1,33 +1,35 @@
 """One figure for a set of designs: responses, Nyquist curves, and the fit if there is one."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from .._support import shortened
 from ..analysis import _axis as axis
+from ..systems._system import exact
+from ..tuning._design import Design, basis_of
 from ._common import grid_of_axes, items, literal
 from ._frequency import draw_nyquist
 from ._identification import fit_plot
 from ._time import draw_responses, draw_spread
 
 
-def _draw_nyquist_spread(ax: Axes, design: Any, color: str) -> None:
+def _draw_nyquist_spread(ax: Axes, design: Design, color: str) -> None:
     crossovers = design.margins.gain_crossovers
     omega = np.geomspace(crossovers[0] / 30, crossovers[-1] * 30, 800)
-    for plant in design._basis.plausible:
-        loop = np.exp(axis.Curve((design.controller * plant)._exact)(omega)[0])
+    for plant in basis_of(design).plausible:
+        loop = np.exp(axis.Curve(exact(design.controller * plant))(omega)[0])
         ax.plot(loop.real, loop.imag, color=color, alpha=0.25, linewidth=0.6, zorder=1)
 
 
 def overview_plot(
-    designs: Sequence[Any], ms: float | None = None, figure: Figure | None = None
+    designs: Sequence[Design], ms: float | None = None, figure: Figure | None = None
 ) -> Figure:
     shown = items(list(designs), None)
-    fit, widths = designs[0]._basis.fit, [1, 1, 0.04, 1.25]
+    fit, widths = basis_of(designs[0]).fit, [1, 1, 0.04, 1.25]
     figure = figure or plt.figure(figsize=(13, 9.2 if fit else 6.2), layout="constrained")
     if fit:
         named = figure.subplot_mosaic(
@@ -49,13 +51,12 @@ def overview_plot(
         for d in designs
     ]
     for design, line in zip(designs, list(lines), strict=True):
-        if plants := design._basis.plausible:
+        if plants := basis_of(design).plausible:
             loops = [design.loop_with(plant) for plant in plants]
             lines.append(draw_spread(panels[:4], loops, line.get_color()))
             _draw_nyquist_spread(panels[4], design, line.get_color())
             labels.append(f"{literal(design.rule)}, on the {len(plants)} plausible models")
     columns = min(len(labels), 4 if fit else 3)
     figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False)
-    text = f"Plant: {designs[0].plant}"
-    figure.suptitle(literal(text if len(text) < 120 else text[:117] + "..."))
+    figure.suptitle(literal(shortened(f"Plant: {designs[0].plant}", 120)))
     return figure

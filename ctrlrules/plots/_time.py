@@ -12,6 +12,7 @@ from ..analysis._stability import is_stable
 from ..loops._loop import Loop
 from ..simulation._channel import Channel
 from ..simulation._simulate import Simulation
+from ..systems._system import exact
 from ._common import GUIDE, Item, finish, grid_of_axes, items, literal
 
 _POINTS = 1500
@@ -83,7 +84,7 @@ def draw_responses(
     stable = [is_stable(item.loop) for item in shown]
     for column, (source, heading) in enumerate((("r", "Set-point step"), ("d", "Load step"))):
         channels = {
-            name: [Channel(item.loop[name, source]._exact) for item in shown] for name in "yu"
+            name: [Channel(exact(item.loop[name, source])) for item in shown] for name in "yu"
         }
         horizons = list(map(_horizon, list(compress(channels["y"], stable)) or channels["y"]))
         # One sluggish design must not squeeze the others into a corner.
@@ -114,7 +115,7 @@ def draw_spread(panels: list[Axes], loops: list[Loop], color: str) -> Any:
     """Shade the range of these loops' responses behind `draw_responses`; return one shading."""
     for panel, name, source in zip(panels, "yyuu", "rdrd", strict=True):
         times = np.linspace(*panel.get_xlim(), _POINTS)
-        values = [Channel(loop[name, source]._exact).step(times[-1])(times) for loop in loops]
+        values = [Channel(exact(loop[name, source])).step(times[-1])(times) for loop in loops]
         band = panel.fill_between(
             times, np.min(values, 0), np.max(values, 0), color=color, alpha=0.2, linewidth=0
         )

@@ -30,7 +30,7 @@ class HeldPlant(NamedTuple):
     def of(plant: SystemLike) -> "HeldPlant":
         ratio = exact(plant, "the plant").reduced()
         ratio.require_causal()
-        if ratio.gain == 0 or ratio.relative_degree < 0:
+        if ratio.is_zero or ratio.relative_degree < 0:
             raise ValueError("the plant must have a gain, and no more zeros than poles")
         num, den = ratio.expanded()
         if len(den) > 1 or den[0][1].size > MAX_SIMULATED_ORDER + 1:

@@ -11,7 +11,7 @@ from ..analysis._limits import frequency_range
 from ..analysis._margins import Margins, margins
 from ..analysis._screen import turns_to_be_stable
 from ..loops._pid import PID
-from ..systems._system import SystemLike, as_system
+from ..systems._system import SystemLike, as_system, exact
 from ._discrete import DiscretePID
 from ._held_plant import HeldPlant, pulse_response
 
@@ -68,7 +68,7 @@ def sampled_margins(plant: SystemLike, pid: PID, sample_time: float) -> SampledM
     """
     DiscretePID(pid, sample_time)  # checks both
     plant, step = as_system(plant, "the plant"), float(sample_time)
-    held, gain = HeldPlant.of(plant), (pid * plant)._exact.reduced()
+    held, gain = HeldPlant.of(plant), exact(pid * plant).reduced()
     continuous, curve, top = margins(pid * plant), axis.Curve(gain), math.pi / step
     omega = curve.grid(min(frequency_range(curve)[0], top) / 1e4, top)
     delay = held.delays.max() + step
@@ -80,7 +80,7 @@ def sampled_margins(plant: SystemLike, pid: PID, sample_time: float) -> SampledM
     loop = np.where(tail, -np.abs(loop), loop)
     signs, half_turns = turns_to_be_stable(gain, omega)
     turned = np.diff(np.unwrap(np.angle((1 + loop) * signs))[[0, -1]])[0] / np.pi
-    hidden = not continuous.stable_gains and (pid * plant)._exact.den != gain.den
+    hidden = not continuous.stable_gains and exact(pid * plant).den != gain.den
     if hidden or abs(turned - half_turns) > 0.25 or (np.abs(loop[tail]) >= 1).any():
         return SampledMargins(step, False, math.nan, math.nan, math.nan, continuous)
 

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import signal
 
 from .._support import Array
-from ..analysis._stability import count_all
-from ..systems._quasipolynomial import S
+from ..analysis._stability import count_roots, is_stable_but_for_integrators
 from ..systems._ratio import VARIABLE, Ratio
 from ._march import March
 from ._piecewise import Piecewise
@@ -49,7 +48,7 @@ class Channel:
 
     @property
     def stable(self) -> bool:
-        return count_all(self.ratio.den).stable
+        return count_roots(self.ratio.den).stable
 
     def _delayed(self, march: March | None) -> Piecewise:
         if march is None:
@@ -80,7 +79,7 @@ class Channel:
             last = [response.crossings(final + side * band) for side in (-1, 1)]
             end = float(np.concatenate([times[:1], *last]).max())
             return max(1.25 * end, 2 * ratio.delay) or march.slow_time
-        if ratio.integrators > 0 and count_all(ratio.den - (VARIABLE ** ratio.den[S]).num).stable:
+        if ratio.integrators > 0 and is_stable_but_for_integrators(ratio):
             return 1.5 * Channel(ratio * VARIABLE**ratio.integrators).horizon()
         march = March(ratio, stride=False)
         early = march.longest_delay + march.fast_time

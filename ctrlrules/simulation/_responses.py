@@ -1,6 +1,7 @@
 """Time responses of one system, as python-control's `TimeResponseData`."""
 
 import warnings
+from typing import Any
 
 import control as ct
 import numpy as np
@@ -42,6 +43,18 @@ def _warn_of_impulses() -> None:
     )
 
 
+def _labels(sys: SystemLike, title: str) -> dict[str, Any]:
+    """The arguments of `TimeResponseData` that name things. A number has no names."""
+    if not isinstance(sys, ct.InputOutputSystem):
+        return {"title": title}
+    return {
+        "title": f"{title} for {sys.name}" if sys.name else title,
+        "sysname": sys.name,
+        "input_labels": sys.input_labels,
+        "output_labels": sys.output_labels,
+    }
+
+
 def step_response(sys: SystemLike, timepts: ArrayLike | None = None) -> ct.TimeResponseData:
     """The response to a unit step at time 0, with the exact delays.
 
@@ -68,19 +81,15 @@ def step_response(sys: SystemLike, timepts: ArrayLike | None = None) -> ct.TimeR
         times = time_points(timepts)
     if channel.excess:
         _warn_of_impulses()
-    name = getattr(sys, "name", None)
     return ct.TimeResponseData(
         times,
         channel.step(times[-1])(times)[None, None],
         inputs=(times >= 0).astype(float)[None, None],
         issiso=True,
-        output_labels=getattr(sys, "output_labels", None),
-        input_labels=getattr(sys, "input_labels", None),
-        title=f"Step response for {name}" if name else "Step response",
-        sysname=name,
         trace_labels=["From u[0]"],
         trace_types=["step"],
         plot_inputs=False,
+        **_labels(sys, "Step response"),
     )
 
 
@@ -106,17 +115,13 @@ def forced_response(sys: SystemLike, timepts: ArrayLike, inputs: ArrayLike) -> c
     samples = input_samples(inputs, times, "inputs")
     if has_impulses(channel, samples):
         _warn_of_impulses()
-    name = getattr(sys, "name", None)
     return ct.TimeResponseData(
         times,
         channel.sampled(times, samples),
         inputs=samples,
         issiso=True,
-        output_labels=getattr(sys, "output_labels", None),
-        input_labels=getattr(sys, "input_labels", None),
-        title=f"Forced response for {name}" if name else "Forced response",
-        sysname=name,
         trace_types=["forced"],
+        **_labels(sys, "Forced response"),
     )
 
 

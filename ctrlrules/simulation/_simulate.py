@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._support import Array, check
 from ..loops._loop import Loop
+from ..systems._system import exact
 from ._channel import Channel
 from ._metrics import DIVERGED, Indices, integrals
 from ._piecewise import Piecewise
@@ -183,7 +184,7 @@ def simulate(
     for output in loop.outputs:
         samples, parts, impulses = np.zeros(times.size), [], [times[:0]]
         for name, signal in live.items():
-            channel = Channel(loop[output, name]._exact)
+            channel = Channel(exact(loop[output, name]))
             response = signal.through(channel, times)
             samples += response.samples
             parts += response.parts

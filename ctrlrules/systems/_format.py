@@ -51,7 +51,7 @@ def _product(factors: Factors, s_power: int, digits: int) -> list[str]:
 
 
 def _sides(ratio: Ratio, digits: int) -> tuple[str, list[str]]:
-    if ratio.gain == 0:
+    if ratio.is_zero:
         return "0", []
     # Each factor stands for q(s)/s**origin, and is shown as q(s).
     above, below = (

@@ -43,7 +43,7 @@ class _Approximants:
 @np.errstate(over="ignore", invalid="ignore")
 def coefficients(ratio: Ratio, order: int) -> tuple[Array, Array]:
     """Numerator and denominator of the Padé model, highest power first."""
-    if ratio.gain == 0:
+    if ratio.is_zero:
         return np.zeros(1), np.ones(1)
     approximants = _Approximants(order)
     sides = [np.array([ratio.gain]), np.ones(1)]

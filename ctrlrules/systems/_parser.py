@@ -223,7 +223,7 @@ class _Parser:
         return VARIABLE.scaled(sign)
 
     def _exponential(self, token: _Token, exponent: Ratio) -> Ratio:
-        if exponent.gain == 0:
+        if exponent.is_zero:
             return ONE
         exponent = exponent.reduced()
         if exponent.num != {S: 1} or exponent.den or exponent.delay:

@@ -28,6 +28,11 @@ def _degree(factors: Factors) -> int:
     return sum(factor.degree * count for factor, count in factors.items())
 
 
+def _instant_degree(factors: Factors) -> int:
+    """The degree of the terms that have no delay."""
+    return sum(factor.terms[0][1].size - 1 - factor.origin for factor in factors.elements())
+
+
 def _shared_s(left: Factors, right: Factors) -> Factors:
     return Counter({S: min(left[S], right[S])})
 
@@ -66,7 +71,7 @@ class Ratio:
         return Ratio(self.gain * other.gain, delay, self.num + other.num, self.den + other.den)
 
     def __truediv__(self, other: Ratio) -> Ratio:
-        if other.gain == 0:
+        if other.is_zero:
             raise ValueError("the denominator is zero; a system cannot be divided by zero")
         poles, zeros = self.den & other.den, _shared_s(self.num, other.num)
         return Ratio(
@@ -80,8 +85,8 @@ class Ratio:
         return self.scaled(-1.0)
 
     def __add__(self, other: Ratio) -> Ratio:
-        if self.gain == 0 or other.gain == 0:
-            return other if self.gain == 0 else self
+        if self.is_zero or other.is_zero:
+            return other if self.is_zero else self
         left, right = self.simplified(), other.simplified()
         den, shared = left.den | right.den, left.num & right.num
         parts = [
@@ -91,7 +96,7 @@ class Ratio:
         origin = max(own for _, own in parts)
         terms = [term for terms, own in parts for term in quasi.times_power(terms, origin - own)]
         total = Ratio.of_terms(quasi.collect(terms), origin)
-        if total.gain == 0:
+        if total.is_zero:
             return ZERO
         removable = _shared_s(total.num, den)
         return Ratio(total.gain, total.delay, shared + (total.num - removable), den - removable)
@@ -116,10 +121,19 @@ class Ratio:
 
     def reduced(self) -> Ratio:
         """The same function, without the factors that stand both above and below."""
-        if self.gain == 0:
+        if self.is_zero:
             return ZERO
         shared = self.num & self.den
         return replace(self, num=self.num - shared, den=self.den - shared) if shared else self
+
+    @property
+    def is_zero(self) -> bool:
+        return self.gain == 0
+
+    @property
+    def has_static_gain(self) -> bool:
+        """Whether a constant input has a lasting effect. An integrator's static gain is inf."""
+        return not self.is_zero and self.integrators >= 0
 
     @property
     def relative_degree(self) -> int:
@@ -150,7 +164,7 @@ class Ratio:
 
     def static_gain(self) -> float:
         """The limit at s = 0, from the right."""
-        if self.gain == 0 or self.integrators < 0:
+        if self.is_zero or self.integrators < 0:
             return 0.0
         gain = float(self.series(1)[0])
         return math.copysign(math.inf, gain) if self.integrators else gain
@@ -176,6 +190,32 @@ class Ratio:
         for factor in (*self.num, *self.den):
             factor.require_condition(limit)
 
+    @property
+    def is_well_posed(self) -> bool:
+        """For a return difference 1 + L: whether it stays away from zero at infinite frequency."""
+        if self.is_zero or self.delay > 0:
+            return False
+        return _instant_degree(self.num) >= _instant_degree(self.den)
+
+    def require_well_posed(self) -> None:
+        if not self.is_well_posed:
+            raise ValueError(
+                "singular algebraic loop: the instantaneous gain around a loop is exactly +1, so "
+                "its signals have no unique value. Check the signs, or put a lag or a delay in the "
+                "loop"
+            )
+
+    def require_static_gain(self, subject: str, consequence: str) -> None:
+        """`subject` is "the plant" or "the model", and `consequence` says what then fails."""
+        if not self.has_static_gain:
+            raise ValueError(f"{subject}'s static gain is zero, so {consequence}")
+
+    def require_proper(self, subject: str) -> None:
+        if self.relative_degree < 0:
+            raise ValueError(
+                f"{subject} has more zeros than poles; add the lags that it leaves out"
+            )
+
     def require_causal(self) -> None:
         if self.delay < 0 and self.gain != 0:
             raise ValueError(
@@ -187,20 +227,3 @@ class Ratio:
 ZERO = Ratio(0.0)
 ONE = Ratio(1.0)
 VARIABLE = Ratio(1.0, num=Counter({S: 1}))
-
-
-def require_well_posed(return_difference: Ratio) -> None:
-    """Refuse a loop whose return difference 1 + L vanishes at infinite frequency."""
-    if (
-        return_difference.gain == 0
-        or return_difference.delay > 0
-        or _instant_degree(return_difference.num) < _instant_degree(return_difference.den)
-    ):
-        raise ValueError(
-            "singular algebraic loop: the instantaneous gain around a loop is exactly +1, so its "
-            "signals have no unique value. Check the signs, or put a lag or a delay in the loop"
-        )
-
-
-def _instant_degree(factors: Factors) -> int:
-    return sum(factor.terms[0][1].size - 1 - factor.origin for factor in factors.elements())

@@ -5,33 +5,30 @@ from __future__ import annotations
 import numbers
 import operator
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import control as ct
 import numpy as np
 
-from .._support import Array, check
+from .._support import check
 from . import _format, _pade
 from ._convert import from_control
-from ._ratio import ONE, Ratio, require_well_posed
+from ._deferred import _DeferredTransferFunction
+from ._ratio import ONE, Ratio
 
 MAX_POWER = 100
 
 SystemLike: TypeAlias = ct.TransferFunction | ct.StateSpace | float
 
-# A transfer function's attributes but its coefficients, by whether it is static.
-_BLANK = {
-    static: {
-        name: value
-        for name, value in vars(ct.tf(1, [1] if static else [1, 1], name="blank")).items()
-        if name not in ("num_array", "den_array")
-    }
-    for static in (True, False)
-}
+
+@runtime_checkable
+class _BlockDiagram(Protocol):
+    """A `Loop`, which this package cannot import. Users pass one in place of its channel."""
+
+    def break_at(self, signal: str) -> DelaySystem: ...
 
 
-class DelaySystem(ct.TransferFunction):
+class DelaySystem(_DeferredTransferFunction):
     """A continuous SISO system with any number of exact delays.
 
     Build one with `tf`, `parse`, `delay` or a standard plant. The functions of ctrlrules see
@@ -53,24 +50,7 @@ class DelaySystem(ct.TransferFunction):
             raise TypeError("build a DelaySystem with ctrlrules.tf, parse or delay")
         self._exact = exact
         self._pade_order = check.whole(pade_order, "pade_order", 1, _pade.MAX_ORDER)
-        static = not (exact.num or exact.den or exact.delay)
-        # Exact work never needs the Padé coefficients: the properties below make them on demand.
-        self.__dict__.update(_BLANK[static])
-        ct.InputOutputSystem.__init__(self, inputs=1, outputs=1, dt=None if static else 0)
-
-    @cached_property
-    def _approximant(self) -> ct.TransferFunction:
-        return self.pade()
-
-    @cached_property
-    def num_array(self) -> Array:
-        """The Padé model's numerator, as in python-control."""
-        return self._approximant.num_array
-
-    @cached_property
-    def den_array(self) -> Array:
-        """The Padé model's denominator, as in python-control."""
-        return self._approximant.den_array
+        super().__init__(static=not (exact.num or exact.den or exact.delay))
 
     @property
     def pade_order(self) -> int:
@@ -170,7 +150,7 @@ def exact(sys: object, name: str = "the system") -> Ratio:
         return Ratio(check.real(sys, "a gain"))
     if isinstance(sys, str):
         remedy = "; turn text into a system with ctrlrules.parse"
-    elif hasattr(sys, "break_at"):
+    elif isinstance(sys, _BlockDiagram):
         remedy = '; pick one channel of the loop, such as loop["y", "r"]'
     else:
         remedy = ""
@@ -208,5 +188,5 @@ def feedback(forward: SystemLike, backward: SystemLike = 1, sign: float = -1) ->
     path = exact(forward, "the forward path")
     loop_gain = path * exact(backward, "the feedback path")
     difference = ONE - loop_gain.scaled(check.real(sign, "sign"))
-    require_well_posed(difference)
+    difference.require_well_posed()
     return DelaySystem(path / difference, shared_pade_order(forward, backward))

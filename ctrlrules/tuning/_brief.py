@@ -11,12 +11,11 @@ import numpy as np
 
 from .._support import advice, check
 from ..analysis import _axis as axis
-from ..analysis._stability import count_all
-from ..identification._fit import Fit
+from ..analysis._stability import count_roots_off_origin
+from ..identification._fit import Fit, evidence_of, resolvable_delay
 from ..identification._model import Model
 from ..loops._pid import PID
-from ..systems._quasipolynomial import S
-from ..systems._ratio import Factors, Ratio
+from ..systems._ratio import Ratio
 from ._crossover import lowest_crossover, reach_of
 from ._ensemble import Ensemble
 
@@ -109,15 +108,15 @@ class Brief:
 
 
 def of_fit(fit: Fit, given: Conditions) -> Brief:
-    support, log = fit._support(), fit.log
+    support, log = evidence_of(fit), fit.log
 
     def plant(model: Model) -> Ratio:
-        return replace(model, delay=fit._unresolved(model.delay)).ratio()
+        return replace(model, delay=resolvable_delay(model.delay, log)).ratio()
 
     # Half a row of delay averages two samples, which hides a fast plant's gain at the highest
     # frequency. So such a plant also counts without it.
     fast = [m for m in support.models if not m.integrators and m.lag < _FAST * log.sample_time]
-    sooner = [model.ratio() for model in fast if fit._unresolved(model.delay) > model.delay]
+    sooner = [model.ratio() for model in fast if resolvable_delay(model.delay, log) > model.delay]
     span = given.span or max(_PER_CENT, float(np.ptp(np.append(log.input, 0.0))))
     return Brief(
         (*map(plant, support.models), *sooner),
@@ -133,7 +132,7 @@ def sets_no_limit(plant: Ratio) -> bool:
     """Whether a PID's gain could grow without end: no delay, few lags and no inverse response."""
     if plant.delay or plant.relative_degree > 2:
         return False
-    return count_all(plant.num - Factors({S: plant.num[S]})).stable
+    return count_roots_off_origin(plant.num).stable
 
 
 def _assumed_sample_time(plant: Ratio) -> float:

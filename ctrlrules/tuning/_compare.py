@@ -6,14 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._support import advice, check, message_of, preformatted, wrapped
-from . import _report
+from ..loops._forms import PID_FORMS
+from ._apply import NotApplicableError
+from ._arguments import check_ms
 from ._brief import Conditions
+from ._catalogue import BY_NAME
 from ._design import RECOMMENDED, Design
 from ._optimize import optimize
 from ._process import Process
 from ._recommend import USUAL_MS, design_for
+from ._report import design_table, grouped
 from ._rule import Rule
-from ._tune import BY_NAME, NotApplicableError, apply, check_ms
+from ._tune import apply
 
 OPTIMISED = {"optimal-pid": "pid", "optimal-pi": "pi"}
 _MOST_PLOTTED, _BESIDE_SPREAD = 6, 3
@@ -47,15 +51,8 @@ class Comparison(Sequence[Design]):
             return self._designs[key]
         if key in self.skipped:
             raise ValueError(f"{key} was skipped: {self.skipped[key]}")
-        by_name = {design.rule: design for design in self._all}
+        by_name = {design.rule: design for design in designs_of(self)}
         return by_name[check.choice(key, "rule", by_name)]
-
-    @property
-    def _all(self) -> tuple[Design, ...]:
-        """The sequence, and the recommended design even if it was not among the names asked for."""
-        if isinstance(self._verdict, Design) and self._verdict not in self._designs:
-            return (*self._designs, self._verdict)
-        return self._designs
 
     def _is_eligible(self, design: Design) -> bool:
         within = design.margins.ms <= (self.ms or math.inf) and math.isfinite(design.load_iae)
@@ -72,11 +69,11 @@ class Comparison(Sequence[Design]):
             if self._is_eligible(design):
                 return 1, design.load_iae
             return (
-                2 + design._basis.cautioned,
+                3 if design._basis.cautioned else 2,
                 design.margins.ms if design.margins.stable else math.inf,
             )
 
-        return sorted(self._all, key=rank)
+        return sorted(designs_of(self), key=rank)
 
     @property
     def best(self) -> Design | None:
@@ -123,14 +120,6 @@ class Comparison(Sequence[Design]):
             f"{safest.rule}, with Ms {safest.margins.ms:.3g}; raise the limit to accept less."
         )
 
-    def _rows(self, form: str, time_unit: str | None, said: Collection[str] = ()) -> list[str]:
-        """The table, without the warnings that were `said` already, and the skipped rules."""
-        designs = self._best_first()
-        parts = [_report.table(designs, form, time_unit, said)] if designs else []
-        if self.skipped:
-            parts.append("\n".join(["Skipped", *_report.grouped(self.skipped.items())]))
-        return parts
-
     def table(self, form: str = "ideal", time_unit: str | None = None) -> str:
         """Return the designs as text, best first, with the warnings and the recommendation.
 
@@ -139,8 +128,8 @@ class Comparison(Sequence[Design]):
         form, time_unit : str
             As in `PID.gains`.
         """
-        form = check.keyword(form, "form", _report.FORMS)
-        return "\n\n".join([*self._rows(form, time_unit), wrapped(self.recommendation)])
+        form = check.keyword(form, "form", PID_FORMS)
+        return "\n\n".join([*comparison_rows(self, form, time_unit), wrapped(self.recommendation)])
 
     def plot(self, figure: Any = None, rules: Iterable[str] | None = None) -> Any:
         """Draw set-point and load responses and Nyquist curves; return the figure.
@@ -160,7 +149,7 @@ class Comparison(Sequence[Design]):
         if isinstance(self._verdict, Design):
             safe = [design for design in self._best_first() if self._is_eligible(design)]
             return overview_plot(safe[:_BESIDE_SPREAD] or [self._verdict], self.ms, figure)
-        shown = sorted(self._all, key=lambda d: (d is not self.best, not d.margins.stable))
+        shown = sorted(designs_of(self), key=lambda d: (d is not self.best, not d.margins.stable))
         stable = [design for design in shown if design.margins.stable]
         return overview_plot((stable or shown)[:_MOST_PLOTTED], self.ms, figure)
 
@@ -171,7 +160,26 @@ class Comparison(Sequence[Design]):
         return preformatted(self)
 
 
-def by_rule(
+def designs_of(comparison: Comparison) -> tuple[Design, ...]:
+    """The sequence, and the recommended design even if it was not among the names asked for."""
+    designs, verdict = comparison._designs, comparison._verdict
+    if isinstance(verdict, Design) and verdict not in designs:
+        return (*designs, verdict)
+    return designs
+
+
+def comparison_rows(
+    comparison: Comparison, form: str, time_unit: str | None, said: Collection[str] = ()
+) -> list[str]:
+    """The table, without the warnings that were `said` already, and the skipped rules."""
+    designs = comparison._best_first()
+    parts = [design_table(designs, form, time_unit, said)] if designs else []
+    if comparison.skipped:
+        parts.append("\n".join(["Skipped", *grouped(comparison.skipped.items())]))
+    return parts
+
+
+def _by_rule(
     process: Process, rule: Rule, controller: str, filter_ratio: float | None, ms: float | None
 ) -> Design:
     """At the asked Ms if the rule can reach it, else at its default speed."""
@@ -265,7 +273,7 @@ def compare(
                     noise_gain=conditions.noise_gain,
                 )
             else:
-                design = by_rule(
+                design = _by_rule(
                     process, BY_NAME[name], BY_NAME[name].controllers[0], filter_ratio, ms
                 )
             designs.append(design)

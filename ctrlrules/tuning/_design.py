@@ -12,14 +12,14 @@ from .._support import check, preformatted
 from ..analysis import _axis as axis
 from ..analysis._margins import Margins, margins
 from ..identification._fit import Fit
-from ..loops._forms import FORMS
+from ..loops._forms import PID_FORMS
 from ..loops._loop import Loop
 from ..loops._pid import PID
 from ..loops._structures import dob_loop, pid_loop
 from ..sampled._margins import SampledMargins, sampled_margins
 from ..simulation._march import WorkLimitError
 from ..simulation._metrics import StepInfo, indices, step_info
-from ..systems._system import DelaySystem
+from ..systems._system import DelaySystem, exact
 from ._summary import summary
 
 # Åström and Hägglund put sensible designs at Ms from 1.2 to 2.
@@ -85,8 +85,8 @@ class Design:
         If a filter makes that zero, it is the peak of that gain in the closed loop.
         """
         plain = self.compensator is None and not self.structure.endswith("DOB")
-        closed = self.loop["u", "n"]._exact.reduced()
-        path = self.controller._exact if plain else closed
+        closed = exact(self.loop["u", "n"]).reduced()
+        path = exact(self.controller) if plain else closed
         if path.relative_degree <= 0:
             return math.inf if path.relative_degree else abs(path.asymptote().gain)
         curve = axis.Curve(closed)
@@ -97,7 +97,7 @@ class Design:
     def step_info(self) -> StepInfo:
         """The shape of the set-point response; nan if the loop is not stable or rings too long."""
         channel = self.loop["y", "r"]
-        if not self.margins.stable or channel._exact.relative_degree < 0:
+        if not self.margins.stable or exact(channel).relative_degree < 0:
             return _UNKNOWN
         try:
             return step_info(channel)
@@ -165,7 +165,7 @@ class Design:
         form, time_unit : str
             As in `PID.gains`. A log that states its time unit overrides `time_unit`.
         """
-        return summary(self, check.keyword(form, "form", FORMS), time_unit)
+        return summary(self, check.keyword(form, "form", PID_FORMS), time_unit)
 
     def __str__(self) -> str:
         warnings = [f"warning: {warning}" for warning in self.warnings]
@@ -189,6 +189,10 @@ class Design:
 
     def _repr_html_(self) -> str:
         return preformatted(self)
+
+
+def basis_of(design: Design) -> Basis:
+    return design._basis
 
 
 def close(

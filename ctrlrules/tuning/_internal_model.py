@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._support import check, polynomial
-from ..analysis._stability import count_all, count_roots
+from .._support import Array, check, polynomial
+from ..analysis._stability import count_roots, is_stable_but_for_integrators
 from ..loops._loop import Loop
 from ..loops._structures import internal_model_loop
 from ..systems._quasipolynomial import S
@@ -11,7 +11,7 @@ from ..systems._ratio import ONE, Factors, Ratio
 from ..systems._system import SystemLike, exact
 
 
-def _unit(factor_roots: np.ndarray) -> Ratio:
+def _unit(factor_roots: Array) -> Ratio:
     return Ratio.of_polynomial(polynomial.from_roots(factor_roots))
 
 
@@ -22,14 +22,12 @@ def factorise(model: Ratio) -> tuple[Ratio, Ratio]:
     the imaginary axis.
     """
     model.require_causal()
-    if model.gain == 0 or model.integrators < 0:
-        raise ValueError("the model's static gain is zero, so no controller can hold a set point")
-    if model.relative_degree < 0:
-        raise ValueError("the model has more zeros than poles; add the lags that it leaves out")
+    model.require_static_gain("the model", "no controller can hold a set point")
+    model.require_proper("the model")
     kept, inverse = Ratio(1.0, model.delay), Ratio(1 / model.gain, num=model.den)
     for factor in model.num.elements():
         whole, at_zero = Ratio(1.0, num=Factors({factor: 1})), float(factor.series(1)[0])
-        if count_roots(factor).stable:
+        if count_roots(whole.num).stable:
             inverse = inverse * (ONE / whole)
             continue
         mirror = ONE
@@ -77,7 +75,7 @@ def imc_loop(plant: SystemLike, lam: float, model: SystemLike | None = None) -> 
     """
     lam = check.positive(lam, "lam")
     ratio = exact(plant if model is None else model, "the model").reduced()
-    if not count_all(ratio.den - Factors({S: ratio.den[S]})).stable:
+    if not is_stable_but_for_integrators(ratio):
         raise ValueError(
             "the model is unstable or undamped. IMC runs the model in open loop beside the plant, "
             'so its state would diverge; use tune(plant, "imc-maclaurin") or optimize'

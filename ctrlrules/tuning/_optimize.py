@@ -7,15 +7,15 @@ from typing import Any
 from scipy import optimize as solvers
 
 from .._support import Array, advice, check
-from ..analysis._ultimate import direction
+from ..analysis._ultimate import controller_sign
 from ..loops._pid import PID
 from ..loops._structures import pid_loop
 from ..simulation._metrics import indices
+from ._arguments import CONTROLLERS, check_ms
 from ._design import Basis, Design, judge
 from ._problem import UPPER_LIMITS, Problem
 from ._process import Process
 from ._search import Search
-from ._tune import CONTROLLERS, check_ms
 
 _INDICES = ("iae", "ise", "itae", "iste", "ist2e")
 # An overshoot is allowed to pass its limit by this many per cent, the accuracy of its simulation.
@@ -195,7 +195,7 @@ def optimize(
     """
     listed = list(plant) if isinstance(plant, list | tuple) else [plant]
     processes = [each if isinstance(each, Process) else Process(each) for each in listed]
-    if len({direction(process.ratio) for process in processes}) != 1:
+    if len({controller_sign(process.ratio) for process in processes}) != 1:
         raise ValueError("give at least one plant, and plants whose gains all have the same sign")
     controller = check.keyword(controller, "controller", CONTROLLERS)
     problem = Problem(

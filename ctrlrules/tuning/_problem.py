@@ -11,12 +11,12 @@ from .._support import Array
 from ..analysis import _axis as axis
 from ..analysis._margins import margins
 from ..analysis._screen import Screen
-from ..analysis._ultimate import direction
-from ..loops._pid import PID
+from ..analysis._ultimate import controller_sign
+from ..loops._pid import PID, set_point_correction
 from ..simulation._channel import Channel
 from ..simulation._metrics import integrals
 from ..systems._ratio import ONE, Ratio
-from ..systems._system import DelaySystem
+from ..systems._system import DelaySystem, exact
 from ._crossover import lowest_crossover, reach_of
 
 # The response is followed to this band, which leaves the cost smooth enough to differentiate.
@@ -28,8 +28,8 @@ UPPER_LIMITS = ("ms", "mt", "noise_gain", "overshoot")
 
 
 def _error(plant: Ratio, pid: PID, source: str) -> Channel:
-    difference = ONE + pid._exact * plant
-    above = plant if source == "load" else ONE - pid._set_point_correction() * plant
+    difference = ONE + exact(pid) * plant
+    above = plant if source == "load" else ONE - set_point_correction(pid) * plant
     return Channel(above / difference)
 
 
@@ -58,7 +58,7 @@ class Problem:
 
     @cached_property
     def sign(self) -> float:
-        return direction(self.plants[0])
+        return controller_sign(self.plants[0])
 
     @cached_property
     def crossovers(self) -> tuple[float, float]:
@@ -119,7 +119,7 @@ class Problem:
 
     def measure(self, gains: Array) -> dict[str, float] | None:
         """The exact worst value of each limited quantity; None if a loop is not stable."""
-        controller = self.pid(gains)._exact
+        controller = exact(self.pid(gains))
         found = [margins(DelaySystem(controller * plant)) for plant in self.plants]
         if not all(each.stable for each in found):
             return None

@@ -4,14 +4,15 @@ from functools import cached_property
 from typing import Any
 
 from ..analysis._margins import Margins, margins
+from ..analysis._stability import is_stable_but_for_integrators
 from ..analysis._survey import TooManyTurnsError
-from ..identification._fit import Fit
-from ..identification._model import FORMS, Model, is_self_regulating
-from ..identification._reduce import HalfRuleError, by_fit, half_rule
+from ..identification._fit import Fit, evidence_of, plant_for_tuning
+from ..identification._model import STANDARD_MODELS, Model
+from ..identification._reduce import HalfRuleError, half_rule, reduce_by_fit
 from ..loops._loop import Loop
 from ..loops._pid import PID
 from ..systems._ratio import Ratio
-from ..systems._system import DelaySystem, SystemLike, as_system
+from ..systems._system import DelaySystem, SystemLike, as_system, exact
 from ._brief import Brief, Conditions, of_fit, of_plant, sets_no_limit
 
 _CLASSES = {0: "stable", 1: "integrating", 2: "doubly integrating"}
@@ -34,20 +35,18 @@ class Process:
         self.notes: list[str] = []
         self.doubts: list[str] = []
         if self.fit:
-            plant, allowance = self.fit._for_tuning(self.conditions.sample_time)
+            plant, allowance = plant_for_tuning(self.fit, self.conditions.sample_time)
             self.doubts = [f"fit: {warning}" for warning in self.fit.warnings]
             self.notes = [allowance, *self.doubts]
         self.plant: DelaySystem = as_system(plant, "the plant")
-        self.ratio: Ratio = self.plant._exact.reduced()
+        self.ratio: Ratio = exact(self.plant).reduced()
         self.ratio.require_causal()
-        if self.ratio.gain == 0 or self.ratio.integrators < 0:
-            raise ValueError(
-                self.objection
-                or "the plant's static gain is zero, so no controller can hold a set point; "
-                "check its gain and its zeros at s = 0"
-            )
-        if self.ratio.relative_degree < 0:
-            raise ValueError("the plant has more zeros than poles; add the lags that it leaves out")
+        if not self.ratio.has_static_gain and self.objection:
+            raise ValueError(self.objection)
+        self.ratio.require_static_gain(
+            "the plant", "no controller can hold a set point; check its gain and its zeros at s = 0"
+        )
+        self.ratio.require_proper("the plant")
         self._reductions: dict[tuple[str, bool], tuple[Model, str]] = {}
         self._refusals: list[TooManyTurnsError] = []
 
@@ -66,7 +65,7 @@ class Process:
     @property
     def objection(self) -> str | None:
         """Why the test behind the plant supports no gains, if that is so."""
-        reason = self.fit and self.fit._support().objection
+        reason = self.fit and evidence_of(self.fit).objection
         return f"the test supports no gains: {reason}" if reason else None
 
     @cached_property
@@ -97,24 +96,27 @@ class Process:
 
     @cached_property
     def kind(self) -> str:
-        if not is_self_regulating(self.ratio):
+        if not is_stable_but_for_integrators(self.ratio):
             return "unstable or undamped"
         return _CLASSES.get(self.ratio.integrators, "more than doubly integrating")
 
     def as_one_of(self, forms: tuple[str, ...], real_lags: bool = False) -> tuple[Model, str]:
         """The plant in the richest of `forms` that suits it, and how it was reduced, if it was."""
-        suited = [form for form in forms if _CLASSES[FORMS[form][0]] == self.kind]
+        suited = [form for form in forms if _CLASSES[STANDARD_MODELS[form][0]] == self.kind]
         if not suited:
-            kinds = dict.fromkeys(_CLASSES[FORMS[form][0]] for form in forms)
+            kinds = dict.fromkeys(_CLASSES[STANDARD_MODELS[form][0]] for form in forms)
             raise ValueError(f"it is for {' or '.join(kinds)} plants, and this one is {self.kind}")
-        form = max(suited, key=lambda form: FORMS[form][1])
+        form = max(suited, key=lambda form: STANDARD_MODELS[form][1])
         own = self.model
         if own and own.has_form(form) and not (real_lags and own.oscillates):
             return own, ""
         key = form, real_lags and form == "sopdt"
         if key not in self._reductions:
             try:
-                self._reductions[key] = half_rule(own, FORMS[form][1]), "the half rule"
+                self._reductions[key] = half_rule(own, STANDARD_MODELS[form][1]), "the half rule"
             except HalfRuleError:
-                self._reductions[key] = by_fit(self.ratio, FORMS[form][1], real_lags), "a fit"
+                self._reductions[key] = (
+                    reduce_by_fit(self.ratio, STANDARD_MODELS[form][1], real_lags),
+                    "a fit",
+                )
         return self._reductions[key]

@@ -8,13 +8,15 @@ import control as ct
 import numpy as np
 
 from ..analysis._margins import margins
-from ..identification._fit import Fit, fit
-from ..loops._pid import PID
+from ..identification._fit import Fit, evidence_of
+from ..identification._fitting import fit
+from ..loops._pid import PID, adjusted
 from ..loops._structures import pid_loop
 from ..sampled._margins import sampled_margins
 from ..simulation._march import WorkLimitError
 from ..systems._ratio import Ratio
 from ..systems._system import DelaySystem
+from ._arguments import check_ms
 from ._brief import Brief, Conditions
 from ._design import RECOMMENDED, Basis, Design, judge
 from ._ensemble import Ensemble
@@ -22,7 +24,6 @@ from ._optimize import InfeasibleError
 from ._problem import overshoot
 from ._process import Process
 from ._robust import Demand, Found, RobustSearch
-from ._tune import check_ms
 
 USUAL_MS = 1.6
 # Ms - 1 may be this many times its limit on a plausible model, and on a lookalike. For the limit
@@ -97,13 +98,13 @@ def _weighted(plant: Ratio, pid: PID) -> PID:
 
     The derivative acts on the measurement alone, so that a set-point step gives no kick.
     """
-    pid = pid._with(c=0) if pid.kd else pid
+    pid = adjusted(pid, c=0) if pid.kd else pid
     try:
-        found = {b: overshoot(plant, pid._with(b=b)) for b in _WEIGHTS}
+        found = {b: overshoot(plant, adjusted(pid, b=b)) for b in _WEIGHTS}
     except WorkLimitError:
         return pid
     enough = max(_SMALL_OVERSHOOT, min(found.values()) + _SMALL_OVERSHOOT / 2)
-    return pid._with(b=max(b for b, value in found.items() if value <= enough))
+    return adjusted(pid, b=max(b for b, value in found.items() if value <= enough))
 
 
 def _parameters(brief: Brief, pid: PID, worst_ms: float) -> dict[str, float]:
@@ -128,7 +129,7 @@ def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[str]:
         return []
     return [
         f"the test leaves so much doubt that these gains are slow: the load IAE is {factor:.0f} "
-        f"times what the likeliest model alone allows. {process.fit._support().better_test}"
+        f"times what the likeliest model alone allows. {evidence_of(process.fit).better_test}"
     ]
 
 
@@ -137,7 +138,7 @@ def design_for(process: Process, ms: float) -> Design:
         raise ValueError(process.objection)
     brief, controller = process.brief, process.conditions.controller
     pid, worst_ms = _solve(process, ms, controller)
-    pid = pid._with(b=0, c=0) if controller == "ipd" else _weighted(process.ratio, pid)
+    pid = adjusted(pid, b=0, c=0) if controller == "ipd" else _weighted(process.ratio, pid)
     hold = Ratio(1.0, (brief.sample_time or 0.0) / 2)
     plausible = tuple(DelaySystem(hold * plant) for plant in brief.plants) if process.fit else ()
     design = judge(

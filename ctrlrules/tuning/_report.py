@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from .._support import WIDTH, format_number, wrapped
-from ..loops._forms import FORMS
+from ..loops._forms import PID_FORMS
 from ..loops._pid import PID
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def _caption(designs: Sequence[Design], form: str) -> str:
         for name, pid in pids.items()
         if pid.kd and pid.kp
     }
-    text = f"Gains are in the {form} form: {FORMS[form]}."
+    text = f"Gains are in the {form} form: {PID_FORMS[form]}."
     if form == "series" and any(pid.filter_time for pid in pids.values()):
         lags = (f"{name} {pid.filter_time:.4g}" for name, pid in pids.items() if pid.filter_time)
         text += f" tf is: {', '.join(lags)}."
@@ -63,7 +63,7 @@ def _caption(designs: Sequence[Design], form: str) -> str:
     return text + " GM is a factor, PM is in degrees, overshoot is in %, and settling is to 2 %."
 
 
-def table(
+def design_table(
     designs: Sequence[Design],
     form: str = "ideal",
     time_unit: str | None = None,

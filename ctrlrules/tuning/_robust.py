@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support import Array
-from ..analysis._ultimate import direction
+from ..analysis._ultimate import controller_sign
 from ..loops._pid import PID
 from ._brief import Brief
 from ._ensemble import Ensemble
@@ -57,7 +57,7 @@ class RobustSearch:
     def __init__(self, brief: Brief, demands: Sequence[Demand]) -> None:
         self._brief, self._demands = brief, demands
         self._nominal = demands[0].ensemble
-        self._sign = direction(brief.plants[0])
+        self._sign = controller_sign(brief.plants[0])
 
     def _controller(self, points: Array, s: Array) -> Array:
         kp, ki, *derivative = np.exp(np.moveaxis(points, -1, 0)[..., None])

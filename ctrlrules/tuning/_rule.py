@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from ..identification._model import Model
-from ..loops._pid import PID
-from ..systems import _format
+from ..loops._pid import PID, adjusted
+from ..systems._format import as_text
 from ..systems._system import DelaySystem
 from ._process import Process
 
@@ -82,7 +82,7 @@ class Task:
         model, method = self.process.as_one_of(forms or self.rule.models, real_lags)
         self.used = model
         if method:
-            text = _format.as_text(model.ratio(), 4)
+            text = as_text(model.ratio(), 4)
             self.warnings.append(f"tuned on a model reduced by {method}: {text}")
         if needs_delay and model.delay == 0:
             raise ValueError(
@@ -108,7 +108,7 @@ class Task:
     def with_filter(self, pid: PID) -> PID:
         if self.filter_ratio is None or pid.kd == 0:
             return pid
-        return pid._with(filter_time=self.filter_ratio * abs(pid.td))
+        return adjusted(pid, filter_time=self.filter_ratio * abs(pid.td))
 
 
 def ideal(model: Model, loop_gain: float, ti: float = math.inf, td: float = 0.0) -> PID:

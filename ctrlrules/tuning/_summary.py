@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 from .._support import WIDTH, format_number, shortened
 from ..identification._fit import Fit
 from ..logs import column_name
-from ..loops._forms import FORMS
+from ..loops._forms import PID_FORMS
+from ..loops._pid import adjusted
 from ..systems._format import as_text
+from ..systems._system import exact
 from ._problem import overshoot
 
 if TYPE_CHECKING:
@@ -50,12 +52,12 @@ def _has_series_form(design: Design) -> bool:
 
 def _form(design: Design, form: str, asked: str) -> str:
     pid = design.controller
-    law = FORMS[form] if pid.kd else _PI_LAWS.get(form, FORMS[form])
+    law = PID_FORMS[form] if pid.kd else _PI_LAWS.get(form, PID_FORMS[form])
     parts = ["the ideal form, with band = 100/kc" if form == "band" else f"{form}, {law}"]
     if form != asked:
         parts = [f"NOT {asked}, which cannot hold this PID, but {form}"]
     if design.compensator is not None:
-        parts.append(f"times {as_text(design.compensator._exact, 4)}")
+        parts.append(f"times {as_text(exact(design.compensator), 4)}")
     if pid.b != 1:
         parts.append(f"set-point weight b = {pid.b:.2g}")
     if pid.kd and pid.c == 0:
@@ -94,7 +96,7 @@ def _responses(design: Design, time_unit: str | None) -> str:
     text = f"set-point overshoot {shape.overshoot:.0f} %"
     if design.structure in ("PI", "PID") and design.controller.b != 1 and shape.overshoot >= 0:
         # Many controllers have no set-point weight.
-        unweighted = overshoot(design.plant._exact.reduced(), design.controller._with(b=1))
+        unweighted = overshoot(exact(design.plant).reduced(), adjusted(design.controller, b=1))
         text += f" ({max(unweighted, 0):.0f} % if b is 1)"
     return (
         f"{text}, settling time {format_number(shape.settling_time, 3)}{unit}; "
@@ -123,7 +125,7 @@ def _rests_on(design: Design, time_unit: str | None) -> list[str]:
     if fit is None:
         return [f"the plant as given, with no error in it, and {running}"]
     others = f"{count} models that the {fit.log.time.size} rows cannot rule out, and "
-    return [f"the fit {as_text(fit.plant._exact, 4)},", f"{others if count else ''}{running}"]
+    return [f"the fit {as_text(exact(fit.plant), 4)},", f"{others if count else ''}{running}"]
 
 
 def summary(design: Design, form: str, time_unit: str | None) -> str:

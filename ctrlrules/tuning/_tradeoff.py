@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, check
+from ._arguments import CONTROLLERS, check_ms
+from ._catalogue import BY_NAME
 from ._design import Design
 from ._optimize import InfeasibleError, optimize
 from ._process import Process
-from ._tune import BY_NAME, CONTROLLERS, apply, check_ms
+from ._tune import apply
 
 _LIMITS = (1.2, 1.3, 1.4, 1.5, 1.6, 1.8, 2.0, 2.4, 3.0)
 

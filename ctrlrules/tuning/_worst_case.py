@@ -12,7 +12,7 @@ from .._support import check, preformatted
 from ..analysis._margins import Margins, margins
 from ..systems._quasipolynomial import S
 from ..systems._ratio import Factors, Ratio
-from ..systems._system import DelaySystem
+from ..systems._system import DelaySystem, exact
 from ._design import Design
 
 _LEVELS = (3, 3, 5)  # of gain, lag and delay; the margins depend least simply on the delay
@@ -113,7 +113,7 @@ def worst_case(
     def distance(factors: tuple[float, ...]) -> float:
         key = tuple(map(float, factors))
         if key not in found:
-            found[key] = margins(design.loop_with(_varied(design.plant._exact, *key)))
+            found[key] = margins(design.loop_with(_varied(exact(design.plant), *key)))
         return 1 / found[key].ms if found[key].stable else 0.0
 
     grids = (np.linspace(*ends, count) for ends, count in zip(ranges, _LEVELS, strict=True))
@@ -130,6 +130,6 @@ def worst_case(
         min(each.gain_margin for each in every) if stable else math.nan,
         min(each.phase_margin for each in every) if stable else math.nan,
         min(each.delay_margin for each in every) if stable else math.nan,
-        _varied(design.plant._exact, *worst),
+        _varied(exact(design.plant), *worst),
         dict(zip(names, worst, strict=True)),
     )

@@ -13,9 +13,9 @@ import math
 import numpy as np
 
 from ..._support import check, polynomial
-from ...analysis._ultimate import direction
+from ...analysis._ultimate import controller_sign
 from ...identification._model import Model
-from ...loops._pid import PID
+from ...loops._pid import PID, adjusted
 from ...systems._ratio import VARIABLE, Ratio
 from .._internal_model import factorise, imc_filter, low_pass
 from .._rule import Rule, Task, ideal
@@ -47,7 +47,7 @@ def _expand(task: Task, plant: Ratio, pole: float | None, lam: float, beta: floa
     sensitivity = -(kept * shaping).series(order + 3)[order:]
     above = (inverse * shaping * Ratio.of_polynomial([1, beta])).series(3)
     phi = polynomial.series_quotient(above, sensitivity).tolist()
-    if not (phi[0] * phi[1] > 0 and phi[0] * direction(plant) > 0):
+    if not (phi[0] * phi[1] > 0 and phi[0] * controller_sign(plant) > 0):
         raise ValueError(f"its series has no positive integral time for lam = {lam:.4g}")
     ti, td = phi[1] / phi[0], phi[2] / phi[1]
     # Where the true controller is a PI, rounding must not leave a derivative, and its filter.
@@ -102,7 +102,7 @@ def _laurent(
                 "row 2 of Table 1 is misprinted; the series is used, as in Table 3"
             )
         pid = _expand(task, task.process.ratio, pole, lam, beta)
-    return pid._with(filter_time=abs(pid.td) / 10)
+    return adjusted(pid, filter_time=abs(pid.td) / 10)
 
 
 def _maclaurin(task: Task, lam: float | None = None, printed: bool = False) -> PID:

@@ -1,0 +1,34 @@
+"""From a log to the model that is reported, and to the evidence that a design rests on."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from ..logs import Log
+from ._estimate import Estimate, estimate
+from ._evidence import Evidence, evidence
+from ._feedback import is_closed_loop
+from ._objections import next_test, objection
+from ._selection import KINDS
+from ._study import Study, study
+
+
+class Conclusion(NamedTuple):
+    study: Study
+    reported: Estimate
+    evidence: Evidence
+    closed_loop: bool
+
+
+def conclude(log: Log, kind: str, input_before: float | None) -> Conclusion:
+    """`kind` is one of `KINDS`, or "auto" for the simplest that the data supports."""
+    studied = study(log, input_before)
+    closed_loop = is_closed_loop(log, ~studied.faults, studied.data.is_stepped)
+    kinds = KINDS if kind == "auto" else (kind,)
+    reported = estimate(studied.found, kinds, studied.gain_error, closed_loop)
+    support = evidence(studied)
+    support = replace(
+        support,
+        objection=objection(studied, support, reported.parameters["gain"], closed_loop),
+        better_test=next_test(studied, support, believed=True),
+    )
+    return Conclusion(studied, reported, support, closed_loop)

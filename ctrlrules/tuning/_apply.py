@@ -1,0 +1,62 @@
+"""Apply a rule's formula to a plant, and judge the controller that it gives."""
+
+from typing import Any
+
+from .._support import advice, message_of
+from ..loops._loop import Loop
+from ..loops._pid import PID, adjusted
+from ..systems._system import DelaySystem
+from ._design import Basis, Design, close, judge, structure_of
+from ._rule import Task
+
+
+class NotApplicableError(ValueError):
+    """A rule cannot serve a plant. `args` holds the rule's name and the reason."""
+
+    def __str__(self) -> str:
+        rule, reason = self.args
+        return advice(
+            "cannot tune by {rule}: {reason}. {rules(plant)} lists the rules that apply",
+            rule=rule,
+            reason=reason,
+        )
+
+
+def run_formula(task: Task, options: dict[str, Any]) -> PID:
+    try:
+        pid = task.rule._formula(task, **options)
+    except ValueError as error:
+        raise NotApplicableError(task.rule.name, message_of(error)) from None
+    except (OverflowError, ZeroDivisionError):
+        reason = "its formulas leave the range of floating point; rescale the plant's units"
+        raise NotApplicableError(task.rule.name, reason) from None
+    pid = task.with_filter(pid)
+    return adjusted(pid, b=0, c=0) if task.controller == "ipd" else pid
+
+
+def _model(task: Task) -> DelaySystem | None:
+    return DelaySystem(task.used.ratio()) if task.used else None
+
+
+def loop_of(task: Task, pid: PID) -> Loop:
+    return close(task.process.plant, pid, _model(task) if task.observer else None, task.compensator)
+
+
+def design_by_formula(task: Task, options: dict[str, Any]) -> Design:
+    pid, process = run_formula(task, options), task.process
+    if task.report:
+        task.report(task, pid)
+    is_plain_pid = task.compensator is None and not task.observer
+    return judge(
+        task.rule.name,
+        process.plant,
+        pid,
+        loop_of(task, pid),
+        task.warnings + process.notes,
+        process.cautions(pid) if is_plain_pid else [],
+        Basis(process.fit),
+        structure=f"{structure_of(pid)}+DOB" if task.observer else structure_of(pid),
+        parameters=task.parameters,
+        model=_model(task),
+        compensator=task.compensator,
+    )
