@@ -1,7 +1,7 @@
+from .analysis._disk import DiskMargins as DiskMargins
+from .analysis._disk import disk_margins as disk_margins
 from .analysis._frequency import frequency_response as frequency_response
-from .analysis._margins import DiskMargins as DiskMargins
 from .analysis._margins import Margins as Margins
-from .analysis._margins import disk_margins as disk_margins
 from .analysis._margins import margins as margins
 from .analysis._pade_check import PadeCheck as PadeCheck
 from .analysis._pade_check import pade_check as pade_check

@@ -3,11 +3,13 @@
 from . import _checks as check
 from . import _polynomial as polynomial
 from ._advice import advice, argument, message_of, spelled
-from ._arrays import Array, wrap_angle
+from ._arrays import LARGEST_LOG, TINY, Array, wrap_angle
 from ._bracket import refine_roots
 from ._text import WIDTH, format_number, listed, preformatted, shortened, wrapped
 
 __all__ = [
+    "LARGEST_LOG",
+    "TINY",
     "WIDTH",
     "Array",
     "advice",

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._support import Array, check
 from ..systems._ratio import Ratio
 from ..systems._system import SystemLike, exact
-from . import _axis as axis
+from ._log_response import MAX_CONDITION, LogResponse
 
 # The default grid follows a delay up to this phase lag, so that its phase can be unwrapped.
 _DEFAULT_LAG = 300.0
@@ -17,20 +17,21 @@ _DEFAULT_LAG = 300.0
 _AT_ROOT = 600.0
 
 
-def values(ratio: Ratio, omega: Array) -> Array:
+def response_at(ratio: Ratio, omega: Array) -> Array:
     """The complex response at any real frequencies."""
     response = np.full(omega.shape, ratio.static_gain(), dtype=complex)
     if ratio.gain:
         moving = omega != 0
-        log = axis.Curve(ratio)(np.abs(omega[moving]))[0]
+        log = LogResponse(ratio)(np.abs(omega[moving]))[0]
         phase = log.imag * np.sign(omega[moving])
-        finite = np.exp(np.minimum(log.real, _AT_ROOT) + 1j * phase) * (log.real > -_AT_ROOT)
+        finite = np.exp(np.minimum(log.real, _AT_ROOT) + 1j * phase)
+        finite[log.real <= -_AT_ROOT] = 0
         response[moving] = np.where(log.real < _AT_ROOT, finite, np.inf)
     return response
 
 
 def _default_grid(ratio: Ratio) -> Array:
-    curve = axis.Curve(ratio if ratio.gain else Ratio(1.0))
+    curve = LogResponse(ratio if ratio.gain else Ratio(1.0))
     low, high = curve.corners()
     low, high, delay = low / 100, high * 30, curve.longest_delay
     parts = [np.geomspace(low, high, math.ceil(60 * math.log10(high / low))), curve.grid(low, high)]
@@ -58,10 +59,10 @@ def frequency_response(sys: SystemLike, omega: ArrayLike | None = None) -> ct.Fr
     [-90.]
     """
     ratio = exact(sys).reduced()
-    ratio.require_condition(1e10)
+    ratio.require_condition(MAX_CONDITION)
     grid = _default_grid(ratio) if omega is None else check.vector(omega, "omega")
     return ct.FrequencyResponseData(
-        values(ratio, grid),
+        response_at(ratio, grid),
         grid,
         return_magphase=True,
         sysname=sys.name if isinstance(sys, ct.InputOutputSystem) else None,

@@ -7,19 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support import Array, check
+from .._support import Array, listed
 from ..loops._loop import Loop, fixed_modes
 from ..systems._ratio import ONE, Factors, Ratio
 from ..systems._recover import find_pade
 from ..systems._system import DelaySystem, SystemLike, exact
-from . import _axis as axis
-from ._limits import survey_of
+from ._asymptotes import no_gain_stabilises, sweep_whole_axis
+from ._crossovers import Crossovers
+from ._grid import RESOLVED_LAG
+from ._sensitivity import S_AND_T
 from ._stability import RootCount, count_roots
-from ._survey import S_AND_T, Limits, Survey
 
 # A loop whose gain is this near a stability boundary, relatively, is on it.
-_MARGINAL = 1e-9
-_MAX_LISTED = 100
+MARGINAL = 1e-9
+# A phase margin of fewer radians than this is zero.
+_NO_PHASE = 1e-6
+_MAX_LISTED, _MAX_PRINTED = 100, 6
 
 Interval = tuple[float, float]
 
@@ -64,8 +67,8 @@ class Margins:
     phase_crossovers: tuple[float, ...]
 
     def __str__(self) -> str:
-        def listed(values: tuple[float, ...]) -> str:
-            return ", ".join([f"{w:.4g}" for w in values[:6]] + ["..."] * (len(values) > 6))
+        def frequencies(values: tuple[float, ...]) -> str:
+            return listed([f"{w:.4g}" for w in values], _MAX_PRINTED)
 
         low = f" (and down to {self.gain_margin_low:.4g})" if self.gain_margin_low > 0 else ""
         rows = {
@@ -75,8 +78,8 @@ class Margins:
             "phase margin": f"{self.phase_margin:.4g} deg",
             "delay margin": f"{self.delay_margin:.4g}",
             "Ms, Mt": f"{self.ms:.4g}, {self.mt:.4g}",
-            "gain crossovers": listed(self.gain_crossovers),
-            "phase crossovers": listed(self.phase_crossovers),
+            "gain crossovers": frequencies(self.gain_crossovers),
+            "phase crossovers": frequencies(self.phase_crossovers),
         }
         return "\n".join(f"{name:17} {text or 'none'}" for name, text in rows.items())
 
@@ -84,29 +87,32 @@ class Margins:
         return f"<pre>{self}</pre>"
 
 
-def closed_loop_roots(gain: Ratio) -> RootCount:
-    """Count the roots of 1 + gain, a loop gain with no hidden modes."""
-    difference = ONE + gain
-    if not difference.is_well_posed:
-        return RootCount(0, True)
-    return count_roots(difference.num)
+def closed_loop_roots(loop_gain: Ratio) -> RootCount:
+    """Count the roots of 1 + L, for a loop gain with no hidden modes."""
+    difference = ONE + loop_gain
+    return count_roots(difference.num) if difference.is_well_posed else RootCount(0, True)
 
 
-def _stable_gains(gain: Ratio, found: Survey, limits: Limits, at_one: RootCount) -> list[Interval]:
+def _holds_one(interval: Interval) -> bool:
+    low, high = interval
+    return low * (1 + MARGINAL) < 1 < high * (1 - MARGINAL)
+
+
+def _stable_gains(loop_gain: Ratio, found: Crossovers, at_one: RootCount) -> list[Interval]:
     """The crossovers give the ends of the intervals, and a root count gives the verdicts."""
-    if gain.has_delay:
-        intervals = found.candidates()
+    if loop_gain.has_delay:
+        intervals = found.least_unstable_gains()
     else:
-        last = [1 / limits.last_crossing] if limits.last_crossing else []
-        ends = sorted([0.0, *found.gains.tolist(), *last, math.inf])
-        intervals = [(a, b) for a, b in itertools.pairwise(ends) if b > a * (1 + _MARGINAL)]
+        last = [1 / found.ends.last_crossing] if found.ends.last_crossing else []
+        edges = sorted([0.0, *found.critical_gains.tolist(), *last, math.inf])
+        intervals = [(a, b) for a, b in itertools.pairwise(edges) if b > a * (1 + MARGINAL)]
     stable = []
     for low, high in intervals:
-        if low * (1 + _MARGINAL) < 1 < high * (1 - _MARGINAL):
+        if _holds_one((low, high)):
             count = at_one
         else:
             inside = 2 * low if math.isinf(high) else math.sqrt(low * high) or high / 2
-            count = closed_loop_roots(gain.scaled(inside))
+            count = closed_loop_roots(loop_gain.scaled(inside))
         if count.stable:
             stable.append((low, high))
     return stable
@@ -115,7 +121,7 @@ def _stable_gains(gain: Ratio, found: Survey, limits: Limits, at_one: RootCount)
 def _lost_phase(phases: Array, roots: RootCount) -> float:
     """The phase margin of an unstable loop: the lead that it lacks, as a negative number."""
     if roots.right == 0:
-        return 0.0 if phases.size and np.abs(phases).min() < 1e-6 else math.nan
+        return 0.0 if phases.size and np.abs(phases).min() < _NO_PHASE else math.nan
     if not phases.size or math.isinf(roots.right) or roots.right % 2:
         return math.nan
     if phases.size == 1:
@@ -124,51 +130,63 @@ def _lost_phase(phases: Array, roots: RootCount) -> float:
     return math.degrees(lacking.max()) if lacking.size and roots.right == 2 else math.nan
 
 
-def _margins(gain: Ratio, hidden: Factors) -> Margins:
+def _listed_crossovers(
+    found: Crossovers, intervals: list[Interval], delay: float
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The gain crossovers, and those phase crossovers that are early or bound a stable interval."""
+    early = found.phase_crossovers * delay <= RESOLVED_LAG
+    bounding = np.isin(found.critical_gains, intervals)
+    return (
+        tuple(found.gain_crossovers[:_MAX_LISTED].tolist()),
+        tuple(found.phase_crossovers[early | bounding].tolist()),
+    )
+
+
+def margins_of(loop_gain: Ratio, hidden: Factors) -> Margins:
     nan, inf = math.nan, math.inf
-    sound = count_roots(hidden).stable
-    if gain.is_zero:
-        if sound:
+    hidden_are_stable = count_roots(hidden).stable
+    if loop_gain.is_zero:
+        if hidden_are_stable:
             return Margins(True, ((0.0, inf),), inf, 0.0, inf, inf, 1.0, 0.0, (), ())
         return Margins(False, (), nan, nan, nan, nan, nan, nan, (), ())
-    roots = closed_loop_roots(gain)
-    hopeless = gain.relative_degree < 0 and gain.delay > 0
-    found, limits = survey_of(gain, S_AND_T if sound and roots.stable else ())
-    intervals = _stable_gains(gain, found, limits, roots) if sound and not hopeless else []
-    bounds = np.isin(found.gains, intervals)
-    early = found.phase_crossovers * found.curve.longest_delay <= axis.FIRST_TURNS
-    crossovers = (
-        tuple(found.gain_crossovers[:_MAX_LISTED].tolist()),
-        tuple(found.phase_crossovers[bounds | early].tolist()),
-    )
-    around = [(a, b) for a, b in intervals if a * (1 + _MARGINAL) < 1 < b * (1 - _MARGINAL)]
-    if not around:
-        marginal = any(abs(end - 1) <= _MARGINAL for interval in intervals for end in interval)
-        if sound and roots.stable and not marginal:
-            raise ValueError(
-                "cannot vouch for the margins: the root count and the crossovers disagree. The "
-                "loop is at the edge of stability, or nearly cancels an undamped pole"
-            )
-        below = max((min(b, 1.0) for _, b in intervals if b <= 1 + _MARGINAL), default=nan)
-        phase = 0.0 if marginal else _lost_phase(found.phases, roots) if sound else nan
-        return Margins(False, tuple(intervals), below, nan, phase, nan, nan, nan, *crossovers)
-    phase = math.degrees(np.abs(found.phases).min(initial=limits.phase))
-    delay = float((found.phases % (2 * np.pi) / found.gain_crossovers).min(initial=inf))
-    if limits.persists:
-        delay = 0.0  # the loop gain does not fall below 1, so any delay makes a chain of roots
-    low, high = around[0]
-    ms, mt = found.peaks
-    return Margins(True, tuple(intervals), high, low, phase, delay, ms, mt, *crossovers)
+    roots = closed_loop_roots(loop_gain)
+    stable_by_count = hidden_are_stable and roots.stable
+    found = sweep_whole_axis(loop_gain, S_AND_T if stable_by_count else ())
+    intervals = []
+    if hidden_are_stable and not no_gain_stabilises(loop_gain):
+        intervals = _stable_gains(loop_gain, found, roots)
+    crossovers = _listed_crossovers(found, intervals, loop_gain.longest_delay)
+
+    if around_one := next(filter(_holds_one, intervals), None):
+        (low, high), (ms, mt) = around_one, found.peaks
+        phase = math.degrees(np.abs(found.phase_margins).min(initial=found.ends.phase_margin))
+        lags = found.phase_margins % (2 * np.pi)
+        # If the loop gain does not fall below 1, any delay makes an unstable chain of roots.
+        delay = 0.0 if found.ends.persists else (lags / found.gain_crossovers).min(initial=inf)
+        return Margins(True, tuple(intervals), high, low, phase, float(delay), ms, mt, *crossovers)
+
+    if any(abs(end - 1) <= MARGINAL for interval in intervals for end in interval):
+        phase = 0.0
+    elif stable_by_count:
+        raise ValueError(
+            "cannot vouch for the margins: the root count and the crossovers disagree. The "
+            "loop is at the edge of stability, or nearly cancels an undamped pole"
+        )
+    else:
+        phase = _lost_phase(found.phase_margins, roots) if hidden_are_stable else nan
+    below = max((min(high, 1.0) for _, high in intervals if high <= 1 + MARGINAL), default=nan)
+    return Margins(False, tuple(intervals), below, nan, phase, nan, nan, nan, *crossovers)
 
 
-def loop_gain(sys: SystemLike | Loop) -> tuple[Ratio, Factors]:
+def loop_gain_and_hidden_modes(sys: SystemLike | Loop) -> tuple[Ratio, Factors]:
     """The reduced loop gain, and the modes that feedback cannot move."""
-    gain = exact(sys.open_loop if isinstance(sys, Loop) else sys, "the loop gain")
-    gain.require_causal()
-    hidden = gain.den - gain.reduced().den
+    whole = exact(sys.open_loop if isinstance(sys, Loop) else sys, "the loop gain")
+    whole.require_causal()
+    reduced = whole.reduced()
+    hidden = whole.den - reduced.den
     if isinstance(sys, Loop):
         hidden += fixed_modes(sys)
-    return gain.reduced(), hidden
+    return reduced, hidden
 
 
 def margins(sys: SystemLike | Loop) -> Margins:
@@ -190,63 +208,12 @@ def margins(sys: SystemLike | Loop) -> Margins:
     >>> print(f"{m.stable} {m.gain_margin:.5f} {m.phase_margin:.3f} {m.ms:.5f}")
     True 3.14159 61.352 1.59049
     """
-    gain, hidden = loop_gain(sys)
-    if not isinstance(sys, DelaySystem | Loop) and (found := find_pade(gain)):
+    loop_gain, hidden = loop_gain_and_hidden_modes(sys)
+    if not isinstance(sys, DelaySystem | Loop) and (found := find_pade(loop_gain)):
         warnings.warn(
             f"this system seems to hold a Padé approximant of order {found[1]} for a delay of "
             f"{found[0]:.6g}, and these are the approximant's margins; for the exact ones, pass "
             "recover_delay(sys)",
             stacklevel=2,
         )
-    return _margins(gain, hidden)
-
-
-@dataclass(frozen=True)
-class DiskMargins:
-    """How far gain and phase may change at the same time. All are nan for an unstable loop.
-
-    Attributes
-    ----------
-    disk_margin : float
-        α, the size of the largest disk of perturbations that keeps the loop stable.
-    gain_margin, gain_margin_low : float
-        The factors at which the disk meets the real axis.
-    phase_margin : float
-        The phase shift in degrees at which it meets the unit circle.
-    """
-
-    disk_margin: float
-    gain_margin: float
-    gain_margin_low: float
-    phase_margin: float
-
-
-def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
-    """The disk margins of Seiler, Packard and Gahinet (2020), with the exact delays.
-
-    Parameters
-    ----------
-    sys : system or Loop
-        As in `margins`.
-    skew : float
-        From -1 to 1. With 0, gain may rise and fall by the same factor; α is 1/Ms for 1, and
-        1/Mt for -1.
-
-    Examples
-    --------
-    >>> print(f"{1 / cr.disk_margins(cr.ipdt(0.5, 1), skew=1).disk_margin:.5f}")
-    1.59049
-    """
-    if abs(check.real(skew, "skew")) > 1:
-        raise ValueError(f"skew must be from -1 to 1, not {skew:g}")
-    gain, hidden = loop_gain(sys)
-    if not _margins(gain, hidden).stable:
-        return DiskMargins(*[math.nan] * 4)
-    a, b = (1 + skew) / 2, (1 - skew) / 2
-    peak = survey_of(gain, ((a, -b),))[0].peaks[0] if gain.gain else a
-    # The perturbation is (1 + bδ)/(1 - aδ), with |δ| below 1/peak.
-    high = (peak + b) / (peak - a) if peak > a * (1 + _MARGINAL) else math.inf
-    low = max((peak - b) / (peak + a), 0.0) if peak else 0.0
-    cosine = 1 - 1 / (2 * (peak**2 + a * b)) if peak else -1.0
-    phase = math.degrees(math.acos(cosine)) if cosine > -1 else math.inf
-    return DiskMargins(1 / peak if peak else math.inf, high, low, phase)
+    return margins_of(loop_gain, hidden)

@@ -53,10 +53,10 @@ class PadeCheck:
             line("exact", self.exact, ""),
         ]
         for row in self.rows:
-            wrong = row.stable != self.exact.stable
-            lines.append(line(row.order, row, "WRONG VERDICT" if wrong else "off" * (not row.good)))
-        verdict = f"Order {self.order} is the lowest" if self.order else "No order here is"
-        return "\n".join([*lines, f"{verdict}{' that is' * bool(self.order)} good enough."])
+            wrong, note = row.stable != self.exact.stable, "" if row.good else "off"
+            lines.append(line(row.order, row, "WRONG VERDICT" if wrong else note))
+        verdict = f"Order {self.order} is the lowest that is" if self.order else "No order here is"
+        return "\n".join([*lines, f"{verdict} good enough."])
 
     def _repr_html_(self) -> str:
         return preformatted(self)

@@ -6,7 +6,7 @@ kp + ki/(jω) = -1/P(jω) - kd jω/(filter_time jω + 1). Between them stability
 
 import itertools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from .._support import Array, check, refine_roots
 from ..loops._pid import PID
 from ..systems._ratio import Ratio
 from ..systems._system import SystemLike, exact
-from . import _axis as axis
+from ._grid import RESOLVED_LAG, subdivide
+from ._log_response import LogResponse
 from ._margins import closed_loop_roots
-from ._screen import Screen
+from ._nyquist import PlantOnGrid
 from ._ultimate import controller_sign
 
 _COLUMNS, _ROWS = 161, 101
@@ -34,23 +35,31 @@ class _Partition:
             kd,
             filter_time,
         )
-        low, high = axis.Curve(plant).corners()
-        self.screen = Screen(plant, low / 1e6, 1e3 * max(high, 1 / (filter_time or np.inf)), 6)
-        omega, delay = self.screen.omega, self.screen.curve.longest_delay
-        self.omega = omega[omega < (axis.FIRST_TURNS / delay if delay else 1e3 * high)]
+        low, high = LogResponse(plant).corners()
+        self.on_grid = PlantOnGrid(
+            plant, low / 1e6, 1e3 * max(high, 1 / (filter_time or np.inf)), 6
+        )
+        omega, delay = self.on_grid.omega, self.on_grid.log_response.longest_delay
+        self.omega = omega[omega < (RESOLVED_LAG / delay if delay else 1e3 * high)]
         self.shown = self.omega < (np.inf if delay else _BEYOND_CORNERS * high)
         self.kp, self.ki = self.boundary(self.omega)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The grid is made again, so that a pickle opens whatever form the grid has."""
+        vars(self).update(vars(_Partition(state["plant"], state["kd"], state["filter_time"])))
 
     def _derivative(self, omega: Array) -> Array:
         return self.sign * self.kd * 1j * omega / (1 + 1j * omega * self.filter_time)
 
     def boundary(self, omega: Array) -> tuple[Array, Array]:
-        needed = -np.exp(-self.screen.curve(omega)[0]) - self._derivative(omega)
+        needed = -np.exp(-self.on_grid.log_response(omega)[0]) - self._derivative(omega)
         return needed.real, -omega * needed.imag
 
     def loop(self, kp: Array, ki: Array) -> Array:
-        omega = self.screen.omega
-        return self.screen.loop(kp[:, None] + ki[:, None] / (1j * omega) + self._derivative(omega))
+        omega = self.on_grid.omega
+        return self.on_grid.loop_gain(
+            kp[:, None] + ki[:, None] / (1j * omega) + self._derivative(omega)
+        )
 
     def cuts(self, kp: Array) -> Array:
         """Rows of (kp, low, high): the stretches of ki between the boundary's crossings."""
@@ -76,7 +85,8 @@ class _Partition:
 
     def stable_cuts(self, kp: Array) -> Array:
         rows = self.cuts(kp)
-        return rows[self.screen.stable(self.loop(rows[:, 0], self.inside(rows)), True)]
+        difference = 1 + self.loop(rows[:, 0], self.inside(rows))
+        return rows[self.on_grid.nyquist.is_stable(difference, adds_integrator=True)]
 
     def contains(self, kp: float, ki: float) -> bool:
         pid = PID.from_parallel(kp, ki, self.kd, self.filter_time)
@@ -148,6 +158,23 @@ class StabilizingRegion:
         return f"<StabilizingRegion: {span}>"
 
 
+class Outline(NamedTuple):
+    """A region, to be drawn. A layer has a row (kp, ki, ki) for each kp at which it is stable.
+
+    The second ki is further from zero, and may be infinite. Most regions have one layer.
+    """
+
+    kd: float
+    layers: list[Array]
+
+
+def outline_of(region: StabilizingRegion, columns: int) -> Outline:
+    part = region._partition
+    rows = part.stable_cuts(part.sign * np.linspace(region.kp[0], region.kp[-1], columns))
+    layer = np.arange(len(rows)) - np.searchsorted(rows[:, 0], rows[:, 0])
+    return Outline(part.kd, [part.sign * rows[layer == k] for k in range(layer.max() + 1)])
+
+
 def stabilizing_region(
     plant: SystemLike, kd: float = 0.0, filter_time: float = 0.0
 ) -> StabilizingRegion:
@@ -174,10 +201,10 @@ def stabilizing_region(
     kp = kp[np.append(True, np.diff(kp) > 1e-4 * np.abs(kp[1:]))]
     if kp.size < 3:  # a straight boundary: the region is a quadrant
         kp = kp[0] + np.linspace(-1, 3, 12) * (
-            abs(kp[0]) or np.abs(1 / part.screen.response[part.omega.size // 2])
+            abs(kp[0]) or np.abs(1 / part.on_grid.response[part.omega.size // 2])
         )
     kp = (kp[1:] + kp[:-1]) / 2
-    if not part.screen.curve.longest_delay:
+    if not part.on_grid.log_response.longest_delay:
         kp = np.append(kp, np.linspace(0, 3 * np.abs(kp).max(), 30)[1:])
     for _ in range(2):
         rows = part.stable_cuts(kp)
@@ -192,7 +219,7 @@ def stabilizing_region(
         cells = (ki > low) & (ki < high)
         loop = part.loop(np.full(cells.sum(), value), ki[cells])
         ms[cells, np.searchsorted(kp, value)] = 1 / np.abs(1 + loop).min(axis=1)
-    fine = axis.subdivide(part.omega, np.arange(part.omega.size - 1), 4)
+    fine = subdivide(part.omega, 4)
     edge = part.boundary(fine)
     return StabilizingRegion(
         part.sign * kp, part.sign * ki, ms, (part.sign * edge[0], part.sign * edge[1]), part

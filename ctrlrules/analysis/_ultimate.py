@@ -8,9 +8,12 @@ import numpy as np
 from ..loops._loop import Loop
 from ..systems._ratio import Ratio
 from ..systems._system import DelaySystem, SystemLike, exact
-from . import _axis as axis
-from ._margins import loop_gain, margins
+from ._log_response import LogResponse
+from ._margins import loop_gain_and_hidden_modes, margins
 from ._stability import count_roots_off_origin
+
+# A crossover sets the gain margin if their gains agree to this, relatively.
+_SAME_GAIN = 1e-7
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,8 @@ def controller_sign(plant: Ratio) -> float:
 def _crossover_at(gain: Ratio, factor: float, crossovers: tuple[float, ...]) -> float | None:
     """The phase crossover at which `factor` times the gain is -1."""
     omega = np.array([w for w in crossovers if w > 0])
-    misses = np.abs(axis.Curve(gain)(omega)[0].real + math.log(factor))
-    return float(omega[np.argmax(misses < 1e-7)]) if (misses < 1e-7).any() else None
+    matches = np.abs(LogResponse(gain)(omega)[0].real + math.log(factor)) < _SAME_GAIN
+    return float(omega[np.argmax(matches)]) if matches.any() else None
 
 
 def ultimate(plant: SystemLike) -> Ultimate:
@@ -82,7 +85,7 @@ def stability_bound(sys: SystemLike | Loop) -> float:
     >>> print(f"{cr.stability_bound(cr.ipdt(0.5, 1)):.3f}")
     0.575
     """
-    found, gain = margins(sys), loop_gain(sys)[0]
+    found, gain = margins(sys), loop_gain_and_hidden_modes(sys)[0]
     omega = None
     if found.stable and math.isfinite(found.gain_margin):
         omega = _crossover_at(gain, found.gain_margin, found.phase_crossovers)
@@ -91,5 +94,5 @@ def stability_bound(sys: SystemLike | Loop) -> float:
             "the bound needs a stable loop whose gain margin is set by a phase crossover; "
             "use margins(sys).ms for any other"
         )
-    slope = axis.Curve(gain)(np.array([omega]))[1][0]
+    slope = LogResponse(gain)(np.array([omega]))[1][0]
     return float((1 - 1 / found.gain_margin) * abs(slope.imag) / abs(slope))

@@ -10,17 +10,11 @@ _INDEX = {"index", "idx", "no", "nr", "row", "sample", "n", "k", "i", "id", "unn
 _SET_POINT = {"sp", "setpoint", "setpt", "sv", "r", "ref", "reference", "target", "sollwert"}
 _CONTROLLER = r"\b(control|controller|pid|ctrl) (out|output|signal|action|variable)\b|manipulated"
 _MEASURED = r"\b(process|measured|controlled) (value|variable|output)\b"
-# From the surest names to the least sure. CV, MV and "output" mean either, by what is beside them.
-INPUTS = (
-    {"co", "op", "u", "stellwert", "stellgröße"},
-    {"mv"},
-    {"cv", "input", "in"},
-    {"command", "cmd", "valve", "pwm", "duty", "output", "out"},
-)
-OUTPUTS = (
-    {"pv", "y", "measurement", "measured", "meas", "istwert"},
-    {"output", "out", "cv", "mv", "response"},
-)
+# CV, MV and "output" mean either signal, by what stands beside them.
+SURE_OUTPUT = {"pv", "y", "measurement", "measured", "meas", "istwert"}
+UNSURE_OUTPUT = {"output", "out", "cv", "mv", "response"}
+_INPUT = ({"co", "op", "u", "stellwert", "stellgröße"}, {"mv"}, {"cv", "input", "in"})
+_ACTUATOR = {"command", "cmd", "valve", "pwm", "duty"}
 
 
 def words(name: str) -> list[str]:
@@ -30,6 +24,11 @@ def words(name: str) -> list[str]:
     name = " ".join(re.findall(r"[^\W\d_]+", name))
     name = re.sub(_MEASURED, "pv", re.sub(_CONTROLLER, "co", name))
     return name.replace("set point", "setpoint").split()
+
+
+def input_words(output_is_known: bool) -> list[set[str]]:
+    """From the surest to the least sure. Beside a known output, "output" is the controller's."""
+    return [*_INPUT, _ACTUATOR | {"output", "out"} if output_is_known else _ACTUATOR]
 
 
 def is_time(name: str) -> bool:
@@ -52,7 +51,7 @@ def is_unit(cell: str) -> bool:
 
 
 def recognised(names: list[str]) -> int:
-    known = set().union(_TIME, _SET_POINT, *INPUTS, *OUTPUTS)
+    known = set().union(_TIME, _SET_POINT, *_INPUT, _ACTUATOR, SURE_OUTPUT, UNSURE_OUTPUT)
     return sum(bool(known & set(words(name))) for name in names)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._support import Array, advice, check, message_of
 from . import _clock
 from ._log import MIN_ROWS, Log
-from ._roles import Roles, assign
+from ._roles import Roles, assign_roles
 from ._source import read_rows
 from ._table import Table, read_table
 from ._times import describe_gaps, in_order, read_times, separate_repeats
@@ -31,16 +31,16 @@ def _assemble(
     table: Table, roles: Roles, sample_time: float | None, unit: str | None, notes: list[str]
 ) -> Log:
     u, y = roles.input.values.copy(), np.where(_bad_quality(table), np.nan, roles.output.values)
-    if roles.time:
+    if sample_time is not None:
+        time = np.arange(u.size) * sample_time * _clock.SECONDS_IN[unit or "s"]
+        clock, unit = f"none; sample_time = {sample_time:g}", unit and "s"
+    elif roles.time:
         time, unit, form = read_times(roles.time, unit, notes)
         clock = f"{roles.time}, {form}"
-    elif sample_time is None:
+    else:
         raise ValueError(
             advice("no time column was found; give {sample_time}, or name the column with {time}")
         )
-    else:
-        time = np.arange(u.size) * sample_time * _clock.SECONDS_IN[unit or "s"]
-        clock, unit = f"none; sample_time = {sample_time:g}", unit and "s"
     dropped = {
         "that are not data": table.other_rows,
         "with no readable time": int(np.isnan(time).sum()),
@@ -130,7 +130,7 @@ def read_log(
     try:
         rows, delimiter = read_rows(Path(path), sheet, notes)
         table = read_table(rows, delimiter, decimal, notes)
-        roles = assign(table.columns, time, input, output, sample_time is not None)
+        roles = assign_roles(table.columns, time, input, output)
         return _assemble(table, roles, sample_time, time_unit, notes)
     except OSError as error:
         problem = f"cannot open {os.fspath(path)!r}: {error.strerror}; check the name"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from .._support import check
+from .._support import Array, check
 from ..systems._ratio import VARIABLE, Ratio
 from ..systems._system import DelaySystem
 from . import _forms
@@ -255,6 +255,12 @@ def adjusted(
 def set_point_correction(pid: PID) -> Ratio:
     """What the weights b and c add to u, per unit of r. It holds no integrator."""
     return pid._path((pid.b - 1) * pid.kp, 0.0, (pid.c - 1) * pid.kd)
+
+
+def pid_response(pid: PID, s: Array) -> Array:
+    """The feedback path at these values of s."""
+    derivative = pid.kd * s / (pid.filter_time * s + 1)
+    return (pid.kp + pid.ki / s + derivative) / (pid.output_filter * s + 1)
 
 
 def _integral_time(ti: object) -> float:

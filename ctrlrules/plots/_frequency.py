@@ -10,9 +10,9 @@ from matplotlib.ticker import MultipleLocator
 from numpy.typing import ArrayLike
 
 from .._support import Array, check
-from ..analysis import _axis as axis
-from ..analysis._frequency import values
-from ..analysis._margins import Margins, loop_gain, margins
+from ..analysis._frequency import response_at
+from ..analysis._log_response import LogResponse
+from ..analysis._margins import Margins, loop_gain_and_hidden_modes, margins
 from ..loops._loop import Loop
 from ..systems._ratio import Ratio
 from ..systems._system import exact
@@ -22,7 +22,7 @@ _POINTS = 1200
 
 
 def _gain(item: Item) -> Ratio:
-    gain = loop_gain(item.subject)[0]
+    gain, _ = loop_gain_and_hidden_modes(item.subject)
     if gain.is_zero:
         raise ValueError("the loop gain is zero, so there is no curve to draw")
     return gain
@@ -30,7 +30,7 @@ def _gain(item: Item) -> Ratio:
 
 def _span(gain: Ratio, found: Margins) -> tuple[float, float]:
     """The frequencies around the crossovers, where the margins are decided."""
-    curve = axis.Curve(gain)
+    curve = LogResponse(gain)
     crossings = [w for w in found.phase_crossovers if w > 0]
     nearest = max(crossings, key=lambda w: -abs(curve(np.array([w]))[0].real[0]), default=None)
     marks = [
@@ -46,7 +46,7 @@ def _span(gain: Ratio, found: Margins) -> tuple[float, float]:
 def _frequencies(gains: list[Ratio], low: float, high: float) -> Array:
     grids = [
         np.geomspace(low, high, _POINTS),
-        *(axis.Curve(gain).grid(low, high) for gain in gains),
+        *(LogResponse(gain).grid(low, high) for gain in gains),
     ]
     omega = np.unique(np.concatenate(grids))
     return omega[(omega >= low) & (omega <= high)]
@@ -54,19 +54,7 @@ def _frequencies(gains: list[Ratio], low: float, high: float) -> Array:
 
 def _phase(gain: Ratio, omega: Array) -> Array:
     """In degrees, continuous from zero frequency, however coarse `omega` is."""
-    curve = axis.Curve(gain)
-    phase = curve.plain(omega)[0].imag
-    for factor, power in curve.inner:
-        step = 0.1 / factor.terms[-1][0]
-        even = step * np.arange(1, min(omega.max() / step, 2e5))
-        base = curve.grid(min(omega.min(), min(factor.corners)) / 100, omega.max())
-        fine = np.unique(np.concatenate([omega, even, base]))
-        own = np.unwrap(axis.factor_values(factor, fine).log.imag)
-        # A negative factor starts as a lag of half a turn, whether it is above or below.
-        start = -np.pi * np.sign(power) * (factor.series(1)[0] < 0)
-        own -= 2 * np.pi * np.round((own[0] - start) / (2 * np.pi))
-        phase = phase + power * own[np.searchsorted(fine, omega)]
-    return np.degrees(phase)
+    return np.degrees(LogResponse(gain).continuous_phase(omega))
 
 
 def _summary(label: str, found: Margins) -> str:
@@ -117,7 +105,9 @@ def bode_plot(
     upper, lower = grid_of_axes(ax, 2, 1, (7, 5.6), sharex=True)
     lines: dict[str, list[Any]] = {"magnitude": [], "phase": [], "margins": []}
     for item, gain, each in zip(shown, gains, found, strict=True):
-        (line,) = upper.loglog(grid, np.abs(values(gain, grid)), label=_summary(item.label, each))
+        (line,) = upper.loglog(
+            grid, np.abs(response_at(gain, grid)), label=_summary(item.label, each)
+        )
         style: dict[str, Any] = {
             "color": line.get_color(),
             "linewidth": 2.5,
@@ -127,7 +117,7 @@ def bode_plot(
         lines["magnitude"].append(line)
         lines["phase"] += lower.semilogx(grid, _phase(gain, grid), color=line.get_color())
         for w in each.phase_crossovers if each.stable else ():
-            size = abs(values(gain, np.array([w]))[0])
+            size = abs(response_at(gain, np.array([w]))[0])
             if w and any(
                 math.isclose(size * end, 1, rel_tol=1e-6)
                 for end in (each.gain_margin, each.gain_margin_low)
@@ -160,13 +150,13 @@ def bode_plot(
 
 
 def _nyquist_curve(gain: Ratio, found: Margins) -> Array:
-    curve = axis.Curve(gain)
+    curve = LogResponse(gain)
     low, high = _span(gain, found)
     omega = _frequencies([gain], min(low, curve.corners()[0]) / 1e3, high * 300)
     if delay := curve.longest_delay:  # follow the spiral smoothly, for a few turns past the margins
         top = min(max(high / 4, 14 / delay), 400 / delay)
         omega = np.union1d(omega[omega < top], np.arange(0.03, top * delay, 0.03) / delay)
-    points = values(gain, omega)
+    points = response_at(gain, omega)
     across_undamped_pole = np.abs(np.angle(points[1:] * points[:-1].conj())) > 2
     points[1:][across_undamped_pole] = np.nan
     return points
@@ -184,7 +174,7 @@ def draw_nyquist(
         (line,) = ax.plot(points.real, points.imag, label=label, linewidth=1.3)
         lines["curves"].append(line)
         # A crossing to the left of -1 decides stability too, so the frame takes it in.
-        crossings = values(gain, np.array(each.phase_crossovers)).real
+        crossings = response_at(gain, np.array(each.phase_crossovers)).real
         left = min([left, *(1.15 * np.sort(crossings[(crossings < -1) & (crossings > -12)])[-1:])])
         at = int(
             np.nanargmin(np.abs(np.abs(points[:-1]) - 0.8 * min(1.0, np.nanmax(np.abs(points)))))
@@ -284,9 +274,10 @@ def gangof4_plot(
     for item, gain, each in zip(shown, gains, found, strict=True):
         channels = {"T": ("y", "n"), "PS": ("y", "d"), "CS": ("u", "n")}
         sizes = {
-            name: values(exact(item.loop[key]).reduced(), omega) for name, key in channels.items()
+            name: response_at(exact(item.loop[key]).reduced(), omega)
+            for name, key in channels.items()
         }
-        sizes["S"] = 1 / (1 + values(gain, omega))
+        sizes["S"] = 1 / (1 + response_at(gain, omega))
         for name, panel in panels.items():
             lines[name] += panel.loglog(
                 omega, np.abs(sizes[name]), label=_summary(item.label, each)

@@ -8,10 +8,12 @@ import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ..analysis._poles import poles
-from ..analysis._region import StabilizingRegion
+from ..analysis._region import StabilizingRegion, outline_of
 from ..tuning._design import Design
 from ..tuning._tradeoff import TradeOff
 from ._common import finish, grid_of_axes, items, literal
+
+_COLUMNS = 400  # of the shaded region
 
 
 def pole_plot(
@@ -67,16 +69,16 @@ def region_plot(
     region: StabilizingRegion, ax: Any, levels: tuple[float, ...], mark: Any
 ) -> dict[str, Any]:
     (axes,) = grid_of_axes(ax, 1, 1, (6.8, 5.2))
-    part, kp, ki = region._partition, region.kp, region.ki
-    rows = part.stable_cuts(part.sign * np.linspace(kp[0], kp[-1], 400))
-    rank = np.arange(len(rows)) - np.searchsorted(rows[:, 0], rows[:, 0])
+    kp, ki, outline = region.kp, region.ki, outline_of(region, _COLUMNS)
+    spacing, beyond_frame = np.ptp(kp) / (_COLUMNS - 1), 2 * np.abs(ki).max()
     artists: dict[str, Any] = {"region": [], "marks": []}
-    for layer in range(rank.max() + 1):
-        x, low, high = rows[rank == layer].T
-        joined = np.append(np.diff(x) < 1.5 * np.ptp(kp) / 399, True)
-        bounds = part.sign * x, part.sign * low, part.sign * np.minimum(high, 2 * np.abs(ki).max())
+    for layer in outline.layers:
+        x, near, far = layer.T
+        joined = np.append(np.abs(np.diff(x)) < 1.5 * spacing, True)
+        far = np.clip(far, -beyond_frame, beyond_frame)
+        label = "" if artists["region"] else "stable"
         artists["region"].append(
-            axes.fill_between(*bounds, where=joined, color="#dcebf7", label="stable" * (layer == 0))
+            axes.fill_between(x, near, far, where=joined, color="#dcebf7", label=label)
         )
     artists["boundary"] = axes.plot(
         *region.boundary, color="C0", linewidth=1.3, label="steady oscillation"
@@ -103,13 +105,13 @@ def region_plot(
         artists["marks"] += axes.plot(pid.kp, pid.ki, "k" + marker, label=literal(name))
     # Where the region is endless, it runs to the edge of the frame.
     pad = 0.04 * (kp[-1] - kp[0])
-    right = kp[-1] + pad * np.isnan(region.ms[:, -1]).all()
-    top = ki[-1] * (1 if np.isinf(rows[:, 2]).any() else 1.08)
+    right = kp[-1] + pad if np.isnan(region.ms[:, -1]).all() else kp[-1]
+    top = ki[-1] if any(np.isinf(layer).any() for layer in outline.layers) else 1.08 * ki[-1]
     axes.set(xlim=sorted((kp[0] - pad, right)), ylim=sorted((0, top)))
     axes.set(
         xlabel="Proportional gain kp",
         ylabel="Integral gain ki",
-        title=f"Stabilising gains for kd = {part.kd:.4g}",
+        title=f"Stabilising gains for kd = {outline.kd:.4g}",
     )
     finish(axes, None, ax is None)
     return artists
@@ -132,7 +134,7 @@ def tradeoff_plot(curve: TradeOff, ax: Any) -> dict[str, list[Any]]:
             "marker": ">" if ms > right else "osD"[index // 10],
             "clip_on": False,
         }
-        label = design.rule + f" (Ms {ms:.3g})" * (ms > right)
+        label = f"{design.rule} (Ms {ms:.3g})" if ms > right else design.rule
         lines["rules"] += axes.plot(
             min(ms, right), design.load_iae, linestyle="", label=label, **style
         )

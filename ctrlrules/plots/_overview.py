@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._support import shortened
-from ..analysis import _axis as axis
+from ..analysis._log_response import LogResponse
 from ..systems._system import exact
 from ..tuning._design import Design, basis_of
 from ._common import grid_of_axes, items, literal
@@ -21,7 +21,7 @@ def _draw_nyquist_spread(ax: Axes, design: Design, color: str) -> None:
     crossovers = design.margins.gain_crossovers
     omega = np.geomspace(crossovers[0] / 30, crossovers[-1] * 30, 800)
     for plant in basis_of(design).plausible:
-        loop = np.exp(axis.Curve(exact(design.controller * plant))(omega)[0])
+        loop = np.exp(LogResponse(exact(design.controller * plant))(omega)[0])
         ax.plot(loop.real, loop.imag, color=color, alpha=0.25, linewidth=0.6, zorder=1)
 
 

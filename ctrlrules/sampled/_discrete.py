@@ -19,6 +19,11 @@ def _as_pid(pid: object) -> PID:
     return pid
 
 
+def backward_difference(omega: Array, sample_time: float) -> Array:
+    """What a `DiscretePID` has for s at each frequency: (1 - 1/z)/sample_time."""
+    return -np.expm1(-1j * omega * sample_time) / sample_time
+
+
 class DiscretePID:
     """A sampled PID with limits and anti-windup. Call `step` once in each sample.
 
@@ -91,7 +96,8 @@ class DiscretePID:
         r, y = self._last or (0.0, 0.0)
         scaled = self._derivative * pid.kd / old.kd if old.kd else 0.0
         self._integral += old.kp * (old.b * r - y) - pid.kp * (pid.b * r - y)
-        self._integral += (self._derivative - scaled) * bool(pid.ki)
+        if pid.ki:
+            self._integral += self._derivative - scaled
         self._derivative = scaled
 
     @property

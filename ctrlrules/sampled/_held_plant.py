@@ -7,15 +7,13 @@ import numpy as np
 from scipy import linalg
 
 from .._support import Array
-from ..analysis import _axis as axis
-from ..simulation._cell import realise
-from ..simulation._march import MAX_SIMULATED_ORDER
+from ..analysis._log_response import LogResponse
+from ..simulation._cell import observer_form
+from ..simulation._method_of_steps import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
 from ..systems._system import SystemLike, exact
 
 # Times this close, in samples, are one event.
 SAME_EVENT = 1e-9
-# Responses are promised to 1e-8, and rounding is magnified by the coefficients' condition.
-_MAX_CONDITION = 1e7
 
 
 class HeldPlant(NamedTuple):
@@ -38,9 +36,9 @@ class HeldPlant(NamedTuple):
                 "a sampled loop needs a plant with no delay in its denominator, of order up to "
                 f"{MAX_SIMULATED_ORDER}; reduce it first"
             )
-        ratio.require_condition(_MAX_CONDITION)
-        a, b, direct, _ = realise(
-            [poly for _, poly in num], den[0][1], axis.Curve(ratio).corners()[0]
+        ratio.require_condition(MAX_SIMULATED_CONDITION)
+        a, b, direct, _ = observer_form(
+            [poly for _, poly in num], den[0][1], LogResponse(ratio).corners()[0]
         )
         return HeldPlant(a, b, direct, ratio.delay + np.array([delay for delay, _ in num]))
 

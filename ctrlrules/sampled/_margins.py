@@ -6,18 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support import Array, preformatted
-from ..analysis import _axis as axis
-from ..analysis._limits import frequency_range
+from ..analysis._grid import subdivide
+from ..analysis._log_response import LogResponse
 from ..analysis._margins import Margins, margins
-from ..analysis._screen import turns_to_be_stable
-from ..loops._pid import PID
+from ..analysis._nyquist import NyquistGrid
+from ..loops._pid import PID, pid_response
+from ..systems._ratio import Ratio
 from ..systems._system import SystemLike, as_system, exact
-from ._discrete import DiscretePID
+from ._discrete import DiscretePID, backward_difference
 from ._held_plant import HeldPlant, pulse_response
 
 # The grid is cut this much finer than the margin search's, for about four digits by interpolation.
 _DENSITY = 30
-_FOLLOWED_LAG = 2000.0
+# Before that, it has a point every half radian of the delay, up to this phase lag.
+_DELAY_STEP, _FOLLOWED_LAG = 0.5, 2000.0
+# It starts this far below the lowest corner or crossover, where L follows its asymptote.
+_BELOW_CORNERS = 1e4
 
 
 @dataclass(frozen=True)
@@ -45,11 +49,11 @@ class SampledMargins:
         return preformatted(self)
 
 
-def controller_response(pid: PID, step: float, omega: Array) -> Array:
-    s = -np.expm1(-1j * omega * step) / step
-    return (pid.kp + pid.ki / s + pid.kd * s / (pid.filter_time * s + 1)) / (
-        pid.output_filter * s + 1
-    )
+def _frequencies(open_loop: Ratio, delay: float, top: float) -> Array:
+    response = LogResponse(open_loop)
+    omega = response.grid(min(response.frequency_range()[0], top) / _BELOW_CORNERS, top)
+    followed = np.arange(_DELAY_STEP, min(top * delay, _FOLLOWED_LAG), _DELAY_STEP) / delay
+    return subdivide(np.unique(np.concatenate([omega[omega < top], followed, [top]])), _DENSITY)
 
 
 def sampled_margins(plant: SystemLike, pid: PID, sample_time: float) -> SampledMargins:
@@ -68,30 +72,27 @@ def sampled_margins(plant: SystemLike, pid: PID, sample_time: float) -> SampledM
     """
     DiscretePID(pid, sample_time)  # checks both
     plant, step = as_system(plant, "the plant"), float(sample_time)
-    held, gain = HeldPlant.of(plant), exact(pid * plant).reduced()
-    continuous, curve, top = margins(pid * plant), axis.Curve(gain), math.pi / step
-    omega = curve.grid(min(frequency_range(curve)[0], top) / 1e4, top)
+    held, whole = HeldPlant.of(plant), exact(pid * plant)
+    open_loop, continuous = whole.reduced(), margins(pid * plant)
     delay = held.delays.max() + step
-    followed = np.arange(0.5, min(top * delay, _FOLLOWED_LAG), 0.5) / delay
-    omega = np.unique(np.concatenate([omega[omega < top], followed, [top]]))
-    omega = axis.subdivide(omega, np.arange(omega.size - 1), _DENSITY)
-    loop = controller_response(pid, step, omega) * pulse_response(held, step, omega)
-    tail = omega * delay > _FOLLOWED_LAG
-    loop = np.where(tail, -np.abs(loop), loop)
-    signs, half_turns = turns_to_be_stable(gain, omega)
-    turned = np.diff(np.unwrap(np.angle((1 + loop) * signs))[[0, -1]])[0] / np.pi
-    hidden = not continuous.stable_gains and exact(pid * plant).den != gain.den
-    if hidden or abs(turned - half_turns) > 0.25 or (np.abs(loop[tail]) >= 1).any():
+    omega = _frequencies(open_loop, delay, math.pi / step)
+    grid = NyquistGrid.of(open_loop, omega, delay, _FOLLOWED_LAG)
+    controller = pid_response(pid, backward_difference(omega, step))
+    loop = grid.with_worst_tail(controller * pulse_response(held, step, omega))
+    hides_unstable_pole = not continuous.stable_gains and whole.den != open_loop.den
+    if hides_unstable_pole or not grid.is_stable(1 + loop, adds_integrator=False):
         return SampledMargins(step, False, math.nan, math.nan, math.nan, continuous)
 
-    def where_zero(level: Array) -> Array:
-        at = np.flatnonzero((level[:-1] > 0) != (level[1:] > 0))
-        return loop[at] + np.diff(loop)[at] * level[at] / (level[at] - level[at + 1])
-
-    real = np.concatenate([where_zero(loop.imag), loop[tail], loop[-1:], [gain.static_gain()]]).real
-    largest = -real[(real < 0) & (real > -1)].min(initial=0.0)
-    phase = np.abs(np.angle(-where_zero(np.abs(loop) - 1))).min(initial=math.inf)
-    ms = float(1 / np.abs(1 + loop).min())
+    # L is real at both ends of the grid too: at zero frequency, and at half the sampling rate.
+    at_ends = [-real for real in (open_loop.static_gain(), loop[-1].real) if -1 < real < 0]
+    largest = max([grid.inverse_gain_margins(loop).max(), grid.tail_gain(loop), *at_ends])
+    crossovers = grid.gain_crossovers(loop)
+    phase = np.abs(np.angle(-crossovers.loop_gain[crossovers.found])).min(initial=math.inf)
     return SampledMargins(
-        step, True, float(1 / largest) if largest else math.inf, math.degrees(phase), ms, continuous
+        sample_time=step,
+        stable=True,
+        gain_margin=float(1 / largest) if largest else math.inf,
+        phase_margin=math.degrees(phase),
+        ms=float(1 / np.abs(1 + loop).min()),
+        continuous=continuous,
     )

@@ -23,13 +23,18 @@ _FROM_NODES = np.hstack([np.zeros((DEGREE, 1)), _INTEGRATION])  # the left end h
 _SAME_NODE = np.eye(POINTS)
 _MAX_CACHED = 2000
 
+# Before the output has risen, a cell's error cannot be held below this share of the states.
+STATE_ROUNDING = 1e-15
+# The indices square the output, so a run ends while that is still a number.
+OVERFLOW = 1e150
+
 
 def _kron(a: Array, b: Array) -> Array:
     """`np.kron` for matrices, in a tenth of its time."""
     return (a[:, None, :, None] * b[:, None]).reshape(len(a) * len(b), a.shape[1] * b.shape[1])
 
 
-def realise(
+def observer_form(
     numerators: list[Array], den: Array, slowest: float
 ) -> tuple[Array, Array, Array, Array]:
     """A, B and D of the observer form, whose output is the first state; and the roots of `den`."""
@@ -53,7 +58,7 @@ class CellMap:
         self.forcing_delays = [delay for delay, _ in num]
         self.history_delays = [delay for delay, _ in den[1:]]
         numerators = [*(q for _, q in num), *(-p for _, p in den[1:])]
-        self._a, self._b, self.direct, self.roots = realise(numerators, den[0][1], slowest)
+        self._a, self._b, self.direct, self.roots = observer_form(numerators, den[0][1], slowest)
         self.order = order = len(self._a)
         self._spread = _kron(self._a, _INTEGRATION)
         self._driven = _kron(self._b, _FROM_NODES)

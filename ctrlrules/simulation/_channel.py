@@ -8,7 +8,7 @@ from scipy import signal
 from .._support import Array
 from ..analysis._stability import count_roots, is_stable_but_for_integrators
 from ..systems._ratio import VARIABLE, Ratio
-from ._march import March
+from ._method_of_steps import MethodOfSteps
 from ._piecewise import Piecewise
 
 # An infinite integral stops where the response stays this near its final value, relatively.
@@ -39,7 +39,7 @@ class Channel:
             if rest.gain and -rest.relative_degree >= power:
                 raise ValueError("the system's derivatives cannot be separated; add a filter")
         self._proper = rest
-        self._march = March(rest) if rest.gain else None
+        self._solver = MethodOfSteps(rest) if rest.gain else None
 
     @property
     def excess(self) -> int:
@@ -50,27 +50,27 @@ class Channel:
     def stable(self) -> bool:
         return count_roots(self.ratio.den).stable
 
-    def _delayed(self, march: March | None) -> Piecewise:
-        if march is None:
+    def _delayed(self, solver: MethodOfSteps | None) -> Piecewise:
+        if solver is None:
             return Piecewise.constant(0.0, self.ratio.delay or 1.0)
-        return march.signal(self._proper.delay)
+        return solver.output(self._proper.delay)
 
     def step(self, end: float) -> Piecewise:
         """The unit step response, at least up to `end`."""
-        if self._march:
-            self._march.run_to(max(end - self._proper.delay, 0.0))
-        return self._delayed(self._march)
+        if self._solver:
+            self._solver.run_to(max(end - self._proper.delay, 0.0))
+        return self._delayed(self._solver)
 
     def settled(self, band: float = SETTLED) -> Piecewise:
         """The whole step response of a stable system."""
-        if self._march:
-            self._march.run_until_settled(self._proper.static_gain(), band)
-        return self._delayed(self._march)
+        if self._solver:
+            self._solver.run_until_settled(self._proper.static_gain(), band)
+        return self._delayed(self._solver)
 
     def horizon(self) -> float:
         """A final time that shows the whole transient, or the start of the divergence."""
-        march, ratio = self._march, self._proper
-        if march is None:
+        solver, ratio = self._solver, self._proper
+        if solver is None:
             return 2 * self.ratio.delay or 1.0
         if self.stable:
             response, final = self.settled(_VISIBLE / 10), ratio.static_gain()
@@ -78,16 +78,16 @@ class Channel:
             band = _VISIBLE * np.abs(values).max()
             last = [response.crossings(final + side * band) for side in (-1, 1)]
             end = float(np.concatenate([times[:1], *last]).max())
-            return max(1.25 * end, 2 * ratio.delay) or march.slow_time
+            return max(1.25 * end, 2 * ratio.delay) or solver.slow_time
         if ratio.integrators > 0 and is_stable_but_for_integrators(ratio):
             return 1.5 * Channel(ratio * VARIABLE**ratio.integrators).horizon()
-        march = March(ratio, stride=False)
-        early = march.longest_delay + march.fast_time
-        march.run_to(2 * early)
-        reference, end = march.scale, 20 * (march.longest_delay + march.slow_time)
-        while march.edges[-1] < end and not march.grown(_VISIBLE_GROWTH, reference):
-            march.step(end)
-        return min(march.edges[-1], end) + ratio.delay
+        solver = MethodOfSteps(ratio, strides=False)
+        early = solver.longest_delay + solver.fast_time
+        solver.run_to(2 * early)
+        reference, end = solver.largest, 20 * (solver.longest_delay + solver.slow_time)
+        while solver.edges[-1] < end and not solver.has_grown(_VISIBLE_GROWTH, reference):
+            solver.advance(end)
+        return min(solver.edges[-1], end) + ratio.delay
 
     def sampled(self, times: Array, inputs: Array) -> Array:
         """The response at `times` to an input that starts there and is straight between them."""
@@ -126,9 +126,9 @@ class Channel:
                 derived = forcing
                 for _ in range(power):
                     derived = derived.derivative()
-                march = March(ratio, derived)
-                march.run_to(end - ratio.delay)
-                parts.append(march.signal(ratio.delay))
+                solver = MethodOfSteps(ratio, derived)
+                solver.run_to(end - ratio.delay)
+                parts.append(solver.output(ratio.delay))
         return parts
 
 

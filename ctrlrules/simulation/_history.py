@@ -1,5 +1,6 @@
 """The past of a signal, kept in as few polynomial cells as its smoothness allows."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -58,3 +59,13 @@ class History:
         if offset == 0 and share == 1:
             return self.values[cell]
         return _restriction(offset, share) @ self.values[cell]
+
+
+class UnitStep(History):
+    """One endless cell at 1."""
+
+    def __init__(self) -> None:
+        self.edges, self.values = [0.0, math.inf], [np.ones(DEGREE + 1)]
+
+    def piece(self, cell: int, start: float, width: float) -> Array:
+        return _NOTHING if cell < 0 else self.values[0]

@@ -1,19 +1,20 @@
 """A short cut for the step response of a loop with one delay: a whole delay at a time.
 
 With the same cells in every delay, one matrix takes the state and one delay's output to the
-next. Each cell passes the same test of convergence as in `March`, which takes over from the
-first delay that fails it, or when longer cells become cheaper.
+next. Each cell passes the same test of convergence as in `MethodOfSteps`, which takes over
+from the first delay that fails it, or when longer cells become cheaper.
 """
 
 import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from .._support import Array
+from .._support import TINY, Array
 from ..systems._quasipolynomial import SAME_DELAY
-from ._cell import CellMap
+from ._cell import OVERFLOW, STATE_ROUNDING, CellMap
 from ._piecewise import POINTS, TAIL
 
 # A cell converges if it spans this many time constants of each mode that is still alive.
@@ -26,6 +27,16 @@ _MAX_STIFFNESS = 1e7
 # Delays are taken in batches. After the last, cells longer than the delay are cheaper, unless the
 # response still rings with a period of a few delays.
 _BATCHES = (24, 16, 24, 32, 32)
+# It rings if it turns by this many radians in a delay, by more than this share of its size.
+_RINGING_TURN, _ABOVE_ROUNDING = 0.7, 1e-9
+
+
+class Stride(NamedTuple):
+    """A batch of converged cells."""
+
+    edges: Array  # the right edge of each
+    values: Array  # one row for each, at its nodes
+    state: Array  # after the last
 
 
 def _widths(roots: Array, delay: float) -> list[float] | None:
@@ -37,7 +48,7 @@ def _widths(roots: Array, delay: float) -> list[float] | None:
         if len(counts) == _MAX_CELLS or units > _MAX_STIFFNESS:
             return None
         fastest = max(size * math.exp(-decay * done * unit / _DECAY) for size, decay in modes)
-        room = _SPAN / max(fastest * unit, 1e-300)
+        room = _SPAN / max(fastest * unit, TINY)
         # Powers of two let cells share their maps.
         counts.append(units - done if room >= units - done else 2 ** int(math.log2(max(room, 1))))
     return [count * unit for count in counts]
@@ -61,15 +72,14 @@ def _delay_map(cell_map: CellMap, widths: list[float]) -> Array:
 
 
 def _rings(samples: Array, scale: float) -> bool:
-    """Whether samples one delay apart turn by more than 0.7 rad each, well above rounding."""
+    """From samples that are one delay apart."""
     moves = np.diff(samples)
-    return bool(np.abs(np.diff(moves)).max() > max(0.7 * np.abs(moves).max(), 1e-9 * scale))
+    least = max(_RINGING_TURN * np.abs(moves).max(), _ABOVE_ROUNDING * scale)
+    return bool(np.abs(np.diff(moves)).max() > least)
 
 
-def strides(
-    cell_map: CellMap, tolerance: float, rounding: float, overflow: float
-) -> Iterator[tuple[Array, Array, Array]]:
-    """Batches of converged cells: their right edges, their values, and the state after them."""
+def take_strides(cell_map: CellMap, tolerance: float) -> Iterator[Stride]:
+    """As many as converge and pay; none unless the loop has one delay."""
     if len(cell_map.history_delays) != 1:
         return
     delay, forcing = cell_map.history_delays[0], cell_map.forcing_delays
@@ -88,12 +98,12 @@ def strides(
             values, size = rows[:, :nodes].reshape(-1, POINTS), np.abs(rows[:, :-2])
             scale = np.maximum(np.maximum.accumulate(size[:, :nodes].max(axis=1)), scale[-1])
             error = np.abs(values @ TAIL.T).reshape(count, -1).max(axis=1)
-        good = error <= np.maximum(tolerance * scale, rounding * size.max(axis=1))
-        good &= scale < overflow
+        good = error <= np.maximum(tolerance * scale, STATE_ROUNDING * size.max(axis=1))
+        good &= scale < OVERFLOW
         kept = count if good.all() else int(good.argmin())
         if kept:
             edges = delay * (np.arange(done, done + kept)[:, None] + shares).ravel()
-            yield edges, values[: edges.size], rows[kept - 1, nodes:-2]
+            yield Stride(edges, values[: edges.size], rows[kept - 1, nodes:-2])
         if kept < count:
             return
         done += count

@@ -4,9 +4,7 @@ import control as ct
 import numpy as np
 from scipy import linalg
 
-from .._support import Array
-from .._support._checks import vector
-from .._support._polynomial import CANCELLED
+from .._support import Array, check, polynomial
 from ._ratio import ONE, VARIABLE, ZERO, Ratio
 
 _EPS = float(np.finfo(float).eps)
@@ -14,8 +12,8 @@ _EPS = float(np.finfo(float).eps)
 
 def from_coefficients(num: object, den: object) -> Ratio:
     """From coefficients in python-control's order, highest power first."""
-    above = Ratio.of_polynomial(vector(num, "the numerator")[::-1])
-    return above / Ratio.of_polynomial(vector(den, "the denominator")[::-1])
+    above = Ratio.of_polynomial(check.vector(num, "the numerator")[::-1])
+    return above / Ratio.of_polynomial(check.vector(den, "the denominator")[::-1])
 
 
 def from_control(sys: ct.TransferFunction | ct.StateSpace) -> Ratio:
@@ -50,7 +48,7 @@ def _from_state_space(sys: ct.StateSpace) -> Ratio:
         if not b.any():
             return ZERO
         turn, length = linalg.qr(b[:, None])
-        noise = CANCELLED * (np.abs(c) @ np.abs(turn[:, 0]))
+        noise = polynomial.CANCELLED * (np.abs(c) @ np.abs(turn[:, 0]))
         a, c = turn.T @ a @ turn, c @ turn
         gain *= length[0, 0]
         d = float(c[0]) if abs(c[0]) > max(noise, _EPS * c.size * linalg.norm(c)) else 0.0

@@ -1,68 +1,114 @@
-"""The rational model that python-control sees: each delay replaced by its Padé approximant."""
+"""The rational model that python-control sees: each delay replaced by its Padé approximant.
+
+With exp(-τ_k s) ≈ N_k(s)/D_k(s), a factor becomes a polynomial over Padé denominators:
+
+    p_0 + Σ p_k exp(-τ_k s)  ≈  (p_0 Π D_j + Σ p_k N_k Π_{j≠k} D_j) / Π D_j.
+
+The D_j are counted, not multiplied out, until both sides of the ratio are known. Those that stand
+on both sides then cancel exactly, so L/(1 + L) has the order that `control.feedback` would give.
+"""
 
 from collections import Counter
+from typing import NamedTuple
 
 import control as ct
 import numpy as np
 
 from .._support import Array, polynomial
 from ._quasipolynomial import SAME_DELAY, Factor
-from ._ratio import Ratio
+from ._ratio import Factors, Ratio
 
 DEFAULT_ORDER = 5
-MAX_ORDER = 40
+MAX_PADE_ORDER = 40
+
+
+class _Approximant(NamedTuple):
+    """N and D of one delay, lowest power first, with N(0) = D(0) = 1."""
+
+    num: Array
+    den: Array
 
 
 class _Approximants:
-    """Padé numerators and denominators, one pair for each delay however it was summed."""
+    """One approximant for each delay, whichever sum it came from: 0.1 + 0.2 is 0.3."""
 
     def __init__(self, order: int) -> None:
         self._order = order
-        self.pairs: dict[float, tuple[Array, Array]] = {}
+        self._by_delay: dict[float, _Approximant] = {}
 
-    def key(self, delay: float) -> float:
-        for known in self.pairs:
+    def __getitem__(self, delay: float) -> _Approximant:
+        return self._by_delay[delay]
+
+    def register(self, delay: float) -> float:
+        """Make the approximant if it is new, and return the delay under which it is kept."""
+        for known in self._by_delay:
             if abs(known - delay) <= SAME_DELAY * delay:
                 return known
+        # The approximant of a unit delay, with s replaced by delay * s.
         num, den = (np.array(side[::-1], dtype=float) for side in ct.pade(1.0, self._order))
-        powers = delay ** np.arange(self._order + 1.0) / den[0]
-        self.pairs[delay] = num * powers, den * powers
+        scales = delay ** np.arange(self._order + 1.0) / den[0]
+        self._by_delay[delay] = _Approximant(num * scales, den * scales)
         return delay
 
-    def clear(self, factor: Factor) -> tuple[Array, list[float]]:
-        """The factor times the Padé denominators of its delays, and those delays."""
-        keys = [self.key(delay) for delay, _ in factor.terms[1:]]
-        parts = []
-        for own, (_, poly) in enumerate(factor.terms, start=-1):
-            for index, key in enumerate(keys):
-                poly = np.convolve(poly, self.pairs[key][0 if index == own else 1])
-            parts.append(poly)
-        return polynomial.add(parts)[factor.origin :], keys
+
+class _Side(NamedTuple):
+    """One side of a ratio: `poly`, over the product of the Padé denominators of `delays`."""
+
+    poly: Array
+    delays: Counter[float]
+
+
+def _over_common_denominator(
+    factor: Factor, delays: list[float], approximants: _Approximants
+) -> Array:
+    """The numerator in this module's equation. `delays` are those of the factor's later terms."""
+    summands = []
+    for term, (_, poly) in enumerate(factor.terms):
+        for other, delay in enumerate(delays, start=1):
+            num, den = approximants[delay]
+            poly = np.convolve(poly, num if other == term else den)
+        summands.append(poly)
+    total = polynomial.add(summands)[factor.origin :]  # a factor is divided by s**origin
+    return total if total.size else np.zeros(1)
+
+
+def _side(gain: float, delay: float, factors: Factors, approximants: _Approximants) -> _Side:
+    """gain * exp(-delay s) * product(factors)."""
+    poly = np.array([gain])
+    counted: Counter[float] = Counter()
+    if delay:
+        delay = approximants.register(delay)
+        poly = np.convolve(poly, approximants[delay].num)
+        counted[delay] += 1
+    for factor in factors.elements():
+        delays = [approximants.register(own) for own, _ in factor.terms[1:]]
+        poly = np.convolve(poly, _over_common_denominator(factor, delays, approximants))
+        counted.update(delays)
+    return _Side(poly, counted)
+
+
+def _cross_multiplied(side: _Side, other: _Side, approximants: _Approximants) -> Array:
+    """The side's polynomial, times the other's Padé denominators that its own do not cancel."""
+    poly = side.poly
+    for delay in (other.delays - side.delays).elements():
+        poly = np.convolve(poly, approximants[delay].den)
+    return poly
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def coefficients(ratio: Ratio, order: int) -> tuple[Array, Array]:
+def pade_coefficients(ratio: Ratio, order: int) -> tuple[Array, Array]:
     """Numerator and denominator of the Padé model, highest power first."""
     if ratio.is_zero:
         return np.zeros(1), np.ones(1)
     approximants = _Approximants(order)
-    sides = [np.array([ratio.gain]), np.ones(1)]
-    owed: list[Counter[float]] = [Counter(), Counter()]  # Padé denominators, for each side
-    if ratio.delay:
-        side, key = int(ratio.delay < 0), approximants.key(abs(ratio.delay))
-        sides[side] = np.convolve(sides[side], approximants.pairs[key][0])
-        owed[1 - side][key] += 1
-    for side, factors in enumerate((ratio.num, ratio.den)):
-        for factor in factors.elements():
-            poly, keys = approximants.clear(factor)
-            sides[side] = np.convolve(sides[side], poly if poly.size else np.zeros(1))
-            owed[1 - side].update(keys)
-    for side in (0, 1):
-        for key in (owed[side] - owed[1 - side]).elements():
-            sides[side] = np.convolve(sides[side], approximants.pairs[key][1])
-    if not all(np.isfinite(poly).all() and poly[-1] != 0 for poly in sides):
+    # A prediction, which is a negative delay, is a delay of the denominator.
+    above = _side(ratio.gain, max(ratio.delay, 0.0), ratio.num, approximants)
+    below = _side(1.0, max(-ratio.delay, 0.0), ratio.den, approximants)
+    num = _cross_multiplied(above, below, approximants)
+    den = _cross_multiplied(below, above, approximants)
+    if not all(np.isfinite(poly).all() and poly[-1] != 0 for poly in (num, den)):
         raise ValueError(
             f"the Padé model of order {order} is degenerate or leaves the range of floating "
             "point; choose another order, or a time unit nearer to the delay"
         )
-    return sides[0][::-1].copy(), sides[1][::-1].copy()
+    return num[::-1].copy(), den[::-1].copy()

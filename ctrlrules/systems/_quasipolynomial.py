@@ -1,10 +1,13 @@
 """Quasi-polynomials: sums of polynomials in s, each times exp(-delay s)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from .._support import Array, polynomial
 
@@ -13,6 +16,8 @@ Terms = list[tuple[float, Array]]  # (delay, polynomial), by rising delay
 # Delays this close, relatively, are one delay reached by two sums, as 0.1 + 0.2 and 0.3.
 SAME_DELAY = 1e-12
 MAX_TERMS = 200
+# A root at the origin is sought up to this multiplicity. Rounding hides a higher one.
+_MOST_AT_ORIGIN = 24
 
 
 def collect(terms: Iterable[tuple[float, Array]]) -> Terms:
@@ -56,7 +61,7 @@ def _origin_order(terms: Terms) -> int:
     constants = [poly[0] for _, poly in terms]
     if abs(sum(constants)) > polynomial.CANCELLED * max(map(abs, constants)):
         return 0
-    count = min(sum(poly.size for _, poly in terms), 24)
+    count = min(sum(poly.size for _, poly in terms), _MOST_AT_ORIGIN)
     sizes = taylor([(-delay, np.abs(poly)) for delay, poly in terms], count)
     return int(np.argmax(np.abs(taylor(terms, count)) > polynomial.CANCELLED * sizes))
 
@@ -99,6 +104,23 @@ class Factor:
     def sizes(self) -> Array:
         """For each power of s, the sum of its coefficients' magnitudes."""
         return polynomial.add([np.abs(poly) for _, poly in self.terms])
+
+    @property
+    def leading_terms(self) -> Terms:
+        """The coefficients of the highest power of s, which rule at high frequency."""
+        size = max(poly.size for _, poly in self.terms)
+        return [(delay, poly[-1:]) for delay, poly in self.terms if poly.size == size]
+
+    def in_time_unit(self, unit: float) -> Factor:
+        """With q(s/unit) for q(s): times are divided by `unit`, and roots multiplied by it."""
+        terms = [(delay / unit, poly / unit ** np.arange(poly.size)) for delay, poly in self.terms]
+        return Factor(terms, self.origin)
+
+    def shifted(self, shift: float) -> Factor:
+        """q(s + shift), whose imaginary axis is the line Re s = shift of q."""
+        moved = Polynomial([shift, 1])
+        terms = [(delay, poly * math.exp(-delay * shift)) for delay, poly in self.terms]
+        return Factor([(delay, Polynomial(poly)(moved).coef) for delay, poly in terms])
 
     def fastest(self, leading: float = 0.0) -> float:
         """The frequency above which the highest power rules, given its coefficient's size."""
@@ -160,17 +182,3 @@ def expand(factors: dict[Factor, int], gain: float = 1.0, delay: float = 0.0) ->
 def times_power(terms: Terms, power: int) -> Terms:
     """Multiply by s**power."""
     return [(delay, polynomial.times_power(poly, power)) for delay, poly in terms]
-
-
-def common_step(delays: Iterable[float], limit: int) -> float | None:
-    """The longest step that divides every delay, the longest at most `limit` times."""
-    values = np.array([delay for delay in delays if delay])
-    multiples = np.arange(1, limit + 1)[:, None] * (values / values.max())
-    fits = (np.abs(multiples - np.round(multiples)) <= 10 * SAME_DELAY * multiples).all(axis=1)
-    return float(values.max() / (fits.argmax() + 1)) if fits.any() else None
-
-
-def leading(terms: Terms) -> Terms:
-    """The coefficients of the highest power of s, which rule at high frequency."""
-    size = max(poly.size for _, poly in terms)
-    return [(delay, poly[-1:]) for delay, poly in terms if poly.size == size]

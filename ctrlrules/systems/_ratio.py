@@ -153,6 +153,11 @@ class Ratio:
     def has_delay(self) -> bool:
         return self.delay != 0 or self.has_inner_delay
 
+    @property
+    def longest_delay(self) -> float:
+        """The longest of the outer delay and those inside a sum."""
+        return max([abs(self.delay), *(factor.terms[-1][0] for factor in (*self.num, *self.den))])
+
     def series(self, count: int) -> Array:
         """The first Taylor coefficients at s = 0 of s**integrators times this function."""
         sides = [quasi.taylor([(self.delay, np.array([self.gain]))], count), np.eye(1, count)[0]]
@@ -182,7 +187,7 @@ class Ratio:
         result = Ratio(self.gain, self.delay)
         for sign, factors in ((1, self.num), (-1, self.den)):
             for factor, count in factors.items():
-                result = result * Ratio.of_terms(quasi.leading(factor.terms)) ** (sign * count)
+                result = result * Ratio.of_terms(factor.leading_terms) ** (sign * count)
         return result.reduced()
 
     def require_condition(self, limit: float) -> None:

@@ -11,9 +11,10 @@ import control as ct
 import numpy as np
 
 from .._support import check
-from . import _format, _pade
+from . import _format
 from ._convert import from_control
 from ._deferred import _DeferredTransferFunction
+from ._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_coefficients
 from ._ratio import ONE, Ratio
 
 MAX_POWER = 100
@@ -45,11 +46,11 @@ class DelaySystem(_DeferredTransferFunction):
     0.2 exp(-3 s) / (s^2 + s + 0.2 exp(-3 s))
     """
 
-    def __init__(self, exact: Ratio, pade_order: int = _pade.DEFAULT_ORDER) -> None:
+    def __init__(self, exact: Ratio, pade_order: int = DEFAULT_ORDER) -> None:
         if not isinstance(exact, Ratio):
             raise TypeError("build a DelaySystem with ctrlrules.tf, parse or delay")
         self._exact = exact
-        self._pade_order = check.whole(pade_order, "pade_order", 1, _pade.MAX_ORDER)
+        self._pade_order = check.whole(pade_order, "pade_order", 1, MAX_PADE_ORDER)
         super().__init__(static=not (exact.num or exact.den or exact.delay))
 
     @property
@@ -71,8 +72,8 @@ class DelaySystem(_DeferredTransferFunction):
             The approximant's order, from 1 to 40. The default is `pade_order`.
         """
         if order is not None:
-            order = check.whole(order, "the Padé order", 1, _pade.MAX_ORDER)
-        num, den = _pade.coefficients(self._exact, order or self._pade_order)
+            order = check.whole(order, "the Padé order", 1, MAX_PADE_ORDER)
+        num, den = pade_coefficients(self._exact, order or self._pade_order)
         return ct.TransferFunction(
             num, den, self.dt, inputs=self.input_labels, outputs=self.output_labels
         )
@@ -167,7 +168,7 @@ def as_system(sys: object, name: str = "the system") -> DelaySystem:
 def shared_pade_order(*systems: object) -> int:
     """The highest Padé order among the operands that have a delay."""
     orders = [s.pade_order for s in systems if isinstance(s, DelaySystem) and s._exact.has_delay]
-    return max(orders, default=_pade.DEFAULT_ORDER)
+    return max(orders, default=DEFAULT_ORDER)
 
 
 def feedback(forward: SystemLike, backward: SystemLike = 1, sign: float = -1) -> DelaySystem:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._support import advice, check
-from ..analysis import _axis as axis
+from ..analysis._log_response import LogResponse
 from ..analysis._stability import count_roots_off_origin
 from ..identification._fit import Fit, evidence_of, resolvable_delay
 from ..identification._model import Model
@@ -80,7 +80,7 @@ class Brief:
         """The range in which a gain crossover can lie."""
         most = min(self.most_amplification, self.most_noise_gain)
         lag = self.plants[0].delay + (self.sample_time or 0.0)
-        corner = axis.Curve(self.plants[0]).corners()[1]
+        corner = LogResponse(self.plants[0]).corners()[1]
         high = 3 / lag if lag else _BEYOND_CORNERS * max(corner, reach_of(self.plants[0], most))
         low = lowest_crossover(self.plants, most)
         return min(low, high / _BEYOND_CORNERS), high

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..analysis import _axis as axis
+from ..analysis._log_response import LogResponse
 from ..systems._ratio import Ratio
 
 # The search reaches this far below the lowest corner, and below what holds the gain down.
@@ -20,8 +20,8 @@ def _under_resonance(plant: Ratio) -> float:
 
     That loop has integral control alone, or proportional control if the plant integrates.
     """
-    curve = axis.Curve(plant)
-    corner, omega = curve.corners()[0], curve.around_resonances(axis.MAX_TURN)
+    curve = LogResponse(plant)
+    corner, omega = curve.corners()[0], curve.around_resonances()
     omega = np.append(corner / _MARGIN, omega)
     sizes = curve(omega)[0].real - (0 if plant.integrators else np.log(omega))
     slope = max(plant.integrators, 1)
@@ -33,7 +33,7 @@ def _under_resonance(plant: Ratio) -> float:
 
 def reach_of(plant: Ratio, most_gain: float) -> float:
     """The highest crossover that a controller with at most this gain allows; 0 if there is none."""
-    curve = axis.Curve(plant)
+    curve = LogResponse(plant)
     low, high = curve.corners()
     omega = np.geomspace(low / 1e12, high * 1e12, 400)
     above = curve(omega)[0].real + math.log(most_gain) > 0

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from .._support import check, preformatted
-from ..analysis import _axis as axis
+from ..analysis._log_response import LogResponse
 from ..analysis._margins import Margins, margins
 from ..identification._fit import Fit
 from ..loops._forms import PID_FORMS
@@ -17,8 +17,8 @@ from ..loops._loop import Loop
 from ..loops._pid import PID
 from ..loops._structures import dob_loop, pid_loop
 from ..sampled._margins import SampledMargins, sampled_margins
-from ..simulation._march import WorkLimitError
 from ..simulation._metrics import StepInfo, indices, step_info
+from ..simulation._work_limit import WorkLimitError
 from ..systems._system import DelaySystem, exact
 from ._summary import summary
 
@@ -89,7 +89,7 @@ class Design:
         path = exact(self.controller) if plain else closed
         if path.relative_degree <= 0:
             return math.inf if path.relative_degree else abs(path.asymptote().gain)
-        curve = axis.Curve(closed)
+        curve = LogResponse(closed)
         low, high = curve.corners()
         return math.exp(curve(curve.grid(low / 10, high * 10))[0].real.max())
 

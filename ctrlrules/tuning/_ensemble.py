@@ -12,9 +12,11 @@ import numpy as np
 from scipy import special
 
 from .._support import Array
-from ..analysis import _axis as axis
-from ..analysis._screen import turns_to_be_stable
-from ..loops._pid import PID
+from ..analysis._grid import RESOLVED_LAG, is_divisible
+from ..analysis._log_response import LogResponse
+from ..analysis._nyquist import NyquistGrid
+from ..loops._pid import PID, pid_response
+from ..sampled._discrete import backward_difference
 from ..sampled._held_plant import HeldPlant, pulse_response
 from ..systems._ratio import Ratio
 from ..systems._system import DelaySystem
@@ -41,7 +43,7 @@ class Ensemble:
         self, plants: Sequence[Ratio], sample_time: float | None, crossovers: tuple[float, float]
     ) -> None:
         self.sample_time, self._crossovers = sample_time, crossovers
-        curves = [axis.Curve(plant) for plant in plants]
+        curves = [LogResponse(plant) for plant in plants]
         delay = max(curve.longest_delay for curve in curves)
         self.omega = omega = self._grid(curves, delay)
         if sample_time:
@@ -49,13 +51,10 @@ class Ensemble:
             self.responses = np.array([pulse_response(each, sample_time, omega) for each in held])
         else:
             self.responses = np.array([np.exp(curve(omega)[0]) for curve in curves])
-        # Beyond the turns that the grid follows, L is put on the negative axis, its worst place.
-        self._tail = omega * delay > axis.FIRST_TURNS - 1
-        signs, half_turns = zip(*(turns_to_be_stable(p, omega) for p in plants), strict=True)
-        self._signs, self._half_turns = np.array(signs), np.array(half_turns)
+        self._nyquist = NyquistGrid.of_several(plants, omega, delay)
         self._bands = np.unique(np.linspace(0, omega.size, _BANDS, endpoint=False).astype(int))
 
-    def _grid(self, curves: list[axis.Curve], delay: float) -> Array:
+    def _grid(self, curves: list[LogResponse], delay: float) -> Array:
         low, high = self._crossovers
         fastest = max(high, *(curve.corners()[1] for curve in curves))
         top = math.pi / self.sample_time if self.sample_time else _ABOVE_CORNERS * fastest
@@ -65,39 +64,31 @@ class Ensemble:
             *(curve.around_resonances(_TURN) for curve in curves),
         ]
         if delay:
-            parts.append(np.arange(3.0, axis.FIRST_TURNS, _TURN) / delay)
+            parts.append(np.arange(3.0, RESOLVED_LAG, _TURN) / delay)
         omega = np.unique(np.concatenate(parts))
         omega = omega[omega <= top]
-        return omega[np.append(np.diff(omega) > axis.NARROWEST * omega[1:], True)]
-
-    def laplace(self, omega: Array) -> Array:
-        """The value of s in a controller's transfer function."""
-        step = self.sample_time
-        return -np.expm1(-1j * omega * step) / step if step else 1j * omega
+        return omega[np.append(is_divisible(omega), True)]
 
     @cached_property
     def s(self) -> Array:
-        return self.laplace(self.omega)
+        """The value of s in a controller's transfer function."""
+        step = self.sample_time
+        return backward_difference(self.omega, step) if step else 1j * self.omega
 
     def controller(self, pid: PID) -> Array:
-        s = self.s
-        derivative = pid.kd * s / (pid.filter_time * s + 1)
-        return (pid.kp + pid.ki / s + derivative) / (pid.output_filter * s + 1)
+        return pid_response(pid, self.s)
 
     def distances(
         self, controller: Array, integral: bool = True, count: int | None = None
     ) -> Array:
         """The least |1 + L| in each band, for each of the first `count` plants; 0 if unstable.
 
-        The shape is (..., plants, bands). Stability is decided by the turns of 1 + L.
+        The shape is (..., plants, bands).
         """
-        loop = controller[..., None, :] * self.responses[:count]
-        difference = 1 + np.where(self._tail, -np.abs(loop), loop)
-        signed = difference * self._signs[:count]
-        turned = np.angle(signed[..., 1:] * signed[..., :-1].conj()).sum(axis=-1) / np.pi
-        stable = np.abs(turned - self._half_turns[:count] - integral / 2) < 0.49
-        stable &= difference.real[..., self._tail].min(axis=-1, initial=1) > 0
-        return np.minimum.reduceat(np.abs(difference), self._bands, axis=-1) * stable[..., None]
+        nyquist = self._nyquist.first(count)
+        difference = 1 + nyquist.with_worst_tail(controller[..., None, :] * self.responses[:count])
+        least = np.minimum.reduceat(np.abs(difference), self._bands, axis=-1)
+        return np.where(nyquist.is_stable(difference, integral)[..., None], least, 0.0)
 
     def noise_amplification(self, controller: Array) -> Array:
         """The standard deviation of u for white noise of unit standard deviation on the sensor.
@@ -118,7 +109,7 @@ class Ensemble:
         F(t) = (2/π) ∫ Re E(ω) sin(ωt)/ω dω. With Re E straight between the grid's points, each
         piece integrates to sine integrals and cosines (Filon's method).
         """
-        omega, (low, high) = np.append(0, self.omega[~self._tail]), self._crossovers
+        omega, (low, high) = np.append(0, self.omega[~self._nyquist.tail]), self._crossovers
         first, last = 0.2 / high, 100 / low
         count = math.ceil(_TIMES_PER_DECADE * math.log10(last / first))
         time = np.geomspace(first, last, count)[:, None]
@@ -132,6 +123,6 @@ class Ensemble:
     def load_iae(self, controller: Array) -> Array:
         """The IAE after a unit load step on the first plant, which is the total variation of F."""
         plant = self.responses[0]
-        error = (plant / (1 + controller * plant) / self.s).real[..., ~self._tail]
+        error = (plant / (1 + controller * plant) / self.s).real[..., ~self._nyquist.tail]
         running = error @ self._to_running_integral
         return np.abs(np.diff(running, prepend=0, append=error[..., :1])).sum(axis=-1)

@@ -15,7 +15,9 @@ from ._arguments import CONTROLLERS, check_ms
 from ._design import Basis, Design, judge
 from ._problem import UPPER_LIMITS, Problem
 from ._process import Process
-from ._search import Search
+from ._search import certify, into_limits, meets_limits, minimise_cost
+from ._starts import starting_gains
+from ._trials import Trials
 
 _INDICES = ("iae", "ise", "itae", "iste", "ist2e")
 # An overshoot is allowed to pass its limit by this many per cent, the accuracy of its simulation.
@@ -62,31 +64,31 @@ def _refuse(problem: Problem, values: dict[str, float] | None) -> InfeasibleErro
         f"{name} {'<=' if name in UPPER_LIMITS else '>='} {problem.limits[name]:g} "
         f"(the best reached is {value:.4g})"
         for name, value in values.items()
-        if problem.load(name, value) > 1
+        if problem.usage(name, value) > 1
     ]
     return InfeasibleError(f"no {kind} was found with {' and '.join(missed)}; relax the limit")
 
 
 def _solve(problem: Problem) -> tuple[Array, dict[str, float]]:
-    search = Search(problem)
-    starts = [search.feasible(start) for start in search.starts()]
+    trials = Trials(problem)
+    starts = [into_limits(trials, start) for start in starting_gains(trials)]
     if not starts:
         raise _refuse(problem, None)
-    inside = [start for start in starts if search.meets_limits(start)]
+    inside = [start for start in starts if meets_limits(trials, start)]
     if inside:
-        gains = min(map(search.polish, inside), key=lambda found: found[0])[1]
-        if search.runs_away(gains):
+        gains = min((minimise_cost(trials, start) for start in inside), key=trials.cost)
+        if trials.runs_away(gains):
             raise UnboundedError(
                 advice(
                     "the problem is unbounded: with no delay and so few lags, more gain is always "
                     "better. Give {noise_gain}, or add the delay that the real plant has"
                 )
             )
-        gains, values = search.certify(gains)
+        gains, values = certify(trials, gains)
     else:
-        gains = max(starts, key=search.least_room)
+        gains = max(starts, key=trials.least_room)
         values = problem.measure(gains)
-    if values is None or any(problem.load(*item) > 1 for item in values.items()):
+    if values is None or not problem.is_met_by(values):
         raise _refuse(problem, values)
     return gains, values
 

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from .._support import Array
-from ..analysis import _axis as axis
+from ..analysis._log_response import LogResponse
 from ..analysis._margins import margins
-from ..analysis._screen import Screen
+from ..analysis._nyquist import PlantOnGrid
 from ..analysis._ultimate import controller_sign
 from ..loops._pid import PID, set_point_correction
 from ..simulation._channel import Channel
@@ -18,11 +18,14 @@ from ..simulation._metrics import integrals
 from ..systems._ratio import ONE, Ratio
 from ..systems._system import DelaySystem, exact
 from ._crossover import lowest_crossover, reach_of
+from ._usage import UsageEstimator, usage_of
 
 # The response is followed to this band, which leaves the cost smooth enough to differentiate.
 _BAND = 1e-6
 # A plant with no delay is searched up to this multiple of its fastest corner.
 _BEYOND_CORNERS = 1e3
+# The grid of the estimates reaches this far beyond the crossovers and the corners.
+_GRID_BELOW, _GRID_ABOVE = 1e3, 300
 _LIGHT_DAMPING = 0.25
 UPPER_LIMITS = ("ms", "mt", "noise_gain", "overshoot")
 
@@ -67,7 +70,7 @@ class Problem:
         low, delay = lowest_crossover(self.plants, most), max(p.delay for p in self.plants)
         if delay:
             return low, 4 / delay
-        fastest = max(axis.Curve(plant).corners()[1] for plant in self.plants)
+        fastest = max(LogResponse(plant).corners()[1] for plant in self.plants)
         return low, max(fastest * _BEYOND_CORNERS, 100 * reach_of(self.plants[0], most))
 
     @cached_property
@@ -77,10 +80,13 @@ class Problem:
         poles = np.concatenate([np.zeros(0), *(factor.term_roots[0] for factor in factors)])
         return poles[np.abs(poles.real) < _LIGHT_DAMPING * poles.imag]
 
-    def screens(self, density: int) -> list[Screen]:
+    def estimators(self, density: int) -> list[UsageEstimator]:
+        """One for each plant, on a grid `density` times finer than the exact sweep's first."""
         low, high = self.crossovers
-        fastest = max(axis.Curve(plant).corners()[1] for plant in self.plants)
-        return [Screen(p, low / 1e3, 300 * max(high, fastest), density) for p in self.plants]
+        fastest = max(high, *(LogResponse(plant).corners()[1] for plant in self.plants))
+        ends = low / _GRID_BELOW, _GRID_ABOVE * fastest
+        on_grids = (PlantOnGrid(plant, *ends, density) for plant in self.plants)
+        return [UsageEstimator(each, self.filter_ratio, self.integral) for each in on_grids]
 
     def pid(self, gains: Array, b: float = 1.0, c: float = 1.0) -> PID:
         kp, ki, td = gains.tolist()
@@ -99,7 +105,8 @@ class Problem:
     def cost(self, gains: Array) -> float:
         """The log of the objective, for a stable loop."""
         if self.objective in ("ki", "kp"):
-            return -math.log(gains[int(self.objective == "ki")])
+            kp, ki, _ = gains
+            return -math.log(ki if self.objective == "ki" else kp)
         sources = ("load", "setpoint") if self.response == "both" else (self.response,)
         pid = self.pid(gains)
         return float(np.mean([math.log(self.index(pid, s, self.objective)) for s in sources]))
@@ -135,13 +142,9 @@ class Problem:
                 )
         return values
 
-    def load(self, name: str, value: float) -> float:
-        """A value on the scale of `Screen.loads`: at most 1 where its limit is met."""
-        limit = self.limits[name]
-        if name in ("ms", "mt"):
-            return 2 - limit / value
-        if name == "overshoot":
-            return 1 + (value - limit) / 20
-        if name == "noise_gain":
-            return 1 + math.log(value / limit)
-        return limit / value if name == "gain_margin" else 2 - min(value / limit, 10.0)
+    def usage(self, name: str, value: float) -> float:
+        """At most 1 where the limit of this name is met."""
+        return usage_of(name, value, self.limits[name])
+
+    def is_met_by(self, values: Mapping[str, float]) -> bool:
+        return all(self.usage(name, value) <= 1 for name, value in values.items())

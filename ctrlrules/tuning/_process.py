@@ -5,7 +5,7 @@ from typing import Any
 
 from ..analysis._margins import Margins, margins
 from ..analysis._stability import is_stable_but_for_integrators
-from ..analysis._survey import TooManyTurnsError
+from ..analysis._sweep import TooManyTurnsError
 from ..identification._fit import Fit, evidence_of, plant_for_tuning
 from ..identification._model import STANDARD_MODELS, Model
 from ..identification._reduce import HalfRuleError, half_rule, reduce_by_fit

@@ -13,7 +13,7 @@ from ..identification._fitting import fit
 from ..loops._pid import PID, adjusted
 from ..loops._structures import pid_loop
 from ..sampled._margins import sampled_margins
-from ..simulation._march import WorkLimitError
+from ..simulation._work_limit import WorkLimitError
 from ..systems._ratio import Ratio
 from ..systems._system import DelaySystem
 from ._arguments import check_ms

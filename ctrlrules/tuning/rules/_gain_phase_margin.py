@@ -12,7 +12,7 @@ import numpy as np
 from scipy import optimize
 
 from ..._support import Array, check, wrap_angle
-from ...analysis import _axis as axis
+from ...analysis._log_response import LogResponse
 from ...analysis._margins import Margins
 from ...analysis._ultimate import controller_sign
 from ...loops._pid import PID
@@ -30,7 +30,7 @@ class _Family:
     def __init__(self, task: Task, phase_margin: float, ratio: float) -> None:
         self._task, self._phase_margin, self._ratio = task, phase_margin, ratio
         self._sign = controller_sign(task.process.ratio)
-        self._curve = axis.Curve(task.process.ratio.scaled(self._sign))
+        self._curve = LogResponse(task.process.ratio.scaled(self._sign))
         self._x = np.linspace(-16, 16, 641)  # log(ω td), or log(ω ti) for a PI
         phases = np.angle(self._shape(self._x))
         self._phases = phases[: phases.argmax() + 1]

@@ -1,0 +1,62 @@
+"""Disk margins: how far gain and phase may change at the same time."""
+
+import math
+from dataclasses import dataclass
+
+from .._support import check
+from ..loops._loop import Loop
+from ..systems._system import SystemLike
+from ._asymptotes import sweep_whole_axis
+from ._margins import MARGINAL, loop_gain_and_hidden_modes, margins_of
+from ._sensitivity import Sensitivity
+
+
+@dataclass(frozen=True)
+class DiskMargins:
+    """How far gain and phase may change at the same time. All are nan for an unstable loop.
+
+    Attributes
+    ----------
+    disk_margin : float
+        α, the size of the largest disk of perturbations that keeps the loop stable.
+    gain_margin, gain_margin_low : float
+        The factors at which the disk meets the real axis.
+    phase_margin : float
+        The phase shift in degrees at which it meets the unit circle.
+    """
+
+    disk_margin: float
+    gain_margin: float
+    gain_margin_low: float
+    phase_margin: float
+
+
+def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
+    """The disk margins of Seiler, Packard and Gahinet (2020), with the exact delays.
+
+    Parameters
+    ----------
+    sys : system or Loop
+        As in `margins`.
+    skew : float
+        From -1 to 1. With 0, gain may rise and fall by the same factor; α is 1/Ms for 1, and
+        1/Mt for -1.
+
+    Examples
+    --------
+    >>> print(f"{1 / cr.disk_margins(cr.ipdt(0.5, 1), skew=1).disk_margin:.5f}")
+    1.59049
+    """
+    if abs(check.real(skew, "skew")) > 1:
+        raise ValueError(f"skew must be from -1 to 1, not {skew:g}")
+    loop_gain, hidden = loop_gain_and_hidden_modes(sys)
+    if not margins_of(loop_gain, hidden).stable:
+        return DiskMargins(*[math.nan] * 4)
+    a, b = (1 + skew) / 2, (1 - skew) / 2
+    peak = a if loop_gain.is_zero else sweep_whole_axis(loop_gain, [Sensitivity(a, -b)]).peaks[0]
+    # The perturbation is (1 + bδ)/(1 - aδ), with |δ| below 1/peak.
+    high = (peak + b) / (peak - a) if peak > a * (1 + MARGINAL) else math.inf
+    low = max((peak - b) / (peak + a), 0.0) if peak else 0.0
+    cosine = 1 - 1 / (2 * (peak**2 + a * b)) if peak else -1.0
+    phase = math.degrees(math.acos(cosine)) if cosine > -1 else math.inf
+    return DiskMargins(1 / peak if peak else math.inf, high, low, phase)

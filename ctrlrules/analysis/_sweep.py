@@ -1,0 +1,119 @@
+"""The frequency sweep behind every exact margin, by branch and bound.
+
+A delay turns the Nyquist curve for ever, so no grid can resolve all of it. Instead:
+
+1. Bound |L| and its phase in every cell of the grid (`_cell_bounds.py`).
+2. Find the crossovers and peaks in the cells that are resolved (`_crossovers.py`).
+3. Cut the other cells finer, but only those whose bounds could change an answer, and repeat.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support import Array
+from ._cell_bounds import CellBounds, cell_bounds
+from ._crossovers import NEGLIGIBLE, Crossovers, Ends, find_crossovers
+from ._grid import MAX_TURN, is_divisible, subdivide
+from ._log_response import LogResponse
+from ._sensitivity import Sensitivity
+
+MAX_POINTS = 200_000
+# Each round cuts this many cells for each answer, and twice as many in the next. The first few
+# usually raise the answer so far that the bounds rule out the rest.
+_FIRST_BATCH, _LARGEST_BATCH = 4, 512
+# A cell is cut into as many pieces as resolve it twice over, within these limits.
+_FEWEST_PIECES, _MOST_PIECES = 4, 32
+# A loop gain that does not fall ripples for ever, and `Ends` accounts for its limit. Past this many
+# points, cells whose bound on log|L| is within `_NEAR_LIMIT` of that limit are left to it.
+_POINTS_BEFORE_LIMIT, _NEAR_LIMIT = MAX_POINTS / 10, 0.05
+
+
+class TooManyTurnsError(ValueError):
+    """A sweep that would need more than `MAX_POINTS` frequencies."""
+
+
+class _OpenCells(NamedTuple):
+    """The cells that could still change one answer, in order of frequency."""
+
+    cells: Array
+    promise: Array  # the larger, the sooner a cell is cut
+
+
+def _open_cells(
+    loop_gain: LogResponse,
+    cells: CellBounds,
+    found: Crossovers,
+    sensitivities: Sequence[Sensitivity],
+) -> list[_OpenCells]:
+    """One entry for each answer that is not yet certain."""
+    divisible = is_divisible(cells.omega)
+    unresolved = divisible & ~cells.resolved
+    if not unresolved.any():
+        return []
+    answers = []
+
+    def keep_open(which: Array, promise: Array) -> None:
+        if which.any():
+            answers.append(_OpenCells(np.flatnonzero(which), promise[which]))
+
+    # A gain crossover may hide wherever the bounds on |L| straddle 1.
+    straddles = (cells.low <= 0) & (cells.high >= 0)
+    keep_open(divisible & ~cells.magnitude_resolved & straddles, -cells.omega[1:])
+    # A phase crossover counts if it is large enough to cut short an interval of stable gains.
+    if loop_gain.longest_delay:
+        highest_gain = found.least_unstable_gains()[-1][1]
+        large_enough = cells.high > -np.log(highest_gain) + NEGLIGIBLE
+        keep_open(unresolved & large_enough & (cells.clearance == 0), cells.high)
+    # A smaller one counts where the phase rises, since it may begin another such interval. With
+    # no delay there are few crossovers, and all are found.
+    if not loop_gain.longest_delay:
+        keep_open(unresolved, cells.high)
+    elif not loop_gain.inner_delays:
+        phase_rises = np.maximum(cells.slope.imag[:-1], cells.slope.imag[1:]) > 0
+        keep_open(unresolved & phase_rises, cells.high)
+    for sensitivity, peak in zip(sensitivities, found.peaks, strict=True):
+        bound = sensitivity.bound(cells)
+        keep_open(unresolved & (bound > peak * (1 + NEGLIGIBLE)), bound)
+    return answers
+
+
+def _finer_grid(cells: CellBounds, delay: float, answers: list[_OpenCells], batch: int) -> Array:
+    """For each answer, cut the `batch` lowest of its cells and the `batch` most promising."""
+    lowest = [answer.cells[:batch] for answer in answers]
+    promising = [
+        answer.cells[np.argsort(-answer.promise, kind="stable")[:batch]] for answer in answers
+    ]
+    chosen = np.unique(np.concatenate(lowest + promising))
+    turn = np.maximum(cells.phase_change, np.diff(cells.omega) * delay)[chosen]
+    pieces = np.clip(np.ceil(2 * turn / MAX_TURN), _FEWEST_PIECES, _MOST_PIECES)
+    return subdivide(cells.omega, pieces, chosen)
+
+
+def _only_the_limit_is_open(cells: CellBounds, ends: Ends, answers: list[_OpenCells]) -> bool:
+    if cells.omega.size <= _POINTS_BEFORE_LIMIT or not ends.envelope:
+        return False
+    highest = max(cells.high[answer.cells].max() for answer in answers)
+    return bool(highest <= np.log(ends.envelope) + _NEAR_LIMIT)
+
+
+def sweep(
+    loop_gain: LogResponse, omega: Array, ends: Ends, sensitivities: Sequence[Sensitivity]
+) -> Crossovers:
+    """Refine the grid `omega` until no cell could change an answer."""
+    batch = _FIRST_BATCH
+    while True:
+        cells = cell_bounds(loop_gain, omega)
+        found = find_crossovers(loop_gain, cells, ends, sensitivities)
+        answers = _open_cells(loop_gain, cells, found, sensitivities)
+        if not answers or _only_the_limit_is_open(cells, ends, answers):
+            return found
+        if omega.size > MAX_POINTS:
+            raise TooManyTurnsError(
+                f"cannot find the margins within the limit of {MAX_POINTS} frequencies: the loop "
+                "gain ripples near its critical value over very many turns. Add a filter, so "
+                "that the gain falls sooner"
+            )
+        omega = _finer_grid(cells, loop_gain.longest_delay, answers, batch)
+        batch = min(2 * batch, _LARGEST_BATCH)
