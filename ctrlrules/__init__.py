@@ -6,52 +6,78 @@ Type checkers read them from `__init__.pyi`, and a test keeps the two lists equa
 
 from importlib import import_module as _import_module
 
+from . import _moved
+
 __version__ = "0.1.0"
 
-_MODULES = {
-    "systems._factories": ["delay", "fopdt", "ifopdt", "ipdt", "sopdt", "tf"],
-    "systems._parser": ["ParseError", "parse"],
-    "systems._recover": ["recover_delay"],
-    "systems._system": ["DelaySystem", "feedback"],
-    "loops._loop": ["Loop", "interconnect"],
-    "loops._pid": ["PID"],
-    "loops._structures": ["dob_loop", "ipd_loop", "pid_loop", "smith_loop"],
-    "analysis._frequency": ["frequency_response"],
-    "tuning._internal_model": ["imc_loop"],
-    "analysis._margins": ["Margins", "margins"],
-    "analysis._disk": ["DiskMargins", "disk_margins"],
-    "analysis._pade_check": ["PadeCheck", "pade_check"],
-    "analysis._poles": ["Poles", "poles"],
-    "analysis._region": ["StabilizingRegion", "stabilizing_region"],
-    "analysis._stability": ["is_stable"],
-    "analysis._ultimate": ["Ultimate", "stability_bound", "ultimate"],
-    "sampled._discrete": ["DiscretePID"],
-    "simulation._metrics": ["Indices", "StepInfo", "indices", "step_info"],
-    "simulation._responses": ["forced_response", "step_response"],
-    "sampled._simulate": ["simulate_sampled"],
-    "sampled._margins": ["SampledMargins", "sampled_margins"],
-    "simulation._simulate": ["Simulation", "simulate"],
-    "identification._fit": ["Fit"],
-    "identification._fitting": ["fit"],
+_DOORS = {
+    "systems": [
+        "DelaySystem",
+        "ParseError",
+        "delay",
+        "feedback",
+        "fopdt",
+        "ifopdt",
+        "ipdt",
+        "parse",
+        "recover_delay",
+        "sopdt",
+        "tf",
+    ],
+    "loops": ["Loop", "PID", "dob_loop", "interconnect", "ipd_loop", "pid_loop", "smith_loop"],
+    "analysis": [
+        "DiskMargins",
+        "Margins",
+        "PadeCheck",
+        "Poles",
+        "StabilizingRegion",
+        "Ultimate",
+        "disk_margins",
+        "frequency_response",
+        "is_stable",
+        "margins",
+        "pade_check",
+        "poles",
+        "stability_bound",
+        "stabilizing_region",
+        "ultimate",
+    ],
+    "simulation": [
+        "Indices",
+        "Simulation",
+        "StepInfo",
+        "forced_response",
+        "indices",
+        "simulate",
+        "step_info",
+        "step_response",
+    ],
+    "sampled": ["DiscretePID", "SampledMargins", "sampled_margins", "simulate_sampled"],
     "logs": ["Log", "example_log", "read_log"],
-    "identification._reduce": ["reduce"],
-    "identification._relay": ["RelayTest", "relay_test"],
-    "tuning._compare": ["Comparison", "compare"],
-    "tuning._design": ["Design"],
-    "tuning._optimize": ["optimize"],
-    "tuning._recommend": ["recommend"],
-    "tuning._rule": ["Rule"],
-    "tuning._tradeoff": ["TradeOff", "tradeoff"],
-    "tuning._tune": ["tune"],
-    "tuning._catalogue": ["rules"],
-    "tuning._worst_case": ["WorstCase", "worst_case"],
-    "plots._frequency": ["bode_plot", "gangof4_plot", "nyquist_plot"],
-    "plots._maps": ["pole_plot"],
-    "plots._time": ["response_plot"],
+    "identification": ["Fit", "RelayTest", "fit", "reduce", "relay_test"],
+    "tuning": [
+        "Comparison",
+        "Design",
+        "Rule",
+        "TradeOff",
+        "WorstCase",
+        "compare",
+        "imc_loop",
+        "optimize",
+        "recommend",
+        "rules",
+        "tradeoff",
+        "tune",
+        "worst_case",
+    ],
+    "plots": ["bode_plot", "gangof4_plot", "nyquist_plot", "pole_plot", "response_plot"],
 }
-_HOME = {name: module for module, names in _MODULES.items() for name in names}
+_HOME = {name: door for door, names in _DOORS.items() for name in names}
+_NAME_AT_DOOR = {"rules": "list_rules"}
 
 __all__ = sorted(_HOME)
+
+_moved.register()
 
 
 def __dir__() -> list[str]:
@@ -61,5 +87,6 @@ def __dir__() -> list[str]:
 def __getattr__(name: str) -> object:
     if name not in _HOME:
         raise AttributeError(f"module 'ctrlrules' has no attribute {name!r}")
-    value = globals()[name] = getattr(_import_module(f".{_HOME[name]}", __name__), name)
+    door = _import_module(f".{_HOME[name]}", __name__)
+    value = globals()[name] = getattr(door, _NAME_AT_DOOR.get(name, name))
     return value

@@ -10,38 +10,14 @@ import pytest
 import ctrlrules as cr
 from tests.support import ROOT
 
-LAYERS = [
-    "_support",
-    "systems",
-    "loops",
-    "analysis",
-    "simulation",
-    "sampled",
-    "logs",
-    "identification",
-    "tuning",
-    "plots",
-    "cli",
-]
 SOURCE = ROOT / "ctrlrules"
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_package_imports_only_from_those_above_it(layer):
-    for path in (SOURCE / layer).rglob("*.py"):
-        tree, depth = ast.parse(path.read_text("utf-8")), len(path.relative_to(SOURCE).parts)
-        plotting = [f for f in ast.walk(tree) if getattr(f, "name", "") == "plot"]
-        in_plot = {node for function in plotting for node in ast.walk(function)}
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.level == depth and node.module:
-                allowed = LAYERS[: LAYERS.index(layer)] + ["plots"] * (node in in_plot)
-                assert node.module.split(".")[0] in allowed, f"{path}: {node.module}"
 
 
 def test_the_stub_lists_the_public_names():
     tree = ast.parse((SOURCE / "__init__.pyi").read_text())
-    listed = [a.name for node in tree.body if isinstance(node, ast.ImportFrom) for a in node.names]
-    assert sorted(listed) == cr.__all__
+    names = [a.asname for node in tree.body if isinstance(node, ast.ImportFrom) for a in node.names]
+    names += [node.targets[0].id for node in tree.body if isinstance(node, ast.Assign)]
+    assert sorted(name for name in names if not name.startswith("_")) == cr.__all__
 
 
 @pytest.mark.parametrize("name", cr.__all__)

@@ -1,1 +1,52 @@
-"""Frequency response, stability and margins."""
+"""Frequency response, stability, roots and margins."""
+
+from ._classical_margins import loop_gain_and_hidden_modes, margins
+from ._disk_margins import disk_margins
+from ._frequency import frequency_response, response_at
+from ._grid import RESOLVED_LAG, is_divisible, subdivide
+from ._log_response import LogResponse
+from ._margins import DiskMargins, Margins
+from ._nyquist import NyquistGrid, PlantOnGrid
+from ._pade_check import PadeCheck, pade_check
+from ._poles import Poles, poles
+from ._region import StabilizingRegion, outline_of, stabilizing_region
+from ._stability import (
+    count_roots,
+    count_roots_off_origin,
+    is_stable,
+    is_stable_but_for_integrators,
+)
+from ._sweep import TooManyTurnsError
+from ._ultimate import Ultimate, controller_sign, stability_bound, ultimate
+
+__all__ = [
+    "RESOLVED_LAG",
+    "DiskMargins",
+    "LogResponse",
+    "Margins",
+    "NyquistGrid",
+    "PadeCheck",
+    "PlantOnGrid",
+    "Poles",
+    "StabilizingRegion",
+    "TooManyTurnsError",
+    "Ultimate",
+    "controller_sign",
+    "count_roots",
+    "count_roots_off_origin",
+    "disk_margins",
+    "frequency_response",
+    "is_divisible",
+    "is_stable",
+    "is_stable_but_for_integrators",
+    "loop_gain_and_hidden_modes",
+    "margins",
+    "outline_of",
+    "pade_check",
+    "poles",
+    "response_at",
+    "stability_bound",
+    "stabilizing_region",
+    "subdivide",
+    "ultimate",
+]

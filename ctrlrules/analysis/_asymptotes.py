@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..systems._ratio import Ratio
+from ..systems import Ratio
 from ._cell_bounds import cell_bounds
 from ._chain import common_step
 from ._crossovers import Crossovers, Ends, find_crossovers

@@ -17,7 +17,7 @@ import numpy as np
 from scipy import optimize
 
 from .._support import Array, polynomial
-from ..systems._quasipolynomial import SAME_DELAY, Factor
+from ..systems import SAME_DELAY, Factor
 
 # A root chain this close to the imaginary axis, in |exp(-s delay)|, counts as on it.
 _ON_AXIS = 1e-9

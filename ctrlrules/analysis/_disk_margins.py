@@ -1,34 +1,14 @@
 """Disk margins: how far gain and phase may change at the same time."""
 
 import math
-from dataclasses import dataclass
 
 from .._support import check
-from ..loops._loop import Loop
-from ..systems._system import SystemLike
+from ..loops import Loop
+from ..systems import SystemLike
 from ._asymptotes import sweep_whole_axis
-from ._margins import MARGINAL, loop_gain_and_hidden_modes, margins_of
+from ._classical_margins import MARGINAL, loop_gain_and_hidden_modes, margins_of
+from ._margins import DiskMargins
 from ._sensitivity import Sensitivity
-
-
-@dataclass(frozen=True)
-class DiskMargins:
-    """How far gain and phase may change at the same time. All are nan for an unstable loop.
-
-    Attributes
-    ----------
-    disk_margin : float
-        α, the size of the largest disk of perturbations that keeps the loop stable.
-    gain_margin, gain_margin_low : float
-        The factors at which the disk meets the real axis.
-    phase_margin : float
-        The phase shift in degrees at which it meets the unit circle.
-    """
-
-    disk_margin: float
-    gain_margin: float
-    gain_margin_low: float
-    phase_margin: float
 
 
 def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:

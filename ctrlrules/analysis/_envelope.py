@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import LARGEST_LOG, Array
-from ..systems._quasipolynomial import Factor
+from ..systems import Factor
 from ._grid import MAX_TURN
 from ._log_response import FactorValues
 

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, check
-from ..systems._ratio import Ratio
-from ..systems._system import SystemLike, exact
+from ..systems import Ratio, SystemLike, exact
 from ._log_response import MAX_CONDITION, LogResponse
 
 # The default grid follows a delay up to this phase lag, so that its phase can be unwrapped.

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import TINY, Array, polynomial
-from ..systems._quasipolynomial import Factor, S
-from ..systems._ratio import Ratio
+from ..systems import Factor, Ratio, S
 from ._grid import MAX_TURN, around_resonances, first_grid
 
 # Below this ω·delay, a factor whose terms cancel at the origin is summed as a Taylor series.

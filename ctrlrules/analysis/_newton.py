@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from .._support import Array
-from ..systems._quasipolynomial import Factor
+from ..systems import Factor
 
 # Newton's method gains only one bit in a step at a double root, and a double has 53.
 _MOST_STEPS = 80

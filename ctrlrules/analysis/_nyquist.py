@@ -15,8 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array
-from ..systems._quasipolynomial import S
-from ..systems._ratio import Ratio
+from ..systems import Ratio, S
 from ._grid import RESOLVED_LAG, subdivide
 from ._log_response import LogResponse
 from ._stability import count_roots_off_origin

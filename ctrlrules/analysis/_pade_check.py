@@ -10,9 +10,10 @@ import control as ct
 import numpy as np
 
 from .._support import check, preformatted
-from ..loops._loop import Loop
-from ..systems._system import SystemLike, as_system, exact
-from ._margins import Margins, margins
+from ..loops import Loop
+from ..systems import SystemLike, as_system, exact
+from ._classical_margins import margins
+from ._margins import Margins
 
 
 class PadeRow(NamedTuple):

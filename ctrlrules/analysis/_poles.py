@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._support import Array, check, polynomial
-from ..loops._loop import Loop
-from ..systems._quasipolynomial import S
-from ..systems._system import SystemLike
+from ..loops import Loop
+from ..systems import S, SystemLike
 from ._log_response import MAX_CONDITION
 from ._newton import rightmost_first
 from ._rightmost import rightmost_roots

@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support import Array, check, refine_roots
-from ..loops._pid import PID
-from ..systems._ratio import Ratio
-from ..systems._system import SystemLike, exact
+from ..loops import PID
+from ..systems import Ratio, SystemLike, exact
+from ._classical_margins import closed_loop_roots
 from ._grid import RESOLVED_LAG, subdivide
 from ._log_response import LogResponse
-from ._margins import closed_loop_roots
 from ._nyquist import PlantOnGrid
 from ._ultimate import controller_sign
 
@@ -149,7 +148,7 @@ class StabilizingRegion:
         mark : Design, PID or a list of them
             Points to mark.
         """
-        from ..plots._maps import region_plot
+        from ..plots import region_plot
 
         return region_plot(self, ax, ms, mark)
 

@@ -12,9 +12,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from .._support import Array, polynomial
-from ..systems._pade import pade_coefficients
-from ..systems._quasipolynomial import Factor
-from ..systems._ratio import Factors, Ratio
+from ..systems import Factor, Factors, Ratio, pade_coefficients
 from ._chain import DifferenceOperator
 from ._grid import first_grid
 from ._newton import roots_from_seeds

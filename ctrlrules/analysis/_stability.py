@@ -10,10 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import wrap_angle
-from ..loops._loop import Loop, characteristic_factors
-from ..systems._quasipolynomial import Factor, S
-from ..systems._ratio import Factors, Ratio
-from ..systems._system import SystemLike, exact
+from ..loops import Loop, characteristic_factors
+from ..systems import Factor, Factors, Ratio, S, SystemLike, exact
 from ._chain import DifferenceOperator, UnstableChain
 from ._envelope import envelope
 from ._grid import first_grid, is_divisible, subdivide

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..loops._loop import Loop
-from ..systems._ratio import Ratio
-from ..systems._system import DelaySystem, SystemLike, exact
+from ..loops import Loop
+from ..systems import DelaySystem, Ratio, SystemLike, exact
+from ._classical_margins import loop_gain_and_hidden_modes, margins
 from ._log_response import LogResponse
-from ._margins import loop_gain_and_hidden_modes, margins
 from ._stability import count_roots_off_origin
 
 # A crossover sets the gain margin if their gains agree to this, relatively.

@@ -4,10 +4,9 @@ import math
 from argparse import Namespace
 
 from .._support import check, message_of, wrapped
-from ..loops._pid import PID
-from ..systems._parser import parse
-from ..tuning._catalogue import rules
-from ..tuning._single import judge_given
+from ..loops import PID
+from ..systems import parse
+from ..tuning import judge_given, list_rules
 from . import _json, _tune
 from ._shared import check_figure, fit_text, fitted, numbers, save, with_flags
 
@@ -33,7 +32,7 @@ def _analyze(options: Namespace) -> str:
 
 
 def _rules(options: Namespace) -> str:
-    found = rules(None if options.plant is None else parse(options.plant))
+    found = list_rules(None if options.plant is None else parse(options.plant))
     return (
         _json.dumps({"rules": [_json.rule(rule) for rule in found]})
         if options.json

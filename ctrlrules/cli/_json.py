@@ -6,11 +6,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..identification._fit import Fit
-from ..systems._format import as_text
-from ..systems._system import DelaySystem, exact
-from ..tuning._design import Design
-from ..tuning._rule import Rule
+from ..identification import Fit
+from ..systems import DelaySystem, as_text, exact
+from ..tuning import Design, Rule
 
 _CONTROLLER = ("kc", "ti", "td", "filter_time", "b", "c", "output_filter", "kp", "ki", "kd")
 

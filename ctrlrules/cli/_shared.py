@@ -10,8 +10,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 
 from .._support import spelled, wrapped
-from ..identification._fit import Fit
-from ..identification._fitting import fit
+from ..identification import Fit, fit
 from ..logs import read_log
 
 _FIGURE_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")

@@ -5,13 +5,18 @@ from argparse import Namespace
 from typing import Any
 
 from .._support import advice, wrapped
-from ..identification._fit import Fit, evidence_of, plant_for_tuning
-from ..loops._pid import PID
-from ..systems._parser import parse
-from ..tuning._compare import Comparison, compare, comparison_rows, designs_of
-from ..tuning._design import RECOMMENDED
-from ..tuning._report import design_table
-from ..tuning._single import compare_one
+from ..identification import Fit, evidence_of, plant_for_tuning
+from ..loops import PID
+from ..systems import parse
+from ..tuning import (
+    RECOMMENDED,
+    Comparison,
+    compare,
+    compare_one,
+    comparison_rows,
+    design_table,
+    designs_of,
+)
 from . import _json
 from ._arguments import LOG_OPTIONS
 from ._shared import fit_text, fitted, is_file, numbers, save, with_flags

@@ -1,1 +1,23 @@
-"""Simple process models, from data or from a larger model."""
+"""Simple process models, from a test or from a larger model."""
+
+from ._fit import Fit, evidence_of, plant_for_tuning, resolvable_delay
+from ._fitting import fit
+from ._model import STANDARD_MODELS, Model
+from ._reduce import HalfRuleError, half_rule, reduce, reduce_by_fit
+from ._relay import RelayTest, relay_test
+
+__all__ = [
+    "STANDARD_MODELS",
+    "Fit",
+    "HalfRuleError",
+    "Model",
+    "RelayTest",
+    "evidence_of",
+    "fit",
+    "half_rule",
+    "plant_for_tuning",
+    "reduce",
+    "reduce_by_fit",
+    "relay_test",
+    "resolvable_delay",
+]

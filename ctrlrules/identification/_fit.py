@@ -7,7 +7,7 @@ from typing import Any
 
 from .._support import Array, check, preformatted
 from ..logs import Log, as_log
-from ..systems._system import DelaySystem
+from ..systems import DelaySystem
 from ._conclusion import conclude
 from ._evidence import Evidence
 from ._model import standard_plant
@@ -81,7 +81,7 @@ class Fit:
         ax : three matplotlib axes, optional
             Where to draw. The default is a new figure.
         """
-        from ..plots._identification import fit_plot
+        from ..plots import fit_plot
 
         return fit_plot(self, ax)
 

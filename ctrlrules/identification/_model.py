@@ -8,10 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support import polynomial
-from ..systems._factories import fopdt, ifopdt, ipdt, sopdt
-from ..systems._quasipolynomial import S
-from ..systems._ratio import VARIABLE, Factors, Ratio
-from ..systems._system import DelaySystem
+from ..systems import VARIABLE, DelaySystem, Factors, Ratio, S, fopdt, ifopdt, ipdt, sopdt
 
 # A zero this near a pole, relatively, is the same root written twice.
 _SAME_ROOT = 1e-8
@@ -31,7 +28,8 @@ class Model:
     """gain * exp(-delay s) * product(lead s + 1) / (s**integrators * product(lag s + 1)).
 
     Time constants are sorted from the largest down. They are complex for an oscillating pair,
-    and negative for a root in the right half-plane.
+    and negative for a root in the right half-plane. A rule's formula may read the five fields,
+    `lag` and `lag_product`; the rest is not public.
     """
 
     gain: float

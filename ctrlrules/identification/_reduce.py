@@ -6,10 +6,9 @@ import numpy as np
 from scipy import optimize
 
 from .._support import Array, check
-from ..analysis._stability import is_stable_but_for_integrators
-from ..simulation._channel import Channel
-from ..systems._ratio import VARIABLE, Ratio
-from ..systems._system import DelaySystem, SystemLike, exact
+from ..analysis import is_stable_but_for_integrators
+from ..simulation import Channel
+from ..systems import VARIABLE, DelaySystem, Ratio, SystemLike, exact
 from ._held import HeldInput
 from ._model import STANDARD_MODELS, Model
 

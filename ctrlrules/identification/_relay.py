@@ -9,10 +9,10 @@ import numpy as np
 from scipy import optimize
 
 from .._support import Array, check
-from ..analysis._ultimate import Ultimate, controller_sign, ultimate
-from ..simulation._channel import Channel
-from ..systems._factories import fopdt, ifopdt, ipdt
-from ..systems._system import DelaySystem, SystemLike, exact
+from ..analysis import Ultimate, controller_sign, ultimate
+from ..simulation import Channel
+from ..systems import DelaySystem, SystemLike, exact, fopdt, ifopdt, ipdt
+from ._model import STANDARD_MODELS
 
 MAX_SWITCHES = 600
 # The cycle has formed when successive half periods agree to this, relatively.
@@ -70,7 +70,7 @@ class RelayTest:
             gain = 2 * self.amplitude / (self.relay_amplitude * half)
             return ipdt(self._sign * gain, half / 2 * max(1 - share, 0.0))
         if (
-            self._integrators != (model == "ifopdt")
+            self._integrators != STANDARD_MODELS[model][0]
             or self.gain * self._sign * self._integrators < 0
         ):
             raise ValueError(
@@ -100,7 +100,7 @@ class RelayTest:
         ax : pair of matplotlib axes, optional
             Where to draw. The default is a new figure.
         """
-        from ..plots._identification import relay_plot
+        from ..plots import relay_plot
 
         return relay_plot(self, ax)
 
@@ -224,7 +224,8 @@ def relay_test(plant: SystemLike, amplitude: float = 1, hysteresis: float = 0) -
     height = check.positive(amplitude, "amplitude")
     band = check.non_negative(hysteresis, "hysteresis")
     ratio = exact(plant, "the plant").reduced()
-    if ratio.is_zero or ratio.relative_degree < (not ratio.delay):
+    lags_behind = ratio.relative_degree > 0 or (ratio.relative_degree == 0 and ratio.delay)
+    if ratio.is_zero or not lags_behind:
         raise ValueError("no cycle forms: the plant needs a gain, and a lag or a delay")
     sign = controller_sign(ratio)
     channel = Channel(ratio.scaled(sign))

@@ -66,7 +66,7 @@ def _days(date: str, day_first: bool) -> float:
             year, month, day = numbers
         else:
             day, month, year = numbers if day_first else (numbers[1], numbers[0], numbers[2])
-        return datetime.date(year + 2000 * (year < 100), month, day).toordinal()
+        return datetime.date(year + 2000 if year < 100 else year, month, day).toordinal()
     except ValueError:
         return math.nan
 
@@ -88,7 +88,7 @@ def _clock_seconds(match: re.Match[str], unit: str | None) -> float:
                 )
             )
     if match["half"]:
-        a = a % 12 + 12 * (match["half"].lower() == "p")
+        a = a % 12 + (12 if match["half"].lower() == "p" else 0)
     shift = 3600.0 * _ZONES.get((match["zone"] or "").lower(), 0)
     if offset := (match["offset"] or "").replace(":", ""):
         shift = int(offset[0] + "1") * (3600 * int(offset[1:3]) + 60 * int(offset[3:] or 0))

@@ -7,7 +7,7 @@ import control as ct
 import numpy as np
 
 from .._support import check
-from ..simulation._simulate import Simulation
+from ..simulation import Simulation
 from ._log import Log
 from ._read import read_log
 from ._table import MAX_ROWS

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..systems._ratio import ONE, ZERO, Factors, Ratio
+from ..systems import ONE, ZERO, Factors, Ratio
 
 # Mason's rule visits every path, and a densely wired diagram has exponentially many.
 MAX_PATHS = 20_000

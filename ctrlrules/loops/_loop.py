@@ -7,8 +7,7 @@ from typing import Any
 import control as ct
 
 from .._support import check
-from ..systems._ratio import Factors
-from ..systems._system import DelaySystem, SystemLike, exact, shared_pade_order
+from ..systems import DelaySystem, Factors, SystemLike, exact, shared_pade_order
 from ._diagram import Block, Diagram
 
 Wire = tuple[SystemLike, str]
@@ -118,7 +117,7 @@ class Loop:
         ax : matplotlib axes, optional
             Where to draw. The default is a new figure.
         """
-        from ..plots._diagram import diagram_plot
+        from ..plots import diagram_plot
 
         return diagram_plot(self._structure, ax)
 

@@ -6,8 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 from .._support import Array, check
-from ..systems._ratio import VARIABLE, Ratio
-from ..systems._system import DelaySystem
+from ..systems import VARIABLE, DelaySystem, Ratio
 from . import _forms
 
 

@@ -7,8 +7,7 @@ measurement), and the outputs y, u and e = r - y. The measured error is e - n.
 import numbers
 
 from .._support import check
-from ..systems._ratio import ONE, Ratio
-from ..systems._system import DelaySystem, SystemLike, as_system, exact
+from ..systems import ONE, DelaySystem, Ratio, SystemLike, as_system, exact
 from ._loop import Loop, Wire, interconnect
 from ._pid import PID, adjusted, set_point_correction
 

@@ -1,1 +1,23 @@
-"""Figures."""
+"""Figures. Those that are not public are what the results' `plot` methods call."""
+
+from ._diagram import diagram_plot
+from ._frequency import bode_plot, gangof4_plot, nyquist_plot
+from ._identification import fit_plot, relay_plot
+from ._maps import pole_plot, region_plot, tradeoff_plot
+from ._overview import overview_plot
+from ._time import response_plot, simulation_plot
+
+__all__ = [
+    "bode_plot",
+    "diagram_plot",
+    "fit_plot",
+    "gangof4_plot",
+    "nyquist_plot",
+    "overview_plot",
+    "pole_plot",
+    "region_plot",
+    "relay_plot",
+    "response_plot",
+    "simulation_plot",
+    "tradeoff_plot",
+]

@@ -7,11 +7,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..loops._loop import Loop
-from ..loops._structures import pid_loop
-from ..systems._system import as_system
-from ..tuning._compare import Comparison
-from ..tuning._design import Design
+from ..loops import Loop, pid_loop
+from ..systems import as_system
+from ..tuning import Comparison, Design
 
 FREQUENCY = "Frequency [rad per time unit]"
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": ":"}

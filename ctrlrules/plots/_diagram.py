@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.patches import Circle, Rectangle
 
 from ._common import grid_of_axes
@@ -130,10 +131,11 @@ def diagram_plot(structure: str, ax: Any) -> list[Any]:
     artists += [axes.add_patch(Circle(centre, _RADIUS, **solid)) for centre in sums]
     for corners, sign in _PLANT.wires + own.wires:
         (x0, y0), (x, y) = corners[-2:]
-        dx, dy = (x > x0) - (x < x0), (y > y0) - (y < y0)
-        rim = (
-            _RADIUS if (x, y) in sums else (_HALF_WIDTH if dx else _HALF_HEIGHT) * ((x, y) in boxes)
-        )
+        dx, dy = np.sign(x - x0), np.sign(y - y0)
+        if (x, y) in boxes:
+            rim = _HALF_WIDTH if dx else _HALF_HEIGHT
+        else:
+            rim = _RADIUS if (x, y) in sums else 0.0
         tip = x - dx * rim, y - dy * rim
         artists += axes.plot(*zip(*corners[:-1], tip, strict=True), color="black", linewidth=1)
         arrow = {"arrowstyle": "-|>", "color": "black", "shrinkA": 0, "shrinkB": 0}

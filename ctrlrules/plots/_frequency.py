@@ -10,12 +10,9 @@ from matplotlib.ticker import MultipleLocator
 from numpy.typing import ArrayLike
 
 from .._support import Array, check
-from ..analysis._frequency import response_at
-from ..analysis._log_response import LogResponse
-from ..analysis._margins import Margins, loop_gain_and_hidden_modes, margins
-from ..loops._loop import Loop
-from ..systems._ratio import Ratio
-from ..systems._system import exact
+from ..analysis import LogResponse, Margins, loop_gain_and_hidden_modes, margins, response_at
+from ..loops import Loop
+from ..systems import Ratio, exact
 from ._common import FREQUENCY, GUIDE, Item, finish, grid_of_axes, items
 
 _POINTS = 1200

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._support import shortened
-from ..identification._fit import Fit
-from ..identification._relay import RelayTest
+from ..identification import Fit, RelayTest
 from ..logs import column_name
 from ._common import GUIDE, finish, grid_of_axes, literal
 

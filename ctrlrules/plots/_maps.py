@@ -7,10 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ..analysis._poles import poles
-from ..analysis._region import StabilizingRegion, outline_of
-from ..tuning._design import Design
-from ..tuning._tradeoff import TradeOff
+from ..analysis import StabilizingRegion, outline_of, poles
+from ..tuning import Design, TradeOff
 from ._common import finish, grid_of_axes, items, literal
 
 _COLUMNS = 400  # of the shaded region

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._support import shortened
-from ..analysis._log_response import LogResponse
-from ..systems._system import exact
-from ..tuning._design import Design, basis_of
+from ..analysis import LogResponse
+from ..systems import exact
+from ..tuning import Design, basis_of
 from ._common import grid_of_axes, items, literal
 from ._frequency import draw_nyquist
 from ._identification import fit_plot

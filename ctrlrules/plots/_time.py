@@ -8,11 +8,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._support import Array, check
-from ..analysis._stability import is_stable
-from ..loops._loop import Loop
-from ..simulation._channel import Channel
-from ..simulation._simulate import Simulation
-from ..systems._system import exact
+from ..analysis import is_stable
+from ..loops import Loop
+from ..simulation import Channel, Simulation
+from ..systems import exact
 from ._common import GUIDE, Item, finish, grid_of_axes, items, literal
 
 _POINTS = 1500
@@ -94,7 +93,7 @@ def draw_responses(
             traces = list(map(_trace, channels[name], ends))
             drawn = lines[f"{name}_{source}"] = []
             for item, trace, calm in zip(shown, traces, stable, strict=True):
-                label = (item.label + " NOT STABLE" * (not calm)).strip()
+                label = (item.label if calm else f"{item.label} NOT STABLE").strip()
                 drawn += panel.plot(*trace, label=label, linewidth=1.3)
             panel.set_xlim(0, last)
             if any(stable) and not all(stable):
@@ -104,10 +103,8 @@ def draw_responses(
                 _frame_without_kicks(panel, list(compress(traces, stable)) or traces)
         panels[column].axhline(float(source == "r"), **GUIDE)
         panels[column].set(title=heading, ylabel="Output y")
-        impulses = any(channel.excess for channel in channels["u"])
-        panels[2 + column].set(
-            xlabel="Time", ylabel="Control signal u" + "\n(impulses left out)" * impulses
-        )
+        note = "\n(impulses left out)" if any(channel.excess for channel in channels["u"]) else ""
+        panels[2 + column].set(xlabel="Time", ylabel=f"Control signal u{note}")
     return lines
 
 
@@ -168,7 +165,7 @@ def simulation_plot(result: Simulation, ax: Any, label: str | None) -> dict[str,
     if "r" in result.inputs and "r" not in upper.get_legend_handles_labels()[1]:
         lines["r"] = upper.plot(result.time, result["r"], label="r", **{**GUIDE, "linewidth": 1.1})
     for name in names:
-        text = name + " (impulses left out)" * (name in result.impulses)
+        text = f"{name} (impulses left out)" if name in result.impulses else name
         panel = lower if name in below else upper
         lines[name] = panel.plot(
             result.time, result[name], label=f"{literal(label)}: {text}" if label else text

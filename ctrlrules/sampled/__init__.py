@@ -1,1 +1,16 @@
 """The discrete controller, its loop around a continuous plant, and that loop's margins."""
+
+from ._discrete import DiscretePID, backward_difference
+from ._held_plant import HeldPlant, pulse_response
+from ._margins import SampledMargins, sampled_margins
+from ._simulate import simulate_sampled
+
+__all__ = [
+    "DiscretePID",
+    "HeldPlant",
+    "SampledMargins",
+    "backward_difference",
+    "pulse_response",
+    "sampled_margins",
+    "simulate_sampled",
+]

@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 
 from .._support import Array, check
-from ..loops._pid import PID
+from ..loops import PID
 
 ANTI_WINDUP = ("back-calculation", "clamping", "none")
 

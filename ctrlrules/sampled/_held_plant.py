@@ -7,10 +7,9 @@ import numpy as np
 from scipy import linalg
 
 from .._support import Array
-from ..analysis._log_response import LogResponse
-from ..simulation._cell import observer_form
-from ..simulation._method_of_steps import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
-from ..systems._system import SystemLike, exact
+from ..analysis import LogResponse
+from ..simulation import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER, observer_form
+from ..systems import SystemLike, exact
 
 # Times this close, in samples, are one event.
 SAME_EVENT = 1e-9

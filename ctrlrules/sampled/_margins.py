@@ -6,13 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support import Array, preformatted
-from ..analysis._grid import subdivide
-from ..analysis._log_response import LogResponse
-from ..analysis._margins import Margins, margins
-from ..analysis._nyquist import NyquistGrid
-from ..loops._pid import PID, pid_response
-from ..systems._ratio import Ratio
-from ..systems._system import SystemLike, as_system, exact
+from ..analysis import LogResponse, Margins, NyquistGrid, margins, subdivide
+from ..loops import PID, pid_response
+from ..systems import Ratio, SystemLike, as_system, exact
 from ._discrete import DiscretePID, backward_difference
 from ._held_plant import HeldPlant, pulse_response
 

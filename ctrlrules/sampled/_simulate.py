@@ -10,12 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array
-from ..loops._pid import PID
-from ..simulation._piecewise import Piecewise
-from ..simulation._responses import time_points
-from ..simulation._signals import Response, Samples, Signal, Steps, read_signal
-from ..simulation._simulate import Simulation
-from ..systems._system import SystemLike
+from ..loops import PID
+from ..simulation import (
+    Piecewise,
+    Response,
+    Samples,
+    Signal,
+    Simulation,
+    Steps,
+    read_signal,
+    time_points,
+)
+from ..systems import SystemLike
 from ._discrete import DiscretePID
 from ._held_plant import SAME_EVENT, HeldPlant
 

@@ -1,1 +1,35 @@
-"""Time responses with the exact delay, and their indices."""
+"""Linear time responses with the exact delay, and their indices."""
+
+from ._cell import observer_form
+from ._channel import Channel
+from ._method_of_steps import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
+from ._metrics import Indices, StepInfo, indices, integrals, step_info
+from ._piecewise import Piecewise
+from ._responses import forced_response, step_response, time_points
+from ._signals import Response, Samples, Signal, Steps, read_signal
+from ._simulate import Simulation, simulate
+from ._work_limit import WorkLimitError
+
+__all__ = [
+    "MAX_SIMULATED_CONDITION",
+    "MAX_SIMULATED_ORDER",
+    "Channel",
+    "Indices",
+    "Piecewise",
+    "Response",
+    "Samples",
+    "Signal",
+    "Simulation",
+    "StepInfo",
+    "Steps",
+    "WorkLimitError",
+    "forced_response",
+    "indices",
+    "integrals",
+    "observer_form",
+    "read_signal",
+    "simulate",
+    "step_info",
+    "step_response",
+    "time_points",
+]

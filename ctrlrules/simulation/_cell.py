@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._support import Array, polynomial
-from ..systems._quasipolynomial import Terms
+from ..systems import Terms
 from ._piecewise import DEGREE, NODES, POINTS, SHARES, interpolation
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import signal
 
 from .._support import Array
-from ..analysis._stability import count_roots, is_stable_but_for_integrators
-from ..systems._ratio import VARIABLE, Ratio
+from ..analysis import count_roots, is_stable_but_for_integrators
+from ..systems import VARIABLE, Ratio
 from ._method_of_steps import MethodOfSteps
 from ._piecewise import Piecewise
 

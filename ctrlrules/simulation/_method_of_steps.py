@@ -25,8 +25,7 @@ from functools import cached_property
 import numpy as np
 
 from .._support import Array, polynomial
-from ..systems._quasipolynomial import Factor
-from ..systems._ratio import Ratio
+from ..systems import Factor, Ratio
 from ._cell import OVERFLOW, STATE_ROUNDING, CellMap
 from ._history import History, UnitStep
 from ._mesh import CellPlan, plan_cell

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from .._support import check
-from ..systems._system import SystemLike, exact
+from ..systems import SystemLike, exact
 from ._channel import Channel
 from ._piecewise import Piecewise
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, check
-from ..systems._system import SystemLike, exact
+from ..systems import SystemLike, exact
 from ._channel import Channel
 from ._piecewise import Piecewise
 

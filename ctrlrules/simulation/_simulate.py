@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, check
-from ..loops._loop import Loop
-from ..systems._system import exact
+from ..loops import Loop
+from ..systems import exact
 from ._channel import Channel
 from ._metrics import DIVERGED, Indices, integrals
 from ._piecewise import Piecewise
@@ -115,7 +115,7 @@ class Simulation:
         label : str, optional
             The name in the legend.
         """
-        from ..plots._time import simulation_plot
+        from ..plots import simulation_plot
 
         return simulation_plot(self, ax=ax, label=label)
 

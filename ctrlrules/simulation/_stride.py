@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import TINY, Array
-from ..systems._quasipolynomial import SAME_DELAY
+from ..systems import SAME_DELAY
 from ._cell import OVERFLOW, STATE_ROUNDING, CellMap
 from ._piecewise import POINTS, TAIL
 

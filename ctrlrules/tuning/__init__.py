@@ -1,1 +1,40 @@
-"""Controller designs, checked on the exact loop."""
+"""Controller designs, checked on the exact loop.
+
+`rules` is the name of a subpackage here, so the public function of that name is `list_rules`.
+"""
+
+from ._catalogue import rules as list_rules
+from ._compare import Comparison, compare, comparison_rows, designs_of
+from ._design import RECOMMENDED, Design, basis_of
+from ._internal_model import imc_loop
+from ._optimize import optimize
+from ._recommend import recommend
+from ._report import design_table
+from ._rule import Rule
+from ._single import compare_one, judge_given
+from ._tradeoff import TradeOff, tradeoff
+from ._tune import tune
+from ._worst_case import WorstCase, worst_case
+
+__all__ = [
+    "RECOMMENDED",
+    "Comparison",
+    "Design",
+    "Rule",
+    "TradeOff",
+    "WorstCase",
+    "basis_of",
+    "compare",
+    "compare_one",
+    "comparison_rows",
+    "design_table",
+    "designs_of",
+    "imc_loop",
+    "judge_given",
+    "list_rules",
+    "optimize",
+    "recommend",
+    "tradeoff",
+    "tune",
+    "worst_case",
+]

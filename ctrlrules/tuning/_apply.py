@@ -3,9 +3,8 @@
 from typing import Any
 
 from .._support import advice, message_of
-from ..loops._loop import Loop
-from ..loops._pid import PID, adjusted
-from ..systems._system import DelaySystem
+from ..loops import PID, Loop, adjusted
+from ..systems import DelaySystem
 from ._design import Basis, Design, close, judge, structure_of
 from ._rule import Task
 

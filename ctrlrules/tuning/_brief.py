@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._support import advice, check
-from ..analysis._log_response import LogResponse
-from ..analysis._stability import count_roots_off_origin
-from ..identification._fit import Fit, evidence_of, resolvable_delay
-from ..identification._model import Model
-from ..loops._pid import PID
-from ..systems._ratio import Ratio
+from ..analysis import LogResponse, count_roots_off_origin
+from ..identification import Fit, Model, evidence_of, resolvable_delay
+from ..loops import PID
+from ..systems import Ratio
 from ._crossover import lowest_crossover, reach_of
 from ._ensemble import Ensemble
 

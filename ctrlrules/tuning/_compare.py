@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._support import advice, check, message_of, preformatted, wrapped
-from ..loops._forms import PID_FORMS
+from ..loops import PID_FORMS
 from ._apply import NotApplicableError
 from ._arguments import check_ms
 from ._brief import Conditions
@@ -142,7 +142,7 @@ class Comparison(Sequence[Design]):
             Which designs. The default is `best` and the first stable rules, six in all. Beside
             the design of `recommend`, it is the two best safe ones.
         """
-        from ..plots._overview import overview_plot
+        from ..plots import overview_plot
 
         if rules is not None:
             return overview_plot([self[name] for name in rules], self.ms, figure)

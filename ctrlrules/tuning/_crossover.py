@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..analysis._log_response import LogResponse
-from ..systems._ratio import Ratio
+from ..analysis import LogResponse
+from ..systems import Ratio
 
 # The search reaches this far below the lowest corner, and below what holds the gain down.
 _MARGIN = 30.0

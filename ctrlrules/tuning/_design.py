@@ -9,17 +9,12 @@ from functools import cached_property
 from typing import Any
 
 from .._support import check, preformatted
-from ..analysis._log_response import LogResponse
-from ..analysis._margins import Margins, margins
-from ..identification._fit import Fit
-from ..loops._forms import PID_FORMS
-from ..loops._loop import Loop
-from ..loops._pid import PID
-from ..loops._structures import dob_loop, pid_loop
-from ..sampled._margins import SampledMargins, sampled_margins
-from ..simulation._metrics import StepInfo, indices, step_info
-from ..simulation._work_limit import WorkLimitError
-from ..systems._system import DelaySystem, exact
+from ..analysis import LogResponse, Margins, margins
+from ..identification import Fit
+from ..loops import PID, PID_FORMS, Loop, dob_loop, pid_loop
+from ..sampled import SampledMargins, sampled_margins
+from ..simulation import StepInfo, WorkLimitError, indices, step_info
+from ..systems import DelaySystem, exact
 from ._summary import summary
 
 # Åström and Hägglund put sensible designs at Ms from 1.2 to 2.
@@ -153,7 +148,7 @@ class Design:
         figure : matplotlib figure, optional
             Where to draw. The default is a new one.
         """
-        from ..plots._overview import overview_plot
+        from ..plots import overview_plot
 
         return overview_plot([self], figure=figure)
 
@@ -206,10 +201,13 @@ def close(
 
 
 def structure_of(pid: PID) -> str:
-    integral, rest = "I" * bool(pid.ki), "P" * bool(pid.kp) + "D" * bool(pid.kd)
-    if pid.b == 0 and (pid.c == 0 or not pid.kd) and integral and rest:
-        return f"I-{rest}"
-    return "P" * bool(pid.kp) + integral + "D" * bool(pid.kd)
+    terms = "".join(
+        name for name, gain in zip("PID", (pid.kp, pid.ki, pid.kd), strict=True) if gain
+    )
+    only_integral_sees_set_point = pid.b == 0 and (pid.c == 0 or not pid.kd)
+    if only_integral_sees_set_point and pid.ki and terms != "I":
+        return "I-" + terms.replace("I", "")
+    return terms
 
 
 def verdict(found: Margins, pid: PID) -> list[str]:

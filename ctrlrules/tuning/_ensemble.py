@@ -12,14 +12,10 @@ import numpy as np
 from scipy import special
 
 from .._support import Array
-from ..analysis._grid import RESOLVED_LAG, is_divisible
-from ..analysis._log_response import LogResponse
-from ..analysis._nyquist import NyquistGrid
-from ..loops._pid import PID, pid_response
-from ..sampled._discrete import backward_difference
-from ..sampled._held_plant import HeldPlant, pulse_response
-from ..systems._ratio import Ratio
-from ..systems._system import DelaySystem
+from ..analysis import RESOLVED_LAG, LogResponse, NyquistGrid, is_divisible
+from ..loops import PID, pid_response
+from ..sampled import HeldPlant, backward_difference, pulse_response
+from ..systems import DelaySystem, Ratio
 
 # With these, a peak of the sensitivity near 2 is found to about 0.1 %.
 _POINTS_PER_DECADE = 60

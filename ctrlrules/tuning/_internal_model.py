@@ -3,12 +3,9 @@
 import numpy as np
 
 from .._support import Array, check, polynomial
-from ..analysis._stability import count_roots, is_stable_but_for_integrators
-from ..loops._loop import Loop
-from ..loops._structures import internal_model_loop
-from ..systems._quasipolynomial import S
-from ..systems._ratio import ONE, Factors, Ratio
-from ..systems._system import SystemLike, exact
+from ..analysis import count_roots, is_stable_but_for_integrators
+from ..loops import Loop, internal_model_loop
+from ..systems import ONE, Factors, Ratio, S, SystemLike, exact
 
 
 def _unit(factor_roots: Array) -> Ratio:

@@ -7,10 +7,9 @@ from typing import Any
 from scipy import optimize as solvers
 
 from .._support import Array, advice, check
-from ..analysis._ultimate import controller_sign
-from ..loops._pid import PID
-from ..loops._structures import pid_loop
-from ..simulation._metrics import indices
+from ..analysis import controller_sign
+from ..loops import PID, pid_loop
+from ..simulation import indices
 from ._arguments import CONTROLLERS, check_ms
 from ._design import Basis, Design, judge
 from ._problem import UPPER_LIMITS, Problem
@@ -112,7 +111,10 @@ def _solve_with_or_without_derivative(problem: Problem) -> tuple[Problem, Array,
             break
     if not found:
         raise refusals[0]
-    return min(found, key=lambda one: one[0].cost(one[1]) + _WORTH_DERIVATIVE * one[0].derivative)
+    costs = [
+        each.cost(gains) + (_WORTH_DERIVATIVE if each.derivative else 0) for each, gains, _ in found
+    ]
+    return found[costs.index(min(costs))]
 
 
 def _weighted(problem: Problem, gains: Array) -> PID:

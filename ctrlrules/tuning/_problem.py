@@ -8,15 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from .._support import Array
-from ..analysis._log_response import LogResponse
-from ..analysis._margins import margins
-from ..analysis._nyquist import PlantOnGrid
-from ..analysis._ultimate import controller_sign
-from ..loops._pid import PID, set_point_correction
-from ..simulation._channel import Channel
-from ..simulation._metrics import integrals
-from ..systems._ratio import ONE, Ratio
-from ..systems._system import DelaySystem, exact
+from ..analysis import LogResponse, PlantOnGrid, controller_sign, margins
+from ..loops import PID, set_point_correction
+from ..simulation import Channel, integrals
+from ..systems import ONE, DelaySystem, Ratio, exact
 from ._crossover import lowest_crossover, reach_of
 from ._usage import UsageEstimator, usage_of
 

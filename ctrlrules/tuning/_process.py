@@ -3,20 +3,23 @@
 from functools import cached_property
 from typing import Any
 
-from ..analysis._margins import Margins, margins
-from ..analysis._stability import is_stable_but_for_integrators
-from ..analysis._sweep import TooManyTurnsError
-from ..identification._fit import Fit, evidence_of, plant_for_tuning
-from ..identification._model import STANDARD_MODELS, Model
-from ..identification._reduce import HalfRuleError, half_rule, reduce_by_fit
-from ..loops._loop import Loop
-from ..loops._pid import PID
-from ..systems._ratio import Ratio
-from ..systems._system import DelaySystem, SystemLike, as_system, exact
+from ..analysis import Margins, TooManyTurnsError, is_stable_but_for_integrators, margins
+from ..identification import (
+    STANDARD_MODELS,
+    Fit,
+    HalfRuleError,
+    Model,
+    evidence_of,
+    half_rule,
+    plant_for_tuning,
+    reduce_by_fit,
+)
+from ..loops import PID, Loop
+from ..systems import DelaySystem, Ratio, SystemLike, as_system, exact
 from ._brief import Brief, Conditions, of_fit, of_plant, sets_no_limit
 
 _CLASSES = {0: "stable", 1: "integrating", 2: "doubly integrating"}
-# Each survey that runs out of frequencies takes seconds. After a few, the plant is the cause.
+# Each sweep that runs out of frequencies takes seconds. After a few, the plant is the cause.
 _MOST_REFUSALS = 4
 
 

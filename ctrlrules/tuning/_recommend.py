@@ -7,15 +7,12 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..analysis._margins import margins
-from ..identification._fit import Fit, evidence_of
-from ..identification._fitting import fit
-from ..loops._pid import PID, adjusted
-from ..loops._structures import pid_loop
-from ..sampled._margins import sampled_margins
-from ..simulation._work_limit import WorkLimitError
-from ..systems._ratio import Ratio
-from ..systems._system import DelaySystem
+from ..analysis import margins
+from ..identification import Fit, evidence_of, fit
+from ..loops import PID, adjusted, pid_loop
+from ..sampled import sampled_margins
+from ..simulation import WorkLimitError
+from ..systems import DelaySystem, Ratio
 from ._arguments import check_ms
 from ._brief import Brief, Conditions
 from ._design import RECOMMENDED, Basis, Design, judge

@@ -7,8 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from .._support import WIDTH, format_number, wrapped
-from ..loops._forms import PID_FORMS
-from ..loops._pid import PID
+from ..loops import PID, PID_FORMS
 
 if TYPE_CHECKING:
     from ._design import Design
@@ -58,8 +57,10 @@ def _caption(designs: Sequence[Design], form: str) -> str:
     for design in designs:
         pid = design.controller
         if (pid.b, pid.c) != (1, 1) and not design.structure.startswith("I-"):
-            text += f" {design.rule} has the set-point weight{'s' * (pid.c != 1)} b = {pid.b:.3g}"
-            text += "." if pid.c == 1 else f", c = {pid.c:.3g}."
+            weights = f"weight b = {pid.b:.3g}"
+            if pid.c != 1:
+                weights = f"weights b = {pid.b:.3g}, c = {pid.c:.3g}"
+            text += f" {design.rule} has the set-point {weights}."
     return text + " GM is a factor, PM is in degrees, overshoot is in %, and settling is to 2 %."
 
 

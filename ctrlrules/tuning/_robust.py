@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._support import Array
-from ..analysis._ultimate import controller_sign
-from ..loops._pid import PID
+from ..analysis import controller_sign
+from ..loops import PID
 from ._brief import Brief
 from ._ensemble import Ensemble
 from ._slsqp import slsqp
@@ -152,9 +152,8 @@ class RobustSearch:
 
     def _penalised(self, point: Array) -> float:
         controller = self._controller(point, self._nominal.s)
-        return float(self._cost(point)) + _PENALTY * (
-            not self._nominal.distances(controller, count=1).any()
-        )
+        stable = self._nominal.distances(controller, count=1).any()
+        return float(self._cost(point)) + (0.0 if stable else _PENALTY)
 
     def _polished(self, point: Array) -> Array:
         for _ in range(_ROUNDS):

@@ -7,16 +7,22 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
-from ..identification._model import Model
-from ..loops._pid import PID, adjusted
-from ..systems._format import as_text
-from ..systems._system import DelaySystem
+from ..identification import Model
+from ..loops import PID, adjusted
+from ..systems import DelaySystem, as_text
 from ._process import Process
+
+# A delay/lag this near the end of a rule's range, relatively, is on it.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Rule:
-    """One entry of the catalogue.
+    """One entry of the catalogue, or a rule of your own to pass to `tune`.
+
+    Make one as ``Rule(name, source, models, controllers, formula, range, options=, speed=)``. The
+    formula takes a `ctrlrules.tuning.rules.Task` and then the options, and returns a `PID`. The
+    range is optional, and is the least and the largest delay/lag.
 
     Attributes
     ----------
@@ -60,7 +66,20 @@ class Rule:
 
 @dataclass
 class Task:
-    """One use of a rule. A formula asks it for a model, and leaves its remarks in it."""
+    """One use of a rule. A formula asks it for a model, and leaves its remarks in it.
+
+    Attributes
+    ----------
+    controller : str
+        The type that is asked for: "pi", "pid", "pd" or "ipd".
+    warnings : list of str
+        What the formula appends here goes to the design's `warnings`.
+    parameters : dict
+        What it records here goes to the design's `parameters`. The value of the speed option is
+        where the search for ``ms=`` starts.
+
+    The other fields serve the catalogue's own rules, and are not public.
+    """
 
     rule: Rule
     process: Process
@@ -75,10 +94,26 @@ class Task:
 
     @property
     def pid(self) -> bool:
+        """Whether the controller has a derivative."""
         return self.controller != "pi"
 
+    @property
+    def plant(self) -> DelaySystem:
+        """The plant itself, for a rule that reads no standard model."""
+        return self.process.plant
+
     def model(self, *forms: str, real_lags: bool = False, needs_delay: bool = True) -> Model:
-        """The plant in one of `forms`, or else in one of the rule's models."""
+        """Return the plant as a standard model, reduced if need be; warn outside the range.
+
+        Parameters
+        ----------
+        *forms : str
+            The standard models to choose from. The default is the rule's.
+        real_lags : bool
+            Whether two lags must be real, and not an oscillating pair.
+        needs_delay : bool
+            Whether to refuse a model with no delay.
+        """
         model, method = self.process.as_one_of(forms or self.rule.models, real_lags)
         self.used = model
         if method:
@@ -92,14 +127,14 @@ class Task:
         if self.rule._range:
             low, high = self.rule._range
             ratio = model.delay / model.lag if model.lag else math.inf
-            if not low * (1 - 1e-9) <= ratio <= high * (1 + 1e-9):
+            if not low * (1 - _ROUNDING) <= ratio <= high * (1 + _ROUNDING):
                 self.warnings.append(
                     f"delay/lag = {ratio:.3g} is outside the rule's range, {low:g} to {high:g}"
                 )
         return model
 
     def lagged_model(self) -> Model:
-        """A model with both a delay and a lag."""
+        """Return `model()`, and refuse one that has no lag."""
         model = self.model()
         if not (model.lag or (model.integrators and "ipdt" in self.rule.models)):
             raise ValueError("its formulas divide by the lag, and this model has none")
@@ -112,7 +147,14 @@ class Task:
 
 
 def ideal(model: Model, loop_gain: float, ti: float = math.inf, td: float = 0.0) -> PID:
-    """The controller with kc = loop_gain / K, if the formula's numbers make sense."""
+    """The ideal form with kc = loop_gain / K, or a `ValueError` if its numbers make no sense.
+
+    Parameters
+    ----------
+    model : Model
+        It gives the gain K.
+    loop_gain, ti, td : float
+    """
     if not (0 < loop_gain < math.inf and ti > 0 and math.isfinite(td)):
         raise ValueError(
             f"its formulas give nonsense for this plant (K·kc = {loop_gain:.4g}, ti = {ti:.4g})"
@@ -121,6 +163,13 @@ def ideal(model: Model, loop_gain: float, ti: float = math.inf, td: float = 0.0)
 
 
 def series(model: Model, integral_gain: float, ti: float, td: float = 0.0) -> PID:
-    """integral_gain (ti s + 1)(td s + 1)/(K s), the series form, which allows ti = 0."""
+    """integral_gain (ti s + 1)(td s + 1)/(K s), the series form, which allows ti = 0.
+
+    Parameters
+    ----------
+    model : Model
+        It gives the gain K.
+    integral_gain, ti, td : float
+    """
     ki = integral_gain / model.gain
     return PID.from_parallel(ki * (ti + td), ki, ki * ti * td)

@@ -3,9 +3,8 @@
 from typing import Any
 
 from .._support import check
-from ..loops._pid import PID, adjusted
-from ..loops._structures import dob_loop, ipd_loop, pid_loop, smith_loop
-from ..systems._system import DelaySystem
+from ..loops import PID, adjusted, dob_loop, ipd_loop, pid_loop, smith_loop
+from ..systems import DelaySystem
 from ._arguments import check_ms
 from ._brief import Conditions
 from ._catalogue import BY_NAME

@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from .._support import Array
-from ..analysis._log_response import LogResponse
-from ..analysis._nyquist import PlantOnGrid
+from ..analysis import LogResponse, PlantOnGrid
 from ._problem import Problem
 from ._trials import RINGING_MS, Trials
 from ._usage import UsageEstimator, controller_response

@@ -6,12 +6,10 @@ import math
 from typing import TYPE_CHECKING
 
 from .._support import WIDTH, format_number, shortened
-from ..identification._fit import Fit
+from ..identification import Fit
 from ..logs import column_name
-from ..loops._forms import PID_FORMS
-from ..loops._pid import adjusted
-from ..systems._format import as_text
-from ..systems._system import exact
+from ..loops import PID_FORMS, adjusted
+from ..systems import as_text, exact
 from ._problem import overshoot
 
 if TYPE_CHECKING:

@@ -52,7 +52,7 @@ class TradeOff:
         ax : matplotlib axes, optional
             Where to draw. The default is a new figure.
         """
-        from ..plots._maps import tradeoff_plot
+        from ..plots import tradeoff_plot
 
         return tradeoff_plot(self, ax)
 
@@ -75,7 +75,10 @@ def _counted(results: Iterable[Design | str], total: int) -> Iterator[Design | s
     print(f"\roptimising 0/{total}", end="", file=sys.stderr, flush=True)
     for done, result in enumerate(results, start=1):
         print(
-            f"\roptimising {done}/{total}", end="\n" * (done == total), file=sys.stderr, flush=True
+            f"\roptimising {done}/{total}",
+            end="\n" if done == total else "",
+            file=sys.stderr,
+            flush=True,
         )
         yield result
 

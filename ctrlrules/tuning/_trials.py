@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array
-from ..simulation._work_limit import WorkLimitError
+from ..simulation import WorkLimitError
 from ._problem import Problem
 
 # Each limit is kept by this much usage, so that rounding never puts an answer outside it.

@@ -6,6 +6,7 @@ from .._support import check
 from ._apply import design_by_formula
 from ._arguments import CONTROLLERS, check_ms
 from ._catalogue import BY_NAME, find_rule
+from ._catalogue import Catalogue as Catalogue
 from ._design import Design
 from ._process import Process
 from ._rule import Rule, Task
@@ -32,7 +33,7 @@ def apply(
 
 def tune(
     plant: Any,
-    rule: str,
+    rule: str | Rule,
     controller: str | None = None,
     filter_ratio: float | None = None,
     ms: float | None = None,
@@ -45,8 +46,8 @@ def tune(
     plant : system or Fit
         The process. If it is not of a form that the rule reads, it is reduced first; the design
         is still judged on the plant itself. A `Fit` adds an allowance for its sampling time.
-    rule : str
-        A name from `rules`.
+    rule : str or Rule
+        A name from `rules`, or a rule of your own.
     controller : {"pi", "pid", "pd", "ipd"}, optional
         The default is the rule's own, PID where it has several.
     filter_ratio : float, optional

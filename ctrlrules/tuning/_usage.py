@@ -18,7 +18,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._support import Array
-from ..analysis._nyquist import PlantOnGrid
+from ..analysis import PlantOnGrid
 
 # An overshoot of this many per cent counts as much as a margin that is all used up.
 _OVERSHOOT_SCALE = 20

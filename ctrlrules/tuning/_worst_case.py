@@ -9,10 +9,8 @@ import numpy as np
 from scipy import optimize
 
 from .._support import check, preformatted
-from ..analysis._margins import Margins, margins
-from ..systems._quasipolynomial import S
-from ..systems._ratio import Factors, Ratio
-from ..systems._system import DelaySystem, exact
+from ..analysis import Margins, margins
+from ..systems import DelaySystem, Factors, Ratio, S, exact
 from ._design import Design
 
 _LEVELS = (3, 3, 5)  # of gain, lag and delay; the margins depend least simply on the delay

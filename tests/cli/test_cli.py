@@ -159,3 +159,44 @@ def test_an_assumed_sample_time_names_its_flag(run):
     arguments = "tune", "1/(s(s+1))", "--rule", "recommended"
     assert "give --sample-time" in run(*arguments)
     assert "runs every 0.5" in run(*arguments, "--sample-time", "0.5")
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "remedy"),
+    [
+        ("OP,PV", "{u},{y}", "give --sample-time, or name the column with --time"),
+        ("time,OP,PV", "10:{k:02},{u},{y}", 'give --time-unit="min" or --time-unit="s"'),
+        ("time\tOP\tPV", "{k}\t{u}\t1,2{k:02}", 'give --decimal="," or --decimal="."'),
+        ("time,a,b,c", "{k},{y},{y},{y}", "is the input among 2 'a', 3 'b', 4 'c'; give --input,"),
+        ("time,OP,a,b", "{k},{u},{y},{y}", "give --output,"),
+        ("time,PV", "{k},{y}", "name them with --input and --output"),
+        ("time,OP,PV", "{again},{u},{y}", "keep one test, or give --sample-time"),
+    ],
+)
+def test_a_remedy_names_a_flag_and_leaves_the_users_words_alone(
+    header, row, remedy, tmp_path, capsys
+):
+    rows = [row.format(k=k, again=k % 30, u=int(k > 9), y=np.sin(k)) for k in range(60)]
+    path = tmp_path / "run with time.csv"
+    path.write_text("\n".join([header, *rows]))
+    assert main(["fit", str(path)]) == 2
+    error = capsys.readouterr().err
+    assert remedy in error and "run with time.csv: " in error
+    with pytest.raises(ValueError) as in_python:
+        cr.read_log(path)
+    assert "--" not in str(in_python.value)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "remedy"),
+    [
+        (["1/(s+1)", "--rule", "kadam"], "ctrlrules rules PLANT lists"),
+        (["1/(s+1)", "--rule", "optimal-pi"], "Give --noise-gain,"),
+        (["2", "--rule", "recommended"], "give --sample-time,"),
+        (["exp(-s)/s", "--rule", "recommended", "--noise", "0.1"], "give --limits"),
+        (["exp(-s)/s", "--rule", "recommended", "--limits", "0,1"], "give --noise for"),
+    ],
+)
+def test_a_remedy_from_the_tuning_names_a_flag(arguments, remedy, capsys):
+    main(["tune", *arguments])
+    assert remedy in " ".join("".join(capsys.readouterr()).split())

@@ -16,7 +16,7 @@ import matplotlib.pyplot as plt
 
 import ctrlrules as cr
 from ctrlrules import cli
-from ctrlrules.tuning import _rule
+from ctrlrules.tuning import _rule, rules
 
 LIST = Path(__file__).with_name("interface.txt")
 PLANT = "exp(-s)/(4s+1)"
@@ -79,11 +79,25 @@ def _names(prefix, items):
             yield from _members(prefix + name, item)
 
 
+def _for_rule_authors():
+    """The public part of the classes that a formula receives is what their docstrings say."""
+    public = {
+        "Task": ["controller", "warnings", "parameters", "pid", "plant"],
+        "Model": ["gain", "delay", "integrators", "lags", "leads", "lag", "lag_product"],
+    }
+    for name in rules.__all__:
+        item = getattr(rules, name)
+        yield _call(f"tuning.rules.{name}", item) if name.islower() else f"name tuning.rules.{name}"
+        members = {*vars(item), *getattr(item, "__dataclass_fields__", ())}
+        yield from (f"name tuning.rules.{name}.{m}" for m in public.get(name, ()) if m in members)
+
+
 def _python():
     yield from _names("", {name: getattr(cr, name) for name in cr.__all__})
     yield from _names("tuning._rule.", {"Rule": _rule.Rule, "ideal": _rule.ideal})
     for method in ("model", "lagged_model"):
         yield _call(f"tuning._rule.Task.{method}", getattr(_rule.Task, method))
+    yield from _for_rule_authors()
     yield _call("cli.main", cli.main)
     yield from _members("rules[...]", type(cr.rules()))
     row = cr.pade_check(cr.ipdt(0.5, 1), [1]).rows[0]

@@ -2,6 +2,7 @@
 
 import pytest
 
+import ctrlrules as cr
 from tests.released import listing
 
 
@@ -32,3 +33,14 @@ def test_the_released_interface_is_whole_and_listed():
 )
 def test_a_signature_may_grow_but_not_change(successor, keeps):
     assert (not listing.broken(["call f(a, b=1, *, c=2, **rest)"], [successor])) == keeps
+
+
+def test_the_first_releases_way_to_write_a_rule():
+    from ctrlrules.tuning._rule import Rule, ideal
+
+    def formula(task):
+        model = task.lagged_model()
+        return ideal(model, 0.4 * model.lag / model.delay, ti=model.lag)
+
+    design = cr.tune(cr.fopdt(2, 10, 1), Rule("example", "here", ("fopdt",), ("pi",), formula))
+    assert (design.controller.kc, design.controller.ti) == (2, 10)

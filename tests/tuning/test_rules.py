@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
+from ctrlrules.tuning import rules
 from tests.support import SEVENTH, digits, gains
 
 USES = [(rule.name, controller) for rule in cr.rules() for controller in rule.controllers]
@@ -178,3 +179,21 @@ def test_bad_requests(arguments, options, message):
 def test_a_design_survives_pickling():
     design = cr.tune(cr.ipdt(1, 1), "kadam")
     assert str(pickle.loads(pickle.dumps(design))) == str(design)
+
+
+def test_a_rule_of_ones_own_has_options_a_range_and_a_speed():
+    """ti = lag leaves the loop exp(-s)/((lam + 1) s), and lam = 1 is the textbook's Ms of 1.59."""
+
+    def formula(task, lam=3.0):
+        model = task.lagged_model()
+        task.parameters["lam"] = lam
+        task.warnings.append(f"{task.controller} for {task.plant}")
+        return rules.series(model, 1 / (lam + model.delay), model.lag)
+
+    options = {"lam": "the closed-loop time constant"}
+    rule = rules.Rule("own", "here", ("fopdt",), ("pi",), formula, (0.5, 2), options, "lam")
+    design = cr.tune(cr.fopdt(-2, 10, 1), rule, ms=1.5904902)
+    assert design.parameters["lam"] == pytest.approx(1, rel=1e-5)
+    assert gains(design.controller) == pytest.approx([-2.5, 10, 0], rel=1e-5)
+    assert "outside the rule's range" in design.warnings[0]
+    assert design.warnings[1] == "pi for -2 exp(-s) / (10 s + 1)"

@@ -1,5 +1,10 @@
-"""The catalogue. A rule is one file here and one line below."""
+"""The catalogue, and the public names with which to write a rule.
 
+A rule is one file here and one line below.
+"""
+
+from ...identification import Model
+from .._rule import Rule, Task, ideal, series
 from . import (
     _amigo,
     _chen_seborg,
@@ -19,6 +24,8 @@ from . import (
     _wang_juang_chan,
     _ziegler_nichols,
 )
+
+__all__ = ["Model", "Rule", "Task", "ideal", "series"]
 
 _CATALOGUE = (
     _kaya.ISTE,

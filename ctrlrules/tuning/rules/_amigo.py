@@ -4,7 +4,7 @@ control": the AMIGO rules, made for Ms near 1.4.
 Models: K exp(-Ls)/(Ts + 1) and K exp(-Ls)/s.
 """
 
-from ...loops._pid import PID
+from ...loops import PID
 from .._rule import Rule, Task, ideal
 
 

@@ -5,7 +5,7 @@ Models: one or two lags, or an integrator. L is the delay, T the sum and P the p
 lags, and c the closed-loop time constant. A slow c gives a negative td.
 """
 
-from ...loops._pid import PID
+from ...loops import PID
 from .._rule import Rule, Task, ideal
 from . import _lambda
 

@@ -4,7 +4,7 @@ Models: one or two lags, or an integrator with or without a lag. L is the delay,
 lags, and c the closed-loop time constant.
 """
 
-from ...loops._pid import PID
+from ...loops import PID
 from .._rule import Rule, Task, ideal, series
 from . import _lambda
 

@@ -4,7 +4,7 @@ Model: K exp(-Ls)/(Ts + 1), with 0.11 ≤ L/T ≤ 1 and a = KL/T.
 """
 
 from ..._support import check
-from ...loops._pid import PID
+from ...loops import PID
 from .._rule import Rule, Task, ideal
 
 # a·kc; ti in units of T for a set point and of L for a load; td in units of L.

@@ -3,7 +3,7 @@
 Model: K exp(-Ls)/(Ts + 1), with r = L/T. It aims at a quarter decay after a load.
 """
 
-from ...loops._pid import PID
+from ...loops import PID
 from .._rule import Rule, Task, ideal
 
 

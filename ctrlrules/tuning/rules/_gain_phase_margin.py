@@ -12,10 +12,8 @@ import numpy as np
 from scipy import optimize
 
 from ..._support import Array, check, wrap_angle
-from ...analysis._log_response import LogResponse
-from ...analysis._margins import Margins
-from ...analysis._ultimate import controller_sign
-from ...loops._pid import PID
+from ...analysis import LogResponse, Margins, controller_sign
+from ...loops import PID
 from .._rule import Rule, Task
 
 # The ratios ti/td that are tried, the customary one first.
@@ -95,7 +93,7 @@ def _solutions(
     """Fastest first."""
 
     def margins_at(omega: float) -> Margins | None:
-        found = task.process.trial_margins(family.controller(omega) * task.process.plant)
+        found = task.process.trial_margins(family.controller(omega) * task.plant)
         return found if found and found.stable else None
 
     def miss(omega: float) -> float:

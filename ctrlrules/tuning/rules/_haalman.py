@@ -4,7 +4,7 @@ The controller cancels the lags and leaves the loop 2 exp(-Ls)/(3Ls): a PI for o
 for two.
 """
 
-from ...loops._pid import PID
+from ...loops import PID
 from .._rule import Rule, Task
 
 

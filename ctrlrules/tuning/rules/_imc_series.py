@@ -13,10 +13,10 @@ import math
 import numpy as np
 
 from ..._support import check, polynomial
-from ...analysis._ultimate import controller_sign
-from ...identification._model import Model
-from ...loops._pid import PID, adjusted
-from ...systems._ratio import VARIABLE, Ratio
+from ...analysis import controller_sign
+from ...identification import Model
+from ...loops import PID, adjusted
+from ...systems import VARIABLE, Ratio
 from .._internal_model import factorise, imc_filter, low_pass
 from .._rule import Rule, Task, ideal
 from . import _lambda
@@ -76,13 +76,13 @@ def _table_1(task: Task, model: Model, lam: float, beta: float) -> PID:
         task.warnings.append("row 1 of Table 1, as printed, drops a term of td")
         ti = lag + beta + shift
         td = (shift * (ti - beta - delay / 3) + beta * lag) / ti
-        return ideal(model, ti / (lam + delay), ti, td * task.pid)
+        return ideal(model, ti / (lam + delay), ti, td if task.pid else 0.0)
     task.warnings.append("row 3 of Table 1, as printed, depends on the time unit")
     ti = (lag + beta + shift) / check.positive(beta, "beta")
     common = lag + beta + beta**2
     first = ti * (2 * lag * beta * (lam + delay) + delay**2 * beta * ti)
     td = (first / (2 * (lam + delay) * common + 2 * delay**2) + common + shift) / lam
-    return ideal(model, beta * (ti + beta) / (lam + delay), ti, td * task.pid)
+    return ideal(model, beta * (ti + beta) / (lam + delay), ti, td if task.pid else 0.0)
 
 
 def _laurent(

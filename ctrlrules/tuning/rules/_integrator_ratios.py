@@ -6,7 +6,7 @@ ratios are those that all three of its designs in Kaya (2018) follow.
 """
 
 from ..._support import check
-from ...loops._pid import PID
+from ...loops import PID
 from .._rule import Rule, Task, ideal
 
 

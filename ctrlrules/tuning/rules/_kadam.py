@@ -8,10 +8,10 @@ does not have them, so it does not have the asked margins or settling time eithe
 import math
 
 from ..._support import check
-from ...analysis._margins import margins
-from ...loops._pid import PID
-from ...simulation._metrics import step_info
-from ...systems._system import feedback
+from ...analysis import margins
+from ...loops import PID
+from ...simulation import step_info
+from ...systems import feedback
 from .._rule import Rule, Task, ideal
 
 
@@ -47,7 +47,7 @@ def _formula(
 
 
 def _report(task: Task, pid: PID) -> None:
-    gain, asked = pid * task.process.plant, task.parameters
+    gain, asked = pid * task.plant, task.parameters
     found = margins(gain)
     settling = step_info(feedback(gain)).settling_time if found.stable else math.inf
     task.warnings.append(

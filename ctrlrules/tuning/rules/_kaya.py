@@ -8,7 +8,7 @@ Eq. 12 is typeset as a fraction, but is a quartic like eq. 9.
 
 from numpy.polynomial import Polynomial
 
-from ...loops._pid import PID
+from ...loops import PID
 from .._rule import Rule, Task, ideal
 
 

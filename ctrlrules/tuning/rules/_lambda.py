@@ -3,7 +3,7 @@
 import math
 
 from ..._support import check
-from ...identification._model import Model
+from ...identification import Model
 from .._rule import Task
 
 OPTION = "the closed-loop time constant (default: from the lags and the delay)"

@@ -5,7 +5,7 @@ K·kc = A r^-B, ti = (T/C) r^D, td = E T r^F.
 """
 
 from ..._support import check
-from ...loops._pid import PID
+from ...loops import PID
 from .._rule import Rule, Task, ideal
 
 _TABLE = {

@@ -12,8 +12,8 @@ import math
 from scipy import optimize
 
 from ..._support import check
-from ...loops._pid import PID
-from ...systems._factories import tf
+from ...loops import PID
+from ...systems import tf
 from .._rule import Rule, Task, series
 
 # κ, δ and Tab. 2's r_d, which stands for h = 1/16.

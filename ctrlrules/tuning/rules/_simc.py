@@ -5,7 +5,7 @@ ti = min(T1, 4(c + L)), td = T2. An integrator is an infinite T1. A PID on one l
 and c = L/2, after Grimholt and Skogestad.
 """
 
-from ...loops._pid import PID
+from ...loops import PID
 from .._rule import Rule, Task, series
 from . import _lambda
 

@@ -3,13 +3,13 @@
 It reads the ultimate gain and period from any plant that has them.
 """
 
-from ...analysis._ultimate import ultimate
-from ...loops._pid import PID
+from ...analysis import ultimate
+from ...loops import PID
 from .._rule import Rule, Task
 
 
 def _formula(task: Task) -> PID:
-    point = ultimate(task.process.plant)
+    point = ultimate(task.plant)
     if task.pid:
         return PID(point.gain / 2.2, 2.2 * point.period, point.period / 6.3)
     return PID(point.gain / 3.2, 2.2 * point.period)

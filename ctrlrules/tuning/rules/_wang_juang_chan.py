@@ -4,7 +4,7 @@ loops": the rule for the least IAE.
 Model: K exp(-Ls)/(Ts + 1), with 0.05 ≤ L/T ≤ 6.
 """
 
-from ...loops._pid import PID
+from ...loops import PID
 from .._rule import Rule, Task, series
 
 

@@ -4,8 +4,8 @@ The step form reads a = KL/T from K exp(-Ls)/(Ts + 1), or a = KL from K exp(-Ls)
 form reads the ultimate gain and period from any plant that has them.
 """
 
-from ...analysis._ultimate import ultimate
-from ...loops._pid import PID
+from ...analysis import ultimate
+from ...loops import PID
 from .._rule import Rule, Task, ideal
 
 
@@ -17,7 +17,7 @@ def _step(task: Task) -> PID:
 
 
 def _ultimate(task: Task) -> PID:
-    point = ultimate(task.process.plant)
+    point = ultimate(task.plant)
     if task.pid:
         return PID(0.6 * point.gain, point.period / 2, point.period / 8)
     return PID(0.45 * point.gain, point.period / 1.2)
