@@ -213,3 +213,32 @@ def test_neutral_loops_with_two_delays(text, gain_margin):
     gain = cr.parse(text)
     assert cr.margins(gain).gain_margin == pytest.approx(gain_margin)
     assert [cr.is_stable(cr.feedback(k * gain_margin * gain)) for k in (0.99, 1.01)] == [1, 0]
+
+
+@pytest.mark.parametrize("skew", [-0.6, 0.4])
+def test_a_skewed_disk_meets_the_real_axis_where_its_definition_says(skew):
+    """The disk is (1 + (1 - skew) δ/2)/(1 - (1 + skew) δ/2), for |δ| up to α."""
+    found = cr.disk_margins(cr.ipdt(0.5, 1), skew)
+    s = 1j * np.geomspace(0.01, 30, 100_000)
+    alpha = 1 / np.abs(1 / (1 + 0.5 * np.exp(-s) / s) + (skew - 1) / 2).max()
+    ends = [(2 + (1 - skew) * delta) / (2 - (1 + skew) * delta) for delta in (-alpha, alpha)]
+    assert [found.disk_margin, found.gain_margin_low, found.gain_margin] == pytest.approx(
+        [alpha, *ends]
+    )
+
+
+def test_the_default_frequencies_follow_a_long_delay():
+    found = cr.frequency_response(cr.fopdt(1, 1, 20))
+    assert_allclose(np.unwrap(found.phase), -20 * found.omega - np.arctan(found.omega))
+
+
+def test_a_delay_margin_counts_lag_and_not_lead():
+    """|L| = 1 at two frequencies, where the rational part has the phase ±acos(2/3).
+
+    The lower crossover is the nearer to -1, but it lies past it, so a delay takes it further away.
+    """
+    found = cr.margins(cr.parse("0.3 s exp(-4.8s) / (s^2 + 0.2s + 1)"))
+    low, high = (4.05**0.5 + side * 0.05**0.5 for side in (-1, 1))
+    low, high, turn = low / 2, high / 2, np.arccos(2 / 3)
+    assert found.phase_margin == close(np.degrees(4.8 * low - turn - np.pi))
+    assert found.delay_margin == close((3 * np.pi - turn) / high - 4.8)

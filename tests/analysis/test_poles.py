@@ -34,3 +34,9 @@ def test_roots_with_two_unrelated_delays_solve_their_equation():
 
 def test_a_rational_system_has_only_its_own_poles():
     assert_allclose(cr.poles(cr.ifopdt(1, 2, 3)), [0, -0.5])
+
+
+def test_the_chain_of_two_unrelated_delays():
+    """Its real part x has 0.3 exp(-x) + 0.2 exp(-√2 x) = 1."""
+    x = cr.poles(cr.feedback(0.3 * cr.delay(1) + 0.2 * cr.delay(2**0.5)), 2).chain
+    assert 0.3 * np.exp(-x) + 0.2 * np.exp(-(2**0.5) * x) == pytest.approx(1)

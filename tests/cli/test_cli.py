@@ -200,3 +200,26 @@ def test_a_remedy_names_a_flag_and_leaves_the_users_words_alone(
 def test_a_remedy_from_the_tuning_names_a_flag(arguments, remedy, capsys):
     main(["tune", *arguments])
     assert remedy in " ".join("".join(capsys.readouterr()).split())
+
+
+def test_analyze_takes_a_filter_and_a_model(run):
+    options = "--structure", "smith", "--model", "exp(-1.3s)/(4s+1)", "--filter-ratio", "0.2"
+    found = run("analyze", "exp(-s)/(4s+1)", "--pid", "1.5,4,0.5", *options, "--json")
+    loop = cr.smith_loop(cr.fopdt(1, 4, 1), cr.PID(1.5, 4, 0.5, 0.1), cr.fopdt(1, 4, 1.3))
+    assert found["controller"]["filter_time"] == 0.1
+    assert found["margins"]["ms"] == pytest.approx(cr.margins(loop).ms)
+
+
+@pytest.mark.parametrize("command", ["fit", "tune"])
+def test_a_figure_never_overwrites_the_log(command, tmp_path, capsys):
+    path = tmp_path / "log.svg"
+    path.write_bytes(cr.example_log().read_bytes())
+    assert main([command, str(path), "--plot", str(path)]) == 2
+    assert "would overwrite" in capsys.readouterr().err
+    assert path.read_bytes() == cr.example_log().read_bytes()
+
+
+def test_the_plant_that_is_shown_allows_for_the_controllers_sampling(run):
+    found = run("tune", LOG, "--rule", "amigo", "--controller-sample-time", "10", "--json")
+    delay = found["fit"]["parameters"]["delay"]
+    assert cr.parse(found["plant"]).dead_time == pytest.approx(delay + 5)

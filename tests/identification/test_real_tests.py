@@ -127,3 +127,32 @@ def test_a_gap_in_the_file_reaches_the_fit_and_the_design(tmp_path):
 def test_the_gain_of_the_hard_reference_logs(name, low, high, warning):
     found = cr.fit(shared(f"logs/simulated/{name}.csv"))
     assert low < found.parameters["gain"] < high and warning in warned(found)
+
+
+def test_an_open_loop_test_with_many_levels_is_not_called_closed_loop():
+    moves = np.repeat(np.append(0, np.random.default_rng(0).normal(0, 5, 39)), 6)
+    assert not cr.fit((TIME, moves, respond(moves) + noise())).warnings
+
+
+def test_a_coarse_sensor_at_rest_still_counts_as_noisy():
+    """Rounding to steps of 0.5 is noise of 0.5/√12, although few rows show any."""
+    found = cr.fit((TIME, STEP, np.round(2 * respond(STEP, tau=5)) / 2))
+    assert found.noise == pytest.approx(0.5 / 12**0.5, rel=0.02)
+
+
+def test_filtered_noise_counts_in_full():
+    smooth = np.convolve(noise(), np.ones(3) / 3**0.5, "same")
+    assert cr.fit((TIME, STEP, respond(STEP, delay=14) + smooth)).noise == pytest.approx(
+        0.1, rel=0.2
+    )
+
+
+def test_noise_on_the_logged_input_does_not_move_its_step():
+    found = cr.fit((TIME, STEP + noise(0.3, seed=1), respond(STEP) + noise(0.02)))
+    assert found.parameters == pytest.approx(TRUTH, rel=0.03)
+
+
+def test_a_poor_fit_says_how_poor():
+    y = respond(STEP) + noise(8)
+    found = cr.fit((TIME, STEP, y), "fopdt")
+    assert f"the residual is {100 * found.rms / y.std():.0f} %" in warned(found)

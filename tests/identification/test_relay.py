@@ -40,3 +40,8 @@ def test_an_unstable_lag_is_recovered():
 def test_no_cycle(plant, hysteresis):
     with pytest.raises(ValueError, match=r"no (steady, symmetric )?cycle forms"):
         cr.relay_test(cr.parse(plant), hysteresis=hysteresis)
+
+
+def test_the_ultimate_gain_has_the_plants_sign():
+    """A delayed integrator cycles with the amplitude |gain| delay."""
+    assert cr.relay_test(cr.ipdt(-2, 1)).ultimate.gain == pytest.approx(-4 / (2 * math.pi))

@@ -14,9 +14,13 @@ Y = np.round(20 + 9 * (1 - np.exp(-np.maximum(TIME - 15, 0) / 20)) + 0.01 * np.s
 START = datetime.datetime(2024, 3, 13, 23, 59)
 
 
+def in_units(t):
+    return {"ms": 1000 * t, "minutes": t / 60, "hours": t / 3600, "unix": 1.7e9 + t}
+
+
 def rows(row="{t:g},{u},{y}"):
     return [
-        row.format(k=k, t=t, u=u, y=y, ms=1000 * t, minutes=t / 60, unix=1.7e9 + t, at=at)
+        row.format(k=k, t=t, u=u, y=y, at=at, later=at + datetime.timedelta(hours=1), **in_units(t))
         for k, (t, u, y) in enumerate(zip(TIME, U, Y, strict=True))
         for at in [START + datetime.timedelta(seconds=t)]
     ]
@@ -64,6 +68,17 @@ SAME = {
     "american": text(row="{at:%m/%d/%Y %I:%M:%S %p},{u},{y}"),
     "date beside time": text("Date,Time,CO,PV", "{at:%d.%m.%Y},{at:%H:%M:%S},{u},{y}"),
     "clock past midnight": text(row="{at:%H:%M:%S},{u},{y}"),
+    "hours": text("Time [h],CO,PV", "{hours},{u},{y}"),
+    "a clock change": "\n".join(
+        [
+            "time,CO,PV",
+            *rows("{at:%Y-%m-%d %H:%M:%S}+01:00,{u},{y}")[:30],
+            *rows("{later:%Y-%m-%d %H:%M:%S}+02:00,{u},{y}")[30:],
+        ]
+    ),
+    "month by name": text(row="{at:%d-%b-%Y %H:%M:%S},{u},{y}"),
+    "a title with commas": "Unit 4,Trend,Exported,By the shift,Page one\n"
+    + text("t,TT1,FV7", "{t:g},{y},{u}"),
     "newest first": "\n".join(["time,CO,PV", *rows()[::-1]]),
     "repeated row": text() + rows()[-1],
 }
@@ -91,6 +106,24 @@ def test_no_time_column_needs_a_sample_time(read):
     with pytest.raises(ValueError, match="sample_time"):
         read(content)
     assert read(content, sample_time=2).time == pytest.approx(TIME)
+    assert read(content, sample_time=2, time_unit="min").time == pytest.approx(60 * TIME)
+
+
+@pytest.mark.parametrize("cell", ["({y})", "{y}-", "−{y}"])
+def test_ways_to_write_a_negative_number(read, cell):
+    assert read(text(row="{t:g},{u}," + cell)).output == pytest.approx(-Y)
+
+
+def test_a_point_that_marks_thousands(read):
+    content = "t;u;y\n" + "".join(f"{k};{k // 9};1.{100 + k}{',5' * (k % 2)}\n" for k in range(30))
+    assert list(read(content).output[:2]) == [1100, 1101.5]
+
+
+def test_a_row_of_bad_quality_is_dropped(read):
+    lines = rows("{t:g},{u},{y},Good")
+    lines[20] = "40,45.5,0,Bad"
+    log = read("\n".join(["time,CO,PV,Quality", *lines]))
+    assert log.output == pytest.approx(np.delete(Y, 20))
 
 
 def test_what_was_taken_and_dropped_is_reported(read):

@@ -98,3 +98,16 @@ def test_smith_margins_under_mismatch_match_a_dense_sweep():
 
 def test_smith_with_an_unstable_model_is_internally_unstable():
     assert not cr.is_stable(cr.smith_loop(cr.tf([1], [1, -1], 0.2), cr.PID(3, 2)))
+
+
+def test_imc_with_a_right_half_plane_zero_that_is_not_written_as_one_minus():
+    loop = cr.imc_loop(cr.parse("(6 - 3s) exp(-s)/(s+1)^2"), 2)
+    expected = cr.parse("(2 - s) exp(-s)/((2 + s)(2s + 1))")
+    assert response(loop["y", "r"]) == pytest.approx(response(expected))
+    assert cr.step_info(loop["e", "d"]).final == 0
+
+
+def test_imc_on_an_integrator_with_such_a_zero_rejects_a_load():
+    loop = cr.imc_loop(cr.parse("(6 - 3s) exp(-s)/(s (s+1))"), 2)
+    assert cr.is_stable(loop) and cr.step_info(loop["y", "r"]).final == pytest.approx(1)
+    assert cr.step_info(loop["y", "d"]).final == 0

@@ -208,10 +208,16 @@ def test_overview():
     assert_is_delayed_integrator(figure.axes[2].lines[1], 2 / 3)
 
 
-def test_the_spread_of_nyquist_curves():
+def test_the_spread_over_the_plausible_plants():
     found = cr.fit(cr.example_log())
     design = cr.recommend(found)
-    (ax,) = (ax for ax in design.plot().axes if ax.get_title() == "Nyquist curve")
+    axes = design.plot().axes
+    banded = [ax for ax in axes if ax.collections]
+    assert len(banded) == 4
+    for ax in banded:  # each band ends where its own panel's response does
+        t, band = ax.collections[0].get_paths()[0].vertices.T
+        assert_allclose(band[t == t.max()], ax.lines[0].get_ydata()[-1], atol=0.03)
+    (ax,) = (ax for ax in axes if ax.get_title() == "Nyquist curve")
     faint = [line for line in ax.lines if line.get_alpha()]
     peaks = [1 / np.abs(1 + points(line)).min() for line in faint]
     exact = [cr.margins(design.loop_with(plant)).ms for plant in found.plants(None)[1:]]

@@ -117,3 +117,16 @@ def test_a_design_tells_what_sampling_costs():
 def test_too_many_samples_are_refused():
     with pytest.raises(ValueError, match="limit of 500000 samples"):
         cr.simulate_sampled(cr.ipdt(1, 1), PID, 1e6, 1e-3)
+
+
+def test_a_controller_at_rest_stays_there():
+    controller = cr.DiscretePID(cr.PID(2, 10, 1, 0.1, b=0.5, output_filter=2), 1)
+    controller.reset(r=50, y=50, u=30)
+    assert [controller.step(50, 50) for _ in range(3)] == pytest.approx([30] * 3)
+
+
+def test_auto_before_the_first_sample_starts_from_the_manual_output():
+    controller = cr.DiscretePID(cr.PID(2, 10), 1)
+    controller.manual(40)
+    controller.auto()
+    assert controller.step(55, 50) == pytest.approx(41)  # one sample of the integral, and no kick

@@ -143,3 +143,13 @@ def test_forced_response_is_python_controls_when_shifted(even):
 def test_refusals(sys, times, message):
     with pytest.raises(ValueError, match=message):
         cr.step_response(sys, times)
+
+
+def test_the_default_horizon_of_an_unstable_system_shows_it_growing():
+    growth = cr.step_response(cr.feedback(cr.ipdt(3, 1))).outputs
+    assert 50 < np.abs(growth).max() < 1e8
+
+
+def test_a_hopeless_run_is_refused():
+    with pytest.raises(ValueError, match="limit of 100000 cells"):
+        cr.step_response(cr.feedback(cr.ipdt(np.pi / 2, 1)), 1e7)

@@ -69,3 +69,8 @@ def test_random_text_gives_a_system_or_a_parse_error():
         except cr.ParseError as error:
             assert 0 <= error.position <= len(text)
     assert read > 100
+
+
+def test_an_error_shows_the_text_around_it():
+    with pytest.raises(cr.ParseError, match=r"column 10: 2/\(s\+1\)\+3 >>>#4"):
+        cr.parse("2/(s+1)+3#4")

@@ -91,3 +91,7 @@ def test_recover_delay_says_when_there_is_none():
 def test_margins_of_a_pade_model_point_to_recover_delay():
     with pytest.warns(UserWarning, match="recover_delay"):
         cr.margins(PLAIN)
+
+
+def test_the_pade_model_of_a_prediction_is_the_inverse():
+    assert (1 / cr.delay(2)).pade(3)(1.3j) == pytest.approx(1 / ct.tf(*ct.pade(2, 3))(1.3j))

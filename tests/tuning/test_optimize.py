@@ -193,3 +193,22 @@ def test_an_ideal_derivative_may_cancel_a_resonance():
     plant, notch = cr.parse("exp(-s)/((s^2+0.1s+1)(0.5s+1))"), cr.PID.from_parallel(0.03, 0.3, 0.3)
     design = cr.optimize(plant, filter_ratio=0)
     assert design.load_iae <= load_iae_if_within(plant, notch) < np.inf
+
+
+def test_the_cost_of_both_responses_is_their_geometric_mean():
+    design = cr.optimize(cr.fopdt(3, 4, 1), "pi", response="both")
+    assert design.parameters["cost"] == pytest.approx(
+        (design.load_iae * design.setpoint_iae) ** 0.5
+    )
+    assert design.controller.b == 1
+
+
+@pytest.mark.parametrize("limit", [{"phase_margin": 120}, {"delay_margin": 1e9}])
+def test_a_margin_that_cannot_be_met_is_refused(limit):
+    with pytest.raises(ValueError, match=f"no PI was found with.*{next(iter(limit))} >="):
+        cr.optimize(cr.ipdt(1, 1), "pi", ms=None, **limit)
+
+
+def test_a_loose_noise_limit_keeps_the_derivative():
+    free, limited = (cr.optimize(cr.fopdt(1, 4, 1), noise_gain=limit) for limit in (None, 1000))
+    assert limited.load_iae == pytest.approx(free.load_iae, rel=1e-3) and limited.controller.td > 0

@@ -197,3 +197,16 @@ def test_a_rule_of_ones_own_has_options_a_range_and_a_speed():
     assert gains(design.controller) == pytest.approx([-2.5, 10, 0], rel=1e-5)
     assert "outside the rule's range" in design.warnings[0]
     assert design.warnings[1] == "pi for -2 exp(-s) / (10 s + 1)"
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        ("ziegler-nichols", [0.9 * 6 / (2 * 1.5), 3 * 1.5]),
+        ("cohen-coon", [(0.9 * 4 + 1 / 12) / 2, 1.5 * 30.75 / 14]),
+        ("chien-hrones-reswick", [0.35 * 6 / (2 * 1.5), 1.2 * 6]),
+    ],
+)
+def test_the_pi_of_the_classical_tables(rule, expected):
+    design = cr.tune(cr.fopdt(2, 6, 1.5), rule, "pi")
+    assert gains(design.controller) == pytest.approx([*expected, 0])
