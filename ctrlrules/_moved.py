@@ -1,8 +1,8 @@
 """Where classes have moved to, so that the pickles of earlier releases still open.
 
-A pickle names the module in which each of its classes was defined. If that module still has the
-class, nothing is needed. One that is gone gets a stand-in here, which imports nothing until it is
-used.
+A pickle names the module in which each of its classes was defined. If that module still
+exists, it must import the class. One that is gone gets a stand-in here, which imports nothing until
+it is used.
 """
 
 import sys

@@ -6,7 +6,10 @@ import numpy as np
 
 from ._arrays import Array
 
+# With a bisection in every other step, this many narrow any bracket to rounding.
 _STEPS = 100
+# A function that is nearly straight has converged by this step.
+_FIRST_BISECTION = 9
 
 
 def refine_roots(
@@ -30,7 +33,7 @@ def refine_roots(
         done = (np.abs(x - b) <= width) & ((step > 1) | (fb == 0))
         if done.all():
             break
-        if step > 8 and step % 2:
+        if step >= _FIRST_BISECTION and step % 2:
             x = np.where(done, x, (a + b) / 2)
         fx = function(x)
         same = (fx > 0) == (fb > 0)

@@ -22,24 +22,28 @@ from ._ultimate import controller_sign
 _COLUMNS, _ROWS = 161, 101
 # With no delay the region may be endless; it is followed to this multiple of the fastest corner.
 _BEYOND_CORNERS = 2.0
+# The frequencies reach this far beyond the corners, and are this many times finer than the exact
+# sweep's first. A small ki puts the crossover very low.
+_GRID_BELOW, _GRID_ABOVE, _DENSITY = 1e6, 1e3, 6
+# A crossing of the boundary is found to this share of its frequency.
+_CROSSING_WIDTH = 1e-13
+# At one kp, only the stretches of ki between this many edges are judged, from zero upward.
+_MOST_EDGES = 8
+# Values of kp that are this close, relatively, are one candidate.
+_SAME_KP = 1e-4
 
 
 class _Partition:
     """In the signs that make ki positive."""
 
     def __init__(self, plant: Ratio, kd: float, filter_time: float) -> None:
-        self.plant, self.sign, self.kd, self.filter_time = (
-            plant,
-            controller_sign(plant),
-            kd,
-            filter_time,
-        )
+        self.plant, self.kd, self.filter_time = plant, kd, filter_time
+        self.sign = controller_sign(plant)
         low, high = LogResponse(plant).corners()
-        self.on_grid = PlantOnGrid(
-            plant, low / 1e6, 1e3 * max(high, 1 / (filter_time or np.inf)), 6
-        )
-        omega, delay = self.on_grid.omega, self.on_grid.log_response.longest_delay
-        self.omega = omega[omega < (RESOLVED_LAG / delay if delay else 1e3 * high)]
+        fastest = max(high, 1 / filter_time) if filter_time else high
+        self.on_grid = PlantOnGrid(plant, low / _GRID_BELOW, _GRID_ABOVE * fastest, _DENSITY)
+        omega, delay = self.on_grid.omega, plant.longest_delay
+        self.omega = omega[omega < (RESOLVED_LAG / delay if delay else _GRID_ABOVE * high)]
         self.shown = self.omega < (np.inf if delay else _BEYOND_CORNERS * high)
         self.kp, self.ki = self.boundary(self.omega)
 
@@ -70,15 +74,18 @@ class _Partition:
             self.kp[at + 1] - kp[column],
         )
         ki = self.boundary(
-            refine_roots(lambda w: self.boundary(w)[0] - kp[column], *ends, 1e-13 * ends[0])
+            refine_roots(
+                lambda w: self.boundary(w)[0] - kp[column], *ends, _CROSSING_WIDTH * ends[0]
+            )
         )[1]
         rows = []
         for index, value in enumerate(kp):
-            edges = [0.0, *np.sort(ki[(column == index) & (ki > 0)]), np.inf][:8]
+            edges = [0.0, *np.sort(ki[(column == index) & (ki > 0)]), np.inf][:_MOST_EDGES]
             rows += [(value, *pair) for pair in itertools.pairwise(edges)]
         return np.array(rows)
 
     def inside(self, rows: Array) -> Array:
+        """A ki within each stretch."""
         endless = np.maximum(2 * rows[:, 1], np.median(np.abs(self.ki[self.shown][-10:])))
         return np.where(np.isinf(rows[:, 2]), endless, rows[:, 1:].mean(axis=1))
 
@@ -197,7 +204,7 @@ def stabilizing_region(
     part = _Partition(ratio, check.real(kd, "kd"), check.non_negative(filter_time, "filter_time"))
     # The boundary's own points give candidates at every scale; then the range is narrowed.
     kp = np.unique(part.kp[part.shown])
-    kp = kp[np.append(True, np.diff(kp) > 1e-4 * np.abs(kp[1:]))]
+    kp = kp[np.append(True, np.diff(kp) > _SAME_KP * np.abs(kp[1:]))]
     if kp.size < 3:  # a straight boundary: the region is a quadrant
         kp = kp[0] + np.linspace(-1, 3, 12) * (
             abs(kp[0]) or np.abs(1 / part.on_grid.response[part.omega.size // 2])

@@ -37,8 +37,14 @@ class RootCount(NamedTuple):
         return self.right == 0 and not self.on_axis
 
 
-def _phase_change(factor: Factor, top: float) -> tuple[float, complex, bool]:
-    """The phase gained from 0 to `top`, the log there, and whether a root lies on the way."""
+class _PhaseChange(NamedTuple):
+    gained: float
+    last: float  # the phase at the end, apart from whole turns
+    meets_root: bool
+
+
+def _phase_change(factor: Factor, top: float) -> _PhaseChange:
+    """Along the axis, from 0 to the frequency `top`."""
     omega = first_grid(min(factor.corners) / _BELOW_CORNERS, top, factor.term_roots, 0.0)
     while omega.size <= _MAX_POINTS:
         values = factor_values(factor, omega)
@@ -54,9 +60,9 @@ def _phase_change(factor: Factor, top: float) -> tuple[float, complex, bool]:
         # Where one term dominates, the factor stays within a quarter turn of it.
         along = b - a + wrap_angle(phase[1:] - b) - wrap_angle(phase[:-1] - a)
         steps = np.where(dominated, along, wrap_angle(np.diff(phase)))
-        steps[unclear] %= 2 * np.pi
+        steps[unclear] %= 2 * np.pi  # a root on the axis is passed as if it were stable
         start = wrap_angle(phase[0] - np.angle(factor.series(1)[0]))
-        return float(start + steps.sum()), complex(values.log[-1]), bool(unclear.any())
+        return _PhaseChange(float(start + steps.sum()), float(phase[-1]), bool(unclear.any()))
     raise ValueError(
         f"cannot decide stability within the limit of {_MAX_POINTS} frequencies: several delayed "
         "paths have a high gain over very many turns. Add a filter, or lower the gain"
@@ -79,9 +85,9 @@ def count_factor_roots(factor: Factor) -> RootCount:
     least, chain_phase = chain
     # Above `top` the lower powers add up to less than half of the highest.
     top = max(3 * factor.fastest(least), min(factor.corners))
-    change, log, on_axis = _phase_change(factor, top)
+    change, last, on_axis = _phase_change(factor, top)
     asymptote = np.angle(operator.first) + factor.degree * np.pi / 2 + chain_phase(top)
-    change -= chain_phase(top) + math.remainder(log.imag - asymptote, 2 * math.pi)
+    change -= chain_phase(top) + math.remainder(last - asymptote, 2 * math.pi)
     return RootCount(max(round(factor.degree / 2 - change / np.pi), 0), on_axis)
 
 

@@ -6,7 +6,7 @@ from .._support import check
 from ._apply import design_by_formula
 from ._arguments import CONTROLLERS, check_ms
 from ._catalogue import BY_NAME, find_rule
-from ._catalogue import Catalogue as Catalogue
+from ._catalogue import Catalogue as Catalogue  # earlier pickles look for it here
 from ._design import Design
 from ._process import Process
 from ._rule import Rule, Task

@@ -242,3 +242,11 @@ def test_a_delay_margin_counts_lag_and_not_lead():
     low, high, turn = low / 2, high / 2, np.arccos(2 / 3)
     assert found.phase_margin == close(np.degrees(4.8 * low - turn - np.pi))
     assert found.delay_margin == close((3 * np.pi - turn) / high - 4.8)
+
+
+def test_a_resonance_that_a_zero_nearly_cancels_still_sets_the_margins():
+    """It is a thousandth of its frequency wide, and leaves no trace outside that."""
+    loop_gain = cr.parse("0.2 exp(-s) (s^2 + 0.006s + 2.25) / (s (s^2 + 0.001s + 2.25))")
+    s = 1j * np.linspace(1.49, 1.51, 400_001)
+    value = 0.2 * np.exp(-s) * (s**2 + 0.006 * s + 2.25) / (s * (s**2 + 0.001 * s + 2.25))
+    assert cr.margins(loop_gain).ms == close(1 / np.abs(1 + value).min())

@@ -156,3 +156,8 @@ def test_a_poor_fit_says_how_poor():
     y = respond(STEP) + noise(8)
     found = cr.fit((TIME, STEP, y), "fopdt")
     assert f"the residual is {100 * found.rms / y.std():.0f} %" in warned(found)
+
+
+def test_a_rule_on_a_test_that_supports_no_gains_carries_the_objection():
+    design = cr.tune(cr.fit((TIME, STEP, 0.002 * respond(STEP) + noise()), "fopdt"), "simc")
+    assert "the test supports no gains" in warned(design)

@@ -194,3 +194,10 @@ def test_a_clock_that_could_show_hours_or_minutes(read):
     with pytest.raises(ValueError, match="hours:minutes or minutes:seconds"):
         read(content)
     assert read(content, time_unit="s").time == pytest.approx(TIME)
+
+
+@pytest.mark.parametrize(("gap", "is_an_hour"), [(3600, True), (3000, False)])
+def test_a_gap_of_an_hour_is_named_as_a_clock_change(read, gap, is_an_hour):
+    lines = [f"{t + gap * (t > 60):g},{u},{y}" for t, u, y in zip(TIME, U, Y, strict=True)]
+    (note,) = read("\n".join(["time [s],CO,PV", *lines])).notes
+    assert "1 gap(s)" in note and ("clock change" in note) == is_an_hour

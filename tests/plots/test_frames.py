@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
 
 import ctrlrules as cr
 
@@ -29,13 +28,6 @@ def test_a_later_crossover_that_sets_the_gain_margin_is_shown():
     assert 0.1 * np.exp(-s) / (s * (s**2 / 196 + 0.02 * s / 14 + 1)) == pytest.approx(-size)
     assert 13 < omega < 15  # at the resonance, and not at the first crossover near π/2
     assert is_within(mark.get_xdata(), mark.axes.get_xlim())
-
-
-def test_the_phase_of_a_negative_sum_of_delays_starts_as_a_lag():
-    omega = np.geomspace(0.01, 300, 6)
-    (line,) = cr.bode_plot(cr.parse("(exp(-2s) - 3)/(s+1)"), omega)["phase"]
-    expected = -np.pi + np.angle(1 - np.exp(-2j * omega) / 3) - np.arctan(omega)
-    assert_allclose(line.get_ydata(), np.degrees(expected))
 
 
 def test_the_nyquist_frame_takes_in_a_crossing_to_the_left():

@@ -223,3 +223,11 @@ def test_the_spread_over_the_plausible_plants():
     exact = [cr.margins(design.loop_with(plant)).ms for plant in found.plants(None)[1:]]
     assert_allclose(sorted(peaks), sorted(exact), rtol=1e-3)
     assert all(points(line)[0].imag < 0 for line in faint)  # integral action lags
+
+
+@pytest.mark.parametrize("power", [1, -1])
+def test_the_phase_of_a_negative_sum_of_delays_starts_as_a_lag(power):
+    omega = np.geomspace(0.01, 300, 6)
+    (line,) = cr.bode_plot(cr.parse(f"(exp(-2s) - 3)^({power})/(s+1)"), omega)["phase"]
+    expected = -np.pi + power * np.angle(1 - np.exp(-2j * omega) / 3) - np.arctan(omega)
+    assert_allclose(line.get_ydata(), np.degrees(expected))
