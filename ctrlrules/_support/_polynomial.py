@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._arrays import Array
+from ._arrays import LARGEST_LOG, Array
 
 # A sum this small beside its summands is rounding error. Making it zero lets a perfect model
 # cancel its plant, and keeps false high powers out of a difference.
@@ -109,7 +109,7 @@ def condition(poly: Array, found: Array) -> float:
     with np.errstate(divide="ignore"):
         terms = np.log(np.abs(poly / poly[0])) + np.log(size)[:, None] * np.arange(poly.size)
     excess = np.logaddexp.reduce(terms, axis=1) - np.log(distance).sum(axis=1)
-    return float(np.exp(min(excess.max(), 700.0)))
+    return float(np.exp(min(excess.max(), LARGEST_LOG)))
 
 
 def series_quotient(num: Array, den: Array) -> Array:

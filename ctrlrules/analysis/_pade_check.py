@@ -11,7 +11,7 @@ import numpy as np
 
 from .._support import check, preformatted
 from ..loops import Loop
-from ..systems import SystemLike, as_system, exact
+from ..systems import MAX_PADE_ORDER, SystemLike, as_system, exact
 from ._classical_margins import margins
 from ._margins import Margins
 
@@ -93,7 +93,8 @@ def pade_check(
     nearer = (
         true.gain_margin_low if true.gain_margin * true.gain_margin_low > 1 else true.gain_margin
     )
-    for order in sorted({check.whole(order, "a Padé order", 1, 40) for order in orders}):
+    distinct = {check.whole(order, "a Padé order", 1, MAX_PADE_ORDER) for order in orders}
+    for order in sorted(distinct):
         model = gain.pade(order)
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")

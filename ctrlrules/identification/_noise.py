@@ -19,7 +19,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
-from .._support import Array
+from .._support import TINY, Array
 
 # The spectrum is smooth, so it is evaluated once in each band. A band spans this ratio.
 _BAND = 1.15
@@ -83,7 +83,7 @@ def variances(residual: Array, slopes: Array, floor: float) -> Array:
     residual, count = cosines(residual), residual.size - 1
     grid = _spectra(count)
     slopes = cosines(slopes)
-    sizes = np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
+    sizes = np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), TINY)
     _, strengths, basis = np.linalg.svd(slopes / sizes, full_matrices=False)
     basis = basis[strengths > 1e-7][: max(count - 2, 0)]
     scale = math.hypot(floor, residual.std())

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._support import TINY
 from ..logs import Log
 from . import _feedback as feedback
 from . import _noise as noise
@@ -37,7 +38,7 @@ def strength(study: Study) -> tuple[float, float]:
     without = min(noise.deviance(each, found.floor) for each in (data.output, rest + response))
     # White noise has a slow part too: what is left of it in a mean over half the rows.
     slow = max(min(residuals.slow_part(rest), found.misfit), rest.std() / math.sqrt(rest.size / 2))
-    return without - noise.deviance(rest, found.floor), slow / max(response.std(), 1e-300)
+    return without - noise.deviance(rest, found.floor), slow / max(response.std(), TINY)
 
 
 def _looks_swapped(study: Study) -> bool:
@@ -50,7 +51,7 @@ def _looks_swapped(study: Study) -> bool:
     data = data.thinned(_ROWS_TO_TRY_SWAP)
     forms = Form("sopdt"), Form("ifopdt")
     fits = [from_best(unweighted(data), form, Allow.NONE, starts(data, form)) for form in forms]
-    backward = min(residual(data, model).std() for model in fits) / max(data.output.std(), 1e-300)
+    backward = min(residual(data, model).std() for model in fits) / max(data.output.std(), TINY)
     spread = prior.response(found.data, found.best).std()
     return backward < 0.3 and (
         spread < 0.05 * log.output.std() or backward < found.misfit / spread / 2
@@ -68,7 +69,7 @@ def next_test(study: Study, evidence: Evidence, believed: bool) -> str:
     found, data = study.found, study.found.data
     disturbance = max(found.misfit, evidence.noise)
     response = np.ptp(prior.response(data, found.best)) if believed else disturbance
-    factor = np.clip(_CLEAR_RESPONSE * disturbance / max(response, 1e-300), 1.0, 4.0)
+    factor = np.clip(_CLEAR_RESPONSE * disturbance / max(response, TINY), 1.0, 4.0)
     delay, lags = found.best.shape[0], found.best.shape[1:2].sum()
     seen = np.clip(2 * delay + 5 * lags, data.reach / (data.turns + 1), 3 * data.reach)
     hold, unit = seen if believed else 2 * data.reach, " s" if study.log.time_unit else ""

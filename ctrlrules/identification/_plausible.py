@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._support import Array
+from .._support import TINY, Array
 from . import _prior as prior
 from ._model import Model
 from ._regression import Candidate, Regression, dynamics
@@ -109,7 +109,7 @@ def region(found: Selection, radius: float) -> list[Candidate]:
 def log_response(model: Model, omega: Array) -> Array:
     """The log of the frequency response, with a continuous phase and without the gain's sign."""
     s = 1j * omega
-    found = math.log(abs(model.gain) or 1e-300) - model.delay * s - model.integrators * np.log(s)
+    found = math.log(abs(model.gain) or TINY) - model.delay * s - model.integrators * np.log(s)
     leads = sum(np.log(1 + lead * s) for lead in model.leads)
     return found + leads - sum(np.log(1 + lag * s) for lag in model.lags)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .._support import Array
+from .._support import TINY, Array
 from ._data import Data
 from ._held import HeldInput
 from ._noise import cosines
@@ -100,7 +100,7 @@ def explained(data: Data, model: Candidate, time: Array) -> Array:
 def least_squares(rows: Array, target: Array) -> Array:
     """The coefficients with which `rows` best add up to `target`."""
     normal = rows @ rows.T
-    sizes = np.sqrt(np.maximum(normal.diagonal(), 1e-300))
+    sizes = np.sqrt(np.maximum(normal.diagonal(), TINY))
     scaled = normal / sizes / sizes[:, None] + _RIDGE * np.eye(sizes.size)
     return lapack.dgesv(scaled, rows @ target / sizes)[2] / sizes
 
@@ -184,7 +184,7 @@ class Regression:
             slopes[blocked], downhill[blocked] = 0.0, 0.0
             normal = slopes @ slopes.T
             small = enough * max(model.deviance / model.errors.size, 1.0)
-            size_of_normal = np.diag(normal.diagonal() + 1e-6 * normal.trace() + 1e-300)
+            size_of_normal = np.diag(normal.diagonal() + 1e-6 * normal.trace() + TINY)
             while True:
                 step = lapack.dgesv(normal + damping * size_of_normal, downhill)[2]
                 if not step @ downhill > small / 10:

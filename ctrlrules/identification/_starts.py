@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from .._support import Array
+from .._support import TINY, Array
 from ._data import Data
 from ._regression import Allow, Form, columns
 
@@ -37,7 +37,7 @@ def _misfits(response: Array, others: Array, output: Array, delays: int) -> Arra
     spectra = fft.rfft(np.vstack([rest, basis]), size) * fft.rfft(response, size).conj()
     products = fft.irfft(spectra, size)[:, :delays]
     energy = np.cumsum(response**2)[::-1][:delays]
-    own = np.maximum(energy - (products[1:] ** 2).sum(axis=0), 1e-10 * energy[0] + 1e-300)
+    own = np.maximum(energy - (products[1:] ** 2).sum(axis=0), 1e-10 * energy[0] + TINY)
     return rest @ rest - products[0] ** 2 / own
 
 

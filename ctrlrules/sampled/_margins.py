@@ -68,8 +68,9 @@ def sampled_margins(plant: SystemLike, pid: PID, sample_time: float) -> SampledM
     """
     DiscretePID(pid, sample_time)  # checks both
     plant, step = as_system(plant, "the plant"), float(sample_time)
-    held, whole = HeldPlant.of(plant), exact(pid * plant)
-    open_loop, continuous = whole.reduced(), margins(pid * plant)
+    held, loop_gain = HeldPlant.of(plant), pid * plant
+    whole = exact(loop_gain)
+    open_loop, continuous = whole.reduced(), margins(loop_gain)
     delay = held.delays.max() + step
     omega = _frequencies(open_loop, delay, math.pi / step)
     grid = NyquistGrid.of(open_loop, omega, delay, _FOLLOWED_LAG)

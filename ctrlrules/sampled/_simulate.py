@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._support import Array
 from ..loops import PID
 from ..simulation import (
+    OVERFLOW,
     Piecewise,
     Response,
     Samples,
@@ -166,7 +167,7 @@ def _run(
             measured = first_state + plant.direct @ (
                 moves[np.minimum(source[index], k - 1)] + load[index]
             )
-            if not abs(measured) < 1e150:
+            if not abs(measured) < OVERFLOW:
                 raise ValueError(
                     f"the loop is unstable and overflows at time {events[index]:.4g}; "
                     "shorten the horizon"

@@ -1,6 +1,6 @@
 """Linear time responses with the exact delay, and their indices."""
 
-from ._cell import observer_form
+from ._cell import OVERFLOW, observer_form
 from ._channel import Channel
 from ._method_of_steps import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
 from ._metrics import Indices, StepInfo, indices, integrals, step_info
@@ -13,6 +13,7 @@ from ._work_limit import WorkLimitError
 __all__ = [
     "MAX_SIMULATED_CONDITION",
     "MAX_SIMULATED_ORDER",
+    "OVERFLOW",
     "Channel",
     "Indices",
     "Piecewise",

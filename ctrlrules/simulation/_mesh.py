@@ -15,7 +15,7 @@ from ._history import History
 from ._piecewise import SAME_TIME
 
 # A cell may outrun a delay once the output has been smooth for this many times that delay.
-_SMOOTH_DELAYS = 2
+SMOOTH_DELAYS = 2
 
 
 class CellPlan(NamedTuple):
@@ -46,7 +46,7 @@ def plan_cell(
         history_cells.append(cell)
         if cell + 2 < len(edges):
             next_breakpoint = min(next_breakpoint, edges[cell + 1] + delay)
-        if not at_breakpoint and now - edges[-2] >= _SMOOTH_DELAYS * delay:
+        if not at_breakpoint and now - edges[-2] >= SMOOTH_DELAYS * delay:
             implicit_delays.append(delay)
         elif cell + 1 < len(edges):
             latest_end = min(latest_end, edges[cell + 1] + delay)

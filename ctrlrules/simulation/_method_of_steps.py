@@ -28,7 +28,7 @@ from .._support import Array, polynomial
 from ..systems import Factor, Ratio
 from ._cell import OVERFLOW, STATE_ROUNDING, CellMap
 from ._history import History, UnitStep
-from ._mesh import CellPlan, plan_cell
+from ._mesh import SMOOTH_DELAYS, CellPlan, plan_cell
 from ._piecewise import POINTS, SAME_TIME, TAIL, Piecewise
 from ._stride import Stride, take_strides
 from ._work_limit import FIRST_FORECAST, MAX_CELLS, require_within_work_limit
@@ -53,9 +53,9 @@ _NARROWEST = 100 * SAME_TIME
 # Collocation damps a mode that it cannot resolve, which must not happen to one that grows. So a
 # cell spans at most this many time constants of such a mode.
 _MAX_GROWTH = 8.0
-# When the strides end, the history is rebuilt from this many of the longest delay, which is as far
-# as `plan_cell` looks back, and from this many cells before that.
-_DELAYS_REMEMBERED, _SPARE_CELLS = 2, 2
+# When the strides end, the history is rebuilt as far back as `plan_cell` looks, and for this many
+# cells before that.
+_SPARE_CELLS = 2
 
 # The errors of the cells add up, so no band is narrower than this many tolerances.
 _NARROWEST_BAND = 50
@@ -205,7 +205,7 @@ class MethodOfSteps:
 
     def _rebuild_history(self) -> None:
         """Strides keep none."""
-        since = self.edges[-1] - _DELAYS_REMEMBERED * self.longest_delay
+        since = self.edges[-1] - SMOOTH_DELAYS * self.longest_delay
         first = max(bisect_right(self.edges, since) - _SPARE_CELLS, 0)
         self._history.edges = [self.edges[first]]
         for end, values in zip(self.edges[first + 1 :], self.values[first:], strict=True):

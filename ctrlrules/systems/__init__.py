@@ -2,7 +2,7 @@
 
 from ._factories import delay, fopdt, ifopdt, ipdt, sopdt, tf
 from ._format import as_text
-from ._pade import pade_coefficients
+from ._pade import MAX_PADE_ORDER, pade_coefficients
 from ._parser import ParseError, parse
 from ._quasipolynomial import SAME_DELAY, Factor, S, Terms
 from ._ratio import ONE, VARIABLE, ZERO, Factors, Ratio
@@ -10,6 +10,7 @@ from ._recover import find_pade, recover_delay
 from ._system import DelaySystem, SystemLike, as_system, exact, feedback, shared_pade_order
 
 __all__ = [
+    "MAX_PADE_ORDER",
     "ONE",
     "SAME_DELAY",
     "VARIABLE",

@@ -169,7 +169,7 @@ class Ratio:
 
     def static_gain(self) -> float:
         """The limit at s = 0, from the right."""
-        if self.is_zero or self.integrators < 0:
+        if not self.has_static_gain:
             return 0.0
         gain = float(self.series(1)[0])
         return math.copysign(math.inf, gain) if self.integrators else gain
@@ -222,7 +222,7 @@ class Ratio:
             )
 
     def require_causal(self) -> None:
-        if self.delay < 0 and self.gain != 0:
+        if self.delay < 0 and not self.is_zero:
             raise ValueError(
                 f"the system is not causal: it predicts its input {-self.delay:g} time units "
                 f"ahead. Multiply it by delay({-self.delay:g}), or do not invert the delay"

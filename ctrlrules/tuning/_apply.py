@@ -38,7 +38,7 @@ def _model(task: Task) -> DelaySystem | None:
 
 
 def loop_of(task: Task, pid: PID) -> Loop:
-    return close(task.process.plant, pid, _model(task) if task.observer else None, task.compensator)
+    return close(task.plant, pid, _model(task) if task.observer else None, task.compensator)
 
 
 def design_by_formula(task: Task, options: dict[str, Any]) -> Design:

@@ -27,7 +27,7 @@ def _ms_with(task: Task, options: dict[str, Any]) -> float:
         pid = run_formula(task, options)
     except ValueError:
         return math.inf
-    loop = loop_of(task, pid) if task.observer else pid * task.process.plant
+    loop = loop_of(task, pid) if task.observer else pid * task.plant
     found = task.process.trial_margins(loop)
     return found.ms if found and found.stable else math.inf
 

@@ -22,7 +22,8 @@ RINGING_MS = 30.0
 _RINGING_BESIDE_START = 3
 # The overshoot, in per cent, that stands in for one that cannot be simulated.
 _UNKNOWN_OVERSHOOT = 500.0
-# The grid is this many times finer than the exact sweep's first, for about six digits of Ms.
+# The grid is this many times finer than the exact sweep's first. Its figures steer the search;
+# those that are reported come from the exact sweep.
 _DENSITY = 8
 # With no delay, gains have run away if |L| is still this large this far under the range's top.
 _NEAR_ONE, _UNDER_THE_TOP = 0.9, 3
