@@ -5,6 +5,7 @@ from . import _polynomial as polynomial
 from ._advice import advice, argument, message_of, spelled
 from ._arrays import LARGEST_LOG, TINY, Array, wrap_angle
 from ._bracket import refine_roots
+from ._frames import data_frame
 from ._text import WIDTH, format_number, listed, preformatted, shortened, wrapped
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "advice",
     "argument",
     "check",
+    "data_frame",
     "format_number",
     "listed",
     "message_of",

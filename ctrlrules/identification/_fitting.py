@@ -6,7 +6,8 @@ import control as ct
 import numpy as np
 
 from .._support import check
-from ..logs import as_log, windowed
+from ..logs import as_log, require_fit_for, windowed
+from ..loops import PID
 from ._conclusion import conclude
 from ._estimate import balance
 from ._fit import Fit
@@ -17,7 +18,22 @@ from ._warnings import warnings
 
 
 def fit(
-    log: Any, model: str = "auto", input_before: float | None = None, window: Any = None
+    log: Any,
+    model: str = "auto",
+    input_before: float | None = None,
+    window: Any = None,
+    *,
+    time: str | int | None = None,
+    input: str | int | None = None,
+    output: str | int | None = None,
+    set_point: str | int | None = None,
+    sample_time: float | None = None,
+    time_unit: str | None = None,
+    time_format: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    steps: Any = None,
+    pid: PID | None = None,
 ) -> Fit:
     """Fit a standard model to a test by prediction error, with a continuous delay.
 
@@ -27,13 +43,16 @@ def fit(
 
     Parameters
     ----------
-    log : Log, path, (time, input, output) or TimeResponseData
+    log : Log, anything that `read_log` takes, (time, input, output) or TimeResponseData
+        NaN marks a missing value.
     model : {"auto", "fopdt", "sopdt", "ipdt", "ifopdt"}
         "auto" takes the simplest that the data supports.
     input_before : float, optional
         The input's level before the first row, if the log begins with the step.
     window : (start, end), optional
         Fit only these times.
+    time, input, output, set_point, sample_time, time_unit, time_format, decimal, sheet, steps, pid
+        As in `read_log`, for a log that is not read yet.
 
     Examples
     --------
@@ -46,7 +65,22 @@ def fit(
         input_before = check.real(input_before, "input_before")
     elif isinstance(log, ct.TimeResponseData) and log.inputs is not None and not np.ptp(log.inputs):
         input_before = 0.0  # a step response starts from rest
-    log = windowed(as_log(log), window)
+    log = as_log(
+        log,
+        time=time,
+        input=input,
+        output=output,
+        set_point=set_point,
+        sample_time=sample_time,
+        time_unit=time_unit,
+        time_format=time_format,
+        decimal=decimal,
+        sheet=sheet,
+        steps=steps,
+        pid=pid,
+    )
+    log = windowed(log, window)
+    require_fit_for(log, input_before)
     studied, reported, support, closed_loop = conclude(log, model, input_before)
     data, good, kind = studied.data, ~studied.faults, reported.model.form.kind
     predicted = explained(data, reported.model, data.time)

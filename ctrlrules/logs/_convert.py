@@ -1,37 +1,25 @@
 """From what the user passed as a test to a `Log`."""
 
-import os
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from .._support import check
+from .._support import Array
 from ..simulation import Simulation
+from ._align import BAD_CELL, NO_TIME, held_input
+from ._column import Column
+from ._limits import MAX_ROWS
 from ._log import Log
-from ._read import read_log
-from ._table import MAX_ROWS
+from ._memory import ROLES, as_numbers, is_triple, vector
+from ._packed import packing
+from ._questions import Questions
+from ._read import read
+from ._request import Request
 
 
-def as_log(source: Any) -> Log:
-    if isinstance(source, Log):
-        return source
-    if isinstance(source, str | os.PathLike):
-        return read_log(source)
-    if isinstance(source, ct.TimeResponseData):
-        if source.inputs is None:
-            raise ValueError("the response has no input; pass (time, input, output)")
-        source = source.time, np.squeeze(source.inputs), np.squeeze(source.outputs)
-    elif isinstance(source, Simulation):
-        source = source.time, source.u, source.y
-    if not (isinstance(source, tuple | list | np.ndarray) and len(source) == 3):
-        raise TypeError(
-            "fit takes a Log, a file's name, (time, input, output) or a TimeResponseData"
-        )
-    names = "time", "input", "output"
-    time, u, y = (
-        check.vector(part, f"the {name}") for part, name in zip(source, names, strict=True)
-    )
+def _of_numbers(time: Array, u: Array, y: Array) -> Log:
+    """Three arrays are taken as they stand: nothing is sorted, converted or guessed."""
     if not time.size == u.size == y.size:
         raise ValueError(
             f"time, input and output have {time.size}, {u.size} and {y.size} values; "
@@ -39,7 +27,49 @@ def as_log(source: Any) -> Log:
         )
     if time.size > MAX_ROWS:
         raise ValueError(f"a fit is limited to {MAX_ROWS} rows; thin the data out")
+    timed = np.isfinite(time)
+    known = timed & np.isfinite(u)
+    dropped = {
+        NO_TIME: int((~timed).sum()),
+        BAD_CELL: int((timed & ~(known & np.isfinite(y))).sum()),
+    }
+    time, u, y = time[known], u[known], y[known]
     if (np.diff(time) < 0).any():
         raise ValueError("the time must not run backwards; sort the rows")
-    last = np.append(np.diff(time) > 0, True)
-    return Log(time[last], u[last], y[last])
+    last = np.diff(time, append=np.inf) > 0
+    rows, held = last & np.isfinite(y), held_input(time, u, last)
+    if not rows.any():
+        raise ValueError("no row has a time, an input and an output; check the arrays for NaN")
+    dropped = {reason: count for reason, count in dropped.items() if count}
+    return Log(time[rows], u[rows], y[rows], dropped=dropped, _held=(time[held], u[held]))
+
+
+def _plain_numbers(triple: Any) -> list[Array] | None:
+    """None if a part is anything else, such as stamps."""
+    parts = [
+        as_numbers(vector(part, f"the {name}")) for part, name in zip(triple, ROLES, strict=True)
+    ]
+    arrays = [part for part in parts if part is not None]
+    if len(arrays) < len(parts):
+        return None
+    time = Column(1, "time", arrays[0])
+    return None if time.is_numeric and packing(time, "s", Questions()) else arrays
+
+
+def as_log(source: Any, **reading: Any) -> Log:
+    """`reading` holds arguments of `read_log`."""
+    request = Request.checked(**reading)
+    if isinstance(source, Log):
+        if request.given:
+            names = " and ".join(request.given)
+            raise ValueError(f"the log is read already; give {names} to read_log")
+        return source
+    if isinstance(source, ct.TimeResponseData):
+        if source.inputs is None:
+            raise ValueError("the response has no input; pass (time, input, output)")
+        source = source.time, np.squeeze(source.inputs), np.squeeze(source.outputs)
+    elif isinstance(source, Simulation):
+        source = source.time, source.u, source.y
+    if is_triple(source) and not request.given and (arrays := _plain_numbers(source)):
+        return _of_numbers(*arrays)
+    return read(source, request)

@@ -8,13 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from .._support import Array, check, preformatted
+from .._support import Array, advice, check, data_frame, preformatted
+from ._limits import LEAD_IN, MIN_ROWS
 from ._notes import Doubt
-from ._times import describe_gaps
+from ._times import describe_gaps, hour_gaps
+from ._units import HOUR
 
-MIN_ROWS = 8
 # A fit warns if more than this share of the rows could not be read.
 _MANY_DROPPED = 0.1
+# A process stood still across a gap if, soon after it, the output moves by this share of its range,
+# and by this many times as much as across the gap.
+_MOVES_ON, _THAN_ACROSS = 0.1, 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +49,7 @@ class Log:
     # The input at every time that it is known, also where the output is missing.
     _held: tuple[Array, Array] | None = None
     _set_point: Array | None = None  # at the times of `_held`, if the file has one
+    _is_stated: bool = False  # whether the user stated the input, which then counts from 0
 
     def __post_init__(self) -> None:
         for array in (self.time, self.input, self.output):
@@ -54,6 +59,10 @@ class Log:
     def sample_time(self) -> float:
         """The median spacing of `time`."""
         return float(np.median(np.diff(self.time)))
+
+    def to_pandas(self) -> Any:
+        """Return a DataFrame with the columns "time", "input" and "output"."""
+        return data_frame({"time": self.time, "input": self.input, "output": self.output})
 
     def __str__(self) -> str:
         unit = self.time_unit or "(unit not stated)"
@@ -88,14 +97,53 @@ def windowed(log: Log, window: Any) -> Log:
             f"the window holds {rows.sum()} rows; "
             f"the log runs from {log.time[0]:g} to {log.time[-1]:g}"
         )
-    return replace(log, time=log.time[rows], input=log.input[rows], output=log.output[rows])
+    time, held, set_point = log.time[rows], log._held, log._set_point
+    if held is not None and not rows[0]:  # the window begins anew, with the level that holds there
+        first = int(np.searchsorted(held[0], time[0], side="right")) - 1
+        held = np.maximum(held[0][first:], time[0]), held[1][first:]
+        set_point = None if set_point is None else set_point[first:]
+    u, y = log.input[rows], log.output[rows]
+    return replace(log, time=time, input=u, output=y, _held=held, _set_point=set_point)
 
 
 def logged_input(log: Log) -> tuple[Array, Array]:
-    """The times, from 0, and the values of the input in every row that can act on the output."""
+    """The times, from the first row, and the values of the input wherever it can act on the output.
+
+    The first value is the level before any move. A move may lie a little before the first row.
+    """
     times, levels = log._held or (log.time, log.input)
-    inside = (times >= log.time[0]) & (times < log.time[-1])
-    return times[inside] - log.time[0], levels[inside]
+    earliest = log.time[0] - LEAD_IN * (log.time[-1] - log.time[0])
+    inside = slice(
+        max(np.searchsorted(times, earliest) - 1, 0), np.searchsorted(times, log.time[-1])
+    )
+    return np.maximum(times[inside], earliest) - log.time[0], levels[inside]
+
+
+def require_fit_for(log: Log, input_before: float | None) -> None:
+    """Refuse what `read_log` can show, but a fit would turn into a wrong model."""
+    if log._is_stated and input_before is not None:
+        raise ValueError(
+            advice(
+                "the stated input counts from 0 and includes its start; leave out {input_before}"
+            )
+        )
+    for row in hour_gaps(log.time) if log.time_unit else ():
+        moves = np.flatnonzero(np.abs(np.diff(log.input[row:])) > _MOVES_ON * np.ptp(log.input))
+        soon = np.searchsorted(log.time, log.time[row + 1] + HOUR / 2)
+        after = log.output[row + 1 : min(soon, row + 1 + moves[0]) if moves.size else soon]
+        if after.size < 3:
+            continue
+        moved = abs(np.median(after[-3:]) - after[0])
+        across = abs(after[0] - log.output[row])
+        if moved > max(_MOVES_ON * np.ptp(log.output), _THAN_ACROSS * across):
+            raise ValueError(
+                advice(
+                    "the time jumps by an hour at {time:g} s, but the process goes on as if none had "
+                    "passed, as after a clock change; read the log with {sample_time}, or fit one "
+                    "side with {window}",
+                    time=log.time[row],
+                )
+            )
 
 
 def set_point_moves(log: Log) -> bool:
@@ -122,4 +170,5 @@ def file_warnings(log: Log) -> Iterator[str]:
 
 def column_name(log: Log, role: str) -> str:
     """The file's own name for the "input" or the "output"; empty if it has none."""
-    return re.sub(r"^column \d+ ?", "", log.columns.get(role, ""))[1:-1]
+    found = re.fullmatch(r"(?:column \d+|tag) ['\"](.*)['\"]", log.columns.get(role, ""))
+    return found[1] if found else ""

@@ -1,11 +1,11 @@
-"""Find the column that the user named, or ask which is meant."""
+"""Find the column that the user named."""
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from .._support import advice, argument, check, listed
 from . import _names
-from ._table import Column
+from ._column import Column
 
 _MOST_LISTED = 30
 # Ways to compare two names, from the strictest: as written, in any case, with any spacing.
@@ -16,24 +16,37 @@ _SPELLINGS: tuple[Callable[[str], str], ...] = (
 )
 
 
-def listing(columns: list[Column]) -> str:
-    return listed(
-        [f"{c.number} {c.name!r}" if c.name else str(c.number) for c in columns], _MOST_LISTED
+def listing(columns: list[Column], constant: Collection[Column] = ()) -> str:
+    def entry(column: Column) -> str:
+        text = f"{column.number} {column.name!r}" if column.name else str(column.number)
+        if column.is_tag or column.is_keyed:
+            text = repr(column.name)
+        elif not column.number:
+            text = str(column)
+        return f"{text} (constant)" if column in constant else text
+
+    return listed([entry(column) for column in columns], _MOST_LISTED)
+
+
+def which(
+    role: str, candidates: list[Column], columns: list[Column], constant: Collection[Column] = ()
+) -> str:
+    """The words that ask which column has a role."""
+    is_narrowed = bool(constant) or 1 < len(candidates) < len(columns)
+    return advice(
+        "cannot tell which column is the {role}{among}; give {argument}, by name or by number from 1",
+        role=role.replace("_", " "),
+        among=f" among {listing(candidates, constant)}" if is_narrowed else "",
+        argument=argument(role),
     )
 
 
-def question(role: str, candidates: list[Column], columns: list[Column]) -> ValueError:
-    """The error that asks which column has a role."""
-    return ValueError(
-        advice(
-            "cannot tell which column is the {role}{among}; give {argument}, by name or by number "
-            "from 1. The columns are {columns}",
-            role=role,
-            among=f" among {listing(candidates)}" if 1 < len(candidates) < len(columns) else "",
-            argument=argument(role),
-            columns=listing(columns),
-        )
-    )
+def key_of(column: Column, columns: list[Column]) -> str | int:
+    """What the user can give to name this column."""
+    is_usable = column.name.isprintable() and not column.name.startswith("-")
+    if is_usable and _called(column.name, columns) == [column]:
+        return column.name
+    return column.number
 
 
 def _called(name: str, columns: list[Column]) -> list[Column]:
@@ -54,20 +67,26 @@ def find_column(key: object, role: str, columns: list[Column]) -> Column | None:
     """By name or by number from 1; None if the user gave no `key`."""
     if key is None:
         return None
+    by_number = {column.number: column for column in columns if column.number}
     if isinstance(key, str):
+        if key == "index" and not columns[0].number and not _called(key, columns):
+            return columns[0]
         found = _called(key, columns)
         if len(found) > 1:
-            raise question(role, found, columns)
+            ask = which(role, found, columns)
+            raise ValueError(advice("{ask}. The columns are {all}", ask=ask, all=listing(columns)))
         if found:
             return found[0]
         if not key.strip().isdigit():
             message = check.unknown(f"{role} column", key, [c.name for c in columns if c.name])
-            raise ValueError(f"{message}; or give a number from 1 to {len(columns)}")
+            raise ValueError(f"{message}; or give a number from 1 to {max(by_number)}")
         key = int(key)
     if isinstance(key, bool) or not isinstance(key, numbers.Integral):
         raise TypeError(f"{role} must be a column's name or number, not {type(key).__name__}")
-    if not 1 <= int(key) <= len(columns):
+    if keyed := [column for column in columns if column.is_keyed and column.name == str(key)]:
+        return keyed[0]
+    if int(key) not in by_number:
         raise ValueError(
             f"there is no column {key} for {role}; they count from 1: {listing(columns)}"
         )
-    return columns[int(key) - 1]
+    return by_number[int(key)]

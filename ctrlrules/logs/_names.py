@@ -1,8 +1,9 @@
 """What the usual column names mean."""
 
 import re
+from functools import lru_cache
 
-from ._clock import unit_of
+from ._units import unit_of
 
 _TIME = {"time", "t", "timestamp", "stamp", "datetime", "date", "elapsed", "epoch", "unix", "utc"}
 _TIME |= {"zeit", "zeitstempel", "datum", "temps", "tiempo", "tempo", "tijd", "tid", "czas"}
@@ -15,15 +16,22 @@ SURE_OUTPUT = {"pv", "y", "measurement", "measured", "meas", "istwert"}
 UNSURE_OUTPUT = {"output", "out", "cv", "mv", "response"}
 _INPUT = ({"co", "op", "u", "stellwert", "stellgröße"}, {"mv"}, {"cv", "input", "in"})
 _ACTUATOR = {"command", "cmd", "valve", "pwm", "duty"}
+_KNOWN = _TIME.union(_SET_POINT, *_INPUT, _ACTUATOR, SURE_OUTPUT, UNSURE_OUTPUT)
+# The columns of a long table.
+_VALUE = {"value", "values", "val", "wert", "messwert", "valeur", "valor", "reading"}
+_TAG = {"tag", "tagname", "tagid", "name", "variable", "signal", "point", "item", "channel", "id"}
+_TAG |= {"sensor", "field", "parameter", "attribute", "key", "metric", "messstelle", "path"}
+_QUALITY = {"quality", "qual", "qualität", "qualitycode"}
 
 
-def words(name: str) -> list[str]:
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
     """The words of a name, without a unit in brackets."""
     name = re.sub(r"[(\[][^)\]]*[)\]]", " ", name) or name
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     name = " ".join(re.findall(r"[^\W\d_]+", name))
     name = re.sub(_MEASURED, "pv", re.sub(_CONTROLLER, "co", name))
-    return name.replace("set point", "setpoint").split()
+    return tuple(name.replace("set point", "setpoint").split())
 
 
 def input_words(output_is_known: bool) -> list[set[str]]:
@@ -37,6 +45,11 @@ def is_time(name: str) -> bool:
     return named or (len(found) == 1 and unit_of(found[0]) not in (None, "d", "h"))
 
 
+def is_signal(name: str) -> bool:
+    """Whether it names an input, an output or a set point."""
+    return recognised([name]) > 0 and not is_time(name)
+
+
 def is_index(name: str) -> bool:
     return name == "#" or bool(_INDEX & set(words(name)))
 
@@ -45,14 +58,42 @@ def is_set_point(name: str) -> bool:
     return bool(_SET_POINT & set(words(name)))
 
 
+def is_value(name: str) -> bool:
+    return bool(_VALUE & set(words(name)))
+
+
+def is_tag(name: str) -> bool:
+    return bool(_TAG & set(words(name)))
+
+
+def is_quality(name: str, in_long_table: bool) -> bool:
+    """Beside other signals, "air quality" or a pump's "status" is a signal too."""
+    found = set(words(name))
+    if in_long_table:
+        return bool(found & (_QUALITY | {"status", "flag", "q"}))
+    return bool(found & _QUALITY) and found <= _QUALITY | {"opc", "code"} | _KNOWN
+
+
+def subject(name: str) -> tuple[str, ...]:
+    """What a clock or a value belongs to: "op" for "OP Time", "t_op" and "OP Value [%]"."""
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[][^)\]]*[)\]]", " ", name)).lower()
+    parts = re.findall(r"[^\W\d_]+|\d+", name)
+    plain = _TIME | _VALUE | {"of", "unnamed"}
+    return tuple(part for part in parts if part not in plain and not unit_of(part))
+
+
+def loop_of(name: str) -> tuple[str, ...]:
+    """The tag without its role: "tic", "101" for TIC101.OP and TIC101.PV alike."""
+    return tuple(part for part in subject(name) if part not in _KNOWN)
+
+
 def is_unit(cell: str) -> bool:
     plain = r"[(\[].*[)\]]|%|-|°.?|deg ?[CF]?|[kmM]?(V|A|W|Pa|bar|K|C|m|l|L|g)(/\w+)?|rpm|psi"
     return bool(re.fullmatch(plain, cell) or unit_of(cell))
 
 
 def recognised(names: list[str]) -> int:
-    known = set().union(_TIME, _SET_POINT, *_INPUT, _ACTUATOR, SURE_OUTPUT, UNSURE_OUTPUT)
-    return sum(bool(known & set(words(name))) for name in names)
+    return sum(bool(_KNOWN & set(words(name))) for name in names)
 
 
 def time_unit(*texts: str) -> str | None:

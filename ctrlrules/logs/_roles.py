@@ -1,197 +1,256 @@
-"""Decide which column is the time, which the input and which the output.
+"""Decide which signal is the input, which the output and which the set point.
 
 For each role, the first of these that applies decides:
 
 1. The user named the column.
 2. Its name says so (`_names.py`).
-3. Its values say so: a time rises evenly, and an input moves in few steps.
-4. It is the only one left.
-
-Row counters, further clocks and set points are put aside first. If several columns remain for one
-role, the user is asked.
+3. The values say so plainly (`_guess.py`). That is a guess, and the log's notes report it.
+4. The user is asked.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
-import numpy as np
+from .._support import advice, argument
+from . import _names, _shapes
+from ._column import Column
+from ._guess import Choice, Guesser
+from ._layout import Layout
+from ._lookup import key_of, listing, which
+from ._notes import Doubt
+from ._questions import Blank, Questions
+from ._request import Request
+from ._traces import Samples
 
-from .._support import advice
-from . import _names
-from ._lookup import find_column, listing, question
-from ._table import Column
-
-# A column that only rises is a time if its steps vary by less than this share of their mean.
-_EVEN_PACE = 0.2
-# An input is told from the other columns by being this many times less active.
-_CALMER = 4.0
 # A name such as "output" is doubted if its column moves in fewer than this share of the rows, and
 # the supposed input is this many times more active.
 _FEW_MOVES, _FAR_CALMER = 0.02, 25
 
 
 class Roles(NamedTuple):
-    time: Column | None
-    input: Column
+    input: Column | None  # None where the user states the steps or the controller
     output: Column
     set_point: Column | None
-
-
-def _is_row_index(column: Column) -> bool:
-    return column.is_counter and _names.is_index(column.name)
-
-
-def _has_signal_name(column: Column) -> bool:
-    return _names.recognised([column.name]) > 0 and not _names.is_time(column.name)
-
-
-def _is_named_as_time(column: Column) -> bool:
-    if not (column.holds_stamps or (_names.is_time(column.name) and column.is_numeric)):
-        return False
-    may_be_temperature = _names.words(column.name) == ["t"] and column.name != "t"
-    return column.is_monotone or not may_be_temperature
-
-
-def _merit_as_time(column: Column) -> tuple[bool, bool, bool]:
-    """Most important first: it runs one way, it is more than a date, it is more than a count."""
-    has_date, has_clock = column.stamp_parts
-    return column.is_monotone, has_clock or not has_date, not column.is_counter
-
-
-def _time_by_values(free: list[Column], signals_needed: int) -> Column | None:
-    """A rising column, if the signals can spare one."""
-    numeric = [column for column in free if column.is_numeric and not _is_row_index(column)]
-    rising = [column for column in numeric if column.is_monotone and not _has_signal_name(column)]
-    spare = len(numeric) - signals_needed
-    if not rising or spare < 1:
-        return None
-    counter_comes_first = len(rising) > 1 and spare > 1 and rising[0].is_counter
-    time = rising[1] if counter_comes_first else rising[0]
-    if any(column.number < time.number and not column.is_counter for column in numeric):
-        # Behind another signal, it may be an output that only rises.
-        steps = np.abs(np.diff(time.valid))
-        if steps.std() > _EVEN_PACE * steps.mean():
-            return None
-    return time
-
-
-def _find_time(free: list[Column], signals_needed: int) -> Column | None:
-    if named := [column for column in free if _is_named_as_time(column)]:
-        return max(named, key=_merit_as_time)
-    return _time_by_values(free, signals_needed)
-
-
-def _may_be_signal(column: Column) -> bool:
-    if not column.is_numeric or _is_row_index(column):
-        return False
-    is_another_clock = column.is_monotone and _names.is_time(column.name)
-    numbers_the_rows = column.is_counter and column.number == 1 and not _has_signal_name(column)
-    return not (is_another_clock or numbers_the_rows)
-
-
-def _moving(columns: list[Column]) -> list[Column]:
-    return [column for column in columns if np.ptp(column.valid)]
 
 
 def _without(columns: list[Column], taken: Sequence[Column | None]) -> list[Column]:
     return [column for column in columns if column not in taken]
 
 
-def _by_name(vocabularies: Sequence[set[str]], free: list[Column]) -> list[Column]:
-    """The columns that have a word of the first vocabulary that any has a word of.
-
-    Among them, those that end in the word come first, as "FIC101.PV" does before "PV filter". So
-    do those that move.
-    """
-    for words in vocabularies:
-        if found := [column for column in free if words & set(_names.words(column.name))]:
-            found = [column for column in found if _names.words(column.name)[-1] in words] or found
-            return _moving(found) or found
-    return []
+def _of_the_same_loop(columns: list[Column], other: Column) -> list[Column]:
+    """Those with the other's tag, as TIC1.OP has that of TIC1.PV; all, if there is none."""
+    loop = _names.loop_of(other.name)
+    return [column for column in columns if loop and _names.loop_of(column.name) == loop] or columns
 
 
-def _activity(column: Column) -> float:
-    """Small for steps and PRBS, which have few changes or few levels."""
-    levels, changes = np.unique(column.valid).size, np.count_nonzero(np.diff(column.valid))
-    return levels * (1 + changes) ** 0.5
+class Casting:
+    """Fills the roles of one log. `samples` holds each signal, and the stated steps under None."""
 
-
-def _inputs_by_values(candidates: list[Column], signals_needed: int) -> list[Column]:
-    """The calmest column if it is clearly so, and otherwise all that are in doubt."""
-    if len(moving := _moving(candidates)) >= signals_needed:
-        candidates = moving
-    if len(candidates) < 2:
-        return candidates
-    calmest, second, *_ = sorted(candidates, key=_activity)
-    return [calmest] if _CALMER * _activity(calmest) < _activity(second) else candidates
-
-
-def _require_output_unlike_input(input: Column, output: Column, columns: list[Column]) -> None:
-    """A column called "output" or "CV" may be the controller's output, and so the input."""
-    if not set(_names.words(output.name)) & _names.UNSURE_OUTPUT:
-        return
-    moves = np.count_nonzero(np.diff(output.valid))
-    is_stepped = 0 < moves < _FEW_MOVES * output.valid.size
-    if is_stepped and _activity(input) > _FAR_CALMER * _activity(output):
-        raise ValueError(
-            advice(
-                "by its name {column} is the process output, but it moves in steps like an "
-                "input; give {input} and {output}. The columns are {columns}",
-                column=output,
-                columns=listing(columns),
+    def __init__(
+        self,
+        layout: Layout,
+        samples: Mapping[Hashable, Samples],
+        questions: Questions,
+        notes: list[str],
+    ) -> None:
+        self._layout, self._samples, self._questions, self._notes = (
+            layout,
+            samples,
+            questions,
+            notes,
+        )
+        self._given = layout.given
+        for column in self._given.values():
+            if not samples[column].time.size:
+                raise ValueError(f"{column} has no good value with a time; check the export")
+        usable = [column for column in layout.signals if samples[column].time.size]
+        free = _without(usable, list(self._given.values()))
+        self._set_points = [column for column in free if _names.is_set_point(column.name)]
+        self._free = _without(free, self._set_points)
+        if not (self._free or "output" in self._given):
+            raise ValueError(
+                advice(
+                    "no column holds the output (measurement): they are {columns}; export it, or "
+                    "name it with {output}",
+                    columns=listing(layout.columns),
+                )
             )
+        self._guesser = Guesser(samples, usable)
+
+    def _by_name(self, vocabularies: Sequence[set[str]], taken: list[Column]) -> list[Column]:
+        """The columns that have a word of the first vocabulary that any has a word of.
+
+        Among them, those that end in the word come first, as "FIC101.PV" does before "PV filter".
+        So do those that move.
+        """
+        free = _without(self._free, taken)
+        for words in vocabularies:
+            if found := [column for column in free if words & set(_names.words(column.name))]:
+                found = [c for c in found if _names.words(c.name)[-1] in words] or found
+                return found if len(found) == 1 else self._guesser.moving(found) or found
+        return []
+
+    def _named(self) -> tuple[list[Column], list[Column]]:
+        """The inputs and the outputs that the user gave or that their names suggest."""
+        input, output = self._given.get("input"), self._given.get("output")
+        outputs = [output] if output else self._by_name([_names.SURE_OUTPUT], [])
+        inputs = [input] if input else self._by_name(_names.input_words(bool(outputs)), outputs)
+        return inputs, outputs or self._by_name([_names.UNSURE_OUTPUT], inputs)
+
+    def _key(self, column: Column) -> str | int:
+        return key_of(column, self._layout.columns)
+
+    def _take(self, role: str, choice: Choice) -> Column:
+        """The best candidate. If it has rivals, the user is asked."""
+        best, *rivals = choice.ranked
+        if rivals:
+            candidates = [column for column in self._layout.columns if column in choice.ranked]
+            constant = _without(candidates, self._guesser.moving(candidates))
+            question = which(role, candidates, self._layout.columns, constant)
+            self._questions.ask(question, **{role: self._key(best)})
+        elif choice.reason:
+            note = f"{best} was taken as the {role.replace('_', ' ')}, since {choice.reason}"
+            self._notes.append(note if choice.is_plain else Doubt(note))
+        return best
+
+    def _ask_for_missing_input(self) -> None:
+        question = advice(
+            "a log needs the input (controller output) and the output (measurement), but it has no "
+            "input column; export both, or name them with {input} and {output}. If you know the "
+            "input's steps, give {steps}"
         )
+        if self._set_points or "set_point" in self._given:
+            more = "{question}; if the loop was in automatic, give its controller as {pid}"
+            self._questions.ask(advice(more, question=question), pid=Blank("KC,TI,TD"))
+        else:
+            self._questions.ask(question, steps=Blank("TIME,SIZE"))
 
-
-def _find_signals(
-    free: list[Column], columns: list[Column], input: Column | None, output: Column | None
-) -> tuple[Column, Column]:
-    """The input and the output, as far as the user did not give them."""
-    outputs = [output] if output else _by_name([_names.SURE_OUTPUT], free)
-    if input:
-        inputs = [input]
-    else:
-        inputs = _by_name(
-            _names.input_words(output_is_known=bool(outputs)), _without(free, outputs)
-        )
-    outputs = outputs or _by_name([_names.UNSURE_OUTPUT], _without(free, inputs))
-    if not inputs:
-        inputs = _inputs_by_values(_without(free, outputs), signals_needed=1 if outputs else 2)
-    if len(inputs) != 1:
-        raise question("input", inputs, columns)
-    if not outputs:
-        rest = _without(free, inputs)
-        outputs = _moving(rest) or rest
-    if len(outputs) != 1:
-        raise question("output", outputs, columns)
-    if input is None and output is None:
-        _require_output_unlike_input(inputs[0], outputs[0], columns)
-    return inputs[0], outputs[0]
-
-
-def assign_roles(columns: list[Column], time: object, input: object, output: object) -> Roles:
-    """`time`, `input` and `output` are what the user gave: a name, a number or None."""
-    clock = find_column(time, "time", columns)
-    signals = find_column(input, "input", columns), find_column(output, "output", columns)
-    given = [column for column in (clock, *signals) if column]
-    if len(set(given)) < len(given):
-        raise ValueError("time, input and output must be three different columns")
-    for column in signals:
-        if column and not column.is_numeric:
-            raise ValueError(f"{column} holds no numbers; choose among {listing(columns)}")
-
-    free, signals_needed = _without(columns, given), signals.count(None)
-    clock = clock or _find_time(free, signals_needed)
-    free = [column for column in _without(free, [clock]) if _may_be_signal(column)]
-    set_points = [column for column in free if _names.is_set_point(column.name)]
-    free = _without(free, set_points)
-    if len(free) < signals_needed:
-        raise ValueError(
-            advice(
-                "a log needs the input (controller output) and the output (measurement), but the "
-                "columns are {columns}; export both, or name them with {input} and {output}",
-                columns=listing(columns),
+    def _unnamed_input(self, outputs: list[Column]) -> Column | None:
+        candidates = [column for column in _without(self._free, outputs) if not column.keeps_pace]
+        spare = len(_without(self._free, outputs)) - (0 if outputs else 1)
+        if not candidates or spare < 1:
+            self._ask_for_missing_input()
+            return None
+        if not outputs and len(candidates) == 1:
+            outputs = _without(self._free, candidates)
+        choice = self._guesser.input(candidates, outputs)
+        if not (self._set_points or "set_point" in self._given):
+            choice = self._guesser.apart_from_set_point(choice, candidates, outputs)
+        if choice.set_point:
+            self._set_points = [choice.set_point]
+            self._free = _without(self._free, self._set_points)
+        if choice.ranked == [choice.set_point]:
+            ask = (
+                "{column} looks like the set point, since the output settles at its values. If so, "
+                "give the controller as {pid}; if it is the input, give {input}"
             )
-        )
-    found_input, found_output = _find_signals(free, columns, *signals)
-    return Roles(clock, found_input, found_output, set_points[0] if set_points else None)
+            self._questions.ask(advice(ask, column=choice.set_point), pid=Blank("KC,TI,TD"))
+            return choice.set_point
+        return self._take("input", choice)
+
+    def _input(self, inputs: list[Column], outputs: list[Column]) -> Column | None:
+        if len(inputs) > 1 and len(outputs) == 1:
+            inputs = _of_the_same_loop(inputs, outputs[0])
+        if len(inputs) > 1:
+            return self._take(
+                "input", self._guesser.input(inputs, outputs or _without(self._free, inputs))
+            )
+        return inputs[0] if inputs else self._unnamed_input(outputs)
+
+    def _output(self, driver: Column | None, outputs: list[Column], inputs: list[Column]) -> Column:
+        candidates = _without(outputs, [driver]) or _without(self._free, [driver, *inputs])
+        candidates = candidates or _without(self._free, [driver])
+        if not candidates:
+            raise ValueError(
+                advice(
+                    "{driver} is the only signal, and a log needs the output (measurement) too; "
+                    "export it, or name it with {output}",
+                    driver=driver,
+                )
+            )
+        if driver is None and None not in self._samples:  # the input is missing, and was asked for
+            return self._take("output", Choice(self._guesser.moving(candidates) or candidates))
+        return self._take("output", self._guesser.output(driver, candidates))
+
+    def _set_point(self, output: Column) -> Column | None:
+        found = _of_the_same_loop(self._set_points, output)
+        return self._given.get("set_point") or next(iter(found), None)
+
+    def _doubt_names(self, input: Column, output: Column) -> None:
+        """A column called "output" or "CV" may be the controller's output, and so the input."""
+        if self._given or not set(_names.words(output.name)) & _names.UNSURE_OUTPUT:
+            return
+        is_stepped = 0 < output.moves < _FEW_MOVES * output.valid.size
+        if is_stepped and _shapes.activity(input.valid) > _FAR_CALMER * _shapes.activity(
+            output.valid
+        ):
+            ask = (
+                "by its name {column} is the process output, but it moves in steps like an input; "
+                "give {input} and {output}"
+            )
+            guess = {"input": self._key(output), "output": self._key(input)}
+            self._questions.ask(advice(ask, column=output), **guess)
+
+    def _complete_the_guess(self, input: Column | None, output: Column) -> None:
+        """With a question goes all else that the next run would need, and every column in doubt."""
+        guess = self._questions.guess
+        if "input" in guess and len(self._free) > 2 and "output" not in self._given:
+            guess.setdefault("output", self._key(output))
+        if input and not self._guesser.moving([input]):
+            level = float(self._samples[input].values[0])
+            ask = "{column} is constant; if it was stepped as the log began, give {before}"
+            question = advice(ask, column=input, before=argument("input_before"))
+            self._questions.ask(question, input_before=0 if level else Blank("LEVEL"))
+
+    def with_logged_input(self) -> Roles:
+        inputs, outputs = self._named()
+        input = self._input(inputs, outputs)
+        output = self._output(input, outputs, inputs)
+        if input:
+            self._doubt_names(input, output)
+        if self._questions:
+            self._complete_the_guess(input, output)
+        return Roles(input, output, self._set_point(output))
+
+    def with_stated_steps(self) -> Roles:
+        inputs, outputs = self._named()
+        return Roles(None, self._output(None, outputs, inputs), None)
+
+    def with_stated_controller(self) -> Roles:
+        """The set point is what drives such a log."""
+        inputs, outputs = self._named()
+        candidates = self._guesser.moving(self._set_points) or self._set_points
+        if len(outputs) == 1:
+            candidates = _of_the_same_loop(candidates, outputs[0])
+        if "set_point" in self._given:
+            choice = Choice([self._given["set_point"]])
+        elif len(candidates) == 1:
+            choice = Choice(candidates)
+        else:
+            candidates = candidates or _without(self._free, [*inputs, *outputs])
+            if len(candidates) < (1 if outputs or self._set_points else 2):
+                raise ValueError(
+                    advice(
+                        "with {pid}, the log needs the set point and the output, but its columns "
+                        "are {columns}; export both",
+                        columns=listing(self._layout.columns),
+                    )
+                )
+            choice = self._guesser.input(candidates, outputs or _without(self._free, candidates))
+        set_point = self._take("set_point", choice)
+        return Roles(None, self._output(set_point, outputs, inputs), set_point)
+
+
+def assign_roles(
+    layout: Layout,
+    request: Request,
+    samples: Mapping[Hashable, Samples],
+    questions: Questions,
+    notes: list[str],
+) -> Roles:
+    casting = Casting(layout, samples, questions, notes)
+    if request.steps:
+        return casting.with_stated_steps()
+    return (
+        casting.with_stated_controller() if request.pid is not None else casting.with_logged_input()
+    )

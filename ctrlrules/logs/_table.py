@@ -4,108 +4,68 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from .._support import Array
-from . import _cells, _clock, _names
+from . import _cells, _names, _stamps
+from ._column import Column, Table
+from ._limits import MAX_COLUMNS, require_size
 from ._notes import Doubt
-from ._source import SAMPLE_ROWS, Row
 
-MAX_ROWS = 2_000_000
-MAX_COLUMNS = 500
-_CHUNK = 20_000
+Row = tuple[int, list[str]]  # the line number, from 1, and the cells
+
+# The header and the first rows of data must lie within this many lines.
+SAMPLE_ROWS = 400
+_CELLS_AT_ONCE = 100_000
 _COMMENT = ("#", "%", "//")
-
-
-class Style(NamedTuple):
-    """What is known of how the file writes its numbers."""
-
-    marks: set[str]
-    delimiter: str
-    decimal: str | None
-
-
-@dataclass(eq=False)
-class Column:
-    number: int  # from 1
-    name: str
-    unit: str
-    text: str  # one line for each row
-    style: Style
-
-    @cached_property
-    def _first_cells(self) -> list[str]:
-        return [cell.strip() for cell in self.text[:50_000].split("\n")[:200] if cell.strip()]
-
-    @cached_property
-    def stamp_parts(self) -> tuple[bool, bool]:
-        """Whether most cells have a date, and whether most have a clock time."""
-        counts = np.array([(0, 0), *map(_clock.stamp_parts, self._first_cells)]).sum(axis=0)
-        return counts[0] > len(self._first_cells) / 2, counts[1] > len(self._first_cells) / 2
-
-    @property
-    def holds_stamps(self) -> bool:
-        return any(self.stamp_parts)
-
-    @cached_property
-    def values(self) -> Array:
-        return _cells.numbers(self.text, *self.style)
-
-    @cached_property
-    def valid(self) -> Array:
-        return self.values[np.isfinite(self.values)]
-
-    @property
-    def is_numeric(self) -> bool:
-        return not self.holds_stamps and self.valid.size > 0
-
-    @property
-    def is_counter(self) -> bool:
-        return (
-            self.is_numeric
-            and self.valid.size > 2
-            and np.mean(np.abs(np.diff(self.valid)) == 1) > 0.95
-        )
-
-    @property
-    def is_monotone(self) -> bool:
-        """Whether it could be a time: it runs one way, at a fairly even pace."""
-        if self.holds_stamps or not self.is_numeric:
-            return self.holds_stamps
-        steps = np.diff(self.valid)
-        moving = steps[steps != 0]
-        return moving.size > max(0.02 * steps.size, 5) and abs(np.sign(moving).mean()) > 0.97
-
-    def __str__(self) -> str:
-        return f"column {self.number}" + (f" {self.name!r}" if self.name else "")
-
-
-class Table(NamedTuple):
-    columns: list[Column]
-    lines: Array  # the line number of each row
-    other_rows: int  # lines among and after the data that are not data
+_LEAST_DATA_ROWS = 3
+# With more cells than names in this share of the rows, the commas are partly decimal.
+_OFTEN_TOO_WIDE = 0.2
 
 
 def _width(cells: list[str]) -> int:
     return max((index + 1 for index, cell in enumerate(cells) if cell.strip()), default=0)
 
 
-def _first_data_row(sample: list[Row]) -> tuple[int, int]:
-    """Its index in the sample, and the width of the data."""
-    flags = [[_cells.is_value(cell) for cell in cells] for _, cells in sample]
+def _rows_of_values(sample: list[Row], flags: list[list[bool]]) -> list[int]:
+    """Those with two values or more; in a file of one column, those with one."""
     data = [index for index, row in enumerate(flags) if sum(row) >= 2]
-    if len(data) < 3:
+    if len(data) < _LEAST_DATA_ROWS:
+        data = [
+            index for index, row in enumerate(flags) if row[0] and _width(sample[index][1]) == 1
+        ]
+    if len(data) < _LEAST_DATA_ROWS:
         raise ValueError(
             f"no table of numbers was found in its first {SAMPLE_ROWS} lines; a log needs a "
             "column each for the input and the output, and one row for each sample"
         )
+    return data
+
+
+def _is_spoilt_row(above: list[Row], width: int) -> bool:
+    """Whether the last of the rows above the first sound one is data too, with a bad time."""
+    *earlier, (_, cells) = above
+    if not _width(cells) <= width <= len(cells) or cells[0].lstrip().startswith(("# ", "%", "//")):
+        return False
+    words = [cell for cell in cells if not (_cells.is_value(cell) or _cells.is_missing(cell))]
+    values = sum(map(_cells.is_value, cells))
+    if not any(_width(row) >= width for _, row in earlier):  # it may be the header itself
+        return not words and values > 0 and bool(cells[0].strip())
+    if not words:
+        return not all(_names.is_unit(cell.strip()) for cell in cells if cell.strip())
+    # A row such as "Span,100,250" has a word where this has a damaged stamp or a tag.
+    return len(words) < values + 1 and values > 0 and any(map(str.isdigit, "".join(words)))
+
+
+def _first_data_row(sample: list[Row]) -> tuple[int, int]:
+    """Its index in the sample, and the width of the data."""
+    flags = [[_cells.is_value(cell) for cell in cells] for _, cells in sample]
+    data = _rows_of_values(sample, flags)
     usual = Counter(column for index in data for column, flag in enumerate(flags[index]) if flag)
     filled = sorted(column for column, count in usual.items() if count > len(data) / 2) or [0]
     width = max(filled[-1] + 1, Counter(_width(sample[i][1]) for i in data).most_common(1)[0][0])
+    start = data[0]
     for index, (_, cells) in enumerate(sample):
         present = [column < len(cells) and flags[index][column] for column in filled]
         numbered = [c.strip() for c in cells if c.strip()] == [
@@ -114,8 +74,23 @@ def _first_data_row(sample: list[Row]) -> tuple[int, int]:
         if index == 0 and numbered and sum(flags[0]) > 2:
             continue  # a header of 0, 1, 2, as pandas writes for unnamed columns
         if all(present) or (present[0] and len(cells) >= width):
-            return index, width
-    return data[0], width
+            start = index
+            break
+    # A tag with a clock of its own and few records fills only the first rows.
+    if sum(flags[start]) >= width + 2 and len(sample[start][1]) == len(sample[data[-1]][1]):
+        width = _width(sample[start][1])
+    while start and _is_spoilt_row(sample[:start], width):
+        start -= 1
+    return start, width
+
+
+def _with_tags_above(names: list[str], above: list[str]) -> list[str]:
+    """Under a row of tags, a historian may repeat "Time" and "Value" for each."""
+    tags = [cell for cell in above if cell]
+    if len(set(names)) == len(names) or len(tags) < 2:
+        return names
+    spread = itertools.accumulate(above + [""] * len(names), lambda last, cell: cell or last)
+    return [f"{tag} {name}".strip() for tag, name in zip(spread, names, strict=False)]
 
 
 def _header(preamble: list[list[str]], width: int) -> tuple[list[str], list[str]]:
@@ -142,20 +117,32 @@ def _header(preamble: list[list[str]], width: int) -> tuple[list[str], list[str]
     if not any(merit(best)[:2]) and best != len(rows) - 1:
         return [], []
     below = itertools.zip_longest(*rows[best + 1 :], fillvalue="")
-    return rows[best][: _width(rows[best])], [" ".join(cells).strip() for cells in below]
+    names = rows[best][: _width(rows[best])]
+    units = [" ".join(cells).strip() for cells in below]
+    if 2 * sum(map(bool, names)) == len(names) + 1 == len(rows[best]) and not any(names[1::2]):
+        names.append("")  # a tag stands over its clock, and nothing over its values
+    return _with_tags_above(names, rows[best - 1] if best else []), units
 
 
-def _collect(rows: Iterator[Row], width: int, names: list[str]) -> tuple[list[str], Array, int]:
+def _is_error(cell: str) -> bool:
+    """A spreadsheet's, which is no comment."""
+    return bool(re.match(r"#N|#[A-Z/0]+[!?]$", cell))
+
+
+def _collect(
+    rows: Iterator[Row], width: int, names: list[str], comment: tuple[str, ...]
+) -> tuple[list[str], Array, int]:
+    """Each column as lines, the rows' line numbers, and how many lines were not data."""
     chunks: list[list[str]] = [[] for _ in range(width)]
     lines, skipped, count = [], 0, 0
-    while batch := list(itertools.islice(rows, _CHUNK)):
+    while batch := list(itertools.islice(rows, _CELLS_AT_ONCE // width)):
         kept, numbers = [], []
         for line, cells in batch:
             if len(cells) != width or not cells[0][:1].isdigit():
                 if not any(cell.strip() for cell in cells):
                     if len(cells) < width:
                         continue
-                elif (cells[0].lstrip().startswith(_COMMENT) and not cells[0].startswith("#N")) or (
+                elif (cells[0].lstrip().startswith(comment) and not _is_error(cells[0])) or (
                     not any(map(_cells.is_value, cells))
                     and (len(cells) < width or cells[:2] == names[:2])
                 ):
@@ -167,8 +154,7 @@ def _collect(rows: Iterator[Row], width: int, names: list[str]) -> tuple[list[st
             kept.append(cells)
             numbers.append(line)
         count += len(kept)
-        if count > MAX_ROWS:
-            raise ValueError(f"it has more than the limit of {MAX_ROWS} rows; export only the test")
+        require_size(count)
         for chunk, column in zip(chunks, zip(*kept, strict=True), strict=False):
             chunk.append("\n".join(column))
         lines.append(np.array(numbers, dtype=int))
@@ -178,8 +164,10 @@ def _collect(rows: Iterator[Row], width: int, names: list[str]) -> tuple[list[st
 def _refuse_split_decimals(data: list[list[str]], names: list[str]) -> None:
     """A decimal comma in a comma-separated file looks like extra columns of whole numbers."""
     widths = [_width(cells) for cells in data]
-    whole = not any("." in cell for cells in data for cell in cells if not _clock.is_stamp(cell))
-    if whole and (np.mean(np.array(widths) > len(names)) > 0.2 if names else len(set(widths)) > 2):
+    whole = not any("." in cell for cells in data for cell in cells if not _stamps.is_stamp(cell))
+    if whole and (
+        np.mean(np.array(widths) > len(names)) > _OFTEN_TOO_WIDE if names else len(set(widths)) > 2
+    ):
         counter = (
             all(cells[0].strip() == str(int(data[0][0]) + k) for k, cells in enumerate(data))
             if data[0][0].strip().isdigit()
@@ -202,33 +190,45 @@ def _join_date_and_time(columns: list[Column], names: list[str]) -> None:
             text = "\n".join(f"{a.strip()} {b.strip()}" if b.strip() else "" for a, b in pairs)
             if len(names) < len(columns):
                 del columns[index + 1]
-                columns[index] = Column(0, "", "", text, left.style)
+                columns[index] = Column(0, "", text, style=left.style)
             else:
-                columns[index : index + 2] = [Column(0, "", "", text, left.style) for _ in "ab"]
+                columns[index : index + 2] = [Column(0, "", text, style=left.style) for _ in "ab"]
+
+
+def _lone_name(preamble: list[list[str]], width: int) -> list[str]:
+    """The header of a file of one column, which decimal commas may have cut in two."""
+    if not preamble or _width(preamble[-1]) != 1 or width > 2:
+        return []
+    name = preamble[-1][0].strip()
+    is_signal = _names.recognised([name]) and len(_names.words(name)) == 1
+    return [name] if width == 1 or is_signal else []
 
 
 def read_table(rows: Iterator[Row], delimiter: str, decimal: str | None, notes: list[str]) -> Table:
+    """`delimiter` is empty for a workbook."""
     sample = [row for row in itertools.islice(rows, SAMPLE_ROWS) if _width(row[1])]
+    require_size(0, int(np.median([_width(cells) for _, cells in sample] or [0])))
     start, width = _first_data_row(sample)
-    if width > MAX_COLUMNS:
-        raise ValueError(
-            f"it has more than the limit of {MAX_COLUMNS} columns; put samples in rows"
-        )
-    names, units = _header([cells for _, cells in sample[:start]], width)
+    require_size(0, width)
+    preamble, first_rows = (
+        [cells for _, cells in part] for part in (sample[:start], sample[start:])
+    )
+    names, units = _header(preamble, width)
+    names = names or _lone_name(preamble, width)
     if delimiter == ",":
-        _refuse_split_decimals(
-            [c for _, c in sample[start:] if _cells.is_value(c[0])] or [[""]], names
-        )
+        _refuse_split_decimals([c for c in first_rows if _cells.is_value(c[0])] or [[""]], names)
+    # A mark that begins every row is part of a tag, as in %MW100.
+    comment = tuple(m for m in _COMMENT if not all(c[0].startswith(m) for c in first_rows))
     texts, lines, skipped = _collect(
-        itertools.chain(sample[start:], rows), max(width, min(len(names), MAX_COLUMNS)), names
+        itertools.chain(sample[start:], rows),
+        max(width, min(len(names), MAX_COLUMNS)),
+        names,
+        comment,
     )
     while len(texts) > width and not texts[-1].strip():
         texts.pop()
-    numeric = (text for text in texts if not _clock.is_stamp(text[:60].split("\n")[0]))
-    style = Style(
-        set().union(*(_cells.decimal_marks(text[:200_000]) for text in numeric)), delimiter, decimal
-    )
-    columns = [Column(0, "", "", text, style) for text in texts]
+    style = _cells.style_of(texts, delimiter, decimal)
+    columns = [Column(0, "", text, style=style) for text in texts]
     _join_date_and_time(columns, names)
     if names and len(names) != len(columns):
         if (

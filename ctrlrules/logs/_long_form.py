@@ -1,0 +1,100 @@
+"""A long table has one row for each record: its time, its tag and its value."""
+
+import itertools
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support import Array
+from . import _names
+from ._column import Column
+from ._limits import MAX_COLUMNS
+from ._quality import is_quality
+from ._time_column import is_row_index
+
+# Tags share their times if this share of the rows repeat an earlier time. Within one tag, hardly
+# any do.
+_OFTEN, _SELDOM = 0.3, 0.02
+# A mode or a phase changes less often than this from row to row; interleaved tags do not.
+_MANY_SWITCHES = 10
+
+
+class LongForm(NamedTuple):
+    value: Column
+    rows: dict[str, Array]  # of each tag, in the order of their first records
+    quality: Column | None
+
+
+def _repeats(*columns: list[str]) -> float:
+    """The share of the rows that repeat an earlier one in these columns."""
+    return 1 - len(set(zip(*columns, strict=True))) / len(columns[0])
+
+
+def _is_label(column: Column) -> bool:
+    if column.is_numeric and column.valid.size > column.filled.sum() / 2:
+        return _names.is_tag(column.name) and not (column.valid % 1).any()
+    return not column.holds_stamps and bool(column.first_cells)
+
+
+def _value_among(numeric: list[Column]) -> Column | None:
+    named = [column for column in numeric if _names.is_value(column.name)]
+    return (named or numeric)[0] if len(named or numeric) == 1 else None
+
+
+def _unnamed_ids(numeric: list[Column], clock: Column) -> Column | None:
+    """Of two columns of numbers, the one that tells apart the rows of each time."""
+    if len(numeric) != 2 or (clock.is_numeric and (clock.steps > 0).all()):
+        return None
+    times = clock.cells()
+    for column in numeric:
+        is_coded = (
+            not (column.valid % 1).any() and 2 * np.unique(column.valid).size < len(times) / 2
+        )
+        if is_coded and not _names.is_signal(column.name):
+            if _repeats(times) > _OFTEN and _repeats(times, column.cells()) < _SELDOM:
+                return column
+    return None
+
+
+def _tags(labels: list[Column], clock: Column) -> list[str] | None:
+    """The tag of each row, which may be spread over two columns, such as loop and parameter."""
+    times = clock.cells()
+    for label in sorted(labels, key=lambda c: (not _names.is_tag(c.name), c.is_numeric)):
+        tags = label.cells()
+        if not 1 < len(set(tags)) <= min(MAX_COLUMNS, len(tags) / 2):
+            continue
+        switches = sum(one != other for one, other in itertools.pairwise(tags))
+        if not (_names.is_tag(label.name) or switches >= _MANY_SWITCHES):
+            if _repeats(times) <= _repeats(times, tags):
+                continue
+        if _repeats(times, tags) > _OFTEN:
+            for other in (each for each in labels if each is not label):
+                if _repeats(times, tags, other.cells()) < _SELDOM:
+                    first, second = sorted([label, other], key=lambda column: column.number)
+                    return [f"{a}.{b}" for a, b in zip(first.cells(), second.cells(), strict=True)]
+        return tags
+    return None
+
+
+def long_form(others: list[Column], clock: Column) -> LongForm | None:
+    """`others` are the columns that are no time. None if the table has a column for each signal."""
+    quality = next((column for column in others if is_quality(column, in_long_table=True)), None)
+    others = [c for c in others if c is not quality and c.number and not is_row_index(c)]
+    others = [c for c in others if c.name or c.number > 1 or not c.is_counter]
+    labels = [column for column in others if _is_label(column)]
+    numeric = [column for column in others if column.is_numeric and column not in labels]
+    if not labels and (ids := _unnamed_ids(numeric, clock)):
+        labels, numeric = [ids], [column for column in numeric if column is not ids]
+    value = _value_among(numeric) if labels and numeric else None
+    if value is None or any(
+        _names.is_signal(column.name) and column is not value for column in numeric
+    ):
+        return None
+    tags = _tags(labels, clock)
+    if tags is None or len(set(tags)) > MAX_COLUMNS:
+        return None
+    rows = defaultdict(list)
+    for row, tag in enumerate(tags):
+        rows[tag].append(row)
+    return LongForm(value, {tag: np.array(each) for tag, each in rows.items() if tag}, quality)
