@@ -36,7 +36,7 @@ def require_rows(count: int) -> None:
 
 
 def held_input(time: Array, u: Array, single: Array) -> Array:
-    """Which rows hold the input. Of two at the first time, the earlier has its level before a step."""
+    """Which rows hold the input. Of two at the first time, the earlier is from before a step."""
     rows = single.copy()
     if rows.size:
         rows[0] |= u[0] != u[single.argmax()] and time[0] == time[single.argmax()]
@@ -74,7 +74,8 @@ def _in_rows(input: Trace, output: Trace, set_point: Trace | None, notes: list[s
     dropped[REPEATED] = int((~held).sum())
     require_rows(int(complete.sum()))
     levels = Samples(*_select(held, time, u))
-    return Aligned(*_select(complete, time, u, y), levels, r[held] if set_point else None, dropped)
+    time, u, y = _select(complete, time, u, y)
+    return Aligned(time, u, y, levels, r[held] if set_point else None, dropped)
 
 
 def records(trace: Trace, dropped: Counter[str], notes: list[str]) -> Samples:
@@ -137,7 +138,7 @@ def _by_own_times(
 
 
 def in_every_row(held: Samples, time: Array) -> Samples:
-    """The changes, and the same levels again at each of `time`, so that the input is seen to rest."""
+    """The changes, and the level again at each of `time`, so that the input is seen to rest."""
     times = np.concatenate([held.time, time[~np.isin(time, held.time)]])
     levels = np.concatenate([held.values, held_at(times[held.time.size :], *held)])
     order = np.argsort(times, kind="stable")

@@ -25,7 +25,8 @@ def _aligned(
     roles: Roles, traces: dict[Column, Trace], clocks: Clocks, request: Request, notes: list[str]
 ) -> tuple[Aligned, str]:
     """The rows, and where their input came from."""
-    output, set_point = traces[roles.output], roles.set_point and traces[roles.set_point]
+    output = traces[roles.output]
+    set_point = traces[roles.set_point] if roles.set_point else None
     if roles.input:
         is_counted = request.sample_time is not None
         return align(traces[roles.input], output, set_point, is_counted, notes), str(roles.input)

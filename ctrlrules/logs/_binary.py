@@ -83,9 +83,9 @@ def _variables(data: bytes) -> dict[str, Any]:
 def matlab_table(data: bytes, notes: list[str]) -> Table:
     """A workspace holds other things too. Those of the test are the longest, or have a time."""
     variables = _variables(data)
-    if len(variables) == 1 and isinstance(only := next(iter(variables.values())), np.ndarray):
-        if only.ndim == 2 and only.dtype.kind in "biuf":
-            return memory_table(only, None)
+    only = next(iter(variables.values())) if len(variables) == 1 else None
+    if isinstance(only, np.ndarray) and only.ndim == 2 and only.dtype.kind in "biuf":
+        return memory_table(only, None)
     vectors: dict[str, Array] = {}
     for name, values in _vectors("", variables):
         vectors[f"{name} ({len(vectors) + 1})" if name in vectors else name] = values

@@ -149,8 +149,8 @@ def _rewriting(main: Column, request: Request, questions: Questions) -> Rewrite 
     if not main.is_numeric:
         raise ValueError(
             advice(
-                "{column} holds no times that can be read; give their {time_format}, choose another "
-                "column, or give {sample_time}",
+                "{column} holds no times that can be read; give their {time_format}, choose "
+                "another column, or give {sample_time}",
                 column=main,
             )
         )

@@ -66,10 +66,10 @@ class Guesser:
         found = sorted(
             (c for c, m in matches.items() if m.is_possible), key=lambda c: matches[c].left
         )
-        if len(found) > 1 and len(outputs) == 1:
-            if _FAR_BETTER * matches[found[0]].left < matches[found[1]].left:
-                return found[:1]
-        return found
+        if len(found) < 2 or len(outputs) != 1:
+            return found
+        best, second = (matches[column].left for column in found[:2])
+        return found[:1] if _FAR_BETTER * best < second else found
 
     def _likeliest_first(self, candidates: list[Column], outputs: list[Column]) -> list[Column]:
         """For a question. A constant that is not zero may have been stepped as the log began."""
@@ -110,9 +110,11 @@ class Guesser:
         fallback = calm or (moving[0] if len(moving) == 1 else None)
         if fallback is None or (len(found) > 1 and not is_alone):
             return Choice(doubtful)
-        if not self.is_stepped(fallback) and fallback not in found:
-            if doubtful[0] in constant or self._looks_driven(fallback, [*answers, *moving]):
-                return Choice(doubtful if len(doubtful) > 1 else [*doubtful, *outputs])
+        is_supported = self.is_stepped(fallback) or fallback in found
+        if not is_supported and (
+            doubtful[0] in constant or self._looks_driven(fallback, [*answers, *moving])
+        ):
+            return Choice(doubtful if len(doubtful) > 1 else [*doubtful, *outputs])
         if calm:
             return Choice([calm], "it moves least", is_plain=is_alone)
         return Choice(

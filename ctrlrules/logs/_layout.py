@@ -107,9 +107,9 @@ def lay_out(table: Table, request: Request, notes: list[str]) -> Layout:
         if column in taken or (column not in clocks + qualities and may_be_signal(column))
     ]
     paired = pair_with_clocks(signals, clocks, columns, clock) if clock else {}
-    if clock and request.time is None and request.sample_time is None:
-        if doubt := unused_clock(clocks, {clock, *paired.values()}, clock):
-            notes.append(doubt)
+    is_chosen = request.time is not None or request.sample_time is not None
+    if clock and not is_chosen:
+        notes += unused_clock(clocks, {clock, *paired.values()}, clock)
     found = {
         column: Signal(
             column, paired.get(column), table.lines, _rejected(column, qualities, columns)

@@ -138,9 +138,9 @@ def require_fit_for(log: Log, input_before: float | None) -> None:
         if moved > max(_MOVES_ON * np.ptp(log.output), _THAN_ACROSS * across):
             raise ValueError(
                 advice(
-                    "the time jumps by an hour at {time:g} s, but the process goes on as if none had "
-                    "passed, as after a clock change; read the log with {sample_time}, or fit one "
-                    "side with {window}",
+                    "the time jumps by an hour at {time:g} s, but the process goes on as if none "
+                    "had passed, as after a clock change; read the log with {sample_time}, or fit "
+                    "one side with {window}",
                     time=log.time[row],
                 )
             )

@@ -51,9 +51,10 @@ def _unnamed_ids(numeric: list[Column], clock: Column) -> Column | None:
         is_coded = (
             not (column.valid % 1).any() and 2 * np.unique(column.valid).size < len(times) / 2
         )
-        if is_coded and not _names.is_signal(column.name):
-            if _repeats(times) > _OFTEN and _repeats(times, column.cells()) < _SELDOM:
-                return column
+        if not is_coded or _names.is_signal(column.name):
+            continue
+        if _repeats(times) > _OFTEN and _repeats(times, column.cells()) < _SELDOM:
+            return column
     return None
 
 
@@ -65,9 +66,9 @@ def _tags(labels: list[Column], clock: Column) -> list[str] | None:
         if not 1 < len(set(tags)) <= min(MAX_COLUMNS, len(tags) / 2):
             continue
         switches = sum(one != other for one, other in itertools.pairwise(tags))
-        if not (_names.is_tag(label.name) or switches >= _MANY_SWITCHES):
-            if _repeats(times) <= _repeats(times, tags):
-                continue
+        is_likely = _names.is_tag(label.name) or switches >= _MANY_SWITCHES
+        if not is_likely and _repeats(times) <= _repeats(times, tags):
+            continue
         if _repeats(times, tags) > _OFTEN:
             for other in (each for each in labels if each is not label):
                 if _repeats(times, tags, other.cells()) < _SELDOM:

@@ -34,7 +34,8 @@ def which(
     """The words that ask which column has a role."""
     is_narrowed = bool(constant) or 1 < len(candidates) < len(columns)
     return advice(
-        "cannot tell which column is the {role}{among}; give {argument}, by name or by number from 1",
+        "cannot tell which column is the {role}{among}; give {argument}, "
+        "by name or by number from 1",
         role=role.replace("_", " "),
         among=f" among {listing(candidates, constant)}" if is_narrowed else "",
         argument=argument(role),

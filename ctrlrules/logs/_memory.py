@@ -40,7 +40,7 @@ def vector(values: Any, name: str) -> Array:
         elif not isinstance(values.dtype, np.dtype) and values.dtype.kind != "M":
             values = values.to_numpy(dtype=object, na_value=None)
     if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "biuf":
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
     except ValueError:

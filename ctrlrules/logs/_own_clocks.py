@@ -76,7 +76,7 @@ def _nearest(signal: Column, clocks: list[Column], columns: list[Column]) -> Col
     before = order[: order.index(signal)]
     while before and before[-1] not in clocks:
         before.pop()
-    together = []  # such as a date and a clock time
+    together: list[Column] = []  # such as a date and a clock time
     while before and before[-1] in clocks:
         together.insert(0, before.pop())
     return max(together or clocks, key=merit_as_time)
@@ -137,13 +137,11 @@ def pair_with_clocks(
     return paired
 
 
-def unused_clock(clocks: list[Column], used: set[Column], main: Column) -> Doubt | None:
+def unused_clock(clocks: list[Column], used: set[Column], main: Column) -> list[Doubt]:
     """A warning about a clock that could have been a signal's own."""
     for clock in clocks:
         is_alike = _kind(clock) == _kind(main) and (clock.name or clock.holds_stamps)
         if clock not in used and is_alike and not any(_is_copy(clock, each) for each in used):
-            return Doubt(
-                f"{clock} is another time, and was not used; if it belongs to one signal, put that "
-                "signal's name in its header"
-            )
-    return None
+            remedy = "if it belongs to one signal, put that signal's name in its header"
+            return [Doubt(f"{clock} is another time, and was not used; {remedy}")]
+    return []

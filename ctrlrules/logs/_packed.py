@@ -144,8 +144,9 @@ def packing(column: Column, unit: str | None, questions: Questions) -> Unpack | 
                 "{column} holds dates as digits, in an order that is not plain; give {time_format}"
             )
             questions.ask(advice(ask, column=column), time_format=Blank("FORMAT"))
-        elif verdict is None and unit is None and scale == 1 and values[-1] < _MIDNIGHT:
-            if is_padded or values[0] >= _ONE_O_CLOCK:
+        elif verdict is None and unit is None and scale == 1:
+            is_late = values[0] >= _ONE_O_CLOCK
+            if values[-1] < _MIDNIGHT and (is_padded or is_late):
                 ask = (
                     "{column} could hold clock times as digits, or plain numbers; give "
                     '{time_format}="%H%M%S" for the first, or {time_unit} for the second'

@@ -32,8 +32,8 @@ def bad_rows(column: Column) -> Array:
     if column.is_numeric:
         good = (column.values >= _OPC_GOOD[0]) & (column.values <= _OPC_GOOD[1])
         if not good.any():
-            codes, counts = np.unique(column.valid, return_counts=True)
-            good = column.values == codes[counts.argmax()]
+            codes, uses = np.unique(column.valid, return_counts=True)
+            good = column.values == codes[uses.argmax()]
         return np.isfinite(column.values) & ~good
     cells = column.cells()
     counts = Counter(cells)

@@ -64,8 +64,8 @@ def read_log(
     """Read a logged test from a file or from a table in memory.
 
     The format, the header and the columns are found from the data. Print the result to see what was
-    taken, guessed and dropped. Where something is in doubt, one `ValueError` asks for all of it, and
-    ends with its best guess. The limits are 300 MB, 2 000 000 rows and 500 columns.
+    taken, guessed and dropped. Where something is in doubt, one `ValueError` asks for all of it,
+    and ends with its best guess. The limits are 300 MB, 2 000 000 rows and 500 columns.
 
     Parameters
     ----------
@@ -96,7 +96,8 @@ def read_log(
     --------
     >>> cr.read_log(cr.example_log())
     <Log of 301 rows from 0 to 600>
-    >>> log = cr.read_log({"t": range(10), "level": [5, 5, 5, 5, 6, 7, 8, 8, 8, 8]}, steps=[(2, 10)])
+    >>> columns = {"t": range(10), "level": [5, 5, 5, 5, 6, 7, 8, 8, 8, 8]}
+    >>> log = cr.read_log(columns, steps=[(2, 10)])
     >>> print(log.input)
     [ 0.  0. 10. 10. 10. 10. 10. 10. 10. 10.]
     """

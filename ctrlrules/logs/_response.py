@@ -16,8 +16,8 @@ from ._traces import Samples
 _POINTS, _LAGS = 256, 14
 # The longest lag, in lengths of the log. It stands for an integrator too.
 _LONGEST_LAG = 20
-# Pairs of limits on `Match.left` and `Match.wander`. Of simulated random walks beside a single step,
-# about 1 in 500 is within the first pair, and 1 in 10 within the second.
+# Pairs of limits on `Match.left` and `Match.wander`. Of simulated random walks beside a single
+# step, about 1 in 500 is within the first pair, and 1 in 10 within the second.
 _CLEAR, _POSSIBLE = (0.6, 0.06), (0.85, 0.3)
 
 
@@ -67,7 +67,7 @@ class Responses:
         return np.interp(np.arange(self._grid.size) + 1, used, sums[used] / counts[used])
 
     def _held(self, samples: Samples) -> Array:
-        """The input's mean up to each point. A constant one is taken to have stepped at the start."""
+        """The input's mean up to each point. A constant one counts as stepped at the start."""
         if not np.ptp(samples.values):
             return np.append(0.0, np.ones(self._grid.size - 1))
         levels = (samples.values - samples.values[0]) / np.ptp(samples.values)

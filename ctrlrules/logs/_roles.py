@@ -53,12 +53,8 @@ class Casting:
         questions: Questions,
         notes: list[str],
     ) -> None:
-        self._layout, self._samples, self._questions, self._notes = (
-            layout,
-            samples,
-            questions,
-            notes,
-        )
+        self._layout, self._samples = layout, samples
+        self._questions, self._notes = questions, notes
         self._given = layout.given
         for column in self._given.values():
             if not samples[column].time.size:
@@ -181,9 +177,9 @@ class Casting:
         if self._given or not set(_names.words(output.name)) & _names.UNSURE_OUTPUT:
             return
         is_stepped = 0 < output.moves < _FEW_MOVES * output.valid.size
-        if is_stepped and _shapes.activity(input.valid) > _FAR_CALMER * _shapes.activity(
-            output.valid
-        ):
+        if not is_stepped:
+            return
+        if _shapes.activity(input.valid) > _FAR_CALMER * _shapes.activity(output.valid):
             ask = (
                 "by its name {column} is the process output, but it moves in steps like an input; "
                 "give {input} and {output}"
@@ -251,6 +247,6 @@ def assign_roles(
     casting = Casting(layout, samples, questions, notes)
     if request.steps:
         return casting.with_stated_steps()
-    return (
-        casting.with_stated_controller() if request.pid is not None else casting.with_logged_input()
-    )
+    if request.pid is not None:
+        return casting.with_stated_controller()
+    return casting.with_logged_input()

@@ -1,4 +1,4 @@
-"""What the shape of a signal says about its role: an input, a set point or a controller's output."""
+"""What the shape of a signal says about its role: input, set point or controller's output."""
 
 import numpy as np
 
@@ -27,11 +27,12 @@ def activity(values: Array) -> float:
 
 
 def moves_in_steps(values: Array, rows: int) -> bool:
-    """`rows` is the length of the log, which is more than the values if they are logged on change."""
+    """`rows` is the length of the log. A signal that is logged on change has fewer values."""
     changes = np.abs(np.diff(values))
     if not changes.any() or changes.max() < _LARGE_STEP * np.ptp(values):
         return False
-    return np.count_nonzero(changes) <= _FEW_MOVES * rows or np.unique(values).size <= _FEW_LEVELS
+    is_calm = int(np.count_nonzero(changes)) <= _FEW_MOVES * rows
+    return is_calm or np.unique(values).size <= _FEW_LEVELS
 
 
 def moves_in_noisy_steps(values: Array) -> bool:

@@ -112,9 +112,9 @@ def from_controller(pid: PID, set_point: Trace, trace: Trace, notes: list[str]) 
     u = controller_output(pid, rows, rows_r, np.interp(rows, time, y))
     notes.append(
         Doubt(
-            f"the input is computed from {pid!r}, run once in each row; it moves by {u.min():.3g} to "
-            f"{u.max():.3g}. The model is right only if those were the settings, in the units of "
-            "this log, and the output met no limit"
+            f"the input is computed from {pid!r}, run once in each row; it moves by "
+            f"{u.min():.3g} to {u.max():.3g}. The model is right only if those were the settings, "
+            "in the units of this log, and the output met no limit"
         )
     )
     plateaus = Plateaus(Samples(time, r), Samples(time, y))

@@ -1,7 +1,7 @@
 """Take a change to or from summer time out of stamps that name no zone.
 
-The clock must skip or repeat a whole hour, and some region must have changed its clocks at that hour
-of that day. So an outage of an hour stays a gap. With no date, any hour of the night will do.
+The clock must skip or repeat a whole hour, and some region must have changed its clocks at that
+hour of that day. So an outage of an hour stays a gap. With no date, any hour of the night will do.
 """
 
 import datetime
@@ -13,7 +13,7 @@ import numpy as np
 from .._support import Array, advice
 from ._notes import Doubt
 from ._times import GAP, usual
-from ._units import DAY, HOUR
+from ._units import HOUR
 from ._wall_clock import WallClock
 
 # One for each region whose clocks change at a time of their own.
@@ -41,9 +41,8 @@ def _clocks_change(wall: WallClock, hour: int, way: int) -> bool:
             continue
         for name in _ZONES:
             local = moment.replace(tzinfo=zoneinfo.ZoneInfo(name))
-            if local.replace(fold=1).utcoffset() - local.utcoffset() == datetime.timedelta(
-                hours=way
-            ):  # type: ignore[operator]
+            # In an hour that is skipped or repeated, `fold` chooses the offset before or after.
+            if local.timestamp() - local.replace(fold=1).timestamp() == way * HOUR:
                 return True
     return False
 
@@ -70,9 +69,8 @@ def _second_pass(wall: WallClock, times: Array, step: float) -> tuple[int, Array
     if np.sign(np.diff(times[rows])).sum() < 0:
         rows = rows[::-1]
     moves = np.diff(times[rows])
-    for back in np.flatnonzero((moves < 0) & (moves + HOUR <= _allowance(wall, step)))[
-        :_MOST_TRIED
-    ]:
+    suspect = (moves < 0) & (moves + HOUR <= _allowance(wall, step))
+    for back in np.flatnonzero(suspect)[:_MOST_TRIED]:
         hour, again = (math.floor(times[row] / HOUR) for row in rows[back : back + 2])
         if hour == again and _clocks_change(wall, hour, _BACK):
             return hour, rows[back + 1 :]
@@ -93,9 +91,9 @@ def _refuse_mixed_passes(wall: WallClock, times: Array) -> None:
     """An export that is sorted by its stamps has shuffled the two passes into one."""
     known = np.sort(times[np.isfinite(times)])
     hours, counts = np.unique(known[1:][np.diff(known) == 0] // HOUR, return_counts=True)
-    if wall.days and hours.size == 1 and counts[0] > GAP and np.ptp(known) >= HOUR / 2:
-        if _clocks_change(wall, int(hours[0]), _BACK):
-            raise _unclear_hour(int(hours[0]))
+    is_doubled = hours.size == 1 and counts[0] > GAP and np.ptp(known) >= HOUR / 2
+    if wall.days and is_doubled and _clocks_change(wall, int(hours[0]), _BACK):
+        raise _unclear_hour(int(hours[0]))
 
 
 def without_clock_change(wall: WallClock, logged: int, notes: list[str]) -> list[Array]:

@@ -89,8 +89,11 @@ def _with_tags_above(names: list[str], above: list[str]) -> list[str]:
     tags = [cell for cell in above if cell]
     if len(set(names)) == len(names) or len(tags) < 2:
         return names
-    spread = itertools.accumulate(above + [""] * len(names), lambda last, cell: cell or last)
-    return [f"{tag} {name}".strip() for tag, name in zip(spread, names, strict=False)]
+    found, tag = [], ""
+    for name, cell in zip(names, above + [""] * len(names), strict=False):
+        tag = cell or tag
+        found.append(f"{tag} {name}".strip())
+    return found
 
 
 def _header(preamble: list[list[str]], width: int) -> tuple[list[str], list[str]]:

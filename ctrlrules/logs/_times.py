@@ -6,7 +6,7 @@ from .._support import Array, advice
 from ._notes import Doubt
 from ._units import HOUR
 
-# A few rows may be out of place: this many for each time that the clock steps back, and as many more.
+# A few rows may be out of place: this many for each step back of the clock, and as many more.
 _MOST_STRAYS = 5
 # Rows that share a stamp are separate samples if they differ under this share of the stamps.
 _OFTEN_DIFFERENT = 0.2

@@ -48,7 +48,10 @@ class Trace:
 
 def _ask_for_time(layout: Layout, questions: Questions) -> None:
     if column := unreadable_time(layout.columns):
-        ask = "the times in {column}, such as {cell}, cannot be read; give {time_format}, or {sample_time}"
+        ask = (
+            "the times in {column}, such as {cell}, cannot be read; give {time_format}, or "
+            "{sample_time}"
+        )
         questions.ask(
             advice(ask, column=column, cell=repr(column.first_cells[0])),
             time_format=Blank("FORMAT"),

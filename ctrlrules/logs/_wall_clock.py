@@ -19,9 +19,7 @@ _ISO = re.compile(r"(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?Z?)?")
 
 class WallClock(NamedTuple):
     times: list[Array]  # for each column, from the midnight before the first day; nan if unreadable
-    days: set[
-        int
-    ]  # that day's ordinal, under each order of day and month that suits; none if undated
+    days: set[int]  # that day's ordinal, under each order of day and month that suits, if dated
     is_local: bool  # whether a change to or from summer time would show in them
 
 
@@ -133,10 +131,10 @@ def _beside(times: Array, others: list[Array], period: int) -> Array:
     return times + period * round((middle - own) / period)
 
 
-def _on_one_axis(columns: list[_Fields], order: str) -> tuple[list[Array], int | None]:
-    """The times under one order of day and month, and the ordinal of their first day."""
+def _on_one_axis(columns: list[_Fields], order: str) -> tuple[list[Array], int]:
+    """The times under one order of day and month, and the ordinal of their first day, or 0."""
     ordinals = [[date and _stamps.day_number(date, order) for date in c.dates] for c in columns]
-    first = min((day for days in ordinals for day in days if day), default=None)
+    first = min((day for days in ordinals for day in days if day), default=0)
     times = {
         index: _dated(column, np.array([day - first if day else math.nan for day in days]))
         for index, (column, days) in enumerate(zip(columns, ordinals, strict=True))
@@ -192,7 +190,7 @@ def read_stamps(
 
 
 def by_format(cells: list[str], time_format: str) -> list[str]:
-    """Cells in the user's own format, rewritten in the standard one; empty where they do not fit."""
+    """Cells in the user's format, rewritten in the standard one; empty where they do not fit."""
     has_date = bool(re.search("%[djcx]", time_format))
     width = len(datetime.datetime(2000, 11, 11, 11, 11, 11).strftime(time_format.replace("%f", "")))
     found = []
