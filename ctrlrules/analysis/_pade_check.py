@@ -4,12 +4,12 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
-from .._support import check, preformatted
+from .._support import check, data_frame, preformatted
 from ..loops import Loop
 from ..systems import MAX_PADE_ORDER, SystemLike, as_system, exact
 from ._classical_margins import margins
@@ -43,6 +43,12 @@ class PadeCheck:
     exact: Margins
     rows: tuple[PadeRow, ...]
     order: int | None
+
+    def to_pandas(self) -> Any:
+        """Return `rows` as a DataFrame, indexed by order, below a row "exact"."""
+        true = self.exact
+        first = "exact", true.stable, true.gain_margin, true.phase_margin, true.ms, True
+        return data_frame([first, *self.rows], "order", list(PadeRow._fields))
 
     def __repr__(self) -> str:
         def line(name: object, row: Margins | PadeRow, note: str) -> str:

@@ -13,15 +13,20 @@ _EXAMPLES = """examples:
   ctrlrules tune step.csv --rule simc --controller pi
   ctrlrules analyze "exp(-s)/(4s+1)" --pid 2.4,4,0.5
   ctrlrules fit step.csv --output temperature
+  ctrlrules fit level.csv --step 100,5
   ctrlrules rules"""
 _PLANT = 'a transfer function, such as "2exp(-3s)/(10s+1)"'
 LOG_OPTIONS = (
     "time",
     "input",
     "output",
+    "set_point",
     "sample_time",
+    "time_format",
     "decimal",
     "sheet",
+    "step",
+    "pid",
     "model",
     "input_before",
     "window",
@@ -46,6 +51,19 @@ def _log_options(parser: argparse.ArgumentParser) -> None:
     add("--time", metavar="COL", help="the time column, by name or by number from 1")
     add("--input", metavar="COL", help="the process input, which is the controller's output")
     add("--output", metavar="COL", help="the process output, which is the measurement")
+    add("--set-point", metavar="COL", help="the set point, if its name does not show it")
+    add(
+        "--step",
+        action="append",
+        metavar="TIME,SIZE",
+        help="with no input column: when the input changed, and by how much; may be repeated",
+    )
+    add(
+        "--pid",
+        metavar="KC,TI,TD",
+        help="with a set point but no input column: the controller that ran, in the ideal form; "
+        "TF,B,C may follow, for its derivative filter and set-point weights",
+    )
     add(
         "--sample-time",
         type=float,
@@ -56,6 +74,11 @@ def _log_options(parser: argparse.ArgumentParser) -> None:
         "--time-unit",
         metavar="UNIT",
         help="ms, s, min or h: the unit of the log's or the plant's time",
+    )
+    add(
+        "--time-format",
+        metavar="CODES",
+        help='for stamps in an unusual form, such as "%%d.%%m.%%y %%H%%M%%S"',
     )
     add("--decimal", metavar="MARK", help="the decimal mark, if the numbers do not show it")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
@@ -78,7 +101,7 @@ def _parser() -> argparse.ArgumentParser:
         commands, "tune", "recommend gains for a plant or a logged test, beside every rule"
     )
     add = tune.add_argument
-    add("plant", metavar="PLANT_OR_LOG", help=f"{_PLANT}, or a file")
+    add("plant", metavar="PLANT_OR_LOG", help=f"{_PLANT}, or a log as for fit")
     add(
         "--rule",
         action="append",
@@ -154,7 +177,11 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     fit = _command(commands, "fit", "fit a model to a logged test")
-    fit.add_argument("log", metavar="LOG", help="a text file or an .xlsx workbook")
+    fit.add_argument(
+        "log",
+        metavar="LOG",
+        help="a text, .xlsx, .mat or Parquet file, also in a .gz or .zip; - for standard input",
+    )
     _log_options(fit)
 
     rules = _command(commands, "rules", "list the tuning rules", plots=False)
@@ -165,5 +192,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """The result has the arguments too, as `typed`."""
     # A leading space keeps a negative gain, as in -2/(s+1) or -1,5, from being read as an option.
-    return _parser().parse_args([" " + a if re.match(r"-(?!-|h$)", a) else a for a in arguments])
+    guarded = [" " + a if re.match(r"-(?!-|h$|$)", a) else a for a in arguments]
+    return _parser().parse_args(guarded, argparse.Namespace(typed=list(arguments)))

@@ -8,7 +8,8 @@ from ..loops import PID
 from ..systems import parse
 from ..tuning import judge_given, list_rules
 from . import _json, _tune
-from ._shared import check_figure, fit_text, fitted, numbers, save, with_flags
+from ._log import fit_text, fitted
+from ._shared import check_figure, numbers, save, with_flags
 
 
 def _fit(options: Namespace) -> str:

@@ -1,7 +1,6 @@
-"""What several commands need: numbers in a flag, a fitted log, a figure's file, remedies."""
+"""What several commands need: numbers in a flag, a figure's file, remedies."""
 
 import io
-from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,22 +8,20 @@ from typing import Any
 import matplotlib
 import matplotlib.pyplot as plt
 
-from .._support import spelled, wrapped
-from ..identification import Fit, fit
-from ..logs import read_log
+from .._support import spelled
 
 _FIGURE_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
-# The remedies that are calls in Python, and commands here.
-_COMMANDS = {"rules(plant)": "ctrlrules rules PLANT"}
+# The remedies that are spelled differently here.
+_SPELLINGS = {"rules(plant)": "ctrlrules rules PLANT", "steps": "--step"}
 
 
-def _as_flag(name: str) -> str:
-    return _COMMANDS.get(name) or "--" + name.replace("_", "-")
+def as_flag(name: str) -> str:
+    return _SPELLINGS.get(name) or "--" + name.replace("_", "-")
 
 
 def with_flags(text: str) -> str:
     """A remedy names a Python argument; here it is a flag."""
-    return spelled(text, _as_flag)
+    return spelled(text, as_flag)
 
 
 def check_figure(name: str | None, source: str | None) -> None:
@@ -70,18 +67,3 @@ def numbers(text: str, option: str, example: str, blanks: tuple[Any, ...]) -> li
         raise ValueError(
             f"{option} takes numbers with commas between, such as {example}, not {text.strip()!r}"
         ) from None
-
-
-def fitted(name: str, options: Namespace) -> Fit:
-    columns = options.time, options.input, options.output, options.sample_time
-    log = read_log(
-        name, *columns, time_unit=options.time_unit, decimal=options.decimal, sheet=options.sheet
-    )
-    window = options.window and numbers(options.window, "--window", "100,400", (None, None))
-    return fit(log, options.model or "auto", options.input_before, window)
-
-
-def fit_text(found: Fit, warnings: bool = True) -> str:
-    lines = f"{found.log}\n{found}".splitlines()
-    shown = lines if warnings else lines[: len(lines) - len(found.warnings)]
-    return "\n".join(map(wrapped, shown))

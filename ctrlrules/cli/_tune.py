@@ -1,6 +1,5 @@
 """The command `tune`: the answer first, then the rules, then the fit."""
 
-import re
 from argparse import Namespace
 from typing import Any
 
@@ -19,7 +18,8 @@ from ..tuning import (
 )
 from . import _json
 from ._arguments import LOG_OPTIONS
-from ._shared import fit_text, fitted, is_file, numbers, save, with_flags
+from ._log import fit_text, fitted, names_a_log
+from ._shared import numbers, save, with_flags
 
 
 def _option(text: str) -> tuple[str, Any]:
@@ -40,7 +40,7 @@ def _settings(options: Namespace) -> dict[str, Any]:
 
 def _fit_if_a_log(options: Namespace) -> Fit | None:
     text = options.plant
-    if is_file(text) or re.search(r"\.[A-Za-z]{3,4}$", text):
+    if names_a_log(text):
         return fitted(text, options)
     for name in LOG_OPTIONS:
         if name != "sample_time" and getattr(options, name) is not None:

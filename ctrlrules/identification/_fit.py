@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._support import Array, check, preformatted
+from .._support import Array, check, data_frame, preformatted
 from ..logs import Log, as_log
 from ..systems import DelaySystem
 from ._conclusion import conclude
@@ -84,6 +84,11 @@ class Fit:
         from ..plots import fit_plot
 
         return fit_plot(self, ax)
+
+    def to_pandas(self) -> Any:
+        """Return the parameters as a DataFrame: "value", and the interval "low" to "high"."""
+        rows = [(name, value, *self.intervals[name]) for name, value in self.parameters.items()]
+        return data_frame(rows, "parameter", ["parameter", "value", "low", "high"])
 
     def __str__(self) -> str:
         lines = [f"{'model':8} {self.kind}: {self.plant}"]

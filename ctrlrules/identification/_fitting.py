@@ -65,8 +65,11 @@ def fit(
         input_before = check.real(input_before, "input_before")
     elif isinstance(log, ct.TimeResponseData) and log.inputs is not None and not np.ptp(log.inputs):
         input_before = 0.0  # a step response starts from rest
+    given = {"model": None if model == "auto" else model, "input_before": input_before}
+    given["window"] = window
     log = as_log(
         log,
+        fitting={name: value for name, value in given.items() if value is not None},
         time=time,
         input=input,
         output=output,

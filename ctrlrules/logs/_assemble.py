@@ -32,7 +32,7 @@ def _aligned(
         return align(traces[roles.input], output, set_point, is_counted, notes), str(roles.input)
     if request.pid is not None and set_point:
         origin = f"the stated PID's output, with the set point in {roles.set_point}"
-        return from_controller(request.pid, set_point, output, notes), origin
+        return from_controller(request.pid, clocks, set_point, output, notes), origin
     steps = request.steps or ()
     return from_steps(steps, clocks, output, notes), describe_steps(steps, clocks)
 

@@ -57,7 +57,7 @@ def _plain_numbers(triple: Any) -> list[Array] | None:
 
 
 def as_log(source: Any, **reading: Any) -> Log:
-    """`reading` holds arguments of `read_log`."""
+    """`reading` holds the fields of a `Request`."""
     request = Request.checked(**reading)
     if isinstance(source, Log):
         if request.given:

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._support import Array, advice
 from ._column import Column
-from ._questions import Blank, Questions
+from ._questions import SOME_FORMAT, Questions
 
 Unpack = Callable[[str], str]
 
@@ -143,7 +143,7 @@ def packing(column: Column, unit: str | None, questions: Questions) -> Unpack | 
             ask = (
                 "{column} holds dates as digits, in an order that is not plain; give {time_format}"
             )
-            questions.ask(advice(ask, column=column), time_format=Blank("FORMAT"))
+            questions.ask(advice(ask, column=column), time_format=SOME_FORMAT)
         elif verdict is None and unit is None and scale == 1:
             is_late = values[0] >= _ONE_O_CLOCK
             if values[-1] < _MIDNIGHT and (is_padded or is_late):

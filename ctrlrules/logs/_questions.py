@@ -4,15 +4,23 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from .._support import advice
+from ..loops import PID
+from ._request import Request
 
 
 class Blank(NamedTuple):
-    """An answer that cannot be guessed, with the word that stands in for it."""
+    """An answer that cannot be guessed, with the words that stand in for it."""
 
-    word: str
+    flag: str  # on the command line
+    python: str
 
     def __repr__(self) -> str:
-        return self.word
+        return self.python
+
+
+SOME_STEPS = Blank("TIME,SIZE", "[(TIME, SIZE)]")
+SOME_PID = Blank("KC,TI,TD", "cr.PID(KC, TI, TD)")
+SOME_LEVEL, SOME_FORMAT, SOME_SPACING = (Blank(w, w) for w in ("LEVEL", "FORMAT", "SPACING"))
 
 
 class QuestionError(ValueError):
@@ -45,14 +53,13 @@ class Questions:
 
 
 def question_error(
-    question: str, guess: Mapping[str, object], source: str, given: Mapping[str, object]
+    question: str, guess: Mapping[str, object], source: str, request: Request
 ) -> QuestionError:
-    """`source` and `given` are the arguments of the call that led to the question."""
-    answers = {**given, **guess}
-    before = answers.pop("input_before", None)
-    call = f"cr.read_log({', '.join([source, *(f'{k}={v!r}' for k, v in answers.items())])})"
-    if before is not None:
-        call = f"cr.fit({call}, input_before={before!r})"
+    """`source` is the first argument of the call that led to the question, as it can be written."""
+    answers = {**request.given, **(request.fitting or {}), **guess}
+    function = "read_log" if request.fitting is None and "input_before" not in guess else "fit"
+    written = (f"{k}={'cr.' if isinstance(v, PID) else ''}{v!r}" for k, v in answers.items())
+    call = f"cr.{function}({', '.join([source, *written])})"
     error = QuestionError(advice("{question}. Best guess: {call}", question=question, call=call))
     error.question, error.guess = question, dict(guess)
     return error

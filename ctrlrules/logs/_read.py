@@ -34,10 +34,8 @@ def read(source: Any, request: Request) -> Log:
     try:
         return assemble(read_source(source, request.sheet, request.decimal, notes), request, notes)
     except UnsettledError as error:
-        question, guess = error.args
-        raise question_error(
-            _about(source, question), guess, _as_written(source), request.given
-        ) from None
+        question, guess = _about(source, error.args[0]), error.args[1]
+        raise question_error(question, guess, _as_written(source), request) from None
     except OSError as error:
         problem = f"cannot open {_as_written(source)}: {error.strerror or error}; check the name"
         kind = MissingFileError if isinstance(error, FileNotFoundError) else ValueError

@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -63,6 +64,7 @@ class Request:
     sheet: str | None = None
     steps: tuple[Step, ...] | None = None
     pid: PID | None = None
+    fitting: Mapping[str, object] | None = None  # what else was given, if the call was to `fit`
 
     @staticmethod
     def checked(**given: Any) -> "Request":
@@ -91,8 +93,9 @@ class Request:
 
     @property
     def given(self) -> dict[str, object]:
-        """The arguments as the user could write them again."""
+        """The arguments of `read_log`, as the user could write them again."""
         found = {field.name: getattr(self, field.name) for field in fields(self)}
+        del found["fitting"]
         found["steps"] = self.steps and [tuple(step) for step in self.steps]
         return {name: value for name, value in found.items() if value is not None}
 

@@ -18,7 +18,7 @@ from ._guess import Choice, Guesser
 from ._layout import Layout
 from ._lookup import key_of, listing, which
 from ._notes import Doubt
-from ._questions import Blank, Questions
+from ._questions import SOME_LEVEL, SOME_PID, SOME_STEPS, Questions
 from ._request import Request
 from ._traces import Samples
 
@@ -117,9 +117,9 @@ class Casting:
         )
         if self._set_points or "set_point" in self._given:
             more = "{question}; if the loop was in automatic, give its controller as {pid}"
-            self._questions.ask(advice(more, question=question), pid=Blank("KC,TI,TD"))
+            self._questions.ask(advice(more, question=question), pid=SOME_PID)
         else:
-            self._questions.ask(question, steps=Blank("TIME,SIZE"))
+            self._questions.ask(question, steps=SOME_STEPS)
 
     def _unnamed_input(self, outputs: list[Column]) -> Column | None:
         candidates = [column for column in _without(self._free, outputs) if not column.keeps_pace]
@@ -140,7 +140,7 @@ class Casting:
                 "{column} looks like the set point, since the output settles at its values. If so, "
                 "give the controller as {pid}; if it is the input, give {input}"
             )
-            self._questions.ask(advice(ask, column=choice.set_point), pid=Blank("KC,TI,TD"))
+            self._questions.ask(advice(ask, column=choice.set_point), pid=SOME_PID)
             return choice.set_point
         return self._take("input", choice)
 
@@ -187,25 +187,26 @@ class Casting:
             guess = {"input": self._key(output), "output": self._key(input)}
             self._questions.ask(advice(ask, column=output), **guess)
 
-    def _complete_the_guess(self, input: Column | None, output: Column) -> None:
+    def _complete_the_guess(self, input: Column | None, output: Column, has_level: bool) -> None:
         """With a question goes all else that the next run would need, and every column in doubt."""
         guess = self._questions.guess
         if "input" in guess and len(self._free) > 2 and "output" not in self._given:
             guess.setdefault("output", self._key(output))
-        if input and not self._guesser.moving([input]):
+        if input and not (has_level or self._guesser.moving([input])):
             level = float(self._samples[input].values[0])
             ask = "{column} is constant; if it was stepped as the log began, give {before}"
             question = advice(ask, column=input, before=argument("input_before"))
-            self._questions.ask(question, input_before=0 if level else Blank("LEVEL"))
+            self._questions.ask(question, input_before=0 if level else SOME_LEVEL)
 
-    def with_logged_input(self) -> Roles:
+    def with_logged_input(self, has_level: bool) -> Roles:
+        """`has_level` says that the user gave the input's level before the first row."""
         inputs, outputs = self._named()
         input = self._input(inputs, outputs)
         output = self._output(input, outputs, inputs)
         if input:
             self._doubt_names(input, output)
         if self._questions:
-            self._complete_the_guess(input, output)
+            self._complete_the_guess(input, output, has_level)
         return Roles(input, output, self._set_point(output))
 
     def with_stated_steps(self) -> Roles:
@@ -249,4 +250,4 @@ def assign_roles(
         return casting.with_stated_steps()
     if request.pid is not None:
         return casting.with_stated_controller()
-    return casting.with_logged_input()
+    return casting.with_logged_input("input_before" in (request.fitting or ()))

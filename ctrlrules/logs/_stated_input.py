@@ -94,7 +94,9 @@ def controller_output(pid: PID, time: Array, r: Array, y: Array) -> Array:
     )
 
 
-def from_controller(pid: PID, set_point: Trace, trace: Trace, notes: list[str]) -> Aligned:
+def from_controller(
+    pid: PID, clocks: Clocks, set_point: Trace, trace: Trace, notes: list[str]
+) -> Aligned:
     output, dropped = _output(trace, notes)
     r = held_at(output.time, *set_point.samples)
     known = np.isfinite(r)
@@ -110,11 +112,12 @@ def from_controller(pid: PID, set_point: Trace, trace: Trace, notes: list[str]) 
     rows = np.unique(np.append(time, trace.time[(trace.time > time[0]) & (trace.time < time[-1])]))
     rows_r = held_at(rows, *set_point.samples)
     u = controller_output(pid, rows, rows_r, np.interp(rows, time, y))
+    unit = "in seconds" if clocks.unit else "in the log's unit"
     notes.append(
         Doubt(
-            f"the input is computed from {pid!r}, run once in each row; it moves by "
-            f"{u.min():.3g} to {u.max():.3g}. The model is right only if those were the settings, "
-            "in the units of this log, and the output met no limit"
+            f"the input is computed from {pid!r}, with times {unit}, run once in each row; it "
+            f"moves by {u.min():.3g} to {u.max():.3g}. The model is right only if those were the "
+            "settings, with the gain in the units of the log, and the output met no limit"
         )
     )
     plateaus = Plateaus(Samples(time, r), Samples(time, y))

@@ -10,7 +10,7 @@ from .._support import Array, advice
 from ._clocks import Clocks, counted, read_clocks
 from ._column import Column
 from ._layout import Layout, Signal
-from ._questions import Blank, Questions
+from ._questions import SOME_FORMAT, SOME_SPACING, Questions
 from ._request import Request
 from ._time_column import unreadable_time
 
@@ -54,11 +54,11 @@ def _ask_for_time(layout: Layout, questions: Questions) -> None:
         )
         questions.ask(
             advice(ask, column=column, cell=repr(column.first_cells[0])),
-            time_format=Blank("FORMAT"),
+            time_format=SOME_FORMAT,
         )
     else:
         ask = "no time column was found; give {sample_time}, or name the column with {time}"
-        questions.ask(advice(ask), sample_time=Blank("SPACING"))
+        questions.ask(advice(ask), sample_time=SOME_SPACING)
 
 
 def ask_for_decimal(columns: list[Column], questions: Questions) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, check
+from .._support import Array, check, data_frame
 from ..loops import Loop
 from ..systems import exact
 from ._channel import Channel
@@ -65,6 +65,11 @@ class Simulation:
     def impulses(self) -> tuple[str, ...]:
         """The outputs that hold impulses, which their arrays leave out."""
         return tuple(name for name in self.outputs if self._signals[name].impulses.size)
+
+    def to_pandas(self) -> Any:
+        """Return a DataFrame with the column "time", and one for each input and output."""
+        signals = {name: self[name] for name in (*self.inputs, *self.outputs)}
+        return data_frame({"time": self.time, **signals})
 
     def indices(
         self, start: float | None = None, end: float | None = None, signal: str = "e"

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from .._support import WIDTH, check, preformatted
+from .._support import WIDTH, check, data_frame, preformatted
 from ._apply import NotApplicableError, run_formula
 from ._process import Process
 from ._rule import Rule, Task
@@ -51,6 +51,11 @@ class Catalogue(Sequence[Rule]):
 
     def __contains__(self, item: object) -> bool:
         return str(item) in self._entries
+
+    def to_pandas(self) -> Any:
+        """Return the rules as a DataFrame, indexed by name, with the attributes of `Rule`."""
+        names = ["name", "source", "models", "controllers", "valid_range", "options", "speed"]
+        return data_frame([[getattr(rule, name) for name in names] for rule in self], "name", names)
 
     def __repr__(self) -> str:
         return "\n".join(map(_entry, self)) or "no rule applies; use optimize"

@@ -12,6 +12,7 @@ from ._arguments import check_ms
 from ._brief import Conditions
 from ._catalogue import BY_NAME
 from ._design import RECOMMENDED, Design
+from ._frame import designs_frame
 from ._optimize import optimize
 from ._process import Process
 from ._recommend import USUAL_MS, design_for
@@ -130,6 +131,14 @@ class Comparison(Sequence[Design]):
         """
         form = check.keyword(form, "form", PID_FORMS)
         return "\n\n".join([*comparison_rows(self, form, time_unit), wrapped(self.recommendation)])
+
+    def to_pandas(self) -> Any:
+        """Return the designs as a DataFrame, indexed by rule and in the order of `table`.
+
+        The columns hold the gains, margins, responses and warnings. "best" is True for `best`.
+        """
+        designs = self._best_first()
+        return designs_frame(designs).assign(best=[design is self.best for design in designs])
 
     def plot(self, figure: Any = None, rules: Iterable[str] | None = None) -> Any:
         """Draw set-point and load responses and Nyquist curves; return the figure.

@@ -15,6 +15,7 @@ from .._support import Array, check
 from ._arguments import CONTROLLERS, check_ms
 from ._catalogue import BY_NAME
 from ._design import Design
+from ._frame import designs_frame
 from ._optimize import InfeasibleError, optimize
 from ._process import Process
 from ._tune import apply
@@ -55,6 +56,10 @@ class TradeOff:
         from ..plots import tradeoff_plot
 
         return tradeoff_plot(self, ax)
+
+    def to_pandas(self) -> Any:
+        """Return `designs` as a DataFrame like that of `Comparison`, indexed by the limit on Ms."""
+        return designs_frame(self.designs).assign(ms_limit=self.ms).set_index("ms_limit")
 
     def __repr__(self) -> str:
         rows = (

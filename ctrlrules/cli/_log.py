@@ -1,0 +1,86 @@
+"""A log on the command line: its flags, its questions and its report."""
+
+import math
+import re
+import shlex
+from argparse import Namespace
+from collections.abc import Mapping
+
+from .._support import advice, wrapped
+from ..identification import Fit, fit
+from ..logs import STANDARD_INPUT, Blank, QuestionError
+from ..loops import PID
+from ._shared import as_flag, is_file, numbers
+
+_BARE = re.compile(r"[\w.,:/=+@-]+")
+# Between double quotes, which every shell knows, these still mean something to one of them.
+_NEEDS_SINGLE_QUOTES = re.compile(r'["$`!]|\\(?=\\|$)')
+
+
+def names_a_log(text: str) -> bool:
+    """Whether it is meant as a file, even if there is no such file."""
+    has_suffix = re.search(r"\.(?:[A-Za-z]{3,4}|gz|parquet)$", text)
+    return text == STANDARD_INPUT or is_file(text) or bool(has_suffix)
+
+
+def _step(text: str) -> tuple[str, float]:
+    """A stamp may hold commas, as in "Jan 31, 2024 10:57:00". A bare number may not."""
+    time, _, size = (part.strip() for part in text.rpartition(","))
+    try:
+        if not time or re.fullmatch(r"[-+\d.]*,[-+\d.,]*|.*:\d\d,[-+]?\d+", time):
+            raise ValueError
+        return time, float(size)
+    except ValueError:
+        raise ValueError(
+            "--step takes a time and a size with one comma between, such as 100,2.5, not "
+            f"{text.strip()!r}; repeat --step for each step"
+        ) from None
+
+
+def _running_pid(text: str) -> PID:
+    return PID(*numbers(text, "--pid", "2.4,4,0.5", (math.nan, math.inf, 0.0, 0.0, 1.0, 1.0)))
+
+
+def _quoted(word: str) -> str:
+    if _BARE.fullmatch(word):
+        return word
+    return shlex.quote(word) if _NEEDS_SINGLE_QUOTES.search(word) else f'"{word}"'
+
+
+def _command_line(typed: list[str], guess: Mapping[str, object]) -> str:
+    """What the user typed, with the guess. Where a flag comes twice, the last one counts."""
+    words = ["ctrlrules", *typed]
+    for name, value in guess.items():
+        words += [as_flag(name), value.flag if isinstance(value, Blank) else str(value)]
+    return " ".join(map(_quoted, words))
+
+
+def fitted(name: str, options: Namespace) -> Fit:
+    try:
+        return fit(
+            name,
+            options.model or "auto",
+            options.input_before,
+            options.window and numbers(options.window, "--window", "100,400", (None, None)),
+            time=options.time,
+            input=options.input,
+            output=options.output,
+            set_point=options.set_point,
+            sample_time=options.sample_time,
+            time_unit=options.time_unit,
+            time_format=options.time_format,
+            decimal=options.decimal,
+            sheet=options.sheet,
+            steps=options.step and [_step(text) for text in options.step],
+            pid=None if options.pid is None else _running_pid(options.pid),
+        )
+    except QuestionError as error:
+        line = _command_line(options.typed, error.guess)
+        message = advice("{question}. Best guess: {line}", question=error.question, line=line)
+        raise ValueError(message) from None
+
+
+def fit_text(found: Fit, warnings: bool = True) -> str:
+    lines = f"{found.log}\n{found}".splitlines()
+    shown = lines if warnings else lines[: len(lines) - len(found.warnings)]
+    return "\n".join(map(wrapped, shown))
