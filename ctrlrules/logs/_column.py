@@ -104,7 +104,8 @@ class Column:
     def is_counter(self) -> bool:
         if not self.is_numeric or self.valid.size < 3:
             return False
-        return bool(np.count_nonzero(np.abs(self.steps) == 1) > _COUNTING * self.steps.size)
+        counted = max(int(np.count_nonzero(self.steps == way)) for way in (1, -1))
+        return counted > _COUNTING * self.steps.size
 
     @cached_property
     def is_monotone(self) -> bool:

@@ -133,6 +133,10 @@ class Guesser:
             match.is_clear and _FAR_BETTER * match.left < forward.left for match in backward
         )
 
+    def are_swapped(self, input: Column, output: Column) -> bool:
+        """Whether the supposed output is the one that drives."""
+        return bool(self.moving([output])) and self._looks_driven(input, [output])
+
     def apart_from_set_point(
         self, choice: Choice, candidates: list[Column], outputs: list[Column]
     ) -> Choice:

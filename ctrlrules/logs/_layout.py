@@ -31,6 +31,7 @@ class Layout(NamedTuple):
     given: dict[str, Column]  # the roles that the user filled
     clock: Column | None  # the main one
     rows: int
+    is_bare_array: bool = False
 
 
 def _given(request: Request, columns: list[Column], clock: Column | None) -> dict[str, Column]:
@@ -116,4 +117,4 @@ def lay_out(table: Table, request: Request, notes: list[str]) -> Layout:
         )
         for column in signals
     }
-    return Layout(columns, found, given, clock, table.lines.size)
+    return Layout(columns, found, given, clock, table.lines.size, table.is_bare_array)

@@ -86,9 +86,19 @@ class Casting:
                 return found if len(found) == 1 else self._guesser.moving(found) or found
         return []
 
+    def _is_in_usual_order(self) -> bool:
+        """An array of three columns is time, input and output, unless its values say otherwise."""
+        if self._given or not self._layout.is_bare_array or None in self._samples:
+            return False
+        if [column.number for column in self._free] != [2, 3]:
+            return False
+        return not self._guesser.are_swapped(*self._free)
+
     def _named(self) -> tuple[list[Column], list[Column]]:
         """The inputs and the outputs that the user gave or that their names suggest."""
         input, output = self._given.get("input"), self._given.get("output")
+        if self._is_in_usual_order():
+            return self._free[:1], self._free[1:]
         outputs = [output] if output else self._by_name([_names.SURE_OUTPUT], [])
         inputs = [input] if input else self._by_name(_names.input_words(bool(outputs)), outputs)
         return inputs, outputs or self._by_name([_names.UNSURE_OUTPUT], inputs)

@@ -96,6 +96,12 @@ def _with_tags_above(names: list[str], above: list[str]) -> list[str]:
     return found
 
 
+def _may_be_header(row: list[str], width: int) -> bool:
+    """Names may be numbers, but a line such as "pwm: 102.0 1.0" over two columns is a remark."""
+    filled, values = sum(map(bool, row)), sum(map(_cells.is_value, row))
+    return filled >= max(2, width / 2) and (values <= filled / 2 or _width(row) == width)
+
+
 def _header(preamble: list[list[str]], width: int) -> tuple[list[str], list[str]]:
     """The names, and what the rows below them say of each column."""
     rows = []
@@ -107,7 +113,7 @@ def _header(preamble: list[list[str]], width: int) -> tuple[list[str], list[str]
         )
         row = [cell.strip().strip("\"'") for cell in [first, *cells[1:]]]
         rows.append(row[1:] if cells[0].strip() in _COMMENT and not first else row)
-    wide = [index for index, row in enumerate(rows) if sum(map(bool, row)) >= max(2, width / 2)]
+    wide = [index for index, row in enumerate(rows) if _may_be_header(row, width)]
     if not wide:
         return [], []
 
