@@ -6,6 +6,7 @@ is small enough to have happened in one scan.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._support import Array
 from ._limits import MAX_ROWS
@@ -17,6 +18,8 @@ _OFTEN, _ABOUT_AS_LARGE = 0.2, 1.5
 # Stamps are compared to this share of the shortest spacing.
 _PRECISION = 1e-3
 _MOST_SCANS_IN_SHORTEST = 10
+# How far the output can move in one scan is seen in this many records after a gap.
+_NEXT_RECORDS = 3
 
 
 def _scan_time(spacings: Array) -> float:
@@ -40,7 +43,8 @@ def with_silent_scans(output: Samples) -> Samples:
         return output
     scan = _scan_time(spacings)
     scans = np.maximum(np.round(spacings / scan), 1).astype(int)
-    next_pace = np.append((jumps / scans)[1:], 0.0)
+    paces = np.append((jumps / scans)[1:], np.zeros(_NEXT_RECORDS))
+    next_pace = sliding_window_view(paces, _NEXT_RECORDS).max(axis=1)
     scans[jumps > _ABOUT_AS_LARGE * np.maximum(least, next_pace)] = 1
     if scans.sum() > MAX_ROWS:
         return output

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -138,10 +139,30 @@ def _is_error(cell: str) -> bool:
     return bool(re.match(r"#N|#[A-Z/0]+[!?]$", cell))
 
 
-def _collect(
-    rows: Iterator[Row], width: int, names: list[str], comment: tuple[str, ...]
-) -> tuple[list[str], Array, int]:
+class _Shape(NamedTuple):
+    """What the rows of data look like."""
+
+    width: int
+    names: list[str]
+    comment: tuple[str, ...]  # the marks that begin one
+    begins_with_value: bool
+
+    def is_remark(self, cells: list[str]) -> bool:
+        """For a line with something in it: a comment, a footer or the header again."""
+        if cells[0].lstrip().startswith(self.comment) and not _is_error(cells[0]):
+            return True
+        if not any(map(_cells.is_value, cells)):
+            return len(cells) < self.width or cells[:2] == self.names[:2]
+        is_word = not (_cells.is_value(cells[0]) or _cells.is_missing(cells[0]))
+        return is_word and self.begins_with_value and self.is_too_wide(cells)
+
+    def is_too_wide(self, cells: list[str]) -> bool:
+        return _width(cells) > max(self.width, len(self.names))
+
+
+def _collect(rows: Iterator[Row], shape: _Shape) -> tuple[list[str], Array, int]:
     """Each column as lines, the rows' line numbers, and how many lines were not data."""
+    width = shape.width
     chunks: list[list[str]] = [[] for _ in range(width)]
     lines, skipped, count = [], 0, 0
     while batch := list(itertools.islice(rows, _CELLS_AT_ONCE // width)):
@@ -151,13 +172,10 @@ def _collect(
                 if not any(cell.strip() for cell in cells):
                     if len(cells) < width:
                         continue
-                elif (cells[0].lstrip().startswith(comment) and not _is_error(cells[0])) or (
-                    not any(map(_cells.is_value, cells))
-                    and (len(cells) < width or cells[:2] == names[:2])
-                ):
+                elif shape.is_remark(cells):
                     skipped += 1
                     continue
-                elif _width(cells) > max(width, len(names)) and _cells.is_value(cells[0]):
+                elif shape.is_too_wide(cells) and _cells.is_value(cells[0]):
                     cells = [""] * width  # its cells cannot be matched to the columns
                 cells = (cells + [""] * width)[:width]
             kept.append(cells)
@@ -228,12 +246,9 @@ def read_table(rows: Iterator[Row], delimiter: str, decimal: str | None, notes: 
         _refuse_split_decimals([c for c in first_rows if _cells.is_value(c[0])] or [[""]], names)
     # A mark that begins every row is part of a tag, as in %MW100.
     comment = tuple(m for m in _COMMENT if not all(c[0].startswith(m) for c in first_rows))
-    texts, lines, skipped = _collect(
-        itertools.chain(sample[start:], rows),
-        max(width, min(len(names), MAX_COLUMNS)),
-        names,
-        comment,
-    )
+    begins_with_value = _cells.is_value(first_rows[len(first_rows) // 2][0])
+    shape = _Shape(max(width, min(len(names), MAX_COLUMNS)), names, comment, begins_with_value)
+    texts, lines, skipped = _collect(itertools.chain(sample[start:], rows), shape)
     while len(texts) > width and not texts[-1].strip():
         texts.pop()
     style = _cells.style_of(texts, delimiter, decimal)

@@ -30,16 +30,6 @@ def text(header="time,CO,PV", row="{t:g},{u},{y}"):
     return "\n".join([header, *rows(row)]) + "\n"
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "log.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return cr.read_log(path, **options)
-
-    return read
-
-
 SAME = {
     "plain": text(),
     "tabs": text().replace(",", "\t"),
