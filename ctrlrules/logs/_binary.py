@@ -103,6 +103,15 @@ def matlab_table(data: bytes, notes: list[str]) -> Table:
     return memory_table({name: v for name, v in vectors.items() if v.size in kept}, None)
 
 
+def _index_in_metadata(about: Any, rows: int) -> dict[str, Any]:
+    """Of an evenly spaced index, pandas stores only the start and the step."""
+    return {
+        index["name"]: index["start"] + index["step"] * np.arange(rows)
+        for index in (about or {}).get("index_columns", [])
+        if isinstance(index, dict) and index.get("kind") == "range" and index.get("name")
+    }
+
+
 def parquet_table(data: bytes, decimal: str | None) -> Table:
     try:
         import pyarrow
@@ -125,7 +134,7 @@ def parquet_table(data: bytes, decimal: str | None) -> Table:
         table = parquet.ParquetFile(io.BytesIO(data), read_dictionary=flat).read(flat)
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"it is not a readable Parquet file ({error}); export it again") from None
-    columns = {}
+    columns = _index_in_metadata(file.schema_arrow.pandas_metadata, table.num_rows)
     for name, values in zip(table.column_names, table.columns, strict=True):
         if pyarrow.types.is_dictionary(values.type):
             values = values.unify_dictionaries().combine_chunks()

@@ -172,12 +172,23 @@ def read_clocks(
         rewrite(column.cells() if column.text else list(map(_in_digits, column.values.tolist())))
         for column in columns
     ]
-    if main.is_numeric:  # a step's time may be in the same digits
-        low, high = min(column.valid.min() for column in columns), main.valid.max()
-        moments = [
-            rewrite([_in_digits(each)])[0]
-            if isinstance(each, float) and low <= each <= high
-            else each
-            for each in moments
-        ]
-    return _of_stamps(cells, moments, request.time_unit, questions, notes)
+    if not main.is_numeric:
+        return _of_stamps(cells, moments, request.time_unit, questions, notes)
+    # A step's time may be in the same digits.
+    low, high = min(column.valid.min() for column in columns), main.valid.max()
+    stamps = [
+        rewrite([_in_digits(each)])[0] if isinstance(each, float) and low <= each <= high else each
+        for each in moments
+    ]
+    clocks = _of_stamps(cells, stamps, request.time_unit, questions, notes)
+    for stated, moment in zip(moments, clocks.moments, strict=True):
+        is_elapsed = isinstance(stated, float) and stated < np.nanmax(clocks.times[0])
+        if is_elapsed and stated != moment:
+            raise ValueError(
+                advice(
+                    "the time {stated:g} in {steps} could be a clock time in digits, or seconds "
+                    "from the first row; write it as hours:minutes:seconds",
+                    stated=stated,
+                )
+            )
+    return clocks

@@ -7,6 +7,7 @@ import numpy as np
 from . import _names
 from ._clocks import stated_unit, unix_unit
 from ._column import Column
+from ._limits import MIN_ROWS
 from ._notes import Doubt
 from ._time_column import merit_as_time
 
@@ -29,9 +30,12 @@ def _is_clock(column: Column, main: Column, beside: list[Column]) -> bool:
     if column.valid.size < main.filled.sum() / 2:
         # A few records at the top, and as many beside them, are a tag that is logged on change.
         has_partner = any(_extent(other) == column.valid.size for other in beside)
-        is_ordered = (column.steps > 0).all() or (is_named and (column.steps < 0).all())
+        is_ordered = is_named or (column.steps > 0).all()
         return bool(has_partner and is_ordered and _extent(column) == column.valid.size)
-    return column.is_monotone and (is_named or column.keeps_pace or _overlaps(column, main))
+    if is_named:  # digits such as 235958 start again at midnight
+        wraps = np.count_nonzero(column.steps < 0) == 1 and column.moves > MIN_ROWS
+        return bool(column.is_monotone or wraps)
+    return column.is_monotone and (column.keeps_pace or _overlaps(column, main))
 
 
 def _overlaps(column: Column, main: Column) -> bool:

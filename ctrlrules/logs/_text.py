@@ -82,12 +82,20 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
 
+def _which_are_values(line: str, delimiter: str) -> list[bool]:
+    """Cut at its spaces, "1/31/2024 10:57:00 AM,OP,40" has two values, but it is no such row."""
+    cells = [cell for cell in _cells(line, delimiter) if cell.strip()]
+    found = [is_value(cell) for cell in cells]
+    left = [cell for cell, is_one in zip(cells, found, strict=True) if not is_one]
+    return [] if delimiter == " " and any(cell.count(",") > 1 for cell in left) else found
+
+
 def _delimiter(lines: list[str]) -> str:
     """The one that cuts the lines into the most rows of values, and leaves the least over."""
     sample = [line[:_SAMPLED] for line in lines if line.strip()]
 
     def merit(delimiter: str) -> tuple[float, float]:
-        rows = [[is_value(c) for c in _cells(line, delimiter) if c.strip()] for line in sample]
+        rows = [_which_are_values(line, delimiter) for line in sample]
         data = [row for row in rows if sum(row) >= 2]
         share = sum(map(sum, data)) / max(sum(map(len, data)), 1)
         return round(len(data) / len(sample), 1), 1.0 if delimiter in "\t;|" else round(share, 1)

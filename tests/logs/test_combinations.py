@@ -4,6 +4,7 @@ import datetime
 import gzip
 import io
 import random
+import re
 import zipfile
 import zoneinfo
 
@@ -113,6 +114,12 @@ def stored(choose, header, rows):
     return frame if kind == "frame" else io.BytesIO(frame.to_parquet())
 
 
+def step_time(seconds, written):
+    """Seconds from the first row, unless they could be mistaken for the digits of a clock."""
+    digits = re.fullmatch(r"(\d\d)(\d\d)(\d\d)", str(written(seconds)))
+    return ":".join(digits.groups()) if digits else seconds
+
+
 def written_and_read(seed):
     choose = random.Random(seed)
     time, u, y, steps = simulated(choose)
@@ -122,14 +129,16 @@ def written_and_read(seed):
         (input, list(zip(time[rows].tolist(), u[rows].tolist(), strict=True))),
         (output, list(zip(time.tolist(), y.tolist(), strict=True))),
     ]
+    written = clock(choose)
     if choose.random() < 0.15:
-        signals, options["steps"] = signals[1:], steps
+        signals = signals[1:]
+        options["steps"] = [(step_time(int(t), written), size) for t, size in steps]
     choose.shuffle(signals)
-    header, table = laid_out(choose, dict(signals), clock(choose))
+    header, table = laid_out(choose, dict(signals), written)
     return (time, u, y), cr.read_log(stored(choose, header, table), **options)
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", [*range(150), 159, 254, 604, 671])
 def test_any_mix_of_forms_reads_back(seed):
     (time, u, y), log = written_and_read(seed)
     assert log.time - log.time[0] == pytest.approx(time, abs=1e-6)

@@ -93,3 +93,11 @@ def test_an_unnamed_set_point_is_never_the_input(read):
         with pytest.raises(ValueError, match=r"looks like the set point.*pid=cr.PID\(KC, TI, TD\)"):
             read(csv("", time, r, y), **options)
     assert_true_plant(read(csv("", time, r, y), pid=pid))
+
+
+def test_a_time_that_could_be_digits_or_seconds_is_refused(read):
+    late = stamps(start=START.replace(hour=23, minute=59, second=50))
+    text = csv("Time,PV", [f"{stamp:%H%M%S}" for stamp in late], Y)
+    with pytest.raises(ValueError, match="clock time in digits, or seconds"):
+        read(text, steps=STEPS)
+    assert_clean(read(text, steps=[("0:00:10", 10), ("0:02:30", -5)]))
