@@ -110,6 +110,16 @@ def _input_records(trace: Trace, spread: bool, dropped: Counter[str], notes: lis
     return Samples(time[held], u[held])
 
 
+def _doubts_of_few_records(input: Trace, rows_before: int) -> list[Doubt]:
+    """Where the input is logged on change, each record that is lost may be a step."""
+    doubts = []
+    if lost := int(input.signal.column.filled.sum()) - input.samples.time.size:
+        doubts.append(f"{lost} of its records are bad; check that none was a step")
+    if rows_before > GAP:
+        doubts.append("begins after the output; if it begins with a step, give the level before")
+    return [Doubt(f"the input is logged on change, and {doubt}") for doubt in doubts]
+
+
 def _by_own_times(
     input: Trace, output: Trace, set_point: Trace | None, notes: list[str]
 ) -> Aligned:
@@ -132,6 +142,7 @@ def _by_own_times(
     time, y = _select(known, time, y)
     require_rows(time.size)
     if held.time.size < time.size / 2:
+        notes += _doubts_of_few_records(input, int((~known).sum()))
         held = in_every_row(held, time)
     r = held_at(held.time, *set_point.samples) if set_point else None
     return Aligned(time, held_at(time, *held), y, held, r, dropped)

@@ -10,6 +10,7 @@ from . import _names
 from ._column import Column, Table
 from ._long_form import LongForm, long_form
 from ._lookup import find_column, listing
+from ._notes import Doubt
 from ._own_clocks import find_clocks, pair_with_clocks, unused_clock
 from ._quality import bad_rows, is_quality
 from ._request import Request
@@ -47,7 +48,11 @@ def _given(request: Request, columns: list[Column], clock: Column | None) -> dic
     return given
 
 
-def _long_layout(table: Table, form: LongForm, clock: Column, request: Request) -> Layout:
+def _long_layout(
+    table: Table, form: LongForm, clock: Column, request: Request, notes: list[str]
+) -> Layout:
+    if nameless := np.delete(form.value.filled, np.concatenate(list(form.rows.values()))).sum():
+        notes.append(Doubt(f"{nameless} record(s) have no tag, and were left out"))
     values, times = (column.cells() if column.text else [] for column in (form.value, clock))
     bad = bad_rows(form.quality) if form.quality else None
     signals = {}
@@ -78,7 +83,9 @@ def _names_columns(request: Request, form: LongForm, columns: list[Column]) -> b
     return any(str(key).casefold() in headers for key in (request.input, request.output) if key)
 
 
-def _as_long(table: Table, clock: Column | None, request: Request) -> Layout | None:
+def _as_long(
+    table: Table, clock: Column | None, request: Request, notes: list[str]
+) -> Layout | None:
     clock = clock or find_time(table.columns, signals_needed=1)
     if clock is None:
         return None
@@ -86,7 +93,7 @@ def _as_long(table: Table, clock: Column | None, request: Request) -> Layout | N
     form = long_form([column for column in others if not column.holds_stamps], clock)
     if form is None or _names_columns(request, form, table.columns):
         return None
-    return _long_layout(table, form, clock, request)
+    return _long_layout(table, form, clock, request, notes)
 
 
 def lay_out(table: Table, request: Request, notes: list[str]) -> Layout:
@@ -94,7 +101,7 @@ def lay_out(table: Table, request: Request, notes: list[str]) -> Layout:
     clock = find_column(request.time, "time", columns)
     if request.time_format is not None:
         clock = clock or unreadable_time(columns)
-    if layout := _as_long(table, clock, request):
+    if layout := _as_long(table, clock, request, notes):
         return layout
     given = _given(request, columns, clock)
     taken = list(given.values())

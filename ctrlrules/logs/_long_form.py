@@ -1,6 +1,7 @@
 """A long table has one row for each record: its time, its tag and its value."""
 
 import itertools
+import unicodedata
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -78,6 +79,19 @@ def _tags(labels: list[Column], clock: Column) -> list[str] | None:
     return None
 
 
+def _in_one_spelling(tags: list[str], clock: Column) -> list[str]:
+    """A tag in another case or width is the same tag, unless both have records at one time."""
+    first: dict[str, str] = {}
+    usual = {
+        tag: first.setdefault(unicodedata.normalize("NFKC", tag).casefold(), tag)
+        for tag in dict.fromkeys(tags)
+    }
+    if len(first) == len(usual):
+        return tags
+    merged, times = [usual[tag] for tag in tags], clock.cells()
+    return tags if _repeats(times, merged) > _repeats(times, tags) else merged
+
+
 def long_form(others: list[Column], clock: Column) -> LongForm | None:
     """`others` are the columns that are no time. None if the table has a column for each signal."""
     quality = next((column for column in others if is_quality(column, in_long_table=True)), None)
@@ -96,6 +110,6 @@ def long_form(others: list[Column], clock: Column) -> LongForm | None:
     if tags is None or len(set(tags)) > MAX_COLUMNS:
         return None
     rows = defaultdict(list)
-    for row, tag in enumerate(tags):
+    for row, tag in enumerate(_in_one_spelling(tags, clock)):
         rows[tag].append(row)
     return LongForm(value, {tag: np.array(each) for tag, each in rows.items() if tag}, quality)

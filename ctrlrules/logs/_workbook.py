@@ -3,8 +3,6 @@
 import datetime
 import io
 import itertools
-import re
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -14,7 +12,8 @@ from .._support import advice
 from ._cells import is_value, written
 from ._column import Table
 from ._limits import MAX_COLUMNS, too_many_columns
-from ._table import SAMPLE_ROWS, read_table
+from ._per_cent import PerCent
+from ._table import read_table
 from ._units import HOUR
 
 # A sheet holds a test if this many of its first rows hold values.
@@ -36,31 +35,12 @@ def _cell_text(value: object, epoch: datetime.datetime) -> str:
     return "" if value is None else " ".join(str(value).splitlines())
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def _per_cent_columns(page: Any) -> list[int]:
-    """Those whose format shows 0.4 as 40 %. A sign in quotes, or after a backslash, does not."""
-    votes: Counter[int] = Counter()
-    for row in page.iter_rows(max_row=SAMPLE_ROWS):
-        for index, cell in enumerate(row[:MAX_COLUMNS]):
-            if _is_number(cell.value):
-                scales = "%" in re.sub(r'"[^"]*"|[\\_*].', "", cell.number_format or "")
-                votes[index] += 1 if scales else -1
-    return sorted(index for index, vote in votes.items() if vote > 0)
-
-
-def _rows(page: Any, per_cent: list[int]) -> Iterator[list[str]]:
+def _rows(page: Any, per_cent: PerCent) -> Iterator[list[str]]:
     epoch = page.parent.epoch
     for row in page.iter_rows(values_only=True):
         if any(value is not None for value in row[MAX_COLUMNS:]):
             raise too_many_columns()
-        values = list(row[:MAX_COLUMNS])
-        for index in per_cent:
-            if index < len(values) and _is_number(values[index]):
-                values[index] = float(f"{100 * values[index]:.15g}")
-        yield [_cell_text(value, epoch) for value in values]
+        yield [_cell_text(value, epoch) for value in per_cent.as_shown(row[:MAX_COLUMNS])]
 
 
 def _holds_data(page: Any) -> bool:
@@ -95,19 +75,16 @@ def workbook_table(data: bytes, sheet: str | None, decimal: str | None, notes: l
         return ValueError(f"it is not a readable .xlsx workbook ({error}); save it as CSV")
 
     try:
+        archive = ZipFile(io.BytesIO(data))
         # In small pieces, this finds a part that is larger than the archive says.
-        if damaged := ZipFile(io.BytesIO(data)).testzip():
+        if damaged := archive.testzip():
             raise BadZipFile(f"{damaged} is damaged")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except Exception as error:  # openpyxl reports a damaged file in many ways
         raise unreadable(error) from None
     try:
         page = _sheet(book, sheet, notes)
-        per_cent = _per_cent_columns(page)
-        table = read_table(enumerate(_rows(page, per_cent), start=1), "", decimal, notes)
+        per_cent = PerCent(archive, page, notes)
+        return read_table(enumerate(_rows(page, per_cent), start=1), "", decimal, notes)
     except ParseError as error:  # a sheet is only opened when its rows are read
         raise unreadable(error) from None
-    if per_cent:
-        numbers = ", ".join(str(index + 1) for index in per_cent)
-        notes.append(f"column(s) {numbers} are formatted as per cent; 40 % was read as 40")
-    return table

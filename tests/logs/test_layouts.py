@@ -20,6 +20,7 @@ from tests.logs.simulated import (
 from tests.support import shared
 
 TAGS = "TIC1.OP", "TIC1.PV"
+SPELLINGS = "tic1.op", "ＴＩＣ1.OP"
 EARLIER = TIME - 12
 HEADERS = [
     "OP Time,OP Value,PV Time,PV Value",
@@ -96,7 +97,7 @@ def test_a_value_of_bad_quality_is_dropped_and_counted(read, good, bad):
 
 def test_tags_are_chosen_by_name(read):
     text = long(records((7, 1)) + records((2, 3))[U.size :])
-    with pytest.raises(ValueError, match="output among '1', '3'.*The tags are '7', '1', '3'"):
+    with pytest.raises(ValueError, match=r"output among '1', '3'.*The tags are '7', '1', '3'"):
         read(text)
     assert read(text, input=7, output="1").columns["output"] == "tag '1'"
 
@@ -162,3 +163,25 @@ def test_the_clean_file_gives_the_plant(read):
 def test_simulated_reference_logs(name, options, plant):
     found = cr.fit(shared(f"logs/simulated/{name}"), **options).parameters
     assert [found[name] for name in ("gain", "tau", "delay")] == pytest.approx(plant, rel=0.03)
+
+
+def test_a_tag_is_the_same_in_any_case_or_width(read):
+    rows = records(on_change=True)
+    rows[1:3] = [(t, tag, *rest) for (t, _, *rest), tag in zip(rows[1:3], SPELLINGS, strict=True)]
+    assert_clean(read(long(sorted(rows))))
+    assert_clean(read(long(records(("t", "T")))))
+
+
+@pytest.mark.parametrize(
+    ("row", "field", "cell", "warning"),
+    [
+        (2, 3, "Bad", "1 of its records are bad"),
+        (2, 2, "#N/A", "1 of its records are bad"),
+        (2, 1, "", "1 record(s) have no tag"),
+        (0, 3, "Bad", "if it begins with a step"),
+    ],
+)
+def test_a_lost_record_of_an_input_on_change_is_a_warning(read, row, field, cell, warning):
+    rows = [list(record) for record in records(on_change=True)]
+    rows[row][field] = cell
+    assert any(warning in each for each in cr.fit(read(long(rows)), "fopdt").warnings)

@@ -173,6 +173,31 @@ def test_per_cent_is_the_same_in_a_workbook_and_in_its_csv(read):
     assert "40 % was read as 40" in str(book)
 
 
+def edited(content, edit):
+    book, data = openpyxl.load_workbook(io.BytesIO(content)), io.BytesIO()
+    edit(book.active)
+    book.save(data)
+    return data.getvalue()
+
+
+def test_per_cent_in_some_cells_makes_no_step(read):
+    def edit(page):
+        page["B30"].number_format, page["B40"] = "General", "0.5"
+
+    log = read(edited(FILES["per cent.xlsx"](), edit))
+    assert np.array_equal(log.input, np.delete(U, 38)) and "only some cells" in str(log)
+
+
+def test_per_cent_for_one_tag_of_a_long_sheet(read):
+    def edit(page):
+        page["B1"], page["C1"] = "Tag", "Value"
+        for row in range(2, U.size + 2):
+            page.cell(row, 3).number_format = "0%"
+
+    columns = np.tile(TIME, 2), ["OP"] * U.size + ["PV"] * U.size, [*U / 100, *Y]
+    assert_clean(read(edited(workbook(columns), edit)))
+
+
 def test_open_files_and_standard_input(saved, monkeypatch):
     for mode in ("r", "rb"):
         with saved(CLEAN).open(mode) as file:

@@ -147,5 +147,5 @@ def test_stamps_with_a_zone_need_no_repair(read, form):
 def test_an_hour_that_no_zone_skips_stays_a_gap_and_is_not_fitted(read):
     log = read(timed(stamps(TIME + 3600 * (TIME > 22))))
     assert log.time[-1] == TIME[-1] + 3600
-    with pytest.raises(ValueError, match="jumps by an hour at 22 s.*sample_time"):
+    with pytest.raises(ValueError, match=r"jumps by an hour at 22 s.*sample_time"):
         cr.fit(log)
