@@ -16,6 +16,8 @@ from ._traces import Samples
 _CALMER = 4.0
 # Of two inputs that an output answers, one explains it if it leaves this many times less.
 _FAR_BETTER = 4.0
+# Cause comes before effect, so a model the right way round leaves this many times less.
+_BETTER = 1.3
 # Only this many of the calmest columns are tried as the input.
 _MOST_TRIED = 12
 
@@ -40,17 +42,27 @@ class Guesser:
     def _responses(self) -> Responses:
         return Responses(self._samples, list(self._columns))
 
+    @cached_property
+    def _switches(self) -> set[Column]:
+        return {column for column in self._columns if _shapes.has_few_moves(self._values(column))}
+
     def _values(self, column: Column) -> np.ndarray:
         return self._samples[column].values
 
     def moving(self, columns: list[Column]) -> list[Column]:
         return [column for column in columns if np.ptp(self._values(column))]
 
+    def _responding(self, columns: list[Column]) -> list[Column]:
+        """Those that move, without a mode or an alarm that only switches, if any are left."""
+        moving = self.moving(columns)
+        return [column for column in moving if column not in self._switches] or moving
+
     def is_stepped(self, column: Column) -> bool:
         return _shapes.moves_in_steps(self._values(column), self._rows)
 
     def _best_match(self, input: Column, outputs: list[Column]) -> Match:
-        matches = [self._responses.match(input, each) for each in outputs if each is not input]
+        others = self._responding([each for each in outputs if each is not input])
+        matches = [self._responses.match(input, each) for each in others]
         return min(matches, default=Match(1.0, np.inf), key=lambda m: (not m.is_clear, m.left))
 
     def _by_activity(self, moving: list[Column]) -> tuple[list[Column], Column | None]:
@@ -89,15 +101,25 @@ class Guesser:
     def input(self, candidates: list[Column], outputs: list[Column]) -> Choice:
         """`outputs` are those that are known or named; it may be empty."""
         moving = self.moving(candidates)
-        constant = [column for column in candidates if column not in moving]
-        answers = outputs or moving
         if len(moving) < (1 if outputs else 2):
+            constant = [column for column in candidates if column not in moving]
             if len(constant) == 1:
                 return Choice(constant, "it is the only column left", is_plain=True)
-            return Choice(self._likeliest_first(constant, answers))
+            return Choice(self._likeliest_first(constant, moving + outputs))
+        choice = self._among_moving(candidates, outputs)
+        best, rivals = choice.ranked[0], []
+        if best not in self._switches:
+            rivals = self._drivers(best, outputs or moving, [*outputs, *moving])
+        elif len(moving) + len(outputs) > 2:
+            rivals = self._better_inputs(best, outputs or moving, moving)
+        return Choice(list(dict.fromkeys([*rivals, *choice.ranked]))) if rivals else choice
+
+    def _among_moving(self, candidates: list[Column], outputs: list[Column]) -> Choice:
+        """By shape first, since that costs nothing, and then by what is answered."""
+        moving = self.moving(candidates)
+        answers, is_alone = outputs or moving, len(moving) == (1 if outputs else 2)
         ranked, calm = self._by_activity(moving)
         stepped = [column for column in ranked if column is calm or self.is_stepped(column)]
-        is_alone = len(moving) == (1 if outputs else 2)
         if is_alone and len(stepped) == 1 and self.is_stepped(stepped[0]) and (calm or outputs):
             return Choice(stepped, "it moves in steps", is_plain=True)
         noisy = [c for c in ranked if _shapes.moves_in_noisy_steps(self._values(c))]
@@ -107,35 +129,45 @@ class Guesser:
         if len(found) == 1 and (found[0] is calm or self._best_match(found[0], answers).is_clear):
             return Choice(found, "it moves in steps, and is answered", is_plain=is_alone)
         doubtful = self._likeliest_first(candidates, answers)
-        fallback = calm or (moving[0] if len(moving) == 1 else None)
-        if fallback is None or (len(found) > 1 and not is_alone):
+        last = calm or (moving[0] if len(moving) == 1 else None)
+        if last is None or (len(found) > 1 and not is_alone):
             return Choice(doubtful)
-        is_supported = self.is_stepped(fallback) or fallback in found
-        if not is_supported and (
-            doubtful[0] in constant or self._looks_driven(fallback, [*answers, *moving])
-        ):
-            return Choice(doubtful if len(doubtful) > 1 else [*doubtful, *outputs])
+        if doubtful[0] not in moving and not (self.is_stepped(last) or last in found):
+            return Choice(doubtful)  # a constant explains more
         if calm:
             return Choice([calm], "it moves least", is_plain=is_alone)
-        return Choice(
-            [fallback],
-            "it is the only column left",
-            is_plain=fallback in found or self._best_match(fallback, answers).is_clear,
-        )
+        is_plain = last in found or self._best_match(last, answers).is_clear
+        return Choice([last], "it is the only column left", is_plain)
 
-    def _looks_driven(self, column: Column, others: list[Column]) -> bool:
-        """Whether it answers another column far better than any answers it."""
-        forward = self._best_match(column, others)
-        backward = (
-            self._responses.match(c, column) for c in others[:_MOST_TRIED] if c is not column
-        )
-        return not forward.is_clear and any(
-            match.is_clear and _FAR_BETTER * match.left < forward.left for match in backward
-        )
+    def _drivers(self, column: Column, answers: list[Column], others: list[Column]) -> list[Column]:
+        """Those that it answers better than anything answers it: a coarse sensor steps too."""
+        forward = self._best_match(column, answers)
+        backward = {
+            other: self._responses.match(other, column)
+            for other in list(dict.fromkeys(others))[:_MOST_TRIED]
+            if other is not column
+        }
+        found = [c for c, m in backward.items() if m.is_clear and _BETTER * m.left < forward.left]
+        return sorted(found, key=lambda other: backward[other].left)
+
+    def _better_inputs(
+        self, column: Column, answers: list[Column], others: list[Column]
+    ) -> list[Column]:
+        """Those with noisy steps that are answered far better, beside a switch that moves once."""
+        noisy = [
+            other
+            for other in others[:_MOST_TRIED]
+            if not self.is_stepped(other) and _shapes.moves_in_noisy_steps(self._values(other))
+        ]
+        answers = [each for each in answers if each not in noisy]
+        least = self._best_match(column, answers).left / _FAR_BETTER if noisy else 0.0
+        return [other for other in noisy if self._best_match(other, answers).left < least]
 
     def are_swapped(self, input: Column, output: Column) -> bool:
         """Whether the supposed output is the one that drives."""
-        return bool(self.moving([output])) and self._looks_driven(input, [output])
+        if input in self._switches or not self.moving([output]):
+            return False
+        return bool(self._drivers(input, [output], [output]))
 
     def apart_from_set_point(
         self, choice: Choice, candidates: list[Column], outputs: list[Column]
@@ -174,8 +206,10 @@ class Guesser:
 
     def output(self, input: Column | None, candidates: list[Column]) -> Choice:
         """`input` is None where the user stated it."""
-        if len(moving := self.moving(candidates)) == 1 or len(candidates) == 1:
-            return Choice(moving or candidates)
+        moving = self._responding(candidates)
+        if len(moving) == 1 or len(candidates) == 1:
+            reason = "the others only switch" if len(self.moving(candidates)) > 1 else ""
+            return Choice(moving or candidates, reason)
         match = {column: self._responses.match(input, column) for column in moving}
         ranked = sorted(
             moving, key=lambda column: (not match[column].is_possible, match[column].left)

@@ -17,7 +17,7 @@ _POINTS, _LAGS = 256, 14
 # The longest lag, in lengths of the log. It stands for an integrator too.
 _LONGEST_LAG = 20
 # Pairs of limits on `Match.left` and `Match.wander`. Of simulated random walks beside a single
-# step, about 1 in 500 is within the first pair, and 1 in 10 within the second.
+# step, about 1 in 300 is within the first pair, and 1 in 5 within the second.
 _CLEAR, _POSSIBLE = (0.6, 0.06), (0.85, 0.3)
 
 

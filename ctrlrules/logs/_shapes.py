@@ -35,6 +35,11 @@ def moves_in_steps(values: Array, rows: int) -> bool:
     return is_calm or np.unique(values).size <= _FEW_LEVELS
 
 
+def has_few_moves(values: Array) -> bool:
+    """Too few to be the staircase of a coarse sensor."""
+    return int(np.count_nonzero(np.diff(values))) < _FEW_LEVELS - 1
+
+
 def moves_in_noisy_steps(values: Array) -> bool:
     changes = np.abs(np.diff(values))
     if not changes.any():

@@ -7,6 +7,7 @@ from ._column import Column
 
 # A column that only rises is a time if its steps vary by less than this share of their mean.
 _EVEN_PACE = 0.2
+_PARTS = 10
 _DATES_IN_DIGITS = 1970_01_01, 2100_01_01
 
 
@@ -35,6 +36,11 @@ def merit_as_time(column: Column) -> tuple[bool, bool, bool]:
     return column.is_monotone or column.is_duration, not is_date, not column.is_counter
 
 
+def _never_rests(column: Column) -> bool:
+    """A ramp or a response rises too, but not in every part of the log."""
+    return all(part.any() for part in np.array_split(column.steps, min(_PARTS, column.moves)))
+
+
 def _time_by_values(free: list[Column], signals_needed: int) -> Column | None:
     """A rising column, if the signals can spare one or it can be nothing else."""
     numeric = [column for column in free if column.is_numeric and not is_row_index(column)]
@@ -46,7 +52,8 @@ def _time_by_values(free: list[Column], signals_needed: int) -> Column | None:
         first = rising[0]
         leads = first is numeric[0] and first.steps[0] > 0 and first.moves == first.steps.size
         return first if leads or first.keeps_pace else None
-    counter_comes_first = len(rising) > 1 and spare > 1 and rising[0].is_counter
+    second = rising[1] if len(rising) > 1 and spare > 1 else None
+    counter_comes_first = second and rising[0].is_counter and _never_rests(second)
     # Behind the first signal, a second rising column is the clock of the next one.
     if counter_comes_first and not (len(numeric) == 4 and rising[1] is numeric[2]):
         rising = rising[1:]

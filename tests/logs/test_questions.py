@@ -82,3 +82,21 @@ def test_measured_logs_that_need_no_flags(name, input, output):
 def test_a_measured_log_with_two_sensors_is_a_question():
     message = question(cr.read_log, shared("logs/motor_position_integrating.csv"))
     assert pasted(message).columns["output"] == "column 4 'quadrature'"
+
+
+@pytest.mark.parametrize("header", ["", "t,a,b"])
+def test_a_coarse_sensor_is_not_taken_for_the_steps_of_an_input(saved, header):
+    u, y = np.round(U + 0.05 * np.sin(TIME), 3), 2 * np.round(response(TIME) / 2)
+    log = pasted(question(cr.read_log, saved(csv(header, TIME, y, u))))
+    assert np.array_equal(log.input, u) and np.array_equal(log.output, y)
+
+
+def test_a_switch_is_neither_the_output_nor_the_input(read):
+    assert_clean(read(csv("t,alarm,heater,oven", TIME, 1 * (TIME > 250), U, Y)))
+
+
+def test_a_ramp_is_not_the_time_beside_a_time_that_counts(read):
+    time = np.arange(150)
+    ramp = np.clip(time - 10, 0, 30)
+    log = read(csv("", time, ramp, Y), output=3)
+    assert np.array_equal(log.time, time) and np.array_equal(log.input, ramp)
