@@ -14,6 +14,10 @@ from ._traces import Samples, Trace
 
 NO_TIME, BAD_CELL = "with no readable time", "with an empty or bad cell"
 REPEATED, TOO_EARLY = "with a repeated time", "before the input's first record"
+# It is no cause for doubt if the input ends early by this share of the log.
+_SHORT_END = 0.1
+# A move by this share of the input's range is a step.
+_LARGE_MOVE = 0.2
 
 
 class Aligned(NamedTuple):
@@ -43,6 +47,17 @@ def held_input(time: Array, u: Array, single: Array) -> Array:
     return rows
 
 
+def hidden_steps(u: Array) -> list[Doubt]:
+    """A warning if the input, in order of time, is missing just where it makes a large move."""
+    rows = np.flatnonzero(np.isfinite(u))
+    if not 1 < rows.size < u.size:
+        return []
+    is_large = np.abs(np.diff(u[rows])) > _LARGE_MOVE * np.ptp(u[rows])
+    if not (is_large & (np.diff(rows) > 1)).any():
+        return []
+    return [Doubt("the input is missing just before a step, so the delay may come out too short")]
+
+
 def _select(rows: Array, *arrays: Array) -> tuple[Array, ...]:
     return arrays if rows.all() else tuple(array[rows] for array in arrays)
 
@@ -65,10 +80,19 @@ def _in_rows(input: Trace, output: Trace, set_point: Trace | None, notes: list[s
     if np.isnan(u).sum() > u.size / 2:
         notes.append("the input is written in few rows; it was held between them")
         u = _forward_filled(u)
+    notes += hidden_steps(u)
     known = np.isfinite(u)
     time, u, y, r = _select(known, time, u, y, r)
     require_rows(time.size)
     time, single = separate_repeats(time, u, y, notes)
+    if single.sum() < MIN_ROWS:
+        raise ValueError(
+            advice(
+                "the time has only {count} different value(s), as when a spreadsheet has rounded "
+                "it; export it in full, or give {sample_time}",
+                count=single.sum(),
+            )
+        )
     complete, held = single & np.isfinite(y), held_input(time, u, single)
     dropped[BAD_CELL] = int((~known).sum() + (single & ~complete).sum())
     dropped[REPEATED] = int((~held).sum())
@@ -133,9 +157,8 @@ def _by_own_times(
             f"{input.signal.column} and {output.signal.column} have times of their own, with none "
             "in common; export both for the same period, and in the same time zone"
         )
-    if is_regular and time[-1] - held.time[-1] > GAP * max(
-        usual(np.diff(t)) for t in (time, held.time)
-    ):
+    spacing = max(usual(np.diff(each)) for each in (time, held.time)) if is_regular else np.inf
+    if time[-1] - held.time[-1] > max(GAP * spacing, _SHORT_END * np.ptp(time)):
         notes.append(Doubt(f"the input's records end at {held.time[-1]:g}; it was held after that"))
     known = time >= held.time[0]
     dropped[TOO_EARLY] = int((~known).sum())

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support import Array
 from ..simulation import Simulation
-from ._align import BAD_CELL, NO_TIME, held_input
+from ._align import BAD_CELL, NO_TIME, held_input, hidden_steps
 from ._column import Column
 from ._limits import MAX_ROWS
 from ._log import Log
@@ -33,6 +33,7 @@ def _of_numbers(time: Array, u: Array, y: Array) -> Log:
         NO_TIME: int((~timed).sum()),
         BAD_CELL: int((timed & ~(known & np.isfinite(y))).sum()),
     }
+    notes = tuple(hidden_steps(u))
     time, u, y = time[known], u[known], y[known]
     if (np.diff(time) < 0).any():
         raise ValueError("the time must not run backwards; sort the rows")
@@ -41,7 +42,8 @@ def _of_numbers(time: Array, u: Array, y: Array) -> Log:
     if not rows.any():
         raise ValueError("no row has a time, an input and an output; check the arrays for NaN")
     dropped = {reason: count for reason, count in dropped.items() if count}
-    return Log(time[rows], u[rows], y[rows], dropped=dropped, _held=(time[held], u[held]))
+    levels = time[held], u[held]
+    return Log(time[rows], u[rows], y[rows], dropped=dropped, notes=notes, _held=levels)
 
 
 def _plain_numbers(triple: Any) -> list[Array] | None:

@@ -173,8 +173,8 @@ class Guesser:
         self, choice: Choice, candidates: list[Column], outputs: list[Column]
     ) -> Choice:
         """A column in steps may be the set point, with the controller's output in another one."""
-        stepped = choice.ranked[0]
-        if not self.is_stepped(stepped):
+        stepped = next(filter(self.is_stepped, choice.ranked[:2]), None)
+        if stepped is None:
             return choice
         others = [column for column in self.moving(candidates) if column is not stepped]
         seen = {c: Plateaus(self._samples[stepped], self._samples[c]) for c in {*others, *outputs}}

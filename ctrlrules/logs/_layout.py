@@ -41,7 +41,7 @@ def _given(request: Request, columns: list[Column], clock: Column | None) -> dic
         role: found for role, key in keys.items() if (found := find_column(key, role, columns))
     }
     if len({*given.values(), clock}) <= len(given):
-        raise ValueError("time, input, output and set point must be different columns")
+        raise ValueError("time, input, output and set point must be different columns; check them")
     for column in given.values():
         if not column.is_numeric:
             raise ValueError(f"{column} holds no numbers; choose among {listing(columns)}")

@@ -10,7 +10,7 @@ import numpy as np
 from .._support import Array
 from . import _names
 from ._column import Column
-from ._limits import MAX_COLUMNS
+from ._limits import MAX_COLUMNS, MIN_ROWS
 from ._quality import is_quality
 from ._time_column import is_row_index
 
@@ -39,8 +39,25 @@ def _is_label(column: Column) -> bool:
 
 
 def _value_among(numeric: list[Column]) -> Column | None:
-    named = [column for column in numeric if _names.is_value(column.name)]
-    return (named or numeric)[0] if len(named or numeric) == 1 else None
+    """None if there are several."""
+    found = [column for column in numeric if _names.is_value(column.name)] or numeric
+    found = [column for column in found if column.moves] or found
+    others = (column for column in numeric if column is not found[0])
+    return None if len(found) > 1 or any(_names.is_signal(c.name) for c in others) else found[0]
+
+
+def _refuse_interleaved(labels: list[Column], clock: Column) -> None:
+    """Read as one test, the rows of several tags or units would make a false signal."""
+    if clock.is_numeric and (clock.steps > 0).all():
+        return
+    times = clock.cells()
+    for label in labels if _repeats(times) > _OFTEN else ():
+        cells = label.cells()
+        if len(set(cells)) < len(cells) / MIN_ROWS and _repeats(times, cells) < _SELDOM:
+            raise ValueError(
+                f"each time has several rows, which {label} tells apart, and several columns "
+                "hold values; export one column of values, or only the rows of one loop"
+            )
 
 
 def _unnamed_ids(numeric: list[Column], clock: Column) -> Column | None:
@@ -101,10 +118,11 @@ def long_form(others: list[Column], clock: Column) -> LongForm | None:
     numeric = [column for column in others if column.is_numeric and column not in labels]
     if not labels and (ids := _unnamed_ids(numeric, clock)):
         labels, numeric = [ids], [column for column in numeric if column is not ids]
-    value = _value_among(numeric) if labels and numeric else None
-    if value is None or any(
-        _names.is_signal(column.name) and column is not value for column in numeric
-    ):
+    if not (labels and numeric):
+        return None
+    value = _value_among(numeric)
+    if value is None:
+        _refuse_interleaved(labels, clock)
         return None
     tags = _tags(labels, clock)
     if tags is None or len(set(tags)) > MAX_COLUMNS:

@@ -1,6 +1,6 @@
 """A table that is in memory already: a DataFrame, a mapping of columns, or an array.
 
-pandas and pyarrow are never imported here. An object of theirs means that they are loaded.
+pandas and pyarrow are optional. An object of theirs means that they are loaded.
 """
 
 import datetime
@@ -74,9 +74,15 @@ def _cell_text(item: object) -> str:
     return "" if item is None else " ".join(str(item)[:_LONGEST_CELL].splitlines())
 
 
-def _stamps_as_text(stamps: Array, is_utc: bool) -> str:
-    cells = np.datetime_as_string(stamps, timezone="UTC" if is_utc else "naive")
-    return "\n".join(np.where(np.isnat(stamps), "", cells).tolist())
+def _stamps_as_text(stamps: Array, in_utc: Array | None = None) -> str:
+    """Stamps with a zone keep their local time, in which the user will state a step."""
+    known, cells = ~np.isnat(stamps), np.datetime_as_string(stamps)
+    if in_utc is not None:
+        ahead = np.where(known, (stamps - in_utc) / np.timedelta64(1, "m"), 0).astype(int)
+        minutes, which = np.unique(ahead, return_inverse=True)
+        offsets = [f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in minutes]
+        cells = np.char.add(cells, np.array(offsets, dtype=str)[which])
+    return "\n".join(np.where(known, cells, "").tolist())
 
 
 def _column(number: int, key: object, values: Any) -> Column:
@@ -85,15 +91,18 @@ def _column(number: int, key: object, values: Any) -> Column:
     column = Column(number, name, "", is_keyed=isinstance(key, numbers.Integral))
     if _is_a(values, "pyarrow", "ChunkedArray"):
         if getattr(values.type, "tz", None):
-            return replace(column, content=_stamps_as_text(values.to_numpy(), is_utc=True))
+            from pyarrow import compute
+
+            local = compute.local_timestamp(values).to_numpy()
+            return replace(column, content=_stamps_as_text(local, values.to_numpy()))
         values = values.to_numpy()
     if _is_a(getattr(values, "dtype", None), "pandas", "DatetimeTZDtype"):
-        stamps = values.to_numpy(dtype="datetime64[ns]")
-        return replace(column, content=_stamps_as_text(stamps, is_utc=True))
+        local, utc = values.array.tz_localize(None), values.array.tz_convert(None)
+        return replace(column, content=_stamps_as_text(local.to_numpy(), utc.to_numpy()))
     array = vector(values, repr(name) if name else f"column {number}")
     require_size(array.size)
     if array.dtype.kind == "M":
-        return replace(column, content=_stamps_as_text(array, is_utc=False))
+        return replace(column, content=_stamps_as_text(array))
     if array.dtype.kind == "m":
         return replace(column, content=array / np.timedelta64(1, "s"), is_duration=True)
     found = as_numbers(array)

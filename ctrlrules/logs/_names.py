@@ -31,7 +31,8 @@ def words(name: str) -> tuple[str, ...]:
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     name = " ".join(re.findall(r"[^\W\d_]+", name))
     name = re.sub(_MEASURED, "pv", re.sub(_CONTROLLER, "co", name))
-    return tuple(name.replace("set point", "setpoint").split())
+    # WinCC calls every curve's values "ValueY".
+    return tuple(re.sub(r"\bvalue y$", "value", name).replace("set point", "setpoint").split())
 
 
 def input_words(output_is_known: bool) -> list[set[str]]:
@@ -59,7 +60,7 @@ def is_set_point(name: str) -> bool:
 
 
 def is_value(name: str) -> bool:
-    return bool(_VALUE & set(words(name)))
+    return any(word in _VALUE or word.endswith("value") for word in words(name))
 
 
 def is_tag(name: str) -> bool:
@@ -70,7 +71,7 @@ def is_quality(name: str, in_long_table: bool) -> bool:
     """Beside other signals, "air quality" or a pump's "status" is a signal too."""
     found = set(words(name))
     if in_long_table:
-        return bool(found & (_QUALITY | {"status", "flag", "q"}))
+        return bool(found & (_QUALITY | {"status", "flag", "q", "validity", "dataintegrity"}))
     return bool(found & _QUALITY) and found <= _QUALITY | {"opc", "code"} | _KNOWN
 
 

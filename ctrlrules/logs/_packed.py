@@ -93,6 +93,12 @@ def _with_date(digits: int, year_digits: int) -> Unpack:
     return unpack
 
 
+def _with_point(cell: str) -> str:
+    """Such as 20240131.1057, whose last zeros may be missing."""
+    date, clock = digits_of(cell)
+    return _with_date(14, 4)(date + clock.ljust(6, "0"))
+
+
 def _without_date(digits: int) -> Unpack:
     """Four digits make two fields, six make three, and nine have milliseconds too."""
 
@@ -130,6 +136,9 @@ def packing(column: Column, unit: str | None, questions: Questions) -> Unpack | 
         return None
     if unpack := _of_long_stamps(column, sample, questions):
         return unpack
+    joined = np.round(sample * 1e6)
+    if (sample % 1).any() and _fits_date(joined, 14, 4) and _is_base_sixty(joined):
+        return _with_point
     is_padded = any(re.fullmatch(r"0\d{5}([.,]\d+)?", cell) for cell in column.first_cells)
     for scale in (1, 1000):
         if not _is_base_sixty(sample / scale):

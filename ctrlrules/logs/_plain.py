@@ -59,9 +59,7 @@ def _body(data: bytes, skipped: int, delimiter: str) -> Array | None:
     return values if len(values) == rows and values.shape[1] <= MAX_COLUMNS else None
 
 
-def plain_table(
-    data: bytes, encoding: str, head: list[str], read: Reader, notes: list[str]
-) -> Table | None:
+def plain_table(data: bytes, encoding: str, head: list[str], read: Reader) -> Table | None:
     """`head` holds the first lines, and `read` is the general way from lines to a table."""
     found = _first_plain_row(head) if encoding in _ONE_BYTE_LINE_ENDS else None
     if found is None:
@@ -69,6 +67,8 @@ def plain_table(
     index, delimiter = found
     trial_notes: list[str] = []
     trial = read(iter(head[: index + _TRIAL_ROWS]), delimiter, trial_notes)
+    if trial_notes:  # the header is in doubt, and more rows may settle it
+        return None
     first = int(trial.lines[0])
     body = _body(data, first - 1, delimiter)
     if body is None or body.shape[1] != len(trial.columns) or trial.other_rows:
@@ -79,5 +79,4 @@ def plain_table(
             return None
         values[np.isinf(values)] = np.nan
         columns.append(replace(column, content=values))
-    notes += trial_notes
     return Table(columns, first + np.arange(len(body)))

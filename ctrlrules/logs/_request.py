@@ -40,6 +40,7 @@ def _steps(steps: Any) -> tuple[Step, ...]:
 
     if is_pair(steps):
         steps = [steps]
+    steps = steps.items() if isinstance(steps, Mapping) else steps
     steps = list(steps) if np.iterable(steps) else []
     if not (steps and all(map(is_pair, steps))):
         raise TypeError("steps must be a list of pairs (time, size), such as [(100, 5), (400, -5)]")

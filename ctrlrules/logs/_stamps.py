@@ -32,7 +32,7 @@ _DATE = (
 _STAMP = re.compile(
     rf"""(?:{_WEEKDAY}\.?,?[ ])?
     (?P<date>{_DATE})?(?:(?(date)[-T_,:\s]+)
-    (?P<a>\d+):(?P<b>\d\d)(?::(?P<c>\d\d?))?(?:[.,:](?P<fraction>\d+))?
+    (?P<a>\d+):(?P<b>[0-5]\d)(?::(?P<c>60|[0-5]?\d))?(?:[.,:](?P<fraction>\d+))?
     \s*(?:(?P<half>[ap])\.?\s?m\.?)?\s*(?P<zone>[a-z]{{1,4}})?
     \s*(?P<offset>[-+]\d\d(?::?\d\d)?)?)?""",
     re.VERBOSE | re.IGNORECASE,
@@ -104,10 +104,16 @@ def is_stamp(cell: str) -> bool:
     return any(stamp_parts(cell))
 
 
+def offset_seconds(offset: str) -> float:
+    """Of an offset such as Z, +01 or -03:30."""
+    digits = offset[1:].replace(":", "").ljust(4, "0")
+    return (-1 if offset[0] == "-" else 1) * (HOUR * int(digits[:2]) + 60 * int(digits[2:]))
+
+
 def zone_shift(match: re.Match[str]) -> float | None:
     """The seconds by which the stamp is ahead of UTC; None if it does not say."""
-    if offset := (match["offset"] or "").replace(":", ""):
-        return int(offset[0] + "1") * (HOUR * int(offset[1:3]) + 60 * int(offset[3:] or 0))
+    if match["offset"]:
+        return offset_seconds(match["offset"])
     hours = _ZONES.get((match["zone"] or "").lower())
     return None if hours is None else HOUR * hours
 

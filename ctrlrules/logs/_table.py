@@ -251,6 +251,8 @@ def read_table(rows: Iterator[Row], delimiter: str, decimal: str | None, notes: 
     texts, lines, skipped = _collect(itertools.chain(sample[start:], rows), shape)
     while len(texts) > width and not texts[-1].strip():
         texts.pop()
+    if len(first_rows[0]) == len(names):  # its last columns are named, but empty
+        names = names[: len(texts)]
     style = _cells.style_of(texts, delimiter, decimal)
     columns = [Column(0, "", text, style=style) for text in texts]
     _join_date_and_time(columns, names)

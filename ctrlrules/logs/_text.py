@@ -151,6 +151,5 @@ def text_table(data: bytes, decimal: str | None, notes: list[str]) -> Table:
     def read(some: Iterator[str], delimiter: str, notes: list[str]) -> Table:
         return read_table(_rows(some, delimiter), delimiter, decimal, notes)
 
-    return plain_table(data, encoding, head, read, notes) or read(
-        itertools.chain(head, lines), _delimiter(head), notes
-    )
+    plain = plain_table(data, encoding, head, read)
+    return plain or read(itertools.chain(head, lines), _delimiter(head), notes)

@@ -33,7 +33,14 @@ def merit_as_time(column: Column) -> tuple[bool, bool, bool]:
     """Most important first: it runs one way, it is more than a date, it is more than a count."""
     has_date, has_clock = column.stamp_parts
     is_date = (has_date and not has_clock) or _is_date_in_digits(column)
-    return column.is_monotone or column.is_duration, not is_date, not column.is_counter
+    runs = len(set(column.first_cells)) > 1 if column.holds_stamps else column.is_monotone
+    return runs or column.is_duration, not is_date, not column.is_counter
+
+
+def _may_be_time(column: Column) -> bool:
+    if _names.words(column.name) == ("t",):  # such as t1, which may be a temperature
+        return column.keeps_pace
+    return column.is_monotone and not _names.is_signal(column.name)
 
 
 def _never_rests(column: Column) -> bool:
@@ -44,7 +51,7 @@ def _never_rests(column: Column) -> bool:
 def _time_by_values(free: list[Column], signals_needed: int) -> Column | None:
     """A rising column, if the signals can spare one or it can be nothing else."""
     numeric = [column for column in free if column.is_numeric and not is_row_index(column)]
-    rising = [c for c in numeric if c.is_monotone and not _names.is_signal(c.name)]
+    rising = [column for column in numeric if _may_be_time(column)]
     if not rising:
         return None
     spare = len(numeric) - signals_needed

@@ -14,7 +14,7 @@ from ._notes import Doubt
 from ._questions import Questions
 from ._units import DAY, HOUR
 
-_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?Z?)?")
+_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:\.\d+)?(Z|[-+]\d\d:\d\d)?)?")
 
 
 class WallClock(NamedTuple):
@@ -35,17 +35,21 @@ class _Fields(NamedTuple):
 
 def _iso_fields(cells: list[str]) -> _Fields | None:
     """The quick way, for the form in which programs write."""
-    if not all(map(_ISO.fullmatch, cells)):
-        return None
+    zones = []
+    for cell in cells:
+        if (match := _ISO.fullmatch(cell)) is None:
+            return None
+        zones.append(match[1] or "")
+    shifts = {zone: _stamps.offset_seconds(zone) if zone else math.nan for zone in set(zones)}
     try:
-        stamps = np.array([cell.removesuffix("Z") for cell in cells], dtype="datetime64[us]")
+        stamps = np.array(list(map(str.removesuffix, cells, zones)), dtype="datetime64[us]")
     except ValueError:
         return None
     days = stamps.astype("datetime64[D]")
     dates, date_of_row = np.unique(days, return_inverse=True)
     return _Fields(
         (stamps - days) / np.timedelta64(1, "s"),
-        np.array([0.0 if cell.endswith("Z") else math.nan for cell in cells]),
+        np.array([shifts[zone] for zone in zones]),
         [str(date).replace("NaT", "") for date in dates],
         date_of_row,
         shows_hours=True,

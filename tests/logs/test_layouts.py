@@ -26,7 +26,9 @@ HEADERS = [
     "OP Time,OP Value,PV Time,PV Value",
     "Time,OP,Time,PV",
     "Timestamp,FIC1.OP,Timestamp.1,FIC1.PV",
+    "OP Time,OP ValueY,PV Time,PV ValueY",
     "t_u,u,t_y,y",
+    "t1,u,t2,y",
     "FIC1.OP,,FIC1.PV,\nTime,Value,Time,Value",
     "",
 ]
@@ -134,7 +136,7 @@ def test_two_rows_at_the_first_time_hold_the_step(read, written):
         assert cr.fit(source, "fopdt").parameters == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.parametrize("bad", ["", "NaN", "#VALUE!", "??", "2024-13-45 10:56:58", "1O:56:58"])
+@pytest.mark.parametrize("bad", ["", "NaN", "#VALUE!", "??", "2024-13-45 10:56:58", "99:99:99"])
 @pytest.mark.parametrize("written", [stamps, list])
 def test_a_first_row_with_a_bad_time_is_counted(read, bad, written):
     log = read(csv("time,OP,PV", [bad, *written(TIME)], [40, *U], [60.01, *Y]))
@@ -185,3 +187,27 @@ def test_a_lost_record_of_an_input_on_change_is_a_warning(read, row, field, cell
     rows = [list(record) for record in records(on_change=True)]
     rows[row][field] = cell
     assert any(warning in each for each in cr.fit(read(long(rows)), "fopdt").warnings)
+
+
+def test_a_header_without_the_name_of_a_row_number_that_skips(read):
+    numbers = np.delete(np.arange(U.size + 1), 3)
+    assert_clean(read(csv("time,OP,PV", numbers, TIME, U, Y)))
+
+
+def test_long_form_with_more_columns(read):
+    time, tag, value, quality = zip(*sorted(records((17, 23), True, 192)), strict=True)
+    first, zeros = [time[0]] * len(time), [0] * len(time)
+    for text in (
+        csv("tagid,floatvalue,dataintegrity,t_stamp", tag, value, quality, time),
+        csv("_start,_time,_value,_field", first, time, value, tag),
+        csv("Time,Millitm,Tag,Reading,Status,Marker", time, zeros, tag, value, [], []),
+    ):
+        log = read(text)
+        assert_clean(log)
+        assert not cr.fit(log, "fopdt").warnings
+
+
+def test_the_rows_of_two_loops_are_not_read_as_one(read):
+    time, u, y = np.repeat(TIME, 2), np.c_[U, U[::-1]].ravel(), np.c_[Y, Y[::-1]].ravel()
+    with pytest.raises(ValueError, match="which column 2 'unit' tells apart"):
+        read(csv("time,unit,OP,PV", time, ["A", "B"] * U.size, u, y))

@@ -86,7 +86,8 @@ def test_a_measured_log_with_two_sensors_is_a_question():
 
 @pytest.mark.parametrize("header", ["", "t,a,b"])
 def test_a_coarse_sensor_is_not_taken_for_the_steps_of_an_input(saved, header):
-    u, y = np.round(U + 0.05 * np.sin(TIME), 3), 2 * np.round(response(TIME) / 2)
+    u = np.sin(np.maximum(TIME - 20, 0) / 25)
+    y = np.round(np.convolve(u, np.exp(-TIME / 30))[: TIME.size] / 3)
     log = pasted(question(cr.read_log, saved(csv(header, TIME, y, u))))
     assert np.array_equal(log.input, u) and np.array_equal(log.output, y)
 

@@ -86,6 +86,12 @@ def test_nan_is_a_missing_value():
         assert found.parameters == pytest.approx(clean_model(), rel=2e-3)
 
 
+def test_nan_that_hides_the_time_of_a_step_is_a_warning():
+    u = np.where(TIME == 20, np.nan, U)
+    for source in ((TIME, u, Y), {"t": TIME, "u": u, "y": Y}):
+        assert any("missing just before a step" in w for w in cr.fit(source, "fopdt").warnings)
+
+
 def test_the_users_data_is_left_as_it_was():
     table = np.c_[TIME, U, Y]
     table[3, 2] = np.inf

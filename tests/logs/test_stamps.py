@@ -24,6 +24,7 @@ def formatted(form, start=datetime.datetime(2024, 1, 31, 10, 57)):
         "%Y%m%d%H%M%S",
         "%Y%m%d%H%M%S000",
         "%Y%m%d%H%M%S.000",
+        "%Y%m%d.%H%M%S",
         "%H%M%S",
         "%H%M%S.0",
         "%H%M%S000",
@@ -149,3 +150,8 @@ def test_an_hour_that_no_zone_skips_stays_a_gap_and_is_not_fitted(read):
     assert log.time[-1] == TIME[-1] + 3600
     with pytest.raises(ValueError, match=r"jumps by an hour at 22 s.*sample_time"):
         cr.fit(log)
+
+
+def test_stamps_that_a_spreadsheet_has_rounded(read):
+    with pytest.raises(ValueError, match="only 1 different value"):
+        read(timed(["2.02401E+13"] * U.size))

@@ -1,8 +1,10 @@
 """A log with no input column: the user states the steps, or the controller that ran."""
 
 import datetime
+import io
 
 import numpy as np
+import pandas
 import pytest
 
 import ctrlrules as cr
@@ -101,3 +103,10 @@ def test_a_time_that_could_be_digits_or_seconds_is_refused(read):
     with pytest.raises(ValueError, match="clock time in digits, or seconds"):
         read(text, steps=STEPS)
     assert_clean(read(text, steps=[("0:00:10", 10), ("0:02:30", -5)]))
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/St_Johns"])
+def test_a_step_is_in_the_local_time_of_a_frame(zone):
+    frame = pandas.DataFrame({"PV": Y}, pandas.DatetimeIndex(stamps(), tz=zone))
+    for source in (frame, io.BytesIO(frame.to_parquet())):
+        assert_clean(cr.read_log(source, steps={"10:57:20": 10, frame.index[80]: -5}))
