@@ -24,20 +24,25 @@ def _measure(rows: int) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "simulated.csv")
         np.savetxt(path, np.c_[time, u, y], "%.9g", ",", header="time,CO,PV")
+        bare = Path(folder, "no header.csv")
+        bare.write_bytes(path.read_bytes().partition(b"\n")[2])
         log = cr.read_log(path)
-        calls = (
+        read, guess, peer = seconds(
             lambda: cr.read_log(path),
-            lambda: cr.fit(log),
+            lambda: cr.read_log(bare),
             lambda: np.loadtxt(path, delimiter=","),
+            rounds=5,
         )
-        read, fit, peer = seconds(*calls, rounds=2)
+        (fit,) = seconds(lambda: cr.fit(log), rounds=2)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
-    return [f"{rows:.0e}", f"{read:.2f}", f"{read / peer:.0f}", f"{fit:.2f}", f"{megabytes:.0f}"]
+    ratios = f"{read / peer:.1f}", f"{guess / peer:.1f}"
+    return [f"{rows:.0e}", f"{read:.3f}", *ratios, f"{fit:.2f}", f"{megabytes:.0f}"]
 
 
 if __name__ == "__main__":
     print(machine(), end="\n\n")
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         found = pool.map(_measure, [10**4, 10**5, 10**6], chunksize=1)
-    print(table(("rows", "read, s", "over `loadtxt`", "fit, s", "peak of the process, MB"), found))
+    header = "rows", "read, s", "over `loadtxt`", "the same, no header", "fit, s", "peak, MB"
+    print(table(header, found))

@@ -60,6 +60,11 @@ class Guesser:
     def is_stepped(self, column: Column) -> bool:
         return _shapes.moves_in_steps(self._values(column), self._rows)
 
+    def _may_be_response(self, column: Column) -> bool:
+        if column in self._switches:
+            return False
+        return not self.is_stepped(column) or _shapes.is_staircase(self._values(column))
+
     def _best_match(self, input: Column, outputs: list[Column]) -> Match:
         others = self._responding([each for each in outputs if each is not input])
         matches = [self._responses.match(input, each) for each in others]
@@ -108,7 +113,7 @@ class Guesser:
             return Choice(self._likeliest_first(constant, moving + outputs))
         choice = self._among_moving(candidates, outputs)
         best, rivals = choice.ranked[0], []
-        if best not in self._switches:
+        if self._may_be_response(best):
             rivals = self._drivers(best, outputs or moving, [*outputs, *moving])
         elif len(moving) + len(outputs) > 2:
             rivals = self._better_inputs(best, outputs or moving, moving)
@@ -165,7 +170,7 @@ class Guesser:
 
     def are_swapped(self, input: Column, output: Column) -> bool:
         """Whether the supposed output is the one that drives."""
-        if input in self._switches or not self.moving([output]):
+        if not (self._may_be_response(input) and self.moving([output])):
             return False
         return bool(self._drivers(input, [output], [output]))
 

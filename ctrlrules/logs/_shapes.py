@@ -16,6 +16,8 @@ _SETTLED = 0.1
 # It is judged in this share of the rows before each step and before the end.
 _LAST_PART = 0.2
 _MOST_STEPS = 50
+# A response has at least this many moves. One that is this many times the least is still one count.
+_LEAST_STAIRS, _ONE_COUNT = 4, 1.5
 # A controller's output has come back from its kick if it keeps less than this share of it.
 _COMES_BACK = 0.8
 
@@ -36,8 +38,17 @@ def moves_in_steps(values: Array, rows: int) -> bool:
 
 
 def has_few_moves(values: Array) -> bool:
-    """Too few to be the staircase of a coarse sensor."""
-    return int(np.count_nonzero(np.diff(values))) < _FEW_LEVELS - 1
+    """Too few for a response, even through a coarse sensor."""
+    return int(np.count_nonzero(np.diff(values))) < _LEAST_STAIRS
+
+
+def is_staircase(values: Array) -> bool:
+    """Whether it mostly moves by one count of several, as a coarse sensor does."""
+    changes = np.abs(np.diff(values))
+    changes = changes[changes > 0]
+    if changes.size < _LEAST_STAIRS:
+        return False
+    return bool(np.median(changes) < _ONE_COUNT * changes.min() < np.ptp(values))
 
 
 def moves_in_noisy_steps(values: Array) -> bool:
