@@ -36,7 +36,7 @@ class Match(NamedTuple):
         return self.left < _POSSIBLE[0] and self.wander < _POSSIBLE[1]
 
 
-_NONE = Match(1.0, np.inf)
+NO_MATCH = Match(1.0, np.inf)
 
 
 class Responses:
@@ -95,12 +95,12 @@ class Responses:
     def match(self, input: Hashable, output: Hashable) -> Match:
         if input not in self._matches:
             self._matches[input] = self._fit(input)
-        return self._matches[input].get(output, _NONE)
+        return self._matches[input].get(output, NO_MATCH)
 
 
 def _match(target: Array, rest: Array) -> Match:
     explained = target.var() - rest.var()
     if explained < 1e-12:  # the signals have a range of one
-        return _NONE
+        return NO_MATCH
     slow = max(rest.var() - np.mean(np.diff(rest) ** 2) / 2, 0.0)
     return Match(float(rest.var() / target.var()), float(slow / explained))

@@ -4,7 +4,7 @@ For each role, the first of these that applies decides:
 
 1. The user named the column.
 2. Its name says so (`_names.py`).
-3. The values say so plainly (`_guess.py`). That is a guess, and the log's notes report it.
+3. The values say so plainly (`_guess_*.py`). That is a guess, and the log's notes report it.
 4. The user is asked.
 """
 
@@ -14,12 +14,15 @@ from typing import NamedTuple
 from .._support import advice, argument
 from . import _names, _shapes
 from ._column import Column
-from ._guess import Choice, Guesser
+from ._guess_input import are_swapped, guess_input
+from ._guess_output import guess_output
+from ._guess_set_point import apart_from_set_point
 from ._layout import Layout
 from ._lookup import key_of, listing, which
 from ._notes import Doubt
 from ._questions import SOME_LEVEL, SOME_PID, SOME_STEPS, Questions
 from ._request import Request
+from ._signals import Choice, Signals
 from ._traces import Samples
 
 # A name such as "output" is doubted if its column moves in fewer than this share of the rows, and
@@ -71,7 +74,7 @@ class Casting:
                     columns=listing(layout.columns),
                 )
             )
-        self._guesser = Guesser(samples, usable)
+        self._signals = Signals(samples, usable)
 
     def _by_name(self, vocabularies: Sequence[set[str]], taken: list[Column]) -> list[Column]:
         """The columns that have a word of the first vocabulary that any has a word of.
@@ -83,7 +86,7 @@ class Casting:
         for words in vocabularies:
             if found := [column for column in free if words & set(_names.words(column.name))]:
                 found = [c for c in found if _names.words(c.name)[-1] in words] or found
-                return found if len(found) == 1 else self._guesser.moving(found) or found
+                return found if len(found) == 1 else self._signals.moving(found) or found
         return []
 
     def _is_in_usual_order(self) -> bool:
@@ -92,7 +95,7 @@ class Casting:
             return False
         if [column.number for column in self._free] != [2, 3]:
             return False
-        return not self._guesser.are_swapped(*self._free)
+        return not are_swapped(self._signals, *self._free)
 
     def _named(self) -> tuple[list[Column], list[Column]]:
         """The inputs and the outputs that the user gave or that their names suggest."""
@@ -111,7 +114,7 @@ class Casting:
         best, *rivals = choice.ranked
         if rivals:
             candidates = [column for column in self._layout.columns if column in choice.ranked]
-            constant = _without(candidates, self._guesser.moving(candidates))
+            constant = _without(candidates, self._signals.moving(candidates))
             question = which(role, candidates, self._layout.columns, constant)
             self._questions.ask(question, **{role: self._key(best)})
         elif choice.reason:
@@ -139,9 +142,9 @@ class Casting:
             return None
         if not outputs and len(candidates) == 1:
             outputs = _without(self._free, candidates)
-        choice = self._guesser.input(candidates, outputs)
+        choice = guess_input(self._signals, candidates, outputs)
         if not (self._set_points or "set_point" in self._given):
-            choice = self._guesser.apart_from_set_point(choice, candidates, outputs)
+            choice = apart_from_set_point(self._signals, choice, candidates, outputs)
         if choice.set_point:
             self._set_points = [choice.set_point]
             self._free = _without(self._free, self._set_points)
@@ -159,7 +162,7 @@ class Casting:
             inputs = _of_the_same_loop(inputs, outputs[0])
         if len(inputs) > 1:
             return self._take(
-                "input", self._guesser.input(inputs, outputs or _without(self._free, inputs))
+                "input", guess_input(self._signals, inputs, outputs or _without(self._free, inputs))
             )
         return inputs[0] if inputs else self._unnamed_input(outputs)
 
@@ -175,8 +178,8 @@ class Casting:
                 )
             )
         if driver is None and None not in self._samples:  # the input is missing, and was asked for
-            return self._take("output", Choice(self._guesser.moving(candidates) or candidates))
-        return self._take("output", self._guesser.output(driver, candidates))
+            return self._take("output", Choice(self._signals.moving(candidates) or candidates))
+        return self._take("output", guess_output(self._signals, driver, candidates))
 
     def _set_point(self, output: Column) -> Column | None:
         found = _of_the_same_loop(self._set_points, output)
@@ -202,7 +205,7 @@ class Casting:
         guess = self._questions.guess
         if "input" in guess and len(self._free) > 2 and "output" not in self._given:
             guess.setdefault("output", self._key(output))
-        if input and not (has_level or self._guesser.moving([input])):
+        if input and not (has_level or self._signals.moving([input])):
             level = float(self._samples[input].values[0])
             ask = "{column} is constant; if it was stepped as the log began, give {before}"
             question = advice(ask, column=input, before=argument("input_before"))
@@ -226,7 +229,7 @@ class Casting:
     def with_stated_controller(self) -> Roles:
         """The set point is what drives such a log."""
         inputs, outputs = self._named()
-        candidates = self._guesser.moving(self._set_points) or self._set_points
+        candidates = self._signals.moving(self._set_points) or self._set_points
         if len(outputs) == 1:
             candidates = _of_the_same_loop(candidates, outputs[0])
         if "set_point" in self._given:
@@ -243,7 +246,9 @@ class Casting:
                         columns=listing(self._layout.columns),
                     )
                 )
-            choice = self._guesser.input(candidates, outputs or _without(self._free, candidates))
+            choice = guess_input(
+                self._signals, candidates, outputs or _without(self._free, candidates)
+            )
         set_point = self._take("set_point", choice)
         return Roles(None, self._output(set_point, outputs, inputs), set_point)
 

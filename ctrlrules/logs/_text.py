@@ -10,9 +10,10 @@ from collections.abc import Iterable, Iterator
 
 from ._cells import is_value
 from ._column import Table
+from ._header import SAMPLE_ROWS, Row
 from ._limits import MAX_COLUMNS, too_many_columns
 from ._plain import plain_table
-from ._table import SAMPLE_ROWS, Row, read_table
+from ._table import read_table
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
