@@ -8,9 +8,10 @@ import numpy as np
 from .._support import Array, advice
 from ._limits import MIN_ROWS
 from ._notes import Doubt
-from ._on_change import with_silent_scans
+from ._on_change import COARSE_HOLD, is_coarse, with_silent_scans
 from ._times import GAP, held_at, in_order, separate_repeats, usual
 from ._traces import Samples, Trace
+from ._units import HOUR
 
 NO_TIME, BAD_CELL = "with no readable time", "with an empty or bad cell"
 REPEATED, TOO_EARLY = "with a repeated time", "before the input's first record"
@@ -121,7 +122,8 @@ def output_records(trace: Trace, dropped: Counter[str], notes: list[str]) -> tup
     found = Samples(spread[single], y[single])
     filled = with_silent_scans(found)
     if count := filled.time.size - found.time.size:
-        notes.append(f"the output is logged on change; it was held in {count} rows between records")
+        note = f"the output is logged on change; it was held in {count} rows between records"
+        notes.append(Doubt(f"{note}. {COARSE_HOLD}") if is_coarse(found) else note)
     return filled, spread is not time
 
 
@@ -144,6 +146,13 @@ def _doubts_of_few_records(input: Trace, rows_before: int) -> list[Doubt]:
     return [Doubt(f"the input is logged on change, and {doubt}") for doubt in doubts]
 
 
+def _zones_apart(one: Array, other: Array) -> list[Doubt]:
+    hours = (one - other) / HOUR if one.size == other.size else np.zeros(1)
+    if np.ptp(hours) or not hours[0] or hours[0] % 0.5:
+        return []
+    return [Doubt(f"the two times are {abs(hours[0]):g} h apart in every row; check their zones")]
+
+
 def _by_own_times(
     input: Trace, output: Trace, set_point: Trace | None, notes: list[str]
 ) -> Aligned:
@@ -160,6 +169,7 @@ def _by_own_times(
     spacing = max(usual(np.diff(each)) for each in (time, held.time)) if is_regular else np.inf
     if time[-1] - held.time[-1] > max(GAP * spacing, _SHORT_END * np.ptp(time)):
         notes.append(Doubt(f"the input's records end at {held.time[-1]:g}; it was held after that"))
+    notes += _zones_apart(held.time, time)
     known = time >= held.time[0]
     dropped[TOO_EARLY] = int((~known).sum())
     time, y = _select(known, time, y)

@@ -142,5 +142,5 @@ def parquet_table(data: bytes, decimal: str | None) -> Table:
             values = words[values.indices.fill_null(len(words) - 1).to_numpy()]
         elif name == _PANDAS_INDEX and pyarrow.types.is_integer(values.type):
             continue  # it numbers the rows
-        columns["index" if name == _PANDAS_INDEX else name] = values
+        columns = {"": values, **columns} if name == _PANDAS_INDEX else {**columns, name: values}
     return memory_table(columns, decimal)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -27,6 +28,8 @@ _DAY_COUNTS = {
     "MATLAB date numbers": (724_000, 774_000, -366),
 }
 _MOST_DAYS = 10
+# So many times may be false, if they lie a year and this many lengths of the log from the rest.
+_MOST_UNSET, _YEAR, _FAR = 5, 366 * DAY, 100
 
 
 class Clocks(NamedTuple):
@@ -71,8 +74,20 @@ def stated_unit(column: Column) -> str | None:
     return _names.time_unit(column.name, column.unit) or next(iter(written), None)
 
 
+def _without_unset(times: list[Array], unit: str = "s") -> list[Array]:
+    """A logger whose clock is not set yet writes 0, or 1970. Such times become nan."""
+    every, year = np.concatenate(times), _YEAR / SECONDS_IN[unit]
+    if not np.nanmax(every) - np.nanmin(every) > year:
+        return times
+    known = np.sort(every[np.isfinite(every)])
+    few = min(_MOST_UNSET, known.size // 4)
+    first, last = known[few], known[-1 - few]
+    reach = max(year, _FAR * (last - first))
+    return [np.where((t < first - reach) | (t > last + reach), np.nan, t) for t in times]
+
+
 def unix_unit(column: Column) -> str | None:
-    low = column.valid.min()
+    low = np.nanmin(_without_unset([column.values])[0])
     return next((name for size, name in _UNIX if size <= low < 4 * size), None)
 
 
@@ -80,6 +95,7 @@ def _from_first_row(
     wall: WallClock, logged: int, form: str, elapsed: Array, notes: list[str]
 ) -> Clocks:
     """After the `logged` columns comes one for each stated step, unless it is in `elapsed`."""
+    wall = wall._replace(times=_without_unset(wall.times[:logged]) + wall.times[logged:])
     times = without_clock_change(wall, logged, notes)
     first = np.nanmin(np.concatenate(times[:logged]))
     moments = elapsed.copy()
@@ -88,6 +104,7 @@ def _from_first_row(
 
 
 def _of_stamps(
+    main: Column,
     cells: list[list[str]],
     moments: list[float | str],
     unit: str | None,
@@ -96,6 +113,8 @@ def _of_stamps(
 ) -> Clocks:
     stamps = [moment for moment in moments if isinstance(moment, str)]
     wall = read_stamps([*cells, *([stamp] for stamp in stamps)], unit, questions, notes)
+    if _names.zone(f"{main.name} {main.unit}") == "utc":
+        wall = wall._replace(is_local=False)
     for stamp, time in zip(stamps, wall.times[len(cells) :], strict=True):
         if np.isnan(time[0]):
             raise ValueError(
@@ -111,18 +130,23 @@ def _of_stamps(
 
 def _of_numbers(columns: list[Column], request: Request, notes: list[str]) -> Clocks:
     main, moments = columns[0], _numbers_only(request)
-    unit = "s" if main.is_duration else request.time_unit or stated_unit(main)
-    low = min(column.valid.min() for column in columns)
+    if stamps := unix_unit(main):
+        times = _without_unset([column.values for column in columns], stamps)
+        columns = [replace(c, content=each) for c, each in zip(columns, times, strict=True)]
+    units = ["s" if c.is_duration else request.time_unit or stated_unit(c) for c in columns]
+    unit = next(filter(None, units), None)
+    low = min(column.valid.min() for column in columns if column.valid.size)
     # Beside stamps, a small number is not one of them: it counts seconds from the first row.
     is_stamp = moments > low / 2
-    if (stamps := unix_unit(main)) and unit in (None, stamps):
+    if stamps and unit in (None, stamps):
         scale = SECONDS_IN[stamps]
         times = [(column.values - low) * scale for column in columns]
         moments = np.where(is_stamp, (moments - low) * scale, moments)
         return Clocks(times, "s", f"Unix stamps in {stamps}", moments)
     if unit is not None:
-        scale = SECONDS_IN[unit]
-        return Clocks([c.values * scale for c in columns], "s", f"in {unit}", moments * scale)
+        scales = [SECONDS_IN[own or unit] for own in units]
+        times = [column.values * scale for column, scale in zip(columns, scales, strict=True)]
+        return Clocks(times, "s", f"in {unit}", moments * scales[0])
     span = np.ptp(main.valid)
     is_dated = span < 1 or re.search("date|datum|stamp", main.name.lower())
     for form, (least, most, day_zero) in _DAY_COUNTS.items():
@@ -130,7 +154,7 @@ def _of_numbers(columns: list[Column], request: Request, notes: list[str]) -> Cl
             days = [*(column.values for column in columns), *moments[is_stamp, None]]
             # A day count holds a time to some microseconds. The rest is its rounding.
             times = [np.round((each - np.floor(low)) * DAY, 4) for each in days]
-            wall = WallClock(times, {int(low) + day_zero}, is_local=True)
+            wall = WallClock(times, {int(low) + day_zero}, is_local=_names.zone(main.name) != "utc")
             elapsed = np.where(is_stamp, np.nan, moments)
             return _from_first_row(wall, len(columns), form, elapsed, notes)
     return Clocks([column.values for column in columns], None, "unit not stated", moments)
@@ -173,14 +197,14 @@ def read_clocks(
         for column in columns
     ]
     if not main.is_numeric:
-        return _of_stamps(cells, moments, request.time_unit, questions, notes)
+        return _of_stamps(main, cells, moments, request.time_unit, questions, notes)
     # A step's time may be in the same digits.
     low, high = min(column.valid.min() for column in columns), main.valid.max()
     stamps = [
         rewrite([_in_digits(each)])[0] if isinstance(each, float) and low <= each <= high else each
         for each in moments
     ]
-    clocks = _of_stamps(cells, stamps, request.time_unit, questions, notes)
+    clocks = _of_stamps(main, cells, stamps, request.time_unit, questions, notes)
     for stated, moment in zip(moments, clocks.moments, strict=True):
         is_elapsed = isinstance(stated, float) and stated < np.nanmax(clocks.times[0])
         if is_elapsed and stated != moment:

@@ -1,7 +1,8 @@
 """A set point moves in steps too. It is known by an output that settles at its values."""
 
-from . import _shapes
+from . import _names, _shapes
 from ._column import Column
+from ._notes import Doubt
 from ._shapes import Plateaus
 from ._signals import Choice, Signals
 
@@ -21,13 +22,22 @@ def _with_follower(
     if len(kicked) == 1 and not signals.is_stepped(kicked[0]):
         reason = f"it jumps with {stepped}, at whose values {output} settles, as at a set point"
         return Choice(kicked, reason, set_point=stepped)
-    if drivers or _seen_from(signals, stepped, output).starts_at_level():
+    is_unnamed = _names.says_nothing(stepped.name)
+    if drivers or (is_unnamed and _seen_from(signals, stepped, output).starts_at_level()):
         return Choice(list(dict.fromkeys([*kicked, *drivers, stepped, *others])), set_point=stepped)
     if len(choice.ranked) > 1:
         return choice
-    # A plant with a gain of one, tested from zero, looks just the same.
+    # A plant with a gain of one looks just the same.
     doubt = f"but {output} settles at its values, so check that it is no set point"
     return Choice(choice.ranked, f"{choice.reason}; {doubt}")
+
+
+def set_point_doubts(signals: Signals, input: Column, output: Column) -> list[Doubt]:
+    """For an input that was taken by its place alone."""
+    seen = _seen_from(signals, input, output)
+    if not (seen.settles_at_levels() and seen.starts_at_level()):
+        return []
+    return [Doubt(f"the output settles at the values of {input}; check that it is no set point")]
 
 
 def apart_from_set_point(

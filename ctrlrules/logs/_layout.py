@@ -114,7 +114,7 @@ def lay_out(table: Table, request: Request, notes: list[str]) -> Layout:
         for column in columns
         if column in taken or (column not in clocks + qualities and may_be_signal(column))
     ]
-    paired = pair_with_clocks(signals, clocks, columns, clock) if clock else {}
+    paired = pair_with_clocks(signals, clocks, columns, clock, notes) if clock else {}
     is_chosen = request.time is not None or request.sample_time is not None
     if clock and not is_chosen:
         notes += unused_clock(clocks, {clock, *paired.values()}, clock)

@@ -16,6 +16,7 @@ import numpy as np
 from .._support import Array
 from . import _cells, _names
 from ._column import Column, Table
+from ._date_and_time import join_date_and_time
 from ._limits import MIN_ROWS, require_size
 
 SOURCES = (
@@ -142,6 +143,7 @@ def _table(columns: list[Column], decimal: str | None) -> Table:
                 "length needs a time of its own"
             )
         columns = [_padded(column, rows) for column in columns]
+    columns = join_date_and_time(columns, len(columns))
     style = _cells.style_of((column.text for column in columns), "", decimal)
     return Table([replace(column, style=style) for column in columns], np.arange(1, rows + 1))
 
@@ -166,7 +168,11 @@ def _of_frame(frame: Any) -> list[Column]:
 
 def _of_mapping(mapping: Mapping[Any, Any]) -> list[Column]:
     """Single values are left out. A Series brings its index, as the time of that column."""
-    items = [(key, values) for key, values in mapping.items() if not _is_single(values)]
+    items: list[tuple[Any, Any]] = [
+        (key, list(values.values()) if isinstance(values, Mapping) else values)
+        for key, values in mapping.items()
+        if not (_is_single(values) or key == "__globals__")  # which `scipy.io.loadmat` adds
+    ]
     require_size(0, len(items))
     indexes = [values.index for _, values in items if _is_a(values, "pandas", "Series")]
     shared = all(index.equals(indexes[0]) for index in indexes)
@@ -216,8 +222,8 @@ def memory_table(source: Any, decimal: str | None) -> Table:
         require_size(len(source), len(keys))
         source = {key: [record.get(key) for record in source] for key in keys}
     elif is_triple(source):
-        source = dict(zip(ROLES, source, strict=True))
-        return _table([_column(k, *item) for k, item in enumerate(source.items(), 1)], decimal)
+        columns = list(map(_column, (1, 2, 3), ROLES, source))
+        return _table(columns, decimal)._replace(is_bare_array=True)
     if isinstance(source, Mapping):
         return _table(_of_mapping(source), decimal)
     if not isinstance(source, tuple | list | np.ndarray):

@@ -7,8 +7,12 @@ from ._units import unit_of
 
 _TIME = {"time", "t", "timestamp", "stamp", "datetime", "date", "elapsed", "epoch", "unix", "utc"}
 _TIME |= {"zeit", "zeitstempel", "datum", "temps", "tiempo", "tempo", "tijd", "tid", "czas"}
+_TIME |= {"clock", "uhrzeit"}
+_TS = re.compile(r"(?<![A-Za-z])ts(?![A-Za-z\d])")  # but Ts is a temperature
+_ZONE = {"utc", "gmt", "local"}
 _INDEX = {"index", "idx", "no", "nr", "row", "sample", "n", "k", "i", "id", "unnamed", "record"}
 _SET_POINT = {"sp", "setpoint", "setpt", "sv", "r", "ref", "reference", "target", "sollwert"}
+_SET_POINT |= {"soll", "consigne"}
 _CONTROLLER = r"\b(control|controller|pid|ctrl) (out|output|signal|action|variable)\b|manipulated"
 _MEASURED = r"\b(process|measured|controlled) (value|variable|output)\b"
 # CV, MV and "output" mean either signal, by what stands beside them.
@@ -17,6 +21,7 @@ UNSURE_OUTPUT = {"output", "out", "cv", "mv", "response"}
 _INPUT = ({"co", "op", "u", "stellwert", "stellgröße"}, {"mv"}, {"cv", "input", "in"})
 _ACTUATOR = {"command", "cmd", "valve", "pwm", "duty"}
 _KNOWN = _TIME.union(_SET_POINT, *_INPUT, _ACTUATOR, SURE_OUTPUT, UNSURE_OUTPUT)
+_PLACEHOLDERS = {"col", "column", "var", "channel", "value", "field", "data", "unnamed", "signal"}
 # The columns of a long table.
 _VALUE = {"value", "values", "val", "wert", "messwert", "valeur", "valor", "reading"}
 _TAG = {"tag", "tagname", "tagid", "name", "variable", "signal", "point", "item", "channel", "id"}
@@ -43,7 +48,19 @@ def input_words(output_is_known: bool) -> list[set[str]]:
 def is_time(name: str) -> bool:
     found = words(name)
     named = bool(_TIME & set(found)) and not re.match(r"\s*t\s*\d", name, re.IGNORECASE)
+    named |= bool(_TS.search(name))
     return named or (len(found) == 1 and unit_of(found[0]) not in (None, "d", "h"))
+
+
+def zone(name: str) -> str:
+    """The zone in a time's name: "utc", "local" or empty."""
+    found = _ZONE & set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    return "utc" if found - {"local"} else "local" if found else ""
+
+
+def says_nothing(name: str) -> bool:
+    """Such as none, "b" or "Column 2"."""
+    return all(len(word) < 3 or word in _PLACEHOLDERS for word in words(name))
 
 
 def is_signal(name: str) -> bool:
@@ -79,7 +96,7 @@ def subject(name: str) -> tuple[str, ...]:
     """What a clock or a value belongs to: "op" for "OP Time", "t_op" and "OP Value [%]"."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[][^)\]]*[)\]]", " ", name)).lower()
     parts = re.findall(r"[^\W\d_]+|\d+", name)
-    plain = _TIME | _VALUE | {"of", "unnamed"}
+    plain = _TIME | _VALUE | {"of", "unnamed", "ts"}
     return tuple(part for part in parts if part not in plain and not unit_of(part))
 
 

@@ -1,7 +1,9 @@
 """An output that is logged on change says, by its silence, that it stayed where it was.
 
-A fit that saw only the records would miss that, and with it the delay. But a historian that stores
-the corners of straight lines is silent on a ramp too. So a gap is filled only if the jump after it
+That is exact if a record is written for each count of the sensor, and a fit that saw only the
+records would miss the delay. But a historian with a dead band is silent while the value creeps, and
+one that stores the corners of straight lines is silent on a ramp. Their records are fitted as they
+stand. So a gap is filled only if every jump is a whole number of counts, and the jump after the gap
 is small enough to have happened in one scan.
 """
 
@@ -12,9 +14,13 @@ from .._support import Array
 from ._limits import MAX_ROWS
 from ._traces import Samples
 
-# On change, a record is written as the value passes a dead band or a count of the sensor. So at
-# least this share of the jumps are within this factor of the smallest.
+# At least this share of the jumps are one count, which is within this factor of the smallest.
 _OFTEN, _ABOUT_AS_LARGE = 0.2, 1.5
+# A file's rounding may move a jump by this share of a count, and a few by more.
+_ROUNDING, _NEARLY_ALL = 0.03, 0.95
+# A dead band that is held as a count costs about its own share of the range in gain.
+_COARSE = 0.02
+COARSE_HOLD = "If that is a dead band and not the sensor's resolution, the gain is a little low"
 # Stamps are compared to this share of the shortest spacing.
 _PRECISION = 1e-3
 _MOST_SCANS_IN_SHORTEST = 10
@@ -32,6 +38,11 @@ def _scan_time(spacings: Array) -> float:
     return float(np.percentile(spacings, 10))
 
 
+def is_coarse(output: Samples) -> bool:
+    jumps = np.abs(np.diff(output.values))
+    return bool(jumps[jumps > 0].min() > _COARSE * np.ptp(output.values))
+
+
 def with_silent_scans(output: Samples) -> Samples:
     """The records, and the scans between them at which the value was the same."""
     spacings, jumps = np.diff(output.time), np.abs(np.diff(output.values))
@@ -39,7 +50,10 @@ def with_silent_scans(output: Samples) -> Samples:
     if jumps.size < 2 or not jumps[:-1].all():
         return output
     least = jumps[:-1].min()
-    if np.mean(jumps <= _ABOUT_AS_LARGE * least) < _OFTEN:
+    single = jumps[(jumps > 0) & (jumps <= _ABOUT_AS_LARGE * least)]
+    sizes = jumps / np.median(single)
+    is_whole = np.abs(sizes - np.round(sizes)) <= _ROUNDING * sizes
+    if single.size < _OFTEN * jumps.size or is_whole.mean() < _NEARLY_ALL:
         return output
     scan = _scan_time(spacings)
     scans = np.maximum(np.round(spacings / scan), 1).astype(int)

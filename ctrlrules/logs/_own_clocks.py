@@ -4,12 +4,14 @@ import re
 
 import numpy as np
 
+from .._support import Array, advice
 from . import _names
 from ._clocks import stated_unit, unix_unit
 from ._column import Column
 from ._limits import MIN_ROWS
 from ._notes import Doubt
-from ._time_column import merit_as_time
+from ._time_column import is_row_index, merit_as_time
+from ._units import SECONDS_IN
 
 # Names that a clock may have although they do not say "time": none, t2, tu, x1.
 _BARE_NAME = re.compile(r"|t_?\w{1,2}|x\d*|.*\(\d+\)", re.IGNORECASE)
@@ -25,8 +27,10 @@ def _is_clock(column: Column, main: Column, beside: list[Column]) -> bool:
     if column.holds_stamps or column.is_duration:
         return column.is_duration or column.stamp_parts[1]
     is_named = _names.is_time(column.name) and _names.words(column.name) != ("t",)
-    if not column.is_numeric or not (is_named or _BARE_NAME.fullmatch(column.name)):
+    if not column.is_numeric:
         return False
+    if not (is_named or _BARE_NAME.fullmatch(column.name)):
+        return _overlaps(column, main) and column.keeps_pace and not is_row_index(column)
     if column.valid.size < main.filled.sum() / 2:
         # A few records at the top, and as many beside them, are a tag that is logged on change.
         has_partner = any(_extent(other) == column.valid.size for other in beside)
@@ -61,10 +65,32 @@ def find_clocks(columns: list[Column], main: Column, taken: list[Column]) -> lis
     return clocks
 
 
-def _kind(clock: Column) -> tuple[object, ...]:
-    if clock.holds_stamps or not clock.is_numeric:
-        return ("stamps",)
-    return stated_unit(clock), unix_unit(clock)
+def _kind(clock: Column) -> str | None:
+    return unix_unit(clock) if clock.is_numeric else "stamps"
+
+
+def _in_seconds(clock: Column, other: Column) -> Array:
+    """A clock that states no unit has the other's."""
+    return clock.valid * SECONDS_IN[stated_unit(clock) or stated_unit(other) or "s"]
+
+
+def _share_a_period(clock: Column, main: Column) -> bool:
+    one, other = _in_seconds(clock, main), _in_seconds(main, clock)
+    shared = min(one.max(), other.max()) - max(one.min(), other.min())
+    return bool(shared >= max(np.ptp(one), np.ptp(other)) / 2)
+
+
+def _is_alike(clock: Column, main: Column) -> bool:
+    """Whether the two can be set on one axis."""
+    if _kind(clock) != _kind(main):
+        return False
+    if _kind(main) or stated_unit(clock) == stated_unit(main):
+        return True
+    return _extent(clock) != _extent(main) or _share_a_period(clock, main)
+
+
+def _is_in_another_zone(clock: Column, main: Column) -> bool:
+    return _names.zone(clock.name) != _names.zone(main.name) and _extent(clock) == _extent(main)
 
 
 def _is_named_for(clock: Column, signal: Column) -> bool:
@@ -92,6 +118,8 @@ def _may_serve(clock: Column, signal: Column, main: Column) -> bool:
         {word for word in _names.subject(column.name) if not word.isdigit()}
         for column in (clock, main, signal)
     )
+    if _is_in_another_zone(clock, main):
+        return False
     if not (clock.name or clock.holds_stamps) and _extent(clock) == _extent(main):
         return _overlaps(clock, main) and (main.is_counter or not clock.is_counter)
     return not words or bool(main_words) or words <= own or _extent(clock) != _extent(main)
@@ -111,13 +139,21 @@ def _clock_of(signal: Column, clocks: list[Column], columns: list[Column], main:
 
 
 def _is_copy(clock: Column, main: Column) -> bool:
-    if clock.text or main.text:
+    if not (clock.is_numeric and main.is_numeric):
         return clock.text == main.text
-    return np.array_equal(clock.values, main.values, equal_nan=True)
+    one, other = _in_seconds(clock, main), _in_seconds(main, clock)
+    if stated_unit(clock) == stated_unit(main) or one.size != other.size:
+        return np.array_equal(clock.values, main.values, equal_nan=True)
+    # In another unit, the same times are rounded differently.
+    return bool(np.abs(one - other).max() < np.ptp(other) / other.size / 2)
 
 
 def pair_with_clocks(
-    signals: list[Column], clocks: list[Column], columns: list[Column], main: Column
+    signals: list[Column],
+    clocks: list[Column],
+    columns: list[Column],
+    main: Column,
+    notes: list[str],
 ) -> dict[Column, Column]:
     """The clock of each signal. A value column with no name of its own takes its clock's."""
     if len(clocks) == 1:
@@ -131,11 +167,15 @@ def pair_with_clocks(
                 signal.name, clock.name = clock.name, f"time of {clock.name}"
             elif not signal.name or _names.is_value(signal.name):
                 signal.name = " ".join(_names.subject(clock.name)).upper()
-        is_alike = _kind(clock) == _kind(main)
+        is_alike = _is_alike(clock, main)
         if not is_alike and (_extent(clock) != _extent(main) or _is_named_for(clock, signal)):
             raise ValueError(
                 f"{signal} has its own time, {clock}, which is not written like {main}; export "
                 "both in one form"
+            )
+        if not is_alike and clock.name and abs(clock.number - signal.number) == 1:
+            notes.append(
+                Doubt(f"{clock} was not used as the time of {signal}; it is unlike {main}")
             )
         paired[signal] = clock if is_alike and not _is_copy(clock, main) else main
     return paired
@@ -144,8 +184,19 @@ def pair_with_clocks(
 def unused_clock(clocks: list[Column], used: set[Column], main: Column) -> list[Doubt]:
     """A warning about a clock that could have been a signal's own."""
     for clock in clocks:
-        is_alike = _kind(clock) == _kind(main) and (clock.name or clock.holds_stamps)
-        if clock not in used and is_alike and not any(_is_copy(clock, each) for each in used):
-            remedy = "if it belongs to one signal, put that signal's name in its header"
-            return [Doubt(f"{clock} is another time, and was not used; {remedy}")]
+        if clock in used or not (clock.name or clock.holds_stamps):
+            continue
+        if not _is_alike(clock, main) or any(_is_copy(clock, each) for each in used):
+            continue
+        if _is_in_another_zone(clock, main):
+            continue
+        is_twin = clock.name and _names.words(clock.name) == _names.words(main.name)
+        if is_twin and (_kind(main) or _share_a_period(clock, main)):
+            problem = (
+                "{main} and {clock} hold different times; put each before its signal, or name it "
+                'like "PV time". If one serves every signal, give it as {time}'
+            )
+            raise ValueError(advice(problem, main=main, clock=clock))
+        remedy = "if it belongs to one signal, put that signal's name in its header"
+        return [Doubt(f"{clock} is another time, and was not used; {remedy}")]
     return []

@@ -16,7 +16,7 @@ from . import _names, _shapes
 from ._column import Column
 from ._guess_input import are_swapped, guess_input
 from ._guess_output import guess_output
-from ._guess_set_point import apart_from_set_point
+from ._guess_set_point import apart_from_set_point, set_point_doubts
 from ._layout import Layout
 from ._lookup import key_of, listing, which
 from ._notes import Doubt
@@ -218,6 +218,8 @@ class Casting:
         output = self._output(input, outputs, inputs)
         if input:
             self._doubt_names(input, output)
+        if input and self._is_in_usual_order():
+            self._notes += set_point_doubts(self._signals, input, output)
         if self._questions:
             self._complete_the_guess(input, output, has_level)
         return Roles(input, output, self._set_point(output))
@@ -237,7 +239,8 @@ class Casting:
         elif len(candidates) == 1:
             choice = Choice(candidates)
         else:
-            candidates = candidates or _without(self._free, [*inputs, *outputs])
+            taken = outputs if self._layout.is_bare_array else [*inputs, *outputs]
+            candidates = candidates or _without(self._free, taken)
             if len(candidates) < (1 if outputs or self._set_points else 2):
                 raise ValueError(
                     advice(

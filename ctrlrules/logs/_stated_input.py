@@ -103,7 +103,9 @@ def from_controller(
     dropped["before the set point's first record"] = int((~known).sum())
     require_rows(int(known.sum()))
     time, r, y = output.time[known], r[known], output.values[known]
-    if not np.ptp(r):
+    # Of two records at the first time, the earlier is from before a step.
+    before = set_point.samples.values[0] if set_point.samples.time[0] == time[0] else r[0]
+    if not np.ptp(np.append(r, before)):
         raise ValueError(
             "the set point never moves, so the log shows the controller and not the plant; log a "
             "step of the set point, with some rows before it"
@@ -111,6 +113,8 @@ def from_controller(
     # The controller ran in the rows that the log has lost, too.
     rows = np.unique(np.append(time, trace.time[(trace.time > time[0]) & (trace.time < time[-1])]))
     rows_r = held_at(rows, *set_point.samples)
+    if before != r[0]:
+        rows, rows_r = np.append(2 * rows[0] - rows[1], rows), np.append(before, rows_r)
     u = controller_output(pid, rows, rows_r, np.interp(rows, time, y))
     unit = "in seconds" if clocks.unit else "in the log's unit"
     notes.append(
@@ -120,7 +124,7 @@ def from_controller(
             "settings, with the gain in the units of the log, and the output met no limit"
         )
     )
-    plateaus = Plateaus(Samples(time, r), Samples(time, y))
+    plateaus = Plateaus(Samples(rows, rows_r), Samples(rows, np.interp(rows, time, y)))
     if pid.ki and not plateaus.settles_at_levels():
         notes.append(Doubt("the output does not settle at the set point; check the loop's mode"))
     return Aligned(time, held_at(time, rows, u), y, Samples(rows, u), rows_r, dropped)

@@ -10,6 +10,7 @@ import numpy as np
 from .._support import Array
 from . import _cells, _names, _stamps
 from ._column import Column, Table
+from ._date_and_time import join_date_and_time
 from ._header import COMMENT, SAMPLE_ROWS, Row, filled_width, first_data_row, header
 from ._limits import MAX_COLUMNS, require_size
 from ._notes import Doubt
@@ -92,21 +93,6 @@ def _refuse_split_decimals(data: list[list[str]], names: list[str]) -> None:
             )
 
 
-def _join_date_and_time(columns: list[Column], names: list[str]) -> None:
-    """A date, a clock time and AM or PM in neighbouring cells are one column."""
-    for index in reversed(range(len(columns) - 1)):
-        left, right = columns[index : index + 2]
-        half = left.stamp_parts[1] and right.text[:3].strip().upper() in ("AM", "PM")
-        if half or (left.stamp_parts == (True, False) and right.stamp_parts == (False, True)):
-            pairs = zip(left.text.split("\n"), right.text.split("\n"), strict=True)
-            text = "\n".join(f"{a.strip()} {b.strip()}" if b.strip() else "" for a, b in pairs)
-            if len(names) < len(columns):
-                del columns[index + 1]
-                columns[index] = Column(0, "", text, style=left.style)
-            else:
-                columns[index : index + 2] = [Column(0, "", text, style=left.style) for _ in "ab"]
-
-
 def read_table(rows: Iterator[Row], delimiter: str, decimal: str | None, notes: list[str]) -> Table:
     """`delimiter` is empty for a workbook."""
     sample = [row for row in itertools.islice(rows, SAMPLE_ROWS) if filled_width(row[1])]
@@ -129,8 +115,7 @@ def read_table(rows: Iterator[Row], delimiter: str, decimal: str | None, notes: 
     if len(first_rows[0]) == len(names):  # its last columns are named, but empty
         names = names[: len(texts)]
     style = _cells.style_of(texts, delimiter, decimal)
-    columns = [Column(0, "", text, style=style) for text in texts]
-    _join_date_and_time(columns, names)
+    columns = join_date_and_time([Column(0, "", text, style=style) for text in texts], len(names))
     if names and len(names) != len(columns):
         if (
             len(names) == len(columns) - 1

@@ -23,6 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: +[(\[][^)\]]*[)\]])?)')
+_ARDUINO_STAMP = re.compile(r"[\d:.]{12} -> ")
 _PIECE = re.compile(r"[^\s,;|]+")
 # Before the delimiter is known, a date, a clock time or a decimal comma makes several pieces of one
 # cell. A line with more pieces than this has too many columns whatever the delimiter is.
@@ -76,6 +77,8 @@ def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         plain = '"' not in line and "(" not in line and "[" not in line
         return line.split() if plain else [a or b for a, b in _WORD.findall(line)]
+    if _ARDUINO_STAMP.match(line):
+        line = line.replace(" -> ", delimiter, 1)
     if '"' not in line:
         return line.split(delimiter, _MOST_PIECES)
     # Line by line, so that one stray quote cannot swallow the rest of the file.

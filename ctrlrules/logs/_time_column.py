@@ -40,7 +40,9 @@ def merit_as_time(column: Column) -> tuple[bool, bool, bool]:
 def _may_be_time(column: Column) -> bool:
     if _names.words(column.name) == ("t",):  # such as t1, which may be a temperature
         return column.keeps_pace
-    return column.is_monotone and not _names.is_signal(column.name)
+    if _names.is_signal(column.name):  # "OP ticks" is one, and "OP" is a ramp
+        return len(_names.subject(column.name)) > 1 and column.keeps_pace
+    return column.is_monotone
 
 
 def _never_rests(column: Column) -> bool:

@@ -29,6 +29,9 @@ HEADERS = [
     "OP Time,OP ValueY,PV Time,PV ValueY",
     "t_u,u,t_y,y",
     "t1,u,t2,y",
+    "OP_ts,OP,PV_ts,PV",
+    "OP clock,OP,PV clock,PV",
+    "Time (s),OP,Time,PV",
     "FIC1.OP,,FIC1.PV,\nTime,Value,Time,Value",
     "",
 ]
@@ -211,3 +214,47 @@ def test_the_rows_of_two_loops_are_not_read_as_one(read):
     time, u, y = np.repeat(TIME, 2), np.c_[U, U[::-1]].ravel(), np.c_[Y, Y[::-1]].ravel()
     with pytest.raises(ValueError, match="which column 2 'unit' tells apart"):
         read(csv("time,unit,OP,PV", time, ["A", "B"] * U.size, u, y))
+
+
+def test_clocks_in_different_units(read):
+    assert_clean(read(csv("Time (s),OP,Time (ms),PV", EARLIER, level(EARLIER), 1000 * TIME, Y)))
+    log = read(csv("Time (s),OP,Time (min),PV", TIME, U, np.round(TIME / 60, 3), Y))
+    assert np.array_equal(log.time, TIME) and not log.notes
+
+
+def test_two_clocks_that_nothing_assigns_are_refused(read):
+    text = csv("Time1,Time2,OP,PV", stamps(), stamps(EARLIER), U, Y)
+    with pytest.raises(ValueError, match="hold different times"):
+        read(text)
+    assert_clean(read(text, time="Time1"))
+
+
+def test_the_same_time_in_two_zones_is_one_clock(read):
+    assert_clean(read(csv("Time,OP,UTC,PV", stamps(), U, stamps(TIME - 3600), Y)))
+    slow = 60 * TIME
+    assert "1 h apart" in str(read(csv("Time,OP,Time,PV", stamps(slow), U, stamps(slow - 3600), Y)))
+
+
+@pytest.mark.parametrize(("unset", "time"), [("1970-01-01 00:00:00", stamps()), (0, TIME + 1.7e9)])
+def test_a_first_row_from_before_the_clock_was_set(read, unset, time):
+    log = read(csv("time,OP,PV", [unset, *time], [40, *U], [60, *Y]))
+    assert log.time == pytest.approx(TIME) and log.dropped == {"with no readable time": 1}
+
+
+def test_the_records_of_a_dead_band_are_fitted_as_they_stand(read):
+    rows = [0]
+    for row, value in enumerate(Y):
+        rows += [row] if abs(value - Y[rows[-1]]) > 1 else []
+    log = read(csv("Time,OP,Time,PV", TIME[CHANGES], U[CHANGES], TIME[rows], Y[rows]))
+    assert log.time.size == len(rows)
+    assert_true_plant(log)
+
+
+@pytest.mark.parametrize("written", [stamps, lambda time: 1.7e12 + 1000 * time])
+def test_the_first_record_of_an_input_may_be_days_old(read, written):
+    moves = np.append(-3 * 86400, TIME[CHANGES[1:]])
+    assert_clean(read(csv("Time,OP,Time,PV", written(moves), U[CHANGES], written(TIME), Y)))
+
+
+def test_clocks_are_known_by_their_pace_under_any_name(read):
+    assert_clean(read(csv("OP ticks,OP,PV ticks,PV", EARLIER, level(EARLIER), TIME, Y)))

@@ -32,8 +32,14 @@ SIGNALS = {"PV": Y, "OP": U}
 DATES = pandas.DatetimeIndex(stamps())
 SPRING = pandas.date_range("2024-03-31 01:59:36", periods=U.size, freq="2s", tz="Europe/Berlin")
 FRAME = pandas.DataFrame(SIGNALS, DATES)
+NIGHT = pandas.date_range("2024-01-31 23:58", periods=U.size, freq="2s")
 
 IN_MEMORY = {
+    "date and time apart": pandas.DataFrame(
+        {"Date": NIGHT.floor("D"), "Time": NIGHT.time, **SIGNALS}
+    ),
+    "to_dict": pandas.DataFrame(COLUMNS).to_dict(),
+    "loadmat": {"__header__": b"MATLAB", "__globals__": [], **COLUMNS},
     "frame": pandas.DataFrame(COLUMNS),
     "frame with a column of dates": pandas.DataFrame({**SIGNALS, "when": DATES}),
     "datetime index": FRAME,
@@ -156,6 +162,7 @@ FILES = {
     "struct.mat": lambda: matlab({"test": COLUMNS}),
     "columns.parquet": lambda: pandas.DataFrame(COLUMNS).to_parquet(),
     "index.parquet": lambda: pandas.DataFrame(SIGNALS, SPRING).to_parquet(),
+    "float index.parquet": lambda: pandas.DataFrame(SIGNALS, TIME).to_parquet(),
     "long.parquet": lambda: FRAME.melt(ignore_index=False).to_parquet(),
     "per cent.xlsx": lambda: workbook((TIME, U / 100, Y), (None, "0.0%", None)),
     "only the sign.xlsx": lambda: workbook((TIME, U, Y), (None, '0.0"%"', None)),
@@ -184,6 +191,15 @@ def edited(content, edit):
     edit(book.active)
     book.save(data)
     return data.getvalue()
+
+
+def test_a_workbook_with_the_date_and_the_time_apart(read):
+    def edit(page):
+        page.insert_cols(1)
+        for row, day in enumerate(["Date", *NIGHT.date], start=1):
+            page.cell(row, 1, day)
+
+    assert_clean(read(edited(workbook((NIGHT.time, U, Y)), edit)))
 
 
 def test_per_cent_in_some_cells_makes_no_step(read):

@@ -43,6 +43,7 @@ def formatted(form, start=datetime.datetime(2024, 1, 31, 10, 57)):
         "%d-%b-%y %H:%M:%S",
         "%y-%m-%d %H:%M:%S",
         "%d.%m.%Y %H.%M.%S",
+        "%H.%M.%S",
     ],
 )
 @pytest.mark.parametrize("start", ["2024-01-31 09:57", "2023-12-31 23:58"])
@@ -155,3 +156,12 @@ def test_an_hour_that_no_zone_skips_stays_a_gap_and_is_not_fitted(read):
 def test_stamps_that_a_spreadsheet_has_rounded(read):
     with pytest.raises(ValueError, match="only 1 different value"):
         read(timed(["2.02401E+13"] * U.size))
+
+
+def test_a_time_that_is_headed_utc_has_no_summer_time(read):
+    start, time = datetime.datetime(2024, 3, 31, 1, 59, 36), TIME + 3600 * (TIME > 22)
+    assert read(timed(stamps(time, start), "Time (UTC),OP,PV")).time == pytest.approx(time)
+
+
+def test_the_stamps_of_a_serial_monitor(read):
+    assert_clean(read(csv("", [f"{s:%X}.123 -> {u}" for s, u in zip(stamps(), U, strict=True)], Y)))

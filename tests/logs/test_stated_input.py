@@ -17,6 +17,7 @@ from tests.logs.simulated import (
     assert_true_plant,
     closed_loop,
     csv,
+    level,
     response,
     stamps,
 )
@@ -110,3 +111,24 @@ def test_a_step_is_in_the_local_time_of_a_frame(zone):
     frame = pandas.DataFrame({"PV": Y}, pandas.DatetimeIndex(stamps(), tz=zone))
     for source in (frame, io.BytesIO(frame.to_parquet())):
         assert_clean(cr.read_log(source, steps={"10:57:20": 10, frame.index[80]: -5}))
+
+
+def test_an_array_of_time_set_point_and_output():
+    pid = cr.PID(1, 25)
+    time, r, u, y = closed_loop(pid)
+    assert "check that it is no set point" in str(cr.read_log(np.c_[time, r, y]))
+    for source in (np.c_[time, r, y], (time, r, y)):
+        assert cr.read_log(source, pid=pid).input == pytest.approx(u, abs=1e-9)
+
+
+def test_a_step_of_the_set_point_in_a_repeated_first_time():
+    pid = cr.PID(1, 25)
+    time, r, u, y = closed_loop(pid)
+    log = cr.read_log({"t": [20, *time[20:]], "SP": r[19:], "PV": y[19:]}, pid=pid)
+    assert log.input == pytest.approx(u[20:], abs=1e-9)
+    assert_true_plant(log)
+
+
+def test_a_named_input_with_a_gain_of_one_is_taken_with_a_warning(read):
+    log = read(csv("Time,Heater,Temp", TIME, level(TIME), 40 + response(TIME) / 2))
+    assert "'Heater' was taken as the input" in str(log) and "no set point" in str(log)
