@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
+from ctrlrules.logs import logged_input
 
 GAIN, LAG, DELAY = 2, 30, 6
 STEPS = [(20, 10), (160, -5)]
 START = datetime.datetime(2024, 1, 31, 10, 57)
+_MODELS = {}
 
 
 def response(time, steps=STEPS):
@@ -70,7 +72,11 @@ def assert_clean(log):
     assert log.time - log.time[0] == pytest.approx(TIME, abs=1e-4)
     assert log.input - log.input[0] == pytest.approx(U - U[0], abs=1e-9)
     assert log.output == pytest.approx(Y, abs=1e-9)
-    assert model_of(log) == pytest.approx(clean_model(), rel=1e-5)
+    # Most forms give the very same arrays, and those need to be fitted only once.
+    arrays = tuple(each.tobytes() for each in (log.time, log.output, *logged_input(log)))
+    if arrays not in _MODELS:
+        _MODELS[arrays] = model_of(log)
+    assert _MODELS[arrays] == pytest.approx(clean_model(), rel=1e-5)
 
 
 def assert_true_plant(source, **options):

@@ -70,7 +70,13 @@ IN_MEMORY = {
 @pytest.mark.parametrize("source", IN_MEMORY.values(), ids=IN_MEMORY)
 def test_in_memory(source):
     assert_clean(cr.read_log(source))
-    assert model_of(source) == pytest.approx(clean_model(), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "name", ["datetime index", "mapping", "N x 3", "row and column vectors", "series"]
+)
+def test_fit_takes_them_directly(name):
+    assert model_of(IN_MEMORY[name]) == pytest.approx(clean_model(), rel=1e-5)
 
 
 def test_an_array_of_three_columns_is_time_input_and_output():
