@@ -25,6 +25,11 @@ def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
+def _lacks_sign(value: object) -> bool:
+    """Whether it is a number that was typed as text, without the per-cent sign."""
+    return isinstance(value, str) and "%" not in value and is_value(value)
+
+
 def _words(values: Sequence[object]) -> tuple[str, ...]:
     return tuple(value for value in values if isinstance(value, str) and not is_value(value))
 
@@ -34,16 +39,19 @@ def _scales(number_format: str | None) -> bool:
     return "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format or "")
 
 
-def _votes(page: Any) -> dict[_Signal, list[int]]:
-    """How many cells of each signal are plain, and how many are in per cent."""
+def _votes(page: Any) -> tuple[dict[_Signal, list[int]], set[_Signal]]:
+    """Each signal's count of plain and of per-cent numbers; and the signals with such text."""
     votes: dict[_Signal, list[int]] = defaultdict(lambda: [0, 0])
+    typed = set()
     for count, row in enumerate(page.iter_rows()):
         require_size(count)
         words = _words([cell.value for cell in row[:MAX_COLUMNS]])
         for index, cell in enumerate(row[:MAX_COLUMNS]):
             if _is_number(cell.value):
                 votes[index, words][_scales(cell.number_format)] += 1
-    return votes
+            elif _lacks_sign(cell.value) and _scales(cell.number_format):
+                typed.add((index, words))
+    return votes, typed
 
 
 def _numbered(signals: set[_Signal]) -> str:
@@ -55,7 +63,7 @@ class PerCent:
 
     def __init__(self, archive: ZipFile, page: Any, notes: list[str]) -> None:
         has_any = _STYLES not in archive.namelist() or _ANY_PER_CENT.search(archive.read(_STYLES))
-        votes = _votes(page) if has_any else {}
+        votes, typed = _votes(page) if has_any else ({}, set())
         self._signals = {signal for signal, (plain, scaled) in votes.items() if scaled > plain}
         if self._signals:
             columns = _numbered(self._signals)
@@ -63,6 +71,9 @@ class PerCent:
         if mixed := {signal for signal, counts in votes.items() if all(counts)}:
             note = f"only some cells in column(s) {_numbered(mixed)} are formatted as per cent"
             notes.append(Doubt(f"{note}; all were read as most are, so check the gain"))
+        if typed := typed - self._signals:
+            note = f"column(s) {_numbered(typed)} are formatted as per cent, but hold text"
+            notes.append(Doubt(f"{note}; it was read as written, so check the gain"))
 
     def as_shown(self, values: Sequence[Any]) -> list[Any]:
         """Among such numbers, one that is typed as text without the sign has no known scale."""
@@ -75,6 +86,6 @@ class PerCent:
                 continue
             if _is_number(value):
                 shown[index] = float(f"{100 * value:.15g}")
-            elif isinstance(value, str) and "%" not in value:
+            elif _lacks_sign(value):
                 shown[index] = None
         return shown

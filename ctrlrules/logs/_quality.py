@@ -1,6 +1,7 @@
 """Columns that say whether a value is to be trusted."""
 
 import re
+import unicodedata
 from collections import Counter
 
 import numpy as np
@@ -29,13 +30,14 @@ def _are_codes(values: Array) -> bool:
 
 def bad_rows(column: Column) -> Array:
     """Where no word or code is known to mean good, the commonest one does."""
-    if column.is_numeric:
+    if column.is_numeric or not column.text:
         good = (column.values >= _OPC_GOOD[0]) & (column.values <= _OPC_GOOD[1])
-        if not good.any():
+        if column.valid.size and not good.any():
             codes, uses = np.unique(column.valid, return_counts=True)
             good = column.values == codes[uses.argmax()]
         return np.isfinite(column.values) & ~good
-    cells = column.cells()
+    cells = unicodedata.normalize("NFKC", column.text).split("\n")
+    cells = [cell.strip() for cell in cells]
     counts = Counter(cells)
     words = {word for word in counts if _GOOD.match(word)}
     if not words:

@@ -172,6 +172,7 @@ def test_simulated_reference_logs(name, options, plant):
 
 def test_a_tag_is_the_same_in_any_case_or_width(read):
     rows = records(on_change=True)
+    rows[0] = (*rows[0][:3], "Ｇｏｏｄ")
     rows[1:3] = [(t, tag, *rest) for (t, _, *rest), tag in zip(rows[1:3], SPELLINGS, strict=True)]
     assert_clean(read(long(sorted(rows))))
     assert_clean(read(long(records(("t", "T")))))

@@ -216,6 +216,12 @@ def test_per_cent_in_some_cells_makes_no_step(read):
     assert np.array_equal(log.input, np.delete(U, 38)) and "only some cells" in str(log)
 
 
+def test_text_in_a_per_cent_format_is_a_warning(read):
+    log = read(workbook((TIME, [str(u / 100) for u in U], Y), (None, "0%", None)))
+    assert log.input == pytest.approx(U / 100)
+    assert any("but hold text" in warning for warning in cr.fit(log, "fopdt").warnings)
+
+
 def test_per_cent_for_one_tag_of_a_long_sheet(read):
     def edit(page):
         page["B1"], page["C1"] = "Tag", "Value"
