@@ -8,9 +8,7 @@ from typing import Any
 
 from ..identification import Fit
 from ..systems import DelaySystem, as_text, exact
-from ..tuning import Design, Rule
-
-_CONTROLLER = ("kc", "ti", "td", "filter_time", "b", "c", "output_filter", "kp", "ki", "kd")
+from ..tuning import CONTROLLER_FIELDS, RULE_FIELDS, Design, Rule
 
 
 def _strict(value: Any) -> Any:
@@ -40,7 +38,7 @@ def design(item: Design, form: str = "ideal", time_unit: str | None = None) -> d
         gains = None
     return {
         **_fields(item, "rule", "structure"),
-        "controller": _fields(item.controller, *_CONTROLLER),
+        "controller": _fields(item.controller, *CONTROLLER_FIELDS),
         "gains": gains,
         **_fields(item, "margins", "step_info", "setpoint_iae", "load_iae", "parameters"),
         **_fields(item, "model", "compensator", "warnings"),
@@ -57,6 +55,4 @@ def fit(item: Fit) -> dict[str, Any]:
 
 
 def rule(item: Rule) -> dict[str, Any]:
-    return _fields(
-        item, "name", "source", "models", "controllers", "valid_range", "options", "speed"
-    )
+    return _fields(item, *RULE_FIELDS)

@@ -9,7 +9,8 @@ from .._support import Array, advice
 from ._limits import MIN_ROWS
 from ._notes import Doubt
 from ._on_change import COARSE_HOLD, is_coarse, with_silent_scans
-from ._times import GAP, held_at, in_order, separate_repeats, usual
+from ._shapes import LARGE_STEP
+from ._times import GAP, held_at, in_order, selected, separate_repeats, usual
 from ._traces import Samples, Trace
 from ._units import HOUR
 
@@ -17,8 +18,6 @@ NO_TIME, BAD_CELL = "with no readable time", "with an empty or bad cell"
 REPEATED, TOO_EARLY = "with a repeated time", "before the input's first record"
 # It is no cause for doubt if the input ends early by this share of the log.
 _SHORT_END = 0.1
-# A move by this share of the input's range is a step.
-_LARGE_MOVE = 0.2
 
 
 class Aligned(NamedTuple):
@@ -53,14 +52,10 @@ def hidden_steps(u: Array) -> list[Doubt]:
     rows = np.flatnonzero(np.isfinite(u))
     if not 1 < rows.size < u.size:
         return []
-    is_large = np.abs(np.diff(u[rows])) > _LARGE_MOVE * np.ptp(u[rows])
+    is_large = np.abs(np.diff(u[rows])) > LARGE_STEP * np.ptp(u[rows])
     if not (is_large & (np.diff(rows) > 1)).any():
         return []
     return [Doubt("the input is missing just before a step, so the delay may come out too short")]
-
-
-def _select(rows: Array, *arrays: Array) -> tuple[Array, ...]:
-    return arrays if rows.all() else tuple(array[rows] for array in arrays)
 
 
 def _forward_filled(values: Array) -> Array:
@@ -72,7 +67,7 @@ def _in_rows(input: Trace, output: Trace, set_point: Trace | None, notes: list[s
     timed = np.isfinite(output.time)
     dropped = Counter({NO_TIME: int((~timed).sum())})
     r = (set_point or input).values
-    time, u, y, r, lines = _select(
+    time, u, y, r, lines = selected(
         timed, output.time, input.values, output.values, r, output.signal.lines
     )
     if not (time[1:] >= time[:-1]).all():
@@ -83,7 +78,7 @@ def _in_rows(input: Trace, output: Trace, set_point: Trace | None, notes: list[s
         u = _forward_filled(u)
     notes += hidden_steps(u)
     known = np.isfinite(u)
-    time, u, y, r = _select(known, time, u, y, r)
+    time, u, y, r = selected(known, time, u, y, r)
     require_rows(time.size)
     time, single = separate_repeats(time, u, y, notes)
     if single.sum() < MIN_ROWS:
@@ -98,8 +93,8 @@ def _in_rows(input: Trace, output: Trace, set_point: Trace | None, notes: list[s
     dropped[BAD_CELL] = int((~known).sum() + (single & ~complete).sum())
     dropped[REPEATED] = int((~held).sum())
     require_rows(int(complete.sum()))
-    levels = Samples(*_select(held, time, u))
-    time, u, y = _select(complete, time, u, y)
+    levels = Samples(*selected(held, time, u))
+    time, u, y = selected(complete, time, u, y)
     return Aligned(time, u, y, levels, r[held] if set_point else None, dropped)
 
 
@@ -109,7 +104,7 @@ def records(trace: Trace, dropped: Counter[str], notes: list[str]) -> Samples:
     good = np.isfinite(trace.values)
     dropped[NO_TIME] += int((written & ~timed).sum())
     dropped[BAD_CELL] += int((written & timed & ~good).sum())
-    time, values, lines = _select(timed & good, trace.time, trace.values, trace.signal.lines)
+    time, values, lines = selected(timed & good, trace.time, trace.values, trace.signal.lines)
     order = in_order(time, lines, notes)
     return Samples(time[order], values[order])
 
@@ -172,10 +167,10 @@ def _by_own_times(
     notes += _zones_apart(held.time, time)
     known = time >= held.time[0]
     dropped[TOO_EARLY] = int((~known).sum())
-    time, y = _select(known, time, y)
+    time, y = selected(known, time, y)
     require_rows(time.size)
     if held.time.size < time.size / 2:
-        notes += _doubts_of_few_records(input, int((~known).sum()))
+        notes += _doubts_of_few_records(input, dropped[TOO_EARLY])
         held = in_every_row(held, time)
     r = held_at(held.time, *set_point.samples) if set_point else None
     return Aligned(time, held_at(time, *held), y, held, r, dropped)

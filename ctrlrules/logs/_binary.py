@@ -95,7 +95,7 @@ def matlab_table(data: bytes, notes: list[str]) -> Table:
             "it holds no numeric vectors; a table, timetable or timeseries cannot be read outside "
             "MATLAB, so save its columns as vectors, or export it with writetable"
         )
-    timed = {v.size for name, v in vectors.items() if _names.is_time(name) and v.size in sizes}
+    timed = {v.size for name, v in vectors.items() if _names.is_time(name)}
     kept = {size for size in timed if sizes.count(size) > 1}
     kept = kept or {max(sizes, key=lambda size: (size >= MIN_ROWS, sizes.count(size) > 1, size))}
     if others := [name for name, values in vectors.items() if values.size not in kept]:

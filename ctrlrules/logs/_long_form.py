@@ -3,6 +3,7 @@
 import itertools
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -46,34 +47,37 @@ def _value_among(numeric: list[Column]) -> Column | None:
     return None if len(found) > 1 or any(_names.is_signal(c.name) for c in others) else found[0]
 
 
-def _refuse_interleaved(labels: list[Column], clock: Column) -> None:
-    """Read as one test, the rows of several tags or units would make a false signal."""
+def _telling_apart(columns: list[Column], clock: Column) -> Iterator[Column]:
+    """Where the times repeat, the columns that tell apart the rows of each time."""
     if clock.is_numeric and (clock.steps > 0).all():
         return
     times = clock.cells()
-    for label in labels if _repeats(times) > _OFTEN else ():
+    if _repeats(times) > _OFTEN:
+        yield from (column for column in columns if _repeats(times, column.cells()) < _SELDOM)
+
+
+def _refuse_interleaved(labels: list[Column], clock: Column) -> None:
+    """Read as one test, the rows of several tags or units would make a false signal."""
+    for label in _telling_apart(labels, clock):
         cells = label.cells()
-        if len(set(cells)) < len(cells) / MIN_ROWS and _repeats(times, cells) < _SELDOM:
+        if len(set(cells)) < len(cells) / MIN_ROWS:
             raise ValueError(
                 f"each time has several rows, which {label} tells apart, and several columns "
                 "hold values; export one column of values, or only the rows of one loop"
             )
 
 
+def _is_coded(column: Column) -> bool:
+    """Whether it holds a few whole numbers, under no signal's name."""
+    if _names.is_signal(column.name) or (column.valid % 1).any():
+        return False
+    return np.unique(column.valid).size < column.values.size / 4
+
+
 def _unnamed_ids(numeric: list[Column], clock: Column) -> Column | None:
-    """Of two columns of numbers, the one that tells apart the rows of each time."""
-    if len(numeric) != 2 or (clock.is_numeric and (clock.steps > 0).all()):
-        return None
-    times = clock.cells()
-    for column in numeric:
-        is_coded = (
-            not (column.valid % 1).any() and 2 * np.unique(column.valid).size < len(times) / 2
-        )
-        if not is_coded or _names.is_signal(column.name):
-            continue
-        if _repeats(times) > _OFTEN and _repeats(times, column.cells()) < _SELDOM:
-            return column
-    return None
+    """Of two columns of numbers, the one that holds the tags."""
+    coded = list(filter(_is_coded, numeric)) if len(numeric) == 2 else []
+    return next(_telling_apart(coded, clock), None) if coded else None
 
 
 def _tags(labels: list[Column], clock: Column) -> list[str] | None:

@@ -29,11 +29,19 @@ _TAG |= {"sensor", "field", "parameter", "attribute", "key", "metric", "messstel
 _QUALITY = {"quality", "qual", "qualität", "qualitycode"}
 
 
+def _spaced(name: str) -> str:
+    """With a space between the words of "SetPoint"."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+
+
+def _without_brackets(name: str) -> str:
+    return re.sub(r"[(\[][^)\]]*[)\]]", " ", name)
+
+
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
     """The words of a name, without a unit in brackets."""
-    name = re.sub(r"[(\[][^)\]]*[)\]]", " ", name) or name
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
+    name = _spaced(_without_brackets(name)).lower()
     name = " ".join(re.findall(r"[^\W\d_]+", name))
     name = re.sub(_MEASURED, "pv", re.sub(_CONTROLLER, "co", name))
     # WinCC calls every curve's values "ValueY".
@@ -54,7 +62,7 @@ def is_time(name: str) -> bool:
 
 def zone(name: str) -> str:
     """The zone in a time's name: "utc", "local" or empty."""
-    found = _ZONE & set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    found = _ZONE & set(re.findall(r"[a-z]+", _spaced(name).lower()))
     return "utc" if found - {"local"} else "local" if found else ""
 
 
@@ -94,8 +102,7 @@ def is_quality(name: str, in_long_table: bool) -> bool:
 
 def subject(name: str) -> tuple[str, ...]:
     """What a clock or a value belongs to: "op" for "OP Time", "t_op" and "OP Value [%]"."""
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[][^)\]]*[)\]]", " ", name)).lower()
-    parts = re.findall(r"[^\W\d_]+|\d+", name)
+    parts = re.findall(r"[^\W\d_]+|\d+", _spaced(_without_brackets(name)).lower())
     plain = _TIME | _VALUE | {"of", "unnamed", "ts"}
     return tuple(part for part in parts if part not in plain and not unit_of(part))
 
@@ -117,7 +124,7 @@ def recognised(names: list[str]) -> int:
 def time_unit(*texts: str) -> str | None:
     """The unit that a time column's name or units row states."""
     for text in texts:
-        found = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+        found = re.findall(r"[^\W\d_]+", _spaced(text))
         units = {unit for word in found if (unit := unit_of(word))}
         if len(units) == 1:
             return units.pop()

@@ -8,7 +8,7 @@ from ._traces import Samples
 
 # An input's largest step is at least this share of its range. It moves in at most this share of the
 # rows, or else it has few levels, as a PRBS has.
-_LARGE_STEP, _FEW_MOVES, _FEW_LEVELS = 0.2, 0.25, 5
+LARGE_STEP, _FEW_MOVES, _FEW_LEVELS = 0.2, 0.25, 5
 # A jump is told from noise by being this many times the usual change from row to row.
 _JUMP = 10
 # An output has settled at a set point if it ends within this share of the step.
@@ -31,7 +31,7 @@ def activity(values: Array) -> float:
 def moves_in_steps(values: Array, rows: int) -> bool:
     """`rows` is the length of the log. A signal that is logged on change has fewer values."""
     changes = np.abs(np.diff(values))
-    if not changes.any() or changes.max() < _LARGE_STEP * np.ptp(values):
+    if not changes.any() or changes.max() < LARGE_STEP * np.ptp(values):
         return False
     is_calm = int(np.count_nonzero(changes)) <= _FEW_MOVES * rows
     return is_calm or np.unique(values).size <= _FEW_LEVELS
@@ -55,7 +55,7 @@ def moves_in_noisy_steps(values: Array) -> bool:
     changes = np.abs(np.diff(values))
     if not changes.any():
         return False
-    return bool(changes.max() > max(2 * _LARGE_STEP * np.ptp(values), _JUMP * np.median(changes)))
+    return bool(changes.max() > max(2 * LARGE_STEP * np.ptp(values), _JUMP * np.median(changes)))
 
 
 class Plateaus:
@@ -97,7 +97,7 @@ class Plateaus:
         if not self._steps.size:
             return False
         noise = np.median(np.abs(np.diff(self._values)))
-        least = max(_LARGE_STEP * np.ptp(self._values), _JUMP / 2 * noise)
+        least = max(LARGE_STEP * np.ptp(self._values), _JUMP / 2 * noise)
         return bool(np.abs(self._kicks()).max() > least)
 
     def kicks_and_comes_back(self) -> bool:

@@ -115,7 +115,8 @@ def from_controller(
     rows_r = held_at(rows, *set_point.samples)
     if before != r[0]:
         rows, rows_r = np.append(2 * rows[0] - rows[1], rows), np.append(before, rows_r)
-    u = controller_output(pid, rows, rows_r, np.interp(rows, time, y))
+    rows_y = np.interp(rows, time, y)
+    u = controller_output(pid, rows, rows_r, rows_y)
     unit = "in seconds" if clocks.unit else "in the log's unit"
     notes.append(
         Doubt(
@@ -124,7 +125,7 @@ def from_controller(
             "settings, with the gain in the units of the log, and the output met no limit"
         )
     )
-    plateaus = Plateaus(Samples(rows, rows_r), Samples(rows, np.interp(rows, time, y)))
+    plateaus = Plateaus(Samples(rows, rows_r), Samples(rows, rows_y))
     if pid.ki and not plateaus.settles_at_levels():
         notes.append(Doubt("the output does not settle at the set point; check the loop's mode"))
     return Aligned(time, held_at(time, rows, u), y, Samples(rows, u), rows_r, dropped)

@@ -98,15 +98,18 @@ def _refuse_mixed_passes(wall: WallClock, times: Array) -> None:
 
 def without_clock_change(wall: WallClock, logged: int, notes: list[str]) -> list[Array]:
     """The first `logged` columns are the log's clocks. The rest follow them."""
+    if not wall.is_local:
+        return wall.times
     stamps = np.unique(np.concatenate(wall.times[:logged]))
     stamps = stamps[np.isfinite(stamps)]
-    if not wall.is_local or stamps.size < 3:
+    if stamps.size < 3:
         return wall.times
     if (skipped := _skipped_hour(wall, stamps)) is not None:
         note = f"the clocks went forward at {skipped % 24:02}:00; the missing hour was closed"
         notes.append(Doubt(note))
         return [np.where(times >= skipped * HOUR, times - HOUR, times) for times in wall.times]
-    passes = [_second_pass(wall, times, usual(np.diff(stamps))) for times in wall.times]
+    step = usual(np.diff(stamps))
+    passes = [_second_pass(wall, times, step) for times in wall.times]
     hour = next((each[0] for each in passes if each), None)
     if hour is None:
         _refuse_mixed_passes(wall, max(wall.times, key=len))

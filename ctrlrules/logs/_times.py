@@ -19,6 +19,11 @@ def usual(spacings: Array) -> float:
     return float(np.median(spacings[:: 2 * (spacings.size // 20_000) + 1]))
 
 
+def selected(rows: Array, *arrays: Array) -> tuple[Array, ...]:
+    """Those rows of each array, with no copy if that is all of them."""
+    return arrays if rows.all() else tuple(array[rows] for array in arrays)
+
+
 def in_order(time: Array, lines: Array, notes: list[str]) -> Array:
     """The indices that put the rows in order of time."""
     order = np.arange(time.size)

@@ -13,6 +13,7 @@ from ._layout import Layout, Signal
 from ._questions import SOME_FORMAT, SOME_SPACING, Questions
 from ._request import Request
 from ._time_column import unreadable_time
+from ._times import selected
 
 
 class Samples(NamedTuple):
@@ -37,9 +38,7 @@ class Trace:
     @cached_property
     def samples(self) -> Samples:
         known = np.isfinite(self.time) & np.isfinite(self.values)
-        time, values = (
-            (self.time, self.values) if known.all() else (self.time[known], self.values[known])
-        )
+        time, values = selected(known, self.time, self.values)
         if (time[1:] >= time[:-1]).all():
             return Samples(time, values)
         order = np.argsort(time, kind="stable")

@@ -3,9 +3,10 @@
 `rules` is the name of a subpackage here, so the public function of that name is `list_rules`.
 """
 
+from ._catalogue import RULE_FIELDS
 from ._catalogue import rules as list_rules
 from ._compare import Comparison, compare, comparison_rows, designs_of
-from ._design import RECOMMENDED, Design, basis_of
+from ._design import CONTROLLER_FIELDS, RECOMMENDED, Design, basis_of
 from ._internal_model import imc_loop
 from ._optimize import optimize
 from ._recommend import recommend
@@ -17,7 +18,9 @@ from ._tune import tune
 from ._worst_case import WorstCase, worst_case
 
 __all__ = [
+    "CONTROLLER_FIELDS",
     "RECOMMENDED",
+    "RULE_FIELDS",
     "Comparison",
     "Design",
     "Rule",

@@ -11,6 +11,8 @@ from ._rule import Rule, Task
 from .rules import _CATALOGUE
 
 BY_NAME = {rule.name: rule for rule in _CATALOGUE}
+# What JSON and pandas show of a rule.
+RULE_FIELDS = ("name", "source", "models", "controllers", "valid_range", "options", "speed")
 
 
 def find_rule(rule: object) -> Rule:
@@ -54,8 +56,8 @@ class Catalogue(Sequence[Rule]):
 
     def to_pandas(self) -> Any:
         """Return the rules as a DataFrame, indexed by name, with the attributes of `Rule`."""
-        names = ["name", "source", "models", "controllers", "valid_range", "options", "speed"]
-        return data_frame([[getattr(rule, name) for name in names] for rule in self], "name", names)
+        rows = [[getattr(rule, name) for name in RULE_FIELDS] for rule in self]
+        return data_frame(rows, "name", list(RULE_FIELDS))
 
     def __repr__(self) -> str:
         return "\n".join(map(_entry, self)) or "no rule applies; use optimize"

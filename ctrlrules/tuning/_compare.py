@@ -137,8 +137,8 @@ class Comparison(Sequence[Design]):
 
         The columns hold the gains, margins, responses and warnings. "best" is True for `best`.
         """
-        designs = self._best_first()
-        return designs_frame(designs).assign(best=[design is self.best for design in designs])
+        designs, best = self._best_first(), self.best
+        return designs_frame(designs).assign(best=[design is best for design in designs])
 
     def plot(self, figure: Any = None, rules: Iterable[str] | None = None) -> Any:
         """Draw set-point and load responses and Nyquist curves; return the figure.

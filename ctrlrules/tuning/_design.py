@@ -21,6 +21,8 @@ from ._summary import summary
 FRAGILE_MS = 2.0
 _UNKNOWN = StepInfo(*[math.nan] * 7)
 RECOMMENDED = "recommended"
+# What JSON and pandas show of a design's controller.
+CONTROLLER_FIELDS = ("kc", "ti", "td", "filter_time", "b", "c", "output_filter", "kp", "ki", "kd")
 
 
 @dataclass(frozen=True, eq=False)

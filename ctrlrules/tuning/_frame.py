@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._support import data_frame
-from ._design import Design
+from ._design import CONTROLLER_FIELDS, Design
 
-_OF_CONTROLLER = ("kc", "ti", "td", "filter_time", "b", "c", "output_filter", "kp", "ki", "kd")
 _OF_MARGINS = ("stable", "gain_margin", "phase_margin", "delay_margin", "ms")
 _OF_STEP = ("overshoot", "settling_time")
 _COLUMNS = [
-    *("rule", "structure", *_OF_CONTROLLER, *_OF_MARGINS, *_OF_STEP),
+    *("rule", "structure", *CONTROLLER_FIELDS, *_OF_MARGINS, *_OF_STEP),
     *("setpoint_iae", "load_iae", "compensator", "warnings"),
 ]
 
@@ -19,7 +18,7 @@ def _row(design: Design) -> list[object]:
     return [
         design.rule,
         design.structure,
-        *(getattr(design.controller, name) for name in _OF_CONTROLLER),
+        *(getattr(design.controller, name) for name in CONTROLLER_FIELDS),
         *(getattr(design.margins, name) for name in _OF_MARGINS),
         *(getattr(design.step_info, name) for name in _OF_STEP),
         design.setpoint_iae,
