@@ -74,29 +74,43 @@ class CellMap:
         if key not in self._cache:
             if len(self._cache) > _MAX_CACHED:
                 self._cache.clear()
-            self._cache[key] = self._overlapped(self._plain(width), width, overlapping)
+            self._cache[key] = (
+                self._overlapped(width, overlapping) if overlapping else self._plain(width)
+            )
         return self._cache[key]
+
+    def _collocation(self, width: float) -> tuple[Array, Array]:
+        """The equations for the states at the nodes: their matrix, and their right-hand sides."""
+        system = -width * self._spread
+        system.flat[:: system.shape[0] + 1] += 1
+        return system, np.concatenate([self._start, width * self._driven], 1)
 
     def _plain(self, width: float) -> Array:
         matrix = self._through.copy()
         if self.order:
-            system = -width * self._spread
-            system.flat[:: system.shape[0] + 1] += 1
-            states = np.linalg.solve(system, np.concatenate([self._start, width * self._driven], 1))
+            states = np.linalg.solve(*self._collocation(width))
             matrix[1:POINTS] += states[:DEGREE]
             matrix[POINTS:] = states[DEGREE - 1 :: DEGREE]
         return matrix
 
-    def _overlapped(self, matrix: Array, width: float, count: int) -> Array:
-        """Where a delayed node falls in this very cell, its value is part of the unknown."""
-        if not count:
-            return matrix
-        own = np.zeros((matrix.shape[0], POINTS))
+    def _overlapped(self, width: float, count: int) -> Array:
+        """Where a delayed node falls in this very cell, its value is part of the unknown.
+
+        The output and the states are solved for together. Eliminating the states first would
+        follow the open loop across the cell, and an unstable plant's growth would cost digits.
+        """
+        collocation, driven = self._collocation(width)
+        size = len(collocation)
+        known = np.vstack([self._through[:POINTS], driven])
+        system = np.eye(POINTS + size)
+        system[POINTS:, POINTS:] = collocation
+        if self.order:
+            system[1:POINTS, POINTS : POINTS + DEGREE] -= np.eye(DEGREE)  # y holds the first state
         for index, delay in enumerate(self.history_delays[:count]):
             shares = SHARES - delay / width
             first = self.order + POINTS * (len(self.forcing_delays) + index)
             columns = first + np.flatnonzero(shares > 0)
-            own += matrix[:, columns] @ interpolation(2 * shares[shares > 0] - 1)
-            matrix[:, columns] = 0
-        output = np.linalg.solve(_SAME_NODE - own[:POINTS], matrix[:POINTS])
-        return np.vstack([output, matrix[POINTS:] + own[POINTS:] @ output])
+            system[:, :POINTS] -= known[:, columns] @ interpolation(2 * shares[shares > 0] - 1)
+            known[:, columns] = 0
+        solved = np.linalg.solve(system, known)
+        return np.vstack([solved[:POINTS], solved[POINTS + DEGREE - 1 :: DEGREE]])

@@ -26,6 +26,9 @@ def require_within_work_limit(
     from the last two quarters, if they span more than the longest `delay`.
     """
     count, now = len(values), edges[-1]
+    remedy = "Shorten the horizon"
+    if math.isinf(goal):
+        remedy = "The loop is barely stable: see its margins, or its step_response up to some time"
     third, fourth = count // 2, 3 * count // 4  # the first cells of those quarters
     earlier, later = np.ptp(np.array(values[third:fourth])), np.ptp(np.array(values[fourth:]))
     elapsed = edges[fourth] - edges[third]
@@ -38,5 +41,5 @@ def require_within_work_limit(
     if count >= MAX_CELLS or expected > _FORECAST_ERROR * MAX_CELLS:
         raise WorkLimitError(
             f"the simulation would pass the limit of {MAX_CELLS} cells of work: the response "
-            "keeps oscillating or jumping for too many periods. Shorten the horizon"
+            f"keeps oscillating or jumping for too many periods. {remedy}"
         )

@@ -53,3 +53,19 @@ def test_an_index_that_diverges_is_inf(sys):
 def test_an_unstable_system_has_no_step_info():
     with pytest.raises(ValueError, match="not stable"):
         cr.step_info(cr.feedback(cr.ipdt(2, 1)))
+
+
+@pytest.mark.parametrize("gain", [0.9051034482758621, 0.9204137931034483, 0.926, 0.9587, 0.9612])
+def test_a_loop_around_an_unstable_plant_settles(gain):
+    closed = cr.feedback(-gain * cr.parse("-1.36 exp(-0.00922 s) / (0.0112 s - 1)"))
+    info = cr.step_info(closed)
+    assert info.final == close(1.36 * gain / (1.36 * gain - 1))
+    late = cr.step_response(closed, np.linspace(30, 300, 500)).outputs
+    assert np.abs(late - info.final).max() < 2e-11 * info.peak
+    if gain == 0.926:
+        assert f"{info.settling_time:.4f} {info.overshoot:.2f}" == "1.0454 85.64"
+
+
+def test_a_loop_that_rings_too_long_gets_a_remedy_that_step_info_can_take():
+    with pytest.raises(ValueError, match="barely stable: see its margins"):
+        cr.step_info(cr.feedback(cr.ipdt(math.pi / 2 * (1 - 1e-6), 1)))
