@@ -105,11 +105,18 @@ class _Parser:
         self._tokens.append(_Token("", len(text)))
         self._index = 0
         self._depth = 0
+        self._predictions: list[_Token] = []  # each exp with a positive exponent
 
     def read(self) -> Ratio:
         result = self._sum()
         if self._next.text:
             self._fail(self._next, f"{self._next.text!r} closes no bracket; remove it")
+        # 1/exp(s) is a delay, so a positive exponent is a fault only if it is left in the result.
+        if self._predictions and result.delay < 0 and not result.is_zero:
+            self._fail(
+                self._predictions[0],
+                "the result is not causal: a positive exponent is a negative delay; write exp(-3s)",
+            )
         return result
 
     @property
@@ -229,7 +236,7 @@ class _Parser:
         if exponent.num != {S: 1} or exponent.den or exponent.delay:
             self._fail(token, "the exponent must be a number times s, as in exp(-3s)")
         if exponent.gain > 0:
-            self._fail(token, "a positive exponent is a negative delay; write exp(-3s)")
+            self._predictions.append(token)
         return Ratio(1.0, -exponent.gain)
 
     def _group(self) -> Ratio:
@@ -257,8 +264,8 @@ def parse(text: str, pade_order: int = DEFAULT_ORDER) -> DelaySystem:
         An expression in s. A delay is ``exp(-3s)``, ``e^(-3s)`` or ``e^{-3s}``; a power is
         ``^``, ``**`` or a superscript. An implied product binds tighter than ``/``, so
         ``1/s(s+1)`` is ``1/(s(s+1))``, but a delay that ends it multiplies, as in
-        ``1/(s+1) e^(-3s)``. The limits are 2000 characters, 40 nested brackets and a
-        power of 100.
+        ``1/(s+1) e^(-3s)``. A positive exponent will do if the result is causal, as in
+        ``1/exp(s)``. The limits are 2000 characters, 40 nested brackets and a power of 100.
     pade_order : int
         The order of the approximant that python-control's functions see.
 

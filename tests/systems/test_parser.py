@@ -42,6 +42,8 @@ def test_printed_systems_parse_back(seed):
         ("1/(x+1)", 3, "unknown name 'x'"),
         ("1,5/s", 1, "decimals with a point"),
         ("exp(3s)", 0, "negative delay"),
+        ("exp(-s) exp(2s)/(s+1)", 8, "not causal"),
+        ("(1 + exp(s))/(s+1)", 5, "not causal"),
         ("exp(-s^2)", 0, "number times s"),
         ("1/(s-s)", 1, "zero"),
         ("s^0.5", 1, "whole number"),
@@ -74,3 +76,19 @@ def test_random_text_gives_a_system_or_a_parse_error():
 def test_an_error_shows_the_text_around_it():
     with pytest.raises(cr.ParseError, match=r"column 10: 2/\(s\+1\)\+3 >>>#4"):
         cr.parse("2/(s+1)+3#4")
+
+
+@pytest.mark.parametrize(
+    ("text", "same"),
+    [
+        ("1/exp(s)", "exp(-s)"),
+        ("2/(4*s*exp(s) + exp(s))", "2 exp(-s)/(4s + 1)"),
+        ("1/(s*exp(2*s) + 1)", "exp(-2s)/(s + exp(-2s))"),
+        ("(exp(s) - 1)*exp(-s)/s", "(1 - exp(-s))/s"),
+        ("s*exp(0.1*s)/(s*exp(0.1*s) + 3)", "s/(s + 3 exp(-0.1s))"),
+        ("exp(0.1s) exp(0.2s) exp(-0.3s)/(s+1)", "1/(s+1)"),
+    ],
+)
+def test_a_positive_exponent_will_do_if_the_result_is_causal(text, same):
+    assert cr.parse(text).dead_time == cr.parse(same).dead_time
+    assert_allclose(response(cr.parse(text)), response(cr.parse(same)), rtol=1e-13)
