@@ -6,6 +6,7 @@ from pathlib import PurePosixPath
 
 import pytest
 
+import ctrlrules as cr
 from tests.support import ROOT
 
 LAYERS = [
@@ -13,8 +14,8 @@ LAYERS = [
     *("identification", "tuning", "plots", "cli"),
 ]
 SOURCE = ROOT / "ctrlrules"
-# A wider door means that the cut between two packages is in the wrong place.
-WIDEST_DOOR = 30
+# More internal names at a door mean that the cut between two packages is in the wrong place.
+WIDEST_DOOR = 25
 NAMED_TUPLE_METHODS = {"_replace", "_asdict", "_fields"}
 
 
@@ -104,7 +105,7 @@ def test_a_door_is_narrow_and_each_name_in_it_is_used(layer):
         for name in names
     }
     assert sorted(door(layer)) == sorted(used)
-    assert len(used) <= WIDEST_DOOR
+    assert len(used - set(cr.__all__)) <= WIDEST_DOOR
 
 
 @pytest.mark.parametrize(

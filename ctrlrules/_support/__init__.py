@@ -3,10 +3,12 @@
 from . import _checks as check
 from . import _polynomial as polynomial
 from ._advice import advice, argument, message_of, spelled
+from ._aliases import aliases
 from ._arrays import LARGEST_LOG, TINY, Array, wrap_angle
 from ._bracket import refine_roots
 from ._frames import data_frame
 from ._text import WIDTH, format_number, listed, preformatted, shortened, wrapped
+from ._warn import warn
 
 __all__ = [
     "LARGEST_LOG",
@@ -14,6 +16,7 @@ __all__ = [
     "WIDTH",
     "Array",
     "advice",
+    "aliases",
     "argument",
     "check",
     "data_frame",
@@ -25,6 +28,7 @@ __all__ = [
     "refine_roots",
     "shortened",
     "spelled",
+    "warn",
     "wrap_angle",
     "wrapped",
 ]

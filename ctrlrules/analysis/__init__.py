@@ -1,15 +1,18 @@
 """Frequency response, stability, roots and margins."""
 
-from ._classical_margins import loop_gain_and_hidden_modes, margins
+from ._bandwidth import bandwidth
+from ._classical_margins import loop_gain_and_hidden_modes, margins, margins_for_figure
 from ._disk_margins import disk_margins
-from ._frequency import frequency_response, response_at
+from ._frequency import frequency_grid, frequency_response, response_at
 from ._grid import RESOLVED_LAG, is_divisible, subdivide
 from ._log_response import LogResponse
 from ._margins import DiskMargins, Margins
 from ._nyquist import NyquistGrid, PlantOnGrid
 from ._pade_check import PadeCheck, pade_check
-from ._poles import Poles, poles
+from ._poles import DefaultCount, Poles, poles
+from ._reasons import why_not_stable
 from ._region import StabilizingRegion, outline_of, stabilizing_region
+from ._root_locus import RootLocus, root_locus
 from ._stability import (
     count_roots,
     count_roots_off_origin,
@@ -21,6 +24,7 @@ from ._ultimate import Ultimate, controller_sign, stability_bound, ultimate
 
 __all__ = [
     "RESOLVED_LAG",
+    "DefaultCount",
     "DiskMargins",
     "LogResponse",
     "Margins",
@@ -28,25 +32,31 @@ __all__ = [
     "PadeCheck",
     "PlantOnGrid",
     "Poles",
+    "RootLocus",
     "StabilizingRegion",
     "TooManyTurnsError",
     "Ultimate",
+    "bandwidth",
     "controller_sign",
     "count_roots",
     "count_roots_off_origin",
     "disk_margins",
+    "frequency_grid",
     "frequency_response",
     "is_divisible",
     "is_stable",
     "is_stable_but_for_integrators",
     "loop_gain_and_hidden_modes",
     "margins",
+    "margins_for_figure",
     "outline_of",
     "pade_check",
     "poles",
     "response_at",
+    "root_locus",
     "stability_bound",
     "stabilizing_region",
     "subdivide",
     "ultimate",
+    "why_not_stable",
 ]

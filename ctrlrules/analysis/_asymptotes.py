@@ -11,7 +11,7 @@ from ._chain import common_step
 from ._crossovers import Crossovers, Ends, find_crossovers
 from ._log_response import BEYOND_CORNERS, MAX_CONDITION, LogResponse
 from ._sensitivity import Sensitivity
-from ._sweep import sweep
+from ._sweep import MAX_POINTS, sweep
 
 # A limit that is periodic in ω is swept from just above zero to just past half its period, with
 # this many points for each half turn of its longest delay.
@@ -73,7 +73,12 @@ def no_gain_stabilises(loop_gain: Ratio) -> bool:
     return loop_gain.relative_degree < 0 and loop_gain.delay > 0
 
 
-def sweep_whole_axis(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> Crossovers:
+def sweep_whole_axis(
+    loop_gain: Ratio,
+    sensitivities: Sequence[Sensitivity],
+    most_points: int = MAX_POINTS,
+    nearest_crossover: bool = False,
+) -> Crossovers:
     loop_gain.require_condition(MAX_CONDITION)
     response = LogResponse(loop_gain)
     low, high = response.frequency_range()
@@ -83,4 +88,4 @@ def sweep_whole_axis(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> 
     ends = far._replace(peaks=peaks, static_crossing=near.static_crossing)
     if no_gain_stabilises(loop_gain):  # the crossovers of its first turns will do
         return find_crossovers(response, cell_bounds(response, omega), ends, sensitivities)
-    return sweep(response, omega, ends, sensitivities)
+    return sweep(response, omega, ends, sensitivities, most_points, nearest_crossover)

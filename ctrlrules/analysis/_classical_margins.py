@@ -2,25 +2,28 @@
 
 import itertools
 import math
-import warnings
 
 import numpy as np
 
 from .._support import Array
 from ..loops import Loop, fixed_modes
-from ..systems import ONE, DelaySystem, Factors, Ratio, SystemLike, exact, find_pade
+from ..systems import ONE, Factors, Ratio, SystemLike, exact, wiring_of
 from ._asymptotes import no_gain_stabilises, sweep_whole_axis
 from ._crossovers import Crossovers
 from ._grid import RESOLVED_LAG
 from ._margins import Interval, Margins
+from ._reasons import hidden_mode_reason, root_count_reason
 from ._sensitivity import S_AND_T
 from ._stability import RootCount, count_roots
+from ._sweep import MAX_POINTS
 
 # A loop whose gain is this near a stability boundary, relatively, is on it.
 MARGINAL = 1e-9
 # A phase margin of fewer radians than this is zero.
 _NO_PHASE = 1e-6
 _MAX_LISTED = 100
+# A figure waits for its margins up to this many frequencies, which takes about a second.
+_POINTS_FOR_A_FIGURE = 40_000
 
 
 def closed_loop_roots(loop_gain: Ratio) -> RootCount:
@@ -78,16 +81,16 @@ def _listed_crossovers(
     )
 
 
-def margins_of(loop_gain: Ratio, hidden: Factors) -> Margins:
+def margins_of(loop_gain: Ratio, hidden: Factors, most_points: int = MAX_POINTS) -> Margins:
     nan, inf = math.nan, math.inf
     hidden_are_stable = count_roots(hidden).stable
     if loop_gain.is_zero:
         if hidden_are_stable:
             return Margins(True, ((0.0, inf),), inf, 0.0, inf, inf, 1.0, 0.0, (), ())
-        return Margins(False, (), nan, nan, nan, nan, nan, nan, (), ())
+        return Margins(False, (), nan, nan, nan, nan, nan, nan, (), (), hidden_mode_reason(hidden))
     roots = closed_loop_roots(loop_gain)
     stable_by_count = hidden_are_stable and roots.stable
-    found = sweep_whole_axis(loop_gain, S_AND_T if stable_by_count else ())
+    found = sweep_whole_axis(loop_gain, S_AND_T if stable_by_count else (), most_points)
     intervals = []
     if hidden_are_stable and not no_gain_stabilises(loop_gain):
         intervals = _stable_gains(loop_gain, found, roots)
@@ -111,7 +114,14 @@ def margins_of(loop_gain: Ratio, hidden: Factors) -> Margins:
     else:
         phase = _lost_phase(found.phase_margins, roots) if hidden_are_stable else nan
     below = max((min(high, 1.0) for _, high in intervals if high <= 1 + MARGINAL), default=nan)
-    return Margins(False, tuple(intervals), below, nan, phase, nan, nan, nan, *crossovers)
+    if not hidden_are_stable:
+        reason = hidden_mode_reason(hidden)
+    elif (ONE + loop_gain).is_well_posed:
+        # Within rounding of the edge, the count may be for either side of it.
+        reason = root_count_reason(RootCount(0, True) if roots.stable else roots)
+    else:
+        reason = "the instantaneous gain around the loop is exactly +1"
+    return Margins(False, tuple(intervals), below, nan, phase, nan, nan, nan, *crossovers, reason)
 
 
 def loop_gain_and_hidden_modes(sys: SystemLike | Loop) -> tuple[Ratio, Factors]:
@@ -122,6 +132,8 @@ def loop_gain_and_hidden_modes(sys: SystemLike | Loop) -> tuple[Ratio, Factors]:
     hidden = whole.den - reduced.den
     if isinstance(sys, Loop):
         hidden += fixed_modes(sys)
+    else:
+        hidden |= wiring_of(sys).hidden_modes
     return reduced, hidden
 
 
@@ -132,7 +144,7 @@ def margins(sys: SystemLike | Loop) -> Margins:
     ----------
     sys : system or Loop
         The loop gain L, closed as 1 + L = 0, or a `Loop`, which is broken at its plant input.
-        An unstable pole that a zero cancels makes the loop unstable.
+        An unstable pole that a zero cancels makes the loop unstable; `minreal` takes it out.
 
     Returns
     -------
@@ -144,12 +156,12 @@ def margins(sys: SystemLike | Loop) -> Margins:
     >>> print(f"{m.stable} {m.gain_margin:.5f} {m.phase_margin:.3f} {m.ms:.5f}")
     True 3.14159 61.352 1.59049
     """
-    loop_gain, hidden = loop_gain_and_hidden_modes(sys)
-    if not isinstance(sys, DelaySystem | Loop) and (found := find_pade(loop_gain)):
-        warnings.warn(
-            f"this system seems to hold a Padé approximant of order {found[1]} for a delay of "
-            f"{found[0]:.6g}, and these are the approximant's margins; for the exact ones, pass "
-            "recover_delay(sys)",
-            stacklevel=2,
-        )
-    return margins_of(loop_gain, hidden)
+    return margins_of(*loop_gain_and_hidden_modes(sys))
+
+
+def margins_for_figure(sys: SystemLike | Loop) -> Margins | None:
+    """None where `margins` would refuse, or take long to."""
+    try:
+        return margins_of(*loop_gain_and_hidden_modes(sys), _POINTS_FOR_A_FIGURE)
+    except ValueError:
+        return None

@@ -51,6 +51,7 @@ class Crossovers(NamedTuple):
     critical_gains: Array  # 1/|L| at each: the factor on L that puts a root on the axis
     roots_gained: Array  # the roots that enter the right half-plane as the gain passes each factor
     peaks: tuple[float, ...]  # of each sensitivity
+    maxima: tuple[Array, ...]  # the frequencies of each one's local maxima, the peak among them
     ends: Ends
 
     def least_unstable_gains(self) -> list[tuple[float, float]]:
@@ -205,5 +206,6 @@ def find_crossovers(
         critical_gains=critical_gains,
         roots_gained=roots_gained,
         peaks=peaks,
+        maxima=tuple(each.omega for each in at_peaks),
         ends=ends,
     )

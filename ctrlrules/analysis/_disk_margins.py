@@ -1,8 +1,9 @@
 """Disk margins: how far gain and phase may change at the same time."""
 
+import cmath
 import math
 
-from .._support import check
+from .._support import aliases, check
 from ..loops import Loop
 from ..systems import SystemLike
 from ._asymptotes import sweep_whole_axis
@@ -10,7 +11,11 @@ from ._classical_margins import MARGINAL, loop_gain_and_hidden_modes, margins_of
 from ._margins import DiskMargins
 from ._sensitivity import Sensitivity
 
+# This stands in for a distance of zero from -1.
+_ON_CRITICAL_POINT = 1e-100
 
+
+@aliases(L="sys")
 def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
     """The disk margins of Seiler, Packard and Gahinet (2020), with the exact delays.
 
@@ -30,10 +35,28 @@ def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
     if abs(check.real(skew, "skew")) > 1:
         raise ValueError(f"skew must be from -1 to 1, not {skew:g}")
     loop_gain, hidden = loop_gain_and_hidden_modes(sys)
-    if not margins_of(loop_gain, hidden).stable:
-        return DiskMargins(*[math.nan] * 4)
-    a, b = (1 + skew) / 2, (1 - skew) / 2
-    peak = a if loop_gain.is_zero else sweep_whole_axis(loop_gain, [Sensitivity(a, -b)]).peaks[0]
+    found = margins_of(loop_gain, hidden)
+    if not found.stable:
+        return DiskMargins(math.nan, math.nan, math.nan, math.nan, found.reason)
+    blend = _blend(skew)
+    peak = blend.a if loop_gain.is_zero else sweep_whole_axis(loop_gain, [blend]).peaks[0]
+    return _of_peak(peak, blend)
+
+
+def disk_margins_at(loop_gain: complex, skew: float) -> DiskMargins:
+    """The margins at one frequency, whether or not the loop is stable."""
+    a, b = blend = _blend(skew)
+    if cmath.isinf(loop_gain):
+        return _of_peak(-b, blend)
+    return _of_peak(abs(a + b * loop_gain) / max(abs(1 + loop_gain), _ON_CRITICAL_POINT), blend)
+
+
+def _blend(skew: float) -> Sensitivity:
+    return Sensitivity((1 + skew) / 2, (skew - 1) / 2)
+
+
+def _of_peak(peak: float, blend: Sensitivity) -> DiskMargins:
+    a, b = blend.a, -blend.b
     # The perturbation is (1 + bδ)/(1 - aδ), with |δ| below 1/peak.
     high = (peak + b) / (peak - a) if peak > a * (1 + MARGINAL) else math.inf
     low = max((peak - b) / (peak + a), 0.0) if peak else 0.0

@@ -1,12 +1,14 @@
 """The frequency response with the exact delays."""
 
 import math
+from collections.abc import Callable, Sequence
 
 import control as ct
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from .._support import Array, check
+from .._support import Array, aliases, check
 from ..systems import Ratio, SystemLike, exact
 from ._log_response import MAX_CONDITION, LogResponse
 
@@ -14,6 +16,8 @@ from ._log_response import MAX_CONDITION, LogResponse
 _DEFAULT_LAG = 300.0
 # A log-magnitude beyond this comes from a frequency that hits a root exactly.
 _AT_ROOT = 600.0
+# Between given limits, as in python-control; and the most that memory is asked for.
+_USUAL_COUNT, _MOST_COUNT = 1000, 10_000_000
 
 
 def response_at(ratio: Ratio, omega: Array) -> Array:
@@ -29,6 +33,39 @@ def response_at(ratio: Ratio, omega: Array) -> Array:
     return response
 
 
+@np.errstate(all="ignore")
+def value_at(ratio: Ratio, s: Array) -> Array:
+    """The transfer function at any complex points."""
+    value = ratio.gain * np.exp(-ratio.delay * s)
+    for sign, factors in ((1, ratio.num), (-1, ratio.den)):
+        for factor, count in factors.items():
+            total = sum(polyval(s, poly) * np.exp(-delay * s) for delay, poly in factor.terms)
+            value = value * (total / s**factor.origin) ** (sign * count)
+    on_axis = s.real == 0
+    value[on_axis] = response_at(ratio, s.imag[on_axis])
+    return value
+
+
+def frequency_grid(
+    default: Callable[[], Array],
+    omega: ArrayLike | None,
+    limits: ArrayLike | None,
+    count: int | None,
+) -> Array:
+    """From python-control's arguments omega, omega_limits and omega_num."""
+    if omega is not None:
+        if limits is not None or count is not None:
+            raise ValueError("omega lists the frequencies; leave out omega_limits and omega_num")
+        return check.vector(omega, "omega")
+    if limits is None and count is None:
+        return default()
+    ends = default()[[0, -1]] if limits is None else check.vector(limits, "omega_limits")
+    if ends.size != 2 or not 0 < ends[0] < ends[1]:
+        raise ValueError("omega_limits must be (low, high), with 0 < low < high")
+    count = _USUAL_COUNT if count is None else check.whole(count, "omega_num", 2, _MOST_COUNT)
+    return np.geomspace(ends[0], ends[1], count)
+
+
 def _default_grid(ratio: Ratio) -> Array:
     curve = LogResponse(ratio if ratio.gain else Ratio(1.0))
     low, high = curve.corners()
@@ -41,15 +78,27 @@ def _default_grid(ratio: Ratio) -> Array:
     return omega[omega <= high]
 
 
-def frequency_response(sys: SystemLike, omega: ArrayLike | None = None) -> ct.FrequencyResponseData:
+@aliases(sysdata="sys")
+def frequency_response(
+    sys: SystemLike | Sequence[SystemLike],
+    omega: ArrayLike | None = None,
+    omega_limits: ArrayLike | None = None,
+    omega_num: int | None = None,
+    Hz: bool | None = None,
+    squeeze: bool | None = None,
+) -> ct.FrequencyResponseData | ct.FrequencyResponseList:
     """The frequency response with the exact delays.
 
     Parameters
     ----------
-    sys : system
+    sys : system, or a list of them
     omega : array_like, optional
         Frequencies in rad per time unit. The default covers the system's corners and resolves
         its resonances, up to about fifty turns of its delay.
+    omega_limits, omega_num : pair of float and int, optional
+        In place of `omega`: the ends of a logarithmic grid, and its number of points.
+    Hz, squeeze : bool, optional
+        As in python-control. Frequencies are in rad per time unit even with `Hz`.
 
     Examples
     --------
@@ -57,12 +106,17 @@ def frequency_response(sys: SystemLike, omega: ArrayLike | None = None) -> ct.Fr
     >>> print(np.round(np.degrees(response.phase), 6))
     [-90.]
     """
+    if isinstance(sys, list | tuple):
+        return ct.FrequencyResponseList(
+            frequency_response(each, omega, omega_limits, omega_num, Hz, squeeze) for each in sys
+        )
     ratio = exact(sys).reduced()
     ratio.require_condition(MAX_CONDITION)
-    grid = _default_grid(ratio) if omega is None else check.vector(omega, "omega")
+    grid = frequency_grid(lambda: _default_grid(ratio), omega, omega_limits, omega_num)
     return ct.FrequencyResponseData(
         response_at(ratio, grid),
         grid,
+        squeeze=squeeze,
         return_magphase=True,
         sysname=sys.name if isinstance(sys, ct.InputOutputSystem) else None,
         plot_type="bode",

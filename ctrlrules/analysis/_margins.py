@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._support import listed
+from .._support import listed, wrapped
 
 _MAX_PRINTED = 6
 
@@ -35,6 +35,8 @@ class Margins:
     gain_crossovers, phase_crossovers : tuple of float
         The frequencies where |L| = 1 and where L is negative. A delay makes the second endless:
         the first six turns are listed, and any later ones that bound a stable interval.
+    reason : str
+        Why the closed loop is not stable; empty if it is.
     """
 
     stable: bool
@@ -47,6 +49,7 @@ class Margins:
     mt: float
     gain_crossovers: tuple[float, ...]
     phase_crossovers: tuple[float, ...]
+    reason: str = ""
 
     def __str__(self) -> str:
         def frequencies(values: tuple[float, ...]) -> str:
@@ -63,7 +66,8 @@ class Margins:
             "gain crossovers": frequencies(self.gain_crossovers),
             "phase crossovers": frequencies(self.phase_crossovers),
         }
-        return "\n".join(f"{name:17} {text or 'none'}" for name, text in rows.items())
+        lines = [f"{name:17} {text or 'none'}" for name, text in rows.items()]
+        return "\n".join([*lines, wrapped(f"Not stable: {self.reason}.")] if self.reason else lines)
 
     def _repr_html_(self) -> str:
         return f"<pre>{self}</pre>"
@@ -81,9 +85,12 @@ class DiskMargins:
         The factors at which the disk meets the real axis.
     phase_margin : float
         The phase shift in degrees at which it meets the unit circle.
+    reason : str
+        Why the closed loop is not stable; empty if it is.
     """
 
     disk_margin: float
     gain_margin: float
     gain_margin_low: float
     phase_margin: float
+    reason: str = ""

@@ -15,6 +15,13 @@ from ._stability import modes
 MAX_COUNT = 1000
 
 
+class DefaultCount(int):
+    """A count that the user did not give. It holds only where the roots are endless."""
+
+
+_SIX = DefaultCount(6)
+
+
 class Poles(np.ndarray):
     """An array of roots, rightmost first.
 
@@ -43,7 +50,7 @@ def _as_poles(roots: Array, chain: float | None) -> Poles:
     return found
 
 
-def poles(sys: SystemLike | Loop, count: int = 6) -> Poles:
+def poles(sys: SystemLike | Loop, count: int = _SIX) -> Poles:
     """The rightmost characteristic roots, with the exact delays. None to their right is missed.
 
     A neutral system has infinitely many roots that approach a vertical line, which the result's
@@ -54,16 +61,20 @@ def poles(sys: SystemLike | Loop, count: int = 6) -> Poles:
     sys : system or Loop
         For a `Loop`, all its modes, those that cancel too.
     count : int
-        How many, up to 1000; a complex pair is two. A system with no delay may have fewer.
+        How many, up to 1000; a complex pair is two. By default, all the poles of a system that
+        has no delay in a loop, and six of any other.
 
     Examples
     --------
     >>> print(np.round(cr.poles(cr.feedback(cr.ipdt(2, 1)), 2), 6))
     [0.172816+1.673686j 0.172816-1.673686j]
     """
+    factors = modes(sys)
+    if isinstance(count, DefaultCount) and not any(factor.has_delay for factor in factors):
+        count = MAX_COUNT
     count = check.whole(count, "count", 1, MAX_COUNT)
     found, chains = [np.zeros(0, dtype=complex)], []
-    for factor, multiplicity in modes(sys).items():
+    for factor, multiplicity in factors.items():
         factor.require_condition(MAX_CONDITION)
         if factor == S:
             roots, chain = np.zeros(1), None

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._support import wrap_angle
 from ..loops import Loop, characteristic_factors
-from ..systems import Factor, Factors, Ratio, S, SystemLike, exact
+from ..systems import Factor, Factors, Ratio, S, SystemLike, exact, wiring_of
 from ._chain import DifferenceOperator, UnstableChain
 from ._envelope import envelope
 from ._grid import first_grid, is_divisible, subdivide
@@ -109,12 +109,12 @@ def is_stable_but_for_integrators(ratio: Ratio) -> bool:
 
 
 def modes(sys: SystemLike | Loop) -> Factors:
-    """The characteristic function of a loop, or the denominator of a system."""
+    """A loop's characteristic function; or a system's denominator, and what its loops hide."""
     if isinstance(sys, Loop):
         return characteristic_factors(sys)
     ratio = exact(sys)
     ratio.require_causal()
-    return ratio.reduced().den
+    return ratio.reduced().den + wiring_of(sys).hidden_modes
 
 
 def is_stable(sys: SystemLike | Loop) -> bool:
@@ -123,8 +123,9 @@ def is_stable(sys: SystemLike | Loop) -> bool:
     Parameters
     ----------
     sys : system or Loop
-        For a `Loop` the verdict is internal stability: a pole that a zero of another block
-        cancels still counts. A pole on the imaginary axis is not stable.
+        For a `Loop`, or the result of `feedback`, the verdict is internal stability: a pole that
+        a zero cancels around the loop still counts. A pole on the imaginary axis is not stable.
+        `why_not_stable` gives the reason.
 
     Examples
     --------

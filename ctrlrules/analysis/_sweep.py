@@ -46,6 +46,7 @@ def _open_cells(
     cells: CellBounds,
     found: Crossovers,
     sensitivities: Sequence[Sensitivity],
+    nearest_crossover: bool,
 ) -> list[_OpenCells]:
     """One entry for each answer that is not yet certain."""
     divisible = is_divisible(cells.omega)
@@ -73,6 +74,11 @@ def _open_cells(
     elif not loop_gain.inner_delays:
         phase_rises = np.maximum(cells.slope.imag[:-1], cells.slope.imag[1:]) > 0
         keep_open(unresolved & phase_rises, cells.high)
+    if nearest_crossover:
+        logs = np.log([*found.critical_gains, found.ends.last_crossing or np.inf])
+        from_one = np.maximum(cells.low, -cells.high)
+        is_nearer = from_one < np.abs(logs).min() - NEGLIGIBLE
+        keep_open(unresolved & is_nearer & (cells.clearance == 0), -from_one)
     for sensitivity, peak in zip(sensitivities, found.peaks, strict=True):
         bound = sensitivity.bound(cells)
         keep_open(unresolved & (bound > peak * (1 + NEGLIGIBLE)), bound)
@@ -99,19 +105,27 @@ def _only_the_limit_is_open(cells: CellBounds, ends: Ends, answers: list[_OpenCe
 
 
 def sweep(
-    loop_gain: LogResponse, omega: Array, ends: Ends, sensitivities: Sequence[Sensitivity]
+    loop_gain: LogResponse,
+    omega: Array,
+    ends: Ends,
+    sensitivities: Sequence[Sensitivity],
+    most_points: int = MAX_POINTS,
+    nearest_crossover: bool = False,
 ) -> Crossovers:
-    """Refine the grid `omega` until no cell could change an answer."""
+    """Refine the grid `omega` until no cell could change an answer.
+
+    With `nearest_crossover`, one answer is the phase crossover at which |L| is nearest to 1.
+    """
     batch = _FIRST_BATCH
     while True:
         cells = cell_bounds(loop_gain, omega)
         found = find_crossovers(loop_gain, cells, ends, sensitivities)
-        answers = _open_cells(loop_gain, cells, found, sensitivities)
+        answers = _open_cells(loop_gain, cells, found, sensitivities, nearest_crossover)
         if not answers or _only_the_limit_is_open(cells, ends, answers):
             return found
-        if omega.size > MAX_POINTS:
+        if omega.size > most_points:
             raise TooManyTurnsError(
-                f"cannot find the margins within the limit of {MAX_POINTS} frequencies: the loop "
+                f"cannot find the margins within the limit of {most_points} frequencies: the loop "
                 "gain ripples near its critical value over very many turns. Add a filter, so "
                 "that the gain falls sooner"
             )

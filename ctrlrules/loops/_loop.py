@@ -7,7 +7,7 @@ from typing import Any
 import control as ct
 
 from .._support import check
-from ..systems import DelaySystem, Factors, SystemLike, exact, shared_pade_order
+from ..systems import DelaySystem, Factors, SystemLike, Wiring, exact, shared_pade_order, wired
 from ._diagram import Block, Diagram
 
 Wire = tuple[SystemLike, str]
@@ -65,7 +65,9 @@ class Loop:
             raise TypeError('index a loop by an output and an input, as in loop["y", "r"]')
         output = check.choice(key[0], "output signal", self.signals + self._inputs)
         source = check.choice(key[1], "input signal", self._inputs)
-        return DelaySystem(self._diagram.transfer(output, source), self._pade_order)
+        return wired(
+            self._diagram.transfer(output, source), self._pade_order, Wiring("closed loop")
+        )
 
     def break_at(self, signal: str) -> DelaySystem:
         """Return the loop gain L at a signal, all other loops closed; 1 + L = 0 closes it.
@@ -76,7 +78,7 @@ class Loop:
             One of `signals`. It is cut for every block that reads it.
         """
         signal = check.choice(signal, "signal", self.signals)
-        return DelaySystem(self._diagram.loop_gain(signal), self._pade_order)
+        return wired(self._diagram.loop_gain(signal), self._pade_order, Wiring("loop gain"))
 
     @property
     def open_loop(self) -> DelaySystem:
@@ -134,6 +136,14 @@ def fixed_modes(loop: Loop) -> Factors:
     """The factors of the modes that no gain at the plant input can move."""
     signal = loop._break_point()
     return loop._diagram.modes(signal) - loop._diagram.loop_gain(signal).den
+
+
+def hidden_modes(loop: Loop) -> Factors:
+    """`fixed_modes`, and the poles that cancel in the loop gain; none without a plant input."""
+    if loop._plant_input is None:
+        return Factors()
+    loop_gain = loop._diagram.loop_gain(loop._plant_input)
+    return (loop_gain.num & loop_gain.den) + fixed_modes(loop)
 
 
 def _weights(text: object, target: str) -> dict[str, float]:
@@ -209,19 +219,19 @@ def interconnect(
         if name in signals:
             raise ValueError(f"{name!r} is both an input and a block's output; rename one")
     wires = [(target, *wire) for target, entry in blocks.items() for wire in _wires(target, entry)]
-    wired = [
+    connected = [
         Block(target, exact(system, f"the system of block {target!r}"), _weights(text, target))
         for target, system, text in wires
     ]
-    for block in wired:
+    for block in connected:
         block.system.require_causal()
-    for name in (*outputs, *(name for block in wired for name in block.weights)):
+    for name in (*outputs, *(name for block in connected for name in block.weights)):
         check.choice(name, "signal", signals + inputs)
     if plant_input is not None:
         check.choice(plant_input, "signal", signals)
     elif "u" in signals:
         plant_input = "u"
-    diagram = Diagram(wired)
+    diagram = Diagram(connected)
     diagram.determinant().require_well_posed()
     order = shared_pade_order(*(system for _, system, _ in wires))
     return Loop(diagram, inputs, outputs, plant_input, order)

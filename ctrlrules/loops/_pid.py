@@ -6,7 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 from .._support import Array, check
-from ..systems import VARIABLE, DelaySystem, Ratio
+from ..systems import VARIABLE, DelaySystem, Labels, Ratio, named
 from . import _forms
 
 
@@ -44,6 +44,8 @@ class PID(DelaySystem):
         The set point's weight in the proportional and in the derivative term.
     output_filter : float
         The time constant of a filter on the whole output.
+    name, inputs, outputs : str, optional
+        The names of the system and of its signals, as in python-control.
 
     Examples
     --------
@@ -61,12 +63,17 @@ class PID(DelaySystem):
         b: float = 1,
         c: float = 1,
         output_filter: float = 0,
+        *,
+        name: str | None = None,
+        inputs: Labels = None,
+        outputs: Labels = None,
     ) -> None:
         kc, td = check.real(kc, "kc"), check.real(td, "td")
         ti = _integral_time(ti)
         self._build(
             _Gains(kc, ti, td, kc / ti + 0.0, kc * td + 0.0), filter_time, b, c, output_filter
         )
+        named(self, name, inputs, outputs)
 
     def _build(
         self, gains: _Gains, filter_time: float, b: float, c: float, output_filter: float

@@ -1,9 +1,13 @@
 """Figures. Those that are not public are what the results' `plot` methods call."""
 
+from ._bode import bode_plot
 from ._diagram import diagram_plot
-from ._frequency import bode_plot, gangof4_plot, nyquist_plot
+from ._gang_of_four import gangof4_plot
 from ._identification import fit_plot, relay_plot
+from ._locus import locus_plot
 from ._maps import pole_plot, region_plot, tradeoff_plot
+from ._nichols import nichols_plot
+from ._nyquist import nyquist_plot
 from ._overview import overview_plot
 from ._time import response_plot, simulation_plot
 
@@ -12,6 +16,8 @@ __all__ = [
     "diagram_plot",
     "fit_plot",
     "gangof4_plot",
+    "locus_plot",
+    "nichols_plot",
     "nyquist_plot",
     "overview_plot",
     "pole_plot",

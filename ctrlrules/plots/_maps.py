@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from ..analysis import StabilizingRegion, outline_of, poles
+from ..analysis import DefaultCount, StabilizingRegion, outline_of, poles
 from ..tuning import Design, TradeOff
 from ._common import finish, grid_of_axes, items, literal
 
 _COLUMNS = 400  # of the shaded region
+_TWELVE = DefaultCount(12)
 
 
 def pole_plot(
     data: Any,
-    count: int = 12,
+    count: int = _TWELVE,
     ax: Any = None,
     label: str | Iterable[str] | None = None,
     title: str | None = None,
@@ -27,7 +28,7 @@ def pole_plot(
     ----------
     data : system, Loop, Design, or a list or mapping of them
     count : int
-        How many roots of each.
+        How many roots of each. By default, all of them if they are not endless.
     ax : matplotlib axes, optional
     label : str or list of str, optional
     title : str, optional

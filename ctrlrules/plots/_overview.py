@@ -12,8 +12,8 @@ from ..analysis import LogResponse
 from ..systems import exact
 from ..tuning import Design, basis_of
 from ._common import grid_of_axes, items, literal
-from ._frequency import draw_nyquist
 from ._identification import fit_plot
+from ._nyquist import draw_nyquist
 from ._time import draw_responses, draw_spread
 
 

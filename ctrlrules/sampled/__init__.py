@@ -1,5 +1,6 @@
 """The discrete controller, its loop around a continuous plant, and that loop's margins."""
 
+from ._c2d import c2d
 from ._discrete import DiscretePID, backward_difference
 from ._held_plant import HeldPlant, pulse_response
 from ._margins import SampledMargins, sampled_margins
@@ -10,6 +11,7 @@ __all__ = [
     "HeldPlant",
     "SampledMargins",
     "backward_difference",
+    "c2d",
     "pulse_response",
     "sampled_margins",
     "simulate_sampled",

@@ -50,18 +50,24 @@ class HeldPlant(NamedTuple):
         return linalg.expm(block)[:, :order]
 
 
+def in_samples(delay: float, step: float) -> tuple[int, float]:
+    """A delay as a number of whole samples, and the time that is left."""
+    whole = math.floor(delay / step + SAME_EVENT)
+    part = delay - whole * step
+    return whole, part if part > SAME_EVENT * step else 0.0
+
+
 def pulse_response(plant: HeldPlant, step: float, omega: Array) -> Array:
     """The modified z-transform of hold and plant, on the unit circle."""
     order, angle = len(plant.a), omega * step
     z, total = np.exp(1j * angle), np.zeros(omega.size, dtype=complex)
     drive = np.zeros((omega.size, order), dtype=complex)
     for column, delay in enumerate(plant.delays):
-        whole = math.floor(delay / step + SAME_EVENT)
-        part = max(delay - whole * step, 0.0)
+        whole, part = in_samples(delay, step)
         full, late = plant.across(np.array([step, step - part]))[:, :, order + column]
         back = np.exp(-1j * whole * angle)
         drive += np.outer(back, late) + np.outer(back / z, full - late)
-        total += plant.direct[column] * back / (z if part > SAME_EVENT * step or not whole else 1)
+        total += plant.direct[column] * back / (z if part or not whole else 1)
     if order:
         # exp(A step) - I as A times the exponential's integral keeps an integrator exact.
         integral = plant._replace(b=np.eye(order)).across(np.array([step]))[0, :, order : 2 * order]

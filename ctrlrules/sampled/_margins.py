@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support import Array, preformatted
+from .._support import Array, preformatted, wrapped
 from ..analysis import LogResponse, Margins, NyquistGrid, margins, subdivide
 from ..loops import PID, pid_response
 from ..systems import Ratio, SystemLike, as_system, exact
@@ -34,7 +34,12 @@ class SampledMargins:
     def __str__(self) -> str:
         before = self.continuous
         if not self.stable:
-            return f"sampled every {self.sample_time:g}, the loop is NOT STABLE"
+            why = (
+                "sampling adds too much lag to the continuous loop, which is stable; sample faster"
+                if before.stable
+                else f"nor is the continuous loop, since {before.reason}"
+            )
+            return wrapped(f"sampled every {self.sample_time:g}, the loop is NOT STABLE: {why}")
         return (
             f"sampled every {self.sample_time:g}: gain margin {before.gain_margin:.3g} -> "
             f"{self.gain_margin:.3g}, phase margin {before.phase_margin:.3g} -> "

@@ -5,7 +5,7 @@ from ._channel import Channel
 from ._method_of_steps import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
 from ._metrics import Indices, StepInfo, indices, integrals, step_info
 from ._piecewise import Piecewise
-from ._responses import forced_response, step_response, time_points
+from ._responses import forced_response, impulse_response, step_response, time_points
 from ._signals import Response, Samples, Signal, Steps, read_signal
 from ._simulate import Simulation, simulate
 from ._work_limit import WorkLimitError
@@ -25,6 +25,7 @@ __all__ = [
     "Steps",
     "WorkLimitError",
     "forced_response",
+    "impulse_response",
     "indices",
     "integrals",
     "observer_form",

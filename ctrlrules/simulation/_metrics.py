@@ -1,18 +1,30 @@
 """Figures of merit of a response, taken from its polynomials and not from samples."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
-from .._support import check
-from ..systems import SystemLike, exact
+from .._support import aliases, check
+from ..analysis import why_not_stable
+from ..systems import DelaySystem, SystemLike, exact
 from ._channel import Channel
 from ._piecewise import Piecewise
 
 # An excursion this small beside the response is below the simulation's accuracy.
 _NOISE = 1e-10
+_RISE = (0.1, 0.9)
+# python-control's keys for the fields of `StepInfo`.
+_THEIR_KEYS = {
+    "RiseTime": "rise_time",
+    "SettlingTime": "settling_time",
+    "Overshoot": "overshoot",
+    "Undershoot": "undershoot",
+    "Peak": "peak",
+    "PeakTime": "peak_time",
+    "SteadyStateValue": "final",
+}
 
 
 class _Record(Mapping[str, float]):
@@ -46,7 +58,7 @@ class Indices(_Record):
 
 @dataclass(frozen=True)
 class StepInfo(_Record):
-    """The shape of a step response.
+    """The shape of a step response. python-control's keys, such as "RiseTime", read it too.
 
     Attributes
     ----------
@@ -69,6 +81,9 @@ class StepInfo(_Record):
     undershoot: float
     peak: float
     peak_time: float
+
+    def __getitem__(self, name: str) -> float:
+        return super().__getitem__(_THEIR_KEYS.get(name, name))
 
 
 DIVERGED = Indices(*[math.inf] * 5)
@@ -125,7 +140,15 @@ def indices(sys: SystemLike, horizon: float = math.inf) -> Indices:
     return integrals(channel.step(horizon), 0.0, horizon)
 
 
-def shape(response: Piecewise, final: float, band: float) -> StepInfo:
+def _first_reaching(response: Piecewise, level: float, final: float) -> float:
+    if response.values[0, 0] / final >= level / final:
+        return float(response.edges[0])
+    return float(response.crossings(level).min(initial=math.inf))
+
+
+def shape(
+    response: Piecewise, final: float, band: float, rise: Sequence[float] = _RISE
+) -> StepInfo:
     _, times, values = response.knots
     size = np.abs(values)
     peak = float(size.max())
@@ -150,16 +173,14 @@ def shape(response: Piecewise, final: float, band: float) -> StepInfo:
             peak_time,
         )
 
-    def first_reaching(share: float) -> float:
-        reached = values[0] / final >= share
-        return float(times[0] if reached else response.crossings(share * final)[0])
+    start, end = (_first_reaching(response, share * final, final) for share in rise)
 
     def percent(excursion: float) -> float:
         return 100 * excursion if excursion * abs(final) > noise else 0.0
 
     return StepInfo(
         final=final,
-        rise_time=first_reaching(0.9) - first_reaching(0.1),
+        rise_time=end - start,
         settling_time=_settling(response, final, band * abs(final)),
         overshoot=percent(float((values / final).max()) - 1),
         undershoot=percent(-float((values / final).min())),
@@ -175,7 +196,10 @@ def _settling(response: Piecewise, final: float, band: float) -> float:
     )
 
 
-def step_info(sys: SystemLike, settling_band: float = 0.02) -> StepInfo:
+@aliases(sysdata="sys", SettlingTimeThreshold="settling_band", RiseTimeLimits="rise_limits")
+def step_info(
+    sys: SystemLike, settling_band: float = 0.02, rise_limits: Sequence[float] = _RISE
+) -> StepInfo:
     """The final value, rise and settling time, overshoot and peak of a step response.
 
     Parameters
@@ -184,7 +208,9 @@ def step_info(sys: SystemLike, settling_band: float = 0.02) -> StepInfo:
         A stable system. If its final value is zero, the band is a share of the peak, and the
         rise time, overshoot and undershoot are nan.
     settling_band : float
-        The half-width of the settling band, as a share of the final value.
+        Or SettlingTimeThreshold. The half-width of the band, as a share of the final value.
+    rise_limits : pair of float
+        Or RiseTimeLimits. The shares of the final value between which the rise time is taken.
 
     Examples
     --------
@@ -192,17 +218,39 @@ def step_info(sys: SystemLike, settling_band: float = 0.02) -> StepInfo:
     >>> print(f"{info.overshoot:.3f} % at {info.peak_time:.3f}")
     4.052 % at 4.740
     """
-    band = check.real(settling_band, "settling_band")
+    return _settled_shape(sys, settling_band, rise_limits)[1]
+
+
+def step_dictionary(sys: SystemLike, band: float, rise: Sequence[float]) -> dict[str, float]:
+    """`step_info` as python-control's dictionary, which has the range after the rise too."""
+    response, info = _settled_shape(sys, band, rise)
+    after = [math.nan]
+    if info.final:
+        risen = _first_reaching(response, rise[1] * info.final, info.final)
+        _, times, values = response.knots
+        after = [info.final, *response(np.array([risen])), *values[times > risen]]
+    found = list({key: info[key] for key in _THEIR_KEYS}.items())
+    extremes = [("SettlingMin", float(min(after))), ("SettlingMax", float(max(after)))]
+    return dict(found[:2] + extremes + found[2:])
+
+
+def _settled_shape(
+    sys: SystemLike, band: float, limits: Sequence[float]
+) -> tuple[Piecewise, StepInfo]:
+    rise = check.vector(limits, "rise_limits").tolist()
+    if len(rise) != 2 or not 0 <= rise[0] < rise[1] <= 1:
+        raise ValueError(f"rise_limits must be two rising shares, such as (0.1, 0.9), not {limits}")
+    band = check.real(band, "settling_band")
     if not 1e-8 <= band < 1:
         raise ValueError(f"settling_band is a share from 1e-8 to 1, such as 0.02, not {band:g}")
     channel = Channel(exact(sys))
     _refuse_impulses(channel, "overshoot or peak")
     if not channel.stable:
         raise ValueError(
-            "the system is not stable, so its step response has no final value; "
-            "look at it with step_response"
+            "the system is not stable, so its step response has no final value: "
+            f"{why_not_stable(DelaySystem(channel.ratio))}. Look at it with step_response"
         )
     response, final = channel.settled(), channel.ratio.static_gain()
     if final and band * abs(final) < 10 * abs(response.values[-1, -1] - final):
         raise ValueError("the final value is lost beside the peak; widen settling_band")
-    return shape(response, final, band)
+    return response, shape(response, final, band, rise)

@@ -1,13 +1,27 @@
 """Systems with exact delays: their algebra, Padé models, parser and standard plants."""
 
-from ._factories import delay, fopdt, ifopdt, ipdt, sopdt, tf
+from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
+from ._find_pade import PadeWarning
 from ._format import as_text
+from ._minreal import minreal
 from ._pade import MAX_PADE_ORDER, pade_coefficients
 from ._parser import ParseError, parse
 from ._quasipolynomial import SAME_DELAY, Factor, S, Terms
 from ._ratio import ONE, VARIABLE, ZERO, Factors, Ratio
-from ._recover import find_pade, recover_delay
-from ._system import DelaySystem, SystemLike, as_system, exact, feedback, shared_pade_order
+from ._recover import recover_delay
+from ._system import (
+    DelaySystem,
+    Labels,
+    SystemLike,
+    Wiring,
+    as_system,
+    exact,
+    feedback,
+    named,
+    shared_pade_order,
+    wired,
+    wiring_of,
+)
 
 __all__ = [
     "MAX_PADE_ORDER",
@@ -18,24 +32,32 @@ __all__ = [
     "DelaySystem",
     "Factor",
     "Factors",
+    "Labels",
+    "PadeWarning",
     "ParseError",
     "Ratio",
     "S",
     "SystemLike",
     "Terms",
+    "Wiring",
     "as_system",
     "as_text",
     "delay",
     "exact",
+    "exp",
     "feedback",
-    "find_pade",
     "fopdt",
     "ifopdt",
     "ipdt",
+    "minreal",
+    "named",
     "pade_coefficients",
     "parse",
     "recover_delay",
+    "s",
     "shared_pade_order",
     "sopdt",
     "tf",
+    "wired",
+    "wiring_of",
 ]

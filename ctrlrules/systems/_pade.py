@@ -11,10 +11,10 @@ on both sides then cancel exactly, so L/(1 + L) has the order that `control.feed
 from collections import Counter
 from typing import NamedTuple
 
-import control as ct
 import numpy as np
 
 from .._support import Array, polynomial
+from ._approximant import Approximant
 from ._quasipolynomial import SAME_DELAY, Factor
 from ._ratio import Factors, Ratio
 
@@ -22,21 +22,14 @@ DEFAULT_ORDER = 5
 MAX_PADE_ORDER = 40
 
 
-class _Approximant(NamedTuple):
-    """N and D of one delay, lowest power first, with N(0) = D(0) = 1."""
-
-    num: Array
-    den: Array
-
-
 class _Approximants:
     """One approximant for each delay, whichever sum it came from: 0.1 + 0.2 is 0.3."""
 
     def __init__(self, order: int) -> None:
         self._order = order
-        self._by_delay: dict[float, _Approximant] = {}
+        self._by_delay: dict[float, Approximant] = {}
 
-    def __getitem__(self, delay: float) -> _Approximant:
+    def __getitem__(self, delay: float) -> Approximant:
         return self._by_delay[delay]
 
     def register(self, delay: float) -> float:
@@ -44,10 +37,7 @@ class _Approximants:
         for known in self._by_delay:
             if abs(known - delay) <= SAME_DELAY * delay:
                 return known
-        # The approximant of a unit delay, with s replaced by delay * s.
-        num, den = (np.array(side[::-1], dtype=float) for side in ct.pade(1.0, self._order))
-        scales = delay ** np.arange(self._order + 1.0) / den[0]
-        self._by_delay[delay] = _Approximant(num * scales, den * scales)
+        self._by_delay[delay] = Approximant(delay, self._order)
         return delay
 
 
@@ -65,8 +55,8 @@ def _over_common_denominator(
     summands = []
     for term, (_, poly) in enumerate(factor.terms):
         for other, delay in enumerate(delays, start=1):
-            num, den = approximants[delay]
-            poly = np.convolve(poly, num if other == term else den)
+            approximant = approximants[delay]
+            poly = np.convolve(poly, approximant.num if other == term else approximant.den)
         summands.append(poly)
     total = polynomial.add(summands)[factor.origin :]  # a factor is divided by s**origin
     return total if total.size else np.zeros(1)

@@ -17,7 +17,7 @@ from typing import NamedTuple, NoReturn
 from ._pade import DEFAULT_ORDER
 from ._quasipolynomial import S
 from ._ratio import ONE, VARIABLE, Ratio
-from ._system import MAX_POWER, DelaySystem
+from ._system import MAX_POWER, DelaySystem, Labels, named
 
 MAX_LENGTH = 2000
 MAX_NESTING = 40
@@ -255,7 +255,14 @@ class _Parser:
         return result
 
 
-def parse(text: str, pade_order: int = DEFAULT_ORDER) -> DelaySystem:
+def parse(
+    text: str,
+    pade_order: int = DEFAULT_ORDER,
+    *,
+    name: str | None = None,
+    inputs: Labels = None,
+    outputs: Labels = None,
+) -> DelaySystem:
     """Read a system from text, as typed or as pasted from a book.
 
     Parameters
@@ -268,6 +275,8 @@ def parse(text: str, pade_order: int = DEFAULT_ORDER) -> DelaySystem:
         ``1/exp(s)``. The limits are 2000 characters, 40 nested brackets and a power of 100.
     pade_order : int
         The order of the approximant that python-control's functions see.
+    name, inputs, outputs : str, optional
+        The names of the system and of its signals, as in python-control.
 
     Raises
     ------
@@ -287,4 +296,4 @@ def parse(text: str, pade_order: int = DEFAULT_ORDER) -> DelaySystem:
             "Parse it in parts and combine them, or use ctrlrules.tf",
             MAX_LENGTH,
         )
-    return DelaySystem(_Parser(text).read(), pade_order)
+    return named(DelaySystem(_Parser(text).read(), pade_order), name, inputs, outputs)

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import numbers
 import operator
-from collections.abc import Callable
-from typing import Any, Protocol, TypeAlias, runtime_checkable
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import control as ct
 import numpy as np
 
-from .._support import check
+from .._support import aliases, check
 from . import _format
 from ._convert import from_control
 from ._deferred import _DeferredTransferFunction
+from ._find_pade import warn_of_pade
 from ._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_coefficients
-from ._ratio import ONE, Ratio
+from ._ratio import ONE, Factors, Ratio
 
 MAX_POWER = 100
 
 SystemLike: TypeAlias = ct.TransferFunction | ct.StateSpace | float
+Labels: TypeAlias = str | Sequence[str] | None
 
 
 @runtime_checkable
@@ -27,6 +29,14 @@ class _BlockDiagram(Protocol):
     """A `Loop`, which this package cannot import. Users pass one in place of its channel."""
 
     def break_at(self, signal: str) -> DelaySystem: ...
+
+
+class Wiring(NamedTuple):
+    """What is known of a system from how it was built, and cannot be read from its function."""
+
+    role: Literal["closed loop", "loop gain"] | None = None
+    # The poles that zeros cancel inside its loops. No channel shows them, but they are there.
+    hidden_modes: Factors = Factors()
 
 
 class DelaySystem(_DeferredTransferFunction):
@@ -45,6 +55,8 @@ class DelaySystem(_DeferredTransferFunction):
     >>> print(cr.feedback(0.2 * plant))
     0.2 exp(-3 s) / (s^2 + s + 0.2 exp(-3 s))
     """
+
+    _wiring: Wiring = Wiring()
 
     def __init__(self, exact: Ratio, pade_order: int = DEFAULT_ORDER) -> None:
         if not isinstance(exact, Ratio):
@@ -93,7 +105,10 @@ class DelaySystem(_DeferredTransferFunction):
     def _combine(self, other: object, operation: Callable[[Ratio, Ratio], Ratio]) -> DelaySystem:
         if not isinstance(other, numbers.Number | np.ndarray | ct.TransferFunction | ct.StateSpace):
             return NotImplemented
-        return DelaySystem(operation(self._exact, exact(other)), shared_pade_order(self, other))
+        ratio = operation(self._exact, exact(other, "an operand"))
+        role = self._wiring.role if isinstance(other, numbers.Number) else None
+        hidden = self._wiring.hidden_modes + wiring_of(other).hidden_modes
+        return wired(ratio, shared_pade_order(self, other), Wiring(role, hidden))
 
     def __add__(self, other: SystemLike) -> DelaySystem:
         return self._combine(other, operator.add)
@@ -120,14 +135,14 @@ class DelaySystem(_DeferredTransferFunction):
         return self._combine(other, lambda own, left: left / own)
 
     def __neg__(self) -> DelaySystem:
-        return DelaySystem(-self._exact, self._pade_order)
+        return wired(-self._exact, self._pade_order, self._wiring)
 
     def __pos__(self) -> DelaySystem:
-        return DelaySystem(self._exact, self._pade_order)
+        return wired(self._exact, self._pade_order, self._wiring)
 
     def __pow__(self, power: int) -> DelaySystem:
         power = check.whole(power, "the power of a system", -MAX_POWER, MAX_POWER)
-        return DelaySystem(self._exact**power, self._pade_order)
+        return wired(self._exact**power, self._pade_order, self._wiring._replace(role=None))
 
     def __str__(self, var: Any = None) -> str:
         return _format.as_text(self._exact)
@@ -139,12 +154,44 @@ class DelaySystem(_DeferredTransferFunction):
         return f"$${_format.as_latex(self._exact)}$$"
 
 
+def wired(ratio: Ratio, pade_order: int, wiring: Wiring) -> DelaySystem:
+    sys = DelaySystem(ratio, pade_order)
+    sys._wiring = wiring
+    return sys
+
+
+def wiring_of(sys: object) -> Wiring:
+    return sys._wiring if isinstance(sys, DelaySystem) else Wiring()
+
+
+def named(sys: DelaySystem, name: str | None, inputs: Labels, outputs: Labels) -> DelaySystem:
+    """The same new system, under python-control's rules for the names of systems and signals."""
+    given = {"name": name, "inputs": inputs, "outputs": outputs}
+    if names := {key: value for key, value in given.items() if value is not None}:
+        if not isinstance(name, str | None) or "." in (name or ""):
+            raise ValueError(f"name must be text with no '.' in it, not {name!r}")
+        sys.update_names(**names)
+    return sys
+
+
+def is_plain(sys: object) -> bool:
+    """Whether this is a system of python-control's own, which knows no delay."""
+    return isinstance(sys, ct.TransferFunction | ct.StateSpace) and not isinstance(sys, DelaySystem)
+
+
+def _is_typed(sys: ct.TransferFunction | ct.StateSpace) -> bool:
+    """`control.pade` gives floats, so integer coefficients did not come from it."""
+    return isinstance(sys, ct.TransferFunction) and sys.den_array[0, 0].dtype.kind in "iu"
+
+
 def exact(sys: object, name: str = "the system") -> Ratio:
-    """The exact form of anything that is accepted as a system."""
+    """The exact form of anything that is accepted as a system. Every plain system enters here."""
     if isinstance(sys, DelaySystem):
         return sys._exact
     if isinstance(sys, ct.TransferFunction | ct.StateSpace):
-        return from_control(sys)
+        ratio = from_control(sys)
+        warn_of_pade(ratio, name, _is_typed(sys))
+        return ratio
     if isinstance(sys, np.ndarray) and sys.size != 1:
         raise ValueError(f"an array of shape {sys.shape} is a MIMO gain; only SISO is accepted")
     if isinstance(sys, numbers.Number | np.ndarray):
@@ -171,8 +218,19 @@ def shared_pade_order(*systems: object) -> int:
     return max(orders, default=DEFAULT_ORDER)
 
 
-def feedback(forward: SystemLike, backward: SystemLike = 1, sign: float = -1) -> DelaySystem:
+@aliases(sys1="forward", sys2="backward")
+def feedback(
+    forward: SystemLike,
+    backward: SystemLike = 1,
+    sign: float = -1,
+    *,
+    name: str | None = None,
+    inputs: Labels = None,
+    outputs: Labels = None,
+) -> DelaySystem:
     """Close a loop exactly: forward / (1 - sign * forward * backward).
+
+    A pole that a zero cancels around the loop stays one of its modes, for `is_stable` and `poles`.
 
     Parameters
     ----------
@@ -180,6 +238,8 @@ def feedback(forward: SystemLike, backward: SystemLike = 1, sign: float = -1) ->
         The forward and the feedback path.
     sign : float
         -1 for negative feedback, +1 for positive.
+    name, inputs, outputs : str, optional
+        The names of the result and of its signals, as in python-control.
 
     Examples
     --------
@@ -190,4 +250,10 @@ def feedback(forward: SystemLike, backward: SystemLike = 1, sign: float = -1) ->
     loop_gain = path * exact(backward, "the feedback path")
     difference = ONE - loop_gain.scaled(check.real(sign, "sign"))
     difference.require_well_posed()
-    return DelaySystem(path / difference, shared_pade_order(forward, backward))
+    cancelled = loop_gain.num & loop_gain.den
+    hidden = Factors({f: count for f, count in cancelled.items() if not f.is_stable_polynomial})
+    hidden |= wiring_of(forward).hidden_modes + wiring_of(backward).hidden_modes
+    order = shared_pade_order(forward, backward)
+    return named(
+        wired(path / difference, order, Wiring("closed loop", hidden)), name, inputs, outputs
+    )

@@ -216,7 +216,7 @@ def verdict(found: Margins, pid: PID) -> list[str]:
     """The warnings that any design can earn."""
     warnings = []
     if not found.stable:
-        warnings.append("UNSTABLE on this plant; do not use these gains")
+        warnings.append(f"UNSTABLE on this plant; do not use these gains: {found.reason}")
     elif found.ms > FRAGILE_MS:
         warnings.append(f"fragile: Ms = {found.ms:.3g} is above {FRAGILE_MS:g}")
     elif found.delay_margin == 0:

@@ -79,7 +79,7 @@ def _action(design: Design) -> str:
 def _margins(design: Design) -> str:
     found, worst = design.margins, design.parameters.get("worst_ms", 0.0)
     if not found.stable:
-        return "UNSTABLE; do not use these gains"
+        return f"UNSTABLE; do not use these gains: {found.reason}"
     text = (
         f"Ms {found.ms:.2f}, gain margin {format_number(found.gain_margin, 3)}, "
         f"phase margin {found.phase_margin:.0f} deg"

@@ -28,6 +28,8 @@ class WorstCase:
         An unstable case if there is one, else the one with the largest Ms.
     factors : mapping
         Its "gain", "lag" and "delay" over the nominal ones.
+    reason : str
+        Why the loop is not stable on that plant; empty if it is.
     """
 
     stable: bool
@@ -37,11 +39,12 @@ class WorstCase:
     delay_margin: float
     plant: DelaySystem
     factors: Mapping[str, float]
+    reason: str = ""
 
     def __str__(self) -> str:
         where = ", ".join(f"{name} x {factor:.3g}" for name, factor in self.factors.items())
         if not self.stable:
-            return f"NOT STABLE at {where}"
+            return f"NOT STABLE at {where}: {self.reason}"
         return (
             f"stable throughout; Ms up to {self.ms:.3g} (at {where}), gain margin down to "
             f"{self.gain_margin:.3g}, phase margin down to {self.phase_margin:.3g} deg"
@@ -130,4 +133,5 @@ def worst_case(
         min(each.delay_margin for each in every) if stable else math.nan,
         _varied(exact(design.plant), *worst),
         dict(zip(names, worst, strict=True)),
+        found[worst].reason,
     )

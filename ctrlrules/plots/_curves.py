@@ -1,0 +1,160 @@
+"""What the frequency figures share: a curve, its frequencies, and what is said about it."""
+
+import math
+import textwrap
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from .._support import Array, check
+from ..analysis import (
+    LogResponse,
+    Margins,
+    frequency_grid,
+    loop_gain_and_hidden_modes,
+    margins_for_figure,
+    response_at,
+    why_not_stable,
+)
+from ..loops import Loop
+from ..systems import Ratio, wiring_of
+from ._common import Item
+
+MARGIN: dict[str, Any] = {"linewidth": 2.5, "alpha": 0.55, "solid_capstyle": "butt"}
+_POINTS = 1200
+# Without margins to go by, a delay is followed up to this phase lag in radians.
+_LAG_SHOWN = 30.0
+_NOTE_WIDTH = 70
+
+
+class Curve(NamedTuple):
+    """A frequency response. A closed loop has no margins, and nor has a loop that is refused."""
+
+    name: str
+    gain: Ratio
+    margins: Margins | None
+    verdict: str  # for the legend
+    reason: str  # why it is not stable
+
+    @property
+    def label(self) -> str:
+        return ": ".join(filter(None, (self.name, self.verdict)))
+
+    def phase(self, omega: Array) -> Array:
+        """In degrees, continuous from zero frequency, however coarse `omega` is."""
+        return np.degrees(LogResponse(self.gain).continuous_phase(omega))
+
+    def span(self) -> tuple[float, float]:
+        """The frequencies around the crossovers, where the margins are decided."""
+        response = LogResponse(self.gain)
+        corners, delay = response.corners(), response.longest_delay
+        if self.margins is None:
+            high = 30 * corners[1]
+            return corners[0] / 30, min(high, _LAG_SHOWN / delay) if delay else high
+        crossings = [w for w in self.margins.phase_crossovers if w > 0]
+        nearest = min(
+            crossings, key=lambda w: abs(response(np.array([w]))[0].real[0]), default=None
+        )
+        marks = [
+            *self.margins.gain_crossovers[:6],
+            *crossings[:1],
+            *([nearest] if nearest and nearest < 30 * crossings[0] else []),
+        ]
+        low, high = (min(marks), max(marks)) if marks else corners
+        return max(min(low, corners[0]) / 10, low / 300), high * (5 if delay else 30)
+
+    def at_gain_margins(self) -> list[tuple[float, float]]:
+        """The frequency and |L| where a stable loop's gain margins are read."""
+        found = self.margins
+        if found is None or not found.stable:
+            return []
+        omega = [w for w in found.phase_crossovers if w]
+        sizes = np.abs(response_at(self.gain, np.array(omega))).tolist()
+        ends = found.gain_margin, found.gain_margin_low
+        return [
+            (w, size)
+            for w, size in zip(omega, sizes, strict=True)
+            if any(math.isclose(size * end, 1, rel_tol=1e-6) for end in ends)
+        ]
+
+    def at_phase_margin(self) -> list[tuple[float, float, float]]:
+        """Where a stable loop's phase margin is read: frequency, critical phase and phase."""
+        if self.margins is None or not self.margins.stable:
+            return []
+        found = []
+        for w in self.margins.gain_crossovers:
+            phase = self.phase(np.array([w]))[0]
+            critical = critical_phase(phase)
+            if math.isclose(abs(phase - critical), self.margins.phase_margin, rel_tol=1e-6):
+                found.append((w, critical, phase))
+        return found
+
+
+def critical_phase(phase: float) -> float:
+    """The nearest odd multiple of 180 degrees."""
+    return 360 * round((phase + 180) / 360) - 180
+
+
+def _is_closed_loop(item: Item, gain: Ratio) -> bool:
+    """Only feedback puts a delay in a denominator. With an integrator, it is an inner loop's."""
+    if isinstance(item.subject, Loop):
+        return False
+    if role := wiring_of(item.subject).role:
+        return role == "closed loop"
+    return any(factor.has_delay for factor in gain.den) and gain.integrators <= 0
+
+
+def curve_of(item: Item, display_margins: bool | None = None) -> Curve:
+    """By default a system is taken as a loop gain, unless it is a closed loop."""
+    gain, _ = loop_gain_and_hidden_modes(item.subject)
+    if gain.is_zero:
+        raise ValueError("the loop gain is zero, so there is no curve to draw")
+    if display_margins is None and _is_closed_loop(item, gain):
+        try:
+            reason = why_not_stable(item.subject)
+        except ValueError:
+            return Curve(item.label, gain, None, "", "")
+        return Curve(item.label, gain, None, "NOT STABLE" if reason else "", reason)
+    if display_margins is not None and not display_margins:
+        return Curve(item.label, gain, None, "", "")
+    found = margins_for_figure(item.subject)
+    if found is None:
+        return Curve(item.label, gain, None, "margins not found", "")
+    if found.stable:
+        verdict = f"GM {found.gain_margin:.3g}, PM {found.phase_margin:.3g}°, Ms {found.ms:.3g}"
+        return Curve(item.label, gain, found, verdict, "")
+    reason = found.reason if isinstance(item.subject, Loop) else f"as a loop gain, {found.reason}"
+    return Curve(item.label, gain, found, "closed loop NOT STABLE", reason)
+
+
+def frequencies(curves: list[Curve], low: float, high: float) -> Array:
+    grids = [LogResponse(curve.gain).grid(low, high) for curve in curves]
+    omega = np.unique(np.concatenate([np.geomspace(low, high, _POINTS), *grids]))
+    return omega[(omega >= low) & (omega <= high)]
+
+
+def shared_span(curves: list[Curve]) -> tuple[float, float]:
+    lows, highs = zip(*(curve.span() for curve in curves), strict=True)
+    return min(lows), max(highs)
+
+
+def chosen_frequencies(
+    curves: list[Curve], omega: ArrayLike | None, limits: ArrayLike | None, count: int | None
+) -> Array:
+    grid = frequency_grid(lambda: frequencies(curves, *shared_span(curves)), omega, limits, count)
+    check.positive(grid.min(), "every frequency")
+    return np.sort(grid)
+
+
+def note_reasons(ax: Axes, curves: list[Curve]) -> None:
+    """Say in a corner why each loop that is not stable is not."""
+    notes = [
+        textwrap.fill(f"{curve.name or 'Why'}: {curve.reason}", _NOTE_WIDTH)
+        for curve in curves
+        if curve.reason
+    ]
+    if notes:
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
+        ax.text(0.02, 0.03, "\n".join(notes), transform=ax.transAxes, fontsize="small", bbox=box)

@@ -1,0 +1,74 @@
+"""The root locus, with its breakaway points and crossing gains."""
+
+from typing import Any
+
+import numpy as np
+
+from .._support import Array
+from ..analysis import RootLocus
+from ._common import finish, grid_of_axes
+
+# A root that moves by more than this share of its size has been replaced by another.
+_JUMP = 0.35
+# The frame holds the poles and zeros up to this many times the last marked crossing's frequency.
+_NEARBY = 2.0
+
+
+def _branches(loci: Array, scale: float) -> Array:
+    """The columns end to end, and mirrored, with a gap wherever a line must not be drawn."""
+    pieces = []
+    for column in loci.T:
+        jumps = np.abs(np.diff(column)) > _JUMP * np.maximum(np.abs(column[1:]), scale)
+        pieces.append(np.append(np.insert(column, np.flatnonzero(jumps) + 1, np.nan), np.nan))
+    joined = np.concatenate(pieces)
+    return np.append(joined, joined.conj())  # the count may have split a pair
+
+
+def locus_plot(locus: RootLocus, ax: Any, title: str | None) -> dict[str, list[Any]]:
+    (axes,) = grid_of_axes(ax, 1, 1, (6.8, 5.8))
+    low, high = locus.gains.min(), locus.gains.max()
+    reach = np.nanmax(np.abs(locus.loci.imag), initial=0.0)
+    crossings = [
+        c for c in locus.crossings if low <= c.gain <= high and c.frequency <= 1.01 * reach
+    ]
+    oscillations = [each.frequency for each in crossings if each.frequency]
+    meetings = [each for each in locus.breakaways if low <= each.gain <= high]
+    marks = np.array([*locus.poles, *locus.zeros, *(each.point for each in meetings), 0])
+    if oscillations:
+        marks = marks[np.abs(marks) <= _NEARBY * max(oscillations)]
+    size = max([*np.abs(marks), *oscillations]) or 1.0
+
+    def draw(points: Any, *form: str, **style: Any) -> list[Any]:
+        return axes.plot(np.real(points), np.imag(points), *form, **style) if len(points) else []
+
+    branches = _branches(locus.loci[np.argsort(locus.gains)], min(oscillations, default=size))
+    lines = {
+        "loci": draw(
+            branches, "-", linewidth=1.4, label=f"roots for k from {low:.3g} to {high:.3g}"
+        ),
+        "poles": draw(locus.poles, "kx", markersize=8, label="open-loop poles"),
+        "zeros": draw(locus.zeros, "ko", markerfacecolor="none", label="open-loop zeros"),
+        "breakaways": draw(
+            [each.point for each in meetings], "C2s", markersize=5, label="breakaway"
+        ),
+        "crossings": draw(
+            [1j * c.frequency for c in crossings], "C3o", markersize=5, label="crossing"
+        ),
+    }
+    notes = [(c.gain, 1j * c.frequency, (6, 4), "left", "C3") for c in crossings]
+    notes += [(each.gain, each.point, (-4, -12), "right", "C2") for each in meetings]
+    for gain, point, offset, side, color in notes:
+        place = point.real, point.imag
+        style: dict[str, Any] = {
+            "ha": side,
+            "color": color,
+            "fontsize": "small",
+            "textcoords": "offset points",
+        }
+        axes.annotate(f"k = {gain:.4g}", place, offset, **style)
+    axes.axvline(0, color="black", linewidth=0.9)
+    right = max(marks.real.max() + 0.3 * size, min(np.nanmax(locus.loci.real) + 0.1 * size, size))
+    axes.set(xlim=(marks.real.min() - 0.6 * size, right), ylim=(-1.2 * size, 1.2 * size))
+    axes.set(xlabel="Real part [1 per time unit]", ylabel="Imaginary part [rad per time unit]")
+    finish(axes, title, ax is None)
+    return lines

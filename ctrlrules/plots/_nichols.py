@@ -1,0 +1,108 @@
+"""The Nichols chart, with the exact delay."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MultipleLocator
+from numpy.typing import ArrayLike
+
+from ..analysis import LogResponse
+from ._common import GUIDE, finish, grid_of_axes, items
+from ._curves import (
+    MARGIN,
+    chosen_frequencies,
+    critical_phase,
+    curve_of,
+    note_reasons,
+)
+
+# The closed-loop gains |T|, in dB, whose contours are drawn.
+_CONTOURS = (-20, -12, -6, -3, -1, 0, 1, 3, 6, 12)
+# The frame reaches this far from 0 dB, unless the curves lie outside it.
+_DECIBELS = 40.0
+
+
+def _draw_contours(ax: Axes, criticals: Iterable[float]) -> list[Any]:
+    """Where |L/(1 + L)| is constant, around each of these critical phases."""
+    lines = []
+    angles = np.linspace(-2 * np.pi, 0, 721)[1:-1]
+    for level in _CONTOURS:
+        closed = 10 ** (level / 20) * np.exp(1j * angles)
+        gain = closed / (1 - closed)
+        phase, size = np.degrees(np.angle(-gain)), 20 * np.log10(np.abs(gain))
+        for critical in criticals:
+            lines += ax.plot(critical + phase, size, **GUIDE)
+            at = size.argmax() if level > 0 else np.abs(phase + 150).argmin()
+            place = critical + phase[at], size[at]
+            ax.text(*place, f"{level} dB", fontsize="x-small", color="0.4", clip_on=True)
+    return lines
+
+
+def nichols_plot(
+    data: Any,
+    omega: ArrayLike | None = None,
+    ax: Any = None,
+    label: str | Iterable[str] | None = None,
+    title: str | None = None,
+    *,
+    omega_limits: ArrayLike | None = None,
+    omega_num: int | None = None,
+    grid: bool = True,
+) -> dict[str, list[Any]]:
+    """The Nichols chart: the gain in dB against the phase in degrees, with the margins marked.
+
+    Parameters
+    ----------
+    data : system, Loop, Design, or a list or mapping of them
+    omega, omega_limits, omega_num : optional
+        The frequencies, as in `bode_plot`.
+    ax : matplotlib axes, optional
+    label : str or list of str, optional
+    title : str, optional
+    grid : bool
+        Whether to draw the contours of the closed-loop gain.
+
+    Returns
+    -------
+    dict
+        The lines under "curves", "margins" and "contours".
+
+    Examples
+    --------
+    >>> list(cr.nichols_plot(cr.ipdt(0.5, 1)))
+    ['curves', 'margins', 'contours']
+    """
+    curves = [curve_of(item) for item in items(data, label)]
+    points = chosen_frequencies(curves, omega, omega_limits, omega_num)
+    (axes,) = grid_of_axes(ax, 1, 1, (7, 5.6))
+    lines: dict[str, list[Any]] = {"curves": [], "margins": [], "contours": []}
+    marked = [-180.0]
+    for curve in curves:
+        size = 20 / math.log(10) * LogResponse(curve.gain)(points)[0].real
+        lines["curves"] += axes.plot(curve.phase(points), size, label=curve.label)
+        style: dict[str, Any] = {"color": lines["curves"][-1].get_color(), **MARGIN}
+        for w, gain in curve.at_gain_margins():
+            marked.append(critical_phase(curve.phase(np.array([w]))[0]))
+            lines["margins"] += axes.plot(marked[-1:] * 2, [20 * math.log10(gain), 0], **style)
+        for _, critical, phase in curve.at_phase_margin():
+            marked.append(critical)
+            lines["margins"] += axes.plot([critical, phase], [0, 0], **style)
+    phases, sizes = np.concatenate([line.get_xydata() for line in lines["curves"]]).T
+    left, right = min(marked) - 180, max(0.0, phases.max() + 5)
+    if omega is not None or omega_limits is not None:
+        left = min(left, phases.min())
+    # Beyond a few turns, the contours would only blacken the chart.
+    criticals = [phase for phase in range(-180, -180 - 4 * 360, -360) if phase > left]
+    if grid:
+        lines["contours"] = _draw_contours(axes, criticals)
+    axes.plot(criticals, np.zeros(len(criticals)), "+", color="red", markersize=10)
+    bottom, top = min(-_DECIBELS, sizes.max() - _DECIBELS), max(_DECIBELS, sizes.min() + _DECIBELS)
+    axes.set(xlim=(left, right), ylim=(bottom, top), xlabel="Phase [deg]", ylabel="Magnitude [dB]")
+    if right - left < 1000:
+        axes.xaxis.set_major_locator(MultipleLocator(45 if right - left < 500 else 90))
+    note_reasons(axes, curves)
+    finish(axes, title, ax is None)
+    return lines

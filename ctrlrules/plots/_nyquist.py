@@ -1,0 +1,116 @@
+"""The Nyquist figure, with the exact delay."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
+
+from .._support import Array, check
+from ..analysis import LogResponse, response_at
+from ._common import GUIDE, Item, finish, grid_of_axes, items
+from ._curves import Curve, chosen_frequencies, curve_of, frequencies, note_reasons
+
+
+def _default_frequencies(curve: Curve) -> Array:
+    response, (low, high) = LogResponse(curve.gain), curve.span()
+    omega = frequencies([curve], min(low, response.corners()[0]) / 1e3, high * 300)
+    if delay := response.longest_delay:  # follow the spiral for a few turns past the margins
+        top = min(max(high / 4, 14 / delay), 400 / delay)
+        omega = np.union1d(omega[omega < top], np.arange(0.03, top * delay, 0.03) / delay)
+    return omega
+
+
+def _points(curve: Curve, omega: Array | None) -> Array:
+    points = response_at(curve.gain, _default_frequencies(curve) if omega is None else omega)
+    across_undamped_pole = np.abs(np.angle(points[1:] * points[:-1].conj())) > 2
+    points[1:][across_undamped_pole] = np.nan
+    return points
+
+
+def draw_nyquist(
+    ax: Axes, shown: list[Item], ms: float | None, summaries: bool, omega: Array | None = None
+) -> dict[str, list[Any]]:
+    lines: dict[str, list[Any]] = {"curves": [], "circle": []}
+    curves, left = [curve_of(item) for item in shown], -2.0
+    for curve in curves:
+        points, label = _points(curve, omega), curve.label if summaries else None
+        (line,) = ax.plot(points.real, points.imag, label=label, linewidth=1.3)
+        lines["curves"].append(line)
+        # A crossing to the left of -1 decides stability too, so the frame takes it in.
+        crossings = response_at(
+            curve.gain, np.array(curve.margins.phase_crossovers if curve.margins else ())
+        ).real
+        left = min([left, *(1.15 * np.sort(crossings[(crossings < -1) & (crossings > -12)])[-1:])])
+        at = int(
+            np.nanargmin(np.abs(np.abs(points[:-1]) - 0.8 * min(1.0, np.nanmax(np.abs(points)))))
+        )
+        ends = [(point.real, point.imag) for point in points[at : at + 2]]
+        ax.annotate(
+            "",
+            ends[1],
+            ends[0],
+            arrowprops={"arrowstyle": "-|>", "color": line.get_color(), "shrinkA": 0, "shrinkB": 0},
+        )
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 361))
+    ax.plot(circle.real, circle.imag, **GUIDE)
+    found = [curve.margins for curve in curves if curve.margins]
+    peak = ms or max((each.ms for each in found if each.stable), default=None)
+    if peak:
+        ring = -1 + circle / peak
+        lines["circle"] = ax.plot(
+            ring.real, ring.imag, "k--", linewidth=0.9, label=f"Ms = {peak:.3g}"
+        )
+    ax.plot(-1, 0, "+", color="red", markersize=10)
+    half = (1.2 - left) / 2
+    ax.set(xlim=(left, 1.2), ylim=(-1.15 * half, 0.85 * half), aspect="equal")
+    ax.set(xlabel="Real axis", ylabel="Imaginary axis")
+    if summaries:
+        note_reasons(ax, curves)
+    return lines
+
+
+def nyquist_plot(
+    data: Any,
+    ms: float | None = None,
+    ax: Any = None,
+    label: str | Iterable[str] | None = None,
+    title: str | None = None,
+    *,
+    omega: ArrayLike | None = None,
+    omega_limits: ArrayLike | None = None,
+    omega_num: int | None = None,
+) -> dict[str, list[Any]]:
+    """The Nyquist curves for positive frequencies, framed around -1, with the Ms circle.
+
+    Parameters
+    ----------
+    data : system, Loop, Design, or a list or mapping of them
+    ms : float, optional
+        The circle's Ms. The default is the largest of the stable loops'.
+    ax : matplotlib axes, optional
+    label : str or list of str, optional
+    title : str, optional
+    omega, omega_limits, omega_num : optional
+        The frequencies, as in `bode_plot`. The default follows each curve's spiral.
+
+    Returns
+    -------
+    dict
+        The lines under "curves" and "circle".
+
+    Examples
+    --------
+    >>> len(cr.nyquist_plot([cr.ipdt(0.5, 1), cr.ipdt(0.8, 1)])["curves"])
+    2
+    """
+    shown, ms = items(data, label), None if ms is None else check.positive(ms, "ms")
+    grid = None
+    if any(each is not None for each in (omega, omega_limits, omega_num)):
+        curves = [curve_of(item, display_margins=False) for item in shown]
+        grid = chosen_frequencies(curves, omega, omega_limits, omega_num)
+    (axes,) = grid_of_axes(ax, 1, 1, (6, 6))
+    lines = draw_nyquist(axes, shown, ms, summaries=True, omega=grid)
+    finish(axes, title, ax is None)
+    return lines

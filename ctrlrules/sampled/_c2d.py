@@ -1,0 +1,182 @@
+"""A discrete transfer function for a system with delays that are no multiple of the sample time.
+
+Polynomials here are in 1/z, lowest power first. Padded to one length, they are python-control's.
+"""
+
+import math
+
+import control as ct
+import numpy as np
+from numpy.polynomial.polynomial import polyadd, polypow
+
+from .._support import Array, aliases, check, polynomial, warn
+from ..systems import DelaySystem, Ratio, SystemLike, Terms, exact
+from ._held_plant import HeldPlant, in_samples
+
+MAX_DELAY_SAMPLES = 100_000
+# The weight α in s = (1 - 1/z)/(T (α + (1 - α)/z)), under python-control's names.
+_WEIGHTS = {"tustin": 0.5, "bilinear": 0.5, "euler": 0.0, "forward_diff": 0.0, "backward_diff": 1.0}
+METHODS = ("zoh", *_WEIGHTS, "gbt")
+# Rounding in the coefficients may move the static gain by this share without a warning.
+_ROUNDING = 1e-6
+
+
+def _held(ratio: Ratio, step: float) -> tuple[Array, Array]:
+    """By the modified z-transform (Åström and Wittenmark, Computer-Controlled Systems, ch. 2).
+
+    A delay of `whole` samples and a `part` gives x+ = Φ x + Γ0 u[k - whole] + Γ1 u[k - whole - 1].
+    The numerator is the start of the pulse response, times the denominator.
+    """
+    if any(factor.has_delay for factor in ratio.den):
+        raise ValueError(
+            "a loop that is closed around a delay has no exact zero-order-hold model. Discretise "
+            'the plant and the controller, and close the loop on those; or use method="tustin"'
+        )
+    ratio.require_proper("the system")
+    plant = HeldPlant.of(DelaySystem(ratio))
+    order = len(plant.a)
+    poles = [polynomial.roots(factor.terms[0][1]) for factor in ratio.den.elements()]
+    moving = np.concatenate([np.zeros(0), *poles])
+    den = np.atleast_1d(
+        np.poly(np.exp(step * np.append(moving, np.zeros(order - moving.size))))
+    ).real
+    num: Array = np.zeros(1)
+    for column, delay in enumerate(plant.delays):
+        whole, part = in_samples(delay, step)
+        across, across_rest = plant.across(np.array([step, step - part]))
+        late = across_rest[:, order + column]
+        early = across[:, order + column] - late
+        state, pulses = late, np.zeros(order + 2)
+        for sample in range(1, order + 2) if order else ():
+            pulses[sample] = state[0]
+            state = across[:, :order] @ state + (early if sample == 1 else 0)
+        pulses[1 if part else 0] += plant.direct[column]
+        own = np.convolve(pulses, den)[: order + (2 if part else 1)]
+        num = polyadd(num, polynomial.times_power(own, whole))
+    return num, den
+
+
+def _thiran(delay: float, step: float) -> tuple[Array, Array]:
+    """The all-pass of Thiran (1971), whose group delay is maximally flat at zero frequency.
+
+    Its order N is the delay D in samples, rounded up. The denominator's coefficients are
+    a[k + 1] = a[k] (N - k)(N - k - D)/((k + 1)(k + 1 + D)), and the numerator is their reverse.
+    """
+    whole, part = in_samples(delay, step)
+    if not part:
+        return polynomial.times_power(np.ones(1), whole), np.ones(1)
+    order, samples, k = whole + 1, delay / step, np.arange(whole + 1.0)
+    steps = (order - k) * (order - k - samples) / ((k + 1) * (k + 1 + samples))
+    den = np.cumprod(np.append(1.0, steps))
+    return den[::-1], den
+
+
+def _substituted(ratio: Ratio, step: float, weight: float, warped: float) -> tuple[Array, Array]:
+    """With s replaced as in `_WEIGHTS`, over the time `warped`, and each delay by its all-pass."""
+    above, below = ratio.expanded()
+    above = [(delay + ratio.delay, poly) for delay, poly in above]
+    degree = max(poly.size for _, poly in above + below) - 1
+    difference, mean = np.array([1.0, -1.0]), warped * np.array([weight, 1 - weight])
+    powers = [
+        np.convolve(polypow(difference, k), polypow(mean, degree - k)) for k in range(degree + 1)
+    ]
+
+    def key(delay: float) -> str:
+        return f"{delay:.11e}"  # 0.1 + 0.2 is 0.3
+
+    all_passes = {key(delay): _thiran(delay, step) for delay, _ in above + below}
+
+    def side(terms: Terms) -> Array:
+        total: Array = np.zeros(1)
+        for delay, poly in terms:
+            term = polynomial.add([c * power for c, power in zip(poly, powers, strict=False)])
+            for other, (num, den) in all_passes.items():
+                term = np.convolve(term, num if other == key(delay) else den)
+            total = polyadd(total, term)
+        return total
+
+    return side(above), side(below)
+
+
+def _weight(method: str, alpha: float | None) -> float:
+    if method != "gbt":
+        return _WEIGHTS[method]
+    if alpha is None or not 0 <= check.real(alpha, "alpha") <= 1:
+        raise ValueError('method="gbt" needs alpha, from 0 to 1')
+    return alpha
+
+
+def _warped(step: float, frequency: float | None) -> float:
+    if frequency is None:
+        return step
+    if check.positive(frequency, "prewarp_frequency") * step >= math.pi:
+        raise ValueError(
+            f"prewarp_frequency must be below the Nyquist frequency {math.pi / step:g}"
+        )
+    return 2 * math.tan(frequency * step / 2) / frequency
+
+
+def _warn_of_rounding(ratio: Ratio, step: float) -> None:
+    """Poles crowd at z = 1, where the denominator is then the small sum of large coefficients."""
+    rates = [polynomial.roots(factor.terms[0][1]) for factor in ratio.den.elements()]
+    distances = np.minimum(np.abs(np.concatenate([np.zeros(0), *rates])) * step, 2)
+    if np.prod(distances / 2) * _ROUNDING < np.finfo(float).eps:
+        warn(
+            "the sample time is so short beside the lags that rounding in the coefficients spoils "
+            "the low frequencies of the discrete model; sample more slowly, or discretise its "
+            "factors one by one"
+        )
+
+
+@aliases(sysc="sys", Ts="sample_time")
+def c2d(
+    sys: SystemLike,
+    sample_time: float,
+    method: str = "zoh",
+    alpha: float | None = None,
+    prewarp_frequency: float | None = None,
+    name: str | None = None,
+) -> ct.TransferFunction:
+    """A discrete python-control transfer function, for a delay of any length.
+
+    Parameters
+    ----------
+    sys : system
+    sample_time : float
+        Or Ts.
+    method : str
+        "zoh" is exact at the samples, for an input that is held between them. With "tustin" or
+        "bilinear", a delay becomes Thiran's all-pass; so it does with "euler", "backward_diff"
+        and "gbt". A delay of whole samples is a power of z in every method.
+    alpha, prewarp_frequency : float, optional
+        As in python-control: the weight for "gbt", and a frequency for Tustin to keep.
+    name : str, optional
+        The result's name. It keeps the names of the signals.
+
+    Examples
+    --------
+    >>> model = cr.c2d(cr.ipdt(1, 1.25), 1)
+    >>> print(model.num[0][0], model.den[0][0])
+    [0.75 0.25] [ 1. -1.  0.  0.]
+    """
+    step = check.positive(sample_time, "sample_time")
+    method = check.choice(method, "method", METHODS)
+    weight = None if method == "zoh" else _weight(method, alpha)
+    if prewarp_frequency is not None and weight != _WEIGHTS["tustin"]:
+        raise ValueError('prewarp_frequency belongs to method="tustin"; leave it out')
+    ratio = exact(sys).reduced()
+    ratio.require_causal()
+    if ratio.longest_delay > MAX_DELAY_SAMPLES * step:
+        raise ValueError(f"the delay is over {MAX_DELAY_SAMPLES} samples; sample more slowly")
+    if ratio.is_zero:
+        num, den = np.zeros(1), np.ones(1)
+    elif weight is None:
+        num, den = _held(ratio, step)
+    else:
+        num, den = _substituted(ratio, step, weight, _warped(step, prewarp_frequency))
+    _warn_of_rounding(ratio, step)
+    size, leading = max(num.size, den.size), den[polynomial.lowest_power(den)]
+    num, den = (np.append(side, np.zeros(size - side.size)) / leading for side in (num, den))
+    if not isinstance(sys, ct.LTI):
+        return ct.tf(num, den, step, name=name)
+    return ct.tf(num, den, step, name=name, inputs=sys.input_labels, outputs=sys.output_labels)
