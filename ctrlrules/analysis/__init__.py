@@ -2,8 +2,9 @@
 
 from ._bandwidth import bandwidth
 from ._classical_margins import loop_gain_and_hidden_modes, margins, margins_for_figure
-from ._disk_margins import disk_margins
-from ._frequency import frequency_grid, frequency_response, response_at
+from ._critical_points import critical_points, encirclements
+from ._disk_margins import disk_margins, disk_margins_at
+from ._frequency import frequency_grid, frequency_response, response_at, value_at
 from ._grid import RESOLVED_LAG, is_divisible, subdivide
 from ._log_response import LogResponse
 from ._margins import DiskMargins, Margins
@@ -40,7 +41,10 @@ __all__ = [
     "controller_sign",
     "count_roots",
     "count_roots_off_origin",
+    "critical_points",
     "disk_margins",
+    "disk_margins_at",
+    "encirclements",
     "frequency_grid",
     "frequency_response",
     "is_divisible",
@@ -58,5 +62,6 @@ __all__ = [
     "stabilizing_region",
     "subdivide",
     "ultimate",
+    "value_at",
     "why_not_stable",
 ]

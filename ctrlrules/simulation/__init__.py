@@ -3,7 +3,7 @@
 from ._cell import OVERFLOW, observer_form
 from ._channel import Channel
 from ._method_of_steps import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
-from ._metrics import Indices, StepInfo, indices, integrals, step_info
+from ._metrics import Indices, StepInfo, indices, integrals, step_dictionary, step_info
 from ._piecewise import Piecewise
 from ._responses import forced_response, impulse_response, step_response, time_points
 from ._signals import Response, Samples, Signal, Steps, read_signal
@@ -31,6 +31,7 @@ __all__ = [
     "observer_form",
     "read_signal",
     "simulate",
+    "step_dictionary",
     "step_info",
     "step_response",
     "time_points",

@@ -1,14 +1,16 @@
 """Systems with exact delays: their algebra, Padé models, parser and standard plants."""
 
+from ._approximant import Approximant
+from ._convert import from_control
 from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
-from ._find_pade import PadeWarning
+from ._find_pade import PadeWarning, find_pade
 from ._format import as_text
 from ._minreal import minreal
 from ._pade import MAX_PADE_ORDER, pade_coefficients
 from ._parser import ParseError, parse
 from ._quasipolynomial import SAME_DELAY, Factor, S, Terms
 from ._ratio import ONE, VARIABLE, ZERO, Factors, Ratio
-from ._recover import recover_delay
+from ._recover import recover_delay, with_exact_delays
 from ._system import (
     DelaySystem,
     Labels,
@@ -29,6 +31,7 @@ __all__ = [
     "SAME_DELAY",
     "VARIABLE",
     "ZERO",
+    "Approximant",
     "DelaySystem",
     "Factor",
     "Factors",
@@ -46,7 +49,9 @@ __all__ = [
     "exact",
     "exp",
     "feedback",
+    "find_pade",
     "fopdt",
+    "from_control",
     "ifopdt",
     "ipdt",
     "minreal",
@@ -60,4 +65,5 @@ __all__ = [
     "tf",
     "wired",
     "wiring_of",
+    "with_exact_delays",
 ]

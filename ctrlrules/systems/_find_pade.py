@@ -133,15 +133,15 @@ def find_pade(ratio: Ratio, typed: bool = False) -> Approximant | None:
     """
     if ratio.is_zero or not any(factor.corners for factor in ratio.num):
         return None
-    ((_, num),), ((_, den),) = ratio.expanded()
-    return max(_approximants(num, den, typed), key=lambda found: found.order, default=None)
+    try:
+        ((_, num),), ((_, den),) = ratio.expanded()
+        return max(_approximants(num, den, typed), key=lambda found: found.order, default=None)
+    except (ValueError, np.linalg.LinAlgError):  # multiplied out, it leaves floating point
+        return None
 
 
 def warn_of_pade(ratio: Ratio, name: str, typed: bool) -> None:
-    try:
-        found = find_pade(ratio, typed)
-    except (ValueError, np.linalg.LinAlgError):  # multiplied out, it leaves floating point
-        return
+    found = find_pade(ratio, typed)
     if found is None:
         return
     message = (

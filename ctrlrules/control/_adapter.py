@@ -1,0 +1,75 @@
+"""Send a call to its exact version, to python-control with a warning, or straight there."""
+
+import functools
+from collections.abc import Callable, Iterator
+from numbers import Number
+from typing import Any
+
+import control as ct
+
+from ..systems import DelaySystem, exact
+from ._coefficients import warn_of_lost_delay
+from ._delayed import Delayed, adopted, pade_model, warn_of_pade_result
+
+Function = Callable[..., Any]
+
+# A list that is longer than this, and starts with a number, is data and holds no system.
+_LONG_LIST = 100
+
+
+def _is_searched(value: object) -> bool:
+    return type(value) in (list, tuple) and not (
+        len(value) > _LONG_LIST and isinstance(value[0], Number)  # type: ignore[arg-type,index]
+    )
+
+
+def systems_in(value: Any) -> Iterator[ct.InputOutputSystem]:
+    """Through lists, and lists of lists."""
+    if isinstance(value, ct.InputOutputSystem):
+        yield value
+    elif _is_searched(value):
+        for item in value:
+            yield from systems_in(item)
+
+
+def mapped(change: Function, value: Any) -> Any:
+    """The arguments, with each system among them changed."""
+    if isinstance(value, dict):
+        return {key: mapped(change, item) for key, item in value.items()}
+    if _is_searched(value):
+        return type(value)(mapped(change, item) for item in value)
+    return change(value) if isinstance(value, ct.InputOutputSystem) else value
+
+
+def has_delay(sys: object) -> bool:
+    return isinstance(sys, Delayed) or (isinstance(sys, DelaySystem) and exact(sys).has_delay)
+
+
+def on_pade_models(theirs: Function, *args: Any, **kwargs: Any) -> Any:
+    """What python-control gives the unchanged script."""
+    return theirs(*mapped(pade_model, args), **mapped(pade_model, kwargs))
+
+
+def adapted(theirs: Function, ours: Function | None) -> Function:
+    """`ours` takes the same arguments. It raises ValueError, with the reason, where it gives up."""
+
+    @functools.wraps(theirs)
+    def function(*args: Any, **kwargs: Any) -> Any:
+        systems = list(systems_in([*args, *kwargs.values()]))
+        if ours is not None and ours is not theirs:
+            for sys in systems:
+                warn_of_lost_delay(sys)
+        if not any(map(has_delay, systems)):
+            return theirs(*args, **kwargs)
+        reason = ""
+        if ours is not None:
+            try:
+                return ours(*mapped(adopted, args), **mapped(adopted, kwargs))
+            except ValueError as refusal:
+                reason = str(refusal)
+        # If an argument is at fault, this raises python-control's own error.
+        result = on_pade_models(theirs, *args, **kwargs)
+        warn_of_pade_result(theirs.__name__, reason)
+        return result
+
+    return function

@@ -1,0 +1,151 @@
+"""Frequency responses: python-control chooses the frequencies, and the values are exact."""
+
+import itertools
+import math
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._support import Array, warn
+from ..analysis import LogResponse, encirclements, why_not_stable
+from ..systems import DelaySystem, exact, feedback
+from ._adapter import on_pade_models
+from ._delayed import Delayed, channels_of, only_channel, pade_model, values_of
+
+# A default range ends at this lag of the delay, in radians. To reach this far past the highest
+# corner, it goes on up to the second lag.
+_USUAL_LAG, _PAST_CORNER, _MOST_LAG = 30.0, 3.0, 300.0
+# A curve is smooth if the delay turns it by no more than this between two points.
+_SMOOTH_STEP = 0.25
+_MOST_POINTS = 2_000_000
+
+
+def as_list(sysdata: Any) -> list[Any]:
+    return list(sysdata) if isinstance(sysdata, list | tuple) else [sysdata]
+
+
+def delay_of(sys: Delayed) -> float:
+    """The most by which delays turn the phase, for each unit of frequency."""
+    ratios = [exact(channel) for channel in itertools.chain(*channels_of(sys))]
+    return max(r.longest_delay + (abs(r.delay) if r.has_inner_delay else 0) for r in ratios)
+
+
+def _highest_frequency(systems: list[Any]) -> float:
+    """Where a default range ends. The approximant's poles would put that many turns further."""
+    ends = []
+    for sys in systems:
+        if isinstance(sys, Delayed) and (delay := delay_of(sys)):
+            ratios = (exact(channel).reduced() for channel in itertools.chain(*channels_of(sys)))
+            corner = max((LogResponse(r).corners()[1] for r in ratios if not r.is_zero), default=0)
+            ends.append(np.clip(_PAST_CORNER * corner, _USUAL_LAG / delay, _MOST_LAG / delay))
+    return max(ends, default=math.inf)
+
+
+def filled(points: Array, delay: float, step: float = _SMOOTH_STEP) -> Array:
+    """Points of the s-plane, with more between those on the axis that are over a `step` apart."""
+    on_axis = (points.real[:-1] == 0) & (points.real[1:] == 0)
+    pieces = np.where(on_axis, np.ceil(np.abs(np.diff(points)) * delay / step), 1).clip(1)
+    if pieces.sum() > _MOST_POINTS:
+        raise ValueError("the delay turns the phase too often to follow; end the range lower")
+    places = np.append(0, np.cumsum(pieces))
+    return np.interp(np.arange(places[-1] + 1), places, points)
+
+
+def _default_omega(theirs: Array, sys: Delayed, highest: float, count: int | None) -> Array:
+    highest = min(theirs[-1], max(highest, 10 * theirs[0]))
+    omega = theirs if highest == theirs[-1] else np.geomspace(theirs[0], highest, theirs.size)
+    if count is not None:
+        return omega
+    # In a list, a long delay is not followed as far as a short one.
+    omega = omega[omega * delay_of(sys) <= max(_MOST_LAG, omega[1] * delay_of(sys))]
+    return filled(1j * omega, delay_of(sys), 2 * _SMOOTH_STEP).imag
+
+
+@np.errstate(over="ignore", invalid="ignore")  # in the Padé models, whose values are not used
+def frequency_response(
+    sysdata: Any,
+    omega: Any = None,
+    omega_limits: Any = None,
+    omega_num: int | None = None,
+    Hz: bool | None = None,
+    squeeze: bool | None = None,
+) -> Any:
+    systems = as_list(sysdata)
+    found = on_pade_models(
+        ct.frequency_response, systems, omega, omega_limits, omega_num, Hz, squeeze
+    )
+    for index, sys in enumerate(systems):
+        if isinstance(sys, Delayed):
+            grid = found[index].omega
+            if omega is None and omega_limits is None:
+                grid = _default_omega(grid, sys, _highest_frequency(systems), omega_num)
+            found[index] = sys.frequency_response(grid, squeeze)
+    return found if isinstance(sysdata, list | tuple) else found[0]
+
+
+def singular_values_response(sysdata: Any, *grid: Any, **keywords: Any) -> Any:
+    systems = as_list(sysdata)
+    found = [
+        ct.singular_values_response(sys, response.omega)
+        for sys, response in zip(
+            systems, frequency_response(systems, *grid, **keywords), strict=True
+        )
+    ]
+    return ct.FrequencyResponseList(found) if isinstance(sysdata, list | tuple) else found[0]
+
+
+def gangof4_response(
+    P: Any,
+    C: Any,
+    omega: Any = None,
+    omega_limits: Any = None,
+    omega_num: int | None = None,
+    Hz: bool = False,
+) -> ct.FrequencyResponseData:
+    plant, controller = only_channel(P), only_channel(C)
+    loop_gain = P * C
+    grid = frequency_response([P, C, loop_gain], omega, omega_limits, omega_num, Hz)[-1].omega
+    response = on_pade_models(ct.gangof4_response, P, C, grid)
+    channels = [
+        [feedback(plant * controller), feedback(plant, controller)],
+        [feedback(controller, plant), feedback(1, plant * controller)],
+    ]
+    response.frdata[...] = values_of(channels, 1j * grid)
+    return response
+
+
+def _count(sys: Delayed, direction: str, warns: bool) -> float:
+    """Clockwise encirclements of -1, from the roots and not from the samples."""
+    loop_gain = DelaySystem(exact(only_channel(sys)).reduced())
+    count = encirclements(exact(loop_gain))
+    if direction == "left":
+        count -= int((pade_model(sys).poles().real == 0).sum())
+    if warns and math.isinf(count):
+        warn(f"the curve encircles -1 without end: {why_not_stable(feedback(loop_gain))}")
+    return int(count) if math.isfinite(count) else count
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def nyquist_response(
+    sysdata: Any,
+    omega: Any = None,
+    omega_limits: Any = None,
+    omega_num: int | None = None,
+    return_contour: bool = False,
+    warn_encirclements: bool = True,
+    warn_nyquist: bool = True,
+    **indentation: Any,
+) -> Any:
+    systems, grid = as_list(sysdata), (omega, omega_limits, omega_num, return_contour)
+    found = on_pade_models(ct.nyquist_response, systems, *grid, False, warn_nyquist, **indentation)
+    direction = indentation.get("indent_direction", ct.config.defaults["nyquist.indent_direction"])
+    for sys, response in zip(systems, found, strict=True):
+        if not isinstance(sys, Delayed):
+            continue
+        if omega is None and omega_limits is None and (delay := delay_of(sys)):
+            shown = response.contour[response.contour.imag <= _highest_frequency([sys])]
+            response.contour = filled(shown, delay) if omega_num is None else response.contour
+        response.response = sys(response.contour)
+        response.count = _count(sys, direction, warn_encirclements)
+    return found if isinstance(sysdata, list | tuple) else found[0]

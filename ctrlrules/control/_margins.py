@@ -1,0 +1,90 @@
+"""Margins and bandwidth, as python-control reports them."""
+
+import math
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._support import Array, warn
+from ..analysis import bandwidth as exact_bandwidth
+from ..analysis import critical_points, disk_margins_at, response_at, why_not_stable
+from ..systems import DelaySystem, Ratio, exact, feedback
+from ._delayed import Delayed, only_channel
+
+
+def _loop_gain(sys: object) -> Ratio:
+    if not isinstance(sys, Delayed):
+        raise ValueError("margins are those of one system")
+    ratio = exact(only_channel(sys)).reduced()
+    ratio.require_causal()
+    if ratio.is_zero:
+        raise ValueError("the loop gain is zero")
+    return ratio
+
+
+def _warn_if_unstable(loop_gain: DelaySystem) -> None:
+    """python-control's results have no place for the verdict."""
+    if reason := why_not_stable(feedback(loop_gain)):
+        warn(
+            f"these margins look healthy, but the closed loop is not stable: {reason}. "
+            "ctrlrules.margins gives the gains that are"
+        )
+
+
+def _least(sizes: Array, values: Array, omega: Array) -> tuple[float, float]:
+    """The value and the frequency at the least of the sizes."""
+    if not sizes.size:
+        return math.inf, math.nan
+    return values[sizes.argmin()], omega[sizes.argmin()]
+
+
+def stability_margins(
+    sysdata: Delayed, returnall: bool = False, epsw: float = 0.0, method: str = "best"
+) -> tuple[Any, ...]:
+    if method not in ("best", "poly", "frd"):
+        raise ValueError(f"method {method} unknown")
+    found = critical_points(_loop_gain(sysdata))
+    (w_180, gains), (w_c, phases), (w_s, distances) = (
+        (omega[omega >= epsw], values[omega >= epsw]) for omega, values in found
+    )
+    gain, at_gain = _least(np.abs(np.log(gains)), gains, w_180)
+    phase, at_phase = _least(np.abs(phases), phases, w_c)
+    distance, at_distance = _least(distances, distances, w_s)
+    if gain > 1 and phase > 0:
+        _warn_if_unstable(only_channel(sysdata))
+    if returnall:
+        return gains, phases, distances, w_180, w_c, w_s
+    return gain, phase, distance, at_gain, at_phase, at_distance
+
+
+def margin(sys: Delayed) -> tuple[float, float, float, float]:
+    gain, phase, _, at_gain, at_phase, _ = stability_margins(sys)
+    return gain, phase, at_gain, at_phase
+
+
+def phase_crossover_frequencies(sys: Delayed) -> tuple[Array, Array]:
+    """Where the curve meets the real axis on either side, in the delay's first turns."""
+    loop_gain = _loop_gain(sys)
+    sides = [critical_points(side).gain_margins.omega for side in (loop_gain, -loop_gain)]
+    omega = np.unique(np.concatenate(sides))
+    omega = omega[np.isfinite(omega)]
+    return omega, response_at(loop_gain, omega).real
+
+
+def disk_margins(L: Delayed, omega: Any, skew: float = 0.0, returnall: bool = False) -> Any:
+    values = response_at(_loop_gain(L), np.sort(np.ravel(omega)).astype(float))
+    found = [disk_margins_at(value, skew) for value in values.tolist()]
+    _warn_if_unstable(only_channel(L))
+    with np.errstate(divide="ignore"):
+        gains = [min(each.gain_margin, np.divide(1, each.gain_margin_low)) for each in found]
+    margins = (
+        np.array([each.disk_margin for each in found]),
+        ct.mag2db(np.array(gains)),
+        np.array([each.phase_margin for each in found]),
+    )
+    return margins if returnall else tuple(each.min(initial=math.inf) for each in margins)
+
+
+def bandwidth(sys: Delayed, dbdrop: float = -3) -> float:
+    return exact_bandwidth(only_channel(sys), dbdrop)

@@ -1,0 +1,75 @@
+"""Which of python-control's functions are exact here. Every other one gets the Padé model."""
+
+import inspect
+from collections.abc import Mapping
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+import control as ct
+
+from . import _building, _frequency, _margins, _plots, _time
+from ._adapter import Function, adapted
+from ._coefficients import pade
+from ._interconnect import interconnect
+
+# These only ask a system for its operators, its values or its sizes, which are exact.
+_EXACT_AS_THEY_ARE = [
+    *(ct.series, ct.parallel, ct.negate, ct.evalfr, ct.dcgain, ct.frd),
+    *(ct.issys, ct.issiso, ct.isctime, ct.isdtime, ct.timebase, ct.common_timebase),
+    *(ct.iosys_repr, ct.connection_table),
+]
+_EXACT: dict[Function, Function] = {
+    **{function: function for function in _EXACT_AS_THEY_ARE},
+    ct.feedback: _building.feedback,
+    ct.minimal_realization: _building.minimal_realization,
+    ct.sample_system: _building.sample_system,
+    ct.interconnect: interconnect,
+    ct.step_response: _time.step_response,
+    ct.impulse_response: _time.impulse_response,
+    ct.forced_response: _time.forced_response,
+    ct.input_output_response: _time.input_output_response,
+    ct.step_info: _time.step_info,
+    ct.frequency_response: _frequency.frequency_response,
+    ct.freqresp: _frequency.frequency_response,
+    ct.nyquist_response: _frequency.nyquist_response,
+    ct.gangof4_response: _frequency.gangof4_response,
+    ct.singular_values_response: _frequency.singular_values_response,
+    ct.bandwidth: _margins.bandwidth,
+    ct.margin: _margins.margin,
+    ct.stability_margins: _margins.stability_margins,
+    ct.phase_crossover_frequencies: _margins.phase_crossover_frequencies,
+    ct.disk_margins: _margins.disk_margins,
+    ct.bode_plot: _plots.bode_plot,
+    ct.nyquist_plot: _plots.nyquist_plot,
+    ct.nichols_plot: _plots.nichols_plot,
+    ct.gangof4_plot: _plots.gangof4_plot,
+    ct.singular_values_plot: _plots.singular_values_plot,
+}
+# These make a system, so they look for a delay in their coefficients too.
+_FACTORIES = [ct.tf, ct.ss, ct.zpk, ct.tf2ss, ct.ss2tf, ct.tf2io, ct.ss2io]
+
+
+@cache
+def _own_version(theirs: Function, exact: Function | None) -> Function:
+    """One for each function, so that `bode` is `bode_plot` here too."""
+    if theirs is ct.pade:
+        return pade
+    return _building.factory(theirs) if theirs in _FACTORIES else adapted(theirs, exact)
+
+
+def adapted_names(
+    module: ModuleType, home: str, more: Mapping[Function, Function] | None = None
+) -> dict[str, Any]:
+    """The public names of python-control's `module`, for ours that is named `home`."""
+    exact = _EXACT | dict(more or {})
+    names = {
+        name: item for name, item in vars(module).items() if name[0] != "_" and name != "matlab"
+    }
+    for name, item in names.items():
+        if inspect.isfunction(item) and item.__module__.startswith("control."):
+            names[name] = own = _own_version(item, exact.get(item))
+            if own.__module__.startswith("control."):  # pickle finds a function by these two
+                own.__module__, own.__qualname__ = home, name
+    names.update(TransferFunction=_building.TransferFunction, StateSpace=_building.StateSpace)
+    return names
