@@ -90,7 +90,8 @@ def test_a_package_keeps_to_the_doors_above_it(layer):
     assert not list(attribute_faults(files))
 
 
-@pytest.mark.parametrize("layer", LAYERS)
+# The names of `control` are python-control's, and all of them are public.
+@pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer != "control"])
 def test_a_door_is_narrow_and_each_name_in_it_is_used(layer):
     files = {
         path: text for other in LAYERS if other != layer for path, text in sources(other).items()

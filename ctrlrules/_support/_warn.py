@@ -4,8 +4,8 @@ import inspect
 import warnings
 from types import FrameType
 
-# python-control counts too, since it may be what called back into this package.
-_LIBRARIES = ("ctrlrules", "control")
+# The others count too, since they may be what called back into this package.
+_LIBRARIES = ("ctrlrules", "control", "numpy", "scipy", "functools")
 
 
 def _is_library(frame: FrameType) -> bool:

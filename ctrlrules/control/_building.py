@@ -111,6 +111,8 @@ def sample_system(
     copy_names: bool = True,
     **names: Any,
 ) -> Any:
+    if method in ("foh", "impulse", "matched"):
+        raise ValueError(f'the method "{method}" has no form for a delay; use "zoh" or "tustin"')
     # A gain with the same names shows what python-control calls the result.
     gain = [[0.0] * sysc.ninputs] * sysc.noutputs
     labels = {"name": sysc.name, "inputs": sysc.input_labels, "outputs": sysc.output_labels}

@@ -38,15 +38,21 @@ def warn_of_pade_result(subject: str, reason: str = "") -> None:
     if reason:
         message += f": {reason}"
     elif subject in _EXACT_INSTEAD:
-        message += f". ctrlrules.{_EXACT_INSTEAD[subject]} is"
+        message += f". For the true roots, use ctrlrules.{_EXACT_INSTEAD[subject]}"
     else:
-        message += ". Check what you make of it with margin or step_response, which are"
+        message += ". Check a design that is based on it with margin and step_response"
     warn(message, PadeWarning, topic="Padé")
 
 
 def _pade_data(name: str, form: str) -> property:
     def read(self: Delayed) -> Any:
-        warn_of_pade_result(f"reading .{name}")
+        warn(
+            f".{name} was read, which is the Padé approximant's, so what is made from it is not "
+            "exact. Pass the system itself to the functions of ctrlrules.control: feedback(C, P) "
+            "keeps the delay, and C.feedback(P) does not",
+            PadeWarning,
+            topic="Padé",
+        )
         return getattr(getattr(self, form), name)
 
     return property(read, doc=f"The Padé model's {name}. Reading it warns.")
@@ -57,7 +63,7 @@ def _pade_method(name: str) -> Callable[..., Any]:
         model = pade_model(self)
         owner = model if name in dir(model) else self._state_space
         result = getattr(owner, name)(*map(pade_model, args), **kwargs)
-        warn_of_pade_result(name)
+        warn_of_pade_result("python-control" if name.startswith("_") else name)
         return result
 
     return method
@@ -111,7 +117,12 @@ class Delayed(ct.LinearICSystem):
         """What only the model has, such as the maps of `interconnect`."""
         if name.startswith("__") or name == "_model":
             raise AttributeError(name)
-        return getattr(self._model if name in dir(self._model) else self._state_space, name)
+        of_states = name in ("params", "updfcn", "outfcn")
+        return getattr(self._state_space if of_states else self._model, name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """python-control cannot pickle a state space, so one that is only a copy is left out."""
+        return {name: item for name, item in vars(self).items() if name != "_state_space"}
 
     @property
     def state_labels(self) -> list[str]:
@@ -211,20 +222,23 @@ def delayed(model: ct.LTI, channels: Channels) -> Delayed:
     return DelayedSiso(model, channels) if model.issiso() else Delayed(model, channels)
 
 
+def _plain(sys: DelaySystem) -> ct.TransferFunction:
+    model = sys.pade()
+    model.name = sys.name
+    return model
+
+
 def adopted(sys: Any) -> Any:
     """A system of ctrlrules that has a delay joins the script with its own Padé order."""
     if isinstance(sys, DelaySystem) and not isinstance(sys, Delayed) and exact(sys).has_delay:
-        model = sys.pade()
-        model.name = sys.name
-        return DelayedSiso(model, [[sys]])
+        return DelayedSiso(_plain(sys), [[sys]])
     return sys
 
 
 def pade_model(sys: Any) -> Any:
     """What the script would hold under python-control, with the names that it has now."""
-    sys = adopted(sys)
     if not isinstance(sys, Delayed):
-        return sys
+        return _plain(sys) if isinstance(sys, DelaySystem) else sys
     sys._model.update_names(name=sys.name, inputs=sys.input_labels, outputs=sys.output_labels)
     if isinstance(sys._model, ct.StateSpace):
         sys._model.update_names(states=list(sys.state_index))

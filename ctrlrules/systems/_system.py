@@ -250,10 +250,10 @@ def feedback(
     loop_gain = path * exact(backward, "the feedback path")
     difference = ONE - loop_gain.scaled(check.real(sign, "sign"))
     difference.require_well_posed()
-    cancelled = loop_gain.num & loop_gain.den
+    closed = path / difference
+    # Some cancelled poles still show in the result, as the integrator of a Smith predictor does.
+    cancelled = (loop_gain.num & loop_gain.den) - closed.reduced().den
     hidden = Factors({f: count for f, count in cancelled.items() if not f.is_stable_polynomial})
-    hidden |= wiring_of(forward).hidden_modes + wiring_of(backward).hidden_modes
+    hidden += wiring_of(forward).hidden_modes + wiring_of(backward).hidden_modes
     order = shared_pade_order(forward, backward)
-    return named(
-        wired(path / difference, order, Wiring("closed loop", hidden)), name, inputs, outputs
-    )
+    return named(wired(closed, order, Wiring("closed loop", hidden)), name, inputs, outputs)

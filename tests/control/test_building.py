@@ -1,0 +1,204 @@
+"""How a delay enters a script, and that it stays exact on the way to a result."""
+
+import copy
+import operator
+import pickle
+
+import control
+import numpy as np
+import pytest
+from scipy import signal
+
+import ctrlrules as cr
+import ctrlrules.control as ct
+from tests.control.reference import delayed_response
+
+pytestmark = pytest.mark.filterwarnings("error::ctrlrules.PadeWarning")
+# Far up the axis, where no approximant is near the delay.
+S = 1j * np.array([0.3, 7, 900])
+LAG = [5.0, 1.0]
+ROUTES = {
+    "tf": lambda n, d: ct.tf(n, d) * ct.tf(2, LAG),
+    "class": lambda n, d: ct.TransferFunction(n, d) * ct.TransferFunction(2, LAG),
+    "ss": lambda n, d: ct.ss(ct.tf(2, LAG)) * ct.ss(ct.tf(n, d)),
+    "tf2ss": lambda n, d: ct.ss2tf(ct.tf2ss(n, d)) * ct.tf(2, LAG),
+    "convolve": lambda n, d: ct.tf(np.convolve([2], n), np.convolve(LAG, d)),
+    "polymul": lambda n, d: ct.tf2ss(2 * np.array(n), np.polymul(d, LAG)),
+    "scipy": lambda n, d: ct.tf(signal.convolve(n, [2]), signal.convolve(d, LAG)),
+    "lists": lambda n, d: ct.tf([2 * c for c in n], np.convolve(d, LAG).tolist()),
+    "matrices": lambda n, d: ct.StateSpace(*signal.tf2ss(n, d)) * ct.tf(2, LAG),
+    "zpk": lambda n, d: ct.zpk(np.roots(n), [*np.roots(d), -0.2], 0.4 * n[0]),
+}
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize(
+    ("delay", "order", "above"), [(1.1, 1, 1), (0.02, 2, 2), (40, 5, 4), (3, 10, 10), (2, 20, 20)]
+)
+def test_a_delay_is_exact_by_every_route(route, delay, order, above):
+    plant = ROUTES[route](*ct.pade(delay, order, above))
+    np.testing.assert_allclose(plant(S), 2 * np.exp(-delay * S) / (5 * S + 1), rtol=1e-8)
+    assert (plant.dead_time, plant.pade_order) == (delay, order)
+
+
+def test_two_delays_are_found_in_one_product():
+    (n1, d1), (n2, d2) = ct.pade(1, 3), ct.pade(0.3, 1)
+    plant = ct.tf(np.convolve(n1, n2), np.convolve(np.convolve(d1, d2), [1, 0, 4]))
+    assert str(plant) == "exp(-1.3 s) / (s^2 + 4)"
+
+
+def test_pade_gives_python_controls_numbers():
+    assert ct.pade(0.4, 3, -1) == control.pade(0.4, 3, -1)
+    assert ct.pade(0, 3) == ([1], [1])
+    num, den = ct.pade(0.123, 1)
+    assert str(ct.tf(num, den + [0.0])) == "exp(-0.123 s) / s"  # noqa: RUF005
+    num[0] = 0.0
+    assert type(ct.tf(num, den)) is control.TransferFunction
+
+
+def test_a_real_all_pass_is_not_taken_for_a_delay():
+    assert ct.tf(*ct.pade(2 / 7, 1)).dead_time == 2 / 7
+    assert type(ct.tf([-1.0, 7.0], [1.0, 7.0])) is control.TransferFunction
+    np.array(ct.pade(2 / 9, 1)[0])
+    plant = ct.tf([-1, 9], [1, 9]) * ct.tf(1, [1, 0])
+    assert ct.margin(plant)[0] == pytest.approx(9)
+    assert (ct.tf([-0.3, 1], [0.3, 1]) * ct.tf(*ct.pade(1, 2))).dead_time == 1
+
+
+@pytest.mark.parametrize("order", [1, 2, 6])
+def test_a_loop_that_is_closed_on_the_coefficients_warns(order):
+    num, den = ct.pade(0.9, order)
+    closed = ct.tf(num, np.polyadd(np.convolve(den, [3, 1]), num))
+    with pytest.warns(cr.PadeWarning, match=f"order {order} for a delay of 0.9") as caught:
+        ct.step_response(closed)
+    assert len(caught) == 1 and caught[0].filename == __file__
+
+
+def operands():
+    rational = control.tf([1, 3], [1, 2])
+    wired = control.interconnect([control.ss(rational)], inplist=[(0, 0)], outlist=[(0, 0)])
+    value = (S + 3) / (S + 2)
+    return {
+        "number": (np.float64(1.5), 1.5),
+        "tf": (rational, value),
+        "ss": (control.ss(rational), value),
+        "wired": (wired, value),
+        "pid": (cr.PID(2, 4), 2 + 0.5 / S),
+        "our delay": (cr.delay(0.2), np.exp(-0.2 * S)),
+        "delayed ss": (ct.tf2ss(*ct.pade(0.7, 2)), np.exp(-0.7 * S)),
+    }
+
+
+COMBINATIONS = {
+    **{f.__name__: (f, f) for f in (operator.add, operator.sub, operator.mul, operator.truediv)},
+    "series": (ct.series, operator.mul),
+    "parallel": (ct.parallel, operator.add),
+    "feedback": (ct.feedback, lambda a, b: a / (1 + a * b)),
+    "positive": (lambda a, b: ct.feedback(a, b, 1), lambda a, b: a / (1 - a * b)),
+}
+
+
+@pytest.mark.parametrize("how", COMBINATIONS)
+@pytest.mark.parametrize("form", [ct.tf, ct.ss])
+def test_each_combination_is_exact_with_each_operand_on_either_side(how, form):
+    combine, formula = COMBINATIONS[how]
+    own = form(ct.tf([1, 1], [4, 1]) * ct.tf(*ct.pade(1, 1))), (S + 1) / (4 * S + 1) * np.exp(-S)
+    for name, other in operands().items():
+        for (a, a_value), (b, b_value) in [(own, other), (other, own)]:
+            found = ct.evalfr(combine(a, b), S)
+            np.testing.assert_allclose(found, formula(a_value, b_value), rtol=1e-8, err_msg=name)
+
+
+def test_minreal_cancels_and_keeps_the_delay(capsys):
+    loop_gain = ct.tf([2, 1], [1, 0]) * ct.tf(*ct.pade(1, 4)) * ct.tf(0.5, [2, 1])
+    assert str(ct.minreal(loop_gain / (1 + loop_gain))) == "0.5 exp(-s) / (s + 0.5 exp(-s))"
+    assert "states have been removed" in capsys.readouterr().out
+    assert str(ct.ss(loop_gain).minreal()) == "0.5 exp(-s) / s"
+
+
+def test_a_system_is_of_the_class_that_python_control_would_give():
+    delay = ct.tf(*ct.pade(1, 2))
+    for sys in (delay, ct.tf(1, [1, 1])):
+        assert isinstance(sys, ct.TransferFunction) and not isinstance(sys, ct.StateSpace)
+        assert isinstance(ct.ss(sys), ct.StateSpace)
+        assert not isinstance(ct.ss(sys), ct.TransferFunction)
+
+    class Lag(ct.TransferFunction):
+        def __init__(self, tau):
+            super().__init__(1, [tau, 1])
+
+    assert type(Lag(2)) is Lag and not isinstance(delay, Lag)
+    assert isinstance(Lag(2), ct.TransferFunction)
+
+
+def test_names_copies_and_pickles_keep_the_delay():
+    plant = ct.series(ct.tf(*ct.pade(1, 2)), ct.tf(1, [1, 1]), name="p", inputs="u", outputs="y")
+    for same in (copy.deepcopy(plant), pickle.loads(pickle.dumps(plant)), plant.copy("p")):
+        assert (same.name, same.input_labels, str(same)) == ("p", ["u"], "exp(-s) / (s + 1)")
+    held = ct.c2d(ct.ss(plant, name="q"), 0.4)
+    assert (type(held), held.name, held.output_labels) == (control.StateSpace, "q$sampled", ["y"])
+    times, outputs = ct.step_response(held, 0.4 * np.arange(9))
+    np.testing.assert_allclose(outputs, delayed_response(ct.tf(1, [1, 1]), 1, times), atol=1e-12)
+
+
+def test_ctrlrules_takes_a_scripts_system_and_the_other_way_round():
+    plant = ct.ss(ct.tf(1, [1, 0])) * ct.tf(*ct.pade(1, 1))
+    assert cr.margins(plant).gain_margin == pytest.approx(np.pi / 2)
+    assert ct.margin(cr.PID(0.5) * plant)[0] == pytest.approx(np.pi)
+    assert ct.margin(cr.ipdt(0.5, 1))[0] == pytest.approx(np.pi)
+
+
+NONLINEAR = control.nlsys(None, lambda t, x, u, params: np.tanh(u), inputs="e", outputs="u")
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        *(lambda p: p.num, lambda p: p.A, lambda p: p.poles(), lambda p: p.damp()),
+        *(lambda p: control.tf(1, 1).feedback(p), lambda p: p * np.eye(2), lambda p: p * NONLINEAR),
+        *(control.tf, control.ss, control.margin, control.step_response, control.nyquist_response),
+        lambda p: control.input_output_response(p, [0, 1], 1),
+        lambda p: control.interconnect([p], inputs="u", outputs="y"),
+        lambda p: ct.interconnect([p, NONLINEAR], inputs="e", outputs="y"),
+        lambda p: ct.step_response(p, 5).states,
+        lambda p: ct.matlab.lsim(p, 1, [0, 1])[2][:, 0],
+        lambda p: ct.step_response(ct.ss(p), 5, X0=[1, 0, 0]),
+        lambda p: ct.c2d(ct.feedback(p), 0.1),
+        lambda p: ct.c2d(p, 0.1, "foh"),
+        lambda p: ct.tf([[p, p]]),
+        lambda p: ct.tf([[ct.pade(1, 2)[0], [1]]], [[ct.pade(1, 2)[1], [1, 1]]]),
+    ],
+)
+def test_every_way_out_to_the_pade_model_warns_once_at_the_users_line(use):
+    plant = ct.tf(ct.tf(*ct.pade(1, 2)) * ct.tf(1, [1, 1]), inputs="u", outputs="y")
+    with pytest.warns(cr.PadeWarning) as caught:
+        use(plant)
+    assert [each.filename for each in caught if each.category is cr.PadeWarning] == [__file__]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_interconnect_solves_any_wiring(seed):
+    """Against (I - G K)^-1 G, with gains that pass straight through every block."""
+    rng = np.random.default_rng(seed)
+    delays, lags = rng.uniform(0.1, 2, 3), rng.uniform(0.5, 2, 3)
+    blocks = [
+        ct.tf(*ct.pade(delay, 2)) * ct.tf([seed % 2 / 4, 1], [lag, 1])
+        for delay, lag in zip(delays, lags, strict=True)
+    ]
+    gains = rng.uniform(-1, 1, (3, 3)) * (rng.random((3, 3)) < 0.7) + 0.1 * np.eye(3)[::-1]
+    links = [[(i, 0), *((j, 0, g) for j, g in enumerate(row) if g)] for i, row in enumerate(gains)]
+    loop = ct.interconnect(blocks, links, inplist=[(0, 0), (2, 0)], outlist=[(1, 0), (2, 0, 3)])
+    for s in S:
+        g = np.diag(np.exp(-delays * s) * (seed % 2 / 4 * s + 1) / (lags * s + 1))
+        expected = np.linalg.solve(np.eye(3) - g @ gains, g)[1:, ::2] * [[1], [3]]
+        np.testing.assert_allclose(loop(s), expected, rtol=1e-8, atol=1e-14)
+    with pytest.warns(cr.PadeWarning):
+        model = ct.ss(*ct.ssdata(loop))
+    np.testing.assert_allclose(model(0.01j), loop(0.01j), rtol=1e-6, atol=1e-9)
+
+
+def test_interconnect_keeps_a_mode_that_no_channel_shows():
+    plant = ct.tf(ct.tf(*ct.pade(0.1, 2)) * ct.tf(1, [1, -1]), inputs="u", outputs="y")
+    cancelling = ct.tf([1, -1], [1, 0], inputs="e", outputs="u")
+    blocks = [plant, cancelling, ct.summing_junction(["r", "-y"], "e")]
+    assert not cr.is_stable(ct.interconnect(blocks, inputs="r", outputs="y"))
