@@ -98,14 +98,21 @@ def _is_low_multiple_of_numerator(poly: Array, found: Approximant) -> bool:
     return bool(abs(summands.sum()) <= _AGREES * np.abs(summands).max())
 
 
+def _is_one_at_roots_of(factor: Array, num: Array, den: Array) -> bool:
+    return quotient(polynomial.add([den, -num]), factor) is not None
+
+
 def _first_order_is_borne_out(num: Array, den: Array, found: Approximant) -> bool:
-    """For a zero at 2/delay: by a pole at its mirror image, or else as T = 1 there."""
+    """For a zero at 2/delay: by a pole at its mirror image, or else as T = 1 there.
+
+    A function that is 1 at infinite frequency too is no T, but the S of an unstable plant.
+    """
     lags, rest = 0, quotient(den, found.den)
     while rest is not None:
         lags, rest = lags + 1, quotient(rest, found.den)
     if lags:
         return lags < _EQUAL_LAGS
-    return quotient(polynomial.add([den, -num]), found.den) is not None
+    return _is_one_at_roots_of(found.den, num, den) and polynomial.add([den, -num]).size == den.size
 
 
 def _approximants(num: Array, den: Array, typed: bool) -> Iterator[Approximant]:
@@ -116,7 +123,9 @@ def _approximants(num: Array, den: Array, typed: bool) -> Iterator[Approximant]:
         elif found.order > 2 or not typed or quotient(den, found.den) is not None:
             yield found
     for found in denominators_in(num):  # D stands above
-        is_sensitivity = not typed and quotient(polynomial.add([den, -num]), found.num) is not None
+        is_sensitivity = (
+            not typed and num.size == den.size and _is_one_at_roots_of(found.num, num, den)
+        )
         if is_sensitivity or (found.order > 1 and _is_low_multiple_of_numerator(den, found)):
             yield found
     for found in denominators_in(den) if num.size > 2 else ():  # D stands below

@@ -231,3 +231,46 @@ def test_the_phase_of_a_negative_sum_of_delays_starts_as_a_lag(power):
     (line,) = cr.bode_plot(cr.parse(f"(exp(-2s) - 3)^({power})/(s+1)"), omega)["phase"]
     expected = -np.pi + power * np.angle(1 - np.exp(-2j * omega) / 3) - np.arctan(omega)
     assert_allclose(line.get_ydata(), np.degrees(expected))
+
+
+def test_bode_in_python_controls_units():
+    lines = cr.bode_plot(
+        INTEGRATOR, omega_limits=(0.1, 10), omega_num=3, dB=True, Hz=True, deg=False
+    )
+    omega = np.array([0.1, 1, 10])
+    assert_allclose(
+        lines["magnitude"][0].get_data(), [omega / 2 / np.pi, 20 * np.log10(0.5 / omega)]
+    )
+    assert_allclose(lines["phase"][0].get_ydata(), -np.pi / 2 - omega)
+
+
+def test_nichols():
+    lines = cr.nichols_plot(INTEGRATOR)
+    phase, size = lines["curves"][0].get_data()
+    assert_allclose(phase, -90 - np.degrees(0.5 / 10 ** (size / 20)))
+    gain, lag = (line.get_xydata() for line in lines["margins"])
+    assert_allclose(gain, [[-180, -20 * np.log10(np.pi)], [-180, 0]])
+    assert_allclose(lag, [[-180, 0], [-90 - np.degrees(0.5), 0]])
+    for line in lines["contours"]:
+        value = 10 ** (line.get_ydata() / 20) * np.exp(1j * np.radians(line.get_xdata()))
+        level = 20 * np.log10(np.abs(value / (1 + value)))
+        assert_allclose(level, round(level[0]), atol=1e-9)
+
+
+def test_a_moving_average_is_drawn_without_margins():
+    average = cr.parse("(1 - exp(-s))/s")
+    omega, size = cr.bode_plot(average)["magnitude"][0].get_data()
+    assert_allclose(size, np.abs(2 * np.sin(omega / 2) / omega), atol=1e-12)
+    assert omega[-1] > 4 * np.pi
+    for plot in (cr.nyquist_plot, cr.nichols_plot):
+        assert len(plot(average)["curves"][0].get_xdata()) > 100
+
+
+@pytest.mark.parametrize("closed", [cr.feedback(cr.ipdt(1.2, 1)), LAG["y", "r"]])
+def test_a_closed_loop_is_not_closed_again(closed):
+    lines = cr.bode_plot(closed, label="T")
+    assert not lines["margins"]
+    assert lines["magnitude"][0].get_label() == "T"
+    unstable = cr.bode_plot(cr.feedback(cr.ipdt(2, 1)), label="T")["magnitude"][0]
+    assert unstable.get_label() == "T: NOT STABLE"
+    assert any("2 roots" in text.get_text() for ax in unstable.figure.axes for text in ax.texts)
