@@ -25,8 +25,9 @@ from ._log_response import BEYOND_CORNERS, LogResponse
 from ._margins import Interval
 from ._poles import poles
 
-# Besides the open loop's poles, this many of the delay's roots are followed.
-_DELAY_ROOTS = 4
+# Besides the open loop's poles, the delay's roots are followed: two for each turn up to the second
+# crossing, and a pair more, but no fewer and no more than these.
+_DELAY_ROOTS = 4, 30
 _MOST_ROOTS = 100
 # The default gains end this far above the last one of interest, and start this far below the first.
 _ABOVE, _BELOW = 1.5, 1e-4
@@ -130,6 +131,15 @@ def _in_branches(rows: list[Array]) -> Array:
     return np.array(ordered)
 
 
+def _default_count(loop_gain: Ratio, crossings: list[Crossing]) -> int:
+    order = max(sum(f.degree for f in side.elements()) for side in (loop_gain.num, loop_gain.den))
+    if not loop_gain.has_delay:
+        return order
+    highest = max([each.frequency for each in crossings if each.frequency][:2], default=0)
+    turns = int(highest * loop_gain.longest_delay / (2 * math.pi))
+    return order + int(np.clip(2 * turns + 2, *_DELAY_ROOTS))
+
+
 def _default_gains(
     loop_gain: Ratio, crossings: list[Crossing], meetings: list[Breakaway]
 ) -> tuple[list[float], float]:
@@ -178,7 +188,8 @@ def root_locus(
         Zero or positive; for negative gains, pass -L. The default runs past the second crossing
         of the imaginary axis.
     count : int, optional
-        How many roots at each gain. The default is the order of L, and four more for a delay.
+        How many roots at each gain. The default is the order of L, and for a delay four or more
+        besides, which reach the second crossing.
 
     Examples
     --------
@@ -194,16 +205,12 @@ def root_locus(
             "the loop gain has a delay and more zeros than poles, so at every gain its roots run "
             "off to the right. Add a derivative filter"
         )
-    if count is None:
-        degrees = (
-            sum(f.degree for f in side.elements()) for side in (loop_gain.num, loop_gain.den)
-        )
-        count = max(degrees) + (_DELAY_ROOTS if loop_gain.has_delay else 0)
-    else:
+    if count is not None:
         count = check.whole(count, "count", 1, _MOST_ROOTS)
     found = margins_for_figure(DelaySystem(Ratio(1.0, num=hidden, den=hidden) * loop_gain))
     crossings = _crossings(loop_gain, found.phase_crossovers if found else ())
     meetings = breakaways(loop_gain)
+    count = count or _default_count(loop_gain, crossings)
     if gains is None:
         first_gains, size = _default_gains(loop_gain, crossings, meetings)
         by_gain = _refined(loop_gain, first_gains, count, size)

@@ -13,11 +13,14 @@ from ..systems import DelaySystem, exact, feedback
 from ._adapter import on_pade_models
 from ._delayed import Delayed, channels_of, only_channel, pade_model, values_of
 
-# A default range ends at this lag of the delay, in radians. To reach this far past the highest
-# corner, it goes on up to the second lag.
-_USUAL_LAG, _PAST_CORNER, _MOST_LAG = 30.0, 3.0, 300.0
-# A curve is smooth if the delay turns it by no more than this between two points.
-_SMOOTH_STEP = 0.25
+# A default range ends a little past the highest corner, or earlier where the gain has fallen to a
+# share of its peak or of 1: that for a Bode figure, and that for a Nyquist curve.
+_PAST, _BODE_SHARE, _NYQUIST_SHARE = 3.0, 0.3, 0.05
+# But the delay's lag there, in radians, is always between these.
+_LEAST_LAG, _MOST_LAG = 10.0, 300.0
+# The delay turns a default curve by no more than this between two points.
+_BODE_STEP, _NYQUIST_STEP = 0.5, 0.1
+_LEAST_SPAN = 100.0  # of a default range, as a ratio
 _MOST_POINTS = 2_000_000
 
 
@@ -31,18 +34,20 @@ def delay_of(sys: Delayed) -> float:
     return max(r.longest_delay + (abs(r.delay) if r.has_inner_delay else 0) for r in ratios)
 
 
-def _highest_frequency(systems: list[Any]) -> float:
+def _highest_frequency(sys: Delayed, omega: Array, share: float) -> float:
     """Where a default range ends. The approximant's poles would put that many turns further."""
-    ends = []
-    for sys in systems:
-        if isinstance(sys, Delayed) and (delay := delay_of(sys)):
-            ratios = (exact(channel).reduced() for channel in itertools.chain(*channels_of(sys)))
-            corner = max((LogResponse(r).corners()[1] for r in ratios if not r.is_zero), default=0)
-            ends.append(np.clip(_PAST_CORNER * corner, _USUAL_LAG / delay, _MOST_LAG / delay))
-    return max(ends, default=math.inf)
+    ratios = [exact(channel).reduced() for channel in itertools.chain(*channels_of(sys))]
+    if not (delay := delay_of(sys)):
+        return math.inf
+    corner = max((LogResponse(r).corners()[1] for r in ratios if not r.is_zero), default=0)
+    sizes = np.abs(sys.horner(1j * omega)).max(axis=(0, 1))
+    fallen = omega[sizes >= share * min(sizes.max(), 1)].max(initial=0)
+    crossover = omega[(sizes >= 1) & (sizes[-1] < 1)].max(initial=0)
+    highest = _PAST * max(min(corner, fallen), crossover)
+    return float(np.clip(highest, _LEAST_LAG / delay, _MOST_LAG / delay))
 
 
-def filled(points: Array, delay: float, step: float = _SMOOTH_STEP) -> Array:
+def filled(points: Array, delay: float, step: float) -> Array:
     """Points of the s-plane, with more between those on the axis that are over a `step` apart."""
     on_axis = (points.real[:-1] == 0) & (points.real[1:] == 0)
     pieces = np.where(on_axis, np.ceil(np.abs(np.diff(points)) * delay / step), 1).clip(1)
@@ -52,14 +57,10 @@ def filled(points: Array, delay: float, step: float = _SMOOTH_STEP) -> Array:
     return np.interp(np.arange(places[-1] + 1), places, points)
 
 
-def _default_omega(theirs: Array, sys: Delayed, highest: float, count: int | None) -> Array:
-    highest = min(theirs[-1], max(highest, 10 * theirs[0]))
-    omega = theirs if highest == theirs[-1] else np.geomspace(theirs[0], highest, theirs.size)
-    if count is not None:
-        return omega
-    # In a list, a long delay is not followed as far as a short one.
-    omega = omega[omega * delay_of(sys) <= max(_MOST_LAG, omega[1] * delay_of(sys))]
-    return filled(1j * omega, delay_of(sys), 2 * _SMOOTH_STEP).imag
+def _default_omega(theirs: Array, sys: Delayed, count: int | None) -> Array:
+    highest = min(theirs[-1], _highest_frequency(sys, theirs, _BODE_SHARE))
+    omega = np.geomspace(min(theirs[0], highest / _LEAST_SPAN), highest, theirs.size)
+    return omega if count else filled(1j * omega, delay_of(sys), _BODE_STEP).imag
 
 
 @np.errstate(over="ignore", invalid="ignore")  # in the Padé models, whose values are not used
@@ -79,7 +80,7 @@ def frequency_response(
         if isinstance(sys, Delayed):
             grid = found[index].omega
             if omega is None and omega_limits is None:
-                grid = _default_omega(grid, sys, _highest_frequency(systems), omega_num)
+                grid = _default_omega(grid, sys, omega_num)
             found[index] = sys.frequency_response(grid, squeeze)
     return found if isinstance(sysdata, list | tuple) else found[0]
 
@@ -143,9 +144,10 @@ def nyquist_response(
     for sys, response in zip(systems, found, strict=True):
         if not isinstance(sys, Delayed):
             continue
-        if omega is None and omega_limits is None and (delay := delay_of(sys)):
-            shown = response.contour[response.contour.imag <= _highest_frequency([sys])]
-            response.contour = filled(shown, delay) if omega_num is None else response.contour
+        if omega is None and omega_limits is None and omega_num is None:
+            heights = response.contour.imag
+            shown = heights <= _highest_frequency(sys, heights, _NYQUIST_SHARE)
+            response.contour = filled(response.contour[shown], delay_of(sys), _NYQUIST_STEP)
         response.response = sys(response.contour)
         response.count = _count(sys, direction, warn_encirclements)
     return found if isinstance(sysdata, list | tuple) else found[0]

@@ -28,7 +28,7 @@ def _warn_if_unstable(loop_gain: DelaySystem) -> None:
     if reason := why_not_stable(feedback(loop_gain)):
         warn(
             f"these margins look healthy, but the closed loop is not stable: {reason}. "
-            "ctrlrules.margins gives the gains that are"
+            "ctrlrules.margins gives the range of stable gains"
         )
 
 

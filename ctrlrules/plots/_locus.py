@@ -55,7 +55,7 @@ def locus_plot(locus: RootLocus, ax: Any, title: str | None) -> dict[str, list[A
             [1j * c.frequency for c in crossings], "C3o", markersize=5, label="crossing"
         ),
     }
-    notes = [(c.gain, 1j * c.frequency, (6, 4), "left", "C3") for c in crossings]
+    notes = [(c.gain, 1j * c.frequency, (5, -11), "left", "C3") for c in crossings]
     notes += [(each.gain, each.point, (-4, -12), "right", "C2") for each in meetings]
     for gain, point, offset, side, color in notes:
         place = point.real, point.imag
