@@ -28,7 +28,7 @@ class Readings(NamedTuple):
 class CriticalPoints(NamedTuple):
     gain_margins: Readings  # 1/|L| where L is negative: the first turns, and the one nearest to 1
     phase_margins: Readings  # in degrees, where |L| = 1
-    distances: Readings  # local minima of |1 + L|, the least among them
+    distances: Readings  # local minima of |1 + L|, the least among them; nan if it is not known
 
 
 def critical_points(loop_gain: Ratio) -> CriticalPoints:
@@ -43,9 +43,12 @@ def critical_points(loop_gain: Ratio) -> CriticalPoints:
     omega = np.append(0.0, found.maxima[0])
     distances = np.abs(1 + response_at(loop_gain, omega))
     least = 1 / found.peaks[0]
-    if distances.min() > least * (1 + NEGLIGIBLE):
+    if found.ends.persists and least < NEGLIGIBLE < distances.min():
+        # The gain stays above 1, and the sweep has not looked for the nearest point.
+        omega, distances = np.array([math.inf]), np.array([math.nan])
+    elif distances.min() > least * (1 + NEGLIGIBLE):
         omega, distances = np.append(omega, math.inf), np.append(distances, least)
-    first = 0 if distances[0] == distances.min() else 1
+    first = 1 if distances[0] > distances.min() else 0
     return CriticalPoints(
         gains,
         Readings(found.gain_crossovers, np.degrees(found.phase_margins)),

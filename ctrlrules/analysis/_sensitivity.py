@@ -38,8 +38,8 @@ class Sensitivity(NamedTuple):
         above = self.a + self.b * loop_gain + _ZERO_GAIN
         below = 1 + loop_gain + _ZERO_GAIN
         distance = np.abs(below)
-        turning = (slope * (loop_gain / above) * below.conj()).real
-        return np.abs(above) / distance, (self.b - self.a) * turning / (1 + distance**2)
+        turning = (slope * (loop_gain / above * (below.conj() / (1 + distance**2)))).real
+        return np.abs(above) / distance, (self.b - self.a) * turning
 
     def bound(self, cells: CellBounds) -> Array:
         """For each cell, the most that the magnitude can be, whatever the phase does there."""

@@ -7,9 +7,10 @@ from typing import Any
 
 import control as ct
 
+from ..sampled import trusted
 from ..systems import DelaySystem, exact
-from ._coefficients import warn_of_lost_delay
 from ._delayed import Delayed, adopted, pade_model, warn_of_pade_result
+from ._recognition import warn_of_lost_delay
 
 Function = Callable[..., Any]
 
@@ -60,6 +61,8 @@ def adapted(theirs: Function, ours: Function | None) -> Function:
             for sys in systems:
                 warn_of_lost_delay(sys)
         if not any(map(has_delay, systems)):
+            if any(trusted(sys) is not sys for sys in systems):
+                return trusted(theirs(*mapped(trusted, args), **mapped(trusted, kwargs)))
             return theirs(*args, **kwargs)
         reason = ""
         if ours is not None:

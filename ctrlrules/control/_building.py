@@ -5,10 +5,11 @@ from typing import Any
 
 import control as ct
 
-from ..sampled import c2d
+from ..sampled import c2d, trusted
+from ..systems import MAX_PADE_ORDER, DelaySystem
 from ..systems import feedback as exact_feedback
 from ._adapter import Function, adapted, has_delay, on_pade_models, systems_in
-from ._coefficients import recovered, unread
+from ._coefficients import plain, quotient_of
 from ._delayed import (
     Delayed,
     channels_of,
@@ -17,22 +18,39 @@ from ._delayed import (
     pade_model,
     warn_of_pade_result,
 )
+from ._recognition import is_typed, recovered
 
 _ONLY_SISO = "a matrix keeps its delays only if interconnect wires it from SISO systems"
 
 
+def _exact_form(model: ct.LTI, args: tuple[Any, ...]) -> DelaySystem | None:
+    """Of a new SISO system, from two polynomials, from zeros and poles, or from matrices."""
+    typed, is_matrices = any(map(is_typed, args[:2])), len(args) > 3
+    if meaning := None if is_matrices else quotient_of(*args[:2]):
+        ratio, taken = recovered(meaning.ratio, typed) or (meaning.ratio, [])
+        taken += meaning.denominators
+    else:
+        # The polynomials have more digits than a state space that was made from them.
+        has_polynomials = isinstance(model, ct.StateSpace) and not is_matrices
+        found = recovered(ct.tf(*map(plain, args[:2])) if has_polynomials else model, typed)
+        if found is None:
+            return None
+        ratio, taken = found
+    order = min(max(each.order for each in taken), MAX_PADE_ORDER)
+    return DelaySystem(ratio, order) if ratio.has_delay else None
+
+
 def _from_coefficients(theirs: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-    plain, channel = unread(args)
-    model = theirs(*plain, **kwargs)
+    model = theirs(*map(plain, args), **kwargs)
     if not isinstance(model, ct.TransferFunction | ct.StateSpace) or model.isdtime(strict=True):
         return model
-    if not model.issiso():
-        parts = (model[i, j] for i in range(model.noutputs) for j in range(model.ninputs))
-        if any(recovered(part, ()) for part in parts):
-            warn_of_pade_result(theirs.__name__, _ONLY_SISO)
-        return model
-    channel = channel or recovered(model, args)
-    return model if channel is None else delayed(model, [[channel]])
+    if model.issiso():
+        channel = _exact_form(model, args)
+        return model if channel is None else delayed(model, [[channel]])
+    parts = (model[i, j] for i in range(model.noutputs) for j in range(model.ninputs))
+    if any(recovered(part, typed=False) for part in parts):
+        warn_of_pade_result(theirs.__name__, _ONLY_SISO)
+    return model
 
 
 def factory(theirs: Function) -> Function:
@@ -49,7 +67,7 @@ def factory(theirs: Function) -> Function:
             return adapted(theirs, convert)(*args, **kwargs)
         if len(args) > 1:
             return _from_coefficients(theirs, args, kwargs)
-        return theirs(*args, **kwargs)
+        return theirs(*map(trusted, args), **kwargs)
 
     return function
 
@@ -132,4 +150,4 @@ def sample_system(
     model.update_names(
         name=name or named.name, inputs=named.input_labels, outputs=named.output_labels
     )
-    return model
+    return trusted(model)

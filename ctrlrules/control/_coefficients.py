@@ -1,78 +1,170 @@
-"""`pade`, and how its delay is found again in the coefficients that a script makes from it.
+"""`pade`, whose coefficients carry their exact meaning through polynomial arithmetic.
 
-`pade` returns python-control's numbers, and remembers them. `tf` and `ss` then divide them out,
-whatever multiplied them in. From the second order on, no plant has such a factor by chance. The
-first order, (1 - Ts)/(1 + Ts), is also a real all-pass. It counts only once the script has read its
-numbers, and never in coefficients that were typed with an integer among them.
+With exp(-Ts) ≈ N/D, the numerator N stands for exp(-Ts) D, and D for itself. Products, multiples
+and sums of them stand for a quasi-polynomial times some D's, which cancel in a transfer function.
+Any other use of the numbers loses that meaning; `_recognition.py` then looks for it.
 """
 
-import contextlib
+from __future__ import annotations
+
 import functools
-import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
-from .._support import Array, warn
-from ..systems import (
-    MAX_PADE_ORDER,
-    Approximant,
-    DelaySystem,
-    PadeWarning,
-    Ratio,
-    find_pade,
-    from_control,
-    with_exact_delays,
-)
-
-_MOST_REMEMBERED = 64
-# Larger systems are not searched: it would take longer than most of python-control's functions.
-_MOST_STATES = 120
-# A first-order pattern is that of a remembered delay if the two agree to this share.
-_SAME_DELAY = 1e-6
-
-_remembered: dict[Approximant, None] = {}  # the latest is last
+from .._support import Array
+from ..systems import Approximant, Ratio
+from ._recognition import could_be_a_plant, remember_as_candidate, remember_as_suspect
 
 
-def _remember(approximant: Approximant) -> None:
-    _remembered.pop(approximant, None)
-    _remembered[approximant] = None
-    for old in list(_remembered)[:-_MOST_REMEMBERED]:
-        _remembered.pop(old, None)
+class Meaning(NamedTuple):
+    """`ratio`, times the denominators of these approximants."""
+
+    ratio: Ratio
+    denominators: Counter[Approximant]
 
 
-def _could_be_a_plant(approximant: Approximant) -> bool:
-    return approximant.order == 1 or approximant.numerator_order == 0
+def _product(left: Meaning, right: Meaning) -> Meaning | None:
+    return Meaning(left.ratio * right.ratio, left.denominators + right.denominators)
 
 
-class _Coefficients(list[float]):
-    """One side of an approximant. It is a plain list, which notices when its numbers are read."""
+def _sum(left: Meaning, right: Meaning) -> Meaning | None:
+    same = left.denominators == right.denominators
+    return Meaning(left.ratio + right.ratio, left.denominators) if same else None
 
-    def __init__(self, values: list[float], approximant: Approximant) -> None:
-        super().__init__(values)
-        self.approximant = approximant
+
+def _difference(left: Meaning, right: Meaning) -> Meaning | None:
+    return _sum(left, right._replace(ratio=-right.ratio))
+
+
+def _quotient(left: Meaning, right: Meaning) -> Meaning | None:
+    return Meaning(left.ratio / right.ratio, left.denominators)
+
+
+_Rule = Callable[[Meaning, Meaning], Meaning | None]
+_RULES: dict[Any, _Rule] = {
+    np.convolve: _product,
+    np.polymul: _product,
+    np.polyadd: _sum,
+    np.polysub: _difference,
+}
+
+
+def _elementwise_rule(ufunc: np.ufunc, operands: tuple[Any, ...]) -> _Rule | None:
+    """Those of * / + - that are operations on the polynomials too."""
+    is_number = [not isinstance(each, _Carrier) and np.ndim(each) == 0 for each in operands]
+    if ufunc is np.multiply and any(is_number):
+        return _product
+    if ufunc is np.divide and is_number[1]:
+        return _quotient
+    if all(isinstance(each, _Carrier) for each in operands) and len(set(map(len, operands))) == 1:
+        return _sum if ufunc is np.add else _difference if ufunc is np.subtract else None
+    return None
+
+
+class _Carrier:
+    """Coefficients, highest power first, that know what they stand for until they are changed."""
+
+    _meaning: Meaning | None = None
+    _as_made: tuple[float, ...] = ()
+
+    def plain(self) -> Any:
+        raise NotImplementedError
+
+    def carrying(self, meaning: Meaning) -> Any:
+        self._meaning, self._as_made = meaning, tuple(self.plain())
+        return self
+
+    def released(self) -> Any:
+        """The plain numbers, for a use that their meaning cannot follow."""
+        for approximant in self._meaning.denominators if self._meaning else ():
+            remember_as_candidate(approximant)
+        return self.plain()
 
     def __iter__(self) -> Iterator[float]:
-        _remember(self.approximant)
-        return super().__iter__()
+        return iter(self.released())
 
     def __getitem__(self, index: Any) -> Any:
-        _remember(self.approximant)
-        return super().__getitem__(index)
+        return self.released()[index]
 
-    def __add__(self, other: Any) -> Any:
-        return list(self) + other
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
+        return _applied(function, None if kwargs else _RULES.get(function), args, kwargs)
 
-    def __radd__(self, other: Any) -> Any:
-        return other + list(self) if isinstance(other, list) else NotImplemented
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(list(self), dtype=dtype)
+class _List(_Carrier, list[float]):
+    def plain(self) -> list[float]:
+        return list.copy(self)
 
     def copy(self) -> list[float]:
-        return list(self)
+        return self.released()
+
+    def __add__(self, other: Any) -> Any:
+        return self.released() + other
+
+    def __radd__(self, other: Any) -> Any:
+        return other + self.released() if isinstance(other, list) else NotImplemented
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.released(), dtype=dtype)
+
+
+class _Array(_Carrier, np.ndarray):  # type: ignore[misc]
+    def plain(self) -> Array:
+        return self.view(np.ndarray)
+
+    def __array_finalize__(self, source: Any) -> None:
+        if isinstance(source, _Carrier):  # for a copy or a view
+            source.released()
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *args: Any, **kwargs: Any) -> Any:
+        is_plain_call = method == "__call__" and len(args) == 2 and not kwargs
+        rule = _elementwise_rule(ufunc, args) if is_plain_call else None
+        return _applied(getattr(ufunc, method), rule, args, kwargs)
+
+    def tolist(self) -> Any:
+        return self.released().tolist()
+
+    def __str__(self) -> str:
+        return str(self.plain())
+
+    def __repr__(self) -> str:
+        return repr(self.plain())
+
+
+def _released(value: Any) -> Any:
+    if isinstance(value, _Carrier):
+        return value.released()
+    return type(value)(map(_released, value)) if type(value) in (list, tuple) else value
+
+
+def plain(value: Any) -> Any:
+    return value.plain() if isinstance(value, _Carrier) else value
+
+
+def _meaning_of(value: Any) -> Meaning | None:
+    """None for what is no real polynomial, or has been changed since it was made."""
+    if isinstance(value, _Carrier):
+        return value._meaning if tuple(value.plain()) == value._as_made else None
+    numbers = np.atleast_1d(value)
+    if numbers.ndim > 1 or numbers.dtype.kind not in "iuf" or not np.isfinite(numbers).all():
+        return None
+    return Meaning(Ratio.of_polynomial(numbers[::-1]), Counter())
+
+
+def _applied(function: Any, rule: _Rule | None, args: tuple[Any, ...], kwargs: Any) -> Any:
+    """The result of a function of NumPy's, with its meaning if the `rule` gives one."""
+    if rule is not None and len(args) == 2:
+        result, (left, right) = function(*map(plain, args)), map(_meaning_of, args)
+        is_polynomial = isinstance(result, np.ndarray) and np.isfinite(result).all()
+        if is_polynomial and left and right and (meaning := rule(left, right)):
+            # NumPy gives no sign when it copies an array, so the numbers may turn up anywhere.
+            for approximant in meaning.denominators:
+                remember_as_suspect(approximant)
+            return result.view(_Array).carrying(meaning)
+    return function(*_released(args), **{key: _released(item) for key, item in kwargs.items()})
 
 
 @functools.wraps(ct.pade)
@@ -81,67 +173,17 @@ def pade(T: float, n: int = 1, numdeg: int | None = None) -> tuple[list[float], 
     if len(den) == 1:
         return num, den
     approximant = Approximant(float(T), len(den) - 1, len(num) - 1)
-    if not _could_be_a_plant(approximant):
-        _remember(approximant)
-    return _Coefficients(num, approximant), _Coefficients(den, approximant)
+    if not could_be_a_plant(approximant):
+        remember_as_candidate(approximant)
+    above, below = (Meaning(Ratio(1.0, delay), Counter([approximant])) for delay in (float(T), 0.0))
+    return _List(num).carrying(above), _List(den).carrying(below)
 
 
-def unread(arguments: Sequence[Any]) -> tuple[list[Any], DelaySystem | None]:
-    """The delay, if the arguments start with the untouched result of `pade`; and plain copies."""
-    sides = [each for each in arguments[:2] if isinstance(each, _Coefficients)]
-    if len(sides) == 2:
-        approximant, plain = sides[0].approximant, [list.copy(side) for side in sides]
-        if tuple(plain) == ct.pade(*approximant):
-            return [*plain, *arguments[2:]], _of_order(Ratio(1.0, approximant.delay), [approximant])
-    return list(arguments), None
-
-
-def _of_order(ratio: Ratio, taken: list[Approximant]) -> DelaySystem:
-    return DelaySystem(ratio, min(max(each.order for each in taken), MAX_PADE_ORDER))
-
-
-def _rational(sys: object) -> Ratio | None:
-    """None for a system that cannot be searched."""
-    if isinstance(sys, ct.TransferFunction | ct.StateSpace) and (sys.nstates or 0) <= _MOST_STATES:
-        with contextlib.suppress(ValueError, TypeError, np.linalg.LinAlgError):
-            return from_control(sys)
+def quotient_of(num: Any, den: Any) -> Meaning | None:
+    """What a transfer function with these coefficients stands for, if they both know."""
+    if isinstance(num, _Carrier) and isinstance(den, _Carrier):
+        above, below = _meaning_of(num), _meaning_of(den)
+        if above and below and above.denominators == below.denominators:
+            return _quotient(above, below)
+    _released([num, den])
     return None
-
-
-def _is_typed(argument: object) -> bool:
-    if isinstance(argument, np.ndarray):
-        return argument.dtype.kind in "iu"
-    return type(argument) in (list, tuple) and any(type(c) is int for c in argument)  # type: ignore[attr-defined]
-
-
-def recovered(sys: ct.LTI, arguments: Sequence[Any]) -> DelaySystem | None:
-    """The exact form of a new SISO system, if its `arguments` hold a remembered approximant."""
-    typed = isinstance(sys, ct.TransferFunction) and any(map(_is_typed, arguments[:2]))
-    candidates = [each for each in list(_remembered) if not (typed and _could_be_a_plant(each))]
-    ratio = _rational(sys) if candidates else None
-    if ratio is None or ratio.is_zero:
-        return None
-    ratio, taken = with_exact_delays(ratio, reversed(candidates))
-    return _of_order(ratio, taken) if taken else None
-
-
-def warn_of_lost_delay(sys: ct.InputOutputSystem) -> None:
-    """For a system that has no exact delay: whether it holds an approximant all the same."""
-    if isinstance(sys, DelaySystem) or not sys.issiso() or (ratio := _rational(sys)) is None:
-        return
-    typed = isinstance(sys, ct.TransferFunction) and _is_typed(sys.den_array[0, 0])
-    found = find_pade(ratio, typed)
-    if found is None:
-        return
-    if found.order > 1 or any(
-        each.order == 1 and math.isclose(each.delay, found.delay, rel_tol=_SAME_DELAY)
-        for each in list(_remembered)
-    ):
-        warn(
-            f"the system holds a Padé approximant of order {found.order} for a delay of "
-            f"{found.delay:.6g}, so results are the approximant's, and even its stability may be "
-            "wrong. For exact ones, write the delay as tf(*pade(delay, order)) of "
-            "ctrlrules.control, and combine systems and not their coefficients",
-            PadeWarning,
-            topic="Padé",
-        )

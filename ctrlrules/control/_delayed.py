@@ -9,6 +9,7 @@ if its class extends that of the left, and that is what keeps ``ss * P`` exact.
 
 from __future__ import annotations
 
+import copy
 import operator
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -22,7 +23,7 @@ import numpy as np
 from .._support import Array, warn
 from ..analysis import value_at
 from ..systems import DelaySystem, PadeWarning, exact, from_control, minreal
-from ._coefficients import warn_of_lost_delay
+from ._recognition import warn_of_lost_delay
 
 Channels = Sequence[Sequence[DelaySystem]]  # a row for each output
 
@@ -44,18 +45,34 @@ def warn_of_pade_result(subject: str, reason: str = "") -> None:
     warn(message, PadeWarning, topic="Padé")
 
 
+def _read_only(data: Any) -> Any:
+    """Views that refuse a change, which the exact form would not follow."""
+    if isinstance(data, list):
+        return [_read_only(each) for each in data]
+    view = np.frompyfunc(_read_only, 1, 1)(data) if data.dtype == object else data.view()
+    view.flags.writeable = False
+    return view
+
+
 def _pade_data(name: str, form: str) -> property:
     def read(self: Delayed) -> Any:
         warn(
-            f".{name} was read, which is the Padé approximant's, so what is made from it is not "
-            "exact. Pass the system itself to the functions of ctrlrules.control: feedback(C, P) "
-            "keeps the delay, and C.feedback(P) does not",
+            f"the script or python-control read .{name}, which is the Padé approximant's, so what "
+            "is made from it is not exact. Pass the system itself to the functions of "
+            "ctrlrules.control: feedback(C, P) keeps the delay, and C.feedback(P) does not",
             PadeWarning,
             topic="Padé",
         )
-        return getattr(getattr(self, form), name)
+        return _read_only(getattr(getattr(self, form), name))
 
-    return property(read, doc=f"The Padé model's {name}. Reading it warns.")
+    def write(self: Delayed, value: Any) -> None:
+        """The system becomes its Padé model, since only that can follow the change."""
+        warn_of_pade_result(f"setting .{name}")
+        model = copy.deepcopy(pade_model(self))
+        self.__class__, self.__dict__ = type(model), vars(model)
+        setattr(self, name, value)
+
+    return property(read, write, doc=f"The Padé model's {name}. Using it warns.")
 
 
 def _pade_method(name: str) -> Callable[..., Any]:

@@ -18,8 +18,6 @@ def _loop_gain(sys: object) -> Ratio:
         raise ValueError("margins are those of one system")
     ratio = exact(only_channel(sys)).reduced()
     ratio.require_causal()
-    if ratio.is_zero:
-        raise ValueError("the loop gain is zero")
     return ratio
 
 
@@ -44,6 +42,8 @@ def stability_margins(
 ) -> tuple[Any, ...]:
     if method not in ("best", "poly", "frd"):
         raise ValueError(f"method {method} unknown")
+    if _loop_gain(sysdata).is_zero:
+        return ct.stability_margins(ct.tf(0, 1), returnall)
     found = critical_points(_loop_gain(sysdata))
     (w_180, gains), (w_c, phases), (w_s, distances) = (
         (omega[omega >= epsw], values[omega >= epsw]) for omega, values in found
@@ -51,6 +51,7 @@ def stability_margins(
     gain, at_gain = _least(np.abs(np.log(gains)), gains, w_180)
     phase, at_phase = _least(np.abs(phases), phases, w_c)
     distance, at_distance = _least(distances, distances, w_s)
+    at_distance = math.nan if math.isnan(distance) else at_distance
     if gain > 1 and phase > 0:
         _warn_if_unstable(only_channel(sysdata))
     if returnall:
@@ -66,8 +67,9 @@ def margin(sys: Delayed) -> tuple[float, float, float, float]:
 def phase_crossover_frequencies(sys: Delayed) -> tuple[Array, Array]:
     """Where the curve meets the real axis on either side, in the delay's first turns."""
     loop_gain = _loop_gain(sys)
-    sides = [critical_points(side).gain_margins.omega for side in (loop_gain, -loop_gain)]
-    omega = np.unique(np.concatenate(sides))
+    sides = () if loop_gain.is_zero else (loop_gain, -loop_gain)
+    found = [critical_points(side).gain_margins.omega for side in sides]
+    omega = np.unique(np.concatenate([[0.0], *found]))
     omega = omega[np.isfinite(omega)]
     return omega, response_at(loop_gain, omega).real
 

@@ -3,6 +3,7 @@
 from ._c2d import c2d
 from ._discrete import DiscretePID, backward_difference
 from ._held_plant import HeldPlant, pulse_response
+from ._long_model import trusted
 from ._margins import SampledMargins, sampled_margins
 from ._simulate import simulate_sampled
 
@@ -15,4 +16,5 @@ __all__ = [
     "pulse_response",
     "sampled_margins",
     "simulate_sampled",
+    "trusted",
 ]

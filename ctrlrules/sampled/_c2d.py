@@ -12,6 +12,7 @@ from numpy.polynomial.polynomial import polyadd, polypow
 from .._support import Array, aliases, check, polynomial, warn
 from ..systems import DelaySystem, Ratio, SystemLike, Terms, exact
 from ._held_plant import HeldPlant, in_samples
+from ._long_model import trusted
 
 MAX_DELAY_SAMPLES = 100_000
 # The weight α in s = (1 - 1/z)/(T (α + (1 - α)/z)), under python-control's names.
@@ -177,6 +178,7 @@ def c2d(
     _warn_of_rounding(ratio, step)
     size, leading = max(num.size, den.size), den[polynomial.lowest_power(den)]
     num, den = (np.append(side, np.zeros(size - side.size)) / leading for side in (num, den))
-    if not isinstance(sys, ct.LTI):
-        return ct.tf(num, den, step, name=name)
-    return ct.tf(num, den, step, name=name, inputs=sys.input_labels, outputs=sys.output_labels)
+    model = ct.tf(num, den, step, name=name)
+    if isinstance(sys, ct.LTI):
+        model.update_names(inputs=sys.input_labels, outputs=sys.output_labels)
+    return trusted(model)

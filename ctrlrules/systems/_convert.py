@@ -33,11 +33,20 @@ def from_control(sys: ct.TransferFunction | ct.StateSpace) -> Ratio:
     return _from_state_space(sys)
 
 
+def _from_companion_form(whole: Array) -> Ratio:
+    """The form of SciPy's tf2ss holds the coefficients themselves, with all their digits."""
+    den = np.append(1.0, -whole[0, :-1])[::-1]
+    num = polynomial.add([whole[0, -1] * whole[-1, -2::-1], whole[-1, -1] * den])
+    return Ratio.of_polynomial(num) * (ONE / Ratio.of_polynomial(den)) if num.size else ZERO
+
+
 def _from_state_space(sys: ct.StateSpace) -> Ratio:
     """By poles and zeros: a conversion by coefficients leaves false zeros near infinity."""
     whole = np.block([[sys.A, sys.B], [sys.C, sys.D]]).astype(float)
     if not np.isfinite(whole).all():
         raise ValueError("the state-space matrices hold NaN or infinity")
+    if sys.nstates > 1 and np.array_equal(whole[1:-1], np.eye(sys.nstates - 1, sys.nstates + 1)):
+        return _from_companion_form(whole)
     whole = linalg.matrix_balance(whole, permute=False)[0]
     a, b, c, d = whole[:-1, :-1], whole[:-1, -1], whole[-1, :-1], float(whole[-1, -1])
     poles = _characteristic(a)

@@ -23,7 +23,8 @@ ROUTES = {
     "ss": lambda n, d: ct.ss(ct.tf(2, LAG)) * ct.ss(ct.tf(n, d)),
     "tf2ss": lambda n, d: ct.ss2tf(ct.tf2ss(n, d)) * ct.tf(2, LAG),
     "convolve": lambda n, d: ct.tf(np.convolve([2], n), np.convolve(LAG, d)),
-    "polymul": lambda n, d: ct.tf2ss(2 * np.array(n), np.polymul(d, LAG)),
+    "polymul": lambda n, d: ct.tf2ss(np.polymul(n, [8]) / 2, 2 * np.polymul(d, LAG)),
+    "array": lambda n, d: ct.tf2ss(2 * np.array(n), np.polymul(d, LAG)),
     "scipy": lambda n, d: ct.tf(signal.convolve(n, [2]), signal.convolve(d, LAG)),
     "lists": lambda n, d: ct.tf([2 * c for c in n], np.convolve(d, LAG).tolist()),
     "matrices": lambda n, d: ct.StateSpace(*signal.tf2ss(n, d)) * ct.tf(2, LAG),
@@ -33,12 +34,18 @@ ROUTES = {
 
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize(
-    ("delay", "order", "above"), [(1.1, 1, 1), (0.02, 2, 2), (40, 5, 4), (3, 10, 10), (2, 20, 20)]
+    ("delay", "order", "above"),
+    [(1.1, 1, 1), (0.02, 2, 2), (40, 5, 4), (600, 12, 12), (2, 20, 20)],
 )
 def test_a_delay_is_exact_by_every_route(route, delay, order, above):
     plant = ROUTES[route](*ct.pade(delay, order, above))
     np.testing.assert_allclose(plant(S), 2 * np.exp(-delay * S) / (5 * S + 1), rtol=1e-8)
     assert (plant.dead_time, plant.pade_order) == (delay, order)
+
+
+@pytest.mark.parametrize("route", [route for route in ROUTES if route != "zpk"])
+def test_a_long_delay_of_high_order(route):
+    assert ROUTES[route](*ct.pade(600, 20)).dead_time == 600
 
 
 def test_two_delays_are_found_in_one_product():
@@ -65,13 +72,54 @@ def test_a_real_all_pass_is_not_taken_for_a_delay():
     assert (ct.tf([-0.3, 1], [0.3, 1]) * ct.tf(*ct.pade(1, 2))).dead_time == 1
 
 
+def test_a_real_all_pass_beside_the_same_delay_stays_what_it_is():
+    num, den = ct.pade(2 / 11, 1)
+    plant = ct.tf(np.convolve(num, [-1.0, 11.0]), np.convolve(den, [1.0, 11.0]))
+    assert plant.dead_time == 2 / 11
+    assert type(ct.tf(np.array([-1.0, 11]), np.array([1.0, 11]))) is control.TransferFunction
+    np.array(num)
+    assert type(ct.ss([[-11]], [[1]], [[22]], [[-1]])) is control.StateSpace
+
+
+@pytest.mark.parametrize("order", [1, 2, 6, 30])
+def test_sums_of_coefficients_are_exact(order):
+    num, den = ct.pade(0.8, order)
+    closed = ct.tf(num, np.polyadd(np.convolve(den, [3, 1]), num))
+    np.testing.assert_allclose(closed(S), 1 / ((3 * S + 1) * np.exp(0.8 * S) + 1))
+    hold = ct.tf(np.polysub(den, num), np.convolve(den, [1, 0]))
+    np.testing.assert_allclose(hold(S), (1 - np.exp(-0.8 * S)) / S)
+    both = ct.tf(np.convolve(num, [0, 2]) - np.convolve(den, [1, 1]), np.convolve(den, [1, 4]))
+    np.testing.assert_allclose(both(S), (2 * np.exp(-0.8 * S) - S - 1) / (S + 4))
+
+
+def test_coefficients_behave_as_plain_arrays_and_a_change_is_followed():
+    num, den = ct.pade(0.61, 1)
+    made, plain = np.convolve(num, [1, 2]), np.convolve(control.pade(0.61, 1)[0], [1, 2])
+    uses = [repr, str, list, np.roots, np.sum, np.negative, lambda x: x * x, lambda x: x + 1]
+    uses += [lambda x: np.hstack([x, x]), lambda x: x[1:], lambda x: x.copy(), lambda x: 1 / x]
+    for use in [*uses, lambda x: pickle.loads(pickle.dumps(x)), lambda x: np.poly1d(x)(2)]:
+        np.testing.assert_array_equal(use(made), use(plain))
+    changed = np.convolve(num, [1, 2])
+    changed *= 3
+    assert ct.tf(changed, np.convolve(den, [1, 1])).dcgain() == pytest.approx(6)
+
+
 @pytest.mark.parametrize("order", [1, 2, 6])
-def test_a_loop_that_is_closed_on_the_coefficients_warns(order):
-    num, den = ct.pade(0.9, order)
+def test_a_loop_that_is_closed_on_copies_of_the_coefficients_warns(order):
+    num, den = map(np.array, ct.pade(0.9, order))
     closed = ct.tf(num, np.polyadd(np.convolve(den, [3, 1]), num))
     with pytest.warns(cr.PadeWarning, match=f"order {order} for a delay of 0.9") as caught:
         ct.step_response(closed)
     assert len(caught) == 1 and caught[0].filename == __file__
+
+
+def test_a_change_to_the_pade_model_is_never_ignored():
+    plant = ct.ss(ct.tf(2, LAG) * ct.tf(*ct.pade(1, 3)))
+    with pytest.warns(cr.PadeWarning), pytest.raises(ValueError, match="read-only"):
+        plant.C[0] *= 2
+    with pytest.warns(cr.PadeWarning):
+        plant.C, plant.D = 2 * plant.C, 2 * plant.D
+    assert type(plant) is control.StateSpace and plant.dcgain() == pytest.approx(4)
 
 
 def operands():

@@ -96,8 +96,8 @@ def test_all_crossings_of_an_integrator_with_delay():
     np.testing.assert_allclose(w_180[:4], np.pi * np.array([0.5, 2.5, 4.5, 6.5]))
     np.testing.assert_allclose([gains[1], phases[0], w_c[0]], [5 * np.pi, 90 - 90 / np.pi, 0.5])
     omega, values = ct.phase_crossover_frequencies(integrator(ct))
-    np.testing.assert_allclose(omega[:3], np.pi * np.array([0.5, 1.5, 2.5]))
-    np.testing.assert_allclose(values[:3], [-0.5, 0.5, -0.5] / omega[:3])
+    np.testing.assert_allclose(omega[:4], np.pi * np.array([0, 0.5, 1.5, 2.5]))
+    np.testing.assert_allclose(values[1:4], [-0.5, 0.5, -0.5] / omega[1:4])
 
 
 def test_healthy_margins_of_an_unstable_loop_come_with_a_warning():
@@ -139,3 +139,25 @@ def test_a_figure_does_not_fail_for_want_of_margins():
     omega, size = figure.lines[0, 0][0].get_data()
     np.testing.assert_allclose(size, np.abs(2 * np.sin(omega / 2) / omega), atol=1e-12)
     assert "margins not found" in figure.axes[0, 0].get_title()
+
+
+@pytest.mark.filterwarnings("error")
+def test_margins_at_the_edges():
+    assert ct.margin(0 * integrator(ct))[:2] == (np.inf, np.inf)
+    gain, _, distance, *_ = ct.stability_margins(2 * ct.tf(*ct.pade(1, 3)))
+    assert gain == pytest.approx(0.5) and np.isnan(distance)
+    assert ct.margin(ct.tf(*ct.pade(1, 3)) * ct.tf(1, [1, 0, 1]))[3] == pytest.approx(2**0.5)
+
+
+@pytest.mark.parametrize("form", [ct.tf, ct.ss])
+def test_a_digital_loop_around_a_long_delay_does_not_explode(form):
+    """With P = 2 exp(-s)/(5s + 1) held and C = 1, y[k + 1] = a y[k] + b (1 - y[k - 100])."""
+    held = ct.c2d(form(ct.tf(2, [5, 1]) * ct.tf(*ct.pade(1, 3))), 0.01)
+    a, expected = np.exp(-0.002), np.zeros(2000)
+    for k in range(100, 1999):
+        expected[k + 1] = a * expected[k] + 2 * (1 - a) * (1 - expected[k - 100])
+    gain = ct.tf(1, 1, 0.01)
+    for closed in (ct.feedback(gain * held), 1 - ct.feedback(gain, held)):
+        found = ct.step_response(closed, 0.01 * np.arange(2000)).outputs
+        np.testing.assert_allclose(found, expected, atol=1e-8)
+        assert np.abs(ct.poles(closed)).max() < 1

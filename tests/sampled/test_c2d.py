@@ -19,7 +19,7 @@ def test_a_held_step_gives_the_continuous_response_at_the_samples(seed):
     times = step * np.arange(16)
     model = cr.c2d(sum(sys * cr.delay(late) for sys, late in paths), step)
     expected = sum(delayed_response(sys, late, times + 1e-13) for sys, late in paths)
-    assert type(model) is ct.TransferFunction and model.dt == step
+    assert isinstance(model, ct.TransferFunction) and model.dt == step
     above, below = model.num[0][0], model.den[0][0]
     found = signal.lfilter(np.pad(above, (below.size - above.size, 0)), below, np.ones(16))
     assert_allclose(found, expected, atol=1e-9 * np.abs(expected).max())
@@ -78,3 +78,19 @@ def test_what_cannot_be_discretised_is_refused(sys, keywords, words):
 def test_rounding_in_the_coefficients_is_pointed_out():
     with pytest.warns(UserWarning, match="rounding"):
         cr.c2d(cr.parse("exp(-s)/(s+1)^6"), 0.001)
+
+
+@pytest.mark.parametrize("samples", [10.5, 16.5, 60.5, 120.5])
+def test_python_control_can_be_trusted_with_a_loop_around_a_long_delay(samples):
+    step = 1 / samples
+    plant = cr.c2d(cr.fopdt(2, 5, 1), step)
+    pole = np.exp(-step / 5)
+    closed = ct.feedback(ct.tf([1, -pole], [1, -1], step) * 1.25 * plant)
+    above, below = closed.num[0][0], closed.den[0][0]
+    times = step * np.arange(int(15 * samples))
+    expected = signal.lfilter(np.pad(above, (below.size - above.size, 0)), below, times >= 0)
+    smaller = ct.minreal(closed, verbose=False)
+    assert smaller.den[0][0].size == below.size - 1
+    for sys in (closed, smaller):
+        assert_allclose(ct.step_response(sys, times).outputs, expected, atol=1e-8)
+        assert np.abs(sys.poles()).max() < 1
