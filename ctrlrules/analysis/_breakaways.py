@@ -19,6 +19,8 @@ _SAME_ROOT = 1e-9
 # far below the lowest corner, as far as the longest delay's exponent stays within this.
 _SCAN_POINTS, _BELOW_CORNERS, _LARGEST_EXPONENT = 4000, 1e3, 100.0
 _WIDTH = 1e-14
+# A slope of log L below this share of the delay is none.
+_LEVEL = 1e-10
 
 
 class Breakaway(NamedTuple):
@@ -72,7 +74,9 @@ def _stationary_on_real_axis(loop_gain: Ratio) -> Array:
     side = np.geomspace(low, _LARGEST_EXPONENT / loop_gain.longest_delay, _SCAN_POINTS)
     s = np.concatenate([-side[::-1], side])
     slope = log_slope(s)
-    at = np.flatnonzero(slope[:-1] * slope[1:] < 0)
+    # Where L tends to a constant, the sign of its slope is only rounding.
+    is_level = np.abs(slope) < _LEVEL * loop_gain.longest_delay
+    at = np.flatnonzero((slope[:-1] * slope[1:] < 0) & ~(is_level[:-1] & is_level[1:]))
     found = refine_roots(log_slope, s[at], s[at + 1], slope[at], slope[at + 1], _WIDTH * abs(s[at]))
     # The slope also changes sign at a pole or a zero of L, through infinity.
     return found[np.abs(log_slope(found)) < np.minimum(np.abs(slope[at]), np.abs(slope[at + 1]))]

@@ -79,6 +79,9 @@ def roots_from_seeds(factor: Factor, seeds: Array) -> Array:
     scale = np.maximum(np.abs(s), min(factor.corners))  # near the origin, |s| is no measure
     explained = _ROUNDING_OF_SUM * summands + _ROUNDING_OF_S * np.abs(slope) * scale
     converged = np.flatnonzero(np.isfinite(summands) & (np.abs(value) <= explained))
+    # A seed that arrived in the last steps is still this far off, so the best of them goes first.
+    off = np.abs(np.where(value == 0, 0, value / slope))
+    converged = converged[np.argsort(off[converged], kind="stable")]
     blurred = _EPSILON * summands > _ACCURACY * np.abs(slope) * scale
     # Clusters come first, so that each takes in the seeds that stopped near it.
     waiting = np.concatenate([converged[blurred[converged]], converged[~blurred[converged]]])
@@ -97,5 +100,5 @@ def roots_from_seeds(factor: Factor, seeds: Array) -> Array:
             root, count = s[first], 1
         for _ in range(count):
             roots += [complex(root.real)] if abs(root.imag) < radius else [root, root.conjugate()]
-        waiting = waiting[np.abs(s[waiting] - root) > radius]
+        waiting = waiting[np.abs(s[waiting] - root) > radius + 2 * off[waiting]]
     return rightmost_first(np.array(roots, dtype=complex))

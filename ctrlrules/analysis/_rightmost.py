@@ -30,6 +30,8 @@ _BELOW_CORNERS, _ABOVE_CORNERS = 10, 3
 _SEED_PADE_ORDER = 6
 # A seed is moved toward the curve of roots by this many steps of a fixed-point iteration.
 _BALANCING_STEPS = 3
+# After a first attempt, this many columns of seeds reach this far to the left for each degree.
+_FAR_COLUMNS, _FAR_LEFT = 12, 6
 # Real parts this close, relatively, are equal, and the line must not pass between them.
 _SAME_REAL_PART = 1e-9
 # The line lies at most this far left of the last root wanted. Further out, more could be missing.
@@ -57,6 +59,12 @@ def _seeds(factor: Factor, top: float) -> Array:
             s = on_axis + np.log(np.abs(polyval(s, poly) / polyval(s, undelayed))) / delay
         seeds.append(s)
     return np.concatenate([*seeds, on_axis, np.zeros(1)])
+
+
+def _far_seeds(factor: Factor) -> Array:
+    """With many lags, the slowest of the delay's roots lie far to the left, near the real axis."""
+    reach = _FAR_LEFT * factor.degree
+    return (np.linspace(-reach, 0, _FAR_COLUMNS)[:, None] + 1j * np.arange(0.0, reach)).ravel()
 
 
 def _dividing_line(factor: Factor, roots: Array, count: int) -> float:
@@ -88,8 +96,9 @@ def _filled_from_chain(roots: Array, line: float, count: int) -> Array:
 def _search(factor: Factor, count: int, chain: float | None) -> Array:
     top = 2 * np.pi * (count + _SPARE_TURNS)
     count += factor.origin  # the factor is q/s**origin, but Newton's method and the count see q
+    more: Array = np.zeros(0)
     for chain_gap in _CHAIN_GAPS:
-        roots = roots_from_seeds(factor, _seeds(factor, top))
+        roots = roots_from_seeds(factor, np.append(_seeds(factor, top), more))
         line = _dividing_line(factor, roots, count)
         stopped_by_chain = False
         if chain is not None and line < chain + chain_gap:
@@ -100,6 +109,7 @@ def _search(factor: Factor, count: int, chain: float | None) -> Array:
             if line < 0:
                 roots = np.delete(roots, np.argsort(np.abs(roots))[: factor.origin])
             return roots
+        more = _far_seeds(factor)
         top = max(_SEED_GROWTH * top, min(_ABOVE_CORNERS * shifted.fastest(), _HIGHEST_SEED))
     raise ValueError("cannot prove that no root is missed; ask for fewer, or use is_stable")
 

@@ -149,8 +149,9 @@ def _default_gains(
     marked = [each.gain for each in crossings if each in oscillations or not each.frequency]
     size = oscillations[0].frequency if oscillations else high
     if not (loop_gain.has_delay and oscillations):
-        # Off the corner, where a zero on the axis may lie.
-        beyond = np.abs(response_at(loop_gain, np.array([math.pi * high, low / math.pi])))
+        # Beside the corners, at two frequencies, since a zero on the axis may lie at one.
+        omega = np.outer([math.pi * high, low / math.pi], [1, math.sqrt(2)])
+        beyond = np.abs(response_at(loop_gain, omega.ravel())).reshape(omega.shape).max(axis=1)
         marked += [*(each.gain for each in meetings), *(3 / beyond).tolist()]
     top = _ABOVE * max(marked)
     marked += [each.gain for each in meetings if top * _BELOW**2 < each.gain < top]

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array
-from ._cell_bounds import CellBounds, cell_bounds
+from ._cell_bounds import CellBounds, cell_bounds, phase_from_critical
 from ._crossovers import NEGLIGIBLE, Crossovers, Ends, find_crossovers
-from ._grid import MAX_TURN, is_divisible, subdivide
+from ._grid import MAX_TURN, RESOLVED_LAG, is_divisible, subdivide
 from ._log_response import LogResponse
 from ._sensitivity import Sensitivity
 
@@ -74,6 +74,11 @@ def _open_cells(
     elif not loop_gain.inner_delays:
         phase_rises = np.maximum(cells.slope.imag[:-1], cells.slope.imag[1:]) > 0
         keep_open(unresolved & phase_rises, cells.high)
+    # Those of the first turns are listed, however small. Repeated resonances outrun the first grid.
+    if loop_gain.longest_delay:
+        early = cells.omega[:-1] * loop_gain.longest_delay <= RESOLVED_LAG
+        near_critical = np.abs(phase_from_critical(cells.log[1:])) < 2 * cells.phase_change
+        keep_open(unresolved & cells.magnitude_resolved & early & near_critical, cells.high)
     if nearest_crossover:
         logs = np.log([*found.critical_gains, found.ends.last_crossing or np.inf])
         from_one = np.maximum(cells.low, -cells.high)

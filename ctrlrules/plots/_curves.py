@@ -12,6 +12,7 @@ from .._support import Array, check
 from ..analysis import (
     LogResponse,
     Margins,
+    count_roots,
     frequency_grid,
     loop_gain_and_hidden_modes,
     margins_for_figure,
@@ -106,6 +107,12 @@ def _is_closed_loop(item: Item, gain: Ratio) -> bool:
     return any(factor.has_delay for factor in gain.den) and gain.integrators <= 0
 
 
+def _could_be_closed(gain: Ratio) -> bool:
+    """Stable, with a static gain of 1 and no delay, as a loop that python-control has closed."""
+    is_unity = not gain.has_delay and math.isclose(gain.static_gain(), 1)
+    return is_unity and count_roots(gain.den).stable
+
+
 def curve_of(item: Item, display_margins: bool | None = None) -> Curve:
     """By default a system is taken as a loop gain, unless it is a closed loop."""
     gain, _ = loop_gain_and_hidden_modes(item.subject)
@@ -125,7 +132,11 @@ def curve_of(item: Item, display_margins: bool | None = None) -> Curve:
     if found.stable:
         verdict = f"GM {found.gain_margin:.3g}, PM {found.phase_margin:.3g}°, Ms {found.ms:.3g}"
         return Curve(item.label, gain, found, verdict, "")
-    reason = found.reason if isinstance(item.subject, Loop) else f"as a loop gain, {found.reason}"
+    if isinstance(item.subject, Loop):
+        return Curve(item.label, gain, found, "closed loop NOT STABLE", found.reason)
+    if display_margins is None and not wiring_of(item.subject).role and _could_be_closed(gain):
+        return Curve(item.label, gain, None, "stable, but not as a loop gain", "")
+    reason = f"as a loop gain, {found.reason}"
     return Curve(item.label, gain, found, "closed loop NOT STABLE", reason)
 
 

@@ -196,9 +196,20 @@ def _settling(response: Piecewise, final: float, band: float) -> float:
     )
 
 
-@aliases(sysdata="sys", SettlingTimeThreshold="settling_band", RiseTimeLimits="rise_limits")
+@aliases(
+    sysdata="sys",
+    T="timepts",
+    T_num="timepts_num",
+    SettlingTimeThreshold="settling_band",
+    RiseTimeLimits="rise_limits",
+)
 def step_info(
-    sys: SystemLike, settling_band: float = 0.02, rise_limits: Sequence[float] = _RISE
+    sys: SystemLike,
+    settling_band: float = 0.02,
+    rise_limits: Sequence[float] = _RISE,
+    *,
+    timepts: object = None,
+    timepts_num: object = None,
 ) -> StepInfo:
     """The final value, rise and settling time, overshoot and peak of a step response.
 
@@ -211,6 +222,8 @@ def step_info(
         Or SettlingTimeThreshold. The half-width of the band, as a share of the final value.
     rise_limits : pair of float
         Or RiseTimeLimits. The shares of the final value between which the rise time is taken.
+    timepts, timepts_num : optional
+        Or T and T_num. They change nothing, since the figures are of the whole exact response.
 
     Examples
     --------

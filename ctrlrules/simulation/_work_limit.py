@@ -28,7 +28,9 @@ def require_within_work_limit(
     count, now = len(values), edges[-1]
     remedy = "Shorten the horizon"
     if math.isinf(goal):
-        remedy = "The loop is barely stable: see its margins, or its step_response up to some time"
+        remedy = (
+            "The loop may be barely stable: see its margins, or its step_response up to some time"
+        )
     third, fourth = count // 2, 3 * count // 4  # the first cells of those quarters
     earlier, later = np.ptp(np.array(values[third:fourth])), np.ptp(np.array(values[fourth:]))
     elapsed = edges[fourth] - edges[third]

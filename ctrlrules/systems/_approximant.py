@@ -76,7 +76,8 @@ def quotient_and_remainder(poly: Array, factor: Array) -> tuple[Array, Array]:
         return poly, np.full(poly.size, np.inf)
     rising, rising_error = _long_division(poly, factor)
     falling, falling_error = (each[::-1] for each in _long_division(poly[::-1], factor[::-1]))
-    found = np.where(rising_error <= falling_error, rising, falling)
+    # The factor settles a tie, which rounding would decide anew at each small change of the delay.
+    found = np.where(rising_error <= 1.1 * falling_error, rising, falling)
     # An undamped pair of roots must stay on the axis.
     found[np.abs(found) < polynomial.CANCELLED * np.fmin(rising_error, falling_error)] = 0.0
     summands = np.convolve(np.abs(factor), np.abs(found))

@@ -6,7 +6,7 @@ from .._support import Array, check, polynomial
 from ._approximant import quotient, quotient_and_remainder
 from ._quasipolynomial import Factor, S
 from ._ratio import ONE, Factors, Ratio
-from ._system import DelaySystem, SystemLike, exact, shared_pade_order
+from ._system import DelaySystem, SystemLike, Wiring, exact, shared_pade_order, wired, wiring_of
 
 # By default a zero and a pole cancel within this share of their size, as in python-control.
 _SAME_ROOT = 1.5e-5
@@ -74,4 +74,4 @@ def minreal(sys: SystemLike, tol: float | None = None) -> DelaySystem:
     ratio = exact(sys).reduced()
     while (smaller := _cancelled_once(ratio, tol)) is not None:
         ratio = smaller.reduced()
-    return DelaySystem(ratio, shared_pade_order(sys))
+    return wired(ratio, shared_pade_order(sys), Wiring(wiring_of(sys).role))

@@ -22,6 +22,7 @@ MAX_POWER = 100
 
 SystemLike: TypeAlias = ct.TransferFunction | ct.StateSpace | float
 Labels: TypeAlias = str | Sequence[str] | None
+_Role: TypeAlias = Literal["closed loop", "loop gain", "return difference"] | None
 
 
 @runtime_checkable
@@ -34,7 +35,7 @@ class _BlockDiagram(Protocol):
 class Wiring(NamedTuple):
     """What is known of a system from how it was built, and cannot be read from its function."""
 
-    role: Literal["closed loop", "loop gain"] | None = None
+    role: _Role = None
     # The poles that zeros cancel inside its loops. No channel shows them, but they are there.
     hidden_modes: Factors = Factors()
 
@@ -102,19 +103,28 @@ class DelaySystem(_DeferredTransferFunction):
         """
         return feedback(self, other, sign)
 
-    def _combine(self, other: object, operation: Callable[[Ratio, Ratio], Ratio]) -> DelaySystem:
+    def _combine(
+        self, other: object, operation: Callable[[Ratio, Ratio], Ratio], role: _Role = None
+    ) -> DelaySystem:
         if not isinstance(other, numbers.Number | np.ndarray | ct.TransferFunction | ct.StateSpace):
             return NotImplemented
         ratio = operation(self._exact, exact(other, "an operand"))
-        role = self._wiring.role if isinstance(other, numbers.Number) else None
+        if role is None and isinstance(other, numbers.Number):
+            role = self._wiring.role
         hidden = self._wiring.hidden_modes + wiring_of(other).hidden_modes
         return wired(ratio, shared_pade_order(self, other), Wiring(role, hidden))
 
+    def _role_in_sum(self, other: object) -> _Role:
+        """1 + L is a return difference, but 1 + 5 s is a lag's denominator."""
+        is_one = isinstance(other, numbers.Number) and other == 1
+        is_closed = self._wiring.role == "closed loop"
+        return "return difference" if is_one and self._exact.den and not is_closed else None
+
     def __add__(self, other: SystemLike) -> DelaySystem:
-        return self._combine(other, operator.add)
+        return self._combine(other, operator.add, self._role_in_sum(other))
 
     def __radd__(self, other: SystemLike) -> DelaySystem:
-        return self._combine(other, lambda own, left: left + own)
+        return self._combine(other, lambda own, left: left + own, self._role_in_sum(other))
 
     def __sub__(self, other: SystemLike) -> DelaySystem:
         return self._combine(other, operator.sub)
@@ -129,10 +139,10 @@ class DelaySystem(_DeferredTransferFunction):
         return self._combine(other, lambda own, left: left * own)
 
     def __truediv__(self, other: SystemLike) -> DelaySystem:
-        return self._combine(other, operator.truediv)
+        return self._combine(other, operator.truediv, _role_over(other))
 
     def __rtruediv__(self, other: SystemLike) -> DelaySystem:
-        return self._combine(other, lambda own, left: left / own)
+        return self._combine(other, lambda own, left: left / own, _role_over(self))
 
     def __neg__(self) -> DelaySystem:
         return wired(-self._exact, self._pade_order, self._wiring)
@@ -152,6 +162,10 @@ class DelaySystem(_DeferredTransferFunction):
 
     def _repr_html_(self, var: Any = None) -> str:
         return f"$${_format.as_latex(self._exact)}$$"
+
+
+def _role_over(divisor: object) -> _Role:
+    return "closed loop" if wiring_of(divisor).role == "return difference" else None
 
 
 def wired(ratio: Ratio, pade_order: int, wiring: Wiring) -> DelaySystem:

@@ -63,6 +63,27 @@ def test_roots_breakaways_and_crossings_solve_their_equations(seed):
     assert_allclose(found, s[turns[smooth]], atol=1e-4)
 
 
+@pytest.mark.parametrize(("lags", "gain"), [(5, 1), (7, 2.03e-4), (8, 1.0231393349541155e-05)])
+def test_roots_near_a_repeated_lag_and_far_to_the_left(lags, gain):
+    (roots,) = cr.root_locus(cr.delay(1) / (cr.s + 1) ** lags, [gain]).loci
+    assert np.unique(roots.round(5)).size == lags + 4
+    assert_allclose(-((roots + 1) ** lags) * np.exp(roots), gain, rtol=1e-6)
+
+
+def test_no_early_crossing_is_lost_behind_a_repeated_resonance():
+    def phase(w):
+        return 2 * w + 2 * np.arctan(w) + 2 * np.arctan2(w, 1 - w**2)
+
+    locus = cr.root_locus(cr.parse("exp(-2s)/((s+1)^2(s^2+s+1)^2)"), [1])
+    assert_allclose([phase(w) / np.pi for _, w in locus.crossings[:4]], [1, 3, 5, 7])
+
+
+def test_a_matched_predictor_has_one_breakaway():
+    """1 + kL = 0 is 2.5 s + 1 + (k - 1) exp(-2s) = 0."""
+    locus = cr.root_locus(cr.smith_loop(cr.fopdt(1, 5, 2), cr.PID(2, 5)), [1.5])
+    assert_allclose(locus.breakaways, [(1 + 1.25 * np.exp(-1.8), -0.9)])
+
+
 def test_breakaway_with_a_delay_inside_a_sum():
     """1 + k/(s + 0.1 e^-s) = 0, so k = -s - 0.1 e^-s, which is largest at s = ln 0.1."""
     locus = cr.root_locus(1 / (cr.s + 0.1 * cr.delay(1)), [1])

@@ -266,7 +266,24 @@ def test_a_moving_average_is_drawn_without_margins():
         assert len(plot(average)["curves"][0].get_xdata()) > 100
 
 
-@pytest.mark.parametrize("closed", [cr.feedback(cr.ipdt(1.2, 1)), LAG["y", "r"]])
+CUBIC = cr.parse("5/(s(s+1)(s+2))")
+
+
+def test_a_loop_that_python_control_closed_is_not_called_unstable():
+    closed = cr.feedback(CUBIC).pade()
+    assert "NOT STABLE" not in cr.bode_plot(closed)["magnitude"][0].get_label()
+    assert "NOT STABLE" in cr.bode_plot(10 / (1 + cr.s) ** 3)["magnitude"][0].get_label()
+
+
+@pytest.mark.parametrize(
+    "closed",
+    [
+        cr.feedback(cr.ipdt(1.2, 1)),
+        LAG["y", "r"],
+        CUBIC / (1 + CUBIC),
+        cr.minreal(cr.feedback(CUBIC)),
+    ],
+)
 def test_a_closed_loop_is_not_closed_again(closed):
     lines = cr.bode_plot(closed, label="T")
     assert not lines["margins"]

@@ -33,7 +33,7 @@ def test_python_controls_keywords():
     assert_allclose(cr.step_response(PLANT, T=6, T_num=7, X0=0).outputs, expected, atol=1e-12)
     assert_allclose(cr.forced_response(PLANT, T=TIMES, U=np.ones(7)).outputs, expected, atol=1e-12)
     assert cr.step_response(PLANT, T=TIMES, squeeze=False).outputs.shape == (1, 1, 7)
-    info = cr.step_info(PLANT, SettlingTimeThreshold=0.05, RiseTimeLimits=(0, 0.5))
+    info = cr.step_info(PLANT, T=TIMES, SettlingTimeThreshold=0.05, RiseTimeLimits=(0, 0.5))
     assert_allclose([info["SettlingTime"], info.rise_time], [1 + 3 * np.log(20), 3 * np.log(2)])
     found = cr.frequency_response(PLANT, omega_limits=(0.1, 10), omega_num=3)
     assert_allclose(found.omega, [0.1, 1, 10])

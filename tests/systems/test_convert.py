@@ -33,3 +33,25 @@ def test_integrators_and_the_relative_degree_survive_a_change_of_state():
 def test_a_loop_is_pointed_to_its_channels():
     with pytest.raises(TypeError, match="pick one channel"):
         cr.step_response(cr.pid_loop(cr.ipdt(1, 1), cr.PID(0.5)))
+
+
+@pytest.mark.parametrize(
+    "text", ["(60s+1)^2/(600s+1)^5", "(1-0.35s)^3/((1+0.35s)^3(s+1)^6)", "s^2(s+9)/(s+3)^7"]
+)
+def test_rounding_in_a_computed_realisation_makes_no_zeros(text):
+    sys = cr.parse(text)
+    found, omega = ct.ss(sys.pade()), np.geomspace(1e-4, 1e3, 8)
+    assert_allclose(response(found, omega), response(sys, omega), rtol=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_lags_in_any_time_unit_and_any_scaling_of_the_states(seed):
+    rng = np.random.default_rng(seed)
+    unit, order = 10 ** rng.uniform(-2, 2), rng.integers(2, 7)
+    poles, zeros = (-(10 ** rng.uniform(-1, 1, n)) / unit for n in (order, rng.integers(order)))
+    plain = ct.zpk(zeros, poles, np.prod(poles) / np.prod(zeros))
+    scaled = ct.similarity_transform(
+        ct.ss(plain, method="scipy"), np.diag(10 ** rng.uniform(-3, 3, order))
+    )
+    for sys in (ct.ss(plain), ct.ss(plain, method="scipy"), scaled):
+        assert_allclose(response(sys, OMEGA / unit), plain(1j * OMEGA / unit), rtol=1e-7)

@@ -182,6 +182,7 @@ def test_true_zeros_and_bessel_filters_do_not_warn(sys):
 @pytest.mark.parametrize("order", [11, 15, 20, 30, 40])
 @pytest.mark.parametrize("delay", [0.01, 0.7, 250])
 def test_recover_delay_at_high_orders(order, delay):
+    assert cr.recover_delay(ct.tf(*ct.pade(delay, order))).dead_time == pytest.approx(delay)
     rest = ct.tf([-0.4 * delay, 2], np.polymul([3 * delay, 1, 0], [delay, 1]))
     found = cr.recover_delay(rest * ct.tf(*ct.pade(delay, order)))
     omega = np.array([0.1, 1, 300]) / delay
