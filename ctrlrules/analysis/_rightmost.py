@@ -30,8 +30,8 @@ _BELOW_CORNERS, _ABOVE_CORNERS = 10, 3
 _SEED_PADE_ORDER = 6
 # A seed is moved toward the curve of roots by this many steps of a fixed-point iteration.
 _BALANCING_STEPS = 3
-# After a first attempt, this many columns of seeds reach this far to the left for each degree.
-_FAR_COLUMNS, _FAR_LEFT = 12, 6
+# After a first attempt, more seeds start this far to the left for each degree.
+_FAR_LEFT = 6
 # Real parts this close, relatively, are equal, and the line must not pass between them.
 _SAME_REAL_PART = 1e-9
 # The line lies at most this far left of the last root wanted. Further out, more could be missing.
@@ -40,6 +40,21 @@ _LINE_OFFSET = 0.1
 _CHAIN_GAPS = (1e-6, 1e-6, 1e-2, 1e-2)
 # Roots within this distance to the left of that line are the chain's members.
 _CHAIN_WIDTH = 1.0
+
+
+def _balanced(factor: Factor, start: Array) -> list[Array]:
+    """The points, moved sideways to where each delayed term balances the first.
+
+    Fast roots lie there: Re s = log|p_k(s)/p_0(s)| / τ_k.
+    """
+    (_, undelayed), *delayed = factor.terms
+    moved = []
+    for delay, poly in delayed:
+        s = start
+        for _ in range(_BALANCING_STEPS):
+            s = 1j * start.imag + np.log(np.abs(polyval(s, poly) / polyval(s, undelayed))) / delay
+        moved.append(s)
+    return moved
 
 
 def _seeds(factor: Factor, top: float) -> Array:
@@ -51,20 +66,13 @@ def _seeds(factor: Factor, top: float) -> Array:
     on_axis = 1j * np.concatenate([even, slow])
     pade, _ = pade_coefficients(Ratio(1.0, num=Factors([factor])), _SEED_PADE_ORDER)
     seeds = [*factor.term_roots, polynomial.roots(pade[::-1])]
-    # Fast roots lie where one delayed term balances the first: Re s = log|p_k(s)/p_0(s)| / τ_k.
-    (_, undelayed), *delayed = factor.terms
-    for delay, poly in delayed:
-        s = on_axis
-        for _ in range(_BALANCING_STEPS):
-            s = on_axis + np.log(np.abs(polyval(s, poly) / polyval(s, undelayed))) / delay
-        seeds.append(s)
-    return np.concatenate([*seeds, on_axis, np.zeros(1)])
+    return np.concatenate([*seeds, *_balanced(factor, on_axis), on_axis, np.zeros(1)])
 
 
 def _far_seeds(factor: Factor) -> Array:
     """With many lags, the slowest of the delay's roots lie far to the left, near the real axis."""
-    reach = _FAR_LEFT * factor.degree
-    return (np.linspace(-reach, 0, _FAR_COLUMNS)[:, None] + 1j * np.arange(0.0, reach)).ravel()
+    reach = _FAR_LEFT * max(factor.degree, 1)
+    return np.concatenate(_balanced(factor, 1j * np.arange(0, reach, _SEED_SPACING) - reach))
 
 
 def _dividing_line(factor: Factor, roots: Array, count: int) -> float:

@@ -17,7 +17,7 @@ from scipy import signal
 
 from .._support import Array
 
-# Up to this order, the round trip keeps about twelve digits.
+# Up to this order, the round trip does no harm.
 _SHORT = 16
 # As in python-control, a zero cancels a pole within this share of its size, or this near to 0.
 _SAME_ROOT, _AT_ORIGIN = 1.5e-5, 2e-13

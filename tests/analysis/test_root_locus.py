@@ -63,7 +63,7 @@ def test_roots_breakaways_and_crossings_solve_their_equations(seed):
     assert_allclose(found, s[turns[smooth]], atol=1e-4)
 
 
-@pytest.mark.parametrize(("lags", "gain"), [(5, 1), (7, 2.03e-4), (8, 1.0231393349541155e-05)])
+@pytest.mark.parametrize(("lags", "gain"), [(5, 1), (7, 1.7e-8), (8, 1.0231393349541155e-05)])
 def test_roots_near_a_repeated_lag_and_far_to_the_left(lags, gain):
     (roots,) = cr.root_locus(cr.delay(1) / (cr.s + 1) ** lags, [gain]).loci
     assert np.unique(roots.round(5)).size == lags + 4
