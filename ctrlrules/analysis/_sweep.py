@@ -76,7 +76,7 @@ def _open_cells(
         keep_open(unresolved & phase_rises, cells.high)
     # Those of the first turns are listed, however small. Repeated resonances outrun the first grid.
     if loop_gain.longest_delay:
-        early = cells.omega[:-1] * loop_gain.longest_delay <= RESOLVED_LAG
+        early = cells.omega[1:] * loop_gain.longest_delay <= RESOLVED_LAG
         near_critical = np.abs(phase_from_critical(cells.log[1:])) < 2 * cells.phase_change
         keep_open(unresolved & cells.magnitude_resolved & early & near_critical, cells.high)
     if nearest_crossover:
