@@ -60,9 +60,9 @@ def adapted(theirs: Function, ours: Function | None) -> Function:
         if ours is not None and ours is not theirs:
             for sys in systems:
                 warn_of_lost_delay(sys)
+        if any(trusted(sys) is not sys for sys in systems):
+            return trusted(function(*mapped(trusted, args), **mapped(trusted, kwargs)))
         if not any(map(has_delay, systems)):
-            if any(trusted(sys) is not sys for sys in systems):
-                return trusted(theirs(*mapped(trusted, args), **mapped(trusted, kwargs)))
             return theirs(*args, **kwargs)
         reason = ""
         if ours is not None:

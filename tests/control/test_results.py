@@ -161,3 +161,11 @@ def test_a_digital_loop_around_a_long_delay_does_not_explode(form):
         found = ct.step_response(closed, 0.01 * np.arange(2000)).outputs
         np.testing.assert_allclose(found, expected, atol=1e-8)
         assert np.abs(ct.poles(closed)).max() < 1
+
+
+def test_a_long_digital_loop_is_right_in_a_list_with_a_continuous_one():
+    plant, times = ct.tf(2, [5, 1]) * ct.tf(*ct.pade(1, 3)), 0.01 * np.arange(2000)
+    closed = ct.feedback(ct.tf(1, 1, 0.01), ct.c2d(plant, 0.01))
+    listed = ct.step_response([plant, closed], times)[1].outputs
+    np.testing.assert_allclose(listed, ct.step_response(closed, times).outputs, atol=1e-8)
+    assert listed[-1] == pytest.approx(1 / 3, abs=1e-4)
