@@ -19,7 +19,7 @@ _PERIOD_START, _PERIOD_END, _POINTS_PER_HALF_TURN = 1e-7, 1.01, 20
 
 
 def _peaks_at(value: float, sensitivities: Sequence[Sensitivity]) -> tuple[float, ...]:
-    return tuple(sensitivity.at_real(value) for sensitivity in sensitivities)
+    return tuple(sensitivity.at(value) for sensitivity in sensitivities)
 
 
 def _at_zero(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> Ends:

@@ -1,6 +1,5 @@
 """Disk margins: how far gain and phase may change at the same time."""
 
-import cmath
 import math
 
 from .._support import aliases, check
@@ -11,8 +10,8 @@ from ._classical_margins import MARGINAL, loop_gain_and_hidden_modes, margins_of
 from ._margins import DiskMargins
 from ._sensitivity import Sensitivity
 
-# This stands in for a distance of zero from -1.
-_ON_CRITICAL_POINT = 1e-100
+# This stands in for the peak at -1 itself, and can still be squared.
+_HIGHEST_PEAK = 1e100
 
 
 @aliases(L="sys")
@@ -45,10 +44,8 @@ def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
 
 def disk_margins_at(loop_gain: complex, skew: float) -> DiskMargins:
     """The margins at one frequency, whether or not the loop is stable."""
-    a, b = blend = _blend(skew)
-    if cmath.isinf(loop_gain):
-        return _of_peak(-b, blend)
-    return _of_peak(abs(a + b * loop_gain) / max(abs(1 + loop_gain), _ON_CRITICAL_POINT), blend)
+    blend = _blend(skew)
+    return _of_peak(min(blend.at(loop_gain), _HIGHEST_PEAK), blend)
 
 
 def _blend(skew: float) -> Sensitivity:

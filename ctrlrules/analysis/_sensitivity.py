@@ -1,6 +1,6 @@
 """The closed-loop functions whose peaks are margins: (a + bL)/(1 + L), with a ≥ 0 ≥ b."""
 
-import math
+import cmath
 from typing import NamedTuple
 
 import numpy as np
@@ -20,9 +20,9 @@ class Sensitivity(NamedTuple):
     a: float
     b: float
 
-    def at_real(self, loop_gain: float) -> float:
-        """The magnitude where L is real, or infinite."""
-        if math.isinf(loop_gain):
+    def at(self, loop_gain: complex) -> float:
+        """The magnitude at one value of L, which may be infinite."""
+        if cmath.isinf(loop_gain):
             return abs(self.b)
         return abs(self.a + self.b * loop_gain) / max(abs(1 + loop_gain), TINY)
 

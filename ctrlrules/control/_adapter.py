@@ -42,6 +42,10 @@ def mapped(change: Function, value: Any) -> Any:
     return change(value) if isinstance(value, ct.InputOutputSystem) else value
 
 
+def as_list(sysdata: Any) -> list[Any]:
+    return list(sysdata) if isinstance(sysdata, list | tuple) else [sysdata]
+
+
 def has_delay(sys: object) -> bool:
     return isinstance(sys, Delayed) or (isinstance(sys, DelaySystem) and exact(sys).has_delay)
 

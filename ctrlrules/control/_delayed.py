@@ -97,6 +97,8 @@ def _operator(operation: Callable[[Any, Any], Any], reflected: bool = False) -> 
     def method(self: Delayed, other: object) -> Any:
         if not isinstance(other, Number | np.ndarray | ct.InputOutputSystem):
             return NotImplemented
+        if isinstance(other, ct.InputOutputSystem):
+            warn_of_lost_delay(other)
         return combined(operation, operation, *((other, self) if reflected else (self, other)))
 
     return method
@@ -280,7 +282,6 @@ def only_channel(sys: Any) -> Any:
         raise ValueError("this is exact for one input and one output; take a channel, sys[i, j]")
     if isinstance(sys, Delayed):
         return sys._channels[0][0]
-    warn_of_lost_delay(sys)
     return sys if isinstance(sys, DelaySystem) else DelaySystem(from_control(sys))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._support import Array, warn
 from ..analysis import LogResponse, encirclements, why_not_stable
 from ..systems import DelaySystem, exact, feedback
-from ._adapter import on_pade_models
+from ._adapter import as_list, on_pade_models
 from ._delayed import Delayed, channels_of, only_channel, pade_model, values_of
 
 # A default range ends a little past the highest corner, or earlier where the gain has fallen to a
@@ -22,10 +22,6 @@ _LEAST_LAG, _MOST_LAG = 10.0, 300.0
 _BODE_STEP, _NYQUIST_STEP = 0.5, 0.1
 _LEAST_SPAN = 100.0  # of a default range, as a ratio
 _MOST_POINTS = 2_000_000
-
-
-def as_list(sysdata: Any) -> list[Any]:
-    return list(sysdata) if isinstance(sysdata, list | tuple) else [sysdata]
 
 
 def delay_of(sys: Delayed) -> float:

@@ -20,6 +20,7 @@ from ..loops import Loop, characteristic_factors
 from ..loops import interconnect as exact_interconnect
 from ..systems import DelaySystem, Factors, Wiring, exact, wired
 from ._delayed import Channels, Delayed, channels_of, delayed, only_channel, pade_model
+from ._recognition import warn_of_lost_delay
 
 
 def _is_gain(sys: ct.LTI) -> bool:
@@ -27,7 +28,10 @@ def _is_gain(sys: ct.LTI) -> bool:
 
 
 def _channels_of_matrix(sys: ct.LTI) -> Channels:
-    rows = [[only_channel(sys[i, j]) for j in range(sys.ninputs)] for i in range(sys.noutputs)]
+    parts = [[sys[i, j] for j in range(sys.ninputs)] for i in range(sys.noutputs)]
+    for part in itertools.chain(*parts):
+        warn_of_lost_delay(part)
+    rows = [[only_channel(part) for part in row] for row in parts]
     if not isinstance(sys, ct.StateSpace):
         return rows
     # The channels have the poles of one matrix A. Rounding must not tell them apart.

@@ -42,9 +42,10 @@ def stability_margins(
 ) -> tuple[Any, ...]:
     if method not in ("best", "poly", "frd"):
         raise ValueError(f"method {method} unknown")
-    if _loop_gain(sysdata).is_zero:
+    loop_gain = _loop_gain(sysdata)
+    if loop_gain.is_zero:
         return ct.stability_margins(ct.tf(0, 1), returnall)
-    found = critical_points(_loop_gain(sysdata))
+    found = critical_points(loop_gain)
     (w_180, gains), (w_c, phases), (w_s, distances) = (
         (omega[omega >= epsw], values[omega >= epsw]) for omega, values in found
     )

@@ -8,9 +8,9 @@ import control as ct
 import numpy as np
 
 from ..analysis import margins_for_figure
+from ._adapter import as_list
 from ._delayed import Delayed, only_channel
 from ._frequency import (
-    as_list,
     delay_of,
     filled,
     frequency_response,

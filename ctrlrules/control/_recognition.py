@@ -94,10 +94,9 @@ def warn_of_lost_delay(sys: ct.InputOutputSystem) -> None:
     if found is None or (found.order == 1 and not _is_remembered(found)):
         return
     message = (
-        f"the system holds a Padé approximant of order {found.order} for a delay of "
-        f"{found.delay:.6g}, so results are the approximant's, and even its stability may be "
-        "wrong. For exact ones, write the delay as tf(*pade(delay, order)), with both names from "
-        "ctrlrules.control, and combine it with the other systems"
+        f"{found.finding('the system')}. For exact ones, write the delay as "
+        "tf(*pade(delay, order)), with both names from ctrlrules.control, and combine it with the "
+        "other systems"
     )
     if found.order == 1:
         message += f". If the zero at {2 / found.delay:.6g} is real, the results are right"

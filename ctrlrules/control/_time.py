@@ -16,7 +16,7 @@ from ..simulation import impulse_response as exact_impulse_response
 from ..simulation import step_dictionary
 from ..simulation import step_response as exact_step_response
 from ..systems import DelaySystem, exact
-from ._adapter import Function
+from ._adapter import Function, as_list
 from ._delayed import Delayed, channels_of, only_channel, pade_model, warn_of_pade_result
 
 _keywords = aliases(
@@ -104,7 +104,7 @@ def _picked(index: Any, count: int) -> list[int]:
 def _default_times(exact_version: Function, sysdata: Any, final: Any, count: int | None) -> Array:
     final = None if final is None else float(np.ravel(final)[0])
     channels = []
-    for sys in sysdata if isinstance(sysdata, list | tuple) else [sysdata]:
+    for sys in as_list(sysdata):
         if isinstance(sys, Delayed):
             channels += [channel for row in channels_of(sys) for channel in row]
         elif isinstance(sys, ct.LTI) and sys.issiso() and sys.isctime():

@@ -22,6 +22,12 @@ METHODS = ("zoh", *_WEIGHTS, "gbt")
 _ROUNDING = 1e-6
 
 
+def _poles_off_origin(ratio: Ratio) -> Array:
+    """Of a factor with delays, those of its first term."""
+    poles = [polynomial.roots(factor.terms[0][1]) for factor in ratio.den.elements()]
+    return np.concatenate([np.zeros(0), *poles])
+
+
 def _held(ratio: Ratio, step: float) -> tuple[Array, Array]:
     """By the modified z-transform (Åström and Wittenmark, Computer-Controlled Systems, ch. 2).
 
@@ -36,8 +42,7 @@ def _held(ratio: Ratio, step: float) -> tuple[Array, Array]:
     ratio.require_proper("the system")
     plant = HeldPlant.of(DelaySystem(ratio))
     order = len(plant.a)
-    poles = [polynomial.roots(factor.terms[0][1]) for factor in ratio.den.elements()]
-    moving = np.concatenate([np.zeros(0), *poles])
+    moving = _poles_off_origin(ratio)
     den = np.atleast_1d(
         np.poly(np.exp(step * np.append(moving, np.zeros(order - moving.size))))
     ).real
@@ -119,8 +124,7 @@ def _warped(step: float, frequency: float | None) -> float:
 
 def _warn_of_rounding(ratio: Ratio, step: float) -> None:
     """Poles crowd at z = 1, where the denominator is then the small sum of large coefficients."""
-    rates = [polynomial.roots(factor.terms[0][1]) for factor in ratio.den.elements()]
-    distances = np.minimum(np.abs(np.concatenate([np.zeros(0), *rates])) * step, 2)
+    distances = np.minimum(np.abs(_poles_off_origin(ratio)) * step, 2)
     if np.prod(distances / 2) * _ROUNDING < np.finfo(float).eps:
         warn(
             "the sample time is so short beside the lags that rounding in the coefficients spoils "

@@ -41,6 +41,14 @@ class Approximant(NamedTuple):
     def den(self) -> Array:
         return self._side(1)
 
+    def finding(self, subject: str) -> str:
+        """What a warning says of a system that holds this approximant, before its remedy."""
+        return (
+            f"{subject} holds a Padé approximant of order {self.order} for a delay of "
+            f"{self.delay:.6g}, so results are the approximant's, and even its stability may be "
+            "wrong"
+        )
+
     def taken_from(self, num: Array, den: Array) -> tuple[Array, Array] | None:
         """What is left of num/den without this factor; None if it is no factor."""
         above = quotient(num, self.num)

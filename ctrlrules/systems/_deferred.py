@@ -1,8 +1,8 @@
 """A python-control transfer function whose coefficients are made only when they are asked for.
 
-This relies on the inside of python-control. `TransferFunction.__init__` needs
-the coefficients, and takes longer than most exact work, which never reads them. So it is skipped,
-and the attributes that it would set are copied from a blank instance.
+This relies on the inside of python-control. `TransferFunction.__init__` needs the coefficients, and
+takes longer than most exact work, which never reads them. So it is skipped, and the attributes that
+it would set are copied from a blank instance.
 `tests/systems/test_deferred.py` fails if a release of python-control sets any others.
 """
 

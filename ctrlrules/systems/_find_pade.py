@@ -154,10 +154,9 @@ def warn_of_pade(ratio: Ratio, name: str, typed: bool) -> None:
     if found is None:
         return
     message = (
-        f"{name} holds a Padé approximant of order {found.order} for a delay of "
-        f"{found.delay:.6g}, so results are the approximant's, and even its stability may be "
-        "wrong. For exact ones, apply ctrlrules.recover_delay to the plant and close the loop with "
-        "ctrlrules.feedback, or build it all after `import ctrlrules.control as ct`"
+        f"{found.finding(name)}. For exact ones, apply ctrlrules.recover_delay to the plant and "
+        "close the loop with ctrlrules.feedback, or build it all after "
+        "`import ctrlrules.control as ct`"
     )
     if found.order == 1:
         message += f". If the zero at {2 / found.delay:.6g} is real, build it with ctrlrules.tf"

@@ -113,6 +113,17 @@ def test_a_loop_that_is_closed_on_copies_of_the_coefficients_warns(order):
     assert len(caught) == 1 and caught[0].filename == __file__
 
 
+def test_a_pade_model_warns_once_however_it_joins_an_exact_delay():
+    exact = ct.tf(*ct.pade(1, 2), inputs="u", outputs="y")
+    old = control.tf(*control.pade(0.37, 4))
+    pair = control.combine_tf([[old, control.tf(1, [1, 1])]], inputs=["a", "b"], outputs="u")
+    joins = [lambda how=how: how(old, exact) for how in (operator.mul, ct.series, ct.feedback)]
+    for join in [*joins, lambda: ct.interconnect([pair, exact], inputs=["a", "b"], outputs="y")]:
+        with pytest.warns(cr.PadeWarning, match="order 4 for a delay of 0.37") as caught:
+            join()
+        assert len(caught) == 1
+
+
 def test_a_change_to_the_pade_model_is_never_ignored():
     plant = ct.ss(ct.tf(2, LAG) * ct.tf(*ct.pade(1, 3)))
     with pytest.warns(cr.PadeWarning), pytest.raises(ValueError, match="read-only"):
