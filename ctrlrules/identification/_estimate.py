@@ -10,7 +10,7 @@ from scipy import stats
 from . import _prior as prior
 from ._data import Data
 from ._plausible import PLAUSIBLE, region
-from ._regression import Allow, Candidate, columns, dynamics
+from ._regression import Allow, Candidate, Regression, columns, dynamics
 from ._selection import Selection, closest, residual, settle
 
 # An input that turns this often averages a load out, unless the load is a large part of the output.
@@ -58,12 +58,12 @@ def closest_with_allowances(data: Data, model: Candidate) -> Candidate:
     return best if prior.is_credible(data, best) else model
 
 
-def _radius(found: Selection, model: Candidate, closed: bool) -> float:
+def interval_radius(regression: Regression, parameters: int, closed: bool) -> float:
     """The half width of a 95 % interval, in standard errors, by Student's t."""
-    spectrum = np.atleast_1d(found.regression.variances)
+    spectrum = np.atleast_1d(regression.variances)
     most = _FREEDOM_UNDER_LOAD if spectrum[0] > _LOAD_SHOWS * spectrum[-1] else _MOST_FREEDOM
     most = _FREEDOM_IN_CLOSED_LOOP if closed else most
-    freedom = found.data.time.size - model.shape.size - model.linear.size - 1
+    freedom = regression.data.time.size - parameters - 1
     return float(stats.t.ppf(0.975, np.clip(freedom, 1, most)))
 
 
@@ -90,7 +90,8 @@ def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float, closed
         return estimate(found, (simpler,), gain_error, closed)
     if wrong_form:  # its misfit counts as a disturbance
         own = settle(replace(own, misfit=float(residual(data, model).std())))
-    radius, underdamped = _radius(own, model, closed), _is_underdamped(model)
+    radius = interval_radius(own.regression, model.shape.size + model.linear.size, closed)
+    underdamped = _is_underdamped(model)
     parameters, centre = _parameters(model, underdamped), _parameters(own.best, underdamped)
     around = [_parameters(each, underdamped) for each in region(own, radius)]
     intervals = {}

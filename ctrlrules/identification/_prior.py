@@ -22,13 +22,13 @@ _UNSEEN = (0.15, 0.5, 1.0)
 _LEAST_ROWS_FOR_TREND = 4
 
 
-def _is_restless(data: Data) -> bool:
+def is_restless(data: Data) -> bool:
     """Whether the input keeps moving from the start, so that its first row is no baseline."""
     return data.input.times.size > 3 and data.input.times[3] <= 6.5 * data.step
 
 
 def price_of_allowances(data: Data, allow: Allow) -> float:
-    if _is_restless(data) and not data.before_is_known:
+    if is_restless(data) and not data.before_is_known:
         allow &= ~Allow.EARLY_STEP
     return sum(price for each, price in _PRICES.items() if each in allow)
 
@@ -101,13 +101,19 @@ def is_credible(data: Data, model: Candidate) -> bool:
         return False
     if Allow.EARLY_STEP in model.allow:
         # Its response must begin before the input's first logged move could be the cause.
-        shows = model.shape[0] < data.input.times[0] or _is_restless(data)
+        shows = model.shape[0] < data.input.times[0] or is_restless(data)
         if data.before_is_known or not shows:
             return False
     if not model.allow or data.turns >= len(_UNSEEN):
         return True
     paths = 1 + model.form.zero
     rows = columns(data, model.form, model.allow, model.shape, data.time)
-    moved = np.ptp(model.linear[paths:] @ rows[paths:])
+    return may_be_allowed(data, model.linear[paths:] @ rows[paths:], data.turns)
+
+
+def may_be_allowed(data: Data, allowed: Array, turns: int) -> bool:
+    """Whether allowances may add this to the output of a test whose input turns so often."""
+    if turns >= len(_UNSEEN):
+        return True
     seen = 2 * _trend_before_the_step(data) * data.time[-1]
-    return moved <= _UNSEEN[data.turns] * data.swing + seen
+    return bool(np.ptp(allowed) <= _UNSEEN[turns] * data.swing + seen)

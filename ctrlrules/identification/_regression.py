@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 
 from .._support import TINY, Array
 from ._data import Data
+from ._descent import NUDGE, Descent
 from ._held import HeldInput
 from ._noise import cosines
 
@@ -22,10 +23,6 @@ _LONGEST_LAG = 1e3
 _SHORTEST_LAG = 1e-2
 # A plant that rings for longer than this would have broken the test off.
 _LEAST_DAMPING = 0.005
-# The step of the numerical derivatives, in the coordinates of `Regression.position`.
-_NUDGE = 1e-5
-# A delay or a lag under this share of a sample is zero.
-_NONE = 1e-7
 # Added to the diagonal of scaled normal equations, so that equal columns do not break them.
 _RIDGE = 1e-13
 _UNIT_STEP = HeldInput(np.zeros(1), np.ones(1))
@@ -105,29 +102,30 @@ def least_squares(rows: Array, target: Array) -> Array:
     return lapack.dgesv(scaled, rows @ target / sizes)[2] / sizes
 
 
-class Regression:
+def bounds(data: Data) -> tuple[Array, Array]:
+    """The least and the greatest shape."""
+    longest = _LONGEST_LAG * data.time[-1]
+    return np.array([0.0, _SHORTEST_LAG * data.step, 0.0]), np.array([data.reach, longest, longest])
+
+
+class Regression(Descent[Candidate]):
     """The data, with the variance of each cosine coefficient of its disturbance."""
 
     def __init__(self, data: Data, variances: Array | float) -> None:
         self.data, self.variances = data, variances
         self._weights = np.asarray(variances) ** -0.5
         self._target = self.whiten(data.output)
-        longest = _LONGEST_LAG * data.time[-1]
-        self._low = self.position(np.array([0.0, _SHORTEST_LAG * data.step, 0.0]))
-        self._high = self.position(np.array([data.reach, longest, longest]))
+        super().__init__(data.step, *bounds(data))
+
+    def under(self, variances: Array) -> "Regression":
+        """The same problem with another disturbance."""
+        return Regression(self.data, variances)
 
     def whiten(self, rows: Array) -> Array:
         return cosines(rows) * self._weights
 
-    def position(self, shape: Array) -> Array:
-        """Coordinates that are logarithmic for long times, reach zero, and have no unit."""
-        return np.log1p(shape / self.data.step)
-
-    def shape(self, position: Array) -> Array:
-        """The inverse of `position`, within the bounds."""
-        size = position.size
-        inside = np.minimum(np.maximum(position, self._low[:size]), self._high[:size])
-        return self.data.step * np.expm1(np.where(inside < _NONE, 0.0, inside))
+    def reshaped(self, model: Candidate, shape: Array) -> Candidate:
+        return self.evaluate(model.form, model.allow, shape)
 
     def is_resolved(self, shape: Array) -> bool:
         """False for a resonance too fast for the sampling, or too slow to peak in the test."""
@@ -157,57 +155,13 @@ class Regression:
         errors = target - linear @ rows
         return Candidate(form, allow, shape, linear, errors, float(errors @ errors))
 
-    def error_slopes(self, model: Candidate, free: Array) -> Array:
-        """The derivatives of the errors by the `free` coordinates, refitting the linear part."""
-        position = self.position(model.shape)
-        moved = self.data.step * np.expm1(position + _NUDGE * np.eye(position.size)[free])
-        errors = [self.evaluate(model.form, model.allow, shape).errors for shape in moved]
-        return (np.array(errors) - model.errors) / _NUDGE
-
-    def refine(
-        self, model: Candidate, enough: float = 0.02, fixed: int | None = None, rounds: int = 30
-    ) -> Candidate:
-        """The local least squares, until a round lowers the deviance by less than `enough`.
-
-        Where the deviance is far above the number of rows, `enough` grows in proportion.
-        """
-        size = model.shape.size
-        free, damping = np.flatnonzero(np.arange(size) != fixed), 1e-4
-        for _ in range(rounds if free.size else 0):
-            position, slopes = self.position(model.shape), self.error_slopes(model, free)
-            downhill = -slopes @ model.errors
-            blocked = np.where(
-                downhill < 0,
-                position[free] <= self._low[free] + 1e-12,
-                position[free] >= self._high[free] - 1e-12,
-            )
-            slopes[blocked], downhill[blocked] = 0.0, 0.0
-            normal = slopes @ slopes.T
-            small = enough * max(model.deviance / model.errors.size, 1.0)
-            size_of_normal = np.diag(normal.diagonal() + 1e-6 * normal.trace() + TINY)
-            while True:
-                step = lapack.dgesv(normal + damping * size_of_normal, downhill)[2]
-                if not step @ downhill > small / 10:
-                    return model
-                moved = position.copy()
-                moved[free] += step / max(np.abs(step).max(), 1.0)
-                trial = self.evaluate(model.form, model.allow, self.shape(moved))
-                if trial.deviance < model.deviance and self.is_resolved(trial.shape):
-                    break
-                damping = max(10 * damping, 1e-4)
-            gained, model = model.deviance - trial.deviance, trial
-            if gained < small and damping < 1e-2:
-                break
-            damping /= 10
-        return model
-
     def slopes(self, model: Candidate) -> Array:
         """The derivatives of the model's output: by each coordinate, then by `linear`."""
         data, position = self.data, self.position(model.shape)
         rows = columns(data, model.form, model.allow, model.shape, data.time)
-        moved = data.step * np.expm1(position + _NUDGE * np.eye(position.size))
+        moved = data.step * np.expm1(position + NUDGE * np.eye(position.size))
         outputs = [explained(data, model._replace(shape=shape), data.time) for shape in moved]
-        return np.vstack([(np.array(outputs) - model.linear @ rows) / _NUDGE, rows])
+        return np.vstack([(np.array(outputs) - model.linear @ rows) / NUDGE, rows])
 
     def gain_direction(self, model: Candidate) -> Array:
         """The change of `linear` that raises the gain most for one unit of deviance."""

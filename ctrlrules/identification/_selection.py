@@ -18,7 +18,7 @@ from ._regression import Allow, Candidate, Form, Regression, explained
 from ._starts import starts
 
 KINDS = ("ipdt", "fopdt", "sopdt", "ifopdt")
-_PARTIAL = (Allow.DRIFT, Allow.EARLY_STEP, Allow.START, Allow.START | Allow.EARLY_STEP)
+PARTIAL = (Allow.DRIFT, Allow.EARLY_STEP, Allow.START, Allow.START | Allow.EARLY_STEP)
 # Allowances are tried for a form if they could bring its score this near to the best.
 _WITHIN_REACH = 20.0
 # Shapes closer than this, in the coordinates of the search, are one optimum.
@@ -30,8 +30,8 @@ _MODEL_ERROR, _SHARE_OF_MISFIT, _ROUNDING = 1e-3, 0.15, 1e-7
 _LARGEST_LOAD = 2.0
 # A long log is searched on the first of these numbers of rows that resolves its response. The
 # models that are found are then refined on the last.
-_ROWS = (1200, 5000, 20_000)
-_ROWS_IN_RESPONSE = 10
+ROWS = (1200, 5000, 20_000)
+ROWS_IN_RESPONSE = 10
 
 
 def residual(data: Data, model: Candidate) -> Array:
@@ -42,6 +42,19 @@ def residual(data: Data, model: Candidate) -> Array:
 def unweighted(data: Data) -> Regression:
     """The regression in which all rows count alike: least squares on the output error."""
     return Regression(data, (_MODEL_ERROR * data.swing) ** 2)
+
+
+def noise_floor(data: Data, misfit: float) -> float:
+    """The white noise that stands for the error of the model's form."""
+    least = np.clip(misfit, _ROUNDING * data.swing, _MODEL_ERROR * data.swing)
+    return max(float(least), _SHARE_OF_MISFIT * misfit)
+
+
+def disturbance(data: Data, rest: Array, slopes: Array, misfit: float) -> Array:
+    """The variances for a `Regression`, from a model's residual and slopes."""
+    floor = noise_floor(data, misfit)
+    largest = data.time.size * (_LARGEST_LOAD * max(misfit, floor)) ** 2
+    return np.minimum(noise.variances(rest, slopes, floor), largest)
 
 
 @dataclass(frozen=True)
@@ -65,10 +78,7 @@ class Selection:
 
     @property
     def floor(self) -> float:
-        """The white noise that stands for the error of the model's form."""
-        swing = self.data.swing
-        least = np.clip(self.misfit, _ROUNDING * swing, _MODEL_ERROR * swing)
-        return max(float(least), _SHARE_OF_MISFIT * self.misfit)
+        return noise_floor(self.data, self.misfit)
 
     def own_score(self, model: Candidate) -> float:
         """The score under the spectrum that suits this model best."""
@@ -79,9 +89,8 @@ class Selection:
     def reweighted(self) -> Regression:
         """The regression under the disturbance that the likeliest model leaves."""
         model, data = min(self.models, key=self.own_score), self.data
-        found = noise.variances(residual(data, model), self.regression.slopes(model), self.floor)
-        largest = data.time.size * (_LARGEST_LOAD * max(self.misfit, self.floor)) ** 2
-        return Regression(data, np.minimum(found, largest))
+        rest, slopes = residual(data, model), self.regression.slopes(model)
+        return self.regression.under(disturbance(data, rest, slopes, self.misfit))
 
 
 def _distinct(regression: Regression, models: Iterable[Candidate]) -> list[Candidate]:
@@ -96,7 +105,7 @@ def _distinct(regression: Regression, models: Iterable[Candidate]) -> list[Candi
     return kept
 
 
-def _ranked(regression: Regression, models: Iterable[Candidate], misfit: float) -> Selection:
+def ranked(regression: Regression, models: Iterable[Candidate], misfit: float) -> Selection:
     credible = (model for model in models if prior.is_credible(regression.data, model))
     return Selection(regression, _distinct(regression, credible), misfit)
 
@@ -132,7 +141,7 @@ def _with_lag_for_integrator(shape: Array, longest: float) -> list[Array]:
     ]
 
 
-def _every_form(
+def every_form(
     regression: Regression, allow: Allow, shapes: dict[str, list[Array]]
 ) -> list[Candidate]:
     found: list[Candidate] = []
@@ -156,23 +165,23 @@ def _every_form(
 def _explore(earlier: Selection, shapes: dict[str, list[Array]]) -> Selection:
     """Every form from these shapes, with no allowances and with all; then with those between."""
     regression, data = earlier.reweighted(), earlier.data
-    found = [m for allow in (Allow.NONE, Allow.ALL) for m in _every_form(regression, allow, shapes)]
-    to_beat = prior.score(data, _ranked(regression, found, earlier.misfit).best) + _WITHIN_REACH
+    found = [m for allow in (Allow.NONE, Allow.ALL) for m in every_form(regression, allow, shapes)]
+    to_beat = prior.score(data, ranked(regression, found, earlier.misfit).best) + _WITHIN_REACH
     for form in dict.fromkeys(model.form for model in found):
         own = [model for model in found if model.form == form]
         bound = min(model.deviance + prior.price_of_form(data, model) for model in own)
         hints = [model.shape for model in own]
-        for allow in _PARTIAL:
+        for allow in PARTIAL:
             if bound + prior.price_of_allowances(data, allow) < to_beat:
                 found.append(from_best(regression, form, allow, hints))
-    return _ranked(regression, found, earlier.misfit)
+    return ranked(regression, found, earlier.misfit)
 
 
 def settle(earlier: Selection) -> Selection:
     """Estimate the disturbance again, and refine the models under it."""
     regression = earlier.reweighted()
     models = [from_best(regression, m.form, m.allow, [m.shape]) for m in earlier.models]
-    credible = _ranked(regression, models, earlier.misfit)
+    credible = ranked(regression, models, earlier.misfit)
     return credible if credible.models else earlier
 
 
@@ -195,7 +204,7 @@ def _search(data: Data) -> Selection:
     ]
     for model in first:
         shapes[model.form.kind].append(model.shape)
-    found = _explore(_ranked(plain, first, _misfit(data, first)), shapes)
+    found = _explore(ranked(plain, first, _misfit(data, first)), shapes)
     for kind in KINDS:
         shapes[kind] = [model.shape for model in found.models if model.form == Form(kind)][:3]
     misfit = _misfit(data, (closest(data, model) for model in found.models[:3]))
@@ -203,12 +212,12 @@ def _search(data: Data) -> Selection:
 
 
 def select(data: Data) -> Selection:
-    for rows in _ROWS:
+    for rows in ROWS:
         found = _search(data.thinned(rows))
         rows_in_response = found.best.shape[:2].sum() / found.data.step
-        resolved = rows_in_response > _ROWS_IN_RESPONSE and found.misfit < data.output.std() / 2
+        resolved = rows_in_response > ROWS_IN_RESPONSE and found.misfit < data.output.std() / 2
         if resolved or rows >= data.time.size:
             break
-    if rows < min(data.time.size, _ROWS[-1]):
-        found = replace(found, regression=unweighted(data.thinned(_ROWS[-1])))
+    if rows < min(data.time.size, ROWS[-1]):
+        found = replace(found, regression=unweighted(data.thinned(ROWS[-1])))
     return settle(found)

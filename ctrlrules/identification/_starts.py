@@ -41,24 +41,33 @@ def _misfits(response: Array, others: Array, output: Array, delays: int) -> Arra
     return rest @ rest - products[0] ** 2 / own
 
 
-def starts(data: Data, form: Form) -> list[Array]:
+def starts(
+    data: Data, form: Form, beside: Array | None = None, latest: float = math.inf
+) -> list[Array]:
     """The best shapes under three views of the test, since each is blind to some faults.
 
     The views are the plain output; the output with a drift and a start that is not at rest; and
     its changes from row to row, in which a wandering load hardly shows.
+
+    The rows of `beside` span what other inputs may add to the output. No delay passes `latest`.
     """
     count = min(max(round(data.time[-1] / data.step) + 1, 64), 4 * data.time.size + 64)
     time = np.linspace(0, data.time[-1], count)
     output, ones = np.interp(time, data.time, data.output), np.ones((1, count))
     changes = np.diff(output, prepend=output[0])
-    delays = max(int(_LATEST * data.reach / time[1]), 1)
+    delays = max(int(_LATEST * min(data.reach, latest) / time[1]), 1)
+    known = known_changes = ones
+    if beside is not None and beside.size:
+        others = np.array([np.interp(time, data.time, row) for row in beside])
+        known = np.vstack([ones, others])
+        known_changes = np.vstack([ones, np.diff(others, prepend=others[:, :1])])
     grid, misfits = _lag_grid(data, form), []
     for lags in grid:
         rows = columns(data, form, Allow.START | Allow.DRIFT, np.array([0.0, *lags]), time)
         views: tuple[tuple[Array, Array, Array], ...] = (
-            (rows[0], ones, output),
-            (rows[0], np.vstack([ones, rows[1 + form.integrates :]]), output),
-            (np.diff(rows[0], prepend=0.0), ones, changes),
+            (rows[0], known, output),
+            (rows[0], np.vstack([known, rows[1 + form.integrates :]]), output),
+            (np.diff(rows[0], prepend=0.0), known_changes, changes),
         )
         misfits.append([_misfits(*view, delays) for view in views])
     found = {}

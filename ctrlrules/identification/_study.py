@@ -12,8 +12,8 @@ from ._selection import Selection, select
 from ._steps import find_steps
 
 # The noise on a logged input is taken as real if that gains this much deviance.
-_NOISE_WAS_FELT = 10.0
-_ROUNDS_OF_FAULTS = 3
+NOISE_WAS_FELT = 10.0
+ROUNDS_OF_FAULTS = 3
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def _is_far_better(one: Selection, other: Selection) -> bool:
         replace(each, misfit=min(one.misfit, other.misfit)).own_score(each.best)
         for each in (one, other)
     ]
-    return scores[0] < scores[1] - _NOISE_WAS_FELT
+    return scores[0] < scores[1] - NOISE_WAS_FELT
 
 
 def _linear_study(log: Log, input_before: float | None, faults: Array) -> Study:
@@ -64,14 +64,18 @@ def _straightened(study: Study) -> Study:
     return replace(study, found=select(felt), nonlinearity=nonlinearity)
 
 
-def study(log: Log, input_before: float | None) -> Study:
+def require_rows(log: Log) -> None:
     if log.time.size < MIN_ROWS:
         raise ValueError(
             f"a fit needs at least {MIN_ROWS} rows, not {log.time.size}; log for longer"
         )
+
+
+def study(log: Log, input_before: float | None) -> Study:
+    require_rows(log)
     faults = residuals.lone_spikes(log.output)
     faults[~faults] = residuals.dropouts(log.input[~faults], log.output[~faults])
-    for _ in range(_ROUNDS_OF_FAULTS):
+    for _ in range(ROUNDS_OF_FAULTS):
         result = _straightened(_linear_study(log, input_before, faults))
         faults = residuals.faults(result.residual, log.output)
         if (faults == result.faults).all():

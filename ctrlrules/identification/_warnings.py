@@ -7,9 +7,10 @@ import numpy as np
 from ..logs import file_warnings
 from . import _feedback as feedback
 from . import _residuals as residuals
+from ._data import Data
 from ._estimate import Estimate
 from ._evidence import Evidence
-from ._regression import Allow
+from ._regression import Allow, Candidate
 from ._study import Study
 
 _ALLOWANCES = {
@@ -34,36 +35,41 @@ def _limits_met(values: np.ndarray) -> list[float]:
     return met if between.sum() >= 10 and still[between].mean() < 0.3 else []
 
 
-def _of_the_test(study: Study, evidence: Evidence, closed_loop: bool) -> Iterator[str]:
-    log = study.log
-    if closed_loop and feedback.set_point_moved(log, ~study.faults):
-        yield "the log looks closed-loop; its set point moved, so the fit is of the plant"
-    if limits := _limits_met(log.input):
+def of_the_input(levels: np.ndarray) -> Iterator[str]:
+    if limits := _limits_met(levels):
         where = " and ".join(f"{limit:g}" for limit in limits)
         yield (
             f"the input is saturated at {where} for part of the test; the fit is right only if "
             "the log shows what the actuator did"
         )
-    noisy = evidence.noise > max(residuals.resolution(log.output), 2e-3 * study.data.swing)
-    if noisy and (limits := _limits_met(log.output[~study.faults])):
+
+
+def of_the_sensor(output: np.ndarray, faults: np.ndarray, noise: float) -> Iterator[str]:
+    noisy = noise > max(residuals.resolution(output), 2e-3 * np.ptp(output))
+    if noisy and (limits := _limits_met(output[~faults])):
         yield (
             f"the output is saturated at {limits[-1]:g}, so the gain is understated; "
             "repeat the test within the sensor's range"
         )
-    if study.nonlinearity:
-        yield from study.nonlinearity.warnings
-    if study.faults.any():
-        yield f"{study.faults.sum()} row(s) were left out as spikes or dropouts"
 
 
-def _of_the_model(study: Study, found: Estimate, rest: np.ndarray, chosen: bool) -> Iterator[str]:
-    data, model, gain = study.data, found.model, found.parameters["gain"]
-    spread = data.output[~study.faults].std()
+def of_faults(faults: np.ndarray) -> Iterator[str]:
+    if faults.any():
+        yield f"{faults.sum()} row(s) were left out as spikes or dropouts"
+
+
+def of_the_residual(rest: np.ndarray, spread: float) -> Iterator[str]:
+    """`spread` is the standard deviation of the output."""
     if rest.std() > 0.6 * spread or residuals.slow_part(rest) > 0.2 * spread:
         yield (
             f"the fit is poor: the residual is {100 * rest.std() / spread:.0f} % of the "
             "output's spread. Look at the plot for drift, a load or the wrong column"
         )
+
+
+def of_the_gain(data: Data, found: Estimate, may_settle: bool) -> Iterator[str]:
+    """`may_settle` says that an integrating model could stand for a slow lag."""
+    model, gain = found.model, found.parameters["gain"]
     low, high = found.intervals["gain"]
     settling = 0 if model.form.integrates else model.shape[0] + 2 * model.shape[1]
     if high - low > 0.5 * abs(gain) or (settling > data.reach and data.turns < 2):
@@ -72,25 +78,52 @@ def _of_the_model(study: Study, found: Estimate, rest: np.ndarray, chosen: bool)
             f"the test is too short or too weak to tell the gain; log {longer}, "
             "or make a larger step"
         )
-    elif (
-        chosen
-        and not settling
-        and rest.std() > 1e-6 * spread
-        and data.reach < 30 * model.shape.sum()
-    ):
+    elif may_settle and not settling:
         yield (
             "the output does not settle, so it is modelled as integrating; if the process is "
             "only slow, the test is too short to tell its gain"
         )
+
+
+def is_brief(data: Data, model: Candidate) -> bool:
+    """Whether the test is too brief to show that an integrating model is more than a slow lag."""
+    return bool(data.reach < 30 * model.shape.sum())
+
+
+def of_the_delay(data: Data, found: Estimate, best: Candidate) -> Iterator[str]:
+    """`best` is the likeliest model of any form."""
     if found.parameters["delay"] < data.step:
         yield (
             f"the delay is under the sampling time, {data.step:.4g}, so the test cannot resolve it"
         )
-    best = study.found.best
     if best.form.zero and best.linear[1] / (best.linear[0] or 1.0) < -data.step:
         yield "the output first moves the wrong way (inverse response), which is modelled as delay"
-    if allowed := [text for each, text in _ALLOWANCES.items() if each in model.allow]:
+
+
+def of_allowances(allow: Allow) -> Iterator[str]:
+    if allowed := [text for each, text in _ALLOWANCES.items() if each in allow]:
         yield f"{', and '.join(allowed)}; the fit allows for that"
+
+
+def _of_the_test(study: Study, evidence: Evidence, closed_loop: bool) -> Iterator[str]:
+    log = study.log
+    if closed_loop and feedback.set_point_moved(log, ~study.faults):
+        yield "the log looks closed-loop; its set point moved, so the fit is of the plant"
+    yield from of_the_input(log.input)
+    yield from of_the_sensor(log.output, study.faults, evidence.noise)
+    if study.nonlinearity:
+        yield from study.nonlinearity.warnings
+    yield from of_faults(study.faults)
+
+
+def _of_the_model(study: Study, found: Estimate, rest: np.ndarray, chosen: bool) -> Iterator[str]:
+    data = study.data
+    spread = data.output[~study.faults].std()
+    may_settle = chosen and rest.std() > 1e-6 * spread and is_brief(data, found.model)
+    yield from of_the_residual(rest, spread)
+    yield from of_the_gain(data, found, may_settle)
+    yield from of_the_delay(data, found, study.found.best)
+    yield from of_allowances(found.model.allow)
 
 
 def warnings(
