@@ -15,6 +15,7 @@ _MOVED = {
     "analysis._screen": {"Screen": "analysis.PlantOnGrid"},
     "identification._log": {"Log": "logs.Log"},
     "identification._notes": {"Doubt": "logs._notes.Doubt"},
+    "loops._diagram": {"Diagram": "systems.Diagram", "Block": "systems.Block"},
     "simulation._discrete": {"DiscretePID": "sampled.DiscretePID"},
     "simulation._sampled_margins": {"SampledMargins": "sampled.SampledMargins"},
 }

@@ -7,6 +7,8 @@ from ._aliases import aliases
 from ._arrays import LARGEST_LOG, TINY, Array, wrap_angle
 from ._bracket import refine_roots
 from ._frames import data_frame
+from ._matrices import is_singular, spectral_radius
+from ._observer_form import observer_form
 from ._text import WIDTH, format_number, listed, preformatted, shortened, wrapped
 from ._warn import warn
 
@@ -21,12 +23,15 @@ __all__ = [
     "check",
     "data_frame",
     "format_number",
+    "is_singular",
     "listed",
     "message_of",
+    "observer_form",
     "polynomial",
     "preformatted",
     "refine_roots",
     "shortened",
+    "spectral_radius",
     "spelled",
     "warn",
     "wrap_angle",

@@ -66,6 +66,17 @@ def vector(values: object, name: str) -> Array:
     return array
 
 
+def matrix(values: object, name: str, may_be_empty: bool = False) -> Array:
+    """Return `values` as a new two-dimensional array of finite floats. A flat list is one row."""
+    try:
+        array = np.atleast_2d(np.array(values))
+    except ValueError:
+        raise ValueError(f"the rows of {name} differ in length; make it a rectangle") from None
+    if array.ndim != 2 or not (array.size or may_be_empty):
+        raise ValueError(f"{name} must be a matrix of numbers, but its shape is {array.shape}")
+    return vector(array.ravel(), name).reshape(array.shape) if array.size else array.astype(float)
+
+
 def limits(value: object) -> tuple[float, float]:
     """Return an actuator's (low, high), with an infinity where there is no limit."""
     if value is None:

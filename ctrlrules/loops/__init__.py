@@ -1,7 +1,17 @@
 """The PID controller, block diagrams and the named control structures."""
 
 from ._forms import PID_FORMS
-from ._loop import Loop, characteristic_factors, fixed_modes, hidden_modes, interconnect
+from ._interconnect import interconnect
+from ._loop import (
+    Loop,
+    characteristic_factors,
+    fixed_modes,
+    hidden_modes,
+    is_network,
+    members,
+    plant_inputs,
+    whole_network,
+)
 from ._pid import PID, adjusted, pid_response, set_point_correction
 from ._structures import dob_loop, internal_model_loop, ipd_loop, pid_loop, smith_loop
 
@@ -17,8 +27,12 @@ __all__ = [
     "interconnect",
     "internal_model_loop",
     "ipd_loop",
+    "is_network",
+    "members",
     "pid_loop",
     "pid_response",
+    "plant_inputs",
     "set_point_correction",
     "smith_loop",
+    "whole_network",
 ]

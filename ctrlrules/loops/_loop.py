@@ -1,27 +1,44 @@
-"""`Loop`, a block diagram with named signals, and `interconnect`, which builds one."""
+"""`Loop`, a block diagram with named signals, in either exact form."""
 
-import re
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import control as ct
 
 from .._support import check
-from ..systems import DelaySystem, Factors, SystemLike, Wiring, exact, shared_pade_order, wired
-from ._diagram import Block, Diagram
-
-Wire = tuple[SystemLike, str]
-
-_SUMMAND = re.compile(
-    r"\s*(?P<sign>[-+]?)\s*(?:(?P<weight>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*\*?\s*)?"
-    r"(?P<name>[^\W\d]\w*)\s*"
+from ..systems import (
+    DelayMatrix,
+    DelaySystem,
+    Diagram,
+    Factors,
+    Network,
+    Wiring,
+    system_of,
+    wired,
 )
+from ._signal_network import SignalNetwork
+from ._wires import Connection
+
+Signals = str | Sequence[str]
+
+
+def members(names: Signals, kind: str, known: Sequence[str]) -> list[str]:
+    """The signals that are meant. A name such as "y" may stand for y1, y2 and so on."""
+    if isinstance(names, list | tuple) and names:
+        return [each for name in names for each in members(name, kind, known)]
+    if isinstance(names, str) and names not in known and f"{names}1" in known:
+        numbered = (f"{names}{index}" for index in itertools.count(1))
+        return list(itertools.takewhile(known.__contains__, numbered))
+    return [check.choice(names, kind, known)]
 
 
 class Loop:
     """A block diagram of systems with exact delays. Build one with `interconnect` or `pid_loop`.
 
     ``loop["y", "d"]`` is the channel from the input d to the signal y, as a `DelaySystem`.
+    Lists of names give a `DelayMatrix`, and so does "y" where there are y1, y2 and so on.
 
     Examples
     --------
@@ -30,6 +47,8 @@ class Loop:
     exp(-s) / (s + 0.5 exp(-s))
     """
 
+    _connections: Sequence[Connection] = ()
+
     def __init__(
         self,
         diagram: Diagram,
@@ -37,8 +56,10 @@ class Loop:
         outputs: tuple[str, ...],
         plant_input: str | None,
         pade_order: int,
+        connections: Sequence[Connection] = (),
     ) -> None:
         self._diagram = diagram
+        self._connections = connections
         self._inputs = inputs
         self._outputs = outputs
         self._plant_input = plant_input
@@ -60,24 +81,47 @@ class Loop:
         """The names of all signals that the blocks produce, the inner ones too."""
         return self._diagram.signals
 
-    def __getitem__(self, key: tuple[str, str]) -> DelaySystem:
+    @cached_property
+    def _network(self) -> SignalNetwork:
+        return SignalNetwork(self._connections, self._inputs)
+
+    def __getitem__(self, key: tuple[Signals, Signals]) -> DelaySystem:
         if not (isinstance(key, tuple) and len(key) == 2):
             raise TypeError('index a loop by an output and an input, as in loop["y", "r"]')
-        output = check.choice(key[0], "output signal", self.signals + self._inputs)
-        source = check.choice(key[1], "input signal", self._inputs)
+        outputs = members(key[0], "output signal", self.signals + self._inputs)
+        sources = members(key[1], "input signal", self._inputs)
+        if len(outputs) == len(sources) == 1:
+            return self._channel(outputs[0], sources[0])
+        return self._system(
+            self._network.between(outputs, sources), "closed loop", outputs, sources
+        )
+
+    def _channel(self, output: str, source: str) -> DelaySystem:
         return wired(
             self._diagram.transfer(output, source), self._pade_order, Wiring("closed loop")
         )
 
-    def break_at(self, signal: str) -> DelaySystem:
+    def _system(
+        self, network: Network, role: Any, outputs: list[str], inputs: list[str]
+    ) -> DelayMatrix:
+        found = system_of(network, self._pade_order, None, Wiring(role))
+        found.update_names(inputs=inputs, outputs=outputs)
+        return found
+
+    def break_at(self, signal: Signals) -> DelaySystem:
         """Return the loop gain L at a signal, all other loops closed; 1 + L = 0 closes it.
 
         Parameters
         ----------
-        signal : str
-            One of `signals`. It is cut for every block that reads it.
+        signal : str or list of str
+            One of `signals`. It is cut for every block that reads it. Several give a matrix.
         """
-        signal = check.choice(signal, "signal", self.signals)
+        signals = members(signal, "signal", self.signals)
+        if len(signals) == 1:
+            return self._loop_gain(signals[0])
+        return self._system(self._network.opened(signals), "loop gain", signals, signals)
+
+    def _loop_gain(self, signal: str) -> DelaySystem:
         return wired(self._diagram.loop_gain(signal), self._pade_order, Wiring("loop gain"))
 
     @property
@@ -127,111 +171,72 @@ class Loop:
         return f"<Loop: {', '.join(self._inputs)} -> {', '.join(self._outputs)}>"
 
 
+class NetworkLoop(Loop):
+    """A diagram that holds a matrix, or is too large for Mason's rule."""
+
+    def __init__(
+        self,
+        inputs: tuple[str, ...],
+        outputs: tuple[str, ...],
+        plant_input: str | None,
+        pade_order: int,
+        connections: Sequence[Connection],
+    ) -> None:
+        self._inputs, self._outputs, self._plant_input = inputs, outputs, plant_input
+        self._pade_order, self._connections, self._structure = pade_order, connections, ""
+        self._network.whole.require_well_posed()
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return self._network.signals
+
+    def _channel(self, output: str, source: str) -> DelaySystem:
+        network = self._network.between([output], [source]).channel(0, 0)
+        return self._system(network, "closed loop", [output], [source])
+
+    def _loop_gain(self, signal: str) -> DelaySystem:
+        return self._system(self._network.opened([signal]), "loop gain", [signal], [signal])
+
+    def to_control(self, pade_order: int = 5) -> ct.LTI:
+        try:
+            return self[self._outputs, self._inputs].pade(pade_order)
+        except ValueError:  # with an ideal derivative, it has no state space
+            return super().to_control(pade_order)
+
+
+def is_network(loop: Loop) -> bool:
+    return isinstance(loop, NetworkLoop)
+
+
+def whole_network(loop: Loop) -> Network:
+    """From the loop's inputs to its outputs, with every mode."""
+    return loop._network.between(loop.outputs, loop.inputs, trimmed=False)
+
+
+def plant_inputs(loop: Loop) -> list[str]:
+    """In a diagram that does not say, they are u1, u2 and so on."""
+    is_numbered = loop._plant_input is None and "u1" in loop.signals
+    return members("u" if is_numbered else loop._break_point(), "signal", loop.signals)
+
+
 def characteristic_factors(loop: Loop) -> Factors:
     """The factors whose roots are all the loop's modes, those that cancel too."""
+    if is_network(loop):
+        return loop._network.whole.expansion.modes()
     return loop._diagram.modes()
 
 
 def fixed_modes(loop: Loop) -> Factors:
     """The factors of the modes that no gain at the plant input can move."""
+    if is_network(loop):
+        return loop._network.opened(plant_inputs(loop)).expansion.fixed_modes()
     signal = loop._break_point()
     return loop._diagram.modes(signal) - loop._diagram.loop_gain(signal).den
 
 
 def hidden_modes(loop: Loop) -> Factors:
     """`fixed_modes`, and the poles that cancel in the loop gain; none without a plant input."""
-    if loop._plant_input is None:
+    if loop._plant_input not in loop.signals or is_network(loop):
         return Factors()
     loop_gain = loop._diagram.loop_gain(loop._plant_input)
     return (loop_gain.num & loop_gain.den) + fixed_modes(loop)
-
-
-def _weights(text: object, target: str) -> dict[str, float]:
-    if not isinstance(text, str):
-        raise TypeError(f'the input of block {target!r} must be text, such as "r - y"')
-    weights: dict[str, float] = {}
-    text, position = text.replace("−", "-"), 0
-    while position < len(text) or not weights:
-        match = _SUMMAND.match(text, position)
-        if match is None or (weights and not match["sign"]):
-            raise ValueError(
-                f"cannot read {text!r}, the input of block {target!r}, at column {position + 1}; "
-                'write a sum of signals, such as "r - y" or "u + 0.5*d"'
-            )
-        weight = float(match["sign"] + (match["weight"] or "1"))
-        weights[match["name"]] = weights.get(match["name"], 0.0) + weight
-        position = match.end()
-    return weights
-
-
-def _names(names: str | Sequence[str], kind: str) -> tuple[str, ...]:
-    listed = (names,) if isinstance(names, str) else tuple(names)
-    for name in listed:
-        if not (isinstance(name, str) and name.isidentifier()):
-            raise ValueError(f"{name!r} cannot name a signal; use letters, digits and _")
-    if not listed or len(set(listed)) < len(listed):
-        raise ValueError(f"{kind} must name at least one signal, and none twice")
-    return listed
-
-
-def _wires(target: str, entry: object) -> list[Wire]:
-    def is_pair(item: object) -> bool:
-        return isinstance(item, tuple | list) and len(item) == 2 and not is_pair(item[0])
-
-    wires = [entry] if is_pair(entry) else entry
-    if not (isinstance(wires, tuple | list) and wires and all(map(is_pair, wires))):
-        raise TypeError(f'block {target!r} must be a pair (system, "r - y"), or a list of pairs')
-    return [(system, text) for system, text in wires]
-
-
-def interconnect(
-    blocks: Mapping[str, Wire | Sequence[Wire]],
-    inputs: str | Sequence[str],
-    outputs: str | Sequence[str],
-    plant_input: str | None = None,
-) -> Loop:
-    """Wire systems into a block diagram, with exact delays.
-
-    Parameters
-    ----------
-    blocks : mapping
-        From each signal's name to ``(system, "sum of signals")``, or to a list of such pairs,
-        which are added. A sum may carry weights: ``"u + 0.5*d"``. Each pair is a physical block
-        with its own states, which count for internal stability.
-    inputs, outputs : list of str
-        The signals that come from outside, and those to report.
-    plant_input : str, optional
-        The signal at which `Loop.open_loop` and `margins` break the loop. The default is "u",
-        if there is such a signal.
-
-    Examples
-    --------
-    >>> blocks = {"e": (1, "r - y"), "u": (cr.PID(0.5), "e"), "y": (cr.ipdt(1, 1), "u + d")}
-    >>> loop = cr.interconnect(blocks, inputs=["r", "d"], outputs=["y", "u"])
-    >>> print(loop.break_at("u"))
-    0.5 exp(-s) / s
-    """
-    if not isinstance(blocks, Mapping):
-        raise TypeError('blocks must map each signal to a pair, as in {"e": (1, "r - y")}')
-    signals = _names(list(blocks), "blocks")
-    inputs, outputs = _names(inputs, "inputs"), _names(outputs, "outputs")
-    for name in inputs:
-        if name in signals:
-            raise ValueError(f"{name!r} is both an input and a block's output; rename one")
-    wires = [(target, *wire) for target, entry in blocks.items() for wire in _wires(target, entry)]
-    connected = [
-        Block(target, exact(system, f"the system of block {target!r}"), _weights(text, target))
-        for target, system, text in wires
-    ]
-    for block in connected:
-        block.system.require_causal()
-    for name in (*outputs, *(name for block in connected for name in block.weights)):
-        check.choice(name, "signal", signals + inputs)
-    if plant_input is not None:
-        check.choice(plant_input, "signal", signals)
-    elif "u" in signals:
-        plant_input = "u"
-    diagram = Diagram(connected)
-    diagram.determinant().require_well_posed()
-    order = shared_pade_order(*(system for _, system, _ in wires))
-    return Loop(diagram, inputs, outputs, plant_input, order)

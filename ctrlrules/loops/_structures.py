@@ -5,11 +5,14 @@ measurement), and the outputs y, u and e = r - y. The measured error is e - n.
 """
 
 import numbers
+from collections.abc import Sequence
 
 from .._support import check
-from ..systems import ONE, DelaySystem, Ratio, SystemLike, as_system, exact
-from ._loop import Loop, Wire, interconnect
+from ..systems import ONE, DelaySystem, Ratio, SystemLike, as_matrix, as_system, exact, matrix
+from ._interconnect import interconnect
+from ._loop import Loop
 from ._pid import PID, adjusted, set_point_correction
+from ._wires import Wire, shape_of
 
 
 def _around_plant(
@@ -30,29 +33,69 @@ def _around_plant(
     return loop
 
 
-def _acting_on(pid: SystemLike, error: str) -> list[Wire]:
+def _acting_on(pid: SystemLike, error: str, set_point: str = "r") -> list[Wire]:
     """The controller's blocks. Its one integrator acts on the error; b and c are feedforward."""
     wires: list[Wire] = [(as_system(pid, "the controller"), error)]
     if isinstance(pid, PID) and (pid.b, pid.c) != (1, 1):
-        wires.append((DelaySystem(set_point_correction(pid)), "r"))
+        wires.append((DelaySystem(set_point_correction(pid)), set_point))
     return wires
 
 
-def pid_loop(plant: SystemLike, pid: SystemLike) -> Loop:
+def _several_loops(plant: SystemLike, pid: SystemLike | Sequence[SystemLike]) -> Loop:
+    process = as_matrix(plant, "the plant")
+    listed = list(pid) if isinstance(pid, list | tuple) else None
+    if listed is not None and all(isinstance(row, list | tuple) for row in listed):
+        pid, listed = matrix(listed), None
+    if listed is None and shape_of(pid) == (1, 1):
+        listed = [pid] * process.noutputs
+    shape = shape_of(pid) if listed is None else (len(listed),) * 2
+    if shape != process.shape[::-1]:
+        raise ValueError(
+            f"the plant has {process.noutputs} output(s) and {process.ninputs} input(s), but the "
+            f"controller reads {shape[1]} and makes {shape[0]}; give one controller for each loop "
+            "of a square plant, or a matrix with a row for each input of the plant"
+        )
+
+    def numbered(text: str, count: int) -> list[str]:
+        return [text.replace("#", str(index + 1)) for index in range(count)]
+
+    def names(letters: str) -> list[str]:
+        widths = {letter: process.ninputs if letter in "ud" else shape[1] for letter in letters}
+        return [name for letter in letters for name in numbered(f"{letter}#", widths[letter])]
+
+    blocks: dict[tuple[str, ...], list[Wire]] = {
+        tuple(numbered("plant_input#", shape[0])): [(1, numbered("u# + d#", shape[0]))],
+        tuple(names("y")): [(process, numbered("plant_input#", shape[0]))],
+        tuple(names("e")): [(1, numbered("r# - y#", shape[1]))],
+    }
+    errors = numbered("e# - n#", shape[1])
+    if listed is None:
+        blocks[tuple(names("u"))] = [(pid, errors)]
+    for each, u, error, r in zip(listed or (), names("u"), errors, names("r"), strict=False):
+        blocks[u,] = _acting_on(each, error, r)
+    return interconnect(blocks, names("rdn"), names("yue"), "plant_input")
+
+
+def pid_loop(plant: SystemLike, pid: SystemLike | Sequence[SystemLike]) -> Loop:
     """The ordinary feedback loop, with inputs r, d, n and outputs y, u, e.
+
+    For a matrix they are numbered: r1, r2, d1, d2 and so on.
 
     Parameters
     ----------
     plant : system
         The process.
-    pid : PID or system
+    pid : PID or system, or a list of them
         The controller. A `PID` keeps its set-point weights; any other system acts on the error.
+        For a matrix, one for each loop, which pairs output i with input i; or a matrix.
 
     Examples
     --------
     >>> cr.pid_loop(cr.fopdt(1, 1, 0.3), cr.PID(1.5, ti=1))
     <Loop: r, d, n -> y, u, e>
     """
+    if isinstance(pid, list | tuple) or shape_of(plant) != (1, 1) or shape_of(pid) != (1, 1):
+        return _several_loops(plant, pid)
     weights = (pid.b, pid.c) if isinstance(pid, PID) else (1, 1)
     structure = "pid" if weights == (1, 1) else "ipd" if weights == (0, 0) else "weighted"
     return _around_plant(structure, plant, {"u": _acting_on(pid, "e - n")})

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .._support import Array
+from .._support import Array, observer_form
 from ..analysis import LogResponse
-from ..simulation import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER, observer_form
+from ..simulation import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
 from ..systems import SystemLike, exact
 
 # Times this close, in samples, are one event.

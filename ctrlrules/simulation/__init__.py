@@ -1,6 +1,6 @@
 """Linear time responses with the exact delay, and their indices."""
 
-from ._cell import OVERFLOW, observer_form
+from ._cell import OVERFLOW
 from ._channel import Channel
 from ._method_of_steps import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
 from ._metrics import Indices, StepInfo, indices, integrals, step_dictionary, step_info
@@ -28,7 +28,6 @@ __all__ = [
     "impulse_response",
     "indices",
     "integrals",
-    "observer_form",
     "read_signal",
     "simulate",
     "step_dictionary",

@@ -1,15 +1,21 @@
 """Systems with exact delays: their algebra, Padé models, parser and standard plants."""
 
 from ._approximant import Approximant
+from ._builder import NetworkBuilder
 from ._convert import from_control
+from ._delay_matrix import DelayMatrix, as_matrix, exact_form, network_of, system_of
+from ._diagram import Block, Diagram
 from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
 from ._find_pade import PadeWarning, find_pade
 from ._format import as_text
+from ._matrix_factories import delay_ss, matrix, ss
 from ._minreal import minreal
+from ._modes import Modes
+from ._network import Network
 from ._pade import MAX_PADE_ORDER, pade_coefficients
 from ._parser import ParseError, parse
 from ._quasipolynomial import SAME_DELAY, Factor, S, Terms
-from ._ratio import ONE, VARIABLE, ZERO, Factors, Ratio
+from ._ratio import ONE, VARIABLE, Factors, Ratio
 from ._recover import recover_delay, with_exact_delays
 from ._system import (
     DelaySystem,
@@ -30,12 +36,17 @@ __all__ = [
     "ONE",
     "SAME_DELAY",
     "VARIABLE",
-    "ZERO",
     "Approximant",
+    "Block",
+    "DelayMatrix",
     "DelaySystem",
+    "Diagram",
     "Factor",
     "Factors",
     "Labels",
+    "Modes",
+    "Network",
+    "NetworkBuilder",
     "PadeWarning",
     "ParseError",
     "Ratio",
@@ -43,10 +54,13 @@ __all__ = [
     "SystemLike",
     "Terms",
     "Wiring",
+    "as_matrix",
     "as_system",
     "as_text",
     "delay",
+    "delay_ss",
     "exact",
+    "exact_form",
     "exp",
     "feedback",
     "find_pade",
@@ -54,14 +68,18 @@ __all__ = [
     "from_control",
     "ifopdt",
     "ipdt",
+    "matrix",
     "minreal",
     "named",
+    "network_of",
     "pade_coefficients",
     "parse",
     "recover_delay",
     "s",
     "shared_pade_order",
     "sopdt",
+    "ss",
+    "system_of",
     "tf",
     "wired",
     "wiring_of",

@@ -13,18 +13,21 @@ def from_coefficients(num: object, den: object) -> Ratio:
     return above / Ratio.of_polynomial(check.vector(den, "the denominator")[::-1])
 
 
-def from_control(sys: ct.TransferFunction | ct.StateSpace) -> Ratio:
-    if not sys.issiso():
-        raise ValueError(
-            f"the system is MIMO ({sys.noutputs} outputs, {sys.ninputs} inputs), but only SISO "
-            "systems are accepted; take one channel with sys[i, j], or wire the channels "
-            "with ctrlrules.interconnect"
-        )
+def require_continuous(sys: ct.LTI) -> None:
     if sys.isdtime(strict=True):
         raise ValueError(
             f"the system is discrete (dt = {sys.dt}), but only continuous systems are accepted; "
             "pass the continuous model"
         )
+
+
+def from_control(sys: ct.TransferFunction | ct.StateSpace) -> Ratio:
+    if not sys.issiso():
+        raise ValueError(
+            f"the system is MIMO ({sys.noutputs} outputs, {sys.ninputs} inputs), but this takes "
+            "only SISO systems; take one channel with sys[i, j]"
+        )
+    require_continuous(sys)
     if isinstance(sys, ct.TransferFunction):
         return from_coefficients(sys.num_array[0, 0], sys.den_array[0, 0])
     return from_state_space(sys)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._support import check
 from ._convert import from_coefficients
 from ._find_pade import warn_of_pade
+from ._matrix_factories import matrix
 from ._pade import DEFAULT_ORDER
 from ._quasipolynomial import S
 from ._ratio import ONE, VARIABLE, Ratio
@@ -75,10 +76,34 @@ def exp(exponent: SystemLike | ArrayLike) -> Any:
     return DelaySystem(Ratio(1.0, -ratio.gain))
 
 
+def _is_nested(value: object) -> bool:
+    rows = list | tuple | np.ndarray
+    return isinstance(value, rows) and np.iterable(value) and isinstance(next(iter(value), 0), rows)
+
+
+def _elements(num: Any, den: Any, delay: Any, pade_order: int) -> list[list[DelaySystem]]:
+    def lengths(rows: Any) -> list[int | None]:
+        return [len(row) if np.iterable(row) else None for row in rows]
+
+    if not _is_nested(den):
+        den = [[den] * len(row) for row in num]
+    if not np.iterable(delay):
+        delay = [[delay] * len(row) for row in num]
+    if not lengths(num) == lengths(den) == lengths(delay):
+        raise ValueError(
+            "num, den and delay differ in shape; give each a row for each output, with an entry "
+            "for each input"
+        )
+    return [
+        [tf(*each, pade_order) for each in zip(*rows, strict=True)]
+        for rows in zip(num, den, delay, strict=True)
+    ]
+
+
 def tf(
     num: ArrayLike,
     den: ArrayLike,
-    delay: float = 0.0,
+    delay: ArrayLike = 0.0,
     pade_order: int = DEFAULT_ORDER,
     *,
     name: str | None = None,
@@ -90,9 +115,11 @@ def tf(
     Parameters
     ----------
     num, den : array_like
-        Coefficients, highest power first.
-    delay : float
-        The dead time. Note that the third argument of `control.tf` is a sample time.
+        Coefficients, highest power first. For a `DelayMatrix`, ``num[i][j]`` and ``den[i][j]``
+        are those from input j to output i; one `den` may serve for all.
+    delay : float or list of lists
+        The dead time, or that of each element. Note that the third argument of `control.tf` is a
+        sample time.
     pade_order : int
         The order of the approximant that python-control's functions see.
     name, inputs, outputs : str, optional
@@ -103,6 +130,9 @@ def tf(
     >>> print(cr.tf([2], [10, 1], delay=0.5))
     2 exp(-0.5 s) / (10 s + 1)
     """
+    if _is_nested(num):
+        elements = _elements(num, den, delay, pade_order)
+        return matrix(elements, name=name, inputs=inputs, outputs=outputs)
     rational = from_coefficients(num, den)
     warn_of_pade(rational, "the transfer function", typed=True)
     return named(DelaySystem(rational * _dead_time(delay), pade_order), name, inputs, outputs)

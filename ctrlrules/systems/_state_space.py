@@ -91,7 +91,7 @@ def _by_poles_and_zeros(whole: Array, weak_path: float) -> Ratio:
     """A conversion by coefficients would leave false zeros near infinity."""
     whole = linalg.matrix_balance(whole, permute=False)[0]
     a, b, c, d = whole[:-1, :-1], whole[:-1, -1], whole[-1, :-1], float(whole[-1, -1])
-    poles = _characteristic(a)
+    poles = characteristic(a)
     # While there is no feedthrough, turn the state so that the input drives only the first
     # state. That state is then the input of a system of one order less, with the same zeros.
     gain = 1.0
@@ -108,11 +108,11 @@ def _by_poles_and_zeros(whole: Array, weak_path: float) -> Ratio:
         if weak_path and b.size:
             others = c @ np.linalg.solve(fastest * np.eye(b.size) - a, b)
             d = d if abs(d) > weak_path * abs(others) else 0.0
-    zeros = _characteristic(a - np.outer(b, c) / d, np.abs(a).max(initial=0))
+    zeros = characteristic(a - np.outer(b, c) / d, np.abs(a).max(initial=0))
     return (zeros * (ONE / poles)).scaled(float(gain * d))
 
 
-def _characteristic(matrix: Array, summands: float = 0.0) -> Ratio:
+def characteristic(matrix: Array, summands: float = 0.0) -> Ratio:
     """det(sI - matrix) in real factors, with the roots at the origin made exact.
 
     A matrix that is a difference has the rounding of its `summands`, which may be the larger.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, runtime_checkable
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar, runtime_checkable
 
 import control as ct
 import numpy as np
@@ -22,7 +22,8 @@ MAX_POWER = 100
 
 SystemLike: TypeAlias = ct.TransferFunction | ct.StateSpace | float
 Labels: TypeAlias = str | Sequence[str] | None
-_Role: TypeAlias = Literal["closed loop", "loop gain", "return difference"] | None
+_System = TypeVar("_System", bound=ct.LTI)
+_Role: TypeAlias = Literal["closed loop", "loop gain", "return difference", "delay equation"] | None
 
 
 @runtime_checkable
@@ -40,7 +41,29 @@ class Wiring(NamedTuple):
     hidden_modes: Factors = Factors()
 
 
-class DelaySystem(_DeferredTransferFunction):
+class WithPadeOrder:
+    """What the systems of both exact forms have."""
+
+    _pade_order: int
+    _wiring: Wiring = Wiring()
+
+    @property
+    def pade_order(self) -> int:
+        """The order of the Padé approximant that python-control sees."""
+        return self._pade_order
+
+
+class Networked(WithPadeOrder):
+    """A `DelayMatrix`, whose module imports this one."""
+
+
+def _needs_network(operand: object) -> bool:
+    if isinstance(operand, ct.LTI):
+        return isinstance(operand, Networked) or not operand.issiso()
+    return isinstance(operand, np.ndarray) and operand.size != 1
+
+
+class DelaySystem(_DeferredTransferFunction, WithPadeOrder):
     """A continuous SISO system with any number of exact delays.
 
     Build one with `tf`, `parse`, `delay` or a standard plant. The functions of ctrlrules see
@@ -57,19 +80,12 @@ class DelaySystem(_DeferredTransferFunction):
     0.2 exp(-3 s) / (s^2 + s + 0.2 exp(-3 s))
     """
 
-    _wiring: Wiring = Wiring()
-
     def __init__(self, exact: Ratio, pade_order: int = DEFAULT_ORDER) -> None:
         if not isinstance(exact, Ratio):
             raise TypeError("build a DelaySystem with ctrlrules.tf, parse or delay")
         self._exact = exact
         self._pade_order = check.whole(pade_order, "pade_order", 1, MAX_PADE_ORDER)
         super().__init__(static=not (exact.num or exact.den or exact.delay))
-
-    @property
-    def pade_order(self) -> int:
-        """The order of the Padé approximant that python-control sees."""
-        return self._pade_order
 
     @property
     def dead_time(self) -> float:
@@ -104,10 +120,14 @@ class DelaySystem(_DeferredTransferFunction):
         return feedback(self, other, sign)
 
     def _combine(
-        self, other: object, operation: Callable[[Ratio, Ratio], Ratio], role: _Role = None
+        self, other: object, operation: Callable[[Any, Any], Any], role: _Role = None
     ) -> DelaySystem:
         if not isinstance(other, numbers.Number | np.ndarray | ct.TransferFunction | ct.StateSpace):
             return NotImplemented
+        if _needs_network(other):
+            from ._delay_matrix import as_matrix
+
+            return operation(as_matrix(self), other)
         ratio = operation(self._exact, exact(other, "an operand"))
         if role is None and isinstance(other, numbers.Number):
             role = self._wiring.role
@@ -175,10 +195,10 @@ def wired(ratio: Ratio, pade_order: int, wiring: Wiring) -> DelaySystem:
 
 
 def wiring_of(sys: object) -> Wiring:
-    return sys._wiring if isinstance(sys, DelaySystem) else Wiring()
+    return sys._wiring if isinstance(sys, WithPadeOrder) else Wiring()
 
 
-def named(sys: DelaySystem, name: str | None, inputs: Labels, outputs: Labels) -> DelaySystem:
+def named(sys: _System, name: str | None, inputs: Labels, outputs: Labels) -> _System:
     """The same new system, under python-control's rules for the names of systems and signals."""
     given = {"name": name, "inputs": inputs, "outputs": outputs}
     if names := {key: value for key, value in given.items() if value is not None}:
@@ -190,7 +210,9 @@ def named(sys: DelaySystem, name: str | None, inputs: Labels, outputs: Labels) -
 
 def is_plain(sys: object) -> bool:
     """Whether this is a system of python-control's own, which knows no delay."""
-    return isinstance(sys, ct.TransferFunction | ct.StateSpace) and not isinstance(sys, DelaySystem)
+    return isinstance(sys, ct.TransferFunction | ct.StateSpace) and not isinstance(
+        sys, WithPadeOrder
+    )
 
 
 def _is_typed(sys: ct.TransferFunction | ct.StateSpace) -> bool:
@@ -207,7 +229,7 @@ def exact(sys: object, name: str = "the system") -> Ratio:
         warn_of_pade(ratio, name, _is_typed(sys))
         return ratio
     if isinstance(sys, np.ndarray) and sys.size != 1:
-        raise ValueError(f"an array of shape {sys.shape} is a MIMO gain; only SISO is accepted")
+        raise ValueError(f"an array of shape {sys.shape} is a MIMO gain, but this takes only SISO")
     if isinstance(sys, numbers.Number | np.ndarray):
         return Ratio(check.real(sys, "a gain"))
     if isinstance(sys, str):
@@ -228,7 +250,11 @@ def as_system(sys: object, name: str = "the system") -> DelaySystem:
 
 def shared_pade_order(*systems: object) -> int:
     """The highest Padé order among the operands that have a delay."""
-    orders = [s.pade_order for s in systems if isinstance(s, DelaySystem) and s._exact.has_delay]
+    orders = [
+        sys.pade_order
+        for sys in systems
+        if isinstance(sys, Networked) or (isinstance(sys, DelaySystem) and sys._exact.has_delay)
+    ]
     return max(orders, default=DEFAULT_ORDER)
 
 
@@ -249,7 +275,8 @@ def feedback(
     Parameters
     ----------
     forward, backward : system or float
-        The forward and the feedback path.
+        The forward and the feedback path. Either may be a matrix; a number or a SISO system then
+        acts on every signal.
     sign : float
         -1 for negative feedback, +1 for positive.
     name, inputs, outputs : str, optional
@@ -260,6 +287,11 @@ def feedback(
     >>> print(cr.feedback(cr.ipdt(0.5, 1)))
     0.5 exp(-s) / (s + 0.5 exp(-s))
     """
+    if _needs_network(forward) or _needs_network(backward):
+        from ._delay_matrix import closed_loop
+
+        closed = closed_loop(forward, backward, check.real(sign, "sign"))
+        return named(closed, name, inputs, outputs)
     path = exact(forward, "the forward path")
     loop_gain = path * exact(backward, "the feedback path")
     difference = ONE - loop_gain.scaled(check.real(sign, "sign"))

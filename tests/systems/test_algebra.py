@@ -98,7 +98,7 @@ def test_a_copy_keeps_the_exact_delay(clone):
         (lambda: cr.step_response(1 / cr.delay(1)), "not causal"),
         (lambda: cr.feedback(1, 1, sign=1), "singular algebraic loop"),
         (lambda: PLANT * ct.tf([1], [1, 0.5], 0.1), "discrete"),
-        (lambda: PLANT * ct.ss(-np.eye(2), np.eye(2), np.eye(2), 0), "MIMO"),
+        (lambda: cr.ultimate(PLANT * np.eye(2)), "MIMO"),
     ],
 )
 def test_bad_input_names_its_cause(build, message):

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..systems import ONE, ZERO, Factors, Ratio
+from ._ratio import ONE, ZERO, Factors, Ratio
 
 # Mason's rule visits every path, and a densely wired diagram has exponentially many.
 MAX_PATHS = 20_000
@@ -22,11 +22,11 @@ class Block(NamedTuple):
 class Diagram:
     """The signal-flow graph of a list of blocks."""
 
-    def __init__(self, blocks: list[Block]) -> None:
+    def __init__(self, blocks: list[Block], most_signals: int = MAX_SIGNALS) -> None:
         self.signals = tuple(dict.fromkeys(block.target for block in blocks))
-        if len(self.signals) > MAX_SIGNALS:
+        if len(self.signals) > most_signals:
             raise ValueError(
-                f"the diagram has {len(self.signals)} signals, and the limit is {MAX_SIGNALS}; "
+                f"the diagram has {len(self.signals)} signals, and the limit is {most_signals}; "
                 "multiply blocks in series into one"
             )
         self._poles: Factors = sum((block.system.den for block in blocks), Counter())

@@ -1,0 +1,23 @@
+"""Tests on matrices that do not depend on the units of their rows and columns."""
+
+import numpy as np
+
+from ._arrays import Array
+
+# Changes of this share in its entries can make such a matrix singular.
+_ROUNDING = 1e-13
+
+
+def spectral_radius(matrix: Array) -> Array:
+    """Of one matrix, or of each in a stack."""
+    return np.abs(np.linalg.eigvals(matrix)).max(axis=-1, initial=0.0)
+
+
+def is_singular(matrix: Array, summands: Array | None = None) -> bool:
+    """By the condition number of Bauer and Skeel. `summands` are the sizes that made each entry."""
+    try:
+        inverse = np.linalg.inv(matrix)
+    except np.linalg.LinAlgError:
+        return True
+    growth = np.abs(inverse) @ (np.abs(matrix) if summands is None else summands)
+    return not (np.isfinite(growth).all() and spectral_radius(growth) * _ROUNDING < 1)

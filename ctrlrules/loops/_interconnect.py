@@ -1,0 +1,89 @@
+"""`interconnect`: check a block diagram, and choose the exact form that suits it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .._support import check
+from ..systems import Block, DelayMatrix, Diagram, Ratio, exact, exact_form, shared_pade_order
+from ._loop import Loop, NetworkLoop, members
+from ._wires import Connection, Wire, Wires, shape_of
+
+# Mason's rule gives formulas, and cancels what a perfect model cancels. But its work explodes past
+# a dense plant of 3 by 3, which has this many delays, or past this many blocks with dynamics.
+_MOST_DELAYS, _MOST_DYNAMIC_BLOCKS = 9, 20
+
+
+def _diagram(connections: list[Connection]) -> Diagram | None:
+    """None for a diagram that is better solved as a network."""
+    blocks = []
+    for targets, system, sums in connections:
+        if shape_of(system) != (1, 1):
+            return None
+        if isinstance(system, DelayMatrix) and not isinstance(exact_form(system), Ratio):
+            return None
+        ratio = exact(system, f"the system of block {targets[0]!r}")
+        ratio.require_causal()
+        blocks += [Block(target, ratio, each) for target, each in zip(targets, sums, strict=True)]
+    if sum(block.system.has_delay for block in blocks) > _MOST_DELAYS:
+        return None
+    if sum(bool(block.system.den) for block in blocks) > _MOST_DYNAMIC_BLOCKS:
+        return None
+    try:
+        diagram = Diagram(blocks)
+        determinant = diagram.determinant()
+    except ValueError:  # one of its limits of size
+        return None
+    determinant.require_well_posed()
+    return diagram
+
+
+def interconnect(
+    blocks: Mapping[Any, Wire | Sequence[Wire]],
+    inputs: str | Sequence[str],
+    outputs: str | Sequence[str],
+    plant_input: str | None = None,
+) -> Loop:
+    """Wire systems into a block diagram, with exact delays.
+
+    Parameters
+    ----------
+    blocks : mapping
+        From each signal's name to ``(system, "sum of signals")``, or to a list of such pairs,
+        which are added. A sum may carry weights: ``"u + 0.5*d"``. Each pair is a physical block
+        with its own states, which count for internal stability.
+
+        A system may be a matrix, or a list of systems for its diagonal. Then a name such as "y"
+        stands for y1, y2 and so on; or list them, as in ``"top, level": (G, "u1 + d, u2")``.
+    inputs, outputs : list of str
+        The signals that come from outside, and those to report.
+    plant_input : str, optional
+        The signal at which `Loop.open_loop` and `margins` break the loop. The default is "u",
+        if there is such a signal. It may stand for several.
+
+    Examples
+    --------
+    >>> blocks = {"e": (1, "r - y"), "u": (cr.PID(0.5), "e"), "y": (cr.ipdt(1, 1), "u + d")}
+    >>> loop = cr.interconnect(blocks, inputs=["r", "d"], outputs=["y", "u"])
+    >>> print(loop.break_at("u"))
+    0.5 exp(-s) / s
+    """
+    if not isinstance(blocks, Mapping):
+        raise TypeError('blocks must map each signal to a pair, as in {"e": (1, "r - y")}')
+    wires = Wires(blocks)
+    signals, connections = wires.signals, wires.connections
+    inputs, outputs = wires.spelled_out(inputs, "inputs"), wires.spelled_out(outputs, "outputs")
+    for name in inputs:
+        if name in signals:
+            raise ValueError(f"{name!r} is both an input and a block's output; rename one")
+    known = signals + inputs
+    for name in (*outputs, *(name for each in connections for sum in each.sums for name in sum)):
+        if name not in known:
+            raise ValueError(check.unknown("signal", name, known))
+    if plant_input is not None:
+        members(plant_input, "signal", signals)
+    elif "u" in signals or "u" in blocks:
+        plant_input = "u"
+    order = shared_pade_order(*(each.system for each in connections))
+    if diagram := _diagram(connections):
+        return Loop(diagram, inputs, outputs, plant_input, order, connections)
+    return NetworkLoop(inputs, outputs, plant_input, order, connections)
