@@ -40,10 +40,16 @@ def around_resonances(roots: Array, turn: float) -> Array:
     return np.concatenate(parts)
 
 
-def first_grid(low: float, high: float, roots: Iterable[Array], delay: float) -> Array:
-    """Frequencies that resolve every polynomial with these roots, and a delay's first turns."""
+def first_grid(
+    low: float, high: float, roots: Iterable[Array], delay: float, count_roots: bool = True
+) -> Array:
+    """Frequencies that resolve every polynomial with these roots, and a delay's first turns.
+
+    Without `count_roots`, they resolve each root alone.
+    """
     every_root = np.concatenate(list(roots))
-    count = math.ceil((_POINTS_PER_DECADE + every_root.size) * math.log10(high / low)) + 1
+    density = _POINTS_PER_DECADE + (every_root.size if count_roots else 0)
+    count = math.ceil(density * math.log10(high / low)) + 1
     logarithmic = np.exp(np.linspace(math.log(low), math.log(high), count))
     parts = [logarithmic, around_resonances(every_root, _RESONANCE_STEP)]
     if delay:

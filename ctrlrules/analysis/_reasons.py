@@ -4,8 +4,9 @@ import math
 
 from .._support import listed, polynomial
 from ..loops import Loop, hidden_modes
-from ..systems import Factor, Factors, Ratio, S, SystemLike, as_text, wiring_of
-from ._stability import RootCount, count_factor_roots, count_roots, modes
+from ..systems import Factor, Factors, Modes, Ratio, S, SystemLike, as_text, wiring_of
+from ._argument import RootCount
+from ._stability import count_factor_roots, count_modes, count_roots, modes, verdict
 
 _MOST_NAMED = 4
 
@@ -61,14 +62,14 @@ def why_not_stable(sys: SystemLike | Loop) -> str:
     >>> cr.why_not_stable(cr.feedback(cr.ipdt(2, 1)))
     '2 roots lie in the right half-plane'
     """
-    factors = modes(sys)
-    roots = count_roots(factors)
+    factors, parts = found = modes(sys)
+    roots = verdict(found)
     if roots.stable:
         return ""
     hidden = hidden_modes(sys) if isinstance(sys, Loop) else wiring_of(sys).hidden_modes
     if not count_roots(hidden).stable:
         return hidden_mode_reason(hidden)
     delayed = Factors({factor: count for factor, count in factors.items() if factor.has_delay})
-    if count_roots(delayed).stable:
+    if count_modes(Modes(delayed, parts)).stable:
         return f"{root_count_reason(roots)}: see {_where(factors)}"
     return root_count_reason(roots)

@@ -1,72 +1,37 @@
-"""Stability, by counting the roots in the right half-plane with the argument principle.
-
-A factor of degree n whose root chain is stable has n/2 - Δ/π roots there, where Δ is the phase that
-it gains from ω = 0 to ∞, apart from the phase of its difference operator.
-"""
+"""Stability, by counting the roots in the right half-plane with the argument principle."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .._support import wrap_angle
-from ..loops import Loop, characteristic_factors
-from ..systems import Factor, Factors, Ratio, S, SystemLike, exact, wiring_of
-from ._chain import DifferenceOperator, UnstableChain
+from .._support import Array, wrap_angle
+from ..loops import Loop, characteristic_factors, is_network, whole_network
+from ..systems import Factor, Factors, Modes, Network, Ratio, S, SystemLike, exact_form, wiring_of
+from ._argument import Phases, RootCount, phase_change, roots_right
+from ._chain import DifferenceOperator, UnstableChain, common_step
 from ._envelope import envelope
-from ._grid import first_grid, is_divisible, subdivide
+from ._grid import first_grid
 from ._log_response import factor_values
+from ._network_count import NotDominatedError, count_network_roots
+from ._network_values import NetworkValues
+from ._neutral import echoes_of, largest_radius, warn_if_fragile
 
 # Counting needs only the first digits of a factor.
 _MAX_CONDITION = 1e13
-_MAX_POINTS = 400_000
 # The phase is followed from this far below the factor's lowest corner.
 _BELOW_CORNERS = 100
-# A cell in which the phase cannot be followed is cut into this many.
-_PIECES = 8
 
 
-class RootCount(NamedTuple):
-    """The roots to the right of the axis (inf for a chain), and whether any lie on it."""
+def _phases(factor: Factor, omega: Array) -> Phases:
+    values = factor_values(factor, omega)
+    cells, phase = envelope(factor, omega, values), values.log.imag
 
-    right: float
-    on_axis: bool
+    def dominated_steps(cell: Array) -> Array:
+        """Where one term dominates, the factor stays within a quarter turn of it."""
+        a, b = (values.term_logs.imag[cells.dominant[cell], cell + side] for side in (0, 1))
+        return b - a + wrap_angle(phase[cell + 1] - b) - wrap_angle(phase[cell] - a)
 
-    @property
-    def stable(self) -> bool:
-        return self.right == 0 and not self.on_axis
-
-
-class _PhaseChange(NamedTuple):
-    gained: float
-    last: float  # the phase at the end, apart from whole turns
-    meets_root: bool
-
-
-def _phase_change(factor: Factor, top: float) -> _PhaseChange:
-    """Along the axis, from 0 to the frequency `top`."""
-    omega = first_grid(min(factor.corners) / _BELOW_CORNERS, top, factor.term_roots, 0.0)
-    while omega.size <= _MAX_POINTS:
-        values = factor_values(factor, omega)
-        cells = envelope(factor, omega, values)
-        dominated = np.isfinite(cells.low) & ~cells.resolved
-        unclear = ~(dominated | cells.resolved)
-        wide = np.flatnonzero(unclear & is_divisible(omega))
-        if wide.size:
-            omega = subdivide(omega, _PIECES, wide)
-            continue
-        phase, index = values.log.imag, np.arange(omega.size - 1)
-        a, b = (values.term_logs.imag[cells.dominant, index + side] for side in (0, 1))
-        # Where one term dominates, the factor stays within a quarter turn of it.
-        along = b - a + wrap_angle(phase[1:] - b) - wrap_angle(phase[:-1] - a)
-        steps = np.where(dominated, along, wrap_angle(np.diff(phase)))
-        steps[unclear] %= 2 * np.pi  # a root on the axis is passed as if it were stable
-        start = wrap_angle(phase[0] - np.angle(factor.series(1)[0]))
-        return _PhaseChange(float(start + steps.sum()), float(phase[-1]), bool(unclear.any()))
-    raise ValueError(
-        f"cannot decide stability within the limit of {_MAX_POINTS} frequencies: several delayed "
-        "paths have a high gain over very many turns. Add a filter, or lower the gain"
-    )
+    return Phases(phase, cells.resolved, np.isfinite(cells.low), dominated_steps)
 
 
 def count_factor_roots(factor: Factor) -> RootCount:
@@ -85,10 +50,12 @@ def count_factor_roots(factor: Factor) -> RootCount:
     least, chain_phase = chain
     # Above `top` the lower powers add up to less than half of the highest.
     top = max(3 * factor.fastest(least), min(factor.corners))
-    change, last, on_axis = _phase_change(factor, top)
+    omega = first_grid(min(factor.corners) / _BELOW_CORNERS, top, factor.term_roots, 0.0)
+    gained, first, last, on_axis = phase_change(lambda grid: _phases(factor, grid), omega)
+    gained += math.remainder(first - np.angle(factor.series(1)[0]), 2 * math.pi)
     asymptote = np.angle(operator.first) + factor.degree * np.pi / 2 + chain_phase(top)
-    change -= chain_phase(top) + math.remainder(last - asymptote, 2 * math.pi)
-    return RootCount(max(round(factor.degree / 2 - change / np.pi), 0), on_axis)
+    gained -= chain_phase(top) + math.remainder(last - asymptote, 2 * math.pi)
+    return RootCount(max(roots_right(factor.degree, gained), 0), on_axis)
 
 
 def count_roots(factors: Factors) -> RootCount:
@@ -97,6 +64,30 @@ def count_roots(factors: Factors) -> RootCount:
         sum(count.right * power for count, power in counts),
         any(count.on_axis for count, _ in counts),
     )
+
+
+def _count_part(part: Network) -> RootCount:
+    """What the bounds on a network cannot settle, its formula may, if it is small enough."""
+    try:
+        if part.high_frequency is None:
+            raise ValueError(
+                "cannot decide stability: a loop has more zeros than poles. Add a derivative filter"
+            )
+        return count_network_roots(NetworkValues(part))
+    except ValueError as refusal:
+        echoes = echoes_of(part) if isinstance(refusal, NotDominatedError) else {}
+        is_certain = len(echoes) == 1 or (echoes and common_step(echoes) is None)
+        if is_certain and largest_radius(echoes) > 1 + 1e-9:
+            return RootCount(math.inf, False)
+        try:
+            return count_roots(part.expansion.modes())
+        except ValueError:
+            raise refusal from None
+
+
+def count_modes(found: Modes) -> RootCount:
+    counts = [count_roots(found.factors), *map(_count_part, found.parts)]
+    return RootCount(sum(each.right for each in counts), any(each.on_axis for each in counts))
 
 
 def count_roots_off_origin(factors: Factors) -> RootCount:
@@ -108,13 +99,25 @@ def is_stable_but_for_integrators(ratio: Ratio) -> bool:
     return count_roots_off_origin(ratio.den).stable
 
 
-def modes(sys: SystemLike | Loop) -> Factors:
+def modes(sys: SystemLike | Loop) -> Modes:
     """A loop's characteristic function; or a system's denominator, and what its loops hide."""
     if isinstance(sys, Loop):
-        return characteristic_factors(sys)
-    ratio = exact(sys)
-    ratio.require_causal()
-    return ratio.reduced().den + wiring_of(sys).hidden_modes
+        return (
+            Modes.of(whole_network(sys)) if is_network(sys) else Modes(characteristic_factors(sys))
+        )
+    form = exact_form(sys)
+    if isinstance(form, Network):
+        return Modes.of(form)
+    form.require_causal()
+    return Modes(form.reduced().den + wiring_of(sys).hidden_modes)
+
+
+def verdict(found: Modes) -> RootCount:
+    """`count_modes`, with a warning if they are stable for these delays alone."""
+    count = count_modes(found)
+    if count.stable:
+        warn_if_fragile(found)
+    return count
 
 
 def is_stable(sys: SystemLike | Loop) -> bool:
@@ -125,11 +128,12 @@ def is_stable(sys: SystemLike | Loop) -> bool:
     sys : system or Loop
         For a `Loop`, or the result of `feedback`, the verdict is internal stability: a pole that
         a zero cancels around the loop still counts. A pole on the imaginary axis is not stable.
-        `why_not_stable` gives the reason.
+        `why_not_stable` gives the reason. A neutral system that the smallest change of its delays
+        would destabilise gives a warning.
 
     Examples
     --------
     >>> cr.is_stable(cr.feedback(cr.ipdt(1.57, 1))), cr.is_stable(cr.feedback(cr.ipdt(1.58, 1)))
     (True, False)
     """
-    return count_roots(modes(sys)).stable
+    return verdict(modes(sys)).stable

@@ -1,0 +1,74 @@
+"""How far small changes of the delays can move the roots of a neutral system.
+
+Its roots at high frequency are those of a difference equation v(t) = Σ H_k v(t - τ_k). However
+little the delays change, their phases there take every value. So the roots can reach the real part
+x at which the largest spectral radius of Σ H_k exp(-x τ_k + jθ_k) is 1 (Hale and Verduyn Lunel).
+The system is *strongly* stable only if that is negative.
+"""
+
+import math
+
+import numpy as np
+from scipy import optimize
+
+from .._support import Array, spectral_radius, warn
+from ..systems import Factor, Modes, Network
+
+Echoes = dict[float, Array]
+
+# The search for the worst phases starts from the best of this many fixed trials.
+_TRIALS = 300
+# A spectral radius within this of 1 counts as 1, and one below this as none.
+_ROUNDING = 1e-9
+
+
+def echoes_of(part: Factor | Network) -> Echoes:
+    """Empty for a retarded system, and for an advanced one."""
+    if isinstance(part, Network):
+        return part.high_frequency.echoes() if part.high_frequency else {}
+    (first_delay, first), *later = part.leading_terms
+    return {} if first_delay else {delay: -poly[None] / first for delay, poly in later}
+
+
+def largest_radius(echoes: Echoes, real_part: float = 0.0) -> float:
+    gains = np.array([gain * math.exp(-real_part * delay) for delay, gain in echoes.items()])
+    if len(gains) == 1:
+        return float(spectral_radius(gains[0]))
+    if gains[0].size == 1:
+        return float(np.abs(gains).sum())
+
+    def radius(phases: Array) -> Array:
+        return spectral_radius(np.tensordot(np.exp(1j * phases), gains, 1))
+
+    trials = np.random.default_rng(0).uniform(0, 2 * np.pi, (_TRIALS, len(gains)))
+    trials[0] = 0
+    start = trials[radius(trials).argmax()]
+    return -optimize.minimize(lambda phases: -radius(phases), start, tol=_ROUNDING).fun
+
+
+def strong_abscissa(echoes: Echoes) -> float | None:
+    """None if there is no chain of roots."""
+    if not echoes or (at_zero := largest_radius(echoes)) < _ROUNDING:
+        return None
+    # The radius falls with x at a rate between the shortest delay and the longest.
+    low, high = sorted(math.log(at_zero) / delay for delay in (min(echoes), max(echoes)))
+    spare = _ROUNDING / max(echoes) + 1e-3 * (high - low)
+    return optimize.brentq(
+        lambda x: math.log(largest_radius(echoes, x)), low - spare, high + spare, xtol=1e-13
+    )
+
+
+def warn_if_fragile(modes: Modes) -> None:
+    """For modes that are stable."""
+    for part in (*(factor for factor in modes.factors if len(factor.terms) > 2), *modes.parts):
+        echoes = echoes_of(part)
+        if len(echoes) < 2 or spectral_radius(sum(map(np.abs, echoes.values()))) < 1 - _ROUNDING:
+            continue
+        if largest_radius(echoes) >= 1 - _ROUNDING:
+            warn(
+                "the system is neutral, and stable only for exactly these delays "
+                f"({', '.join(f'{delay:g}' for delay in sorted(echoes))}): it is not strongly "
+                "stable. The smallest change in their ratios gives roots with a real part near "
+                f"{strong_abscissa(echoes):.4g}. Add a filter, or lower the gain at high frequency",
+                topic="fragile",
+            )
