@@ -67,7 +67,7 @@ _DOORS = {
     ],
     "sampled": ["DiscretePID", "SampledMargins", "c2d", "sampled_margins", "simulate_sampled"],
     "logs": ["Log", "example_log", "read_log"],
-    "identification": ["Fit", "RelayTest", "fit", "reduce", "relay_test"],
+    "identification": ["Fit", "MatrixFit", "RelayTest", "fit", "reduce", "relay_test"],
     "tuning": [
         "Comparison",
         "Design",

@@ -18,6 +18,7 @@ from .analysis import stabilizing_region as stabilizing_region
 from .analysis import ultimate as ultimate
 from .analysis import why_not_stable as why_not_stable
 from .identification import Fit as Fit
+from .identification import MatrixFit as MatrixFit
 from .identification import RelayTest as RelayTest
 from .identification import fit as fit
 from .identification import reduce as reduce

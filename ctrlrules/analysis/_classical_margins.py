@@ -8,13 +8,14 @@ import numpy as np
 from .._support import Array
 from ..loops import Loop, fixed_modes
 from ..systems import ONE, Factors, Ratio, SystemLike, exact, wiring_of
+from ._argument import RootCount
 from ._asymptotes import no_gain_stabilises, sweep_whole_axis
 from ._crossovers import Crossovers
 from ._grid import RESOLVED_LAG
 from ._margins import Interval, Margins
 from ._reasons import hidden_mode_reason, root_count_reason
 from ._sensitivity import S_AND_T
-from ._stability import RootCount, count_roots
+from ._stability import count_roots
 from ._sweep import MAX_POINTS
 
 # A loop whose gain is this near a stability boundary, relatively, is on it.

@@ -15,6 +15,8 @@ _BELOW_CORNERS, _ABOVE_CORNERS = 100, 100
 _FURTHER, _MOST_MOVES = 100, 5
 # It does so if its slope, against the logarithm of the frequency, is this near to that power.
 _FOLLOWS_POWER = 0.02
+# Roots on the axis are passed at this share of the lowest corner, which clears a double root.
+_BESIDE_AXIS = 1e-5
 # The points, times the entries of Δ, for which a count waits.
 _MOST_WORK, _MOST_POINTS = 4e7, 200_000
 
@@ -79,6 +81,9 @@ def count_network_roots(values: NetworkValues, shift: float = 0.0) -> RootCount:
         order, omega = 0, np.append(0.0, axis.grid(low, top))
     most_points = int(min(_MOST_WORK / (values.size**2 + values.delays.size), _MOST_POINTS))
     change = phase_change(on_grid, omega, most_points)
+    if change.meets_root and not shift:  # it may be a multiple one, which the phase does not show
+        beside = _BESIDE_AXIS * values.network.corners.min()
+        return RootCount(count_network_roots(values, beside).right, True)
     gained = change.gained - axis.echo_phase(omega[-1:])[0]
     right = roots_right(axis.degree - order, gained) + axis.roots_right
     if abs(math.remainder((axis.degree - order) / 2 - gained / np.pi, 1)) > 0.1 or right < 0:

@@ -13,6 +13,7 @@ from scipy import optimize
 
 from .._support import Array, spectral_radius, warn
 from ..systems import Factor, Modes, Network
+from ._chain import common_step
 
 Echoes = dict[float, Array]
 
@@ -20,6 +21,8 @@ Echoes = dict[float, Array]
 _TRIALS = 300
 # A spectral radius within this of 1 counts as 1, and one below this as none.
 _ROUNDING = 1e-9
+# Commensurate delays make one recurrence. Past this order, its eigenvalues take seconds.
+_LARGEST_COMPANION = 1500
 
 
 def echoes_of(part: Factor | Network) -> Echoes:
@@ -56,6 +59,22 @@ def strong_abscissa(echoes: Echoes) -> float | None:
     return optimize.brentq(
         lambda x: math.log(largest_radius(echoes, x)), low - spare, high + spare, xtol=1e-13
     )
+
+
+def chain_abscissa(echoes: Echoes) -> float | None:
+    """The real part that the roots approach for exactly these delays; None if there is no chain."""
+    step = common_step(echoes) if echoes else None
+    if step is None:
+        return strong_abscissa(echoes)
+    size, steps = len(next(iter(echoes.values()))), round(max(echoes) / step)
+    if size * steps > _LARGEST_COMPANION:
+        return strong_abscissa(echoes)
+    companion = np.eye(size * steps, k=-size)
+    for delay, gain in echoes.items():
+        last = round(delay / step) * size
+        companion[:size, last - size : last] += gain
+    radius = float(spectral_radius(companion))
+    return math.log(radius) / step if strong_abscissa(echoes) is not None and radius else None
 
 
 def warn_if_fragile(modes: Modes) -> None:

@@ -1,14 +1,18 @@
-"""`poles`: the rightmost characteristic roots, gathered from each factor."""
+"""`poles`: the rightmost characteristic roots, gathered from each factor and each network."""
 
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support import Array, check, polynomial
 from ..loops import Loop
-from ..systems import S, SystemLike
+from ..systems import Factors, Network, S, SystemLike
+from ._factor_roots import FactorCharacteristic
 from ._log_response import MAX_CONDITION
-from ._newton import rightmost_first
+from ._network_roots import NetworkCharacteristic
+from ._neutral import echoes_of, strong_abscissa, warn_if_fragile
+from ._newton import Characteristic, rightmost_first
 from ._rightmost import rightmost_roots
 from ._stability import modes
 
@@ -22,6 +26,11 @@ class DefaultCount(int):
 _SIX = DefaultCount(6)
 
 
+class _Found(NamedTuple):
+    roots: Array
+    chain: float | None = None
+
+
 class Poles(np.ndarray):
     """An array of roots, rightmost first.
 
@@ -29,32 +38,69 @@ class Poles(np.ndarray):
     ----------
     chain : float or None
         For a neutral system, the real part that its roots approach at high frequency.
+    strong_abscissa : float or None
+        The real part that they can reach after the smallest change of the delays. It differs
+        from `chain` only where several delays are multiples of one step.
     """
 
     chain: float | None = None
+    strong_abscissa: float | None = None
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array[()] if return_scalar or not array.ndim else np.asarray(array)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _as_poles, (np.array(self), self.chain)
+        return _as_poles, (np.array(self), self.chain, self.strong_abscissa)
 
     def __repr__(self) -> str:
         chain = "" if self.chain is None else f", chain={self.chain:.6g}"
         return f"Poles({np.array2string(np.asarray(self), separator=', ', prefix='Poles(')}{chain})"
 
 
-def _as_poles(roots: Array, chain: float | None) -> Poles:
+def _as_poles(roots: Array, chain: float | None, strong: float | None = None) -> Poles:
     found = roots.view(Poles)
-    found.chain = chain
+    found.chain, found.strong_abscissa = chain, strong
     return found
+
+
+def _largest(values: Iterable[float | None]) -> float | None:
+    return max((value for value in values if value is not None), default=None)
+
+
+def _searched(function: Characteristic, count: int) -> _Found:
+    chain = None if function.chain is None else function.chain / function.unit
+    return _Found(rightmost_roots(function, count), chain)
+
+
+def _of_factors(factors: Factors, count: int) -> Iterator[_Found]:
+    for factor, multiplicity in factors.items():
+        factor.require_condition(MAX_CONDITION)
+        if factor == S:
+            found = _Found(np.zeros(1))
+        elif factor.has_delay:
+            found = _searched(FactorCharacteristic(factor), count)
+        else:
+            found = _Found(polynomial.multiple_roots(factor.terms[0][1]))
+        yield from [found] * multiplicity
+
+
+def _of_part(part: Network, count: int) -> list[_Found]:
+    """Near a chain of roots, the bounds on a network are too coarse, and its formula may serve."""
+    try:
+        return [_searched(NetworkCharacteristic(part), count)]
+    except ValueError as refusal:
+        try:
+            return list(_of_factors(part.expansion.modes(), count))
+        except ValueError:
+            raise refusal from None
 
 
 def poles(sys: SystemLike | Loop, count: int = _SIX) -> Poles:
     """The rightmost characteristic roots, with the exact delays. None to their right is missed.
 
     A neutral system has infinitely many roots that approach a vertical line, which the result's
-    `chain` gives. If fewer than `count` lie to its right, the chain's slowest members follow.
+    `chain` gives. If fewer than `count` lie to its right, members of the chain follow:
+    the slowest, or with several delays those that come nearest to the line.
 
     Parameters
     ----------
@@ -69,20 +115,15 @@ def poles(sys: SystemLike | Loop, count: int = _SIX) -> Poles:
     >>> print(np.round(cr.poles(cr.feedback(cr.ipdt(2, 1)), 2), 6))
     [0.172816+1.673686j 0.172816-1.673686j]
     """
-    factors = modes(sys)
-    if isinstance(count, DefaultCount) and not any(factor.has_delay for factor in factors):
+    factors, parts = every = modes(sys)
+    delayed = [*(factor for factor in factors if factor.has_delay), *parts]
+    if isinstance(count, DefaultCount) and not delayed:
         count = MAX_COUNT
     count = check.whole(count, "count", 1, MAX_COUNT)
-    found, chains = [np.zeros(0, dtype=complex)], []
-    for factor, multiplicity in factors.items():
-        factor.require_condition(MAX_CONDITION)
-        if factor == S:
-            roots, chain = np.zeros(1), None
-        elif factor.has_delay:
-            roots, chain = rightmost_roots(factor, count)
-        else:
-            roots, chain = polynomial.multiple_roots(factor.terms[0][1]), None
-        found.append(np.tile(roots, multiplicity))
-        if chain is not None:
-            chains.append(chain)
-    return _as_poles(rightmost_first(np.concatenate(found))[:count], max(chains, default=None))
+    found = [*_of_factors(factors, count), *(f for part in parts for f in _of_part(part, count))]
+    roots = rightmost_first(np.concatenate([np.zeros(0, complex), *(f.roots for f in found)]))
+    chain = _largest(each.chain for each in found)
+    if chain is not None and roots.real.max(initial=chain) < 0 and chain < 0:
+        warn_if_fragile(every)
+    strong = _largest(strong_abscissa(echoes_of(each)) for each in delayed)
+    return _as_poles(roots[:count], chain, strong)
