@@ -2,6 +2,7 @@
 
 from ._fit import Fit, evidence_of, plant_for_tuning, resolvable_delay
 from ._fitting import fit
+from ._matrix_fit import MatrixFit, matrix_for_tuning
 from ._model import STANDARD_MODELS, Model
 from ._reduce import HalfRuleError, half_rule, reduce, reduce_by_fit
 from ._relay import RelayTest, relay_test
@@ -10,11 +11,13 @@ __all__ = [
     "STANDARD_MODELS",
     "Fit",
     "HalfRuleError",
+    "MatrixFit",
     "Model",
     "RelayTest",
     "evidence_of",
     "fit",
     "half_rule",
+    "matrix_for_tuning",
     "plant_for_tuning",
     "reduce",
     "reduce_by_fit",

@@ -70,7 +70,7 @@ class Fit:
         models = [*others, likeliest]
         if count is not None:
             models = models[: check.whole(count, "count", 0, 10**6)]
-        delayed = (replace(m, delay=_delay_with_hold(m.delay, self.log)) for m in models)
+        delayed = (replace(m, delay=delay_with_hold(m.delay, self.log)) for m in models)
         return [plant_for_tuning(self)[0], *(DelaySystem(model.ratio()) for model in delayed)]
 
     def plot(self, ax: Any = None) -> Any:
@@ -118,14 +118,14 @@ def resolvable_delay(delay: float, log: Log) -> float:
     return max(delay, log.sample_time / 2)
 
 
-def _delay_with_hold(delay: float, log: Log, sample_time: float | None = None) -> float:
+def delay_with_hold(delay: float, log: Log, sample_time: float | None = None) -> float:
     """The controller's hold delays by half a sample. Its default sample time is the log's."""
     return resolvable_delay(delay, log) + (sample_time or log.sample_time) / 2
 
 
 def plant_for_tuning(fit: Fit, sample_time: float | None = None) -> tuple[DelaySystem, str]:
     """The model with the allowance for sampling, and a note that says so."""
-    delay = _delay_with_hold(fit.parameters["delay"], fit.log, sample_time)
+    delay = delay_with_hold(fit.parameters["delay"], fit.log, sample_time)
     note = (
         f"the delay was raised from {fit.parameters['delay']:.4g} to {delay:.4g}, "
         f"to allow for sampling every {sample_time or fit.log.sample_time:.4g}"

@@ -1,22 +1,26 @@
 """`fit`: check what the user passed, and report what was concluded from it."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, overload
 
 import control as ct
 import numpy as np
 
 from .._support import check
-from ..logs import as_log, require_fit_for, windowed
+from ..logs import Log, as_log, as_logs, has_several, only_key, require_fit_for, windowed
 from ..loops import PID
 from ._conclusion import conclude
 from ._estimate import balance
 from ._fit import Fit
+from ._matrix_fit import MatrixFit
+from ._matrix_fitting import fit_matrix
 from ._model import standard_plant
 from ._regression import explained
 from ._selection import KINDS
 from ._warnings import warnings
 
 
+@overload
 def fit(
     log: Any,
     model: str = "auto",
@@ -34,25 +38,71 @@ def fit(
     sheet: str | None = None,
     steps: Any = None,
     pid: PID | None = None,
-) -> Fit:
+) -> Fit: ...
+
+
+@overload
+def fit(
+    log: Any,
+    model: str = "auto",
+    input_before: float | Sequence[float | None] | None = None,
+    window: Any = None,
+    *,
+    time: str | int | None = None,
+    input: str | int | Sequence[str | int] | None = None,
+    output: str | int | Sequence[str | int] | None = None,
+    set_point: str | int | None = None,
+    sample_time: float | None = None,
+    time_unit: str | None = None,
+    time_format: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    steps: Any = None,
+    pid: PID | None = None,
+) -> Fit | MatrixFit: ...
+
+
+def fit(
+    log: Any,
+    model: str = "auto",
+    input_before: float | Sequence[float | None] | None = None,
+    window: Any = None,
+    *,
+    time: str | int | None = None,
+    input: str | int | Sequence[str | int] | None = None,
+    output: str | int | Sequence[str | int] | None = None,
+    set_point: str | int | None = None,
+    sample_time: float | None = None,
+    time_unit: str | None = None,
+    time_format: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    steps: Any = None,
+    pid: PID | None = None,
+) -> Fit | MatrixFit:
     """Fit a standard model to a test by prediction error, with a continuous delay.
 
     The input may be anything, and is held between samples. The fit allows for a wandering load, a
     drift, a start that is not at rest and noise on the input. Spikes and dropouts in the output
     are left out. Read the result's `warnings`.
 
+    With several inputs or outputs the result is a `MatrixFit`, with a model for each pair. The
+    inputs may move one after another or at the same time, but not in proportion.
+
     Parameters
     ----------
     log : Log, anything that `read_log` takes, (time, input, output) or TimeResponseData
-        NaN marks a missing value.
+        NaN marks a missing value. The input and the output may be 2-D arrays, either way round.
     model : {"auto", "fopdt", "sopdt", "ipdt", "ifopdt"}
-        "auto" takes the simplest that the data supports.
-    input_before : float, optional
-        The input's level before the first row, if the log begins with the step.
+        "auto" takes the simplest that the data supports, for each element of a matrix.
+    input_before : float or list, optional
+        The input's level before the first row, if the log begins with the step. Several inputs
+        have a level each, or None.
     window : (start, end), optional
         Fit only these times.
     time, input, output, set_point, sample_time, time_unit, time_format, decimal, sheet, steps, pid
-        As in `read_log`, for a log that is not read yet.
+        As in `read_log`, for a log that is not read yet. `input` and `output` may be lists of
+        columns. With more than one in either, `set_point`, `steps` and `pid` do not apply.
 
     Examples
     --------
@@ -61,28 +111,37 @@ def fit(
     fopdt {'gain': 2, 'tau': 45, 'delay': 12}
     """
     model = check.keyword(model, "model", ("auto", *KINDS))
-    if input_before is not None:
-        input_before = check.real(input_before, "input_before")
-    elif isinstance(log, ct.TimeResponseData) and log.inputs is not None and not np.ptp(log.inputs):
-        input_before = 0.0  # a step response starts from rest
-    given = {"model": None if model == "auto" else model, "input_before": input_before}
-    given["window"] = window
-    log = as_log(
-        log,
-        fitting={name: value for name, value in given.items() if value is not None},
-        time=time,
-        input=input,
-        output=output,
-        set_point=set_point,
-        sample_time=sample_time,
-        time_unit=time_unit,
-        time_format=time_format,
-        decimal=decimal,
-        sheet=sheet,
-        steps=steps,
-        pid=pid,
-    )
-    log = windowed(log, window)
+    given: dict[str, Any] = {"model": None if model == "auto" else model}
+    given |= {"input_before": input_before, "window": window}
+    reading: dict[str, Any] = {
+        "time": time,
+        "input": only_key(input),
+        "output": only_key(output),
+        "set_point": set_point,
+        "sample_time": sample_time,
+        "time_unit": time_unit,
+        "time_format": time_format,
+        "decimal": decimal,
+        "sheet": sheet,
+        "steps": steps,
+        "pid": pid,
+    }
+    if has_several(log, reading["input"], reading["output"]):
+        logs = as_logs(log, window, fitting=_stated(given), **reading)
+        return fit_matrix(logs, model, input_before)
+    before = None if input_before is None else check.real(only_key(input_before), "input_before")
+    is_response = isinstance(log, ct.TimeResponseData) and log.inputs is not None
+    if before is None and is_response and not np.ptp(log.inputs):
+        before = 0.0  # a step response starts from rest
+    log = as_log(log, fitting=_stated(given | {"input_before": before}), **reading)
+    return _fit_one_loop(windowed(log, window), model, before)
+
+
+def _stated(arguments: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}
+
+
+def _fit_one_loop(log: Log, model: str, input_before: float | None) -> Fit:
     require_fit_for(log, input_before)
     studied, reported, support, closed_loop = conclude(log, model, input_before)
     data, good, kind = studied.data, ~studied.faults, reported.model.form.kind

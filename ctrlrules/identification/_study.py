@@ -1,6 +1,7 @@
 """Work through a log: clean its input, leave out its faults, straighten it, and rank the models."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from .._support import Array
 from ..logs import MIN_ROWS, Log, logged_input
@@ -33,6 +34,24 @@ class Study:
         return self.data.output - explained(self.found.data, self.found.best, self.data.time)
 
 
+class Input(NamedTuple):
+    """One input with one output, as it was logged and with the noise taken off its steps."""
+
+    logged: Data
+    cleaned: Data
+    gain_error: float  # relative, from that noise
+
+
+def prepare_input(log: Log, input_before: float | None) -> Input:
+    times, levels = logged_input(log)
+    steps, known = find_steps(levels, input_before), input_before is not None
+    before = float((steps.levels if steps else levels)[0]) if input_before is None else input_before
+    logged = prepare(log, times, levels, before, known)
+    if not steps:
+        return Input(logged, logged, 0.0)
+    return Input(logged, prepare(log, times, steps.levels, before, known), steps.error)
+
+
 def _is_far_better(one: Selection, other: Selection) -> bool:
     scores = [
         replace(each, misfit=min(one.misfit, other.misfit)).own_score(each.best)
@@ -43,16 +62,12 @@ def _is_far_better(one: Selection, other: Selection) -> bool:
 
 def _linear_study(log: Log, input_before: float | None, faults: Array) -> Study:
     """Noise on a logged input may have acted on the plant, or only on the log. Both are tried."""
-    times, levels = logged_input(log)
-    steps, known = find_steps(levels, input_before), input_before is not None
-    before = float((steps.levels if steps else levels)[0]) if input_before is None else input_before
-    data = prepare(log, times, levels, before, known)
+    data, clean, gain_error = prepare_input(log, input_before)
     found = select(data.rows(~faults))
-    if steps:
-        clean = prepare(log, times, steps.levels, before, known)
+    if clean is not data:
         cleaned = select(clean.rows(~faults))
         if not _is_far_better(found, cleaned):
-            return Study(log, clean, faults, cleaned, None, steps.error)
+            return Study(log, clean, faults, cleaned, None, gain_error)
     return Study(log, data, faults, found, None, 0.0)
 
 
@@ -64,15 +79,11 @@ def _straightened(study: Study) -> Study:
     return replace(study, found=select(felt), nonlinearity=nonlinearity)
 
 
-def require_rows(log: Log) -> None:
+def study(log: Log, input_before: float | None) -> Study:
     if log.time.size < MIN_ROWS:
         raise ValueError(
             f"a fit needs at least {MIN_ROWS} rows, not {log.time.size}; log for longer"
         )
-
-
-def study(log: Log, input_before: float | None) -> Study:
-    require_rows(log)
     faults = residuals.lone_spikes(log.output)
     faults[~faults] = residuals.dropouts(log.input[~faults], log.output[~faults])
     for _ in range(ROUNDS_OF_FAULTS):

@@ -85,9 +85,9 @@ def of_the_gain(data: Data, found: Estimate, may_settle: bool) -> Iterator[str]:
         )
 
 
-def is_brief(data: Data, model: Candidate) -> bool:
-    """Whether the test is too brief to show that an integrating model is more than a slow lag."""
-    return bool(data.reach < 30 * model.shape.sum())
+def is_exact(rest: np.ndarray, spread: float) -> bool:
+    """Whether the residual is no more than the rounding of a simulation."""
+    return not rest.std() > 1e-6 * spread
 
 
 def of_the_delay(data: Data, found: Estimate, best: Candidate) -> Iterator[str]:
@@ -119,7 +119,7 @@ def _of_the_test(study: Study, evidence: Evidence, closed_loop: bool) -> Iterato
 def _of_the_model(study: Study, found: Estimate, rest: np.ndarray, chosen: bool) -> Iterator[str]:
     data = study.data
     spread = data.output[~study.faults].std()
-    may_settle = chosen and rest.std() > 1e-6 * spread and is_brief(data, found.model)
+    may_settle = chosen and not is_exact(rest, spread) and data.reach < 30 * found.model.shape.sum()
     yield from of_the_residual(rest, spread)
     yield from of_the_gain(data, found, may_settle)
     yield from of_the_delay(data, found, study.found.best)

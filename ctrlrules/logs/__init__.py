@@ -13,6 +13,7 @@ from ._log import (
 )
 from ._questions import Blank, QuestionError
 from ._read import example_log, read_log
+from ._several import Logs, as_logs, has_several, only_key
 from ._source import STANDARD_INPUT
 
 __all__ = [
@@ -20,12 +21,16 @@ __all__ = [
     "STANDARD_INPUT",
     "Blank",
     "Log",
+    "Logs",
     "QuestionError",
     "as_log",
+    "as_logs",
     "column_name",
     "example_log",
     "file_warnings",
+    "has_several",
     "logged_input",
+    "only_key",
     "read_log",
     "require_fit_for",
     "set_point_moves",

@@ -11,7 +11,7 @@ from ._log import Log
 from ._lookup import listing
 from ._questions import Questions
 from ._request import Request
-from ._roles import Roles, assign_roles
+from ._roles import Roles, assign_roles, require_values
 from ._stated_input import describe_steps, from_controller, from_steps, stepped
 from ._times import describe_gaps
 from ._traces import Samples, Trace, ask_for_decimal, read_traces
@@ -37,6 +37,16 @@ def _aligned(
     return from_steps(steps, clocks, output, notes), describe_steps(steps, clocks)
 
 
+def _require_settled(layout: Layout, taken: list[Column], questions: Questions) -> None:
+    ask_for_decimal(taken, questions)
+    if questions:
+        text = (
+            "{asked}. The tags are {all}" if taken[0].is_tag else "{asked}. The columns are {all}"
+        )
+        question = advice(text, asked=questions.together(), all=listing(layout.columns))
+        raise UnsettledError(question, questions.guess)
+
+
 def _settled_roles(
     layout: Layout, request: Request, notes: list[str]
 ) -> tuple[Roles, dict[Column, Trace], Clocks]:
@@ -46,21 +56,18 @@ def _settled_roles(
     if request.steps:
         samples[None] = stepped(request.steps, clocks)
     roles = assign_roles(layout, request, samples, questions, notes)
-    ask_for_decimal([column for column in roles if column], questions)
-    if questions:
-        text = (
-            "{asked}. The tags are {all}"
-            if roles.output.is_tag
-            else "{asked}. The columns are {all}"
-        )
-        question = advice(text, asked=questions.together(), all=listing(layout.columns))
-        raise UnsettledError(question, questions.guess)
+    _require_settled(layout, [column for column in roles if column], questions)
     return roles, traces, clocks
 
 
-def assemble(table: Table, request: Request, notes: list[str]) -> Log:
-    layout = lay_out(table, request, notes)
-    roles, traces, clocks = _settled_roles(layout, request, notes)
+def _log(
+    table: Table,
+    roles: Roles,
+    traces: dict[Column, Trace],
+    clocks: Clocks,
+    request: Request,
+    notes: list[str],
+) -> Log:
     rows, origin = _aligned(roles, traces, clocks, request, notes)
     if gaps := describe_gaps(rows.time, clocks.unit):
         notes.append(gaps)
@@ -79,3 +86,25 @@ def assemble(table: Table, request: Request, notes: list[str]) -> Log:
         rows.set_point,
         _is_stated=roles.input is None,
     )
+
+
+def assemble(table: Table, request: Request, notes: list[str]) -> Log:
+    layout = lay_out(table, request, notes)
+    return _log(table, *_settled_roles(layout, request, notes), request, notes)
+
+
+def assemble_pairs(table: Table, request: Request, notes: list[str]) -> list[list[Log]]:
+    """For each of the outputs that the user listed, its log with each of the inputs."""
+    layout, questions = lay_out(table, request, notes), Questions()
+    traces, clocks = read_traces(layout, request, questions, notes)
+    inputs, outputs = (
+        [layout.given[place] for place, role, _ in request.named if role == wanted]
+        for wanted in ("input", "output")
+    )
+    _require_settled(layout, inputs + outputs, questions)
+    for column in inputs + outputs:
+        require_values(column, traces[column].samples)
+    return [
+        [_log(table, Roles(u, y, None), traces, clocks, request, list(notes)) for u in inputs]
+        for y in outputs
+    ]

@@ -8,6 +8,7 @@ import numpy as np
 from .._support import Array
 from ..simulation import Simulation
 from ._align import BAD_CELL, NO_TIME, held_input, hidden_steps
+from ._assemble import assemble
 from ._column import Column
 from ._limits import MAX_ROWS
 from ._log import Log
@@ -74,4 +75,4 @@ def as_log(source: Any, **reading: Any) -> Log:
         source = source.time, source.u, source.y
     if is_triple(source) and not request.given and (arrays := _plain_numbers(source)):
         return _of_numbers(*arrays)
-    return read(source, request)
+    return read(source, request, assemble)

@@ -29,16 +29,17 @@ class Signal(NamedTuple):
 class Layout(NamedTuple):
     columns: list[Column]  # those that the user can name
     signals: dict[Column, Signal]
-    given: dict[str, Column]  # the roles that the user filled
+    given: dict[str, Column]  # the roles that the user filled, by their places in `Request.named`
     clock: Column | None  # the main one
     rows: int
     is_bare_array: bool = False
 
 
 def _given(request: Request, columns: list[Column], clock: Column | None) -> dict[str, Column]:
-    keys = {"input": request.input, "output": request.output, "set_point": request.set_point}
     given = {
-        role: found for role, key in keys.items() if (found := find_column(key, role, columns))
+        place: found
+        for place, role, key in request.named
+        if (found := find_column(key, role, columns))
     }
     if len({*given.values(), clock}) <= len(given):
         raise ValueError("time, input, output and set point must be different columns; check them")
@@ -80,7 +81,8 @@ def _rejected(signal: Column, qualities: list[Column], columns: list[Column]) ->
 def _names_columns(request: Request, form: LongForm, columns: list[Column]) -> bool:
     """Whether the user named a signal by a column's header, and so took the table as wide."""
     headers = {column.name.casefold() for column in columns} - {tag.casefold() for tag in form.rows}
-    return any(str(key).casefold() in headers for key in (request.input, request.output) if key)
+    keys = (key for _, role, key in request.named if key and role != "set_point")
+    return any(str(key).casefold() in headers for key in keys)
 
 
 def _as_long(

@@ -28,14 +28,14 @@ ROLES = ("time", "input", "output")
 _LONGEST_CELL = 200
 
 
-def _is_a(item: object, module: str, *classes: str) -> bool:
+def is_a(item: object, module: str, *classes: str) -> bool:
     loaded = sys.modules.get(module)
     return loaded is not None and isinstance(item, tuple(getattr(loaded, c) for c in classes))
 
 
 def vector(values: Any, name: str) -> Array:
     """A flat array, from a row or a column too. Masked values and pandas' NA become missing."""
-    if _is_a(values, "pandas", "Series", "Index"):
+    if is_a(values, "pandas", "Series", "Index"):
         if str(values.dtype).startswith("period"):
             values = values.array.to_timestamp()
         elif not isinstance(values.dtype, np.dtype) and values.dtype.kind != "M":
@@ -90,14 +90,14 @@ def _column(number: int, key: object, values: Any) -> Column:
     parts = key if isinstance(key, tuple) else (key,)
     name = " ".join(" ".join(str(part).split()) for part in parts if part is not None).strip()
     column = Column(number, name, "", is_keyed=isinstance(key, numbers.Integral))
-    if _is_a(values, "pyarrow", "ChunkedArray"):
+    if is_a(values, "pyarrow", "ChunkedArray"):
         if getattr(values.type, "tz", None):
             from pyarrow import compute
 
             local = compute.local_timestamp(values).to_numpy()
             return replace(column, content=_stamps_as_text(local, values.to_numpy()))
         values = values.to_numpy()
-    if _is_a(getattr(values, "dtype", None), "pandas", "DatetimeTZDtype"):
+    if is_a(getattr(values, "dtype", None), "pandas", "DatetimeTZDtype"):
         local, utc = values.array.tz_localize(None), values.array.tz_convert(None)
         return replace(column, content=_stamps_as_text(local.to_numpy(), utc.to_numpy()))
     array = vector(values, repr(name) if name else f"column {number}")
@@ -153,7 +153,7 @@ def _index_column(index: Any) -> list[Column]:
     if index.name is None and index.dtype.kind in "iu":
         steps = np.diff(index)
         is_even = steps.size > 0 and steps[0] > 1 and (steps == steps[0]).all()
-        if _is_a(index, "pandas", "RangeIndex") or not is_even:
+        if is_a(index, "pandas", "RangeIndex") or not is_even:
             return []
     return [_column(0, index.name, index)]
 
@@ -174,11 +174,11 @@ def _of_mapping(mapping: Mapping[Any, Any]) -> list[Column]:
         if not (_is_single(values) or key == "__globals__")  # which `scipy.io.loadmat` adds
     ]
     require_size(0, len(items))
-    indexes = [values.index for _, values in items if _is_a(values, "pandas", "Series")]
+    indexes = [values.index for _, values in items if is_a(values, "pandas", "Series")]
     shared = all(index.equals(indexes[0]) for index in indexes)
     columns = _index_column(indexes[0]) if indexes and shared else []
     for number, (key, values) in enumerate(items, start=1):
-        if not shared and _is_a(values, "pandas", "Series"):
+        if not shared and is_a(values, "pandas", "Series"):
             columns += [replace(c, name=f"time of {key}") for c in _index_column(values.index)]
         columns.append(_column(number, key, values))
     return columns
@@ -209,11 +209,11 @@ def _of_array(source: Any) -> list[Column]:
 
 
 def memory_table(source: Any, decimal: str | None) -> Table:
-    if _is_a(source, "pandas", "Series"):
+    if is_a(source, "pandas", "Series"):
         source = source.to_frame(name=source.name or "")
-    if _is_a(source, "pandas", "DataFrame"):
+    if is_a(source, "pandas", "DataFrame"):
         return _table(_of_frame(source), decimal)
-    if _is_a(source, "pyarrow", "Table"):
+    if is_a(source, "pyarrow", "Table"):
         source = dict(zip(source.column_names, source.columns, strict=True))
     elif isinstance(source, np.ndarray) and source.dtype.names:
         source = {name: source[name] for name in source.dtype.names}

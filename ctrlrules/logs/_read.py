@@ -1,16 +1,20 @@
 """`read_log`: a trend export as three clean arrays, with a report of what was done."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .._support import advice, message_of
 from ..loops import PID
 from ._assemble import UnsettledError, assemble
+from ._column import Table
 from ._log import Log
 from ._questions import question_error
 from ._request import Request
 from ._source import file_name, is_file, read_source
+
+T = TypeVar("T")
 
 
 class MissingFileError(FileNotFoundError, ValueError):
@@ -29,10 +33,11 @@ def _as_written(source: Any) -> str:
     return "file" if is_file(source) else "data"
 
 
-def read(source: Any, request: Request) -> Log:
+def read(source: Any, request: Request, build: Callable[[Table, Request, list[str]], T]) -> T:
+    """`build` makes the result from the source's table, and may add to the notes."""
     notes: list[str] = []
     try:
-        return assemble(read_source(source, request.sheet, request.decimal, notes), request, notes)
+        return build(read_source(source, request.sheet, request.decimal, notes), request, notes)
     except UnsettledError as error:
         question, guess = _about(source, error.args[0]), error.args[1]
         raise question_error(question, guess, _as_written(source), request) from None
@@ -112,7 +117,7 @@ def read_log(
         steps=steps,
         pid=pid,
     )
-    return read(path, request)
+    return read(path, request, assemble)
 
 
 def example_log() -> Path:

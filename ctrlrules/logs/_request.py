@@ -13,6 +13,10 @@ from ..loops import PID
 from ._units import SECONDS_IN, unit_of
 
 
+class Keys(list[object]):
+    """The names or numbers of several columns that have one role."""
+
+
 class Step(NamedTuple):
     time: float | str  # a number, or a stamp
     size: float
@@ -99,6 +103,21 @@ class Request:
         del found["fitting"]
         found["steps"] = self.steps and [tuple(step) for step in self.steps]
         return {name: value for name, value in found.items() if value is not None}
+
+    @property
+    def named(self) -> list[tuple[str, str, object]]:
+        """Each signal that the user named: its place, its role and its key.
+
+        The place is the role, with a number from 0 if the role was given a list.
+        """
+        found: list[tuple[str, str, object]] = []
+        for role in ("input", "output", "set_point"):
+            key = getattr(self, role)
+            if isinstance(key, Keys):
+                found += [(f"{role} {number}", role, each) for number, each in enumerate(key)]
+            elif key is not None:
+                found.append((role, role, key))
+        return found
 
     @property
     def signals_needed(self) -> int:

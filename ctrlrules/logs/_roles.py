@@ -36,6 +36,11 @@ class Roles(NamedTuple):
     set_point: Column | None
 
 
+def require_values(column: Column, samples: Samples) -> None:
+    if not samples.time.size:
+        raise ValueError(f"{column} has no good value with a time; check the export")
+
+
 def _without(columns: list[Column], taken: Sequence[Column | None]) -> list[Column]:
     return [column for column in columns if column not in taken]
 
@@ -60,8 +65,7 @@ class Casting:
         self._questions, self._notes = questions, notes
         self._given = layout.given
         for column in self._given.values():
-            if not samples[column].time.size:
-                raise ValueError(f"{column} has no good value with a time; check the export")
+            require_values(column, samples[column])
         usable = [column for column in layout.signals if samples[column].time.size]
         free = _without(usable, list(self._given.values()))
         self._set_points = [column for column in free if _names.is_set_point(column.name)]

@@ -1,0 +1,218 @@
+"""Choose the element of each input for one output, under one model of the disturbance.
+
+Each element in turn is searched as a single loop, beside the others. Its best forms, and zero, are
+then tried in the joint model. The disturbance is estimated again after each such sweep.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from .._support import Array
+from . import _noise as noise
+from . import _prior as prior
+from ._data import Data
+from ._excitation import echoes
+from ._joint import Beside, Element, Elements, Joint, JointRegression
+from ._plausible import PLAUSIBLE
+from ._regression import Allow, Candidate, Form
+from ._residuals import slow_part
+from ._selection import (
+    KINDS,
+    PARTIAL,
+    ROWS,
+    ROWS_IN_RESPONSE,
+    Selection,
+    disturbance,
+    every_form,
+    from_best,
+    noise_floor,
+    ranked,
+    unweighted,
+)
+from ._starts import starts
+
+# The price of an element's gain and delay. Noise can choose among many delays, so both count.
+_ELEMENT = 2 * prior.PARAMETER
+# The price of a delay so long that the response begins only after another input has moved alike.
+_LATE = 2 * prior.PARAMETER
+# More than any data can pay. It is finite, so that such parts can be shed one at a time.
+_INCREDIBLE = 1e9
+# Until an input has an element, this many lags from a sample to the whole test stand in for it.
+_STAND_INS = 7
+# So many of an element's best forms are tried in the joint model.
+_FORMS_TRIED = 3
+# The sweeps end when one gains less than this much deviance, and after this many at the latest.
+_SETTLED, _MOST_SWEEPS = 2.0, 6
+# A response is not believed if it is under this share of the output's range and also under this
+# many times the slow misfit: it may only patch the error in the form of another element.
+_FAINT, _ABOVE_MISFIT = 0.01, 5.0
+# Below this share of the output's range, a response is the rounding of a simulation.
+_ROUNDING = 1e-6
+
+
+def _stand_ins(data: Data) -> list[Array]:
+    lags = np.geomspace(data.step, data.time[-1], _STAND_INS)
+    return [data.input.response(data.time, 0.0, lag)[0] for lag in lags]
+
+
+def _with_delay(element: Element | None, change: float) -> Element | None:
+    if element is None:
+        return None
+    shape = element.shape.copy()
+    shape[0] = max(shape[0] + change, 0.0)
+    return Element(element.form, shape)
+
+
+class JointSelection:
+    """The likeliest `model` of one output so far, under the disturbance in `regression`.
+
+    `kinds` are those that may be reported. An element takes another form only where that is far
+    better, so that its misfit does not bend the other elements.
+    """
+
+    def __init__(self, paths: Sequence[Data], kinds: Sequence[str], start: Joint | None) -> None:
+        self.kinds, self.echoes = kinds, echoes(paths)
+        self._take(paths)
+        self._shapes: list[dict[str, list[Array]]] = [{kind: [] for kind in KINDS} for _ in paths]
+        elements = start.elements if start else tuple(map(self._first_guess, range(len(paths))))
+        allows = [start.allow] if start else [Allow.NONE, Allow.ALL]
+        first = [self._plain.optimum(elements, allow) for allow in allows]
+        self.misfit = min(float(self._plain.residual(model).std()) for model in first)
+        self.model = min(first, key=self.score)
+        self.reweigh()
+
+    def _take(self, paths: Sequence[Data]) -> None:
+        self.paths, self._earliest = paths, min(paths, key=lambda data: data.input.times[0])
+        self._plain = self.regression = JointRegression(paths, unweighted(paths[0]).variances)
+
+    def move_to(self, paths: Sequence[Data]) -> None:
+        """Refine the model on other rows of the same test."""
+        self._take(paths)
+        self.model = self.regression.evaluate(self.model.elements, self.model.allow)
+        self.reweigh()
+
+    def _latest(self, index: int) -> float:
+        return min((echo.lag for echo in self.echoes if echo.leader == index), default=math.inf)
+
+    def _first_guess(self, index: int) -> Element:
+        data, form = self.paths[index], Form("fopdt")
+        rows = [row for other in self.paths if other is not data for row in _stand_ins(other)]
+        others = np.reshape(rows, (-1, data.time.size))
+        shapes = starts(data, form, others, self._latest(index))
+        beside = Beside(data, self._plain.variances, others)
+        tried = (beside.evaluate(form, Allow.NONE, shape) for shape in shapes)
+        return Element(form, min(tried, key=lambda model: model.deviance).shape)
+
+    def _price(self, index: int, element: Candidate) -> float:
+        price = _ELEMENT + prior.price_of_form(self.paths[index], element)
+        if element.form.zero or element.form.kind not in self.kinds:
+            price += PLAUSIBLE**2
+        return price + (_LATE if element.shape[0] >= self._latest(index) else 0.0)
+
+    def _incredible_parts(self, model: Joint, rest: Array) -> int:
+        swing = self._earliest.swing
+        least = np.clip(_ABOVE_MISFIT * slow_part(rest), _ROUNDING * swing, _FAINT * swing)
+        count = sum(
+            np.ptp(model.part(model.span(index))) < least
+            or not prior.has_credible_zero(self.paths[index], model.candidate(index))
+            for index in model.live
+        )
+        # Each further input's first move tells the response from a drift as well as a turn does.
+        turns = sum(self.paths[index].turns + 1 for index in model.live) - 1
+        allowed = model.part(model.allowances)
+        return count + (turns >= 0 and not prior.may_be_allowed(self._earliest, allowed, turns))
+
+    def score(self, model: Joint) -> float:
+        """The deviance under the spectrum that suits this model best, with its prices."""
+        rest = self.regression.residual(model)
+        price = sum(self._price(index, model.candidate(index)) for index in model.live)
+        price += prior.price_of_allowances(self._earliest, model.allow)
+        price += _INCREDIBLE * self._incredible_parts(model, rest)
+        return noise.deviance(rest, noise_floor(self._earliest, self.misfit)) + price
+
+    def reweigh(self) -> None:
+        """Estimate the disturbance again, and refine the model under it."""
+        model = self.model
+        closest = self._plain.optimum(model.elements, model.allow)
+        self.misfit = float(self._plain.residual(closest).std())
+        rest, slopes = self.regression.residual(model), self.regression.slopes(model)
+        variances = disturbance(self._earliest, rest, slopes, self.misfit)
+        self.regression = JointRegression(self.paths, variances)
+        self.model = self.regression.evaluate(model.elements, model.allow)
+        self._try([model.elements])
+
+    def _try(self, options: Iterable[Elements], allow: Allow | None = None) -> None:
+        allow = self.model.allow if allow is None else allow
+        tried = [self.regression.optimum(elements, allow) for elements in options]
+        self.model = min([*tried, self.model], key=self.score)
+
+    def alone(self, index: int, afresh: bool = False) -> Selection:
+        """Every form for one input, beside the rest of the model. `afresh` seeks new starts."""
+        beside, shapes = self.regression.beside(self.model, index), self._shapes[index]
+        for kind in KINDS:
+            if afresh or not shapes[kind]:
+                shapes[kind] += starts(beside.data, Form(kind), beside.others)
+        found = []
+        if own := self.model.elements[index]:
+            found.append(from_best(beside, own.form, Allow.NONE, [own.shape]))
+            shapes[own.form.kind].append(own.shape)
+        selection = ranked(beside, found + every_form(beside, Allow.NONE, shapes), self.misfit)
+        for kind in KINDS:
+            shapes[kind] = [each.shape for each in selection.models if each.form == Form(kind)][:2]
+        return selection
+
+    def _other_forms(self, index: int, afresh: bool) -> Iterator[Elements]:
+        models = self.alone(index, afresh).models
+        models = sorted(models, key=lambda each: each.deviance + self._price(index, each))
+        for each in models[:_FORMS_TRIED]:
+            yield self.model.with_element(index, Element(each.form, each.shape))
+        yield self.model.with_element(index, None)
+
+    def _exchanges(self) -> Iterator[Elements]:
+        """Two inputs that moved alike may each have been given the other's response."""
+        lags = {(echo.leader, echo.follower): echo.lag for echo in self.echoes}
+        for one, other in itertools.combinations(range(len(self.paths)), 2):
+            lag = lags.get((one, other), -lags.get((other, one), 0.0))
+            elements = list(self.model.elements)
+            first, second = elements[one], elements[other]
+            elements[one], elements[other] = _with_delay(second, lag), _with_delay(first, -lag)
+            yield tuple(elements)
+
+    def improve(self) -> None:
+        for sweep in range(_MOST_SWEEPS):
+            before = self.model
+            for index in range(len(self.paths)):
+                self._try(self._other_forms(index, afresh=sweep < 2))
+            self._try(self._exchanges())
+            for allow in (Allow.NONE, *PARTIAL, Allow.ALL):
+                if allow != self.model.allow:
+                    self._try([self.model.elements], allow)
+            gained = self.score(before) - self.score(self.model)
+            self.reweigh()
+            if sweep and gained < _SETTLED:
+                break
+
+    def is_resolved(self) -> bool:
+        """Whether the rows are close enough for each response, and most of the output is one."""
+        data = self.paths[0]
+        times = [each.shape[:2].sum() for each in self.model.live.values()]
+        fastest = min(times, default=0.0)
+        return bool(fastest > ROWS_IN_RESPONSE * data.step and self.misfit < data.output.std() / 2)
+
+
+def select_jointly(
+    paths: Sequence[Data], kinds: Sequence[str], start: Joint | None = None
+) -> JointSelection:
+    """A long log is searched on few rows and refined on more, as for a single loop."""
+    size = paths[0].time.size
+    for rows in ROWS:
+        found = JointSelection([data.thinned(rows) for data in paths], kinds, start)
+        found.improve()
+        if found.is_resolved() or rows >= size:
+            break
+    if rows < min(size, ROWS[-1]):
+        found.move_to([data.thinned(ROWS[-1]) for data in paths])
+    return found

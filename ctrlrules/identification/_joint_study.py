@@ -1,0 +1,109 @@
+"""Work through one output of a test: leave out its faults, and estimate each of its elements."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support import Array
+from ..logs import Log
+from . import _residuals as residuals
+from ._data import Data
+from ._estimate import Estimate, estimate
+from ._feedback import is_closed_loop
+from ._joint import Joint, joint_rows
+from ._joint_selection import JointSelection, select_jointly
+from ._regression import explained
+from ._selection import Selection
+from ._study import NOISE_WAS_FELT, ROUNDS_OF_FAULTS, Input
+
+
+class Effect(NamedTuple):
+    """An element that is not zero: all its forms beside the others, and the one to report."""
+
+    forms: Selection
+    reported: Estimate
+
+
+@dataclass(frozen=True)
+class JointStudy:
+    """What was learnt about one output. `paths` and the arrays have every row."""
+
+    paths: Sequence[Data]
+    faults: Array
+    found: JointSelection
+    effects: dict[int, Effect]  # by input, without those that have none
+    predicted: Array
+    noise: float
+    closed_loop: list[bool]  # for each input
+
+    @property
+    def residual(self) -> Array:
+        """Without the faults."""
+        return (self.paths[0].output - self.predicted)[~self.faults]
+
+
+def _in_every_row(paths: Sequence[Data], model: Joint) -> Joint:
+    return model._replace(rows=joint_rows(paths, model.elements, model.allow))
+
+
+def _first_faults(logs: Sequence[Log]) -> Array:
+    """A jump is no dropout if any one input explains it."""
+    output = logs[0].output
+    faults = residuals.lone_spikes(output)
+    each = [residuals.dropouts(log.input[~faults], output[~faults]) for log in logs]
+    faults[~faults] = np.all(each, axis=0)
+    return faults
+
+
+def _without_faults(
+    paths: Sequence[Data], kinds: Sequence[str], faults: Array, start: Joint | None = None
+) -> tuple[JointSelection, Array]:
+    output = paths[0].output
+    for _ in range(ROUNDS_OF_FAULTS):
+        used = faults
+        found = select_jointly([data.rows(~used) for data in paths], kinds, start)
+        start = found.model
+        faults = residuals.faults(output - _in_every_row(paths, start).part(), output)
+        if (faults == used).all():
+            break
+    return found, used
+
+
+def _was_noise_felt(found: JointSelection, inputs: Sequence[Input], faults: Array) -> bool:
+    """Whether the output is far better explained by the inputs as logged, with their noise."""
+    if not any(each.cleaned is not each.logged for each in inputs):
+        return False
+    rows = found.paths[0].time.size
+    paths = [each.logged.rows(~faults).thinned(rows) for each in inputs]
+    rival = JointSelection(paths, found.kinds, found.model)
+    rival.misfit = found.misfit
+    return rival.score(rival.model) < found.score(found.model) - NOISE_WAS_FELT
+
+
+def study_jointly(
+    logs: Sequence[Log], inputs: Sequence[Input], kinds: tuple[str, ...]
+) -> JointStudy:
+    """`logs` and `inputs` hold the same output with each input, on the same rows."""
+    paths, errors = [each.cleaned for each in inputs], [each.gain_error for each in inputs]
+    found, faults = _without_faults(paths, kinds, _first_faults(logs))
+    if _was_noise_felt(found, inputs, faults):
+        paths, errors = [each.logged for each in inputs], [0.0] * len(inputs)
+        found, faults = _without_faults(paths, kinds, faults, found.model)
+    closed = [
+        is_closed_loop(log, ~faults, data.is_stepped) for log, data in zip(logs, paths, strict=True)
+    ]
+    model, output, good = _in_every_row(paths, found.model), paths[0].output, ~faults
+    effects, predicted = {}, model.part(model.allowances)
+    for index in model.live:
+        forms = found.alone(index)
+        reported = estimate(forms, kinds, errors[index], any(closed))
+        effects[index] = Effect(forms, reported)
+        predicted = predicted + explained(paths[index], reported.model, paths[index].time)
+    predicted = predicted + np.mean((output - predicted)[good])
+    delay = min((each.shape[::2].sum() for each in model.live.values()), default=0.0)
+    noise = residuals.sensor_noise(
+        (output - model.part())[good], output[good], delay / paths[0].step
+    )
+    return JointStudy(paths, faults, found, effects, predicted, noise, closed)
