@@ -1,6 +1,8 @@
 from .analysis import DiskMargins as DiskMargins
+from .analysis import LoopMargins as LoopMargins
 from .analysis import Margins as Margins
 from .analysis import PadeCheck as PadeCheck
+from .analysis import Peak as Peak
 from .analysis import Poles as Poles
 from .analysis import RootLocus as RootLocus
 from .analysis import StabilizingRegion as StabilizingRegion
@@ -9,8 +11,10 @@ from .analysis import bandwidth as bandwidth
 from .analysis import disk_margins as disk_margins
 from .analysis import frequency_response as frequency_response
 from .analysis import is_stable as is_stable
+from .analysis import loop_margins as loop_margins
 from .analysis import margins as margins
 from .analysis import pade_check as pade_check
+from .analysis import peak_gain as peak_gain
 from .analysis import poles as poles
 from .analysis import root_locus as root_locus
 from .analysis import stability_bound as stability_bound

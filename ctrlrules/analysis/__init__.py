@@ -1,15 +1,18 @@
 """Frequency response, stability, roots and margins."""
 
 from ._bandwidth import bandwidth
-from ._classical_margins import loop_gain_and_hidden_modes, margins, margins_for_figure
+from ._classical_margins import margins, margins_for_figure
 from ._critical_points import critical_points, encirclements
 from ._disk_margins import disk_margins, disk_margins_at
 from ._frequency import frequency_grid, frequency_response, response_at, value_at
 from ._grid import RESOLVED_LAG, is_divisible, subdivide
 from ._log_response import LogResponse
+from ._loop_margins import LoopMargins, loop_margins
 from ._margins import DiskMargins, Margins
 from ._nyquist import NyquistGrid, PlantOnGrid
+from ._open_loop import loop_gain_and_hidden_modes
 from ._pade_check import PadeCheck, pade_check
+from ._peak_gain import Peak, peak_gain
 from ._poles import DefaultCount, Poles, poles
 from ._reasons import why_not_stable
 from ._region import StabilizingRegion, outline_of, stabilizing_region
@@ -28,9 +31,11 @@ __all__ = [
     "DefaultCount",
     "DiskMargins",
     "LogResponse",
+    "LoopMargins",
     "Margins",
     "NyquistGrid",
     "PadeCheck",
+    "Peak",
     "PlantOnGrid",
     "Poles",
     "RootLocus",
@@ -51,10 +56,12 @@ __all__ = [
     "is_stable",
     "is_stable_but_for_integrators",
     "loop_gain_and_hidden_modes",
+    "loop_margins",
     "margins",
     "margins_for_figure",
     "outline_of",
     "pade_check",
+    "peak_gain",
     "poles",
     "response_at",
     "root_locus",

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..systems import Ratio
-from ._cell_bounds import cell_bounds
+from ._cell_bounds import SweptRatio
 from ._chain import common_step
 from ._crossovers import Crossovers, Ends, find_crossovers
-from ._log_response import BEYOND_CORNERS, MAX_CONDITION, LogResponse
+from ._log_response import BEYOND_CORNERS, MAX_CONDITION
 from ._sensitivity import Sensitivity
 from ._sweep import MAX_POINTS, sweep
 
@@ -58,7 +58,7 @@ def _at_infinity(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> Ends
     # The limit has the period 2π/step, and is symmetric about half of that.
     count = _POINTS_PER_HALF_TURN * (round(max(delays) / step) + 1)
     omega = np.linspace(_PERIOD_START, _PERIOD_END, count) * np.pi / step
-    period = sweep(LogResponse(limit), omega, _at_zero(limit, sensitivities), sensitivities)
+    period = sweep(SweptRatio(limit), omega, _at_zero(limit, sensitivities), sensitivities)
     return Ends(
         period.peaks,
         last_crossing=1 / float(period.critical_gains.min(initial=math.inf)),
@@ -80,12 +80,12 @@ def sweep_whole_axis(
     nearest_crossover: bool = False,
 ) -> Crossovers:
     loop_gain.require_condition(MAX_CONDITION)
-    response = LogResponse(loop_gain)
+    response = SweptRatio(loop_gain)
     low, high = response.frequency_range()
     omega = response.grid(low / BEYOND_CORNERS, high * BEYOND_CORNERS)
     near, far = _at_zero(loop_gain, sensitivities), _at_infinity(loop_gain, sensitivities)
     peaks = tuple(map(max, near.peaks, far.peaks))
     ends = far._replace(peaks=peaks, static_crossing=near.static_crossing)
     if no_gain_stabilises(loop_gain):  # the crossovers of its first turns will do
-        return find_crossovers(response, cell_bounds(response, omega), ends, sensitivities)
+        return find_crossovers(response, response.bounds(omega), ends, sensitivities)
     return sweep(response, omega, ends, sensitivities, most_points, nearest_crossover)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array, wrap_angle
+from ..systems import Ratio
 from ._envelope import Envelope, cell_range, envelope
 from ._grid import MAX_TURN
 from ._log_response import FactorValues, LogResponse, factor_values
@@ -72,3 +73,14 @@ def cell_bounds(loop_gain: LogResponse, omega: Array) -> CellBounds:
     return CellBounds(
         omega, log, slope, low, high, phase_change, clearance, magnitude_resolved, resolved
     )
+
+
+class SweptRatio(LogResponse):
+    """A ratio, with what the sweep asks of a loop gain."""
+
+    def __init__(self, ratio: Ratio) -> None:
+        super().__init__(ratio)
+        self.has_inner_delay = bool(self.inner_delays)
+
+    def bounds(self, omega: Array) -> CellBounds:
+        return cell_bounds(self, omega)

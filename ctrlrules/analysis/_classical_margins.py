@@ -6,16 +6,18 @@ import math
 import numpy as np
 
 from .._support import Array
-from ..loops import Loop, fixed_modes
-from ..systems import ONE, Factors, Ratio, SystemLike, exact, wiring_of
+from ..loops import Loop
+from ..systems import Modes, SystemLike
 from ._argument import RootCount
-from ._asymptotes import no_gain_stabilises, sweep_whole_axis
 from ._crossovers import Crossovers
 from ._grid import RESOLVED_LAG
+from ._loop_gain import LoopGain
 from ._margins import Interval, Margins
-from ._reasons import hidden_mode_reason, root_count_reason
+from ._neutral import warn_if_fragile
+from ._open_loop import loop_gain_of
+from ._reasons import root_count_reason
 from ._sensitivity import S_AND_T
-from ._stability import count_roots
+from ._stability import count_modes
 from ._sweep import MAX_POINTS
 
 # A loop whose gain is this near a stability boundary, relatively, is on it.
@@ -27,10 +29,8 @@ _MAX_LISTED = 100
 _POINTS_FOR_A_FIGURE = 40_000
 
 
-def closed_loop_roots(loop_gain: Ratio) -> RootCount:
-    """Count the roots of 1 + L, for a loop gain with no hidden modes."""
-    difference = ONE + loop_gain
-    return count_roots(difference.num) if difference.is_well_posed else RootCount(0, True)
+def _count(closed: Modes | None) -> RootCount:
+    return RootCount(0, True) if closed is None else count_modes(closed)
 
 
 def _holds_one(interval: Interval) -> bool:
@@ -38,9 +38,9 @@ def _holds_one(interval: Interval) -> bool:
     return low * (1 + MARGINAL) < 1 < high * (1 - MARGINAL)
 
 
-def _stable_gains(loop_gain: Ratio, found: Crossovers, at_one: RootCount) -> list[Interval]:
+def _stable_gains(loop_gain: LoopGain, found: Crossovers, at_one: RootCount) -> list[Interval]:
     """The crossovers give the ends of the intervals, and a root count gives the verdicts."""
-    if loop_gain.has_delay:
+    if loop_gain.longest_delay:
         intervals = found.least_unstable_gains()
     else:
         last = [1 / found.ends.last_crossing] if found.ends.last_crossing else []
@@ -52,7 +52,7 @@ def _stable_gains(loop_gain: Ratio, found: Crossovers, at_one: RootCount) -> lis
             count = at_one
         else:
             inside = 2 * low if math.isinf(high) else math.sqrt(low * high) or high / 2
-            count = closed_loop_roots(loop_gain.scaled(inside))
+            count = _count(loop_gain.closed_modes(inside))
         if count.stable:
             stable.append((low, high))
     return stable
@@ -82,18 +82,25 @@ def _listed_crossovers(
     )
 
 
-def margins_of(loop_gain: Ratio, hidden: Factors, most_points: int = MAX_POINTS) -> Margins:
+def margins_of(
+    loop_gain: LoopGain, most_points: int = MAX_POINTS, roots: RootCount | None = None
+) -> Margins:
+    """`roots` are those of the closed loop, if they have been counted."""
     nan, inf = math.nan, math.inf
-    hidden_are_stable = count_roots(hidden).stable
+    hidden, closed = loop_gain.hidden_instability(), loop_gain.closed_modes()
+    if roots is None:
+        roots = _count(closed)
+        if roots.stable and closed is not None and not hidden:
+            warn_if_fragile(closed)
+    stable_by_count = roots.stable and not hidden
     if loop_gain.is_zero:
-        if hidden_are_stable:
+        if stable_by_count:
             return Margins(True, ((0.0, inf),), inf, 0.0, inf, inf, 1.0, 0.0, (), ())
-        return Margins(False, (), nan, nan, nan, nan, nan, nan, (), (), hidden_mode_reason(hidden))
-    roots = closed_loop_roots(loop_gain)
-    stable_by_count = hidden_are_stable and roots.stable
-    found = sweep_whole_axis(loop_gain, S_AND_T if stable_by_count else (), most_points)
+        reason = hidden or root_count_reason(roots)
+        return Margins(False, (), nan, nan, nan, nan, nan, nan, (), (), reason)
+    found = loop_gain.sweep(S_AND_T if stable_by_count else (), most_points)
     intervals = []
-    if hidden_are_stable and not no_gain_stabilises(loop_gain):
+    if not hidden and not loop_gain.no_gain_stabilises:
         intervals = _stable_gains(loop_gain, found, roots)
     crossovers = _listed_crossovers(found, intervals, loop_gain.longest_delay)
 
@@ -113,29 +120,16 @@ def margins_of(loop_gain: Ratio, hidden: Factors, most_points: int = MAX_POINTS)
             "loop is at the edge of stability, or nearly cancels an undamped pole"
         )
     else:
-        phase = _lost_phase(found.phase_margins, roots) if hidden_are_stable else nan
+        phase = nan if hidden else _lost_phase(found.phase_margins, roots)
     below = max((min(high, 1.0) for _, high in intervals if high <= 1 + MARGINAL), default=nan)
-    if not hidden_are_stable:
-        reason = hidden_mode_reason(hidden)
-    elif (ONE + loop_gain).is_well_posed:
+    if hidden:
+        reason = hidden
+    elif closed is not None:
         # Within rounding of the edge, the count may be for either side of it.
         reason = root_count_reason(RootCount(0, True) if roots.stable else roots)
     else:
         reason = "the instantaneous gain around the loop is exactly +1"
     return Margins(False, tuple(intervals), below, nan, phase, nan, nan, nan, *crossovers, reason)
-
-
-def loop_gain_and_hidden_modes(sys: SystemLike | Loop) -> tuple[Ratio, Factors]:
-    """The reduced loop gain, and the modes that feedback cannot move."""
-    whole = exact(sys.open_loop if isinstance(sys, Loop) else sys, "the loop gain")
-    whole.require_causal()
-    reduced = whole.reduced()
-    hidden = whole.den - reduced.den
-    if isinstance(sys, Loop):
-        hidden += fixed_modes(sys)
-    else:
-        hidden |= wiring_of(sys).hidden_modes
-    return reduced, hidden
 
 
 def margins(sys: SystemLike | Loop) -> Margins:
@@ -146,6 +140,7 @@ def margins(sys: SystemLike | Loop) -> Margins:
     sys : system or Loop
         The loop gain L, closed as 1 + L = 0, or a `Loop`, which is broken at its plant input.
         An unstable pole that a zero cancels makes the loop unstable; `minreal` takes it out.
+        For several loops, see `loop_margins`.
 
     Returns
     -------
@@ -157,12 +152,12 @@ def margins(sys: SystemLike | Loop) -> Margins:
     >>> print(f"{m.stable} {m.gain_margin:.5f} {m.phase_margin:.3f} {m.ms:.5f}")
     True 3.14159 61.352 1.59049
     """
-    return margins_of(*loop_gain_and_hidden_modes(sys))
+    return margins_of(loop_gain_of(sys))
 
 
 def margins_for_figure(sys: SystemLike | Loop) -> Margins | None:
     """None where `margins` would refuse, or take long to."""
     try:
-        return margins_of(*loop_gain_and_hidden_modes(sys), _POINTS_FOR_A_FIGURE)
+        return margins_of(loop_gain_of(sys), _POINTS_FOR_A_FIGURE)
     except ValueError:
         return None

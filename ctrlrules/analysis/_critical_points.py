@@ -11,9 +11,9 @@ import numpy as np
 from .._support import Array
 from ..systems import Ratio
 from ._asymptotes import sweep_whole_axis
-from ._classical_margins import closed_loop_roots
 from ._crossovers import NEGLIGIBLE
 from ._frequency import response_at
+from ._loop_gain import closed_loop_roots
 from ._sensitivity import S_AND_T
 from ._stability import count_roots_off_origin
 

@@ -20,7 +20,6 @@ from .._support import LARGEST_LOG, Array, refine_roots
 from ._cell_bounds import CellBounds, phase_from_critical
 from ._envelope import cell_range
 from ._grid import MAX_TURN
-from ._log_response import LogResponse
 from ._sensitivity import Sensitivity
 
 # A change of an answer by less than this, relatively, does not count. Margins are promised to 1e-6.
@@ -31,6 +30,8 @@ _LEVEL = 1e-12
 _CROSSOVER_WIDTH = 1e-14
 # An extremum is found to this share. The error of its value is of the order of the square.
 _EXTREMUM_WIDTH = 1e-10
+
+_Curve = Callable[[Array], tuple[Array, Array]]  # from ω to log L and its slope
 
 
 class Ends(NamedTuple):
@@ -83,7 +84,7 @@ class _Zeros(NamedTuple):
 
 
 def _bracket_crossovers(
-    loop_gain: LogResponse,
+    loop_gain: _Curve,
     cells: CellBounds,
     value: Array,
     value_of: Callable[[Array], Array],
@@ -143,7 +144,7 @@ def _bracket_peaks(
     )
 
 
-def _refine_together(loop_gain: LogResponse, groups: list[_Brackets]) -> list[_Zeros]:
+def _refine_together(loop_gain: _Curve, groups: list[_Brackets]) -> list[_Zeros]:
     """Evaluating L at many frequencies costs little more than at one, so all share one search."""
     firsts = itertools.accumulate((group.left.size for group in groups), initial=0)
     parts = [slice(first, after) for first, after in itertools.pairwise(firsts)]
@@ -166,7 +167,7 @@ def _refine_together(loop_gain: LogResponse, groups: list[_Brackets]) -> list[_Z
 
 
 def find_crossovers(
-    loop_gain: LogResponse, cells: CellBounds, ends: Ends, sensitivities: Sequence[Sensitivity]
+    loop_gain: _Curve, cells: CellBounds, ends: Ends, sensitivities: Sequence[Sensitivity]
 ) -> Crossovers:
     """What lies in the cells that are resolved."""
     of_gain = _bracket_crossovers(

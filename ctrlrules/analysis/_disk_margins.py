@@ -4,11 +4,15 @@ import math
 
 from .._support import aliases, check
 from ..loops import Loop
-from ..systems import SystemLike
-from ._asymptotes import sweep_whole_axis
-from ._classical_margins import MARGINAL, loop_gain_and_hidden_modes, margins_of
+from ..systems import SystemLike, is_matrix
+from ._classical_margins import MARGINAL, margins_of
 from ._margins import DiskMargins
+from ._open_loop import loop_gain_of
+from ._peak_gain import PeakSearch, closed_matrix, sensitivity_of
+from ._reasons import why_not_stable
 from ._sensitivity import Sensitivity
+from ._structured_peak import structured_peak
+from ._sweep import MAX_POINTS
 
 # This stands in for the peak at -1 itself, and can still be squared.
 _HIGHEST_PEAK = 1e100
@@ -21,7 +25,8 @@ def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
     Parameters
     ----------
     sys : system or Loop
-        As in `margins`.
+        As in `margins`. For several loops, or a square matrix, it is the multiloop margin: every
+        plant input may change within its own disk, all at the same time.
     skew : float
         From -1 to 1. With 0, gain may rise and fall by the same factor; α is 1/Ms for 1, and
         1/Mt for -1.
@@ -33,13 +38,27 @@ def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
     """
     if abs(check.real(skew, "skew")) > 1:
         raise ValueError(f"skew must be from -1 to 1, not {skew:g}")
-    loop_gain, hidden = loop_gain_and_hidden_modes(sys)
-    found = margins_of(loop_gain, hidden)
+    opened = sys.open_loop if isinstance(sys, Loop) else sys
+    if is_matrix(opened):
+        if reason := why_not_stable(sys if isinstance(sys, Loop) else closed_matrix(opened)):
+            return no_disk_margins(reason)
+        return multiloop_disk_margins(PeakSearch(sensitivity_of(opened)), skew)
+    loop_gain, blend = loop_gain_of(sys), _blend(skew)
+    found = margins_of(loop_gain)
     if not found.stable:
-        return DiskMargins(math.nan, math.nan, math.nan, math.nan, found.reason)
-    blend = _blend(skew)
-    peak = blend.a if loop_gain.is_zero else sweep_whole_axis(loop_gain, [blend]).peaks[0]
+        return no_disk_margins(found.reason)
+    peak = blend.a if loop_gain.is_zero else loop_gain.sweep([blend], MAX_POINTS).peaks[0]
     return _of_peak(peak, blend)
+
+
+def no_disk_margins(reason: str) -> DiskMargins:
+    return DiskMargins(math.nan, math.nan, math.nan, math.nan, reason)
+
+
+def multiloop_disk_margins(sensitivity: PeakSearch, skew: float = 0.0) -> DiskMargins:
+    """For a stable loop. The blend a S - b T is S + b I."""
+    blend = _blend(skew)
+    return _of_peak(structured_peak(sensitivity, blend.b), blend)
 
 
 def disk_margins_at(loop_gain: complex, skew: float) -> DiskMargins:

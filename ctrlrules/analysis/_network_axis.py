@@ -14,13 +14,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support import Array, spectral_radius
+from .._support import Array, is_singular, spectral_radius
 from ._grid import MAX_TURN, first_grid
 from ._network_values import NetworkValues, inverses
 
 # Between two points, a smooth size passes the larger of them by at most this share of the square
 # of the turn between them.
 _BULGE = 0.3
+# A search waits for so many points times the entries of its equations, and for so many points.
+_MOST_WORK, _MOST_POINTS = 4e7, 200_000
 
 
 class Points(NamedTuple):
@@ -46,8 +48,9 @@ class Cells(NamedTuple):
     points: Points
     resolved: Array  # whether the cell follows the delays and the determinant
     dominated: Array  # whether the part with no delay dominates throughout
-    bulge: Array  # the share by which a smooth size can pass its values at the ends
     radius: Array  # of the discs anywhere in the cell
+    turn: Array  # how far the delays and the determinant turn
+    smooth_turn: Array  # how far the part with no delay does
 
 
 def at_either_end(values: Array) -> Array:
@@ -70,6 +73,16 @@ class NetworkAxis:
         self._points: Points | None = None
         # With one delay, X needs no absolute values: its eigenvalues only turn.
         self._has_one_delay = np.unique(values.delays[values.delays > 0]).size == 1
+
+    @property
+    def most_points(self) -> int:
+        rows, columns = self.values.network.shape
+        entries = self.values.size**2 + self.values.delays.size + 10 * rows * columns
+        return int(min(_MOST_WORK / entries, _MOST_POINTS))
+
+    def is_singular_at_origin(self) -> bool:
+        n = self.values.size
+        return is_singular(*(each[:n, :n] for each in self.values.summands_at_origin()))
 
     def grid(self, low: float, high: float) -> Array:
         sharp = np.unique(self.poles[self.poles.imag > np.abs(self.poles.real)].round(12))
@@ -134,7 +147,8 @@ class NetworkAxis:
         )
         radius = at_either_end(points.radius) * growth[:, None, None]
         radius[~dominated] = np.inf
-        return Cells(points, np.maximum(turn, near_pole) <= MAX_TURN, dominated, bulge, radius)
+        turn = np.maximum(turn, near_pole)
+        return Cells(points, turn <= MAX_TURN, dominated, radius, turn, smooth_turn)
 
     def echo_phase(self, omega: Array) -> Array:
         """The phase of det(I - Δ0⁻¹ M) where it is dominated: no eigenvalue then passes a turn."""

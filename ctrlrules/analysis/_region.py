@@ -13,9 +13,9 @@ import numpy as np
 from .._support import Array, check, refine_roots
 from ..loops import PID
 from ..systems import Ratio, SystemLike, exact
-from ._classical_margins import closed_loop_roots
 from ._grid import RESOLVED_LAG, subdivide
 from ._log_response import LogResponse
+from ._loop_gain import closed_loop_roots
 from ._nyquist import PlantOnGrid
 from ._ultimate import controller_sign
 

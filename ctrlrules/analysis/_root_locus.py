@@ -18,11 +18,12 @@ from ..systems import ONE, DelaySystem, Ratio, SystemLike
 from ._asymptotes import no_gain_stabilises
 from ._breakaways import Breakaway, breakaways, finite_roots
 from ._cell_bounds import cell_bounds
-from ._classical_margins import loop_gain_and_hidden_modes, margins_for_figure
+from ._classical_margins import margins_for_figure
 from ._crossovers import Ends, find_crossovers
 from ._frequency import response_at
 from ._log_response import BEYOND_CORNERS, LogResponse
 from ._margins import Interval
+from ._open_loop import loop_gain_and_hidden_modes
 from ._poles import poles
 
 # Besides the open loop's poles, the delay's roots are followed: two for each turn up to the second

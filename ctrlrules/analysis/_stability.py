@@ -12,7 +12,8 @@ from ._chain import DifferenceOperator, UnstableChain, common_step
 from ._envelope import envelope
 from ._grid import first_grid
 from ._log_response import factor_values
-from ._network_count import NotDominatedError, count_network_roots
+from ._network_count import count_network_roots
+from ._network_range import NotDominatedError
 from ._network_values import NetworkValues
 from ._neutral import echoes_of, largest_radius, warn_if_fragile
 

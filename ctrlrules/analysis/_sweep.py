@@ -8,15 +8,14 @@ A delay turns the Nyquist curve for ever, so no grid can resolve all of it. Inst
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._support import Array
-from ._cell_bounds import CellBounds, cell_bounds, phase_from_critical
+from ._cell_bounds import CellBounds, phase_from_critical
 from ._crossovers import NEGLIGIBLE, Crossovers, Ends, find_crossovers
 from ._grid import MAX_TURN, RESOLVED_LAG, is_divisible, subdivide
-from ._log_response import LogResponse
 from ._sensitivity import Sensitivity
 
 MAX_POINTS = 200_000
@@ -34,6 +33,18 @@ class TooManyTurnsError(ValueError):
     """A sweep that would need more than `MAX_POINTS` frequencies."""
 
 
+class Swept(Protocol):
+    """A loop gain L in either exact form."""
+
+    longest_delay: float
+    has_inner_delay: bool
+
+    def __call__(self, omega: Array) -> tuple[Array, Array]:
+        """log L and its slope by ω."""
+
+    def bounds(self, omega: Array) -> CellBounds: ...
+
+
 class _OpenCells(NamedTuple):
     """The cells that could still change one answer, in order of frequency."""
 
@@ -42,7 +53,7 @@ class _OpenCells(NamedTuple):
 
 
 def _open_cells(
-    loop_gain: LogResponse,
+    loop_gain: Swept,
     cells: CellBounds,
     found: Crossovers,
     sensitivities: Sequence[Sensitivity],
@@ -71,7 +82,7 @@ def _open_cells(
     # no delay there are few crossovers, and all are found.
     if not loop_gain.longest_delay:
         keep_open(unresolved, cells.high)
-    elif not loop_gain.inner_delays:
+    elif not loop_gain.has_inner_delay:
         phase_rises = np.maximum(cells.slope.imag[:-1], cells.slope.imag[1:]) > 0
         keep_open(unresolved & phase_rises, cells.high)
     # Those of the first turns are listed, however small. Repeated resonances outrun the first grid.
@@ -103,14 +114,14 @@ def _finer_grid(cells: CellBounds, delay: float, answers: list[_OpenCells], batc
 
 
 def _only_the_limit_is_open(cells: CellBounds, ends: Ends, answers: list[_OpenCells]) -> bool:
-    if cells.omega.size <= _POINTS_BEFORE_LIMIT or not ends.envelope:
+    if not ends.envelope:
         return False
     highest = max(cells.high[answer.cells].max() for answer in answers)
     return bool(highest <= np.log(ends.envelope) + _NEAR_LIMIT)
 
 
 def sweep(
-    loop_gain: LogResponse,
+    loop_gain: Swept,
     omega: Array,
     ends: Ends,
     sensitivities: Sequence[Sensitivity],
@@ -123,10 +134,11 @@ def sweep(
     """
     batch = _FIRST_BATCH
     while True:
-        cells = cell_bounds(loop_gain, omega)
+        cells = loop_gain.bounds(omega)
         found = find_crossovers(loop_gain, cells, ends, sensitivities)
         answers = _open_cells(loop_gain, cells, found, sensitivities, nearest_crossover)
-        if not answers or _only_the_limit_is_open(cells, ends, answers):
+        is_long = omega.size > min(_POINTS_BEFORE_LIMIT, most_points / 2)
+        if not answers or (is_long and _only_the_limit_is_open(cells, ends, answers)):
             return found
         if omega.size > most_points:
             raise TooManyTurnsError(

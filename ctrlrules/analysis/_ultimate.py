@@ -7,8 +7,9 @@ import numpy as np
 
 from ..loops import Loop
 from ..systems import DelaySystem, Ratio, SystemLike, exact
-from ._classical_margins import loop_gain_and_hidden_modes, margins
+from ._classical_margins import margins
 from ._log_response import LogResponse
+from ._open_loop import loop_gain_and_hidden_modes
 from ._stability import count_roots_off_origin
 
 # A crossover sets the gain margin if their gains agree to this, relatively.

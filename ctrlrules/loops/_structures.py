@@ -73,7 +73,7 @@ def _several_loops(plant: SystemLike, pid: SystemLike | Sequence[SystemLike]) ->
         blocks[tuple(names("u"))] = [(pid, errors)]
     for each, u, error, r in zip(listed or (), names("u"), errors, names("r"), strict=False):
         blocks[u,] = _acting_on(each, error, r)
-    return interconnect(blocks, names("rdn"), names("yue"), "plant_input")
+    return interconnect(blocks, names("rdn"), names("yue"), "u")
 
 
 def pid_loop(plant: SystemLike, pid: SystemLike | Sequence[SystemLike]) -> Loop:

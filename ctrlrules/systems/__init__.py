@@ -3,7 +3,7 @@
 from ._approximant import Approximant
 from ._builder import NetworkBuilder
 from ._convert import from_control
-from ._delay_matrix import DelayMatrix, as_matrix, exact_form, network_of, system_of
+from ._delay_matrix import DelayMatrix, as_matrix, exact_form, is_matrix, network_of, system_of
 from ._diagram import Block, Diagram
 from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
 from ._find_pade import PadeWarning, find_pade
@@ -12,6 +12,7 @@ from ._matrix_factories import delay_ss, matrix, ss
 from ._minreal import minreal
 from ._modes import Modes
 from ._network import Network
+from ._network_algebra import closed_by_gain
 from ._pade import MAX_PADE_ORDER, pade_coefficients
 from ._parser import ParseError, parse
 from ._quasipolynomial import SAME_DELAY, Factor, S, Terms
@@ -57,6 +58,7 @@ __all__ = [
     "as_matrix",
     "as_system",
     "as_text",
+    "closed_by_gain",
     "delay",
     "delay_ss",
     "exact",
@@ -68,6 +70,7 @@ __all__ = [
     "from_control",
     "ifopdt",
     "ipdt",
+    "is_matrix",
     "matrix",
     "minreal",
     "named",

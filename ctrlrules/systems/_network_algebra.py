@@ -115,3 +115,11 @@ def inverse(part: Network) -> Network:
             "the inverse of this matrix is not causal or not proper, since it has no invertible "
             "direct path; see ctrlrules.decoupler, or close the loop with feedback"
         ) from None
+
+
+def closed_by_gain(loop_gain: Network, factor: float) -> Network | None:
+    """The sensitivity (I + factor L)⁻¹ of a square L; None if that is a singular algebraic loop."""
+    try:
+        return closed(of_gain(np.eye(loop_gain.shape[0])), loop_gain, -factor)
+    except ValueError:
+        return None

@@ -1,0 +1,120 @@
+"""The loop gain of a network, for the same sweep that serves a ratio."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._support import TINY, Array
+from ..systems import Modes, Network, closed_by_gain
+from ._cell_bounds import CellBounds, phase_from_critical
+from ._crossovers import Crossovers, Ends
+from ._envelope import cell_range
+from ._grid import MAX_TURN
+from ._network_axis import NetworkAxis, at_either_end
+from ._network_range import lowest_frequency, top_frequency
+from ._network_values import NetworkValues
+from ._sensitivity import Sensitivity
+from ._sweep import sweep
+
+# A crossover of an asymptote is passed by this factor, and not sought beyond this logarithm.
+_PAST_CROSSOVER, _FURTHEST_LOG = 100.0, 40.0
+# The limit at infinite frequency is read this far above the top of the grid.
+_AT_INFINITY = 1e6
+
+
+def _logarithm(value: Array, slope: Array) -> tuple[Array, Array]:
+    value = np.where(np.abs(value) > TINY, value, TINY)
+    return np.log(value), np.where(value == TINY, 0, slope) / value
+
+
+def _size_range(omega: Array, log: Array, slope: Array, is_followed: Array) -> tuple[Array, Array]:
+    """Bounds on the log of a smooth function's size. One that is not followed may pass zero."""
+    low, high = cell_range(omega, log.real, slope.real)
+    width, steepness = np.diff(omega), np.abs(slope)
+    by_tangents = np.maximum(
+        log.real[:-1] + np.log1p(width * steepness[:-1]),
+        log.real[1:] + np.log1p(width * steepness[1:]),
+    )
+    return np.where(is_followed, low, -np.inf), np.where(is_followed, high, by_tangents)
+
+
+class NetworkGain:
+    """A `LoopGain`, and a `Swept` curve. The network has one input and output, and every mode."""
+
+    has_inner_delay, no_gain_stabilises = True, False
+
+    def __init__(self, network: Network) -> None:
+        self._network, path = network, network.channel(0, 0)
+        self._axis = NetworkAxis(NetworkValues(path))
+        self.is_zero = bool(np.isinf(path.dead_times[0, 0]))
+        self.longest_delay = self._axis.longest_delay
+        self._top = top_frequency(self._axis)
+
+    def hidden_instability(self) -> str:
+        return ""  # the closed network keeps those modes
+
+    def closed_modes(self, factor: float = 1.0) -> Modes | None:
+        closed = closed_by_gain(self._network, factor)
+        return None if closed is None else Modes.of(closed)
+
+    def __call__(self, omega: Array) -> tuple[Array, Array]:
+        found = self._axis.values.at(1j * omega)
+        return _logarithm(found.response[:, 0, 0], 1j * found.slope[:, 0, 0])
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def bounds(self, omega: Array) -> CellBounds:
+        cells, width = self._axis.cells(omega), np.diff(omega)
+        points, radius = cells.points, cells.radius[:, 0, 0]
+        log, slope = _logarithm(points.response[:, 0, 0], points.slope[:, 0, 0])
+        resolved = cells.resolved & (width * at_either_end(np.abs(slope)) <= MAX_TURN)
+        low, high = _size_range(omega, log, slope, resolved)
+        high[~cells.resolved] = np.inf
+
+        # Elsewhere L lies in a disc, whose centre moves smoothly.
+        centre, centre_slope = _logarithm(points.centre[:, 0, 0], points.centre_slope[:, 0, 0])
+        is_smooth = width * at_either_end(np.abs(centre_slope)) <= MAX_TURN
+        least, most = np.exp(_size_range(omega, centre, centre_slope, is_smooth))
+        low = np.where(resolved, low, np.log(np.fmax(least - radius, 0)))
+        high = np.where(resolved, high, np.fmin(high, np.log(most + radius)))
+        deviation = np.where(radius < least, np.arcsin(radius / least), np.pi)
+        deviation += width * at_either_end(np.abs(centre_slope.imag))
+        clearance = np.fmax(at_either_end(np.abs(phase_from_critical(centre))) - deviation, 0)
+        phase_change = width * at_either_end(np.abs(slope.imag))
+        return CellBounds(omega, log, slope, low, high, phase_change, clearance, resolved, resolved)
+
+    def _at_zero(self) -> tuple[float, float]:
+        """The static gain, and a frequency below every crossover."""
+        low = lowest_frequency(self._axis)
+        (log,), (slope,) = self(np.array([low]))
+        if not (power := round(low * slope.real)):
+            return float(np.exp(log).real), low
+        to_crossover = max(min(-log.real / power, 0), -_FURTHEST_LOG) if power < 0 else 0.0
+        static = math.inf if power < 0 else 0.0
+        return static, low * math.exp(to_crossover) / (_PAST_CROSSOVER if to_crossover else 1)
+
+    def _disc(self, omega: float) -> tuple[complex, float]:
+        points = self._axis.points(np.array([omega]))
+        return points.centre[0, 0, 0], float(points.radius[0, 0, 0])
+
+    def _at_infinity(self, sensitivities: Sequence[Sensitivity]) -> tuple[Ends, float]:
+        """And a frequency above every crossover. Unrelated delays fill the disc."""
+        path, top = self._axis.values.network, self._top
+        assert path.high_frequency is not None
+        if path.high_frequency.reached[path.outputs[0]] < 0:
+            centre, radius = self._disc(top)
+            top *= max(_PAST_CROSSOVER * (abs(centre) + radius), 1)
+            return Ends(tuple(each.at(0.0) for each in sensitivities)), top
+        centre, radius = self._disc(top * _AT_INFINITY)
+        left, right = centre.real - radius, centre.real + radius
+        worst = (-1.0,) if left <= -1 <= right else (left, right)
+        peaks = tuple(max(map(each.at, worst)) for each in sensitivities)
+        envelope = max(-left, right)
+        return Ends(peaks, 0.0, max(-left, 0.0), envelope, persists=envelope >= 1), top
+
+    def sweep(self, sensitivities: Sequence[Sensitivity], most_points: int) -> Crossovers:
+        (static, low), (far, top) = self._at_zero(), self._at_infinity(sensitivities)
+        peaks = tuple(map(max, (each.at(static) for each in sensitivities), far.peaks))
+        ends = far._replace(peaks=peaks, static_crossing=max(-static, 0.0))
+        most_points = min(most_points, self._axis.most_points)
+        return sweep(self, self._axis.grid(low, top), ends, sensitivities, most_points)

@@ -1,0 +1,66 @@
+"""From what the user passes as a loop to its loop gain, in the exact form that suits it."""
+
+from ..loops import Loop, fixed_modes
+from ..systems import Factors, Network, Ratio, SystemLike, exact, exact_form, wiring_of
+from ._chain import common_step
+from ._loop_gain import LoopGain, RatioGain
+from ._network_gain import NetworkGain
+from ._network_range import NotDominatedError
+
+
+def _reduced_and_hidden(
+    sys: SystemLike | Loop, opened: SystemLike, whole: Ratio
+) -> tuple[Ratio, Factors]:
+    whole.require_causal()
+    reduced = whole.reduced()
+    hidden = whole.den - reduced.den
+    if isinstance(sys, Loop):
+        return reduced, hidden + fixed_modes(sys)
+    return reduced, hidden | wiring_of(opened).hidden_modes
+
+
+def _of_small_network(network: Network) -> tuple[Ratio, Factors]:
+    reduced = network.expansion.channel().reduced()
+    return reduced, network.expansion.modes() - reduced.den
+
+
+def loop_gain_and_hidden_modes(sys: SystemLike | Loop) -> tuple[Ratio, Factors]:
+    """The reduced loop gain as a ratio, and the modes that feedback cannot move."""
+    opened = sys.open_loop if isinstance(sys, Loop) else sys
+    return _reduced_and_hidden(sys, opened, exact(opened, "the loop gain"))
+
+
+def _is_for_the_network(network: Network) -> bool:
+    """Where a gain lasts to infinite frequency, the network takes its delays as unrelated."""
+    high = network.high_frequency
+    if high is None or (excess := high.reached[network.outputs[0]]) > 0:
+        return False
+    return excess < 0 or not network.channels or not common_step(d for _, d in network.channels)
+
+
+def loop_gain_of(sys: SystemLike | Loop) -> LoopGain:
+    """In the form that suits it."""
+    opened = sys.open_loop if isinstance(sys, Loop) else sys
+    form = exact_form(opened, "the loop gain")
+    if not isinstance(form, Network):
+        return RatioGain(*_reduced_and_hidden(sys, opened, form))
+    if form.shape != (1, 1):
+        raise ValueError(
+            "there are several loops here, each with its own margins; use loop_margins for all "
+            'of them, or margins(loop.break_at("u1")) for one'
+        )
+    if not _is_for_the_network(form):
+        try:
+            return RatioGain(*_of_small_network(form))
+        except ValueError:
+            if form.high_frequency is None or form.high_frequency.reached[form.outputs[0]] > 0:
+                raise ValueError(
+                    "the loop gain has more zeros than poles; add a derivative filter"
+                ) from None
+    try:
+        return NetworkGain(form)
+    except NotDominatedError as refusal:
+        try:
+            return RatioGain(*_of_small_network(form))
+        except ValueError:
+            raise refusal from None
