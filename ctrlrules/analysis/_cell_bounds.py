@@ -1,14 +1,18 @@
 """A loop gain L at the points of a grid, and what is known of it in the cells between them."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._support import Array, wrap_angle
-from ..systems import Ratio
+from .._support import LARGEST_LOG, Array, wrap_angle
+from ..systems import VARIABLE, Factors, Ratio
 from ._envelope import Envelope, cell_range, envelope
-from ._grid import MAX_TURN
+from ._grid import MAX_TURN, at_either_end
 from ._log_response import FactorValues, LogResponse, factor_values
+
+# Most sweeps of a ratio end within this many rounds. A longer one is worth closer bounds.
+_PLAIN_ROUNDS = 2
 
 
 class CellBounds(NamedTuple):
@@ -75,12 +79,60 @@ def cell_bounds(loop_gain: LogResponse, omega: Array) -> CellBounds:
     )
 
 
+def size_range(omega: Array, log: Array, slope: Array, is_followed: Array) -> tuple[Array, Array]:
+    """Bounds on the log of a smooth function's size. One that is not followed may pass zero."""
+    low, high = cell_range(omega, log.real, slope.real)
+    width, steepness = np.diff(omega), np.abs(slope)
+    by_tangents = np.maximum(
+        log.real[:-1] + np.log1p(width * steepness[:-1]),
+        log.real[1:] + np.log1p(width * steepness[1:]),
+    )
+    return np.where(is_followed, low, -np.inf), np.where(is_followed, high, by_tangents)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def within_disc(cells: CellBounds, centre: Array, slope: Array, radius: Array) -> CellBounds:
+    """Closer bounds, if L stays within `radius` of a smooth curve. `centre` is that curve's log."""
+    width, known = np.diff(cells.omega), cells.magnitude_resolved
+    is_smooth = width * at_either_end(np.abs(slope)) <= MAX_TURN
+    least, most = np.exp(size_range(cells.omega, centre, slope, is_smooth))
+    deviation = np.where(radius < least, np.arcsin(radius / least), np.pi)
+    deviation += width * at_either_end(np.abs(slope.imag))
+    clearance = at_either_end(np.abs(phase_from_critical(centre))) - deviation
+    return cells._replace(
+        low=np.where(known, cells.low, np.fmax(cells.low, np.log(np.fmax(least - radius, 0)))),
+        high=np.where(known, cells.high, np.fmin(cells.high, np.log(most + radius))),
+        clearance=np.fmax(cells.clearance, clearance),
+    )
+
+
 class SweptRatio(LogResponse):
     """A ratio, with what the sweep asks of a loop gain."""
 
     def __init__(self, ratio: Ratio) -> None:
         super().__init__(ratio)
         self.has_inner_delay = bool(self.inner_delays)
+        self._rounds = 0
+
+    @cached_property
+    def _centre_and_rest(self) -> tuple[LogResponse, LogResponse] | None:
+        """L as its part with no delay, and the rest. Echoes that are above and below cancel."""
+        try:
+            centre = self.ratio
+            for factor, power in self.inner_delays:
+                share = Ratio.of_terms(factor.terms[:1]) / Ratio(1.0, num=Factors([factor]))
+                centre = (centre * (share / VARIABLE**factor.origin) ** power).reduced()
+            rest = (self.ratio - centre).reduced()
+        except ValueError:  # too many terms
+            return None
+        return None if rest.is_zero else (LogResponse(centre), LogResponse(rest))
 
     def bounds(self, omega: Array) -> CellBounds:
-        return cell_bounds(self, omega)
+        cells = cell_bounds(self, omega)
+        self._rounds += 1
+        is_slow = self._rounds > _PLAIN_ROUNDS and self.has_inner_delay and not self.ratio.delay
+        if not is_slow or self._centre_and_rest is None:
+            return cells
+        centre, rest = self._centre_and_rest
+        radius = np.exp(np.minimum(cell_bounds(rest, omega).high, LARGEST_LOG))
+        return within_disc(cells, *centre(omega), radius)

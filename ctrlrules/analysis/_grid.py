@@ -59,6 +59,11 @@ def first_grid(
     return omega[np.concatenate([[True], is_divisible(omega)])]
 
 
+def at_either_end(values: Array) -> Array:
+    """For each cell, the larger of its two values."""
+    return np.maximum(values[:-1], values[1:])
+
+
 def is_divisible(omega: Array) -> Array:
     """For each cell, whether it is wide enough to be cut."""
     return np.diff(omega) > NARROWEST_CELL * omega[1:]

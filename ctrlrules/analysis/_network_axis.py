@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array, is_singular, spectral_radius
-from ._grid import MAX_TURN, first_grid
+from ._grid import MAX_TURN, at_either_end, first_grid
 from ._network_values import NetworkValues, inverses
 
 # Between two points, a smooth size passes the larger of them by at most this share of the square
@@ -51,11 +51,6 @@ class Cells(NamedTuple):
     radius: Array  # of the discs anywhere in the cell
     turn: Array  # how far the delays and the determinant turn
     smooth_turn: Array  # how far the part with no delay does
-
-
-def at_either_end(values: Array) -> Array:
-    """For each cell, the larger of its two values."""
-    return np.maximum(values[:-1], values[1:])
 
 
 class NetworkAxis:

@@ -7,11 +7,10 @@ import numpy as np
 
 from .._support import TINY, Array
 from ..systems import Modes, Network, closed_by_gain
-from ._cell_bounds import CellBounds, phase_from_critical
+from ._cell_bounds import CellBounds, size_range, within_disc
 from ._crossovers import Crossovers, Ends
-from ._envelope import cell_range
-from ._grid import MAX_TURN
-from ._network_axis import NetworkAxis, at_either_end
+from ._grid import MAX_TURN, RESOLVED_LAG, at_either_end, is_divisible, subdivide
+from ._network_axis import NetworkAxis
 from ._network_range import lowest_frequency, top_frequency
 from ._network_values import NetworkValues
 from ._sensitivity import Sensitivity
@@ -21,22 +20,13 @@ from ._sweep import sweep
 _PAST_CROSSOVER, _FURTHEST_LOG = 100.0, 40.0
 # The limit at infinite frequency is read this far above the top of the grid.
 _AT_INFINITY = 1e6
+# Early cells are cut into so many pieces, so often at most. Next to a zero of L, there is no end.
+_PIECES, _FIRST_ROUNDS = 4, 5
 
 
 def _logarithm(value: Array, slope: Array) -> tuple[Array, Array]:
     value = np.where(np.abs(value) > TINY, value, TINY)
     return np.log(value), np.where(value == TINY, 0, slope) / value
-
-
-def _size_range(omega: Array, log: Array, slope: Array, is_followed: Array) -> tuple[Array, Array]:
-    """Bounds on the log of a smooth function's size. One that is not followed may pass zero."""
-    low, high = cell_range(omega, log.real, slope.real)
-    width, steepness = np.diff(omega), np.abs(slope)
-    by_tangents = np.maximum(
-        log.real[:-1] + np.log1p(width * steepness[:-1]),
-        log.real[1:] + np.log1p(width * steepness[1:]),
-    )
-    return np.where(is_followed, low, -np.inf), np.where(is_followed, high, by_tangents)
 
 
 class NetworkGain:
@@ -62,26 +52,19 @@ class NetworkGain:
         found = self._axis.values.at(1j * omega)
         return _logarithm(found.response[:, 0, 0], 1j * found.slope[:, 0, 0])
 
-    @np.errstate(divide="ignore", invalid="ignore")
     def bounds(self, omega: Array) -> CellBounds:
         cells, width = self._axis.cells(omega), np.diff(omega)
-        points, radius = cells.points, cells.radius[:, 0, 0]
+        points = cells.points
         log, slope = _logarithm(points.response[:, 0, 0], points.slope[:, 0, 0])
         resolved = cells.resolved & (width * at_either_end(np.abs(slope)) <= MAX_TURN)
-        low, high = _size_range(omega, log, slope, resolved)
+        low, high = size_range(omega, log, slope, resolved)
         high[~cells.resolved] = np.inf
 
-        # Elsewhere L lies in a disc, whose centre moves smoothly.
-        centre, centre_slope = _logarithm(points.centre[:, 0, 0], points.centre_slope[:, 0, 0])
-        is_smooth = width * at_either_end(np.abs(centre_slope)) <= MAX_TURN
-        least, most = np.exp(_size_range(omega, centre, centre_slope, is_smooth))
-        low = np.where(resolved, low, np.log(np.fmax(least - radius, 0)))
-        high = np.where(resolved, high, np.fmin(high, np.log(most + radius)))
-        deviation = np.where(radius < least, np.arcsin(radius / least), np.pi)
-        deviation += width * at_either_end(np.abs(centre_slope.imag))
-        clearance = np.fmax(at_either_end(np.abs(phase_from_critical(centre))) - deviation, 0)
         phase_change = width * at_either_end(np.abs(slope.imag))
-        return CellBounds(omega, log, slope, low, high, phase_change, clearance, resolved, resolved)
+        unknown = np.zeros(width.size)
+        own = CellBounds(omega, log, slope, low, high, phase_change, unknown, resolved, resolved)
+        centre = _logarithm(points.centre[:, 0, 0], points.centre_slope[:, 0, 0])
+        return within_disc(own, *centre, cells.radius[:, 0, 0])
 
     def _at_zero(self) -> tuple[float, float]:
         """The static gain, and a frequency below every crossover."""
@@ -112,9 +95,20 @@ class NetworkGain:
         envelope = max(-left, right)
         return Ends(peaks, 0.0, max(-left, 0.0), envelope, persists=envelope >= 1), top
 
+    def _first_grid(self, low: float, top: float) -> Array:
+        """It resolves the first turns, whose crossovers are all listed."""
+        omega = self._axis.grid(low, top)
+        for _ in range(_FIRST_ROUNDS):
+            is_early = omega[1:] * self.longest_delay <= RESOLVED_LAG
+            coarse = np.flatnonzero(is_early & ~self.bounds(omega).resolved & is_divisible(omega))
+            if not coarse.size:
+                break
+            omega = subdivide(omega, _PIECES, coarse)
+        return omega
+
     def sweep(self, sensitivities: Sequence[Sensitivity], most_points: int) -> Crossovers:
         (static, low), (far, top) = self._at_zero(), self._at_infinity(sensitivities)
         peaks = tuple(map(max, (each.at(static) for each in sensitivities), far.peaks))
         ends = far._replace(peaks=peaks, static_crossing=max(-static, 0.0))
         most_points = min(most_points, self._axis.most_points)
-        return sweep(self, self._axis.grid(low, top), ends, sensitivities, most_points)
+        return sweep(self, self._first_grid(low, top), ends, sensitivities, most_points)

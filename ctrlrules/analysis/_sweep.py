@@ -27,6 +27,9 @@ _FEWEST_PIECES, _MOST_PIECES = 4, 32
 # A loop gain that does not fall ripples for ever, and `Ends` accounts for its limit. Past this many
 # points, cells whose bound on log|L| is within `_NEAR_LIMIT` of that limit are left to it.
 _POINTS_BEFORE_LIMIT, _NEAR_LIMIT = MAX_POINTS / 10, 0.05
+# |S| can ripple about its limit of 1 over thousands of turns. Past this many points, a peak is
+# sought only to the accuracy that is promised.
+_POINTS_AT_FULL_ACCURACY, _LEAST_ACCURACY = 3000, 1e-6
 
 
 class TooManyTurnsError(ValueError):
@@ -95,9 +98,11 @@ def _open_cells(
         from_one = np.maximum(cells.low, -cells.high)
         is_nearer = from_one < np.abs(logs).min() - NEGLIGIBLE
         keep_open(unresolved & is_nearer & (cells.clearance == 0), -from_one)
+    is_long = cells.omega.size > _POINTS_AT_FULL_ACCURACY
+    tolerance = _LEAST_ACCURACY if is_long else NEGLIGIBLE
     for sensitivity, peak in zip(sensitivities, found.peaks, strict=True):
         bound = sensitivity.bound(cells)
-        keep_open(unresolved & (bound > peak * (1 + NEGLIGIBLE)), bound)
+        keep_open(unresolved & (bound > peak * (1 + tolerance)), bound)
     return answers
 
 
