@@ -3,7 +3,7 @@
 from ._approximant import Approximant
 from ._builder import NetworkBuilder
 from ._convert import from_control
-from ._delay_matrix import DelayMatrix, as_matrix, exact_form, is_matrix, network_of, system_of
+from ._delay_matrix import DelayMatrix, as_matrix, system_of
 from ._diagram import Block, Diagram
 from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
 from ._find_pade import PadeWarning, find_pade
@@ -13,6 +13,7 @@ from ._minreal import minreal
 from ._modes import Modes
 from ._network import Network
 from ._network_algebra import closed_by_gain
+from ._operands import exact_form, is_matrix, network_of
 from ._pade import MAX_PADE_ORDER, pade_coefficients
 from ._parser import ParseError, parse
 from ._quasipolynomial import SAME_DELAY, Factor, S, Terms

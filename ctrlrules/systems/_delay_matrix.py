@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -13,21 +13,20 @@ import numpy as np
 
 from .._support import check
 from . import _network_algebra as algebra
-from ._builder import of_gain, of_ratio
-from ._convert import require_continuous
+from ._builder import of_gain
 from ._deferred_matrix import DeferredMatrix
 from ._expansion import TooLargeError
+from ._indexing import positions
 from ._network import Network
 from ._network_pade import pade_state_space, single_delay_ratio
+from ._operands import Elements, elements_of, network_of
 from ._pade import DEFAULT_ORDER, MAX_PADE_ORDER
 from ._ratio import Ratio
-from ._state_network import of_state_space
 from ._system import (
     MAX_POWER,
     DelaySystem,
     Networked,
     Wiring,
-    as_system,
     exact,
     feedback,
     shared_pade_order,
@@ -35,33 +34,17 @@ from ._system import (
 )
 from ._transfer_matrix import of_elements
 
-Elements = Sequence[Sequence[DelaySystem]]
-
-# A plain state space is searched for Padé factors in this many channels, and up to this order.
-_CHANNELS_SEARCHED, _ORDER_SEARCHED = 16, 60
 # A channel with more delays than this prints as a summary and not as a formula.
 _MOST_DELAYS_PRINTED = 6
-
-
-def _difference(left: Network, right: Network) -> Network:
-    return algebra.total(left, algebra.scaled(right, -1))
-
-
-_ON_NETWORKS = {
-    operator.add: algebra.total,
-    operator.sub: _difference,
-    operator.mul: algebra.product,
-}
 
 
 def _operator(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Callable[..., Any]:
     def method(self: DelayMatrix, other: Any) -> Any:
         if not isinstance(other, numbers.Number | np.ndarray | ct.TransferFunction | ct.StateSpace):
             return NotImplemented
-        left, right = (other, self) if reflected else (self, other)
-        if operation is operator.truediv:
-            return _quotient(left, right)
-        return combined(_ON_NETWORKS[operation], operation, left, right)
+        from ._matrix_operations import arithmetic
+
+        return arithmetic(operation, *((other, self) if reflected else (self, other)))
 
     return method
 
@@ -160,8 +143,8 @@ class DelayMatrix(DeferredMatrix, Networked):
     def __getitem__(self, key: Any) -> Any:
         if not (isinstance(key, tuple) and len(key) == 2):
             raise TypeError("index a system by its outputs and its inputs, as in G[0, 1]")
-        rows = _positions(key[0], self.output_labels, "output")
-        columns = _positions(key[1], self.input_labels, "input")
+        rows = positions(key[0], self.output_labels, "output")
+        columns = positions(key[1], self.input_labels, "input")
         if self._elements is not None and not self._network.states:
             picked = [[self._elements[i][j] for j in columns] for i in rows]
             part = +picked[0][0] if len(rows) == len(columns) == 1 else of_grid(picked)
@@ -244,23 +227,6 @@ class NetworkChannel(DelayMatrix, DelaySystem):
         return f"<DelaySystem {self}>"
 
 
-def _positions(key: Any, labels: list[str], kind: str) -> list[int]:
-    if isinstance(key, slice):
-        found = list(range(len(labels)))[key]
-    elif isinstance(key, list | tuple | np.ndarray):
-        found = [position for each in key for position in _positions(each, labels, kind)]
-    elif isinstance(key, str):
-        found = [index for index, label in enumerate(labels) if label.startswith(f"{key}[")]
-        found = found or [labels.index(check.choice(key, kind, labels))]
-    elif isinstance(key, numbers.Integral) and -len(labels) <= int(key) < len(labels):
-        found = [int(key) % len(labels)]
-    else:
-        raise IndexError(f"the system has {len(labels)} {kind}(s), and none at {key!r}")
-    if not found or len(set(found)) < len(found):
-        raise IndexError(f"pick at least one {kind}, and none twice")
-    return found
-
-
 def system_of(
     network: Network,
     pade_order: int,
@@ -283,99 +249,6 @@ def of_grid(elements: Elements) -> DelayMatrix:
     return system_of(network, shared_pade_order(*(e for row in elements for e in row)), elements)
 
 
-def is_matrix(sys: object) -> bool:
-    """Whether this has several inputs or outputs."""
-    if isinstance(sys, ct.TransferFunction | ct.StateSpace):
-        return not sys.issiso()
-    return isinstance(sys, np.ndarray) and sys.size != 1
-
-
-def _of_plain_state_space(sys: ct.StateSpace, name: str) -> Network:
-    require_continuous(sys)
-    matrices = [check.matrix(m, f"a matrix of {name}", True) for m in (sys.A, sys.B, sys.C, sys.D)]
-    if sys.nstates <= _ORDER_SEARCHED:
-        for i, j in sorted(np.ndindex(sys.shape), key=lambda ij: ij[0] != ij[1])[
-            :_CHANNELS_SEARCHED
-        ]:
-            try:
-                exact(sys[i, j], name)  # it warns of a Padé approximant
-            except ValueError:
-                break
-    return of_state_space(*([(0.0, matrix)] for matrix in matrices))  # type: ignore[arg-type]
-
-
-def elements_of(sys: Any, name: str = "the system") -> Elements | None:
-    """The system as ratios, if it was built from them."""
-    if isinstance(sys, DelayMatrix):
-        return sys._elements
-    if not is_matrix(sys):
-        return [[as_system(sys, name)]]
-    if isinstance(sys, np.ndarray):
-        return [[as_system(gain) for gain in row] for row in check.matrix(sys, name).tolist()]
-    if isinstance(sys, ct.StateSpace):
-        return None
-    return [[as_system(sys[i, j], name) for j in range(sys.ninputs)] for i in range(sys.noutputs)]
-
-
-def network_of(sys: Any, name: str = "the system") -> Network:
-    """The network of anything that is accepted as a system."""
-    if isinstance(sys, DelayMatrix):
-        return sys._network
-    if isinstance(sys, ct.StateSpace) and not isinstance(sys, DelaySystem):
-        return _of_plain_state_space(sys, name)
-    if not is_matrix(sys):
-        return of_ratio(exact(sys, name), wiring_of(sys).hidden_modes)
-    if isinstance(sys, np.ndarray):
-        return of_gain(check.matrix(sys, name))
-    return of_elements([[exact(each) for each in row] for row in elements_of(sys, name) or ()])
-
-
-def exact_form(sys: Any, name: str = "the system") -> Ratio | Network:
-    """The form in which a system is analysed: the ratio of a single loop, and else the network."""
-    if isinstance(sys, DelayMatrix):
-        return exact(sys) if sys._elements and sys.issiso() else sys._network
-    return network_of(sys, name) if is_matrix(sys) else exact(sys, name)
-
-
-def _single(operand: Any) -> Any:
-    """A SISO operand with no network, or None if it has no ratio at hand."""
-    if isinstance(operand, DelayMatrix):
-        return operand._elements[0][0] if operand._elements else None
-    return operand if isinstance(operand, numbers.Number) else as_system(operand, "an operand")
-
-
-def combined(
-    on_networks: Callable[..., Network],
-    on_ratios: Callable[..., DelaySystem],
-    *operands: Any,
-    role: Any = None,
-) -> Any:
-    """One operation, on the networks, and for a single loop on the ratios too."""
-    is_scalar = not any(map(is_matrix, operands))
-    singles = [_single(each) for each in operands] if is_scalar else [None]
-    order = shared_pade_order(*operands)
-    if any(each is None for each in singles):
-        networks = (network_of(each, "an operand") for each in operands)
-        return system_of(on_networks(*networks), order, None, Wiring(role))
-    single = on_ratios(*singles)
-    try:
-        return system_of(on_networks(*map(network_of, operands)), order, [[single]])
-    except ValueError:  # a ratio can hold more, such as a prediction
-        return single
-
-
-def _quotient(left: Any, right: Any) -> Any:
-    if isinstance(right, numbers.Number):
-        return left * exact(1 / as_system(right)).gain
-    if is_matrix(right):
-        inverse = algebra.inverse(network_of(right, "the divisor"))
-        return left * system_of(inverse, shared_pade_order(right))
-    divisor = DelaySystem.__pos__(as_system(right, "the divisor"))
-    if is_matrix(left):
-        return left * (1 / divisor)
-    return DelaySystem.__pos__(as_system(left, "an operand")) / divisor
-
-
 def as_matrix(sys: Any, name: str = "the system") -> DelayMatrix:
     if isinstance(sys, DelayMatrix):
         return sys
@@ -383,12 +256,3 @@ def as_matrix(sys: Any, name: str = "the system") -> DelayMatrix:
     if isinstance(sys, ct.InputOutputSystem):
         found.update_names(inputs=sys.input_labels, outputs=sys.output_labels)
     return found
-
-
-def closed_loop(forward: Any, backward: Any, sign: float) -> Any:
-    return combined(
-        lambda one, other: algebra.closed(one, other, sign),
-        lambda one, other: feedback(one, other, sign),
-        *(forward, backward),
-        role="closed loop",
-    )

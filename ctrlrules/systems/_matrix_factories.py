@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._support import Array, check, is_singular
 from . import _network_algebra as algebra
-from ._delay_matrix import DelayMatrix, as_matrix, elements_of, network_of, of_grid, system_of
+from ._delay_matrix import DelayMatrix, as_matrix, of_grid, system_of
 from ._network import require_size
+from ._operands import elements_of, network_of
 from ._pade import DEFAULT_ORDER
 from ._state_network import Delayed, of_state_space
 from ._system import DelaySystem, Labels, Wiring, exact, named, shared_pade_order

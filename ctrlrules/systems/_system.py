@@ -15,6 +15,7 @@ from . import _format
 from ._convert import from_control
 from ._deferred import _DeferredTransferFunction
 from ._find_pade import warn_of_pade
+from ._network import Network
 from ._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_coefficients
 from ._ratio import ONE, Factors, Ratio
 
@@ -55,6 +56,9 @@ class WithPadeOrder:
 
 class Networked(WithPadeOrder):
     """A `DelayMatrix`, whose module imports this one."""
+
+    _network: Network
+    _elements: Sequence[Sequence[DelaySystem]] | None
 
 
 def _needs_network(operand: object) -> bool:
@@ -288,7 +292,7 @@ def feedback(
     0.5 exp(-s) / (s + 0.5 exp(-s))
     """
     if _needs_network(forward) or _needs_network(backward):
-        from ._delay_matrix import closed_loop
+        from ._matrix_operations import closed_loop
 
         closed = closed_loop(forward, backward, check.real(sign, "sign"))
         return named(closed, name, inputs, outputs)

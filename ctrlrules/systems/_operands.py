@@ -1,0 +1,75 @@
+"""The exact form of anything that is accepted as a system with several inputs or outputs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._support import check
+from ._builder import of_gain, of_ratio
+from ._convert import require_continuous
+from ._network import Network
+from ._ratio import Ratio
+from ._state_network import of_state_space
+from ._system import DelaySystem, Networked, as_system, exact, wiring_of
+from ._transfer_matrix import of_elements
+
+Elements = Sequence[Sequence[DelaySystem]]
+
+# A plain state space is searched for Padé factors in this many channels, and up to this order.
+_CHANNELS_SEARCHED, _ORDER_SEARCHED = 16, 60
+
+
+def is_matrix(sys: object) -> bool:
+    """Whether this has several inputs or outputs."""
+    if isinstance(sys, ct.TransferFunction | ct.StateSpace):
+        return not sys.issiso()
+    return isinstance(sys, np.ndarray) and sys.size != 1
+
+
+def _of_plain_state_space(sys: ct.StateSpace, name: str) -> Network:
+    require_continuous(sys)
+    matrices = [check.matrix(m, f"a matrix of {name}", True) for m in (sys.A, sys.B, sys.C, sys.D)]
+    if sys.nstates <= _ORDER_SEARCHED:
+        for i, j in sorted(np.ndindex(sys.shape), key=lambda ij: ij[0] != ij[1])[
+            :_CHANNELS_SEARCHED
+        ]:
+            try:
+                exact(sys[i, j], name)  # it warns of a Padé approximant
+            except ValueError:
+                break
+    return of_state_space(*([(0.0, matrix)] for matrix in matrices))  # type: ignore[arg-type]
+
+
+def elements_of(sys: Any, name: str = "the system") -> Elements | None:
+    """The system as ratios, if it was built from them."""
+    if isinstance(sys, Networked):
+        return sys._elements
+    if not is_matrix(sys):
+        return [[as_system(sys, name)]]
+    if isinstance(sys, np.ndarray):
+        return [[as_system(gain) for gain in row] for row in check.matrix(sys, name).tolist()]
+    if isinstance(sys, ct.StateSpace):
+        return None
+    return [[as_system(sys[i, j], name) for j in range(sys.ninputs)] for i in range(sys.noutputs)]
+
+
+def network_of(sys: Any, name: str = "the system") -> Network:
+    """The network of anything that is accepted as a system."""
+    if isinstance(sys, Networked):
+        return sys._network
+    if isinstance(sys, ct.StateSpace) and not isinstance(sys, DelaySystem):
+        return _of_plain_state_space(sys, name)
+    if not is_matrix(sys):
+        return of_ratio(exact(sys, name), wiring_of(sys).hidden_modes)
+    if isinstance(sys, np.ndarray):
+        return of_gain(check.matrix(sys, name))
+    return of_elements([[exact(each) for each in row] for row in elements_of(sys, name) or ()])
+
+
+def exact_form(sys: Any, name: str = "the system") -> Ratio | Network:
+    """The form in which a system is analysed: the ratio of a single loop, and else the network."""
+    if isinstance(sys, Networked):
+        return exact(sys) if sys._elements and not is_matrix(sys) else sys._network
+    return network_of(sys, name) if is_matrix(sys) else exact(sys, name)
