@@ -37,6 +37,11 @@ from .loops import interconnect as interconnect
 from .loops import ipd_loop as ipd_loop
 from .loops import pid_loop as pid_loop
 from .loops import smith_loop as smith_loop
+from .multiloop import Pairing as Pairing
+from .multiloop import decoupler as decoupler
+from .multiloop import niederlinski as niederlinski
+from .multiloop import pairing as pairing
+from .multiloop import rga as rga
 from .plots import bode_plot as bode_plot
 from .plots import gangof4_plot as gangof4_plot
 from .plots import nichols_plot as nichols_plot
