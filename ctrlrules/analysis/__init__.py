@@ -9,6 +9,7 @@ from ._grid import RESOLVED_LAG, is_divisible, subdivide
 from ._log_response import LogResponse
 from ._loop_margins import LoopMargins, loop_margins
 from ._margins import DiskMargins, Margins
+from ._network_response import static_gains
 from ._nyquist import NyquistGrid, PlantOnGrid
 from ._open_loop import loop_gain_and_hidden_modes
 from ._pade_check import PadeCheck, pade_check
@@ -67,6 +68,7 @@ __all__ = [
     "root_locus",
     "stability_bound",
     "stabilizing_region",
+    "static_gains",
     "subdivide",
     "ultimate",
     "value_at",

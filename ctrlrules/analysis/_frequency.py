@@ -9,8 +9,11 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from .._support import Array, aliases, check
-from ..systems import Ratio, SystemLike, exact
+from ..systems import Network, Ratio, SystemLike, elements_of, exact, exact_form
 from ._log_response import MAX_CONDITION, LogResponse
+from ._network_axis import NetworkAxis
+from ._network_response import network_response
+from ._network_values import NetworkValues
 
 # The default grid follows a delay up to this phase lag, so that its phase can be unwrapped.
 _DEFAULT_LAG = 300.0
@@ -66,16 +69,32 @@ def frequency_grid(
     return np.geomspace(ends[0], ends[1], count)
 
 
-def _default_grid(ratio: Ratio) -> Array:
-    curve = LogResponse(ratio if ratio.gain else Ratio(1.0))
-    low, high = curve.corners()
-    low, high, delay = low / 100, high * 30, curve.longest_delay
-    parts = [np.geomspace(low, high, math.ceil(60 * math.log10(high / low))), curve.grid(low, high)]
+def _spread(low: float, high: float, delay: float, own: Callable[[float, float], Array]) -> Array:
+    """A grid around the corners `low` and `high`. `own` adds the points that resonances need."""
+    low, high = low / 100, high * 30
+    parts = [np.geomspace(low, high, math.ceil(60 * math.log10(high / low))), own(low, high)]
     if delay:
         high = min(high, _DEFAULT_LAG / delay)
         parts.append(np.arange(0.25, high * delay, 0.25) / delay)
     omega = np.unique(np.concatenate(parts))
     return omega[omega <= high]
+
+
+def _default_grid(form: Ratio | Network) -> Array:
+    if isinstance(form, Ratio):
+        curve = LogResponse(form if form.gain else Ratio(1.0))
+        return _spread(*curve.corners(), curve.longest_delay, curve.grid)
+    axis = NetworkAxis(NetworkValues(form.trimmed()))
+    corners = form.corners[form.corners > 0]
+    return _spread(corners.min(), corners.max(), axis.longest_delay, axis.grid)
+
+
+def _response(sys: SystemLike, form: Ratio | Network, omega: Array) -> Array:
+    if isinstance(form, Ratio):
+        return response_at(form, omega)
+    if (elements := elements_of(sys)) is None or form.shape == (1, 1):
+        return network_response(form, omega)
+    return np.array([[response_at(exact(each).reduced(), omega) for each in r] for r in elements])
 
 
 @aliases(sysdata="sys")
@@ -92,6 +111,7 @@ def frequency_response(
     Parameters
     ----------
     sys : system, or a list of them
+        The arrays of a matrix are by output, input and frequency.
     omega : array_like, optional
         Frequencies in rad per time unit. The default covers the system's corners and resolves
         its resonances, up to about fifty turns of its delay.
@@ -110,14 +130,19 @@ def frequency_response(
         return ct.FrequencyResponseList(
             frequency_response(each, omega, omega_limits, omega_num, Hz, squeeze) for each in sys
         )
-    ratio = exact(sys).reduced()
-    ratio.require_condition(MAX_CONDITION)
-    grid = frequency_grid(lambda: _default_grid(ratio), omega, omega_limits, omega_num)
+    form, names = exact_form(sys), {}
+    if isinstance(form, Ratio):
+        form = form.reduced()
+        form.require_condition(MAX_CONDITION)
+    elif isinstance(sys, ct.InputOutputSystem):
+        names = {"inputs": sys.input_labels, "outputs": sys.output_labels}
+    grid = frequency_grid(lambda: _default_grid(form), omega, omega_limits, omega_num)
     return ct.FrequencyResponseData(
-        response_at(ratio, grid),
+        _response(sys, form, grid),
         grid,
         squeeze=squeeze,
         return_magphase=True,
         sysname=sys.name if isinstance(sys, ct.InputOutputSystem) else None,
         plot_type="bode",
+        **names,
     )

@@ -127,6 +127,15 @@ class NetworkValues:
         value = self._branches(np.zeros(1))[0]
         return self._gathered(value)[0], self._gathered(np.abs(value))[0]
 
+    def summed(self, s: Array) -> Array:
+        """The size of all that was added up in each entry of the response. It scales rounding."""
+        whole, n = self.equations(s).whole, self.size
+        sizes = self._gathered(np.abs(self._branches(s)[0]))
+        inverse = inverses(whole[:, :n, :n])
+        right, left = np.abs(inverse @ whole[:, :n, n:]), np.abs(whole[:, n:, :n] @ inverse)
+        moved = sizes[:, :, :n] @ right + sizes[:, :, n:]
+        return left @ moved[:, :n] + moved[:, n:]
+
     def solved(self, equations: Equations) -> Solution:
         (whole, slope), n = equations, self.size
         delta = np.nan_to_num(-whole[:, :n, :n])

@@ -13,11 +13,12 @@ from ._minreal import minreal
 from ._modes import Modes
 from ._network import Network
 from ._network_algebra import closed_by_gain
-from ._operands import exact_form, is_matrix, network_of
+from ._operands import elements_of, exact_form, is_matrix, network_of
 from ._pade import MAX_PADE_ORDER, pade_coefficients
 from ._parser import ParseError, parse
 from ._quasipolynomial import SAME_DELAY, Factor, S, Terms
 from ._ratio import ONE, VARIABLE, Factors, Ratio
+from ._realisation import Realisation
 from ._recover import recover_delay, with_exact_delays
 from ._system import (
     DelaySystem,
@@ -52,6 +53,7 @@ __all__ = [
     "PadeWarning",
     "ParseError",
     "Ratio",
+    "Realisation",
     "S",
     "SystemLike",
     "Terms",
@@ -62,6 +64,7 @@ __all__ = [
     "closed_by_gain",
     "delay",
     "delay_ss",
+    "elements_of",
     "exact",
     "exact_form",
     "exp",
