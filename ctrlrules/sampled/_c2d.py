@@ -1,4 +1,4 @@
-"""A discrete transfer function for a system with delays that are no multiple of the sample time.
+"""A discrete model of a system with delays that are no multiple of the sample time.
 
 Polynomials here are in 1/z, lowest power first. Padded to one length, they are python-control's.
 """
@@ -10,7 +10,21 @@ import numpy as np
 from numpy.polynomial.polynomial import polyadd, polypow
 
 from .._support import Array, aliases, check, polynomial, warn
-from ..systems import DelaySystem, Ratio, SystemLike, Terms, exact
+from ..systems import (
+    DelayMatrix,
+    DelaySystem,
+    Network,
+    Ratio,
+    SystemLike,
+    Terms,
+    exact,
+    exact_form,
+    is_matrix,
+    named,
+    network_of,
+)
+from ._all_pass import substituted_network, thiran
+from ._held_network import held_network
 from ._held_plant import HeldPlant, in_samples
 from ._long_model import trusted
 
@@ -20,6 +34,10 @@ _WEIGHTS = {"tustin": 0.5, "bilinear": 0.5, "euler": 0.0, "forward_diff": 0.0, "
 METHODS = ("zoh", *_WEIGHTS, "gbt")
 # Rounding in the coefficients may move the static gain by this share without a warning.
 _ROUNDING = 1e-6
+_CLOSED_AROUND_DELAY = (
+    "a loop that is closed around a delay has no exact zero-order-hold model. Discretise the "
+    'plant and the controller, and close the loop on those; or use method="tustin"'
+)
 
 
 def _poles_off_origin(ratio: Ratio) -> Array:
@@ -35,10 +53,7 @@ def _held(ratio: Ratio, step: float) -> tuple[Array, Array]:
     The numerator is the start of the pulse response, times the denominator.
     """
     if any(factor.has_delay for factor in ratio.den):
-        raise ValueError(
-            "a loop that is closed around a delay has no exact zero-order-hold model. Discretise "
-            'the plant and the controller, and close the loop on those; or use method="tustin"'
-        )
+        raise ValueError(_CLOSED_AROUND_DELAY)
     ratio.require_proper("the system")
     plant = HeldPlant.of(DelaySystem(ratio))
     order = len(plant.a)
@@ -62,21 +77,6 @@ def _held(ratio: Ratio, step: float) -> tuple[Array, Array]:
     return num, den
 
 
-def _thiran(delay: float, step: float) -> tuple[Array, Array]:
-    """The all-pass of Thiran (1971), whose group delay is maximally flat at zero frequency.
-
-    Its order N is the delay D in samples, rounded up. The denominator's coefficients are
-    a[k + 1] = a[k] (N - k)(N - k - D)/((k + 1)(k + 1 + D)), and the numerator is their reverse.
-    """
-    whole, part = in_samples(delay, step)
-    if not part:
-        return polynomial.times_power(np.ones(1), whole), np.ones(1)
-    order, samples, k = whole + 1, delay / step, np.arange(whole + 1.0)
-    steps = (order - k) * (order - k - samples) / ((k + 1) * (k + 1 + samples))
-    den = np.cumprod(np.append(1.0, steps))
-    return den[::-1], den
-
-
 def _substituted(ratio: Ratio, step: float, weight: float, warped: float) -> tuple[Array, Array]:
     """With s replaced as in `_WEIGHTS`, over the time `warped`, and each delay by its all-pass."""
     above, below = ratio.expanded()
@@ -90,7 +90,7 @@ def _substituted(ratio: Ratio, step: float, weight: float, warped: float) -> tup
     def key(delay: float) -> str:
         return f"{delay:.11e}"  # 0.1 + 0.2 is 0.3
 
-    all_passes = {key(delay): _thiran(delay, step) for delay, _ in above + below}
+    all_passes = {key(delay): thiran(delay, step) for delay, _ in above + below}
 
     def side(terms: Terms) -> Array:
         total: Array = np.zeros(1)
@@ -133,6 +133,50 @@ def _warn_of_rounding(ratio: Ratio, step: float) -> None:
         )
 
 
+def _of_ratio(
+    ratio: Ratio, step: float, weight: float | None, warped: float
+) -> ct.TransferFunction:
+    ratio.require_causal()
+    if ratio.longest_delay > MAX_DELAY_SAMPLES * step:
+        raise ValueError(f"the delay is over {MAX_DELAY_SAMPLES} samples; sample more slowly")
+    if ratio.is_zero:
+        num, den = np.zeros(1), np.ones(1)
+    elif weight is None:
+        num, den = _held(ratio, step)
+    else:
+        num, den = _substituted(ratio, step, weight, warped)
+    _warn_of_rounding(ratio, step)
+    size, leading = max(num.size, den.size), den[polynomial.lowest_power(den)]
+    num, den = (np.append(side, np.zeros(size - side.size)) / leading for side in (num, den))
+    return ct.tf(num, den, step)
+
+
+def _of_network(
+    network: Network, step: float, weight: float | None, warped: float
+) -> ct.StateSpace:
+    if weight is not None:
+        model = substituted_network(network, step, weight, warped)
+    elif network.has_delay_in_loop:
+        raise ValueError(f"{_CLOSED_AROUND_DELAY}. A delayed state is such a loop")
+    else:
+        model = held_network(network, step)
+    if (network.surplus_roots.real >= 0).any():
+        warn(
+            "the discrete model holds an integrator or an unstable pole more often than the "
+            "system does, and no controller can move the copy; control.minreal removes it"
+        )
+    return model
+
+
+def _network_to_sample(sys: object) -> Network | None:
+    """None for a system whose model is a transfer function."""
+    if not (is_matrix(sys) or isinstance(sys, DelayMatrix)):
+        return None
+    network = network_of(sys).trimmed()
+    is_formula = not network.states and isinstance(exact_form(sys), Ratio)
+    return None if is_formula else network
+
+
 @aliases(sysc="sys", Ts="sample_time")
 def c2d(
     sys: SystemLike,
@@ -141,8 +185,11 @@ def c2d(
     alpha: float | None = None,
     prewarp_frequency: float | None = None,
     name: str | None = None,
-) -> ct.TransferFunction:
-    """A discrete python-control transfer function, for a delay of any length.
+) -> ct.TransferFunction | ct.StateSpace:
+    """A discrete python-control system, for delays of any length.
+
+    It is a transfer function for a single formula. For a matrix, or a system from `ss` or
+    `delay_ss`, it is a state space, whose further states remember the delayed signals.
 
     Parameters
     ----------
@@ -169,20 +216,11 @@ def c2d(
     weight = None if method == "zoh" else _weight(method, alpha)
     if prewarp_frequency is not None and weight != _WEIGHTS["tustin"]:
         raise ValueError('prewarp_frequency belongs to method="tustin"; leave it out')
-    ratio = exact(sys).reduced()
-    ratio.require_causal()
-    if ratio.longest_delay > MAX_DELAY_SAMPLES * step:
-        raise ValueError(f"the delay is over {MAX_DELAY_SAMPLES} samples; sample more slowly")
-    if ratio.is_zero:
-        num, den = np.zeros(1), np.ones(1)
-    elif weight is None:
-        num, den = _held(ratio, step)
+    warped = _warped(step, prewarp_frequency)
+    if (network := _network_to_sample(sys)) is None:
+        model = _of_ratio(exact(sys).reduced(), step, weight, warped)
     else:
-        num, den = _substituted(ratio, step, weight, _warped(step, prewarp_frequency))
-    _warn_of_rounding(ratio, step)
-    size, leading = max(num.size, den.size), den[polynomial.lowest_power(den)]
-    num, den = (np.append(side, np.zeros(size - side.size)) / leading for side in (num, den))
-    model = ct.tf(num, den, step, name=name)
+        model = _of_network(network, step, weight, warped)
     if isinstance(sys, ct.LTI):
         model.update_names(inputs=sys.input_labels, outputs=sys.output_labels)
-    return trusted(model)
+    return trusted(named(model, name, None, None))
