@@ -2,9 +2,9 @@
 
 from ._cell import OVERFLOW
 from ._channel import Channel
-from ._method_of_steps import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
 from ._metrics import Indices, StepInfo, indices, integrals, step_dictionary, step_info
 from ._piecewise import Piecewise
+from ._ratio_equation import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
 from ._responses import forced_response, impulse_response, step_response, time_points
 from ._signals import Response, Samples, Signal, Steps, read_signal
 from ._simulate import Simulation, simulate

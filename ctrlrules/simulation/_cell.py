@@ -18,8 +18,8 @@ def _integration() -> Array:
     return chebyshev.chebvander(NODES[1:], DEGREE) @ chebyshev.chebint(series, lbnd=-1) / 2
 
 
-_INTEGRATION = _integration()
-_FROM_NODES = np.hstack([np.zeros((DEGREE, 1)), _INTEGRATION])  # the left end has no weight
+INTEGRATION = _integration()
+_FROM_NODES = np.hstack([np.zeros((DEGREE, 1)), INTEGRATION])  # the left end has no weight
 _SAME_NODE = np.eye(POINTS)
 _MAX_CACHED = 2000
 
@@ -27,6 +27,13 @@ _MAX_CACHED = 2000
 STATE_ROUNDING = 1e-15
 # The indices square the output, so a run ends while that is still a number.
 OVERFLOW = 1e150
+
+
+def require_no_overflow(largest: float, now: float) -> None:
+    if not largest < OVERFLOW:
+        raise ValueError(
+            f"the response is unstable and overflows at time {now:.4g}; shorten the horizon"
+        )
 
 
 def _kron(a: Array, b: Array) -> Array:
@@ -43,7 +50,7 @@ class CellMap:
         numerators = [*(q for _, q in num), *(-p for _, p in den[1:])]
         self._a, self._b, self.direct, self.roots = observer_form(numerators, den[0][1], slowest)
         self.order = order = len(self._a)
-        self._spread = _kron(self._a, _INTEGRATION)
+        self._spread = _kron(self._a, INTEGRATION)
         self._driven = _kron(self._b, _FROM_NODES)
         self._start = np.repeat(np.eye(order), DEGREE, axis=0)
         self._through = np.zeros((POINTS + order, order + POINTS * self.direct.size))
