@@ -24,6 +24,7 @@ class Data:
     step: float  # the sampling time
     before: float  # the input's level before the first row
     before_is_known: bool  # whether the user stated it
+    longest_delay: float = math.inf  # beyond which a response is taken to be another input's
 
     @property
     def reach(self) -> float:

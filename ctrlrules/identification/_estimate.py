@@ -1,12 +1,14 @@
 """The one standard model that a fit reports, with the intervals of its parameters."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
+from .._support import Array
 from . import _prior as prior
 from ._data import Data
 from ._plausible import PLAUSIBLE, region
@@ -67,6 +69,24 @@ def interval_radius(regression: Regression, parameters: int, closed: bool) -> fl
     return float(stats.t.ppf(0.975, np.clip(freedom, 1, most)))
 
 
+def simplest(found: Selection, kinds: Sequence[str]) -> tuple[Selection, bool]:
+    """The optima of the best of `kinds`, and whether some other form is far better."""
+    data = found.data
+    allowed = [model for model in found.models if model.form.kind in kinds and not model.form.zero]
+    own = replace(found, models=[model for model in allowed if model.form == allowed[0].form])
+    return own, prior.score(data, own.best) > prior.score(data, found.best) + PLAUSIBLE**2
+
+
+def averages_the_load(data: Data, rest: Array) -> bool:
+    """Whether the test suits least squares on the output error, which leaves `rest`."""
+    return data.turns >= _TURNS_TO_AVERAGE and rest.std() < _LARGE_LOAD * data.output.std()
+
+
+def with_misfit_of(own: Selection, model: Candidate) -> Selection:
+    """The misfit of a model of the wrong form counts as a disturbance."""
+    return settle(replace(own, misfit=float(residual(own.data, model).std())))
+
+
 def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float, closed: bool) -> Estimate:
     """The simplest of `kinds` that the data supports.
 
@@ -77,20 +97,32 @@ def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float, closed
     known to be wrong, or where the test averages the load out. The intervals cover both.
     """
     data = found.data
-    allowed = [model for model in found.models if model.form.kind in kinds and not model.form.zero]
-    own = replace(found, models=[model for model in allowed if model.form == allowed[0].form])
-    wrong_form = prior.score(data, own.best) > prior.score(data, found.best) + PLAUSIBLE**2
+    own, wrong_form = simplest(found, kinds)
     model = own.best
     if wrong_form or data.turns >= _TURNS_TO_AVERAGE:
         plain = closest_with_allowances(data, model)
-        if wrong_form or residual(data, plain).std() < _LARGE_LOAD * data.output.std():
+        if wrong_form or averages_the_load(data, residual(data, plain)):
             model = plain
     simpler = {"sopdt": "fopdt", "ifopdt": "ipdt"}.get(model.form.kind)
     if simpler in kinds and model.shape[-1] < _NO_LAG * data.step:
         return estimate(found, (simpler,), gain_error, closed)
-    if wrong_form:  # its misfit counts as a disturbance
-        own = settle(replace(own, misfit=float(residual(data, model).std())))
+    if wrong_form:
+        own = with_misfit_of(own, model)
     radius = interval_radius(own.regression, model.shape.size + model.linear.size, closed)
+    return with_intervals(own, model, radius, gain_error)
+
+
+def with_intervals(
+    own: Selection,
+    model: Candidate,
+    radius: float,
+    gain_error: float,
+    rivals: Sequence[Candidate] = (),
+) -> Estimate:
+    """The intervals cover `model`, and `radius` standard errors about the optima in `own`.
+
+    They also reach the `rivals`, of which one of another form counts only for the gain.
+    """
     underdamped = _is_underdamped(model)
     parameters, centre = _parameters(model, underdamped), _parameters(own.best, underdamped)
     around = [_parameters(each, underdamped) for each in region(own, radius)]
@@ -105,6 +137,10 @@ def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float, closed
         near = min(below, above) if math.isfinite(centre[name]) else 0.0
         low = min(centre[name] - below, value - near)
         high = max(centre[name] + above, value + near)
+        for rival in rivals:
+            if name == "gain" or rival.form == model.form:
+                other = _parameters(rival, underdamped)[name]
+                low, high = min(low, other), max(high, other)
         intervals[name] = (low if name == "gain" else max(0.0, low), high)
     return Estimate(model, parameters, intervals)
 

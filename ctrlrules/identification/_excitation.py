@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,11 @@ from ._data import Data
 _COPY = 0.9
 # The most points at which the inputs are compared.
 _MOST_POINTS = 20_000
+# Inputs that are stepped in turn each have an equal share of the test. A wait of this part of
+# such a share was meant to let the outputs answer.
+_DELIBERATE = 1 / 3
+# A response that begins after this share of the wait cannot be told from one to the next input.
+_IN_TIME = 0.9
 
 
 class Echo(NamedTuple):
@@ -60,3 +66,16 @@ def echoes(paths: Sequence[Data]) -> list[Echo]:
         if copied[1:].any() and not copied[0]:
             found.append(Echo(leader, follower, step * int(copied.argmax())))
     return found
+
+
+def with_delay_limits(paths: Sequence[Data]) -> list[Data]:
+    """Whoever waited long before moving the next input alike is taken to have seen the response.
+
+    The data cannot say so: the first input, with a longer delay, fits exactly as well.
+    """
+    limited, share = list(paths), max(data.reach for data in paths) / len(paths)
+    for leader, _, lag in echoes(paths):
+        if lag >= _DELIBERATE * share:
+            longest = min(limited[leader].longest_delay, _IN_TIME * lag)
+            limited[leader] = replace(limited[leader], longest_delay=longest)
+    return limited

@@ -1,6 +1,8 @@
-"""How well a test fixes the gains: the bound on a zero, and the determinant."""
+"""How well a test fixes the gains: the bound on a zero, the determinant and the RGA."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +31,8 @@ def unseen_gain(study: JointStudy, index: int, usual: Sequence[Element]) -> tupl
     lagged = lagged or [Element(Form("fopdt"), np.array([0.0, reach / _LAGS_TO_SETTLE]))]
     radius = interval_radius(beside, len(beside.others) + 1, any(study.closed_loop))
     ends = [0.0]
-    for form, shape in lagged:
-        model = beside.evaluate(Form(form.kind), Allow.NONE, shape)
+    for (form, shape), allow in itertools.product(lagged, (Allow.NONE, Allow.DRIFT)):
+        model = beside.evaluate(Form(form.kind), allow, shape)
         width = radius * beside.gain_direction(model)[0]
         ends += [model.linear[0] - width, model.linear[0] + width]
     return float(min(ends)), float(max(ends))
@@ -62,12 +64,61 @@ def cofactors(gains: Array) -> Array:
     return found
 
 
-def determinant_doubt(gains: Array, widths: Array, correlations: Sequence[Array]) -> float:
-    """How far the determinant may move, if each gain may move by its width.
+class Gains(NamedTuple):
+    """A gain matrix, how far each gain may be off, and the correlation of each row's errors.
 
-    The determinant is linear in each row. The rows' shares are added in full, since one load may
-    disturb every output.
+    The errors of the rows are added in full, since one load may disturb every output.
     """
-    moves = cofactors(gains) * widths
-    pairs = zip(moves, correlations, strict=True)
-    return float(sum(np.sqrt(max(row @ each @ row, 0.0)) for row, each in pairs))
+
+    values: Array
+    widths: Array
+    correlations: Sequence[Array]
+
+    def squares(self) -> Iterator["Gains"]:
+        """The largest square matrices within this one."""
+        size = min(self.values.shape)
+        choices = (itertools.combinations(range(count), size) for count in self.values.shape)
+        for rows, columns in itertools.product(*choices):
+            part = np.ix_(rows, columns)
+            kept = [self.correlations[row][np.ix_(columns, columns)] for row in rows]
+            yield Gains(self.values[part], self.widths[part], kept)
+
+    def _worst_error(self, slopes: Array) -> Array:
+        """The error that most raises a function with these derivatives by the gains."""
+        rows = []
+        for row, widths, each in zip(slopes, self.widths, self.correlations, strict=True):
+            moves = row * widths
+            moves = moves / max(np.abs(moves).max(), TINY)
+            rows.append(widths * (each @ moves) / np.sqrt(max(moves @ each @ moves, TINY)))
+        return np.array(rows)
+
+    def has_firm_sign(self) -> bool:
+        """Whether the determinant keeps its sign, to first order and at the worst error."""
+        slopes, determinant = cofactors(self.values), np.linalg.det(self.values)
+        error = self._worst_error(slopes)
+        worst = np.linalg.det(self.values - np.sign(determinant) * error)
+        return bool(np.sum(slopes * error) < abs(determinant) and worst / determinant > 0)
+
+    def relative(self) -> Array:
+        return _relative_gains(self.values)
+
+    def relative_ranges(self) -> tuple[Array, Array]:
+        """The least and the greatest of each relative gain, at its own worst errors.
+
+        With H the inverse of G, λij = Gij Hji, and so dλij = Hji dGij - Gij Σ Hjk dGkl Hli.
+        """
+        inverse, sign = np.linalg.inv(self.values), np.sign(np.linalg.det(self.values))
+        lows, highs = self.relative(), self.relative()
+        for i, j in np.ndindex(self.values.shape):
+            slopes = -self.values[i, j] * np.outer(inverse[j], inverse[:, i])
+            slopes[i, j] += inverse[j, i]
+            error = self._worst_error(slopes)
+            for side, moved in ((-1, self.values - error), (1, self.values + error)):
+                is_regular = sign * np.linalg.det(moved) > 0
+                value = _relative_gains(moved)[i, j] if is_regular else side * np.inf
+                lows[i, j], highs[i, j] = min(lows[i, j], value), max(highs[i, j], value)
+        return lows, highs
+
+
+def _relative_gains(gains: Array) -> Array:
+    return gains * np.linalg.inv(gains).T

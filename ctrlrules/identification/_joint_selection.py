@@ -69,6 +69,8 @@ def _with_delay(element: Element | None, change: float) -> Element | None:
 class JointSelection:
     """The likeliest `model` of one output so far, under the disturbance in `regression`.
 
+    `plain` is the same problem with all rows counting alike.
+
     `kinds` are those that may be reported. An element takes another form only where that is far
     better, so that its misfit does not bend the other elements.
     """
@@ -79,14 +81,14 @@ class JointSelection:
         self._shapes: list[dict[str, list[Array]]] = [{kind: [] for kind in KINDS} for _ in paths]
         elements = start.elements if start else tuple(map(self._first_guess, range(len(paths))))
         allows = [start.allow] if start else [Allow.NONE, Allow.ALL]
-        first = [self._plain.optimum(elements, allow) for allow in allows]
-        self.misfit = min(float(self._plain.residual(model).std()) for model in first)
+        first = [self.plain.optimum(elements, allow) for allow in allows]
+        self.misfit = min(float(self.plain.residual(model).std()) for model in first)
         self.model = min(first, key=self.score)
         self.reweigh()
 
     def _take(self, paths: Sequence[Data]) -> None:
         self.paths, self._earliest = paths, min(paths, key=lambda data: data.input.times[0])
-        self._plain = self.regression = JointRegression(paths, unweighted(paths[0]).variances)
+        self.plain = self.regression = JointRegression(paths, unweighted(paths[0]).variances)
 
     def move_to(self, paths: Sequence[Data]) -> None:
         """Refine the model on other rows of the same test."""
@@ -102,7 +104,7 @@ class JointSelection:
         rows = [row for other in self.paths if other is not data for row in _stand_ins(other)]
         others = np.reshape(rows, (-1, data.time.size))
         shapes = starts(data, form, others, self._latest(index))
-        beside = Beside(data, self._plain.variances, others)
+        beside = Beside(data, self.plain.variances, others)
         tried = (beside.evaluate(form, Allow.NONE, shape) for shape in shapes)
         return Element(form, min(tried, key=lambda model: model.deviance).shape)
 
@@ -120,24 +122,37 @@ class JointSelection:
             or not prior.has_credible_zero(self.paths[index], model.candidate(index))
             for index in model.live
         )
+        if Allow.EARLY_STEP in model.allow:
+            count += self._late_early_steps(model)
         # Each further input's first move tells the response from a drift as well as a turn does.
-        turns = sum(self.paths[index].turns + 1 for index in model.live) - 1
+        turns = sum(data.turns + 1 for data in self.paths) - 1
         allowed = model.part(model.allowances)
-        return count + (turns >= 0 and not prior.may_be_allowed(self._earliest, allowed, turns))
+        return count + bool(model.live and not prior.may_be_allowed(self._earliest, allowed, turns))
+
+    def _late_early_steps(self, model: Joint) -> int:
+        """The response to a step before the log must begin before a logged move could cause it."""
+        moves = (data.input.times[0] for data in self.paths if not prior.is_restless(data))
+        first = min((time for time in moves if time > 0), default=math.inf)
+        unknown = (each for i, each in model.live.items() if not self.paths[i].before_is_known)
+        return sum(each.shape[0] >= first for each in unknown)
+
+    def is_credible(self, model: Joint) -> bool:
+        return not self._incredible_parts(model, self.regression.residual(model))
 
     def score(self, model: Joint) -> float:
         """The deviance under the spectrum that suits this model best, with its prices."""
         rest = self.regression.residual(model)
         price = sum(self._price(index, model.candidate(index)) for index in model.live)
-        price += prior.price_of_allowances(self._earliest, model.allow)
+        felt = [self.paths[index] for index in model.live] or self.paths
+        price += max(prior.price_of_allowances(data, model.allow) for data in felt)
         price += _INCREDIBLE * self._incredible_parts(model, rest)
         return noise.deviance(rest, noise_floor(self._earliest, self.misfit)) + price
 
     def reweigh(self) -> None:
         """Estimate the disturbance again, and refine the model under it."""
         model = self.model
-        closest = self._plain.optimum(model.elements, model.allow)
-        self.misfit = float(self._plain.residual(closest).std())
+        closest = self.plain.optimum(model.elements, model.allow)
+        self.misfit = float(self.plain.residual(closest).std())
         rest, slopes = self.regression.residual(model), self.regression.slopes(model)
         variances = disturbance(self._earliest, rest, slopes, self.misfit)
         self.regression = JointRegression(self.paths, variances)
@@ -179,7 +194,15 @@ class JointSelection:
             elements = list(self.model.elements)
             first, second = elements[one], elements[other]
             elements[one], elements[other] = _with_delay(second, lag), _with_delay(first, -lag)
-            yield tuple(elements)
+            pairs = zip(self.paths, elements, strict=True)
+            if all(each.shape[0] <= data.longest_delay for data, each in pairs if each):
+                yield tuple(elements)
+
+    def _try_a_drift_instead(self) -> None:
+        """A slow element may stand in for a drift, and then neither can change alone."""
+        if Allow.DRIFT not in self.model.allow:
+            fewer = [self.model.with_element(index, None) for index in self.model.live]
+            self._try(fewer, self.model.allow | Allow.DRIFT)
 
     def improve(self) -> None:
         for sweep in range(_MOST_SWEEPS):
@@ -190,6 +213,7 @@ class JointSelection:
             for allow in (Allow.NONE, *PARTIAL, Allow.ALL):
                 if allow != self.model.allow:
                     self._try([self.model.elements], allow)
+            self._try_a_drift_instead()
             gained = self.score(before) - self.score(self.model)
             self.reweigh()
             if sweep and gained < _SETTLED:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,20 +9,14 @@ from .._support import Array
 from ..logs import Log
 from . import _residuals as residuals
 from ._data import Data
-from ._estimate import Estimate, estimate
+from ._excitation import with_delay_limits
 from ._feedback import is_closed_loop
 from ._joint import Joint, joint_rows
+from ._joint_estimate import Effect, effect, reported_model
 from ._joint_selection import JointSelection, select_jointly
 from ._regression import explained
-from ._selection import Selection
 from ._study import NOISE_WAS_FELT, ROUNDS_OF_FAULTS, Input
-
-
-class Effect(NamedTuple):
-    """An element that is not zero: all its forms beside the others, and the one to report."""
-
-    forms: Selection
-    reported: Estimate
+from ._warnings import is_exact
 
 
 @dataclass(frozen=True)
@@ -60,7 +53,7 @@ def _first_faults(logs: Sequence[Log]) -> Array:
 def _without_faults(
     paths: Sequence[Data], kinds: Sequence[str], faults: Array, start: Joint | None = None
 ) -> tuple[JointSelection, Array]:
-    output = paths[0].output
+    output, paths = paths[0].output, with_delay_limits(paths)
     for _ in range(ROUNDS_OF_FAULTS):
         used = faults
         found = select_jointly([data.rows(~used) for data in paths], kinds, start)
@@ -94,13 +87,17 @@ def study_jointly(
     closed = [
         is_closed_loop(log, ~faults, data.is_stepped) for log, data in zip(logs, paths, strict=True)
     ]
-    model, output, good = _in_every_row(paths, found.model), paths[0].output, ~faults
-    effects, predicted = {}, model.part(model.allowances)
-    for index in model.live:
-        forms = found.alone(index)
-        reported = estimate(forms, kinds, errors[index], any(closed))
-        effects[index] = Effect(forms, reported)
-        predicted = predicted + explained(paths[index], reported.model, paths[index].time)
+    chosen, output, good = reported_model(found), paths[0].output, ~faults
+    model = _in_every_row(paths, chosen)
+    exact = is_exact(found.plain.residual(chosen), output[good].std())
+    effects = {
+        index: effect(found, chosen, index, errors[index], any(closed), exact)
+        for index in model.live
+    }
+    predicted = model.part(model.allowances) + sum(
+        explained(paths[index], each.reported.model, paths[index].time)
+        for index, each in effects.items()
+    )
     predicted = predicted + np.mean((output - predicted)[good])
     delay = min((each.shape[::2].sum() for each in model.live.values()), default=0.0)
     noise = residuals.sensor_noise(

@@ -12,7 +12,8 @@ from . import _gain_matrix as gain_matrix
 from . import _warnings as single
 from ._data import Data
 from ._excitation import own_shares
-from ._joint_study import Effect, JointStudy
+from ._joint_estimate import Effect
+from ._joint_study import JointStudy
 from ._plausible import PLAUSIBLE, region
 from ._regression import Candidate
 
@@ -27,6 +28,15 @@ _SLOW_LAG = 3.0
 _NOTABLE = 0.2
 # An input must be left alone for the delay and this many lags for a second one to be told from it.
 _LAGS_APART = 1.0
+# A delay of this share of the wait for the next input is close to the longest that is searched.
+_TOO_LATE = 0.8
+# A relative gain is in doubt if its range is wider than itself. No loop is paired on one under
+# this size, so a doubt that stays below it does not matter.
+_UNPAIRED = 0.3
+_SHARPER = (
+    "Repeat the test with larger and longer steps, there and back, and add one in which the "
+    "inputs move together so that their effects nearly cancel"
+)
 _ONE_AT_A_TIME = (
     "Step one input at a time, wait until the outputs have settled, and step it back; or give "
     "each input a PRBS of its own"
@@ -60,13 +70,14 @@ def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[str]:
     for leader, follower, lag in study.found.echoes:
         first, second = study.effects.get(leader), study.effects.get(follower)
         if first:
-            is_mixed = first.reported.intervals["delay"][1] >= lag
+            is_mixed = first.reported.intervals["delay"][1] >= _TOO_LATE * lag
         else:
             is_mixed = second is not None and lag < _time_to_answer(second.reported.model)
         if is_mixed:
             yield (
                 f"{names[follower]} moved like {names[leader]}, {lag:.4g} later and before the "
-                f"output had answered, so their effects may be mixed up. {_ONE_AT_A_TIME}"
+                f"output had answered, so their effects may be mixed up, whatever the intervals "
+                f"say. {_ONE_AT_A_TIME}"
             )
 
 
@@ -76,7 +87,13 @@ def _of_the_gain(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> It
     model, rivals = reported.model, region(forms, PLAUSIBLE)
     lags = [each.shape[1] for each in rivals if not each.form.integrates]
     may_settle = chosen and not is_exact and min(lags, default=math.inf) < _SLOW_LAG * data.reach
-    if warnings := list(single.of_the_gain(data, reported, may_settle)):
+    low, high = reported.intervals["gain"]
+    if low <= 0 <= high:
+        yield (
+            "the test is too short or too weak to tell the sign of the gain, and there may be no "
+            "effect at all; make a larger step of this input alone, there and back"
+        )
+    elif warnings := list(single.of_the_gain(data, reported, may_settle)):
         yield from warnings
     elif chosen and not model.form.integrates and any(each.form.integrates for each in rivals):
         yield (
@@ -86,12 +103,11 @@ def _of_the_gain(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> It
 
 
 def _of_an_element(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[str]:
-    best, model = effect.forms.best, effect.reported.model
+    best = effect.forms.best
     yield from _of_the_gain(data, effect, chosen, is_exact)
     yield from single.of_the_delay(data, effect.reported, best)
     if best.form.zero and best.linear[1] / (best.linear[0] or 1.0) > data.step:
         yield "the response has a lead (a zero) that the model lacks; look at the plot"
-    yield from single.of_allowances(model.allow)
 
 
 def _of_feedback(study: JointStudy, logs: Sequence[Log], names: Sequence[str]) -> Iterator[str]:
@@ -147,6 +163,36 @@ def of_the_reading(logs: Logs) -> Iterator[str]:
         yield f"{' and '.join(names)}: {warning}" if names else warning
 
 
+def _of_the_interaction(logs: Logs, gains: gain_matrix.Gains) -> Iterator[str]:
+    """Whether the test settles what a pairing and integral action rest on."""
+    rows, columns = gains.values.shape
+    if min(rows, columns) == 1:
+        return
+    if rows != columns:
+        if not any(square.has_firm_sign() for square in gains.squares()):
+            yield (
+                "the gain matrix is so uncertain that it could have lost rank, so that fewer than "
+                f"{min(rows, columns)} outputs can be controlled independently. {_SHARPER}"
+            )
+        return
+    if not gains.has_firm_sign():
+        yield (
+            "the test does not establish the sign of the determinant of the gain matrix, nor the "
+            f"relative gains (RGA). Integral action on every output could be unstable. {_SHARPER}"
+        )
+        return
+    values, (lows, highs) = gains.relative(), gains.relative_ranges()
+    doubted = (highs > _UNPAIRED) & (highs - lows > np.maximum(np.abs(values), _UNPAIRED))
+    if doubted.any():
+        # Of those in doubt, the largest is the likeliest to be paired on.
+        i, j = np.unravel_index(np.where(doubted, values, -np.inf).argmax(), values.shape)
+        yield (
+            f"the test does not establish the relative gains (RGA): that of {logs.inputs[j]} to "
+            f"{logs.outputs[i]} is {values[i, j] + 0.0:.3g}, but could be from {lows[i, j]:.2g} to "
+            f"{highs[i, j]:.2g}. {_SHARPER}"
+        )
+
+
 def of_the_gains(
     logs: Logs, gains: Array, widths: Array, reaches: Array, correlations: Sequence[Array]
 ) -> Iterator[str]:
@@ -169,13 +215,8 @@ def of_the_gains(
     if gains.shape[0] == gains.shape[1]:
         size = abs(np.linalg.det(gains))
         notable |= np.abs(gain_matrix.cofactors(gains)) * widths > _NOTABLE * size
-        if gain_matrix.determinant_doubt(gains, widths, correlations) >= size:
-            yield (
-                "the gain matrix is so uncertain that its determinant could change sign, and "
-                "integral action on every output could then be unstable. Repeat the test with "
-                "larger and longer steps, and move the inputs together so that their effects "
-                "nearly cancel"
-            )
+    if not (silent_inputs.any() or silent_outputs.any()):
+        yield from _of_the_interaction(logs, gain_matrix.Gains(gains, widths, correlations))
     unsure = notable & (gains == 0) & ~silent_inputs & ~silent_outputs[:, None]
     for row, column in np.argwhere(unsure):
         yield (

@@ -105,7 +105,8 @@ def least_squares(rows: Array, target: Array) -> Array:
 def bounds(data: Data) -> tuple[Array, Array]:
     """The least and the greatest shape."""
     longest = _LONGEST_LAG * data.time[-1]
-    return np.array([0.0, _SHORTEST_LAG * data.step, 0.0]), np.array([data.reach, longest, longest])
+    delay = min(data.reach, data.longest_delay)
+    return np.array([0.0, _SHORTEST_LAG * data.step, 0.0]), np.array([delay, longest, longest])
 
 
 class Regression(Descent[Candidate]):

@@ -55,7 +55,7 @@ def starts(
     time = np.linspace(0, data.time[-1], count)
     output, ones = np.interp(time, data.time, data.output), np.ones((1, count))
     changes = np.diff(output, prepend=output[0])
-    delays = max(int(_LATEST * min(data.reach, latest) / time[1]), 1)
+    delays = max(int(_LATEST * min(data.reach, data.longest_delay, latest) / time[1]), 1)
     known = known_changes = ones
     if beside is not None and beside.size:
         others = np.array([np.interp(time, data.time, row) for row in beside])
