@@ -72,7 +72,7 @@ _DOORS = {
     "sampled": ["DiscretePID", "SampledMargins", "c2d", "sampled_margins", "simulate_sampled"],
     "logs": ["Log", "example_log", "read_log"],
     "identification": ["Fit", "MatrixFit", "RelayTest", "fit", "reduce", "relay_test"],
-    "multiloop": ["Pairing", "decoupler", "niederlinski", "pairing", "rga"],
+    "multiloop": ["MultiloopDesign", "Pairing", "decoupler", "niederlinski", "pairing", "rga"],
     "tuning": [
         "Comparison",
         "Design",

@@ -37,6 +37,7 @@ from .loops import interconnect as interconnect
 from .loops import ipd_loop as ipd_loop
 from .loops import pid_loop as pid_loop
 from .loops import smith_loop as smith_loop
+from .multiloop import MultiloopDesign as MultiloopDesign
 from .multiloop import Pairing as Pairing
 from .multiloop import decoupler as decoupler
 from .multiloop import niederlinski as niederlinski

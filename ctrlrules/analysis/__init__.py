@@ -13,12 +13,13 @@ from ._network_response import static_gains
 from ._nyquist import NyquistGrid, PlantOnGrid
 from ._open_loop import loop_gain_and_hidden_modes
 from ._pade_check import PadeCheck, pade_check
-from ._peak_gain import Peak, peak_gain
+from ._peak_gain import Peak, peak_gain, signal_scales
 from ._poles import DefaultCount, Poles, poles
-from ._reasons import why_not_stable
+from ._reasons import root_count_reason, why_not_stable
 from ._region import StabilizingRegion, outline_of, stabilizing_region
 from ._root_locus import RootLocus, root_locus
 from ._stability import (
+    count_modes,
     count_roots,
     count_roots_off_origin,
     is_stable,
@@ -45,6 +46,7 @@ __all__ = [
     "Ultimate",
     "bandwidth",
     "controller_sign",
+    "count_modes",
     "count_roots",
     "count_roots_off_origin",
     "critical_points",
@@ -65,7 +67,9 @@ __all__ = [
     "peak_gain",
     "poles",
     "response_at",
+    "root_count_reason",
     "root_locus",
+    "signal_scales",
     "stability_bound",
     "stabilizing_region",
     "static_gains",

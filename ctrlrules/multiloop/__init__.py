@@ -1,7 +1,24 @@
 """Several loops on one plant: interaction, pairing, decouplers, and one controller a loop."""
 
+from ._blt import blt
 from ._decoupler import decoupler
+from ._design import MultiloopDesign
 from ._interaction import niederlinski, rga
+from ._optimize import optimal_loops
 from ._pairing import Pairing, pairing
+from ._plant import has_several_signals
+from ._slsqp import STEP, slsqp
 
-__all__ = ["Pairing", "decoupler", "niederlinski", "pairing", "rga"]
+__all__ = [
+    "STEP",
+    "MultiloopDesign",
+    "Pairing",
+    "blt",
+    "decoupler",
+    "has_several_signals",
+    "niederlinski",
+    "optimal_loops",
+    "pairing",
+    "rga",
+    "slsqp",
+]

@@ -1,12 +1,12 @@
 """A square plant as the multiloop methods see it: its elements, and its response."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support import Array, warn
-from ..analysis import is_stable_but_for_integrators, response_at
+from ..analysis import is_stable_but_for_integrators, response_at, signal_scales
 from ..identification import MatrixFit, matrix_for_tuning
 from ..systems import DelayMatrix, Ratio, as_matrix, exact, is_matrix, matrix
 from ._steady import SteadyGains, steady_gains
@@ -21,6 +21,18 @@ def element_name(row: int, column: int, letter: str = "g") -> str:
     """Counted from 1, as the signals of a loop are."""
     comma = "," if max(row, column) >= 9 else ""
     return f"{letter}{row + 1}{comma}{column + 1}"
+
+
+class Scales(NamedTuple):
+    inputs: Array
+    outputs: Array
+
+    @staticmethod
+    def checked(inputs: Any, outputs: Any, size: int) -> "Scales":
+        return Scales(
+            signal_scales(inputs, "input_scales", size),
+            signal_scales(outputs, "output_scales", size),
+        )
 
 
 class Plant:

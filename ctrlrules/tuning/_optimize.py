@@ -1,20 +1,26 @@
 """The best controller for the user's own plant, within limits on its robustness."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, overload
 
+from numpy.typing import ArrayLike
 from scipy import optimize as solvers
 
 from .._support import Array, advice, check
 from ..analysis import controller_sign
+from ..identification import Fit, MatrixFit
 from ..loops import PID, pid_loop
+from ..multiloop import MultiloopDesign, has_several_signals
 from ..simulation import indices
+from ..systems import DelayMatrix, DelaySystem
 from ._arguments import CONTROLLERS, check_ms
 from ._design import Basis, Design, judge
 from ._problem import UPPER_LIMITS, Problem
 from ._process import Process
 from ._search import certify, into_limits, meets_limits, minimise_cost
+from ._several import optimize_several
 from ._starts import starting_gains
 from ._trials import Trials
 
@@ -141,6 +147,12 @@ def _weighted(problem: Problem, gains: Array) -> PID:
     return problem.pid(gains, min(round(float(best), 2), top), c)
 
 
+@overload
+def optimize(plant: DelaySystem | Fit | Process, *args: Any, **limits: Any) -> Design: ...
+@overload
+def optimize(plant: DelayMatrix | MatrixFit, *args: Any, **limits: Any) -> MultiloopDesign: ...
+@overload
+def optimize(plant: Any, *args: Any, **limits: Any) -> Any: ...
 def optimize(
     plant: Any,
     controller: str = "pid",
@@ -153,16 +165,23 @@ def optimize(
     gain_margin: float | None = None,
     phase_margin: float | None = None,
     delay_margin: float | None = None,
-    noise_gain: float | None = None,
+    noise_gain: float | Sequence[float | None] | None = None,
     overshoot: float | None = None,
-) -> Design:
+    input_scales: ArrayLike | None = None,
+    output_scales: ArrayLike | None = None,
+) -> Design | MultiloopDesign:
     """Find the best controller within limits, and check it on the exact loop.
 
     The search needs no starting point and is deterministic. It keeps kc, ki and kd of one sign.
 
+    A square matrix of up to 8 loops gets a PI or a PID from each output i to input i. The cost is
+    the IAE summed over all outputs, and over a load step at each input in turn. `ms` limits the
+    peak singular value of S, and `noise_gain` is the only other limit. The search has several
+    starts, and is no proof that the minimum is the global one.
+
     Parameters
     ----------
-    plant : system, Fit or list of them
+    plant : system, Fit or list of them; or a matrix or MatrixFit
         Any SISO plant. For a list, the limits hold for all, and the cost is the first one's.
     controller : {"pid", "pi", "pd", "ipd"}
     objective : {"iae", "ise", "itae", "iste", "ist2e", "ki"}
@@ -177,14 +196,20 @@ def optimize(
     gain_margin, phase_margin, delay_margin : float, optional
         Lower limits, as `margins` defines them.
     noise_gain : float, optional
-        An upper limit on the controller's high-frequency gain, kc (1 + 1/filter_ratio).
+        An upper limit on the controller's high-frequency gain, kc (1 + 1/filter_ratio). For a
+        matrix it may be a list, with a number or None for each loop.
     overshoot : float, optional
         An upper limit on the set-point overshoot, in per cent.
+    input_scales, output_scales : list of float, optional
+        For a matrix: the size of the load step at each input, and for each output a change that
+        matters as much as those of the others, such as its span. The IAE and S are those of the
+        outputs divided by these. Give them unless the signals have like units.
 
     Returns
     -------
     Design
-        Its `parameters` hold the "cost", and the worst value of each limited quantity.
+        Its `parameters` hold the "cost", and the worst value of each limited quantity. For a
+        matrix it is a `MultiloopDesign`.
 
     Raises
     ------
@@ -196,28 +221,48 @@ def optimize(
     >>> design = cr.optimize(cr.fopdt(1, 8, 1), "pi")
     >>> print(f"{design.controller.kc:.1f} {design.margins.ms:.3f} {design.load_iae:.3f}")
     3.4 1.600 1.115
+    >>> G = cr.matrix([[cr.fopdt(12.8, 16.7, 1), cr.fopdt(-18.9, 21, 3)],
+    ...                [cr.fopdt(6.6, 10.9, 7), cr.fopdt(-19.4, 14.4, 3)]])
+    >>> design = cr.optimize(G, "pi", ms=2)
+    >>> print(f"{design.margins.ms:.2f} {design.load_iae:.0f}")
+    2.00 127
     """
     listed = list(plant) if isinstance(plant, list | tuple) else [plant]
+    controller = check.keyword(controller, "controller", CONTROLLERS)
+    objective = check.keyword(objective, "objective", (*_INDICES, "ki"))
+    response = check.keyword(response, "response", ("load", "setpoint", "both"))
+    others = {
+        "mt": mt,
+        "gain_margin": gain_margin,
+        "phase_margin": phase_margin,
+        "delay_margin": delay_margin,
+    }
+    if any(map(has_several_signals, listed)):
+        return optimize_several(
+            listed,
+            controller,
+            objective=objective,
+            response=response,
+            ms=ms,
+            filter_ratio=filter_ratio,
+            refused={**others, "overshoot": overshoot},
+            noise_gain=noise_gain,
+            input_scales=input_scales,
+            output_scales=output_scales,
+        )
+    if input_scales is not None or output_scales is not None:
+        raise ValueError("scales weigh the signals of a matrix; for one loop, leave them out")
     processes = [each if isinstance(each, Process) else Process(each) for each in listed]
     if len({controller_sign(process.ratio) for process in processes}) != 1:
         raise ValueError("give at least one plant, and plants whose gains all have the same sign")
-    controller = check.keyword(controller, "controller", CONTROLLERS)
     problem = Problem(
         tuple(process.ratio for process in processes),
         controller,
         controller != "pi",
-        check.keyword(objective, "objective", (*_INDICES, "ki")),
-        check.keyword(response, "response", ("load", "setpoint", "both")),
+        objective,
+        response,
         0.0 if filter_ratio is None else check.non_negative(filter_ratio, "filter_ratio"),
-        _limits(
-            ms,
-            mt=mt,
-            gain_margin=gain_margin,
-            phase_margin=phase_margin,
-            delay_margin=delay_margin,
-            noise_gain=noise_gain,
-            overshoot=overshoot,
-        ),
+        _limits(ms, **others, noise_gain=noise_gain, overshoot=overshoot),
     )
     if noise_gain is not None and problem.derivative and not problem.filter_ratio:
         raise ValueError("an ideal derivative has an infinite noise gain; give a filter_ratio")

@@ -15,8 +15,10 @@ from ..identification import (
     reduce_by_fit,
 )
 from ..loops import PID, Loop
+from ..multiloop import has_several_signals
 from ..systems import DelaySystem, Ratio, SystemLike, as_system, exact
 from ._brief import Brief, Conditions, of_fit, of_plant, sets_no_limit
+from ._several import FOR_A_MATRIX
 
 _CLASSES = {0: "stable", 1: "integrating", 2: "doubly integrating"}
 # Each sweep that runs out of frequencies takes seconds. After a few, the plant is the cause.
@@ -32,6 +34,10 @@ class Process:
     def __init__(
         self, plant: Any, conditions: Conditions | None = None, recommending: bool = False
     ) -> None:
+        if has_several_signals(plant):
+            raise ValueError(
+                f"the plant has several inputs or outputs, and this is for one loop; {FOR_A_MATRIX}"
+            )
         self._recommending = recommending
         self.conditions = conditions or Conditions()
         self.fit = plant if isinstance(plant, Fit) else None

@@ -12,9 +12,9 @@ import numpy as np
 from .._support import Array
 from ..analysis import controller_sign
 from ..loops import PID
+from ..multiloop import slsqp
 from ._brief import Brief
 from ._ensemble import Ensemble
-from ._slsqp import slsqp
 
 # The derivative's filter lies in this range of td. Control systems take it, and a slower filter
 # leaves little of the derivative.

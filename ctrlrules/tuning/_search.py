@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize
 
 from .._support import Array
-from ._slsqp import STEP, slsqp
+from ..multiloop import STEP, slsqp
 from ._starts import LEAST_PROPORTIONAL
 from ._trials import INSIDE, Trials
 

@@ -1,8 +1,9 @@
 """`tune`: one rule on one plant."""
 
-from typing import Any
+from typing import Any, Literal, overload
 
 from .._support import check
+from ..multiloop import MultiloopDesign, has_several_signals
 from ._apply import design_by_formula
 from ._arguments import CONTROLLERS, check_ms
 from ._catalogue import BY_NAME, find_rule
@@ -10,6 +11,7 @@ from ._catalogue import Catalogue as Catalogue  # earlier pickles look for it he
 from ._design import Design
 from ._process import Process
 from ._rule import Rule, Task
+from ._several import is_blt, tune_several
 from ._speed import solve_speed
 
 
@@ -31,6 +33,19 @@ def apply(
     return design_by_formula(new_task(), options)
 
 
+@overload
+def tune(  # type: ignore[overload-overlap]
+    plant: Any, rule: Literal["blt"], controller: str | None = ..., **rule_options: Any
+) -> MultiloopDesign: ...
+@overload
+def tune(
+    plant: Any,
+    rule: str | Rule,
+    controller: str | None = ...,
+    filter_ratio: float | None = ...,
+    ms: float | None = ...,
+    **rule_options: Any,
+) -> Design: ...
 def tune(
     plant: Any,
     rule: str | Rule,
@@ -38,16 +53,18 @@ def tune(
     filter_ratio: float | None = None,
     ms: float | None = None,
     **rule_options: Any,
-) -> Design:
+) -> Design | MultiloopDesign:
     """Tune a controller by a published rule, and check it on the exact loop.
 
     Parameters
     ----------
-    plant : system or Fit
+    plant : system, Fit or MatrixFit
         The process. If it is not of a form that the rule reads, it is reduced first; the design
         is still judged on the plant itself. A `Fit` adds an allowance for its sampling time.
     rule : str or Rule
-        A name from `rules`, or a rule of your own.
+        A name from `rules`, or a rule of your own. A square matrix of up to 12 loops takes "blt",
+        Luyben's biggest log modulus tuning: the Ziegler-Nichols PI of each diagonal element, all
+        detuned by one factor until they are stable with a peak log modulus of 2 dB a loop.
     controller : {"pi", "pid", "pd", "ipd"}, optional
         The default is the rule's own, PID where it has several.
     filter_ratio : float, optional
@@ -55,12 +72,14 @@ def tune(
     ms : float, optional
         Solve for the rule's speed parameter, so that the loop has this peak sensitivity.
     **rule_options
-        The options that `rules` lists for this rule.
+        The options that `rules` lists for this rule. Those of "blt" are input_scales and
+        output_scales, as in `optimize`; they change the figures that it reports, and not its gains.
 
     Returns
     -------
     Design
-        Its `warnings` say if it is unstable, fragile (Ms > 2) or outside the rule's range.
+        Its `warnings` say if it is unstable, fragile (Ms > 2) or outside the rule's range. For a
+        matrix it is a `MultiloopDesign`.
 
     Examples
     --------
@@ -69,7 +88,14 @@ def tune(
     0.4138 7.5708 1.8218
     >>> design.warnings
     ('fragile: Ms = 5.49 is above 2',)
+    >>> G = cr.matrix([[cr.fopdt(12.8, 16.7, 1), cr.fopdt(-18.9, 21, 3)],
+    ...                [cr.fopdt(6.6, 10.9, 7), cr.fopdt(-19.4, 14.4, 3)]])
+    >>> [f"{pid.kc:.3f} {pid.ti:.2f}" for pid in cr.tune(G, "blt").controllers]
+    ['0.375 8.29', '-0.075 23.61']
     """
+    if has_several_signals(plant) or is_blt(rule):
+        refused = {"filter_ratio": filter_ratio, "ms": ms}
+        return tune_several(plant, rule, controller, refused, rule_options)
     found = find_rule(rule)
     for name in rule_options:
         check.choice(name, f"{found.name} option", found.options)

@@ -23,8 +23,13 @@ def slsqp(
     bounds: list[tuple[float, float]],
     room: Callable[[Array], Array],
     tolerance: float = 1e-5,
+    slopes: tuple[Callable[[Array], Array], Callable[[Array], Array]] | None = None,
 ) -> Array:
-    """A local minimum of `cost` within `bounds`, where no entry of `room` is negative."""
+    """A local minimum of `cost` within `bounds`, where no entry of `room` is negative.
+
+    `slopes` are the derivatives of those two. Without them, finite differences are taken.
+    """
+    of_cost, of_room = slopes or (None, None)
     path = [start]
 
     def watch(x: Array) -> None:
@@ -38,8 +43,9 @@ def slsqp(
             cost,
             start,
             method="SLSQP",
+            jac=of_cost,
             bounds=bounds,
-            constraints={"type": "ineq", "fun": room},
+            constraints={"type": "ineq", "fun": room, "jac": of_room},
             options={"ftol": tolerance, "eps": STEP, "maxiter": 40},
             callback=watch,
         )
