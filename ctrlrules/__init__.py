@@ -65,6 +65,7 @@ _DOORS = {
         "forced_response",
         "impulse_response",
         "indices",
+        "initial_response",
         "simulate",
         "step_info",
         "step_response",

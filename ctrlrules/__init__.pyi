@@ -60,6 +60,7 @@ from .simulation import StepInfo as StepInfo
 from .simulation import forced_response as forced_response
 from .simulation import impulse_response as impulse_response
 from .simulation import indices as indices
+from .simulation import initial_response as initial_response
 from .simulation import simulate as simulate
 from .simulation import step_info as step_info
 from .simulation import step_response as step_response

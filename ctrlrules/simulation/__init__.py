@@ -2,12 +2,16 @@
 
 from ._cell import OVERFLOW
 from ._channel import Channel
+from ._channels import channels_of
 from ._metrics import Indices, StepInfo, indices, integrals, step_dictionary, step_info
 from ._piecewise import Piecewise
 from ._ratio_equation import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
-from ._responses import forced_response, impulse_response, step_response, time_points
+from ._responder import Responder
+from ._responses import forced_response, impulse_response, initial_response, step_response
 from ._signals import Response, Samples, Signal, Steps, read_signal
-from ._simulate import Simulation, simulate
+from ._simulate import simulate
+from ._simulation import Simulation
+from ._times import time_points
 from ._work_limit import WorkLimitError
 
 __all__ = [
@@ -17,6 +21,7 @@ __all__ = [
     "Channel",
     "Indices",
     "Piecewise",
+    "Responder",
     "Response",
     "Samples",
     "Signal",
@@ -24,9 +29,11 @@ __all__ = [
     "StepInfo",
     "Steps",
     "WorkLimitError",
+    "channels_of",
     "forced_response",
     "impulse_response",
     "indices",
+    "initial_response",
     "integrals",
     "read_signal",
     "simulate",

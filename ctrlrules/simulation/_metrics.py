@@ -1,16 +1,17 @@
 """Figures of merit of a response, taken from its polynomials and not from samples."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
 from .._support import aliases, check
-from ..analysis import why_not_stable
-from ..systems import DelaySystem, SystemLike, exact
-from ._channel import Channel
+from ..systems import SystemLike
+from ._channels import channels_of
 from ._piecewise import Piecewise
+from ._responder import Responder
 
 # An excursion this small beside the response is below the simulation's accuracy.
 _NOISE = 1e-10
@@ -42,12 +43,17 @@ class _Record(Mapping[str, float]):
         return getattr(self, name)
 
     def __str__(self) -> str:
-        return "\n".join(f"{name:14} {value:.6g}" for name, value in self.items())
+        def text(value: Any) -> str:
+            return np.array2string(
+                np.asarray(value), prefix=" " * 15, formatter={"all": "{:.6g}".format}
+            )
+
+        return "\n".join(f"{name:14} {text(value)}" for name, value in self.items())
 
 
 @dataclass(frozen=True)
 class Indices(_Record):
-    """Integrals of a signal e: ∫|e|, ∫e², ∫t|e|, ∫(te)² and ∫(t²e)²."""
+    """Integrals of a signal e: ∫|e|, ∫e², ∫t|e|, ∫(te)² and ∫(t²e)². Arrays, for several."""
 
     iae: float
     ise: float
@@ -89,6 +95,11 @@ class StepInfo(_Record):
 DIVERGED = Indices(*[math.inf] * 5)
 
 
+def stacked(each: Sequence[Indices]) -> Indices:
+    """One record of arrays, with a first axis for these."""
+    return Indices(**{name: np.array([own[name] for own in each]) for name in DIVERGED})  # type: ignore[arg-type]
+
+
 def integrals(signal: Piecewise, start: float, end: float) -> Indices:
     """The indices on [start, end], with time counted from `start`."""
     times, weights, values = signal.quadrature(start, end)
@@ -98,15 +109,15 @@ def integrals(signal: Piecewise, start: float, end: float) -> Indices:
         return Indices(*(float(weights @ part) for part in parts))
 
 
-def settled_indices(channel: Channel) -> Indices:
+def settled_indices(channel: Responder) -> Indices:
     """The indices of a stable channel's step response, over all time."""
-    if channel.ratio.static_gain() != 0:
+    if channel.static_gain() != 0:
         return DIVERGED
     response = channel.settled()
     return integrals(response, 0.0, float(response.edges[-1]))
 
 
-def _refuse_impulses(channel: Channel, what: str) -> None:
+def _refuse_impulses(channel: Responder, what: str) -> None:
     if channel.excess:
         raise ValueError(
             f"the step response holds impulses, so it has no {what}: the system has more zeros "
@@ -120,7 +131,8 @@ def indices(sys: SystemLike, horizon: float = math.inf) -> Indices:
     Parameters
     ----------
     sys : system
-        Usually an error channel, such as ``loop["e", "r"]`` or ``loop["y", "d"]``.
+        Usually an error channel, such as ``loop["e", "r"]`` or ``loop["y", "d"]``. A matrix gives
+        arrays, by output and input.
     horizon : float
         The upper limit of the integrals. Over all time they are inf unless the response dies
         away. Impulses in the response make every index inf.
@@ -131,9 +143,14 @@ def indices(sys: SystemLike, horizon: float = math.inf) -> Indices:
     >>> print(f"{cr.indices(loop['y', 'd']).iae:.6f}")
     3.333333
     """
-    channel = Channel(exact(sys))
+    channels = channels_of(sys)
     horizon = check.positive(horizon, "horizon", allow_inf=True)
-    if channel.excess and horizon >= channel.ratio.delay:
+    found = [[_indices(channel, horizon) for channel in row] for row in channels]
+    return found[0][0] if len(found) == len(found[0]) == 1 else stacked(list(map(stacked, found)))
+
+
+def _indices(channel: Responder, horizon: float) -> Indices:
+    if channel.excess and horizon >= channel.dead_time:
         return DIVERGED
     if math.isinf(horizon):
         return settled_indices(channel) if channel.stable else DIVERGED
@@ -210,7 +227,7 @@ def step_info(
     *,
     timepts: object = None,
     timepts_num: object = None,
-) -> StepInfo:
+) -> Any:
     """The final value, rise and settling time, overshoot and peak of a step response.
 
     Parameters
@@ -225,18 +242,32 @@ def step_info(
     timepts, timepts_num : optional
         Or T and T_num. They change nothing, since the figures are of the whole exact response.
 
+    Returns
+    -------
+    StepInfo
+        For a matrix, nested lists of them, by output and input.
+
     Examples
     --------
     >>> info = cr.step_info(cr.feedback(cr.ipdt(0.5, 1)))
     >>> print(f"{info.overshoot:.3f} % at {info.peak_time:.3f}")
     4.052 % at 4.740
     """
-    return _settled_shape(sys, settling_band, rise_limits)[1]
+    return _for_each(sys, lambda channel: _settled_shape(channel, settling_band, rise_limits)[1])
 
 
-def step_dictionary(sys: SystemLike, band: float, rise: Sequence[float]) -> dict[str, float]:
+def _for_each(sys: SystemLike, figures: Callable[[Responder], Any]) -> Any:
+    found = [[figures(channel) for channel in row] for row in channels_of(sys)]
+    return found[0][0] if len(found) == len(found[0]) == 1 else found
+
+
+def step_dictionary(sys: SystemLike, band: float, rise: Sequence[float]) -> Any:
     """`step_info` as python-control's dictionary, which has the range after the rise too."""
-    response, info = _settled_shape(sys, band, rise)
+    return _for_each(sys, lambda channel: _dictionary(channel, band, rise))
+
+
+def _dictionary(channel: Responder, band: float, rise: Sequence[float]) -> dict[str, float]:
+    response, info = _settled_shape(channel, band, rise)
     after = [math.nan]
     if info.final:
         risen = _first_reaching(response, rise[1] * info.final, info.final)
@@ -248,7 +279,7 @@ def step_dictionary(sys: SystemLike, band: float, rise: Sequence[float]) -> dict
 
 
 def _settled_shape(
-    sys: SystemLike, band: float, limits: Sequence[float]
+    channel: Responder, band: float, limits: Sequence[float]
 ) -> tuple[Piecewise, StepInfo]:
     rise = check.vector(limits, "rise_limits").tolist()
     if len(rise) != 2 or not 0 <= rise[0] < rise[1] <= 1:
@@ -256,14 +287,13 @@ def _settled_shape(
     band = check.real(band, "settling_band")
     if not 1e-8 <= band < 1:
         raise ValueError(f"settling_band is a share from 1e-8 to 1, such as 0.02, not {band:g}")
-    channel = Channel(exact(sys))
     _refuse_impulses(channel, "overshoot or peak")
     if not channel.stable:
         raise ValueError(
             "the system is not stable, so its step response has no final value: "
-            f"{why_not_stable(DelaySystem(channel.ratio))}. Look at it with step_response"
+            f"{channel.why_not_stable()}. Look at it with step_response"
         )
-    response, final = channel.settled(), channel.ratio.static_gain()
+    response, final = channel.settled(), channel.static_gain()
     if final and band * abs(final) < 10 * abs(response.values[-1, -1] - final):
         raise ValueError("the final value is lost beside the peak; widen settling_band")
     return response, shape(response, final, band, rise)

@@ -132,6 +132,10 @@ class Piecewise:
             out[first : first + _CHUNK] = np.where(nudged >= self.edges[0], found, 0.0)
         return out.reshape(times.shape)
 
+    def across(self, start: float, width: float) -> Array:
+        """The values at the nodes of a cell that holds no edge."""
+        return self._in_cells(self._cells(np.array([start + width / 2])), start + width * SHARES)
+
     def derivative(self) -> Piecewise:
         slopes = chebyshev.chebvander(NODES, DEGREE - 1) @ _DERIVATIVE @ self._series
         return Piecewise(self.edges, (slopes * (2 / self.widths)).T)

@@ -65,6 +65,10 @@ class Responder(ABC):
     def _kink(self, end: float) -> Piecewise:
         """What the impulses of the step response add to the response to a ramp."""
 
+    def has_impulses(self, samples: Array) -> bool:
+        """Whether the response to these samples does."""
+        return bool(samples.any() if self.excess > 1 else self.excess and samples[0])
+
     def sampled(self, times: Array, inputs: Array) -> Array:
         """The response at `times` to an input that starts there and is straight between them."""
         elapsed = times - times[0]

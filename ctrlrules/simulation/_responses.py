@@ -7,50 +7,19 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, aliases, check, warn
-from ..systems import VARIABLE, SystemLike, exact
-from ._channel import Channel
-from ._piecewise import Piecewise
+from .._support import Array, aliases, warn
+from ..systems import SystemLike
+from ._initial import History
+from ._subject import Picked, Subject
+from ._times import input_samples, shared_times, time_points
 
-DEFAULT_POINTS = 1001
-_MAX_DEFAULT_POINTS = 20_001
-_MAX_POINTS = 100_000_000
 _IMPROPER = "the system has more zeros than poles. A derivative filter makes them finite"
+_PASSES_THROUGH = "the system passes its input straight through. A lag makes them finite"
 
 Systems: TypeAlias = SystemLike | Sequence[SystemLike]
 Responses: TypeAlias = ct.TimeResponseData | ct.TimeResponseList
-_KEYWORDS = {"sysdata": "sys", "T": "timepts"}
-
-
-def time_points(timepts: ArrayLike, count: int = DEFAULT_POINTS) -> Array:
-    """Checked times; a single number is a final time, up to which there are `count`."""
-    if np.ndim(timepts) == 0:
-        return np.linspace(0, check.positive(timepts, "the final time"), count)
-    times = check.vector(timepts, "timepts")
-    if (times[1:] <= times[:-1]).any():
-        raise ValueError("timepts must increase from each point to the next; sort them")
-    return times
-
-
-def default_times(response: Piecewise, end: float) -> Array:
-    """Evenly spaced times, more of them if the response swings often."""
-    _, times, values = response.knots
-    moves = np.diff(values[times <= end])
-    moves = moves[np.abs(moves) > 1e-4 * np.abs(moves).max(initial=0)]
-    swings = int((np.diff(np.sign(moves)) != 0).sum())
-    return np.linspace(0, end, min(max(DEFAULT_POINTS, 20 * swings + 1), _MAX_DEFAULT_POINTS))
-
-
-def _shared_times(channels: list[Channel], timepts: ArrayLike | None, count: int | None) -> Array:
-    if count is not None:
-        count = check.whole(count, "timepts_num", 2, _MAX_POINTS)
-    if timepts is not None:
-        return time_points(timepts, count or DEFAULT_POINTS)
-    end = max(horizons := [channel.horizon() for channel in channels])
-    own = (
-        default_times(c.step(last), last).size for c, last in zip(channels, horizons, strict=True)
-    )
-    return np.linspace(0, end, count or max(own))
+_KEYWORDS = {"sysdata": "sys", "T": "timepts", "return_x": "return_states"}
+_OF_TRACES = {"T_num": "timepts_num", "output": "output_indices"}
 
 
 def _listed(sys: Systems) -> list[SystemLike]:
@@ -63,44 +32,29 @@ def _as_given(sys: Systems, responses: list[ct.TimeResponseData]) -> Responses:
     return ct.TimeResponseList(responses) if isinstance(sys, list | tuple) else responses[0]
 
 
-def _require_rest(initial_state: ArrayLike) -> None:
-    if check.vector(np.ravel(initial_state), "initial_state").any():
-        raise ValueError(
-            "a transfer function has no states to start from, so initial_state must be 0; give "
-            "the input that led to that state instead"
-        )
-
-
 def _warn_of_impulses(cause: str = _IMPROPER) -> None:
     warn(f"the response holds impulses, which are left out of the result, because {cause}")
 
 
-def _labels(sys: SystemLike, title: str) -> dict[str, Any]:
-    """The arguments of `TimeResponseData` that name things. A number has no names."""
-    if not isinstance(sys, ct.InputOutputSystem):
-        return {"title": title}
-    return {
-        "title": f"{title} for {sys.name}" if sys.name else title,
-        "sysname": sys.name,
-        "input_labels": sys.input_labels,
-        "output_labels": sys.output_labels,
-    }
-
-
-@aliases(**_KEYWORDS, T_num="timepts_num", X0="initial_state")
+@aliases(**_KEYWORDS, **_OF_TRACES, input="input_indices", X0="initial_state")
 def step_response(
     sys: Systems,
     timepts: ArrayLike | None = None,
-    initial_state: ArrayLike = 0.0,
+    initial_state: History = 0.0,
     *,
+    input_indices: Picked = None,
+    output_indices: Picked = None,
     timepts_num: int | None = None,
     transpose: bool = False,
+    return_states: bool = False,
     squeeze: bool | None = None,
 ) -> Responses:
     """The response to a unit step at time 0, with the exact delays.
 
     It is accurate to 1e-8 of its largest value, right-continuous at jumps, and the same at a
-    given time whichever other times are asked for.
+    given time whichever other times are asked for. For a system with over eight delays inside its
+    loops, that figure is 1e-6. Each input is stepped in turn, and the arrays of a matrix are by
+    output, input and time.
 
     Parameters
     ----------
@@ -108,12 +62,14 @@ def step_response(
     timepts : array_like or float, optional
         Or T. Increasing times at any spacing, or a final time. The default shows the whole
         transient.
-    initial_state : 0
-        Or X0. The system starts at rest.
+    initial_state : array_like or function
+        Or X0. As in `initial_response`. By default, the system starts at rest.
+    input_indices, output_indices : int, str or list, optional
+        Or input and output. The signals that are wanted; by default all.
     timepts_num : int, optional
         Or T_num. The number of times, if they are not listed.
-    transpose, squeeze : bool, optional
-        The shape of the arrays, as in python-control.
+    transpose, return_states, squeeze : bool, optional
+        The shape of the result, as in python-control. Its states are those of `initial_response`.
 
     Examples
     --------
@@ -121,22 +77,22 @@ def step_response(
     >>> print(np.round(response.outputs, 9))
     [0.  1.  2.5]
     """
-    _require_rest(initial_state)
-    channels = [Channel(exact(each)) for each in _listed(sys)]
-    times = _shared_times(channels, timepts, timepts_num)
-    if any(channel.excess for channel in channels):
-        _warn_of_impulses()
-    step = (times >= 0).astype(float)
-    return _traces("step", sys, channels, times, step, transpose=transpose, squeeze=squeeze)
+    picks = {"inputs": input_indices, "outputs": output_indices, "with_states": return_states}
+    subjects = [Subject(each, initial_state, **picks) for each in _listed(sys)]
+    shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
+    return _as_given(sys, _traces("step", subjects, timepts, timepts_num, shape))
 
 
-@aliases(**_KEYWORDS, T_num="timepts_num")
+@aliases(**_KEYWORDS, **_OF_TRACES, input="input_indices")
 def impulse_response(
     sys: Systems,
     timepts: ArrayLike | None = None,
     *,
+    input_indices: Picked = None,
+    output_indices: Picked = None,
     timepts_num: int | None = None,
     transpose: bool = False,
+    return_states: bool = False,
     squeeze: bool | None = None,
 ) -> Responses:
     """The response to a unit impulse at time 0, with the exact delays.
@@ -147,7 +103,7 @@ def impulse_response(
     Parameters
     ----------
     sys : system, or a list of them
-    timepts, timepts_num, transpose, squeeze : optional
+    timepts, input_indices, output_indices, timepts_num, transpose, return_states, squeeze
         As in `step_response`.
 
     Examples
@@ -156,34 +112,90 @@ def impulse_response(
     >>> print(np.round(response.outputs, 9))
     [0. 2. 1.]
     """
-    # The impulse response of G is the step response of s G.
-    channels = [Channel(exact(each) * VARIABLE) for each in _listed(sys)]
-    times = _shared_times(channels, timepts, timepts_num)
-    if any(channel.excess for channel in channels):
-        _warn_of_impulses("the system passes its input straight through. A lag makes them finite")
-    rest = np.zeros(times.size)
-    return _traces("impulse", sys, channels, times, rest, transpose=transpose, squeeze=squeeze)
+    picks = {"inputs": input_indices, "outputs": output_indices, "with_states": return_states}
+    subjects = [Subject(each, impulse=True, **picks) for each in _listed(sys)]
+    shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
+    return _as_given(sys, _traces("impulse", subjects, timepts, timepts_num, shape))
 
 
 def _traces(
-    kind: str, sys: Systems, channels: list[Channel], times: Array, inputs: Array, **shape: Any
+    kind: str,
+    subjects: list[Subject],
+    timepts: ArrayLike | None,
+    count: int | None,
+    shape: dict[str, Any],
+) -> list[ct.TimeResponseData]:
+    """The step response of each channel, with a trace for each input."""
+    every = [channel for each in subjects for row in each.channels for channel in row]
+    times = shared_times(every + [c for each in subjects for c in each.free], timepts, count)
+    if any(channel.excess for channel in every):
+        _warn_of_impulses(_IMPROPER if kind == "step" else _PASSES_THROUGH)
+    responses = []
+    for each in subjects:
+        rows = np.array([[c.step(times[-1])(times) for c in row] for row in each.channels])
+        inputs = np.eye(len(each.input_labels))[:, :, None] * ((times >= 0) & (kind == "step"))
+        traces = {
+            "inputs": inputs,
+            "trace_labels": [f"From {label}" for label in each.input_labels],
+            "trace_types": [kind] * len(inputs),
+            "plot_inputs": False,
+        }
+        rows += each.free_values(times)[:, None]
+        responses.append(each.data(kind, times, rows, **traces, **shape))
+    return responses
+
+
+@aliases(**_KEYWORDS, **_OF_TRACES, X0="initial_state")
+def initial_response(
+    sys: Systems,
+    timepts: ArrayLike | None = None,
+    initial_state: History | None = None,
+    *,
+    history: History | None = None,
+    output_indices: Picked = None,
+    timepts_num: int | None = None,
+    transpose: bool = False,
+    return_states: bool = False,
+    squeeze: bool | None = None,
 ) -> Responses:
-    """The step response of each channel, under the names of its system."""
-    responses = [
-        ct.TimeResponseData(
-            times,
-            channel.step(times[-1])(times)[None, None],
-            inputs=inputs[None, None],
-            issiso=True,
-            trace_labels=[f"From {each.input_labels[0] if isinstance(each, ct.LTI) else 'u[0]'}"],
-            trace_types=[kind],
-            plot_inputs=False,
-            **_labels(each, f"{kind.capitalize()} response"),
-            **shape,
-        )
-        for each, channel in zip(_listed(sys), channels, strict=True)
+    """The motion with no input, from an initial state or a history, with the exact delays.
+
+    The states are those of the system's state-space blocks, from `ss` and `delay_ss`, in order.
+    Blocks that are transfer functions start at rest. It is as accurate as `step_response`.
+
+    Parameters
+    ----------
+    sys : system, or a list of them
+    timepts : array_like or float, optional
+        As in `step_response`.
+    initial_state : array_like or function
+        Or X0. The state at time 0. Without a `history`, every signal is zero before that, so the
+        delays start empty. A function is taken as the `history`.
+    history : array_like or function, optional
+        The state before time 0: a constant, or a function of that time. It fills the delays, and
+        is the default of `initial_state`.
+    output_indices, timepts_num, transpose, return_states, squeeze : optional
+        As in `step_response`.
+
+    Examples
+    --------
+    >>> sys = cr.delay_ss([[[0]], [[-1]]], [0, 1])  # x'(t) = -x(t - 1)
+    >>> print(np.round(cr.initial_response(sys, [0.5, 1.5], 1).outputs, 9))
+    [1.  0.5]
+    >>> print(np.round(cr.initial_response(sys, [0.5, 1.5], history=1).outputs, 9))
+    [ 0.5   -0.375]
+    """
+    subjects = [
+        Subject(each, initial_state, history, outputs=output_indices, with_states=True)
+        for each in _listed(sys)
     ]
-    return _as_given(sys, responses)
+    times = shared_times([c for each in subjects for c in each.free], timepts, timepts_num)
+    if any(channel.excess for each in subjects for channel in each.free):
+        _warn_of_impulses()
+    shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
+    return _as_given(
+        sys, [each.data("initial", times, each.free_values(times), **shape) for each in subjects]
+    )
 
 
 @aliases(**_KEYWORDS, U="inputs", X0="initial_state")
@@ -191,9 +203,10 @@ def forced_response(
     sys: Systems,
     timepts: ArrayLike,
     inputs: ArrayLike,
-    initial_state: ArrayLike = 0.0,
+    initial_state: History = 0.0,
     transpose: bool = False,
     *,
+    return_states: bool = False,
     squeeze: bool | None = None,
 ) -> Responses:
     """The response to a sampled input, with the exact delays.
@@ -201,13 +214,14 @@ def forced_response(
     Parameters
     ----------
     sys : system, or a list of them
-        At rest, with zero input, before the first time.
+        Its input is zero before the first time.
     timepts : array_like
         Or T. Increasing times. Uneven spacing is limited to 10 000 points.
     inputs : array_like or float
         Or U. The input at each time, linear between them as in python-control, or a constant.
-    initial_state, transpose, squeeze : optional
-        As in `step_response`.
+        Several inputs have a row each.
+    initial_state, transpose, return_states, squeeze : optional
+        As in `step_response`. The state is that at the first time.
 
     Examples
     --------
@@ -215,37 +229,28 @@ def forced_response(
     >>> print(np.round(response.outputs, 9))
     [0.    0.125 1.125]
     """
-    _require_rest(initial_state)
-    channels, times = [Channel(exact(each)) for each in _listed(sys)], time_points(timepts)
-    samples = input_samples(inputs, times, "inputs")
-    if any(has_impulses(channel, samples) for channel in channels):
-        _warn_of_impulses()
-    responses = [
-        ct.TimeResponseData(
-            times,
-            channel.sampled(times, samples),
-            inputs=samples,
-            issiso=True,
-            trace_types=["forced"],
-            transpose=transpose,
-            squeeze=squeeze,
-            **_labels(each, "Forced response"),
-        )
-        for each, channel in zip(_listed(sys), channels, strict=True)
-    ]
+    subjects = [Subject(each, initial_state, with_states=return_states) for each in _listed(sys)]
+    times, responses = time_points(timepts), []
+    shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
+    for each in subjects:
+        samples = _input_rows(inputs, times, len(each.input_labels), transpose)
+        pairs = [list(zip(row, samples, strict=True)) for row in each.channels]
+        if any(channel.has_impulses(own) for row in pairs for channel, own in row):
+            _warn_of_impulses()
+        rows = each.free_values(times - times[0])
+        for total, row in zip(rows, pairs, strict=True):
+            total += sum(channel.sampled(times, own) for channel, own in row if own.any())
+        responses.append(each.data("forced", times, rows, inputs=samples, **shape))
     return _as_given(sys, responses)
 
 
-def input_samples(inputs: ArrayLike, times: Array, name: str) -> Array:
-    if np.ndim(inputs) == 0:
-        return np.full(times.size, check.real(inputs, name))
-    samples = check.vector(np.squeeze(inputs), name)
-    if samples.size != times.size:
+def _input_rows(inputs: Any, times: Array, count: int, transpose: bool) -> Array:
+    if count == 1 or not np.iterable(inputs):
+        return np.tile(input_samples(inputs, times, "inputs"), (count, 1))
+    rows = np.transpose(inputs) if transpose else inputs
+    if len(rows) != count:
         raise ValueError(
-            f"{name} has {samples.size} values but timepts has {times.size}; give one for each time"
+            f"the system has {count} inputs, but inputs has {len(rows)} rows; give a row for "
+            "each input, with a value for each time"
         )
-    return samples
-
-
-def has_impulses(channel: Channel, samples: Array) -> bool:
-    return bool(samples.any() if channel.excess > 1 else channel.excess and samples[0])
+    return np.array([input_samples(row, times, f"inputs[{k}]") for k, row in enumerate(rows)])

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, check
-from ._channel import Channel
 from ._piecewise import SAME_TIME, Piecewise, approximate
-from ._responses import has_impulses, input_samples
+from ._responder import Responder
+from ._times import input_samples
 
 Signal = ArrayLike | Callable[[float], float]
 
@@ -34,7 +34,7 @@ class Steps:
         taken = np.searchsorted(self.times, times + SAME_TIME * np.abs(times), side="right")
         return np.append(0.0, np.cumsum(self.changes))[taken]
 
-    def through(self, channel: Channel, times: Array) -> Response:
+    def through(self, channel: Responder, times: Array) -> Response:
         step = channel.step(times[-1] - self.times[0])
         parts = [(step, float(t), float(c)) for t, c in zip(self.times, self.changes, strict=True)]
         # Asking a hair late keeps a jump on the right side when the subtraction rounds down.
@@ -54,11 +54,11 @@ class Samples:
     def __call__(self, times: Array) -> Array:
         return np.interp(times, self.times, self.values, left=0.0)
 
-    def through(self, channel: Channel, times: Array) -> Response:
+    def through(self, channel: Responder, times: Array) -> Response:
         samples = channel.sampled(times, self.values)
         sharp = times[: times.size if channel.excess > 1 else 1]
         parts = [(Piecewise.through(times, samples), 0.0, 1.0)] if times.size > 1 else []
-        return Response(samples, parts, sharp if has_impulses(channel, self.values) else times[:0])
+        return Response(samples, parts, sharp if channel.has_impulses(self.values) else times[:0])
 
 
 class Function:
@@ -75,7 +75,7 @@ class Function:
         value = self._function(time)
         return check.real(value + 0 if isinstance(value, bool | np.bool_) else value, self._name)
 
-    def through(self, channel: Channel, times: Array) -> Response:
+    def through(self, channel: Responder, times: Array) -> Response:
         if self._fit is None:
             end = times[-1] + 1e-9 * (times[-1] - self._start or 1.0)
             seeds = np.union1d(np.linspace(self._start, end, 1001), times)
@@ -85,13 +85,13 @@ class Function:
                     f"{self._name} is too rough to follow within the limit of {MAX_FUNCTION_CELLS} "
                     "pieces; pass noise as an array with one value for each time"
                 )
-            self._fit = fit
-        parts = [(p, self._start, 1.0) for p in channel.driven(self._fit.moved(-self._start))]
+            self._fit = fit.moved(-self._start)
+        parts = [(p, self._start, 1.0) for p in channel.driven(self._fit)]
         samples = sum((part(times - self._start) for part, _, _ in parts), np.zeros(times.size))
         impulses, derived = [times[:0]], self._fit
         for _ in range(channel.excess):
             sharp = np.abs(derived.jumps()) > 1e-8 * np.abs(derived.values).max()
-            impulses.append(derived.edges[:-1][sharp])
+            impulses.append(derived.edges[:-1][sharp] + self._start)
             derived = derived.derivative()
         return Response(samples, parts, np.concatenate(impulses))
 

@@ -3,141 +3,66 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, check, data_frame
-from ..loops import Loop
+from .._support import Array, check
+from ..loops import Loop, is_network, members, whole_network
 from ..systems import exact
 from ._channel import Channel
-from ._metrics import DIVERGED, Indices, integrals
-from ._piecewise import Piecewise
-from ._responses import time_points
-from ._signals import Response, Signal, read_signal
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
-    """The signals of a simulated loop. ``result["d_hat"]`` gives any input or output by name.
-
-    Attributes
-    ----------
-    time : array
-        The times that were asked for.
-    inputs, outputs : tuple of str
-        The names of the signals.
-    """
-
-    time: Array
-    inputs: tuple[str, ...]
-    outputs: tuple[str, ...]
-    _signals: dict[str, Response] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        for array in (self.time, *(signal.samples for signal in self._signals.values())):
-            array.flags.writeable = False
-
-    def __getitem__(self, name: str) -> Array:
-        return self._signals[check.choice(name, "signal", self._signals)].samples
-
-    @property
-    def y(self) -> Array:
-        """The plant's output."""
-        return self["y"]
-
-    @property
-    def u(self) -> Array:
-        """The control signal, without its impulses."""
-        return self["u"]
-
-    @property
-    def e(self) -> Array:
-        """The error r - y."""
-        return self["e"]
-
-    @property
-    def impulses(self) -> tuple[str, ...]:
-        """The outputs that hold impulses, which their arrays leave out."""
-        return tuple(name for name in self.outputs if self._signals[name].impulses.size)
-
-    def to_pandas(self) -> Any:
-        """Return a DataFrame with the column "time", and one for each input and output."""
-        signals = {name: self[name] for name in (*self.inputs, *self.outputs)}
-        return data_frame({"time": self.time, **signals})
-
-    def indices(
-        self, start: float | None = None, end: float | None = None, signal: str = "e"
-    ) -> Indices:
-        """The integral indices of an output over a window, with time counted from its start.
-
-        They are exact for step and function inputs. The response to an array is integrated as
-        straight lines between `time`.
-
-        Parameters
-        ----------
-        start, end : float, optional
-            The window. The default is all of `time`.
-        signal : str
-            The output. Impulses in the window make every index inf.
-        """
-        response = self._signals[check.choice(signal, "output", self.outputs)]
-        first, last = float(self.time[0]), float(self.time[-1])
-        start = first if start is None else check.real(start, "start")
-        end = last if end is None else check.real(end, "end")
-        if not first <= start < end <= last + 1e-12 * abs(last):
-            raise ValueError(
-                f"the window {start:g} to {end:g} must be a span within the simulated times, "
-                f"{first:g} to {last:g}"
-            )
-        if ((response.impulses >= start) & (response.impulses < end)).any():
-            return DIVERGED
-        parts = [part.moved(shift, gain) for part, shift, gain in response.parts]
-        return integrals(Piecewise.sum(parts, start, end), start, end)
-
-    def control_energy(self, start: float | None = None, end: float | None = None) -> float:
-        """The integral of u² over a window; inf if u holds impulses there.
-
-        Parameters
-        ----------
-        start, end : float, optional
-            The window. The default is all of `time`.
-        """
-        return self.indices(start, end, "u").ise
-
-    def plot(self, ax: list[Axes] | None = None, label: str | None = None) -> Any:
-        """Draw the output and the control signal, and return the lines.
-
-        Parameters
-        ----------
-        ax : pair of matplotlib axes, optional
-            Where to draw. The default is a new figure.
-        label : str, optional
-            The name in the legend.
-        """
-        from ..plots import simulation_plot
-
-        return simulation_plot(self, ax=ax, label=label)
-
-    def __repr__(self) -> str:
-        note = f"; impulses in {', '.join(self.impulses)}" if self.impulses else ""
-        span = f"{self.time.size} times from {self.time[0]:g} to {self.time[-1]:g}"
-        return f"<Simulation of {', '.join(self.outputs)} at {span}{note}>"
+from ._channels import Channels, network_channels, states_as_outputs
+from ._initial import History, free_motion, is_at_rest, read_start
+from ._network_channel import NetworkEntry
+from ._responder import Responder
+from ._signals import Response, Signal, Steps, read_signal
+from ._simulation import Simulation
+from ._times import time_points
 
 
-def _impulse_times(channel: Channel, started: Array, end: float) -> Array:
+def _impulse_times(channel: Responder, started: Array, end: float) -> Array:
     """When the impulses that the input starts reach the output, with all their echoes."""
     if not started.size:
         return started
-    train = Channel(channel.ratio.asymptote()).step(end - started.min())
+    train = channel.impulse_train(end - started.min())
     echoes = train.edges[:-1][np.abs(train.jumps()) > 1e-12 * np.abs(train.values).max()]
     times = np.add.outer(started, echoes).ravel()
     return times[times <= end]
+
+
+def _for_each_loop(loop: Loop, name: str, signal: Any) -> dict[str, Signal]:
+    """Where there are r1, r2 and so on, r is a list for them, or one number or function for all."""
+    if name in loop.inputs or f"{name}1" not in loop.inputs:
+        return {name: signal}
+    names = members(name, "input signal", loop.inputs)
+    if not np.iterable(signal) or isinstance(signal, str):
+        return dict.fromkeys(names, signal)
+    if len(signal) != len(names) or any(
+        isinstance(each, tuple) and len(each) == 2 for each in signal
+    ):
+        raise ValueError(
+            f"there are {len(names)} loops, so {name} is a list of {len(names)} signals, such as "
+            f'[1, 0] or [[(50, 1)], 0]; or name one, as in inputs={{"{names[0]}": [(50, 1)]}}'
+        )
+    return dict(zip(names, signal, strict=True))
+
+
+def _responders(
+    loop: Loop, live: list[str], initial_state: History | None, history: History | None
+) -> tuple[Channels, list[Responder]]:
+    """For each output and then each state: from each live input, and its free motion if any."""
+    at_rest = is_at_rest(initial_state, history)
+    if at_rest and not is_network(loop):
+        return [[Channel(exact(loop[out, name])) for name in live] for out in loop.outputs], []
+    network, free = whole_network(loop), []
+    network = network.picked(range(len(loop.outputs)), [*map(loop.inputs.index, live)])
+    rows = range(len(network.outputs + network.states))
+    if not at_rest:
+        run = free_motion(network, read_start(network, initial_state, history))
+        free = [NetworkEntry(run, row, 0) for row in rows]
+    channels = network_channels(states_as_outputs(network)) if live else [[] for _ in rows]
+    return channels, [*free]
 
 
 def simulate(
@@ -147,8 +72,11 @@ def simulate(
     d: Signal = 0,
     n: Signal = 0,
     inputs: Mapping[str, Signal] | None = None,
+    *,
+    initial_state: History | None = None,
+    history: History | None = None,
 ) -> Simulation:
-    """Simulate a loop from rest, with the exact delays.
+    """Simulate a loop with the exact delays.
 
     Parameters
     ----------
@@ -158,9 +86,11 @@ def simulate(
     r, d, n : float, list of (time, value), array or function
         Set point, load and noise: the height of a step at time 0; the values taken from given
         times on; one value for each time, linear between them; or a function of time. The
-        default set point is a unit step.
+        default set point is a unit step. For several loops, give a list with one for each.
     inputs : mapping, optional
         The same, by name, for a diagram with other inputs. Those not named are zero.
+    initial_state, history : array_like or function, optional
+        As in `initial_response`, at time 0. By default, the loop starts at rest.
 
     Examples
     --------
@@ -177,22 +107,32 @@ def simulate(
     times = time_points(timepts)
     if r is None:
         r = 1 if "r" in loop.inputs or not inputs else 0
-    given = {"r": r, "d": d, "n": n, **(inputs or {})}
+    given, named = {}, {}
+    for name, signal in {"r": r, "d": d, "n": n}.items():
+        given |= _for_each_loop(loop, name, signal)
+    for name, signal in (inputs or {}).items():
+        named |= _for_each_loop(loop, name, signal)
+    given |= named
     read = {name: read_signal(signal, times, name) for name, signal in given.items()}
     live = {name: signal for name, signal in read.items() if signal is not None}
-    for name in (*(inputs or ()), *live):
+    for name in (*named, *live):
         check.choice(name, "input signal", loop.inputs)
     found = {
         name: Response(live[name](times) if name in live else np.zeros(times.size), [], times[:0])
         for name in loop.inputs
     }
-    for output in loop.outputs:
+    channels, free = _responders(loop, [*live], initial_state, history)
+    rows = []
+    for index, row in enumerate(channels):
+        causes = list(zip(live.values(), row, strict=True))
+        causes += [(Steps(np.zeros(1), np.ones(1)), each) for each in free[index : index + 1]]
         samples, parts, impulses = np.zeros(times.size), [], [times[:0]]
-        for name, signal in live.items():
-            channel = Channel(exact(loop[output, name]))
-            response = signal.through(channel, times)
+        for cause, channel in causes:
+            response = cause.through(channel, times)
             samples += response.samples
             parts += response.parts
             impulses.append(_impulse_times(channel, response.impulses, times[-1]))
-        found[output] = Response(samples, parts, np.concatenate(impulses))
-    return Simulation(times, loop.inputs, loop.outputs, found)
+        rows.append(Response(samples, parts, np.concatenate(impulses)))
+    found |= zip(loop.outputs, rows, strict=False)
+    states = np.array([each.samples for each in rows[len(loop.outputs) :]])
+    return Simulation(times, loop.inputs, loop.outputs, found, states if states.size else None)

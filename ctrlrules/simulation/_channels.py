@@ -1,0 +1,52 @@
+"""From a system to the responders of its entries, in the exact form that suits it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..systems import (
+    VARIABLE,
+    Network,
+    NetworkBuilder,
+    SystemLike,
+    elements_of,
+    exact,
+    exact_form,
+    is_matrix,
+)
+from ._channel import Channel
+from ._network_channel import NetworkEntry, NetworkRun
+from ._responder import Responder
+
+Channels = list[list[Responder]]  # by output and input
+
+
+def states_as_outputs(network: Network) -> Network:
+    return replace(network, outputs=network.outputs + network.states, states=())
+
+
+def _differentiated(network: Network) -> Network:
+    builder = NetworkBuilder()
+    inputs, outputs = builder.add(network)
+    before = builder.sums(len(inputs))
+    for node, source in zip(inputs, before, strict=True):
+        builder.connect(node, source, np.array([0.0, 1.0]))
+    return builder.network(before, outputs)
+
+
+def network_channels(network: Network, impulse: bool = False) -> Channels:
+    """The impulse response of G is the step response of s G."""
+    network = replace(_differentiated(network) if impulse else network, states=())
+    run, (rows, columns) = NetworkRun(network.trimmed()), network.shape
+    return [[NetworkEntry(run, row, column) for column in range(columns)] for row in range(rows)]
+
+
+def channels_of(sys: SystemLike, impulse: bool = False) -> Channels:
+    """A matrix that was built from its elements has a ratio for each."""
+    if is_matrix(sys) and (elements := elements_of(sys)):
+        ratios = [[exact(each) for each in row] for row in elements]
+    elif isinstance(form := exact_form(sys), Network):
+        return network_channels(form, impulse)
+    else:
+        ratios = [[form]]
+    return [[Channel(each * VARIABLE if impulse else each) for each in row] for row in ratios]

@@ -1,0 +1,148 @@
+"""The responses of a network: one run for all its inputs and outputs, and each entry of it."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from .._support import Array
+from ..analysis import count_modes, root_count_reason, static_gains
+from ..systems import Modes, Network
+from ._method_of_steps import MethodOfSteps
+from ._network_equation import NetworkEquation
+from ._piecewise import Piecewise
+from ._responder import SETTLED, VISIBLE, VISIBLE_GROWTH, Responder
+
+
+class NetworkRun:
+    """For a trimmed network. `forcing` is as in `NetworkEquation`."""
+
+    def __init__(self, network: Network, forcing: Sequence[Piecewise] | None = None) -> None:
+        self.network = network
+        self.equation = NetworkEquation(network, forcing)
+        self.solver = MethodOfSteps(self.equation)
+        self._settled_at: dict[float, float] = {}
+        self._stacked = np.zeros(0)
+        self._driven: dict[int, tuple[Piecewise, NetworkRun]] = {}
+        self._forcing, self._dead_times = forcing, network.dead_times
+        if forcing is not None:
+            self._dead_times = network.dead_times.min(axis=1, keepdims=True)
+
+    @cached_property
+    def why_not_stable(self) -> str:
+        return root_count_reason(count_modes(Modes.of(self.network)))
+
+    @cached_property
+    def static_gains(self) -> Array:
+        gains = static_gains(self.network)
+        if self._forcing is None:
+            return gains
+        return gains @ np.array([each.values[-1, -1:] for each in self._forcing])
+
+    def driven(self, column: int, forcing: Piecewise) -> "NetworkRun":
+        """All outputs under a signal at one input, up to the end of that signal."""
+        if column not in self._driven or self._driven[column][0] is not forcing:
+            path = self.network.picked(range(self.network.shape[0]), [column]).trimmed()
+            run = NetworkRun(path, [forcing])
+            run.solver.run_to(float(forcing.edges[-1]))
+            self._driven[column] = forcing, run
+        return self._driven[column][1]
+
+    def settle(self, band: float) -> float:
+        """Run a stable network to its end. Return the last time outside the band."""
+        if band not in self._settled_at:
+            final = self.static_gains / self.equation.rate ** self.equation.excess[:, None]
+            self.solver.run_to(self._dead_times[np.isfinite(self._dead_times)].max(initial=0.0))
+            self._settled_at[band] = self.solver.run_until_settled(final, band)
+        return self._settled_at[band]
+
+    @cached_property
+    def horizon(self) -> float:
+        if self.why_not_stable:
+            return self.solver.run_until_grown(VISIBLE_GROWTH)
+        last = max(1.25 * self.settle(VISIBLE), 2 * self.network.longest_delay)
+        return last or self.solver.slow_time
+
+    def outputs(self, row: int, column: int) -> tuple[Piecewise, Piecewise]:
+        """One output so far, and a signal that jumps by the area of each of its impulses."""
+        if len(self._stacked) != len(self.solver.values):
+            self._stacked = np.array(self.solver.values)
+            self.solver.values[:] = self._stacked  # as views, so that they are held once
+        edges, values = np.array(self.solver.edges), self._stacked[:, :, row, column].copy()
+        values[edges[1:] <= self._dead_times[row, column] * (1 + 1e-12)] = 0
+        output, areas = Piecewise(edges, values), np.zeros(len(values))
+        for _ in range(self.equation.excess[row]):
+            areas = output.jumps() + self.equation.rate * areas
+            output = Piecewise(
+                edges, output.derivative().values + self.equation.rate * output.values
+            )
+        total = np.cumsum(areas)
+        return output, Piecewise.straight(edges, total, total)
+
+
+class NetworkEntry(Responder):
+    """One input and one output of a run that it shares with the others."""
+
+    def __init__(self, run: NetworkRun, row: int, column: int) -> None:
+        self._run, self._place = run, (row, column)
+
+    @cached_property
+    def _path(self) -> Network:
+        return self._run.network.channel(*self._place)
+
+    @cached_property
+    def _alone(self) -> "NetworkEntry":
+        """It may be stable where other entries are not, and then it needs a run of its own."""
+        if self._run.why_not_stable and self._run.network.shape != (1, 1):
+            return NetworkEntry(NetworkRun(self._path), 0, 0)
+        return self
+
+    @cached_property
+    def _excess(self) -> int:
+        if not self._run.equation.excess[self._place[0]]:
+            return 0
+        high = self._path.high_frequency
+        assert high is not None
+        return int(max(high.reached[self._path.outputs[0]], 0))
+
+    @property
+    def excess(self) -> int:
+        return self._excess
+
+    @property
+    def stable(self) -> bool:
+        return not self.why_not_stable()
+
+    @property
+    def dead_time(self) -> float:
+        return float(self._run.network.dead_times[self._place])
+
+    def static_gain(self) -> float:
+        return float(self._run.static_gains[self._place])
+
+    def why_not_stable(self) -> str:
+        return self._alone._run.why_not_stable
+
+    def _outputs(self, end: float) -> tuple[Piecewise, Piecewise]:
+        self._run.solver.run_to(max(end, 0.0))
+        return self._run.outputs(*self._place)
+
+    def step(self, end: float) -> Piecewise:
+        return self._outputs(end)[0]
+
+    def settled(self, band: float = SETTLED) -> Piecewise:
+        self._alone._run.settle(band)
+        return self._alone.step(0.0)
+
+    def horizon(self) -> float:
+        return self._run.horizon
+
+    def driven(self, forcing: Piecewise) -> list[Piecewise]:
+        row, column = self._place
+        return [self._run.driven(column, forcing).outputs(row, 0)[0]]
+
+    def impulse_train(self, end: float) -> Piecewise:
+        return self._kink(end)
+
+    def _kink(self, end: float) -> Piecewise:
+        return self._outputs(end)[1] if self.excess else Piecewise.constant(0.0, end or 1.0)

@@ -1,0 +1,100 @@
+"""A system as the time responses see it: the signals that are asked for, and where it starts."""
+
+import numbers
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import control as ct
+import numpy as np
+
+from .._support import Array, check
+from ..systems import DelayMatrix, SystemLike, is_matrix, network_of
+from ._channels import Channels, channels_of, network_channels, states_as_outputs
+from ._initial import History, free_motion, is_at_rest, read_start
+from ._network_channel import NetworkEntry
+from ._responder import Responder
+
+Picked: TypeAlias = int | str | Sequence[int | str] | None
+
+
+def _positions(picked: Picked, labels: list[str], kind: str) -> list[int]:
+    if picked is None:
+        return list(range(len(labels)))
+    if isinstance(picked, str):
+        return [labels.index(check.choice(picked, kind, labels))]
+    if isinstance(picked, numbers.Number):
+        return [check.whole(picked, f"the index of an {kind}", 0, len(labels) - 1)]
+    if not len(picked):  # type: ignore[arg-type]
+        raise ValueError(f"the list of {kind}s is empty; pick at least one")
+    return [index for each in picked for index in _positions(each, labels, kind)]  # type: ignore[union-attr]
+
+
+class Subject:
+    """Rows are the outputs that were picked, and then the states, if the system has any."""
+
+    def __init__(
+        self,
+        sys: SystemLike,
+        initial_state: History | None = None,
+        history: History | None = None,
+        *,
+        inputs: Picked = None,
+        outputs: Picked = None,
+        with_states: bool | None = False,
+        impulse: bool = False,
+    ) -> None:
+        self.sys, self._impulse = sys, impulse
+        is_named = isinstance(sys, ct.InputOutputSystem)
+        rows, columns = network_of(sys).shape if is_matrix(sys) and not is_named else (1, 1)
+        input_labels = sys.input_labels if is_named else [f"u[{k}]" for k in range(columns)]
+        output_labels = sys.output_labels if is_named else [f"y[{k}]" for k in range(rows)]
+        self._columns = _positions(inputs, input_labels, "input")
+        self._rows = _positions(outputs, output_labels, "output")
+        self.input_labels = [input_labels[k] for k in self._columns]
+        self.output_labels = [output_labels[k] for k in self._rows]
+
+        self._network, self._free, self.states = None, None, 0
+        at_rest = is_at_rest(initial_state, history)
+        if with_states or not at_rest or isinstance(sys, DelayMatrix) or is_matrix(sys):
+            network = network_of(sys).picked(self._rows, self._columns)
+            if network.states:
+                self._network, self.states = network, len(network.states)
+            if not at_rest:
+                self._free = free_motion(network, read_start(network, initial_state, history))
+
+    @cached_property
+    def channels(self) -> Channels:
+        if self._network is not None:
+            return network_channels(states_as_outputs(self._network), self._impulse)
+        every = channels_of(self.sys, self._impulse)
+        return [[every[row][column] for column in self._columns] for row in self._rows]
+
+    @property
+    def free(self) -> list[Responder]:
+        """For each row, its motion with no input; none from rest."""
+        run = self._free
+        return [NetworkEntry(run, row, 0) for row in range(run.network.shape[0])] if run else []
+
+    def free_values(self, elapsed: Array) -> Array:
+        if self._free is None:
+            return np.zeros((len(self._rows) + self.states, elapsed.size))
+        return np.array([each.step(elapsed[-1])(elapsed) for each in self.free])
+
+    def data(self, kind: str, times: Array, rows: Array, **more: Any) -> ct.TimeResponseData:
+        count, sys, title = len(self._rows), self.sys, f"{kind.capitalize()} response"
+        if isinstance(sys, ct.InputOutputSystem):
+            title += f" for {sys.name}" if sys.name else ""
+            more |= {"sysname": sys.name, "output_labels": self.output_labels}
+            if "inputs" in more:
+                more["input_labels"] = self.input_labels
+        if self.states:
+            more |= {"states": rows[count:], "state_labels": self._state_labels()}
+        more.setdefault("issiso", count == len(self._columns) == 1)
+        more.setdefault("trace_types", [kind])
+        return ct.TimeResponseData(times, rows[:count], title=title, **more)
+
+    def _state_labels(self) -> list[str]:
+        if isinstance(self.sys, ct.StateSpace) and not isinstance(self.sys, DelayMatrix):
+            return self.sys.state_labels
+        return [f"x[{index}]" for index in range(self.states)]
