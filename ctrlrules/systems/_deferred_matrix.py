@@ -30,9 +30,11 @@ def _read_from(form: str, name: str) -> property:
     )
 
 
-def _on_model(name: str) -> Any:
+def _on_model(name: str, form: str = "_model") -> Any:
     def method(self: DeferredMatrix, *args: Any, **kwargs: Any) -> Any:
-        return getattr(self._model, name)(*args, **kwargs)
+        model = getattr(self, "_model" if self.issiso() else form)
+        model.update_names(name=self.name, inputs=self.input_labels, outputs=self.output_labels)
+        return getattr(model, name)(*args, **kwargs)
 
     method.__doc__ = f"python-control's {name}, of the Padé model; it takes the same args, kwargs."
     return method
@@ -87,6 +89,6 @@ class DeferredMatrix(ct.StateSpace, ct.TransferFunction):
         _read_from("_state_space", name) for name in (*"ABCD", "updfcn", "outfcn")
     )
     num_array, den_array = (_read_from("_transfer_function", f"{n}_array") for n in ("num", "den"))
-    horner, poles, zeros, dcgain, minreal, sample = map(
-        _on_model, ["horner", "poles", "zeros", "dcgain", "minreal", "sample"]
-    )
+    horner, poles, dcgain, minreal = map(_on_model, ["horner", "poles", "dcgain", "minreal"])
+    # python-control has these for a matrix only in state space.
+    zeros, sample = (_on_model(name, "_state_space") for name in ("zeros", "sample"))

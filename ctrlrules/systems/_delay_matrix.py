@@ -19,7 +19,7 @@ from ._expansion import TooLargeError
 from ._indexing import positions
 from ._network import Network
 from ._network_pade import pade_state_space, single_delay_ratio
-from ._operands import Elements, elements_of, network_of
+from ._operands import Elements, elements_of, network_of, network_of_grid
 from ._pade import DEFAULT_ORDER, MAX_PADE_ORDER
 from ._ratio import Ratio
 from ._system import (
@@ -32,9 +32,8 @@ from ._system import (
     shared_pade_order,
     wiring_of,
 )
-from ._transfer_matrix import of_elements
 
-# A channel with more delays than this prints as a summary and not as a formula.
+# A system with more delays than this prints as a summary and not as formulas.
 _MOST_DELAYS_PRINTED = 6
 
 
@@ -113,7 +112,7 @@ class DelayMatrix(DeferredMatrix, Networked):
 
     def append(self, other: Any) -> DelayMatrix:
         """Return this system and `other` side by side, each with its own inputs and outputs."""
-        parts = algebra.appended([self._network, network_of(other, "the other system")])
+        parts = algebra.appended([network_of(self), network_of(other, "the other system")])
         return system_of(parts, shared_pade_order(self, other))
 
     __add__, __radd__ = _operator(operator.add), _operator(operator.add, reflected=True)
@@ -169,14 +168,31 @@ class DelayMatrix(DeferredMatrix, Networked):
             f"{len(network.channels)} internal delay(s)"
         )
 
+    def _formulas(self) -> Elements | None:
+        """None if they would be too long to read, or would hide the states."""
+        network = self._network
+        if self._elements or network.states or len(network.channels) > _MOST_DELAYS_PRINTED:
+            return self._elements
+        if network.has_delay_in_loop and not self.issiso():
+            return None
+        try:
+            return [
+                [
+                    DelaySystem(network.channel(i, j).expansion.channel())
+                    for j in range(self.ninputs)
+                ]
+                for i in range(self.noutputs)
+            ]
+        except TooLargeError:
+            return None
+
     def __str__(self, var: Any = None) -> str:
-        if self._elements is None:
-            return f"{', '.join(self.input_labels)} -> {', '.join(self.output_labels)}: " + (
-                self._summary()
-            )
+        if (formulas := self._formulas()) is None:
+            inputs, outputs = ", ".join(self.input_labels), ", ".join(self.output_labels)
+            return f"{inputs} -> {outputs}: {self._summary()}"
         return "\n".join(
             f"{source} to {target}: {element}"
-            for target, row in zip(self.output_labels, self._elements, strict=True)
+            for target, row in zip(self.output_labels, formulas, strict=True)
             for source, element in zip(self.input_labels, row, strict=True)
         )
 
@@ -215,13 +231,8 @@ class NetworkChannel(DelayMatrix, DelaySystem):
             return DelaySystem(self._exact).pade(order or self._pade_order)
 
     def __str__(self, var: Any = None) -> str:
-        is_short = len(self._network.channels) <= _MOST_DELAYS_PRINTED
-        try:
-            if self._elements or (is_short and not self._network.states):
-                return DelaySystem.__str__(self)
-        except TooLargeError:
-            pass
-        return self._summary()
+        formulas = self._formulas()
+        return str(formulas[0][0]) if formulas else self._summary()
 
     def __repr__(self) -> str:
         return f"<DelaySystem {self}>"
@@ -245,14 +256,17 @@ def system_of(
 
 
 def of_grid(elements: Elements) -> DelayMatrix:
-    network = of_elements([[exact(each) for each in row] for row in elements])
-    return system_of(network, shared_pade_order(*(e for row in elements for e in row)), elements)
+    order = shared_pade_order(*(each for row in elements for each in row))
+    return system_of(network_of_grid(elements), order, elements)
 
 
 def as_matrix(sys: Any, name: str = "the system") -> DelayMatrix:
-    if isinstance(sys, DelayMatrix):
+    if type(sys) in (DelayMatrix, NetworkChannel):
         return sys
-    found = system_of(network_of(sys, name), shared_pade_order(sys), elements_of(sys, name))
+    if isinstance(sys, DelayMatrix):  # one of ctrlrules.control, whose operators do more
+        found = DelayMatrix.__pos__(sys)
+    else:
+        found = system_of(network_of(sys, name), shared_pade_order(sys), elements_of(sys, name))
     if isinstance(sys, ct.InputOutputSystem):
         found.update_names(inputs=sys.input_labels, outputs=sys.output_labels)
     return found

@@ -127,7 +127,7 @@ def ss(
     Parameters
     ----------
     A, B, C, D : array_like
-        D may be 0.
+        D may be 0. The others may be empty, for a gain with delays.
     input_delay, output_delay : float or list of float
         One delay, or one for each channel. Note that the fifth argument of `control.ss` is a
         sample time.
@@ -141,9 +141,13 @@ def ss(
     >>> print(cr.ss([[-1]], [[2]], [[1]], 0, input_delay=0.5))
     2 exp(-0.5 s) / (s + 1)
     """
-    a = _square(A, "A")
-    b, c = _shaped(B, "B", len(a), None), _shaped(C, "C", None, len(a))
-    d = _shaped(D, "D", len(c), b.shape[1])
+    if all(check.matrix(m, label, True).size == 0 for m, label in ((A, "A"), (B, "B"), (C, "C"))):
+        d = check.matrix(D, "D")
+        a, b, c = np.zeros((0, 0)), np.zeros((0, d.shape[1])), np.zeros((len(d), 0))
+    else:
+        a = _square(A, "A")
+        b, c = _shaped(B, "B", len(a), None), _shaped(C, "C", None, len(a))
+        d = _shaped(D, "D", len(c), b.shape[1])
     network = of_state_space(
         *([(0.0, a)], [(0.0, b)], [(0.0, c)], [(0.0, d)]),
         input_delay=_delays(input_delay, "input_delay", b.shape[1], "inputs"),

@@ -23,11 +23,16 @@ _ON_NETWORKS = {
 }
 
 
+def _plain(operand: Any, name: str) -> DelaySystem:
+    """As a ratio alone, whatever subclass it is of."""
+    return DelaySystem.__pos__(as_system(operand, name))
+
+
 def _single(operand: Any) -> Any:
     """A SISO operand with no network, or None if it has no ratio at hand."""
     if isinstance(operand, DelayMatrix):
         return operand._elements[0][0] if operand._elements else None
-    return operand if isinstance(operand, numbers.Number) else as_system(operand, "an operand")
+    return operand if isinstance(operand, numbers.Number) else _plain(operand, "an operand")
 
 
 def _combined(
@@ -56,10 +61,10 @@ def _quotient(left: Any, right: Any) -> Any:
     if is_matrix(right):
         inverse = algebra.inverse(network_of(right, "the divisor"))
         return left * system_of(inverse, shared_pade_order(right))
-    divisor = DelaySystem.__pos__(as_system(right, "the divisor"))
+    divisor = _plain(right, "the divisor")
     if is_matrix(left):
         return left * (1 / divisor)
-    return DelaySystem.__pos__(as_system(left, "an operand")) / divisor
+    return _plain(left, "an operand") / divisor
 
 
 def arithmetic(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:

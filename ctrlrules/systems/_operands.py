@@ -1,16 +1,16 @@
 """The exact form of anything that is accepted as a system with several inputs or outputs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import control as ct
 import numpy as np
 
 from .._support import check
-from ._builder import of_gain, of_ratio
+from ._builder import NetworkBuilder, of_gain, of_ratio
 from ._convert import require_continuous
 from ._network import Network
-from ._ratio import Ratio
+from ._ratio import Factors, Ratio
 from ._state_network import of_state_space
 from ._system import DelaySystem, Networked, as_system, exact, wiring_of
 from ._transfer_matrix import of_elements
@@ -42,30 +42,62 @@ def _of_plain_state_space(sys: ct.StateSpace, name: str) -> Network:
     return of_state_space(*([(0.0, matrix)] for matrix in matrices))  # type: ignore[arg-type]
 
 
+def _with_modes(network: Network, modes: Iterable[Factors]) -> Network:
+    """With further modes that the output does not show."""
+    hidden = [each for each in modes if each]
+    if not hidden:
+        return network
+    builder = NetworkBuilder()
+    inputs, outputs = builder.add(network)
+    for each in hidden:
+        builder.through(Ratio(0.0, den=each), inputs[0])
+    return builder.network(inputs, outputs)
+
+
+def _cancelled_poles(element: DelaySystem) -> Factors:
+    shared = exact(element).num & exact(element).den
+    return Factors({f: count for f, count in shared.items() if not f.is_stable_polynomial})
+
+
+def network_of_grid(elements: Elements) -> Network:
+    if len(elements) == len(elements[0]) == 1:
+        return network_of(elements[0][0])
+    network = of_elements([[exact(each) for each in row] for row in elements])
+    return _with_modes(network, (wiring_of(each).hidden_modes for row in elements for each in row))
+
+
 def elements_of(sys: Any, name: str = "the system") -> Elements | None:
     """The system as ratios, if it was built from them."""
     if isinstance(sys, Networked):
         return sys._elements
     if not is_matrix(sys):
-        return [[as_system(sys, name)]]
+        return [[DelaySystem.__pos__(as_system(sys, name))]]
     if isinstance(sys, np.ndarray):
         return [[as_system(gain) for gain in row] for row in check.matrix(sys, name).tolist()]
     if isinstance(sys, ct.StateSpace):
         return None
-    return [[as_system(sys[i, j], name) for j in range(sys.ninputs)] for i in range(sys.noutputs)]
+    # python-control's matrix algebra leaves common factors, which are no modes of anything.
+    return [
+        [DelaySystem(exact(sys[i, j], name).reduced()) for j in range(sys.ninputs)]
+        for i in range(sys.noutputs)
+    ]
 
 
 def network_of(sys: Any, name: str = "the system") -> Network:
-    """The network of anything that is accepted as a system."""
+    """The network of anything that is accepted as a system, as a part of something larger.
+
+    As in a single loop, a pole that a zero cancels within an element is then still a mode.
+    """
     if isinstance(sys, Networked):
-        return sys._network
+        rows = sys._elements if sys._elements and is_matrix(sys) else ()
+        return _with_modes(sys._network, (_cancelled_poles(each) for row in rows for each in row))
     if isinstance(sys, ct.StateSpace) and not isinstance(sys, DelaySystem):
         return _of_plain_state_space(sys, name)
     if not is_matrix(sys):
         return of_ratio(exact(sys, name), wiring_of(sys).hidden_modes)
     if isinstance(sys, np.ndarray):
         return of_gain(check.matrix(sys, name))
-    return of_elements([[exact(each) for each in row] for row in elements_of(sys, name) or ()])
+    return network_of_grid(elements_of(sys, name) or ())
 
 
 def exact_form(sys: Any, name: str = "the system") -> Ratio | Network:

@@ -123,6 +123,17 @@ class DelaySystem(_DeferredTransferFunction, WithPadeOrder):
         """
         return feedback(self, other, sign)
 
+    def append(self, other: SystemLike) -> ct.TransferFunction:
+        """Return this system and `other` side by side, as a `DelayMatrix` with exact delays.
+
+        Parameters
+        ----------
+        other : system, array or float
+        """
+        from ._delay_matrix import as_matrix
+
+        return as_matrix(self).append(other)
+
     def _combine(
         self, other: object, operation: Callable[[Any, Any], Any], role: _Role = None
     ) -> DelaySystem:
@@ -208,6 +219,9 @@ def named(sys: _System, name: str | None, inputs: Labels, outputs: Labels) -> _S
     if names := {key: value for key, value in given.items() if value is not None}:
         if not isinstance(name, str | None) or "." in (name or ""):
             raise ValueError(f"name must be text with no '.' in it, not {name!r}")
+        for kind, labels in (("inputs", inputs), ("outputs", outputs)):
+            if isinstance(labels, list | tuple) and len(set(labels)) < len(labels):
+                raise ValueError(f"two {kind} have the same name in {labels}; rename one")
         sys.update_names(**names)
     return sys
 
@@ -252,12 +266,16 @@ def as_system(sys: object, name: str = "the system") -> DelaySystem:
     return sys if isinstance(sys, DelaySystem) else DelaySystem(exact(sys, name))
 
 
+def has_delay(sys: object) -> bool:
+    if isinstance(sys, Networked):
+        return bool(sys._network.channels)
+    return isinstance(sys, DelaySystem) and sys._exact.has_delay
+
+
 def shared_pade_order(*systems: object) -> int:
     """The highest Padé order among the operands that have a delay."""
     orders = [
-        sys.pade_order
-        for sys in systems
-        if isinstance(sys, Networked) or (isinstance(sys, DelaySystem) and sys._exact.has_delay)
+        sys.pade_order for sys in systems if isinstance(sys, WithPadeOrder) and has_delay(sys)
     ]
     return max(orders, default=DEFAULT_ORDER)
 
