@@ -10,6 +10,7 @@ from ._log_response import LogResponse
 from ._loop_margins import LoopMargins, loop_margins
 from ._margins import DiskMargins, Margins
 from ._network_response import static_gains
+from ._network_values import NetworkValues
 from ._nyquist import NyquistGrid, PlantOnGrid
 from ._open_loop import loop_gain_and_hidden_modes
 from ._pade_check import PadeCheck, pade_check
@@ -35,6 +36,7 @@ __all__ = [
     "LogResponse",
     "LoopMargins",
     "Margins",
+    "NetworkValues",
     "NyquistGrid",
     "PadeCheck",
     "Peak",

@@ -3,7 +3,7 @@
 from ._approximant import Approximant
 from ._builder import NetworkBuilder
 from ._convert import from_control
-from ._delay_matrix import DelayMatrix, as_matrix, system_of
+from ._delay_matrix import DelayMatrix, NetworkChannel, as_matrix, system_of
 from ._diagram import Block, Diagram
 from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
 from ._find_pade import PadeWarning, find_pade
@@ -51,6 +51,7 @@ __all__ = [
     "Modes",
     "Network",
     "NetworkBuilder",
+    "NetworkChannel",
     "PadeWarning",
     "ParseError",
     "Ratio",
