@@ -141,6 +141,7 @@ class NetworkValues:
         delta = np.nan_to_num(-whole[:, :n, :n])
         inverse = inverses(delta)
         right, left = inverse @ whole[:, :n, n:], whole[:, n:, :n] @ inverse
+        right += inverse @ (whole[:, :n, n:] - delta @ right)  # so that tiny entries keep digits
         # With v = right u, the slope is [left, I] slope [right; I].
         moved = slope[:, :, :n] @ right + slope[:, :, n:]
         return Solution(

@@ -24,8 +24,10 @@ from ._piecewise import POINTS, SHARES, TAIL, Piecewise, interpolation
 from ._work_limit import MAX_CELLS
 
 # The error allowed in one cell, up to the first number of delays and from the second on. The kinks
-# of many delays are too many to resolve, and too small to add up to more than 1e-6.
-_TOLERANCES, _DELAY_COUNTS = (1e-11, 1e-8), (9, 90)
+# of many delays are too many to resolve. The error of a whole run is about five times this.
+_TOLERANCES, _DELAY_COUNTS = (1e-11, 5e-10), (9, 90)
+# Times are known to this share, which blurs a signal that changes within a very narrow cell.
+_TIME_ROUNDING = 4e-16
 # An output that is a derivative loses about this factor of the accuracy.
 _DIFFERENTIATED = 100
 # The outputs that a run keeps hold at most this many numbers, which is 800 MB.
@@ -177,7 +179,8 @@ class NetworkEquation:
         errors = np.maximum(np.abs(TAIL @ values).max(axis=1), passed_on * sizes.max())
         error = float((errors / sizes).max())
         self._attempted = _Attempt(values, state, largest, sizes)
-        is_good = error <= self.tolerance or width <= NARROWEST * max(now, self._fast_time)
+        is_narrowest = width <= NARROWEST * max(now, self._fast_time)
+        is_good = error <= self.tolerance + _TIME_ROUNDING * now / width or is_narrowest
         return Trial(values[self._outputs].transpose(1, 0, 2).copy(), is_good, error)
 
     def accept(self, now: float, width: float) -> None:

@@ -60,10 +60,10 @@ class NetworkHistory:
 
     def delayed(self, now: float, width: float) -> Array:
         """Each delayed signal at the nodes of the next cell; zero where it `is_inside`."""
-        times = (now - self._delays)[:, None] + width * SHARES
-        nudged = times + min(_INSIDE * (now + width), width / 2) * _INWARD
+        first, later = (now - self._delays)[:, None], width * SHARES
+        nudged = first + later + min(_INSIDE * (now + width), width / 2) * _INWARD
         cells = np.searchsorted(self._starts[1 : self._count], nudged, side="right")
-        x = np.clip(2 * (times - self._starts[cells]) / self._widths[cells] - 1, -1, 1)
+        x = np.clip(2 * (first - self._starts[cells] + later) / self._widths[cells] - 1, -1, 1)
         basis = chebyshev.chebvander(x, DEGREE)
         basis[self.is_inside(width)] = 0
         # Most delays read one cell or two, so there is one product for each cell that is read.

@@ -52,9 +52,8 @@ def step_response(
     """The response to a unit step at time 0, with the exact delays.
 
     It is accurate to 1e-8 of its largest value, right-continuous at jumps, and the same at a
-    given time whichever other times are asked for. For a system with over eight delays inside its
-    loops, that figure is 1e-6. Each input is stepped in turn, and the arrays of a matrix are by
-    output, input and time.
+    given time whichever other times are asked for. Each input is stepped in turn, and the arrays
+    of a matrix are by output, input and time.
 
     Parameters
     ----------
