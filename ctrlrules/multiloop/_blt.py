@@ -43,8 +43,8 @@ def _ultimate_points(plant: Plant) -> list[Ultimate]:
             points.append(ultimate(DelaySystem(element)))
         except ValueError as error:
             raise ValueError(
-                f"blt needs the ultimate point of {element_name(loop, loop)}, but for that element "
-                f"{error}; or use optimize"
+                f"blt needs the ultimate point of each paired element, unlike optimize. For "
+                f"{element_name(loop, loop)} alone, {error}"
             ) from None
     return points
 

@@ -88,6 +88,7 @@ def _cofactors(elements: Grid) -> list[list[Ratio]]:
 
 def _simplified(plant: Plant) -> DelayMatrix:
     """Each column of the adjugate, over its entry on the diagonal."""
+    plant.require_regular()
     if plant.size > _MOST_SIMPLIFIED:
         raise ValueError(
             f"a simplified decoupler is limited to {_MOST_SIMPLIFIED} loops, and the plant has "
@@ -113,6 +114,7 @@ def _simplified(plant: Plant) -> DelayMatrix:
 
 def _inverted(plant: Plant) -> DelayMatrix:
     """(I + Q)⁻¹ with q_ij = g_ij/g_ii off the diagonal, since G = diag(g_ii) (I + Q)."""
+    plant.require_regular()
     for i, own in enumerate(plant.diagonal):
         if own.is_zero:
             raise ValueError(
@@ -146,9 +148,9 @@ _KINDS = {"static": _static, "simplified": _simplified, "inverted": _inverted}
 def decoupler(plant: Any, kind: str = "static") -> DelayMatrix:
     """A system D, with u = D v, for which the plant ``G * D`` has no interaction.
 
-    Tune the loops on ``G * D``. The controller of the real plant is then D times theirs. A
-    decoupler inverts the plant, so with large relative gains it does not bear errors in the model:
-    look at the disk margin in `loop_margins` of the real plant under that controller.
+    Tune the loops on ``G * D``. The controller of the real plant is then D times theirs. That
+    design's margins and loads are those at v. With large relative gains, a decoupler does not bear
+    errors at u, so look at `loop_margins` of the real plant under the whole controller too.
 
     Parameters
     ----------
@@ -182,7 +184,6 @@ def decoupler(plant: Any, kind: str = "static") -> DelayMatrix:
     """
     build = _KINDS[check.keyword(kind, "kind", _KINDS)]
     process = Plant(plant)
-    process.steady  # noqa: B018  # it refuses a singular plant, which no decoupler can mend
     found = build(process)
     process.warn_of_notes()
     inputs = [f"v[{index}]" for index in range(process.size)]

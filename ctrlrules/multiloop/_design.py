@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,18 @@ class MultiloopDesign:
     def setpoint_iae(self) -> float:
         """As `load_iae`, for a step of each set point by its output's scale."""
         return self._iae("r", self.output_scales)
+
+    def plot(self, final_time: float | None = None) -> Any:
+        """Draw the responses to each set point and each load, as `response_plot` does.
+
+        Parameters
+        ----------
+        final_time : float, optional
+            The default shows the transients.
+        """
+        from ..plots import response_plot
+
+        return response_plot(self.loop, final_time)
 
     def __str__(self) -> str:
         pairs = zip(self.plant.output_labels, self.plant.input_labels, strict=True)

@@ -62,8 +62,8 @@ def rga(plant: Any, omega: ArrayLike = 0) -> Array:
 
 
 def require_paired_gains(plant: Plant) -> None:
-    for loop, element in enumerate(plant.diagonal):
-        if not element.has_static_gain:
+    for loop, order in enumerate(np.diag(plant.steady.orders)):
+        if order < 0:
             raise ValueError(
                 f"{element_name(loop, loop)} has no steady-state gain, so input {loop + 1} cannot "
                 f"hold output {loop + 1}; reorder the inputs, as pairing(G).plant does"

@@ -36,6 +36,8 @@ _WORTH_DERIVATIVE = 1e-3
 _ESTIMATE_ERROR = 0.02
 # A loop with less than this share of the cost is lost in the search's tolerance.
 _NEGLIGIBLE = 2e-3
+# A ti under this share of the time scale of its loop may be less than a control system accepts.
+_NEARLY_INTEGRAL = 0.03
 # An input that moves another output this many times more than its own points to unequal units.
 _LOPSIDED = 5.0
 
@@ -143,7 +145,8 @@ def _solve(problem: Problem, hints: list[Array]) -> _Optimum:
     def rank(trial: Trial) -> tuple[float, float]:
         return max(search.excess(trial), SLACK), trial.cost
 
-    fine, refusals = Estimates(problem, alone.crossovers, FINE), []
+    fine = Estimates(problem, alone.crossovers, FINE)
+    refusals: list[NotFoundError] = []
     for trial in sorted(map(search.minimum, starts), key=rank):
         if refusals and search.excess(trial) > SLACK:
             break
@@ -174,6 +177,12 @@ def _solve_with_or_without_derivative(problem: Problem) -> _Optimum:
 def _cautions(found: _Optimum, cost: float) -> Iterator[str]:
     if reason := _lopsided(found.problem, found.alone):
         yield reason
+    kp, ki, _ = found.trial.gains
+    for loop in np.flatnonzero(kp * found.alone.crossovers < _NEARLY_INTEGRAL * ki):
+        yield (
+            f"loop {loop + 1} is nearly pure integral action, with ti = {kp[loop] / ki[loop]:.3g}. "
+            "Only its kc/ti counts, so do not round or limit ti without changing kc to match"
+        )
     iae = found.trial.iae
     shares = np.maximum(iae.sum(axis=0), iae.sum(axis=1)) / iae.sum()
     for loop in np.flatnonzero(shares < _NEGLIGIBLE):

@@ -6,7 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support import Array, warn
-from ..analysis import is_stable_but_for_integrators, response_at, signal_scales
+from ..analysis import (
+    frequency_response,
+    is_stable,
+    is_stable_but_for_integrators,
+    response_at,
+    signal_scales,
+)
 from ..identification import MatrixFit, matrix_for_tuning
 from ..systems import DelayMatrix, Ratio, as_matrix, exact, is_matrix, matrix
 from ._steady import SteadyGains, steady_gains
@@ -63,9 +69,24 @@ class Plant:
             warn(note)
 
     @cached_property
-    def elements(self) -> list[list[Ratio]]:
+    def _formulas(self) -> list[list[Ratio]] | None:
+        """None for a network that is too large to be multiplied out."""
         each = range(self.size)
-        return [[exact(self.system[i, j]).reduced() for j in each] for i in each]
+        channels = [[self.system[i, j] for j in each] for i in each]
+        try:
+            return [[exact(channel).reduced() for channel in row] for row in channels]
+        except ValueError:
+            return None
+
+    @property
+    def elements(self) -> list[list[Ratio]]:
+        if self._formulas is None:
+            raise ValueError(
+                "this needs each element of the plant as a formula, and the plant is too large "
+                "for that. Design on a matrix of simple models, such as fit gives from its step "
+                "responses, and check the result on this plant with loop_margins"
+            )
+        return self._formulas
 
     @property
     def diagonal(self) -> list[Ratio]:
@@ -77,13 +98,25 @@ class Plant:
 
     @cached_property
     def steady(self) -> SteadyGains:
+        """Without formulas, it is known only if nothing integrates."""
+        if self._formulas is None and np.isfinite(gains := self.response(np.zeros(1))[0]).all():
+            return steady_gains([[Ratio(gain) for gain in row] for row in gains.real.tolist()])
         return steady_gains(self.elements)
+
+    def require_regular(self) -> None:
+        """Refuse a plant whose gain matrix is singular."""
+        _ = self.steady
 
     @cached_property
     def is_stable_but_for_integrators(self) -> bool:
+        if self._formulas is None:
+            return is_stable(self.system)
         return all(map(is_stable_but_for_integrators, self.nonzero))
 
     def response(self, omega: Array) -> Array:
         """Indexed by frequency, output and input."""
-        values = [[response_at(each, omega) for each in row] for row in self.elements]
+        if self._formulas is None:
+            values = frequency_response(self.system, omega, squeeze=False).frdata
+        else:
+            values = [[response_at(each, omega) for each in row] for row in self._formulas]
         return np.ascontiguousarray(np.moveaxis(np.array(values), -1, 0))

@@ -27,8 +27,8 @@ def require_tunable(plant: Plant, method: str, most_loops: int) -> None:
     for i, row in enumerate(plant.elements):
         for j, element in enumerate(row):
             element.require_proper(element_name(i, j))
-    steady = plant.steady
     require_paired_gains(plant)
+    steady = plant.steady
     index = steady.niederlinski(list(range(plant.size)))
     if index < 0 and plant.is_stable_but_for_integrators:
         inputs = best_inputs(steady)

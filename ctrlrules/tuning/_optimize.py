@@ -250,6 +250,8 @@ def optimize(
             input_scales=input_scales,
             output_scales=output_scales,
         )
+    if any(isinstance(each, list | tuple) for each in listed):
+        raise TypeError("a list holds several plants; make rows into one with ctrlrules.matrix")
     if input_scales is not None or output_scales is not None:
         raise ValueError("scales weigh the signals of a matrix; for one loop, leave them out")
     processes = [each if isinstance(each, Process) else Process(each) for each in listed]

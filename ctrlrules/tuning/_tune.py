@@ -34,7 +34,7 @@ def apply(
 
 
 @overload
-def tune(  # type: ignore[overload-overlap]
+def tune(
     plant: Any, rule: Literal["blt"], controller: str | None = ..., **rule_options: Any
 ) -> MultiloopDesign: ...
 @overload
