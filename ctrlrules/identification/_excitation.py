@@ -13,6 +13,8 @@ from ._data import Data
 
 # Moves are a copy of others if they correlate this well. A PRBS and its own second half reach 0.7.
 _COPY = 0.9
+# Among so few moves, any one can pass for a copy of another input's single step.
+_FEW_MOVES = 4
 # The most points at which the inputs are compared.
 _MOST_POINTS = 20_000
 # Inputs that are stepped in turn each have an equal share of the test. A wait of this part of
@@ -65,6 +67,9 @@ def echoes(paths: Sequence[Data]) -> list[Echo]:
         copied = (energies > 0) & (products**2 > _COPY**2 * energies)
         if copied[1:].any() and not copied[0]:
             found.append(Echo(leader, follower, step * int(copied.argmax())))
+        elif paths[leader].moves.size == 1 and paths[follower].moves.size <= _FEW_MOVES:
+            lags = paths[follower].input.times - paths[leader].input.times[0]
+            found += [Echo(leader, follower, float(lag)) for lag in lags[lags > 0][:1]]
     return found
 
 

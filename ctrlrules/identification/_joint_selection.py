@@ -126,8 +126,10 @@ class JointSelection:
             count += self._late_early_steps(model)
         # Each further input's first move tells the response from a drift as well as a turn does.
         turns = sum(data.turns + 1 for data in self.paths) - 1
-        allowed = model.part(model.allowances)
-        return count + bool(model.live and not prior.may_be_allowed(self._earliest, allowed, turns))
+        # With no row before the first move, an integrator's ramp would pass for a drift.
+        if model.live or self._earliest.input.times[0] <= 0:
+            count += not prior.may_be_allowed(self._earliest, model.part(model.allowances), turns)
+        return count
 
     def _late_early_steps(self, model: Joint) -> int:
         """The response to a step before the log must begin before a logged move could cause it."""
@@ -199,10 +201,15 @@ class JointSelection:
                 yield tuple(elements)
 
     def _try_a_drift_instead(self) -> None:
-        """A slow element may stand in for a drift, and then neither can change alone."""
-        if Allow.DRIFT not in self.model.allow:
-            fewer = [self.model.with_element(index, None) for index in self.model.live]
-            self._try(fewer, self.model.allow | Allow.DRIFT)
+        """A slow element may stand in for a drift, or for an integrator and a drift together."""
+        model = self.model
+        if Allow.DRIFT in model.allow:
+            return
+        options = [model.with_element(index, None) for index in model.live]
+        for index, (form, shape) in model.live.items():
+            if not form.integrates and shape[1] > self.paths[index].reach:
+                options.append(model.with_element(index, Element(Form("ipdt"), shape[:1])))
+        self._try(options, model.allow | Allow.DRIFT)
 
     def improve(self) -> None:
         for sweep in range(_MOST_SWEEPS):
