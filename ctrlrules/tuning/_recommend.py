@@ -8,7 +8,7 @@ import control as ct
 import numpy as np
 
 from ..analysis import margins
-from ..identification import Fit, evidence_of, fit
+from ..identification import Fit, MatrixFit, evidence_of, fit
 from ..loops import PID, adjusted, pid_loop
 from ..sampled import sampled_margins
 from ..simulation import WorkLimitError
@@ -158,7 +158,7 @@ def _is_a_test(source: Any) -> bool:
     """Everything but a system or a number is left to `fit`, whose error lists what it takes."""
     if isinstance(source, str | os.PathLike | tuple | list):
         return True
-    return not (isinstance(source, Fit | ct.InputOutputSystem) or np.isscalar(source))
+    return not (isinstance(source, Fit | MatrixFit | ct.InputOutputSystem) or np.isscalar(source))
 
 
 def recommend(

@@ -10,6 +10,7 @@ from scipy import optimize
 
 from .._support import check, preformatted
 from ..analysis import Margins, margins
+from ..multiloop import MultiloopDesign
 from ..systems import DelaySystem, Factors, Ratio, S, exact
 from ._design import Design
 
@@ -103,6 +104,11 @@ def worst_case(
     >>> print(cr.worst_case(cr.tune(cr.ifopdt(1, 1, 3), "kaya-iste")).stable)
     False
     """
+    if isinstance(design, MultiloopDesign):
+        raise TypeError(
+            "worst_case is for one loop. For several, see design.margins.disk, or check a changed "
+            "plant with loop_margins(pid_loop(G, design.controllers))"
+        )
     if not isinstance(design, Design):
         raise TypeError(
             f"worst_case takes a Design from tune or optimize, not {type(design).__name__}"

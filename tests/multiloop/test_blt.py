@@ -50,7 +50,8 @@ def test_an_integrating_plant_peaks_at_the_limit():
 
 
 def test_a_low_peak_is_not_taken_for_stability():
-    plant = with_lags([[1, 4], [-4, 1]])
+    slow, quick = cr.fopdt(1, 10, 1), 3 / (cr.s + 1)
+    plant = cr.matrix([[slow, quick], [-quick / (cr.s + 1) ** 2, slow]])
     undetuned = cr.tune(plant[0, 0], "ziegler-nichols", "pi").controller
     loop_gain = response(plant * undetuned, np.geomspace(0.001, 100, 4000))
     assert np.abs(1 - 1 / np.linalg.det(np.eye(2) + loop_gain)).max() < 10 ** (4 / 20)
@@ -103,3 +104,8 @@ def test_a_design_prints_and_pickles():
 def test_refusals(call, words):
     with pytest.raises(ValueError, match=words):
         call(wood_berry())
+
+
+def test_worst_case_says_what_to_use():
+    with pytest.raises(TypeError, match="loop_margins"):
+        cr.worst_case(cr.tune(wood_berry(), "blt"))
