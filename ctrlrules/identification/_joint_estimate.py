@@ -21,6 +21,10 @@ from ._plausible import region
 from ._regression import Allow, Candidate
 from ._selection import Selection, closest, from_best
 
+# The output error has no model of the load, so a drift biases it. One is fitted with it if that
+# leaves less than this share of the squared error.
+_LEFT_BY_DRIFT = 0.9
+
 
 class Effect(NamedTuple):
     """An element that is not zero: all its forms beside the others, and the one to report."""
@@ -33,6 +37,9 @@ def reported_model(found: JointSelection) -> Joint:
     """By output error where every input's moves average the load out, as for a single loop."""
     model = found.model
     plain = found.plain.optimum(model.elements, model.allow)
+    drifting = found.plain.optimum(model.elements, model.allow | Allow.DRIFT)
+    if drifting.deviance < _LEFT_BY_DRIFT * plain.deviance:
+        plain = drifting
     rest = found.plain.residual(plain)
     # A load that is small beside the output may still drown a weak element.
     alone = (replace(found.paths[i], output=rest + plain.part(plain.span(i))) for i in model.live)
@@ -61,6 +68,6 @@ def effect(
     integrates = element.form.integrates
     others = (each for each in region(forms, radius) if each.form != element.form)
     rivals = [each for each in others if each.form.integrates == integrates]
-    if not (exact or Allow.DRIFT in model.allow):
+    if not (exact or Allow.DRIFT in found.model.allow):
         rivals += _under_a_drift(own, radius)
     return Effect(forms, with_intervals(own, element, radius, gain_error, rivals))

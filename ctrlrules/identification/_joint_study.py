@@ -14,7 +14,7 @@ from ._feedback import is_closed_loop
 from ._joint import Joint, joint_rows
 from ._joint_estimate import Effect, effect, reported_model
 from ._joint_selection import JointSelection, select_jointly
-from ._regression import explained
+from ._regression import Allow, explained
 from ._study import NOISE_WAS_FELT, ROUNDS_OF_FAULTS, Input
 from ._warnings import is_exact
 
@@ -27,6 +27,7 @@ class JointStudy:
     faults: Array
     found: JointSelection
     effects: dict[int, Effect]  # by input, without those that have none
+    allow: Allow  # of the model that is reported
     predicted: Array
     noise: float
     closed_loop: list[bool]  # for each input
@@ -103,4 +104,4 @@ def study_jointly(
     noise = residuals.sensor_noise(
         (output - model.part())[good], output[good], delay / paths[0].step
     )
-    return JointStudy(paths, faults, found, effects, predicted, noise, closed)
+    return JointStudy(paths, faults, found, effects, model.allow, predicted, noise, closed)

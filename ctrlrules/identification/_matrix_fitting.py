@@ -189,8 +189,9 @@ def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -
 def fit_matrix(logs: Logs, model: str, input_before: Any) -> MatrixFit:
     """`model` is one of `KINDS`, or "auto" for the simplest that each element's data supports."""
     before = _levels_before(logs, input_before)
+    of_inputs: list[str] = []
     if logs.are_apart:
-        rows, of_inputs = _of_separate_tests(logs, model, before), []
+        rows = _of_separate_tests(logs, model, before)
     else:
         rows, of_inputs = _of_one_test(logs, model, before)
     kinds, parameters = tuple(row.kinds for row in rows), tuple(row.parameters for row in rows)

@@ -137,7 +137,7 @@ def of_an_output(
     for index, effect in study.effects.items():
         own = _of_an_element(study.paths[index], effect, chosen, single.is_exact(rest, spread))
         found += about(f"{inputs[index]} to {output}", own)
-    found += about(output, single.of_allowances(study.found.model.allow))
+    found += about(output, single.of_allowances(study.allow))
     found += about(output, single.of_the_sensor(values, study.faults, study.noise))
     return found + about(output, single.of_faults(study.faults))
 
@@ -157,8 +157,8 @@ def of_the_reading(logs: Logs) -> Iterator[str]:
     each = [[list(file_warnings(log)) for log in row] for row in logs.pairs]
     for warning in dict.fromkeys(text for row in each for texts in row for text in texts):
         has = np.array([[warning in texts for texts in row] for row in each])
-        whole = [*zip(logs.inputs, has.all(axis=0), strict=True)]
-        whole += zip(logs.outputs, has.all(axis=1), strict=True)
+        whole = [*zip(logs.inputs, map(all, has.T), strict=True)]
+        whole += zip(logs.outputs, map(all, has), strict=True)
         names = [] if has.all() else [name for name, is_about in whole if is_about]
         yield f"{' and '.join(names)}: {warning}" if names else warning
 
@@ -217,7 +217,7 @@ def of_the_gains(
         notable |= np.abs(gain_matrix.cofactors(gains)) * widths > _NOTABLE * size
     if not (silent_inputs.any() or silent_outputs.any()):
         yield from _of_the_interaction(logs, gain_matrix.Gains(gains, widths, correlations))
-    unsure = notable & (gains == 0) & ~silent_inputs & ~silent_outputs[:, None]
+    unsure = notable & (gains == 0) & ~silent_inputs & gains.any(axis=1, keepdims=True)
     for row, column in np.argwhere(unsure):
         yield (
             f"{logs.inputs[column]} to {logs.outputs[row]}: no effect was seen, but the test is "
