@@ -6,10 +6,12 @@ from numbers import Number
 from typing import Any
 
 import control as ct
+import numpy as np
 
 from ..sampled import trusted
-from ..systems import DelaySystem, exact
-from ._delayed import Delayed, adopted, pade_model, warn_of_pade_result
+from ..systems import has_delay as has_exact_delay
+from ._delayed import Delayed, adopted, pade_model
+from ._pade_use import warn_of_pade_result
 from ._recognition import warn_of_lost_delay
 
 Function = Callable[..., Any]
@@ -19,6 +21,8 @@ _LONG_LIST = 100
 
 
 def _is_searched(value: object) -> bool:
+    if isinstance(value, np.ndarray):  # split_tf gives an array of systems
+        return value.dtype == object and value.ndim > 0
     return type(value) in (list, tuple) and not (
         len(value) > _LONG_LIST and isinstance(value[0], Number)  # type: ignore[arg-type,index]
     )
@@ -38,7 +42,8 @@ def mapped(change: Function, value: Any) -> Any:
     if isinstance(value, dict):
         return {key: mapped(change, item) for key, item in value.items()}
     if _is_searched(value):
-        return type(value)(mapped(change, item) for item in value)
+        items = [mapped(change, item) for item in value]
+        return tuple(items) if isinstance(value, tuple) else items
     return change(value) if isinstance(value, ct.InputOutputSystem) else value
 
 
@@ -47,7 +52,7 @@ def as_list(sysdata: Any) -> list[Any]:
 
 
 def has_delay(sys: object) -> bool:
-    return isinstance(sys, Delayed) or (isinstance(sys, DelaySystem) and exact(sys).has_delay)
+    return isinstance(sys, Delayed) or has_exact_delay(sys)
 
 
 def on_pade_models(theirs: Function, *args: Any, **kwargs: Any) -> Any:

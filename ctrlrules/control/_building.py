@@ -1,26 +1,32 @@
-"""Make systems, close loops and change their form, with the delays kept."""
+"""Make systems and change their form, with the delays kept."""
 
 import functools
 from typing import Any
 
 import control as ct
+import numpy as np
 
 from ..sampled import c2d, trusted
-from ..systems import MAX_PADE_ORDER, DelaySystem
-from ..systems import feedback as exact_feedback
+from ..systems import MAX_PADE_ORDER, DelaySystem, from_control, is_matrix, matrix, minreal
 from ._adapter import Function, adapted, has_delay, on_pade_models, systems_in
-from ._coefficients import plain, quotient_of
+from ._coefficients import entry, plain, quotient_of, released
+from ._combining import each_channel, in_blocks
 from ._delayed import (
     Delayed,
     channels_of,
-    combined,
     delayed,
+    exact_system,
     pade_model,
-    warn_of_pade_result,
+    solved_channels,
+    true_states,
 )
-from ._recognition import is_typed, recovered
+from ._operands import parts_of
+from ._pade_use import warn_of_pade_result
+from ._recognition import is_typed, recovered, warn_of_lost_delay
 
-_ONLY_SISO = "a matrix keeps its delays only if interconnect wires it from SISO systems"
+_IN_MATRICES = "the matrices hold an approximant; multiply the plant by tf(*pade(delay)) instead"
+# A pole this near to the imaginary axis, beside the fastest one, does not decay.
+_ON_AXIS = 1e-9
 
 
 def _exact_form(model: ct.LTI, args: tuple[Any, ...]) -> DelaySystem | None:
@@ -40,17 +46,39 @@ def _exact_form(model: ct.LTI, args: tuple[Any, ...]) -> DelaySystem | None:
     return DelaySystem(ratio, order) if ratio.has_delay else None
 
 
+def _exact_matrix(model: ct.LTI, args: tuple[Any, ...]) -> Any:
+    """From nested lists; None if no element has a delay."""
+    if isinstance(model, ct.StateSpace):
+        model = ct.tf(*map(plain, args[:2]), name=model.name)
+    parts = parts_of(model)
+    found = {
+        (i, j): _exact_form(parts[i][j], tuple(entry(side, i, j) for side in args[:2]))
+        for i, j in np.ndindex(model.shape)
+    }
+    if not any(found.values()):
+        return None
+    for (i, j), element in found.items():
+        if element is None:
+            warn_of_lost_delay(parts[i][j])
+        parts[i][j] = element or DelaySystem(from_control(parts[i][j]).reduced())
+    return matrix(parts)
+
+
 def _from_coefficients(theirs: Function, args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     model = theirs(*map(plain, args), **kwargs)
     if not isinstance(model, ct.TransferFunction | ct.StateSpace) or model.isdtime(strict=True):
         return model
+    if len(args) > 3:
+        released(args)
     if model.issiso():
-        channel = _exact_form(model, args)
-        return model if channel is None else delayed(model, [[channel]])
-    parts = (model[i, j] for i in range(model.noutputs) for j in range(model.ninputs))
-    if any(recovered(part, typed=False) for part in parts):
-        warn_of_pade_result(theirs.__name__, _ONLY_SISO)
-    return model
+        system = _exact_form(model, args)
+    elif len(args) <= 3:
+        system = _exact_matrix(model, args)
+    else:
+        system = None
+        if any(recovered(part, typed=False) for row in parts_of(model) for part in row):
+            warn_of_pade_result(theirs.__name__, _IN_MATRICES)
+    return model if system is None else delayed(model, system)
 
 
 def factory(theirs: Function) -> Function:
@@ -58,8 +86,9 @@ def factory(theirs: Function) -> Function:
 
     def convert(sys: Any, *args: Any, **kwargs: Any) -> Any:
         if not isinstance(sys, Delayed):
-            raise ValueError(_ONLY_SISO)
-        return delayed(on_pade_models(theirs, sys, *args, **kwargs), channels_of(sys))
+            return in_blocks(theirs, sys, *args, **kwargs)
+        model = on_pade_models(theirs, sys, *args, **kwargs)
+        return delayed(model, exact_system(sys), true_states(sys), solved_channels(sys))
 
     @functools.wraps(theirs)
     def function(*args: Any, **kwargs: Any) -> Any:
@@ -108,15 +137,21 @@ class StateSpace(ct.StateSpace, metaclass=_Constructor):
     """`control.StateSpace`. With the matrices of `pade`, it builds an exact delay."""
 
 
-def feedback(sys1: Any, sys2: Any = 1, sign: float = -1, **names: Any) -> Any:
-    theirs = functools.partial(ct.feedback, sign=sign, **names)
-    return combined(theirs, functools.partial(exact_feedback, sign=sign), sys1, sys2)
+def _lasting_poles(model: ct.LTI) -> int:
+    poles = model.poles()
+    return int((poles.real >= -_ON_AXIS * np.abs(poles).max(initial=0)).sum())
 
 
 def minimal_realization(sys: Delayed, tol: float | None = None, verbose: bool = True) -> Any:
-    if verbose:
-        ct.minimal_realization(pade_model(sys), tol)
-    return sys.minreal(tol)
+    model = pade_model(sys)
+    smaller = ct.minimal_realization(model, tol, verbose) if verbose else model.minreal(tol)
+    # A network keeps the modes that cancel, which do no harm if they decay.
+    if channels_of(sys) is None and _lasting_poles(smaller) == _lasting_poles(model):
+        return delayed(smaller, exact_system(sys))
+    # For state space, python-control's tolerance is one of rank and not of distance.
+    distance = tol if isinstance(model, ct.TransferFunction) else None
+    channels = [[minreal(each, distance) for each in row] for row in each_channel(sys)]
+    return delayed(smaller, matrix(channels) if is_matrix(sys) else channels[0][0])
 
 
 def sample_system(
@@ -139,12 +174,11 @@ def sample_system(
     )
     if method not in ("tustin", "bilinear") and (method, alpha) != ("gbt", 0.5):
         prewarp_frequency = None
-    model = ct.combine_tf(
-        [
-            [c2d(channel, Ts, method, alpha, prewarp_frequency) for channel in row]
-            for row in channels_of(sysc)
-        ]
-    )
+    options = Ts, method, alpha, prewarp_frequency
+    if channels := solved_channels(sysc) if is_matrix(sysc) else channels_of(sysc):
+        model = ct.combine_tf([[c2d(each, *options) for each in row] for row in channels])
+    else:
+        model = c2d(exact_system(sysc), *options)
     if isinstance(pade_model(sysc), ct.StateSpace):
         model = ct.ss(model, method="scipy" if model.issiso() else None)
     model.update_names(

@@ -134,14 +134,23 @@ class _Array(_Carrier, np.ndarray):  # type: ignore[misc]
         return repr(self.plain())
 
 
-def _released(value: Any) -> Any:
+def released(value: Any) -> Any:
     if isinstance(value, _Carrier):
         return value.released()
-    return type(value)(map(_released, value)) if type(value) in (list, tuple) else value
+    return type(value)(map(released, value)) if type(value) in (list, tuple) else value
 
 
 def plain(value: Any) -> Any:
-    return value.plain() if isinstance(value, _Carrier) else value
+    if isinstance(value, _Carrier):
+        return value.plain()
+    return type(value)(map(plain, value)) if type(value) in (list, tuple) else value
+
+
+def entry(value: Any, row: int, column: int) -> Any:
+    """Of the nested lists of a transfer matrix. One polynomial may serve for all its elements."""
+    is_list = isinstance(value, list | tuple | np.ndarray) and not isinstance(value, _Carrier)
+    is_nested = is_list and len(value) and isinstance(value[0], list | tuple | np.ndarray)
+    return value[row][column] if is_nested else value
 
 
 def _meaning_of(value: Any) -> Meaning | None:
@@ -164,7 +173,7 @@ def _applied(function: Any, rule: _Rule | None, args: tuple[Any, ...], kwargs: A
             for approximant in meaning.denominators:
                 remember_as_suspect(approximant)
             return result.view(_Array).carrying(meaning)
-    return function(*_released(args), **{key: _released(item) for key, item in kwargs.items()})
+    return function(*released(args), **{key: released(item) for key, item in kwargs.items()})
 
 
 @functools.wraps(ct.pade)
@@ -185,5 +194,5 @@ def quotient_of(num: Any, den: Any) -> Meaning | None:
         above, below = _meaning_of(num), _meaning_of(den)
         if above and below and above.denominators == below.denominators:
             return _quotient(above, below)
-    _released([num, den])
+    released([num, den])
     return None

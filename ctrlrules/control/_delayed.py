@@ -1,4 +1,4 @@
-"""A system of a script that has a delay: its exact channels, beside the script's own Padé model.
+"""A system of a script that has a delay: its exact form, beside the script's own Padé model.
 
 The model is the very object that python-control would have made. Every operation is done on it too,
 so names, errors and the Padé orders are python-control's. Reading its numbers gives a warning.
@@ -14,56 +14,39 @@ import operator
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from importlib import import_module
-from numbers import Number
-from typing import Any
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
-from .._support import Array, warn
-from ..analysis import value_at
-from ..systems import DelaySystem, PadeWarning, exact, from_control, minreal
-from ._recognition import warn_of_lost_delay
+from .._support import Array
+from ..analysis import NetworkValues, frequency_response, value_at
+from ..systems import (
+    DelayMatrix,
+    DelaySystem,
+    Network,
+    NetworkChannel,
+    elements_of,
+    exact,
+    has_delay,
+    network_of,
+)
+from ._pade_use import read_only, warn_of_pade_data, warn_of_pade_result
 
 Channels = Sequence[Sequence[DelaySystem]]  # a row for each output
 
-_EXACT_INSTEAD = {
-    **dict.fromkeys(["poles", "damp", "pole_zero_map"], "poles"),
-    **dict.fromkeys(["pole_zero_plot", "pzmap"], "pole_plot"),
-    **dict.fromkeys(["root_locus_map", "root_locus_plot", "rlocus", "sisotool"], "root_locus"),
-}
 
+class TrueStates(NamedTuple):
+    """The states that the script's state spaces had before a delay joined them."""
 
-def warn_of_pade_result(subject: str, reason: str = "") -> None:
-    message = f"{subject} used the Padé approximant in place of the delay, so it is not exact"
-    if reason:
-        message += f": {reason}"
-    elif subject in _EXACT_INSTEAD:
-        message += f". For the true roots, use ctrlrules.{_EXACT_INSTEAD[subject]}"
-    else:
-        message += ". Check a design that is based on it with margin and step_response"
-    warn(message, PadeWarning, topic="Padé")
-
-
-def _read_only(data: Any) -> Any:
-    """Views that refuse a change, which the exact form would not follow."""
-    if isinstance(data, list):
-        return [_read_only(each) for each in data]
-    view = np.frompyfunc(_read_only, 1, 1)(data) if data.dtype == object else data.view()
-    view.flags.writeable = False
-    return view
+    network: Network  # the system, with a node for each of them
+    places: list[int]  # their indices among the states of the Padé model
 
 
 def _pade_data(name: str, form: str) -> property:
     def read(self: Delayed) -> Any:
-        warn(
-            f"the script or python-control read .{name}, which is the Padé approximant's, so what "
-            "is made from it is not exact. Pass the system itself to the functions of "
-            "ctrlrules.control: feedback(C, P) keeps the delay, and C.feedback(P) does not",
-            PadeWarning,
-            topic="Padé",
-        )
-        return _read_only(getattr(getattr(self, form), name))
+        warn_of_pade_data(name)
+        return read_only(getattr(getattr(self, form), name))
 
     def write(self: Delayed, value: Any) -> None:
         """The system becomes its Padé model, since only that can follow the change."""
@@ -93,13 +76,11 @@ def _function_as_method(name: str) -> Callable[..., Any]:
     return method
 
 
-def _operator(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Callable[..., Any]:
+def _operator(operation: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
     def method(self: Delayed, other: object) -> Any:
-        if not isinstance(other, Number | np.ndarray | ct.InputOutputSystem):
-            return NotImplemented
-        if isinstance(other, ct.InputOutputSystem):
-            warn_of_lost_delay(other)
-        return combined(operation, operation, *((other, self) if reflected else (self, other)))
+        from ._combining import arithmetic
+
+        return arithmetic(operation, *((other, self) if reflected else (self, other)))
 
     return method
 
@@ -112,17 +93,23 @@ class _StateLabels(list[str]):
 
 
 class Delayed(ct.LinearICSystem):
-    """Any number of inputs and outputs. Build one with `delayed`."""
+    """Build one with `delayed`. It is also a system of ctrlrules, whose functions take it."""
 
-    def __init__(self, model: ct.LTI, channels: Channels) -> None:
-        self._model, self._channels = model, channels
+    def __init__(
+        self, model: ct.LTI, system: Any, states: TrueStates | None, channels: Channels | None
+    ) -> None:
+        self.__dict__.update(vars(+system))
+        self._model, self._system = model, system
+        self._true_states, self._channels = states, channels
         if isinstance(model, ct.StateSpace):
-            states = model.state_labels
+            labels = model.state_labels
         else:
-            states = model.den_array[0, 0].size - 1 if model.issiso() else self._state_space.nstates
+            labels = model.den_array[0, 0].size - 1 if model.issiso() else None
         ct.InputOutputSystem.__init__(
-            self, model.name, model.input_labels, model.output_labels, states, dt=0
+            self, model.name, model.input_labels, model.output_labels, labels, dt=0
         )
+        if labels is None:  # a matrix counts them when it is asked
+            del self.nstates, self.state_index
 
     @cached_property
     def _state_space(self) -> ct.StateSpace:
@@ -153,9 +140,7 @@ class Delayed(ct.LinearICSystem):
         for side in ("num", "den")
         for form in ("", "_array", "_list")
     )
-    poles, zeros, append, lft, returnScipySignalLTI = map(
-        _pade_method, ["poles", "zeros", "append", "lft", "returnScipySignalLTI"]
-    )
+    zeros, lft, returnScipySignalLTI = map(_pade_method, ["zeros", "lft", "returnScipySignalLTI"])
     dynamics, output, linearize, _rhs, _out, _update_params = map(
         _pade_method, ["dynamics", "output", "linearize", "_rhs", "_out", "_update_params"]
     )
@@ -166,6 +151,7 @@ class Delayed(ct.LinearICSystem):
         _function_as_method(f"{kind}_plot") for kind in ("bode", "nyquist", "nichols")
     )
     bandwidth, sample, to_ss, to_tf = map(_function_as_method, ["bandwidth", "c2d", "ss", "tf"])
+    append, poles = map(_function_as_method, ["append", "poles"])
 
     __add__, __radd__ = _operator(operator.add), _operator(operator.add, reflected=True)
     __sub__, __rsub__ = _operator(operator.sub), _operator(operator.sub, reflected=True)
@@ -173,9 +159,17 @@ class Delayed(ct.LinearICSystem):
     __truediv__ = _operator(operator.truediv)
     __rtruediv__ = _operator(operator.truediv, reflected=True)
     __pow__ = _operator(operator.pow)
+    __matmul__, __rmatmul__ = __mul__, __rmul__
 
     def __neg__(self) -> Any:
-        return delayed(-pade_model(self), [[-each for each in row] for row in self._channels])
+        from ._combining import arithmetic
+
+        return arithmetic(operator.neg, self)
+
+    def __getitem__(self, key: Any) -> Any:
+        from ._combining import indexed
+
+        return indexed(self, key)
 
     def __pos__(self) -> Any:
         return self
@@ -184,121 +178,123 @@ class Delayed(ct.LinearICSystem):
         return import_module(__package__).feedback(self, other, sign)
 
     def minreal(self, tol: float | None = None) -> Any:
-        model = pade_model(self)
-        # For state space, python-control's tolerance is one of rank and not of distance.
-        distance = tol if isinstance(model, ct.TransferFunction) else None
-        smaller = [[minreal(each, distance) for each in row] for row in self._channels]
-        return delayed(model.minreal(tol), smaller)
-
-    def __getitem__(self, key: Any) -> Any:
-        part = pade_model(self)[key]
-        rows = [self._channels[self.output_index[label]] for label in part.output_labels]
-        columns = [self.input_index[label] for label in part.input_labels]
-        return delayed(part, [[row[column] for column in columns] for row in rows])
+        return import_module(__package__).minimal_realization(self, tol, verbose=False)
 
     def horner(self, x: Any, warn_infinite: bool = True) -> Array:
         points = np.atleast_1d(x).astype(complex)
         if points.ndim > 1:
             raise ValueError("input list must be 1D")
-        return values_of(self._channels, points)
+        if channels := channels_of(self):
+            return values_of(channels, points)
+        values, on_axis = np.zeros((*self.shape, points.size), complex), points.real == 0
+        if on_axis.any():  # this has the limit at s = 0 too
+            omega, places = np.unique(points.imag[on_axis], return_inverse=True)
+            values[..., on_axis] = frequency_response(self._system, omega).frdata[..., places]
+        if not on_axis.all():
+            found = NetworkValues(network_of(self._system).trimmed()).at(points[~on_axis])
+            values[..., ~on_axis] = found.response.transpose(1, 2, 0)
+        return values
 
-    __call__ = ct.TransferFunction.__call__
+    __call__, dcgain = ct.TransferFunction.__call__, ct.StateSpace.dcgain
 
     def frequency_response(self, omega: Any = None, squeeze: bool | None = None) -> Any:
         if omega is None:
             return import_module(__package__).frequency_response(self, squeeze=squeeze)
         return ct.LTI.frequency_response(self, omega, squeeze)
 
-    def __str__(self) -> str:
-        formulas = [
-            f"{source} to {target}: {channel}"
-            for target, row in zip(self.output_labels, self._channels, strict=True)
-            for source, channel in zip(self.input_labels, row, strict=True)
-        ]
-        return "\n".join(formulas)
-
-    def __repr__(self) -> str:
-        return f"<{self.name}, with exact delays\n{self}>"
-
-    def _repr_html_(self) -> Any:
-        return None
-
-    _repr_latex_ = _repr_markdown_ = _repr_html_
-
 
 class DelayedSiso(Delayed, DelaySystem):
-    """It is also a `DelaySystem`, so every function of ctrlrules takes it."""
-
-    def __init__(self, model: ct.LTI, channels: Channels) -> None:
-        self.__dict__.update(vars(+channels[0][0]))
-        super().__init__(model, channels)
+    """One formula."""
 
     __str__, __repr__ = DelaySystem.__str__, DelaySystem.__repr__
     _repr_html_ = _repr_latex_ = _repr_markdown_ = DelaySystem._repr_html_
 
 
-def delayed(model: ct.LTI, channels: Channels) -> Delayed:
-    return DelayedSiso(model, channels) if model.issiso() else Delayed(model, channels)
+class DelayedMatrix(Delayed, DelayMatrix):
+    """A network."""
+
+    __str__ = DelayMatrix.__str__
+
+    def _formulas(self) -> Channels | None:
+        return self._channels or DelayMatrix._formulas(self)
+
+    def __repr__(self) -> str:
+        return f"<{self.name}, with exact delays\n{self}>"
+
+    _repr_html_ = _repr_latex_ = _repr_markdown_ = DelayMatrix._repr_html_
 
 
-def _plain(sys: DelaySystem) -> ct.TransferFunction:
-    model = sys.pade()
+class DelayedChannel(DelayedMatrix, NetworkChannel):
+    """A network with one input and one output."""
+
+    __str__ = NetworkChannel.__str__
+
+
+def delayed(
+    model: ct.LTI, system: Any, states: TrueStates | None = None, channels: Channels | None = None
+) -> Delayed:
+    """`system` is the exact form. `channels` are formulas for it, if it holds none itself."""
+    if system.shape != model.shape:
+        raise ValueError("python-control gives this result another shape")
+    states = states if isinstance(model, ct.StateSpace) else None
+    if isinstance(system, DelayMatrix):
+        kind = DelayedChannel if system.issiso() else DelayedMatrix
+        return kind(model, system, states, channels)
+    return DelayedSiso(model, system, states, channels)
+
+
+def _plain(sys: DelaySystem | DelayMatrix) -> ct.LTI:
+    """python-control closes a loop around a matrix only in state space."""
+    is_state_space = isinstance(sys, DelayMatrix) and sys.nstates is not None
+    if is_state_space and (not sys.issiso() or network_of(sys).states):
+        model = ct.ss(
+            sys.A, sys.B, sys.C, sys.D, inputs=sys.input_labels, outputs=sys.output_labels
+        )
+    else:
+        model = sys.pade()
     model.name = sys.name
     return model
 
 
 def adopted(sys: Any) -> Any:
     """A system of ctrlrules that has a delay joins the script with its own Padé order."""
-    if isinstance(sys, DelaySystem) and not isinstance(sys, Delayed) and exact(sys).has_delay:
-        return DelayedSiso(_plain(sys), [[sys]])
-    return sys
+    if isinstance(sys, Delayed) or not has_delay(sys):
+        return sys
+    states = None
+    if isinstance(sys, DelayMatrix) and (network := network_of(sys)).states:
+        firsts = np.cumsum([0, *(den.size - 1 for den in network.dens)])
+        states = TrueStates(network, firsts[list(network.states)].tolist())
+    return delayed(_plain(sys), sys, states)
 
 
 def pade_model(sys: Any) -> Any:
     """What the script would hold under python-control, with the names that it has now."""
     if not isinstance(sys, Delayed):
-        return _plain(sys) if isinstance(sys, DelaySystem) else sys
+        return _plain(sys) if isinstance(sys, DelaySystem | DelayMatrix) else sys
     sys._model.update_names(name=sys.name, inputs=sys.input_labels, outputs=sys.output_labels)
     if isinstance(sys._model, ct.StateSpace):
         sys._model.update_names(states=list(sys.state_index))
     return sys._model
 
 
-def channels_of(sys: Delayed) -> Channels:
+def exact_system(sys: Delayed) -> Any:
+    """As a `DelaySystem` or a `DelayMatrix` alone."""
+    return sys._system
+
+
+def true_states(sys: object) -> TrueStates | None:
+    return sys._true_states if isinstance(sys, Delayed) else None
+
+
+def solved_channels(sys: Delayed) -> Channels | None:
+    """The formulas that `interconnect` found for a small diagram."""
     return sys._channels
+
+
+def channels_of(sys: Delayed) -> Channels | None:
+    """A formula for each output and input; None if there is only a network."""
+    return sys._channels or elements_of(sys._system)
 
 
 def values_of(channels: Channels, points: Array) -> Array:
     return np.array([[value_at(exact(each).reduced(), points) for each in row] for row in channels])
-
-
-def only_channel(sys: Any) -> Any:
-    """A linear SISO system as a plain `DelaySystem`. Numbers stay as they are."""
-    if not isinstance(sys, ct.InputOutputSystem):
-        return sys
-    if not isinstance(sys, ct.TransferFunction | ct.StateSpace):
-        raise ValueError("only linear systems keep their exact delays")
-    if not sys.issiso():
-        raise ValueError("this is exact for one input and one output; take a channel, sys[i, j]")
-    if isinstance(sys, Delayed):
-        return sys._channels[0][0]
-    return sys if isinstance(sys, DelaySystem) else DelaySystem(from_control(sys))
-
-
-def combined(theirs: Callable[..., Any], ours: Callable[..., DelaySystem], *operands: Any) -> Any:
-    """The same operation, by python-control on the models and by ctrlrules on the exact forms."""
-    operands = tuple(map(adopted, operands))
-    for data in operands:
-        if isinstance(data, ct.FrequencyResponseData):
-            return theirs(
-                *(
-                    ct.frd(each, data.omega) if isinstance(each, Delayed) else each
-                    for each in operands
-                )
-            )
-    model = theirs(*map(pade_model, operands))
-    try:
-        return delayed(model, [[ours(*map(only_channel, operands))]])
-    except (ValueError, TypeError) as refusal:
-        warn_of_pade_result("combining these systems", str(refusal))
-        return model

@@ -9,9 +9,10 @@ import numpy as np
 
 from .._support import Array, warn
 from ..analysis import LogResponse, encirclements, why_not_stable
-from ..systems import DelaySystem, exact, feedback
+from ..systems import DelaySystem, exact, feedback, network_of
 from ._adapter import as_list, on_pade_models
-from ._delayed import Delayed, channels_of, only_channel, pade_model, values_of
+from ._delayed import Delayed, channels_of, pade_model, values_of
+from ._operands import only_channel
 
 # A default range ends a little past the highest corner, or earlier where the gain has fallen to a
 # share of its peak or of 1: that for a Bode figure, and that for a Nyquist curve.
@@ -26,16 +27,22 @@ _MOST_POINTS = 2_000_000
 
 def delay_of(sys: Delayed) -> float:
     """The most by which delays turn the phase, for each unit of frequency."""
-    ratios = [exact(channel) for channel in itertools.chain(*channels_of(sys))]
+    if (channels := channels_of(sys)) is None:
+        network = network_of(sys).trimmed()
+        first = network.dead_times[np.isfinite(network.dead_times)].max(initial=0)
+        return float(first + network.longest_delay)
+    ratios = [exact(channel) for channel in itertools.chain(*channels)]
     return max(r.longest_delay + (abs(r.delay) if r.has_inner_delay else 0) for r in ratios)
 
 
 def _highest_frequency(sys: Delayed, omega: Array, share: float) -> float:
     """Where a default range ends. The approximant's poles would put that many turns further."""
-    ratios = [exact(channel).reduced() for channel in itertools.chain(*channels_of(sys))]
     if not (delay := delay_of(sys)):
         return math.inf
-    corner = max((LogResponse(r).corners()[1] for r in ratios if not r.is_zero), default=0)
+    corner = math.inf
+    if channels := channels_of(sys):
+        ratios = [exact(channel).reduced() for channel in itertools.chain(*channels)]
+        corner = max((LogResponse(r).corners()[1] for r in ratios if not r.is_zero), default=0)
     sizes = np.abs(sys.horner(1j * omega)).max(axis=(0, 1))
     fallen = omega[sizes >= share * min(sizes.max(), 1)].max(initial=0)
     crossover = omega[(sizes >= 1) & (sizes[-1] < 1)].max(initial=0)

@@ -18,9 +18,11 @@ from .._support import Array
 from ..analysis import is_stable
 from ..loops import Loop, characteristic_factors
 from ..loops import interconnect as exact_interconnect
-from ..systems import DelaySystem, Factors, Wiring, exact, wired
-from ._delayed import Channels, Delayed, channels_of, delayed, only_channel, pade_model
-from ._recognition import warn_of_lost_delay
+from ..systems import DelayMatrix, DelaySystem, Factors, Wiring, as_matrix, exact, wired
+from ._combining import side_by_side
+from ._delayed import Channels, Delayed, delayed, pade_model, solved_channels
+from ._operands import exact_operand, only_channel, parts_of
+from ._states import traced
 
 
 def _is_gain(sys: ct.LTI) -> bool:
@@ -28,10 +30,7 @@ def _is_gain(sys: ct.LTI) -> bool:
 
 
 def _channels_of_matrix(sys: ct.LTI) -> Channels:
-    parts = [[sys[i, j] for j in range(sys.ninputs)] for i in range(sys.noutputs)]
-    for part in itertools.chain(*parts):
-        warn_of_lost_delay(part)
-    rows = [[only_channel(part) for part in row] for row in parts]
+    rows = [[only_channel(part) for part in row] for row in parts_of(sys)]
     if not isinstance(sys, ct.StateSpace):
         return rows
     # The channels have the poles of one matrix A. Rounding must not tell them apart.
@@ -39,15 +38,13 @@ def _channels_of_matrix(sys: ct.LTI) -> Channels:
     return [[DelaySystem(dataclasses.replace(exact(c), den=poles)) for c in row] for row in rows]
 
 
-def _channels_of_block(sys: ct.InputOutputSystem) -> Channels:
-    if not isinstance(sys, ct.TransferFunction | ct.StateSpace) or sys.issiso():
+def _channels_of_block(sys: ct.LTI) -> Channels | None:
+    """None for a block that cannot be taken apart, since its channels may share a lasting pole."""
+    if sys.issiso():
         return [[only_channel(sys)]]
-    rows = channels_of(sys) if isinstance(sys, Delayed) else _channels_of_matrix(sys)
-    if min(sys.shape) > 1 and not all(map(is_stable, itertools.chain(*rows))):
-        raise ValueError(
-            f"the block {sys.name} has several inputs and several outputs, and is not stable; "
-            "wire it from blocks with one input or one output"
-        )
+    rows = solved_channels(sys) if isinstance(sys, Delayed) else _channels_of_matrix(sys)
+    if rows and min(sys.shape) > 1 and not all(map(is_stable, itertools.chain(*rows))):
+        return None
     return rows
 
 
@@ -79,6 +76,14 @@ def _without_feedthrough(model: ct.LTI) -> ct.StateSpace:
     return ct.ss(sys.A, sys.B, sys.C, 0 * sys.D, sys.dt, states=sys.state_labels, **labels)
 
 
+def _connected(blocks: Any, maps: ct.InterconnectedSystem) -> Any:
+    """From all blocks side by side, as python-control's model or in the exact form."""
+    closed = blocks.feedback(maps.connect_map, 1)
+    through = np.vstack([np.eye(blocks.noutputs), maps.connect_map])
+    direct = maps.output_map[:, blocks.noutputs :] @ maps.input_map
+    return (maps.output_map @ through) * closed * maps.input_map + direct
+
+
 def _model_and_maps(
     models: list[Any], *args: Any, **kwargs: Any
 ) -> tuple[ct.InputOutputSystem, ct.InterconnectedSystem]:
@@ -91,19 +96,21 @@ def _model_and_maps(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the first try has given them
             maps = ct.interconnect(list(map(_without_feedthrough, models)), *args, **kwargs)
-    blocks = ct.append(*map(ct.ss, models))
-    closed = blocks.feedback(maps.connect_map, 1)
-    through = np.vstack([np.eye(blocks.noutputs), maps.connect_map])
-    direct = maps.output_map[:, blocks.noutputs :] @ maps.input_map
-    model = (maps.output_map @ through) * closed * maps.input_map + direct
+    model = _connected(ct.append(*map(ct.ss, models)), maps)
     model.update_names(name=maps.name, inputs=maps.input_labels, outputs=maps.output_labels)
     return model, maps
 
 
-def interconnect(syslist: Sequence[ct.InputOutputSystem], *args: Any, **kwargs: Any) -> Delayed:
-    blocks = [_channels_of_block(sys) for sys in syslist]
-    model, maps = _model_and_maps([pade_model(sys) for sys in syslist], *args, **kwargs)
+def _formulas(syslist: Sequence[ct.LTI], maps: ct.InterconnectedSystem) -> Channels | None:
+    """By Mason's rule; None for a diagram that is too large for it, or that holds a network."""
+    blocks = []
+    for sys in syslist:
+        if (rows := _channels_of_block(sys)) is None:
+            return None
+        blocks.append(rows)
     loop = _solved(blocks, maps)
+    if isinstance(loop[loop.outputs[0], loop.inputs[0]], DelayMatrix):
+        return None
     # The channels of a matrix repeat its poles, which would count as hidden modes.
     countable = all(sys.issiso() or _is_gain(sys) for sys in syslist)
     modes = characteristic_factors(loop) if countable else Factors()
@@ -114,4 +121,21 @@ def interconnect(syslist: Sequence[ct.InputOutputSystem], *args: Any, **kwargs: 
         unstable = Factors({f: n for f, n in hidden.items() if not f.is_stable_polynomial})
         return wired(exact(found), found.pade_order, Wiring(None, unstable))
 
-    return delayed(model, [[channel(z, w) for w in loop.inputs] for z in loop.outputs])
+    return [[channel(z, w) for w in loop.inputs] for z in loop.outputs]
+
+
+def interconnect(syslist: Sequence[ct.InputOutputSystem], *args: Any, **kwargs: Any) -> Delayed:
+    parts = [exact_operand(sys) for sys in syslist]
+    model, maps = _model_and_maps([pade_model(sys) for sys in syslist], *args, **kwargs)
+
+    def network(*blocks: Any) -> Any:
+        return _connected(as_matrix(side_by_side(*blocks)), maps)
+
+    states = traced(lambda *blocks: ct.append(*map(ct.ss, blocks)), network, syslist, model)
+    try:
+        channels = _formulas(syslist, maps)
+    except ValueError:  # the network either does without them, or refuses too
+        channels = None
+    if channels and model.issiso():
+        return delayed(model, channels[0][0], states)
+    return delayed(model, network(*parts), states, channels)

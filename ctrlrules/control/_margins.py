@@ -1,16 +1,26 @@
-"""Margins and bandwidth, as python-control reports them."""
+"""Margins, norms, poles and bandwidth, as python-control reports them."""
 
 import math
 from typing import Any
 
 import control as ct
 import numpy as np
+import slycot
 
 from .._support import Array, warn
 from ..analysis import bandwidth as exact_bandwidth
-from ..analysis import critical_points, disk_margins_at, response_at, why_not_stable
-from ..systems import DelaySystem, Ratio, exact, feedback
-from ._delayed import Delayed, only_channel
+from ..analysis import (
+    critical_points,
+    disk_margins_at,
+    frequency_response,
+    peak_gain,
+    response_at,
+    why_not_stable,
+)
+from ..analysis import poles as exact_poles
+from ..systems import DelaySystem, Ratio, exact, feedback, network_of
+from ._delayed import Delayed, exact_system
+from ._operands import only_channel
 
 
 def _loop_gain(sys: object) -> Ratio:
@@ -75,10 +85,25 @@ def phase_crossover_frequencies(sys: Delayed) -> tuple[Array, Array]:
     return omega, response_at(loop_gain, omega).real
 
 
+def _as_single_loop(loop_gain: Delayed, omega: Array, skew: float) -> Array:
+    """At each frequency, the gain of one loop that has the disk margin of all loops together.
+
+    That margin is 1/μ(S + (skew - 1)/2), and for one loop μ is the magnitude.
+    """
+    size, shift = loop_gain.ninputs, (skew - 1) / 2
+    if loop_gain.noutputs != size:
+        raise ValueError("a loop gain is square")
+    sensitivity = frequency_response(feedback(1, exact_system(loop_gain)), omega).frdata
+    blends = sensitivity.transpose(2, 0, 1) + shift * np.eye(size)
+    sizes = [slycot.ab13md(each, np.ones(size, dtype=int), np.full(size, 2))[0] for each in blends]
+    return 1 / (1j * np.array(sizes) - shift) - 1
+
+
 def disk_margins(L: Delayed, omega: Any, skew: float = 0.0, returnall: bool = False) -> Any:
-    values = response_at(_loop_gain(L), np.sort(np.ravel(omega)).astype(float))
+    omega = np.sort(np.ravel(omega)).astype(float)
+    values = response_at(_loop_gain(L), omega) if L.issiso() else _as_single_loop(L, omega, skew)
     found = [disk_margins_at(value, skew) for value in values.tolist()]
-    _warn_if_unstable(only_channel(L))
+    _warn_if_unstable(exact_system(L))
     with np.errstate(divide="ignore"):
         gains = [min(each.gain_margin, np.divide(1, each.gain_margin_low)) for each in found]
     margins = (
@@ -91,3 +116,27 @@ def disk_margins(L: Delayed, omega: Any, skew: float = 0.0, returnall: bool = Fa
 
 def bandwidth(sys: Delayed, dbdrop: float = -3) -> float:
     return exact_bandwidth(only_channel(sys), dbdrop)
+
+
+def linfnorm(sys: Delayed, tol: float = 1e-10) -> tuple[float, float]:
+    gain, frequency = peak_gain(exact_system(sys))
+    return gain, frequency
+
+
+def system_norm(
+    system: Delayed,
+    p: int | str = 2,
+    tol: float = 1e-6,
+    print_warning: bool = True,
+    method: str | None = None,
+) -> float:
+    if p != "inf":
+        raise ValueError('only the norm "inf" has an exact form')
+    return linfnorm(system)[0]
+
+
+def poles(sys: Delayed) -> Array:
+    """Of a matrix that has a finite number of them."""
+    if sys.issiso() or network_of(sys).has_delay_in_loop:
+        raise ValueError("for the true roots, use ctrlrules.poles")
+    return np.array(exact_poles(exact_system(sys)), dtype=complex)

@@ -9,8 +9,10 @@ from control import matlab
 
 from . import _time
 from ._adapter import Function
+from ._forced import forced_response
 from ._frequency import nyquist_response
 from ._plots import bode_plot, nyquist_plot
+from ._response import LazyStates
 
 
 def _transient(response: Function) -> Function:
@@ -23,10 +25,22 @@ def _transient(response: Function) -> Function:
     return function
 
 
+def _initial(
+    sys: Any,
+    T: Any = None,
+    X0: Any = 0.0,
+    input: Any = None,
+    output: Any = None,
+    return_x: bool = False,
+) -> tuple[Any, ...]:
+    found = _time.initial_response(sys, T, X0, output, transpose=True)
+    return (found[1], found[0], found[2]) if return_x else (found[1], found[0])
+
+
 def _lsim(sys: Any, U: Any = 0.0, T: Any = None, X0: Any = 0.0) -> tuple[Any, ...]:
     """It always returns the states, which few scripts read."""
-    found = _time.forced_response(sys, T, U, X0, transpose=True)
-    return found[1], found[0], _time.PadeStates(lambda: np.asarray(found[2]))
+    found = forced_response(sys, T, U, X0, transpose=True)
+    return found[1], found[0], LazyStates(lambda: np.asarray(found[2]))
 
 
 def _stepinfo(
@@ -68,6 +82,8 @@ def _nyquist(*args: Any, plot: bool = True, **keywords: Any) -> Any:
 EXACT: dict[Function, Function] = {
     matlab.step: _transient(_time.step_response),
     matlab.impulse: _transient(_time.impulse_response),
+    matlab.initial: _initial,
+    matlab.connect: matlab.connect,
     matlab.lsim: _lsim,
     matlab.stepinfo: _stepinfo,
     matlab.bode: _bode,

@@ -8,7 +8,7 @@ from typing import Any
 
 import control as ct
 
-from . import _building, _frequency, _margins, _plots, _time
+from . import _building, _combining, _forced, _frequency, _margins, _plots, _time
 from ._adapter import Function, adapted
 from ._coefficients import pade
 from ._interconnect import interconnect
@@ -17,18 +17,22 @@ from ._interconnect import interconnect
 _EXACT_AS_THEY_ARE = [
     *(ct.series, ct.parallel, ct.negate, ct.evalfr, ct.dcgain, ct.frd),
     *(ct.issys, ct.issiso, ct.isctime, ct.isdtime, ct.timebase, ct.common_timebase),
-    *(ct.iosys_repr, ct.connection_table),
+    *(ct.iosys_repr, ct.connection_table, ct.connect),
 ]
 _EXACT: dict[Function, Function] = {
     **{function: function for function in _EXACT_AS_THEY_ARE},
-    ct.feedback: _building.feedback,
+    ct.feedback: _combining.feedback,
+    ct.append: _combining.append,
+    ct.combine_tf: _combining.combine_tf,
+    ct.split_tf: _combining.split_tf,
     ct.minimal_realization: _building.minimal_realization,
     ct.sample_system: _building.sample_system,
     ct.interconnect: interconnect,
     ct.step_response: _time.step_response,
     ct.impulse_response: _time.impulse_response,
-    ct.forced_response: _time.forced_response,
-    ct.input_output_response: _time.input_output_response,
+    ct.initial_response: _time.initial_response,
+    ct.forced_response: _forced.forced_response,
+    ct.input_output_response: _forced.input_output_response,
     ct.step_info: _time.step_info,
     ct.frequency_response: _frequency.frequency_response,
     ct.freqresp: _frequency.frequency_response,
@@ -40,6 +44,9 @@ _EXACT: dict[Function, Function] = {
     ct.stability_margins: _margins.stability_margins,
     ct.phase_crossover_frequencies: _margins.phase_crossover_frequencies,
     ct.disk_margins: _margins.disk_margins,
+    ct.system_norm: _margins.system_norm,
+    ct.linfnorm: _margins.linfnorm,
+    ct.poles: _margins.poles,
     ct.bode_plot: _plots.bode_plot,
     ct.nyquist_plot: _plots.nyquist_plot,
     ct.nichols_plot: _plots.nichols_plot,

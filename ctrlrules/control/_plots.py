@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis import margins_for_figure
 from ._adapter import as_list
-from ._delayed import Delayed, only_channel
+from ._delayed import Delayed
 from ._frequency import (
     delay_of,
     filled,
@@ -19,6 +19,7 @@ from ._frequency import (
     singular_values_response,
 )
 from ._margins import margin
+from ._operands import only_channel
 
 # python-control unwraps the phase from samples, which fails at steps of π. This leaves a reserve.
 _LARGEST_STEP = 2.0

@@ -16,6 +16,7 @@ import numpy as np
 from .._support import warn
 from ..systems import (
     Approximant,
+    DelayMatrix,
     DelaySystem,
     PadeWarning,
     Ratio,
@@ -88,7 +89,11 @@ def _is_remembered(first_order: Approximant) -> bool:
 
 def warn_of_lost_delay(sys: ct.InputOutputSystem) -> None:
     """For a system that has no exact delay: whether it holds an approximant all the same."""
-    if isinstance(sys, DelaySystem) or not sys.issiso() or (ratio := _rational(sys)) is None:
+    if (
+        isinstance(sys, DelaySystem | DelayMatrix)
+        or not sys.issiso()
+        or (ratio := _rational(sys)) is None
+    ):
         return
     found = find_pade(ratio, isinstance(sys, ct.TransferFunction) and is_typed(sys.den_array[0, 0]))
     if found is None or (found.order == 1 and not _is_remembered(found)):

@@ -86,9 +86,36 @@ def pendulum(v):
     yield v["final"], 1 / 6
 
 
+def wood_berry(v):
+    lags, delays, t = v["lags"], v["delays"], v["t"]
+    pairs = [[(lags[i][j], delays[i][j]) for j in (0, 1)] for i in (0, 1)]
+    yield v["open_loop"], [[delayed_response(*pair, t) for pair in row] for row in pairs]
+    yield v["held"], v["open_loop"]
+    s = 1j * v["omega"]
+    plant = np.array([[with_delay(*pair)(s) for pair in row] for row in pairs]).transpose(2, 0, 1)
+    loop_gain = plant * np.array([each(s) for each in v["pis"]]).T[:, None]
+    sensitivity = np.linalg.inv(np.eye(2) + loop_gain)
+    yield v["sigma"], np.linalg.svd(sensitivity, compute_uv=False).T
+    yield v["rga"][0, 0], 1 / (1 - 18.9 * 6.6 / (12.8 * 19.4))
+    # Until the second loop's echo comes round, the top composition is that of a single loop.
+    early, top = t[t <= 10], lags[0][0] * v["pis"][0]
+    yield v["y"][0, 0, : early.size], closed_response(top, 1, top, 1, early)
+    yield v["wired"], v["y"]
+
+
+def lqr_delay(v):
+    a, b, gain, x0, t = (v[name] for name in ("A", "B", "K", "x0", "t"))
+    free, loop_gain = control.ss(a, x0[:, None], gain, 0), control.ss(a, b, gain, 0)
+    angle = delayed_response(control.ss(a, x0[:, None], [[1, 0]], 0), 0, t, 0)
+    path = control.ss(a, b, [[1, 0]], 0)
+    yield v["y"][0], angle - closed_response(path * free, 0.15, loop_gain, 0.15, t, 0)
+    yield v["both"][0], v["y"][0] + closed_response(path, 0.15, loop_gain, 0.15, t)
+    yield [v[name] for name in ("gm", "pm", "wcg", "wcp")], margin(with_delay(loop_gain, 0.15))
+
+
 CHECKS = [
     *(pi_loop, matlab_style, convolved, state_space, smith),
-    *(named_signals, nyquist_count, sampled, two_delays, pendulum),
+    *(named_signals, nyquist_count, sampled, two_delays, pendulum, wood_berry, lqr_delay),
 ]
 
 

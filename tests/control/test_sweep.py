@@ -20,7 +20,14 @@ import ctrlrules.control.matlab as our_matlab
 EXACT = {
     "tf ss tf2ss tf2io negate dcgain issys issiso isctime isdtime timebase": "G",
     "ss2tf ss2io minimal_realization": "S",
-    "series parallel feedback common_timebase": "S, C",
+    "series parallel feedback append common_timebase": "S, C",
+    "combine_tf": "[[G, C]]",
+    "split_tf": "ct.append(G, C)",
+    "connect": "S, [[1, -1]], [1], [1]",
+    "system_norm": "G, 'inf'",
+    "linfnorm": "S",
+    "poles": "ct.append(G, C)",
+    "initial_response": "ct.ss(-1, 1, 1, 0) * S, t, [0, 0, 1]",
     "interconnect": "[S, C], [[(0, 0), (1, 0)]], [(1, 0)], [(0, 0)]",
     "connection_table": "ct.interconnect([S, C], [[(0, 0), (1, 0)]], [(1, 0)], [(0, 0)])",
     "iosys_repr": "G, 'info'",
@@ -35,12 +42,9 @@ EXACT = {
 }
 PADE = {
     "poles zeros damp pole_zero_map pole_zero_plot root_locus_map root_locus_plot": "G",
-    "tfdata ssdata split_tf system_norm linfnorm sisotool rootlocus_pid_designer": "G",
+    "tfdata ssdata system_norm sisotool rootlocus_pid_designer": "G",
     "ispassive get_input_ff_index get_output_fb_index solve_passivity_LMI": "S",
     "hankel_singular_values canonical_form modal_form observable_form reachable_form": "S",
-    "append": "S, C",
-    "combine_tf": "[[G, C]]",
-    "connect": "S, [[1, -1]], [1], [1]",
     "gram": "S, 'c'",
     "balanced_reduction": "S, 1",
     "model_reduction": "S, [1]",
@@ -61,8 +65,10 @@ MATLAB_EXACT = {
     "step impulse stepinfo dcgain nyquist": "G",
     "lsim": "S, np.sin(t), t",
     "bode": "G, w",
+    "connect": EXACT["connect"],
+    "initial": EXACT["initial_response"],
 }
-MATLAB_PADE = {"pzmap rlocus": "G", "initial": "S, t, np.ones(n)", "connect": PADE["connect"]}
+MATLAB_PADE = {"pzmap rlocus": "G", "initial": "S, t, np.ones(n)"}
 # The first arguments of functions that take numbers, arrays, data or settings.
 NO_SYSTEM = {
     *("A", "a", "T", "F", "db", "mag", "angle", "module", "version", "xlimp", "odefun", "states"),

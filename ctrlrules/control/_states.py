@@ -1,0 +1,118 @@
+"""Which states of a Padé model are true ones, and the exact system that starts from or shows them.
+
+A script gives an initial state, and reads the states, in the order of python-control's model. The
+states of its own state spaces mean the same with the true delay. Those of an approximant mean
+nothing there, except that zeros stand for a delay that is empty.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._support import Array
+from ..analysis import frequency_response
+from ..systems import DelayMatrix, Network, NetworkBuilder, network_of, system_of
+from ._delayed import Delayed, TrueStates, exact_system, pade_model, true_states
+from ._operands import exact_operand, of_state_space
+
+# A rate that marks a state on its way through python-control's algebra.
+_MARK = math.pi * 1e7
+# At this phase lag of the longest delay, any approximant is near enough to it that the states of
+# the two forms agree to the first share, beside rounding of the second.
+_SMALL_LAG, _SAME_STATE, _ROUNDING = 1e-3, 1e-4, 1e-9
+
+
+def _places(sys: Any) -> Sequence[int]:
+    if isinstance(sys, Delayed):
+        states = true_states(sys)
+        return states.places if states else []
+    model = pade_model(sys)
+    return range(model.nstates) if isinstance(model, ct.StateSpace) else []
+
+
+def _marked(sys: Any) -> Any:
+    """A stand-in of the same size, whose states nothing moves."""
+    model = pade_model(sys)
+    if not isinstance(model, ct.StateSpace):
+        return model
+    rates = _MARK * np.isin(np.arange(model.nstates), _places(sys))
+    return ct.StateSpace(np.diag(rates), 0 * model.B, 0 * model.C, model.D, model.dt)
+
+
+def _with_state_nodes(sys: Any) -> Any:
+    if not isinstance(sys, Delayed):
+        return of_state_space(pade_model(sys)) if _places(sys) else exact_operand(sys)
+    states, system = true_states(sys), exact_system(sys)
+    network = states.network if states else replace(network_of(system), states=())
+    return system_of(network, system.pade_order)
+
+
+def traced(
+    theirs: Callable[..., Any], ours: Callable[..., Any], operands: Sequence[Any], model: Any
+) -> TrueStates | None:
+    """The true states of the `model` that an operation gave; None if none can be followed."""
+    if not isinstance(model, ct.StateSpace) or not any(map(_places, operands)):
+        return None
+    try:
+        rates = theirs(*map(_marked, operands)).A.diagonal()
+        network = network_of(ours(*map(_with_state_nodes, operands)))
+    except (ValueError, TypeError):
+        return None
+    places = np.flatnonzero(rates == _MARK).tolist()
+    is_followed = rates.size == model.nstates and len(places) == len(network.states) > 0
+    return TrueStates(network, places) if is_followed else None
+
+
+def _opened(network: Network, drives: Array, poly: list[float], inputs: bool = True) -> Network:
+    """With the states as further outputs, and a further input to them for each of the `drives`."""
+    builder = NetworkBuilder()
+    own_inputs, outputs = builder.add(network)
+    sources, shown = builder.sums(len(drives)), builder.sums(len(network.states))
+    builder.connect_each(shown, network.states)
+    for source, weights in zip(sources, drives, strict=True):
+        for node, weight in zip(network.states, weights, strict=True):
+            builder.connect(node, source, weight * np.array(poly))
+    builder.states = []
+    return builder.network(own_inputs + sources if inputs else sources, outputs + shown)
+
+
+def checked_states(sys: Delayed) -> TrueStates | None:
+    """The true states, if they move as the model's do. python-control rescales some."""
+    states, model = true_states(sys), pade_model(sys)
+    if states is None:
+        return None
+    network, picks = states.network, np.eye(model.nstates)[states.places]
+    omega = _SMALL_LAG / (network.longest_delay or 1.0)
+    whole = system_of(_opened(network, np.eye(len(picks)), [1.0]), sys.pade_order)
+    found = frequency_response(whole, [omega]).frdata[..., 0]
+    direct = np.pad(model.D, (0, len(picks)))
+    opened = ct.ss(model.A, np.hstack([model.B, picks.T]), np.vstack([model.C, picks]), direct)
+    expected = opened(1j * omega)
+    noise = _ROUNDING * np.abs(expected).max()
+    return states if np.allclose(found, expected, _SAME_STATE, noise) else None
+
+
+def showing_states(sys: Delayed, states: TrueStates) -> DelayMatrix:
+    """From the inputs to the true states."""
+    network = _opened(states.network, np.zeros((0, 0)), [])
+    return system_of(replace(network, outputs=network.outputs[sys.noutputs :]), sys.pade_order)
+
+
+def released_from(sys: Delayed, start: Array) -> DelayMatrix:
+    """The system whose step response is that from this state: the outputs, then the true states.
+
+    An initial state x0 is the impulse x0 δ(t) in the equation of the states.
+    """
+    states = checked_states(sys)
+    if states is None or np.delete(start, states.places).any():
+        where = "no state" if states is None else f"the states {states.places}"
+        raise ValueError(
+            f"with the true delay, {where} of this system can start away from zero. Build the "
+            "plant with ss, multiply it by the delay, and give zeros for the approximant's states"
+        )
+    network = _opened(states.network, start[None, states.places], [0.0, 1.0], inputs=False)
+    return system_of(network, sys.pade_order)
