@@ -50,7 +50,7 @@ def _first_effects(found: Realisation) -> list[list[tuple[int, int, float]]]:
         for row, column in np.argwhere((gains != 0) & ~is_known).tolist():
             effects[column].append((row, order, abs(gains[row, column])))
         is_known |= gains != 0
-        if is_known.all() or not np.abs(left).max() < 1e100:
+        if is_known.all() or not np.abs(left).max(initial=0) < 1e100:
             break
         gains, left = left @ found.b, left @ found.a
     return effects

@@ -22,7 +22,7 @@ _DELAYS_WATCHED, _PAST_CORNERS, _RATIO, _MOST_RATES = 4, 3, 4.0, 12
 class Influence(NamedTuple):
     """A row for each row of C."""
 
-    of_inputs: Array  # the size of the response to a step
+    of_inputs: Array  # the size of the response to a step, over the first few delays
     of_delayed: Array  # to a lasting error in each w
     of_pulses: Array  # to an error of unit area in each w
     of_states: Array  # to the rounding of each state
@@ -53,4 +53,5 @@ def influence_of(found: Realisation, corners: Array) -> Influence:
         rounding = gains[:, inputs:] * rate + gains[:, inputs:] @ abs(a)
         delayed = gains[:, :count]
         each_rate.append((gains[:, count:inputs], delayed, rate * delayed, rounding))
-    return Influence(*(np.max(each, axis=0) for each in zip(*each_rate, strict=True)))
+    of_inputs, *others = zip(*each_rate, strict=True)
+    return Influence(of_inputs[0], *(np.max(each, axis=0) for each in others))

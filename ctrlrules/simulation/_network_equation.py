@@ -15,7 +15,7 @@ from scipy import linalg
 from .._support import TINY, Array
 from ..systems import Network
 from ._breakpoints import Breakpoints
-from ._cell import STATE_ROUNDING, require_no_overflow
+from ._cell import require_no_overflow
 from ._equation import FIRST_WIDTH, MAX_GROWTH, NARROWEST, Trial
 from ._influence import influence_of
 from ._network_cell import NetworkCell, with_small_blocks
@@ -28,6 +28,8 @@ from ._work_limit import MAX_CELLS
 _TOLERANCES, _DELAY_COUNTS = (1e-11, 5e-10), (9, 90)
 # Times are known to this share, which blurs a signal that changes within a very narrow cell.
 _TIME_ROUNDING = 4e-16
+# Solving for a stiff state leaves noise of about this share of it.
+_STATE_NOISE = 3e-14
 # An output that is a derivative loses about this factor of the accuracy.
 _DIFFERENTIATED = 100
 # The outputs that a run keeps hold at most this many numbers, which is 800 MB.
@@ -46,8 +48,8 @@ _MAX_CACHED = 50
 class _Attempt(NamedTuple):
     values: Array
     state: Array
-    largest: Array
-    sizes: Array
+    peaks: Array  # of each row in the cell
+    sizes: Array  # that its errors are measured against
 
 
 def _tolerance(delays: int, is_differentiated: bool) -> float:
@@ -78,6 +80,7 @@ class NetworkEquation:
         self.max_width = MAX_GROWTH / np.abs(growing).max() if growing.size else math.inf
         self._shortest = float(found.delays.min(initial=math.inf))
         self._fast_time = 1 / max(*self.corners, fastest)
+        self._brief_time = self.longest_delay or 1 / min(self.corners)
         self._spurious_rate = network.surplus_roots.real.max(initial=0.0)
 
         heights = np.eye(inputs)
@@ -87,10 +90,10 @@ class NetworkEquation:
         columns = heights.shape[1]
         self.most_cells = min(MAX_CELLS, _MOST_NUMBERS // (POINTS * self.excess.size * columns))
         self._influence = influence_of(found, np.array([*self.corners, 1 / self._fast_time]))
-        self._expected = self._influence.of_inputs @ heights
         self._state = np.zeros((len(found.a), columns))
-        self._largest = np.zeros(self._expected.shape)
-        self._sizes = self._sizes_for(self._largest, self._state)
+        # A derivative's kick is brief, and must not loosen the tolerance for the rest of the run.
+        self._lasting = self._influence.of_inputs @ heights
+        self._largest, self._sizes = np.zeros(self._lasting.shape), self._lasting_sizes()
         self._history = NetworkHistory(found.delays, found.sources, found.remembered, columns)
         self._breakpoints = Breakpoints(found, self._influence, self.tolerance * self._sizes)
         self._add_input_breakpoints(heights)
@@ -113,14 +116,16 @@ class NetworkEquation:
 
     @property
     def sizes(self) -> Array:
-        return self._sizes[self._outputs]
+        return np.maximum(self._sizes, self._largest)[self._outputs]
 
-    def _sizes_for(self, largest: Array, state: Array) -> Array:
-        """A signal's own size, or that of what it is made of."""
-        own, influence = np.maximum(largest, self._expected), self._influence
-        rounding = influence.of_states @ np.abs(state) * (STATE_ROUNDING / self.tolerance)
-        made_of = influence.of_delayed @ own[self._found.sources]
-        return np.maximum(np.maximum(own, made_of), np.maximum(rounding, TINY))
+    def _lasting_sizes(self) -> Array:
+        """Each signal's own, or that of the delayed signals that it is made of."""
+        made_of = self._influence.of_delayed @ self._lasting[self._found.sources]
+        return np.maximum(np.maximum(self._lasting, made_of), TINY)
+
+    def _noise(self, state: Array) -> Array:
+        """The sizes at which rounding uses up the tolerance."""
+        return self._influence.of_states @ np.abs(state) * (_STATE_NOISE / self.tolerance)
 
     def add_stride(self, edges: list[float], values: list[Array]) -> bool:
         return False
@@ -171,20 +176,24 @@ class NetworkEquation:
 
     def attempt(self, now: float, width: float) -> Trial:
         values, state, delayed = self._solved(now, width)
-        largest = np.maximum(self._largest, np.abs(values).max(axis=1))
-        sizes = np.maximum(self._sizes, self._sizes_for(largest, state))
-        # Lags hide a delayed signal that is not resolved, but they still integrate its error.
+        peaks = np.abs(values).max(axis=1)
         weights = np.minimum(self._influence.of_delayed, width * self._influence.of_pulses)
-        passed_on = np.sqrt(weights**2 @ (np.abs(TAIL @ delayed).max(axis=1) / sizes.max()) ** 2)
-        errors = np.maximum(np.abs(TAIL @ values).max(axis=1), passed_on * sizes.max())
+        made_of = weights @ np.abs(delayed).max(axis=1)
+        sizes = np.maximum.reduce([self._sizes, peaks, made_of, self._noise(state)])
+        # Lags hide a delayed signal that is not resolved, but they still integrate its error.
+        passed_on = np.sqrt(weights**2 @ np.abs(TAIL @ delayed).max(axis=1) ** 2)
+        errors = np.maximum(np.abs(TAIL @ values).max(axis=1), passed_on)
         error = float((errors / sizes).max())
-        self._attempted = _Attempt(values, state, largest, sizes)
+        self._attempted = _Attempt(values, state, peaks, sizes)
         is_narrowest = width <= NARROWEST * max(now, self._fast_time)
         is_good = error <= self.tolerance + _TIME_ROUNDING * now / width or is_narrowest
         return Trial(values[self._outputs].transpose(1, 0, 2).copy(), is_good, error)
 
     def accept(self, now: float, width: float) -> None:
-        values, self._state, self._largest, self._sizes = self._attempted
+        values, self._state, peaks, sizes = self._attempted
+        self._largest = np.maximum(self._largest, peaks)
+        self._lasting = np.maximum(self._lasting, peaks * min(width / self._brief_time, 1))
+        self._sizes = np.maximum(self._lasting_sizes(), self._noise(self._state))
         require_no_overflow(self._largest.max(), now)
         if self._spurious_rate * now > math.log(_MOST_SPURIOUS / self.tolerance):
             raise ValueError(
@@ -193,5 +202,5 @@ class NetworkEquation:
                 "matrix as a state space, with ss, so that the pole is there once"
             )
         remembered = self._found.remembered
-        allowed = self.tolerance * self._sizes[:remembered]
+        allowed = self.tolerance * sizes[:remembered]
         self._history.append(now, width, values[:remembered], allowed)
