@@ -6,6 +6,7 @@ from .analysis import Peak as Peak
 from .analysis import Poles as Poles
 from .analysis import RootLocus as RootLocus
 from .analysis import StabilizingRegion as StabilizingRegion
+from .analysis import StableDelays as StableDelays
 from .analysis import Ultimate as Ultimate
 from .analysis import bandwidth as bandwidth
 from .analysis import disk_margins as disk_margins
@@ -19,6 +20,7 @@ from .analysis import poles as poles
 from .analysis import root_locus as root_locus
 from .analysis import stability_bound as stability_bound
 from .analysis import stabilizing_region as stabilizing_region
+from .analysis import stable_delays as stable_delays
 from .analysis import ultimate as ultimate
 from .analysis import why_not_stable as why_not_stable
 from .identification import Fit as Fit

@@ -26,6 +26,7 @@ from ._stability import (
     is_stable,
     is_stable_but_for_integrators,
 )
+from ._stable_delays import StableDelays, stable_delays
 from ._sweep import TooManyTurnsError
 from ._ultimate import Ultimate, controller_sign, stability_bound, ultimate
 
@@ -44,6 +45,7 @@ __all__ = [
     "Poles",
     "RootLocus",
     "StabilizingRegion",
+    "StableDelays",
     "TooManyTurnsError",
     "Ultimate",
     "bandwidth",
@@ -74,6 +76,7 @@ __all__ = [
     "signal_scales",
     "stability_bound",
     "stabilizing_region",
+    "stable_delays",
     "static_gains",
     "subdivide",
     "ultimate",

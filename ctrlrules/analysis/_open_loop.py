@@ -47,7 +47,7 @@ def loop_gain_of(sys: SystemLike | Loop) -> LoopGain:
     if form.shape != (1, 1):
         raise ValueError(
             "there are several loops here, each with its own margins; use loop_margins for all "
-            'of them, or margins(loop.break_at("u1")) for one'
+            'of them, or pass loop.break_at("u1") for one'
         )
     if not _is_for_the_network(form):
         try:
