@@ -22,13 +22,16 @@ _LONG_AFTER = 1e6
 def unseen_gain(study: JointStudy, index: int, usual: Sequence[Element]) -> tuple[float, float]:
     """The 95 % interval of a gain that is reported as zero.
 
-    No test bounds the gain of an endless lag. So it holds for dynamics like those in `usual`.
+    No test bounds the gain of an endless lag. So it holds for dynamics like those in `usual`,
+    and for the slowest of their lags twice over, since a coupling often passes through both.
     """
     found = study.found
     beside = found.regression.beside(found.model, index)
     reach = beside.data.reach
     lagged = [each for each in usual if not each.form.integrates]
     lagged = lagged or [Element(Form("fopdt"), np.array([0.0, reach / _LAGS_TO_SETTLE]))]
+    slowest = min(max(each.shape[1] for each in lagged), reach / 2)
+    lagged.append(Element(Form("sopdt"), np.array([0.0, 2 * slowest, slowest / 2])))
     radius = interval_radius(beside, len(beside.others) + 1, any(study.closed_loop))
     ends = [0.0]
     for (form, shape), allow in itertools.product(lagged, (Allow.NONE, Allow.DRIFT)):

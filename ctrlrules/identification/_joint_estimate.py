@@ -61,7 +61,7 @@ def effect(
     is_standard = not element.form.zero and element.form.kind in found.kinds
     own, wrong_form = simplest(forms, (element.form.kind,) if is_standard else found.kinds)
     if not is_standard:
-        element = closest(forms.data, own.best)
+        element = closest(found.plain.beside(model, index).data, own.best)
     if wrong_form:
         own = with_misfit_of(own, element)
     radius = interval_radius(own.regression, model.shape.size + model.linear.size, closed)

@@ -17,7 +17,7 @@ from ._data import Data
 from ._excitation import echoes
 from ._joint import Beside, Element, Elements, Joint, JointRegression
 from ._plausible import PLAUSIBLE
-from ._regression import Allow, Candidate, Form
+from ._regression import Allow, Candidate, Form, dynamics
 from ._residuals import slow_part
 from ._selection import (
     KINDS,
@@ -38,6 +38,8 @@ from ._starts import starts
 _ELEMENT = 2 * prior.PARAMETER
 # The price of a delay so long that the response begins only after another input has moved alike.
 _LATE = 2 * prior.PARAMETER
+# The price of a resonance so slow that it can patch any smooth misfit of the other elements.
+_UNSEEN_RINGING = 4 * prior.PARAMETER
 # More than any data can pay. It is finite, so that such parts can be shed one at a time.
 _INCREDIBLE = 1e9
 # Until an input has an element, this many lags from a sample to the whole test stand in for it.
@@ -49,6 +51,9 @@ _SETTLED, _MOST_SWEEPS = 2.0, 6
 # A response is not believed if it is under this share of the output's range and also under this
 # many times the slow misfit: it may only patch the error in the form of another element.
 _FAINT, _ABOVE_MISFIT = 0.01, 5.0
+# A smooth load can take the shape of any slow response. It may not be half of the output where
+# the inputs can explain that this many times more closely.
+_EXPLAINED_AWAY = 10.0
 # Below this share of the output's range, a response is the rounding of a simulation.
 _ROUNDING = 1e-6
 
@@ -56,6 +61,12 @@ _ROUNDING = 1e-6
 def _stand_ins(data: Data) -> list[Array]:
     lags = np.geomspace(data.step, data.time[-1], _STAND_INS)
     return [data.input.response(data.time, 0.0, lag)[0] for lag in lags]
+
+
+def _rings_unseen(data: Data, element: Candidate) -> bool:
+    """Whether it has a resonance of which the test holds under two periods."""
+    _, total, product = dynamics(element.shape)
+    return total**2 < 2 * product and 4 * math.pi * math.sqrt(product) > data.reach
 
 
 def _with_delay(element: Element | None, change: float) -> Element | None:
@@ -83,6 +94,7 @@ class JointSelection:
         allows = [start.allow] if start else [Allow.NONE, Allow.ALL]
         first = [self.plain.optimum(elements, allow) for allow in allows]
         self.misfit = min(float(self.plain.residual(model).std()) for model in first)
+        self._least_misfit = self.misfit
         self.model = min(first, key=self.score)
         self.reweigh()
 
@@ -112,6 +124,8 @@ class JointSelection:
         price = _ELEMENT + prior.price_of_form(self.paths[index], element)
         if element.form.zero or element.form.kind not in self.kinds:
             price += PLAUSIBLE**2
+        if _rings_unseen(self.paths[index], element):
+            price += _UNSEEN_RINGING
         return price + (_LATE if element.shape[0] >= self._latest(index) else 0.0)
 
     def _incredible_parts(self, model: Joint, rest: Array) -> int:
@@ -122,6 +136,8 @@ class JointSelection:
             or not prior.has_credible_zero(self.paths[index], model.candidate(index))
             for index in model.live
         )
+        most = max(self._earliest.output.std() / 2, _EXPLAINED_AWAY * self._least_misfit)
+        count += rest.std() > most
         if Allow.EARLY_STEP in model.allow:
             count += self._late_early_steps(model)
         # Each further input's first move tells the response from a drift as well as a turn does.
@@ -155,6 +171,7 @@ class JointSelection:
         model = self.model
         closest = self.plain.optimum(model.elements, model.allow)
         self.misfit = float(self.plain.residual(closest).std())
+        self._least_misfit = min(self._least_misfit, self.misfit)
         rest, slopes = self.regression.residual(model), self.regression.slopes(model)
         variances = disturbance(self._earliest, rest, slopes, self.misfit)
         self.regression = JointRegression(self.paths, variances)

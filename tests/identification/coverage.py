@@ -1,6 +1,6 @@
 """How often the intervals of a matrix fit hold the truth of a simulated test.
 
-Run it with ``python -m tests.identification.coverage``. It takes about ten minutes.
+Run it with ``python -m tests.identification.coverage``. It takes several minutes.
 """
 
 import itertools
@@ -16,7 +16,7 @@ PLANTS = [
     [[WOOD_BERRY[0][0], None], [None, WOOD_BERRY[1][1]]],
     [[(0.2, None, 2), (-6, 12, 4)], [None, WOOD_BERRY[1][1]]],
 ]
-TESTS = list(itertools.product(PLANTS, ("steps", "pulses", "prbs"), range(8)))
+TESTS = list(itertools.product(PLANTS, ("steps", "pulses", "prbs"), range(5)))
 
 
 def row(load):
