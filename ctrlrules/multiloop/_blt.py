@@ -24,7 +24,7 @@ from ._grid import FINE, MatrixOnGrid, quarter_turns, return_difference
 from ._plant import Plant, Scales, element_name
 from ._warnings import require_tunable
 
-# The checks of twelve dense loops take about a minute.
+# The exact checks grow steeply with size. For twelve dense loops they take a few seconds.
 MOST_LOOPS = 12
 _DB_PER_LOOP = 2.0
 # F is first raised in these steps, to about 1000. The last step is then halved down to 1e-10.

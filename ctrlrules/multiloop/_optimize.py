@@ -23,7 +23,7 @@ from ._search import SLACK, Search
 from ._starts import Alone, loops_alone, starting_gains
 from ._warnings import require_tunable
 
-# The search of eight dense loops takes about a minute.
+# The search for the PIDs of eight dense loops takes nearly a minute.
 MOST_LOOPS = 8
 _STARTS = 6
 # Peaks whose log is within this of the limit's are watched closely.
