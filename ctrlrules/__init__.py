@@ -98,6 +98,7 @@ _DOORS = {
         "nyquist_plot",
         "pole_plot",
         "response_plot",
+        "singular_values_plot",
     ],
 }
 _HOME = {name: door for door, names in _DOORS.items() for name in names}

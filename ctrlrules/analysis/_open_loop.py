@@ -1,11 +1,22 @@
 """From what the user passes as a loop to its loop gain, in the exact form that suits it."""
 
 from ..loops import Loop, fixed_modes
-from ..systems import Factors, Network, Ratio, SystemLike, exact, exact_form, wiring_of
+from ..systems import Factors, Network, Ratio, SystemLike, exact, exact_form, is_matrix, wiring_of
 from ._chain import common_step
 from ._loop_gain import LoopGain, RatioGain
 from ._network_gain import NetworkGain
 from ._network_range import NotDominatedError
+
+
+def _single_loop_gain(sys: SystemLike | Loop) -> SystemLike:
+    opened = sys.open_loop if isinstance(sys, Loop) else sys
+    if is_matrix(opened):
+        raise ValueError(
+            "this is a MIMO system with several loops, and a SISO loop gain is needed here; pass "
+            'loop.break_at("u1") for one loop with the others closed, or sys[i, j] for one '
+            "channel. loop_margins and singular_values_plot take them all"
+        )
+    return opened
 
 
 def _reduced_and_hidden(
@@ -26,7 +37,7 @@ def _of_small_network(network: Network) -> tuple[Ratio, Factors]:
 
 def loop_gain_and_hidden_modes(sys: SystemLike | Loop) -> tuple[Ratio, Factors]:
     """The reduced loop gain as a ratio, and the modes that feedback cannot move."""
-    opened = sys.open_loop if isinstance(sys, Loop) else sys
+    opened = _single_loop_gain(sys)
     return _reduced_and_hidden(sys, opened, exact(opened, "the loop gain"))
 
 
@@ -40,15 +51,10 @@ def _is_for_the_network(network: Network) -> bool:
 
 def loop_gain_of(sys: SystemLike | Loop) -> LoopGain:
     """In the form that suits it."""
-    opened = sys.open_loop if isinstance(sys, Loop) else sys
+    opened = _single_loop_gain(sys)
     form = exact_form(opened, "the loop gain")
     if not isinstance(form, Network):
         return RatioGain(*_reduced_and_hidden(sys, opened, form))
-    if form.shape != (1, 1):
-        raise ValueError(
-            "there are several loops here, each with its own margins; use loop_margins for all "
-            'of them, or pass loop.break_at("u1") for one'
-        )
     if not _is_for_the_network(form):
         try:
             return RatioGain(*_of_small_network(form))

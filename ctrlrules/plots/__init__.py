@@ -9,6 +9,7 @@ from ._maps import pole_plot, region_plot, tradeoff_plot
 from ._nichols import nichols_plot
 from ._nyquist import nyquist_plot
 from ._overview import overview_plot
+from ._singular_values import singular_values_plot
 from ._time import response_plot, simulation_plot
 
 __all__ = [
@@ -25,5 +26,6 @@ __all__ = [
     "relay_plot",
     "response_plot",
     "simulation_plot",
+    "singular_values_plot",
     "tradeoff_plot",
 ]

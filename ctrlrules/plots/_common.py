@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..loops import Loop, pid_loop
-from ..systems import as_system
+from ..multiloop import MultiloopDesign
+from ..systems import as_matrix, as_system, is_matrix
 from ..tuning import Comparison, Design
 
 FREQUENCY = "Frequency [rad per time unit]"
@@ -24,7 +25,9 @@ class Item(NamedTuple):
     @property
     def loop(self) -> Loop:
         """A system is taken as a loop gain."""
-        return self.subject if isinstance(self.subject, Loop) else pid_loop(self.subject, 1)
+        if isinstance(self.subject, Loop):
+            return self.subject
+        return pid_loop(self.subject, [1] * self.subject.ninputs if is_matrix(self.subject) else 1)
 
 
 def literal(text: object) -> str:
@@ -32,7 +35,7 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def items(data: Any, label: str | Iterable[str] | None) -> list[Item]:
+def items(data: Any, label: str | Iterable[str] | None, matrices: bool = False) -> list[Item]:
     """One item or several: systems, loops or designs, in a list or by name in a mapping."""
     if isinstance(data, Mapping):
         data, label = list(data.values()), label or [str(name) for name in data]
@@ -41,17 +44,22 @@ def items(data: Any, label: str | Iterable[str] | None) -> list[Item]:
         raise ValueError("there is nothing to plot; give at least one system, loop or design")
     numbers = [str(k + 1) for k in range(len(listed))] if len(listed) > 1 else [""]
     default = [
-        each.rule if isinstance(each, Design) else number
+        each.rule if isinstance(each, Design | MultiloopDesign) else number
         for each, number in zip(listed, numbers, strict=True)
     ]
     labels = default if label is None else [label] if isinstance(label, str) else list(label)
     if len(labels) != len(listed):
         raise ValueError(f"there are {len(listed)} items and {len(labels)} labels; give one each")
-    subjects = (each.loop if isinstance(each, Design) else each for each in listed)
-    return [
-        Item(each if isinstance(each, Loop) else as_system(each, "an item to plot"), literal(name))
-        for each, name in zip(subjects, labels, strict=True)
-    ]
+    subjects = (
+        each.loop if isinstance(each, Design | MultiloopDesign) else each for each in listed
+    )
+
+    def checked(each: Any) -> Any:
+        if isinstance(each, Loop):
+            return each
+        return (as_matrix if matrices and is_matrix(each) else as_system)(each, "an item to plot")
+
+    return [Item(checked(each), literal(name)) for each, name in zip(subjects, labels, strict=True)]
 
 
 def grid_of_axes(
