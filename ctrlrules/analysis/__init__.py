@@ -9,7 +9,7 @@ from ._grid import RESOLVED_LAG, is_divisible, subdivide
 from ._log_response import LogResponse
 from ._loop_margins import LoopMargins, loop_margins
 from ._margins import DiskMargins, Margins
-from ._network_response import static_gains
+from ._network_response import NetworkLogResponse, static_gains
 from ._network_values import NetworkValues
 from ._nyquist import NyquistGrid, PlantOnGrid
 from ._open_loop import loop_gain_and_hidden_modes
@@ -37,6 +37,7 @@ __all__ = [
     "LogResponse",
     "LoopMargins",
     "Margins",
+    "NetworkLogResponse",
     "NetworkValues",
     "NyquistGrid",
     "PadeCheck",

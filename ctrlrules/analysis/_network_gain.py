@@ -5,14 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._support import TINY, Array
+from .._support import Array
 from ..systems import Modes, Network, closed_by_gain
 from ._cell_bounds import CellBounds, size_range, within_disc
 from ._crossovers import Crossovers, Ends
 from ._grid import MAX_TURN, RESOLVED_LAG, at_either_end, is_divisible, subdivide
-from ._network_axis import NetworkAxis
 from ._network_range import lowest_frequency, top_frequency
-from ._network_values import NetworkValues
+from ._network_response import NetworkLogResponse, logarithm
 from ._sensitivity import Sensitivity
 from ._sweep import sweep
 
@@ -24,21 +23,15 @@ _AT_INFINITY = 1e6
 _PIECES, _FIRST_ROUNDS = 4, 5
 
 
-def _logarithm(value: Array, slope: Array) -> tuple[Array, Array]:
-    value = np.where(np.abs(value) > TINY, value, TINY)
-    return np.log(value), np.where(value == TINY, 0, slope) / value
-
-
-class NetworkGain:
+class NetworkGain(NetworkLogResponse):
     """A `LoopGain`, and a `Swept` curve. The network has one input and output, and every mode."""
 
     has_inner_delay, no_gain_stabilises = True, False
 
     def __init__(self, network: Network) -> None:
         self._network, path = network, network.channel(0, 0)
-        self._axis = NetworkAxis(NetworkValues(path))
+        super().__init__(path)
         self.is_zero = bool(np.isinf(path.dead_times[0, 0]))
-        self.longest_delay = self._axis.longest_delay
         self._top = top_frequency(self._axis)
 
     def hidden_instability(self) -> str:
@@ -48,14 +41,10 @@ class NetworkGain:
         closed = closed_by_gain(self._network, factor)
         return None if closed is None else Modes.of(closed)
 
-    def __call__(self, omega: Array) -> tuple[Array, Array]:
-        found = self._axis.values.at(1j * omega)
-        return _logarithm(found.response[:, 0, 0], 1j * found.slope[:, 0, 0])
-
     def bounds(self, omega: Array) -> CellBounds:
         cells, width = self._axis.cells(omega), np.diff(omega)
         points = cells.points
-        log, slope = _logarithm(points.response[:, 0, 0], points.slope[:, 0, 0])
+        log, slope = logarithm(points.response[:, 0, 0], points.slope[:, 0, 0])
         resolved = cells.resolved & (width * at_either_end(np.abs(slope)) <= MAX_TURN)
         low, high = size_range(omega, log, slope, resolved)
         high[~cells.resolved] = np.inf
@@ -63,7 +52,7 @@ class NetworkGain:
         phase_change = width * at_either_end(np.abs(slope.imag))
         unknown = np.zeros(width.size)
         own = CellBounds(omega, log, slope, low, high, phase_change, unknown, resolved, resolved)
-        centre = _logarithm(points.centre[:, 0, 0], points.centre_slope[:, 0, 0])
+        centre = logarithm(points.centre[:, 0, 0], points.centre_slope[:, 0, 0])
         return within_disc(own, *centre, cells.radius[:, 0, 0])
 
     def _at_zero(self) -> tuple[float, float]:

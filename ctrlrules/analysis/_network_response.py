@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._support import Array
+from .._support import TINY, Array
 from ..systems import Network
 from ._network_axis import NetworkAxis
 from ._network_range import lowest_frequency
@@ -12,6 +12,8 @@ from ._network_values import NetworkValues
 _ROUNDING = 1e-13
 # A static gain is zero if it is this share of the response at a frequency far below all poles.
 _VANISHED = 1e-8
+# The phase is followed in steps in which the longest delay turns by this, and in at most so many.
+_TURN, _MOST_STEPS = 0.25, 100_000
 
 
 def static_gains(network: Network) -> Array:
@@ -45,3 +47,36 @@ def network_response(network: Network, omega: Array) -> Array:
         response[~moving] = static_gains(network)
     response[:, np.isinf(network.dead_times)] = 0
     return response.transpose(1, 2, 0)
+
+
+def logarithm(value: Array, slope: Array) -> tuple[Array, Array]:
+    value = np.where(np.abs(value) > TINY, value, TINY)
+    return np.log(value), np.where(value == TINY, 0, slope) / value
+
+
+class NetworkLogResponse:
+    """What a figure asks of a `LogResponse`, for a network with one input and one output."""
+
+    def __init__(self, network: Network) -> None:
+        self._axis = NetworkAxis(NetworkValues(network.trimmed()))
+        self.longest_delay, self.grid = self._axis.longest_delay, self._axis.grid
+
+    def __call__(self, omega: Array) -> tuple[Array, Array]:
+        found = self._axis.values.at(1j * omega)
+        return logarithm(found.response[:, 0, 0], 1j * found.slope[:, 0, 0])
+
+    def corners(self) -> tuple[float, float]:
+        found = self._axis.values.network.corners
+        return float(found.min()), float(found.max())
+
+    def continuous_phase(self, omega: Array) -> Array:
+        """In radians, from zero frequency. A negative gain starts as a lag of half a turn."""
+        low = min(lowest_frequency(self._axis), omega.min())
+        steps = np.arange(1, min(omega.max() * self.longest_delay / _TURN, _MOST_STEPS))
+        even = _TURN * steps / (self.longest_delay or 1.0)
+        fine = np.unique(np.concatenate([omega, even, self.grid(low, max(omega.max(), 2 * low))]))
+        log, slope = self(fine)
+        phase = np.unwrap(log.imag)
+        start = round(fine[0] * slope[0].real) * np.pi / 2 - np.pi / 2
+        phase -= 2 * np.pi * np.round((phase[0] - start) / (2 * np.pi))
+        return phase[np.searchsorted(fine, omega)]

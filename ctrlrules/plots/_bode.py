@@ -10,7 +10,6 @@ from matplotlib.ticker import MultipleLocator
 from numpy.typing import ArrayLike
 
 from .._support import Array
-from ..analysis import response_at
 from ._common import FREQUENCY, GUIDE, finish, grid_of_axes, items
 from ._curves import (
     MARGIN,
@@ -93,9 +92,7 @@ def bode_plot(
     lines: dict[str, list[Any]] = {"magnitude": [], "phase": [], "margins": []}
     phases, marked = [curve.phase(grid) for curve in curves], []
     for curve, phase in zip(curves, phases, strict=True):
-        lines["magnitude"] += draw_size(
-            grid, np.abs(response_at(curve.gain, grid)), label=curve.label
-        )
+        lines["magnitude"] += draw_size(grid, np.abs(curve.at(grid)), label=curve.label)
         color = lines["magnitude"][-1].get_color()
         lines["phase"] += draw_phase(grid, phase, color=color)
         for w, size in curve.at_gain_margins():

@@ -12,6 +12,7 @@ from .._support import Array, check
 from ..analysis import (
     LogResponse,
     Margins,
+    NetworkLogResponse,
     count_roots,
     frequency_grid,
     loop_gain_and_hidden_modes,
@@ -20,7 +21,7 @@ from ..analysis import (
     why_not_stable,
 )
 from ..loops import Loop
-from ..systems import Ratio, wiring_of
+from ..systems import Ratio, TooLargeError, network_of, wiring_of
 from ._common import Item
 
 MARGIN: dict[str, Any] = {"linewidth": 2.5, "alpha": 0.55, "solid_capstyle": "butt"}
@@ -34,7 +35,7 @@ class Curve(NamedTuple):
     """A frequency response. A closed loop has no margins, and nor has a loop that is refused."""
 
     name: str
-    gain: Ratio
+    response: LogResponse | NetworkLogResponse
     margins: Margins | None
     verdict: str  # for the legend
     reason: str  # why it is not stable
@@ -43,13 +44,18 @@ class Curve(NamedTuple):
     def label(self) -> str:
         return ": ".join(filter(None, (self.name, self.verdict)))
 
+    def at(self, omega: Array) -> Array:
+        if isinstance(self.response, LogResponse):
+            return response_at(self.response.ratio, omega)
+        return np.exp(self.response(omega)[0])
+
     def phase(self, omega: Array) -> Array:
         """In degrees, continuous from zero frequency, however coarse `omega` is."""
-        return np.degrees(LogResponse(self.gain).continuous_phase(omega))
+        return np.degrees(self.response.continuous_phase(omega))
 
     def span(self) -> tuple[float, float]:
         """The frequencies around the crossovers, where the margins are decided."""
-        response = LogResponse(self.gain)
+        response = self.response
         corners, delay = response.corners(), response.longest_delay
         if self.margins is None:
             high = 30 * corners[1]
@@ -72,7 +78,7 @@ class Curve(NamedTuple):
         if found is None or not found.stable:
             return []
         omega = [w for w in found.phase_crossovers if w]
-        sizes = np.abs(response_at(self.gain, np.array(omega))).tolist()
+        sizes = np.abs(self.at(np.array(omega))).tolist()
         ends = found.gain_margin, found.gain_margin_low
         return [
             (w, size)
@@ -98,50 +104,61 @@ def critical_phase(phase: float) -> float:
     return 360 * round((phase + 180) / 360) - 180
 
 
-def _is_closed_loop(item: Item, gain: Ratio) -> bool:
+def _is_closed_loop(item: Item, gain: Ratio | None) -> bool:
     """Only feedback puts a delay in a denominator. With an integrator, it is an inner loop's."""
     if isinstance(item.subject, Loop):
         return False
     if role := wiring_of(item.subject).role:
         return role == "closed loop"
-    return any(factor.has_delay for factor in gain.den) and gain.integrators <= 0
+    return gain is not None and any(f.has_delay for f in gain.den) and gain.integrators <= 0
 
 
-def _could_be_closed(gain: Ratio) -> bool:
+def _could_be_closed(gain: Ratio | None) -> bool:
     """Stable, with a static gain of 1 and no delay, as a loop that python-control has closed."""
-    is_unity = not gain.has_delay and math.isclose(gain.static_gain(), 1)
-    return is_unity and count_roots(gain.den).stable
+    if gain is None or gain.has_delay:
+        return False
+    return math.isclose(gain.static_gain(), 1) and count_roots(gain.den).stable
+
+
+def _response_of(subject: Any) -> tuple[Ratio | None, LogResponse | NetworkLogResponse]:
+    """With its ratio, if it is small enough to have one."""
+    try:
+        gain, _ = loop_gain_and_hidden_modes(subject)
+    except TooLargeError:
+        opened = subject.open_loop if isinstance(subject, Loop) else subject
+        return None, NetworkLogResponse(network_of(opened))
+    if gain.is_zero:
+        raise ValueError("the loop gain is zero, so there is no curve to draw")
+    return gain, LogResponse(gain)
 
 
 def curve_of(item: Item, display_margins: bool | None = None) -> Curve:
     """By default a system is taken as a loop gain, unless it is a closed loop."""
-    gain, _ = loop_gain_and_hidden_modes(item.subject)
-    if gain.is_zero:
-        raise ValueError("the loop gain is zero, so there is no curve to draw")
+    gain, response = _response_of(item.subject)
     if display_margins is None and _is_closed_loop(item, gain):
         try:
             reason = why_not_stable(item.subject)
         except ValueError:
-            return Curve(item.label, gain, None, "", "")
-        return Curve(item.label, gain, None, "NOT STABLE" if reason else "", reason)
+            return Curve(item.label, response, None, "", "")
+        return Curve(item.label, response, None, "NOT STABLE" if reason else "", reason)
     if display_margins is not None and not display_margins:
-        return Curve(item.label, gain, None, "", "")
+        return Curve(item.label, response, None, "", "")
     found = margins_for_figure(item.subject)
     if found is None:
-        return Curve(item.label, gain, None, "margins not found", "")
+        return Curve(item.label, response, None, "margins not found", "")
     if found.stable:
         verdict = f"GM {found.gain_margin:.3g}, PM {found.phase_margin:.3g}°, Ms {found.ms:.3g}"
-        return Curve(item.label, gain, found, verdict, "")
+        return Curve(item.label, response, found, verdict, "")
     if isinstance(item.subject, Loop):
-        return Curve(item.label, gain, found, "closed loop NOT STABLE", found.reason)
+        return Curve(item.label, response, found, "closed loop NOT STABLE", found.reason)
     if display_margins is None and not wiring_of(item.subject).role and _could_be_closed(gain):
-        return Curve(item.label, gain, None, "stable, but not as a loop gain", "")
+        return Curve(item.label, response, None, "stable, but not as a loop gain", "")
     reason = f"as a loop gain, {found.reason}"
-    return Curve(item.label, gain, found, "closed loop NOT STABLE", reason)
+    return Curve(item.label, response, found, "closed loop NOT STABLE", reason)
 
 
 def frequencies(curves: list[Curve], low: float, high: float) -> Array:
-    grids = [LogResponse(curve.gain).grid(low, high) for curve in curves]
+    grids = [curve.response.grid(low, high) for curve in curves]
     omega = np.unique(np.concatenate([np.geomspace(low, high, _POINTS), *grids]))
     return omega[(omega >= low) & (omega <= high)]
 

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MultipleLocator
 from numpy.typing import ArrayLike
 
-from ..analysis import LogResponse
 from ._common import GUIDE, finish, grid_of_axes, items
 from ._curves import (
     MARGIN,
@@ -81,7 +80,7 @@ def nichols_plot(
     lines: dict[str, list[Any]] = {"curves": [], "margins": [], "contours": []}
     marked = [-180.0]
     for curve in curves:
-        size = 20 / math.log(10) * LogResponse(curve.gain)(points)[0].real
+        size = 20 / math.log(10) * curve.response(points)[0].real
         lines["curves"] += axes.plot(curve.phase(points), size, label=curve.label)
         style: dict[str, Any] = {"color": lines["curves"][-1].get_color(), **MARGIN}
         for w, gain in curve.at_gain_margins():

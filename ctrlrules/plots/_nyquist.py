@@ -8,13 +8,12 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._support import Array, check
-from ..analysis import LogResponse, response_at
 from ._common import GUIDE, Item, finish, grid_of_axes, items
 from ._curves import Curve, chosen_frequencies, curve_of, frequencies, note_reasons
 
 
 def _default_frequencies(curve: Curve) -> Array:
-    response, (low, high) = LogResponse(curve.gain), curve.span()
+    response, (low, high) = curve.response, curve.span()
     omega = frequencies([curve], min(low, response.corners()[0]) / 1e3, high * 300)
     if delay := response.longest_delay:  # follow the spiral for a few turns past the margins
         top = min(max(high / 4, 14 / delay), 400 / delay)
@@ -23,7 +22,7 @@ def _default_frequencies(curve: Curve) -> Array:
 
 
 def _points(curve: Curve, omega: Array | None) -> Array:
-    points = response_at(curve.gain, _default_frequencies(curve) if omega is None else omega)
+    points = curve.at(_default_frequencies(curve) if omega is None else omega)
     across_undamped_pole = np.abs(np.angle(points[1:] * points[:-1].conj())) > 2
     points[1:][across_undamped_pole] = np.nan
     return points
@@ -39,9 +38,7 @@ def draw_nyquist(
         (line,) = ax.plot(points.real, points.imag, label=label, linewidth=1.3)
         lines["curves"].append(line)
         # A crossing to the left of -1 decides stability too, so the frame takes it in.
-        crossings = response_at(
-            curve.gain, np.array(curve.margins.phase_crossovers if curve.margins else ())
-        ).real
+        crossings = curve.at(np.array(curve.margins.phase_crossovers if curve.margins else ())).real
         left = min([left, *(1.15 * np.sort(crossings[(crossings < -1) & (crossings > -12)])[-1:])])
         at = int(
             np.nanargmin(np.abs(np.abs(points[:-1]) - 0.8 * min(1.0, np.nanmax(np.abs(points)))))

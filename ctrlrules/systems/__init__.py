@@ -5,6 +5,7 @@ from ._builder import NetworkBuilder
 from ._convert import from_control
 from ._delay_matrix import DelayMatrix, NetworkChannel, as_matrix, system_of
 from ._diagram import Block, Diagram
+from ._expansion import TooLargeError
 from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
 from ._find_pade import PadeWarning, find_pade
 from ._format import as_text
@@ -59,6 +60,7 @@ __all__ = [
     "S",
     "SystemLike",
     "Terms",
+    "TooLargeError",
     "Wiring",
     "as_matrix",
     "as_system",
