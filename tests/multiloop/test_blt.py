@@ -3,6 +3,7 @@
 import pickle
 from dataclasses import replace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -109,3 +110,11 @@ def test_refusals(call, words):
 def test_worst_case_says_what_to_use():
     with pytest.raises(TypeError, match="loop_margins"):
         cr.worst_case(cr.tune(wood_berry(), "blt"))
+
+
+def test_the_figure_shows_the_design_s_loop():
+    design = cr.tune(wood_berry(), "blt")
+    times, values = design.plot(final_time=60)["y2_d1"][0].get_data()
+    plt.close("all")
+    exact = cr.step_response(design.loop["y2", "d1"], np.linspace(0, 60, 13))
+    assert np.interp(exact.time, times, values) == pytest.approx(exact.outputs, abs=0.02)
