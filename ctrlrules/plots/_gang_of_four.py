@@ -53,7 +53,7 @@ def gangof4_plot(
             name: response_at(exact(item.loop[key]).reduced(), omega)
             for name, key in channels.items()
         }
-        sizes["S"] = 1 / (1 + response_at(curve.gain, omega))
+        sizes["S"] = 1 / (1 + curve.at(omega))
         for name, panel in panels.items():
             lines[name] += panel.loglog(omega, np.abs(sizes[name]), label=curve.label)
     for name, panel in panels.items():

@@ -1,0 +1,171 @@
+"""Roots, margins and peaks of several loops and of delay equations."""
+
+import math
+import warnings
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import ctrlrules as cr
+from ctrlrules import s
+from tests.multivariable import (
+    SETTINGS,
+    controller_of,
+    dense_loop,
+    plant_of,
+    random_diagram,
+    reference,
+    reference_loop,
+    wood_berry,
+)
+
+EQUATIONS = "classic_2x2", "olgac_sipahi_3x3", "verheyden_4x4", "double_imaginary_root"
+
+
+def equation(name, delays=None):
+    entry = reference(name, "state_space")
+    return cr.delay_ss(entry["A"], delays or entry["delays"], E=entry.get("E")), entry["computed"]
+
+
+def upper(roots):
+    return np.array([root for root in roots if root.imag >= 0])
+
+
+def on_grid(sys, omega):
+    return cr.frequency_response(sys, omega, squeeze=False).complex.transpose(2, 0, 1)
+
+
+@pytest.mark.parametrize(("name", "setting"), SETTINGS)
+def test_the_reference_roots_margins_and_peaks(name, setting):
+    loop, known = reference_loop(name, setting)
+    found = cr.loop_margins(loop)
+    assert found.stable == (known["unstable_poles"] == 0)
+    assert cr.poles(loop, 1)[0] == pytest.approx(complex(*known["rightmost_pole"]), rel=1e-6)
+    peaks = zip(
+        (found.ms, found.mt, found.ms_input, found.mt_input), found.peak_frequencies, strict=True
+    )
+    for key, (peak, frequency) in zip(("S", "T", "S_in", "T_in"), peaks, strict=True):
+        assert peak == pytest.approx(known[f"peak_{key}"][0], rel=1e-5)
+        assert frequency == pytest.approx(
+            known[f"peak_{key}"][1], rel=1e-5, abs=1e-3 * (peak < 1.001)
+        )
+    for ours, theirs in zip(found.loops, known["loop_margins"], strict=True):
+        assert ours.gain_margin == pytest.approx(theirs["gain_margin"] or math.inf, rel=1e-5)
+        assert ours.gain_margin_low == pytest.approx(theirs["lower_gain_margin"] or 0, rel=1e-5)
+        assert len(ours.gain_crossovers) == theirs["gain_crossovers"]
+        for key in ("phase_margin", "delay_margin", "ms"):
+            assert getattr(ours, key) == pytest.approx(theirs[key], rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["wood_berry", "vinante_luyben", "ogunnaike_ray", "alatiqi_a1"])
+def test_the_unstable_roots_under_ziegler_and_nichols(name):
+    entry = reference(name)
+    known = entry["computed"]
+    pairs = zip(known["ultimate_gain"], known["ultimate_period"], strict=True)
+    loop = cr.pid_loop(plant_of(entry), [cr.PID(ku / 2.2, ti=pu / 1.2) for ku, pu in pairs])
+    count = known["ziegler_nichols_unstable_poles"]
+    assert (cr.poles(loop, count + 2).real > 0).sum() == count
+    assert cr.is_stable(loop) == (count == 0)
+
+
+def test_an_element_with_no_delay_does_not_stall_the_margins():
+    entry = reference("shell")
+    plant, pids = plant_of(entry), controller_of(entry["settings"]["stated_pi"])
+    blocks = {f"u{i + 1}": (pids[i], f"r - y{i + 1}") for i in range(3)}
+    blocks |= {f"y{i + 1}": [(plant[i, j], f"u{j + 1}") for j in range(3)] for i in range(3)}
+    for loop in (cr.pid_loop(plant, pids), cr.interconnect(blocks, "r", "y1")):
+        found = cr.margins(loop.break_at("u3"))
+        assert (found.gain_margin, round(found.phase_margin, 2)) == (math.inf, 96.49)
+
+
+@pytest.mark.parametrize("name", EQUATIONS)
+def test_the_rightmost_roots_of_a_delay_equation(name):
+    sys, known = equation(name)
+    expected, found = np.array(known["rightmost_roots"]) @ [1, 1j], upper(cr.poles(sys, 14))
+    for root in expected:
+        is_double = abs(root - 3j * np.pi) < 1e-3
+        assert np.abs(found - root).min() < (1e-5 if is_double else 1e-8 * max(abs(root), 1))
+    assert (found.real > expected.real.min() - 1e-6).sum() == 5 + (name == EQUATIONS[3])
+
+
+def test_a_neutral_system_that_is_stable_only_for_these_delays_warns():
+    sys, known = equation("neutral_fragile")
+    with pytest.warns(UserWarning, match="delays"):
+        assert cr.is_stable(sys)
+    with pytest.warns(UserWarning, match="delays"):
+        found = cr.poles(sys, 9)
+    assert_allclose(upper(found), np.array(known["rightmost_roots"]) @ [1, 1j], rtol=1e-8)
+    assert found.strong_abscissa == pytest.approx(known["strong_abscissa"], rel=1e-8)
+    for each in known["perturbed"]:
+        moved, _ = equation("neutral_fragile", each["delays"])
+        assert not cr.is_stable(moved)
+        assert np.abs(cr.poles(moved, 20) / complex(*each["unstable_root"]) - 1).min() < 1e-8
+
+
+@pytest.mark.parametrize("seed", [*range(20), 58, 111])
+def test_the_two_forms_agree_on_random_diagrams(seed):
+    unit = (1, 1e-3, 1e3)[seed % 3]
+    loop, omega = random_diagram(seed, unit), np.array([0, 0.03, 0.4, 1.7, 9]) / unit
+    network = loop["x", ["a", "b"]]
+    ratios = [
+        [cr.frequency_response(loop[x, i], omega).complex for i in "ab"] for x in loop.outputs
+    ]
+    assert_allclose(cr.frequency_response(network, omega).complex, ratios, rtol=1e-8)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # some are neutral
+        assert cr.is_stable(network) == cr.is_stable(loop)
+        ours, theirs = cr.poles(network, 3), cr.poles(loop, 3)
+        assert_allclose(ours, theirs, rtol=1e-8)
+        # A block that is a matrix makes a network of the whole loop.
+        gain = np.array([[1, 0]]) * cr.matrix([[loop.open_loop], [0]]) * np.ones((2, 1))[:1]
+        ours, theirs = cr.margins(gain), cr.margins(loop.open_loop)
+    assert ours.stable == theirs.stable
+    if theirs.stable:
+        for key in ("gain_margin", "gain_margin_low", "phase_margin", "delay_margin", "ms", "mt"):
+            assert getattr(ours, key) == pytest.approx(getattr(theirs, key), rel=1e-8)
+
+
+def test_each_margin_of_a_dense_plant_is_where_stability_ends():
+    plant, pids = dense_loop(6)
+    found = cr.loop_margins(cr.pid_loop(plant, pids))
+    assert found.stable
+    for index in (0, 4):
+        own = found.loops[index]
+        for factor in (0.999, 1.001):
+            for change in (factor * own.gain_margin, cr.delay(factor * own.delay_margin)):
+                changed = [pid * change if k == index else pid for k, pid in enumerate(pids)]
+                assert cr.is_stable(cr.pid_loop(plant, changed)) == (factor < 1)
+
+
+def test_peaks_and_the_disk_margin_against_a_dense_grid():
+    plant, pids = wood_berry(), [cr.PID(0.375, ti=8.29), cr.PID(-0.075, ti=23.6)]
+    found = cr.loop_margins(cr.pid_loop(plant, pids), output_scales=[1, 5])
+    omega = np.geomspace(0.1, 1, 4001)
+    g, c = on_grid(plant, omega), on_grid(cr.matrix([[pids[0], 0], [0, pids[1]]]), omega)
+    scaled = np.linalg.inv(np.eye(2) + g @ c) * np.outer([1, 0.2], [1, 5])
+    assert found.ms == pytest.approx(np.linalg.norm(scaled, 2, axis=(1, 2)).max(), rel=1e-6)
+    # For two loops, the best diagonal scaling makes the two couplings equally large.
+    m = np.linalg.inv(np.eye(2) + c @ g) - np.eye(2) / 2
+    balance = np.sqrt(np.abs(m[:, 1, 0] / m[:, 0, 1]))
+    m[:, 0, 1], m[:, 1, 0] = m[:, 0, 1] * balance, m[:, 1, 0] / balance
+    assert 1 / found.disk.disk_margin == pytest.approx(np.linalg.norm(m, 2, (1, 2)).max(), rel=1e-5)
+
+
+def test_a_pole_that_the_controller_cancels_still_counts():
+    plant = cr.matrix([[cr.delay(0.1) / (s - 1), 0], [cr.fopdt(1, 2, 1), cr.fopdt(1, 1, 1)]])
+    assert cr.is_stable(cr.pid_loop(plant, [cr.PID(2), cr.PID(0.5)]))
+    assert not cr.is_stable(cr.pid_loop(plant, [(s - 1) / s, cr.PID(0.5)]))
+
+
+def test_elements_that_share_an_integrator_have_it_once():
+    tank = cr.matrix([[cr.ipdt(1, 1), cr.ipdt(-0.5, 2)], [cr.fopdt(0.3, 2, 1), cr.fopdt(1, 3, 1)]])
+    loop = cr.pid_loop(tank, [cr.PID(0.3, ti=12), cr.PID(1, ti=3)])
+    assert cr.is_stable(loop)
+    assert_allclose(cr.frequency_response(loop["y", "r"], [0]).complex[..., 0], np.eye(2), 1e-12)
+    assert cr.indices(loop["y", "d"]).iae.max() < 100
+
+
+def test_a_plant_past_the_limit_is_refused():
+    with pytest.raises(ValueError, match="529 internal delays"):
+        dense_loop(23)

@@ -1,0 +1,88 @@
+"""Windows of stability, against references, closed forms and the count of roots."""
+
+import math
+
+import control as ct
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import ctrlrules as cr
+from ctrlrules import s
+from tests.multivariable import dense_loop, reference, wood_berry
+from tests.support import random_loop
+
+
+@pytest.mark.parametrize("name", ["classic_2x2", "olgac_sipahi_3x3"])
+def test_the_reference_windows_and_crossings(name):
+    entry = reference(name, "state_space")
+    sys, known = cr.delay_ss(entry["A"], entry["delays"]), entry["computed"]
+    found = cr.stable_delays(sys, known["searched_up_to"])
+    assert_allclose(found, known["windows"], rtol=1e-8)
+    assert_allclose(found.crossings, known["crossings"], rtol=1e-8)
+    assert cr.stable_delays(sys) == found
+
+
+def test_an_undamped_oscillator_is_stable_in_windows():
+    """With L = k/(s² + 1), the roots cross at ω² = 1 ± k."""
+    slow, fast = math.sqrt(0.9), math.sqrt(1.1)
+    expected = [((2 * k + 1) * math.pi / slow, (2 * k + 2) * math.pi / fast) for k in range(5)]
+    assert_allclose(cr.stable_delays(0.1 / (s**2 + 1)), expected, rtol=1e-10)
+    assert_allclose(cr.stable_delays(0.1 * cr.delay(1) / (s**2 + 1), 4), [(expected[0][0] - 1, 4)])
+
+
+@pytest.mark.parametrize(
+    ("gain", "expected"),
+    [
+        (0.5 / (s + 1), [(0, math.inf)]),
+        (cr.ipdt(0.5, 1), [(0, math.pi - 1)]),
+        (cr.ipdt(2, 1), []),
+        ((2 * s + 1) / (s + 1), [(0, 0)]),
+        (0.5 / (s - 1), []),
+        (cr.pid_loop(1 / (s - 1), (s - 1) / (s + 1)), []),
+    ],
+)
+def test_closed_forms(gain, expected):
+    assert_allclose(cr.stable_delays(gain), expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_loop_gain_and_its_delay_equation_agree(seed):
+    num, den, _ = random_loop(seed)
+    plain, unit = ct.ss(ct.tf(num, den)), (1, 1e-4, 1e4)[seed % 3]
+    equation = cr.delay_ss([plain.A / unit, -plain.B @ plain.C / unit], [0, 1])
+    found = np.divide(cr.stable_delays(equation, 40 * unit), unit)
+    assert_allclose(found, cr.stable_delays(cr.tf(num, den), 40), rtol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_windows_agree_with_the_count_of_roots(seed):
+    """Some are neutral, and some have every root twice."""
+    rng = np.random.default_rng(seed)
+    a0, a1, e = rng.normal(size=(3, 3, 3)) * np.reshape([1, 0.3, 0.15 * (seed % 2)], (3, 1, 1))
+    a0 = a0 - a0.T - 0.1 * np.eye(3)
+    if seed % 5 == 0:
+        a0, a1, e = (np.kron(np.eye(2), each) for each in (a0, a1, e))
+    windows = cr.stable_delays(cr.delay_ss([a0, a1], [0, 1], E=[0 * e, e]), 10)
+    beside = [end * side for pair in windows for end in pair for side in (0.999, 1.001)]
+    for delay in [*rng.uniform(0, 10, 3), *(each for each in beside if 0 < each < 10)]:
+        is_stable = cr.is_stable(cr.delay_ss([a0, a1], [0, delay], E=[0 * e, e]))
+        assert is_stable == any(low < delay < high for low, high in windows)
+
+
+def test_the_first_window_of_one_loop_among_several_is_its_delay_margin():
+    gain = cr.pid_loop(*dense_loop(5)).break_at("u2")
+    assert_allclose(cr.stable_delays(gain), [(0, cr.margins(gain).delay_margin)], rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("sys", "message"),
+    [
+        (cr.feedback(cr.ipdt(1, 1)), "pass the loop gain"),
+        (cr.delay_ss([[[0]], [[-1]], [[-0.1]]], [0, 1, 2]), "delays 1, 2"),
+        (wood_berry(), "break_at"),
+    ],
+)
+def test_a_system_with_no_one_delay_to_vary_is_refused(sys, message):
+    with pytest.raises(ValueError, match=message):
+        cr.stable_delays(sys, 10)
