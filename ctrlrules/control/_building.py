@@ -88,7 +88,7 @@ def factory(theirs: Function) -> Function:
         if not isinstance(sys, Delayed):
             return in_blocks(theirs, sys, *args, **kwargs)
         model = on_pade_models(theirs, sys, *args, **kwargs)
-        return delayed(model, exact_system(sys), true_states(sys), solved_channels(sys))
+        return delayed(model, exact_system(sys), lambda: true_states(sys), solved_channels(sys))
 
     @functools.wraps(theirs)
     def function(*args: Any, **kwargs: Any) -> Any:
@@ -144,7 +144,7 @@ def _lasting_poles(model: ct.LTI) -> int:
 
 def minimal_realization(sys: Delayed, tol: float | None = None, verbose: bool = True) -> Any:
     model = pade_model(sys)
-    smaller = ct.minimal_realization(model, tol, verbose) if verbose else model.minreal(tol)
+    smaller = ct.minimal_realization(model, tol, verbose)
     # A network keeps the modes that cancel, which do no harm if they decay.
     if channels_of(sys) is None and _lasting_poles(smaller) == _lasting_poles(model):
         return delayed(smaller, exact_system(sys))

@@ -3,16 +3,16 @@
 import functools
 import operator
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from numbers import Number
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from ..systems import DelayMatrix, as_matrix, matrix
+from ..systems import DelayMatrix, as_matrix, matrix, network_of, system_of, wiring_of
 from ..systems import feedback as exact_feedback
 from ._delayed import (
-    Channels,
     Delayed,
     TrueStates,
     adopted,
@@ -27,6 +27,7 @@ from ._operands import exact_operand
 from ._pade_use import warn_of_pade_result
 from ._recognition import warn_of_lost_delay
 from ._states import traced
+from ._values import Channels
 
 
 def combined(theirs: Callable[..., Any], ours: Callable[..., Any], *operands: Any) -> Any:
@@ -65,7 +66,16 @@ def exact_part(sys: Delayed, rows: Sequence[int], columns: Sequence[int]) -> Any
     if (channels := solved_channels(sys)) and len(rows) == len(columns) == 1:
         return channels[rows[0]][columns[0]]
     is_whole = (list(rows), list(columns)) == tuple(list(range(count)) for count in sys.shape)
-    return exact_system(sys) if is_whole else exact_system(sys)[rows, columns]
+    if is_whole:
+        return exact_system(sys)
+    part = exact_system(sys)[rows, columns]
+    if not isinstance(part, DelayMatrix) or not (network := network_of(part)).states:
+        return part
+    # A state that lies on none of its paths, such as another loop's integrator, is no mode of it.
+    moved = np.isfinite(replace(network, outputs=network.states).dead_times).any(axis=1)
+    seen = np.isfinite(replace(network, inputs=network.states).dead_times).any(axis=0)
+    network = replace(network, states=tuple(np.array(network.states)[moved & seen].tolist()))
+    return system_of(network.trimmed(), part.pade_order, None, wiring_of(part))
 
 
 def each_channel(sys: Delayed) -> Channels:
@@ -77,8 +87,11 @@ def _part(sys: Delayed, model: ct.LTI) -> Delayed:
     """The `model` has some of the signals of `sys`, and all its states."""
     rows = [sys.output_index[label] for label in model.output_labels]
     columns = [sys.input_index[label] for label in model.input_labels]
-    if states := true_states(sys):
-        states = TrueStates(states.network.picked(rows, columns), states.places)
+
+    def states() -> TrueStates | None:
+        found = true_states(sys)
+        return found and TrueStates(found.network.picked(rows, columns), found.places)
+
     if channels := solved_channels(sys):
         channels = [[channels[i][j] for j in columns] for i in rows]
     return delayed(model, exact_part(sys, rows, columns), states, channels)

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import copy
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -20,20 +20,17 @@ import control as ct
 import numpy as np
 
 from .._support import Array
-from ..analysis import NetworkValues, frequency_response, value_at
 from ..systems import (
     DelayMatrix,
     DelaySystem,
     Network,
     NetworkChannel,
     elements_of,
-    exact,
     has_delay,
     network_of,
 )
 from ._pade_use import read_only, warn_of_pade_data, warn_of_pade_result
-
-Channels = Sequence[Sequence[DelaySystem]]  # a row for each output
+from ._values import Channels, network_values, values_of
 
 
 class TrueStates(NamedTuple):
@@ -41,6 +38,10 @@ class TrueStates(NamedTuple):
 
     network: Network  # the system, with a node for each of them
     places: list[int]  # their indices among the states of the Padé model
+
+
+# Few scripts need the true states, so they are found when they are asked for.
+Tracer = Callable[[], TrueStates | None]
 
 
 def _pade_data(name: str, form: str) -> property:
@@ -85,22 +86,15 @@ def _operator(operation: Callable[..., Any], reflected: bool = False) -> Callabl
     return method
 
 
-class _StateLabels(list[str]):
-    """`control.tf` refuses a transfer function whose list of states is true."""
-
-    def __bool__(self) -> bool:
-        return False
-
-
 class Delayed(ct.LinearICSystem):
     """Build one with `delayed`. It is also a system of ctrlrules, whose functions take it."""
 
     def __init__(
-        self, model: ct.LTI, system: Any, states: TrueStates | None, channels: Channels | None
+        self, model: ct.LTI, system: Any, states: Tracer | None, channels: Channels | None
     ) -> None:
         self.__dict__.update(vars(+system))
         self._model, self._system = model, system
-        self._true_states, self._channels = states, channels
+        self._tracer, self._channels = states, channels
         if isinstance(model, ct.StateSpace):
             labels = model.state_labels
         else:
@@ -130,10 +124,7 @@ class Delayed(ct.LinearICSystem):
         """python-control cannot pickle a state space, so one that is only a copy is left out."""
         return {name: item for name, item in vars(self).items() if name != "_state_space"}
 
-    @property
-    def state_labels(self) -> list[str]:
-        return _StateLabels(self.state_index)
-
+    state_labels = DelayMatrix.state_labels
     A, B, C, D = (_pade_data(name, "_state_space") for name in "ABCD")
     num, num_array, num_list, den, den_array, den_list = (
         _pade_data(side + form, "_transfer_function")
@@ -174,8 +165,8 @@ class Delayed(ct.LinearICSystem):
     def __pos__(self) -> Any:
         return self
 
-    def feedback(self, other: Any = 1, sign: float = -1) -> Any:
-        return import_module(__package__).feedback(self, other, sign)
+    def feedback(self, other: Any = 1, sign: float = -1, **names: Any) -> Any:
+        return import_module(__package__).feedback(self, other, sign, **names)
 
     def minreal(self, tol: float | None = None) -> Any:
         return import_module(__package__).minimal_realization(self, tol, verbose=False)
@@ -186,14 +177,7 @@ class Delayed(ct.LinearICSystem):
             raise ValueError("input list must be 1D")
         if channels := channels_of(self):
             return values_of(channels, points)
-        values, on_axis = np.zeros((*self.shape, points.size), complex), points.real == 0
-        if on_axis.any():  # this has the limit at s = 0 too
-            omega, places = np.unique(points.imag[on_axis], return_inverse=True)
-            values[..., on_axis] = frequency_response(self._system, omega).frdata[..., places]
-        if not on_axis.all():
-            found = NetworkValues(network_of(self._system).trimmed()).at(points[~on_axis])
-            values[..., ~on_axis] = found.response.transpose(1, 2, 0)
-        return values
+        return network_values(self._system, points)
 
     __call__, dcgain = ct.TransferFunction.__call__, ct.StateSpace.dcgain
 
@@ -221,7 +205,10 @@ class DelayedMatrix(Delayed, DelayMatrix):
     def __repr__(self) -> str:
         return f"<{self.name}, with exact delays\n{self}>"
 
-    _repr_html_ = _repr_latex_ = _repr_markdown_ = DelayMatrix._repr_html_
+    def _repr_html_(self, var: Any = None) -> Any:
+        return None
+
+    _repr_latex_ = _repr_markdown_ = _repr_html_
 
 
 class DelayedChannel(DelayedMatrix, NetworkChannel):
@@ -231,7 +218,7 @@ class DelayedChannel(DelayedMatrix, NetworkChannel):
 
 
 def delayed(
-    model: ct.LTI, system: Any, states: TrueStates | None = None, channels: Channels | None = None
+    model: ct.LTI, system: Any, states: Tracer | None = None, channels: Channels | None = None
 ) -> Delayed:
     """`system` is the exact form. `channels` are formulas for it, if it holds none itself."""
     if system.shape != model.shape:
@@ -260,11 +247,11 @@ def adopted(sys: Any) -> Any:
     """A system of ctrlrules that has a delay joins the script with its own Padé order."""
     if isinstance(sys, Delayed) or not has_delay(sys):
         return sys
-    states = None
-    if isinstance(sys, DelayMatrix) and (network := network_of(sys)).states:
-        firsts = np.cumsum([0, *(den.size - 1 for den in network.dens)])
-        states = TrueStates(network, firsts[list(network.states)].tolist())
-    return delayed(_plain(sys), sys, states)
+    if not isinstance(sys, DelayMatrix) or not (network := network_of(sys)).states:
+        return delayed(_plain(sys), sys)
+    firsts = np.cumsum([0, *(den.size - 1 for den in network.dens)])
+    states = TrueStates(network, firsts[list(network.states)].tolist())
+    return delayed(_plain(sys), sys, lambda: states)
 
 
 def pade_model(sys: Any) -> Any:
@@ -283,7 +270,7 @@ def exact_system(sys: Delayed) -> Any:
 
 
 def true_states(sys: object) -> TrueStates | None:
-    return sys._true_states if isinstance(sys, Delayed) else None
+    return sys._tracer() if isinstance(sys, Delayed) and sys._tracer else None
 
 
 def solved_channels(sys: Delayed) -> Channels | None:
@@ -294,7 +281,3 @@ def solved_channels(sys: Delayed) -> Channels | None:
 def channels_of(sys: Delayed) -> Channels | None:
     """A formula for each output and input; None if there is only a network."""
     return sys._channels or elements_of(sys._system)
-
-
-def values_of(channels: Channels, points: Array) -> Array:
-    return np.array([[value_at(exact(each).reduced(), points) for each in row] for row in channels])

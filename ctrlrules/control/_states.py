@@ -5,6 +5,8 @@ states of its own state spaces mean the same with the true delay. Those of an ap
 nothing there, except that zeros stand for a delay that is empty.
 """
 
+import copy
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -16,7 +18,7 @@ import numpy as np
 from .._support import Array
 from ..analysis import frequency_response
 from ..systems import DelayMatrix, Network, NetworkBuilder, network_of, system_of
-from ._delayed import Delayed, TrueStates, exact_system, pade_model, true_states
+from ._delayed import Delayed, Tracer, TrueStates, exact_system, pade_model, true_states
 from ._operands import exact_operand, of_state_space
 
 # A rate that marks a state on its way through python-control's algebra.
@@ -53,18 +55,27 @@ def _with_state_nodes(sys: Any) -> Any:
 
 def traced(
     theirs: Callable[..., Any], ours: Callable[..., Any], operands: Sequence[Any], model: Any
-) -> TrueStates | None:
-    """The true states of the `model` that an operation gave; None if none can be followed."""
-    if not isinstance(model, ct.StateSpace) or not any(map(_places, operands)):
+) -> Tracer | None:
+    """For the true states of the `model` that an operation gave."""
+    if not isinstance(model, ct.StateSpace):
         return None
-    try:
-        rates = theirs(*map(_marked, operands)).A.diagonal()
-        network = network_of(ours(*map(_with_state_nodes, operands)))
-    except (ValueError, TypeError):
-        return None
-    places = np.flatnonzero(rates == _MARK).tolist()
-    is_followed = rates.size == model.nstates and len(places) == len(network.states) > 0
-    return TrueStates(network, places) if is_followed else None
+    # The script may go on to change the matrices of its own.
+    kept = [each if isinstance(each, Delayed) else copy.deepcopy(each) for each in operands]
+
+    @functools.cache
+    def states() -> TrueStates | None:
+        if not any(map(_places, kept)):
+            return None
+        try:
+            rates = theirs(*map(_marked, kept)).A.diagonal()
+            network = network_of(ours(*map(_with_state_nodes, kept)))
+        except (ValueError, TypeError):
+            return None
+        places = np.flatnonzero(rates == _MARK).tolist()
+        is_followed = rates.size == model.nstates and len(places) == len(network.states) > 0
+        return TrueStates(network, places) if is_followed else None
+
+    return states
 
 
 def _opened(network: Network, drives: Array, poly: list[float], inputs: bool = True) -> Network:

@@ -123,7 +123,7 @@ class DelayMatrix(DeferredMatrix, Networked):
     __rtruediv__ = _operator(operator.truediv, reflected=True)
 
     def __neg__(self) -> DelayMatrix:
-        return -1 * self
+        return self.__rmul__(-1)
 
     def __pos__(self) -> DelayMatrix:
         return system_of(self._network, self._pade_order, self._elements, self._wiring)

@@ -159,6 +159,13 @@ def test_interconnect_takes_an_unstable_block_with_several_inputs_and_outputs():
     assert ct.step_info(loop)[1][1]["SteadyStateValue"] == pytest.approx(ct.dcgain(loop)[1, 1])
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_channel_has_only_the_modes_on_its_paths():
+    integrators = ct.ss(0 * EYE, EYE, 0.2 * EYE, 0)
+    loop_gain = ct.ss(ct.combine_tf(elements(ct))) * integrators
+    assert ct.margin(loop_gain[0, 0]) == pytest.approx(ct.margin(cr.ifopdt(0.24, 4, 0.5)))
+
+
 def test_minreal_removes_an_unstable_mode_that_cancels():
     plant = ct.ss([[1, 0], [0, -1]], EYE, [[0, 1], [0, 2]], 0) * ct.tf(*ct.pade(0.3, 2))
     smaller = ct.minreal(plant, verbose=False)
@@ -169,9 +176,9 @@ def test_minreal_removes_an_unstable_mode_that_cancels():
 def test_norms_disk_margins_and_figures_agree_with_a_high_order():
     loop_gain, model = (late_plant(*each) * (0.8 * EYE) for each in [(ct, 1), (control, 9)])
     omega = np.geomspace(0.1, 3, 15)
-    for skew in (0, -0.3):
-        expected = control.disk_margins(model, omega, skew, returnall=True)
-        assert_allclose(ct.disk_margins(loop_gain, omega, skew, returnall=True), expected, 1e-7)
+    for asked in [(omega, 0, True), (omega, 0.5), (omega, -0.5)]:
+        found = ct.disk_margins(loop_gain, *asked)
+        assert_allclose(found, control.disk_margins(model, *asked), rtol=1e-7)
     expected = control.linfnorm(control.feedback(model, EYE))
     assert_allclose(ct.linfnorm(ct.feedback(loop_gain, EYE)), expected, rtol=1e-5)
     assert ct.norm(ct.feedback(loop_gain, EYE), "inf") == pytest.approx(expected[0], rel=1e-8)
@@ -257,6 +264,13 @@ def test_a_short_initial_state_is_padded_where_python_control_pads_it():
     assert_allclose(found, 2 * np.exp(0.5 - TIMES) * (TIMES >= 0.5), atol=1e-8)
     with pytest.raises(ValueError, match="shape"):
         ct.forced_response(sys, TIMES, 0, [2, 0])
+
+
+def test_a_later_change_to_a_plant_leaves_the_systems_that_were_made_from_it():
+    plant = ct.ss(-1, 1, 1, 0)
+    sys = plant * ct.tf(*ct.pade(0.5, 1))
+    plant.A[0, 0] = -3
+    assert_allclose(ct.initial_response(sys, TIMES, [0, 1]).outputs, np.exp(-TIMES), atol=1e-8)
 
 
 def test_a_state_space_of_ctrlrules_starts_from_its_own_states():
