@@ -7,6 +7,7 @@ from ._delay_matrix import DelayMatrix, NetworkChannel, as_matrix, system_of
 from ._diagram import Block, Diagram
 from ._expansion import TooLargeError
 from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
+from ._feedback import feedback
 from ._find_pade import PadeWarning, find_pade
 from ._format import as_text
 from ._matrix_factories import delay_ss, matrix, ss
@@ -28,7 +29,6 @@ from ._system import (
     Wiring,
     as_system,
     exact,
-    feedback,
     has_delay,
     named,
     shared_pade_order,

@@ -16,6 +16,7 @@ from . import _network_algebra as algebra
 from ._builder import of_gain
 from ._deferred_matrix import DeferredMatrix
 from ._expansion import TooLargeError
+from ._feedback import feedback
 from ._indexing import positions
 from ._network import Network
 from ._network_pade import pade_state_space, single_delay_ratio
@@ -28,7 +29,6 @@ from ._system import (
     Networked,
     Wiring,
     exact,
-    feedback,
     shared_pade_order,
     wiring_of,
 )

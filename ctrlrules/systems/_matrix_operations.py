@@ -7,9 +7,10 @@ from typing import Any
 
 from . import _network_algebra as algebra
 from ._delay_matrix import DelayMatrix, system_of
+from ._feedback import feedback
 from ._network import Network
 from ._operands import is_matrix, network_of
-from ._system import DelaySystem, Wiring, as_system, exact, feedback, shared_pade_order
+from ._system import DelaySystem, Wiring, as_system, exact, shared_pade_order
 
 
 def _difference(left: Network, right: Network) -> Network:

@@ -10,14 +10,14 @@ from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar, runti
 import control as ct
 import numpy as np
 
-from .._support import aliases, check
+from .._support import check
 from . import _format
 from ._convert import from_control
 from ._deferred import _DeferredTransferFunction
 from ._find_pade import warn_of_pade
 from ._network import Network
 from ._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_coefficients
-from ._ratio import ONE, Factors, Ratio
+from ._ratio import Factors, Ratio
 
 MAX_POWER = 100
 
@@ -61,7 +61,7 @@ class Networked(WithPadeOrder):
     _elements: Sequence[Sequence[DelaySystem]] | None
 
 
-def _needs_network(operand: object) -> bool:
+def needs_network(operand: object) -> bool:
     if isinstance(operand, ct.LTI):
         return isinstance(operand, Networked) or not operand.issiso()
     return isinstance(operand, np.ndarray) and operand.size != 1
@@ -121,6 +121,8 @@ class DelaySystem(_DeferredTransferFunction, WithPadeOrder):
         sign : float
             -1 for negative feedback, +1 for positive.
         """
+        from ._feedback import feedback
+
         return feedback(self, other, sign)
 
     def append(self, other: SystemLike) -> ct.TransferFunction:
@@ -139,7 +141,7 @@ class DelaySystem(_DeferredTransferFunction, WithPadeOrder):
     ) -> DelaySystem:
         if not isinstance(other, numbers.Number | np.ndarray | ct.TransferFunction | ct.StateSpace):
             return NotImplemented
-        if _needs_network(other):
+        if needs_network(other):
             from ._delay_matrix import as_matrix
 
             return operation(as_matrix(self), other)
@@ -278,50 +280,3 @@ def shared_pade_order(*systems: object) -> int:
         sys.pade_order for sys in systems if isinstance(sys, WithPadeOrder) and has_delay(sys)
     ]
     return max(orders, default=DEFAULT_ORDER)
-
-
-@aliases(sys1="forward", sys2="backward")
-def feedback(
-    forward: SystemLike,
-    backward: SystemLike = 1,
-    sign: float = -1,
-    *,
-    name: str | None = None,
-    inputs: Labels = None,
-    outputs: Labels = None,
-) -> DelaySystem:
-    """Close a loop exactly: forward / (1 - sign * forward * backward).
-
-    A pole that a zero cancels around the loop stays one of its modes, for `is_stable` and `poles`.
-
-    Parameters
-    ----------
-    forward, backward : system or float
-        The forward and the feedback path. Either may be a matrix; a number or a SISO system then
-        acts on every signal.
-    sign : float
-        -1 for negative feedback, +1 for positive.
-    name, inputs, outputs : str, optional
-        The names of the result and of its signals, as in python-control.
-
-    Examples
-    --------
-    >>> print(cr.feedback(cr.ipdt(0.5, 1)))
-    0.5 exp(-s) / (s + 0.5 exp(-s))
-    """
-    if _needs_network(forward) or _needs_network(backward):
-        from ._matrix_operations import closed_loop
-
-        closed = closed_loop(forward, backward, check.real(sign, "sign"))
-        return named(closed, name, inputs, outputs)
-    path = exact(forward, "the forward path")
-    loop_gain = path * exact(backward, "the feedback path")
-    difference = ONE - loop_gain.scaled(check.real(sign, "sign"))
-    difference.require_well_posed()
-    closed = path / difference
-    # Some cancelled poles still show in the result, as the integrator of a Smith predictor does.
-    cancelled = (loop_gain.num & loop_gain.den) - closed.reduced().den
-    hidden = Factors({f: count for f, count in cancelled.items() if not f.is_stable_polynomial})
-    hidden += wiring_of(forward).hidden_modes + wiring_of(backward).hidden_modes
-    order = shared_pade_order(forward, backward)
-    return named(wired(closed, order, Wiring("closed loop", hidden)), name, inputs, outputs)
