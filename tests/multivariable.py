@@ -72,7 +72,7 @@ def dense_loop(size, seed=0):
 
 
 def random_diagram(seed, unit=1.0):
-    """Small enough for Mason's rule, so that ``loop["x1", "a"]`` is a ratio. A list gives a network.
+    """So small that ``loop["x1", "a"]`` is a ratio. Lists of signals give a network.
 
     There are unrelated delays, loops with no delay, neutral loops and unstable blocks.
     """

@@ -90,7 +90,7 @@ def size_range(omega: Array, log: Array, slope: Array, is_followed: Array) -> tu
     return np.where(is_followed, low, -np.inf), np.where(is_followed, high, by_tangents)
 
 
-@np.errstate(divide="ignore", invalid="ignore")
+@np.errstate(divide="ignore", invalid="ignore", over="ignore")
 def within_disc(cells: CellBounds, centre: Array, slope: Array, radius: Array) -> CellBounds:
     """Closer bounds, if L stays within `radius` of a smooth curve. `centre` is that curve's log."""
     width, known = np.diff(cells.omega), cells.magnitude_resolved

@@ -11,7 +11,7 @@ from ._cell_bounds import CellBounds, size_range, within_disc
 from ._crossovers import Crossovers, Ends
 from ._grid import MAX_TURN, RESOLVED_LAG, at_either_end, is_divisible, subdivide
 from ._network_range import lowest_frequency, top_frequency
-from ._network_response import NetworkLogResponse, logarithm
+from ._network_response import NetworkLogResponse, at_origin, logarithm
 from ._sensitivity import Sensitivity
 from ._sweep import sweep
 
@@ -60,7 +60,7 @@ class NetworkGain(NetworkLogResponse):
         low = lowest_frequency(self._axis)
         (log,), (slope,) = self(np.array([low]))
         if not (power := round(low * slope.real)):
-            return float(np.exp(log).real), low
+            return float(at_origin(np.exp(log), np.exp(log) * low * slope)), low
         to_crossover = max(min(-log.real / power, 0), -_FURTHEST_LOG) if power < 0 else 0.0
         static = math.inf if power < 0 else 0.0
         return static, low * math.exp(to_crossover) / (_PAST_CROSSOVER if to_crossover else 1)

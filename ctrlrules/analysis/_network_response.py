@@ -16,6 +16,14 @@ _VANISHED = 1e-8
 _TURN, _MOST_STEPS = 0.25, 100_000
 
 
+def at_origin(value: Array, change: Array) -> Array:
+    """From the response at a low frequency, and its slope times that frequency.
+
+    Taking off half of the change cancels the term in s², and those in s and s³ are imaginary.
+    """
+    return (value - change / 2).real
+
+
 def static_gains(network: Network) -> Array:
     """For each output and input, the limit at s = 0 from the right; ±inf if it integrates."""
     values = NetworkValues(network.trimmed())
@@ -29,11 +37,10 @@ def static_gains(network: Network) -> Array:
         return np.where(np.abs(gains) > noise, gains, 0.0)
     is_noise = np.abs(value) <= _ROUNDING * values.summed(low)[0]
     power = np.where(is_noise, 1, np.round((change / np.where(is_noise, 1, value)).real))
-    # Taking off half of the change cancels the term in s², and those in s and s³ are imaginary.
     return np.select(
         [power > 0, power < 0],
         [0.0, np.copysign(np.inf, (value * 1j**-power).real)],
-        (value - change / 2).real,
+        at_origin(value, change),
     )
 
 

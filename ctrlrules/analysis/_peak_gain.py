@@ -17,6 +17,7 @@ from ..systems import DelayMatrix, Network, SystemLike, as_matrix, feedback, net
 from ._grid import is_divisible, subdivide
 from ._network_axis import Cells, NetworkAxis
 from ._network_range import FURTHER, lowest_frequency, top_frequency
+from ._network_response import at_origin
 from ._network_values import NetworkValues
 from ._reasons import why_not_stable
 
@@ -90,7 +91,8 @@ class PeakSearch:
         self.axis, self.shape = NetworkAxis(NetworkValues(path)), path.shape
         low, top = lowest_frequency(self.axis), top_frequency(self.axis)
         self._first_grid = self.axis.grid(low, top * FURTHER)
-        self.static = self.axis.points(np.array([low])).response[0].real
+        near = self.axis.points(np.array([low]))
+        self.static = at_origin(near.response[0], low * near.slope[0])
         far = self.axis.points(np.array([top * _OUTSIDE]))
         self._far_centre, self._far_radius = far.centre[0].real, far.radius[0]
 

@@ -70,8 +70,8 @@ def test_the_unstable_roots_under_ziegler_and_nichols(name):
 
 
 def test_an_element_with_no_delay_does_not_stall_the_margins():
-    entry = reference("shell")
-    plant, pids = plant_of(entry), controller_of(entry["settings"]["stated_pi"])
+    plant = plant_of(reference("shell"))
+    pids = controller_of({"kc": [0.25, 0.3, 0.4], "ti": [60, 60, 20]})
     blocks = {f"u{i + 1}": (pids[i], f"r - y{i + 1}") for i in range(3)}
     blocks |= {f"y{i + 1}": [(plant[i, j], f"u{j + 1}") for j in range(3)] for i in range(3)}
     for loop in (cr.pid_loop(plant, pids), cr.interconnect(blocks, "r", "y1")):
@@ -118,7 +118,7 @@ def test_the_two_forms_agree_on_random_diagrams(seed):
         ours, theirs = cr.poles(network, 3), cr.poles(loop, 3)
         assert_allclose(ours, theirs, rtol=1e-8)
         # A block that is a matrix makes a network of the whole loop.
-        gain = np.array([[1, 0]]) * cr.matrix([[loop.open_loop], [0]]) * np.ones((2, 1))[:1]
+        gain = np.array([[1, 0]]) * cr.matrix([[loop.open_loop], [0]])
         ours, theirs = cr.margins(gain), cr.margins(loop.open_loop)
     assert ours.stable == theirs.stable
     if theirs.stable:
