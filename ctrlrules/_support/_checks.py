@@ -113,3 +113,12 @@ def keyword(value: object, kind: str, known: Iterable[str]) -> str:
     plain = {re.sub("[-_ ]", "", name): name for name in known}
     found = plain.get(re.sub("[-_ ]", "", value.lower())) if isinstance(value, str) else None
     return found or choice(value, kind, plain.values())
+
+
+def scales(given: object, name: str, count: int) -> Array:
+    if given is None:
+        return np.ones(count)
+    found = vector(given, name)
+    if found.size != count or (found <= 0).any():
+        raise ValueError(f"{name} must be {count} positive number(s), one for each signal")
+    return found

@@ -14,13 +14,12 @@ from ._network_values import NetworkValues
 from ._nyquist import NyquistGrid, PlantOnGrid
 from ._open_loop import loop_gain_and_hidden_modes
 from ._pade_check import PadeCheck, pade_check
-from ._peak_gain import Peak, peak_gain, signal_scales
+from ._peak_gain import Peak, peak_gain
 from ._poles import DefaultCount, Poles, poles
-from ._reasons import root_count_reason, why_not_stable
+from ._reasons import network_reason, why_not_stable
 from ._region import StabilizingRegion, outline_of, stabilizing_region
 from ._root_locus import RootLocus, root_locus
 from ._stability import (
-    count_modes,
     count_roots,
     count_roots_off_origin,
     is_stable,
@@ -51,7 +50,6 @@ __all__ = [
     "Ultimate",
     "bandwidth",
     "controller_sign",
-    "count_modes",
     "count_roots",
     "count_roots_off_origin",
     "critical_points",
@@ -67,14 +65,13 @@ __all__ = [
     "loop_margins",
     "margins",
     "margins_for_figure",
+    "network_reason",
     "outline_of",
     "pade_check",
     "peak_gain",
     "poles",
     "response_at",
-    "root_count_reason",
     "root_locus",
-    "signal_scales",
     "stability_bound",
     "stabilizing_region",
     "stable_delays",

@@ -94,8 +94,8 @@ def core_of(network: Network) -> Core:
 
     row, column = ({n: k for k, n in enumerate([*kept, *ends])} for ends in (outputs, inputs))
     branches = [
-        Branch(row[target], column[source], *rest)
+        each._replace(target=row[each.target], source=column[each.source])
         for group in into.values()
-        for target, source, *rest in group.values()
+        for each in group.values()
     ]
     return Core([network.dens[node] for node in kept], branches, np.concatenate(gone))

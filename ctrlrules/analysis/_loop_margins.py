@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import wrapped
+from .._support import Array, check, wrapped
 from ..loops import Loop, interconnect, members, plant_inputs
 from ..systems import SystemLike
 from ._classical_margins import margins_of
 from ._disk_margins import multiloop_disk_margins, no_disk_margins
 from ._margins import DiskMargins, Margins
 from ._open_loop import loop_gain_of
-from ._peak_gain import Peak, PeakSearch, closed_matrix, sensitivity_of, signal_scales
+from ._peak_gain import Peak, PeakSearch, closed_matrix, sensitivity_of
 from ._reasons import root_count_reason
 from ._stability import modes, verdict
 
@@ -94,8 +94,8 @@ def _plant_outputs(loop: Loop, outputs: str | Sequence[str] | None) -> list[str]
     return members("y" if outputs is None else outputs, "signal", loop.signals)
 
 
-def _peaks(search: PeakSearch, scales: ArrayLike) -> tuple[Peak, Peak]:
-    weights = np.outer(1 / np.asarray(scales), scales)
+def _peaks(search: PeakSearch, scales: Array) -> tuple[Peak, Peak]:
+    weights = np.outer(1 / scales, scales)
     return search.peak(0.0, weights), search.peak(-1.0, weights)
 
 
@@ -141,8 +141,8 @@ def loop_margins(
         loop = _unity_loop(sys)
         cuts = measured = plant_inputs(loop)
     scales = (
-        signal_scales(output_scales, "output_scales", len(measured)),
-        signal_scales(input_scales, "input_scales", len(cuts)),
+        check.scales(output_scales, "output_scales", len(measured)),
+        check.scales(input_scales, "input_scales", len(cuts)),
     )
     roots = verdict(modes(loop))
     # A ratio leaves out the modes that no gain moves, so only a stable count holds for it too.

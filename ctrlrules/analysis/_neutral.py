@@ -79,9 +79,9 @@ def chain_abscissa(echoes: Echoes) -> float | None:
 
 def warn_if_fragile(modes: Modes) -> None:
     """For modes that are stable."""
-    for part in (*(factor for factor in modes.factors if len(factor.terms) > 2), *modes.parts):
-        echoes = echoes_of(part)
-        if len(echoes) < 2 or spectral_radius(sum(map(np.abs, echoes.values()))) < 1 - _ROUNDING:
+    factors = [factor for factor in modes.factors if len(factor.terms) > 2]
+    for echoes in (*map(echoes_of, factors), *map(echoes_of, modes.parts)):
+        if len(echoes) < 2 or spectral_radius(np.abs([*echoes.values()]).sum(0)) < 1 - _ROUNDING:
             continue
         if largest_radius(echoes) >= 1 - _ROUNDING:
             warn(

@@ -10,9 +10,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import Array, check, refine_roots
+from .._support import Array, refine_roots
 from ..systems import DelayMatrix, Network, SystemLike, as_matrix, feedback, network_of
 from ._grid import is_divisible, subdivide
 from ._network_axis import Cells, NetworkAxis
@@ -158,7 +157,9 @@ class PeakSearch:
         before, after = rise(around)[:, None]
         if not before[0] > 0 > after[0]:
             return best
-        top = refine_roots(rise, *around[:, None], before, after, _FREQUENCY_WIDTH * around[0])
+        top = refine_roots(
+            rise, around[:1], around[1:], before, after, _FREQUENCY_WIDTH * around[0]
+        )
         gain = largest_singular_value((self.axis.values.at(1j * top).response + offset) * scale)
         return Peak(max(float(gain[0]), best.gain), float(top[0]))
 
@@ -176,15 +177,6 @@ def closed_matrix(loop_gain: Any) -> DelayMatrix:
 
 def sensitivity_of(loop_gain: Any) -> Network:
     return network_of(closed_matrix(loop_gain))
-
-
-def signal_scales(scales: ArrayLike | None, name: str, count: int) -> Array:
-    if scales is None:
-        return np.ones(count)
-    found = check.vector(scales, name)
-    if found.size != count or (found <= 0).any():
-        raise ValueError(f"{name} must be {count} positive number(s), one for each signal")
-    return found
 
 
 def peak_gain(sys: SystemLike) -> Peak:

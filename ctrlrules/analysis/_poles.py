@@ -7,7 +7,7 @@ import numpy as np
 
 from .._support import Array, check, polynomial
 from ..loops import Loop
-from ..systems import Factors, Network, S, SystemLike
+from ..systems import Factor, Factors, Network, S, SystemLike
 from ._factor_roots import FactorCharacteristic
 from ._log_response import MAX_CONDITION
 from ._network_roots import NetworkCharacteristic
@@ -116,7 +116,7 @@ def poles(sys: SystemLike | Loop, count: int = _SIX) -> Poles:
     [0.172816+1.673686j 0.172816-1.673686j]
     """
     factors, parts = every = modes(sys)
-    delayed = [*(factor for factor in factors if factor.has_delay), *parts]
+    delayed: list[Factor | Network] = [*(factor for factor in factors if factor.has_delay), *parts]
     if isinstance(count, DefaultCount) and not delayed:
         count = MAX_COUNT
     count = check.whole(count, "count", 1, MAX_COUNT)

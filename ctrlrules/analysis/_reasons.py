@@ -4,7 +4,7 @@ import math
 
 from .._support import listed, polynomial
 from ..loops import Loop, hidden_modes
-from ..systems import Factor, Factors, Modes, Ratio, S, SystemLike, as_text, wiring_of
+from ..systems import Factor, Factors, Modes, Network, Ratio, S, SystemLike, as_text, wiring_of
 from ._argument import RootCount
 from ._stability import count_factor_roots, count_modes, count_roots, modes, verdict
 
@@ -21,6 +21,11 @@ def root_count_reason(roots: RootCount) -> str:
         count = "1 root lies" if roots.right == 1 else f"{roots.right:g} roots lie"
         return f"{count} in the right half-plane"
     return "a root lies on the imaginary axis" if roots.on_axis else ""
+
+
+def network_reason(network: Network) -> str:
+    """Why a network is not stable; empty if it is."""
+    return root_count_reason(count_modes(Modes.of(network)))
 
 
 def _places(factor: Factor) -> list[str]:

@@ -44,7 +44,7 @@ class StableDelays(list[tuple[float, float]]):
 class _Family(NamedTuple):
     """A system at every delay."""
 
-    count: Callable[[float], RootCount]
+    roots: Callable[[float], RootCount]
     crossings: list[Crossing] | None  # None if no positive delay is stable
     usual_delay: float
 
@@ -117,26 +117,26 @@ def _last_chance(crossings: list[Crossing]) -> float:
 
 def _windows(family: _Family, up_to: float) -> list[tuple[float, float]]:
     if family.crossings is None:
-        return [(0.0, 0.0)] if family.count(0.0).stable else []
+        return [(0.0, 0.0)] if family.roots(0.0).stable else []
     end = min(up_to, _last_chance(family.crossings))
     delays, gained = _changes(family.crossings, end)
     edges = np.concatenate([[0.0], delays, [end]])
     middles = (edges[:-1] + edges[1:]) / 2 if family.crossings else np.array([family.usual_delay])
-    first = family.count(float(middles[0]))
+    first = family.roots(float(middles[0]))
     if first.on_axis or math.isinf(first.right):  # no delay moves such roots
         return []
     unstable = first.right + np.append(0, np.cumsum(gained))
     stable = np.flatnonzero(unstable == 0)
     beside = np.intersect1d(np.r_[stable - 1, stable, stable + 1], np.arange(1, middles.size))
     confirmed = np.union1d(beside[:_MOST_CONFIRMED], beside[-_MOST_CONFIRMED:])
-    if unstable.min() < 0 or any(family.count(middles[k]).right != unstable[k] for k in confirmed):
+    if unstable.min() < 0 or any(family.roots(middles[k]).right != unstable[k] for k in confirmed):
         raise ValueError(
             "cannot vouch for the stable delays: the crossings and a count of the roots disagree, "
             "as they may where roots cross together. Try delays one by one with is_stable"
         )
     windows = [(float(edges[k]), float(edges[k + 1])) for k in stable]
     leaves_at_once = any(each.delay == 0 for each in family.crossings)
-    if not leaves_at_once and unstable[0] and family.count(0.0).stable:
+    if not leaves_at_once and unstable[0] and family.roots(0.0).stable:
         windows.insert(0, (0.0, 0.0))
     return windows
 

@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import Array, warn
+from .._support import Array, check, warn
 from ..analysis import (
     frequency_response,
     is_stable,
     is_stable_but_for_integrators,
     response_at,
-    signal_scales,
 )
 from ..identification import MatrixFit, matrix_for_tuning
 from ..systems import DelayMatrix, Ratio, as_matrix, exact, is_matrix, matrix
@@ -36,8 +35,8 @@ class Scales(NamedTuple):
     @staticmethod
     def checked(inputs: Any, outputs: Any, size: int) -> "Scales":
         return Scales(
-            signal_scales(inputs, "input_scales", size),
-            signal_scales(outputs, "output_scales", size),
+            check.scales(inputs, "input_scales", size),
+            check.scales(outputs, "output_scales", size),
         )
 
 

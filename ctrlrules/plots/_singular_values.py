@@ -13,7 +13,6 @@ from ..analysis import (
     frequency_response,
     is_stable,
     peak_gain,
-    signal_scales,
 )
 from ..loops import Loop, members
 from ..systems import DelayMatrix, as_matrix, feedback
@@ -25,8 +24,8 @@ _POINTS = 1500
 def _scaled(sys: DelayMatrix, outputs: ArrayLike | None, inputs: ArrayLike | None) -> DelayMatrix:
     if outputs is None and inputs is None:
         return sys
-    after = np.diag(1 / signal_scales(outputs, "output_scales", sys.noutputs))
-    return after * sys * np.diag(signal_scales(inputs, "input_scales", sys.ninputs))
+    after = np.diag(1 / check.scales(outputs, "output_scales", sys.noutputs))
+    return after * sys * np.diag(check.scales(inputs, "input_scales", sys.ninputs))
 
 
 def _curves(

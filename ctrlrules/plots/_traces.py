@@ -44,7 +44,7 @@ def ends_of(outputs: Sequence[Responder], stable: list[bool], last: float) -> li
         return ends
     calm = [trace_of(channel, last)[1] for channel in compress(outputs, stable)]
     far = 2.5 * np.abs(np.concatenate(calm)).max() if calm else np.inf
-    for index in np.flatnonzero(np.logical_not(stable)):
+    for index in np.flatnonzero(np.logical_not(stable)).tolist():
         times, values = trace_of(outputs[index], min(last, outputs[index].horizon()))
         ends[index] = times[(np.abs(values) > far) & (times > 0)].min(initial=times[-1])
     return ends

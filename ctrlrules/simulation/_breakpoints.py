@@ -68,7 +68,7 @@ class Breakpoints:
             (gains[:, :, None] * weights[:, None]).max(axis=0)
             for gains in (influence.of_delayed, influence.of_pulses)
         )
-        self._is_direct = found.d[:, : found.delays.size].any(axis=0)
+        self._is_direct: Array = np.count_nonzero(found.d[:, : found.delays.size], axis=0) > 0
         self._waiting: list[_Breakpoint] = []
         self._numbers = itertools.count()
 
@@ -94,7 +94,7 @@ class Breakpoints:
         for column, width in zip(columns, self._tolerable(columns, order, size), strict=True):
             if width * (len(self._waiting) + 1) < _CROWDED * self._longest:
                 width = 2.0 ** math.floor(math.log2(width)) if width else 0.0
-                self._add(time + self._delays[column], width, column, order, size)
+                self._add(time + self._delays[column], width, int(column), order, size)
 
     def pass_until(self, now: float) -> None:
         """Replace the breakpoints that have arrived by those that they cause."""

@@ -69,7 +69,7 @@ def _batches(a: Array) -> list[_Batch]:
         between[np.ix_(block, block)] = 0
     batches, solved = [], np.zeros(len(a), dtype=bool)
     while waiting:
-        is_ready = ~between[:, ~solved].any(axis=1)
+        is_ready = np.count_nonzero(between[:, ~solved], axis=1) == 0
         ready = [block for block in waiting if is_ready[block].all()]
         waiting = [block for block in waiting if not is_ready[block].all()]
         for size in sorted({block.size for block in ready}):

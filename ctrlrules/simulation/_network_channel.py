@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from .._support import Array
-from ..analysis import count_modes, root_count_reason, static_gains
-from ..systems import Modes, Network
+from ..analysis import network_reason, static_gains
+from ..systems import Network
 from ._method_of_steps import MethodOfSteps
 from ._network_equation import NetworkEquation
 from ._piecewise import Piecewise
@@ -30,7 +30,7 @@ class NetworkRun:
 
     @cached_property
     def why_not_stable(self) -> str:
-        return root_count_reason(count_modes(Modes.of(self.network)))
+        return network_reason(self.network)
 
     @cached_property
     def static_gains(self) -> Array:

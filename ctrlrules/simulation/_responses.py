@@ -76,8 +76,10 @@ def step_response(
     >>> print(np.round(response.outputs, 9))
     [0.  1.  2.5]
     """
-    picks = {"inputs": input_indices, "outputs": output_indices, "with_states": return_states}
-    subjects = [Subject(each, initial_state, **picks) for each in _listed(sys)]
+    picks: dict[str, Any] = {"inputs": input_indices, "outputs": output_indices}
+    subjects = [
+        Subject(each, initial_state, with_states=return_states, **picks) for each in _listed(sys)
+    ]
     shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
     return _as_given(sys, _traces("step", subjects, timepts, timepts_num, shape))
 
@@ -111,8 +113,10 @@ def impulse_response(
     >>> print(np.round(response.outputs, 9))
     [0. 2. 1.]
     """
-    picks = {"inputs": input_indices, "outputs": output_indices, "with_states": return_states}
-    subjects = [Subject(each, impulse=True, **picks) for each in _listed(sys)]
+    picks: dict[str, Any] = {"inputs": input_indices, "outputs": output_indices}
+    subjects = [
+        Subject(each, impulse=True, with_states=return_states, **picks) for each in _listed(sys)
+    ]
     shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
     return _as_given(sys, _traces("impulse", subjects, timepts, timepts_num, shape))
 
@@ -246,7 +250,7 @@ def forced_response(
 def _input_rows(inputs: Any, times: Array, count: int, transpose: bool) -> Array:
     if count == 1 or not np.iterable(inputs):
         return np.tile(input_samples(inputs, times, "inputs"), (count, 1))
-    rows = np.transpose(inputs) if transpose else inputs
+    rows = list(zip(*inputs, strict=True) if transpose else inputs)
     if len(rows) != count:
         raise ValueError(
             f"the system has {count} inputs, but inputs has {len(rows)} rows; give a row for "

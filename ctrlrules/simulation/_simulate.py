@@ -38,6 +38,7 @@ def _for_each_loop(loop: Loop, name: str, signal: Any) -> dict[str, Signal]:
     names = members(name, "input signal", loop.inputs)
     if not np.iterable(signal) or isinstance(signal, str):
         return dict.fromkeys(names, signal)
+    signal = list(signal)
     if len(signal) != len(names) or any(
         isinstance(each, tuple) and len(each) == 2 for each in signal
     ):
@@ -107,7 +108,8 @@ def simulate(
     times = time_points(timepts)
     if r is None:
         r = 1 if "r" in loop.inputs or not inputs else 0
-    given, named = {}, {}
+    given: dict[str, Signal] = {}
+    named: dict[str, Signal] = {}
     for name, signal in {"r": r, "d": d, "n": n}.items():
         given |= _for_each_loop(loop, name, signal)
     for name, signal in (inputs or {}).items():

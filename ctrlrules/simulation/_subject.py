@@ -1,6 +1,5 @@
 """A system as the time responses see it: the signals that are asked for, and where it starts."""
 
-import numbers
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -18,16 +17,16 @@ from ._responder import Responder
 Picked: TypeAlias = int | str | Sequence[int | str] | None
 
 
-def _positions(picked: Picked, labels: list[str], kind: str) -> list[int]:
+def _positions(picked: Any, labels: list[str], kind: str) -> list[int]:
     if picked is None:
         return list(range(len(labels)))
     if isinstance(picked, str):
         return [labels.index(check.choice(picked, kind, labels))]
-    if isinstance(picked, numbers.Number):
+    if not np.iterable(picked):
         return [check.whole(picked, f"the index of an {kind}", 0, len(labels) - 1)]
-    if not len(picked):  # type: ignore[arg-type]
+    if not (found := [index for each in picked for index in _positions(each, labels, kind)]):
         raise ValueError(f"the list of {kind}s is empty; pick at least one")
-    return [index for each in picked for index in _positions(each, labels, kind)]  # type: ignore[union-attr]
+    return found
 
 
 class Subject:
@@ -45,10 +44,12 @@ class Subject:
         impulse: bool = False,
     ) -> None:
         self.sys, self._impulse = sys, impulse
-        is_named = isinstance(sys, ct.InputOutputSystem)
-        rows, columns = network_of(sys).shape if is_matrix(sys) and not is_named else (1, 1)
-        input_labels = sys.input_labels if is_named else [f"u[{k}]" for k in range(columns)]
-        output_labels = sys.output_labels if is_named else [f"y[{k}]" for k in range(rows)]
+        if isinstance(sys, ct.InputOutputSystem):
+            input_labels, output_labels = sys.input_labels, sys.output_labels
+        else:
+            rows, columns = network_of(sys).shape if is_matrix(sys) else (1, 1)
+            input_labels = [f"u[{k}]" for k in range(columns)]
+            output_labels = [f"y[{k}]" for k in range(rows)]
         self._columns = _positions(inputs, input_labels, "input")
         self._rows = _positions(outputs, output_labels, "output")
         self.input_labels = [input_labels[k] for k in self._columns]

@@ -85,8 +85,8 @@ class NetworkBuilder:
         return node
 
     def network(self, inputs: Sequence[int], outputs: Sequence[int]) -> Network:
-        parts = self.dens, self.edges, inputs, outputs, self.states, self.surplus
-        found = Network(*map(tuple, parts))
+        ends = tuple(inputs), tuple(outputs), tuple(self.states)
+        found = Network(tuple(self.dens), tuple(self.edges), *ends, tuple(self.surplus))
         require_size(len(found.channels), found.order)
         return found
 

@@ -83,7 +83,7 @@ def _is_nested(value: object) -> bool:
 
 def _elements(num: Any, den: Any, delay: Any, pade_order: int) -> list[list[DelaySystem]]:
     def lengths(rows: Any) -> list[int | None]:
-        return [len(row) if np.iterable(row) else None for row in rows]
+        return [len([*row]) if np.iterable(row) else None for row in rows]
 
     if not _is_nested(den):
         den = [[den] * len(row) for row in num]

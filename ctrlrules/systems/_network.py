@@ -169,11 +169,10 @@ class Network:
                 for target, source, poly, delay in self.edges
                 if kept[target] and kept[source]
             ),
-            *(
-                tuple(place[n] for n in nodes if kept[n])
-                for nodes in (self.inputs, self.outputs, self.states)
-            ),
-            surplus=tuple(surplus),
+            tuple(place[node] for node in self.inputs if kept[node]),
+            tuple(place[node] for node in self.outputs if kept[node]),
+            tuple(place[node] for node in self.states if kept[node]),
+            tuple(surplus),
         )
 
     def channel(self, row: int, column: int) -> Network:
