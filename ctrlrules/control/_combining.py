@@ -3,14 +3,13 @@
 import functools
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from numbers import Number
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from ..systems import DelayMatrix, as_matrix, matrix, network_of, system_of, wiring_of
+from ..systems import DelayMatrix, as_matrix, matrix
 from ..systems import feedback as exact_feedback
 from ._delayed import (
     Delayed,
@@ -68,14 +67,7 @@ def exact_part(sys: Delayed, rows: Sequence[int], columns: Sequence[int]) -> Any
     is_whole = (list(rows), list(columns)) == tuple(list(range(count)) for count in sys.shape)
     if is_whole:
         return exact_system(sys)
-    part = exact_system(sys)[rows, columns]
-    if not isinstance(part, DelayMatrix) or not (network := network_of(part)).states:
-        return part
-    # A state that lies on none of its paths, such as another loop's integrator, is no mode of it.
-    moved = np.isfinite(replace(network, outputs=network.states).dead_times).any(axis=1)
-    seen = np.isfinite(replace(network, inputs=network.states).dead_times).any(axis=0)
-    network = replace(network, states=tuple(np.array(network.states)[moved & seen].tolist()))
-    return system_of(network.trimmed(), part.pade_order, None, wiring_of(part))
+    return exact_system(sys)[rows, columns]
 
 
 def each_channel(sys: Delayed) -> Channels:

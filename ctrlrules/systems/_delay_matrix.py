@@ -148,7 +148,7 @@ class DelayMatrix(DeferredMatrix, Networked):
             picked = [[self._elements[i][j] for j in columns] for i in rows]
             part = +picked[0][0] if len(rows) == len(columns) == 1 else of_grid(picked)
         else:
-            network = self._network.picked(rows, columns).trimmed()
+            network = self._network.part(rows, columns)
             part = system_of(network, self._pade_order, None, Wiring(self._closed_role))
         outputs, inputs = (
             [self.output_labels[i] for i in rows],

@@ -14,6 +14,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -174,6 +175,21 @@ class Network:
             tuple(place[node] for node in self.states if kept[node]),
             tuple(surplus),
         )
+
+    def _reach(self) -> Array:
+        """For each state, whether an input moves it, and whether an output sees it."""
+        moved = np.isfinite(replace(self, outputs=self.states).dead_times).any(axis=1)
+        return np.array(
+            [moved, np.isfinite(replace(self, inputs=self.states).dead_times).any(axis=0)]
+        )
+
+    def part(self, rows: Sequence[int], columns: Sequence[int]) -> Network:
+        """Without the states that only other signals reach, such as another loop's integrator."""
+        picked = self.picked(rows, columns)
+        if self.states:
+            is_own = (picked._reach() == self._reach()).all(axis=0)
+            picked = replace(picked, states=tuple(compress(self.states, is_own)))
+        return picked.trimmed()
 
     def channel(self, row: int, column: int) -> Network:
         """One transfer function, with only the modes on its paths."""

@@ -169,3 +169,11 @@ def test_elements_that_share_an_integrator_have_it_once():
 def test_a_plant_past_the_limit_is_refused():
     with pytest.raises(ValueError, match="529 internal delays"):
         dense_loop(23)
+
+
+def test_a_channel_has_none_of_the_states_of_other_loops():
+    pis = cr.ss(np.zeros((2, 2)), np.eye(2), np.diag([0.04, -0.003]), np.diag([0.375, -0.075]))
+    found = cr.margins((wood_berry() * pis)[0, 0])
+    expected = cr.margins(wood_berry()[0, 0] * (0.375 + 0.04 / s))
+    assert found.stable
+    assert found.gain_margin == pytest.approx(expected.gain_margin, rel=1e-8)

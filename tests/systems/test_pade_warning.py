@@ -45,6 +45,8 @@ USES = {
             *("stabilizing_region", "pade_check", "step_response", "impulse_response"),
             *("step_info", "indices", "relay_test", "rules", "optimize", "recommend"),
             *("bode_plot", "nyquist_plot", "nichols_plot", "pole_plot"),
+            *("rga", "pairing", "niederlinski", "decoupler", "peak_gain", "loop_margins"),
+            *("stable_delays", "initial_response", "singular_values_plot"),
         ],
         (),
     ),
