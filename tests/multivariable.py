@@ -60,17 +60,6 @@ def wood_berry():
     )
 
 
-def dense_loop(size, seed=0):
-    """Lags with unrelated delays, under one PI for each loop."""
-    rng = np.random.default_rng(seed)
-    gain = rng.uniform(-0.9, 0.9, (size, size)) / np.sqrt(size)
-    np.fill_diagonal(gain, rng.uniform(1, 2, size))
-    lag, delay = rng.uniform(5, 20, gain.shape), rng.uniform(0.5, 5, gain.shape)
-    plant = cr.matrix(np.vectorize(cr.fopdt, otypes=[object])(gain, lag, delay).tolist())
-    kc = np.diag(0.3 * lag / gain / (delay + 1))
-    return plant, [cr.PID(k, ti=ti) for k, ti in zip(kc, np.diag(lag), strict=True)]
-
-
 def random_diagram(seed, unit=1.0):
     """So small that ``loop["x1", "a"]`` is a ratio. Lists of signals give a network.
 

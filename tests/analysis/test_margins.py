@@ -209,6 +209,7 @@ def test_a_delay_that_only_ripples_the_phase_leaves_an_endless_gain_margin(text)
         ("0.3exp(-s) + 0.2exp(-2s)", 5),  # 1 + 0.3kz + 0.2kz² has its roots outside 1 for k < 5
     ],
 )
+@pytest.mark.filterwarnings("ignore:the system is neutral")
 def test_neutral_loops_with_two_delays(text, gain_margin):
     gain = cr.parse(text)
     assert cr.margins(gain).gain_margin == pytest.approx(gain_margin)

@@ -8,11 +8,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ctrlrules as cr
+from benchmarks.multiloop import dense_loop
 from ctrlrules import s
 from tests.multivariable import (
     SETTINGS,
     controller_of,
-    dense_loop,
     plant_of,
     random_diagram,
     reference,

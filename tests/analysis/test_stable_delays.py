@@ -8,8 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ctrlrules as cr
+from benchmarks.multiloop import dense_loop
 from ctrlrules import s
-from tests.multivariable import dense_loop, reference, wood_berry
+from tests.multivariable import reference, wood_berry
 from tests.support import random_loop
 
 

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ctrlrules as cr
-from tests.multivariable import dense_loop, wood_berry
+from benchmarks.multiloop import dense_loop
+from tests.multivariable import wood_berry
 
 LOOP = cr.pid_loop(wood_berry(), [cr.PID(0.375, ti=8.29), cr.PID(-0.075, ti=23.6)])
 

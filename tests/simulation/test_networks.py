@@ -8,8 +8,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ctrlrules as cr
+from benchmarks.multiloop import dense_loop
 from ctrlrules import s
-from tests.multivariable import SETTINGS, dense_loop, random_diagram, reference_loop, wood_berry
+from tests.multivariable import SETTINGS, random_diagram, reference_loop, wood_berry
 
 PIS = [cr.PID(0.375, ti=8.29), cr.PID(-0.075, ti=23.6)]
 
