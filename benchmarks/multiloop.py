@@ -49,7 +49,7 @@ def _by_fourier(plant: cr.DelayMatrix, pids: list[cr.PID], times: np.ndarray) ->
     are sums of delayed rational terms, and are taken in closed form.
     """
     size, period = len(pids), 4 * times[-1]
-    s = 20 / period + 2j * np.pi / period * np.arange(40_000)
+    s = 36 / period + 2j * np.pi / period * np.arange(40_000)
     parts = [[plant[i, j] for j in range(size)] for i in range(size)]
     delays = np.array([[g.dead_time for g in row] for row in parts])
     lags = [[g * cr.exp(g.dead_time * cr.s) for g in row] for row in parts]
