@@ -160,9 +160,8 @@ def stable_delays(sys: SystemLike | Loop, up_to: float = math.inf) -> StableDela
     Examples
     --------
     >>> windows = cr.stable_delays(cr.tf([0.5], [1, 0.1, 1]), 20)
-    >>> print(np.round(windows, 4))
-    [[ 0.      0.202 ]
-     [ 4.2198  5.3582]]
+    >>> print(np.round(windows, 4).tolist())
+    [[0.0, 0.202], [4.2198, 5.3582]]
     """
     up_to = check.positive(up_to, "up_to", allow_inf=True)
     role = None if isinstance(sys, Loop) else wiring_of(sys).role

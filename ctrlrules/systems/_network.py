@@ -27,7 +27,7 @@ from ._expansion import Expansion
 from ._high_frequency import HighFrequency, high_frequency
 from ._realisation import Realisation, matrices_of
 
-# A dense plant of 22 by 22 has 484 delays. Its step responses take minutes.
+# A dense plant of 22 by 22 has 484 delays. Its margins and its responses take ten seconds each.
 MAX_DELAYS, MAX_STATES = 500, 1500
 UNIT = np.ones(1)
 

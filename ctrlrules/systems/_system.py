@@ -34,6 +34,13 @@ class _BlockDiagram(Protocol):
     def break_at(self, signal: str) -> DelaySystem: ...
 
 
+@runtime_checkable
+class _Result(Protocol):
+    """A fit or a design. Users pass one in place of its plant."""
+
+    plant: object
+
+
 class Wiring(NamedTuple):
     """What is known of a system from how it was built, and cannot be read from its function."""
 
@@ -256,6 +263,8 @@ def exact(sys: object, name: str = "the system") -> Ratio:
         remedy = "; turn text into a system with ctrlrules.parse"
     elif isinstance(sys, _BlockDiagram):
         remedy = '; pick one channel of the loop, such as loop["y", "r"]'
+    elif isinstance(sys, _Result):
+        remedy = "; pass its .plant, or one element of that, as in .plant[0, 1]"
     else:
         remedy = ""
     raise TypeError(
