@@ -92,6 +92,10 @@ def _connections(key: Any, entry: object) -> list[Connection]:
     return found
 
 
+def _is_single(each: Connection) -> bool:
+    return len(each.targets) == len(each.sums) == 1 and shape_of(each.system) == (1, 1)
+
+
 def _widths(connections: list[Connection]) -> dict[str, int]:
     """How many signals a name stands for, where a matrix or a list of signals shows it."""
     widths: dict[str, int] = {}
@@ -119,9 +123,10 @@ class Wires:
 
     def __init__(self, blocks: Mapping[Any, Any]) -> None:
         given = [each for key, entry in blocks.items() for each in _connections(key, entry)]
-        self._widths = _widths(given)
+        is_single = all(map(_is_single, given))
+        self._widths = {} if is_single else _widths(given)
         self.signals = self.spelled_out([name for key in blocks for name in _parts(key)], "blocks")
-        self.connections = list(map(self._with_single_signals, given))
+        self.connections = given if is_single else list(map(self._with_single_signals, given))
 
     def _members(self, name: str) -> list[str]:
         if name not in self._widths:
@@ -130,6 +135,8 @@ class Wires:
 
     def spelled_out(self, names: str | Sequence[str], kind: str) -> tuple[str, ...]:
         given = checked_names(names, kind)
+        if not self._widths:
+            return given
         return checked_names([each for name in given for each in self._members(name)], kind)
 
     def _with_single_signals(self, connection: Connection) -> Connection:

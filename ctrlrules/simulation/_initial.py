@@ -40,6 +40,8 @@ def _state(value: ArrayLike, name: str, count: int) -> Array:
 def is_at_rest(initial_state: History | None, history: History | None = None) -> bool:
     if history is not None or callable(initial_state):
         return False
+    if isinstance(initial_state, float) and initial_state == 0:
+        return True
     return initial_state is None or not check.vector(np.ravel(initial_state), "initial_state").any()
 
 

@@ -25,7 +25,10 @@ MAX_ORDER = 200
 
 
 def _degree(factors: Factors) -> int:
-    return sum(factor.degree * count for factor, count in factors.items())
+    total = 0  # every new ratio asks for this, and a loop is faster than a generator
+    for factor, count in factors.items():
+        total += factor.degree * count
+    return total
 
 
 def _instant_degree(factors: Factors) -> int:
@@ -103,6 +106,8 @@ class Ratio:
 
     def simplified(self) -> Ratio:
         """Cancel the stable polynomials that stand above and below; they hide nothing."""
+        if self.num.keys().isdisjoint(self.den):
+            return self
         pairs = self.num & self.den
         stable = Counter({f: count for f, count in pairs.items() if f.is_stable_polynomial})
         return replace(self, num=self.num - stable, den=self.den - stable) if stable else self
@@ -117,14 +122,16 @@ class Ratio:
         return result if power >= 0 else ONE / result
 
     def scaled(self, gain: float) -> Ratio:
-        return Ratio(self.gain * gain, self.delay, self.num, self.den)
+        return self if gain == 1 else Ratio(self.gain * gain, self.delay, self.num, self.den)
 
     def reduced(self) -> Ratio:
         """The same function, without the factors that stand both above and below."""
         if self.is_zero:
             return ZERO
+        if self.num.keys().isdisjoint(self.den):
+            return self
         shared = self.num & self.den
-        return replace(self, num=self.num - shared, den=self.den - shared) if shared else self
+        return replace(self, num=self.num - shared, den=self.den - shared)
 
     @property
     def is_zero(self) -> bool:
