@@ -28,8 +28,9 @@ _ORDER = DEGREE + 1 - len(TAIL)
 _SHARE = 2 / math.pi / _ORDER
 # Breakpoints are no longer followed once each cell would hold about this many of them anyway.
 _CROWDED = 30
-# More true jumps than this, waiting at one time, multiply without end.
-_MOST_WAITING = 30_000
+# Each jump needs a cell. If those that wait at one time need this share of the limit on cells,
+# their echoes will pass it.
+_HOPELESS_SHARE = 0.1
 
 
 class _Breakpoint(NamedTuple):
@@ -59,7 +60,9 @@ def _first_effects(found: Realisation) -> list[list[tuple[int, int, float]]]:
 class Breakpoints:
     """`allowed` is the error that each row may have in each run, at the start."""
 
-    def __init__(self, found: Realisation, influence: Influence, allowed: Array) -> None:
+    def __init__(
+        self, found: Realisation, influence: Influence, allowed: Array, most_cells: int
+    ) -> None:
         self._delays, self._effects = found.delays, _first_effects(found)
         self._longest = float(found.delays.max(initial=0.0))
         self._onward = [np.flatnonzero(found.sources == row) for row in range(found.remembered)]
@@ -71,6 +74,7 @@ class Breakpoints:
         self._is_direct: Array = np.count_nonzero(found.d[:, : found.delays.size], axis=0) > 0
         self._waiting: list[_Breakpoint] = []
         self._numbers = itertools.count()
+        self._jumps, self._most_jumps = 0, round(_HOPELESS_SHARE * most_cells)
 
     def add_input(self, time: float, index: int, order: int, size: Array) -> None:
         """A breakpoint of an input, at which a cell must end."""
@@ -94,6 +98,7 @@ class Breakpoints:
         for column, width in zip(columns, self._tolerable(columns, order, size), strict=True):
             if width * (len(self._waiting) + 1) < _CROWDED * self._longest:
                 width = 2.0 ** math.floor(math.log2(width)) if width else 0.0
+                self._jumps += not width
                 self._add(time + self._delays[column], width, int(column), order, size)
 
     def pass_until(self, now: float) -> None:
@@ -103,17 +108,16 @@ class Breakpoints:
             time = now if waiting[0].time >= now - rounding else waiting[0].time
             caused: dict[tuple[int, int], Array | float] = defaultdict(float)
             while waiting and waiting[0].time <= time + rounding:
-                *_, column, order, size = heapq.heappop(waiting)
+                *_, tolerable, column, order, size = heapq.heappop(waiting)
+                self._jumps -= column < self._delays.size and not tolerable
                 for row, lags, gain in self._effects[column]:
                     if order + lags < DEGREE:
                         caused[row, order + lags] += gain * size
             for (row, order), total in caused.items():
                 self._send_on(time, row, order, np.minimum(total, 1e150))
-        if len(waiting) > _MOST_WAITING and sum(e.column < self._delays.size for e in waiting) > (
-            _MOST_WAITING
-        ):
+        if self._jumps > self._most_jumps:
             raise WorkLimitError(
-                f"the simulation has over {_MOST_WAITING} jumps on their way at time {now:.4g}: "
+                f"the simulation has over {self._most_jumps} jumps on their way at time {now:.4g}: "
                 "the loops pass each jump on through many unrelated delays. Add a derivative "
                 "filter, or round the delays to multiples of one step"
             )

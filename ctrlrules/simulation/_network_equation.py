@@ -95,7 +95,8 @@ class NetworkEquation:
         self._lasting = self._influence.of_inputs @ heights
         self._largest, self._sizes = np.zeros(self._lasting.shape), self._lasting_sizes()
         self._history = NetworkHistory(found.delays, found.sources, found.remembered, columns)
-        self._breakpoints = Breakpoints(found, self._influence, self.tolerance * self._sizes)
+        allowed = self.tolerance * self._sizes
+        self._breakpoints = Breakpoints(found, self._influence, allowed, self.most_cells)
         self._add_input_breakpoints(heights)
         self._implicit: dict[str, tuple[Array, Any]] = {}
 

@@ -209,8 +209,12 @@ class Network:
 
 
 def require_size(delays: int, states: int) -> None:
-    if delays > MAX_DELAYS or states > MAX_STATES:
-        raise ValueError(
-            f"the system has {delays} internal delays and {states} states, and the limits are "
-            f"{MAX_DELAYS} and {MAX_STATES}; leave out its weakest couplings, or split it up"
-        )
+    for count, limit, kind in (
+        (delays, MAX_DELAYS, "internal delays"),
+        (states, MAX_STATES, "states"),
+    ):
+        if count > limit:
+            raise ValueError(
+                f"the system has {count} {kind}, and the limit is {limit}; leave out its weakest "
+                "couplings, or split it up"
+            )

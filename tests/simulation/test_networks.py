@@ -266,3 +266,31 @@ def test_a_stable_entry_has_its_indices_beside_an_unstable_one():
 def test_bad_input_is_explained(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_jumps_that_multiply_without_end_are_refused(monkeypatch):
+    monkeypatch.setattr("ctrlrules.simulation._network_equation.MAX_CELLS", 2000)
+    plant, pids = dense_loop(6)
+    loop = cr.pid_loop(plant, [cr.PID(pid.kc, pid.ti, 0.8) for pid in pids])
+    with pytest.raises(ValueError, match=r"jumps on their way.*derivative filter"):
+        cr.step_response(loop["y", "r"], 100)
+
+
+def test_an_unstable_pole_that_a_row_shares_is_there_once():
+    row = [cr.delay(0.1) / (s - 1), 0.2 * cr.delay(0.2) / (s - 1)]
+    plant = cr.matrix([row, [cr.fopdt(0.1, 1, 0.3), cr.fopdt(1, 1, 0.2)]])
+    loop = cr.pid_loop(plant, [cr.PID(3, ti=3), cr.PID(1, ti=1)])
+    assert cr.is_stable(loop)
+    assert_allclose(cr.step_response(loop["y", "r"], 60).outputs[..., -1], np.eye(2), atol=1e-8)
+
+
+def test_an_unstable_pole_in_every_element_is_followed_only_as_far_as_it_can_be():
+    plain = ct.ss(np.diag([1.0, -1.0]), [[1, 0.2], [0.1, 1]], [[1, 0.3], [0.2, 1]], 0)
+    elements = cr.matrix([[ct.tf(plain[i, j]) * cr.delay(0.1) for j in (0, 1)] for i in (0, 1)])
+    pids = [cr.PID(3, ti=3), cr.PID(1, ti=1)]
+    once = cr.pid_loop(cr.ss(plain.A, plain.B, plain.C, 0, 0.1), pids)["y", "r"]
+    copied = cr.pid_loop(elements, pids)["y", "r"]
+    assert cr.is_stable(copied)
+    assert_near(cr.step_response(copied, 4).outputs, cr.step_response(once, 4).outputs)
+    with pytest.raises(ValueError, match=r"share an unstable pole.*with ss"):
+        cr.step_response(copied, 60)
