@@ -14,7 +14,7 @@ from ..systems import SystemLike
 from ._classical_margins import margins_of
 from ._disk_margins import multiloop_disk_margins, no_disk_margins
 from ._margins import DiskMargins, Margins
-from ._open_loop import loop_gain_of
+from ._open_loop import loop_gain_of, require_open
 from ._peak_gain import Peak, PeakSearch, closed_matrix, sensitivity_of
 from ._reasons import root_count_reason
 from ._stability import modes, verdict
@@ -163,5 +163,6 @@ def loop_margins(
 
 
 def _unity_loop(loop_gain: SystemLike) -> Loop:
+    require_open(loop_gain)
     closed_matrix(loop_gain)  # it checks the shape
-    return interconnect({"u": (loop_gain, "d - u")}, "d", "u")
+    return interconnect({"u": (loop_gain, "d - u")}, "d", "u", "u")

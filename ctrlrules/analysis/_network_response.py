@@ -44,6 +44,12 @@ def static_gains(network: Network) -> Array:
     )
 
 
+def hides_integrator(network: Network) -> bool:
+    """Whether it has a mode at s = 0 that none of its static gains shows."""
+    is_singular = NetworkAxis(NetworkValues(network.trimmed())).is_singular_at_origin()
+    return is_singular and bool(np.isfinite(static_gains(network)).all())
+
+
 def network_response(network: Network, omega: Array) -> Array:
     """By output, input and frequency; inf at a pole."""
     response = np.empty((omega.size, *network.shape), dtype=complex)

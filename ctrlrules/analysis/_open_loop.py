@@ -8,6 +8,14 @@ from ._network_gain import NetworkGain
 from ._network_range import NotDominatedError
 
 
+def require_open(sys: SystemLike | Loop) -> None:
+    if not isinstance(sys, Loop) and wiring_of(sys).role == "closed loop":
+        raise ValueError(
+            "this is a closed loop, which does not say where it can be opened; pass the loop "
+            "gain L in place of feedback(L), or the Loop"
+        )
+
+
 def _single_loop_gain(sys: SystemLike | Loop) -> SystemLike:
     opened = sys.open_loop if isinstance(sys, Loop) else sys
     if is_matrix(opened):

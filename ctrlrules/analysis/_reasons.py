@@ -4,8 +4,21 @@ import math
 
 from .._support import listed, polynomial
 from ..loops import Loop, hidden_modes
-from ..systems import Factor, Factors, Modes, Network, Ratio, S, SystemLike, as_text, wiring_of
+from ..systems import (
+    Factor,
+    Factors,
+    Modes,
+    Network,
+    Ratio,
+    S,
+    SystemLike,
+    as_text,
+    is_matrix,
+    network_of,
+    wiring_of,
+)
 from ._argument import RootCount
+from ._network_response import hides_integrator
 from ._stability import count_factor_roots, count_modes, count_roots, modes, verdict
 
 _MOST_NAMED = 4
@@ -25,7 +38,16 @@ def root_count_reason(roots: RootCount) -> str:
 
 def network_reason(network: Network) -> str:
     """Why a network is not stable; empty if it is."""
-    return root_count_reason(count_modes(Modes.of(network)))
+    roots = count_modes(Modes.of(network))
+    return root_count_reason(roots) + _hidden_integrator(network, roots)
+
+
+def _hidden_integrator(network: Network, roots: RootCount) -> str:
+    is_hidden = roots == (0, True) and not network.states and hides_integrator(network)
+    return is_hidden * (
+        ". It is an integrator that a product cancels, as in L*(I + L)**-1; close loops with "
+        "feedback, which builds L only once"
+    )
 
 
 def _places(factor: Factor) -> list[str]:
@@ -74,6 +96,12 @@ def why_not_stable(sys: SystemLike | Loop) -> str:
     hidden = hidden_modes(sys) if isinstance(sys, Loop) else wiring_of(sys).hidden_modes
     if not count_roots(hidden).stable:
         return hidden_mode_reason(hidden)
+    if (
+        is_matrix(sys)
+        and not wiring_of(sys).role
+        and (hint := _hidden_integrator(network_of(sys), roots))
+    ):
+        return root_count_reason(roots) + hint
     delayed = Factors({factor: count for factor, count in factors.items() if factor.has_delay})
     if count_modes(Modes(delayed, parts)).stable:
         return f"{root_count_reason(roots)}: see {_where(factors)}"

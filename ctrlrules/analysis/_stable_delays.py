@@ -16,7 +16,7 @@ from ..loops import Loop
 from ..systems import Modes, Network, SystemLike, as_system, delay, feedback, network_of, wiring_of
 from ._argument import RootCount
 from ._delay_crossings import Crossing, OpenedDelay, crossing
-from ._open_loop import loop_gain_of
+from ._open_loop import loop_gain_of, require_open
 from ._stability import count_modes, modes
 from ._sweep import MAX_POINTS
 
@@ -164,13 +164,8 @@ def stable_delays(sys: SystemLike | Loop, up_to: float = math.inf) -> StableDela
     [[0.0, 0.202], [4.2198, 5.3582]]
     """
     up_to = check.positive(up_to, "up_to", allow_inf=True)
-    role = None if isinstance(sys, Loop) else wiring_of(sys).role
-    if role == "closed loop":
-        raise ValueError(
-            "this is a closed loop, which does not say where the delay is added; pass the loop "
-            "gain L in place of feedback(L), or the Loop"
-        )
-    is_equation = role == "delay equation"
+    require_open(sys)
+    is_equation = not isinstance(sys, Loop) and wiring_of(sys).role == "delay equation"
     family = _of_delay_equation(network_of(sys)) if is_equation else _of_loop_gain(sys)
     found = StableDelays(_windows(family, up_to))
     found.crossings = tuple(sorted(family.crossings or ()))

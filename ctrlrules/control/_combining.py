@@ -138,6 +138,8 @@ def feedback(sys1: Any, sys2: Any = 1, sign: float = -1, **names: Any) -> Any:
                 ct.ss(each) if isinstance(each, ct.TransferFunction) else each
                 for each in (forward, backward)
             )
+            if isinstance(backward, int | float):
+                backward = backward * np.eye(forward.ninputs)
             return ct.feedback(forward, backward, sign, **names)
 
     return combined(theirs, functools.partial(exact_feedback, sign=sign), sys1, sys2)

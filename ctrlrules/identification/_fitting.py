@@ -6,7 +6,7 @@ from typing import Any, overload
 import control as ct
 import numpy as np
 
-from .._support import check
+from .._support import aliases, check
 from ..logs import Log, as_log, as_logs, has_several, only_key, require_fit_for, windowed
 from ..loops import PID
 from ._conclusion import conclude
@@ -62,6 +62,7 @@ def fit(
 ) -> Fit | MatrixFit: ...
 
 
+@aliases(inputs="input", outputs="output")
 def fit(
     log: Any,
     model: str = "auto",

@@ -58,7 +58,8 @@ def interconnect(
         The signals that come from outside, and those to report.
     plant_input : str, optional
         The signal at which `Loop.open_loop` and `margins` break the loop. The default is "u",
-        if there is such a signal. It may stand for several.
+        if there is such a signal. It may stand for several. If u feeds a model of the plant too,
+        as in a Smith predictor, give the plant a signal of its own, or the two are opened together.
 
     Examples
     --------
@@ -79,11 +80,13 @@ def interconnect(
     for name in (*outputs, *(name for each in connections for sum in each.sums for name in sum)):
         if name not in known:
             raise ValueError(check.unknown("signal", name, known))
+    is_guessed = plant_input is None
     if plant_input is not None:
         members(plant_input, "signal", signals)
     elif "u" in signals or "u" in blocks:
         plant_input = "u"
     order = shared_pade_order(*(each.system for each in connections))
-    if diagram := _diagram(connections):
-        return Loop(diagram, inputs, outputs, plant_input, order, connections)
-    return NetworkLoop(inputs, outputs, plant_input, order, connections)
+    parts = inputs, outputs, plant_input, order, connections
+    loop = Loop(diagram, *parts) if (diagram := _diagram(connections)) else NetworkLoop(*parts)
+    loop._is_input_guessed = is_guessed
+    return loop

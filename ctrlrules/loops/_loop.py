@@ -18,6 +18,7 @@ from ..systems import (
     system_of,
     wired,
 )
+from ._break_point import warn_if_a_model_is_cut
 from ._signal_network import SignalNetwork
 from ._wires import Connection
 
@@ -48,6 +49,7 @@ class Loop:
     """
 
     _connections: Sequence[Connection] = ()
+    _is_input_guessed: bool = False
 
     def __init__(
         self,
@@ -127,7 +129,14 @@ class Loop:
     @property
     def open_loop(self) -> DelaySystem:
         """The loop gain, broken at the plant input."""
+        self._check_guess(members(self._break_point(), "signal", self.signals))
         return self.break_at(self._break_point())
+
+    def _check_guess(self, cuts: list[str]) -> None:
+        if self._is_input_guessed:
+            has_y = "y" in self.signals or "y1" in self.signals
+            measured = members("y", "signal", self.signals) if has_y else self._outputs[:1]
+            warn_if_a_model_is_cut(self._connections, cuts, [*set(measured) - set(cuts)])
 
     def _break_point(self) -> str:
         if self._plant_input is None:
@@ -216,7 +225,9 @@ def whole_network(loop: Loop) -> Network:
 def plant_inputs(loop: Loop) -> list[str]:
     """In a diagram that does not say, they are u1, u2 and so on."""
     is_numbered = loop._plant_input is None and "u1" in loop.signals
-    return members("u" if is_numbered else loop._break_point(), "signal", loop.signals)
+    cuts = members("u" if is_numbered else loop._break_point(), "signal", loop.signals)
+    loop._check_guess(cuts)
+    return cuts
 
 
 def characteristic_factors(loop: Loop) -> Factors:

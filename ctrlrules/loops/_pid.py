@@ -84,6 +84,9 @@ class PID(DelaySystem):
         self._b, self._c = check.real(b, "b"), check.real(c, "c")
         super().__init__(self._path(gains.kc, gains.ki, gains.kd))
 
+    def _as_element(self) -> PID:
+        return self  # with its set-point weights
+
     def _path(self, kp: float, ki: float, kd: float) -> Ratio:
         """(kp + ki/s + kd s/(filter_time s + 1)) / (output_filter s + 1)."""
         lag = self._filter_time if kd else 0.0

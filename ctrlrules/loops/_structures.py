@@ -8,7 +8,18 @@ import numbers
 from collections.abc import Sequence
 
 from .._support import check
-from ..systems import ONE, DelaySystem, Ratio, SystemLike, as_matrix, as_system, exact, matrix
+from ..systems import (
+    ONE,
+    DelayMatrix,
+    DelaySystem,
+    Ratio,
+    SystemLike,
+    as_matrix,
+    as_system,
+    elements_of,
+    exact,
+    matrix,
+)
 from ._interconnect import interconnect
 from ._loop import Loop
 from ._pid import PID, adjusted, set_point_correction
@@ -41,8 +52,17 @@ def _acting_on(pid: SystemLike, error: str, set_point: str = "r") -> list[Wire]:
     return wires
 
 
+def _weights_of_matrix(controller: SystemLike, set_points: list[str]) -> list[Wire]:
+    """The feedforward of those elements that are PIDs with set-point weights."""
+    rows = elements_of(controller) if isinstance(controller, DelayMatrix) else None
+    grid = [[_acting_on(each, "")[1:] for each in row] for row in rows or ()]
+    if not any(map(any, grid)):
+        return []
+    return [(matrix([[own[0][0] if own else 0 for own in row] for row in grid]), set_points)]
+
+
 def _several_loops(plant: SystemLike, pid: SystemLike | Sequence[SystemLike]) -> Loop:
-    process = as_matrix(plant, "the plant")
+    process = matrix(plant) if isinstance(plant, list) else as_matrix(plant, "the plant")
     listed = list(pid) if isinstance(pid, list | tuple) else None
     if listed is not None and all(isinstance(row, list | tuple) for row in listed):
         pid, listed = matrix(listed), None
@@ -70,7 +90,7 @@ def _several_loops(plant: SystemLike, pid: SystemLike | Sequence[SystemLike]) ->
     }
     errors = numbered("e# - n#", shape[1])
     if listed is None:
-        blocks[tuple(names("u"))] = [(pid, errors)]
+        blocks[tuple(names("u"))] = [(pid, errors), *_weights_of_matrix(pid, names("r"))]
     for each, u, error, r in zip(listed or (), names("u"), errors, names("r"), strict=False):
         blocks[u,] = _acting_on(each, error, r)
     return interconnect(blocks, names("rdn"), names("yue"), "u")
@@ -87,14 +107,15 @@ def pid_loop(plant: SystemLike, pid: SystemLike | Sequence[SystemLike]) -> Loop:
         The process.
     pid : PID or system, or a list of them
         The controller. A `PID` keeps its set-point weights; any other system acts on the error.
-        For a matrix, one for each loop, which pairs output i with input i; or a matrix.
+        For a matrix, one for each loop, which pairs output i with input i; or a matrix. A product,
+        such as a decoupler times a matrix of PIDs, is no `PID` and has no weights.
 
     Examples
     --------
     >>> cr.pid_loop(cr.fopdt(1, 1, 0.3), cr.PID(1.5, ti=1))
     <Loop: r, d, n -> y, u, e>
     """
-    if isinstance(pid, list | tuple) or shape_of(plant) != (1, 1) or shape_of(pid) != (1, 1):
+    if any(isinstance(each, list | tuple) or shape_of(each) != (1, 1) for each in (plant, pid)):
         return _several_loops(plant, pid)
     weights = (pid.b, pid.c) if isinstance(pid, PID) else (1, 1)
     structure = "pid" if weights == (1, 1) else "ipd" if weights == (0, 0) else "weighted"
@@ -155,6 +176,7 @@ def dob_loop(
     """
     if observer_gain is None:
         if not isinstance(pid, PID):
+            as_system(plant, "the plant")  # a matrix has a better reason
             raise TypeError("the controller is not a PID, so it has no kc; give observer_gain")
         observer_gain = pid.kc
     blocks: dict[str, list[Wire]] = {

@@ -73,6 +73,8 @@ class Function:
 
     def _value(self, time: float) -> float:
         value = self._function(time)
+        if np.size(value) > 1:
+            raise TypeError(f"{self._name} must be one number; give one function for each signal")
         return check.real(value + 0 if isinstance(value, bool | np.bool_) else value, self._name)
 
     def through(self, channel: Responder, times: Array) -> Response:

@@ -39,6 +39,8 @@ _MOST_DELAYS_PRINTED = 6
 
 def _operator(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Callable[..., Any]:
     def method(self: DelayMatrix, other: Any) -> Any:
+        if isinstance(other, list | tuple):
+            raise TypeError("turn the list into a system first, with ctrlrules.matrix")
         if not isinstance(other, numbers.Number | np.ndarray | ct.TransferFunction | ct.StateSpace):
             return NotImplemented
         from ._matrix_operations import arithmetic
@@ -94,7 +96,9 @@ class DelayMatrix(DeferredMatrix, Networked):
         order = order or self._pade_order
         if self._elements is None or self._network.states:
             return pade_state_space(self._network, order)
-        return ct.combine_tf([[each.pade(order) for each in row] for row in self._elements])
+        grid = [[each.pade(order) for each in row] for row in self._elements]
+        nums = [[each.num_array[0, 0] for each in row] for row in grid]
+        return ct.tf(nums, [[each.den_array[0, 0] for each in row] for row in grid], 0)
 
     def feedback(self, other: Any = 1, sign: float = -1, **names: Any) -> DelayMatrix:
         """Close a loop around this system, exactly.

@@ -7,7 +7,8 @@ In any diagram around one approximant, a transfer function is (A N + B D)/(C N +
 - S and CS have the factor D above, and a plant or a sum of paths has it below.
 
 D alone proves nothing, since it is also a Bessel filter's denominator. The other side must bear
-it out: at the roots of D that side is C N, for a polynomial C of low degree.
+it out: at the roots of D that side is C N, for a polynomial C of low degree. In a sum of paths
+with different delays it is not, but then it has as many zeros in the right half-plane as N.
 """
 
 from collections.abc import Iterator
@@ -129,7 +130,10 @@ def _approximants(num: Array, den: Array, typed: bool) -> Iterator[Approximant]:
         if is_sensitivity or (found.order > 1 and _is_low_multiple_of_numerator(den, found)):
             yield found
     for found in denominators_in(den) if num.size > 2 else ():  # D stands below
-        if 1 < found.order < num.size and _is_low_multiple_of_numerator(num, found):
+        if 1 < found.order < num.size and (
+            _is_low_multiple_of_numerator(num, found)
+            or (polynomial.roots(num).real > 0).sum() >= found.order
+        ):
             yield found
 
 

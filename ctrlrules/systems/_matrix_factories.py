@@ -110,10 +110,10 @@ def _delays(value: ArrayLike, name: str, count: int, of_what: str) -> Array:
 
 
 def ss(
-    A: ArrayLike,
-    B: ArrayLike,
-    C: ArrayLike,
-    D: ArrayLike,
+    A: ArrayLike | ct.StateSpace,
+    B: ArrayLike | None = None,
+    C: ArrayLike | None = None,
+    D: ArrayLike = 0,
     input_delay: ArrayLike = 0,
     output_delay: ArrayLike = 0,
     *,
@@ -127,7 +127,8 @@ def ss(
     Parameters
     ----------
     A, B, C, D : array_like
-        D may be 0. The others may be empty, for a gain with delays.
+        D may be 0. The others may be empty, for a gain with delays. A `StateSpace` of
+        python-control may stand for all four.
     input_delay, output_delay : float or list of float
         One delay, or one for each channel. Note that the fifth argument of `control.ss` is a
         sample time.
@@ -141,6 +142,15 @@ def ss(
     >>> print(cr.ss([[-1]], [[2]], [[1]], 0, input_delay=0.5))
     2 exp(-0.5 s) / (s + 1)
     """
+    if type(A) is ct.StateSpace and B is None and C is None:
+        network_of(A)  # it refuses a discrete one, and warns of a Padé model
+        inputs, outputs = inputs or A.input_labels, outputs or A.output_labels
+        A, B, C, D = ct.ssdata(A)
+    if B is None or C is None:
+        raise TypeError(
+            "ss takes the matrices A, B, C and D, or a plain StateSpace; to delay any other "
+            "system, multiply it by ctrlrules.delay"
+        )
     if all(check.matrix(m, label, True).size == 0 for m, label in ((A, "A"), (B, "B"), (C, "C"))):
         d = check.matrix(D, "D")
         a, b, c = np.zeros((0, 0)), np.zeros((0, d.shape[1])), np.zeros((len(d), 0))
@@ -161,7 +171,7 @@ def _one_for_each(value: Any, name: str, delays: list[float], order: int | None)
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != len(delays):
         raise ValueError(
             f"{name} must be a list of {len(delays)} matrices, one for each of the delays; "
-            "begin with the one for the delay 0"
+            "list the delay 0 too, as in delays=[0, 0.2]"
         )
     order = order or max(len(_square(each, f"{name}[{k}]")) for k, each in enumerate(value))
     found: dict[float, Array] = {0.0: np.zeros((order, order))}

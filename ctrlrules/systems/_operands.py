@@ -71,7 +71,7 @@ def elements_of(sys: Any, name: str = "the system") -> Elements | None:
     if isinstance(sys, Networked):
         return sys._elements
     if not is_matrix(sys):
-        return [[DelaySystem.__pos__(as_system(sys, name))]]
+        return [[as_system(sys, name)._as_element()]]
     if isinstance(sys, np.ndarray):
         return [[as_system(gain) for gain in row] for row in check.matrix(sys, name).tolist()]
     if isinstance(sys, ct.StateSpace):

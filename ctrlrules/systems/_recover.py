@@ -1,13 +1,17 @@
 """Take the Padé factors out of a transfer function, and put the exact delay back."""
 
 from collections.abc import Iterable
+from typing import Any
 
+import control as ct
 import numpy as np
 
 from .._support import Array, polynomial, warn
 from ._approximant import Approximant
 from ._convert import from_control
-from ._find_pade import PadeWarning, denominators_in
+from ._find_pade import PadeWarning, denominators_in, find_pade
+from ._matrix_factories import matrix
+from ._operands import is_matrix
 from ._ratio import Factors, Ratio
 from ._system import DelaySystem, SystemLike, exact, is_plain
 
@@ -55,7 +59,22 @@ def _holds_all_pass(ratio: Ratio) -> bool:
     return bool((np.abs(poles[:, None] / right + 1) < _MIRRORED).any())
 
 
-def recover_delay(tf: SystemLike) -> DelaySystem:
+def _recovered(tf: SystemLike) -> tuple[DelaySystem, bool]:
+    """And whether it has an exact delay now."""
+    ratio = from_control(tf) if is_plain(tf) else exact(tf, "tf")
+    recovered, taken = with_exact_delays(ratio)
+    if not taken and isinstance(tf, DelaySystem):
+        return tf, ratio.has_delay
+    if taken and _holds_all_pass(recovered):
+        warn(
+            "an all-pass is left in the system, which may be part of a Padé approximant that "
+            "rounding has spoilt; if so, build the system with ctrlrules.delay",
+            PadeWarning,
+        )
+    return DelaySystem(recovered), bool(taken)
+
+
+def recover_delay(tf: SystemLike) -> Any:
     """Replace each `control.pade` factor of a transfer function by its exact delay.
 
     It finds approximants of equal degree above and below, up to order 40, that multiply the
@@ -65,6 +84,7 @@ def recover_delay(tf: SystemLike) -> DelaySystem:
     Parameters
     ----------
     tf : system
+        In a matrix, each element is taken by itself.
 
     Raises
     ------
@@ -76,18 +96,20 @@ def recover_delay(tf: SystemLike) -> DelaySystem:
     >>> print(cr.recover_delay(ct.tf(*ct.pade(3, 20)) * ct.tf([2], [10, 1])))
     2 exp(-3 s) / (10 s + 1)
     """
-    ratio = from_control(tf) if is_plain(tf) else exact(tf, "tf")
-    recovered, taken = with_exact_delays(ratio)
-    if taken:
-        if _holds_all_pass(recovered):
-            warn(
-                "an all-pass is left in the system, which may be part of a Padé approximant that "
-                "rounding has spoilt; if so, build the system with ctrlrules.delay",
-                PadeWarning,
+    if is_matrix(tf) and isinstance(tf, ct.LTI):
+        grid = [[_recovered(tf[i, j]) for j in range(tf.ninputs)] for i in range(tf.noutputs)]
+        rows = [[each for each, _ in row] for row in grid]
+        if any(find_pade(exact(each)) for row in rows for each in row if not each.dead_time):
+            raise ValueError(
+                "an element is a sum of paths with different Padé approximants; recover the "
+                "delays of each matrix before they are multiplied or closed into a loop"
             )
-        return DelaySystem(recovered)
-    if isinstance(tf, DelaySystem) and ratio.has_delay:
-        return tf
+        has_delay = any(found for row in grid for _, found in row)
+        recovered = matrix(rows, inputs=tf.input_labels, outputs=tf.output_labels)
+    else:
+        recovered, has_delay = _recovered(tf)
+    if has_delay:
+        return recovered
     raise ValueError(
         "no Padé factor was found in the system. If it is a closed loop, recover the plant's delay "
         "and close the loop with ctrlrules.feedback; else multiply it by ctrlrules.delay"

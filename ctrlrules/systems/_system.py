@@ -35,9 +35,14 @@ class _BlockDiagram(Protocol):
 
 
 @runtime_checkable
-class _Result(Protocol):
-    """A fit or a design. Users pass one in place of its plant."""
+class _Design(Protocol):
+    """Users pass a design in place of its loop, and a fit in place of its plant."""
 
+    loop: object
+
+
+@runtime_checkable
+class _Fit(Protocol):
     plant: object
 
 
@@ -191,6 +196,10 @@ class DelaySystem(_DeferredTransferFunction, WithPadeOrder):
     def __neg__(self) -> DelaySystem:
         return wired(-self._exact, self._pade_order, self._wiring)
 
+    def _as_element(self) -> DelaySystem:
+        """What a matrix keeps of it."""
+        return DelaySystem.__pos__(self)
+
     def __pos__(self) -> DelaySystem:
         return wired(self._exact, self._pade_order, self._wiring)
 
@@ -263,8 +272,12 @@ def exact(sys: object, name: str = "the system") -> Ratio:
         remedy = "; turn text into a system with ctrlrules.parse"
     elif isinstance(sys, _BlockDiagram):
         remedy = '; pick one channel of the loop, such as loop["y", "r"]'
-    elif isinstance(sys, _Result):
-        remedy = "; pass its .plant, or one element of that, as in .plant[0, 1]"
+    elif isinstance(sys, _Design):
+        remedy = "; pass its .loop to analyse it, or its .controller(s) to close another loop"
+    elif isinstance(sys, _Fit):
+        remedy = "; pass its .plant"
+    elif isinstance(sys, list):
+        remedy = "; turn nested lists into a system with ctrlrules.matrix"
     else:
         remedy = ""
     raise TypeError(
