@@ -110,7 +110,7 @@ def _delays(value: ArrayLike, name: str, count: int, of_what: str) -> Array:
 
 
 def ss(
-    A: ArrayLike | ct.StateSpace,
+    A: Any,
     B: ArrayLike | None = None,
     C: ArrayLike | None = None,
     D: ArrayLike = 0,
