@@ -14,7 +14,8 @@ from ._network_values import NetworkValues
 from ._nyquist import NyquistGrid, PlantOnGrid
 from ._open_loop import loop_gain_and_hidden_modes
 from ._pade_check import PadeCheck, pade_check
-from ._peak_gain import Peak, peak_gain
+from ._peak_gain import peak_gain
+from ._peak_search import Peak
 from ._poles import DefaultCount, Poles, poles
 from ._reasons import network_reason, why_not_stable
 from ._region import StabilizingRegion, outline_of, stabilizing_region

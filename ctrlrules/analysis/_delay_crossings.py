@@ -6,22 +6,27 @@ L(s) ⊗ L(-s). The zeros of that product are the eigenvalues of one matrix, and
 The idea is that of Louisell (2001).
 """
 
+import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
 
-from .._support import Array
+from .._support import TINY, Array
 from ..systems import Network
 
 # The order of that matrix. Its eigenvalues then take a few seconds.
 _LARGEST_ORDER = 2000
-# Candidates lie this near to the axis and the unit circle, relatively. Each is then tested.
-_NEAR = 1e-4
-# A crossing is bracketed this far to each side. Two that are closer count as a touch.
-_SIDE = 1e-6
-_TOUCHES = 1e-9
+# Rounding scatters multiple eigenvalues. So those within this angle of the axis are all candidates.
+_NEAR_AXIS = 0.5
+# A value whose size is this near to 1 is on the unit circle, to rounding.
+_ROUNDING = 1e-12
+# Crossings at frequencies this close, relatively, happen together.
+_TOGETHER = 1e-11
+# To see how well a crossing is defined, each entry is changed by about this share.
+_NUDGE = 1e-15
 
 
 class Crossing(NamedTuple):
@@ -40,7 +45,12 @@ def crossing(phase: float, frequency: float, direction: int) -> Crossing:
 
 
 class OpenedDelay:
-    """A network with one delay and no inputs, as the matrices of L."""
+    """A network with one delay and no inputs, as the matrices of L.
+
+    `error` is the most that rounding may have moved the crossings that were found, relatively.
+    """
+
+    error = 0.0
 
     def __init__(self, network: Network) -> None:
         found = network.realisation()
@@ -65,42 +75,47 @@ class OpenedDelay:
         )
         fed_back = np.linalg.solve(np.eye(len(out)) - then[3] @ first[3], out)
         roots = np.linalg.eigvals(chain + into @ fed_back)
-        is_off_origin = roots.imag > _SIDE**2 * np.abs(roots).max(initial=0)
-        found = np.sort(roots.imag[is_off_origin & (np.abs(roots.real) < _NEAR * roots.imag)])
-        return found[np.diff(found, prepend=0.0) > _SIDE * found]
+        return np.unique(roots.imag[np.abs(roots.real) < _NEAR_AXIS * roots.imag])
 
-    def _factors(self, omega: float) -> Array:
-        """The values of exp(-sτ) that put a root at jω. They are 1 over the eigenvalues of L."""
+    def _factors(self, omega: float, nudge: float = 0.0) -> Array:
+        """The values of exp(-sτ) that put a root at jω, from the smallest to the largest."""
         order, count = len(self._a), len(self.direct)
         fixed = np.block(
             [[1j * omega * np.eye(order) - self._a, 0 * self._b], [-self._c, np.eye(count)]]
         )
+        fixed *= 1 + nudge * np.cos(np.arange(fixed.size)).reshape(fixed.shape)
         moving = np.hstack([np.zeros((order + count, order)), np.vstack([self._b, self.direct])])
         found = linalg.eigvals(fixed, moving)
-        return found[np.isfinite(found) & (found != 0)]
+        found[~np.isfinite(found)] = 1 / TINY
+        return found[np.argsort(np.abs(found))]
 
-    def _through(self, omega: float, start: complex) -> Crossing | None:
-        """Follow one of those values to the unit circle. It grows where roots enter."""
+    def _sizes(self, omega: float) -> Array:
+        return np.log(np.abs(self._factors(omega)) + TINY)
 
-        def followed(frequency: float) -> complex:
-            found = self._factors(frequency)
-            return found[np.abs(found - start).argmin()]
-
-        def size(frequency: float) -> float:
-            return math.log(abs(followed(frequency)))
-
-        ends = omega * (1 - _SIDE), omega * (1 + _SIDE)
-        below, above = map(size, ends)
-        if below * above > 0:
-            return crossing(-np.angle(start), omega, 0) if abs(size(omega)) < _TOUCHES else None
-        omega = optimize.brentq(size, *ends, xtol=1e-16 * omega)
-        return crossing(-float(np.angle(followed(omega))), omega, 1 if above > below else -1)
+    def _between(self, low: float, high: float, before: Array, after: Array) -> Iterator[Crossing]:
+        """The values that pass through the unit circle. They grow where roots enter."""
+        omega, factors = -1.0, np.zeros(0)
+        for rank in np.flatnonzero(before * after < 0):
+            found = optimize.brentq(
+                lambda w, k=rank: self._sizes(w)[k], low, high, xtol=1e-16 * low, disp=False
+            )
+            if abs(found - omega) > _TOGETHER * found:  # else one list serves both
+                omega, factors = found, self._factors(found)
+            for nudge in (_NUDGE, -_NUDGE):
+                moved = np.abs(self._factors(omega, nudge) - factors[rank]).min()
+                self.error = max(self.error, float(moved))
+            yield crossing(-float(np.angle(factors[rank])), omega, 1 if after[rank] > 0 else -1)
 
     def crossings(self) -> list[Crossing]:
-        found = [
-            self._through(omega, start)
-            for omega in self._candidates().tolist()
-            for start in self._factors(omega)
-            if abs(math.log(abs(start))) < _NEAR
-        ]
-        return [each for each in found if each is not None]
+        """The candidates only say where to look. A count of the values on each side decides."""
+        candidates = self._candidates()
+        around = np.concatenate([candidates[:1] / 4, candidates, candidates[-1:] * 4])
+        between = [(omega, self._sizes(omega)) for omega in np.sqrt(around[1:] * around[:-1])]
+        clear = [(omega, sizes) for omega, sizes in between if np.abs(sizes).min() > _ROUNDING]
+        found: list[Crossing] = []
+        for (low, before), (high, after) in itertools.pairwise(clear):
+            found += self._between(low, high, before, after)
+            omega = candidates[(candidates > low) & (candidates < high)].mean()
+            touching = (np.abs(self._sizes(omega)) < _ROUNDING) & (before * after > 0)
+            found += [crossing(-np.angle(z), omega, 0) for z in self._factors(omega)[touching]]
+        return found

@@ -8,7 +8,8 @@ from ..systems import SystemLike, is_matrix
 from ._classical_margins import MARGINAL, margins_of
 from ._margins import DiskMargins
 from ._open_loop import loop_gain_of
-from ._peak_gain import PeakSearch, closed_matrix, sensitivity_of
+from ._peak_gain import closed_matrix, sensitivity_of
+from ._peak_search import PeakSearch
 from ._reasons import why_not_stable
 from ._sensitivity import Sensitivity
 from ._structured_peak import structured_peak

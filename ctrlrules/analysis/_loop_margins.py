@@ -15,7 +15,8 @@ from ._classical_margins import margins_of
 from ._disk_margins import multiloop_disk_margins, no_disk_margins
 from ._margins import DiskMargins, Margins
 from ._open_loop import loop_gain_of, require_open
-from ._peak_gain import Peak, PeakSearch, closed_matrix, sensitivity_of
+from ._peak_gain import closed_matrix, sensitivity_of
+from ._peak_search import Peak, PeakSearch
 from ._reasons import root_count_reason
 from ._stability import modes, verdict
 

@@ -11,20 +11,22 @@ from ._network_axis import NetworkAxis
 FURTHER, MOST_MOVES = 100, 5
 # A function follows a power of s if its slope, against the logarithm of ω, is this near to it.
 FOLLOWS_POWER = 0.02
+# Any nearer to 1, a bound is too large to say anything.
+_NEARLY_ONE = 1 - 1e-9
 
 
 class NotDominatedError(ValueError):
     """The delays keep a gain at high frequency that no bound on their sizes holds below 1."""
 
 
-def top_frequency(axis: NetworkAxis) -> float:
+def top_frequency(axis: NetworkAxis, must_dominate: bool = True) -> float:
     """From here on the part with no delay follows its asymptote, and dominates."""
     top = FURTHER * max(axis.values.network.corners.max(), abs(axis.shift))
     for _ in range(MOST_MOVES):
         omega = top * np.array([1.0, FURTHER])
         points = axis.points(omega)
         follows = np.abs(omega * points.log_slope0 - axis.degree) < FOLLOWS_POWER
-        if (follows & (points.dominance < 1)).all():
+        if follows.all() and not (must_dominate and points.dominance.max() > _NEARLY_ONE):
             return top
         top *= FURTHER
     raise NotDominatedError(

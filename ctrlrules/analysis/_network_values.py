@@ -106,9 +106,11 @@ class NetworkValues:
         scale = 1 / (den * np.where(sizes > 0, sizes, 1)[self._places[0]])
         return num * scale, (num_slope - num / den * den_slope) * scale
 
-    def equations(self, s: Array) -> Equations:
+    def equations(self, s: Array, in_delays: Array | None = None) -> Equations:
+        """The delays may be given another s than the rest."""
         value, slope = self._branches(s)
-        delayed = np.exp(-self._distinct_delays[:, None] * s)[self._which_delay]
+        turned = s if in_delays is None else in_delays
+        delayed = np.exp(-self._distinct_delays[:, None] * turned)[self._which_delay]
         slope = (slope - self.delays[:, None] * value) * delayed
         return Equations(self._gathered(value * delayed), self._gathered(slope))
 

@@ -21,6 +21,8 @@ Echoes = dict[float, Array]
 _TRIALS = 300
 # A spectral radius within this of 1 counts as 1, and one below this as none.
 _ROUNDING = 1e-9
+# A sum is zero if it is this share of its summands.
+_CANCELLED = 1e-12
 # Commensurate delays make one recurrence. Past this order, its eigenvalues take seconds.
 _LARGEST_COMPANION = 1500
 
@@ -49,10 +51,24 @@ def largest_radius(echoes: Echoes, real_part: float = 0.0) -> float:
     return -optimize.minimize(lambda phases: -radius(phases), start, tol=_ROUNDING).fun
 
 
+def _is_nilpotent(gain: Array) -> bool:
+    """Its eigenvalues are all zero, though rounding would scatter them widely."""
+    power = np.eye(len(gain))
+    for _ in gain:
+        sizes, power = np.abs(gain) @ np.abs(power), gain @ power
+        if (np.abs(power) <= _CANCELLED * sizes).all():
+            return True
+        power /= np.abs(power).max()
+    return False
+
+
 def strong_abscissa(echoes: Echoes) -> float | None:
     """None if there is no chain of roots."""
     if not echoes or (at_zero := largest_radius(echoes)) < _ROUNDING:
         return None
+    if len(echoes) == 1:
+        ((delay, gain),) = echoes.items()
+        return None if _is_nilpotent(gain) else math.log(at_zero) / delay
     # The radius falls with x at a rate between the shortest delay and the longest.
     low, high = sorted(math.log(at_zero) / delay for delay in (min(echoes), max(echoes)))
     spare = _ROUNDING / max(echoes) + 1e-3 * (high - low)

@@ -96,11 +96,12 @@ def _of_part(part: Network, count: int) -> list[_Found]:
 
 
 def poles(sys: SystemLike | Loop, count: int = _SIX) -> Poles:
-    """The rightmost characteristic roots, with the exact delays. None to their right is missed.
+    """The rightmost characteristic roots, with the exact delays.
 
-    A neutral system has infinitely many roots that approach a vertical line, which the result's
-    `chain` gives. If fewer than `count` lie to its right, members of the chain follow:
-    the slowest, or with several delays those that come nearest to the line.
+    None to their right is missed, apart from the chain of a neutral system: infinitely many roots
+    that approach a vertical line, which the result's `chain` gives. If fewer than `count` lie to
+    its right, members of the chain follow: the slowest, or with several delays those that come
+    nearest to the line. The rate of decay is then that of the line.
 
     Parameters
     ----------

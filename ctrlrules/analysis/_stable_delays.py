@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support import Array, check, listed, spectral_radius
+from .._support import Array, check, listed, spectral_radius, warn
 from ..loops import Loop
 from ..systems import Modes, Network, SystemLike, as_system, delay, feedback, network_of, wiring_of
 from ._argument import RootCount
@@ -23,6 +23,10 @@ from ._sweep import MAX_POINTS
 _MOST_CROSSINGS = 1_000_000
 # Delays that differ by less than this share are one.
 _SAME = 1e-11
+# Roots that are one multiple root lie up to this many times their rounding error apart.
+_SCATTER = 10
+# Ends are promised to 1e-8. A warning says so if they are worse than this.
+_WORTH_WARNING = 1e-6
 # A root count confirms this many of the first and of the last verdicts.
 _MOST_CONFIRMED = 6
 
@@ -47,6 +51,7 @@ class _Family(NamedTuple):
     roots: Callable[[float], RootCount]
     crossings: list[Crossing] | None  # None if no positive delay is stable
     usual_delay: float
+    error: float = 0.0  # of the crossings, relatively
 
 
 def _of_loop_gain(sys: SystemLike | Loop) -> _Family:
@@ -93,10 +98,11 @@ def _of_delay_equation(network: Network) -> _Family:
         return _Family(count, [], 1.0)
     opened = OpenedDelay(closed)
     is_chain_stable = spectral_radius(opened.direct) < 1 - _SAME
-    return _Family(count, opened.crossings() if is_chain_stable else None, delays[0])
+    crossings = opened.crossings() if is_chain_stable else None
+    return _Family(count, crossings, delays[0], _SCATTER * opened.error)
 
 
-def _changes(crossings: list[Crossing], end: float) -> tuple[Array, Array]:
+def _changes(crossings: list[Crossing], end: float, error: float) -> tuple[Array, Array]:
     """The positive delays below `end` at which roots cross, and the unstable roots gained."""
     if sum(end * each.frequency / (2 * math.pi) for each in crossings) > _MOST_CROSSINGS:
         raise ValueError(f"roots cross the axis over {_MOST_CROSSINGS} times; lower up_to")
@@ -105,7 +111,7 @@ def _changes(crossings: list[Crossing], end: float) -> tuple[Array, Array]:
     delays = np.concatenate([np.zeros(0), *series])
     order = np.argsort(delays)[np.count_nonzero(delays == 0) :]
     delays, gains = delays[order], gains[order]
-    firsts = np.flatnonzero(np.diff(delays, prepend=0.0) > _SAME * delays)
+    firsts = np.flatnonzero(np.diff(delays, prepend=0.0) > max(_SAME, error) * delays)
     return delays[firsts], np.add.reduceat(gains, firsts) if firsts.size else gains
 
 
@@ -119,7 +125,7 @@ def _windows(family: _Family, up_to: float) -> list[tuple[float, float]]:
     if family.crossings is None:
         return [(0.0, 0.0)] if family.roots(0.0).stable else []
     end = min(up_to, _last_chance(family.crossings))
-    delays, gained = _changes(family.crossings, end)
+    delays, gained = _changes(family.crossings, end, family.error)
     edges = np.concatenate([[0.0], delays, [end]])
     middles = (edges[:-1] + edges[1:]) / 2 if family.crossings else np.array([family.usual_delay])
     first = family.roots(float(middles[0]))
@@ -169,4 +175,9 @@ def stable_delays(sys: SystemLike | Loop, up_to: float = math.inf) -> StableDela
     family = _of_delay_equation(network_of(sys)) if is_equation else _of_loop_gain(sys)
     found = StableDelays(_windows(family, up_to))
     found.crossings = tuple(sorted(family.crossings or ()))
+    if family.error > _WORTH_WARNING and found:
+        warn(
+            "the system has a multiple root, which rounding scatters, so the ends of the ranges "
+            f"are good only to about {family.error:.0e} of their value"
+        )
     return found

@@ -12,7 +12,7 @@ from scipy import optimize
 
 from .._support import TINY, Array
 from ._network_axis import Cells
-from ._peak_gain import PeakSearch, cell_bound, largest_singular_value
+from ._peak_search import PeakSearch, cell_bound, largest_singular_value
 
 _BALANCING_STEPS, _LARGEST_STEP = 30, 10.0
 # A cell that could hold the peak is cut until it turns by this much. Its ends then come within
@@ -46,10 +46,16 @@ def _least_bound(matrix: Array) -> float:
     return norm * min(float(found), 1.0)
 
 
+def _least_bounds(matrices: Array) -> Array:
+    return np.array(
+        [_least_bound(each) if np.isfinite(each).all() else np.inf for each in matrices]
+    )
+
+
 def structured_peak(search: PeakSearch, shift: float) -> float:
     """Of the response plus `shift` times the identity."""
     offset, axis = shift * np.eye(*search.shape), search.axis
-    limit = search.limit(offset, np.ones(1), lambda stack: np.array([*map(_least_bound, stack)]))
+    limit = search.limit(offset, np.ones(1), _least_bounds)
     best, known = max(limit, _least_bound(search.static + offset)), dict[float, float]()
 
     def at(frequency: float) -> float:
@@ -67,9 +73,15 @@ def structured_peak(search: PeakSearch, shift: float) -> float:
             return listed
         response = cells.points.response[listed]
         best = max(best, at(omega[listed[estimates(response).argmax()]]))
-        sizes = np.where(cells.resolved[listed, None, None], response, cells.radius[listed])
+        around = np.abs(cells.points.centre[listed]) + cells.radius[listed]
+        sizes = np.where(cells.resolved[listed, None, None], response, around)
         bound = cell_bound(omega, cells, listed, offset, _balancing(sizes))
         level = max(best * (1 + _TOLERANCE), limit * (1 + _NEAR_LIMIT))
+        above = bound > level
+        ripple = search.ripple_bound(
+            omega, cells, listed[above], estimates, lambda each: _least_bounds(each + offset)
+        )
+        bound[above] = np.minimum(bound[above], ripple)
         return np.where((bound > level) & (cells.turn[listed] > _FINE_TURN), bound, 0)
 
     omega = search.refined(open_cells)

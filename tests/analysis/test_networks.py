@@ -177,3 +177,48 @@ def test_a_channel_has_none_of_the_states_of_other_loops():
     expected = cr.margins(wood_berry()[0, 0] * (0.375 + 0.04 / s))
     assert found.stable
     assert found.gain_margin == pytest.approx(expected.gain_margin, rel=1e-8)
+
+
+def on_fine_grid(gain):
+    """Ms, and the disk margin of two loops."""
+    omega = np.union1d(np.arange(0.01, 20, 0.001), 1e6 + np.arange(0, 7, 0.001))
+    m = np.linalg.inv(np.eye(2) + on_grid(gain, omega))
+    ms, m = np.linalg.norm(m, 2, (1, 2)).max(), m - np.eye(2) / 2
+    balance = np.sqrt(np.abs(m[:, 1, 0] / m[:, 0, 1]))
+    m[:, 0, 1], m[:, 1, 0] = m[:, 0, 1] * balance, m[:, 1, 0] / balance
+    return ms, 1 / np.linalg.norm(m, 2, (1, 2)).max()
+
+
+@pytest.mark.parametrize(("across", "td"), [(1, 1), (1, 2.5), (1, 3), (2, 2.5)])
+def test_ideal_derivatives_with_delays_of_one_step_have_exact_peaks(across, td):
+    own, other = cr.fopdt(1, 5, 1), cr.fopdt(0.7, 5, across)
+    gain = cr.matrix([[own, other], [-other, own]]) * cr.PID(1, 6, td)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the system is neutral")
+        found = cr.loop_margins(gain)
+    assert (found.ms, found.disk.disk_margin) == pytest.approx(on_fine_grid(gain), rel=1e-5)
+
+
+def test_a_coupling_with_no_lag_and_no_delay_has_its_disk_margin():
+    rows = [[1 / (5 * s + 1), (s + 0.4) / (10 * s + 1)], [cr.fopdt(0.3, 4, 1), cr.fopdt(1, 5, 1)]]
+    loop = cr.pid_loop(rows, [cr.PID(0.5, td=0.4, filter_time=0.05), cr.PID(0.5, 20)])
+    expected = on_fine_grid(loop.open_loop)[1]
+    assert cr.disk_margins(loop).disk_margin == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("size", [0.5, 0.6])
+def test_the_peak_of_a_neutral_equation_whose_entries_add_up_to_one_or_more(size):
+    eye, e = np.eye(2), size * np.array([[1, 1], [-1, 1]])
+    points = 1j * np.linspace(0, 30, 60_001)[:, None, None]
+    response = np.linalg.inv((points + 2) * eye - points * np.exp(-points) * e)
+    found = cr.peak_gain(cr.delay_ss([-2 * eye, 0 * eye], [0, 1], eye, eye, E=[0 * eye, e]))
+    assert found.gain == pytest.approx(np.linalg.norm(response, 2, (1, 2)).max(), rel=1e-6)
+
+
+def test_a_delayed_derivative_that_dies_out_makes_no_chain():
+    e = [[0.3, -0.9], [0.1, -0.3]]
+    found = cr.poles(
+        cr.delay_ss([-2 * np.eye(2), np.zeros((2, 2))], [0, 1], E=[np.zeros((2, 2)), e]), 2
+    )
+    assert_allclose(found, [-2, -2], rtol=1e-6)
+    assert found.chain is None

@@ -1,11 +1,14 @@
 """Windows of stability, against references, closed forms and the count of roots."""
 
 import math
+import re
+import warnings
 
 import control as ct
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import linalg
 
 import ctrlrules as cr
 from benchmarks.multiloop import dense_loop
@@ -87,3 +90,26 @@ def test_the_first_window_of_one_loop_among_several_is_its_delay_margin():
 def test_a_system_with_no_one_delay_to_vary_is_refused(sys, message):
     with pytest.raises(ValueError, match=message):
         cr.stable_delays(sys, 10)
+
+
+@pytest.mark.parametrize("times", [2, 3, 4])
+def test_a_multiple_root_is_not_lost(times):
+    """Each root of (s + 2)**times is moved as that of s + 2 + 3 exp(-sτ)."""
+    companion = linalg.companion(np.poly([-2] * times))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = cr.stable_delays(cr.delay_ss([companion, -3 * np.eye(times)], [0, 0.1]))
+    stated = [float(re.search(r"about (\S+)", str(each.message))[1]) for each in caught]
+    assert_allclose(found, [(0, math.acos(-2 / 3) / math.sqrt(5))], rtol=max([1e-6, *stated]))
+
+
+def test_crossings_at_nearly_one_frequency_stay_apart():
+    damping = 3e-7
+    sys = cr.delay_ss([[[0, 1], [-1, -2 * damping]], [[0, 0], [-3 * damping, 0]]], [0, 1])
+    angle = math.asin(2 / 3)
+    expected = [(0, angle), (math.pi - angle, 2 * math.pi + angle), (3 * math.pi - angle, 10)]
+    assert_allclose(cr.stable_delays(sys, 10), expected, rtol=1e-5)
+
+
+def test_a_gain_of_one_at_zero_frequency_is_no_crossing():
+    assert cr.stable_delays(cr.delay_ss([[[-1]], [[-1]]], [0, 1])) == [(0, math.inf)]
