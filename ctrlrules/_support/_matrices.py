@@ -21,3 +21,11 @@ def is_singular(matrix: Array, summands: Array | None = None) -> bool:
         return True
     growth = np.abs(inverse) @ (np.abs(matrix) if summands is None else summands)
     return not (np.isfinite(growth).all() and spectral_radius(growth) * _ROUNDING < 1)
+
+
+def balancing(matrix: Array) -> tuple[Array, Array]:
+    """D⁻¹ M D with rows and columns of like size, and the diagonal of D."""
+    from scipy import linalg  # the command line starts without it
+
+    scales = linalg.lapack.dgebal(matrix, scale=1, permute=0)[3] if matrix.size else np.ones(0)
+    return matrix / scales[:, None] * scales, scales

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from .._support import TINY, Array
+from .._support import TINY, Array, balancing
 from ..systems import Network
 
 # The order of that matrix. Its eigenvalues then take a few seconds.
@@ -54,7 +54,7 @@ class OpenedDelay:
 
     def __init__(self, network: Network) -> None:
         found = network.realisation()
-        self._a, (scales, _) = linalg.matrix_balance(found.a, permute=False, separate=True)
+        self._a, scales = balancing(found.a)
         self._b, self._c, self.direct = found.b / scales[:, None], found.c * scales, found.d
         if (order := 2 * len(self._a) * len(self.direct)) > _LARGEST_ORDER:
             raise ValueError(
@@ -115,7 +115,8 @@ class OpenedDelay:
         found: list[Crossing] = []
         for (low, before), (high, after) in itertools.pairwise(clear):
             found += self._between(low, high, before, after)
-            omega = candidates[(candidates > low) & (candidates < high)].mean()
+            inside = candidates[(candidates > low) & (candidates < high)]
+            omega = inside.mean() if inside.size else low
             touching = (np.abs(self._sizes(omega)) < _ROUNDING) & (before * after > 0)
             found += [crossing(-np.angle(z), omega, 0) for z in self._factors(omega)[touching]]
         return found

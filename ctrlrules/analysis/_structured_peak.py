@@ -32,7 +32,7 @@ def _balancing(matrices: Array) -> Array:
     for _ in range(_BALANCING_STEPS):
         scaled = squares * (scales[:, :, None] / scales[:, None, :]) ** 2
         # Half of Osborne's step, since all rows move at once.
-        step = ((scaled.sum(axis=1) + TINY) / (scaled.sum(axis=2) + TINY)) ** 0.125
+        step = (scaled.sum(axis=1) + TINY) ** 0.125 / (scaled.sum(axis=2) + TINY) ** 0.125
         scales *= np.clip(step, 1 / _LARGEST_STEP**0.25, _LARGEST_STEP**0.25)
     return scales[:, :, None] / scales[:, None, :]
 

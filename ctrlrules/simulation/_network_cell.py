@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from .._support import Array
+from .._support import Array, balancing
 from ..systems import Realisation
 from ._cell import INTEGRATION
 from ._piecewise import DEGREE, POINTS
@@ -49,17 +49,19 @@ def _blocks(a: Array) -> list[Array]:
 
 
 def with_small_blocks(found: Realisation) -> Realisation:
-    """The same system, with each large block in its real Schur form."""
+    """The same system, with each block balanced, and each large one in its real Schur form."""
     a, b, c = found.a.copy(), found.b.copy(), found.c.copy()
     for block in _blocks(a):
-        if block.size > _LARGEST_BLOCK:
+        if block.size > 1:
             own = np.ix_(block, block)
-            balanced, (scales, _) = linalg.matrix_balance(a[own], permute=False, separate=True)
-            triangle, turn = linalg.schur(balanced)
+            balanced, scales = balancing(a[own])
+            turn = np.eye(block.size)
+            if block.size > _LARGEST_BLOCK:
+                balanced, turn = linalg.schur(balanced)
             forth, back = scales[:, None] * turn, turn.T / scales
             a[:, block], c[:, block] = a[:, block] @ forth, c[:, block] @ forth
             a[block], b[block] = back @ a[block], back @ b[block]
-            a[own] = triangle
+            a[own] = balanced
     return found._replace(a=a, b=b, c=c)
 
 

@@ -7,12 +7,11 @@ says how exact each signal can be.
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
-from .._support import TINY, Array
+from .._support import TINY, Array, balancing
 from ..systems import Network
 from ._breakpoints import Breakpoints
 from ._cell import require_no_overflow
@@ -98,7 +97,7 @@ class NetworkEquation:
         allowed = self.tolerance * self._sizes
         self._breakpoints = Breakpoints(found, self._influence, allowed, self.most_cells)
         self._add_input_breakpoints(heights)
-        self._implicit: dict[str, tuple[Array, Any]] = {}
+        self._implicit: dict[str, tuple[Array, Array]] = {}
 
     def _add_input_breakpoints(self, heights: Array) -> None:
         for index, height in enumerate(heights):
@@ -144,8 +143,8 @@ class NetworkEquation:
             return self._steps
         return np.array([each.across(now, width)[:, None] for each in self._forcing])
 
-    def _own_echo(self, width: float) -> tuple[Array, Any]:
-        """For a cell that reads itself: from z to w at the nodes, and the equations for z."""
+    def _own_echo(self, width: float) -> tuple[Array, Array]:
+        """For a cell that reads itself: from z to w at the nodes, and the inverse for z."""
         key, found = f"{width:.12e}", self._found
         if key not in self._implicit:
             if len(self._implicit) > _MAX_CACHED:
@@ -158,8 +157,10 @@ class NetworkEquation:
             inputs[np.arange(len(reads)), :, found.sources] = reads
             rest = np.zeros((len(found.a), size))
             echo = self._cell(width, rest, inputs.reshape(-1, POINTS, size))[0]
-            matrix = np.eye(size) - echo[: found.remembered].reshape(size, size)
-            self._implicit[key] = reads, linalg.lu_factor(matrix, check_finite=False)
+            # Without balancing, pivots would mix the rounding of signals in unlike units.
+            balanced, scales = balancing(echo[: found.remembered].reshape(size, size))
+            inverse = np.linalg.inv(np.eye(size) - balanced)
+            self._implicit[key] = reads, scales[:, None] * inverse / scales
         return self._implicit[key]
 
     def _solved(self, now: float, width: float) -> tuple[Array, Array, Array]:
@@ -168,9 +169,9 @@ class NetworkEquation:
         inputs = np.concatenate([self._history.delayed(now, width), self._inputs(now, width)])
         values, state = self._cell(width, self._state, inputs)
         if width > self._shortest and self._history.is_inside(width).any():
-            reads, factors = self._own_echo(width)
+            reads, inverse = self._own_echo(width)
             known = values[: found.remembered]
-            own = linalg.lu_solve(factors, known.reshape(-1, known.shape[2]), check_finite=False)
+            own = inverse @ known.reshape(-1, known.shape[2])
             inputs[:count] += reads @ own.reshape(known.shape)[found.sources]
             values, state = self._cell(width, self._state, inputs)
         return values, state, inputs[:count]

@@ -294,3 +294,22 @@ def test_an_unstable_pole_in_every_element_is_followed_only_as_far_as_it_can_be(
     assert_near(cr.step_response(copied, 4).outputs, cr.step_response(once, 4).outputs)
     with pytest.raises(ValueError, match=r"share an unstable pole.*with ss"):
         cr.step_response(copied, 60)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_units_of_the_signals_change_nothing(seed):
+    rng, times = np.random.default_rng(seed), np.linspace(0, 60, 61)
+    rows = [
+        [cr.ipdt(0.1, 0.946), 0, 0],
+        [0, cr.tf([0.85], [18.7, 8.64, 1], 0.229), cr.tf([-0.4], [3.62, 3.81, 1], 1.58)],
+        [cr.tf([0.08], [6.49e-4, 6.49, 1], 1.86), 0, cr.tf([0.68], [2.12, 1.52, 8.62, 1])],
+    ]
+
+    def steps(after, before):
+        plant = [[after[i] * rows[i][j] * before[j] for j in range(3)] for i in range(3)]
+        kc = 1 / after / before
+        pids = [cr.PID(kc[0], 20), cr.PID(kc[1], 20), cr.PID(kc[2], td=0.4, filter_time=0.05)]
+        found = cr.step_response(cr.pid_loop(plant, pids)["y", "r"], times).outputs
+        return found * np.outer(1 / after, after)[..., None]
+
+    assert_near(steps(*10 ** rng.uniform(-6, 6, (2, 3))), steps(*np.ones((2, 3))))
