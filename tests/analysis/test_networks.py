@@ -56,6 +56,14 @@ def test_the_reference_roots_margins_and_peaks(name, setting):
         assert len(ours.gain_crossovers) == theirs["gain_crossovers"]
         for key in ("phase_margin", "delay_margin", "ms"):
             assert getattr(ours, key) == pytest.approx(theirs[key], rel=1e-5)
+        for key, listed in (("gain", ours.phase_crossovers), ("phase", ours.gain_crossovers)):
+            if frequency := theirs[f"w_{key}_margin"]:
+                assert pytest.approx(frequency, rel=1e-5) in listed
+    if "peak_CS" in known:
+        assert cr.peak_gain(loop["u", "r"]) == pytest.approx(known["peak_CS"], rel=1e-5)
+    decibels, frequency = known["log_modulus_db"]
+    difference = np.linalg.det(np.eye(len(found.loops)) + on_grid(loop.open_loop, [frequency]))
+    assert 20 * np.log10(abs(1 - 1 / difference[0])) == pytest.approx(decibels, rel=1e-5, abs=1e-5)
 
 
 @pytest.mark.parametrize("name", ["wood_berry", "vinante_luyben", "ogunnaike_ray", "alatiqi_a1"])

@@ -33,7 +33,7 @@ def run(code, source, folder):
     assert not done.returncode, done.stderr.decode()
 
 
-@pytest.mark.parametrize("release", ["712af7a", "f78b64a"])
+@pytest.mark.parametrize("release", ["712af7a", "f78b64a", "b55a304"])
 def test_the_results_of_a_release_open_and_work(release, tmp_path):
     try:
         command = ["git", "archive", release, "ctrlrules"]
