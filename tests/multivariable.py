@@ -51,13 +51,11 @@ def reference_loop(name, setting):
     return loop, entry["computed"]["closed_loop"][setting]
 
 
-def wood_berry():
-    return cr.matrix(
-        [
-            [cr.fopdt(12.8, 16.7, 1), cr.fopdt(-18.9, 21, 3)],
-            [cr.fopdt(6.6, 10.9, 7), cr.fopdt(-19.4, 14.4, 3)],
-        ]
-    )
+def wood_berry(time=1.0, outputs=(1, 1), inputs=(1, 1)):
+    """Its times and signals are multiplied by these."""
+    gains = np.array([[12.8, -18.9], [6.6, -19.4]]) * np.outer(outputs, 1 / np.array(inputs))
+    lags, delays = time * np.array([[16.7, 21], [10.9, 14.4]]), time * np.array([[1, 3], [7, 3]])
+    return cr.matrix([list(map(cr.fopdt, *row)) for row in zip(gains, lags, delays, strict=True)])
 
 
 def random_diagram(seed, unit=1.0):

@@ -61,6 +61,11 @@ def test_the_reference_roots_margins_and_peaks(name, setting):
                 assert pytest.approx(frequency, rel=1e-5) in listed
     if "peak_CS" in known:
         assert cr.peak_gain(loop["u", "r"]) == pytest.approx(known["peak_CS"], rel=1e-5)
+        integrals = on_grid(loop["e", "r"] / s, [0])[0]
+        assert np.linalg.norm(integrals, 2) == pytest.approx(known["boyd_objective"], rel=1e-5)
+    entry = reference(name)
+    condition = np.linalg.cond(on_grid(plant_of(entry), [0])[0])
+    assert condition == pytest.approx(entry["computed"]["condition_number"], rel=1e-5)
     decibels, frequency = known["log_modulus_db"]
     difference = np.linalg.det(np.eye(len(found.loops)) + on_grid(loop.open_loop, [frequency]))
     assert 20 * np.log10(abs(1 - 1 / difference[0])) == pytest.approx(decibels, rel=1e-5, abs=1e-5)

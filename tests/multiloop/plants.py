@@ -1,12 +1,11 @@
 """Plants that the tests of several loops share."""
 
-import json
 from functools import cache
 
 import numpy as np
 
 import ctrlrules as cr
-from tests.support import shared
+from tests.multivariable import plant_of, reference
 
 PUBLISHED = ["wood_berry", "vinante_luyben", "ogunnaike_ray", "shell", "alatiqi_a1"]
 OMEGA = [0.01, 0.3, 2.0]
@@ -14,20 +13,8 @@ OMEGA = [0.01, 0.3, 2.0]
 
 def published(name):
     """The plant, and the values computed for it by other means."""
-    cases = json.loads(shared("reference/multivariable.json").read_text("utf-8"))
-    case = next(case for case in cases if case["id"] == name)
-    rows = [
-        [cr.tf(each["num"], each["den"]) * cr.delay(each["delay"]) for each in row]
-        for row in case["elements"]
-    ]
-    return cr.matrix(rows), case["computed"]
-
-
-def wood_berry(time=1.0, outputs=(1, 1), inputs=(1, 1)):
-    """Its times and signals are multiplied by these."""
-    gains = np.array([[12.8, -18.9], [6.6, -19.4]]) * np.outer(outputs, 1 / np.array(inputs))
-    lags, delays = time * np.array([[16.7, 21], [10.9, 14.4]]), time * np.array([[1, 3], [7, 3]])
-    return cr.matrix([list(map(cr.fopdt, *row)) for row in zip(gains, lags, delays, strict=True)])
+    entry = reference(name)
+    return plant_of(entry), entry["computed"]
 
 
 def with_lags(gains):

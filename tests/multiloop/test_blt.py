@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from tests.multiloop.plants import PUBLISHED, fitted, published, response, with_lags, wood_berry
+from tests.multiloop.plants import PUBLISHED, fitted, published, response, with_lags
+from tests.multivariable import wood_berry
 
 
 @pytest.mark.parametrize("name", [name for name in PUBLISHED if name != "shell"])

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from tests.multiloop.plants import dominant, published, response, wood_berry
+from tests.multiloop.plants import dominant, published, response
+from tests.multivariable import wood_berry
 
 s, LAG = cr.s, cr.fopdt(1, 3, 1)
 

@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from tests.multiloop.plants import PUBLISHED, fitted, published, response, wood_berry
+from tests.multiloop.plants import PUBLISHED, fitted, published, response
+from tests.multivariable import wood_berry
 
 LAG, RAMP = cr.fopdt(1, 3, 1), cr.ipdt(1, 2)
 

@@ -10,7 +10,8 @@ from ctrlrules.multiloop._estimates import Estimates, Trial
 from ctrlrules.multiloop._grid import FINE
 from ctrlrules.multiloop._plant import Plant, Scales
 from ctrlrules.multiloop._problem import Problem
-from tests.multiloop.plants import published, response, wood_berry
+from tests.multiloop.plants import published, response
+from tests.multivariable import wood_berry
 
 s, LAG = cr.s, cr.fopdt(1, 3, 1)
 
