@@ -7,7 +7,7 @@ from ._aliases import aliases
 from ._arrays import LARGEST_LOG, TINY, Array, wrap_angle
 from ._bracket import refine_roots
 from ._frames import data_frame
-from ._matrices import balancing, is_singular, spectral_radius
+from ._matrices import balancing, is_singular, relative_gains, spectral_radius
 from ._observer_form import observer_form
 from ._text import WIDTH, format_number, listed, preformatted, shortened, wrapped
 from ._warn import warn
@@ -31,6 +31,7 @@ __all__ = [
     "polynomial",
     "preformatted",
     "refine_roots",
+    "relative_gains",
     "shortened",
     "spectral_radius",
     "spelled",

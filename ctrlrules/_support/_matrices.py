@@ -1,6 +1,7 @@
-"""Tests on matrices that do not depend on the units of their rows and columns."""
+"""Functions of a matrix that do not depend on the units of its rows and columns."""
 
 import numpy as np
+from scipy import linalg
 
 from ._arrays import Array
 
@@ -25,7 +26,10 @@ def is_singular(matrix: Array, summands: Array | None = None) -> bool:
 
 def balancing(matrix: Array) -> tuple[Array, Array]:
     """D⁻¹ M D with rows and columns of like size, and the diagonal of D."""
-    from scipy import linalg  # the command line starts without it
-
     scales = linalg.lapack.dgebal(matrix, scale=1, permute=0)[3] if matrix.size else np.ones(0)
     return matrix / scales[:, None] * scales, scales
+
+
+def relative_gains(gains: Array) -> Array:
+    """Bristol's array, of a matrix that is not singular."""
+    return gains * np.linalg.inv(gains).T + 0.0

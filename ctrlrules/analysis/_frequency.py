@@ -85,8 +85,7 @@ def _default_grid(form: Ratio | Network) -> Array:
         curve = LogResponse(form if form.gain else Ratio(1.0))
         return _spread(*curve.corners(), curve.longest_delay, curve.grid)
     axis = NetworkAxis(NetworkValues(form.trimmed()))
-    corners = form.corners[form.corners > 0]
-    return _spread(corners.min(), corners.max(), axis.longest_delay, axis.grid)
+    return _spread(form.corners.min(), form.corners.max(), axis.longest_delay, axis.grid)
 
 
 def _response(sys: SystemLike, form: Ratio | Network, omega: Array) -> Array:

@@ -1,6 +1,5 @@
 """`loop_margins`: the verdict and the margins of several loops that interact."""
 
-import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, check, wrapped
+from .._support import Array, check, preformatted, wrapped
 from ..loops import Loop, interconnect, members, plant_inputs
 from ..systems import SystemLike
 from ._classical_margins import margins_of
@@ -83,7 +82,7 @@ class LoopMargins:
         )
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+        return preformatted(self)
 
 
 def _plant_outputs(loop: Loop, outputs: str | Sequence[str] | None) -> list[str]:

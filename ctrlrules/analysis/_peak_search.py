@@ -28,7 +28,7 @@ _CUBIC_ERROR = 0.05
 # Each round cuts the most promising cells into so many pieces: first a few, then twice as many.
 _PIECES, _FIRST_BATCH = 4, 16
 # Where a gain lasts to infinite frequency, a bound within this share of its limit is left to it.
-_NEAR_LIMIT = 1e-3
+NEAR_LIMIT = 1e-3
 # A cell that turns by less than this many radians is resolved, which costs less than its ripple.
 _MANY_TURNS = 20.0
 # The limits are read this far outside the grid, where they are reached to rounding.
@@ -157,7 +157,7 @@ class PeakSearch:
         limit = self.limit(offset, scale, largest_singular_value)
         static = float(np.linalg.norm((self.static + offset) * scale, 2))
         best = Peak(static, 0.0) if static >= limit else Peak(limit, math.inf)
-        slack = _NEAR_LIMIT if self._far_radius.max() > _TOLERANCE * limit else 0.0
+        slack = NEAR_LIMIT if self._far_radius.max() > _TOLERANCE * limit else 0.0
         at_ends = best
 
         def norm(response: Array) -> Array:

@@ -124,7 +124,7 @@ def poles(sys: SystemLike | Loop, count: int = _SIX) -> Poles:
     found = [*_of_factors(factors, count), *(f for part in parts for f in _of_part(part, count))]
     roots = rightmost_first(np.concatenate([np.zeros(0, complex), *(f.roots for f in found)]))
     chain = _largest(each.chain for each in found)
-    if chain is not None and roots.real.max(initial=chain) < 0 and chain < 0:
+    if chain is not None and roots.real.max(initial=chain) < 0:
         warn_if_fragile(every)
     strong = _largest(strong_abscissa(echoes_of(each)) for each in delayed)
     return _as_poles(roots[:count], chain, strong)

@@ -12,7 +12,7 @@ from scipy import optimize
 
 from .._support import TINY, Array
 from ._network_axis import Cells
-from ._peak_search import PeakSearch, cell_bound, largest_singular_value
+from ._peak_search import NEAR_LIMIT, PeakSearch, cell_bound, largest_singular_value
 
 _BALANCING_STEPS, _LARGEST_STEP = 30, 10.0
 # A cell that could hold the peak is cut until it turns by this much. Its ends then come within
@@ -20,8 +20,6 @@ _BALANCING_STEPS, _LARGEST_STEP = 30, 10.0
 _FINE_TURN, _NEARLY = 0.2, 0.98
 # A bound within this share of the peak does not count, and the peak's frequency is found to it.
 _TOLERANCE = 1e-6
-# Where a gain lasts to infinite frequency, a bound within this share of its limit is left to it.
-_NEAR_LIMIT = 1e-3
 
 
 def _balancing(matrices: Array) -> Array:
@@ -76,7 +74,7 @@ def structured_peak(search: PeakSearch, shift: float) -> float:
         around = np.abs(cells.points.centre[listed]) + cells.radius[listed]
         sizes = np.where(cells.resolved[listed, None, None], response, around)
         bound = cell_bound(omega, cells, listed, offset, _balancing(sizes))
-        level = max(best * (1 + _TOLERANCE), limit * (1 + _NEAR_LIMIT))
+        level = max(best * (1 + _TOLERANCE), limit * (1 + NEAR_LIMIT))
         above = bound > level
         ripple = search.ripple_bound(
             omega, cells, listed[above], estimates, lambda each: _least_bounds(each + offset)
@@ -86,15 +84,14 @@ def structured_peak(search: PeakSearch, shift: float) -> float:
 
     omega = search.refined(open_cells)
     values = estimates(axis.points(omega).response)
-    level = best
     for index in np.argsort(-values):
-        if values[index] <= max(_NEARLY * best, limit * (1 + _NEAR_LIMIT)):
+        if values[index] <= max(_NEARLY * best, limit * (1 + NEAR_LIMIT)):
             break
         values[index] = at(omega[index])
-        best = level = max(best, values[index])
+        best = max(best, values[index])
     inner = values[1:-1]
     is_maximum = (inner > np.maximum(values[:-2], values[2:]) * (1 + _TOLERANCE**2)) & (
-        inner > max(_NEARLY * level, limit * (1 + _NEAR_LIMIT))
+        inner > max(_NEARLY * best, limit * (1 + NEAR_LIMIT))
     )
     for index in np.flatnonzero(is_maximum):
         found = optimize.minimize_scalar(

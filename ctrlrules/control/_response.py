@@ -9,7 +9,6 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._support import Array, aliases
-from ..simulation import step_response
 from ..systems import DelayMatrix
 from ._adapter import Function
 from ._delayed import Delayed, pade_model
@@ -85,8 +84,8 @@ def free_response(sys: Delayed, start: Array | None, times: Array) -> tuple[Arra
     """The outputs and the true states with no input, from the first of the times."""
     if start is None:
         return np.zeros((sys.noutputs, times.size)), np.zeros((1, times.size))
-    found = step_response(released_from(sys, start), times - times[0]).y[:, 0]
-    return found[: sys.noutputs], found[sys.noutputs :]
+    found = released_from(sys, start, times - times[0])
+    return found.y, found.x
 
 
 def state_record(

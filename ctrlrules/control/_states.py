@@ -17,6 +17,7 @@ import numpy as np
 
 from .._support import Array
 from ..analysis import frequency_response
+from ..simulation import initial_response
 from ..systems import DelayMatrix, Network, NetworkBuilder, network_of, system_of
 from ._delayed import Delayed, Tracer, TrueStates, exact_system, pade_model, true_states
 from ._operands import exact_operand, of_state_space
@@ -78,17 +79,14 @@ def traced(
     return states
 
 
-def _opened(network: Network, drives: Array, poly: list[float], inputs: bool = True) -> Network:
-    """With the states as further outputs, and a further input to them for each of the `drives`."""
+def _opened(network: Network) -> Network:
+    """With the states as further outputs, and a further input to each of them."""
     builder = NetworkBuilder()
-    own_inputs, outputs = builder.add(network)
-    sources, shown = builder.sums(len(drives)), builder.sums(len(network.states))
-    builder.connect_each(shown, network.states)
-    for source, weights in zip(sources, drives, strict=True):
-        for node, weight in zip(network.states, weights, strict=True):
-            builder.connect(node, source, weight * np.array(poly))
+    inputs, outputs = builder.add(network)
+    drives = builder.sums(len(network.states))
+    builder.connect_each(network.states, drives)
     builder.states = []
-    return builder.network(own_inputs + sources if inputs else sources, outputs + shown)
+    return builder.network(inputs + drives, [*outputs, *network.states])
 
 
 def checked_states(sys: Delayed) -> TrueStates | None:
@@ -98,7 +96,7 @@ def checked_states(sys: Delayed) -> TrueStates | None:
         return None
     network, picks = states.network, np.eye(model.nstates)[states.places]
     omega = _SMALL_LAG / (network.longest_delay or 1.0)
-    whole = system_of(_opened(network, np.eye(len(picks)), [1.0]), sys.pade_order)
+    whole = system_of(_opened(network), sys.pade_order)
     found = frequency_response(whole, [omega]).frdata[..., 0]
     direct = np.pad(model.D, (0, len(picks)))
     opened = ct.ss(model.A, np.hstack([model.B, picks.T]), np.vstack([model.C, picks]), direct)
@@ -109,15 +107,12 @@ def checked_states(sys: Delayed) -> TrueStates | None:
 
 def showing_states(sys: Delayed, states: TrueStates) -> DelayMatrix:
     """From the inputs to the true states."""
-    network = _opened(states.network, np.zeros((0, 0)), [])
-    return system_of(replace(network, outputs=network.outputs[sys.noutputs :]), sys.pade_order)
+    network = replace(states.network, outputs=states.network.states, states=())
+    return system_of(network, sys.pade_order)
 
 
-def released_from(sys: Delayed, start: Array) -> DelayMatrix:
-    """The system whose step response is that from this state: the outputs, then the true states.
-
-    An initial state x0 is the impulse x0 δ(t) in the equation of the states.
-    """
+def released_from(sys: Delayed, start: Array, elapsed: Array) -> ct.TimeResponseData:
+    """The outputs and the true states with no input, from this state of the Padé model."""
     states = checked_states(sys)
     if states is None or np.delete(start, states.places).any():
         where = "no state" if states is None else f"the states {states.places}"
@@ -125,5 +120,5 @@ def released_from(sys: Delayed, start: Array) -> DelayMatrix:
             f"with the true delay, {where} of this system can start away from zero. Build the "
             "plant with ss, multiply it by the delay, and give zeros for the approximant's states"
         )
-    network = _opened(states.network, start[None, states.places], [0.0, 1.0], inputs=False)
-    return system_of(network, sys.pade_order)
+    system = system_of(states.network, sys.pade_order)
+    return initial_response(system, elapsed, start[states.places])

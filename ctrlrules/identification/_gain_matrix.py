@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support import TINY, Array
+from .._support import TINY, Array, relative_gains
 from ._estimate import interval_radius
 from ._joint import Element
 from ._joint_study import JointStudy
@@ -103,7 +103,7 @@ class Gains(NamedTuple):
         return bool(np.sum(slopes * error) < abs(determinant) and worst / determinant > 0)
 
     def relative(self) -> Array:
-        return _relative_gains(self.values)
+        return relative_gains(self.values)
 
     def relative_ranges(self) -> tuple[Array, Array]:
         """The least and the greatest of each relative gain, at its own worst errors.
@@ -118,10 +118,6 @@ class Gains(NamedTuple):
             error = self._worst_error(slopes)
             for side, moved in ((-1, self.values - error), (1, self.values + error)):
                 is_regular = sign * np.linalg.det(moved) > 0
-                value = _relative_gains(moved)[i, j] if is_regular else side * np.inf
+                value = relative_gains(moved)[i, j] if is_regular else side * np.inf
                 lows[i, j], highs[i, j] = min(lows[i, j], value), max(highs[i, j], value)
         return lows, highs
-
-
-def _relative_gains(gains: Array) -> Array:
-    return gains * np.linalg.inv(gains).T

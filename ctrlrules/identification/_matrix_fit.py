@@ -112,15 +112,15 @@ def standard_matrix(
     return matrix(elements, inputs=list(inputs), outputs=list(outputs))
 
 
-def matrix_for_tuning(fit: MatrixFit, sample_time: float | None = None) -> tuple[DelayMatrix, str]:
+def matrix_for_tuning(fit: MatrixFit) -> tuple[DelayMatrix, str]:
     """The matrix with the allowance for sampling in each element, and a note that says so."""
     parameters, raises = [[dict(own) for own in row] for row in fit.parameters], []
     for row, logs in zip(parameters, fit.logs, strict=True):
         for own in (own for own in row if "delay" in own):
-            delay = delay_with_hold(own["delay"], logs[0], sample_time)
+            delay = delay_with_hold(own["delay"], logs[0])
             raises.append(delay - own["delay"])
             own["delay"] = delay
-    steps = [sample_time or logs[0].sample_time for logs in fit.logs]
+    steps = [logs[0].sample_time for logs in fit.logs]
     note = f"each delay was raised by {_span(raises)}, to allow for sampling every {_span(steps)}"
     return standard_matrix(fit.kinds, parameters, fit.inputs, fit.outputs), note
 

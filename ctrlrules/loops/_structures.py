@@ -44,21 +44,26 @@ def _around_plant(
     return loop
 
 
+def _feedforward(pid: SystemLike) -> DelaySystem | None:
+    """What the set-point weights b and c add, if this is a PID that has any."""
+    if isinstance(pid, PID) and (pid.b, pid.c) != (1, 1):
+        return DelaySystem(set_point_correction(pid))
+    return None
+
+
 def _acting_on(pid: SystemLike, error: str, set_point: str = "r") -> list[Wire]:
     """The controller's blocks. Its one integrator acts on the error; b and c are feedforward."""
     wires: list[Wire] = [(as_system(pid, "the controller"), error)]
-    if isinstance(pid, PID) and (pid.b, pid.c) != (1, 1):
-        wires.append((DelaySystem(set_point_correction(pid)), set_point))
+    if (feedforward := _feedforward(pid)) is not None:
+        wires.append((feedforward, set_point))
     return wires
 
 
 def _weights_of_matrix(controller: SystemLike, set_points: list[str]) -> list[Wire]:
     """The feedforward of those elements that are PIDs with set-point weights."""
     rows = elements_of(controller) if isinstance(controller, DelayMatrix) else None
-    grid = [[_acting_on(each, "")[1:] for each in row] for row in rows or ()]
-    if not any(map(any, grid)):
-        return []
-    return [(matrix([[own[0][0] if own else 0 for own in row] for row in grid]), set_points)]
+    grid = [[_feedforward(each) or 0 for each in row] for row in rows or ()]
+    return [(matrix(grid), set_points)] if any(map(any, grid)) else []
 
 
 def _several_loops(plant: SystemLike, pid: SystemLike | Sequence[SystemLike]) -> Loop:

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, check, is_singular
+from .._support import Array, check, is_singular, relative_gains
 from ._plant import Plant, element_name
-from ._steady import relative_gains
 
 
 def _at_frequency(response: Array, omega: float) -> Array:

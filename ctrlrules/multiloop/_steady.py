@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._support import Array, is_singular
+from .._support import Array, is_singular, relative_gains
 from ..systems import Ratio
 
 # Shifts that still grow by this share of the largest need have met a contradiction.
@@ -41,11 +41,6 @@ class SteadyGains(NamedTuple):
         paired = range(len(inputs)), inputs
         index = float(np.linalg.det(self.limit[:, inputs] / self.leading[paired][:, None]))
         return index if self.orders[paired].sum() == self.order else math.copysign(math.inf, index)
-
-
-def relative_gains(gains: Array) -> Array:
-    """Bristol's array, of a matrix that is not singular."""
-    return gains * np.linalg.inv(gains).T + 0.0
 
 
 def least_shifts(needs: Array) -> Array | None:

@@ -63,21 +63,31 @@ class NetworkRun:
         last = max(1.25 * self.settle(VISIBLE), 2 * self.network.longest_delay)
         return last or self.solver.slow_time
 
-    def outputs(self, row: int, column: int) -> tuple[Piecewise, Piecewise]:
-        """One output so far, and a signal that jumps by the area of each of its impulses."""
+    def _derivatives(self, row: int, column: int) -> list[Piecewise]:
+        """The row of the realisation, and then each product with s + rate, up to the output."""
         if len(self._stacked) != len(self.solver.values):
             self._stacked = np.array(self.solver.values)
             self.solver.values[:] = self._stacked  # as views, so that they are held once
         edges, values = np.array(self.solver.edges), self._stacked[:, :, row, column].copy()
         values[edges[1:] <= self._dead_times[row, column] * (1 + 1e-12)] = 0
-        output, areas = Piecewise(edges, values), np.zeros(len(values))
+        found = [Piecewise(edges, values)]
         for _ in range(self.equation.excess[row]):
-            areas = output.jumps() + self.equation.rate * areas
-            output = Piecewise(
-                edges, output.derivative().values + self.equation.rate * output.values
-            )
+            values = found[-1].derivative().values + self.equation.rate * values
+            found.append(Piecewise(edges, values))
+        return found
+
+    def output(self, row: int, column: int) -> Piecewise:
+        """As far as it has been run."""
+        return self._derivatives(row, column)[-1]
+
+    def impulses(self, row: int, column: int) -> Piecewise:
+        """A signal that jumps by the area of each of the output's impulses."""
+        *before, output = self._derivatives(row, column)
+        areas = np.zeros(len(output.values))
+        for each in before:
+            areas = each.jumps() + self.equation.rate * areas
         total = np.cumsum(areas)
-        return output, Piecewise.straight(edges, total, total)
+        return Piecewise.straight(output.edges, total, total)
 
 
 class NetworkEntry(Responder):
@@ -98,16 +108,12 @@ class NetworkEntry(Responder):
         return self
 
     @cached_property
-    def _excess(self) -> int:
+    def excess(self) -> int:
         if not self._run.equation.excess[self._place[0]]:
             return 0
         high = self._path.high_frequency
         assert high is not None
         return int(max(high.reached[self._path.outputs[0]], 0))
-
-    @property
-    def excess(self) -> int:
-        return self._excess
 
     @property
     def stable(self) -> bool:
@@ -123,12 +129,9 @@ class NetworkEntry(Responder):
     def why_not_stable(self) -> str:
         return self._alone._run.why_not_stable
 
-    def _outputs(self, end: float) -> tuple[Piecewise, Piecewise]:
-        self._run.solver.run_to(max(end, 0.0))
-        return self._run.outputs(*self._place)
-
     def step(self, end: float) -> Piecewise:
-        return self._outputs(end)[0]
+        self._run.solver.run_to(max(end, 0.0))
+        return self._run.output(*self._place)
 
     def settled(self, band: float = SETTLED) -> Piecewise:
         self._alone._run.settle(band)
@@ -139,10 +142,13 @@ class NetworkEntry(Responder):
 
     def driven(self, forcing: Piecewise) -> list[Piecewise]:
         row, column = self._place
-        return [self._run.driven(column, forcing).outputs(row, 0)[0]]
+        return [self._run.driven(column, forcing).output(row, 0)]
 
     def impulse_train(self, end: float) -> Piecewise:
         return self._kink(end)
 
     def _kink(self, end: float) -> Piecewise:
-        return self._outputs(end)[1] if self.excess else Piecewise.constant(0.0, end or 1.0)
+        if not self.excess:
+            return Piecewise.constant(0.0, end or 1.0)
+        self._run.solver.run_to(max(end, 0.0))
+        return self._run.impulses(*self._place)

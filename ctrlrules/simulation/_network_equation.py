@@ -68,7 +68,7 @@ class NetworkEquation:
         self._found, self._forcing, self._cell = found, forcing, NetworkCell(found)
         self._outputs = slice(found.remembered, None)
         self.rate, self.excess = found.rate, found.excess[self._outputs]
-        self.corners = network.corners[network.corners > 0].tolist() or [1.0]
+        self.corners = network.corners.tolist()
         self.longest_delay = network.longest_delay
         self.tolerance = _tolerance(found.delays.size, bool(self.excess.any()))
         self.rough_until = _ROUGH_DELAYS * self.longest_delay

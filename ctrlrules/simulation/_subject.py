@@ -8,7 +8,7 @@ import control as ct
 import numpy as np
 
 from .._support import Array, check
-from ..systems import DelayMatrix, SystemLike, is_matrix, network_of
+from ..systems import DelayMatrix, SystemLike, as_matrix, is_matrix, network_of
 from ._channels import Channels, channels_of, network_channels, states_as_outputs
 from ._initial import History, free_motion, is_at_rest, read_start
 from ._network_channel import NetworkEntry
@@ -44,12 +44,10 @@ class Subject:
         impulse: bool = False,
     ) -> None:
         self.sys, self._impulse = sys, impulse
+        self._converted = sys = as_matrix(sys) if is_matrix(sys) else sys
+        input_labels, output_labels = ["u[0]"], ["y[0]"]
         if isinstance(sys, ct.InputOutputSystem):
             input_labels, output_labels = sys.input_labels, sys.output_labels
-        else:
-            rows, columns = network_of(sys).shape if is_matrix(sys) else (1, 1)
-            input_labels = [f"u[{k}]" for k in range(columns)]
-            output_labels = [f"y[{k}]" for k in range(rows)]
         self._columns = _positions(inputs, input_labels, "input")
         self._rows = _positions(outputs, output_labels, "output")
         self.input_labels = [input_labels[k] for k in self._columns]
@@ -57,7 +55,7 @@ class Subject:
 
         self._network, self._free, self.states = None, None, 0
         at_rest = is_at_rest(initial_state, history)
-        if with_states or not at_rest or isinstance(sys, DelayMatrix) or is_matrix(sys):
+        if with_states or not at_rest or isinstance(sys, DelayMatrix):
             network = network_of(sys).picked(self._rows, self._columns)
             if network.states:
                 self._network, self.states = network, len(network.states)
@@ -68,7 +66,7 @@ class Subject:
     def channels(self) -> Channels:
         if self._network is not None:
             return network_channels(states_as_outputs(self._network), self._impulse)
-        every = channels_of(self.sys, self._impulse)
+        every = channels_of(self._converted, self._impulse)
         return [[every[row][column] for column in self._columns] for row in self._rows]
 
     @property

@@ -91,13 +91,10 @@ class NetworkBuilder:
         return found
 
 
-def of_ratio(ratio: Ratio, hidden_modes: Factors | None = None) -> Network:
+def of_ratio(ratio: Ratio) -> Network:
     builder = NetworkBuilder()
     source = builder.node()
-    output = builder.through(ratio, source)
-    if hidden_modes:
-        builder.through(Ratio(0.0, den=hidden_modes), source)
-    return builder.network([source], [output])
+    return builder.network([source], [builder.through(ratio, source)])
 
 
 def of_gain(gain: Array) -> Network:

@@ -20,7 +20,7 @@ from ._feedback import feedback
 from ._indexing import positions
 from ._network import Network
 from ._network_pade import pade_state_space, single_delay_ratio
-from ._operands import Elements, elements_of, network_of, network_of_grid
+from ._operands import Elements, elements_of, is_matrix, network_of, network_of_grid
 from ._pade import DEFAULT_ORDER, MAX_PADE_ORDER
 from ._ratio import Ratio
 from ._system import (
@@ -138,9 +138,11 @@ class DelayMatrix(DeferredMatrix, Networked):
             raise ValueError("only a square system has powers")
         if power < 0:
             return (1 / self) ** -power
-        result = system_of(of_gain(np.eye(self.ninputs)), self._pade_order)
-        for done in range(power):
-            result = self * result if done else +self
+        if not power:
+            return system_of(of_gain(np.eye(self.ninputs)), self._pade_order)
+        result = +self
+        for _ in range(power - 1):
+            result = self * result
         return result
 
     def __getitem__(self, key: Any) -> Any:
@@ -269,6 +271,8 @@ def as_matrix(sys: Any, name: str = "the system") -> DelayMatrix:
         return sys
     if isinstance(sys, DelayMatrix):  # one of ctrlrules.control, whose operators do more
         found = DelayMatrix.__pos__(sys)
+    elif isinstance(sys, ct.TransferFunction) and is_matrix(sys):
+        found = of_grid(elements_of(sys, name) or ())
     else:
         found = system_of(network_of(sys, name), shared_pade_order(sys), elements_of(sys, name))
     if isinstance(sys, ct.InputOutputSystem):

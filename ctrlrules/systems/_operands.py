@@ -94,7 +94,7 @@ def network_of(sys: Any, name: str = "the system") -> Network:
     if isinstance(sys, ct.StateSpace) and not isinstance(sys, DelaySystem):
         return _of_plain_state_space(sys, name)
     if not is_matrix(sys):
-        return of_ratio(exact(sys, name), wiring_of(sys).hidden_modes)
+        return _with_modes(of_ratio(exact(sys, name)), [wiring_of(sys).hidden_modes])
     if isinstance(sys, np.ndarray):
         return of_gain(check.matrix(sys, name))
     return network_of_grid(elements_of(sys, name) or ())

@@ -29,7 +29,6 @@ class Realisation(NamedTuple):
     d: Array
     delays: Array  # of each w
     sources: Array  # for each w, the row of z that it delays
-    nodes: list[int]  # the node of each row of C
     rate: float
     excess: Array  # for each row of C, its k
 
@@ -94,7 +93,6 @@ def matrices_of(network: Network) -> Realisation:
         *(moved[:, :order], moved[:, order:], signals[rows, :order], signals[rows, order:]),
         delays=np.array([delay for _, delay in channels]),
         sources=np.searchsorted(remembered, [source for source, _ in channels]),
-        nodes=[*remembered, *reported],
         rate=rate,
         excess=excess[rows],
     )
