@@ -11,7 +11,7 @@ from tests.support import ROOT
 
 LAYERS = [
     *("_support", "systems", "loops", "analysis", "simulation", "sampled", "logs"),
-    *("identification", "multiloop", "tuning", "export", "plots", "control", "cli"),
+    *("identification", "multiloop", "tuning", "export", "plots", "control", "app", "cli"),
 ]
 SOURCE = ROOT / "ctrlrules"
 # More internal names at a door mean that the cut between two packages is in the wrong place.

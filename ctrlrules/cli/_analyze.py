@@ -103,7 +103,7 @@ def _beside(
     if target:
         lines.append(f"note: these are in the model's units; tune --export {target} converts them")
     table = design_table([given, ours], said=given.warnings + ours.warnings)
-    return ["\n".join(map(wrapped, lines)), table]
+    return ["\n".join(map(wrapped, lines)), str(table)]
 
 
 def _warnings(sampled: SampledMargins | None, found: Fit | None) -> list[str]:

@@ -9,7 +9,8 @@ from .. import __version__
 
 _EXAMPLES = """examples:
   ctrlrules tune "exp(-3s)/(s(s+1))" --plot ipd.png
-  ctrlrules tune step.csv --plot step.png
+  ctrlrules tune step.csv --plot step.png --report step.html
+  ctrlrules app step.csv
   ctrlrules tune step.csv --rule simc --controller pi
   ctrlrules tune step.csv --export logix-pid-dependent --limits 0,100 --pv-span 0,200
   ctrlrules tune step.csv --export c --limits 0,100 --save oven.c
@@ -142,7 +143,7 @@ def _export_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--name", help="for code: the controller's name")
     add("--save", metavar="FILE", help="write the code or the settings to a new file")
-    add("--overwrite", action="store_true", help="let --save replace a file")
+    add("--overwrite", action="store_true", help="let --save or --report replace any file")
 
 
 def _settings_options(parser: argparse.ArgumentParser) -> None:
@@ -220,6 +221,7 @@ def _parser() -> argparse.ArgumentParser:
         choices=["ideal", "series", "parallel", "band"],
         help="the form of the gains",
     )
+    add("--report", metavar="FILE.html", help="write it all as one page, to keep or to print")
     add = tune.add_argument_group("the real loop, for the recommendation").add_argument
     add("--limits", metavar="LOW,HIGH", help="the actuator's range (default: 0,100)")
     add("--noise", type=float, metavar="SD", help="the sensor's noise (default: from the log)")
@@ -288,6 +290,14 @@ def _parser() -> argparse.ArgumentParser:
     rules.add_argument(
         "plant", metavar="PLANT", nargs="?", help="keep only the rules that apply to it"
     )
+
+    summary = "tune in the browser, by looking and trying"
+    add = commands.add_parser(
+        "app", help=summary, description=summary, allow_abbrev=False
+    ).add_argument
+    add("plant", metavar="PLANT_OR_LOG", nargs="?", help=f"what to open on: {_PLANT}, or a log")
+    add("--port", type=int, metavar="N", help="on 127.0.0.1 (default: 5006, or else a free one)")
+    add("--no-browser", action="store_true", help="only print the page's address")
     return parser
 
 

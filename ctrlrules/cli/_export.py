@@ -1,6 +1,5 @@
 """`tune --export`, and the flags for spans and units that `analyze` shares."""
 
-import os
 import warnings
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
@@ -11,12 +10,12 @@ from typing import Any, NamedTuple
 
 from .._support import check, message_of, spelled, wrapped
 from ..export import Export, export
-from ..logs import STANDARD_INPUT, Log
+from ..logs import Log
 from ..loops import PID
 from ..tuning import Design
 from ._log import controller_step, model_time_unit
 from ._output_span import why_not_the_span
-from ._shared import as_flag, check_folder, is_file, numbers
+from ._shared import as_flag, check_folder, is_the_log, numbers
 
 # Each argument of `export` for a generic controller, and its option. --form is the table's.
 _GENERIC = {
@@ -72,19 +71,10 @@ def scales(options: Namespace, log: Log | None) -> dict[str, Any]:
     }
 
 
-def _is_the_log(path: Path, source: str) -> bool:
-    if source != STANDARD_INPUT:
-        return is_file(source) and path.samefile(source)
-    try:
-        return os.path.samestat(path.stat(), os.fstat(0))
-    except OSError:
-        return False
-
-
 def _check_file(options: Namespace) -> None:
     name, path = options.save, Path(options.save)
     check_folder(name)
-    if path.exists() and _is_the_log(path, options.plant):
+    if path.exists() and is_the_log(path, options.plant):
         raise ValueError(f"--save would overwrite the log {name!r}; choose another name")
     if options.plot and Path(options.plot).resolve() == path.resolve():
         raise ValueError("--save and --plot name the same file; choose another name")
@@ -119,14 +109,12 @@ class ExportRequest(NamedTuple):
     @staticmethod
     def of(options: Namespace, log: Log | None) -> "ExportRequest | None":
         """A trial export asks for all that is missing, before the fit and the tuning."""
+        if options.overwrite and options.save is None and options.report is None:
+            refuse_without(options, ["overwrite"], "--save or --report")
         if options.export is None:
-            refuse_without(
-                options, (*SCALE_OPTIONS, "rate_limit", "name", "save", "overwrite"), "--export"
-            )
+            refuse_without(options, (*SCALE_OPTIONS, "rate_limit", "name", "save"), "--export")
             return None
-        if options.save is None:
-            refuse_without(options, ["overwrite"], "--save")
-        else:
+        if options.save is not None:
             _check_file(options)
         # Only limits that were typed count. The recommendation's default of 0,100 does not.
         limits, doubts = _limits(options), []

@@ -48,7 +48,7 @@ def _quoted(word: str) -> str:
     return shlex.quote(word) if _NEEDS_SINGLE_QUOTES.search(word) else f'"{word}"'
 
 
-def _command_line(typed: list[str], guess: Mapping[str, object]) -> str:
+def command_line(typed: list[str], guess: Mapping[str, object]) -> str:
     """What the user typed, with the guess. Where a flag comes twice, the last one counts."""
     words = ["ctrlrules", *typed]
     for name, value in guess.items():
@@ -78,7 +78,7 @@ def read(name: str, options: Namespace) -> Log:
                 "the log shows no input column; name it with --input, or else make a model with "
                 "ctrlrules fit LOG --pid KC,TI,TD, and analyze that"
             ) from None
-        line = _command_line(options.typed, error.guess)
+        line = command_line(options.typed, error.guess)
         message = advice("{question}. Best guess: {line}", question=error.question, line=line)
         raise ValueError(message) from None
 

@@ -1,6 +1,7 @@
 """What several commands need: numbers in a flag, a figure's file, remedies."""
 
 import io
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 
 from .._support import spelled
+from ..logs import STANDARD_INPUT
 
 _FIGURE_FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 # The remedies that are spelled differently here.
@@ -57,6 +59,15 @@ def is_file(text: str) -> bool:
     try:
         return Path(text).exists()
     except (OSError, ValueError):
+        return False
+
+
+def is_the_log(path: Path, source: str) -> bool:
+    if source != STANDARD_INPUT:
+        return is_file(source) and path.samefile(source)
+    try:
+        return os.path.samestat(path.stat(), os.fstat(0))
+    except OSError:
         return False
 
 

@@ -15,12 +15,13 @@ from ..tuning import (
     basis_of,
     compare,
     compare_one,
-    comparison_rows,
+    comparison_table,
     designs_of,
 )
 from . import _json
 from ._export import ExportRequest, export_text, span
 from ._log import controller_step, fit_text, fitted, model_time_unit, read_if_a_log
+from ._report import check_report, write_report
 from ._shared import numbers, save, with_flags
 
 _IN_MODEL_UNITS = "---- The design itself, in the model's units. Do not enter these. ----"
@@ -116,7 +117,7 @@ def _text(
     if designs and (options.rule or not refused):
         said = table.best.warnings if table.best else ()
         parts.append(wrapped(f"Plant: {designs[0].plant}"))
-        parts += comparison_rows(table, options.form, time_unit, said)
+        parts.append(str(comparison_table(table, options.form, time_unit, said)))
     return [*parts, fit_text(found, warnings=table.best is None)] if found else parts
 
 
@@ -144,6 +145,7 @@ def _to_export(table: Comparison, found: Fit | None, single: bool, judged: bool)
 
 def run(options: Namespace) -> str:
     options = _with_structure_as_rule(options)
+    check_report(options)
     log = read_if_a_log(options)
     given = None if log else parse(options.plant)
     real_loop, request = _real_loop(options, log), ExportRequest.of(options, log)
@@ -160,6 +162,9 @@ def run(options: Namespace) -> str:
     judged = not single or options.ms is not None
     out = request.export(_to_export(table, found, single, judged)) if request else None
     save(found.plot if found and not (table.best or single) else table.plot, options.plot)
+    if options.report is not None:
+        answer = table[0] if single else table.best
+        write_report(options, table, answer, found, real_loop["sample_time"], time_unit, out)
     designs = designs_of(table)
     shown = plant_for_tuning(found)[0] if found and not designs else designs[0].plant
     if options.json:
@@ -184,5 +189,6 @@ def run(options: Namespace) -> str:
     if not single:
         return "\n\n".join([*parts, *_text(table, found, options, time_unit)])
     parts.append(wrapped(f"Plant: {shown}"))
-    parts += [table.table(form, time_unit)] if judged else comparison_rows(table, form, time_unit)
+    rows = table.table(form, time_unit) if judged else comparison_table(table, form, time_unit)
+    parts.append(str(rows))
     return "\n\n".join([*parts, fit_text(found, warnings=False)] if found else parts)

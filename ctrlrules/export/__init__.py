@@ -6,8 +6,10 @@ from ._log_times import times_as_read
 from ._result import Export
 from ._reverse import from_settings, read_settings
 from ._running import Running
+from .targets import TARGET_NAMES
 
 __all__ = [
+    "TARGET_NAMES",
     "Export",
     "Running",
     "export",

@@ -1,7 +1,8 @@
 """From a file or a table to a `Log`."""
 
+from ._choices import Choices, column_choices
 from ._convert import as_log
-from ._limits import MIN_ROWS
+from ._limits import MAX_BYTES, MIN_ROWS, too_many_bytes
 from ._log import (
     Log,
     column_name,
@@ -12,20 +13,24 @@ from ._log import (
     windowed,
 )
 from ._questions import Blank, QuestionError
-from ._read import example_log, read_log
+from ._read import content_of, example_log, read_log
 from ._several import Logs, as_logs, has_several, only_key
 from ._source import STANDARD_INPUT
 
 __all__ = [
+    "MAX_BYTES",
     "MIN_ROWS",
     "STANDARD_INPUT",
     "Blank",
+    "Choices",
     "Log",
     "Logs",
     "QuestionError",
     "as_log",
     "as_logs",
+    "column_choices",
     "column_name",
+    "content_of",
     "example_log",
     "file_warnings",
     "has_several",
@@ -34,5 +39,6 @@ __all__ = [
     "read_log",
     "require_fit_for",
     "set_point_moves",
+    "too_many_bytes",
     "windowed",
 ]

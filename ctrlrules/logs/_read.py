@@ -1,7 +1,8 @@
 """`read_log`: a trend export as three clean arrays, with a report of what was done."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +13,7 @@ from ._column import Table
 from ._log import Log
 from ._questions import question_error
 from ._request import Request
-from ._source import file_name, is_file, read_source
+from ._source import content, file_name, is_file, read_source
 
 T = TypeVar("T")
 
@@ -33,20 +34,34 @@ def _as_written(source: Any) -> str:
     return "file" if is_file(source) else "data"
 
 
-def read(source: Any, request: Request, build: Callable[[Table, Request, list[str]], T]) -> T:
-    """`build` makes the result from the source's table, and may add to the notes."""
-    notes: list[str] = []
+@contextmanager
+def _naming(source: Any) -> Iterator[None]:
+    """Errors say which file they are about."""
     try:
-        return build(read_source(source, request.sheet, request.decimal, notes), request, notes)
-    except UnsettledError as error:
-        question, guess = _about(source, error.args[0]), error.args[1]
-        raise question_error(question, guess, _as_written(source), request) from None
+        yield
     except OSError as error:
         problem = f"cannot open {_as_written(source)}: {error.strerror or error}; check the name"
         kind = MissingFileError if isinstance(error, FileNotFoundError) else ValueError
         raise kind(problem) from None
     except ValueError as error:
         raise ValueError(_about(source, message_of(error))) from None
+
+
+def content_of(source: Any) -> bytes:
+    """A file's bytes, within the reader's limit."""
+    with _naming(source):
+        return content(source)
+
+
+def read(source: Any, request: Request, build: Callable[[Table, Request, list[str]], T]) -> T:
+    """`build` makes the result from the source's table, and may add to the notes."""
+    notes: list[str] = []
+    try:
+        with _naming(source):
+            return build(read_source(source, request.sheet, request.decimal, notes), request, notes)
+    except UnsettledError as error:
+        question, guess = _about(source, error.args[0]), error.args[1]
+        raise question_error(question, guess, _as_written(source), request) from None
 
 
 def read_log(

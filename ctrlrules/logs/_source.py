@@ -63,7 +63,7 @@ def _read_to_end(file: OpenFile) -> bytes:
     return data.getvalue()
 
 
-def _content(source: Any) -> bytes:
+def content(source: Any) -> bytes:
     if isinstance(source, str) and source == STANDARD_INPUT:
         if sys.stdin is None or sys.stdin.isatty():
             raise ValueError("nothing is piped into it; name a file")
@@ -91,7 +91,7 @@ def _unpacked(data: bytes, name: str, notes: list[str]) -> tuple[bytes, str]:
 def read_source(source: Any, sheet: str | None, decimal: str | None, notes: list[str]) -> Table:
     if not is_file(source):
         return memory_table(source, decimal)
-    data, name = _unpacked(_content(source), file_name(source) or "", notes)
+    data, name = _unpacked(content(source), file_name(source) or "", notes)
     if data.startswith(_archive.ZIP_MARK) and _archive.is_workbook(_archive.open_zip(data)):
         return workbook_table(data, sheet, decimal, notes)
     if data.startswith((_archive.ZIP_MARK, _archive.GZIP_MARK)):

@@ -9,13 +9,16 @@ from ._maps import pole_plot, region_plot, tradeoff_plot
 from ._nichols import nichols_plot
 from ._nyquist import nyquist_plot
 from ._overview import overview_plot
+from ._points import FrequencyFigures, frequency_figures, transient_time
 from ._singular_values import singular_values_plot
 from ._time import response_plot, signals_plot, simulation_plot
 
 __all__ = [
+    "FrequencyFigures",
     "bode_plot",
     "diagram_plot",
     "fit_plot",
+    "frequency_figures",
     "gangof4_plot",
     "locus_plot",
     "nichols_plot",
@@ -29,4 +32,5 @@ __all__ = [
     "simulation_plot",
     "singular_values_plot",
     "tradeoff_plot",
+    "transient_time",
 ]

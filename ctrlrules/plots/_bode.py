@@ -19,7 +19,7 @@ from ._curves import (
 )
 
 
-def _phase_limits(drawn: list[Array], marked: list[float]) -> tuple[float, float]:
+def phase_limits(drawn: list[Array], marked: list[float]) -> tuple[float, float]:
     """In degrees. A delay's phase falls without end, and would flatten the part that matters."""
     lowest, highest = min(phase.min() for phase in drawn), max(phase.max() for phase in drawn)
     bottom = max(lowest - 0.05 * (highest - lowest), min([-180, *marked]) - 200)
@@ -104,7 +104,7 @@ def bode_plot(
     _frame_magnitude(upper, dB)
     bottom, top = (end / per_degree for end in lower.get_ylim())
     if omega is None and omega_limits is None:
-        bottom, top = _phase_limits(phases, marked)
+        bottom, top = phase_limits(phases, marked)
     for level in range(-180, max(int(bottom), -2000), -360):
         lower.axhline(level * per_degree, **GUIDE)
     if deg and top - bottom < 800:

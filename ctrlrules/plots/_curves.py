@@ -132,6 +132,11 @@ def _response_of(subject: Any) -> tuple[Ratio | None, LogResponse | NetworkLogRe
     return gain, LogResponse(gain)
 
 
+def curve_with(loop: Loop, found: Margins) -> Curve:
+    """For a loop whose margins are at hand."""
+    return Curve("", _response_of(loop)[1], found, "", found.reason)
+
+
 def curve_of(item: Item, display_margins: bool | None = None) -> Curve:
     """By default a system is taken as a loop gain, unless it is a closed loop."""
     gain, response = _response_of(item.subject)

@@ -21,25 +21,32 @@ def _default_frequencies(curve: Curve) -> Array:
     return omega
 
 
-def _points(curve: Curve, omega: Array | None) -> Array:
+def nyquist_points(curve: Curve, omega: Array | None) -> Array:
     points = curve.at(_default_frequencies(curve) if omega is None else omega)
     across_undamped_pole = np.abs(np.angle(points[1:] * points[:-1].conj())) > 2
     points[1:][across_undamped_pole] = np.nan
     return points
 
 
+def nyquist_frame(curves: list[Curve]) -> tuple[tuple[float, float], tuple[float, float]]:
+    """A square around -1. A crossing to the left of -1 decides stability too, so it is taken in."""
+    left = -2.0
+    for curve in curves:
+        crossings = curve.at(np.array(curve.margins.phase_crossovers if curve.margins else ())).real
+        left = min([left, *(1.15 * np.sort(crossings[(crossings < -1) & (crossings > -12)])[-1:])])
+    half = (1.2 - left) / 2
+    return (left, 1.2), (-1.15 * half, 0.85 * half)
+
+
 def draw_nyquist(
     ax: Axes, shown: list[Item], ms: float | None, summaries: bool, omega: Array | None = None
 ) -> dict[str, list[Any]]:
     lines: dict[str, list[Any]] = {"curves": [], "circle": []}
-    curves, left = [curve_of(item) for item in shown], -2.0
+    curves = [curve_of(item) for item in shown]
     for curve in curves:
-        points, label = _points(curve, omega), curve.label if summaries else None
+        points, label = nyquist_points(curve, omega), curve.label if summaries else None
         (line,) = ax.plot(points.real, points.imag, label=label, linewidth=1.3)
         lines["curves"].append(line)
-        # A crossing to the left of -1 decides stability too, so the frame takes it in.
-        crossings = curve.at(np.array(curve.margins.phase_crossovers if curve.margins else ())).real
-        left = min([left, *(1.15 * np.sort(crossings[(crossings < -1) & (crossings > -12)])[-1:])])
         at = int(
             np.nanargmin(np.abs(np.abs(points[:-1]) - 0.8 * min(1.0, np.nanmax(np.abs(points)))))
         )
@@ -60,8 +67,8 @@ def draw_nyquist(
             ring.real, ring.imag, "k--", linewidth=0.9, label=f"Ms = {peak:.3g}"
         )
     ax.plot(-1, 0, "+", color="red", markersize=10)
-    half = (1.2 - left) / 2
-    ax.set(xlim=(left, 1.2), ylim=(-1.15 * half, 0.85 * half), aspect="equal")
+    across, upward = nyquist_frame(curves)
+    ax.set(xlim=across, ylim=upward, aspect="equal")
     ax.set(xlabel="Real axis", ylabel="Imaginary axis")
     if summaries:
         note_reasons(ax, curves)

@@ -6,18 +6,20 @@
 from ._catalogue import RULE_FIELDS
 from ._catalogue import rules as list_rules
 from ._compare import compare
-from ._comparison import Comparison, comparison_rows, designs_of
+from ._comparison import Comparison, comparison_table, designs_of
 from ._delay_error import DelayError
 from ._design import CONTROLLER_FIELDS, FRAGILE_MS, RECOMMENDED, Design, basis_of
 from ._internal_model import imc_loop
 from ._loop_design import LoopDesign
 from ._optimize import optimize
 from ._optimize_loop import optimize_loop
+from ._process import Process
 from ._read_only import ReadOnly
 from ._recommend import recommend
-from ._report import design_table
+from ._report import DesignTable, design_table
 from ._rule import Rule
-from ._single import compare_one, judge_given
+from ._single import compare_one, judge_given, judge_on, process_of
+from ._summary import summary_rows
 from ._tradeoff import TradeOff, tradeoff
 from ._tune import tune
 from ._worst_case import WorstCase, worst_case
@@ -30,7 +32,9 @@ __all__ = [
     "Comparison",
     "DelayError",
     "Design",
+    "DesignTable",
     "LoopDesign",
+    "Process",
     "ReadOnly",
     "Rule",
     "TradeOff",
@@ -38,15 +42,18 @@ __all__ = [
     "basis_of",
     "compare",
     "compare_one",
-    "comparison_rows",
+    "comparison_table",
     "design_table",
     "designs_of",
     "imc_loop",
     "judge_given",
+    "judge_on",
     "list_rules",
     "optimize",
     "optimize_loop",
+    "process_of",
     "recommend",
+    "summary_rows",
     "tradeoff",
     "tune",
     "worst_case",

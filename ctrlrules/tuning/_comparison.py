@@ -12,7 +12,7 @@ from ._delay_error import DelayError
 from ._design import Design
 from ._families import STRUCTURES
 from ._frame import designs_frame
-from ._report import design_table, grouped
+from ._report import DesignTable, design_table
 from ._structure_text import table_note
 
 OPTIMAL_PIDS = {"optimal-pid": "pid", "optimal-pi": "pi"}
@@ -136,7 +136,8 @@ class Comparison(Sequence[Design]):
             As in `PID.gains`.
         """
         form = check.keyword(form, "form", PID_FORMS)
-        return "\n\n".join([*comparison_rows(self, form, time_unit), wrapped(self.recommendation)])
+        parts = str(comparison_table(self, form, time_unit)), wrapped(self.recommendation)
+        return "\n\n".join(filter(None, parts))
 
     def to_pandas(self) -> Any:
         """Return the designs as a DataFrame, indexed by rule and in the order of `table`.
@@ -203,10 +204,10 @@ def designs_of(comparison: Comparison) -> tuple[Design, ...]:
     return designs
 
 
-def comparison_rows(
+def comparison_table(
     comparison: Comparison, form: str, time_unit: str | None, said: Collection[str] = ()
-) -> list[str]:
-    """The table, without the warnings that were `said` already, and the skipped rules."""
+) -> DesignTable:
+    """Best first, and without the warnings that were `said` already."""
     designs = comparison._best_first()
     worst_ms, meaning = None, ""
     if comparison.delay_error:
@@ -215,7 +216,4 @@ def comparison_rows(
             f"The worst Ms is for {DelayError(*comparison.delay_error)}, and is inf if one is "
             "unstable. Only the optimal designs were made for that: compare at equal worst Ms."
         )
-    parts = [design_table(designs, form, time_unit, said, worst_ms, meaning)] if designs else []
-    if comparison.skipped:
-        parts.append("\n".join(["Skipped", *grouped(comparison.skipped.items())]))
-    return parts
+    return design_table(designs, form, time_unit, said, worst_ms, meaning, comparison.skipped)

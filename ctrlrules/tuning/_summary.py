@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._support import WIDTH, format_number, shortened
 from ..analysis import controller_sign
@@ -58,6 +58,8 @@ def _form(design: Design, form: str, asked: str) -> str:
         parts = [f"NOT {asked}, which cannot hold this PID, but {form}"]
     if design.compensator is not None:
         parts.append(f"times {as_text(exact(design.compensator), 4)}")
+    if pid.output_filter and not design.equations:  # a predictor's equations have it
+        parts.append(f"times 1/({format_number(pid.output_filter, 4)} s + 1)")
     if pid.b != 1:
         parts.append(f"set-point weight b = {pid.b:.2g}")
     if pid.kd and pid.c == 0:
@@ -130,26 +132,45 @@ def _rests_on(design: Design, time_unit: str | None) -> list[str]:
     return [f"the fit {as_text(exact(fit.plant), 4)},", f"{others if count else ''}{running}"]
 
 
-def summary(design: Design, form: str, time_unit: str | None) -> str:
+class Summary(NamedTuple):
+    """Each row is a label and its text. A row with no label goes on from the one before."""
+
+    headline: str
+    form: list[tuple[str, str]]
+    law: list[tuple[str, str]]
+    rest: list[tuple[str, str]]
+
+
+def summary_rows(design: Design, form: str, time_unit: str | None) -> Summary:
     fit, asked = design._basis.fit, form
     time_unit = (fit and fit.log.time_unit) or time_unit
     if not has_pid(design) or (form == "series" and not _has_series_form(design)):
         form = "ideal"
-    rests_on = _rests_on(design, time_unit)
-    rows = [
+    elif not design.controller.kp:
+        form = "parallel"
+    rest = [
         ("units", _units(fit, form, time_unit)),
         ("action", _action(design)),
         ("margins", _margins(design)),
         *delay_error_rows(design, brief=True),
         *([("response", _responses(design, time_unit))] if design.margins.stable else []),
         ("noise", _noise(design)),
-        *zip(("rests on", ""), rests_on, strict=False),
+        *zip(("rests on", ""), _rests_on(design, time_unit), strict=False),
     ]
-    lines = [controller_text(design)]
-    if has_pid(design):
-        lines = [
-            f"{design.structure} with {_gains(design, form, time_unit)}",
-            shortened(f"{'form':8} {_form(design, form, asked)}", WIDTH),
-        ]
-    lines += [labelled(name, text, 8) for name, text in structure_rows(design)]
-    return "\n".join([*lines, *(shortened(f"{name:8} {text}", WIDTH) for name, text in rows)])
+    if not has_pid(design):
+        return Summary(controller_text(design), [], structure_rows(design), rest)
+    return Summary(
+        f"{design.structure} with {_gains(design, form, time_unit)}",
+        [("form", _form(design, form, asked))],
+        structure_rows(design),
+        rest,
+    )
+
+
+def summary(design: Design, form: str, time_unit: str | None) -> str:
+    def cut(rows: list[tuple[str, str]]) -> list[str]:
+        return [shortened(f"{name:8} {text}", WIDTH) for name, text in rows]
+
+    found = summary_rows(design, form, time_unit)
+    law = [labelled(name, text, 8) for name, text in found.law]
+    return "\n".join([found.headline, *cut(found.form), *law, *cut(found.rest)])

@@ -1,0 +1,110 @@
+"""The pieces of HTML that the page and the report share.
+
+A plain string is always text. Only `tag` makes markup, so no name from a file can become any.
+"""
+
+import html
+from collections.abc import Iterable, Sequence
+
+from .._support import format_number
+from ..identification import Fit
+from ..logs import Log
+from ._judgement import Case, Verdict
+
+
+class Markup(str):
+    """Safe to put in a page as it is."""
+
+
+def joined(parts: Iterable[str]) -> Markup:
+    return Markup("".join(p if isinstance(p, Markup) else html.escape(p) for p in parts))
+
+
+def tag(name: str, /, *content: str, css: str = "", **attributes: object) -> Markup:
+    named = {"class": css, **attributes} if css else attributes
+    written = "".join(f' {key}="{html.escape(str(value))}"' for key, value in named.items())
+    closing = "" if name == "img" else f"</{name}>"
+    return Markup(f"<{name}{written}>{joined(content)}{closing}")
+
+
+def bullets(items: Iterable[str], css: str = "") -> Markup:
+    entries = [tag("li", item) for item in items]
+    return tag("ul", *entries, css=css) if entries else Markup()
+
+
+def labelled_rows(rows: Iterable[tuple[str, str]]) -> Markup:
+    return tag("dl", *(joined([tag("dt", label), tag("dd", text)]) for label, text in rows))
+
+
+def verdict_box(verdict: Verdict) -> Markup:
+    parts = tag("strong", verdict.headline), " ", verdict.explanation
+    return tag("p", *parts, css=f"verdict {verdict.level}")
+
+
+def log_rows(log: Log) -> list[tuple[str, str]]:
+    """What was read, dropped and decided, as `Log` prints it."""
+    return [(line[:8].strip(), line[9:]) for line in str(log).splitlines()]
+
+
+def fit_rows(fit: Fit) -> list[tuple[str, str]]:
+    rows = [("model", f"{fit.kind}: {fit.plant}")]
+    for name, value in fit.parameters.items():
+        low, high = fit.intervals[name]
+        rows.append((name, f"{value:.5g} (95 %: {low:.4g} to {high:.4g})"))
+    rows += [] if fit.balance is None else [("balance", f"{fit.balance:.5g}")]
+    return [*rows, ("rms", f"{fit.rms:.4g}"), ("noise", f"{fit.noise:.3g}")]
+
+
+# Each column's key, its heading, and what it means.
+_MS = "ms", "Ms", "The most by which the loop amplifies a disturbance: 1.4 is calm, 2 aggressive"
+_GAIN = "gain_margin", "GM", "Gain margin: the factor on the plant's gain that makes it unstable"
+_PHASE = "phase_margin", "PM°", "Phase margin, in degrees"
+_DELAY = "delay_margin", "delay", "Delay margin: the added delay that makes it unstable"
+_SHAPE = (
+    ("overshoot", "overshoot %", "After a set-point step"),
+    ("settling_time", "settling", "The time until it stays within 2 % of a set-point step"),
+    ("load_iae", "load IAE", "The integral of the absolute error after a unit load step"),
+)
+_SAMPLED, _CONTINUOUS = (_MS, _GAIN, _PHASE), (_MS, _GAIN, _PHASE, _DELAY)
+
+
+def _cells(values: dict[str, float], stable: bool, prefix: str = "") -> list[Markup]:
+    if not stable:
+        return [tag("td", "UNSTABLE", css="first unstable", colspan=len(values))]
+    return [
+        tag("td", format_number(value, 3), css=prefix + key + ("" if place else " first"))
+        for place, (key, value) in enumerate(values.items())
+    ]
+
+
+def _row(case: Case, has_sampled: bool) -> Markup:
+    design, sampled = case.design, case.sampled
+    cells = [tag("th", tag("span", css="swatch"), case.label, scope="row", title=case.label)]
+    if sampled:
+        values = {key: getattr(sampled, key) for key, *_ in _SAMPLED}
+        cells += _cells(values, sampled.stable, "sampled_")
+    elif has_sampled:
+        cells.append(tag("td", "-", css="first", colspan=len(_SAMPLED)))
+    values = {key: getattr(design.margins, key) for key, *_ in _CONTINUOUS}
+    values |= {
+        "overshoot": round(design.step_info.overshoot, 1),
+        "settling_time": design.step_info.settling_time,
+        "load_iae": design.load_iae,
+    }
+    return tag("tr", *cells, *_cells(values, design.margins.stable), css=case.kind)
+
+
+def figures_table(cases: Sequence[Case]) -> Markup:
+    """The margins and the responses of each case. The first has the sample time, if any has."""
+    sampled = cases[0].sampled
+    groups = {f"sampled every {sampled.sample_time:.4g}": _SAMPLED} if sampled else {}
+    groups["continuous, with no limits or noise"] = (*_CONTINUOUS, *_SHAPE)  # type: ignore[assignment]
+    above = [tag("th", name, css="first", colspan=len(keys)) for name, keys in groups.items()]
+    below = [
+        tag("th", heading, css="" if place else "first", title=meaning)
+        for keys in groups.values()
+        for place, (_, heading, meaning) in enumerate(keys)
+    ]
+    head = tag("thead", tag("tr", tag("td", rowspan=2), *above), tag("tr", *below))
+    body = tag("tbody", *(_row(case, bool(sampled)) for case in cases))
+    return tag("table", head, body, css="figures")

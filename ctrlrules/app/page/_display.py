@@ -1,0 +1,163 @@
+"""`Display`: put an answer on the page. After bad input, the last good result stays."""
+
+import math
+
+from ...logs import column_name
+from ...tuning import RECOMMENDED
+from ..work import (
+    COLUMN_FIELDS,
+    GAIN_FIELDS,
+    TYPED,
+    Answer,
+    FieldError,
+    Result,
+    Source,
+    gain_texts,
+    has_speed,
+    structures_for,
+    usual_rig,
+)
+from . import _texts
+from ._board import Board
+from ._fields import Fields
+from ._figures import Figures
+from ._trend import Trend
+
+_GAIN_TITLES = {"ideal": ("kc", "ti", "td"), "parallel": ("kp", "ki", "kd")}
+_METHODS = {RECOMMENDED: "recommended", TYPED: "typed gains"}
+# An unstable plant may have no design within the usual range of Ms, which then reaches this far.
+_BOLDEST_IF_NEEDED = 8.0
+# The sliders of the errors reach this far past the edge of stability, within these gains.
+_PAST_THE_EDGE, _GAIN_ENDS = 1.3, (2, 20)
+
+
+class Display:
+    def __init__(self, fields: Fields, trend: Trend) -> None:
+        self._fields, self._trend = fields, trend
+        self.board, self.figures = Board(), Figures()
+        self.shown: Answer | None = None  # the one whose result, or refusal, is on the page
+        self._source: Source | None = None
+        self.show_choices()
+
+    def show(self, answer: Answer, is_latest: bool) -> None:
+        """An answer that is not the latest gives its result only, as while a slider is dragged."""
+        is_refusal = bool(answer.refusal and answer.problem and not self._has_result_for(answer))
+        if answer.result:
+            self._show_result(answer, answer.result, is_latest)
+        elif is_refusal and is_latest:
+            self._show_refusal(answer)
+        if not is_latest:
+            return
+        self._show_source(answer)
+        if answer.refusal and answer.problem:
+            self._fields["ms"].end = _BOLDEST_IF_NEEDED
+        if not answer.doing:
+            self.board.problems = [answer.problem] if answer.problem and not is_refusal else []
+            self.board.flags["stale"] = bool(self.shown and self.shown is not answer)
+            self.board.flags["guess"] = bool(answer.problem and answer.problem.guess)
+        self.board.flags["doing"] = answer.doing
+
+    def _has_result_for(self, answer: Answer) -> bool:
+        return bool(self.shown and self.shown.result and self.shown.source is answer.source)
+
+    def show_choices(self) -> None:
+        """What depends on the fields alone."""
+        fields, source = self._fields, self._source
+        method = fields.text("method") or RECOMMENDED
+        structures = structures_for(method)
+        structure = fields.text("structure")
+        fields.write(
+            {
+                "method": method,
+                "structure": structure if structure in structures else next(iter(structures)),
+            }
+        )
+        fields.offer("method", _METHODS | {name: name for name in (source.rules if source else ())})
+        fields.offer("structure", structures)
+        fields["ms"].disabled = method != TYPED and not has_speed(method)
+        for name, title in zip(GAIN_FIELDS, _GAIN_TITLES[fields.text("form")], strict=False):
+            fields[name].title = title
+        self.board.flags |= {"target": fields.text("target"), "speed": has_speed(method)}
+
+    def _show_source(self, answer: Answer) -> None:
+        fields, file, source = self._fields, answer.form.log, answer.source
+        fit = source and source.fit
+        self.board.flags["log"] = file is not None
+        self.board.write(_texts.of_log(file.name if file else "", answer.log, fit))
+        self._trend.show(answer.log, fit)
+        try:
+            self._trend.shade_outside(*answer.form.ends("window") or (None, None))
+        except FieldError:
+            self._trend.shade_outside(None, None)
+        for role in COLUMN_FIELDS:
+            found = answer.choices and (
+                answer.choices.times if role == "time" else answer.choices.signals
+            )
+            taken = "" if fields.text(role) or not answer.log else column_name(answer.log, role)
+            named = {str(key): name for key, name in (found or {}).items()}
+            fields.offer(role, {"": f"auto: {taken}" if taken else "auto", **named})
+        if source and source is not self._source:
+            self._source = source
+            self.show_choices()
+
+    def _show_result(self, answer: Answer, result: Result, is_latest: bool) -> None:
+        before, self.shown = self.shown, answer
+        if is_latest and self._fields.text("method") != TYPED:
+            self.show_gains()
+        if not before or before.result is not result:
+            cut = self.figures.draw(result)
+            self.board.write(_texts.of_result(result, self._fields.text("form"), bool(cut)))
+            self._fit_sliders(result)
+            self._show_defaults(answer, result)
+        self.board.write(_texts.of_take_away(answer))
+        export = answer.export
+        self.board.flags |= {
+            "result": True,
+            "subject": result.recipe.source.name,
+            "file": "" if export is None else _file_name(export.target),
+        }
+
+    def _show_refusal(self, answer: Answer) -> None:
+        self.shown = answer
+        self.figures.clear()
+        self.board.write(_texts.of_refusal(answer))
+        self.board.flags |= {"result": False, "file": ""}
+        self._fields.write(dict.fromkeys(GAIN_FIELDS, ""))
+
+    def show_gains(self) -> None:
+        """Those of the design on the page, in the form that is chosen."""
+        if self.shown and self.shown.result:
+            form, texts = gain_texts(self.shown.result.trials[0].design, self._fields.text("form"))
+            self._fields.write({"form": form, **texts})
+            self.show_choices()
+
+    def _show_defaults(self, answer: Answer, result: Result) -> None:
+        """An empty field shows the value that stands in for it."""
+        usual = usual_rig(result.recipe.source, result.rig.low, result.rig.high)
+        if not answer.form.text("sample_time"):
+            usual = usual._replace(sample_time=result.sample_time)
+        for name in ("sample_time", "rest", "noise", "set_point_step", "load_step"):
+            value = getattr(usual, name)
+            self._fields[name].placeholder = "none" if value is None else f"{value:.3g}"
+
+    def _fit_sliders(self, result: Result) -> None:
+        """Each reaches past the edge of stability, and keeps the value that it has."""
+        main = result.trials[0]
+        found, gain, delay = (
+            main.design.margins,
+            *(self._fields[f"{n}_error"] for n in ("gain", "delay")),
+        )
+        edge = found.gain_margin if main.stable and found.stable else 0.0
+        end = min(max(_PAST_THE_EDGE * edge, _GAIN_ENDS[0]), _GAIN_ENDS[1])
+        gain.end = math.ceil(max(end, gain.value))
+        own = main.bare.dead_time
+        edge = found.delay_margin if 0 < found.delay_margin < math.inf else 0.0
+        end = max(_PAST_THE_EDGE * edge, own, delay.value) or min(result.ends) / 10
+        unit = 10.0 ** math.floor(math.log10(end))
+        step = unit / 50
+        start = -math.floor(round(own / step, 6)) * step
+        delay.update(start=start, end=math.ceil(end / unit) * unit, step=step)
+
+
+def _file_name(target: str) -> str:
+    return {"c": "controller.c", "python": "controller.py"}.get(target, f"{target}.txt")

@@ -1,0 +1,81 @@
+"""`Runner`: the work goes on in a thread, so that the page stays alive. The latest change wins."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from ..work import Answer, FieldError, Form, Workbench
+
+# A new change waits this long, in seconds, for the work in hand. After that it starts beside it,
+# since a thread cannot be stopped within a call. This many threads run at most.
+_PATIENCE, _MOST_THREADS = 0.6, 4
+
+
+class _SupersededError(Exception):
+    pass
+
+
+def failure(error: Exception) -> str:
+    """For an error that is no fault of the input."""
+    logging.getLogger("ctrlrules").error("the page's work failed", exc_info=error)
+    return (
+        f"ctrlrules failed on this ({type(error).__name__}: {error}); the terminal has the details"
+    )
+
+
+class Runner:
+    """`deliver` is called from the working thread, with an answer and the number of its change."""
+
+    def __init__(self, bench: Workbench, deliver: Callable[[int, Answer], None]) -> None:
+        self._bench, self._deliver = bench, deliver
+        self._changed = threading.Condition()
+        self._waiting: Form | None = None
+        self._started: dict[int, float] = {}  # the time at which each running change began
+        self._newest_started = 0
+        self.latest = 0
+
+    def submit(self, form: Form) -> None:
+        with self._changed:
+            is_staffed = self._waiting is not None
+            self._waiting, self.latest = form, self.latest + 1
+        if not is_staffed:
+            threading.Thread(target=self._work, daemon=True).start()
+
+    def _take(self) -> tuple[int, Form]:
+        with self._changed:
+            since = self._started.get(self._newest_started, 0.0)
+            self._changed.wait_for(
+                lambda: self._newest_started not in self._started,
+                since + _PATIENCE - time.monotonic(),
+            )
+            self._changed.wait_for(lambda: len(self._started) < _MOST_THREADS)
+            form, self._waiting = self._waiting, None
+            assert form is not None
+            self._newest_started = self.latest
+            self._started[self.latest] = time.monotonic()
+            return self.latest, form
+
+    def _work(self) -> None:
+        number, form = self._take()
+
+        def publish(answer: Answer) -> None:
+            """While a slider is dragged, each change that was begun still gets its picture."""
+            if number < self._newest_started:
+                raise _SupersededError
+            self._deliver(number, answer)
+            if answer.result and number < self.latest:
+                raise _SupersededError
+
+        try:
+            self._deliver(number, self._bench.answer(form, publish))
+        except _SupersededError:
+            pass
+        except Exception as error:
+            self._deliver(
+                number, Answer(form, problem=FieldError("method", failure(error), is_whole=True))
+            )
+        finally:
+            with self._changed:
+                del self._started[number]
+                self._changed.notify_all()

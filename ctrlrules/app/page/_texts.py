@@ -1,0 +1,128 @@
+"""The page's texts: from an answer to the HTML of each element, by the element's id."""
+
+import math
+from itertools import pairwise
+
+from ..._support import format_number
+from ...identification import HOLD_NOTE, Fit
+from ...logs import Log, column_name
+from ...tuning import summary_rows
+from .._judgement import BAD, Case, Verdict, sentence
+from .._markup import (
+    Markup,
+    bullets,
+    figures_table,
+    fit_rows,
+    joined,
+    labelled_rows,
+    log_rows,
+    tag,
+    verdict_box,
+)
+from ..work import CHANGED, PADE, Answer, Result, in_page_words
+
+RESULT_IDS = (
+    *("subject", "verdict", "gains", "table", "warnings", "details", "conditions"),
+    *("bode-note", "kick-note", "gain-note", "delay-note", "settings", "script"),
+)
+
+
+def of_log(name: str, log: Log | None, fit: Fit | None) -> dict[str, str]:
+    names = {role: (log and column_name(log, role)) or role for role in ("input", "output")}
+    rows = (log_rows(log) if log else []) + (fit_rows(fit) if fit else [])
+    return {
+        "file-name": name,
+        "input-name": names["input"],
+        "output-name": names["output"],
+        "fit": joined([tag("b", fit.kind), f" {fit.plant}"]) if fit else "",
+        "fit-warnings": bullets(in_page_words(w, True) for w in fit.warnings) if fit else "",
+        "log-details": labelled_rows(rows),
+    }
+
+
+def _other_verdicts(result: Result) -> list[str]:
+    """Of the changed plant, and of a Padé model that contradicts the exact loop."""
+    said, trials = [], result.trials
+    for before, trial in pairwise(trials):
+        word = "stable" if trial.stable else "UNSTABLE"
+        if trial.kind == CHANGED:
+            said.append(tag("b", f" {trial.label}: {word}.", css="" if trial.stable else "alarm"))
+        elif trial.kind == PADE and trial.stable != before.stable:
+            said.append(tag("b", f" The Padé model wrongly calls it {word.lower()}.", css="alarm"))
+    return said
+
+
+def _conditions(result: Result) -> str:
+    rig, step = result.rig, result.responses[0].step
+    if step is None:
+        return "The responses are of a continuous controller."
+    if result.sample_time is None:
+        return f"With no sample time given, the responses are of a fast one, {step:g}."
+    parts = [f"sampled every {step:.4g}"]
+    parts += ["within the limits"] if math.isfinite(rig.low) or math.isfinite(rig.high) else []
+    parts += [f"with simulated noise of {rig.noise:.3g}"] if rig.noise else []
+    return f"The responses are {', '.join(parts)}."
+
+
+def _edges(case: Case) -> dict[str, str]:
+    """Where each slider makes the loop unstable. Only the upper gain is known when sampled."""
+    found, gain, delay = case.design.margins, [], []
+    if case.stable and found.stable:
+        rough = "about " if case.sampled else ""
+        if found.gain_margin_low:
+            gain.append(f"below {rough}× {format_number(found.gain_margin_low, 2)}")
+        if math.isfinite(upper := (case.sampled or found).gain_margin):
+            gain.append(f"above × {format_number(upper, 3)}")
+        if math.isfinite(found.delay_margin):
+            which = " if continuous" if case.sampled else ""
+            delay.append(f"at +{format_number(found.delay_margin, 3)}{which}")
+    return {
+        f"{name}-note": f"unstable {' and '.join(edges)}" if edges else ""
+        for name, edges in (("gain", gain), ("delay", delay))
+    }
+
+
+def _bode_note(case: Case) -> str:
+    found = case.design.margins
+    if not found.stable:
+        return "not stable"
+    return f"GM {format_number(found.gain_margin, 3)}, PM {format_number(found.phase_margin, 3)}°"
+
+
+def of_result(result: Result, form: str, has_cut_kick: bool) -> dict[str, str]:
+    main = result.trials[0]
+    summary = summary_rows(main.design, form, None)
+    # The fit's warnings stand beside the fit, and the allowance for the hold among the details.
+    own = [each for each in main.design.warnings if not each.startswith(("fit: ", "UNSTABLE"))]
+    notes = [("note", each) for each in own if each.startswith(HOLD_NOTE)]
+    warnings = [in_page_words(each) for each in own if not each.startswith(HOLD_NOTE)]
+    law = "; ".join(text for _, text in [*summary.form, *summary.law])
+    level, headline, explanation = result.verdict
+    explained = joined([explanation, *_other_verdicts(result)])
+    peak = max(result.responses[0].r.u, key=abs)
+    return {
+        "subject": f"for {result.recipe.source.name}",
+        "verdict": verdict_box(Verdict(level, headline, explained)),
+        "gains": joined(
+            [tag("span", summary.headline, css="gains"), " ", tag("span", law, css="note")]
+        ),
+        "table": figures_table(result.trials),
+        "warnings": bullets(warnings),
+        "details": labelled_rows([*summary.form, *summary.law, *summary.rest, *notes]),
+        "conditions": _conditions(result),
+        "bode-note": _bode_note(main),
+        "kick-note": f"its peak, {peak:.3g}, is off the scale" if has_cut_kick else "",
+        **_edges(main),
+    }
+
+
+def of_refusal(answer: Answer) -> dict[str, str]:
+    assert answer.source is not None
+    return dict.fromkeys(RESULT_IDS, Markup()) | {
+        "subject": f"for {answer.source.name}",
+        "verdict": verdict_box(Verdict(BAD, "No design.", sentence(str(answer.problem)))),
+    }
+
+
+def of_take_away(answer: Answer) -> dict[str, str]:
+    return {"settings": str(answer.export or ""), "script": answer.script}

@@ -1,0 +1,98 @@
+"""`Trend`: the log with its fit, on which the user drags the window."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from bokeh.events import SelectionGeometry
+from bokeh.models import BoxSelectTool, ColumnDataSource, DataRange1d, LinearAxis
+
+from ..._support import Array
+from ...identification import Fit
+from ...logs import Log
+from ._figures import plain_figure, style_axis
+
+# A longer log is drawn as the least and the largest value in each of this many stretches.
+_STRETCHES = 1000
+# page.css repeats these, for the legend.
+_OUTPUT, _MODEL, _INPUT = "#7d8795", "#c62828", "#1f5fbf"
+# A drag over less than this share of the log is a slip of the hand.
+_LEAST_DRAG = 0.005
+
+
+def _outline(time: Array, values: Array) -> dict[str, Array]:
+    """No step and no spike is lost."""
+    if time.size <= 2 * _STRETCHES:
+        return {"time": time, "value": values}
+    parts = np.array_split(np.arange(time.size), _STRETCHES)
+    ends = [part[[values[part].argmin(), values[part].argmax()]] for part in parts]
+    rows = np.unique(np.concatenate([[0, time.size - 1], *ends]))
+    return {"time": time[rows], "value": values[rows]}
+
+
+class Trend:
+    """`on_drag` gets the start and the end of the window, as text; empty beyond the log's."""
+
+    def __init__(self, on_drag: Callable[[str, str], None]) -> None:
+        self._on_drag = on_drag
+        self._log: Log | None = None
+        self._fit: Fit | None = None
+        self._lines = {
+            name: ColumnDataSource({"time": [], "value": []}) for name in ("u", "y", "model")
+        }
+        self._outside = ColumnDataSource({"start": [], "end": []})
+        self.plot = plot = plain_figure("trend", tools="", toolbar_location=None)
+        plot.extra_y_ranges = {"u": DataRange1d(range_padding=0.3)}
+        u = plot.step(
+            "time", "value", source=self._lines["u"], mode="after", color=_INPUT, y_range_name="u"
+        )
+        y = plot.line("time", "value", source=self._lines["y"], color=_OUTPUT)
+        model = plot.line("time", "value", source=self._lines["model"], color=_MODEL, width=2)
+        plot.vstrip(
+            "start",
+            "end",
+            source=self._outside,
+            fill_color="#5a6575",
+            fill_alpha=0.25,
+            line_color=None,
+        )
+        plot.x_range.update(renderers=[y], range_padding=0.04)
+        plot.y_range.renderers, plot.extra_y_ranges["u"].renderers = [y, model], [u]
+        right = LinearAxis(y_range_name="u", major_label_text_color=_INPUT)
+        style_axis(right)
+        plot.add_layout(right, "right")
+        drag = BoxSelectTool(dimensions="width", renderers=[])
+        plot.add_tools(drag)
+        plot.toolbar.active_drag = drag
+        plot.on_event(SelectionGeometry, self._dragged)
+
+    def _dragged(self, event: Any) -> None:
+        if self._log is None or not event.final:
+            return
+        first, last = self._log.time[[0, -1]].tolist()
+        start, end = sorted(float(event.geometry[key]) for key in ("x0", "x1"))
+        if end - start < _LEAST_DRAG * (last - first):
+            return
+        decimals = max(0, 3 - int(np.floor(np.log10(last - first))))  # finer than a pixel
+        self._on_drag(*(f"{t:.{decimals}f}" if first < t < last else "" for t in (start, end)))
+
+    def show(self, log: Log | None, fit: Fit | None) -> None:
+        if log is not self._log:
+            empty = np.empty(0)
+            time, u, y = (log.time, log.input, log.output) if log else (empty,) * 3
+            self._lines["u"].data, self._lines["y"].data = _outline(time, u), _outline(time, y)
+        if fit is not self._fit:
+            empty = np.empty(0)
+            model = (fit.log.time, fit.predicted) if fit else (empty, empty)
+            self._lines["model"].data = _outline(*model)
+        self._log, self._fit = log, fit
+
+    def shade_outside(self, start: float | None, end: float | None) -> None:
+        spans = []
+        if self._log is not None:
+            first, last = self._log.time[[0, -1]].tolist()
+            spans += [] if start is None else [(first, max(start, first))]
+            spans += [] if end is None else [(min(end, last), last)]
+        data = {"start": [span[0] for span in spans], "end": [span[1] for span in spans]}
+        if data != dict(self._outside.data):
+            self._outside.data = data

@@ -1,0 +1,35 @@
+"""What the page computes, step by step. Nothing here needs Bokeh."""
+
+from ._bench import Answer, Result, Workbench, report_of
+from ._choice import GAIN_FIELDS, TYPED, USUAL_MS, gain_texts, has_speed, structures_for, wiring_of
+from ._form import LABELS, FieldError, Form, LogFile, in_page_words
+from ._responses import SOURCES, Responses
+from ._source import COLUMN_FIELDS, Source, usual_rig
+from ._trials import CHANGED, KINDS, PADE
+
+__all__ = [
+    "CHANGED",
+    "COLUMN_FIELDS",
+    "GAIN_FIELDS",
+    "KINDS",
+    "LABELS",
+    "PADE",
+    "SOURCES",
+    "TYPED",
+    "USUAL_MS",
+    "Answer",
+    "FieldError",
+    "Form",
+    "LogFile",
+    "Responses",
+    "Result",
+    "Source",
+    "Workbench",
+    "gain_texts",
+    "has_speed",
+    "in_page_words",
+    "report_of",
+    "structures_for",
+    "usual_rig",
+    "wiring_of",
+]

@@ -1,0 +1,194 @@
+"""`Workbench`: from a `Form` to all that the page shows, step by step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ...export import Export
+from ...identification import evidence_of
+from ...logs import Choices, Log
+from ...plots import FrequencyFigures, frequency_figures
+from ...tuning import Process, compare, process_of
+from .._judgement import BAD, Verdict, verdict_on
+from .._report import Report
+from . import _source, _trials
+from ._choice import TYPED, USUAL_MS, choice_of, design_of
+from ._form import FieldError, Form, about, in_page_words
+from ._memo import Memo
+from ._responses import Responses, own_times, responses_of, shown_times
+from ._source import Arguments, Rig, Source
+from ._take_away import Recipe, destination_of, exported, python_lines
+from ._trials import Errors, Trial
+
+_REAL_LOOP = dict.fromkeys(("limits", "noise", "sample_time", "actuator_noise"))
+_DRAWING = "Drawing the responses"
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`trials` begin with the design on its own plant. `responses` has one for each."""
+
+    recipe: Recipe
+    rig: Rig
+    trials: list[Trial]
+    responses: list[Responses]
+    ends: tuple[float, ...]
+    frequency: FrequencyFigures
+    verdict: Verdict
+
+    @property
+    def sample_time(self) -> float | None:
+        sampled = self.trials[0].sampled
+        return sampled.sample_time if sampled else None
+
+
+@dataclass(frozen=True)
+class Answer:
+    """As far as the work has come. It has stopped if there is a `problem`, or nothing is `doing`.
+
+    With a `refusal` the input was good, but the method has no design for it.
+    """
+
+    form: Form
+    doing: str = ""
+    choices: Choices | None = None
+    log: Log | None = None
+    source: Source | None = None
+    result: Result | None = None
+    export: Export | None = None
+    script: str = ""
+    problem: FieldError | None = None
+    refusal: bool = False
+    recipe: Recipe | None = None
+
+
+def _process(source: Source, real_loop: Arguments) -> Process:
+    with about("method"):
+        return process_of(source.subject, {**_REAL_LOOP, **dict(real_loop)})
+
+
+class Workbench:
+    """One tab's work. It remembers each step's last results; of a large log, only one."""
+
+    def __init__(self) -> None:
+        self.choices = Memo(_source.choices_in, "Reading the log", 2)
+        self.logs = Memo(_source.log_in, "Reading the log", 1)
+        self.fits = Memo(_source.fitted_source, "Fitting the model", 4)
+        self.plants = Memo(_source.typed_source, "Reading the plant", 4)
+        self.processes = Memo(_process, "Designing", 4)
+        self.designs = Memo(design_of, "Designing", 64)
+        self.nominal = Memo(_trials.nominal, _DRAWING, 8)
+        self.changed = Memo(_trials.with_errors, _DRAWING, 2)
+        self.approximated = Memo(_trials.with_pade, _DRAWING, 2)
+        self.references = Memo(_trials.as_reference, _DRAWING, 2)
+        self.times = Memo(own_times, _DRAWING, 8)
+        self.responses = Memo(responses_of, _DRAWING, 8)
+        self.exports = Memo(exported, "Converting the settings", 2)
+
+    def answer(self, form: Form, publish: Callable[[Answer], None] = lambda _: None) -> Answer:
+        """`publish` gets what is known so far, before each step that has work to do."""
+        return _Pass(self, form, publish).run()
+
+
+class _Pass:
+    """One run through the steps."""
+
+    def __init__(self, bench: Workbench, form: Form, publish: Callable[[Answer], None]) -> None:
+        self._bench, self._form, self._publish = bench, form, publish
+        self._answer = Answer(form)
+
+    def _say(self, doing: str) -> None:
+        if doing != self._answer.doing:
+            self._answer = replace(self._answer, doing=doing)
+            self._publish(self._answer)
+
+    def _note(self, **known: Any) -> None:
+        self._answer = replace(self._answer, **known)
+
+    def run(self) -> Answer:
+        try:
+            source, reading, fitting = self._source()
+            self._note(source=source)
+            form = self._form
+            recipe = Recipe(source, reading, fitting, _source.real_loop_of(form), choice_of(form))
+            result = self._result(recipe, _source.rig_of(form, source))
+            self._note(result=result, script=python_lines(recipe))
+            self._take_away(result)
+        except FieldError as error:
+            self._note(problem=error)
+        return replace(self._answer, doing="")
+
+    def _source(self) -> tuple[Source, Arguments, Arguments]:
+        bench, form, file = self._bench, self._form, self._form.log
+        if file is None:
+            return bench.plants.get(self._say, form.text("plant")), (), ()
+        choices = bench.choices.get(self._say, file, form.text("sheet"), form.text("decimal"))
+        self._note(choices=choices)
+        reading = _source.reading_of(form)
+        self._note(log=(log := bench.logs.get(self._say, file, reading)))
+        fitting = _source.fitting_of(form)
+        return bench.fits.get(self._say, file.name, log, fitting), reading, fitting
+
+    def _trials(self, recipe: Recipe, rig: Rig) -> list[Trial]:
+        bench, form, source = self._bench, self._form, recipe.source
+        errors, order = Errors.of(form, source.bare), _trials.pade_order_of(form)
+        self._note(recipe=recipe, refusal=recipe.choice.method != TYPED)
+        process = bench.processes.get(self._say, source, recipe.real_loop)
+        design = bench.designs.get(self._say, source, process, recipe.real_loop, recipe.choice)
+        self._note(refusal=False)
+        trials = [bench.nominal.get(self._say, design, source, rig.sample_time)]
+        step = trials[0].sampled and trials[0].sampled.sample_time
+        if errors != Errors():
+            trials.append(bench.changed.get(self._say, trials[0], errors))
+        if order is not None:
+            trials.append(bench.approximated.get(self._say, trials[-1], order))
+        if form.reference is not None:
+            trials.append(bench.references.get(self._say, form.reference, process, source, step))
+        return trials
+
+    def _result(self, recipe: Recipe, rig: Rig) -> Result:
+        bench, trials = self._bench, self._trials(recipe, rig)
+        with about("set_point_step"):
+            stable = [trial for trial in trials if trial.stable] or trials[:1]
+            first, *others = (bench.times.get(self._say, trial) for trial in stable)
+            ends = shown_times(first, others)
+            responses = [bench.responses.get(self._say, trial, rig, ends) for trial in trials]
+            frequency = frequency_figures([trial.design for trial in trials])
+        verdict = verdict_on(trials[0], responses[0].saturates)
+        return Result(recipe, rig, trials, responses, ends, frequency, verdict)
+
+    def _take_away(self, result: Result) -> None:
+        destination = destination_of(self._form, result.sample_time)
+        if not destination:
+            return
+        if result.verdict.level == BAD:
+            raise FieldError(
+                "target", f"Nothing is exported. {result.verdict.headline}", is_whole=True
+            )
+        design = result.trials[0].design
+        export = self._bench.exports.get(self._say, design, destination)
+        self._note(export=export, script=python_lines(result.recipe, destination))
+
+
+def report_of(answer: Answer) -> Report:
+    """Of an answer with a result or a refusal. It takes seconds, to compare the rules."""
+    recipe, result = answer.recipe, answer.result
+    assert recipe is not None
+    source, comparison = recipe.source, None
+    if not (source.fit and evidence_of(source.fit).objection):
+        comparison = compare(
+            source.subject, ms=recipe.choice.ms or USUAL_MS, **dict(recipe.real_loop)
+        )
+    return Report(
+        source.name,
+        source.fit,
+        result.trials if result else (),
+        str(answer.problem),
+        comparison,
+        answer.script or python_lines(recipe),
+        in_page_words,
+        answer.form.text("form") or "ideal",
+        answer.form.text("time_unit") or None,
+        answer.export,
+        result.verdict if result else None,
+    )

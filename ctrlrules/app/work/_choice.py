@@ -1,0 +1,120 @@
+"""Step 2, the design: from the method that was chosen, or from the gains that were typed."""
+
+import math
+from typing import NamedTuple
+
+from ...loops import PID
+from ...tuning import RECOMMENDED, Design, Process, judge_on, optimize, recommend, tune
+from ...tuning import list_rules as rules
+from ._form import FieldError, Form, about
+from ._source import Arguments, Source
+
+TYPED = "given"
+USUAL_MS = 1.6
+# As in `compare`: a rule's ideal derivative could not run on a real plant.
+FILTER_RATIO = 0.1
+WITH_A_MODEL = "smith", "dob", "imc"
+GAIN_FIELDS = (
+    *("proportional_gain", "integral_gain", "derivative_gain"),
+    *("filter_time", "b", "c", "output_filter"),
+)
+_STRUCTURES = {
+    "": "PI or PID",
+    "pi": "PI",
+    "pid": "PID",
+    "pd": "PD",
+    "ipd": "I-PD",
+    "smith": "Smith predictor",
+    "dob": "PD + observer",
+    "imc": "IMC",
+}
+_DIGITS = 5  # of a gain in its field
+
+
+class Choice(NamedTuple):
+    """`gains` are the arguments of `PID`, or of `PID.from_parallel`; empty unless typed."""
+
+    method: str
+    structure: str
+    ms: float | None
+    is_parallel: bool = False
+    gains: tuple[float, ...] = ()
+
+
+def structures_for(method: str) -> dict[str, str]:
+    """From each one's key to its name. The first is the method's own."""
+    if method == TYPED:
+        keys: tuple[str, ...] = ("pid", "ipd", "smith", "dob")
+    elif method == RECOMMENDED:
+        keys = ("", "pi", "pid", "ipd", *WITH_A_MODEL)
+    else:
+        keys = rules()[method].controllers
+    return {key: _STRUCTURES[key] for key in keys}
+
+
+def wiring_of(design: Design) -> str:
+    """The structure in which typed gains take the place of this design's."""
+    if design.structure.startswith("I-"):
+        return "ipd"
+    return {"Smith": "smith", "DOB": "dob"}.get(design.structure.partition("+")[2], "pid")
+
+
+def has_speed(method: str) -> bool:
+    return method == RECOMMENDED or (method != TYPED and rules()[method].speed is not None)
+
+
+def _typed_gains(form: Form, is_parallel: bool) -> tuple[float, ...]:
+    first, second, third, *_ = GAIN_FIELDS
+    gain = form.number(first)
+    if gain is None:
+        raise FieldError(first, "give the proportional gain")
+    integral = form.number_or(second, 0.0 if is_parallel else math.inf, allow_inf=not is_parallel)
+    if integral <= 0 and not is_parallel:
+        raise FieldError(second, "it must be more than 0; for no integral action, leave it empty")
+    return (
+        *(gain, integral, form.number_or(third, 0.0)),
+        form.size("filter_time", allow_zero=True) or 0.0,
+        *(form.number_or("b", 1.0), form.number_or("c", 1.0)),
+        form.size("output_filter", allow_zero=True) or 0.0,
+    )
+
+
+def choice_of(form: Form) -> Choice:
+    method = form.text("method") or RECOMMENDED
+    with about("method"):
+        offered = structures_for(method)
+    structure = form.text("structure")
+    structure = structure if structure in offered else next(iter(offered))
+    if method != TYPED:
+        ms = round(form.number_or("ms", USUAL_MS), 6) if has_speed(method) else None
+        return Choice(method, structure, ms)
+    is_parallel = form.text("form") == "parallel"
+    return Choice(method, structure, None, is_parallel, _typed_gains(form, is_parallel))
+
+
+def gain_texts(design: Design, form: str) -> tuple[str, dict[str, str]]:
+    """The design's gains for their fields, and the form that they are in. IMC has none."""
+    pid = design.controller
+    if not isinstance(pid, PID):
+        return form, dict.fromkeys(GAIN_FIELDS, "")
+    form = form if pid.kp else "parallel"
+    values = *pid.gains(form).values(), pid.filter_time, pid.b, pid.c, pid.output_filter
+    texts = (f"{value:.{_DIGITS}g}" if math.isfinite(value) else "" for value in values)
+    return form, dict(zip(GAIN_FIELDS, texts, strict=True))
+
+
+def design_of(source: Source, process: Process, real_loop: Arguments, choice: Choice) -> Design:
+    """`process` is the source under the conditions of `real_loop`."""
+    method, structure, ms = choice.method, choice.structure, choice.ms
+    if method == TYPED:
+        with about("proportional_gain"):
+            pid = (PID.from_parallel if choice.is_parallel else PID)(*choice.gains)
+            return judge_on(process, pid, structure)
+    with about("method"):
+        if method != RECOMMENDED:
+            return tune(process, method, structure, FILTER_RATIO, ms)
+        if structure not in WITH_A_MODEL:
+            return recommend(source.subject, ms or USUAL_MS, structure or None, **dict(real_loop))
+        if process.objection:
+            raise ValueError(process.objection)
+        return optimize(process, structure, ms=ms)

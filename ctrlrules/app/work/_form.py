@@ -1,0 +1,193 @@
+"""`Form`: all that the user has entered, at one moment, and what each field is called."""
+
+import io
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from ..._support import message_of, spelled
+from ...logs import QuestionError
+from ...tuning import Design
+
+LABELS = {
+    "plant": "Transfer function",
+    "log": "Log",
+    "time": "Time",
+    "input": "Input (u)",
+    "output": "Output (y)",
+    "window_start": "Fit from",
+    "window_end": "Fit to",
+    "model": "Model",
+    "set_point": "Set point",
+    "log_time_unit": "Unit of its times",
+    "row_spacing": "Row spacing",
+    "time_format": "Time format",
+    "decimal": "Decimal mark",
+    "sheet": "Sheet",
+    "steps": "Steps made",
+    "pid": "PID that ran",
+    "input_before": "Input before",
+    "method": "Method",
+    "structure": "Structure",
+    "ms": "Ms",
+    "form": "Form",
+    "proportional_gain": "Proportional",
+    "integral_gain": "Integral",
+    "derivative_gain": "Derivative",
+    "filter_time": "D filter tf",
+    "b": "Weight b",
+    "c": "Weight c",
+    "output_filter": "u filter",
+    "sample_time": "Sample time",
+    "low": "Lowest u",
+    "high": "Highest u",
+    "rest": "u at rest",
+    "noise": "Sensor noise",
+    "set_point_step": "Set-point step",
+    "load_step": "Load step",
+    "gain_error": "Gain",
+    "delay_error": "Delay",
+    "pade": "Padé model",
+    "pade_order": "Order",
+    "target": "Controller",
+    "time_unit": "Model's time unit",
+    "pv_low": "PV span from",
+    "pv_high": "PV span to",
+    "output_low": "u at 0 %",
+    "output_high": "u at 100 %",
+    "controller_form": "Its form",
+    "controller_time_unit": "Its time unit",
+    "scaling": "Its scaling",
+    "proportional": "Gain or band",
+    "integral": "Time or repeats",
+}
+# The arguments of the library that stand for other fields than that of their own name.
+_FIELDS_OF = {
+    "limits": ("low", "high"),
+    "window": ("window_start", "window_end"),
+    "pv_span": ("pv_low", "pv_high"),
+    "output_span": ("output_low", "output_high"),
+    "form": ("controller_form",),
+    "controller": ("structure",),
+    "rules(plant)": ("method",),
+}
+FIELD_OF_LOG_ARGUMENT = {"sample_time": "row_spacing", "time_unit": "log_time_unit"}
+
+
+def _fields_of(argument: str, about_a_log: bool) -> tuple[str, ...]:
+    name = FIELD_OF_LOG_ARGUMENT.get(argument, argument) if about_a_log else argument
+    return tuple(field for field in _FIELDS_OF.get(name, (name,)) if field in LABELS)
+
+
+def in_page_words(text: str, about_a_log: bool = False, asks: list[str] | None = None) -> str:
+    """A remedy names a Python argument; here it is a field. Those are added to `asks`."""
+
+    def spell(argument: str) -> str:
+        fields = _fields_of(argument, about_a_log)
+        if asks is not None:
+            asks.extend(fields)
+        return " and ".join(f"“{LABELS[field]}”" for field in fields) or argument
+
+    return spelled(text, spell)
+
+
+class FieldError(ValueError):
+    """Bad input, with the field that it is about.
+
+    `asks` has the fields that its remedy names, and `guess` a likely text for some. A message that
+    `is_whole` is the library's, and needs no label before it.
+    """
+
+    def __init__(self, field: str, message: str, is_whole: bool = False) -> None:
+        self.field, self.is_whole = field, is_whole
+        self.asks: list[str] = []
+        self.guess: dict[str, str] = {}
+        super().__init__(in_page_words(message, field == "log", self.asks))
+
+
+@contextmanager
+def about(field: str) -> Iterator[None]:
+    """What the library refuses within is put down to this field."""
+    try:
+        yield
+    except FieldError:
+        raise
+    except QuestionError as error:
+        asking = FieldError(field, error.question, is_whole=True)
+        asking.guess = {
+            FIELD_OF_LOG_ARGUMENT.get(name, name): str(value)
+            for name, value in error.guess.items()
+            if isinstance(value, str | int | float)
+        }
+        raise asking from None
+    except (ValueError, TypeError) as error:
+        raise FieldError(field, message_of(error), is_whole=True) from None
+
+
+@dataclass(frozen=True, eq=False)
+class LogFile:
+    """A log's bytes. Its name is only ever shown, and never opened."""
+
+    name: str
+    content: bytes
+
+    def opened(self) -> io.BytesIO:
+        file = io.BytesIO(self.content)
+        file.name = self.name
+        return file
+
+
+def number_in(field: str, text: str, allow_inf: bool = False) -> float:
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if math.isnan(value) or (math.isinf(value) and not allow_inf):
+        remedy = "write the decimal mark as a point" if "," in text else "write one such as 2.5"
+        raise FieldError(field, f"{text.strip()!r} is not a number; {remedy}")
+    return value
+
+
+@dataclass(frozen=True)
+class Form:
+    """`texts` has each field as it is written. With a `log`, the typed plant does not count."""
+
+    texts: Mapping[str, str]
+    log: LogFile | None = None
+    reference: Design | None = None
+
+    def text(self, field: str) -> str:
+        return self.texts.get(field, "").strip()
+
+    def number(self, field: str, allow_inf: bool = False) -> float | None:
+        """None if the field is empty."""
+        return number_in(field, self.text(field), allow_inf) if self.text(field) else None
+
+    def number_or(self, field: str, default: float, allow_inf: bool = False) -> float:
+        value = self.number(field, allow_inf)
+        return default if value is None else value
+
+    def size(self, field: str, allow_zero: bool = False) -> float | None:
+        value = self.number(field)
+        if value is not None and (value < 0 or (value == 0 and not allow_zero)):
+            least = "0 or more" if allow_zero else "more than 0"
+            raise FieldError(field, f"it must be {least}, or left empty")
+        return value
+
+    def ends(self, argument: str) -> tuple[float | None, float | None] | None:
+        """The two fields of a pair such as "limits"; None if both are empty."""
+        first, second = _FIELDS_OF[argument]
+        low, high = self.number(first), self.number(second)
+        if low is not None and high is not None and low >= high:
+            raise FieldError(second, f"it must be above “{LABELS[first]}”, which is {low:g}")
+        return None if low is None and high is None else (low, high)
+
+    def span(self, argument: str) -> tuple[float, float] | None:
+        """The same, where one end alone will not do."""
+        ends = self.ends(argument)
+        if ends is None:
+            return None
+        if ends[0] is None or ends[1] is None:
+            raise FieldError(_FIELDS_OF[argument][ends.index(None)], "give both ends of the span")
+        return ends[0], ends[1]

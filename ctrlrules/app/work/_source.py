@@ -1,0 +1,166 @@
+"""Step 1, the plant: typed, or read from a log and fitted."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ...identification import Fit, fit, plant_without_hold
+from ...logs import Choices, Log, column_choices, read_log
+from ...loops import PID
+from ...systems import DelaySystem, parse
+from ...tuning import list_rules
+from ._form import FIELD_OF_LOG_ARGUMENT, FieldError, Form, LogFile, about, number_in
+
+# Keyword arguments as pairs, so that they can be a key of a `Memo`.
+Arguments = tuple[tuple[str, Any], ...]
+COLUMN_FIELDS = "time", "input", "output", "set_point"
+_PID_EXAMPLE = "kc, ti, td, such as 2.4, 40, 5; tf, b and c may follow"
+
+
+def given(**arguments: Any) -> Arguments:
+    return tuple((name, value) for name, value in arguments.items() if value not in (None, ""))
+
+
+def _steps(text: str) -> tuple[tuple[str, float], ...] | None:
+    """A time may be a stamp, which may hold a comma itself."""
+    pairs = [step.rpartition(",") for step in text.split(";") if step.strip()]
+    if any(not time.strip() or re.fullmatch(r"[-+\d. ]*,[-+\d., ]*", time) for time, *_ in pairs):
+        raise FieldError("steps", "write each as time, size, such as 100, 5; 400, -5")
+    return tuple((time.strip(), number_in("steps", size)) for time, _, size in pairs) or None
+
+
+def _running_pid(text: str) -> tuple[float, ...] | None:
+    parts = text.split(",") if text else []
+    if len(parts) > len("kitfbc"):
+        raise FieldError("pid", f"write {_PID_EXAMPLE}")
+    return tuple(number_in("pid", part, allow_inf=True) for part in parts) or None
+
+
+def reading_of(form: Form) -> Arguments:
+    """The arguments of `read_log`, with the numbers of its `pid`."""
+    return given(
+        **{role: form.texts.get(role) for role in COLUMN_FIELDS},
+        sample_time=form.size(FIELD_OF_LOG_ARGUMENT["sample_time"]),
+        time_unit=form.text(FIELD_OF_LOG_ARGUMENT["time_unit"]),
+        time_format=form.text("time_format"),
+        decimal=form.text("decimal"),
+        sheet=form.text("sheet"),
+        steps=_steps(form.text("steps")),
+        pid=_running_pid(form.text("pid")),
+    )
+
+
+def fitting_of(form: Form) -> Arguments:
+    """The arguments of `fit`."""
+    return given(
+        model=form.text("model"),
+        input_before=form.number("input_before"),
+        window=form.ends("window"),
+    )
+
+
+def choices_in(file: LogFile, sheet: str, decimal: str) -> Choices:
+    with about("log"):
+        return column_choices(file.opened(), sheet or None, decimal or None)
+
+
+def log_in(file: LogFile, reading: Arguments) -> Log:
+    arguments = dict(reading)
+    if "pid" in arguments:
+        with about("pid"):
+            arguments["pid"] = PID(*arguments["pid"])
+    with about("log"):
+        return read_log(file.opened(), **arguments)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """`bare` is the plant for a sampled controller. `rules` has the controllers of each rule that
+    applies."""
+
+    name: str
+    fit: Fit | None
+    bare: DelaySystem
+    rules: dict[str, tuple[str, ...]]
+
+    @property
+    def subject(self) -> Fit | DelaySystem:
+        """What the tuning functions take."""
+        return self.fit or self.bare
+
+
+def _rules_for(subject: Fit | DelaySystem) -> dict[str, tuple[str, ...]]:
+    return {rule.name: rule.controllers for rule in list_rules(subject)}
+
+
+def typed_source(text: str) -> Source:
+    if not text:
+        raise FieldError("plant", "type a plant, such as 2exp(-3s)/(10s+1), or drop a log")
+    with about("plant"):
+        plant = parse(text)
+        return Source(text, None, plant, _rules_for(plant))
+
+
+def fitted_source(name: str, log: Log, fitting: Arguments) -> Source:
+    with about("log"):
+        found = fit(log, **dict(fitting))
+    try:
+        rules = _rules_for(found)
+    except ValueError:  # the fit has no gain, which the recommendation says
+        rules = {}
+    return Source(name, found, plant_without_hold(found), rules)
+
+
+class Rig(NamedTuple):
+    """The real loop and the steps to try on it, with the log's values where none were typed."""
+
+    sample_time: float | None
+    low: float
+    high: float
+    rest: float
+    noise: float
+    set_point_step: float
+    load_step: float
+
+
+def real_loop_of(form: Form) -> Arguments:
+    """As far as it was typed: the arguments that `recommend` and `compare` share."""
+    return given(
+        limits=form.ends("limits"),
+        noise=form.size("noise", allow_zero=True),
+        sample_time=form.size("sample_time"),
+    )
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
+def usual_rig(source: Source, low: float = -math.inf, high: float = math.inf) -> Rig:
+    """The loop rests in the middle of what the test covered, and steps by a quarter of that."""
+    ends = [end for end in (low, high) if math.isfinite(end)]
+    middle = sum(ends) / 2 if len(ends) == 2 else min(max(0.0, low + 1), high - 1)
+    if source.fit is None:
+        rest = 0.0 if low < 0 < high else middle
+        room = min(rest - low, high - rest)
+        return Rig(None, low, high, rest, 0.0, 1.0, min(1.0, _rounded(room / 2, 1)))
+    found, log = source.fit, source.fit.log
+    inputs = log.input.min(), log.input.max()
+    rest = _rounded(sum(inputs) / 2 if found.balance is None else found.balance, 3)
+    steps = (_rounded((max(each) - min(each)) / 4, 1) or 1.0 for each in (log.output, inputs))
+    noise = found.noise if math.isfinite(found.noise) else 0.0
+    return Rig(log.sample_time, low, high, rest if low < rest < high else middle, noise, *steps)
+
+
+def rig_of(form: Form, source: Source) -> Rig:
+    low, high = form.number_or("low", -math.inf), form.number_or("high", math.inf)
+    usual = usual_rig(source, low, high)
+    typed = {name: form.number(name) for name in Rig._fields}
+    rig = usual._replace(**dict(given(**typed)))
+    if not low <= rig.rest <= high:
+        raise FieldError("rest", f"it must lie within the limits, {low:g} to {high:g}")
+    for name in ("set_point_step", "load_step"):
+        if typed[name] == 0:
+            raise FieldError(name, "a step of 0 shows nothing; give its size, or leave it empty")
+    return rig

@@ -1,0 +1,136 @@
+"""Step 4, what the user takes away: a controller's settings, and the Python lines."""
+
+import math
+from typing import Any, NamedTuple
+
+from ...export import Export, export
+from ...identification import plant_for_tuning
+from ...tuning import RECOMMENDED, Design
+from ._choice import FILTER_RATIO, TYPED, WITH_A_MODEL, Choice
+from ._form import Form, about
+from ._source import Arguments, Source, given
+
+GENERIC_FIELDS = "controller_form", "controller_time_unit", "scaling", "proportional", "integral"
+_PID_DEFAULTS = {"filter_time": 0, "b": 1, "c": 1, "output_filter": 0}
+
+
+class Recipe(NamedTuple):
+    """All that a design was made from."""
+
+    source: Source
+    reading: Arguments
+    fitting: Arguments
+    real_loop: Arguments
+    choice: Choice
+
+
+def destination_of(form: Form, sample_time: float | None) -> Arguments:
+    """The arguments of `export`; none if no controller was chosen."""
+    target = form.text("target")
+    own = {name.replace("controller_form", "form"): form.text(name) for name in GENERIC_FIELDS}
+    arguments = given(
+        target=target,
+        sample_time=sample_time,
+        pv_span=form.span("pv_span"),
+        output_span=form.span("output_span"),
+        time_unit=form.text("time_unit"),
+        limits=form.ends("limits"),
+        **(own if target == "generic" else {}),
+    )
+    return arguments if target else ()
+
+
+def exported(design: Design, destination: Arguments) -> Export:
+    with about("target"):
+        return export(design, **{"sample_time": None, **dict(destination)})
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, float):
+        return 'float("inf")' if math.isinf(value) else repr(value).removesuffix(".0")
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_literal, value))}{',' if len(value) == 1 else ''})"
+    return repr(value)
+
+
+def _call(function: str, *code: str, **arguments: Any) -> str:
+    named = [f"{name}={_literal(value)}" for name, value in given(**arguments)]
+    return f"cr.{function}({', '.join([*code, *named])})"
+
+
+def _source_lines(recipe: Recipe) -> list[str]:
+    source, reading = recipe.source, dict(recipe.reading)
+    if source.fit is None:
+        return [f"plant = {_call('parse', repr(source.name))}"]
+    running = reading.pop("pid", None)
+    pid = [f"pid={_call('PID', *map(_literal, running))}"] if running else []
+    return [
+        f"log = {_call('read_log', repr(source.name), *pid, **reading)}",
+        f"model = {_call('fit', 'log', **dict(recipe.fitting))}",
+    ]
+
+
+def _delayed_fit(name: str, recipe: Recipe, with_hold: bool) -> str:
+    """The line for the fitted model with the delay that the library gives it."""
+    found = recipe.source.fit
+    assert found is not None
+    plant, why = recipe.source.bare, "a delay under half a row cannot be ruled out"
+    if with_hold:
+        plant = plant_for_tuning(found, dict(recipe.real_loop).get("sample_time"))[0]
+        why = "this allows for the sampling"
+    added = float(f"{plant.dead_time - found.plant.dead_time:.12g}")
+    return f"{name} = model.plant" + (f" * cr.delay({_literal(added)})  # {why}" if added else "")
+
+
+def _typed_lines(recipe: Recipe) -> list[str]:
+    choice, source, lines = recipe.choice, recipe.source, []
+    first, second, third, *rest = choice.gains
+    if choice.is_parallel:
+        gains = {"kp": first, "ki": second or None, "kd": third or None}
+    else:
+        gains = {"kc": first, "ti": None if math.isinf(second) else second, "td": third or None}
+    for (name, default), value in zip(_PID_DEFAULTS.items(), rest, strict=True):
+        gains[name] = None if value == default else value
+    inner = ["inner"] if source.fit and choice.structure in WITH_A_MODEL else []
+    if source.fit:
+        lines.append(_delayed_fit("plant", recipe, with_hold=True))
+    if inner:
+        lines.append(_delayed_fit("inner", recipe, with_hold=False))
+    return [
+        *lines,
+        f"pid = {_call('PID.from_parallel' if choice.is_parallel else 'PID', **gains)}",
+        f"design = {_call(f'{choice.structure}_loop', 'plant', 'pid', *inner)}",
+        "print(cr.margins(design))",
+    ]
+
+
+def _design_lines(recipe: Recipe) -> list[str]:
+    """`tune` and `optimize` take a log's spacing as the sample time, so another takes more."""
+    choice, real_loop, lines = recipe.choice, dict(recipe.real_loop), []
+    subject = "model" if recipe.source.fit else "plant"
+    if choice.method != RECOMMENDED:
+        if recipe.source.fit and "sample_time" in real_loop:
+            subject = "plant"
+            lines.append(_delayed_fit(subject, recipe, with_hold=True))
+        named = repr(choice.method), repr(choice.structure)
+        call = _call("tune", subject, *named, filter_ratio=FILTER_RATIO, ms=choice.ms)
+    elif choice.structure not in WITH_A_MODEL:
+        call = _call("recommend", subject, ms=choice.ms, controller=choice.structure, **real_loop)
+    elif real_loop:
+        rule = repr(f"optimal-{choice.structure}")
+        call = f"{_call('compare', subject, f'[{rule}]', ms=choice.ms, **real_loop)}[{rule}]"
+    else:
+        call = _call("optimize", subject, repr(choice.structure), ms=choice.ms)
+    return [*lines, f"design = {call}", "print(design)"]
+
+
+def python_lines(recipe: Recipe, destination: Arguments = ()) -> str:
+    """A script that makes the same design. No text of the user's stands in it but as a literal."""
+    make = _typed_lines if recipe.choice.method == TYPED else _design_lines
+    lines = ["import ctrlrules as cr", "", *_source_lines(recipe), *make(recipe)]
+    if destination:
+        plant = ["plant=model"] if recipe.source.fit else []
+        arguments = dict(destination)
+        call = _call("export", "design", repr(arguments.pop("target")), *plant, **arguments)
+        lines.append(f"print({call})")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,61 @@
+"""The points and frames of the figures as plain arrays, for a page that draws them itself."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support import Array
+from ..loops import Loop
+from ..simulation import Channel
+from ..systems import exact
+from ..tuning import Design
+from ._bode import phase_limits
+from ._curves import curve_with, frequencies, shared_span
+from ._nyquist import nyquist_frame, nyquist_points
+from ._traces import shown_time
+
+
+class FrequencyPoints(NamedTuple):
+    """Of one loop gain. A margin is a stroke: its frequency, and its two ends."""
+
+    omega: Array
+    magnitude: Array
+    phase: Array
+    nyquist: Array
+    gain_margins: list[tuple[float, float, float]]
+    phase_margins: list[tuple[float, float, float]]
+
+
+class FrequencyFigures(NamedTuple):
+    curves: list[FrequencyPoints]
+    omega: tuple[float, float]
+    phase: tuple[float, float]
+    real: tuple[float, float]
+    imaginary: tuple[float, float]
+
+
+def frequency_figures(designs: Sequence[Design]) -> FrequencyFigures:
+    """What `bode_plot` and `nyquist_plot` would draw."""
+    curves = [curve_with(design.loop, design.margins) for design in designs]
+    span, found = shared_span(curves), []
+    for curve in curves:
+        omega = frequencies([curve], *span)
+        found.append(
+            FrequencyPoints(
+                omega,
+                np.abs(curve.at(omega)),
+                curve.phase(omega),
+                nyquist_points(curve, None),
+                [(w, size, 1.0) for w, size in curve.at_gain_margins()],
+                curve.at_phase_margin(),
+            )
+        )
+    marked = [end for each in found for _, *ends in each.phase_margins for end in ends]
+    phase = phase_limits([each.phase for each in found], marked)
+    return FrequencyFigures(found, span, phase, *nyquist_frame(curves))
+
+
+def transient_time(loop: Loop, source: str) -> float:
+    """How much `response_plot` would show of the step in "r" or "d"."""
+    return shown_time(Channel(exact(loop["y", source])))
