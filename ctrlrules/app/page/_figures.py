@@ -26,11 +26,12 @@ _COLUMNS = {
     "magnitude": ("bode", "omega", "magnitude"),
     "phase": ("bode", "omega", "phase"),
 }
-_GUIDES = (
-    *("set_point", "limits", "ms_radius"),
-    *(f"{margin}_{part}" for margin in ("magnitude", "phase") for part in ("at", "from", "to")),
-    *(f"{name}_{axis}" for name in _COLUMNS for axis in "xy"),
-)
+_FRAMES = [f"{name}_{axis}" for name in _COLUMNS for axis in "xy"]
+_STROKES = [f"{name}_{part}" for name in ("magnitude", "phase") for part in ("at", "from", "to")]
+_NO_GUIDES = {
+    **{name: [np.nan, np.nan] for name in ("set_point", "limits", "ms_radius", *_STROKES)},
+    **{name: [0.1, 1.0] for name in _FRAMES},
+}
 Span = tuple[float, float]
 
 
@@ -82,7 +83,7 @@ class Figures:
     """Every guide and every frame is a column of one table with two rows."""
 
     def __init__(self) -> None:
-        self._guides = ColumnDataSource(dict.fromkeys(_GUIDES, _pair([])))
+        self._guides = ColumnDataSource(_NO_GUIDES)
         self._data = {
             (kind, data): ColumnDataSource(_empty(data), name=f"{kind}_{data}")
             for kind in KINDS
@@ -130,7 +131,7 @@ class Figures:
             if kind in kinds and len(next(iter(source.data.values()))):
                 source.data = _empty(data)
         if kinds is KINDS:
-            self._guides.data = dict.fromkeys(_GUIDES, _pair([]))
+            self._guides.data = _NO_GUIDES
 
     def draw(self, result: Result) -> list[str]:
         """Return the figures whose frame leaves out a kick."""

@@ -55,12 +55,12 @@ def _other_verdicts(result: Result) -> list[str]:
 def _conditions(result: Result) -> str:
     rig, step = result.rig, result.responses[0].step
     if step is None:
-        return "The responses are of a continuous controller."
+        return "The controller is continuous."
     if result.sample_time is None:
-        return f"With no sample time given, the responses are of a fast one, {step:g}."
+        return f"With no sample time given, the responses are sampled fast, every {step:g}."
     parts = [f"sampled every {step:.4g}"]
     parts += ["within the limits"] if math.isfinite(rig.low) or math.isfinite(rig.high) else []
-    parts += [f"with simulated noise of {rig.noise:.3g}"] if rig.noise else []
+    parts += ["with simulated noise"] if rig.noise else []
     return f"The responses are {', '.join(parts)}."
 
 
@@ -101,7 +101,7 @@ def of_result(result: Result, form: str, has_cut_kick: bool) -> dict[str, str]:
     explained = joined([explanation, *_other_verdicts(result)])
     peak = max(result.responses[0].r.u, key=abs)
     return {
-        "subject": f"for {result.recipe.source.name}",
+        "subject": f"for {result.recipe.source.name}.",
         "verdict": verdict_box(Verdict(level, headline, explained)),
         "gains": joined(
             [tag("span", summary.headline, css="gains"), " ", tag("span", law, css="note")]
@@ -111,7 +111,7 @@ def of_result(result: Result, form: str, has_cut_kick: bool) -> dict[str, str]:
         "details": labelled_rows([*summary.form, *summary.law, *summary.rest, *notes]),
         "conditions": _conditions(result),
         "bode-note": _bode_note(main),
-        "kick-note": f"its peak, {peak:.3g}, is off the scale" if has_cut_kick else "",
+        "kick-note": f"(peak {peak:.3g})" if has_cut_kick else "",
         **_edges(main),
     }
 

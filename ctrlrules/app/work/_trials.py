@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ...analysis import margins
 from ...sampled import sampled_margins
-from ...systems import DelaySystem, delay
+from ...systems import DelaySystem, as_system, delay
 from ...tuning import Design, Process, summary_rows
 from .._judgement import Case
 from ._choice import TYPED
@@ -87,8 +87,8 @@ def with_errors(trial: Trial, errors: Errors) -> Trial:
 def with_pade(trial: Trial, order: int) -> Trial:
     """A model inside the controller stays exact, since it is a part of the controller."""
     with about("pade_order"):
-        design = _moved(trial.design, trial.design.plant.pade(order))
-        bare = trial.bare.pade(order)
+        plant, bare = (as_system(each.pade(order)) for each in (trial.design.plant, trial.bare))
+        design = _moved(trial.design, plant)
     which = "that" if trial.kind == CHANGED else "the"
     return _trial(PADE, f"Padé {order} model of {which} plant", design, bare, _step_of(trial))
 
