@@ -1,7 +1,7 @@
 """A design on one plant with its sampled margins, and the verdict on it in plain words."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .._support import format_number
@@ -14,12 +14,29 @@ GOOD, DOUBTFUL, BAD = "good", "doubtful", "bad"
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """`kind` chooses its colour. `sampled` is None for a continuous controller."""
+    """`kind` chooses its colour. `sampled` is None for a continuous controller.
+
+    `figures` are those of the continuous loop. They can take seconds, so they are made at once, and
+    not while the page waits to be drawn.
+    """
 
     kind: str
     label: str
     design: Design
     sampled: SampledMargins | None
+    figures: dict[str, float] = field(init=False, default_factory=dict)
+
+    def __post_init__(self) -> None:
+        found, shape = self.design.margins, self.design.step_info
+        self.figures.update(
+            ms=found.ms,
+            gain_margin=found.gain_margin,
+            phase_margin=found.phase_margin,
+            delay_margin=found.delay_margin,
+            overshoot=round(shape.overshoot, 1),
+            settling_time=shape.settling_time,
+            load_iae=self.design.load_iae,
+        )
 
     @property
     def stable(self) -> bool:

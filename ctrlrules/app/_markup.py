@@ -56,16 +56,17 @@ def fit_rows(fit: Fit) -> list[tuple[str, str]]:
 
 
 # Each column's key, its heading, and what it means.
-_MS = "ms", "Ms", "The most by which the loop amplifies a disturbance: 1.4 is calm, 2 aggressive"
-_GAIN = "gain_margin", "GM", "Gain margin: the factor on the plant's gain that makes it unstable"
-_PHASE = "phase_margin", "PM°", "Phase margin, in degrees"
-_DELAY = "delay_margin", "delay", "Delay margin: the added delay that makes it unstable"
+_MS = "ms", "Ms", "the most by which the loop amplifies a disturbance; 1.4 is calm, 2 aggressive"
+_GAIN = "gain_margin", "GM", "the gain margin, the factor on the gain that makes the loop unstable"
+_PHASE = "phase_margin", "PM°", "the phase margin, in degrees"
+_DELAY = "delay_margin", "delay margin", "the added delay that makes the loop unstable"
 _SHAPE = (
-    ("overshoot", "overshoot %", "After a set-point step"),
-    ("settling_time", "settling", "The time until it stays within 2 % of a set-point step"),
-    ("load_iae", "load IAE", "The integral of the absolute error after a unit load step"),
+    ("overshoot", "overshoot %", "after a set-point step"),
+    ("settling_time", "settling", "the time until y stays within 2 % of that step"),
+    ("load_iae", "load IAE", "the integral of the absolute error after a unit load step"),
 )
-_SAMPLED, _CONTINUOUS = (_MS, _GAIN, _PHASE), (_MS, _GAIN, _PHASE, _DELAY)
+_SAMPLED, _CONTINUOUS = (_MS, _GAIN, _PHASE), (_MS, _GAIN, _PHASE, _DELAY, *_SHAPE)
+GLOSSARY = " ".join(f"{heading}: {meaning}." for _, heading, meaning in _CONTINUOUS)
 
 
 def _cells(values: dict[str, float], stable: bool, prefix: str = "") -> list[Markup]:
@@ -85,20 +86,17 @@ def _row(case: Case, has_sampled: bool) -> Markup:
         cells += _cells(values, sampled.stable, "sampled_")
     elif has_sampled:
         cells.append(tag("td", "-", css="first", colspan=len(_SAMPLED)))
-    values = {key: getattr(design.margins, key) for key, *_ in _CONTINUOUS}
-    values |= {
-        "overshoot": round(design.step_info.overshoot, 1),
-        "settling_time": design.step_info.settling_time,
-        "load_iae": design.load_iae,
-    }
+    values = {key: case.figures[key] for key, *_ in _CONTINUOUS}
     return tag("tr", *cells, *_cells(values, design.margins.stable), css=case.kind)
 
 
 def figures_table(cases: Sequence[Case]) -> Markup:
     """The margins and the responses of each case. The first has the sample time, if any has."""
     sampled = cases[0].sampled
-    groups = {f"sampled every {sampled.sample_time:.4g}": _SAMPLED} if sampled else {}
-    groups["continuous, with no limits or noise"] = (*_CONTINUOUS, *_SHAPE)  # type: ignore[assignment]
+    groups: dict[str, Sequence[tuple[str, str, str]]] = {}
+    if sampled:
+        groups[f"sampled every {sampled.sample_time:.4g}"] = _SAMPLED
+    groups["continuous, with no limits or noise"] = _CONTINUOUS
     above = [tag("th", name, css="first", colspan=len(keys)) for name, keys in groups.items()]
     below = [
         tag("th", heading, css="" if place else "first", title=meaning)

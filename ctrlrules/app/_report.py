@@ -3,6 +3,7 @@
 import base64
 import datetime
 import io
+import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from ..plots import bode_plot, nyquist_plot, response_plot
 from ..tuning import Comparison, Design, DesignTable, basis_of, comparison_table, summary_rows
 from ._judgement import BAD, Case, Verdict, verdict_on
 from ._markup import (
+    GLOSSARY,
     Markup,
     bullets,
     figures_table,
@@ -70,7 +72,8 @@ def _design_figures(drawn: dict[str, Design]) -> list[Markup]:
 
     def in_frequency(figure: Figure) -> None:
         axes = figure.subplot_mosaic("nm;np")
-        nyquist_plot(drawn, ax=axes["n"], title="Nyquist curve")
+        ms = next(iter(drawn.values())).margins.ms
+        nyquist_plot(drawn, ms if math.isfinite(ms) else None, axes["n"], title="Nyquist curve")
         bode_plot(drawn, ax=[axes["m"], axes["p"]], title="Bode plot")
         handles, labels = axes["n"].get_legend_handles_labels()
         for key in "nm":
@@ -147,7 +150,10 @@ class Report:
             ),
             _section("Before you use them", bullets(map(self.spell, design.warnings), "warnings")),
             _section(
-                "What they achieve", figures_table(self.cases), *_design_figures(self._drawn())
+                "What they achieve",
+                figures_table(self.cases),
+                tag("p", GLOSSARY, css="note"),
+                *_design_figures(self._drawn()),
             ),
         ]
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._support import check, message_of, spelled, wrapped
-from ..export import Export, export
+from ..export import Export, export, reworded
 from ..logs import Log
 from ..loops import PID
 from ..tuning import Design
@@ -143,16 +143,10 @@ class ExportRequest(NamedTuple):
     def export(self, design: Design) -> Export:
         with about_the_controller():
             out = export(design, self.options.export, **self.arguments)
-        differences = tuple(map(with_controller_flags, out.differences))
-        has_own_period = any(_STEP_FLAG in difference for difference in differences)
+        out = reworded(out, with_controller_flags)
+        has_own_period = any(_STEP_FLAG in difference for difference in out.differences)
         doubts = [doubt for doubt in self.doubts if not (has_own_period and doubt == _AS_THE_ROWS)]
-        out = replace(
-            out,
-            warnings=tuple(map(with_controller_flags, out.warnings)),
-            differences=differences,
-            instructions=tuple(map(with_controller_flags, out.instructions)),
-            unconfirmed=(*doubts, *map(with_controller_flags, out.unconfirmed)),
-        )
+        out = replace(out, unconfirmed=(*doubts, *out.unconfirmed))
         if self.options.save is not None:
             out.save(self.options.save, self.options.overwrite)
         return out

@@ -3,7 +3,7 @@
 from ._action import wrong_action
 from ._export import export
 from ._log_times import times_as_read
-from ._result import Export
+from ._result import Export, reworded
 from ._reverse import from_settings, read_settings
 from ._running import Running
 from .targets import TARGET_NAMES
@@ -15,6 +15,7 @@ __all__ = [
     "export",
     "from_settings",
     "read_settings",
+    "reworded",
     "times_as_read",
     "wrong_action",
 ]

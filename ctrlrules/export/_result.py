@@ -1,8 +1,8 @@
 """`Export`: what to enter in a controller, and what will then run."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -132,3 +132,14 @@ class Export:
 
     def _repr_html_(self) -> str:
         return preformatted(self)
+
+
+def reworded(out: Export, spell: Callable[[str], str]) -> Export:
+    """With `spell` applied to every remark, for users who know an argument by another name."""
+    return replace(
+        out,
+        warnings=tuple(map(spell, out.warnings)),
+        differences=tuple(map(spell, out.differences)),
+        instructions=tuple(map(spell, out.instructions)),
+        unconfirmed=tuple(map(spell, out.unconfirmed)),
+    )

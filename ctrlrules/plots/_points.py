@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._support import Array
+from .._support import TINY, Array
 from ..loops import Loop
 from ..simulation import Channel
 from ..systems import exact
@@ -17,7 +18,7 @@ from ._traces import shown_time
 
 
 class FrequencyPoints(NamedTuple):
-    """Of one loop gain. A margin is a stroke: its frequency, and its two ends."""
+    """Of one loop gain, in dB and degrees. A margin is a stroke: its frequency and two ends."""
 
     omega: Array
     magnitude: Array
@@ -35,6 +36,10 @@ class FrequencyFigures(NamedTuple):
     imaginary: tuple[float, float]
 
 
+def _decibels(size: ArrayLike) -> Array:
+    return 20 * np.log10(np.maximum(size, TINY))
+
+
 def frequency_figures(designs: Sequence[Design]) -> FrequencyFigures:
     """What `bode_plot` and `nyquist_plot` would draw."""
     curves = [curve_with(design.loop, design.margins) for design in designs]
@@ -44,10 +49,10 @@ def frequency_figures(designs: Sequence[Design]) -> FrequencyFigures:
         found.append(
             FrequencyPoints(
                 omega,
-                np.abs(curve.at(omega)),
+                _decibels(np.abs(curve.at(omega))),
                 curve.phase(omega),
                 nyquist_points(curve, None),
-                [(w, size, 1.0) for w, size in curve.at_gain_margins()],
+                [(w, float(_decibels(size)), 0.0) for w, size in curve.at_gain_margins()],
                 curve.at_phase_margin(),
             )
         )

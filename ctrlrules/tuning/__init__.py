@@ -19,7 +19,7 @@ from ._recommend import recommend
 from ._report import DesignTable, design_table
 from ._rule import Rule
 from ._single import compare_one, judge_given, judge_on, process_of
-from ._summary import summary_rows
+from ._summary import Summary, summary_rows
 from ._tradeoff import TradeOff, tradeoff
 from ._tune import tune
 from ._worst_case import WorstCase, worst_case
@@ -37,6 +37,7 @@ __all__ = [
     "Process",
     "ReadOnly",
     "Rule",
+    "Summary",
     "TradeOff",
     "WorstCase",
     "basis_of",

@@ -15,7 +15,6 @@ from ..work import (
     gain_texts,
     has_speed,
     structures_for,
-    usual_rig,
 )
 from . import _texts
 from ._board import Board
@@ -81,7 +80,7 @@ class Display:
 
     def _show_source(self, answer: Answer) -> None:
         fields, file, source = self._fields, answer.form.log, answer.source
-        fit = source and source.fit
+        fit = source.fit if source else None
         self.board.flags["log"] = file is not None
         self.board.write(_texts.of_log(file.name if file else "", answer.log, fit))
         self._trend.show(answer.log, fit)
@@ -93,7 +92,9 @@ class Display:
             found = answer.choices and (
                 answer.choices.times if role == "time" else answer.choices.signals
             )
-            taken = "" if fields.text(role) or not answer.log else column_name(answer.log, role)
+            taken = ""
+            if answer.log and not fields.text(role):
+                taken = column_name(answer.log, role) or answer.log.columns.get(role, "")
             named = {str(key): name for key, name in (found or {}).items()}
             fields.offer(role, {"": f"auto: {taken}" if taken else "auto", **named})
         if source and source is not self._source:
@@ -106,7 +107,7 @@ class Display:
             self.show_gains()
         if not before or before.result is not result:
             cut = self.figures.draw(result)
-            self.board.write(_texts.of_result(result, self._fields.text("form"), bool(cut)))
+            self.board.write(_texts.of_result(result, bool(cut)))
             self._fit_sliders(result)
             self._show_defaults(answer, result)
         self.board.write(_texts.of_take_away(answer))
@@ -133,12 +134,11 @@ class Display:
 
     def _show_defaults(self, answer: Answer, result: Result) -> None:
         """An empty field shows the value that stands in for it."""
-        usual = usual_rig(result.recipe.source, result.rig.low, result.rig.high)
-        if not answer.form.text("sample_time"):
-            usual = usual._replace(sample_time=result.sample_time)
+        usual = result.rig._replace(sample_time=result.sample_time)
         for name in ("sample_time", "rest", "noise", "set_point_step", "load_step"):
-            value = getattr(usual, name)
-            self._fields[name].placeholder = "none" if value is None else f"{value:.3g}"
+            if not answer.form.text(name):
+                value = getattr(usual, name)
+                self._fields[name].placeholder = "none" if value is None else f"{value:.3g}"
 
     def _fit_sliders(self, result: Result) -> None:
         """Each reaches past the edge of stability, and keeps the value that it has."""

@@ -18,7 +18,8 @@ _MARGIN: dict[str, Any] = {"line_color": "#1e7e34", "line_width": 3, "line_alpha
 _FAR = 30.0
 # A derivative's kick may leave the frame, if it would shrink the rest by more than this factor.
 _KICK = 2.5
-_MAGNITUDES = 1e-3, 1e3
+# The Bode gain's frame, in dB, is at least the first of these and at most the second.
+_LEAST_DECIBELS, _MOST_DECIBELS = 6.0, 60.0
 # For each figure: which data it draws, and their columns for x and y.
 _COLUMNS = {
     **{f"{y}_{x}": ("time", f"t_{x}", f"{y}_{x}") for x in SOURCES for y in "yu"},
@@ -101,7 +102,6 @@ class Figures:
             name,
             tools="box_zoom,reset",
             x_axis_type="log" if data == "bode" else "linear",
-            y_axis_type="log" if name == "magnitude" else "linear",
             match_aspect=name == "nyquist",
         )
         frame = plot.scatter(f"{name}_x", f"{name}_y", source=self._guides, size=0, alpha=0)
@@ -116,7 +116,7 @@ class Figures:
         plots["y_r"].hspan(y="set_point", source=guides, **_GUIDE)
         for name in ("u_r", "u_d"):
             plots[name].hspan(y="limits", source=guides, line_color="#c62828", line_dash="dashed")
-        for name, levels in (("y_d", [0]), ("magnitude", [1]), ("phase", [180, -180, -540])):
+        for name, levels in (("y_d", [0]), ("magnitude", [0]), ("phase", [180, -180, -540])):
             plots[name].hspan(y=levels, **_GUIDE)
         for name in ("magnitude", "phase"):
             at, start, end = (f"{name}_{part}" for part in ("at", "from", "to"))
@@ -173,6 +173,9 @@ class Figures:
 
     def _draw_frequency(self, result: Result) -> dict[str, Any]:
         found = result.frequency
+        sizes = np.concatenate([curve.magnitude for curve in found.curves])
+        ends = np.clip([-np.nanmin(sizes), np.nanmax(sizes)], _LEAST_DECIBELS, _MOST_DECIBELS)
+        gains = -ends[0], ends[1]
         for trial, curve in zip(result.trials, found.curves, strict=True):
             points = np.where(np.abs(curve.nyquist) < _FAR * -found.real[0], curve.nyquist, np.nan)
             self._data[trial.kind, "nyquist"].data = {
@@ -181,15 +184,14 @@ class Figures:
             }
             self._data[trial.kind, "bode"].data = {
                 "omega": curve.omega.astype(np.float32),
-                "magnitude": np.clip(curve.magnitude, 1e-30, 1e30).astype(np.float32),
+                "magnitude": _near(curve.magnitude, gains),
                 "phase": _near(curve.phase, found.phase),
             }
-        sizes = np.clip(np.concatenate([curve.magnitude for curve in found.curves]), *_MAGNITUDES)
         guides: dict[str, Any] = {
             "nyquist_x": found.real,
             "nyquist_y": found.imaginary,
             "magnitude_x": found.omega,
-            "magnitude_y": (min(np.nanmin(sizes), 0.5), max(np.nanmax(sizes), 2.0)),
+            "magnitude_y": gains,
             "phase_x": found.omega,
             "phase_y": found.phase,
         }

@@ -6,9 +6,9 @@ from itertools import pairwise
 from ..._support import format_number
 from ...identification import HOLD_NOTE, Fit
 from ...logs import Log, column_name
-from ...tuning import summary_rows
 from .._judgement import BAD, Case, Verdict, sentence
 from .._markup import (
+    GLOSSARY,
     Markup,
     bullets,
     figures_table,
@@ -40,7 +40,7 @@ def of_log(name: str, log: Log | None, fit: Fit | None) -> dict[str, str]:
     }
 
 
-def _other_verdicts(result: Result) -> list[str]:
+def _other_verdicts(result: Result) -> list[Markup]:
     """Of the changed plant, and of a Padé model that contradicts the exact loop."""
     said, trials = [], result.trials
     for before, trial in pairwise(trials):
@@ -89,9 +89,8 @@ def _bode_note(case: Case) -> str:
     return f"GM {format_number(found.gain_margin, 3)}, PM {format_number(found.phase_margin, 3)}°"
 
 
-def of_result(result: Result, form: str, has_cut_kick: bool) -> dict[str, str]:
-    main = result.trials[0]
-    summary = summary_rows(main.design, form, None)
+def of_result(result: Result, has_cut_kick: bool) -> dict[str, str]:
+    main, summary = result.trials[0], result.summary
     # The fit's warnings stand beside the fit, and the allowance for the hold among the details.
     own = [each for each in main.design.warnings if not each.startswith(("fit: ", "UNSTABLE"))]
     notes = [("note", each) for each in own if each.startswith(HOLD_NOTE)]
@@ -108,7 +107,9 @@ def of_result(result: Result, form: str, has_cut_kick: bool) -> dict[str, str]:
         ),
         "table": figures_table(result.trials),
         "warnings": bullets(warnings),
-        "details": labelled_rows([*summary.form, *summary.law, *summary.rest, *notes]),
+        "details": labelled_rows(
+            [*summary.form, *summary.law, *summary.rest, *notes, ("terms", GLOSSARY)]
+        ),
         "conditions": _conditions(result),
         "bode-note": _bode_note(main),
         "kick-note": f"(peak {peak:.3g})" if has_cut_kick else "",

@@ -37,7 +37,7 @@ class UploadHandler(RequestHandler):
         elif int(length) > MAX_BYTES:
             self._refuse(413, TOO_LARGE)
         else:
-            self.request.connection.set_max_body_size(MAX_BYTES)  # type: ignore[union-attr]
+            self.request.connection.set_max_body_size(MAX_BYTES)
 
     def data_received(self, chunk: bytes) -> None:
         self._data.write(chunk)

@@ -4,7 +4,7 @@ from ._bench import Answer, Result, Workbench, report_of
 from ._choice import GAIN_FIELDS, TYPED, USUAL_MS, gain_texts, has_speed, structures_for, wiring_of
 from ._form import LABELS, FieldError, Form, LogFile, in_page_words
 from ._responses import SOURCES, Responses
-from ._source import COLUMN_FIELDS, Source, usual_rig
+from ._source import COLUMN_FIELDS, Source
 from ._trials import CHANGED, KINDS, PADE
 
 __all__ = [
@@ -30,6 +30,5 @@ __all__ = [
     "in_page_words",
     "report_of",
     "structures_for",
-    "usual_rig",
     "wiring_of",
 ]

@@ -8,7 +8,7 @@ from ...export import Export
 from ...identification import evidence_of
 from ...logs import Choices, Log
 from ...plots import FrequencyFigures, frequency_figures
-from ...tuning import Process, compare, process_of
+from ...tuning import Process, Summary, compare, process_of, summary_rows
 from .._judgement import BAD, Verdict, verdict_on
 from .._report import Report
 from . import _source, _trials
@@ -35,6 +35,7 @@ class Result:
     ends: tuple[float, ...]
     frequency: FrequencyFigures
     verdict: Verdict
+    summary: Summary
 
     @property
     def sample_time(self) -> float | None:
@@ -154,8 +155,9 @@ class _Pass:
             ends = shown_times(first, others)
             responses = [bench.responses.get(self._say, trial, rig, ends) for trial in trials]
             frequency = frequency_figures([trial.design for trial in trials])
+            summary = summary_rows(trials[0].design, self._form.text("form") or "ideal", None)
         verdict = verdict_on(trials[0], responses[0].saturates)
-        return Result(recipe, rig, trials, responses, ends, frequency, verdict)
+        return Result(recipe, rig, trials, responses, ends, frequency, verdict, summary)
 
     def _take_away(self, result: Result) -> None:
         destination = destination_of(self._form, result.sample_time)
@@ -165,8 +167,8 @@ class _Pass:
             raise FieldError(
                 "target", f"Nothing is exported. {result.verdict.headline}", is_whole=True
             )
-        design = result.trials[0].design
-        export = self._bench.exports.get(self._say, design, destination)
+        design, is_typed = result.trials[0].design, bool(self._form.text("sample_time"))
+        export = self._bench.exports.get(self._say, design, destination, is_typed)
         self._note(export=export, script=python_lines(result.recipe, destination))
 
 

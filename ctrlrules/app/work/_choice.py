@@ -71,9 +71,9 @@ def _typed_gains(form: Form, is_parallel: bool) -> tuple[float, ...]:
     integral = form.number_or(second, 0.0 if is_parallel else math.inf, allow_inf=not is_parallel)
     if integral <= 0 and not is_parallel:
         raise FieldError(second, "it must be more than 0; for no integral action, leave it empty")
+    derivative, lag = form.number_or(third, 0.0), form.size("filter_time", allow_zero=True) or 0.0
     return (
-        *(gain, integral, form.number_or(third, 0.0)),
-        form.size("filter_time", allow_zero=True) or 0.0,
+        *(gain, integral, derivative, lag if derivative else 0.0),
         *(form.number_or("b", 1.0), form.number_or("c", 1.0)),
         form.size("output_filter", allow_zero=True) or 0.0,
     )

@@ -19,7 +19,8 @@ class Memo(Generic[T]):
     def get(self, announce: Callable[[str], None], *arguments: Any) -> T:
         with self._lock:
             is_new = arguments not in self._known
-            future = self._known[arguments] = self._known.pop(arguments, None) or Future()
+            future: Future[T] = Future() if is_new else self._known.pop(arguments)
+            self._known[arguments] = future  # the last in the order is the last to go
             if len(self._known) > self._size:
                 del self._known[next(iter(self._known))]
         try:

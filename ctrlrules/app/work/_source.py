@@ -5,16 +5,19 @@ import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ...identification import Fit, fit, plant_without_hold
 from ...logs import Choices, Log, column_choices, read_log
 from ...loops import PID
-from ...systems import DelaySystem, parse
+from ...systems import DelaySystem, exact, parse
 from ...tuning import list_rules
 from ._form import FIELD_OF_LOG_ARGUMENT, FieldError, Form, LogFile, about, number_in
 
 # Keyword arguments as pairs, so that they can be a key of a `Memo`.
 Arguments = tuple[tuple[str, Any], ...]
 COLUMN_FIELDS = "time", "input", "output", "set_point"
+_PID_NUMBERS = 6
 _PID_EXAMPLE = "kc, ti, td, such as 2.4, 40, 5; tf, b and c may follow"
 
 
@@ -32,7 +35,7 @@ def _steps(text: str) -> tuple[tuple[str, float], ...] | None:
 
 def _running_pid(text: str) -> tuple[float, ...] | None:
     parts = text.split(",") if text else []
-    if len(parts) > len("kitfbc"):
+    if len(parts) > _PID_NUMBERS:
         raise FieldError("pid", f"write {_PID_EXAMPLE}")
     return tuple(number_in("pid", part, allow_inf=True) for part in parts) or None
 
@@ -137,27 +140,32 @@ def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def usual_rig(source: Source, low: float = -math.inf, high: float = math.inf) -> Rig:
-    """The loop rests in the middle of what the test covered, and steps by a quarter of that."""
-    ends = [end for end in (low, high) if math.isfinite(end)]
-    middle = sum(ends) / 2 if len(ends) == 2 else min(max(0.0, low + 1), high - 1)
-    if source.fit is None:
-        rest = 0.0 if low < 0 < high else middle
-        room = min(rest - low, high - rest)
-        return Rig(None, low, high, rest, 0.0, 1.0, min(1.0, _rounded(room / 2, 1)))
-    found, log = source.fit, source.fit.log
-    inputs = log.input.min(), log.input.max()
-    rest = _rounded(sum(inputs) / 2 if found.balance is None else found.balance, 3)
-    steps = (_rounded((max(each) - min(each)) / 4, 1) or 1.0 for each in (log.output, inputs))
-    noise = found.noise if math.isfinite(found.noise) else 0.0
-    return Rig(log.sample_time, low, high, rest if low < rest < high else middle, noise, *steps)
+def usual_rig(source: Source, low: float, high: float, rest: float | None = None) -> Rig:
+    """After a test, the loop rests in the middle of its range, and steps by a quarter of that.
+
+    In the end, no step takes more than half of the way from there to a limit.
+    """
+    found, steps, sample_time, noise, usual_rest = source.fit, [1.0, 1.0], None, 0.0, 0.0
+    if found:
+        log, sample_time = found.log, found.log.sample_time
+        steps = [_rounded(float(np.ptp(each)) / 4, 1) or 1.0 for each in (log.output, log.input)]
+        middle = (log.input.min() + log.input.max()) / 2
+        usual_rest = _rounded(middle if found.balance is None else found.balance, 3)
+        noise = found.noise if math.isfinite(found.noise) else 0.0
+    if rest is None and low < usual_rest < high:
+        rest = usual_rest
+    elif rest is None:
+        rest = (low + high) / 2 if math.isfinite(high - low) else min(max(0.0, low + 2), high - 2)
+    if (room := min(rest - low, high - rest) / 2) > 0:
+        gain = abs(exact(source.bare).reduced().static_gain())
+        steps = [min(steps[0], _rounded(gain * room, 1) or 1.0), min(steps[1], _rounded(room, 1))]
+    return Rig(sample_time, low, high, rest, noise, *steps)
 
 
 def rig_of(form: Form, source: Source) -> Rig:
     low, high = form.number_or("low", -math.inf), form.number_or("high", math.inf)
-    usual = usual_rig(source, low, high)
     typed = {name: form.number(name) for name in Rig._fields}
-    rig = usual._replace(**dict(given(**typed)))
+    rig = usual_rig(source, low, high, typed["rest"])._replace(**dict(given(**typed)))
     if not low <= rig.rest <= high:
         raise FieldError("rest", f"it must lie within the limits, {low:g} to {high:g}")
     for name in ("set_point_step", "load_step"):

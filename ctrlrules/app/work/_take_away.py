@@ -1,13 +1,15 @@
 """Step 4, what the user takes away: a controller's settings, and the Python lines."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ...export import Export, export
+from ..._support import advice
+from ...export import Export, export, reworded
 from ...identification import plant_for_tuning
 from ...tuning import RECOMMENDED, Design
 from ._choice import FILTER_RATIO, TYPED, WITH_A_MODEL, Choice
-from ._form import Form, about
+from ._form import Form, about, in_page_words
 from ._source import Arguments, Source, given
 
 GENERIC_FIELDS = "controller_form", "controller_time_unit", "scaling", "proportional", "integral"
@@ -40,9 +42,14 @@ def destination_of(form: Form, sample_time: float | None) -> Arguments:
     return arguments if target else ()
 
 
-def exported(design: Design, destination: Arguments) -> Export:
+def exported(design: Design, destination: Arguments, has_typed_sample_time: bool) -> Export:
+    arguments: dict[str, Any] = {"sample_time": None, **dict(destination)}
     with about("target"):
-        return export(design, **{"sample_time": None, **dict(destination)})
+        out = export(design, **arguments)
+    if not has_typed_sample_time:
+        doubt = f"that the controller runs every {out.sample_time:.4g}; if not, give "
+        out = replace(out, unconfirmed=(advice(doubt + "{sample_time}"), *out.unconfirmed))
+    return reworded(out, in_page_words)
 
 
 def _literal(value: Any) -> str:

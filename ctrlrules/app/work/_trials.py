@@ -37,7 +37,7 @@ class Errors(NamedTuple):
 
     def change(self, plant: DelaySystem) -> DelaySystem:
         shift = delay(abs(self.delay))
-        return self.gain * (plant * shift if self.delay >= 0 else plant / shift)
+        return (plant * shift if self.delay >= 0 else plant / shift) * self.gain
 
     def __str__(self) -> str:
         parts = [f"gain × {self.gain:g}"] if self.gain != 1 else []

@@ -35,7 +35,7 @@ TARGETS = {
         _generic.TARGET,
     )
 }
-TARGET_NAMES = (*TARGETS, *LANGUAGES)
+TARGET_NAMES: tuple[str, ...] = (*TARGETS, *LANGUAGES)
 _CODE_OPTIONS = "rate_limit", "name"
 # Systems, and their makers, whose equation could not be confirmed.
 _UNCONFIRMED = re.compile(
