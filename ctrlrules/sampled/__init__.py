@@ -6,7 +6,7 @@ from ._design_margins import sampled_margins
 from ._discrete import DiscretePID, backward_difference, tracking_time_of
 from ._held_plant import HeldPlant, pulse_response
 from ._long_model import trusted
-from ._margins import SampledMargins, pid_margins
+from ._margins import SampledMargins, pid_margins, sampled_ms
 from ._matrix_margins import SampledLoopMargins
 from ._simulate import simulate_sampled
 from ._structures import Designed, Sampled, Structure, law_in, plain_pid, sampled_structure
@@ -28,6 +28,7 @@ __all__ = [
     "plain_pid",
     "pulse_response",
     "sampled_margins",
+    "sampled_ms",
     "sampled_structure",
     "simulate_sampled",
     "tracking_time_of",

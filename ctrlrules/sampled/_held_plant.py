@@ -88,18 +88,32 @@ def in_samples(delay: float, step: float) -> tuple[int, float]:
     return whole, part if part > SAME_EVENT * step else 0.0
 
 
+def _first_state(growth: Array, shift: Array, drive: Array) -> Array:
+    """x[0] in (shift I - growth) x = drive, for each shift and its column of `drive`.
+
+    Up to two states, Cramer's rule is as accurate as elimination, and far quicker.
+    """
+    if len(growth) == 1:
+        return drive[0] / (shift - growth[0, 0])
+    if len(growth) == 2:
+        (a, b), (c, d) = growth
+        return ((shift - d) * drive[0] + b * drive[1]) / ((shift - a) * (shift - d) - b * c)
+    matrices = shift[:, None, None] * np.eye(len(growth)) - growth
+    return np.linalg.solve(matrices, drive.T[:, :, None])[:, 0, 0]
+
+
 def pulse_response(plant: HeldPlant, step: float, omega: Array) -> Array:
     """The modified z-transform of hold and plant, on the unit circle."""
     order, angle = len(plant.a), omega * step
-    z, total = np.exp(1j * angle), np.zeros(omega.size, dtype=complex)
-    drive = np.zeros((omega.size, order), dtype=complex)
+    shift, total = np.expm1(1j * angle), np.zeros(omega.size, dtype=complex)  # z - 1
+    drive = np.zeros((order, omega.size), dtype=complex)
     for column, delay in enumerate(plant.delays):
         whole, part = in_samples(delay, step)
         late, early = plant.drives(column, step, part)
         back = np.exp(-1j * whole * angle)
-        drive += np.outer(back, late) + np.outer(back / z, early)
-        total += plant.direct[column] * back / (z if part or not whole else 1)
+        further_back = back * (1 + shift).conj()
+        drive += np.outer(late, back) + np.outer(early, further_back)
+        total += plant.direct[column] * (further_back if part or not whole else back)
     if order:
-        matrices = np.expm1(1j * angle)[:, None, None] * np.eye(order) - plant.growth(step)
-        total += np.linalg.solve(matrices, drive[:, :, None])[:, 0, 0]
+        total += _first_state(plant.growth(step), shift, drive)
     return total

@@ -9,7 +9,7 @@ import numpy as np
 from .._support import Array, preformatted, wrapped
 from ..analysis import LogResponse, Margins, NyquistGrid, margins, subdivide
 from ..loops import PID, pid_response
-from ..systems import Factors, Ratio, SystemLike, as_system, exact
+from ..systems import DelaySystem, Factors, Ratio, SystemLike, as_system, exact
 from ._discrete import backward_difference
 from ._held_plant import HeldPlant, pulse_response
 
@@ -122,23 +122,40 @@ def of_stable_loop(
     )
 
 
-def pid_margins(
-    plant: SystemLike, pid: PID, step: float, response: Callable[[Array], Array] | None = None
-) -> SampledMargins:
-    """Of a sampled PID. `response` is its feedback path at each frequency, if that is not a
-    `DiscretePID`'s; it must be stable but for the integrator of `pid`."""
-    plant = as_system(plant, "the plant")
+def _stable_loop(
+    plant: DelaySystem, pid: PID, step: float, response: Callable[[Array], Array] | None
+) -> tuple[NyquistGrid, Array] | None:
+    """The grid and the sampled loop gain on it; None if the loop is not stable."""
     held, loop_gain = HeldPlant.of(plant), pid * plant
     whole = exact(loop_gain)
-    open_loop, continuous = whole.reduced(), margins(loop_gain)
-    delay = held.delays.max() + step
+    open_loop, delay = whole.reduced(), held.delays.max() + step
     omega = _frequencies([open_loop], delay, math.pi / step)
     grid = NyquistGrid.of(open_loop, omega, delay, _FOLLOWED_LAG)
     controller = (
         response(omega) if response else pid_response(pid, backward_difference(omega, step))
     )
     loop = grid.with_worst_tail(controller * pulse_response(held, step, omega))
-    hides_unstable_pole = not continuous.stable_gains and whole.den != open_loop.den
+    hides_unstable_pole = whole.den != open_loop.den and not margins(loop_gain).stable_gains
     if hides_unstable_pole or not grid.is_stable(1 + loop, adds_integrator=False):
+        return None
+    return grid, loop
+
+
+def sampled_ms(plant: DelaySystem, pid: PID, step: float) -> float:
+    """The Ms of `pid_margins`, without the work for the other margins; inf if it is unstable."""
+    found = _stable_loop(plant, pid, step, None)
+    distance = _distance(found[1]) if found else 0.0
+    return math.inf if distance < _ON_THE_EDGE else 1 / distance
+
+
+def pid_margins(
+    plant: SystemLike, pid: PID, step: float, response: Callable[[Array], Array] | None = None
+) -> SampledMargins:
+    """Of a sampled PID. `response` is its feedback path at each frequency, if that is not a
+    `DiscretePID`'s; it must be stable but for the integrator of `pid`."""
+    plant = as_system(plant, "the plant")
+    found, loop_gain = _stable_loop(plant, pid, step, response), pid * plant
+    continuous = margins(loop_gain)
+    if found is None:
         return unstable(step, continuous)
-    return of_stable_loop(step, grid, loop, open_loop.static_gain(), continuous)
+    return of_stable_loop(step, *found, exact(loop_gain).reduced().static_gain(), continuous)

@@ -49,6 +49,11 @@ class Ensemble:
             self.responses = np.array([np.exp(curve(omega)[0]) for curve in curves])
         self._nyquist = NyquistGrid.of_several(plants, omega, delay)
         self._bands = np.unique(np.linspace(0, omega.size, _BANDS, endpoint=False).astype(int))
+        # A row for each band. A band that is shorter than the longest repeats its last point.
+        ends = np.append(self._bands[1:], omega.size)
+        within = np.arange((ends - self._bands).max())
+        self._band_points = np.minimum(self._bands[:, None] + within, ends[:, None] - 1)
+        self._followed = omega.size - int(self._nyquist.tail.sum())  # the points before the tail
 
     def _grid(self, curves: list[LogResponse], delay: float) -> Array:
         low, high = self._crossovers
@@ -74,6 +79,14 @@ class Ensemble:
     def controller(self, pid: PID) -> Array:
         return pid_response(pid, self.s)
 
+    def _return_difference(self, controller: Array, count: int | None) -> Array:
+        """1 + L for the first `count` plants, with the worst tail."""
+        difference = controller[..., None, :] * self.responses[:count]
+        tail = difference[..., self._followed :]
+        tail[...] = -np.abs(tail)
+        difference += 1
+        return difference
+
     def distances(
         self, controller: Array, integral: bool = True, count: int | None = None
     ) -> Array:
@@ -81,10 +94,18 @@ class Ensemble:
 
         The shape is (..., plants, bands).
         """
-        nyquist = self._nyquist.first(count)
-        difference = 1 + nyquist.with_worst_tail(controller[..., None, :] * self.responses[:count])
+        difference = self._return_difference(controller, count)
         least = np.minimum.reduceat(np.abs(difference), self._bands, axis=-1)
-        return np.where(nyquist.is_stable(difference, integral)[..., None], least, 0.0)
+        stable = self._nyquist.first(count).is_stable(difference, integral)
+        return np.where(stable[..., None], least, 0.0)
+
+    def distances_nearby(self, controllers: Array) -> Array:
+        """`distances` for rows so close to the first that they share its stability and peaks."""
+        difference = self._return_difference(controllers[0], None)
+        nearest = np.abs(difference)[:, self._band_points].argmin(axis=-1) + self._bands
+        loop = controllers[:, nearest] * np.take_along_axis(self.responses, nearest, axis=1)
+        least = np.abs(1 + np.where(nearest < self._followed, loop, -np.abs(loop)))
+        return np.where(self._nyquist.is_stable(difference, True)[:, None], least, 0.0)
 
     def noise_amplification(self, controller: Array) -> Array:
         """The standard deviation of u for white noise of unit standard deviation on the sensor.
@@ -92,9 +113,9 @@ class Ensemble:
         It is the root mean square of C S around the unit circle (Parseval). As the sample time
         goes to zero, that tends to the controller's gain at high frequency.
         """
-        size = np.abs(controller / (1 + controller * self.responses[0]))
         if not self.sample_time:
             return np.abs(controller[..., -1])
+        size = np.abs(controller) / np.abs(1 + controller * self.responses[0])
         power = (size[..., 1:] ** 2 + size[..., :-1] ** 2) / 2
         return np.sqrt(power @ np.diff(self.omega) / self.omega[-1])
 
@@ -116,9 +137,18 @@ class Ensemble:
         weights[:, 1] += weights[:, 0]  # Re E is level below the grid
         return 2 / np.pi * weights[:, 1:].T
 
+    def load_error(self, controller: Array) -> Array:
+        """Re E(ω) after a unit load step on the first plant. `controller` may end early.
+
+        Its first value is the integral of the error, and so a lower bound on the IAE.
+        """
+        count = controller.shape[-1]
+        plant = self.responses[0, :count]
+        return (plant / self.s[:count] / (1 + controller * plant)).real
+
     def load_iae(self, controller: Array) -> Array:
         """The IAE after a unit load step on the first plant, which is the total variation of F."""
-        plant = self.responses[0]
-        error = (plant / (1 + controller * plant) / self.s).real[..., ~self._nyquist.tail]
-        running = error @ self._to_running_integral
-        return np.abs(np.diff(running, prepend=0, append=error[..., :1])).sum(axis=-1)
+        error = self.load_error(controller[..., : self._followed])
+        running = np.ascontiguousarray(error) @ self._to_running_integral
+        ends = np.abs(running[..., 0]) + np.abs(error[..., 0] - running[..., -1])
+        return ends + np.abs(running[..., 1:] - running[..., :-1]).sum(axis=-1)

@@ -2,6 +2,8 @@
 
 import math
 import os
+from bisect import bisect_right
+from functools import cache
 from typing import Any
 
 import control as ct
@@ -10,7 +12,7 @@ import numpy as np
 from ..analysis import margins
 from ..identification import Fit, MatrixFit, evidence_of, fit
 from ..loops import PID, adjusted, pid_loop
-from ..sampled import sampled_margins
+from ..sampled import sampled_ms
 from ..simulation import WorkLimitError
 from ..systems import DelaySystem, Ratio
 from ._arguments import check_ms
@@ -38,7 +40,9 @@ _SMALL_OVERSHOOT = 10.0  # per cent
 
 def _exact_ms(plant: Ratio, pid: PID, sample_time: float | None) -> float:
     system = DelaySystem(plant)
-    found = sampled_margins(system, pid, sample_time) if sample_time else margins(pid * system)
+    if sample_time:
+        return sampled_ms(system, pid, sample_time)
+    found = margins(pid * system)
     return found.ms if found.stable else math.inf
 
 
@@ -73,13 +77,17 @@ def _solve(process: Process, ms: float, controller: str | None) -> tuple[PID, fl
     slack = np.repeat(
         [1, _PLAUSIBLE_SLACK, _LOOKALIKE_SLACK], [1, count - 1, len(brief.lookalikes)]
     )
-    # The last check is of the continuous loop that `Design.margins` shows.
     checks = [(plant, brief.sample_time) for plant in brief.plants + brief.lookalikes]
-    checks.append((process.ratio, None))
-    limits = np.append(1 + (ms - 1) * slack, ms)
-    continuous, aims = Ensemble([process.ratio], None, brief.crossovers), limits.copy()
+    limits, continuous = 1 + (ms - 1) * slack, None
+    if brief.sample_time:  # a last check is then of the continuous loop that `Design.margins` shows
+        checks.append((process.ratio, None))
+        limits = np.append(limits, ms)
+        continuous = Ensemble([process.ratio], None, brief.crossovers)
+    aims = limits.copy()
     for _ in range(_ATTEMPTS):
-        demands = Demand(brief.ensemble, aims[:-1]), Demand(continuous, aims[-1:])
+        demands = [Demand(brief.ensemble, aims[: slack.size])]
+        if continuous:
+            demands.append(Demand(continuous, aims[-1:]))
         found = _choose(RobustSearch(brief, demands), controller)
         reached = np.array([_exact_ms(plant, found.pid, step) for plant, step in checks])
         if found.excess or not np.isfinite(reached).all():
@@ -96,12 +104,21 @@ def _weighted(plant: Ratio, pid: PID) -> PID:
     The derivative acts on the measurement alone, so that a set-point step gives no kick.
     """
     pid = adjusted(pid, c=0) if pid.kd else pid
+
+    @cache
+    def overshoot_at(b: float) -> float:
+        return overshoot(plant, adjusted(pid, b=b))
+
     try:
-        found = {b: overshoot(plant, adjusted(pid, b=b)) for b in _WEIGHTS}
+        # The overshoot is convex in b, so the weights that keep it small lie side by side.
+        best = _WEIGHTS[0]
+        if overshoot_at(best) > _SMALL_OVERSHOOT / 2:
+            best = min(_WEIGHTS, key=overshoot_at)
+        enough = max(_SMALL_OVERSHOOT, overshoot_at(best) + _SMALL_OVERSHOOT / 2)
+        end = bisect_right(_WEIGHTS, enough, lo=_WEIGHTS.index(best) + 1, key=overshoot_at)
     except WorkLimitError:
         return pid
-    enough = max(_SMALL_OVERSHOOT, min(found.values()) + _SMALL_OVERSHOOT / 2)
-    return adjusted(pid, b=max(b for b, value in found.items() if value <= enough))
+    return adjusted(pid, b=_WEIGHTS[end - 1])
 
 
 def _parameters(brief: Brief, pid: PID, worst_ms: float) -> dict[str, float]:
