@@ -6,16 +6,16 @@ from ._log_times import times_as_read
 from ._result import Export, reworded
 from ._reverse import from_settings, read_settings
 from ._running import Running
-from .targets import TARGET_NAMES
+from .targets import target_names
 
 __all__ = [
-    "TARGET_NAMES",
     "Export",
     "Running",
     "export",
     "from_settings",
     "read_settings",
     "reworded",
+    "target_names",
     "times_as_read",
     "wrong_action",
 ]

@@ -10,6 +10,7 @@ from ._comparison import Comparison, comparison_table, designs_of
 from ._delay_error import DelayError
 from ._design import CONTROLLER_FIELDS, FRAGILE_MS, RECOMMENDED, Design, basis_of
 from ._internal_model import imc_loop
+from ._limits import InfeasibleError
 from ._loop_design import LoopDesign
 from ._optimize import optimize
 from ._optimize_loop import optimize_loop
@@ -33,6 +34,7 @@ __all__ = [
     "DelayError",
     "Design",
     "DesignTable",
+    "InfeasibleError",
     "LoopDesign",
     "Process",
     "ReadOnly",

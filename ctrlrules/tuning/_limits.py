@@ -17,7 +17,9 @@ _OVERSHOOT_SLACK = 1e-5
 
 
 class InfeasibleError(ValueError):
-    """No controller was found that meets the limits."""
+    """No controller was found that meets the limits. `closest_ms` is the best found, if known."""
+
+    closest_ms: float = math.inf
 
 
 class UnboundedError(InfeasibleError):

@@ -65,9 +65,11 @@ def _refusal(brief: Brief, controller: str | None, ms: float, reached: float) ->
         limit += " within the limit on noise"
         remedies.append("allow more noise")
     best = f"the closest has Ms {reached:.3g}" if math.isfinite(reached) else "none was stable"
-    return InfeasibleError(
+    error = InfeasibleError(
         f"no {kind}{sampled} was found that keeps {limit} ({best}); {', or '.join(remedies)}"
     )
+    error.closest_ms = reached
+    return error
 
 
 def _solve(process: Process, ms: float, controller: str | None) -> tuple[PID, float]:

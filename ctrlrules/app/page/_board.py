@@ -1,21 +1,44 @@
-"""`Board`: all that the page shows outside its widgets and figures, sent as one message."""
+"""`Board`: the page's texts and curves, sent as one message so that it is drawn only once."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from bokeh.models import ColumnDataSource, CustomJS
 
+from ..._support import Array
 from .._markup import joined
 from ..work import LABELS, FieldError
+from ._curves import Table
 
 
 def _mailbox(name: str, function: str) -> ColumnDataSource:
-    """Its one cell goes, as JSON, to that function of page.js."""
-    source = ColumnDataSource({"json": []}, name=name)
-    code = f"tuner.{function}(JSON.parse(cb_obj.data.json[0]))"
+    """Its one row goes to that function of page.js: some JSON, and an array of numbers."""
+    source = ColumnDataSource({"json": [], "numbers": []}, name=name)
+    code = f"tuner.{function}(JSON.parse(cb_obj.data.json[0]), cb_obj.data.numbers[0])"
     source.js_on_change("data", CustomJS(code=code))
     return source
+
+
+def _packed(tables: Mapping[str, Table]) -> tuple[dict[str, Table], Array]:
+    """For JSON, an array becomes its [start, end] among the numbers, and nan becomes null."""
+    arrays, count = [np.empty(0)], 0
+
+    def cell(value: Any) -> Any:
+        nonlocal count
+        if isinstance(value, np.ndarray):
+            arrays.append(value)
+            count += value.size
+            return [count - value.size, count]
+        return value if isinstance(value, str) else float(value) if math.isfinite(value) else None
+
+    written = {
+        name: {column: list(map(cell, cells)) for column, cells in table.items()}
+        for name, table in tables.items()
+    }
+    return written, np.concatenate(arrays)
 
 
 class Board:
@@ -24,6 +47,7 @@ class Board:
     def __init__(self) -> None:
         self.flags: dict[str, Any] = {}
         self.problems: list[FieldError] = []
+        self.tables: Mapping[str, Table] = {}  # those that are yet to be sent
         self._html: dict[str, str] = {}
         self._state, self._files = _mailbox("board", "show"), _mailbox("files", "download")
         self.models = self._state, self._files
@@ -42,9 +66,16 @@ class Board:
             }
             for error in self.problems
         ]
-        state = {"html": self._html, "flags": self.flags, "problems": problems}
-        self._state.data = {"json": [json.dumps(state)]}
+        (tables, numbers), self.tables = _packed(self.tables), {}
+        state = {"html": self._html, "flags": self.flags, "problems": problems, "tables": tables}
+        self._post(self._state, state, numbers)
 
     def download(self, name: str, text: str) -> None:
-        self._sent += 1  # the same file again must count as a change
-        self._files.data = {"json": [json.dumps({"name": name, "text": text, "count": self._sent})]}
+        self._post(self._files, {"name": name, "text": text}, np.empty(0))
+
+    def _post(self, mailbox: ColumnDataSource, content: dict[str, Any], numbers: Array) -> None:
+        self._sent += 1  # the same content again must count as a change
+        mailbox.data = {
+            "json": [json.dumps({**content, "count": self._sent})],
+            "numbers": [numbers],
+        }

@@ -10,6 +10,7 @@ from ..work import (
     TYPED,
     Answer,
     FieldError,
+    LogFile,
     Result,
     Source,
     gain_texts,
@@ -18,14 +19,12 @@ from ..work import (
 )
 from . import _texts
 from ._board import Board
-from ._fields import Fields
-from ._figures import Figures
+from ._curves import NOTHING, tables_of
+from ._fields import BOLDEST_MS, Fields
 from ._trend import Trend
 
 _GAIN_TITLES = {"ideal": ("kc", "ti", "td"), "parallel": ("kp", "ki", "kd")}
 _METHODS = {RECOMMENDED: "recommended", TYPED: "typed gains"}
-# An unstable plant may have no design within the usual range of Ms, which then reaches this far.
-_BOLDEST_IF_NEEDED = 8.0
 # The sliders of the errors reach this far past the edge of stability, within these gains.
 _PAST_THE_EDGE, _GAIN_ENDS = 1.3, (2, 20)
 
@@ -33,9 +32,10 @@ _PAST_THE_EDGE, _GAIN_ENDS = 1.3, (2, 20)
 class Display:
     def __init__(self, fields: Fields, trend: Trend) -> None:
         self._fields, self._trend = fields, trend
-        self.board, self.figures = Board(), Figures()
+        self.board = Board()
         self.shown: Answer | None = None  # the one whose result, or refusal, is on the page
         self._source: Source | None = None
+        self._file: LogFile | None = None
         self.show_choices()
 
     def show(self, answer: Answer, is_latest: bool) -> None:
@@ -48,12 +48,15 @@ class Display:
         if not is_latest:
             return
         self._show_source(answer)
-        if answer.refusal and answer.problem:
-            self._fields["ms"].end = _BOLDEST_IF_NEEDED
+        guess = answer.problem.guess if answer.problem else {}
+        if "ms" in guess:
+            slider = self._fields["ms"]
+            slider.end = max(slider.end, math.ceil(_PAST_THE_EDGE * float(guess["ms"])))
+            self._fields["raise_ms"].label = f"Raise the limit on Ms to {guess['ms']}"
         if not answer.doing:
             self.board.problems = [answer.problem] if answer.problem and not is_refusal else []
             self.board.flags["stale"] = bool(self.shown and self.shown is not answer)
-            self.board.flags["guess"] = bool(answer.problem and answer.problem.guess)
+            self.board.flags["guess"] = "ms" if "ms" in guess else "log" if guess else ""
         self.board.flags["doing"] = answer.doing
 
     def _has_result_for(self, answer: Answer) -> bool:
@@ -80,7 +83,9 @@ class Display:
 
     def _show_source(self, answer: Answer) -> None:
         fields, file, source = self._fields, answer.form.log, answer.source
-        fit = source.fit if source else None
+        if answer.doing and answer.log is None and file is self._file:
+            return  # the trend stays until the log has been read again
+        self._file, fit = file, source.fit if source else None
         self.board.flags["log"] = file is not None
         self.board.write(_texts.of_log(file.name if file else "", answer.log, fit))
         self._trend.show(answer.log, fit)
@@ -99,6 +104,7 @@ class Display:
             fields.offer(role, {"": f"auto: {taken}" if taken else "auto", **named})
         if source and source is not self._source:
             self._source = source
+            fields["ms"].end = max(BOLDEST_MS, math.ceil(fields["ms"].value * 2) / 2)
             self.show_choices()
 
     def _show_result(self, answer: Answer, result: Result, is_latest: bool) -> None:
@@ -106,8 +112,8 @@ class Display:
         if is_latest and self._fields.text("method") != TYPED:
             self.show_gains()
         if not before or before.result is not result:
-            cut = self.figures.draw(result)
-            self.board.write(_texts.of_result(result, bool(cut)))
+            self.board.tables = tables = tables_of(result)
+            self.board.write(_texts.of_result(result, tables["guides"]["u_r_y"]))
             self._fit_sliders(result)
             self._show_defaults(answer, result)
         self.board.write(_texts.of_take_away(answer))
@@ -120,7 +126,7 @@ class Display:
 
     def _show_refusal(self, answer: Answer) -> None:
         self.shown = answer
-        self.figures.clear()
+        self.board.tables = NOTHING
         self.board.write(_texts.of_refusal(answer))
         self.board.flags |= {"result": False, "file": ""}
         self._fields.write(dict.fromkeys(GAIN_FIELDS, ""))

@@ -15,7 +15,7 @@ from bokeh.models import (
     TextInput,
 )
 
-from ...export import TARGET_NAMES
+from ...export import target_names
 from ...identification import STANDARD_MODELS
 from ..work import COLUMN_FIELDS, LABELS, USUAL_MS
 
@@ -37,7 +37,7 @@ _OPTIONS = {
     "model": ("best fitting", *STANDARD_MODELS),
     "log_time_unit": ("as it says", *_UNITS),
     "decimal": ("as it shows", ".", ","),
-    "target": ("choose one…", *TARGET_NAMES),
+    "target": ("choose one…", *target_names()),
     "time_unit": ("-", *_UNITS),
     "controller_form": ("-", "ideal", "series", "parallel"),
     "controller_time_unit": ("-", *_UNITS),
@@ -59,13 +59,14 @@ _HINTS = {
 _BUTTONS = {
     "example": "Example log",
     "guess": "Take the best guess",
+    "raise_ms": "Raise the limit on Ms",
     "whole_log": "All",
     "keep": "Keep as reference",
     "forget": "Drop it",
     "no_errors": "Reset",
     "report": "Download the report",
 }
-_CALMEST, _BOLDEST, _MS_STEP = 1.1, 2.5, 0.05
+_CALMEST, BOLDEST_MS, _MS_STEP = 1.1, 2.5, 0.05
 _PADE_ORDERS = range(1, 11)
 
 
@@ -84,7 +85,7 @@ def _slider(title: str, value: float, span: tuple[float, float], step: float, co
 
 def _widgets() -> dict[str, Any]:
     made: dict[str, Any] = {
-        "ms": _slider("Limit on Ms", USUAL_MS, (_CALMEST, _BOLDEST), _MS_STEP, "%.2f"),
+        "ms": _slider("Limit on Ms", USUAL_MS, (_CALMEST, BOLDEST_MS), _MS_STEP, "%.2f"),
         "gain_error": _slider("Plant's gain", 1, (0.05, 4), 0.05, "× %.2f"),
         "delay_error": _slider("Plant's delay", 0, (-1, 1), 0.01, "%+.4g"),
         "pade": Switch(label=LABELS["pade"]),
@@ -119,7 +120,8 @@ class Fields:
         self._inputs = _widgets()
         self._defaults = self.texts()
         buttons = {name: Button(label=label) for name, label in _BUTTONS.items()}
-        buttons["report"].button_type = "primary"
+        for name in ("report", "guess", "raise_ms"):
+            buttons[name].button_type = "primary"
         self.widgets: dict[str, Any] = {**self._inputs, **buttons}
         style = InlineStyleSheet(css=_STYLE)
         for name, widget in self.widgets.items():

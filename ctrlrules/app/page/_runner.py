@@ -10,6 +10,8 @@ from ..work import Answer, FieldError, Form, Workbench
 # A new change waits this long, in seconds, for the work in hand. After that it starts beside it,
 # since a thread cannot be stopped within a call. This many threads run at most.
 _PATIENCE, _MOST_THREADS = 0.6, 4
+# Work that is done within this time needs no word of its progress, which would only slow it.
+_AT_ONCE = 0.4
 
 
 class _SupersededError(Exception):
@@ -59,23 +61,39 @@ class Runner:
     def _work(self) -> None:
         number, form = self._take()
 
+        so_far, is_slow = [Answer(form, "Working")], threading.Event()
+
+        def say_it_is_slow() -> None:
+            with self._changed:
+                if so_far[-1].doing:
+                    is_slow.set()
+                    self._deliver(number, so_far[-1])
+
         def publish(answer: Answer) -> None:
+            with self._changed:
+                so_far.append(answer)
+                if is_slow.is_set() or answer.result or not answer.doing:
+                    self._deliver(number, answer)
+
+        def go_on(answer: Answer) -> None:
             """While a slider is dragged, each change that was begun still gets its picture."""
             if number < self._newest_started:
                 raise _SupersededError
-            self._deliver(number, answer)
+            publish(answer)
             if answer.result and number < self.latest:
                 raise _SupersededError
 
+        timer = threading.Timer(_AT_ONCE, say_it_is_slow)
+        timer.daemon = True
+        timer.start()
         try:
-            self._deliver(number, self._bench.answer(form, publish))
+            publish(self._bench.answer(form, go_on))
         except _SupersededError:
             pass
         except Exception as error:
-            self._deliver(
-                number, Answer(form, problem=FieldError("method", failure(error), is_whole=True))
-            )
+            publish(Answer(form, problem=FieldError("method", failure(error), is_whole=True)))
         finally:
+            timer.cancel()
             with self._changed:
                 del self._started[number]
                 self._changed.notify_all()

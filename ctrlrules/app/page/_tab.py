@@ -27,6 +27,7 @@ from ..work import (
 )
 from ._display import Display
 from ._fields import Fields
+from ._figures import result_figures
 from ._runner import Runner, failure
 from ._trend import Trend
 from ._upload import TOO_LARGE
@@ -63,7 +64,7 @@ class Tab:
         self._board = self._display.board
         if self._log is None:
             self._fields.write({"plant": start if isinstance(start, str) else _EXAMPLE_PLANT})
-        plots = [*self._display.figures.plots.values(), trend.plot]
+        plots = [*result_figures(), trend.plot]
         for model in (*self._fields.widgets.values(), *plots, *self._board.models):
             document.add_root(model)
         document.title, document.template = "ctrlrules tuner", _asset("page/page.html")
@@ -139,7 +140,7 @@ class Tab:
         elif name in ("keep", "forget"):
             self._reference = design if name == "keep" else None
             self._board.flags["reference"] = self._reference is not None
-        elif name == "guess":
+        elif name in ("guess", "raise_ms"):
             fields.write(self._guess)
         elif name in ("whole_log", "no_errors"):
             fields.reset(*(_WINDOW if name == "whole_log" else _ERRORS))

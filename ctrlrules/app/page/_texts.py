@@ -1,6 +1,7 @@
 """The page's texts: from an answer to the HTML of each element, by the element's id."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 from ..._support import format_number
@@ -89,7 +90,7 @@ def _bode_note(case: Case) -> str:
     return f"GM {format_number(found.gain_margin, 3)}, PM {format_number(found.phase_margin, 3)}°"
 
 
-def of_result(result: Result, has_cut_kick: bool) -> dict[str, str]:
+def of_result(result: Result, u_frame: Sequence[float]) -> dict[str, str]:
     main, summary = result.trials[0], result.summary
     # The fit's warnings stand beside the fit, and the allowance for the hold among the details.
     own = [each for each in main.design.warnings if not each.startswith(("fit: ", "UNSTABLE"))]
@@ -98,7 +99,8 @@ def of_result(result: Result, has_cut_kick: bool) -> dict[str, str]:
     law = "; ".join(text for _, text in [*summary.form, *summary.law])
     level, headline, explanation = result.verdict
     explained = joined([explanation, *_other_verdicts(result)])
-    peak = max(result.responses[0].r.u, key=abs)
+    u = result.responses[0].r.u
+    peaks = [peak for peak in (u.max(), u.min()) if not u_frame[0] <= peak <= u_frame[1]]
     return {
         "subject": f"for {result.recipe.source.name}.",
         "verdict": verdict_box(Verdict(level, headline, explained)),
@@ -112,7 +114,7 @@ def of_result(result: Result, has_cut_kick: bool) -> dict[str, str]:
         ),
         "conditions": _conditions(result),
         "bode-note": _bode_note(main),
-        "kick-note": f"(peak {peak:.3g})" if has_cut_kick else "",
+        "kick-note": f"(peak {peaks[0]:.3g})" if peaks and main.stable else "",
         **_edges(main),
     }
 

@@ -1,6 +1,9 @@
 // What the browser does by itself: show the server's texts, send a log, and save a file.
 const tuner = (() => {
   const byId = (id) => document.getElementById(id);
+  const models = new Map();
+  const model = (name) =>
+    models.get(name) ?? models.set(name, Bokeh.documents[0].get_model_by_name(name) ?? false).get(name);
   const shownHtml = {};
   let busySince = performance.now();
 
@@ -18,22 +21,41 @@ const tuner = (() => {
     }
   }
 
+  function setFlag(name, value) {
+    // Each write makes the browser style the whole page again.
+    if (document.body.dataset[name] !== value) document.body.dataset[name] = value;
+  }
+
   function showDoing(doing) {
     if (!document.body.dataset.doing) busySince = performance.now();
-    document.body.dataset.doing = doing;
+    setFlag("doing", doing);
     if (doing) byId("doing").textContent = doing;
   }
 
-  function show({ html, flags, problems }) {
+  function showTables(tables, numbers) {
+    const values = new Float64Array(numbers.buffer, numbers.byteOffset, numbers.length);
+    const unpacked = (cell) => (Array.isArray(cell) ? values.subarray(...cell) : (cell ?? NaN));
+    for (const [name, table] of Object.entries(tables)) {
+      const columns = Object.entries(table).map(([column, cells]) => [column, cells.map(unpacked)]);
+      model(name).data = Object.fromEntries(columns);
+    }
+    // A zoom lasts as long as the frame that it was made in.
+    for (const [name, [start, end]] of Object.entries(tables.guides ?? {})) {
+      const range = model(name);
+      if (range && (range.reset_start !== start || range.reset_end !== end)) {
+        range.setv({ start, end, reset_start: start, reset_end: end });
+      }
+    }
+  }
+
+  function show({ html, flags, problems, tables }, numbers) {
     for (const [id, markup] of Object.entries(html)) {
       if (shownHtml[id] !== markup) byId(id).innerHTML = shownHtml[id] = markup;
     }
-    if (flags.subject !== document.body.dataset.subject) {
-      // A zoom belongs to the plant that it was made on.
-      for (const root of Bokeh.documents[0].roots()) root.reset?.emit();
-    }
+    if (flags.subject !== document.body.dataset.subject) model("nyquist").reset.emit();
+    showTables(tables, numbers);
     showDoing(flags.doing ?? "");
-    for (const [name, value] of Object.entries(flags)) document.body.dataset[name] = value || "";
+    for (const [name, value] of Object.entries(flags)) setFlag(name, String(value || ""));
     showProblems(problems);
   }
 
@@ -106,6 +128,13 @@ const tuner = (() => {
     if (byId("elapsed").textContent !== text) byId("elapsed").textContent = text;
   }, 250);
   showDoing("Starting");
+  try {
+    // Before each stroke, Bokeh looks for a CSS variable that restyles it. This page has none, and
+    // the search takes nearly half of a redraw.
+    Bokeh.require("core/visuals/visual").VisualProperties.prototype._get_css_value = () => "";
+  } catch {
+    // Another version of Bokeh is only slower.
+  }
 
   return { show, download, lost: () => (document.body.dataset.lost = "true") };
 })();

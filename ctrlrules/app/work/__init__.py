@@ -3,17 +3,18 @@
 from ._bench import Answer, Result, Workbench, report_of
 from ._choice import GAIN_FIELDS, TYPED, USUAL_MS, gain_texts, has_speed, structures_for, wiring_of
 from ._form import LABELS, FieldError, Form, LogFile, in_page_words
-from ._responses import SOURCES, Responses
+from ._responses import SOURCES
 from ._source import COLUMN_FIELDS, Source
-from ._trials import CHANGED, KINDS, PADE
+from ._trials import CHANGED, DESIGN, PADE, REFERENCE
 
 __all__ = [
     "CHANGED",
     "COLUMN_FIELDS",
+    "DESIGN",
     "GAIN_FIELDS",
-    "KINDS",
     "LABELS",
     "PADE",
+    "REFERENCE",
     "SOURCES",
     "TYPED",
     "USUAL_MS",
@@ -21,7 +22,6 @@ __all__ = [
     "FieldError",
     "Form",
     "LogFile",
-    "Responses",
     "Result",
     "Source",
     "Workbench",

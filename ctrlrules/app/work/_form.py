@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..._support import message_of, spelled
 from ...logs import QuestionError
-from ...tuning import Design
+from ...tuning import Design, InfeasibleError
 
 LABELS = {
     "plant": "Transfer function",
@@ -72,6 +72,8 @@ _FIELDS_OF = {
     "controller": ("structure",),
     "rules(plant)": ("method",),
 }
+# At the least Ms that a plant allows, the integral action vanishes. This much more leaves some.
+_ROOM_ABOVE_CLOSEST = 1.1
 FIELD_OF_LOG_ARGUMENT = {"sample_time": "row_spacing", "time_unit": "log_time_unit"}
 
 
@@ -122,7 +124,12 @@ def about(field: str) -> Iterator[None]:
         }
         raise asking from None
     except (ValueError, TypeError) as error:
-        raise FieldError(field, message_of(error), is_whole=True) from None
+        refusal = FieldError(field, message_of(error), is_whole=True)
+        if isinstance(error, InfeasibleError) and math.isfinite(error.closest_ms):
+            refusal.guess = {
+                "ms": f"{math.ceil(10 * _ROOM_ABOVE_CLOSEST * error.closest_ms) / 10:g}"
+            }
+        raise refusal from None
 
 
 @dataclass(frozen=True, eq=False)

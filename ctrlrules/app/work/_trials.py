@@ -13,7 +13,7 @@ from ._choice import TYPED
 from ._form import FieldError, Form, about
 from ._source import Source
 
-DESIGN, CHANGED, REFERENCE, PADE = KINDS = "design", "changed", "reference", "pade"
+DESIGN, CHANGED, REFERENCE, PADE = "design", "changed", "reference", "pade"
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,6 @@ TARGETS = {
         _generic.TARGET,
     )
 }
-TARGET_NAMES: tuple[str, ...] = (*TARGETS, *LANGUAGES)
 _CODE_OPTIONS = "rate_limit", "name"
 # Systems, and their makers, whose equation could not be confirmed.
 _UNCONFIRMED = re.compile(
@@ -48,6 +47,10 @@ def _options() -> dict[str, tuple[str, ...]]:
     """Every target's name, and its own options."""
     of_code = dict.fromkeys(LANGUAGES, _CODE_OPTIONS)
     return {**{name: target.options for name, target in TARGETS.items()}, **of_code}
+
+
+def target_names() -> list[str]:
+    return list(_options())
 
 
 def target_name(target: object) -> str:
