@@ -41,7 +41,7 @@ const tuner = (() => {
     }
     // A zoom lasts as long as the frame that it was made in.
     for (const [name, [start, end]] of Object.entries(tables.guides ?? {})) {
-      const range = model(name);
+      const range = /_[xy]$/.test(name) && model(name);
       if (range && (range.reset_start !== start || range.reset_end !== end)) {
         range.setv({ start, end, reset_start: start, reset_end: end });
       }
