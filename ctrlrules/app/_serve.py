@@ -22,14 +22,16 @@ def serve(
     """Each tab opens on `start`, a plant or a log. With no `port`, any free one may be taken."""
     if importlib.util.find_spec("bokeh") is None:
         raise ValueError(_NO_BOKEH)
-    from .page import listen
+    from .page import bound, listen
+
+    sockets = bound(port)
 
     # The page shows both itself: the Padé model is asked for, and so are the unstable settings.
     warnings.filterwarnings("ignore", category=PadeWarning)
     warnings.filterwarnings("ignore", ".*UNSTABLE", UserWarning)
 
     async def run() -> None:
-        address = listen(start, port)
+        address = listen(start, sockets)
         say(f"The tuner is at {address} (press Ctrl+C to stop it)")
         if open_browser:  # a browser in the terminal would not return
             threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()

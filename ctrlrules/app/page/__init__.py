@@ -1,5 +1,5 @@
 """The page on a Bokeh server: its fields, figures and texts. What they show comes from `work`."""
 
-from ._server import listen
+from ._server import bound, listen
 
-__all__ = ["listen"]
+__all__ = ["bound", "listen"]

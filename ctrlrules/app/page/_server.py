@@ -65,7 +65,7 @@ class _Guarded(BokehTornado):
         return Resources(mode="server", root_url="/", minified=True, log_level="warn")
 
 
-def _bound(port: int | None) -> list[socket.socket]:
+def bound(port: int | None) -> list[socket.socket]:
     try:
         return bind_sockets(_USUAL_PORT if port is None else port, _ADDRESS)
     except OSError as error:
@@ -76,9 +76,8 @@ def _bound(port: int | None) -> list[socket.socket]:
         raise ValueError(advice(message, number=port, why=why)) from None
 
 
-def listen(start: str | LogFile | None, port: int | None) -> str:
+def listen(start: str | LogFile | None, sockets: list[socket.socket]) -> str:
     """Start serving on the running event loop, and return the page's address."""
-    sockets = _bound(port)
     receivers: Receivers = {}
     handler = FunctionHandler(partial(_open_tab, start, receivers))
     application = _Guarded(
