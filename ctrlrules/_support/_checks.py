@@ -10,12 +10,15 @@ import numpy as np
 
 from ._arrays import Array
 
+# The abstract class covers the other two, but is much slower to test.
+_REAL = (float, int, numbers.Real)
+
 
 def real(value: object, name: str, *, allow_inf: bool = False) -> float:
     """Return `value` as a float, refusing what is not a finite real number."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, _REAL):
         raise TypeError(f"{name} must be a real number, not {type(value).__name__}")
     number = float(value)
     if math.isnan(number) or (math.isinf(number) and not allow_inf):
@@ -53,10 +56,10 @@ def flag(value: object, name: str) -> bool:
 def vector(values: object, name: str) -> Array:
     """Return `values` as a new, non-empty, one-dimensional array of finite floats."""
     try:
-        array = np.atleast_1d(np.array(values))
+        array = np.array(values, ndmin=1)
         if array.dtype.kind not in "biufO":
             raise TypeError
-        array = array.astype(float)
+        array = array.astype(float, copy=False)
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be a list or array of real numbers") from None
     if array.ndim != 1 or array.size == 0:

@@ -12,12 +12,18 @@ def observer_form(
     """A, B and D of the observer form, whose output is the first state; and the roots of `den`."""
     order, roots = den.size - 1, polynomial.roots(den)
     # State i is scaled by the size of coefficient i, so that all have the size of y.
-    rates = np.append(np.abs(roots), np.zeros(order - roots.size))
-    scales = polynomial.from_roots(-1 / np.maximum(rates, slowest))[:-1]
-    inputs = np.zeros((order + 1, len(numerators)))
-    for column, poly in enumerate(numerators):
-        inputs[order + 1 - poly.size :, column] = poly[::-1] / den[-1]
-    monic = den[:-1][::-1] / den[-1]
-    a = np.diag(scales[1:] / scales[:-1], k=1)[:order, :order]
-    a[:, :1] -= (monic / scales)[:, None]
-    return a, (inputs[1:] - np.outer(monic, inputs[0])) / scales[:, None], inputs[0], roots
+    scales = [1.0]
+    for rate in [*map(abs, roots.tolist()), *[0.0] * (order - roots.size)]:
+        rate = max(rate, slowest)
+        scales = [own + rate * last for own, last in zip([*scales, 0], [0, *scales], strict=True)]
+    # The columns are the numerators and then the denominator, highest power first.
+    table = np.zeros((order + 1, len(numerators) + 1))
+    for column, poly in enumerate([*numerators, den]):
+        table[order + 1 - poly.size :, column] = poly[::-1]
+    table /= den[-1]
+    direct, monic, divisors = table[0, :-1], table[1:, -1:], np.array(scales[:-1])[:, None]
+    a = np.zeros((order, order))
+    a[:, :1] = -monic / divisors
+    for row in range(order - 1):
+        a[row, row + 1] = scales[row + 1] / scales[row]
+    return a, (table[1:, :-1] - monic * direct) / divisors, direct, roots

@@ -1,6 +1,11 @@
 """Real polynomials as arrays of coefficients, lowest power first."""
 
+import itertools
+import math
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.linalg import lapack
 
 from ._arrays import LARGEST_LOG, Array
 
@@ -36,29 +41,49 @@ def add(polys: list[Array]) -> Array:
     """The trimmed sum, with coefficients that cancel set to zero."""
     if len(polys) == 1:
         return trim(polys[0])
-    stack = np.zeros((len(polys), max(poly.size for poly in polys)))
-    for row, poly in zip(stack, polys, strict=True):
-        row[: poly.size] = poly
-    total = stack.sum(axis=0)
-    total[np.abs(total) < CANCELLED * np.abs(stack).max(axis=0)] = 0.0
-    return trim(total)
+    total = []
+    for column in itertools.zip_longest(*[poly.tolist() for poly in polys], fillvalue=0.0):
+        value = sum(column)
+        total.append(0.0 if abs(value) < CANCELLED * max(map(abs, column)) else value)
+    return trim(np.array(total, dtype=float))
+
+
+def evaluate(coefficients: Sequence[float], x: complex) -> complex:
+    """At one point, by Horner's rule."""
+    value: complex = 0.0
+    for coefficient in reversed(coefficients):
+        value = value * x + coefficient
+    return value
+
+
+def companion_roots(coefficients: Sequence[float]) -> list[complex]:
+    """The roots as eigenvalues. The first and the last coefficient are not zero."""
+    first, last, order = coefficients[0], coefficients[-1], len(coefficients) - 1
+    if order < 2:
+        return [complex(-first / last)] * order
+    # In units of the roots' geometric mean, the result does not depend on the time unit.
+    unit = abs(first) ** (1 / order) / abs(last) ** (1 / order)
+    row, scale = [], -1.0 if (first > 0) == (last > 0) else 1.0
+    for coefficient in coefficients[:-1]:
+        row.append(coefficient / first * scale)
+        scale *= unit
+    if not all(map(math.isfinite, row)):
+        raise np.linalg.LinAlgError("the roots of a polynomial leave the range of floating point")
+    companion = np.eye(order, k=-1)
+    companion[0] = row[::-1]
+    real, imag, _, _, failed = lapack.dgeev(companion, compute_vl=False, compute_vr=False)
+    if failed:
+        raise np.linalg.LinAlgError("the roots of a polynomial did not converge")
+    return [complex(x * unit, y * unit) for x, y in zip(real.tolist(), imag.tolist(), strict=True)]
 
 
 def roots(poly: Array) -> Array:
     """The roots away from the origin. Those on the imaginary axis have a real part of zero."""
-    poly = poly[lowest_power(poly) :]
-    order = poly.size - 1
-    if order < 2:
-        return (-poly[:order] / poly[-1]).astype(complex)
-    # In units of the roots' geometric mean, the result does not depend on the time unit.
-    unit = abs(poly[0]) ** (1 / order) / abs(poly[-1]) ** (1 / order)
-    companion = np.eye(order, k=-1)
-    companion[0] = -(poly[:-1] / poly[0] * unit ** np.arange(order))[::-1]
-    companion[0] *= np.sign(poly[0]) * np.sign(poly[-1])
-    found = np.linalg.eigvals(companion).astype(complex) * unit
-    size = np.abs(found)
-    near = np.abs(found.real) < _DOUBLE_ROOT_SPLIT * size
-    if near.any():
+    listed = companion_roots(poly.tolist()[lowest_power(poly) :])
+    found = np.array(listed, dtype=complex)
+    if any(abs(root.real) < _DOUBLE_ROOT_SPLIT * abs(root) for root in listed):
+        size = np.abs(found)
+        near = np.abs(found.real) < _DOUBLE_ROOT_SPLIT * size
         twins = np.abs(found[:, None] - found) < 2 * _DOUBLE_ROOT_SPLIT * size
         centre = (twins * found).sum(axis=1) / twins.sum(axis=1)
         on_axis = near & (np.abs(centre.real) < ON_AXIS * size)

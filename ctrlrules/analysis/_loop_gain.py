@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from ..systems import ONE, Factors, Modes, Ratio
+from ..systems import Factors, Modes, Ratio
 from ._argument import RootCount
 from ._asymptotes import no_gain_stabilises, sweep_whole_axis
 from ._crossovers import Crossovers
@@ -28,7 +28,7 @@ class LoopGain(Protocol):
 
 def closed_loop_roots(loop_gain: Ratio) -> RootCount:
     """Count the roots of 1 + L, for a loop gain with no hidden modes."""
-    difference = ONE + loop_gain
+    difference = loop_gain.plus_one()
     return count_roots(difference.num) if difference.is_well_posed else RootCount(0, True)
 
 
@@ -41,10 +41,11 @@ class RatioGain:
         self.no_gain_stabilises = no_gain_stabilises(ratio)
 
     def hidden_instability(self) -> str:
-        return "" if count_roots(self._hidden).stable else hidden_mode_reason(self._hidden)
+        is_stable = not self._hidden or count_roots(self._hidden).stable
+        return "" if is_stable else hidden_mode_reason(self._hidden)
 
     def closed_modes(self, factor: float = 1.0) -> Modes | None:
-        difference = ONE + self._ratio.scaled(factor)
+        difference = self._ratio.scaled(factor).plus_one()
         return Modes(difference.num) if difference.is_well_posed else None
 
     def sweep(self, sensitivities: Sequence[Sensitivity], most_points: int) -> Crossovers:

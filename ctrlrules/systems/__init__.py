@@ -7,6 +7,7 @@ from ._delay_matrix import DelayMatrix, NetworkChannel, as_matrix, system_of
 from ._diagram import Block, Diagram
 from ._expansion import TooLargeError
 from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
+from ._factors import Factors
 from ._feedback import feedback
 from ._find_pade import PadeWarning, find_pade
 from ._format import as_text
@@ -19,7 +20,7 @@ from ._operands import elements_of, exact_form, is_matrix, network_of
 from ._pade import MAX_PADE_ORDER, pade_coefficients
 from ._parser import ParseError, parse
 from ._quasipolynomial import SAME_DELAY, Factor, S, Terms
-from ._ratio import ONE, VARIABLE, Factors, Ratio
+from ._ratio import ONE, VARIABLE, Ratio
 from ._realisation import Realisation
 from ._recover import recover_delay, with_exact_delays
 from ._system import (

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._support import Array, polynomial
 from . import _quasipolynomial as quasi
+from ._factors import Factors
 from ._network import UNIT, Edge, Network, Surplus, require_size
-from ._ratio import Factors, Ratio
+from ._ratio import Ratio
 
 # A node's polynomial may magnify rounding errors by this much. Responses are promised to 1e-8.
 _MAX_CONDITION = 1e7

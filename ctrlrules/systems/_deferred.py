@@ -27,7 +27,8 @@ class _DeferredTransferFunction(ct.TransferFunction):
 
     def __init__(self, static: bool) -> None:
         self.__dict__.update(_STATIC if static else _DYNAMIC)
-        ct.InputOutputSystem.__init__(self, inputs=1, outputs=1, dt=None if static else 0)
+        self.name, self.dt = self._name_or_default(), None if static else 0
+        self.input_index, self.output_index, self.state_index = {"u[0]": 0}, {"y[0]": 0}, {}
 
     def pade(self) -> ct.TransferFunction:
         raise NotImplementedError

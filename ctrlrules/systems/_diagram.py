@@ -1,10 +1,10 @@
 """Solve a block diagram in the exact form, by Mason's rule."""
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ._ratio import ONE, ZERO, Factors, Ratio
+from ._factors import Factors
+from ._ratio import ONE, ZERO, Ratio
 
 # Mason's rule visits every path, and a densely wired diagram has exponentially many.
 MAX_PATHS = 20_000
@@ -29,7 +29,7 @@ class Diagram:
                 f"the diagram has {len(self.signals)} signals, and the limit is {most_signals}; "
                 "multiply blocks in series into one"
             )
-        self._poles: Factors = sum((block.system.den for block in blocks), Counter())
+        self._poles: Factors = sum((block.system.den for block in blocks), Factors())
         self._branches: dict[str, dict[str, Ratio]] = {}
         for target, system, weights in blocks:
             for source, weight in weights.items():

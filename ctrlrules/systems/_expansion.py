@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from ._diagram import Block, Diagram
+from ._factors import Factors
 from ._quasipolynomial import S
-from ._ratio import ONE, Factors, Ratio
+from ._ratio import ONE, Ratio
 
 if TYPE_CHECKING:
     from ._network import Network

@@ -1,7 +1,7 @@
 """Close a loop, in whichever exact form its two paths need."""
 
 from .._support import aliases, check
-from ._ratio import ONE, Factors
+from ._factors import Factors
 from ._system import (
     DelaySystem,
     Labels,
@@ -52,12 +52,14 @@ def feedback(
         return named(closed, name, inputs, outputs)
     path = exact(forward, "the forward path")
     loop_gain = path * exact(backward, "the feedback path")
-    difference = ONE - loop_gain.scaled(check.real(sign, "sign"))
+    difference = loop_gain.scaled(-check.real(sign, "sign")).plus_one()
     difference.require_well_posed()
     closed = path / difference
-    # Some cancelled poles still show in the result, as the integrator of a Smith predictor does.
-    cancelled = (loop_gain.num & loop_gain.den) - closed.reduced().den
-    hidden = Factors({f: count for f, count in cancelled.items() if not f.is_stable_polynomial})
-    hidden += wiring_of(forward).hidden_modes + wiring_of(backward).hidden_modes
+    hidden = wiring_of(forward).hidden_modes + wiring_of(backward).hidden_modes
+    if cancelled := loop_gain.num & loop_gain.den:
+        # Some still show in the result, as the integrator of a Smith predictor does.
+        cancelled -= closed.reduced().den
+        lasting = {f: count for f, count in cancelled.items() if not f.is_stable_polynomial}
+        hidden = Factors(lasting) + hidden
     order = shared_pade_order(forward, backward)
     return named(wired(closed, order, Wiring("closed loop", hidden)), name, inputs, outputs)

@@ -3,8 +3,9 @@
 import re
 
 from .._support import Array
+from ._factors import Factors
 from ._quasipolynomial import Factor, S
-from ._ratio import Factors, Ratio
+from ._ratio import Ratio
 
 
 def _join(parts: list[str]) -> str:

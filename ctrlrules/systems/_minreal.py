@@ -4,8 +4,9 @@ import numpy as np
 
 from .._support import Array, check, polynomial
 from ._approximant import quotient, quotient_and_remainder
+from ._factors import Factors
 from ._quasipolynomial import Factor, S
-from ._ratio import ONE, Factors, Ratio
+from ._ratio import ONE, Ratio
 from ._system import DelaySystem, SystemLike, Wiring, exact, shared_pade_order, wired, wiring_of
 
 # By default a zero and a pole cancel within this share of their size, as in python-control.

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _quasipolynomial as quasi
+from ._factors import Factors
 from ._network import Network
 from ._quasipolynomial import S
-from ._ratio import Factors, Ratio
+from ._ratio import Ratio
 from ._state_space import characteristic
 
 

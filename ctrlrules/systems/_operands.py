@@ -9,8 +9,9 @@ import numpy as np
 from .._support import check
 from ._builder import NetworkBuilder, of_gain, of_ratio
 from ._convert import require_continuous
+from ._factors import Factors
 from ._network import Network
-from ._ratio import Factors, Ratio
+from ._ratio import Ratio
 from ._state_network import of_state_space
 from ._system import DelaySystem, Networked, as_system, exact, wiring_of
 from ._transfer_matrix import of_elements

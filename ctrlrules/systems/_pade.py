@@ -15,8 +15,9 @@ import numpy as np
 
 from .._support import Array, polynomial
 from ._approximant import Approximant
+from ._factors import Factors
 from ._quasipolynomial import SAME_DELAY, Factor
-from ._ratio import Factors, Ratio
+from ._ratio import Ratio
 
 DEFAULT_ORDER = 5
 MAX_PADE_ORDER = 40

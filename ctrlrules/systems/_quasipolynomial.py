@@ -33,17 +33,18 @@ def collect(terms: Iterable[tuple[float, Array]]) -> Terms:
             f"the system has more than {MAX_TERMS} different delays, which is the limit; "
             "round its delays to multiples of a common step"
         )
-    summed = ((delay, polynomial.add(polys)) for delay, polys in groups)
-    return [(delay, poly) for delay, poly in summed if poly.size]
+    return [(delay, poly) for delay, polys in groups if (poly := polynomial.add(polys)).size]
 
 
 def multiply(left: Terms, right: Terms) -> Terms:
     product = [(a + b, np.convolve(p, q)) for a, p in left for b, q in right]
-    if not all(poly[-1] != 0 and all(map(math.isfinite, poly.tolist())) for _, poly in product):
-        raise ValueError(
-            "the coefficients of the system leave the range of floating point; "
-            "choose a time unit nearer to its time constants, or lower its order"
-        )
+    for _, poly in product:
+        coefficients = poly.tolist()
+        if not (coefficients[-1] and all(map(math.isfinite, coefficients))):
+            raise ValueError(
+                "the coefficients of the system leave the range of floating point; "
+                "choose a time unit nearer to its time constants, or lower its order"
+            )
     return product if min(len(left), len(right)) == 1 else collect(product)
 
 
@@ -51,14 +52,17 @@ def taylor(terms: Terms, count: int) -> Array:
     """The first `count` Taylor coefficients at s = 0."""
     total = np.zeros(count)
     for delay, poly in terms:
-        exponential = np.cumprod(np.concatenate([[1.0], -delay / np.arange(1, count)]))
-        total += np.convolve(poly[:count], exponential)[:count]
+        exponential = [1.0]
+        for power in range(1, count if delay else 1):
+            exponential.append(exponential[-1] * (-delay / power))
+        term = np.convolve(poly[:count], exponential)[:count]
+        total[: term.size] += term
     return total
 
 
 def _origin_order(terms: Terms) -> int:
     """The multiplicity of the root at s = 0, which cannot exceed the count of coefficients."""
-    constants = [poly[0] for _, poly in terms]
+    constants = [poly.item(0) for _, poly in terms]
     if abs(sum(constants)) > polynomial.CANCELLED * max(map(abs, constants)):
         return 0
     count = min(sum(poly.size for _, poly in terms), _MOST_AT_ORIGIN)
@@ -76,9 +80,9 @@ class Factor:
     def __init__(self, terms: Terms, origin: int = 0) -> None:
         self.terms = terms
         self.origin = origin
-        self.degree = max(poly.size for _, poly in terms) - 1 - origin
+        self.degree = max([poly.size for _, poly in terms]) - 1 - origin
         self.has_delay = len(terms) > 1
-        self._key = tuple((delay, *poly.tolist()) for delay, poly in terms)
+        self._key = tuple([(delay, *poly.tolist()) for delay, poly in terms])
         self._hash = hash(self._key)
 
     def __hash__(self) -> int:
@@ -100,15 +104,26 @@ class Factor:
         """The first `count` Taylor coefficients at s = 0."""
         return taylor(self.terms, count + self.origin)[self.origin :]
 
+    @property
+    def at_origin(self) -> float:
+        """The value at s = 0."""
+        if self.origin:
+            return float(self.series(1)[0])
+        return sum([poly.item(0) for _, poly in self.terms])
+
     @cached_property
     def sizes(self) -> Array:
         """For each power of s, the sum of its coefficients' magnitudes."""
-        return polynomial.add([np.abs(poly) for _, poly in self.terms])
+        sizes = [0.0] * (self.degree + self.origin + 1)
+        for _, poly in self.terms:
+            for power, coefficient in enumerate(poly.tolist()):
+                sizes[power] += abs(coefficient)
+        return np.array(sizes)
 
     @property
     def leading_terms(self) -> Terms:
         """The coefficients of the highest power of s, which rule at high frequency."""
-        size = max(poly.size for _, poly in self.terms)
+        size = self.degree + self.origin + 1
         return [(delay, poly[-1:]) for delay, poly in self.terms if poly.size == size]
 
     def in_time_unit(self, unit: float) -> Factor:
@@ -124,8 +139,9 @@ class Factor:
 
     def fastest(self, leading: float = 0.0) -> float:
         """The frequency above which the highest power rules, given its coefficient's size."""
-        lower = self.sizes[:-1] / (leading or self.sizes[-1])
-        return float((lower ** (1 / np.arange(lower.size, 0, -1))).max(initial=0.0))
+        highest, *lower = self.sizes[::-1].tolist()
+        rates = [(size / (leading or highest)) ** (1 / gap) for gap, size in enumerate(lower, 1)]
+        return float(max(rates, default=0.0))
 
     @cached_property
     def corners(self) -> list[float]:
@@ -135,7 +151,7 @@ class Factor:
             series = np.abs(self.series(self.sizes.size + 2))
             slowest = ((series[1:] / series[0]) ** (1 / np.arange(1, series.size))).max()
             found += [1 / self.terms[1][0], 1 / self.terms[-1][0], float(1 / slowest)]
-            found += [self.fastest()] if self.fastest() else []
+            found += [fastest] if (fastest := self.fastest()) else []
         return found
 
     def require_condition(self, limit: float) -> None:
@@ -158,7 +174,7 @@ def split(terms: Terms, origin: int = 0) -> tuple[float, float, dict[Factor, int
     if not terms:
         return 0.0, 0.0, {}
     delay = terms[0][0]
-    power = min(polynomial.lowest_power(poly) for _, poly in terms)
+    power = min([polynomial.lowest_power(poly) for _, poly in terms])
     terms = [(own - delay, poly[power:]) for own, poly in terms]
     hidden = max(_origin_order(terms), origin - power) if len(terms) > 1 else 0
     power += hidden - origin
@@ -181,4 +197,6 @@ def expand(factors: dict[Factor, int], gain: float = 1.0, delay: float = 0.0) ->
 
 def times_power(terms: Terms, power: int) -> Terms:
     """Multiply by s**power."""
+    if not power:
+        return terms
     return [(delay, polynomial.times_power(poly, power)) for delay, poly in terms]

@@ -10,16 +10,15 @@ themselves create, as in (1 - exp(-s))/s.
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._support import Array, polynomial
 from . import _quasipolynomial as quasi
-from ._quasipolynomial import Factor, S, Terms
-
-Factors = Counter[Factor]
+from ._factors import Factors
+from ._quasipolynomial import S, Terms
 
 MAX_ORDER = 200
 
@@ -33,11 +32,11 @@ def _degree(factors: Factors) -> int:
 
 def _instant_degree(factors: Factors) -> int:
     """The degree of the terms that have no delay."""
-    return sum(factor.terms[0][1].size - 1 - factor.origin for factor in factors.elements())
+    return sum([(f.terms[0][1].size - 1 - f.origin) * count for f, count in factors.items()])
 
 
 def _shared_s(left: Factors, right: Factors) -> Factors:
-    return Counter({S: min(left[S], right[S])})
+    return Factors({S: min(left[S], right[S])} if S in left and S in right else {})
 
 
 def _add_delays(a: float, b: float) -> float:
@@ -50,8 +49,8 @@ class Ratio:
 
     gain: float
     delay: float = 0.0
-    num: Factors = field(default_factory=Counter)
-    den: Factors = field(default_factory=Counter)
+    num: Factors = field(default_factory=Factors)
+    den: Factors = field(default_factory=Factors)
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.gain) and math.isfinite(self.delay)):
@@ -62,7 +61,7 @@ class Ratio:
     @staticmethod
     def of_terms(terms: Terms, origin: int = 0) -> Ratio:
         gain, delay, factors = quasi.split(terms, origin)
-        return Ratio(gain, delay, Counter(factors))
+        return Ratio(gain, delay, Factors(factors))
 
     @staticmethod
     def of_polynomial(poly: Array | list[float]) -> Ratio:
@@ -70,6 +69,8 @@ class Ratio:
         return Ratio.of_terms(quasi.collect([(0.0, np.array(poly, dtype=float))]))
 
     def __mul__(self, other: Ratio) -> Ratio:
+        if other is ONE:
+            return self
         delay = _add_delays(self.delay, other.delay)
         return Ratio(self.gain * other.gain, delay, self.num + other.num, self.den + other.den)
 
@@ -96,20 +97,21 @@ class Ratio:
             quasi.expand((part.num - shared) + (den - part.den), part.gain, part.delay)
             for part in (left, right)
         ]
-        origin = max(own for _, own in parts)
-        terms = [term for terms, own in parts for term in quasi.times_power(terms, origin - own)]
-        total = Ratio.of_terms(quasi.collect(terms), origin)
-        if total.is_zero:
-            return ZERO
-        removable = _shared_s(total.num, den)
-        return Ratio(total.gain, total.delay, shared + (total.num - removable), den - removable)
+        return _sum_over(parts, den, shared)
+
+    def plus_one(self) -> Ratio:
+        """1 + N/D as (D + N)/D, which closes every loop. It equals `ONE + self`."""
+        if self.is_zero or not self.num.keys().isdisjoint(self.den):
+            return ONE + self
+        parts = quasi.expand(self.den), quasi.expand(self.num, self.gain, self.delay)
+        return _sum_over(parts, self.den)
 
     def simplified(self) -> Ratio:
         """Cancel the stable polynomials that stand above and below; they hide nothing."""
         if self.num.keys().isdisjoint(self.den):
             return self
         pairs = self.num & self.den
-        stable = Counter({f: count for f, count in pairs.items() if f.is_stable_polynomial})
+        stable = Factors({f: count for f, count in pairs.items() if f.is_stable_polynomial})
         return replace(self, num=self.num - stable, den=self.den - stable) if stable else self
 
     def __sub__(self, other: Ratio) -> Ratio:
@@ -178,7 +180,12 @@ class Ratio:
         """The limit at s = 0, from the right."""
         if not self.has_static_gain:
             return 0.0
-        gain = float(self.series(1)[0])
+        above, below = self.gain, 1.0
+        for factor in self.num.elements():
+            above *= 1.0 if factor == S else factor.at_origin
+        for factor in self.den.elements():
+            below *= 1.0 if factor == S else factor.at_origin
+        gain = float(np.float64(above) / below)  # either product may have underflowed
         return math.copysign(math.inf, gain) if self.integrators else gain
 
     def expanded(self) -> tuple[Terms, Terms]:
@@ -186,7 +193,9 @@ class Ratio:
         num, num_origin = quasi.expand(self.num, self.gain)
         den, den_origin = quasi.expand(self.den)
         num, den = quasi.times_power(num, den_origin), quasi.times_power(den, num_origin)
-        power = min(polynomial.lowest_power(poly) for _, poly in num + den)
+        power = min([polynomial.lowest_power(poly) for _, poly in num + den])
+        if not power:
+            return num, den
         return [(d, poly[power:]) for d, poly in num], [(d, poly[power:]) for d, poly in den]
 
     def asymptote(self) -> Ratio:
@@ -194,7 +203,11 @@ class Ratio:
         result = Ratio(self.gain, self.delay)
         for sign, factors in ((1, self.num), (-1, self.den)):
             for factor, count in factors.items():
-                result = result * Ratio.of_terms(factor.leading_terms) ** (sign * count)
+                if factor.has_delay:
+                    result = result * Ratio.of_terms(factor.leading_terms) ** (sign * count)
+                    continue
+                for leading in [factor.terms[0][1].item(-1)] * count:
+                    result = result.scaled(leading if sign > 0 else 1 / leading)
         return result.reduced()
 
     def require_condition(self, limit: float) -> None:
@@ -236,6 +249,21 @@ class Ratio:
             )
 
 
+def _sum_over(
+    parts: Sequence[tuple[Terms, int]], den: Factors, shared: Factors | None = None
+) -> Ratio:
+    """The sum of `parts`, as `expand` gives them, times `shared` and over `den`."""
+    origin = max([own for _, own in parts])
+    terms = [term for terms, own in parts for term in quasi.times_power(terms, origin - own)]
+    gain, delay, factors = quasi.split(quasi.collect(terms), origin)
+    if not gain:
+        return ZERO
+    num = Factors(factors)
+    if removable := _shared_s(num, den):
+        num, den = num - removable, den - removable
+    return Ratio(gain, delay, shared + num if shared else num, den)
+
+
 ZERO = Ratio(0.0)
 ONE = Ratio(1.0)
-VARIABLE = Ratio(1.0, num=Counter({S: 1}))
+VARIABLE = Ratio(1.0, num=Factors({S: 1}))

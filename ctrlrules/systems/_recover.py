@@ -9,10 +9,11 @@ import numpy as np
 from .._support import Array, polynomial, warn
 from ._approximant import Approximant
 from ._convert import from_control
+from ._factors import Factors
 from ._find_pade import PadeWarning, denominators_in, find_pade
 from ._matrix_factories import matrix
 from ._operands import is_matrix
-from ._ratio import Factors, Ratio
+from ._ratio import Ratio
 from ._system import DelaySystem, SystemLike, exact, is_plain
 
 # A zero mirrors a pole within this share. Rounding leaves that much of a high order's outer roots.

@@ -14,12 +14,14 @@ from .._support import check
 from . import _format
 from ._convert import from_control
 from ._deferred import _DeferredTransferFunction
+from ._factors import Factors
 from ._find_pade import warn_of_pade
 from ._network import Network
 from ._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_coefficients
-from ._ratio import Factors, Ratio
+from ._ratio import ONE, Ratio
 
 MAX_POWER = 100
+_OPERANDS = (ct.TransferFunction, ct.StateSpace, np.ndarray, numbers.Number)
 
 SystemLike: TypeAlias = ct.TransferFunction | ct.StateSpace | float
 Labels: TypeAlias = str | Sequence[str] | None
@@ -151,7 +153,7 @@ class DelaySystem(_DeferredTransferFunction, WithPadeOrder):
     def _combine(
         self, other: object, operation: Callable[[Any, Any], Any], role: _Role = None
     ) -> DelaySystem:
-        if not isinstance(other, numbers.Number | np.ndarray | ct.TransferFunction | ct.StateSpace):
+        if not isinstance(other, _OPERANDS):
             return NotImplemented
         if needs_network(other):
             from ._delay_matrix import as_matrix
@@ -228,19 +230,20 @@ def wired(ratio: Ratio, pade_order: int, wiring: Wiring) -> DelaySystem:
 
 
 def wiring_of(sys: object) -> Wiring:
-    return sys._wiring if isinstance(sys, WithPadeOrder) else Wiring()
+    return sys._wiring if isinstance(sys, WithPadeOrder) else WithPadeOrder._wiring
 
 
 def named(sys: _System, name: str | None, inputs: Labels, outputs: Labels) -> _System:
     """The same new system, under python-control's rules for the names of systems and signals."""
+    if name is None and inputs is None and outputs is None:
+        return sys
     given = {"name": name, "inputs": inputs, "outputs": outputs}
-    if names := {key: value for key, value in given.items() if value is not None}:
-        if not isinstance(name, str | None) or "." in (name or ""):
-            raise ValueError(f"name must be text with no '.' in it, not {name!r}")
-        for kind, labels in (("inputs", inputs), ("outputs", outputs)):
-            if isinstance(labels, list | tuple) and len(set(labels)) < len(labels):
-                raise ValueError(f"two {kind} have the same name in {labels}; rename one")
-        sys.update_names(**names)
+    if not isinstance(name, str | None) or "." in (name or ""):
+        raise ValueError(f"name must be text with no '.' in it, not {name!r}")
+    for kind, labels in (("inputs", inputs), ("outputs", outputs)):
+        if isinstance(labels, list | tuple) and len(set(labels)) < len(labels):
+            raise ValueError(f"two {kind} have the same name in {labels}; rename one")
+    sys.update_names(**{key: value for key, value in given.items() if value is not None})
     return sys
 
 
@@ -260,6 +263,8 @@ def exact(sys: object, name: str = "the system") -> Ratio:
     """The exact form of anything that is accepted as a system. Every plain system enters here."""
     if isinstance(sys, DelaySystem):
         return sys._exact
+    if type(sys) is int and sys == 1:  # the usual feedback path
+        return ONE
     if isinstance(sys, ct.TransferFunction | ct.StateSpace):
         ratio = from_control(sys)
         warn_of_pade(ratio, name, _is_typed(sys))

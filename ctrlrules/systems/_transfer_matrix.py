@@ -17,9 +17,10 @@ from numpy.polynomial.polynomial import polyfromroots, polyval
 from .._support import Array, polynomial
 from ._approximant import quotient_and_remainder
 from ._builder import NetworkBuilder
+from ._factors import Factors
 from ._network import Network, Surplus
 from ._quasipolynomial import Factor, S
-from ._ratio import ONE, Factors, Ratio
+from ._ratio import ONE, Ratio
 
 Grid = Sequence[Sequence[Ratio]]
 
