@@ -4,8 +4,11 @@ With N(s)/D(s) written as p0(s) y = Σ q_j(s) u(t - σ_j) - Σ p_k(s) y(t - τ_k
 are known inputs of an ordinary state space in observer form, and y is the only history.
 """
 
+from bisect import bisect_right
+
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy.linalg import lapack
 
 from .._support import Array, observer_form
 from ..systems import Terms
@@ -20,8 +23,13 @@ def _integration() -> Array:
 
 INTEGRATION = _integration()
 _FROM_NODES = np.hstack([np.zeros((DEGREE, 1)), INTEGRATION])  # the left end has no weight
+_FROM_CONSTANT = SHARES[1:, None]
 _SAME_NODE = np.eye(POINTS)
+_LISTED_SHARES = SHARES.tolist()
 _MAX_CACHED = 2000
+# Below this size LAPACK runs on one thread, and NumPy's checks take as long as the work. Above it,
+# SciPy's threads would compete with NumPy's.
+_SMALL_SYSTEM = 100
 
 # Before the output has risen, a cell's error cannot be held below this share of the states.
 STATE_ROUNDING = 1e-15
@@ -41,44 +49,65 @@ def _kron(a: Array, b: Array) -> Array:
     return (a[:, None, :, None] * b[:, None]).reshape(len(a) * len(b), a.shape[1] * b.shape[1])
 
 
-class CellMap:
-    """Maps [state, forcing at the nodes..., history at the nodes...] to [y, next state]."""
+def _solve(system: Array, known: Array) -> Array:
+    if len(system) >= _SMALL_SYSTEM:
+        return np.linalg.solve(system, known)
+    _, _, solved, is_singular = lapack.dgesv(system, known)
+    if is_singular:
+        raise np.linalg.LinAlgError("the equations of a cell of time are singular")
+    return solved
 
-    def __init__(self, num: Terms, den: Terms, slowest: float) -> None:
+
+class CellMap:
+    """Maps [state, forcing at the nodes..., history at the nodes...] to [y, next state].
+
+    With `constant_forcing`, it takes one value for each forcing, in place of one for each node.
+    """
+
+    def __init__(self, num: Terms, den: Terms, slowest: float, constant_forcing: bool) -> None:
         self.forcing_delays = [delay for delay, _ in num]
         self.history_delays = [delay for delay, _ in den[1:]]
-        numerators = [*(q for _, q in num), *(-p for _, p in den[1:])]
-        self._a, self._b, self.direct, self.roots = observer_form(numerators, den[0][1], slowest)
-        self.order = order = len(self._a)
-        self._spread = _kron(self._a, INTEGRATION)
-        self._driven = _kron(self._b, _FROM_NODES)
-        self._start = np.repeat(np.eye(order), DEGREE, axis=0)
-        self._through = np.zeros((POINTS + order, order + POINTS * self.direct.size))
-        self._through[:POINTS, order:] = _kron(self.direct[None], _SAME_NODE)
-        self._through[0, :order][:1] = 1
+        numerators = [q for _, q in num] + [-p for _, p in den[1:]]
+        a, b, direct, self.roots = observer_form(numerators, den[0][1], slowest)
+        self.order = order = len(a)
+        constants = len(num) if constant_forcing else 0
+        first = order + constants  # the first column that belongs to a node
+        columns = first + POINTS * (len(numerators) - constants)
+
+        self._spread = _kron(a, INTEGRATION)
+        self._driven = np.zeros((DEGREE * order, columns))
+        self._driven[:, order:first] = _kron(b[:, :constants], _FROM_CONSTANT)
+        self._driven[:, first:] = _kron(b[:, constants:], _FROM_NODES)
+        self._start = np.eye(order).repeat(DEGREE, axis=0)
+        self._through = np.zeros((POINTS + order, columns))
+        if any(direct.tolist()):
+            self._through[:POINTS, order:first] = direct[:constants]
+            self._through[:POINTS, first:] = _kron(direct[None, constants:], _SAME_NODE)
+        if order:
+            self._through[0, 0] = 1
         self._cache: dict[tuple[str, int], Array] = {}
 
     def __call__(self, width: float, overlapping: int) -> Array:
         """The map for a cell that is longer than the first `overlapping` history delays."""
         key = f"{width:.12e}", overlapping
-        if key not in self._cache:
+        if (found := self._cache.get(key)) is None:
             if len(self._cache) > _MAX_CACHED:
                 self._cache.clear()
-            self._cache[key] = (
-                self._overlapped(width, overlapping) if overlapping else self._plain(width)
-            )
-        return self._cache[key]
+            found = self._overlapped(width, overlapping) if overlapping else self._plain(width)
+            self._cache[key] = found
+        return found
 
     def _collocation(self, width: float) -> tuple[Array, Array]:
         """The equations for the states at the nodes: their matrix, and their right-hand sides."""
-        system = -width * self._spread
-        system.flat[:: system.shape[0] + 1] += 1
-        return system, np.concatenate([self._start, width * self._driven], 1)
+        system, known = -width * self._spread, width * self._driven
+        system.ravel()[:: len(system) + 1] += 1
+        known[:, : self.order] = self._start
+        return system, known
 
     def _plain(self, width: float) -> Array:
         matrix = self._through.copy()
         if self.order:
-            states = np.linalg.solve(*self._collocation(width))
+            states = _solve(*self._collocation(width))
             matrix[1:POINTS] += states[:DEGREE]
             matrix[POINTS:] = states[DEGREE - 1 :: DEGREE]
         return matrix
@@ -90,17 +119,16 @@ class CellMap:
         follow the open loop across the cell, and an unstable plant's growth would cost digits.
         """
         collocation, driven = self._collocation(width)
-        size = len(collocation)
-        known = np.vstack([self._through[:POINTS], driven])
-        system = np.eye(POINTS + size)
-        system[POINTS:, POINTS:] = collocation
+        known = np.concatenate([self._through[:POINTS], driven])
+        system = np.zeros((len(known), len(known)))
+        system[:POINTS, :POINTS], system[POINTS:, POINTS:] = _SAME_NODE, collocation
         if self.order:
-            system[1:POINTS, POINTS : POINTS + DEGREE] -= np.eye(DEGREE)  # y holds the first state
-        for index, delay in enumerate(self.history_delays[:count]):
-            shares = SHARES - delay / width
-            first = self.order + POINTS * (len(self.forcing_delays) + index)
-            columns = first + np.flatnonzero(shares > 0)
-            system[:, :POINTS] -= known[:, columns] @ interpolation(2 * shares[shares > 0] - 1)
-            known[:, columns] = 0
-        solved = np.linalg.solve(system, known)
-        return np.vstack([solved[:POINTS], solved[POINTS + DEGREE - 1 :: DEGREE]])
+            system[1:POINTS, POINTS : POINTS + DEGREE] = -_SAME_NODE[1:, 1:]  # y's first state
+        last = known.shape[1] - POINTS * len(self.history_delays)
+        for delay in self.history_delays[:count]:
+            outside, last = bisect_right(_LISTED_SHARES, delay / width), last + POINTS
+            inside = known[:, last - POINTS + outside : last]
+            system[:, :POINTS] -= inside @ interpolation(2 * (SHARES[outside:] - delay / width) - 1)
+            inside[:] = 0
+        solved = _solve(system, known)
+        return np.concatenate([solved[:POINTS], solved[POINTS + DEGREE - 1 :: DEGREE]])

@@ -1,14 +1,22 @@
 """The past of a signal, kept in as few polynomial cells as its smoothness allows."""
 
 import math
+from bisect import bisect_right
 from functools import lru_cache
 
 import numpy as np
 
 from .._support import Array
-from ._piecewise import DEGREE, NODES, SHARES, TAIL, Piecewise, interpolation
+from ._piecewise import POINTS, SHARES, TAIL, Piecewise, interpolation
 
-_NOTHING = np.zeros(DEGREE + 1)
+_NOTHING = np.zeros(POINTS)
+_BEFORE_STEP, _AFTER_STEP = np.zeros(1), np.ones(1)
+_LISTED_SHARES, _SAME_NODE = SHARES.tolist(), np.eye(2 * POINTS)
+
+
+def _rounded(share: float) -> float:
+    """Shares that differ only by rounding become one, and so share their matrices."""
+    return round(share * 1e14) / 1e14
 
 
 @lru_cache(maxsize=2048)
@@ -19,13 +27,13 @@ def _restriction(start: float, length: float) -> Array:
 @lru_cache(maxsize=2048)
 def _merger(share: float) -> Array:
     """From two neighbours' values to one cell's, followed by what that cell gets wrong."""
-    points = NODES.size
-    merged = np.zeros((points, 2 * points))
-    left = share >= SHARES
-    merged[left, :points] = interpolation(2 * SHARES[left] / share - 1)
-    merged[~left, points:] = interpolation(2 * (SHARES[~left] - share) / (1 - share) - 1)
-    back = interpolation(2 * np.append(share * SHARES, share + (1 - share) * SHARES) - 1)
-    return np.vstack([merged, TAIL @ merged, back @ merged - np.eye(2 * points)])
+    left = bisect_right(_LISTED_SHARES, share)  # the nodes that fall in the left neighbour
+    into_parts = SHARES[:left] / share, (SHARES[left:] - share) / (1 - share)
+    into_whole = share * SHARES, share + (1 - share) * SHARES
+    both = interpolation(2 * np.concatenate([*into_parts, *into_whole]) - 1)
+    merged = np.zeros((POINTS, 2 * POINTS))
+    merged[:left, :POINTS], merged[left:, POINTS:] = both[:left], both[left:POINTS]
+    return np.concatenate([merged, TAIL @ merged, both[POINTS:] @ merged - _SAME_NODE])
 
 
 class History:
@@ -37,14 +45,15 @@ class History:
 
     def append(self, end: float, values: Array, tolerance: float) -> None:
         edges = self.edges
-        while self.values and abs(values[0] - self.values[-1][-1]) <= 2 * tolerance:
-            share = round((edges[-1] - edges[-2]) / (end - edges[-2]), 14)
+        while self.values and abs(values.item(0) - self.values[-1].item(-1)) <= 2 * tolerance:
+            share = _rounded((edges[-1] - edges[-2]) / (end - edges[-2]))
             if not 0 < share < 1:
                 break
-            merged = _merger(share) @ np.concatenate([self.values[-1], values])
-            if np.abs(merged[DEGREE + 1 :]).max() > tolerance:
+            merged = _merger(share).dot(np.concatenate([self.values[-1], values]))
+            errors = np.abs(merged[POINTS:])
+            if errors[errors.argmax()] > tolerance:
                 break
-            values = merged[: DEGREE + 1]
+            values = merged[:POINTS]
             del edges[-1], self.values[-1]
         edges.append(end)
         self.values.append(values)
@@ -55,17 +64,17 @@ class History:
             return _NOTHING
         cell = min(cell, len(self.values) - 1)
         length = self.edges[cell + 1] - self.edges[cell]
-        offset, share = round((start - self.edges[cell]) / length, 14), round(width / length, 14)
+        offset, share = _rounded((start - self.edges[cell]) / length), _rounded(width / length)
         if offset == 0 and share == 1:
             return self.values[cell]
-        return _restriction(offset, share) @ self.values[cell]
+        return _restriction(offset, share).dot(self.values[cell])
 
 
 class UnitStep(History):
-    """One endless cell at 1."""
+    """One endless cell at 1. Its pieces are constant, and have one value for all their nodes."""
 
     def __init__(self) -> None:
-        self.edges, self.values = [0.0, math.inf], [np.ones(DEGREE + 1)]
+        self.edges, self.values = [0.0, math.inf], [_AFTER_STEP]
 
     def piece(self, cell: int, start: float, width: float) -> Array:
-        return _NOTHING if cell < 0 else self.values[0]
+        return _BEFORE_STEP if cell < 0 else _AFTER_STEP

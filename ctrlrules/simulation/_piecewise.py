@@ -29,17 +29,18 @@ NODES = _radau_nodes()
 SHARES = (NODES + 1) / 2
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))  # node values → Chebyshev series
 TAIL = TO_SERIES[-3:]  # the last coefficients, which measure a cell's error
-_ORDERS = np.arange(DEGREE + 1)
+_ORDERS = np.arange(DEGREE + 1.0)
 _PROBES = -np.cos(np.linspace(0, np.pi, 2 * DEGREE + 1))
 _AT_PROBES = chebyshev.chebvander(_PROBES, DEGREE - 1).T
 _DERIVATIVE = chebyshev.chebder(np.eye(DEGREE + 1))
 _GAUSS = legendre.leggauss(DEGREE + 3)  # exact for t⁴ times a square
-_CHUNK = 1 << 15
+# Times are taken so many at once, which keeps their series in the processor's cache.
+_CHUNK = 1 << 12
 
 
 def _basis(x: Array) -> Array:
     """The Chebyshev polynomials at x in [-1, 1], one row for each x."""
-    return np.cos(np.arccos(np.minimum(np.maximum(x, -1), 1))[:, None] * _ORDERS)
+    return np.cos(np.arccos(np.minimum(np.maximum(x, -1.0), 1.0))[:, None] * _ORDERS)
 
 
 def interpolation(x: Array) -> Array:
@@ -58,6 +59,15 @@ def _clenshaw(series: Array, cell: Array, x: Array) -> Array:
     return x * last - before + series[0][cell]
 
 
+def _clenshaw_in_place(series: Array, x: Array) -> Array:
+    """As `_clenshaw`, with one column for each x. It overwrites `series`."""
+    rows, twice, product = list(series), 2 * x, np.empty(x.size)
+    for order in range(DEGREE, 1, -1):
+        rows[order - 1] += np.multiply(twice, rows[order], product)
+        rows[order - 2] -= rows[order]
+    return rows[0] + x * rows[1]
+
+
 def _few(series: Array, x: Array) -> Array:
     """As `_clenshaw`, with one column for each x. For a few points it is much faster."""
     return (_basis(x).T[: len(series)] * series).sum(axis=0)
@@ -69,7 +79,7 @@ class Piecewise:
     def __init__(self, edges: Array, values: Array) -> None:
         self.edges = edges
         self.values = values  # one row per cell, at NODES
-        self.widths = np.diff(edges)
+        self.widths = edges[1:] - edges[:-1]
         # Taking out the first value keeps a constant exact, and its slope zero.
         self._series = TO_SERIES @ (values - values[:, :1]).T
         self._series[0] += values[:, 0]
@@ -122,14 +132,31 @@ class Piecewise:
         x = np.clip((times - self.edges[cell]) / self.widths[cell], 0, 1)
         return _clenshaw(self._series, cell, 2 * x - 1)
 
+    def _at_sorted(self, times: Array, nudged: Array) -> Array:
+        """Each cell holds a run of the times, so repeating its series beats looking it up."""
+        first, last = self.edges[1:-1].searchsorted((nudged[0], nudged[-1]), "right").tolist()
+        cells, ends = slice(first, last + 1), nudged.searchsorted(self.edges[first : last + 2])
+        before = ends[0]  # these times precede the signal
+        ends[0], ends[-1] = 0, times.size
+        counts = ends[1:] - ends[:-1]
+        x = (times - self.edges[cells].repeat(counts)) / self.widths[cells].repeat(counts)
+        x = 2 * np.minimum(np.maximum(x, 0.0), 1.0) - 1
+        found = _clenshaw_in_place(self._series[:, cells].repeat(counts, axis=1), x)
+        found[:before] = 0.0
+        return found
+
     def __call__(self, times: Array) -> Array:
         out = np.empty(times.size)
         flat = times.ravel()
         for first in range(0, flat.size, _CHUNK):
             chunk = flat[first : first + _CHUNK]
             nudged = chunk + SAME_TIME * np.abs(chunk)
-            found = self._in_cells(self._cells(nudged), chunk)
-            out[first : first + _CHUNK] = np.where(nudged >= self.edges[0], found, 0.0)
+            if (nudged[1:] >= nudged[:-1]).all():
+                found = self._at_sorted(chunk, nudged)
+            else:
+                found = self._in_cells(self._cells(nudged), chunk)
+                found = np.where(nudged >= self.edges[0], found, 0.0)
+            out[first : first + _CHUNK] = found
         return out.reshape(times.shape)
 
     def across(self, start: float, width: float) -> Array:

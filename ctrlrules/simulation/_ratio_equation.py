@@ -76,16 +76,17 @@ class RatioEquation:
         self.largest = 0.0
 
         self._factors = ratio.den
-        self._map = CellMap(num, den, _slowest_rate(denominator, self.longest_delay))
+        slowest = _slowest_rate(denominator, self.longest_delay)
+        self._map = CellMap(num, den, slowest, constant_forcing=forcing is None)
         condition = polynomial.condition(den[0][1], self._map.roots)
         self.tolerance = _TOLERANCE * max(1, condition / _HARMLESS_CONDITION)
         # Across a cell this short the solution is analytic to rounding, however small it is.
         fastest = denominator.fastest()
         self._safe_width = 1 / fastest if fastest else math.inf
         self.first_width, self.max_width = FIRST_WIDTH * self._safe_width, math.inf
-        growing = self._map.roots[self._map.roots.real >= 0]
-        if growing.size and not denominator.has_delay:
-            self.max_width = MAX_GROWTH / np.abs(growing).max()
+        if not denominator.has_delay:
+            growing = [abs(root) for root in self._map.roots.tolist() if root.real >= 0]
+            self.max_width = MAX_GROWTH / max(growing) if growing else math.inf
 
         self._forcing = UnitStep() if forcing is None else History(forcing)
         self._history = History()
@@ -112,9 +113,8 @@ class RatioEquation:
             self._rebuild_history(edges, values)
             return False
         edges += stride.edges.tolist()
-        values += list(stride.values)
-        self.largest = max(self.largest, np.abs(stride.values).max())
-        self._state = stride.state
+        values.extend(stride.values)
+        self._state, self.largest = stride.state, stride.largest
         return True
 
     def _rebuild_history(self, edges: list[float], values: list[Array]) -> None:
@@ -140,11 +140,11 @@ class RatioEquation:
 
     def attempt(self, now: float, width: float) -> Trial:
         outrun = bisect_left(self._plan.implicit_delays, width)  # the delays shorter than the cell
-        solution = self._map(width, outrun) @ self._known(now, width)
-        values = solution[:POINTS]
-        largest = max(self.largest, np.abs(values).max())
-        error = np.abs(TAIL @ values).max()
-        allowed = max(self.tolerance * largest, STATE_ROUNDING * np.abs(solution).max())
+        solution = self._map(width, outrun).dot(self._known(now, width))
+        values, sizes = solution[:POINTS], np.abs(solution).tolist()
+        largest = max(self.largest, max(sizes[:POINTS]))
+        error = max(map(abs, TAIL.dot(values).tolist()))
+        allowed = max(self.tolerance * largest, STATE_ROUNDING * max(sizes))
         self._attempted = solution, largest, allowed
         is_narrowest = width <= max(self._safe_width, NARROWEST * now) and not outrun
         return Trial(values, error <= allowed or is_narrowest, error / (largest + TINY))

@@ -29,6 +29,7 @@ _MAX_STIFFNESS = 1e7
 _BATCHES = (24, 16, 24, 32, 32)
 # It rings if it turns by this many radians in a delay, by more than this share of its size.
 _RINGING_TURN, _ABOVE_ROUNDING = 0.7, 1e-9
+_TAIL_COLUMNS = TAIL.T.copy()
 
 
 class Stride(NamedTuple):
@@ -37,6 +38,7 @@ class Stride(NamedTuple):
     edges: Array  # the right edge of each
     values: Array  # one row for each, at its nodes
     state: Array  # after the last
+    largest: float  # the largest magnitude of the output, from time 0
 
 
 def _widths(roots: Array, delay: float) -> list[float] | None:
@@ -47,7 +49,7 @@ def _widths(roots: Array, delay: float) -> list[float] | None:
     while (done := sum(counts)) < units:
         if len(counts) == _MAX_CELLS or units > _MAX_STIFFNESS:
             return None
-        fastest = max(size * math.exp(-decay * done * unit / _DECAY) for size, decay in modes)
+        fastest = max([size * math.exp(-decay * done * unit / _DECAY) for size, decay in modes])
         room = _SPAN / max(fastest * unit, TINY)
         # Powers of two let cells share their maps.
         counts.append(units - done if room >= units - done else 2 ** int(math.log2(max(room, 1))))
@@ -57,18 +59,47 @@ def _widths(roots: Array, delay: float) -> list[float] | None:
 def _delay_map(cell_map: CellMap, widths: list[float]) -> Array:
     """Advances [output at every node, state, step, step one delay ago] by one delay."""
     order, nodes = cell_map.order, POINTS * len(widths)
-    forcings = len(cell_map.forcing_delays)
+    steps = slice(nodes + order, nodes + order + len(cell_map.forcing_delays))
     whole = np.zeros((nodes + order + 2, nodes + order + 2))
-    state = np.eye(order, len(whole), nodes)
+    maps = {width: cell_map(width, 0) for width in set(widths)}
+    state = None
     for index, width in enumerate(widths):
-        cell, own = cell_map(width, 0), slice(POINTS * index, POINTS * (index + 1))
-        rows = cell[:, :order] @ state
-        rows[:, own] += cell[:, -POINTS:]
-        steps = cell[:, order:-POINTS].reshape(-1, forcings, POINTS).sum(axis=2)
-        rows[:, nodes + order : nodes + order + forcings] += steps
+        cell, own = maps[width], slice(POINTS * index, POINTS * (index + 1))
+        if state is None:
+            rows = np.zeros((len(cell), len(whole)))
+            rows[:, nodes : steps.stop] = cell[:, :-POINTS]
+        else:
+            rows = cell[:, :order] @ state
+            rows[:, steps] += cell[:, order:-POINTS]
+        rows[:, own] = cell[:, -POINTS:]
         whole[own], state = rows[:POINTS], rows[POINTS:]
     whole[nodes:-2], whole[-2:, -2] = state, 1
     return whole
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _advance(whole: Array, last: Array, count: int) -> Array:
+    """A row for each of the next `count` delays."""
+    rows, times_whole = np.empty((count, len(whole))), whole.dot
+    for row in rows:
+        last = times_whole(last, row)
+    return rows
+
+
+def _converged(rows: Array, values: Array, largest: float, tolerance: float) -> tuple[int, float]:
+    """How many of the first rows pass the test, and the largest output up to there."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        errors = np.abs(values @ _TAIL_COLUMNS).reshape(len(rows), -1).max(axis=1).tolist()
+    sizes = np.abs(values).reshape(len(rows), -1).max(axis=1).tolist()
+    for index, (error, size) in enumerate(zip(errors, sizes, strict=True)):
+        scale = size if size > largest else largest
+        is_good = error <= tolerance * scale or (
+            error <= STATE_ROUNDING * np.abs(rows[index, :-2]).max()
+        )
+        if not (is_good and scale < OVERFLOW):
+            return index, largest
+        largest = scale
+    return len(rows), largest
 
 
 def _rings(samples: Array, scale: float) -> bool:
@@ -87,25 +118,18 @@ def take_strides(cell_map: CellMap, tolerance: float) -> Iterator[Stride]:
     if not widths or any(abs(late - delay) > SAME_DELAY * delay for late in forcing[1:]):
         return
     whole, nodes = _delay_map(cell_map, widths), POINTS * len(widths)
-    shares = np.cumsum(widths) / delay
-    shares[-1] = 1
-    last, done, scale = np.eye(1, len(whole), len(whole) - 2)[0], 0, np.zeros(1)
+    shares = np.array([*itertools.accumulate(widths[:-1]), delay]) / delay
+    last, done, largest = np.zeros(len(whole)), 0, 0.0
+    last[-2] = 1
     for count in itertools.chain(_BATCHES, itertools.repeat(_BATCHES[-1])):
-        rows = np.empty((count, len(whole)))
-        with np.errstate(over="ignore", invalid="ignore"):
-            for row in rows:
-                last = np.dot(whole, last, out=row)
-            values, size = rows[:, :nodes].reshape(-1, POINTS), np.abs(rows[:, :-2])
-            scale = np.maximum(np.maximum.accumulate(size[:, :nodes].max(axis=1)), scale[-1])
-            error = np.abs(values @ TAIL.T).reshape(count, -1).max(axis=1)
-        good = error <= np.maximum(tolerance * scale, STATE_ROUNDING * size.max(axis=1))
-        good &= scale < OVERFLOW
-        kept = count if good.all() else int(good.argmin())
+        rows = _advance(whole, last, count)
+        values = rows[:, :nodes].reshape(-1, POINTS)
+        kept, largest = _converged(rows, values, largest, tolerance)
         if kept:
-            edges = delay * (np.arange(done, done + kept)[:, None] + shares).ravel()
-            yield Stride(edges, values[: edges.size], rows[kept - 1, nodes:-2])
+            edges = delay * (np.arange(done, done + kept, dtype=float)[:, None] + shares).ravel()
+            yield Stride(edges, values[: edges.size], rows[kept - 1, nodes:-2], largest)
         if kept < count:
             return
-        done += count
-        if done >= sum(_BATCHES) and not (len(widths) <= 2 and _rings(rows[:, 0], scale[-1])):
+        last, done = rows[-1], done + count
+        if done >= sum(_BATCHES) and not (len(widths) <= 2 and _rings(rows[:, 0], largest)):
             return
