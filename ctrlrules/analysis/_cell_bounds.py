@@ -8,7 +8,7 @@ import numpy as np
 from .._support import LARGEST_LOG, Array, wrap_angle
 from ..systems import VARIABLE, Factors, Ratio
 from ._envelope import Envelope, cell_range, envelope
-from ._grid import MAX_TURN, at_either_end
+from ._grid import MAX_TURN, at_either_end, widths
 from ._log_response import FactorValues, LogResponse, factor_values
 
 # Most sweeps of a ratio end within this many rounds. A longer one is worth closer bounds.
@@ -42,18 +42,19 @@ def phase_from_critical(log: Array) -> Array:
 
 def _clearance(width: Array, log: Array, slope: Array, factors: list[_DelayedFactor]) -> Array:
     """`log` and `slope` leave out the `factors`, each of which stays near its dominant term."""
-    ends = np.arange(width.size)[:, None] + np.arange(2)  # the two points of each cell
-    log, slope, uncertainty = log[ends], slope[ends], np.zeros(width.size)
+    ends = np.arange(width.size) + np.arange(2)[:, None]  # the two points of each cell
+    phase, turning, uncertainty = log.imag[ends], slope.imag[ends], np.zeros(width.size)
     for power, values, bounds in factors:
-        log += power * values.term_logs[bounds.dominant[:, None], ends]
-        slope += power * values.term_slopes[bounds.dominant[:, None], ends]
+        of_dominant = bounds.dominant * log.size + ends
+        phase += power * values.term_logs.imag.take(of_dominant)
+        turning += power * values.term_slopes.imag.take(of_dominant)
         uncertainty += abs(power) * bounds.phase_deviation
-    uncertainty += width * np.abs(slope.imag).max(axis=1)
-    return np.maximum(np.abs(phase_from_critical(log)).max(axis=1) - uncertainty, 0)
+    uncertainty += width * np.maximum(*np.abs(turning))
+    return np.maximum(np.maximum(*np.abs(wrap_angle(phase + np.pi))) - uncertainty, 0.0)
 
 
 def cell_bounds(loop_gain: LogResponse, omega: Array) -> CellBounds:
-    width = np.diff(omega)
+    width = widths(omega)
     log, slope = loop_gain.without_inner_delays(omega)
     low, high = cell_range(omega, log.real, slope.real)
     clearance, magnitude_resolved = np.zeros(width.size), np.ones(width.size, dtype=bool)
@@ -72,7 +73,7 @@ def cell_bounds(loop_gain: LogResponse, omega: Array) -> CellBounds:
         own_low, own_high = cell_range(omega, log.real, slope.real)
         low = np.where(magnitude_resolved, own_low, low)
         high = np.where(magnitude_resolved, own_high, high)
-    phase_change = width * np.maximum(np.abs(slope.imag[:-1]), np.abs(slope.imag[1:]))
+    phase_change = width * at_either_end(np.abs(slope.imag))
     resolved = magnitude_resolved & (phase_change <= MAX_TURN)
     return CellBounds(
         omega, log, slope, low, high, phase_change, clearance, magnitude_resolved, resolved

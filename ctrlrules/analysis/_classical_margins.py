@@ -74,12 +74,10 @@ def _listed_crossovers(
     found: Crossovers, intervals: list[Interval], delay: float
 ) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """The gain crossovers, and those phase crossovers that are early or bound a stable interval."""
-    early = found.phase_crossovers * delay <= RESOLVED_LAG
-    bounding = np.isin(found.critical_gains, intervals)
-    return (
-        tuple(found.gain_crossovers[:_MAX_LISTED].tolist()),
-        tuple(found.phase_crossovers[early | bounding].tolist()),
-    )
+    bounding = {end for interval in intervals for end in interval}
+    crossovers = zip(found.phase_crossovers.tolist(), found.critical_gains.tolist(), strict=True)
+    listed = [w for w, gain in crossovers if w * delay <= RESOLVED_LAG or gain in bounding]
+    return tuple(found.gain_crossovers.tolist()[:_MAX_LISTED]), tuple(listed)
 
 
 def margins_of(
@@ -106,11 +104,12 @@ def margins_of(
 
     if around_one := next(filter(_holds_one, intervals), None):
         (low, high), (ms, mt) = around_one, found.peaks
-        phase = math.degrees(np.abs(found.phase_margins).min(initial=found.ends.phase_margin))
-        lags = found.phase_margins % (2 * np.pi)
+        phases, omega = found.phase_margins.tolist(), found.gain_crossovers.tolist()
+        phase = math.degrees(min([found.ends.phase_margin, *map(abs, phases)]))
+        delays = [each % math.tau / w for each, w in zip(phases, omega, strict=True)]
         # If the loop gain does not fall below 1, any delay makes an unstable chain of roots.
-        delay = 0.0 if found.ends.persists else (lags / found.gain_crossovers).min(initial=inf)
-        return Margins(True, tuple(intervals), high, low, phase, float(delay), ms, mt, *crossovers)
+        delay = 0.0 if found.ends.persists else min(delays, default=inf)
+        return Margins(True, tuple(intervals), high, low, phase, delay, ms, mt, *crossovers)
 
     if any(abs(end - 1) <= MARGINAL for interval in intervals for end in interval):
         phase = 0.0

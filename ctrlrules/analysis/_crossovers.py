@@ -10,17 +10,18 @@ A resolved cell holds one extremum of each at most, so the zeros can be brackete
 any, and then refined to rounding.
 """
 
-import itertools
+import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._support import LARGEST_LOG, Array, refine_roots
-from ._cell_bounds import CellBounds, phase_from_critical
+from ._brackets import Brackets, Curve, refine
+from ._cell_bounds import CellBounds
 from ._envelope import cell_range
-from ._grid import MAX_TURN
-from ._sensitivity import Sensitivity
+from ._grid import MAX_TURN, at_either_end, widths
+from ._sensitivity import OnGrid, Sensitivity, on_grid
 
 # A change of an answer by less than this, relatively, does not count. Margins are promised to 1e-6.
 NEGLIGIBLE = 1e-9
@@ -30,8 +31,6 @@ _LEVEL = 1e-12
 _CROSSOVER_WIDTH = 1e-14
 # An extremum is found to this share. The error of its value is of the order of the square.
 _EXTREMUM_WIDTH = 1e-10
-
-_Curve = Callable[[Array], tuple[Array, Array]]  # from ω to log L and its slope
 
 
 class Ends(NamedTuple):
@@ -53,56 +52,56 @@ class Crossovers(NamedTuple):
     roots_gained: Array  # the roots that enter the right half-plane as the gain passes each factor
     peaks: tuple[float, ...]  # of each sensitivity
     maxima: tuple[Array, ...]  # the frequencies of each one's local maxima, the peak among them
+    peak_bounds: tuple[Array, ...]  # the most that each can be, in each cell of the grid
     ends: Ends
 
     def least_unstable_gains(self) -> list[tuple[float, float]]:
         """The intervals of gain with the fewest unstable roots. No other can be stable."""
-        largest = 1 / self.ends.last_crossing if self.ends.last_crossing else np.inf
-        order = np.argsort(self.critical_gains)
-        order = order[self.critical_gains[order] < largest]
-        edges = np.concatenate([[0.0], self.critical_gains[order], [largest]])
-        unstable = np.concatenate([[0], np.cumsum(self.roots_gained[order])])
-        is_interval = edges[1:] > edges[:-1] * (1 + NEGLIGIBLE)
-        fewest = np.flatnonzero(is_interval & (unstable == unstable[is_interval].min()))
-        return [(float(edges[index]), float(edges[index + 1])) for index in fewest]
+        largest = 1 / self.ends.last_crossing if self.ends.last_crossing else math.inf
+        crossings = zip(self.critical_gains.tolist(), self.roots_gained.tolist(), strict=True)
+        edges = sorted([each for each in crossings if each[0] < largest])
+        intervals: list[tuple[float, float]] = []
+        low, unstable, fewest = 0.0, 0, math.inf
+        for high, gained in [*edges, (float(largest), 0)]:
+            if unstable <= fewest and high > low * (1 + NEGLIGIBLE):
+                if unstable < fewest:
+                    intervals, fewest = [], unstable
+                intervals.append((low, high))
+            low, unstable = high, unstable + gained
+        return intervals
 
 
-class _Brackets(NamedTuple):
-    """Pairs of frequencies between which `function`, of log L and its slope, changes sign."""
-
-    function: Callable[[Array, Array], Array]
-    left: Array
-    right: Array
-    at_left: Array
-    at_right: Array
-    width: Array  # how closely each zero is wanted
+def _log_size(log: Any, slope: Any = None) -> Any:
+    """For a number or an array, like `_phase`."""
+    return log.real
 
 
-class _Zeros(NamedTuple):
-    omega: Array
-    log: Array  # log L there
+def _phase(log: Any, slope: Any = None) -> Any:
+    """Of -L, in [-π, π)."""
+    return (log.imag + math.tau) % math.tau - math.pi
 
 
 def _bracket_crossovers(
-    loop_gain: _Curve,
+    loop_gain: Curve,
     cells: CellBounds,
     value: Array,
-    value_of: Callable[[Array], Array],
+    value_of: Callable[..., Any],
     slope_of: Callable[[Array], Array],
+    within: tuple[Array, Array],
     searched: Array,
-) -> _Brackets:
+) -> Brackets:
     """The zeros, in the `searched` cells, of the real or the imaginary part of log(-L).
 
-    `value` is that part on the grid. `value_of` takes it from log L, and `slope_of` its slope.
+    `value` is that part on the grid, and `within` its range in each cell. `value_of` takes it from
+    log L, and `slope_of` its slope.
     """
-    omega, slope = cells.omega, slope_of(cells.slope)
-    low, high = cell_range(omega, value, slope)
-    index = np.flatnonzero(searched & (low <= 0) & (high > 0) & (high - low > _LEVEL))
-    left, right, at_left, at_right = omega[index], omega[index + 1], value[index], value[index + 1]
+    omega, (low, high) = cells.omega, within
+    (index,) = (searched & (low <= 0) & (high > 0) & (high - low > _LEVEL)).nonzero()
+    left, right, at_left, at_right = omega[index], omega[1:][index], value[index], value[1:][index]
     grazes = (at_left > 0) == (at_right > 0)
-    if grazes.any():
+    if np.count_nonzero(grazes):
         # Both ends lie on one side, but the extremum between them may just cross. Cut there.
-        start, end, cell = left[grazes], right[grazes], index[grazes]
+        start, end, cell, slope = left[grazes], right[grazes], index[grazes], slope_of(cells.slope)
         extremum = refine_roots(
             lambda w: slope_of(loop_gain(w)[1]),
             start,
@@ -119,94 +118,75 @@ def _bracket_crossovers(
         kept = np.flatnonzero((at_left > 0) != (at_right > 0))
         kept = kept[np.argsort(left[kept])]
         left, right, at_left, at_right = left[kept], right[kept], at_left[kept], at_right[kept]
-    return _Brackets(
-        lambda log, _: value_of(log), left, right, at_left, at_right, _CROSSOVER_WIDTH * left
+    return Brackets(value_of, value_of, left, right, at_left, at_right, _CROSSOVER_WIDTH)
+
+
+def _peak_brackets(sensitivity: Sensitivity, omega: Array, rise: Array, cell: Array) -> Brackets:
+    return Brackets(
+        lambda log, slope: sensitivity.magnitude_and_rise(log, slope)[1],
+        lambda log, slope: sensitivity.magnitude_and_rise_at(log, slope)[1],
+        omega[cell],
+        omega[1:][cell],
+        rise[cell],
+        rise[1:][cell],
+        _EXTREMUM_WIDTH,
     )
 
 
 def _bracket_peaks(
-    sensitivity: Sensitivity, cells: CellBounds, at_ends: float
-) -> tuple[float, _Brackets]:
-    """The largest value on the grid and at its ends, and the maxima that could pass it."""
-    omega = cells.omega
-    magnitude, rise = sensitivity.magnitude_and_rise(cells.log, cells.slope)
-    largest = max(float(magnitude.max()), at_ends)
-    curved = (rise[:-1] - rise[1:]) * (omega[1:] - omega[:-1]) > _LEVEL  # a flat T has no peak
-    has_maximum = (rise[:-1] > 0) & (rise[1:] <= 0) & curved & cells.resolved
-    cell = np.flatnonzero(has_maximum & (sensitivity.bound(cells) > largest))
-    return largest, _Brackets(
-        lambda log, slope: sensitivity.magnitude_and_rise(log, slope)[1],
-        omega[cell],
-        omega[cell + 1],
-        rise[cell],
-        rise[cell + 1],
-        _EXTREMUM_WIDTH * omega[cell],
-    )
-
-
-def _refine_together(loop_gain: _Curve, groups: list[_Brackets]) -> list[_Zeros]:
-    """Evaluating L at many frequencies costs little more than at one, so all share one search."""
-    firsts = itertools.accumulate((group.left.size for group in groups), initial=0)
-    parts = [slice(first, after) for first, after in itertools.pairwise(firsts)]
-    functions = [(g.function, part) for g, part in zip(groups, parts, strict=True) if g.left.size]
-
-    def every_function(omega: Array) -> Array:
-        log, slope = loop_gain(omega)
-        return np.concatenate([function(log[part], slope[part]) for function, part in functions])
-
-    omega = refine_roots(
-        every_function,
-        np.concatenate([group.left for group in groups]),
-        np.concatenate([group.right for group in groups]),
-        np.concatenate([group.at_left for group in groups]),
-        np.concatenate([group.at_right for group in groups]),
-        np.concatenate([group.width for group in groups]),
-    )
-    log = loop_gain(omega)[0]
-    return [_Zeros(omega[part], log[part]) for part in parts]
+    sensitivities: Sequence[Sensitivity], cells: CellBounds, grid: OnGrid, ends: Ends
+) -> tuple[list[float], list[Brackets]]:
+    """The largest value of each on the grid and at its ends, and the maxima that could pass it."""
+    largest = np.maximum(grid.magnitude.max(axis=1), ends.peaks)
+    left, right = grid.rise[:, :-1], grid.rise[:, 1:]
+    curved = (left - right) * widths(cells.omega) > _LEVEL  # a flat T has no peak
+    wanted = (left > 0) & (right <= 0) & curved & cells.resolved & (grid.bound > largest[:, None])
+    return largest.tolist(), [
+        _peak_brackets(sensitivity, cells.omega, grid.rise[row], wanted[row].nonzero()[0])
+        for row, sensitivity in enumerate(sensitivities)
+    ]
 
 
 def find_crossovers(
-    loop_gain: _Curve, cells: CellBounds, ends: Ends, sensitivities: Sequence[Sensitivity]
+    loop_gain: Curve, cells: CellBounds, ends: Ends, sensitivities: Sequence[Sensitivity]
 ) -> Crossovers:
     """What lies in the cells that are resolved."""
+    sizes = cells.low, cells.high
     of_gain = _bracket_crossovers(
-        loop_gain, cells, cells.log.real, np.real, np.real, cells.magnitude_resolved
+        loop_gain, cells, cells.log.real, _log_size, np.real, sizes, cells.magnitude_resolved
     )
     # The phase also changes sign where it wraps from π to -π, which is no crossover.
-    phase = phase_from_critical(cells.log)
-    near_zero = np.maximum(np.abs(phase[:-1]), np.abs(phase[1:])) < 2 * MAX_TURN
+    phase = _phase(cells.log)
+    near_zero = at_either_end(np.abs(phase)) < 2 * MAX_TURN
+    phases = cell_range(cells.omega, phase, cells.slope.imag)
     of_phase = _bracket_crossovers(
-        loop_gain, cells, phase, phase_from_critical, np.imag, cells.resolved & near_zero
+        loop_gain, cells, phase, _phase, np.imag, phases, cells.resolved & near_zero
     )
-    of_peaks = [
-        _bracket_peaks(sensitivity, cells, at_ends)
-        for sensitivity, at_ends in zip(sensitivities, ends.peaks, strict=True)
+    grid = on_grid(sensitivities, cells) if sensitivities else None
+    largest, of_peaks = _bracket_peaks(sensitivities, cells, grid, ends) if grid else ([], [])
+    at_gain, at_phase, *at_peaks = refine(loop_gain, [of_gain, of_phase, *of_peaks])
+    peaks = [
+        max([on_points, *[sensitivity.magnitude_and_rise_at(log, 0.0)[0] for log in maxima.log]])
+        for sensitivity, on_points, maxima in zip(sensitivities, largest, at_peaks, strict=True)
     ]
-    at_gain, at_phase, *at_peaks = _refine_together(
-        loop_gain, [of_gain, of_phase, *(brackets for _, brackets in of_peaks)]
-    )
-    peaks = tuple(
-        float(sensitivity.magnitude_and_rise(maxima.log, 0.0)[0].max(initial=largest))
-        for sensitivity, (largest, _), maxima in zip(sensitivities, of_peaks, at_peaks, strict=True)
-    )
 
     phase_crossovers = at_phase.omega
-    critical_gains = np.exp(np.minimum(-at_phase.log.real, LARGEST_LOG))
+    critical_gains = [math.exp(min(-log.real, LARGEST_LOG)) for log in at_phase.log]
     # By the Nyquist criterion, a pair of roots enters where the phase falls through -180°, and
     # leaves where it rises. At zero frequency it is one real root.
-    roots_gained = np.where(of_phase.at_right > 0, -2, 2)
+    roots_gained = [-2 if after > 0 else 2 for after in of_phase.at_right.tolist()]
     if ends.static_crossing:
-        phase_crossovers = np.append(0.0, phase_crossovers)
-        critical_gains = np.append(1 / ends.static_crossing, critical_gains)
-        roots_gained = np.append(-1 if cells.slope[0].imag > 0 else 1, roots_gained)
+        phase_crossovers.insert(0, 0.0)
+        critical_gains.insert(0, 1 / ends.static_crossing)
+        roots_gained.insert(0, -1 if cells.slope[0].imag > 0 else 1)
     return Crossovers(
-        gain_crossovers=at_gain.omega,
-        phase_margins=phase_from_critical(at_gain.log),
-        phase_crossovers=phase_crossovers,
-        critical_gains=critical_gains,
-        roots_gained=roots_gained,
-        peaks=peaks,
-        maxima=tuple(each.omega for each in at_peaks),
+        gain_crossovers=np.array(at_gain.omega),
+        phase_margins=np.array([_phase(log) for log in at_gain.log]),
+        phase_crossovers=np.array(phase_crossovers),
+        critical_gains=np.array(critical_gains),
+        roots_gained=np.array(roots_gained, dtype=int),
+        peaks=tuple(peaks),
+        maxima=tuple([np.array(each.omega) for each in at_peaks]),
+        peak_bounds=tuple(grid.bound) if grid else (),
         ends=ends,
     )

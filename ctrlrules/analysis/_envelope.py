@@ -12,7 +12,7 @@ import numpy as np
 
 from .._support import LARGEST_LOG, Array
 from ..systems import Factor
-from ._grid import MAX_TURN
+from ._grid import MAX_TURN, at_either_end, widths
 from ._log_response import FactorValues
 
 
@@ -21,12 +21,18 @@ def cell_range(omega: Array, value: Array, slope: Array) -> tuple[Array, Array]:
 
     An extremum passes both ends by no more than the cell's width times the gentler end's slope.
     """
-    left, right = slope[..., :-1], slope[..., 1:]
-    excursion = np.diff(omega) * np.minimum(np.abs(left), np.abs(right))
-    has_minimum, has_maximum = (left < 0) & (right > 0), (left > 0) & (right < 0)
-    low = np.minimum(value[..., :-1], value[..., 1:]) - np.where(has_minimum, excursion, 0.0)
-    high = np.maximum(value[..., :-1], value[..., 1:]) + np.where(has_maximum, excursion, 0.0)
-    return low, high
+    ends = value[..., :-1], value[..., 1:], slope[..., :-1], slope[..., 1:]
+    return _between(widths(omega), *ends)
+
+
+def _between(
+    width: Array, left: Array, right: Array, left_slope: Array, right_slope: Array
+) -> tuple[Array, Array]:
+    # Each of these is the gentler slope if the cell holds such an extremum, and else zero.
+    at_minimum = np.fmax(np.minimum(-left_slope, right_slope), 0.0)
+    at_maximum = np.fmax(np.minimum(left_slope, -right_slope), 0.0)
+    low, high = np.minimum(left, right), np.maximum(left, right)
+    return low - width * at_minimum, high + width * at_maximum
 
 
 class Envelope(NamedTuple):
@@ -35,34 +41,33 @@ class Envelope(NamedTuple):
     low: Array  # a lower bound on log|factor|; -inf unless one term outweighs the rest
     high: Array  # an upper bound on it
     dominant: Array  # the index of the largest term
-    phase_deviation: Array  # the most that the factor's phase can differ from that term's
+    others: Array  # a bound on ρ
     resolved: Array  # whether the cell is narrow enough to follow the factor itself
 
-
-def _share_of_the_others(width: Array, values: FactorValues, dominant: Array) -> Array:
-    """A bound on ρ. Terms often rise or fall together, so each is measured against the dominant."""
-    cells = np.arange(width.size)
-
-    def relative(rows: Array) -> tuple[Array, Array]:
-        """At the left and at the right end of each cell."""
-        return rows[:, :-1] - rows[dominant, cells], rows[:, 1:] - rows[dominant, cells + 1]
-
-    left, right = relative(values.term_logs.real)
-    left_slope, right_slope = relative(values.term_slopes.real)
-    excursion = width * np.minimum(np.abs(left_slope), np.abs(right_slope))
-    has_maximum = (left_slope > 0) & (right_slope < 0)
-    highest = np.maximum(left, right) + np.where(has_maximum, excursion, 0.0)
-    return np.exp(np.minimum(highest, LARGEST_LOG)).sum(axis=0) - 1
+    @property
+    def phase_deviation(self) -> Array:
+        """The most that the factor's phase can differ from the dominant term's."""
+        sine = np.minimum(np.maximum(self.others, 0.0), 1.0)
+        return np.where(self.others < 1, np.arcsin(sine), np.pi)
 
 
 def envelope(factor: Factor, omega: Array, values: FactorValues) -> Envelope:
-    sizes, slopes = values.term_logs.real, values.term_slopes.real
+    sizes, slopes, width = values.term_logs.real, values.term_slopes.real, widths(omega)
     dominant = (sizes[:, :-1] + sizes[:, 1:]).argmax(axis=0)
-    cells, width = np.arange(omega.size - 1), np.diff(omega)
-    others = _share_of_the_others(width, values, dominant)
-    low, high = (bound[dominant, cells] for bound in cell_range(omega, sizes, slopes))
+    # The dominant term at the left and at the right end of each cell.
+    left = dominant * omega.size + np.arange(width.size)
+    right = left + 1
+    ends, end_slopes = [(rows.take(left), rows.take(right)) for rows in (sizes, slopes)]
+
+    # A bound on ρ. Terms often rise or fall together, so each is measured against the dominant.
+    at_maximum = np.minimum(slopes[:, :-1] - end_slopes[0], end_slopes[1] - slopes[:, 1:])
+    highest = np.maximum(sizes[:, :-1] - ends[0], sizes[:, 1:] - ends[1])
+    highest += width * np.fmax(at_maximum, 0.0)
+    others = np.exp(np.minimum(highest, LARGEST_LOG)).sum(axis=0) - 1
+
+    low, high = _between(width, *ends, *end_slopes)
     with np.errstate(divide="ignore"):
-        low, high = low + np.log(np.maximum(1 - others, 0)), high + np.log1p(others)
+        low, high = low + np.log(np.maximum(1 - others, 0.0)), high + np.log1p(others)
 
     # Where the cell follows the longest delay, the factor's own tangents give a closer bound.
     size, steepness = values.log.real, np.abs(values.slope)
@@ -74,6 +79,6 @@ def envelope(factor: Factor, omega: Array, values: FactorValues) -> Envelope:
         low=low,
         high=np.where(follows_delay, np.minimum(high, by_tangents), high),
         dominant=dominant,
-        phase_deviation=np.where(others < 1, np.arcsin(np.clip(others, 0, 1)), np.pi),
-        resolved=follows_delay & (width * np.maximum(steepness[:-1], steepness[1:]) <= MAX_TURN),
+        others=others,
+        resolved=follows_delay & (width * at_either_end(steepness) <= MAX_TURN),
     )

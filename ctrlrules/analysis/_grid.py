@@ -17,6 +17,7 @@ RESOLVED_LAG = 40.0
 # The first grid's steps, in radians of the delay's phase and of a resonance's. Each leaves room
 # within `MAX_TURN` for what the rest of the system adds.
 _DELAY_STEP, _RESONANCE_STEP = 0.45, 0.3
+_DELAY_LAGS = np.arange(1.0, RESOLVED_LAG, _DELAY_STEP)
 # Points in a decade. Each root adds one more, since it can turn the phase by about a radian there.
 _POINTS_PER_DECADE = 12
 # A root whose real part is under this share of its frequency is too sharp for those points.
@@ -32,7 +33,7 @@ def around_resonances(roots: Array, turn: float) -> Array:
     less. Even steps in asinh(x/damping) bound that rate's integral.
     """
     parts = [np.zeros(0)]
-    for root in roots[np.abs(roots.real) < _SHARP * roots.imag]:
+    for root in [root for root in roots.tolist() if abs(root.real) < _SHARP * root.imag]:
         damping = max(abs(root.real), 10 * NARROWEST_CELL * root.imag)
         last = math.asinh(_RESONANCE_REACH * root.imag / damping)
         offsets = damping * np.sinh(np.arange(turn / 2, last, turn))
@@ -50,13 +51,21 @@ def first_grid(
     every_root = np.concatenate(list(roots))
     density = _POINTS_PER_DECADE + (every_root.size if count_roots else 0)
     count = math.ceil(density * math.log10(high / low)) + 1
-    logarithmic = np.exp(np.linspace(math.log(low), math.log(high), count))
+    start, step = math.log(low), (math.log(high) - math.log(low)) / max(count - 1, 1)
+    logarithmic = np.exp(np.arange(count, dtype=float) * step + start)
     parts = [logarithmic, around_resonances(every_root, _RESONANCE_STEP)]
     if delay:
-        parts.append(np.arange(1.0, RESOLVED_LAG, _DELAY_STEP) / delay)
-    omega = np.sort(np.concatenate(parts))
-    omega = omega[omega <= logarithmic[-1]]
-    return omega[np.concatenate([[True], is_divisible(omega)])]
+        parts.append(_DELAY_LAGS / delay)
+    omega = np.concatenate(parts)
+    omega.sort()
+    is_kept = omega <= logarithmic[-1]
+    is_kept[1:] &= is_divisible(omega)
+    return omega[is_kept]
+
+
+def widths(omega: Array) -> Array:
+    """Of the cells. It is `np.diff` without its overhead."""
+    return omega[1:] - omega[:-1]
 
 
 def at_either_end(values: Array) -> Array:
@@ -66,7 +75,7 @@ def at_either_end(values: Array) -> Array:
 
 def is_divisible(omega: Array) -> Array:
     """For each cell, whether it is wide enough to be cut."""
-    return np.diff(omega) > NARROWEST_CELL * omega[1:]
+    return widths(omega) > NARROWEST_CELL * omega[1:]
 
 
 def subdivide(omega: Array, pieces: Array | int, cells: Array | None = None) -> Array:

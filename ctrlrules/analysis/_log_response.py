@@ -4,7 +4,9 @@ Everything is evaluated as a logarithm and from roots. Nothing overflows, the ph
 polynomial is continuous, and the slope d(log)/dω comes with the value.
 """
 
+import cmath
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ import numpy as np
 from .._support import TINY, Array, polynomial
 from ..systems import Factor, Ratio, S
 from ._grid import MAX_TURN, around_resonances, first_grid
+from ._log_product import LogProduct
 
 # Below this ω·delay, a factor whose terms cancel at the origin is summed as a Taylor series.
 _SERIES_BELOW = 0.5
@@ -28,25 +31,6 @@ _FURTHEST_LOG = 200
 _UNWRAP_STEP, _MOST_UNWRAP_STEPS, _UNWRAP_BELOW = 0.1, 2e5, 100
 
 
-def _log_product(roots: Array, powers: Array, omega: Array) -> tuple[Array, Array]:
-    """The log of the product of (1 - jω/root)**power, and its slope."""
-    rates = -1j / roots
-    real = 1 + omega[:, None] * rates.real
-    # Adding 0.0 turns -0.0 into 0.0: a root on the axis is passed as if it were stable.
-    imag = omega[:, None] * rates.imag + 0.0
-    value = real + 1j * imag
-    value[value == 0] = TINY
-    log = np.log(np.abs(value)) @ powers + 1j * (np.arctan2(imag, real) @ powers)
-    return log, (1 / value) @ (rates * powers)
-
-
-def _log_monomial(gain: float, power: int, delay: float, omega: Array) -> tuple[Array, Array]:
-    """The log of gain * s**power * exp(-delay s), and its slope."""
-    half_turns = power / 2 - 1 if gain < 0 else power / 2
-    phase = half_turns * np.pi - delay * omega
-    return math.log(abs(gain)) + power * np.log(omega) + 1j * phase, power / omega - 1j * delay
-
-
 class FactorValues(NamedTuple):
     """A factor with delays at some frequencies. Rows of the last two fields are its terms."""
 
@@ -56,21 +40,24 @@ class FactorValues(NamedTuple):
     term_slopes: Array
 
 
+def _terms_of(factor: Factor) -> list[LogProduct]:
+    terms = []
+    for (delay, poly), roots in zip(factor.terms, factor.term_roots, strict=True):
+        power, counts = polynomial.lowest_power(poly), [1] * roots.size
+        terms.append(LogProduct(poly[power], power - factor.origin, delay, roots.tolist(), counts))
+    return terms
+
+
 def factor_values(factor: Factor, omega: Array) -> FactorValues:
-    logs = np.empty((len(factor.terms), omega.size), dtype=complex)
-    slopes = np.empty_like(logs)
-    for row, ((delay, poly), roots) in enumerate(zip(factor.terms, factor.term_roots, strict=True)):
-        power = polynomial.lowest_power(poly)
-        logs[row], slopes[row] = _log_monomial(poly[power], power - factor.origin, delay, omega)
-        if roots.size:
-            log, slope = _log_product(roots, np.ones(roots.size), omega)
-            logs[row] += log
-            slopes[row] += slope
+    logs, slopes = np.empty((2, len(factor.terms), omega.size), dtype=complex)
+    for row, term in enumerate(_terms_of(factor)):
+        logs[row], slopes[row] = term(omega)
     largest = logs.real.max(axis=0)
     parts = np.exp(logs - largest)
     total = parts.sum(axis=0)
     total[total == 0] = TINY
-    log, slope = largest + np.log(total), (parts * slopes).sum(axis=0) / total
+    log, slope = np.empty_like(total), (parts * slopes).sum(axis=0) / total
+    log.real, log.imag = largest + np.log(np.abs(total)), np.arctan2(total.imag, total.real)
     longest = factor.terms[-1][0]
     if factor.origin and (near := omega * longest < _SERIES_BELOW).any():
         series = factor.in_time_unit(longest).series(factor.degree + _SERIES_TERMS)[::-1]
@@ -81,30 +68,36 @@ def factor_values(factor: Factor, omega: Array) -> FactorValues:
     return FactorValues(log, slope, logs, slopes)
 
 
+def _log_of_sum(terms: list[tuple[complex, complex]]) -> tuple[complex, complex]:
+    """From the log of each term and its slope."""
+    largest = max([log.real for log, _ in terms])
+    total = change = 0j
+    for log, slope in terms:
+        part = cmath.exp(log - largest)
+        total, change = total + part, change + part * slope
+    return largest + cmath.log(total or TINY), change / (total or TINY)
+
+
 class LogResponse:
     """For a system G that is not zero, a call with ω > 0 gives log G(jω) and its slope by ω."""
 
     def __init__(self, ratio: Ratio) -> None:
         self.ratio, self.longest_delay = ratio, ratio.longest_delay
         self.inner_delays: list[tuple[Factor, int]] = []  # such factors, with their powers
-        self._gain = ratio.gain
-        roots, powers = [np.zeros(0, dtype=complex)], []
+        gain = ratio.gain
+        roots: list[complex] = []
+        counts: list[int] = []
         for sign, factors in ((1, ratio.num), (-1, ratio.den)):
             for factor, count in factors.items():
                 if factor.has_delay:
                     self.inner_delays.append((factor, sign * count))
                 elif factor != S:
-                    self._gain *= float(factor.terms[0][1][0]) ** (sign * count)
-                    roots.append(factor.term_roots[0])
-                    powers += [sign * count] * roots[-1].size
-        self._roots, self._powers = np.concatenate(roots), np.array(powers, dtype=float)
-        self._integrators = ratio.integrators
-
-    def without_inner_delays(self, omega: Array) -> tuple[Array, Array]:
-        """The log and slope without the factors in `inner_delays`. The phase is continuous."""
-        log, slope = _log_monomial(self._gain, -self._integrators, self.ratio.delay, omega)
-        more, more_slope = _log_product(self._roots, self._powers, omega)
-        return log + more, slope + more_slope
+                    gain *= factor.at_origin ** (sign * count)
+                    roots += factor.term_roots[0].tolist()
+                    counts += [sign * count] * factor.degree
+        self._roots = roots
+        self.root_count = len(roots) + sum([factor.degree for factor, _ in self.inner_delays])
+        self.without_inner_delays = LogProduct(gain, -ratio.integrators, ratio.delay, roots, counts)
 
     def __call__(self, omega: Array) -> tuple[Array, Array]:
         log, slope = self.without_inner_delays(omega)
@@ -113,23 +106,40 @@ class LogResponse:
             log, slope = log + power * values.log, slope + power * values.slope
         return log, slope
 
+    @cached_property
+    def _inner_terms(self) -> list[list[LogProduct]]:
+        return [_terms_of(factor) for factor, _ in self.inner_delays]
+
+    def at(self, omega: float) -> tuple[complex, complex]:
+        """The same at one frequency, without the cost of arrays."""
+        log, slope = self.without_inner_delays.at(omega)
+        for index, (factor, power) in enumerate(self.inner_delays):
+            if factor.origin and omega * factor.terms[-1][0] < _SERIES_BELOW:
+                values = factor_values(factor, np.array([omega]))
+                own, own_slope = values.log.item(), values.slope.item()
+            else:
+                own, own_slope = _log_of_sum([term.at(omega) for term in self._inner_terms[index]])
+            log, slope = log + power * own, slope + power * own_slope
+        return log, slope
+
     def corners(self) -> tuple[float, float]:
         """The range of frequencies outside which the system follows its asymptotes."""
         found = [1 / abs(self.ratio.delay)] if self.ratio.delay else []
-        found += np.abs(self._roots).tolist()
+        found += map(abs, self._roots)
         for factor, _ in self.inner_delays:
             found += factor.corners
         return (min(found), max(found)) if found else (1.0, 1.0)
 
     def frequency_range(self) -> tuple[float, float]:
         """For a loop gain: its corners, and the frequencies where its asymptotes cross 1."""
-        corners = np.array(self.corners())
-        outside = corners * [1 / BEYOND_CORNERS, BEYOND_CORNERS]
-        falls = self.ratio.integrators, self.ratio.relative_degree
-        found = corners.tolist()
-        for omega, log_size, fall in zip(outside, self(outside)[0].real, falls, strict=True):
+        low, high = self.corners()
+        found = [low, high]
+        for omega, fall in (
+            (low / BEYOND_CORNERS, self.ratio.integrators),
+            (high * BEYOND_CORNERS, self.ratio.relative_degree),
+        ):
             if fall:
-                log_crossover = math.log(omega) + log_size / fall
+                log_crossover = math.log(omega) + self.at(omega)[0].real / fall
                 found.append(math.exp(min(max(log_crossover, -_FURTHEST_LOG), _FURTHEST_LOG)))
         return min(found), max(found)
 
@@ -151,7 +161,7 @@ class LogResponse:
     @property
     def _all_roots(self) -> list[Array]:
         return [
-            self._roots,
+            np.array(self._roots, dtype=complex),
             *(roots for factor, _ in self.inner_delays for roots in factor.term_roots),
         ]
 

@@ -1,5 +1,6 @@
 """Stability, by counting the roots in the right half-plane with the argument principle."""
 
+import cmath
 import math
 
 import numpy as np
@@ -16,6 +17,7 @@ from ._network_count import count_network_roots
 from ._network_range import NotDominatedError
 from ._network_values import NetworkValues
 from ._neutral import echoes_of, largest_radius, warn_if_fragile
+from ._one_delay import count_with_one_delay
 
 # Counting needs only the first digits of a factor.
 _MAX_CONDITION = 1e13
@@ -42,6 +44,12 @@ def count_factor_roots(factor: Factor) -> RootCount:
     if not factor.has_delay:
         real = factor.term_roots[0].real
         return RootCount(int((real > 0).sum()), bool((real == 0).any()))
+    if (right := count_with_one_delay(factor)) is not None:
+        return RootCount(right, False)
+    return _count_by_argument(factor)
+
+
+def _count_by_argument(factor: Factor) -> RootCount:
     operator = DifferenceOperator.of(factor)
     if operator is None:
         return RootCount(math.inf, False)
@@ -53,9 +61,10 @@ def count_factor_roots(factor: Factor) -> RootCount:
     top = max(3 * factor.fastest(least), min(factor.corners))
     omega = first_grid(min(factor.corners) / _BELOW_CORNERS, top, factor.term_roots, 0.0)
     gained, first, last, on_axis = phase_change(lambda grid: _phases(factor, grid), omega)
-    gained += math.remainder(first - np.angle(factor.series(1)[0]), 2 * math.pi)
-    asymptote = np.angle(operator.first) + factor.degree * np.pi / 2 + chain_phase(top)
-    gained -= chain_phase(top) + math.remainder(last - asymptote, 2 * math.pi)
+    gained += math.remainder(first - cmath.phase(factor.at_origin), 2 * math.pi)
+    of_chain = chain_phase(top)
+    asymptote = cmath.phase(operator.first) + factor.degree * np.pi / 2 + of_chain
+    gained -= of_chain + math.remainder(last - asymptote, 2 * math.pi)
     return RootCount(max(roots_right(factor.degree, gained), 0), on_axis)
 
 

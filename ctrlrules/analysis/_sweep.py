@@ -59,23 +59,23 @@ def _open_cells(
     loop_gain: Swept,
     cells: CellBounds,
     found: Crossovers,
-    sensitivities: Sequence[Sensitivity],
     nearest_crossover: bool,
 ) -> list[_OpenCells]:
     """One entry for each answer that is not yet certain."""
     divisible = is_divisible(cells.omega)
     unresolved = divisible & ~cells.resolved
-    if not unresolved.any():
+    if not np.count_nonzero(unresolved):
         return []
     answers = []
 
     def keep_open(which: Array, promise: Array) -> None:
-        if which.any():
-            answers.append(_OpenCells(np.flatnonzero(which), promise[which]))
+        if (index := which.nonzero()[0]).size:
+            answers.append(_OpenCells(index, promise[index]))
 
     # A gain crossover may hide wherever the bounds on |L| straddle 1.
-    straddles = (cells.low <= 0) & (cells.high >= 0)
-    keep_open(divisible & ~cells.magnitude_resolved & straddles, -cells.omega[1:])
+    if loop_gain.has_inner_delay:
+        straddles = (cells.low <= 0) & (cells.high >= 0)
+        keep_open(divisible & ~cells.magnitude_resolved & straddles, -cells.omega[1:])
     # A phase crossover counts if it is large enough to cut short an interval of stable gains.
     if loop_gain.longest_delay:
         highest_gain = found.least_unstable_gains()[-1][1]
@@ -90,9 +90,10 @@ def _open_cells(
         keep_open(unresolved & phase_rises, cells.high)
     # Those of the first turns are listed, however small. Repeated resonances outrun the first grid.
     if loop_gain.longest_delay:
-        early = cells.omega[1:] * loop_gain.longest_delay <= RESOLVED_LAG
-        near_critical = np.abs(phase_from_critical(cells.log[1:])) < 2 * cells.phase_change
-        keep_open(unresolved & cells.magnitude_resolved & early & near_critical, cells.high)
+        early = unresolved & (cells.omega[1:] * loop_gain.longest_delay <= RESOLVED_LAG)
+        if np.count_nonzero(early):
+            near_critical = np.abs(phase_from_critical(cells.log[1:])) < 2 * cells.phase_change
+            keep_open(early & cells.magnitude_resolved & near_critical, cells.high)
     if nearest_crossover:
         logs = np.log([*found.critical_gains, found.ends.last_crossing or np.inf])
         from_one = np.maximum(cells.low, -cells.high)
@@ -100,8 +101,7 @@ def _open_cells(
         keep_open(unresolved & is_nearer & (cells.clearance == 0), -from_one)
     is_long = cells.omega.size > _POINTS_AT_FULL_ACCURACY
     tolerance = _LEAST_ACCURACY if is_long else NEGLIGIBLE
-    for sensitivity, peak in zip(sensitivities, found.peaks, strict=True):
-        bound = sensitivity.bound(cells)
+    for bound, peak in zip(found.peak_bounds, found.peaks, strict=True):
         keep_open(unresolved & (bound > peak * (1 + tolerance)), bound)
     return answers
 
@@ -141,7 +141,7 @@ def sweep(
     while True:
         cells = loop_gain.bounds(omega)
         found = find_crossovers(loop_gain, cells, ends, sensitivities)
-        answers = _open_cells(loop_gain, cells, found, sensitivities, nearest_crossover)
+        answers = _open_cells(loop_gain, cells, found, nearest_crossover)
         is_long = omega.size > min(_POINTS_BEFORE_LIMIT, most_points / 2)
         if not answers or (is_long and _only_the_limit_is_open(cells, ends, answers)):
             return found
