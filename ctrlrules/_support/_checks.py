@@ -41,6 +41,8 @@ def non_negative(value: object, name: str) -> float:
 
 
 def whole(value: object, name: str, low: int, high: int) -> int:
+    if type(value) is int and low <= value <= high:
+        return value
     number = real(value, name)
     if number != int(number) or not low <= number <= high:
         raise ValueError(f"{name} must be a whole number from {low} to {high}, not {number:g}")
@@ -64,7 +66,7 @@ def vector(values: object, name: str) -> Array:
         raise TypeError(f"{name} must be a list or array of real numbers") from None
     if array.ndim != 1 or array.size == 0:
         raise ValueError(f"{name} must be a flat, non-empty list, but its shape is {array.shape}")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError(f"{name} holds NaN or infinity; every value must be finite")
     return array
 

@@ -14,16 +14,21 @@ def observer_form(
     # State i is scaled by the size of coefficient i, so that all have the size of y.
     scales = [1.0]
     for rate in [*map(abs, roots.tolist()), *[0.0] * (order - roots.size)]:
-        rate = max(rate, slowest)
-        scales = [own + rate * last for own, last in zip([*scales, 0], [0, *scales], strict=True)]
-    # The columns are the numerators and then the denominator, highest power first.
-    table = np.zeros((order + 1, len(numerators) + 1))
-    for column, poly in enumerate([*numerators, den]):
-        table[order + 1 - poly.size :, column] = poly[::-1]
-    table /= den[-1]
-    direct, monic, divisors = table[0, :-1], table[1:, -1:], np.array(scales[:-1])[:, None]
-    a = np.zeros((order, order))
-    a[:, :1] = -monic / divisors
-    for row in range(order - 1):
-        a[row, row + 1] = scales[row + 1] / scales[row]
-    return a, (table[1:, :-1] - monic * direct) / divisors, direct, roots
+        scales = polynomial.product(scales, [1.0, max(rate, slowest)])
+    leading = den.item(-1)
+    (_, *monic), *columns = [
+        [0.0] * (order + 1 - poly.size) + [each / leading for each in reversed(poly.tolist())]
+        for poly in (den, *numerators)
+    ]
+    if not all(scales):
+        raise ValueError(
+            "the states of the system leave the range of floating point; "
+            "choose a time unit nearer to its time constants, or lower its order"
+        )
+    a, b = np.zeros((order, order)), np.zeros((order, len(columns)))
+    for row in range(order):
+        a[row, 0] = -monic[row] / scales[row]
+        if row + 1 < order:
+            a[row, row + 1] = scales[row + 1] / scales[row]
+        b[row] = [(each[row + 1] - monic[row] * each[0]) / scales[row] for each in columns]
+    return a, b, np.array([each[0] for each in columns]), roots

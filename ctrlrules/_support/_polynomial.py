@@ -18,18 +18,23 @@ ON_AXIS = 1e-11
 _DOUBLE_ROOT_SPLIT = 1e-7
 # Below this order, roots cannot cluster enough to cost digits.
 WELL_CONDITIONED_BELOW = 6
+# Up to this many products of coefficients take less time than a call to NumPy.
+_FEW_PRODUCTS = 40
 
 
 def trim(poly: Array) -> Array:
     """Drop the zero coefficients of the highest powers."""
-    if poly.size and poly[-1] != 0:
+    if poly.size and poly.item(-1):
         return poly
     nonzero = np.flatnonzero(poly)
     return poly[: nonzero[-1] + 1 if nonzero.size else 0]
 
 
 def lowest_power(poly: Array) -> int:
-    return 0 if poly[0] != 0 else int(poly.nonzero()[0][0])
+    power = 0
+    while not poly.item(power):
+        power += 1
+    return power
 
 
 def times_power(poly: Array, power: int) -> Array:
@@ -46,6 +51,16 @@ def add(polys: list[Array]) -> Array:
         value = sum(column)
         total.append(0.0 if abs(value) < CANCELLED * max(map(abs, column)) else value)
     return trim(np.array(total, dtype=float))
+
+
+def product(left: Sequence[float], right: Sequence[float]) -> list[float]:
+    if len(left) * len(right) > _FEW_PRODUCTS:
+        return np.convolve(left, right).tolist()
+    total = [0.0] * (len(left) + len(right) - 1)
+    for shift, a in enumerate(left):
+        for power, b in enumerate(right, shift):
+            total[power] += a * b
+    return total
 
 
 def evaluate(coefficients: Sequence[float], x: complex) -> complex:
@@ -69,7 +84,8 @@ def companion_roots(coefficients: Sequence[float]) -> list[complex]:
         scale *= unit
     if not all(map(math.isfinite, row)):
         raise np.linalg.LinAlgError("the roots of a polynomial leave the range of floating point")
-    companion = np.eye(order, k=-1)
+    companion = np.zeros((order, order))
+    companion.flat[order :: order + 1] = 1.0
     companion[0] = row[::-1]
     real, imag, _, _, failed = lapack.dgeev(companion, compute_vl=False, compute_vr=False)
     if failed:
@@ -81,7 +97,7 @@ def roots(poly: Array) -> Array:
     """The roots away from the origin. Those on the imaginary axis have a real part of zero."""
     listed = companion_roots(poly.tolist()[lowest_power(poly) :])
     found = np.array(listed, dtype=complex)
-    if any(abs(root.real) < _DOUBLE_ROOT_SPLIT * abs(root) for root in listed):
+    if any([abs(root.real) < _DOUBLE_ROOT_SPLIT * abs(root) for root in listed]):
         size = np.abs(found)
         near = np.abs(found.real) < _DOUBLE_ROOT_SPLIT * size
         twins = np.abs(found[:, None] - found) < 2 * _DOUBLE_ROOT_SPLIT * size

@@ -12,7 +12,7 @@ from ._responder import SETTLED, VISIBLE, VISIBLE_GROWTH, Responder
 
 def _output(solver: MethodOfSteps, delay: float) -> Piecewise:
     """The response so far, after the outer `delay`."""
-    return Piecewise.delayed(np.array(solver.edges), np.array(solver.values), delay)
+    return Piecewise.delayed(np.array(solver.edges), solver.stacked(), delay)
 
 
 class Channel(Responder):

@@ -22,6 +22,15 @@ class Trial(NamedTuple):
     error: float  # as a share of the signals' sizes
 
 
+class Stride(NamedTuple):
+    """A batch of converged cells."""
+
+    edges: Array  # the right edge of each
+    values: Array  # one row for each, at its nodes
+    state: Array  # after the last
+    largest: float  # the largest magnitude of the output, from time 0
+
+
 class Equation(Protocol):
     """It keeps its state and its past. Values are numbers for a ratio, and matrices for a network.
 
@@ -37,10 +46,13 @@ class Equation(Protocol):
 
     tolerance: float
     longest_delay: float
-    first_width: float
     max_width: float
     most_cells: int
     rough_until: float
+
+    @property
+    def first_width(self) -> float:
+        """To try for the first cell."""
 
     @property
     def largest(self) -> Array | float: ...
@@ -53,8 +65,8 @@ class Equation(Protocol):
     def corners(self) -> list[float]:
         """The frequencies at which something happens."""
 
-    def add_stride(self, edges: list[float], values: list[Array]) -> bool:
-        """Extend these lists by many cells at once, if there is such a short cut."""
+    def next_stride(self, edges: list[float], values: list[Array]) -> Stride | None:
+        """Many cells to follow these, if there is such a short cut. Strides come first of all."""
 
     def widest(self, now: float, wanted: float) -> float:
         """The largest width that the cell from `now` may have; any above `wanted` will do."""

@@ -51,6 +51,7 @@ class MethodOfSteps:
         self.equation, self.longest_delay = equation, equation.longest_delay
         self.edges = [0.0]
         self.values: list[Array] = []
+        self._strides: list[Array] = []  # the first of those values, in blocks
         self._next_width: float | None = None
         self._next_forecast = min(FIRST_FORECAST, equation.most_cells)
 
@@ -61,6 +62,11 @@ class MethodOfSteps:
     @property
     def fast_time(self) -> float:
         return 1 / max(self.equation.corners)
+
+    def stacked(self) -> Array:
+        """`values` as one array."""
+        later = self.values[sum(map(len, self._strides)) :]
+        return np.concatenate([*self._strides, later] if later else self._strides)
 
     def run_to(self, end: float) -> None:
         """Until a cell lies past `end`, since the value at a jump is that of the next cell."""
@@ -106,8 +112,12 @@ class MethodOfSteps:
     def advance(self, goal: float) -> None:
         """Add a cell or a stride. The time `goal` serves only to refuse a hopeless run early."""
         equation = self.equation
-        if not equation.add_stride(self.edges, self.values):
+        if (stride := equation.next_stride(self.edges, self.values)) is None:
             self._add_cell()
+        else:
+            self.edges += stride.edges.tolist()
+            self.values.extend(stride.values)
+            self._strides.append(stride.values)
         if len(self.values) >= self._next_forecast:
             self._next_forecast = min(2 * len(self.values), equation.most_cells)
             require_within_work_limit(self.edges, self.values, goal, equation)
@@ -115,7 +125,7 @@ class MethodOfSteps:
     def _add_cell(self) -> None:
         equation, now, wanted = self.equation, self.edges[-1], self._next_width
         if wanted is None:
-            wanted = min(equation.first_width, equation.max_width, self.slow_time)
+            wanted = min(equation.first_width, equation.max_width)
         widest = equation.widest(now, _STRETCH * wanted)
         width = first_tried = widest if widest < _STRETCH * wanted else wanted
         while not (trial := equation.attempt(now, width)).is_good:

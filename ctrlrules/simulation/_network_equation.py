@@ -75,7 +75,9 @@ class NetworkEquation:
 
         roots, inputs = self._cell.roots, network.shape[1]
         fastest, growing = np.abs(roots).max(initial=0.0), roots[roots.real > 0]
-        self.first_width = FIRST_WIDTH / fastest if fastest else math.inf
+        self.first_width = min(
+            FIRST_WIDTH / fastest if fastest else math.inf, 1 / min(self.corners)
+        )
         self.max_width = MAX_GROWTH / np.abs(growing).max() if growing.size else math.inf
         self._shortest = float(found.delays.min(initial=math.inf))
         self._fast_time = 1 / max(*self.corners, fastest)
@@ -127,8 +129,8 @@ class NetworkEquation:
         """The sizes at which rounding uses up the tolerance."""
         return self._influence.of_states @ np.abs(state) * (_STATE_NOISE / self.tolerance)
 
-    def add_stride(self, edges: list[float], values: list[Array]) -> bool:
-        return False
+    def next_stride(self, edges: list[float], values: list[Array]) -> None:
+        return None
 
     def widest(self, now: float, wanted: float) -> float:
         self._breakpoints.pass_until(now)

@@ -29,6 +29,8 @@ NODES = _radau_nodes()
 SHARES = (NODES + 1) / 2
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))  # node values → Chebyshev series
 TAIL = TO_SERIES[-3:]  # the last coefficients, which measure a cell's error
+_WEIGHTS = 1 / np.prod(NODES[:, None] - NODES + np.eye(POINTS), axis=1)
+_ON_NODE, _ONES = 1e-100, np.ones((POINTS, 1))
 _ORDERS = np.arange(DEGREE + 1.0)
 _PROBES = -np.cos(np.linspace(0, np.pi, 2 * DEGREE + 1))
 _AT_PROBES = chebyshev.chebvander(_PROBES, DEGREE - 1).T
@@ -45,7 +47,9 @@ def _basis(x: Array) -> Array:
 
 def interpolation(x: Array) -> Array:
     """The matrix from node values to values at x in [-1, 1]."""
-    return _basis(x) @ TO_SERIES
+    # The barycentric formula. With `_ON_NODE`, a point on a node takes that node's value alone.
+    shares = _WEIGHTS / (np.minimum(np.maximum(x, -1.0), 1.0)[:, None] - NODES + _ON_NODE)
+    return shares / shares.dot(_ONES)
 
 
 def _clenshaw(series: Array, cell: Array, x: Array) -> Array:
@@ -81,7 +85,7 @@ class Piecewise:
         self.values = values  # one row per cell, at NODES
         self.widths = edges[1:] - edges[:-1]
         # Taking out the first value keeps a constant exact, and its slope zero.
-        self._series = TO_SERIES @ (values - values[:, :1]).T
+        self._series = TO_SERIES.dot(values.T - values[:, 0])
         self._series[0] += values[:, 0]
 
     @staticmethod
@@ -117,7 +121,7 @@ class Piecewise:
     def delayed(edges: Array, values: Array, shift: float) -> Piecewise:
         edges = edges + shift
         kept = edges[1:] > edges[:-1]  # a very narrow cell can vanish in the rounding
-        if kept.all():
+        if np.count_nonzero(kept) == kept.size:
             return Piecewise(edges, values)
         return Piecewise(np.append(edges[:-1][kept], edges[-1]), values[kept])
 
@@ -126,7 +130,7 @@ class Piecewise:
         return Piecewise.delayed(self.edges, gain * self.values, shift)
 
     def _cells(self, times: Array) -> Array:
-        return np.searchsorted(self.edges[1:-1], times, side="right")
+        return self.edges[1:-1].searchsorted(times, "right")
 
     def _in_cells(self, cell: Array, times: Array) -> Array:
         x = np.clip((times - self.edges[cell]) / self.widths[cell], 0, 1)
@@ -134,7 +138,7 @@ class Piecewise:
 
     def _at_sorted(self, times: Array, nudged: Array) -> Array:
         """Each cell holds a run of the times, so repeating its series beats looking it up."""
-        first, last = self.edges[1:-1].searchsorted((nudged[0], nudged[-1]), "right").tolist()
+        first, last = self._cells(np.array([nudged[0], nudged[-1]])).tolist()
         cells, ends = slice(first, last + 1), nudged.searchsorted(self.edges[first : last + 2])
         before = ends[0]  # these times precede the signal
         ends[0], ends[-1] = 0, times.size
@@ -151,7 +155,7 @@ class Piecewise:
         for first in range(0, flat.size, _CHUNK):
             chunk = flat[first : first + _CHUNK]
             nudged = chunk + SAME_TIME * np.abs(chunk)
-            if (nudged[1:] >= nudged[:-1]).all():
+            if np.count_nonzero(nudged[1:] >= nudged[:-1]) == chunk.size - 1:
                 found = self._at_sorted(chunk, nudged)
             else:
                 found = self._in_cells(self._cells(nudged), chunk)

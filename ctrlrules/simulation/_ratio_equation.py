@@ -17,11 +17,11 @@ import numpy as np
 from .._support import TINY, Array, polynomial
 from ..systems import Factor, Ratio
 from ._cell import STATE_ROUNDING, CellMap, require_no_overflow
-from ._equation import FIRST_WIDTH, MAX_GROWTH, NARROWEST, Trial
+from ._equation import FIRST_WIDTH, MAX_GROWTH, NARROWEST, Stride, Trial
 from ._history import History, UnitStep
 from ._mesh import SMOOTH_DELAYS, plan_cell
 from ._piecewise import POINTS, SAME_TIME, TAIL, Piecewise
-from ._stride import Stride, take_strides
+from ._stride import take_strides
 from ._work_limit import MAX_CELLS
 
 # The error allowed in one cell, relative to the largest output so far. A run has thousands.
@@ -83,7 +83,7 @@ class RatioEquation:
         # Across a cell this short the solution is analytic to rounding, however small it is.
         fastest = denominator.fastest()
         self._safe_width = 1 / fastest if fastest else math.inf
-        self.first_width, self.max_width = FIRST_WIDTH * self._safe_width, math.inf
+        self.max_width = math.inf
         if not denominator.has_delay:
             growing = [abs(root) for root in self._map.roots.tolist() if root.real >= 0]
             self.max_width = MAX_GROWTH / max(growing) if growing else math.inf
@@ -97,6 +97,13 @@ class RatioEquation:
             self._strides = take_strides(self._map, self.tolerance)
 
     @property
+    def first_width(self) -> float:
+        width = FIRST_WIDTH * self._safe_width
+        if self._map.history_delays and width < math.inf:
+            return width  # the first cell ends within a delay, so it needs no other limit
+        return min(width, 1 / min(self.corners))
+
+    @property
     def sizes(self) -> float:
         return self.largest
 
@@ -105,17 +112,15 @@ class RatioEquation:
         corners = [corner for factor in self._factors for corner in factor.corners]
         return corners or [1 / delay for delay in self._map.forcing_delays[1:]] or [1.0]
 
-    def add_stride(self, edges: list[float], values: list[Array]) -> bool:
+    def next_stride(self, edges: list[float], values: list[Array]) -> Stride | None:
         if self._strides is None:
-            return False
+            return None
         if (stride := next(self._strides, None)) is None:
             self._strides = None
             self._rebuild_history(edges, values)
-            return False
-        edges += stride.edges.tolist()
-        values.extend(stride.values)
-        self._state, self.largest = stride.state, stride.largest
-        return True
+        else:
+            self._state, self.largest = stride.state, stride.largest
+        return stride
 
     def _rebuild_history(self, edges: list[float], values: list[Array]) -> None:
         """Strides keep none."""

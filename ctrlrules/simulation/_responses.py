@@ -135,15 +135,19 @@ def _traces(
         _warn_of_impulses(_IMPROPER if kind == "step" else _PASSES_THROUGH)
     responses = []
     for each in subjects:
-        rows = np.array([[c.step(times[-1])(times) for c in row] for row in each.channels])
-        inputs = np.eye(len(each.input_labels))[:, :, None] * ((times >= 0) & (kind == "step"))
+        rows = np.array([[c.step(times.item(-1))(times) for c in row] for row in each.channels])
+        inputs = np.zeros((len(each.input_labels), *rows.shape[1:]))
+        if kind == "step":
+            for index, trace in enumerate(inputs):
+                trace[index, times.searchsorted(0.0) :] = 1.0
         traces = {
             "inputs": inputs,
             "trace_labels": [f"From {label}" for label in each.input_labels],
             "trace_types": [kind] * len(inputs),
             "plot_inputs": False,
         }
-        rows += each.free_values(times)[:, None]
+        if each.free:
+            rows += each.free_values(times)[:, None]
         responses.append(each.data(kind, times, rows, **traces, **shape))
     return responses
 

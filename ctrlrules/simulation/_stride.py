@@ -8,13 +8,13 @@ from the first delay that fails it, or when longer cells become cheaper.
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from .._support import TINY, Array
 from ..systems import SAME_DELAY
 from ._cell import OVERFLOW, STATE_ROUNDING, CellMap
+from ._equation import Stride
 from ._piecewise import POINTS, TAIL
 
 # A cell converges if it spans this many time constants of each mode that is still alive.
@@ -30,15 +30,6 @@ _BATCHES = (24, 16, 24, 32, 32)
 # It rings if it turns by this many radians in a delay, by more than this share of its size.
 _RINGING_TURN, _ABOVE_ROUNDING = 0.7, 1e-9
 _TAIL_COLUMNS = TAIL.T.copy()
-
-
-class Stride(NamedTuple):
-    """A batch of converged cells."""
-
-    edges: Array  # the right edge of each
-    values: Array  # one row for each, at its nodes
-    state: Array  # after the last
-    largest: float  # the largest magnitude of the output, from time 0
 
 
 def _widths(roots: Array, delay: float) -> list[float] | None:
@@ -69,7 +60,7 @@ def _delay_map(cell_map: CellMap, widths: list[float]) -> Array:
             rows = np.zeros((len(cell), len(whole)))
             rows[:, nodes : steps.stop] = cell[:, :-POINTS]
         else:
-            rows = cell[:, :order] @ state
+            rows = cell[:, :order].dot(state)
             rows[:, steps] += cell[:, order:-POINTS]
         rows[:, own] = cell[:, -POINTS:]
         whole[own], state = rows[:POINTS], rows[POINTS:]
@@ -77,7 +68,6 @@ def _delay_map(cell_map: CellMap, widths: list[float]) -> Array:
     return whole
 
 
-@np.errstate(over="ignore", invalid="ignore")
 def _advance(whole: Array, last: Array, count: int) -> Array:
     """A row for each of the next `count` delays."""
     rows, times_whole = np.empty((count, len(whole))), whole.dot
@@ -88,8 +78,7 @@ def _advance(whole: Array, last: Array, count: int) -> Array:
 
 def _converged(rows: Array, values: Array, largest: float, tolerance: float) -> tuple[int, float]:
     """How many of the first rows pass the test, and the largest output up to there."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        errors = np.abs(values @ _TAIL_COLUMNS).reshape(len(rows), -1).max(axis=1).tolist()
+    errors = np.abs(values.dot(_TAIL_COLUMNS)).reshape(len(rows), -1).max(axis=1).tolist()
     sizes = np.abs(values).reshape(len(rows), -1).max(axis=1).tolist()
     for index, (error, size) in enumerate(zip(errors, sizes, strict=True)):
         scale = size if size > largest else largest
@@ -122,9 +111,10 @@ def take_strides(cell_map: CellMap, tolerance: float) -> Iterator[Stride]:
     last, done, largest = np.zeros(len(whole)), 0, 0.0
     last[-2] = 1
     for count in itertools.chain(_BATCHES, itertools.repeat(_BATCHES[-1])):
-        rows = _advance(whole, last, count)
-        values = rows[:, :nodes].reshape(-1, POINTS)
-        kept, largest = _converged(rows, values, largest, tolerance)
+        with np.errstate(over="ignore", invalid="ignore"):
+            rows = _advance(whole, last, count)
+            values = rows[:, :nodes].reshape(-1, POINTS)
+            kept, largest = _converged(rows, values, largest, tolerance)
         if kept:
             edges = delay * (np.arange(done, done + kept, dtype=float)[:, None] + shares).ravel()
             yield Stride(edges, values[: edges.size], rows[kept - 1, nodes:-2], largest)

@@ -21,7 +21,7 @@ def time_points(timepts: ArrayLike, count: int = DEFAULT_POINTS) -> Array:
     if np.ndim(timepts) == 0:
         return np.linspace(0, check.positive(timepts, "the final time"), count)
     times = check.vector(timepts, "timepts")
-    if (times[1:] <= times[:-1]).any():
+    if np.count_nonzero(times[1:] <= times[:-1]):
         raise ValueError("timepts must increase from each point to the next; sort them")
     return times
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -36,28 +36,35 @@ def collect(terms: Iterable[tuple[float, Array]]) -> Terms:
     return [(delay, poly) for delay, polys in groups if (poly := polynomial.add(polys)).size]
 
 
+def _product(left: list[float], right: list[float]) -> list[float]:
+    poly = polynomial.product(left, right)
+    if not (poly[-1] and all(map(math.isfinite, poly))):
+        raise ValueError(
+            "the coefficients of the system leave the range of floating point; "
+            "choose a time unit nearer to its time constants, or lower its order"
+        )
+    return poly
+
+
 def multiply(left: Terms, right: Terms) -> Terms:
-    product = [(a + b, np.convolve(p, q)) for a, p in left for b, q in right]
-    for _, poly in product:
-        coefficients = poly.tolist()
-        if not (coefficients[-1] and all(map(math.isfinite, coefficients))):
-            raise ValueError(
-                "the coefficients of the system leave the range of floating point; "
-                "choose a time unit nearer to its time constants, or lower its order"
-            )
+    product = [
+        (a + b, np.array(_product(p.tolist(), q.tolist()))) for a, p in left for b, q in right
+    ]
     return product if min(len(left), len(right)) == 1 else collect(product)
 
 
 def taylor(terms: Terms, count: int) -> Array:
     """The first `count` Taylor coefficients at s = 0."""
-    total = np.zeros(count)
+    total = [0.0] * count
     for delay, poly in terms:
         exponential = [1.0]
         for power in range(1, count if delay else 1):
             exponential.append(exponential[-1] * (-delay / power))
-        term = np.convolve(poly[:count], exponential)[:count]
-        total[: term.size] += term
-    return total
+        for power, part in enumerate(
+            polynomial.product(poly.tolist()[:count], exponential)[:count]
+        ):
+            total[power] += part
+    return np.array(total)
 
 
 def _origin_order(terms: Terms) -> int:
@@ -146,7 +153,7 @@ class Factor:
     @cached_property
     def corners(self) -> list[float]:
         """Frequencies that span everything that happens in this factor; none for `S`."""
-        found = np.abs(np.concatenate(self.term_roots)).tolist()
+        found = [abs(root) for roots in self.term_roots for root in roots.tolist()]
         if self.has_delay:
             series = np.abs(self.series(self.sizes.size + 2))
             slowest = ((series[1:] / series[0]) ** (1 / np.arange(1, series.size))).max()
@@ -186,13 +193,18 @@ def split(terms: Terms, origin: int = 0) -> tuple[float, float, dict[Factor, int
 
 def expand(factors: dict[Factor, int], gain: float = 1.0, delay: float = 0.0) -> tuple[Terms, int]:
     """The inverse of `split`: the terms, and the power of s that divides them."""
-    terms: Terms = [(delay, np.array([gain]))]
-    origin = 0
+    poly, origin = [float(gain)], 0
+    delayed: list[Terms] = []
     for factor, count in factors.items():
         origin += factor.origin * count
         for _ in range(count):
-            terms = multiply(terms, factor.terms)
-    return terms, origin
+            if factor.has_delay:
+                delayed.append(factor.terms)
+            else:
+                poly = _product(poly, factor.terms[0][1].tolist())
+    if delayed and poly == [1.0] and not delay:
+        return reduce(multiply, delayed), origin
+    return reduce(multiply, delayed, [(delay, np.array(poly))]), origin
 
 
 def times_power(terms: Terms, power: int) -> Terms:

@@ -77,12 +77,12 @@ class Ratio:
     def __truediv__(self, other: Ratio) -> Ratio:
         if other.is_zero:
             raise ValueError("the denominator is zero; a system cannot be divided by zero")
-        poles, zeros = self.den & other.den, _shared_s(self.num, other.num)
+        num, den, other_num, other_den = self.num, self.den, other.num, other.den
+        if zeros := _shared_s(num, other_num):
+            num, other_num = num - zeros, other_num - zeros
+        delay = _add_delays(self.delay, -other.delay)
         return Ratio(
-            self.gain / other.gain,
-            _add_delays(self.delay, -other.delay),
-            (self.num - zeros) + (other.den - poles),
-            (self.den - poles) + (other.num - zeros),
+            self.gain / other.gain, delay, num + (other_den - den), (den - other_den) + other_num
         )
 
     def __neg__(self) -> Ratio:
@@ -156,7 +156,7 @@ class Ratio:
     @property
     def has_inner_delay(self) -> bool:
         """Whether a delay stands inside a sum, so that this is not a rational times a delay."""
-        return any(factor.has_delay for factor in (*self.num, *self.den))
+        return any([factor.has_delay for factor in (*self.num, *self.den)])
 
     @property
     def has_delay(self) -> bool:

@@ -160,7 +160,7 @@ class DelaySystem(_DeferredTransferFunction, WithPadeOrder):
 
             return operation(as_matrix(self), other)
         ratio = operation(self._exact, exact(other, "an operand"))
-        if role is None and isinstance(other, numbers.Number):
+        if role is None and not isinstance(other, ct.LTI) and isinstance(other, numbers.Number):
             role = self._wiring.role
         hidden = self._wiring.hidden_modes + wiring_of(other).hidden_modes
         return wired(ratio, shared_pade_order(self, other), Wiring(role, hidden))
@@ -304,6 +304,6 @@ def has_delay(sys: object) -> bool:
 def shared_pade_order(*systems: object) -> int:
     """The highest Padé order among the operands that have a delay."""
     orders = [
-        sys.pade_order for sys in systems if isinstance(sys, WithPadeOrder) and has_delay(sys)
+        sys._pade_order for sys in systems if isinstance(sys, WithPadeOrder) and has_delay(sys)
     ]
     return max(orders, default=DEFAULT_ORDER)
