@@ -97,7 +97,7 @@ def roots(poly: Array) -> Array:
     """The roots away from the origin. Those on the imaginary axis have a real part of zero."""
     listed = companion_roots(poly.tolist()[lowest_power(poly) :])
     found = np.array(listed, dtype=complex)
-    if any([abs(root.real) < _DOUBLE_ROOT_SPLIT * abs(root) for root in listed]):
+    if any(abs(root.real) < _DOUBLE_ROOT_SPLIT * abs(root) for root in listed):
         size = np.abs(found)
         near = np.abs(found.real) < _DOUBLE_ROOT_SPLIT * size
         twins = np.abs(found[:, None] - found) < 2 * _DOUBLE_ROOT_SPLIT * size

@@ -5,6 +5,7 @@ are known inputs of an ordinary state space in observer form, and y is the only 
 """
 
 from bisect import bisect_right
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -49,6 +50,12 @@ def _kron(a: Array, b: Array) -> Array:
     return (a[:, None, :, None] * b[:, None]).reshape(len(a) * len(b), a.shape[1] * b.shape[1])
 
 
+@cache
+def _start(order: int) -> Array:
+    """Each state at each node, from the states at the cell's start."""
+    return np.eye(order).repeat(DEGREE, axis=0)
+
+
 def _solve(system: Array, known: Array) -> Array:
     if len(system) >= _SMALL_SYSTEM:
         return np.linalg.solve(system, known)
@@ -78,7 +85,6 @@ class CellMap:
         self._driven = np.zeros((DEGREE * order, columns))
         self._driven[:, order:first] = _kron(b[:, :constants], _FROM_CONSTANT)
         self._driven[:, first:] = _kron(b[:, constants:], _FROM_NODES)
-        self._start = np.eye(order).repeat(DEGREE, axis=0)
         self._through = np.zeros((POINTS + order, columns))
         if any(direct.tolist()):
             self._through[:POINTS, order:first] = direct[:constants]
@@ -101,7 +107,7 @@ class CellMap:
         """The equations for the states at the nodes: their matrix, and their right-hand sides."""
         system, known = -width * self._spread, width * self._driven
         system.ravel()[:: len(system) + 1] += 1
-        known[:, : self.order] = self._start
+        known[:, : self.order] = _start(self.order)
         return system, known
 
     def _plain(self, width: float) -> Array:

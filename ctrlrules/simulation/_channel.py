@@ -12,7 +12,7 @@ from ._responder import SETTLED, VISIBLE, VISIBLE_GROWTH, Responder
 
 def _output(solver: MethodOfSteps, delay: float) -> Piecewise:
     """The response so far, after the outer `delay`."""
-    return Piecewise.delayed(np.array(solver.edges), solver.stacked(), delay)
+    return Piecewise.delayed(*solver.as_arrays(), delay)
 
 
 class Channel(Responder):
@@ -57,7 +57,7 @@ class Channel(Responder):
 
     def step(self, end: float) -> Piecewise:
         if self._solver:
-            self._solver.run_to(max(end - self._proper.delay, 0.0))
+            self._solver.run_to(max(float(end) - self._proper.delay, 0.0))
         return self._delayed(self._solver)
 
     def settled(self, band: float = SETTLED) -> Piecewise:

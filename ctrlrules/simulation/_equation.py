@@ -65,8 +65,11 @@ class Equation(Protocol):
     def corners(self) -> list[float]:
         """The frequencies at which something happens."""
 
-    def next_stride(self, edges: list[float], values: list[Array]) -> Stride | None:
-        """Many cells to follow these, if there is such a short cut. Strides come first of all."""
+    def next_stride(self, goal: float) -> Stride | None:
+        """Many cells at once, towards the time `goal`. After the first None, there are no more."""
+
+    def take_over(self, edges: list[float], values: list[Array]) -> None:
+        """Prepare for single cells, after these from the strides."""
 
     def widest(self, now: float, wanted: float) -> float:
         """The largest width that the cell from `now` may have; any above `wanted` will do."""

@@ -13,11 +13,12 @@ The mesh never depends on the times that are asked for. `_ratio_equation.py` and
 
 import math
 from bisect import bisect_right
+from typing import Any
 
 import numpy as np
 
 from .._support import Array
-from ._equation import Equation
+from ._equation import Equation, Stride
 from ._piecewise import SAME_TIME
 from ._work_limit import FIRST_FORECAST, require_within_work_limit
 
@@ -37,23 +38,34 @@ _NEVER_SETTLES = 1e12
 
 
 class MethodOfSteps:
-    """The solution of an equation from time 0, as far as it has been asked for.
-
-    Attributes
-    ----------
-    edges : list of float
-        The cells' edges, from 0 to the present.
-    values : list of array
-        For each cell, the outputs at its `POINTS` nodes.
-    """
+    """The solution of an equation from time 0, as far as it has been asked for."""
 
     def __init__(self, equation: Equation) -> None:
         self.equation, self.longest_delay = equation, equation.longest_delay
-        self.edges = [0.0]
-        self.values: list[Array] = []
-        self._strides: list[Array] = []  # the first of those values, in blocks
+        self._edges = [0.0]
+        self._values: list[Array] = []
+        self._unlisted: list[Stride] = []  # most runs never need their cells one by one
+        self._now, self._count, self._is_striding = 0.0, 0, True
         self._next_width: float | None = None
         self._next_forecast = min(FIRST_FORECAST, equation.most_cells)
+
+    def _list_strides(self) -> None:
+        for stride in self._unlisted:
+            self._edges += stride.edges.tolist()
+            self._values.extend(stride.values)
+        self._unlisted.clear()
+
+    @property
+    def edges(self) -> list[float]:
+        """The cells' edges, from 0 to the present."""
+        self._list_strides()
+        return self._edges
+
+    @property
+    def values(self) -> list[Array]:
+        """For each cell, the outputs at its `POINTS` nodes."""
+        self._list_strides()
+        return self._values
 
     @property
     def slow_time(self) -> float:
@@ -63,14 +75,18 @@ class MethodOfSteps:
     def fast_time(self) -> float:
         return 1 / max(self.equation.corners)
 
-    def stacked(self) -> Array:
-        """`values` as one array."""
-        later = self.values[sum(map(len, self._strides)) :]
-        return np.concatenate([*self._strides, later] if later else self._strides)
+    def as_arrays(self) -> tuple[Array, Array]:
+        """`edges` and `values`."""
+        edges: list[Any] = [self._edges]
+        values: list[Any] = [self._values] if self._values else []
+        for stride in self._unlisted:
+            edges.append(stride.edges)
+            values.append(stride.values)
+        return np.concatenate(edges), np.concatenate(values)
 
     def run_to(self, end: float) -> None:
         """Until a cell lies past `end`, since the value at a jump is that of the next cell."""
-        while self.edges[-1] <= end * (1 + 2 * SAME_TIME):
+        while self._now <= end * (1 + 2 * SAME_TIME):
             self.advance(end)
 
     def run_until_settled(self, final: Array | float, band: float) -> float:
@@ -110,20 +126,22 @@ class MethodOfSteps:
         return min(self.edges[-1], end)
 
     def advance(self, goal: float) -> None:
-        """Add a cell or a stride. The time `goal` serves only to refuse a hopeless run early."""
+        """Add a cell or a stride, on the way to the time `goal`. That does not change the mesh."""
         equation = self.equation
-        if (stride := equation.next_stride(self.edges, self.values)) is None:
-            self._add_cell()
+        if self._is_striding and (stride := equation.next_stride(goal)):
+            self._unlisted.append(stride)
+            self._now, self._count = stride.edges.item(-1), self._count + stride.edges.size
         else:
-            self.edges += stride.edges.tolist()
-            self.values.extend(stride.values)
-            self._strides.append(stride.values)
-        if len(self.values) >= self._next_forecast:
-            self._next_forecast = min(2 * len(self.values), equation.most_cells)
+            if self._is_striding and self._count:
+                equation.take_over(self.edges, self.values)
+            self._is_striding = False
+            self._add_cell()
+        if self._count >= self._next_forecast:
+            self._next_forecast = min(2 * self._count, equation.most_cells)
             require_within_work_limit(self.edges, self.values, goal, equation)
 
     def _add_cell(self) -> None:
-        equation, now, wanted = self.equation, self.edges[-1], self._next_width
+        equation, now, wanted = self.equation, self._now, self._next_width
         if wanted is None:
             wanted = min(equation.first_width, equation.max_width)
         widest = equation.widest(now, _STRETCH * wanted)
@@ -131,8 +149,9 @@ class MethodOfSteps:
         while not (trial := equation.attempt(now, width)).is_good:
             width /= 2 if trial.error < _FAR_FROM_CONVERGED else 4
         equation.accept(now, width)
-        self.edges.append(now + width)
-        self.values.append(trial.values)
+        self._now, self._count = now + width, self._count + 1
+        self._edges.append(self._now)
+        self._values.append(trial.values)
         # After a success at the first try, the next cell tries twice the width.
         grown = max(2 * width, wanted) if width == first_tried else width
         self._next_width = min(grown, equation.max_width)

@@ -129,8 +129,11 @@ class NetworkEquation:
         """The sizes at which rounding uses up the tolerance."""
         return self._influence.of_states @ np.abs(state) * (_STATE_NOISE / self.tolerance)
 
-    def next_stride(self, edges: list[float], values: list[Array]) -> None:
+    def next_stride(self, goal: float) -> None:
         return None
+
+    def take_over(self, edges: list[float], values: list[Array]) -> None:
+        """It takes no strides, so there is nothing to take over."""
 
     def widest(self, now: float, wanted: float) -> float:
         self._breakpoints.pass_until(now)

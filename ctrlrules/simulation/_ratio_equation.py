@@ -9,7 +9,6 @@ lets later cells grow. `_stride.py` is a short cut for the step response of a lo
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +20,7 @@ from ._equation import FIRST_WIDTH, MAX_GROWTH, NARROWEST, Stride, Trial
 from ._history import History, UnitStep
 from ._mesh import SMOOTH_DELAYS, plan_cell
 from ._piecewise import POINTS, SAME_TIME, TAIL, Piecewise
-from ._stride import take_strides
+from ._stride import Strides, strides_for
 from ._work_limit import MAX_CELLS
 
 # The error allowed in one cell, relative to the largest output so far. A run has thousands.
@@ -92,9 +91,7 @@ class RatioEquation:
         self._history = History()
         self._state = np.zeros(self._map.order)
         self._at_breakpoint = True
-        self._strides: Iterator[Stride] | None = None
-        if strides and forcing is None:
-            self._strides = take_strides(self._map, self.tolerance)
+        self._may_stride = strides and forcing is None
 
     @property
     def first_width(self) -> float:
@@ -112,18 +109,18 @@ class RatioEquation:
         corners = [corner for factor in self._factors for corner in factor.corners]
         return corners or [1 / delay for delay in self._map.forcing_delays[1:]] or [1.0]
 
-    def next_stride(self, edges: list[float], values: list[Array]) -> Stride | None:
-        if self._strides is None:
-            return None
-        if (stride := next(self._strides, None)) is None:
-            self._strides = None
-            self._rebuild_history(edges, values)
-        else:
+    @cached_property
+    def _strides(self) -> Strides | None:
+        return strides_for(self._map, self.tolerance) if self._may_stride else None
+
+    def next_stride(self, goal: float) -> Stride | None:
+        stride = self._strides.towards(goal) if self._strides else None
+        if stride:
             self._state, self.largest = stride.state, stride.largest
         return stride
 
-    def _rebuild_history(self, edges: list[float], values: list[Array]) -> None:
-        """Strides keep none."""
+    def take_over(self, edges: list[float], values: list[Array]) -> None:
+        """Strides keep no history, so it is rebuilt."""
         since = edges[-1] - SMOOTH_DELAYS * self.longest_delay
         first = max(bisect_right(edges, since) - _SPARE_CELLS, 0)
         self._history.edges = [edges[first]]

@@ -7,7 +7,6 @@ from the first delay that fails it, or when longer cells become cheaper.
 
 import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -24,9 +23,11 @@ _DECAY = 19.0
 _MAX_CELLS = 14
 # A narrower first cell would be blurred by the rounding of time.
 _MAX_STIFFNESS = 1e7
-# Delays are taken in batches. After the last, cells longer than the delay are cheaper, unless the
-# response still rings with a period of a few delays.
-_BATCHES = (24, 16, 24, 32, 32)
+# After this many delays, cells longer than the delay are cheaper, unless the response still rings
+# with a period of a few delays. That is checked again after each so many more.
+_FIRST_CHECK, _BETWEEN_CHECKS = 128, 32
+# A run with no known end takes a first batch of this many delays, and then smaller ones.
+_FIRST_BATCH, _LATER_BATCH = 24, 20
 # It rings if it turns by this many radians in a delay, by more than this share of its size.
 _RINGING_TURN, _ABOVE_ROUNDING = 0.7, 1e-9
 _TAIL_COLUMNS = TAIL.T.copy()
@@ -98,28 +99,58 @@ def _rings(samples: Array, scale: float) -> bool:
     return bool(np.abs(np.diff(moves)).max() > least)
 
 
-def take_strides(cell_map: CellMap, tolerance: float) -> Iterator[Stride]:
-    """As many as converge and pay; none unless the loop has one delay."""
-    if len(cell_map.history_delays) != 1:
-        return
-    delay, forcing = cell_map.history_delays[0], cell_map.forcing_delays
-    widths = _widths(cell_map.roots, delay)
-    if not widths or any(abs(late - delay) > SAME_DELAY * delay for late in forcing[1:]):
-        return
-    whole, nodes = _delay_map(cell_map, widths), POINTS * len(widths)
-    shares = np.array([*itertools.accumulate(widths[:-1]), delay]) / delay
-    last, done, largest = np.zeros(len(whole)), 0, 0.0
-    last[-2] = 1
-    for count in itertools.chain(_BATCHES, itertools.repeat(_BATCHES[-1])):
+class Strides:
+    """Batches of delays, as long as they converge and pay. Their sizes do not change the mesh."""
+
+    def __init__(self, cell_map: CellMap, widths: list[float], tolerance: float) -> None:
+        self._delay, self._tolerance = cell_map.history_delays[0], tolerance
+        self._whole = _delay_map(cell_map, widths)
+        self._shares = [end / self._delay for end in itertools.accumulate(widths[:-1])] + [1.0]
+        self._last = np.zeros(len(self._whole))
+        self._last[-2] = 1
+        self._samples: list[float] = []  # of the output, at the start of each delay
+        self._largest, self._next_check, self._is_over = 0.0, _FIRST_CHECK, False
+
+    def _batch(self, goal: float) -> int:
+        done = len(self._samples)
+        if goal == math.inf:
+            wanted = _LATER_BATCH if done else _FIRST_BATCH
+        else:
+            wanted = max(int(min(goal / self._delay, self._next_check)) + 2 - done, 1)
+        return min(wanted, self._next_check - done)
+
+    def _pays(self) -> bool:
+        if len(self._samples) < self._next_check:
+            return True
+        self._next_check += _BETWEEN_CHECKS
+        latest = np.array(self._samples[-_BETWEEN_CHECKS:])
+        return len(self._shares) <= 2 and _rings(latest, self._largest)
+
+    def towards(self, goal: float) -> Stride | None:
+        """The next batch on the way to the time `goal`; None once cells must take over."""
+        if self._is_over or not self._pays():
+            return None
+        done, count, nodes = len(self._samples), self._batch(goal), POINTS * len(self._shares)
         with np.errstate(over="ignore", invalid="ignore"):
-            rows = _advance(whole, last, count)
+            rows = _advance(self._whole, self._last, count)
             values = rows[:, :nodes].reshape(-1, POINTS)
-            kept, largest = _converged(rows, values, largest, tolerance)
-        if kept:
-            edges = delay * (np.arange(done, done + kept, dtype=float)[:, None] + shares).ravel()
-            yield Stride(edges, values[: edges.size], rows[kept - 1, nodes:-2], largest)
-        if kept < count:
-            return
-        last, done = rows[-1], done + count
-        if done >= sum(_BATCHES) and not (len(widths) <= 2 and _rings(rows[:, 0], largest)):
-            return
+            kept, self._largest = _converged(rows, values, self._largest, self._tolerance)
+        self._is_over, self._last = kept < count, rows[-1]
+        if not kept:
+            return None
+        self._samples += rows[:kept, 0].tolist()
+        starts = np.arange(done, done + kept, dtype=float)
+        edges = self._delay * (starts[:, None] + self._shares).ravel()
+        return Stride(edges, values[: edges.size], rows[kept - 1, nodes:-2], self._largest)
+
+
+def strides_for(cell_map: CellMap, tolerance: float) -> Strides | None:
+    """None unless the loop has one delay, which a few cells can fill."""
+    if len(cell_map.history_delays) != 1:
+        return None
+    delay, forcing = cell_map.history_delays[0], cell_map.forcing_delays
+    for late in forcing[1:]:
+        if abs(late - delay) > SAME_DELAY * delay:
+            return None
+    widths = _widths(cell_map.roots, delay)
+    return Strides(cell_map, widths, tolerance) if widths else None

@@ -28,7 +28,7 @@ class _DeferredTransferFunction(ct.TransferFunction):
     def __init__(self, static: bool) -> None:
         self.__dict__.update(_STATIC if static else _DYNAMIC)
         self.name, self.dt = self._name_or_default(), None if static else 0
-        self.input_index, self.output_index, self.state_index = {"u[0]": 0}, {"y[0]": 0}, {}
+        self.__dict__.update(input_index={"u[0]": 0}, output_index={"y[0]": 0}, state_index={})
 
     def pade(self) -> ct.TransferFunction:
         raise NotImplementedError

@@ -12,6 +12,7 @@ class Factors(Counter[Factor]):
     """The power of each factor: + multiplies, - divides out, and & is the common divisor.
 
     It is a `Counter` with quicker operators, since every operation on a system takes several.
+    No power is negative.
     """
 
     def __init__(self, factors: Mapping[Factor, int] | Iterable[Factor] = ()) -> None:
@@ -27,17 +28,18 @@ class Factors(Counter[Factor]):
         return result._positive()
 
     def __sub__(self, other: Counter[Factor]) -> Factors:
-        result = Factors(self)
-        for factor, count in other.items():
-            result[factor] = result.get(factor, 0) - count
-        return result._positive()
+        result = Factors()
+        for factor, count in self.items():
+            if (rest := count - other.get(factor, 0)) > 0:
+                result[factor] = rest
+        return result
 
     def __and__(self, other: Counter[Factor]) -> Factors:
         result = Factors()
         for factor, count in self.items():
-            if factor in other:
-                result[factor] = min(count, other[factor])
-        return result._positive()
+            if (shared := min(count, other.get(factor, 0))) > 0:
+                result[factor] = shared
+        return result
 
     def __or__(self, other: Counter[Factor]) -> Factors:  # type: ignore[override]
         result = Factors(self)
@@ -46,7 +48,4 @@ class Factors(Counter[Factor]):
         return result._positive()
 
     def _positive(self) -> Factors:
-        for count in self.values():
-            if count <= 0:
-                return Factors({factor: count for factor, count in self.items() if count > 0})
-        return self
+        return self - Factors() if 0 in self.values() else self

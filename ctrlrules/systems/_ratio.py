@@ -156,7 +156,7 @@ class Ratio:
     @property
     def has_inner_delay(self) -> bool:
         """Whether a delay stands inside a sum, so that this is not a rational times a delay."""
-        return any([factor.has_delay for factor in (*self.num, *self.den)])
+        return any(factor.has_delay for factor in (*self.num, *self.den))
 
     @property
     def has_delay(self) -> bool:
