@@ -5,7 +5,8 @@ are known inputs of an ordinary state space in observer form, and y is the only 
 """
 
 from bisect import bisect_right
-from functools import cache
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -45,15 +46,30 @@ def require_no_overflow(largest: float, now: float) -> None:
         )
 
 
-def _kron(a: Array, b: Array) -> Array:
-    """`np.kron` for matrices, in a tenth of its time."""
-    return (a[:, None, :, None] * b[:, None]).reshape(len(a) * len(b), a.shape[1] * b.shape[1])
+class _Layout(NamedTuple):
+    """What the collocation equations of all systems of one shape have in common.
+
+    They are the Kronecker product of [A, B] with the weights of a quadrature, times the cell's
+    width, plus some ones. Their columns are the states at the nodes, and then what a map takes.
+    """
+
+    sources: Array  # for each column, the one of [A, B] that it repeats
+    weights: Array  # for each node and column
+    ones: Array  # places in the flattened equations
 
 
-@cache
-def _start(order: int) -> Array:
-    """Each state at each node, from the states at the cell's start."""
-    return np.eye(order).repeat(DEGREE, axis=0)
+@lru_cache(maxsize=64)
+def _layout(order: int, constants: int, signals: int) -> _Layout:
+    blocks = [-INTEGRATION] * order + [np.zeros((DEGREE, order))]
+    blocks += [_FROM_CONSTANT] * constants + [_FROM_NODES] * signals
+    sources = [*range(order), 0, *range(order, order + constants + signals)]
+    weights, rows = np.hstack(blocks), np.arange(DEGREE * order)
+    own, start = rows, rows.size + rows // DEGREE  # each state, at its node and at the cell's start
+    return _Layout(
+        np.repeat(sources, [block.shape[1] for block in blocks]),
+        weights,
+        np.concatenate([own, start]) + np.tile(rows * weights.shape[1], 2),
+    )
 
 
 def _solve(system: Array, known: Array) -> Array:
@@ -78,17 +94,19 @@ class CellMap:
         a, b, direct, self.roots = observer_form(numerators, den[0][1], slowest)
         self.order = order = len(a)
         constants = len(num) if constant_forcing else 0
-        first = order + constants  # the first column that belongs to a node
-        columns = first + POINTS * (len(numerators) - constants)
+        signals = len(numerators) - constants
+        sources, weights, self._ones = _layout(order, constants, signals)
+        product = np.concatenate([a, b], axis=1).take(sources, axis=1)[:, None] * weights
+        self._per_width = product.reshape(DEGREE * order, sources.size)
 
-        self._spread = _kron(a, INTEGRATION)
-        self._driven = np.zeros((DEGREE * order, columns))
-        self._driven[:, order:first] = _kron(b[:, :constants], _FROM_CONSTANT)
-        self._driven[:, first:] = _kron(b[:, constants:], _FROM_NODES)
-        self._through = np.zeros((POINTS + order, columns))
-        if any(direct.tolist()):
-            self._through[:POINTS, order:first] = direct[:constants]
-            self._through[:POINTS, first:] = _kron(direct[None, constants:], _SAME_NODE)
+        first = order + constants  # the first column that belongs to a node
+        self._through = np.zeros((POINTS + order, first + POINTS * signals))
+        for index, gain in enumerate(direct.tolist()):
+            if gain and index < constants:
+                self._through[:POINTS, order + index] = gain
+            elif gain:
+                column = first + POINTS * (index - constants)
+                self._through[:POINTS, column : column + POINTS] = gain * _SAME_NODE
         if order:
             self._through[0, 0] = 1
         self._cache: dict[tuple[str, int], Array] = {}
@@ -105,10 +123,9 @@ class CellMap:
 
     def _collocation(self, width: float) -> tuple[Array, Array]:
         """The equations for the states at the nodes: their matrix, and their right-hand sides."""
-        system, known = -width * self._spread, width * self._driven
-        system.ravel()[:: len(system) + 1] += 1
-        known[:, : self.order] = _start(self.order)
-        return system, known
+        equations = width * self._per_width
+        equations.ravel()[self._ones] += 1.0
+        return equations[:, : len(equations)], equations[:, len(equations) :]
 
     def _plain(self, width: float) -> Array:
         matrix = self._through.copy()
