@@ -3,6 +3,7 @@
 Run `python -m benchmarks.poles`. qpmr comes with `pip install ".[benchmark]"`.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
@@ -75,7 +76,7 @@ def _by_lambert(pole: float, gain: float, delay: float, count: int) -> Problem:
 
 
 def _by_newton(case: Case, count: int) -> Problem:
-    """The seeds owe nothing to either method. They reach twice as far as the roots are spaced."""
+    """The seeds owe nothing to either method. They reach twice as high as the wanted roots."""
     above, below = case.terms()
     terms, reach = {0.0: below, **above}, 2 * np.pi * count / min(above)
     side = np.linspace(0, 1, _SEEDS)
@@ -149,4 +150,5 @@ def report() -> str:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", np.exceptions.ComplexWarning)  # from inside qpmr
     print(f"{machine()}\n\n{report()}")

@@ -5,7 +5,7 @@ from . import _polynomial as polynomial
 from ._advice import advice, argument, message_of, spelled
 from ._aliases import aliases
 from ._arrays import LARGEST_LOG, TINY, Array, wrap_angle
-from ._bracket import refine_root, refine_roots
+from ._bracket import refine_roots
 from ._frames import data_frame
 from ._matrices import balancing, is_singular, relative_gains, spectral_radius
 from ._observer_form import observer_form
@@ -30,7 +30,6 @@ __all__ = [
     "observer_form",
     "polynomial",
     "preformatted",
-    "refine_root",
     "refine_roots",
     "relative_gains",
     "shortened",

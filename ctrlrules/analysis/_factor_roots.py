@@ -1,9 +1,7 @@
 """A factor with delays, as the search for its roots sees it."""
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.polynomial.polynomial import polyder, polyval
+from numpy.polynomial.polynomial import polyval
 
 from .._support import Array, polynomial
 from ..systems import Factor, Factors, Ratio, pade_coefficients
@@ -40,20 +38,27 @@ NO_RIGHTMOST_ROOT = (
 )
 
 
-class _Values(NamedTuple):
-    value: Array
-    slope: Array
-    summands: Array  # the size of what was added up, to which the value's rounding is proportional
-
-
-def _evaluate(factor: Factor, s: Array) -> _Values:
-    value, slope, summands = np.zeros_like(s), np.zeros_like(s), np.zeros(s.shape)
+def _evaluate(factor: Factor, s: Array) -> tuple[Array, Array]:
+    """The value and the slope, by Horner's rule."""
+    value = slope = np.zeros(s.shape, dtype=complex)
     for delay, poly in factor.terms:
-        exponential, coefficient = np.exp(-delay * s), polyval(s, poly)
-        value += coefficient * exponential
-        slope += (polyval(s, polyder(poly)) - delay * coefficient) * exponential
-        summands += polyval(np.abs(s), np.abs(poly)) * np.abs(exponential) * (1 + delay * np.abs(s))
-    return _Values(value, slope, summands)
+        own, *lower = poly.tolist()[::-1]
+        change = 0.0
+        for coefficient in lower:
+            own, change = own * s + coefficient, change * s + own
+        if delay:
+            exponential = np.exp(-delay * s)
+            own, change = own * exponential, (change - delay * own) * exponential
+        value, slope = value + own, slope + change
+    return value, slope
+
+
+def _summands(factor: Factor, s: Array) -> Array:
+    """The size of what is added up, to which the value's rounding is proportional."""
+    size, total = np.abs(s), np.zeros(s.shape)
+    for delay, poly in factor.terms:
+        total += polyval(size, np.abs(poly)) * np.exp(-delay * s.real) * (1 + delay * size)
+    return total
 
 
 def _balanced(factor: Factor, start: Array) -> list[Array]:
@@ -102,11 +107,11 @@ class FactorCharacteristic:
         self.slowest, self.origin = min(self._factor.corners), factor.origin
 
     def newton_step(self, s: Array) -> Array:
-        value, slope, _ = _evaluate(self._factor, s)
+        value, slope = _evaluate(self._factor, s)
         return np.where(value == 0, 0, value / slope)
 
     def arrivals(self, s: Array, scale: Array) -> Arrivals:
-        value, slope, summands = _evaluate(self._factor, s)
+        (value, slope), summands = _evaluate(self._factor, s), _summands(self._factor, s)
         explained = _ROUNDING_OF_SUM * summands + _ROUNDING_OF_S * np.abs(slope) * scale
         is_sharp = _EPSILON * summands <= _ACCURACY * np.abs(slope) * scale
         return Arrivals(np.isfinite(summands) & (np.abs(value) <= explained), is_sharp.astype(int))

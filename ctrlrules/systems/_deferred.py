@@ -27,8 +27,7 @@ class _DeferredTransferFunction(ct.TransferFunction):
 
     def __init__(self, static: bool) -> None:
         self.__dict__.update(_STATIC if static else _DYNAMIC)
-        self.name, self.dt = self._name_or_default(), None if static else 0
-        self.__dict__.update(input_index={"u[0]": 0}, output_index={"y[0]": 0}, state_index={})
+        ct.InputOutputSystem.__init__(self, inputs=1, outputs=1, dt=None if static else 0)
 
     def pade(self) -> ct.TransferFunction:
         raise NotImplementedError

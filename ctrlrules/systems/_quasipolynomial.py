@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from functools import cached_property, reduce
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from .._support import Array, polynomial
 
@@ -140,9 +139,14 @@ class Factor:
 
     def shifted(self, shift: float) -> Factor:
         """q(s + shift), whose imaginary axis is the line Re s = shift of q."""
-        moved = Polynomial([shift, 1])
-        terms = [(delay, poly * math.exp(-delay * shift)) for delay, poly in self.terms]
-        return Factor([(delay, Polynomial(poly)(moved).coef) for delay, poly in terms])
+        terms = []
+        for delay, poly in self.terms:
+            moved = (poly * math.exp(-delay * shift)).tolist()
+            for done in range(poly.size - 1):  # Horner's rule, once for each Taylor coefficient
+                for power in range(poly.size - 2, done - 1, -1):
+                    moved[power] += shift * moved[power + 1]
+            terms.append((delay, np.array(moved)))
+        return Factor(terms)
 
     def fastest(self, leading: float = 0.0) -> float:
         """The frequency above which the highest power rules, given its coefficient's size."""
