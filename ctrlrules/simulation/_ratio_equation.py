@@ -91,13 +91,13 @@ class RatioEquation:
         self._history = History()
         self._state = np.zeros(self._map.order)
         self._at_breakpoint = True
-        self._may_stride = strides and forcing is None
+        self._is_plain_step = strides and forcing is None
 
     @property
     def first_width(self) -> float:
         width = FIRST_WIDTH * self._safe_width
-        if self._map.history_delays and width < math.inf:
-            return width  # the first cell ends within a delay, so it needs no other limit
+        if self._is_plain_step and self._map.history_delays and width < math.inf:
+            return width  # the delay limits the cell anyway, and the corners take long to find
         return min(width, 1 / min(self.corners))
 
     @property
@@ -111,7 +111,7 @@ class RatioEquation:
 
     @cached_property
     def _strides(self) -> Strides | None:
-        return strides_for(self._map, self.tolerance) if self._may_stride else None
+        return strides_for(self._map, self.tolerance) if self._is_plain_step else None
 
     def next_stride(self, goal: float) -> Stride | None:
         stride = self._strides.towards(goal) if self._strides else None
