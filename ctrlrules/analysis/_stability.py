@@ -1,4 +1,7 @@
-"""Stability, by counting the roots in the right half-plane with the argument principle."""
+"""Stability, by counting the roots in the right half-plane with the argument principle.
+
+Most factors with a single delay are counted sooner by `_one_delay.py`.
+"""
 
 import cmath
 import math
