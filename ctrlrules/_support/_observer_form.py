@@ -12,12 +12,23 @@ def observer_form(
     """A, B and D of the observer form, whose output is the first state; and the roots of `den`."""
     order, roots = den.size - 1, polynomial.roots(den)
     # State i is scaled by the size of coefficient i, so that all have the size of y.
-    rates = np.append(np.abs(roots), np.zeros(order - roots.size))
-    scales = polynomial.from_roots(-1 / np.maximum(rates, slowest))[:-1]
-    inputs = np.zeros((order + 1, len(numerators)))
-    for column, poly in enumerate(numerators):
-        inputs[order + 1 - poly.size :, column] = poly[::-1] / den[-1]
-    monic = den[:-1][::-1] / den[-1]
-    a = np.diag(scales[1:] / scales[:-1], k=1)[:order, :order]
-    a[:, :1] -= (monic / scales)[:, None]
-    return a, (inputs[1:] - np.outer(monic, inputs[0])) / scales[:, None], inputs[0], roots
+    scales = [1.0]
+    for rate in [*map(abs, roots.tolist()), *[0.0] * (order - roots.size)]:
+        scales = polynomial.product(scales, [1.0, max(rate, slowest)])
+    leading = den.item(-1)
+    (_, *monic), *columns = [
+        [0.0] * (order + 1 - poly.size) + [each / leading for each in reversed(poly.tolist())]
+        for poly in (den, *numerators)
+    ]
+    if not all(scales):
+        raise ValueError(
+            "the states of the system leave the range of floating point; "
+            "choose a time unit nearer to its time constants, or lower its order"
+        )
+    a, b = np.zeros((order, order)), np.zeros((order, len(columns)))
+    for row in range(order):
+        a[row, 0] = -monic[row] / scales[row]
+        if row + 1 < order:
+            a[row, row + 1] = scales[row + 1] / scales[row]
+        b[row] = [(each[row + 1] - monic[row] * each[0]) / scales[row] for each in columns]
+    return a, b, np.array([each[0] for each in columns]), roots

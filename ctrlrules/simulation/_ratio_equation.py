@@ -9,7 +9,6 @@ lets later cells grow. `_stride.py` is a short cut for the step response of a lo
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -17,11 +16,11 @@ import numpy as np
 from .._support import TINY, Array, polynomial
 from ..systems import Factor, Ratio
 from ._cell import STATE_ROUNDING, CellMap, require_no_overflow
-from ._equation import FIRST_WIDTH, MAX_GROWTH, NARROWEST, Trial
+from ._equation import FIRST_WIDTH, MAX_GROWTH, NARROWEST, Stride, Trial
 from ._history import History, UnitStep
 from ._mesh import SMOOTH_DELAYS, plan_cell
 from ._piecewise import POINTS, SAME_TIME, TAIL, Piecewise
-from ._stride import Stride, take_strides
+from ._stride import Strides, strides_for
 from ._work_limit import MAX_CELLS
 
 # The error allowed in one cell, relative to the largest output so far. A run has thousands.
@@ -76,24 +75,30 @@ class RatioEquation:
         self.largest = 0.0
 
         self._factors = ratio.den
-        self._map = CellMap(num, den, _slowest_rate(denominator, self.longest_delay))
+        slowest = _slowest_rate(denominator, self.longest_delay)
+        self._map = CellMap(num, den, slowest, constant_forcing=forcing is None)
         condition = polynomial.condition(den[0][1], self._map.roots)
         self.tolerance = _TOLERANCE * max(1, condition / _HARMLESS_CONDITION)
         # Across a cell this short the solution is analytic to rounding, however small it is.
         fastest = denominator.fastest()
         self._safe_width = 1 / fastest if fastest else math.inf
-        self.first_width, self.max_width = FIRST_WIDTH * self._safe_width, math.inf
-        growing = self._map.roots[self._map.roots.real >= 0]
-        if growing.size and not denominator.has_delay:
-            self.max_width = MAX_GROWTH / np.abs(growing).max()
+        self.max_width = math.inf
+        if not denominator.has_delay:
+            growing = [abs(root) for root in self._map.roots.tolist() if root.real >= 0]
+            self.max_width = MAX_GROWTH / max(growing) if growing else math.inf
 
         self._forcing = UnitStep() if forcing is None else History(forcing)
         self._history = History()
         self._state = np.zeros(self._map.order)
         self._at_breakpoint = True
-        self._strides: Iterator[Stride] | None = None
-        if strides and forcing is None:
-            self._strides = take_strides(self._map, self.tolerance)
+        self._is_plain_step = strides and forcing is None
+
+    @property
+    def first_width(self) -> float:
+        width = FIRST_WIDTH * self._safe_width
+        if self._is_plain_step and self._map.history_delays and width < math.inf:
+            return width  # the delay limits the cell anyway, and the corners take long to find
+        return min(width, 1 / min(self.corners))
 
     @property
     def sizes(self) -> float:
@@ -104,21 +109,18 @@ class RatioEquation:
         corners = [corner for factor in self._factors for corner in factor.corners]
         return corners or [1 / delay for delay in self._map.forcing_delays[1:]] or [1.0]
 
-    def add_stride(self, edges: list[float], values: list[Array]) -> bool:
-        if self._strides is None:
-            return False
-        if (stride := next(self._strides, None)) is None:
-            self._strides = None
-            self._rebuild_history(edges, values)
-            return False
-        edges += stride.edges.tolist()
-        values += list(stride.values)
-        self.largest = max(self.largest, np.abs(stride.values).max())
-        self._state = stride.state
-        return True
+    @cached_property
+    def _strides(self) -> Strides | None:
+        return strides_for(self._map, self.tolerance) if self._is_plain_step else None
 
-    def _rebuild_history(self, edges: list[float], values: list[Array]) -> None:
-        """Strides keep none."""
+    def next_stride(self, goal: float) -> Stride | None:
+        stride = self._strides.towards(goal) if self._strides else None
+        if stride:
+            self._state, self.largest = stride.state, stride.largest
+        return stride
+
+    def take_over(self, edges: list[float], values: list[Array]) -> None:
+        """Strides keep no history, so it is rebuilt."""
         since = edges[-1] - SMOOTH_DELAYS * self.longest_delay
         first = max(bisect_right(edges, since) - _SPARE_CELLS, 0)
         self._history.edges = [edges[first]]
@@ -140,11 +142,11 @@ class RatioEquation:
 
     def attempt(self, now: float, width: float) -> Trial:
         outrun = bisect_left(self._plan.implicit_delays, width)  # the delays shorter than the cell
-        solution = self._map(width, outrun) @ self._known(now, width)
-        values = solution[:POINTS]
-        largest = max(self.largest, np.abs(values).max())
-        error = np.abs(TAIL @ values).max()
-        allowed = max(self.tolerance * largest, STATE_ROUNDING * np.abs(solution).max())
+        solution = self._map(width, outrun).dot(self._known(now, width))
+        values, sizes = solution[:POINTS], np.abs(solution).tolist()
+        largest = max(self.largest, max(sizes[:POINTS]))
+        error = max(map(abs, TAIL.dot(values).tolist()))
+        allowed = max(self.tolerance * largest, STATE_ROUNDING * max(sizes))
         self._attempted = solution, largest, allowed
         is_narrowest = width <= max(self._safe_width, NARROWEST * now) and not outrun
         return Trial(values, error <= allowed or is_narrowest, error / (largest + TINY))

@@ -7,14 +7,13 @@ from the first delay that fails it, or when longer cells become cheaper.
 
 import itertools
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from .._support import TINY, Array
 from ..systems import SAME_DELAY
 from ._cell import OVERFLOW, STATE_ROUNDING, CellMap
+from ._equation import Stride
 from ._piecewise import POINTS, TAIL
 
 # A cell converges if it spans this many time constants of each mode that is still alive.
@@ -24,19 +23,14 @@ _DECAY = 19.0
 _MAX_CELLS = 14
 # A narrower first cell would be blurred by the rounding of time.
 _MAX_STIFFNESS = 1e7
-# Delays are taken in batches. After the last, cells longer than the delay are cheaper, unless the
-# response still rings with a period of a few delays.
-_BATCHES = (24, 16, 24, 32, 32)
+# After this many delays, cells longer than the delay are cheaper, unless the response still rings
+# with a period of a few delays. That is checked again after each so many more.
+_FIRST_CHECK, _BETWEEN_CHECKS = 128, 32
+# A run with no known end takes a first batch of this many delays, and then smaller ones.
+_FIRST_BATCH, _LATER_BATCH = 24, 20
 # It rings if it turns by this many radians in a delay, by more than this share of its size.
 _RINGING_TURN, _ABOVE_ROUNDING = 0.7, 1e-9
-
-
-class Stride(NamedTuple):
-    """A batch of converged cells."""
-
-    edges: Array  # the right edge of each
-    values: Array  # one row for each, at its nodes
-    state: Array  # after the last
+_TAIL_COLUMNS = TAIL.T.copy()
 
 
 def _widths(roots: Array, delay: float) -> list[float] | None:
@@ -47,7 +41,7 @@ def _widths(roots: Array, delay: float) -> list[float] | None:
     while (done := sum(counts)) < units:
         if len(counts) == _MAX_CELLS or units > _MAX_STIFFNESS:
             return None
-        fastest = max(size * math.exp(-decay * done * unit / _DECAY) for size, decay in modes)
+        fastest = max([size * math.exp(-decay * done * unit / _DECAY) for size, decay in modes])
         room = _SPAN / max(fastest * unit, TINY)
         # Powers of two let cells share their maps.
         counts.append(units - done if room >= units - done else 2 ** int(math.log2(max(room, 1))))
@@ -57,18 +51,45 @@ def _widths(roots: Array, delay: float) -> list[float] | None:
 def _delay_map(cell_map: CellMap, widths: list[float]) -> Array:
     """Advances [output at every node, state, step, step one delay ago] by one delay."""
     order, nodes = cell_map.order, POINTS * len(widths)
-    forcings = len(cell_map.forcing_delays)
+    steps = slice(nodes + order, nodes + order + len(cell_map.forcing_delays))
     whole = np.zeros((nodes + order + 2, nodes + order + 2))
-    state = np.eye(order, len(whole), nodes)
+    maps = {width: cell_map(width, 0) for width in set(widths)}
+    state = None
     for index, width in enumerate(widths):
-        cell, own = cell_map(width, 0), slice(POINTS * index, POINTS * (index + 1))
-        rows = cell[:, :order] @ state
-        rows[:, own] += cell[:, -POINTS:]
-        steps = cell[:, order:-POINTS].reshape(-1, forcings, POINTS).sum(axis=2)
-        rows[:, nodes + order : nodes + order + forcings] += steps
+        cell, own = maps[width], slice(POINTS * index, POINTS * (index + 1))
+        if state is None:
+            rows = np.zeros((len(cell), len(whole)))
+            rows[:, nodes : steps.stop] = cell[:, :-POINTS]
+        else:
+            rows = cell[:, :order].dot(state)
+            rows[:, steps] += cell[:, order:-POINTS]
+        rows[:, own] = cell[:, -POINTS:]
         whole[own], state = rows[:POINTS], rows[POINTS:]
     whole[nodes:-2], whole[-2:, -2] = state, 1
     return whole
+
+
+def _advance(whole: Array, last: Array, count: int) -> Array:
+    """A row for each of the next `count` delays."""
+    rows, times_whole = np.empty((count, len(whole))), whole.dot
+    for row in rows:
+        last = times_whole(last, row)
+    return rows
+
+
+def _converged(rows: Array, values: Array, largest: float, tolerance: float) -> tuple[int, float]:
+    """How many of the first rows pass the test, and the largest output up to there."""
+    errors = np.abs(values.dot(_TAIL_COLUMNS)).reshape(len(rows), -1).max(axis=1).tolist()
+    sizes = np.abs(values).reshape(len(rows), -1).max(axis=1).tolist()
+    for index, (error, size) in enumerate(zip(errors, sizes, strict=True)):
+        scale = size if size > largest else largest
+        is_good = error <= tolerance * scale or (
+            error <= STATE_ROUNDING * np.abs(rows[index, :-2]).max()
+        )
+        if not (is_good and scale < OVERFLOW):
+            return index, largest
+        largest = scale
+    return len(rows), largest
 
 
 def _rings(samples: Array, scale: float) -> bool:
@@ -78,34 +99,58 @@ def _rings(samples: Array, scale: float) -> bool:
     return bool(np.abs(np.diff(moves)).max() > least)
 
 
-def take_strides(cell_map: CellMap, tolerance: float) -> Iterator[Stride]:
-    """As many as converge and pay; none unless the loop has one delay."""
-    if len(cell_map.history_delays) != 1:
-        return
-    delay, forcing = cell_map.history_delays[0], cell_map.forcing_delays
-    widths = _widths(cell_map.roots, delay)
-    if not widths or any(abs(late - delay) > SAME_DELAY * delay for late in forcing[1:]):
-        return
-    whole, nodes = _delay_map(cell_map, widths), POINTS * len(widths)
-    shares = np.cumsum(widths) / delay
-    shares[-1] = 1
-    last, done, scale = np.eye(1, len(whole), len(whole) - 2)[0], 0, np.zeros(1)
-    for count in itertools.chain(_BATCHES, itertools.repeat(_BATCHES[-1])):
-        rows = np.empty((count, len(whole)))
+class Strides:
+    """Batches of delays, as long as they converge and pay. Their sizes do not change the mesh."""
+
+    def __init__(self, cell_map: CellMap, widths: list[float], tolerance: float) -> None:
+        self._delay, self._tolerance = cell_map.history_delays[0], tolerance
+        self._whole = _delay_map(cell_map, widths)
+        self._shares = [end / self._delay for end in itertools.accumulate(widths[:-1])] + [1.0]
+        self._last = np.zeros(len(self._whole))
+        self._last[-2] = 1
+        self._samples: list[float] = []  # of the output, at the start of each delay
+        self._largest, self._next_check, self._is_over = 0.0, _FIRST_CHECK, False
+
+    def _batch(self, goal: float) -> int:
+        done = len(self._samples)
+        if goal == math.inf:
+            wanted = _LATER_BATCH if done else _FIRST_BATCH
+        else:
+            wanted = max(int(min(goal / self._delay, self._next_check)) + 2 - done, 1)
+        return min(wanted, self._next_check - done)
+
+    def _pays(self) -> bool:
+        if len(self._samples) < self._next_check:
+            return True
+        self._next_check += _BETWEEN_CHECKS
+        latest = np.array(self._samples[-_BETWEEN_CHECKS:])
+        return len(self._shares) <= 2 and _rings(latest, self._largest)
+
+    def towards(self, goal: float) -> Stride | None:
+        """The next batch on the way to the time `goal`; None once cells must take over."""
+        if self._is_over or not self._pays():
+            return None
+        done, count, nodes = len(self._samples), self._batch(goal), POINTS * len(self._shares)
         with np.errstate(over="ignore", invalid="ignore"):
-            for row in rows:
-                last = np.dot(whole, last, out=row)
-            values, size = rows[:, :nodes].reshape(-1, POINTS), np.abs(rows[:, :-2])
-            scale = np.maximum(np.maximum.accumulate(size[:, :nodes].max(axis=1)), scale[-1])
-            error = np.abs(values @ TAIL.T).reshape(count, -1).max(axis=1)
-        good = error <= np.maximum(tolerance * scale, STATE_ROUNDING * size.max(axis=1))
-        good &= scale < OVERFLOW
-        kept = count if good.all() else int(good.argmin())
-        if kept:
-            edges = delay * (np.arange(done, done + kept)[:, None] + shares).ravel()
-            yield Stride(edges, values[: edges.size], rows[kept - 1, nodes:-2])
-        if kept < count:
-            return
-        done += count
-        if done >= sum(_BATCHES) and not (len(widths) <= 2 and _rings(rows[:, 0], scale[-1])):
-            return
+            rows = _advance(self._whole, self._last, count)
+            values = rows[:, :nodes].reshape(-1, POINTS)
+            kept, self._largest = _converged(rows, values, self._largest, self._tolerance)
+        self._is_over, self._last = kept < count, rows[-1]
+        if not kept:
+            return None
+        self._samples += rows[:kept, 0].tolist()
+        starts = np.arange(done, done + kept, dtype=float)
+        edges = self._delay * (starts[:, None] + self._shares).ravel()
+        return Stride(edges, values[: edges.size], rows[kept - 1, nodes:-2], self._largest)
+
+
+def strides_for(cell_map: CellMap, tolerance: float) -> Strides | None:
+    """None unless the loop has one delay, which a few cells can fill."""
+    if len(cell_map.history_delays) != 1:
+        return None
+    delay, forcing = cell_map.history_delays[0], cell_map.forcing_delays
+    for late in forcing[1:]:
+        if abs(late - delay) > SAME_DELAY * delay:
+            return None
+    widths = _widths(cell_map.roots, delay)
+    return Strides(cell_map, widths, tolerance) if widths else None
