@@ -8,10 +8,11 @@ import numpy as np
 
 from .._support import Array, advice
 from ..logs import Log
-from ._held import HeldInput
+from ._held import HeldInput, Responses
 
 # An input with more moves than this is averaged over as many equal spans.
 _MOST_MOVES = 50_000
+_UNIT_STEP = HeldInput(np.zeros(1), np.ones(1))
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,20 @@ class Data:
     def is_stepped(self) -> bool:
         """Whether the input rests between its moves."""
         return self.moves.size <= self.time[-1] / self.step / 4
+
+    @cached_property
+    def responses(self) -> Responses:
+        """Those to the input, in each row."""
+        return self.input.responses(self.time)
+
+    @cached_property
+    def step_responses(self) -> Responses:
+        """Those to a unit step at time 0, in each row."""
+        return _UNIT_STEP.responses(self.time)
+
+    def at(self, time: Array) -> "Data":
+        """The same test at other times, with its output interpolated."""
+        return replace(self, time=time, output=np.interp(time, self.time, self.output))
 
     def rows(self, which: Array | slice) -> "Data":
         return replace(self, time=self.time[which], output=self.output[which])

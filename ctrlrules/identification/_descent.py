@@ -12,6 +12,8 @@ from .._support import TINY, Array
 NUDGE = 1e-5
 # A delay or a lag under this share of a sample is zero.
 _NONE = 1e-7
+# A coordinate this near to its bound is on it, but for rounding.
+_AT_BOUND = 1e-12
 
 
 class Trial(Protocol):
@@ -69,14 +71,11 @@ class Descent(ABC, Generic[M]):
         """
         size = model.shape.size
         free, damping = np.flatnonzero(np.arange(size) != fixed), 1e-4
+        low, high = self._low[free] + _AT_BOUND, self._high[free] - _AT_BOUND
         for _ in range(rounds if free.size else 0):
             position, slopes = self.position(model.shape), self.error_slopes(model, free)
             downhill = -slopes @ model.errors
-            blocked = np.where(
-                downhill < 0,
-                position[free] <= self._low[free] + 1e-12,
-                position[free] >= self._high[free] - 1e-12,
-            )
+            blocked = np.where(downhill < 0, position[free] <= low, position[free] >= high)
             slopes[blocked], downhill[blocked] = 0.0, 0.0
             normal = slopes @ slopes.T
             small = enough * max(model.deviance / model.errors.size, 1.0)

@@ -150,6 +150,6 @@ def balance(data: Data, model: Candidate) -> float | None:
     if not model.form.integrates:
         return None
     settled = data.time[-1] + 40 * model.shape.sum()
-    rows = columns(data, model.form, model.allow, model.shape, settled * np.array([1.0, 2.0]))
+    rows = columns(data.at(settled * np.array([1, 2])), model.form, model.allow, model.shape)
     slope = float(np.diff(model.linear[1:] @ rows[1:])[0]) / settled
     return data.before - (slope / float(model.linear[0]) if model.linear[0] else 0.0)

@@ -146,7 +146,7 @@ def _fit_one_loop(log: Log, model: str, input_before: float | None) -> Fit:
     require_fit_for(log, input_before)
     studied, reported, support, closed_loop = conclude(log, model, input_before)
     data, good, kind = studied.data, ~studied.faults, reported.model.form.kind
-    predicted = explained(data, reported.model, data.time)
+    predicted = explained(data, reported.model)
     predicted += np.mean((data.output - predicted)[good])
     rest = (data.output - predicted)[good]
     return Fit(

@@ -78,7 +78,7 @@ def _element_rows(data: Data, element: Element, allow: Allow) -> Array:
     allow &= ~Allow.DRIFT
     if data.before_is_known:
         allow &= ~Allow.EARLY_STEP
-    return columns(data, element.form, allow, element.shape, data.time)
+    return columns(data, element.form, allow, element.shape)
 
 
 def _stacked(paths: Sequence[Data], elements: Elements, allow: Allow, found: list[Array]) -> Array:

@@ -60,7 +60,7 @@ _ROUNDING = 1e-6
 
 def _stand_ins(data: Data) -> list[Array]:
     lags = np.geomspace(data.step, data.time[-1], _STAND_INS)
-    return [data.input.response(data.time, 0.0, lag)[0] for lag in lags]
+    return [data.responses(0.0, lag, 0.0, False)[0] for lag in lags]
 
 
 def _rings_unseen(data: Data, element: Candidate) -> bool:

@@ -96,8 +96,7 @@ def study_jointly(
         for index in model.live
     }
     predicted = model.part(model.allowances) + sum(
-        explained(paths[index], each.reported.model, paths[index].time)
-        for index, each in effects.items()
+        explained(paths[index], each.reported.model) for index, each in effects.items()
     )
     predicted = predicted + np.mean((output - predicted)[good])
     delay = min((each.shape[::2].sum() for each in model.live.values()), default=0.0)

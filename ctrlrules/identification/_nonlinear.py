@@ -73,10 +73,9 @@ def _local_gains(regression: Regression, model: Candidate, parts: Array) -> Arra
     data, paths = regression.data, 1 + model.form.zero
     mix = model.linear[:paths] / (model.linear[0] or 1.0)
     rows = [
-        mix @ columns(data.with_levels(part), model.form, Allow.NONE, model.shape, data.time)
-        for part in parts
+        mix @ columns(data.with_levels(part), model.form, Allow.NONE, model.shape) for part in parts
     ]
-    allowances = columns(data, model.form, model.allow, model.shape, data.time)[paths:]
+    allowances = columns(data, model.form, model.allow, model.shape)[paths:]
     design, target = regression.design(np.vstack([rows, allowances]), len(parts))
     return least_squares(design, target)[: len(parts)]
 

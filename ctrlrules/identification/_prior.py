@@ -81,7 +81,7 @@ def longest_second_lag(data: Data, best: Candidate) -> float:
 
 def response(data: Data, model: Candidate) -> Array:
     """The part of the model's output that the logged input causes."""
-    rows = columns(data, model.form, Allow.NONE, model.shape, data.time)
+    rows = columns(data, model.form, Allow.NONE, model.shape)
     return model.linear[: len(rows)] @ rows
 
 
@@ -107,7 +107,7 @@ def is_credible(data: Data, model: Candidate) -> bool:
     if not model.allow or data.turns >= len(_UNSEEN):
         return True
     paths = 1 + model.form.zero
-    rows = columns(data, model.form, model.allow, model.shape, data.time)
+    rows = columns(data, model.form, model.allow, model.shape)
     return may_be_allowed(data, model.linear[paths:] @ rows[paths:], data.turns)
 
 

@@ -14,7 +14,6 @@ from scipy.linalg import lapack
 from .._support import TINY, Array
 from ._data import Data
 from ._descent import NUDGE, Descent
-from ._held import HeldInput
 from ._noise import cosines
 
 # A lag this many times the test's length cannot be told from an integrator.
@@ -25,7 +24,7 @@ _SHORTEST_LAG = 1e-2
 _LEAST_DAMPING = 0.005
 # Added to the diagonal of scaled normal equations, so that equal columns do not break them.
 _RIDGE = 1e-13
-_UNIT_STEP = HeldInput(np.zeros(1), np.ones(1))
+_LAGS = {"ipdt": 0, "fopdt": 1, "ifopdt": 1, "sopdt": 2}
 
 
 class Form(NamedTuple):
@@ -40,7 +39,7 @@ class Form(NamedTuple):
 
     @property
     def lags(self) -> int:
-        return {"ipdt": 0, "fopdt": 1, "ifopdt": 1, "sopdt": 2}[self.kind]
+        return _LAGS[self.kind]
 
 
 class Allow(enum.Flag):
@@ -74,32 +73,36 @@ def dynamics(shape: Array) -> tuple[float, float, float]:
     return delay, total, total * second
 
 
-def columns(data: Data, form: Form, allow: Allow, shape: Array, time: Array) -> Array:
+def columns(data: Data, form: Form, allow: Allow, shape: Array) -> Array:
     """In rows: the response, its rate if the form has a zero, and then the allowances."""
     delay, total, product = dynamics(shape)
-    paths = 2 if form.zero else 1
-    found = list(data.input.response(time, delay, total, product, form.integrates)[:paths])
+    paths, integrates = 1 + form.zero, form.integrates
+    found = list(data.responses(delay, total, product, integrates)[:paths])
     if Allow.EARLY_STEP in allow:
-        found += _UNIT_STEP.response(time, delay, total, product, form.integrates)[:paths]
+        found += data.step_responses(delay, total, product, integrates)[:paths]
     if Allow.START in allow:  # a step response and its rate span the free motions
-        order = form.lags + form.integrates
-        found += _UNIT_STEP.response(time, 0.0, total, product, form.integrates)[:order]
+        found += data.step_responses(0.0, total, product, integrates)[: form.lags + integrates]
     if Allow.DRIFT in allow:
-        found.append(time)
+        found.append(data.time)
     return np.array(found)
 
 
-def explained(data: Data, model: Candidate, time: Array) -> Array:
+def explained(data: Data, model: Candidate) -> Array:
     """The model's output, apart from a constant."""
-    return model.linear @ columns(data, model.form, model.allow, model.shape, time)
+    return model.linear @ columns(data, model.form, model.allow, model.shape)
 
 
 def least_squares(rows: Array, target: Array) -> Array:
     """The coefficients with which `rows` best add up to `target`."""
-    normal = rows @ rows.T
+    normal, products = rows.dot(rows.T), rows.dot(target)
+    if len(rows) == 1:  # the same as below, without the cost of arrays
+        square = normal.item()
+        size = math.sqrt(max(square, TINY))
+        return np.array([products.item() / size / (square / size / size + _RIDGE) / size])
     sizes = np.sqrt(np.maximum(normal.diagonal(), TINY))
-    scaled = normal / sizes / sizes[:, None] + _RIDGE * np.eye(sizes.size)
-    return lapack.dgesv(scaled, rows @ target / sizes)[2] / sizes
+    scaled = normal / sizes / sizes[:, None]
+    scaled.flat[:: sizes.size + 1] += _RIDGE
+    return lapack.dgesv(scaled, products / sizes)[2] / sizes
 
 
 def bounds(data: Data) -> tuple[Array, Array]:
@@ -146,27 +149,31 @@ class Regression(Descent[Candidate]):
         whitened, bound = self.whiten(rows), len(rows) - free
         if not bound:
             return whitened, self._target
-        prior = np.diag((rows.max(axis=1) - rows.min(axis=1)) / self.data.swing)[:, free:]
-        return np.hstack([whitened, prior]), np.append(self._target, np.zeros(bound))
+        allowances, count = rows[free:], self._target.size
+        design, target = np.zeros((len(rows), count + bound)), np.zeros(count + bound)
+        design[:, :count], target[:count] = whitened, self._target
+        ranges = allowances.max(axis=1) - allowances.min(axis=1)
+        design[free:, count:].flat[:: bound + 1] = ranges / self.data.swing  # the diagonal
+        return design, target
 
     def evaluate(self, form: Form, allow: Allow, shape: Array) -> Candidate:
-        rows = columns(self.data, form, allow, shape, self.data.time)
+        rows = columns(self.data, form, allow, shape)
         rows, target = self.design(rows, 1 + form.zero)
         linear = least_squares(rows, target)
-        errors = target - linear @ rows
-        return Candidate(form, allow, shape, linear, errors, float(errors @ errors))
+        errors = target - linear.dot(rows)
+        return Candidate(form, allow, shape, linear, errors, float(errors.dot(errors)))
 
     def slopes(self, model: Candidate) -> Array:
         """The derivatives of the model's output: by each coordinate, then by `linear`."""
         data, position = self.data, self.position(model.shape)
-        rows = columns(data, model.form, model.allow, model.shape, data.time)
+        rows = columns(data, model.form, model.allow, model.shape)
         moved = data.step * np.expm1(position + NUDGE * np.eye(position.size))
-        outputs = [explained(data, model._replace(shape=shape), data.time) for shape in moved]
+        outputs = [explained(data, model._replace(shape=shape)) for shape in moved]
         return np.vstack([(np.array(outputs) - model.linear @ rows) / NUDGE, rows])
 
     def gain_direction(self, model: Candidate) -> Array:
         """The change of `linear` that raises the gain most for one unit of deviance."""
-        rows = columns(self.data, model.form, model.allow, model.shape, self.data.time)
+        rows = columns(self.data, model.form, model.allow, model.shape)
         rows, _ = self.design(rows, 1 + model.form.zero)
         others = -least_squares(rows[1:], rows[0]) if len(rows) > 1 else np.zeros(0)
         direction = np.append(1.0, others)

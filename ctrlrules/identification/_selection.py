@@ -35,7 +35,7 @@ ROWS_IN_RESPONSE = 10
 
 
 def residual(data: Data, model: Candidate) -> Array:
-    rest = data.output - explained(data, model, data.time)
+    rest = data.output - explained(data, model)
     return rest - rest.mean()
 
 

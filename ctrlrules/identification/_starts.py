@@ -29,16 +29,23 @@ def _lag_grid(data: Data, form: Form) -> list[tuple[float, ...]]:
     return [(lag,) for lag in lags] if form.lags else [()]
 
 
-def _misfits(response: Array, others: Array, output: Array, delays: int) -> Array:
-    """For each shift of `response`, the least sum of squares with `others` beside it."""
-    basis = np.linalg.qr(others.T)[0].T
-    rest = output - basis.T @ (basis @ output)
-    size = fft.next_fast_len(2 * output.size, real=True)
-    spectra = fft.rfft(np.vstack([rest, basis]), size) * fft.rfft(response, size).conj()
-    products = fft.irfft(spectra, size)[:, :delays]
-    energy = np.cumsum(response**2)[::-1][:delays]
-    own = np.maximum(energy - (products[1:] ** 2).sum(axis=0), 1e-10 * energy[0] + TINY)
-    return rest @ rest - products[0] ** 2 / own
+class _View:
+    """An output, less what any combination of the rows `others` explains."""
+
+    def __init__(self, others: Array, output: Array) -> None:
+        basis = np.linalg.qr(others.T)[0].T
+        rest = output - basis.T @ (basis @ output)
+        self._size = fft.next_fast_len(2 * output.size, real=True)
+        self._spectra = fft.rfft(np.vstack([rest, basis]), self._size)
+        self._misfit = rest @ rest
+
+    def misfits(self, response: Array, delays: int) -> Array:
+        """For each shift of `response`, the least sum of squares with the others beside it."""
+        spectra = self._spectra * fft.rfft(response, self._size).conj()
+        products = fft.irfft(spectra, self._size)[:, :delays]
+        energy = np.cumsum(response**2)[::-1][:delays]
+        own = np.maximum(energy - (products[1:] ** 2).sum(axis=0), 1e-10 * energy[0] + TINY)
+        return self._misfit - products[0] ** 2 / own
 
 
 def starts(
@@ -53,7 +60,8 @@ def starts(
     """
     count = min(max(round(data.time[-1] / data.step) + 1, 64), 4 * data.time.size + 64)
     time = np.linspace(0, data.time[-1], count)
-    output, ones = np.interp(time, data.time, data.output), np.ones((1, count))
+    even = data.at(time)
+    output, ones = even.output, np.ones((1, count))
     changes = np.diff(output, prepend=output[0])
     delays = max(int(_LATEST * min(data.reach, data.longest_delay, latest) / time[1]), 1)
     known = known_changes = ones
@@ -61,18 +69,16 @@ def starts(
         others = np.array([np.interp(time, data.time, row) for row in beside])
         known = np.vstack([ones, others])
         known_changes = np.vstack([ones, np.diff(others, prepend=others[:, :1])])
+    plain, by_changes = _View(known, output), _View(known_changes, changes)
     grid, misfits = _lag_grid(data, form), []
     for lags in grid:
-        rows = columns(data, form, Allow.START | Allow.DRIFT, np.array([0.0, *lags]), time)
-        views: tuple[tuple[Array, Array, Array], ...] = (
-            (rows[0], known, output),
-            (rows[0], np.vstack([known, rows[1 + form.integrates :]]), output),
-            (np.diff(rows[0], prepend=0.0), known_changes, changes),
-        )
-        misfits.append([_misfits(*view, delays) for view in views])
+        rows = columns(even, form, Allow.START | Allow.DRIFT, np.array([0.0, *lags]))
+        unsettled = _View(np.vstack([known, rows[1 + form.integrates :]]), output)
+        views = (plain, rows[0]), (unsettled, rows[0]), (by_changes, np.diff(rows[0], prepend=0.0))
+        misfits.append([view.misfits(response, delays) for view, response in views])
     found = {}
-    for view in np.swapaxes(misfits, 0, 1):
-        row, shift = np.unravel_index(view.argmin(), view.shape)
+    for table in np.swapaxes(misfits, 0, 1):
+        row, shift = np.unravel_index(table.argmin(), table.shape)
         # Half a row on, the search starts between two of the kinks that sampling leaves.
         found[row, shift] = np.array([time[shift] + time[1] / 2, *grid[row]])
     return list(found.values())

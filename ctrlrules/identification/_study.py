@@ -31,7 +31,7 @@ class Study:
     @property
     def residual(self) -> Array:
         """What the best model leaves, in every row."""
-        return self.data.output - explained(self.found.data, self.found.best, self.data.time)
+        return self.data.output - explained(self.found.data.at(self.data.time), self.found.best)
 
 
 class Input(NamedTuple):
