@@ -1,5 +1,6 @@
 """Give every example the usual imports, and draw without a display."""
 
+import gc
 import os
 
 # Before NumPy loads: the matrices are small, and the workers already fill the cores.
@@ -14,6 +15,12 @@ import pytest
 import ctrlrules as cr
 
 matplotlib.use("Agg")
+
+
+def pytest_collection_finish():
+    """Collect garbage seldom, and pass by the modules and the tests, which live to the end."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,7 @@
 """Helpers that several test files share."""
 
 from decimal import Decimal
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,26 @@ def shared(name):
     if not path.exists():
         pytest.skip(f"the reference file {name} is not beside the project")
     return path
+
+
+def slow(*values):
+    """Cases of one parameter that only `pytest -m slow` runs."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
+def seeds(count, quick):
+    """So many seeds, of which plain `pytest` runs the first `quick`."""
+    return [*range(quick), *slow(*range(quick, count))]
+
+
+@cache
+def example_fit(model="auto"):
+    return cr.fit(cr.example_log(), model)
+
+
+@cache
+def example_design():
+    return cr.recommend(example_fit())
 
 
 def digits(text):

@@ -8,7 +8,7 @@ import re
 import pytest
 
 import ctrlrules as cr
-from tests.support import ROOT
+from tests.support import ROOT, example_fit
 
 SOURCE = ROOT / "ctrlrules"
 
@@ -44,7 +44,7 @@ RESULTS = {
     "simulation": lambda: cr.simulate(cr.pid_loop(PLANT, PI), 20),
     "sampled margins": lambda: cr.sampled_margins(PLANT, PI, 1),
     "log": lambda: cr.read_log(cr.example_log()),
-    "fit": lambda: cr.fit(cr.example_log(), "fopdt"),
+    "fit": lambda: example_fit("fopdt"),
     "relay test": lambda: cr.relay_test(PLANT),
     "rules": cr.rules,
     "comparison": lambda: cr.compare(PLANT, ["simc", "kadam"]),

@@ -3,6 +3,7 @@
 import numpy as np
 
 import ctrlrules as cr
+from tests.support import example_fit
 
 PLANT = cr.fopdt(1, 4, 1)
 
@@ -49,7 +50,7 @@ def test_simulation():
 
 
 def test_fit_and_log():
-    found = cr.fit(cr.example_log())
+    found = example_fit()
     assert tuple(found.to_pandas().loc["tau"]) == (found.parameters["tau"], *found.intervals["tau"])
     again = cr.read_log(found.log.to_pandas())
     assert np.array_equal(again.input, found.log.input)

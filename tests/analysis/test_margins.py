@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 import ctrlrules as cr
-from tests.support import random_loop, response, shared
+from tests.support import random_loop, response, seeds, shared
 
 
 def close(value):
@@ -130,7 +130,7 @@ def winding(num, den, delay):
     return round((len(den) - 1) / 2 - (phase[-1] - phase[0]) / np.pi)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", seeds(60, quick=20))
 def test_all_verdicts_agree_on_random_loops(seed):
     num, den, delay = random_loop(seed)
     gain, unstable = cr.tf(num, den, delay), winding(num, den, delay)

@@ -19,6 +19,7 @@ from tests.multivariable import (
     reference_loop,
     wood_berry,
 )
+from tests.support import seeds
 
 EQUATIONS = "classic_2x2", "olgac_sipahi_3x3", "verheyden_4x4", "double_imaginary_root"
 
@@ -116,7 +117,7 @@ def test_a_neutral_system_that_is_stable_only_for_these_delays_warns():
         assert np.abs(cr.poles(moved, 20) / complex(*each["unstable_root"]) - 1).min() < 1e-8
 
 
-@pytest.mark.parametrize("seed", [*range(20), 58, 111])
+@pytest.mark.parametrize("seed", [*seeds(20, quick=6), 58, 111])
 def test_the_two_forms_agree_on_random_diagrams(seed):
     unit = (1, 1e-3, 1e3)[seed % 3]
     loop, omega = random_diagram(seed, unit), np.array([0, 0.03, 0.4, 1.7, 9]) / unit

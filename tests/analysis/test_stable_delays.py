@@ -14,7 +14,7 @@ import ctrlrules as cr
 from benchmarks.multiloop import dense_loop
 from ctrlrules import s
 from tests.multivariable import reference, wood_berry
-from tests.support import random_loop
+from tests.support import random_loop, seeds
 
 
 @pytest.mark.parametrize("name", ["classic_2x2", "olgac_sipahi_3x3"])
@@ -59,7 +59,7 @@ def test_a_loop_gain_and_its_delay_equation_agree(seed):
     assert_allclose(found, cr.stable_delays(cr.tf(num, den), 40), rtol=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", seeds(15, quick=6))
 def test_windows_agree_with_the_count_of_roots(seed):
     """Some are neutral, and some have every root twice."""
     rng = np.random.default_rng(seed)

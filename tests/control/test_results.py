@@ -6,7 +6,7 @@ import pytest
 
 import ctrlrules.control as ct
 from tests.control.reference import closed_response, delayed_response, margin, with_delay
-from tests.support import random_loop
+from tests.support import random_loop, seeds
 
 pytestmark = pytest.mark.filterwarnings("error::ctrlrules.PadeWarning")
 TIMES = np.linspace(0, 4, 9)
@@ -71,7 +71,7 @@ def test_an_unstable_loop_has_no_step_info():
     assert np.isnan(found["Overshoot"]) and np.isinf(found["Peak"])
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(30, quick=10))
 @pytest.mark.filterwarnings("ignore:these margins look healthy")
 def test_margins_and_the_count_agree_with_a_dense_grid(seed):
     num, den, delay = random_loop(seed)

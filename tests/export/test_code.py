@@ -1,17 +1,20 @@
 """Generated C and Python, against the package's own controllers."""
 
 import ast
+import copy
 import math
 import re
 import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 
 import ctrlrules as cr
+from ctrlrules.export import _verdict
 from tests.structures import KADAM, LAG, LOOPS, TANK
 
 COMPILER = shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")
@@ -32,6 +35,7 @@ CONTROLLERS = {
 }
 STARTS = [[], [("manual", 1.5)], [("manual", 9.0), ("auto",)], [("reset", 50.5, 50.0, 1.0)]]
 SETTINGS = [{"limits": (-2, 3)}, {"limits": (0, None), "rate_limit": 1.5}, {}]
+_VERDICTS = {}
 
 # It reads one call from each line, and prints the output after it.
 MAIN = """
@@ -55,6 +59,7 @@ int main(void)
 """
 
 
+@cache
 def script(seed):
     """Calls with set-point steps, noise, mode changes, resets and failed readings."""
     rng, calls = np.random.default_rng(seed), []
@@ -98,6 +103,19 @@ def code(source, language, **settings):
     return str(cr.export(source, language, 0.3, name="loop", **settings))
 
 
+@pytest.fixture
+def shared_verdict(name, monkeypatch):
+    """Judge each controller under an error in the delay once, whatever its language and limits."""
+    judge = _verdict.with_delay_off
+
+    def once(*arguments):
+        if name not in _VERDICTS:
+            _VERDICTS[name] = judge(*arguments)
+        return copy.deepcopy(_VERDICTS[name])
+
+    monkeypatch.setattr(_verdict, "with_delay_off", once)
+
+
 def compiled(folder, text):
     (folder / "loop.c").write_text(text, "ascii")
     (folder / "main.c").write_text(MAIN)
@@ -117,6 +135,7 @@ def loaded(text):
     return names["Controller"]
 
 
+@pytest.mark.usefixtures("shared_verdict")
 @pytest.mark.parametrize("settings", SETTINGS, ids=["limits", "rate", "free"])
 @pytest.mark.parametrize("name", CONTROLLERS)
 def test_the_python_file_is_our_controller(name, settings):
@@ -126,6 +145,7 @@ def test_the_python_file_is_our_controller(name, settings):
 
 
 @needs_c
+@pytest.mark.usefixtures("shared_verdict")
 @pytest.mark.parametrize(("index", "name"), list(enumerate(CONTROLLERS)))
 def test_the_c_file_compiles_without_a_warning_and_is_our_controller(index, name, tmp_path):
     source, calls, settings = CONTROLLERS[name], script(index), SETTINGS[index % 3]

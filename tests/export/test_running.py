@@ -11,6 +11,7 @@ from scipy import optimize
 
 import ctrlrules as cr
 from tests.export.equations import EQUATIONS, plant_input
+from tests.support import example_fit
 
 PLANT, PID = cr.fopdt(1.5, 12, 3), cr.PID(1.5, 12, 1.5, 0.3, b=0.6, c=0)
 SCALES = (0, 200), (0, 100), "s"
@@ -160,7 +161,7 @@ def test_a_sample_time_that_the_target_cannot_keep():
 
 @pytest.fixture(scope="module")
 def fit():
-    return cr.fit(cr.example_log(), "fopdt")
+    return example_fit("fopdt")
 
 
 def test_a_log_gives_the_time_unit_and_its_hold_counts_once(fit):

@@ -1,11 +1,14 @@
 """All the data here is simulated, but for the reference logs beside the project."""
 
+import itertools
+
 import control as ct
 import numpy as np
 import pytest
 from scipy import signal
 
 import ctrlrules as cr
+from ctrlrules.identification._held import HeldInput
 from tests.support import shared
 
 TIME = np.arange(400) * 0.5
@@ -36,6 +39,23 @@ def noisy(seed=0, size=0.1):
     return output(LAG, STEP) + np.random.default_rng(seed).normal(0, size, TIME.size)
 
 
+@pytest.mark.parametrize("changes", [1, 4])
+def test_models_that_share_a_delay_or_a_lag_keep_their_own_responses(changes):
+    rng = np.random.default_rng(changes)
+    times, moves = np.sort(rng.uniform(0, 100, changes)), rng.normal(size=changes)
+    responses = HeldInput(times, np.cumsum(moves)).responses(TIME)
+    lags = [(0, 0, True), (6, 0, True), (6, 0, False), (6, 5, False), (6, 50, False), (5, 0, False)]
+    expected = {}
+    for delay, (total, product, integrates) in itertools.product((0, 3.3), lags):
+        den = np.polymul([product, total, 1], [1, 0] if integrates else [1])
+        each = [cr.step_response(cr.tf(1, den, delay + at), TIME).outputs for at in times]
+        expected[delay, total, product, integrates] = moves @ np.array(each)
+    models = list(expected)
+    for index in rng.integers(len(models), size=60):
+        found = responses(*models[index])[0]
+        np.testing.assert_allclose(found, expected[models[index]], rtol=1e-8, atol=1e-8)
+
+
 @pytest.mark.parametrize("shape", INPUTS)
 @pytest.mark.parametrize(("kind", "truth"), TRUTHS)
 def test_noise_free_tests_recover_the_model(kind, truth, shape):
@@ -57,15 +77,25 @@ def test_an_integrator_out_of_balance():
     assert cr.fit((TIME, STEP, y), "ipdt").balance == pytest.approx(42)
 
 
-@pytest.mark.parametrize("memory", [0, 0.8])
-def test_intervals_hold_the_truth_95_times_in_100(memory):
+def share_of_intervals_with_the_truth(memory, logs):
     clean, hits = output(LAG, STEP), []
-    for seed in range(60):
+    for seed in range(logs):
         noise = signal.lfilter([0.1], [1, -memory], np.random.default_rng(seed).normal(size=500))
         found = cr.fit((TIME, STEP, clean + noise[100:]), "fopdt")
         ends = zip(found.intervals.values(), (2, 17, 3.3), strict=True)
         hits += [low < truth < high for (low, high), truth in ends]
-    assert 0.9 <= np.mean(hits) <= 0.99
+    return np.mean(hits)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("memory", [0, 0.8])
+def test_intervals_hold_the_truth_95_times_in_100(memory):
+    assert 0.9 <= share_of_intervals_with_the_truth(memory, 60) <= 0.99
+
+
+@pytest.mark.parametrize("memory", [0, 0.8])
+def test_intervals_hold_the_truth_in_a_few_logs(memory):
+    assert share_of_intervals_with_the_truth(memory, 4) >= 0.9
 
 
 def test_spikes_and_dropouts_are_left_out():

@@ -58,8 +58,8 @@ def csv(header, *columns, mark=","):
 CLEAN = csv("time [s],OP,PV", TIME, U, Y)
 
 
-def model_of(source, **options):
-    return dict(cr.fit(source, "fopdt", **options).parameters)
+def model_of(source):
+    return dict(cr.fit(source, "fopdt").parameters)
 
 
 @functools.cache
@@ -81,6 +81,6 @@ def assert_clean(log):
 
 def assert_true_plant(source, **options):
     """For other rows than the clean file's. The noise allows errors of about 0.2 %."""
-    assert model_of(source, **options) == pytest.approx(
-        {"gain": GAIN, "tau": LAG, "delay": DELAY}, rel=0.01
-    )
+    found, truth = cr.fit(source, "fopdt", **options), {"gain": GAIN, "tau": LAG, "delay": DELAY}
+    assert dict(found.parameters) == pytest.approx(truth, rel=0.01)
+    return found

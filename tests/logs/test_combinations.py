@@ -14,6 +14,7 @@ import pandas
 import pytest
 
 import ctrlrules as cr
+from tests.support import seeds
 
 NAMES = [("OP", "PV"), ("u", "y"), ("FIC101.OP", "FIC101.PV"), ("heater", "oven"), ("a", "b")]
 STAMPS = [
@@ -138,7 +139,7 @@ def written_and_read(seed):
     return (time, u, y), cr.read_log(stored(choose, header, table), **options)
 
 
-@pytest.mark.parametrize("seed", [*range(150), 159, 254, 604, 671])
+@pytest.mark.parametrize("seed", [*seeds(150, quick=40), 159, 254, 604, 671])
 def test_any_mix_of_forms_reads_back(seed):
     (time, u, y), log = written_and_read(seed)
     assert log.time - log.time[0] == pytest.approx(time, abs=1e-6)

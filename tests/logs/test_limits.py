@@ -33,14 +33,22 @@ print(json.dumps(said))
 """
 
 
-def zip_bomb(*others):
+def zip_bomb():
     data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        with archive.open("log.csv", "w") as file:
-            for _ in range(310):
-                file.write(MEGABYTE)
-        for name in others:
-            archive.writestr(name, "")
+    with (
+        zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("log.csv", "w") as file,
+    ):
+        for _ in range(310):
+            file.write(MEGABYTE)
+    return data.getvalue()
+
+
+def as_workbook(archive):
+    """The same archive, with the file that marks it as Excel's."""
+    data = io.BytesIO(archive)
+    with zipfile.ZipFile(data, "a") as opened:
+        opened.writestr("[Content_Types].xml", "")
     return data.getvalue()
 
 
@@ -68,7 +76,7 @@ def test_bombs_and_wide_files_are_refused_under_a_cap_on_memory(saved):
     cases = {
         "bomb.gz": (gzip.compress(MEGABYTE) * 3000, too_large),
         "bomb.zip": (archive, too_large),
-        "bomb.xlsx": (zip_bomb("[Content_Types].xml"), too_large),
+        "bomb.xlsx": (as_workbook(archive), too_large),
         "understated.zip": (understated(archive), "damaged"),
         "bomb.mat": (matlab_bomb(), too_large),
         "wide.csv": (wide(","), too_wide),

@@ -84,8 +84,8 @@ def test_the_running_controller_gives_the_input(pid):
     log = cr.read_log({"t": time, "SP": r, "PV": y}, pid=pid)
     # The first rows hold what the derivative's filter remembers from before the log.
     assert np.diff(log.input[18:]) == pytest.approx(np.diff(u[18:]), abs=1e-8)
-    assert_true_plant(log)
-    assert any("the input is computed from PID(" in each for each in cr.fit(log, "fopdt").warnings)
+    found = assert_true_plant(log)
+    assert any("the input is computed from PID(" in each for each in found.warnings)
 
 
 def test_an_unnamed_set_point_is_never_the_input(read):

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import ctrlrules as cr
+from tests.support import example_design, example_fit
 
 # P = 2 exp(-s)/s under C = 0.25, which has closed forms in time and for its roots.
 INTEGRATOR = cr.pid_loop(cr.ipdt(2, 1), cr.PID(0.25))
@@ -209,8 +210,7 @@ def test_overview():
 
 
 def test_the_spread_over_the_plausible_plants():
-    found = cr.fit(cr.example_log())
-    design = cr.recommend(found)
+    found, design = example_fit(), example_design()
     axes = design.plot().axes
     banded = [ax for ax in axes if ax.collections]
     assert len(banded) == 4

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
+from tests.support import example_design, example_fit
 
 LOOPS = {
     "lag": cr.pid_loop(cr.fopdt(1, 50, 1), cr.PID(25, 8)),
@@ -73,7 +74,7 @@ def test_a_response_shows_its_true_peak():
         lambda: cr.compare(cr.fopdt(1, 1, 5), ["lopez", "simc", "amigo"]),
         lambda: cr.tradeoff(cr.fopdt(1, 1, 5), "pi", [1.4, 7]),
         lambda: cr.stabilizing_region(cr.fopdt(-1, 4, 1), kd=-1),
-        lambda: cr.fit(cr.example_log()),
+        example_fit,
         lambda: cr.relay_test(cr.fopdt(1, 4, 1), hysteresis=0.1),
         lambda: cr.simulate(LOOPS["lag"], 60, d=[(30, 1)]),
     ],
@@ -100,8 +101,7 @@ def test_bode_phase_with_a_delay_inside_a_sum():
 
 
 def test_the_figure_for_a_log_shows_the_fit_and_the_spread():
-    found = cr.fit(cr.example_log())
-    design = cr.recommend(found)
+    found, design = example_fit(), example_design()
     figure = design.plot()
     by_title = {ax.get_title(): ax for ax in figure.axes}
     assert by_title["The test and its fit"].lines[1].get_ydata() == pytest.approx(found.predicted)

@@ -6,6 +6,7 @@ import pytest
 
 import ctrlrules as cr
 from tests.multivariable import wood_berry
+from tests.support import slow
 
 PIDS = [cr.PID(0.375, 8.29), cr.PID(-0.075, 23.6)]
 
@@ -56,9 +57,10 @@ def test_loops_that_do_not_interact_keep_their_own_margins():
             assert getattr(loop, name) == pytest.approx(getattr(alone, name), rel=1e-4)
 
 
-def test_the_verdict_is_that_of_the_eigenvalues_with_shared_unstable_poles_and_integrators():
+@pytest.mark.parametrize("plants", [5, *slow(20)])
+def test_the_eigenvalues_give_the_same_verdict_with_shared_unstable_poles_and_integrators(plants):
     rng, verdicts = np.random.default_rng(3), []
-    for _ in range(20):
+    for _ in range(plants):
         count = int(rng.integers(2, 4))
         mixing = np.eye(count) + 0.3 * rng.normal(size=(count, count))
         poles = np.diag([rng.choice([0.15, 0.0, -0.5]), *-rng.uniform(0.2, 2, count - 1)])
@@ -67,7 +69,7 @@ def test_the_verdict_is_that_of_the_eigenvalues_with_shared_unstable_poles_and_i
         step = rng.uniform(0.2, 1.5)
         verdicts.append(cr.sampled_margins(plant, pids, step).stable)
         assert verdicts[-1] == is_stable(plant, pids, step)
-    assert 4 < sum(verdicts) < 16
+    assert 0.2 < np.mean(verdicts) < 0.8
 
 
 def test_an_unstable_result_says_whether_sampling_is_the_cause():

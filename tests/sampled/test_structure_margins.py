@@ -5,6 +5,7 @@ import pytest
 
 import ctrlrules as cr
 from tests.structures import LAG, LOOPS
+from tests.support import slow
 
 every_loop = pytest.mark.parametrize(("plant", "loop"), LOOPS.values(), ids=LOOPS)
 
@@ -46,15 +47,16 @@ def test_the_margins_tend_to_the_continuous_ones(plant, loop):
         assert getattr(found.continuous, name) == getattr(exact, name)
 
 
-def test_the_verdict_on_a_wrong_plant_is_that_of_a_simulation():
+@pytest.mark.parametrize("rounds", [1, *slow(3)])
+def test_the_verdict_on_a_wrong_plant_is_that_of_a_simulation(rounds):
     rng, verdicts = np.random.default_rng(7), []
-    for plant, loop in list(LOOPS.values()) * 3:
+    for plant, loop in list(LOOPS.values()) * rounds:
         wrong = plant * rng.choice([-1, 1, 1, 1, 1, 1]) * rng.uniform(0.5, 3)
         wrong, step = wrong * cr.delay(rng.uniform(0, 3)), rng.uniform(0.3, 2)
         found = cr.sampled_margins(wrong, loop, step)
         assert found.stable != grows(wrong, loop, step, 2000)
         verdicts.append(found.stable)
-    assert 10 < sum(verdicts) < len(verdicts) - 10
+    assert 0.2 < np.mean(verdicts) < 0.8
 
 
 def test_a_predictor_whose_own_loop_is_too_fast_for_the_sample_time_is_not_stable():

@@ -9,6 +9,7 @@ import pytest
 
 import ctrlrules as cr
 from tests.structures import CART, COOLER, DRAIN, KADAM, LAG, LOOPS, TANK
+from tests.support import slow
 
 every_loop = pytest.mark.parametrize(("plant", "loop"), LOOPS.values(), ids=LOOPS)
 
@@ -138,7 +139,8 @@ def test_a_load_beyond_the_actuator_is_forgotten_once_it_ends(plant, loop):
     assert run.y[-1] == pytest.approx(0, abs=1e-6)
 
 
-def test_the_observer_runs_a_million_samples_on_kadams_tank_as_it_ran_the_first():
+@pytest.mark.parametrize("samples", [20_000, *slow(1_000_000)])
+def test_the_observer_runs_many_samples_on_kadams_tank_as_it_ran_the_first(samples):
     controller = cr.DiscreteController(cr.dob_loop(TANK, KADAM), 0.5, (0, 100))
     controller.reset(50, 50, 40)
     pipe, level = [0.0] * 12, 50.0
@@ -154,7 +156,7 @@ def test_the_observer_runs_a_million_samples_on_kadams_tank_as_it_ran_the_first(
 
     run(50, 2000)
     first = run(55, 1000) + run(50, 1000)
-    assert run(50, 1_000_000)[-1] == pytest.approx(50, abs=1e-12)
+    assert run(50, samples)[-1] == pytest.approx(50, abs=1e-12)
     assert run(55, 1000) + run(50, 1000) == pytest.approx(first, abs=1e-12)
     assert np.abs(controller._values).max() < 20
 

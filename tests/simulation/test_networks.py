@@ -11,6 +11,7 @@ import ctrlrules as cr
 from benchmarks.multiloop import dense_loop
 from ctrlrules import s
 from tests.multivariable import SETTINGS, random_diagram, reference_loop, wood_berry
+from tests.support import seeds
 
 PIS = [cr.PID(0.375, ti=8.29), cr.PID(-0.075, ti=23.6)]
 
@@ -72,7 +73,7 @@ def test_the_indices_under_a_fast_derivative_filter_by_parseval_and_by_ratios():
 
 
 @pytest.mark.filterwarnings("ignore:.*impulses")
-@pytest.mark.parametrize("seed", [*range(24), 191])
+@pytest.mark.parametrize("seed", [*seeds(24, quick=6), 191])
 def test_the_two_forms_agree_on_random_diagrams(seed):
     unit = (1, 1e-3, 1e3)[seed % 3]
     loop, times = random_diagram(seed, unit), unit * np.linspace(0, 20, 211)

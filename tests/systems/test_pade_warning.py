@@ -11,7 +11,7 @@ import pytest
 from scipy import signal
 
 import ctrlrules as cr
-from tests.support import ROOT, response
+from tests.support import ROOT, response, slow
 
 pytestmark = pytest.mark.filterwarnings("error::ctrlrules.PadeWarning")
 OLD = ct.tf(1, [1, 1]) * ct.tf(*ct.pade(0.25, 1))
@@ -157,9 +157,10 @@ def random_rational(rng):
     return ct.tf(10 ** rng.uniform(-1, 1) * np.array(num), den)
 
 
-def test_no_false_warning_on_a_thousand_rational_systems():
+@pytest.mark.parametrize("count", [100, *slow(1000)])
+def test_no_false_warning_on_rational_systems(count):
     rng, tried = np.random.default_rng(0), 0
-    while tried < 1000:
+    while tried < count:
         sys = random_rational(rng)
         zeros, poles = sys.zeros(), sys.poles()
         if np.isclose(zeros[zeros.real > 0, None], -poles).any():

@@ -7,6 +7,7 @@ import pytest
 
 import ctrlrules as cr
 from ctrlrules.tuning.rules import Rule
+from tests.support import example_fit
 
 LAG = cr.fopdt(1, 4, 1)
 
@@ -62,7 +63,7 @@ def test_a_warning_is_put_to_the_rules_that_earned_it():
 
 
 def test_the_allowance_is_for_the_controllers_own_sample_time():
-    found = cr.fit(cr.example_log())
+    found = example_fit()
     design = cr.compare(found, ["amigo"], sample_time=10)["amigo"]
     assert design.plant.dead_time == pytest.approx(found.parameters["delay"] + 5)
 

@@ -13,6 +13,7 @@ from ctrlrules.tuning import compare_one
 from ctrlrules.tuning._brief import Conditions
 from ctrlrules.tuning._delay_error import margins_over
 from ctrlrules.tuning._process import Process
+from tests.support import example_fit
 
 s = cr.s
 PLANTS = {"smith": (1 / (s + 1), 4), "imc": (-2 / (3 * s + 1), 2), "dob": (0.05 / s, 6)}
@@ -171,7 +172,7 @@ def test_a_sample_time_that_is_too_long_for_a_structure_is_reported():
 
 
 def test_a_fit_keeps_its_recommendation_and_one_structure_stands_alone():
-    fit = cr.fit(cr.example_log(), "fopdt")
+    fit = example_fit("fopdt")
     assert cr.compare(fit, ["optimal-imc"]).best.rule == "recommended"
     real_loop = {"limits": None, "noise": 5.0, "sample_time": 3.0, "actuator_noise": 0.01}
     (design,) = compare_one(cr.fopdt(1, 2, 1), "optimal-imc", None, {}, real_loop, {})

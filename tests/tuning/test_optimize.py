@@ -1,5 +1,6 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 import pytest
@@ -8,6 +9,11 @@ import ctrlrules as cr
 from tests.support import gains, shared
 
 LAG = cr.fopdt(1, 8, 1)
+
+
+@cache
+def optimum(controller):
+    return cr.optimize(LAG, controller)
 
 
 @pytest.mark.parametrize("index", range(8))
@@ -71,7 +77,7 @@ def test_no_neighbour_is_better(plant):
 
 
 def test_the_result_is_deterministic_and_scales_with_the_plant():
-    base = cr.optimize(LAG)
+    base = optimum("pid")
     assert gains(cr.optimize(LAG).controller) == gains(base.controller)
     scaled = cr.optimize(cr.fopdt(-50, 8e4, 1e4))
     assert scaled.load_iae == pytest.approx(50 * 1e4 * base.load_iae, rel=1e-3)
@@ -79,7 +85,7 @@ def test_the_result_is_deterministic_and_scales_with_the_plant():
 
 
 def test_the_largest_integral_gain_and_the_weight():
-    most, best = cr.optimize(LAG, "pi", "ki"), cr.optimize(LAG, "pi")
+    most, best = cr.optimize(LAG, "pi", "ki"), optimum("pi")
     assert most.controller.ki >= best.controller.ki
     for b in (0, 0.5, 1):
         loop = cr.pid_loop(LAG, cr.PID(*gains(best.controller), b=b))
@@ -146,7 +152,7 @@ def test_a_rule_at_the_same_ms_does_not_win(plant):
 
 
 def test_a_load_design_meets_an_overshoot_limit_by_its_weight():
-    free, limited = cr.optimize(LAG, "pi"), cr.optimize(LAG, "pi", overshoot=8)
+    free, limited = optimum("pi"), cr.optimize(LAG, "pi", overshoot=8)
     assert limited.step_info.overshoot <= 8 < free.step_info.overshoot
     assert limited.load_iae == pytest.approx(free.load_iae, rel=1e-3)
 
@@ -154,7 +160,7 @@ def test_a_load_design_meets_an_overshoot_limit_by_its_weight():
 def test_pd_on_a_lag_minimises_the_offset():
     design = cr.optimize(LAG, "pd")
     assert "offset" in design.warnings[0] and design.margins.ms <= 1.6
-    assert design.controller.kc > cr.optimize(LAG).controller.kc
+    assert design.controller.kc > optimum("pid").controller.kc
 
 
 def load_iae_if_within(plant, pid, ms=1.6):

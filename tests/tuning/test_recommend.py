@@ -10,7 +10,7 @@ import pytest
 import ctrlrules as cr
 from benchmarks._bump_tests import Judge, bump_test
 from benchmarks.field import outcome
-from tests.support import gains, shared
+from tests.support import gains, shared, slow
 
 TIME = np.arange(200.0)
 STEP = 10.0 * (TIME >= 20)
@@ -23,7 +23,13 @@ def fitted(noise=0.2):
     return cr.fit((TIME, 40 + STEP, RESPONSE + noise * NOISE))
 
 
-@pytest.mark.parametrize("seed", range(0, 60, 6))  # each family, and each kind of load
+@functools.cache
+def recommended():
+    return cr.recommend(fitted())
+
+
+# The first five have each family, and each kind of load.
+@pytest.mark.parametrize("seed", [0, 6, 12, 18, 24, *slow(30, 36, 42, 48, 54)])
 def test_bump_tests_give_gains_that_suit_the_true_plant(seed):
     found = outcome(seed)
     assert found.usable and found.iae_ratio < 2
@@ -120,7 +126,7 @@ def test_a_plant_faster_than_the_log_is_safe_without_any_delay():
 
 
 def test_units_and_sign_carry_through():
-    base = cr.recommend(fitted()).controller
+    base = recommended().controller
     scaled = cr.recommend((60 * TIME, 40 + STEP, -1e3 * (RESPONSE + 0.2 * NOISE)))
     expected = [-base.kc / 1e3, 60 * base.ti, 60 * base.td]
     assert gains(scaled.controller) == pytest.approx(expected, rel=0.02)
@@ -164,7 +170,7 @@ def test_a_noise_gain_binds_the_recommendation_of_compare(source):
 def test_compare_recommends_the_same_and_marks_the_unsafe_rules():
     table = cr.compare(fitted(), ["ziegler-nichols", "optimal-pid", "optimal-pi"])
     assert len(table) == 3 and table["recommended"] is table.best
-    assert gains(table.best.controller) == gains(cr.recommend(fitted()).controller)
+    assert gains(table.best.controller) == gains(recommended().controller)
     rows = [line.split()[0] for line in table.table().splitlines()[2:7]]
     assert rows == ["recommended", "optimal-pi", "--", "optimal-pid", "ziegler-nichols"]
     assert any("noisy" in warning for warning in cr.optimize(fitted()).warnings)
