@@ -1,44 +1,36 @@
 """Every example in the README and the docs runs, and prints what its page shows."""
 
-import doctest
 import re
-import shlex
-import shutil
 
 import pytest
 
 import ctrlrules as cr
 from benchmarks.papers import PAPERS
-from ctrlrules.cli import main
+from docs.examples import PAGES, figures_of, run_examples
+from docs.make_figures import SCREENSHOT
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_and_links(page, tmp_path, monkeypatch, capsys):
+def test_examples_figures_and_links(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(cr.example_log(), "step.csv")
-    text, names = page.read_text("utf-8"), {}
-    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        if language == "python":
-            exec(code, names)
-        elif language == "pycon":
-            test = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
-            runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS)
-            assert not runner.run(test, clear_globs=False).failed
-            names = test.globs
-        elif language == "console":
-            for example in code.split("$ ctrlrules ")[1:]:
-                arguments, shown = example.split("\n", 1)
-                assert main(shlex.split(arguments)) == 0
-                printed = capsys.readouterr().out
-                flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-                assert doctest.OutputChecker().check_output(shown, printed, flags), printed
-        else:  # the set-up itself is what .ci/run does
-            assert main(shlex.split(re.search("bin/ctrlrules (.*)", code)[1])) == 0
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists()
+    run_examples(page)
+    for figure in figures_of(page):
+        assert figure.name == SCREENSHOT or (tmp_path / figure.name).exists()
+    prose = re.sub(r"^```.*?^```", "", page.read_text("utf-8"), flags=re.DOTALL | re.MULTILINE)
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose):
+        target = page.parent / name if name else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), (name, anchor)
+
+
+def test_each_figure_belongs_to_one_page():
+    shown = [figure.resolve() for page in PAGES for figure in figures_of(page)]
+    assert sorted(shown) == sorted((ROOT / "docs/figures").iterdir())
 
 
 @pytest.mark.parametrize("paper", PAPERS, ids=lambda paper: paper.__name__)
