@@ -3,13 +3,15 @@
 From a start of `_starts.py`, with the estimated room c(x) of `_trials.py`:
 
 1. `into_limits`: minimise t subject to c(x) + t ≥ 0, until the limits are met.
-2. `minimise_cost`: minimise the log of the cost subject to c(x) ≥ 0.
+2. `minimise_cost`: minimise the log of the cost subject to c(x) ≥ 0. An estimate of the cost
+   serves, if an exact simulation bears it out at the minimum.
 3. `certify`: take the exact margins, and move inside any limit that the estimates let slip.
 
 Each round of SLSQP has new coordinates x, which are zero at the last gains and have no units.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy import optimize
@@ -17,7 +19,7 @@ from scipy import optimize
 from .._support import Array
 from ..multiloop import STEP, slsqp
 from ._starts import LEAST_PROPORTIONAL
-from ._trials import INSIDE, Trials
+from ._trials import COST_ACCURACY, INSIDE, Cost, Trials
 
 # A round moves each coordinate at most this far, which is a factor of 3 on a gain.
 TRUST_RADIUS = 1.1
@@ -32,9 +34,6 @@ TOLERANCE = 1e-5
 AIM_INSIDE = 0.01
 # What a loop that cannot be simulated adds to the log of the cost.
 PENALTY = 20.0
-# The crossover is the lowest frequency where |1 + L| has come down to this factor on 1, or on its
-# least value if that is larger.
-_AT_CROSSOVER = 1.01
 # kp and td must be able to reach zero, which a logarithm cannot. Their steps stay finite below
 # this share of the integral term, and below this td ω.
 _SMALL_KP, _SMALL_TD = 0.03, 0.2
@@ -58,8 +57,7 @@ class _Coordinates:
 
     def __init__(self, trials: Trials, origin: Array) -> None:
         problem, (kp, ki, td) = trials.problem, origin
-        distance = np.abs(1 + trials.loop_gain(origin))
-        crossover = trials.omega[np.argmax(distance < _AT_CROSSOVER * max(distance.min(), 1))]
+        crossover = trials.crossover(origin)
         integral_term = ki / np.abs(problem.resonances).max(initial=crossover)
         self._origin = origin
         self._kp_unit = kp + _SMALL_KP * integral_term
@@ -120,11 +118,11 @@ def into_limits(trials: Trials, gains: Array) -> Array:
     return gains
 
 
-def _less_cost(trials: Trials, gains: Array) -> tuple[Array, bool]:
+def _less_cost(trials: Trials, cost: Cost, gains: Array) -> tuple[Array, bool]:
     """One round of step 2, and whether it ended inside the trust region."""
-    near, before = _Coordinates(trials, gains), trials.cost(gains)
+    near, before = _Coordinates(trials, gains), cost(gains)
     x = slsqp(
-        cost=lambda x: min(trials.cost(near.gains(x)) - before, PENALTY),
+        cost=lambda x: min(cost(near.gains(x)) - before, PENALTY),
         start=np.zeros(near.size),
         bounds=near.bounds,
         room=lambda x: trials.room(near.gains(x)),
@@ -132,18 +130,28 @@ def _less_cost(trials: Trials, gains: Array) -> tuple[Array, bool]:
     return near.gains(x), bool(np.abs(x).max() < INTERIOR * TRUST_RADIUS)
 
 
-def minimise_cost(trials: Trials, gains: Array) -> Array:
-    """The local optimum, from gains that meet the limits."""
+def _descend(trials: Trials, cost_near: Callable[[Array], Cost], gains: Array) -> tuple[Array, float]:
+    """The minimum, and its cost. Each round has the cost that is made for its start."""
+    cost = cost_near(gains)
     for _ in range(_MOST_ROUNDS):
-        moved, converged = _less_cost(trials, gains)
+        moved, converged = _less_cost(trials, cost, gains)
         if not meets_limits(trials, moved):
             moved = _projected(trials, moved)
-        gained = trials.cost(gains) - trials.cost(moved) if meets_limits(trials, moved) else 0.0
+        gained = cost(gains) - cost(moved) if meets_limits(trials, moved) else 0.0
         if gained > 0:
-            gains = moved
+            gains, expected, cost = moved, cost(moved), cost_near(moved)
+            converged = converged and abs(cost(gains) - expected) < COST_ACCURACY
         if converged or gained < TOLERANCE or trials.runs_away(gains):
             break
-    return gains
+    return gains, cost(gains)
+
+
+def minimise_cost(trials: Trials, gains: Array) -> Array:
+    """The local optimum, from gains that meet the limits."""
+    moved, estimate = _descend(trials, trials.cost_near, gains)
+    if abs(trials.cost(moved) - estimate) < 2 * COST_ACCURACY:
+        return moved
+    return _descend(trials, lambda _: trials.cost, min(gains, moved, key=trials.cost))[0]
 
 
 def shortest_step(room: Array, slopes: Array) -> Array | None:

@@ -32,10 +32,10 @@ _PD_GAINS = (1, 0.5, 0.2)
 _BATCH = 2000
 # If none meets the limits, this many of the closest are the starts.
 _CLOSEST = 3
-# The best guesses are simulated. One whose cost is within this factor of the best is a rival.
-_SIMULATED, _RIVAL = 8, 1.25
+# The best guesses get a cost. One whose cost is within this factor of the best is a rival.
+_COSTED, _RIVAL = 8, 1.25
 # Beside a resonance there are many basins, and a coarse grid says little about their depth.
-_RESONANT_SIMULATED, _RESONANT_RIVAL, _RESONANT_STARTS = 15, 1.6, 3
+_RESONANT_COSTED, _RESONANT_RIVAL, _RESONANT_STARTS = 15, 1.6, 3
 # Shapes whose logarithms differ by more than this may lie in different basins.
 _OTHER_BASIN = 1.5
 # Below these values, td/ti, td ω and ki/(kp ω) are as good as zero in comparing shapes.
@@ -120,14 +120,14 @@ def _screen(
 
 def _best_and_a_rival(trials: Trials, ranked: Array) -> list[Array]:
     """The cheapest of the best guesses, and the next with quite another td/ti if it is close."""
-    best, *others = sorted(ranked[:_SIMULATED], key=trials.cost)
+    best, *others = sorted(ranked[:_COSTED], key=trials.rough_cost)
 
     def shape(gains: Array) -> float:
         kp, ki, td = gains
         return math.log(_NO_TD_OVER_TI + td * ki / kp)
 
     for other in others:
-        is_close = trials.cost(other) < trials.cost(best) + math.log(_RIVAL)
+        is_close = trials.rough_cost(other) < trials.rough_cost(best) + math.log(_RIVAL)
         if is_close and abs(shape(other) - shape(best)) > _OTHER_BASIN:
             return [best, other]
     return [best]
@@ -141,9 +141,9 @@ def _best_of_many_shapes(trials: Trials, ranked: Array) -> list[Array]:
     derivative = np.maximum(td * frequency, _NO_DERIVATIVE)
     basins = np.round(np.log([integral, derivative]) / _OTHER_BASIN)
     first_of_each = np.sort(np.unique(basins, axis=1, return_index=True)[1])
-    tried = sorted(ranked[first_of_each[:_RESONANT_SIMULATED]], key=trials.cost)
-    dearest = trials.cost(tried[0]) + math.log(_RESONANT_RIVAL)
-    return [start for start in tried[:_RESONANT_STARTS] if trials.cost(start) <= dearest]
+    tried = sorted(ranked[first_of_each[:_RESONANT_COSTED]], key=trials.rough_cost)
+    dearest = trials.rough_cost(tried[0]) + math.log(_RESONANT_RIVAL)
+    return [start for start in tried[:_RESONANT_STARTS] if trials.rough_cost(start) <= dearest]
 
 
 def starting_gains(trials: Trials) -> list[Array]:

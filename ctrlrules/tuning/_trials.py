@@ -1,7 +1,7 @@
 """The cost of trial gains and their room within the limits, each computed once.
 
-Gains are an array of (kp, ki, td), all positive. The cost comes from an exact simulation, and the
-margins from the estimates of `_usage.py`.
+Gains are an array of (kp, ki, td), all positive. The cost comes from an exact simulation, or is
+estimated by `_load_spectrum.py`. The margins come from the estimates of `_usage.py`.
 """
 
 import math
@@ -12,6 +12,7 @@ import numpy as np
 
 from .._support import Array
 from ..simulation import WorkLimitError
+from ._load_spectrum import LoadSpectrum, Sampling
 from ._problem import Problem
 
 # Each limit is kept by this much usage, so that rounding never puts an answer outside it.
@@ -27,6 +28,13 @@ _UNKNOWN_OVERSHOOT = 500.0
 _DENSITY = 8
 # With no delay, gains have run away if |L| is still this large this far under the range's top.
 _NEAR_ONE, _UNDER_THE_TOP = 0.9, 3
+# The crossover is the lowest frequency where |1 + L| has come down to this factor on 1, or on its
+# least value if that is larger.
+_AT_CROSSOVER = 1.01
+# An estimate of the cost is good to this share. One that only ranks the starts needs less.
+COST_ACCURACY, _RANKING_ACCURACY = 1e-4, 3e-3
+
+Cost = Callable[[Array], float]
 
 
 class _Estimate(NamedTuple):
@@ -42,6 +50,10 @@ class Trials:
         self._largest_ms = RINGING_MS
         self._costs: dict[bytes, float] = {}
         self._estimates: dict[bytes, _Estimate] = {}
+        self._rough_costs: dict[bytes, float] = {}
+        self._spectrum = None
+        if (problem.objective, problem.response) == ("iae", "load") and problem.integral:
+            self._spectrum = LoadSpectrum(problem.plants[0], problem.filter_ratio)
 
     @property
     def omega(self) -> Array:
@@ -52,6 +64,10 @@ class Trials:
         """With the first plant."""
         return self._estimators[0].loop_gain(gains)
 
+    def crossover(self, gains: Array) -> float:
+        distance = np.abs(1 + self.loop_gain(gains))
+        return float(self.omega[np.argmax(distance < _AT_CROSSOVER * max(distance.min(), 1))])
+
     def cost(self, gains: Array) -> float:
         """The log of the objective; inf if it cannot be simulated."""
         key = gains.tobytes()
@@ -60,6 +76,32 @@ class Trials:
             if self._estimate(gains).can_be_simulated:
                 self._costs[key] = _within_work_limit(self.problem.cost, gains, math.inf)
         return self._costs[key]
+
+    def rough_cost(self, gains: Array) -> float:
+        """`cost`, well enough to rank the starts."""
+        key = gains.tobytes()
+        if key not in self._rough_costs:
+            found = self._resolved(gains, _RANKING_ACCURACY)
+            self._rough_costs[key] = math.log(found[1]) if found else self.cost(gains)
+        return self._rough_costs[key]
+
+    def cost_near(self, origin: Array) -> Cost:
+        """A quick and smooth estimate of `cost` around these gains; `cost` if there is none."""
+        spectrum, found = self._spectrum, self._resolved(origin, COST_ACCURACY)
+        if not (spectrum and found):
+            return self.cost
+
+        def estimate(gains: Array) -> float:
+            if not self._estimate(gains).can_be_simulated:
+                return math.inf
+            return math.log(spectrum.iae(gains, found[0]))
+
+        return estimate
+
+    def _resolved(self, gains: Array, accuracy: float) -> tuple[Sampling, float] | None:
+        if not (self._spectrum and self._estimate(gains).can_be_simulated):
+            return None
+        return self._spectrum.resolved(gains, self.crossover(gains), accuracy)
 
     def room(self, gains: Array) -> Array:
         """SLSQP's constraints, none of which is negative where the limits are met."""
