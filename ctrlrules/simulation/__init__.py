@@ -11,6 +11,7 @@ from ._responses import forced_response, impulse_response, initial_response, ste
 from ._signals import Response, Samples, Signal, Steps, one_for_each, read_signal
 from ._simulate import simulate
 from ._simulation import Simulation
+from ._step_figures import settled_iae, shape_and_iae
 from ._times import time_points
 from ._work_limit import WorkLimitError
 
@@ -37,6 +38,8 @@ __all__ = [
     "integrals",
     "one_for_each",
     "read_signal",
+    "settled_iae",
+    "shape_and_iae",
     "simulate",
     "step_dictionary",
     "step_info",

@@ -13,7 +13,7 @@ from ..analysis import Margins, margins
 from ..identification import Fit, plant_without_hold
 from ..loops import PID, PID_FORMS, Feedback, Loop, dob_loop, law_of, loop_around, pid_loop
 from ..sampled import DiscreteController, DiscretePID, SampledMargins, discrete_of, sampled_margins
-from ..simulation import StepInfo, WorkLimitError, indices, step_info
+from ..simulation import StepInfo, WorkLimitError, settled_iae, shape_and_iae
 from ..systems import DelaySystem, exact
 from ._roles import noise_gain
 from ._structure_text import (
@@ -101,31 +101,39 @@ class Design:
         return noise_gain(self.loop)
 
     @cached_property
+    def _set_point_figures(self) -> tuple[StepInfo, float]:
+        """The shape of the response, and the IAE about its final value. They share a simulation."""
+        if not self.margins.stable:
+            return _UNKNOWN, math.inf
+        channel = self.loop["y", "r"]
+        if exact(channel).relative_degree < 0:
+            return _UNKNOWN, math.inf
+        try:
+            return shape_and_iae(channel)
+        except WorkLimitError:
+            return _UNKNOWN, math.nan
+
+    @cached_property
     def step_info(self) -> StepInfo:
         """The shape of the set-point response; nan if the loop is not stable or rings too long."""
-        channel = self.loop["y", "r"]
-        if not self.margins.stable or exact(channel).relative_degree < 0:
-            return _UNKNOWN
-        try:
-            return step_info(channel)
-        except WorkLimitError:
-            return _UNKNOWN
-
-    def _iae(self, source: str) -> float:
-        try:
-            return indices(self.loop["e", source]).iae if self.margins.stable else math.inf
-        except WorkLimitError:
-            return math.nan
+        return self._set_point_figures[0]
 
     @cached_property
     def setpoint_iae(self) -> float:
         """The IAE after a unit set-point step; inf if an error remains."""
-        return self._iae("r")
+        shape, iae = self._set_point_figures
+        if shape.final == 1 or math.isinf(iae):
+            return iae
+        # The error's own channel tells an offset from the rounding of the final value.
+        return math.inf if exact(self.loop["e", "r"]).reduced().static_gain() else iae
 
     @cached_property
     def load_iae(self) -> float:
         """The IAE after a unit load step at the plant input; inf if an error remains."""
-        return self._iae("d")
+        try:
+            return settled_iae(self.loop["e", "d"]) if self.margins.stable else math.inf
+        except WorkLimitError:
+            return math.nan
 
     @property
     def equations(self) -> tuple[str, ...]:

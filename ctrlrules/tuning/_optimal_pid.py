@@ -94,6 +94,8 @@ def _solve_with_or_without_derivative(problem: Problem) -> tuple[Problem, Array,
             break
     if not found:
         raise refusals[0]
+    if len(found) == 1:
+        return found[0]
     costs = [
         each.cost(gains) + (WORTH_DERIVATIVE if each.derivative else 0) for each, gains, _ in found
     ]
