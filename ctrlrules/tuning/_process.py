@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Any
 
-from ..analysis import Margins, TooManyTurnsError, is_stable_but_for_integrators, margins
+from ..analysis import is_stable_but_for_integrators
 from ..identification import (
     STANDARD_MODELS,
     Fit,
@@ -17,13 +17,12 @@ from ..identification import (
 )
 from ..loops import PID, Loop
 from ..multiloop import has_several_signals
-from ..systems import DelaySystem, Ratio, SystemLike, as_system, exact
+from ..systems import DelaySystem, Ratio, as_system, exact
 from ._brief import Brief, Conditions, of_fit, of_plant, sets_no_limit
 from ._several import FOR_A_MATRIX
+from ._trial_loops import TrialLoops
 
 _CLASSES = {0: "stable", 1: "integrating", 2: "doubly integrating"}
-# Each sweep that runs out of frequencies takes seconds. After a few, the plant is the cause.
-_MOST_REFUSALS = 4
 
 
 class Process:
@@ -58,24 +57,12 @@ class Process:
         )
         self.ratio.require_proper("the plant")
         self._reductions: dict[tuple[str, bool], tuple[Model, str]] = {}
-        self._refusals: list[TooManyTurnsError] = []
+        self.trials = TrialLoops(self.ratio)
 
     @cached_property
     def without_hold(self) -> DelaySystem:
         """The plant for a sampled controller, which needs no allowance for its hold."""
         return plant_without_hold(self.fit) if self.fit else self.plant
-
-    def trial_margins(self, gain: SystemLike | Loop) -> Margins | None:
-        """The margins of a design that a search tries out; None if they cannot be decided."""
-        if len(self._refusals) >= _MOST_REFUSALS:
-            raise self._refusals[-1]
-        try:
-            return margins(gain)
-        except TooManyTurnsError as error:
-            self._refusals.append(error)
-        except ValueError:
-            pass
-        return None
 
     @property
     def objection(self) -> str | None:

@@ -130,7 +130,9 @@ def _less_cost(trials: Trials, cost: Cost, gains: Array) -> tuple[Array, bool]:
     return near.gains(x), bool(np.abs(x).max() < INTERIOR * TRUST_RADIUS)
 
 
-def _descend(trials: Trials, cost_near: Callable[[Array], Cost], gains: Array) -> tuple[Array, float]:
+def _descend(
+    trials: Trials, cost_near: Callable[[Array], Cost], gains: Array
+) -> tuple[Array, float]:
     """The minimum, and its cost. Each round has the cost that is made for its start."""
     cost = cost_near(gains)
     for _ in range(_MOST_ROUNDS):

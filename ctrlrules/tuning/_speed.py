@@ -4,14 +4,16 @@ The parameter is doubled or halved from its default until Ms passes the limit, a
 closes in on the crossing. The unknown is the parameter's logarithm.
 """
 
+import itertools
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from scipy import optimize
-
+from ..loops import PID
 from ._apply import NotApplicableError, loop_of, run_formula
 from ._rule import Task
+from ._trial_loops import Miss
 
 # The parameter is sought up to this many doublings away from its default.
 _DOUBLINGS = 12
@@ -19,49 +21,81 @@ _DOUBLINGS = 12
 _INSIDE = 1e-9
 # The parameter is found to this share, which keeps Ms well within `_INSIDE` of its aim.
 _TOLERANCE = _INSIDE / 10
+# Ms this near its aim is still inside the limit.
+_CLOSE_ENOUGH = 0.9 * _INSIDE
 
 
-def _ms_with(task: Task, options: dict[str, Any]) -> float:
-    """inf if the formula gives no controller, or one that is not known to be stable."""
-    try:
-        pid = run_formula(task, options)
-    except ValueError:
-        return math.inf
-    loop = loop_of(task, pid) if task.observer else pid * task.plant
-    found = task.process.trial_margins(loop)
-    return found.ms if found and found.stable else math.inf
-
-
-def _crossing(spare: Callable[[float], float], start: float, accuracy: float) -> float | None:
+def _crossing(spare: Miss, start: float, is_met: Callable[[float], bool]) -> float | None:
     """A zero of `spare`. Where there is room at `start`, smaller values are tried first."""
-    at_start = spare(start)
-    for direction in (-1, 1) if at_start > 0 else (1, -1):
-        last = at_start
-        for count in range(1, _DOUBLINGS + 1):
-            there = start + direction * count * math.log(2)
-            value = spare(there)
-            if value * last <= 0:
-                before = there - direction * math.log(2)
-                root = optimize.brentq(spare, there, before, xtol=_TOLERANCE)
-                if abs(spare(root)) < accuracy:  # otherwise it is a jump, and no zero
+    for direction in (-1, 1) if spare(start) > 0 else (1, -1):
+        values = [start + direction * count * math.log(2) for count in range(_DOUBLINGS + 1)]
+        for before, there in itertools.pairwise(values):
+            if spare(before) * spare(there) <= 0:
+                root = spare.zero_between(min(before, there), max(before, there), _TOLERANCE)
+                if root is not None and is_met(root):
                     return root
-            last = value
     return None
+
+
+class _Speeds:
+    """A rule's designs, by the logarithm of its speed parameter. Each trial gets a `new_task`.
+
+    They are judged by 1/Ms, which goes to zero continuously at the edge of stability.
+    """
+
+    def __init__(self, new_task: Callable[[], Task], name: str, options: dict[str, Any]) -> None:
+        self._new_task, self._name, self._options = new_task, name, options
+        self._designs: dict[float, tuple[Task, PID | None]] = {}
+        self._estimates: dict[float, float | None] = {}
+        self._exact: dict[float, float] = {}
+
+    def _design(self, log_value: float) -> tuple[Task, PID | None]:
+        if log_value not in self._designs:
+            task, pid = self._new_task(), None
+            with suppress(ValueError):
+                pid = run_formula(task, {**self._options, self._name: math.exp(log_value)})
+            self._designs[log_value] = task, pid
+        return self._designs[log_value]
+
+    def estimate(self, log_value: float) -> float | None:
+        task, pid = self._design(log_value)
+        found = None if pid is None or task.observer else task.process.trials.inverse_ms(pid)
+        self._estimates[log_value] = found
+        return found
+
+    def exact(self, log_value: float) -> float:
+        """0 if the formula gives no controller, or one that is not known to be stable."""
+        if log_value not in self._exact:
+            (task, pid), found = self._design(log_value), None
+            if pid is not None and task.observer:
+                found = task.process.trials.stable_margins(loop_of(task, pid))
+            elif pid is not None:
+                doubtful = not self._estimates.get(log_value)
+                found = task.process.trials.stable_margins(pid * task.plant, doubtful)
+            self._exact[log_value] = 1 / found.ms if found else 0.0
+        return self._exact[log_value]
+
+    def reached(self) -> list[float]:
+        """The Ms of stable trials, among them the least and the largest."""
+        by_size = sorted((size, value) for value, size in self._estimates.items() if size)
+        for _, value in by_size[:1] + by_size[-1:]:
+            self.exact(value)
+        return [1 / size for size in self._exact.values() if size]
 
 
 def solve_speed(
     new_task: Callable[[], Task], name: str, options: dict[str, Any], ms: float
 ) -> float:
-    """The value of the option `name` at which Ms is `ms`. Each trial gets a `new_task`."""
-    reached = []
+    """The value of the option `name` at which Ms is `ms`."""
+    speeds, aim = _Speeds(new_task, name, options), (1 + _INSIDE) / ms
+
+    def estimated_spare(log_value: float) -> float | None:
+        found = speeds.estimate(log_value)
+        return None if found is None else found - aim
 
     def spare(log_value: float) -> float:
-        """Positive within the limit. 1/Ms goes to zero continuously at the edge of stability."""
-        trial_ms = _ms_with(new_task(), {**options, name: math.exp(log_value)})
-        if math.isinf(trial_ms):
-            return -1 / ms
-        reached.append(trial_ms)
-        return 1 / trial_ms - (1 + _INSIDE) / ms
+        room = speeds.exact(log_value) - aim
+        return room if abs(room) > _CLOSE_ENOUGH / ms else 0.0
 
     task, refusal = new_task(), None
     try:
@@ -69,9 +103,10 @@ def solve_speed(
     except NotApplicableError as error:
         refusal = error  # the default speed may fail where another serves
     default = task.parameters.get(name) or (task.used and task.used.lag) or 1.0
-    root = _crossing(spare, math.log(default), _INSIDE / ms)
+    root = _crossing(Miss(estimated_spare, spare), math.log(default), lambda x: not spare(x))
     if root is not None:
         return math.exp(root)
+    reached = speeds.reached()
     if refusal and not reached:
         raise refusal
     span = f"it reaches {min(reached):.3g} to {max(reached):.3g}" if reached else "none is stable"

@@ -7,6 +7,7 @@ PID's third number is the ratio ti/td. The gain margin is then one equation in Ï
 import itertools
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 from scipy import optimize
@@ -15,10 +16,12 @@ from ..._support import Array, check, wrap_angle
 from ...analysis import LogResponse, Margins, controller_sign
 from ...loops import PID
 from .._rule import Rule, Task
+from .._trial_loops import Miss
 
 # The ratios ti/td that are tried, the customary one first.
 _RATIOS = (4.0, 8.0, 2.0, 16.0, 64.0, 1.0, 0.25, 1024.0)
-_MATCH = 1e-7
+# An answer has both margins to the first share. The search for it stops at the second.
+_MATCH, _CLOSE_ENOUGH = 1e-7, 1e-11
 _SAMPLES = 16
 
 
@@ -91,24 +94,32 @@ def _solutions(
     task: Task, family: _Family, gain_margin: float, phase_margin: float
 ) -> Iterator[PID]:
     """Fastest first."""
+    trials, controller, aim = task.process.trials, cache(family.controller), 1 / gain_margin
 
+    @cache
+    def estimated_miss(omega: float) -> float | None:
+        found = trials.inverse_gain_margin(controller(omega), aim)
+        return None if found is None else found - aim
+
+    @cache
     def margins_at(omega: float) -> Margins | None:
-        found = task.process.trial_margins(family.controller(omega) * task.plant)
-        return found if found and found.stable else None
+        doubtful = estimated_miss(omega) is None
+        return trials.stable_margins(controller(omega) * task.plant, doubtful)
 
-    def miss(omega: float) -> float:
+    def exact_miss(omega: float) -> float:
         found = margins_at(omega)
-        return (1 / found.gain_margin if found else 1.0) - 1 / gain_margin
+        miss = (1 / found.gain_margin if found else 1.0) - aim
+        return miss if abs(miss) > _CLOSE_ENOUGH * aim else 0.0
 
+    miss = Miss(estimated_miss, exact_miss)
     for omega in reversed(list(family.stretches())):
-        misses = ((w, miss(w)) for w in omega[::-1])
-        for (high, above), (low, below) in itertools.pairwise(misses):
-            if above * below <= 0:
-                root = optimize.brentq(miss, low, high, xtol=1e-11 * low, disp=False)
-                if found := margins_at(root):
+        for high, low in itertools.pairwise(omega[::-1].tolist()):
+            if miss(high) * miss(low) <= 0:
+                root = miss.zero_between(low, high, _CLOSE_ENOUGH * low)
+                if root and (found := margins_at(root)):
                     shares = found.gain_margin / gain_margin, found.phase_margin / phase_margin
                     if max(abs(share - 1) for share in shares) < _MATCH:
-                        yield family.controller(root)
+                        yield controller(root)
 
 
 def _formula(task: Task, gain_margin: float = 3.0, phase_margin: float | None = None) -> PID:

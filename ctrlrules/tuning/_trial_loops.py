@@ -1,0 +1,154 @@
+"""The margins of the designs that a rule tries out, while it solves for one that has a given margin.
+
+Most trials are far from that aim, and an estimate on a fixed grid tells on which side they lie. The
+exact margins are taken where the grid cannot tell, and at every answer.
+"""
+
+from collections.abc import Callable
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import optimize
+
+from .._support import Array
+from ..analysis import (
+    LogResponse,
+    Margins,
+    PlantOnGrid,
+    TooManyTurnsError,
+    controller_sign,
+    count_roots,
+    margins,
+)
+from ..loops import PID, Loop, pid_response
+from ..systems import ONE, Ratio, SystemLike, exact
+from ._usage import GridUsage
+
+# Each sweep that runs out of frequencies takes seconds. After a few, the plant is the cause.
+_MOST_REFUSALS = 4
+# The grid is this many times finer than the exact sweep's first, and reaches this far below and
+# above the plant's corners.
+_DENSITY, _BELOW, _ABOVE = 6, 1e6, 1e3
+# It holds the whole loop if |L| starts above the first of these, and ends below the second.
+_STARTS_ABOVE, _ENDS_BELOW = 30.0, 0.9
+# Where a delay outruns the grid, L is only roughly known. It must stay under this share of the
+# size at which it would set a margin.
+_TAIL_SHARE = 0.9
+# The grid cannot tell on which side of -1 a curve passes, if it comes closer than this.
+_NEAR_THE_EDGE = 0.03
+# An estimate of 1/Ms or of 1/gain margin that is this far from its aim lies on the right side.
+_CLEARLY = 0.01
+# An estimate's zero is found to this share of its bracket, and its slope over this share.
+_ESTIMATE_WIDTH, _SLOPE_WIDTH = 1e-7, 1e-4
+# From there, the secant method needs two or three exact values.
+_SECANT_STEPS = 5
+
+
+class TrialLoops:
+    """For one reduced plant. Each estimate is None where the grid cannot vouch for it."""
+
+    def __init__(self, plant: Ratio) -> None:
+        self._plant, self._refusals = plant, list[TooManyTurnsError]()
+
+    def stable_margins(self, gain: SystemLike | Loop, doubtful: bool = False) -> Margins | None:
+        """Exactly; None unless the loop is known to be stable.
+
+        If that is `doubtful`, the roots are counted first, which is much quicker than a sweep.
+        """
+        if len(self._refusals) >= _MOST_REFUSALS:
+            raise self._refusals[-1]
+        try:
+            if doubtful and not count_roots((ONE + exact(gain).reduced()).num).stable:
+                return None
+            found = margins(gain)
+        except ValueError as error:
+            if isinstance(error, TooManyTurnsError):
+                self._refusals.append(error)
+            return None
+        return found if found.stable else None
+
+    @cached_property
+    def _grid(self) -> tuple[PlantOnGrid, GridUsage, float] | None:
+        """With the controller's sign. A delay in the denominator makes peaks that a grid misses."""
+        if any(factor.has_delay for factor in self._plant.den):
+            return None
+        low, high = LogResponse(self._plant).corners()
+        plant = PlantOnGrid(self._plant, low / _BELOW, high * _ABOVE, _DENSITY)
+        return plant, GridUsage(plant.nyquist), controller_sign(self._plant)
+
+    def _loop_gain(self, pid: PID) -> tuple[Array, bool, float] | None:
+        """On the grid; whether the loop is stable; and the size of L that the grid cannot place."""
+        if self._grid is None:
+            return None
+        plant, _, sign = self._grid
+        loop = plant.loop_gain(sign * pid_response(pid, 1j * plant.omega))
+        unplaced = max(float(plant.nyquist.tail_gain(loop)), abs(loop[-1]))
+        if not (sign * (pid.ki or pid.kp) > 0 and abs(loop[0]) > _STARTS_ABOVE):
+            return None
+        if not unplaced < _ENDS_BELOW:
+            return None
+        return loop, bool(plant.nyquist.is_stable(1 + loop, bool(pid.ki))), unplaced
+
+    def inverse_ms(self, pid: PID) -> float | None:
+        """0 for an unstable loop."""
+        if not (self._grid and (found := self._loop_gain(pid))):
+            return None
+        loop, stable, unplaced = found
+        distance = float(2 - self._grid[1].of_peak(np.abs(1 + loop), 1.0).max())
+        if distance < _NEAR_THE_EDGE:
+            return None
+        if not stable:
+            return 0.0
+        return distance if unplaced < _TAIL_SHARE * (1 - distance) else None
+
+    def inverse_gain_margin(self, pid: PID, aim: float) -> float | None:
+        """1 for an unstable loop. Below `aim`, it need only be right in that."""
+        if not (self._grid and (found := self._loop_gain(pid))):
+            return None
+        loop, stable, unplaced = found
+        if not stable:
+            return 1.0
+        size = float(self._grid[0].nyquist.inverse_gain_margins(loop).max())
+        return size if unplaced < _TAIL_SHARE * max(size, aim) else None
+
+
+class Miss:
+    """How far a margin is from its aim, as a function of one number. A call has the right sign.
+
+    `exact` is zero where the aim is met closely enough.
+    """
+
+    def __init__(
+        self, estimate: Callable[[float], float | None], exact: Callable[[float], float]
+    ) -> None:
+        self._estimate, self._exact = cache(estimate), cache(exact)
+
+    def __call__(self, x: float) -> float:
+        estimate = self._estimate(x)
+        return estimate if estimate is not None and abs(estimate) > _CLEARLY else self._exact(x)
+
+    def _roughly(self, x: float) -> float:
+        estimate = self._estimate(x)
+        return self._exact(x) if estimate is None else estimate
+
+    def _polished(self, x: float, a: float, b: float) -> float | None:
+        """By the secant method, from the estimate's slope; None if it does not converge."""
+        step = _SLOPE_WIDTH * (b - a)
+        miss, slope = self._exact(x), (self._roughly(x + step) - self._roughly(x)) / step
+        for _ in range(_SECANT_STEPS):
+            if not (miss and slope and a <= (moved := x - miss / slope) <= b and moved != x):
+                break
+            there = self._exact(moved)
+            x, miss, slope = moved, there, (there - miss) / (moved - x)
+        return None if miss else x
+
+    def zero_between(self, a: float, b: float, width: float) -> float | None:
+        """For a < b with opposite signs, a zero to within `width`; None if the sign only jumps."""
+        if self._roughly(a) * self._roughly(b) < 0:
+            x = optimize.brentq(self._roughly, a, b, xtol=_ESTIMATE_WIDTH * (b - a), disp=False)
+            if abs(self._roughly(x)) > _CLEARLY:
+                return None
+            if x + _SLOPE_WIDTH * (b - a) < b and (root := self._polished(x, a, b)) is not None:
+                return root
+        root = optimize.brentq(self, a, b, xtol=width, disp=False)
+        return None if abs(self(root)) > _CLEARLY else root
