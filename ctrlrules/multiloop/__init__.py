@@ -8,8 +8,10 @@ from ._optimize import optimal_loops
 from ._pairing import Pairing, pairing
 from ._plant import has_several_signals
 from ._slsqp import STEP, slsqp
+from ._warnings import FRAGILE_MS
 
 __all__ = [
+    "FRAGILE_MS",
     "STEP",
     "MultiloopDesign",
     "Pairing",

@@ -10,7 +10,7 @@ from ._pairing import best_inputs
 from ._plant import Plant, element_name
 
 # Åström and Hägglund put sensible designs at Ms from 1.2 to 2.
-_FRAGILE_MS = 2.0
+FRAGILE_MS = 2.0
 # With less than this disk margin, errors of about a fifth in all gains at once can destabilise.
 _FRAGILE_DISK = 0.2
 
@@ -71,16 +71,16 @@ def of_integrity(plant: Plant, controllers: Sequence[PID]) -> Iterator[str]:
 
 def of_robustness(margins: LoopMargins) -> Iterator[str]:
     for index, each in enumerate(margins.loops):
-        if each.ms > _FRAGILE_MS:
-            yield f"fragile: Ms = {each.ms:.3g} in loop {index + 1} is above {_FRAGILE_MS:g}"
+        if each.ms > FRAGILE_MS:
+            yield f"fragile: Ms = {each.ms:.3g} in loop {index + 1} is above {FRAGILE_MS:g}"
     if margins.disk.disk_margin < _FRAGILE_DISK:
         yield (
             f"fragile: the disk margin is {margins.disk.disk_margin:.3g}, so small errors in "
             "several gains at once can destabilise the loops"
         )
-    elif margins.ms > _FRAGILE_MS >= max(each.ms for each in margins.loops):
+    elif margins.ms > FRAGILE_MS >= max(each.ms for each in margins.loops):
         yield (
             f"the peak singular value of S is {margins.ms:.3g}, although no loop's own Ms is above "
-            f"{_FRAGILE_MS:g}: the loops disturb each other, or the outputs' units differ. If they "
+            f"{FRAGILE_MS:g}: the loops disturb each other, or the outputs' units differ. If they "
             "do, give output_scales"
         )

@@ -12,6 +12,7 @@ from .._support import check, preformatted
 from ..analysis import Margins, margins
 from ..identification import Fit, plant_without_hold
 from ..loops import PID, PID_FORMS, Feedback, Loop, dob_loop, law_of, loop_around, pid_loop
+from ..multiloop import FRAGILE_MS as FRAGILE_MS
 from ..sampled import DiscreteController, DiscretePID, SampledMargins, discrete_of, sampled_margins
 from ..simulation import StepInfo, WorkLimitError, settled_iae, shape_and_iae
 from ..systems import DelaySystem, exact
@@ -26,8 +27,6 @@ from ._structure_text import (
 )
 from ._summary import summary
 
-# Åström and Hägglund put sensible designs at Ms from 1.2 to 2.
-FRAGILE_MS = 2.0
 _UNKNOWN = StepInfo(*[math.nan] * 7)
 RECOMMENDED = "recommended"
 # What JSON and pandas show of a design's controller.

@@ -1,8 +1,8 @@
 """The objectives and the limits that all the optimisers of one loop share."""
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
 
 from .._support import check
 from ._arguments import check_ms
@@ -15,6 +15,9 @@ UPPER_LIMITS = ("ms", "mt", "noise_gain", "overshoot")
 # An overshoot is allowed to pass its limit by this many per cent, the accuracy of its simulation.
 _OVERSHOOT_SLACK = 1e-5
 
+_Candidate = TypeVar("_Candidate")
+_Optimum = TypeVar("_Optimum")
+
 
 class InfeasibleError(ValueError):
     """No controller was found that meets the limits."""
@@ -22,6 +25,32 @@ class InfeasibleError(ValueError):
 
 class UnboundedError(InfeasibleError):
     """More gain is always better."""
+
+
+def with_or_without_derivative(
+    candidates: Iterable[_Candidate],
+    solve: Callable[[_Candidate], _Optimum],
+    is_enough: Callable[[_Candidate, _Optimum], bool],
+) -> list[_Optimum]:
+    """The optima of the `candidates`, of which the first has a derivative, until one `is_enough`.
+
+    However small td is, its filter multiplies the gain at high frequency. Where that gain counts,
+    td = 0 is a candidate of its own. So it is where the search with td finds nothing.
+    """
+    found, refusals = [], []
+    for candidate in candidates:
+        try:
+            found.append(solve(candidate))
+        except UnboundedError:
+            raise
+        except InfeasibleError as error:
+            refusals.append(error)
+            continue
+        if is_enough(candidate, found[-1]):
+            break
+    if not found:
+        raise refusals[0]
+    return found
 
 
 def checked_limits(ms: Any, **others: Any) -> dict[str, float]:

@@ -35,7 +35,7 @@ class Sampling(NamedTuple):
     """Both are powers of two, so that many trials share the plant's response."""
 
     period: float
-    count: int
+    size: int
 
 
 class _Harmonics(NamedTuple):
@@ -69,10 +69,10 @@ class LoadSpectrum:
     def _samples(self, gains: Array, sampling: Sampling) -> Array:
         """Of the error, times their spacing."""
         if sampling not in self._harmonics:
-            multiples = np.maximum(np.arange(sampling.count // 2 + 1), _NEARLY_ZERO)
+            multiples = np.maximum(np.arange(sampling.size // 2 + 1), _NEARLY_ZERO)
             omega = 2 * np.pi / sampling.period * multiples
             plant = np.exp(self._curve(omega)[0])
-            drive = _weights(sampling.count) * plant / (1j * omega)
+            drive = _weights(sampling.size) * plant / (1j * omega)
             self._harmonics[sampling] = _Harmonics(omega, plant, drive)
         omega, plant, drive = self._harmonics[sampling]
         controller = controller_response(gains, self._filter_ratio, omega)

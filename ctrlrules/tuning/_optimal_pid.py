@@ -15,7 +15,15 @@ from ..simulation import indices
 from ..systems import Ratio, exact
 from ._delay_error import DelayError, delayed, margins_over
 from ._design import FRAGILE_MS, Basis, Design, judge
-from ._limits import INDICES, MARGINS, InfeasibleError, UnboundedError, limits_missed, worst_of
+from ._limits import (
+    INDICES,
+    MARGINS,
+    InfeasibleError,
+    UnboundedError,
+    limits_missed,
+    with_or_without_derivative,
+    worst_of,
+)
 from ._problem import Problem
 from ._process import Process
 from ._search import certify, into_limits, meets_limits, minimise_cost
@@ -27,6 +35,9 @@ WORTH_DERIVATIVE = 1e-3
 # A limit that is missed between the delays that were searched is tightened by this share, and
 # then by this factor more each time, since the worst delay moves a little with the gains.
 _FIRST_RESERVE, _RESERVE_GROWTH, _ATTEMPTS = 1e-5, 5, 6
+
+# The gains, with the trials that led to them, and the exact value of each limited quantity.
+_Optimum = tuple[Trials, Array, dict[str, float]]
 
 
 class Request(NamedTuple):
@@ -51,8 +62,8 @@ def _refuse(problem: Problem, values: dict[str, float] | None) -> InfeasibleErro
     return limits_missed(kind, values, problem.limits)
 
 
-def _solve(problem: Problem) -> tuple[Array, dict[str, float]]:
-    trials = Trials(problem)
+def _solve(trials: Trials) -> _Optimum:
+    problem = trials.problem
     starts = [into_limits(trials, start) for start in starting_gains(trials)]
     if not starts:
         raise _refuse(problem, None)
@@ -72,34 +83,21 @@ def _solve(problem: Problem) -> tuple[Array, dict[str, float]]:
         values = problem.measure(gains)
     if values is None or not problem.is_met_by(values):
         raise _refuse(problem, values)
-    return gains, values
+    return trials, gains, values
 
 
 def _solve_with_or_without_derivative(problem: Problem) -> tuple[Problem, Array, dict[str, float]]:
-    """However small td is, its filter multiplies the gain at high frequency. Where that gain
-    counts, td = 0 is a candidate of its own. So it is where the search with td finds nothing."""
-    if not problem.derivative:
-        return problem, *_solve(problem)
+    problems = [problem, replace(problem, derivative=False)] if problem.derivative else [problem]
     biproper = any(not plant.relative_degree for plant in problem.plants)
     gain_counts = "noise_gain" in problem.limits or biproper or problem.resonances.size
-    found, refusals = [], []
-    for each in (problem, replace(problem, derivative=False)):
-        try:
-            found.append((each, *_solve(each)))
-        except UnboundedError:
-            raise
-        except InfeasibleError as error:
-            refusals.append(error)
-        if found and not gain_counts:
-            break
-    if not found:
-        raise refusals[0]
-    if len(found) == 1:
-        return found[0]
-    costs = [
-        each.cost(gains) + (WORTH_DERIVATIVE if each.derivative else 0) for each, gains, _ in found
-    ]
-    return found[costs.index(min(costs))]
+    found = with_or_without_derivative(map(Trials, problems), _solve, lambda *_: not gain_counts)
+
+    def handicapped_cost(optimum: _Optimum) -> float:
+        trials, gains, _ = optimum
+        return trials.cost(gains) + (WORTH_DERIVATIVE if trials.problem.derivative else 0)
+
+    trials, gains, values = min(found, key=handicapped_cost) if found[1:] else found[0]
+    return trials.problem, gains, values
 
 
 def _solve_for_any_delay(
@@ -185,8 +183,15 @@ def when_sampled(request: Request, loop: Loop) -> Iterator[str]:
             )
 
 
-def best_pid(request: Request, controller: str) -> tuple[PID, Loop, dict[str, float], list[str]]:
-    """The optimum, with its loop, its parameters and the notes on it."""
+def _cost(design: Design, objective: str, response: str) -> float:
+    if (objective, response) == ("iae", "load") and math.isfinite(design.load_iae):
+        return design.load_iae  # which a table needs anyway
+    sources = {"load": "d", "setpoint": "r", "both": "dr"}[response]
+    costs = [indices(design.loop["e", source])[objective] for source in sources]
+    return math.prod(costs) ** (1 / len(costs))
+
+
+def optimal_pid(request: Request, controller: str) -> Design:
     processes, objective, response, filter_ratio, limits, error = request
     plants, first = tuple(process.ratio for process in processes), processes[0]
     derivative = controller != "pi"
@@ -206,17 +211,8 @@ def best_pid(request: Request, controller: str) -> tuple[PID, Loop, dict[str, fl
         values |= error.parameters
     pid = _weighted(problem, gains) if problem.picks_weight else problem.pid(gains)
     loop = pid_loop(first.plant, pid)
-    if problem.objective in INDICES:
-        sources = {"load": "d", "setpoint": "r", "both": "dr"}[response]
-        costs = [indices(loop["e", source])[objective] for source in sources]
-        values["cost"] = math.prod(costs) ** (1 / len(costs))
     if "overshoot" in values:
         values["overshoot"] = max(problem.overshoot(pid), 0.0)
-    return pid, loop, values, notes
-
-
-def optimal_pid(request: Request, controller: str) -> Design:
-    first, (pid, loop, values, notes) = request.processes[0], best_pid(request, controller)
     if request.delay_error:
         notes = [*when_sampled(request, loop), *notes]
     name, cautions, basis = f"optimal-{controller}", first.cautions(pid), Basis(first.fit)
@@ -225,4 +221,6 @@ def optimal_pid(request: Request, controller: str) -> Design:
         raise InfeasibleError(
             "the plant has an unstable pole that a zero hides from any controller"
         )
+    if problem.objective in INDICES:
+        values["cost"] = _cost(design, objective, response)  # `values` is its `parameters`
     return design

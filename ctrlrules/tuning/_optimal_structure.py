@@ -22,10 +22,16 @@ from ..systems import DelaySystem, exact
 from ._breaks import every_break
 from ._design import FRAGILE_MS, Basis, Design, judge, structure_of
 from ._families import NAMES, Family, families, require_suitable
-from ._limits import INDICES, InfeasibleError, UnboundedError, limits_missed
+from ._limits import (
+    INDICES,
+    InfeasibleError,
+    UnboundedError,
+    limits_missed,
+    with_or_without_derivative,
+)
 from ._loop_problem import LoopProblem, Trial
 from ._loop_search import Search
-from ._optimal_pid import WORTH_DERIVATIVE, Request, best_pid, best_weights, when_sampled
+from ._optimal_pid import WORTH_DERIVATIVE, Request, best_weights, optimal_pid, when_sampled
 from ._process import Process
 from ._roles import Roles, noise_gain
 
@@ -105,23 +111,17 @@ def _solve(request: Request, structure: str, family: Family) -> Trial:
 
 
 def _best(request: Request, structure: str) -> Trial:
-    """However small td is, its filter multiplies the noise, so td = 0 is a candidate of its own."""
-    found, refusals = [], []
-    for family in families(structure, request.processes[0].ratio, request.filter_ratio):
-        try:
-            found.append(best := _solve(request, structure, family))
-        except UnboundedError:
-            raise
-        except InfeasibleError as error:
-            refusals.append(error)
-            continue
+    def is_enough(family: Family, best: Trial) -> bool:
         has_no_use = (
             "td" in best.parameters and best.parameters["td"] == family.parameters["td"].low
         )
-        if not (has_no_use or "noise_gain" in request.limits):
-            break
-    if not found:
-        raise refusals[0]
+        return not (has_no_use or "noise_gain" in request.limits)
+
+    found = with_or_without_derivative(
+        families(structure, request.processes[0].ratio, request.filter_ratio),
+        lambda family: _solve(request, structure, family),
+        is_enough,
+    )
     return min(
         found, key=lambda each: each.cost * (1 + WORTH_DERIVATIVE * ("td" in each.parameters))
     )
@@ -155,8 +155,9 @@ def _notes(request: Request, best: Trial) -> Iterator[str]:
             share=100 * nominal.delay_margin / first.ratio.delay,
         )
     with suppress(ValueError):  # no PID may meet the limits
-        pid, loop, values, _ = best_pid(request, "pid")
-        cost = values.get("cost") or 1 / abs(pid.ki)
+        plain = optimal_pid(request, "pid")
+        loop = plain.loop
+        cost = plain.parameters.get("cost") or 1 / abs(plain.controller.ki)
         if best.cost > _MUCH_WORSE * cost and not any(when_sampled(request, loop)):
             yield (
                 f"a plain PID does better within the same limits: its cost is {cost:.3g}, against "
