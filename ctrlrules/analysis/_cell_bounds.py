@@ -6,13 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import LARGEST_LOG, Array, wrap_angle
-from ..systems import VARIABLE, Factors, Ratio
+from ..systems import VARIABLE, Factor, Factors, Ratio
 from ._envelope import Envelope, cell_range, envelope
 from ._grid import MAX_TURN, at_either_end
 from ._log_response import FactorValues, LogResponse, factor_values
 
 # Most sweeps of a ratio end within this many rounds. A longer one is worth closer bounds.
 _PLAIN_ROUNDS = 2
+# A moving average that passes the negative axis by fewer radians than this does so where its gain
+# is as small a share of the usual. That is its zero, but for rounding, and no phase crossover.
+_GRAZING = 1e-12
 
 
 class CellBounds(NamedTuple):
@@ -106,6 +109,25 @@ def within_disc(cells: CellBounds, centre: Array, slope: Array, radius: Array) -
     )
 
 
+def _is_averaging(factor: Factor, power: int) -> bool:
+    """Whether it is a multiple of 1 + Σ a exp(-τ s) with Σ |a| = 1, as a moving average has."""
+    if power != 1 or any(poly.size > 1 for _, poly in factor.terms):
+        return False
+    first, *echoes = (abs(float(poly[0])) for _, poly in factor.terms)
+    return abs(sum(echoes) - first) <= _GRAZING / 10 * first
+
+
+def _beside_centre(cells: CellBounds, centre: Array, slope: Array) -> CellBounds:
+    """A closer clearance, if L is a smooth curve times a factor that `_is_averaging`.
+
+    Such a factor never leaves the right half-plane, although it comes down to zero in every turn.
+    `centre` is the curve's log.
+    """
+    deviation = np.pi / 2 - _GRAZING + np.diff(cells.omega) * at_either_end(np.abs(slope.imag))
+    clearance = at_either_end(np.abs(phase_from_critical(centre))) - deviation
+    return cells._replace(clearance=np.fmax(cells.clearance, clearance))
+
+
 class SweptRatio(LogResponse):
     """A ratio, with what the sweep asks of a loop gain."""
 
@@ -135,4 +157,7 @@ class SweptRatio(LogResponse):
             return cells
         centre, rest = self._centre_and_rest
         radius = np.exp(np.minimum(cell_bounds(rest, omega).high, LARGEST_LOG))
-        return within_disc(cells, *centre(omega), radius)
+        log, slope = centre(omega)
+        if len(self.inner_delays) == 1 and _is_averaging(*self.inner_delays[0]):
+            cells = _beside_centre(cells, log, slope)
+        return within_disc(cells, log, slope, radius)
