@@ -159,6 +159,18 @@ def sets_no_limit(plant: Ratio) -> bool:
     return count_roots_off_origin(plant.num).stable
 
 
+def is_undelayed_average(plant: Ratio) -> bool:
+    """Whether it is a moving average, with no further delay or lag.
+
+    Ms then allows a PID whose loop gain stays above 1 for dozens of the average's zeros. The least
+    further delay makes that loop unstable.
+    """
+    has_echo = any(factor.has_delay for factor in plant.num)
+    if plant.delay or plant.relative_degree > 1 or not has_echo:
+        return False
+    return count_roots_off_origin(plant.num).right == 0
+
+
 def _assumed_sample_time(plant: Ratio) -> float:
     model = Model.of(plant)
     constants = (model.lags or model.leads) if model else ()

@@ -18,7 +18,7 @@ from ..identification import (
 from ..loops import PID, Loop
 from ..multiloop import has_several_signals
 from ..systems import DelaySystem, Ratio, as_system, exact
-from ._brief import Brief, Conditions, of_fit, of_plant, sets_no_limit
+from ._brief import Brief, Conditions, is_undelayed_average, of_fit, of_plant, sets_no_limit
 from ._several import FOR_A_MATRIX
 from ._trial_loops import TrialLoops
 
@@ -75,7 +75,8 @@ class Process:
         """Whether a limit on Ms, on this one continuous plant, leaves out what makes gains safe."""
         if self.fit or self.conditions.describe_the_hardware:
             return True
-        return self.conditions.noise_gain is None and sets_no_limit(self.ratio)
+        unlimited = sets_no_limit(self.ratio) or is_undelayed_average(self.ratio)
+        return self.conditions.noise_gain is None and unlimited
 
     def cautions(self, controller: PID | Loop) -> list[str]:
         """What the test or the stated hardware has against a plain PID, or a named structure."""

@@ -21,18 +21,18 @@ _DOUBLINGS = 12
 _INSIDE = 1e-9
 # The parameter is found to this share, which keeps Ms well within `_INSIDE` of its aim.
 _TOLERANCE = _INSIDE / 10
-# Ms this near its aim is still inside the limit.
-_CLOSE_ENOUGH = 0.9 * _INSIDE
+# An Ms this near its aim ends the search sooner.
+_CLOSE_ENOUGH = _INSIDE / 2
 
 
-def _crossing(spare: Miss, start: float, is_met: Callable[[float], bool]) -> float | None:
+def _crossing(spare: Miss, start: float, accuracy: float) -> float | None:
     """A zero of `spare`. Where there is room at `start`, smaller values are tried first."""
     for direction in (-1, 1) if spare(start) > 0 else (1, -1):
         values = [start + direction * count * math.log(2) for count in range(_DOUBLINGS + 1)]
         for before, there in itertools.pairwise(values):
             if spare(before) * spare(there) <= 0:
                 root = spare.zero_between(min(before, there), max(before, there), _TOLERANCE)
-                if root is not None and is_met(root):
+                if root is not None and abs(spare(root)) < accuracy:  # else it is a jump
                     return root
     return None
 
@@ -94,8 +94,7 @@ def solve_speed(
         return None if found is None else found - aim
 
     def spare(log_value: float) -> float:
-        room = speeds.exact(log_value) - aim
-        return room if abs(room) > _CLOSE_ENOUGH / ms else 0.0
+        return speeds.exact(log_value) - aim
 
     task, refusal = new_task(), None
     try:
@@ -103,7 +102,8 @@ def solve_speed(
     except NotApplicableError as error:
         refusal = error  # the default speed may fail where another serves
     default = task.parameters.get(name) or (task.used and task.used.lag) or 1.0
-    root = _crossing(Miss(estimated_spare, spare), math.log(default), lambda x: not spare(x))
+    miss = Miss(estimated_spare, spare, _CLOSE_ENOUGH / ms)
+    root = _crossing(miss, math.log(default), _INSIDE / ms)
     if root is not None:
         return math.exp(root)
     reached = speeds.reached()

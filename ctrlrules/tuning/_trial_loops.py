@@ -1,9 +1,10 @@
-"""The margins of the designs that a rule tries out, while it solves for one that has a given margin.
+"""The margins of the designs that a rule tries out, while it solves for a given margin.
 
 Most trials are far from that aim, and an estimate on a fixed grid tells on which side they lie. The
 exact margins are taken where the grid cannot tell, and at every answer.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache, cached_property
 
@@ -34,6 +35,8 @@ _STARTS_ABOVE, _ENDS_BELOW = 30.0, 0.9
 # Where a delay outruns the grid, L is only roughly known. It must stay under this share of the
 # size at which it would set a margin.
 _TAIL_SHARE = 0.9
+# At this many times a loop's crossover, its gain must have fallen.
+_FAR_BEYOND = 10.0
 # The grid cannot tell on which side of -1 a curve passes, if it comes closer than this.
 _NEAR_THE_EDGE = 0.03
 # An estimate of 1/Ms or of 1/gain margin that is this far from its aim lies on the right side.
@@ -41,7 +44,7 @@ _CLEARLY = 0.01
 # An estimate's zero is found to this share of its bracket, and its slope over this share.
 _ESTIMATE_WIDTH, _SLOPE_WIDTH = 1e-7, 1e-4
 # From there, the secant method needs two or three exact values.
-_SECANT_STEPS = 5
+_SECANT_STEPS = 6
 
 
 class TrialLoops:
@@ -111,17 +114,37 @@ class TrialLoops:
         size = float(self._grid[0].nyquist.inverse_gain_margins(loop).max())
         return size if unplaced < _TAIL_SHARE * max(size, aim) else None
 
+    def largest_phase_margin(self, pid: PID, crossover: float) -> float:
+        """In degrees, from the gain crossovers that the grid follows. Others can only lower it.
+
+        It is 0 if |L| is still above 1 far beyond the intended `crossover`, after many turns of a
+        delay. Only a perfect model could leave such a loop any phase.
+        """
+        if self._grid is None:
+            return math.inf
+        plant, _, sign = self._grid
+        loop = plant.loop_gain(sign * pid_response(pid, 1j * plant.omega))
+        if (np.abs(loop[plant.nyquist.tail & (plant.omega > _FAR_BEYOND * crossover)]) > 1).any():
+            return 0.0
+        found, _, crossing = plant.nyquist.gain_crossovers(loop)
+        angles = np.angle(-crossing[found & ~plant.nyquist.tail[1:]], deg=True)
+        return float(np.abs(angles).min(initial=math.inf))
+
 
 class Miss:
     """How far a margin is from its aim, as a function of one number. A call has the right sign.
 
-    `exact` is zero where the aim is met closely enough.
+    An `exact` miss of at most `close_enough` ends the search for a zero.
     """
 
     def __init__(
-        self, estimate: Callable[[float], float | None], exact: Callable[[float], float]
+        self,
+        estimate: Callable[[float], float | None],
+        exact: Callable[[float], float],
+        close_enough: float,
     ) -> None:
         self._estimate, self._exact = cache(estimate), cache(exact)
+        self._close_enough = close_enough
 
     def __call__(self, x: float) -> float:
         estimate = self._estimate(x)
@@ -136,11 +159,13 @@ class Miss:
         step = _SLOPE_WIDTH * (b - a)
         miss, slope = self._exact(x), (self._roughly(x + step) - self._roughly(x)) / step
         for _ in range(_SECANT_STEPS):
-            if not (miss and slope and a <= (moved := x - miss / slope) <= b and moved != x):
+            if abs(miss) <= self._close_enough:
+                return x
+            if not (slope and a <= (moved := x - miss / slope) <= b and moved != x):
                 break
             there = self._exact(moved)
             x, miss, slope = moved, there, (there - miss) / (moved - x)
-        return None if miss else x
+        return None
 
     def zero_between(self, a: float, b: float, width: float) -> float | None:
         """For a < b with opposite signs, a zero to within `width`; None if the sign only jumps."""

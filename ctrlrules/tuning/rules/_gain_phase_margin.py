@@ -13,8 +13,9 @@ import numpy as np
 from scipy import optimize
 
 from ..._support import Array, check, wrap_angle
-from ...analysis import LogResponse, Margins, controller_sign
+from ...analysis import LogResponse, Margins, controller_sign, count_roots_off_origin
 from ...loops import PID
+from ...systems import Factors, Ratio
 from .._rule import Rule, Task
 from .._trial_loops import Miss
 
@@ -23,6 +24,18 @@ _RATIOS = (4.0, 8.0, 2.0, 16.0, 64.0, 1.0, 0.25, 1024.0)
 # An answer has both margins to the first share. The search for it stops at the second.
 _MATCH, _CLOSE_ENOUGH = 1e-7, 1e-11
 _SAMPLES = 16
+# No answer lies between two samples that both have under this share of the phase margin.
+_SPOILT = 0.8
+
+
+def _limiting_delay(plant: Ratio) -> float:
+    """A moving average has no gain at its zeros, and counts as a delay of half its length."""
+    lengths = [
+        factor.terms[-1][0]
+        for factor in plant.num
+        if factor.has_delay and count_roots_off_origin(Factors([factor])) == (0, True)
+    ]
+    return plant.delay + sum(lengths) / 2
 
 
 class _Family:
@@ -56,7 +69,7 @@ class _Family:
     def stretches(self) -> Iterator[Array]:
         """Samples of each range of ω in which the controller can give the needed phase."""
         low, high = self._curve.corners()
-        delay = self._curve.ratio.delay
+        delay = _limiting_delay(self._curve.ratio)
         omega = self._curve.grid(low / 1e3, min(high * 1e3, 5 / delay if delay else math.inf))
         inside = np.concatenate([[False], self._room(omega) > 0, [False]])
         for first, after in np.flatnonzero(np.diff(inside)).reshape(-1, 2):
@@ -108,13 +121,17 @@ def _solutions(
 
     def exact_miss(omega: float) -> float:
         found = margins_at(omega)
-        miss = (1 / found.gain_margin if found else 1.0) - aim
-        return miss if abs(miss) > _CLOSE_ENOUGH * aim else 0.0
+        return (1 / found.gain_margin if found else 1.0) - aim
 
-    miss = Miss(estimated_miss, exact_miss)
+    @cache
+    def is_spoilt(omega: float) -> bool:
+        """By another gain crossover, with clearly too little phase."""
+        return trials.largest_phase_margin(controller(omega), omega) < _SPOILT * phase_margin
+
+    miss = Miss(estimated_miss, exact_miss, _CLOSE_ENOUGH * aim)
     for omega in reversed(list(family.stretches())):
         for high, low in itertools.pairwise(omega[::-1].tolist()):
-            if miss(high) * miss(low) <= 0:
+            if not (is_spoilt(high) and is_spoilt(low)) and miss(high) * miss(low) <= 0:
                 root = miss.zero_between(low, high, _CLOSE_ENOUGH * low)
                 if root and (found := margins_at(root)):
                     shares = found.gain_margin / gain_margin, found.phase_margin / phase_margin
