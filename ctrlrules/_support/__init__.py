@@ -1,5 +1,6 @@
-"""General helpers: argument checks, polynomials, root bracketing and text."""
+"""General helpers: argument checks, polynomials, root bracketing, text and progress."""
 
+from . import _activity as activity
 from . import _checks as check
 from . import _polynomial as polynomial
 from ._advice import advice, argument, message_of, spelled
@@ -7,7 +8,7 @@ from ._aliases import aliases
 from ._arrays import LARGEST_LOG, TINY, Array, wrap_angle
 from ._bracket import refine_roots
 from ._frames import data_frame
-from ._matrices import balancing, is_singular, relative_gains, spectral_radius
+from ._matrices import balancing, is_singular, spectral_radius
 from ._observer_form import observer_form
 from ._text import WIDTH, format_number, listed, preformatted, shortened, wrapped
 from ._warn import warn
@@ -17,6 +18,7 @@ __all__ = [
     "TINY",
     "WIDTH",
     "Array",
+    "activity",
     "advice",
     "aliases",
     "argument",
@@ -31,7 +33,6 @@ __all__ = [
     "polynomial",
     "preformatted",
     "refine_roots",
-    "relative_gains",
     "shortened",
     "spectral_radius",
     "spelled",

@@ -28,8 +28,3 @@ def balancing(matrix: Array) -> tuple[Array, Array]:
     """D⁻¹ M D with rows and columns of like size, and the diagonal of D."""
     scales = linalg.lapack.dgebal(matrix, scale=1, permute=0)[3] if matrix.size else np.ones(0)
     return matrix / scales[:, None] * scales, scales
-
-
-def relative_gains(gains: Array) -> Array:
-    """Bristol's array, of a matrix that is not singular."""
-    return gains * np.linalg.inv(gains).T + 0.0

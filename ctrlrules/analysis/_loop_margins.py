@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, check, preformatted, wrapped
+from .._support import Array, activity, check, preformatted, wrapped
 from ..loops import Loop, interconnect, members, plant_inputs
 from ..systems import SystemLike
 from ._classical_margins import margins_of
@@ -99,6 +99,7 @@ def _peaks(search: PeakSearch, scales: Array) -> tuple[Peak, Peak]:
     return search.peak(0.0, weights), search.peak(-1.0, weights)
 
 
+@activity.shown("finding the margins")
 def loop_margins(
     sys: SystemLike | Loop,
     *,

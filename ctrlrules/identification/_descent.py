@@ -6,7 +6,7 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 from scipy.linalg import lapack
 
-from .._support import TINY, Array
+from .._support import TINY, Array, activity
 
 # The step of the numerical derivatives, in the coordinates of `Descent.position`.
 NUDGE = 1e-5
@@ -70,6 +70,7 @@ class Descent(ABC, Generic[M]):
         size = model.shape.size
         free, damping = np.flatnonzero(np.arange(size) != fixed), 1e-4
         for _ in range(rounds if free.size else 0):
+            activity.report()
             position, slopes = self.position(model.shape), self.error_slopes(model, free)
             downhill = -slopes @ model.errors
             blocked = np.where(

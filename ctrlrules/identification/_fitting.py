@@ -6,7 +6,7 @@ from typing import Any, overload
 import control as ct
 import numpy as np
 
-from .._support import aliases, check
+from .._support import activity, aliases, check
 from ..logs import Log, as_log, as_logs, has_several, only_key, require_fit_for, windowed
 from ..loops import PID
 from ._conclusion import conclude
@@ -63,6 +63,7 @@ def fit(
 
 
 @aliases(inputs="input", outputs="output")
+@activity.shown("fitting a model")
 def fit(
     log: Any,
     model: str = "auto",

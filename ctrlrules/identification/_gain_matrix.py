@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support import TINY, Array, relative_gains
+from .._support import TINY, Array
 from ._estimate import interval_radius
 from ._joint import Element
 from ._joint_study import JointStudy
@@ -17,6 +17,11 @@ _LAGS_TO_SETTLE = 5
 # Integrators make the steady gains infinite. The matrix is taken at s = 1/(this × the test's
 # length), where they outweigh every lag and so decide the sign as they do at s = 0.
 _LONG_AFTER = 1e6
+
+
+def relative_gains(gains: Array) -> Array:
+    """Bristol's array, of a matrix that is not singular."""
+    return gains * np.linalg.inv(gains).T + 0.0
 
 
 def unseen_gain(study: JointStudy, index: int, usual: Sequence[Element]) -> tuple[float, float]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .._support import advice, message_of
+from .._support import activity, advice, message_of
 from ..loops import PID
 from ._assemble import UnsettledError, assemble
 from ._column import Table
@@ -49,6 +49,7 @@ def read(source: Any, request: Request, build: Callable[[Table, Request, list[st
         raise ValueError(_about(source, message_of(error))) from None
 
 
+@activity.shown("reading the log")
 def read_log(
     path: Any,
     time: str | int | None = None,

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, check, is_singular, relative_gains
+from .._support import Array, check, is_singular
+from ..identification import relative_gains
 from ._plant import Plant, element_name
 
 

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .._support import Array, is_singular, relative_gains
+from .._support import Array, is_singular
+from ..identification import relative_gains
 from ..systems import Ratio
 
 # Shifts that still grow by this share of the largest need have met a contradiction.

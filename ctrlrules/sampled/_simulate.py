@@ -6,7 +6,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, check, warn
+from .._support import Array, activity, check, warn
 from ..simulation import Polyline, Response, Signal, Simulation, one_for_each, time_points
 from ..systems import SystemLike
 from ._clock import Clock, Input
@@ -26,6 +26,7 @@ _Value = TypeVar("_Value")
 PerLoop: TypeAlias = _Value | Sequence[_Value | None] | None
 
 
+@activity.shown("simulating")
 def simulate_sampled(
     plant: SystemLike,
     pid: Controllers,

@@ -7,7 +7,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, aliases, warn
+from .._support import Array, activity, aliases, warn
 from ..systems import SystemLike
 from ._initial import History
 from ._subject import Picked, Subject
@@ -37,6 +37,7 @@ def _warn_of_impulses(cause: str = _IMPROPER) -> None:
 
 
 @aliases(**_KEYWORDS, **_OF_TRACES, input="input_indices", X0="initial_state")
+@activity.shown("simulating")
 def step_response(
     sys: Systems,
     timepts: ArrayLike | None = None,
@@ -85,6 +86,7 @@ def step_response(
 
 
 @aliases(**_KEYWORDS, **_OF_TRACES, input="input_indices")
+@activity.shown("simulating")
 def impulse_response(
     sys: Systems,
     timepts: ArrayLike | None = None,
@@ -149,6 +151,7 @@ def _traces(
 
 
 @aliases(**_KEYWORDS, **_OF_TRACES, X0="initial_state")
+@activity.shown("simulating")
 def initial_response(
     sys: Systems,
     timepts: ArrayLike | None = None,
@@ -202,6 +205,7 @@ def initial_response(
 
 
 @aliases(**_KEYWORDS, U="inputs", X0="initial_state")
+@activity.shown("simulating")
 def forced_response(
     sys: Systems,
     timepts: ArrayLike,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, check
+from .._support import Array, activity, check
 from ..loops import Loop, is_network, members, whole_network
 from ..systems import exact
 from ._channel import Channel
@@ -56,6 +56,7 @@ def _responders(
     return channels, [*free]
 
 
+@activity.shown("simulating")
 def simulate(
     loop: Loop,
     timepts: ArrayLike,

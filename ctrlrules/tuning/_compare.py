@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from .._support import check, message_of
+from .._support import activity, check, message_of
 from ..systems import Ratio
 from ._apply import NotApplicableError
 from ._arguments import check_ms
@@ -60,6 +60,7 @@ def _shared_delay_error(given: object, names: Iterable[str], plant: Ratio) -> De
     return DelayError.checked(given, [plant])
 
 
+@activity.shown("comparing designs")
 def compare(
     plant: Any,
     rules: Iterable[str] | None = None,
@@ -128,7 +129,7 @@ def compare(
     verdict = _verdict(process, ms) if process.needs_brief or RECOMMENDED in names else None
     if verdict and rules is None:
         names[RECOMMENDED] = None
-    for name in names:
+    for name in activity.counted(names, len(names)):
         try:
             if name == RECOMMENDED:
                 if not isinstance(verdict, Design):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .._support import advice, check, preformatted, wrapped
+from .._support import activity, advice, check, preformatted, wrapped
 from ..loops import PID_FORMS
 from ._delay_error import DelayError
 from ._design import Design
@@ -203,6 +203,7 @@ def designs_of(comparison: Comparison) -> tuple[Design, ...]:
     return designs
 
 
+@activity.shown("simulating the designs")
 def comparison_rows(
     comparison: Comparison, form: str, time_unit: str | None, said: Collection[str] = ()
 ) -> list[str]:

@@ -10,15 +10,13 @@
 
 import itertools
 import math
-import sys
-import time
 import warnings
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from .._support import Array
+from .._support import Array, activity
 from ..loops import whole_network
 from ..multiloop import STEP, slsqp
 from ._limits import UnboundedError
@@ -48,38 +46,28 @@ _BEYOND_CORNERS = 1e3
 _BEYOND_START = 1e9
 # Corners are fixed if they stay within this share when every parameter moves by the second.
 _SAME_CORNER, _NUDGE = 1e-9, 1e-3
-# Progress is shown once the work has taken this many seconds, and is renewed as often.
-_PATIENCE = 1.0
 
 
 class Search:
     """`remedy` ends the message for a problem that has no optimum."""
 
-    def __init__(self, problem: LoopProblem, start: Array, remedy: str, progress: bool) -> None:
+    def __init__(self, problem: LoopProblem, start: Array, remedy: str) -> None:
         self.problem, self.start = problem, Trial(problem, start)
         self.converged = True
-        self._remedy, self._progress = remedy, progress
+        self._remedy = remedy
         self._low, self._high = np.transpose(problem.bounds)
         self._count, self._stage = 0, "looking for parameters within the limits"
-        self._shown_at, self._has_shown = time.monotonic(), False
 
     def best(self) -> Trial:
         """The optimum; or if none meets the limits with a finite cost, the closest trial."""
-        try:
-            # Trials that are thrown away may be fragile, or overflow.
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
-                return self._best()
-        finally:
-            if self._has_shown:
-                print(file=sys.stderr)
+        # Trials that are thrown away may be fragile, or overflow.
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            return self._best()
 
     def _tick(self) -> None:
         self._count += 1
-        if self._progress and time.monotonic() - self._shown_at >= _PATIENCE:
-            line = f"optimising: {self._count} trials, {self._stage}"
-            print(f"\r{line:70}", end="", file=sys.stderr, flush=True)
-            self._shown_at, self._has_shown = time.monotonic(), True
+        activity.report(f"{self._count} trials, {self._stage}")
 
     def _trial(self, values: Array) -> Trial:
         self._tick()

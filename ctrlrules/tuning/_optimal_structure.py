@@ -1,7 +1,6 @@
 """`optimize` for the Smith predictor, the observer and IMC, by the search of `optimize_loop`."""
 
 import math
-import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -95,7 +94,7 @@ def _solve(request: Request, structure: str, family: Family) -> Trial:
     picks_weights = family.has_weights and request.response == "load"
     problem = _problem(request, family, **({"b": 0.0, "c": 0.0} if picks_weights else {}))
     start = np.array([each.start for each in family.parameters.values()])
-    best = Search(problem, start, _unbounded(request), sys.stderr.isatty()).best()
+    best = Search(problem, start, _unbounded(request)).best()
     if best.measured is None or (best.violation <= 0 and math.isinf(best.cost)):
         plants = "all the plants" if request.processes[1:] else "the plant"
         scope = f" for {request.delay_error}" if request.delay_error else ""

@@ -5,7 +5,7 @@ from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
-from .._support import check
+from .._support import activity, check
 from ..analysis import controller_sign
 from ..identification import Fit, MatrixFit
 from ..multiloop import MultiloopDesign, has_several_signals
@@ -27,6 +27,7 @@ def optimize(plant: DelaySystem | Fit | Process, *args: Any, **limits: Any) -> D
 def optimize(plant: DelayMatrix | MatrixFit, *args: Any, **limits: Any) -> MultiloopDesign: ...
 @overload
 def optimize(plant: Any, *args: Any, **limits: Any) -> Any: ...
+@activity.shown("optimising")
 def optimize(
     plant: Any,
     controller: str = "pid",

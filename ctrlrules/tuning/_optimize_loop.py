@@ -1,14 +1,13 @@
 """`optimize_loop`: the best parameters of any block diagram, within limits on its robustness."""
 
 import math
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import check
+from .._support import activity, check
 from ..analysis import margins, why_not_stable
 from ..loops import Loop, law_of, plant_of
 from ..systems import DelaySystem, Ratio, exact
@@ -147,6 +146,7 @@ def _design(best: Trial, warnings: Sequence[str]) -> LoopDesign:
     )
 
 
+@activity.shown("optimising")
 def optimize_loop(
     build: Callable[..., Loop | Sequence[Loop]],
     start: Mapping[str, float],
@@ -210,7 +210,7 @@ def optimize_loop(
         The size of the step in each load, and for each output a change that matters as much as
         those of the others.
     progress : bool, optional
-        Whether to report long work on standard error. The default is to do so on a terminal.
+        Whether to report on standard error. The default is to do so on a terminal, after 2 s.
 
     Returns
     -------
@@ -264,9 +264,9 @@ def optimize_loop(
         _checked_delay_error(delay_error, loops),
     )
     _require_signals(problem, loops)
-    shows = sys.stderr.isatty() if progress is None else check.flag(progress, "progress")
-    search = Search(problem, np.array(list(start.values())), _UNBOUNDED, shows)
-    best = search.best()
+    search = Search(problem, np.array(list(start.values())), _UNBOUNDED)
+    with activity.as_asked(None if progress is None else check.flag(progress, "progress")):
+        best = search.best()
     if best.violation > 0 or math.isinf(best.cost):
         raise _refusal(best)
     return _design(best, list(loop_warnings(best, bounds, search.converged)))

@@ -9,6 +9,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from .._support import activity
 from ..analysis import margins
 from ..identification import Fit, MatrixFit, evidence_of, fit
 from ..loops import PID, adjusted, pid_loop
@@ -178,6 +179,7 @@ def _is_a_test(source: Any) -> bool:
     return not (isinstance(source, Fit | MatrixFit | ct.InputOutputSystem) or np.isscalar(source))
 
 
+@activity.shown("finding safe gains")
 def recommend(
     source: Any,
     ms: float = USUAL_MS,

@@ -1,7 +1,6 @@
 """The least IAE at each robustness, beside what the rules achieve."""
 
-import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, check
+from .._support import Array, activity, check
 from ._arguments import CONTROLLERS, check_ms
 from ._catalogue import BY_NAME
 from ._design import Design
@@ -77,18 +76,7 @@ def _attempt(process: Process, controller: str, options: dict[str, Any], ms: flo
         return str(error)
 
 
-def _counted(results: Iterable[Design | str], total: int) -> Iterator[Design | str]:
-    print(f"\roptimising 0/{total}", end="", file=sys.stderr, flush=True)
-    for done, result in enumerate(results, start=1):
-        print(
-            f"\roptimising {done}/{total}",
-            end="\n" if done == total else "",
-            file=sys.stderr,
-            flush=True,
-        )
-        yield result
-
-
+@activity.shown("optimising")
 def tradeoff(
     plant: Any,
     controller: str = "pid",
@@ -112,7 +100,7 @@ def tradeoff(
     executor : concurrent.futures.Executor, optional
         Runs the optimisations side by side. The result is the same.
     progress : bool, optional
-        Whether to count on standard error. The default is to do so on a terminal.
+        Whether to count on standard error. The default is to do so on a terminal, after 2 s.
 
     Examples
     --------
@@ -126,9 +114,8 @@ def tradeoff(
     results = (executor.map if executor else map)(
         partial(_attempt, process, controller, options), limits
     )
-    if sys.stderr.isatty() if progress is None else progress:
-        results = _counted(results, len(limits))
-    found = dict(zip(limits, results, strict=True))
+    with activity.as_asked(progress):
+        found = dict(zip(activity.counted(limits, len(limits)), results, strict=True))
     designs = {limit: each for limit, each in found.items() if isinstance(each, Design)}
     if not designs:
         raise InfeasibleError(found[limits[-1]])

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .._support import Array, preformatted, wrapped
+from .._support import Array, activity, preformatted, wrapped
 from ..analysis import margins, why_not_stable
 from ..loops import Feedback, Loop, law_of, pid_loop, plant_of
 from ..multiloop import MultiloopDesign
@@ -186,6 +186,7 @@ def _loop_and_breaks(design: object) -> tuple[Loop, Sequence[Break]]:
     return loop, within_reach(loop, every_break(loop, Roles.of(loop).outputs))
 
 
+@activity.shown("finding the worst case")
 def worst_case(
     design: Design | MultiloopDesign | LoopDesign | Loop,
     gain: float | tuple[float, float] = 0.2,

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from ctrlrules.tuning import _loop_search
 
 s, PLANT, START = cr.s, cr.fopdt(1, 8, 1), {"kc": 2, "ti": 6}
 
@@ -201,8 +200,7 @@ def test_refusals(build, start, options, words):
         cr.optimize_loop(build, start, **options)
 
 
-def test_the_result_is_frozen_pickles_and_runs_sampled(capsys, monkeypatch):
-    monkeypatch.setattr(_loop_search, "_PATIENCE", 0)
+def test_the_result_is_frozen_pickles_and_runs_sampled(capsys):
     found = cr.optimize_loop(pi_on(PLANT), START, progress=True)
     assert "optimising" in capsys.readouterr().err
     copy = pickle.loads(pickle.dumps(found))

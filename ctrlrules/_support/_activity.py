@@ -1,0 +1,163 @@
+"""One line on a terminal, for work that takes long. It erases itself when the work ends.
+
+The line is renewed at each step that the work reports. Between steps, a timer of processor time
+renews it, where the platform has one. Its handler runs in the main thread, so no thread is started.
+"""
+
+import functools
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TypeVar, cast
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Item = TypeVar("_Item")
+
+_SWITCH = "CTRLRULES_NO_PROGRESS"
+# In seconds: the line appears after the first, and is renewed no more often than the second.
+_PATIENCE, _INTERVAL = 2.0, 0.25
+_USUAL_COLUMNS = 80
+
+
+def _is_wanted() -> bool:
+    """Some consoles only claim to be a terminal, and a notebook may hold its server's."""
+    try:
+        return sys.stderr.isatty() and os.isatty(sys.stderr.fileno()) and not os.getenv(_SWITCH)
+    except (AttributeError, OSError, ValueError):  # it is None, closed, or no file
+        return False
+
+
+def _columns() -> int:
+    try:
+        return os.get_terminal_size(sys.stderr.fileno()).columns or _USUAL_COLUMNS
+    except (AttributeError, OSError, ValueError):
+        return _USUAL_COLUMNS
+
+
+class _Line:
+    """That of the outermost call. `details` has what each nested call last reported."""
+
+    def __init__(self, label: str) -> None:
+        self.details = [""]
+        self.asked: bool | None = None
+        self.on_terminal = _is_wanted()
+        self._label, self._process = label, os.getpid()
+        self._started, self._due, self._width = time.monotonic(), 0.0, 0
+
+    def renew(self, at_once: bool = False) -> None:
+        if not (self.on_terminal if self.asked is None else self.asked):
+            return
+        elapsed = time.monotonic() - self._started
+        if (elapsed < _PATIENCE and not self.asked) or (elapsed < self._due and not at_once):
+            return
+        self._due = elapsed + _INTERVAL
+        detail = next((f"{each}, " for each in self.details if each), "")
+        self._write(f"{self._label}: {detail}{elapsed:.0f} s"[: _columns() - 1])
+
+    def erase(self) -> None:
+        if self._width:
+            self._write("")
+
+    def _write(self, text: str) -> None:
+        """The cursor is left at the start, so that whatever else is printed covers the line."""
+        if os.getpid() != self._process:  # a forked worker has a copy of the line
+            return
+        padded, self._width = text.ljust(self._width), len(text)
+        # The terminal may be gone, or the timer may have come in the middle of another write.
+        with suppress(AttributeError, OSError, RuntimeError, ValueError):
+            sys.stderr.write(f"\r{padded}\r")
+            sys.stderr.flush()
+
+
+class _State(threading.local):
+    line: _Line | None = None
+
+
+_state = _State()
+
+
+def _on_timer(*_: object) -> None:
+    if _state.line:
+        _state.line.renew()
+
+
+def _start_timer() -> bool:
+    """Unless the program uses it. The handler stays, since a signal without one is fatal."""
+    if sys.platform == "win32":
+        return False
+    handler = signal.getsignal(signal.SIGVTALRM)
+    if handler == signal.SIG_DFL:
+        try:
+            signal.signal(signal.SIGVTALRM, _on_timer)
+        except ValueError:  # this is not the main interpreter
+            return False
+        signal.siginterrupt(signal.SIGVTALRM, False)
+    elif handler is not _on_timer:
+        return False
+    signal.setitimer(signal.ITIMER_VIRTUAL, _INTERVAL, _INTERVAL)
+    return True
+
+
+def _outermost(label: str, work: Callable[[], Any]) -> Any:
+    line, timed = _Line(label), False
+    line.on_terminal &= threading.current_thread() is threading.main_thread()
+    try:
+        _state.line = line
+        timed = line.on_terminal and _start_timer()
+        return work()
+    finally:
+        _state.line = None
+        if timed:
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        line.erase()
+
+
+def shown(label: str) -> Callable[[_Function], _Function]:
+    """Decorate a function that may take long. `label` says what it does."""
+
+    def decorate(function: _Function) -> _Function:
+        @functools.wraps(function)
+        def with_line(*args: Any, **kwargs: Any) -> Any:
+            if (line := _state.line) is None:
+                return _outermost(label, lambda: function(*args, **kwargs))
+            line.renew()
+            line.details.append("")
+            try:
+                return function(*args, **kwargs)
+            finally:
+                line.details.pop()
+
+        return cast(_Function, with_line)
+
+    return decorate
+
+
+def report(detail: str = "", at_once: bool = False) -> None:
+    """Say how far the work has come. The outermost call that does so is the one shown."""
+    if line := _state.line:
+        line.details[-1] = detail
+        line.renew(at_once)
+
+
+def counted(items: Iterable[_Item], total: int) -> Iterator[_Item]:
+    """The items, with a report of how many are done."""
+    report(f"0/{total}", at_once=True)
+    for done, item in enumerate(items, start=1):
+        yield item
+        report(f"{done}/{total}", at_once=True)
+
+
+@contextmanager
+def as_asked(wish: bool | None) -> Iterator[None]:
+    """For a `progress` argument: True shows the line at once and on any stream, and False never."""
+    line = _state.line
+    assert line is not None  # the caller is decorated
+    before, line.asked = line.asked, line.asked if wish is None else wish
+    try:
+        yield
+    finally:
+        line.asked = before
