@@ -53,3 +53,20 @@ CASES = (
     Case("lag = 100 delays", (50, 8), {1: [1]}, [100, 1], 100),
     Case("two delays, 1 and √2", (0.8, 2), {1: [0.6], 2**0.5: [0.4]}, [2, 1], 20),
 )
+
+# The slowest kinds to tune: long delays, high orders, light damping, moving averages and echoes.
+HARD_PLANTS = (
+    "exp(-30s)/(s+1)",
+    "exp(-100s)/(s+1)",
+    "1/(s+1)^20",
+    "(1-2s)/(s+1)^12",
+    "exp(-s)/(s^2+0.06s+1)",
+    "exp(-s)/(s^2+0.02s+1)",
+    "exp(-s)/(s^2+0.004s+1)",
+    "exp(-0.5s)/(s(s^2+0.02s+1))",
+    "(1-exp(-s))/s",
+    "(1-exp(-s))/(s(s+1))",
+    "exp(-s)(1-exp(-s))/s",
+    "exp(-0.5s)(1-exp(-s))/(s(2s+1))",
+    "exp(-s)/(s+1)+exp(-5s)/(4s+1)",
+)

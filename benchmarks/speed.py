@@ -5,6 +5,8 @@ Run `python -m benchmarks.speed`. Each time is the least of several, taken in tu
 
 import subprocess
 import sys
+from collections.abc import Callable
+from functools import partial
 from statistics import geometric_mean
 
 import control as ct
@@ -13,7 +15,7 @@ import numpy as np
 import ctrlrules as cr
 
 from . import _jitcdde
-from ._loops import CASES, Case
+from ._loops import CASES, HARD_PLANTS, Case
 from ._timing import machine, peak_bytes, seconds, table
 
 _POINTS = 2001
@@ -89,16 +91,38 @@ def scaling() -> str:
     )
 
 
-def _tuning_row(case: Case) -> list[str]:
-    plant, (controller, pade), times = case.plant(), case.pade(), _times(case)
-    peer = seconds(lambda: ct.step_response(ct.feedback(controller * pade), times))[0]
-    one, every = seconds(lambda: cr.optimize(plant), lambda: cr.compare(plant).table(), rounds=3)
-    return [case.name, f"{one:.2f}", f"{one / peer:.0f}", f"{every:.1f}"]
+def _tuning_row(name: str, plant: Callable[[], cr.DelaySystem], unit: Case) -> list[str]:
+    """Each call gets a new plant, so that it gains nothing from the one before."""
+    (controller, pade), times = unit.pade(), _times(unit)
+
+    def ten_peers() -> None:
+        for _ in range(10):
+            ct.step_response(ct.feedback(controller * pade), times)
+
+    ten, *own = seconds(
+        ten_peers,
+        lambda: cr.optimize(plant()),
+        lambda: cr.recommend(plant()),
+        lambda: cr.compare(plant()).table(),
+        rounds=3,
+    )
+    return [name, *(f"{10 * took / ten:.0f}" for took in own), f"{own[-1]:.2f}"]
 
 
 def tuning() -> str:
-    header = "plant of", "optimize, s", "in Padé step responses", "compare and its table, s"
-    return table(header, map(_tuning_row, CASES))
+    """The hard plants share the unit of a plain PI loop, since Padé cannot follow all of them."""
+    plain = next(case for case in CASES if case.name == "Cvejn PI")
+    usual = [_tuning_row(case.name, case.plant, case) for case in CASES]
+    hard = [_tuning_row(f"`{text}`", partial(cr.parse, text), plain) for text in HARD_PLANTS]
+    header = "optimize", "recommend", "compare and its table", "the same, s"
+    mean = geometric_mean(float(row[3]) for row in usual)
+    return "\n\n".join(
+        [
+            table(("plant of", *header), usual),
+            f"Geometric mean for compare: {mean:.0f}",
+            table(("hard plant", *header), hard),
+        ]
+    )
 
 
 def _run(code: str) -> None:

@@ -36,7 +36,7 @@ _STARTS_ABOVE, _ENDS_BELOW = 30.0, 0.9
 # size at which it would set a margin.
 _TAIL_SHARE = 0.9
 # At this many times a loop's crossover, its gain must have fallen.
-_FAR_BEYOND = 10.0
+_FAR_BEYOND = 3.0
 # The grid cannot tell on which side of -1 a curve passes, if it comes closer than this.
 _NEAR_THE_EDGE = 0.03
 # An estimate of 1/Ms or of 1/gain margin that is this far from its aim lies on the right side.
