@@ -69,7 +69,7 @@ def _solve(trials: Trials) -> _Optimum:
         raise _refuse(problem, None)
     inside = [start for start in starts if meets_limits(trials, start)]
     if inside:
-        gains = min((minimise_cost(trials, start) for start in inside), key=trials.cost)
+        gains = minimise_cost(trials, inside)
         if trials.runs_away(gains):
             raise UnboundedError(
                 advice(

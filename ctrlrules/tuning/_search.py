@@ -148,12 +148,17 @@ def _descend(
     return gains, cost(gains)
 
 
-def minimise_cost(trials: Trials, gains: Array) -> Array:
-    """The local optimum, from gains that meet the limits."""
-    moved, estimate = _descend(trials, trials.cost_near, gains)
-    if abs(trials.cost(moved) - estimate) < 2 * COST_ACCURACY:
-        return moved
-    return _descend(trials, lambda _: trials.cost, min(gains, moved, key=trials.cost))[0]
+def minimise_cost(trials: Trials, starts: list[Array]) -> Array:
+    """The best of the local optima, from starts that meet the limits."""
+    minima = [(start, *_descend(trials, trials.cost_near, start)) for start in starts]
+    checked: list[Array] = []
+    for start, gains, estimate in sorted(minima, key=lambda minimum: minimum[-1]):
+        if any(trials.cost(other) < estimate + COST_ACCURACY for other in checked):
+            break
+        if not abs(trials.cost(gains) - estimate) < 2 * COST_ACCURACY:
+            gains, _ = _descend(trials, lambda _: trials.cost, min(start, gains, key=trials.cost))
+        checked.append(gains)
+    return min(checked, key=trials.cost)
 
 
 def shortest_step(room: Array, slopes: Array) -> Array | None:

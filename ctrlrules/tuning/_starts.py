@@ -118,17 +118,27 @@ def _screen(
     return largest, guess
 
 
+def _cheapest(trials: Trials, rows: Array, factor: float) -> list[Array]:
+    """Cheapest first, the rows whose cost is within `factor` of the least."""
+    costed, dearest = [], math.inf
+    for gains in rows:
+        if trials.least_cost(gains) <= dearest:
+            costed.append(gains)
+            dearest = min(dearest, trials.rough_cost(gains) + math.log(factor))
+    costed.sort(key=trials.rough_cost)
+    return [gains for gains in costed if trials.rough_cost(gains) <= dearest]
+
+
 def _best_and_a_rival(trials: Trials, ranked: Array) -> list[Array]:
     """The cheapest of the best guesses, and the next with quite another td/ti if it is close."""
-    best, *others = sorted(ranked[:_COSTED], key=trials.rough_cost)
+    best, *others = _cheapest(trials, ranked[:_COSTED], _RIVAL)
 
     def shape(gains: Array) -> float:
         kp, ki, td = gains
         return math.log(_NO_TD_OVER_TI + td * ki / kp)
 
     for other in others:
-        is_close = trials.rough_cost(other) < trials.rough_cost(best) + math.log(_RIVAL)
-        if is_close and abs(shape(other) - shape(best)) > _OTHER_BASIN:
+        if abs(shape(other) - shape(best)) > _OTHER_BASIN:
             return [best, other]
     return [best]
 
@@ -141,9 +151,8 @@ def _best_of_many_shapes(trials: Trials, ranked: Array) -> list[Array]:
     derivative = np.maximum(td * frequency, _NO_DERIVATIVE)
     basins = np.round(np.log([integral, derivative]) / _OTHER_BASIN)
     first_of_each = np.sort(np.unique(basins, axis=1, return_index=True)[1])
-    tried = sorted(ranked[first_of_each[:_RESONANT_COSTED]], key=trials.rough_cost)
-    dearest = trials.rough_cost(tried[0]) + math.log(_RESONANT_RIVAL)
-    return [start for start in tried[:_RESONANT_STARTS] if trials.rough_cost(start) <= dearest]
+    rows = ranked[first_of_each[:_RESONANT_COSTED]]
+    return _cheapest(trials, rows, _RESONANT_RIVAL)[:_RESONANT_STARTS]
 
 
 def starting_gains(trials: Trials) -> list[Array]:

@@ -7,14 +7,17 @@ exact margins are taken where the grid cannot tell, and at every answer.
 import math
 from collections.abc import Callable
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from .._support import Array
 from ..analysis import (
+    RESOLVED_LAG,
     LogResponse,
     Margins,
+    NyquistGrid,
     PlantOnGrid,
     TooManyTurnsError,
     controller_sign,
@@ -30,6 +33,9 @@ _MOST_REFUSALS = 4
 # The grid is this many times finer than the exact sweep's first, and reaches this far below and
 # above the plant's corners.
 _DENSITY, _BELOW, _ABOVE = 6, 1e6, 1e3
+# With an echo but no dead time, a good loop's gain can stay large for many turns. The grid then
+# follows the echo up to this phase lag, in steps of so many radians.
+_FOLLOWED_ECHO, _ECHO_STEP = 400.0, 0.1
 # It holds the whole loop if |L| starts above the first of these, and ends below the second.
 _STARTS_ABOVE, _ENDS_BELOW = 30.0, 0.9
 # Where a delay outruns the grid, L is only roughly known. It must stay under this share of the
@@ -45,6 +51,37 @@ _CLEARLY = 0.01
 _ESTIMATE_WIDTH, _SLOPE_WIDTH = 1e-7, 1e-4
 # From there, the secant method needs two or three exact values.
 _SECANT_STEPS = 6
+
+
+class _GridLoop(NamedTuple):
+    gain: Array
+    stable: bool
+    unplaced: float  # the largest |L| at which the grid does not know the phase
+
+
+class _Grid:
+    def __init__(self, plant: Ratio) -> None:
+        curve, followed = LogResponse(plant), RESOLVED_LAG - 1
+        (low, high), delay = curve.corners(), curve.longest_delay
+        omega = PlantOnGrid(plant, low / _BELOW, high * _ABOVE, _DENSITY).omega
+        if delay and not plant.delay:
+            followed = _FOLLOWED_ECHO
+            omega = np.union1d(omega, np.arange(RESOLVED_LAG, followed, _ECHO_STEP) / delay)
+        self.nyquist = NyquistGrid.of(plant, omega, delay, followed)
+        self.usage, self._sign = GridUsage(self.nyquist), controller_sign(plant)
+        self._s, self._response = 1j * omega, np.exp(curve(omega)[0])
+
+    def loop_gain(self, pid: PID) -> Array:
+        return self.nyquist.with_worst_tail(pid_response(pid, self._s) * self._response)
+
+    def whole_loop(self, pid: PID) -> _GridLoop | None:
+        """None unless the grid holds all of the loop that matters."""
+        gain = self.loop_gain(pid)
+        unplaced = max(float(self.nyquist.tail_gain(gain)), abs(gain[-1]))
+        has_right_sign = self._sign * (pid.ki or pid.kp) > 0
+        if not (has_right_sign and abs(gain[0]) > _STARTS_ABOVE and unplaced < _ENDS_BELOW):
+            return None
+        return _GridLoop(gain, bool(self.nyquist.is_stable(1 + gain, bool(pid.ki))), unplaced)
 
 
 class TrialLoops:
@@ -71,48 +108,29 @@ class TrialLoops:
         return found if found.stable else None
 
     @cached_property
-    def _grid(self) -> tuple[PlantOnGrid, GridUsage, float] | None:
-        """With the controller's sign. A delay in the denominator makes peaks that a grid misses."""
-        if any(factor.has_delay for factor in self._plant.den):
-            return None
-        low, high = LogResponse(self._plant).corners()
-        plant = PlantOnGrid(self._plant, low / _BELOW, high * _ABOVE, _DENSITY)
-        return plant, GridUsage(plant.nyquist), controller_sign(self._plant)
-
-    def _loop_gain(self, pid: PID) -> tuple[Array, bool, float] | None:
-        """On the grid; whether the loop is stable; and the size of L that the grid cannot place."""
-        if self._grid is None:
-            return None
-        plant, _, sign = self._grid
-        loop = plant.loop_gain(sign * pid_response(pid, 1j * plant.omega))
-        unplaced = max(float(plant.nyquist.tail_gain(loop)), abs(loop[-1]))
-        if not (sign * (pid.ki or pid.kp) > 0 and abs(loop[0]) > _STARTS_ABOVE):
-            return None
-        if not unplaced < _ENDS_BELOW:
-            return None
-        return loop, bool(plant.nyquist.is_stable(1 + loop, bool(pid.ki))), unplaced
+    def _grid(self) -> _Grid | None:
+        """A delay in the denominator makes peaks that a fixed grid misses."""
+        return None if any(each.has_delay for each in self._plant.den) else _Grid(self._plant)
 
     def inverse_ms(self, pid: PID) -> float | None:
         """0 for an unstable loop."""
-        if not (self._grid and (found := self._loop_gain(pid))):
+        if not (self._grid and (loop := self._grid.whole_loop(pid))):
             return None
-        loop, stable, unplaced = found
-        distance = float(2 - self._grid[1].of_peak(np.abs(1 + loop), 1.0).max())
+        distance = float(2 - self._grid.usage.of_peak(np.abs(1 + loop.gain), 1.0).max())
         if distance < _NEAR_THE_EDGE:
             return None
-        if not stable:
+        if not loop.stable:
             return 0.0
-        return distance if unplaced < _TAIL_SHARE * (1 - distance) else None
+        return distance if loop.unplaced < _TAIL_SHARE * (1 - distance) else None
 
     def inverse_gain_margin(self, pid: PID, aim: float) -> float | None:
         """1 for an unstable loop. Below `aim`, it need only be right in that."""
-        if not (self._grid and (found := self._loop_gain(pid))):
+        if not (self._grid and (loop := self._grid.whole_loop(pid))):
             return None
-        loop, stable, unplaced = found
-        if not stable:
+        if not loop.stable:
             return 1.0
-        size = float(self._grid[0].nyquist.inverse_gain_margins(loop).max())
-        return size if unplaced < _TAIL_SHARE * max(size, aim) else None
+        size = float(self._grid.nyquist.inverse_gain_margins(loop.gain).max())
+        return size if loop.unplaced < _TAIL_SHARE * max(size, aim) else None
 
     def largest_phase_margin(self, pid: PID, crossover: float) -> float:
         """In degrees, from the gain crossovers that the grid follows. Others can only lower it.
@@ -122,12 +140,11 @@ class TrialLoops:
         """
         if self._grid is None:
             return math.inf
-        plant, _, sign = self._grid
-        loop = plant.loop_gain(sign * pid_response(pid, 1j * plant.omega))
-        if (np.abs(loop[plant.nyquist.tail & (plant.omega > _FAR_BEYOND * crossover)]) > 1).any():
+        nyquist, loop = self._grid.nyquist, self._grid.loop_gain(pid)
+        if (np.abs(loop[nyquist.tail & (nyquist.omega > _FAR_BEYOND * crossover)]) > 1).any():
             return 0.0
-        found, _, crossing = plant.nyquist.gain_crossovers(loop)
-        angles = np.angle(-crossing[found & ~plant.nyquist.tail[1:]], deg=True)
+        found, _, crossing = nyquist.gain_crossovers(loop)
+        angles = np.angle(-crossing[found & ~nyquist.tail[1:]], deg=True)
         return float(np.abs(angles).min(initial=math.inf))
 
 

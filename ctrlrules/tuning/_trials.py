@@ -77,6 +77,10 @@ class Trials:
                 self._costs[key] = _within_work_limit(self.problem.cost, gains, math.inf)
         return self._costs[key]
 
+    def least_cost(self, gains: Array) -> float:
+        """A lower bound on `cost`. After a unit load step, the error's integral is 1/ki."""
+        return -math.log(gains[1]) if self._spectrum else -math.inf
+
     def rough_cost(self, gains: Array) -> float:
         """`cost`, well enough to rank the starts."""
         key = gains.tobytes()
