@@ -19,7 +19,7 @@ from scipy import optimize
 from .._support import Array
 from ..multiloop import STEP, slsqp
 from ._starts import LEAST_PROPORTIONAL
-from ._trials import COST_ACCURACY, INSIDE, Cost, Trials
+from ._trials import COST_ACCURACY, INSIDE, RANKING_ACCURACY, Cost, Trials
 
 # A round moves each coordinate at most this far, which is a factor of 3 on a gain.
 TRUST_RADIUS = 1.1
@@ -155,7 +155,8 @@ def minimise_cost(trials: Trials, starts: list[Array]) -> Array:
     for start, gains, estimate in sorted(minima, key=lambda minimum: minimum[-1]):
         if any(trials.cost(other) < estimate + COST_ACCURACY for other in checked):
             break
-        if not abs(trials.cost(gains) - estimate) < 2 * COST_ACCURACY:
+        is_borne_out = abs(trials.cost(gains) - estimate) < 2 * COST_ACCURACY
+        if not (is_borne_out and estimate < trials.rough_cost(start) + RANKING_ACCURACY):
             gains, _ = _descend(trials, lambda _: trials.cost, min(start, gains, key=trials.cost))
         checked.append(gains)
     return min(checked, key=trials.cost)

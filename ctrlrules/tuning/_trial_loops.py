@@ -43,8 +43,8 @@ _STARTS_ABOVE, _ENDS_BELOW = 30.0, 0.9
 _TAIL_SHARE = 0.9
 # At this many times a loop's crossover, its gain must have fallen.
 _FAR_BEYOND = 3.0
-# The grid cannot tell on which side of -1 a curve passes, if it comes closer than this.
-_NEAR_THE_EDGE = 0.03
+# A curve that comes closer than this to -1 can come much closer between the grid's points.
+_NEAR_THE_EDGE = 0.15
 # An estimate of 1/Ms or of 1/gain margin that is this far from its aim lies on the right side.
 _CLEARLY = 0.01
 # An estimate's zero is found to this share of its bracket, and its slope over this share.

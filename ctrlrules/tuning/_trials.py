@@ -32,7 +32,7 @@ _NEAR_ONE, _UNDER_THE_TOP = 0.9, 3
 # least value if that is larger.
 _AT_CROSSOVER = 1.01
 # An estimate of the cost is good to this share. One that only ranks the starts needs less.
-COST_ACCURACY, _RANKING_ACCURACY = 1e-4, 3e-3
+COST_ACCURACY, RANKING_ACCURACY = 1e-4, 3e-3
 
 Cost = Callable[[Array], float]
 
@@ -85,7 +85,7 @@ class Trials:
         """`cost`, well enough to rank the starts."""
         key = gains.tobytes()
         if key not in self._rough_costs:
-            found = self._resolved(gains, _RANKING_ACCURACY)
+            found = self._resolved(gains, RANKING_ACCURACY)
             self._rough_costs[key] = math.log(found[1]) if found else self.cost(gains)
         return self._rough_costs[key]
 
