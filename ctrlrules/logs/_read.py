@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
-from .._support import advice, message_of
+from .._support import activity, advice, message_of
 from ..loops import PID
 from ._assemble import UnsettledError, assemble
 from ._column import Table
@@ -64,6 +64,7 @@ def read(source: Any, request: Request, build: Callable[[Table, Request, list[st
         raise question_error(question, guess, _as_written(source), request) from None
 
 
+@activity.shown("reading the log")
 def read_log(
     path: Any,
     time: str | int | None = None,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from .._support import advice, check, preformatted, wrapped
+from .._support import activity, advice, check, preformatted, wrapped
 from ..loops import PID_FORMS
 from ._delay_error import DelayError
 from ._design import Design
@@ -204,6 +204,7 @@ def designs_of(comparison: Comparison) -> tuple[Design, ...]:
     return designs
 
 
+@activity.shown("simulating the designs")
 def comparison_table(
     comparison: Comparison, form: str, time_unit: str | None, said: Collection[str] = ()
 ) -> DesignTable:

@@ -1,0 +1,196 @@
+"""The margins of the designs that a rule tries out, while it solves for a given margin.
+
+Most trials are far from that aim, and an estimate on a fixed grid tells on which side they lie. The
+exact margins are taken where the grid cannot tell, and at every answer.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from .._support import Array
+from ..analysis import (
+    RESOLVED_LAG,
+    LogResponse,
+    Margins,
+    NyquistGrid,
+    PlantOnGrid,
+    TooManyTurnsError,
+    controller_sign,
+    count_roots,
+    margins,
+)
+from ..loops import PID, Loop, pid_response
+from ..systems import ONE, Ratio, SystemLike, exact
+from ._usage import GridUsage
+
+# Each sweep that runs out of frequencies takes seconds. After a few, the plant is the cause.
+_MOST_REFUSALS = 4
+# The grid is this many times finer than the exact sweep's first, and reaches this far below and
+# above the plant's corners.
+_DENSITY, _BELOW, _ABOVE = 6, 1e6, 1e3
+# With an echo but no dead time, a good loop's gain can stay large for many turns. The grid then
+# follows the echo up to this phase lag, in steps of so many radians.
+_FOLLOWED_ECHO, _ECHO_STEP = 400.0, 0.1
+# It holds the whole loop if |L| starts above the first of these, and ends below the second.
+_STARTS_ABOVE, _ENDS_BELOW = 30.0, 0.9
+# Where a delay outruns the grid, L is only roughly known. It must stay under this share of the
+# size at which it would set a margin.
+_TAIL_SHARE = 0.9
+# At this many times a loop's crossover, its gain must have fallen.
+_FAR_BEYOND = 3.0
+# A curve that comes closer than this to -1 can come much closer between the grid's points.
+_NEAR_THE_EDGE = 0.15
+# An estimate of 1/Ms or of 1/gain margin that is this far from its aim lies on the right side.
+_CLEARLY = 0.01
+# An estimate's zero is found to this share of its bracket, and its slope over this share.
+_ESTIMATE_WIDTH, _SLOPE_WIDTH = 1e-7, 1e-4
+# From there, the secant method needs two or three exact values.
+_SECANT_STEPS = 6
+
+
+class _GridLoop(NamedTuple):
+    gain: Array
+    stable: bool
+    unplaced: float  # the largest |L| at which the grid does not know the phase
+
+
+class _Grid:
+    def __init__(self, plant: Ratio) -> None:
+        curve, followed = LogResponse(plant), RESOLVED_LAG - 1
+        (low, high), delay = curve.corners(), curve.longest_delay
+        omega = PlantOnGrid(plant, low / _BELOW, high * _ABOVE, _DENSITY).omega
+        if delay and not plant.delay:
+            followed = _FOLLOWED_ECHO
+            omega = np.union1d(omega, np.arange(RESOLVED_LAG, followed, _ECHO_STEP) / delay)
+        self.nyquist = NyquistGrid.of(plant, omega, delay, followed)
+        self.usage, self._sign = GridUsage(self.nyquist), controller_sign(plant)
+        self._s, self._response = 1j * omega, np.exp(curve(omega)[0])
+
+    def loop_gain(self, pid: PID) -> Array:
+        return self.nyquist.with_worst_tail(pid_response(pid, self._s) * self._response)
+
+    def whole_loop(self, pid: PID) -> _GridLoop | None:
+        """None unless the grid holds all of the loop that matters."""
+        gain = self.loop_gain(pid)
+        unplaced = max(float(self.nyquist.tail_gain(gain)), abs(gain[-1]))
+        has_right_sign = self._sign * (pid.ki or pid.kp) > 0
+        if not (has_right_sign and abs(gain[0]) > _STARTS_ABOVE and unplaced < _ENDS_BELOW):
+            return None
+        return _GridLoop(gain, bool(self.nyquist.is_stable(1 + gain, bool(pid.ki))), unplaced)
+
+
+class TrialLoops:
+    """For one reduced plant. Each estimate is None where the grid cannot vouch for it."""
+
+    def __init__(self, plant: Ratio) -> None:
+        self._plant, self._refusals = plant, list[TooManyTurnsError]()
+
+    def stable_margins(self, gain: SystemLike | Loop, doubtful: bool = False) -> Margins | None:
+        """Exactly; None unless the loop is known to be stable.
+
+        If that is `doubtful`, the roots are counted first, which is much quicker than a sweep.
+        """
+        if len(self._refusals) >= _MOST_REFUSALS:
+            raise self._refusals[-1]
+        try:
+            if doubtful and not count_roots((ONE + exact(gain).reduced()).num).stable:
+                return None
+            found = margins(gain)
+        except ValueError as error:
+            if isinstance(error, TooManyTurnsError):
+                self._refusals.append(error)
+            return None
+        return found if found.stable else None
+
+    @cached_property
+    def _grid(self) -> _Grid | None:
+        """A delay in the denominator makes peaks that a fixed grid misses."""
+        return None if any(each.has_delay for each in self._plant.den) else _Grid(self._plant)
+
+    def inverse_ms(self, pid: PID) -> float | None:
+        """0 for an unstable loop."""
+        if not (self._grid and (loop := self._grid.whole_loop(pid))):
+            return None
+        distance = float(2 - self._grid.usage.of_peak(np.abs(1 + loop.gain), 1.0).max())
+        if distance < _NEAR_THE_EDGE:
+            return None
+        if not loop.stable:
+            return 0.0
+        return distance if loop.unplaced < _TAIL_SHARE * (1 - distance) else None
+
+    def inverse_gain_margin(self, pid: PID, aim: float) -> float | None:
+        """1 for an unstable loop. Below `aim`, it need only be right in that."""
+        if not (self._grid and (loop := self._grid.whole_loop(pid))):
+            return None
+        if not loop.stable:
+            return 1.0
+        size = float(self._grid.nyquist.inverse_gain_margins(loop.gain).max())
+        return size if loop.unplaced < _TAIL_SHARE * max(size, aim) else None
+
+    def largest_phase_margin(self, pid: PID, crossover: float) -> float:
+        """In degrees, from the gain crossovers that the grid follows. Others can only lower it.
+
+        It is 0 if |L| is still above 1 far beyond the intended `crossover`, after many turns of a
+        delay. Only a perfect model could leave such a loop any phase.
+        """
+        if self._grid is None:
+            return math.inf
+        nyquist, loop = self._grid.nyquist, self._grid.loop_gain(pid)
+        if (np.abs(loop[nyquist.tail & (nyquist.omega > _FAR_BEYOND * crossover)]) > 1).any():
+            return 0.0
+        found, _, crossing = nyquist.gain_crossovers(loop)
+        angles = np.angle(-crossing[found & ~nyquist.tail[1:]], deg=True)
+        return float(np.abs(angles).min(initial=math.inf))
+
+
+class Miss:
+    """How far a margin is from its aim, as a function of one number. A call has the right sign.
+
+    An `exact` miss of at most `close_enough` ends the search for a zero.
+    """
+
+    def __init__(
+        self,
+        estimate: Callable[[float], float | None],
+        exact: Callable[[float], float],
+        close_enough: float,
+    ) -> None:
+        self._estimate, self._exact = cache(estimate), cache(exact)
+        self._close_enough = close_enough
+
+    def __call__(self, x: float) -> float:
+        estimate = self._estimate(x)
+        return estimate if estimate is not None and abs(estimate) > _CLEARLY else self._exact(x)
+
+    def _roughly(self, x: float) -> float:
+        estimate = self._estimate(x)
+        return self._exact(x) if estimate is None else estimate
+
+    def _polished(self, x: float, a: float, b: float) -> float | None:
+        """By the secant method, from the estimate's slope; None if it does not converge."""
+        step = _SLOPE_WIDTH * (b - a)
+        miss, slope = self._exact(x), (self._roughly(x + step) - self._roughly(x)) / step
+        for _ in range(_SECANT_STEPS):
+            if abs(miss) <= self._close_enough:
+                return x
+            if not (slope and a <= (moved := x - miss / slope) <= b and moved != x):
+                break
+            there = self._exact(moved)
+            x, miss, slope = moved, there, (there - miss) / (moved - x)
+        return None
+
+    def zero_between(self, a: float, b: float, width: float) -> float | None:
+        """For a < b with opposite signs, a zero to within `width`; None if the sign only jumps."""
+        if self._roughly(a) * self._roughly(b) < 0:
+            x = optimize.brentq(self._roughly, a, b, xtol=_ESTIMATE_WIDTH * (b - a), disp=False)
+            if abs(self._roughly(x)) > _CLEARLY:
+                return None
+            if x + _SLOPE_WIDTH * (b - a) < b and (root := self._polished(x, a, b)) is not None:
+                return root
+        root = optimize.brentq(self, a, b, xtol=width, disp=False)
+        return None if abs(self(root)) > _CLEARLY else root
