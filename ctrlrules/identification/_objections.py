@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._support import TINY
+from .._support import TINY, advice
 from ..logs import Log
 from . import _feedback as feedback
 from . import _noise as noise
@@ -22,6 +22,9 @@ from ._study import Study
 # better than a load alone does, and the slow misfit is under this share of it.
 _BELIEVED = ((0.0, 0.15), (15.0, 0.22), (30.0, 0.35), (60.0, 0.7))
 _CLEARLY_EXPLAINED = 30.0
+# The likeliest model may leave a slow residual of this share of its response. If that response is
+# complete within these few rows, it could be a jump of the sensor, and the share is the second.
+_MOST_LEFT, _MOST_LEFT_BY_A_JUMP, _ROWS_OF_A_JUMP = 0.7, 0.25, 2.0
 # A response must show in this many rows, and span this many counts of a coarse sensor.
 _LEAST_ROWS, _LEAST_COUNTS = 10, 3.5
 # If the plausible gains near the crossover differ by more than this factor, any design is a guess.
@@ -29,6 +32,7 @@ _WIDEST = 8.0
 # A good test's response is this many times the noise and the load.
 _CLEAR_RESPONSE = 15.0
 _ROWS_TO_TRY_SWAP = 2000
+_POOR = "the fit is poor: a load, or something that the models lack, rivals the response"
 
 
 def strength(study: Study) -> tuple[float, float]:
@@ -95,6 +99,23 @@ def _too_little(study: Study) -> str | None:
     return None
 
 
+def _explains_too_little(study: Study) -> str | None:
+    """A load is taken to be smooth. So where the sensor jumps, the likeliest model may be the one
+    that explains the jump, as a late response, and leaves the true response to the load."""
+    data, best = study.found.data, study.found.best
+    left, response = residuals.slow_part(residual(data, best)), prior.response(data, best)
+    moves = np.abs(np.diff(response))
+    is_sudden = _ROWS_OF_A_JUMP * moves.max() > np.abs(data.moves).max() * abs(best.linear[0])
+    if is_sudden and not best.form.integrates and left > _MOST_LEFT_BY_A_JUMP * response.std():
+        first = np.argmax(moves > moves.max() / 2)
+        return advice(
+            "the fit explains the output's jump near {when:.4g}, and leaves its slow movement "
+            "unexplained. If the sensor jumped there, fit only the rows before it with {window}",
+            when=study.log.time[0] + data.time[first],
+        )
+    return _POOR if left > _MOST_LEFT * response.std() else None
+
+
 def _spread_of_gains(evidence: Evidence, step: float) -> float:
     omega = frequencies_at(evidence.models[0], np.radians([110.0]), step)
     return float(np.ptp([log_response(model, omega).real for model in evidence.models]))
@@ -123,7 +144,9 @@ def objection(study: Study, evidence: Evidence, gain: float, closed_loop: bool) 
     elif explains <= _CLEARLY_EXPLAINED and not believed:
         reason = "the output's response cannot be told from its noise and wander"
     elif not believed:
-        reason = "the fit is poor: a load, or something that the models lack, rivals the response"
+        reason = _POOR
+    elif unexplained := _explains_too_little(study):
+        reason, believed = unexplained, False
     elif any(model.gain * evidence.models[0].gain <= 0 for model in evidence.models):
         reason = "the sign of the gain is in doubt"
     elif evidence.models[0].gain * gain <= 0:
@@ -137,4 +160,4 @@ def objection(study: Study, evidence: Evidence, gain: float, closed_loop: bool) 
         reason = f"the plausible models differ in gain by more than {_WIDEST:g} times"
     else:
         return None
-    return f"{reason}. {next_test(study, evidence, believed)}"
+    return advice("{reason}. {test}", reason=reason, test=next_test(study, evidence, believed))

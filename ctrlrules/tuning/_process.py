@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import Any
 
+from .._support import advice
 from ..analysis import is_stable_but_for_integrators
 from ..identification import (
     STANDARD_MODELS,
@@ -68,7 +69,7 @@ class Process:
     def objection(self) -> str | None:
         """Why the test behind the plant supports no gains, if that is so."""
         reason = self.fit and evidence_of(self.fit).objection
-        return f"the test supports no gains: {reason}" if reason else None
+        return advice("the test supports no gains: {reason}", reason=reason) if reason else None
 
     @cached_property
     def needs_brief(self) -> bool:
