@@ -17,7 +17,7 @@ from ..export import Export
 from ..identification import Fit
 from ..plots import bode_plot, nyquist_plot, response_plot
 from ..tuning import Comparison, Design, DesignTable, basis_of, comparison_table, summary_rows
-from ._judgement import BAD, Case, Verdict, verdict_on
+from ._judgement import BAD, Case, Verdict, verdict_on, with_export
 from ._markup import (
     GLOSSARY,
     Markup,
@@ -132,7 +132,7 @@ class Report:
     form: str = "ideal"
     time_unit: str | None = None
     export: Export | None = None
-    verdict: Verdict | None = None  # in place of that on the first case alone
+    verdict: Verdict | None = None  # in place of that on the first case and the export
 
     def _answer(self) -> list[Markup]:
         if not self.cases:
@@ -140,7 +140,7 @@ class Report:
         design = self.cases[0].design
         summary = summary_rows(design, self.form, self.time_unit)
         return [
-            verdict_box(self.verdict or verdict_on(self.cases[0])),
+            verdict_box(self.verdict or with_export(verdict_on(self.cases[0]), self.export)),
             _section(
                 "The gains",
                 tag("p", summary.headline, css="gains"),

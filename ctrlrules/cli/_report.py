@@ -7,7 +7,7 @@ from ..app import Case, Report, is_report
 from ..export import Export
 from ..identification import Fit, evidence_of
 from ..logs import STANDARD_INPUT
-from ..tuning import Comparison, Design
+from ..tuning import Comparison, Design, process_of, worst_plausible_ms
 from ._log import command_line
 from ._shared import check_folder, is_the_log, with_flags
 
@@ -33,9 +33,11 @@ def check_report(options: Namespace) -> None:
         )
 
 
-def _case(design: Design, step: float | None) -> Case:
+def _case(design: Design, found: Fit | None, step: float | None) -> Case:
+    worst = worst_plausible_ms(process_of(found, {"sample_time": step}), design) if found else None
     step = step or design.parameters.get("sample_time")
-    return Case("design", design.rule, design, design.sampled_margins(step) if step else None)
+    sampled = design.sampled_margins(step) if step else None
+    return Case("design", design.rule, design, sampled, worst_ms=worst)
 
 
 def write_report(
@@ -56,7 +58,7 @@ def write_report(
     report = Report(
         subject,
         found,
-        [_case(design, step)] if design else [],
+        [_case(design, found, step)] if design else [],
         table.recommendation,
         None if is_refused else table,
         command_line(options.typed, {}),

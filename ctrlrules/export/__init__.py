@@ -3,7 +3,7 @@
 from ._action import wrong_action
 from ._export import export
 from ._log_times import times_as_read
-from ._result import Export, reworded
+from ._result import Export, own_warnings, reworded
 from ._reverse import from_settings, read_settings
 from ._running import Running
 from .targets import target_names
@@ -13,6 +13,7 @@ __all__ = [
     "Running",
     "export",
     "from_settings",
+    "own_warnings",
     "read_settings",
     "reworded",
     "target_names",

@@ -105,7 +105,7 @@ class Export:
     def __str__(self) -> str:
         if self.code is not None:
             return self.code
-        own = len(self.warnings) - self._inherited
+        own = len(own_warnings(self))
         parts = [
             [wrapped(f"WARNING: {warning}") for warning in self.warnings[:own]],
             [f"Settings for {self._title}", *self._table()],
@@ -143,3 +143,8 @@ def reworded(out: Export, spell: Callable[[str], str]) -> Export:
         instructions=tuple(map(spell, out.instructions)),
         unconfirmed=tuple(map(spell, out.unconfirmed)),
     )
+
+
+def own_warnings(out: Export) -> tuple[str, ...]:
+    """Those against what will really run, without the design's."""
+    return out.warnings[: len(out.warnings) - out._inherited]

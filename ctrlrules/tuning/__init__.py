@@ -19,7 +19,7 @@ from ._read_only import ReadOnly
 from ._recommend import recommend
 from ._report import DesignTable, design_table
 from ._rule import Rule
-from ._single import compare_one, judge_given, judge_on, process_of
+from ._single import compare_one, judge_given, judge_on, process_of, worst_plausible_ms
 from ._summary import Summary, summary_rows
 from ._tradeoff import TradeOff, tradeoff
 from ._tune import tune
@@ -60,4 +60,5 @@ __all__ = [
     "tradeoff",
     "tune",
     "worst_case",
+    "worst_plausible_ms",
 ]

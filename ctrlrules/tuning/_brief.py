@@ -97,6 +97,12 @@ class Brief:
         stable = ensemble.distances(controller, bool(pid.ki), len(self.plants)).max(axis=-1) > 0
         return self._cautions(stable, controller)
 
+    def worst_ms(self, pid: PID) -> float:
+        """Over `plants`, to about three digits; inf if one is unstable."""
+        ensemble = self.ensemble
+        least = ensemble.distances(ensemble.controller(pid), bool(pid.ki), len(self.plants)).min()
+        return 1 / float(least) if least else math.inf
+
     def structure_cautions(self, loop: Loop) -> list[str]:
         """The same for a named structure. Its noise is that of the continuous controller."""
         law, step = law_of(loop), self.sample_time

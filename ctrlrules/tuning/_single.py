@@ -5,7 +5,8 @@ from typing import Any
 
 from .._support import advice, check
 from ..analysis import is_stable
-from ..loops import PID, Loop, adjusted, dob_loop, ipd_loop, pid_loop, smith_loop
+from ..loops import PID, Loop, adjusted, dob_loop, ipd_loop, law_of, pid_loop, smith_loop
+from ..sampled import plain_pid
 from ..systems import DelaySystem, Ratio
 from ._arguments import check_ms
 from ._brief import Conditions
@@ -55,8 +56,18 @@ def _design(
 
 def process_of(plant: Any, real_loop: dict[str, Any], noise_gain: float | None = None) -> Process:
     """What `tune` and `optimize` take in place of a plant, to warn of what `real_loop` holds:
-    "limits", "noise", "sample_time" and "actuator_noise"."""
-    return Process(plant, Conditions.checked(None, **real_loop, noise_gain=noise_gain))
+    any of "limits", "noise", "sample_time" and "actuator_noise"."""
+    given = {"limits": None, "noise": None, **real_loop}
+    return Process(plant, Conditions.checked(None, **given, noise_gain=noise_gain))
+
+
+def worst_plausible_ms(process: Process, design: Design) -> float | None:
+    """Over the models that a test cannot rule out. It is known only for a plain PID."""
+    law = law_of(design.loop)
+    pid = plain_pid(law) if law else None
+    if process.fit is None or process.objection or pid is None:
+        return None
+    return design.parameters.get("worst_ms") or process.brief.worst_ms(pid)
 
 
 def compare_one(

@@ -80,6 +80,7 @@ def assert_the_answer_is_in_view(tab):
 def test_from_a_log_to_the_report(tab, tmp_path):
     name, column = "<img src=x onerror=alert(1)>.csv", "PV <b id=bold>$$x$$"
     content = LOG.replace(b"PV (degC)", column.encode())
+    tab.type(sample_time="0.1", noise="0.001")  # these are of the plant before, and must go
     tab.upload(name, content)
     model = cr.fit(cr.example_log())
     assert_shows(tab, cr.recommend(model), sample_time=2)
@@ -160,6 +161,7 @@ def test_bad_input_is_shown_beside_its_field_and_the_last_result_stays(tab):
     assert tab.text("#answer") == before and tab.page.locator("#stale").is_visible()
     tab.type(plant=PLANT, sample_time="-1")
     assert tab.messages() == ["Sample time: it must be more than 0, or left empty"]
+    assert not tab.field("report").is_visible()
     tab.type(sample_time="")
     assert not tab.messages() and not tab.page.locator("#stale").is_visible()
 
@@ -184,6 +186,8 @@ def test_bad_input_is_shown_beside_its_field_and_the_last_result_stays(tab):
     tab.click("raise_ms")
     assert "fragile" in tab.text("#verdict")
     assert_the_answer_is_in_view(tab)
+    tab.type(plant=PLANT)
+    assert tab.text("#answer") == before
 
 
 def test_a_pasted_log_in_doubt_and_another_tab_beside_it(tab, browser, address):

@@ -9,10 +9,18 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from ctrlrules.app.work import LABELS, Form, LogFile, Workbench, gain_texts, report_of
+from ctrlrules.app.work import (
+    LABELS,
+    Form,
+    LogFile,
+    Workbench,
+    gain_texts,
+    in_the_other_form,
+    report_of,
+)
 from ctrlrules.app.work._memo import Memo
 
-pytestmark = pytest.mark.filterwarnings("ignore::ctrlrules.PadeWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::ctrlrules.PadeWarning", "ignore:.*UNSTABLE")
 PLANT = "2exp(-3s)/(10s+1)"
 STEP = LogFile("step.csv", cr.example_log().read_bytes())
 BENCH = Workbench()
@@ -123,6 +131,8 @@ def test_the_responses_are_under_the_sample_time_the_limits_and_the_noise():
         (None, {**GAINS, "proportional_gain": "5"}, "bad", "Unstable. Do not"),
         (None, {**GAINS, "proportional_gain": "1e9"}, "bad", "Unstable. Do not"),
         (None, {**GAINS, "proportional_gain": "-1"}, "bad", "Unstable. Do not"),
+        (None, {**GAINS, "proportional_gain": "-0.2", "integral_gain": ""}, "bad", "away from"),
+        (STEP, {"ms": "2"}, "doubtful", "fragile"),  # on the worst of the plausible models
         (None, {**GAINS, "sample_time": "30"}, "bad", "Unstable when sampled every 30"),
         (None, {**GAINS, "proportional_gain": "2"}, "doubtful", "fragile"),
         (None, {**GAINS, "integral_gain": ""}, "doubtful", "lasting error"),
@@ -147,6 +157,29 @@ def test_the_verdict(log, texts, level, words):
 def test_unstable_gains_are_not_exported():
     found = answer(**{**GAINS, "proportional_gain": "5"}, target="c", sample_time="1")
     assert found.result and found.export is None and "Nothing is exported" in str(found.problem)
+
+
+def test_the_verdict_answers_for_what_the_controller_makes_of_the_design():
+    """simple-pid has no derivative filter, without which this loop is unstable."""
+    plant = {"plant": "exp(-s)", "structure": "pid", "sample_time": "0.01"}
+    assert good(**plant).result.verdict.level == "good"
+    found = answer(**plant, target="simple-pid", time_unit="s")
+    assert found.export is None and "Unstable as simple-pid" in found.result.verdict.headline
+    noisy = good(STEP, target="simple-pid", sample_time="0.2").result.verdict
+    assert noisy.level == "doubtful" and "NOISY" in noisy.explanation
+
+
+def test_typed_gains_on_a_log_are_judged_on_every_plausible_model():
+    trial = good(STEP, **{**GAINS, "integral_gain": "30"}).result.trials[0]
+    plants = good(STEP).source.fit.plants(None)  # with half a sample of delay, for the hold
+    worst = max(cr.sampled_margins(p / cr.delay(1), cr.PID(1, 30), 2).ms for p in plants)
+    assert trial.worst_ms == pytest.approx(worst, rel=2e-3)
+
+
+def test_a_very_short_sample_time_still_shows_the_whole_response():
+    run = good(**GAINS, sample_time="1e-5").result.responses[0].r
+    exact = cr.step_response(cr.feedback(cr.PID(1, 10) * cr.parse(PLANT)), run.time).outputs
+    assert run.y == pytest.approx(exact, abs=0.01) and run.y[-1] == pytest.approx(1, abs=0.02)
 
 
 def test_an_export_says_where_its_sample_time_came_from():
@@ -182,6 +215,7 @@ def test_where_the_limit_on_ms_cannot_be_met_a_limit_that_can_is_offered():
         ({**GAINS, "proportional_gain": "1,5"}, "proportional_gain", "decimal mark"),
         ({**GAINS, "proportional_gain": "nan"}, "proportional_gain", "not a number"),
         ({**GAINS, "proportional_gain": ""}, "proportional_gain", "give"),
+        ({**GAINS, "proportional_gain": "0"}, "proportional_gain", "loop open"),
         ({**GAINS, "integral_gain": "0"}, "integral_gain", "leave it empty"),
         ({**GAINS, "filter_time": "-1"}, "filter_time", "0 or more"),
         ({"sample_time": "0"}, "sample_time", "more than 0"),
@@ -228,8 +262,9 @@ def test_a_log_with_no_input_takes_the_steps_that_were_made():
 @pytest.mark.parametrize("form", ["ideal", "parallel"])
 def test_the_gains_in_the_fields_are_the_design(form):
     shown = good(method="simc", plant="exp(-s)/((5s+1)(2s+1))").result.trials[0].design
-    form, texts = gain_texts(shown, form)
-    typed = good(method="given", form=form, **texts).result.trials[0].design
+    texts = {"method": "given", **gain_texts(shown.controller, form)}
+    texts["form"] = "parallel" if form == "ideal" else "ideal"
+    typed = good(**texts | in_the_other_form(Form(texts))).result.trials[0].design
     assert gains_of(typed.controller) == pytest.approx(gains_of(shown.controller), rel=1e-4)
 
 

@@ -34,6 +34,7 @@ class Display:
         self._fields, self._trend = fields, trend
         self.board = Board()
         self.shown: Answer | None = None  # the one whose result, or refusal, is on the page
+        self.guess: dict[str, str] = {}  # at the fields that would mend the last problem
         self._source: Source | None = None
         self._file: LogFile | None = None
         self.show_choices()
@@ -48,7 +49,7 @@ class Display:
         if not is_latest:
             return
         self._show_source(answer)
-        guess = answer.problem.guess if answer.problem else {}
+        self.guess = guess = answer.problem.guess if answer.problem else {}
         if "ms" in guess:
             slider = self._fields["ms"]
             slider.end = max(slider.end, math.ceil(_PAST_THE_EDGE * float(guess["ms"])))
@@ -86,7 +87,8 @@ class Display:
         if answer.doing and answer.log is None and file is self._file:
             return  # the trend stays until the log has been read again
         self._file, fit = file, source.fit if source else None
-        self.board.flags["log"] = file is not None
+        self.board.flags |= {"log": file is not None, "table": answer.choices is not None}
+        self.board.flags["trend"] = answer.log is not None
         self.board.write(_texts.of_log(file.name if file else "", answer.log, fit))
         self._trend.show(answer.log, fit)
         try:
@@ -134,8 +136,8 @@ class Display:
     def show_gains(self) -> None:
         """Those of the design on the page, in the form that is chosen."""
         if self.shown and self.shown.result:
-            form, texts = gain_texts(self.shown.result.trials[0].design, self._fields.text("form"))
-            self._fields.write({"form": form, **texts})
+            pid = self.shown.result.trials[0].design.controller
+            self._fields.write(gain_texts(pid, self._fields.text("form")))
             self.show_choices()
 
     def _show_defaults(self, answer: Answer, result: Result) -> None:

@@ -11,7 +11,7 @@ from ..work import Answer, FieldError, Form, Workbench
 # since a thread cannot be stopped within a call. This many threads run at most.
 _PATIENCE, _MOST_THREADS = 0.6, 4
 # Work that is done within this time needs no word of its progress, which would only slow it.
-_AT_ONCE = 0.4
+AT_ONCE = 0.4
 
 
 class _SupersededError(Exception):
@@ -83,7 +83,7 @@ class Runner:
             if answer.result and number < self.latest:
                 raise _SupersededError
 
-        timer = threading.Timer(_AT_ONCE, say_it_is_slow)
+        timer = threading.Timer(AT_ONCE, say_it_is_slow)
         timer.daemon = True
         timer.start()
         try:

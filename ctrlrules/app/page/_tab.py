@@ -12,35 +12,25 @@ from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.models import CustomJS
 
 from ...logs import MAX_BYTES, example_log
-from ...tuning import RECOMMENDED, Design
 from ..work import (
-    COLUMN_FIELDS,
     GAIN_FIELDS,
-    TYPED,
     Answer,
     FieldError,
-    Form,
     LogFile,
     Workbench,
     report_of,
-    wiring_of,
 )
 from ._display import Display
+from ._edits import WINDOW, Edits
 from ._fields import Fields
 from ._figures import result_figures
-from ._runner import Runner, failure
+from ._runner import AT_ONCE, Runner, failure
 from ._trend import Trend
 from ._upload import TOO_LARGE
 
 _EXAMPLE_PLANT = "2exp(-3s)/(10s+1)"
 # In milliseconds. Half a plant is often a plant too, so the work waits for a pause in the typing.
 _PAUSE = 300
-_WINDOW, _ERRORS = ("window_start", "window_end"), ("gain_error", "delay_error")
-# What holds for one log only, or is in its units.
-_OF_A_LOG = (
-    *(*COLUMN_FIELDS, *_WINDOW, *_ERRORS, "model", "log_time_unit", "row_spacing", "time_format"),
-    *("decimal", "sheet", "steps", "pid", "input_before", "method", "structure"),
-)
 
 
 def _asset(name: str) -> str:
@@ -52,18 +42,20 @@ class Tab:
 
     def __init__(self, document: Any, start: str | LogFile | None) -> None:
         self.key, self._document = secrets.token_urlsafe(), document
-        self._log = start if isinstance(start, LogFile) else None
-        self._reference: Design | None = None
-        self._guess: dict[str, str] = {}
         self._pause: Any = None
         self._newest_shown = 0
+        self._arriving: LogFile | None = None
         self._bench = Workbench()
         self._runner = Runner(self._bench, partial(self._later, self._show))
         self._fields, trend = Fields(self._edited), Trend(self._dragged)
         self._display = Display(self._fields, trend)
         self._board = self._display.board
-        if self._log is None:
-            self._fields.write({"plant": start if isinstance(start, str) else _EXAMPLE_PLANT})
+        self._edits = Edits(self._fields, self._display)
+        if isinstance(start, LogFile):
+            self._edits.open(start)
+            self._display.show_choices()
+        else:
+            self._fields.write({"plant": start or _EXAMPLE_PLANT})
         plots = [*result_figures(), trend.plot]
         for model in (*self._fields.widgets.values(), *plots, *self._board.models):
             document.add_root(model)
@@ -89,65 +81,47 @@ class Tab:
 
     def _submit(self) -> None:
         self._pause = None
-        self._runner.submit(Form(self._fields.texts(), self._log, self._reference))
+        self._runner.submit(self._edits.form())
+        check = partial(self._check_on, self._runner.latest)
+        self._document.add_timeout_callback(check, int(1000 * AT_ONCE))
+
+    def _check_on(self, number: int) -> None:
+        """A change may have to wait for its turn, and until then it has nothing to say itself."""
+        if self._board.flags.get("answered", 0) < number and not self._board.flags.get("doing"):
+            self._say("Working")
+            self._board.send()
 
     def _show(self, number: int, answer: Answer) -> None:
         if number >= self._newest_shown:
             self._newest_shown = number
             is_latest = number == self._runner.latest and self._pause is None
             self._display.show(answer, is_latest)
-            self._guess = dict(answer.problem.guess) if answer.problem else {}
             if is_latest and not answer.doing:
                 self._board.flags["answered"] = number
 
     def _edited(self, name: str) -> None:
         if name == "report":
-            return self._make_report()
-        if name == "example":
-            return self._adopt(LogFile(example_log().name, example_log().read_bytes()))
-        self._follow_up(name)
+            self._make_report()
+        elif name == "example":
+            self._arriving = LogFile(example_log().name, example_log().read_bytes())
+            self._adopt(self._arriving)
+        else:
+            self._arriving = None if name == "plant" else self._arriving
+            self._edits.follow_up(name)
+            self._changed(waits=self._fields.is_typed_in(name) and name not in GAIN_FIELDS)
+
+    def _changed(self, waits: bool = False) -> None:
         self._display.show_choices()
         if self._pause is not None:
             self._document.remove_timeout_callback(self._pause)
-        if self._fields.is_typed_in(name) and name not in GAIN_FIELDS:
+        if waits:
             self._pause = self._document.add_timeout_callback(self._submit, _PAUSE)
         else:
             self._submit()
-        return None
-
-    def _follow_up(self, name: str) -> None:
-        """What an edit means for the other fields."""
-        fields, shown = self._fields, self._display.shown
-        design = shown.result.trials[0].design if shown and shown.result else None
-        was_typed = bool(shown and shown.form.text("method") == TYPED)
-        is_typed = fields.text("method") == TYPED
-        if (name in GAIN_FIELDS and not is_typed) or (
-            name == "method" and is_typed and not was_typed
-        ):
-            fields.write({"method": TYPED, "structure": wiring_of(design) if design else "pid"})
-        elif name == "method":
-            fields.reset("structure")
-        elif name == "ms" and is_typed:
-            structure = fields.text("structure")
-            fields.write(
-                {"method": RECOMMENDED, "structure": "" if structure == "pid" else structure}
-            )
-        elif name == "form":
-            self._display.show_gains()
-        elif name == "plant":
-            self._log = None
-            fields.reset(*_ERRORS)
-        elif name in ("keep", "forget"):
-            self._reference = design if name == "keep" else None
-            self._board.flags["reference"] = self._reference is not None
-        elif name in ("guess", "raise_ms"):
-            fields.write(self._guess)
-        elif name in ("whole_log", "no_errors"):
-            fields.reset(*(_WINDOW if name == "whole_log" else _ERRORS))
 
     def _dragged(self, start: str, end: str) -> None:
-        self._fields.write(dict(zip(_WINDOW, (start, end), strict=True)))
-        self._edited("time")
+        self._fields.write(dict(zip(WINDOW, (start, end), strict=True)))
+        self._changed()
 
     def receive(self, file: LogFile) -> None:
         """A file that is no table at all does not replace what the user is working on."""
@@ -155,14 +129,14 @@ class Tab:
         def check() -> None:
             try:
                 self._bench.choices.get(partial(self._later, self._say), file, "", "")
+            except FieldError as error:
+                self._later(self._adopt, file, None if error.asks else error)
             except Exception as error:
-                known = (
-                    error if isinstance(error, FieldError) else FieldError("log", failure(error))
-                )
-                if not known.asks:
-                    return self._later(self._refuse, known)
-            return self._later(self._adopt, file)
+                self._later(self._adopt, file, FieldError("log", failure(error), is_whole=True))
+            else:
+                self._later(self._adopt, file)
 
+        self._arriving = file
         threading.Thread(target=check, daemon=True).start()
 
     def _say(self, doing: str) -> None:
@@ -173,10 +147,15 @@ class Tab:
         self._board.problems = [*others, error]
         self._board.flags |= {"doing": "", "reporting": False}
 
-    def _adopt(self, file: LogFile) -> None:
-        self._log = file
-        self._fields.reset("plant", *_OF_A_LOG)
-        self._edited("time")
+    def _adopt(self, file: LogFile, fault: FieldError | None = None) -> None:
+        """Unless the user has gone on to another log, or to a plant, while it was read."""
+        if file is not self._arriving:
+            return
+        if fault:
+            self._refuse(fault)
+        else:
+            self._edits.open(file)
+            self._changed()
 
     def _make_report(self) -> None:
         shown = self._display.shown

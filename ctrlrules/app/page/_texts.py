@@ -59,7 +59,7 @@ def _conditions(result: Result) -> str:
         return "The controller is continuous."
     if result.sample_time is None:
         return f"With no sample time given, the responses are sampled fast, every {step:g}."
-    parts = [f"sampled every {step:.4g}"]
+    parts = [f"sampled every {step:.4g}" + ("" if step == result.sample_time else " to save time")]
     parts += ["within the limits"] if math.isfinite(rig.low) or math.isfinite(rig.high) else []
     parts += ["with simulated noise"] if rig.noise else []
     return f"The responses are {', '.join(parts)}."

@@ -67,16 +67,23 @@ const tuner = (() => {
     setTimeout(() => URL.revokeObjectURL(link.href), 60000);
   }
 
+  // What the user does last counts, so a log that is still on its way is given up.
+  let sending = new AbortController();
+  document.querySelector('[data-field="plant"]').addEventListener("input", () => sending.abort());
+
   async function sendLog(data, name) {
+    sending.abort();
+    const { signal } = (sending = new AbortController());
     let refusal = upload.tooLarge;
     if (data.size <= upload.limit) {
       showDoing("Sending the log");
       try {
         const address = `/upload/${upload.key}?name=${encodeURIComponent(name)}`;
-        const reply = await fetch(address, { method: "PUT", body: data });
+        const reply = await fetch(address, { method: "PUT", body: data, signal });
         if (reply.ok) return;
         refusal = await reply.text();
       } catch {
+        if (signal.aborted) return;
         refusal = "it could not be sent; check that it is a file, and that the tuner still runs";
       }
       showDoing("");

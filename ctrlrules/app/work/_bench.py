@@ -9,7 +9,7 @@ from ...identification import evidence_of
 from ...logs import Choices, Log
 from ...plots import FrequencyFigures, frequency_figures
 from ...tuning import Process, Summary, compare, process_of, summary_rows
-from .._judgement import BAD, Verdict, verdict_on
+from .._judgement import BAD, Verdict, verdict_on, with_export
 from .._report import Report
 from . import _source, _trials
 from ._choice import TYPED, USUAL_MS, choice_of, design_of
@@ -20,7 +20,6 @@ from ._source import Arguments, Rig, Source
 from ._take_away import Recipe, destination_of, exported, python_lines
 from ._trials import Errors, Trial
 
-_REAL_LOOP = dict.fromkeys(("limits", "noise", "sample_time", "actuator_noise"))
 _DRAWING = "Drawing the responses"
 
 
@@ -65,7 +64,7 @@ class Answer:
 
 def _process(source: Source, real_loop: Arguments) -> Process:
     with about("method"):
-        return process_of(source.subject, {**_REAL_LOOP, **dict(real_loop)})
+        return process_of(source.subject, dict(real_loop))
 
 
 class Workbench:
@@ -137,7 +136,7 @@ class _Pass:
         process = bench.processes.get(self._say, source, recipe.real_loop)
         design = bench.designs.get(self._say, source, process, recipe.real_loop, recipe.choice)
         self._note(refusal=False)
-        trials = [bench.nominal.get(self._say, design, source, rig.sample_time)]
+        trials = [bench.nominal.get(self._say, design, process, source, rig.sample_time)]
         step = trials[0].sampled and trials[0].sampled.sample_time
         if errors != Errors():
             trials.append(bench.changed.get(self._say, trials[0], errors))
@@ -149,7 +148,7 @@ class _Pass:
 
     def _result(self, recipe: Recipe, rig: Rig) -> Result:
         bench, trials = self._bench, self._trials(recipe, rig)
-        with about("set_point_step"):
+        with about("method"):
             stable = [trial for trial in trials if trial.stable] or trials[:1]
             first, *others = (bench.times.get(self._say, trial) for trial in stable)
             ends = shown_times(first, others)
@@ -169,6 +168,9 @@ class _Pass:
             )
         design, is_typed = result.trials[0].design, bool(self._form.text("sample_time"))
         export = self._bench.exports.get(self._say, design, destination, is_typed)
+        self._note(result=replace(result, verdict=(verdict := with_export(result.verdict, export))))
+        if verdict.level == BAD:
+            raise FieldError("target", f"Nothing is exported. {verdict.explanation}", is_whole=True)
         self._note(export=export, script=python_lines(result.recipe, destination))
 
 

@@ -72,6 +72,8 @@ def _typed_gains(form: Form, is_parallel: bool) -> tuple[float, ...]:
     if integral <= 0 and not is_parallel:
         raise FieldError(second, "it must be more than 0; for no integral action, leave it empty")
     derivative, lag = form.number_or(third, 0.0), form.size("filter_time", allow_zero=True) or 0.0
+    if not gain and not (is_parallel and (integral or derivative)):
+        raise FieldError(first, "a gain of 0 leaves the loop open; give another")
     return (
         *(gain, integral, derivative, lag if derivative else 0.0),
         *(form.number_or("b", 1.0), form.number_or("c", 1.0)),
@@ -92,15 +94,29 @@ def choice_of(form: Form) -> Choice:
     return Choice(method, structure, None, is_parallel, _typed_gains(form, is_parallel))
 
 
-def gain_texts(design: Design, form: str) -> tuple[str, dict[str, str]]:
-    """The design's gains for their fields, and the form that they are in. IMC has none."""
-    pid = design.controller
+def typed_pid(choice: Choice) -> PID:
+    with about("proportional_gain"):
+        return (PID.from_parallel if choice.is_parallel else PID)(*choice.gains)
+
+
+def gain_texts(pid: object, form: str) -> dict[str, str]:
+    """The gains for their fields, with the "form" that they are in. IMC is no PID, and has none."""
     if not isinstance(pid, PID):
-        return form, dict.fromkeys(GAIN_FIELDS, "")
+        return dict.fromkeys(GAIN_FIELDS, "")
     form = form if pid.kp else "parallel"
     values = *pid.gains(form).values(), pid.filter_time, pid.b, pid.c, pid.output_filter
     texts = (f"{value:.{_DIGITS}g}" if math.isfinite(value) else "" for value in values)
-    return form, dict(zip(GAIN_FIELDS, texts, strict=True))
+    return {"form": form, **dict(zip(GAIN_FIELDS, texts, strict=True))}
+
+
+def in_the_other_form(form: Form) -> dict[str, str]:
+    """The typed gains, just after their form was changed. Any that are no PID stay as they are."""
+    wanted = form.text("form")
+    before = Form({**form.texts, "form": "ideal" if wanted == "parallel" else "parallel"})
+    try:
+        return gain_texts(typed_pid(choice_of(before)), wanted)
+    except FieldError:
+        return {}
 
 
 def design_of(source: Source, process: Process, real_loop: Arguments, choice: Choice) -> Design:
@@ -108,8 +124,7 @@ def design_of(source: Source, process: Process, real_loop: Arguments, choice: Ch
     method, structure, ms = choice.method, choice.structure, choice.ms
     if method == TYPED:
         with about("proportional_gain"):
-            pid = (PID.from_parallel if choice.is_parallel else PID)(*choice.gains)
-            return judge_on(process, pid, structure)
+            return judge_on(process, typed_pid(choice), structure)
     with about("method"):
         if method != RECOMMENDED:
             return tune(process, method, structure, FILTER_RATIO, ms)

@@ -21,8 +21,9 @@ _RINGING_MS, _SWINGS = 3.0, 12
 # Limits and noise need a sampled controller. With no sample time, it runs this often in a plot,
 # and at least this often in a period of the gain crossover.
 _SAMPLES_IN_PLOT, _SAMPLES_IN_PERIOD = 2000, 300
-# More samples than this take seconds. The plot then ends early.
-_MOST_SAMPLES = 200_000
+# A real controller with more samples than the first in a plot is drawn at that rate too, since it
+# would take seconds. With more than the second even so, the plot ends early.
+_MANY_SAMPLES, _MOST_SAMPLES = 20_000, 200_000
 # An unstable response is drawn until it is this many times the step.
 _GROWN, _SHORTER, _ATTEMPTS = 8.0, 4.0, 20
 # Noise can push the output off a limit now and then. It has stayed there if it is at the limit for
@@ -83,12 +84,12 @@ def shown_times(main: Sequence[float], others: Sequence[Sequence[float]]) -> tup
     )
 
 
-def _step_for(trial: Trial, rig: Rig, end: float) -> float | None:
+def _step_for(trial: Trial, rig: Rig, ends: Sequence[float]) -> float | None:
+    fast = float(f"{min(min(ends) / _SAMPLES_IN_PLOT, _period(trial) / _SAMPLES_IN_PERIOD):.1g}")
     if trial.sampled:
-        return trial.sampled.sample_time
-    if not rig.noise and math.isinf(rig.low) and math.isinf(rig.high):
-        return None
-    return float(f"{min(end / _SAMPLES_IN_PLOT, _period(trial) / _SAMPLES_IN_PERIOD):.1g}")
+        real = trial.sampled.sample_time
+        return real if max(ends) <= _MANY_SAMPLES * real or not trial.stable else max(real, fast)
+    return fast if rig.noise or math.isfinite(rig.low) or math.isfinite(rig.high) else None
 
 
 def _response(trial: Trial, rig: Rig, source: str, end: float, step: float | None) -> Response:
@@ -132,7 +133,7 @@ def _stays_at_a_limit(found: Response, rig: Rig) -> bool:
 
 
 def responses_of(trial: Trial, rig: Rig, ends: Sequence[float]) -> Responses:
-    step = _step_for(trial, rig, min(ends))
+    step = _step_for(trial, rig, ends)
     if not trial.stable:
         grown = _until_grown(trial, rig, max(ends), step)
         ends = [min(end, grown) for end in ends]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...analysis import margins
 from ...sampled import sampled_margins
 from ...systems import DelaySystem, as_system, delay
-from ...tuning import Design, Process, summary_rows
+from ...tuning import Design, Process, summary_rows, worst_plausible_ms
 from .._judgement import Case
 from ._choice import TYPED
 from ._form import FieldError, Form, about
@@ -71,11 +71,12 @@ def _step_of(trial: Trial) -> float | None:
     return trial.sampled.sample_time if trial.sampled else None
 
 
-def nominal(design: Design, source: Source, sample_time: float | None) -> Trial:
+def nominal(design: Design, process: Process, source: Source, sample_time: float | None) -> Trial:
     """A recommendation may have assumed a sample time, and is then judged at that."""
     step = sample_time or design.parameters.get("sample_time")
     label = "Typed gains" if design.rule == TYPED else design.rule
-    return _trial(DESIGN, label, design, source.bare, step)
+    trial = _trial(DESIGN, label, design, source.bare, step)
+    return replace(trial, worst_ms=worst_plausible_ms(process, design))
 
 
 def with_errors(trial: Trial, errors: Errors) -> Trial:
