@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._support import Array, wrap_angle
+from .._support import Array, polynomial, wrap_angle
 from ..loops import Loop, characteristic_factors, is_network, whole_network
 from ..systems import Factor, Factors, Modes, Network, Ratio, S, SystemLike, exact_form, wiring_of
 from ._argument import Phases, RootCount, phase_change, roots_right
@@ -52,6 +52,15 @@ def count_factor_roots(factor: Factor) -> RootCount:
     return _count_by_argument(factor)
 
 
+def _terms_share_undamped_root(factor: Factor) -> bool:
+    """The phase does not show such a root, since the same term dominates on both sides of it."""
+    first, *others = factor.term_roots
+    return any(
+        all((np.abs(roots - root) <= polynomial.ON_AXIS * abs(root)).any() for roots in others)
+        for root in first[first.real == 0]
+    )
+
+
 def _count_by_argument(factor: Factor) -> RootCount:
     operator = DifferenceOperator.of(factor)
     if operator is None:
@@ -68,6 +77,7 @@ def _count_by_argument(factor: Factor) -> RootCount:
     of_chain = chain_phase(top)
     asymptote = cmath.phase(operator.first) + factor.degree * np.pi / 2 + of_chain
     gained -= of_chain + math.remainder(last - asymptote, 2 * math.pi)
+    on_axis = on_axis or _terms_share_undamped_root(factor)
     return RootCount(max(roots_right(factor.degree, gained), 0), on_axis)
 
 
