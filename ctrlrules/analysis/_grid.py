@@ -24,6 +24,8 @@ _POINTS_PER_DECADE = 12
 _SHARP = 0.4
 # Its own points reach this share of its frequency to either side.
 _RESONANCE_REACH = 0.8
+# The ratio of the ends of a grid must be a number.
+_WIDEST_RANGE = 1e308
 
 
 def around_resonances(roots: Array, turn: float) -> Array:
@@ -48,6 +50,11 @@ def first_grid(
 
     Without `count_roots`, they resolve each root alone.
     """
+    if not (low > 0 and high / _WIDEST_RANGE < low):
+        raise ValueError(
+            "the delays and time constants of this system lie too far apart for floating point; "
+            "check their units, and leave out those that are negligible"
+        )
     every_root = np.concatenate(list(roots))
     density = _POINTS_PER_DECADE + (every_root.size if count_roots else 0)
     count = math.ceil(density * math.log10(high / low)) + 1

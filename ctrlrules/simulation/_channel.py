@@ -1,9 +1,12 @@
 """The response of a ratio to steps, samples and functions."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..analysis import count_roots, is_stable_but_for_integrators, why_not_stable
 from ..systems import VARIABLE, DelaySystem, Ratio
+from ._hidden_growth import growth_rate, hides_growth, shown_until, vouched_for
 from ._method_of_steps import MethodOfSteps
 from ._piecewise import Piecewise
 from ._ratio_equation import RatioEquation
@@ -20,7 +23,7 @@ class Channel(Responder):
 
     def __init__(self, ratio: Ratio) -> None:
         ratio.require_causal()
-        self.ratio = rest = ratio.reduced()
+        self.ratio = rest = ratio.without_hidden_modes()
         self._derivatives: list[tuple[int, Ratio]] = []
         while rest.gain and (power := -rest.relative_degree) > 0:
             part = rest.asymptote()
@@ -36,9 +39,16 @@ class Channel(Responder):
     def excess(self) -> int:
         return self._derivatives[0][0] if self._derivatives else 0
 
-    @property
+    @cached_property
     def stable(self) -> bool:
         return count_roots(self.ratio.den).stable
+
+    @cached_property
+    def _hidden_rate(self) -> float:
+        """Of the fastest mode, where a zero might cancel it and no polynomial divides out."""
+        if not self.ratio.may_hide_modes:
+            return 0.0
+        return growth_rate(lambda: None if self.stable else DelaySystem(self.ratio))
 
     @property
     def dead_time(self) -> float:
@@ -58,7 +68,7 @@ class Channel(Responder):
     def step(self, end: float) -> Piecewise:
         if self._solver:
             self._solver.run_to(max(float(end) - self._proper.delay, 0.0))
-        return self._delayed(self._solver)
+        return vouched_for(self._delayed(self._solver), self._hidden_rate, end)
 
     def settled(self, band: float = SETTLED) -> Piecewise:
         if self._solver:
@@ -79,7 +89,14 @@ class Channel(Responder):
         if ratio.integrators > 0 and is_stable_but_for_integrators(ratio):
             return 1.5 * Channel(ratio * VARIABLE**ratio.integrators).horizon()
         solver = MethodOfSteps(RatioEquation(ratio, strides=False))
-        return solver.run_until_grown(VISIBLE_GROWTH) + ratio.delay
+        end = solver.run_until_grown(VISIBLE_GROWTH) + ratio.delay
+        return shown_until(_output(solver, ratio.delay), self._hidden_rate, end)
+
+    def seems_to_hide_a_mode(self) -> bool:
+        if not self.ratio.may_hide_modes:
+            return False
+        end = self.horizon()
+        return hides_growth(self.step(end), self._hidden_rate, end)
 
     def impulse_train(self, end: float) -> Piecewise:
         return Channel(self.ratio.asymptote()).step(end)
@@ -97,5 +114,5 @@ class Channel(Responder):
                     derived = derived.derivative()
                 solver = MethodOfSteps(RatioEquation(ratio, derived))
                 solver.run_to(end - ratio.delay)
-                parts.append(_output(solver, ratio.delay))
+                parts.append(vouched_for(_output(solver, ratio.delay), self._hidden_rate, end))
         return parts

@@ -162,9 +162,12 @@ def indices(sys: SystemLike, horizon: float = math.inf) -> Indices:
 def _indices(channel: Responder, horizon: float) -> Indices:
     if channel.excess and horizon >= channel.dead_time:
         return DIVERGED
-    if math.isinf(horizon):
-        return settled_indices(channel) if channel.stable else DIVERGED
-    return integrals(channel.step(horizon), 0.0, horizon)
+    if not math.isinf(horizon):
+        return integrals(channel.step(horizon), 0.0, horizon)
+    if channel.stable:
+        return settled_indices(channel)
+    channel.warn_of_hidden_mode()
+    return DIVERGED
 
 
 def _first_reaching(response: Piecewise, level: float, final: float) -> float:

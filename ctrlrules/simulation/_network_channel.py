@@ -1,17 +1,23 @@
 """The responses of a network: one run for all its inputs and outputs, and each entry of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from .._support import Array
 from ..analysis import network_reason, static_gains
-from ..systems import Network
+from ..systems import DelayMatrix, Network
+from ._hidden_growth import growth_rate, hides_growth, shown_until, vouched_for
 from ._method_of_steps import MethodOfSteps
 from ._network_equation import NetworkEquation
 from ._piecewise import Piecewise
 from ._responder import SETTLED, VISIBLE, VISIBLE_GROWTH, Responder
+
+
+def _growth_rate(network: Network, why_not_stable: Callable[[], str]) -> float:
+    return growth_rate(lambda: DelayMatrix(network, 1, None) if why_not_stable() else None)
 
 
 class NetworkRun:
@@ -24,6 +30,7 @@ class NetworkRun:
         self._settled_at: dict[float, float] = {}
         self._stacked = np.zeros(0)
         self._driven: dict[int, tuple[Piecewise, NetworkRun]] = {}
+        self._own_rates: dict[tuple[int, int], float] = {}
         self._forcing, self._dead_times = forcing, network.dead_times
         if forcing is not None:
             self._dead_times = network.dead_times.min(axis=1, keepdims=True)
@@ -31,6 +38,20 @@ class NetworkRun:
     @cached_property
     def why_not_stable(self) -> str:
         return network_reason(self.network)
+
+    @cached_property
+    def _fastest_rate(self) -> float:
+        return _growth_rate(self.network, lambda: self.why_not_stable)
+
+    def hidden_rate(self, row: int, column: int, response: Piecewise) -> float:
+        """Of the fastest mode on this entry's own paths, unless it keeps pace with all modes."""
+        if shown_until(response, self._fastest_rate, np.inf) == np.inf:
+            return 0.0
+        if (row, column) not in self._own_rates:
+            columns = [column] if self._forcing is None else range(self.network.shape[1])
+            path = replace(self.network.picked([row], columns), states=()).trimmed()
+            self._own_rates[row, column] = _growth_rate(path, lambda: network_reason(path))
+        return self._own_rates[row, column]
 
     @cached_property
     def static_gains(self) -> Array:
@@ -59,7 +80,11 @@ class NetworkRun:
     @cached_property
     def horizon(self) -> float:
         if self.why_not_stable:
-            return self.solver.run_until_grown(VISIBLE_GROWTH)
+            end = self.solver.run_until_grown(VISIBLE_GROWTH)
+            for place in np.ndindex(self._dead_times.shape) if self._fastest_rate else ():
+                response = self._derivatives(*place)[-1]
+                end = shown_until(response, self.hidden_rate(*place, response), end)
+            return end
         last = max(1.25 * self.settle(VISIBLE), 2 * self.network.longest_delay)
         return last or self.solver.slow_time
 
@@ -76,9 +101,10 @@ class NetworkRun:
             found.append(Piecewise(edges, values))
         return found
 
-    def output(self, row: int, column: int) -> Piecewise:
-        """As far as it has been run."""
-        return self._derivatives(row, column)[-1]
+    def output(self, row: int, column: int, end: float) -> Piecewise:
+        """As far as it has been run. It is needed up to the time `end`."""
+        response = self._derivatives(row, column)[-1]
+        return vouched_for(response, self.hidden_rate(row, column, response), end)
 
     def impulses(self, row: int, column: int) -> Piecewise:
         """A signal that jumps by the area of each of the output's impulses."""
@@ -131,7 +157,7 @@ class NetworkEntry(Responder):
 
     def step(self, end: float) -> Piecewise:
         self._run.solver.run_to(max(end, 0.0))
-        return self._run.output(*self._place)
+        return self._run.output(*self._place, end)
 
     def settled(self, band: float = SETTLED) -> Piecewise:
         self._alone._run.settle(band)
@@ -140,9 +166,14 @@ class NetworkEntry(Responder):
     def horizon(self) -> float:
         return self._run.horizon
 
+    def seems_to_hide_a_mode(self) -> bool:
+        alone = self._alone
+        response = alone.step(end := alone.horizon())
+        return hides_growth(response, alone._run.hidden_rate(*alone._place, response), end)
+
     def driven(self, forcing: Piecewise) -> list[Piecewise]:
         row, column = self._place
-        return [self._run.driven(column, forcing).output(row, 0)]
+        return [self._run.driven(column, forcing).output(row, 0, float(forcing.edges[-1]))]
 
     def impulse_train(self, end: float) -> Piecewise:
         return self._kink(end)

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import signal
 
-from .._support import Array
+from .._support import Array, warn
 from ._piecewise import Piecewise
 
 # An infinite integral stops where the response stays this near its final value, relatively.
@@ -54,6 +54,10 @@ class Responder(ABC):
         """A final time that shows the whole transient, or the start of the divergence."""
 
     @abstractmethod
+    def seems_to_hide_a_mode(self) -> bool:
+        """For a system that is not stable: whether its step response fails to show that."""
+
+    @abstractmethod
     def driven(self, forcing: Piecewise) -> list[Piecewise]:
         """The parts of the response to a signal that starts at time 0."""
 
@@ -64,6 +68,18 @@ class Responder(ABC):
     @abstractmethod
     def _kink(self, end: float) -> Piecewise:
         """What the impulses of the step response add to the response to a ramp."""
+
+    def warn_of_hidden_mode(self) -> None:
+        """For a system that is not stable, whose indices are therefore given as inf."""
+        try:
+            is_hidden = self.static_gain() == 0 and self.seems_to_hide_a_mode()
+        except ValueError:  # a response that cannot be followed shows no sign of dying away
+            return
+        if is_hidden:
+            warn(
+                "the indices are inf because the system has a mode that does not decay, but its "
+                "step response hardly shows that mode, as when a zero cancels it. Give a horizon"
+            )
 
     def has_impulses(self, samples: Array) -> bool:
         """Whether the response to these samples does."""

@@ -1,56 +1,22 @@
 """Cancel the zeros of a system against its poles, and keep its delays."""
 
-import numpy as np
-
-from .._support import Array, check, polynomial
-from ._approximant import quotient, quotient_and_remainder
-from ._factors import Factors
-from ._quasipolynomial import Factor, S
-from ._ratio import ONE, Ratio
+from .._support import check
+from ._ratio import Ratio
+from ._shared_roots import shared_roots
 from ._system import DelaySystem, SystemLike, Wiring, exact, shared_pade_order, wired, wiring_of
 
 # By default a zero and a pole cancel within this share of their size, as in python-control.
 _SAME_ROOT = 1.5e-5
 
 
-def _real_factor(root: complex) -> Array:
-    return polynomial.from_roots(np.array([root, root.conjugate()] if root.imag else [root]))
-
-
-def _shared_roots(factor: Factor) -> list[complex]:
-    """The roots that all its terms have, one of each pair, as a lag that a PI cancels."""
-    if factor == S:
-        return []
-    polys = sorted((poly for _, poly in factor.terms), key=len)
-    shared = []
-    for root in polynomial.multiple_roots(polys[0]).tolist():
-        left = [quotient(poly, _real_factor(root)) for poly in polys]
-        if root.imag >= 0 and all(poly is not None for poly in left):
-            polys = [poly for poly in left if poly is not None]
-            shared.append(root)
-    return shared
-
-
-def _without(factor: Factor, root: complex) -> Ratio:
-    """The factor, divided by the monic polynomial of this root."""
-    divisor = _real_factor(root)
-    terms = [
-        (delay, quotient_and_remainder(poly, divisor)[0] * divisor[-1])
-        for delay, poly in factor.terms
-    ]
-    return Ratio.of_terms(terms, factor.origin)
-
-
 def _cancelled_once(ratio: Ratio, tol: float | None) -> Ratio | None:
-    poles = [(factor, root) for factor in ratio.den for root in _shared_roots(factor)]
+    poles = [(factor, root) for factor in ratio.den for root in shared_roots(factor)]
     for above in ratio.num:
-        for zero in _shared_roots(above):
+        for zero in shared_roots(above):
             for below, pole in poles:
                 near = abs(zero - pole) < (tol or _SAME_ROOT * abs(zero))
                 if near and bool(zero.imag) == bool(pole.imag):
-                    num, den = ratio.num - Factors([above]), ratio.den - Factors([below])
-                    rest = Ratio(ratio.gain, ratio.delay, num, den)
-                    return rest * _without(above, zero) * (ONE / _without(below, pole))
+                    return ratio.without_roots(above, zero, below, pole)
     return None
 
 

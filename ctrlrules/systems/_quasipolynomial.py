@@ -106,6 +106,14 @@ class Factor:
     def is_stable_polynomial(self) -> bool:
         return not self.has_delay and self != S and bool((self.term_roots[0].real < 0).all())
 
+    @property
+    def is_plainly_stable(self) -> bool:
+        """`is_stable_polynomial`, without the roots where the coefficients' signs decide it."""
+        if self.has_delay or self.degree > 2:
+            return self.is_stable_polynomial
+        coefficients = self.terms[0][1].tolist()
+        return min(coefficients) > 0 or max(coefficients) < 0
+
     def series(self, count: int) -> Array:
         """The first `count` Taylor coefficients at s = 0."""
         return taylor(self.terms, count + self.origin)[self.origin :]
@@ -160,6 +168,11 @@ class Factor:
         found = [abs(root) for roots in self.term_roots for root in roots.tolist()]
         if self.has_delay:
             series = np.abs(self.series(self.sizes.size + 2))
+            if not (series[0] and math.isfinite(series.sum())):
+                raise ValueError(
+                    f"with a delay of {self.terms[-1][0]:.4g}, the numbers of this system leave "
+                    "the range of floating point; choose a time unit nearer to its delays"
+                )
             slowest = ((series[1:] / series[0]) ** (1 / np.arange(1, series.size))).max()
             found += [1 / self.terms[1][0], 1 / self.terms[-1][0], float(1 / slowest)]
             found += [fastest] if (fastest := self.fastest()) else []

@@ -18,7 +18,8 @@ import numpy as np
 from .._support import Array, polynomial
 from . import _quasipolynomial as quasi
 from ._factors import Factors
-from ._quasipolynomial import S, Terms
+from ._quasipolynomial import Factor, S, Terms
+from ._shared_roots import lasting_cancellation, terms_without
 
 MAX_ORDER = 200
 
@@ -134,6 +135,25 @@ class Ratio:
             return self
         shared = self.num & self.den
         return replace(self, num=self.num - shared, den=self.den - shared)
+
+    def without_roots(self, above: Factor, zero: complex, below: Factor, pole: complex) -> Ratio:
+        """With a root divided out of a factor of the numerator, and of one of the denominator."""
+        rest = replace(self, num=self.num - Factors([above]), den=self.den - Factors([below]))
+        rest *= Ratio.of_terms(terms_without(above, zero), above.origin)
+        return rest * (ONE / Ratio.of_terms(terms_without(below, pole), below.origin))
+
+    def without_hidden_modes(self) -> Ratio:
+        """`reduced`, and without the unstable or undamped roots that unlike factors share."""
+        ratio = self.reduced()
+        while ratio.may_hide_modes and (found := lasting_cancellation(ratio.num, ratio.den)):
+            above, below, root = found
+            ratio = ratio.without_roots(above, root, below, root).reduced()
+        return ratio
+
+    @property
+    def may_hide_modes(self) -> bool:
+        """Whether a zero away from the origin could cancel a pole that does not decay."""
+        return not all(factor.is_plainly_stable or factor == S for factor in self.num)
 
     @property
     def is_zero(self) -> bool:
