@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from ..logs import Log, column_name
+from ..logs import Log, column_name, has_input_column
 
 _PER_CENT = (0, 100)
 # The whole ranges that outputs customarily have: per cent, a share, mA, and counts of 8 to 12 bits.
@@ -16,7 +16,7 @@ _SAYS_PER_CENT = re.compile(r"%|per[ _]?cent|(?<![a-z])pct(?![a-z])", re.IGNOREC
 
 def _leaves(log: Log, low: float, high: float) -> bool:
     slack = _SLACK * (high - low)
-    if not log.columns.get("input", "").startswith(("column", "tag")):
+    if not has_input_column(log):
         return bool(np.ptp(log.input) > high - low + slack)  # a stated input counts from 0
     return bool(log.input.min() < low - slack or log.input.max() > high + slack)
 

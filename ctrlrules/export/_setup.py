@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._support import advice, argument, check
+from ..loops import SECONDS_IN
 
 Span = tuple[float, float]
-SECONDS_IN = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 HEATING, COOLING = "heating", "cooling"
 ERRORS = {1: "SP - PV", -1: "PV - SP"}
 # Two statements of one number agree if they differ by no more than its printed rounding.

@@ -74,6 +74,11 @@ def _log(
     clock = traces[roles.output].signal.clock
     time = f"none; {clocks.form}" if request.sample_time else f"{clock}, {clocks.form}"
     dropped = {"that are not data": table.other_rows, **rows.dropped}
+    taken = {
+        "time": None if request.sample_time else clock,
+        "input": roles.input,
+        "output": roles.output,
+    }
     return Log(
         rows.time,
         rows.input,
@@ -85,6 +90,8 @@ def _log(
         (rows.held.time, rows.held.values),
         rows.set_point,
         _is_stated=roles.input is None,
+        _names={role: column.name for role, column in taken.items() if column},
+        _converted_from=clocks.converted_from,
     )
 
 

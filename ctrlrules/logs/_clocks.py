@@ -37,6 +37,7 @@ class Clocks(NamedTuple):
     unit: str | None  # "s", or None if it is not known
     form: str  # how the file writes them, in words
     moments: Array  # the times of the steps that the user stated
+    converted_from: str | None = None  # the unit of times that were plain numbers
 
 
 def _moments(request: Request) -> list[float | str]:
@@ -60,7 +61,8 @@ def counted(rows: int, request: Request) -> Clocks:
     scale = SECONDS_IN[request.time_unit or "s"]
     times = np.arange(rows) * (request.sample_time or 1.0) * scale
     form = f"sample_time = {request.sample_time or 1:g}"
-    return Clocks([times], request.time_unit and "s", form, _numbers_only(request) * scale)
+    moments = _numbers_only(request) * scale
+    return Clocks([times], request.time_unit and "s", form, moments, request.time_unit)
 
 
 def stated_unit(column: Column) -> str | None:
@@ -146,7 +148,7 @@ def _of_numbers(columns: list[Column], request: Request, notes: list[str]) -> Cl
     if unit is not None:
         scales = [SECONDS_IN[own or unit] for own in units]
         times = [column.values * scale for column, scale in zip(columns, scales, strict=True)]
-        return Clocks(times, "s", f"in {unit}", moments * scales[0])
+        return Clocks(times, "s", f"in {unit}", moments * scales[0], unit)
     span = np.ptp(main.valid)
     is_dated = span < 1 or re.search("date|datum|stamp", main.name.lower())
     for form, (least, most, day_zero) in _DAY_COUNTS.items():

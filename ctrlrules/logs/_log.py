@@ -1,7 +1,6 @@
 """`Log`: a logged test, and what the fit asks of it."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -50,6 +49,9 @@ class Log:
     _held: tuple[Array, Array] | None = None
     _set_point: Array | None = None  # at the times of `_held`, if the file has one
     _is_stated: bool = False  # whether the user stated the input, which then counts from 0
+    # These have plain defaults, which serve the pickles of earlier releases too.
+    _names: Mapping[str, str] | None = None  # for each role that a column fills, its name
+    _converted_from: str | None = None  # the unit of times that were plain numbers
 
     def __post_init__(self) -> None:
         for array in (self.time, self.input, self.output):
@@ -169,6 +171,15 @@ def file_warnings(log: Log) -> Iterator[str]:
 
 
 def column_name(log: Log, role: str) -> str:
-    """The file's own name for the "input" or the "output"; empty if it has none."""
-    found = re.fullmatch(r"(?:column \d+|tag) ['\"](.*)['\"]", log.columns.get(role, ""))
-    return found[1] if found else ""
+    """The file's own name for the "time", the "input" or the "output"; empty if it has none."""
+    return (log._names or {}).get(role, "")
+
+
+def has_input_column(log: Log) -> bool:
+    """Whether the input has the levels of a column. One that was stated counts from 0."""
+    return "input" in (log._names or {})
+
+
+def converted_from(log: Log) -> str | None:
+    """The unit in which the times were written or stated, unless that is the second."""
+    return None if log._converted_from == "s" else log._converted_from

@@ -3,22 +3,24 @@
 import re
 from functools import lru_cache
 
-_UNIT_NAMES = {
-    "ns": (1e-9, "nanoseconds?"),
-    "us": (1e-6, "[µμ]s|usecs?|micros(?:econds?)?"),
-    "ms": (1e-3, "msecs?|millis(?:econds?)?"),
-    "s": (1.0, "secs?|seconds?|sek(?:unden)?|seg(?:undos)?|secondes"),
-    "min": (60.0, "mins|minutes?|minuten|minutos"),
-    "h": (3600.0, "hrs?|hours?|stunden|std|heures|horas"),
-    "d": (86400.0, "days?"),
-}
-SECONDS_IN = {unit: seconds for unit, (seconds, _) in _UNIT_NAMES.items()}
+from ..loops import SECONDS_IN as _OF_MODELS
+
 HOUR, DAY = 3600, 86400
+SECONDS_IN = {"ns": 1e-9, "us": 1e-6, **_OF_MODELS, "d": float(DAY)}
+_SPELLINGS = {
+    "ns": "nanoseconds?",
+    "us": "[µμ]s|usecs?|micros(?:econds?)?",
+    "ms": "msecs?|millis(?:econds?)?",
+    "s": "secs?|seconds?|sek(?:unden)?|seg(?:undos)?|secondes",
+    "min": "mins|minutes?|minuten|minutos",
+    "h": "hrs?|hours?|stunden|std|heures|horas",
+    "d": "days?",
+}
 
 
 @lru_cache(maxsize=4096)
 def unit_of(word: str) -> str | None:
-    for unit, (_, spellings) in _UNIT_NAMES.items():
+    for unit, spellings in _SPELLINGS.items():
         if re.fullmatch(f"{unit}|{spellings}", word, re.IGNORECASE):
             return unit
     return None

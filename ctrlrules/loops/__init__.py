@@ -1,7 +1,7 @@
 """The PID controller, block diagrams and the named control structures."""
 
 from ._blocks import blocks_of, feedback_signals, plant_blocks, with_blocks
-from ._forms import PID_FORMS
+from ._forms import PID_FORMS, SECONDS_IN
 from ._interconnect import interconnect
 from ._laws import Feedback, InternalModel, Law, Observer, Predictor
 from ._loop import (
@@ -22,6 +22,7 @@ from ._structures import dob_loop, feedback_equivalent, ipd_loop, loop_around, p
 __all__ = [
     "PID",
     "PID_FORMS",
+    "SECONDS_IN",
     "Feedback",
     "InternalModel",
     "Law",

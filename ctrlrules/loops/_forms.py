@@ -17,7 +17,8 @@ PID_FORMS = {
     "series": "kc (1 + 1/(ti s)) (td s + 1)/(tf s + 1)",
     "band": "the ideal form with band = 100/kc, repeats = 1/ti and td in minutes",
 }
-_MINUTES_IN = {"ms": 1 / 60_000, "s": 1 / 60, "min": 1.0, "h": 60.0}
+# The units of time that models and controllers use.
+SECONDS_IN = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 # A discriminant this far below zero, relatively, is a double root and its rounding.
 _DOUBLE_ROOT = 1e-12
 
@@ -47,6 +48,6 @@ def gains(pid: PID, form: str, time_unit: str | None) -> dict[str, float]:
         return {"kc": pid.kc, "ti": pid.ti, "td": pid.td}
     if time_unit is None:
         raise ValueError(advice("repeats per minute need the plant's time unit; give {time_unit}"))
-    minutes = _MINUTES_IN[check.choice(time_unit, "time_unit", _MINUTES_IN)]
+    minutes = SECONDS_IN[check.choice(time_unit, "time_unit", SECONDS_IN)] / SECONDS_IN["min"]
     repeats = 1 / (pid.ti * minutes)
     return {"band": 100 / pid.kc, "repeats_per_minute": repeats, "td_minutes": pid.td * minutes}

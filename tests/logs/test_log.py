@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 
 import ctrlrules as cr
+from ctrlrules.logs import column_name, converted_from, has_input_column
 
 TIME = np.arange(60) * 2.0
 U = np.where(TIME >= 10, 45.5, 40.25)
@@ -191,3 +192,21 @@ def test_a_gap_of_an_hour_is_named_as_a_clock_change(read, gap, is_an_hour):
     lines = [f"{t + gap * (t > 60):g},{u},{y}" for t, u, y in zip(TIME, U, Y, strict=True)]
     (note,) = read("\n".join(["time [s],CO,PV", *lines])).notes
     assert "1 gap(s)" in note and ("clock change" in note) == is_an_hour
+
+
+@pytest.mark.parametrize("name", ["valve", "the 'A' valve", r"\\plant\valve", "2\" 'A' valve"])
+def test_the_names_of_columns_are_given_as_they_are(name):
+    time = np.arange(50.0)
+    table = {"t [min]": time, name: 1.0 * (time > 5), "level": np.tanh(time / 20)}
+    log = cr.read_log(table, input=name, output="level")
+    names = [column_name(log, role) for role in ("time", "input", "output")]
+    assert names == ["t [min]", name, "level"]
+    assert has_input_column(log) and converted_from(log) == "min"
+
+
+@pytest.mark.parametrize(("unit", "expected"), [(None, None), ("s", None), ("h", "h"), ("d", "d")])
+def test_a_log_remembers_what_was_stated_in_place_of_columns(unit, expected):
+    table = {"level": np.tanh(np.maximum(np.arange(50.0) - 10, 0) / 20)}
+    log = cr.read_log(table, output="level", sample_time=2, time_unit=unit, steps=[(20, 1)])
+    assert column_name(log, "time") == column_name(log, "input") == ""
+    assert not has_input_column(log) and converted_from(log) == expected

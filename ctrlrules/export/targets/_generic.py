@@ -11,11 +11,11 @@ import math
 from typing import Any, NamedTuple
 
 from ..._support import advice
-from ...loops import PID, PID_FORMS, adjusted
+from ...loops import PID, PID_FORMS, SECONDS_IN, adjusted
 from .. import _clamp
 from .._given import Given
 from .._running import Running
-from .._setup import ERRORS, SECONDS_IN, Setup, sign_of_action
+from .._setup import ERRORS, Setup, sign_of_action
 from .._target import (
     Gains,
     Sheet,
