@@ -9,7 +9,7 @@ from ..systems import Ratio
 from ._cell_bounds import SweptRatio
 from ._chain import common_step
 from ._crossovers import Crossovers, Ends, find_crossovers
-from ._log_response import BEYOND_CORNERS, MAX_CONDITION
+from ._log_response import MAX_CONDITION
 from ._sensitivity import Sensitivity
 from ._sweep import MAX_POINTS, sweep
 
@@ -81,8 +81,7 @@ def sweep_whole_axis(
 ) -> Crossovers:
     loop_gain.require_condition(MAX_CONDITION)
     response = SweptRatio(loop_gain)
-    low, high = response.frequency_range()
-    omega = response.grid(low / BEYOND_CORNERS, high * BEYOND_CORNERS)
+    omega = response.whole_grid()
     near, far = _at_zero(loop_gain, sensitivities), _at_infinity(loop_gain, sensitivities)
     peaks = tuple(map(max, near.peaks, far.peaks))
     ends = far._replace(peaks=peaks, static_crossing=near.static_crossing)

@@ -9,7 +9,7 @@ from ..systems import Ratio, SystemLike, exact
 from ._cell_bounds import cell_bounds
 from ._crossovers import Ends, find_crossovers
 from ._grid import is_divisible, subdivide
-from ._log_response import BEYOND_CORNERS, MAX_CONDITION, LogResponse
+from ._log_response import MAX_CONDITION, LogResponse
 
 _MAX_POINTS = 50_000
 # In each round, the lowest so many cells that could hide a crossing are cut into so many pieces.
@@ -19,8 +19,7 @@ _BATCH, _PIECES = 256, 8
 def _first_gain_crossover(ratio: Ratio) -> float:
     """For a system whose gain starts above 1."""
     response = LogResponse(ratio)
-    low, high = response.frequency_range()
-    omega = response.grid(low / BEYOND_CORNERS, high * BEYOND_CORNERS)
+    omega = response.whole_grid()
     while omega.size <= _MAX_POINTS:
         cells = cell_bounds(response, omega)
         first = find_crossovers(response, cells, Ends(), ()).gain_crossovers.min(initial=math.inf)

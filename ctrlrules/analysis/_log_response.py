@@ -23,7 +23,7 @@ _SERIES_TERMS = 20
 # Margins are promised to 1e-6, and a double has 1e-16.
 MAX_CONDITION = 1e10
 # This far beyond its outermost corners, a system follows its asymptotes.
-BEYOND_CORNERS = 1e4
+_BEYOND_CORNERS = 1e4
 # A crossover is not sought further than this from 1 rad per time unit, as a logarithm.
 _FURTHEST_LOG = 200
 # The phase of a factor with delays is unwrapped in steps of this many radians of its longest
@@ -135,8 +135,8 @@ class LogResponse:
         low, high = self.corners()
         found = [low, high]
         for omega, fall in (
-            (low / BEYOND_CORNERS, self.ratio.integrators),
-            (high * BEYOND_CORNERS, self.ratio.relative_degree),
+            (low / _BEYOND_CORNERS, self.ratio.integrators),
+            (high * _BEYOND_CORNERS, self.ratio.relative_degree),
         ):
             if fall:
                 log_crossover = math.log(omega) + self.at(omega)[0].real / fall
@@ -167,6 +167,11 @@ class LogResponse:
 
     def grid(self, low: float, high: float) -> Array:
         return first_grid(low, high, self._all_roots, self.longest_delay)
+
+    def whole_grid(self) -> Array:
+        """For a loop gain: from far below its `frequency_range` to far above it."""
+        low, high = self.frequency_range()
+        return self.grid(low / _BEYOND_CORNERS, high * _BEYOND_CORNERS)
 
     def around_resonances(self, turn: float = MAX_TURN) -> Array:
         return around_resonances(np.concatenate(self._all_roots), turn)

@@ -43,8 +43,9 @@ def network_reason(network: Network) -> str:
 
 
 def _hidden_integrator(network: Network, roots: RootCount) -> str:
-    is_hidden = roots == (0, True) and not network.states and hides_integrator(network)
-    return is_hidden * (
+    if roots != (0, True) or network.states or not hides_integrator(network):
+        return ""
+    return (
         ". It is an integrator that a product cancels, as in L*(I + L)**-1; close loops with "
         "feedback, which builds L only once"
     )

@@ -21,7 +21,7 @@ from ._cell_bounds import cell_bounds
 from ._classical_margins import margins_for_figure
 from ._crossovers import Ends, find_crossovers
 from ._frequency import response_at
-from ._log_response import BEYOND_CORNERS, LogResponse
+from ._log_response import LogResponse
 from ._margins import Interval
 from ._open_loop import loop_gain_and_hidden_modes
 from ._poles import poles
@@ -106,8 +106,7 @@ def _crossings(loop_gain: Ratio, more: tuple[float, ...]) -> list[Crossing]:
     omega = np.array(more)
     if not more:
         response = LogResponse(loop_gain)
-        low, high = response.frequency_range()
-        cells = cell_bounds(response, response.grid(low / BEYOND_CORNERS, high * BEYOND_CORNERS))
+        cells = cell_bounds(response, response.whole_grid())
         omega = find_crossovers(response, cells, Ends(), ()).phase_crossovers
     sizes = np.abs(response_at(loop_gain, omega))
     return sorted(

@@ -82,10 +82,12 @@ def _check_file(options: Namespace) -> None:
         raise ValueError(f"{name!r} exists; choose another name, or give --overwrite")
 
 
+def stated_limits(options: Namespace) -> list[Any] | None:
+    return numbers(options.limits, "--limits", "0,100", (None, None)) if options.limits else None
+
+
 def _limits(options: Namespace) -> tuple[float, float] | None:
-    if not options.limits:
-        return None
-    return check.limits(numbers(options.limits, "--limits", "0,100", (None, None)))
+    return check.limits(limits) if (limits := stated_limits(options)) else None
 
 
 def _fault(options: Namespace, arguments: dict[str, Any]) -> str:

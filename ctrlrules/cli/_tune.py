@@ -19,7 +19,7 @@ from ..tuning import (
     designs_of,
 )
 from . import _json
-from ._export import ExportRequest, export_text, span
+from ._export import ExportRequest, export_text, span, stated_limits
 from ._log import controller_step, fit_text, fitted, model_time_unit, read_if_a_log
 from ._report import check_report, write_report
 from ._shared import numbers, save, with_flags
@@ -59,9 +59,8 @@ def _settings(options: Namespace) -> dict[str, Any]:
 
 
 def _real_loop(options: Namespace, log: Log | None) -> dict[str, Any]:
-    limits = options.limits and numbers(options.limits, "--limits", "0,100", (None, None))
     return {
-        "limits": limits or span(options, "output_span"),
+        "limits": stated_limits(options) or span(options, "output_span"),
         "noise": options.noise,
         "sample_time": controller_step(options, log),
         "actuator_noise": options.actuator_noise,

@@ -20,7 +20,7 @@ def _bare(key: str) -> str:
 class Given:
     """A missing key is asked for with the rest of `Setup`'s questions. No default is taken."""
 
-    def __init__(self, settings: Mapping[str, Any], setup: Setup) -> None:
+    def __init__(self, settings: Mapping[str, Any] | str, setup: Setup) -> None:
         if not isinstance(settings, Mapping) or not all(isinstance(key, str) for key in settings):
             raise TypeError("settings must be a mapping from each setting's name to its value")
         self._names = {_bare(key): key for key in settings}

@@ -33,9 +33,7 @@ def read_settings(
         sign=None if action is None else sign_of_action(action),
         options=own_options(target, **options),
     )
-    if isinstance(settings, str):
-        if target != "marlin":
-            raise TypeError("settings must be a mapping from each setting's name to its value")
+    if isinstance(settings, str) and target == "marlin":
         settings = {"gcode": settings}
     given, unknown = Given(settings, setup), ""
     try:

@@ -13,6 +13,10 @@ from ..systems import as_matrix, as_system, is_matrix
 from ..tuning import Comparison, Design, LoopDesign
 
 FREQUENCY = "Frequency [rad per time unit]"
+S_PLANE: dict[str, Any] = {
+    "xlabel": "Real part [1 per time unit]",
+    "ylabel": "Imaginary part [rad per time unit]",
+}
 GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": ":"}
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support import Array
 from ..analysis import RootLocus
-from ._common import finish, grid_of_axes
+from ._common import S_PLANE, finish, grid_of_axes
 
 # A root that moves by more than this share of its size has been replaced by another.
 _JUMP = 0.35
@@ -69,6 +69,6 @@ def locus_plot(locus: RootLocus, ax: Any, title: str | None) -> dict[str, list[A
     axes.axvline(0, color="black", linewidth=0.9)
     right = max(marks.real.max() + 0.3 * size, min(np.nanmax(locus.loci.real) + 0.1 * size, size))
     axes.set(xlim=(marks.real.min() - 0.6 * size, right), ylim=(-1.2 * size, 1.2 * size))
-    axes.set(xlabel="Real part [1 per time unit]", ylabel="Imaginary part [rad per time unit]")
+    axes.set(**S_PLANE)
     finish(axes, title, ax is None)
     return lines

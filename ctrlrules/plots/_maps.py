@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from ..analysis import DefaultCount, StabilizingRegion, outline_of, poles
 from ..loops import InternalModel, Predictor, law_of
 from ..tuning import Design, TradeOff
-from ._common import finish, grid_of_axes, items, literal
+from ._common import S_PLANE, finish, grid_of_axes, items, literal
 
 _COLUMNS = 400  # of the shaded region
 _TWELVE = DefaultCount(12)
@@ -60,7 +60,7 @@ def pole_plot(
             )
     axes.axvline(0, color="black", linewidth=0.9)
     axes.margins(0.08)
-    axes.set(xlabel="Real part [1 per time unit]", ylabel="Imaginary part [rad per time unit]")
+    axes.set(**S_PLANE)
     finish(axes, title, ax is None)
     return lines
 

@@ -45,7 +45,7 @@ def is_at_rest(initial_state: History | None, history: History | None = None) ->
     return initial_state is None or not check.vector(np.ravel(initial_state), "initial_state").any()
 
 
-def read_start(network: Network, initial_state: History | None, history: History | None) -> Start:
+def _read_start(network: Network, initial_state: History | None, history: History | None) -> Start:
     if not (count := len(network.states)):
         raise ValueError(
             "a transfer function has no states to start from, so initial_state must be 0; build "
@@ -114,8 +114,11 @@ def _replayed(
     return Piecewise(np.append(fit.edges, 2 * delay), np.vstack([fit.values, np.zeros(POINTS)]))
 
 
-def free_motion(network: Network, start: Start) -> NetworkRun:
+def free_motion(
+    network: Network, initial_state: History | None, history: History | None
+) -> NetworkRun:
     """A run with one column. Its rows are the outputs, and then the states."""
+    start = _read_start(network, initial_state, history)
     builder, kicks = NetworkBuilder(), np.array(start.state)
     builder.add(network)
     inputs, forcing = [builder.node()], [Piecewise.constant(1.0, network.longest_delay or 1.0)]

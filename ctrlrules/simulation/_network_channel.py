@@ -81,9 +81,9 @@ class NetworkRun:
     def horizon(self) -> float:
         if self.why_not_stable:
             end = self.solver.run_until_grown(VISIBLE_GROWTH)
-            for place in np.ndindex(self._dead_times.shape) if self._fastest_rate else ():
-                response = self._derivatives(*place)[-1]
-                end = shown_until(response, self.hidden_rate(*place, response), end)
+            for row, column in np.ndindex(self._dead_times.shape) if self._fastest_rate else ():
+                response = self._derivatives(row, column)[-1]
+                end = shown_until(response, self.hidden_rate(row, column, response), end)
             return end
         last = max(1.25 * self.settle(VISIBLE), 2 * self.network.longest_delay)
         return last or self.solver.slow_time

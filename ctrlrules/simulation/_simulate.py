@@ -13,7 +13,7 @@ from ..loops import Loop, is_network, members, whole_network
 from ..systems import exact
 from ._channel import Channel
 from ._channels import Channels, network_channels, states_as_outputs
-from ._initial import History, free_motion, is_at_rest, read_start
+from ._initial import History, free_motion, is_at_rest
 from ._network_channel import NetworkEntry
 from ._responder import Responder
 from ._signals import Response, Signal, Steps, one_for_each, read_signal
@@ -50,7 +50,7 @@ def _responders(
     network = network.picked(range(len(loop.outputs)), [*map(loop.inputs.index, live)])
     rows = range(len(network.outputs + network.states))
     if not at_rest:
-        run = free_motion(network, read_start(network, initial_state, history))
+        run = free_motion(network, initial_state, history)
         free = [NetworkEntry(run, row, 0) for row in rows]
     channels = network_channels(states_as_outputs(network)) if live else [[] for _ in rows]
     return channels, [*free]

@@ -10,7 +10,7 @@ import numpy as np
 from .._support import Array, check
 from ..systems import DelayMatrix, SystemLike, as_matrix, is_matrix, network_of
 from ._channels import Channels, channels_of, network_channels, states_as_outputs
-from ._initial import History, free_motion, is_at_rest, read_start
+from ._initial import History, free_motion, is_at_rest
 from ._network_channel import NetworkEntry
 from ._responder import Responder
 
@@ -60,7 +60,7 @@ class Subject:
             if network.states:
                 self._network, self.states = network, len(network.states)
             if not at_rest:
-                self._free = free_motion(network, read_start(network, initial_state, history))
+                self._free = free_motion(network, initial_state, history)
 
     @cached_property
     def channels(self) -> Channels:

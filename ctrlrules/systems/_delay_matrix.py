@@ -86,9 +86,7 @@ class DelayMatrix(DeferredMatrix, Networked):
         order : int, optional
             The approximant's order, from 1 to 40. The default is `pade_order`.
         """
-        if order is not None:
-            order = check.whole(order, "the Padé order", 1, MAX_PADE_ORDER)
-        model = self._pade_model(order)
+        model = self._pade_model(self._asked_order(order))
         model.update_names(inputs=self.input_labels, outputs=self.output_labels)
         return model
 

@@ -67,6 +67,11 @@ class WithPadeOrder:
         """The order of the Padé approximant that python-control sees."""
         return self._pade_order
 
+    def _asked_order(self, order: int | None) -> int:
+        if order is None:
+            return self._pade_order
+        return check.whole(order, "the Padé order", 1, MAX_PADE_ORDER)
+
 
 class Networked(WithPadeOrder):
     """A `DelayMatrix`, whose module imports this one."""
@@ -118,9 +123,7 @@ class DelaySystem(_DeferredTransferFunction, WithPadeOrder):
         order : int, optional
             The approximant's order, from 1 to 40. The default is `pade_order`.
         """
-        if order is not None:
-            order = check.whole(order, "the Padé order", 1, MAX_PADE_ORDER)
-        num, den = pade_coefficients(self._exact, order or self._pade_order)
+        num, den = pade_coefficients(self._exact, self._asked_order(order))
         return ct.TransferFunction(
             num, den, self.dt, inputs=self.input_labels, outputs=self.output_labels
         )
