@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+from functools import cache
 from pathlib import PurePosixPath
 
 import pytest
@@ -24,15 +25,31 @@ def door(layer):
     return importlib.import_module(f"ctrlrules.{layer}").__all__
 
 
+@cache
 def sources(layer):
     paths = sorted((SOURCE / layer).rglob("*.py"))
     return {path.relative_to(SOURCE).as_posix(): path.read_text("utf-8") for path in paths}
 
 
-def imports(path, tree):
+@pytest.fixture(scope="module", autouse=True)
+def _forget_the_trees():
+    """They are many objects, which every later garbage collection would visit."""
+    yield
+    nodes_of.cache_clear()
+    imports.cache_clear()
+
+
+@cache
+def nodes_of(text):
+    return list(ast.walk(ast.parse(text)))
+
+
+@cache
+def imports(path, text):
     """Each import from ctrlrules: its node, its module below ctrlrules as a list, and its names."""
     package = ["ctrlrules", *PurePosixPath(path).parent.parts]
-    for node in ast.walk(tree):
+    every = []
+    for node in nodes_of(text):
         if isinstance(node, ast.Import):
             found = [(alias.name.split("."), ["*"]) for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
@@ -41,16 +58,15 @@ def imports(path, tree):
             found = [(module, [alias.name for alias in node.names])]
         else:
             continue
-        yield from (
-            (node, module[1:], names) for module, names in found if module[0] == "ctrlrules"
-        )
+        every += [(node, module[1:], names) for module, names in found if module[0] == "ctrlrules"]
+    return every
 
 
 def import_faults(path, text):
-    layer, tree = path.split("/")[0], ast.parse(text)
-    plot_methods = [node for node in ast.walk(tree) if getattr(node, "name", "") == "plot"]
+    layer = path.split("/")[0]
+    plot_methods = [node for node in nodes_of(text) if getattr(node, "name", "") == "plot"]
     in_plot = {node for method in plot_methods for node in ast.walk(method)}
-    for node, module, names in imports(path, tree):
+    for node, module, names in imports(path, text):
         if module[:1] == [layer] or (not module and names == ["__version__"]):
             continue
         allowed = LAYERS[: LAYERS.index(layer)] + (["plots"] if node in in_plot else [])
@@ -62,7 +78,7 @@ def import_faults(path, text):
 
 def attribute_faults(files):
     """Uses of a private attribute that no class among `files` has, and guesses by `hasattr`."""
-    nodes = [(path, node) for path, text in files.items() for node in ast.walk(ast.parse(text))]
+    nodes = [(path, node) for path, text in files.items() for node in nodes_of(text)]
     own = set(NAMED_TUPLE_METHODS)
     for _, node in nodes:
         if isinstance(node, ast.ClassDef):
@@ -102,7 +118,7 @@ def test_a_door_is_narrow_and_each_name_in_it_is_used(layer):
     used = {
         name
         for path, text in files.items()
-        for _, module, names in imports(path, ast.parse(text))
+        for _, module, names in imports(path, text)
         if module == [layer]
         for name in names
     }

@@ -8,11 +8,25 @@ import tarfile
 
 import pytest
 
+from ctrlrules.logs import column_name, converted_from
 from tests.support import ROOT
 
-# A release runs this in a process of its own.
+RELEASES = ["712af7a", "f78b64a", "b55a304"]
+# One other process runs them in turn, since importing python-control takes most of the time.
+EACH_RELEASE = """
+import os, sys
+code, *folders = sys.argv[1:]
+for folder in folders:
+    for name in [name for name in sys.modules if name.partition(".")[0] == "ctrlrules"]:
+        del sys.modules[name]
+    os.chdir(folder)
+    sys.path.insert(0, folder)
+    exec(code, {})
+    assert sys.modules["ctrlrules"].__file__.startswith(folder)
+    sys.path.remove(folder)
+"""
 RESULTS = """
-import pickle, sys, ctrlrules as cr
+import pickle, ctrlrules as cr
 plant, pid = cr.fopdt(1, 4, 1), cr.PID(2, 4)
 with open("unsorted.csv", "w") as file:
     rows = cr.example_log().read_text().splitlines()
@@ -23,18 +37,12 @@ results = [
     cr.DiscretePID(pid, 1), cr.sampled_margins(plant, pid, 1), cr.disk_margins(pid * plant),
     cr.stabilizing_region(plant), cr.poles(plant), cr.simulate(cr.imc_loop(plant, 1), 9),
 ]
-open("results.pickle", "wb").write(pickle.dumps(results))
+with open("results.pickle", "wb") as file:
+    pickle.dump(results, file)
 """
 
 
-def run(code, source, folder):
-    prelude = f"import sys; sys.path.insert(0, {str(source)!r})\n"
-    done = subprocess.run([sys.executable, "-c", prelude + code], cwd=folder, capture_output=True)
-    assert not done.returncode, done.stderr.decode()
-
-
-@pytest.mark.parametrize("release", ["712af7a", "f78b64a", "b55a304"])
-def test_the_results_of_a_release_open_and_work(release, tmp_path):
+def unpack(release, folder):
     try:
         command = ["git", "archive", release, "ctrlrules"]
         archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
@@ -42,13 +50,28 @@ def test_the_results_of_a_release_open_and_work(release, tmp_path):
         pytest.skip("this copy has no git history")
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         for member in (member for member in files if member.isfile()):
-            (tmp_path / member.name).parent.mkdir(parents=True, exist_ok=True)
-            (tmp_path / member.name).write_bytes(files.extractfile(member).read())
-    run(RESULTS, tmp_path, tmp_path)
+            (folder / member.name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / member.name).write_bytes(files.extractfile(member).read())
+
+
+@pytest.fixture(scope="module")
+def pickles(tmp_path_factory):
+    folders = {release: tmp_path_factory.mktemp(release) for release in RELEASES}
+    for release, folder in folders.items():
+        unpack(release, folder)
+    command = [sys.executable, "-B", "-c", EACH_RELEASE, RESULTS, *map(str, folders.values())]
+    done = subprocess.run(command, capture_output=True)
+    assert not done.returncode, done.stderr.decode()
+    return {release: (each / "results.pickle").read_bytes() for release, each in folders.items()}
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_results_of_a_release_open_and_work(release, pickles):
     fit, log, design, table, rules, controller, sampled, disk, region, poles, result = pickle.loads(
-        (tmp_path / "results.pickle").read_bytes()
+        pickles[release]
     )
     assert log.time.size == 301 and fit.parameters["gain"] == pytest.approx(1.8, rel=0.03)
+    assert column_name(log, "input") == "" and converted_from(log) is None  # fields that are newer
     assert len(fit.plants(2)) == 3 and "out of order" in str(log)
     assert design.summary().startswith("PID") and table.best.rule == rules["amigo"].name
     assert controller.step(r=1, y=0) == 2.5 and sampled.stable and disk.disk_margin > 0
