@@ -148,8 +148,8 @@ def sweep(
         if omega.size > most_points:
             raise TooManyTurnsError(
                 f"cannot find the margins within the limit of {most_points} frequencies: the loop "
-                "gain ripples near its critical value over very many turns. Add a filter, so "
-                "that the gain falls sooner"
+                "gain ripples near its critical value over very many turns. Add a lag or a "
+                "filter to the whole loop, so that the gain falls sooner"
             )
         omega = _finer_grid(cells, loop_gain.longest_delay, answers, batch)
         batch = min(2 * batch, _LARGEST_BATCH)

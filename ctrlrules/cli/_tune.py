@@ -9,7 +9,9 @@ from ..logs import Log
 from ..loops import PID
 from ..systems import parse
 from ..tuning import (
+    NOISY,
     RECOMMENDED,
+    STRUCTURES,
     Comparison,
     Design,
     basis_of,
@@ -25,13 +27,12 @@ from ._report import check_report, write_report
 from ._shared import numbers, save, with_flags
 
 _IN_MODEL_UNITS = "---- The design itself, in the model's units. Do not enter these. ----"
-_STRUCTURES = ("smith", "dob", "imc")
 
 
 def _with_structure_as_rule(options: Namespace) -> Namespace:
     """Only the optimiser designs a structure by name."""
     name = (options.controller or "").lower()
-    if name not in _STRUCTURES:
+    if name not in STRUCTURES:
         return options
     rule = f"optimal-{name}"
     if any(given.lower() != rule for given in options.rule or ()):
@@ -133,7 +134,7 @@ def _to_export(table: Comparison, found: Fit | None, single: bool, judged: bool)
         why = advice("{why} {rule}: {said}", why=why, rule=table[0].rule, said=table[0].warnings[0])
     said = [warning for design in designs_of(table) for warning in design.warnings]
     is_refused = found and evidence_of(found).objection
-    if not is_refused and any(warning.startswith("noisy") for warning in said):
+    if not is_refused and any(warning.startswith(NOISY) for warning in said):
         why = advice(
             "{why}{stop} If the actuator can take more noise, give {actuator_noise}",
             why=why,

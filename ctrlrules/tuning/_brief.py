@@ -23,6 +23,7 @@ from ._ensemble import Ensemble
 _OF_STEP, _OF_RANGE, _OF_RANGE_UNTESTED = 0.07, 0.05, 0.02
 _FAST = 5.0  # a lag of fewer rows than this
 _CONTROLLERS = ("pi", "pid", "ipd")
+NOISY = "noisy"  # how the warning of too much noise begins
 _PER_CENT = 100.0  # the range of most actuators
 # A plant that sets no limit to the gain is taken to be sampled this often in its longest lag.
 _SAMPLES_PER_LAG = 10
@@ -131,7 +132,7 @@ class Brief:
             found.append("unstable on some of the models that the test cannot rule out")
         if self.ensemble.noise_amplification(controller) > self.most_amplification:
             found.append(
-                "noisy: the sensor's noise would move the controller's output by more than "
+                f"{NOISY}: the sensor's noise would move the controller's output by more than "
                 f"{self.most_actuator_noise:.3g} (standard deviation)"
             )
         return found

@@ -19,6 +19,9 @@ _Candidate = TypeVar("_Candidate")
 _Optimum = TypeVar("_Optimum")
 
 
+HIDDEN_POLE = "the plant has an unstable pole that a zero hides from any controller"
+
+
 class InfeasibleError(ValueError):
     """No controller was found that meets the limits. `closest_ms` is the best found, if known."""
 

@@ -15,7 +15,7 @@ from ..simulation import indices
 from ..systems import Ratio, exact
 from ._delay_error import DelayError, delayed, margins_over
 from ._design import FRAGILE_MS, Basis, Design, judge
-from ._limits import (
+from ._limits import HIDDEN_POLE, (
     INDICES,
     MARGINS,
     InfeasibleError,
@@ -218,9 +218,7 @@ def optimal_pid(request: Request, controller: str) -> Design:
     name, cautions, basis = f"optimal-{controller}", first.cautions(pid), Basis(first.fit)
     design = judge(name, first.plant, pid, loop, notes, cautions, basis, parameters=values)
     if not design.margins.stable:
-        raise InfeasibleError(
-            "the plant has an unstable pole that a zero hides from any controller"
-        )
+        raise InfeasibleError(HIDDEN_POLE)
     if problem.objective in INDICES:
         values["cost"] = _cost(design, objective, response)  # `values` is its `parameters`
     return design

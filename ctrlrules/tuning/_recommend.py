@@ -20,7 +20,7 @@ from ._arguments import check_ms
 from ._brief import Brief, Conditions
 from ._design import RECOMMENDED, Basis, Design, judge
 from ._ensemble import Ensemble
-from ._limits import InfeasibleError
+from ._limits import HIDDEN_POLE, InfeasibleError
 from ._problem import overshoot
 from ._process import Process
 from ._robust import Demand, Found, RobustSearch
@@ -168,9 +168,7 @@ def design_for(process: Process, ms: float) -> Design:
         basis=Basis(process.fit, plausible),
     )
     if not design.margins.stable:
-        raise InfeasibleError(
-            "the plant has an unstable pole that a zero hides from any controller"
-        )
+        raise InfeasibleError(HIDDEN_POLE)
     return design
 
 

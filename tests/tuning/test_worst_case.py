@@ -12,7 +12,7 @@ import ctrlrules as cr
 def test_the_model_stays_while_the_plant_varies():
     model, pid = cr.fopdt(1, 1, 6), cr.PID(0.8, 2, 0.5, 0.05)
     found = cr.worst_case(cr.smith_loop(model, pid), 0, 0, (0.55, 1))
-    delays = np.linspace(3.3, 6, 61)
+    delays = 6 * np.linspace(0.55, 1, 61)
     peaks = [cr.margins(cr.smith_loop(cr.fopdt(1, 1, each), pid, model)).ms for each in delays]
     assert max(peaks) <= found.ms == pytest.approx(max(peaks), rel=2e-3)
     assert cr.margins(found.loop).ms == found.ms

@@ -17,7 +17,8 @@ from bokeh.models import (
 
 from ...export import target_names
 from ...identification import STANDARD_MODELS
-from ..work import COLUMN_FIELDS, LABELS, USUAL_MS
+from ...tuning import USUAL_MS
+from ..work import COLUMN_FIELDS, LABELS
 
 # A widget has a tree of its own, which the page's styles do not reach. Their variables do.
 _STYLE = """

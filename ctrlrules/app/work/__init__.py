@@ -4,7 +4,6 @@ from ._bench import Answer, Result, Workbench, report_of
 from ._choice import (
     GAIN_FIELDS,
     TYPED,
-    USUAL_MS,
     gain_texts,
     has_speed,
     in_the_other_form,
@@ -26,7 +25,6 @@ __all__ = [
     "REFERENCE",
     "SOURCES",
     "TYPED",
-    "USUAL_MS",
     "Answer",
     "FieldError",
     "Form",

@@ -8,11 +8,11 @@ from ...export import Export
 from ...identification import evidence_of
 from ...logs import Choices, Log
 from ...plots import FrequencyFigures, frequency_figures
-from ...tuning import Process, Summary, compare, process_of, summary_rows
+from ...tuning import USUAL_MS, Process, Summary, compare, process_of, summary_rows
 from .._judgement import BAD, Verdict, verdict_on, with_export
 from .._report import Report
 from . import _source, _trials
-from ._choice import TYPED, USUAL_MS, choice_of, design_of
+from ._choice import TYPED, choice_of, design_of
 from ._form import FieldError, Form, about, in_page_words
 from ._memo import Memo
 from ._responses import Responses, own_times, responses_of, shown_times

@@ -4,21 +4,29 @@ import math
 from typing import NamedTuple
 
 from ...loops import PID
-from ...tuning import RECOMMENDED, Design, Process, judge_on, optimize, recommend, tune
+from ...tuning import (
+    RECOMMENDED,
+    STRUCTURES,
+    USUAL_MS,
+    Design,
+    Process,
+    judge_on,
+    optimize,
+    recommend,
+    tune,
+)
 from ...tuning import list_rules as rules
 from ._form import FieldError, Form, about
 from ._source import Arguments, Source
 
 TYPED = "given"
-USUAL_MS = 1.6
 # As in `compare`: a rule's ideal derivative could not run on a real plant.
 FILTER_RATIO = 0.1
-WITH_A_MODEL = "smith", "dob", "imc"
 GAIN_FIELDS = (
     *("proportional_gain", "integral_gain", "derivative_gain"),
     *("filter_time", "b", "c", "output_filter"),
 )
-_STRUCTURES = {
+_NAMES = {
     "": "PI or PID",
     "pi": "PI",
     "pid": "PID",
@@ -46,10 +54,10 @@ def structures_for(method: str) -> dict[str, str]:
     if method == TYPED:
         keys: tuple[str, ...] = ("pid", "ipd", "smith", "dob")
     elif method == RECOMMENDED:
-        keys = ("", "pi", "pid", "ipd", *WITH_A_MODEL)
+        keys = ("", "pi", "pid", "ipd", *STRUCTURES)
     else:
         keys = rules()[method].controllers
-    return {key: _STRUCTURES[key] for key in keys}
+    return {key: _NAMES[key] for key in keys}
 
 
 def wiring_of(design: Design) -> str:
@@ -128,7 +136,7 @@ def design_of(source: Source, process: Process, real_loop: Arguments, choice: Ch
     with about("method"):
         if method != RECOMMENDED:
             return tune(process, method, structure, FILTER_RATIO, ms)
-        if structure not in WITH_A_MODEL:
+        if structure not in STRUCTURES:
             return recommend(source.subject, ms or USUAL_MS, structure or None, **dict(real_loop))
         if process.objection:
             raise ValueError(process.objection)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from ..._support import advice
 from ...export import Export, export, reworded
 from ...identification import plant_for_tuning
-from ...tuning import RECOMMENDED, Design
-from ._choice import FILTER_RATIO, TYPED, WITH_A_MODEL, Choice
+from ...tuning import RECOMMENDED, STRUCTURES, Design
+from ._choice import FILTER_RATIO, TYPED, Choice
 from ._form import Form, about, in_page_words
 from ._source import Arguments, Source, given
 
@@ -98,7 +98,7 @@ def _typed_lines(recipe: Recipe) -> list[str]:
         gains = {"kc": first, "ti": None if math.isinf(second) else second, "td": third or None}
     for (name, default), value in zip(_PID_DEFAULTS.items(), rest, strict=True):
         gains[name] = None if value == default else value
-    inner = ["inner"] if source.fit and choice.structure in WITH_A_MODEL else []
+    inner = ["inner"] if source.fit and choice.structure in STRUCTURES else []
     if source.fit:
         lines.append(_delayed_fit("plant", recipe, with_hold=True))
     if inner:
@@ -121,7 +121,7 @@ def _design_lines(recipe: Recipe) -> list[str]:
             lines.append(_delayed_fit(subject, recipe, with_hold=True))
         named = repr(choice.method), repr(choice.structure)
         call = _call("tune", subject, *named, filter_ratio=FILTER_RATIO, ms=choice.ms)
-    elif choice.structure not in WITH_A_MODEL:
+    elif choice.structure not in STRUCTURES:
         call = _call("recommend", subject, ms=choice.ms, controller=choice.structure, **real_loop)
     elif real_loop:
         rule = repr(f"optimal-{choice.structure}")
