@@ -15,7 +15,8 @@ from ..simulation import indices
 from ..systems import Ratio, exact
 from ._delay_error import DelayError, delayed, margins_over
 from ._design import FRAGILE_MS, Basis, Design, judge
-from ._limits import HIDDEN_POLE, (
+from ._limits import (
+    HIDDEN_POLE,
     INDICES,
     MARGINS,
     InfeasibleError,
