@@ -87,7 +87,7 @@ def _on_timer(*_: object) -> None:
 
 def _start_timer() -> bool:
     """Unless the program uses it. The handler stays, since a signal without one is fatal."""
-    if sys.platform == "win32":
+    if sys.platform == "win32" or any(signal.getitimer(signal.ITIMER_VIRTUAL)):
         return False
     handler = signal.getsignal(signal.SIGVTALRM)
     if handler == signal.SIG_DFL:

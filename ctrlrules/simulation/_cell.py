@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from .._support import Array, observer_form
 from ..systems import Terms
-from ._piecewise import DEGREE, NODES, POINTS, SHARES, interpolation
+from ._piecewise import DEGREE, LISTED_SHARES, NODES, POINTS, SHARES, interpolation
 
 
 def _integration() -> Array:
@@ -27,7 +27,6 @@ INTEGRATION = _integration()
 _FROM_NODES = np.hstack([np.zeros((DEGREE, 1)), INTEGRATION])  # the left end has no weight
 _FROM_CONSTANT = SHARES[1:, None]
 _SAME_NODE = np.eye(POINTS)
-_LISTED_SHARES = SHARES.tolist()
 _MAX_CACHED = 2000
 # Below this size LAPACK runs on one thread, and NumPy's checks take as long as the work. Above it,
 # SciPy's threads would compete with NumPy's.
@@ -149,7 +148,7 @@ class CellMap:
             system[1:POINTS, POINTS : POINTS + DEGREE] = -_SAME_NODE[1:, 1:]  # y's first state
         last = known.shape[1] - POINTS * len(self.history_delays)
         for delay in self.history_delays[:count]:
-            outside, last = bisect_right(_LISTED_SHARES, delay / width), last + POINTS
+            outside, last = bisect_right(LISTED_SHARES, delay / width), last + POINTS
             inside = known[:, last - POINTS + outside : last]
             system[:, :POINTS] -= inside @ interpolation(2 * (SHARES[outside:] - delay / width) - 1)
             inside[:] = 0

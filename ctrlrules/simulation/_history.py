@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from .._support import Array
-from ._piecewise import POINTS, SHARES, TAIL, Piecewise, interpolation
+from ._piecewise import LISTED_SHARES, POINTS, SHARES, TAIL, Piecewise, interpolation
 
 _NOTHING = np.zeros(POINTS)
 _BEFORE_STEP, _AFTER_STEP = np.zeros(1), np.ones(1)
-_LISTED_SHARES, _SAME_NODE = SHARES.tolist(), np.eye(2 * POINTS)
+_SAME_NODE = np.eye(2 * POINTS)
 
 
 def _rounded(share: float) -> float:
@@ -27,7 +27,7 @@ def _restriction(start: float, length: float) -> Array:
 @lru_cache(maxsize=2048)
 def _merger(share: float) -> Array:
     """From two neighbours' values to one cell's, followed by what that cell gets wrong."""
-    left = bisect_right(_LISTED_SHARES, share)  # the nodes that fall in the left neighbour
+    left = bisect_right(LISTED_SHARES, share)  # the nodes that fall in the left neighbour
     into_parts = SHARES[:left] / share, (SHARES[left:] - share) / (1 - share)
     into_whole = share * SHARES, share + (1 - share) * SHARES
     both = interpolation(2 * np.concatenate([*into_parts, *into_whole]) - 1)

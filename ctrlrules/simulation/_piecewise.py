@@ -27,6 +27,7 @@ def _radau_nodes() -> Array:
 
 NODES = _radau_nodes()
 SHARES = (NODES + 1) / 2
+LISTED_SHARES = SHARES.tolist()  # for `bisect`
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))  # node values → Chebyshev series
 TAIL = TO_SERIES[-3:]  # the last coefficients, which measure a cell's error
 _WEIGHTS = 1 / np.prod(NODES[:, None] - NODES + np.eye(POINTS), axis=1)

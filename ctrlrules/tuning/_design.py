@@ -120,11 +120,10 @@ class Design:
     @cached_property
     def setpoint_iae(self) -> float:
         """The IAE after a unit set-point step; inf if an error remains."""
-        shape, iae = self._set_point_figures
-        if shape.final == 1 or math.isinf(iae):
-            return iae
         # The error's own channel tells an offset from the rounding of the final value.
-        return math.inf if exact(self.loop["e", "r"]).reduced().static_gain() else iae
+        if not self.margins.stable or exact(self.loop["e", "r"]).reduced().static_gain():
+            return math.inf
+        return self._set_point_figures[1]
 
     @cached_property
     def load_iae(self) -> float:

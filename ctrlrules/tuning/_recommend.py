@@ -47,11 +47,12 @@ def _exact_ms(plant: Ratio, pid: PID, sample_time: float | None) -> float:
     return found.ms if found.stable else math.inf
 
 
-def _choose(search: RobustSearch, controller: str | None) -> Found:
-    pi = search.best(derivative=False)
+def _choose(search: RobustSearch, controller: str | None, earlier: dict[bool, Found]) -> Found:
+    """`earlier` keeps the best without and with a derivative, from one attempt to the next."""
+    pi = earlier[False] = search.best(False, earlier.get(False))
     if controller == "pi":
         return pi
-    pid = search.best(derivative=True)
+    pid = earlier[True] = search.best(True, earlier.get(True))
     share = _CLEARLY_PAYS if controller is None else 1.0
     return pid if pid.load_iae < share * pi.load_iae or pid.excess < pi.excess else pi
 
@@ -87,11 +88,12 @@ def _solve(process: Process, ms: float, controller: str | None) -> tuple[PID, fl
         limits = np.append(limits, ms)
         continuous = Ensemble([process.ratio], None, brief.crossovers)
     aims = limits.copy()
+    earlier: dict[bool, Found] = {}
     for _ in range(_ATTEMPTS):
         demands = [Demand(brief.ensemble, aims[: slack.size])]
         if continuous:
             demands.append(Demand(continuous, aims[-1:]))
-        found = _choose(RobustSearch(brief, demands), controller)
+        found = _choose(RobustSearch(brief, demands), controller, earlier)
         reached = np.array([_exact_ms(plant, found.pid, step) for plant, step in checks])
         if found.excess or not np.isfinite(reached).all():
             break

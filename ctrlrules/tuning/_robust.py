@@ -52,6 +52,7 @@ class Found:
     pid: PID
     load_iae: float
     excess: float
+    point: Array
 
 
 class _Linearised(NamedTuple):
@@ -238,18 +239,22 @@ class RobustSearch:
                 break
         return point
 
-    def _best_from(self, points: Array) -> Found:
-        point = self._feasible(self._start(points))
+    def _best_from(self, start: Array) -> Found:
+        point = self._feasible(start)
         if not self._meets(point):
-            return Found(self._pid(point), math.inf, self._excess(point))
+            return Found(self._pid(point), math.inf, self._excess(point), point)
         point = self._polished(point)
-        return Found(self._pid(point), math.exp(self._at(point).cost), 0.0)
+        return Found(self._pid(point), math.exp(self._at(point).cost), 0.0, point)
 
-    def best(self, derivative: bool) -> Found:
-        """A short and a long derivative often lie in two basins, so each gets a start."""
+    def best(self, derivative: bool, earlier: Found | None = None) -> Found:
+        """A short and a long derivative often lie in two basins, so each gets a start.
+
+        So does the `earlier` optimum under nearly the same demands, which the grid may now miss.
+        """
         points = self._grid(derivative)
-        if not derivative:
-            return self._best_from(points)
-        short = points[:, 2] + points[:, 1] - points[:, 0] < math.log(_SHORT_DERIVATIVE)
-        found = self._best_from(points[short]), self._best_from(points[~short])
-        return min(found, key=lambda each: (each.excess, each.load_iae))
+        grids = [points]
+        if derivative:
+            short = points[:, 2] + points[:, 1] - points[:, 0] < math.log(_SHORT_DERIVATIVE)
+            grids = [points[short], points[~short]]
+        starts = [*map(self._start, grids), *([earlier.point] if earlier else [])]
+        return min(map(self._best_from, starts), key=lambda each: (each.excess, each.load_iae))

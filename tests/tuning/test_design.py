@@ -81,3 +81,9 @@ def test_the_allowance_is_for_the_controllers_own_sample_time():
 def test_a_recommendation_says_what_it_assumed_and_no_more(options, assumed):
     warnings = cr.recommend(LAG, controller="pi", **options).warnings
     assert len(warnings) == len(assumed) and all(map(str.__contains__, warnings, assumed))
+
+
+def test_an_offset_too_small_to_simulate_still_makes_the_set_point_iae_infinite():
+    plant = cr.fopdt(1, 1, 0)
+    loop = cr.pid_loop(plant, pid := cr.PID(1e17))
+    assert cr.Design("given", pid, "P", plant, loop, cr.margins(loop), ()).setpoint_iae == np.inf
