@@ -207,7 +207,7 @@ def test_gains_are_never_passed_off_as_a_form_that_cannot_hold_them():
     assert "NOT series" in design.summary("series").splitlines()[1]
 
 
-@pytest.mark.parametrize("ms", [1.6, 1.65])
+@pytest.mark.parametrize("ms", [1.6, 1.62])
 def test_a_pid_for_a_sharp_resonance_is_not_lost_when_the_search_is_tightened(ms):
     plant = cr.parse("exp(-0.207s)/((s+1)(s^2/0.548^2 + 0.0122s/0.548 + 1))")
     pid, pi = (cr.recommend(plant, ms, controller) for controller in ("pid", "pi"))
