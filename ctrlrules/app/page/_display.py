@@ -2,6 +2,7 @@
 
 import math
 
+from ..._support import shortened
 from ...logs import column_name
 from ...tuning import RECOMMENDED
 from ..work import (
@@ -25,6 +26,7 @@ from ._trend import Trend
 
 _GAIN_TITLES = {"ideal": ("kc", "ti", "td"), "parallel": ("kp", "ki", "kd")}
 _METHODS = {RECOMMENDED: "recommended", TYPED: "typed gains"}
+_LONGEST_GUESS = 40  # characters on its button
 # The sliders of the errors reach this far past the edge of stability, within these gains.
 _PAST_THE_EDGE, _GAIN_ENDS = 1.3, (2, 20)
 
@@ -49,16 +51,22 @@ class Display:
         if not is_latest:
             return
         self._show_source(answer)
-        self.guess = guess = answer.problem.guess if answer.problem else {}
-        if "ms" in guess:
-            slider = self._fields["ms"]
-            slider.end = max(slider.end, math.ceil(_PAST_THE_EDGE * float(guess["ms"])))
-            self._fields["raise_ms"].label = f"Raise the limit on Ms to {guess['ms']}"
+        self._offer_guess(answer.problem.guess if answer.problem else {})
         if not answer.doing:
             self.board.problems = [answer.problem] if answer.problem and not is_refusal else []
             self.board.flags["stale"] = bool(self.shown and self.shown is not answer)
-            self.board.flags["guess"] = "ms" if "ms" in guess else "log" if guess else ""
         self.board.flags["doing"] = answer.doing
+
+    def _offer_guess(self, guess: dict[str, str]) -> None:
+        """On the button beside the slider, or on that beside the log."""
+        self.guess, slider = guess, self._fields["ms"]
+        self.board.flags["guess"] = "ms" if "ms" in guess else "log" if guess else ""
+        if "ms" in guess:
+            slider.end = max(slider.end, math.ceil(_PAST_THE_EDGE * float(guess["ms"])))
+            self._fields["raise_ms"].label = f"Raise the limit on Ms to {guess['ms']}"
+        elif guess:
+            values = shortened(", ".join(guess.values()), _LONGEST_GUESS)
+            self._fields["guess"].label = f"Try {values}"
 
     def _has_result_for(self, answer: Answer) -> bool:
         return bool(self.shown and self.shown.result and self.shown.source is answer.source)
@@ -69,12 +77,8 @@ class Display:
         method = fields.text("method") or RECOMMENDED
         structures = structures_for(method)
         structure = fields.text("structure")
-        fields.write(
-            {
-                "method": method,
-                "structure": structure if structure in structures else next(iter(structures)),
-            }
-        )
+        structure = structure if structure in structures else next(iter(structures))
+        fields.write({"method": method, "structure": structure})
         fields.offer("method", _METHODS | {name: name for name in (source.rules if source else ())})
         fields.offer("structure", structures)
         fields["ms"].disabled = method != TYPED and not has_speed(method)
@@ -151,10 +155,8 @@ class Display:
     def _fit_sliders(self, result: Result) -> None:
         """Each reaches past the edge of stability, and keeps the value that it has."""
         main = result.trials[0]
-        found, gain, delay = (
-            main.design.margins,
-            *(self._fields[f"{n}_error"] for n in ("gain", "delay")),
-        )
+        found = main.design.margins
+        gain, delay = self._fields["gain_error"], self._fields["delay_error"]
         edge = found.gain_margin if main.stable and found.stable else 0.0
         end = min(max(_PAST_THE_EDGE * edge, _GAIN_ENDS[0]), _GAIN_ENDS[1])
         gain.end = math.ceil(max(end, gain.value))

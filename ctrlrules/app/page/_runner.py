@@ -60,7 +60,6 @@ class Runner:
 
     def _work(self) -> None:
         number, form = self._take()
-
         so_far, is_slow = [Answer(form, "Working")], threading.Event()
 
         def say_it_is_slow() -> None:

@@ -73,7 +73,11 @@ class Tab:
         """The only way to the page from another thread."""
 
         def act() -> None:
-            action(*arguments)
+            try:
+                action(*arguments)
+            except Exception as error:  # a page that is half redrawn must not look current
+                self._refuse(FieldError("method", failure(error), is_whole=True))
+                self._board.flags["stale"] = True
             self._board.send()
 
         if self._document.session_context and not self._document.session_context.destroyed:

@@ -66,21 +66,19 @@ def _conditions(result: Result) -> str:
 
 
 def _edges(case: Case) -> dict[str, str]:
-    """Where each slider makes the loop unstable. Only the upper gain is known when sampled."""
-    found, gain, delay = case.design.margins, [], []
+    """Where each slider makes the loop unstable. Only the upper gain is exact when sampled."""
+    found, gain, delay = case.design.margins, "", ""
     if case.stable and found.stable:
-        rough = "about " if case.sampled else ""
-        if found.gain_margin_low:
-            gain.append(f"below {rough}× {format_number(found.gain_margin_low, 2)}")
-        if math.isfinite(upper := (case.sampled or found).gain_margin):
-            gain.append(f"above × {format_number(upper, 3)}")
+        low, high = found.gain_margin_low, (case.sampled or found).gain_margin
+        if low:
+            rough = "~" if case.sampled else ""
+            gain = f"stable from {rough}{format_number(low, 2)} to {format_number(high, 3)}"
+        elif math.isfinite(high):
+            gain = f"unstable above × {format_number(high, 3)}"
         if math.isfinite(found.delay_margin):
             which = " if continuous" if case.sampled else ""
-            delay.append(f"at +{format_number(found.delay_margin, 3)}{which}")
-    return {
-        f"{name}-note": f"unstable {' and '.join(edges)}" if edges else ""
-        for name, edges in (("gain", gain), ("delay", delay))
-    }
+            delay = f"unstable at +{format_number(found.delay_margin, 3)}{which}"
+    return {"gain-note": gain, "delay-note": delay}
 
 
 def _bode_note(case: Case) -> str:
