@@ -70,6 +70,8 @@ class Curve(NamedTuple):
             *([nearest] if nearest and nearest < 30 * crossings[0] else []),
         ]
         low, high = (min(marks), max(marks)) if marks else corners
+        if delay and not crossings:  # as with a moving average, whose zeros should show
+            high = max(high, math.pi / delay)
         return max(min(low, corners[0]) / 10, low / 300), high * (5 if delay else 30)
 
     def at_gain_margins(self) -> list[tuple[float, float]]:

@@ -108,7 +108,13 @@ class Factor:
 
     @property
     def is_plainly_stable(self) -> bool:
-        """`is_stable_polynomial`, without the roots where the coefficients' signs decide it."""
+        """Whether all its roots lie to the left, as far as that shows without a count.
+
+        A sum of echoes, a + Σ b exp(-τ s), has none elsewhere if |a| > Σ |b|.
+        """
+        if self.has_delay and all(poly.size == 1 for _, poly in self.terms):
+            first, *echoes = (abs(float(poly[0])) for _, poly in self.terms)
+            return not self.origin and first > sum(echoes)
         if self.has_delay or self.degree > 2:
             return self.is_stable_polynomial
         coefficients = self.terms[0][1].tolist()

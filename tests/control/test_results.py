@@ -134,10 +134,11 @@ def test_figures_are_of_the_exact_curve_and_show_exact_margins():
 
 
 def test_a_figure_does_not_fail_for_want_of_margins():
-    average = (1 - ct.tf(*ct.pade(1, 3))) / ct.tf("s")
+    average = (1 - ct.tf(*ct.pade(1, 3))) / ct.tf("s") * (1 + 0.5 * ct.tf(*ct.pade(3, 3)))
     figure = ct.bode_plot(average, dB=False, display_margins=True)
     omega, size = figure.lines[0, 0][0].get_data()
-    np.testing.assert_allclose(size, np.abs(2 * np.sin(omega / 2) / omega), atol=1e-12)
+    echo = 1 + 0.5 * np.exp(-3j * omega)
+    np.testing.assert_allclose(size, np.abs(2 * np.sin(omega / 2) / omega * echo), atol=1e-12)
     assert "margins not found" in figure.axes[0, 0].get_title()
 
 

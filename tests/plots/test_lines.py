@@ -257,7 +257,7 @@ def test_nichols():
         assert_allclose(level, round(level[0]), atol=1e-9)
 
 
-def test_a_moving_average_is_drawn_without_margins():
+def test_a_moving_average_is_drawn_with_its_zeros():
     average = cr.parse("(1 - exp(-s))/s")
     omega, size = cr.bode_plot(average)["magnitude"][0].get_data()
     assert_allclose(size, np.abs(2 * np.sin(omega / 2) / omega), atol=1e-12)
