@@ -2,6 +2,7 @@
 
 import gc
 import os
+from collections import Counter
 
 # Before NumPy loads: the matrices are small, and the workers already fill the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -15,6 +16,17 @@ import pytest
 import ctrlrules as cr
 
 matplotlib.use("Agg")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """`slow_but_every(n)` marks a test's cases as slow, but for every nth from the first."""
+    seen = Counter()
+    for item in items:
+        if mark := item.get_closest_marker("slow_but_every"):
+            if seen[item.function] % mark.args[0]:
+                item.add_marker(pytest.mark.slow)
+            seen[item.function] += 1
 
 
 def pytest_collection_finish():

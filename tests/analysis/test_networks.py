@@ -38,6 +38,7 @@ def on_grid(sys, omega):
 
 
 @pytest.mark.parametrize(("name", "setting"), SETTINGS)
+@pytest.mark.slow_but_every(3)
 def test_the_reference_roots_margins_and_peaks(name, setting):
     loop, known = reference_loop(name, setting)
     found = cr.loop_margins(loop)
@@ -204,6 +205,7 @@ def on_fine_grid(gain):
 
 
 @pytest.mark.parametrize(("across", "td"), [(1, 1), (1, 2.5), (1, 3), (2, 2.5)])
+@pytest.mark.slow_but_every(3)
 def test_ideal_derivatives_with_delays_of_one_step_have_exact_peaks(across, td):
     own, other = cr.fopdt(1, 5, 1), cr.fopdt(0.7, 5, across)
     gain = cr.matrix([[own, other], [-other, own]]) * cr.PID(1, 6, td)

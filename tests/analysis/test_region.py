@@ -15,6 +15,7 @@ def test_a_delay_free_region_is_rouths():
     ("plant", "kd"),
     [("exp(-s)/(4s+1)", 0), ("-exp(-s)/(s+1)", -0.3), ("e^-s/s", 0.2), ("e^(-0.2s)/(s-1)", 0)],
 )
+@pytest.mark.slow_but_every(3)
 def test_the_grid_agrees_with_exact_margins(plant, kd):
     plant, rng = cr.parse(plant), np.random.default_rng(0)
     region = cr.stabilizing_region(plant, kd)

@@ -65,6 +65,7 @@ def test_it_opens_on_the_recommendation():
         (STEP, {**GAINS, "integral_gain": "40", "structure": "smith", "target": "c"}),
     ],
 )
+@pytest.mark.slow_but_every(3)
 def test_the_python_lines_make_the_same_design_and_settings(log, texts, tmp_path, monkeypatch):
     spans = {"output_low": "0", "output_high": "100", "time_unit": "s"}
     found, names = good(log, **texts, **spans), {}

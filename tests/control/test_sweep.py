@@ -129,6 +129,7 @@ def numbers(item):
     ("module", "name", "arguments"),
     calls(ours, EXACT, PADE, DISCRETE) + calls(our_matlab, MATLAB_EXACT, MATLAB_PADE),
 )
+@pytest.mark.slow_but_every(3)
 def test_with_no_delay_the_result_is_python_controls_own(module, name, arguments):
     ours.pade(0.7, 3)  # a delay elsewhere in the script changes nothing
     found, warned = run(module, name, arguments)
@@ -189,6 +190,7 @@ def test_the_namespace_is_whole_and_the_sweep_misses_nothing(module, theirs):
             assert item in swept or {first, name} & NO_SYSTEM, name
 
 
+@pytest.mark.slow
 def test_nothing_in_python_control_is_patched_and_a_star_import_leaves_it_out():
     program = """
 import sys, control, control.matlab

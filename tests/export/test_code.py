@@ -138,6 +138,7 @@ def loaded(text):
 @pytest.mark.usefixtures("shared_verdict")
 @pytest.mark.parametrize("settings", SETTINGS, ids=["limits", "rate", "free"])
 @pytest.mark.parametrize("name", CONTROLLERS)
+@pytest.mark.slow_but_every(7)
 def test_the_python_file_is_our_controller(name, settings):
     source, calls = CONTROLLERS[name], script(len(name))
     found = played(loaded(code(source, "python", **settings)), calls)
@@ -147,6 +148,7 @@ def test_the_python_file_is_our_controller(name, settings):
 @needs_c
 @pytest.mark.usefixtures("shared_verdict")
 @pytest.mark.parametrize(("index", "name"), list(enumerate(CONTROLLERS)))
+@pytest.mark.slow_but_every(4)
 def test_the_c_file_compiles_without_a_warning_and_is_our_controller(index, name, tmp_path):
     source, calls, settings = CONTROLLERS[name], script(index), SETTINGS[index % 3]
     program = compiled(tmp_path, code(source, "c", **settings))

@@ -58,6 +58,7 @@ def test_models_that_share_a_delay_or_a_lag_keep_their_own_responses(changes):
 
 @pytest.mark.parametrize("shape", INPUTS)
 @pytest.mark.parametrize(("kind", "truth"), TRUTHS)
+@pytest.mark.slow_but_every(2)
 def test_noise_free_tests_recover_the_model(kind, truth, shape):
     u = INPUTS[shape]
     found = cr.fit((TIME, u, output(getattr(cr, kind)(**truth), u)))
@@ -155,6 +156,7 @@ def test_the_corners_of_a_fit_bound_a_robust_design():
         ("plc_semicolon_simulated.csv", "fopdt", 0.28481),
     ],
 )
+@pytest.mark.slow_but_every(3)
 def test_reference_logs(name, model, rms):
     options = {"box": {"output": "box temp"}, "mot": {"output": 4}, "plc": {"sample_time": 0.1}}
     log = cr.read_log(shared(f"logs/{name}"), **options.get(name[:3], {}))

@@ -125,6 +125,7 @@ def test_a_gap_in_the_file_reaches_the_fit_and_the_design(tmp_path):
         ("not_at_rest", 0.95, 1.05, ""),
     ],
 )
+@pytest.mark.slow_but_every(3)
 def test_the_gain_of_the_hard_reference_logs(name, low, high, warning):
     found = cr.fit(shared(f"logs/simulated/{name}.csv"))
     assert low < found.parameters["gain"] < high and warning in warned(found)

@@ -12,6 +12,7 @@ STEP = np.where(TIME < 30, 0.0, 1.0)
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow_but_every(5)
 def test_gains_are_for_the_true_plant_or_there_are_none(seed):
     rng = np.random.default_rng(seed)
     plant = cr.sopdt(1, rng.uniform(20, 60), rng.uniform(2, 20), rng.uniform(2, 15))

@@ -140,6 +140,7 @@ def written_and_read(seed):
 
 
 @pytest.mark.parametrize("seed", [*seeds(150, quick=40), 159, 254, 604, 671])
+@pytest.mark.slow_but_every(3)
 def test_any_mix_of_forms_reads_back(seed):
     (time, u, y), log = written_and_read(seed)
     assert log.time - log.time[0] == pytest.approx(time, abs=1e-6)

@@ -70,6 +70,7 @@ def wide(mark, rows=10):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is that of Linux")
+@pytest.mark.slow
 def test_bombs_and_wide_files_are_refused_under_a_cap_on_memory(saved):
     archive = zip_bomb()
     too_large, too_wide = "unpacks to more than the limit of 300 MB", "limit of 500 columns"

@@ -50,6 +50,7 @@ def test_units_and_signs_do_not_count():
     assert scaled.load_iae == pytest.approx(1e-4 * plain.load_iae, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_loops_that_do_not_interact_get_their_own_optima():
     one, other = cr.ipdt(0.5, 1), (2 * s - 1) / (3 * s + 1) ** 2
     design = cr.optimize(cr.matrix([[one, 0], [0, other]]))

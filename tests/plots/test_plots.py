@@ -31,6 +31,7 @@ def assert_fits_its_page():
 
 
 @pytest.mark.parametrize("draw", FIGURES)
+@pytest.mark.slow_but_every(3)
 def test_several_loops_fit_one_page(draw):
     assert len(next(iter(draw(LOOPS, title="Four loops").values()))) == 4
     assert_fits_its_page()

@@ -66,6 +66,7 @@ def pickles(tmp_path_factory):
 
 
 @pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.slow_but_every(3)
 def test_the_results_of_a_release_open_and_work(release, pickles):
     fit, log, design, table, rules, controller, sampled, disk, region, poles, result = pickle.loads(
         pickles[release]

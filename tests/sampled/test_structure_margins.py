@@ -40,6 +40,7 @@ def test_the_margins_are_those_of_the_simulated_pulse_response(plant, loop):
 
 
 @every_loop
+@pytest.mark.slow_but_every(4)
 def test_the_margins_tend_to_the_continuous_ones(plant, loop):
     found, exact = cr.sampled_margins(plant, loop, 0.002), cr.margins(loop)
     for name in ("ms", "gain_margin", "phase_margin"):

@@ -37,6 +37,7 @@ def wired_by_hand(plant, pids):
 
 
 @pytest.mark.parametrize(("name", "setting"), SETTINGS)
+@pytest.mark.slow_but_every(3)
 def test_the_reference_responses_and_indices(name, setting):
     loop, known = reference_loop(name, setting)
     for kind, source, error in (("setpoint", "r", "e"), ("load", "d", "y")):

@@ -44,6 +44,7 @@ def tuned_cascade():
         (cr.parse("exp(-0.1s)/(s-1)"), 0.1, 5),
     ],
 )
+@pytest.mark.slow_but_every(3)
 def test_a_plain_pi_has_the_optimum_of_optimize(plant, kc, ti):
     found = cr.optimize_loop(pi_on(plant), {"kc": kc, "ti": ti})
     assert found.cost == pytest.approx(cr.optimize(plant, "pi").load_iae, rel=1e-3)

@@ -60,6 +60,7 @@ def test_the_benchmarks_judge_agrees_with_the_library():
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
+@pytest.mark.slow_but_every(3)
 def test_reference_logs_give_gains_that_are_robust_on_an_independent_fit(name, options, reference):
     log = cr.read_log(shared(f"logs/{name}"), **options)
     assert cr.sampled_margins(reference, cr.recommend(log).controller, log.sample_time).ms < 3

@@ -52,6 +52,7 @@ def worst_ms(plant, design, step):
 @pytest.mark.parametrize(
     "plant", [cr.delay(1), cr.fopdt(-2, 1, 12), cr.sopdt(1, 1, 0.1, 4)], ids=str
 )
+@pytest.mark.slow_but_every(3)
 def test_an_optimal_predictor_survives_ten_samples_in_its_delay(plant):
     design = cr.optimize(plant, "smith")
     assert np.max(worst_ms(plant, design, plant.dead_time / 10)) < 1.8
