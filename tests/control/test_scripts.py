@@ -124,6 +124,8 @@ def run(text, action):
     with warnings.catch_warnings():
         warnings.simplefilter(action)
         warnings.simplefilter("ignore", FutureWarning)  # python-control's, for MATLAB's bode
+        # It also uses what the newest Python and NumPy deprecate.
+        warnings.filterwarnings("ignore", category=DeprecationWarning, module=r"control\.")
         exec(text, variables)
     return variables
 

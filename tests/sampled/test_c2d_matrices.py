@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ctrlrules as cr
 from tests.control.reference import delayed_response
 
-pytestmark = pytest.mark.filterwarnings("error")
+# python-control itself uses what the newest NumPy deprecates.
+pytestmark = pytest.mark.filterwarnings("error", "ignore::DeprecationWarning:control.statesp")
 METHODS = [("tustin",), ("euler",), ("backward_diff",), ("gbt", 0.3), ("bilinear", None, 2.0)]
 STEP, Z = 0.4, np.exp(0.3j)
 TIMES = STEP * np.arange(14)
