@@ -139,6 +139,8 @@ def __dir__() -> list[str]:
 def __getattr__(name: str) -> object:
     if name not in _HOME:
         raise AttributeError(f"module 'ctrlrules' has no attribute {name!r}")
+    # From deep among our own imports, SciPy can take a third longer to load in CPython 3.11.
+    _import_module("control")
     door = _import_module(f".{_HOME[name]}", __name__)
     value = globals()[name] = getattr(door, _NAME_AT_DOOR.get(name, name))
     return value
