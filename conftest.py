@@ -18,6 +18,12 @@ import ctrlrules as cr
 matplotlib.use("Agg")
 
 
+def pytest_configure(config):
+    """Under xdist, a worker takes neighbouring tests, which share their fits and their browser."""
+    if config.getoption("dist", None) == "load":
+        config.option.dist = "worksteal"
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """`slow_but_every(n)` marks a test's cases as slow, but for every nth from the first."""
