@@ -124,7 +124,7 @@ def _beside_centre(cells: CellBounds, centre: Array, slope: Array) -> CellBounds
     Such a factor never leaves the right half-plane, although it comes down to zero in every turn.
     `centre` is the curve's log.
     """
-    deviation = np.pi / 2 - _GRAZING + np.diff(cells.omega) * at_either_end(np.abs(slope.imag))
+    deviation = np.pi / 2 - _GRAZING + widths(cells.omega) * at_either_end(np.abs(slope.imag))
     clearance = at_either_end(np.abs(phase_from_critical(centre))) - deviation
     return cells._replace(clearance=np.fmax(cells.clearance, clearance))
 

@@ -42,6 +42,10 @@ class Case:
         )
 
     @property
+    def sample_time(self) -> float | None:
+        return self.sampled.sample_time if self.sampled else None
+
+    @property
     def stable(self) -> bool:
         """Of the loop that really runs."""
         return (self.sampled or self.design.margins).stable

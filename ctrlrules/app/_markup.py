@@ -5,6 +5,7 @@ A plain string is always text. Only `tag` makes markup, so no name from a file c
 
 import html
 from collections.abc import Iterable, Sequence
+from importlib.resources import files
 
 from .._support import format_number
 from ..identification import Fit
@@ -14,6 +15,11 @@ from ._judgement import Case, Verdict
 
 class Markup(str):
     """Safe to put in a page as it is."""
+
+
+def asset(name: str) -> str:
+    """The text of a style sheet, a script or a template of this package."""
+    return files(__package__).joinpath(name).read_text("utf-8")
 
 
 def joined(parts: Iterable[str]) -> Markup:
@@ -78,20 +84,18 @@ def _cells(values: dict[str, float], stable: bool, prefix: str = "") -> list[Mar
     ]
 
 
-def _row(case: Case, has_sampled: bool) -> Markup:
+def _row(case: Case) -> Markup:
     design, sampled = case.design, case.sampled
     cells = [tag("th", tag("span", css="swatch"), case.label, scope="row", title=case.label)]
     if sampled:
         values = {key: getattr(sampled, key) for key, *_ in _SAMPLED}
         cells += _cells(values, sampled.stable, "sampled_")
-    elif has_sampled:
-        cells.append(tag("td", "-", css="first", colspan=len(_SAMPLED)))
     values = {key: case.figures[key] for key, *_ in _CONTINUOUS}
     return tag("tr", *cells, *_cells(values, design.margins.stable), css=case.kind)
 
 
 def figures_table(cases: Sequence[Case]) -> Markup:
-    """The margins and the responses of each case. The first has the sample time, if any has."""
+    """The margins and the responses of each case. All have the same sample time, or none."""
     sampled = cases[0].sampled
     groups: dict[str, Sequence[tuple[str, str, str]]] = {}
     if sampled:
@@ -104,5 +108,5 @@ def figures_table(cases: Sequence[Case]) -> Markup:
         for place, (_, heading, meaning) in enumerate(keys)
     ]
     head = tag("thead", tag("tr", tag("td", rowspan=2), *above), tag("tr", *below))
-    body = tag("tbody", *(_row(case, bool(sampled)) for case in cases))
+    body = tag("tbody", *(_row(case) for case in cases))
     return tag("table", head, body, css="figures")

@@ -7,7 +7,6 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from importlib.resources import files
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -21,6 +20,7 @@ from ._judgement import BAD, Case, Verdict, verdict_on, with_export
 from ._markup import (
     GLOSSARY,
     Markup,
+    asset,
     bullets,
     figures_table,
     fit_rows,
@@ -197,10 +197,7 @@ class Report:
 
     def html(self) -> bytes:
         title = f"Tuning report: {self.subject}"
-        style = "".join(
-            files(__package__).joinpath(name).read_text("utf-8")
-            for name in ("shared.css", "report.css")
-        )
+        style = asset("shared.css") + asset("report.css")
         today = datetime.date.today().isoformat()
         body = [
             tag("h1", title),

@@ -25,7 +25,7 @@ from ..analysis import (
     margins,
 )
 from ..loops import PID, Loop, pid_response
-from ..systems import ONE, Ratio, SystemLike, exact
+from ..systems import Ratio, SystemLike, exact
 from ._usage import GridUsage
 
 # Each sweep that runs out of frequencies takes seconds. After a few, the plant is the cause.
@@ -98,7 +98,7 @@ class TrialLoops:
         if len(self._refusals) >= _MOST_REFUSALS:
             raise self._refusals[-1]
         try:
-            if doubtful and not count_roots((ONE + exact(gain).reduced()).num).stable:
+            if doubtful and not count_roots(exact(gain).reduced().plus_one().num).stable:
                 return None
             found = margins(gain)
         except ValueError as error:

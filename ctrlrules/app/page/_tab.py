@@ -5,13 +5,13 @@ import secrets
 import threading
 from collections.abc import Callable
 from functools import partial
-from importlib.resources import files
 from typing import Any
 
 from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.models import CustomJS
 
 from ...logs import MAX_BYTES, example_log
+from .._markup import asset
 from ..work import (
     GAIN_FIELDS,
     Answer,
@@ -31,10 +31,6 @@ from ._upload import TOO_LARGE
 _EXAMPLE_PLANT = "2exp(-3s)/(10s+1)"
 # In milliseconds. Half a plant is often a plant too, so the work waits for a pause in the typing.
 _PAUSE = 300
-
-
-def _asset(name: str) -> str:
-    return files("ctrlrules.app").joinpath(name).read_text("utf-8")
 
 
 class Tab:
@@ -59,10 +55,10 @@ class Tab:
         plots = [*result_figures(), trend.plot]
         for model in (*self._fields.widgets.values(), *plots, *self._board.models):
             document.add_root(model)
-        document.title, document.template = "ctrlrules tuner", _asset("page/page.html")
+        document.title, document.template = "ctrlrules tuner", asset("page/page.html")
         document.template_variables.update(
-            style=_asset("shared.css") + _asset("page/page.css"),
-            script=_asset("page/page.js"),
+            style=asset("shared.css") + asset("page/page.css"),
+            script=asset("page/page.js"),
             upload={"key": self.key, "limit": MAX_BYTES, "tooLarge": TOO_LARGE},
         )
         document.config.update(reconnect_session=False, notify_connection_status=False)

@@ -38,8 +38,7 @@ class Result:
 
     @property
     def sample_time(self) -> float | None:
-        sampled = self.trials[0].sampled
-        return sampled.sample_time if sampled else None
+        return self.trials[0].sample_time
 
 
 @dataclass(frozen=True)
@@ -137,7 +136,7 @@ class _Pass:
         design = bench.designs.get(self._say, source, process, recipe.real_loop, recipe.choice)
         self._note(refusal=False)
         trials = [bench.nominal.get(self._say, design, process, source, rig.sample_time)]
-        step = trials[0].sampled and trials[0].sampled.sample_time
+        step = trials[0].sample_time
         if errors != Errors():
             trials.append(bench.changed.get(self._say, trials[0], errors))
         if order is not None:

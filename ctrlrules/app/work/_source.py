@@ -79,13 +79,12 @@ def log_in(file: LogFile, reading: Arguments) -> Log:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """`bare` is the plant for a sampled controller. `rules` has the controllers of each rule that
-    applies."""
+    """`bare` is the plant for a sampled controller. `rules` names those that apply."""
 
     name: str
     fit: Fit | None
     bare: DelaySystem
-    rules: dict[str, tuple[str, ...]]
+    rules: tuple[str, ...]
 
     @property
     def subject(self) -> Fit | DelaySystem:
@@ -93,8 +92,8 @@ class Source:
         return self.fit or self.bare
 
 
-def _rules_for(subject: Fit | DelaySystem) -> dict[str, tuple[str, ...]]:
-    return {rule.name: rule.controllers for rule in list_rules(subject)}
+def _rules_for(subject: Fit | DelaySystem) -> tuple[str, ...]:
+    return tuple(rule.name for rule in list_rules(subject))
 
 
 def typed_source(text: str) -> Source:
@@ -111,7 +110,7 @@ def fitted_source(name: str, log: Log, fitting: Arguments) -> Source:
     try:
         rules = _rules_for(found)
     except ValueError:  # the fit has no gain, which the recommendation says
-        rules = {}
+        rules = ()
     return Source(name, found, plant_without_hold(found), rules)
 
 
@@ -140,7 +139,7 @@ def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def usual_rig(source: Source, low: float, high: float, rest: float | None = None) -> Rig:
+def _usual_rig(source: Source, low: float, high: float, rest: float | None = None) -> Rig:
     """After a test, the loop rests in the middle of its range, and steps by a quarter of that.
 
     In the end, no step takes more than half of the way from there to a limit.
@@ -165,7 +164,7 @@ def usual_rig(source: Source, low: float, high: float, rest: float | None = None
 def rig_of(form: Form, source: Source) -> Rig:
     low, high = form.number_or("low", -math.inf), form.number_or("high", math.inf)
     typed = {name: form.number(name) for name in Rig._fields}
-    rig = usual_rig(source, low, high, typed["rest"])._replace(**dict(given(**typed)))
+    rig = _usual_rig(source, low, high, typed["rest"])._replace(**dict(given(**typed)))
     if not low <= rig.rest <= high:
         raise FieldError("rest", f"it must lie within the limits, {low:g} to {high:g}")
     for name in ("set_point_step", "load_step"):

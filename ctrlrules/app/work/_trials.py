@@ -67,10 +67,6 @@ def _moved(design: Design, plant: DelaySystem) -> Design:
     return replace(design, plant=plant, loop=loop, margins=margins(loop))
 
 
-def _step_of(trial: Trial) -> float | None:
-    return trial.sampled.sample_time if trial.sampled else None
-
-
 def nominal(design: Design, process: Process, source: Source, sample_time: float | None) -> Trial:
     """A recommendation may have assumed a sample time, and is then judged at that."""
     step = sample_time or design.parameters.get("sample_time")
@@ -82,7 +78,7 @@ def nominal(design: Design, process: Process, source: Source, sample_time: float
 def with_errors(trial: Trial, errors: Errors) -> Trial:
     with about("gain_error"):
         design = _moved(trial.design, errors.change(trial.design.plant))
-    return _trial(CHANGED, str(errors), design, errors.change(trial.bare), _step_of(trial))
+    return _trial(CHANGED, str(errors), design, errors.change(trial.bare), trial.sample_time)
 
 
 def with_pade(trial: Trial, order: int) -> Trial:
@@ -91,7 +87,7 @@ def with_pade(trial: Trial, order: int) -> Trial:
         plant, bare = (as_system(each.pade(order)) for each in (trial.design.plant, trial.bare))
         design = _moved(trial.design, plant)
     which = "that" if trial.kind == CHANGED else "the"
-    return _trial(PADE, f"Padé {order} model of {which} plant", design, bare, _step_of(trial))
+    return _trial(PADE, f"Padé {order} model of {which} plant", design, bare, trial.sample_time)
 
 
 def as_reference(kept: Design, process: Process, source: Source, step: float | None) -> Trial:
