@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from .._support import advice, wrapped
 from ..identification import Fit, fit
-from ..logs import STANDARD_INPUT, Blank, Log, QuestionError, read_log
+from ..logs import STANDARD_INPUT, Blank, Log, QuestionError, read_log, split_step
 from ..loops import PID
 from ._arguments import LOG_OPTIONS
 from ._shared import as_flag, is_file, numbers
@@ -25,12 +25,10 @@ def names_a_log(text: str) -> bool:
 
 
 def _step(text: str) -> tuple[str, float]:
-    """A stamp may hold commas, as in "Jan 31, 2024 10:57:00". A bare number may not."""
-    time, _, size = (part.strip() for part in text.rpartition(","))
     try:
-        if not time or re.fullmatch(r"[-+\d.]*,[-+\d.,]*|.*:\d\d,[-+]?\d+", time):
+        if (parts := split_step(text)) is None:
             raise ValueError
-        return time, float(size)
+        return parts[0], float(parts[1])
     except ValueError:
         raise ValueError(
             "--step takes a time and a size with one comma between, such as 100,2.5, not "

@@ -16,6 +16,7 @@ from ._log import (
 )
 from ._questions import Blank, QuestionError
 from ._read import content_of, example_log, read_log
+from ._request import split_step
 from ._several import Logs, as_logs, has_several, only_key
 from ._source import STANDARD_INPUT
 
@@ -43,6 +44,7 @@ __all__ = [
     "read_log",
     "require_fit_for",
     "set_point_moves",
+    "split_step",
     "too_many_bytes",
     "windowed",
 ]

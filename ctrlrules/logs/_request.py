@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
@@ -20,6 +21,16 @@ class Keys(list[object]):
 class Step(NamedTuple):
     time: float | str  # a number, or a stamp
     size: float
+
+
+def split_step(text: str) -> tuple[str, str] | None:
+    """The time and the size in "100,2.5"; None if it is unclear where the size begins.
+
+    A stamp may hold commas, as in "Jan 31, 2024 10:57:00". A bare number may not.
+    """
+    time, _, size = (part.strip() for part in text.rpartition(","))
+    is_unclear = re.fullmatch(r"[-+\d. ]*,[-+\d., ]*|.*:\d\d,[-+]?\d+", time)
+    return (time, size) if time and not is_unclear else None
 
 
 def _moment(time: object) -> float | str:

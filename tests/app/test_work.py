@@ -256,6 +256,7 @@ def test_a_log_with_no_input_takes_the_steps_that_were_made():
     file = LogFile("two.csv", table(zip(log.time, log.output, strict=True), "time,PV"))
     assert "steps" in answer(file).problem.asks
     assert answer(file, steps="60,10,5").problem.field == "steps"
+    assert answer(file, steps="10:57:00,2,5").problem.field == "steps"  # a size of 2,5 or of 5
     fitted = good(file, **GAINS, steps="60, 10; 360, -8", model="fopdt").source.fit
     assert fitted.parameters["gain"] == pytest.approx(1.8, rel=0.02)
 

@@ -1,14 +1,13 @@
 """Step 1, the plant: typed, or read from a log and fitted."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...identification import Fit, fit, plant_without_hold
-from ...logs import Choices, Log, column_choices, read_log
+from ...logs import Choices, Log, column_choices, read_log, split_step
 from ...loops import PID
 from ...systems import DelaySystem, exact, parse
 from ...tuning import list_rules
@@ -26,11 +25,12 @@ def given(**arguments: Any) -> Arguments:
 
 
 def _steps(text: str) -> tuple[tuple[str, float], ...] | None:
-    """A time may be a stamp, which may hold a comma itself."""
-    pairs = [step.rpartition(",") for step in text.split(";") if step.strip()]
-    if any(not time.strip() or re.fullmatch(r"[-+\d. ]*,[-+\d., ]*", time) for time, *_ in pairs):
-        raise FieldError("steps", "write each as time, size, such as 100, 5; 400, -5")
-    return tuple((time.strip(), number_in("steps", size)) for time, _, size in pairs) or None
+    steps = []
+    for step in filter(str.strip, text.split(";")):
+        if (parts := split_step(step)) is None:
+            raise FieldError("steps", "write each as time, size, such as 100, 5; 400, -5")
+        steps.append((parts[0], number_in("steps", parts[1])))
+    return tuple(steps) or None
 
 
 def _running_pid(text: str) -> tuple[float, ...] | None:
