@@ -11,7 +11,7 @@ from ._frames import data_frame
 from ._matrices import balancing, is_singular, spectral_radius
 from ._observer_form import observer_form
 from ._text import WIDTH, format_number, listed, preformatted, shortened, wrapped
-from ._warn import warn
+from ._warn import silenced, warn
 
 __all__ = [
     "LARGEST_LOG",
@@ -34,6 +34,7 @@ __all__ = [
     "preformatted",
     "refine_roots",
     "shortened",
+    "silenced",
     "spectral_radius",
     "spelled",
     "warn",

@@ -1,17 +1,16 @@
 """One line on a terminal, for work that takes long. It erases itself when the work ends.
 
-The line is renewed at each step that the work reports. Between steps, a timer of processor time
-renews it, where the platform has one. Its handler runs in the main thread, so no thread is started.
+The line is renewed at each step that the work reports. Between steps, a thread renews it, which
+runs only on a terminal and ends with the call.
 """
 
 import functools
 import os
-import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, TypeVar, cast
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -67,8 +66,7 @@ class _Line:
         if os.getpid() != self._process:  # a forked worker has a copy of the line
             return
         padded, self._width = text.ljust(self._width), len(text)
-        # The terminal may be gone, or the timer may have come in the middle of another write.
-        with suppress(AttributeError, OSError, RuntimeError, ValueError):
+        with suppress(AttributeError, OSError, ValueError):  # the terminal may be gone
             sys.stderr.write(f"\r{padded}\r")
             sys.stderr.flush()
 
@@ -80,50 +78,47 @@ class _State(threading.local):
 _state = _State()
 
 
-def _on_timer(*_: object) -> None:
-    if _state.line:
-        _state.line.renew()
+@contextmanager
+def _renewed(line: _Line) -> Iterator[None]:
+    """Renew the line at intervals, while the work goes on."""
+    done = threading.Event()
+
+    def keep_renewing() -> None:
+        while not done.wait(_INTERVAL):
+            line.renew()
+
+    thread = threading.Thread(target=keep_renewing, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
-def _start_timer() -> bool:
-    """Unless the program uses it. The handler stays, since a signal without one is fatal."""
-    if sys.platform == "win32" or any(signal.getitimer(signal.ITIMER_VIRTUAL)):
-        return False
-    handler = signal.getsignal(signal.SIGVTALRM)
-    if handler == signal.SIG_DFL:
-        try:
-            signal.signal(signal.SIGVTALRM, _on_timer)
-        except ValueError:  # this is not the main interpreter
-            return False
-        signal.siginterrupt(signal.SIGVTALRM, False)
-    elif handler is not _on_timer:
-        return False
-    signal.setitimer(signal.ITIMER_VIRTUAL, _INTERVAL, _INTERVAL)
-    return True
-
-
-def _outermost(label: str, work: Callable[[], Any]) -> Any:
-    line, timed = _Line(label), False
+def _outermost(label: str, work: Callable[[], Any], may_fork: bool) -> Any:
+    line = _Line(label)
     line.on_terminal &= threading.current_thread() is threading.main_thread()
     try:
         _state.line = line
-        timed = line.on_terminal and _start_timer()
-        return work()
+        with _renewed(line) if line.on_terminal and not may_fork else nullcontext():
+            return work()
     finally:
         _state.line = None
-        if timed:
-            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         line.erase()
 
 
-def shown(label: str) -> Callable[[_Function], _Function]:
-    """Decorate a function that may take long. `label` says what it does."""
+def shown(label: str, may_fork: bool = False) -> Callable[[_Function], _Function]:
+    """Decorate a function that may take long. `label` says what it does.
+
+    One that `may_fork` gets no thread, since a forked worker could inherit a lock that it holds.
+    """
 
     def decorate(function: _Function) -> _Function:
         @functools.wraps(function)
         def with_line(*args: Any, **kwargs: Any) -> Any:
             if (line := _state.line) is None:
-                return _outermost(label, lambda: function(*args, **kwargs))
+                return _outermost(label, lambda: function(*args, **kwargs), may_fork)
             line.renew()
             line.details.append("")
             try:

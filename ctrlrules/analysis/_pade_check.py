@@ -1,7 +1,6 @@
 """Set the exact margins beside those that python-control finds from each Padé order."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -102,8 +101,7 @@ def pade_check(
     distinct = {check.whole(order, "a Padé order", 1, MAX_PADE_ORDER) for order in orders}
     for order in sorted(distinct):
         model = gain.pade(order)
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with np.errstate(all="ignore"):
             gain_margin, phase_margin, distance = map(float, ct.stability_margins(model)[:3])
         stable = bool((ct.feedback(model).poles().real < 0).all())
         ms = 1 / distance if 0 < distance < math.inf else math.nan

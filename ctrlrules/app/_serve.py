@@ -3,11 +3,9 @@
 import asyncio
 import importlib.util
 import threading
-import warnings
 import webbrowser
 from collections.abc import Callable
 
-from ..systems import PadeWarning
 from .work import LogFile
 
 _NO_BOKEH = (
@@ -25,10 +23,6 @@ def serve(
     from .page import bound, listen
 
     sockets = bound(port)
-
-    # The page shows both itself: the Padé model is asked for, and so are the unstable settings.
-    warnings.filterwarnings("ignore", category=PadeWarning)
-    warnings.filterwarnings("ignore", ".*UNSTABLE", UserWarning)
 
     async def run() -> None:
         address = listen(start, sockets)

@@ -1,6 +1,5 @@
 """`tune --export`, and the flags for spans and units that `analyze` shares."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -8,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._support import check, message_of, spelled, wrapped
+from .._support import check, message_of, silenced, spelled, wrapped
 from ..export import Export, export, reworded
 from ..logs import Log
 from ..loops import PID
@@ -36,8 +35,7 @@ def with_controller_flags(text: str) -> str:
 def about_the_controller() -> Iterator[None]:
     """Spell remedies as the controller's flags. What Python would warn of is printed anyway."""
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*UNSTABLE", UserWarning)
+        with silenced("unstable export"):
             yield
     except ValueError as error:
         raise ValueError(with_controller_flags(message_of(error))) from None

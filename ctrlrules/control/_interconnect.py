@@ -7,7 +7,6 @@ With y and u the outputs and inputs of all blocks, and w the inputs from outside
 
 import dataclasses
 import itertools
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -94,9 +93,7 @@ def _model_and_maps(
     except RuntimeError:
         # An approximant passes its input straight through, and python-control refuses a loop of
         # such blocks as algebraic. With the true delay it is not.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the first try has given them
-            maps = ct.interconnect(list(map(_without_feedthrough, models)), *args, **kwargs)
+        maps = ct.interconnect(list(map(_without_feedthrough, models)), *args, **kwargs)
     model = _connected(ct.append(*map(ct.ss, models)), maps)
     model.update_names(name=maps.name, inputs=maps.input_labels, outputs=maps.output_labels)
     return model, maps

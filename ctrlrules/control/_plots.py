@@ -1,7 +1,6 @@
 """python-control's own figures, drawn from exact responses."""
 
 import math
-import warnings
 from typing import Any
 
 import control as ct
@@ -112,9 +111,7 @@ def bode_plot(
             else:
                 top.set_title(text, fontsize="small")
                 if keywords.get("ax") is None:
-                    with warnings.catch_warnings():  # if the figure is too small for it
-                        warnings.simplefilter("ignore")
-                        figure.figure.tight_layout()
+                    figure.figure.tight_layout()
     return figure if plot is None else _bode_data(asked, followed, keywords)
 
 

@@ -166,5 +166,5 @@ def export(
     else:
         out = _code_for(subject, setup)
     if out.warnings and out.warnings[0].startswith(_verdict.UNSTABLE):
-        warn(f"{target}: {out.warnings[0]}")
+        warn(f"{target}: {out.warnings[0]}", topic="unstable export")
     return out

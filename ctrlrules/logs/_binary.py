@@ -2,7 +2,6 @@
 
 import io
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 from typing import Any
@@ -70,9 +69,7 @@ def _variables(data: bytes) -> dict[str, Any]:
     try:
         if data.startswith(MATLAB_MARK):
             _require_small_when_unpacked(data)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of variables that it cannot read
-            found = loadmat(io.BytesIO(data), simplify_cells=True)
+        found = loadmat(io.BytesIO(data), simplify_cells=True)
     except (OverflowError, MemoryError):
         raise too_many_bytes("unpacks to more than") from None
     except Exception as error:  # SciPy reports a damaged file in many ways

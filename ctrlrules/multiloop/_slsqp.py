@@ -1,8 +1,8 @@
 """SciPy's SLSQP, stopped when it no longer moves."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -30,24 +30,30 @@ def slsqp(
     `slopes` are the derivatives of those two. Without them, finite differences are taken.
     """
     of_cost, of_room = slopes or (None, None)
-    path = [start]
+    low, high = np.transpose(bounds)
+    path, sides = [np.clip(start, low, high)], np.vstack([np.eye(start.size), -np.eye(start.size)])
+    # The bounds are given as constraints. Before version 1.16, SciPy warns whenever rounding takes
+    # a step past one of its own bounds.
+    box = {"type": "ineq", "fun": lambda x: np.append(x - low, high - x), "jac": lambda _: sides}
+    lowest, highest = low - 2 * STEP, high + 2 * STEP  # a finite difference may start at a bound
+
+    def boxed(function: Callable[[Array], Any] | None) -> Callable[[Array], Any] | None:
+        return function and (lambda x: function(x.clip(lowest, highest)))
 
     def watch(x: Array) -> None:
         path.append(x.copy())
         if len(path) > 3 and np.ptp(path[-3:], axis=0).max() < STEP:
             raise _Stalled
 
-    with warnings.catch_warnings(), suppress(_Stalled):
-        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+    with suppress(_Stalled):
         result = optimize.minimize(
-            cost,
-            start,
+            boxed(cost),
+            path[0],
             method="SLSQP",
-            jac=of_cost,
-            bounds=bounds,
-            constraints={"type": "ineq", "fun": room, "jac": of_room},
+            jac=boxed(of_cost),
+            constraints=[{"type": "ineq", "fun": boxed(room), "jac": boxed(of_room)}, box],
             options={"ftol": tolerance, "eps": STEP, "maxiter": 40},
             callback=watch,
         )
         path.append(result.x)
-    return path[-1]
+    return path[-1].clip(low, high)

@@ -10,13 +10,12 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from .._support import Array, activity
+from .._support import Array, activity, silenced
 from ..loops import whole_network
 from ..multiloop import STEP, slsqp
 from ._limits import UnboundedError
@@ -61,8 +60,7 @@ class Search:
     def best(self) -> Trial:
         """The optimum; or if none meets the limits with a finite cost, the closest trial."""
         # Trials that are thrown away may be fragile, or overflow.
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with silenced(), np.errstate(all="ignore"):
             return self._best()
 
     def _tick(self) -> None:

@@ -76,7 +76,7 @@ def _attempt(process: Process, controller: str, options: dict[str, Any], ms: flo
         return str(error)
 
 
-@activity.shown("optimising")
+@activity.shown("optimising", may_fork=True)
 def tradeoff(
     plant: Any,
     controller: str = "pid",

@@ -4,6 +4,7 @@ import os
 import select
 import signal
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, redirect_stderr
@@ -78,10 +79,11 @@ def test_an_error_erases_the_line_and_stops_the_timer(clock):
         if clock.now > 3:
             raise KeyboardInterrupt
 
+    before = threading.enumerate()
     with terminal() as texts, pytest.raises(KeyboardInterrupt):
         stir(clock, 5, fail_late)
     assert texts[-1] == " " * 18
-    assert signal.getitimer(signal.ITIMER_VIRTUAL) == (0, 0)
+    assert set(threading.enumerate()) <= set(before)
 
 
 def test_pipes_threads_and_the_switch_get_nothing(clock, capfd, monkeypatch):
@@ -109,18 +111,15 @@ def test_work_that_reports_nothing_shows_its_time(clock, monkeypatch):
     assert texts == ["waiting: 7 s", " " * 12]
 
 
-def test_the_programs_own_timer_is_left_alone(clock):
-    before = signal.signal(signal.SIGVTALRM, signal.SIG_IGN)
-    signal.setitimer(signal.ITIMER_VIRTUAL, 1000)
-    try:
-        with terminal() as texts:
-            stir(clock, 3)
-        assert texts == ["stirring: 3/3, 3 s", " " * 18]
-        assert signal.getsignal(signal.SIGVTALRM) == signal.SIG_IGN
-        assert signal.getitimer(signal.ITIMER_VIRTUAL)[0] > 900
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, before)
+def test_the_programs_signals_are_left_alone(clock):
+    def handlers():
+        return [signal.getsignal(each) for each in signal.valid_signals()]
+
+    before, during = handlers(), []
+    with terminal() as texts:
+        stir(clock, 3, lambda: during.append(handlers()))
+    assert texts[-2:] == ["stirring: 3/3, 3 s", " " * 18]
+    assert during == [before] * 3 and handlers() == before
 
 
 def test_compare_counts_its_designs_and_progress_false_is_silent(monkeypatch):

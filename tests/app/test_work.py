@@ -20,7 +20,6 @@ from ctrlrules.app.work import (
 )
 from ctrlrules.app.work._memo import Memo
 
-pytestmark = pytest.mark.filterwarnings("ignore::ctrlrules.PadeWarning", "ignore:.*UNSTABLE")
 PLANT = "2exp(-3s)/(10s+1)"
 STEP = LogFile("step.csv", cr.example_log().read_bytes())
 BENCH = Workbench()

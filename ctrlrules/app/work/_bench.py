@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..._support import silenced
 from ...export import Export
 from ...identification import evidence_of
 from ...logs import Choices, Log
@@ -86,7 +87,9 @@ class Workbench:
 
     def answer(self, form: Form, publish: Callable[[Answer], None] = lambda _: None) -> Answer:
         """`publish` gets what is known so far, before each step that has work to do."""
-        return _Pass(self, form, publish).run()
+        # The page shows both itself: the Padé model is asked for, and so are unstable settings.
+        with silenced("Padé", "unstable export"):
+            return _Pass(self, form, publish).run()
 
 
 class _Pass:
