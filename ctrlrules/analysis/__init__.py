@@ -4,13 +4,12 @@ from ._bandwidth import bandwidth
 from ._classical_margins import margins, margins_for_figure
 from ._critical_points import critical_points, encirclements
 from ._disk_margins import disk_margins, disk_margins_at
-from ._frequency import frequency_grid, frequency_response, response_at, value_at
+from ._frequency import frequency_grid, frequency_response, response_at, values_at
 from ._grid import RESOLVED_LAG, is_divisible, subdivide
 from ._log_response import LogResponse
 from ._loop_margins import LoopMargins, loop_margins
 from ._margins import DiskMargins, Margins
 from ._network_response import NetworkLogResponse, static_gains
-from ._network_values import NetworkValues
 from ._nyquist import NyquistGrid, PlantOnGrid
 from ._open_loop import loop_gain_and_hidden_modes
 from ._pade_check import PadeCheck, pade_check
@@ -38,7 +37,6 @@ __all__ = [
     "LoopMargins",
     "Margins",
     "NetworkLogResponse",
-    "NetworkValues",
     "NyquistGrid",
     "PadeCheck",
     "Peak",
@@ -79,6 +77,6 @@ __all__ = [
     "static_gains",
     "subdivide",
     "ultimate",
-    "value_at",
+    "values_at",
     "why_not_stable",
 ]

@@ -9,7 +9,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from .._support import Array, aliases, check
-from ..systems import Network, Ratio, SystemLike, elements_of, exact, exact_form
+from ..systems import Network, Ratio, SystemLike, elements_of, exact, exact_form, network_of
 from ._log_response import MAX_CONDITION, LogResponse
 from ._network_axis import NetworkAxis
 from ._network_response import network_response
@@ -47,6 +47,21 @@ def value_at(ratio: Ratio, s: Array) -> Array:
     on_axis = s.real == 0
     value[on_axis] = response_at(ratio, s.imag[on_axis])
     return value
+
+
+def values_at(sys: SystemLike, s: Array) -> Array:
+    """A system at any complex points, by output, input and point."""
+    if (elements := elements_of(sys)) is not None:
+        return np.array([[value_at(exact(each).reduced(), s) for each in row] for row in elements])
+    network, on_axis = network_of(sys), s.real == 0
+    values = np.zeros((*network.shape, s.size), complex)
+    if on_axis.any():  # this has the limit at s = 0 too
+        omega, places = np.unique(s.imag[on_axis], return_inverse=True)
+        values[..., on_axis] = frequency_response(sys, omega).frdata[..., places]
+    if not on_axis.all():
+        found = NetworkValues(network.trimmed()).at(s[~on_axis])
+        values[..., ~on_axis] = found.response.transpose(1, 2, 0)
+    return values
 
 
 def frequency_grid(

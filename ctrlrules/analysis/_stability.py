@@ -132,7 +132,7 @@ def modes(sys: SystemLike | Loop) -> Modes:
     if isinstance(form, Network):
         return Modes.of(form)
     form.require_causal()
-    return Modes(form.reduced().den + wiring_of(sys).hidden_modes)
+    return Modes(form.modes(wiring_of(sys).hidden_modes))
 
 
 def verdict(found: Modes) -> RootCount:

@@ -12,6 +12,7 @@ import numpy as np
 from ..systems import DelayMatrix, as_matrix, matrix
 from ..systems import feedback as exact_feedback
 from ._delayed import (
+    Channels,
     Delayed,
     TrueStates,
     adopted,
@@ -26,7 +27,6 @@ from ._operands import exact_operand
 from ._pade_use import warn_of_pade_result
 from ._recognition import warn_of_lost_delay
 from ._states import traced
-from ._values import Channels
 
 
 def combined(theirs: Callable[..., Any], ours: Callable[..., Any], *operands: Any) -> Any:
@@ -131,6 +131,8 @@ def append(*systems: Any, **names: Any) -> Any:
 
 def feedback(sys1: Any, sys2: Any = 1, sign: float = -1, **names: Any) -> Any:
     def theirs(forward: Any, backward: Any) -> Any:
+        if isinstance(forward, ct.FrequencyResponseData):  # for data, it ignores the sign
+            return ct.feedback(forward, -sign * backward, **names)
         try:
             return ct.feedback(forward, backward, sign, **names)
         except ct.ControlMIMONotImplemented:  # it has this for a matrix only in state space

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import copy
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -19,18 +19,22 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from .._support import Array
+from .._support import Array, silenced
+from ..analysis import values_at
 from ..systems import (
     DelayMatrix,
     DelaySystem,
+    InheritedMethods,
     Network,
     NetworkChannel,
     elements_of,
     has_delay,
     network_of,
+    pade_data,
 )
-from ._pade_use import read_only, warn_of_pade_data, warn_of_pade_result
-from ._values import Channels, network_values, values_of
+from ._pade_use import warn_of_pade_result
+
+Channels = Sequence[Sequence[DelaySystem]]  # a row for each output
 
 
 class TrueStates(NamedTuple):
@@ -45,18 +49,16 @@ Tracer = Callable[[], TrueStates | None]
 
 
 def _pade_data(name: str, form: str) -> property:
-    def read(self: Delayed) -> Any:
-        warn_of_pade_data(name)
-        return read_only(getattr(getattr(self, form), name))
-
     def write(self: Delayed, value: Any) -> None:
         """The system becomes its Padé model, since only that can follow the change."""
         warn_of_pade_result(f"setting .{name}")
         model = copy.deepcopy(pade_model(self))
-        self.__class__, self.__dict__ = type(model), vars(model)
+        ours = {*vars(self._system), *dir(type(self)), "_system", "_tracer", "_channels", "_model"}
+        added = {key: item for key, item in vars(self).items() if key not in ours}
+        self.__class__, self.__dict__ = type(model), added | vars(model)
         setattr(self, name, value)
 
-    return property(read, write, doc=f"The Padé model's {name}. Using it warns.")
+    return pade_data(name, form).setter(write)
 
 
 def _pade_method(name: str) -> Callable[..., Any]:
@@ -70,13 +72,6 @@ def _pade_method(name: str) -> Callable[..., Any]:
     return method
 
 
-def _function_as_method(name: str) -> Callable[..., Any]:
-    def method(self: Delayed, *args: Any, **kwargs: Any) -> Any:
-        return getattr(import_module(__package__), name)(self, *args, **kwargs)
-
-    return method
-
-
 def _operator(operation: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
     def method(self: Delayed, other: object) -> Any:
         from ._combining import arithmetic
@@ -86,7 +81,7 @@ def _operator(operation: Callable[..., Any], reflected: bool = False) -> Callabl
     return method
 
 
-class Delayed(ct.LinearICSystem):
+class Delayed(InheritedMethods, ct.LinearICSystem):
     """Build one with `delayed`. It is also a system of ctrlrules, whose functions take it."""
 
     def __init__(
@@ -131,18 +126,12 @@ class Delayed(ct.LinearICSystem):
         for side in ("num", "den")
         for form in ("", "_array", "_list")
     )
-    zeros, lft, returnScipySignalLTI = map(_pade_method, ["zeros", "lft", "returnScipySignalLTI"])
+    lft, returnScipySignalLTI = map(_pade_method, ["lft", "returnScipySignalLTI"])
     dynamics, output, linearize, _rhs, _out, _update_params = map(
         _pade_method, ["dynamics", "output", "linearize", "_rhs", "_out", "_update_params"]
     )
-    step_response, impulse_response, forced_response, initial_response = (
-        _function_as_method(f"{kind}_response") for kind in ("step", "impulse", "forced", "initial")
-    )
-    bode_plot, nyquist_plot, nichols_plot = (
-        _function_as_method(f"{kind}_plot") for kind in ("bode", "nyquist", "nichols")
-    )
-    bandwidth, sample, to_ss, to_tf = map(_function_as_method, ["bandwidth", "c2d", "ss", "tf"])
-    append, poles = map(_function_as_method, ["append", "poles"])
+    # The script's orders need not be the one that a check of the margins would try.
+    _model_has_true_margins = False
 
     __add__, __radd__ = _operator(operator.add), _operator(operator.add, reflected=True)
     __sub__, __rsub__ = _operator(operator.sub), _operator(operator.sub, reflected=True)
@@ -171,20 +160,15 @@ class Delayed(ct.LinearICSystem):
     def minreal(self, tol: float | None = None) -> Any:
         return import_module(__package__).minimal_realization(self, tol, verbose=False)
 
-    def horner(self, x: Any, warn_infinite: bool = True) -> Array:
-        points = np.atleast_1d(x).astype(complex)
-        if points.ndim > 1:
-            raise ValueError("input list must be 1D")
-        if channels := channels_of(self):
-            return values_of(channels, points)
-        return network_values(self._system, points)
+    def append(self, other: Any) -> Any:
+        return import_module(__package__).append(self, other)
+
+    def _values_at(self, points: Array) -> Array:
+        if self._channels:
+            return values_of(self._channels, points)
+        return values_at(self._system, points)
 
     __call__, dcgain = ct.TransferFunction.__call__, ct.StateSpace.dcgain
-
-    def frequency_response(self, omega: Any = None, squeeze: bool | None = None) -> Any:
-        if omega is None:
-            return import_module(__package__).frequency_response(self, squeeze=squeeze)
-        return ct.LTI.frequency_response(self, omega, squeeze)
 
 
 class DelayedSiso(Delayed, DelaySystem):
@@ -234,9 +218,8 @@ def _plain(sys: DelaySystem | DelayMatrix) -> ct.LTI:
     """python-control closes a loop around a matrix only in state space."""
     is_state_space = isinstance(sys, DelayMatrix) and sys.nstates is not None
     if is_state_space and (not sys.issiso() or network_of(sys).states):
-        model = ct.ss(
-            sys.A, sys.B, sys.C, sys.D, inputs=sys.input_labels, outputs=sys.output_labels
-        )
+        with silenced("Padé"):
+            model = ct.ss(*ct.ssdata(sys), inputs=sys.input_labels, outputs=sys.output_labels)
     else:
         model = sys.pade()
     model.name = sys.name
@@ -281,3 +264,8 @@ def solved_channels(sys: Delayed) -> Channels | None:
 def channels_of(sys: Delayed) -> Channels | None:
     """A formula for each output and input; None if there is only a network."""
     return sys._channels or elements_of(sys._system)
+
+
+def values_of(channels: Channels, points: Array) -> Array:
+    """The formulas at any complex points, by output, input and point."""
+    return np.array([[values_at(each, points)[0, 0] for each in row] for row in channels])

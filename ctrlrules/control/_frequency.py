@@ -11,9 +11,8 @@ from .._support import Array, warn
 from ..analysis import LogResponse, encirclements, why_not_stable
 from ..systems import DelaySystem, exact, feedback, network_of
 from ._adapter import as_list, on_pade_models
-from ._delayed import Delayed, channels_of, pade_model
+from ._delayed import Delayed, channels_of, pade_model, values_of
 from ._operands import only_channel
-from ._values import values_of
 
 # A default range ends a little past the highest corner, or earlier where the gain has fallen to a
 # share of its peak or of 1: that for a Bode figure, and that for a Nyquist curve.

@@ -19,10 +19,9 @@ from ..loops import Loop, characteristic_factors
 from ..loops import interconnect as exact_interconnect
 from ..systems import DelayMatrix, DelaySystem, Factors, Wiring, as_matrix, exact, wired
 from ._combining import side_by_side
-from ._delayed import Delayed, delayed, pade_model, solved_channels
+from ._delayed import Channels, Delayed, delayed, pade_model, solved_channels
 from ._operands import exact_operand, only_channel, parts_of
 from ._states import traced
-from ._values import Channels
 
 
 def _is_gain(sys: ct.LTI) -> bool:

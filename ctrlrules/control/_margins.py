@@ -1,4 +1,4 @@
-"""Margins, norms, poles and bandwidth, as python-control reports them."""
+"""Margins, norms and bandwidth, as python-control reports them."""
 
 import math
 from typing import Any
@@ -17,8 +17,7 @@ from ..analysis import (
     response_at,
     why_not_stable,
 )
-from ..analysis import poles as exact_poles
-from ..systems import DelaySystem, Ratio, exact, feedback, network_of
+from ..systems import DelaySystem, Ratio, exact, feedback
 from ._delayed import Delayed, exact_system
 from ._operands import only_channel
 
@@ -133,10 +132,3 @@ def system_norm(
     if p != "inf":
         raise ValueError('only the norm "inf" has an exact form')
     return linfnorm(system)[0]
-
-
-def poles(sys: Delayed) -> Array:
-    """Of a matrix that has a finite number of them."""
-    if sys.issiso() or network_of(sys).has_delay_in_loop:
-        raise ValueError("for the true roots, use ctrlrules.poles")
-    return np.array(exact_poles(exact_system(sys)), dtype=complex)

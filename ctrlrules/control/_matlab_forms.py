@@ -1,5 +1,6 @@
 """The functions of `control.matlab` whose arguments or results differ from python-control's."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from ._forced import forced_response
 from ._frequency import nyquist_response
 from ._plots import bode_plot, nyquist_plot
 from ._response import LazyStates
+from ._roots import root_locus_plot
 
 
 def _transient(response: Function) -> Function:
@@ -89,4 +91,6 @@ EXACT: dict[Function, Function] = {
     matlab.bode: _bode,
     matlab.nyquist: _nyquist,
     matlab.dcgain: matlab.dcgain,
+    matlab.pzmap: matlab.pzmap,
+    matlab.rlocus: functools.partial(root_locus_plot, plot=True),
 }

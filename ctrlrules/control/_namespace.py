@@ -8,15 +8,16 @@ from typing import Any
 
 import control as ct
 
-from . import _building, _combining, _forced, _frequency, _margins, _plots, _time
+from . import _building, _combining, _forced, _frequency, _margins, _plots, _roots, _time
 from ._adapter import Function, adapted
 from ._coefficients import pade
 from ._interconnect import interconnect
 
-# These only ask a system for its operators, its values or its sizes, which are exact.
+# These only ask a system for its operators, values, roots or sizes, which are exact.
 _EXACT_AS_THEY_ARE = [
     *(ct.series, ct.parallel, ct.negate, ct.evalfr, ct.dcgain, ct.frd),
     *(ct.issys, ct.issiso, ct.isctime, ct.isdtime, ct.timebase, ct.common_timebase),
+    *(ct.damp, ct.pole_zero_map, ct.pole_zero_plot),
     *(ct.iosys_repr, ct.connection_table, ct.connect),
 ]
 _EXACT: dict[Function, Function] = {
@@ -46,7 +47,10 @@ _EXACT: dict[Function, Function] = {
     ct.disk_margins: _margins.disk_margins,
     ct.system_norm: _margins.system_norm,
     ct.linfnorm: _margins.linfnorm,
-    ct.poles: _margins.poles,
+    ct.poles: _roots.poles,
+    ct.zeros: _roots.zeros,
+    ct.root_locus_map: _roots.root_locus_map,
+    ct.root_locus_plot: _roots.root_locus_plot,
     ct.bode_plot: _plots.bode_plot,
     ct.nyquist_plot: _plots.nyquist_plot,
     ct.nichols_plot: _plots.nichols_plot,

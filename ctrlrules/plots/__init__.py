@@ -4,7 +4,7 @@ from ._bode import bode_plot
 from ._diagram import diagram_plot
 from ._gang_of_four import gangof4_plot
 from ._identification import fit_plot, relay_plot
-from ._locus import locus_plot
+from ._locus import locus_plot, locus_view
 from ._maps import pole_plot, region_plot, tradeoff_plot
 from ._nichols import nichols_plot
 from ._nyquist import nyquist_plot
@@ -21,6 +21,7 @@ __all__ = [
     "frequency_figures",
     "gangof4_plot",
     "locus_plot",
+    "locus_view",
     "nichols_plot",
     "nyquist_plot",
     "overview_plot",

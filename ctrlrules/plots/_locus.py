@@ -1,6 +1,6 @@
 """The root locus, with its breakaway points and crossing gains."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,17 @@ def _branches(loci: Array, scale: float) -> Array:
     return np.append(joined, joined.conj())  # the count may have split a pair
 
 
-def locus_plot(locus: RootLocus, ax: Any, title: str | None) -> dict[str, list[Any]]:
-    (axes,) = grid_of_axes(ax, 1, 1, (6.8, 5.8))
+class LocusView(NamedTuple):
+    """What a figure of a root locus shows, and its frame."""
+
+    branches: Array
+    crossings: list[Any]
+    meetings: list[Any]
+    xlim: tuple[float, float]
+    ylim: tuple[float, float]
+
+
+def locus_view(locus: RootLocus) -> LocusView:
     low, high = locus.gains.min(), locus.gains.max()
     reach = np.nanmax(np.abs(locus.loci.imag), initial=0.0)
     crossings = [
@@ -37,11 +46,20 @@ def locus_plot(locus: RootLocus, ax: Any, title: str | None) -> dict[str, list[A
     if oscillations:
         marks = marks[np.abs(marks) <= _NEARBY * max(oscillations)]
     size = max([*np.abs(marks), *oscillations]) or 1.0
+    branches = _branches(locus.loci[np.argsort(locus.gains)], min(oscillations, default=size))
+    right = max(marks.real.max() + 0.3 * size, min(np.nanmax(locus.loci.real) + 0.1 * size, size))
+    frame = (marks.real.min() - 0.6 * size, right), (-1.2 * size, 1.2 * size)
+    return LocusView(branches, crossings, meetings, *frame)
+
+
+def locus_plot(locus: RootLocus, ax: Any, title: str | None) -> dict[str, list[Any]]:
+    (axes,) = grid_of_axes(ax, 1, 1, (6.8, 5.8))
+    low, high = locus.gains.min(), locus.gains.max()
+    branches, crossings, meetings, xlim, ylim = locus_view(locus)
 
     def draw(points: Any, *form: str, **style: Any) -> list[Any]:
         return axes.plot(np.real(points), np.imag(points), *form, **style) if len(points) else []
 
-    branches = _branches(locus.loci[np.argsort(locus.gains)], min(oscillations, default=size))
     lines = {
         "loci": draw(
             branches, "-", linewidth=1.4, label=f"roots for k from {low:.3g} to {high:.3g}"
@@ -67,8 +85,6 @@ def locus_plot(locus: RootLocus, ax: Any, title: str | None) -> dict[str, list[A
         }
         axes.annotate(f"k = {gain:.4g}", place, offset, **style)
     axes.axvline(0, color="black", linewidth=0.9)
-    right = max(marks.real.max() + 0.3 * size, min(np.nanmax(locus.loci.real) + 0.1 * size, size))
-    axes.set(xlim=(marks.real.min() - 0.6 * size, right), ylim=(-1.2 * size, 1.2 * size))
-    axes.set(**S_PLANE)
+    axes.set(xlim=xlim, ylim=ylim, **S_PLANE)
     finish(axes, title, ax is None)
     return lines

@@ -11,6 +11,7 @@ from ._factors import Factors
 from ._feedback import feedback
 from ._find_pade import PadeWarning, find_pade
 from ._format import as_text
+from ._inherited import InheritedMethods, pade_data
 from ._matrix_factories import delay_ss, matrix, ss
 from ._minreal import minreal
 from ._modes import Modes
@@ -49,6 +50,7 @@ __all__ = [
     "Diagram",
     "Factor",
     "Factors",
+    "InheritedMethods",
     "Labels",
     "Modes",
     "Network",
@@ -86,6 +88,7 @@ __all__ = [
     "named",
     "network_of",
     "pade_coefficients",
+    "pade_data",
     "parse",
     "recover_delay",
     "s",

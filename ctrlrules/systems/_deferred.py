@@ -10,7 +10,7 @@ from functools import cached_property
 
 import control as ct
 
-from .._support import Array
+from ._inherited import pade_data
 
 
 def _attributes_but_coefficients(denominator: list[int]) -> dict[str, object]:
@@ -33,15 +33,7 @@ class _DeferredTransferFunction(ct.TransferFunction):
         raise NotImplementedError
 
     @cached_property
-    def _approximant(self) -> ct.TransferFunction:
+    def _model(self) -> ct.TransferFunction:
         return self.pade()
 
-    @cached_property
-    def num_array(self) -> Array:
-        """The Padé model's numerator, as in python-control."""
-        return self._approximant.num_array
-
-    @cached_property
-    def den_array(self) -> Array:
-        """The Padé model's denominator, as in python-control."""
-        return self._approximant.den_array
+    num_array, den_array = (pade_data(f"{side}_array", "_model") for side in ("num", "den"))

@@ -13,6 +13,7 @@ from typing import Any
 import control as ct
 
 from ._deferred import _DYNAMIC
+from ._inherited import pade_data
 
 _CACHED = ("_model", "_state_space", "_transfer_function")
 
@@ -24,19 +25,13 @@ class _StateLabels(list[str]):
         return False
 
 
-def _read_from(form: str, name: str) -> property:
-    return property(
-        lambda self: getattr(getattr(self, form), name), doc=f"The Padé model's {name}."
-    )
-
-
 def _on_model(name: str, form: str = "_model") -> Any:
     def method(self: DeferredMatrix, *args: Any, **kwargs: Any) -> Any:
         model = getattr(self, "_model" if self.issiso() else form)
         model.update_names(name=self.name, inputs=self.input_labels, outputs=self.output_labels)
         return getattr(model, name)(*args, **kwargs)
 
-    method.__doc__ = f"python-control's {name}, of the Padé model; it takes the same args, kwargs."
+    method.__doc__ = f"python-control's {name}; it takes the same args, kwargs."
     return method
 
 
@@ -86,9 +81,10 @@ class DeferredMatrix(ct.StateSpace, ct.TransferFunction):
         return {name: item for name, item in vars(self).items() if name not in _CACHED}
 
     A, B, C, D, updfcn, outfcn = (
-        _read_from("_state_space", name) for name in (*"ABCD", "updfcn", "outfcn")
+        pade_data(name, "_state_space") for name in (*"ABCD", "updfcn", "outfcn")
     )
-    num_array, den_array = (_read_from("_transfer_function", f"{n}_array") for n in ("num", "den"))
-    horner, poles, dcgain, minreal = map(_on_model, ["horner", "poles", "dcgain", "minreal"])
+    num_array, den_array = (pade_data(f"{n}_array", "_transfer_function") for n in ("num", "den"))
+    # These serve a system with no delay.
+    horner, poles, minreal = map(_on_model, ["horner", "poles", "minreal"])
     # python-control has these for a matrix only in state space.
     zeros, sample = (_on_model(name, "_state_space") for name in ("zeros", "sample"))

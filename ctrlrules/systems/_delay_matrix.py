@@ -6,6 +6,7 @@ import numbers
 import operator
 from collections.abc import Callable
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import control as ct
@@ -18,6 +19,7 @@ from ._deferred_matrix import DeferredMatrix
 from ._expansion import TooLargeError
 from ._feedback import feedback
 from ._indexing import positions
+from ._inherited import InheritedMethods
 from ._network import Network
 from ._network_pade import pade_state_space, single_delay_ratio
 from ._operands import Elements, elements_of, is_matrix, network_of, network_of_grid
@@ -50,11 +52,12 @@ def _operator(operation: Callable[[Any, Any], Any], reflected: bool = False) -> 
     return method
 
 
-class DelayMatrix(DeferredMatrix, Networked):
+class DelayMatrix(InheritedMethods, DeferredMatrix, Networked):
     """A continuous system with any number of inputs, outputs, states and exact delays.
 
     Build one with `matrix`, `ss`, `delay_ss`, or `tf` with nested lists. As with a `DelaySystem`,
-    the functions of ctrlrules see the exact delays, and those of python-control a Padé model.
+    its methods and the functions of ctrlrules see the exact delays. Its matrices and coefficients
+    are a Padé model's, and reading them gives a `PadeWarning`.
 
     ``+ - *``, `feedback` and indexing are exact, by python-control's rules: a SISO factor acts on
     every signal, and a SISO summand is added to every entry. ``G[i, j]`` takes numbers, names,
@@ -75,6 +78,10 @@ class DelayMatrix(DeferredMatrix, Networked):
         self._network, self._elements = network, elements
         self._pade_order = check.whole(pade_order, "pade_order", 1, MAX_PADE_ORDER)
         DeferredMatrix.__init__(self, *network.shape)
+
+    @property
+    def _longest_delay(self) -> float:
+        return self._network.longest_delay
 
     def pade(self, order: int | None = None) -> ct.LTI:
         """Return a plain system, with each delay replaced by its Padé approximant.
@@ -116,6 +123,18 @@ class DelayMatrix(DeferredMatrix, Networked):
         """Return this system and `other` side by side, each with its own inputs and outputs."""
         parts = algebra.appended([network_of(self), network_of(other, "the other system")])
         return system_of(parts, shared_pade_order(self, other))
+
+    def minreal(self, tol: float | None = None) -> ct.LTI:
+        """Return the system without the poles that its zeros cancel, with its exact delays.
+
+        Parameters
+        ----------
+        tol : float, optional
+            As in python-control.
+        """
+        if not self._longest_delay:
+            return DeferredMatrix.minreal(self, *([] if tol is None else [tol]))
+        return as_matrix(import_module("ctrlrules.control").minreal(self, tol, verbose=False))
 
     __add__, __radd__ = _operator(operator.add), _operator(operator.add, reflected=True)
     __sub__, __rsub__ = _operator(operator.sub), _operator(operator.sub, reflected=True)

@@ -19,7 +19,7 @@ from .._support import Array, polynomial
 from . import _quasipolynomial as quasi
 from ._factors import Factors
 from ._quasipolynomial import Factor, S, Terms
-from ._shared_roots import lasting_cancellation, terms_without
+from ._shared_roots import lasting_cancellation, not_within, terms_without
 
 MAX_ORDER = 200
 
@@ -149,6 +149,11 @@ class Ratio:
             above, below, root = found
             ratio = ratio.without_roots(above, root, below, root).reduced()
         return ratio
+
+    def modes(self, hidden: Factors) -> Factors:
+        """The denominator, and those of the `hidden` modes that are not among its roots."""
+        den = self.reduced().den
+        return den + not_within(hidden, den)
 
     @property
     def may_hide_modes(self) -> bool:

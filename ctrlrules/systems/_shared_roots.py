@@ -37,6 +37,17 @@ def terms_without(factor: Factor, root: complex) -> Terms:
     ]
 
 
+def not_within(modes: Factors, den: Factors) -> Factors:
+    """The `modes` without the growing ones that are roots of all the terms of a factor of `den`."""
+    within = Factors()
+    for mode, factor in itertools.product(modes, den):
+        if mode.has_delay or mode in (S, factor) or not mode.term_roots[0].real.all():
+            continue
+        if all(quotient(poly, mode.terms[0][1]) is not None for _, poly in factor.terms):
+            within[mode] += den[factor]
+    return modes - within
+
+
 def _is_root(root: complex, poly: Array) -> bool:
     """To rounding. A zero that is any further from its pole leaves a mode that really grows."""
     _, remainder = quotient_and_remainder(poly, _real_factor(root))

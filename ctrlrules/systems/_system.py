@@ -16,6 +16,8 @@ from ._convert import from_control
 from ._deferred import _DeferredTransferFunction
 from ._factors import Factors
 from ._find_pade import warn_of_pade
+from ._indexing import positions
+from ._inherited import InheritedMethods
 from ._network import Network
 from ._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_coefficients
 from ._ratio import ONE, Ratio
@@ -86,12 +88,13 @@ def needs_network(operand: object) -> bool:
     return isinstance(operand, np.ndarray) and operand.size != 1
 
 
-class DelaySystem(_DeferredTransferFunction, WithPadeOrder):
+class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
     """A continuous SISO system with any number of exact delays.
 
     Build one with `tf`, `parse`, `delay` or a standard plant. The functions of ctrlrules see
-    the exact delays. python-control's functions and the inherited methods, `sys(s)` among them,
-    see the Padé approximant of order `pade_order`.
+    the exact delays, and so do the inherited methods, such as `sys(s)` and `sys.poles()`. Its
+    coefficients are those of the Padé approximant of order `pade_order`. Reading them, as many
+    of python-control's own functions do, gives a `PadeWarning`.
 
     The operators ``+ - * / **`` and `feedback` are exact against numbers, a
     `control.TransferFunction` on either side, and a `control.StateSpace` on the right.
@@ -114,6 +117,10 @@ class DelaySystem(_DeferredTransferFunction, WithPadeOrder):
     def dead_time(self) -> float:
         """The time before the output first reacts to the input."""
         return self._exact.delay
+
+    @property
+    def _longest_delay(self) -> float:
+        return self._exact.longest_delay
 
     def pade(self, order: int | None = None) -> ct.TransferFunction:
         """Return a plain transfer function, with each delay replaced by its Padé approximant.
@@ -152,6 +159,25 @@ class DelaySystem(_DeferredTransferFunction, WithPadeOrder):
         from ._delay_matrix import as_matrix
 
         return as_matrix(self).append(other)
+
+    def minreal(self, tol: float | None = None) -> ct.TransferFunction:
+        """Return the system without the poles that its zeros cancel, as `ctrlrules.minreal` does.
+
+        Parameters
+        ----------
+        tol : float, optional
+            The largest distance between a zero and its pole.
+        """
+        from ._minreal import minreal
+
+        return minreal(self, tol) if self._longest_delay else super().minreal(tol)
+
+    def __getitem__(self, key: Any) -> ct.TransferFunction:
+        if not (self._longest_delay and isinstance(key, tuple | list) and len(key) == 2):
+            return super().__getitem__(key)
+        positions(key[0], self.output_labels, "output")
+        positions(key[1], self.input_labels, "input")
+        return named(+self, None, self.input_labels, self.output_labels)
 
     def _combine(
         self, other: object, operation: Callable[[Any, Any], Any], role: _Role = None
