@@ -11,7 +11,7 @@ from ._frames import data_frame
 from ._matrices import balancing, is_singular, spectral_radius
 from ._observer_form import observer_form
 from ._text import WIDTH, format_number, listed, preformatted, shortened, wrapped
-from ._warn import silenced, warn
+from ._warn import is_library, silenced, warn
 
 __all__ = [
     "LARGEST_LOG",
@@ -26,6 +26,7 @@ __all__ = [
     "check",
     "data_frame",
     "format_number",
+    "is_library",
     "is_singular",
     "listed",
     "message_of",

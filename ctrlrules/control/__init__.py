@@ -13,6 +13,7 @@ Examples
 """
 
 from importlib import import_module as _import_module
+from sys import modules as _modules
 from typing import Any as _Any
 
 import control as _control
@@ -35,4 +36,6 @@ def __getattr__(name: str) -> _Any:
         return _NAMES[name]
     if name.startswith("_"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_control, name)  # a subpackage that is imported later, such as flatsys
+    if module := _modules.get(f"{__name__}.{name}"):  # one that python-control does not load itself
+        return module
+    return getattr(_control, name)

@@ -9,7 +9,7 @@ import numpy as np
 from ..sampled import c2d, trusted
 from ..systems import MAX_PADE_ORDER, DelaySystem, from_control, is_matrix, matrix, minreal
 from ._adapter import Function, adapted, has_delay, on_pade_models, systems_in
-from ._coefficients import entry, plain, quotient_of, released
+from ._coefficients import entry, plain, quotient_of
 from ._combining import each_channel, in_blocks
 from ._delayed import (
     Delayed,
@@ -20,9 +20,10 @@ from ._delayed import (
     solved_channels,
     true_states,
 )
+from ._delays import split_delays, with_delays
 from ._operands import parts_of
 from ._pade_use import warn_of_pade_result
-from ._recognition import is_typed, recovered, warn_of_lost_delay
+from ._recognition import is_searched, recovered, warn_of_lost_delay
 
 _IN_MATRICES = "the matrices hold an approximant; multiply the plant by tf(*pade(delay)) instead"
 # A pole this near to the imaginary axis, beside the fastest one, does not decay.
@@ -31,14 +32,15 @@ _ON_AXIS = 1e-9
 
 def _exact_form(model: ct.LTI, args: tuple[Any, ...]) -> DelaySystem | None:
     """Of a new SISO system, from two polynomials, from zeros and poles, or from matrices."""
-    typed, is_matrices = any(map(is_typed, args[:2])), len(args) > 3
-    if meaning := None if is_matrices else quotient_of(*args[:2]):
-        ratio, taken = recovered(meaning.ratio, typed) or (meaning.ratio, [])
+    is_matrices = len(args) > 3
+    numbers = args[: 4 if is_matrices else 2]
+    if meaning := None if is_matrices else quotient_of(*numbers):
+        ratio, taken = recovered(meaning.ratio, numbers) or (meaning.ratio, [])
         taken += meaning.denominators
     else:
         # The polynomials have more digits than a state space that was made from them.
         has_polynomials = isinstance(model, ct.StateSpace) and not is_matrices
-        found = recovered(ct.tf(*map(plain, args[:2])) if has_polynomials else model, typed)
+        found = recovered(ct.tf(*map(plain, numbers)) if has_polynomials else model, numbers)
         if found is None:
             return None
         ratio, taken = found
@@ -68,15 +70,15 @@ def _from_coefficients(theirs: Function, args: tuple[Any, ...], kwargs: dict[str
     model = theirs(*map(plain, args), **kwargs)
     if not isinstance(model, ct.TransferFunction | ct.StateSpace) or model.isdtime(strict=True):
         return model
-    if len(args) > 3:
-        released(args)
+    if not is_searched(args):
+        return model
     if model.issiso():
         system = _exact_form(model, args)
     elif len(args) <= 3:
         system = _exact_matrix(model, args)
     else:
         system = None
-        if any(recovered(part, typed=False) for row in parts_of(model) for part in row):
+        if any(recovered(part, args) for row in parts_of(model) for part in row):
             warn_of_pade_result(theirs.__name__, _IN_MATRICES)
     return model if system is None else delayed(model, system)
 
@@ -92,6 +94,9 @@ def factory(theirs: Function) -> Function:
 
     @functools.wraps(theirs)
     def function(*args: Any, **kwargs: Any) -> Any:
+        args, kwargs, delays = split_delays(args, kwargs)
+        if delays:
+            return with_delays(function(*args, **kwargs), delays)
         if any(map(has_delay, systems_in(args))):
             return adapted(theirs, convert)(*args, **kwargs)
         if len(args) > 1:

@@ -8,6 +8,7 @@ Any other use of the numbers loses that meaning; `_recognition.py` then looks fo
 from __future__ import annotations
 
 import functools
+import operator
 from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -15,9 +16,9 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from .._support import Array
-from ..systems import Approximant, Ratio
-from ._recognition import could_be_a_plant, remember_as_candidate, remember_as_suspect
+from .._support import Array, warn
+from ..systems import Approximant, PadeWarning, Ratio
+from ._script import record
 
 
 class Meaning(NamedTuple):
@@ -65,6 +66,31 @@ def _elementwise_rule(ufunc: np.ufunc, operands: tuple[Any, ...]) -> _Rule | Non
     return None
 
 
+def _keeping_origins(name: str) -> Callable[..., Any]:
+    def method(self: _Number, *others: Any) -> Any:
+        result = getattr(float, name)(self, *others)
+        return _number(result, origins_of((self, *others))) if type(result) is float else result
+
+    return method
+
+
+class _Number(float):
+    """A coefficient on its own, as in ``[2 * c for c in num]``. It knows where it came from."""
+
+    origins: Counter[Approximant]
+
+    __add__, __radd__, __sub__, __rsub__, __neg__ = map(
+        _keeping_origins, ["__add__", "__radd__", "__sub__", "__rsub__", "__neg__"]
+    )
+    __mul__, __rmul__, __truediv__ = map(_keeping_origins, ["__mul__", "__rmul__", "__truediv__"])
+
+
+def _number(value: float, origins: Counter[Approximant]) -> _Number:
+    number = _Number(value)
+    number.origins = origins
+    return number
+
+
 class _Carrier:
     """Coefficients, highest power first, that know what they stand for until they are changed."""
 
@@ -80,9 +106,18 @@ class _Carrier:
 
     def released(self) -> Any:
         """The plain numbers, for a use that their meaning cannot follow."""
-        for approximant in self._meaning.denominators if self._meaning else ():
-            remember_as_candidate(approximant)
+        self.note_taken()
         return self.plain()
+
+    def note_taken(self) -> None:
+        if meaning := self._meaning:
+            for approximant in meaning.denominators:
+                record(to_change=True).note_taken(approximant, meaning.ratio.has_delay)
+
+    def listed(self) -> list[float]:
+        """The same, as a list whose numbers know where they came from."""
+        origins = origins_of(self)
+        return [_number(each, origins) for each in np.ravel(self.released()).tolist()]
 
     def __iter__(self) -> Iterator[float]:
         return iter(self.released())
@@ -98,14 +133,20 @@ class _List(_Carrier, list[float]):
     def plain(self) -> list[float]:
         return list.copy(self)
 
+    def __iter__(self) -> Iterator[float]:
+        return iter(self.listed())
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.listed()[index]
+
     def copy(self) -> list[float]:
-        return self.released()
+        return self.listed()
 
     def __add__(self, other: Any) -> Any:
-        return self.released() + other
+        return self.listed() + other
 
     def __radd__(self, other: Any) -> Any:
-        return other + self.released() if isinstance(other, list) else NotImplemented
+        return other + self.listed() if isinstance(other, list) else NotImplemented
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.released(), dtype=dtype)
@@ -117,7 +158,7 @@ class _Array(_Carrier, np.ndarray):  # type: ignore[misc]
 
     def __array_finalize__(self, source: Any) -> None:
         if isinstance(source, _Carrier):  # for a copy or a view
-            source.released()
+            source.note_taken()
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *args: Any, **kwargs: Any) -> Any:
         is_plain_call = method == "__call__" and len(args) == 2 and not kwargs
@@ -125,7 +166,7 @@ class _Array(_Carrier, np.ndarray):  # type: ignore[misc]
         return _applied(getattr(ufunc, method), rule, args, kwargs)
 
     def tolist(self) -> Any:
-        return self.released().tolist()
+        return self.listed() if self._meaning else self.plain().tolist()
 
     def __str__(self) -> str:
         return str(self.plain())
@@ -146,11 +187,31 @@ def plain(value: Any) -> Any:
     return type(value)(map(plain, value)) if type(value) in (list, tuple) else value
 
 
+def origins_of(value: Any) -> Counter[Approximant]:
+    """The approximants that these numbers say they came from, as often as one polynomial did."""
+    if isinstance(value, _Carrier):
+        return value._meaning.denominators if value._meaning else Counter()
+    if type(value) in (list, tuple):
+        return functools.reduce(operator.or_, filter(None, map(origins_of, value)), Counter())
+    return value.origins if isinstance(value, _Number) else Counter()
+
+
+def is_literal(value: Any) -> bool:
+    """Whether these are Python's own lists and numbers, which have not been through NumPy."""
+    if type(value) in (list, tuple):
+        return all(map(is_literal, value))
+    return type(value) in (int, float, complex)
+
+
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
 def entry(value: Any, row: int, column: int) -> Any:
     """Of the nested lists of a transfer matrix. One polynomial may serve for all its elements."""
-    is_list = isinstance(value, list | tuple | np.ndarray) and not isinstance(value, _Carrier)
-    is_nested = is_list and len(value) and isinstance(value[0], list | tuple | np.ndarray)
-    return value[row][column] if is_nested else value
+    if isinstance(value, _Carrier) or not (_is_sequence(value) and _is_sequence(value[0])):
+        return value
+    return value[0][0] if len(value) == len(value[0]) == 1 else value[row][column]
 
 
 def _meaning_of(value: Any) -> Meaning | None:
@@ -169,11 +230,36 @@ def _applied(function: Any, rule: _Rule | None, args: tuple[Any, ...], kwargs: A
         result, (left, right) = function(*map(plain, args)), map(_meaning_of, args)
         is_polynomial = isinstance(result, np.ndarray) and np.isfinite(result).all()
         if is_polynomial and left and right and (meaning := rule(left, right)):
-            # NumPy gives no sign when it copies an array, so the numbers may turn up anywhere.
-            for approximant in meaning.denominators:
-                remember_as_suspect(approximant)
             return result.view(_Array).carrying(meaning)
     return function(*released(args), **{key: released(item) for key, item in kwargs.items()})
+
+
+def _note_asked(approximant: Approximant) -> None:
+    script = record(to_change=True)
+    asked = script.asked.setdefault(approximant.delay, set())
+    if len(asked) == 1 and approximant not in asked:
+        warn(
+            f"pade was asked for the delay {approximant.delay:.6g} at two orders. Here both stand "
+            "for the exact delay, so they give the same results. To compare approximants, call "
+            "pade_approximant, which takes the same arguments",
+            PadeWarning,
+        )
+    asked.add(approximant)
+
+
+def pade_approximant(T: float, n: int = 1, numdeg: int | None = None) -> tuple[Any, Any]:
+    """python-control's own `pade`: coefficients that stay an approximant, and give no warning.
+
+    Parameters
+    ----------
+    T : float
+        The delay.
+    n, numdeg : int
+        The degrees of the denominator and of the numerator, which is `n` by default.
+    """
+    num, den = ct.pade(T, n, numdeg)
+    record(to_change=True).wanted.add(Approximant(float(T), len(den) - 1, len(num) - 1))
+    return num, den
 
 
 @functools.wraps(ct.pade)
@@ -182,8 +268,7 @@ def pade(T: float, n: int = 1, numdeg: int | None = None) -> tuple[list[float], 
     if len(den) == 1:
         return num, den
     approximant = Approximant(float(T), len(den) - 1, len(num) - 1)
-    if not could_be_a_plant(approximant):
-        remember_as_candidate(approximant)
+    _note_asked(approximant)
     above, below = (Meaning(Ratio(1.0, delay), Counter([approximant])) for delay in (float(T), 0.0))
     return _List(num).carrying(above), _List(den).carrying(below)
 
@@ -194,5 +279,4 @@ def quotient_of(num: Any, den: Any) -> Meaning | None:
         above, below = _meaning_of(num), _meaning_of(den)
         if above and below and above.denominators == below.denominators:
             return _quotient(above, below)
-    released([num, den])
     return None

@@ -1,7 +1,6 @@
 """Which of python-control's functions are exact here. Every other one gets the Padé model."""
 
 import inspect
-from collections.abc import Mapping
 from functools import cache
 from types import ModuleType
 from typing import Any
@@ -10,8 +9,10 @@ import control as ct
 
 from . import _building, _combining, _forced, _frequency, _margins, _plots, _roots, _time
 from ._adapter import Function, adapted
-from ._coefficients import pade
+from ._coefficients import pade, pade_approximant
+from ._delays import exp
 from ._interconnect import interconnect
+from ._submodules import register, submodule_for
 
 # These only ask a system for its operators, values, roots or sizes, which are exact.
 _EXACT_AS_THEY_ARE = [
@@ -62,25 +63,40 @@ _FACTORIES = [ct.tf, ct.ss, ct.zpk, ct.tf2ss, ct.ss2tf, ct.tf2io, ct.ss2io]
 
 
 @cache
-def _own_version(theirs: Function, exact: Function | None) -> Function:
+def _own_function(theirs: Function) -> Function:
     """One for each function, so that `bode` is `bode_plot` here too."""
     if theirs is ct.pade:
         return pade
-    return _building.factory(theirs) if theirs in _FACTORIES else adapted(theirs, exact)
+    if theirs in _FACTORIES:
+        return _building.factory(theirs)
+    if theirs.__module__.startswith("control.matlab"):
+        from ._matlab_forms import EXACT  # it loads control.matlab, which sets its own defaults
+
+        return adapted(theirs, EXACT.get(theirs))
+    return adapted(theirs, _EXACT.get(theirs))
 
 
-def adapted_names(
-    module: ModuleType, home: str, more: Mapping[Function, Function] | None = None
-) -> dict[str, Any]:
-    """The public names of python-control's `module`, for ours that is named `home`."""
-    exact = _EXACT | dict(more or {})
+def own_version(item: Any, home: str, name: str) -> Any:
+    """What stands for one of python-control's objects, which is first met as `name` in `home`."""
+    if isinstance(item, ModuleType):
+        return submodule_for(item)
+    if item is ct.TransferFunction or item is ct.StateSpace:
+        return getattr(_building, item.__name__)
+    if not (inspect.isfunction(item) and item.__module__.startswith("control.")):
+        return item
+    own = _own_function(item)
+    if own.__module__.startswith("control."):  # pickle finds a function by these two
+        own.__module__, own.__qualname__ = home, name
+    return own
+
+
+def adapted_names(module: ModuleType, home: str) -> dict[str, Any]:
+    """The public names of python-control's `module`, and our own, for ours that is named `home`."""
+    register(home)
     names = {
-        name: item for name, item in vars(module).items() if name[0] != "_" and name != "matlab"
+        name: own_version(item, home, name)
+        for name, item in vars(module).items()
+        if name[0] != "_" and name != "matlab"
     }
-    for name, item in names.items():
-        if inspect.isfunction(item) and item.__module__.startswith("control."):
-            names[name] = own = _own_version(item, exact.get(item))
-            if own.__module__.startswith("control."):  # pickle finds a function by these two
-                own.__module__, own.__qualname__ = home, name
-    names.update(TransferFunction=_building.TransferFunction, StateSpace=_building.StateSpace)
-    return names
+    delay = submodule_for(ct.delay)
+    return names | {"delay": delay, "exp": exp, "pade_approximant": pade_approximant}

@@ -1,9 +1,13 @@
-"""Find the approximants that `pade` has made, in numbers that no longer say so.
+"""Find the approximants that `pade` has made, in coefficients whose exact meaning is lost.
 
-A *candidate* is divided out of the coefficients of each new system. From the second order on, no
-plant has such a factor by chance. The first order, (1 - Ts)/(1 + Ts), is also a real all-pass. It
-is a candidate only once the script has taken its numbers out, and never for coefficients that were
-typed with an integer among them. A *suspect* is only warned of.
+An approximant is divided out of a new system, and its delay put in, in two cases:
+
+- One of the system's own coefficients still says that it came from that approximant.
+- The coefficients were computed, the script has taken the approximant's numbers out, and no plant
+  has that factor by chance.
+
+The first order is also a real all-pass, and an approximant with no zeros is a lag. So numbers alone
+never make those a delay, and neither do numbers that were typed. They give a warning at most.
 """
 
 import contextlib
@@ -24,41 +28,23 @@ from ..systems import (
     from_control,
     with_exact_delays,
 )
+from ._coefficients import is_literal, origins_of
+from ._script import record
 
-_MOST_REMEMBERED = 64
 # Larger systems are not searched: it would take longer than most of python-control's functions.
 _MOST_STATES = 120
-# A first-order pattern is that of a remembered delay if the two agree to this share.
+# A pattern of roots is that of a delay if the two agree to this share.
 _SAME_DELAY = 1e-6
 
-# Sets, in the order in which they were filled.
-_candidates: dict[Approximant, None] = {}
-_suspects: dict[Approximant, None] = {}
 
-
-def _remember(approximant: Approximant, among: dict[Approximant, None]) -> None:
-    among.pop(approximant, None)
-    among[approximant] = None
-    for old in list(among)[:-_MOST_REMEMBERED]:
-        among.pop(old, None)
-
-
-def remember_as_candidate(approximant: Approximant) -> None:
-    _remember(approximant, _candidates)
-
-
-def remember_as_suspect(approximant: Approximant) -> None:
-    _remember(approximant, _suspects)
-
-
-def could_be_a_plant(approximant: Approximant) -> bool:
+def _could_be_a_plant(approximant: Approximant) -> bool:
     return approximant.order == 1 or approximant.numerator_order == 0
 
 
-def is_typed(numbers: Any) -> bool:
-    """Whether there is an integer among them, which `pade` never gives."""
+def _has_integer(numbers: Any) -> bool:
+    """`pade` gives none, so they were typed."""
     if type(numbers) in (list, tuple):
-        return any(type(each) is int or is_typed(each) for each in numbers)
+        return any(type(each) is int or _has_integer(each) for each in numbers)
     return isinstance(numbers, np.ndarray) and numbers.dtype.kind in "iu"
 
 
@@ -70,20 +56,54 @@ def _rational(sys: object) -> Ratio | None:
     return None
 
 
-def recovered(sys: ct.LTI | Ratio, typed: bool) -> tuple[Ratio, list[Approximant]] | None:
-    """A SISO system with the candidates among its factors made exact, and which those were."""
-    candidates = [each for each in list(_candidates) if not (typed and could_be_a_plant(each))]
-    ratio = sys if isinstance(sys, Ratio) else _rational(sys) if candidates else None
+def _warn_of(found: Approximant) -> None:
+    message = (
+        f"{found.finding('the system')}. For exact ones, write the delay as "
+        "tf(*pade(delay, order)), with both names from ctrlrules.control, and combine it with the "
+        "other systems"
+    )
+    if _could_be_a_plant(found):
+        message += ". Its numbers alone cannot tell it from a real plant, whose results are right"
+    warn(message, PadeWarning, topic="Padé")
+
+
+def is_searched(numbers: tuple[Any, ...]) -> bool:
+    """Whether a system that is made of these could hold an approximant of the script's."""
+    return bool(origins_of(numbers) or record().loose)
+
+
+def recovered(
+    sys: ct.LTI | Ratio, numbers: tuple[Any, ...]
+) -> tuple[Ratio, list[Approximant]] | None:
+    """A SISO system that was made of these `numbers`, with its approximants made exact.
+
+    It comes with those approximants, or is None if there were none. A `Ratio` is what the
+    numbers stand for, so that their own approximants are exact in it already.
+    """
+    ratio = sys if isinstance(sys, Ratio) else _rational(sys)
     if ratio is None or ratio.is_zero:
         return None
-    ratio, taken = with_exact_delays(ratio, reversed(candidates))
+    script, is_typed = record(), any(map(_has_integer, numbers[:2]))
+    own, taken = origins_of(numbers), list[Approximant]()
+    for approximant in () if isinstance(sys, Ratio) else own.elements():
+        if not (is_typed and _could_be_a_plant(approximant)):
+            ratio, found = with_exact_delays(ratio, [approximant], most=1)
+            taken += found
+    loose = script.loose
+    sure = [each for each in loose if not (_could_be_a_plant(each) or each in script.wanted)]
+    if sure and not is_literal(numbers):
+        ratio, found = with_exact_delays(ratio, sure)
+        taken += found
+    doubtful = [] if is_typed else [each for each in loose if each not in own]
+    if doubtful and (left := with_exact_delays(ratio, doubtful)[1]):
+        _warn_of(left[0])
     return (ratio, taken) if taken else None
 
 
-def _is_remembered(first_order: Approximant) -> bool:
+def _is_among(found: Approximant, approximants: set[Approximant]) -> bool:
     return any(
-        each.order == 1 and math.isclose(each.delay, first_order.delay, rel_tol=_SAME_DELAY)
-        for each in [*_candidates, *_suspects]
+        each.order == found.order and math.isclose(each.delay, found.delay, rel_tol=_SAME_DELAY)
+        for each in approximants
     )
 
 
@@ -95,14 +115,8 @@ def warn_of_lost_delay(sys: ct.InputOutputSystem) -> None:
         or (ratio := _rational(sys)) is None
     ):
         return
-    found = find_pade(ratio, isinstance(sys, ct.TransferFunction) and is_typed(sys.den_array[0, 0]))
-    if found is None or (found.order == 1 and not _is_remembered(found)):
+    is_typed = isinstance(sys, ct.TransferFunction) and _has_integer(sys.den_array[0, 0])
+    if (found := find_pade(ratio, is_typed)) is None or _is_among(found, record().wanted):
         return
-    message = (
-        f"{found.finding('the system')}. For exact ones, write the delay as "
-        "tf(*pade(delay, order)), with both names from ctrlrules.control, and combine it with the "
-        "other systems"
-    )
-    if found.order == 1:
-        message += f". If the zero at {2 / found.delay:.6g} is real, the results are right"
-    warn(message, PadeWarning, topic="Padé")
+    if found.order > 1 or _is_among(found, set().union(*record().asked.values())):
+        _warn_of(found)

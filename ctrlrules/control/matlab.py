@@ -7,9 +7,9 @@ from typing import Any as _Any
 
 import control.matlab as _matlab
 
-from . import _matlab_forms, _namespace
+from . import _namespace
 
-_NAMES = _namespace.adapted_names(_matlab, __name__, _matlab_forms.EXACT)
+_NAMES = _namespace.adapted_names(_matlab, __name__)
 __all__ = sorted(_NAMES)
 
 

@@ -1,5 +1,6 @@
 """Take the Padé factors out of a transfer function, and put the exact delay back."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -31,16 +32,16 @@ def _rational_part(ratio: Ratio) -> tuple[Array, Array, Ratio]:
 
 
 def with_exact_delays(
-    ratio: Ratio, candidates: Iterable[Approximant] | None = None
+    ratio: Ratio, candidates: Iterable[Approximant] | None = None, most: float = math.inf
 ) -> tuple[Ratio, list[Approximant]]:
     """The system with the `candidates` among its factors made exact, and which those were.
 
-    By default the candidates are all that the system's poles suggest.
+    By default the candidates are all that the system's poles suggest. At `most` so many are taken.
     """
     num, den, rest = _rational_part(ratio)
     known = None if candidates is None else list(candidates)
     taken: list[Approximant] = []
-    while True:
+    while len(taken) < most:
         for approximant in denominators_in(den) if known is None else known:
             if left := approximant.taken_from(num, den):
                 num, den = left

@@ -107,7 +107,8 @@ def test_healthy_margins_of_an_unstable_loop_come_with_a_warning():
 
 @pytest.mark.parametrize("skew", [0, 0.5, -0.5])
 def test_disk_margins_agree_with_a_high_order(skew):
-    omega, model = np.geomspace(0.2, 2, 30), control.tf(0.5, [1, 0]) * control.tf(*ct.pade(1, 9))
+    omega = np.geomspace(0.2, 2, 30)
+    model = control.tf(0.5, [1, 0]) * control.tf(*control.pade(1, 9))
     found = ct.disk_margins(integrator(ct), omega, skew)
     np.testing.assert_allclose(found, control.disk_margins(model, omega, skew), rtol=1e-8)
 
@@ -145,9 +146,9 @@ def test_a_figure_does_not_fail_for_want_of_margins():
 @pytest.mark.filterwarnings("error")
 def test_margins_at_the_edges():
     assert ct.margin(0 * integrator(ct))[:2] == (np.inf, np.inf)
-    gain, _, distance, *_ = ct.stability_margins(2 * ct.tf(*ct.pade(1, 3)))
+    gain, _, distance, *_ = ct.stability_margins(2 * ct.delay(1))
     assert gain == pytest.approx(0.5) and np.isnan(distance)
-    assert ct.margin(ct.tf(*ct.pade(1, 3)) * ct.tf(1, [1, 0, 1]))[3] == pytest.approx(2**0.5)
+    assert ct.margin(ct.delay(1) * ct.tf(1, [1, 0, 1]))[3] == pytest.approx(2**0.5)
 
 
 @pytest.mark.parametrize("form", [ct.tf, ct.ss])

@@ -27,6 +27,7 @@ EXACT = {
     "system_norm": "G, 'inf'",
     "linfnorm": "S",
     "poles": "ct.append(G, C)",
+    "zeros damp pole_zero_map pole_zero_plot root_locus_map root_locus_plot": "G",
     "initial_response": "ct.ss(-1, 1, 1, 0) * S, t, [0, 0, 1]",
     "interconnect": "[S, C], [[(0, 0), (1, 0)]], [(1, 0)], [(0, 0)]",
     "connection_table": "ct.interconnect([S, C], [[(0, 0), (1, 0)]], [(1, 0)], [(0, 0)])",
@@ -41,7 +42,7 @@ EXACT = {
     "forced_response input_output_response": "S, t, np.sin(t)",
 }
 PADE = {
-    "poles zeros damp pole_zero_map pole_zero_plot root_locus_map root_locus_plot": "G",
+    "zeros": "ct.append(S, C)",
     "tfdata ssdata system_norm sisotool rootlocus_pid_designer": "G",
     "ispassive get_input_ff_index get_output_fb_index solve_passivity_LMI": "S",
     "hankel_singular_values canonical_form modal_form observable_form reachable_form": "S",
@@ -62,13 +63,13 @@ PADE = {
 }
 DISCRETE = {"dlqr": "ct.c2d(S, 0.3), np.eye(n), 1", "dlqe": "ct.c2d(S, 0.3), np.eye(1), np.eye(1)"}
 MATLAB_EXACT = {
-    "step impulse stepinfo dcgain nyquist": "G",
+    "step impulse stepinfo dcgain nyquist pzmap rlocus": "G",
     "lsim": "S, np.sin(t), t",
     "bode": "G, w",
     "connect": EXACT["connect"],
     "initial": EXACT["initial_response"],
 }
-MATLAB_PADE = {"pzmap rlocus": "G", "initial": "S, t, np.ones(n)"}
+MATLAB_PADE = {"initial": "S, t, np.ones(n)"}
 # The first arguments of functions that take numbers, arrays, data or settings.
 NO_SYSTEM = {
     *("A", "a", "T", "F", "db", "mag", "angle", "module", "version", "xlimp", "odefun", "states"),

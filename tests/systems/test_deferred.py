@@ -6,6 +6,7 @@ import pytest
 
 import ctrlrules as cr
 
+pytestmark = pytest.mark.filterwarnings("ignore::ctrlrules.PadeWarning")
 REMEDY = (
     f"python-control {ct.__version__} has changed what its TransferFunction stores; "
     "bring ctrlrules/systems/_deferred.py into line with it"
@@ -41,5 +42,5 @@ def test_systems_share_no_names():
 def test_exact_work_never_makes_the_coefficients():
     loop_gain = cr.PID(1, 4) * cr.fopdt(1, 4, 1)
     assert cr.margins(loop_gain).stable and cr.step_response(loop_gain, 5).outputs.any()
-    assert "num_array" not in vars(loop_gain)
-    assert loop_gain.num[0][0].size == 7 and "num_array" in vars(loop_gain)
+    assert loop_gain(1j) and "_model" not in vars(loop_gain)
+    assert loop_gain.num[0][0].size == 7 and "_model" in vars(loop_gain)

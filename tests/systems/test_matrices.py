@@ -136,7 +136,8 @@ def test_the_parts_keep_their_names():
 def test_copies_and_pickles(kind):
     sys, value = ours()[kind]
     sys.update_names(name="plant", inputs=["a", "b"])
-    assert sys.A.size and sys.num  # the Padé model is then at hand, and cannot be pickled
+    with pytest.warns(cr.PadeWarning):
+        assert sys.A.size and sys.num  # the Padé model is then at hand, and cannot be pickled
     for same in (copy.copy(sys), sys.copy("plant"), pickle.loads(pickle.dumps(sys))):
         assert (same.name, same.input_labels, str(same)) == ("plant", ["a", "b"], str(sys))
         assert_allclose(values(same), value)
@@ -147,12 +148,15 @@ def test_copies_and_pickles(kind):
 def test_python_control_sees_the_pade_model_under_the_same_names(kind):
     sys, value = ours()[kind]
     sys.update_names(name="plant", inputs=["a", "b"])
-    for model in (sys, sys.pade(8), ct.ss(sys), ct.tf(sys)):
+    with pytest.warns(cr.PadeWarning):
+        models = sys, sys.pade(8), ct.ss(sys), ct.tf(sys)
+    for model in models:
         assert_allclose(model(1j * OMEGA[0]), value[0], atol=1e-9)
         assert model.input_labels == ["a", "b"]
-    held = sys.sample(0.5)
+    held = sys.sample(0.5, "tustin")
     assert (held.name, held.input_labels) == ("plant$sampled", ["a", "b"])
-    assert sys.zeros().size
+    with pytest.warns(cr.PadeWarning):
+        assert sys.zeros().size
 
 
 def test_only_a_delay_has_a_pade_order():

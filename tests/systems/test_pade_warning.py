@@ -30,10 +30,11 @@ def warns_once(use, *arguments):
 
 def test_unstable_loops_that_a_pade_model_calls_stable():
     resonance, band = ct.tf(80, [1, 2, 400]), ct.tf([3, 0], [1, 2, 400])
-    lost = ct.series(cr.delay(1), ct.ss(resonance))
+    lost = ct.series(cr.delay(1).pade(), ct.ss(resonance))
     assert "order 5 for a delay of 1," in warns_once(lambda: cr.is_stable(cr.feedback(lost)))
     assert "2 roots" in cr.why_not_stable(cr.feedback(cr.recover_delay(lost)))
-    assert "delay of 0.8," in warns_once(cr.is_stable, ct.feedback(1, band * cr.delay(0.8)))
+    lost = ct.feedback(1, band * cr.delay(0.8).pade())
+    assert "delay of 0.8," in warns_once(cr.is_stable, lost)
     assert cr.poles(cr.feedback(1, band * cr.delay(0.8)))[0].real == pytest.approx(0.23, abs=0.005)
 
 
@@ -124,10 +125,12 @@ def test_each_row_of_the_table_of_what_stays_exact(expression, stays_exact):
     lag = ct.tf([1, 3], [2, 1])
     names = {"ct": ct, "cr": cr, "P": cr.fopdt(2, 5, 1), "G": lag, "S": ct.ss(lag)}
     names["wiring"] = {"inplist": [(0, 0)], "outlist": [(0, 0)]}
-    result = eval(expression, names)
     if not stays_exact:
+        with pytest.warns(cr.PadeWarning):
+            result = eval(expression, names)
         warns_once(cr.is_stable, result)
         return
+    result = eval(expression, names)
     # A higher order comes nearer to the result, which must have kept the delay itself.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cr.PadeWarning)

@@ -1,4 +1,4 @@
-"""python-control's own functions see one consistent Padé model."""
+"""python-control's own functions that need a rational system see one Padé model, and warn."""
 
 import control as ct
 import numpy as np
@@ -19,37 +19,32 @@ def interconnected(sys):
 
 
 USES = {
-    "call": lambda sys: sys(2j),
-    "margin": ct.margin,
-    "poles": lambda sys: np.sort(np.abs(ct.poles(sys))),
-    "feedback": lambda sys: ct.feedback(sys)(2j),
+    "stability_margins": ct.stability_margins,
+    "phase_crossover_frequencies": ct.phase_crossover_frequencies,
+    "disk_margins": lambda sys: ct.disk_margins(sys, np.geomspace(0.1, 10)),
+    "feedback": lambda sys: ct.feedback(1, sys)(2j),
     "step_response": lambda sys: ct.step_response(ct.feedback(sys), TIMES).outputs,
-    "bode_plot": lambda sys: ct.bode_plot(sys, [0.1, 1, 9]).lines[1, 0][-1].get_ydata(),
-    "nyquist_response": lambda sys: ct.nyquist_response(10 * sys).count,
+    "root_locus_poles": lambda sys: np.sort(np.abs(ct.root_locus_map(sys, [1]).poles)),
     "root_locus_map": lambda sys: np.sort(np.abs(ct.root_locus_map(sys, [0.5, 2]).loci)),
     "interconnect": lambda sys: interconnected(sys)(2j),
-    "c2d": lambda sys: ct.c2d(sys, 0.5)(2j),
+    "c2d": lambda sys: ct.c2d(sys, 0.5, "foh")(2j),
     "ss": lambda sys: ct.ss(sys)(2j),
 }
 
 
 @pytest.mark.parametrize("name", USES)
 def test_functions_see_the_pade_model(name):
-    assert_allclose(USES[name](OURS), USES[name](PLAIN), rtol=1e-7, atol=1e-10)
-
-
-def test_nyquist_plot_draws_the_pade_model():
-    omega = np.linspace(0, 200, 2001)
-    ours, plain = (
-        ct.nyquist_plot(sys, omega).lines.flat[0][0].get_xydata() for sys in (OURS, PLAIN)
-    )
-    assert_allclose(ours, plain, atol=1e-6)
+    with pytest.warns(cr.PadeWarning):
+        found = USES[name](OURS)
+    assert_allclose(found, USES[name](PLAIN), rtol=1e-7, atol=1e-10)
 
 
 def test_interconnect_takes_our_systems_directly():
     plant = cr.fopdt(1, 4, 1)
     plant.update_names(inputs="e", outputs="y")
-    loop = ct.interconnect([plant, ct.summing_junction(["r", "-y"], "e")], inputs="r", outputs="y")
+    blocks = [plant, ct.summing_junction(["r", "-y"], "e")]
+    with pytest.warns(cr.PadeWarning):
+        loop = ct.interconnect(blocks, inputs="r", outputs="y")
     assert loop(2j) == pytest.approx(ct.feedback(plant.pade(5))(2j))
 
 
@@ -70,7 +65,7 @@ def test_pade_is_python_controls(order):
     expected = ct.tf(*ct.pade(2, order))(1.3j)
     assert type(cr.delay(2).pade(order)) is ct.TransferFunction
     assert cr.delay(2).pade(order)(1.3j) == pytest.approx(expected)
-    assert (3 * cr.delay(2, pade_order=order))(1.3j) == pytest.approx(3 * expected)
+    assert (3 * cr.delay(2, pade_order=order)).pade()(1.3j) == pytest.approx(3 * expected)
 
 
 @pytest.mark.parametrize("order", range(1, 11))
