@@ -9,7 +9,17 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from .._support import Array, aliases, check
-from ..systems import Network, Ratio, SystemLike, elements_of, exact, exact_form, network_of
+from ..systems import (
+    Factor,
+    Network,
+    Ratio,
+    SystemLike,
+    elements_of,
+    exact,
+    exact_form,
+    network_of,
+    with_finite_memory,
+)
 from ._log_response import MAX_CONDITION, LogResponse
 from ._network_axis import NetworkAxis
 from ._network_response import network_response
@@ -19,6 +29,8 @@ from ._network_values import NetworkValues
 _DEFAULT_LAG = 300.0
 # A log-magnitude beyond this comes from a frequency that hits a root exactly.
 _AT_ROOT = 600.0
+# Within this share of a root that cancels, a value comes from these points of a circle around it.
+_NEAR_ROOT, _CIRCLE = 0.01, np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
 # Between given limits, as in python-control; and the most that memory is asked for.
 _USUAL_COUNT, _MOST_COUNT = 1000, 10_000_000
 
@@ -33,18 +45,43 @@ def response_at(ratio: Ratio, omega: Array) -> Array:
         finite = np.exp(np.minimum(log.real, _AT_ROOT) + 1j * phase)
         finite[log.real <= -_AT_ROOT] = 0
         response[moving] = np.where(log.real < _AT_ROOT, finite, np.inf)
+        for root in ratio.den.removable:
+            near = np.abs(1j * omega - root) < _NEAR_ROOT * abs(root)
+            response[near] = _product_at(ratio, 1j * omega[near])
     return response
 
 
+def _factor_at(factor: Factor, s: Array) -> Array:
+    """Divided by s - root for its roots at the origin and its removable ones."""
+    roots = [0j] * factor.origin + list(factor.removable)
+
+    def quotient(s: Array) -> Array:
+        total = sum(polyval(s, poly) * np.exp(-delay * s) for delay, poly in factor.terms)
+        return np.asarray(total / math.prod(s - root for root in roots))
+
+    value = quotient(s)
+    if roots:  # near them it is 0/0, and the mean around a circle gives its value
+        radius = min(factor.corners) / 2
+        near = np.abs(s[:, None] - roots).min(axis=1) < _NEAR_ROOT * radius
+        value[near] = quotient(s[near, None] + radius * _CIRCLE).mean(axis=1)
+    return value
+
+
 @np.errstate(all="ignore")
+def _product_at(ratio: Ratio, s: Array) -> Array:
+    value, at_pole = ratio.gain * np.exp(-ratio.delay * s), np.zeros(s.shape, dtype=bool)
+    for factor, count in ratio.num.items():
+        value = value * _factor_at(factor, s) ** count
+    for factor, count in ratio.den.items():
+        below = _factor_at(factor, s)
+        value, at_pole = value / below**count, at_pole | (below == 0)
+    return np.where(at_pole & np.isnan(value), np.inf, value) if at_pole.any() else value
+
+
 def value_at(ratio: Ratio, s: Array) -> Array:
     """The transfer function at any complex points."""
-    value = ratio.gain * np.exp(-ratio.delay * s)
-    for sign, factors in ((1, ratio.num), (-1, ratio.den)):
-        for factor, count in factors.items():
-            total = sum(polyval(s, poly) * np.exp(-delay * s) for delay, poly in factor.terms)
-            value = value * (total / s**factor.origin) ** (sign * count)
-    on_axis = s.real == 0
+    ratio, on_axis = with_finite_memory(ratio), s.real == 0
+    value = _product_at(ratio, s)
     value[on_axis] = response_at(ratio, s.imag[on_axis])
     return value
 
@@ -146,7 +183,7 @@ def frequency_response(
         )
     form, names = exact_form(sys), {}
     if isinstance(form, Ratio):
-        form = form.reduced()
+        form = with_finite_memory(form.reduced())
         form.require_condition(MAX_CONDITION)
     elif isinstance(sys, ct.InputOutputSystem):
         names = {"inputs": sys.input_labels, "outputs": sys.output_labels}

@@ -49,7 +49,8 @@ class NyquistGrid(NamedTuple):
     ) -> NyquistGrid:
         """For loops with the poles of `open_loop`. The tail is where ω delay > `followed_lag`."""
         rational = [f for f in open_loop.den.elements() if f != S and not f.has_delay]
-        poles = np.concatenate([np.zeros(0), *(factor.term_roots[0] for factor in rational)])
+        roots = (factor.without_removable(factor.term_roots[0]) for factor in rational)
+        poles = np.concatenate([np.zeros(0), *roots])
         undamped = poles.imag[(poles.real == 0) & (poles.imag > 0)]
         unstable = count_roots_off_origin(open_loop.den).right
         return NyquistGrid(

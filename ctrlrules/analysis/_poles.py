@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import Array, check, polynomial
+from .._support import Array, check
 from ..loops import Loop
 from ..systems import Factor, Factors, Network, S, SystemLike
 from ._factor_roots import FactorCharacteristic
@@ -78,9 +78,10 @@ def _of_factors(factors: Factors, count: int) -> Iterator[_Found]:
         if factor == S:
             found = _Found(np.zeros(1))
         elif factor.has_delay:
-            found = _searched(FactorCharacteristic(factor), count)
+            found = _searched(FactorCharacteristic(factor), count + len(factor.removable))
+            found = found._replace(roots=factor.without_removable(found.roots))
         else:
-            found = _Found(polynomial.multiple_roots(factor.terms[0][1]))
+            found = _Found(factor.roots)
         yield from [found] * multiplicity
 
 

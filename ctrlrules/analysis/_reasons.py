@@ -2,7 +2,7 @@
 
 import math
 
-from .._support import listed, polynomial
+from .._support import listed
 from ..loops import Loop, hidden_modes
 from ..systems import (
     Factor,
@@ -58,7 +58,7 @@ def _places(factor: Factor) -> list[str]:
     if factor.has_delay:
         stable = count_factor_roots(factor).stable
         return [] if stable else [f"a root of {as_text(Ratio(1.0, num=Factors([factor])), 4)}"]
-    roots = polynomial.multiple_roots(factor.terms[0][1])
+    roots = factor.roots
     return [
         f"s = {root.real:.4g} ± {root.imag:.4g}j" if root.imag else f"s = {root.real:.4g}"
         for root in roots[(roots.real >= 0) & (roots.imag >= 0)]

@@ -10,7 +10,18 @@ import numpy as np
 
 from .._support import Array, polynomial, wrap_angle
 from ..loops import Loop, characteristic_factors, is_network, whole_network
-from ..systems import Factor, Factors, Modes, Network, Ratio, S, SystemLike, exact_form, wiring_of
+from ..systems import (
+    Factor,
+    Factors,
+    Modes,
+    Network,
+    Ratio,
+    S,
+    SystemLike,
+    exact_form,
+    wiring_of,
+    with_finite_memory,
+)
 from ._argument import Phases, RootCount, phase_change, roots_right
 from ._chain import DifferenceOperator, UnstableChain, common_step
 from ._envelope import envelope
@@ -26,6 +37,8 @@ from ._one_delay import count_with_one_delay
 _MAX_CONDITION = 1e13
 # The phase is followed from this far below the factor's lowest corner.
 _BELOW_CORNERS = 100
+# A removable root lies on the axis if its real part is below this share of the least of them.
+_BESIDE_AXIS = 1e-7
 
 
 def _phases(factor: Factor, omega: Array) -> Phases:
@@ -44,12 +57,31 @@ def count_factor_roots(factor: Factor) -> RootCount:
     if factor == S:
         return RootCount(0, True)
     factor.require_condition(_MAX_CONDITION)
+    if factor.removable:
+        return _count_without_removable(factor)
     if not factor.has_delay:
         real = factor.term_roots[0].real
         return RootCount(int((real > 0).sum()), bool((real == 0).any()))
     if (right := count_with_one_delay(factor)) is not None:
         return RootCount(right, False)
     return _count_by_argument(factor)
+
+
+def _count_without_removable(factor: Factor) -> RootCount:
+    if not factor.has_delay:
+        real = factor.roots.real
+        return RootCount(int((real > 0).sum()), bool((real == 0).any()))
+    roots = np.array(factor.removable)
+    beside = _BESIDE_AXIS * np.abs(roots).min()
+    if np.abs(roots.real).min() > beside:
+        count = count_factor_roots(Factor(factor.terms, factor.origin))
+        return count._replace(right=max(count.right - int((roots.real > 0).sum()), 0))
+    # Some lie on the axis, so the roots are counted to the right of a line on each side of it.
+    right, closed = (
+        count_factor_roots(factor.shifted(line)).right - int((roots.real > line).sum())
+        for line in (2 * beside, -2 * beside)
+    )
+    return RootCount(max(right, 0), closed - factor.origin > right)
 
 
 def _terms_share_undamped_root(factor: Factor) -> bool:
@@ -132,7 +164,7 @@ def modes(sys: SystemLike | Loop) -> Modes:
     if isinstance(form, Network):
         return Modes.of(form)
     form.require_causal()
-    return Modes(form.modes(wiring_of(sys).hidden_modes))
+    return Modes(with_finite_memory(form.reduced()).modes(wiring_of(sys).hidden_modes))
 
 
 def verdict(found: Modes) -> RootCount:

@@ -154,3 +154,18 @@ def nyquist_response(
         response.response = sys(response.contour)
         response.count = _count(sys, direction, warn_encirclements)
     return found if isinstance(sysdata, list | tuple) else found[0]
+
+
+def describing_function_response(
+    H: Any, F: Any, A: Any, omega: Any = None, *args: Any, **keywords: Any
+) -> Any:
+    """With frequencies added as far as the curve could meet -1/N, so that no turn is cut short."""
+    if omega is None:
+        omega = nyquist_response(H, warn_encirclements=False).contour.imag
+    omega = np.sort(np.ravel(omega)).astype(float)
+    if omega.size == 2:  # python-control takes these for the ends of a range
+        omega = np.geomspace(omega[0], omega[1], ct.config.defaults["freqplot.number_of_samples"])
+    reaches = np.abs(H(1j * omega)) * np.abs(ct.describing_function(F, A)).max() > _BODE_SHARE
+    near, far = np.split(omega, [np.flatnonzero(reaches).max(initial=0) + 2])
+    omega = np.append(filled(1j * near, delay_of(H), _NYQUIST_STEP).imag, far)
+    return ct.describing_function_response(H, F, A, omega, *args, **keywords)

@@ -41,6 +41,8 @@ _EXACT: dict[Function, Function] = {
     ct.nyquist_response: _frequency.nyquist_response,
     ct.gangof4_response: _frequency.gangof4_response,
     ct.singular_values_response: _frequency.singular_values_response,
+    ct.describing_function_response: _frequency.describing_function_response,
+    ct.describing_function_plot: _plots.describing_function_plot,
     ct.bandwidth: _margins.bandwidth,
     ct.margin: _margins.margin,
     ct.stability_margins: _margins.stability_margins,

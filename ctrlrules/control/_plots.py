@@ -11,6 +11,7 @@ from ._adapter import as_list
 from ._delayed import Delayed
 from ._frequency import (
     delay_of,
+    describing_function_response,
     filled,
     frequency_response,
     gangof4_response,
@@ -133,3 +134,9 @@ def gangof4_plot(P: Any, C: Any, omega: Any = None, **keywords: Any) -> Any:
 def singular_values_plot(data: Any, omega: Any = None, *fmt: Any, **keywords: Any) -> Any:
     responses = singular_values_response(as_list(data), omega, **_taken(keywords, _GRID))
     return ct.singular_values_plot(responses, None, *fmt, **keywords)
+
+
+def describing_function_plot(*sysdata: Any, **keywords: Any) -> Any:
+    options = _taken(keywords, ("refine", "warn_nyquist"))
+    response = describing_function_response(*sysdata, **options)
+    return ct.describing_function_plot(response, **keywords)

@@ -17,7 +17,16 @@ from ..analysis import RootLocus
 from ..analysis import poles as exact_poles
 from ..analysis import root_locus as exact_root_locus
 from ..plots import locus_view
-from ..systems import DelaySystem, Factors, Network, Ratio, exact, exact_form, wiring_of
+from ..systems import (
+    DelaySystem,
+    Factors,
+    Network,
+    Ratio,
+    exact,
+    exact_form,
+    wiring_of,
+    with_finite_memory,
+)
 from ._adapter import as_list
 from ._delayed import Delayed, exact_system
 from ._operands import only_channel
@@ -85,7 +94,7 @@ def poles(sys: Delayed) -> Array:
 
 def zeros(sys: Delayed) -> Array:
     ratio = exact(only_channel(sys))
-    above = ratio.reduced().num
+    above = with_finite_memory(ratio.reduced()).num
     if any(factor.terms[0][1].size < factor.sizes.size for factor in above):
         raise ValueError("the true zeros run off to the right, so none of them is the rightmost")
     return _joined(_roots_of(_with_poles(above), above), _cancelled(ratio))

@@ -22,11 +22,12 @@ from ..systems import (
     is_matrix,
     named,
     network_of,
+    with_finite_memory,
 )
 from ._all_pass import substituted_network, thiran
 from ._held_network import held_network
 from ._held_plant import HeldPlant, in_samples
-from ._long_model import trusted
+from ._long_model import deflated, trusted
 
 MAX_DELAY_SAMPLES = 100_000
 # The weight α in s = (1 - 1/z)/(T (α + (1 - α)/z)), under python-control's names.
@@ -74,11 +75,18 @@ def _held(ratio: Ratio, step: float) -> tuple[Array, Array]:
         pulses[1 if part else 0] += plant.direct[column]
         own = np.convolve(pulses, den)[: order + (2 if part else 1)]
         num = polyadd(num, polynomial.times_power(own, whole))
-    return num, den
+    for root in ratio.den.removable:  # in the samples, a polynomial divides out
+        num, den = (deflated(side, np.exp(step * root)) for side in (num, den))
+    return num.real, den.real
 
 
 def _substituted(ratio: Ratio, step: float, weight: float, warped: float) -> tuple[Array, Array]:
     """With s replaced as in `_WEIGHTS`, over the time `warped`, and each delay by its all-pass."""
+    if any(root.real >= 0 for root in ratio.den.removable):
+        raise ValueError(
+            "the system has finite memory, and this method would bring back the pole that its "
+            'delays cancel; use method="zoh"'
+        )
     above, below = ratio.expanded()
     above = [(delay + ratio.delay, poly) for delay, poly in above]
     degree = max(poly.size for _, poly in above + below) - 1
@@ -218,7 +226,7 @@ def c2d(
         raise ValueError('prewarp_frequency belongs to method="tustin"; leave it out')
     warped = _warped(step, prewarp_frequency)
     if (network := _network_to_sample(sys)) is None:
-        model = _of_ratio(exact(sys).reduced(), step, weight, warped)
+        model = _of_ratio(with_finite_memory(exact(sys).reduced()), step, weight, warped)
     else:
         model = _of_network(network, step, weight, warped)
     if isinstance(sys, ct.LTI):

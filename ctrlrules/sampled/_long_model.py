@@ -65,11 +65,11 @@ class LongModel(ct.TransferFunction):
         for zero in np.roots(num):
             distances = np.abs(np.array(poles) - zero)
             if distances.min(initial=np.inf) < (tol or max(_SAME_ROOT * abs(zero), _AT_ORIGIN)):
-                num, den = _deflated(num, zero), _deflated(den, poles.pop(distances.argmin()))
+                num, den = deflated(num, zero), deflated(den, poles.pop(distances.argmin()))
         return trusted(ct.tf(np.real(num / den[0]), np.real(den / den[0]), self.dt))
 
 
-def _deflated(poly: Array, root: complex) -> Array:
+def deflated(poly: Array, root: complex) -> Array:
     """Divided by z - root, from the end at which rounding errors die away."""
     if abs(root) <= 1:
         return signal.lfilter([1], [1, -root], poly)[:-1]

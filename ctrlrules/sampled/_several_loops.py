@@ -8,7 +8,7 @@ import numpy as np
 
 from .._support import check
 from ..loops import PID
-from ..systems import DelayMatrix, as_matrix, is_matrix, matrix, network_of
+from ..systems import DelayMatrix, as_matrix, exact, is_matrix, matrix, network_of
 from ._clock import Clock
 from ._held_network import TooManyPathsError, held_outputs
 from ._held_plant import HeldOutput, HeldPlant
@@ -56,7 +56,15 @@ def square_plant(plant: Any) -> DelayMatrix:
 
 def outputs_of(plant: Any, is_numbered: bool, clock: Clock) -> list[HeldOutput]:
     if not is_numbered:
-        return [HeldOutput.of(HeldPlant.of(plant), clock.step)]
+        held = HeldPlant.of(plant)
+        rate = max((root.real for root in exact(plant).den.removable), default=0)
+        if rate * clock.end > math.log(_MOST_HIDDEN_GROWTH):
+            raise ValueError(
+                "the plant has finite memory, and in a sampled loop rounding would excite the pole "
+                f"that its delays cancel; end the run before time "
+                f"{math.log(_MOST_HIDDEN_GROWTH) / rate:.3g}, or use simulate"
+            )
+        return [HeldOutput.of(held, clock.step)]
     network = network_of(square_plant(plant), "the plant").trimmed()
     rate = network.surplus_roots.real.max(initial=0)
     if rate * clock.end > math.log(_MOST_HIDDEN_GROWTH):

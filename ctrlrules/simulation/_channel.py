@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from ..analysis import count_roots, is_stable_but_for_integrators, why_not_stable
-from ..systems import VARIABLE, DelaySystem, Ratio
+from ..systems import VARIABLE, DelaySystem, Ratio, with_finite_memory
+from ._finite_memory import equation_of
 from ._hidden_growth import growth_rate, hides_growth, shown_until, vouched_for
 from ._method_of_steps import MethodOfSteps
 from ._piecewise import Piecewise
-from ._ratio_equation import RatioEquation
 from ._responder import SETTLED, VISIBLE, VISIBLE_GROWTH, Responder
 
 
@@ -23,7 +23,7 @@ class Channel(Responder):
 
     def __init__(self, ratio: Ratio) -> None:
         ratio.require_causal()
-        self.ratio = rest = ratio.without_hidden_modes()
+        self.ratio = rest = with_finite_memory(ratio.without_hidden_modes())
         self._derivatives: list[tuple[int, Ratio]] = []
         while rest.gain and (power := -rest.relative_degree) > 0:
             part = rest.asymptote()
@@ -33,7 +33,7 @@ class Channel(Responder):
             if rest.gain and -rest.relative_degree >= power:
                 raise ValueError("the system's derivatives cannot be separated; add a filter")
         self._proper = rest
-        self._solver = MethodOfSteps(RatioEquation(rest)) if rest.gain else None
+        self._solver = MethodOfSteps(equation_of(rest)) if rest.gain else None
 
     @property
     def excess(self) -> int:
@@ -88,7 +88,7 @@ class Channel(Responder):
             return max(1.25 * end, 2 * ratio.delay) or solver.slow_time
         if ratio.integrators > 0 and is_stable_but_for_integrators(ratio):
             return 1.5 * Channel(ratio * VARIABLE**ratio.integrators).horizon()
-        solver = MethodOfSteps(RatioEquation(ratio, strides=False))
+        solver = MethodOfSteps(equation_of(ratio, strides=False))
         end = solver.run_until_grown(VISIBLE_GROWTH) + ratio.delay
         return shown_until(_output(solver, ratio.delay), self._hidden_rate, end)
 
@@ -112,7 +112,7 @@ class Channel(Responder):
                 derived = forcing
                 for _ in range(power):
                     derived = derived.derivative()
-                solver = MethodOfSteps(RatioEquation(ratio, derived))
+                solver = MethodOfSteps(equation_of(ratio, derived))
                 solver.run_to(end - ratio.delay)
                 parts.append(vouched_for(_output(solver, ratio.delay), self._hidden_rate, end))
         return parts

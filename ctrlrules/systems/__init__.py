@@ -10,6 +10,7 @@ from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
 from ._factors import Factors
 from ._feedback import feedback
 from ._find_pade import PadeWarning, find_pade
+from ._finite_memory import with_finite_memory
 from ._format import as_text
 from ._inherited import InheritedMethods, pade_data
 from ._matrix_factories import delay_ss, matrix, ss
@@ -100,4 +101,5 @@ __all__ = [
     "wired",
     "wiring_of",
     "with_exact_delays",
+    "with_finite_memory",
 ]

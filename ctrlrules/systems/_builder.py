@@ -1,5 +1,6 @@
 """Put a `Network` together from nodes, edges, ratios and other networks."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -59,7 +60,8 @@ class NetworkBuilder:
         # which keeps their digits.
         first, spare, later = Factors(ratio.den), ratio.relative_degree, []
         for factor in list(first.elements()):
-            if not factor.has_delay and factor.degree <= spare and first.total() > 1:
+            is_plain = not (factor.has_delay or factor.removable)
+            if is_plain and factor.degree <= spare and first.total() > 1:
                 first[factor] -= 1
                 spare -= factor.degree
                 later.append(factor.terms[0][1])
@@ -80,6 +82,8 @@ class NetworkBuilder:
             self.connect(node, source, poly, delay)
         if origin := max(num_origin, den_origin):
             self.surplus.append(Surplus(0j, (node,) * origin, origin))
+        for root, times in Counter(ratio.den.removable).items():
+            self.surplus.append(Surplus(root, (node,) * times, times))
         for poly in later:
             node, before = self.node(poly), node
             self.connect(node, before)

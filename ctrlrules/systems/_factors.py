@@ -47,5 +47,10 @@ class Factors(Counter[Factor]):
             result[factor] = max(result.get(factor, 0), count)
         return result._positive()
 
+    @property
+    def removable(self) -> list[complex]:
+        """The removable roots of all its factors."""
+        return [root for factor, count in self.items() for root in factor.removable * count]
+
     def _positive(self) -> Factors:
         return self - Factors() if 0 in self.values() else self

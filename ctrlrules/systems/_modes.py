@@ -47,7 +47,9 @@ class Modes(NamedTuple):
 
 def _of_one_equation(part: Network) -> Factors:
     terms = [(0.0, part.dens[0]), *((edge.delay, -edge.poly) for edge in part.edges)]
-    return Ratio.of_terms(quasi.collect(terms), part.surplus_roots.size).num
+    surplus = part.surplus_roots
+    removable = tuple(surplus[surplus != 0].tolist())
+    return Ratio.of_terms(quasi.collect(terms), surplus.size - len(removable), removable).num
 
 
 def _of_ordinary_equations(part: Network) -> Factors:

@@ -9,11 +9,13 @@ atom    = number | "s" | "exp" group | "e" "^" exponent | group
 """
 
 import math
+import operator
 import re
 import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
+from ._finite_memory import as_one_block
 from ._pade import DEFAULT_ORDER
 from ._quasipolynomial import S
 from ._ratio import ONE, VARIABLE, Ratio
@@ -141,7 +143,7 @@ class _Parser:
         result = self._product()
         while self._next.text in ("+", "-"):
             # The sign is left for `_signed` to read.
-            result = self._apply(self._next, Ratio.__add__, result, self._product())
+            result = self._apply(self._next, as_one_block, operator.add, result, self._product())
         return result
 
     def _product(self) -> Ratio:
@@ -151,7 +153,8 @@ class _Parser:
             if token.text == "*":
                 result = self._apply(token, Ratio.__mul__, result, self._signed())
             else:
-                result = self._apply(token, Ratio.__truediv__, result, self._signed(divisor=True))
+                divisor = self._signed(divisor=True)
+                result = self._apply(token, as_one_block, operator.truediv, result, divisor)
         return result
 
     def _sign(self) -> float:
@@ -202,7 +205,7 @@ class _Parser:
         if token.text == "s":
             return VARIABLE
         if token.text == r"\frac":
-            return self._apply(token, Ratio.__truediv__, self._group(), self._group())
+            return self._apply(token, as_one_block, operator.truediv, self._group(), self._group())
         if token.text == "exp":
             return self._exponential(token, self._group())
         if token.text == "e":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ SAME_DELAY = 1e-12
 MAX_TERMS = 200
 # A root at the origin is sought up to this multiplicity. Rounding hides a higher one.
 _MOST_AT_ORIGIN = 24
+# A computed root this near to a removable one, beside its size, is that root. It may be multiple.
+_SAME_ROOT = 1e-4
 
 
 def collect(terms: Iterable[tuple[float, Array]]) -> Terms:
@@ -80,15 +83,21 @@ class Factor:
     """The entire function q(s)/s**origin, for a quasi-polynomial q whose first delay is zero.
 
     `origin` is the order of q's root at s = 0, so a factor does not vanish there. The one
-    exception is `S`, the factor s itself.
+    exception is `S`, the factor s itself. `removable` are roots of q that the other side of its
+    ratio cancels; see `_finite_memory.py`.
     """
 
-    def __init__(self, terms: Terms, origin: int = 0) -> None:
+    removable: tuple[complex, ...] = ()
+
+    def __init__(self, terms: Terms, origin: int = 0, removable: tuple[complex, ...] = ()) -> None:
         self.terms = terms
         self.origin = origin
         self.degree = max([poly.size for _, poly in terms]) - 1 - origin
         self.has_delay = len(terms) > 1
-        self._key = tuple([(delay, *poly.tolist()) for delay, poly in terms])
+        self._key: tuple[Any, ...] = tuple([(delay, *poly.tolist()) for delay, poly in terms])
+        if removable:
+            self.removable = tuple(sorted(removable, key=lambda root: (root.real, root.imag)))
+            self._key += (self.removable,)
         self._hash = hash(self._key)
 
     def __hash__(self) -> int:
@@ -101,6 +110,19 @@ class Factor:
     def term_roots(self) -> list[Array]:
         """For each term, its polynomial's roots away from the origin."""
         return [polynomial.roots(poly) for _, poly in self.terms]
+
+    def without_removable(self, roots: Array) -> Array:
+        """Some of its roots, less those among them that are removable."""
+        for root in self.removable:
+            distances = np.abs(roots - root)
+            if distances.min(initial=math.inf) <= _SAME_ROOT * abs(root):
+                roots = np.delete(roots, distances.argmin())
+        return roots
+
+    @property
+    def roots(self) -> Array:
+        """Of a polynomial: its roots away from the origin, each multiple one put back together."""
+        return self.without_removable(polynomial.multiple_roots(self.terms[0][1]))
 
     @property
     def is_stable_polynomial(self) -> bool:
@@ -149,7 +171,7 @@ class Factor:
     def in_time_unit(self, unit: float) -> Factor:
         """With q(s/unit) for q(s): times are divided by `unit`, and roots multiplied by it."""
         terms = [(delay / unit, poly / unit ** np.arange(poly.size)) for delay, poly in self.terms]
-        return Factor(terms, self.origin)
+        return Factor(terms, self.origin, tuple(root * unit for root in self.removable))
 
     def shifted(self, shift: float) -> Factor:
         """q(s + shift), whose imaginary axis is the line Re s = shift of q."""
@@ -199,7 +221,9 @@ class Factor:
 S = Factor([(0.0, np.array([0.0, 1.0]))])
 
 
-def split(terms: Terms, origin: int = 0) -> tuple[float, float, dict[Factor, int]]:
+def split(
+    terms: Terms, origin: int = 0, removable: tuple[complex, ...] = ()
+) -> tuple[float, float, dict[Factor, int]]:
     """Write the entire function terms/s**origin as gain * exp(-delay s) * factors."""
     if not terms:
         return 0.0, 0.0, {}
@@ -211,7 +235,7 @@ def split(terms: Terms, origin: int = 0) -> tuple[float, float, dict[Factor, int
     factors = {S: power} if power > 0 else {}
     if len(terms) == 1 and terms[0][1].size == 1:
         return float(terms[0][1][0]), delay, factors
-    return 1.0, delay, {**factors, Factor(terms, hidden): 1}
+    return 1.0, delay, {**factors, Factor(terms, hidden, removable): 1}
 
 
 def expand(factors: dict[Factor, int], gain: float = 1.0, delay: float = 0.0) -> tuple[Terms, int]:

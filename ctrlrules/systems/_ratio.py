@@ -10,6 +10,7 @@ themselves create, as in (1 - exp(-s))/s.
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -60,8 +61,8 @@ class Ratio:
             raise ValueError(f"the order of the system is above the limit of {MAX_ORDER}")
 
     @staticmethod
-    def of_terms(terms: Terms, origin: int = 0) -> Ratio:
-        gain, delay, factors = quasi.split(terms, origin)
+    def of_terms(terms: Terms, origin: int = 0, removable: tuple[complex, ...] = ()) -> Ratio:
+        gain, delay, factors = quasi.split(terms, origin, removable)
         return Ratio(gain, delay, Factors(factors))
 
     @staticmethod
@@ -139,8 +140,9 @@ class Ratio:
     def without_roots(self, above: Factor, zero: complex, below: Factor, pole: complex) -> Ratio:
         """With a root divided out of a factor of the numerator, and of one of the denominator."""
         rest = replace(self, num=self.num - Factors([above]), den=self.den - Factors([below]))
-        rest *= Ratio.of_terms(terms_without(above, zero), above.origin)
-        return rest * (ONE / Ratio.of_terms(terms_without(below, pole), below.origin))
+        rest *= Ratio.of_terms(terms_without(above, zero), above.origin, above.removable)
+        left = Ratio.of_terms(terms_without(below, pole), below.origin, below.removable)
+        return rest * (ONE / left)
 
     def without_hidden_modes(self) -> Ratio:
         """`reduced`, and without the unstable or undamped roots that unlike factors share."""
@@ -280,12 +282,15 @@ def _sum_over(
     """The sum of `parts`, as `expand` gives them, times `shared` and over `den`."""
     origin = max([own for _, own in parts])
     terms = [term for terms, own in parts for term in quasi.times_power(terms, origin - own)]
-    gain, delay, factors = quasi.split(quasi.collect(terms), origin)
+    # Each part vanishes where a pole is removable, and so their sum does.
+    if roots := den.removable:
+        roots = list((Counter(roots) - Counter(shared.removable if shared else ())).elements())
+    gain, delay, factors = quasi.split(quasi.collect(terms), origin, tuple(roots))
     if not gain:
         return ZERO
     num = Factors(factors)
-    if removable := _shared_s(num, den):
-        num, den = num - removable, den - removable
+    if at_origin := _shared_s(num, den):
+        num, den = num - at_origin, den - at_origin
     return Ratio(gain, delay, shared + num if shared else num, den)
 
 

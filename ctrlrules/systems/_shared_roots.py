@@ -20,7 +20,7 @@ def shared_roots(factor: Factor) -> list[complex]:
         return []
     polys = sorted((poly for _, poly in factor.terms), key=len)
     shared = []
-    for root in polynomial.multiple_roots(polys[0]).tolist():
+    for root in factor.without_removable(polynomial.multiple_roots(polys[0])).tolist():
         left = [quotient(poly, _real_factor(root)) for poly in polys]
         if root.imag >= 0 and all(poly is not None for poly in left):
             polys = [poly for poly in left if poly is not None]
@@ -41,7 +41,7 @@ def not_within(modes: Factors, den: Factors) -> Factors:
     """The `modes` without the growing ones that are roots of all the terms of a factor of `den`."""
     within = Factors()
     for mode, factor in itertools.product(modes, den):
-        if mode.has_delay or mode in (S, factor) or not mode.term_roots[0].real.all():
+        if mode.has_delay or mode.removable or mode in (S, factor) or not mode.roots.real.all():
             continue
         if all(quotient(poly, mode.terms[0][1]) is not None for _, poly in factor.terms):
             within[mode] += den[factor]
@@ -61,7 +61,7 @@ def _each_term_lasts(factor: Factor) -> bool:
 def lasting_cancellation(num: Factors, den: Factors) -> tuple[Factor, Factor, complex] | None:
     """A factor of each, and an unstable or undamped root that all the terms of both have."""
     for above, below in itertools.product(filter(_each_term_lasts, num), den):
-        if not _each_term_lasts(below):
+        if not _each_term_lasts(below) or above.removable or below.removable:
             continue
         # Each is tried, since a root is less exact in a polynomial that has others near it.
         polys = sorted((poly for _, poly in above.terms + below.terms), key=len)

@@ -16,6 +16,7 @@ from ._convert import from_control
 from ._deferred import _DeferredTransferFunction
 from ._factors import Factors
 from ._find_pade import warn_of_pade
+from ._finite_memory import as_one_block
 from ._indexing import positions
 from ._inherited import InheritedMethods
 from ._network import Network
@@ -180,15 +181,20 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         return named(+self, None, self.input_labels, self.output_labels)
 
     def _combine(
-        self, other: object, operation: Callable[[Any, Any], Any], role: _Role = None
+        self,
+        other: object,
+        operation: Callable[[Any, Any], Any],
+        role: _Role = None,
+        reflected: bool = False,
     ) -> DelaySystem:
         if not isinstance(other, _OPERANDS):
             return NotImplemented
+        order = -1 if reflected else 1
         if needs_network(other):
             from ._delay_matrix import as_matrix
 
-            return operation(as_matrix(self), other)
-        ratio = operation(self._exact, exact(other, "an operand"))
+            return operation(*(as_matrix(self), other)[::order])
+        ratio = as_one_block(operation, *(self._exact, exact(other, "an operand"))[::order])
         if role is None and not isinstance(other, ct.LTI) and isinstance(other, numbers.Number):
             role = self._wiring.role
         hidden = self._wiring.hidden_modes + wiring_of(other).hidden_modes
@@ -204,25 +210,25 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         return self._combine(other, operator.add, self._role_in_sum(other))
 
     def __radd__(self, other: SystemLike) -> DelaySystem:
-        return self._combine(other, lambda own, left: left + own, self._role_in_sum(other))
+        return self._combine(other, operator.add, self._role_in_sum(other), reflected=True)
 
     def __sub__(self, other: SystemLike) -> DelaySystem:
         return self._combine(other, operator.sub)
 
     def __rsub__(self, other: SystemLike) -> DelaySystem:
-        return self._combine(other, lambda own, left: left - own)
+        return self._combine(other, operator.sub, reflected=True)
 
     def __mul__(self, other: SystemLike) -> DelaySystem:
         return self._combine(other, operator.mul)
 
     def __rmul__(self, other: SystemLike) -> DelaySystem:
-        return self._combine(other, lambda own, left: left * own)
+        return self._combine(other, operator.mul, reflected=True)
 
     def __truediv__(self, other: SystemLike) -> DelaySystem:
         return self._combine(other, operator.truediv, _role_over(other))
 
     def __rtruediv__(self, other: SystemLike) -> DelaySystem:
-        return self._combine(other, lambda own, left: left / own, _role_over(self))
+        return self._combine(other, operator.truediv, _role_over(self), reflected=True)
 
     def __neg__(self) -> DelaySystem:
         return wired(-self._exact, self._pade_order, self._wiring)

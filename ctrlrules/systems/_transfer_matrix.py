@@ -48,7 +48,7 @@ def _monic(poles: Counter[complex]) -> Ratio:
 def _split(ratio: Ratio, known: list[complex]) -> _Element:
     """`known` gathers the poles of all elements, so that each has one spelling."""
     rest, poles, decaying = ratio.reduced(), Counter[complex](), Counter[complex]()
-    for factor in [factor for factor in rest.den.elements() if not factor.has_delay]:
+    for factor in [f for f in rest.den.elements() if not (f.has_delay or f.removable)]:
         poly = factor.terms[0][1]
         own = Counter[complex]()
         for root in [0j] if factor == S else polynomial.multiple_roots(poly).tolist():

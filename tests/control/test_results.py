@@ -171,3 +171,14 @@ def test_a_long_digital_loop_is_right_in_a_list_with_a_continuous_one():
     listed = ct.step_response([plant, closed], times)[1].outputs
     np.testing.assert_allclose(listed, ct.step_response(closed, times).outputs, atol=1e-8)
     assert listed[-1] == pytest.approx(1 / 3, abs=1e-4)
+
+
+@pytest.mark.parametrize("omega", [None, np.geomspace(0.1, 100, 8)])
+def test_the_describing_function_finds_each_true_limit_cycle(omega):
+    """10 exp(-s)/s is real and beyond -1 at π/2 and 5π/2."""
+    loop_gain, clip = 10 * ct.delay(1) / ct.tf("s"), ct.saturation_nonlinearity(1)
+    found = ct.describing_function_response(loop_gain, clip, np.linspace(1, 10, 20), omega)
+    amplitudes, frequencies = np.transpose(sorted(found.intersections, reverse=True))
+    np.testing.assert_allclose(frequencies, [np.pi / 2, 5 * np.pi / 2], rtol=1e-4)
+    gains = ct.describing_function(clip, amplitudes)
+    np.testing.assert_allclose(gains, frequencies / 10, rtol=1e-4)

@@ -38,6 +38,7 @@ EXACT = {
     "gangof4_response gangof4_plot": "G, C, w",
     "margin stability_margins phase_crossover_frequencies bandwidth step_info": "G",
     "nyquist_response nyquist_plot": "G",
+    "describing_function_response describing_function_plot": "G, clip, [1, 2, 4], w",
     "step_response impulse_response": "G, t",
     "forced_response input_output_response": "S, t, np.sin(t)",
 }
@@ -58,7 +59,6 @@ PADE = {
     "nlsys": "S",
     "augw mixsyn": "S, ct.ss(ct.tf([1, 1], [2, 0.1])), ct.ss([], [], [], 0.5)",
     "h2syn hinfsyn": "W, 1, 1",
-    "describing_function_response describing_function_plot": "G, clip, [1, 2, 4], w",
     "phase_plane_plot": "S, [-1, 1, -1, 1], 1, plot_vectorfield=True, plot_separatrices=False",
 }
 DISCRETE = {"dlqr": "ct.c2d(S, 0.3), np.eye(n), 1", "dlqe": "ct.c2d(S, 0.3), np.eye(1), np.eye(1)"}
