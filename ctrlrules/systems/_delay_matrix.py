@@ -124,17 +124,19 @@ class DelayMatrix(InheritedMethods, DeferredMatrix, Networked):
         parts = algebra.appended([network_of(self), network_of(other, "the other system")])
         return system_of(parts, shared_pade_order(self, other))
 
-    def minreal(self, tol: float | None = None) -> ct.LTI:
+    def minreal(self, *args: Any, **kwargs: Any) -> ct.LTI:
         """Return the system without the poles that its zeros cancel, with its exact delays.
 
-        Parameters
-        ----------
-        tol : float, optional
-            As in python-control.
+        The args and kwargs are python-control's: a tolerance `tol`.
         """
         if not self._longest_delay:
-            return DeferredMatrix.minreal(self, *([] if tol is None else [tol]))
-        return as_matrix(import_module("ctrlrules.control").minreal(self, tol, verbose=False))
+            return DeferredMatrix.minreal(self, *args, **kwargs)
+        smaller = import_module("ctrlrules.control").minreal(self, *args, verbose=False, **kwargs)
+        return as_matrix(smaller)
+
+    def dcgain(self, *args: Any, **kwargs: Any) -> Any:
+        """Return the exact static gains. The args and kwargs are python-control's."""
+        return ct.StateSpace.dcgain(self, *args, **kwargs)
 
     __add__, __radd__ = _operator(operator.add), _operator(operator.add, reflected=True)
     __sub__, __rsub__ = _operator(operator.sub), _operator(operator.sub, reflected=True)

@@ -102,17 +102,18 @@ class InheritedMethods(ct.LTI):
     )
     sample, to_ss, to_tf = map(_exact_method, ["sample", "to_ss", "to_tf"], ["c2d", "ss", "tf"])
 
-    def horner(self, x: Any, warn_infinite: bool = True) -> Array:
-        """The values at the complex points `x`, by output, input and point. A call gives these.
+    def horner(self, *args: Any, **kwargs: Any) -> Array:
+        """The values by output, input and point, which a call gives too.
 
-        `warn_infinite` is python-control's. With a delay, the value at a pole is inf in silence.
+        The args and kwargs are python-control's: the complex points `x`, and `warn_infinite`.
+        With a delay, the value at a pole is inf in silence.
         """
         if not self._longest_delay:
-            return super().horner(x, warn_infinite)
+            return super().horner(*args, **kwargs)
         if _callers() & _ON_THE_MODEL:
             self._warn_of_model()
-            return self._model.horner(x, warn_infinite)
-        points = np.atleast_1d(x).astype(complex)
+            return self._model.horner(*args, **kwargs)
+        points = np.atleast_1d(args[0] if args else kwargs["x"]).astype(complex)
         if points.ndim > 1:
             raise ValueError("a system takes one point, or a list of points")
         return self._values_at(points)

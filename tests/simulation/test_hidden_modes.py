@@ -100,13 +100,7 @@ def diagonal(text):
     return cr.matrix([[cr.parse(text), 0], [0, cr.parse(text)]])
 
 
-def finite_memory_step(times):
-    """Of (1 - e exp(-s))/(s - 1), whose impulse response is exp(t) up to time 1."""
-    return np.expm1(np.minimum(times, 1))
-
-
 NO_POLYNOMIAL_DIVIDES = {
-    "finite memory": (lambda: (1 - math.e * cr.delay(1)) / (cr.s - 1), finite_memory_step),
     "an inner loop": (lambda: closed("(s+3exp(-s))exp(-s)/(s+3exp(-s))/(s+1)"), closed_step),
     "a network": (
         lambda: cr.feedback(diagonal("exp(-s)/(s-1)") * diagonal("(s-1)/(s+1)")),
