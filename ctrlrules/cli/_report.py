@@ -7,7 +7,7 @@ from ..app import Case, Report, is_report
 from ..export import Export
 from ..identification import Fit, evidence_of
 from ..logs import STANDARD_INPUT
-from ..tuning import Comparison, Design, process_of, worst_plausible_ms
+from ..tuning import Comparison, Design, basis_of, process_of, worst_plausible_ms
 from ._log import command_line
 from ._shared import check_folder, is_the_log, with_flags
 
@@ -34,7 +34,8 @@ def check_report(options: Namespace) -> None:
 
 
 def _case(design: Design, found: Fit | None, step: float | None) -> Case:
-    worst = worst_plausible_ms(process_of(found, {"sample_time": step}), design) if found else None
+    timing = {"sample_time": step, "controller_delay": basis_of(design).controller_delay}
+    worst = worst_plausible_ms(process_of(found, timing), design) if found else None
     step = step or design.parameters.get("sample_time")
     sampled = design.sampled_margins(step) if step else None
     return Case("design", design.rule, design, sampled, worst_ms=worst)

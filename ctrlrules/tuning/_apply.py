@@ -5,7 +5,7 @@ from typing import Any
 from .._support import advice, message_of
 from ..loops import PID, Loop, adjusted
 from ..systems import DelaySystem
-from ._design import Basis, Design, close, judge, structure_of
+from ._design import Design, close, judge, structure_of
 from ._rule import Task
 
 
@@ -53,7 +53,7 @@ def design_by_formula(task: Task, options: dict[str, Any]) -> Design:
         loop_of(task, pid),
         task.warnings + process.notes,
         process.cautions(pid) if is_plain_pid else [],
-        Basis(process.fit),
+        process.basis,
         structure=f"{structure_of(pid)}+DOB" if task.observer else structure_of(pid),
         parameters=task.parameters,
         model=_model(task),

@@ -43,14 +43,18 @@ class Conditions:
     sample_time: float | None = None
     actuator_noise: float | None = None
     noise_gain: float | None = None
+    controller_delay: float = 0.0
 
     @staticmethod
-    def checked(controller: Any, limits: Any, noise: Any, **positive: Any) -> Conditions:
+    def checked(
+        controller: Any, limits: Any, noise: Any, controller_delay: Any = 0.0, **positive: Any
+    ) -> Conditions:
         low, high = check.limits(limits)
         return Conditions(
             None if controller is None else check.keyword(controller, "controller", _CONTROLLERS),
             high - low if math.isfinite(high - low) else None,
             None if noise is None else check.non_negative(noise, "noise"),
+            controller_delay=check.non_negative(controller_delay, "controller_delay"),
             **{k: None if v is None else check.positive(v, k) for k, v in positive.items()},
         )
 
@@ -139,15 +143,15 @@ class Brief:
 
 
 def of_fit(fit: Fit, given: Conditions) -> Brief:
-    support, log = evidence_of(fit), fit.log
+    support, log, late = evidence_of(fit), fit.log, Ratio(1.0, given.controller_delay)
 
     def plant(model: Model) -> Ratio:
-        return replace(model, delay=resolvable_delay(model.delay, log)).ratio()
+        return late * replace(model, delay=resolvable_delay(model.delay, log)).ratio()
 
     # Half a row of delay averages two samples, which hides a fast plant's gain at the highest
     # frequency. So such a plant also counts without it.
     fast = [m for m in support.models if not m.integrators and m.lag < _FAST * log.sample_time]
-    sooner = [model.ratio() for model in fast if resolvable_delay(model.delay, log) > model.delay]
+    sooner = [late * m.ratio() for m in fast if resolvable_delay(m.delay, log) > m.delay]
     span = given.span or max(_PER_CENT, float(np.ptp(np.append(log.input, 0.0))))
     return Brief(
         (*map(plant, support.models), *sooner),

@@ -75,6 +75,7 @@ def compare(
     actuator_noise: float | None = None,
     structures: bool | str | Iterable[str] | None = None,
     delay_error: float | tuple[float, float] | None = None,
+    controller_delay: float = 0.0,
 ) -> Comparison:
     """Tune a plant by every rule and by the optimiser, and recommend one design.
 
@@ -100,6 +101,8 @@ def compare(
     delay_error : float or (float, float), optional
         As in `optimize`. The optimal PIDs are made for it too, and every design is ranked by its
         worst Ms within it. The default is 0.2 if a structure is asked for, and else 0.
+    controller_delay : float
+        As in `recommend`. Every design is made for the plant with that delay added.
 
     Examples
     --------
@@ -123,6 +126,7 @@ def compare(
         sample_time=sample_time,
         actuator_noise=actuator_noise,
         noise_gain=noise_gain,
+        controller_delay=controller_delay,
     )
     process, designs, skipped = Process(plant, conditions, recommending=True), [], {}
     error = _shared_delay_error(delay_error, names, process.ratio)

@@ -15,7 +15,7 @@ from ..loops import PID, PID_FORMS, Feedback, Loop, dob_loop, law_of, loop_aroun
 from ..multiloop import FRAGILE_MS as FRAGILE_MS
 from ..sampled import DiscreteController, DiscretePID, SampledMargins, discrete_of, sampled_margins
 from ..simulation import StepInfo, WorkLimitError, settled_iae, shape_and_iae
-from ..systems import DelaySystem, exact
+from ..systems import DelaySystem, Ratio, exact
 from ._roles import noise_gain
 from ._structure_text import (
     controller_text,
@@ -38,11 +38,18 @@ class Basis:
     """The fit behind a design, and the plausible plants that it was made for, with the hold.
 
     `cautioned` says that the test or the hardware speaks against a design that ignored them.
+    The `controller_delay` is a part of those plants and of the design's, but not of the fit.
     """
 
     fit: Fit | None = None
     plausible: tuple[DelaySystem, ...] = ()
     cautioned: bool = False
+    controller_delay: float = 0.0
+
+    def delayed(self, plant: DelaySystem) -> DelaySystem:
+        """Return the plant with the controller's delay."""
+        late = self.controller_delay
+        return DelaySystem(exact(plant) * Ratio(1.0, late)) if late else plant
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -180,7 +187,8 @@ class Design:
             The sample time of the `discrete` controller.
         """
         fit = self._basis.fit
-        return sampled_margins(plant_without_hold(fit) if fit else self.plant, self, sample_time)
+        plant = self._basis.delayed(plant_without_hold(fit)) if fit else self.plant
+        return sampled_margins(plant, self, sample_time)
 
     def plot(self, figure: Any = None) -> Any:
         """Draw the set-point and load responses and the Nyquist curve; return the figure.

@@ -14,7 +14,7 @@ from ..sampled import sampled_margins
 from ..simulation import indices
 from ..systems import Ratio, exact
 from ._delay_error import DelayError, delayed, margins_over
-from ._design import FRAGILE_MS, Basis, Design, judge
+from ._design import FRAGILE_MS, Design, judge
 from ._limits import (
     HIDDEN_POLE,
     INDICES,
@@ -216,7 +216,7 @@ def optimal_pid(request: Request, controller: str) -> Design:
         values["overshoot"] = max(problem.overshoot(pid), 0.0)
     if request.delay_error:
         notes = [*when_sampled(request, loop), *notes]
-    name, cautions, basis = f"optimal-{controller}", first.cautions(pid), Basis(first.fit)
+    name, cautions, basis = f"optimal-{controller}", first.cautions(pid), first.basis
     design = judge(name, first.plant, pid, loop, notes, cautions, basis, parameters=values)
     if not design.margins.stable:
         raise InfeasibleError(HIDDEN_POLE)

@@ -19,7 +19,7 @@ from ..loops import (
 )
 from ..systems import DelaySystem, exact
 from ._breaks import every_break
-from ._design import FRAGILE_MS, Basis, Design, judge, structure_of
+from ._design import FRAGILE_MS, Design, judge, structure_of
 from ._families import NAMES, Family, families, require_suitable
 from ._limits import (
     INDICES,
@@ -192,7 +192,7 @@ def optimal_structure(request: Request, structure: str) -> Design:
         loop,
         [*_notes(request, best), *when_sampled(request, loop), *first.notes],
         first.cautions(loop),
-        Basis(first.fit),
+        first.basis,
         structure=name,
         parameters=parameters,
         model=DelaySystem(first.ratio),

@@ -6,6 +6,7 @@ from typing import Any
 from .._support import advice
 from ..analysis import is_stable_but_for_integrators
 from ..identification import (
+    HOLD_NOTE,
     STANDARD_MODELS,
     Fit,
     HalfRuleError,
@@ -20,6 +21,7 @@ from ..loops import PID, Loop
 from ..multiloop import has_several_signals
 from ..systems import DelaySystem, Ratio, as_system, exact
 from ._brief import Brief, Conditions, is_undelayed_average, of_fit, of_plant, sets_no_limit
+from ._design import Basis
 from ._several import FOR_A_MATRIX
 from ._trial_loops import TrialLoops
 
@@ -48,7 +50,10 @@ class Process:
             plant, allowance = plant_for_tuning(self.fit, self.conditions.sample_time)
             self.doubts = [f"fit: {warning}" for warning in self.fit.warnings]
             self.notes = [allowance, *self.doubts]
-        self.plant: DelaySystem = as_system(plant, "the plant")
+        self.basis = Basis(self.fit, controller_delay=self.conditions.controller_delay)
+        self.plant: DelaySystem = self.basis.delayed(as_system(plant, "the plant"))
+        if late := self.conditions.controller_delay:
+            self.notes.append(f"{HOLD_NOTE} by {late:.4g}, to allow for the controller's own")
         self.ratio: Ratio = exact(self.plant).reduced()
         self.ratio.require_causal()
         if not self.ratio.has_static_gain and self.objection:
@@ -63,7 +68,7 @@ class Process:
     @cached_property
     def without_hold(self) -> DelaySystem:
         """The plant for a sampled controller, which needs no allowance for its hold."""
-        return plant_without_hold(self.fit) if self.fit else self.plant
+        return self.basis.delayed(plant_without_hold(self.fit)) if self.fit else self.plant
 
     @property
     def objection(self) -> str | None:

@@ -3,6 +3,7 @@
 import math
 import os
 from bisect import bisect_right
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -18,7 +19,7 @@ from ..simulation import WorkLimitError
 from ..systems import DelaySystem, Ratio
 from ._arguments import check_ms
 from ._brief import Brief, Conditions
-from ._design import RECOMMENDED, Basis, Design, judge
+from ._design import RECOMMENDED, Design, judge
 from ._ensemble import Ensemble
 from ._limits import HIDDEN_POLE, InfeasibleError
 from ._problem import overshoot
@@ -167,7 +168,7 @@ def design_for(process: Process, ms: float) -> Design:
         pid_loop(process.plant, pid),
         [*brief.notes, *_cost_of_doubt(process, pid, ms), *process.doubts],
         parameters=_parameters(brief, pid, worst_ms),
-        basis=Basis(process.fit, plausible),
+        basis=replace(process.basis, plausible=plausible),
     )
     if not design.margins.stable:
         raise InfeasibleError(HIDDEN_POLE)
@@ -192,6 +193,7 @@ def recommend(
     *,
     actuator_noise: float | None = None,
     noise_gain: float | None = None,
+    controller_delay: float = 0.0,
 ) -> Design:
     """The PI or PID with the best load rejection that is safe to put on the plant.
 
@@ -218,6 +220,9 @@ def recommend(
         default is 7 % of the test's step and at most 5 % of the range; for a plant, 2 % of it.
     noise_gain : float, optional
         An upper limit on the controller's high-frequency gain, kc (1 + td/filter_time).
+    controller_delay : float
+        How late the controller's output acts, beyond the hold of one sample. It is added to the
+        delay of every model. An `Export` states its target's.
 
     Returns
     -------
@@ -244,6 +249,7 @@ def recommend(
         sample_time=sample_time,
         actuator_noise=actuator_noise,
         noise_gain=noise_gain,
+        controller_delay=controller_delay,
     )
     plant = fit(source) if _is_a_test(source) else source
     return design_for(Process(plant, conditions), ms)

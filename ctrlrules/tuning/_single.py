@@ -13,7 +13,7 @@ from ._brief import Conditions
 from ._catalogue import BY_NAME
 from ._comparison import OPTIMISED, Comparison
 from ._delay_error import DelayError
-from ._design import FRAGILE_MS, RECOMMENDED, Basis, Design, judge, structure_of
+from ._design import FRAGILE_MS, RECOMMENDED, Design, judge, structure_of
 from ._families import STRUCTURES
 from ._optimize import optimize
 from ._process import Process
@@ -56,7 +56,7 @@ def _design(
 
 def process_of(plant: Any, real_loop: dict[str, Any], noise_gain: float | None = None) -> Process:
     """What `tune` and `optimize` take in place of a plant, to warn of what `real_loop` holds:
-    any of "limits", "noise", "sample_time" and "actuator_noise"."""
+    any of "limits", "noise", "sample_time", "actuator_noise" and "controller_delay"."""
     given = {"limits": None, "noise": None, **real_loop}
     return Process(plant, Conditions.checked(None, **given, noise_gain=noise_gain))
 
@@ -127,5 +127,5 @@ def judge_on(process: Process, pid: PID, wiring: str) -> Design:
     pid, loop, structure = _wired(process.plant, pid, wiring, model)
     cautions = process.cautions(pid if model is None else loop)
     cautions += _delay_cautions(loop, process.ratio) if wiring == "smith" else []
-    known = process.notes, cautions, Basis(process.fit)
+    known = process.notes, cautions, process.basis
     return judge(_GIVEN, process.plant, pid, loop, *known, structure=structure, model=model)

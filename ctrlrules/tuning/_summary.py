@@ -125,11 +125,14 @@ def _rests_on(design: Design, time_unit: str | None) -> list[str]:
     fit, count = design._basis.fit, len(design._basis.plausible)
     step, unit = design.parameters.get("sample_time"), f" {time_unit}" if time_unit else ""
     running = f"a controller that runs every {step:.3g}{unit}" if step else "continuous control"
+    late = design._basis.controller_delay
+    more = [f"the controller's own delay of {late:.3g}{unit} is allowed for"] if late else []
     if fit is None:
         doubt = "no error but in its delay" if delay_error_rows(design) else "no error in it"
-        return [f"the plant as given, with {doubt}, and {running}"]
+        return [f"the plant as given, with {doubt}, and {running}", *more]
     others = f"{count} models that the {fit.log.time.size} rows cannot rule out, and "
-    return [f"the fit {as_text(exact(fit.plant), 4)},", f"{others if count else ''}{running}"]
+    fitted = f"the fit {as_text(exact(fit.plant), 4)},"
+    return [fitted, f"{others if count else ''}{running}", *more]
 
 
 class Summary(NamedTuple):
@@ -155,7 +158,7 @@ def summary_rows(design: Design, form: str, time_unit: str | None) -> Summary:
         *delay_error_rows(design, brief=True),
         *([("response", _responses(design, time_unit))] if design.margins.stable else []),
         ("noise", _noise(design)),
-        *zip(("rests on", ""), _rests_on(design, time_unit), strict=False),
+        *zip(("rests on", "", ""), _rests_on(design, time_unit), strict=False),
     ]
     if not has_pid(design):
         return Summary(controller_text(design), [], structure_rows(design), rest)
