@@ -25,6 +25,8 @@ _ON_THE_EDGE = 1e-10
 _MOST_SAMPLES = 300_000
 # Such a grid is evaluated in pieces of this size.
 _AT_ONCE = 10_000
+# A long hold passes its kth alias with under 1/(3 k) of its size, so the far ones are left out.
+_MOST_FOLDS = 100
 
 
 @dataclass(frozen=True)
@@ -123,18 +125,31 @@ def of_stable_loop(
 
 
 def _stable_loop(
-    plant: DelaySystem, pid: PID, step: float, response: Callable[[Array], Array] | None
+    plant: DelaySystem,
+    pid: PID,
+    step: float,
+    response: Callable[[Array], Array] | None,
+    every: int = 1,
 ) -> tuple[NyquistGrid, Array] | None:
     """The grid and the sampled loop gain on it; None if the loop is not stable."""
     held, loop_gain = HeldPlant.of(plant), pid * plant
     whole = exact(loop_gain)
-    open_loop, delay = whole.reduced(), held.delays.max() + step
-    omega = _frequencies([open_loop], delay, math.pi / step)
+    period = every * step
+    open_loop, delay = whole.reduced(), held.delays.max() + period
+    omega = _frequencies([open_loop], delay, math.pi / period)
     grid = NyquistGrid.of(open_loop, omega, delay, _FOLLOWED_LAG)
-    controller = (
-        response(omega) if response else pid_response(pid, backward_difference(omega, step))
-    )
-    loop = grid.with_worst_tail(controller * pulse_response(held, step, omega))
+
+    def at(w: Array) -> Array:
+        controller = response(w) if response else pid_response(pid, backward_difference(w, step))
+        found = controller * pulse_response(held, step, w)
+        if every == 1:
+            return found
+        return found * backward_difference(w, period) / backward_difference(w, step)
+
+    # An output that is renewed less often folds each higher frequency onto the grid's.
+    folds = (k for k in range(1, every) if min(k, every - k) <= _MOST_FOLDS)
+    aliases = (at(omega + 2 * math.pi * k / period) for k in folds)
+    loop = grid.with_worst_tail(sum(aliases, at(omega)))
     hides_unstable_pole = whole.den != open_loop.den and not margins(loop_gain).stable_gains
     if hides_unstable_pole or not grid.is_stable(1 + loop, adds_integrator=False):
         return None
@@ -149,12 +164,17 @@ def sampled_ms(plant: DelaySystem, pid: PID, step: float) -> float:
 
 
 def pid_margins(
-    plant: SystemLike, pid: PID, step: float, response: Callable[[Array], Array] | None = None
+    plant: SystemLike,
+    pid: PID,
+    step: float,
+    response: Callable[[Array], Array] | None = None,
+    every: int = 1,
 ) -> SampledMargins:
     """Of a sampled PID. `response` is its feedback path at each frequency, if that is not a
-    `DiscretePID`'s; it must be stable but for the integrator of `pid`."""
+    `DiscretePID`'s; it must be stable but for the integrator of `pid`. Only one output in `every`
+    reaches the plant, and is held until the next."""
     plant = as_system(plant, "the plant")
-    found, loop_gain = _stable_loop(plant, pid, step, response), pid * plant
+    found, loop_gain = _stable_loop(plant, pid, step, response, every), pid * plant
     continuous = margins(loop_gain)
     if found is None:
         return unstable(step, continuous)
