@@ -20,6 +20,8 @@ from tests.structures import KADAM, LAG, LOOPS, TANK
 COMPILER = shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")
 needs_c = pytest.mark.skipif(COMPILER is None, reason="there is no C compiler")
 STRICT = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic", "-Wshadow", "-Wconversion"]
+STRICT += ["-Wdouble-promotion"]
+FLOAT = "-DLOOP_FLOAT"
 
 CONTROLLERS = {
     **{name: loop for name, (_, loop) in LOOPS.items()},
@@ -49,10 +51,11 @@ int main(void)
     double a, b, u;
     while (scanf("%7s %lf %lf %lf", call, &a, &b, &u) == 4) {
         if (call[0] == 'i') loop_init(&c);
-        if (call[0] == 'r') loop_reset(&c, a, b, u);
-        if (call[0] == 'm') loop_manual(&c, a);
+        if (call[0] == 'r') loop_reset(&c, (loop_real)a, (loop_real)b, (loop_real)u);
+        if (call[0] == 'm') loop_manual(&c, (loop_real)a);
         if (call[0] == 'a') loop_auto(&c);
-        printf("%.17g\\n", call[0] == 's' ? loop_step(&c, a, b) : c.output);
+        if (call[0] == 's' && loop_step(&c, (loop_real)a, (loop_real)b) != c.output) return 1;
+        printf("%.17g\\n", (double)c.output);
     }
     return 0;
 }
@@ -116,11 +119,11 @@ def shared_verdict(name, monkeypatch):
     monkeypatch.setattr(_verdict, "with_delay_off", once)
 
 
-def compiled(folder, text):
+def compiled(folder, text, *flags):
     (folder / "loop.c").write_text(text, "ascii")
     (folder / "main.c").write_text(MAIN)
     done = subprocess.run(
-        [COMPILER, *STRICT, "-O1", "loop.c", "main.c", "-o", "main"],
+        [COMPILER, *STRICT, *flags, "-O1", "loop.c", "main.c", "-o", "main"],
         cwd=folder,
         capture_output=True,
         text=True,
@@ -151,11 +154,14 @@ def test_the_python_file_is_our_controller(name, settings):
 @pytest.mark.slow_but_every(4)
 def test_the_c_file_compiles_without_a_warning_and_is_our_controller(index, name, tmp_path):
     source, calls, settings = CONTROLLERS[name], script(index), SETTINGS[index % 3]
-    program = compiled(tmp_path, code(source, "c", **settings))
-    lines = (" ".join(map(str, [*call, 0, 0, 0][:4])) for call in calls)
-    done = subprocess.run([program], input="\n".join(lines), capture_output=True, text=True)
-    found = np.array(done.stdout.split(), dtype=float)
-    assert found == pytest.approx(expected(source, settings, calls), abs=1e-9, rel=0)
+    calls = [(call, *(float(np.float32(x)) for x in values)) for call, *values in calls]
+    lines = "\n".join(" ".join(map(str, [*call, 0, 0, 0][:4])) for call in calls)
+    text, ours = code(source, "c", **settings), expected(source, settings, calls)
+    # A float's last bit is 4e-6 at the measurement of 50, and the gains are up to about 25.
+    for flags, error in (([], 1e-9), ([FLOAT], 1e-4)):
+        program = compiled(tmp_path, text, *flags)
+        done = subprocess.run([program], input=lines, capture_output=True, text=True)
+        assert np.array(done.stdout.split(), dtype=float) == pytest.approx(ours, abs=error, rel=0)
 
 
 @needs_c

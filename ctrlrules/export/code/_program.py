@@ -1,7 +1,7 @@
 """The numbers of a controller, and the filling of a language's template with them."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from string import Template
 from typing import NamedTuple
 
@@ -69,7 +69,7 @@ def program_of(law: Law, step: float, limits: tuple[float, float], rate_limit: f
     if is_plain:
         return Program(constants, None)
     constants += [
-        Constant("bias_kept", sampled.bias_kept, "in each sample, of the bias that manual left"),
+        Constant("fading", 1 - sampled.bias_kept, "in each sample, of the bias that manual left"),
         Constant("glides", float(sampled.glides), "1: auto glides from y to the set point"),
         Constant("withheld", float(not sampled.feeds_offset), "1: the model sees no offset"),
     ]
@@ -83,7 +83,9 @@ def literal(value: float, infinity: str) -> str:
     return repr(float(value))
 
 
-def table_texts(tables: Tables | None, brackets: str, comment: str) -> dict[str, object]:
+def table_texts(
+    tables: Tables | None, brackets: str, comment: str, number: Callable[[float], str] = repr
+) -> dict[str, object]:
     """What a template needs of the tables. `comment` has {} for its text."""
     if tables is None:
         return {}
@@ -94,7 +96,7 @@ def table_texts(tables: Tables | None, brackets: str, comment: str) -> dict[str,
         return wrapped(text, _INDENT, len(_INDENT + first))
 
     rows = (
-        f"{_INDENT}{comment.format(meaning)}\n{lines(weights, opening, closing + ',')}"
+        f"{_INDENT}{comment.format(meaning)}\n{lines(map(number, weights), opening, closing + ',')}"
         for meaning, weights in tables.rows
     )
     return {
@@ -103,7 +105,7 @@ def table_texts(tables: Tables | None, brackets: str, comment: str) -> dict[str,
         "depth": tables.depth,
         "window_rows": lines(f"{opening}{a}, {b}{closing}" for a, b in tables.windows),
         "rows": "\n".join(rows),
-        "rest": lines(tables.rest),
+        "rest": lines(map(number, tables.rest)),
     }
 
 

@@ -131,10 +131,10 @@ class Controller:
             self._filtered = output - added
             self._integral = self._filtered - proportional - self._derivative
         else:
-@            glide = (1.0 - BIAS_KEPT) * self._gap
+@            glide = FADING * self._gap
 @            self._gap -= glide
 @            r += glide  # so that the next derivative does not see it
-@            self._integral *= BIAS_KEPT
+@            self._integral -= FADING * self._integral
             self._integral += gained + TRACKING * ((output - wanted) / share)
             self._filtered += output - wanted
 @        self._latest = (self._latest - 1) % DEPTH
