@@ -12,7 +12,7 @@ from ..logs import Log
 from ..loops import PID
 from ..plots import overview_plot
 from ..sampled import SampledMargins, law_in, sampled_margins
-from ..systems import DelaySystem, parse
+from ..systems import DelaySystem, delay, parse
 from ..tuning import FRAGILE_MS, Design, design_table, judge_given, recommend
 from . import _json
 from ._export import (
@@ -27,6 +27,8 @@ from ._log import controller_step, fit_text, fitted, read_if_a_log
 from ._shared import numbers, save
 
 _NAME = re.compile(r"(?:^|[\s,;]+)([A-Za-z_.][\w.]*)\s*[=:]")
+# G-code, with any "echo:" before it. It ends where another setting begins.
+_GCODE = re.compile(r"(?:gcode\s*=)?([^=]*\b[Mm]\d+[^=]*?)(?=[\s,;]+[\w.]+\s*=|$)")
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -35,7 +37,7 @@ def _value(text: str) -> Any:
     if "," in text:
         return tuple(map(_value, text.split(",")))
     try:
-        return float(text)
+        return float(text.replace(".inf", "inf"))  # as YAML has it
     except ValueError:
         return _WORDS.get(text.lower(), text)
 
@@ -44,7 +46,11 @@ def _settings(texts: list[str]) -> dict[str, Any]:
     """From "Kp=2,Ki=0.1,SetOutputLimits=0,255", or from a line of G-code."""
     found: dict[str, Any] = {}
     for text in map(str.strip, texts):
-        before, *parts = _NAME.split(f"gcode={text}" if re.match(r"[Mm]\d+\s", text) else text)
+        if code := _GCODE.match(text):
+            before, *parts = _NAME.split(text[code.end() :])
+            parts += ["gcode", code[1]]
+        else:
+            before, *parts = _NAME.split(text)
         if before or not parts:
             raise ValueError(f"--settings takes NAME=VALUE,..., such as KP=2,KI=0.5, not {text!r}")
         for name, value in zip(parts[::2], map(_value, parts[1::2]), strict=True):
@@ -73,10 +79,11 @@ def _given(options: Namespace, log: Log | None) -> Running:
     return Running(pid, None if step is None else check.positive(step, "the sample time"))
 
 
-def _recommended(source: Fit | DelaySystem, step: float | None, options: Namespace) -> Design | str:
+def _recommended(source: Fit | DelaySystem, running: Running, options: Namespace) -> Design | str:
     """Or why there is none."""
     try:
-        return recommend(source, limits=span(options, "output_span"), sample_time=step)
+        limits, step = span(options, "output_span"), running.step
+        return recommend(source, limits=limits, sample_time=step, controller_delay=running.delay)
     except ValueError as error:
         return with_controller_flags(message_of(error))
 
@@ -140,14 +147,18 @@ def run(options: Namespace) -> str:
     # As in `tune`, a fitted model gets half a sample of delay for its continuous figures.
     plant = plant_for_tuning(found, step)[0] if found else parse(options.plant)
     bare = plant_without_hold(found) if found else plant
+    plant = plant * delay(running.delay) if running.delay else plant
     design = judge_given(plant, running.pid, options.structure, model)
     sampled = ours_sampled = None
     if step:
         sampled = running.margins(bare) if options.target else sampled_margins(bare, design, step)
-    ours = _recommended(found or plant, step, options) if options.compare else None
+    ours = _recommended(found or bare, running, options) if options.compare else None
     if step and isinstance(ours, Design):
-        ours_sampled = sampled_margins(bare, ours, step)
-    alarms, notes = _warnings(sampled, found), list(running.remarks)
+        ours_sampled = ours.sampled_margins(step)
+    alarms = [*_warnings(sampled, found), *map(with_controller_flags, running.hazards)]
+    notes = list(running.remarks)
+    if running.delay:
+        notes.append(f"the delay was raised by {running.delay:.4g}, since the controller acts late")
     if not design.margins.stable and (reversal := wrong_action(plant, law_in(design))):
         alarms.insert(0, reversal)
     notes += _log_notes(found, step, options) if found else []

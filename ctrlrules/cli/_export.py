@@ -1,14 +1,15 @@
 """`tune --export`, and the flags for spans and units that `analyze` shares."""
 
+import math
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._support import check, message_of, silenced, spelled, wrapped
-from ..export import Export, export, reworded
+from .._support import check, message_of, spelled, wrapped
+from ..export import Export, export_quietly, reworded, target_of
 from ..logs import Log
 from ..loops import PID
 from ..tuning import Design
@@ -24,7 +25,9 @@ _GENERIC = {
 SCALE_OPTIONS = ("pv_span", "output_span", *_GENERIC.values())
 _SPELLINGS = {**_GENERIC, "sample_time": "controller_sample_time"}
 _STEP_FLAG, _ASKS_FOR_THE_SPAN = "--controller-sample-time", "--output-span ("
-_AS_THE_ROWS = f"that the controller runs as often as the log has rows; if not, give {_STEP_FLAG}"
+# A target's Ms may pass the limit by this factor. Else the design is tried anew, up to so often.
+_NEAR_ENOUGH, _ATTEMPTS = 1.02, 4
+_ROUNDED = 1 / 3  # the most that rounding to whole milliseconds changes a period by
 
 
 def with_controller_flags(text: str) -> str:
@@ -33,10 +36,9 @@ def with_controller_flags(text: str) -> str:
 
 @contextmanager
 def about_the_controller() -> Iterator[None]:
-    """Spell remedies as the controller's flags. What Python would warn of is printed anyway."""
+    """Spell remedies as the controller's flags."""
     try:
-        with silenced("unstable export"):
-            yield
+        yield
     except ValueError as error:
         raise ValueError(with_controller_flags(message_of(error))) from None
 
@@ -88,23 +90,24 @@ def _limits(options: Namespace) -> tuple[float, float] | None:
     return check.limits(limits) if (limits := stated_limits(options)) else None
 
 
-def _fault(options: Namespace, arguments: dict[str, Any]) -> str:
-    """What a trial export says is wrong or missing; empty if nothing is."""
+def _trial(options: Namespace, arguments: dict[str, Any]) -> Export | str:
+    """The export of a stand-in for the design, or else what is wrong or missing."""
     trial = PID(1, td=1) if (options.controller or "").lower() == "pd" else PID(1, ti=1)
     try:
         with about_the_controller():
-            export(trial, options.export, **arguments)
+            return export_quietly(trial, options.export, **arguments)
     except ValueError as error:
         return str(error)
-    return ""
 
 
 class ExportRequest(NamedTuple):
-    """`doubts` are about what was taken from the log or from another flag."""
+    """`doubts` are about what was taken from the log or from another flag. `timing` holds the
+    sample time and the delay that the target will really have, as arguments of `compare`."""
 
     options: Namespace
     arguments: dict[str, Any]
     doubts: tuple[str, ...]
+    timing: dict[str, float]
 
     @staticmethod
     def of(options: Namespace, log: Log | None) -> "ExportRequest | None":
@@ -120,33 +123,62 @@ class ExportRequest(NamedTuple):
         limits, doubts = _limits(options), []
         arguments = scales(options, log)
         arguments |= {"limits": limits, "rate_limit": options.rate_limit, "name": options.name}
+        guess = ""
         if log and arguments["sample_time"] is None:
-            arguments["sample_time"] = log.sample_time
-            doubts.append(_AS_THE_ROWS)
-        fault = _fault(options, arguments)
-        if limits and _ASKS_FOR_THE_SPAN in fault:
+            usual = target.usual_period if (target := target_of(options.export)) else None
+            arguments["sample_time"] = usual or log.sample_time
+            guess = f"every {usual} s, as is usual" if usual else "as often as the log has rows"
+        trial = _trial(options, arguments)
+        if limits and isinstance(trial, str) and _ASKS_FOR_THE_SPAN in trial:
             if why := why_not_the_span(limits, log):
                 raise ValueError(
-                    f"{fault}. The settings rest on that span, and --limits "
+                    f"{trial}. The settings rest on that span, and --limits "
                     f"{options.limits.strip()} cannot stand for it: {why}"
                 )
             arguments["output_span"] = limits
-            fault = _fault(options, arguments)
+            trial = _trial(options, arguments)
             doubts.append(
                 "that --limits is the plant's input at 0 and at 100 % of the output, since the "
                 "settings rest on that. If it is only a clamp, give --output-span too"
             )
-        if fault:
-            raise ValueError(fault)
-        return ExportRequest(options, arguments, tuple(doubts))
+        if isinstance(trial, str):
+            raise ValueError(trial)
+        # A target that puts a period of its own in place of the guess says so itself.
+        if guess and math.isclose(trial.sample_time, arguments["sample_time"], rel_tol=_ROUNDED):
+            doubts.insert(0, f"that the controller runs {guess}; if not, give {_STEP_FLAG}")
+        timing = {"sample_time": trial.sample_time, "controller_delay": trial.controller_delay}
+        return ExportRequest(options, arguments, tuple(doubts), timing)
 
-    def export(self, design: Design) -> Export:
+    def tighter_limit(self, design_for: Callable[[float], Design], ms: float) -> float | None:
+        """The design's limit that keeps Ms within `ms` on a target with a lag of its own, if any.
+
+        A delay does not stand for all of such a lag: not for a fixed filter, nor for aliasing.
+        """
+        target, aim, tried = target_of(self.options.export), ms, {ms: math.inf}
+        for _ in range(_ATTEMPTS if target and target.adds_lag else 0):
+            try:
+                out = export_quietly(design_for(aim), self.options.export, **self.arguments)
+            except ValueError:  # at the first limit, the command itself says why
+                break
+            if not (out.margins and out.margins.stable):
+                break
+            tried[aim] = out.margins.ms
+            if out.margins.ms <= _NEAR_ENOUGH * ms:
+                break
+            aim = round(1 + (aim - 1) * (ms - 1) / (out.margins.ms - 1), 3)
+        best = min(tried, key=tried.__getitem__)
+        return best if best < ms else None
+
+    def export(self, design: Design, remarks: Iterable[str] = ()) -> Export:
+        """`remarks` are about how the design was made for the target."""
         with about_the_controller():
-            out = export(design, self.options.export, **self.arguments)
+            out = export_quietly(design, self.options.export, **self.arguments)
         out = reworded(out, with_controller_flags)
-        has_own_period = any(_STEP_FLAG in difference for difference in out.differences)
-        doubts = [doubt for doubt in self.doubts if not (has_own_period and doubt == _AS_THE_ROWS)]
-        out = replace(out, unconfirmed=(*doubts, *out.unconfirmed))
+        out = replace(
+            out,
+            differences=(*remarks, *out.differences),
+            unconfirmed=(*self.doubts, *out.unconfirmed),
+        )
         if self.options.save is not None:
             out.save(self.options.save, self.options.overwrite)
         return out

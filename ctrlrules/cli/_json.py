@@ -68,6 +68,7 @@ def export(item: Export) -> dict[str, Any]:
         **_fields(item, "target", "settings", "units", "action", "error", "sample_time", "margins"),
         "controller": _controller(item.controller),
         **_fields(item, "warnings", "differences", "instructions", "unconfirmed", "notes", "code"),
+        "controller_delay": item.controller_delay,
     }
 
 

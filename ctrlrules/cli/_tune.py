@@ -1,6 +1,7 @@
 """The command `tune`: the answer first, then the rules, then the fit."""
 
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 from .._support import advice, wrapped
@@ -12,6 +13,7 @@ from ..tuning import (
     NOISY,
     RECOMMENDED,
     STRUCTURES,
+    USUAL_MS,
     Comparison,
     Design,
     basis_of,
@@ -19,6 +21,7 @@ from ..tuning import (
     compare_one,
     comparison_table,
     designs_of,
+    recommend,
 )
 from . import _json
 from ._export import ExportRequest, export_text, span, stated_limits
@@ -97,6 +100,19 @@ def _all_rules(plant: Any, options: Namespace, real_loop: dict[str, Any]) -> Com
     return table
 
 
+def _for_the_target(
+    plant: Any, options: Namespace, real_loop: dict[str, Any], request: ExportRequest
+) -> tuple[Namespace, list[str]]:
+    """With a lower limit on Ms, and a remark on it, where the target would raise Ms too far."""
+    ms = USUAL_MS if options.ms is None else options.ms
+    kind = {"controller": options.controller, "noise_gain": options.noise_gain}
+    limit = request.tighter_limit(partial(recommend, plant, **kind, **real_loop), ms)
+    if limit is None:
+        return options, []
+    remark = f"the target's own lag raises Ms, so the design's limit is {limit:g}, and not {ms:g}"
+    return Namespace(**{**vars(options), "ms": limit}), [remark]
+
+
 def _answer(table: Comparison, form: str, time_unit: str | None) -> list[str]:
     """The recommended design and its warnings, or why there is none."""
     best = table.best
@@ -149,6 +165,7 @@ def run(options: Namespace) -> str:
     log = read_if_a_log(options)
     given = None if log else parse(options.plant)
     real_loop, request = _real_loop(options, log), ExportRequest.of(options, log)
+    real_loop |= request.timing if request else {}
     form, time_unit = options.form, model_time_unit(options, log)
     if form == "band":
         PID(1).gains("band", time_unit)  # checks the unit before the work is done
@@ -156,11 +173,14 @@ def run(options: Namespace) -> str:
     plant = found or given
     single = len(options.rule or ()) == 1 and options.rule[0].lower() != RECOMMENDED
     single = single and not options.structures
+    remarks: list[str] = []
+    if request and not single:
+        options, remarks = _for_the_target(plant, options, real_loop, request)
     table = (_one_rule if single else _all_rules)(plant, options, real_loop)
     if single and isinstance(table[0].controller, PID) and table[0].controller.kp:
         table[0].controller.gains(form, time_unit)
     judged = not single or options.ms is not None
-    out = request.export(_to_export(table, found, single, judged)) if request else None
+    out = request.export(_to_export(table, found, single, judged), remarks) if request else None
     save(found.plot if found and not (table.best or single) else table.plot, options.plot)
     if options.report is not None:
         answer = table[0] if single else table.best

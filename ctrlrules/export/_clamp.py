@@ -47,6 +47,16 @@ def scaled_limits(setup: Setup, full_scale: int) -> Span:
     return low, high
 
 
+def no_lower_limit(setup: Setup) -> list[str]:
+    """The warning for a heater's firmware, whose output always goes down to zero."""
+    if not (setup.limits and scaled_limits(setup, 1)[0]):
+        return []
+    return [
+        f"{setup.target} has NO LOWER LIMIT but zero, so the plant's input will fall below "
+        f"{entered(setup.limits[0])}; if it must not, export to c"
+    ]
+
+
 def instructions(setup: Setup, unit: str, full_scale: int | None = None) -> list[str]:
     """For a target with no confirmed setting. With no `full_scale`, its output is not scaled."""
     if setup.limits is None or (full_scale and not is_narrowed(setup)):

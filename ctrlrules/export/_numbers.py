@@ -18,12 +18,18 @@ def tidy(value: object) -> object:
     return float(f"{value:.{_KEPT}g}") + 0.0 if isinstance(value, float) else value
 
 
-def entered(value: object) -> str:
-    """With no exponent, which G-code and many entry fields do not read."""
+def entered(value: object, as_double: bool = False) -> str:
+    """With no exponent, which G-code and many entry fields do not read.
+
+    With `as_double`, it is spelled so that YAML takes it for no integer and no text.
+    """
     if isinstance(value, tuple):
         return ", ".join(map(entered, value))
-    if not isinstance(value, float) or math.isinf(value):
+    if not isinstance(value, float):
         return str(value)
+    if math.isinf(value):
+        return str(value).replace("inf", ".inf") if as_double else str(value)
     is_typed = float(f"{value:.{_TYPED}g}") == tidy(value)
     digits = _TYPED if is_typed else _PRINTED
-    return np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
+    text = np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
+    return f"{text}.0" if as_double and "." not in text else text

@@ -50,6 +50,9 @@ class Export:
         What the vendor's text did not settle. Check each on your controller.
     code : str or None
         The file's text, for the targets "c" and "python".
+    controller_delay : float
+        How late the output is taken to act, beyond the hold of one sample, in the model's time
+        unit. The margins allow for it. `recommend` designs for it, under the same name.
     """
 
     target: str
@@ -65,6 +68,9 @@ class Export:
     instructions: tuple[str, ...] = ()
     unconfirmed: tuple[str, ...] = ()
     code: str | None = None
+    controller_delay: float = 0.0
+    _needs_doubles: bool = False
+    _is_unstable: bool = False  # on any plant that it answers for; the first warning then says so
     _inherited: int = 0  # how many of the warnings are the design's
     _title: str = ""
     _summary: tuple[tuple[str, str], ...] = ()
@@ -94,7 +100,7 @@ class Export:
             ) from None
 
     def _table(self) -> list[str]:
-        values = {name: entered(value) for name, value in self.settings.items()}
+        values = {name: entered(v, self._needs_doubles) for name, v in self.settings.items()}
         left = max(map(len, values))
         middle = max((len(v) for v in values.values() if len(v) <= _WIDEST_VALUE), default=0)
         return [

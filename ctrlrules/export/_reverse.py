@@ -77,7 +77,8 @@ def from_settings(
         As in `export`, but not "c" or "python".
     settings : mapping or str
         With the names that `export` gives. Those that do not change the PID may be left out.
-        For "marlin", it may be the line "M301 P22.2 I1.08 D114".
+        For "marlin", it may be the line "M301 P22.2 I1.08 D114", or the bed's M304, as M503
+        prints them.
     sample_time : float, optional
         In the model's time unit. The derivative's filter depends on it in "marlin", "klipper" and
         "esphome".
@@ -112,6 +113,6 @@ def from_settings(
         proportional=proportional,
         integral=integral,
     )
-    if running.is_scale_in_doubt:
+    if running.is_in_doubt:
         warn("; ".join(running.remarks))
     return running.pid

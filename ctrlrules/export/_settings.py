@@ -50,13 +50,37 @@ def _scales(setup: Setup) -> str:
     return f"{pv}; {output}"
 
 
+def _read_back(
+    subject: Subject, target: Target, settings: Mapping[str, Any], setup: Setup
+) -> Running:
+    """What the settings make. The controller is at least as late as the design was told."""
+    running = target.read(Given(settings, setup), setup)
+    return running._replace(delay=max(running.delay, subject.controller_delay))
+
+
+def _timing(running: Running, setup: Setup) -> str:
+    late = f", acting {setup.with_unit(running.delay)} late" if running.delay else ""
+    return f"every {setup.with_unit(running.step or 0.0)}{late}"
+
+
+def _remedy_for_delay(subject: Subject, target: Target, running: Running) -> str:
+    """Empty if the design allows for the target's delay."""
+    # The remedy prints the delay to six digits, and a design for that number is one for the delay.
+    if _verdict.same(running.delay, subject.controller_delay):
+        return ""
+    return (
+        f"design for the target's delay, with recommend(..., controller_delay={running.delay:.6g}) "
+        f"or with ctrlrules tune --export {target.name}"
+    )
+
+
 def _add_if_lacking(
     subject: Subject, target: Target, sheet: Sheet, settings: Mapping[str, Any], setup: Setup
 ) -> None:
     """Say what the same settings do in a controller that has no place for one of them."""
-    full, plant = target.read(Given(settings, setup), setup), subject.plant
+    full, plant = _read_back(subject, target, settings, setup), subject.plant
     for key, (feature, value) in sheet.may_lack.items():
-        bare = target.read(Given({**settings, key: value}, setup), setup)
+        bare = _read_back(subject, target, {**settings, key: value}, setup)
         without = ""
         if bare.pid.filter_time != full.pid.filter_time:
             without = f". Without it, the noise is {bare.noise_gain() / full.noise_gain():.1f}-fold"
@@ -64,8 +88,8 @@ def _add_if_lacking(
                 without += f", and the margins are: {_verdict.figures(found)}"
                 if not found.stable:
                     sheet.warnings.append(f"DO NOT USE these settings without {feature}")
-        elif after := _verdict.overshoot(plant, bare.pid, setup.step()):
-            before = _verdict.overshoot(plant, full.pid, setup.step()) or after
+        elif after := _verdict.overshoot(plant, bare.pid, bare):
+            before = _verdict.overshoot(plant, full.pid, full) or after
             change = (
                 f"stays about {after}" if before == after else f"is about {after}, not {before}"
             )
@@ -82,20 +106,25 @@ def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
     settings = {key: tidy(value) for key, (value, _) in sheet.rows.items()}
     step = sheet.step or asked
     setup = replace(setup, sample_time=step, sign=sign)
-    running, design = target.read(Given(settings, setup), setup), Running(pid, asked)
+    running = _read_back(subject, target, settings, setup)
+    is_for_step = subject.designed_step and _verdict.same(subject.designed_step, step)
+    design = Running(pid, step if is_for_step else asked, delay=subject.controller_delay)
 
     found, unchecked = _verdict.margins_on(subject.plant, running.margins)
     designed = _verdict.margins_on(subject.plant, design.margins)[0]
     worst = _verdict.worst_ms(subject, found, running.margins)
-    remedy = _verdict.remedy_for(subject, found, designed)
+    for_delay = _remedy_for_delay(subject, target, running)
+    remedy = _verdict.remedy_for(subject, found, designed, for_delay)
     alarms = _verdict.alarms(subject, Feedback(running.pid), found, worst, remedy)
+    if sheet.why_late and running.delay:
+        differences.insert(0, _verdict.added_delay(running, sheet.why_late, for_delay, setup))
     of_filter, noisy = _verdict.lost_filter(design, held, running, setup)
     differences += of_filter
-    differences += _verdict.lost_weights(subject.plant, pid, held, running, sheet.other_weight)
-    if subject.designed_step and not _verdict.same(subject.designed_step, asked):
+    differences += _verdict.lost_weights(pid, held, running, sheet.other_weight, setup)
+    if subject.designed_step and not is_for_step:
         differences.append(
             f"the design was made for a sample time of {setup.with_unit(subject.designed_step)}, "
-            f"not {setup.with_unit(asked)}"
+            f"not {setup.with_unit(step)}"
         )
     _add_if_lacking(subject, target, sheet, settings, setup)
     instructions = list(sheet.instructions)
@@ -107,14 +136,14 @@ def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
         margins += f"; Ms up to {worst:.2f} {subject.elsewhere}"
     as_designed = repr(pid)
     if designed:
-        as_designed += f", sampled every {setup.with_unit(asked)}: {_verdict.figures(designed)}"
+        as_designed += f", sampled {_timing(design, setup)}: {_verdict.figures(designed)}"
     times = times_as_read(subject.log, asked) if subject.log else ""
     summary = [
         *([("time", times)] if times else []),
         ("action", _action(sign, sheet)),
         ("scales", _scales(setup)),
         ("design", as_designed),
-        ("runs as", f"{running.pid!r}, every {setup.with_unit(step)}"),
+        ("runs as", f"{running.pid!r}, {_timing(running, setup)}"),
         ("margins", margins),
     ]
     return Export(
@@ -126,10 +155,13 @@ def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
         running.pid,
         step,
         found,
-        (*alarms, *sheet.warnings, *noisy, *unchecked, *subject.warnings),
+        (*alarms, *running.hazards, *sheet.warnings, *noisy, *unchecked, *subject.warnings),
         (*differences, *sheet.differences),
         tuple(instructions),
         tuple(sheet.unconfirmed),
+        controller_delay=running.delay,
+        _needs_doubles=target.needs_doubles,
+        _is_unstable=_verdict.is_unstable(found, worst),
         _inherited=len(subject.warnings),
         _title=target.title,
         _summary=tuple(summary),

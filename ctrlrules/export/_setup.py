@@ -7,13 +7,14 @@ stand-in, whose result is thrown away. So nothing is asked for that the conversi
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._support import advice, argument, check
 from ..loops import SECONDS_IN
+from ..systems import DelaySystem, exact
 
 Span = tuple[float, float]
 HEATING, COOLING = "heating", "cooling"
@@ -86,6 +87,7 @@ class Setup:
     time_unit: str | None
     sign: int | None = None  # of the action
     limits: Span | None = None  # of the output, within its span; an end may be infinite
+    plant: DelaySystem | None = None  # that the settings are judged on
     options: Mapping[str, object] = field(default_factory=dict)
     scaled_by: set[str] = field(default_factory=set)  # the spans that the gains depend on
     missing: dict[str, str] = field(default_factory=dict)
@@ -160,6 +162,13 @@ class Setup:
         self.scaled_by.add("output_span")
         low, high = self.output_ends(meaning)
         return high - low
+
+    def plant_gain(self) -> float:
+        """The size of the plant's static gain; inf if it integrates, or is not known."""
+        if self.plant is not None:
+            with suppress(ValueError):  # the margins say why such a plant cannot be judged
+                return abs(exact(self.plant).reduced().static_gain()) or math.inf
+        return math.inf
 
     def action(self, shown: int | None = None) -> int:
         """The sign of the gains in the model. `shown` is the one that the settings show."""

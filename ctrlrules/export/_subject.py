@@ -10,7 +10,7 @@ from ..logs import Log
 from ..loops import PID, Feedback, InternalModel, Law, Loop, Observer, Predictor, law_of, plant_of
 from ..multiloop import MultiloopDesign, has_several_signals
 from ..sampled import Designed, law_in, plain_pid
-from ..systems import DelaySystem, as_system, exact
+from ..systems import DelaySystem, Ratio, as_system, exact
 from ..tuning import DelayError, Design, LoopDesign, basis_of
 
 _STRUCTURES = {
@@ -35,6 +35,7 @@ class Subject(NamedTuple):
     designed_step: float | None
     log: Log | None  # that states its time unit
     delay_error: DelayError | None  # that it was made for
+    controller_delay: float  # that it was made for; none of the plants has it
 
     @staticmethod
     def of(source: Any, plant: Any) -> "Subject":
@@ -54,8 +55,10 @@ class Subject(NamedTuple):
         law = law_in(source, "the design")
         fit = basis_of(source).fit if isinstance(source, Design) else None
         logs = [fit.log] if fit else []
-        if plant is None:
-            plant = fit or (plant_of(loop) if isinstance(loop, Loop) else None)
+        late = basis_of(source).controller_delay if isinstance(source, Design) else 0.0
+        if plant is None and isinstance(loop, Loop):
+            own = plant_of(loop)
+            plant = fit or (DelaySystem(exact(own) / Ratio(1.0, late)) if late else own)
         if has_several_signals(plant):
             raise ValueError("plant must have one input and one output; give that loop's element")
         fit = plant if isinstance(plant, Fit) else None
@@ -74,6 +77,7 @@ class Subject(NamedTuple):
             known.get("sample_time"),
             next((log for log in logs if log.time_unit), None),
             DelayError(*factors) if factors else DelayError.of_parameters(known),
+            late,
         )
 
     def pid(self, target: str) -> PID:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from .._support import advice
+from .._support import advice, format_number
 from ..loops import PID
 from ._given import Given
 from ._numbers import tidy
@@ -20,6 +20,10 @@ WINDS_UP = advice(
     "no limits are set, so the integral winds up while the actuator is at an end; "
     "give {output_span} or {limits}"
 )
+# A 32-bit sum drops a term below this share of it, at the worst.
+_FLOAT_ROUNDING = 2.0**-24
+# A lasting error counts from this share of the proportional band, or of the measurement's reach.
+_NOTICEABLE = 0.005
 
 
 @dataclass
@@ -30,6 +34,7 @@ class Sheet:
     # How a cooling loop is made where the error stays SP - PV. If empty, the error is reversed.
     cooling: str = ""
     step: float | None = None  # the sample time, if the target cannot keep the one asked for
+    why_late: str = ""  # the cause of the delay that `read` gives
     other_weight: str = ""  # the setting that turns b = 1 into 0, or 0 into 1
     warnings: list[str] = field(default_factory=list)
     differences: list[str] = field(default_factory=list)
@@ -47,6 +52,9 @@ class Target(NamedTuple):
     sets_filter: bool = False  # whether the derivative's filter is a setting
     signed: bool = False  # whether it takes gains of opposite signs
     options: tuple[str, ...] = ()
+    needs_doubles: bool = False  # whether it refuses 4 for 4.0
+    adds_lag: bool = False  # whether it has a hold or a filter that no setting removes
+    usual_period: float | None = None  # in seconds; a better guess than the spacing of a log
 
 
 def sign_of(pid: PID) -> int:
@@ -97,6 +105,20 @@ def require_unscaled(setup: Setup, limits: object) -> None:
                 limits=limits,
             )
         )
+
+
+def float_hazards(pid: PID, step: float | None, setup: Setup, where: str = "") -> tuple[str, ...]:
+    """The warning for a target whose integral is a 32-bit sum, if its steps are too small."""
+    if not (pid.ki and step):
+        return ()
+    per_output = _FLOAT_ROUNDING / abs(pid.ki * step)
+    if per_output * max(abs(pid.kp), 1 / setup.plant_gain()) < _NOTICEABLE:
+        return ()
+    error = format_number(per_output * setup.output_width(), 2)
+    return (
+        f"{where}the integral is a 32-bit sum, which drops steps as small as these: an error of up "
+        f"to {error} may REMAIN. Sample less often, or export to c",
+    )
 
 
 def in_seconds(pid: PID, setup: Setup, factor: float) -> Gains:

@@ -7,12 +7,12 @@ from .._support import advice, format_number, message_of
 from ..analysis import is_stable
 from ..identification import evidence_of
 from ..loops import PID, Law, Predictor, adjusted, pid_loop
-from ..sampled import SampledMargins
+from ..sampled import SampledMargins, sampled_ms, simulate_sampled
 from ..simulation import WorkLimitError, step_info
-from ..systems import DelaySystem, Ratio, exact
+from ..systems import DelaySystem, exact
 from ..tuning import FRAGILE_MS
 from ._action import wrong_action
-from ._running import Running
+from ._running import Running, delayed
 from ._setup import SAME, Setup
 from ._subject import Subject
 
@@ -21,6 +21,9 @@ UNSTABLE = "UNSTABLE"
 _MUCH_NOISIER = 2.0
 # An error in the delay raises any loop's Ms. By more than this factor, the nominal one misleads.
 _MUCH_WORSE = 1.5
+# A sampled step is followed for this many settling times. If that takes so many samples, the
+# continuous overshoot is within a point of it.
+_FOLLOWED, _MANY_SAMPLES = 2, 2000
 _NO_PLANT = advice("the margins were NOT checked, since there is no plant; give {plant}")
 
 Margining = Callable[[DelaySystem], SampledMargins]
@@ -85,6 +88,10 @@ def with_delay_off(
     ]
 
 
+def is_unstable(found: SampledMargins | None, worst: float | None) -> bool:
+    return bool(found and not found.stable) or worst == math.inf
+
+
 def alarms(
     subject: Subject, law: Law, found: SampledMargins | None, worst: float | None, remedy: str
 ) -> list[str]:
@@ -109,26 +116,49 @@ def alarms(
 
 
 def remedy_for(
-    subject: Subject, found: SampledMargins | None, designed: SampledMargins | None
+    subject: Subject,
+    found: SampledMargins | None,
+    designed: SampledMargins | None,
+    for_delay: str = "",
 ) -> str:
-    """By what is to blame: the test, the target, the sample time or the design."""
+    """By what is to blame: the test, the target, the sample time or the design.
+
+    `for_delay` is the remedy for a target with a delay that the design did not allow for.
+    """
     if found and designed and designed.stable and designed.ms <= FRAGILE_MS:
         if found.stable and found.ms <= designed.ms * (1 + SAME):
             first = "run a longer test" if subject.fit else "sample faster"
             return f"{first}, or design for a lower Ms"
-        return "the target cannot hold the design: design a PI, or export to c or python"
+        return for_delay or (
+            "the target cannot hold the design: design a PI, or export to c or python"
+        )
     if designed and designed.continuous.stable and designed.continuous.ms <= FRAGILE_MS:
         return "sample faster, or design for this sample time"
     return "design again, with a lower Ms"
 
 
-def overshoot(plant: DelaySystem | None, pid: PID, step: float) -> str:
-    """In words, with the hold as half a sample of delay. Empty where there is no such figure."""
+def overshoot(plant: DelaySystem | None, pid: PID, running: Running) -> str:
+    """In words, at the timing of `running`. It is empty where there is no such figure.
+
+    The continuous loop with half a sample of delay gives it, unless the samples are few.
+    """
     if plant is None:
         return ""
+    step = running.step
+    assert step is not None
     try:
-        loop = pid_loop(DelaySystem(exact(plant) * Ratio(1.0, step / 2)), pid)
-        found = step_info(loop["y", "r"]).overshoot if is_stable(loop) else math.nan
+        plant = delayed(plant, running.delay)
+        loop = pid_loop(delayed(plant, step / 2), pid)
+        if not is_stable(loop):
+            return ""
+        shape = step_info(loop["y", "r"])
+        found, samples = shape.overshoot, _FOLLOWED * (shape.settling_time / step + 1)
+        if samples < _MANY_SAMPLES and shape.final:
+            pid = running.by_backward_differences(pid)
+            if math.isinf(sampled_ms(plant, pid, step)):
+                return ""
+            y = simulate_sampled(plant, pid, samples * step, step).y
+            found = 100 * max((y / shape.final).max() - 1, 0.0)
     except (ValueError, WorkLimitError):
         return ""
     return f"{found:.0f} %" if math.isfinite(found) else ""
@@ -173,10 +203,22 @@ def lost_filter(
     ]
 
 
+def added_delay(running: Running, cause: str, remedy: str, setup: Setup) -> str:
+    """The difference for a target that acts late. `remedy` is empty if the design allows for it."""
+    text = f"{cause}. The margins allow for that, which is a delay of about "
+    text += setup.with_unit(running.delay)
+    if found := overshoot(setup.plant, running.pid, running):
+        text += (
+            f". The set-point overshoot is then about {found}: up to a dozen points more for a "
+            "small step, and much less for a large one"
+        )
+    return f"{text}. The design {f'does not allow for it; {remedy}' if remedy else 'allows for it'}"
+
+
 def lost_weights(
-    plant: DelaySystem | None, design: PID, held: PID, running: Running, other_weight: str
+    design: PID, held: PID, running: Running, other_weight: str, setup: Setup
 ) -> list[str]:
-    pid, step, lost = running.pid, running.step or 0.0, []
+    pid, plant, lost = running.pid, setup.plant, []
     loses_b = bool(pid.kp) and not same(pid.b, held.b)
     if loses_b:
         lost.append(f"the set-point weight b = {held.b:.3g} becomes {pid.b:.3g}")
@@ -189,17 +231,23 @@ def lost_weights(
     if not lost:
         return []
     text = ", and ".join(lost) + ". That leaves the margins alone"
-    before, after = overshoot(plant, design, step), overshoot(plant, pid, step)
+    before, after = overshoot(plant, design, running), overshoot(plant, pid, running)
     is_unchanged = bool(before) and before == after
     if is_unchanged:
         text += f"; the set-point overshoot stays about {after}"
     elif before and after:
         text += f"; the set-point overshoot goes from about {before} to {after}"
         may_switch = loses_b and other_weight and pid.ki
-        if may_switch and (other := overshoot(plant, adjusted(pid, b=1 - pid.b), step)):
+        if may_switch and (other := overshoot(plant, adjusted(pid, b=1 - pid.b), running)):
             text += f" (with {other_weight}: {other}, and {'slower' if pid.b else 'faster'})"
     else:
         text += ", but changes the set-point overshoot, which was not checked"
+    if before and after and setup.clamp:
+        text += ", for a step that keeps the output within its limits"
+        # A derivative with no filter kicks for one sample, and the limits cut most of that off.
+        kicks = pid.kd and pid.c and not pid.filter_time
+        if kicks and (unkicked := overshoot(plant, adjusted(pid, c=0), running)):
+            text += f" (about {unkicked} if they cut off only the kick)"
     if loses_b and not pid.ki:
         text += ". With no integral, it also changes where the measurement settles"
     elif loses_b and pid.b > held.b and not is_unchanged:

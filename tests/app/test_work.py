@@ -159,6 +159,13 @@ def test_unstable_gains_are_not_exported():
     assert found.result and found.export is None and "Nothing is exported" in str(found.problem)
 
 
+def test_the_page_allows_for_klippers_delay_as_the_library_does():
+    scales = {"output_low": "0", "output_high": "100", "time_unit": "s", "sample_time": "0.3"}
+    found = good(plant="4exp(-3s)/(100s+1)", target="klipper", **scales)
+    assert found.export.margins.ms == pytest.approx(2.6, abs=0.05)
+    assert found.result.verdict.level == "doubtful"
+
+
 def test_the_verdict_answers_for_what_the_controller_makes_of_the_design():
     """simple-pid has no derivative filter, without which this loop is unstable."""
     plant = {"plant": "exp(-s)", "structure": "pid", "sample_time": "0.01"}

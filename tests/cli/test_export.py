@@ -3,6 +3,7 @@
 import json
 import shlex
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import pytest
 import ctrlrules as cr
 from ctrlrules.cli import _arguments, _tune, main
 from ctrlrules.export.targets import TARGETS
+from tests.export.firmware import closed
 
 PLANT = "-1.5exp(-3s)/(12s+1)"
 # At its default speed this rule gives kc = -12/(1.5 * 6) and ti = 12.
@@ -147,6 +149,8 @@ def test_an_error_names_a_flag(run, line, message):
     ("target", "settings"),
     [
         ("marlin", "'M301 P2.55 I0.255 D0'"),
+        ("marlin", "'echo:  M304 P2.55 I0.255 D0.00,PID_K1=0.9'"),
+        ("ros-control-toolbox", "'p: 1.0, i: 0.1, d: 0.0, u_clamp_max: .inf' --action heating"),
         (
             "arduino-pid",
             "'Kp=10, Ki=1 Kd=0' --settings POn=P_ON_E,SetOutputLimits=0,1000,"
@@ -193,3 +197,59 @@ def test_todays_tuning_on_a_log_beside_ours(run):
     assert [row.split()[0] for row in rows if row.startswith(("given ", "recommended "))] == [
         *("recommended", "given", "recommended")
     ]
+
+
+@pytest.mark.parametrize(
+    ("target", "period", "plant"),
+    [
+        ("klipper", 0.3, (4, [100], 3)),
+        ("klipper", 0.3, (2, [60], 2.17)),  # here its hold costs more than its mean delay
+        ("marlin", 0.164, (4, [100], 3)),
+    ],
+)
+@pytest.mark.slow_but_every(3)
+def test_the_design_is_for_the_lag_that_the_target_adds(run, target, period, plant):
+    gain, (lag,), delay = plant
+    out = run(
+        f"tune {gain}exp(-{delay}s)/({lag}s+1) --rule recommended --export {target} --json "
+        f"--output-span 0,100 --time-unit s --sample-time {period}"
+    )["export"]
+    assert 1.45 < out["margins"]["ms"] < 1.64
+    assert out["controller_delay"] == pytest.approx(1.35 if target == "klipper" else 0)
+    # An Ms of 1.64 allows the gain to grow by 1.64/0.64.
+    y = closed(SimpleNamespace(**out), (2.55 * gain, [lag], delay), 1e-3, 900, (0, 100), rest=50)
+    assert y[-100:] == pytest.approx(1e-3, 0.01)
+
+
+def test_a_log_is_tuned_for_klippers_own_period_and_delay(run):
+    line = "tune step.csv --model fopdt --export klipper --limits 0,100 --controller pi --json"
+    found = run(f"{line} --rule simc")
+    out, model = found["export"], found["fit"]["parameters"]
+    assert out["sample_time"] == 0.3 and "every 0.3 s" in out["unconfirmed"][0]
+    # SIMC, for the fitted delay, Klipper's, and half a sample.
+    delay = model["delay"] + 1.35 + 0.15
+    kc = model["tau"] / (model["gain"] * 2 * delay)
+    assert out["controller"]["kc"] == pytest.approx(kc)
+    plant = cr.parse(found["fit"]["plant"]) * cr.delay(1.35)
+    expected = cr.sampled_margins(plant, cr.PID(kc, model["tau"]), 0.3).ms
+    assert out["margins"]["ms"] == pytest.approx(expected, 0.01)
+
+
+@pytest.mark.slow
+def test_the_recommendation_from_a_log_is_for_klippers_delay(run):
+    found = run("tune step.csv --rule recommended --export klipper --limits 0,100 --json")
+    out, pid = found["export"], found["export"]["controller"]
+    runs = cr.PID(pid["kc"], pid["ti"], pid["td"], pid["filter_time"])
+    plant = cr.parse(found["fit"]["plant"]) * cr.delay(1.35)
+    assert cr.sampled_margins(plant, runs, 0.3).ms == pytest.approx(1.6, abs=0.01)
+    assert out["margins"]["ms"] < 1.64 and not out["warnings"]
+
+
+def test_analyze_allows_for_klippers_delay_and_warns_of_marlins_cycle(run):
+    line = "analyze 4exp(-3s)/(100s+1) --output-span 0,100 --time-unit s --json"
+    gains = "pid_Kp=11.33,pid_Ki=1.335,pid_Kd=14.42,smooth_time=0.427"
+    found = run(f"{line} --target klipper --settings {gains} --sample-time 0.3")
+    assert found["sampled"]["ms"] == pytest.approx(2.6, abs=0.05)
+    assert cr.parse(found["plant"]).dead_time == pytest.approx(4.35)
+    found = run(f"{line} --target marlin --settings 'M301 P5 I0.1 D0'")
+    assert "PID_FUNCTIONAL_RANGE = 51" in found["warnings"][0]

@@ -25,7 +25,7 @@ def slope(x, h, lag=0.0):
 
 
 def logix_pid(s, r, y, h):
-    assert math.isclose(s["UPD"], h)
+    assert math.isclose(s["UPD"], h) and s["NDF"] == 1  # else the derivative is smoothed
     scale = (-100 if s["CA"] else 100) / (s["MAXS"] - s["MINS"])
     e = scale * (r - y)
     summed, change = integral(e, h), slope(e if s["DOE"] else -scale * y, h)

@@ -30,18 +30,22 @@ def test_the_worked_conversions(target):
     pid = cr.PID(*(design[name] for name in ("kc", "ti", "td", "tf", "b", "c")))
     spans = design["pv_span_degC"], design["output_percent"]
     out = cr.export(pid, target, design["sample_time"], *spans, design["time_unit"])
+    if target.startswith("logix-pid-"):  # the worked numbers leave open what their notes confirm
+        expected["settings"]["NDF"] = 1
+        expected["unconfirmed"] = [each for each in expected["unconfirmed"] if "NDF" not in each]
     assert_settings(dict(sorted(out.settings.items())), dict(sorted(expected["settings"].items())))
     assert set(out.units) == set(out.settings)
     assert len(out.unconfirmed) >= len(expected["unconfirmed"])
     assert bool(out.differences) <= bool(expected["differs_from_design"])
-    assert out.differences or not expected["differs_from_design"] or target == "klipper"
+    assert out.differences or not expected["differs_from_design"]
 
 
 # A chiller in minutes: 1.2 mA less for each degree, on a valve of 4 to 20 mA, which is 7.5 % a
 # degree. On a scale of -20 to 60 degrees that is 6 % for each % of span. In seconds, ti is 480, td
 # is 30, the filter is 6, and the sample time is 1.2.
 CHILLER = cr.PID(-1.2, ti=8, td=0.5, filter_time=0.1, c=0)
-PID_REST = {"CA": 1, "DOE": 0, "UPD": 1.2, "MINS": -20, "MAXS": 60, "MINO": 0, "MAXO": 100}
+PID_REST = {"CA": 1, "DOE": 0, "NDF": 1, "UPD": 1.2, "MINS": -20, "MAXS": 60}
+PID_REST |= {"MINO": 0, "MAXO": 100}
 PIDE_REST = {"ControlAction": 1, "PVEProportional": 0, "PVEDerivative": 1}
 PIDE_REST |= {"PVEUMin": -20, "PVEUMax": 60}
 SIEMENS = {"Gain": 7.5, "Ti": 480, "Td": 30, "TdFiltRatio": 0.2, "PWeighting": 1, "DWeighting": 0}
@@ -67,7 +71,7 @@ FOR_THE_CHILLER = {
     | {"min_integral": -1, "max_integral": 0},
     "wpilib": {"kp": 1.2, "ki": 0.0025, "kd": 36, "period": 1.2, "setIntegratorRange": (4, 20)},
     "ros-control-toolbox": {"p": 1.2, "i": 0.0025, "d": 36, "u_clamp_min": 4, "u_clamp_max": 20}
-    | {"antiwindup_strategy": "conditional_integration"},
+    | {"antiwindup_strategy": "back_calculation", "tracking_time_constant": 120},
     "matlab-pid": {"Kp": -1.2, "Ki": -0.15, "Kd": -0.6, "Tf": 0.1, **MATLAB},
     "matlab-pidstd": {"Kp": -1.2, "Ti": 8, "Td": 0.5, "N": 5, **MATLAB},
     "matlab-pid2": {"Kp": -1.2, "Ki": -0.15, "Kd": -0.6, "Tf": 0.1, "b": 1, "c": 0, **MATLAB},

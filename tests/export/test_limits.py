@@ -9,6 +9,7 @@ from ctrlrules.export import read_settings
 
 PID, SCALES = cr.PID(2, 10), (0.1, (0, 200), (4, 20), "s")
 LIMITS = 8, 16  # 25 to 75 % of the span
+SIEMENS = {"Config.OutputLowerLimit": 25, "Config.OutputUpperLimit": 75}
 GENERIC = {"form": "parallel", "controller_time_unit": "s"}
 
 
@@ -22,7 +23,7 @@ GENERIC = {"form": "parallel", "controller_time_unit": "s"}
         ("wpilib", {}, {"setIntegratorRange": LIMITS}, "yourself: from 8 to 16"),
         ("esphome", {}, {"min_integral": 0.25, "max_integral": 0.75}, "0.25 to 0.75 of full"),
         ("logix-pide-dependent", {}, {}, "from 25 to 75 % of output"),
-        ("siemens-pid-compact", {}, {}, "from 25 to 75 % of output"),
+        ("siemens-pid-compact", {}, SIEMENS, ""),
         ("marlin", {}, {}, "from 63.75 to 191.25 counts"),
         ("klipper", {}, {}, "from 0.25 to 0.75 of full power"),
         ("matlab-pid", {}, {}, "from 8 to 16 output units"),
@@ -38,6 +39,14 @@ def test_limits_change_only_the_clamp(target, options, clamp, instruction):
     assert (out.controller.kp, out.controller.ki) == pytest.approx((2, 0.2))
     assert instruction in " ".join(out.instructions)
     assert not any("limit the" in each for each in whole.instructions)
+
+
+@pytest.mark.parametrize("target", ["marlin", "klipper"])
+def test_a_lower_limit_that_a_heater_cannot_keep_is_a_warning(target):
+    def warned(limits):
+        return " ".join(cr.export(PID, target, *SCALES, limits=limits).warnings)
+
+    assert "NO LOWER LIMIT" in warned(LIMITS) and "NO LOWER LIMIT" not in warned((4, 16))
 
 
 def test_a_cooler_in_esphome_has_negative_limits():

@@ -95,6 +95,7 @@ def test_an_ipd_loop_keeps_its_weights():
     assert (out.settings["PVEProportional"], out.settings["PVEDerivative"]) == (1, 1)
 
 
+@pytest.mark.filterwarnings("ignore:unless NDF is 1")
 @pytest.mark.parametrize("target", [*EQUATIONS, "generic"])
 def test_a_setting_that_is_left_out_is_asked_for_or_changes_nothing(target):
     options = GENERIC if target == "generic" else {}
@@ -117,6 +118,7 @@ def test_a_setting_that_is_left_out_is_asked_for_or_changes_nothing(target):
 LOGIX = {"KP": 4, "KI": 2, "KD": 0, "CA": 0}
 PARALLEL = {"Kp": 1, "Ki": 1, "Kd": 1, "Tf": 0.04, "Ts": 0.1, "IFormula": "ForwardEuler"}
 SIMPLE = {"Kp": 1, "Ki": 1, "Kd": 0, "proportional_on_measurement": False}
+ROS = {"p": 1, "i": 1, "d": 0}
 IDEAL = {"gain": 1, "derivative_time": 0, "b": 1, "error": "SP-PV"}
 
 
@@ -140,6 +142,11 @@ IDEAL = {"gain": 1, "derivative_time": 0, "b": 1, "error": "SP-PV"}
         ("simple-pid", SIMPLE | {"output_limits": [0, 1]}, {}, "are not output_span"),
         ("simple-pid", SIMPLE | {"sample_time": 1}, {}, "skips each call"),
         ("marlin", {"gcode": "M301 P1 I2"}, {}, "must be like"),
+        ("marlin", {"gcode": "M301 P1 I2 D3e-2"}, {}, "must be like"),
+        ("marlin", {"gcode": "M301 P1 I2 D3 P4"}, {}, "must be like"),
+        ("marlin", {"gcode": "M3010 P1 I2 D3"}, {}, "must be like"),
+        ("marlin", "echo: M301 P1 I2 D3\necho: M304 P4 I5 D6", {}, "2 lines of gains"),
+        ("ros-control-toolbox", ROS | {"i_clamp_min": 4}, {"action": "heating"}, "discards all"),
         ("marlin", {"gcode": "M301 P1 I2 D3", "P": 2}, {}, "P is 2, but gcode has 1"),
         ("marlin", {"gcode": "M301 P1 I2 D3"}, {"sample_time": 2}, "board's period"),
         ("marlin", {"gcode": "M301 P1 I2 D3"}, {"sample_time": None}, "needs sample_time"),
@@ -165,6 +172,66 @@ def test_settings_that_no_export_makes():
     assert (found.kc, found.ti, found.td, found.filter_time) == pytest.approx((10, 25.5, 2, 0.64))
     stalls = read_settings("wpilib", {"kp": 1, "ki": 1, "kd": 0}, **SCALES, action="heating")
     assert "within -1 to 1" in stalls.remarks[0]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "echo:  M301 P22.20 I1.08 D114.00",
+        "echo:M304 P22.2 I1.08 D114",
+        "Recv: echo:  M301 E0 P22.2 I1.08 D114 C100.00 L20",
+        "echo:; Hotend PID:\necho:  M301 P22.2 I1.08 D114 ; was P9\r\necho:  M413 S1\nok",
+        "m304p22.2i1.08d114",
+    ],
+)
+def test_marlins_line_is_read_as_it_prints_it(line):
+    pid = cr.from_settings("marlin", line, 0.16, output_span=(0, 255), time_unit="s")
+    assert (pid.kp, pid.ki, pid.kd) == pytest.approx((22.2, 1.08, 114))
+
+
+@pytest.mark.parametrize(
+    ("target", "switch", "is_smoothed"),
+    [
+        ("logix-pid-dependent", {"NDF": 1}, False),
+        ("logix-pid-dependent", {"NDF": 0}, True),
+        ("logix-pid-dependent", {"NDF": None}, True),
+        ("logix-pide-dependent", {}, False),
+        ("logix-pide-dependent", {"DSmoothing": 1}, True),
+    ],
+)
+def test_a_smoothed_derivative_in_logix_is_a_doubt(target, switch, is_smoothed, recwarn):
+    cr.from_settings(target, {**cr.export(PID, target, 0.1, **SCALES).settings, **switch}, **SCALES)
+    assert len(recwarn) == is_smoothed
+
+
+@pytest.mark.parametrize(
+    ("target", "words"),
+    [
+        ("siemens-pid-compact", ["InputUpperLimit to the PV span, from 0 to 200", "LoadBackUp"]),
+        ("arduino-pid", ["direction to the constructor", "SetTunings", "SetMode(AUTOMATIC)"]),
+        ("esphome", ["output_averaging_samples at 1"]),
+        ("marlin", ["M304"]),
+        ("ros-control-toolbox", ["Humble", "i_clamp_min 0.0 and i_clamp_max 100.0"]),
+    ],
+)
+def test_what_else_a_target_needs_is_said(target, words):
+    text = " ".join(cr.export(PID, target, 0.1, **SCALES).instructions)
+    assert [word for word in words if word not in text] == []
+
+
+@pytest.mark.parametrize(
+    ("limits", "action", "remark"),
+    [
+        ({}, "heating", "set min_integral to 0"),
+        ({}, "cooling", "set max_integral to 0"),
+        ({"min_integral": 0, "max_integral": 0.5}, "heating", "max_integral keeps"),
+        ({"min_integral": -1, "max_integral": -0.2}, "cooling", "max_integral keeps"),
+    ],
+)
+def test_esphomes_integral_limits_are_judged(limits, action, remark):
+    settings = {"kp": 1, "ki": 1, "kd": 0, **limits}
+    (found,) = read_settings("esphome", settings, **SCALES, action=action).remarks
+    assert remark in found
 
 
 @pytest.mark.parametrize(("formula", "samples"), [("ForwardEuler", 1), ("Trapezoidal", 0.5)])

@@ -63,12 +63,12 @@ def test_the_action_is_blamed_only_where_it_is_wrong(controller, plant, target, 
 
 def test_marlin_takes_its_line_and_suggests_its_period():
     line, scales = "M301 P22.2 I1.08 D114", {"output_span": (0, 255), "time_unit": "s"}
-    with pytest.raises(ValueError, match=r"needs sample_time .*0\.13 s"):
+    with pytest.raises(ValueError, match=r"needs sample_time .*0\.164 s on AVR"):
         cr.from_settings("marlin", line, **scales)
-    pid = cr.from_settings("marlin", line, 0.13, **scales)
+    pid = cr.from_settings("marlin", line, 0.164, **scales)
     assert (pid.kp, pid.ki, pid.kd) == pytest.approx((22.2, 1.08, 114))
     with pytest.raises(TypeError, match="mapping"):
-        cr.from_settings("klipper", line, 0.13, **scales)
+        cr.from_settings("klipper", line, 0.3, **scales)
 
 
 def test_a_hand_made_diagram_is_exported_pid_by_pid():

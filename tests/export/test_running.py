@@ -75,7 +75,8 @@ def test_simple_pid_with_p_on_the_measurement_stalls_where_the_warning_says():
     assert not near.settings["proportional_on_measurement"]
 
 
-@pytest.mark.parametrize("target", EQUATIONS)
+# Klipper's hold is not the same at each sample, so it has no one impulse response.
+@pytest.mark.parametrize("target", [target for target in EQUATIONS if target != "klipper"])
 def test_margins_and_noise_match_the_impulse_response_of_the_makers_equation(target):
     out = cr.export(PID, target, 0.2, *SCALES, plant=PLANT)
     impulse = np.eye(1, 1200)[0]
@@ -156,7 +157,10 @@ def test_a_sample_time_that_the_target_cannot_keep():
     with pytest.raises(ValueError, match="whole milliseconds"):
         cr.export(PID, "arduino-pid", 0.0004, *SCALES)
     board = cr.export(PID, "marlin", 2, *SCALES, plant=PLANT)
-    assert board.sample_time == 0.13 and board.controller.filter_time == pytest.approx(19 * 0.13)
+    assert board.sample_time == 0.164 and board.controller.filter_time == pytest.approx(19 * 0.164)
+    for period, is_known in ((0.16384, True), (0.08, True), (0.01, True), (0.13, False)):
+        out = cr.export(PID, "marlin", period, *SCALES)
+        assert out.sample_time == period and ("on AVR" in said(out)) != is_known
 
 
 @pytest.fixture(scope="module")

@@ -4,6 +4,7 @@ import re
 
 from ..._support import advice, argument, check
 from .._setup import joined
+from .._target import Target
 from ..code import LANGUAGES
 from . import (
     _arduino,
@@ -69,6 +70,11 @@ def target_name(target: object) -> str:
     if len(family) > 1:  # the nearest spelling would be a guess at the units
         raise ValueError(f"{target!r} is several targets; choose from: {', '.join(family)}")
     raise ValueError(f"{unknown}. For a controller that is not listed, use generic")
+
+
+def target_of(name: object) -> Target | None:
+    """The target that holds a PID under this name; None for a language of code."""
+    return TARGETS.get(target_name(name))
 
 
 def own_options(target: str, **options: object) -> dict[str, object]:

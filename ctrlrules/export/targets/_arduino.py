@@ -15,6 +15,7 @@ from .._target import (
     Sheet,
     Target,
     acts_on,
+    float_hazards,
     gain_rows,
     gain_units,
     in_model_units,
@@ -66,7 +67,10 @@ def _write(pid: PID, setup: Setup) -> Sheet:
         sheet.differences.append(f"the sample time of {wanted:.6g} ms is rounded to {whole} ms")
     sheet.instructions += [
         "Input must be in the model's unit, not in the counts of analogRead unless the model is",
-        "give the direction to the constructor, and call Compute more often than the sample time",
+        "give POn and the direction to the constructor. In manual, SetControllerDirection has no "
+        "effect until the next SetTunings",
+        "after the other settings, call SetMode(AUTOMATIC), without which Compute does nothing. "
+        "Then call Compute more often than the sample time",
     ]
     if setup.limits and _clamp.is_narrowed(setup):
         sheet.instructions.append(
@@ -100,7 +104,8 @@ def _read(given: Given, setup: Setup) -> Running:
     kp, ki, kd = in_model_units(gains, setup, setup.action(sign) * (high - low) / width)
     pid = PID.from_parallel(kp, ki, kd, b=b, c=float(not kd))
     step = given.period("SetSampleTime", _MILLISECOND)
-    return Running(pid, step, remarks=tuple(remarks), is_scale_in_doubt=bool(remarks))
+    hazards = float_hazards(pid, step, setup, "on an 8-bit board, ")
+    return Running(pid, step, remarks=tuple(remarks), is_in_doubt=bool(remarks), hazards=hazards)
 
 
 TARGET = Target("arduino-pid", "the Arduino PID library", _write, _read)

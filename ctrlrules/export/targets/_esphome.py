@@ -1,7 +1,8 @@
-"""ESPHome's PID climate (components/pid, as of October 2024).
+"""ESPHome's PID climate (components/pid, up to release 2026.10).
 
 u = kp e + ki ∫e dt - kd dPV/dt, with e = SP - PV, from -1 to 1, in °C and seconds. It runs at each
 update of the sensor. A mean of N derivatives lags by (N - 1)/2 samples, and stands in for a filter.
+A mean of outputs lags likewise. Only min_integral and max_integral stop the integral's windup.
 """
 
 from ..._support import check
@@ -13,6 +14,7 @@ from .._setup import Setup
 from .._target import (
     Sheet,
     Target,
+    float_hazards,
     gain_rows,
     gain_units,
     in_model_units,
@@ -23,7 +25,7 @@ from .._target import (
 )
 
 _KEYS, _UNITS = ("kp", "ki", "kd"), gain_units("full output", "degC")
-_SAMPLES = "derivative_averaging_samples"
+_SAMPLES, _OUTPUT_SAMPLES = "derivative_averaging_samples", "output_averaging_samples"
 _MOST_SAMPLES = 10**9
 
 
@@ -45,28 +47,61 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     sheet.instructions += [
         f"connect the actuator as {'heat' if sign > 0 else 'cool'}_output",
         f"the sensor must update every {setup.with_unit(setup.step())}",
+        f"leave {_OUTPUT_SAMPLES} at 1, and set no deadband. A filter on the sensor must be a part "
+        "of the model",
     ]
     if _clamp.is_narrowed(setup):
         sheet.instructions.append(
             f"limit the actuator: {_clamp.in_words(_clamp.scaled_limits(setup, 1))} of full "
-            "output. The settings above limit only the integral"
+            "output. The settings above limit only the integral, and an output's min_power and "
+            "max_power would scale the gains"
         )
-    sheet.unconfirmed.append("that releases after October 2024 have the same equation")
+    sheet.unconfirmed.append("that releases after 2026.10 have the same equation")
     return sheet
+
+
+def _mean(given: Given, key: str, needed: object, setup: Setup) -> tuple[int, float]:
+    """How many samples are averaged, and the lag of that."""
+    count = given.number(key, "1 if it is not set", needed)
+    count = check.whole(count, key, 1, _MOST_SAMPLES) if needed else 1
+    return count, (count - 1) * setup.step() / 2 if count > 1 else 0.0
+
+
+def _integral_remarks(given: Given, sign: int) -> list[str]:
+    """Where the integral's limits are not those of the one actuator."""
+    low, high = (
+        given.number(key, "", signed=True) if given.has(key) else default
+        for key, default in (("min_integral", -1.0), ("max_integral", 1.0))
+    )
+    idle, full = ("min_integral", "max_integral")[::sign]
+    least, most = sorted((sign * low, sign * high))
+    remarks = []
+    if most < 1:
+        remarks.append(f"{full} keeps the integral from full output, so an error may remain")
+    if least > 0:
+        remarks.append(f"{idle} keeps the integral from zero output, so an error may remain")
+    elif least < 0:
+        remarks.append(
+            f"with only one actuator, the integral winds up while that is off; set {idle} to 0"
+        )
+    return remarks
 
 
 def _read(given: Given, setup: Setup) -> Running:
     gains, sign = read_gains(given, _KEYS, _UNITS), setup.action()
     kp, ki, kd = in_model_units(gains, setup, sign / setup.output_width())
-    count = given.number(_SAMPLES, "1 if it is not set", kd)
-    count = check.whole(count, _SAMPLES, 1, _MOST_SAMPLES) if kd else 1
-    lag = (count - 1) * setup.step() / 2 if count > 1 else 0.0
-    given.allow("min_integral", "max_integral")
-    limit, remarks = "max_integral" if sign > 0 else "min_integral", []
-    if ki and given.has(limit) and sign * given.number(limit, "", signed=True) < 1:
-        remarks.append(f"{limit} keeps the integral from full output, so an error may remain")
-    pid = PID.from_parallel(kp, ki, kd, lag, c=float(not kd))
-    return Running(pid, setup.sample_time, averaged=count, remarks=tuple(remarks))
+    count, lag = _mean(given, _SAMPLES, kd, setup)
+    outputs, output_lag = _mean(given, _OUTPUT_SAMPLES, given.has(_OUTPUT_SAMPLES), setup)
+    remarks = _integral_remarks(given, sign)
+    pid = PID.from_parallel(kp, ki, kd, lag, c=float(not kd), output_filter=output_lag)
+    return Running(
+        pid,
+        setup.sample_time,
+        averaged=count,
+        output_averaged=outputs,
+        remarks=tuple(remarks if ki else ()),
+        hazards=float_hazards(pid, setup.sample_time, setup),
+    )
 
 
 TARGET = Target("esphome", "ESPHome's PID climate", _write, _read, sets_filter=True)

@@ -2,10 +2,15 @@
 
 u = Kp e + Ki ∫e dt - Kd dPV/dt, in counts of 255, °C and seconds. It runs at each report of the
 sensor. Its smoothing of the derivative is a backward-difference filter of smooth_time - period.
+
+Each output acts a report late. One that differs from the last by under 5 % of full power is
+dropped, until that last one is 2.4 s old. So in steady control one output in n is held for n
+reports, which delays by (n - 1)/2 reports more than the usual hold.
 """
 
 import math
 
+from ..._support import advice
 from ...loops import PID
 from .. import _clamp
 from .._given import Given
@@ -27,6 +32,15 @@ from .._target import (
 _KEYS, _UNITS = ("pid_Kp", "pid_Ki", "pid_Kd"), gain_units("counts", "degC")
 _FULL_SCALE = 255
 _ADC_PERIOD, _DEFAULT_SMOOTHING = 0.3, 1.0  # seconds
+_LONGEST_HOLD = 2.4  # seconds
+
+
+def _late(pid: PID, setup: Setup) -> Running:
+    """With no sample time, the delay is that of a sensor on an ADC."""
+    period = setup.seconds(setup.sample_time or 0.0) or _ADC_PERIOD
+    reports = math.ceil(_LONGEST_HOLD / period * (1 - SAME))
+    delay = setup.model_time(period * (reports + 1) / 2)
+    return Running(pid, setup.sample_time, delay=delay, held=reports)
 
 
 def _write(pid: PID, setup: Setup) -> Sheet:
@@ -36,6 +50,13 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     lag = setup.seconds(pid.filter_time) if pid.kd else 0.0
     smoothing = lag + setup.seconds(setup.step()) if pid.kd else _DEFAULT_SMOOTHING
     sheet = Sheet({**gain_rows(_KEYS, gains, _UNITS), "smooth_time": (smoothing, "s")})
+    sheet.why_late = (
+        "each output acts a report late, and a change of under 5 % of full power waits for up to "
+        f"{_LONGEST_HOLD} s"
+    )
+    if setup.plant is not None and not setup.time_unit:
+        setup.ask("time_unit")  # for the delay, whatever the gains are
+    sheet.warnings += _clamp.no_lower_limit(setup)
     period = f"the sensor must report every {setup.with_unit(setup.step())}"
     if not (setup.time_unit and math.isclose(setup.seconds(setup.step()), _ADC_PERIOD)):
         period += f". One on an ADC reports every {_ADC_PERIOD} s"
@@ -51,11 +72,17 @@ def _read(given: Given, setup: Setup) -> Running:
     factor = setup.action(1) * _FULL_SCALE / setup.output_width()
     kp, ki, kd = in_model_units(read_gains(given, _KEYS, _UNITS), setup, factor)
     smoothing = given.number("smooth_time", "s; 1 if it is not set", kd)
-    if not kd:
-        return Running(PID.from_parallel(kp, ki), setup.sample_time)
-    lag = setup.model_time(smoothing) - setup.step()
-    pid = PID.from_parallel(kp, ki, kd, lag if lag > SAME * setup.step() else 0.0, c=0)
-    return Running(pid, setup.step())
+    given.allow("max_power")
+    pid = PID.from_parallel(kp, ki)
+    if kd:
+        lag = setup.model_time(smoothing) - setup.step()
+        pid = PID.from_parallel(kp, ki, kd, lag if lag > SAME * setup.step() else 0.0, c=0)
+    if setup.time_unit:
+        return _late(pid, setup)
+    unknown = advice("the margins LEAVE OUT that Klipper acts late; give {time_unit}")
+    return Running(pid, setup.sample_time, hazards=(unknown,))
 
 
-TARGET = Target("klipper", "Klipper", _write, _read, sets_filter=True)
+TARGET = Target(
+    "klipper", "Klipper", _write, _read, sets_filter=True, adds_lag=True, usual_period=_ADC_PERIOD
+)

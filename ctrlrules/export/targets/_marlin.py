@@ -1,7 +1,11 @@
-"""Marlin's hot-end controller (temperature.h, M301).
+"""Marlin's heater controller (temperature.h): M301 for a hot end, and M304 for the bed.
 
 u = P e + I ∫e dt - D dPV/dt, in counts of 255, °C and seconds. It runs at the board's period
 PID_dT, and its derivative has a filter with the pole PID_K1 = tf/(tf + PID_dT).
+
+Further than PID_FUNCTIONAL_RANGE from the set point, the heater is fully on or off and the integral
+is emptied. So the measurement comes into that range with P alone to hold it. If P at the edge is
+less than the power that is needed, it can fall out again before the integral has grown, for ever.
 """
 
 import math
@@ -18,6 +22,7 @@ from .._target import (
     Gains,
     Sheet,
     Target,
+    float_hazards,
     gain_rows,
     gain_units,
     in_model_units,
@@ -30,10 +35,16 @@ from .._target import (
 _KEYS, _UNITS = ("P", "I", "D"), gain_units("counts", "degC")
 _FULL_SCALE = 255
 _DEFAULT_POLE = 0.95
-# In seconds: the period that the source mentions, and about twice that. The filter is 19 periods
-# long, so margins for a sample time that no board has would be those of another controller.
-_USUAL_PERIOD, _LONGEST_PERIOD = 0.13, 0.25
-_PERIOD = f"the board's period PID_dT, in the model's time unit; {_USUAL_PERIOD} s is usual"
+_RANGE, _DEFAULT_RANGE = "PID_FUNCTIONAL_RANGE", 10.0
+# In seconds. The filter is 19 periods long, so margins for a sample time far from any board's would
+# be those of another controller. The slowest board's then stands in.
+_PERIODS, _LONGEST_PERIOD = (0.164, 0.16, 0.08, 0.01), 0.25
+_BOARDS = "{} s on AVR, {} or {} s on most 32-bit boards, and {} s on LPC176x".format(*_PERIODS)
+_PERIOD = f"the board's period PID_dT, in the model's time unit; it is {_BOARDS}"
+_PERIOD_ROUNDING = 0.01  # AVR's is 0.16384
+# A command with what follows it, up to a comment. M503 prints "echo:" before it.
+_COMMAND = re.compile(r"(?<![A-Z\d])M30[14](?!\d)([^;\n]*)")
+_WORD = re.compile(r"([A-Z])([^A-Z\s]*)")
 
 
 def _write(pid: PID, setup: Setup) -> Sheet:
@@ -49,15 +60,20 @@ def _write(pid: PID, setup: Setup) -> Sheet:
         sheet.differences.append(
             advice(
                 "the period PID_dT is the board's, not {period:.4g} s. The margins are for "
-                "{usual} s, a usual one; give your board's as {sample_time}",
+                "{slowest} s; give your board's as {sample_time}. It is {boards}",
                 period=period,
-                usual=_USUAL_PERIOD,
+                slowest=_PERIODS[0],
+                boards=_BOARDS,
             )
         )
-        period, sheet.step = _USUAL_PERIOD, setup.model_time(_USUAL_PERIOD)
+        period, sheet.step = _PERIODS[0], setup.model_time(_PERIODS[0])
     else:
         sheet.instructions.append(f"the board's period PID_dT must be {period:.4g} s")
+    if not any(math.isclose(period, known, rel_tol=_PERIOD_ROUNDING) for known in _PERIODS):
+        sheet.unconfirmed.append(f"that your board's PID_dT is {period:.4g} s; it is {_BOARDS}")
+    sheet.instructions.append("for the bed, send M304 with the same numbers")
     sheet.instructions += _clamp.instructions(setup, "counts", _FULL_SCALE)
+    sheet.warnings += _clamp.no_lower_limit(setup)
     if pid.kd:
         lag = setup.seconds(pid.filter_time)
         sheet.differences.append(
@@ -65,52 +81,83 @@ def _write(pid: PID, setup: Setup) -> Sheet:
             f"a rebuild with PID_K1 = {lag / (lag + period):.4f}"
         )
     sheet.differences.append(
-        "further than PID_FUNCTIONAL_RANGE (10 degC) from the set point, the heater is fully on "
-        "or off, and the integral starts anew"
+        f"further than {_RANGE} ({_DEFAULT_RANGE:g} degC) from the set point, the heater is fully "
+        "on or off, and the integral starts anew"
     )
     sheet.unconfirmed.append("that the current release has the equation of the older ones")
     return sheet
+
+
+def _in_gcode(code: object) -> dict[str, float]:
+    """P, I and D, from text that holds one command."""
+    commands = _COMMAND.findall(str(code).upper())
+    if len(commands) > 1:
+        raise ValueError(
+            f"gcode has {len(commands)} lines of gains; give only that of the heater to judge"
+        )
+    words = [word for word in _WORD.findall("".join(commands)) if word[0] in _KEYS]
+    are_numbers = all(re.fullmatch(r"\d+\.?\d*|\.\d+", number) for _, number in words)
+    # An exponent would be read as the word E, and leave a wrong gain behind.
+    has_exponent = re.search(r"[PID][\d.]+E[-+\d]", "".join(commands))
+    if sorted(key for key, _ in words) != sorted(_KEYS) or not are_numbers or has_exponent:
+        raise ValueError(f"gcode must be like 'M301 P22.2 I1.08 D114', or M304, not {code!r}")
+    return {key: float(number) for key, number in words}
+
+
+def _cycle(p: float, given: Given, setup: Setup) -> tuple[str, ...]:
+    """The warning, if P at the edge of the functional range is less than the most power."""
+    edge = given.number(_RANGE, "") if given.has(_RANGE) else _DEFAULT_RANGE
+    most = _clamp.scaled_limits(setup, _FULL_SCALE)[1]
+    if p * edge >= most * (1 - SAME):
+        return ()
+    share = p * edge / _FULL_SCALE
+    rise = share * setup.output_width() * setup.plant_gain()
+    where = f" (on this model, {rise:.0f} degC above ambient)" if math.isfinite(rise) else ""
+    remedy = f"rebuild with {_RANGE} = {math.ceil(most / p)}" if p else "design a PI"
+    return (
+        f"it may CYCLE for ever below a set point that needs over {100 * share:.0f} % of full "
+        f"power{where}: P gives no more at the edge of {_RANGE}, {edge:g} degC, beyond which the "
+        f"integral is emptied. For such a set point, {remedy}",
+    )
 
 
 def _gains(given: Given) -> Gains:
     given.allow(*_KEYS)
     if not given.has("gcode"):
         return read_gains(given, _KEYS, _UNITS)
-    code = str(given.value("gcode")).upper()
-    found = dict(re.findall(r"\s([PID])(\d+\.?\d*|\.\d+)(?=\s|$)", code))
-    if not re.match(r"\s*M301\s", code) or len(found) < len(_KEYS):
-        raise ValueError(
-            f"gcode must be like 'M301 P22.2 I1.08 D114', not {given.value('gcode')!r}"
-        )
-    p, i, d = (given.number(key, "") if given.has(key) else float(found[key]) for key in _KEYS)
+    found = _in_gcode(given.value("gcode"))
+    p, i, d = (given.number(key, "") if given.has(key) else found[key] for key in _KEYS)
     for key, gain in zip(_KEYS, (p, i, d), strict=True):
-        if not math.isclose(gain, float(found[key]), rel_tol=SAME):
+        if not math.isclose(gain, found[key], rel_tol=SAME):
             raise ValueError(
-                f"{key} is {gain:g}, but gcode has {found[key]}; leave one of them out"
+                f"{key} is {gain:g}, but gcode has {found[key]:g}; leave one of them out"
             )
     return p, i, d
 
 
 def _read(given: Given, setup: Setup) -> Running:
     factor = setup.action(1) * _FULL_SCALE / setup.output_width()
-    kp, ki, kd = in_model_units(_gains(given), setup, factor)
+    gains = _gains(given)
+    kp, ki, kd = in_model_units(gains, setup, factor)
+    pi = PID.from_parallel(kp, ki)
+    hazards = _cycle(gains[0], given, setup) + float_hazards(pi, setup.sample_time, setup)
     pole = given.number("PID_K1", "") if given.has("PID_K1") else _DEFAULT_POLE
     if pole >= 1:
         raise ValueError(f"PID_K1 must be below 1, not {pole:g}")
     if not kd:
         hint = () if setup.sample_time else (f"the sample time is {_PERIOD}",)
-        return Running(PID.from_parallel(kp, ki), setup.sample_time, remarks=hint)
+        return Running(pi, setup.sample_time, remarks=hint, hazards=hazards)
     if setup.seconds(setup.step(_PERIOD)) > _LONGEST_PERIOD:
         raise ValueError(
             advice(
                 "for marlin, {sample_time} is the board's period PID_dT, which sets the "
-                "derivative's filter; it is about {usual} s",
-                usual=_USUAL_PERIOD,
+                "derivative's filter; it is {boards}",
+                boards=_BOARDS,
             )
         )
     pid = PID.from_parallel(kp, ki, kd, setup.step() * pole / (1 - pole), c=0)
     remarks = () if given.has("PID_K1") else (f"PID_K1 is taken at its default of {pole}",)
-    return Running(pid, setup.step(), remarks=remarks)
+    return Running(pid, setup.step(), remarks=remarks, hazards=hazards)
 
 
-TARGET = Target("marlin", "Marlin", _write, _read)
+TARGET = Target("marlin", "Marlin", _write, _read, adds_lag=True)

@@ -88,12 +88,6 @@ def _sheet(block: _Block, dependent: bool, pid: PID, setup: Setup, own: dict[str
             f"that {block.gains[1]} = 0 turns the integral off, though the equation divides by it. "
             f"{block.name}-independent leaves no such doubt"
         )
-    if kd:
-        sheet.unconfirmed.append(
-            f"the switch {block.smoothing}, which smooths the derivative: its time constant is not "
-            f"known{', nor which value means on' if block is _PID else ''}. It is left unset, and "
-            "the margins are for no smoothing"
-        )
     return sheet
 
 
@@ -109,6 +103,7 @@ def _write_pid(dependent: bool, pid: PID, setup: Setup) -> Sheet:
     own = {
         "CA": (int(sign < 0), f"the error is {ERRORS[sign]}"),
         "DOE": (int(not on_pv), acts_on("D", on_pv)),
+        "NDF": (1, "no smoothing of the derivative, which is on until this is set"),
         "UPD": (setup.seconds(setup.step()), "s"),
     }
     sheet = _sheet(_PID, dependent, pid, setup, own)
@@ -135,6 +130,11 @@ def _write_pide(dependent: bool, pid: PID, setup: Setup) -> Sheet:
         sheet.differences.append(
             "the block adds up changes of the output, so with no integral, each visit to a limit "
             "shifts its bias for good"
+        )
+    if pid.kd:
+        sheet.unconfirmed.append(
+            "that the switch DSmoothing is off. The margins are for no smoothing of the "
+            "derivative, since its time constant is not known"
         )
     sheet.unconfirmed.append(
         f"that ControlAction = {int(sign < 0)} makes the error {ERRORS[sign]}, which the manual "
@@ -176,10 +176,17 @@ def _read_gains(block: _Block, dependent: bool, sign: int, given: Given, setup: 
     return in_model_units(gains, setup, factor)
 
 
-def _remarks(block: _Block, kd: float) -> tuple[str, ...]:
-    return (
-        (f"the derivative is taken as not smoothed, whatever {block.smoothing} is",) if kd else ()
-    )
+def _running(block: _Block, pid: PID, step: float | None, given: Given) -> Running:
+    """The smoothing has no known time constant, so the PID is right only where that is off."""
+    key, off = block.smoothing, block is _PID
+    if given.switch(key, "", needed=False) != off and pid.kd:
+        doubt = (
+            f"unless {key} is {off:d}, the derivative is smoothed, by a filter that is not known. "
+            "The PID and its margins are for none"
+        )
+        return Running(pid, step, remarks=(doubt,), is_in_doubt=True)
+    is_assumed = pid.kd and not given.has(key)
+    return Running(pid, step, remarks=(f"{key} is taken to be off",) if is_assumed else ())
 
 
 def _read_pid(dependent: bool, given: Given, setup: Setup) -> Running:
@@ -188,7 +195,7 @@ def _read_pid(dependent: bool, given: Given, setup: Setup) -> Running:
     kp, ki, kd = _read_gains(_PID, dependent, sign, given, setup)
     on_error = given.switch("DOE", "0 if D acts on PV, 1 if on the error", kd)
     pid = PID.from_parallel(kp, ki, kd, c=float(on_error or not kd))
-    return Running(pid, given.period("UPD"), remarks=_remarks(_PID, kd))
+    return _running(_PID, pid, given.period("UPD"), given)
 
 
 def _read_pide(dependent: bool, given: Given, setup: Setup) -> Running:
@@ -197,7 +204,7 @@ def _read_pide(dependent: bool, given: Given, setup: Setup) -> Running:
     p_on_pv = given.switch("PVEProportional", "1 if P acts on PV, 0 if on the error", kp)
     d_on_pv = given.switch("PVEDerivative", "1 if D acts on PV, 0 if on the error", kd)
     pid = PID.from_parallel(kp, ki, kd, b=float(not p_on_pv), c=float(not (d_on_pv and kd)))
-    return Running(pid, setup.sample_time, remarks=_remarks(_PIDE, kd))
+    return _running(_PIDE, pid, setup.sample_time, given)
 
 
 TARGETS = [

@@ -2,12 +2,19 @@
 
 u = p e + i ∫e dt + d de/dt, in the user's units and seconds, with no filter. The caller forms the
 error. The integral is forward Euler: a sample's error first acts in the next one.
+
+conditional_integration freezes the integral while the output is clamped and has the error's sign.
+Between zero and a limit that excludes zero, that is just when it must grow, so the loop stalls.
+Such limits get back_calculation.
 """
 
 import math
 
 from ...loops import PID
+from ...sampled import tracking_time_of
+from .. import _clamp
 from .._given import Given
+from .._numbers import entered
 from .._running import FORWARD, Running
 from .._setup import ERRORS, Setup
 from .._target import (
@@ -25,21 +32,31 @@ from .._target import (
 )
 
 _KEYS, _UNITS = ("p", "i", "d"), gain_units("output units")
+_STRATEGY, _TRACKING = "antiwindup_strategy", "tracking_time_constant"
+_CONDITIONAL, _BACK = "conditional_integration", "back_calculation"
+
+
+def _integral_limits(low: float, high: float) -> str:
+    least, most = (entered(end, as_double=True) for end in (min(low, 0.0), max(high, 0.0)))
+    return f"i_clamp_min {least} and i_clamp_max {most}"
 
 
 def _write(pid: PID, setup: Setup) -> Sheet:
     sign = sign_of(pid)
     gains = in_seconds(pid, setup, sign)
     low, high = setup.clamp or (-math.inf, math.inf)
-    strategy = "conditional_integration" if setup.clamp else "none"
+    tracks = pid.ki and not low <= 0 <= high
+    strategy = _BACK if tracks else _CONDITIONAL if setup.clamp else "none"
     sheet = Sheet(
         {
             **gain_rows(_KEYS, gains, _UNITS),
             "u_clamp_min": (low, "output units"),
             "u_clamp_max": (high, "output units"),
-            "antiwindup_strategy": (strategy, "what the integral does at a limit"),
+            _STRATEGY: (strategy, "what the integral does at a limit"),
         }
     )
+    if tracks:
+        sheet.rows[_TRACKING] = setup.seconds(max(tracking_time_of(pid), setup.step())), "s"
     if sign < 0:
         sheet.warnings.append(
             "no setting makes this a cooling loop: you MUST pass PV - SP as error"
@@ -53,25 +70,65 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     if pid.ki:
         sheet.differences.append("the integral is forward Euler, which the margins allow for")
         sheet.instructions.append(
-            "i_clamp_min and i_clamp_max, if set, must not be narrower than the output's limits"
+            f"if the integral is limited, use {_integral_limits(low, high)}. An i_clamp_min above "
+            "0 makes the library discard all the gains"
             if setup.clamp
             else WINDS_UP
         )
+    sheet.instructions += [
+        "write each number with its decimal point, since the parameters must be doubles",
+        f"these names are Jazzy's and Kilted's. Humble has no u_clamp_min, u_clamp_max or "
+        f"{_STRATEGY}: there, clamp the output yourself"
+        + (f", and set antiwindup true, {_integral_limits(low, high)}" if pid.ki else ""),
+    ]
     if min(gains) < 0:
         sheet.unconfirmed.append("that a negative gain is accepted")
-    sheet.unconfirmed.append("the names and the equation, in a release older than 6.3")
+    sheet.unconfirmed.append("the equation, in a release other than 6.3")
     return sheet
 
 
+def _ends(given: Given, name: str) -> tuple[float, float]:
+    """Of a clamp; infinite where it is not set."""
+    low, high = (
+        given.number(key, "", signed=True, allow_inf=True) if given.has(key) else default
+        for key, default in ((f"{name}_min", -math.inf), (f"{name}_max", math.inf))
+    )
+    return low, high
+
+
+def _hazards(has_integral: bool, given: Given) -> tuple[str, ...]:
+    """How the limits can keep the integral from its work."""
+    (low, high), (least, most) = _ends(given, "u_clamp"), _ends(given, "i_clamp")
+    if least > 0:
+        raise ValueError(
+            f"with i_clamp_min above 0, at {least:g}, control_toolbox discards all the gains, so "
+            "these are not what runs; set it to 0.0"
+        )
+    found = []
+    if str(given.value(_STRATEGY)).lower() == _CONDITIONAL and not low <= 0 <= high:
+        found.append(
+            f"the loop can STALL at a limit: {_CONDITIONAL} freezes the integral between zero and "
+            f"the output's limits, {_clamp.in_words((low, high))}; use {_BACK}"
+        )
+    if least == most or (math.isfinite(high - low) and (least > low or most < high)):
+        found.append(
+            f"the integral stays {_clamp.in_words((least, most))} (i_clamp_min and i_clamp_max), "
+            "so an error REMAINS if the plant needs an input beyond that; widen them"
+        )
+    return tuple(found if has_integral else ())
+
+
 def _read(given: Given, setup: Setup) -> Running:
-    given.allow("u_clamp_min", "u_clamp_max", "i_clamp_min", "i_clamp_max", "antiwindup_strategy")
+    given.allow(_STRATEGY, _TRACKING, "antiwindup")
     limits = given.value("u_clamp_min"), given.value("u_clamp_max")
     require_unscaled(setup, None if None in limits or math.inf in limits else limits)
     gains = read_gains(given, _KEYS, _UNITS, signed=True)
     pid = PID.from_parallel(*in_model_units(gains, setup, 1.0))
     # Negative gains and a reversed error are two ways to one action.
     pid = PID.from_parallel(*in_model_units(gains, setup, setup.action() * sign_of(pid)))
-    return Running(pid, setup.sample_time, integral=FORWARD)
+    return Running(pid, setup.sample_time, integral=FORWARD, hazards=_hazards(bool(pid.ki), given))
 
 
-TARGET = Target("ros-control-toolbox", "ROS control_toolbox", _write, _read, signed=True)
+TARGET = Target(
+    "ros-control-toolbox", "ROS control_toolbox", _write, _read, signed=True, needs_doubles=True
+)

@@ -26,6 +26,8 @@ _GAIN, _TI, _TD, _RATIO, _B, _C, _CYCLE = (
     for name in ("Gain", "Ti", "Td", "TdFiltRatio", "PWeighting", "DWeighting", "Cycle")
 )
 _INVERT = "Config.InvertControl"
+_OUTPUT_LIMITS = "Config.OutputLowerLimit", "Config.OutputUpperLimit"
+_INPUT_LIMITS = "Config.InputLowerLimit", "Config.InputUpperLimit"
 _UNITS = "% of output per PV unit, not per % of span", "s; 0 is off", "s; 0 is off"
 _RATIO_UNIT = "the derivative's filter time over Td"
 _DEFAULT_RATIO = 0.2
@@ -46,18 +48,24 @@ def _write(pid: PID, setup: Setup) -> Sheet:
             _INVERT: (sign_of(pid) < 0, f"the error is {ERRORS[sign_of(pid)]}"),
         }
     )
+    if _clamp.is_narrowed(setup):
+        for key, end in zip(_OUTPUT_LIMITS, _clamp.scaled_limits(setup, 100), strict=True):
+            sheet.rows[key] = end, "% of output"
+    ends = f"the PV span, {_clamp.in_words(setup.pv_span)}" if setup.pv_span else "the PV span"
     sheet.instructions += [
+        f"set {' and '.join(_INPUT_LIMITS)} to {ends}. They cap the set point, and the upper one "
+        "is 120 until it is set",
+        "online, Retain.CtrlParams may be changed only in the mode Inactive. In any other, write "
+        "the values to CtrlParamsBackUp, and set LoadBackUp",
         "Cycle must be a multiple of the period at which the block is called. It is the PWM "
         "period too",
         "the manual gives the continuous equation; the margins are for backward differences",
-        *_clamp.instructions(setup, "% of output", 100),
     ]
-    if pid.kd and not pid.filter_time:
-        sheet.unconfirmed.append("that TdFiltRatio may be 0, for a derivative with no filter")
     return sheet
 
 
 def _read(given: Given, setup: Setup) -> Running:
+    given.allow(*_OUTPUT_LIMITS, *_INPUT_LIMITS)
     gain, ti, td = read_gains(given, (_GAIN, _TI, _TD), _UNITS)
     ratio = given.number(_RATIO, _RATIO_UNIT, td)
     b = given.number(_B, "the set point's weight in P")

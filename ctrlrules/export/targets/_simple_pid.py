@@ -52,8 +52,6 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     sheet.instructions.append("call pid(measurement, dt=dt) once in each dt")
     if pid.ki and not setup.clamp:
         sheet.instructions.append(WINDS_UP)
-    elif pid.ki and p_on_pv:
-        sheet.warnings.append(_CLAMPED)
     return sheet
 
 
@@ -73,7 +71,7 @@ def _read(given: Given, setup: Setup) -> Running:
     limits = tuple(limits) if isinstance(limits, list) else limits
     may_be_clamped = limits != (None, None)
     require_unscaled(setup, limits if may_be_clamped else None)
-    return Running(pid, step, remarks=(_CLAMPED,) if p_on_pv and ki and may_be_clamped else ())
+    return Running(pid, step, hazards=(_CLAMPED,) if p_on_pv and ki and may_be_clamped else ())
 
 
 TARGET = Target("simple-pid", "simple-pid", _write, _read, signed=True)
