@@ -55,7 +55,8 @@ def test_python_control_sees_a_matrix_that_holds_plain_numbers():
     sys = cr.matrix([[cr.fopdt(1, 1, 1), 0], [2, cr.fopdt(3, 2, 1)]])
     assert_allclose(sys.dcgain(), [[1, 0], [2, 3]])
     exact = cr.frequency_response(sys, [0.1]).complex[..., 0]
-    assert_allclose(ct.ss(sys)(0.1j), exact, atol=1e-9)
+    with pytest.warns(cr.PadeWarning):
+        assert_allclose(ct.ss(sys)(0.1j), exact, atol=1e-9)
 
 
 @pytest.mark.parametrize("order", [2, 5])

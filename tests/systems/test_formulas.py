@@ -32,6 +32,7 @@ def test_an_exponent_that_is_no_delay_is_refused(exponent):
         *((cr.ifopdt, [1, 2, 3]), (cr.feedback, [cr.ipdt(1, 1)])),
     ],
 )
+@pytest.mark.filterwarnings("ignore::ctrlrules.PadeWarning")  # python-control wires the model
 def test_a_factory_takes_python_controls_names(factory, arguments):
     sys = factory(*arguments, name="tank", inputs="valve", outputs=["level"])
     assert (sys.name, sys.input_labels, sys.output_labels) == ("tank", ["valve"], ["level"])

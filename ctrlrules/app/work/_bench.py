@@ -87,8 +87,7 @@ class Workbench:
 
     def answer(self, form: Form, publish: Callable[[Answer], None] = lambda _: None) -> Answer:
         """`publish` gets what is known so far, before each step that has work to do."""
-        # The page shows both itself: the Padé model is asked for, and so are unstable settings.
-        with silenced("Padé", "unstable export"):
+        with silenced("Padé"):  # the page shows a Padé model only where it is asked for
             return _Pass(self, form, publish).run()
 
 
