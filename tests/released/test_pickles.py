@@ -8,10 +8,11 @@ import tarfile
 
 import pytest
 
+import ctrlrules as cr
 from ctrlrules.logs import column_name, converted_from
 from tests.support import ROOT
 
-RELEASES = ["712af7a", "f78b64a", "b55a304"]
+RELEASES = ["712af7a", "f78b64a", "b55a304", "077d0ec"]
 # One other process runs them in turn, since importing python-control takes most of the time.
 EACH_RELEASE = """
 import os, sys
@@ -77,4 +78,5 @@ def test_the_results_of_a_release_open_and_work(release, pickles):
     assert design.summary().startswith("PID") and table.best.rule == rules["amigo"].name
     assert controller.step(r=1, y=0) == 2.5 and sampled.stable and disk.disk_margin > 0
     assert region.contains(2, 0.5) and region.plot() and poles[0].real < 0
+    assert design.plant(20j) == pytest.approx(cr.frequency_response(design.plant, [20]).complex[0])
     assert result.indices().iae == pytest.approx(2, rel=1e-3)  # the delay plus λ
