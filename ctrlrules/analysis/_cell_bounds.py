@@ -57,6 +57,11 @@ def _clearance(width: Array, log: Array, slope: Array, factors: list[_DelayedFac
 
 
 def cell_bounds(loop_gain: LogResponse, omega: Array) -> CellBounds:
+    if loop_gain.has_removable_on_axis:
+        raise ValueError(
+            "cannot follow the frequency response: one sum of delays cancels an undamped pole "
+            "and three integrators. Give that pole a little damping, or use is_stable and poles"
+        )
     width = widths(omega)
     log, slope = loop_gain.without_inner_delays(omega)
     low, high = cell_range(omega, log.real, slope.real)

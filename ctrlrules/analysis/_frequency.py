@@ -20,7 +20,7 @@ from ..systems import (
     network_of,
     with_finite_memory,
 )
-from ._log_response import MAX_CONDITION, LogResponse
+from ._log_response import MAX_CONDITION, LogResponse, removable_on_axis
 from ._network_axis import NetworkAxis
 from ._network_response import network_response
 from ._network_values import NetworkValues
@@ -45,9 +45,8 @@ def response_at(ratio: Ratio, omega: Array) -> Array:
         finite = np.exp(np.minimum(log.real, _AT_ROOT) + 1j * phase)
         finite[log.real <= -_AT_ROOT] = 0
         response[moving] = np.where(log.real < _AT_ROOT, finite, np.inf)
-        for root in ratio.den.removable:
-            near = np.abs(1j * omega - root) < _NEAR_ROOT * abs(root)
-            response[near] = _product_at(ratio, 1j * omega[near])
+        if removable_on_axis(ratio.den):
+            response[moving] = _product_at(ratio, 1j * omega[moving])
     return response
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import TINY, Array, polynomial
-from ..systems import Factor, Ratio, S
+from ..systems import Factor, Factors, Ratio, S
 from ._grid import MAX_TURN, around_resonances, first_grid
 from ._log_product import LogProduct
 
@@ -22,6 +22,10 @@ _SERIES_BELOW = 0.5
 _SERIES_TERMS = 20
 # Margins are promised to 1e-6, and a double has 1e-16.
 MAX_CONDITION = 1e10
+# Damping of this share changes no margin by 1e-6, and leaves the values beside a root 8 digits.
+_BESIDE_AXIS = 1e-8
+# Such a factor has no series at the origin, so more roots there than these would cost its digits.
+_MOST_AT_ORIGIN = 2
 # This far beyond its outermost corners, a system follows its asymptotes.
 _BEYOND_CORNERS = 1e4
 # A crossover is not sought further than this from 1 rad per time unit, as a logarithm.
@@ -78,13 +82,39 @@ def _log_of_sum(terms: list[tuple[complex, complex]]) -> tuple[complex, complex]
     return largest + cmath.log(total or TINY), change / (total or TINY)
 
 
+def removable_on_axis(factors: Factors) -> list[complex]:
+    """Those of their removable roots that are undamped."""
+    return [r for r in factors.removable if abs(r.real) < _BESIDE_AXIS * abs(r) / 2]
+
+
+def _beside_axis(ratio: Ratio) -> tuple[Ratio, float]:
+    """With s + shift for s in the factors of an undamped removable root; and that shift.
+
+    On the axis they would look like a pole and a zero, across which no crossover is sought.
+    """
+    if not (roots := removable_on_axis(ratio.den)):
+        return ratio, 0.0
+    shift, moved = _BESIDE_AXIS * max(map(abs, roots)), Ratio(ratio.gain, ratio.delay)
+    for power, factors in ((1, ratio.num), (-1, ratio.den)):
+        for factor in factors.elements():
+            if factor.removable and factor.origin > _MOST_AT_ORIGIN:
+                return ratio, 0.0
+            part = Ratio(1.0, num=Factors([factor.shifted(shift) if factor.removable else factor]))
+            if factor.removable:
+                part /= Ratio.of_polynomial([shift, 1.0]) ** factor.origin
+            moved *= part**power
+    return moved, shift
+
+
 class LogResponse:
     """For a system G that is not zero, a call with ω > 0 gives log G(jω) and its slope by ω."""
 
     def __init__(self, ratio: Ratio) -> None:
         self.ratio, self.longest_delay = ratio, ratio.longest_delay
         self.inner_delays: list[tuple[Factor, int]] = []  # such factors, with their powers
+        ratio, self._shift = _beside_axis(ratio)
         gain = ratio.gain
+        self.has_removable_on_axis = bool(removable_on_axis(ratio.den))
         roots: list[complex] = []
         counts: list[int] = []
         for sign, factors in ((1, ratio.num), (-1, ratio.den)):
@@ -128,6 +158,8 @@ class LogResponse:
         found += map(abs, self._roots)
         for factor, _ in self.inner_delays:
             found += factor.corners
+        if self._shift:  # it has moved the roots at the origin, which are no corners
+            found = [corner for corner in found if corner > _BEYOND_CORNERS * self._shift]
         return (min(found), max(found)) if found else (1.0, 1.0)
 
     def frequency_range(self) -> tuple[float, float]:

@@ -20,6 +20,8 @@ _CONVERGED = 1e-14
 SAME_ROOT, _SAME_CLUSTER = 1e-9, 1e-3
 # The trapezoidal rule converges geometrically on a circle, and this many points reach rounding.
 _CIRCLE = np.exp(2j * np.pi * np.arange(32) / 32)
+# Real parts that differ by this share of the roots' size differ only by rounding.
+_SAME_REAL_PART = 1e-14
 
 
 class Arrivals(NamedTuple):
@@ -80,7 +82,11 @@ def _cluster(function: Characteristic, centre: complex, radius: float) -> tuple[
 
 def rightmost_first(roots: Array) -> Array:
     """Among equal real parts the slower pair comes first, and in a pair the upper root."""
-    return roots[np.lexsort((-roots.imag, np.abs(roots.imag), -roots.real))]
+    roots = roots[np.argsort(-roots.real, kind="stable")]
+    sizes = np.abs(roots)
+    is_lower = -np.diff(roots.real) > _SAME_REAL_PART * np.maximum(sizes[1:], sizes[:-1])
+    ranks = np.append(0, np.cumsum(is_lower))[: roots.size]
+    return roots[np.lexsort((-roots.imag, np.abs(roots.imag), ranks))]
 
 
 def roots_from_seeds(function: Characteristic, seeds: Array) -> Array:

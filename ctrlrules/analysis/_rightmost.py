@@ -27,6 +27,8 @@ _LINE_OFFSET = 0.0973
 _CHAIN_GAPS = (1e-6, 1e-6, 1e-2, 1e-2)
 # Roots within this distance to the left of that line are the chain's members.
 _CHAIN_WIDTH = 1.0
+# A root below this share of the lowest corner is one at the origin, which may be multiple.
+_AT_ORIGIN = 1e-3
 
 
 def _dividing_line(slowest: float, roots: Array, count: int) -> float:
@@ -80,8 +82,10 @@ def rightmost_roots(function: Characteristic, count: int) -> Array:
         found = int((roots.real > line).sum())
         if (found >= count or stopped_by_chain) and _has_exactly(function, line, found):
             roots = _filled_from_chain(function, roots, line, count)
-            if line < 0:
-                roots = np.delete(roots, np.argsort(np.abs(roots))[: function.origin])
+            nearest = np.argsort(np.abs(roots))[: function.origin]
+            if line >= 0:  # those at the origin are then here only as members of a chain
+                nearest = nearest[np.abs(roots[nearest]) < _AT_ORIGIN * function.slowest]
+            roots = np.delete(roots, nearest)
             return roots / function.unit
         top = max(_SEED_GROWTH * top, function.fastest(line))
     raise ValueError("cannot prove that no root is missed; ask for fewer, or use is_stable")

@@ -224,6 +224,12 @@ def _meaning_of(value: Any) -> Meaning | None:
     return Meaning(Ratio.of_polynomial(numbers[::-1]), Counter())
 
 
+def stands_for_a_sum(values: tuple[Any, ...]) -> bool:
+    """Whether one of these stands for a sum with a delay, such as a characteristic polynomial."""
+    meanings = (_meaning_of(each) for each in values if isinstance(each, _Carrier))
+    return any(meaning and meaning.ratio.has_inner_delay for meaning in meanings)
+
+
 def _applied(function: Any, rule: _Rule | None, args: tuple[Any, ...], kwargs: Any) -> Any:
     """The result of a function of NumPy's, with its meaning if the `rule` gives one."""
     if rule is not None and len(args) == 2:

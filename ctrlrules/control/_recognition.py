@@ -28,7 +28,7 @@ from ..systems import (
     from_control,
     with_exact_delays,
 )
-from ._coefficients import is_literal, origins_of
+from ._coefficients import is_literal, origins_of, stands_for_a_sum
 from ._script import record
 
 # Larger systems are not searched: it would take longer than most of python-control's functions.
@@ -89,6 +89,8 @@ def recovered(
         if not (is_typed and _could_be_a_plant(approximant)):
             ratio, found = with_exact_delays(ratio, [approximant], most=1)
             taken += found
+    if not (taken or isinstance(sys, Ratio)) and stands_for_a_sum(numbers):
+        _warn_of(next(iter(own)))
     loose = script.loose
     sure = [each for each in loose if not (_could_be_a_plant(each) or each in script.wanted)]
     if sure and not is_literal(numbers):

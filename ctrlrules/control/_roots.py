@@ -28,7 +28,7 @@ from ..systems import (
     with_finite_memory,
 )
 from ._adapter import as_list
-from ._delayed import Delayed, exact_system
+from ._delayed import Delayed, exact_system, pade_model
 from ._operands import only_channel
 
 # Of endless roots, as many are given as the system has states, and this many for its delays; but
@@ -64,8 +64,8 @@ def _in_whole_pairs(roots: Array) -> Array:
     return np.append(roots, roots[distances > _CONJUGATE * np.abs(roots)].conj())
 
 
-def _roots_of(sys: Any, factors: Factors) -> Array:
-    """The poles of a system whose denominator has these factors."""
+def _roots_of(factors: Factors) -> Array:
+    sys = _with_poles(factors)
     if any(factor.has_delay for factor in factors):
         return _rightmost(sys, sum(factor.degree for factor in factors.elements()))
     return np.array(exact_poles(sys), dtype=complex)
@@ -76,11 +76,6 @@ def _cancelled(ratio: Ratio) -> Factors:
     return Factors({f: count for f, count in (ratio.num & ratio.den).items() if not f.has_delay})
 
 
-def _joined(roots: Array, factors: Factors) -> Array:
-    roots = np.append(roots, exact_poles(_with_poles(factors)))
-    return roots[np.argsort(-roots.real, kind="stable")]
-
-
 def poles(sys: Delayed) -> Array:
     system = exact_system(sys)
     form = exact_form(system)
@@ -88,8 +83,10 @@ def poles(sys: Delayed) -> Array:
         if form.has_delay_in_loop:
             return _rightmost(system, form.order)
         return np.array(exact_poles(system), dtype=complex)
+    if not isinstance(pade_model(sys), ct.StateSpace):  # whose states are all built
+        form = with_finite_memory(form)
     hidden = wiring_of(system).hidden_modes
-    return _joined(_roots_of(system, form.modes(hidden)), _cancelled(form) - hidden)
+    return _roots_of(form.modes(hidden) + (_cancelled(form) - hidden))
 
 
 def zeros(sys: Delayed) -> Array:
@@ -97,7 +94,7 @@ def zeros(sys: Delayed) -> Array:
     above = with_finite_memory(ratio.reduced()).num
     if any(factor.terms[0][1].size < factor.sizes.size for factor in above):
         raise ValueError("the true zeros run off to the right, so none of them is the rightmost")
-    return _joined(_roots_of(_with_poles(above), above), _cancelled(ratio))
+    return _roots_of(above + _cancelled(ratio))
 
 
 def _for_either_sign(loop_gain: DelaySystem, gains: Array) -> RootLocus:

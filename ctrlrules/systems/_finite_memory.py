@@ -8,48 +8,63 @@ of roots leave those out, and a sum of systems hands them on to its new numerato
 import cmath
 import itertools
 import operator
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyfromroots, polyval
 
+from .._support import LARGEST_LOG
 from ._factors import Factors
 from ._quasipolynomial import Factor, S
 from ._ratio import ONE, Ratio
-from ._shared_roots import shared_roots, terms_without
+from ._shared_roots import terms_without
 
 # A zero this near to a pole, beside its size, is on it. Rounding in the sum adds the second share.
 _SAME_ROOT, _ROUNDING = 1e-11, 1e-14
 # Roots of one factor that are this near to each other are one multiple root.
 _MULTIPLE = 1e-7
+# A polynomial vanishes where it is below this share of its summands.
+_VANISHES = 1e-12
+# Terms cancel if each is this many times as large as what they leave.
+_CANCELS = 10
 _NEWTON_STEPS = 5
 
 
-def _derivative(factor: Factor, s: complex, order: int) -> tuple[complex, float]:
-    """Of the sum at this point; and the size of what is added up, which sets its rounding."""
-    value, size = 0j, 0.0
+def _derivatives(factor: Factor, s: complex, order: int) -> tuple[list[complex], float]:
+    """Of each term that does not vanish at this point; and the rounding in their sum."""
+    values, rounding = [], 0.0
     for delay, poly in factor.terms:
         sizes = np.abs(poly)
         for _ in range(order):
             poly = np.append(polyder(poly), 0)[: poly.size] - delay * poly
             sizes = np.append(polyder(sizes), 0)[: poly.size] + delay * sizes
-        exponential = cmath.exp(complex(min(-delay * s.real, 700), -delay * s.imag))
-        value += complex(polyval(s, poly)) * exponential
-        size += polyval(abs(s), sizes) * abs(exponential) * (1 + delay * abs(s))
-    return value, size
+        value, size = complex(polyval(s, poly)), float(polyval(abs(s), sizes))
+        if abs(value) > _VANISHES * size:
+            exponential = cmath.exp(complex(min(-delay * s.real, LARGEST_LOG), -delay * s.imag))
+            values.append(value * exponential)
+            rounding += _ROUNDING * size * abs(exponential) * (1 + delay * abs(s))
+    return values, rounding
 
 
 def _zero_at(factor: Factor, root: complex, distance: float) -> complex | None:
-    """A zero of the sum within this distance of the root, beyond those that are removed already."""
+    """A zero of the sum within this distance of the root, beyond those that are removed already.
+
+    Its terms must cancel each other there. A root of them all is a polynomial's, and a term that is
+    only small, as a long delay is at a fast unstable pole, leaves that pole as real as ever.
+    """
     order = sum(abs(each - root) <= _MULTIPLE * abs(root) for each in factor.removable)
-    (value, size), (slope, _) = (_derivative(factor, root, order + more) for more in (0, 1))
-    if abs(value) <= _ROUNDING * size + _SAME_ROOT * abs(root * slope):
+    terms, rounding = _derivatives(factor, root, order)
+    left, slope = abs(sum(terms)), abs(sum(_derivatives(factor, root, order + 1)[0]))
+    if not (terms or order) or any(abs(term) <= _CANCELS * (left + rounding) for term in terms):
+        return None
+    if left <= rounding + _SAME_ROOT * abs(root) * slope:
         return root
-    if order or not abs(value) < distance * abs(slope):
+    if order or not left < distance * slope:
         return None
     for _ in range(_NEWTON_STEPS):
-        root -= _derivative(factor, root, 0)[0] / _derivative(factor, root, 1)[0]
+        root -= sum(_derivatives(factor, root, 0)[0]) / sum(_derivatives(factor, root, 1)[0])
     return _zero_at(factor, root, 0.0)
 
 
@@ -66,8 +81,7 @@ def _marked(
             if root.imag < 0 or (distance is None and root.real < 0):
                 continue
             zero = _zero_at(above, root, distance(root) if distance else 0.0)
-            # A root of all the terms is a polynomial's, which a product may have brought in.
-            if zero is None or np.isclose(shared_roots(above), root, _MULTIPLE, 0).any():
+            if zero is None:
                 continue
             pair = (zero, zero.conjugate()) if root.imag else (complex(zero.real),)
             num = Factors([Factor(above.terms, above.origin, above.removable + pair)])
@@ -98,3 +112,13 @@ def as_one_block(operation: Callable[[Ratio, Ratio], Ratio], left: Ratio, right:
     if operation is operator.mul or (block := with_finite_memory(result)) is result:
         return result
     return block if all(with_finite_memory(each) is each for each in (left, right)) else result
+
+
+def poles_removed(result: Ratio, operands: Iterable[Ratio]) -> Factors:
+    """The polynomial of the poles that are removable in the result, but not in its operands."""
+    roots = Counter(result.den.removable)
+    for each in operands if roots else ():
+        roots -= Counter(each.den.removable)
+    return (
+        Ratio.of_polynomial(polyfromroots(list(roots.elements())).real).num if roots else Factors()
+    )

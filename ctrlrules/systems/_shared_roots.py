@@ -41,7 +41,8 @@ def not_within(modes: Factors, den: Factors) -> Factors:
     """The `modes` without the growing ones that are roots of all the terms of a factor of `den`."""
     within = Factors()
     for mode, factor in itertools.product(modes, den):
-        if mode.has_delay or mode.removable or mode in (S, factor) or not mode.roots.real.all():
+        is_plain = not (mode.has_delay or mode.removable or factor.removable)
+        if not is_plain or mode in (S, factor) or not mode.roots.real.all():
             continue
         if all(quotient(poly, mode.terms[0][1]) is not None for _, poly in factor.terms):
             within[mode] += den[factor]

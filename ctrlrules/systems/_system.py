@@ -16,7 +16,7 @@ from ._convert import from_control
 from ._deferred import _DeferredTransferFunction
 from ._factors import Factors
 from ._find_pade import warn_of_pade
-from ._finite_memory import as_one_block
+from ._finite_memory import as_one_block, poles_removed
 from ._indexing import positions
 from ._inherited import InheritedMethods
 from ._network import Network
@@ -198,7 +198,8 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         if role is None and not isinstance(other, ct.LTI) and isinstance(other, numbers.Number):
             role = self._wiring.role
         hidden = self._wiring.hidden_modes + wiring_of(other).hidden_modes
-        return wired(ratio, shared_pade_order(self, other), Wiring(role, hidden))
+        result = wired(ratio, shared_pade_order(self, other), Wiring(role, hidden))
+        return keeping_states(result, self, other) if isinstance(other, ct.StateSpace) else result
 
     def _role_in_sum(self, other: object) -> _Role:
         """1 + L is a return difference, but 1 + 5 s is a lag's denominator."""
@@ -262,6 +263,15 @@ def wired(ratio: Ratio, pade_order: int, wiring: Wiring) -> DelaySystem:
     sys = DelaySystem(ratio, pade_order)
     sys._wiring = wiring
     return sys
+
+
+def keeping_states(result: DelaySystem, *operands: object) -> DelaySystem:
+    """For a result that was made from state spaces, whose states are built and keep their poles."""
+    if not result._exact.den.removable:
+        return result
+    ratios = [each._exact for each in operands if isinstance(each, DelaySystem)]
+    hidden = result._wiring.hidden_modes | poles_removed(result._exact, ratios)
+    return wired(result._exact, result._pade_order, result._wiring._replace(hidden_modes=hidden))
 
 
 def wiring_of(sys: object) -> Wiring:

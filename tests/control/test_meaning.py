@@ -227,3 +227,10 @@ def test_a_delay_that_means_nothing_is_refused(build, words):
 
 def test_exp_of_anything_else_is_the_usual_one():
     assert_allclose([ct.exp(1), ct.exp(np.ones(1))[0], ct.exp([1.0])[0]], np.e)
+
+
+def test_a_characteristic_polynomial_on_its_own_warns():
+    num, den = ct.pade(1, 1)
+    characteristic = np.polyadd(np.polymul(den, [1, 0]), np.polymul([1.8], num))
+    with pytest.warns(cr.PadeWarning):
+        ct.tf(1, characteristic)

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, linalg
 
 import ctrlrules as cr
+import ctrlrules.control as ours
 from ctrlrules import s
 from tests.support import seeds
 
@@ -128,3 +129,54 @@ def test_what_would_bring_the_pole_back_is_refused():
         cr.c2d(BLOCK, 0.1, "tustin")
     with pytest.raises(ValueError, match="finite memory"):
         cr.simulate_sampled(BLOCK, cr.PID(0.1, 1), 100, 0.1)
+
+
+@pytest.mark.parametrize("rate_times_delay", [5, 12, 26, 40, 100, 800])
+def test_a_long_delay_does_not_cancel_a_fast_unstable_pole(rate_times_delay):
+    late = cr.tf(1, [1, -1], rate_times_delay)
+    for sys in (1 + late, 1 / (s + 1) + late, BLOCK + late, 1 + Z + late):
+        assert not cr.is_stable(sys) and not cr.is_stable(cr.minreal(sys))
+    assert not cr.is_stable(cr.minreal(1 / (1 + late)))
+
+
+@pytest.mark.parametrize("rate", [1e-6, 1e-2, 30])
+def test_finite_memory_at_any_ratio_of_the_delay_to_the_pole(rate):
+    block = (math.exp(-rate) - Z) / (s - rate)
+    assert cr.is_stable(cr.feedback(0.1 * block))
+    final = cr.step_response(block, [0, 50]).outputs[1]
+    assert final == pytest.approx(-math.expm1(-rate) / rate, rel=1e-7)
+
+
+def test_the_states_of_state_spaces_are_built_and_keep_their_poles():
+    now, later = cr.ss(1, 1, 1, 0), cr.ss(1, 1, E, 0, input_delay=1)
+    for plant in (
+        now - later,
+        E * Z / (s - 1) - ct.ss(1, 1, 1, 0),
+        ours.ss(1, 1, 1, 0) - ours.ss(1, 1, E, 0, InputDelay=1),
+    ):
+        assert not cr.is_stable(plant) and not cr.is_stable(cr.feedback(plant, 0.1))
+        assert plant.poles().real.max() == pytest.approx(1)
+    assert_allclose(ours.poles(ours.ss(1, 1, 1, 0) * (1 - E * ours.delay(1))), [1])
+
+
+@pytest.mark.parametrize("delay", [0, 1.5, np.pi / 2])
+def test_margins_across_a_cancelled_undamped_pole(delay):
+    """At ω = 1, where the last delay puts the phase crossover, the block's value is -jπ/2."""
+    loop_gain = 0.3 * (1 + cr.delay(np.pi)) / (s**2 + 1) * cr.delay(delay)
+    omega = np.linspace(1e-5, 20, 400_000)
+    curve = 0.3 * (1 + np.exp(-1j * np.pi * omega)) / (1 - omega**2) * np.exp(-1j * delay * omega)
+    crossings = (np.diff(np.sign(curve.imag)) != 0) & (curve.real[1:] < 0)
+    found = cr.margins(loop_gain)
+    assert found.gain_margin == pytest.approx(1 / np.abs(curve[1:][crossings]).max(), rel=1e-4)
+    peaks = [np.abs(above / (1 + curve)).max() for above in (1, curve)]
+    assert_allclose([found.ms, found.mt], peaks, rtol=1e-6)
+    assert cr.ultimate(loop_gain).gain == pytest.approx(found.gain_margin)
+    if delay == np.pi / 2:
+        assert found.gain_margin == pytest.approx(2 / (0.3 * np.pi), rel=1e-6)
+    assert len(cr.margins(loop_gain * 2 / (0.3 * np.pi)).gain_crossovers) == 1
+
+
+def test_a_hold_has_no_zero_at_the_origin():
+    turns = 2j * np.pi * np.array([1, -1, 2, -2, 3, -3])
+    assert_allclose(((1 - Z) / s).zeros(), turns, atol=1e-9)
+    assert_allclose(cr.poles(1 / (1 - Z), 3), [0, *turns[:2]], atol=1e-9)
