@@ -109,6 +109,8 @@ def _beside(
     lines += [f"warning: {with_controller_flags(warning)}" for warning in ours.warnings]
     if target:
         lines.append(f"note: these are in the model's units; tune --export {target} converts them")
+        if getattr(ours.controller, "b", 1) != 1:
+            lines[-1] += ", and gives the overshoot where the target cannot hold this weight b"
     table = design_table([given, ours], said=given.warnings + ours.warnings)
     return ["\n".join(map(wrapped, lines)), str(table)]
 

@@ -25,8 +25,8 @@ _GENERIC = {
 SCALE_OPTIONS = ("pv_span", "output_span", *_GENERIC.values())
 _SPELLINGS = {**_GENERIC, "sample_time": "controller_sample_time"}
 _STEP_FLAG, _ASKS_FOR_THE_SPAN = "--controller-sample-time", "--output-span ("
-# A target's Ms may pass the limit by this factor. Else the design is tried anew, up to so often.
-_NEAR_ENOUGH, _ATTEMPTS = 1.02, 4
+# A target's Ms may miss the limit by this factor. Else the design is tried anew, up to so often.
+_NEAR_ENOUGH, _ATTEMPTS = 1.02, 7
 _ROUNDED = 1 / 3  # the most that rounding to whole milliseconds changes a period by
 
 
@@ -154,19 +154,29 @@ class ExportRequest(NamedTuple):
 
         A delay does not stand for all of such a lag: not for a fixed filter, nor for aliasing.
         """
-        target, aim, tried = target_of(self.options.export), ms, {ms: math.inf}
-        for _ in range(_ATTEMPTS if target and target.adds_lag else 0):
+        target = target_of(self.options.export)
+        if not (target and target.adds_lag):
+            return None
+        # The highest limit that will do is sought between one that is too low and one too high.
+        low, high, aim, tried = 1.0, ms, ms, {}
+        for _ in range(_ATTEMPTS):
             try:
                 out = export_quietly(design_for(aim), self.options.export, **self.arguments)
-            except ValueError:  # at the first limit, the command itself says why
-                break
-            if not (out.margins and out.margins.stable):
-                break
-            tried[aim] = out.margins.ms
-            if out.margins.ms <= _NEAR_ENOUGH * ms:
-                break
-            aim = round(1 + (aim - 1) * (ms - 1) / (out.margins.ms - 1), 3)
-        best = min(tried, key=tried.__getitem__)
+            except ValueError:
+                if aim == ms:  # the command itself says why
+                    return None
+                low = aim
+            else:
+                tried[aim] = out.margins.ms if out.margins and out.margins.stable else math.inf
+                if tried[aim] > _NEAR_ENOUGH * ms:
+                    high = aim
+                elif aim == ms or tried[aim] * _NEAR_ENOUGH >= ms:
+                    break
+                else:
+                    low = aim
+            aim = round((low + high) / 2, 3)
+        kept = [limit for limit, found in tried.items() if found <= _NEAR_ENOUGH * ms]
+        best = max(kept) if kept else min(tried, key=tried.__getitem__)
         return best if best < ms else None
 
     def export(self, design: Design, remarks: Iterable[str] = ()) -> Export:

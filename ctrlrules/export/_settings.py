@@ -130,6 +130,10 @@ def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
     instructions = list(sheet.instructions)
     if not pid.ki:
         instructions.append("there is no integral, so a bias must supply the output at zero error")
+        low, high = setup.output_span or (0, 0)
+        if low < 0 < high:
+            share = low / (low - high)
+            instructions[-1] += f". The plant's input is zero at {100 * share:.4g} % of the output"
 
     margins = f"{_verdict.figures(found)}, as it will run" if found else "NOT checked"
     if worst:

@@ -12,6 +12,7 @@ import ctrlrules as cr
 from ctrlrules.cli import _arguments, _tune, main
 from ctrlrules.export.targets import TARGETS
 from tests.export.firmware import closed
+from tests.support import slow
 
 PLANT = "-1.5exp(-3s)/(12s+1)"
 # At its default speed this rule gives kc = -12/(1.5 * 6) and ti = 12.
@@ -253,3 +254,11 @@ def test_analyze_allows_for_klippers_delay_and_warns_of_marlins_cycle(run):
     assert cr.parse(found["plant"]).dead_time == pytest.approx(4.35)
     found = run(f"{line} --target marlin --settings 'M301 P5 I0.1 D0'")
     assert "PID_FUNCTIONAL_RANGE = 51" in found["warnings"][0]
+
+
+@pytest.mark.parametrize("ms", [2, *slow(1.6)])
+def test_a_design_for_marlins_filter_uses_the_limit_that_was_asked_for(ms, capsys):
+    flags = f"--output-span 0,100 --time-unit s --sample-time 0.164 --ms {ms} --json".split()
+    assert main(["tune", "4exp(-s)/((100s+1)(10s+1))", "--export", "marlin", *flags]) == 0
+    found = json.loads(capsys.readouterr().out)["export"]["margins"]["ms"]
+    assert found == pytest.approx(ms, rel=0.02)

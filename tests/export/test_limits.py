@@ -76,3 +76,8 @@ def test_a_clamped_arduino_is_read_back_with_the_input_at_its_limits():
     out = cr.export(PID, "arduino-pid", *SCALES, limits=LIMITS)
     back = read_settings("arduino-pid", out.settings, output_span=LIMITS, time_unit="s")
     assert back.pid.kc == pytest.approx(2) and "input from 8 to 16" in back.remarks[0]
+
+
+def test_the_bias_of_a_two_way_output_is_stated():
+    out = cr.export(cr.PID(4), "arduino-pid", 0.1, None, (-100, 300), "s")
+    assert any("zero at 25 % of the output" in each for each in out.instructions)
