@@ -3,10 +3,11 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..logs import Log
+from ..logs import Log, naming_the_window
 from ._estimate import Estimate, estimate
 from ._evidence import Evidence, evidence
 from ._feedback import is_closed_loop
+from ._history import require_onset
 from ._objections import next_test, objection
 from ._selection import KINDS
 from ._study import Study, study
@@ -26,9 +27,11 @@ def conclude(log: Log, kind: str, input_before: float | None) -> Conclusion:
     kinds = KINDS if kind == "auto" else (kind,)
     reported = estimate(studied.found, kinds, studied.gain_error, closed_loop)
     support = evidence(studied)
+    reason = objection(studied, support, reported.parameters["gain"], closed_loop)
+    require_onset(log, studied.data, None if reason else studied.found, "the input")
     support = replace(
         support,
-        objection=objection(studied, support, reported.parameters["gain"], closed_loop),
-        better_test=next_test(studied, support, believed=True),
+        objection=reason and naming_the_window(log, reason),
+        better_test=naming_the_window(log, next_test(studied, support, believed=True)),
     )
     return Conclusion(studied, reported, support, closed_loop)

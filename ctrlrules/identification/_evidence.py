@@ -58,9 +58,8 @@ def _lookalikes(found: Selection) -> list[Candidate]:
 def _step(data: Data) -> float:
     """The least of the input's large steps, or half its range if it moves all the time."""
     if not data.is_stepped or data.moves.size > 30:
-        return float(np.ptp(np.append(data.input.levels, 0.0))) / 2
-    sizes = np.abs(data.moves)
-    return float(sizes[sizes >= 0.4 * sizes.max()].min())
+        return float(np.ptp(data.levels)) / 2
+    return float(data.large_moves.min())
 
 
 def evidence(study: Study) -> Evidence:

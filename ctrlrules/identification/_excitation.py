@@ -38,7 +38,8 @@ class Echo(NamedTuple):
 
 def _levels(paths: Sequence[Data]) -> tuple[Array, float]:
     """Each input at even times from before the first move, and the spacing of those."""
-    first = min(0.0, *(float(data.input.times[0]) for data in paths))
+    # A move before the first row counts only for an input that makes no other.
+    first = min([0.0, *(data.first_move for data in paths if data.input.times[-1] <= 0)])
     step = max(paths[0].step, (paths[0].time[-1] - first) / _MOST_POINTS)
     time = np.arange(first - step / 2, paths[0].time[-1], step)
     return np.array([data.input.response(time, 0.0)[0] for data in paths]), step
@@ -68,7 +69,7 @@ def echoes(paths: Sequence[Data]) -> list[Echo]:
         if copied[1:].any() and not copied[0]:
             found.append(Echo(leader, follower, step * int(copied.argmax())))
         elif paths[leader].moves.size == 1 and paths[follower].moves.size <= _FEW_MOVES:
-            lags = paths[follower].input.times - paths[leader].input.times[0]
+            lags = paths[follower].input.times - paths[leader].first_move
             found += [Echo(leader, follower, float(lag)) for lag in lags[lags > 0][:1]]
     return found
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._support import Array, check, data_frame, preformatted
-from ..logs import Log, as_log
+from ..logs import Log, as_log, naming_the_window
 from ..systems import DelaySystem
 from ._conclusion import conclude
 from ._evidence import Evidence
@@ -68,7 +68,8 @@ class Fit:
         """
         support = evidence_of(self)
         if any(model.gain * self.parameters["gain"] <= 0 for model in support.models):
-            raise ValueError("the fit is too uncertain to bound the plant; run a longer test")
+            message = "the fit is too uncertain to bound the plant; run a longer test"
+            raise ValueError(naming_the_window(self.log, message))
         likeliest, *others = support.models
         models = [*others, likeliest]
         if count is not None:

@@ -151,20 +151,24 @@ class JointSelection:
         """The response to a step before the log must begin before a logged move could cause it."""
         moves = (data.input.times[0] for data in self.paths if not prior.is_restless(data))
         first = min((time for time in moves if time > 0), default=math.inf)
-        unknown = (each for i, each in model.live.items() if not self.paths[i].before_is_known)
-        return sum(each.shape[0] >= first for each in unknown)
+        unknown = (i for i in model.live if not self.paths[i].before_is_known)
+        return sum(model.live[i].shape[0] + self.paths[i].began >= first for i in unknown)
 
     def is_credible(self, model: Joint) -> bool:
         return not self._incredible_parts(model, self.regression.residual(model))
 
-    def score(self, model: Joint) -> float:
-        """The deviance under the spectrum that suits this model best, with its prices."""
+    def score(self, model: Joint, misfit: float | None = None) -> float:
+        """The deviance under the spectrum that suits this model best, with its prices.
+
+        Scores from several selections can be compared if they are given the same `misfit`.
+        """
         rest = self.regression.residual(model)
         price = sum(self._price(index, model.candidate(index)) for index in model.live)
         felt = [self.paths[index] for index in model.live] or self.paths
         price += max(prior.price_of_allowances(data, model.allow) for data in felt)
         price += _INCREDIBLE * self._incredible_parts(model, rest)
-        return noise.deviance(rest, noise_floor(self._earliest, self.misfit)) + price
+        floor = noise_floor(self._earliest, self.misfit if misfit is None else misfit)
+        return noise.deviance(rest, floor) + price
 
     def reweigh(self) -> None:
         """Estimate the disturbance again, and refine the model under it."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from . import _residuals as residuals
 from ._data import Data
 from ._excitation import with_delay_limits
 from ._feedback import is_closed_loop
+from ._history import Input, is_felt, likeliest
 from ._joint import Joint, joint_rows
 from ._joint_estimate import Effect, effect, reported_model
 from ._joint_selection import JointSelection, select_jointly
 from ._regression import Allow, explained
-from ._study import NOISE_WAS_FELT, ROUNDS_OF_FAULTS, Input
+from ._study import NOISE_WAS_FELT, ROUNDS_OF_FAULTS
 from ._warnings import is_exact
 
 
@@ -31,6 +33,7 @@ class JointStudy:
     predicted: Array
     noise: float
     closed_loop: list[bool]  # for each input
+    notes: list[str]  # on how the inputs before the first row were taken
 
     @property
     def residual(self) -> Array:
@@ -72,16 +75,43 @@ def _was_noise_felt(found: JointSelection, inputs: Sequence[Input], faults: Arra
     rows = found.paths[0].time.size
     paths = [each.logged.rows(~faults).thinned(rows) for each in inputs]
     rival = JointSelection(paths, found.kinds, found.model)
-    rival.misfit = found.misfit
-    return rival.score(rival.model) < found.score(found.model) - NOISE_WAS_FELT
+    return rival.score(rival.model, found.misfit) < found.score(found.model) - NOISE_WAS_FELT
+
+
+def _best_readings(
+    readings: Sequence[list[Input]], kinds: Sequence[str], faults: Array
+) -> list[Input]:
+    """One input after another takes the reading that suits the rows best, beside the others."""
+
+    @cache
+    def selection(choice: tuple[int, ...]) -> JointSelection:
+        paths = [own[index].cleaned for own, index in zip(readings, choice, strict=True)]
+        return select_jointly([data.rows(~faults) for data in with_delay_limits(paths)], kinds)
+
+    choice = (0,) * len(readings)
+    for place, own in enumerate(readings):
+        if len(own) == 1:
+            continue
+        tried = [(*choice[:place], index, *choice[place + 1 :]) for index in range(len(own))]
+        found = [selection(each) for each in tried]
+        misfit = min(each.misfit for each in found)
+        felt = [
+            place in each.model.live
+            and is_felt(each.regression.singles[place], each.model.candidate(place))
+            for each in found
+        ]
+        choice = tried[likeliest(own, [each.score(each.model, misfit) for each in found], felt)]
+    return [own[index] for own, index in zip(readings, choice, strict=True)]
 
 
 def study_jointly(
-    logs: Sequence[Log], inputs: Sequence[Input], kinds: tuple[str, ...]
+    logs: Sequence[Log], readings: Sequence[list[Input]], kinds: tuple[str, ...]
 ) -> JointStudy:
-    """`logs` and `inputs` hold the same output with each input, on the same rows."""
+    """`logs` and `readings` hold the same output with each input, on the same rows."""
+    faults = _first_faults(logs)
+    inputs = _best_readings(readings, kinds, faults)
     paths, errors = [each.cleaned for each in inputs], [each.gain_error for each in inputs]
-    found, faults = _without_faults(paths, kinds, _first_faults(logs))
+    found, faults = _without_faults(paths, kinds, faults)
     if _was_noise_felt(found, inputs, faults):
         paths, errors = [each.logged for each in inputs], [0.0] * len(inputs)
         found, faults = _without_faults(paths, kinds, faults, found.model)
@@ -103,4 +133,5 @@ def study_jointly(
     noise = residuals.sensor_noise(
         (output - model.part())[good], output[good], delay / paths[0].step
     )
-    return JointStudy(paths, faults, found, effects, model.allow, predicted, noise, closed)
+    notes = [note for each in inputs for note in each.notes]
+    return JointStudy(paths, faults, found, effects, model.allow, predicted, noise, closed, notes)

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support import Array, advice, check
-from ..logs import Log, Logs, logged_input, require_fit_for
+from ..logs import Log, Logs, logged_input, naming_the_window, require_fit_for
 from . import _gain_matrix as gain_matrix
 from . import _matrix_warnings as warnings
+from ._history import Input, readings, require_onset
 from ._joint import Element
 from ._joint_study import JointStudy, study_jointly
 from ._matrix_fit import ZERO, MatrixFit, standard_matrix
 from ._selection import KINDS
-from ._study import Input, prepare_input
 
 # Each element takes this many rows at the least: one for each parameter, and as many to judge by.
 _ROWS_PER_INPUT = 8
@@ -43,8 +43,8 @@ def _levels_before(logs: Logs, input_before: Any) -> list[float | None]:
     count = len(logs.inputs)
     if input_before is None:
         # In a simulation from rest, an input that stays constant was stepped as it began.
-        constant = (logs.starts_from_zero and not np.ptp(log.input) for log in logs.pairs[0])
-        return [0.0 if is_constant else None for is_constant in constant]
+        ranges = (np.ptp(logged_input(log)[1]) for log in logs.pairs[0])
+        return [0.0 if logs.starts_from_zero and not size else None for size in ranges]
     is_list = np.iterable(input_before) and not isinstance(input_before, str | dict)
     levels = list(input_before) if is_list else [input_before]
     if len(levels) != count:
@@ -58,44 +58,39 @@ def _levels_before(logs: Logs, input_before: Any) -> list[float | None]:
     return [None if level is None else check.real(level, "input_before") for level in levels]
 
 
-def _prepared(log: Log, name: str, before: float | None) -> Input:
-    require_fit_for(log, before)
-    levels = logged_input(log)[1]
-    if not np.ptp(levels) and before in (None, levels[0]):
-        raise ValueError(
-            advice(
-                "the input {name} never moves: it is {level:g} throughout. Step it too, or leave "
-                "it out. If it was stepped as the log began, give {input_before}, the level of "
-                "each input before that",
-                name=name,
-                level=levels[0],
-            )
-        )
-    return prepare_input(log, before)
+def _inputs(logs: Logs, output: int, before: Sequence[float | None]) -> list[list[Input]]:
+    """The readings of each input."""
+    row, found = logs.pairs[output], []
 
+    def refusal(message: str) -> ValueError:
+        return ValueError(naming_the_window(row[0], message))
 
-def _inputs(logs: Logs, output: int, before: Sequence[float | None]) -> list[Input]:
-    row = logs.pairs[output]
     if row[0].time.size < _ROWS_PER_INPUT * len(row):
-        raise ValueError(
+        raise refusal(
             f"a fit of {len(row)} input(s) needs at least {_ROWS_PER_INPUT * len(row)} rows, not "
             f"{row[0].time.size}; log for longer"
         )
     if not np.ptp(row[0].output):
-        raise ValueError(
+        raise refusal(
             f"the output {logs.outputs[output]} never moves; check the column, make larger steps, "
             "or leave it out"
         )
-    found = list(map(_prepared, row, logs.inputs, before))
-    warnings.require_distinct([each.cleaned for each in found], logs.inputs)
+    for log, name, level in zip(row, logs.inputs, before, strict=True):
+        require_fit_for(log, level)
+        found.append(readings(log, level, f"the input {name}"))
+    if reason := warnings.why_not_distinct([own[0].cleaned for own in found], logs.inputs):
+        raise refusal(reason)
     return found
 
 
 def _row(logs: Logs, output: int, study: JointStudy, usual: list[Element], chosen: bool) -> Row:
     """`usual` are the dynamics that an unseen effect is taken to have."""
-    kinds, parameters, intervals = [], [], []
+    own, kinds, parameters, intervals = logs.pairs[output], [], [], []
     for index in range(len(logs.inputs)):
-        if effect := study.effects.get(index):
+        effect = study.effects.get(index)
+        subject = f"the input {logs.inputs[index]}"
+        require_onset(own[index], study.paths[index], effect and effect.forms, subject)
+        if effect:
             kinds.append(effect.reported.model.form.kind)
             parameters.append(effect.reported.parameters)
             intervals.append(effect.reported.intervals)
@@ -103,7 +98,6 @@ def _row(logs: Logs, output: int, study: JointStudy, usual: list[Element], chose
             kinds.append(ZERO)
             parameters.append({"gain": 0.0})
             intervals.append({"gain": gain_matrix.unseen_gain(study, index, usual)})
-    own = logs.pairs[output]
     return Row(
         tuple(kinds),
         tuple(parameters),
@@ -126,7 +120,7 @@ def _of_one_test(
     studies = [study_jointly(*pair, kinds) for pair in zip(logs.pairs, inputs, strict=True)]
     usual = [each for study in studies for each in study.found.model.live.values()]
     rows = [_row(logs, i, study, usual, model == "auto") for i, study in enumerate(studies)]
-    return rows, list(warnings.of_the_inputs(logs, [each.cleaned for each in inputs[0]]))
+    return rows, list(warnings.of_the_inputs(logs, [own[0].cleaned for own in inputs[0]]))
 
 
 def _end_to_end(parts: list[Row]) -> Row:
@@ -175,7 +169,7 @@ def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -
     ends = np.array([[own["gain"] for own in row.intervals] for row in rows])
     widths = np.abs(ends - gains[..., None]).max(axis=2)
     moves = [
-        np.ptp(np.append(log.input, [] if level is None else level))
+        np.ptp(np.append(logged_input(log)[1], [] if level is None else level))
         for log, level in zip(logs.pairs[0], before, strict=True)
     ]
     swings = np.array([[np.ptp(row.predicted) or 1.0] for row in rows])
@@ -197,6 +191,7 @@ def fit_matrix(logs: Logs, model: str, input_before: Any) -> MatrixFit:
     kinds, parameters = tuple(row.kinds for row in rows), tuple(row.parameters for row in rows)
     found = [*of_inputs, *_of_the_gains(logs, rows, before)]
     found += [warning for row in rows for warning in row.warnings]
+    found = [str(naming_the_window(logs.pairs[0][0], warning)) for warning in found]
     return MatrixFit(
         plant=standard_matrix(kinds, parameters, logs.inputs, logs.outputs),
         inputs=tuple(logs.inputs),

@@ -53,12 +53,13 @@ def _together(paths: Sequence[Data], names: Sequence[str], least: float) -> str:
     return " and ".join(name for name, share in zip(names, shares, strict=True) if share < least)
 
 
-def require_distinct(paths: Sequence[Data], names: Sequence[str]) -> None:
-    if together := _together(paths, names, _SAME):
-        raise ValueError(
-            f"the inputs move together (collinear), so the effects of {together} cannot be told "
-            f"apart. {_ONE_AT_A_TIME}"
-        )
+def why_not_distinct(paths: Sequence[Data], names: Sequence[str]) -> str:
+    """Empty if the effects of the inputs can be told apart."""
+    together = _together(paths, names, _SAME)
+    return together and (
+        f"the inputs move together (collinear), so the effects of {together} cannot be told "
+        f"apart. {_ONE_AT_A_TIME}"
+    )
 
 
 def _time_to_answer(model: Candidate) -> float:
@@ -137,7 +138,7 @@ def of_an_output(
     for index, effect in study.effects.items():
         own = _of_an_element(study.paths[index], effect, chosen, single.is_exact(rest, spread))
         found += about(f"{inputs[index]} to {output}", own)
-    found += about(output, single.of_allowances(study.allow))
+    found += about(output, (*single.of_allowances(study.allow), *study.notes))
     found += about(output, single.of_the_sensor(values, study.faults, study.noise))
     return found + about(output, single.of_faults(study.faults))
 

@@ -58,7 +58,7 @@ def _frictions(data: Data) -> Iterator[Nonlinearity]:
     levels = data.input.levels
     if data.moves.size < 3:
         return
-    for width in _WIDTHS * np.ptp(np.append(levels, 0.0)):
+    for width in _WIDTHS * np.ptp(data.levels):
         backlash = f"the actuator has backlash: about {width:.2g} of the input is lost at each turn"
         stiction = f"the actuator has stiction: it stays until the input has moved {width / 2:.2g}"
         for slips, slack in ((False, -1.0), (False, 0.0), (False, 1.0), (True, 0.0)):
@@ -82,7 +82,7 @@ def _local_gains(regression: Regression, model: Candidate, parts: Array) -> Arra
 
 def _knots(levels: Array) -> Array:
     """The levels at which the gain may change: those that were visited, if they are few."""
-    visited = np.unique(np.append(levels, 0.0))
+    visited = np.unique(levels)
     if visited.size > 2 * _MOST_PIECES:
         return np.linspace(visited[0], visited[-1], _EVEN_PIECES + 1)
     knots, narrowest = [visited[0]], np.ptp(visited) / _MOST_PIECES
@@ -94,7 +94,7 @@ def _knots(levels: Array) -> Array:
 
 def _varying_gains(regression: Regression, model: Candidate) -> Iterator[Nonlinearity]:
     data = regression.data
-    knots, levels = _knots(data.input.levels), data.input.levels
+    knots, levels = _knots(data.levels), data.input.levels
     if knots.size > 2:
         low, high = knots[:-1, None], knots[1:, None]
         parts = np.clip(levels, low, high) - np.clip(0.0, low, high)
@@ -110,7 +110,8 @@ def _varying_gains(regression: Regression, model: Candidate) -> Iterator[Nonline
             warning += "; at one end the actuator seems saturated"
         yield Nonlinearity(shares @ parts, (shares.min(), shares.max()), gains.size - 1, (warning,))
     if data.turns and data.is_stepped:
-        parts = np.cumsum([np.maximum(data.moves, 0), np.minimum(data.moves, 0)], axis=1)
+        moves = np.diff(levels, prepend=0.0)
+        parts = np.cumsum([np.maximum(moves, 0), np.minimum(moves, 0)], axis=1)
         gains = _local_gains(regression, model, parts)
         shares = gains / (gains.mean() or 1.0)
         warning = (

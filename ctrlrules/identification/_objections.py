@@ -12,6 +12,7 @@ from . import _prior as prior
 from . import _residuals as residuals
 from ._data import prepare
 from ._evidence import Evidence
+from ._history import dead_time
 from ._plausible import frequencies_at, log_response
 from ._regression import Allow, Form
 from ._selection import from_best, residual, unweighted
@@ -87,7 +88,9 @@ def next_test(study: Study, evidence: Evidence, believed: bool) -> str:
 def _too_little(study: Study) -> str | None:
     """Why the log cannot show the shape of the response, however well a model matches it."""
     data, best = study.found.data, study.found.best
-    rows = np.sum(study.data.time[~study.faults] > data.input.times[0] + best.shape[0])
+    onsets = data.input.times + best.shape[0]
+    first = onsets[data.input.times >= -dead_time(best)].min(initial=math.inf)
+    rows = np.sum(study.data.time[~study.faults] > first)
     if rows < _LEAST_ROWS:
         return f"only {rows} row(s) show the response; log for longer, or more often"
     count = residuals.resolution(study.log.output)

@@ -40,6 +40,9 @@ def price_of_form(data: Data, model: Candidate) -> float:
     # Evenly spaced steps fit as well with a delay that is one step longer, but whoever ran the
     # test waited for the response.
     unanswered = math.floor(model.shape[0] * data.moves.size / data.reach) if data.is_stepped else 0
+    # Before a window, no first step rules such a delay out.
+    if model.shape[0] >= data.late_delay:
+        unanswered = 2
     return PARAMETER * (form.lags + form.zero + form.integrates / 2 + endless + min(unanswered, 2))
 
 
@@ -101,8 +104,9 @@ def is_credible(data: Data, model: Candidate) -> bool:
         return False
     if Allow.EARLY_STEP in model.allow:
         # Its response must begin before the input's first logged move could be the cause.
-        shows = model.shape[0] < data.input.times[0] or is_restless(data)
-        if data.before_is_known or not shows:
+        onset = model.shape[0] + data.began
+        shows = onset < data.input.times[0] or is_restless(data)
+        if data.before_is_known or onset < 0 or not shows:
             return False
     if not model.allow or data.turns >= len(_UNSEEN):
         return True

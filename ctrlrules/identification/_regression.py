@@ -47,7 +47,7 @@ class Allow(enum.Flag):
 
     NONE = 0
     DRIFT = enum.auto()  # a steady change of the output, or an integrator out of balance
-    EARLY_STEP = enum.auto()  # the input had another level until the first row
+    EARLY_STEP = enum.auto()  # the input had another level until its first record
     START = enum.auto()  # the plant was not at rest in the first row
     ALL = DRIFT | EARLY_STEP | START
 
@@ -79,7 +79,7 @@ def columns(data: Data, form: Form, allow: Allow, shape: Array) -> Array:
     paths, integrates = 1 + form.zero, form.integrates
     found = list(data.responses(delay, total, product, integrates)[:paths])
     if Allow.EARLY_STEP in allow:
-        found += data.step_responses(delay, total, product, integrates)[:paths]
+        found += data.step_responses(delay + data.began, total, product, integrates)[:paths]
     if Allow.START in allow:  # a step response and its rate span the free motions
         found += data.step_responses(0.0, total, product, integrates)[: form.lags + integrates]
     if Allow.DRIFT in allow:
@@ -108,7 +108,7 @@ def least_squares(rows: Array, target: Array) -> Array:
 def bounds(data: Data) -> tuple[Array, Array]:
     """The least and the greatest shape."""
     longest = _LONGEST_LAG * data.time[-1]
-    delay = min(data.reach, data.longest_delay)
+    delay = data.latest_delay
     return np.array([0.0, _SHORTEST_LAG * data.step, 0.0]), np.array([delay, longest, longest])
 
 

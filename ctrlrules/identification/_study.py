@@ -1,16 +1,17 @@
 """Work through a log: clean its input, leave out its faults, straighten it, and rank the models."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+
+import numpy as np
 
 from .._support import Array
-from ..logs import MIN_ROWS, Log, logged_input
+from ..logs import MIN_ROWS, Log, naming_the_window
 from . import _residuals as residuals
-from ._data import Data, prepare
+from ._data import Data
+from ._history import Input, is_felt, likeliest, readings
 from ._nonlinear import Nonlinearity, find_nonlinearity
 from ._regression import explained
 from ._selection import Selection, select
-from ._steps import find_steps
 
 # The noise on a logged input is taken as real if that gains this much deviance.
 NOISE_WAS_FELT = 10.0
@@ -27,6 +28,7 @@ class Study:
     found: Selection
     nonlinearity: Nonlinearity | None
     gain_error: float  # relative, from noise on the logged input
+    notes: tuple[str, ...]  # on how the input before the first row was taken
 
     @property
     def residual(self) -> Array:
@@ -34,41 +36,31 @@ class Study:
         return self.data.output - explained(self.found.data.at(self.data.time), self.found.best)
 
 
-class Input(NamedTuple):
-    """One input with one output, as it was logged and with the noise taken off its steps."""
-
-    logged: Data
-    cleaned: Data
-    gain_error: float  # relative, from that noise
+def _scores(selections: list[Selection]) -> list[float]:
+    """Those of the best models, for the same rows with different inputs."""
+    misfit = min(each.misfit for each in selections)
+    return [replace(each, misfit=misfit).own_score(each.best) for each in selections]
 
 
-def prepare_input(log: Log, input_before: float | None) -> Input:
-    times, levels = logged_input(log)
-    steps, known = find_steps(levels, input_before), input_before is not None
-    before = float((steps.levels if steps else levels)[0]) if input_before is None else input_before
-    logged = prepare(log, times, levels, before, known)
-    if not steps:
-        return Input(logged, logged, 0.0)
-    return Input(logged, prepare(log, times, steps.levels, before, known), steps.error)
-
-
-def _is_far_better(one: Selection, other: Selection) -> bool:
-    scores = [
-        replace(each, misfit=min(one.misfit, other.misfit)).own_score(each.best)
-        for each in (one, other)
-    ]
-    return scores[0] < scores[1] - NOISE_WAS_FELT
-
-
-def _linear_study(log: Log, input_before: float | None, faults: Array) -> Study:
+def _linear_study(log: Log, input: Input, faults: Array) -> Study:
     """Noise on a logged input may have acted on the plant, or only on the log. Both are tried."""
-    data, clean, gain_error = prepare_input(log, input_before)
+    data, clean = input.logged, input.cleaned
     found = select(data.rows(~faults))
     if clean is not data:
         cleaned = select(clean.rows(~faults))
-        if not _is_far_better(found, cleaned):
-            return Study(log, clean, faults, cleaned, None, gain_error)
-    return Study(log, data, faults, found, None, 0.0)
+        as_logged, without_noise = _scores([found, cleaned])
+        if as_logged >= without_noise - NOISE_WAS_FELT:
+            return Study(log, clean, faults, cleaned, None, input.gain_error, input.notes)
+    return Study(log, data, faults, found, None, 0.0, input.notes)
+
+
+def _best_reading(log: Log, inputs: list[Input], faults: Array) -> Study:
+    studies = [_linear_study(log, each, faults) for each in inputs]
+    if len(studies) == 1:
+        return studies[0]
+    found = [each.found for each in studies]
+    felt = [is_felt(each.regression, each.best) for each in found]
+    return studies[likeliest(inputs, _scores(found), felt)]
 
 
 def _straightened(study: Study) -> Study:
@@ -84,10 +76,14 @@ def study(log: Log, input_before: float | None) -> Study:
         raise ValueError(
             f"a fit needs at least {MIN_ROWS} rows, not {log.time.size}; log for longer"
         )
+    inputs = readings(log, input_before, "the input")
+    if not np.ptp(log.output):
+        message = "the output never moves; check the column, or make a larger step"
+        raise ValueError(naming_the_window(log, message))
     faults = residuals.lone_spikes(log.output)
     faults[~faults] = residuals.dropouts(log.input[~faults], log.output[~faults])
     for _ in range(ROUNDS_OF_FAULTS):
-        result = _straightened(_linear_study(log, input_before, faults))
+        result = _straightened(_best_reading(log, inputs, faults))
         faults = residuals.faults(result.residual, log.output)
         if (faults == result.faults).all():
             break

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..logs import file_warnings
+from ..logs import file_warnings, naming_the_window
 from . import _feedback as feedback
 from . import _residuals as residuals
 from ._data import Data
@@ -120,10 +120,14 @@ def _of_the_model(study: Study, found: Estimate, rest: np.ndarray, chosen: bool)
     data = study.data
     spread = data.output[~study.faults].std()
     may_settle = chosen and not is_exact(rest, spread) and data.reach < 30 * found.model.shape.sum()
-    yield from of_the_residual(rest, spread)
-    yield from of_the_gain(data, found, may_settle)
-    yield from of_the_delay(data, found, study.found.best)
-    yield from of_allowances(found.model.allow)
+    of_the_rows = (
+        *of_the_residual(rest, spread),
+        *of_the_gain(data, found, may_settle),
+        *of_the_delay(data, found, study.found.best),
+        *of_allowances(found.model.allow),
+        *study.notes,
+    )
+    return (naming_the_window(study.log, warning) for warning in of_the_rows)
 
 
 def warnings(

@@ -9,16 +9,15 @@ from ._log import (
     converted_from,
     file_warnings,
     has_input_column,
-    logged_input,
     require_fit_for,
     set_point_moves,
-    windowed,
 )
 from ._questions import Blank, QuestionError
 from ._read import content_of, example_log, read_log
 from ._request import split_step
 from ._several import Logs, as_logs, has_several, only_key
 from ._source import STANDARD_INPUT
+from ._window import logged_input, naming_the_window, why_input_rests, windowed
 
 __all__ = [
     "MAX_BYTES",
@@ -40,11 +39,13 @@ __all__ = [
     "has_input_column",
     "has_several",
     "logged_input",
+    "naming_the_window",
     "only_key",
     "read_log",
     "require_fit_for",
     "set_point_moves",
     "split_step",
     "too_many_bytes",
+    "why_input_rests",
     "windowed",
 ]

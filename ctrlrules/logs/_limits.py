@@ -4,7 +4,7 @@ MAX_BYTES = 300_000_000
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 500
 MIN_ROWS = 8
-# A move of the input counts if it precedes the first row by at most this share of the log's length.
+# A stated step may precede the first row by at most this share of the log's length.
 LEAD_IN = 0.1
 
 

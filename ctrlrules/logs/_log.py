@@ -1,14 +1,12 @@
 """`Log`: a logged test, and what the fit asks of it."""
 
-import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._support import Array, advice, check, data_frame, preformatted
-from ._limits import LEAD_IN, MIN_ROWS
+from .._support import Array, advice, data_frame, preformatted
 from ._notes import Doubt
 from ._times import describe_gaps, hour_gaps
 from ._units import HOUR
@@ -52,6 +50,8 @@ class Log:
     # These have plain defaults, which serve the pickles of earlier releases too.
     _names: Mapping[str, str] | None = None  # for each role that a column fills, its name
     _converted_from: str | None = None  # the unit of times that were plain numbers
+    _window: tuple[float, float] | None = None  # its start and end, if it cut rows off
+    _follows_gap: bool = False  # whether the input's records before a gap were cut off with them
 
     def __post_init__(self) -> None:
         for array in (self.time, self.input, self.output):
@@ -84,49 +84,19 @@ class Log:
         return preformatted(self)
 
 
-def windowed(log: Log, window: Any) -> Log:
-    if window is None:
-        return log
-    if not (isinstance(window, tuple | list) and len(window) == 2):
-        raise TypeError("window must be a pair (start, end) of times; either may be None")
-    start, end = (
-        default if edge is None else check.real(edge, "window", allow_inf=True)
-        for edge, default in zip(window, (-math.inf, math.inf), strict=True)
-    )
-    rows = (log.time >= start) & (log.time <= end)
-    if rows.sum() < MIN_ROWS:
-        raise ValueError(
-            f"the window holds {rows.sum()} rows; "
-            f"the log runs from {log.time[0]:g} to {log.time[-1]:g}"
-        )
-    time, held, set_point = log.time[rows], log._held, log._set_point
-    if held is not None and not rows[0]:  # the window begins anew, with the level that holds there
-        first = int(np.searchsorted(held[0], time[0], side="right")) - 1
-        held = np.maximum(held[0][first:], time[0]), held[1][first:]
-        set_point = None if set_point is None else set_point[first:]
-    u, y = log.input[rows], log.output[rows]
-    return replace(log, time=time, input=u, output=y, _held=held, _set_point=set_point)
-
-
-def logged_input(log: Log) -> tuple[Array, Array]:
-    """The times, from the first row, and the values of the input wherever it can act on the output.
-
-    The first value is the level before any move. A move may lie a little before the first row.
-    """
-    times, levels = log._held or (log.time, log.input)
-    earliest = log.time[0] - LEAD_IN * (log.time[-1] - log.time[0])
-    inside = slice(
-        max(np.searchsorted(times, earliest) - 1, 0), np.searchsorted(times, log.time[-1])
-    )
-    return np.maximum(times[inside], earliest) - log.time[0], levels[inside]
-
-
 def require_fit_for(log: Log, input_before: float | None) -> None:
     """Refuse what `read_log` can show, but a fit would turn into a wrong model."""
     if log._is_stated and input_before is not None:
         raise ValueError(
             advice(
                 "the stated input counts from 0 and includes its start; leave out {input_before}"
+            )
+        )
+    if log._follows_gap and input_before is not None:
+        raise ValueError(
+            advice(
+                "a gap in the log before {window} hides when the input moved; leave out "
+                "{input_before}, and choose rows that hold a move and its response"
             )
         )
     for row in hour_gaps(log.time) if log.time_unit else ():

@@ -12,10 +12,11 @@ from ..simulation import Simulation
 from ._align import BAD_CELL, require_rows
 from ._assemble import assemble_pairs
 from ._convert import as_log
-from ._log import Log, column_name, windowed
+from ._log import Log, column_name
 from ._memory import is_a, is_triple
 from ._read import read
 from ._request import Keys, Request
+from ._window import windowed
 
 # What stands for the input of a single loop, or explains it.
 _FOR_ONE_LOOP = ("set_point", "steps", "pid")
@@ -194,7 +195,7 @@ def as_logs(source: Any, window: Any, **reading: Any) -> Logs:
     if logs.are_apart and not is_whole:
         raise ValueError(advice("step responses begin with their steps; {window} must keep those"))
     outputs = _labels(logs.outputs, "y", inputs)
-    return Logs(pairs, inputs, outputs, logs.are_apart, logs.starts_from_zero and is_whole)
+    return Logs(pairs, inputs, outputs, logs.are_apart, logs.starts_from_zero)
 
 
 def only_key(key: Any) -> Any:
