@@ -7,8 +7,8 @@ from ..logs import Log, naming_the_window
 from ._estimate import Estimate, estimate
 from ._evidence import Evidence, evidence
 from ._feedback import is_closed_loop
-from ._history import require_onset
 from ._objections import next_test, objection
+from ._onset import require_onset
 from ._selection import KINDS
 from ._study import Study, study
 
@@ -28,7 +28,7 @@ def conclude(log: Log, kind: str, input_before: float | None) -> Conclusion:
     reported = estimate(studied.found, kinds, studied.gain_error, closed_loop)
     support = evidence(studied)
     reason = objection(studied, support, reported.parameters["gain"], closed_loop)
-    require_onset(log, studied.data, None if reason else studied.found, "the input")
+    require_onset(log, studied.data, None if reason else studied.found, "the input", closed_loop)
     support = replace(
         support,
         objection=reason and naming_the_window(log, reason),

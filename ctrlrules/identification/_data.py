@@ -33,6 +33,8 @@ class Data:
     before_is_known: bool  # whether the user stated it, or the log shows earlier moves
     longest_delay: float = math.inf  # beyond which a response is taken to be another input's
     began: float = 0.0  # the time of the input's first record
+    # From this delay on, the rows answer an earlier step only after the next was made.
+    late_delay: float = math.inf
 
     @cached_property
     def earlier(self) -> int:
@@ -67,14 +69,13 @@ class Data:
         """The longest delay that a model may have."""
         return min(self.reach - min(self.first_move, 0.0), self.longest_delay)
 
-    @cached_property
-    def late_delay(self) -> float:
-        """From this delay on, the rows answer an earlier step only after the next was made."""
+    def with_late_delay(self) -> "Data":
+        """The same test, with the `late_delay` that its steps set."""
         if not (self.earlier and self.is_stepped):
-            return math.inf
+            return self
         times = self.input.times[self._sizes >= _LARGE * self._sizes[self._first]]
         waits = np.maximum(np.diff(times), -times[:-1])
-        return float(waits[times[:-1] <= 0].min(initial=math.inf))
+        return replace(self, late_delay=float(waits[times[:-1] <= 0].min(initial=math.inf)))
 
     @cached_property
     def swing(self) -> float:
@@ -147,4 +148,6 @@ def prepare(log: Log, times: Array, levels: Array, before: float, before_is_know
     moves = np.diff(levels, prepend=before) != 0
     held, began = HeldInput(times[moves], levels[moves] - before), float(times[0])
     known = before_is_known or bool(began < 0 and held.times[0] <= 0)
-    return Data(log.time - log.time[0], log.output, held, log.sample_time, before, known, began=began)
+    time = log.time - log.time[0]
+    data = Data(time, log.output, held, log.sample_time, before, known, began=began)
+    return data.with_late_delay()

@@ -3,30 +3,29 @@
 It drives the models as the rest of the input does. But a window may have been chosen to cut out a
 fault, in which the plant did not get the input that was logged. So the fit is also made without
 the earlier input, and the rows decide.
-
-The output's level before the first row is unknown. So the tail of a response fits a long delay
-with a small gain as well as a short delay with a large one: the rows must show a response begin.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._support import Array, advice
-from ..logs import Log, logged_input, naming_the_window, why_input_rests
+from ..logs import Log, logged_input, why_input_rests
 from . import _prior as prior
 from ._data import Data, prepare
-from ._plausible import PLAUSIBLE, region
-from ._regression import Candidate, Regression, dynamics
-from ._selection import Selection
+from ._feedback import is_closed_loop
+from ._regression import Candidate, Regression
 from ._steps import find_steps
 
-# What the log shows of the earlier input is set aside if that gains this much deviance.
-_MISLEADS = 10.0
-# The moves whose response begins within the rows must cause this share of the response.
-_LEAST_SEEN = 0.1
+# A less trusted reading is taken if it gains this much deviance. The logged input is set aside only
+# if that also brings the plain misfit down to this share, which a mere change of the load's
+# spectrum does not.
+_CONVINCING, _MISFIT_LEFT = 10.0, 0.8
+# A stated level agrees with the logged one within this share of the input's range.
+_SAME_LEVEL = 0.02
 _STEPPED_AT_THE_START = (
     "{subject} never moves: it is {level:g} throughout. If it was stepped at the log's first row, "
     "give {input_before}, its level before that; after a step that came sooner, the log cannot "
@@ -40,7 +39,7 @@ class Input(NamedTuple):
     logged: Data
     cleaned: Data
     gain_error: float  # relative, from that noise
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # for the user, if this reading is taken
     is_cut: bool = False  # whether its moves before the first row were left out
 
 
@@ -54,6 +53,16 @@ def _prepared(log: Log, times: Array, levels: Array, stated: float | None) -> In
     if not steps:
         return Input(logged, logged, 0.0)
     return Input(logged, prepare(log, times, steps.levels, before, known), steps.error)
+
+
+def _differs(data: Data, level: float) -> bool:
+    return bool(abs(level - data.before) > _SAME_LEVEL * np.ptp(data.levels))
+
+
+def _with_late_delay(input: Input, late: float) -> Input:
+    logged, cleaned = (replace(data, late_delay=late) for data in (input.logged, input.cleaned))
+    is_clean = input.cleaned is input.logged
+    return input._replace(logged=logged, cleaned=logged if is_clean else cleaned)
 
 
 def readings(log: Log, input_before: float | None, subject: str) -> list[Input]:
@@ -70,7 +79,7 @@ def readings(log: Log, input_before: float | None, subject: str) -> list[Input]:
     if not stated.cleaned.earlier:
         return [stated]
     found, plain = [stated], _prepared(log, times, levels, None)
-    if input_before is not None and input_before != levels[0] and plain:
+    if input_before is not None and plain and _differs(plain.cleaned, input_before):
         meaning = (
             f"the log shows {subject} from {log.time[0] + times[0]:.10g} on, so {input_before:g} "
             "can only be its level before that"
@@ -80,9 +89,13 @@ def readings(log: Log, input_before: float | None, subject: str) -> list[Input]:
             stated._replace(notes=(f"{meaning}, and was taken so",)),
         ][:: 1 if plain.cleaned.earlier else -1]
     first = int(np.searchsorted(times, 0.0, side="right")) - 1
-    if cut := _prepared(log, np.maximum(times[first:], 0.0), levels[first:], None):
-        found.append(cut._replace(is_cut=True))
-    return found
+    cut = _prepared(log, np.maximum(times[first:], 0.0), levels[first:], None)
+    # Without its past, a closed loop fits the controller's inverse better than the plant.
+    if cut and not is_closed_loop(log, np.ones(log.time.size, bool), cut.cleaned.is_stepped):
+        note = f"the output does not follow the earlier moves of {subject}, so they were left out"
+        found.append(cut._replace(notes=(note,), is_cut=True))
+    late = found[0].cleaned.late_delay  # one for all, so that their scores can be compared
+    return [_with_late_delay(each, late) for each in found]
 
 
 def is_felt(regression: Regression, model: Candidate) -> bool:
@@ -93,47 +106,20 @@ def is_felt(regression: Regression, model: Candidate) -> bool:
     return bool(shown @ shown > 1)
 
 
-def likeliest(inputs: Sequence[Input], scores: Sequence[float], felt: Sequence[bool]) -> int:
-    """The index of the reading to go on with, from the score of each one's best model.
+def likeliest(
+    inputs: Sequence[Input], scores: Sequence[float], misfits: Sequence[float], felt: Sequence[bool]
+) -> tuple[int, Input]:
+    """The reading to go on with and its index, from the figures of each one's best model.
 
-    Earlier moves that are no longer felt say nothing about the plant, and are left out.
+    Earlier moves that are no longer felt say nothing about the plant. They are left out, with no
+    note.
     """
     whole = [index for index, each in enumerate(inputs) if not each.is_cut]
-    best = min(whole, key=lambda index: scores[index] + prior.PARAMETER * index)
-    if inputs[-1].is_cut and (not felt[best] or scores[-1] < scores[best] - _MISLEADS):
-        return len(inputs) - 1
-    return best
-
-
-def dead_time(model: Candidate) -> float:
-    """For how long the output hardly leaves its level: the delay, the shorter lag and any
-    inverse response."""
-    delay, total, product = dynamics(model.shape)
-    second = min(prior.second_lag(model), math.sqrt(product) or total)
-    lead = model.linear[1] / (model.linear[0] or 1.0) if model.form.zero else 0.0
-    return delay + max(second - float(lead), 0.0)
-
-
-def _shows_onset(data: Data, model: Candidate) -> bool:
-    seen = prior.response(data.moved_from(-dead_time(model)), model)
-    return bool(np.ptp(seen) > _LEAST_SEEN * np.ptp(prior.response(data, model)))
-
-
-def require_onset(log: Log, data: Data, found: Selection | None, subject: str) -> None:
-    """Refuse rows that may hold no more than the tail of a response to an earlier move.
-
-    `found` is None if no response is believed. It may then have been over before the first row.
-    """
-    if not data.earlier:
-        return
-    if found is None:
-        if data.input.times[-1] > 0:
-            return
-    elif all(_shows_onset(found.data, model) for model in (found.best, *region(found, PLAUSIBLE))):
-        return
-    message = (
-        f"{subject} moved at {log.time[0] + data.first_move:.10g}, and the rows from "
-        f"{log.time[0]:.10g} on do not show the response begin, so they cannot tell the delay; "
-        "fit rows from before a move until its response is clear"
-    )
-    raise ValueError(naming_the_window(log, message))
+    best, last = min(whole, key=lambda index: scores[index] + _CONVINCING * index), len(inputs) - 1
+    if inputs[last].is_cut:
+        is_closer = misfits[last] < _MISFIT_LEFT * misfits[best]
+        if is_closer and scores[last] < scores[best] - _CONVINCING:
+            return last, inputs[last]
+        if not felt[best]:
+            return last, inputs[last]._replace(notes=())
+    return best, inputs[best]

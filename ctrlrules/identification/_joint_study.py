@@ -88,20 +88,22 @@ def _best_readings(
         paths = [own[index].cleaned for own, index in zip(readings, choice, strict=True)]
         return select_jointly([data.rows(~faults) for data in with_delay_limits(paths)], kinds)
 
-    choice = (0,) * len(readings)
+    choice, chosen = (0,) * len(readings), [own[0] for own in readings]
     for place, own in enumerate(readings):
         if len(own) == 1:
             continue
         tried = [(*choice[:place], index, *choice[place + 1 :]) for index in range(len(own))]
         found = [selection(each) for each in tried]
-        misfit = min(each.misfit for each in found)
+        misfits = [each.misfit for each in found]
+        scores = [each.score(each.model, min(misfits)) for each in found]
         felt = [
             place in each.model.live
             and is_felt(each.regression.singles[place], each.model.candidate(place))
             for each in found
         ]
-        choice = tried[likeliest(own, [each.score(each.model, misfit) for each in found], felt)]
-    return [own[index] for own, index in zip(readings, choice, strict=True)]
+        best, chosen[place] = likeliest(own, scores, misfits, felt)
+        choice = tried[best]
+    return chosen
 
 
 def study_jointly(

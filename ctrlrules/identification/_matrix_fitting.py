@@ -9,10 +9,11 @@ from .._support import Array, advice, check
 from ..logs import Log, Logs, logged_input, naming_the_window, require_fit_for
 from . import _gain_matrix as gain_matrix
 from . import _matrix_warnings as warnings
-from ._history import Input, readings, require_onset
+from ._history import Input, readings
 from ._joint import Element
 from ._joint_study import JointStudy, study_jointly
 from ._matrix_fit import ZERO, MatrixFit, standard_matrix
+from ._onset import require_onset
 from ._selection import KINDS
 
 # Each element takes this many rows at the least: one for each parameter, and as many to judge by.
@@ -89,7 +90,8 @@ def _row(logs: Logs, output: int, study: JointStudy, usual: list[Element], chose
     for index in range(len(logs.inputs)):
         effect = study.effects.get(index)
         subject = f"the input {logs.inputs[index]}"
-        require_onset(own[index], study.paths[index], effect and effect.forms, subject)
+        forms, closed = effect.forms if effect else None, study.closed_loop[index]
+        require_onset(own[index], study.paths[index], forms, subject, closed)
         if effect:
             kinds.append(effect.reported.model.form.kind)
             parameters.append(effect.reported.parameters)

@@ -86,11 +86,12 @@ def starts(
         views = (plain, rows[0]), (unsettled, rows[0]), (by_changes, np.diff(rows[0], prepend=0.0))
         misfits.append([view.misfits(response, delays) for view, response in views])
     found = {}
-    # Earlier steps may fit as well as those in the rows, so the short delays get their own start.
-    limits = dict.fromkeys([delays, max(int(min(data.late_delay / time[1], delays)), 1)])
-    for whole, limit in itertools.product(np.swapaxes(misfits, 0, 1), limits):
-        table = whole[:, :limit]
-        row, shift = np.unravel_index(table.argmin(), table.shape)
-        # Half a row on, the search starts between two of the kinks that sampling leaves.
-        found[row, shift] = np.array([shift * time[1] + time[1] / 2, *grid[row]])
+    # Earlier steps may fit as well as those in the rows, so the late delays get their own starts.
+    edges = dict.fromkeys([0, math.ceil(min(data.late_delay / time[1], delays)), delays])
+    for whole in np.swapaxes(misfits, 0, 1):
+        for first, after in itertools.pairwise(edges):
+            table = whole[:, first:after]
+            row, shift = np.add(np.unravel_index(table.argmin(), table.shape), (0, first))
+            # Half a row on, the search starts between two of the kinks that sampling leaves.
+            found[row, shift] = np.array([shift * time[1] + time[1] / 2, *grid[row]])
     return list(found.values())

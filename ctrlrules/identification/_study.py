@@ -10,6 +10,7 @@ from . import _residuals as residuals
 from ._data import Data
 from ._history import Input, is_felt, likeliest, readings
 from ._nonlinear import Nonlinearity, find_nonlinearity
+from ._onset import require_one_delay
 from ._regression import explained
 from ._selection import Selection, select
 
@@ -28,7 +29,7 @@ class Study:
     found: Selection
     nonlinearity: Nonlinearity | None
     gain_error: float  # relative, from noise on the logged input
-    notes: tuple[str, ...]  # on how the input before the first row was taken
+    notes: tuple[str, ...] = ()  # on how the input before the first row was taken
 
     @property
     def residual(self) -> Array:
@@ -50,17 +51,18 @@ def _linear_study(log: Log, input: Input, faults: Array) -> Study:
         cleaned = select(clean.rows(~faults))
         as_logged, without_noise = _scores([found, cleaned])
         if as_logged >= without_noise - NOISE_WAS_FELT:
-            return Study(log, clean, faults, cleaned, None, input.gain_error, input.notes)
-    return Study(log, data, faults, found, None, 0.0, input.notes)
+            return Study(log, clean, faults, cleaned, None, input.gain_error)
+    return Study(log, data, faults, found, None, 0.0)
 
 
 def _best_reading(log: Log, inputs: list[Input], faults: Array) -> Study:
     studies = [_linear_study(log, each, faults) for each in inputs]
-    if len(studies) == 1:
-        return studies[0]
     found = [each.found for each in studies]
     felt = [is_felt(each.regression, each.best) for each in found]
-    return studies[likeliest(inputs, _scores(found), felt)]
+    index, chosen = likeliest(inputs, _scores(found), [each.misfit for each in found], felt)
+    if not (chosen.is_cut and chosen.notes):
+        require_one_delay(log, found[0])
+    return replace(studies[index], notes=chosen.notes)
 
 
 def _straightened(study: Study) -> Study:

@@ -1,6 +1,7 @@
 """What a user should know about a test and its fit before trusting them."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from . import _residuals as residuals
 from ._data import Data
 from ._estimate import Estimate
 from ._evidence import Evidence
+from ._onset import doubts_of_rest
 from ._regression import Allow, Candidate
 from ._study import Study
 
@@ -120,14 +122,12 @@ def _of_the_model(study: Study, found: Estimate, rest: np.ndarray, chosen: bool)
     data = study.data
     spread = data.output[~study.faults].std()
     may_settle = chosen and not is_exact(rest, spread) and data.reach < 30 * found.model.shape.sum()
-    of_the_rows = (
-        *of_the_residual(rest, spread),
-        *of_the_gain(data, found, may_settle),
-        *of_the_delay(data, found, study.found.best),
-        *of_allowances(found.model.allow),
-        *study.notes,
-    )
-    return (naming_the_window(study.log, warning) for warning in of_the_rows)
+    in_window = partial(naming_the_window, study.log)
+    yield from map(in_window, of_the_residual(rest, spread))
+    yield from map(in_window, of_the_gain(data, found, may_settle))
+    yield from of_the_delay(data, found, study.found.best)
+    yield from map(in_window, (*of_allowances(found.model.allow), *study.notes))
+    yield from map(in_window, doubts_of_rest(study.log, study.found.data, study.found.best))
 
 
 def warnings(

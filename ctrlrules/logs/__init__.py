@@ -17,7 +17,7 @@ from ._read import content_of, example_log, read_log
 from ._request import split_step
 from ._several import Logs, as_logs, has_several, only_key
 from ._source import STANDARD_INPUT
-from ._window import logged_input, naming_the_window, why_input_rests, windowed
+from ._window import cut_rows, logged_input, naming_the_window, why_input_rests, windowed
 
 __all__ = [
     "MAX_BYTES",
@@ -34,6 +34,7 @@ __all__ = [
     "column_name",
     "content_of",
     "converted_from",
+    "cut_rows",
     "example_log",
     "file_warnings",
     "has_input_column",

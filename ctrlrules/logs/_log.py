@@ -51,6 +51,7 @@ class Log:
     _names: Mapping[str, str] | None = None  # for each role that a column fills, its name
     _converted_from: str | None = None  # the unit of times that were plain numbers
     _window: tuple[float, float] | None = None  # its start and end, if it cut rows off
+    _cut_rows: tuple[Array, Array] | None = None  # the time and the output before that start
     _follows_gap: bool = False  # whether the input's records before a gap were cut off with them
 
     def __post_init__(self) -> None:
@@ -95,8 +96,8 @@ def require_fit_for(log: Log, input_before: float | None) -> None:
     if log._follows_gap and input_before is not None:
         raise ValueError(
             advice(
-                "a gap in the log before {window} hides when the input moved; leave out "
-                "{input_before}, and choose rows that hold a move and its response"
+                "a gap in the log before the window hides when the input moved; leave out "
+                "{input_before}, and set {window} to hold a move and its response"
             )
         )
     for row in hour_gaps(log.time) if log.time_unit else ():

@@ -50,11 +50,9 @@ def windowed(log: Log, window: Any) -> Log:
     if rows.sum() < MIN_ROWS:
         raise ValueError(
             advice(
-                "{window} holds {count} rows from {start:.10g} to {end:.10g}, and a fit needs "
-                "{least}; the log runs from {first:.10g} to {last:.10g}",
+                "the window holds {count} rows, and a fit needs {least}; the log runs from "
+                "{first:.10g} to {last:.10g}, so set {window} to a longer part of that",
                 count=rows.sum(),
-                start=start,
-                end=end,
                 least=MIN_ROWS,
                 first=log.time[0],
                 last=log.time[-1],
@@ -62,6 +60,7 @@ def windowed(log: Log, window: Any) -> Log:
         )
     time, (times, levels) = log.time[rows], _records(log)
     first = 0 if rows[0] else _after_last_gap(log, time[0])
+    sooner = (log.time >= times[first]) & (log.time < start)
     return replace(
         log,
         time=time,
@@ -70,6 +69,7 @@ def windowed(log: Log, window: Any) -> Log:
         _held=(times[first:], levels[first:]),
         _set_point=None if log._set_point is None else log._set_point[first:],
         _window=(max(start, float(log.time[0])), min(end, float(log.time[-1]))),
+        _cut_rows=log._cut_rows if rows[0] else (log.time[sooner], log.output[sooner]),
         _follows_gap=log._follows_gap or first > 0,
     )
 
@@ -87,12 +87,20 @@ def logged_input(log: Log) -> tuple[Array, Array]:
     return times[inside] - log.time[0], levels[inside]
 
 
+def cut_rows(log: Log) -> tuple[Array, Array] | None:
+    """The times, from the first row, and the output of the rows that a window cut off before it.
+
+    None if it cut none. They are never fitted, since they may hold a fault.
+    """
+    return log._cut_rows and (log._cut_rows[0] - log.time[0], log._cut_rows[1])
+
+
 def naming_the_window(log: Log, message: str) -> str:
     """Return a message about the rows of the log, with the window that chose them, if one did."""
     if log._window is None:
         return message
     start, end = log._window
-    text = "{message} ({window} keeps only the rows from {start:.10g} to {end:.10g})"
+    text = "{message} (in the window from {start:.10g} to {end:.10g}; set {window} for other rows)"
     return advice(text, message=message, start=start, end=end)
 
 

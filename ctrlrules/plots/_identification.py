@@ -7,13 +7,15 @@ from matplotlib.axes import Axes
 
 from .._support import Array, shortened
 from ..identification import Fit, MatrixFit, RelayTest
-from ..logs import Log, column_name
+from ..logs import Log, column_name, logged_input
 from ._common import GUIDE, finish, grid_of_axes, literal
 
 # In inches: an output has a curve to judge, and an input only its steps.
 _OUTPUT_HEIGHT, _INPUT_HEIGHT = 2.0, 1.1
 # A longer label runs into that of the next axes.
 _LONGEST_NAME = 26
+# The input is drawn from this share of the rows' length before them.
+_EARLIER = 0.25
 
 
 def _name(fit: Fit, role: str) -> str:
@@ -39,6 +41,16 @@ def _data_and_model(
     return lines
 
 
+def _earlier_input(ax: Axes, log: Log) -> None:
+    """The input's moves shortly before a window, which the model answers too."""
+    times, levels = logged_input(log)
+    shown = (times <= 0) & (times >= -_EARLIER * np.ptp(log.time))
+    if times[0] >= 0 or np.unique(levels[shown]).size < 2:
+        return
+    time, u = np.append(times[shown], 0.0) + log.time[0], np.append(levels[shown], log.input[0])
+    ax.plot(time, u, ":", color="C0", drawstyle="steps-post")
+
+
 def _time_label(log: Log) -> str:
     return "Time [s]" if log.time_unit else "Time"
 
@@ -57,6 +69,7 @@ def _matrix_plot(fit: MatrixFit, ax: Any) -> dict[str, list[Any]]:
         finish(each, None, ax is None, legend_outside=False)
     for each, log in zip(axes[len(fit.outputs) :], fit.logs[0], strict=True):
         lines["input"] += each.plot(log.time, log.input, drawstyle="steps-post")
+        _earlier_input(each, log)
     for each, name in zip(axes, fit.outputs + fit.inputs, strict=True):
         each.set_ylabel(literal(shortened(name, _LONGEST_NAME)))
     axes[-1].set_xlabel(_time_label(fit.logs[0][0]))
@@ -70,6 +83,7 @@ def fit_plot(fit: Fit | MatrixFit, ax: Any) -> dict[str, list[Any]]:
     log, good = fit.log, ~fit.outliers
     lines = _data_and_model(top, log, fit.predicted, fit.outliers, f"{fit.kind}, rms {fit.rms:.3g}")
     lines["input"] = middle.plot(log.time, log.input, drawstyle="steps-post")
+    _earlier_input(middle, log)
     lines["residual"] = bottom.plot(
         log.time[good], (log.output - fit.predicted)[good], color="0.4", linewidth=0.8
     )
