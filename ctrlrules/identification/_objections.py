@@ -28,7 +28,7 @@ _CLEARLY_EXPLAINED = 30.0
 _MOST_LEFT, _MOST_LEFT_BY_A_JUMP, _ROWS_OF_A_JUMP = 0.7, 0.25, 2.0
 # Where a window begins before the process is at rest, that motion may be this share of the response
 # to one step. Beyond it, a level that stops ramping can pass for a lag of the opposite sign.
-_MOST_UNSETTLED = 0.5
+_UNSETTLED = 0.5
 # A response must show in this many rows, and span this many counts of a coarse sensor.
 _LEAST_ROWS, _LEAST_COUNTS = 10, 3.5
 # If the plausible gains near the crossover differ by more than this factor, any design is a guess.
@@ -119,9 +119,9 @@ def _explains_too_little(study: Study) -> str | None:
             "unexplained. If the sensor jumped there, fit only the rows before it with {window}",
             when=study.log.time[0] + data.time[first],
         )
-    if Allow.START in best.allow and not data.turns and cut_rows(study.log):
-        if np.ptp(explained(data, best) - response) > _MOST_UNSETTLED * np.ptp(response):
-            return "the process was still moving in the first row, so much as to hide the response"
+    is_unsettled = Allow.START in best.allow and not data.turns and cut_rows(study.log)
+    if is_unsettled and np.ptp(explained(data, best) - response) > _UNSETTLED * np.ptp(response):
+        return "the process was still moving in the first row, so much as to hide the response"
     return _POOR if left > _MOST_LEFT * response.std() else None
 
 

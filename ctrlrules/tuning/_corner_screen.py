@@ -17,9 +17,9 @@ import numpy as np
 from .._support import Array
 from ..analysis import LogResponse, NyquistGrid, response_at
 from ..loops import Loop, blocks_of
-from ..systems import ONE, exact
+from ..systems import ONE
 from ._breaks import Break
-from ._plant_parts import Part, elements, varied
+from ._plant_parts import Part, Ranges, elements, varied
 
 # The grid has this many points, from this far below the plant's corners to this far above.
 _POINTS, _BELOW, _ABOVE = 240, 100.0, 10.0
@@ -37,7 +37,7 @@ class _Screen:
     ) -> None:
         blocks, index = blocks_of(loop), {name: k for k, name in enumerate(loop.signals)}
         grids = [elements(block.system) for block in blocks]
-        own = [grids[part.place][i][j] for part in parts for i, j in part.cells]
+        own = [ratio for part in parts for ratio in part.ratios]
         corners = [corner for each in own for corner in LogResponse(each).corners()]
         self.omega = omega = np.geomspace(min(corners) / _BELOW, max(corners) * _ABOVE, _POINTS)
 
@@ -58,7 +58,7 @@ class _Screen:
                     matrix[:, row] += np.outer(response_at(grid[i][j], omega), weights)
         inverse = np.linalg.inv(np.eye(len(index)) - matrix)
         rows = sorted(
-            {row for _, k, cells in parts for cell in cells for row, _ in links(k, *cell)}
+            {row for _, k, cells, *_ in parts for cell in cells for row, _ in links(k, *cell)}
         )
         names = list(dict.fromkeys(name for place in breaks for name in place.signals))
         cuts = [index[name] for name in names]
@@ -67,12 +67,11 @@ class _Screen:
         self._breaks = [([names.index(name) for name in each.signals], each) for each in breaks]
         shape = len(parts), len(options), omega.size, len(rows), len(rows + cuts)
         self.changes = np.zeros(shape, dtype=complex)
-        for changes, (_, place, cells) in zip(self.changes, parts, strict=True):
-            for (i, j), (change, option) in itertools.product(
-                cells, zip(changes, options, strict=True)
+        for changes, (_, place, cells, ratios, _) in zip(self.changes, parts, strict=True):
+            for ((i, j), element), (change, option) in itertools.product(
+                zip(cells, ratios, strict=True), zip(changes, options, strict=True)
             ):
-                element = grids[place][i][j]
-                moved = response_at(exact(varied(element, *option)), omega)
+                moved = response_at(varied(element, *option), omega)
                 for row, weights in links(place, i, j):
                     added = (moved - response_at(element, omega))[:, None] * (weights @ inverse)
                     change[:, rows.index(row)] += added
@@ -131,9 +130,9 @@ class _Screen:
 
 
 def worst_corners(
-    loop: Loop, parts: Sequence[Part], breaks: Sequence[Break], ranges: list[tuple[float, float]]
+    loop: Loop, parts: Sequence[Part], breaks: Sequence[Break], ranges: Ranges
 ) -> list[Array]:
-    """Each has a row of gain, lag and delay factors for each part."""
+    """Each has a row of factors for each part."""
     if not any(len(place.signals) == 1 for place in breaks):
         return []
     options = np.unique(list(itertools.product(*ranges)), axis=0)

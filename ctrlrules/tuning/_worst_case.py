@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -12,20 +12,20 @@ from scipy import optimize
 
 from .._support import Array, activity, preformatted, wrapped
 from ..analysis import margins, why_not_stable
-from ..loops import Feedback, Loop, law_of, pid_loop, plant_of
+from ..loops import Loop, blocks_of, feedback_signals, law_of, pid_loop
 from ..multiloop import MultiloopDesign
-from ..systems import TooLargeError, exact
+from ..sampled import sampled_margins
+from ..systems import DelaySystem, TooLargeError
 from ._arguments import factor_range
 from ._breaks import Break, every_break, figures_of, loop_gain_at, within_reach
 from ._corner_screen import worst_corners
-from ._delay_error import DelayError, margins_over
 from ._design import Design
 from ._loop_design import LoopDesign
-from ._plant_parts import PlantParts
+from ._part_screen import worst_of_part
+from ._plant_parts import FACTORS, PlantParts, Ranges, elements, resonances
 from ._roles import Roles
 
-_NAMES = "gain", "lag", "delay"
-_LEVELS = (3, 3, 5)  # of gain, lag and delay; the margins depend least simply on the delay
+_LEVELS = (3, 3, 3, 5)  # of the `FACTORS`; the margins depend least simply on the delay
 # Where the plant has several parts, each factor is moved to its worst level at most this often.
 _SWEEPS = 4
 # A move counts if it raises Ms by this share, which is beyond the margins' rounding.
@@ -46,12 +46,15 @@ class WorstCase:
         An unstable case if there is one, else the one with the largest Ms. For several blocks of
         a diagram, it maps each one's signal to its system.
     factors : mapping
-        Its "gain", "lag" and "delay" over the nominal ones; for several parts, "gain of G[0, 1]"
-        and so on.
+        Its "gain", "lag" and "delay" over the nominal ones, and its "lead" if it has zeros; for
+        several parts, "gain of G[0, 1]" and so on. The lag is the time constants of the poles, and
+        the lead those of the zeros.
     reason : str
         Why the loop is not stable on that plant; empty if it is.
     loop : Loop
         The loop around that plant.
+    ranges : mapping
+        What was varied: the lowest and the highest "gain", "lag", "lead" and "delay" factor.
     """
 
     stable: bool
@@ -63,6 +66,9 @@ class WorstCase:
     factors: Mapping[str, float]
     reason: str = ""
     loop: Loop | None = field(default=None, compare=False, repr=False)
+    # These have plain defaults, which serve the pickles of earlier releases too.
+    ranges: Mapping[str, tuple[float, float]] | None = field(default=None, repr=False)
+    _remark: str = field(default="", repr=False)
 
     def __str__(self) -> str:
         parts: dict[str, list[str]] = {}
@@ -81,7 +87,24 @@ class WorstCase:
                 f"stable {scope}; Ms up to {self.ms:.3g} (at {where}), gain margin down to "
                 f"{self.gain_margin:.3g}, phase margin down to {self.phase_margin:.3g} deg"
             )
-        return text if "" in parts else wrapped(text)
+        lines = [text if "" in parts else wrapped(text), *map(wrapped, self._what_was_varied())]
+        return "\n".join(lines)
+
+    def _what_was_varied(self) -> Iterator[str]:
+        if self.ranges is None:
+            return
+        words = {"lag": "lag (poles)", "lead": "lead (zeros)"} if "lead" in self.ranges else {}
+        moves = [
+            f"{words.get(name, name)} x {low:.3g}" + (f" to {high:.3g}" if low < high else "")
+            for name, (low, high) in self.ranges.items()
+            if not low == high == 1
+        ]
+        apart = (
+            "; poles and zeros together and apart" if words and np.ptp(self.ranges["lag"]) else ""
+        )
+        yield f"varied: {', '.join(moves) or 'nothing'}{apart}"
+        if self._remark:
+            yield self._remark
 
     def _repr_html_(self) -> str:
         return preformatted(self)
@@ -94,14 +117,14 @@ class _Case(NamedTuple):
 
 
 class _Cases:
-    """The loops that have been judged, by their factors: gain, lag and delay of each part."""
+    """The loops that have been judged, by the `FACTORS` of each part, laid end to end."""
 
     def __init__(self, parts: PlantParts, breaks: Sequence[Break]) -> None:
         self.parts, self.breaks = parts, breaks
         self.found: dict[tuple[float, ...], _Case] = {}
 
     def loop(self, factors: Sequence[float]) -> Loop:
-        return self.parts.loop(np.reshape(factors, (-1, len(_NAMES))))
+        return self.parts.loop(np.reshape(factors, (-1, len(FACTORS))))
 
     def _judged(self, loop: Loop) -> _Case:
         if law_of(loop) is not None and len(self.breaks) == 1:
@@ -127,20 +150,32 @@ class _Cases:
         return min(self.found, key=self.distance)
 
 
-def _search_one_part(cases: _Cases, ranges: list[tuple[float, float]]) -> None:
-    grids = (np.linspace(*ends, count) for ends, count in zip(ranges, _LEVELS, strict=True))
-    for factors in itertools.product(*grids):
-        cases.distance(factors)
-    # A model's ripple gives the margins many peaks over the delay, and a grid may miss them.
-    for gain, lag in dict.fromkeys(itertools.product(*ranges[:2])):
-        loop = cases.loop((gain, lag, 1.0))
-        law = law_of(loop)
-        if law is None or isinstance(law, Feedback) or not cases.distance(cases.worst):
-            break
-        plant = exact(plant_of(loop))
-        if plant.delay and not plant.has_inner_delay:
-            for added in margins_over(exact(loop.open_loop), DelayError(*ranges[2]).added(plant)):
-                cases.distance((gain, lag, float(np.clip(1 + added / plant.delay, *ranges[2]))))
+def _search_between_corners(cases: _Cases, index: int, ranges: Ranges) -> None:
+    """Judge the factors of one part that a screen finds worst, with the others at their worst."""
+    part, worst = cases.parts.parts[index], cases.worst
+    first, after = index * len(FACTORS), (index + 1) * len(FACTORS)
+    loop, signal = cases.loop(worst), cases.parts.output_of(part)
+    is_fed_back = any(signal in chain for chain in feedback_signals(loop))
+    if not (cases.distance(worst) and is_fed_back and len(part.cells) == 1):
+        return
+
+    def with_own(*factors: float) -> tuple[float, ...]:
+        return (*worst[:first], *factors, *worst[after:])
+
+    def loop_gain(gain: float) -> DelaySystem:
+        return cases.loop(with_own(gain, 1.0, 1.0, 1.0)).break_at(signal)
+
+    with suppress(TooLargeError):  # a block of the controller has no formula for the screen
+        blocks = (block for place, block in enumerate(blocks_of(loop)) if place != part.place)
+        others = [resonances(each) for b in blocks for row in elements(b.system) for each in row]
+        own = ranges[first:after]
+        for gain, *rest in worst_of_part(part.ratios[0], loop_gain, np.hstack([[], *others]), own):
+            # Where the screen finds the edge of stability, an end of the gain lies clearly beyond.
+            for level in (*own[0], gain):
+                cases.distance(with_own(level, *rest))
+
+
+def _polish(cases: _Cases, ranges: Ranges) -> None:
     if cases.distance(cases.worst) and any(low < high for low, high in ranges):
         options = {"maxfun": 60, "eps": 1e-6}
         optimize.minimize(
@@ -148,19 +183,35 @@ def _search_one_part(cases: _Cases, ranges: list[tuple[float, float]]) -> None:
         )
 
 
-def _search_several_parts(cases: _Cases, ranges: list[tuple[float, float]]) -> None:
+def _search_one_part(cases: _Cases, ranges: Ranges) -> None:
+    grids = (np.linspace(*ends, count) for ends, count in zip(ranges, _LEVELS, strict=True))
+    for factors in itertools.product(*grids):
+        cases.distance(factors)
+    _search_between_corners(cases, 0, ranges)
+    _polish(cases, ranges)
+
+
+def _search_several_parts(cases: _Cases, ranges: Ranges) -> None:
     """All parts at each corner together, and the mixed corners that a screen finds worst. Then
-    one factor at a time is moved to where it does most harm."""
+    one factor at a time is moved to where it does most harm, and so is each resonance."""
     parts, count = cases.parts.parts, len(cases.parts.parts)
-    cases.distance(np.tile([np.clip(1.0, *ends) for ends in ranges], count))
-    for corner in itertools.product(*ranges):
-        cases.distance(np.tile(corner, count))
+    lows, highs = np.transpose(ranges)
+    widest = [
+        max(ranges[k :: len(FACTORS)], key=lambda ends: ends != (1, 1)) for k in range(len(FACTORS))
+    ]
+    corners = [np.tile(corner, count) for corner in itertools.product(*widest)]
     with suppress(TooLargeError):  # a block of the controller has no formula for the screen
-        for factors in worst_corners(cases.loop([1.0] * 3 * count), parts, cases.breaks, ranges):
-            cases.distance(factors.ravel())
+        nominal = cases.loop([1.0] * len(ranges))
+        corners += map(np.ravel, worst_corners(nominal, parts, cases.breaks, widest))
+    for factors in (np.ones(len(ranges)), *corners):
+        cases.distance(np.clip(factors, lows, highs))
+    resonant = [k for k, part in enumerate(parts) if any(resonances(r).size for r in part.ratios)]
     for _ in range(_SWEEPS):
-        first = worst = cases.worst
-        for index, ends in enumerate(ranges * count):
+        first = cases.worst
+        for index in resonant:
+            _search_between_corners(cases, index, ranges)
+        worst = cases.worst
+        for index, ends in enumerate(ranges):
             for level in (*ends, sum(ends) / 2):
                 if not cases.distance(worst):
                     return
@@ -169,6 +220,24 @@ def _search_several_parts(cases: _Cases, ranges: list[tuple[float, float]]) -> N
                     worst = moved
         if worst == first:
             return
+
+
+def _when_sampled(cases: _Cases, ranges: Ranges, design: Design) -> str:
+    """A remark on the sampled loop, at the corners and the worst case. One at which it is not
+    stable becomes the worst case."""
+    step, peaks = design.parameters.get("sample_time"), []
+    if not step or design._basis.fit:  # the plant of a fit has an allowance for the hold
+        return ""
+    for factors in dict.fromkeys([cases.worst, *itertools.product(*ranges)]):
+        found = sampled_margins(cases.parts.plant(np.array([factors])), design, step)
+        if not found.stable:
+            cases.found[factors] = _Case(0.0, [], f"it is unstable when sampled every {step:.3g}")
+            return ""
+        peaks.append(found.ms)
+    return (
+        f"these margins are those of the continuous loop; sampled every {step:.3g}, Ms is up to "
+        f"{max(peaks):.3g} at that case and the corners"
+    )
 
 
 def _loop_and_breaks(design: object) -> tuple[Loop, Sequence[Break]]:
@@ -195,22 +264,24 @@ def worst_case(
     *,
     plant: str | Sequence[str] | None = None,
 ) -> WorstCase:
-    """Check a design over ranges of the plant's gain, lags and delay. Its own model stays.
+    """Check a design over ranges of the plant's gain, time constants and delay.
 
-    It takes exact margins on a grid that holds the corners, then searches on from the worst
-    point. That finds the worst case of ordinary plants, but is no proof for a resonant one.
+    A model inside the controller stays as it is. The search takes exact margins on a grid that
+    holds the corners. A resonance may be worst between them, so a finer grid is screened on the
+    frequency response, and the search goes on from the worst point. That is no proof.
 
     Each block of the plant varies on its own. So does each element of a matrix that has up to
-    nine, and each column of a larger one. The corners are then screened on a grid of
-    frequencies, and the search goes on from the worst, one factor at a time. That is no proof
-    either.
+    nine, and each column of a larger one. The corners are then screened too, and the search goes
+    on from the worst, one factor at a time.
 
     Parameters
     ----------
     design : Design, MultiloopDesign, LoopDesign or Loop
         A `LoopDesign` is broken where it was tuned, and another diagram as in `optimize_loop`.
     gain, lag, delay : float or (float, float)
-        A share, where 0.2 is ±20 %, or the lowest and highest factor. All lags move together.
+        A share, where 0.2 is ±20 %, or the lowest and highest factor. `lag` is for all time
+        constants: those of the poles take one factor from its range and those of the zeros
+        another, so that they move both together and apart.
     plant : str or list of str, optional
         For a diagram of `interconnect`, which needs it: the signals that the plant's blocks make.
 
@@ -223,14 +294,23 @@ def worst_case(
     True False
     """
     loop, breaks = _loop_and_breaks(design)
-    ranges = [factor_range(*each) for each in zip((gain, lag, delay), _NAMES, strict=True)]
+    given = zip(FACTORS, (gain, lag, lag, delay), strict=True)
+    spans = {name: factor_range(value, name) for name, value in given}
     parts = PlantParts(loop, plant)
-    cases, names = _Cases(parts, breaks), list(_NAMES)
-    if len(parts.parts) == 1:
-        _search_one_part(cases, ranges)
-    else:
-        _search_several_parts(cases, ranges)
-        names = [f"{name} of {part.name}" for part in parts.parts for name in _NAMES]
+    # A part with no zeros has no lead to vary or to report.
+    every_factor = [(name, part) for part in parts.parts for name in FACTORS]
+    applies = [name != "lead" or part.has_lead for name, part in every_factor]
+    ranges = [
+        spans[name] if varies else (1.0, 1.0)
+        for (name, _), varies in zip(every_factor, applies, strict=True)
+    ]
+    cases, is_single, remark = _Cases(parts, breaks), len(parts.parts) == 1, ""
+    (_search_one_part if is_single else _search_several_parts)(cases, ranges)
+    if isinstance(design, Design) and cases.distance(cases.worst):
+        remark = _when_sampled(cases, ranges, design)
+    if any(part.is_rigid for part in parts.parts):
+        remark = "the elements share an unstable pole, so they and their zeros all move together"
+    names = [name if is_single else f"{name} of {part.name}" for name, part in every_factor]
     worst = cases.worst
     case, every = cases.found[worst], [f for each in cases.found.values() for f in each.figures]
     figures = [math.nan] * 4
@@ -246,8 +326,10 @@ def worst_case(
         gain_margin,
         phase_margin,
         delay_margin,
-        parts.plant(np.reshape(worst, (-1, len(_NAMES)))),
-        dict(zip(names, worst, strict=True)),
+        parts.plant(np.reshape(worst, (-1, len(FACTORS)))),
+        dict(itertools.compress(zip(names, worst, strict=True), applies)),
         case.reason,
         cases.loop(worst),
+        {name: spans[name] for name, _ in itertools.compress(every_factor, applies)},
+        remark,
     )
