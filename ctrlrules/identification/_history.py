@@ -20,10 +20,8 @@ from ._feedback import is_closed_loop
 from ._regression import Candidate, Regression
 from ._steps import find_steps
 
-# A less trusted reading is taken if it gains this much deviance. The logged input is set aside only
-# if that also brings the plain misfit down to this share, which a mere change of the load's
-# spectrum does not.
-_CONVINCING, _MISFIT_LEFT = 10.0, 0.8
+# A less trusted reading is taken if it gains this much deviance.
+_CONVINCING = 10.0
 # A stated level agrees with the logged one within this share of the input's range.
 _SAME_LEVEL = 0.02
 _STEPPED_AT_THE_START = (
@@ -107,7 +105,7 @@ def is_felt(regression: Regression, model: Candidate) -> bool:
 
 
 def likeliest(
-    inputs: Sequence[Input], scores: Sequence[float], misfits: Sequence[float], felt: Sequence[bool]
+    inputs: Sequence[Input], scores: Sequence[float], felt: Sequence[bool]
 ) -> tuple[int, Input]:
     """The reading to go on with and its index, from the figures of each one's best model.
 
@@ -117,8 +115,7 @@ def likeliest(
     whole = [index for index, each in enumerate(inputs) if not each.is_cut]
     best, last = min(whole, key=lambda index: scores[index] + _CONVINCING * index), len(inputs) - 1
     if inputs[last].is_cut:
-        is_closer = misfits[last] < _MISFIT_LEFT * misfits[best]
-        if is_closer and scores[last] < scores[best] - _CONVINCING:
+        if scores[last] < scores[best] - _CONVINCING:
             return last, inputs[last]
         if not felt[best]:
             return last, inputs[last]._replace(notes=())

@@ -94,14 +94,14 @@ def _best_readings(
             continue
         tried = [(*choice[:place], index, *choice[place + 1 :]) for index in range(len(own))]
         found = [selection(each) for each in tried]
-        misfits = [each.misfit for each in found]
-        scores = [each.score(each.model, min(misfits)) for each in found]
+        misfit = min(each.misfit for each in found)
+        scores = [each.score(each.model, misfit) for each in found]
         felt = [
             place in each.model.live
             and is_felt(each.regression.singles[place], each.model.candidate(place))
             for each in found
         ]
-        best, chosen[place] = likeliest(own, scores, misfits, felt)
+        best, chosen[place] = likeliest(own, scores, felt)
         choice = tried[best]
     return chosen
 

@@ -59,9 +59,8 @@ def _best_reading(log: Log, inputs: list[Input], faults: Array) -> Study:
     studies = [_linear_study(log, each, faults) for each in inputs]
     found = [each.found for each in studies]
     felt = [is_felt(each.regression, each.best) for each in found]
-    index, chosen = likeliest(inputs, _scores(found), [each.misfit for each in found], felt)
-    if not (chosen.is_cut and chosen.notes):
-        require_one_delay(log, found[0])
+    index, chosen = likeliest(inputs, _scores(found), felt)
+    require_one_delay(log, found[0])
     return replace(studies[index], notes=chosen.notes)
 
 

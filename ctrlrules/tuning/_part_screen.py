@@ -110,5 +110,5 @@ def worst_of_part(
     for (distances, gains, delays), most in zip(harms, (_PASSED_ON, 1, 1), strict=True):
         for index in _local_minima(distances)[:most]:
             _, i, j = place = np.unravel_index(index, distances.shape)
-            found.append((gains[place], lags[i], leads[j], delays[place]))
+            found.append(tuple(map(float, (gains[place], lags[i], leads[j], delays[place]))))
     return found
