@@ -7,7 +7,7 @@ import control as ct
 import numpy as np
 
 from .._support import activity, aliases, check
-from ..logs import Log, as_log, as_logs, has_several, only_key, require_fit_for, windowed
+from ..logs import Log, as_log, as_logs, has_several, only_key, require_fit_for
 from ..loops import PID
 from ._conclusion import conclude
 from ._estimate import balance
@@ -98,10 +98,11 @@ def fit(
     model : {"auto", "fopdt", "sopdt", "ipdt", "ifopdt"}
         "auto" takes the simplest that the data supports, for each element of a matrix.
     input_before : float or list, optional
-        The input's level before the first row, if the log begins with the step. Several inputs
-        have a level each, or None.
+        The input's level before the log's first row, if the log begins with the step. Several
+        inputs have a level each, or None. The level before a window is read from the log.
     window : (start, end), optional
-        Fit only these times.
+        Fit only the output at these times; either may be None. The input before them still drives
+        the model. The window must show a response begin, or it cannot tell the delay.
     time, input, output, set_point, sample_time, time_unit, time_format, decimal, sheet, steps, pid
         As in `read_log`, for a log that is not read yet. `input` and `output` may be lists of
         columns. With more than one in either, `set_point`, `steps` and `pid` do not apply.
@@ -135,8 +136,8 @@ def fit(
     is_response = isinstance(log, ct.TimeResponseData) and log.inputs is not None
     if before is None and is_response and not np.ptp(log.inputs):
         before = 0.0  # a step response starts from rest
-    log = as_log(log, fitting=_stated(given | {"input_before": before}), **reading)
-    return _fit_one_loop(windowed(log, window), model, before)
+    log = as_log(log, window, fitting=_stated(given | {"input_before": before}), **reading)
+    return _fit_one_loop(log, model, before)
 
 
 def _stated(arguments: dict[str, Any]) -> dict[str, Any]:

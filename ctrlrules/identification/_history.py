@@ -25,9 +25,9 @@ _CONVINCING = 10.0
 # A stated level agrees with the logged one within this share of the input's range.
 _SAME_LEVEL = 0.02
 _STEPPED_AT_THE_START = (
-    "{subject} never moves: it is {level:g} throughout. If it was stepped at the log's first row, "
-    "give {input_before}, its level before that; after a step that came sooner, the log cannot "
-    "show the delay"
+    "{subject} never moves: it is {level:g} throughout. Step it, or check the column. If it was "
+    "stepped at the log's first row, give {input_before} for its level before that; after a step "
+    "that came sooner, the log cannot show the delay"
 )
 
 

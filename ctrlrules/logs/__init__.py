@@ -17,7 +17,7 @@ from ._read import content_of, example_log, read_log
 from ._request import split_step
 from ._several import Logs, as_logs, has_several, only_key
 from ._source import STANDARD_INPUT
-from ._window import cut_rows, logged_input, naming_the_window, why_input_rests, windowed
+from ._window import cut_rows, logged_input, naming_the_window, why_input_rests
 
 __all__ = [
     "MAX_BYTES",
@@ -48,5 +48,4 @@ __all__ = [
     "split_step",
     "too_many_bytes",
     "why_input_rests",
-    "windowed",
 ]

@@ -17,6 +17,7 @@ from ._packed import packing
 from ._questions import Questions
 from ._read import read
 from ._request import Request
+from ._window import windowed
 
 
 def _of_numbers(time: Array, u: Array, y: Array) -> Log:
@@ -59,9 +60,7 @@ def _plain_numbers(triple: Any) -> list[Array] | None:
     return None if time.is_numeric and packing(time, "s", Questions()) else arrays
 
 
-def as_log(source: Any, **reading: Any) -> Log:
-    """`reading` holds the fields of a `Request`."""
-    request = Request.checked(**reading)
+def _whole_log(source: Any, request: Request) -> Log:
     if isinstance(source, Log):
         if request.given:
             names = " and ".join(request.given)
@@ -76,3 +75,8 @@ def as_log(source: Any, **reading: Any) -> Log:
     if is_triple(source) and not request.given and (arrays := _plain_numbers(source)):
         return _of_numbers(*arrays)
     return read(source, request, assemble)
+
+
+def as_log(source: Any, window: Any = None, **reading: Any) -> Log:
+    """`reading` holds the fields of a `Request`."""
+    return windowed(_whole_log(source, Request.checked(**reading)), window)

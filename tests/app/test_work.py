@@ -61,6 +61,7 @@ def test_it_opens_on_the_recommendation():
         (STEP, {"low": "0", "high": "100", "target": "arduino-pid"}),
         (STEP, {"method": "amigo", "sample_time": "5", "target": "simple-pid"}),
         (STEP, {"method": "simc", "window_end": "350", "model": "fopdt", "output": "PV (degC)"}),
+        (STEP, {"method": "simc", "window_start": "67.2", "window_end": "283.3"}),
         (STEP, {**GAINS, "integral_gain": "40", "structure": "smith", "target": "c"}),
     ],
 )

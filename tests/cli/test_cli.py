@@ -106,7 +106,7 @@ def test_column_names_stay_text(run, tmp_path):
         (["tune", "exp(-s)/(s+1)", "--form", "band"], "--time-unit"),
         (["tune", "missing.csv"], "cannot open"),
         (["analyze", "1/s", "--pid", "1;2"], "such as 2.4,4,0.5"),
-        (["fit", LOG, "--window", "400,600"], "moved at 360.*--window"),
+        (["fit", LOG, "--window", "400,600"], "window from 400 to 600; set --window"),
     ],
 )
 def test_an_error_is_one_line_and_status_2(capsys, arguments, message):

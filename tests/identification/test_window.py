@@ -62,6 +62,7 @@ def test_the_input_before_the_window_drives_the_model(steps, window):
     assert not found.warnings
 
 
+@pytest.mark.slow
 def test_what_the_output_did_before_the_window_is_not_fitted():
     time, u, y = log_of(PULSE)
     broken = cr.fit((time, u, np.where(time < 66, 0, y)), window=(66, None))
@@ -137,6 +138,13 @@ def test_a_step_within_a_gap_has_no_time():
         with pytest.raises(ValueError, match=r"gap.*window"):
             cr.fit(log, input_before=before, window=(66, 200))
     assert_true(cr.fit(log, window=(190, None)))
+
+
+def test_a_step_before_a_jump_of_the_clock_has_no_time():
+    time, u, y = log_of(STEP)
+    table = {"time (s)": time + 3600 * (time >= 65), "OP": u, "PV": y}
+    with pytest.raises(ValueError, match=r"gap.*window"):
+        cr.fit(table, window=(3665, None))
 
 
 def test_a_load_is_not_taken_for_a_late_response():
