@@ -22,6 +22,10 @@ from ._steps import find_steps
 
 # A less trusted reading is taken if it gains this much deviance.
 _CONVINCING = 10.0
+# Each reading has its own model of the disturbance, which alone can gain as much. So the logged
+# input is set aside only if the plain misfit falls to this share too, or no late delay is needed.
+# In simulated bump tests whose input was true, the share was hardly ever less.
+_MISFIT_LEFT = 0.8
 # A stated level agrees with the logged one within this share of the input's range.
 _SAME_LEVEL = 0.02
 _STEPPED_AT_THE_START = (
@@ -96,27 +100,40 @@ def readings(log: Log, input_before: float | None, subject: str) -> list[Input]:
     return [_with_late_delay(each, late) for each in found]
 
 
-def is_felt(regression: Regression, model: Candidate) -> bool:
-    """Whether the model's response to the earlier moves shows in the rows, beyond their noise."""
+class Outcome(NamedTuple):
+    """How the best model fares under one reading."""
+
+    score: float
+    misfit: float
+    is_felt: bool  # whether its response to the earlier moves shows beyond the noise
+    is_late: bool  # whether its delay reaches the `late_delay`
+
+
+def outcome(
+    regression: Regression, model: Candidate | None, score: float, misfit: float
+) -> Outcome:
+    """`model` is None if the input has no effect."""
+    if model is None:
+        return Outcome(score, misfit, is_felt=False, is_late=False)
     data = regression.data
     later = data.moved_from(math.ulp(0.0))
     shown = regression.whiten(prior.response(data, model) - prior.response(later, model))
-    return bool(shown @ shown > 1)
+    return Outcome(score, misfit, bool(shown @ shown > 1), model.shape[0] >= data.late_delay)
 
 
-def likeliest(
-    inputs: Sequence[Input], scores: Sequence[float], felt: Sequence[bool]
-) -> tuple[int, Input]:
-    """The reading to go on with and its index, from the figures of each one's best model.
+def likeliest(inputs: Sequence[Input], outcomes: Sequence[Outcome]) -> tuple[int, Input]:
+    """The index of the reading to go on with, and that reading.
 
     Earlier moves that are no longer felt say nothing about the plant. They are left out, with no
     note.
     """
     whole = [index for index, each in enumerate(inputs) if not each.is_cut]
-    best, last = min(whole, key=lambda index: scores[index] + _CONVINCING * index), len(inputs) - 1
+    best = min(whole, key=lambda index: outcomes[index].score + _CONVINCING * index)
+    last, kept, cut = len(inputs) - 1, outcomes[best], outcomes[-1]
     if inputs[last].is_cut:
-        if scores[last] < scores[best] - _CONVINCING:
+        is_closer = cut.misfit < _MISFIT_LEFT * kept.misfit or (kept.is_late and not cut.is_late)
+        if is_closer and cut.score < kept.score - _CONVINCING:
             return last, inputs[last]
-        if not felt[best]:
+        if not kept.is_felt:
             return last, inputs[last]._replace(notes=())
     return best, inputs[best]

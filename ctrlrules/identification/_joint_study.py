@@ -12,7 +12,7 @@ from . import _residuals as residuals
 from ._data import Data
 from ._excitation import with_delay_limits
 from ._feedback import is_closed_loop
-from ._history import Input, is_felt, likeliest
+from ._history import Input, likeliest, outcome
 from ._joint import Joint, joint_rows
 from ._joint_estimate import Effect, effect, reported_model
 from ._joint_selection import JointSelection, select_jointly
@@ -95,13 +95,16 @@ def _best_readings(
         tried = [(*choice[:place], index, *choice[place + 1 :]) for index in range(len(own))]
         found = [selection(each) for each in tried]
         misfit = min(each.misfit for each in found)
-        scores = [each.score(each.model, misfit) for each in found]
-        felt = [
-            place in each.model.live
-            and is_felt(each.regression.singles[place], each.model.candidate(place))
+        outcomes = [
+            outcome(
+                each.regression.singles[place],
+                each.model.candidate(place) if place in each.model.live else None,
+                each.score(each.model, misfit),
+                each.misfit,
+            )
             for each in found
         ]
-        best, chosen[place] = likeliest(own, scores, felt)
+        best, chosen[place] = likeliest(own, outcomes)
         choice = tried[best]
     return chosen
 

@@ -8,7 +8,7 @@ from .._support import Array
 from ..logs import MIN_ROWS, Log, naming_the_window
 from . import _residuals as residuals
 from ._data import Data
-from ._history import Input, is_felt, likeliest, readings
+from ._history import Input, likeliest, outcome, readings
 from ._nonlinear import Nonlinearity, find_nonlinearity
 from ._onset import require_one_delay
 from ._regression import explained
@@ -58,8 +58,9 @@ def _linear_study(log: Log, input: Input, faults: Array) -> Study:
 def _best_reading(log: Log, inputs: list[Input], faults: Array) -> Study:
     studies = [_linear_study(log, each, faults) for each in inputs]
     found = [each.found for each in studies]
-    felt = [is_felt(each.regression, each.best) for each in found]
-    index, chosen = likeliest(inputs, _scores(found), felt)
+    pairs = zip(found, _scores(found), strict=True)
+    outcomes = [outcome(each.regression, each.best, score, each.misfit) for each, score in pairs]
+    index, chosen = likeliest(inputs, outcomes)
     require_one_delay(log, found[0])
     return replace(studies[index], notes=chosen.notes)
 
