@@ -104,7 +104,7 @@ def _log_options(parser: argparse.ArgumentParser, with_pid_and_model: bool = Tru
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     if with_pid_and_model:
         add("--model", metavar="KIND", help="auto (default), fopdt, sopdt, ipdt or ifopdt")
-    add("--input-before", type=float, metavar="U", help="the input before the first row")
+    add("--input-before", type=float, metavar="U", help="the input before the log's first row")
     add("--window", metavar="START,END", help="fit only these times; either may be left empty")
 
 
