@@ -76,7 +76,9 @@ def _held(ratio: Ratio, step: float) -> tuple[Array, Array]:
         own = np.convolve(pulses, den)[: order + (2 if part else 1)]
         num = polyadd(num, polynomial.times_power(own, whole))
     for root in ratio.den.removable:  # in the samples, a polynomial divides out
-        num, den = (deflated(side, np.exp(step * root)) for side in (num, den))
+        wait = polynomial.lowest_power(num)
+        num, den = (deflated(side, np.exp(step * root)) for side in (num[wait:], den))
+        num = polynomial.times_power(num, wait)
     return num.real, den.real
 
 

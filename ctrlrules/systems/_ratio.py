@@ -13,6 +13,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +60,10 @@ class Ratio:
             raise ValueError("the gain or delay of the system overflows; rescale its units")
         if max(_degree(self.num), _degree(self.den)) > MAX_ORDER:
             raise ValueError(f"the order of the system is above the limit of {MAX_ORDER}")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The pickles of the first release hold plain counters."""
+        vars(self).update(state, num=Factors(state["num"]), den=Factors(state["den"]))
 
     @staticmethod
     def of_terms(terms: Terms, origin: int = 0, removable: tuple[complex, ...] = ()) -> Ratio:

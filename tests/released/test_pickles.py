@@ -73,7 +73,9 @@ def test_the_results_of_a_release_open_and_work(release, pickles):
         pickles[release]
     )
     assert log.time.size == 301 and fit.parameters["gain"] == pytest.approx(1.8, rel=0.03)
-    assert column_name(log, "input") == "" and converted_from(log) is None  # fields that are newer
+    # Only the latest release has these fields.
+    assert column_name(log, "input") == ("OP (%)" if release == "077d0ec" else "")
+    assert converted_from(log) is None
     assert len(fit.plants(2)) == 3 and "out of order" in str(log)
     assert design.summary().startswith("PID") and table.best.rule == rules["amigo"].name
     assert controller.step(r=1, y=0) == 2.5 and sampled.stable and disk.disk_margin > 0
