@@ -42,3 +42,10 @@ def test_the_papers_page_shows_what_is_computed(paper):
 def test_the_rules_page_lists_the_catalogue():
     listed = re.findall(r"^\| `([\w-]+)` \|", (ROOT / "docs/rules.md").read_text("utf-8"), re.M)
     assert listed == [rule.name for rule in cr.rules()]
+
+
+def test_the_readmes_speed_is_the_range_of_the_benchmarks_rows():
+    page = (ROOT / "docs/benchmarks.md").read_text("utf-8")
+    rows = page.partition("| times faster |")[2].partition("\n\n")[0].splitlines()[2:]
+    ratios = [float(row.split("|")[6]) for row in rows]
+    assert f"{min(ratios):.0f} to {max(ratios):.0f} times faster" in PAGES[0].read_text("utf-8")

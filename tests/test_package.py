@@ -5,6 +5,7 @@ import inspect
 import pickle
 import re
 
+import control
 import pytest
 
 import ctrlrules as cr
@@ -60,3 +61,9 @@ def test_results_print_readably_and_survive_pickling(name):
     assert str(copy) == str(result) and " at 0x" not in repr(copy)
     if hasattr(result, "_repr_html_"):
         assert copy._repr_html_() == result._repr_html_()
+
+
+def test_python_control_is_held_at_the_minor_version_whose_insides_are_tested():
+    major, minor = map(int, control.__version__.split(".")[:2])
+    wanted = rf'"control>={major}\.{minor}[\d.]*,<{major}\.{minor + 1}"'
+    assert re.search(wanted, (ROOT / "pyproject.toml").read_text("utf-8"))
