@@ -164,7 +164,8 @@ def modes(sys: SystemLike | Loop) -> Modes:
     if isinstance(form, Network):
         return Modes.of(form)
     form.require_causal()
-    return Modes(with_finite_memory(form.reduced()).modes(wiring_of(sys).hidden_modes))
+    _, hidden, has_states = wiring_of(sys)
+    return Modes((form if has_states else with_finite_memory(form.reduced())).modes(hidden))
 
 
 def verdict(found: Modes) -> RootCount:

@@ -9,7 +9,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..systems import DelayMatrix, as_matrix, keeping_states, matrix
+from ..systems import DelayMatrix, as_matrix, matrix
 from ..systems import feedback as exact_feedback
 from ._delayed import (
     Channels,
@@ -41,9 +41,7 @@ def combined(theirs: Callable[..., Any], ours: Callable[..., Any], *operands: An
             )
     model = theirs(*map(pade_model, operands))
     try:
-        system = ours(*(parts := [exact_operand(each) for each in operands]))
-        if isinstance(model, ct.StateSpace) and not isinstance(system, DelayMatrix):
-            system = keeping_states(system, *parts)
+        system = ours(*map(exact_operand, operands))
         return delayed(model, system, traced(theirs, ours, operands, model))
     except (ValueError, TypeError) as refusal:
         warn_of_pade_result("combining these systems", str(refusal))

@@ -31,6 +31,7 @@ from ..systems import (
     has_delay,
     network_of,
     pade_data,
+    with_states,
 )
 from ._pade_use import warn_of_pade_result
 
@@ -211,6 +212,8 @@ def delayed(
     if isinstance(system, DelayMatrix):
         kind = DelayedChannel if system.issiso() else DelayedMatrix
         return kind(model, system, states, channels)
+    if isinstance(model, ct.StateSpace):
+        system = with_states(system)
     return DelayedSiso(model, system, states, channels)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..systems import DelayMatrix, DelaySystem, from_control, matrix, ss
+from ..systems import DelayMatrix, DelaySystem, from_control, matrix, ss, with_states
 from ._delayed import Delayed, exact_system
 from ._recognition import warn_of_lost_delay
 
@@ -28,7 +28,8 @@ def exact_operand(sys: Any) -> Any:
     if not isinstance(sys, ct.TransferFunction | ct.StateSpace):
         raise ValueError("only linear systems keep their exact delays")
     if sys.issiso():
-        return DelaySystem(from_control(sys))
+        found = DelaySystem(from_control(sys))
+        return with_states(found) if isinstance(sys, ct.StateSpace) else found
     if sys.isdtime(strict=True):
         raise ValueError("only continuous systems keep their exact delays")
     parts = parts_of(sys)

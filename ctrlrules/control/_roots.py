@@ -28,7 +28,7 @@ from ..systems import (
     with_finite_memory,
 )
 from ._adapter import as_list
-from ._delayed import Delayed, exact_system, pade_model
+from ._delayed import Delayed, exact_system
 from ._operands import only_channel
 
 # Of endless roots, as many are given as the system has states, and this many for its delays; but
@@ -83,9 +83,8 @@ def poles(sys: Delayed) -> Array:
         if form.has_delay_in_loop:
             return _rightmost(system, form.order)
         return np.array(exact_poles(system), dtype=complex)
-    if not isinstance(pade_model(sys), ct.StateSpace):  # whose states are all built
-        form = with_finite_memory(form)
-    hidden = wiring_of(system).hidden_modes
+    _, hidden, has_states = wiring_of(system)
+    form = form if has_states else with_finite_memory(form)
     return _roots_of(form.modes(hidden) + (_cancelled(form) - hidden))
 
 

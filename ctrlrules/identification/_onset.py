@@ -6,6 +6,7 @@ Nor do they show which move a response belongs to. The rows that a window cut of
 that, but only to refuse, since they may hold a fault.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -16,7 +17,7 @@ from ..logs import Log, cut_rows, naming_the_window, set_point_moves
 from . import _prior as prior
 from ._data import Data
 from ._plausible import PLAUSIBLE, region
-from ._regression import Candidate, dynamics
+from ._regression import Allow, Candidate, columns, dynamics
 from ._selection import Selection
 
 # The moves whose response begins within the rows must cause this share of the response.
@@ -30,6 +31,10 @@ _LONG_WAIT, _MOVED_ALREADY = 0.1, 0.5
 _CLEARLY_CLOSER = 0.7
 # The process was not at rest if it moved by this share of the response, just before the rows.
 _UNSETTLED = 0.2
+# Two responses are alike within this share of what the model leaves, or the second of their size.
+_ALIKE, _ALIKE_OF_RESPONSE = 0.5, 0.02
+# They are compared in this many rows, for the last so many steps before those.
+_MOST_ROWS, _MOST_STEPS = 500, 200
 _LEVEL_ROWS = 5  # a level is the median of this many rows
 
 
@@ -101,15 +106,47 @@ def require_onset(
     raise ValueError(naming_the_window(log, message))
 
 
+def _aliases(data: Data, best: Candidate) -> Iterator[Candidate]:
+    """The models that give the same rows as answers to other steps, as where equal steps repeat.
+
+    Half the period of a square wave turns the sign of the gain too.
+    """
+    if not (data.earlier and data.is_stepped):
+        return
+    data, times = data.thinned(_MOST_ROWS), data.input.times[: data.earlier][-_MOST_STEPS:]
+    response = prior.response(data, best)
+    allowed = max(_ALIKE * prior.unexplained(data, best), _ALIKE_OF_RESPONSE * response.std())
+    gaps = times[-1] - times[:-1]
+    for delay in best.shape[0] + np.append(gaps, -gaps[gaps <= best.shape[0]]):
+        shape = np.append(delay, best.shape[1:])
+        rows = np.vstack([columns(data, best.form, Allow.NONE, shape), np.ones(data.time.size)])
+        linear = np.linalg.lstsq(rows.T, response)[0]
+        if (linear @ rows - response).std() < allowed:
+            yield best._replace(shape=shape, linear=linear)
+
+
+def _is_preferred_earlier(log: Log, data: Data, best: Candidate, rival: Candidate) -> bool:
+    """Whether the rows that were cut off follow the rival, up to where the two models agree."""
+    own, other = (_errors_in_cut_rows(log, data, model)[1] for model in (best, rival))
+    if not own.size:
+        return False
+    apart = np.abs(own - other)
+    early = slice(np.flatnonzero(apart >= _ALIKE * apart.max())[-1] + _LEVEL_ROWS)
+    whole = np.linalg.norm(other) < _CLEARLY_CLOSER * np.linalg.norm(own)
+    return bool(whole or other[early].std() < _CLEARLY_CLOSER * own[early].std())
+
+
 def require_one_delay(log: Log, found: Selection) -> None:
-    """Refuse rows that fit a delay which is whole steps longer, if the earlier rows prefer it."""
+    """Refuse rows that fit a delay which is whole steps off, if the earlier rows prefer it."""
     data, best = found.data, found.best
-    for rival in found.models:
-        is_late = best.shape[0] < data.late_delay <= rival.shape[0]
-        if not is_late or rival.deviance > best.deviance + PLAUSIBLE**2:
-            continue
-        own, other = (np.linalg.norm(_errors_in_cut_rows(log, data, m)[1]) for m in (best, rival))
-        if other < _CLEARLY_CLOSER * own:
+    late = [
+        rival
+        for rival in found.models
+        if best.shape[0] < data.late_delay <= rival.shape[0]
+        and rival.deviance <= best.deviance + PLAUSIBLE**2
+    ]
+    for rival in itertools.chain(late, _aliases(data, best)):
+        if _is_preferred_earlier(log, data, best, rival):
             message = (
                 f"the rows fit a delay of {best.shape[0]:.3g}, but also one of "
                 f"{rival.shape[0]:.3g} after an earlier step; fit rows from before the step at "

@@ -33,11 +33,11 @@ from ._system import (
     as_system,
     exact,
     has_delay,
-    keeping_states,
     named,
     shared_pade_order,
     wired,
     wiring_of,
+    with_states,
 )
 
 __all__ = [
@@ -85,7 +85,6 @@ __all__ = [
     "ifopdt",
     "ipdt",
     "is_matrix",
-    "keeping_states",
     "matrix",
     "minreal",
     "named",
@@ -104,4 +103,5 @@ __all__ = [
     "wiring_of",
     "with_exact_delays",
     "with_finite_memory",
+    "with_states",
 ]

@@ -33,6 +33,7 @@ from ._system import (
     exact,
     shared_pade_order,
     wiring_of,
+    with_states,
 )
 
 # A system with more delays than this prints as a summary and not as formulas.
@@ -274,7 +275,7 @@ def system_of(
         sys = DelayMatrix(network, pade_order, elements)
     else:
         if elements is None and (ratio := single_delay_ratio(network)) is not None:
-            elements = [[DelaySystem(ratio, pade_order)]]
+            elements = [[with_states(DelaySystem(ratio, pade_order))]]
         sys = NetworkChannel(network, pade_order, elements)
     sys._wiring = wiring or (wiring_of(elements[0][0]) if elements and sys.issiso() else Wiring())
     return sys

@@ -8,8 +8,7 @@ of roots leave those out, and a sum of systems hands them on to its new numerato
 import cmath
 import itertools
 import operator
-from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +21,7 @@ from ._ratio import ONE, Ratio
 from ._shared_roots import terms_without
 
 # A zero this near to a pole, beside its size, is on it. Rounding in the sum adds the second share.
-_SAME_ROOT, _ROUNDING = 1e-11, 1e-14
+_SAME_ROOT, _ROUNDING = 1e-12, 1e-14
 # Roots of one factor that are this near to each other are one multiple root.
 _MULTIPLE = 1e-7
 # A polynomial vanishes where it is below this share of its summands.
@@ -112,13 +111,3 @@ def as_one_block(operation: Callable[[Ratio, Ratio], Ratio], left: Ratio, right:
     if operation is operator.mul or (block := with_finite_memory(result)) is result:
         return result
     return block if all(with_finite_memory(each) is each for each in (left, right)) else result
-
-
-def poles_removed(result: Ratio, operands: Iterable[Ratio]) -> Factors:
-    """The polynomial of the poles that are removable in the result, but not in its operands."""
-    roots = Counter(result.den.removable)
-    for each in operands if roots else ():
-        roots -= Counter(each.den.removable)
-    return (
-        Ratio.of_polynomial(polyfromroots(list(roots.elements())).real).num if roots else Factors()
-    )

@@ -10,7 +10,7 @@ from ._delay_matrix import DelayMatrix, system_of
 from ._feedback import feedback
 from ._network import Network
 from ._operands import is_matrix, network_of
-from ._system import DelaySystem, Wiring, as_system, exact, keeping_states, shared_pade_order
+from ._system import DelaySystem, Wiring, as_system, exact, shared_pade_order
 
 
 def _difference(left: Network, right: Network) -> Network:
@@ -50,8 +50,6 @@ def _combined(
         networks = (network_of(each, "an operand") for each in operands)
         return system_of(on_networks(*networks), order, None, Wiring(role))
     single = on_ratios(*singles)
-    if any(isinstance(each, DelayMatrix) and each._network.states for each in operands):
-        single = keeping_states(single, *singles)
     try:
         return system_of(on_networks(*map(network_of, operands)), order, [[single]])
     except ValueError:  # a ratio can hold more, such as a prediction

@@ -16,7 +16,7 @@ from ._convert import from_control
 from ._deferred import _DeferredTransferFunction
 from ._factors import Factors
 from ._find_pade import warn_of_pade
-from ._finite_memory import as_one_block, poles_removed
+from ._finite_memory import as_one_block
 from ._indexing import positions
 from ._inherited import InheritedMethods
 from ._network import Network
@@ -57,6 +57,8 @@ class Wiring(NamedTuple):
     role: _Role = None
     # The poles that zeros cancel inside its loops. No channel shows them, but they are there.
     hidden_modes: Factors = Factors()
+    # Whether it holds a state space. Those states are built, so no sum of delays removes a pole.
+    has_states: bool = False
 
 
 class WithPadeOrder:
@@ -194,12 +196,13 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
             from ._delay_matrix import as_matrix
 
             return operation(*(as_matrix(self), other)[::order])
-        ratio = as_one_block(operation, *(self._exact, exact(other, "an operand"))[::order])
+        ratios = (self._exact, exact(other, "an operand"))[::order]
+        has_states = self._wiring.has_states or wiring_of(other).has_states
+        ratio = operation(*ratios) if has_states else as_one_block(operation, *ratios)
         if role is None and not isinstance(other, ct.LTI) and isinstance(other, numbers.Number):
             role = self._wiring.role
         hidden = self._wiring.hidden_modes + wiring_of(other).hidden_modes
-        result = wired(ratio, shared_pade_order(self, other), Wiring(role, hidden))
-        return keeping_states(result, self, other) if isinstance(other, ct.StateSpace) else result
+        return wired(ratio, shared_pade_order(self, other), Wiring(role, hidden, has_states))
 
     def _role_in_sum(self, other: object) -> _Role:
         """1 + L is a return difference, but 1 + 5 s is a lag's denominator."""
@@ -265,17 +268,15 @@ def wired(ratio: Ratio, pade_order: int, wiring: Wiring) -> DelaySystem:
     return sys
 
 
-def keeping_states(result: DelaySystem, *operands: object) -> DelaySystem:
-    """For a result that was made from state spaces, whose states are built and keep their poles."""
-    if not result._exact.den.removable:
-        return result
-    ratios = [each._exact for each in operands if isinstance(each, DelaySystem)]
-    hidden = result._wiring.hidden_modes | poles_removed(result._exact, ratios)
-    return wired(result._exact, result._pade_order, result._wiring._replace(hidden_modes=hidden))
+def with_states(sys: DelaySystem) -> DelaySystem:
+    """The same system, as one that came from a state space."""
+    return wired(sys._exact, sys._pade_order, sys._wiring._replace(has_states=True))
 
 
 def wiring_of(sys: object) -> Wiring:
-    return sys._wiring if isinstance(sys, WithPadeOrder) else WithPadeOrder._wiring
+    if isinstance(sys, WithPadeOrder):
+        return sys._wiring
+    return Wiring(has_states=True) if isinstance(sys, ct.StateSpace) else WithPadeOrder._wiring
 
 
 def named(sys: _System, name: str | None, inputs: Labels, outputs: Labels) -> _System:
@@ -337,7 +338,9 @@ def exact(sys: object, name: str = "the system") -> Ratio:
 
 
 def as_system(sys: object, name: str = "the system") -> DelaySystem:
-    return sys if isinstance(sys, DelaySystem) else DelaySystem(exact(sys, name))
+    if isinstance(sys, DelaySystem):
+        return sys
+    return wired(exact(sys, name), DEFAULT_ORDER, wiring_of(sys))
 
 
 def has_delay(sys: object) -> bool:

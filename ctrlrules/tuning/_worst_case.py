@@ -26,6 +26,7 @@ from ._plant_parts import FACTORS, PlantParts, Ranges, elements, resonances
 from ._roles import Roles
 
 _LEVELS = (3, 3, 3, 5)  # of the `FACTORS`; the margins depend least simply on the delay
+_SAMPLED_LAGS = 81  # for a sampled loop around a resonance: half a per cent apart, for ±20 %
 # Where the plant has several parts, each factor is moved to its worst level at most this often.
 _SWEEPS = 4
 # A move counts if it raises Ms by this share, which is beyond the margins' rounding.
@@ -223,12 +224,18 @@ def _search_several_parts(cases: _Cases, ranges: Ranges) -> None:
 
 
 def _when_sampled(cases: _Cases, ranges: Ranges, design: Design) -> str:
-    """A remark on the sampled loop, at the corners and the worst case. One at which it is not
-    stable becomes the worst case."""
+    """A remark on the sampled loop, at the worst case, the corners, and the lags between them. A
+    case in which it is not stable becomes the worst."""
     step, peaks = design.parameters.get("sample_time"), []
     if not step or design._basis.fit:  # the plant of a fit has an allowance for the hold
         return ""
-    for factors in dict.fromkeys([cases.worst, *itertools.product(*ranges)]):
+    gains, lags, _, delays = ranges
+    between: list[tuple[float, ...]] = []
+    if resonances(cases.parts.parts[0].ratios[0]).size:  # which sampling can fold onto another
+        for lag, delay in itertools.product(np.linspace(*lags, _SAMPLED_LAGS), (*delays, 1.0)):
+            factors = np.clip([gains[1], lag, lag, delay], *np.transpose(ranges)).tolist()
+            between.append(tuple(factors))
+    for factors in dict.fromkeys([cases.worst, *itertools.product(*ranges), *between]):
         found = sampled_margins(cases.parts.plant(np.array([factors])), design, step)
         if not found.stable:
             cases.found[factors] = _Case(0.0, [], f"it is unstable when sampled every {step:.3g}")
@@ -236,7 +243,7 @@ def _when_sampled(cases: _Cases, ranges: Ranges, design: Design) -> str:
         peaks.append(found.ms)
     return (
         f"these margins are those of the continuous loop; sampled every {step:.3g}, Ms is up to "
-        f"{max(peaks):.3g} at that case and the corners"
+        f"{max(peaks):.3g} in the cases that were tried"
     )
 
 

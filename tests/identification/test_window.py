@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
+from tests.support import seeds
 
 from .simulated import logged
 
@@ -186,3 +187,22 @@ def test_a_message_that_a_window_causes_names_it():
     assert short.warnings and all("window from 0 to 78" in each for each in short.warnings)
     with pytest.raises(ValueError, match="window from 0 to 78"):
         cr.recommend(short)
+
+
+@pytest.mark.parametrize("seed", seeds(6, 2))
+@pytest.mark.parametrize(("turn", "delay"), [(-1, 45), (-1, 90), (1, 50)])
+def test_repeated_steps_do_not_pass_for_a_shorter_delay(turn, delay, seed):
+    """Within the window, a delay that is whole steps shorter gives the very same rows."""
+    steps = [(40 + 40 * k, 5 * turn**k) for k in range(9)]
+    noise = np.random.default_rng(seed).normal(0, 0.05, TIME.size)
+    log = TIME, valve(steps), 50 + response(steps, tau=10, delay=delay) + noise
+    try:
+        assert_true(cr.fit(log, window=(240, 400)), tau=10, delay=delay)
+    except ValueError as refusal:
+        assert "window" in str(refusal)
+
+
+@pytest.mark.parametrize("turn", [-1, 1])
+def test_repeated_steps_with_a_short_delay_are_fitted(turn):
+    steps = [(40 + 40 * k, 5 * turn**k) for k in range(9)]
+    assert_true(cr.fit(log_of(steps, tau=10), window=(240, 400)), tau=10)

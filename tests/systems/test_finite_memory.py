@@ -151,11 +151,18 @@ def test_the_states_of_state_spaces_are_built_and_keep_their_poles():
     now, later = cr.ss(1, 1, 1, 0), cr.ss(1, 1, E, 0, input_delay=1)
     for plant in (
         now - later,
+        (1 - E * Z) * now,
+        Z * ct.ss(1, 1, 1, 0) - E * Z**2 * ct.ss(1, 1, 1, 0),
+        ours.ss(1, 1, 1, 0) * (1 - E * ours.delay(1)),
         E * Z / (s - 1) - ct.ss(1, 1, 1, 0),
         ours.ss(1, 1, 1, 0) - ours.ss(1, 1, E, 0, InputDelay=1),
     ):
         assert not cr.is_stable(plant) and not cr.is_stable(cr.feedback(plant, 0.1))
         assert plant.poles().real.max() == pytest.approx(1)
+        assert not cr.is_stable(cr.pid_loop(plant, 0.1)) and not cr.margins(0.1 * plant).stable
+        assert not cr.sampled_margins(plant, cr.PID(0.1), 0.1).stable
+        assert not cr.is_stable(cr.pid_loop(cr.fopdt(1, 1, 1), 0.1 * plant))
+        assert cr.is_stable(cr.minreal(plant))
     assert_allclose(ours.poles(ours.ss(1, 1, 1, 0) * (1 - E * ours.delay(1))), [1])
 
 

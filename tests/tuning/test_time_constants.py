@@ -130,3 +130,13 @@ def test_a_sampled_design_is_checked_as_it_runs():
     assert not cr.worst_case(design, (1, 1.02 * margin), 0, 0).stable
     sampled = cr.sampled_margins(2 * design.plant, design, 4)
     assert f"Ms is up to {sampled.ms:.3g}" in str(cr.worst_case(design, (1, 2), 0, 0))
+
+
+def test_a_sampled_loop_is_checked_where_a_resonance_meets_half_the_sampling_rate():
+    def plant(lag):
+        return cr.tf(1, np.polymul([0.01 * lag**2, 0.001 * lag, 1], [lag, 1]), 0.3)
+
+    design = cr.recommend(plant(1), sample_time=0.3)
+    assert not cr.sampled_margins(plant(0.96), design.controller, 0.3).stable
+    found = cr.worst_case(design, gain=0, delay=0)
+    assert not found.stable and found.factors["lag"] == pytest.approx(0.3 / np.pi * 10, rel=0.02)
