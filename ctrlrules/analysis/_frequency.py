@@ -80,8 +80,11 @@ def _product_at(ratio: Ratio, s: Array) -> Array:
 def value_at(ratio: Ratio, s: Array) -> Array:
     """The transfer function at any complex points."""
     ratio, on_axis = with_finite_memory(ratio), s.real == 0
-    value = _product_at(ratio, s)
-    value[on_axis] = response_at(ratio, s.imag[on_axis])
+    value = np.empty(s.shape, dtype=complex)
+    if on_axis.any():
+        value[on_axis] = response_at(ratio, s.imag[on_axis])
+    if not on_axis.all():
+        value[~on_axis] = _product_at(ratio, s[~on_axis])
     return value
 
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._support import check, message_of, spelled, wrapped
-from ..export import Export, export_quietly, reworded, target_of
+from .._support import check, message_of, silenced, spelled, wrapped
+from ..export import Export, export, reworded, target_of
 from ..logs import Log
 from ..loops import PID
 from ..tuning import Design
@@ -90,12 +90,17 @@ def _limits(options: Namespace) -> tuple[float, float] | None:
     return check.limits(limits) if (limits := stated_limits(options)) else None
 
 
+def _exported(design: Design | PID, options: Namespace, arguments: dict[str, Any]) -> Export:
+    """The export, with no Python warning, since the command prints the result's own."""
+    with about_the_controller(), silenced("unstable export"):
+        return export(design, options.export, **arguments)
+
+
 def _trial(options: Namespace, arguments: dict[str, Any]) -> Export | str:
     """The export of a stand-in for the design, or else what is wrong or missing."""
     trial = PID(1, td=1) if (options.controller or "").lower() == "pd" else PID(1, ti=1)
     try:
-        with about_the_controller():
-            return export_quietly(trial, options.export, **arguments)
+        return _exported(trial, options, arguments)
     except ValueError as error:
         return str(error)
 
@@ -161,7 +166,7 @@ class ExportRequest(NamedTuple):
         low, high, aim, tried = 1.0, ms, ms, {}
         for _ in range(_ATTEMPTS):
             try:
-                out = export_quietly(design_for(aim), self.options.export, **self.arguments)
+                out = _exported(design_for(aim), self.options, self.arguments)
             except ValueError:
                 if aim == ms:  # the command itself says why
                     return None
@@ -181,9 +186,7 @@ class ExportRequest(NamedTuple):
 
     def export(self, design: Design, remarks: Iterable[str] = ()) -> Export:
         """`remarks` are about how the design was made for the target."""
-        with about_the_controller():
-            out = export_quietly(design, self.options.export, **self.arguments)
-        out = reworded(out, with_controller_flags)
+        out = reworded(_exported(design, self.options, self.arguments), with_controller_flags)
         out = replace(
             out,
             differences=(*remarks, *out.differences),

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..sampled import trusted
 from ..systems import has_delay as has_exact_delay
-from ._delayed import Delayed, adopted, pade_model
-from ._pade_use import warn_of_pade_result
+from ._delayed import Delayed, adopted, pade_model, warn_of_pade_result
 from ._recognition import warn_of_lost_delay
 
 Function = Callable[..., Any]

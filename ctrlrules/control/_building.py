@@ -19,10 +19,10 @@ from ._delayed import (
     pade_model,
     solved_channels,
     true_states,
+    warn_of_pade_result,
 )
 from ._delays import split_delays, with_delays
 from ._operands import parts_of
-from ._pade_use import warn_of_pade_result
 from ._recognition import is_searched, recovered, warn_of_lost_delay
 
 _IN_MATRICES = "the matrices hold an approximant; multiply the plant by tf(*pade(delay)) instead"

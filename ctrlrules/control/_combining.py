@@ -22,9 +22,9 @@ from ._delayed import (
     pade_model,
     solved_channels,
     true_states,
+    warn_of_pade_result,
 )
 from ._operands import exact_operand
-from ._pade_use import warn_of_pade_result
 from ._recognition import warn_of_lost_delay
 from ._states import traced
 

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from .._support import Array, silenced
+from .._support import Array, silenced, warn
 from ..analysis import values_at
 from ..systems import (
     DelayMatrix,
@@ -27,15 +27,24 @@ from ..systems import (
     InheritedMethods,
     Network,
     NetworkChannel,
+    PadeWarning,
     elements_of,
     has_delay,
     network_of,
     pade_data,
     with_states,
 )
-from ._pade_use import warn_of_pade_result
 
 Channels = Sequence[Sequence[DelaySystem]]  # a row for each output
+
+
+def warn_of_pade_result(subject: str, reason: str = "") -> None:
+    message = f"{subject} used the Padé approximant in place of the delay, so it is not exact"
+    if reason:
+        message += f": {reason}"
+    else:
+        message += ". Check a design that is based on it with margin and step_response"
+    warn(message, PadeWarning, topic="Padé")
 
 
 class TrueStates(NamedTuple):

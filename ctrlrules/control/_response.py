@@ -11,8 +11,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from .._support import Array, aliases
 from ..systems import DelayMatrix
 from ._adapter import Function
-from ._delayed import Delayed, pade_model
-from ._pade_use import warn_of_pade_result
+from ._delayed import Delayed, pade_model, warn_of_pade_result
 from ._states import checked_states, released_from, showing_states
 
 keywords = aliases(

@@ -1,7 +1,7 @@
 """From a design to a real controller: its settings or its code, and back from the settings."""
 
 from ._action import wrong_action
-from ._export import export, export_quietly
+from ._export import export
 from ._log_times import times_as_read
 from ._result import Export, own_warnings, reworded
 from ._reverse import from_settings, read_settings
@@ -12,7 +12,6 @@ __all__ = [
     "Export",
     "Running",
     "export",
-    "export_quietly",
     "from_settings",
     "own_warnings",
     "read_settings",

@@ -7,13 +7,12 @@ from typing import Any
 from .._support import check, warn
 from ..loops import loop_around
 from ..sampled import SampledMargins, Structure, sampled_margins
-from ..systems import DelaySystem
+from ..systems import DelaySystem, with_added_delay
 from ..tuning import ReadOnly
 from . import _verdict
 from ._clamp import checked_limits
 from ._log_times import times_as_read
 from ._result import Export
-from ._running import delayed
 from ._settings import settings_for
 from ._setup import Setup, Span
 from ._subject import Subject
@@ -22,7 +21,7 @@ from .targets import TARGETS, own_options, target_name
 
 
 def _margins(subject: Subject, step: float, plant: DelaySystem) -> SampledMargins:
-    plant, law = delayed(plant, subject.controller_delay), subject.law
+    plant, law = with_added_delay(plant, subject.controller_delay), subject.law
     return sampled_margins(plant, loop_around(plant, law), step)
 
 
@@ -42,7 +41,8 @@ def _code_for(subject: Subject, setup: Setup) -> Export:
     if rate is not None:
         rate = options["rate_limit"] = check.positive(rate, "rate_limit", allow_inf=True)
     times = times_as_read(subject.log, step, rate) if subject.log else ""
-    plant = None if subject.plant is None else delayed(subject.plant, subject.controller_delay)
+    late = subject.controller_delay
+    plant = None if subject.plant is None else with_added_delay(subject.plant, late)
     said = (*alarms, *fragile, *unchecked)
     checked = Checked(plant, found, worsts, times, said, subject.warnings)
     made = generate(subject.law, checked, setup.target, step, time_unit=setup.time_unit, **options)
@@ -61,35 +61,6 @@ def _code_for(subject: Subject, setup: Setup) -> Export:
         controller_delay=subject.controller_delay,
         _is_unstable=_verdict.is_unstable(found, worst),
     )
-
-
-def export_quietly(
-    design_or_pid: Structure,
-    target: str,
-    sample_time: float,
-    pv_span: Span | None = None,
-    output_span: Span | None = None,
-    time_unit: str | None = None,
-    *,
-    plant: Any = None,
-    limits: object = None,
-    **options: object,
-) -> Export:
-    """`export` with no Python warning, for a caller that shows the result's own."""
-    target = target_name(target)
-    options = own_options(target, **options)
-    setup = Setup.checked(target, sample_time, pv_span, output_span, time_unit)
-    subject = Subject.of(design_or_pid, plant)
-    setup = replace(
-        setup,
-        time_unit=subject.time_unit(setup.time_unit),
-        limits=checked_limits(limits, setup.output_span),
-        plant=subject.plant,
-        options=options,
-    )
-    if target in TARGETS:
-        return settings_for(subject, TARGETS[target], setup)
-    return _code_for(subject, setup)
 
 
 def export(
@@ -175,15 +146,9 @@ def export(
     >>> out.controller
     PID(kc=2, ti=120, td=15, c=0)
     """
-    out = export_quietly(
-        design_or_pid,
+    target = target_name(target)
+    options = own_options(
         target,
-        sample_time,
-        pv_span,
-        output_span,
-        time_unit,
-        plant=plant,
-        limits=limits,
         form=form,
         controller_time_unit=controller_time_unit,
         scaling=scaling,
@@ -192,6 +157,19 @@ def export(
         rate_limit=rate_limit,
         name=name,
     )
+    setup = Setup.checked(target, sample_time, pv_span, output_span, time_unit)
+    subject = Subject.of(design_or_pid, plant)
+    setup = replace(
+        setup,
+        time_unit=subject.time_unit(setup.time_unit),
+        limits=checked_limits(limits, setup.output_span),
+        plant=subject.plant,
+        options=options,
+    )
+    if target in TARGETS:
+        out = settings_for(subject, TARGETS[target], setup)
+    else:
+        out = _code_for(subject, setup)
     if out._is_unstable:
-        warn(f"{out.target}: {out.warnings[0]}")
+        warn(f"{out.target}: {out.warnings[0]}", topic="unstable export")
     return out

@@ -10,19 +10,13 @@ import numpy as np
 from .._support import Array
 from ..loops import PID
 from ..sampled import SampledMargins, backward_difference, pid_margins
-from ..systems import DelaySystem, Ratio, SystemLike, as_system, exact
+from ..systems import SystemLike, with_added_delay
 
 BACKWARD, FORWARD = "BackwardEuler", "ForwardEuler"
 # Each formula's 1/s is that of backward Euler, less this many sample times.
 FORMULAS = {BACKWARD: 0.0, FORWARD: 1.0, "Trapezoidal": 0.5}
 # The noise's power is summed on a logarithmic grid, over these angles per sample.
 _ANGLES = np.geomspace(1e-7, math.pi, 8000)
-
-
-def delayed(plant: SystemLike, time: float) -> DelaySystem:
-    """The plant with this much more delay."""
-    system = as_system(plant, "the plant")
-    return DelaySystem(exact(system) * Ratio(1.0, time)) if time else system
 
 
 class Running(NamedTuple):
@@ -71,11 +65,11 @@ class Running(NamedTuple):
         pid, step = self.pid, self.step
         assert step is not None
         response = partial(self._response, integral_gain=pid.ki)
-        found = pid_margins(delayed(plant, self.delay), pid, step, response)
+        found = pid_margins(with_added_delay(plant, self.delay), pid, step, response)
         if self.held == 1 or not found.stable:
             return found
         rest = self.delay - (self.held - 1) * step / 2
-        kept = pid_margins(delayed(plant, rest), pid, step, response, self.held)
+        kept = pid_margins(with_added_delay(plant, rest), pid, step, response, self.held)
         if not kept.stable:
             return replace(kept, continuous=found.continuous)
         return replace(

@@ -9,10 +9,10 @@ from ..identification import evidence_of
 from ..loops import PID, Law, Predictor, adjusted, pid_loop
 from ..sampled import SampledMargins, sampled_ms, simulate_sampled
 from ..simulation import WorkLimitError, step_info
-from ..systems import DelaySystem, exact
+from ..systems import DelaySystem, exact, with_added_delay
 from ..tuning import FRAGILE_MS
 from ._action import wrong_action
-from ._running import Running, delayed
+from ._running import Running
 from ._setup import SAME, Setup
 from ._subject import Subject
 
@@ -147,8 +147,8 @@ def overshoot(plant: DelaySystem | None, pid: PID, running: Running) -> str:
     step = running.step
     assert step is not None
     try:
-        plant = delayed(plant, running.delay)
-        loop = pid_loop(delayed(plant, step / 2), pid)
+        plant = with_added_delay(plant, running.delay)
+        loop = pid_loop(with_added_delay(plant, step / 2), pid)
         if not is_stable(loop):
             return ""
         shape = step_info(loop["y", "r"])

@@ -91,7 +91,8 @@ class CellMap:
         self.history_delays = [delay for delay, _ in den[1:]]
         numerators = [q for _, q in num] + [-p for _, p in den[1:]]
         a, b, direct, self.roots = observer_form(numerators, den[0][1], slowest)
-        self.matrices, self.order = (a, b, direct), (order := len(a))
+        self.matrices = a, b, direct
+        self.order = order = len(a)
         constants = len(num) if constant_forcing else 0
         signals = len(numerators) - constants
         sources, weights, self._ones = _layout(order, constants, signals)

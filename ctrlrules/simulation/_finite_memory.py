@@ -15,7 +15,7 @@ from bisect import bisect_right
 import numpy as np
 
 from .._support import Array
-from ..systems import Ratio
+from ..systems import MULTIPLE_ROOT, Ratio
 from ._cell import INTEGRATION
 from ._history import History
 from ._piecewise import POINTS, SHARES, Piecewise
@@ -26,7 +26,6 @@ _CIRCLE = np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
 _QUADRATURE = np.append(0.0, INTEGRATION[-1])
 # Across a cell, and a piece of an integral, λ t changes by no more than this.
 _MOST_EXPONENT = 3.0
-_MULTIPLE = 1e-7
 
 
 def _integrals(signal: History, start: float, end: float, rates: Array) -> Array:
@@ -48,7 +47,7 @@ class FiniteMemoryEquation(RatioEquation):
         super().__init__(ratio, forcing, strides=False)
         if rate := roots.real.max():
             self.max_width = min(self.max_width, _MOST_EXPONENT / rate)
-        is_same = np.abs(roots[:, None] - roots) <= _MULTIPLE * np.abs(roots)
+        is_same = np.abs(roots[:, None] - roots) <= MULTIPLE_ROOT * np.abs(roots)
         powers = np.tril(is_same, -1).sum(axis=1)  # which Taylor coefficient each root stands for
         radii = np.minimum(
             np.abs(roots) / 2, 1 / self.longest_delay if self.longest_delay else np.inf

@@ -10,7 +10,7 @@ from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
 from ._factors import Factors
 from ._feedback import feedback
 from ._find_pade import PadeWarning, find_pade
-from ._finite_memory import with_finite_memory
+from ._finite_memory import MULTIPLE_ROOT, with_finite_memory
 from ._format import as_text
 from ._inherited import InheritedMethods, pade_data
 from ._matrix_factories import delay_ss, matrix, ss
@@ -37,11 +37,13 @@ from ._system import (
     shared_pade_order,
     wired,
     wiring_of,
+    with_added_delay,
     with_states,
 )
 
 __all__ = [
     "MAX_PADE_ORDER",
+    "MULTIPLE_ROOT",
     "ONE",
     "SAME_DELAY",
     "VARIABLE",
@@ -101,6 +103,7 @@ __all__ = [
     "tf",
     "wired",
     "wiring_of",
+    "with_added_delay",
     "with_exact_delays",
     "with_finite_memory",
     "with_states",

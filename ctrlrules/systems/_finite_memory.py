@@ -23,7 +23,7 @@ from ._shared_roots import terms_without
 # A zero this near to a pole, beside its size, is on it. Rounding in the sum adds the second share.
 _SAME_ROOT, _ROUNDING = 1e-12, 1e-14
 # Roots of one factor that are this near to each other are one multiple root.
-_MULTIPLE = 1e-7
+MULTIPLE_ROOT = 1e-7
 # A polynomial vanishes where it is below this share of its summands.
 _VANISHES = 1e-12
 # Terms cancel if each is this many times as large as what they leave.
@@ -53,7 +53,7 @@ def _zero_at(factor: Factor, root: complex, distance: float) -> complex | None:
     Its terms must cancel each other there. A root of them all is a polynomial's, and a term that is
     only small, as a long delay is at a fast unstable pole, leaves that pole as real as ever.
     """
-    order = sum(abs(each - root) <= _MULTIPLE * abs(root) for each in factor.removable)
+    order = sum(abs(each - root) <= MULTIPLE_ROOT * abs(root) for each in factor.removable)
     terms, rounding = _derivatives(factor, root, order)
     left, slope = abs(sum(terms)), abs(sum(_derivatives(factor, root, order + 1)[0]))
     if not (terms or order) or any(abs(term) <= _CANCELS * (left + rounding) for term in terms):

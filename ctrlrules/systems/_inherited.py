@@ -45,14 +45,14 @@ def _callers() -> set[str]:
     return names
 
 
-def read_only(data: Any) -> Any:
+def _read_only(data: Any) -> Any:
     """Views of the numbers that refuse a change, which the exact form would not follow."""
     if isinstance(data, list):
-        return [read_only(each) for each in data]
+        return [_read_only(each) for each in data]
     if not isinstance(data, np.ndarray):
         return data
     if data.dtype == object:
-        return np.frompyfunc(read_only, 1, 1)(data)
+        return np.frompyfunc(_read_only, 1, 1)(data)
     view = data.view()
     view.flags.writeable = False
     return view
@@ -66,7 +66,7 @@ def pade_data(name: str, form: str) -> Any:
         if not self._longest_delay:
             return data
         self._warn_of_model()
-        return read_only(data)
+        return _read_only(data)
 
     return property(read, doc=f"The Padé model's {name}. With a delay, reading it warns.")
 

@@ -343,6 +343,12 @@ def as_system(sys: object, name: str = "the system") -> DelaySystem:
     return wired(exact(sys, name), DEFAULT_ORDER, wiring_of(sys))
 
 
+def with_added_delay(plant: SystemLike, time: float) -> DelaySystem:
+    """Return the plant with this much more delay."""
+    system = as_system(plant, "the plant")
+    return DelaySystem(exact(system) * Ratio(1.0, time)) if time else system
+
+
 def has_delay(sys: object) -> bool:
     if isinstance(sys, Networked):
         return bool(sys._network.channels)

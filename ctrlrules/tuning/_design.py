@@ -15,7 +15,7 @@ from ..loops import PID, PID_FORMS, Feedback, Loop, dob_loop, law_of, loop_aroun
 from ..multiloop import FRAGILE_MS as FRAGILE_MS
 from ..sampled import DiscreteController, DiscretePID, SampledMargins, discrete_of, sampled_margins
 from ..simulation import StepInfo, WorkLimitError, settled_iae, shape_and_iae
-from ..systems import DelaySystem, Ratio, exact
+from ..systems import DelaySystem, exact, with_added_delay
 from ._roles import noise_gain
 from ._structure_text import (
     controller_text,
@@ -45,11 +45,6 @@ class Basis:
     plausible: tuple[DelaySystem, ...] = ()
     cautioned: bool = False
     controller_delay: float = 0.0
-
-    def delayed(self, plant: DelaySystem) -> DelaySystem:
-        """Return the plant with the controller's delay."""
-        late = self.controller_delay
-        return DelaySystem(exact(plant) * Ratio(1.0, late)) if late else plant
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,7 +182,8 @@ class Design:
             The sample time of the `discrete` controller.
         """
         fit = self._basis.fit
-        plant = self._basis.delayed(plant_without_hold(fit)) if fit else self.plant
+        late = self._basis.controller_delay
+        plant = with_added_delay(plant_without_hold(fit), late) if fit else self.plant
         return sampled_margins(plant, self, sample_time)
 
     def plot(self, figure: Any = None) -> Any:

@@ -19,7 +19,7 @@ from ..identification import (
 )
 from ..loops import PID, Loop
 from ..multiloop import has_several_signals
-from ..systems import DelaySystem, Ratio, as_system, exact
+from ..systems import DelaySystem, Ratio, exact, with_added_delay
 from ._brief import Brief, Conditions, is_undelayed_average, of_fit, of_plant, sets_no_limit
 from ._design import Basis
 from ._several import FOR_A_MATRIX
@@ -50,9 +50,10 @@ class Process:
             plant, allowance = plant_for_tuning(self.fit, self.conditions.sample_time)
             self.doubts = [f"fit: {warning}" for warning in self.fit.warnings]
             self.notes = [allowance, *self.doubts]
-        self.basis = Basis(self.fit, controller_delay=self.conditions.controller_delay)
-        self.plant: DelaySystem = self.basis.delayed(as_system(plant, "the plant"))
-        if late := self.conditions.controller_delay:
+        late = self.conditions.controller_delay
+        self.basis = Basis(self.fit, controller_delay=late)
+        self.plant = with_added_delay(plant, late)
+        if late:
             self.notes.append(f"{HOLD_NOTE} by {late:.4g}, to allow for the controller's own")
         self.ratio: Ratio = exact(self.plant).reduced()
         self.ratio.require_causal()
@@ -68,7 +69,8 @@ class Process:
     @cached_property
     def without_hold(self) -> DelaySystem:
         """The plant for a sampled controller, which needs no allowance for its hold."""
-        return self.basis.delayed(plant_without_hold(self.fit)) if self.fit else self.plant
+        late = self.basis.controller_delay
+        return with_added_delay(plant_without_hold(self.fit), late) if self.fit else self.plant
 
     @property
     def objection(self) -> str | None:

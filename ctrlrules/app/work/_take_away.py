@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..._support import advice
-from ...export import Export, export_quietly, reworded
+from ..._support import advice, silenced
+from ...export import Export, export, reworded
 from ...identification import plant_for_tuning
 from ...tuning import RECOMMENDED, STRUCTURES, Design
 from ._choice import FILTER_RATIO, TYPED, Choice
@@ -44,8 +44,8 @@ def destination_of(form: Form, sample_time: float | None) -> Arguments:
 
 def exported(design: Design, destination: Arguments, has_typed_sample_time: bool) -> Export:
     arguments: dict[str, Any] = {"sample_time": None, **dict(destination)}
-    with about("target"):
-        out = export_quietly(design, **arguments)
+    with about("target"), silenced("unstable export"):  # the page shows the result's own warnings
+        out = export(design, **arguments)
     if not has_typed_sample_time:
         doubt = f"that the controller runs every {out.sample_time:.4g}; if not, give "
         out = replace(out, unconfirmed=(advice(doubt + "{sample_time}"), *out.unconfirmed))
