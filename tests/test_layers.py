@@ -11,7 +11,7 @@ from tests.support import ROOT
 
 LAYERS = [
     *("_support", "systems", "loops", "analysis", "simulation", "sampled", "logs"),
-    *("identification", "multiloop", "tuning", "export", "plots", "control", "app", "cli"),
+    *("identification", "tuning", "export", "plots", "control", "app", "cli"),
 ]
 SOURCE = ROOT / "ctrlrules"
 NAMED_TUPLE_METHODS = {"_replace", "_asdict", "_fields"}
@@ -126,8 +126,8 @@ def test_each_name_at_a_door_is_used(layer):
     [
         "from ..systems._ratio import Ratio",
         "from ..systems import _ratio",
-        "from ctrlrules.systems._ratio import Ratio",
-        "import ctrlrules.systems._ratio",
+        "from ctrlrules.systems.ratio._ratio import Ratio",
+        "import ctrlrules.systems.ratio._ratio",
         "from .. import systems",
         "from ..tuning import tune",
         "def draw():\n    from ..plots import bode_plot",

@@ -8,13 +8,15 @@ from ._aliases import aliases
 from ._arrays import LARGEST_LOG, TINY, Array, wrap_angle
 from ._bracket import refine_roots
 from ._frames import data_frame
-from ._matrices import balancing, is_singular, spectral_radius
+from ._matrices import balancing, is_singular, relative_gains, spectral_radius
 from ._observer_form import observer_form
+from ._optimizer import STEP, slsqp
 from ._text import WIDTH, format_number, listed, preformatted, shortened, wrapped
 from ._warn import is_library, silenced, warn
 
 __all__ = [
     "LARGEST_LOG",
+    "STEP",
     "TINY",
     "WIDTH",
     "Array",
@@ -34,8 +36,10 @@ __all__ = [
     "polynomial",
     "preformatted",
     "refine_roots",
+    "relative_gains",
     "shortened",
     "silenced",
+    "slsqp",
     "spectral_radius",
     "spelled",
     "warn",

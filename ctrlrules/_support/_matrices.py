@@ -14,6 +14,11 @@ def spectral_radius(matrix: Array) -> Array:
     return np.abs(np.linalg.eigvals(matrix)).max(axis=-1, initial=0.0)
 
 
+def relative_gains(gains: Array) -> Array:
+    """Bristol's array, of a matrix that is not singular."""
+    return gains * np.linalg.inv(gains).T + 0.0
+
+
 def is_singular(matrix: Array, summands: Array | None = None) -> bool:
     """By the condition number of Bauer and Skeel. `summands` are the sizes that made each entry."""
     try:

@@ -1,33 +1,33 @@
 """Frequency response, stability, roots and margins."""
 
-from ._bandwidth import bandwidth
-from ._classical_margins import margins, margins_for_figure
-from ._critical_points import critical_points, encirclements
-from ._disk_margins import disk_margins, disk_margins_at
-from ._frequency import frequency_grid, frequency_response, response_at, values_at
-from ._grid import RESOLVED_LAG, is_divisible, subdivide
-from ._log_response import LogResponse
-from ._loop_margins import LoopMargins, loop_margins
-from ._margins import DiskMargins, Margins
-from ._network_response import NetworkLogResponse, static_gains
-from ._nyquist import NyquistGrid, PlantOnGrid
-from ._open_loop import loop_gain_and_hidden_modes
-from ._pade_check import PadeCheck, pade_check
-from ._peak_gain import peak_gain
-from ._peak_search import Peak
-from ._poles import DefaultCount, Poles, poles
-from ._reasons import network_reason, why_not_stable
-from ._region import StabilizingRegion, outline_of, stabilizing_region
-from ._root_locus import RootLocus, root_locus
-from ._stability import (
+from .frequency._bandwidth import bandwidth
+from .frequency._frequency import frequency_grid, frequency_response, response_at, values_at
+from .frequency._grid import RESOLVED_LAG, is_divisible, subdivide
+from .frequency._log_response import LogResponse
+from .frequency._network_response import NetworkLogResponse, static_gains
+from .frequency._nyquist import NyquistGrid, PlantOnGrid
+from .parametric._region import StabilizingRegion, outline_of, stabilizing_region
+from .parametric._root_locus import RootLocus, root_locus
+from .parametric._stable_delays import StableDelays, stable_delays
+from .peaks._peak_gain import peak_gain
+from .peaks._peak_search import Peak
+from .roots._poles import DefaultCount, Poles, poles
+from .roots._reasons import network_reason, why_not_stable
+from .roots._stability import (
     count_roots,
     count_roots_off_origin,
     is_stable,
     is_stable_but_for_integrators,
 )
-from ._stable_delays import StableDelays, stable_delays
-from ._sweep import TooManyTurnsError
-from ._ultimate import Ultimate, controller_sign, stability_bound, ultimate
+from .stability_margins._classical_margins import margins, margins_for_figure
+from .stability_margins._critical_points import critical_points, encirclements
+from .stability_margins._disk_margins import disk_margins, disk_margins_at
+from .stability_margins._loop_margins import LoopMargins, loop_margins
+from .stability_margins._margins import DiskMargins, Margins
+from .stability_margins._open_loop import loop_gain_and_hidden_modes
+from .stability_margins._pade_check import PadeCheck, pade_check
+from .stability_margins._sweep import TooManyTurnsError
+from .stability_margins._ultimate import Ultimate, controller_sign, stability_bound, ultimate
 
 __all__ = [
     "RESOLVED_LAG",

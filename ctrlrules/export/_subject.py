@@ -8,10 +8,9 @@ from .._support import advice
 from ..identification import HOLD_NOTE, Fit, evidence_of, plant_without_hold, resolvable_delay
 from ..logs import Log
 from ..loops import PID, Feedback, InternalModel, Law, Loop, Observer, Predictor, law_of, plant_of
-from ..multiloop import MultiloopDesign, has_several_signals
 from ..sampled import Designed, law_in, plain_pid
 from ..systems import DelaySystem, Ratio, as_system, exact
-from ..tuning import DelayError, Design, LoopDesign, basis_of
+from ..tuning import DelayError, Design, LoopDesign, MultiloopDesign, basis_of, has_several_signals
 
 _STRUCTURES = {
     Feedback: "a PID with a compensator",

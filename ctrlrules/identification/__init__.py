@@ -9,11 +9,10 @@ from ._fit import (
     resolvable_delay,
 )
 from ._fitting import fit
-from ._gain_matrix import relative_gains
-from ._matrix_fit import MatrixFit, matrix_for_tuning
 from ._model import STANDARD_MODELS, Model
 from ._reduce import HalfRuleError, half_rule, reduce, reduce_by_fit
 from ._relay import RelayTest, relay_test
+from .multivariable._matrix_fit import MatrixFit, matrix_for_tuning
 
 __all__ = [
     "HOLD_NOTE",
@@ -31,7 +30,6 @@ __all__ = [
     "plant_without_hold",
     "reduce",
     "reduce_by_fit",
-    "relative_gains",
     "relay_test",
     "resolvable_delay",
 ]

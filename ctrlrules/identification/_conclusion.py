@@ -4,13 +4,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ..logs import Log, naming_the_window
-from ._estimate import Estimate, estimate
-from ._evidence import Evidence, evidence
-from ._feedback import is_closed_loop
-from ._objections import next_test, objection
-from ._onset import require_onset
-from ._selection import KINDS
-from ._study import Study, study
+from .diagnostics._evidence import Evidence, evidence
+from .diagnostics._feedback import is_closed_loop
+from .diagnostics._objections import next_test, objection
+from .diagnostics._onset import require_onset
+from .estimation._estimate import Estimate, estimate
+from .estimation._selection import KINDS
+from .estimation._study import Study, study
 
 
 class Conclusion(NamedTuple):

@@ -9,8 +9,8 @@ from .._support import Array, check, data_frame, preformatted
 from ..logs import Log, as_log, naming_the_window
 from ..systems import DelaySystem
 from ._conclusion import conclude
-from ._evidence import Evidence
 from ._model import standard_plant
+from .diagnostics._evidence import Evidence
 
 # How the note of `plant_for_tuning` begins.
 HOLD_NOTE = "the delay was raised"

@@ -10,14 +10,14 @@ from .._support import activity, aliases, check
 from ..logs import Log, as_log, as_logs, has_several, only_key, require_fit_for
 from ..loops import PID
 from ._conclusion import conclude
-from ._estimate import balance
 from ._fit import Fit
-from ._matrix_fit import MatrixFit
-from ._matrix_fitting import fit_matrix
 from ._model import standard_plant
-from ._regression import explained
-from ._selection import KINDS
-from ._warnings import warnings
+from .diagnostics._warnings import warnings
+from .estimation._estimate import balance
+from .estimation._regression import explained
+from .estimation._selection import KINDS
+from .multivariable._matrix_fit import MatrixFit
+from .multivariable._matrix_fitting import fit_matrix
 
 
 @overload

@@ -9,8 +9,8 @@ from .._support import Array, check
 from ..analysis import is_stable_but_for_integrators
 from ..simulation import Channel
 from ..systems import VARIABLE, DelaySystem, Ratio, SystemLike, exact
-from ._held import HeldInput
 from ._model import STANDARD_MODELS, Model
+from .estimation._held import HeldInput
 
 # Skogestad pairs a zero with a smaller lag only if it is within this factor.
 _CLOSE_LAG = 1.6 * (1 - 1e-6)

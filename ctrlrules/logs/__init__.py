@@ -16,8 +16,8 @@ from ._questions import Blank, QuestionError
 from ._read import content_of, example_log, read_log
 from ._request import split_step
 from ._several import Logs, as_logs, has_several, only_key
-from ._source import STANDARD_INPUT
-from ._window import cut_rows, logged_input, naming_the_window, why_input_rests
+from .alignment._window import cut_rows, logged_input, naming_the_window, why_input_rests
+from .formats._source import STANDARD_INPUT
 
 __all__ = [
     "MAX_BYTES",

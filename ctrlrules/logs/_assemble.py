@@ -3,18 +3,18 @@
 from collections.abc import Hashable
 
 from .._support import advice
-from ._align import Aligned, align
-from ._clocks import Clocks
 from ._column import Column, Table
-from ._layout import Layout, lay_out
 from ._log import Log
-from ._lookup import listing
 from ._questions import Questions
 from ._request import Request
-from ._roles import Roles, assign_roles, require_values
-from ._stated_input import describe_steps, from_controller, from_steps, stepped
-from ._times import describe_gaps
-from ._traces import Samples, Trace, ask_for_decimal, read_traces
+from .alignment._align import Aligned, align
+from .alignment._stated_input import describe_steps, from_controller, from_steps, stepped
+from .layout._layout import Layout, lay_out
+from .layout._lookup import listing
+from .layout._traces import Samples, Trace, ask_for_decimal, read_traces
+from .roles._roles import Roles, assign_roles, require_values
+from .time._clocks import Clocks
+from .time._times import describe_gaps
 
 
 class UnsettledError(Exception):

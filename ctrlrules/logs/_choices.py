@@ -3,10 +3,10 @@
 from typing import Any, NamedTuple
 
 from ._column import Column, Table
-from ._layout import lay_out
-from ._lookup import key_of
 from ._read import read
 from ._request import Request
+from .layout._layout import lay_out
+from .layout._lookup import key_of
 
 
 class Choices(NamedTuple):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array
-from . import _cells, _stamps
+from .formats import _cells
+from .time import _stamps
 
 # The kind of a column is judged by this many cells, within this many characters.
 _FIRST_CELLS, _FIRST_CHARACTERS = 200, 50_000

@@ -7,17 +7,17 @@ import numpy as np
 
 from .._support import Array
 from ..simulation import Simulation
-from ._align import BAD_CELL, NO_TIME, held_input, hidden_steps
 from ._assemble import assemble
 from ._column import Column
 from ._limits import MAX_ROWS
 from ._log import Log
-from ._memory import ROLES, as_numbers, is_triple, vector
-from ._packed import packing
 from ._questions import Questions
 from ._read import read
 from ._request import Request
-from ._window import windowed
+from .alignment._align import BAD_CELL, NO_TIME, held_input, hidden_steps
+from .alignment._window import windowed
+from .formats._memory import ROLES, as_numbers, is_triple, vector
+from .time._packed import packing
 
 
 def _of_numbers(time: Array, u: Array, y: Array) -> Log:

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._support import Array, advice, data_frame, preformatted
 from ._notes import Doubt
-from ._times import describe_gaps, hour_gaps
-from ._units import HOUR
+from .time._times import describe_gaps, hour_gaps
+from .time._units import HOUR
 
 # A fit warns if more than this share of the rows could not be read.
 _MANY_DROPPED = 0.1

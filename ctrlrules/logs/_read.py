@@ -13,7 +13,7 @@ from ._column import Table
 from ._log import Log
 from ._questions import question_error
 from ._request import Request
-from ._source import content, file_name, is_file, read_source
+from .formats._source import content, file_name, is_file, read_source
 
 T = TypeVar("T")
 

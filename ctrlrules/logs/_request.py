@@ -11,7 +11,7 @@ import numpy as np
 
 from .._support import advice, check
 from ..loops import PID
-from ._units import SECONDS_IN, unit_of
+from .time._units import SECONDS_IN, unit_of
 
 
 class Keys(list[object]):

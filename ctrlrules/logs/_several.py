@@ -9,14 +9,14 @@ import numpy as np
 
 from .._support import Array, advice, argument
 from ..simulation import Simulation
-from ._align import BAD_CELL, require_rows
 from ._assemble import assemble_pairs
 from ._convert import as_log
 from ._log import Log, column_name
-from ._memory import is_a, is_triple
 from ._read import read
 from ._request import Keys, Request
-from ._window import windowed
+from .alignment._align import BAD_CELL, require_rows
+from .alignment._window import windowed
+from .formats._memory import is_a, is_triple
 
 # What stands for the input of a single loop, or explains it.
 _FOR_ONE_LOOP = ("set_point", "steps", "pid")

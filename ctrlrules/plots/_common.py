@@ -8,9 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..loops import Loop, pid_loop
-from ..multiloop import MultiloopDesign
 from ..systems import as_matrix, as_system, is_matrix
-from ..tuning import Comparison, Design, LoopDesign
+from ..tuning import Comparison, Design, LoopDesign, MultiloopDesign
 
 FREQUENCY = "Frequency [rad per time unit]"
 S_PLANE: dict[str, Any] = {

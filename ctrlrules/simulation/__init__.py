@@ -1,11 +1,8 @@
 """Linear time responses with the exact delay, and their indices."""
 
-from ._cell import OVERFLOW
-from ._channel import Channel
 from ._channels import channels_of
 from ._metrics import Indices, StepInfo, indices, integrals, step_dictionary, step_info
 from ._polyline import Polyline
-from ._ratio_equation import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
 from ._responder import Responder
 from ._responses import forced_response, impulse_response, initial_response, step_response
 from ._signals import Response, Samples, Signal, Steps, one_for_each, read_signal
@@ -13,7 +10,10 @@ from ._simulate import simulate
 from ._simulation import Simulation
 from ._step_figures import settled_iae, shape_and_iae
 from ._times import time_points
-from ._work_limit import WorkLimitError
+from .ratio._channel import Channel
+from .ratio._equation import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
+from .stepper._cell import OVERFLOW
+from .stepper._work_limit import WorkLimitError
 
 __all__ = [
     "MAX_SIMULATED_CONDITION",

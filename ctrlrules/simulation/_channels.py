@@ -14,9 +14,9 @@ from ..systems import (
     exact_form,
     is_matrix,
 )
-from ._channel import Channel
-from ._network_channel import NetworkEntry, NetworkRun
 from ._responder import Responder
+from .network._channel import NetworkEntry, NetworkRun
+from .ratio._channel import Channel
 
 Channels = list[list[Responder]]  # by output and input
 

@@ -10,9 +10,9 @@ import numpy as np
 from .._support import Array, aliases, check
 from ..systems import SystemLike
 from ._channels import channels_of
-from ._piecewise import Piecewise
 from ._polyline import Polyline
 from ._responder import Responder
+from .stepper._piecewise import Piecewise
 
 # An excursion this small beside the response is below the simulation's accuracy.
 _NOISE = 1e-10

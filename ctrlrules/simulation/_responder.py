@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from .._support import Array, warn
-from ._piecewise import Piecewise
+from .stepper._piecewise import Piecewise
 
 # An infinite integral stops where the response stays this near its final value, relatively.
 SETTLED = 1e-10

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from .._support import Array, activity, aliases, warn
 from ..systems import SystemLike
-from ._initial import History
 from ._subject import Picked, Subject
 from ._times import input_samples, shared_times, time_points
+from .network._initial import History
 
 _IMPROPER = "the system has more zeros than poles. A derivative filter makes them finite"
 _PASSES_THROUGH = "the system passes its input straight through. A lag makes them finite"

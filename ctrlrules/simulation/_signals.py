@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, check
-from ._piecewise import SAME_TIME, Piecewise, approximate
 from ._polyline import Polyline
 from ._responder import Responder
 from ._times import input_samples
+from .stepper._piecewise import SAME_TIME, Piecewise, approximate
 
 Signal = ArrayLike | Callable[[float], float]
 

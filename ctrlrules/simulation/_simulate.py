@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from .._support import Array, activity, check
 from ..loops import Loop, is_network, members, whole_network
 from ..systems import exact
-from ._channel import Channel
 from ._channels import Channels, network_channels, states_as_outputs
-from ._initial import History, free_motion, is_at_rest
-from ._network_channel import NetworkEntry
 from ._responder import Responder
 from ._signals import Response, Signal, Steps, one_for_each, read_signal
 from ._simulation import Simulation
 from ._times import time_points
+from .network._channel import NetworkEntry
+from .network._initial import History, free_motion, is_at_rest
+from .ratio._channel import Channel
 
 
 def _impulse_times(channel: Responder, started: Array, end: float) -> Array:

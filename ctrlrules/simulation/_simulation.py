@@ -10,8 +10,8 @@ import numpy as np
 from .._support import Array, check, data_frame
 from ..loops import members
 from ._metrics import DIVERGED, Indices, integrals, line_integrals, stacked
-from ._piecewise import Piecewise
 from ._signals import Response
+from .stepper._piecewise import Piecewise
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

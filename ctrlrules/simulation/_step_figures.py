@@ -10,8 +10,8 @@ import numpy as np
 from ..systems import SystemLike
 from ._channels import channels_of
 from ._metrics import StepInfo, shape
-from ._piecewise import Piecewise
 from ._responder import Responder
+from .stepper._piecewise import Piecewise
 
 _SETTLING_BAND = 0.02
 # A response that stays this near its final value, beside its peak, shows only rounding. That has

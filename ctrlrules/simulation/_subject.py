@@ -10,9 +10,9 @@ import numpy as np
 from .._support import Array, check
 from ..systems import DelayMatrix, SystemLike, as_matrix, is_matrix, network_of
 from ._channels import Channels, channels_of, network_channels, states_as_outputs
-from ._initial import History, free_motion, is_at_rest
-from ._network_channel import NetworkEntry
 from ._responder import Responder
+from .network._channel import NetworkEntry
+from .network._initial import History, free_motion, is_at_rest
 
 Picked: TypeAlias = int | str | Sequence[int | str] | None
 

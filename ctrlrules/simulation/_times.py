@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, check
-from ._piecewise import Piecewise
 from ._responder import Responder
+from .stepper._piecewise import Piecewise
 
 DEFAULT_POINTS = 1001
 _MAX_DEFAULT_POINTS = 20_001

@@ -1,30 +1,11 @@
 """Systems with exact delays: their algebra, Padé models, parser and standard plants."""
 
-from ._approximant import Approximant
-from ._builder import NetworkBuilder
-from ._convert import from_control
 from ._delay_matrix import DelayMatrix, NetworkChannel, as_matrix, system_of
-from ._diagram import Block, Diagram
-from ._expansion import TooLargeError
 from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
-from ._factors import Factors
 from ._feedback import feedback
-from ._find_pade import PadeWarning, find_pade
-from ._finite_memory import MULTIPLE_ROOT, with_finite_memory
-from ._format import as_text
 from ._inherited import InheritedMethods, pade_data
 from ._matrix_factories import delay_ss, matrix, ss
-from ._minreal import minreal
-from ._modes import Modes
-from ._network import Network
-from ._network_algebra import closed_by_gain
 from ._operands import elements_of, exact_form, is_matrix, network_of
-from ._pade import MAX_PADE_ORDER, pade_coefficients
-from ._parser import ParseError, parse
-from ._quasipolynomial import SAME_DELAY, Factor, S, Terms
-from ._ratio import ONE, VARIABLE, Ratio
-from ._realisation import Realisation
-from ._recover import recover_delay, with_exact_delays
 from ._system import (
     DelaySystem,
     Labels,
@@ -40,6 +21,25 @@ from ._system import (
     with_added_delay,
     with_states,
 )
+from .network._algebra import closed_by_gain
+from .network._builder import NetworkBuilder
+from .network._expansion import TooLargeError
+from .network._modes import Modes
+from .network._network import Network
+from .network._realisation import Realisation
+from .pade._approximant import Approximant
+from .pade._find_pade import PadeWarning, find_pade
+from .pade._pade import MAX_PADE_ORDER, pade_coefficients
+from .pade._recover import recover_delay, with_exact_delays
+from .ratio._convert import from_control
+from .ratio._diagram import Block, Diagram
+from .ratio._factors import Factors
+from .ratio._finite_memory import MULTIPLE_ROOT, with_finite_memory
+from .ratio._format import as_text
+from .ratio._minreal import minreal
+from .ratio._parser import ParseError, parse
+from .ratio._quasipolynomial import SAME_DELAY, Factor, S, Terms
+from .ratio._ratio import ONE, VARIABLE, Ratio
 
 __all__ = [
     "MAX_PADE_ORDER",

@@ -13,18 +13,10 @@ import control as ct
 import numpy as np
 
 from .._support import check
-from . import _network_algebra as algebra
-from ._builder import of_gain
-from ._deferred_matrix import DeferredMatrix
-from ._expansion import TooLargeError
 from ._feedback import feedback
 from ._indexing import positions
 from ._inherited import InheritedMethods
-from ._network import Network
-from ._network_pade import pade_state_space, single_delay_ratio
 from ._operands import Elements, elements_of, is_matrix, network_of, network_of_grid
-from ._pade import DEFAULT_ORDER, MAX_PADE_ORDER
-from ._ratio import Ratio
 from ._system import (
     MAX_POWER,
     DelaySystem,
@@ -35,6 +27,14 @@ from ._system import (
     wiring_of,
     with_states,
 )
+from .network import _algebra as algebra
+from .network._builder import of_gain
+from .network._expansion import TooLargeError
+from .network._network import Network
+from .pade._deferred_matrix import DeferredMatrix
+from .pade._network_pade import pade_state_space, single_delay_ratio
+from .pade._pade import DEFAULT_ORDER, MAX_PADE_ORDER
+from .ratio._ratio import Ratio
 
 # A system with more delays than this prints as a summary and not as formulas.
 _MOST_DELAYS_PRINTED = 6

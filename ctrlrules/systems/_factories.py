@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import check
-from ._convert import from_coefficients
-from ._find_pade import warn_of_pade
 from ._matrix_factories import matrix
-from ._pade import DEFAULT_ORDER
-from ._quasipolynomial import S
-from ._ratio import ONE, VARIABLE, Ratio
 from ._system import DelaySystem, Labels, SystemLike, exact, named
+from .pade._find_pade import warn_of_pade
+from .pade._pade import DEFAULT_ORDER
+from .ratio._convert import from_coefficients
+from .ratio._quasipolynomial import S
+from .ratio._ratio import ONE, VARIABLE, Ratio
 
 s = DelaySystem(VARIABLE)
 s.__doc__ = (

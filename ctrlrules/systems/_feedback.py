@@ -1,7 +1,6 @@
 """Close a loop, in whichever exact form its two paths need."""
 
 from .._support import aliases, check
-from ._factors import Factors
 from ._system import (
     DelaySystem,
     Labels,
@@ -14,6 +13,7 @@ from ._system import (
     wired,
     wiring_of,
 )
+from .ratio._factors import Factors
 
 
 @aliases(sys1="forward", sys2="backward")

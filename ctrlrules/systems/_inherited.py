@@ -20,7 +20,7 @@ import control as ct
 import numpy as np
 
 from .._support import Array, silenced, warn
-from ._find_pade import PadeWarning
+from .pade._find_pade import PadeWarning
 
 # These find crossings or branches from the coefficients, and then call the system there.
 _ON_THE_MODEL = {"stability_margins", "phase_crossover_frequencies", "root_locus_map"}

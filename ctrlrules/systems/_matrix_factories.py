@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, check, is_singular
-from . import _network_algebra as algebra
 from ._delay_matrix import DelayMatrix, as_matrix, of_grid, system_of
-from ._network import require_size
 from ._operands import elements_of, network_of
-from ._pade import DEFAULT_ORDER
-from ._state_network import Delayed, of_state_space
 from ._system import DelaySystem, Labels, Wiring, exact, named, shared_pade_order
+from .network import _algebra as algebra
+from .network._network import require_size
+from .network._state_network import Delayed, of_state_space
+from .pade._pade import DEFAULT_ORDER
 
 
 def _rows(elements: Any) -> list[list[Any]]:

@@ -5,12 +5,12 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from . import _network_algebra as algebra
 from ._delay_matrix import DelayMatrix, system_of
 from ._feedback import feedback
-from ._network import Network
 from ._operands import is_matrix, network_of
 from ._system import DelaySystem, Wiring, as_system, exact, shared_pade_order
+from .network import _algebra as algebra
+from .network._network import Network
 
 
 def _difference(left: Network, right: Network) -> Network:

@@ -7,14 +7,14 @@ import control as ct
 import numpy as np
 
 from .._support import check
-from ._builder import NetworkBuilder, of_gain, of_ratio
-from ._convert import require_continuous
-from ._factors import Factors
-from ._network import Network
-from ._ratio import Ratio
-from ._state_network import of_state_space
 from ._system import DelaySystem, Networked, as_system, exact, wiring_of
-from ._transfer_matrix import of_elements
+from .network._builder import NetworkBuilder, of_gain, of_ratio
+from .network._network import Network
+from .network._state_network import of_state_space
+from .network._transfer_matrix import of_elements
+from .ratio._convert import require_continuous
+from .ratio._factors import Factors
+from .ratio._ratio import Ratio
 
 Elements = Sequence[Sequence[DelaySystem]]
 

@@ -11,17 +11,17 @@ import control as ct
 import numpy as np
 
 from .._support import check
-from . import _format
-from ._convert import from_control
-from ._deferred import _DeferredTransferFunction
-from ._factors import Factors
-from ._find_pade import warn_of_pade
-from ._finite_memory import as_one_block
 from ._indexing import positions
 from ._inherited import InheritedMethods
-from ._network import Network
-from ._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_coefficients
-from ._ratio import ONE, Ratio
+from .network._network import Network
+from .pade._deferred import _DeferredTransferFunction
+from .pade._find_pade import warn_of_pade
+from .pade._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_coefficients
+from .ratio import _format
+from .ratio._convert import from_control
+from .ratio._factors import Factors
+from .ratio._finite_memory import as_one_block
+from .ratio._ratio import ONE, Ratio
 
 MAX_POWER = 100
 _OPERANDS = (ct.TransferFunction, ct.StateSpace, np.ndarray, numbers.Number)
@@ -171,7 +171,7 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         tol : float, optional
             The largest distance between a zero and its pole.
         """
-        from ._minreal import minreal
+        from .ratio._minreal import minreal
 
         return minreal(self, tol) if self._longest_delay else super().minreal(tol)
 

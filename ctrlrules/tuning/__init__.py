@@ -3,29 +3,38 @@
 `rules` is the name of a subpackage here, so the public function of that name is `list_rules`.
 """
 
-from ._brief import NOISY
 from ._catalogue import RULE_FIELDS
 from ._catalogue import rules as list_rules
 from ._compare import compare
 from ._comparison import Comparison, comparison_table, designs_of
-from ._delay_error import DelayError
 from ._design import CONTROLLER_FIELDS, FRAGILE_MS, RECOMMENDED, Design, basis_of
 from ._families import STRUCTURES
 from ._internal_model import imc_loop
-from ._limits import InfeasibleError
-from ._loop_design import LoopDesign
-from ._optimize import optimize
-from ._optimize_loop import optimize_loop
 from ._process import Process
 from ._read_only import ReadOnly
-from ._recommend import USUAL_MS, recommend
-from ._report import DesignTable, design_table
 from ._rule import Rule
 from ._single import compare_one, judge_given, judge_on, process_of, worst_plausible_ms
-from ._summary import Summary, summary_rows
 from ._tradeoff import TradeOff, tradeoff
 from ._tune import tune
-from ._worst_case import WorstCase, worst_case
+from .diagrams._design import LoopDesign
+from .diagrams._optimize_loop import optimize_loop
+from .multiloop import (
+    MultiloopDesign,
+    Pairing,
+    decoupler,
+    has_several_signals,
+    niederlinski,
+    pairing,
+    rga,
+)
+from .optimal._limits import InfeasibleError
+from .optimal._optimize import optimize
+from .robust._brief import NOISY
+from .robust._recommend import USUAL_MS, recommend
+from .text._report import DesignTable, design_table
+from .text._summary import Summary, summary_rows
+from .variation._delay_error import DelayError
+from .variation._worst_case import WorstCase, worst_case
 
 __all__ = [
     "CONTROLLER_FIELDS",
@@ -41,6 +50,8 @@ __all__ = [
     "DesignTable",
     "InfeasibleError",
     "LoopDesign",
+    "MultiloopDesign",
+    "Pairing",
     "Process",
     "ReadOnly",
     "Rule",
@@ -51,16 +62,21 @@ __all__ = [
     "compare",
     "compare_one",
     "comparison_table",
+    "decoupler",
     "design_table",
     "designs_of",
+    "has_several_signals",
     "imc_loop",
     "judge_given",
     "judge_on",
     "list_rules",
+    "niederlinski",
     "optimize",
     "optimize_loop",
+    "pairing",
     "process_of",
     "recommend",
+    "rga",
     "summary_rows",
     "tradeoff",
     "tune",

@@ -8,17 +8,17 @@ from .._support import activity, check, message_of
 from ..systems import Ratio
 from ._apply import NotApplicableError
 from ._arguments import check_ms
-from ._brief import Conditions
 from ._catalogue import BY_NAME
 from ._comparison import OPTIMAL_PIDS, OPTIMISED, Comparison
-from ._delay_error import USUAL_DELAY_ERROR, DelayError
 from ._design import RECOMMENDED, Design
 from ._families import STRUCTURES
-from ._optimize import optimize
 from ._process import Process
-from ._recommend import USUAL_MS, design_for
 from ._rule import Rule
 from ._tune import apply
+from .optimal._optimize import optimize
+from .robust._brief import Conditions
+from .robust._recommend import USUAL_MS, design_for
+from .variation._delay_error import USUAL_DELAY_ERROR, DelayError
 
 
 def _by_rule(

@@ -8,12 +8,12 @@ from typing import Any
 
 from .._support import activity, advice, check, preformatted, wrapped
 from ..loops import PID_FORMS
-from ._delay_error import DelayError
 from ._design import Design
 from ._families import STRUCTURES
-from ._frame import designs_frame
-from ._report import DesignTable, design_table
-from ._structure_text import table_note
+from .text._frame import designs_frame
+from .text._report import DesignTable, design_table
+from .text._structure_text import table_note
+from .variation._delay_error import DelayError
 
 OPTIMAL_PIDS = {"optimal-pid": "pid", "optimal-pi": "pi"}
 OPTIMISED = OPTIMAL_PIDS | {f"optimal-{name}": name for name in STRUCTURES}

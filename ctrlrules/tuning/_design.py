@@ -12,12 +12,12 @@ from .._support import check, preformatted
 from ..analysis import Margins, margins
 from ..identification import Fit, plant_without_hold
 from ..loops import PID, PID_FORMS, Feedback, Loop, dob_loop, law_of, loop_around, pid_loop
-from ..multiloop import FRAGILE_MS as FRAGILE_MS
 from ..sampled import DiscreteController, DiscretePID, SampledMargins, discrete_of, sampled_margins
 from ..simulation import StepInfo, WorkLimitError, settled_iae, shape_and_iae
 from ..systems import DelaySystem, exact, with_added_delay
-from ._roles import noise_gain
-from ._structure_text import (
+from .diagrams._roles import noise_gain
+from .multiloop import FRAGILE_MS as FRAGILE_MS
+from .text._structure_text import (
     controller_text,
     delay_error_rows,
     equations_of,
@@ -25,7 +25,7 @@ from ._structure_text import (
     labelled,
     structure_rows,
 )
-from ._summary import summary
+from .text._summary import summary
 
 _UNKNOWN = StepInfo(*[math.nan] * 7)
 RECOMMENDED = "recommended"

@@ -18,12 +18,12 @@ from ..identification import (
     reduce_by_fit,
 )
 from ..loops import PID, Loop
-from ..multiloop import has_several_signals
 from ..systems import DelaySystem, Ratio, exact, with_added_delay
-from ._brief import Brief, Conditions, is_undelayed_average, of_fit, of_plant, sets_no_limit
 from ._design import Basis
 from ._several import FOR_A_MATRIX
 from ._trial_loops import TrialLoops
+from .multiloop import has_several_signals
+from .robust._brief import Brief, Conditions, is_undelayed_average, of_fit, of_plant, sets_no_limit
 
 _CLASSES = {0: "stable", 1: "integrating", 2: "doubly integrating"}
 

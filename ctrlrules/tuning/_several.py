@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .._support import check
-from ..multiloop import MultiloopDesign, blt, optimal_loops
 from ._arguments import CONTROLLERS, check_ms
+from .multiloop import MultiloopDesign, blt, optimal_loops
 
 SCALES = ("input_scales", "output_scales")
 FOR_A_MATRIX = (

@@ -9,15 +9,15 @@ from ..loops import PID, Loop, adjusted, dob_loop, ipd_loop, law_of, pid_loop, s
 from ..sampled import plain_pid
 from ..systems import DelaySystem, Ratio
 from ._arguments import check_ms
-from ._brief import Conditions
 from ._catalogue import BY_NAME
 from ._comparison import OPTIMISED, Comparison
-from ._delay_error import DelayError
 from ._design import FRAGILE_MS, RECOMMENDED, Design, judge, structure_of
 from ._families import STRUCTURES
-from ._optimize import optimize
 from ._process import Process
 from ._tune import tune
+from .optimal._optimize import optimize
+from .robust._brief import Conditions
+from .variation._delay_error import DelayError
 
 _GIVEN = "given"
 _OPTIMISER_OPTIONS = (

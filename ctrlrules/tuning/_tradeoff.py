@@ -14,11 +14,11 @@ from .._support import Array, activity, check
 from ._arguments import CONTROLLERS, check_ms
 from ._catalogue import BY_NAME
 from ._design import Design
-from ._frame import designs_frame
-from ._limits import InfeasibleError
-from ._optimize import optimize
 from ._process import Process
 from ._tune import apply
+from .optimal._limits import InfeasibleError
+from .optimal._optimize import optimize
+from .text._frame import designs_frame
 
 _LIMITS = (1.2, 1.3, 1.4, 1.5, 1.6, 1.8, 2.0, 2.4, 3.0)
 

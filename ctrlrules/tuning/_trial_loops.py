@@ -26,7 +26,7 @@ from ..analysis import (
 )
 from ..loops import PID, Loop, pid_response
 from ..systems import Ratio, SystemLike, exact
-from ._usage import GridUsage
+from .optimal._usage import GridUsage
 
 # Each sweep that runs out of frequencies takes seconds. After a few, the plant is the cause.
 _MOST_REFUSALS = 4

@@ -3,7 +3,6 @@
 from typing import Any, Literal, overload
 
 from .._support import check
-from ..multiloop import MultiloopDesign, has_several_signals
 from ._apply import design_by_formula
 from ._arguments import CONTROLLERS, check_ms
 from ._catalogue import BY_NAME, find_rule
@@ -13,6 +12,7 @@ from ._process import Process
 from ._rule import Rule, Task
 from ._several import is_blt, tune_several
 from ._speed import solve_speed
+from .multiloop import MultiloopDesign, has_several_signals
 
 
 def apply(

@@ -8,7 +8,7 @@ import pytest
 from scipy import signal
 
 import ctrlrules as cr
-from ctrlrules.identification._held import HeldInput
+from ctrlrules.identification.estimation._held import HeldInput
 from tests.support import shared
 
 TIME = np.arange(400) * 0.5

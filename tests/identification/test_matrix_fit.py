@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from ctrlrules.identification._gain_matrix import Gains
+from ctrlrules.identification.multivariable._gain_matrix import Gains
 from tests.identification.simulated import (
     TIME,
     WOOD_BERRY,

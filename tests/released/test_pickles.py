@@ -1,7 +1,10 @@
 """What an earlier release pickled still opens, although its classes have moved."""
 
 import io
+import os
 import pickle
+import re
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -10,6 +13,7 @@ import pytest
 
 import ctrlrules as cr
 from ctrlrules.logs import column_name, converted_from
+from tests.released import results as released
 from tests.support import ROOT
 
 RELEASES = ["712af7a", "f78b64a", "b55a304", "077d0ec"]
@@ -82,3 +86,43 @@ def test_the_results_of_a_release_open_and_work(release, pickles):
     assert region.contains(2, 0.5) and region.plot() and poles[0].real < 0
     assert design.plant(20j) == pytest.approx(cr.frequency_response(design.plant, [20]).complex[0])
     assert result.indices().iae == pytest.approx(2, rel=1e-3)  # the delay plus λ
+
+
+@pytest.fixture(scope="module")
+def every(tmp_path_factory):
+    """Results of every kind from 077d0ec, their texts then, and the numbers that they showed."""
+    folder = tmp_path_factory.mktemp("every")
+    unpack("077d0ec", folder)
+    script = shutil.copy(released.__file__, folder)
+    environment = {**os.environ, "PYTHONPATH": str(folder)}
+    done = subprocess.run(
+        [sys.executable, script], cwd=folder, env=environment, capture_output=True
+    )
+    assert not done.returncode, done.stderr.decode()
+    return pickle.loads((folder / "every.pickle").read_bytes())
+
+
+def test_every_kind_of_result_opens_whole(every):
+    results, texts, numbers = every
+    for copy in results, pickle.loads(pickle.dumps(results)):
+        now = released.shown(copy)
+        for path, values in numbers.items():
+            assert now[path] == pytest.approx(values, rel=1e-9, nan_ok=True), path
+        for name, text in texts.items():
+            figures = set(re.findall(r"\b\d+\.\d+\b", text))
+            assert figures <= set(re.findall(r"\b\d+\.\d+\b", str(copy[name]))), name
+
+
+def test_opened_results_go_on_working(every):
+    results = every[0]
+    for name in "recommended", "predictor on a fit", "optimum", "observer", "imc":
+        design = results[name]
+        assert cr.simulate(design.loop, 400).indices().iae > 0
+        assert design.discrete(0.1).step(r=1, y=0) != 0
+        assert cr.export(design, "c", 0.1).code
+        assert cr.worst_case(design, gain=0.01).ms >= design.margins.ms
+    assert cr.recommend(results["fit"]).controller.kc == pytest.approx(
+        results["recommended"].controller.kc, rel=5e-3
+    )
+    assert cr.tune(results["matrix"], "blt").controllers == results["multiloop design"].controllers
+    assert results["rules"]["simc"](results["plant"]).controller.kc == pytest.approx(2)

@@ -10,7 +10,7 @@ import ctrlrules as cr
 from ctrlrules.sampled._clock import MAX_SAMPLES, Clock, Input
 from ctrlrules.simulation import Polyline
 from ctrlrules.simulation._metrics import integrals, line_integrals
-from ctrlrules.simulation._piecewise import Piecewise
+from ctrlrules.simulation.stepper._piecewise import Piecewise
 
 OFF = cr.PID(0)
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from ctrlrules.simulation._channel import Channel
-from ctrlrules.simulation._piecewise import NODES, Piecewise, interpolation
+from ctrlrules.simulation.ratio._channel import Channel
+from ctrlrules.simulation.stepper._piecewise import NODES, Piecewise, interpolation
 from ctrlrules.systems import exact
 
 

@@ -271,7 +271,7 @@ def test_bad_input_is_explained(call, message):
 
 
 def test_jumps_that_multiply_without_end_are_refused(monkeypatch):
-    monkeypatch.setattr("ctrlrules.simulation._network_equation.MAX_CELLS", 2000)
+    monkeypatch.setattr("ctrlrules.simulation.network._equation.MAX_CELLS", 2000)
     plant, pids = dense_loop(6)
     loop = cr.pid_loop(plant, [cr.PID(pid.kc, pid.ti, 0.8) for pid in pids])
     with pytest.raises(ValueError, match=r"jumps on their way.*derivative filter"):

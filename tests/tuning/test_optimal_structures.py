@@ -10,9 +10,9 @@ import pytest
 import ctrlrules as cr
 from ctrlrules.systems import exact
 from ctrlrules.tuning import compare_one
-from ctrlrules.tuning._brief import Conditions
-from ctrlrules.tuning._delay_error import margins_over
 from ctrlrules.tuning._process import Process
+from ctrlrules.tuning.robust._brief import Conditions
+from ctrlrules.tuning.variation._delay_error import margins_over
 from tests.support import example_fit
 
 s = cr.s

@@ -8,10 +8,10 @@ import pytest
 import ctrlrules as cr
 from ctrlrules.sampled import HeldPlant, pulse_response, sampled_ms
 from ctrlrules.systems import exact
-from ctrlrules.tuning._load_spectrum import LoadSpectrum
 from ctrlrules.tuning._process import Process
-from ctrlrules.tuning._robust import Demand, RobustSearch
 from ctrlrules.tuning._trial_loops import Miss, TrialLoops
+from ctrlrules.tuning.optimal._load_spectrum import LoadSpectrum
+from ctrlrules.tuning.robust._search import Demand, RobustSearch
 
 AVERAGE = cr.parse("(1-exp(-s))/s")
 PLANTS = [

@@ -1,0 +1,1 @@
+"""Frequency responses in either exact form, and the grids on which they are taken."""

@@ -1,0 +1,161 @@
+"""A network along a vertical line, with bounds that hold however fast its delays turn.
+
+Let Δ = Δ0 - M, where M holds the branches with a delay, and X = |Δ0⁻¹| |M|, entry by entry. Both
+factors are smooth in frequency. Where the spectral radius of X is below 1, the part with no delay
+*dominates*: whatever the phases of the delays,
+
+    no eigenvalue of Δ0⁻¹ M reaches 1, and |v - v0| ≤ (I - X)⁻¹ (X |v0| + |Δ0⁻¹| |B - B0|).
+
+So the response lies in a disc around that of the part with no delay. This is to a network what
+`_envelope.py` is to a factor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support import Array, is_singular, spectral_radius
+from ._grid import MAX_TURN, at_either_end, first_grid
+from ._network_values import NetworkValues, inverses
+
+# Between two points, a smooth size passes the larger of them by at most this share of the square
+# of the turn between them.
+_BULGE = 0.3
+# A search waits for so many points times the entries of its equations, and for so many points.
+_MOST_WORK, _MOST_POINTS = 4e7, 200_000
+
+
+class Points(NamedTuple):
+    """One row for each frequency. Slopes are by the frequency, and 0 marks the part with no delay.
+
+    f is det Δ, over the factors s - p of those poles of its nodes that lie off the line.
+    """
+
+    response: Array
+    slope: Array
+    phase: Array  # of f
+    log_slope: Array  # of f
+    centre: Array  # the response with no delayed branch
+    centre_slope: Array
+    phase0: Array
+    log_slope0: Array
+    radius: Array  # of the disc around `centre`; inf unless that part dominates
+    dominance: Array  # the spectral radius of X, or 1 if it is not below that
+    nearness: Array  # one over the distance to the nearest pole of a node
+
+
+class Cells(NamedTuple):
+    points: Points
+    resolved: Array  # whether the cell follows the delays and the determinant
+    dominated: Array  # whether the part with no delay dominates throughout
+    radius: Array  # of the discs anywhere in the cell
+    turn: Array  # how far the delays and the determinant turn
+    smooth_turn: Array  # how far the part with no delay does
+
+
+class NetworkAxis:
+    """The line Re s = `shift`. It remembers its points, since a finer grid keeps most of them."""
+
+    def __init__(self, values: NetworkValues, shift: float = 0.0) -> None:
+        self.values, self.shift = values, shift
+        self.longest_delay = values.longest_delay
+        own, surplus = values.core_roots - shift, values.network.surplus_roots - shift
+        self._divided_out = np.append(own[own.real != 0], surplus[surplus.real == 0])
+        self.poles = np.append(own, values.eliminated_roots - shift)
+        self.degree = int((own.real == 0).sum() - (surplus.real == 0).sum())  # of f
+        self.roots_right = int((self.poles.real > 0).sum() - (surplus.real > 0).sum())
+        self._omega = np.zeros(0)
+        self._points: Points | None = None
+        # With one delay, X needs no absolute values: its eigenvalues only turn.
+        self._has_one_delay = np.unique(values.delays[values.delays > 0]).size == 1
+
+    @property
+    def most_points(self) -> int:
+        rows, columns = self.values.network.shape
+        entries = self.values.size**2 + self.values.delays.size + 10 * rows * columns
+        return int(min(_MOST_WORK / entries, _MOST_POINTS))
+
+    def is_singular_at_origin(self) -> bool:
+        n = self.values.size
+        return is_singular(*(each[:n, :n] for each in self.values.summands_at_origin()))
+
+    def grid(self, low: float, high: float) -> Array:
+        sharp = np.unique(self.poles[self.poles.imag > np.abs(self.poles.real)].round(12))
+        return first_grid(low, high, [sharp], self.longest_delay, count_roots=False)
+
+    def _new_points(self, omega: Array) -> Points:
+        values, n, s = self.values, self.values.size, self.shift + 1j * omega
+        whole = values.equations(s)
+        instant, sizes = values.split(s)
+        full, part = values.solved(whole), values.solved(instant)
+        through = np.abs(part.inverse) @ sizes[:, :n]
+        free = np.abs(part.inverse @ instant.whole[:, :n, n:])
+        gains = np.nan_to_num(through[:, :, :n], nan=1.0, posinf=1.0)
+        dominance = np.minimum(spectral_radius(gains), 1)
+        echoes = np.abs(inverses(np.eye(n) - gains * (dominance < 1)[:, None, None]))
+        moved = echoes @ (gains @ free + through[:, :, n:])
+        radius = np.abs(instant.whole[:, n:, :n]) @ moved
+        radius += sizes[:, n:, :n] @ (free + moved) + sizes[:, n:, n:]
+        radius[(dominance >= 1) | np.isnan(radius).any(axis=(1, 2))] = np.inf
+        if self._has_one_delay and not radius.size:
+            turned = part.inverse @ (whole.whole - instant.whole)[:, :n, :n]
+            dominance = np.fmin(spectral_radius(np.nan_to_num(turned, nan=1.0)), dominance)
+        offsets = 1j * omega[:, None] - self._divided_out
+        phase, log_slope = np.angle(offsets).sum(axis=1), (1j / offsets).sum(axis=1)
+        distances = np.abs(1j * omega[:, None] - self.poles[self.poles.real != 0])
+        return Points(
+            *(full.response, 1j * full.slope, full.phase - phase, 1j * full.log_slope - log_slope),
+            *(part.response, 1j * part.slope, part.phase - phase, 1j * part.log_slope - log_slope),
+            *(radius, dominance, 1 / distances.min(axis=1, initial=np.inf)),
+        )
+
+    def points(self, omega: Array) -> Points:
+        new = np.setdiff1d(omega, self._omega)
+        if new.size or self._points is None:
+            found = self.values.in_batches(self._new_points, new)
+            if self._points is not None:
+                found = Points(*map(np.concatenate, zip(self._points, found, strict=True)))
+            self._omega = np.append(self._omega, new)
+            order = np.argsort(self._omega)
+            self._omega, self._points = self._omega[order], Points(*(f[order] for f in found))
+        places = np.searchsorted(self._omega, omega)
+        return Points(*(field[places] for field in self._points))
+
+    def _turn(self, omega: Array, log_slope: Array) -> Array:
+        """How far f turns in each cell. Its plain growth as ω**degree is no turn."""
+        with np.errstate(all="ignore"):
+            rates = (np.abs(log_slope - growth) for growth in (0, self.degree / omega))
+            return np.nan_to_num(np.diff(omega) * np.fmin(*map(at_either_end, rates)), nan=np.inf)
+
+    def cells(self, omega: Array) -> Cells:
+        points, width = self.points(omega), np.diff(omega)
+        near_pole = width * at_either_end(points.nearness)
+        turn = np.maximum(self._turn(omega, points.log_slope), width * self.longest_delay)
+        smooth_turn = np.maximum(self._turn(omega, points.log_slope0), near_pole)
+        smooth_turn = np.minimum(np.maximum(smooth_turn, width / omega[1:]), 1.0)
+        bulge, dominance = _BULGE * smooth_turn**2, at_either_end(points.dominance)
+        spare = 1 - dominance * (1 + bulge)
+        dominated = (smooth_turn <= MAX_TURN) & (spare > 0)
+        # A larger X makes (I - X)⁻¹ larger too.
+        growth = np.where(
+            dominated, (1 + bulge) * (1 - dominance) / np.where(dominated, spare, 1), 1
+        )
+        radius = at_either_end(points.radius) * growth[:, None, None]
+        radius[~dominated] = np.inf
+        turn = np.maximum(turn, near_pole)
+        return Cells(points, turn <= MAX_TURN, dominated, radius, turn, smooth_turn)
+
+    def echo_phase(self, omega: Array) -> Array:
+        """The phase of det(I - Δ0⁻¹ M) where it is dominated: no eigenvalue then passes a turn."""
+        n, s = self.values.size, self.shift + 1j * omega
+
+        def of_batch(points: Array) -> _Phase:
+            whole, instant = self.values.equations(points), self.values.split(points)[0]
+            ratio = np.linalg.solve(instant.whole[:, :n, :n], whole.whole[:, :n, :n])
+            return _Phase(np.angle(np.linalg.eigvals(ratio)).sum(axis=1))
+
+        return self.values.in_batches(of_batch, s).phase
+
+
+class _Phase(NamedTuple):
+    phase: Array

@@ -1,0 +1,170 @@
+"""A network at complex frequencies. Its equations are Δ(s) v = B(s) u and y = C(s) v + D(s) u.
+
+They are held as one matrix, [[-Δ, B], [C, D]], for each frequency along the first axis.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..._support import TINY, Array
+from ...systems import Network
+from ._elimination import all_roots, core_of
+
+_Record = TypeVar("_Record", bound=tuple[Any, ...])
+
+# Frequencies are taken in batches that hold about this many numbers.
+_BATCH = 400_000
+# A matrix that is exactly singular is moved off its root by this share of each entry.
+_NUDGE = 1e-15
+
+
+class Equations(NamedTuple):
+    whole: Array
+    slope: Array  # its derivative by s
+
+
+class Solution(NamedTuple):
+    response: Array
+    slope: Array  # its derivative by s
+    phase: Array  # of det Δ
+    log_slope: Array  # d(log det Δ)/ds
+    inverse: Array  # of Δ
+
+
+def _stacked(polys: list[Array]) -> Array:
+    """A column for each, with the highest power first."""
+    stack = np.zeros((max((poly.size for poly in polys), default=1), len(polys)))
+    for column, poly in enumerate(polys):
+        stack[: poly.size, column] = poly
+    return stack[::-1]
+
+
+def _horner(stack: Array, s: Array) -> tuple[Array, Array]:
+    value = np.zeros((stack.shape[1], s.size), dtype=s.dtype) + stack[0][:, None]
+    slope = np.zeros_like(value)
+    for row in stack[1:]:
+        slope = slope * s + value
+        value = value * s + row[:, None]
+    return value, slope
+
+
+def inverses(matrices: Array) -> Array:
+    """nan for one that has no inverse, even after a nudge."""
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        size = matrices.shape[-1]
+        nudged = matrices * (1 + _NUDGE * np.cos(np.arange(size**2)).reshape(size, size))
+        exact = np.where((np.linalg.slogdet(matrices)[0] == 0)[:, None, None], nudged, matrices)
+        singular = np.linalg.slogdet(exact)[0] == 0
+        exact[singular] = np.eye(size)
+        return np.where(singular[:, None, None], np.nan, np.linalg.inv(exact))
+
+
+class NetworkValues:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        dens, branches, self.eliminated_roots = core_of(network)
+        self.size = len(dens)
+        self.core_roots = np.concatenate([np.zeros(0, complex), *map(all_roots, dens)])
+        self._shape = self.size + network.shape[0], self.size + network.shape[1]
+        # The nodes' own denominators come first, as branches on the diagonal.
+        places = [(k, k) for k in range(self.size)] + [branch[:2] for branch in branches]
+        self._places = np.array(places, dtype=int).reshape(-1, 2).T
+        self._nums = _stacked([-den for den in dens] + [branch.num for branch in branches])
+        self._dens = _stacked([np.ones(1)] * self.size + [branch.den for branch in branches])
+        self.delays = np.array([0.0] * self.size + [branch.delay for branch in branches])
+        self._distinct_delays, self._which_delay = np.unique(self.delays, return_inverse=True)
+        flat, count = np.ravel_multi_index(tuple(self._places), self._shape), len(places)
+        self._into_matrix = sparse.csr_matrix(
+            (np.ones(count), (flat, np.arange(count))), (np.prod(self._shape), count)
+        )
+
+    @cached_property
+    def longest_delay(self) -> float:
+        """The longest that any branch needs to get round a loop, or from an input to an output."""
+        rows, columns = np.minimum(self._places, self.size)  # one node for all the outside
+        lightest = np.full((self.size + 1,) * 2, np.inf)
+        np.minimum.at(lightest, (rows, columns), self.delays)
+        back = csgraph.shortest_path(csgraph.csgraph_from_dense(lightest, null_value=np.inf))
+        rounds = self.delays + np.nan_to_num(back[columns, rows], posinf=0.0)
+        return float(rounds.max(initial=0.0))
+
+    def _gathered(self, branches: Array) -> Array:
+        return (self._into_matrix @ branches).T.reshape(-1, *self._shape)
+
+    def _branches(self, s: Array) -> tuple[Array, Array]:
+        """Their values and slopes without their delays, each divided by the size of its row."""
+        (num, num_slope), (den, den_slope) = _horner(self._nums, s), _horner(self._dens, s)
+        sizes = np.ones((self._shape[0], s.size))
+        sizes[: self.size] = _horner(np.abs(self._nums[:, : self.size]), np.abs(s))[0]
+        scale = 1 / (den * np.where(sizes > 0, sizes, 1)[self._places[0]])
+        return num * scale, (num_slope - num / den * den_slope) * scale
+
+    def equations(self, s: Array, in_delays: Array | None = None) -> Equations:
+        """The delays may be given another s than the rest."""
+        value, slope = self._branches(s)
+        turned = s if in_delays is None else in_delays
+        delayed = np.exp(-self._distinct_delays[:, None] * turned)[self._which_delay]
+        slope = (slope - self.delays[:, None] * value) * delayed
+        return Equations(self._gathered(value * delayed), self._gathered(slope))
+
+    def split(self, s: Array) -> tuple[Equations, Array]:
+        """The equations without the branches that have a delay, and the sizes of those."""
+        value, slope = self._branches(s)
+        is_delayed = self.delays[:, None] > 0
+        sizes = np.abs(value) * is_delayed * np.exp(-self.delays[:, None] * s.real)
+        instant = Equations(
+            self._gathered(value * ~is_delayed), self._gathered(slope * ~is_delayed)
+        )
+        return instant, self._gathered(sizes)
+
+    def summands_at_origin(self) -> tuple[Array, Array]:
+        """The equations at s = 0, and the sizes of what was added up in each entry."""
+        value = self._branches(np.zeros(1))[0]
+        return self._gathered(value)[0], self._gathered(np.abs(value))[0]
+
+    def summed(self, s: Array) -> Array:
+        """The size of all that was added up in each entry of the response. It scales rounding."""
+        whole, n = self.equations(s).whole, self.size
+        sizes = self._gathered(np.abs(self._branches(s)[0]))
+        inverse = inverses(whole[:, :n, :n])
+        right, left = np.abs(inverse @ whole[:, :n, n:]), np.abs(whole[:, n:, :n] @ inverse)
+        moved = sizes[:, :, :n] @ right + sizes[:, :, n:]
+        return left @ moved[:, :n] + moved[:, n:]
+
+    def solved(self, equations: Equations) -> Solution:
+        (whole, slope), n = equations, self.size
+        delta = np.nan_to_num(-whole[:, :n, :n])
+        inverse = inverses(delta)
+        right, left = inverse @ whole[:, :n, n:], whole[:, n:, :n] @ inverse
+        right += inverse @ (whole[:, :n, n:] - delta @ right)  # so that tiny entries keep digits
+        # With v = right u, the slope is [left, I] slope [right; I].
+        moved = slope[:, :, :n] @ right + slope[:, :, n:]
+        return Solution(
+            response=whole[:, n:, :n] @ right + whole[:, n:, n:],
+            slope=left @ moved[:, :n] + moved[:, n:],
+            phase=np.angle(np.linalg.slogdet(delta)[0] + TINY),
+            log_slope=-np.einsum("fij,fji->f", inverse, slope[:, :n, :n]),
+            inverse=inverse,
+        )
+
+    def in_batches(self, function: Callable[[Array], _Record], s: Array) -> _Record:
+        """`function` returns a named tuple of arrays, with a row for each point."""
+        count = max(_BATCH // max(self.delays.size, int(np.prod(self._shape)), 1), 1)
+        with np.errstate(all="ignore"):  # at a root, and far to the left
+            parts = [function(s[first : first + count]) for first in range(0, s.size or 1, count)]
+        return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def at(self, s: Array) -> Solution:
+        """The solution, without its `inverse`."""
+
+        def without_inverse(points: Array) -> Solution:
+            return self.solved(self.equations(points))._replace(inverse=points)
+
+        return self.in_batches(without_inverse, s)

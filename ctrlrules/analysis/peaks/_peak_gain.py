@@ -1,0 +1,44 @@
+"""The peak gain of a system, and the sensitivity of a square loop gain."""
+
+from typing import Any
+
+from ...systems import DelayMatrix, Network, SystemLike, as_matrix, feedback, network_of
+from ..roots._reasons import why_not_stable
+from ._peak_search import Peak, PeakSearch
+
+
+def closed_matrix(loop_gain: Any) -> DelayMatrix:
+    """The sensitivity (I + L)⁻¹."""
+    opened = as_matrix(loop_gain, "the loop gain")
+    if opened.ninputs != opened.noutputs:
+        raise ValueError(
+            f"a loop gain is square, but this has {opened.noutputs} output(s) and "
+            f"{opened.ninputs} input(s); multiply the plant by its controller"
+        )
+    return feedback(1, opened)
+
+
+def sensitivity_of(loop_gain: Any) -> Network:
+    return network_of(closed_matrix(loop_gain))
+
+
+def peak_gain(sys: SystemLike) -> Peak:
+    """The peak over all frequencies of the gain of a stable system, which is its H∞ norm.
+
+    For a matrix, the gain is the largest singular value. The delays are exact.
+
+    Parameters
+    ----------
+    sys : system
+
+    Examples
+    --------
+    >>> gain, frequency = cr.peak_gain(cr.feedback(1, cr.ipdt(0.5, 1)))
+    >>> print(f"{gain:.5f} at {frequency:.4f}")
+    1.59049 at 1.1442
+    """
+    if reason := why_not_stable(sys):
+        raise ValueError(
+            f"only a stable system has a peak gain, but {reason}; see frequency_response"
+        )
+    return PeakSearch(network_of(sys)).peak()

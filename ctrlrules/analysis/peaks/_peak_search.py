@@ -1,0 +1,198 @@
+"""The peak of the largest singular value over all frequencies, by branch and bound.
+
+In a resolved cell the response is nearly the cubic through its values and slopes at the ends. That
+cubic lies in the convex hull of its four Bézier points, and a norm is convex, so the largest of
+their norms bounds it. Where the delays turn too fast, the same holds for the centre of the disc.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support import Array, refine_roots
+from ...systems import Network
+from ..frequency._grid import MAX_TURN, is_divisible, subdivide
+from ..frequency._network_axis import Cells, NetworkAxis
+from ..frequency._network_range import FURTHER, lowest_frequency, top_frequency
+from ..frequency._network_response import at_origin
+from ..frequency._network_values import NetworkValues
+from ..roots._chain import common_step
+from ._periodic_envelope import Norm, PeriodicEnvelope
+
+# A cell stays open while its bound passes the peak by this share. Its maximum is then refined.
+_TOLERANCE, _FREQUENCY_WIDTH = 1e-7, 1e-11
+# The response leaves its cubic by at most this, times the cube of the turn, times its movement.
+_CUBIC_ERROR = 0.05
+# Each round cuts the most promising cells into so many pieces: first a few, then twice as many.
+_PIECES, _FIRST_BATCH = 4, 16
+# Where a gain lasts to infinite frequency, a bound within this share of its limit is left to it.
+NEAR_LIMIT = 1e-3
+# A cell that turns by less than this many radians is resolved, which costs less than its ripple.
+_MANY_TURNS = 20.0
+# The limits are read this far outside the grid, where they are reached to rounding.
+_OUTSIDE = FURTHER**3
+
+
+class Peak(NamedTuple):
+    """The largest `gain`, and its `frequency`; that is 0 or inf for a limit."""
+
+    gain: float
+    frequency: float
+
+
+def largest_singular_value(matrices: Array) -> Array:
+    """Of each in a stack; inf for one that is not finite."""
+    is_finite = np.isfinite(matrices).all(axis=(1, 2))
+    found = np.full(len(matrices), np.inf)
+    found[is_finite] = np.linalg.svd(matrices[is_finite], compute_uv=False)[:, 0]
+    return found
+
+
+def _hull_bound(width: Array, ends: Array, slopes: Array, turn: Array) -> Array:
+    """`ends` and `slopes` have the left and the right end of each cell along their first axis."""
+    steps = width[:, None, None] * slopes
+    corners = ends[0], ends[0] + steps[0] / 3, ends[1] - steps[1] / 3, ends[1]
+    movement = np.linalg.norm(steps, axis=(2, 3)).max(axis=0)
+    return np.max(list(map(largest_singular_value, corners)), axis=0) + (
+        _CUBIC_ERROR * turn**3 * movement
+    )
+
+
+def cell_bound(omega: Array, cells: Cells, which: Array, shift: Array, weights: Array) -> Array:
+    """On the norm of weights ∘ (response + shift). There may be weights for each of `which`."""
+    points, width = cells.points, np.diff(omega)[which]
+    weights = np.broadcast_to(weights, (which.size, *shift.shape))
+    bound = np.full(which.size, np.inf)
+    for kind, value, slope, turn in (
+        (cells.resolved, points.response, points.slope, cells.turn),
+        (cells.dominated & ~cells.resolved, points.centre, points.centre_slope, cells.smooth_turn),
+    ):
+        own = np.flatnonzero(kind[which])
+        cell, scale = which[own], weights[own]
+        pair = np.array([cell, cell + 1])
+        ends, slopes = (value[pair] + shift) * scale, slope[pair] * scale
+        bound[own] = _hull_bound(width[own], ends, slopes, turn[cell])
+        if value is points.centre:
+            radius = cells.radius[cell] * scale
+            drift = width[own, None, None] * np.abs(slopes).max(axis=0)
+            by_entries = largest_singular_value(np.abs(ends).max(axis=0) + drift + radius)
+            bound[own] = np.minimum(bound[own] + largest_singular_value(radius), by_entries)
+    return bound
+
+
+class PeakSearch:
+    """A stable network along the axis. Several searches can share its points."""
+
+    def __init__(self, network: Network) -> None:
+        path = network.trimmed()
+        high = path.high_frequency
+        if high is None or (high.reached[list(path.outputs)] > 0).any():
+            raise ValueError("the gain has no peak, since it grows with frequency; add a filter")
+        self.axis, self.shape = NetworkAxis(NetworkValues(path)), path.shape
+        step = common_step(self.axis.values.delays) if self.axis.values.delays.any() else None
+        low, top = lowest_frequency(self.axis), top_frequency(self.axis, must_dominate=not step)
+        self._first_grid = self.axis.grid(low, top * FURTHER)
+        near = self.axis.points(np.array([low]))
+        self.static = at_origin(near.response[0], low * near.slope[0])
+        self._far = np.array([top * _OUTSIDE])
+        far = self.axis.points(self._far)
+        self._far_centre, self._far_radius = far.centre[0].real, far.radius[0]
+        self._ripple = None
+        size = np.abs(self._far_centre).max() + np.abs(self.static).max()
+        if step and (high.delayed or not self._far_radius.max() <= _TOLERANCE * size):
+            self._ripple = PeriodicEnvelope(self.axis.values, step)
+
+    def limit(self, shift: Array, weights: Array, norm: Norm) -> float:
+        """At infinite frequency. Unrelated delays reach the whole of the disc."""
+        if self._ripple:
+            worst = self._ripple.worst(self._far, lambda each: norm((each + shift) * weights))
+            return float(norm((worst + shift) * weights)[0])
+        centre, radius = (self._far_centre + shift) * weights, self._far_radius * weights
+        by_entries, own, spread = norm(np.array([np.abs(centre) + radius, centre, radius]))
+        return float(min(by_entries, own + spread))
+
+    def ripple_bound(
+        self, omega: Array, cells: Cells, which: Array, norm: Norm, exact_norm: Norm | None = None
+    ) -> Array:
+        """For cells that hold many turns of delays with a common step; else inf."""
+        bound = np.full(which.size, np.inf)
+        is_smooth = (cells.smooth_turn[which] <= MAX_TURN) & (cells.turn[which] > _MANY_TURNS)
+        if self._ripple and is_smooth.any():
+            left, right = omega[which[is_smooth]], omega[which[is_smooth] + 1]
+            points, places = np.unique([left, np.sqrt(left * right), right], return_inverse=True)
+            sizes = (exact_norm or norm)(self._ripple.worst(points, norm))[places.reshape(3, -1)]
+            with np.errstate(invalid="ignore"):
+                bound[is_smooth] = sizes.max(axis=0) + np.abs(np.diff(sizes, 2, axis=0)[0])
+        return np.nan_to_num(bound, nan=np.inf, posinf=np.inf)
+
+    def refined(self, open_cells: Callable[[Array, Cells, Array], Array]) -> Array:
+        """The final grid. `open_cells` gives the promise of each cell that is listed, or 0."""
+        omega, batch = self._first_grid, _FIRST_BATCH
+        waiting = np.ones(omega.size - 1, dtype=bool)
+        while omega.size <= self.axis.most_points:
+            listed = np.flatnonzero(waiting & is_divisible(omega))
+            promise = open_cells(omega, self.axis.cells(omega), listed)
+            still_open, promise = listed[promise > 0], promise[promise > 0]
+            if not still_open.size:
+                return omega
+            chosen = np.sort(still_open[np.argsort(-promise, kind="stable")[:batch]])
+            finer = subdivide(omega, _PIECES, chosen)
+            waiting = np.isin(np.searchsorted(omega, finer[:-1], "right") - 1, still_open)
+            omega, batch = finer, 2 * batch
+        raise ValueError(
+            f"cannot find the peak within the limit of {self.axis.most_points} frequencies: the "
+            "gain ripples near it over very many turns. Add a filter, so that it falls sooner"
+        )
+
+    def _rise(self, value: Array, slope: Array) -> Array:
+        """The slope of the largest singular value."""
+        left, _, right = np.linalg.svd(value)
+        return np.einsum("fi,fij,fj->f", left[:, :, 0].conj(), slope, right[:, 0].conj()).real
+
+    def peak(self, shift: float = 0.0, weights: Array | float = 1.0) -> Peak:
+        """Of weights ∘ (response + shift I)."""
+        offset, scale = shift * np.eye(*self.shape), np.broadcast_to(weights, self.shape)
+        limit = self.limit(offset, scale, largest_singular_value)
+        static = float(np.linalg.norm((self.static + offset) * scale, 2))
+        best = Peak(static, 0.0) if static >= limit else Peak(limit, math.inf)
+        slack = NEAR_LIMIT if self._far_radius.max() > _TOLERANCE * limit else 0.0
+        at_ends = best
+
+        def norm(response: Array) -> Array:
+            return largest_singular_value((response + offset) * scale)
+
+        def open_cells(omega: Array, cells: Cells, listed: Array) -> Array:
+            nonlocal best
+            ends = np.union1d(listed, listed + 1)
+            gains = norm(cells.points.response[ends])
+            if gains.max(initial=0) > best.gain:
+                best = Peak(float(gains.max()), float(omega[ends[gains.argmax()]]))
+            bound = cell_bound(omega, cells, listed, offset, scale)
+            level = np.where(cells.resolved[listed], 0, limit * (1 + slack))
+            level = np.maximum(best.gain * (1 + _TOLERANCE), level)
+            above = bound > level
+            bound[above] = np.minimum(
+                bound[above], self.ripple_bound(omega, cells, listed[above], norm)
+            )
+            return np.where(bound > level, bound, 0)
+
+        omega = self.refined(open_cells)
+        if best.gain <= at_ends.gain * (1 + _TOLERANCE):
+            return at_ends
+
+        def rise(points: Array) -> Array:
+            found = self.axis.values.at(1j * points)
+            return self._rise((found.response + offset) * scale, 1j * found.slope * scale)
+
+        index = int(np.searchsorted(omega, best.frequency))
+        around = omega[np.clip([index - 1, index + 1], 0, omega.size - 1)]
+        before, after = rise(around)[:, None]
+        if not before[0] > 0 > after[0]:
+            return best
+        top = refine_roots(
+            rise, around[:1], around[1:], before, after, _FREQUENCY_WIDTH * around[0]
+        )
+        gain = norm(self.axis.values.at(1j * top).response)
+        return Peak(max(float(gain[0]), best.gain), float(top[0]))

@@ -1,0 +1,1 @@
+"""Stability by a count of roots, and the rightmost roots themselves."""

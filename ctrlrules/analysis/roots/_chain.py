@@ -1,0 +1,127 @@
+"""The roots of a factor at high frequency, which follow the coefficients of its highest power.
+
+Those coefficients form the difference operator D(s) = first (1 + Σ w_k exp(-τ_k s)). With no
+delayed term the factor is retarded, and its roots run off to the left. With some it is neutral,
+and has a chain of roots along a vertical line. If the highest power has only delayed terms, it is
+advanced, and its roots run off to the right.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from ..._support import Array, polynomial
+from ...systems import SAME_DELAY, Factor
+
+# A root chain this close to the imaginary axis, in |exp(-s delay)|, counts as on it.
+_ON_AXIS = 1e-9
+# Delays are commensurate if the longest is at most this many of a common step.
+_MOST_STEPS = 100
+# A sum of a few delays carries the rounding of each.
+_SAME_SUM = 10 * SAME_DELAY
+# A relation among three delays is sought with multiples up to this, among the first so many.
+_LARGEST_MULTIPLE, _DELAYS_SEARCHED = 3, 12
+# |D| on the axis is sampled this often for each power of its polynomial, and at each root's angle.
+_SAMPLES_PER_POWER = 8
+
+
+def common_step(delays: Iterable[float]) -> float | None:
+    """The longest step that divides every delay; None if they are not commensurate."""
+    values = np.array([delay for delay in delays if delay])
+    multiples = np.arange(1, _MOST_STEPS + 1)[:, None] * (values / values.max())
+    fits = (np.abs(multiples - np.round(multiples)) <= _SAME_SUM * multiples).all(axis=1)
+    return float(values.max() / (fits.argmax() + 1)) if fits.any() else None
+
+
+class StableChain(NamedTuple):
+    """What a root count needs of a D that has no root on the axis or to its right."""
+
+    least: float  # a lower bound on |D(jω)|
+    phase: Callable[[float], float]  # the continuous phase of D(jω)/first
+
+
+class UnstableChain(NamedTuple):
+    to_the_right: bool  # whether endless roots lie to the right of the axis
+    on_axis: bool
+
+
+class DifferenceOperator(NamedTuple):
+    first: float
+    delays: Array
+    weights: Array
+
+    @staticmethod
+    def of(factor: Factor) -> DifferenceOperator | None:
+        """None if the factor is advanced."""
+        (first_delay, first), *later = factor.leading_terms
+        if first_delay > 0:
+            return None
+        delays = np.array([delay for delay, _ in later])
+        weights = np.array([poly[0] / first[0] for _, poly in later])
+        return DifferenceOperator(float(first[0]), delays, weights)
+
+    def _polynomial_in(self, step: float) -> Array:
+        """D/first as a polynomial in z = exp(-step s). A root with |z| > 1 has Re s < 0."""
+        poly = np.zeros(round(self.delays[-1] / step) + 1)
+        poly[0] = 1
+        poly[np.round(self.delays / step).astype(int)] = self.weights
+        return poly
+
+    def abscissa(self) -> float | None:
+        """The largest real part that the chain approaches; None if there is no chain."""
+        if not self.delays.size:
+            return None
+        if step := common_step(self.delays):
+            return -math.log(np.abs(polynomial.roots(self._polynomial_in(step))).min()) / step
+        # Unrelated delays reach every combination of phases, so Σ |w_k| exp(-τ_k x) = 1. Each
+        # term alone gives a lower bound on x, and all terms as large as that one an upper bound.
+        sizes = np.abs(self.weights)
+        low = (np.log(sizes) / self.delays).max()
+        high = low + math.log(sizes.size) / self.delays[0]
+        return optimize.brentq(lambda x: sizes @ np.exp(-x * self.delays) - 1, low, high)
+
+    def stability(self) -> StableChain | UnstableChain:
+        first, delays, weights = self
+        spare = 1 - float(np.abs(weights).sum())
+        if spare > _ON_AXIS:
+            return StableChain(
+                abs(first) * spare,
+                lambda w: float(np.angle(1 + weights @ np.exp(-1j * w * delays))),
+            )
+        step = common_step(delays)
+        if step is None:
+            _require_unrelated(delays)
+            return UnstableChain(to_the_right=True, on_axis=False)
+        poly = self._polynomial_in(step)
+        roots = polynomial.roots(poly)
+        nearest = np.abs(roots).min()
+        if nearest <= 1 + _ON_AXIS:
+            return UnstableChain(to_the_right=nearest < 1 - _ON_AXIS, on_axis=True)
+        angles = np.append(np.angle(roots), np.linspace(0, np.pi, _SAMPLES_PER_POWER * poly.size))
+        least_sampled = float(np.abs(np.polyval(poly[::-1], np.exp(1j * angles))).min())
+        return StableChain(
+            abs(first) * least_sampled / 2,  # halved for what lies between the samples
+            lambda w: float(np.angle(1 - np.exp(-1j * w * step) / roots).sum()),
+        )
+
+
+def _require_unrelated(delays: Array) -> None:
+    """Only unrelated delays reach every combination of phases, the worst one too."""
+    if delays.size <= 2:
+        return
+    span = range(-_LARGEST_MULTIPLE, _LARGEST_MULTIPLE + 1)
+    every_multiple = np.array(list(itertools.product(span, repeat=3)))
+    for trio in itertools.combinations([*delays[:_DELAYS_SEARCHED], 0.0], 3):
+        multiples = every_multiple[np.abs(every_multiple) @ trio > 0]
+        if (np.abs(multiples @ trio) < _SAME_SUM * trio[1]).any():
+            raise ValueError(
+                "cannot decide stability: the loop has high gain at infinite frequency through "
+                "several delays, and an arbitrarily small change in them would destabilise it. "
+                "Add a filter, so that the loop gain falls at high frequency"
+            )

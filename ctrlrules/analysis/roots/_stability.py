@@ -1,0 +1,195 @@
+"""Stability, by counting the roots in the right half-plane with the argument principle.
+
+Most factors with a single delay are counted sooner by `_one_delay.py`.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from ..._support import Array, polynomial, wrap_angle
+from ...loops import Loop, characteristic_factors, is_network, whole_network
+from ...systems import (
+    Factor,
+    Factors,
+    Modes,
+    Network,
+    Ratio,
+    S,
+    SystemLike,
+    exact_form,
+    wiring_of,
+    with_finite_memory,
+)
+from ..frequency._envelope import envelope
+from ..frequency._grid import first_grid
+from ..frequency._log_response import factor_values
+from ..frequency._network_range import NotDominatedError
+from ..frequency._network_values import NetworkValues
+from ._argument import Phases, RootCount, phase_change, roots_right
+from ._chain import DifferenceOperator, UnstableChain, common_step
+from ._network_count import count_network_roots
+from ._neutral import echoes_of, largest_radius, warn_if_fragile
+from ._one_delay import count_with_one_delay
+
+# Counting needs only the first digits of a factor.
+_MAX_CONDITION = 1e13
+# The phase is followed from this far below the factor's lowest corner.
+_BELOW_CORNERS = 100
+# A removable root lies on the axis if its real part is below this share of the least of them.
+_BESIDE_AXIS = 1e-7
+
+
+def _phases(factor: Factor, omega: Array) -> Phases:
+    values = factor_values(factor, omega)
+    cells, phase = envelope(factor, omega, values), values.log.imag
+
+    def dominated_steps(cell: Array) -> Array:
+        """Where one term dominates, the factor stays within a quarter turn of it."""
+        a, b = (values.term_logs.imag[cells.dominant[cell], cell + side] for side in (0, 1))
+        return b - a + wrap_angle(phase[cell + 1] - b) - wrap_angle(phase[cell] - a)
+
+    return Phases(phase, cells.resolved, np.isfinite(cells.low), dominated_steps)
+
+
+def count_factor_roots(factor: Factor) -> RootCount:
+    if factor == S:
+        return RootCount(0, True)
+    factor.require_condition(_MAX_CONDITION)
+    if factor.removable:
+        return _count_without_removable(factor)
+    if not factor.has_delay:
+        real = factor.term_roots[0].real
+        return RootCount(int((real > 0).sum()), bool((real == 0).any()))
+    if (right := count_with_one_delay(factor)) is not None:
+        return RootCount(right, False)
+    return _count_by_argument(factor)
+
+
+def _count_without_removable(factor: Factor) -> RootCount:
+    if not factor.has_delay:
+        real = factor.roots.real
+        return RootCount(int((real > 0).sum()), bool((real == 0).any()))
+    roots = np.array(factor.removable)
+    beside = _BESIDE_AXIS * np.abs(roots).min()
+    if np.abs(roots.real).min() > beside:
+        count = count_factor_roots(Factor(factor.terms, factor.origin))
+        return count._replace(right=max(count.right - int((roots.real > 0).sum()), 0))
+    # Some lie on the axis, so the roots are counted to the right of a line on each side of it.
+    right, closed = (
+        count_factor_roots(factor.shifted(line)).right - int((roots.real > line).sum())
+        for line in (2 * beside, -2 * beside)
+    )
+    return RootCount(max(right, 0), closed - factor.origin > right)
+
+
+def _terms_share_undamped_root(factor: Factor) -> bool:
+    """The phase does not show such a root, since the same term dominates on both sides of it."""
+    first, *others = factor.term_roots
+    return any(
+        all((np.abs(roots - root) <= polynomial.ON_AXIS * abs(root)).any() for roots in others)
+        for root in first[first.real == 0]
+    )
+
+
+def _count_by_argument(factor: Factor) -> RootCount:
+    operator = DifferenceOperator.of(factor)
+    if operator is None:
+        return RootCount(math.inf, False)
+    chain = operator.stability()
+    if isinstance(chain, UnstableChain):
+        return RootCount(math.inf if chain.to_the_right else 0, chain.on_axis)
+    least, chain_phase = chain
+    # Above `top` the lower powers add up to less than half of the highest.
+    top = max(3 * factor.fastest(least), min(factor.corners))
+    omega = first_grid(min(factor.corners) / _BELOW_CORNERS, top, factor.term_roots, 0.0)
+    gained, first, last, on_axis = phase_change(lambda grid: _phases(factor, grid), omega)
+    gained += math.remainder(first - cmath.phase(factor.at_origin), 2 * math.pi)
+    of_chain = chain_phase(top)
+    asymptote = cmath.phase(operator.first) + factor.degree * np.pi / 2 + of_chain
+    gained -= of_chain + math.remainder(last - asymptote, 2 * math.pi)
+    on_axis = on_axis or _terms_share_undamped_root(factor)
+    return RootCount(max(roots_right(factor.degree, gained), 0), on_axis)
+
+
+def count_roots(factors: Factors) -> RootCount:
+    counts = [(count_factor_roots(factor), power) for factor, power in factors.items()]
+    return RootCount(
+        sum(count.right * power for count, power in counts),
+        any(count.on_axis for count, _ in counts),
+    )
+
+
+def _count_part(part: Network) -> RootCount:
+    """What the bounds on a network cannot settle, its formula may, if it is small enough."""
+    try:
+        if part.high_frequency is None:
+            raise ValueError(
+                "cannot decide stability: a loop has more zeros than poles. Add a derivative filter"
+            )
+        return count_network_roots(NetworkValues(part))
+    except ValueError as refusal:
+        echoes = echoes_of(part) if isinstance(refusal, NotDominatedError) else {}
+        is_certain = len(echoes) == 1 or (echoes and common_step(echoes) is None)
+        if is_certain and largest_radius(echoes) > 1 + 1e-9:
+            return RootCount(math.inf, False)
+        try:
+            return count_roots(part.expansion.modes())
+        except ValueError:
+            raise refusal from None
+
+
+def count_modes(found: Modes) -> RootCount:
+    counts = [count_roots(found.factors), *map(_count_part, found.parts)]
+    return RootCount(sum(each.right for each in counts), any(each.on_axis for each in counts))
+
+
+def count_roots_off_origin(factors: Factors) -> RootCount:
+    return count_roots(factors - Factors({S: factors[S]}))
+
+
+def is_stable_but_for_integrators(ratio: Ratio) -> bool:
+    """For a reduced system."""
+    return count_roots_off_origin(ratio.den).stable
+
+
+def modes(sys: SystemLike | Loop) -> Modes:
+    """A loop's characteristic function; or a system's denominator, and what its loops hide."""
+    if isinstance(sys, Loop):
+        return (
+            Modes.of(whole_network(sys)) if is_network(sys) else Modes(characteristic_factors(sys))
+        )
+    form = exact_form(sys)
+    if isinstance(form, Network):
+        return Modes.of(form)
+    form.require_causal()
+    _, hidden, has_states = wiring_of(sys)
+    return Modes((form if has_states else with_finite_memory(form.reduced())).modes(hidden))
+
+
+def verdict(found: Modes) -> RootCount:
+    """`count_modes`, with a warning if they are stable for these delays alone."""
+    count = count_modes(found)
+    if count.stable:
+        warn_if_fragile(found)
+    return count
+
+
+def is_stable(sys: SystemLike | Loop) -> bool:
+    """Whether every pole lies in the open left half-plane, with the exact delays.
+
+    Parameters
+    ----------
+    sys : system or Loop
+        For a `Loop`, or the result of `feedback`, the verdict is internal stability: a pole that
+        a zero cancels around the loop still counts. A pole on the imaginary axis is not stable.
+        `why_not_stable` gives the reason. A neutral system that the smallest change of its delays
+        would destabilise gives a warning.
+
+    Examples
+    --------
+    >>> cr.is_stable(cr.feedback(cr.ipdt(1.57, 1))), cr.is_stable(cr.feedback(cr.ipdt(1.58, 1)))
+    (True, False)
+    """
+    return verdict(modes(sys)).stable

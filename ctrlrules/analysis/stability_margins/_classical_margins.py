@@ -1,0 +1,162 @@
+"""Gain, phase and delay margins and peaks: the sweep finds them, and a root count vouches."""
+
+import itertools
+import math
+
+import numpy as np
+
+from ..._support import Array
+from ...loops import Loop
+from ...systems import Modes, SystemLike
+from ..frequency._grid import RESOLVED_LAG
+from ..roots._argument import RootCount
+from ..roots._neutral import warn_if_fragile
+from ..roots._reasons import root_count_reason
+from ..roots._stability import count_modes
+from ._crossovers import Crossovers
+from ._loop_gain import LoopGain
+from ._margins import Interval, Margins
+from ._open_loop import loop_gain_of
+from ._sensitivity import S_AND_T
+from ._sweep import MAX_POINTS
+
+# A loop whose gain is this near a stability boundary, relatively, is on it.
+MARGINAL = 1e-9
+# A phase margin of fewer radians than this is zero.
+_NO_PHASE = 1e-6
+_MAX_LISTED = 100
+# A figure waits for its margins up to this many frequencies, which takes about a second.
+_POINTS_FOR_A_FIGURE = 40_000
+
+
+def _count(closed: Modes | None) -> RootCount:
+    return RootCount(0, True) if closed is None else count_modes(closed)
+
+
+def _holds_one(interval: Interval) -> bool:
+    low, high = interval
+    return low * (1 + MARGINAL) < 1 < high * (1 - MARGINAL)
+
+
+def _stable_gains(loop_gain: LoopGain, found: Crossovers, at_one: RootCount) -> list[Interval]:
+    """The crossovers give the ends of the intervals, and a root count gives the verdicts."""
+    if loop_gain.longest_delay:
+        intervals = found.least_unstable_gains()
+    else:
+        last = [1 / found.ends.last_crossing] if found.ends.last_crossing else []
+        edges = sorted([0.0, *found.critical_gains.tolist(), *last, math.inf])
+        intervals = [(a, b) for a, b in itertools.pairwise(edges) if b > a * (1 + MARGINAL)]
+    stable = []
+    for low, high in intervals:
+        if _holds_one((low, high)):
+            count = at_one
+        else:
+            inside = 2 * low if math.isinf(high) else math.sqrt(low * high) or high / 2
+            count = _count(loop_gain.closed_modes(inside))
+        if count.stable:
+            stable.append((low, high))
+    return stable
+
+
+def _lost_phase(phases: Array, roots: RootCount) -> float:
+    """The phase margin of an unstable loop: the lead that it lacks, as a negative number."""
+    if roots.right == 0:
+        return 0.0 if phases.size and np.abs(phases).min() < _NO_PHASE else math.nan
+    if not phases.size or math.isinf(roots.right) or roots.right % 2:
+        return math.nan
+    if phases.size == 1:
+        return math.degrees(phases[0] % (2 * math.pi) - math.pi * roots.right)
+    lacking = phases[phases < 0]
+    return math.degrees(lacking.max()) if lacking.size and roots.right == 2 else math.nan
+
+
+def _listed_crossovers(
+    found: Crossovers, intervals: list[Interval], delay: float
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """The gain crossovers, and those phase crossovers that are early or bound a stable interval."""
+    bounding = {end for interval in intervals for end in interval}
+    crossovers = zip(found.phase_crossovers.tolist(), found.critical_gains.tolist(), strict=True)
+    listed = [w for w, gain in crossovers if w * delay <= RESOLVED_LAG or gain in bounding]
+    return tuple(found.gain_crossovers.tolist()[:_MAX_LISTED]), tuple(listed)
+
+
+def margins_of(
+    loop_gain: LoopGain, most_points: int = MAX_POINTS, roots: RootCount | None = None
+) -> Margins:
+    """`roots` are those of the closed loop, if they have been counted."""
+    nan, inf = math.nan, math.inf
+    hidden, closed = loop_gain.hidden_instability(), loop_gain.closed_modes()
+    if roots is None:
+        roots = _count(closed)
+        if roots.stable and closed is not None and not hidden:
+            warn_if_fragile(closed)
+    stable_by_count = roots.stable and not hidden
+    if loop_gain.is_zero:
+        if stable_by_count:
+            return Margins(True, ((0.0, inf),), inf, 0.0, inf, inf, 1.0, 0.0, (), ())
+        reason = hidden or root_count_reason(roots)
+        return Margins(False, (), nan, nan, nan, nan, nan, nan, (), (), reason)
+    found = loop_gain.sweep(S_AND_T if stable_by_count else (), most_points)
+    intervals = []
+    if not hidden and not loop_gain.no_gain_stabilises:
+        intervals = _stable_gains(loop_gain, found, roots)
+    crossovers = _listed_crossovers(found, intervals, loop_gain.longest_delay)
+
+    if around_one := next(filter(_holds_one, intervals), None):
+        (low, high), (ms, mt) = around_one, found.peaks
+        phases, omega = found.phase_margins.tolist(), found.gain_crossovers.tolist()
+        phase = math.degrees(min([found.ends.phase_margin, *map(abs, phases)]))
+        delays = [each % math.tau / w for each, w in zip(phases, omega, strict=True)]
+        # If the loop gain does not fall below 1, any delay makes an unstable chain of roots.
+        delay = 0.0 if found.ends.persists else min(delays, default=inf)
+        return Margins(True, tuple(intervals), high, low, phase, delay, ms, mt, *crossovers)
+
+    if any(abs(end - 1) <= MARGINAL for interval in intervals for end in interval):
+        phase = 0.0
+    elif stable_by_count:
+        raise ValueError(
+            "cannot vouch for the margins: the root count and the crossovers disagree. The "
+            "loop is at the edge of stability, or nearly cancels an undamped pole"
+        )
+    else:
+        phase = nan if hidden else _lost_phase(found.phase_margins, roots)
+    below = max((min(high, 1.0) for _, high in intervals if high <= 1 + MARGINAL), default=nan)
+    if hidden:
+        reason = hidden
+    elif closed is not None:
+        # Within rounding of the edge, the count may be for either side of it.
+        reason = root_count_reason(RootCount(0, True) if roots.stable else roots)
+    else:
+        reason = "the instantaneous gain around the loop is exactly +1"
+    return Margins(False, tuple(intervals), below, nan, phase, nan, nan, nan, *crossovers, reason)
+
+
+def margins(sys: SystemLike | Loop) -> Margins:
+    """The stability verdict and margins of a loop, with the exact delays.
+
+    Parameters
+    ----------
+    sys : system or Loop
+        The loop gain L, closed as 1 + L = 0, or a `Loop`, which is broken at its plant input.
+        An unstable pole that a zero cancels makes the loop unstable; `minreal` takes it out.
+        For several loops, see `loop_margins`.
+
+    Returns
+    -------
+    Margins
+
+    Examples
+    --------
+    >>> m = cr.margins(cr.ipdt(0.5, 1))
+    >>> print(f"{m.stable} {m.gain_margin:.5f} {m.phase_margin:.3f} {m.ms:.5f}")
+    True 3.14159 61.352 1.59049
+    """
+    return margins_of(loop_gain_of(sys))
+
+
+def margins_for_figure(sys: SystemLike | Loop) -> Margins | None:
+    """None where `margins` would refuse, or take long to."""
+    try:
+        return margins_of(loop_gain_of(sys), _POINTS_FOR_A_FIGURE)
+    except ValueError:
+        return None

@@ -1,0 +1,82 @@
+"""Disk margins: how far gain and phase may change at the same time."""
+
+import math
+
+from ..._support import aliases, check
+from ...loops import Loop
+from ...systems import SystemLike, is_matrix
+from ..peaks._peak_gain import closed_matrix, sensitivity_of
+from ..peaks._peak_search import PeakSearch
+from ..peaks._structured_peak import structured_peak
+from ..roots._reasons import why_not_stable
+from ._classical_margins import MARGINAL, margins_of
+from ._margins import DiskMargins
+from ._open_loop import loop_gain_of
+from ._sensitivity import Sensitivity
+from ._sweep import MAX_POINTS
+
+# This stands in for the peak at -1 itself, and can still be squared.
+_HIGHEST_PEAK = 1e100
+
+
+@aliases(L="sys")
+def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
+    """The disk margins of Seiler, Packard and Gahinet (2020), with the exact delays.
+
+    Parameters
+    ----------
+    sys : system or Loop
+        As in `margins`. For several loops, or a square matrix, it is the multiloop margin: every
+        plant input may change within its own disk, all at the same time.
+    skew : float
+        From -1 to 1. With 0, gain may rise and fall by the same factor; α is 1/Ms for 1, and
+        1/Mt for -1.
+
+    Examples
+    --------
+    >>> print(f"{1 / cr.disk_margins(cr.ipdt(0.5, 1), skew=1).disk_margin:.5f}")
+    1.59049
+    """
+    if abs(check.real(skew, "skew")) > 1:
+        raise ValueError(f"skew must be from -1 to 1, not {skew:g}")
+    opened = sys.open_loop if isinstance(sys, Loop) else sys
+    if is_matrix(opened):
+        if reason := why_not_stable(sys if isinstance(sys, Loop) else closed_matrix(opened)):
+            return no_disk_margins(reason)
+        return multiloop_disk_margins(PeakSearch(sensitivity_of(opened)), skew)
+    loop_gain, blend = loop_gain_of(sys), _blend(skew)
+    found = margins_of(loop_gain)
+    if not found.stable:
+        return no_disk_margins(found.reason)
+    peak = blend.a if loop_gain.is_zero else loop_gain.sweep([blend], MAX_POINTS).peaks[0]
+    return _of_peak(peak, blend)
+
+
+def no_disk_margins(reason: str) -> DiskMargins:
+    return DiskMargins(math.nan, math.nan, math.nan, math.nan, reason)
+
+
+def multiloop_disk_margins(sensitivity: PeakSearch, skew: float = 0.0) -> DiskMargins:
+    """For a stable loop. The blend a S - b T is S + b I."""
+    blend = _blend(skew)
+    return _of_peak(structured_peak(sensitivity, blend.b), blend)
+
+
+def disk_margins_at(loop_gain: complex, skew: float) -> DiskMargins:
+    """The margins at one frequency, whether or not the loop is stable."""
+    blend = _blend(skew)
+    return _of_peak(min(blend.at(loop_gain), _HIGHEST_PEAK), blend)
+
+
+def _blend(skew: float) -> Sensitivity:
+    return Sensitivity((1 + skew) / 2, (skew - 1) / 2)
+
+
+def _of_peak(peak: float, blend: Sensitivity) -> DiskMargins:
+    a, b = blend.a, -blend.b
+    # The perturbation is (1 + bδ)/(1 - aδ), with |δ| below 1/peak.
+    high = (peak + b) / (peak - a) if peak > a * (1 + MARGINAL) else math.inf
+    low = max((peak - b) / (peak + a), 0.0) if peak else 0.0
+    cosine = 1 - 1 / (2 * (peak**2 + a * b)) if peak else -1.0
+    phase = math.degrees(math.acos(cosine)) if cosine > -1 else math.inf
+    return DiskMargins(1 / peak if peak else math.inf, high, low, phase)

@@ -1,0 +1,96 @@
+"""The results of `margins` and `disk_margins`."""
+
+from dataclasses import dataclass
+
+from ..._support import listed, wrapped
+
+_MAX_PRINTED = 6
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Margins:
+    """The stability margins of a loop gain L under negative feedback.
+
+    Attributes
+    ----------
+    stable : bool
+        Whether the closed loop is stable, by a count of its roots.
+    stable_gains : tuple of (float, float)
+        The intervals of k > 0 for which kL closes stably.
+    gain_margin : float
+        The upper end of the interval that holds 1. If unstable, the upper end of the nearest
+        interval below 1, or nan.
+    gain_margin_low : float
+        The interval's lower end, 0 if there is none; nan if unstable.
+    phase_margin : float
+        The least phase shift, lag or lead, that destabilises, in degrees; inf if |L| never
+        crosses 1. If unstable it is zero, negative or nan.
+    delay_margin : float
+        The least added delay that destabilises; nan if unstable.
+    ms, mt : float
+        The peaks of S = 1/(1 + L) and T = L/(1 + L), with their limits at 0 and at infinite
+        frequency; nan if unstable.
+    gain_crossovers, phase_crossovers : tuple of float
+        The frequencies where |L| = 1 and where L is negative. A delay makes the second endless:
+        the first six turns are listed, and any later ones that bound a stable interval.
+    reason : str
+        Why the closed loop is not stable; empty if it is.
+    """
+
+    stable: bool
+    stable_gains: tuple[Interval, ...]
+    gain_margin: float
+    gain_margin_low: float
+    phase_margin: float
+    delay_margin: float
+    ms: float
+    mt: float
+    gain_crossovers: tuple[float, ...]
+    phase_crossovers: tuple[float, ...]
+    reason: str = ""
+
+    def __str__(self) -> str:
+        def frequencies(values: tuple[float, ...]) -> str:
+            return listed([f"{w:.4g}" for w in values], _MAX_PRINTED)
+
+        low = f" (and down to {self.gain_margin_low:.4g})" if self.gain_margin_low > 0 else ""
+        rows = {
+            "closed loop": "stable" if self.stable else "NOT STABLE",
+            "stable gains": ", ".join(f"{a:.4g} to {b:.4g}" for a, b in self.stable_gains),
+            "gain margin": f"{self.gain_margin:.4g}{low}",
+            "phase margin": f"{self.phase_margin:.4g} deg",
+            "delay margin": f"{self.delay_margin:.4g}",
+            "Ms, Mt": f"{self.ms:.4g}, {self.mt:.4g}",
+            "gain crossovers": frequencies(self.gain_crossovers),
+            "phase crossovers": frequencies(self.phase_crossovers),
+        }
+        lines = [f"{name:17} {text or 'none'}" for name, text in rows.items()]
+        return "\n".join([*lines, wrapped(f"Not stable: {self.reason}.")] if self.reason else lines)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{self}</pre>"
+
+
+@dataclass(frozen=True)
+class DiskMargins:
+    """How far gain and phase may change at the same time. All are nan for an unstable loop.
+
+    Attributes
+    ----------
+    disk_margin : float
+        α, the size of the largest disk of perturbations that keeps the loop stable.
+    gain_margin, gain_margin_low : float
+        The factors at which the disk meets the real axis.
+    phase_margin : float
+        The phase shift in degrees at which it meets the unit circle.
+    reason : str
+        Why the closed loop is not stable; empty if it is.
+    """
+
+    disk_margin: float
+    gain_margin: float
+    gain_margin_low: float
+    phase_margin: float
+    reason: str = ""

@@ -1,0 +1,80 @@
+"""From what the user passes as a loop to its loop gain, in the exact form that suits it."""
+
+from ...loops import Loop, fixed_modes
+from ...systems import Factors, Network, Ratio, SystemLike, exact, exact_form, is_matrix, wiring_of
+from ..frequency._network_range import NotDominatedError
+from ..roots._chain import common_step
+from ._loop_gain import LoopGain, RatioGain
+from ._network_gain import NetworkGain
+
+
+def require_open(sys: SystemLike | Loop) -> None:
+    if not isinstance(sys, Loop) and wiring_of(sys).role == "closed loop":
+        raise ValueError(
+            "this is a closed loop, which does not say where it can be opened; pass the loop "
+            "gain L in place of feedback(L), or the Loop"
+        )
+
+
+def _single_loop_gain(sys: SystemLike | Loop) -> SystemLike:
+    opened = sys.open_loop if isinstance(sys, Loop) else sys
+    if is_matrix(opened):
+        raise ValueError(
+            "this is a MIMO system with several loops, and a SISO loop gain is needed here; pass "
+            'loop.break_at("u1") for one loop with the others closed, or sys[i, j] for one '
+            "channel. loop_margins and singular_values_plot take them all"
+        )
+    return opened
+
+
+def _reduced_and_hidden(
+    sys: SystemLike | Loop, opened: SystemLike, whole: Ratio
+) -> tuple[Ratio, Factors]:
+    whole.require_causal()
+    reduced = whole.reduced()
+    hidden = whole.den - reduced.den
+    if isinstance(sys, Loop):
+        return reduced, hidden + fixed_modes(sys)
+    return reduced, hidden | wiring_of(opened).hidden_modes
+
+
+def _of_small_network(network: Network) -> tuple[Ratio, Factors]:
+    reduced = network.expansion.channel().reduced()
+    return reduced, network.expansion.modes() - reduced.den
+
+
+def loop_gain_and_hidden_modes(sys: SystemLike | Loop) -> tuple[Ratio, Factors]:
+    """The reduced loop gain as a ratio, and the modes that feedback cannot move."""
+    opened = _single_loop_gain(sys)
+    return _reduced_and_hidden(sys, opened, exact(opened, "the loop gain"))
+
+
+def _is_for_the_network(network: Network) -> bool:
+    """Where a gain lasts to infinite frequency, the network takes its delays as unrelated."""
+    high = network.high_frequency
+    if high is None or (excess := high.reached[network.outputs[0]]) > 0:
+        return False
+    return excess < 0 or not network.channels or not common_step(d for _, d in network.channels)
+
+
+def loop_gain_of(sys: SystemLike | Loop) -> LoopGain:
+    """In the form that suits it."""
+    opened = _single_loop_gain(sys)
+    form = exact_form(opened, "the loop gain")
+    if not isinstance(form, Network):
+        return RatioGain(*_reduced_and_hidden(sys, opened, form))
+    if not _is_for_the_network(form):
+        try:
+            return RatioGain(*_of_small_network(form))
+        except ValueError:
+            if form.high_frequency is None or form.high_frequency.reached[form.outputs[0]] > 0:
+                raise ValueError(
+                    "the loop gain has more zeros than poles; add a derivative filter"
+                ) from None
+    try:
+        return NetworkGain(form)
+    except NotDominatedError as refusal:
+        try:
+            return RatioGain(*_of_small_network(form))
+        except ValueError:
+            raise refusal from None

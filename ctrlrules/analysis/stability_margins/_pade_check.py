@@ -1,0 +1,119 @@
+"""Set the exact margins beside those that python-control finds from each Padé order."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+
+from ..._support import check, data_frame, preformatted
+from ...loops import Loop
+from ...systems import MAX_PADE_ORDER, SystemLike, as_system, exact
+from ._classical_margins import margins
+from ._margins import Margins
+
+
+class PadeRow(NamedTuple):
+    """What `control.stability_margins` finds at one order, and whether that is good enough."""
+
+    order: int
+    stable: bool
+    gain_margin: float
+    phase_margin: float
+    ms: float
+    good: bool
+
+
+@dataclass(frozen=True, repr=False)
+class PadeCheck:
+    """The result of `pade_check`.
+
+    Attributes
+    ----------
+    exact : Margins
+    rows : tuple
+        For each order: `order`, `stable`, `gain_margin`, `phase_margin`, `ms` and `good`.
+    order : int or None
+        The lowest order that is good, with all tried above it.
+    """
+
+    exact: Margins
+    rows: tuple[PadeRow, ...]
+    order: int | None
+
+    def to_pandas(self) -> Any:
+        """Return `rows` as a DataFrame, indexed by order, below a row "exact"."""
+        true = self.exact
+        first = "exact", true.stable, true.gain_margin, true.phase_margin, true.ms, True
+        return data_frame([first, *self.rows], "order", list(PadeRow._fields))
+
+    def __repr__(self) -> str:
+        def line(name: object, row: Margins | PadeRow, note: str) -> str:
+            values = f"{row.gain_margin:12.5g} {row.phase_margin:13.5g} {row.ms:9.5g}"
+            return f"{name!s:>5} {'yes' if row.stable else 'NO':>7} {values}  {note}".rstrip()
+
+        lines = [
+            "order  stable  gain margin  phase margin        Ms",
+            line("exact", self.exact, ""),
+        ]
+        for row in self.rows:
+            wrong, note = row.stable != self.exact.stable, "" if row.good else "off"
+            lines.append(line(row.order, row, "WRONG VERDICT" if wrong else note))
+        verdict = f"Order {self.order} is the lowest that is" if self.order else "No order here is"
+        return "\n".join([*lines, f"{verdict} good enough."])
+
+    def _repr_html_(self) -> str:
+        return preformatted(self)
+
+
+def pade_check(
+    sys: SystemLike | Loop, orders: Iterable[int] = range(1, 11), tolerance: float = 0.01
+) -> PadeCheck:
+    """Compare the exact stability and margins with python-control's at each Padé order.
+
+    Parameters
+    ----------
+    sys : system or Loop
+        The loop gain, with its exact delay, as in `margins`.
+    orders : list of int
+        The orders to try.
+    tolerance : float
+        An order is good if its verdict is right and, for a stable loop, its gain margin, phase
+        margin and Ms are within this share of the exact ones.
+
+    Examples
+    --------
+    >>> report = cr.pade_check(cr.ipdt(0.5, 1))
+    >>> print(f"{report.exact.gain_margin:.3f} {report.rows[0].gain_margin:.3f} {report.order}")
+    3.142 4.000 2
+    """
+    gain = as_system(sys.open_loop if isinstance(sys, Loop) else sys, "the loop gain")
+    tolerance = check.positive(tolerance, "tolerance")
+    if not exact(gain).has_delay:
+        raise ValueError("the system has no exact delay to compare with; see recover_delay")
+    true, rows = margins(gain), []
+    # python-control reports whichever gain margin is nearer to 1.
+    nearer = (
+        true.gain_margin_low if true.gain_margin * true.gain_margin_low > 1 else true.gain_margin
+    )
+    distinct = {check.whole(order, "a Padé order", 1, MAX_PADE_ORDER) for order in orders}
+    for order in sorted(distinct):
+        model = gain.pade(order)
+        with np.errstate(all="ignore"):
+            gain_margin, phase_margin, distance = map(float, ct.stability_margins(model)[:3])
+        stable = bool((ct.feedback(model).poles().real < 0).all())
+        ms = 1 / distance if 0 < distance < math.inf else math.nan
+        pairs = [(gain_margin, nearer), (abs(phase_margin), true.phase_margin)]
+        pairs += [] if math.isnan(ms) else [(ms, true.ms)]
+        close = (
+            all(a == b or abs(a / b - 1) <= tolerance for a, b in pairs) if true.stable else True
+        )
+        rows.append(
+            PadeRow(order, stable, gain_margin, phase_margin, ms, stable == true.stable and close)
+        )
+    good = (
+        row.order for index, row in enumerate(rows) if all(later.good for later in rows[index:])
+    )
+    return PadeCheck(true, tuple(rows), next(good, None))

@@ -1,0 +1,98 @@
+"""The ultimate point of a plant, and Cvejn's bound on the stability margin."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...loops import Loop
+from ...systems import DelaySystem, Ratio, SystemLike, exact
+from ..frequency._log_response import LogResponse
+from ..roots._stability import count_roots_off_origin
+from ._classical_margins import margins
+from ._open_loop import loop_gain_and_hidden_modes
+
+# A crossover sets the gain margin if their gains agree to this, relatively.
+_SAME_GAIN = 1e-7
+
+
+@dataclass(frozen=True)
+class Ultimate:
+    """The proportional `gain` that makes a loop oscillate, with that `period` and `frequency`."""
+
+    gain: float
+    period: float
+    frequency: float
+
+
+def controller_sign(plant: Ratio) -> float:
+    """The sign that a controller's integral gain must have, for a reduced plant."""
+    sign, unstable = math.copysign(1, plant.series(1)[0]), count_roots_off_origin(plant.den).right
+    return -sign if math.isfinite(unstable) and unstable % 2 else sign
+
+
+def _crossover_at(gain: Ratio, factor: float, crossovers: tuple[float, ...]) -> float | None:
+    """The phase crossover at which `factor` times the gain is -1."""
+    omega = np.array([w for w in crossovers if w > 0])
+    matches = np.abs(LogResponse(gain)(omega)[0].real + math.log(factor)) < _SAME_GAIN
+    return float(omega[np.argmax(matches)]) if matches.any() else None
+
+
+def ultimate(plant: SystemLike) -> Ultimate:
+    """The ultimate gain and period of a plant, with the exact delay.
+
+    Parameters
+    ----------
+    plant : system
+        The process. The ultimate gain has the sign of its gain.
+
+    Examples
+    --------
+    >>> point = cr.ultimate(cr.fopdt(1, 4, 1))
+    >>> print(f"{point.gain:.6f} {point.period:.6f}")
+    6.934511 3.662582
+    """
+    ratio = exact(plant, "the plant").reduced()
+    if ratio.is_zero:
+        raise ValueError("the plant's gain is zero, so it has no ultimate point")
+    sign = controller_sign(ratio)
+    found = margins(DelaySystem(ratio.scaled(sign)))
+    if not found.stable_gains:
+        raise ValueError("no proportional gain stabilises this plant, so it has no ultimate point")
+    gain = found.stable_gains[0][1]
+    omega = None if math.isinf(gain) else _crossover_at(ratio, gain, found.phase_crossovers)
+    if omega is None:
+        raise ValueError(
+            "the plant has no ultimate point: no proportional gain makes it oscillate steadily. "
+            "A real process has a delay or more lags; add them to the model"
+        )
+    return Ultimate(sign * gain, 2 * math.pi / omega, omega)
+
+
+def stability_bound(sys: SystemLike | Loop) -> float:
+    """Cvejn's estimate (1 - 1/gain margin) sin ψ of the distance from the Nyquist curve to -1.
+
+    ψ is the angle between the curve and the negative real axis where they meet. The estimate is
+    a lower bound where the curve bends away from -1; the true distance is ``1 / margins(sys).ms``.
+
+    Parameters
+    ----------
+    sys : system or Loop
+        The loop gain of a stable loop with a finite gain margin.
+
+    Examples
+    --------
+    >>> print(f"{cr.stability_bound(cr.ipdt(0.5, 1)):.3f}")
+    0.575
+    """
+    found, gain = margins(sys), loop_gain_and_hidden_modes(sys)[0]
+    omega = None
+    if found.stable and math.isfinite(found.gain_margin):
+        omega = _crossover_at(gain, found.gain_margin, found.phase_crossovers)
+    if omega is None:
+        raise ValueError(
+            "the bound needs a stable loop whose gain margin is set by a phase crossover; "
+            "use margins(sys).ms for any other"
+        )
+    slope = LogResponse(gain)(np.array([omega]))[1][0]
+    return float((1 - 1 / found.gain_margin) * abs(slope.imag) / abs(slope))

@@ -1,0 +1,1 @@
+"""What a test and its residual say against a model, and when they support no gains."""

@@ -1,0 +1,80 @@
+"""Whether a controller was running during the test, and whether its set point moved.
+
+With a fixed set point the input is a function of the output alone. A fit then finds the
+controller's inverse as readily as the plant, and that has the wrong sign.
+"""
+
+import numpy as np
+
+from ..._support import Array
+from ...logs import Log, set_point_moves
+from ..estimation._regression import least_squares
+
+_MOST_ROWS = 100_000
+# A controller has memory of at most this many rows: an integral, a derivative and a filter.
+_MEMORY = 3
+# A set-point step is a move of the input this many times larger than the law's usual error.
+_SURPRISE = 8.0
+
+
+def _errors(columns: list[Array], moves: Array, usable: Array) -> Array:
+    """What a linear law leaves of the moves. Its few largest errors do not shape it."""
+    rows, kept = np.array(columns), usable
+    for _ in range(3):
+        rest = moves - least_squares(rows[:, kept], moves[kept]) @ rows
+        kept = usable & (np.abs(rest) <= np.percentile(np.abs(rest[usable]), 95))
+    return rest[usable]
+
+
+def _laws(u: Array, y: Array) -> tuple[Array, Array] | None:
+    """The errors in predicting the input's moves from its own past, and with the output too."""
+    u, y = u[:_MOST_ROWS], y[:_MOST_ROWS]
+    moves = np.diff(u)
+    rows = np.arange(_MEMORY, moves.size)
+    # At its limits a controller follows no linear law.
+    limited = (u == u.max()) | (u == u.min())
+    held = limited & (np.append(moves == 0, False) | np.append(False, moves == 0))
+    usable = ~np.any([held[rows + 1 - lag] for lag in range(_MEMORY + 2)], axis=0)
+    if np.count_nonzero(moves) < max(30, 0.05 * moves.size) or np.unique(u).size < 10:
+        return None
+    if usable.sum() < 25:
+        usable[:] = True
+    own = [np.ones(rows.size), *(moves[rows - lag] for lag in range(1, _MEMORY + 1))]
+    measured = [np.diff(y)[rows - lag] for lag in range(_MEMORY)] + [y[rows] - y.mean()]
+    return _errors(own, moves[rows], usable), _errors(own + measured, moves[rows], usable)
+
+
+def _typical(errors: Array) -> float:
+    return float(np.sqrt(np.mean(np.sort(errors**2)[: int(0.95 * errors.size)])))
+
+
+def _follows(u: Array, y: Array) -> bool:
+    """Whether the output explains moves of the input that its own past does not."""
+    laws = _laws(u, y)
+    if laws is None:
+        return False
+    alone, with_output = map(_typical, laws)
+    return alone > 1e-8 * np.diff(u).std() and with_output < 0.63 * alone
+
+
+def is_closed_loop(log: Log, good: Array, stepped: bool) -> bool:
+    """`good` marks the rows to judge by, and `stepped` says that the input is plain steps."""
+    u, y = log.input[good], log.output[good]
+    named = set_point_moves(log) and np.unique(u).size > 20 and not stepped
+    return named or _follows(u, y)
+
+
+def set_point_moved(log: Log, good: Array) -> bool:
+    """By its column if there is one, or else by moves that the output did not cause."""
+    u, y = log.input[good], log.output[good]
+    logged, laws = set_point_moves(log), _laws(u, y)
+    if logged or laws is None:
+        return logged
+    errors = laws[1]
+    least = max(_SURPRISE * _typical(errors), 1e-6 * np.diff(u).std())
+    if np.abs(errors).max() > least:
+        return True
+    # A step at the first row, or into a limit, leaves no such move. But integral action holds
+    # the output at the set point, so that it rests at another level only if that has moved.
+    first, last = y[:3], y[-y.size // 4 :]
+    return bool(abs(last.mean() - first.mean()) > max(0.5 * np.ptp(y), _SURPRISE * last.std()))

@@ -1,0 +1,172 @@
+"""Why a test supports no gains, and which test would."""
+
+import math
+
+import numpy as np
+
+from ..._support import TINY, advice
+from ...logs import Log, cut_rows
+from ..estimation import _noise as noise
+from ..estimation import _prior as prior
+from ..estimation._data import prepare
+from ..estimation._plausible import frequencies_at, log_response
+from ..estimation._regression import Allow, Form, explained
+from ..estimation._selection import from_best, residual, unweighted
+from ..estimation._starts import starts
+from ..estimation._study import Study
+from . import _feedback as feedback
+from . import _residuals as residuals
+from ._evidence import Evidence
+from ._onset import dead_time
+
+# Rows of (deviance, share). A response is believed if it explains the output by this much deviance
+# better than a load alone does, and the slow misfit is under this share of it.
+_BELIEVED = ((0.0, 0.15), (15.0, 0.22), (30.0, 0.35), (60.0, 0.7))
+_CLEARLY_EXPLAINED = 30.0
+# The likeliest model may leave a slow residual of this share of its response. If that response is
+# complete within these few rows, it could be a jump of the sensor, and the share is the second.
+_MOST_LEFT, _MOST_LEFT_BY_A_JUMP, _ROWS_OF_A_JUMP = 0.7, 0.25, 2.0
+# Where a window begins before the process is at rest, that motion may be this share of the response
+# to one step. Beyond it, a level that stops ramping can pass for a lag of the opposite sign.
+_UNSETTLED = 0.5
+# A response must show in this many rows, and span this many counts of a coarse sensor.
+_LEAST_ROWS, _LEAST_COUNTS = 10, 3.5
+# If the plausible gains near the crossover differ by more than this factor, any design is a guess.
+_WIDEST = 8.0
+# A good test's response is this many times the noise and the load.
+_CLEAR_RESPONSE = 15.0
+_ROWS_TO_TRY_SWAP = 2000
+_POOR = "the fit is poor: a load, or something that the models lack, rivals the response"
+
+
+def strength(study: Study) -> tuple[float, float]:
+    """The deviance that the response explains, and the slow misfit as a share of the response."""
+    found, data = study.found, study.found.data
+    rest, response = residual(data, found.best), prior.response(data, found.best)
+    without = min(noise.deviance(each, found.floor) for each in (data.output, rest + response))
+    # White noise has a slow part too: what is left of it in a mean over half the rows.
+    slow = max(min(residuals.slow_part(rest), found.misfit), rest.std() / math.sqrt(rest.size / 2))
+    return without - noise.deviance(rest, found.floor), slow / max(response.std(), TINY)
+
+
+def _looks_swapped(study: Study) -> bool:
+    """Whether the input is a far better response to the output than the other way round."""
+    log, found = study.log, study.found
+    if study.data.moves.size < 5 or not np.ptp(log.output[:-1]):
+        return False
+    swapped = Log(log.time, log.output, log.input)
+    data = prepare(swapped, log.time[:-1] - log.time[0], log.output[:-1], log.output[0], False)
+    data = data.thinned(_ROWS_TO_TRY_SWAP)
+    forms = Form("sopdt"), Form("ifopdt")
+    fits = [from_best(unweighted(data), form, Allow.NONE, starts(data, form)) for form in forms]
+    backward = min(residual(data, model).std() for model in fits) / max(data.output.std(), TINY)
+    spread = prior.response(found.data, found.best).std()
+    return backward < 0.3 and (
+        spread < 0.05 * log.output.std() or backward < found.misfit / spread / 2
+    )
+
+
+def _rounded_up(value: float) -> float:
+    """To two digits."""
+    unit = 10 ** (math.floor(math.log10(value)) - 1)
+    return math.ceil(value / unit - 1e-9) * unit
+
+
+def next_test(study: Study, evidence: Evidence, believed: bool) -> str:
+    """`believed` says that the model may be trusted for the size and the length of the test."""
+    found, data = study.found, study.found.data
+    disturbance = max(found.misfit, evidence.noise)
+    response = np.ptp(prior.response(data, found.best)) if believed else disturbance
+    factor = np.clip(_CLEAR_RESPONSE * disturbance / max(response, TINY), 1.0, 4.0)
+    delay, lags = found.best.shape[0], found.best.shape[1:2].sum()
+    seen = np.clip(2 * delay + 5 * lags, data.reach / (data.turns + 1), 3 * data.reach)
+    hold, unit = seen if believed else 2 * data.reach, " s" if study.log.time_unit else ""
+    return (
+        f"With the controller in manual, log the steady process for {_rounded_up(hold / 3):g}{unit}"
+        f", step the input by {_rounded_up(factor * evidence.step):g} if the process allows it, "
+        f"hold it for {_rounded_up(hold):g}{unit}, then step back and log for as long again"
+    )
+
+
+def _too_little(study: Study) -> str | None:
+    """Why the log cannot show the shape of the response, however well a model matches it."""
+    data, best = study.found.data, study.found.best
+    onsets = data.input.times + best.shape[0]
+    first = onsets[data.input.times >= -dead_time(best)].min(initial=math.inf)
+    rows = np.sum(study.data.time[~study.faults] > first)
+    if rows < _LEAST_ROWS:
+        return f"only {rows} row(s) show the response; log for longer, or more often"
+    count = residuals.resolution(study.log.output)
+    if (
+        np.ptp(prior.response(data, best)) < _LEAST_COUNTS * count
+        and study.found.misfit > count / 20
+    ):
+        return f"the response spans too few of the sensor's steps of {count:.3g}"
+    return None
+
+
+def _explains_too_little(study: Study) -> str | None:
+    """A load is taken to be smooth. So where the sensor jumps, the likeliest model may be the one
+    that explains the jump, as a late response, and leaves the true response to the load."""
+    data, best = study.found.data, study.found.best
+    left, response = residuals.slow_part(residual(data, best)), prior.response(data, best)
+    moves = np.abs(np.diff(response))
+    is_sudden = _ROWS_OF_A_JUMP * moves.max() > np.abs(data.moves).max() * abs(best.linear[0])
+    if is_sudden and not best.form.integrates and left > _MOST_LEFT_BY_A_JUMP * response.std():
+        first = np.argmax(moves > moves.max() / 2)
+        return advice(
+            "the fit explains the output's jump near {when:.4g}, and leaves its slow movement "
+            "unexplained. If the sensor jumped there, fit only the rows before it with {window}",
+            when=study.log.time[0] + data.time[first],
+        )
+    is_unsettled = Allow.START in best.allow and not data.turns and cut_rows(study.log)
+    if is_unsettled and np.ptp(explained(data, best) - response) > _UNSETTLED * np.ptp(response):
+        return "the process was still moving in the first row, so much as to hide the response"
+    return _POOR if left > _MOST_LEFT * response.std() else None
+
+
+def _spread_of_gains(evidence: Evidence, step: float) -> float:
+    omega = frequencies_at(evidence.models[0], np.radians([110.0]), step)
+    return float(np.ptp([log_response(model, omega).real for model in evidence.models]))
+
+
+def objection(study: Study, evidence: Evidence, gain: float, closed_loop: bool) -> str | None:
+    """The reason and the remedy, or None. `gain` is that of the reported model."""
+    explains, misfit = strength(study)
+    believed = any(explains > least and misfit < most for least, most in _BELIEVED)
+    log, good = study.log, ~study.faults
+    held = closed_loop and not feedback.set_point_moved(log, good)
+    # Under a fixed set point the input does answer the output, but the output is then not in steps.
+    if (not held or np.median(np.diff(log.output) == 0)) and _looks_swapped(study):
+        return (
+            "the input answers the output, so the two columns look swapped. The input is the "
+            "controller's output, and the output is the measurement; name them the other way round"
+        )
+    if held:
+        reason, believed = (
+            "the log looks closed-loop with a fixed set point, or its columns are swapped, so a "
+            "fit may find the controller's inverse in place of the plant",
+            False,
+        )
+    elif too_little := _too_little(study):
+        reason, believed = too_little, False
+    elif explains <= _CLEARLY_EXPLAINED and not believed:
+        reason = "the output's response cannot be told from its noise and wander"
+    elif not believed:
+        reason = _POOR
+    elif unexplained := _explains_too_little(study):
+        reason, believed = unexplained, False
+    elif any(model.gain * evidence.models[0].gain <= 0 for model in evidence.models):
+        reason = "the sign of the gain is in doubt"
+    elif evidence.models[0].gain * gain <= 0:
+        return (
+            "the sign of the gain is in doubt: this kind of model has the opposite sign to one "
+            "that fits better. Fit another kind, or log a plain step"
+        )
+    elif study.nonlinearity and study.nonlinearity.gains[0] < -0.25:
+        reason = "the gain changes sign within the test; stay on one side of that point"
+    elif _spread_of_gains(evidence, study.data.step) > math.log(_WIDEST):
+        reason = f"the plausible models differ in gain by more than {_WIDEST:g} times"
+    else:
+        return None
+    return advice("{reason}. {test}", reason=reason, test=next_test(study, evidence, believed))

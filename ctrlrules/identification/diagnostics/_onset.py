@@ -1,0 +1,155 @@
+"""Whether rows that begin after a move of the input can tell the delay.
+
+The output's level before the first row is unknown. So the tail of a response fits a long delay
+with a small gain as well as a short delay with a large one: the rows must show a response begin.
+Nor do they show which move a response belongs to. The rows that a window cut off are consulted on
+that, but only to refuse, since they may hold a fault.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._support import Array
+from ...logs import Log, cut_rows, naming_the_window, set_point_moves
+from ..estimation import _prior as prior
+from ..estimation._data import Data
+from ..estimation._plausible import PLAUSIBLE, region
+from ..estimation._regression import Allow, Candidate, columns, dynamics
+from ..estimation._selection import Selection
+
+# The moves whose response begins within the rows must cause this share of the response.
+_LEAST_SEEN = 0.1
+# In a closed loop, a move under this share of the largest is the controller's own doing.
+_OF_THE_SET_POINT = 0.25
+# A response that begins later than this share of the rows' length after the move may be a load's.
+# It is taken for one if the output has already moved by the second share of it.
+_LONG_WAIT, _MOVED_ALREADY = 0.1, 0.5
+# The rows that were cut off speak for a rival if it leaves this share of the best model's error.
+_CLEARLY_CLOSER = 0.7
+# The process was not at rest if it moved by this share of the response, just before the rows.
+_UNSETTLED = 0.2
+# Two responses are alike within this share of what the model leaves, or the second of their size.
+_ALIKE, _ALIKE_OF_RESPONSE = 0.5, 0.02
+# They are compared in this many rows, for the last so many steps before those.
+_MOST_ROWS, _MOST_STEPS = 500, 200
+_LEVEL_ROWS = 5  # a level is the median of this many rows
+
+
+def dead_time(model: Candidate) -> float:
+    """The delay, with the shorter lag and any inverse response, which hold the output back too."""
+    delay, total, product = dynamics(model.shape)
+    second = min(prior.second_lag(model), math.sqrt(product) or total)
+    lead = model.linear[1] / (model.linear[0] or 1.0) if model.form.zero else 0.0
+    return delay + max(second - float(lead), 0.0)
+
+
+def _shows_onset(data: Data, model: Candidate, least_move: float) -> bool:
+    seen = data.moved_from(-dead_time(model))
+    moves = np.diff(seen.input.levels, prepend=0.0)
+    shown, whole = (np.ptp(prior.response(each, model)) for each in (seen, data))
+    return bool(shown > _LEAST_SEEN * whole and np.abs(moves).max() > least_move)
+
+
+def _errors_in_cut_rows(log: Log, data: Data, model: Candidate) -> tuple[Array, Array]:
+    """Their times, and what the model leaves in them, beyond what it leaves in the first rows."""
+    time, output = cut_rows(log) or (np.zeros(0), np.zeros(0))
+    first = (data.output - prior.response(data, model))[:_LEVEL_ROWS]
+    return time, output - prior.response(data.at(time), model) - np.median(first)
+
+
+def _was_answered_sooner(log: Log, data: Data, model: Candidate) -> bool:
+    """Whether the output has moved since the input's last move, though the model still waits."""
+    if not data.input.times[-1] < -_LONG_WAIT * data.time[-1]:
+        return False
+    time, errors = _errors_in_cut_rows(log, data, model)
+    before = errors[time <= data.first_move][-_LEVEL_ROWS:]
+    size = np.ptp(prior.response(data, model))
+    return bool(before.size and abs(np.median(before)) > _MOVED_ALREADY * size)
+
+
+def doubts_of_rest(log: Log, data: Data, model: Candidate) -> Iterator[str]:
+    """A warning if the rows are too few before the response to show what earlier ones do."""
+    if not data.earlier or data.input.times[-1] > 0:
+        return
+    time, errors = _errors_in_cut_rows(log, data, model)
+    oldest = errors[time >= data.first_move - model.shape[:2].sum()][:_LEVEL_ROWS]
+    if oldest.size and abs(np.median(oldest)) > _UNSETTLED * np.ptp(prior.response(data, model)):
+        yield (
+            "the output was not at rest before these rows. If the process itself was moving, the "
+            "gain is off; fit a later move, with some rows before it"
+        )
+
+
+def require_onset(
+    log: Log, data: Data, found: Selection | None, subject: str, closed_loop: bool
+) -> None:
+    """Refuse rows that may hold no more than the tail of a response to an earlier move.
+
+    `found` is None if no response is believed. It may then have been over before the first row.
+    """
+    if not data.earlier or (found is None and data.input.times[-1] > 0):
+        return
+    if found and not _was_answered_sooner(log, found.data, found.best):
+        is_held = closed_loop and not set_point_moves(log)
+        least = _OF_THE_SET_POINT * data.large_moves.max() if is_held else 0.0
+        models = found.best, *region(found, PLAUSIBLE)
+        if all(_shows_onset(found.data, model, least) for model in models):
+            return
+    message = (
+        f"{subject} moved at {log.time[0] + data.first_move:.10g}, and the rows from "
+        f"{log.time[0]:.10g} on do not show the response begin, so they cannot tell the delay; "
+        "fit rows from before a move until its response is clear"
+    )
+    raise ValueError(naming_the_window(log, message))
+
+
+def _aliases(data: Data, best: Candidate) -> Iterator[Candidate]:
+    """The models that give the same rows as answers to other steps, as where equal steps repeat.
+
+    Half the period of a square wave turns the sign of the gain too.
+    """
+    if not (data.earlier and data.is_stepped):
+        return
+    data, times = data.thinned(_MOST_ROWS), data.input.times[: data.earlier][-_MOST_STEPS:]
+    response = prior.response(data, best)
+    allowed = max(_ALIKE * prior.unexplained(data, best), _ALIKE_OF_RESPONSE * response.std())
+    gaps = times[-1] - times[:-1]
+    for delay in best.shape[0] + np.append(gaps, -gaps[gaps <= best.shape[0]]):
+        shape = np.append(delay, best.shape[1:])
+        rows = np.vstack([columns(data, best.form, Allow.NONE, shape), np.ones(data.time.size)])
+        linear = np.linalg.lstsq(rows.T, response)[0]
+        if (linear @ rows - response).std() < allowed:
+            yield best._replace(shape=shape, linear=linear)
+
+
+def _is_preferred_earlier(log: Log, data: Data, best: Candidate, rival: Candidate) -> bool:
+    """Whether the rows that were cut off follow the rival, up to where the two models agree."""
+    own, other = (_errors_in_cut_rows(log, data, model)[1] for model in (best, rival))
+    if not own.size:
+        return False
+    apart = np.abs(own - other)
+    early = slice(np.flatnonzero(apart >= _ALIKE * apart.max())[-1] + _LEVEL_ROWS)
+    whole = np.linalg.norm(other) < _CLEARLY_CLOSER * np.linalg.norm(own)
+    return bool(whole or other[early].std() < _CLEARLY_CLOSER * own[early].std())
+
+
+def require_one_delay(log: Log, found: Selection) -> None:
+    """Refuse rows that fit a delay which is whole steps off, if the earlier rows prefer it."""
+    data, best = found.data, found.best
+    late = [
+        rival
+        for rival in found.models
+        if best.shape[0] < data.late_delay <= rival.shape[0]
+        and rival.deviance <= best.deviance + PLAUSIBLE**2
+    ]
+    for rival in itertools.chain(late, _aliases(data, best)):
+        if _is_preferred_earlier(log, data, best, rival):
+            message = (
+                f"the rows fit a delay of {best.shape[0]:.3g}, but also one of "
+                f"{rival.shape[0]:.3g} after an earlier step; fit rows from before the step at "
+                f"{log.time[0] + data.input.times[0]:.10g}"
+            )
+            raise ValueError(naming_the_window(log, message))

@@ -1,0 +1,98 @@
+"""The Levenberg-Marquardt method over delays and lags, within their bounds."""
+
+from abc import ABC, abstractmethod
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._support import TINY, Array, activity
+
+# The step of the numerical derivatives, in the coordinates of `Descent.position`.
+NUDGE = 1e-5
+# A delay or a lag under this share of a sample is zero.
+_NONE = 1e-7
+# A coordinate this near to its bound is on it, but for rounding.
+_AT_BOUND = 1e-12
+
+
+class Trial(Protocol):
+    """Delays and lags, with the errors that they leave and the sum of their squares."""
+
+    @property
+    def shape(self) -> Array: ...
+    @property
+    def errors(self) -> Array: ...
+    @property
+    def deviance(self) -> float: ...
+
+
+M = TypeVar("M", bound=Trial)
+
+
+class Descent(ABC, Generic[M]):
+    """A search among shapes from `least` to `most`, for a log that is sampled every `step`."""
+
+    def __init__(self, step: float, least: Array, most: Array) -> None:
+        self.step = step
+        self._low, self._high = self.position(least), self.position(most)
+
+    @abstractmethod
+    def reshaped(self, model: M, shape: Array) -> M:
+        """The same sort of model with another shape, and its linear part fitted again."""
+
+    @abstractmethod
+    def is_resolved(self, shape: Array) -> bool:
+        """Whether the test could show such a shape."""
+
+    def position(self, shape: Array) -> Array:
+        """Coordinates that are logarithmic for long times, reach zero, and have no unit."""
+        return np.log1p(shape / self.step)
+
+    def shape(self, position: Array) -> Array:
+        """The inverse of `position`, within the bounds."""
+        size = position.size
+        inside = np.minimum(np.maximum(position, self._low[:size]), self._high[:size])
+        return self.step * np.expm1(np.where(inside < _NONE, 0.0, inside))
+
+    def error_slopes(self, model: M, free: Array) -> Array:
+        """The derivatives of the errors by the `free` coordinates, refitting the linear part."""
+        position = self.position(model.shape)
+        moved = self.step * np.expm1(position + NUDGE * np.eye(position.size)[free])
+        errors = [self.reshaped(model, shape).errors for shape in moved]
+        return (np.array(errors) - model.errors) / NUDGE
+
+    def refine(
+        self, model: M, enough: float = 0.02, fixed: int | None = None, rounds: int = 30
+    ) -> M:
+        """The local least squares, until a round lowers the deviance by less than `enough`.
+
+        Where the deviance is far above the number of rows, `enough` grows in proportion.
+        """
+        size = model.shape.size
+        free, damping = np.flatnonzero(np.arange(size) != fixed), 1e-4
+        low, high = self._low[free] + _AT_BOUND, self._high[free] - _AT_BOUND
+        for _ in range(rounds if free.size else 0):
+            activity.report()
+            position, slopes = self.position(model.shape), self.error_slopes(model, free)
+            downhill = -slopes @ model.errors
+            blocked = np.where(downhill < 0, position[free] <= low, position[free] >= high)
+            slopes[blocked], downhill[blocked] = 0.0, 0.0
+            normal = slopes @ slopes.T
+            small = enough * max(model.deviance / model.errors.size, 1.0)
+            size_of_normal = np.diag(normal.diagonal() + 1e-6 * normal.trace() + TINY)
+            while True:
+                step = lapack.dgesv(normal + damping * size_of_normal, downhill)[2]
+                if not step @ downhill > small / 10:
+                    return model
+                moved = position.copy()
+                moved[free] += step / max(np.abs(step).max(), 1.0)
+                trial = self.reshaped(model, self.shape(moved))
+                if trial.deviance < model.deviance and self.is_resolved(trial.shape):
+                    break
+                damping = max(10 * damping, 1e-4)
+            gained, model = model.deviance - trial.deviance, trial
+            if gained < small and damping < 1e-2:
+                break
+            damping /= 10
+        return model

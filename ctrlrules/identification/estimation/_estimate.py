@@ -1,0 +1,155 @@
+"""The one standard model that a fit reports, with the intervals of its parameters."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ..._support import Array
+from . import _prior as prior
+from ._data import Data
+from ._plausible import PLAUSIBLE, region
+from ._regression import Allow, Candidate, Regression, columns, dynamics
+from ._selection import Selection, closest, residual, settle
+
+# An input that turns this often averages a load out, unless the load is a large part of the output.
+_TURNS_TO_AVERAGE, _LARGE_LOAD = 2, 0.2
+# The spectrum at the low frequencies, which set the intervals, rests on few values. Under a load,
+# which raises it there by this factor or more, it rests on very few.
+_MOST_FREEDOM, _FREEDOM_UNDER_LOAD, _LOAD_SHOWS = 30, 5, 5.0
+# Feedback passes even a faint load to the input, where the fit cannot tell it from the test.
+_FREEDOM_IN_CLOSED_LOOP = 3
+# A lag under this share of a sample is not worth reporting.
+_NO_LAG = 0.02
+
+
+class Estimate(NamedTuple):
+    model: Candidate
+    parameters: dict[str, float]
+    intervals: dict[str, tuple[float, float]]
+
+
+def _is_underdamped(model: Candidate) -> bool:
+    _, total, product = dynamics(model.shape)
+    return total**2 < 4 * product * (1 - 1e-6)
+
+
+def _parameters(model: Candidate, underdamped: bool) -> dict[str, float]:
+    """The arguments of the form's factory."""
+    gain, (delay, total, product) = float(model.linear[0]), dynamics(model.shape)
+    if model.form.lags < 2:
+        return {"gain": gain, **({"tau": total} if model.form.lags else {}), "delay": delay}
+    if underdamped:
+        tau = math.sqrt(product)
+        damping = total / (2 * tau) if tau else math.inf
+        return {"gain": gain, "tau1": tau, "tau2": tau, "delay": delay, "damping": damping}
+    slow = (total + math.sqrt(max(total**2 - 4 * product, 0.0))) / 2
+    return {"gain": gain, "tau1": slow, "tau2": product / slow, "delay": delay}
+
+
+def closest_with_allowances(data: Data, model: Candidate) -> Candidate:
+    """Least squares on the output error. A further allowance must halve the error."""
+    best = closest(data, model)
+    for more in (Allow.DRIFT, Allow.START):
+        other = closest(data, model._replace(allow=best.allow | more))
+        if other.deviance < best.deviance / 4 and prior.is_credible(data, other):
+            best = other
+    return best if prior.is_credible(data, best) else model
+
+
+def interval_radius(regression: Regression, parameters: int, closed: bool) -> float:
+    """The half width of a 95 % interval, in standard errors, by Student's t."""
+    spectrum = np.atleast_1d(regression.variances)
+    most = _FREEDOM_UNDER_LOAD if spectrum[0] > _LOAD_SHOWS * spectrum[-1] else _MOST_FREEDOM
+    most = _FREEDOM_IN_CLOSED_LOOP if closed else most
+    freedom = regression.data.time.size - parameters - 1
+    return float(stats.t.ppf(0.975, np.clip(freedom, 1, most)))
+
+
+def simplest(found: Selection, kinds: Sequence[str]) -> tuple[Selection, bool]:
+    """The optima of the best of `kinds`, and whether some other form is far better."""
+    data = found.data
+    allowed = [model for model in found.models if model.form.kind in kinds and not model.form.zero]
+    own = replace(found, models=[model for model in allowed if model.form == allowed[0].form])
+    return own, prior.score(data, own.best) > prior.score(data, found.best) + PLAUSIBLE**2
+
+
+def averages_the_load(data: Data, rest: Array) -> bool:
+    """Whether the test suits least squares on the output error, which leaves `rest`."""
+    return data.turns >= _TURNS_TO_AVERAGE and rest.std() < _LARGE_LOAD * data.output.std()
+
+
+def with_misfit_of(own: Selection, model: Candidate) -> Selection:
+    """The misfit of a model of the wrong form counts as a disturbance."""
+    return settle(replace(own, misfit=float(residual(own.data, model).std())))
+
+
+def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float, closed: bool) -> Estimate:
+    """The simplest of `kinds` that the data supports.
+
+    `gain_error` comes from a noisy input, and `closed` says that a controller was running.
+
+    Prediction errors suit a test with a load, but they stress the high frequencies, and so bend a
+    model whose form is not quite the plant's. The output error is used instead where the form is
+    known to be wrong, or where the test averages the load out. The intervals cover both.
+    """
+    data = found.data
+    own, wrong_form = simplest(found, kinds)
+    model = own.best
+    if wrong_form or data.turns >= _TURNS_TO_AVERAGE:
+        plain = closest_with_allowances(data, model)
+        if wrong_form or averages_the_load(data, residual(data, plain)):
+            model = plain
+    simpler = {"sopdt": "fopdt", "ifopdt": "ipdt"}.get(model.form.kind)
+    if simpler in kinds and model.shape[-1] < _NO_LAG * data.step:
+        return estimate(found, (simpler,), gain_error, closed)
+    if wrong_form:
+        own = with_misfit_of(own, model)
+    radius = interval_radius(own.regression, model.shape.size + model.linear.size, closed)
+    return with_intervals(own, model, radius, gain_error)
+
+
+def with_intervals(
+    own: Selection,
+    model: Candidate,
+    radius: float,
+    gain_error: float,
+    rivals: Sequence[Candidate] = (),
+) -> Estimate:
+    """The intervals cover `model`, and `radius` standard errors about the optima in `own`.
+
+    They also reach the `rivals`, of which one of another form counts only for the gain.
+    """
+    underdamped = _is_underdamped(model)
+    parameters, centre = _parameters(model, underdamped), _parameters(own.best, underdamped)
+    around = [_parameters(each, underdamped) for each in region(own, radius)]
+    intervals = {}
+    for name, value in parameters.items():
+        values = [each[name] for each in around]
+        below, above = centre[name] - min(values), max(values) - centre[name]
+        if name == "gain":
+            below, above = (
+                math.hypot(side, radius * gain_error * value) for side in (below, above)
+            )
+        near = min(below, above) if math.isfinite(centre[name]) else 0.0
+        low = min(centre[name] - below, value - near)
+        high = max(centre[name] + above, value + near)
+        for rival in rivals:
+            if name == "gain" or rival.form == model.form:
+                other = _parameters(rival, underdamped)[name]
+                low, high = min(low, other), max(high, other)
+        intervals[name] = (low if name == "gain" else max(0.0, low), high)
+    return Estimate(model, parameters, intervals)
+
+
+def balance(data: Data, model: Candidate) -> float | None:
+    """For an integrating model, the input at which the output stands still."""
+    if not model.form.integrates:
+        return None
+    settled = data.time[-1] + 40 * model.shape.sum()
+    rows = columns(data.at(settled * np.array([1, 2])), model.form, model.allow, model.shape)
+    slope = float(np.diff(model.linear[1:] @ rows[1:])[0]) / settled
+    return data.before - (slope / float(model.linear[0]) if model.linear[0] else 0.0)

@@ -1,0 +1,139 @@
+"""The input before the first row that is fitted, as before a window.
+
+It drives the models as the rest of the input does. But a window may have been chosen to cut out a
+fault, in which the plant did not get the input that was logged. So the fit is also made without
+the earlier input, and the rows decide.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support import Array, advice
+from ...logs import Log, logged_input, why_input_rests
+from ..diagnostics._feedback import is_closed_loop
+from . import _prior as prior
+from ._data import Data, prepare
+from ._regression import Candidate, Regression
+from ._steps import find_steps
+
+# A less trusted reading is taken if it gains this much deviance.
+_CONVINCING = 10.0
+# Each reading has its own model of the disturbance, which alone can gain as much. So the logged
+# input is set aside only if the plain misfit falls to this share too, or no late delay is needed.
+# In simulated bump tests whose input was true, the share was hardly ever less.
+_MISFIT_LEFT = 0.8
+# A stated level agrees with the logged one within this share of the input's range.
+_SAME_LEVEL = 0.02
+_STEPPED_AT_THE_START = (
+    "{subject} never moves: it is {level:g} throughout. Step it, or check the column. If it was "
+    "stepped at the log's first row, give {input_before} for its level before that; after a step "
+    "that came sooner, the log cannot show the delay"
+)
+
+
+class Input(NamedTuple):
+    """One input with one output, as it was logged and with the noise taken off its steps."""
+
+    logged: Data
+    cleaned: Data
+    gain_error: float  # relative, from that noise
+    notes: tuple[str, ...] = ()  # for the user, if this reading is taken
+    is_cut: bool = False  # whether its moves before the first row were left out
+
+
+def _prepared(log: Log, times: Array, levels: Array, stated: float | None) -> Input | None:
+    """None if the input never moves."""
+    steps, known = find_steps(levels, stated), stated is not None
+    before = float((steps.levels if steps else levels)[0]) if stated is None else stated
+    if (levels == before).all():
+        return None
+    logged = prepare(log, times, levels, before, known)
+    if not steps:
+        return Input(logged, logged, 0.0)
+    return Input(logged, prepare(log, times, steps.levels, before, known), steps.error)
+
+
+def _differs(data: Data, level: float) -> bool:
+    return bool(abs(level - data.before) > _SAME_LEVEL * np.ptp(data.levels))
+
+
+def _with_late_delay(input: Input, late: float) -> Input:
+    logged, cleaned = (replace(data, late_delay=late) for data in (input.logged, input.cleaned))
+    is_clean = input.cleaned is input.logged
+    return input._replace(logged=logged, cleaned=logged if is_clean else cleaned)
+
+
+def readings(log: Log, input_before: float | None, subject: str) -> list[Input]:
+    """The courses that the input may have taken, the most trusted first. `subject` names it.
+
+    `input_before` is the level before the log's first row. Where the log shows moves before the
+    window, the user may have meant the level before those, so the log alone is tried too.
+    """
+    times, levels = logged_input(log)
+    stated = _prepared(log, times, levels, input_before)
+    if stated is None:
+        never = advice(_STEPPED_AT_THE_START, subject=subject, level=levels[0])
+        raise ValueError(why_input_rests(log, subject) or never)
+    if not stated.cleaned.earlier:
+        return [stated]
+    found, plain = [stated], _prepared(log, times, levels, None)
+    if input_before is not None and plain and _differs(plain.cleaned, input_before):
+        meaning = (
+            f"the log shows {subject} from {log.time[0] + times[0]:.10g} on, so {input_before:g} "
+            "can only be its level before that"
+        )
+        found = [
+            plain._replace(notes=(f"{meaning}; the rows show no such step, and it was left out",)),
+            stated._replace(notes=(f"{meaning}, and was taken so",)),
+        ][:: 1 if plain.cleaned.earlier else -1]
+    first = int(np.searchsorted(times, 0.0, side="right")) - 1
+    cut = _prepared(log, np.maximum(times[first:], 0.0), levels[first:], None)
+    # Without its past, a closed loop fits the controller's inverse better than the plant.
+    if cut and not is_closed_loop(log, np.ones(log.time.size, bool), cut.cleaned.is_stepped):
+        note = f"the output does not follow the earlier moves of {subject}, so they were left out"
+        found.append(cut._replace(notes=(note,), is_cut=True))
+    late = found[0].cleaned.late_delay  # one for all, so that their scores can be compared
+    return [_with_late_delay(each, late) for each in found]
+
+
+class Outcome(NamedTuple):
+    """How the best model fares under one reading."""
+
+    score: float
+    misfit: float
+    is_felt: bool  # whether its response to the earlier moves shows beyond the noise
+    is_late: bool  # whether its delay reaches the `late_delay`
+
+
+def outcome(
+    regression: Regression, model: Candidate | None, score: float, misfit: float
+) -> Outcome:
+    """`model` is None if the input has no effect."""
+    if model is None:
+        return Outcome(score, misfit, is_felt=False, is_late=False)
+    data = regression.data
+    later = data.moved_from(math.ulp(0.0))
+    shown = regression.whiten(prior.response(data, model) - prior.response(later, model))
+    return Outcome(score, misfit, bool(shown @ shown > 1), model.shape[0] >= data.late_delay)
+
+
+def likeliest(inputs: Sequence[Input], outcomes: Sequence[Outcome]) -> tuple[int, Input]:
+    """The index of the reading to go on with, and that reading.
+
+    Earlier moves that are no longer felt say nothing about the plant. They are left out, with no
+    note.
+    """
+    whole = [index for index, each in enumerate(inputs) if not each.is_cut]
+    best = min(whole, key=lambda index: outcomes[index].score + _CONVINCING * index)
+    last, kept, cut = len(inputs) - 1, outcomes[best], outcomes[-1]
+    if inputs[last].is_cut:
+        is_closer = cut.misfit < _MISFIT_LEFT * kept.misfit or (kept.is_late and not cut.is_late)
+        if is_closer and cut.score < kept.score - _CONVINCING:
+            return last, inputs[last]
+        if not kept.is_felt:
+            return last, inputs[last]._replace(notes=())
+    return best, inputs[best]

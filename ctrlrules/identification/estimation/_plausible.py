@@ -1,0 +1,138 @@
+"""The models that the data cannot rule out.
+
+They are those whose deviance is within a limit of the best (a likelihood region), of any form.
+Each form's region is outlined by profiles: one parameter is moved to the region's edge while the
+others follow. That keeps their correlation, also along a curved ridge.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._support import TINY, Array
+from .._model import Model
+from . import _prior as prior
+from ._regression import Candidate, Regression, dynamics
+from ._selection import Selection
+
+# The region reaches this many standard errors in any one direction.
+PLAUSIBLE = 3.0
+# A profile takes about this many steps to the edge, each at most this long in log units.
+_STEPS, _LONGEST_STEP, _MOST_STEPS = 3, 0.8, 14
+_MOST_REGIONS = 8
+# The outline keeps the models that are furthest out in this many directions of gain and phase,
+# at the frequencies where the best model's delay and lags turn the phase by these angles.
+_DIRECTIONS = 8
+_PHASE_LAGS = np.radians([30, 70, 110, 145, 180, 230])
+
+
+def as_model(found: Candidate) -> Model:
+    delay, total, product = dynamics(found.shape)
+    lags = np.roots([1, -total, product]) if product else np.array([total] if total else [])
+    gain = float(found.linear[0])
+    leads = (float(found.linear[1]) / gain,) if found.form.zero and gain else ()
+    ordered = sorted((lag if lag.imag else lag.real for lag in lags.tolist()), key=abs)[::-1]
+    return Model(gain, delay, int(found.form.integrates), tuple(ordered), leads)
+
+
+def _profile(
+    regression: Regression, centre: Candidate, index: int, step: float, radius: float
+) -> Iterator[Candidate]:
+    """Models along one coordinate, from the centre to the edge of the region or to a bound."""
+    last, reached = centre, 0.0
+    along = np.eye(centre.shape.size)[index] * step
+    for _ in range(_MOST_STEPS):
+        start = regression.position(last.shape)
+        shape = regression.shape(start + along * min(_LONGEST_STEP / abs(along[index]), 1.0))
+        if math.isclose(shape[index], last.shape[index], rel_tol=1e-13):
+            return
+        model = regression.evaluate(centre.form, centre.allow, shape)
+        model = regression.refine(model, enough=0.2, fixed=index, rounds=4)
+        distance = math.sqrt(max(model.deviance - centre.deviance, 0.0))
+        moved = regression.position(model.shape) - start
+        if not (regression.is_resolved(model.shape) and moved[index]):
+            return
+        if distance > 1.03 * radius:
+            along = moved * max((radius - reached) / (distance - reached), 0.1)
+            continue
+        yield model
+        if distance > 0.97 * radius:
+            return
+        wanted = min(radius / _STEPS, radius - distance)
+        along = moved * min(wanted / max(distance - reached, 1e-9), 3.0)
+        last, reached = model, distance
+
+
+def outline(regression: Regression, centre: Candidate, radius: float) -> list[Candidate]:
+    """Models within `radius` standard errors of an optimum, and out to that edge."""
+    size = centre.shape.size
+    firmness = np.linalg.norm(regression.error_slopes(centre, np.arange(size)), axis=1)
+    spine = [centre]
+    for index, sign in ((index, sign) for index in range(size) for sign in (-1, 1)):
+        step = sign * radius / _STEPS / max(firmness[index], 1e-9)
+        spine += _profile(regression, centre, index, step, radius)
+    found, limit = list(spine), centre.deviance + 1.1 * radius**2
+    for model in spine:  # what is left of the radius goes to the gain alone, or to the delay alone
+        room = math.sqrt(max(radius**2 - max(model.deviance - centre.deviance, 0.0), 0.0))
+        if room < 0.2 * radius:
+            continue
+        direction = regression.gain_direction(model)
+        for side in (-room, room):
+            found.append(model._replace(linear=model.linear + side * direction))
+            position = regression.position(model.shape)
+            position[0] += side / max(firmness[0], 1.0)
+            moved = regression.evaluate(model.form, model.allow, regression.shape(position))
+            found += [moved] if moved.deviance <= limit else []
+    return [model for model in found if prior.has_credible_zero(regression.data, model)] or [centre]
+
+
+def region(found: Selection, radius: float) -> list[Candidate]:
+    """The outlines of every optimum that lies within `radius` standard errors of the best."""
+    data, best, regions = found.data, found.best, []
+    for model in found.models:
+        behind = prior.score(data, model) - prior.score(data, best)
+        if not model.form.zero:  # a further lag that the data does not need is not ruled out
+            behind -= prior.PARAMETER * max(model.form.lags - best.form.lags, 0)
+        if behind < 0.9 * radius**2:
+            regions.append((model, math.sqrt(radius**2 - max(behind, 0.0))))
+    outlines = (outline(found.regression, *pair) for pair in regions[:_MOST_REGIONS])
+    longest, most = prior.longest_second_lag(data, best), prior.most_unexplained(data, best)
+    return [
+        model
+        for each in outlines
+        for model in each
+        if prior.second_lag(model) <= longest and prior.unexplained(data, model) <= most
+    ]
+
+
+def log_response(model: Model, omega: Array) -> Array:
+    """The log of the frequency response, with a continuous phase and without the gain's sign."""
+    s = 1j * omega
+    found = math.log(abs(model.gain) or TINY) - model.delay * s - model.integrators * np.log(s)
+    leads = sum(np.log(1 + lead * s) for lead in model.leads)
+    return found + leads - sum(np.log(1 + lag * s) for lag in model.lags)
+
+
+def frequencies_at(model: Model, phase_lags: Array, step: float) -> Array:
+    """Where the model, sampled every `step`, first lags by these angles."""
+    longest = model.delay + step + sum(abs(lag) for lag in model.lags)
+    omega = np.geomspace(0.05 / longest, math.pi / step, 200)
+    lags = np.maximum.accumulate(omega * step / 2 - log_response(model, omega).imag)
+    return omega[np.minimum(np.searchsorted(lags, phase_lags), omega.size - 1)]
+
+
+def extremes(models: list[Model], step: float) -> list[Model]:
+    """The first model, then those that bound the rest, the most unlike each other first."""
+    omega = frequencies_at(models[0], _PHASE_LAGS, step)
+    points = np.array([log_response(model, omega) for model in models])
+    turned = points[:, :, None] * np.exp(2j * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS)
+    forms = {
+        (m.integrators, len(m.lags), len(m.leads), m.gain > 0): k for k, m in enumerate(models)
+    }
+    left = sorted({*turned.real.argmax(axis=0).ravel().tolist(), *forms.values()} - {0})
+    order = [0]
+    while left:
+        gaps = np.linalg.norm(points[left][:, None] - points[order], axis=2).min(axis=1)
+        order.append(left.pop(int(gaps.argmax())))
+    return [models[index] for index in order]

@@ -1,0 +1,123 @@
+"""What is believed about a test before its residual is seen.
+
+Each parameter and allowance has a price, in deviance, that is the same for every form. So an
+allowance is used only where the data asks for it. And some ways to match the data are not
+credible at any price: those in which an allowance stands in for the response.
+"""
+
+import math
+
+import numpy as np
+
+from ..._support import Array
+from ._data import Data
+from ._regression import Allow, Candidate, columns
+
+# Noise alone buys this with one more parameter in about 1 log of 100.
+PARAMETER = 7.0
+_PRICES = {Allow.DRIFT: 8.0, Allow.EARLY_STEP: 12.0, Allow.START: 16.0}
+# By how often the input turns: the share of the output's range that allowances may explain without
+# showing before the first step. With more turns, no slow term can imitate the response.
+_UNSEEN = (0.15, 0.5, 1.0)
+_LEAST_ROWS_FOR_TREND = 4
+
+
+def is_restless(data: Data) -> bool:
+    """Whether the input keeps moving from the start, so that its first row is no baseline."""
+    return data.input.times.size > 3 and data.input.times[3] <= 6.5 * data.step
+
+
+def price_of_allowances(data: Data, allow: Allow) -> float:
+    if is_restless(data) and not data.before_is_known:
+        allow &= ~Allow.EARLY_STEP
+    return sum(price for each, price in _PRICES.items() if each in allow)
+
+
+def price_of_form(data: Data, model: Candidate) -> float:
+    form = model.form
+    # A lag far longer than the test is an integrator with one more parameter.
+    endless = not form.integrates and model.shape[1] > 2 * data.time[-1]
+    # Evenly spaced steps fit as well with a delay that is one step longer, but whoever ran the
+    # test waited for the response.
+    unanswered = math.floor(model.shape[0] * data.moves.size / data.reach) if data.is_stepped else 0
+    # Before a window, no first step rules such a delay out.
+    if model.shape[0] >= data.late_delay:
+        unanswered = 2
+    return PARAMETER * (form.lags + form.zero + form.integrates / 2 + endless + min(unanswered, 2))
+
+
+def price(data: Data, model: Candidate) -> float:
+    return price_of_form(data, model) + price_of_allowances(data, model.allow)
+
+
+def score(data: Data, model: Candidate) -> float:
+    return model.deviance + price(data, model)
+
+
+def _trend_before_the_step(data: Data) -> float:
+    """The size of the output's slope before the input moves, as far as it is beyond doubt."""
+    rows = data.time <= data.input.times[0]
+    if rows.sum() < _LEAST_ROWS_FOR_TREND:
+        return 0.0
+    time, output = (x[rows] - x[rows].mean() for x in (data.time, data.output))
+    slope = time @ output / (time @ time)
+    doubt = np.linalg.norm(output - slope * time) / math.sqrt((time.size - 2) * (time @ time))
+    return float(abs(slope)) if abs(slope) > 3 * doubt else 0.0
+
+
+def has_credible_zero(data: Data, model: Candidate) -> bool:
+    """A zero about as slow as the test is a drift in disguise."""
+    return not model.form.zero or abs(model.linear[1]) < abs(model.linear[0]) * data.reach / 3
+
+
+def second_lag(model: Candidate) -> float:
+    """The lag beside the integrator or the longest lag. For a resonance, half its decay time."""
+    return float(model.shape[-1]) if model.form.lags + model.form.integrates == 2 else 0.0
+
+
+def longest_second_lag(data: Data, best: Candidate) -> float:
+    """A second lag as slow as the test makes a double integrator, or a resonance that has yet to
+    swing back. Both can imitate a ramp under a load, but few processes are like that. So they
+    count only where the likeliest model is of that sort itself."""
+    return max(data.reach / 3, 4 * second_lag(best))
+
+
+def response(data: Data, model: Candidate) -> Array:
+    """The part of the model's output that the logged input causes."""
+    rows = columns(data, model.form, Allow.NONE, model.shape)
+    return model.linear[: len(rows)] @ rows
+
+
+def unexplained(data: Data, model: Candidate) -> float:
+    """The standard deviation of what the model leaves to the load and to its allowances."""
+    return float((data.output - response(data, model)).std())
+
+
+def most_unexplained(data: Data, best: Candidate) -> float:
+    """A smooth load could take the shape of any response. Where the likeliest model needs little
+    load, a rival may not explain the response away by one."""
+    return max(0.5 * float(data.output.std()), 2 * unexplained(data, best))
+
+
+def is_credible(data: Data, model: Candidate) -> bool:
+    if not has_credible_zero(data, model):
+        return False
+    if Allow.EARLY_STEP in model.allow:
+        # Its response must begin before the input's first logged move could be the cause.
+        onset = model.shape[0] + data.began
+        shows = onset < data.input.times[0] or is_restless(data)
+        if data.before_is_known or onset < 0 or not shows:
+            return False
+    if not model.allow or data.turns >= len(_UNSEEN):
+        return True
+    paths = 1 + model.form.zero
+    rows = columns(data, model.form, model.allow, model.shape)
+    return may_be_allowed(data, model.linear[paths:] @ rows[paths:], data.turns)
+
+
+def may_be_allowed(data: Data, allowed: Array, turns: int) -> bool:
+    """Whether allowances may add this to the output of a test whose input turns so often."""
+    if turns >= len(_UNSEEN):
+        return True
+    seen = 2 * _trend_before_the_step(data) * data.time[-1]
+    return bool(np.ptp(allowed) <= _UNSEEN[turns] * data.swing + seen)

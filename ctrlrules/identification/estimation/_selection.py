@@ -1,0 +1,223 @@
+"""Fit every form under one disturbance model, and rank them.
+
+The models and the disturbance's spectrum are estimated in turn: the spectrum from the residual of
+the likeliest model, and then all models by their prediction errors under that spectrum.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._support import Array
+from . import _noise as noise
+from . import _prior as prior
+from ._data import Data
+from ._regression import Allow, Candidate, Form, Regression, explained
+from ._starts import starts
+
+KINDS = ("ipdt", "fopdt", "sopdt", "ifopdt")
+PARTIAL = (Allow.DRIFT, Allow.EARLY_STEP, Allow.START, Allow.START | Allow.EARLY_STEP)
+# Allowances are tried for a form if they could bring its score this near to the best.
+_WITHIN_REACH = 20.0
+# Shapes closer than this, in the coordinates of the search, are one optimum.
+_SAME_OPTIMUM = 0.15
+# No standard model is trusted to match a plant more closely than this share of the response, or
+# than this share of what the closest fit leaves, unless it matches to rounding.
+_MODEL_ERROR, _SHARE_OF_MISFIT, _ROUNDING = 1e-3, 0.15, 1e-7
+# No one cosine of the load is taken to be larger than this many times what the closest fit leaves.
+_LARGEST_LOAD = 2.0
+# A long log is searched on the first of these numbers of rows that resolves its response. The
+# models that are found are then refined on the last.
+ROWS = (1200, 5000, 20_000)
+ROWS_IN_RESPONSE = 10
+
+
+def residual(data: Data, model: Candidate) -> Array:
+    rest = data.output - explained(data, model)
+    return rest - rest.mean()
+
+
+def unweighted(data: Data) -> Regression:
+    """The regression in which all rows count alike: least squares on the output error."""
+    return Regression(data, (_MODEL_ERROR * data.swing) ** 2)
+
+
+def noise_floor(data: Data, misfit: float) -> float:
+    """The white noise that stands for the error of the model's form."""
+    least = np.clip(misfit, _ROUNDING * data.swing, _MODEL_ERROR * data.swing)
+    return max(float(least), _SHARE_OF_MISFIT * misfit)
+
+
+def disturbance(data: Data, rest: Array, slopes: Array, misfit: float) -> Array:
+    """The variances for a `Regression`, from a model's residual and slopes."""
+    floor = noise_floor(data, misfit)
+    largest = data.time.size * (_LARGEST_LOAD * max(misfit, floor)) ** 2
+    return np.minimum(noise.variances(rest, slopes, floor), largest)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The local optima of every form, best score first, under one `regression`.
+
+    `misfit` is the root mean square that the closest fit leaves when all rows count alike.
+    """
+
+    regression: Regression
+    models: list[Candidate]
+    misfit: float
+
+    @property
+    def data(self) -> Data:
+        return self.regression.data
+
+    @property
+    def best(self) -> Candidate:
+        return self.models[0]
+
+    @property
+    def floor(self) -> float:
+        return noise_floor(self.data, self.misfit)
+
+    def own_score(self, model: Candidate) -> float:
+        """The score under the spectrum that suits this model best."""
+        return noise.deviance(residual(self.data, model), self.floor) + prior.price(
+            self.data, model
+        )
+
+    def reweighted(self) -> Regression:
+        """The regression under the disturbance that the likeliest model leaves."""
+        model, data = min(self.models, key=self.own_score), self.data
+        rest, slopes = residual(data, model), self.regression.slopes(model)
+        return self.regression.under(disturbance(data, rest, slopes, self.misfit))
+
+
+def _distinct(regression: Regression, models: Iterable[Candidate]) -> list[Candidate]:
+    """Each optimum once, best score first."""
+    kept: list[Candidate] = []
+    for model in sorted(models, key=lambda model: prior.score(regression.data, model)):
+        position = regression.position(model.shape)
+        twins = (each for each in kept if (each.form, each.allow) == (model.form, model.allow))
+        distances = (np.abs(regression.position(twin.shape) - position).max() for twin in twins)
+        if min(distances, default=math.inf) > _SAME_OPTIMUM:
+            kept.append(model)
+    return kept
+
+
+def ranked(regression: Regression, models: Iterable[Candidate], misfit: float) -> Selection:
+    credible = (model for model in models if prior.is_credible(regression.data, model))
+    return Selection(regression, _distinct(regression, credible), misfit)
+
+
+def from_best(
+    regression: Regression, form: Form, allow: Allow, shapes: Iterable[Array]
+) -> Candidate:
+    """The optimum that is reached from the best of these shapes."""
+    tried = (regression.evaluate(form, allow, shape) for shape in shapes)
+    return regression.refine(min(tried, key=lambda model: model.deviance))
+
+
+def _with_second_lag(shape: Array) -> list[Array]:
+    """A first-order shape, with none or a part of its delay as a second lag."""
+    delay, lag = shape
+    return [
+        np.array([delay - second, lag + second, lag * second / (lag + second)])
+        for second in (0.0, delay / 3, delay / 1.5)
+    ]
+
+
+def _with_inverse_response(shape: Array) -> list[Array]:
+    """A shape, with none or a part of its delay left for a zero to explain."""
+    return [np.append(share * shape[0], shape[1:]) for share in (1.0, 0.6, 0.3, 0.05)]
+
+
+def _with_lag_for_integrator(shape: Array, longest: float) -> list[Array]:
+    """An integrator and a zero can imitate a lag and a lead, even with the wrong sign."""
+    delay, lag = shape
+    return [
+        np.array([delay, slow + lag, slow * lag / (slow + lag)])
+        for slow in np.geomspace(longest / 100, longest, 5)
+    ]
+
+
+def every_form(
+    regression: Regression, allow: Allow, shapes: dict[str, list[Array]]
+) -> list[Candidate]:
+    found: list[Candidate] = []
+
+    def best(kind: str) -> Array:
+        return min((m for m in found if m.form == Form(kind)), key=lambda m: m.deviance).shape
+
+    for kind in KINDS:
+        tried = (regression.evaluate(Form(kind), allow, shape) for shape in shapes[kind])
+        found += map(regression.refine, _distinct(regression, tried))
+    none, *some = _with_second_lag(best("fopdt"))
+    found += [from_best(regression, Form("sopdt"), allow, hints) for hints in ([none], some)]
+    hints = _with_inverse_response(best("ifopdt"))
+    found.append(from_best(regression, Form("ifopdt", zero=True), allow, hints))
+    hints = [*_with_inverse_response(best("sopdt")), *_with_inverse_response(some[0])]
+    hints += _with_lag_for_integrator(found[-1].shape, regression.data.reach)
+    found.append(from_best(regression, Form("sopdt", zero=True), allow, hints))
+    return found
+
+
+def _explore(earlier: Selection, shapes: dict[str, list[Array]]) -> Selection:
+    """Every form from these shapes, with no allowances and with all; then with those between."""
+    regression, data = earlier.reweighted(), earlier.data
+    found = [m for allow in (Allow.NONE, Allow.ALL) for m in every_form(regression, allow, shapes)]
+    to_beat = prior.score(data, ranked(regression, found, earlier.misfit).best) + _WITHIN_REACH
+    for form in dict.fromkeys(model.form for model in found):
+        own = [model for model in found if model.form == form]
+        bound = min(model.deviance + prior.price_of_form(data, model) for model in own)
+        hints = [model.shape for model in own]
+        for allow in PARTIAL:
+            if bound + prior.price_of_allowances(data, allow) < to_beat:
+                found.append(from_best(regression, form, allow, hints))
+    return ranked(regression, found, earlier.misfit)
+
+
+def settle(earlier: Selection) -> Selection:
+    """Estimate the disturbance again, and refine the models under it."""
+    regression = earlier.reweighted()
+    models = [from_best(regression, m.form, m.allow, [m.shape]) for m in earlier.models]
+    credible = ranked(regression, models, earlier.misfit)
+    return credible if credible.models else earlier
+
+
+def closest(data: Data, model: Candidate) -> Candidate:
+    """The least squares on the output error that is reached from a model."""
+    return from_best(unweighted(data), model.form, model.allow, [model.shape])
+
+
+def _misfit(data: Data, models: Iterable[Candidate]) -> float:
+    credible = (model for model in models if prior.is_credible(data, model))
+    return min((float(residual(data, model).std()) for model in credible), default=math.inf)
+
+
+def _search(data: Data) -> Selection:
+    shapes, plain = {kind: starts(data, Form(kind)) for kind in KINDS}, unweighted(data)
+    first = [
+        from_best(plain, Form(kind), allow, shapes[kind])
+        for kind in KINDS
+        for allow in (Allow.NONE, Allow.ALL)
+    ]
+    for model in first:
+        shapes[model.form.kind].append(model.shape)
+    found = _explore(ranked(plain, first, _misfit(data, first)), shapes)
+    for kind in KINDS:
+        shapes[kind] = [model.shape for model in found.models if model.form == Form(kind)][:3]
+    misfit = _misfit(data, (closest(data, model) for model in found.models[:3]))
+    return _explore(replace(found, misfit=min(misfit, found.misfit)), shapes)
+
+
+def select(data: Data) -> Selection:
+    for rows in ROWS:
+        found = _search(data.thinned(rows))
+        rows_in_response = found.best.shape[:2].sum() / found.data.step
+        resolved = rows_in_response > ROWS_IN_RESPONSE and found.misfit < data.output.std() / 2
+        if resolved or rows >= data.time.size:
+            break
+    if rows < min(data.time.size, ROWS[-1]):
+        found = replace(found, regression=unweighted(data.thinned(ROWS[-1])))
+    return settle(found)

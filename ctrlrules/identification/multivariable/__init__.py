@@ -1,0 +1,1 @@
+"""The fit of a test with several inputs or outputs."""

@@ -1,0 +1,123 @@
+"""How well a test fixes the gains: the bound on a zero, the determinant and the RGA."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support import TINY, Array, relative_gains
+from ..estimation._estimate import interval_radius
+from ..estimation._regression import Allow, Form
+from ._joint import Element
+from ._joint_study import JointStudy
+
+# Where no element has a lag, an effect is taken to settle within the test: in this many lags.
+_LAGS_TO_SETTLE = 5
+# Integrators make the steady gains infinite. The matrix is taken at s = 1/(this × the test's
+# length), where they outweigh every lag and so decide the sign as they do at s = 0.
+_LONG_AFTER = 1e6
+
+
+def unseen_gain(study: JointStudy, index: int, usual: Sequence[Element]) -> tuple[float, float]:
+    """The 95 % interval of a gain that is reported as zero.
+
+    No test bounds the gain of an endless lag. So it holds for dynamics like those in `usual`,
+    and for the slowest of their lags twice over, since a coupling often passes through both.
+    """
+    found = study.found
+    beside = found.regression.beside(found.model, index)
+    reach = beside.data.reach
+    lagged = [each for each in usual if not each.form.integrates]
+    lagged = lagged or [Element(Form("fopdt"), np.array([0.0, reach / _LAGS_TO_SETTLE]))]
+    slowest = min(max(each.shape[1] for each in lagged), reach / 2)
+    lagged.append(Element(Form("sopdt"), np.array([0.0, 2 * slowest, slowest / 2])))
+    radius = interval_radius(beside, len(beside.others) + 1, any(study.closed_loop))
+    ends = [0.0]
+    for (form, shape), allow in itertools.product(lagged, (Allow.NONE, Allow.DRIFT)):
+        model = beside.evaluate(Form(form.kind), allow, shape)
+        width = radius * beside.gain_direction(model)[0]
+        ends += [model.linear[0] - width, model.linear[0] + width]
+    return float(min(ends)), float(max(ends))
+
+
+def correlation(study: JointStudy) -> Array:
+    """Between the errors of one output's gains. That of a zero is taken to be independent."""
+    found, result = study.found, np.eye(len(study.paths))
+    if live := list(found.model.live):
+        slopes = found.regression.singles[0].whiten(found.regression.slopes(found.model))
+        slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), TINY)
+        gains = np.linalg.pinv(slopes)[:, [found.model.span(index).start for index in live]]
+        gains /= np.maximum(np.linalg.norm(gains, axis=0), TINY)
+        result[np.ix_(live, live)] = gains.T @ gains
+    return result
+
+
+def steady_scales(integrates: Array, duration: float) -> Array:
+    """What each gain is multiplied by in the matrix near s = 0."""
+    return np.where(integrates, _LONG_AFTER * duration, 1.0)
+
+
+def cofactors(gains: Array) -> Array:
+    """The derivative of the determinant by each gain. The matrix may be singular."""
+    found = np.empty_like(gains)
+    for row, column in np.ndindex(gains.shape):
+        minor = np.delete(np.delete(gains, row, axis=0), column, axis=1)
+        found[row, column] = (-1) ** (row + column) * np.linalg.det(minor)
+    return found
+
+
+class Gains(NamedTuple):
+    """A gain matrix, how far each gain may be off, and the correlation of each row's errors.
+
+    The errors of the rows are added in full, since one load may disturb every output.
+    """
+
+    values: Array
+    widths: Array
+    correlations: Sequence[Array]
+
+    def squares(self) -> Iterator["Gains"]:
+        """The largest square matrices within this one."""
+        size = min(self.values.shape)
+        choices = (itertools.combinations(range(count), size) for count in self.values.shape)
+        for rows, columns in itertools.product(*choices):
+            part = np.ix_(rows, columns)
+            kept = [self.correlations[row][np.ix_(columns, columns)] for row in rows]
+            yield Gains(self.values[part], self.widths[part], kept)
+
+    def _worst_error(self, slopes: Array) -> Array:
+        """The error that most raises a function with these derivatives by the gains."""
+        rows = []
+        for row, widths, each in zip(slopes, self.widths, self.correlations, strict=True):
+            moves = row * widths
+            moves = moves / max(np.abs(moves).max(), TINY)
+            rows.append(widths * (each @ moves) / np.sqrt(max(moves @ each @ moves, TINY)))
+        return np.array(rows)
+
+    def has_firm_sign(self) -> bool:
+        """Whether the determinant keeps its sign, to first order and at the worst error."""
+        slopes, determinant = cofactors(self.values), np.linalg.det(self.values)
+        error = self._worst_error(slopes)
+        worst = np.linalg.det(self.values - np.sign(determinant) * error)
+        return bool(np.sum(slopes * error) < abs(determinant) and worst / determinant > 0)
+
+    def relative(self) -> Array:
+        return relative_gains(self.values)
+
+    def relative_ranges(self) -> tuple[Array, Array]:
+        """The least and the greatest of each relative gain, at its own worst errors.
+
+        With H the inverse of G, λij = Gij Hji, and so dλij = Hji dGij - Gij Σ Hjk dGkl Hli.
+        """
+        inverse, sign = np.linalg.inv(self.values), np.sign(np.linalg.det(self.values))
+        lows, highs = self.relative(), self.relative()
+        for i, j in np.ndindex(self.values.shape):
+            slopes = -self.values[i, j] * np.outer(inverse[j], inverse[:, i])
+            slopes[i, j] += inverse[j, i]
+            error = self._worst_error(slopes)
+            for side, moved in ((-1, self.values - error), (1, self.values + error)):
+                is_regular = sign * np.linalg.det(moved) > 0
+                value = relative_gains(moved)[i, j] if is_regular else side * np.inf
+                lows[i, j], highs[i, j] = min(lows[i, j], value), max(highs[i, j], value)
+        return lows, highs

@@ -1,0 +1,270 @@
+"""Choose the element of each input for one output, under one model of the disturbance.
+
+Each element in turn is searched as a single loop, beside the others. Its best forms, and zero, are
+then tried in the joint model. The disturbance is estimated again after each such sweep.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from ..._support import Array
+from ..diagnostics._excitation import echoes
+from ..diagnostics._residuals import slow_part
+from ..estimation import _noise as noise
+from ..estimation import _prior as prior
+from ..estimation._data import Data
+from ..estimation._plausible import PLAUSIBLE
+from ..estimation._regression import Allow, Candidate, Form, dynamics
+from ..estimation._selection import (
+    KINDS,
+    PARTIAL,
+    ROWS,
+    ROWS_IN_RESPONSE,
+    Selection,
+    disturbance,
+    every_form,
+    from_best,
+    noise_floor,
+    ranked,
+    unweighted,
+)
+from ..estimation._starts import starts
+from ._joint import Beside, Element, Elements, Joint, JointRegression
+
+# The price of an element's gain and delay. Noise can choose among many delays, so both count.
+_ELEMENT = 2 * prior.PARAMETER
+# The price of a delay so long that the response begins only after another input has moved alike.
+_LATE = 2 * prior.PARAMETER
+# The price of a resonance so slow that it can patch any smooth misfit of the other elements.
+_UNSEEN_RINGING = 4 * prior.PARAMETER
+# More than any data can pay. It is finite, so that such parts can be shed one at a time.
+_INCREDIBLE = 1e9
+# Until an input has an element, this many lags from a sample to the whole test stand in for it.
+_STAND_INS = 7
+# So many of an element's best forms are tried in the joint model.
+_FORMS_TRIED = 3
+# The sweeps end when one gains less than this much deviance, and after this many at the latest.
+_SETTLED, _MOST_SWEEPS = 2.0, 6
+# A response is not believed if it is under this share of the output's range and also under this
+# many times the slow misfit: it may only patch the error in the form of another element.
+_FAINT, _ABOVE_MISFIT = 0.01, 5.0
+# A smooth load can take the shape of any slow response. It may not be half of the output where
+# the inputs can explain that this many times more closely.
+_EXPLAINED_AWAY = 10.0
+# Below this share of the output's range, a response is the rounding of a simulation.
+_ROUNDING = 1e-6
+
+
+def _stand_ins(data: Data) -> list[Array]:
+    lags = np.geomspace(data.step, data.time[-1], _STAND_INS)
+    return [data.responses(0.0, lag, 0.0, False)[0] for lag in lags]
+
+
+def _rings_unseen(data: Data, element: Candidate) -> bool:
+    """Whether it has a resonance of which the test holds under two periods."""
+    _, total, product = dynamics(element.shape)
+    return total**2 < 2 * product and 4 * math.pi * math.sqrt(product) > data.reach
+
+
+def _with_delay(element: Element | None, change: float) -> Element | None:
+    if element is None:
+        return None
+    shape = element.shape.copy()
+    shape[0] = max(shape[0] + change, 0.0)
+    return Element(element.form, shape)
+
+
+class JointSelection:
+    """The likeliest `model` of one output so far, under the disturbance in `regression`.
+
+    `plain` is the same problem with all rows counting alike.
+
+    `kinds` are those that may be reported. An element takes another form only where that is far
+    better, so that its misfit does not bend the other elements.
+    """
+
+    def __init__(self, paths: Sequence[Data], kinds: Sequence[str], start: Joint | None) -> None:
+        self.kinds, self.echoes = kinds, echoes(paths)
+        self._take(paths)
+        self._shapes: list[dict[str, list[Array]]] = [{kind: [] for kind in KINDS} for _ in paths]
+        elements = start.elements if start else tuple(map(self._first_guess, range(len(paths))))
+        allows = [start.allow] if start else [Allow.NONE, Allow.ALL]
+        first = [self.plain.optimum(elements, allow) for allow in allows]
+        self.misfit = min(float(self.plain.residual(model).std()) for model in first)
+        self._least_misfit = self.misfit
+        self.model = min(first, key=self.score)
+        self.reweigh()
+
+    def _take(self, paths: Sequence[Data]) -> None:
+        self.paths, self._earliest = paths, min(paths, key=lambda data: data.input.times[0])
+        self.plain = self.regression = JointRegression(paths, unweighted(paths[0]).variances)
+
+    def move_to(self, paths: Sequence[Data]) -> None:
+        """Refine the model on other rows of the same test."""
+        self._take(paths)
+        self.model = self.regression.evaluate(self.model.elements, self.model.allow)
+        self.reweigh()
+
+    def _latest(self, index: int) -> float:
+        return min((echo.lag for echo in self.echoes if echo.leader == index), default=math.inf)
+
+    def _first_guess(self, index: int) -> Element:
+        data, form = self.paths[index], Form("fopdt")
+        rows = [row for other in self.paths if other is not data for row in _stand_ins(other)]
+        others = np.reshape(rows, (-1, data.time.size))
+        shapes = starts(data, form, others, self._latest(index))
+        beside = Beside(data, self.plain.variances, others)
+        tried = (beside.evaluate(form, Allow.NONE, shape) for shape in shapes)
+        return Element(form, min(tried, key=lambda model: model.deviance).shape)
+
+    def _price(self, index: int, element: Candidate) -> float:
+        price = _ELEMENT + prior.price_of_form(self.paths[index], element)
+        if element.form.zero or element.form.kind not in self.kinds:
+            price += PLAUSIBLE**2
+        if _rings_unseen(self.paths[index], element):
+            price += _UNSEEN_RINGING
+        return price + (_LATE if element.shape[0] >= self._latest(index) else 0.0)
+
+    def _incredible_parts(self, model: Joint, rest: Array) -> int:
+        swing = self._earliest.swing
+        least = np.clip(_ABOVE_MISFIT * slow_part(rest), _ROUNDING * swing, _FAINT * swing)
+        count = sum(
+            np.ptp(model.part(model.span(index))) < least
+            or not prior.has_credible_zero(self.paths[index], model.candidate(index))
+            for index in model.live
+        )
+        most = max(self._earliest.output.std() / 2, _EXPLAINED_AWAY * self._least_misfit)
+        count += rest.std() > most
+        if Allow.EARLY_STEP in model.allow:
+            count += self._late_early_steps(model)
+        # Each further input's first move tells the response from a drift as well as a turn does.
+        turns = sum(data.turns + 1 for data in self.paths) - 1
+        # With no row before the first move, an integrator's ramp would pass for a drift.
+        if model.live or self._earliest.input.times[0] <= 0:
+            count += not prior.may_be_allowed(self._earliest, model.part(model.allowances), turns)
+        return count
+
+    def _late_early_steps(self, model: Joint) -> int:
+        """The response to a step before the log must begin before a logged move could cause it."""
+        moves = (data.input.times[0] for data in self.paths if not prior.is_restless(data))
+        first = min((time for time in moves if time > 0), default=math.inf)
+        unknown = (i for i in model.live if not self.paths[i].before_is_known)
+        return sum(model.live[i].shape[0] + self.paths[i].began >= first for i in unknown)
+
+    def is_credible(self, model: Joint) -> bool:
+        return not self._incredible_parts(model, self.regression.residual(model))
+
+    def score(self, model: Joint, misfit: float | None = None) -> float:
+        """The deviance under the spectrum that suits this model best, with its prices.
+
+        Scores from several selections can be compared if they are given the same `misfit`.
+        """
+        rest = self.regression.residual(model)
+        price = sum(self._price(index, model.candidate(index)) for index in model.live)
+        felt = [self.paths[index] for index in model.live] or self.paths
+        price += max(prior.price_of_allowances(data, model.allow) for data in felt)
+        price += _INCREDIBLE * self._incredible_parts(model, rest)
+        floor = noise_floor(self._earliest, self.misfit if misfit is None else misfit)
+        return noise.deviance(rest, floor) + price
+
+    def reweigh(self) -> None:
+        """Estimate the disturbance again, and refine the model under it."""
+        model = self.model
+        closest = self.plain.optimum(model.elements, model.allow)
+        self.misfit = float(self.plain.residual(closest).std())
+        self._least_misfit = min(self._least_misfit, self.misfit)
+        rest, slopes = self.regression.residual(model), self.regression.slopes(model)
+        variances = disturbance(self._earliest, rest, slopes, self.misfit)
+        self.regression = JointRegression(self.paths, variances)
+        self.model = self.regression.evaluate(model.elements, model.allow)
+        self._try([model.elements])
+
+    def _try(self, options: Iterable[Elements], allow: Allow | None = None) -> None:
+        allow = self.model.allow if allow is None else allow
+        tried = [self.regression.optimum(elements, allow) for elements in options]
+        self.model = min([*tried, self.model], key=self.score)
+
+    def alone(self, index: int, afresh: bool = False) -> Selection:
+        """Every form for one input, beside the rest of the model. `afresh` seeks new starts."""
+        beside, shapes = self.regression.beside(self.model, index), self._shapes[index]
+        for kind in KINDS:
+            if afresh or not shapes[kind]:
+                shapes[kind] += starts(beside.data, Form(kind), beside.others)
+        found = []
+        if own := self.model.elements[index]:
+            found.append(from_best(beside, own.form, Allow.NONE, [own.shape]))
+            shapes[own.form.kind].append(own.shape)
+        selection = ranked(beside, found + every_form(beside, Allow.NONE, shapes), self.misfit)
+        for kind in KINDS:
+            shapes[kind] = [each.shape for each in selection.models if each.form == Form(kind)][:2]
+        return selection
+
+    def _other_forms(self, index: int, afresh: bool) -> Iterator[Elements]:
+        models = self.alone(index, afresh).models
+        models = sorted(models, key=lambda each: each.deviance + self._price(index, each))
+        for each in models[:_FORMS_TRIED]:
+            yield self.model.with_element(index, Element(each.form, each.shape))
+        yield self.model.with_element(index, None)
+
+    def _exchanges(self) -> Iterator[Elements]:
+        """Two inputs that moved alike may each have been given the other's response."""
+        lags = {(echo.leader, echo.follower): echo.lag for echo in self.echoes}
+        for one, other in itertools.combinations(range(len(self.paths)), 2):
+            lag = lags.get((one, other), -lags.get((other, one), 0.0))
+            elements = list(self.model.elements)
+            first, second = elements[one], elements[other]
+            elements[one], elements[other] = _with_delay(second, lag), _with_delay(first, -lag)
+            pairs = zip(self.paths, elements, strict=True)
+            if all(each.shape[0] <= data.longest_delay for data, each in pairs if each):
+                yield tuple(elements)
+
+    def _try_a_drift_instead(self) -> None:
+        """A slow element may stand in for a drift, or for an integrator and a drift together."""
+        model = self.model
+        if Allow.DRIFT in model.allow:
+            return
+        options = [model.with_element(index, None) for index in model.live]
+        for index, (form, shape) in model.live.items():
+            if not form.integrates and shape[1] > self.paths[index].reach:
+                options.append(model.with_element(index, Element(Form("ipdt"), shape[:1])))
+        self._try(options, model.allow | Allow.DRIFT)
+
+    def improve(self) -> None:
+        for sweep in range(_MOST_SWEEPS):
+            before = self.model
+            for index in range(len(self.paths)):
+                self._try(self._other_forms(index, afresh=sweep < 2))
+            self._try(self._exchanges())
+            for allow in (Allow.NONE, *PARTIAL, Allow.ALL):
+                if allow != self.model.allow:
+                    self._try([self.model.elements], allow)
+            self._try_a_drift_instead()
+            gained = self.score(before) - self.score(self.model)
+            self.reweigh()
+            if sweep and gained < _SETTLED:
+                break
+
+    def is_resolved(self) -> bool:
+        """Whether the rows are close enough for each response, and most of the output is one."""
+        data = self.paths[0]
+        times = [each.shape[:2].sum() for each in self.model.live.values()]
+        fastest = min(times, default=0.0)
+        return bool(fastest > ROWS_IN_RESPONSE * data.step and self.misfit < data.output.std() / 2)
+
+
+def select_jointly(
+    paths: Sequence[Data], kinds: Sequence[str], start: Joint | None = None
+) -> JointSelection:
+    """A long log is searched on few rows and refined on more, as for a single loop."""
+    size = paths[0].time.size
+    for rows in ROWS:
+        found = JointSelection([data.thinned(rows) for data in paths], kinds, start)
+        found.improve()
+        if found.is_resolved() or rows >= size:
+            break
+    if rows < min(size, ROWS[-1]):
+        found.move_to([data.thinned(ROWS[-1]) for data in paths])
+    return found

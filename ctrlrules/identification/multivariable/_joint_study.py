@@ -1,0 +1,142 @@
+"""Work through one output of a test: leave out its faults, and estimate each of its elements."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..._support import Array
+from ...logs import Log
+from ..diagnostics import _residuals as residuals
+from ..diagnostics._excitation import with_delay_limits
+from ..diagnostics._feedback import is_closed_loop
+from ..diagnostics._warnings import is_exact
+from ..estimation._data import Data
+from ..estimation._history import Input, likeliest, outcome
+from ..estimation._regression import Allow, explained
+from ..estimation._study import NOISE_WAS_FELT, ROUNDS_OF_FAULTS
+from ._joint import Joint, joint_rows
+from ._joint_estimate import Effect, effect, reported_model
+from ._joint_selection import JointSelection, select_jointly
+
+
+@dataclass(frozen=True)
+class JointStudy:
+    """What was learnt about one output. `paths` and the arrays have every row."""
+
+    paths: Sequence[Data]
+    faults: Array
+    found: JointSelection
+    effects: dict[int, Effect]  # by input, without those that have none
+    allow: Allow  # of the model that is reported
+    predicted: Array
+    noise: float
+    closed_loop: list[bool]  # for each input
+    notes: list[str]  # on how the inputs before the first row were taken
+
+    @property
+    def residual(self) -> Array:
+        """Without the faults."""
+        return (self.paths[0].output - self.predicted)[~self.faults]
+
+
+def _in_every_row(paths: Sequence[Data], model: Joint) -> Joint:
+    return model._replace(rows=joint_rows(paths, model.elements, model.allow))
+
+
+def _first_faults(logs: Sequence[Log]) -> Array:
+    """A jump is no dropout if any one input explains it."""
+    output = logs[0].output
+    faults = residuals.lone_spikes(output)
+    each = [residuals.dropouts(log.input[~faults], output[~faults]) for log in logs]
+    faults[~faults] = np.all(each, axis=0)
+    return faults
+
+
+def _without_faults(
+    paths: Sequence[Data], kinds: Sequence[str], faults: Array, start: Joint | None = None
+) -> tuple[JointSelection, Array]:
+    output, paths = paths[0].output, with_delay_limits(paths)
+    for _ in range(ROUNDS_OF_FAULTS):
+        used = faults
+        found = select_jointly([data.rows(~used) for data in paths], kinds, start)
+        start = found.model
+        faults = residuals.faults(output - _in_every_row(paths, start).part(), output)
+        if (faults == used).all():
+            break
+    return found, used
+
+
+def _was_noise_felt(found: JointSelection, inputs: Sequence[Input], faults: Array) -> bool:
+    """Whether the output is far better explained by the inputs as logged, with their noise."""
+    if not any(each.cleaned is not each.logged for each in inputs):
+        return False
+    rows = found.paths[0].time.size
+    paths = [each.logged.rows(~faults).thinned(rows) for each in inputs]
+    rival = JointSelection(paths, found.kinds, found.model)
+    return rival.score(rival.model, found.misfit) < found.score(found.model) - NOISE_WAS_FELT
+
+
+def _best_readings(
+    readings: Sequence[list[Input]], kinds: Sequence[str], faults: Array
+) -> list[Input]:
+    """One input after another takes the reading that suits the rows best, beside the others."""
+
+    @cache
+    def selection(choice: tuple[int, ...]) -> JointSelection:
+        paths = [own[index].cleaned for own, index in zip(readings, choice, strict=True)]
+        return select_jointly([data.rows(~faults) for data in with_delay_limits(paths)], kinds)
+
+    choice, chosen = (0,) * len(readings), [own[0] for own in readings]
+    for place, own in enumerate(readings):
+        if len(own) == 1:
+            continue
+        tried = [(*choice[:place], index, *choice[place + 1 :]) for index in range(len(own))]
+        found = [selection(each) for each in tried]
+        misfit = min(each.misfit for each in found)
+        outcomes = [
+            outcome(
+                each.regression.singles[place],
+                each.model.candidate(place) if place in each.model.live else None,
+                each.score(each.model, misfit),
+                each.misfit,
+            )
+            for each in found
+        ]
+        best, chosen[place] = likeliest(own, outcomes)
+        choice = tried[best]
+    return chosen
+
+
+def study_jointly(
+    logs: Sequence[Log], readings: Sequence[list[Input]], kinds: tuple[str, ...]
+) -> JointStudy:
+    """`logs` and `readings` hold the same output with each input, on the same rows."""
+    faults = _first_faults(logs)
+    inputs = _best_readings(readings, kinds, faults)
+    paths, errors = [each.cleaned for each in inputs], [each.gain_error for each in inputs]
+    found, faults = _without_faults(paths, kinds, faults)
+    if _was_noise_felt(found, inputs, faults):
+        paths, errors = [each.logged for each in inputs], [0.0] * len(inputs)
+        found, faults = _without_faults(paths, kinds, faults, found.model)
+    closed = [
+        is_closed_loop(log, ~faults, data.is_stepped) for log, data in zip(logs, paths, strict=True)
+    ]
+    chosen, output, good = reported_model(found), paths[0].output, ~faults
+    model = _in_every_row(paths, chosen)
+    exact = is_exact(found.plain.residual(chosen), output[good].std())
+    effects = {
+        index: effect(found, chosen, index, errors[index], any(closed), exact)
+        for index in model.live
+    }
+    predicted = model.part(model.allowances) + sum(
+        explained(paths[index], each.reported.model) for index, each in effects.items()
+    )
+    predicted = predicted + np.mean((output - predicted)[good])
+    delay = min((each.shape[::2].sum() for each in model.live.values()), default=0.0)
+    noise = residuals.sensor_noise(
+        (output - model.part())[good], output[good], delay / paths[0].step
+    )
+    notes = [note for each in inputs for note in each.notes]
+    return JointStudy(paths, faults, found, effects, model.allow, predicted, noise, closed, notes)

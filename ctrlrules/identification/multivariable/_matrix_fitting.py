@@ -1,0 +1,210 @@
+"""From the logs of several inputs and outputs to a `MatrixFit`."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._support import Array, advice, check
+from ...logs import Log, Logs, logged_input, naming_the_window, require_fit_for
+from ..diagnostics._onset import require_onset
+from ..estimation._history import Input, readings
+from ..estimation._selection import KINDS
+from . import _gain_matrix as gain_matrix
+from . import _matrix_warnings as warnings
+from ._joint import Element
+from ._joint_study import JointStudy, study_jointly
+from ._matrix_fit import ZERO, MatrixFit, standard_matrix
+
+# Each element takes this many rows at the least: one for each parameter, and as many to judge by.
+_ROWS_PER_INPUT = 8
+# A simulated response under this share of the output's largest is rounding.
+_ROUNDING = 1e-10
+
+
+class Row(NamedTuple):
+    """What is reported of one output."""
+
+    kinds: tuple[str, ...]
+    parameters: tuple[dict[str, float], ...]
+    intervals: tuple[dict[str, tuple[float, float]], ...]
+    logs: tuple[Log, ...]
+    predicted: Array
+    outliers: Array
+    noise: float
+    correlation: Array  # between the errors of its gains
+    warnings: list[str]
+
+    @property
+    def rms(self) -> float:
+        return float(np.std((self.logs[0].output - self.predicted)[~self.outliers]))
+
+
+def _levels_before(logs: Logs, input_before: Any) -> list[float | None]:
+    count = len(logs.inputs)
+    if input_before is None:
+        # In a simulation from rest, an input that stays constant was stepped as it began.
+        ranges = (np.ptp(logged_input(log)[1]) for log in logs.pairs[0])
+        return [0.0 if logs.starts_from_zero and not size else None for size in ranges]
+    is_list = np.iterable(input_before) and not isinstance(input_before, str | dict)
+    levels = list(input_before) if is_list else [input_before]
+    if len(levels) != count:
+        raise ValueError(
+            advice(
+                "{input_before} needs a list with a level for each of the {count} inputs, and "
+                "None for one that was not stepped as the log began",
+                count=count,
+            )
+        )
+    return [None if level is None else check.real(level, "input_before") for level in levels]
+
+
+def _inputs(logs: Logs, output: int, before: Sequence[float | None]) -> list[list[Input]]:
+    """The readings of each input."""
+    row, found = logs.pairs[output], []
+
+    def refusal(message: str) -> ValueError:
+        return ValueError(naming_the_window(row[0], message))
+
+    if row[0].time.size < _ROWS_PER_INPUT * len(row):
+        raise refusal(
+            f"a fit of {len(row)} input(s) needs at least {_ROWS_PER_INPUT * len(row)} rows, not "
+            f"{row[0].time.size}; log for longer"
+        )
+    if not np.ptp(row[0].output):
+        raise refusal(
+            f"the output {logs.outputs[output]} never moves; check the column, make larger steps, "
+            "or leave it out"
+        )
+    for log, name, level in zip(row, logs.inputs, before, strict=True):
+        require_fit_for(log, level)
+        found.append(readings(log, level, f"the input {name}"))
+    if reason := warnings.why_not_distinct([own[0].cleaned for own in found], logs.inputs):
+        raise refusal(reason)
+    return found
+
+
+def _row(logs: Logs, output: int, study: JointStudy, usual: list[Element], chosen: bool) -> Row:
+    """`usual` are the dynamics that an unseen effect is taken to have."""
+    own, kinds, parameters, intervals = logs.pairs[output], [], [], []
+    for index in range(len(logs.inputs)):
+        effect = study.effects.get(index)
+        subject = f"the input {logs.inputs[index]}"
+        forms, closed = effect.forms if effect else None, study.closed_loop[index]
+        require_onset(own[index], study.paths[index], forms, subject, closed)
+        if effect:
+            kinds.append(effect.reported.model.form.kind)
+            parameters.append(effect.reported.parameters)
+            intervals.append(effect.reported.intervals)
+        else:
+            kinds.append(ZERO)
+            parameters.append({"gain": 0.0})
+            intervals.append({"gain": gain_matrix.unseen_gain(study, index, usual)})
+    return Row(
+        tuple(kinds),
+        tuple(parameters),
+        tuple(intervals),
+        tuple(own),
+        study.predicted,
+        study.faults,
+        study.noise,
+        gain_matrix.correlation(study),
+        warnings.of_an_output(study, own, logs.inputs, logs.outputs[output], chosen),
+    )
+
+
+def _of_one_test(
+    logs: Logs, model: str, before: Sequence[float | None]
+) -> tuple[list[Row], list[str]]:
+    """The rows, and the warnings about the inputs."""
+    inputs = [_inputs(logs, output, before) for output in range(len(logs.outputs))]
+    kinds = KINDS if model == "auto" else (model,)
+    studies = [study_jointly(*pair, kinds) for pair in zip(logs.pairs, inputs, strict=True)]
+    usual = [each for study in studies for each in study.found.model.live.values()]
+    rows = [_row(logs, i, study, usual, model == "auto") for i, study in enumerate(studies)]
+    return rows, list(warnings.of_the_inputs(logs, [own[0].cleaned for own in inputs[0]]))
+
+
+def _end_to_end(parts: list[Row]) -> Row:
+    """The tests of single inputs as one row, each beginning a sample after the last has ended."""
+    logs = [part.logs[0] for part in parts]
+    length = np.ptp(logs[0].time) + logs[0].sample_time
+    time = np.concatenate([log.time + number * length for number, log in enumerate(logs)])
+    output = np.concatenate([log.output for log in logs])
+    inputs = (np.concatenate([log.input * (log is own) for log in logs]) for own in logs)
+    return Row(
+        tuple(part.kinds[0] for part in parts),
+        tuple(part.parameters[0] for part in parts),
+        tuple(part.intervals[0] for part in parts),
+        tuple(Log(time, input, output) for input in inputs),
+        np.concatenate([part.predicted for part in parts]),
+        np.concatenate([part.outliers for part in parts]),
+        max(part.noise for part in parts),
+        np.eye(len(parts)),
+        [warning for part in parts for warning in part.warnings],
+    )
+
+
+def _of_separate_tests(logs: Logs, model: str, before: Sequence[float | None]) -> list[Row]:
+    """Each input has a simulated response of its own, so each element is fitted alone."""
+    rows = []
+    for output, pairs in zip(logs.outputs, logs.pairs, strict=True):
+        parts, largest = [], max(np.ptp(log.output) for log in pairs)
+        for input, log, level in zip(logs.inputs, pairs, before, strict=True):
+            if np.ptp(log.output) > _ROUNDING * largest:
+                parts += _of_one_test(Logs([[log]], [input], [output]), model, [level])[0]
+                continue
+            if log.output.any() and not np.ptp(log.output):
+                raise ValueError(
+                    f"{input} acts on {output} at once, with no lag or delay to fit; leave one out"
+                )
+            gain, interval, none = {"gain": 0.0}, {"gain": (0.0, 0.0)}, np.zeros(log.time.size)
+            parts.append(
+                Row((ZERO,), (gain,), (interval,), (log,), none, none > 0, 0.0, np.eye(1), [])
+            )
+        rows.append(_end_to_end(parts))
+    return rows
+
+
+def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -> list[str]:
+    gains = np.array([[own["gain"] for own in row.parameters] for row in rows])
+    ends = np.array([[own["gain"] for own in row.intervals] for row in rows])
+    widths = np.abs(ends - gains[..., None]).max(axis=2)
+    moves = [
+        np.ptp(np.append(logged_input(log)[1], [] if level is None else level))
+        for log, level in zip(logs.pairs[0], before, strict=True)
+    ]
+    swings = np.array([[np.ptp(row.predicted) or 1.0] for row in rows])
+    integrates = np.isin([row.kinds for row in rows], ("ipdt", "ifopdt"))
+    scales = gain_matrix.steady_scales(integrates, np.ptp(logs.pairs[0][0].time))
+    correlations = [row.correlation for row in rows]
+    reaches = widths * moves / swings
+    return list(warnings.of_the_gains(logs, gains * scales, widths * scales, reaches, correlations))
+
+
+def fit_matrix(logs: Logs, model: str, input_before: Any) -> MatrixFit:
+    """`model` is one of `KINDS`, or "auto" for the simplest that each element's data supports."""
+    before = _levels_before(logs, input_before)
+    of_inputs: list[str] = []
+    if logs.are_apart:
+        rows = _of_separate_tests(logs, model, before)
+    else:
+        rows, of_inputs = _of_one_test(logs, model, before)
+    kinds, parameters = tuple(row.kinds for row in rows), tuple(row.parameters for row in rows)
+    found = [*of_inputs, *_of_the_gains(logs, rows, before)]
+    found += [warning for row in rows for warning in row.warnings]
+    found = [str(naming_the_window(logs.pairs[0][0], warning)) for warning in found]
+    return MatrixFit(
+        plant=standard_matrix(kinds, parameters, logs.inputs, logs.outputs),
+        inputs=tuple(logs.inputs),
+        outputs=tuple(logs.outputs),
+        kinds=kinds,
+        parameters=parameters,
+        intervals=tuple(row.intervals for row in rows),
+        rms=tuple(row.rms for row in rows),
+        noise=tuple(row.noise for row in rows),
+        warnings=tuple(dict.fromkeys([*found, *warnings.of_the_reading(logs)])),
+        logs=tuple(row.logs for row in rows),
+        predicted=tuple(row.predicted for row in rows),
+        outliers=tuple(row.outliers for row in rows),
+    )

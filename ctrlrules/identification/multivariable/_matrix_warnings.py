@@ -1,0 +1,227 @@
+"""What a user should know about a test of several inputs or outputs before trusting its fit."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from ..._support import Array
+from ...logs import Log, Logs, file_warnings
+from ..diagnostics import _feedback as feedback
+from ..diagnostics import _warnings as single
+from ..diagnostics._excitation import own_shares
+from ..estimation._data import Data
+from ..estimation._plausible import PLAUSIBLE, region
+from ..estimation._regression import Candidate
+from . import _gain_matrix as gain_matrix
+from ._joint_estimate import Effect
+from ._joint_study import JointStudy
+
+# Inputs are refused if the others explain all but the first share of one's variance: that little
+# is rounding, or a row's difference in timing. Under the second, errors grow more than fourfold.
+_SAME, _ALIKE = 1e-3, 0.05
+# A lag of up to this many times the test's length is a process that would have settled, had the
+# test been longer. A longer one is as good as an integrator.
+_SLOW_LAG = 3.0
+# A zero is in doubt if its interval allows a response of this share of the output's range, or a
+# change of the determinant by this share.
+_NOTABLE = 0.2
+# An input must be left alone for the delay and this many lags for a second one to be told from it.
+_LAGS_APART = 1.0
+# A delay of this share of the wait for the next input is close to the longest that is searched.
+_TOO_LATE = 0.8
+# A relative gain is in doubt if its range is wider than itself. No loop is paired on one under
+# this size, so a doubt that stays below it does not matter.
+_UNPAIRED = 0.3
+_SHARPER = (
+    "Repeat the test with larger and longer steps, there and back, and add one in which the "
+    "inputs move together so that their effects nearly cancel"
+)
+_ONE_AT_A_TIME = (
+    "Step one input at a time, wait until the outputs have settled, and step it back; or give "
+    "each input a PRBS of its own"
+)
+
+
+def about(subject: str, warnings: Iterable[str]) -> list[str]:
+    return [f"{subject}: {warning}" for warning in warnings]
+
+
+def _together(paths: Sequence[Data], names: Sequence[str], least: float) -> str:
+    """The inputs that have less than this share of their movement to themselves."""
+    shares = own_shares(paths) if len(paths) > 1 else [1.0]
+    return " and ".join(name for name, share in zip(names, shares, strict=True) if share < least)
+
+
+def why_not_distinct(paths: Sequence[Data], names: Sequence[str]) -> str:
+    """Empty if the effects of the inputs can be told apart."""
+    together = _together(paths, names, _SAME)
+    return together and (
+        f"the inputs move together (collinear), so the effects of {together} cannot be told "
+        f"apart. {_ONE_AT_A_TIME}"
+    )
+
+
+def _time_to_answer(model: Candidate) -> float:
+    return float(model.shape[0] + _LAGS_APART * model.shape[1:2].sum())
+
+
+def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[str]:
+    """Where a response could as well belong to another input that moved alike."""
+    for leader, follower, lag in study.found.echoes:
+        first, second = study.effects.get(leader), study.effects.get(follower)
+        if first:
+            is_mixed = first.reported.intervals["delay"][1] >= _TOO_LATE * lag
+        else:
+            is_mixed = second is not None and lag < _time_to_answer(second.reported.model)
+        if is_mixed:
+            yield (
+                f"{names[follower]} moved like {names[leader]}, {lag:.4g} later and before the "
+                f"output had answered, so their effects may be mixed up, whatever the intervals "
+                f"say. {_ONE_AT_A_TIME}"
+            )
+
+
+def _of_the_gain(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[str]:
+    """The intervals are those of one kind, so the other plausible kinds are consulted too."""
+    forms, reported = effect
+    model, rivals = reported.model, region(forms, PLAUSIBLE)
+    lags = [each.shape[1] for each in rivals if not each.form.integrates]
+    may_settle = chosen and not is_exact and min(lags, default=math.inf) < _SLOW_LAG * data.reach
+    low, high = reported.intervals["gain"]
+    if low <= 0 <= high:
+        yield (
+            "the test is too short or too weak to tell the sign of the gain, and there may be no "
+            "effect at all; make a larger step of this input alone, there and back"
+        )
+    elif warnings := list(single.of_the_gain(data, reported, may_settle)):
+        yield from warnings
+    elif chosen and not model.form.integrates and any(each.form.integrates for each in rivals):
+        yield (
+            "the test is too short to tell a lag from an integrator; hold the input until the "
+            "output has settled"
+        )
+
+
+def _of_an_element(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[str]:
+    best = effect.forms.best
+    yield from _of_the_gain(data, effect, chosen, is_exact)
+    yield from single.of_the_delay(data, effect.reported, best)
+    if best.form.zero and best.linear[1] / (best.linear[0] or 1.0) > data.step:
+        yield "the response has a lead (a zero) that the model lacks; look at the plot"
+
+
+def _of_feedback(study: JointStudy, logs: Sequence[Log], names: Sequence[str]) -> Iterator[str]:
+    for log, name, closed in zip(logs, names, study.closed_loop, strict=True):
+        if closed and feedback.set_point_moved(log, ~study.faults):
+            yield (
+                f"the log looks closed-loop, since {name} follows this output; the fit is of the "
+                "plant only if the set point of every closed loop was moved"
+            )
+        elif closed:
+            yield (
+                f"the test supports no gains: {name} follows this output as in a closed loop with "
+                f"a fixed set point, so the fit may find the controller's inverse. {_ONE_AT_A_TIME}"
+            )
+
+
+def of_an_output(
+    study: JointStudy, logs: Sequence[Log], inputs: Sequence[str], output: str, chosen: bool
+) -> list[str]:
+    """`chosen` says that "auto" took the kinds."""
+    values, rest = logs[0].output, study.residual
+    spread = values[~study.faults].std()
+    found = about(output, _of_feedback(study, logs, inputs))
+    found += about(output, _too_soon(study, inputs))
+    if study.effects:
+        found += about(output, single.of_the_residual(rest, spread))
+    for index, effect in study.effects.items():
+        own = _of_an_element(study.paths[index], effect, chosen, single.is_exact(rest, spread))
+        found += about(f"{inputs[index]} to {output}", own)
+    found += about(output, (*single.of_allowances(study.allow), *study.notes))
+    found += about(output, single.of_the_sensor(values, study.faults, study.noise))
+    return found + about(output, single.of_faults(study.faults))
+
+
+def of_the_inputs(logs: Logs, paths: Sequence[Data]) -> Iterator[str]:
+    if together := _together(paths, logs.inputs, _ALIKE):
+        yield (
+            f"the inputs move nearly together (collinear), so the effects of {together} are hard "
+            f"to tell apart. {_ONE_AT_A_TIME}"
+        )
+    for name, log in zip(logs.inputs, logs.pairs[0], strict=True):
+        yield from about(name, single.of_the_input(log.input))
+
+
+def of_the_reading(logs: Logs) -> Iterator[str]:
+    """Each warning once, with the signal that it is about if it is not about all."""
+    each = [[list(file_warnings(log)) for log in row] for row in logs.pairs]
+    for warning in dict.fromkeys(text for row in each for texts in row for text in texts):
+        has = np.array([[warning in texts for texts in row] for row in each])
+        whole = [*zip(logs.inputs, map(all, has.T), strict=True)]
+        whole += zip(logs.outputs, map(all, has), strict=True)
+        names = [] if has.all() else [name for name, is_about in whole if is_about]
+        yield f"{' and '.join(names)}: {warning}" if names else warning
+
+
+def _of_the_interaction(logs: Logs, gains: gain_matrix.Gains) -> Iterator[str]:
+    """Whether the test settles what a pairing and integral action rest on."""
+    rows, columns = gains.values.shape
+    if min(rows, columns) == 1:
+        return
+    if rows != columns:
+        if not any(square.has_firm_sign() for square in gains.squares()):
+            yield (
+                "the gain matrix is so uncertain that it could have lost rank, so that fewer than "
+                f"{min(rows, columns)} outputs can be controlled independently. {_SHARPER}"
+            )
+        return
+    if not gains.has_firm_sign():
+        yield (
+            "the test does not establish the sign of the determinant of the gain matrix, nor the "
+            f"relative gains (RGA). Integral action on every output could be unstable. {_SHARPER}"
+        )
+        return
+    values, (lows, highs) = gains.relative(), gains.relative_ranges()
+    doubted = (highs > _UNPAIRED) & (highs - lows > np.maximum(np.abs(values), _UNPAIRED))
+    if doubted.any():
+        # Of those in doubt, the largest is the likeliest to be paired on.
+        i, j = np.unravel_index(np.where(doubted, values, -np.inf).argmax(), values.shape)
+        yield (
+            f"the test does not establish the relative gains (RGA): that of {logs.inputs[j]} to "
+            f"{logs.outputs[i]} is {values[i, j] + 0.0:.3g}, but could be from {lows[i, j]:.2g} to "
+            f"{highs[i, j]:.2g}. {_SHARPER}"
+        )
+
+
+def of_the_gains(
+    logs: Logs, gains: Array, widths: Array, reaches: Array, correlations: Sequence[Array]
+) -> Iterator[str]:
+    """`gains` are those near s = 0, and `widths` say how far each may be off.
+
+    `reaches` are the responses that those widths allow, as shares of each output's range.
+    """
+    silent_inputs, silent_outputs = ~gains.any(axis=0), ~gains.any(axis=1)
+    for name in np.array(logs.inputs)[silent_inputs]:
+        yield (
+            f"{name}: no output answers this input beyond its noise and wander; check the column, "
+            "or make a larger step and hold it for longer"
+        )
+    for name in np.array(logs.outputs)[silent_outputs]:
+        yield (
+            f"{name}: this output answers no input beyond its noise and wander; check the column, "
+            "or make larger steps"
+        )
+    notable = reaches > _NOTABLE
+    if gains.shape[0] == gains.shape[1]:
+        size = abs(np.linalg.det(gains))
+        notable |= np.abs(gain_matrix.cofactors(gains)) * widths > _NOTABLE * size
+    if not (silent_inputs.any() or silent_outputs.any()):
+        yield from _of_the_interaction(logs, gain_matrix.Gains(gains, widths, correlations))
+    unsure = notable & (gains == 0) & ~silent_inputs & gains.any(axis=1, keepdims=True)
+    for row, column in np.argwhere(unsure):
+        yield (
+            f"{logs.inputs[column]} to {logs.outputs[row]}: no effect was seen, but the test is "
+            f"too short or too weak to rule out a gain of {widths[row, column]:.2g}; make a larger "
+            "step of this input alone, and log until the output has settled"
+        )

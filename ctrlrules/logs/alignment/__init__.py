@@ -1,0 +1,1 @@
+"""The input, the output and the set point on common rows, within a window."""

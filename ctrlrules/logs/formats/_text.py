@@ -1,0 +1,159 @@
+"""A text file as a `Table`: its encoding, its delimiter and its quotes."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator
+
+from .._column import Table
+from .._limits import MAX_COLUMNS, too_many_columns
+from ._cells import is_value
+from ._header import SAMPLE_ROWS, Row
+from ._plain import plain_table
+from ._table import read_table
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: +[(\[][^)\]]*[)\]])?)')
+_ARDUINO_STAMP = re.compile(r"[\d:.]{12} -> ")
+_PIECE = re.compile(r"[^\s,;|]+")
+# Before the delimiter is known, a date, a clock time or a decimal comma makes several pieces of one
+# cell. A line with more pieces than this has too many columns whatever the delimiter is.
+_MOST_PIECES = 4 * MAX_COLUMNS
+_LONGEST_LINE = 1_000_000
+# The delimiter is chosen by this many characters of each line.
+_SAMPLED = 2000
+# A quoted cell may go on for this many lines more.
+_MOST_BREAKS = 8
+
+
+def _encoding(data: bytes, notes: list[str]) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    head = data[:4000].rstrip(b"\0")
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if 0 in head:
+        raise ValueError(
+            "it is not a text file, an .xlsx workbook, a .mat or a Parquet file; "
+            "export the trend as CSV"
+        )
+    try:
+        if not data.isascii():
+            data.decode("utf-8")
+    except UnicodeDecodeError:
+        notes.append("the file is not UTF-8; it was read as Windows-1252, which affects only names")
+        return "cp1252"
+    return "utf-8"
+
+
+def _lines(data: bytes, encoding: str) -> Iterator[str]:
+    """Without their ends. A table that is far too wide is refused before it is cut into cells."""
+    file, wide = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace"), 0
+    for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), "")):
+        line = line.rstrip("\n\0\x1a")
+        if len(line) > _MOST_PIECES:
+            if len(line) == _LONGEST_LINE:
+                raise too_many_columns()
+            line = line.rstrip(",;|\t ")
+            if number < SAMPLE_ROWS and _PIECE.subn("", line, _MOST_PIECES)[1] == _MOST_PIECES:
+                wide += 1
+                if wide > 1:  # one may be a long remark
+                    raise too_many_columns()
+                line = line[:_SAMPLED]
+        yield line
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        plain = '"' not in line and "(" not in line and "[" not in line
+        return line.split() if plain else [a or b for a, b in _WORD.findall(line)]
+    if _ARDUINO_STAMP.match(line):
+        line = line.replace(" -> ", delimiter, 1)
+    if '"' not in line:
+        return line.split(delimiter, _MOST_PIECES)
+    # Line by line, so that one stray quote cannot swallow the rest of the file.
+    line = line[: csv.field_size_limit()]
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _which_are_values(line: str, delimiter: str) -> list[bool]:
+    """Cut at its spaces, "1/31/2024 10:57:00 AM,OP,40" has two values, but it is no such row."""
+    cells = [cell for cell in _cells(line, delimiter) if cell.strip()]
+    found = [is_value(cell) for cell in cells]
+    left = [cell for cell, is_one in zip(cells, found, strict=True) if not is_one]
+    return [] if delimiter == " " and any(cell.count(",") > 1 for cell in left) else found
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The one that cuts the lines into the most rows of values, and leaves the least over."""
+    sample = [line[:_SAMPLED] for line in lines if line.strip()]
+
+    def merit(delimiter: str) -> tuple[float, float]:
+        rows = [_which_are_values(line, delimiter) for line in sample]
+        data = [row for row in rows if sum(row) >= 2]
+        share = sum(map(sum, data)) / max(sum(map(len, data)), 1)
+        return round(len(data) / len(sample), 1), 1.0 if delimiter in "\t;|" else round(share, 1)
+
+    text = "".join(sample)
+    return max((mark for mark in "\t;|, " if mark in text or mark == "\t"), key=merit)
+
+
+def _breaks_in_quotes(line: str, following: Iterable[str], delimiter: str) -> int:
+    """How many of the next lines belong to a row that leaves a quote open; 0 for a stray quote."""
+    before, _, inside = line.rpartition('"')
+    if before.rstrip(" ")[-1:] not in ("", delimiter, '"') and delimiter != " ":
+        return 0  # the quote does not begin a cell
+    for count, later in enumerate(following, start=1):
+        for part in (inside, later.partition('"')[0]):
+            if sum(map(is_value, _cells(part, delimiter))) >= 2:
+                return 0  # it would swallow a row of data
+        if later.count('"') % 2:
+            return count
+    return 0
+
+
+def _quote_phrases(line: str) -> str:
+    """Between spaces, names of several words are told apart by the wider gaps between them."""
+    phrases = re.split(r"\s{2,}", line.strip().lstrip("#% "))
+    if len(phrases) < 2 or '"' in line or any(map(is_value, line.split())):
+        return line
+    return " ".join(f'"{phrase}"' for phrase in phrases)
+
+
+def _rows(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
+    ahead: deque[str] = deque()
+    number = 0
+    while (line := ahead.popleft() if ahead else next(lines, None)) is not None:
+        first = number = number + 1
+        if '"' in line and line.count('"') % 2:
+            ahead.extend(itertools.islice(lines, _MOST_BREAKS - len(ahead)))
+            count = _breaks_in_quotes(line, ahead, delimiter)
+            line = " ".join([line, *(ahead.popleft() for _ in range(count))])
+            number += count
+        if delimiter == " " and first <= SAMPLE_ROWS:
+            line = _quote_phrases(line)
+        yield first, _cells(line, delimiter)
+
+
+def text_table(data: bytes, decimal: str | None, notes: list[str]) -> Table:
+    encoding = _encoding(data, notes)
+    lines = _lines(data, encoding)
+    head = list(itertools.islice(lines, SAMPLE_ROWS))
+    if not any(line.strip() for line in head):
+        raise ValueError("it is empty; export the trend again")
+
+    def read(some: Iterator[str], delimiter: str, notes: list[str]) -> Table:
+        return read_table(_rows(some, delimiter), delimiter, decimal, notes)
+
+    plain = plain_table(data, encoding, head, read)
+    return plain or read(itertools.chain(head, lines), _delimiter(head), notes)

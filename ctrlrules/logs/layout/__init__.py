@@ -1,0 +1,1 @@
+"""How a table holds its signals: by one clock, by a clock each, or in long form."""

@@ -1,0 +1,93 @@
+"""Find the column that the user named."""
+
+import numbers
+from collections.abc import Callable, Collection
+
+from ..._support import advice, argument, check, listed
+from .._column import Column
+from ..roles import _names
+
+_MOST_LISTED = 30
+# Ways to compare two names, from the strictest: as written, in any case, with any spacing.
+_SPELLINGS: tuple[Callable[[str], str], ...] = (
+    str,
+    str.casefold,
+    lambda name: " ".join(name.casefold().split()),
+)
+
+
+def listing(columns: list[Column], constant: Collection[Column] = ()) -> str:
+    def entry(column: Column) -> str:
+        text = f"{column.number} {column.name!r}" if column.name else str(column.number)
+        if column.is_tag or column.is_keyed:
+            text = repr(column.name)
+        elif not column.number:
+            text = str(column)
+        return f"{text} (constant)" if column in constant else text
+
+    return listed([entry(column) for column in columns], _MOST_LISTED)
+
+
+def which(
+    role: str, candidates: list[Column], columns: list[Column], constant: Collection[Column] = ()
+) -> str:
+    """The words that ask which column has a role."""
+    is_narrowed = bool(constant) or 1 < len(candidates) < len(columns)
+    return advice(
+        "cannot tell which column is the {role}{among}; give {argument}, "
+        "by name or by number from 1",
+        role=role.replace("_", " "),
+        among=f" among {listing(candidates, constant)}" if is_narrowed else "",
+        argument=argument(role),
+    )
+
+
+def key_of(column: Column, columns: list[Column]) -> str | int:
+    """What the user can give to name this column."""
+    is_usable = column.name.isprintable() and not column.name.startswith("-")
+    if is_usable and _called(column.name, columns) == [column]:
+        return column.name
+    return column.number
+
+
+def _called(name: str, columns: list[Column]) -> list[Column]:
+    """The columns that match under the strictest comparison under which any does."""
+    named = [column for column in columns if column.name]
+    for spelling in _SPELLINGS:
+        if found := [c for c in named if spelling(c.name) == spelling(name.strip())]:
+            return found
+    # Last come the words alone, so that "Temp" finds "Temp [°C]". But "T2" must not find "T1".
+    words = _names.words(name.strip())
+    found = [column for column in named if words and _names.words(column.name) == words]
+    if len(found) == 1 and any(character.isdigit() for character in name):
+        return []
+    return found
+
+
+def find_column(key: object, role: str, columns: list[Column]) -> Column | None:
+    """By name or by number from 1; None if the user gave no `key`."""
+    if key is None:
+        return None
+    by_number = {column.number: column for column in columns if column.number}
+    if isinstance(key, str):
+        if key == "index" and not columns[0].number and not _called(key, columns):
+            return columns[0]
+        found = _called(key, columns)
+        if len(found) > 1:
+            ask = which(role, found, columns)
+            raise ValueError(advice("{ask}. The columns are {all}", ask=ask, all=listing(columns)))
+        if found:
+            return found[0]
+        if not key.strip().isdigit():
+            message = check.unknown(f"{role} column", key, [c.name for c in columns if c.name])
+            raise ValueError(f"{message}; or give a number from 1 to {max(by_number)}")
+        key = int(key)
+    if isinstance(key, bool) or not isinstance(key, numbers.Integral):
+        raise TypeError(f"{role} must be a column's name or number, not {type(key).__name__}")
+    if keyed := [column for column in columns if column.is_keyed and column.name == str(key)]:
+        return keyed[0]
+    if int(key) not in by_number:
+        raise ValueError(
+            f"there is no column {key} for {role}; they count from 1: {listing(columns)}"
+        )
+    return by_number[int(key)]

@@ -1,0 +1,1 @@
+"""Which signal is the input, which the output and which the set point."""

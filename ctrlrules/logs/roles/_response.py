@@ -1,0 +1,106 @@
+"""Whether one signal answers another, by a rough fit of a lag and a delay on a coarse grid.
+
+This only tells columns apart. The model is fitted later, to every row.
+"""
+
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import signal
+
+from ..._support import TINY, Array
+from ..layout._traces import Samples
+
+_POINTS, _LAGS = 256, 14
+# The longest lag, in lengths of the log. It stands for an integrator too.
+_LONGEST_LAG = 20
+# Pairs of limits on `Match.left` and `Match.wander`. Of simulated random walks beside a single
+# step, about 1 in 300 is within the first pair, and 1 in 5 within the second.
+_CLEAR, _POSSIBLE = (0.6, 0.06), (0.85, 0.3)
+
+
+class Match(NamedTuple):
+    """How well a signal is explained. A steady drift is taken out first."""
+
+    left: float  # the share of its variance that the response leaves
+    wander: float  # the slow part of what is left, over the variance of the response
+
+    @property
+    def is_clear(self) -> bool:
+        return self.left < _CLEAR[0] and self.wander < _CLEAR[1]
+
+    @property
+    def is_possible(self) -> bool:
+        return self.left < _POSSIBLE[0] and self.wander < _POSSIBLE[1]
+
+
+NO_MATCH = Match(1.0, np.inf)
+
+
+class Responses:
+    """Matches between the signals of one log, each computed when it is first asked for."""
+
+    def __init__(self, signals: Mapping[Hashable, Samples], outputs: list[Hashable]) -> None:
+        self._signals, self._outputs = signals, outputs
+        fullest = max((signals[each].time for each in outputs), key=len)
+        self._grid = np.linspace(fullest[0], fullest[-1], int(np.clip(fullest.size, 4, _POINTS)))
+        self._step = self._grid[1] - self._grid[0] or 1.0
+        line = np.array([np.ones(self._grid.size), np.arange(self._grid.size)])
+        self._line = np.linalg.qr(line.T)[0]
+        self._targets = self._detrended(np.array([self._means(signals[each]) for each in outputs]))
+        self._matches: dict[Hashable, dict[Hashable, Match]] = {}
+
+    def _detrended(self, rows: Array) -> Array:
+        return rows - rows @ self._line @ self._line.T
+
+    def _means(self, samples: Samples) -> Array:
+        """Around each point of the grid, scaled to a range of one."""
+        values = (samples.values - samples.values[0]) / (np.ptp(samples.values) or 1.0)
+        if samples.time.size <= self._grid.size:
+            return np.interp(self._grid, samples.time, values)
+        cells = np.clip(np.round((samples.time - self._grid[0]) / self._step), -1, self._grid.size)
+        cells = cells.astype(int) + 1
+        counts, sums = np.bincount(cells), np.bincount(cells, values)
+        used = np.flatnonzero(counts)
+        return np.interp(np.arange(self._grid.size) + 1, used, sums[used] / counts[used])
+
+    def _held(self, samples: Samples) -> Array:
+        """The input's mean up to each point. A constant one counts as stepped at the start."""
+        if not np.ptp(samples.values):
+            return np.append(0.0, np.ones(self._grid.size - 1))
+        levels = (samples.values - samples.values[0]) / np.ptp(samples.values)
+        time = np.append(samples.time, max(samples.time[-1], self._grid[-1]) + self._step)
+        areas = np.append(0.0, np.cumsum(levels * np.diff(time)))
+        edges = np.append(self._grid[0] - self._step, self._grid)
+        return np.diff(np.interp(edges, time, areas)) / self._step
+
+    def _fit(self, input: Hashable) -> dict[Hashable, Match]:
+        held, size = self._held(self._signals[input]), self._grid.size
+        least, found = np.full(len(self._outputs), np.inf), np.zeros_like(self._targets)
+        for lag in [*np.geomspace(0.3, size, _LAGS), _LONGEST_LAG * size]:
+            pole = np.exp(-1 / lag)
+            response = np.append(np.zeros(size // 2), signal.lfilter([1 - pole], [1, -pole], held))
+            delayed = self._detrended(sliding_window_view(response, size))
+            lengths = np.linalg.norm(delayed, axis=1, keepdims=True)
+            delayed /= np.maximum(lengths, 1e-9 * lengths.max() + TINY)
+            products = self._targets @ delayed.T
+            best = np.abs(products).argmax(axis=1)
+            rest = self._targets - products[np.arange(best.size), best, None] * delayed[best]
+            better = (rest**2).sum(axis=1) < least
+            least[better], found[better] = (rest[better] ** 2).sum(axis=1), rest[better]
+        return dict(zip(self._outputs, map(_match, self._targets, found), strict=True))
+
+    def match(self, input: Hashable, output: Hashable) -> Match:
+        if input not in self._matches:
+            self._matches[input] = self._fit(input)
+        return self._matches[input].get(output, NO_MATCH)
+
+
+def _match(target: Array, rest: Array) -> Match:
+    explained = target.var() - rest.var()
+    if explained < 1e-12:  # the signals have a range of one
+        return NO_MATCH
+    slow = max(rest.var() - np.mean(np.diff(rest) ** 2) / 2, 0.0)
+    return Match(float(rest.var() / target.var()), float(slow / explained))

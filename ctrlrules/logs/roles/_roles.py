@@ -1,0 +1,275 @@
+"""Decide which signal is the input, which the output and which the set point.
+
+For each role, the first of these that applies decides:
+
+1. The user named the column.
+2. Its name says so (`_names.py`).
+3. The values say so plainly (`_guess_*.py`). That is a guess, and the log's notes report it.
+4. The user is asked.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import NamedTuple
+
+from ..._support import advice, argument
+from .._column import Column
+from .._notes import Doubt
+from .._questions import SOME_LEVEL, SOME_PID, SOME_STEPS, Questions
+from .._request import Request
+from ..layout._layout import Layout
+from ..layout._lookup import key_of, listing, which
+from ..layout._traces import Samples
+from . import _names, _shapes
+from ._guess_input import are_swapped, guess_input
+from ._guess_output import guess_output
+from ._guess_set_point import apart_from_set_point, set_point_doubts
+from ._signals import Choice, Signals
+
+# A name such as "output" is doubted if its column moves in fewer than this share of the rows, and
+# the supposed input is this many times more active.
+_FEW_MOVES, _FAR_CALMER = 0.02, 25
+
+
+class Roles(NamedTuple):
+    input: Column | None  # None where the user states the steps or the controller
+    output: Column
+    set_point: Column | None
+
+
+def require_values(column: Column, samples: Samples) -> None:
+    if not samples.time.size:
+        raise ValueError(f"{column} has no good value with a time; check the export")
+
+
+def _without(columns: list[Column], taken: Sequence[Column | None]) -> list[Column]:
+    return [column for column in columns if column not in taken]
+
+
+def _of_the_same_loop(columns: list[Column], other: Column) -> list[Column]:
+    """Those with the other's tag, as TIC1.OP has that of TIC1.PV; all, if there is none."""
+    loop = _names.loop_of(other.name)
+    return [column for column in columns if loop and _names.loop_of(column.name) == loop] or columns
+
+
+class Casting:
+    """Fills the roles of one log. `samples` holds each signal, and the stated steps under None."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        samples: Mapping[Hashable, Samples],
+        questions: Questions,
+        notes: list[str],
+    ) -> None:
+        self._layout, self._samples = layout, samples
+        self._questions, self._notes = questions, notes
+        self._given = layout.given
+        for column in self._given.values():
+            require_values(column, samples[column])
+        usable = [column for column in layout.signals if samples[column].time.size]
+        free = _without(usable, list(self._given.values()))
+        self._set_points = [column for column in free if _names.is_set_point(column.name)]
+        self._free = _without(free, self._set_points)
+        if not (self._free or "output" in self._given):
+            raise ValueError(
+                advice(
+                    "no column holds the output (measurement): they are {columns}; export it, or "
+                    "name it with {output}",
+                    columns=listing(layout.columns),
+                )
+            )
+        self._signals = Signals(samples, usable)
+
+    def _by_name(self, vocabularies: Sequence[set[str]], taken: list[Column]) -> list[Column]:
+        """The columns that have a word of the first vocabulary that any has a word of.
+
+        Among them, those that end in the word come first, as "FIC101.PV" does before "PV filter".
+        So do those that move.
+        """
+        free = _without(self._free, taken)
+        for words in vocabularies:
+            if found := [column for column in free if words & set(_names.words(column.name))]:
+                found = [c for c in found if _names.words(c.name)[-1] in words] or found
+                return found if len(found) == 1 else self._signals.moving(found) or found
+        return []
+
+    def _is_in_usual_order(self) -> bool:
+        """An array of three columns is time, input and output, unless its values say otherwise."""
+        if self._given or not self._layout.is_bare_array or None in self._samples:
+            return False
+        if [column.number for column in self._free] != [2, 3]:
+            return False
+        return not are_swapped(self._signals, *self._free)
+
+    def _named(self) -> tuple[list[Column], list[Column]]:
+        """The inputs and the outputs that the user gave or that their names suggest."""
+        input, output = self._given.get("input"), self._given.get("output")
+        if self._is_in_usual_order():
+            return self._free[:1], self._free[1:]
+        outputs = [output] if output else self._by_name([_names.SURE_OUTPUT], [])
+        inputs = [input] if input else self._by_name(_names.input_words(bool(outputs)), outputs)
+        return inputs, outputs or self._by_name([_names.UNSURE_OUTPUT], inputs)
+
+    def _key(self, column: Column) -> str | int:
+        return key_of(column, self._layout.columns)
+
+    def _take(self, role: str, choice: Choice) -> Column:
+        """The best candidate. If it has rivals, the user is asked."""
+        best, *rivals = choice.ranked
+        if rivals:
+            candidates = [column for column in self._layout.columns if column in choice.ranked]
+            constant = _without(candidates, self._signals.moving(candidates))
+            question = which(role, candidates, self._layout.columns, constant)
+            self._questions.ask(question, **{role: self._key(best)})
+        elif choice.reason:
+            note = f"{best} was taken as the {role.replace('_', ' ')}, since {choice.reason}"
+            self._notes.append(note if choice.is_plain else Doubt(note))
+        return best
+
+    def _ask_for_missing_input(self) -> None:
+        question = advice(
+            "a log needs the input (controller output) and the output (measurement), but it has no "
+            "input column; export both, or name them with {input} and {output}. If you know the "
+            "input's steps, give {steps}"
+        )
+        if self._set_points or "set_point" in self._given:
+            more = "{question}; if the loop was in automatic, give its controller as {pid}"
+            self._questions.ask(advice(more, question=question), pid=SOME_PID)
+        else:
+            self._questions.ask(question, steps=SOME_STEPS)
+
+    def _unnamed_input(self, outputs: list[Column]) -> Column | None:
+        candidates = [column for column in _without(self._free, outputs) if not column.keeps_pace]
+        spare = len(_without(self._free, outputs)) - (0 if outputs else 1)
+        if not candidates or spare < 1:
+            self._ask_for_missing_input()
+            return None
+        if not outputs and len(candidates) == 1:
+            outputs = _without(self._free, candidates)
+        choice = guess_input(self._signals, candidates, outputs)
+        if not (self._set_points or "set_point" in self._given):
+            choice = apart_from_set_point(self._signals, choice, candidates, outputs)
+        if choice.set_point:
+            self._set_points = [choice.set_point]
+            self._free = _without(self._free, self._set_points)
+        if choice.ranked == [choice.set_point]:
+            ask = (
+                "{column} looks like the set point, since the output settles at its values. If so, "
+                "give the controller as {pid}; if it is the input, give {input}"
+            )
+            self._questions.ask(advice(ask, column=choice.set_point), pid=SOME_PID)
+            return choice.set_point
+        return self._take("input", choice)
+
+    def _input(self, inputs: list[Column], outputs: list[Column]) -> Column | None:
+        if len(inputs) > 1 and len(outputs) == 1:
+            inputs = _of_the_same_loop(inputs, outputs[0])
+        if len(inputs) > 1:
+            return self._take(
+                "input", guess_input(self._signals, inputs, outputs or _without(self._free, inputs))
+            )
+        return inputs[0] if inputs else self._unnamed_input(outputs)
+
+    def _output(self, driver: Column | None, outputs: list[Column], inputs: list[Column]) -> Column:
+        candidates = _without(outputs, [driver]) or _without(self._free, [driver, *inputs])
+        candidates = candidates or _without(self._free, [driver])
+        if not candidates:
+            raise ValueError(
+                advice(
+                    "{driver} is the only signal, and a log needs the output (measurement) too; "
+                    "export it, or name it with {output}",
+                    driver=driver,
+                )
+            )
+        if driver is None and None not in self._samples:  # the input is missing, and was asked for
+            return self._take("output", Choice(self._signals.moving(candidates) or candidates))
+        return self._take("output", guess_output(self._signals, driver, candidates))
+
+    def _set_point(self, output: Column) -> Column | None:
+        found = _of_the_same_loop(self._set_points, output)
+        return self._given.get("set_point") or next(iter(found), None)
+
+    def _doubt_names(self, input: Column, output: Column) -> None:
+        """A column called "output" or "CV" may be the controller's output, and so the input."""
+        if self._given or not set(_names.words(output.name)) & _names.UNSURE_OUTPUT:
+            return
+        is_stepped = 0 < output.moves < _FEW_MOVES * output.valid.size
+        if not is_stepped:
+            return
+        if _shapes.activity(input.valid) > _FAR_CALMER * _shapes.activity(output.valid):
+            ask = (
+                "by its name {column} is the process output, but it moves in steps like an input; "
+                "give {input} and {output}"
+            )
+            guess = {"input": self._key(output), "output": self._key(input)}
+            self._questions.ask(advice(ask, column=output), **guess)
+
+    def _complete_the_guess(self, input: Column | None, output: Column, has_level: bool) -> None:
+        """With a question goes all else that the next run would need, and every column in doubt."""
+        guess = self._questions.guess
+        if "input" in guess and len(self._free) > 2 and "output" not in self._given:
+            guess.setdefault("output", self._key(output))
+        if input and not (has_level or self._signals.moving([input])):
+            level = float(self._samples[input].values[0])
+            ask = "{column} is constant; if it was stepped as the log began, give {before}"
+            question = advice(ask, column=input, before=argument("input_before"))
+            self._questions.ask(question, input_before=0 if level else SOME_LEVEL)
+
+    def with_logged_input(self, has_level: bool) -> Roles:
+        """`has_level` says that the user gave the input's level before the first row."""
+        inputs, outputs = self._named()
+        input = self._input(inputs, outputs)
+        output = self._output(input, outputs, inputs)
+        if input:
+            self._doubt_names(input, output)
+        if input and self._is_in_usual_order():
+            self._notes += set_point_doubts(self._signals, input, output)
+        if self._questions:
+            self._complete_the_guess(input, output, has_level)
+        return Roles(input, output, self._set_point(output))
+
+    def with_stated_steps(self) -> Roles:
+        inputs, outputs = self._named()
+        return Roles(None, self._output(None, outputs, inputs), None)
+
+    def with_stated_controller(self) -> Roles:
+        """The set point is what drives such a log."""
+        inputs, outputs = self._named()
+        candidates = self._signals.moving(self._set_points) or self._set_points
+        if len(outputs) == 1:
+            candidates = _of_the_same_loop(candidates, outputs[0])
+        if "set_point" in self._given:
+            choice = Choice([self._given["set_point"]])
+        elif len(candidates) == 1:
+            choice = Choice(candidates)
+        else:
+            taken = outputs if self._layout.is_bare_array else [*inputs, *outputs]
+            candidates = candidates or _without(self._free, taken)
+            if len(candidates) < (1 if outputs or self._set_points else 2):
+                raise ValueError(
+                    advice(
+                        "with {pid}, the log needs the set point and the output, but its columns "
+                        "are {columns}; export both",
+                        columns=listing(self._layout.columns),
+                    )
+                )
+            choice = guess_input(
+                self._signals, candidates, outputs or _without(self._free, candidates)
+            )
+        set_point = self._take("set_point", choice)
+        return Roles(None, self._output(set_point, outputs, inputs), set_point)
+
+
+def assign_roles(
+    layout: Layout,
+    request: Request,
+    samples: Mapping[Hashable, Samples],
+    questions: Questions,
+    notes: list[str],
+) -> Roles:
+    casting = Casting(layout, samples, questions, notes)
+    if request.steps:
+        return casting.with_stated_steps()
+    if request.pid is not None:
+        return casting.with_stated_controller()
+    return casting.with_logged_input("input_before" in (request.fitting or ()))

@@ -1,0 +1,1 @@
+"""From stamps, dates and counts to times on one axis."""

@@ -1,0 +1,98 @@
+"""Which column is the time: by its name, or else by its values."""
+
+import numpy as np
+
+from .._column import Column
+from ..roles import _names
+
+# A column that only rises is a time if its steps vary by less than this share of their mean.
+_EVEN_PACE = 0.2
+_PARTS = 10
+_DATES_IN_DIGITS = 1970_01_01, 2100_01_01
+
+
+def is_row_index(column: Column) -> bool:
+    return _names.is_index(column.name) and column.is_counter
+
+
+def _is_date_in_digits(column: Column) -> bool:
+    low, high = _DATES_IN_DIGITS
+    return column.is_numeric and low <= column.valid[0] < high and not column.is_monotone
+
+
+def _is_named_as_time(column: Column) -> bool:
+    if column.holds_stamps or column.is_duration:
+        return True
+    if not (_names.is_time(column.name) and column.is_numeric):
+        return False
+    may_be_temperature = _names.words(column.name) == ("t",) and column.name != "t"
+    return column.is_monotone or not may_be_temperature
+
+
+def merit_as_time(column: Column) -> tuple[bool, bool, bool]:
+    """Most important first: it runs one way, it is more than a date, it is more than a count."""
+    has_date, has_clock = column.stamp_parts
+    is_date = (has_date and not has_clock) or _is_date_in_digits(column)
+    runs = len(set(column.first_cells)) > 1 if column.holds_stamps else column.is_monotone
+    return runs or column.is_duration, not is_date, not column.is_counter
+
+
+def _may_be_time(column: Column) -> bool:
+    if _names.words(column.name) == ("t",):  # such as t1, which may be a temperature
+        return column.keeps_pace
+    if _names.is_signal(column.name):  # "OP ticks" is one, and "OP" is a ramp
+        return len(_names.subject(column.name)) > 1 and column.keeps_pace
+    return column.is_monotone
+
+
+def _never_rests(column: Column) -> bool:
+    """A ramp or a response rises too, but not in every part of the log."""
+    return all(part.any() for part in np.array_split(column.steps, min(_PARTS, column.moves)))
+
+
+def _time_by_values(free: list[Column], signals_needed: int) -> Column | None:
+    """A rising column, if the signals can spare one or it can be nothing else."""
+    numeric = [column for column in free if column.is_numeric and not is_row_index(column)]
+    rising = [column for column in numeric if _may_be_time(column)]
+    if not rising:
+        return None
+    spare = len(numeric) - signals_needed
+    if spare < 1:
+        first = rising[0]
+        leads = first is numeric[0] and first.steps[0] > 0 and first.moves == first.steps.size
+        return first if leads or first.keeps_pace else None
+    second = rising[1] if len(rising) > 1 and spare > 1 else None
+    counter_comes_first = second and rising[0].is_counter and _never_rests(second)
+    # Behind the first signal, a second rising column is the clock of the next one.
+    if counter_comes_first and not (len(numeric) == 4 and rising[1] is numeric[2]):
+        rising = rising[1:]
+    time = rising[0]
+    if any(column.number < time.number and not column.is_counter for column in numeric):
+        # Behind another signal, it may be an output that only rises.
+        steps = np.abs(time.steps)
+        if steps.std() > _EVEN_PACE * steps.mean() and not time.keeps_pace:
+            return None
+    return time
+
+
+def find_time(free: list[Column], signals_needed: int) -> Column | None:
+    """`free` are the columns to which the user gave no other role."""
+    if named := [column for column in free if _is_named_as_time(column)]:
+        return max(named, key=merit_as_time)
+    if free and not free[0].number and free[0].is_monotone:
+        return free[0]  # a DataFrame's index
+    return _time_by_values(free, signals_needed)
+
+
+def unreadable_time(columns: list[Column]) -> Column | None:
+    """A column that is named as the time, and holds text of no known form."""
+    named = (c for c in columns if _names.is_time(c.name) and c.first_cells)
+    return next((c for c in named if not (c.is_numeric or c.holds_stamps)), None)
+
+
+def may_be_signal(column: Column) -> bool:
+    if not column.is_numeric or not column.number or column.is_duration or is_row_index(column):
+        return False
+    if _names.is_time(column.name) and (column.is_monotone or _is_date_in_digits(column)):
+        return False
+    return not (column.number == 1 and column.is_counter and not _names.is_signal(column.name))

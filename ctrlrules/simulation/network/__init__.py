@@ -1,0 +1,1 @@
+"""The delay equation of a network, and its responses."""

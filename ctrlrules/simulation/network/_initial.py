@@ -1,0 +1,141 @@
+"""The free motion of a network from an initial state, and from the history of its states.
+
+Both become inputs of a network at rest. The state x0 is a step through the edge x0 s. Where an
+edge reads a signal one delay ago, the history is a second input beside it, until that delay is up.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._support import Array, check
+from ...systems import Network, NetworkBuilder
+from .._channels import states_as_outputs
+from ..stepper._piecewise import POINTS, Piecewise, approximate
+from ._channel import NetworkRun
+
+History: TypeAlias = ArrayLike | Callable[[float], ArrayLike]
+_MAX_HISTORY_CELLS, _SEEDS = 2000, 201
+
+
+class Start(NamedTuple):
+    state: Array
+    history: Callable[[float], Array] | None
+
+
+def _state(value: ArrayLike, name: str, count: int) -> Array:
+    found = check.vector(np.ravel(value), name)
+    if found.size not in (1, count):
+        raise ValueError(
+            f"{name} has {found.size} values, but the system has {count} states: those of its "
+            "state-space blocks, in order. Give one value for each"
+        )
+    return np.broadcast_to(found, count)
+
+
+def is_at_rest(initial_state: History | None, history: History | None = None) -> bool:
+    if history is not None or callable(initial_state):
+        return False
+    if isinstance(initial_state, float) and initial_state == 0:
+        return True
+    return initial_state is None or not check.vector(np.ravel(initial_state), "initial_state").any()
+
+
+def _read_start(network: Network, initial_state: History | None, history: History | None) -> Start:
+    if not (count := len(network.states)):
+        raise ValueError(
+            "a transfer function has no states to start from, so initial_state must be 0; build "
+            "the system with ss or delay_ss, or give the input that led to that state"
+        )
+    if callable(initial_state):
+        if history is not None:
+            raise ValueError("give the function of time as history, and initial_state as a vector")
+        initial_state, history = None, initial_state
+    if history is None:
+        given = 0 if initial_state is None else initial_state
+        return Start(_state(given, "initial_state", count), None)
+
+    @cache
+    def past(time: float) -> Array:
+        return _state(history(time) if callable(history) else history, "history", count)
+
+    if initial_state is None:
+        return Start(past(0.0), past)
+    return Start(_state(initial_state, "initial_state", count), past)
+
+
+def _made_of_states(network: Network) -> Callable[[int], dict[tuple[int, float], float]]:
+    """A node's past, as the weight of each state at each delay. Other blocks were at rest."""
+    into, open_nodes = defaultdict(list), set()
+    for edge in network.edges:
+        into[edge.target].append(edge)
+
+    @cache
+    def weights(node: int) -> dict[tuple[int, float], float]:
+        if node in network.states:
+            return {(network.states.index(node), 0.0): 1.0}
+        if network.dens[node].size > 1 or any(edge.poly.size > 1 for edge in into[node]):
+            return {}
+        if node in open_nodes:
+            raise ValueError(
+                "the history of the states does not give the past of a loop that has no lag in "
+                "it; give the whole system as one delay_ss"
+            )
+        open_nodes.add(node)
+        found: dict[tuple[int, float], float] = defaultdict(float)
+        for _, source, poly, delay in into[node]:
+            for (state, before), weight in weights(source).items():
+                found[state, before + delay] += weight * poly[0] / network.dens[node][0]
+        return found
+
+    return weights
+
+
+def _replayed(
+    history: Callable[[float], Array], weights: dict[tuple[int, float], float], delay: float
+) -> Piecewise:
+    """A signal's past, as it leaves this delay, and zero after that."""
+
+    def values(times: Array) -> Array:
+        earlier = np.minimum(times - delay, -np.finfo(float).tiny).tolist()
+        parts = weights.items()
+        return np.array([sum(w * history(t - ago)[k] for (k, ago), w in parts) for t in earlier])
+
+    fit = approximate(values, np.linspace(0, delay, _SEEDS), _MAX_HISTORY_CELLS)
+    if fit is None:
+        raise ValueError(
+            f"history is too rough to follow within the limit of {_MAX_HISTORY_CELLS} pieces; "
+            "give a function that is smooth between fewer jumps"
+        )
+    return Piecewise(np.append(fit.edges, 2 * delay), np.vstack([fit.values, np.zeros(POINTS)]))
+
+
+def free_motion(
+    network: Network, initial_state: History | None, history: History | None
+) -> NetworkRun:
+    """A run with one column. Its rows are the outputs, and then the states."""
+    start = _read_start(network, initial_state, history)
+    builder, kicks = NetworkBuilder(), np.array(start.state)
+    builder.add(network)
+    inputs, forcing = [builder.node()], [Piecewise.constant(1.0, network.longest_delay or 1.0)]
+    weights = _made_of_states(network)
+    for source, delay in network.channels:
+        if start.history is None or not weights(source):
+            continue
+        inputs.append(builder.node())
+        forcing.append(_replayed(start.history, weights(source), delay))
+        for edge in network.edges:
+            if (edge.source, edge.delay) == (source, delay):
+                builder.connect(edge.target, inputs[-1], edge.poly)
+                # This input starts with a jump, which a delayed derivative must not pass on.
+                if edge.target in network.states and edge.poly.size > 1:
+                    jump = edge.poly[1] * forcing[-1].values[0, 0]
+                    kicks[network.states.index(edge.target)] -= jump
+    for node, kick in zip(network.states, kicks, strict=True):
+        builder.connect(node, inputs[0], np.array([0.0, kick]))
+    kicked = states_as_outputs(builder.network(inputs, network.outputs))
+    return NetworkRun(kicked.trimmed(), forcing)

@@ -1,0 +1,1 @@
+"""The delay equation of a ratio of quasi-polynomials, and its responses."""

@@ -1,0 +1,160 @@
+"""The delay equation of a ratio N(s)/D(s):
+
+    p_0(s) y(t) = Σ q_j(s) u(t - σ_j) - Σ p_k(s) y(t - τ_k).
+
+`_mesh.py` says how wide a cell may be, and `_cell.py` solves it. `_history.py` keeps it, merged
+with its neighbour if the two are smooth together. That drops breakpoints which have faded, and so
+lets later cells grow. `_stride.py` is a short cut for the step response of a loop with one delay.
+"""
+
+import math
+from bisect import bisect_left, bisect_right
+from functools import cached_property
+
+import numpy as np
+
+from ..._support import TINY, Array, polynomial
+from ...systems import Factor, Ratio
+from ..stepper._cell import STATE_ROUNDING, CellMap, require_no_overflow
+from ..stepper._equation import FIRST_WIDTH, MAX_GROWTH, NARROWEST, Stride, Trial
+from ..stepper._piecewise import POINTS, SAME_TIME, TAIL, Piecewise
+from ..stepper._work_limit import MAX_CELLS
+from ._history import History, UnitStep
+from ._mesh import SMOOTH_DELAYS, plan_cell
+from ._stride import Strides, strides_for
+
+# The error allowed in one cell, relative to the largest output so far. A run has thousands.
+_TOLERANCE = 2e-12
+# Coefficients that magnify rounding by more than this raise that tolerance in proportion.
+_HARMLESS_CONDITION = 1e3
+# Responses are promised to 1e-8, and a double has 1e-16. A system may use up this much of the gap.
+MAX_SIMULATED_CONDITION = 1e7
+MAX_SIMULATED_ORDER = 60
+# When the strides end, the history is rebuilt as far back as `plan_cell` looks, and for this many
+# cells before that.
+_SPARE_CELLS = 2
+
+
+def _slowest_rate(denominator: Factor, delay: float) -> float:
+    """Roughly the lowest frequency at which anything happens. It only scales the states."""
+    sizes = denominator.sizes.tolist()
+    lowest, *higher = sizes[polynomial.lowest_power(denominator.sizes) :]
+    rates = [(lowest / size) ** (1 / power) for power, size in enumerate(higher, start=1) if size]
+    if delay:
+        rates.append(1 / delay)
+    return min(rates, default=1.0)
+
+
+def _require_simulable(denominator: Factor) -> None:
+    _, undelayed = denominator.terms[0]
+    if undelayed.size < denominator.sizes.size:
+        raise ValueError(
+            "the system cannot be simulated: a loop with a delay has more zeros than poles, "
+            "so each pass differentiates the signal again. Add a derivative filter"
+        )
+    if denominator.degree > MAX_SIMULATED_ORDER:
+        raise ValueError(f"simulation is limited to order {MAX_SIMULATED_ORDER}; reduce the model")
+    denominator.require_condition(MAX_SIMULATED_CONDITION)
+
+
+class RatioEquation:
+    """An `Equation` for a proper, reduced system from rest, without its outer delay.
+
+    The input is `forcing`, from time 0, or else a unit step.
+    """
+
+    most_cells, rough_until = MAX_CELLS, 0.0
+
+    def __init__(
+        self, ratio: Ratio, forcing: Piecewise | None = None, strides: bool = True
+    ) -> None:
+        num, den = ratio.expanded()
+        denominator = Factor(den)
+        _require_simulable(denominator)
+        self.longest_delay = max(num[-1][0], den[-1][0])
+        self.largest = 0.0
+
+        self._factors = ratio.den
+        slowest = _slowest_rate(denominator, self.longest_delay)
+        self._map = CellMap(num, den, slowest, constant_forcing=forcing is None)
+        condition = polynomial.condition(den[0][1], self._map.roots)
+        self.tolerance = _TOLERANCE * max(1, condition / _HARMLESS_CONDITION)
+        # Across a cell this short the solution is analytic to rounding, however small it is.
+        fastest = denominator.fastest()
+        self._safe_width = 1 / fastest if fastest else math.inf
+        self.max_width = math.inf
+        if not denominator.has_delay:
+            growing = [abs(root) for root in self._map.roots.tolist() if root.real >= 0]
+            self.max_width = MAX_GROWTH / max(growing) if growing else math.inf
+
+        self._forcing = UnitStep() if forcing is None else History(forcing)
+        self._history = History()
+        self._state = np.zeros(self._map.order)
+        self._at_breakpoint = True
+        self._is_plain_step = strides and forcing is None
+
+    @property
+    def first_width(self) -> float:
+        width = FIRST_WIDTH * self._safe_width
+        if self._is_plain_step and self._map.history_delays and width < math.inf:
+            return width  # the delay limits the cell anyway, and the corners take long to find
+        return min(width, 1 / min(self.corners))
+
+    @property
+    def sizes(self) -> float:
+        return self.largest
+
+    @cached_property
+    def corners(self) -> list[float]:
+        corners = [corner for factor in self._factors for corner in factor.corners]
+        return corners or [1 / delay for delay in self._map.forcing_delays[1:]] or [1.0]
+
+    @cached_property
+    def _strides(self) -> Strides | None:
+        return strides_for(self._map, self.tolerance) if self._is_plain_step else None
+
+    def next_stride(self, goal: float) -> Stride | None:
+        stride = self._strides.towards(goal) if self._strides else None
+        if stride:
+            self._state, self.largest = stride.state, stride.largest
+        return stride
+
+    def take_over(self, edges: list[float], values: list[Array]) -> None:
+        """Strides keep no history, so it is rebuilt."""
+        since = edges[-1] - SMOOTH_DELAYS * self.longest_delay
+        first = max(bisect_right(edges, since) - _SPARE_CELLS, 0)
+        self._history.edges = [edges[first]]
+        for end, cell in zip(edges[first + 1 :], values[first:], strict=True):
+            self._history.append(end, cell, self.tolerance * self.largest)
+
+    def widest(self, now: float, wanted: float) -> float:
+        self._plan = plan_cell(now, self._map, self._forcing, self._history, self._at_breakpoint)
+        return self._plan.widest
+
+    def _known(self, now: float, width: float) -> Array:
+        """What `CellMap` takes: the state, and each delayed signal at the cell's nodes."""
+        parts, plan = [self._state], self._plan
+        for delay, cell in zip(self._map.forcing_delays, plan.forcing_cells, strict=True):
+            parts.append(self._forcing.piece(cell, now - delay, width))
+        for delay, cell in zip(self._map.history_delays, plan.history_cells, strict=True):
+            parts.append(self._history.piece(cell, now - delay, width))
+        return np.concatenate(parts)
+
+    def attempt(self, now: float, width: float) -> Trial:
+        outrun = bisect_left(self._plan.implicit_delays, width)  # the delays shorter than the cell
+        solution = self._map(width, outrun).dot(self._known(now, width))
+        values, sizes = solution[:POINTS], np.abs(solution).tolist()
+        largest = max(self.largest, max(sizes[:POINTS]))
+        error = max(map(abs, TAIL.dot(values).tolist()))
+        allowed = max(self.tolerance * largest, STATE_ROUNDING * max(sizes))
+        self._attempted = solution, largest, allowed
+        is_narrowest = width <= max(self._safe_width, NARROWEST * now) and not outrun
+        return Trial(values, error <= allowed or is_narrowest, error / (largest + TINY))
+
+    def accept(self, now: float, width: float) -> None:
+        (solution, largest, allowed), plan, end = self._attempted, self._plan, now + width
+        require_no_overflow(largest, now)
+        self._state, self.largest = solution[POINTS:], largest
+        if self._map.history_delays:
+            self._history.append(end, solution[:POINTS], allowed)
+        self._at_breakpoint = width == plan.widest and plan.breakpoint <= end * (1 + SAME_TIME)

@@ -1,0 +1,220 @@
+"""The second exact form: a state space with internal delays, kept as a sparse network.
+
+Each node is a signal v_i with one equation, and each edge is one summand of it:
+
+    d_i(s) v_i = Σ n(s) exp(-delay s) v_j.
+
+A state x' = a x + ... is a node with d = s - a, a sum is a node with d = 1, and a delayed
+derivative is an edge with n = s. Connecting systems only adds edges, so nothing is multiplied out.
+The size grows with the number of blocks, where that of a `Ratio` grows with the number of paths.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..._support import Array, polynomial
+from ..pade._approximant import Approximant
+from ._expansion import Expansion
+from ._high_frequency import HighFrequency, high_frequency
+from ._realisation import Realisation, matrices_of
+
+# A dense plant of 22 by 22 has 484 delays. Its margins and its responses take ten seconds each.
+MAX_DELAYS, MAX_STATES = 500, 1500
+UNIT = np.ones(1)
+
+
+class Edge(NamedTuple):
+    target: int
+    source: int
+    poly: Array  # n(s), lowest power first
+    delay: float = 0.0
+
+
+class Surplus(NamedTuple):
+    """A mode that the equations of some `nodes` have, but that the system does not.
+
+    (1 - exp(-s))/s has no pole, and two rows of a matrix may share one integrator.
+    """
+
+    root: complex
+    nodes: tuple[int, ...]
+    times: int
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """An input is a node with d = 1 and no edge into it, to which the outside signal is added."""
+
+    dens: tuple[Array, ...]
+    edges: tuple[Edge, ...]
+    inputs: tuple[int, ...]
+    outputs: tuple[int, ...]
+    states: tuple[int, ...] = ()  # the nodes that the user knows as states, in order
+    surplus: tuple[Surplus, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.outputs), len(self.inputs)
+
+    @cached_property
+    def order(self) -> int:
+        return sum(den.size - 1 for den in self.dens)
+
+    @cached_property
+    def channels(self) -> list[tuple[int, float]]:
+        """The internal delays: each is a node, and a time by which edges delay it."""
+        return sorted({(edge.source, edge.delay) for edge in self.edges if edge.delay})
+
+    @property
+    def longest_delay(self) -> float:
+        return max((delay for _, delay in self.channels), default=0.0)
+
+    @property
+    def surplus_roots(self) -> Array:
+        return np.array([each.root for each in self.surplus for _ in range(each.times)], complex)
+
+    @cached_property
+    def high_frequency(self) -> HighFrequency | None:
+        """None if a loop has more zeros than poles."""
+        return high_frequency(self)
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        return Expansion(self)
+
+    @cached_property
+    def corners(self) -> Array:
+        """The sizes of the roots of its polynomials, and the inverses of its delays."""
+        polys = {poly.tobytes(): poly for poly in (*self.dens, *(e.poly for e in self.edges))}
+        roots = [polynomial.roots(poly) for poly in polys.values() if poly.size > 1]
+        found = np.abs(np.concatenate([[1 / delay for _, delay in self.channels], *roots]))
+        return found if found.size else np.ones(1)
+
+    def realisation(self) -> Realisation:
+        return matrices_of(self)
+
+    def with_pade(self, order: int) -> Network:
+        """With approximants of this order for the delays, as the last nodes; 0 takes them out."""
+        dens, edges, delayed = list(self.dens), [], {}
+        for source, delay in self.channels if order else ():
+            approximant, delayed[source, delay] = Approximant(delay, order), len(dens)
+            edges.append(Edge(len(dens), source, approximant.num))
+            dens.append(approximant.den)
+        for target, source, poly, delay in self.edges:
+            edges.append(Edge(target, delayed.get((source, delay), source), poly))
+        return replace(self, dens=tuple(dens), edges=tuple(edges), states=())
+
+    def _graph(self, weights: Iterable[float]) -> sparse.csr_array:
+        """From each source to its targets. Of parallel edges, the lightest counts."""
+        lightest: dict[tuple[int, int], float] = {}
+        for edge, weight in zip(self.edges, weights, strict=True):
+            key = edge.source, edge.target
+            lightest[key] = min(weight, lightest.get(key, np.inf))
+        ends = np.array(list(lightest), dtype=np.int32).reshape(-1, 2).T
+        return sparse.csr_array((list(lightest.values()), tuple(ends)), (len(self.dens),) * 2)
+
+    @cached_property
+    def dead_times(self) -> Array:
+        """For each output and input, the least delay between them; inf if there is no path."""
+        graph = self._graph(edge.delay for edge in self.edges)
+        return csgraph.dijkstra(graph, indices=list(self.inputs))[:, list(self.outputs)].T
+
+    @cached_property
+    def components(self) -> Array:
+        """A number for each node, the same for nodes that lie on one loop."""
+        return csgraph.connected_components(self._graph(1.0 for _ in self.edges), True, "strong")[1]
+
+    @cached_property
+    def has_delay_in_loop(self) -> bool:
+        part = self.components
+        return any(edge.delay and part[edge.source] == part[edge.target] for edge in self.edges)
+
+    def picked(self, rows: Sequence[int], columns: Sequence[int]) -> Network:
+        """Some of the outputs and inputs. Every node stays, and so does every mode."""
+        outputs, inputs = [self.outputs[i] for i in rows], [self.inputs[j] for j in columns]
+        return replace(self, inputs=tuple(inputs), outputs=tuple(outputs))
+
+    def trimmed(self) -> Network:
+        """Without the nodes that lie on no path from an input to an output or to a state."""
+        graph = self._graph(1.0 for _ in self.edges)
+
+        def reached(graph: sparse.csr_array, starts: tuple[int, ...]) -> Array:
+            return np.isfinite(csgraph.dijkstra(graph, indices=list(starts), min_only=True))
+
+        kept = reached(graph, self.inputs + self.states)
+        kept &= reached(graph.T, self.outputs + self.states)
+        kept[list(self.inputs + self.outputs)] = True
+        return self.restricted(kept)
+
+    def restricted(self, kept: Array) -> Network:
+        """The nodes that are marked, and the edges between them."""
+        place = (np.cumsum(kept) - 1).tolist()
+        surplus = []
+        for root, nodes, times in self.surplus:
+            left = tuple(place[node] for node in nodes if kept[node])
+            if (remaining := times - len(nodes) + len(left)) > 0:
+                surplus.append(Surplus(root, left, remaining))
+        return Network(
+            tuple(den for den, keep in zip(self.dens, kept, strict=True) if keep),
+            tuple(
+                Edge(place[target], place[source], poly, delay)
+                for target, source, poly, delay in self.edges
+                if kept[target] and kept[source]
+            ),
+            tuple(place[node] for node in self.inputs if kept[node]),
+            tuple(place[node] for node in self.outputs if kept[node]),
+            tuple(place[node] for node in self.states if kept[node]),
+            tuple(surplus),
+        )
+
+    def _reach(self) -> Array:
+        """For each state, whether an input moves it, and whether an output sees it."""
+        moved = np.isfinite(replace(self, outputs=self.states).dead_times).any(axis=1)
+        return np.array(
+            [moved, np.isfinite(replace(self, inputs=self.states).dead_times).any(axis=0)]
+        )
+
+    def part(self, rows: Sequence[int], columns: Sequence[int]) -> Network:
+        """Without the states that only other signals reach, such as another loop's integrator."""
+        picked = self.picked(rows, columns)
+        if self.states:
+            is_own = (picked._reach() == self._reach()).all(axis=0)
+            picked = replace(picked, states=tuple(compress(self.states, is_own)))
+        return picked.trimmed()
+
+    def channel(self, row: int, column: int) -> Network:
+        """One transfer function, with only the modes on its paths."""
+        return replace(self.picked([row], [column]), states=()).trimmed()
+
+    def transposed(self) -> Network:
+        """For a network whose outputs are sums that nothing reads."""
+        edges = tuple(edge._replace(target=edge.source, source=edge.target) for edge in self.edges)
+        return Network(self.dens, edges, self.outputs, self.inputs, (), self.surplus)
+
+    def require_well_posed(self) -> None:
+        if self.high_frequency is not None and not self.high_frequency.is_well_posed:
+            raise ValueError(
+                "singular algebraic loop: the instantaneous gains around the loops leave their "
+                "signals with no unique value. Check the signs, or put a lag or a delay in the loop"
+            )
+
+
+def require_size(delays: int, states: int) -> None:
+    for count, limit, kind in (
+        (delays, MAX_DELAYS, "internal delays"),
+        (states, MAX_STATES, "states"),
+    ):
+        if count > limit:
+            raise ValueError(
+                f"the system has {count} {kind}, and the limit is {limit}; leave out its weakest "
+                "couplings, or split it up"
+            )

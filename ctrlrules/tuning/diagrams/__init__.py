@@ -1,0 +1,1 @@
+"""`optimize_loop`: the best parameters of any block diagram."""

@@ -1,0 +1,124 @@
+"""Where a diagram is broken to measure its robustness, and the exact figures there."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...analysis import Margins, margins, margins_for_figure, peak_gain
+from ...loops import Loop, feedback_signals, law_of, members, plant_of
+from ...systems import exact, feedback
+from ..optimal._limits import MARGINS, worst_of
+from ..variation._delay_error import DelayError, margins_over
+
+_PLANT_INPUT = "plant_input"
+
+
+class Break(NamedTuple):
+    """One signal; or several that are cut together, with the scale of each. Several have
+    only Ms and Mt, and so has one whose other margins are out of reach."""
+
+    signals: tuple[str, ...]
+    scales: tuple[float, ...] = ()
+    has_margins: bool = True
+
+    def __str__(self) -> str:
+        return ", ".join(self.signals)
+
+
+def _together(signals: Sequence[str], scales: Mapping[str, float]) -> list[Break]:
+    if len(signals) < 2:
+        return []
+    return [Break(tuple(signals), tuple(scales.get(name, 1.0) for name in signals), False)]
+
+
+def every_break(loop: Loop, outputs: Mapping[str, float]) -> list[Break]:
+    """The default. `outputs` are the controlled signals, with their scales.
+
+    A named structure has one loop through its plant. Any other diagram does not say where its
+    plant is, so it is broken at every signal that has a loop gain of its own.
+    """
+    if law_of(loop) is not None:
+        return [Break((_PLANT_INPUT,))]
+    chains = feedback_signals(loop)
+
+    def rank(name: str) -> tuple[bool, bool, bool]:
+        return name.rstrip("0123456789") != "u", name not in outputs, name not in loop.outputs
+
+    fed_back = [name for name in outputs if any(name in chain for chain in chains)]
+    singles = sorted(min(chain, key=rank) for chain in chains)
+    return [*(Break((name,)) for name in singles), *_together(fed_back, outputs)]
+
+
+def breaks_of(loop: Loop, break_at: Any, outputs: Mapping[str, float]) -> list[Break]:
+    """From the argument of that name. A named structure is always broken at its plant."""
+    if break_at is None:
+        return every_break(loop, outputs)
+    entries = break_at if isinstance(break_at, list | tuple) else [break_at]
+    if not entries:
+        raise ValueError("break_at names no signal; name one, or leave it out for every loop")
+    found = every_break(loop, outputs) if law_of(loop) is not None else []
+    on_loops = [name for chain in feedback_signals(loop) for name in chain]
+    for entry in entries:
+        signals = list(dict.fromkeys(members(entry, "signal", loop.signals)))
+        for name in signals:
+            if name not in on_loops:
+                raise ValueError(
+                    f"{name} lies on no feedback loop, so it has no margins; break at one of: "
+                    f"{', '.join(on_loops) or 'none, since the diagram has no loop'}"
+                )
+        found += [*(Break((name,)) for name in signals), *_together(signals, outputs)]
+    return list(dict.fromkeys(found))
+
+
+def within_reach(loop: Loop, breaks: Sequence[Break]) -> list[Break]:
+    """Inside a predictor, a loop gain can graze the negative axis for ever, and then no sweep
+    settles its gain margin. Its peaks can still be found."""
+
+    def is_lost(place: Break) -> bool:
+        if not place.has_margins or law_of(loop) is not None:
+            return False
+        return margins_for_figure(loop_gain_at(loop, place)) is None
+
+    found = [place._replace(has_margins=False) if is_lost(place) else place for place in breaks]
+    return found if any(place.has_margins for place in found) else list(breaks)
+
+
+def added_delay(loop: Loop, place: Break, error: DelayError | None) -> tuple[float, float] | None:
+    """The range of delay that the error adds to the loop gain at this place."""
+    if error is None or place.signals != (_PLANT_INPUT,):
+        return None
+    return error.added(exact(plant_of(loop)))
+
+
+def loop_gain_at(loop: Loop, place: Break) -> Any:
+    """For several signals, that of the signals divided by their scales."""
+    gain = loop.break_at(list(place.signals))
+    if len(set(place.scales)) <= 1:
+        return gain
+    return np.diag(1 / np.array(place.scales)) * gain * np.diag(place.scales)
+
+
+class Figures(NamedTuple):
+    """The worst of each margin at one break."""
+
+    values: dict[str, float]
+    margins: Margins | None  # at the loop's own delay
+
+
+def figures_of(
+    loop_gain: Any, place: Break, added: tuple[float, float] | None = None, with_mt: bool = True
+) -> Figures | None:
+    """For a loop that is stable at its own delay; None if it is not at every added one."""
+    if not place.has_margins:
+        peaks = {"ms": peak_gain(feedback(1, loop_gain)).gain}
+        if with_mt:
+            peaks["mt"] = peak_gain(feedback(loop_gain, 1)).gain
+        return Figures(peaks, None)
+    found = [margins(loop_gain)]
+    if added:
+        found += margins_over(exact(loop_gain), added).values()
+    if not all(each.stable for each in found):
+        return None
+    values = {name: worst_of(name, (getattr(each, name) for each in found)) for name in MARGINS}
+    return Figures(values, found[0])

@@ -1,0 +1,138 @@
+"""`LoopDesign`: the parameters that `optimize_loop` found, with their loops and their verdict."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..._support import preformatted, wrapped
+from ...analysis import Margins
+from ...loops import Loop
+from ...sampled import DiscreteController, DiscretePID, discrete_of
+from ..optimal._limits import limit_text
+from ..variation._delay_error import DelayError
+from ._breaks import Break
+from ._roles import Roles
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LoopDesign:
+    """What `optimize_loop` gives. Its loops are stable, and meet the limits.
+
+    Attributes
+    ----------
+    parameters : mapping
+        The best values, so that ``build(**parameters)`` gives the loops.
+    loops : tuple of Loop
+        `loop` is the first.
+    cost : float
+        The first loop's `objective` for its `response`. For "ki" it is the integrated error.
+    objective, response : str
+    margins : Margins
+        The first loop's, at the break point where Ms is largest.
+    margins_at : mapping
+        From each signal at which the first loop was broken to its `Margins` there.
+    limits, worst : mapping
+        Each limit, and the worst value over all loops, break points and delays.
+    warnings : tuple of str
+        Read them before the parameters go on a plant.
+    """
+
+    parameters: Mapping[str, float]
+    loops: tuple[Loop, ...]
+    cost: float
+    objective: str
+    response: str
+    margins: Margins
+    margins_at: Mapping[str, Margins]
+    limits: Mapping[str, float]
+    worst: Mapping[str, float]
+    warnings: tuple[str, ...]
+    _roles: Roles
+    _breaks: tuple[Break, ...]  # of the first loop
+    _joint_ms: Mapping[str, float]  # at those of its breaks that have no `Margins`
+    _delay_error: DelayError | None
+
+    @property
+    def loop(self) -> Loop:
+        """The first loop, whose cost was minimised."""
+        return self.loops[0]
+
+    @property
+    def delay_error(self) -> tuple[float, float] | None:
+        """The factors on the plant's delay between which the limits hold, if any were given."""
+        return (self._delay_error.low, self._delay_error.high) if self._delay_error else None
+
+    def discrete(
+        self,
+        sample_time: float,
+        limits: tuple[float | None, float | None] | None = None,
+        rate_limit: float | None = None,
+        anti_windup: str | None = "back-calculation",
+    ) -> DiscretePID | DiscreteController:
+        """Return the controller as it runs, if `loop` is one loop of a named structure.
+
+        Parameters
+        ----------
+        sample_time, limits, rate_limit, anti_windup
+            As in `DiscretePID`.
+        """
+        return discrete_of(self, sample_time, limits, rate_limit, anti_windup)
+
+    def plot(self, final_time: float | None = None) -> Any:
+        """Draw the first loop's responses to each set point and each load; return the lines.
+
+        Parameters
+        ----------
+        final_time : float, optional
+            The default shows the transients.
+        """
+        from ...plots import signals_plot
+
+        roles = self._roles
+        return signals_plot(self.loop, (roles.y, roles.u, roles.r, roles.d), final_time)
+
+    def _values(self) -> str:
+        return ", ".join(f"{name}={value:.6g}" for name, value in self.parameters.items())
+
+    def _table(self) -> list[str]:
+        if not self._breaks:
+            return ["the diagram has no feedback loop, and so no margins"]
+        width = max(map(len, ("broken at", *self.margins_at)))
+        lines = [f"{'broken at':{width}}  gain margin  phase margin  delay margin     Ms     Mt"]
+        lines += [
+            f"{name:{width}}  {each.gain_margin:11.4g}  {each.phase_margin:8.4g} deg  "
+            f"{each.delay_margin:12.4g}  {each.ms:5.4g}  {each.mt:5.4g}"
+            for name, each in self.margins_at.items()
+        ]
+        return lines + [
+            f"at {names} together, the peak singular value of S is {ms:.4g}"
+            if "," in names
+            else f"at {names}, Ms is {ms:.4g}"
+            for names, ms in self._joint_ms.items()
+        ]
+
+    def __str__(self) -> str:
+        index = "integrated error" if self.objective == "ki" else self.objective.upper()
+        step = {"load": "load", "setpoint": "set-point", "both": "mean load and set-point"}
+        lines = [
+            wrapped(f"optimal loop: {self._values()}"),
+            f"{step[self.response]} {index} {self.cost:.4g}",
+            *self._table(),
+        ]
+        met = [
+            f"{limit_text(name, self.limits[name])} (worst {value:.4g})"
+            for name, value in self.worst.items()
+        ]
+        if met:
+            scope = f" in all {len(self.loops)} loops" if self.loops[1:] else ""
+            scope += f" for {self._delay_error}" if self._delay_error else ""
+            lines.append(wrapped(f"limits met{scope}: {', '.join(met)}"))
+        return "\n".join(lines + [wrapped(f"warning: {warning}") for warning in self.warnings])
+
+    def __repr__(self) -> str:
+        count = f", {len(self.warnings)} warning(s)" if self.warnings else ""
+        ms = max([self.margins.ms, *self._joint_ms.values()])
+        return f"<LoopDesign: {self._values()}, cost {self.cost:.4g}, Ms {ms:.3g}{count}>"
+
+    def _repr_html_(self) -> str:
+        return preformatted(self)

@@ -1,0 +1,137 @@
+"""Coordinates x around one set of parameters, which are zero there and have no units.
+
+    parameter = origin + unit (exp(zoom x) - 1)
+
+The unit is the parameter itself, which makes x a logarithm. Where so small a change does nothing,
+it is the change that does something, so that a parameter can leave zero and reach it. The zoom is
+1, except beside a cost of zero, where the cost changes by many times itself.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._support import STEP, Array
+from ._estimates import Estimates
+from ._problem import Trial
+
+# A unit changes S, or the log of the cost, by at most this. It is sought in so many steps of this
+# factor, which cross eleven decades.
+_EFFECT, _UNIT_STEPS, _UNIT_FACTOR = 0.3, 16, 5.0
+# The zoom keeps the slope of the cost, over the cost, below this. It is probed with this step.
+_STEEPEST, _PROBE = 5.0, 1e-3
+# Beside zero an effect grows as the step does. One that is above rounding, and grows by less than
+# this factor, is that of a parameter near infinity.
+_ROUNDING, _STILL_GROWING = 1e-6, 2.0
+# A parameter within this share of its unit from a bound, or from zero, is on it.
+_ON_BOUND = 1e-7
+# The edge of what `build` accepts is found to 1e-6 of the step that passed it.
+_EDGE_HALVINGS = 20
+# A loss of this much room in one step of the finite differences is a jump.
+_JUMP = 0.01
+
+
+class Neighbourhood:
+    """`with_cost` says that the origin's cost is known, and positive. `tick` counts each trial."""
+
+    def __init__(self, origin: Trial, with_cost: bool, tick: Callable[[], None]) -> None:
+        self.origin, self.estimates = origin, Estimates(origin)
+        self._with_cost, self._tick = with_cost, tick
+        self._trials = {origin.values.tobytes(): origin}
+        self._low, self._high = np.transpose(origin.problem.bounds)
+        self._axes = np.eye(origin.values.size)
+        self._units = np.array([self._unit(index) for index in range(origin.values.size)])
+        self.zooms = np.ones(origin.values.size)
+        if with_cost:
+            self.zooms = np.array([self._zoom(axis) for axis in self._axes])
+
+    def _trial(self, values: Array) -> Trial:
+        key = values.tobytes()
+        if key not in self._trials:
+            self._tick()
+            self._trials[key] = Trial(self.origin.problem, values)
+        return self._trials[key]
+
+    def at(self, x: Array) -> Trial:
+        values = self.origin.values + self._units * np.expm1(self.zooms * x)
+        near = _ON_BOUND * np.abs(self._units) * self.zooms * (x != 0)
+        values = np.where(np.abs(values) < near, 0.0, values)
+        values = np.where(values < self._low + near, self._low, values)
+        return self._trial(np.where(values > self._high - near, self._high, values))
+
+    def room(self, x: Array) -> Array:
+        return self.estimates.room(self.at(x))
+
+    def cost_ratio(self, x: Array) -> float:
+        return self.estimates.cost(self.at(x)) / self.origin.cost
+
+    def _effect(self, index: int, step: float) -> float:
+        """Of a step in one parameter; nan if that is out of bounds, or `build` refuses it."""
+        values = self.origin.values + step * self._axes[index]
+        if not self._low[index] <= values[index] <= self._high[index]:
+            return math.nan
+        if not (trial := self._trial(values)).loops:
+            return math.nan
+        effect = self.estimates.change(self.origin, trial)
+        if self._with_cost and effect < _EFFECT:
+            ratio = self.estimates.cost(trial) / self.origin.cost
+            return max(effect, abs(math.log(ratio))) if ratio else math.inf
+        return effect
+
+    def _unit_at_zero(self, index: int) -> float:
+        size = 1.0
+        for _ in range(_UNIT_STEPS):
+            for step in (size, -size):
+                if self._effect(index, step) < _EFFECT:
+                    return step
+            size /= _UNIT_FACTOR
+        return size if self._high[index] > 0 else -size
+
+    def _unit(self, index: int) -> float:
+        least = unit = float(self.origin.values[index]) or self._unit_at_zero(index)
+        before = 0.0
+        for _ in range(_UNIT_STEPS):
+            effect = self._effect(index, unit * _UNIT_FACTOR)
+            if not effect < _EFFECT:
+                return unit
+            if before > _ROUNDING and effect < _STILL_GROWING * before:
+                break
+            unit, before = unit * _UNIT_FACTOR, effect
+        return least  # no size of it does more
+
+    def _zoom(self, axis: Array) -> float:
+        slope = abs(self.cost_ratio(_PROBE * axis) - 1) / _PROBE
+        return _STEEPEST / slope if _STEEPEST < slope < math.inf else 1.0
+
+    def _jumps_outside(self, step: Array) -> bool:
+        """As the noise gain does when td leaves zero. No slope can describe that."""
+        if (self.origin.values[step != 0] != 0).all():
+            return False
+        return self.room(step).min() < min(self.room(0 * step).min(), 0) - _JUMP
+
+    def _accepted(self, axis: Array, end: float) -> float:
+        """As far towards `end` as `build` accepts, and the limits are continuous."""
+        if end and self._jumps_outside(math.copysign(STEP, end) * axis):
+            return 0.0
+        if self.at(end * axis).loops:
+            return end
+        good = 0.0
+        for _ in range(_EDGE_HALVINGS):
+            middle = (good + end) / 2
+            good, end = (middle, end) if self.at(middle * axis).loops else (good, middle)
+        return good
+
+    def bounds(self, radius: float) -> list[tuple[float, float]]:
+        """On x: within the parameters' bounds, and within `radius` before the zoom."""
+        shares = (np.array([self._low, self._high]) - self.origin.values) / self._units
+        ends = np.log1p(np.clip(np.sort(shares, axis=0), math.expm1(-radius), math.expm1(radius)))
+        return [
+            (self._accepted(axis, low), self._accepted(axis, high))
+            for axis, (low, high) in zip(self._axes, (ends / self.zooms).T, strict=True)
+        ]
+
+    def beside(self, distance: float) -> list[tuple[Trial, Trial]]:
+        """For each parameter, the trials this far to both sides, before the zoom."""
+        steps = distance * self._axes / self.zooms
+        return [(self.at(-step), self.at(step)) for step in steps]

@@ -1,0 +1,205 @@
+"""`optimize` for the Smith predictor, the observer and IMC, by the search of `optimize_loop`."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..._support import advice
+from ...loops import (
+    InternalModel,
+    Loop,
+    Observer,
+    Predictor,
+    feedback_equivalent,
+    law_of,
+    loop_around,
+)
+from ...systems import DelaySystem, exact
+from .._design import FRAGILE_MS, Design, judge, structure_of
+from .._families import NAMES, Family, families, require_suitable
+from .._process import Process
+from ..optimal._limits import (
+    INDICES,
+    InfeasibleError,
+    UnboundedError,
+    limits_missed,
+    with_or_without_derivative,
+)
+from ..optimal._optimal_pid import (
+    WORTH_DERIVATIVE,
+    Request,
+    best_weights,
+    optimal_pid,
+    when_sampled,
+)
+from ._breaks import every_break
+from ._problem import LoopProblem, Trial
+from ._roles import Roles, noise_gain
+from ._search import Search
+
+# A structure whose cost is this many times that of a plain PID is not worth its model.
+_MUCH_WORSE = 1.25
+
+
+def _unbounded(request: Request) -> str:
+    if request.processes[0].ratio.delay:
+        return advice(
+            "the problem is unbounded: with so exact a model, a faster loop is always better. Give "
+            "a larger {delay_error}, an {ms} below 2, or {noise_gain}"
+        )
+    return advice(
+        "the problem is unbounded: with no delay, a faster loop is always better. Give "
+        "{noise_gain}, or add the delay that the real plant has"
+    )
+
+
+def _problem(request: Request, family: Family, **weights: float) -> LoopProblem:
+    def build(**values: float) -> list[Loop]:
+        law = family.law(**values, **weights)
+        return [loop_around(process.plant, law) for process in request.processes]
+
+    loops = build(**{name: each.start for name, each in family.parameters.items()})
+    return LoopProblem(
+        build,
+        tuple(family.parameters),
+        tuple((each.low, each.high) for each in family.parameters.values()),
+        tuple(
+            (index, place) for index, loop in enumerate(loops) for place in every_break(loop, {})
+        ),
+        len(loops),
+        Roles.of(loops[0]),
+        request.objective,
+        request.response,
+        request.limits,
+        delay_error=request.delay_error,
+    )
+
+
+def _weighted(request: Request, family: Family, best: Trial) -> Trial:
+    """With the set-point weights that are best, since the cost does not depend on them."""
+    objective = request.objective if request.objective in INDICES else "iae"
+
+    def trial(b: float, c: float) -> Trial:
+        return Trial(_problem(request, family, b=b, c=c), best.values)
+
+    def cost(b: float, c: float) -> float:
+        return best.problem.roles.index_of(trial(b, c).loops[0], "setpoint", objective, math.inf)
+
+    def excess(b: float, c: float) -> float:
+        largest = max(max(best.problem.overshoots(loop)) for loop in trial(b, c).loops)
+        return largest - request.limits["overshoot"]
+
+    found = trial(*best_weights(cost, excess if "overshoot" in request.limits else None))
+    return found if found.violation <= 0 else best
+
+
+def _solve(request: Request, structure: str, family: Family) -> Trial:
+    picks_weights = family.has_weights and request.response == "load"
+    problem = _problem(request, family, **({"b": 0.0, "c": 0.0} if picks_weights else {}))
+    start = np.array([each.start for each in family.parameters.values()])
+    best = Search(problem, start, _unbounded(request)).best()
+    if best.measured is None or (best.violation <= 0 and math.isinf(best.cost)):
+        plants = "all the plants" if request.processes[1:] else "the plant"
+        scope = f" for {request.delay_error}" if request.delay_error else ""
+        raise InfeasibleError(
+            f'no {NAMES[structure]} was found that settles {plants}{scope}; try "pid"'
+        )
+    if best.violation > 0:
+        remedy = f", which holds for {request.delay_error}" if request.delay_error else ""
+        raise limits_missed(NAMES[structure], best.worst, problem.all_limits, remedy)
+    if family.has_run_away(best.parameters):
+        raise UnboundedError(_unbounded(request))
+    return _weighted(request, family, best) if picks_weights else best
+
+
+def _best(request: Request, structure: str) -> Trial:
+    def is_enough(family: Family, best: Trial) -> bool:
+        has_no_use = (
+            "td" in best.parameters and best.parameters["td"] == family.parameters["td"].low
+        )
+        return not (has_no_use or "noise_gain" in request.limits)
+
+    found = with_or_without_derivative(
+        families(structure, request.processes[0].ratio, request.filter_ratio),
+        lambda family: _solve(request, structure, family),
+        is_enough,
+    )
+    return min(
+        found, key=lambda each: each.cost * (1 + WORTH_DERIVATIVE * ("td" in each.parameters))
+    )
+
+
+def _described(loop: Loop) -> tuple[Any, str, dict[str, float]]:
+    """The design's controller and structure, and its parameters beside the PID."""
+    law = law_of(loop)
+    if isinstance(law, InternalModel):
+        return feedback_equivalent(law), "IMC", {"lam": law.lam}
+    assert isinstance(law, Observer | Predictor)
+    terms = structure_of(law.controller)
+    if isinstance(law, Observer):
+        return law.controller, f"{terms}+DOB", {"observer_gain": exact(law.gain).gain}
+    lag = law.controller.ti if law.filter.den else 0.0
+    lead = lag + float(law.filter.series(2)[1])
+    return law.controller, f"{terms}+Smith", {"filter_lead": lead, "filter_lag": lag}
+
+
+def _notes(request: Request, best: Trial) -> Iterator[str]:
+    first, nominal = request.processes[0], (best.figures or [])[0].margins
+    assert nominal is not None
+    if best.worst["ms"] > FRAGILE_MS >= nominal.ms:
+        scope = request.delay_error or "one of the plants"
+        yield f"fragile: Ms is up to {best.worst['ms']:.3g} for {scope}"
+    if request.delay_error is None and first.ratio.delay:
+        yield advice(
+            "made for the exact delay: the loop is unstable once the delay is {share:.3g} % "
+            "longer, and may be with a shorter one. Unless the plants that were given cover that, "
+            "give {delay_error}",
+            share=100 * nominal.delay_margin / first.ratio.delay,
+        )
+    with suppress(ValueError):  # no PID may meet the limits
+        plain = optimal_pid(request, "pid")
+        loop = plain.loop
+        cost = plain.parameters.get("cost") or 1 / abs(plain.controller.ki)
+        if best.cost > _MUCH_WORSE * cost and not any(when_sampled(request, loop)):
+            yield (
+                f"a plain PID does better within the same limits: its cost is {cost:.3g}, against "
+                f"{best.cost:.3g} here, at a noise gain of {noise_gain(loop):.3g} against "
+                f"{noise_gain(best.loops[0]):.3g}"
+            )
+
+
+def _marked_hold(process: Process, loop: Loop) -> Loop:
+    law = law_of(loop)
+    assert isinstance(law, InternalModel | Observer | Predictor)
+    hold = process.ratio.delay - exact(process.without_hold).delay
+    return loop_around(process.plant, law._replace(hold=hold))
+
+
+def optimal_structure(request: Request, structure: str) -> Design:
+    first = request.processes[0]
+    if request.objective == "ki":
+        request = request._replace(response="load")
+    require_suitable(first, structure, request.response)
+    best = _best(request, structure)
+    loop = _marked_hold(first, best.loops[0])
+    controller, name, parameters = _described(loop)
+    parameters |= {k: max(value, 0.0) for k, value in best.worst.items() if k in request.limits}
+    if request.objective in INDICES:
+        parameters["cost"] = best.cost
+    if request.delay_error:
+        parameters |= request.delay_error.parameters
+    return judge(
+        f"optimal-{structure}",
+        first.plant,
+        controller,
+        loop,
+        [*_notes(request, best), *when_sampled(request, loop), *first.notes],
+        first.cautions(loop),
+        first.basis,
+        structure=name,
+        parameters=parameters,
+        model=DelaySystem(first.ratio),
+    )

@@ -1,0 +1,279 @@
+"""`optimize_loop`: the best parameters of any block diagram, within limits on its robustness."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._support import activity, check
+from ...analysis import margins, why_not_stable
+from ...loops import Loop, law_of, plant_of
+from ...systems import DelaySystem, Ratio, exact
+from .._read_only import ReadOnly
+from ..optimal._limits import (
+    INDICES,
+    MARGINS,
+    RESPONSES,
+    InfeasibleError,
+    checked_limits,
+    limits_missed,
+)
+from ..variation._delay_error import DelayError
+from ._breaks import breaks_of, within_reach
+from ._design import LoopDesign
+from ._problem import LoopProblem, Trial, loops_of
+from ._roles import Roles, why_infinite
+from ._search import Search
+from ._warnings import loop_warnings
+
+_UNBOUNDED = (
+    "the problem is unbounded: a loop has no delay and so few lags that more gain is always "
+    "better. Give bounds or noise_gain, or add the delay that the real plant has"
+)
+
+
+def _checked_start(start: Any) -> dict[str, float]:
+    if not (isinstance(start, Mapping) and start and all(isinstance(k, str) for k in start)):
+        raise TypeError('start maps each parameter of build to a number, as in {"kc": 1, "ti": 10}')
+    return {name: check.real(value, f"the start of {name}") for name, value in start.items()}
+
+
+def _checked_bounds(bounds: Any, start: Mapping[str, float]) -> list[tuple[float, float]]:
+    if not isinstance(bounds, Mapping):
+        raise TypeError('bounds maps parameters to pairs, as in {"td": (0, 5), "kc": (None, 10)}')
+    for name in bounds:
+        check.choice(name, "parameter in bounds", start)
+    found = []
+    for name, value in start.items():
+        if name not in bounds:
+            found.append((0.0 if value > 0 else -math.inf, 0.0 if value < 0 else math.inf))
+            continue
+        try:
+            low, high = check.limits(bounds[name])
+        except (TypeError, ValueError) as error:
+            raise type(error)(
+                f"the bounds of {name} must be (low, high) with low < high, where either may be "
+                "None; to fix a parameter, leave it out of start"
+            ) from None
+        if not low <= value <= high:
+            raise ValueError(
+                f"the start of {name}, {value:g}, is outside its bounds ({low:g}, {high:g}); "
+                "move it inside"
+            )
+        found.append((low, high))
+    return found
+
+
+def _checked_delay_error(value: Any, loops: Sequence[Loop]) -> DelayError | None:
+    if value is None:
+        return None
+    if not all(map(law_of, loops)):
+        raise ValueError(
+            "delay_error needs a named structure with one loop, which knows its plant; for another "
+            "diagram, let build return a list of loops with the delays that may occur"
+        )
+    return DelayError.checked(value, [exact(plant_of(loop)) for loop in loops])
+
+
+def _require_signals(problem: LoopProblem, loops: Sequence[Loop]) -> None:
+    roles, beside_peaks = problem.roles, set(problem.limits) & set(MARGINS) - {"ms", "mt"}
+    for _, place in problem.breaks:
+        if beside_peaks and len(place.signals) == 1 and not place.has_margins:
+            raise ValueError(
+                f"only Ms and Mt can be found at {place}, and not {min(beside_peaks)}; if that "
+                "signal is inside a controller, name the others in break_at"
+            )
+    for response in problem.responses:
+        roles.require(loops[0], "yd" if response == "load" else "yr", f"the {response} response")
+    for loop in loops:
+        if "overshoot" in problem.limits:
+            roles.require(loop, "yr", "overshoot")
+        if "noise_gain" in problem.limits:
+            roles.require(loop, "un", "noise_gain")
+            gains = roles.noise_gains(loop)
+            if math.inf in gains:
+                raise ValueError("an ideal derivative has an infinite noise gain; give it a filter")
+
+
+def _refusal(closest: Trial) -> ValueError:
+    """Why the search has no result. An analysis that refuses the start gives its own reason."""
+    problem = closest.problem
+    if closest.measured is None:
+        for loop in closest.loops:
+            if reason := why_not_stable(loop):
+                return InfeasibleError(
+                    f"no stable loop was found, from the start or around it, and at the start "
+                    f"{reason}. Check the signs, since a parameter keeps that of its start, and "
+                    "start from a stable loop"
+                )
+            for _, place in problem.breaks:
+                if place.has_margins and place.signals[0] in loop.signals:
+                    margins(loop.break_at(place.signals[0]))
+            if "overshoot" in problem.limits:
+                problem.roles.overshoots(loop)
+        return InfeasibleError(
+            f"no loop was found that is stable for {problem.delay_error or 'certain'}; start from "
+            "a slower one"
+        )
+    if closest.violation > 0:
+        remedy = ", or try another start"
+        return limits_missed("loop", closest.worst, problem.all_limits, remedy)
+    for response in problem.responses:
+        for name, _, error in problem.roles.errors(closest.loops[0], response):
+            if reason := why_infinite(error, problem.horizon):
+                return ValueError(f"the cost is infinite, since {name} {reason}")
+    problem.cost(closest.loops[0])
+    return ValueError("the cost overflows; rescale the diagram's units")
+
+
+def _design(best: Trial, warnings: Sequence[str]) -> LoopDesign:
+    problem = best.problem
+    rows = zip(problem.breaks, best.figures or (), strict=True)
+    first = {place: figures for (index, place), figures in rows if not index}
+    singles = {str(place): each.margins for place, each in first.items() if each.margins}
+    weakest = max(singles.values(), key=lambda each: each.ms, default=None)
+    worst = {name: max(value, 0.0) for name, value in best.worst.items() if name in problem.limits}
+    return LoopDesign(
+        ReadOnly(best.parameters),
+        tuple(best.loops),
+        best.cost,
+        problem.objective,
+        problem.response,
+        weakest or margins(DelaySystem(Ratio(0.0))),
+        ReadOnly(singles),
+        ReadOnly(problem.limits),
+        ReadOnly(worst),
+        tuple(warnings),
+        problem.roles,
+        tuple(first),
+        ReadOnly({str(k): each.values["ms"] for k, each in first.items() if not k.has_margins}),
+        problem.delay_error,
+    )
+
+
+@activity.shown("optimising")
+def optimize_loop(
+    build: Callable[..., Loop | Sequence[Loop]],
+    start: Mapping[str, float],
+    objective: str = "iae",
+    response: str = "load",
+    ms: float | None = 1.6,
+    mt: float | None = None,
+    *,
+    gain_margin: float | None = None,
+    phase_margin: float | None = None,
+    delay_margin: float | None = None,
+    noise_gain: float | None = None,
+    overshoot: float | None = None,
+    delay_error: float | tuple[float, float] | None = None,
+    bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
+    break_at: str | Sequence[str | Sequence[str]] | None = None,
+    signals: Mapping[str, str | Sequence[str]] | None = None,
+    horizon: float = math.inf,
+    input_scales: ArrayLike | None = None,
+    output_scales: ArrayLike | None = None,
+    progress: bool | None = None,
+) -> LoopDesign:
+    """Tune the parameters of any block diagram within limits, and check it on the exact loop.
+
+    The search is deterministic and local, so another start may find a better optimum. The limits
+    of its result are always checked by the exact margins.
+
+    Parameters
+    ----------
+    build : callable
+        ``build(**start)`` gives a `Loop`, or a list of them. The limits hold for all, and the cost
+        is the first one's. It may raise `ValueError` for values that it cannot use.
+    start : mapping
+        Each parameter's first value. The loop may be unstable there, or outside the limits.
+    objective : {"iae", "ise", "itae", "iste", "ist2e", "ki"}
+        The index of the error, summed over the outputs and the steps. "ki" minimises the
+        integrated error after a load, which is 1/ki for a PID.
+    response : {"load", "setpoint", "both"}
+        The step that the index is taken of; "both" is the geometric mean.
+    ms, mt, gain_margin, phase_margin, delay_margin : float, optional
+        As in `optimize`. They hold at each break point, with the other loops closed.
+    noise_gain, overshoot : float, optional
+        Upper limits: on the gain from each n to each u, as `Design.noise_gain` defines it, and on
+        each output's overshoot, in per cent.
+    delay_error : float or (float, float), optional
+        As in `optimize`, for the loops of named structures.
+    bounds : mapping, optional
+        From a parameter to its (low, high), where either may be None. A parameter without bounds
+        keeps the sign of its start, and one that starts at 0 may take either.
+    break_at : str or list, optional
+        The signals at which the margins are limited. An inner list, or a name such as "u" for u1
+        and u2, is also cut as a whole, where `ms` and `mt` limit the peak singular values. The
+        default is every signal with a loop gain of its own, and several outputs as a whole. A
+        named structure is broken at its plant input.
+    signals : mapping, optional
+        The diagram's own names, one or a list, for any of "r" (set point), "d" (load), "n" (noise),
+        "y" (controlled output) and "u" (controller output). The error is r - y.
+    horizon : float
+        Where the index ends. Give one for a loop that leaves an offset.
+    input_scales, output_scales : list of float, optional
+        The size of the step in each load, and for each output a change that matters as much as
+        those of the others.
+    progress : bool, optional
+        Whether to report on standard error. The default is to do so on a terminal, after 2 s.
+
+    Returns
+    -------
+    LoopDesign
+
+    Raises
+    ------
+    ValueError
+        If no stable loop within the limits is found, with the best values reached; if the cost is
+        infinite; or if nothing bounds the gain.
+
+    Examples
+    --------
+    >>> def build(kc, ti):
+    ...     return cr.pid_loop(cr.fopdt(1, 8, 1), cr.PID(kc, ti))
+    >>> best = cr.optimize_loop(build, {"kc": 1, "ti": 10})
+    >>> print(f"{best.parameters['kc']:.1f} {best.margins.ms:.3f} {best.cost:.3f}")
+    3.4 1.600 1.115
+    """
+    if not callable(build):
+        raise TypeError(
+            "build must be a function from the parameters to a Loop, as in "
+            "lambda kc, ti: pid_loop(plant, PID(kc, ti))"
+        )
+    start, bounds = _checked_start(start), {} if bounds is None else bounds
+    objective = check.keyword(objective, "objective", (*INDICES, "ki"))
+    response = check.keyword(response, "response", RESPONSES)
+    limits = checked_limits(
+        ms,
+        mt=mt,
+        gain_margin=gain_margin,
+        phase_margin=phase_margin,
+        delay_margin=delay_margin,
+        noise_gain=noise_gain,
+        overshoot=overshoot,
+    )
+    ranges, loops = _checked_bounds(bounds, start), loops_of(build(**start))
+    roles = Roles.of(loops[0], signals, output_scales, input_scales)
+    breaks = [within_reach(loop, breaks_of(loop, break_at, roles.outputs)) for loop in loops]
+    problem = LoopProblem(
+        build,
+        tuple(start),
+        tuple(ranges),
+        tuple((index, place) for index, places in enumerate(breaks) for place in places),
+        len(loops),
+        roles,
+        objective,
+        "load" if objective == "ki" else response,
+        limits,
+        check.positive(horizon, "horizon", allow_inf=True),
+        _checked_delay_error(delay_error, loops),
+    )
+    _require_signals(problem, loops)
+    search = Search(problem, np.array(list(start.values())), _UNBOUNDED)
+    with activity.as_asked(None if progress is None else check.flag(progress, "progress")):
+        best = search.best()
+    if best.violation > 0 or math.isinf(best.cost):
+        raise _refusal(best)
+    return _design(best, list(loop_warnings(best, bounds, search.converged)))

@@ -1,0 +1,201 @@
+"""The problem of `optimize_loop`, and its exact cost and limits at one set of parameters."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar
+
+from ..._support import Array
+from ...analysis import TooManyTurnsError, is_stable
+from ...loops import Loop, law_of, loop_around, plant_of
+from ...systems import DelaySystem, exact
+from ..optimal._limits import worst_of
+from ..optimal._trials import RINGING_MS
+from ..optimal._usage import usage_of
+from ..variation._delay_error import DelayError
+from ._breaks import Break, Figures, added_delay, figures_of, loop_gain_at
+from ._roles import Roles
+
+_Result = TypeVar("_Result")
+# What `build` raises for values that make no sense, and the analysis for loops beyond its reach.
+REFUSALS = (ValueError, ArithmeticError)
+# Each sweep that runs out of frequencies takes seconds. After a few, the diagram is the cause.
+_MOST_LOST_SWEEPS = 3
+# A limit's name, and the number of the break that it is measured at; None if it is at none.
+Key = tuple[str, int | None]
+
+
+def loops_of(built: Any) -> list[Loop]:
+    """From what `build` returned."""
+    loops = list(built) if isinstance(built, list | tuple) else [built]
+    strangers = [type(each).__name__ for each in loops if not isinstance(each, Loop)]
+    if strangers or not loops:
+        raise TypeError(
+            "build must return a Loop or a list of them, as interconnect and pid_loop give, not "
+            + (strangers[0] if strangers else "an empty list")
+        )
+    return loops
+
+
+@dataclass(frozen=True)
+class LoopProblem:
+    """The cost is the first loop's. The limits hold for every loop, at each of its `breaks`."""
+
+    build: Callable[..., Any]
+    names: tuple[str, ...]
+    bounds: tuple[tuple[float, float], ...]
+    breaks: tuple[tuple[int, Break], ...]  # each after the number of its loop
+    count: int  # of loops
+    roles: Roles
+    objective: str
+    response: str
+    limits: Mapping[str, float]
+    horizon: float = math.inf
+    delay_error: DelayError | None = None
+    _lost_sweeps: list[TooManyTurnsError] = field(default_factory=list)
+
+    @property
+    def responses(self) -> tuple[str, ...]:
+        return ("load", "setpoint") if self.response == "both" else (self.response,)
+
+    @cached_property
+    def all_limits(self) -> dict[str, float]:
+        """With none on Ms, a loop must still die out soon enough to be simulated."""
+        return {"ms": RINGING_MS, **self.limits}
+
+    def count_lost(self, sweep: TooManyTurnsError) -> None:
+        self._lost_sweeps.append(sweep)
+        if len(self._lost_sweeps) >= _MOST_LOST_SWEEPS:
+            raise TooManyTurnsError(f"{sweep}; or if that is inside a controller, give break_at")
+
+    def cost(self, loop: Loop) -> float:
+        each = [self.roles.index_of(loop, r, self.objective, self.horizon) for r in self.responses]
+        return math.inf if math.inf in each else math.prod(each) ** (1 / len(each))
+
+    def overshoots(self, loop: Loop) -> list[float]:
+        loops, law = [loop], law_of(loop)
+        if self.delay_error and law:
+            plants = self.delay_error.spread(exact(plant_of(loop)))
+            loops += [loop_around(DelaySystem(plant), law) for plant in plants]
+        return [value for each in loops for value in self.roles.overshoots(each)]
+
+
+def _unless_refused(function: Callable[[], _Result], instead: _Result) -> _Result:
+    try:
+        return function()
+    except REFUSALS:
+        return instead
+
+
+class Trial:
+    """One set of parameters. Each figure is exact, and is computed when it is first asked for."""
+
+    def __init__(self, problem: LoopProblem, values: Array) -> None:
+        self.problem, self.values = problem, values
+        self.parameters = dict(zip(problem.names, values.tolist(), strict=True))
+
+    @cached_property
+    def loops(self) -> list[Loop]:
+        """Empty if `build` refuses the parameters."""
+        built: list[Any] = _unless_refused(lambda: [self.problem.build(**self.parameters)], [])
+        return loops_of(built[0]) if built else []
+
+    @cached_property
+    def loop_gains(self) -> list[Any] | None:
+        """At each break; None unless every loop is stable."""
+        if self.loops and len(self.loops) != self.problem.count:
+            raise TypeError("build must return the same number of loops for all parameters")
+
+        def opened() -> list[Any] | None:
+            if not (self.loops and all(map(is_stable, self.loops))):
+                return None
+            return [loop_gain_at(self.loops[index], place) for index, place in self.problem.breaks]
+
+        return _unless_refused(opened, None)
+
+    @cached_property
+    def added_delays(self) -> list[tuple[float, float] | None]:
+        error = self.problem.delay_error
+        return [added_delay(self.loops[k], place, error) for k, place in self.problem.breaks]
+
+    @cached_property
+    def cost(self) -> float:
+        """For stable loops; inf if it cannot be simulated."""
+        return _unless_refused(lambda: self.problem.cost(self.loops[0]), math.inf)
+
+    @cached_property
+    def of_responses(self) -> dict[str, list[float]] | None:
+        """The limited quantities that are no margins; None if they cannot be simulated."""
+        problem = self.problem
+        kinds = {"noise_gain": problem.roles.noise_gains, "overshoot": problem.overshoots}
+
+        def measured() -> dict[str, list[float]] | None:
+            return {
+                name: [value for loop in self.loops for value in measure(loop)]
+                for name, measure in kinds.items()
+                if name in problem.limits
+            }
+
+        return _unless_refused(measured, None)
+
+    @cached_property
+    def figures(self) -> list[Figures] | None:
+        """At each break; None unless the loops are stable, at any delay that may occur."""
+        if self.loop_gains is None:
+            return None
+        with_mt = "mt" in self.problem.limits
+        rows = zip(self.loop_gains, self.problem.breaks, self.added_delays, strict=True)
+        try:
+            found = [figures_of(gain, place, added, with_mt) for gain, (_, place), added in rows]
+        except REFUSALS as refusal:
+            if isinstance(refusal, TooManyTurnsError):
+                self.problem.count_lost(refusal)
+            return None
+        return None if None in found else [each for each in found if each]
+
+    @property
+    def rings(self) -> bool:
+        """Whether a loop is unstable, or too close to that to be simulated."""
+        return self.figures is None or any(f.values["ms"] > RINGING_MS for f in self.figures)
+
+    @cached_property
+    def measured(self) -> dict[Key, float] | None:
+        """Each limited quantity at each break. A loop that rings has only its margins."""
+        if self.figures is None:
+            return None
+        found: dict[Key, float] = {
+            (name, number): value
+            for number, each in enumerate(self.figures)
+            for name, value in each.values.items()
+            if name in self.problem.all_limits
+        }
+        if self.rings:
+            return found
+        if self.of_responses is None:
+            return None
+        return found | {(name, None): max(each) for name, each in self.of_responses.items()}
+
+    @cached_property
+    def violation(self) -> float:
+        """The largest usage of a limit, less 1. All are met if it is not positive."""
+        if self.measured is None:
+            return math.inf
+        limits = self.problem.all_limits
+        usages = (usage_of(name, value, limits[name]) for (name, _), value in self.measured.items())
+        return max(usages, default=0.0) - 1
+
+    @property
+    def worst(self) -> dict[str, float]:
+        """The worst value of each limited quantity."""
+        every: dict[str, list[float]] = {}
+        for (name, _), value in (self.measured or {}).items():
+            every.setdefault(name, []).append(value)
+        return {name: worst_of(name, values) for name, values in every.items()}
+
+    @property
+    def crossovers(self) -> list[float]:
+        found = (each.margins for each in self.figures or ())
+        return [omega for each in found if each for omega in each.gain_crossovers]

@@ -1,0 +1,102 @@
+"""What the user must know of the optimum of a diagram."""
+
+import math
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+
+from ...loops import InternalModel, Predictor, law_of, plant_of
+from ...systems import exact
+from .._design import FRAGILE_MS
+from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
+from ._breaks import every_break, figures_of, loop_gain_at
+from ._neighbourhood import Neighbourhood
+from ._problem import REFUSALS, Trial
+
+# A parameter is not settled if a change of its log by this moves the cost, and the room within the
+# limits, by less than this share.
+_CHANGE, _NO_EFFECT = 0.4, 1e-4
+# The cost has cancelled if a change of a parameter's log by this multiplies it by this factor.
+_SMALL_CHANGE, _CANCELLED = 0.01, 10.0
+# `build` is asked for parameters this near, in their logs, to see whether it stopped the search.
+_NEXT_TO = 1e-4
+
+
+def _of_robustness(best: Trial) -> Iterator[str]:
+    problem = best.problem
+    for (index, place), figures in zip(problem.breaks, best.figures or (), strict=True):
+        where = f"at {place}" + (f" in loop {index + 1}" if problem.count > 1 else "")
+        if figures.values["ms"] > FRAGILE_MS:
+            yield f"fragile: Ms = {figures.values['ms']:.3g} {where} is above {FRAGILE_MS:g}"
+        elif figures.values.get("delay_margin") == 0:
+            yield f"fragile: the loop gain {where} does not fall off, so any delay destabilises it"
+        if figures.margins and figures.margins.gain_margin_low and not index:
+            yield (
+                f"the loop is UNSTABLE if its gain {where} falls below "
+                f"{figures.margins.gain_margin_low:.3g} times its own, as in manual or at a limit"
+            )
+    loop, limited = best.loops[0], [place.signals for index, place in problem.breaks if not index]
+    for place in every_break(loop, problem.roles.outputs):
+        if place.signals not in limited:
+            with suppress(*REFUSALS):
+                found = figures_of(loop_gain_at(loop, place), place._replace(has_margins=False))
+                if found and found.values["ms"] > max(FRAGILE_MS, problem.limits.get("ms", 0)):
+                    yield (
+                        f"fragile: Ms = {found.values['ms']:.3g} at {place}, which break_at leaves "
+                        "out. Add it, unless that signal is inside the controller"
+                    )
+
+
+def _of_prediction(best: Trial) -> Iterator[str]:
+    """The margins of a predictor can be good at its model's delay, and at no other."""
+    loop = best.loops[0]
+    if best.problem.delay_error or not isinstance(law_of(loop), Predictor | InternalModel):
+        return
+    with suppress(*REFUSALS):
+        usual = DelayError.usual(exact(plant_of(loop)))
+        if usual and (worst := usual.worst_ms(loop)) > FRAGILE_MS:
+            fate = f"Ms is up to {worst:.3g}" if worst < math.inf else "the loop can be UNSTABLE"
+            yield (
+                f"fragile: with the delay off by up to {100 * USUAL_DELAY_ERROR:g} %, {fate}; give "
+                f"delay_error={USUAL_DELAY_ERROR:g}, or the error that you expect"
+            )
+
+
+def _of_parameters(best: Trial, bounded: Collection[str]) -> Iterator[str]:
+    problem = best.problem
+    near = Neighbourhood(best, best.cost > 0, lambda: None)
+    costs = [near.estimates.cost(each) for pair in near.beside(_SMALL_CHANGE) for each in pair]
+    if not best.cost or any(_CANCELLED * best.cost < cost < math.inf for cost in costs):
+        yield (
+            "the step is cancelled almost exactly, which needs an exact model. The cost then says "
+            "nothing about the parameters of any feedback: tune those first, or add a load that "
+            "is not measured"
+        )
+        return
+    room = near.estimates.room(best).min()
+    rows = zip(problem.bounds, near.beside(_NEXT_TO), near.beside(_CHANGE), strict=True)
+    for (name, value), (ends, next_to, far) in zip(best.parameters.items(), rows, strict=True):
+        changes = [abs(near.estimates.cost(each) / best.cost - 1) for each in far]
+        changes += [abs(near.estimates.room(each).min() - room) for each in far]
+        if max(changes) < _NO_EFFECT:
+            yield f"{name} hardly changes the cost, so it is not tuned; set it yourself"
+        elif value in ends and name in bounded:
+            yield f"{name} is at its bound of {value:g}"
+        elif value in ends:
+            yield f"{name} has reached 0, and keeps the sign of its start unless it is given bounds"
+        elif not all(each.loops for each in next_to):
+            yield (
+                f"build refuses values just beyond {name} = {value:.6g}, which stopped the search; "
+                "better parameters may lie along that edge"
+            )
+
+
+def loop_warnings(best: Trial, bounded: Collection[str], converged: bool) -> Iterator[str]:
+    """`bounded` are the parameters whose bounds the user gave."""
+    yield from _of_prediction(best)
+    yield from _of_robustness(best)
+    yield from _of_parameters(best, bounded)
+    if not converged:
+        yield (
+            "the cost was still falling when the search ended; start again from these parameters, "
+            "and give bounds to any that keep growing"
+        )

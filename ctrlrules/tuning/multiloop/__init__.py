@@ -1,0 +1,23 @@
+"""Several loops on one plant: interaction, pairing, decouplers, and one controller a loop."""
+
+from ._blt import blt
+from ._decoupler import decoupler
+from ._design import MultiloopDesign
+from ._interaction import niederlinski, rga
+from ._optimize import optimal_loops
+from ._pairing import Pairing, pairing
+from ._plant import has_several_signals
+from ._warnings import FRAGILE_MS
+
+__all__ = [
+    "FRAGILE_MS",
+    "MultiloopDesign",
+    "Pairing",
+    "blt",
+    "decoupler",
+    "has_several_signals",
+    "niederlinski",
+    "optimal_loops",
+    "pairing",
+    "rga",
+]

@@ -1,0 +1,133 @@
+"""`MultiloopDesign`: one controller for each loop, with the verdict on the exact plant."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._support import Array, preformatted, wrapped
+from ...analysis import LoopMargins, loop_margins
+from ...loops import PID, Loop, pid_loop
+from ...simulation import WorkLimitError, indices
+from ...systems import DelayMatrix
+from ._plant import Plant, Scales
+from ._warnings import of_integrity, of_robustness
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MultiloopDesign:
+    """What `tune` and `optimize` give for a matrix. Its loop is stable.
+
+    Attributes
+    ----------
+    rule : str
+        "blt", "optimal-pi" or "optimal-pid".
+    controllers : list of PID
+        Controller i reads output i and moves input i. The gains are in the plant's own units.
+    plant : DelayMatrix
+    loop : Loop
+        The closed loop, with the signals of `pid_loop`.
+    margins : LoopMargins
+        Its peak singular values are those of the scaled signals.
+    warnings : tuple of str
+        Among them, each loop whose loss leaves the rest unstable.
+    parameters : mapping
+        BLT's "detuning" factor; or the "cost" and the "ms" of an optimum.
+    input_scales, output_scales : tuple of float
+        As given, or else ones.
+    """
+
+    rule: str
+    controllers: list[PID]
+    plant: DelayMatrix
+    loop: Loop
+    margins: LoopMargins
+    warnings: tuple[str, ...]
+    parameters: Mapping[str, float]
+    input_scales: tuple[float, ...]
+    output_scales: tuple[float, ...]
+
+    def _iae(self, source: str, steps: Sequence[float]) -> float:
+        return summed_iae(self.loop, source, steps, self.output_scales)
+
+    @cached_property
+    def load_iae(self) -> float:
+        """The IAE summed over all outputs, and over a load step at each input in turn.
+
+        A step has the size of its input's scale, and an error is divided by its output's scale.
+        It is nan if a response rings for too long to be simulated.
+        """
+        return self.parameters.get("cost") or self._iae("d", self.input_scales)
+
+    @cached_property
+    def setpoint_iae(self) -> float:
+        """As `load_iae`, for a step of each set point by its output's scale."""
+        return self._iae("r", self.output_scales)
+
+    def plot(self, final_time: float | None = None) -> Any:
+        """Draw the responses to each set point and each load, as `response_plot` does.
+
+        Parameters
+        ----------
+        final_time : float, optional
+            The default shows the transients.
+        """
+        from ...plots import response_plot
+
+        return response_plot(self.loop, final_time)
+
+    def __str__(self) -> str:
+        pairs = zip(self.plant.output_labels, self.plant.input_labels, strict=True)
+        lines = [f"{self.rule}: {len(self.controllers)} loops, in the ideal form"]
+        for index, ((output, source), pid) in enumerate(zip(pairs, self.controllers, strict=True)):
+            is_named = (output, source) != (f"y[{index}]", f"u[{index}]")
+            pair = f" ({output} by {source})" if is_named else ""
+            lines.append(f"loop {index + 1}{pair}: {pid!r}")
+        scaled = "" if {*self.input_scales, *self.output_scales} == {1} else ", of scaled signals"
+        lines += [
+            str(self.margins),
+            f"summed IAE{scaled}: {self.load_iae:.4g} for loads, {self.setpoint_iae:.4g} for set "
+            "points",
+        ]
+        return "\n".join(lines + [wrapped(f"warning: {warning}") for warning in self.warnings])
+
+    def __repr__(self) -> str:
+        count = f", {len(self.warnings)} warning(s)" if self.warnings else ""
+        return f"<MultiloopDesign {self.rule}: {self.controllers}, Ms {self.margins.ms:.3g}{count}>"
+
+    def _repr_html_(self) -> str:
+        return preformatted(self)
+
+
+def summed_iae(loop: Loop, source: str, steps: Iterable[float], scales: Iterable[float]) -> float:
+    try:
+        each: Array = np.asarray(indices(loop["e", source]).iae)
+    except WorkLimitError:
+        return math.nan
+    return float(1 / np.array(scales) @ each @ np.array(steps))
+
+
+def checked(plant: Plant, controllers: list[PID], scales: Scales) -> tuple[Loop, LoopMargins]:
+    loop = pid_loop(plant.system, controllers)
+    return loop, loop_margins(loop, input_scales=scales.inputs, output_scales=scales.outputs)
+
+
+def design_of(
+    rule: str,
+    plant: Plant,
+    controllers: list[PID],
+    verdict: tuple[Loop, LoopMargins],
+    scales: Scales,
+    parameters: Mapping[str, float],
+    cautions: Iterable[str],
+) -> MultiloopDesign:
+    """`verdict` is from `checked`, and is stable."""
+    loop, margins = verdict
+    warnings = (*of_integrity(plant, controllers), *of_robustness(margins), *cautions, *plant.notes)
+    inputs, outputs = tuple(scales.inputs.tolist()), tuple(scales.outputs.tolist())
+    return MultiloopDesign(
+        rule, controllers, plant.system, loop, margins, warnings, parameters, inputs, outputs
+    )

@@ -1,0 +1,228 @@
+"""`optimize` for a matrix: one PI or PID a loop, with the least load IAE within a limit on S.
+
+Several starts are searched on a coarse grid, and the best is finished on a fine one. Its exact
+margins then decide: where they miss the limit, the search looks closer and keeps more in reserve.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._support import Array, check
+from ...analysis import LoopMargins, count_roots_off_origin
+from ...loops import Loop
+from ._design import MultiloopDesign, checked, design_of, summed_iae
+from ._estimates import Estimates, Trial
+from ._grid import COARSE, FINE
+from ._plant import Plant, Scales, element_name
+from ._problem import Problem
+from ._search import SLACK, Search
+from ._starts import Alone, loops_alone, starting_gains
+from ._warnings import require_tunable
+
+# The search for the PIDs of eight dense loops takes nearly a minute.
+MOST_LOOPS = 8
+_STARTS = 6
+# Peaks whose log is within this of the limit's are watched closely.
+_NEAR_LIMIT = 0.03
+# Each time that the exact peak misses the limit, the reserve within it grows by this factor.
+_ATTEMPTS, _FIRST_RESERVE, _RESERVE_GROWTH = 6, 4 * SLACK, 4
+# A derivative must lower the log of the cost by this much to be kept.
+_WORTH_DERIVATIVE = 1e-3
+# The estimate of the cost is usually within a fifth of this share of the exact one.
+_ESTIMATE_ERROR = 0.02
+# A loop with less than this share of the cost is lost in the search's tolerance.
+_NEGLIGIBLE = 2e-3
+# A ti under this share of the time scale of its loop may be less than a control system accepts.
+_NEARLY_INTEGRAL = 0.03
+# An input that moves another output this many times more than its own points to unequal units.
+_LOPSIDED = 5.0
+
+
+class NotFoundError(ValueError):
+    """The search ended outside the limit, or on no stable loop."""
+
+
+class _Optimum(NamedTuple):
+    problem: Problem
+    alone: Alone
+    trial: Trial
+    verdict: tuple[Loop, LoopMargins]
+
+
+def _noise_gains(noise_gain: Any, size: int) -> Array:
+    each = noise_gain if np.ndim(noise_gain) else [noise_gain] * size
+    if len(each) != size:
+        raise ValueError(f"noise_gain must be one number, or {size}, with None for no limit")
+    limits = [math.inf if limit is None else limit for limit in each]
+    return np.array([check.positive(limit, "noise_gain", allow_inf=True) for limit in limits])
+
+
+def _unbounded(loop: int, has_noise_gain: bool) -> ValueError:
+    remedy = "Add the lag or" if has_noise_gain else "Give noise_gain, or add"
+    return ValueError(
+        f"the problem is unbounded: {element_name(loop, loop)} has no delay and so few lags that "
+        f"nothing limits the gain of loop {loop + 1}. {remedy} the delay that the real plant has"
+    )
+
+
+def _require_bounded(problem: Problem) -> None:
+    """noise_gain limits kp. With no lag at all, that still leaves ki free."""
+    for loop, element in enumerate(problem.plant.diagonal):
+        is_limited = math.isfinite(problem.noise_gains[loop])
+        most_lags = 0 if is_limited else 2 if problem.filter_ratio else 1
+        is_quick = not element.delay and element.relative_degree <= most_lags
+        if is_quick and count_roots_off_origin(element.num).stable:
+            raise _unbounded(loop, not element.relative_degree)
+
+
+def _lopsided(problem: Problem, alone: Alone) -> str:
+    """Says so if the outputs' units, more than the loops, make the peak of S."""
+    scales = problem.scales.outputs
+    responses = np.abs(problem.plant.response(np.array(alone.crossovers) / 10))
+    effects = np.transpose([each[:, j] / scales for j, each in enumerate(responses)])
+    ratios = effects / np.diag(effects)
+    i, j = np.unravel_index(ratios.argmax(), ratios.shape)
+    if ratios[i, j] <= _LOPSIDED:
+        return ""
+    return (
+        f"input {j + 1} moves output {i + 1} about {ratios[i, j]:.2g} times as far as its own "
+        f"output, so the limit on S holds loop {j + 1} back. If their units differ, give "
+        "output_scales: for each output, a change that matters equally, such as its span"
+    )
+
+
+def _not_found(problem: Problem, alone: Alone, least_ms: float) -> NotFoundError:
+    kind = "PID" if problem.filter_ratio else "PI"
+    if not math.isfinite(least_ms):
+        return NotFoundError(
+            f"no {kind} controllers were found that make all the loops stable together; see "
+            "pairing, or stabilise the plant with an inner loop first"
+        )
+    reason = _lopsided(problem, alone)
+    return NotFoundError(
+        f"no {kind} controllers were found with ms <= {problem.ms:g} (the best reached is "
+        f"{least_ms:.4g}); relax the limit, or see pairing and decoupler"
+        + (f". Here {reason}" if reason else "")
+    )
+
+
+def _certified(search: Search, alone: Alone, gains: Array) -> _Optimum:
+    estimates, problem = search.estimates, search.estimates.problem
+    trial, reached = search.minimum(gains), math.inf
+    for attempt in range(_ATTEMPTS):
+        estimates.watch(trial.peak_frequencies[trial.log_peaks > search.log_limit - _NEAR_LIMIT])
+        search.log_limit = math.log(problem.ms) - _FIRST_RESERVE * _RESERVE_GROWTH**attempt
+        trial = Trial(estimates, search.tidied(search.minimum(trial.gains).gains))
+        for loop in search.runaways(trial.gains).tolist():
+            if not problem.plant.diagonal[loop].delay:
+                raise _unbounded(loop, math.isfinite(problem.noise_gains[loop]))
+        verdict = checked(problem.plant, problem.controllers(trial.gains), problem.scales)
+        margins = verdict[1]
+        if margins.stable and margins.ms <= problem.ms:
+            return _Optimum(problem, alone, trial, verdict)
+        reached = min(reached, margins.ms) if margins.stable else reached
+        if not margins.stable or search.excess(trial) > SLACK:
+            break
+        if 0 < margins.peak_frequencies[0] < math.inf:
+            estimates.watch(np.array(margins.peak_frequencies[:1]))
+            trial = Trial(estimates, trial.gains)
+    raise _not_found(problem, alone, reached)
+
+
+def _solve(problem: Problem, hints: list[Array]) -> _Optimum:
+    """`hints` are further starts."""
+    alone = loops_alone(problem)
+    coarse = Estimates(problem, alone.crossovers, COARSE)
+    starts = starting_gains(coarse, alone, _STARTS) + hints
+    if not starts:
+        raise _not_found(problem, alone, math.inf)
+    search = Search(coarse, alone, starts[0])
+
+    def rank(trial: Trial) -> tuple[float, float]:
+        return max(search.excess(trial), SLACK), trial.cost
+
+    fine = Estimates(problem, alone.crossovers, FINE)
+    refusals: list[NotFoundError] = []
+    for trial in sorted(map(search.minimum, starts), key=rank):
+        if refusals and search.excess(trial) > SLACK:
+            break
+        try:
+            return _certified(Search(fine, alone, starts[0]), alone, trial.gains)
+        except NotFoundError as refusal:
+            refusals.append(refusal)
+    raise refusals[0]
+
+
+def _solve_with_or_without_derivative(problem: Problem) -> _Optimum:
+    """However small td is, its filter multiplies the gain at high frequency. So the PI is a
+    candidate of its own, as well as a start."""
+    if not problem.filter_ratio:
+        return _solve(problem, [])
+    try:
+        plain = _solve(replace(problem, filter_ratio=None), [])
+    except ValueError:
+        return _solve(problem, [])
+    is_allowed = (plain.trial.gains[0] <= problem.most_kp).all()
+    try:
+        full = _solve(problem, [plain.trial.gains] if is_allowed else [])
+    except NotFoundError:
+        return plain
+    return full if full.trial.cost < plain.trial.cost - _WORTH_DERIVATIVE else plain
+
+
+def _cautions(found: _Optimum, cost: float) -> Iterator[str]:
+    if reason := _lopsided(found.problem, found.alone):
+        yield reason
+    kp, ki, _ = found.trial.gains
+    for loop in np.flatnonzero(kp * found.alone.crossovers < _NEARLY_INTEGRAL * ki):
+        yield (
+            f"loop {loop + 1} is nearly pure integral action, with ti = {kp[loop] / ki[loop]:.3g}. "
+            "Only its kc/ti counts, so do not round or limit ti without changing kc to match"
+        )
+    iae = found.trial.iae
+    shares = np.maximum(iae.sum(axis=0), iae.sum(axis=1)) / iae.sum()
+    for loop in np.flatnonzero(shares < _NEGLIGIBLE):
+        yield (
+            f"loop {loop + 1} has only {100 * shares[loop]:.1g} % of the summed IAE, so its gains "
+            "meet the limit but may be far from its best; give input_scales and output_scales "
+            "that make it count"
+        )
+    if not abs(iae.sum() / cost - 1) <= _ESTIMATE_ERROR:
+        exact = "is out of reach" if math.isnan(cost) else f"is {cost:.4g}"
+        yield (
+            f"the search estimated a summed IAE of {iae.sum():.4g}, but the exact one {exact}, so "
+            "better gains may exist; the margins are exact"
+        )
+
+
+def optimal_loops(
+    system: Any,
+    ms: float,
+    filter_ratio: float | None,
+    noise_gain: Any,
+    input_scales: Any,
+    output_scales: Any,
+) -> MultiloopDesign:
+    """`ms` and `filter_ratio` have been checked. A `filter_ratio` of None asks for PIs."""
+    plant = Plant(system, for_tuning=True)
+    scales = Scales.checked(input_scales, output_scales, plant.size)
+    noise_gains = _noise_gains(noise_gain, plant.size)
+    require_tunable(plant, "optimize", MOST_LOOPS)
+    problem = Problem(plant, scales, ms, filter_ratio, noise_gains)
+    _require_bounded(problem)
+    found = _solve_with_or_without_derivative(problem)
+    loop, margins = found.verdict
+    cost = summed_iae(loop, "d", scales.inputs, scales.outputs)
+    return design_of(
+        "optimal-pid" if filter_ratio else "optimal-pi",
+        plant,
+        found.problem.controllers(found.trial.gains),
+        found.verdict,
+        scales,
+        {"cost": cost, "ms": margins.ms},
+        _cautions(found, cost),
+    )

@@ -1,0 +1,121 @@
+"""A square plant as the multiloop methods see it: its elements, and its response."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._support import Array, check, warn
+from ...analysis import (
+    frequency_response,
+    is_stable,
+    is_stable_but_for_integrators,
+    response_at,
+)
+from ...identification import MatrixFit, matrix_for_tuning
+from ...systems import DelayMatrix, Ratio, as_matrix, exact, is_matrix, matrix
+from ._steady import SteadyGains, steady_gains
+
+
+def has_several_signals(plant: object) -> bool:
+    """Whether this is a matrix or the fit of one."""
+    return isinstance(plant, MatrixFit) or is_matrix(plant)
+
+
+def element_name(row: int, column: int, letter: str = "g") -> str:
+    """Counted from 1, as the signals of a loop are."""
+    comma = "," if max(row, column) >= 9 else ""
+    return f"{letter}{row + 1}{comma}{column + 1}"
+
+
+class Scales(NamedTuple):
+    inputs: Array
+    outputs: Array
+
+    @staticmethod
+    def checked(inputs: Any, outputs: Any, size: int) -> "Scales":
+        return Scales(
+            check.scales(inputs, "input_scales", size),
+            check.scales(outputs, "output_scales", size),
+        )
+
+
+class Plant:
+    """`for_tuning` adds a fit's allowance for sampling to the delays."""
+
+    def __init__(self, plant: Any, for_tuning: bool = False) -> None:
+        self.notes: list[str] = []
+        if isinstance(plant, MatrixFit):
+            self.notes = [f"fit: {warning}" for warning in plant.warnings]
+            if for_tuning:
+                plant, allowance = matrix_for_tuning(plant)
+                self.notes.insert(0, allowance)
+            else:
+                plant = plant.plant
+        elif isinstance(plant, list | tuple):
+            plant = matrix(plant)
+        self.system: DelayMatrix = as_matrix(plant, "the plant")
+        outputs, self.size = self.system.noutputs, self.system.ninputs
+        if outputs != self.size:
+            raise ValueError(
+                f"the plant has {outputs} output(s) and {self.size} input(s), but each loop pairs "
+                "one of each; pick a square part of it, as in G[[0, 1], [0, 2]]"
+            )
+
+    def warn_of_notes(self) -> None:
+        """For a result that has no `warnings` of its own."""
+        for note in self.notes:
+            warn(note)
+
+    @cached_property
+    def _formulas(self) -> list[list[Ratio]] | None:
+        """None for a network that is too large to be multiplied out."""
+        each = range(self.size)
+        channels = [[self.system[i, j] for j in each] for i in each]
+        try:
+            return [[exact(channel).reduced() for channel in row] for row in channels]
+        except ValueError:
+            return None
+
+    @property
+    def elements(self) -> list[list[Ratio]]:
+        if self._formulas is None:
+            raise ValueError(
+                "this needs each element of the plant as a formula, and the plant is too large "
+                "for that. Design on a matrix of simple models, such as fit gives from its step "
+                "responses, and check the result on this plant with loop_margins"
+            )
+        return self._formulas
+
+    @property
+    def diagonal(self) -> list[Ratio]:
+        return [row[i] for i, row in enumerate(self.elements)]
+
+    @property
+    def nonzero(self) -> list[Ratio]:
+        return [each for row in self.elements for each in row if not each.is_zero]
+
+    @cached_property
+    def steady(self) -> SteadyGains:
+        """Without formulas, it is known only if nothing integrates."""
+        if self._formulas is None and np.isfinite(gains := self.response(np.zeros(1))[0]).all():
+            return steady_gains([[Ratio(gain) for gain in row] for row in gains.real.tolist()])
+        return steady_gains(self.elements)
+
+    def require_regular(self) -> None:
+        """Refuse a plant whose gain matrix is singular."""
+        _ = self.steady
+
+    @cached_property
+    def is_stable_but_for_integrators(self) -> bool:
+        if self._formulas is None:
+            return is_stable(self.system)
+        return all(map(is_stable_but_for_integrators, self.nonzero))
+
+    def response(self, omega: Array) -> Array:
+        """Indexed by frequency, output and input."""
+        if self._formulas is None:
+            values = frequency_response(self.system, omega, squeeze=False).frdata
+        else:
+            values = [[response_at(each, omega) for each in row] for row in self._formulas]
+        return np.ascontiguousarray(np.moveaxis(np.array(values), -1, 0))

@@ -1,0 +1,120 @@
+"""Where the search starts: each loop tuned for its own element, and then detuned in many ways."""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import qmc
+
+from ..._support import Array
+from ...analysis import LogResponse, PlantOnGrid, is_stable
+from ...loops import pid_loop
+from ._estimates import Estimates, Trial
+from ._plant import element_name
+from ._problem import Problem
+
+# A loop alone is tried with these shapes ki/(kp ω) and td ω at its crossover ω, and gets the
+# largest ki whose Ms is within the usual value.
+_INTEGRAL_SHAPES, _DERIVATIVE_SHAPES = np.geomspace(0.05, 20, 10), np.array([0.1, 0.3, 0.6, 1.2])
+_CROSSOVERS_PER_DECADE, _USUAL_MS = 10, 1.6
+# Crossovers are tried from this far below the lowest corner. With no delay, they go the second
+# factor above the highest. The grid reaches the third beyond them.
+_BELOW, _ABOVE, _GRID_BEYOND = 1e3, 10.0, 300.0
+# All loops are detuned together by these factors on kp, with ki falling by these powers of them.
+_TOGETHER, _KI_POWERS = np.geomspace(1, 1000, 16), (1.0, 2.0)
+# They are also detuned each by its own factor, over these many decades, so many times for a loop.
+_SPREADS, _DRAWS_PER_LOOP = (0.8, 1.6, 3.2), 12
+# In ranking the starts, the log of Ms beyond its limit counts this many times the log of the cost.
+_EXCESS_WEIGHT = 2.0
+# Starts whose gains all lie within this log of each other's are taken to lead to one minimum.
+_SAME_BASIN = 1.0
+# The exact root count is asked about this many counts of turns, from the highest down.
+_MOST_COUNTS = 4
+
+
+class Alone(NamedTuple):
+    """The gains that suit each loop with the others open, and its crossover then."""
+
+    gains: Array
+    crossovers: list[float]
+
+
+def _alone(problem: Problem, loop: int) -> tuple[Array, float]:
+    element, most_kp = problem.plant.diagonal[loop], problem.most_kp[loop]
+    low, high = LogResponse(element).corners()
+    if math.isfinite(most_kp):
+        low, high = LogResponse(element.scaled(most_kp)).frequency_range()
+    low, high = low / _BELOW, 4 / element.delay if element.delay else high * _ABOVE
+    on_grid = PlantOnGrid(element, low / _GRID_BEYOND, high * _GRID_BEYOND, 1)
+    tried = np.geomspace(low, high, math.ceil(_CROSSOVERS_PER_DECADE * math.log10(high / low)))
+    derivatives = _DERIVATIVE_SHAPES if problem.filter_ratio else np.zeros(1)
+    omega, integral, derivative = map(np.ravel, np.meshgrid(tried, _INTEGRAL_SHAPES, derivatives))
+    shape = problem.controller(np.array([np.ones(omega.size), integral, derivative]), np.ones(1))[0]
+    kp = 1 / np.abs(shape) / np.exp(on_grid.log_response(omega)[0].real)
+    gains = np.array([np.minimum(kp, most_kp), kp * integral * omega, derivative / omega])
+
+    difference = 1 + on_grid.loop_gain(problem.controller(gains, on_grid.omega).T)
+    distance = np.abs(difference).min(axis=1) * on_grid.nyquist.is_stable(difference, True)
+    if not distance.any():
+        raise ValueError(
+            f"no {'PID' if problem.filter_ratio else 'PI'} was found that stabilises "
+            f"{element_name(loop, loop)} on its own; try derivative action or a larger noise_gain, "
+            "or see pairing"
+        )
+    best = np.argmax(gains[1] * (distance >= min(1 / _USUAL_MS, distance.max())))
+    return gains[:, best], float(omega[best])
+
+
+def loops_alone(problem: Problem) -> Alone:
+    gains, crossovers = zip(*(_alone(problem, k) for k in range(problem.plant.size)), strict=True)
+    return Alone(np.transpose(gains), list(crossovers))
+
+
+def _detuned(gains: Array) -> list[Array]:
+    size = gains.shape[1]
+    factors = [
+        (np.full(size, each), np.full(size, power)) for each in _TOGETHER for power in _KI_POWERS
+    ]
+    draws = qmc.Halton(2 * size, seed=0).random(len(_SPREADS) * _DRAWS_PER_LOOP * size)
+    for index, (shares, powers) in enumerate(draws.reshape(-1, 2, size)):
+        decades = _SPREADS[index % len(_SPREADS)] * (shares - shares.min() / 2)
+        factors.append((10**decades, 0.5 + 1.5 * powers))
+    return [gains / [factor, factor**power, np.ones(size)] for factor, power in factors]
+
+
+class _Screened(NamedTuple):
+    gains: Array
+    turns: int
+    ms: float
+    cost: float
+
+
+def _stable_ones(problem: Problem, tried: list[_Screened]) -> list[_Screened]:
+    """One exact count of the roots tells which count of turns is the stable one."""
+    for turns in sorted({each.turns for each in tried}, reverse=True)[:_MOST_COUNTS]:
+        alike = sorted((each for each in tried if each.turns == turns), key=lambda each: each.ms)
+        with suppress(ValueError):  # a loop that cannot be decided is no start
+            if is_stable(pid_loop(problem.plant.system, problem.controllers(alike[0].gains))):
+                return alike
+    return []
+
+
+def starting_gains(estimates: Estimates, alone: Alone, count: int) -> list[Array]:
+    """Of the stable ones, if any: that with the least Ms, and the most promising that differ."""
+    problem, tried = estimates.problem, []
+    for gains in _detuned(alone.gains):
+        trial = Trial(estimates, gains)
+        if trial.turns is not None:
+            tried.append(_Screened(gains, trial.turns, trial.ms, trial.cost))
+    stable = _stable_ones(problem, tried)
+
+    def merit(each: _Screened) -> float:
+        return each.cost + _EXCESS_WEIGHT * max(math.log(each.ms / problem.ms), 0)
+
+    starts = [each.gains for each in stable[:1]]
+    for each in sorted(stable, key=merit):
+        apart = (np.abs(np.log(each.gains[:2] / other[:2])).max() for other in starts)
+        if len(starts) < count and min(apart) > _SAME_BASIN:
+            starts.append(each.gains)
+    return starts

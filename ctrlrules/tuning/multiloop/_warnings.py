@@ -1,0 +1,86 @@
+"""What stands against a multiloop design: before it is made, and once it is."""
+
+from collections.abc import Iterator, Sequence
+
+from ...analysis import LoopMargins, is_stable
+from ...loops import PID, pid_loop
+from ...systems import DelaySystem, matrix
+from ._interaction import require_paired_gains
+from ._pairing import best_inputs
+from ._plant import Plant, element_name
+
+# Åström and Hägglund put sensible designs at Ms from 1.2 to 2.
+FRAGILE_MS = 2.0
+# With less than this disk margin, errors of about a fifth in all gains at once can destabilise.
+_FRAGILE_DISK = 0.2
+
+
+def require_tunable(plant: Plant, method: str, most_loops: int) -> None:
+    """Refuse a plant that one controller with integral action in each loop cannot hold."""
+    if plant.size == 1:
+        raise ValueError(f"{method} is for several loops; for one, use a rule such as simc")
+    if plant.size > most_loops:
+        raise ValueError(
+            f"{method} is limited to {most_loops} loops, and the plant has {plant.size}; split it "
+            "into groups of loops that hardly interact, and check the whole with loop_margins"
+        )
+    for i, row in enumerate(plant.elements):
+        for j, element in enumerate(row):
+            element.require_proper(element_name(i, j))
+    require_paired_gains(plant)
+    steady = plant.steady
+    index = steady.niederlinski(list(range(plant.size)))
+    if index < 0 and plant.is_stable_but_for_integrators:
+        inputs = best_inputs(steady)
+        order = f", which is G[:, {inputs}]" if inputs else ""
+        raise ValueError(
+            f"the Niederlinski index of this pairing is {index:.4g}, and with a negative one, "
+            "integral action in every loop is unstable however each is tuned. Reorder the inputs: "
+            f"use pairing(G).plant{order}"
+        )
+
+
+def _is_stable_with(plant: Plant, controllers: Sequence[PID], closed: list[int]) -> bool:
+    """An output that integrates drifts while its own loop is open, and that does not count."""
+    if not plant.is_stable_but_for_integrators:
+        kept = [pid if loop in closed else PID(0) for loop, pid in enumerate(controllers)]
+        return is_stable(pid_loop(plant.system, kept))
+    part = matrix([[DelaySystem(plant.elements[i][j]) for j in closed] for i in closed])
+    return is_stable(pid_loop(part, [controllers[loop] for loop in closed]))
+
+
+def of_integrity(plant: Plant, controllers: Sequence[PID]) -> Iterator[str]:
+    """With each loop in manual in turn; and with each closed alone, as at a start-up."""
+    loops = range(plant.size)
+    cases = {f"loop {k + 1} in manual": [i for i in loops if i != k] for k in loops}
+    if plant.size > 2 and plant.is_stable_but_for_integrators:
+        cases |= {f"only loop {k + 1} closed": [k] for k in loops}
+    failing = []
+    for case, closed in cases.items():
+        try:
+            if not _is_stable_with(plant, controllers, closed):
+                failing.append(case)
+        except ValueError as error:
+            yield f"it is not known whether the design is stable with {case}: {error}"
+    if failing:
+        yield (
+            f"no integrity: the design is UNSTABLE with {', or with '.join(failing)}. An input at "
+            "its limit opens its loop too. Interlock the loops, detune them, or see pairing"
+        )
+
+
+def of_robustness(margins: LoopMargins) -> Iterator[str]:
+    for index, each in enumerate(margins.loops):
+        if each.ms > FRAGILE_MS:
+            yield f"fragile: Ms = {each.ms:.3g} in loop {index + 1} is above {FRAGILE_MS:g}"
+    if margins.disk.disk_margin < _FRAGILE_DISK:
+        yield (
+            f"fragile: the disk margin is {margins.disk.disk_margin:.3g}, so small errors in "
+            "several gains at once can destabilise the loops"
+        )
+    elif margins.ms > FRAGILE_MS >= max(each.ms for each in margins.loops):
+        yield (
+            f"the peak singular value of S is {margins.ms:.3g}, although no loop's own Ms is above "
+            f"{FRAGILE_MS:g}: the loops disturb each other, or the outputs' units differ. If they "
+            "do, give output_scales"
+        )

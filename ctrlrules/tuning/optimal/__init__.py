@@ -1,0 +1,1 @@
+"""`optimize`: the best PID for one plant, within limits on its robustness."""

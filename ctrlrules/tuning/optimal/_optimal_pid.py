@@ -1,0 +1,225 @@
+"""`optimize` for a plain PID."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from scipy import optimize as solvers
+
+from ..._support import Array, advice
+from ...loops import PID, Loop, pid_loop
+from ...sampled import sampled_margins
+from ...simulation import indices
+from ...systems import Ratio, exact
+from .._design import FRAGILE_MS, Design, judge
+from .._process import Process
+from ..variation._delay_error import DelayError, delayed, margins_over
+from ._limits import (
+    HIDDEN_POLE,
+    INDICES,
+    MARGINS,
+    InfeasibleError,
+    UnboundedError,
+    limits_missed,
+    with_or_without_derivative,
+    worst_of,
+)
+from ._problem import Problem
+from ._search import certify, into_limits, meets_limits, minimise_cost
+from ._starts import starting_gains
+from ._trials import Trials
+
+# A derivative must lower the cost by this share to be kept.
+WORTH_DERIVATIVE = 1e-3
+# A limit that is missed between the delays that were searched is tightened by this share, and
+# then by this factor more each time, since the worst delay moves a little with the gains.
+_FIRST_RESERVE, _RESERVE_GROWTH, _ATTEMPTS = 1e-5, 5, 6
+
+# The gains, with the trials that led to them, and the exact value of each limited quantity.
+_Optimum = tuple[Trials, Array, dict[str, float]]
+
+
+class Request(NamedTuple):
+    """The checked arguments of `optimize` for one loop."""
+
+    processes: tuple[Process, ...]
+    objective: str
+    response: str
+    filter_ratio: float
+    limits: Mapping[str, float]
+    delay_error: DelayError | None
+
+
+def _refuse(problem: Problem, values: dict[str, float] | None) -> InfeasibleError:
+    kind = problem.controller.upper().replace("IPD", "I-PD")
+    if values is None:
+        plants = "all the plants" if problem.plants[1:] else "the plant"
+        return InfeasibleError(
+            f"no {kind} was found that stabilises {plants}; "
+            "try derivative action, a smaller filter_ratio, or another structure"
+        )
+    return limits_missed(kind, values, problem.limits)
+
+
+def _solve(trials: Trials) -> _Optimum:
+    problem = trials.problem
+    starts = [into_limits(trials, start) for start in starting_gains(trials)]
+    if not starts:
+        raise _refuse(problem, None)
+    inside = [start for start in starts if meets_limits(trials, start)]
+    if inside:
+        gains = minimise_cost(trials, inside)
+        if trials.runs_away(gains):
+            raise UnboundedError(
+                advice(
+                    "the problem is unbounded: with no delay and so few lags, more gain is always "
+                    "better. Give {noise_gain}, or add the delay that the real plant has"
+                )
+            )
+        gains, values = certify(trials, gains)
+    else:
+        gains = max(starts, key=trials.least_room)
+        values = problem.measure(gains)
+    if values is None or not problem.is_met_by(values):
+        raise _refuse(problem, values)
+    return trials, gains, values
+
+
+def _solve_with_or_without_derivative(problem: Problem) -> tuple[Problem, Array, dict[str, float]]:
+    problems = [problem, replace(problem, derivative=False)] if problem.derivative else [problem]
+    biproper = any(not plant.relative_degree for plant in problem.plants)
+    gain_counts = "noise_gain" in problem.limits or biproper or problem.resonances.size
+    found = with_or_without_derivative(map(Trials, problems), _solve, lambda *_: not gain_counts)
+
+    def handicapped_cost(optimum: _Optimum) -> float:
+        trials, gains, _ = optimum
+        return trials.cost(gains) + (WORTH_DERIVATIVE if trials.problem.derivative else 0)
+
+    trials, gains, values = min(found, key=handicapped_cost) if found[1:] else found[0]
+    return trials.problem, gains, values
+
+
+def _solve_for_any_delay(
+    problem: Problem, error: DelayError
+) -> tuple[Problem, Array, dict[str, float]]:
+    """For the ends of the range, and then also for each delay between them that misses a limit."""
+    plants, limits = problem.plants, problem.limits
+    varied = error.spread if "overshoot" in limits else error.ends
+    problem = replace(problem, plants=(*plants, *(each for p in plants for each in varied(p))))
+    for attempt in range(_ATTEMPTS):
+        solved, gains, values = _solve_with_or_without_derivative(problem)
+        controller, missed = exact(solved.pid(gains)), list[Ratio]()
+        for plant in plants:
+            for added, found in margins_over(controller * plant, error.added(plant)).items():
+                own = {name: getattr(found, name) for name in limits if name in MARGINS}
+                if found.stable:
+                    values |= {k: worst_of(k, (values[k], value)) for k, value in own.items()}
+                if not (found.stable and replace(solved, limits=limits).is_met_by(own)):
+                    missed.append(delayed(plant, added))
+        if not missed:
+            return solved, gains, values
+        reserve = 1 + _FIRST_RESERVE * _RESERVE_GROWTH**attempt
+        tighter = {
+            name: 1 + (limit - 1) / reserve if name in ("ms", "mt") else limit * reserve
+            for name, limit in limits.items()
+            if name in MARGINS
+        }
+        problem = replace(problem, plants=(*problem.plants, *missed), limits={**limits, **tighter})
+    raise InfeasibleError(f"no gains were found that meet the limits for {error}; relax them")
+
+
+def best_weights(
+    cost: Callable[[float, float], float], excess: Callable[[float, float], float] | None
+) -> tuple[float, float]:
+    """The b, from 0 to 1, and the c that are best for a set-point step.
+
+    Both functions take b and c. `excess` is the overshoot less its limit, if there is one.
+    """
+    c, top = 1.0, 1.0
+    if excess is not None:
+        c = float(excess(0, c) <= 0)
+        if excess(1, c) > 0:
+            top = solvers.bisect(lambda b: excess(b, c) > 0 or -1.0, 0, 1, xtol=1e-4)
+            top = max(top - 2e-4, 0.0)
+    # The cost is convex in b, so a slope that still falls at the top settles it.
+    if top < 0.01 or cost(top, c) <= cost(top - 0.005, c):
+        return top, c
+    best = solvers.minimize_scalar(cost, bounds=(0, top), args=(c,), options={"xatol": 0.01}).x
+    return min(round(float(best), 2), top), c
+
+
+def _weighted(problem: Problem, gains: Array) -> PID:
+    objective = problem.objective if problem.objective in INDICES else "iae"
+
+    def cost(b: float, c: float) -> float:
+        return problem.index(problem.pid(gains, b, c), "setpoint", objective)
+
+    def excess(b: float, c: float) -> float:
+        return problem.overshoot(problem.pid(gains, b, c)) - problem.limits["overshoot"]
+
+    return problem.pid(
+        gains, *best_weights(cost, excess if "overshoot" in problem.limits else None)
+    )
+
+
+def when_sampled(request: Request, loop: Loop) -> Iterator[str]:
+    """The search is continuous, so a sample time that is known gets a check of its own."""
+    first = request.processes[0]
+    step = first.conditions.sample_time or (first.fit and first.fit.log.sample_time)
+    if not step:
+        return
+    plant, error = first.without_hold, request.delay_error
+    with suppress(ValueError):  # whoever samples this plant is told why that cannot be done
+        plants = [plant, *(error.for_sampling(exact(plant)) if error else [])]
+        found = [sampled_margins(each, loop, step) for each in plants]
+        worst = max(each.ms if each.stable else math.inf for each in found)
+        if worst > max(FRAGILE_MS, request.limits.get("ms", 0)):
+            yield (
+                f"fragile when sampled every {step:.3g}: "
+                + (f"Ms is up to {worst:.3g}" if worst < math.inf else "it can be UNSTABLE")
+                + (f" for {error}" if error else "")
+                + "; sample faster, or limit the noise gain, which slows the controller"
+            )
+
+
+def _cost(design: Design, objective: str, response: str) -> float:
+    if (objective, response) == ("iae", "load") and math.isfinite(design.load_iae):
+        return design.load_iae  # which a table needs anyway
+    sources = {"load": "d", "setpoint": "r", "both": "dr"}[response]
+    costs = [indices(design.loop["e", source])[objective] for source in sources]
+    return math.prod(costs) ** (1 / len(costs))
+
+
+def optimal_pid(request: Request, controller: str) -> Design:
+    processes, objective, response, filter_ratio, limits, error = request
+    plants, first = tuple(process.ratio for process in processes), processes[0]
+    derivative = controller != "pi"
+    problem = Problem(plants, controller, derivative, objective, response, filter_ratio, limits)
+    notes = list(first.notes)
+    if not problem.integral and (response != "setpoint" or not plants[0].integrators):
+        problem = replace(problem, objective="kp")
+        notes.append(
+            "a PD leaves an offset, so the index is infinite; the offset is minimised instead"
+        )
+    elif not problem.integral and objective == "ki":
+        raise ValueError('a PD has no integral gain; use controller="pid", or another objective')
+    if error is None:
+        problem, gains, values = _solve_with_or_without_derivative(problem)
+    else:
+        problem, gains, values = _solve_for_any_delay(problem, error)
+        values |= error.parameters
+    pid = _weighted(problem, gains) if problem.picks_weight else problem.pid(gains)
+    loop = pid_loop(first.plant, pid)
+    if "overshoot" in values:
+        values["overshoot"] = max(problem.overshoot(pid), 0.0)
+    if request.delay_error:
+        notes = [*when_sampled(request, loop), *notes]
+    name, cautions, basis = f"optimal-{controller}", first.cautions(pid), first.basis
+    design = judge(name, first.plant, pid, loop, notes, cautions, basis, parameters=values)
+    if not design.margins.stable:
+        raise InfeasibleError(HIDDEN_POLE)
+    if problem.objective in INDICES:
+        values["cost"] = _cost(design, objective, response)  # `values` is its `parameters`
+    return design

@@ -1,0 +1,160 @@
+"""The best controller for the user's own plant, within limits on its robustness."""
+
+from collections.abc import Sequence
+from typing import Any, overload
+
+from numpy.typing import ArrayLike
+
+from ..._support import activity, check
+from ...analysis import controller_sign
+from ...identification import Fit, MatrixFit
+from ...systems import DelayMatrix, DelaySystem
+from .._arguments import CONTROLLERS
+from .._design import Design
+from .._families import STRUCTURES
+from .._process import Process
+from .._several import optimize_several
+from ..diagrams._optimal_structure import optimal_structure
+from ..multiloop import MultiloopDesign, has_several_signals
+from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
+from ._limits import INDICES, RESPONSES, checked_limits
+from ._optimal_pid import Request, optimal_pid
+
+
+@overload
+def optimize(plant: DelaySystem | Fit | Process, *args: Any, **limits: Any) -> Design: ...
+@overload
+def optimize(plant: DelayMatrix | MatrixFit, *args: Any, **limits: Any) -> MultiloopDesign: ...
+@overload
+def optimize(plant: Any, *args: Any, **limits: Any) -> Any: ...
+@activity.shown("optimising")
+def optimize(
+    plant: Any,
+    controller: str = "pid",
+    objective: str = "iae",
+    response: str = "load",
+    ms: float | None = 1.6,
+    mt: float | None = None,
+    filter_ratio: float | None = 0.1,
+    *,
+    gain_margin: float | None = None,
+    phase_margin: float | None = None,
+    delay_margin: float | None = None,
+    noise_gain: float | Sequence[float | None] | None = None,
+    overshoot: float | None = None,
+    input_scales: ArrayLike | None = None,
+    output_scales: ArrayLike | None = None,
+    delay_error: float | tuple[float, float] | None = None,
+) -> Design | MultiloopDesign:
+    """Find the best controller within limits, and check it on the exact loop.
+
+    The search needs no starting point and is deterministic. It keeps kc, ki and kd of one sign.
+
+    A square matrix of up to 8 loops gets a PI or a PID from each output i to input i. The cost is
+    the IAE summed over all outputs, and over a load step at each input in turn. `ms` limits the
+    peak singular value of S, and `noise_gain` is the only other limit. The search has several
+    starts, and is no proof that the minimum is the global one.
+
+    Parameters
+    ----------
+    plant : system, Fit or list of them; or a matrix or MatrixFit
+        Any SISO plant. For a list, the limits hold for all, and the cost is the first one's.
+    controller : {"pid", "pi", "pd", "ipd", "smith", "dob", "imc"}
+        The last three hold the first plant as their model. "smith" is a filtered Smith predictor
+        with a PID, or a PI if the delay dwarfs one lag. "dob" is a PD with a disturbance
+        observer, for an integrating plant. "imc" is `imc_loop`, with the best lam.
+    objective : {"iae", "ise", "itae", "iste", "ist2e", "ki"}
+        The index to minimise, or "ki" for the largest integral gain.
+    response : {"load", "setpoint", "both"}
+        The step that the index is taken of; "both" is the geometric mean. After a load design,
+        the set-point weight b is chosen between 0 and 1 for the best set-point response.
+    ms, mt : float or None
+        Upper limits on the peaks of S and T.
+    filter_ratio : float or None
+        ``filter_time / td``; 0 or None for an ideal derivative.
+    gain_margin, phase_margin, delay_margin : float, optional
+        Lower limits, as `margins` defines them.
+    noise_gain : float, optional
+        An upper limit on the controller's high-frequency gain, kc (1 + 1/filter_ratio). For a
+        matrix it may be a list, with a number or None for each loop.
+    overshoot : float, optional
+        An upper limit on the set-point overshoot, in per cent.
+    input_scales, output_scales : list of float, optional
+        For a matrix: the size of the load step at each input, and for each output a change that
+        matters as much as those of the others, such as its span. The IAE and S are those of the
+        outputs divided by these. Give them unless the signals have like units.
+    delay_error : float or (float, float), optional
+        The limits hold for any delay within this share of each plant's, where 0.2 is ±20 %, or
+        between these two factors on it. The overshoot is checked at five delays of that range.
+        The default is 0.2 for "smith", "dob" and "imc", and 0 for the others.
+
+    Returns
+    -------
+    Design
+        Its `parameters` hold the "cost", and the worst value of each limited quantity. With a
+        `delay_error` they hold "delay_factor_low" and "delay_factor_high". For a matrix it is a
+        `MultiloopDesign`.
+
+    Raises
+    ------
+    ValueError
+        If a limit cannot be met, with the best value reached; if nothing bounds the gain; or if
+        the structure does not suit the plant.
+
+    Examples
+    --------
+    >>> design = cr.optimize(cr.fopdt(1, 8, 1), "pi")
+    >>> print(f"{design.controller.kc:.1f} {design.margins.ms:.3f} {design.load_iae:.3f}")
+    3.4 1.600 1.115
+    >>> design = cr.optimize(cr.fopdt(1, 1, 5), "imc")
+    >>> print(f"{design.margins.ms:.2f} {design.parameters['ms']:.2f}")
+    1.46 1.60
+    >>> G = cr.matrix([[cr.fopdt(12.8, 16.7, 1), cr.fopdt(-18.9, 21, 3)],
+    ...                [cr.fopdt(6.6, 10.9, 7), cr.fopdt(-19.4, 14.4, 3)]])
+    >>> design = cr.optimize(G, "pi", ms=2)
+    >>> print(f"{design.margins.ms:.2f} {design.load_iae:.0f}")
+    2.00 127
+    """
+    listed = list(plant) if isinstance(plant, list | tuple) else [plant]
+    controller = check.keyword(controller, "controller", (*CONTROLLERS, *STRUCTURES))
+    objective = check.keyword(objective, "objective", (*INDICES, "ki"))
+    response = check.keyword(response, "response", RESPONSES)
+    others = {
+        "mt": mt,
+        "gain_margin": gain_margin,
+        "phase_margin": phase_margin,
+        "delay_margin": delay_margin,
+    }
+    if any(map(has_several_signals, listed)):
+        return optimize_several(
+            listed,
+            controller,
+            objective=objective,
+            response=response,
+            ms=ms,
+            filter_ratio=filter_ratio,
+            refused={**others, "overshoot": overshoot, "delay_error": delay_error},
+            noise_gain=noise_gain,
+            input_scales=input_scales,
+            output_scales=output_scales,
+        )
+    if any(isinstance(each, list | tuple) for each in listed):
+        raise TypeError("a list holds several plants; make rows into one with ctrlrules.matrix")
+    if input_scales is not None or output_scales is not None:
+        raise ValueError("scales weigh the signals of a matrix; for one loop, leave them out")
+    processes = [each if isinstance(each, Process) else Process(each) for each in listed]
+    if len({controller_sign(process.ratio) for process in processes}) != 1:
+        raise ValueError("give at least one plant, and plants whose gains all have the same sign")
+    if delay_error is None and controller in STRUCTURES:
+        delay_error = USUAL_DELAY_ERROR
+    request = Request(
+        tuple(processes),
+        objective,
+        response,
+        0.0 if filter_ratio is None else check.non_negative(filter_ratio, "filter_ratio"),
+        checked_limits(ms, **others, noise_gain=noise_gain, overshoot=overshoot),
+        DelayError.checked(delay_error, [process.ratio for process in processes]),
+    )
+    if noise_gain is not None and controller not in ("pi", "imc") and not request.filter_ratio:
+        raise ValueError("an ideal derivative has an infinite noise gain; give a filter_ratio")
+    return (optimal_structure if controller in STRUCTURES else optimal_pid)(request, controller)

@@ -1,0 +1,143 @@
+"""An optimal tuning problem: its cost and its limits, as functions of (kp, ki, td)."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._support import Array
+from ...analysis import LogResponse, PlantOnGrid, controller_sign, margins
+from ...loops import PID, set_point_correction
+from ...simulation import Channel, integrals
+from ...systems import ONE, DelaySystem, Ratio, exact
+from ._crossover import lowest_crossover, reach_of
+from ._limits import worst_of
+from ._usage import UsageEstimator, usage_of
+
+# The response is followed to this band, which leaves the cost smooth enough to differentiate.
+BAND = 1e-6
+# A plant with no delay is searched up to this multiple of its fastest corner.
+_BEYOND_CORNERS = 1e3
+# The grid of the estimates reaches this far beyond the crossovers and the corners.
+_GRID_BELOW, _GRID_ABOVE = 1e3, 300
+_LIGHT_DAMPING = 0.25
+
+
+def _error(plant: Ratio, pid: PID, source: str) -> Channel:
+    difference = ONE + exact(pid) * plant
+    above = plant if source == "load" else ONE - set_point_correction(pid) * plant
+    return Channel(above / difference)
+
+
+def overshoot(plant: Ratio, pid: PID) -> float:
+    """Of a set-point step, in per cent."""
+    channel = _error(plant, pid, "setpoint")
+    final = 1 - channel.ratio.static_gain()
+    return 100 * float(((1 - channel.settled(BAND).knots[2]) / final).max() - 1)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The cost is the first plant's. The limits hold for every plant."""
+
+    plants: tuple[Ratio, ...]
+    controller: str
+    derivative: bool
+    objective: str
+    response: str
+    filter_ratio: float
+    limits: Mapping[str, float]
+
+    @property
+    def integral(self) -> bool:
+        return self.controller != "pd"
+
+    @cached_property
+    def sign(self) -> float:
+        return controller_sign(self.plants[0])
+
+    @cached_property
+    def crossovers(self) -> tuple[float, float]:
+        """The range in which a gain crossover can lie."""
+        most = self.limits.get("noise_gain", math.inf)
+        low, delay = lowest_crossover(self.plants, most), max(p.delay for p in self.plants)
+        if delay:
+            return low, 4 / delay
+        fastest = max(LogResponse(plant).corners()[1] for plant in self.plants)
+        return low, max(fastest * _BEYOND_CORNERS, 100 * reach_of(self.plants[0], most))
+
+    @cached_property
+    def resonances(self) -> Array:
+        """The lightly damped poles above the real axis, of the first plant."""
+        factors = (factor for factor in self.plants[0].den if not factor.has_delay)
+        poles = np.concatenate([np.zeros(0), *(factor.term_roots[0] for factor in factors)])
+        return poles[np.abs(poles.real) < _LIGHT_DAMPING * poles.imag]
+
+    def estimators(self, density: int) -> list[UsageEstimator]:
+        """One for each plant, on a grid `density` times finer than the exact sweep's first."""
+        low, high = self.crossovers
+        fastest = max(high, *(LogResponse(plant).corners()[1] for plant in self.plants))
+        ends = low / _GRID_BELOW, _GRID_ABOVE * fastest
+        on_grids = (PlantOnGrid(plant, *ends, density) for plant in self.plants)
+        return [UsageEstimator(each, self.filter_ratio, self.integral) for each in on_grids]
+
+    def pid(self, gains: Array, b: float = 1.0, c: float = 1.0) -> PID:
+        kp, ki, td = gains.tolist()
+        if self.controller == "ipd":
+            b = c = 0.0
+        return PID(self.sign * kp, kp / ki if ki else math.inf, td, self.filter_ratio * td, b, c)
+
+    def noise_gain(self, gains: Array) -> Array:
+        """The controller's gain at high frequency."""
+        return gains[..., 0] * (1 + 1 / self.filter_ratio if self.derivative else 1)
+
+    def index(self, pid: PID, source: str, objective: str) -> float:
+        response = _error(self.plants[0], pid, source).settled(BAND)
+        return integrals(response, 0.0, float(response.edges[-1]))[objective]
+
+    def cost(self, gains: Array) -> float:
+        """The log of the objective, for a stable loop."""
+        if self.objective in ("ki", "kp"):
+            kp, ki, _ = gains
+            return -math.log(ki if self.objective == "ki" else kp)
+        sources = ("load", "setpoint") if self.response == "both" else (self.response,)
+        pid = self.pid(gains)
+        return float(np.mean([math.log(self.index(pid, s, self.objective)) for s in sources]))
+
+    def overshoot(self, pid: PID) -> float:
+        """The largest over the plants, in per cent."""
+        return max(overshoot(plant, pid) for plant in self.plants)
+
+    @property
+    def picks_weight(self) -> bool:
+        """Whether b is free, because the cost does not depend on it."""
+        load = self.response == "load" or self.objective == "ki"
+        return load and self.controller in ("pi", "pid")
+
+    def least_overshoot(self, gains: Array) -> float:
+        return self.overshoot(self.pid(gains, 0, 0) if self.picks_weight else self.pid(gains))
+
+    def measure(self, gains: Array) -> dict[str, float] | None:
+        """The exact worst value of each limited quantity; None if a loop is not stable."""
+        controller = exact(self.pid(gains))
+        found = [margins(DelaySystem(controller * plant)) for plant in self.plants]
+        if not all(each.stable for each in found):
+            return None
+        values = {}
+        for name in self.limits:
+            if name == "noise_gain":
+                values[name] = float(self.noise_gain(gains))
+            elif name == "overshoot":
+                values[name] = self.least_overshoot(gains)
+            else:
+                values[name] = worst_of(name, (getattr(each, name) for each in found))
+        return values
+
+    def usage(self, name: str, value: float) -> float:
+        """At most 1 where the limit of this name is met."""
+        return usage_of(name, value, self.limits[name])
+
+    def is_met_by(self, values: Mapping[str, float]) -> bool:
+        return all(self.usage(name, value) <= 1 for name, value in values.items())

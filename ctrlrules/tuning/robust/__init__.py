@@ -1,0 +1,1 @@
+"""`recommend`: gains that suit every plausible model, the sample time and the noise."""

@@ -1,0 +1,255 @@
+"""`recommend`: gains that answer for the model's doubt, the sample time and the sensor's noise."""
+
+import math
+import os
+from bisect import bisect_right
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ..._support import activity
+from ...analysis import margins
+from ...identification import Fit, MatrixFit, evidence_of, fit
+from ...loops import PID, adjusted, pid_loop
+from ...sampled import sampled_ms
+from ...simulation import WorkLimitError
+from ...systems import DelaySystem, Ratio
+from .._arguments import check_ms
+from .._design import RECOMMENDED, Design, judge
+from .._process import Process
+from ..optimal._limits import HIDDEN_POLE, InfeasibleError
+from ..optimal._problem import overshoot
+from ._brief import Brief, Conditions
+from ._ensemble import Ensemble
+from ._search import Demand, Found, RobustSearch
+
+USUAL_MS = 1.6
+# Ms - 1 may be this many times its limit on a plausible model, and on a lookalike. For the limit
+# 1.6, that is 1.8 and 2. Holding every extreme to 1.6 would be timid on the likely plants.
+_PLAUSIBLE_SLACK, _LOOKALIKE_SLACK = 4 / 3, 5 / 3
+# A derivative is taken if it brings the load IAE down to this share of the PI's.
+_CLEARLY_PAYS = 0.8
+# The user is told if doubt about the model multiplies the load IAE by more than this.
+_COSTLY_DOUBT = 2.5
+# The exact Ms may exceed the grid's by this factor before the search is tightened and run again.
+_GRID_ERROR, _ATTEMPTS = 1.002, 4
+_WEIGHTS = tuple(tenths / 10 for tenths in range(1, 11))
+_SMALL_OVERSHOOT = 10.0  # per cent
+
+
+def _exact_ms(plant: Ratio, pid: PID, sample_time: float | None) -> float:
+    system = DelaySystem(plant)
+    if sample_time:
+        return sampled_ms(system, pid, sample_time)
+    found = margins(pid * system)
+    return found.ms if found.stable else math.inf
+
+
+def _choose(search: RobustSearch, controller: str | None, earlier: dict[bool, Found]) -> Found:
+    """`earlier` keeps the best without and with a derivative, from one attempt to the next."""
+    pi = earlier[False] = search.best(False, earlier.get(False))
+    if controller == "pi":
+        return pi
+    pid = earlier[True] = search.best(True, earlier.get(True))
+    share = _CLEARLY_PAYS if controller is None else 1.0
+    return pid if pid.load_iae < share * pi.load_iae or pid.excess < pi.excess else pi
+
+
+def _refusal(brief: Brief, controller: str | None, ms: float, reached: float) -> InfeasibleError:
+    kind = {None: "PI or PID", "pi": "PI", "pid": "PID", "ipd": "I-PD"}[controller]
+    sampled = f", sampled every {brief.sample_time:.3g}," if brief.sample_time else ""
+    remedies = ["raise ms"] if math.isfinite(reached) else ["use another structure"]
+    remedies += ["sample faster"] if brief.sample_time else []
+    limit = f"Ms <= {ms:g}"
+    if math.isfinite(min(brief.most_amplification, brief.most_noise_gain)):
+        limit += " within the limit on noise"
+        remedies.append("allow more noise")
+    best = f"the closest has Ms {reached:.3g}" if math.isfinite(reached) else "none was stable"
+    error = InfeasibleError(
+        f"no {kind}{sampled} was found that keeps {limit} ({best}); {', or '.join(remedies)}"
+    )
+    error.closest_ms = reached
+    return error
+
+
+def _solve(process: Process, ms: float, controller: str | None) -> tuple[PID, float]:
+    """The controller, and its exact worst Ms over the plausible plants."""
+    brief = process.brief
+    count = len(brief.plants)
+    slack = np.repeat(
+        [1, _PLAUSIBLE_SLACK, _LOOKALIKE_SLACK], [1, count - 1, len(brief.lookalikes)]
+    )
+    checks = [(plant, brief.sample_time) for plant in brief.plants + brief.lookalikes]
+    limits, continuous = 1 + (ms - 1) * slack, None
+    if brief.sample_time:  # a last check is then of the continuous loop that `Design.margins` shows
+        checks.append((process.ratio, None))
+        limits = np.append(limits, ms)
+        continuous = Ensemble([process.ratio], None, brief.crossovers)
+    aims = limits.copy()
+    earlier: dict[bool, Found] = {}
+    for _ in range(_ATTEMPTS):
+        demands = [Demand(brief.ensemble, aims[: slack.size])]
+        if continuous:
+            demands.append(Demand(continuous, aims[-1:]))
+        found = _choose(RobustSearch(brief, demands), controller, earlier)
+        reached = np.array([_exact_ms(plant, found.pid, step) for plant, step in checks])
+        if found.excess or not np.isfinite(reached).all():
+            break
+        if (reached <= limits).all():
+            return found.pid, float(max(reached[:count].max(), reached[-1]))
+        aims /= np.where(reached > limits, _GRID_ERROR * reached / limits, 1)
+    raise _refusal(brief, controller, ms, float(reached.max()))
+
+
+def _weighted(plant: Ratio, pid: PID) -> PID:
+    """With the largest set-point weight b that keeps the overshoot small.
+
+    The derivative acts on the measurement alone, so that a set-point step gives no kick.
+    """
+    pid = adjusted(pid, c=0) if pid.kd else pid
+
+    @cache
+    def overshoot_at(b: float) -> float:
+        return overshoot(plant, adjusted(pid, b=b))
+
+    try:
+        # The overshoot is convex in b, so the weights that keep it small lie side by side.
+        best = _WEIGHTS[0]
+        if overshoot_at(best) > _SMALL_OVERSHOOT / 2:
+            best = min(_WEIGHTS, key=overshoot_at)
+        enough = max(_SMALL_OVERSHOOT, overshoot_at(best) + _SMALL_OVERSHOOT / 2)
+        end = bisect_right(_WEIGHTS, enough, lo=_WEIGHTS.index(best) + 1, key=overshoot_at)
+    except WorkLimitError:
+        return pid
+    return adjusted(pid, b=_WEIGHTS[end - 1])
+
+
+def _parameters(brief: Brief, pid: PID, worst_ms: float) -> dict[str, float]:
+    found = {"worst_ms": worst_ms}
+    if brief.sample_time:
+        found["sample_time"] = brief.sample_time
+    if brief.noise is not None:
+        amplification = brief.ensemble.noise_amplification(brief.ensemble.controller(pid))
+        found |= {"noise": brief.noise, "actuator_noise": brief.noise * float(amplification)}
+    return found
+
+
+def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[str]:
+    """A warning if a better test would give much faster gains."""
+    if not process.fit:
+        return []
+    brief = process.brief
+    likeliest = Ensemble(brief.plants[:1], brief.sample_time, brief.crossovers)
+    sure = RobustSearch(brief, [Demand(likeliest, np.array([ms]))]).best(derivative=bool(pid.kd))
+    factor = float(likeliest.load_iae(likeliest.controller(pid))) / sure.load_iae
+    if factor < _COSTLY_DOUBT:
+        return []
+    return [
+        f"the test leaves so much doubt that these gains are slow: the load IAE is {factor:.0f} "
+        f"times what the likeliest model alone allows. {evidence_of(process.fit).better_test}"
+    ]
+
+
+def design_for(process: Process, ms: float) -> Design:
+    if process.objection:
+        raise ValueError(process.objection)
+    brief, controller = process.brief, process.conditions.controller
+    pid, worst_ms = _solve(process, ms, controller)
+    pid = adjusted(pid, b=0, c=0) if controller == "ipd" else _weighted(process.ratio, pid)
+    hold = Ratio(1.0, (brief.sample_time or 0.0) / 2)
+    plausible = tuple(DelaySystem(hold * plant) for plant in brief.plants) if process.fit else ()
+    design = judge(
+        RECOMMENDED,
+        process.plant,
+        pid,
+        pid_loop(process.plant, pid),
+        [*brief.notes, *_cost_of_doubt(process, pid, ms), *process.doubts],
+        parameters=_parameters(brief, pid, worst_ms),
+        basis=replace(process.basis, plausible=plausible),
+    )
+    if not design.margins.stable:
+        raise InfeasibleError(HIDDEN_POLE)
+    return design
+
+
+def _is_a_test(source: Any) -> bool:
+    """Everything but a system or a number is left to `fit`, whose error lists what it takes."""
+    if isinstance(source, str | os.PathLike | tuple | list):
+        return True
+    return not (isinstance(source, Fit | MatrixFit | ct.InputOutputSystem) or np.isscalar(source))
+
+
+@activity.shown("finding safe gains")
+def recommend(
+    source: Any,
+    ms: float = USUAL_MS,
+    controller: str | None = None,
+    limits: tuple[float | None, float | None] | None = None,
+    noise: float | None = None,
+    sample_time: float | None = None,
+    *,
+    actuator_noise: float | None = None,
+    noise_gain: float | None = None,
+    controller_delay: float = 0.0,
+) -> Design:
+    """The PI or PID with the best load rejection that is safe to put on the plant.
+
+    It is designed as a sampled controller, for every model that the test cannot rule out, and it
+    keeps the actuator quiet under the sensor's noise. The derivative's filter is tuned too.
+
+    Parameters
+    ----------
+    source : Fit, anything that `fit` takes, or system
+    ms : float
+        The limit on the peak sensitivity of the likeliest model. On the other plausible models,
+        Ms - 1 may be a third more: 1.8 for the limit 1.6.
+    controller : {"pi", "pid", "ipd"}, optional
+        The default takes the derivative only if it lowers the load IAE by a fifth.
+    limits : (low, high), optional
+        The actuator's range. The default is 0 to 100, widened to hold a log's input.
+    noise : float, optional
+        The standard deviation of the sensor's noise. The default is measured in the log.
+    sample_time : float, optional
+        The controller's. The default is the log's. A plant is controlled continuously, unless
+        nothing would then limit the gain; a warning says what was assumed.
+    actuator_noise : float, optional
+        The largest standard deviation of the controller's output that the noise may cause. The
+        default is 7 % of the test's step and at most 5 % of the range; for a plant, 2 % of it.
+    noise_gain : float, optional
+        An upper limit on the controller's high-frequency gain, kc (1 + td/filter_time).
+    controller_delay : float
+        How late the controller's output acts, beyond the hold of one sample. It is added to the
+        delay of every model. An `Export` states its target's.
+
+    Returns
+    -------
+    Design
+        Its `parameters` hold the "worst_ms" over the plausible models and, where they are
+        known, the "sample_time", the "noise" and the "actuator_noise".
+
+    Raises
+    ------
+    ValueError
+        If the test supports no gains, with the test to run; or if the limits cannot be met.
+
+    Examples
+    --------
+    >>> design = cr.recommend(cr.example_log())
+    >>> print(design.structure, f"{design.controller.kc:.1f} {design.parameters['worst_ms']:.1f}")
+    PID 1.1 1.6
+    """
+    ms = check_ms(ms)
+    conditions = Conditions.checked(
+        controller,
+        limits,
+        noise,
+        sample_time=sample_time,
+        actuator_noise=actuator_noise,
+        noise_gain=noise_gain,
+        controller_delay=controller_delay,
+    )
+    plant = fit(source) if _is_a_test(source) else source
+    return design_for(Process(plant, conditions), ms)

@@ -1,0 +1,1 @@
+"""Designs as text and as tables."""

@@ -1,0 +1,179 @@
+"""A design in under ten lines: what to enter, what it achieves, and what it rests on."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..._support import WIDTH, format_number, shortened
+from ...analysis import controller_sign
+from ...identification import Fit
+from ...logs import column_name
+from ...loops import PID_FORMS, adjusted
+from ...systems import as_text, exact
+from ..optimal._problem import overshoot
+from ._structure_text import controller_text, delay_error_rows, has_pid, labelled, structure_rows
+
+if TYPE_CHECKING:
+    from .._design import Design
+
+_PI_LAWS = {"ideal": "kc (1 + 1/(ti s))", "series": "kc (1 + 1/(ti s))", "parallel": "kp + ki/s"}
+_BAND_NAMES = {
+    "band": ("band", " %"),
+    "repeats_per_minute": ("repeats", "/min"),
+    "td_minutes": ("td", " min"),
+}
+_LONGEST_NAME = 20
+
+
+def _signal(fit: Fit | None, role: str) -> str:
+    """The column's own name if it has one."""
+    name = column_name(fit.log, role) if fit else ""
+    return f"'{shortened(name, _LONGEST_NAME)}'" if name else f"the plant's {role}"
+
+
+def _gains(design: Design, form: str, time_unit: str | None) -> str:
+    pid, unit = design.controller, f" {time_unit}" if time_unit else ""
+    shown = []
+    for name, value in {**pid.gains(form, time_unit), "tf": pid.filter_time}.items():
+        name, suffix = _BAND_NAMES.get(name, (name, unit if name in ("ti", "td", "tf") else ""))
+        if value and math.isfinite(value):
+            shown.append(f"{name} = {format_number(value, 4)}{suffix}")
+    return ", ".join(shown)
+
+
+def _has_series_form(design: Design) -> bool:
+    try:
+        design.controller.gains("series")
+    except ValueError:
+        return False
+    return True
+
+
+def _form(design: Design, form: str, asked: str) -> str:
+    pid = design.controller
+    law = PID_FORMS[form] if pid.kd else _PI_LAWS.get(form, PID_FORMS[form])
+    parts = ["the ideal form, with band = 100/kc" if form == "band" else f"{form}, {law}"]
+    if form != asked:
+        parts = [f"NOT {asked}, which cannot hold this PID, but {form}"]
+    if design.compensator is not None:
+        parts.append(f"times {as_text(exact(design.compensator), 4)}")
+    if pid.output_filter and not design.equations:  # a predictor's equations have it
+        parts.append(f"times 1/({format_number(pid.output_filter, 4)} s + 1)")
+    if pid.b != 1:
+        parts.append(f"set-point weight b = {pid.b:.2g}")
+    if pid.kd and pid.c == 0:
+        parts.append("D on PV alone")
+    return "; ".join(parts)
+
+
+def _units(fit: Fit | None, form: str, time_unit: str | None) -> str:
+    times = f"time in {time_unit}" if time_unit else f"time as in the {'log' if fit else 'plant'}"
+    if form == "band":
+        return "the band holds only if input and output are both in per cent of their ranges"
+    return f"gain in {_signal(fit, 'input')} per {_signal(fit, 'output')}, not % of span; {times}"
+
+
+def _action(design: Design) -> str:
+    pid = design.controller
+    if ((pid.ki or pid.kp) if has_pid(design) else controller_sign(exact(design.model))) > 0:
+        return "reverse: the controller's output falls as the measurement rises"
+    return "direct: its output rises with the measurement. Enter that or the minus sign, never both"
+
+
+def _margins(design: Design) -> str:
+    found, worst = design.margins, design.parameters.get("worst_ms", 0.0)
+    if not found.stable:
+        return f"UNSTABLE; do not use these gains: {found.reason}"
+    text = (
+        f"Ms {found.ms:.2f}, gain margin {format_number(found.gain_margin, 3)}, "
+        f"phase margin {found.phase_margin:.0f} deg"
+    )
+    if design._basis.plausible:
+        return f"{text}; Ms {worst:.2f} on the worst plausible model"
+    return f"{text}; Ms {worst:.2f} when sampled" if worst > found.ms else text
+
+
+def _responses(design: Design, time_unit: str | None) -> str:
+    shape, unit = design.step_info, f" {time_unit}" if time_unit else ""
+    text = f"set-point overshoot {shape.overshoot:.0f} %"
+    if design.structure in ("PI", "PID") and design.controller.b != 1 and shape.overshoot >= 0:
+        # Many controllers have no set-point weight.
+        unweighted = overshoot(exact(design.plant).reduced(), adjusted(design.controller, b=1))
+        text += f" ({max(unweighted, 0):.0f} % if b is 1)"
+    return (
+        f"{text}, settling time {format_number(shape.settling_time, 3)}{unit}; "
+        f"load IAE {format_number(design.load_iae, 3)}"
+    )
+
+
+def _noise(design: Design) -> str:
+    known = design.parameters
+    if "actuator_noise" in known:
+        return (
+            f"the sensor's {format_number(known['noise'], 3)} moves the controller's output by "
+            f"{format_number(known['actuator_noise'], 3)} (standard deviations)"
+        )
+    if math.isinf(design.noise_gain):
+        return "not allowed for, and the derivative has no filter"
+    return (
+        f"not known; the controller multiplies fast noise by {format_number(design.noise_gain, 3)}"
+    )
+
+
+def _rests_on(design: Design, time_unit: str | None) -> list[str]:
+    fit, count = design._basis.fit, len(design._basis.plausible)
+    step, unit = design.parameters.get("sample_time"), f" {time_unit}" if time_unit else ""
+    running = f"a controller that runs every {step:.3g}{unit}" if step else "continuous control"
+    late = design._basis.controller_delay
+    more = [f"the controller's own delay of {late:.3g}{unit} is allowed for"] if late else []
+    if fit is None:
+        doubt = "no error but in its delay" if delay_error_rows(design) else "no error in it"
+        return [f"the plant as given, with {doubt}, and {running}", *more]
+    others = f"{count} models that the {fit.log.time.size} rows cannot rule out, and "
+    fitted = f"the fit {as_text(exact(fit.plant), 4)},"
+    return [fitted, f"{others if count else ''}{running}", *more]
+
+
+class Summary(NamedTuple):
+    """Each row is a label and its text. A row with no label goes on from the one before."""
+
+    headline: str
+    form: list[tuple[str, str]]
+    law: list[tuple[str, str]]
+    rest: list[tuple[str, str]]
+
+
+def summary_rows(design: Design, form: str, time_unit: str | None) -> Summary:
+    fit, asked = design._basis.fit, form
+    time_unit = (fit and fit.log.time_unit) or time_unit
+    if not has_pid(design) or (form == "series" and not _has_series_form(design)):
+        form = "ideal"
+    elif not design.controller.kp:
+        form = "parallel"
+    rest = [
+        ("units", _units(fit, form, time_unit)),
+        ("action", _action(design)),
+        ("margins", _margins(design)),
+        *delay_error_rows(design, brief=True),
+        *([("response", _responses(design, time_unit))] if design.margins.stable else []),
+        ("noise", _noise(design)),
+        *zip(("rests on", "", ""), _rests_on(design, time_unit), strict=False),
+    ]
+    if not has_pid(design):
+        return Summary(controller_text(design), [], structure_rows(design), rest)
+    return Summary(
+        f"{design.structure} with {_gains(design, form, time_unit)}",
+        [("form", _form(design, form, asked))],
+        structure_rows(design),
+        rest,
+    )
+
+
+def summary(design: Design, form: str, time_unit: str | None) -> str:
+    def cut(rows: list[tuple[str, str]]) -> list[str]:
+        return [shortened(f"{name:8} {text}", WIDTH) for name, text in rows]
+
+    found = summary_rows(design, form, time_unit)
+    law = [labelled(name, text, 8) for name, text in found.law]
+    return "\n".join([found.headline, *cut(found.form), *law, *cut(found.rest)])

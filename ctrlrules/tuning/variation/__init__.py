@@ -1,0 +1,1 @@
+"""How a design fares when the plant is not the model."""

@@ -1,0 +1,165 @@
+"""The parts of a loop's plant whose gain, poles, zeros and delay `worst_case` varies."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._support import Array
+from ...analysis import is_stable
+from ...loops import Loop, blocks_of, law_of, loop_around, plant_blocks, with_blocks
+from ...systems import (
+    VARIABLE,
+    DelaySystem,
+    Ratio,
+    S,
+    elements_of,
+    exact,
+    is_matrix,
+    matrix,
+    minreal,
+)
+
+# What is varied in each part: "lag" is the time constants of its poles, "lead" those of its zeros.
+FACTORS = "gain", "lag", "lead", "delay"
+Ranges = Sequence[tuple[float, float]]  # the lowest and the highest of some factors
+# The elements of a larger matrix move by columns, since each case takes up to a second.
+_MOST_ELEMENTS = 9
+_RESONANT = 0.3  # the damping under which a pair of roots is a resonance
+
+
+def varied(plant: Ratio, gain: float, lag: float, lead: float, delay: float) -> Ratio:
+    """The plant with s times `lag` in each polynomial below, and times `lead` in each above.
+
+    So a resonance keeps its damping, and an integrator its gain.
+    """
+    result = Ratio(plant.gain * gain, plant.delay * delay)
+    for power, stretch, factors in ((1, lead, plant.num), (-1, lag, plant.den)):
+        for factor in factors.elements():
+            if factor == S:
+                result = result * VARIABLE**power
+                continue
+            terms = [
+                (own * delay, poly * stretch ** np.arange(poly.size)) for own, poly in factor.terms
+            ]
+            result = result * (Ratio.of_terms(terms) / VARIABLE**factor.origin) ** power
+    return result
+
+
+def resonances(ratio: Ratio) -> Array:
+    """The lightly damped poles and zeros above the real axis."""
+    found = [roots for factor in (*ratio.num, *ratio.den) for roots in factor.term_roots]
+    roots = np.concatenate([np.zeros(0, complex), *found])
+    return roots[(roots.imag > 0) & (np.abs(roots.real) < _RESONANT * np.abs(roots))]
+
+
+def _has_zeros(ratio: Ratio) -> bool:
+    return any(poly.size > 1 for factor in ratio.num if factor != S for _, poly in factor.terms)
+
+
+def _minimal(ratio: Ratio) -> Ratio:
+    """An element of a state space has a zero on each pole that it lacks. Those must not part."""
+    is_plain = ratio.has_inner_delay or not _has_zeros(ratio)
+    return ratio if is_plain else exact(minreal(DelaySystem(ratio)))
+
+
+def elements(system: Any) -> list[list[Ratio]]:
+    if not is_matrix(system):
+        return [[exact(system)]]
+    if (rows := elements_of(system)) is not None:
+        return [[exact(each) for each in row] for row in rows]
+    return [
+        [exact(system[i, j]).reduced() for j in range(system.ninputs)]
+        for i in range(system.noutputs)
+    ]
+
+
+class Part(NamedTuple):
+    """Elements of one block that move together."""
+
+    name: str
+    place: int  # of the block in the diagram
+    cells: tuple[tuple[int, int], ...]
+    ratios: tuple[Ratio, ...]  # one for each cell
+    is_rigid: bool = False  # whether its zeros move with its poles
+
+    @property
+    def has_lead(self) -> bool:
+        return not self.is_rigid and any(map(_has_zeros, self.ratios))
+
+
+def _share_an_unstable_pole(ratios: Sequence[Ratio]) -> bool:
+    """Moved apart, such elements would make two unstable modes of one."""
+    seen = np.zeros(0, complex)
+    for ratio in ratios:
+        roots = np.hstack([[], *(each.term_roots[0] for each in ratio.den if not each.has_delay)])
+        unstable = roots[roots.real > 0]
+        if np.isclose(seen[:, None], unstable, atol=0).any():
+            return True
+        seen = np.append(seen, unstable)
+    return False
+
+
+def _parts(place: int, name: str, grid: list[list[Ratio]]) -> list[Part]:
+    cells = [(i, j) for i, row in enumerate(grid) for j, each in enumerate(row) if each.gain]
+    if _share_an_unstable_pole(ratios := tuple(grid[i][j] for i, j in cells)):
+        return [Part(name, place, tuple(cells), ratios, is_rigid=True)]
+    if len(grid) == len(grid[0]) == 1:
+        groups = {name: [(0, 0)]}
+    elif len(cells) <= _MOST_ELEMENTS:
+        groups = {f"{name}[{i}, {j}]": [(i, j)] for i, j in cells}
+    else:
+        columns = range(len(grid[0]))
+        groups = {f"{name}[:, {j}]": [cell for cell in cells if cell[1] == j] for j in columns}
+    return [
+        Part(label, place, tuple(own), tuple(grid[i][j] for i, j in own))
+        for label, own in groups.items()
+    ]
+
+
+class PlantParts:
+    """Factors have a row of `FACTORS` for each part."""
+
+    def __init__(self, loop: Loop, signals: str | Sequence[str] | None) -> None:
+        blocks = plant_blocks(loop, signals)
+        self._loop, self._law = loop, law_of(loop) if signals is None else None
+        self._names = {place: name for place, (name, _) in blocks.items()}
+        self._grids = {place: elements(system) for place, (_, system) in blocks.items()}
+        if is_stable(loop):  # or else a cancelled pole may be the cause
+            for row in (row for grid in self._grids.values() for row in grid):
+                row[:] = map(_minimal, row)
+        self.parts = [
+            part
+            for place, (name, system) in blocks.items()
+            for part in _parts(
+                place, "G" if is_matrix(system) and len(blocks) == 1 else name, self._grids[place]
+            )
+        ]
+
+    def _systems(self, factors: Array) -> dict[int, Any]:
+        grids = {
+            place: [list(map(DelaySystem, row)) for row in grid]
+            for place, grid in self._grids.items()
+        }
+        for part, (gain, lag, lead, delay) in zip(self.parts, factors.tolist(), strict=True):
+            for (i, j), ratio in zip(part.cells, part.ratios, strict=True):
+                moved = varied(ratio, gain, lag, lag if part.is_rigid else lead, delay)
+                grids[part.place][i][j] = DelaySystem(moved)
+        return {
+            place: grid[0][0] if len(grid) == len(grid[0]) == 1 else matrix(grid)
+            for place, grid in grids.items()
+        }
+
+    def plant(self, factors: Array) -> Any:
+        """The varied block; or if there are several, each under its name."""
+        found = {self._names[place]: each for place, each in self._systems(factors).items()}
+        return found if len(found) > 1 else next(iter(found.values()))
+
+    def output_of(self, part: Part) -> str:
+        """The signal that the part's first element makes."""
+        return blocks_of(self._loop)[part.place].targets[part.cells[0][0]]
+
+    def loop(self, factors: Array) -> Loop:
+        if self._law is not None:
+            return loop_around(self.plant(factors), self._law)
+        return with_blocks(self._loop, self._systems(factors))

@@ -1,0 +1,342 @@
+"""How a design fares when the plant is not the model."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from ..._support import Array, activity, preformatted, wrapped
+from ...analysis import margins, why_not_stable
+from ...loops import Loop, blocks_of, feedback_signals, law_of, pid_loop
+from ...sampled import sampled_margins
+from ...systems import DelaySystem, TooLargeError
+from .._arguments import factor_range
+from .._design import Design
+from ..diagrams._breaks import Break, every_break, figures_of, loop_gain_at, within_reach
+from ..diagrams._design import LoopDesign
+from ..diagrams._roles import Roles
+from ..multiloop import MultiloopDesign
+from ._corner_screen import worst_corners
+from ._part_screen import worst_of_part
+from ._plant_parts import FACTORS, PlantParts, Ranges, elements, resonances
+
+_LEVELS = (3, 3, 3, 5)  # of the `FACTORS`; the margins depend least simply on the delay
+_SAMPLED_LAGS = 81  # for a sampled loop around a resonance: half a per cent apart, for ±20 %
+# Where the plant has several parts, each factor is moved to its worst level at most this often.
+_SWEEPS = 4
+# A move counts if it raises Ms by this share, which is beyond the margins' rounding.
+_WORSE = 1e-6
+_LOWER_LIMITS = "gain_margin", "phase_margin", "delay_margin"
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """The worst of each figure over a range of plants; nan if any plant is not stable.
+
+    Attributes
+    ----------
+    stable : bool
+    ms, gain_margin, phase_margin, delay_margin : float
+        Over all break points. For several outputs, `ms` counts the peak singular value of S too.
+    plant : DelaySystem, DelayMatrix or mapping
+        An unstable case if there is one, else the one with the largest Ms. For several blocks of
+        a diagram, it maps each one's signal to its system.
+    factors : mapping
+        Its "gain", "lag" and "delay" over the nominal ones, and its "lead" if it has zeros; for
+        several parts, "gain of G[0, 1]" and so on. The lag is the time constants of the poles, and
+        the lead those of the zeros.
+    reason : str
+        Why the loop is not stable on that plant; empty if it is.
+    loop : Loop
+        The loop around that plant.
+    ranges : mapping
+        What was varied: the lowest and the highest "gain", "lag", "lead" and "delay" factor.
+    """
+
+    stable: bool
+    ms: float
+    gain_margin: float
+    phase_margin: float
+    delay_margin: float
+    plant: Any
+    factors: Mapping[str, float]
+    reason: str = ""
+    loop: Loop | None = field(default=None, compare=False, repr=False)
+    # These have plain defaults, which serve the pickles of earlier releases too.
+    ranges: Mapping[str, tuple[float, float]] | None = field(default=None, repr=False)
+    _remark: str = field(default="", repr=False)
+
+    def __str__(self) -> str:
+        parts: dict[str, list[str]] = {}
+        for key, factor in self.factors.items():
+            name, _, part = key.partition(" of ")
+            if not (part and factor == 1):
+                parts.setdefault(part, []).append(f"{name} x {factor:.3g}")
+        where = "; ".join(
+            (f"{part}: " if part else "") + ", ".join(moves) for part, moves in parts.items()
+        )
+        where = where or "the plant as given"
+        text = f"NOT STABLE at {where}: {self.reason}"
+        if self.stable:
+            scope = "throughout" if "" in parts else "in the worst cases that were found"
+            text = (
+                f"stable {scope}; Ms up to {self.ms:.3g} (at {where}), gain margin down to "
+                f"{self.gain_margin:.3g}, phase margin down to {self.phase_margin:.3g} deg"
+            )
+        lines = [text if "" in parts else wrapped(text), *map(wrapped, self._what_was_varied())]
+        return "\n".join(lines)
+
+    def _what_was_varied(self) -> Iterator[str]:
+        if self.ranges is None:
+            return
+        words = {"lag": "lag (poles)", "lead": "lead (zeros)"} if "lead" in self.ranges else {}
+        moves = [
+            f"{words.get(name, name)} x {low:.3g}" + (f" to {high:.3g}" if low < high else "")
+            for name, (low, high) in self.ranges.items()
+            if not low == high == 1
+        ]
+        apart = (
+            "; poles and zeros together and apart" if words and np.ptp(self.ranges["lag"]) else ""
+        )
+        yield f"varied: {', '.join(moves) or 'nothing'}{apart}"
+        if self._remark:
+            yield self._remark
+
+    def _repr_html_(self) -> str:
+        return preformatted(self)
+
+
+class _Case(NamedTuple):
+    distance: float  # 1/Ms, or 0 if the loop is not stable
+    figures: list[dict[str, float]]  # at each break
+    reason: str = ""
+
+
+class _Cases:
+    """The loops that have been judged, by the `FACTORS` of each part, laid end to end."""
+
+    def __init__(self, parts: PlantParts, breaks: Sequence[Break]) -> None:
+        self.parts, self.breaks = parts, breaks
+        self.found: dict[tuple[float, ...], _Case] = {}
+
+    def loop(self, factors: Sequence[float]) -> Loop:
+        return self.parts.loop(np.reshape(factors, (-1, len(FACTORS))))
+
+    def _judged(self, loop: Loop) -> _Case:
+        if law_of(loop) is not None and len(self.breaks) == 1:
+            found = margins(loop)
+            figures = {name: getattr(found, name) for name in ("ms", *_LOWER_LIMITS)}
+            return _Case(1 / found.ms if found.stable else 0.0, [figures], found.reason)
+        if reason := why_not_stable(loop):
+            return _Case(0.0, [], reason)
+        each = [figures_of(loop_gain_at(loop, at), at, with_mt=False) for at in self.breaks]
+        if None in each:
+            return _Case(0.0, [], "it is on the edge of stability")
+        values = [figures.values for figures in each if figures]
+        return _Case(1 / max((figures["ms"] for figures in values), default=1.0), values)
+
+    def distance(self, factors: Sequence[float] | Array) -> float:
+        key = tuple(map(float, factors))
+        if key not in self.found:
+            self.found[key] = self._judged(self.loop(key))
+        return self.found[key].distance
+
+    @property
+    def worst(self) -> tuple[float, ...]:
+        return min(self.found, key=self.distance)
+
+
+def _search_between_corners(cases: _Cases, index: int, ranges: Ranges) -> None:
+    """Judge the factors of one part that a screen finds worst, with the others at their worst."""
+    part, worst = cases.parts.parts[index], cases.worst
+    first, after = index * len(FACTORS), (index + 1) * len(FACTORS)
+    loop, signal = cases.loop(worst), cases.parts.output_of(part)
+    is_fed_back = any(signal in chain for chain in feedback_signals(loop))
+    if not (cases.distance(worst) and is_fed_back and len(part.cells) == 1):
+        return
+
+    def with_own(*factors: float) -> tuple[float, ...]:
+        return (*worst[:first], *factors, *worst[after:])
+
+    def loop_gain(gain: float) -> DelaySystem:
+        return cases.loop(with_own(gain, 1.0, 1.0, 1.0)).break_at(signal)
+
+    with suppress(TooLargeError):  # a block of the controller has no formula for the screen
+        blocks = (block for place, block in enumerate(blocks_of(loop)) if place != part.place)
+        others = [resonances(each) for b in blocks for row in elements(b.system) for each in row]
+        own = ranges[first:after]
+        for gain, *rest in worst_of_part(part.ratios[0], loop_gain, np.hstack([[], *others]), own):
+            # Where the screen finds the edge of stability, an end of the gain lies clearly beyond.
+            for level in (*own[0], gain):
+                cases.distance(with_own(level, *rest))
+
+
+def _polish(cases: _Cases, ranges: Ranges) -> None:
+    if cases.distance(cases.worst) and any(low < high for low, high in ranges):
+        options = {"maxfun": 60, "eps": 1e-6}
+        optimize.minimize(
+            cases.distance, cases.worst, method="L-BFGS-B", bounds=ranges, options=options
+        )
+
+
+def _search_one_part(cases: _Cases, ranges: Ranges) -> None:
+    grids = (np.linspace(*ends, count) for ends, count in zip(ranges, _LEVELS, strict=True))
+    for factors in itertools.product(*grids):
+        cases.distance(factors)
+    _search_between_corners(cases, 0, ranges)
+    _polish(cases, ranges)
+
+
+def _search_several_parts(cases: _Cases, ranges: Ranges) -> None:
+    """All parts at each corner together, and the mixed corners that a screen finds worst. Then
+    one factor at a time is moved to where it does most harm, and so is each resonance."""
+    parts, count = cases.parts.parts, len(cases.parts.parts)
+    lows, highs = np.transpose(ranges)
+    widest = [
+        max(ranges[k :: len(FACTORS)], key=lambda ends: ends != (1, 1)) for k in range(len(FACTORS))
+    ]
+    corners = [np.tile(corner, count) for corner in itertools.product(*widest)]
+    with suppress(TooLargeError):  # a block of the controller has no formula for the screen
+        nominal = cases.loop([1.0] * len(ranges))
+        corners += map(np.ravel, worst_corners(nominal, parts, cases.breaks, widest))
+    for factors in (np.ones(len(ranges)), *corners):
+        cases.distance(np.clip(factors, lows, highs))
+    resonant = [k for k, part in enumerate(parts) if any(resonances(r).size for r in part.ratios)]
+    for _ in range(_SWEEPS):
+        first = cases.worst
+        for index in resonant:
+            _search_between_corners(cases, index, ranges)
+        worst = cases.worst
+        for index, ends in enumerate(ranges):
+            for level in (*ends, sum(ends) / 2):
+                if not cases.distance(worst):
+                    return
+                moved = (*worst[:index], level, *worst[index + 1 :])
+                if cases.distance(moved) < cases.distance(worst) * (1 - _WORSE):
+                    worst = moved
+        if worst == first:
+            return
+
+
+def _when_sampled(cases: _Cases, ranges: Ranges, design: Design) -> str:
+    """A remark on the sampled loop, at the worst case, the corners, and the lags between them. A
+    case in which it is not stable becomes the worst."""
+    step, peaks = design.parameters.get("sample_time"), []
+    if not step or design._basis.fit:  # the plant of a fit has an allowance for the hold
+        return ""
+    gains, lags, _, delays = ranges
+    between: list[tuple[float, ...]] = []
+    if resonances(cases.parts.parts[0].ratios[0]).size:  # which sampling can fold onto another
+        for lag, delay in itertools.product(np.linspace(*lags, _SAMPLED_LAGS), (*delays, 1.0)):
+            factors = np.clip([gains[1], lag, lag, delay], *np.transpose(ranges)).tolist()
+            between.append(tuple(factors))
+    for factors in dict.fromkeys([cases.worst, *itertools.product(*ranges), *between]):
+        found = sampled_margins(cases.parts.plant(np.array([factors])), design, step)
+        if not found.stable:
+            cases.found[factors] = _Case(0.0, [], f"it is unstable when sampled every {step:.3g}")
+            return ""
+        peaks.append(found.ms)
+    return (
+        f"these margins are those of the continuous loop; sampled every {step:.3g}, Ms is up to "
+        f"{max(peaks):.3g} in the cases that were tried"
+    )
+
+
+def _loop_and_breaks(design: object) -> tuple[Loop, Sequence[Break]]:
+    if isinstance(design, LoopDesign):
+        return design.loop, design._breaks
+    if isinstance(design, MultiloopDesign):
+        loop = pid_loop(design.plant, design.controllers)
+        return loop, every_break(loop, Roles.of(loop, None, design.output_scales).outputs)
+    if not isinstance(design, Design | Loop):
+        raise TypeError(
+            "worst_case takes a Design, a MultiloopDesign, a LoopDesign or a Loop, not "
+            f"{type(design).__name__}; for gains alone, pass pid_loop(plant, pid)"
+        )
+    loop = design if isinstance(design, Loop) else design.loop
+    return loop, within_reach(loop, every_break(loop, Roles.of(loop).outputs))
+
+
+@activity.shown("finding the worst case")
+def worst_case(
+    design: Design | MultiloopDesign | LoopDesign | Loop,
+    gain: float | tuple[float, float] = 0.2,
+    lag: float | tuple[float, float] = 0.2,
+    delay: float | tuple[float, float] = 0.2,
+    *,
+    plant: str | Sequence[str] | None = None,
+) -> WorstCase:
+    """Check a design over ranges of the plant's gain, time constants and delay.
+
+    A model inside the controller stays as it is. The search takes exact margins on a grid that
+    holds the corners. A resonance may be worst between them, so a finer grid is screened on the
+    frequency response, and the search goes on from the worst point. That is no proof.
+
+    Each block of the plant varies on its own. So does each element of a matrix that has up to
+    nine, and each column of a larger one. The corners are then screened too, and the search goes
+    on from the worst, one factor at a time.
+
+    Parameters
+    ----------
+    design : Design, MultiloopDesign, LoopDesign or Loop
+        A `LoopDesign` is broken where it was tuned, and another diagram as in `optimize_loop`.
+    gain, lag, delay : float or (float, float)
+        A share, where 0.2 is ±20 %, or the lowest and highest factor. `lag` is for all time
+        constants: those of the poles take one factor from its range and those of the zeros
+        another, so that they move both together and apart.
+    plant : str or list of str, optional
+        For a diagram of `interconnect`, which needs it: the signals that the plant's blocks make.
+
+    Examples
+    --------
+    >>> print(cr.worst_case(cr.tune(cr.ifopdt(1, 1, 3), "kaya-iste")).stable)
+    False
+    >>> loop = cr.smith_loop(cr.fopdt(1, 1, 5), cr.PID(4, ti=1))
+    >>> print(cr.is_stable(loop), cr.worst_case(loop).stable)
+    True False
+    """
+    loop, breaks = _loop_and_breaks(design)
+    given = zip(FACTORS, (gain, lag, lag, delay), strict=True)
+    spans = {name: factor_range(value, name) for name, value in given}
+    parts = PlantParts(loop, plant)
+    # A part with no zeros has no lead to vary or to report.
+    every_factor = [(name, part) for part in parts.parts for name in FACTORS]
+    applies = [name != "lead" or part.has_lead for name, part in every_factor]
+    ranges = [
+        spans[name] if varies else (1.0, 1.0)
+        for (name, _), varies in zip(every_factor, applies, strict=True)
+    ]
+    cases, is_single, remark = _Cases(parts, breaks), len(parts.parts) == 1, ""
+    (_search_one_part if is_single else _search_several_parts)(cases, ranges)
+    if isinstance(design, Design) and cases.distance(cases.worst):
+        remark = _when_sampled(cases, ranges, design)
+    if any(part.is_rigid for part in parts.parts):
+        remark = "the elements share an unstable pole, so they and their zeros all move together"
+    names = [name if is_single else f"{name} of {part.name}" for name, part in every_factor]
+    worst = cases.worst
+    case, every = cases.found[worst], [f for each in cases.found.values() for f in each.figures]
+    figures = [math.nan] * 4
+    if case.distance:
+        figures = [max((each["ms"] for each in case.figures), default=1.0)] + [
+            min((each[name] for each in every if name in each), default=math.inf)
+            for name in _LOWER_LIMITS
+        ]
+    ms, gain_margin, phase_margin, delay_margin = figures
+    return WorstCase(
+        bool(case.distance),
+        ms,
+        gain_margin,
+        phase_margin,
+        delay_margin,
+        parts.plant(np.reshape(worst, (-1, len(FACTORS)))),
+        dict(itertools.compress(zip(names, worst, strict=True), applies)),
+        case.reason,
+        cases.loop(worst),
+        {name: spans[name] for name, _ in itertools.compress(every_factor, applies)},
+        remark,
+    )
