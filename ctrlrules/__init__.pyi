@@ -1,3 +1,5 @@
+from ._support import Finding as Finding
+from ._support import Refusal as Refusal
 from .analysis import DiskMargins as DiskMargins
 from .analysis import LoopMargins as LoopMargins
 from .analysis import Margins as Margins

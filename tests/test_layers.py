@@ -18,7 +18,12 @@ NAMED_TUPLE_METHODS = {"_replace", "_asdict", "_fields"}
 
 
 def door(layer):
-    return importlib.import_module(f"ctrlrules.{layer}").__all__
+    """The names that a package's `__init__.py` takes from its own files, or defines."""
+    body = ast.parse((SOURCE / layer / "__init__.py").read_text("utf-8")).body
+    own = [node for node in body if isinstance(node, ast.ImportFrom) and node.level == 1]
+    names = [alias.asname or alias.name for node in own for alias in node.names]
+    names += [node.name for node in body if isinstance(node, ast.FunctionDef)]
+    return names + (importlib.import_module("ctrlrules.control").__all__ * (layer == "control"))
 
 
 @cache
@@ -103,8 +108,8 @@ def test_a_package_keeps_to_the_doors_above_it(layer):
     assert not list(attribute_faults(files))
 
 
-# The names of `control` are python-control's, and all of them are public.
-@pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer != "control"])
+# The names of `control` are python-control's, and all of them are public. `cli` is the last.
+@pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer not in ("control", "cli")])
 def test_each_name_at_a_door_is_used(layer):
     files = {
         path: text for other in LAYERS if other != layer for path, text in sources(other).items()

@@ -7,42 +7,10 @@ from ._advice import advice, argument, message_of, spelled
 from ._aliases import aliases
 from ._arrays import LARGEST_LOG, TINY, Array, wrap_angle
 from ._bracket import refine_roots
+from ._finding import Finding, Refusal, Verdict, as_findings, prefixed, verdict_of
 from ._frames import data_frame
 from ._matrices import balancing, is_singular, relative_gains, spectral_radius
 from ._observer_form import observer_form
 from ._optimizer import STEP, slsqp
 from ._text import WIDTH, format_number, listed, preformatted, shortened, wrapped
 from ._warn import is_library, silenced, warn
-
-__all__ = [
-    "LARGEST_LOG",
-    "STEP",
-    "TINY",
-    "WIDTH",
-    "Array",
-    "activity",
-    "advice",
-    "aliases",
-    "argument",
-    "balancing",
-    "check",
-    "data_frame",
-    "format_number",
-    "is_library",
-    "is_singular",
-    "listed",
-    "message_of",
-    "observer_form",
-    "polynomial",
-    "preformatted",
-    "refine_roots",
-    "relative_gains",
-    "shortened",
-    "silenced",
-    "slsqp",
-    "spectral_radius",
-    "spelled",
-    "warn",
-    "wrap_angle",
-    "wrapped",
-]

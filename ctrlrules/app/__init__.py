@@ -4,5 +4,3 @@ from ._judgement import Case
 from ._report import Report, is_report
 from ._serve import serve
 from .work import LogFile
-
-__all__ = ["Case", "LogFile", "Report", "is_report", "serve"]

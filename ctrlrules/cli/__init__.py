@@ -7,8 +7,6 @@ from collections.abc import Sequence
 
 from ._arguments import parse
 
-__all__ = ["main"]
-
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command. An error is one line on standard error, and exit status 2."""

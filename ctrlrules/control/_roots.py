@@ -83,7 +83,7 @@ def poles(sys: Delayed) -> Array:
         if form.has_delay_in_loop:
             return _rightmost(system, form.order)
         return np.array(exact_poles(system), dtype=complex)
-    _, hidden, has_states = wiring_of(system)
+    _, hidden, has_states, _ = wiring_of(system)
     form = form if has_states else with_finite_memory(form)
     return _roots_of(form.modes(hidden) + (_cancelled(form) - hidden))
 

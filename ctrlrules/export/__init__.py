@@ -7,17 +7,3 @@ from ._result import Export, own_warnings, reworded
 from ._reverse import from_settings, read_settings
 from ._running import Running
 from .targets import target_names, target_of
-
-__all__ = [
-    "Export",
-    "Running",
-    "export",
-    "from_settings",
-    "own_warnings",
-    "read_settings",
-    "reworded",
-    "target_names",
-    "target_of",
-    "times_as_read",
-    "wrong_action",
-]

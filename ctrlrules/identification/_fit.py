@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._support import Array, check, data_frame, preformatted
+from .._support import Array, Finding, check, data_frame, preformatted
 from ..logs import Log, as_log, naming_the_window
-from ..systems import DelaySystem
+from ..systems import DelaySystem, with_hold
 from ._conclusion import conclude
 from ._model import standard_plant
 from .diagnostics._evidence import Evidence
@@ -74,8 +74,9 @@ class Fit:
         models = [*others, likeliest]
         if count is not None:
             models = models[: check.whole(count, "count", 0, 10**6)]
-        delayed = (replace(m, delay=delay_with_hold(m.delay, self.log)) for m in models)
-        return [plant_for_tuning(self)[0], *(DelaySystem(model.ratio()) for model in delayed)]
+        resolved = (replace(m, delay=resolvable_delay(m.delay, self.log)) for m in models)
+        held = (with_hold(DelaySystem(m.ratio()), self.log.sample_time / 2) for m in resolved)
+        return [plant_for_tuning(self)[0], *held]
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the data with the model, the input and the residual; return the lines.
@@ -133,7 +134,7 @@ def plant_without_hold(fit: Fit) -> DelaySystem:
     return standard_plant(fit.kind, {**fit.parameters, "delay": delay})
 
 
-def plant_for_tuning(fit: Fit, sample_time: float | None = None) -> tuple[DelaySystem, str]:
+def plant_for_tuning(fit: Fit, sample_time: float | None = None) -> tuple[DelaySystem, Finding]:
     """The model with the allowance for sampling, and a note that says so."""
     fitted = fit.parameters["delay"]
     delay = delay_with_hold(fitted, fit.log, sample_time)
@@ -142,4 +143,5 @@ def plant_for_tuning(fit: Fit, sample_time: float | None = None) -> tuple[DelayS
         f"{HOLD_NOTE} from {fitted:.{digits}g} to {delay:.{digits}g}, "
         f"to allow for sampling every {sample_time or fit.log.sample_time:.4g}"
     )
-    return standard_plant(fit.kind, {**fit.parameters, "delay": delay}), note
+    plant = with_hold(plant_without_hold(fit), (sample_time or fit.log.sample_time) / 2)
+    return plant, Finding(note, "hold", "note")

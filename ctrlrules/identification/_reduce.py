@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import optimize
 
-from .._support import Array, check
+from .._support import Array, Refusal, check
 from ..analysis import is_stable_but_for_integrators
 from ..simulation import Channel
 from ..systems import VARIABLE, DelaySystem, Ratio, SystemLike, exact
@@ -17,8 +17,10 @@ _CLOSE_LAG = 1.6 * (1 - 1e-6)
 _FIT_POINTS = 600
 
 
-class HalfRuleError(ValueError):
+class HalfRuleError(Refusal):
     """A plant that the half rule does not cover."""
+
+    code = "half-rule"
 
     def __str__(self) -> str:
         return f'the half rule does not apply to {self.args[0]}; use method="fit"'

@@ -18,38 +18,3 @@ from ._loop import (
 )
 from ._pid import PID, adjusted, pid_response, set_point_correction
 from ._structures import dob_loop, feedback_equivalent, ipd_loop, loop_around, pid_loop, smith_loop
-
-__all__ = [
-    "PID",
-    "PID_FORMS",
-    "SECONDS_IN",
-    "Feedback",
-    "InternalModel",
-    "Law",
-    "Loop",
-    "Observer",
-    "Predictor",
-    "adjusted",
-    "blocks_of",
-    "characteristic_factors",
-    "dob_loop",
-    "feedback_equivalent",
-    "feedback_signals",
-    "fixed_modes",
-    "hidden_modes",
-    "interconnect",
-    "ipd_loop",
-    "is_network",
-    "law_of",
-    "loop_around",
-    "members",
-    "pid_loop",
-    "pid_response",
-    "plant_blocks",
-    "plant_inputs",
-    "plant_of",
-    "set_point_correction",
-    "smith_loop",
-    "whole_network",
-    "with_blocks",
-]

@@ -12,26 +12,3 @@ from ._overview import overview_plot
 from ._points import FrequencyFigures, frequency_figures, transient_time
 from ._singular_values import singular_values_plot
 from ._time import response_plot, signals_plot, simulation_plot
-
-__all__ = [
-    "FrequencyFigures",
-    "bode_plot",
-    "diagram_plot",
-    "fit_plot",
-    "frequency_figures",
-    "gangof4_plot",
-    "locus_plot",
-    "locus_view",
-    "nichols_plot",
-    "nyquist_plot",
-    "overview_plot",
-    "pole_plot",
-    "region_plot",
-    "relay_plot",
-    "response_plot",
-    "signals_plot",
-    "simulation_plot",
-    "singular_values_plot",
-    "tradeoff_plot",
-    "transient_time",
-]

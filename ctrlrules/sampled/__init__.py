@@ -10,27 +10,3 @@ from ._margins import SampledMargins, pid_margins, sampled_ms
 from ._matrix_margins import SampledLoopMargins
 from ._simulate import simulate_sampled
 from ._structures import Designed, Sampled, Structure, law_in, plain_pid, sampled_structure
-
-__all__ = [
-    "Designed",
-    "DiscreteController",
-    "DiscretePID",
-    "HeldPlant",
-    "Sampled",
-    "SampledLoopMargins",
-    "SampledMargins",
-    "Structure",
-    "backward_difference",
-    "c2d",
-    "discrete_of",
-    "law_in",
-    "pid_margins",
-    "plain_pid",
-    "pulse_response",
-    "sampled_margins",
-    "sampled_ms",
-    "sampled_structure",
-    "simulate_sampled",
-    "tracking_time_of",
-    "trusted",
-]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support import Array, polynomial
+from .._support import Array, Refusal, polynomial
 from ..systems import DelaySystem, Ratio
 from ._held_plant import HeldPlant, in_samples
 
@@ -20,8 +20,10 @@ _MOST_STATES = 256
 _CANCELLED = 1e-7
 
 
-class DriftError(ValueError):
+class DriftError(Refusal):
     """A signal that is to be summed does not vanish at rest."""
+
+    code = "drift"
 
 
 class Compact(NamedTuple):

@@ -20,7 +20,7 @@ import control as ct
 import numpy as np
 from scipy.sparse import csgraph
 
-from .._support import Array
+from .._support import Array, Refusal
 from ..systems import Network
 from ._held_plant import HeldOutput, HeldPlant, in_samples
 
@@ -35,8 +35,10 @@ _Delayed = dict[float, Array]  # from a delay to the weights of [x; u] that long
 _Past = dict[int, Array]  # the same, for whole samples
 
 
-class TooManyPathsError(ValueError):
+class TooManyPathsError(Refusal):
     """A system needs more than `_MOST_COPIES` copies."""
+
+    code = "too-many-paths"
 
 
 def require_states(count: int) -> None:

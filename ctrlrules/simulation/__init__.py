@@ -14,35 +14,3 @@ from .ratio._channel import Channel
 from .ratio._equation import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
 from .stepper._cell import OVERFLOW
 from .stepper._work_limit import WorkLimitError
-
-__all__ = [
-    "MAX_SIMULATED_CONDITION",
-    "MAX_SIMULATED_ORDER",
-    "OVERFLOW",
-    "Channel",
-    "Indices",
-    "Polyline",
-    "Responder",
-    "Response",
-    "Samples",
-    "Signal",
-    "Simulation",
-    "StepInfo",
-    "Steps",
-    "WorkLimitError",
-    "channels_of",
-    "forced_response",
-    "impulse_response",
-    "indices",
-    "initial_response",
-    "integrals",
-    "one_for_each",
-    "read_signal",
-    "settled_iae",
-    "shape_and_iae",
-    "simulate",
-    "step_dictionary",
-    "step_info",
-    "step_response",
-    "time_points",
-]

@@ -59,6 +59,9 @@ class Wiring(NamedTuple):
     hidden_modes: Factors = Factors()
     # Whether it holds a state space. Those states are built, so no sum of delays removes a pole.
     has_states: bool = False
+    # The time by which a sampled controller's hold makes it late. Continuous methods count it as
+    # delay. Sampled ones have the real hold, so they leave it out.
+    hold: float = 0.0
 
 
 class WithPadeOrder:
@@ -202,7 +205,12 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         if role is None and not isinstance(other, ct.LTI) and isinstance(other, numbers.Number):
             role = self._wiring.role
         hidden = self._wiring.hidden_modes + wiring_of(other).hidden_modes
-        return wired(ratio, shared_pade_order(self, other), Wiring(role, hidden, has_states))
+        holds = (self._wiring.hold, wiring_of(other).hold)[::order]
+        hold = sum(holds) if operation is operator.mul else 0.0
+        if operation is operator.truediv and not holds[1]:
+            hold = holds[0]
+        wiring = Wiring(role, hidden, has_states, hold if hold <= ratio.delay else 0.0)
+        return wired(ratio, shared_pade_order(self, other), wiring)
 
     def _role_in_sum(self, other: object) -> _Role:
         """1 + L is a return difference, but 1 + 5 s is a lag's denominator."""
@@ -246,7 +254,9 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
 
     def __pow__(self, power: int) -> DelaySystem:
         power = check.whole(power, "the power of a system", -MAX_POWER, MAX_POWER)
-        return wired(self._exact**power, self._pade_order, self._wiring._replace(role=None))
+        return wired(
+            self._exact**power, self._pade_order, self._wiring._replace(role=None, hold=0.0)
+        )
 
     def __str__(self, var: Any = None) -> str:
         return _format.as_text(self._exact)
@@ -346,7 +356,22 @@ def as_system(sys: object, name: str = "the system") -> DelaySystem:
 def with_added_delay(plant: SystemLike, time: float) -> DelaySystem:
     """Return the plant with this much more delay."""
     system = as_system(plant, "the plant")
-    return DelaySystem(exact(system) * Ratio(1.0, time)) if time else system
+    return system * DelaySystem(Ratio(1.0, time)) if time else system
+
+
+def with_hold(plant: SystemLike, hold: float) -> DelaySystem:
+    """Return the plant behind a hold, which a continuous method sees as `hold` more delay."""
+    late = with_added_delay(without_hold(plant), hold)
+    return wired(late._exact, late._pade_order, late._wiring._replace(hold=hold))
+
+
+def without_hold(plant: SystemLike) -> DelaySystem:
+    """Return the plant for a sampled method, which would otherwise count the hold twice."""
+    late = as_system(plant, "the plant")
+    if not late._wiring.hold:
+        return late
+    ratio = late._exact / Ratio(1.0, late._wiring.hold)
+    return wired(ratio, late._pade_order, late._wiring._replace(hold=0.0))
 
 
 def has_delay(sys: object) -> bool:

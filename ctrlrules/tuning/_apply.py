@@ -2,15 +2,17 @@
 
 from typing import Any
 
-from .._support import advice, message_of
+from .._support import Refusal, advice, message_of
 from ..loops import PID, Loop, adjusted
 from ..systems import DelaySystem
 from ._design import Design, close, judge, structure_of
 from ._rule import Task
 
 
-class NotApplicableError(ValueError):
+class NotApplicableError(Refusal):
     """A rule cannot serve a plant. `args` holds the rule's name and the reason."""
+
+    code = "not-applicable"
 
     def __str__(self) -> str:
         rule, reason = self.args

@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from .._support import check, preformatted
+from .._support import Finding, as_findings, check
 from ..analysis import Margins, margins
 from ..identification import Fit, plant_without_hold
 from ..loops import PID, PID_FORMS, Feedback, Loop, dob_loop, law_of, loop_around, pid_loop
 from ..sampled import DiscreteController, DiscretePID, SampledMargins, discrete_of, sampled_margins
 from ..simulation import StepInfo, WorkLimitError, settled_iae, shape_and_iae
 from ..systems import DelaySystem, exact, with_added_delay
+from ._base_design import BaseDesign
 from .diagrams._roles import noise_gain
 from .multiloop import FRAGILE_MS as FRAGILE_MS
 from .text._structure_text import (
@@ -48,7 +49,7 @@ class Basis:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Design:
+class Design(BaseDesign):
     """A tuned controller, judged on the plant that was given.
 
     Attributes
@@ -65,7 +66,7 @@ class Design:
     loop : Loop
     margins : Margins
         Of `loop`, broken at the plant input.
-    warnings : tuple of str
+    warnings : tuple of Finding
         Read them before the gains go on a plant.
     parameters : mapping
         The values that the method chose or was given, such as "lam".
@@ -81,14 +82,14 @@ class Design:
     plant: DelaySystem
     loop: Loop
     margins: Margins
-    warnings: tuple[str, ...]
+    warnings: tuple[Finding, ...]
     parameters: Mapping[str, float] = field(default_factory=dict)
     model: DelaySystem | None = None
     compensator: DelaySystem | None = None
     _basis: Basis = Basis()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        super().__setstate__(state)
         if law_of(self.loop) is None:  # stored by a release whose loops did not keep their law
             model = self.model if self.structure.endswith("DOB") else None
             self.__dict__["loop"] = close(self.plant, self.controller, model, self.compensator)
@@ -227,11 +228,8 @@ class Design:
 
     def __repr__(self) -> str:
         verdict = f"Ms {self.margins.ms:.3g}" if self.margins.stable else "UNSTABLE"
-        count = f", {len(self.warnings)} warning(s)" if self.warnings else ""
+        count = self._count_of_warnings()
         return f"<Design {self.rule}: {controller_text(self)}, {verdict}{count}>"
-
-    def _repr_html_(self) -> str:
-        return preformatted(self)
 
 
 def basis_of(design: Design) -> Basis:
@@ -262,7 +260,7 @@ def verdict(found: Margins, pid: PID | DelaySystem) -> list[str]:
     if not found.stable:
         warnings.append(f"UNSTABLE on this plant; do not use these gains: {found.reason}")
     elif found.ms > FRAGILE_MS:
-        warnings.append(f"fragile: Ms = {found.ms:.3g} is above {FRAGILE_MS:g}")
+        warnings.append(Finding(f"fragile: Ms = {found.ms:.3g} is above {FRAGILE_MS:g}", "fragile"))
     elif found.delay_margin == 0:
         warnings.append("fragile: the loop gain does not fall off, so any delay destabilises it")
     if isinstance(pid, PID) and pid.td < 0:
@@ -285,4 +283,6 @@ def judge(
     structure = rest.pop("structure", None) or structure_of(pid)
     warnings = (*verdict(found, pid), *(cautions if found.stable else ()), *notes)
     basis = replace(basis or Basis(), cautioned=bool(cautions))
-    return Design(rule, pid, structure, plant, loop, found, warnings, _basis=basis, **rest)
+    return Design(
+        rule, pid, structure, plant, loop, found, as_findings(warnings), _basis=basis, **rest
+    )

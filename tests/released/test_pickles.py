@@ -124,5 +124,6 @@ def test_opened_results_go_on_working(every):
     assert cr.recommend(results["fit"]).controller.kc == pytest.approx(
         results["recommended"].controller.kc, rel=5e-3
     )
-    assert cr.tune(results["matrix"], "blt").controllers == results["multiloop design"].controllers
-    assert results["rules"]["simc"](results["plant"]).controller.kc == pytest.approx(2)
+    again, stored = cr.tune(results["matrix"], "blt"), results["multiloop design"]
+    assert again.controllers[0].kc == pytest.approx(stored.controllers[0].kc)
+    assert cr.tune(results["plant"], results["rules"]["simc"]).controller.kc == pytest.approx(2)

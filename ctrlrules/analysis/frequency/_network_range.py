@@ -5,6 +5,7 @@ Its corners do not tell, since feedback moves poles: a weak integrator makes a v
 
 import numpy as np
 
+from ..._support import Refusal
 from ._network_axis import NetworkAxis
 
 # An end starts this far beyond the corners. It moves out by that factor again, at most so often.
@@ -15,8 +16,10 @@ FOLLOWS_POWER = 0.02
 _NEARLY_ONE = 1 - 1e-9
 
 
-class NotDominatedError(ValueError):
+class NotDominatedError(Refusal):
     """The delays keep a gain at high frequency that no bound on their sizes holds below 1."""
+
+    code = "not-dominated"
 
 
 def top_frequency(axis: NetworkAxis, must_dominate: bool = True) -> float:

@@ -164,7 +164,7 @@ def modes(sys: SystemLike | Loop) -> Modes:
     if isinstance(form, Network):
         return Modes.of(form)
     form.require_causal()
-    _, hidden, has_states = wiring_of(sys)
+    _, hidden, has_states, _ = wiring_of(sys)
     return Modes((form if has_states else with_finite_memory(form.reduced())).modes(hidden))
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Refusal
 from ..frequency._grid import MAX_TURN, RESOLVED_LAG, is_divisible, subdivide
 from ._cell_bounds import CellBounds, phase_from_critical
 from ._crossovers import NEGLIGIBLE, Crossovers, Ends, find_crossovers
@@ -32,8 +32,10 @@ _POINTS_BEFORE_LIMIT, _NEAR_LIMIT = MAX_POINTS / 10, 0.05
 _POINTS_AT_FULL_ACCURACY, _LEAST_ACCURACY = 3000, 1e-6
 
 
-class TooManyTurnsError(ValueError):
+class TooManyTurnsError(Refusal):
     """A sweep that would need more than `MAX_POINTS` frequencies."""
+
+    code = "too-many-turns"
 
 
 class Swept(Protocol):

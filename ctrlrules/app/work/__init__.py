@@ -14,29 +14,3 @@ from ._form import LABELS, FieldError, Form, LogFile, in_page_words
 from ._responses import SOURCES
 from ._source import COLUMN_FIELDS, Source
 from ._trials import CHANGED, DESIGN, PADE, REFERENCE
-
-__all__ = [
-    "CHANGED",
-    "COLUMN_FIELDS",
-    "DESIGN",
-    "GAIN_FIELDS",
-    "LABELS",
-    "PADE",
-    "REFERENCE",
-    "SOURCES",
-    "TYPED",
-    "Answer",
-    "FieldError",
-    "Form",
-    "LogFile",
-    "Result",
-    "Source",
-    "Workbench",
-    "gain_texts",
-    "has_speed",
-    "in_page_words",
-    "in_the_other_form",
-    "report_of",
-    "structures_for",
-    "wiring_of",
-]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Refusal
 from ._equation import Equation
 
 MAX_CELLS = 100_000
@@ -14,8 +14,10 @@ FIRST_FORECAST = 2000
 _FORECAST_ERROR = 3
 
 
-class WorkLimitError(ValueError):
+class WorkLimitError(Refusal):
     """A simulation that would need too many cells."""
+
+    code = "work-limit"
 
 
 def require_within_work_limit(

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from ..._support import Refusal
 from ..ratio._diagram import Block, Diagram
 from ..ratio._factors import Factors
 from ..ratio._quasipolynomial import S
@@ -18,8 +19,10 @@ if TYPE_CHECKING:
 _MOST_DELAYS_IN_LOOPS = 20
 
 
-class TooLargeError(ValueError):
+class TooLargeError(Refusal):
     """A network that cannot be multiplied out."""
+
+    code = "too-large"
 
 
 class Expansion:

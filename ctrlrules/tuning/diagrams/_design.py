@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..._support import preformatted, wrapped
+from ..._support import Finding, wrapped
 from ...analysis import Margins
 from ...loops import Loop
 from ...sampled import DiscreteController, DiscretePID, discrete_of
+from .._base_design import BaseDesign
 from ..optimal._limits import limit_text
 from ..variation._delay_error import DelayError
 from ._breaks import Break
@@ -15,7 +16,7 @@ from ._roles import Roles
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LoopDesign:
+class LoopDesign(BaseDesign):
     """What `optimize_loop` gives. Its loops are stable, and meet the limits.
 
     Attributes
@@ -33,7 +34,7 @@ class LoopDesign:
         From each signal at which the first loop was broken to its `Margins` there.
     limits, worst : mapping
         Each limit, and the worst value over all loops, break points and delays.
-    warnings : tuple of str
+    warnings : tuple of Finding
         Read them before the parameters go on a plant.
     """
 
@@ -46,14 +47,14 @@ class LoopDesign:
     margins_at: Mapping[str, Margins]
     limits: Mapping[str, float]
     worst: Mapping[str, float]
-    warnings: tuple[str, ...]
+    warnings: tuple[Finding, ...]
     _roles: Roles
     _breaks: tuple[Break, ...]  # of the first loop
     _joint_ms: Mapping[str, float]  # at those of its breaks that have no `Margins`
     _delay_error: DelayError | None
 
     @property
-    def loop(self) -> Loop:
+    def loop(self) -> Loop:  # type: ignore[override]
         """The first loop, whose cost was minimised."""
         return self.loops[0]
 
@@ -130,9 +131,6 @@ class LoopDesign:
         return "\n".join(lines + [wrapped(f"warning: {warning}") for warning in self.warnings])
 
     def __repr__(self) -> str:
-        count = f", {len(self.warnings)} warning(s)" if self.warnings else ""
+        count = self._count_of_warnings()
         ms = max([self.margins.ms, *self._joint_ms.values()])
         return f"<LoopDesign: {self._values()}, cost {self.cost:.4g}, Ms {ms:.3g}{count}>"
-
-    def _repr_html_(self) -> str:
-        return preformatted(self)

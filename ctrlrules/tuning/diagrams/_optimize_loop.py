@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support import activity, check
+from ..._support import activity, as_findings, check
 from ...analysis import margins, why_not_stable
 from ...loops import Loop, law_of, plant_of
 from ...systems import DelaySystem, Ratio, exact
@@ -145,7 +145,7 @@ def _design(best: Trial, warnings: Sequence[str]) -> LoopDesign:
         ReadOnly(singles),
         ReadOnly(problem.limits),
         ReadOnly(worst),
-        tuple(warnings),
+        as_findings(warnings),
         problem.roles,
         tuple(first),
         ReadOnly({str(k): each.values["ms"] for k, each in first.items() if not k.has_margins}),

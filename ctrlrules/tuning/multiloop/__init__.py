@@ -8,16 +8,3 @@ from ._optimize import optimal_loops
 from ._pairing import Pairing, pairing
 from ._plant import has_several_signals
 from ._warnings import FRAGILE_MS
-
-__all__ = [
-    "FRAGILE_MS",
-    "MultiloopDesign",
-    "Pairing",
-    "blt",
-    "decoupler",
-    "has_several_signals",
-    "niederlinski",
-    "optimal_loops",
-    "pairing",
-    "rga",
-]

@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Array, preformatted, wrapped
+from ..._support import Array, Finding, as_findings, wrapped
 from ...analysis import LoopMargins, loop_margins
 from ...loops import PID, Loop, pid_loop
 from ...simulation import WorkLimitError, indices
 from ...systems import DelayMatrix
+from .._base_design import BaseDesign
 from ._plant import Plant, Scales
 from ._warnings import of_integrity, of_robustness
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MultiloopDesign:
+class MultiloopDesign(BaseDesign):
     """What `tune` and `optimize` give for a matrix. Its loop is stable.
 
     Attributes
@@ -32,7 +33,7 @@ class MultiloopDesign:
         The closed loop, with the signals of `pid_loop`.
     margins : LoopMargins
         Its peak singular values are those of the scaled signals.
-    warnings : tuple of str
+    warnings : tuple of Finding
         Among them, each loop whose loss leaves the rest unstable.
     parameters : mapping
         BLT's "detuning" factor; or the "cost" and the "ms" of an optimum.
@@ -45,7 +46,7 @@ class MultiloopDesign:
     plant: DelayMatrix
     loop: Loop
     margins: LoopMargins
-    warnings: tuple[str, ...]
+    warnings: tuple[Finding, ...]
     parameters: Mapping[str, float]
     input_scales: tuple[float, ...]
     output_scales: tuple[float, ...]
@@ -95,11 +96,8 @@ class MultiloopDesign:
         return "\n".join(lines + [wrapped(f"warning: {warning}") for warning in self.warnings])
 
     def __repr__(self) -> str:
-        count = f", {len(self.warnings)} warning(s)" if self.warnings else ""
+        count = self._count_of_warnings()
         return f"<MultiloopDesign {self.rule}: {self.controllers}, Ms {self.margins.ms:.3g}{count}>"
-
-    def _repr_html_(self) -> str:
-        return preformatted(self)
 
 
 def summed_iae(loop: Loop, source: str, steps: Iterable[float], scales: Iterable[float]) -> float:
@@ -129,5 +127,13 @@ def design_of(
     warnings = (*of_integrity(plant, controllers), *of_robustness(margins), *cautions, *plant.notes)
     inputs, outputs = tuple(scales.inputs.tolist()), tuple(scales.outputs.tolist())
     return MultiloopDesign(
-        rule, controllers, plant.system, loop, margins, warnings, parameters, inputs, outputs
+        rule,
+        controllers,
+        plant.system,
+        loop,
+        margins,
+        as_findings(warnings),
+        parameters,
+        inputs,
+        outputs,
     )

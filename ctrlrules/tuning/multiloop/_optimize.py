@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import Array, check
+from ..._support import Array, Refusal, check
 from ...analysis import LoopMargins, count_roots_off_origin
 from ...loops import Loop
 from ._design import MultiloopDesign, checked, design_of, summed_iae
@@ -42,8 +42,10 @@ _NEARLY_INTEGRAL = 0.03
 _LOPSIDED = 5.0
 
 
-class NotFoundError(ValueError):
+class NotFoundError(Refusal):
     """The search ended outside the limit, or on no stable loop."""
+
+    code = "not-found"
 
 
 class _Optimum(NamedTuple):

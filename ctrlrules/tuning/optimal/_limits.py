@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-from ..._support import check
+from ..._support import Refusal, check
 from .._arguments import check_ms
 from ._usage import usage_of
 
@@ -22,8 +22,10 @@ _Optimum = TypeVar("_Optimum")
 HIDDEN_POLE = "the plant has an unstable pole that a zero hides from any controller"
 
 
-class InfeasibleError(ValueError):
+class InfeasibleError(Refusal):
     """No controller was found that meets the limits. `closest_ms` is the best found, if known."""
+
+    code = "infeasible"
 
     closest_ms: float = math.inf
 

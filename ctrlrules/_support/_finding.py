@@ -1,0 +1,96 @@
+"""What a method has to say besides its numbers: a `Finding` about its answer, or a `Refusal`.
+
+Both carry a code. Programs decide by the code and the severity, and the text is for people.
+"""
+
+from collections.abc import Iterable
+from typing import Literal, get_args
+
+from ._advice import Advice, advice
+
+Severity = Literal["note", "caution", "unsafe"]
+Verdict = Literal["good", "caution", "unsafe"]
+
+
+class Finding(Advice):
+    """One warning about a design, a fit or an export: a string with a code and a severity.
+
+    Parameters
+    ----------
+    text : str
+        What was found, for a person to read. Its wording may change between releases.
+    code : str
+        What kind of finding it is, such as "unstable" or "fragile". Codes do not change.
+    severity : {"note", "caution", "unsafe"}
+        A note says how the answer was reached. A caution says that the real loop may do worse
+        than the figures show. Gains with an unsafe finding must not go on the plant.
+
+    See Also
+    --------
+    assess : Find what speaks against given gains.
+
+    Examples
+    --------
+    >>> design = cr.tune(cr.fopdt(1, 4, 1), "ziegler-nichols")
+    >>> [(each.code, each.severity) for each in design.warnings]
+    [('fragile', 'caution')]
+    """
+
+    code: str
+    severity: Severity
+
+    def __new__(cls, text: str, code: str = "other", severity: Severity = "caution") -> "Finding":
+        if severity not in get_args(Severity):
+            raise ValueError(f"severity must be 'note', 'caution' or 'unsafe', not {severity!r}")
+        self = super().__new__(cls, text)
+        self.parts, self.code, self.severity = advice("{text}", text=text).parts, code, severity
+        return self
+
+
+def as_findings(texts: Iterable[str]) -> tuple[Finding, ...]:
+    """Return each text once, as a finding. Plain text, as in an old pickle, is a caution."""
+    return tuple(t if isinstance(t, Finding) else Finding(t) for t in dict.fromkeys(texts))
+
+
+def prefixed(subject: str, finding: Finding) -> Finding:
+    """Return the same finding, as "subject: text"."""
+    text = advice("{subject}: {text}", subject=subject, text=finding)
+    return Finding(text, finding.code, finding.severity)
+
+
+def verdict_of(findings: Iterable[Finding]) -> Verdict:
+    """Return the worst severity among the findings, or "good" if they are only notes."""
+    severities = {finding.severity for finding in findings}
+    return "unsafe" if "unsafe" in severities else "caution" if "caution" in severities else "good"
+
+
+class Refusal(ValueError):
+    """The input is valid, but the method has no answer that it can vouch for.
+
+    Catch it to fall back on another method. Any other `ValueError` means that the input is wrong.
+
+    Parameters
+    ----------
+    *args : str
+        The message, which names the cause and a remedy.
+    code : str, optional
+        What kind of refusal it is, such as "infeasible" or "not-applicable".
+
+    See Also
+    --------
+    Finding : A warning about an answer that was given.
+
+    Examples
+    --------
+    >>> try:
+    ...     cr.tune(cr.ipdt(1, 1), "cohen-coon")
+    ... except cr.Refusal as refusal:
+    ...     print(refusal.code)
+    not-applicable
+    """
+
+    code = "no-answer"
+
+    def __init__(self, *args: object, code: str | None = None) -> None:
+        super().__init__(*args)
+        self.code = code or self.code
