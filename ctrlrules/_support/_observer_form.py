@@ -4,6 +4,7 @@ import numpy as np
 
 from . import _polynomial as polynomial
 from ._arrays import Array
+from ._finding import Refusal
 
 
 def observer_form(
@@ -21,9 +22,10 @@ def observer_form(
         for poly in (den, *numerators)
     ]
     if not all(scales):
-        raise ValueError(
+        raise Refusal(
             "the states of the system leave the range of floating point; "
-            "choose a time unit nearer to its time constants, or lower its order"
+            "choose a time unit nearer to its time constants, or lower its order",
+            code="overflow",
         )
     a, b = np.zeros((order, order)), np.zeros((order, len(columns)))
     for row in range(order):

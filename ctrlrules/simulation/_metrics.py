@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import Array, aliases, check
+from .._support import Array, Refusal, aliases, check
 from ..systems import SystemLike
 from ._channels import channels_of
 from ._polyline import Polyline
@@ -129,9 +129,10 @@ def settled_indices(channel: Responder) -> Indices:
 
 def _refuse_impulses(channel: Responder, what: str) -> None:
     if channel.excess:
-        raise ValueError(
+        raise Refusal(
             f"the step response holds impulses, so it has no {what}: the system has more zeros "
-            "than poles. Add a derivative filter"
+            "than poles. Add a derivative filter",
+            code="improper",
         )
 
 
@@ -302,11 +303,14 @@ def _settled_shape(
         raise ValueError(f"settling_band is a share from 1e-8 to 1, such as 0.02, not {band:g}")
     _refuse_impulses(channel, "overshoot or peak")
     if not channel.stable:
-        raise ValueError(
+        raise Refusal(
             "the system is not stable, so its step response has no final value: "
-            f"{channel.why_not_stable()}. Look at it with step_response"
+            f"{channel.why_not_stable()}. Look at it with step_response",
+            code="unstable",
         )
     response, final = channel.settled(), channel.static_gain()
     if final and band * abs(final) < 10 * abs(response.values[-1, -1] - final):
-        raise ValueError("the final value is lost beside the peak; widen settling_band")
+        raise Refusal(
+            "the final value is lost beside the peak; widen settling_band", code="unresolved"
+        )
     return response, shape(response, final, band, rise)

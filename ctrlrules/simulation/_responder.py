@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import signal
 
-from .._support import Array, warn
+from .._support import Array, Refusal, warn
 from .stepper._piecewise import Piecewise
 
 # An infinite integral stops where the response stays this near its final value, relatively.
@@ -100,8 +100,9 @@ class Responder(ABC):
             slopes = np.append(slopes, slopes[-1])
             return output + _convolve(slopes, kernel)
         if times.size > MAX_UNEVEN:
-            raise ValueError(
-                f"unevenly spaced input samples are limited to {MAX_UNEVEN}; use an even spacing"
+            raise Refusal(
+                f"unevenly spaced input samples are limited to {MAX_UNEVEN}; use an even spacing",
+                code="too-large",
             )
         ramp = Piecewise.sum([step.integral(), self._kink(elapsed[-1])], 0.0, step.edges[-1])
         changes = np.diff(slopes, prepend=0.0)

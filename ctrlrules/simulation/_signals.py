@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, check
+from .._support import Array, Refusal, check
 from ._polyline import Polyline
 from ._responder import Responder
 from ._times import input_samples
@@ -85,9 +85,10 @@ class Function:
             seeds = np.union1d(np.linspace(self._start, end, 1001), times)
             fit = approximate(self, seeds, MAX_FUNCTION_CELLS)
             if fit is None:
-                raise ValueError(
+                raise Refusal(
                     f"{self._name} is too rough to follow within the limit of {MAX_FUNCTION_CELLS} "
-                    "pieces; pass noise as an array with one value for each time"
+                    "pieces; pass noise as an array with one value for each time",
+                    code="work-limit",
                 )
             self._fit = fit.moved(-self._start)
         parts = [(p, self._start, 1.0) for p in channel.driven(self._fit)]

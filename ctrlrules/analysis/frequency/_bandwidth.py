@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._support import check
+from ..._support import Refusal, check
 from ...systems import Ratio, SystemLike, exact
 from ..stability_margins._cell_bounds import cell_bounds
 from ..stability_margins._crossovers import Ends, find_crossovers
@@ -28,9 +28,10 @@ def _first_gain_crossover(ratio: Ratio) -> float:
         if not earlier.size:
             return float(first)
         omega = subdivide(omega, _PIECES, earlier[:_BATCH])
-    raise ValueError(
+    raise Refusal(
         f"cannot find the bandwidth within the limit of {_MAX_POINTS} frequencies: the gain "
-        "ripples just above that level over very many turns. Choose another dbdrop"
+        "ripples just above that level over very many turns. Choose another dbdrop",
+        code="too-many-turns",
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Refusal
 
 # Across a resolved cell, no phase turns by more than this many radians. That is well under a
 # quarter turn, so a function of the response has at most one extremum in the cell.
@@ -51,9 +51,10 @@ def first_grid(
     Without `count_roots`, they resolve each root alone.
     """
     if not (low > 0 and high / _WIDEST_RANGE < low):
-        raise ValueError(
+        raise Refusal(
             "the delays and time constants of this system lie too far apart for floating point; "
-            "check their units, and leave out those that are negligible"
+            "check their units, and leave out those that are negligible",
+            code="overflow",
         )
     every_root = np.concatenate(list(roots))
     density = _POINTS_PER_DECADE + (every_root.size if count_roots else 0)

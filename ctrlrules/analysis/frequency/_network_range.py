@@ -54,9 +54,10 @@ def order_at_origin(axis: NetworkAxis) -> tuple[int, float]:
         low /= FURTHER
         if _is_whole(power := low * axis.points(np.array([low])).log_slope[0]):
             return round(power.real), low
-    raise ValueError(
+    raise Refusal(
         "cannot vouch for the answer: the loop has a root so near to s = 0 that rounding hides its "
-        "side. Check whether the plant's matrix of static gains is singular"
+        "side. Check whether the plant's matrix of static gains is singular",
+        code="unresolved",
     )
 
 

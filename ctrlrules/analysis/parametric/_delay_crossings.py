@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from ..._support import TINY, Array, balancing
+from ..._support import TINY, Array, Refusal, balancing
 from ...systems import Network
 
 # The order of that matrix. Its eigenvalues then take a few seconds.
@@ -57,9 +57,10 @@ class OpenedDelay:
         self._a, scales = balancing(found.a)
         self._b, self._c, self.direct = found.b / scales[:, None], found.c * scales, found.d
         if (order := 2 * len(self._a) * len(self.direct)) > _LARGEST_ORDER:
-            raise ValueError(
+            raise Refusal(
                 f"twice the states times the delayed states is {order}, and the limit is "
-                f"{_LARGEST_ORDER}; reduce the model, or try delays one by one with is_stable"
+                f"{_LARGEST_ORDER}; reduce the model, or try delays one by one with is_stable",
+                code="too-large",
             )
 
     def _candidates(self) -> Array:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import Array, check, refine_roots
+from ..._support import Array, Refusal, check, refine_roots
 from ...loops import PID
 from ...systems import Ratio, SystemLike, exact
 from ..frequency._grid import RESOLVED_LAG, subdivide
@@ -215,7 +215,9 @@ def stabilizing_region(
     for _ in range(2):
         rows = part.stable_cuts(kp)
         if not rows.size:
-            raise ValueError("no kp and ki stabilise this plant with this kd; try another kd")
+            raise Refusal(
+                "no kp and ki stabilise this plant with this kd; try another kd", code="infeasible"
+            )
         low = kp[kp < rows[:, 0].min()].max(initial=kp.min())
         kp = np.linspace(low, kp[kp > rows[:, 0].max()].min(initial=kp.max()), _COLUMNS)
     finite = rows[np.isfinite(rows[:, 2]), 2]

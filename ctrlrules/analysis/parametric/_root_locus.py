@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from ..._support import Array, aliases, check, listed, preformatted
+from ..._support import Array, Refusal, aliases, check, listed, preformatted
 from ...loops import Loop
 from ...systems import ONE, DelaySystem, Ratio, SystemLike
 from ..frequency._frequency import response_at
@@ -200,11 +200,12 @@ def root_locus(
     """
     loop_gain, hidden = loop_gain_and_hidden_modes(sys)
     if loop_gain.is_zero or not (loop_gain.num or loop_gain.den or loop_gain.delay):
-        raise ValueError("the loop gain is a constant, so it has no root locus")
+        raise Refusal("the loop gain is a constant, so it has no root locus", code="not-applicable")
     if no_gain_stabilises(loop_gain):
-        raise ValueError(
+        raise Refusal(
             "the loop gain has a delay and more zeros than poles, so at every gain its roots run "
-            "off to the right. Add a derivative filter"
+            "off to the right. Add a derivative filter",
+            code="improper",
         )
     if count is not None:
         count = check.whole(count, "count", 1, _MOST_ROOTS)

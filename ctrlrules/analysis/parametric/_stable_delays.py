@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, check, listed, spectral_radius, warn
+from ..._support import Array, Refusal, check, listed, spectral_radius, warn
 from ...loops import Loop
 from ...systems import Modes, Network, SystemLike, as_system, delay, feedback, network_of, wiring_of
 from ..roots._argument import RootCount
@@ -81,10 +81,11 @@ def _of_delay_equation(network: Network) -> _Family:
     closed = replace(closed, edges=tuple(own))  # the others move no root
     delays = sorted({each for _, each in closed.channels})
     if len(delays) > 1:
-        raise ValueError(
+        raise Refusal(
             f"the states have the delays {listed([f'{each:g}' for each in delays], 4)}, and "
             "stable_delays varies one; try sets of delays with is_stable, or build a Loop with "
-            "interconnect and pass loop.break_at(signal), for delay added at that signal"
+            "interconnect and pass loop.break_at(signal), for delay added at that signal",
+            code="not-applicable",
         )
 
     def count(value: float) -> RootCount:
@@ -105,7 +106,9 @@ def _of_delay_equation(network: Network) -> _Family:
 def _changes(crossings: list[Crossing], end: float, error: float) -> tuple[Array, Array]:
     """The positive delays below `end` at which roots cross, and the unstable roots gained."""
     if sum(end * each.frequency / (2 * math.pi) for each in crossings) > _MOST_CROSSINGS:
-        raise ValueError(f"roots cross the axis over {_MOST_CROSSINGS} times; lower up_to")
+        raise Refusal(
+            f"roots cross the axis over {_MOST_CROSSINGS} times; lower up_to", code="too-large"
+        )
     series = [np.arange(first, end, 2 * math.pi / frequency) for first, frequency, _ in crossings]
     gains = np.repeat([2 * each.direction for each in crossings], [each.size for each in series])
     delays = np.concatenate([np.zeros(0), *series])
@@ -136,9 +139,10 @@ def _windows(family: _Family, up_to: float) -> list[tuple[float, float]]:
     beside = np.intersect1d(np.r_[stable - 1, stable, stable + 1], np.arange(1, middles.size))
     confirmed = np.union1d(beside[:_MOST_CONFIRMED], beside[-_MOST_CONFIRMED:])
     if unstable.min() < 0 or any(family.roots(middles[k]).right != unstable[k] for k in confirmed):
-        raise ValueError(
+        raise Refusal(
             "cannot vouch for the stable delays: the crossings and a count of the roots disagree, "
-            "as they may where roots cross together. Try delays one by one with is_stable"
+            "as they may where roots cross together. Try delays one by one with is_stable",
+            code="unresolved",
         )
     windows = [(float(edges[k]), float(edges[k + 1])) for k in stable]
     leaves_at_once = any(each.delay == 0 for each in family.crossings)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..._support import Refusal
 from ...systems import DelayMatrix, Network, SystemLike, as_matrix, feedback, network_of
 from ..roots._reasons import why_not_stable
 from ._peak_search import Peak, PeakSearch
@@ -38,7 +39,8 @@ def peak_gain(sys: SystemLike) -> Peak:
     1.59049 at 1.1442
     """
     if reason := why_not_stable(sys):
-        raise ValueError(
-            f"only a stable system has a peak gain, but {reason}; see frequency_response"
+        raise Refusal(
+            f"only a stable system has a peak gain, but {reason}; see frequency_response",
+            code="unstable",
         )
     return PeakSearch(network_of(sys)).peak()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, refine_roots
+from ..._support import Array, Refusal, refine_roots
 from ...systems import Network
 from ..frequency._grid import MAX_TURN, is_divisible, subdivide
 from ..frequency._network_axis import Cells, NetworkAxis
@@ -89,7 +89,9 @@ class PeakSearch:
         path = network.trimmed()
         high = path.high_frequency
         if high is None or (high.reached[list(path.outputs)] > 0).any():
-            raise ValueError("the gain has no peak, since it grows with frequency; add a filter")
+            raise Refusal(
+                "the gain has no peak, since it grows with frequency; add a filter", code="improper"
+            )
         self.axis, self.shape = NetworkAxis(NetworkValues(path)), path.shape
         step = common_step(self.axis.values.delays) if self.axis.values.delays.any() else None
         low, top = lowest_frequency(self.axis), top_frequency(self.axis, must_dominate=not step)
@@ -141,9 +143,10 @@ class PeakSearch:
             finer = subdivide(omega, _PIECES, chosen)
             waiting = np.isin(np.searchsorted(omega, finer[:-1], "right") - 1, still_open)
             omega, batch = finer, 2 * batch
-        raise ValueError(
+        raise Refusal(
             f"cannot find the peak within the limit of {self.axis.most_points} frequencies: the "
-            "gain ripples near it over very many turns. Add a filter, so that it falls sooner"
+            "gain ripples near it over very many turns. Add a filter, so that it falls sooner",
+            code="too-many-turns",
         )
 
     def _rise(self, value: Array, slope: Array) -> Array:

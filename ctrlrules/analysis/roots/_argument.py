@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, wrap_angle
+from ..._support import Array, Refusal, wrap_angle
 from ..frequency._grid import is_divisible, subdivide
 
 _MAX_POINTS = 400_000
@@ -59,9 +59,10 @@ def phase_change(
         steps[fast] = dominated_steps(fast)
         steps[unclear] %= 2 * np.pi  # a root on the axis is passed as if it were stable
         return PhaseChange(float(steps.sum()), phase[0], phase[-1], bool(unclear.any()))
-    raise ValueError(
+    raise Refusal(
         f"cannot decide stability within the limit of {most_points} frequencies: several delayed "
-        "paths have a high gain over very many turns. Add a filter, or lower the gain"
+        "paths have a high gain over very many turns. Add a filter, or lower the gain",
+        code="too-many-turns",
     )
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..._support import Array, polynomial
+from ..._support import Array, Refusal, polynomial
 from ...systems import SAME_DELAY, Factor
 
 # A root chain this close to the imaginary axis, in |exp(-s delay)|, counts as on it.
@@ -120,8 +120,9 @@ def _require_unrelated(delays: Array) -> None:
     for trio in itertools.combinations([*delays[:_DELAYS_SEARCHED], 0.0], 3):
         multiples = every_multiple[np.abs(every_multiple) @ trio > 0]
         if (np.abs(multiples @ trio) < _SAME_SUM * trio[1]).any():
-            raise ValueError(
+            raise Refusal(
                 "cannot decide stability: the loop has high gain at infinite frequency through "
                 "several delays, and an arbitrarily small change in them would destabilise it. "
-                "Add a filter, so that the loop gain falls at high frequency"
+                "Add a filter, so that the loop gain falls at high frequency",
+                code="neutral",
             )

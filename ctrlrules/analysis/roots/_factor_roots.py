@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from ..._support import Array, polynomial
+from ..._support import Array, Refusal, polynomial
 from ...systems import Factor, Factors, Ratio, pade_coefficients
 from ..frequency._grid import first_grid
 from ._argument import RootCount
@@ -102,7 +102,7 @@ class FactorCharacteristic:
         self._factor = factor.in_time_unit(self.unit)
         operator = DifferenceOperator.of(self._factor)
         if operator is None:
-            raise ValueError(NO_RIGHTMOST_ROOT)
+            raise Refusal(NO_RIGHTMOST_ROOT, code="improper")
         self._operator, self.chain = operator, operator.abscissa()
         self.slowest, self.origin = min(self._factor.corners), factor.origin
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._support import Array, wrap_angle
+from ..._support import Array, Refusal, wrap_angle
 from ..frequency._network_axis import NetworkAxis
 from ..frequency._network_range import FURTHER, lowest_corner, order_at_origin, top_frequency
 from ..frequency._network_values import NetworkValues
@@ -41,5 +41,7 @@ def count_network_roots(values: NetworkValues, shift: float = 0.0) -> RootCount:
     gained = change.gained - axis.echo_phase(omega[-1:])[0]
     right = roots_right(axis.degree - order, gained) + axis.roots_right
     if abs(math.remainder((axis.degree - order) / 2 - gained / np.pi, 1)) > 0.1 or right < 0:
-        raise ValueError("cannot vouch for the count of roots; rescale the system's units")
+        raise Refusal(
+            "cannot vouch for the count of roots; rescale the system's units", code="unresolved"
+        )
     return RootCount(right, change.meets_root or order > 0)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Refusal
 from ...systems import Network
 from ..frequency._network_axis import NetworkAxis
 from ..frequency._network_values import NetworkValues
@@ -39,7 +39,7 @@ class NetworkCharacteristic:
 
     def __init__(self, part: Network) -> None:
         if part.high_frequency is None:
-            raise ValueError(NO_RIGHTMOST_ROOT)
+            raise Refusal(NO_RIGHTMOST_ROOT, code="improper")
         self._part, self._values = part, NetworkValues(part)
         self.unit = self._values.longest_delay
         self.slowest = float(part.corners.min()) * self.unit
@@ -98,9 +98,10 @@ class NetworkCharacteristic:
 
     def chain_seeds(self) -> Array:
         if len(echoes_of(self._part)) > 1:
-            raise ValueError(
+            raise Refusal(
                 "the rightmost roots are an endless chain, through several delays. Add a "
-                "derivative filter, or ask for fewer"
+                "derivative filter, or ask for fewer",
+                code="neutral",
             )
         return np.zeros(0)
 

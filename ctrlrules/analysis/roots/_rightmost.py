@@ -10,7 +10,7 @@ All of it is in the time unit that makes the longest delay 1.
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Refusal
 from ._argument import RootCount
 from ._newton import Characteristic, roots_from_seeds
 
@@ -88,4 +88,6 @@ def rightmost_roots(function: Characteristic, count: int) -> Array:
             roots = np.delete(roots, nearest)
             return roots / function.unit
         top = max(_SEED_GROWTH * top, function.fastest(line))
-    raise ValueError("cannot prove that no root is missed; ask for fewer, or use is_stable")
+    raise Refusal(
+        "cannot prove that no root is missed; ask for fewer, or use is_stable", code="unresolved"
+    )

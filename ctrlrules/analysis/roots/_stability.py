@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._support import Array, polynomial, wrap_angle
+from ..._support import Array, Refusal, polynomial, wrap_angle
 from ...loops import Loop, characteristic_factors, is_network, whole_network
 from ...systems import (
     Factor,
@@ -125,8 +125,10 @@ def _count_part(part: Network) -> RootCount:
     """What the bounds on a network cannot settle, its formula may, if it is small enough."""
     try:
         if part.high_frequency is None:
-            raise ValueError(
-                "cannot decide stability: a loop has more zeros than poles. Add a derivative filter"
+            raise Refusal(
+                "cannot decide stability: a loop has more zeros than poles. "
+                "Add a derivative filter",
+                code="improper",
             )
         return count_network_roots(NetworkValues(part))
     except ValueError as refusal:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import LARGEST_LOG, Array, wrap_angle
+from ..._support import LARGEST_LOG, Array, Refusal, wrap_angle
 from ...systems import VARIABLE, Factor, Factors, Ratio
 from ..frequency._envelope import Envelope, cell_range, envelope
 from ..frequency._grid import MAX_TURN, at_either_end, widths
@@ -58,9 +58,10 @@ def _clearance(width: Array, log: Array, slope: Array, factors: list[_DelayedFac
 
 def cell_bounds(loop_gain: LogResponse, omega: Array) -> CellBounds:
     if loop_gain.has_removable_on_axis:
-        raise ValueError(
+        raise Refusal(
             "cannot follow the frequency response: one sum of delays cancels an undamped pole "
-            "and three integrators. Give that pole a little damping, or use is_stable and poles"
+            "and three integrators. Give that pole a little damping, or use is_stable and poles",
+            code="unresolved",
         )
     width = widths(omega)
     log, slope = loop_gain.without_inner_delays(omega)

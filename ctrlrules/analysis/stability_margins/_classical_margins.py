@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Refusal
 from ...loops import Loop
 from ...systems import Modes, SystemLike
 from ..frequency._grid import RESOLVED_LAG
@@ -114,9 +114,10 @@ def margins_of(
     if any(abs(end - 1) <= MARGINAL for interval in intervals for end in interval):
         phase = 0.0
     elif stable_by_count:
-        raise ValueError(
+        raise Refusal(
             "cannot vouch for the margins: the root count and the crossovers disagree. The "
-            "loop is at the edge of stability, or nearly cancels an undamped pole"
+            "loop is at the edge of stability, or nearly cancels an undamped pole",
+            code="unresolved",
         )
     else:
         phase = nan if hidden else _lost_phase(found.phase_margins, roots)

@@ -1,5 +1,6 @@
 """From what the user passes as a loop to its loop gain, in the exact form that suits it."""
 
+from ..._support import Refusal
 from ...loops import Loop, fixed_modes
 from ...systems import Factors, Network, Ratio, SystemLike, exact, exact_form, is_matrix, wiring_of
 from ..frequency._network_range import NotDominatedError
@@ -10,19 +11,21 @@ from ._network_gain import NetworkGain
 
 def require_open(sys: SystemLike | Loop) -> None:
     if not isinstance(sys, Loop) and wiring_of(sys).role == "closed loop":
-        raise ValueError(
+        raise Refusal(
             "this is a closed loop, which does not say where it can be opened; pass the loop "
-            "gain L in place of feedback(L), or the Loop"
+            "gain L in place of feedback(L), or the Loop",
+            code="not-applicable",
         )
 
 
 def _single_loop_gain(sys: SystemLike | Loop) -> SystemLike:
     opened = sys.open_loop if isinstance(sys, Loop) else sys
     if is_matrix(opened):
-        raise ValueError(
+        raise Refusal(
             "this is a MIMO system with several loops, and a SISO loop gain is needed here; pass "
             'loop.break_at("u1") for one loop with the others closed, or sys[i, j] for one '
-            "channel. loop_margins and singular_values_plot take them all"
+            "channel. loop_margins and singular_values_plot take them all",
+            code="not-applicable",
         )
     return opened
 
@@ -68,8 +71,9 @@ def loop_gain_of(sys: SystemLike | Loop) -> LoopGain:
             return RatioGain(*_of_small_network(form))
         except ValueError:
             if form.high_frequency is None or form.high_frequency.reached[form.outputs[0]] > 0:
-                raise ValueError(
-                    "the loop gain has more zeros than poles; add a derivative filter"
+                raise Refusal(
+                    "the loop gain has more zeros than poles; add a derivative filter",
+                    code="improper",
                 ) from None
     try:
         return NetworkGain(form)

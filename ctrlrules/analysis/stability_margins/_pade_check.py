@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from ..._support import check, data_frame, preformatted
+from ..._support import Refusal, check, data_frame, preformatted
 from ...loops import Loop
 from ...systems import MAX_PADE_ORDER, SystemLike, as_system, exact
 from ._classical_margins import margins
@@ -92,7 +92,10 @@ def pade_check(
     gain = as_system(sys.open_loop if isinstance(sys, Loop) else sys, "the loop gain")
     tolerance = check.positive(tolerance, "tolerance")
     if not exact(gain).has_delay:
-        raise ValueError("the system has no exact delay to compare with; see recover_delay")
+        raise Refusal(
+            "the system has no exact delay to compare with; see recover_delay",
+            code="not-applicable",
+        )
     true, rows = margins(gain), []
     # python-control reports whichever gain margin is nearer to 1.
     nearer = (

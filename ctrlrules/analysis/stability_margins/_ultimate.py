@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._support import Refusal
 from ...loops import Loop
 from ...systems import DelaySystem, Ratio, SystemLike, exact
 from ..frequency._log_response import LogResponse
@@ -54,17 +55,21 @@ def ultimate(plant: SystemLike) -> Ultimate:
     """
     ratio = exact(plant, "the plant").reduced()
     if ratio.is_zero:
-        raise ValueError("the plant's gain is zero, so it has no ultimate point")
+        raise Refusal("the plant's gain is zero, so it has no ultimate point", code="no-crossover")
     sign = controller_sign(ratio)
     found = margins(DelaySystem(ratio.scaled(sign)))
     if not found.stable_gains:
-        raise ValueError("no proportional gain stabilises this plant, so it has no ultimate point")
+        raise Refusal(
+            "no proportional gain stabilises this plant, so it has no ultimate point",
+            code="unstable",
+        )
     gain = found.stable_gains[0][1]
     omega = None if math.isinf(gain) else _crossover_at(ratio, gain, found.phase_crossovers)
     if omega is None:
-        raise ValueError(
+        raise Refusal(
             "the plant has no ultimate point: no proportional gain makes it oscillate steadily. "
-            "A real process has a delay or more lags; add them to the model"
+            "A real process has a delay or more lags; add them to the model",
+            code="no-crossover",
         )
     return Ultimate(sign * gain, 2 * math.pi / omega, omega)
 
@@ -90,9 +95,10 @@ def stability_bound(sys: SystemLike | Loop) -> float:
     if found.stable and math.isfinite(found.gain_margin):
         omega = _crossover_at(gain, found.gain_margin, found.phase_crossovers)
     if omega is None:
-        raise ValueError(
+        raise Refusal(
             "the bound needs a stable loop whose gain margin is set by a phase crossover; "
-            "use margins(sys).ms for any other"
+            "use margins(sys).ms for any other",
+            code="not-applicable",
         )
     slope = LogResponse(gain)(np.array([omega]))[1][0]
     return float((1 - 1 / found.gain_margin) * abs(slope.imag) / abs(slope))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import TINY, Array, balancing
+from ..._support import TINY, Array, Refusal, balancing
 from ...systems import Network
 from ..stepper._cell import require_no_overflow
 from ..stepper._equation import FIRST_WIDTH, MAX_GROWTH, NARROWEST, Trial
@@ -203,10 +203,11 @@ class NetworkEquation:
         self._sizes = np.maximum(self._lasting_sizes(), self._noise(self._state))
         require_no_overflow(self._largest.max(), now)
         if self._spurious_rate * now > math.log(_MOST_SPURIOUS / self.tolerance):
-            raise ValueError(
+            raise Refusal(
                 f"cannot vouch for the response after time {now:.4g}: several elements of a "
                 "matrix share an unstable pole, and rounding excites its copies. Give that "
-                "matrix as a state space, with ss, so that the pole is there once"
+                "matrix as a state space, with ss, so that the pole is there once",
+                code="hidden-mode",
             )
         remembered = self._found.remembered
         allowed = self.tolerance * sizes[:remembered]

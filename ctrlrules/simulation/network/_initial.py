@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support import Array, check
+from ..._support import Array, Refusal, check
 from ...systems import Network, NetworkBuilder
 from .._channels import states_as_outputs
 from ..stepper._piecewise import POINTS, Piecewise, approximate
@@ -47,9 +47,10 @@ def is_at_rest(initial_state: History | None, history: History | None = None) ->
 
 def _read_start(network: Network, initial_state: History | None, history: History | None) -> Start:
     if not (count := len(network.states)):
-        raise ValueError(
+        raise Refusal(
             "a transfer function has no states to start from, so initial_state must be 0; build "
-            "the system with ss or delay_ss, or give the input that led to that state"
+            "the system with ss or delay_ss, or give the input that led to that state",
+            code="not-applicable",
         )
     if callable(initial_state):
         if history is not None:
@@ -81,9 +82,10 @@ def _made_of_states(network: Network) -> Callable[[int], dict[tuple[int, float],
         if network.dens[node].size > 1 or any(edge.poly.size > 1 for edge in into[node]):
             return {}
         if node in open_nodes:
-            raise ValueError(
+            raise Refusal(
                 "the history of the states does not give the past of a loop that has no lag in "
-                "it; give the whole system as one delay_ss"
+                "it; give the whole system as one delay_ss",
+                code="not-applicable",
             )
         open_nodes.add(node)
         found: dict[tuple[int, float], float] = defaultdict(float)
@@ -107,9 +109,10 @@ def _replayed(
 
     fit = approximate(values, np.linspace(0, delay, _SEEDS), _MAX_HISTORY_CELLS)
     if fit is None:
-        raise ValueError(
+        raise Refusal(
             f"history is too rough to follow within the limit of {_MAX_HISTORY_CELLS} pieces; "
-            "give a function that is smooth between fewer jumps"
+            "give a function that is smooth between fewer jumps",
+            code="work-limit",
         )
     return Piecewise(np.append(fit.edges, 2 * delay), np.vstack([fit.values, np.zeros(POINTS)]))
 

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._support import Refusal
 from ...analysis import count_roots, is_stable_but_for_integrators, why_not_stable
 from ...systems import VARIABLE, DelaySystem, Ratio, with_finite_memory
 from .._responder import SETTLED, VISIBLE, VISIBLE_GROWTH, Responder
@@ -31,7 +32,9 @@ class Channel(Responder):
             self._derivatives.append((power, part))
             rest = (rest - part * VARIABLE**power).reduced()
             if rest.gain and -rest.relative_degree >= power:
-                raise ValueError("the system's derivatives cannot be separated; add a filter")
+                raise Refusal(
+                    "the system's derivatives cannot be separated; add a filter", code="improper"
+                )
         self._proper = rest
         self._solver = MethodOfSteps(equation_of(rest)) if rest.gain else None
 

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._support import TINY, Array, polynomial
+from ..._support import TINY, Array, Refusal, polynomial
 from ...systems import Factor, Ratio
 from ..stepper._cell import STATE_ROUNDING, CellMap, require_no_overflow
 from ..stepper._equation import FIRST_WIDTH, MAX_GROWTH, NARROWEST, Stride, Trial
@@ -48,12 +48,16 @@ def _slowest_rate(denominator: Factor, delay: float) -> float:
 def _require_simulable(denominator: Factor) -> None:
     _, undelayed = denominator.terms[0]
     if undelayed.size < denominator.sizes.size:
-        raise ValueError(
+        raise Refusal(
             "the system cannot be simulated: a loop with a delay has more zeros than poles, "
-            "so each pass differentiates the signal again. Add a derivative filter"
+            "so each pass differentiates the signal again. Add a derivative filter",
+            code="improper",
         )
     if denominator.degree > MAX_SIMULATED_ORDER:
-        raise ValueError(f"simulation is limited to order {MAX_SIMULATED_ORDER}; reduce the model")
+        raise Refusal(
+            f"simulation is limited to order {MAX_SIMULATED_ORDER}; reduce the model",
+            code="too-large",
+        )
     denominator.require_condition(MAX_SIMULATED_CONDITION)
 
 

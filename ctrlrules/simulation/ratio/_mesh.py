@@ -10,6 +10,7 @@ import math
 from bisect import bisect_right
 from typing import NamedTuple
 
+from ..._support import Refusal
 from ..stepper._cell import CellMap
 from ..stepper._piecewise import SAME_TIME
 from ._history import History
@@ -51,9 +52,10 @@ def plan_cell(
         elif cell + 1 < len(edges):
             latest_end = min(latest_end, edges[cell + 1] + delay)
         else:
-            raise ValueError(
+            raise Refusal(
                 f"the delay {delay:g} is lost in the rounding of the time {now:g}; "
-                "leave it out of the model, or shorten the horizon"
+                "leave it out of the model, or shorten the horizon",
+                code="unresolved",
             )
     return CellPlan(
         forcing_cells, history_cells, latest_end - now, next_breakpoint, implicit_delays

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.linalg import lapack
 
-from ..._support import Array, observer_form
+from ..._support import Array, Refusal, observer_form
 from ...systems import Terms
 from ._piecewise import DEGREE, LISTED_SHARES, NODES, POINTS, SHARES, interpolation
 
@@ -40,8 +40,9 @@ OVERFLOW = 1e150
 
 def require_no_overflow(largest: float, now: float) -> None:
     if not largest < OVERFLOW:
-        raise ValueError(
-            f"the response is unstable and overflows at time {now:.4g}; shorten the horizon"
+        raise Refusal(
+            f"the response is unstable and overflows at time {now:.4g}; shorten the horizon",
+            code="overflow",
         )
 
 

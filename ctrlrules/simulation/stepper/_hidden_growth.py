@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..._support import Refusal
 from ...analysis import poles
 from ...systems import SystemLike
 from ._piecewise import SHARES, Piecewise
@@ -47,11 +48,12 @@ def _magnified_at(response: Piecewise, rate: float, factor: float) -> float:
 def vouched_for(response: Piecewise, rate: float, end: float) -> Piecewise:
     """The response, unless errors that grow at this rate spoil it before the time `end`."""
     if (last := _magnified_at(response, rate, _MOST_MAGNIFIED)) < end:
-        raise ValueError(
+        raise Refusal(
             f"cannot vouch for the response after time {last:.4g}: a zero cancels, or nearly "
             f"cancels, an unstable pole with the real part {rate:.4g}, and rounding excites that "
             "hidden mode, as any noise would in the real loop. End the response before that time, "
-            "or build the system without that pole"
+            "or build the system without that pole",
+            code="hidden-mode",
         )
     return response
 

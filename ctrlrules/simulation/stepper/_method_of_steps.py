@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Refusal
 from ._equation import Equation, Stride
 from ._piecewise import SAME_TIME
 from ._work_limit import FIRST_FORECAST, require_within_work_limit
@@ -107,7 +107,10 @@ class MethodOfSteps:
             if outside.size:
                 last_outside = self.edges[checked + outside[-1] + 1]
                 if last_outside > _NEVER_SETTLES * (self.slow_time + self.longest_delay):
-                    raise ValueError("the response does not settle to rounding; rescale the system")
+                    raise Refusal(
+                        "the response does not settle to rounding; rescale the system",
+                        code="unresolved",
+                    )
             checked = len(self.values)
         return last_outside
 

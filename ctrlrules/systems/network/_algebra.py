@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._support import Refusal
 from ._builder import NetworkBuilder, of_gain
 from ._network import Network
 
@@ -111,9 +112,10 @@ def inverse(part: Network) -> Network:
     try:
         return closed(identity, total(identity, scaled(part, -1)), 1)
     except ValueError:
-        raise ValueError(
+        raise Refusal(
             "the inverse of this matrix is not causal or not proper, since it has no invertible "
-            "direct path; see ctrlrules.decoupler, or close the loop with feedback"
+            "direct path; see ctrlrules.decoupler, or close the loop with feedback",
+            code="not-causal",
         ) from None
 
 

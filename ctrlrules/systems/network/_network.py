@@ -21,7 +21,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..._support import Array, polynomial
+from ..._support import Array, Refusal, polynomial
 from ..pade._approximant import Approximant
 from ._expansion import Expansion
 from ._high_frequency import HighFrequency, high_frequency
@@ -202,9 +202,11 @@ class Network:
 
     def require_well_posed(self) -> None:
         if self.high_frequency is not None and not self.high_frequency.is_well_posed:
-            raise ValueError(
+            raise Refusal(
                 "singular algebraic loop: the instantaneous gains around the loops leave their "
-                "signals with no unique value. Check the signs, or put a lag or a delay in the loop"
+                "signals with no unique value. Check the signs, or put a lag or a delay in "
+                "the loop",
+                code="singular",
             )
 
 
@@ -214,7 +216,8 @@ def require_size(delays: int, states: int) -> None:
         (states, MAX_STATES, "states"),
     ):
         if count > limit:
-            raise ValueError(
+            raise Refusal(
                 f"the system has {count} {kind}, and the limit is {limit}; leave out its weakest "
-                "couplings, or split it up"
+                "couplings, or split it up",
+                code="too-large",
             )

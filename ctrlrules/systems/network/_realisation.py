@@ -16,7 +16,7 @@ from numpy.polynomial.polynomial import polypow
 from scipy import sparse
 from scipy.sparse import linalg
 
-from ..._support import Array, observer_form
+from ..._support import Array, Refusal, observer_form
 
 if TYPE_CHECKING:
     from ._network import Network
@@ -41,9 +41,10 @@ class Realisation(NamedTuple):
 def matrices_of(network: Network) -> Realisation:
     high = network.high_frequency
     if high is None:
-        raise ValueError(
+        raise Refusal(
             "the system has no state space: a loop has more zeros than poles, so each pass "
-            "differentiates the signal again. Add a derivative filter"
+            "differentiates the signal again. Add a derivative filter",
+            code="improper",
         )
     network.require_well_posed()
     rate = float(np.median(network.corners))  # any frequency of the system will do

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Refusal
 from ._builder import NetworkBuilder
 from ._network import Network
 
@@ -26,9 +26,10 @@ def of_state_space(
     """x' = Σ A x + Σ E x' + Σ B u and y = Σ C x + Σ D u, where each matrix reads its own past."""
     order, (outputs, inputs) = len(a[0][1]), d[0][1].shape
     if order > MAX_COUPLED_STATES:
-        raise ValueError(
+        raise Refusal(
             f"the state space has {order} states, and the limit is {MAX_COUPLED_STATES}; "
-            "reduce it, with control.balred for one"
+            "reduce it, with control.balred for one",
+            code="too-large",
         )
     builder = NetworkBuilder()
     own = sum((np.diag(matrix) for delay, matrix in a if not delay), np.zeros(order))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import control as ct
 import numpy as np
 
+from ..._support import Refusal
 from ..network._network import Network
 from ..ratio._quasipolynomial import SAME_DELAY
 from ..ratio._ratio import Ratio
@@ -14,8 +15,9 @@ from ..ratio._state_space import from_state_space
 def pade_state_space(network: Network, order: int) -> ct.StateSpace:
     a, b, c, d, *_, excess = network.with_pade(order).realisation()
     if excess.any():
-        raise ValueError(
-            "the system has more zeros than poles, so no state space; add a derivative filter"
+        raise Refusal(
+            "the system has more zeros than poles, so no state space; add a derivative filter",
+            code="improper",
         )
     return ct.StateSpace(a, b, c, d, 0)
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, polynomial
+from ..._support import Array, Refusal, polynomial
 from ..ratio._factors import Factors
 from ..ratio._quasipolynomial import SAME_DELAY, Factor
 from ..ratio._ratio import Ratio
@@ -98,8 +98,9 @@ def pade_coefficients(ratio: Ratio, order: int) -> tuple[Array, Array]:
     num = _cross_multiplied(above, below, approximants)
     den = _cross_multiplied(below, above, approximants)
     if not all(np.isfinite(poly).all() and poly[-1] != 0 for poly in (num, den)):
-        raise ValueError(
+        raise Refusal(
             f"the Padé model of order {order} is degenerate or leaves the range of floating "
-            "point; choose another order, or a time unit nearer to the delay"
+            "point; choose another order, or a time unit nearer to the delay",
+            code="overflow",
         )
     return num[::-1].copy(), den[::-1].copy()

@@ -7,7 +7,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..._support import Array, polynomial, warn
+from ..._support import Array, Refusal, polynomial, warn
 from .._matrix_factories import matrix
 from .._operands import is_matrix
 from .._system import DelaySystem, SystemLike, exact, is_plain
@@ -90,7 +90,7 @@ def recover_delay(tf: SystemLike) -> Any:
 
     Raises
     ------
-    ValueError
+    Refusal
         If there is no such factor.
 
     Examples
@@ -102,9 +102,10 @@ def recover_delay(tf: SystemLike) -> Any:
         grid = [[_recovered(tf[i, j]) for j in range(tf.ninputs)] for i in range(tf.noutputs)]
         rows = [[each for each, _ in row] for row in grid]
         if any(find_pade(exact(each)) for row in rows for each in row if not each.dead_time):
-            raise ValueError(
+            raise Refusal(
                 "an element is a sum of paths with different Padé approximants; recover the "
-                "delays of each matrix before they are multiplied or closed into a loop"
+                "delays of each matrix before they are multiplied or closed into a loop",
+                code="not-applicable",
             )
         has_delay = any(found for row in grid for _, found in row)
         recovered = matrix(rows, inputs=tf.input_labels, outputs=tf.output_labels)
@@ -112,7 +113,8 @@ def recover_delay(tf: SystemLike) -> Any:
         recovered, has_delay = _recovered(tf)
     if has_delay:
         return recovered
-    raise ValueError(
+    raise Refusal(
         "no Padé factor was found in the system. If it is a closed loop, recover the plant's delay "
-        "and close the loop with ctrlrules.feedback; else multiply it by ctrlrules.delay"
+        "and close the loop with ctrlrules.feedback; else multiply it by ctrlrules.delay",
+        code="not-applicable",
     )

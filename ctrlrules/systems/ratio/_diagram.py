@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..._support import Refusal
 from ._factors import Factors
 from ._ratio import ONE, ZERO, Ratio
 
@@ -25,9 +26,10 @@ class Diagram:
     def __init__(self, blocks: list[Block], most_signals: int = MAX_SIGNALS) -> None:
         self.signals = tuple(dict.fromkeys(block.target for block in blocks))
         if len(self.signals) > most_signals:
-            raise ValueError(
+            raise Refusal(
                 f"the diagram has {len(self.signals)} signals, and the limit is {most_signals}; "
-                "multiply blocks in series into one"
+                "multiply blocks in series into one",
+                code="too-large",
             )
         self._poles: Factors = sum((block.system.den for block in blocks), Factors())
         self._branches: dict[str, dict[str, Ratio]] = {}
@@ -46,9 +48,10 @@ class Diagram:
         """Each path to `end` through signals in `free`: its branches, and the signals left."""
         self._visited += 1
         if self._visited > MAX_PATHS:
-            raise ValueError(
+            raise Refusal(
                 f"the diagram has more paths than the limit of {MAX_PATHS}; "
-                "close its inner loops first, and wire their channels"
+                "close its inner loops first, and wire their channels",
+                code="too-large",
             )
         for target, branch in self._branches.get(start, {}).items():
             if target == end:
@@ -89,9 +92,10 @@ class Diagram:
         """L at `signal`, with the sign of negative feedback and every other loop closed."""
         opened = self.determinant(signal)
         if opened.is_zero:
-            raise ValueError(
+            raise Refusal(
                 f"opening the loop at {signal!r} leaves a singular algebraic loop; "
-                "break it at another signal"
+                "break it at another signal",
+                code="singular",
             )
         return -self._path_sum(signal, signal, self._all) / opened
 

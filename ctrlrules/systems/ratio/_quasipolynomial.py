@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Array, polynomial
+from ..._support import Array, Refusal, polynomial
 
 Terms = list[tuple[float, Array]]  # (delay, polynomial), by rising delay
 
@@ -31,9 +31,10 @@ def collect(terms: Iterable[tuple[float, Array]]) -> Terms:
         else:
             groups.append((delay, [poly]))
     if len(groups) > MAX_TERMS:
-        raise ValueError(
+        raise Refusal(
             f"the system has more than {MAX_TERMS} different delays, which is the limit; "
-            "round its delays to multiples of a common step"
+            "round its delays to multiples of a common step",
+            code="too-large",
         )
     return [(delay, poly) for delay, polys in groups if (poly := polynomial.add(polys)).size]
 
@@ -41,9 +42,10 @@ def collect(terms: Iterable[tuple[float, Array]]) -> Terms:
 def _product(left: list[float], right: list[float]) -> list[float]:
     poly = polynomial.product(left, right)
     if not (poly[-1] and all(map(math.isfinite, poly))):
-        raise ValueError(
+        raise Refusal(
             "the coefficients of the system leave the range of floating point; "
-            "choose a time unit nearer to its time constants, or lower its order"
+            "choose a time unit nearer to its time constants, or lower its order",
+            code="overflow",
         )
     return poly
 
@@ -197,9 +199,10 @@ class Factor:
         if self.has_delay:
             series = np.abs(self.series(self.sizes.size + 2))
             if not (series[0] and math.isfinite(series.sum())):
-                raise ValueError(
+                raise Refusal(
                     f"with a delay of {self.terms[-1][0]:.4g}, the numbers of this system leave "
-                    "the range of floating point; choose a time unit nearer to its delays"
+                    "the range of floating point; choose a time unit nearer to its delays",
+                    code="overflow",
                 )
             slowest = ((series[1:] / series[0]) ** (1 / np.arange(1, series.size))).max()
             found += [1 / self.terms[1][0], 1 / self.terms[-1][0], float(1 / slowest)]
@@ -212,9 +215,10 @@ class Factor:
             return
         for (_, poly), roots in zip(self.terms, self.term_roots, strict=True):
             if polynomial.condition(poly, roots) > limit:
-                raise ValueError(
+                raise Refusal(
                     f"a polynomial of order {poly.size - 1} in this system has roots so clustered "
-                    "that rounding would spoil the result; lower the order of the model"
+                    "that rounding would spoil the result; lower the order of the model",
+                    code="unresolved",
                 )
 
 

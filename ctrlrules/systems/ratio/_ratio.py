@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Array, polynomial
+from ..._support import Array, Refusal, polynomial
 from . import _quasipolynomial as quasi
 from ._factors import Factors
 from ._quasipolynomial import Factor, S, Terms
@@ -57,9 +57,13 @@ class Ratio:
 
     def __post_init__(self) -> None:
         if not (math.isfinite(self.gain) and math.isfinite(self.delay)):
-            raise ValueError("the gain or delay of the system overflows; rescale its units")
+            raise Refusal(
+                "the gain or delay of the system overflows; rescale its units", code="overflow"
+            )
         if max(_degree(self.num), _degree(self.den)) > MAX_ORDER:
-            raise ValueError(f"the order of the system is above the limit of {MAX_ORDER}")
+            raise Refusal(
+                f"the order of the system is above the limit of {MAX_ORDER}", code="too-large"
+            )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The pickles of the first release hold plain counters."""
@@ -83,7 +87,9 @@ class Ratio:
 
     def __truediv__(self, other: Ratio) -> Ratio:
         if other.is_zero:
-            raise ValueError("the denominator is zero; a system cannot be divided by zero")
+            raise Refusal(
+                "the denominator is zero; a system cannot be divided by zero", code="singular"
+            )
         num, den, other_num, other_den = self.num, self.den, other.num, other.den
         if zeros := _shared_s(num, other_num):
             num, other_num = num - zeros, other_num - zeros
@@ -256,28 +262,33 @@ class Ratio:
 
     def require_well_posed(self) -> None:
         if not self.is_well_posed:
-            raise ValueError(
+            raise Refusal(
                 "singular algebraic loop: the instantaneous gain around a loop is exactly +1, so "
                 "its signals have no unique value. Check the signs, or put a lag or a delay in the "
-                "loop"
+                "loop",
+                code="singular",
             )
 
     def require_static_gain(self, subject: str, consequence: str) -> None:
         """`subject` is "the plant" or "the model", and `consequence` says what then fails."""
         if not self.has_static_gain:
-            raise ValueError(f"{subject}'s static gain is zero, so {consequence}")
+            raise Refusal(
+                f"{subject}'s static gain is zero, so {consequence}", code="no-static-gain"
+            )
 
     def require_proper(self, subject: str) -> None:
         if self.relative_degree < 0:
-            raise ValueError(
-                f"{subject} has more zeros than poles; add the lags that it leaves out"
+            raise Refusal(
+                f"{subject} has more zeros than poles; add the lags that it leaves out",
+                code="improper",
             )
 
     def require_causal(self) -> None:
         if self.delay < 0 and not self.is_zero:
-            raise ValueError(
+            raise Refusal(
                 f"the system is not causal: it predicts its input {-self.delay:g} time units "
-                f"ahead. Multiply it by delay({-self.delay:g}), or do not invert the delay"
+                f"ahead. Multiply it by delay({-self.delay:g}), or do not invert the delay",
+                code="not-causal",
             )
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy import linalg
 
-from ..._support import Array, polynomial
+from ..._support import Array, Refusal, polynomial
 from ._ratio import ONE, VARIABLE, ZERO, Ratio
 
 _EPS = float(np.finfo(float).eps)
@@ -43,9 +43,10 @@ def from_state_space(sys: ct.StateSpace) -> Ratio:
             break
     error, _, best = min(errors)
     if not error < _TOLERABLE:
-        raise ValueError(
+        raise Refusal(
             "the state-space matrices are so badly scaled that their poles and zeros cannot be "
-            "found; pass the transfer function that they were made from, or rescale the states"
+            "found; pass the transfer function that they were made from, or rescale the states",
+            code="unresolved",
         )
     return best
 
