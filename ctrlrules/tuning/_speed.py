@@ -52,7 +52,7 @@ class _Speeds:
     def _design(self, log_value: float) -> tuple[Task, PID | None]:
         if log_value not in self._designs:
             task, pid = self._new_task(), None
-            with suppress(ValueError):
+            with suppress(NotApplicableError):
                 pid = run_formula(task, {**self._options, self._name: math.exp(log_value)})
             self._designs[log_value] = task, pid
         return self._designs[log_value]

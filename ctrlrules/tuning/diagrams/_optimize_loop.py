@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support import activity, as_findings, check
+from ..._support import Finding, Refusal, activity, as_findings, check
 from ...analysis import margins, why_not_stable
 from ...loops import Loop, law_of, plant_of
 from ...systems import DelaySystem, Ratio, exact
@@ -81,9 +81,10 @@ def _require_signals(problem: LoopProblem, loops: Sequence[Loop]) -> None:
     roles, beside_peaks = problem.roles, set(problem.limits) & set(MARGINS) - {"ms", "mt"}
     for _, place in problem.breaks:
         if beside_peaks and len(place.signals) == 1 and not place.has_margins:
-            raise ValueError(
+            raise Refusal(
                 f"only Ms and Mt can be found at {place}, and not {min(beside_peaks)}; if that "
-                "signal is inside a controller, name the others in break_at"
+                "signal is inside a controller, name the others in break_at",
+                code="not-applicable",
             )
     for response in problem.responses:
         roles.require(loops[0], "yd" if response == "load" else "yr", f"the {response} response")
@@ -97,7 +98,7 @@ def _require_signals(problem: LoopProblem, loops: Sequence[Loop]) -> None:
                 raise ValueError("an ideal derivative has an infinite noise gain; give it a filter")
 
 
-def _refusal(closest: Trial) -> ValueError:
+def _refusal(closest: Trial) -> Refusal:
     """Why the search has no result. An analysis that refuses the start gives its own reason."""
     problem = closest.problem
     if closest.measured is None:
@@ -123,12 +124,12 @@ def _refusal(closest: Trial) -> ValueError:
     for response in problem.responses:
         for name, _, error in problem.roles.errors(closest.loops[0], response):
             if reason := why_infinite(error, problem.horizon):
-                return ValueError(f"the cost is infinite, since {name} {reason}")
+                return Refusal(f"the cost is infinite, since {name} {reason}", code="infinite-cost")
     problem.cost(closest.loops[0])
-    return ValueError("the cost overflows; rescale the diagram's units")
+    return Refusal("the cost overflows; rescale the diagram's units", code="overflow")
 
 
-def _design(best: Trial, warnings: Sequence[str]) -> LoopDesign:
+def _design(best: Trial, warnings: Sequence[Finding]) -> LoopDesign:
     problem = best.problem
     rows = zip(problem.breaks, best.figures or (), strict=True)
     first = {place: figures for (index, place), figures in rows if not index}

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import check
+from ..._support import Refusal, check
 from ...analysis import LogResponse
 from ...loops import Feedback, Loop, law_of, members
 from ...simulation import Responder, channels_of, integrals
@@ -113,8 +113,9 @@ class Roles(NamedTuple):
         for output, source in zip(self.y, self.r, strict=True):
             channel = channels_of(loop[output, source])[0][0]
             if channel.excess or not (final := channel.static_gain()):
-                raise ValueError(
-                    f"{output} does not follow {source}, so it has no overshoot; check signals"
+                raise Refusal(
+                    f"{output} does not follow {source}, so it has no overshoot; check signals",
+                    code="not-applicable",
                 )
             found.append(100 * float((channel.settled(BAND).knots[2] / final).max() - 1))
         return found

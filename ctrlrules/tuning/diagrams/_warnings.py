@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 
+from ..._support import Finding
 from ...loops import InternalModel, Predictor, law_of, plant_of
 from ...systems import exact
 from .._design import FRAGILE_MS
@@ -21,18 +22,25 @@ _SMALL_CHANGE, _CANCELLED = 0.01, 10.0
 _NEXT_TO = 1e-4
 
 
-def _of_robustness(best: Trial) -> Iterator[str]:
+def _of_robustness(best: Trial) -> Iterator[Finding]:
     problem = best.problem
     for (index, place), figures in zip(problem.breaks, best.figures or (), strict=True):
         where = f"at {place}" + (f" in loop {index + 1}" if problem.count > 1 else "")
         if figures.values["ms"] > FRAGILE_MS:
-            yield f"fragile: Ms = {figures.values['ms']:.3g} {where} is above {FRAGILE_MS:g}"
+            yield Finding(
+                f"fragile: Ms = {figures.values['ms']:.3g} {where} is above {FRAGILE_MS:g}",
+                "fragile",
+            )
         elif figures.values.get("delay_margin") == 0:
-            yield f"fragile: the loop gain {where} does not fall off, so any delay destabilises it"
+            yield Finding(
+                f"fragile: the loop gain {where} does not fall off, so any delay destabilises it",
+                "fragile",
+            )
         if figures.margins and figures.margins.gain_margin_low and not index:
-            yield (
+            yield Finding(
                 f"the loop is UNSTABLE if its gain {where} falls below "
-                f"{figures.margins.gain_margin_low:.3g} times its own, as in manual or at a limit"
+                f"{figures.margins.gain_margin_low:.3g} times its own, as in manual or at a limit",
+                "conditionally-stable",
             )
     loop, limited = best.loops[0], [place.signals for index, place in problem.breaks if not index]
     for place in every_break(loop, problem.roles.outputs):
@@ -40,13 +48,14 @@ def _of_robustness(best: Trial) -> Iterator[str]:
             with suppress(*REFUSALS):
                 found = figures_of(loop_gain_at(loop, place), place._replace(has_margins=False))
                 if found and found.values["ms"] > max(FRAGILE_MS, problem.limits.get("ms", 0)):
-                    yield (
+                    yield Finding(
                         f"fragile: Ms = {found.values['ms']:.3g} at {place}, which break_at leaves "
-                        "out. Add it, unless that signal is inside the controller"
+                        "out. Add it, unless that signal is inside the controller",
+                        "fragile",
                     )
 
 
-def _of_prediction(best: Trial) -> Iterator[str]:
+def _of_prediction(best: Trial) -> Iterator[Finding]:
     """The margins of a predictor can be good at its model's delay, and at no other."""
     loop = best.loops[0]
     if best.problem.delay_error or not isinstance(law_of(loop), Predictor | InternalModel):
@@ -55,21 +64,23 @@ def _of_prediction(best: Trial) -> Iterator[str]:
         usual = DelayError.usual(exact(plant_of(loop)))
         if usual and (worst := usual.worst_ms(loop)) > FRAGILE_MS:
             fate = f"Ms is up to {worst:.3g}" if worst < math.inf else "the loop can be UNSTABLE"
-            yield (
+            yield Finding(
                 f"fragile: with the delay off by up to {100 * USUAL_DELAY_ERROR:g} %, {fate}; give "
-                f"delay_error={USUAL_DELAY_ERROR:g}, or the error that you expect"
+                f"delay_error={USUAL_DELAY_ERROR:g}, or the error that you expect",
+                "fragile",
             )
 
 
-def _of_parameters(best: Trial, bounded: Collection[str]) -> Iterator[str]:
+def _of_parameters(best: Trial, bounded: Collection[str]) -> Iterator[Finding]:
     problem = best.problem
     near = Neighbourhood(best, best.cost > 0, lambda: None)
     costs = [near.estimates.cost(each) for pair in near.beside(_SMALL_CHANGE) for each in pair]
     if not best.cost or any(_CANCELLED * best.cost < cost < math.inf for cost in costs):
-        yield (
+        yield Finding(
             "the step is cancelled almost exactly, which needs an exact model. The cost then says "
             "nothing about the parameters of any feedback: tune those first, or add a load that "
-            "is not measured"
+            "is not measured",
+            "not-tuned",
         )
         return
     room = near.estimates.room(best).min()
@@ -78,25 +89,35 @@ def _of_parameters(best: Trial, bounded: Collection[str]) -> Iterator[str]:
         changes = [abs(near.estimates.cost(each) / best.cost - 1) for each in far]
         changes += [abs(near.estimates.room(each).min() - room) for each in far]
         if max(changes) < _NO_EFFECT:
-            yield f"{name} hardly changes the cost, so it is not tuned; set it yourself"
+            yield Finding(
+                f"{name} hardly changes the cost, so it is not tuned; set it yourself", "not-tuned"
+            )
         elif value in ends and name in bounded:
-            yield f"{name} is at its bound of {value:g}"
+            yield Finding(f"{name} is at its bound of {value:g}", "at-bound", "note")
         elif value in ends:
-            yield f"{name} has reached 0, and keeps the sign of its start unless it is given bounds"
+            yield Finding(
+                f"{name} has reached 0, and keeps the sign of its start unless it is given bounds",
+                "at-bound",
+                "note",
+            )
         elif not all(each.loops for each in next_to):
-            yield (
+            yield Finding(
                 f"build refuses values just beyond {name} = {value:.6g}, which stopped the search; "
-                "better parameters may lie along that edge"
+                "better parameters may lie along that edge",
+                "at-bound",
+                "note",
             )
 
 
-def loop_warnings(best: Trial, bounded: Collection[str], converged: bool) -> Iterator[str]:
+def loop_warnings(best: Trial, bounded: Collection[str], converged: bool) -> Iterator[Finding]:
     """`bounded` are the parameters whose bounds the user gave."""
     yield from _of_prediction(best)
     yield from _of_robustness(best)
     yield from _of_parameters(best, bounded)
     if not converged:
-        yield (
+        yield Finding(
             "the cost was still falling when the search ended; start again from these parameters, "
-            "and give bounds to any that keep growing"
+            "and give bounds to any that keep growing",
+            "not-optimal",
+            "note",
         )

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Finding, Refusal
 from ...analysis import Ultimate, is_stable, ultimate
 from ...loops import PID, pid_loop
 from ...systems import DelaySystem
@@ -42,9 +42,10 @@ def _ultimate_points(plant: Plant) -> list[Ultimate]:
         try:
             points.append(ultimate(DelaySystem(element)))
         except ValueError as error:
-            raise ValueError(
+            raise Refusal(
                 f"blt needs the ultimate point of each paired element, unlike optimize. For "
-                f"{element_name(loop, loop)} alone, {error}"
+                f"{element_name(loop, loop)} alone, {error}",
+                code="not-applicable",
             ) from None
     return points
 
@@ -123,13 +124,15 @@ def blt(system: Any, input_scales: Any = None, output_scales: Any = None) -> Mul
     factor = _least_factor(loops)
     verdict = None if factor is None else checked(plant, loops.controllers(factor), scales)
     if factor is None or verdict is None or not verdict[1].stable:
-        raise ValueError(
+        raise Refusal(
             f"blt found no detuning from 1 to {_FACTORS[-1]:.0f} that makes the loops stable with "
-            f"a log modulus of at most {limit}; see pairing, or use optimize"
+            f"a log modulus of at most {limit}; see pairing, or use optimize",
+            code="infeasible",
         )
     notes = []
     if factor == 1:
-        notes.append(f"the Ziegler-Nichols settings are under {limit}, so they were not detuned")
+        text = f"the Ziegler-Nichols settings are under {limit}, so they were not detuned"
+        notes.append(Finding(text, "at-bound", "note"))
     return design_of(
         "blt", plant, loops.controllers(factor), verdict, scales, {"detuning": factor}, notes
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import check, is_singular
+from ..._support import Refusal, check, is_singular
 from ...analysis import count_roots, why_not_stable
 from ...systems import ONE, DelayMatrix, DelaySystem, Ratio, exact, feedback, matrix, minreal
 from ._plant import Plant, element_name
@@ -25,9 +25,10 @@ def _static(plant: Plant) -> DelayMatrix:
     highest = steady.orders.max(axis=1, keepdims=True)
     gains = np.where(steady.orders == highest, steady.leading, 0.0)
     if highest.min() < 0 or is_singular(gains):
-        raise ValueError(
+        raise Refusal(
             "no constant matrix decouples this plant, since an input ramps several outputs and "
-            "the others cannot stop them; close a loop on that input first, or pair without one"
+            "the others cannot stop them; close a loop on that input first, or pair without one",
+            code="unrealizable",
         )
     return matrix(np.linalg.inv(gains) + 0.0)
 
@@ -51,22 +52,25 @@ def _buildable(grid: Grid, name_of: Callable[[int, int], str]) -> DelayMatrix:
     for i, j in np.ndindex(len(grid), len(grid)):
         ratio, subject = grid[i][j].reduced(), f"the decoupler's element {name_of(i, j)}"
         if ratio.delay < 0:
-            raise ValueError(
+            raise Refusal(
                 f"{subject} is not causal: it would have to act {-ratio.delay:g} time units before "
-                f"its input moves. {_delay_remedy(grid)}"
+                f"its input moves. {_delay_remedy(grid)}",
+                code="unrealizable",
             )
         if ratio.relative_degree < 0:
-            raise ValueError(
+            raise Refusal(
                 f"{subject} is not proper: it has {-ratio.relative_degree} more zero(s) than "
                 f"poles. Put as many short lags on input {j + 1} and decouple that plant; or "
-                f"{_OTHERWISE}"
+                f"{_OTHERWISE}",
+                code="unrealizable",
             )
         if not count_roots(ratio.den).stable:
             ratio = exact(minreal(DelaySystem(ratio)))
             if reason := why_not_stable(DelaySystem(ratio)):
-                raise ValueError(
+                raise Refusal(
                     f"{subject} is not stable: {reason}. Its poles are the zeros of its divisor, "
-                    f"and the poles that its divisor lacks; {_OTHERWISE}"
+                    f"and the poles that its divisor lacks; {_OTHERWISE}",
+                    code="unrealizable",
                 )
         rows[i].append(DelaySystem(ratio))
     return matrix(rows)
@@ -90,16 +94,18 @@ def _simplified(plant: Plant) -> DelayMatrix:
     """Each column of the adjugate, over its entry on the diagonal."""
     plant.require_regular()
     if plant.size > _MOST_SIMPLIFIED:
-        raise ValueError(
+        raise Refusal(
             f"a simplified decoupler is limited to {_MOST_SIMPLIFIED} loops, and the plant has "
-            f'{plant.size}; use kind="inverted", whose elements stay simple'
+            f'{plant.size}; use kind="inverted", whose elements stay simple',
+            code="too-large",
         )
     cofactors, each = _cofactors(plant.elements), range(plant.size)
     for j in each:
         if cofactors[j][j].is_zero:
-            raise ValueError(
+            raise Refusal(
                 f"the plant without loop {j + 1} is singular, and the decoupler would divide by "
-                f"its determinant; {_OTHERWISE}"
+                f"its determinant; {_OTHERWISE}",
+                code="unrealizable",
             )
 
     def name_of(i: int, j: int) -> str:
@@ -117,9 +123,10 @@ def _inverted(plant: Plant) -> DelayMatrix:
     plant.require_regular()
     for i, own in enumerate(plant.diagonal):
         if own.is_zero:
-            raise ValueError(
+            raise Refusal(
                 f"{element_name(i, i)} is zero, and the decoupler would divide by it; reorder the "
-                "inputs, as pairing(G).plant does"
+                "inputs, as pairing(G).plant does",
+                code="unrealizable",
             )
     grid = [
         [_ZERO if i == j else each / row[i] for j, each in enumerate(row)]
@@ -129,15 +136,17 @@ def _inverted(plant: Plant) -> DelayMatrix:
     try:
         closed = feedback(matrix(np.eye(plant.size)), cross)
     except ValueError as error:
-        raise ValueError(
+        raise Refusal(
             "the inverted decoupler is not proper: its elements form a singular algebraic loop, "
-            'since the plant is singular at high frequency. Use kind="simplified" or "static"'
+            'since the plant is singular at high frequency. Use kind="simplified" or "static"',
+            code="unrealizable",
         ) from error
     if reason := why_not_stable(closed):
-        raise ValueError(
+        raise Refusal(
             f"the inverted decoupler is not stable, although each element is: {reason}. Its poles "
             "are the zeros of det G, which G * D would hide while the inputs run away. Use "
-            f'kind="simplified"; or {_OTHERWISE}'
+            f'kind="simplified"; or {_OTHERWISE}',
+            code="unrealizable",
         )
     return matrix(closed)
 

@@ -120,7 +120,7 @@ def design_of(
     verdict: tuple[Loop, LoopMargins],
     scales: Scales,
     parameters: Mapping[str, float],
-    cautions: Iterable[str],
+    cautions: Iterable[Finding],
 ) -> MultiloopDesign:
     """`verdict` is from `checked`, and is stable."""
     loop, margins = verdict

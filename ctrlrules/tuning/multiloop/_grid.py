@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Refusal
 from ...analysis import LogResponse
 from ...systems import Ratio, S
 from ._plant import Plant
@@ -79,7 +79,9 @@ class MatrixOnGrid:
         self.omega = _frequencies(plant, crossovers, spacing)
         self.response = plant.response(self.omega)
         if not np.isfinite(self.response).all():
-            raise ValueError("the plant overflows at some frequencies; rescale its units")
+            raise Refusal(
+                "the plant overflows at some frequencies; rescale its units", code="overflow"
+            )
         delays = np.array([[each.delay for each in row] for row in plant.elements])
         lags = np.minimum(self.omega[:, None, None] * delays / _FADING_LAG, 4)
         self.smoothed = self.response * np.exp(-(lags**4))

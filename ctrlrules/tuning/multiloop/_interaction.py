@@ -5,17 +5,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support import Array, check, is_singular, relative_gains
+from ..._support import Array, Refusal, check, is_singular, relative_gains
 from ._plant import Plant, element_name
 
 
 def _at_frequency(response: Array, omega: float) -> Array:
     if not np.isfinite(response).all():
-        raise ValueError(f"the plant has a pole at omega = {omega:g}; take a frequency beside it")
+        raise Refusal(
+            f"the plant has a pole at omega = {omega:g}; take a frequency beside it",
+            code="singular",
+        )
     if is_singular(response):
-        raise ValueError(
+        raise Refusal(
             f"the plant is singular at omega = {omega:g}, so its relative gains are infinite "
-            "there; if that is so at every frequency, control fewer outputs or choose other inputs"
+            "there; if that is so at every frequency, control fewer outputs or choose other inputs",
+            code="singular",
         )
     return relative_gains(response)
 
@@ -63,9 +67,10 @@ def rga(plant: Any, omega: ArrayLike = 0) -> Array:
 def require_paired_gains(plant: Plant) -> None:
     for loop, order in enumerate(np.diag(plant.steady.orders)):
         if order < 0:
-            raise ValueError(
+            raise Refusal(
                 f"{element_name(loop, loop)} has no steady-state gain, so input {loop + 1} cannot "
-                f"hold output {loop + 1}; reorder the inputs, as pairing(G).plant does"
+                f"hold output {loop + 1}; reorder the inputs, as pairing(G).plant does",
+                code="bad-pairing",
             )
 
 

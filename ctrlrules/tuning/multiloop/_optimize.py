@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import Array, Refusal, check
+from ..._support import Array, Finding, Refusal, check
 from ...analysis import LoopMargins, count_roots_off_origin
 from ...loops import Loop
 from ._design import MultiloopDesign, checked, design_of, summed_iae
@@ -45,7 +45,7 @@ _LOPSIDED = 5.0
 class NotFoundError(Refusal):
     """The search ended outside the limit, or on no stable loop."""
 
-    code = "not-found"
+    code = "infeasible"
 
 
 class _Optimum(NamedTuple):
@@ -63,11 +63,12 @@ def _noise_gains(noise_gain: Any, size: int) -> Array:
     return np.array([check.positive(limit, "noise_gain", allow_inf=True) for limit in limits])
 
 
-def _unbounded(loop: int, has_noise_gain: bool) -> ValueError:
+def _unbounded(loop: int, has_noise_gain: bool) -> Refusal:
     remedy = "Add the lag or" if has_noise_gain else "Give noise_gain, or add"
-    return ValueError(
+    return Refusal(
         f"the problem is unbounded: {element_name(loop, loop)} has no delay and so few lags that "
-        f"nothing limits the gain of loop {loop + 1}. {remedy} the delay that the real plant has"
+        f"nothing limits the gain of loop {loop + 1}. {remedy} the delay that the real plant has",
+        code="unbounded",
     )
 
 
@@ -166,7 +167,7 @@ def _solve_with_or_without_derivative(problem: Problem) -> _Optimum:
         return _solve(problem, [])
     try:
         plain = _solve(replace(problem, filter_ratio=None), [])
-    except ValueError:
+    except Refusal:
         return _solve(problem, [])
     is_allowed = (plain.trial.gains[0] <= problem.most_kp).all()
     try:
@@ -176,28 +177,34 @@ def _solve_with_or_without_derivative(problem: Problem) -> _Optimum:
     return full if full.trial.cost < plain.trial.cost - _WORTH_DERIVATIVE else plain
 
 
-def _cautions(found: _Optimum, cost: float) -> Iterator[str]:
+def _cautions(found: _Optimum, cost: float) -> Iterator[Finding]:
     if reason := _lopsided(found.problem, found.alone):
-        yield reason
+        yield Finding(reason, "unequal-scales", "note")
     kp, ki, _ = found.trial.gains
     for loop in np.flatnonzero(kp * found.alone.crossovers < _NEARLY_INTEGRAL * ki):
-        yield (
+        yield Finding(
             f"loop {loop + 1} is nearly pure integral action, with ti = {kp[loop] / ki[loop]:.3g}. "
-            "Only its kc/ti counts, so do not round or limit ti without changing kc to match"
+            "Only its kc/ti counts, so do not round or limit ti without changing kc to match",
+            "nearly-integral",
+            "note",
         )
     iae = found.trial.iae
     shares = np.maximum(iae.sum(axis=0), iae.sum(axis=1)) / iae.sum()
     for loop in np.flatnonzero(shares < _NEGLIGIBLE):
-        yield (
+        yield Finding(
             f"loop {loop + 1} has only {100 * shares[loop]:.1g} % of the summed IAE, so its gains "
             "meet the limit but may be far from its best; give input_scales and output_scales "
-            "that make it count"
+            "that make it count",
+            "unequal-scales",
+            "note",
         )
     if not abs(iae.sum() / cost - 1) <= _ESTIMATE_ERROR:
         exact = "is out of reach" if math.isnan(cost) else f"is {cost:.4g}"
-        yield (
+        yield Finding(
             f"the search estimated a summed IAE of {iae.sum():.4g}, but the exact one {exact}, so "
-            "better gains may exist; the margins are exact"
+            "better gains may exist; the margins are exact",
+            "not-optimal",
+            "note",
         )
 
 

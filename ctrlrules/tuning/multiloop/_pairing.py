@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..._support import Array, preformatted, wrapped
+from ..._support import Array, Finding, Refusal, preformatted, wrapped
 from ...identification import MatrixFit
 from ._plant import Plant
 from ._steady import SteadyGains
@@ -50,7 +50,8 @@ class Pairing:
         The whole array, with the inputs in their first order.
     names : tuple of (str, str)
         The output and the input of each pair.
-    warnings : tuple of str
+    warnings : tuple of Finding
+        What speaks against the pairing.
     """
 
     inputs: tuple[int, ...]
@@ -60,7 +61,7 @@ class Pairing:
     niederlinski: float
     rga: Array
     names: tuple[tuple[str, str], ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Finding, ...]
 
     def __str__(self) -> str:
         width = max(map(len, ("output", *itertools.chain(*self.names))))
@@ -119,21 +120,26 @@ def _reordered_fit(fit: MatrixFit, inputs: list[int]) -> MatrixFit:
     return replace(fit, plant=fit.plant[:, inputs], inputs=names, **tables)
 
 
-def _warnings(names: tuple[tuple[str, str], ...], gains: list[float]) -> Iterator[str]:
+def _warnings(names: tuple[tuple[str, str], ...], gains: list[float]) -> Iterator[Finding]:
     for (output, source), gain in zip(names, gains, strict=True):
         subject = f"the relative gain of {output} by {source} is {gain:.3g}"
         if gain <= _ZERO:
-            yield (
+            yield Finding(
                 f"{subject}, so that loop's gain changes sign, or has no bound, as the others "
                 "close. The rest can be unstable while a loop is in manual or at a limit; choose "
-                "other inputs, or a controller that uses them all"
+                "other inputs, or a controller that uses them all",
+                "no-integrity",
             )
         elif gain < _SMALL:
-            yield f"{subject}, so the other loops raise its gain {1 / gain:.3g} times; detune it"
+            yield Finding(
+                f"{subject}, so the other loops raise its gain {1 / gain:.3g} times; detune it",
+                "interaction",
+            )
         elif gain > _LARGE:
-            yield (
+            yield Finding(
                 f"{subject}, so the plant is nearly singular. Control will be slow, and a "
-                "decoupler will not bear small errors in the gains"
+                "decoupler will not bear small errors in the gains",
+                "interaction",
             )
 
 
@@ -170,20 +176,21 @@ def pairing(plant: Any) -> Pairing:
     process = Plant(plant)
     system, steady = process.system, process.steady
     if (inputs := best_inputs(steady)) is None:
-        raise ValueError(
+        raise Refusal(
             "no pairing was found that has a gain in each loop and a positive Niederlinski index; "
-            "choose other inputs, or a controller that uses them all"
+            "choose other inputs, or a controller that uses them all",
+            code="bad-pairing",
         )
     array = steady.relative_gains()
     gains = array[range(process.size), inputs].tolist()
     names = tuple(zip(system.output_labels, (system.input_labels[j] for j in inputs), strict=True))
     warnings = [*_warnings(names, gains), *process.notes]
     if not process.is_stable_but_for_integrators:
-        warnings.insert(
-            0,
+        text = (
             "the plant is unstable or undamped, and then a good pairing can have negative relative "
-            "gains and a negative index; stabilise it first, and pair the signals that are left",
+            "gains and a negative index; stabilise it first, and pair the signals that are left"
         )
+        warnings.insert(0, Finding(text, "unstable-plant"))
     return Pairing(
         inputs=tuple(inputs),
         safe=min(gains) > _ZERO and process.is_stable_but_for_integrators,

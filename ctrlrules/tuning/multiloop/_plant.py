@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import Array, check, warn
+from ..._support import Array, Finding, Refusal, as_findings, check, prefixed, warn
 from ...analysis import (
     frequency_response,
     is_stable,
@@ -44,12 +44,12 @@ class Plant:
     """`for_tuning` adds a fit's allowance for sampling to the delays."""
 
     def __init__(self, plant: Any, for_tuning: bool = False) -> None:
-        self.notes: list[str] = []
+        self.notes: list[Finding] = []
         if isinstance(plant, MatrixFit):
-            self.notes = [f"fit: {warning}" for warning in plant.warnings]
+            self.notes = [prefixed("fit", warning) for warning in as_findings(plant.warnings)]
             if for_tuning:
                 plant, allowance = matrix_for_tuning(plant)
-                self.notes.insert(0, allowance)
+                self.notes.insert(0, Finding(allowance, "hold", "note"))
             else:
                 plant = plant.plant
         elif isinstance(plant, list | tuple):
@@ -80,10 +80,11 @@ class Plant:
     @property
     def elements(self) -> list[list[Ratio]]:
         if self._formulas is None:
-            raise ValueError(
+            raise Refusal(
                 "this needs each element of the plant as a formula, and the plant is too large "
                 "for that. Design on a matrix of simple models, such as fit gives from its step "
-                "responses, and check the result on this plant with loop_margins"
+                "responses, and check the result on this plant with loop_margins",
+                code="too-large",
             )
         return self._formulas
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from ..._support import Array
+from ..._support import Array, Refusal
 from ...analysis import LogResponse, PlantOnGrid, is_stable
 from ...loops import pid_loop
 from ._estimates import Estimates, Trial
@@ -57,10 +57,11 @@ def _alone(problem: Problem, loop: int) -> tuple[Array, float]:
     difference = 1 + on_grid.loop_gain(problem.controller(gains, on_grid.omega).T)
     distance = np.abs(difference).min(axis=1) * on_grid.nyquist.is_stable(difference, True)
     if not distance.any():
-        raise ValueError(
+        raise Refusal(
             f"no {'PID' if problem.filter_ratio else 'PI'} was found that stabilises "
             f"{element_name(loop, loop)} on its own; try derivative action or a larger noise_gain, "
-            "or see pairing"
+            "or see pairing",
+            code="infeasible",
         )
     best = np.argmax(gains[1] * (distance >= min(1 / _USUAL_MS, distance.max())))
     return gains[:, best], float(omega[best])

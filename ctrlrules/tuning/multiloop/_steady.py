@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..._support import Array, is_singular, relative_gains
+from ..._support import Array, Refusal, is_singular, relative_gains
 from ...systems import Ratio
 
 # Shifts that still grow by this share of the largest need have met a contradiction.
@@ -61,12 +61,12 @@ def steady_gains(elements: Sequence[Sequence[Ratio]]) -> SteadyGains:
     try:
         rows, columns = linear_sum_assignment(-orders)
     except ValueError:  # every pairing has a zero element
-        raise ValueError(_SINGULAR) from None
+        raise Refusal(_SINGULAR, code="singular") from None
     paired = orders[rows, columns]
     of_columns = least_shifts((orders - paired[:, None])[np.argsort(columns)])
     assert of_columns is not None  # since no pairing has more integrators
     of_rows = paired - of_columns[columns]
     limit = np.where(orders == of_rows[:, None] + of_columns, leading, 0.0)
     if paired.sum() < 0 or is_singular(limit):
-        raise ValueError(_SINGULAR_RAMPS if paired.sum() > 0 else _SINGULAR)
+        raise Refusal(_SINGULAR_RAMPS if paired.sum() > 0 else _SINGULAR, code="singular")
     return SteadyGains(leading, orders, limit, float(paired.sum()))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from ..._support import Finding, Refusal
 from ...analysis import LoopMargins, is_stable
 from ...loops import PID, pid_loop
 from ...systems import DelaySystem, matrix
@@ -18,11 +19,15 @@ _FRAGILE_DISK = 0.2
 def require_tunable(plant: Plant, method: str, most_loops: int) -> None:
     """Refuse a plant that one controller with integral action in each loop cannot hold."""
     if plant.size == 1:
-        raise ValueError(f"{method} is for several loops; for one, use a rule such as simc")
+        raise Refusal(
+            f"{method} is for several loops; for one, use a rule such as simc",
+            code="not-applicable",
+        )
     if plant.size > most_loops:
-        raise ValueError(
+        raise Refusal(
             f"{method} is limited to {most_loops} loops, and the plant has {plant.size}; split it "
-            "into groups of loops that hardly interact, and check the whole with loop_margins"
+            "into groups of loops that hardly interact, and check the whole with loop_margins",
+            code="too-large",
         )
     for i, row in enumerate(plant.elements):
         for j, element in enumerate(row):
@@ -33,10 +38,11 @@ def require_tunable(plant: Plant, method: str, most_loops: int) -> None:
     if index < 0 and plant.is_stable_but_for_integrators:
         inputs = best_inputs(steady)
         order = f", which is G[:, {inputs}]" if inputs else ""
-        raise ValueError(
+        raise Refusal(
             f"the Niederlinski index of this pairing is {index:.4g}, and with a negative one, "
             "integral action in every loop is unstable however each is tuned. Reorder the inputs: "
-            f"use pairing(G).plant{order}"
+            f"use pairing(G).plant{order}",
+            code="bad-pairing",
         )
 
 
@@ -49,7 +55,7 @@ def _is_stable_with(plant: Plant, controllers: Sequence[PID], closed: list[int])
     return is_stable(pid_loop(part, [controllers[loop] for loop in closed]))
 
 
-def of_integrity(plant: Plant, controllers: Sequence[PID]) -> Iterator[str]:
+def of_integrity(plant: Plant, controllers: Sequence[PID]) -> Iterator[Finding]:
     """With each loop in manual in turn; and with each closed alone, as at a start-up."""
     loops = range(plant.size)
     cases = {f"loop {k + 1} in manual": [i for i in loops if i != k] for k in loops}
@@ -61,26 +67,34 @@ def of_integrity(plant: Plant, controllers: Sequence[PID]) -> Iterator[str]:
             if not _is_stable_with(plant, controllers, closed):
                 failing.append(case)
         except ValueError as error:
-            yield f"it is not known whether the design is stable with {case}: {error}"
+            yield Finding(
+                f"it is not known whether the design is stable with {case}: {error}", "no-integrity"
+            )
     if failing:
-        yield (
+        yield Finding(
             f"no integrity: the design is UNSTABLE with {', or with '.join(failing)}. An input at "
-            "its limit opens its loop too. Interlock the loops, detune them, or see pairing"
+            "its limit opens its loop too. Interlock the loops, detune them, or see pairing",
+            "no-integrity",
         )
 
 
-def of_robustness(margins: LoopMargins) -> Iterator[str]:
+def of_robustness(margins: LoopMargins) -> Iterator[Finding]:
     for index, each in enumerate(margins.loops):
         if each.ms > FRAGILE_MS:
-            yield f"fragile: Ms = {each.ms:.3g} in loop {index + 1} is above {FRAGILE_MS:g}"
+            yield Finding(
+                f"fragile: Ms = {each.ms:.3g} in loop {index + 1} is above {FRAGILE_MS:g}",
+                "fragile",
+            )
     if margins.disk.disk_margin < _FRAGILE_DISK:
-        yield (
+        yield Finding(
             f"fragile: the disk margin is {margins.disk.disk_margin:.3g}, so small errors in "
-            "several gains at once can destabilise the loops"
+            "several gains at once can destabilise the loops",
+            "fragile",
         )
     elif margins.ms > FRAGILE_MS >= max(each.ms for each in margins.loops):
-        yield (
+        yield Finding(
             f"the peak singular value of S is {margins.ms:.3g}, although no loop's own Ms is above "
             f"{FRAGILE_MS:g}: the loops disturb each other, or the outputs' units differ. If they "
-            "do, give output_scales"
+            "do, give output_scales",
+            "interaction",
         )

@@ -33,6 +33,8 @@ class InfeasibleError(Refusal):
 class UnboundedError(InfeasibleError):
     """More gain is always better."""
 
+    code = "unbounded"
+
 
 def with_or_without_derivative(
     candidates: Iterable[_Candidate],

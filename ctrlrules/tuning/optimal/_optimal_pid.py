@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from scipy import optimize as solvers
 
-from ..._support import Array, advice
+from ..._support import Array, Finding, advice
 from ...loops import PID, Loop, pid_loop
 from ...sampled import sampled_margins
 from ...simulation import indices
@@ -164,7 +164,7 @@ def _weighted(problem: Problem, gains: Array) -> PID:
     )
 
 
-def when_sampled(request: Request, loop: Loop) -> Iterator[str]:
+def when_sampled(request: Request, loop: Loop) -> Iterator[Finding]:
     """The search is continuous, so a sample time that is known gets a check of its own."""
     first = request.processes[0]
     step = first.conditions.sample_time or (first.fit and first.fit.log.sample_time)
@@ -176,11 +176,12 @@ def when_sampled(request: Request, loop: Loop) -> Iterator[str]:
         found = [sampled_margins(each, loop, step) for each in plants]
         worst = max(each.ms if each.stable else math.inf for each in found)
         if worst > max(FRAGILE_MS, request.limits.get("ms", 0)):
-            yield (
+            yield Finding(
                 f"fragile when sampled every {step:.3g}: "
                 + (f"Ms is up to {worst:.3g}" if worst < math.inf else "it can be UNSTABLE")
                 + (f" for {error}" if error else "")
-                + "; sample faster, or limit the noise gain, which slows the controller"
+                + "; sample faster, or limit the noise gain, which slows the controller",
+                "fragile",
             )
 
 
@@ -200,9 +201,8 @@ def optimal_pid(request: Request, controller: str) -> Design:
     notes = list(first.notes)
     if not problem.integral and (response != "setpoint" or not plants[0].integrators):
         problem = replace(problem, objective="kp")
-        notes.append(
-            "a PD leaves an offset, so the index is infinite; the offset is minimised instead"
-        )
+        text = "a PD leaves an offset, so the index is infinite; the offset is minimised instead"
+        notes.append(Finding(text, "other-objective", "note"))
     elif not problem.integral and objective == "ki":
         raise ValueError('a PD has no integral gain; use controller="pid", or another objective')
     if error is None:

@@ -10,7 +10,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..._support import activity
+from ..._support import Finding, Refusal, activity
 from ...analysis import margins
 from ...identification import Fit, MatrixFit, evidence_of, fit
 from ...loops import PID, adjusted, pid_loop
@@ -137,7 +137,7 @@ def _parameters(brief: Brief, pid: PID, worst_ms: float) -> dict[str, float]:
     return found
 
 
-def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[str]:
+def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[Finding]:
     """A warning if a better test would give much faster gains."""
     if not process.fit:
         return []
@@ -147,15 +147,16 @@ def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[str]:
     factor = float(likeliest.load_iae(likeliest.controller(pid))) / sure.load_iae
     if factor < _COSTLY_DOUBT:
         return []
-    return [
+    text = (
         f"the test leaves so much doubt that these gains are slow: the load IAE is {factor:.0f} "
         f"times what the likeliest model alone allows. {evidence_of(process.fit).better_test}"
-    ]
+    )
+    return [Finding(text, "slow-for-doubt", "note")]
 
 
 def design_for(process: Process, ms: float) -> Design:
     if process.objection:
-        raise ValueError(process.objection)
+        raise Refusal(process.objection, code="poor-test")
     brief, controller = process.brief, process.conditions.controller
     pid, worst_ms = _solve(process, ms, controller)
     pid = adjusted(pid, b=0, c=0) if controller == "ipd" else _weighted(process.ratio, pid)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import Array, advice
+from ..._support import Array, Refusal, advice
 from ...analysis import Margins, frequency_response, margins, response_at, subdivide
 from ...loops import Loop, plant_of
 from ...systems import DelaySystem, Ratio, exact
@@ -55,11 +55,12 @@ class DelayError(NamedTuple):
         if low == high or not any(plant.has_delay for plant in plants):
             return None
         if any(plant.has_inner_delay for plant in plants):
-            raise ValueError(
+            raise Refusal(
                 advice(
                     "{delay_error} is for a plant with one delay, and this one has delays inside a "
                     "sum; set it to 0, and give a list of plants with the delays that may occur"
-                )
+                ),
+                code="not-applicable",
             )
         return DelayError(low, high)
 
