@@ -2,7 +2,7 @@
 
 import math
 
-from .._support import advice, check
+from .._support import Finding, advice, check
 from ._numbers import entered
 from ._setup import Setup, Span
 
@@ -47,14 +47,15 @@ def scaled_limits(setup: Setup, full_scale: int) -> Span:
     return low, high
 
 
-def no_lower_limit(setup: Setup) -> list[str]:
+def no_lower_limit(setup: Setup) -> list[Finding]:
     """The warning for a heater's firmware, whose output always goes down to zero."""
     if not (setup.limits and scaled_limits(setup, 1)[0]):
         return []
-    return [
+    text = (
         f"{setup.target} has NO LOWER LIMIT but zero, so the plant's input will fall below "
         f"{entered(setup.limits[0])}; if it must not, export to c"
-    ]
+    )
+    return [Finding(text, "no-lower-limit", "caution")]
 
 
 def instructions(setup: Setup, unit: str, full_scale: int | None = None) -> list[str]:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from .._support import advice, format_number
+from .._support import Finding, Refusal, advice, format_number
 from ..loops import PID
 from ._given import Given
 from ._numbers import tidy
@@ -36,7 +36,7 @@ class Sheet:
     step: float | None = None  # the sample time, if the target cannot keep the one asked for
     why_late: str = ""  # the cause of the delay that `read` gives
     other_weight: str = ""  # the setting that turns b = 1 into 0, or 0 into 1
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
     differences: list[str] = field(default_factory=list)
     instructions: list[str] = field(default_factory=list)
     unconfirmed: list[str] = field(default_factory=list)
@@ -66,9 +66,14 @@ def has_one_sign(pid: PID) -> bool:
     return all(gain * sign_of(pid) >= 0 for gain in (pid.kp, pid.ki, pid.kd))
 
 
+def unsupported(reason: str) -> Refusal:
+    """Return the error for a controller that the target has no settings for."""
+    return Refusal(reason, code="unsupported-by-target")
+
+
 def require_one_sign(pid: PID, target: str) -> None:
     if not has_one_sign(pid):
-        raise ValueError(
+        raise unsupported(
             f"{target} cannot hold gains of opposite signs, such as a negative td (kp = "
             f"{pid.kp:.4g}, ki = {pid.ki:.4g}, kd = {pid.kd:.4g}); design a PI, or export to c or "
             "python"
@@ -77,7 +82,7 @@ def require_one_sign(pid: PID, target: str) -> None:
 
 def require_proportional(pid: PID, target: str, instead: str) -> None:
     if not pid.kp:
-        raise ValueError(
+        raise unsupported(
             f"in {target} the gain multiplies every term, so it cannot hold a controller with no "
             f"proportional action; use {instead}"
         )
@@ -85,7 +90,7 @@ def require_proportional(pid: PID, target: str, instead: str) -> None:
 
 def require_heating(pid: PID, target: str) -> None:
     if sign_of(pid) < 0:
-        raise ValueError(
+        raise unsupported(
             f"{target} only heats (its error is SP - PV), and these gains are negative, for a "
             "plant whose output falls as its input rises; check the model's sign, or use another "
             "target"
@@ -107,7 +112,9 @@ def require_unscaled(setup: Setup, limits: object) -> None:
         )
 
 
-def float_hazards(pid: PID, step: float | None, setup: Setup, where: str = "") -> tuple[str, ...]:
+def float_hazards(
+    pid: PID, step: float | None, setup: Setup, where: str = ""
+) -> tuple[Finding, ...]:
     """The warning for a target whose integral is a 32-bit sum, if its steps are too small."""
     if not (pid.ki and step):
         return ()
@@ -115,10 +122,11 @@ def float_hazards(pid: PID, step: float | None, setup: Setup, where: str = "") -
     if per_output * max(abs(pid.kp), 1 / setup.plant_gain()) < _NOTICEABLE:
         return ()
     error = format_number(per_output * setup.output_width(), 2)
-    return (
+    text = (
         f"{where}the integral is a 32-bit sum, which drops steps as small as these: an error of up "
-        f"to {error} may REMAIN. Sample less often, or export to c",
+        f"to {error} may REMAIN. Sample less often, or export to c"
     )
+    return (Finding(text, "offset", "caution"),)
 
 
 def in_seconds(pid: PID, setup: Setup, factor: float) -> Gains:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from .._support import Finding, Refusal
 from ..identification import Model
 from ..loops import PID, adjusted
 from ..systems import DelaySystem, as_text
@@ -14,6 +15,11 @@ from ._process import Process
 
 # A delay/lag this near the end of a rule's range, relatively, is on it.
 _ROUNDING = 1e-9
+
+
+def not_applicable(reason: str) -> Refusal:
+    """Return the error that a formula raises where it has no controller for the plant."""
+    return Refusal(reason, code="not-applicable")
 
 
 @dataclass(frozen=True)
@@ -73,7 +79,8 @@ class Task:
     controller : str
         The type that is asked for: "pi", "pid", "pd" or "ipd".
     warnings : list of str
-        What the formula appends here goes to the design's `warnings`.
+        What the formula appends here goes to the design's `warnings`. Plain text counts as a
+        caution; a `Finding` has its own code and severity.
     parameters : dict
         What it records here goes to the design's `parameters`. The value of the speed option is
         where the search for ``ms=`` starts.
@@ -118,9 +125,9 @@ class Task:
         self.used = model
         if method:
             text = as_text(model.ratio(), 4)
-            self.warnings.append(f"tuned on a model reduced by {method}: {text}")
+            self.note(f"tuned on a model reduced by {method}: {text}", "reduced-model")
         if needs_delay and model.delay == 0:
-            raise ValueError(
+            raise not_applicable(
                 "its gain grows without limit as the delay goes to zero, and this model has no "
                 "delay; add one, at least half the sampling time"
             )
@@ -128,17 +135,28 @@ class Task:
             low, high = self.rule._range
             ratio = model.delay / model.lag if model.lag else math.inf
             if not low * (1 - _ROUNDING) <= ratio <= high * (1 + _ROUNDING):
-                self.warnings.append(
-                    f"delay/lag = {ratio:.3g} is outside the rule's range, {low:g} to {high:g}"
-                )
+                text = f"delay/lag = {ratio:.3g} is outside the rule's range, {low:g} to {high:g}"
+                self.warnings.append(Finding(text, "outside-range", "caution"))
         return model
 
     def lagged_model(self) -> Model:
         """Return `model()`, and refuse one that has no lag."""
         model = self.model()
         if not (model.lag or (model.integrators and "ipdt" in self.rule.models)):
-            raise ValueError("its formulas divide by the lag, and this model has none")
+            raise not_applicable("its formulas divide by the lag, and this model has none")
         return model
+
+    def note(self, text: str, code: str) -> None:
+        """Add a finding that says how the gains were reached, and does not speak against them.
+
+        Parameters
+        ----------
+        text : str
+            What to tell the user.
+        code : str
+            The code of the `Finding`, such as "reduced-model".
+        """
+        self.warnings.append(Finding(text, code, "note"))
 
     def with_filter(self, pid: PID) -> PID:
         if self.filter_ratio is None or pid.kd == 0:
@@ -147,7 +165,7 @@ class Task:
 
 
 def ideal(model: Model, loop_gain: float, ti: float = math.inf, td: float = 0.0) -> PID:
-    """The ideal form with kc = loop_gain / K, or a `ValueError` if its numbers make no sense.
+    """The ideal form with kc = loop_gain / K, or a `Refusal` if its numbers make no sense.
 
     Parameters
     ----------
@@ -156,7 +174,7 @@ def ideal(model: Model, loop_gain: float, ti: float = math.inf, td: float = 0.0)
     loop_gain, ti, td : float
     """
     if not (0 < loop_gain < math.inf and ti > 0 and math.isfinite(td)):
-        raise ValueError(
+        raise not_applicable(
             f"its formulas give nonsense for this plant (K·kc = {loop_gain:.4g}, ti = {ti:.4g})"
         )
     return PID(loop_gain / model.gain, ti, td)

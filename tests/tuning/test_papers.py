@@ -31,7 +31,7 @@ def test_kaya_outside_its_range(rule, factor):
     index = rule.removeprefix("kaya-")
     optimum = {"iste": 594.30, "ist2e": 89308}[index]
     assert cr.indices(design.loop["e", "r"])[index] / optimum == digits(factor)
-    assert any("outside the rule's range" in warning for warning in design.warnings)
+    assert "outside-range" in [warning.code for warning in design.warnings]
 
 
 @pytest.mark.parametrize("plant", [cr.fopdt(1, 1, 0.3), cr.fopdt(-3, 0.2, 50), cr.fopdt(7, 900, 2)])
@@ -87,7 +87,7 @@ def test_kadam_reports_asked_against_achieved():
 def test_kadam_drops_the_sign_of_td(asked, achieved):
     design = cr.tune(LEVEL, "kadam", settling_time=asked, observer=False)
     assert design.step_info.settling_time == digits(achieved)
-    assert any("sign is dropped" in warning for warning in design.warnings)
+    assert "as-published" in [warning.code for warning in design.warnings]
 
 
 def test_kadam_refuses_an_infinite_td():

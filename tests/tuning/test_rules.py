@@ -153,7 +153,7 @@ def test_a_rule_reads_its_model_however_it_was_built():
 def test_a_reduced_design_is_judged_on_the_plant():
     plant = cr.parse("exp(-s)/((s^2+0.2s+1)(s+1))")
     design = cr.tune(plant, "amigo")
-    assert any("reduced by a fit" in warning for warning in design.warnings)
+    assert ("reduced-model", "note") in [(each.code, each.severity) for each in design.warnings]
     assert design.margins.stable == cr.is_stable(cr.feedback(design.controller * plant))
     assert design.margins.stable_gains == cr.margins(design.controller * plant).stable_gains
 
@@ -195,7 +195,10 @@ def test_a_rule_of_ones_own_has_options_a_range_and_a_speed():
     design = cr.tune(cr.fopdt(-2, 10, 1), rule, ms=1.5904902)
     assert design.parameters["lam"] == pytest.approx(1, rel=1e-5)
     assert gains(design.controller) == pytest.approx([-2.5, 10, 0], rel=1e-5)
-    assert "outside the rule's range" in design.warnings[0]
+    assert [(w.code, w.severity) for w in design.warnings[:2]] == [
+        ("outside-range", "caution"),
+        ("other", "caution"),
+    ]
     assert design.warnings[1] == "pi for -2 exp(-s) / (10 s + 1)"
 
 

@@ -24,6 +24,7 @@ from .._target import (
     read_gains,
     require_one_sign,
     sign_of,
+    unsupported,
 )
 
 _KEYS, _UNITS = ("Kp", "Ki", "Kd"), gain_units("counts")
@@ -38,7 +39,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     gains = in_seconds(pid, setup, sign * _FULL_SCALE / setup.output_width())
     wanted = setup.seconds(setup.step()) / _MILLISECOND
     if wanted < 1 - SAME:
-        raise ValueError(
+        raise unsupported(
             advice(
                 "arduino-pid counts whole milliseconds, and cannot run every {wanted:.3g} ms; "
                 "give a longer {sample_time}, or export to c",

@@ -10,7 +10,7 @@ reports, which delays by (n - 1)/2 reports more than the usual hold.
 
 import math
 
-from ..._support import advice
+from ..._support import Finding, advice
 from ...loops import PID
 from .. import _clamp
 from .._given import Given
@@ -80,7 +80,7 @@ def _read(given: Given, setup: Setup) -> Running:
     if setup.time_unit:
         return _late(pid, setup)
     unknown = advice("the margins LEAVE OUT that Klipper acts late; give {time_unit}")
-    return Running(pid, setup.sample_time, hazards=(unknown,))
+    return Running(pid, setup.sample_time, hazards=(Finding(unknown, "unchecked", "caution"),))
 
 
 TARGET = Target(

@@ -11,7 +11,7 @@ less than the power that is needed, it can fall out again before the integral ha
 import math
 import re
 
-from ..._support import advice
+from ..._support import Finding, advice
 from ...loops import PID
 from .. import _clamp
 from .._given import Given
@@ -104,7 +104,7 @@ def _in_gcode(code: object) -> dict[str, float]:
     return {key: float(number) for key, number in words}
 
 
-def _cycle(p: float, given: Given, setup: Setup) -> tuple[str, ...]:
+def _cycle(p: float, given: Given, setup: Setup) -> tuple[Finding, ...]:
     """The warning, if P at the edge of the functional range is less than the most power."""
     edge = given.number(_RANGE, "") if given.has(_RANGE) else _DEFAULT_RANGE
     most = _clamp.scaled_limits(setup, _FULL_SCALE)[1]
@@ -114,11 +114,12 @@ def _cycle(p: float, given: Given, setup: Setup) -> tuple[str, ...]:
     rise = share * setup.output_width() * setup.plant_gain()
     where = f" (on this model, {rise:.0f} degC above ambient)" if math.isfinite(rise) else ""
     remedy = f"rebuild with {_RANGE} = {math.ceil(most / p)}" if p else "design a PI"
-    return (
+    text = (
         f"it may CYCLE for ever below a set point that needs over {100 * share:.0f} % of full "
         f"power{where}: P gives no more at the edge of {_RANGE}, {edge:g} degC, beyond which the "
-        f"integral is emptied. For such a set point, {remedy}",
+        f"integral is emptied. For such a set point, {remedy}"
     )
+    return (Finding(text, "limit-cycle", "caution"),)
 
 
 def _gains(given: Given) -> Gains:

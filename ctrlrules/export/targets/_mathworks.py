@@ -11,6 +11,7 @@ import math
 from functools import partial
 from typing import Any
 
+from ..._support import Finding
 from ...loops import PID
 from .. import _clamp
 from .._given import Given
@@ -95,9 +96,8 @@ def _write_simulink(pid: PID, setup: Setup) -> Sheet:
         f"{setup.with_unit(setup.step())}"
     )
     if lag <= setup.step() / 2:
-        sheet.warnings.append(
-            "with forward Euler, this filter is not stable; choose backward Euler"
-        )
+        text = "with forward Euler, this filter is not stable; choose backward Euler"
+        sheet.warnings.append(Finding(text, "unstable-filter", "caution"))
     return sheet
 
 

@@ -10,6 +10,7 @@ Such limits get back_calculation.
 
 import math
 
+from ..._support import Finding
 from ...loops import PID
 from ...sampled import tracking_time_of
 from .. import _clamp
@@ -58,9 +59,8 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     if tracks:
         sheet.rows[_TRACKING] = setup.seconds(max(tracking_time_of(pid), setup.step())), "s"
     if sign < 0:
-        sheet.warnings.append(
-            "no setting makes this a cooling loop: you MUST pass PV - SP as error"
-        )
+        text = "no setting makes this a cooling loop: you MUST pass PV - SP as error"
+        sheet.warnings.append(Finding(text, "caller-reverses", "caution"))
     sheet.instructions.append(
         f"pass {ERRORS[sign]} as the error, every {setup.with_unit(setup.step())}"
     )
@@ -96,7 +96,7 @@ def _ends(given: Given, name: str) -> tuple[float, float]:
     return low, high
 
 
-def _hazards(has_integral: bool, given: Given) -> tuple[str, ...]:
+def _hazards(has_integral: bool, given: Given) -> tuple[Finding, ...]:
     """How the limits can keep the integral from its work."""
     (low, high), (least, most) = _ends(given, "u_clamp"), _ends(given, "i_clamp")
     if least > 0:
@@ -106,15 +106,17 @@ def _hazards(has_integral: bool, given: Given) -> tuple[str, ...]:
         )
     found = []
     if str(given.value(_STRATEGY)).lower() == _CONDITIONAL and not low <= 0 <= high:
-        found.append(
+        text = (
             f"the loop can STALL at a limit: {_CONDITIONAL} freezes the integral between zero and "
             f"the output's limits, {_clamp.in_words((low, high))}; use {_BACK}"
         )
+        found.append(Finding(text, "stall", "unsafe"))
     if least == most or (math.isfinite(high - low) and (least > low or most < high)):
-        found.append(
+        text = (
             f"the integral stays {_clamp.in_words((least, most))} (i_clamp_min and i_clamp_max), "
             "so an error REMAINS if the plant needs an input beyond that; widen them"
         )
+        found.append(Finding(text, "offset", "caution"))
     return tuple(found if has_integral else ())
 
 

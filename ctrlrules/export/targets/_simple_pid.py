@@ -5,6 +5,7 @@ u = Kp e + Ki ∫e dt + Kd de/dt, with e = SP - PV, in the user's units and seco
 
 import math
 
+from ..._support import Finding
 from ...loops import PID
 from .._given import Given
 from .._running import Running
@@ -27,10 +28,12 @@ from .._target import (
 _KEYS, _UNITS = ("Kp", "Ki", "Kd"), gain_units("output units")
 _P_ON_PV, _D_ON_PV = "proportional_on_measurement", "differential_on_measurement"
 # With P on the measurement, the integral must cancel the P term, but is clamped without it.
-_CLAMPED = (
+_CLAMPED = Finding(
     "with P on the measurement, simple-pid may NEVER REACH the set point: its integral must hold "
     "the output plus Kp times the change of PV since the start, and is clamped to output_limits. "
-    "For a larger change, put P on the error and ramp the set point, or export to python"
+    "For a larger change, put P on the error and ramp the set point, or export to python",
+    "stall",
+    "caution",
 )
 
 

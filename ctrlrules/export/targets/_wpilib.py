@@ -6,6 +6,7 @@ and no clamp. It refuses negative gains, and limits its integral term to ±1 unt
 
 import math
 
+from ..._support import Finding
 from ...loops import PID
 from .. import _clamp
 from .._given import Given
@@ -40,9 +41,9 @@ def _write(pid: PID, setup: Setup) -> Sheet:
         }
     )
     if sign_of(pid) < 0:
-        sheet.warnings.append(
-            "no setting makes this a cooling loop: you MUST call calculate(-measurement, -setpoint)"
-        )
+        call = "calculate(-measurement, -setpoint)"
+        text = f"no setting makes this a cooling loop: you MUST call {call}"
+        sheet.warnings.append(Finding(text, "caller-reverses", "caution"))
     sheet.instructions += [
         "call calculate once in each period, which is trusted and not measured",
         "clamp the output yourself"

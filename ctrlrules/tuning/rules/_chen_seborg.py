@@ -6,7 +6,7 @@ lags, and c the closed-loop time constant. A slow c gives a negative td.
 """
 
 from ...loops import PID
-from .._rule import Rule, Task, ideal
+from .._rule import Rule, Task, ideal, not_applicable
 from . import _lambda
 
 
@@ -15,7 +15,9 @@ def _formula(task: Task, lam: float | None = None) -> PID:
     c = _lambda.choose(task, lam, _lambda.default(model))
     L, T, P = model.delay, model.lag, model.lag_product
     if not (L or P or (T and not task.pid)):
-        raise ValueError('its PID formulas divide by the delay, which is zero; try controller="pi"')
+        raise not_applicable(
+            'its PID formulas divide by the delay, which is zero; try controller="pi"'
+        )
     if not task.pid:
         n = T**2 + T * L - (c - T) ** 2
         return ideal(model, n / (c + L) ** 2, n / (T + L))

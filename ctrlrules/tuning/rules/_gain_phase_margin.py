@@ -16,7 +16,7 @@ from ..._support import Array, check, wrap_angle
 from ...analysis import LogResponse, Margins, controller_sign, count_roots_off_origin
 from ...loops import PID
 from ...systems import Factors, Ratio
-from .._rule import Rule, Task
+from .._rule import Rule, Task, not_applicable
 from .._trial_loops import Miss
 
 # The ratios ti/td that are tried, the customary one first.
@@ -151,7 +151,7 @@ def _formula(task: Task, gain_margin: float = 3.0, phase_margin: float | None = 
         for pid in _solutions(task, _Family(task, phase_margin, ratio), gain_margin, phase_margin):
             return pid
     searched = " with ti/td from 1/4 to 1024" if task.controller == "pid" else ""
-    raise ValueError(
+    raise not_applicable(
         f"no {task.controller.upper()}{searched} exists that has gain margin {gain_margin:g} and "
         f"phase margin {phase_margin:g} deg on this plant; change them, or pass them to optimize "
         "as lower limits"

@@ -18,7 +18,7 @@ from ...identification import Model
 from ...loops import PID, adjusted
 from ...systems import VARIABLE, Ratio
 from .._internal_model import factorise, imc_filter, low_pass
-from .._rule import Rule, Task, ideal
+from .._rule import Rule, Task, ideal, not_applicable
 from . import _lambda
 
 
@@ -28,7 +28,9 @@ def _unstable_pole(task: Task) -> float | None:
     model = task.process.model
     lags = [lag for lag in model.lags if lag.real <= 0] if model else []
     if len(lags) != 1 or task.process.ratio.integrators:
-        raise ValueError("it takes one unstable pole at most, with no integrator or undamped pole")
+        raise not_applicable(
+            "it takes one unstable pole at most, with no integrator or undamped pole"
+        )
     return -1 / lags[0].real
 
 
@@ -48,7 +50,7 @@ def _expand(task: Task, plant: Ratio, pole: float | None, lam: float, beta: floa
     above = (inverse * shaping * Ratio.of_polynomial([1, beta])).series(3)
     phi = polynomial.series_quotient(above, sensitivity).tolist()
     if not (phi[0] * phi[1] > 0 and phi[0] * controller_sign(plant) > 0):
-        raise ValueError(f"its series has no positive integral time for lam = {lam:.4g}")
+        raise not_applicable(f"its series has no positive integral time for lam = {lam:.4g}")
     ti, td = phi[1] / phi[0], phi[2] / phi[1]
     # Where the true controller is a PI, rounding must not leave a derivative, and its filter.
     return PID(phi[1], ti, td if task.pid and abs(td) > 1e-12 * max(ti, lam) else 0.0)
@@ -64,7 +66,7 @@ def _scales(task: Task) -> tuple[float, float]:
         unstable = tuple(lag for lag in own.lags if lag.real < 0)
         simple = Model(own.gain, own.delay + rest, 0, unstable)
     else:
-        raise ValueError(f"it has no default speed for a plant that is {process.kind}")
+        raise not_applicable(f"it has no default speed for a plant that is {process.kind}")
     return _lambda.default(simple), max([(own or simple).delay, *map(abs, (own or simple).lags)])
 
 
@@ -73,11 +75,11 @@ def _table_1(task: Task, model: Model, lam: float, beta: float) -> PID:
     lag, delay = model.lag, model.delay
     shift = delay**2 / (2 * (lam + delay))
     if not model.integrators:
-        task.warnings.append("row 1 of Table 1, as printed, drops a term of td")
+        task.note("row 1 of Table 1, as printed, drops a term of td", "as-published")
         ti = lag + beta + shift
         td = (shift * (ti - beta - delay / 3) + beta * lag) / ti
         return ideal(model, ti / (lam + delay), ti, td if task.pid else 0.0)
-    task.warnings.append("row 3 of Table 1, as printed, depends on the time unit")
+    task.note("row 3 of Table 1, as printed, depends on the time unit", "as-published")
     ti = (lag + beta + shift) / check.positive(beta, "beta")
     common = lag + beta + beta**2
     first = ti * (2 * lag * beta * (lam + delay) + delay**2 * beta * ti)
@@ -98,8 +100,8 @@ def _laurent(
         pid = _table_1(task, task.model("fopdt", "ifopdt", needs_delay=False), lam, beta)
     else:
         if printed:
-            task.warnings.append(
-                "row 2 of Table 1 is misprinted; the series is used, as in Table 3"
+            task.note(
+                "row 2 of Table 1 is misprinted; the series is used, as in Table 3", "as-published"
             )
         pid = _expand(task, task.process.ratio, pole, lam, beta)
     return adjusted(pid, filter_time=abs(pid.td) / 10)
@@ -109,7 +111,9 @@ def _maclaurin(task: Task, lam: float | None = None, printed: bool = False) -> P
     plant, pole = task.process.ratio, _unstable_pole(task)
     lam = _lambda.choose(task, lam, _scales(task)[0])
     if check.flag(printed, "printed") and task.process.kind == "integrating":
-        task.warnings.append("1/s is replaced by 100/(100s - 1), which depends on the time unit")
+        task.note(
+            "1/s is replaced by 100/(100s - 1), which depends on the time unit", "as-published"
+        )
         plant, pole = (plant * VARIABLE).reduced() / Ratio.of_polynomial([-0.01, 1]), 0.01
     return _expand(task, plant, pole, lam, 0.0)
 

@@ -12,7 +12,7 @@ from ...analysis import margins
 from ...loops import PID
 from ...simulation import step_info
 from ...systems import feedback
-from .._rule import Rule, Task, ideal
+from .._rule import Rule, Task, ideal, not_applicable
 
 
 def _formula(
@@ -32,10 +32,12 @@ def _formula(
         + gain_crossover * model.delay
     )
     if abs(math.cos(lead)) < 1e-6:
-        raise ValueError("eq. 9 gives an infinite td for this settling_time and phase_margin")
+        raise not_applicable("eq. 9 gives an infinite td for this settling_time and phase_margin")
     td = math.tan(lead) / gain_crossover
     if td < 0:
-        task.warnings.append(f"eq. 9 gives td = {td:.4g}; its sign is dropped, as in the paper")
+        task.note(
+            f"eq. 9 gives td = {td:.4g}; its sign is dropped, as in the paper", "as-published"
+        )
     gain = phase_crossover / math.hypot(1, td * phase_crossover)
     pid = ideal(model, gain / check.positive(gain_margin, "gain_margin"), td=abs(td))
     task.observer = check.flag(observer, "observer")
@@ -50,11 +52,12 @@ def _report(task: Task, pid: PID) -> None:
     gain, asked = pid * task.plant, task.parameters
     found = margins(gain)
     settling = step_info(feedback(gain)).settling_time if found.stable else math.inf
-    task.warnings.append(
+    task.note(
         f"asked for gain margin {asked['gain_margin']:.4g}, phase margin "
         f"{asked['phase_margin']:.4g} deg and settling time {asked['settling_time']:.4g}; the PD "
         f"loop alone achieves {found.gain_margin:.4g}, {found.phase_margin:.4g} deg and "
-        f"{settling:.4g}. The rule gain-phase-margin delivers asked margins"
+        f"{settling:.4g}. The rule gain-phase-margin delivers asked margins",
+        "achieved-margins",
     )
     asked.update(
         achieved_gain_margin=found.gain_margin,

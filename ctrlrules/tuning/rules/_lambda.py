@@ -4,7 +4,7 @@ import math
 
 from ..._support import check
 from ...identification import Model
-from .._rule import Task
+from .._rule import Task, not_applicable
 
 OPTION = "the closed-loop time constant (default: from the lags and the delay)"
 
@@ -19,7 +19,7 @@ def default(model: Model) -> float:
 def choose(task: Task, lam: float | None, fallback: float) -> float:
     """The checked option, or else `fallback`."""
     if lam is None and fallback == 0:
-        raise ValueError(
+        raise not_applicable(
             "its default speed is set by the delay, and this model has none; "
             "give lam, the closed-loop time constant"
         )

@@ -68,7 +68,7 @@ def _load(task: Task, h: float | None = None, disturbance_lag: float | None = No
         # Eq. 36: the compensator's pole cancels the controller's zero, and a PID remains.
         return series(model, gain * kappa / model.delay, lag / gain, delta * model.delay)
     task.compensator = tf([lag, gain], [lag, 1])
-    task.warnings.append(f"the PID needs the compensator {task.compensator} in series with it")
+    task.note(f"the PID needs the compensator {task.compensator} in series with it", "compensator")
     return series(model, kappa / model.delay, model.lag, delta * model.delay)
 
 
