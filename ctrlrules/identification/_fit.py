@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._support import Array, Finding, check, data_frame, preformatted
+from .._support import Array, Finding, Refusal, check, data_frame, preformatted
 from ..logs import Log, as_log, naming_the_window
 from ..systems import DelaySystem, with_hold
 from ._conclusion import conclude
 from ._model import standard_plant
 from .diagnostics._evidence import Evidence
+from .diagnostics._warnings import restored
 
 # How the note of `plant_for_tuning` begins.
 HOLD_NOTE = "the delay was raised"
@@ -31,7 +32,8 @@ class Fit:
         The 95 % interval of each parameter, allowing for the noise and the load.
     rms : float
         The root mean square of the residual, without the `outliers`.
-    warnings : tuple of str
+    warnings : tuple of Finding
+        What speaks against the test or the fit. The code "no-gains" has the severity "unsafe".
     log : Log
         The rows that were fitted.
     predicted, outliers : array
@@ -47,13 +49,19 @@ class Fit:
     parameters: Mapping[str, float]
     intervals: Mapping[str, tuple[float, float]]
     rms: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Finding, ...]
     log: Log
     predicted: Array
     outliers: Array
     balance: float | None
     noise: float = math.nan
     _evidence: Evidence | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", restored(self.warnings))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, warnings=restored(state["warnings"]))
 
     def plants(self, count: int | None = 8) -> list[DelaySystem]:
         """Return the model, then models that the data cannot rule out, for a robust `optimize`.
@@ -69,7 +77,7 @@ class Fit:
         support = evidence_of(self)
         if any(model.gain * self.parameters["gain"] <= 0 for model in support.models):
             message = "the fit is too uncertain to bound the plant; run a longer test"
-            raise ValueError(naming_the_window(self.log, message))
+            raise Refusal(naming_the_window(self.log, message), code="no-gains")
         likeliest, *others = support.models
         models = [*others, likeliest]
         if count is not None:

@@ -120,18 +120,20 @@ def require_reducible(ratio: Ratio, form: str) -> None:
     ratio.require_static_gain("the plant", "no standard model describes it")
     ratio.require_proper("the plant")
     if not is_stable_but_for_integrators(ratio):
-        raise ValueError(
+        raise Refusal(
             "the plant is unstable or undamped, so no standard model describes it; "
-            "tune it with optimize"
+            "tune it with optimize",
+            code="not-applicable",
         )
     if ratio.integrators != STANDARD_MODELS[form][0]:
         suited = [
             name for name, (count, _) in STANDARD_MODELS.items() if count == ratio.integrators
         ]
         remedy = f"use {' or '.join(suited)}" if suited else "no standard model has as many"
-        raise ValueError(
+        raise Refusal(
             f"the plant has {ratio.integrators} integrator(s) "
-            f"and {form} has {STANDARD_MODELS[form][0]}; {remedy}"
+            f"and {form} has {STANDARD_MODELS[form][0]}; {remedy}",
+            code="not-applicable",
         )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import Array, advice, data_frame, preformatted
+from .._support import Array, Finding, advice, data_frame, preformatted
 from ._notes import Doubt
 from .time._times import describe_gaps, hour_gaps
 from .time._units import HOUR
@@ -129,16 +129,18 @@ def set_point_moves(log: Log) -> bool:
     return bool(values.size and np.ptp(values))
 
 
-def file_warnings(log: Log) -> Iterator[str]:
+def file_warnings(log: Log) -> Iterator[Finding]:
     """What was guessed, repaired or lost in reading, as far as it could change a model."""
-    yield from (str(note) for note in log.notes if isinstance(note, Doubt))
+    yield from (Finding(note, "log-reading") for note in log.notes if isinstance(note, Doubt))
     if gaps := describe_gaps(log.time, log.time_unit):
-        yield gaps
+        yield Finding(gaps, "missing-rows")
     lost = sum(
         count for reason, count in log.dropped.items() if reason.startswith(("with an", "with no"))
     )
     if lost > _MANY_DROPPED * (lost + log.time.size):
-        yield f"{lost} rows had an empty or unreadable cell, and were dropped"
+        yield Finding(
+            f"{lost} rows had an empty or unreadable cell, and were dropped", "missing-rows"
+        )
 
 
 def column_name(log: Log, role: str) -> str:

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Finding, Refusal
 from ...logs import Log, cut_rows, naming_the_window, set_point_moves
 from ..estimation import _prior as prior
 from ..estimation._data import Data
@@ -70,16 +70,17 @@ def _was_answered_sooner(log: Log, data: Data, model: Candidate) -> bool:
     return bool(before.size and abs(np.median(before)) > _MOVED_ALREADY * size)
 
 
-def doubts_of_rest(log: Log, data: Data, model: Candidate) -> Iterator[str]:
+def doubts_of_rest(log: Log, data: Data, model: Candidate) -> Iterator[Finding]:
     """A warning if the rows are too few before the response to show what earlier ones do."""
     if not data.earlier or data.input.times[-1] > 0:
         return
     time, errors = _errors_in_cut_rows(log, data, model)
     oldest = errors[time >= data.first_move - model.shape[:2].sum()][:_LEVEL_ROWS]
     if oldest.size and abs(np.median(oldest)) > _UNSETTLED * np.ptp(prior.response(data, model)):
-        yield (
+        yield Finding(
             "the output was not at rest before these rows. If the process itself was moving, the "
-            "gain is off; fit a later move, with some rows before it"
+            "gain is off; fit a later move, with some rows before it",
+            "not-at-rest",
         )
 
 
@@ -103,7 +104,7 @@ def require_onset(
         f"{log.time[0]:.10g} on do not show the response begin, so they cannot tell the delay; "
         "fit rows from before a move until its response is clear"
     )
-    raise ValueError(naming_the_window(log, message))
+    raise Refusal(naming_the_window(log, message), code="no-onset")
 
 
 def _aliases(data: Data, best: Candidate) -> Iterator[Candidate]:
@@ -152,4 +153,4 @@ def require_one_delay(log: Log, found: Selection) -> None:
                 f"{rival.shape[0]:.3g} after an earlier step; fit rows from before the step at "
                 f"{log.time[0] + data.input.times[0]:.10g}"
             )
-            raise ValueError(naming_the_window(log, message))
+            raise Refusal(naming_the_window(log, message), code="ambiguous-delay")

@@ -1,11 +1,11 @@
 """What a user should know about a test and its fit before trusting them."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ...logs import file_warnings, naming_the_window
+from ..._support import Finding, advice, as_findings
+from ...logs import Log, file_warnings, naming_the_window
 from ..estimation._data import Data
 from ..estimation._estimate import Estimate
 from ..estimation._regression import Allow, Candidate
@@ -15,6 +15,7 @@ from . import _residuals as residuals
 from ._evidence import Evidence
 from ._onset import doubts_of_rest
 
+NO_GAINS = "the test supports no gains"
 _ALLOWANCES = {
     Allow.DRIFT: "the output drifts",
     Allow.EARLY_STEP: "the input had another level before the first row",
@@ -22,6 +23,26 @@ _ALLOWANCES = {
 }
 # A signal that spends this share of the rows exactly at its extreme has met a limit.
 _AT_LIMIT = 0.03
+
+
+def no_gains(reason: str) -> Finding:
+    """The warning that a test supports no gains, which makes every design from it unsafe."""
+    return Finding(advice(NO_GAINS + ": {reason}", reason=reason), "no-gains", "unsafe")
+
+
+def restored(warnings: Iterable[str]) -> tuple[Finding, ...]:
+    """The warnings of a pickled fit. Earlier releases stored plain text, which has no severity."""
+    return as_findings(
+        Finding(text, "no-gains", "unsafe")
+        if not isinstance(text, Finding) and NO_GAINS in text
+        else text
+        for text in warnings
+    )
+
+
+def in_window(log: Log, warnings: Iterable[Finding]) -> list[Finding]:
+    """The same warnings, each naming the window that chose the log's rows, if one did."""
+    return [Finding(naming_the_window(log, each), each.code, each.severity) for each in warnings]
 
 
 def _limits_met(values: np.ndarray) -> list[float]:
@@ -37,53 +58,60 @@ def _limits_met(values: np.ndarray) -> list[float]:
     return met if between.sum() >= 10 and still[between].mean() < 0.3 else []
 
 
-def of_the_input(levels: np.ndarray) -> Iterator[str]:
+def of_the_input(levels: np.ndarray) -> Iterator[Finding]:
     if limits := _limits_met(levels):
         where = " and ".join(f"{limit:g}" for limit in limits)
-        yield (
+        yield Finding(
             f"the input is saturated at {where} for part of the test; the fit is right only if "
-            "the log shows what the actuator did"
+            "the log shows what the actuator did",
+            "saturated",
         )
 
 
-def of_the_sensor(output: np.ndarray, faults: np.ndarray, noise: float) -> Iterator[str]:
+def of_the_sensor(output: np.ndarray, faults: np.ndarray, noise: float) -> Iterator[Finding]:
     noisy = noise > max(residuals.resolution(output), 2e-3 * np.ptp(output))
     if noisy and (limits := _limits_met(output[~faults])):
-        yield (
+        yield Finding(
             f"the output is saturated at {limits[-1]:g}, so the gain is understated; "
-            "repeat the test within the sensor's range"
+            "repeat the test within the sensor's range",
+            "saturated",
         )
 
 
-def of_faults(faults: np.ndarray) -> Iterator[str]:
+def of_faults(faults: np.ndarray) -> Iterator[Finding]:
     if faults.any():
-        yield f"{faults.sum()} row(s) were left out as spikes or dropouts"
+        yield Finding(
+            f"{faults.sum()} row(s) were left out as spikes or dropouts", "outliers", "note"
+        )
 
 
-def of_the_residual(rest: np.ndarray, spread: float) -> Iterator[str]:
+def of_the_residual(rest: np.ndarray, spread: float) -> Iterator[Finding]:
     """`spread` is the standard deviation of the output."""
     if rest.std() > 0.6 * spread or residuals.slow_part(rest) > 0.2 * spread:
-        yield (
+        yield Finding(
             f"the fit is poor: the residual is {100 * rest.std() / spread:.0f} % of the "
-            "output's spread. Look at the plot for drift, a load or the wrong column"
+            "output's spread. Look at the plot for drift, a load or the wrong column",
+            "poor-fit",
         )
 
 
-def of_the_gain(data: Data, found: Estimate, may_settle: bool) -> Iterator[str]:
+def of_the_gain(data: Data, found: Estimate, may_settle: bool) -> Iterator[Finding]:
     """`may_settle` says that an integrating model could stand for a slow lag."""
     model, gain = found.model, found.parameters["gain"]
     low, high = found.intervals["gain"]
     settling = 0 if model.form.integrates else model.shape[0] + 2 * model.shape[1]
     if high - low > 0.5 * abs(gain) or (settling > data.reach and data.turns < 2):
         longer = "for longer" if model.form.integrates else "until the output has settled"
-        yield (
+        yield Finding(
             f"the test is too short or too weak to tell the gain; log {longer}, "
-            "or make a larger step"
+            "or make a larger step",
+            "weak-test",
         )
     elif may_settle and not settling:
-        yield (
+        yield Finding(
             "the output does not settle, so it is modelled as integrating; if the process is "
-            "only slow, the test is too short to tell its gain"
+            "only slow, the test is too short to tell its gain",
+            "weak-test",
         )
 
 
@@ -92,50 +120,58 @@ def is_exact(rest: np.ndarray, spread: float) -> bool:
     return not rest.std() > 1e-6 * spread
 
 
-def of_the_delay(data: Data, found: Estimate, best: Candidate) -> Iterator[str]:
+def of_the_delay(data: Data, found: Estimate, best: Candidate) -> Iterator[Finding]:
     """`best` is the likeliest model of any form."""
     if found.parameters["delay"] < data.step:
-        yield (
-            f"the delay is under the sampling time, {data.step:.4g}, so the test cannot resolve it"
+        yield Finding(
+            f"the delay is under the sampling time, {data.step:.4g}, so the test cannot resolve it",
+            "unresolved-delay",
         )
     if best.form.zero and best.linear[1] / (best.linear[0] or 1.0) < -data.step:
-        yield "the output first moves the wrong way (inverse response), which is modelled as delay"
+        yield Finding(
+            "the output first moves the wrong way (inverse response), which is modelled as delay",
+            "unmodelled-zero",
+        )
 
 
-def of_allowances(allow: Allow) -> Iterator[str]:
+def of_allowances(allow: Allow) -> Iterator[Finding]:
     if allowed := [text for each, text in _ALLOWANCES.items() if each in allow]:
-        yield f"{', and '.join(allowed)}; the fit allows for that"
+        yield Finding(f"{', and '.join(allowed)}; the fit allows for that", "not-at-rest")
 
 
-def _of_the_test(study: Study, evidence: Evidence, closed_loop: bool) -> Iterator[str]:
+def _of_the_test(study: Study, evidence: Evidence, closed_loop: bool) -> Iterator[Finding]:
     log = study.log
     if closed_loop and feedback.set_point_moved(log, ~study.faults):
-        yield "the log looks closed-loop; its set point moved, so the fit is of the plant"
+        yield Finding(
+            "the log looks closed-loop; its set point moved, so the fit is of the plant",
+            "closed-loop",
+        )
     yield from of_the_input(log.input)
     yield from of_the_sensor(log.output, study.faults, evidence.noise)
     if study.nonlinearity:
-        yield from study.nonlinearity.warnings
+        yield from (Finding(text, "nonlinear") for text in study.nonlinearity.warnings)
     yield from of_faults(study.faults)
 
 
-def _of_the_model(study: Study, found: Estimate, rest: np.ndarray, chosen: bool) -> Iterator[str]:
+def _of_the_model(
+    study: Study, found: Estimate, rest: np.ndarray, chosen: bool
+) -> Iterator[Finding]:
     data = study.data
     spread = data.output[~study.faults].std()
     may_settle = chosen and not is_exact(rest, spread) and data.reach < 30 * found.model.shape.sum()
-    in_window = partial(naming_the_window, study.log)
-    yield from map(in_window, of_the_residual(rest, spread))
-    yield from map(in_window, of_the_gain(data, found, may_settle))
+    yield from in_window(study.log, of_the_residual(rest, spread))
+    yield from in_window(study.log, of_the_gain(data, found, may_settle))
     yield from of_the_delay(data, found, study.found.best)
-    yield from map(in_window, (*of_allowances(found.model.allow), *study.notes))
-    yield from map(in_window, doubts_of_rest(study.log, study.found.data, study.found.best))
+    yield from in_window(study.log, (*of_allowances(found.model.allow), *study.notes))
+    yield from in_window(study.log, doubts_of_rest(study.log, study.found.data, study.found.best))
 
 
 def warnings(
     study: Study, found: Estimate, evidence: Evidence, rest: np.ndarray, chosen: bool, closed: bool
-) -> tuple[str, ...]:
+) -> tuple[Finding, ...]:
     """`rest` is the reported model's residual, and `chosen` says that "auto" took its kind."""
     return (
-        *([f"the test supports no gains: {evidence.objection}"] if evidence.objection else []),
+        *([no_gains(evidence.objection)] if evidence.objection else []),
         *_of_the_model(study, found, rest, chosen),
         *_of_the_test(study, evidence, closed),
         *file_warnings(study.log),

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, advice
+from ..._support import Array, Finding, advice
 from ...logs import Log, logged_input, why_input_rests
 from ..diagnostics._feedback import is_closed_loop
 from . import _prior as prior
@@ -41,7 +41,7 @@ class Input(NamedTuple):
     logged: Data
     cleaned: Data
     gain_error: float  # relative, from that noise
-    notes: tuple[str, ...] = ()  # for the user, if this reading is taken
+    notes: tuple[Finding, ...] = ()  # for the user, if this reading is taken
     is_cut: bool = False  # whether its moves before the first row were left out
 
 
@@ -55,6 +55,10 @@ def _prepared(log: Log, times: Array, levels: Array, stated: float | None) -> In
     if not steps:
         return Input(logged, logged, 0.0)
     return Input(logged, prepare(log, times, steps.levels, before, known), steps.error)
+
+
+def _noted(input: Input, note: str) -> Input:
+    return input._replace(notes=(Finding(note, "earlier-input"),))
 
 
 def _differs(data: Data, level: float) -> bool:
@@ -87,15 +91,15 @@ def readings(log: Log, input_before: float | None, subject: str) -> list[Input]:
             "can only be its level before that"
         )
         found = [
-            plain._replace(notes=(f"{meaning}; the rows show no such step, and it was left out",)),
-            stated._replace(notes=(f"{meaning}, and was taken so",)),
+            _noted(plain, f"{meaning}; the rows show no such step, and it was left out"),
+            _noted(stated, f"{meaning}, and was taken so"),
         ][:: 1 if plain.cleaned.earlier else -1]
     first = int(np.searchsorted(times, 0.0, side="right")) - 1
     cut = _prepared(log, np.maximum(times[first:], 0.0), levels[first:], None)
     # Without its past, a closed loop fits the controller's inverse better than the plant.
     if cut and not is_closed_loop(log, np.ones(log.time.size, bool), cut.cleaned.is_stepped):
         note = f"the output does not follow the earlier moves of {subject}, so they were left out"
-        found.append(cut._replace(notes=(note,), is_cut=True))
+        found.append(_noted(cut, note)._replace(is_cut=True))
     late = found[0].cleaned.late_delay  # one for all, so that their scores can be compared
     return [_with_late_delay(each, late) for each in found]
 

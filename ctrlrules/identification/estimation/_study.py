@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Finding
 from ...logs import MIN_ROWS, Log, naming_the_window
 from ..diagnostics import _residuals as residuals
 from ..diagnostics._nonlinear import Nonlinearity, find_nonlinearity
@@ -29,7 +29,7 @@ class Study:
     found: Selection
     nonlinearity: Nonlinearity | None
     gain_error: float  # relative, from noise on the logged input
-    notes: tuple[str, ...] = ()  # on how the input before the first row was taken
+    notes: tuple[Finding, ...] = ()  # on how the input before the first row was taken
 
     @property
     def residual(self) -> Array:

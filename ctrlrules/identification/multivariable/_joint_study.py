@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Finding
 from ...logs import Log
 from ..diagnostics import _residuals as residuals
 from ..diagnostics._excitation import with_delay_limits
@@ -33,7 +33,7 @@ class JointStudy:
     predicted: Array
     noise: float
     closed_loop: list[bool]  # for each input
-    notes: list[str]  # on how the inputs before the first row were taken
+    notes: list[Finding]  # on how the inputs before the first row were taken
 
     @property
     def residual(self) -> Array:

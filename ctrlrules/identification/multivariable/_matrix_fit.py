@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..._support import Array, data_frame, preformatted
+from ..._support import Array, Finding, data_frame, preformatted
 from ...logs import Log
 from ...systems import DelayMatrix, matrix
 from .._fit import delay_with_hold
 from .._model import standard_plant
+from ..diagnostics._warnings import restored
 
 # The kind of an element whose input has no effect on its output.
 ZERO = "zero"
@@ -35,7 +36,8 @@ class MatrixFit:
         elements. For a "zero" it holds the gains that the test could have missed.
     rms, noise : float, for each output
         The root mean square of the residual, and the standard deviation of the sensor's noise.
-    warnings : tuple of str
+    warnings : tuple of Finding
+        What speaks against the test or the fit. The code "no-gains" has the severity "unsafe".
     logs : Log, for each element
         The rows that were fitted. The logs of one output have the same rows.
     predicted, outliers : array, for each output
@@ -50,10 +52,16 @@ class MatrixFit:
     intervals: tuple[tuple[Mapping[str, tuple[float, float]], ...], ...]
     rms: tuple[float, ...]
     noise: tuple[float, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[Finding, ...]
     logs: tuple[tuple[Log, ...], ...]
     predicted: tuple[Array, ...]
     outliers: tuple[Array, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", restored(self.warnings))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, warnings=restored(state["warnings"]))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw each output with its model, and below them each input; return the lines.
@@ -112,7 +120,7 @@ def standard_matrix(
     return matrix(elements, inputs=list(inputs), outputs=list(outputs))
 
 
-def matrix_for_tuning(fit: MatrixFit) -> tuple[DelayMatrix, str]:
+def matrix_for_tuning(fit: MatrixFit) -> tuple[DelayMatrix, Finding]:
     """The matrix with the allowance for sampling in each element, and a note that says so."""
     parameters, raises = [[dict(own) for own in row] for row in fit.parameters], []
     for row, logs in zip(parameters, fit.logs, strict=True):
@@ -122,7 +130,9 @@ def matrix_for_tuning(fit: MatrixFit) -> tuple[DelayMatrix, str]:
             own["delay"] = delay
     steps = [logs[0].sample_time for logs in fit.logs]
     note = f"each delay was raised by {_span(raises)}, to allow for sampling every {_span(steps)}"
-    return standard_matrix(fit.kinds, parameters, fit.inputs, fit.outputs), note
+    return standard_matrix(fit.kinds, parameters, fit.inputs, fit.outputs), Finding(
+        note, "hold", "note"
+    )
 
 
 def _span(values: list[float]) -> str:

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import Array, advice, check
+from ..._support import Array, Finding, advice, as_findings, check
 from ...logs import Log, Logs, logged_input, naming_the_window, require_fit_for
 from ..diagnostics._onset import require_onset
+from ..diagnostics._warnings import in_window
 from ..estimation._history import Input, readings
 from ..estimation._selection import KINDS
 from . import _gain_matrix as gain_matrix
@@ -33,7 +34,7 @@ class Row(NamedTuple):
     outliers: Array
     noise: float
     correlation: Array  # between the errors of its gains
-    warnings: list[str]
+    warnings: list[Finding]
 
     @property
     def rms(self) -> float:
@@ -115,7 +116,7 @@ def _row(logs: Logs, output: int, study: JointStudy, usual: list[Element], chose
 
 def _of_one_test(
     logs: Logs, model: str, before: Sequence[float | None]
-) -> tuple[list[Row], list[str]]:
+) -> tuple[list[Row], list[Finding]]:
     """The rows, and the warnings about the inputs."""
     inputs = [_inputs(logs, output, before) for output in range(len(logs.outputs))]
     kinds = KINDS if model == "auto" else (model,)
@@ -166,7 +167,7 @@ def _of_separate_tests(logs: Logs, model: str, before: Sequence[float | None]) -
     return rows
 
 
-def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -> list[str]:
+def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -> list[Finding]:
     gains = np.array([[own["gain"] for own in row.parameters] for row in rows])
     ends = np.array([[own["gain"] for own in row.intervals] for row in rows])
     widths = np.abs(ends - gains[..., None]).max(axis=2)
@@ -185,7 +186,7 @@ def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -
 def fit_matrix(logs: Logs, model: str, input_before: Any) -> MatrixFit:
     """`model` is one of `KINDS`, or "auto" for the simplest that each element's data supports."""
     before = _levels_before(logs, input_before)
-    of_inputs: list[str] = []
+    of_inputs: list[Finding] = []
     if logs.are_apart:
         rows = _of_separate_tests(logs, model, before)
     else:
@@ -193,7 +194,7 @@ def fit_matrix(logs: Logs, model: str, input_before: Any) -> MatrixFit:
     kinds, parameters = tuple(row.kinds for row in rows), tuple(row.parameters for row in rows)
     found = [*of_inputs, *_of_the_gains(logs, rows, before)]
     found += [warning for row in rows for warning in row.warnings]
-    found = [str(naming_the_window(logs.pairs[0][0], warning)) for warning in found]
+    found = in_window(logs.pairs[0][0], found)
     return MatrixFit(
         plant=standard_matrix(kinds, parameters, logs.inputs, logs.outputs),
         inputs=tuple(logs.inputs),
@@ -203,7 +204,7 @@ def fit_matrix(logs: Logs, model: str, input_before: Any) -> MatrixFit:
         intervals=tuple(row.intervals for row in rows),
         rms=tuple(row.rms for row in rows),
         noise=tuple(row.noise for row in rows),
-        warnings=tuple(dict.fromkeys([*found, *warnings.of_the_reading(logs)])),
+        warnings=as_findings([*found, *warnings.of_the_reading(logs)]),
         logs=tuple(row.logs for row in rows),
         predicted=tuple(row.predicted for row in rows),
         outliers=tuple(row.outliers for row in rows),

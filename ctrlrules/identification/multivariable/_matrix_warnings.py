@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Finding, prefixed
 from ...logs import Log, Logs, file_warnings
 from ..diagnostics import _feedback as feedback
 from ..diagnostics import _warnings as single
@@ -43,8 +43,8 @@ _ONE_AT_A_TIME = (
 )
 
 
-def about(subject: str, warnings: Iterable[str]) -> list[str]:
-    return [f"{subject}: {warning}" for warning in warnings]
+def about(subject: str, warnings: Iterable[Finding]) -> list[Finding]:
+    return [prefixed(subject, warning) for warning in warnings]
 
 
 def _together(paths: Sequence[Data], names: Sequence[str], least: float) -> str:
@@ -66,7 +66,7 @@ def _time_to_answer(model: Candidate) -> float:
     return float(model.shape[0] + _LAGS_APART * model.shape[1:2].sum())
 
 
-def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[str]:
+def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[Finding]:
     """Where a response could as well belong to another input that moved alike."""
     for leader, follower, lag in study.found.echoes:
         first, second = study.effects.get(leader), study.effects.get(follower)
@@ -75,14 +75,15 @@ def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[str]:
         else:
             is_mixed = second is not None and lag < _time_to_answer(second.reported.model)
         if is_mixed:
-            yield (
+            yield Finding(
                 f"{names[follower]} moved like {names[leader]}, {lag:.4g} later and before the "
                 f"output had answered, so their effects may be mixed up, whatever the intervals "
-                f"say. {_ONE_AT_A_TIME}"
+                f"say. {_ONE_AT_A_TIME}",
+                "collinear-inputs",
             )
 
 
-def _of_the_gain(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[str]:
+def _of_the_gain(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[Finding]:
     """The intervals are those of one kind, so the other plausible kinds are consulted too."""
     forms, reported = effect
     model, rivals = reported.model, region(forms, PLAUSIBLE)
@@ -90,44 +91,50 @@ def _of_the_gain(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> It
     may_settle = chosen and not is_exact and min(lags, default=math.inf) < _SLOW_LAG * data.reach
     low, high = reported.intervals["gain"]
     if low <= 0 <= high:
-        yield (
+        yield Finding(
             "the test is too short or too weak to tell the sign of the gain, and there may be no "
-            "effect at all; make a larger step of this input alone, there and back"
+            "effect at all; make a larger step of this input alone, there and back",
+            "weak-test",
         )
     elif warnings := list(single.of_the_gain(data, reported, may_settle)):
         yield from warnings
     elif chosen and not model.form.integrates and any(each.form.integrates for each in rivals):
-        yield (
+        yield Finding(
             "the test is too short to tell a lag from an integrator; hold the input until the "
-            "output has settled"
+            "output has settled",
+            "weak-test",
         )
 
 
-def _of_an_element(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[str]:
+def _of_an_element(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[Finding]:
     best = effect.forms.best
     yield from _of_the_gain(data, effect, chosen, is_exact)
     yield from single.of_the_delay(data, effect.reported, best)
     if best.form.zero and best.linear[1] / (best.linear[0] or 1.0) > data.step:
-        yield "the response has a lead (a zero) that the model lacks; look at the plot"
+        yield Finding(
+            "the response has a lead (a zero) that the model lacks; look at the plot",
+            "unmodelled-zero",
+        )
 
 
-def _of_feedback(study: JointStudy, logs: Sequence[Log], names: Sequence[str]) -> Iterator[str]:
+def _of_feedback(study: JointStudy, logs: Sequence[Log], names: Sequence[str]) -> Iterator[Finding]:
     for log, name, closed in zip(logs, names, study.closed_loop, strict=True):
         if closed and feedback.set_point_moved(log, ~study.faults):
-            yield (
+            yield Finding(
                 f"the log looks closed-loop, since {name} follows this output; the fit is of the "
-                "plant only if the set point of every closed loop was moved"
+                "plant only if the set point of every closed loop was moved",
+                "closed-loop",
             )
         elif closed:
-            yield (
-                f"the test supports no gains: {name} follows this output as in a closed loop with "
+            yield single.no_gains(
+                f"{name} follows this output as in a closed loop with "
                 f"a fixed set point, so the fit may find the controller's inverse. {_ONE_AT_A_TIME}"
             )
 
 
 def of_an_output(
     study: JointStudy, logs: Sequence[Log], inputs: Sequence[str], output: str, chosen: bool
-) -> list[str]:
+) -> list[Finding]:
     """`chosen` says that "auto" took the kinds."""
     values, rest = logs[0].output, study.residual
     spread = values[~study.faults].std()
@@ -143,17 +150,18 @@ def of_an_output(
     return found + about(output, single.of_faults(study.faults))
 
 
-def of_the_inputs(logs: Logs, paths: Sequence[Data]) -> Iterator[str]:
+def of_the_inputs(logs: Logs, paths: Sequence[Data]) -> Iterator[Finding]:
     if together := _together(paths, logs.inputs, _ALIKE):
-        yield (
+        yield Finding(
             f"the inputs move nearly together (collinear), so the effects of {together} are hard "
-            f"to tell apart. {_ONE_AT_A_TIME}"
+            f"to tell apart. {_ONE_AT_A_TIME}",
+            "collinear-inputs",
         )
     for name, log in zip(logs.inputs, logs.pairs[0], strict=True):
         yield from about(name, single.of_the_input(log.input))
 
 
-def of_the_reading(logs: Logs) -> Iterator[str]:
+def of_the_reading(logs: Logs) -> Iterator[Finding]:
     """Each warning once, with the signal that it is about if it is not about all."""
     each = [[list(file_warnings(log)) for log in row] for row in logs.pairs]
     for warning in dict.fromkeys(text for row in each for texts in row for text in texts):
@@ -161,25 +169,27 @@ def of_the_reading(logs: Logs) -> Iterator[str]:
         whole = [*zip(logs.inputs, map(all, has.T), strict=True)]
         whole += zip(logs.outputs, map(all, has), strict=True)
         names = [] if has.all() else [name for name, is_about in whole if is_about]
-        yield f"{' and '.join(names)}: {warning}" if names else warning
+        yield prefixed(" and ".join(names), warning) if names else warning
 
 
-def _of_the_interaction(logs: Logs, gains: gain_matrix.Gains) -> Iterator[str]:
+def _of_the_interaction(logs: Logs, gains: gain_matrix.Gains) -> Iterator[Finding]:
     """Whether the test settles what a pairing and integral action rest on."""
     rows, columns = gains.values.shape
     if min(rows, columns) == 1:
         return
     if rows != columns:
         if not any(square.has_firm_sign() for square in gains.squares()):
-            yield (
+            yield Finding(
                 "the gain matrix is so uncertain that it could have lost rank, so that fewer than "
-                f"{min(rows, columns)} outputs can be controlled independently. {_SHARPER}"
+                f"{min(rows, columns)} outputs can be controlled independently. {_SHARPER}",
+                "uncertain-interaction",
             )
         return
     if not gains.has_firm_sign():
-        yield (
+        yield Finding(
             "the test does not establish the sign of the determinant of the gain matrix, nor the "
-            f"relative gains (RGA). Integral action on every output could be unstable. {_SHARPER}"
+            f"relative gains (RGA). Integral action on every output could be unstable. {_SHARPER}",
+            "uncertain-interaction",
         )
         return
     values, (lows, highs) = gains.relative(), gains.relative_ranges()
@@ -187,30 +197,33 @@ def _of_the_interaction(logs: Logs, gains: gain_matrix.Gains) -> Iterator[str]:
     if doubted.any():
         # Of those in doubt, the largest is the likeliest to be paired on.
         i, j = np.unravel_index(np.where(doubted, values, -np.inf).argmax(), values.shape)
-        yield (
+        yield Finding(
             f"the test does not establish the relative gains (RGA): that of {logs.inputs[j]} to "
             f"{logs.outputs[i]} is {values[i, j] + 0.0:.3g}, but could be from {lows[i, j]:.2g} to "
-            f"{highs[i, j]:.2g}. {_SHARPER}"
+            f"{highs[i, j]:.2g}. {_SHARPER}",
+            "uncertain-interaction",
         )
 
 
 def of_the_gains(
     logs: Logs, gains: Array, widths: Array, reaches: Array, correlations: Sequence[Array]
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     """`gains` are those near s = 0, and `widths` say how far each may be off.
 
     `reaches` are the responses that those widths allow, as shares of each output's range.
     """
     silent_inputs, silent_outputs = ~gains.any(axis=0), ~gains.any(axis=1)
     for name in np.array(logs.inputs)[silent_inputs]:
-        yield (
+        yield Finding(
             f"{name}: no output answers this input beyond its noise and wander; check the column, "
-            "or make a larger step and hold it for longer"
+            "or make a larger step and hold it for longer",
+            "no-response",
         )
     for name in np.array(logs.outputs)[silent_outputs]:
-        yield (
+        yield Finding(
             f"{name}: this output answers no input beyond its noise and wander; check the column, "
-            "or make larger steps"
+            "or make larger steps",
+            "no-response",
         )
     notable = reaches > _NOTABLE
     if gains.shape[0] == gains.shape[1]:
@@ -220,8 +233,9 @@ def of_the_gains(
         yield from _of_the_interaction(logs, gain_matrix.Gains(gains, widths, correlations))
     unsure = notable & (gains == 0) & ~silent_inputs & gains.any(axis=1, keepdims=True)
     for row, column in np.argwhere(unsure):
-        yield (
+        yield Finding(
             f"{logs.inputs[column]} to {logs.outputs[row]}: no effect was seen, but the test is "
             f"too short or too weak to rule out a gain of {widths[row, column]:.2g}; make a larger "
-            "step of this input alone, and log until the output has settled"
+            "step of this input alone, and log until the output has settled",
+            "weak-test",
         )
