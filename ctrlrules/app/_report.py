@@ -139,6 +139,8 @@ class Report:
             return [verdict_box(Verdict(BAD, "No gains.", self.spell(self.refusal)))]
         design = self.cases[0].design
         summary = summary_rows(design, self.form, self.time_unit)
+        if self.export and self.export.action:
+            summary = summary.without_action()
         return [
             verdict_box(self.verdict or with_export(verdict_on(self.cases[0]), self.export)),
             _section(

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from .._support import advice, wrapped
+from ..export import Export
 from ..identification import Fit, evidence_of, plant_for_tuning
 from ..logs import Log
 from ..loops import PID
@@ -22,6 +23,7 @@ from ..tuning import (
     comparison_table,
     designs_of,
     recommend,
+    summary_rows,
 )
 from . import _json
 from ._export import ExportRequest, export_text, span, stated_limits
@@ -113,21 +115,26 @@ def _for_the_target(
     return Namespace(**{**vars(options), "ms": limit}), [remark]
 
 
-def _answer(table: Comparison, form: str, time_unit: str | None) -> list[str]:
+def _answer(table: Comparison, form: str, time_unit: str | None, out: Export | None) -> list[str]:
     """The recommended design and its warnings, or why there is none."""
     best = table.best
     if best is None:
         return [wrapped(with_flags(table.recommendation))]
     name = "" if best.rule == RECOMMENDED else f"{best.rule}, "
-    parts = [f"Recommended: {name}{best.summary(form, time_unit)}"]
+    summary = summary_rows(best, form, time_unit)
+    parts = [f"Recommended: {name}{summary.without_action() if out and out.action else summary}"]
     warnings = [wrapped(f"- {with_flags(warning)}") for warning in best.warnings]
     return [*parts, "\n".join(["Before you use it", *warnings])] if warnings else parts
 
 
 def _text(
-    table: Comparison, found: Fit | None, options: Namespace, time_unit: str | None
+    table: Comparison,
+    found: Fit | None,
+    options: Namespace,
+    time_unit: str | None,
+    out: Export | None,
 ) -> list[str]:
-    parts = _answer(table, options.form, time_unit)
+    parts = _answer(table, options.form, time_unit, out)
     refused = found is not None and evidence_of(found).objection
     designs = designs_of(table)
     if designs and (options.rule or not refused):
@@ -207,7 +214,7 @@ def run(options: Namespace) -> str:
         return out.code.rstrip("\n")
     parts = [export_text(out, options.save), _IN_MODEL_UNITS] if out else []
     if not single:
-        return "\n\n".join([*parts, *_text(table, found, options, time_unit)])
+        return "\n\n".join([*parts, *_text(table, found, options, time_unit, out)])
     parts.append(wrapped(f"Plant: {shown}"))
     rows = table.table(form, time_unit) if judged else comparison_table(table, form, time_unit)
     parts.append(str(rows))

@@ -38,5 +38,5 @@ def wrong_action(plant: DelaySystem, law: Law) -> str:
     return (
         f"the action is the wrong way round: this plant needs {HEATING if sign > 0 else COOLING} "
         f"action (the error {ERRORS[sign]}, or {'positive' if sign > 0 else 'negative'} gains in "
-        "the model's units). Reverse the controller, or check the sign of the model"
+        "the model's units). Change the sign of the gains, or check that of the model"
     )

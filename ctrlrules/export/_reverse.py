@@ -33,8 +33,8 @@ def read_settings(
         sign=None if action is None else sign_of_action(action),
         options=own_options(target, **options),
     )
-    if isinstance(settings, str) and target == "marlin":
-        settings = {"gcode": settings}
+    if isinstance(settings, str) and (key := TARGETS[target].text_setting):
+        settings = {key: settings}
     given, unknown = Given(settings, setup), ""
     try:
         with setup.asking():

@@ -12,7 +12,7 @@ from ._log_times import times_as_read
 from ._numbers import entered, tidy
 from ._result import Export
 from ._running import Running
-from ._setup import COOLING, ERRORS, HEATING, Setup
+from ._setup import COOLING, HEATING, Setup
 from ._subject import Subject
 from ._target import Sheet, Target, has_one_sign, sign_of, without_output_filter
 
@@ -30,14 +30,6 @@ def _held(pid: PID, target: Target) -> tuple[PID, list[str]]:
                 "same transfer function"
             ]
     return PID.from_parallel(pid.kp, pid.ki, pid.kd, pid.filter_time, pid.b, pid.c), []
-
-
-def _action(sign: int, sheet: Sheet) -> str:
-    if sign > 0:
-        return "heating: the error is SP - PV, so the output rises when PV falls below SP"
-    if sheet.cooling:
-        return f"cooling: the error stays SP - PV, and {sheet.cooling}"
-    return "cooling: the error is PV - SP, so the output rises when PV rises above SP"
 
 
 def _scales(setup: Setup) -> str:
@@ -144,7 +136,7 @@ def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
     times = times_as_read(subject.log, asked) if subject.log else ""
     summary = [
         *([("time", times)] if times else []),
-        ("action", _action(sign, sheet)),
+        ("action", sheet.action_text(sign)),
         ("scales", _scales(setup)),
         ("design", as_designed),
         ("runs as", f"{running.pid!r}, {_timing(running, setup)}"),
@@ -155,7 +147,7 @@ def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
         ReadOnly(settings),
         ReadOnly({key: unit for key, (_, unit) in sheet.rows.items()}),
         HEATING if sign > 0 else COOLING,
-        ERRORS[1 if sheet.cooling else sign],
+        sheet.error(sign),
         running.pid,
         step,
         found,

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 from .._support import Finding, Refusal, advice, format_number
 from ..loops import PID
 from ._given import Given
-from ._numbers import tidy
+from ._numbers import entered, tidy
 from ._running import Running
-from ._setup import Setup
+from ._setup import COOLING, ERRORS, HEATING, Setup
 
 Gains = tuple[float, float, float]  # of the parallel form
+SETS_ACTION = "sets the action"
 WINDS_UP = advice(
     "no limits are set, so the integral winds up while the actuator is at an end; "
     "give {output_span} or {limits}"
@@ -31,8 +32,9 @@ class Sheet:
     """What `write` gives. `rows` has each setting's value, and its unit or meaning."""
 
     rows: dict[str, tuple[Any, str]]
-    # How a cooling loop is made where the error stays SP - PV. If empty, the error is reversed.
-    cooling: str = ""
+    # The key of the setting that chooses the action, or else in words how it is chosen.
+    action: str = ""
+    keeps_error: bool = False  # whether the error is SP - PV in a cooling loop too
     step: float | None = None  # the sample time, if the target cannot keep the one asked for
     why_late: str = ""  # the cause of the delay that `read` gives
     other_weight: str = ""  # the setting that turns b = 1 into 0, or 0 into 1
@@ -42,6 +44,19 @@ class Sheet:
     unconfirmed: list[str] = field(default_factory=list)
     # Settings that the controller may lack: for each, what to call that, and its value then.
     may_lack: dict[str, tuple[str, float]] = field(default_factory=dict)
+
+    def error(self, sign: int) -> str:
+        """Return what the gains multiply, in a loop whose gains in the model have this sign."""
+        return ERRORS[1 if self.keeps_error else sign]
+
+    def action_text(self, sign: int) -> str:
+        """Return the export's one statement of the action, in the target's own terms."""
+        how = self.action
+        if how in self.rows:
+            how += f" = {entered(self.rows[how][0])}"
+        name, side = (HEATING, "falls below") if sign > 0 else (COOLING, "rises above")
+        effect = f"the error is {self.error(sign)}, and the output rises when PV {side} SP"
+        return f"{how}, for {name}: {effect}" if how else f"{name}: {effect}"
 
 
 class Target(NamedTuple):
@@ -54,12 +69,18 @@ class Target(NamedTuple):
     options: tuple[str, ...] = ()
     needs_doubles: bool = False  # whether it refuses 4 for 4.0
     adds_lag: bool = False  # whether it has a hold or a filter that no setting removes
+    text_setting: str | None = None  # the setting that a line of text, given alone, stands for
     usual_period: float | None = None  # in seconds; a better guess than the spacing of a log
 
 
 def sign_of(pid: PID) -> int:
     """+1 for a heating loop. The term that acts at the lowest frequency decides."""
     return 1 if (pid.ki or pid.kp or pid.kd) > 0 else -1
+
+
+def signed_gains(pid: PID) -> str:
+    """Return the `Sheet.action` of a target whose gains carry the sign."""
+    return "positive gains" if sign_of(pid) > 0 else "negative gains"
 
 
 def has_one_sign(pid: PID) -> bool:

@@ -26,7 +26,7 @@ from .text._structure_text import (
     labelled,
     structure_rows,
 )
-from .text._summary import summary
+from .text._summary import summary_rows
 
 _UNKNOWN = StepInfo(*[math.nan] * 7)
 RECOMMENDED = "recommended"
@@ -207,7 +207,7 @@ class Design(BaseDesign):
         form, time_unit : str
             As in `PID.gains`. A log that states its time unit overrides `time_unit`.
         """
-        return summary(self, check.keyword(form, "form", PID_FORMS), time_unit)
+        return str(summary_rows(self, check.keyword(form, "form", PID_FORMS), time_unit))
 
     def __str__(self) -> str:
         warnings = [f"warning: {warning}" for warning in self.warnings]

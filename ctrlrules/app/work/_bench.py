@@ -169,7 +169,10 @@ class _Pass:
             )
         design, is_typed = result.trials[0].design, bool(self._form.text("sample_time"))
         export = self._bench.exports.get(self._say, design, destination, is_typed)
-        self._note(result=replace(result, verdict=(verdict := with_export(result.verdict, export))))
+        verdict, summary = with_export(result.verdict, export), result.summary
+        if export.action and verdict.level != BAD:
+            summary = summary.without_action()
+        self._note(result=replace(result, verdict=verdict, summary=summary))
         if verdict.level == BAD:
             raise FieldError("target", f"Nothing is exported. {verdict.explanation}", is_whole=True)
         self._note(export=export, script=python_lines(result.recipe, destination))

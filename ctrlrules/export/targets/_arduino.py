@@ -10,8 +10,9 @@ from ...loops import PID
 from .. import _clamp
 from .._given import Given
 from .._running import Running
-from .._setup import ERRORS, SAME, Setup
+from .._setup import SAME, Setup
 from .._target import (
+    SETS_ACTION,
     Sheet,
     Target,
     acts_on,
@@ -51,16 +52,14 @@ def _write(pid: PID, setup: Setup) -> Sheet:
         {
             **gain_rows(_KEYS, gains, _UNITS),
             "POn": ("P_ON_M" if on_pv else "P_ON_E", acts_on("P", on_pv)),
-            "ControllerDirection": (
-                "DIRECT" if sign > 0 else "REVERSE",
-                f"the error is {ERRORS[sign]}",
-            ),
+            "ControllerDirection": ("DIRECT" if sign > 0 else "REVERSE", SETS_ACTION),
             "SetSampleTime": (whole, "ms"),
             "SetOutputLimits": (
                 _clamp.scaled_limits(setup, _FULL_SCALE),
                 f"counts, of 0 to {_FULL_SCALE} for 0 to 100 % of output",
             ),
         },
+        action="ControllerDirection",
         other_weight="P_ON_E" if on_pv else "P_ON_M",
     )
     if not math.isclose(whole, wanted, rel_tol=SAME):

@@ -32,6 +32,7 @@ _MOST_SAMPLES = 10**9
 def _write(pid: PID, setup: Setup) -> Sheet:
     require_one_sign(pid, setup.target)
     sign = sign_of(pid)
+    output = "heat_output" if sign > 0 else "cool_output"
     gains = in_seconds(pid, setup, sign / setup.output_width())
     count = round(1 + 2 * pid.filter_time / setup.step()) if pid.kd else 1
     low, high = sorted(sign * end for end in _clamp.scaled_limits(setup, 1))
@@ -42,10 +43,11 @@ def _write(pid: PID, setup: Setup) -> Sheet:
             "min_integral": (low, "of full output"),
             "max_integral": (high, "of full output"),
         },
-        cooling="the gains stay positive: a negative output drives cool_output",
+        action=f"positive gains and {output}",
+        keeps_error=True,
     )
     sheet.instructions += [
-        f"connect the actuator as {'heat' if sign > 0 else 'cool'}_output",
+        f"connect the actuator as {output}",
         f"the sensor must update every {setup.with_unit(setup.step())}",
         f"leave {_OUTPUT_SAMPLES} at 1, and set no deadband. A filter on the sensor must be a part "
         "of the model",

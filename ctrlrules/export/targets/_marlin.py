@@ -161,4 +161,4 @@ def _read(given: Given, setup: Setup) -> Running:
     return Running(pid, setup.step(), remarks=remarks, hazards=hazards)
 
 
-TARGET = Target("marlin", "Marlin", _write, _read, adds_lag=True)
+TARGET = Target("marlin", "Marlin", _write, _read, adds_lag=True, text_setting="gcode")

@@ -26,11 +26,11 @@ from .._target import (
     require_one_sign,
     require_proportional,
     sign_of,
+    signed_gains,
 )
 
 _PARALLEL, _SIMULINK = ("Kp", "Ki", "Kd"), ("P", "I", "D")
 _B, _C = "the set point's weight in P", "the set point's weight in D"
-_NEGATIVE = "the gains are negative"
 
 
 def _time(setup: Setup) -> str:
@@ -41,7 +41,7 @@ def _units(setup: Setup) -> tuple[str, str, str]:
     return gain_units("output units", time=_time(setup))
 
 
-def _sheet(rows: dict[str, Any], setup: Setup, cooling: str = _NEGATIVE) -> Sheet:
+def _sheet(rows: dict[str, Any], setup: Setup, action: str) -> Sheet:
     sheet = Sheet(
         {
             **rows,
@@ -49,7 +49,8 @@ def _sheet(rows: dict[str, Any], setup: Setup, cooling: str = _NEGATIVE) -> Shee
             "IFormula": (BACKWARD, "not the default"),
             "DFormula": (BACKWARD, "not the default"),
         },
-        cooling,
+        action,
+        keeps_error=True,
     )
     if setup.time_unit != "s":
         sheet.instructions.append("times stay in the model's unit, so set TimeUnit to that")
@@ -60,7 +61,9 @@ def _sheet(rows: dict[str, Any], setup: Setup, cooling: str = _NEGATIVE) -> Shee
 def _write_parallel(weighted: bool, pid: PID, setup: Setup) -> Sheet:
     rows = gain_rows(_PARALLEL, (pid.kp, pid.ki, pid.kd), _units(setup))
     rows["Tf"] = pid.filter_time if pid.kd else 0.0, _time(setup)
-    return _sheet(rows | {"b": (pid.b, _B), "c": (pid.c, _C)} if weighted else rows, setup)
+    if weighted:
+        rows |= {"b": (pid.b, _B), "c": (pid.c, _C)}
+    return _sheet(rows, setup, signed_gains(pid))
 
 
 def _write_standard(pid: PID, setup: Setup) -> Sheet:
@@ -73,7 +76,7 @@ def _write_standard(pid: PID, setup: Setup) -> Sheet:
         "Td": (pid.td, _time(setup)),
         "N": (ratio, "Td over the filter time"),
     }
-    return _sheet(rows, setup, "Kp is negative")
+    return _sheet(rows, setup, "a positive Kp" if pid.kc > 0 else "a negative Kp")
 
 
 def _write_simulink(pid: PID, setup: Setup) -> Sheet:
@@ -86,7 +89,8 @@ def _write_simulink(pid: PID, setup: Setup) -> Sheet:
             "b": (pid.b, _B),
             "c": (pid.c, _C),
         },
-        _NEGATIVE,
+        signed_gains(pid),
+        keeps_error=True,
     )
     sheet.instructions.append("choose the parallel form; the diagram's time is in the model's unit")
     sheet.instructions += _clamp.instructions(setup, "output units")

@@ -17,6 +17,7 @@ from .._given import Given
 from .._running import Running
 from .._setup import ERRORS, SAME, Setup, span
 from .._target import (
+    SETS_ACTION,
     Gains,
     Sheet,
     Target,
@@ -44,6 +45,7 @@ class _Block(NamedTuple):
     form: str
     gains: tuple[str, str, str]
     scale: tuple[str, str]
+    action: str
     smoothing: str
     unit: str
     unit_in_seconds: float
@@ -54,12 +56,13 @@ class _Block(NamedTuple):
         )
 
 
-_PID = _Block("logix-pid", "PE", ("KP", "KI", "KD"), ("MINS", "MAXS"), "NDF", "s", 1.0)
+_PID = _Block("logix-pid", "PE", ("KP", "KI", "KD"), ("MINS", "MAXS"), "CA", "NDF", "s", 1.0)
 _PIDE = _Block(
     "logix-pide",
     "DependIndepend",
     ("PGain", "IGain", "DGain"),
     ("PVEUMin", "PVEUMax"),
+    "ControlAction",
     "DSmoothing",
     "min",
     _MINUTE,
@@ -78,10 +81,12 @@ def _sheet(block: _Block, dependent: bool, pid: PID, setup: Setup, own: dict[str
         {
             block.form: (int(dependent), "dependent gains" if dependent else "independent gains"),
             **gain_rows(block.gains, gains, block.units(dependent)),
+            block.action: (int(sign_of(pid) < 0), SETS_ACTION),
             **own,
             block.scale[0]: (low, "PV at 0 % of its span"),
             block.scale[1]: (high, "PV at 100 % of its span"),
-        }
+        },
+        action=block.action,
     )
     if dependent and not ki:
         sheet.unconfirmed.append(
@@ -99,9 +104,8 @@ def _require(block: _Block, dependent: bool, pid: PID, setup: Setup) -> None:
 
 def _write_pid(dependent: bool, pid: PID, setup: Setup) -> Sheet:
     _require(_PID, dependent, pid, setup)
-    sign, on_pv = sign_of(pid), derivative_on_pv(pid)
+    on_pv = derivative_on_pv(pid)
     own = {
-        "CA": (int(sign < 0), f"the error is {ERRORS[sign]}"),
         "DOE": (int(not on_pv), acts_on("D", on_pv)),
         "NDF": (1, "no smoothing of the derivative, which is on until this is set"),
         "UPD": (setup.seconds(setup.step()), "s"),
@@ -118,7 +122,6 @@ def _write_pide(dependent: bool, pid: PID, setup: Setup) -> Sheet:
     _require(_PIDE, dependent, pid, setup)
     sign, p_on_pv, d_on_pv = sign_of(pid), proportional_on_pv(pid), derivative_on_pv(pid)
     own = {
-        "ControlAction": (int(sign < 0), f"the error is {ERRORS[sign]}"),
         "PVEProportional": (int(p_on_pv), acts_on("P", p_on_pv)),
         "PVEDerivative": (int(d_on_pv), acts_on("D", d_on_pv)),
     }
@@ -160,7 +163,8 @@ def _pv_width(block: _Block, given: Given, setup: Setup) -> float:
     return high - low
 
 
-def _read_gains(block: _Block, dependent: bool, sign: int, given: Given, setup: Setup) -> Gains:
+def _read_gains(block: _Block, dependent: bool, given: Given, setup: Setup) -> Gains:
+    sign = -1 if given.switch(block.action, _ACTION) else 1
     if given.has(block.form) and given.switch(block.form, "") != dependent:
         other = "independent" if dependent else "dependent"
         raise ValueError(
@@ -191,16 +195,14 @@ def _running(block: _Block, pid: PID, step: float | None, given: Given) -> Runni
 
 def _read_pid(dependent: bool, given: Given, setup: Setup) -> Running:
     given.allow("MINO", "MAXO")
-    sign = -1 if given.switch("CA", _ACTION) else 1
-    kp, ki, kd = _read_gains(_PID, dependent, sign, given, setup)
+    kp, ki, kd = _read_gains(_PID, dependent, given, setup)
     on_error = given.switch("DOE", "0 if D acts on PV, 1 if on the error", kd)
     pid = PID.from_parallel(kp, ki, kd, c=float(on_error or not kd))
     return _running(_PID, pid, given.period("UPD"), given)
 
 
 def _read_pide(dependent: bool, given: Given, setup: Setup) -> Running:
-    sign = -1 if given.switch("ControlAction", _ACTION) else 1
-    kp, ki, kd = _read_gains(_PIDE, dependent, sign, given, setup)
+    kp, ki, kd = _read_gains(_PIDE, dependent, given, setup)
     p_on_pv = given.switch("PVEProportional", "1 if P acts on PV, 0 if on the error", kp)
     d_on_pv = given.switch("PVEDerivative", "1 if D acts on PV, 0 if on the error", kd)
     pid = PID.from_parallel(kp, ki, kd, b=float(not p_on_pv), c=float(not (d_on_pv and kd)))

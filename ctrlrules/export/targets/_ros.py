@@ -54,7 +54,8 @@ def _write(pid: PID, setup: Setup) -> Sheet:
             "u_clamp_min": (low, "output units"),
             "u_clamp_max": (high, "output units"),
             _STRATEGY: (strategy, "what the integral does at a limit"),
-        }
+        },
+        action="the error that you pass",
     )
     if tracks:
         sheet.rows[_TRACKING] = setup.seconds(max(tracking_time_of(pid), setup.step())), "s"

@@ -9,8 +9,9 @@ from ...loops import PID
 from .. import _clamp
 from .._given import Given
 from .._running import Running
-from .._setup import ERRORS, Setup
+from .._setup import Setup
 from .._target import (
+    SETS_ACTION,
     Sheet,
     Target,
     gain_rows,
@@ -45,8 +46,9 @@ def _write(pid: PID, setup: Setup) -> Sheet:
             _B: (min(max(pid.b, 0.0), 1.0), "the set point's weight in P"),
             _C: (min(max(pid.c, 0.0), 1.0), "the set point's weight in D"),
             _CYCLE: (setup.seconds(setup.step()), "s"),
-            _INVERT: (sign_of(pid) < 0, f"the error is {ERRORS[sign_of(pid)]}"),
-        }
+            _INVERT: (sign_of(pid) < 0, SETS_ACTION),
+        },
+        action=_INVERT,
     )
     if _clamp.is_narrowed(setup):
         for key, end in zip(_OUTPUT_LIMITS, _clamp.scaled_limits(setup, 100), strict=True):

@@ -23,6 +23,7 @@ from .._target import (
     read_gains,
     require_unscaled,
     sign_of,
+    signed_gains,
 )
 
 _KEYS, _UNITS = ("Kp", "Ki", "Kd"), gain_units("output units")
@@ -50,7 +51,8 @@ def _write(pid: PID, setup: Setup) -> Sheet:
             _P_ON_PV: (p_on_pv, acts_on("P", p_on_pv)),
             _D_ON_PV: (d_on_pv, acts_on("D", d_on_pv)),
         },
-        cooling="the gains are negative",
+        action=signed_gains(pid),
+        keeps_error=True,
     )
     sheet.instructions.append("call pid(measurement, dt=dt) once in each dt")
     if pid.ki and not setup.clamp:

@@ -33,15 +33,17 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     ends = setup.clamp
     if ends is None or math.isinf(ends[1] - ends[0]):
         ends = setup.output_ends() if pid.ki else _DEFAULT_RANGE
+    minus = "-" if sign_of(pid) < 0 else ""
+    call = f"calculate({minus}measurement, {minus}setpoint)"
     sheet = Sheet(
         {
             **gain_rows(_KEYS, in_seconds(pid, setup, sign_of(pid)), _UNITS),
             "period": (setup.seconds(setup.step()), "s"),
             _RANGE: (ends, "output units; the default of -1 to 1 can stall the integral"),
-        }
+        },
+        action=call,
     )
     if sign_of(pid) < 0:
-        call = "calculate(-measurement, -setpoint)"
         text = f"no setting makes this a cooling loop: you MUST call {call}"
         sheet.warnings.append(Finding(text, "caller-reverses", "caution"))
     sheet.instructions += [

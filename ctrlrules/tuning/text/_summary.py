@@ -143,6 +143,17 @@ class Summary(NamedTuple):
     law: list[tuple[str, str]]
     rest: list[tuple[str, str]]
 
+    def without_action(self) -> Summary:
+        """Return the summary to show beside settings, which give the action in their own terms."""
+        return self._replace(rest=[row for row in self.rest if row[0] != "action"])
+
+    def __str__(self) -> str:
+        def cut(rows: list[tuple[str, str]]) -> list[str]:
+            return [shortened(f"{name:8} {text}", WIDTH) for name, text in rows]
+
+        law = [labelled(name, text, 8) for name, text in self.law]
+        return "\n".join([self.headline, *cut(self.form), *law, *cut(self.rest)])
+
 
 def summary_rows(design: Design, form: str, time_unit: str | None) -> Summary:
     fit, asked = design._basis.fit, form
@@ -168,12 +179,3 @@ def summary_rows(design: Design, form: str, time_unit: str | None) -> Summary:
         structure_rows(design),
         rest,
     )
-
-
-def summary(design: Design, form: str, time_unit: str | None) -> str:
-    def cut(rows: list[tuple[str, str]]) -> list[str]:
-        return [shortened(f"{name:8} {text}", WIDTH) for name, text in rows]
-
-    found = summary_rows(design, form, time_unit)
-    law = [labelled(name, text, 8) for name, text in found.law]
-    return "\n".join([found.headline, *cut(found.form), *law, *cut(found.rest)])
