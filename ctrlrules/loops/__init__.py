@@ -3,7 +3,7 @@
 from ._blocks import blocks_of, feedback_signals, plant_blocks, with_blocks
 from ._forms import PID_FORMS, SECONDS_IN
 from ._interconnect import interconnect
-from ._laws import Feedback, InternalModel, Law, Observer, Predictor
+from ._laws import Feedback, InternalModel, Law, Observer, Predictor, as_model
 from ._loop import (
     Loop,
     characteristic_factors,

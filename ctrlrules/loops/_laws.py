@@ -3,12 +3,18 @@
 A `Loop` of a named structure remembers its law. So the same controller can be closed around
 another plant, sampled, or written out as code.
 
-`hold` is the part of a model's delay that only stands for the controller's sampling.
+A model carries the mark of its hold itself. `hold` is where earlier releases kept that time.
 """
 
 from typing import NamedTuple
 
-from ..systems import DelaySystem, Ratio
+from ..systems import DEFAULT_ORDER, DelaySystem, Ratio, SystemLike, Wiring, exact, wired, wiring_of
+
+
+def as_model(plant: SystemLike) -> DelaySystem:
+    """Return the plant in lowest terms, with the mark of its hold, as a controller's model."""
+    ratio = exact(plant, "the model").reduced()
+    return wired(ratio, DEFAULT_ORDER, Wiring(hold=wiring_of(plant).hold))
 
 
 class Feedback(NamedTuple):

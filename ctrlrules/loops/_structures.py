@@ -260,8 +260,8 @@ def smith_loop(
     >>> print(f"{cr.step_info(loop['y', 'r']).settling_time:.3f}")
     6.956
     """
-    delayed = exact(plant if model is None else model, "the model")
-    delayed.require_causal()
+    delayed = as_system(plant if model is None else model, "the model")
+    exact(delayed).require_causal()
     if isinstance(filter, numbers.Number):
         smoothing = ONE / Ratio.of_polynomial([1, check.non_negative(filter, "filter")])
     else:
@@ -271,4 +271,4 @@ def smith_loop(
             f"the filter's static gain is {smoothing.static_gain():g}, which would leave an "
             "offset; scale it to 1"
         )
-    return loop_around(plant, Predictor(_controller(pid), DelaySystem(delayed), smoothing))
+    return loop_around(plant, Predictor(_controller(pid), delayed, smoothing))

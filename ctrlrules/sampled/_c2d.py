@@ -26,7 +26,7 @@ from ..systems import (
 )
 from ._all_pass import substituted_network, thiran
 from ._held_network import held_network
-from ._held_plant import HeldPlant, in_samples
+from ._held_plant import HeldPlant, in_samples, without_holds
 from ._long_model import deflated, trusted
 
 MAX_DELAY_SAMPLES = 100_000
@@ -227,6 +227,8 @@ def c2d(
     if prewarp_frequency is not None and weight != _WEIGHTS["tustin"]:
         raise ValueError('prewarp_frequency belongs to method="tustin"; leave it out')
     warped = _warped(step, prewarp_frequency)
+    if weight is None:  # the other methods model no hold
+        sys = without_holds(sys)
     if (network := _network_to_sample(sys)) is None:
         model = _of_ratio(with_finite_memory(exact(sys).reduced()), step, weight, warped)
     else:

@@ -8,7 +8,7 @@ import numpy as np
 from .._support import Array, check
 from ..analysis import NyquistGrid, count_roots, margins
 from ..loops import Feedback, Law, Observer, loop_around, pid_response
-from ..systems import ONE, Factors, SystemLike, exact
+from ..systems import ONE, Factors, SystemLike, exact, without_hold
 from ._discrete import backward_difference
 from ._held_plant import HeldPlant, pulse_response
 from ._margins import (
@@ -84,7 +84,7 @@ def sampled_margins(
     if has_several_loops(plant, pid):
         return matrix_margins(plant, pid, step)
     law = law_in(pid, "pid")
-    plain = plain_pid(law)
+    plant, plain = without_hold(plant), plain_pid(law)
     return (
         _structure_margins(plant, law, step) if plain is None else pid_margins(plant, plain, step)
     )

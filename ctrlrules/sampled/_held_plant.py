@@ -1,7 +1,7 @@
 """A continuous plant behind a zero-order hold, with delays that are no multiple of a sample."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -9,10 +9,37 @@ from scipy import linalg
 from .._support import Array, observer_form
 from ..analysis import LogResponse
 from ..simulation import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
-from ..systems import SystemLike, exact
+from ..systems import (
+    DelayMatrix,
+    DelaySystem,
+    SystemLike,
+    elements_of,
+    exact,
+    is_matrix,
+    matrix,
+    wiring_of,
+    without_hold,
+)
 
 # Times this close, in samples, are one event.
 SAME_EVENT = 1e-9
+
+
+def without_holds(plant: Any) -> Any:
+    """Return a system without the delay that stands for a hold, which a sampled method models.
+
+    In a matrix, each element may have such a delay.
+    """
+    if isinstance(plant, DelayMatrix) and is_matrix(plant):
+        rows = elements_of(plant) or ()
+        if any(wiring_of(each).hold for row in rows for each in row):
+            bare = [[without_hold(each) for each in row] for row in rows]
+            return matrix(bare, inputs=plant.input_labels, outputs=plant.output_labels)
+    elif isinstance(plant, DelaySystem) and wiring_of(plant).hold:
+        bare_plant = without_hold(plant)
+        bare_plant.update_names(inputs=plant.input_labels, outputs=plant.output_labels)
+        return bare_plant
+    return plant
 
 
 class HeldPlant(NamedTuple):
@@ -25,7 +52,7 @@ class HeldPlant(NamedTuple):
 
     @staticmethod
     def of(plant: SystemLike) -> "HeldPlant":
-        ratio = exact(plant, "the plant").reduced()
+        ratio = exact(without_hold(plant)).reduced()
         ratio.require_causal()
         if ratio.is_zero or ratio.relative_degree < 0:
             raise ValueError("the plant must have a gain, and no more zeros than poles")

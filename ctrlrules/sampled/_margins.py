@@ -9,7 +9,7 @@ import numpy as np
 from .._support import Array, preformatted, wrapped
 from ..analysis import LogResponse, Margins, NyquistGrid, margins, subdivide
 from ..loops import PID, pid_response
-from ..systems import DelaySystem, Factors, Ratio, SystemLike, as_system, exact
+from ..systems import DelaySystem, Factors, Ratio, SystemLike, exact, without_hold
 from ._discrete import backward_difference
 from ._held_plant import HeldPlant, pulse_response
 
@@ -158,7 +158,7 @@ def _stable_loop(
 
 def sampled_ms(plant: DelaySystem, pid: PID, step: float) -> float:
     """The Ms of `pid_margins`, without the work for the other margins; inf if it is unstable."""
-    found = _stable_loop(plant, pid, step, None)
+    found = _stable_loop(without_hold(plant), pid, step, None)
     distance = _distance(found[1]) if found else 0.0
     return math.inf if distance < _ON_THE_EDGE else 1 / distance
 
@@ -173,7 +173,7 @@ def pid_margins(
     """Of a sampled PID. `response` is its feedback path at each frequency, if that is not a
     `DiscretePID`'s; it must be stable but for the integrator of `pid`. Only one output in `every`
     reaches the plant, and is held until the next."""
-    plant = as_system(plant, "the plant")
+    plant = without_hold(plant)
     found, loop_gain = _stable_loop(plant, pid, step, response, every), pid * plant
     continuous = margins(loop_gain)
     if found is None:

@@ -11,7 +11,7 @@ from ..loops import PID
 from ..systems import DelayMatrix, as_matrix, exact, is_matrix, matrix, network_of
 from ._clock import Clock
 from ._held_network import TooManyPathsError, held_outputs
-from ._held_plant import HeldOutput, HeldPlant
+from ._held_plant import HeldOutput, HeldPlant, without_holds
 from ._structures import Structure
 
 # Rounding excites the surplus copy of an unstable pole. It may grow by this much, to about 1e-9.
@@ -39,6 +39,7 @@ def has_several_loops(plant: object, pid: object) -> bool:
 def square_plant(plant: Any) -> DelayMatrix:
     """A square plant with no delay in a loop."""
     system = matrix(plant) if isinstance(plant, list) else as_matrix(plant, "the plant")
+    system = without_holds(system)
     network = network_of(system, "the plant").trimmed()
     outputs, inputs = network.shape
     if outputs != inputs:

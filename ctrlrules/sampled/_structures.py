@@ -15,7 +15,7 @@ import numpy as np
 from .._support import Array
 from ..analysis import is_stable_but_for_integrators
 from ..loops import PID, Feedback, InternalModel, Law, Loop, Observer, Predictor, law_of
-from ..systems import ONE, DelaySystem, Ratio, exact
+from ..systems import ONE, DelaySystem, Ratio, exact, wiring_of
 from ._equations import Compact, DriftError, Equations
 from ._internal_model import imc_output
 
@@ -93,9 +93,9 @@ def law_in(source: object, name: str = "the controller") -> Law:
 
 def _without_hold(law: Law) -> Law:
     """A sampled model has the real hold. With the allowance too, it would predict too late."""
-    if isinstance(law, Feedback) or not law.hold:
+    if isinstance(law, Feedback) or not (hold := law.hold or wiring_of(law.model).hold):
         return law
-    allowance = Ratio(1.0, law.hold)
+    allowance = Ratio(1.0, hold)
     law = law._replace(model=DelaySystem(exact(law.model) / allowance), hold=0.0)
     if isinstance(law, InternalModel):
         return law._replace(complementary=law.complementary / allowance)

@@ -31,7 +31,7 @@ from .network._network import Network
 from .network._realisation import Realisation
 from .pade._approximant import Approximant
 from .pade._find_pade import PadeWarning, find_pade
-from .pade._pade import MAX_PADE_ORDER, pade_coefficients
+from .pade._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_coefficients
 from .pade._recover import recover_delay, with_exact_delays
 from .ratio._convert import from_control
 from .ratio._diagram import Block, Diagram

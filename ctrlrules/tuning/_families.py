@@ -16,7 +16,7 @@ import numpy as np
 from .._support import advice
 from ..analysis import LogResponse, controller_sign, response_at
 from ..loops import PID, Law, Observer, Predictor
-from ..systems import ONE, DelaySystem, Ratio
+from ..systems import ONE, DelaySystem, Ratio, exact
 from ._internal_model import factorise, imc_law
 from ._process import Process
 
@@ -121,8 +121,9 @@ def _missing_lag(model: Ratio) -> float:
     return _INNER_LAG * _time_scale(model) * missing if missing > _SHORTEST else 0.0
 
 
-def _smith(model: Ratio, filter_ratio: float, derivative: bool) -> Family:
-    sign, time, system = controller_sign(model), _time_scale(model), DelaySystem(model)
+def _smith(system: DelaySystem, filter_ratio: float, derivative: bool) -> Family:
+    model = exact(system)
+    sign, time = controller_sign(model), _time_scale(model)
     output_filter = _missing_lag(model)
 
     def law(
@@ -146,8 +147,9 @@ def _smith(model: Ratio, filter_ratio: float, derivative: bool) -> Family:
     return Family(law, parameters, has_weights=True)
 
 
-def _observer(model: Ratio, filter_ratio: float, derivative: bool) -> Family:
-    sign, system = controller_sign(model), DelaySystem(model)
+def _observer(system: DelaySystem, filter_ratio: float, derivative: bool) -> Family:
+    model = exact(system)
+    sign = controller_sign(model)
     velocity, change = model.series(2)
     time = max(float(-change / velocity), _time_scale(model))  # the dead time and all the lags
 
@@ -160,18 +162,20 @@ def _observer(model: Ratio, filter_ratio: float, derivative: bool) -> Family:
     return Family(law, parameters | _derivative(_time_scale(model), derivative))
 
 
-def _internal_model(model: Ratio) -> Family:
+def _internal_model(system: DelaySystem) -> Family:
+    model = exact(system)
     lam = Parameter(_SLOWER * _time_scale(model), _dead_time(model) / _FASTEST)
-    return Family(lambda lam: imc_law(model, lam), {"lam": lam})
+    return Family(lambda lam: imc_law(system, lam), {"lam": lam})
 
 
-def families(structure: str, model: Ratio, filter_ratio: float) -> list[Family]:
+def families(structure: str, system: DelaySystem, filter_ratio: float) -> list[Family]:
     """With a derivative where the plant has the lags for one, and then without.
 
     A predictor needs two: one for the derivative to cancel, and one for its inner loop to fall off.
     """
     if structure == "imc":
-        return [_internal_model(model)]
+        return [_internal_model(system)]
+    model = exact(system)
     make = _smith if structure == "smith" else _observer
     is_wanted = _roll_off(model) > 1.5 if structure == "smith" else model.relative_degree
-    return [make(model, filter_ratio, each) for each in ((True, False) if is_wanted else (False,))]
+    return [make(system, filter_ratio, each) for each in ((True, False) if is_wanted else (False,))]

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._support import Array, check, polynomial
 from ..analysis import count_roots, is_stable_but_for_integrators
-from ..loops import InternalModel, Loop, loop_around
+from ..loops import InternalModel, Loop, as_model, loop_around
 from ..systems import ONE, DelaySystem, Factors, Ratio, S, SystemLike, exact
 
 
@@ -49,11 +49,11 @@ def imc_filter(kept: Ratio, inverse: Ratio, lam: float) -> Ratio:
     return Ratio.of_polynomial((ONE / (kept * lags)).series(integrators + 1)) * lags
 
 
-def imc_law(model: Ratio, lam: float) -> InternalModel:
+def imc_law(model: DelaySystem, lam: float) -> InternalModel:
     """For a model that is stable but for its integrators."""
-    kept, inverse = factorise(model)
+    kept, inverse = factorise(exact(model))
     shaping = imc_filter(kept, inverse, lam)
-    return InternalModel(DelaySystem(model), inverse * shaping, kept * shaping, lam)
+    return InternalModel(model, inverse * shaping, kept * shaping, lam)
 
 
 def imc_loop(plant: SystemLike, lam: float, model: SystemLike | None = None) -> Loop:
@@ -78,10 +78,10 @@ def imc_loop(plant: SystemLike, lam: float, model: SystemLike | None = None) -> 
     exp(-s) / (9 s^2 + 6 s + 1)
     """
     lam = check.positive(lam, "lam")
-    ratio = exact(plant if model is None else model, "the model").reduced()
-    if not is_stable_but_for_integrators(ratio):
+    model = as_model(plant if model is None else model)
+    if not is_stable_but_for_integrators(exact(model)):
         raise ValueError(
             "the model is unstable or undamped. IMC runs the model in open loop beside the plant, "
             'so its state would diverge; use tune(plant, "imc-maclaurin") or optimize'
         )
-    return loop_around(plant, imc_law(ratio, lam))
+    return loop_around(plant, imc_law(model, lam))

@@ -43,6 +43,37 @@ def test_the_sampled_model_of_a_predictor_is_the_fitted_one(fit, smith):
     assert cr.simulate_sampled(fit.plant, smith, times + delay, 2).y == pytest.approx(free)
 
 
+def test_sampled_methods_leave_out_the_hold_of_a_designs_plant(fit):
+    design = cr.tune(fit, "simc", "pi")
+    held, bare, pid = design.plant, fit.plant, design.controller
+    assert held.dead_time == pytest.approx(bare.dead_time + 1)
+    assert str(cr.sampled_margins(held, design, 2)) == str(cr.sampled_margins(bare, pid, 2))
+    assert cr.c2d(held, 2).num[0][0] == pytest.approx(cr.c2d(bare, 2).num[0][0])
+    matrices = [cr.matrix([[each, 0.2 * each], [0, PLANT]]) for each in (held, bare)]
+    for plants, controller in [((held, bare), design), (matrices, [pid, pid])]:
+        found, expected = (cr.simulate_sampled(each, controller, 60, 2).y for each in plants)
+        assert found == pytest.approx(expected)
+        found, expected = (cr.sampled_margins(each, controller, 2).ms for each in plants)
+        assert found == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "close",
+    [
+        lambda plant: cr.smith_loop(plant, cr.PID(2, ti=20)),
+        lambda plant: cr.dob_loop(plant, cr.PID(1)),
+        lambda plant: cr.imc_loop(plant, 5),
+    ],
+    ids=["smith", "dob", "imc"],
+)
+def test_a_sampled_model_leaves_out_the_hold_of_a_designs_plant(fit, close):
+    held, bare = close(cr.tune(fit, "simc", "pi").plant), close(fit.plant)
+    found, expected = (cr.simulate_sampled(fit.plant, each, 60, 2).u for each in (held, bare))
+    assert found == pytest.approx(expected)
+    found, expected = (str(cr.export(each, "python", 2)) for each in (held, bare))
+    assert found.partition("import math")[2] == expected.partition("import math")[2]
+
+
 def worst_ms(plant, design, step):
     delays = plant.dead_time * np.linspace(0.8, 1.2, 11)
     plants = [plant / cr.delay(plant.dead_time) * cr.delay(each) for each in delays]

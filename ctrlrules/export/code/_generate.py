@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ... import __version__
-from ..._support import advice, check
+from ..._support import Finding, advice, check
 from ...loops import PID, Feedback, Law
 from ...sampled import SampledMargins
 from ...systems import DelaySystem
@@ -49,15 +49,15 @@ def _checked_name(name: object) -> str:
     return name
 
 
-def _notes(law: Law, limits: tuple[float, float]) -> list[str]:
-    notes: list[str] = []
+def _notes(law: Law, limits: tuple[float, float]) -> list[Finding]:
+    notes = []
     if math.isinf(limits[0]) and math.isinf(limits[1]):
-        notes.append(
-            advice("the output is not limited, so it winds up if the actuator is; give {limits}")
-        )
+        text = advice("the output is not limited, so it winds up if the actuator is; give {limits}")
+        notes.append(Finding(text, "windup", "note"))
     pid = law.controller if isinstance(law, Feedback) else None
     if isinstance(pid, PID) and pid.kd and not (pid.filter_time or pid.output_filter):
-        notes.append("the derivative has no filter, so it passes the sensor's noise on in full")
+        noise = "the derivative has no filter, so it passes the sensor's noise on in full"
+        notes.append(Finding(noise, "unfiltered-derivative", "note"))
     return notes
 
 

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import advice
+from ..._support import Finding, Refusal, advice
 from ...loops import (
     InternalModel,
     Loop,
     Observer,
     Predictor,
+    as_model,
     feedback_equivalent,
     law_of,
     loop_around,
 )
-from ...systems import DelaySystem, exact
+from ...systems import exact
 from .._design import FRAGILE_MS, Design, judge, structure_of
 from .._families import NAMES, Family, families, require_suitable
-from .._process import Process
 from ..optimal._limits import (
     INDICES,
     InfeasibleError,
@@ -123,7 +123,7 @@ def _best(request: Request, structure: str) -> Trial:
         return not (has_no_use or "noise_gain" in request.limits)
 
     found = with_or_without_derivative(
-        families(structure, request.processes[0].ratio, request.filter_ratio),
+        families(structure, as_model(request.processes[0].plant), request.filter_ratio),
         lambda family: _solve(request, structure, family),
         is_enough,
     )
@@ -146,36 +146,32 @@ def _described(loop: Loop) -> tuple[Any, str, dict[str, float]]:
     return law.controller, f"{terms}+Smith", {"filter_lead": lead, "filter_lag": lag}
 
 
-def _notes(request: Request, best: Trial) -> Iterator[str]:
+def _notes(request: Request, best: Trial) -> Iterator[Finding]:
     first, nominal = request.processes[0], (best.figures or [])[0].margins
     assert nominal is not None
     if best.worst["ms"] > FRAGILE_MS >= nominal.ms:
         scope = request.delay_error or "one of the plants"
-        yield f"fragile: Ms is up to {best.worst['ms']:.3g} for {scope}"
+        yield Finding(f"fragile: Ms is up to {best.worst['ms']:.3g} for {scope}", "fragile")
     if request.delay_error is None and first.ratio.delay:
-        yield advice(
+        text = advice(
             "made for the exact delay: the loop is unstable once the delay is {share:.3g} % "
             "longer, and may be with a shorter one. Unless the plants that were given cover that, "
             "give {delay_error}",
             share=100 * nominal.delay_margin / first.ratio.delay,
         )
-    with suppress(ValueError):  # no PID may meet the limits
+        yield Finding(text, "exact-delay")
+    with suppress(Refusal):  # no PID may meet the limits
         plain = optimal_pid(request, "pid")
         loop = plain.loop
         cost = plain.parameters.get("cost") or 1 / abs(plain.controller.ki)
         if best.cost > _MUCH_WORSE * cost and not any(when_sampled(request, loop)):
-            yield (
+            yield Finding(
                 f"a plain PID does better within the same limits: its cost is {cost:.3g}, against "
                 f"{best.cost:.3g} here, at a noise gain of {noise_gain(loop):.3g} against "
-                f"{noise_gain(best.loops[0]):.3g}"
+                f"{noise_gain(best.loops[0]):.3g}",
+                "not-optimal",
+                "note",
             )
-
-
-def _marked_hold(process: Process, loop: Loop) -> Loop:
-    law = law_of(loop)
-    assert isinstance(law, InternalModel | Observer | Predictor)
-    hold = process.ratio.delay - exact(process.without_hold).delay
-    return loop_around(process.plant, law._replace(hold=hold))
 
 
 def optimal_structure(request: Request, structure: str) -> Design:
@@ -184,7 +180,7 @@ def optimal_structure(request: Request, structure: str) -> Design:
         request = request._replace(response="load")
     require_suitable(first, structure, request.response)
     best = _best(request, structure)
-    loop = _marked_hold(first, best.loops[0])
+    loop = best.loops[0]
     controller, name, parameters = _described(loop)
     parameters |= {k: max(value, 0.0) for k, value in best.worst.items() if k in request.limits}
     if request.objective in INDICES:
@@ -201,5 +197,5 @@ def optimal_structure(request: Request, structure: str) -> Design:
         first.basis,
         structure=name,
         parameters=parameters,
-        model=DelaySystem(first.ratio),
+        model=as_model(first.plant),
     )
