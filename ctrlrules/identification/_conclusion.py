@@ -9,8 +9,8 @@ from .diagnostics._feedback import is_closed_loop
 from .diagnostics._objections import next_test, objection
 from .diagnostics._onset import require_onset
 from .estimation._estimate import Estimate, estimate
-from .estimation._selection import KINDS
 from .estimation._study import Study, study
+from .kinds import KINDS
 
 
 class Conclusion(NamedTuple):
@@ -24,7 +24,7 @@ def conclude(log: Log, kind: str, input_before: float | None) -> Conclusion:
     """`kind` is one of `KINDS`, or "auto" for the simplest that the data supports."""
     studied = study(log, input_before)
     closed_loop = is_closed_loop(log, ~studied.faults, studied.data.is_stepped)
-    kinds = KINDS if kind == "auto" else (kind,)
+    kinds = tuple(KINDS) if kind == "auto" else (kind,)
     reported = estimate(studied.found, kinds, studied.gain_error, closed_loop)
     support = evidence(studied)
     reason = objection(studied, support, reported.parameters["gain"], closed_loop)

@@ -15,7 +15,7 @@ from ._model import standard_plant
 from .diagnostics._warnings import warnings
 from .estimation._estimate import balance
 from .estimation._regression import explained
-from .estimation._selection import KINDS
+from .kinds import KINDS
 from .multivariable._matrix_fit import MatrixFit
 from .multivariable._matrix_fitting import fit_matrix
 
@@ -147,7 +147,7 @@ def _stated(arguments: dict[str, Any]) -> dict[str, Any]:
 def _fit_one_loop(log: Log, model: str, input_before: float | None) -> Fit:
     require_fit_for(log, input_before)
     studied, reported, support, closed_loop = conclude(log, model, input_before)
-    data, good, kind = studied.data, ~studied.faults, reported.model.form.kind
+    data, good, kind = studied.data, ~studied.faults, reported.model.form.kind.name
     predicted = explained(data, reported.model)
     predicted += np.mean((data.output - predicted)[good])
     rest = (data.output - predicted)[good]

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._support import polynomial
-from ..systems import VARIABLE, DelaySystem, Factors, Ratio, S, fopdt, ifopdt, ipdt, sopdt
+from ..systems import VARIABLE, DelaySystem, Factors, Ratio, S
+from .kinds import KINDS
 
 # A zero this near a pole, relatively, is the same root written twice.
 _SAME_ROOT = 1e-8
 
-# The standard forms: their integrators, and the most lags that they hold.
+# The models of `reduce` and of the rules: their integrators, and the most lags that they hold.
+# The double integrator is one too, though it is not fitted.
 STANDARD_MODELS = {
-    "fopdt": (0, 1),
-    "sopdt": (0, 2),
-    "ipdt": (1, 0),
-    "ifopdt": (1, 1),
-    "dipdt": (2, 0),
-}
+    kind.name: (kind.integrators, kind.lags)
+    for kind in sorted(KINDS.values(), key=lambda kind: (kind.integrators, kind.lags))
+    if kind.is_standard
+} | {"dipdt": (2, 0)}
 
 
 @dataclass(frozen=True)
@@ -91,11 +91,5 @@ def _time_constants(factors: Factors) -> list[complex]:
 
 
 def standard_plant(kind: str, parameters: Mapping[str, float]) -> DelaySystem:
-    """The plant that the public factory of this name makes."""
-    factories: dict[str, Callable[..., DelaySystem]] = {
-        "fopdt": fopdt,
-        "sopdt": sopdt,
-        "ipdt": ipdt,
-        "ifopdt": ifopdt,
-    }
-    return factories[kind](**parameters)
+    """The plant that the factory of this kind makes."""
+    return KINDS[kind].factory(**parameters)

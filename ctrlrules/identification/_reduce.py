@@ -11,6 +11,7 @@ from ..simulation import Channel
 from ..systems import VARIABLE, DelaySystem, Ratio, SystemLike, exact
 from ._model import STANDARD_MODELS, Model
 from .estimation._held import HeldInput
+from .kinds import Sopdt
 
 # Skogestad pairs a zero with a smaller lag only if it is within this factor.
 _CLOSE_LAG = 1.6 * (1 - 1e-6)
@@ -84,10 +85,9 @@ def reduce_by_fit(ratio: Ratio, keep: int, real_lags: bool) -> Model:
     target = channel.step(span)(ratio.delay + times * length) / gain
     step = HeldInput(np.zeros(1), np.ones(1))
 
-    def lags_of(x: Array) -> tuple[float, float]:
-        if keep == 1:
-            return x[1], 0.0
-        return x[1], (x[1] * x[2] / 2) ** 2  # x[2] is 1 over the damping ratio
+    def dynamics(x: Array) -> Sopdt:
+        delay, total, undamped = [*x.tolist(), 0.0][:3]  # the last is 1 over the damping ratio
+        return Sopdt(delay, total, minor=total * undamped**2 / 4)
 
     half_way = times[np.argmax(target >= 0.5)]
     upper = [1.0, 10.0, 1.0 if real_lags else 200.0][: keep + 1]
@@ -98,7 +98,7 @@ def reduce_by_fit(ratio: Ratio, keep: int, real_lags: bool) -> Model:
     ]
     fits = [
         optimize.least_squares(
-            lambda x: step.response(times, x[0], *lags_of(x))[0] - target,
+            lambda x: dynamics(x).response(step.at(times, x[0]))[0] - target,
             start,
             bounds=([0.0, 1e-9, 0.0][: keep + 1], upper),
             x_scale=[half_way, half_way, 1.0][: keep + 1],
@@ -106,12 +106,9 @@ def reduce_by_fit(ratio: Ratio, keep: int, real_lags: bool) -> Model:
         )
         for start in starts
     ]
-    best = min(fits, key=lambda fit: fit.cost).x
-    total, product = lags_of(best)
-    spread = np.emath.sqrt(total**2 - 4 * product)
-    lags = tuple((length * (total + side * spread) / 2).item() for side in (1, -1))
-    delay = ratio.delay + (float(best[0]) * length if best[0] > 1e-7 else 0.0)
-    kept = tuple(lag for lag in lags if abs(lag) > 1e-7 * length)
+    best = dynamics(min(fits, key=lambda fit: fit.cost).x)
+    delay = ratio.delay + (best.delay * length if best.delay > 1e-7 else 0.0)
+    kept = tuple(float(length) * lag for lag in best.time_constants if abs(lag) > 1e-7)
     return Model(float(gain), delay, ratio.integrators, kept)
 
 

@@ -9,6 +9,7 @@ from scipy import signal
 
 import ctrlrules as cr
 from ctrlrules.identification.estimation._held import HeldInput
+from ctrlrules.identification.kinds import Fopdt, Ifopdt, Ipdt, Sopdt
 from tests.support import shared
 
 TIME = np.arange(400) * 0.5
@@ -44,12 +45,18 @@ def test_models_that_share_a_delay_or_a_lag_keep_their_own_responses(changes):
     rng = np.random.default_rng(changes)
     times, moves = np.sort(rng.uniform(0, 100, changes)), rng.normal(size=changes)
     responses = HeldInput(times, np.cumsum(moves)).responses(TIME)
-    lags = [(0, 0, True), (6, 0, True), (6, 0, False), (6, 5, False), (6, 50, False), (5, 0, False)]
+    denominators = {
+        (Ipdt,): [1, 0],
+        (Ifopdt, 6.0): [6, 1, 0],
+        (Fopdt, 6.0): [6, 1],
+        (Fopdt, 5.0): [5, 1],
+        (Sopdt, 6.0, 5 / 6): [5, 6, 1],
+        (Sopdt, 6.0, 50 / 6): [50, 6, 1],
+    }
     expected = {}
-    for delay, (total, product, integrates) in itertools.product((0, 3.3), lags):
-        den = np.polymul([product, total, 1], [1, 0] if integrates else [1])
+    for delay, ((kind, *lags), den) in itertools.product((0, 3.3), denominators.items()):
         each = [cr.step_response(cr.tf(1, den, delay + at), TIME).outputs for at in times]
-        expected[delay, total, product, integrates] = moves @ np.array(each)
+        expected[(kind, delay, *lags)] = moves @ np.array(each)
     models = list(expected)
     for index in rng.integers(len(models), size=60):
         found = responses(*models[index])[0]

@@ -49,9 +49,9 @@ def _lookalikes(found: Selection) -> list[Candidate]:
         model
         for model, error in zip(plain, errors, strict=True)
         if error <= _LOOKS_AS_GOOD * min(errors)
-        and model.linear[0] * found.best.linear[0] > 0
+        and model.gain * found.best.gain > 0
         and prior.is_credible(data, model)
-        and prior.second_lag(model) <= prior.longest_second_lag(data, found.best)
+        and model.dynamics.second_lag <= prior.longest_second_lag(data, found.best)
     ]
 
 
@@ -69,7 +69,7 @@ def evidence(study: Study) -> Evidence:
     factors = dict.fromkeys([1.0, max(low, _LEAST_GAIN) / doubt, high * doubt])
     models = [as_model(each) for each in (found.best, *region(found, PLAUSIBLE))]
     scaled = [replace(model, gain=model.gain * factor) for model in models for factor in factors]
-    rows_of_delay = found.best.shape[::2].sum() / study.data.step  # with the second lag
+    rows_of_delay = (found.best.dynamics.delay + found.best.dynamics.minor_lag) / study.data.step
     return Evidence(
         tuple(extremes(scaled, study.data.step)),
         tuple(map(as_model, _lookalikes(found))),

@@ -42,7 +42,7 @@ def _levels(paths: Sequence[Data]) -> tuple[Array, float]:
     first = min([0.0, *(data.first_move for data in paths if data.input.times[-1] <= 0)])
     step = max(paths[0].step, (paths[0].time[-1] - first) / _MOST_POINTS)
     time = np.arange(first - step / 2, paths[0].time[-1], step)
-    return np.array([data.input.response(time, 0.0)[0] for data in paths]), step
+    return np.array([data.input.at(time).level for data in paths]), step
 
 
 def own_shares(paths: Sequence[Data]) -> Array:

@@ -71,7 +71,7 @@ def _frictions(data: Data) -> Iterator[Nonlinearity]:
 def _local_gains(regression: Regression, model: Candidate, parts: Array) -> Array:
     """The gain of each of the parts that add up to the input."""
     data, paths = regression.data, 1 + model.form.zero
-    mix = model.linear[:paths] / (model.linear[0] or 1.0)
+    mix = model.linear[:paths] / (model.gain or 1.0)
     rows = [
         mix @ columns(data.with_levels(part), model.form, Allow.NONE, model.shape) for part in parts
     ]
@@ -123,11 +123,11 @@ def _varying_gains(regression: Regression, model: Candidate) -> Iterator[Nonline
 
 def _shapes(found: Selection) -> list[Array]:
     """A linear fit to evenly spaced steps of unequal effect may be whole steps late."""
-    shape, gaps = found.best.shape, np.diff(found.data.input.times)
-    if not (found.data.is_stepped and gaps.size) or shape[0] < 0.8 * np.median(gaps):
-        return [shape]
-    late = np.round(shape[0] / np.median(gaps)) * np.median(gaps)
-    return [shape, np.append(max(shape[0] - late, 0.0), shape[1:])]
+    best, gaps = found.best.dynamics, np.diff(found.data.input.times)
+    if not (found.data.is_stepped and gaps.size) or best.delay < 0.8 * np.median(gaps):
+        return [best.shape]
+    late = np.round(best.delay / np.median(gaps)) * np.median(gaps)
+    return [best.shape, replace(best, delay=max(best.delay - late, 0.0)).shape]
 
 
 def find_nonlinearity(found: Selection) -> Nonlinearity | None:

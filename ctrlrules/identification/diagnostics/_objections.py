@@ -14,6 +14,7 @@ from ..estimation._regression import Allow, Form, explained
 from ..estimation._selection import from_best, residual, unweighted
 from ..estimation._starts import starts
 from ..estimation._study import Study
+from ..kinds import Ifopdt, Sopdt
 from . import _feedback as feedback
 from . import _residuals as residuals
 from ._evidence import Evidence
@@ -57,8 +58,8 @@ def _looks_swapped(study: Study) -> bool:
     swapped = Log(log.time, log.output, log.input)
     data = prepare(swapped, log.time[:-1] - log.time[0], log.output[:-1], log.output[0], False)
     data = data.thinned(_ROWS_TO_TRY_SWAP)
-    forms = Form("sopdt"), Form("ifopdt")
-    fits = [from_best(unweighted(data), form, Allow.NONE, starts(data, form)) for form in forms]
+    plain, kinds = unweighted(data), (Sopdt, Ifopdt)
+    fits = [from_best(plain, Form(kind), Allow.NONE, starts(data, kind)) for kind in kinds]
     backward = min(residual(data, model).std() for model in fits) / max(data.output.std(), TINY)
     spread = prior.response(found.data, found.best).std()
     return backward < 0.3 and (
@@ -78,7 +79,7 @@ def next_test(study: Study, evidence: Evidence, believed: bool) -> str:
     disturbance = max(found.misfit, evidence.noise)
     response = np.ptp(prior.response(data, found.best)) if believed else disturbance
     factor = np.clip(_CLEAR_RESPONSE * disturbance / max(response, TINY), 1.0, 4.0)
-    delay, lags = found.best.shape[0], found.best.shape[1:2].sum()
+    delay, lags = found.best.dynamics.delay, found.best.dynamics.lag
     seen = np.clip(2 * delay + 5 * lags, data.reach / (data.turns + 1), 3 * data.reach)
     hold, unit = seen if believed else 2 * data.reach, " s" if study.log.time_unit else ""
     return (
@@ -91,7 +92,7 @@ def next_test(study: Study, evidence: Evidence, believed: bool) -> str:
 def _too_little(study: Study) -> str | None:
     """Why the log cannot show the shape of the response, however well a model matches it."""
     data, best = study.found.data, study.found.best
-    onsets = data.input.times + best.shape[0]
+    onsets = data.input.times + best.dynamics.delay
     first = onsets[data.input.times >= -dead_time(best)].min(initial=math.inf)
     rows = np.sum(study.data.time[~study.faults] > first)
     if rows < _LEAST_ROWS:
@@ -111,8 +112,9 @@ def _explains_too_little(study: Study) -> str | None:
     data, best = study.found.data, study.found.best
     left, response = residuals.slow_part(residual(data, best)), prior.response(data, best)
     moves = np.abs(np.diff(response))
-    is_sudden = _ROWS_OF_A_JUMP * moves.max() > np.abs(data.moves).max() * abs(best.linear[0])
-    if is_sudden and not best.form.integrates and left > _MOST_LEFT_BY_A_JUMP * response.std():
+    is_sudden = _ROWS_OF_A_JUMP * moves.max() > np.abs(data.moves).max() * abs(best.gain)
+    is_jump = is_sudden and not best.dynamics.integrators
+    if is_jump and left > _MOST_LEFT_BY_A_JUMP * response.std():
         first = np.argmax(moves > moves.max() / 2)
         return advice(
             "the fit explains the output's jump near {when:.4g}, and leaves its slow movement "

@@ -9,6 +9,7 @@ that, but only to refuse, since they may hold a fault.
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ...logs import Log, cut_rows, naming_the_window, set_point_moves
 from ..estimation import _prior as prior
 from ..estimation._data import Data
 from ..estimation._plausible import PLAUSIBLE, region
-from ..estimation._regression import Allow, Candidate, columns, dynamics
+from ..estimation._regression import Allow, Candidate, columns
 from ..estimation._selection import Selection
 
 # The moves whose response begins within the rows must cause this share of the response.
@@ -40,10 +41,9 @@ _LEVEL_ROWS = 5  # a level is the median of this many rows
 
 def dead_time(model: Candidate) -> float:
     """The delay, with the shorter lag and any inverse response, which hold the output back too."""
-    delay, total, product = dynamics(model.shape)
-    second = min(prior.second_lag(model), math.sqrt(product) or total)
-    lead = model.linear[1] / (model.linear[0] or 1.0) if model.form.zero else 0.0
-    return delay + max(second - float(lead), 0.0)
+    dynamics = model.dynamics
+    second = min(dynamics.second_lag, math.sqrt(dynamics.lag * dynamics.minor_lag) or dynamics.lag)
+    return dynamics.delay + max(second - model.lead, 0.0)
 
 
 def _shows_onset(data: Data, model: Candidate, least_move: float) -> bool:
@@ -75,7 +75,7 @@ def doubts_of_rest(log: Log, data: Data, model: Candidate) -> Iterator[Finding]:
     if not data.earlier or data.input.times[-1] > 0:
         return
     time, errors = _errors_in_cut_rows(log, data, model)
-    oldest = errors[time >= data.first_move - model.shape[:2].sum()][:_LEVEL_ROWS]
+    oldest = errors[time >= data.first_move - model.dynamics.residence_time][:_LEVEL_ROWS]
     if oldest.size and abs(np.median(oldest)) > _UNSETTLED * np.ptp(prior.response(data, model)):
         yield Finding(
             "the output was not at rest before these rows. If the process itself was moving, the "
@@ -117,9 +117,9 @@ def _aliases(data: Data, best: Candidate) -> Iterator[Candidate]:
     data, times = data.thinned(_MOST_ROWS), data.input.times[: data.earlier][-_MOST_STEPS:]
     response = prior.response(data, best)
     allowed = max(_ALIKE * prior.unexplained(data, best), _ALIKE_OF_RESPONSE * response.std())
-    gaps = times[-1] - times[:-1]
-    for delay in best.shape[0] + np.append(gaps, -gaps[gaps <= best.shape[0]]):
-        shape = np.append(delay, best.shape[1:])
+    gaps, dynamics = times[-1] - times[:-1], best.dynamics
+    for delay in dynamics.delay + np.append(gaps, -gaps[gaps <= dynamics.delay]):
+        shape = replace(dynamics, delay=delay).shape
         rows = np.vstack([columns(data, best.form, Allow.NONE, shape), np.ones(data.time.size)])
         linear = np.linalg.lstsq(rows.T, response)[0]
         if (linear @ rows - response).std() < allowed:
@@ -143,14 +143,14 @@ def require_one_delay(log: Log, found: Selection) -> None:
     late = [
         rival
         for rival in found.models
-        if best.shape[0] < data.late_delay <= rival.shape[0]
+        if best.dynamics.delay < data.late_delay <= rival.dynamics.delay
         and rival.deviance <= best.deviance + PLAUSIBLE**2
     ]
     for rival in itertools.chain(late, _aliases(data, best)):
         if _is_preferred_earlier(log, data, best, rival):
             message = (
-                f"the rows fit a delay of {best.shape[0]:.3g}, but also one of "
-                f"{rival.shape[0]:.3g} after an earlier step; fit rows from before the step at "
-                f"{log.time[0] + data.input.times[0]:.10g}"
+                f"the rows fit a delay of {best.dynamics.delay:.3g}, but also one of "
+                f"{rival.dynamics.delay:.3g} after an earlier step; fit rows from before the step "
+                f"at {log.time[0] + data.input.times[0]:.10g}"
             )
             raise Refusal(naming_the_window(log, message), code="ambiguous-delay")

@@ -97,11 +97,11 @@ def of_the_residual(rest: np.ndarray, spread: float) -> Iterator[Finding]:
 
 def of_the_gain(data: Data, found: Estimate, may_settle: bool) -> Iterator[Finding]:
     """`may_settle` says that an integrating model could stand for a slow lag."""
-    model, gain = found.model, found.parameters["gain"]
+    dynamics, gain = found.model.dynamics, found.parameters["gain"]
     low, high = found.intervals["gain"]
-    settling = 0 if model.form.integrates else model.shape[0] + 2 * model.shape[1]
+    settling = 0 if dynamics.integrators else dynamics.delay + 2 * dynamics.lag
     if high - low > 0.5 * abs(gain) or (settling > data.reach and data.turns < 2):
-        longer = "for longer" if model.form.integrates else "until the output has settled"
+        longer = "for longer" if dynamics.integrators else "until the output has settled"
         yield Finding(
             f"the test is too short or too weak to tell the gain; log {longer}, "
             "or make a larger step",
@@ -127,7 +127,7 @@ def of_the_delay(data: Data, found: Estimate, best: Candidate) -> Iterator[Findi
             f"the delay is under the sampling time, {data.step:.4g}, so the test cannot resolve it",
             "unresolved-delay",
         )
-    if best.form.zero and best.linear[1] / (best.linear[0] or 1.0) < -data.step:
+    if best.lead < -data.step:
         yield Finding(
             "the output first moves the wrong way (inverse response), which is modelled as delay",
             "unmodelled-zero",
@@ -158,7 +158,8 @@ def _of_the_model(
 ) -> Iterator[Finding]:
     data = study.data
     spread = data.output[~study.faults].std()
-    may_settle = chosen and not is_exact(rest, spread) and data.reach < 30 * found.model.shape.sum()
+    is_short = data.reach < 30 * found.model.dynamics.residence_time
+    may_settle = chosen and is_short and not is_exact(rest, spread)
     yield from in_window(study.log, of_the_residual(rest, spread))
     yield from in_window(study.log, of_the_gain(data, found, may_settle))
     yield from of_the_delay(data, found, study.found.best)

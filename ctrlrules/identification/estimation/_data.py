@@ -138,7 +138,7 @@ class Data:
         if held.times.size > _MOST_MOVES:
             edges = np.linspace(max(held.times[0], -self.time[-1]), self.time[-1], _MOST_MOVES + 1)
             edges = np.append(held.times[held.times < edges[0]], edges)
-            areas = held.response(edges, 0.0, integrate=True)[0]
+            areas = held.at(edges).integral()
             held = HeldInput(edges[:-1], np.diff(areas) / np.diff(edges))
         return replace(self.rows(slice(None, None, stride)), input=held, step=stride * self.step)
 

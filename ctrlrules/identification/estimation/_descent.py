@@ -31,28 +31,30 @@ M = TypeVar("M", bound=Trial)
 
 
 class Descent(ABC, Generic[M]):
-    """A search among shapes from `least` to `most`, for a log that is sampled every `step`."""
+    """A bounded least-squares search among shapes, for a log that is sampled every `step`."""
 
-    def __init__(self, step: float, least: Array, most: Array) -> None:
-        self.step = step
-        self._low, self._high = self.position(least), self.position(most)
+    step: float
+
+    @abstractmethod
+    def bounds(self, model: M) -> Array:
+        """The least and the greatest `position` of such a model, in two rows."""
 
     @abstractmethod
     def reshaped(self, model: M, shape: Array) -> M:
         """The same sort of model with another shape, and its linear part fitted again."""
 
     @abstractmethod
-    def is_resolved(self, shape: Array) -> bool:
-        """Whether the test could show such a shape."""
+    def is_resolved(self, model: M) -> bool:
+        """Whether the test could show such dynamics."""
 
     def position(self, shape: Array) -> Array:
         """Coordinates that are logarithmic for long times, reach zero, and have no unit."""
         return np.log1p(shape / self.step)
 
-    def shape(self, position: Array) -> Array:
-        """The inverse of `position`, within the bounds."""
-        size = position.size
-        inside = np.minimum(np.maximum(position, self._low[:size]), self._high[:size])
+    def shape(self, model: M, position: Array) -> Array:
+        """The inverse of `position`, within the bounds of such a model."""
+        bounds = self.bounds(model)
+        inside = np.minimum(np.maximum(position, bounds[0]), bounds[1])
         return self.step * np.expm1(np.where(inside < _NONE, 0.0, inside))
 
     def error_slopes(self, model: M, free: Array) -> Array:
@@ -71,7 +73,7 @@ class Descent(ABC, Generic[M]):
         """
         size = model.shape.size
         free, damping = np.flatnonzero(np.arange(size) != fixed), 1e-4
-        low, high = self._low[free] + _AT_BOUND, self._high[free] - _AT_BOUND
+        low, high = self.bounds(model)[:, free] + [[_AT_BOUND], [-_AT_BOUND]]
         for _ in range(rounds if free.size else 0):
             activity.report()
             position, slopes = self.position(model.shape), self.error_slopes(model, free)
@@ -87,8 +89,8 @@ class Descent(ABC, Generic[M]):
                     return model
                 moved = position.copy()
                 moved[free] += step / max(np.abs(step).max(), 1.0)
-                trial = self.reshaped(model, self.shape(moved))
-                if trial.deviance < model.deviance and self.is_resolved(trial.shape):
+                trial = self.reshaped(model, self.shape(model, moved))
+                if trial.deviance < model.deviance and self.is_resolved(trial):
                     break
                 damping = max(10 * damping, 1e-4)
             gained, model = model.deviance - trial.deviance, trial

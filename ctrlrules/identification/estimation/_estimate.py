@@ -12,7 +12,7 @@ from ..._support import Array
 from . import _prior as prior
 from ._data import Data
 from ._plausible import PLAUSIBLE, region
-from ._regression import Allow, Candidate, Regression, columns, dynamics
+from ._regression import Allow, Candidate, Regression, columns
 from ._selection import Selection, closest, residual, settle
 
 # An input that turns this often averages a load out, unless the load is a large part of the output.
@@ -32,22 +32,9 @@ class Estimate(NamedTuple):
     intervals: dict[str, tuple[float, float]]
 
 
-def _is_underdamped(model: Candidate) -> bool:
-    _, total, product = dynamics(model.shape)
-    return total**2 < 4 * product * (1 - 1e-6)
-
-
-def _parameters(model: Candidate, underdamped: bool) -> dict[str, float]:
-    """The arguments of the form's factory."""
-    gain, (delay, total, product) = float(model.linear[0]), dynamics(model.shape)
-    if model.form.lags < 2:
-        return {"gain": gain, **({"tau": total} if model.form.lags else {}), "delay": delay}
-    if underdamped:
-        tau = math.sqrt(product)
-        damping = total / (2 * tau) if tau else math.inf
-        return {"gain": gain, "tau1": tau, "tau2": tau, "delay": delay, "damping": damping}
-    slow = (total + math.sqrt(max(total**2 - 4 * product, 0.0))) / 2
-    return {"gain": gain, "tau1": slow, "tau2": product / slow, "delay": delay}
+def _parameters(model: Candidate, reported: Candidate) -> dict[str, float]:
+    """The arguments of the kind's factory, under the names of the reported model's."""
+    return {"gain": model.gain, **model.dynamics.parameters(reported.dynamics)}
 
 
 def closest_with_allowances(data: Data, model: Candidate) -> Candidate:
@@ -72,7 +59,9 @@ def interval_radius(regression: Regression, parameters: int, closed: bool) -> fl
 def simplest(found: Selection, kinds: Sequence[str]) -> tuple[Selection, bool]:
     """The optima of the best of `kinds`, and whether some other form is far better."""
     data = found.data
-    allowed = [model for model in found.models if model.form.kind in kinds and not model.form.zero]
+    allowed = [
+        model for model in found.models if model.form.kind.name in kinds and not model.form.zero
+    ]
     own = replace(found, models=[model for model in allowed if model.form == allowed[0].form])
     return own, prior.score(data, own.best) > prior.score(data, found.best) + PLAUSIBLE**2
 
@@ -103,8 +92,8 @@ def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float, closed
         plain = closest_with_allowances(data, model)
         if wrong_form or averages_the_load(data, residual(data, plain)):
             model = plain
-    simpler = {"sopdt": "fopdt", "ifopdt": "ipdt"}.get(model.form.kind)
-    if simpler in kinds and model.shape[-1] < _NO_LAG * data.step:
+    simpler = model.form.kind.simpler
+    if simpler and simpler in kinds and model.dynamics.second_lag < _NO_LAG * data.step:
         return estimate(found, (simpler,), gain_error, closed)
     if wrong_form:
         own = with_misfit_of(own, model)
@@ -123,9 +112,8 @@ def with_intervals(
 
     They also reach the `rivals`, of which one of another form counts only for the gain.
     """
-    underdamped = _is_underdamped(model)
-    parameters, centre = _parameters(model, underdamped), _parameters(own.best, underdamped)
-    around = [_parameters(each, underdamped) for each in region(own, radius)]
+    parameters, centre = _parameters(model, model), _parameters(own.best, model)
+    around = [_parameters(each, model) for each in region(own, radius)]
     intervals = {}
     for name, value in parameters.items():
         values = [each[name] for each in around]
@@ -139,7 +127,7 @@ def with_intervals(
         high = max(centre[name] + above, value + near)
         for rival in rivals:
             if name == "gain" or rival.form == model.form:
-                other = _parameters(rival, underdamped)[name]
+                other = rival.gain if name == "gain" else _parameters(rival, model)[name]
                 low, high = min(low, other), max(high, other)
         intervals[name] = (low if name == "gain" else max(0.0, low), high)
     return Estimate(model, parameters, intervals)
@@ -147,9 +135,10 @@ def with_intervals(
 
 def balance(data: Data, model: Candidate) -> float | None:
     """For an integrating model, the input at which the output stands still."""
-    if not model.form.integrates:
+    dynamics = model.dynamics
+    if not (order := dynamics.integrators):
         return None
-    settled = data.time[-1] + 40 * model.shape.sum()
-    rows = columns(data.at(settled * np.array([1, 2])), model.form, model.allow, model.shape)
-    slope = float(np.diff(model.linear[1:] @ rows[1:])[0]) / settled
-    return data.before - (slope / float(model.linear[0]) if model.linear[0] else 0.0)
+    settled = data.time[-1] + 40 * dynamics.residence_time
+    rows = columns(data.at(settled * np.arange(1, order + 2)), model.form, model.allow, model.shape)
+    slope = float(np.diff(model.linear[1:] @ rows[1:], order)[0]) / settled**order
+    return data.before - (slope / model.gain if model.gain else 0.0)

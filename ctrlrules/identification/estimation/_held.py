@@ -1,35 +1,36 @@
-"""Closed-form responses of the standard models to an input that is held between changes.
+"""An input that is held between changes, and the terms of which closed-form responses are made.
 
 A fit evaluates thousands of models, each in time proportional to the rows, at any sample times
 and with a delay that is no multiple of them.
 """
 
-import cmath
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from ..._support import Array
 
-# Two equal lags are moved this far apart, relatively. The error is its square.
-_APART = 1e-5
+if TYPE_CHECKING:
+    from ..kinds import Kind
+
 # A derivative moves the delay or one lag, and keeps the rest. So the work for this many of the
 # latest delays, lags and models is kept.
 _KEPT = 4
 
-# The response and its rate of change, from the last four arguments of `HeldInput.response`.
-Responses = Callable[[float, float, float, bool], tuple[Array, Array]]
+# `Kind.response`, from the kind and the values of its fields.
+Responses = Callable[..., tuple[Array, ...]]
 
 
-class _Holds(NamedTuple):
-    """For each of some times: the input's last change, the time since then, and its level."""
-
-    last: Array
-    since: Array
-    level: Array
+def _transients(gaps: Array, changes: Array, lag: complex) -> Array:
+    """At each change, the sum of change * exp(-elapsed/lag): what a lag has still to follow."""
+    # The recursion is a triangular system, whose diagonal of ones LAPACK does not read.
+    band = np.zeros((2, changes.size), type(lag), order="F")
+    band[1, :-1] = -np.exp(gaps / -lag)
+    solve = lapack.ztbtrs if isinstance(lag, complex) else lapack.dtbtrs
+    return solve(band, changes, uplo="L", diag="U")[0]
 
 
 class HeldInput:
@@ -40,74 +41,47 @@ class HeldInput:
         # A first change of zero, long before the rest, gives every time a change before it.
         self._times = np.concatenate([times[:1] - 1.0, times])
         self._levels = np.concatenate([[0.0], levels])
-        self._changes = np.concatenate([[0.0], np.diff(self._levels)])
-        self._gaps = np.diff(self._times)
-        self.areas = np.concatenate([[0.0], np.cumsum(self._levels[:-1] * self._gaps)])
+        self.gaps, changes = np.diff(self._times), np.diff(self._levels, prepend=0.0)
+        self.areas = np.concatenate([[0.0], np.cumsum(self._levels[:-1] * self.gaps)])
+        self.transients = lru_cache(_KEPT, typed=True)(partial(_transients, self.gaps, changes))
 
-    def holds(self, times: Array, delay: float) -> _Holds:
+    def at(self, times: Array, delay: float = 0.0) -> "DelayedInput":
         shifted = times - delay
         last = self.times.searchsorted(shifted, side="right")
-        return _Holds(last, np.maximum(shifted - self._times[last], 0.0), self._levels[last])
-
-    def unfinished(self, lag: complex) -> Array:
-        """At each change, the sum of change * exp(-elapsed/lag): what a lag has still to follow."""
-        # The recursion is a triangular system, whose diagonal of ones LAPACK does not read.
-        band = np.zeros((2, self._times.size), type(lag), order="F")
-        band[1, :-1] = -np.exp(self._gaps / -lag)
-        solve = lapack.ztbtrs if isinstance(lag, complex) else lapack.dtbtrs
-        return solve(band, self._changes, uplo="L", diag="U")[0]
-
-    def response(
-        self,
-        times: Array,
-        delay: float,
-        total: float = 0.0,
-        product: float = 0.0,
-        integrate: bool = False,
-    ) -> tuple[Array, Array]:
-        """The response of exp(-delay s)/(product s² + total s + 1), and its rate of change.
-
-        With `integrate`, the model is over s, and has one lag at most.
-        """
-        return _AtTimes(self, times).response(delay, total, product, integrate)
+        since = np.maximum(shifted - self._times[last], 0.0)
+        return DelayedInput(self, last, since, self._levels[last])
 
     def responses(self, times: Array) -> Responses:
-        """`response` for many models at the same times. Its results must not be written to."""
-        return lru_cache(_KEPT)(_AtTimes(self, times).response)
+        """The responses of many models at the same times. They must not be written to."""
+        delayed = lru_cache(_KEPT)(partial(self.at, times))
+
+        @lru_cache(_KEPT)
+        def response(kind: "type[Kind]", delay: float, *others: float) -> tuple[Array, ...]:
+            return kind(delay, *others).response(delayed(delay))
+
+        return response
 
 
-class _AtTimes:
-    """An input as it is seen at some times, with the work that several models can share."""
+class DelayedInput(NamedTuple):
+    """A held input at some times. By partial fractions, a response is a sum of its terms."""
 
-    def __init__(self, held: HeldInput, times: Array) -> None:
-        self._areas, self._is_one_step = held.areas, held.times.size == 1
-        self._holds = lru_cache(_KEPT)(partial(held.holds, times))
-        self._unfinished = lru_cache(_KEPT, typed=True)(held.unfinished)
+    held: HeldInput
+    last: Array  # the index of the last change
+    since: Array  # the time since that change
+    level: Array
 
-    def _behind(self, lag: complex, holds: _Holds) -> Array:
-        """How far a lag is behind the input, at each time."""
-        at_change = holds.level if self._is_one_step else self._unfinished(lag)[holds.last]
-        return at_change * np.exp(holds.since * (-1 / lag))
+    def transient(self, lag: complex) -> Array:
+        """The input less its response through 1/(lag s + 1). The lag may be complex or negative."""
+        is_one_step = self.held.times.size == 1
+        at_change = self.level if is_one_step else self.held.transients(lag)[self.last]
+        return at_change * np.exp(self.since * (-1 / lag))
 
-    def response(
-        self, delay: float, total: float, product: float, integrate: bool
-    ) -> tuple[Array, Array]:
-        last, since, level = holds = self._holds(delay)
-        if product > 0:
-            spread = cmath.sqrt(total**2 - 4 * product)
-            if abs(spread) < _APART * total:
-                spread = complex(_APART * total)
-            slow = (total + spread) / 2
-            if spread.imag:
-                mode = self._behind(slow, holds) * (2 / spread)
-                return level - (slow * mode).real, mode.real
-            first = slow.real
-            second = total - first if spread.real == _APART * total else product / first
-            one = self._behind(first, holds) / spread.real
-            two = self._behind(second, holds) / spread.real
-            return level - (first * one - second * two), one - two
-        behind = self._behind(float(total), holds) if total > 0 else np.zeros(level.size)
-        lagged = level - behind
-        if integrate:
-            return self._areas[last] + level * since - total * lagged, lagged
-        return lagged, behind / (total or 1.0)
+    def integral(self) -> Array:
+        """The response through 1/s."""
+        return self.held.areas[self.last] + self.level * self.since
+
+    def double_integral(self) -> Array:
+        """The response through 1/s²."""
+        areas = self.held.areas
+        at_change = np.append(0.0, np.cumsum(self.held.gaps * (areas[:-1] + areas[1:]) / 2))
+        return at_change[self.last] + self.since * (areas[self.last] + self.integral()) / 2

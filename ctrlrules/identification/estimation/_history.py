@@ -121,8 +121,9 @@ def outcome(
         return Outcome(score, misfit, is_felt=False, is_late=False)
     data = regression.data
     later = data.moved_from(math.ulp(0.0))
+    is_late = model.dynamics.delay >= data.late_delay
     shown = regression.whiten(prior.response(data, model) - prior.response(later, model))
-    return Outcome(score, misfit, bool(shown @ shown > 1), model.shape[0] >= data.late_delay)
+    return Outcome(score, misfit, bool(shown @ shown > 1), is_late)
 
 
 def likeliest(inputs: Sequence[Input], outcomes: Sequence[Outcome]) -> tuple[int, Input]:

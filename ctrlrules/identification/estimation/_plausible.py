@@ -13,7 +13,7 @@ import numpy as np
 from ..._support import TINY, Array
 from .._model import Model
 from . import _prior as prior
-from ._regression import Candidate, Regression, dynamics
+from ._regression import Candidate, Regression
 from ._selection import Selection
 
 # The region reaches this many standard errors in any one direction.
@@ -28,12 +28,8 @@ _PHASE_LAGS = np.radians([30, 70, 110, 145, 180, 230])
 
 
 def as_model(found: Candidate) -> Model:
-    delay, total, product = dynamics(found.shape)
-    lags = np.roots([1, -total, product]) if product else np.array([total] if total else [])
-    gain = float(found.linear[0])
-    leads = (float(found.linear[1]) / gain,) if found.form.zero and gain else ()
-    ordered = sorted((lag if lag.imag else lag.real for lag in lags.tolist()), key=abs)[::-1]
-    return Model(gain, delay, int(found.form.integrates), tuple(ordered), leads)
+    dynamics, leads = found.dynamics, (found.lead,) if found.form.zero and found.gain else ()
+    return Model(found.gain, dynamics.delay, dynamics.integrators, dynamics.time_constants, leads)
 
 
 def _profile(
@@ -44,14 +40,14 @@ def _profile(
     along = np.eye(centre.shape.size)[index] * step
     for _ in range(_MOST_STEPS):
         start = regression.position(last.shape)
-        shape = regression.shape(start + along * min(_LONGEST_STEP / abs(along[index]), 1.0))
+        shape = regression.shape(last, start + along * min(_LONGEST_STEP / abs(along[index]), 1.0))
         if math.isclose(shape[index], last.shape[index], rel_tol=1e-13):
             return
-        model = regression.evaluate(centre.form, centre.allow, shape)
+        model = regression.reshaped(centre, shape)
         model = regression.refine(model, enough=0.2, fixed=index, rounds=4)
         distance = math.sqrt(max(model.deviance - centre.deviance, 0.0))
         moved = regression.position(model.shape) - start
-        if not (regression.is_resolved(model.shape) and moved[index]):
+        if not (regression.is_resolved(model) and moved[index]):
             return
         if distance > 1.03 * radius:
             along = moved * max((radius - reached) / (distance - reached), 0.1)
@@ -82,7 +78,7 @@ def outline(regression: Regression, centre: Candidate, radius: float) -> list[Ca
             found.append(model._replace(linear=model.linear + side * direction))
             position = regression.position(model.shape)
             position[0] += side / max(firmness[0], 1.0)
-            moved = regression.evaluate(model.form, model.allow, regression.shape(position))
+            moved = regression.reshaped(model, regression.shape(model, position))
             found += [moved] if moved.deviance <= limit else []
     return [model for model in found if prior.has_credible_zero(regression.data, model)] or [centre]
 
@@ -93,7 +89,7 @@ def region(found: Selection, radius: float) -> list[Candidate]:
     for model in found.models:
         behind = prior.score(data, model) - prior.score(data, best)
         if not model.form.zero:  # a further lag that the data does not need is not ruled out
-            behind -= prior.PARAMETER * max(model.form.lags - best.form.lags, 0)
+            behind -= prior.PARAMETER * max(model.form.kind.lags - best.form.kind.lags, 0)
         if behind < 0.9 * radius**2:
             regions.append((model, math.sqrt(radius**2 - max(behind, 0.0))))
     outlines = (outline(found.regression, *pair) for pair in regions[:_MOST_REGIONS])
@@ -102,7 +98,7 @@ def region(found: Selection, radius: float) -> list[Candidate]:
         model
         for each in outlines
         for model in each
-        if prior.second_lag(model) <= longest and prior.unexplained(data, model) <= most
+        if model.dynamics.second_lag <= longest and prior.unexplained(data, model) <= most
     ]
 
 

@@ -34,16 +34,17 @@ def price_of_allowances(data: Data, allow: Allow) -> float:
 
 
 def price_of_form(data: Data, model: Candidate) -> float:
-    form = model.form
+    dynamics = model.dynamics
     # A lag far longer than the test is an integrator with one more parameter.
-    endless = not form.integrates and model.shape[1] > 2 * data.time[-1]
+    endless = not dynamics.integrators and dynamics.lag > 2 * data.time[-1]
     # Evenly spaced steps fit as well with a delay that is one step longer, but whoever ran the
     # test waited for the response.
-    unanswered = math.floor(model.shape[0] * data.moves.size / data.reach) if data.is_stepped else 0
+    unanswered = math.floor(dynamics.delay * data.moves.size / data.reach) if data.is_stepped else 0
     # Before a window, no first step rules such a delay out.
-    if model.shape[0] >= data.late_delay:
+    if dynamics.delay >= data.late_delay:
         unanswered = 2
-    return PARAMETER * (form.lags + form.zero + form.integrates / 2 + endless + min(unanswered, 2))
+    order = dynamics.lags + model.form.zero + dynamics.integrators / 2
+    return PARAMETER * (order + endless + min(unanswered, 2))
 
 
 def price(data: Data, model: Candidate) -> float:
@@ -70,16 +71,11 @@ def has_credible_zero(data: Data, model: Candidate) -> bool:
     return not model.form.zero or abs(model.linear[1]) < abs(model.linear[0]) * data.reach / 3
 
 
-def second_lag(model: Candidate) -> float:
-    """The lag beside the integrator or the longest lag. For a resonance, half its decay time."""
-    return float(model.shape[-1]) if model.form.lags + model.form.integrates == 2 else 0.0
-
-
 def longest_second_lag(data: Data, best: Candidate) -> float:
     """A second lag as slow as the test makes a double integrator, or a resonance that has yet to
     swing back. Both can imitate a ramp under a load, but few processes are like that. So they
     count only where the likeliest model is of that sort itself."""
-    return max(data.reach / 3, 4 * second_lag(best))
+    return max(data.reach / 3, 4 * best.dynamics.second_lag)
 
 
 def response(data: Data, model: Candidate) -> Array:
@@ -104,7 +100,7 @@ def is_credible(data: Data, model: Candidate) -> bool:
         return False
     if Allow.EARLY_STEP in model.allow:
         # Its response must begin before the input's first logged move could be the cause.
-        onset = model.shape[0] + data.began
+        onset = model.dynamics.delay + data.began
         shows = onset < data.input.times[0] or is_restless(data)
         if data.before_is_known or onset < 0 or not shows:
             return False

@@ -12,34 +12,22 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..._support import TINY, Array
+from ..kinds import Kind
 from ._data import Data
 from ._descent import NUDGE, Descent
 from ._noise import cosines
 
-# A lag this many times the test's length cannot be told from an integrator.
-_LONGEST_LAG = 1e3
-# A lag of this share of a sample has settled before the next one.
-_SHORTEST_LAG = 1e-2
 # A plant that rings for longer than this would have broken the test off.
 _LEAST_DAMPING = 0.005
 # Added to the diagonal of scaled normal equations, so that equal columns do not break them.
 _RIDGE = 1e-13
-_LAGS = {"ipdt": 0, "fopdt": 1, "ifopdt": 1, "sopdt": 2}
 
 
 class Form(NamedTuple):
-    """A standard model, times (lead s + 1) if it has a `zero`."""
+    """A kind of model, times (lead s + 1) if it has a `zero`."""
 
-    kind: str
+    kind: type[Kind]
     zero: bool = False
-
-    @property
-    def integrates(self) -> bool:
-        return self.kind in ("ipdt", "ifopdt")
-
-    @property
-    def lags(self) -> int:
-        return _LAGS[self.kind]
 
 
 class Allow(enum.Flag):
@@ -53,35 +41,38 @@ class Allow(enum.Flag):
 
 
 class Candidate(NamedTuple):
-    """A model with its misfit.
-
-    `shape` holds the delay, the sum of the lags, and their product over their sum, as far as the
-    form has them. The last is about the shorter lag, and stays real for an oscillating pair.
-    """
+    """A model with its misfit."""
 
     form: Form
     allow: Allow
-    shape: Array
+    shape: Array  # the fields of its `dynamics`, as a vector
     linear: Array  # the coefficients of `columns`, of which the first is the gain
     errors: Array  # the prediction errors, in standard deviations
     deviance: float  # their sum of squares
 
+    @property
+    def dynamics(self) -> Kind:
+        return self.form.kind(*self.shape.tolist())
 
-def dynamics(shape: Array) -> tuple[float, float, float]:
-    """The delay, and the sum and the product of the lags."""
-    delay, total, second = (*shape.tolist(), 0.0, 0.0)[:3]
-    return delay, total, total * second
+    @property
+    def gain(self) -> float:
+        return float(self.linear[0])
+
+    @property
+    def lead(self) -> float:
+        """The time constant of the zero, if it has one. An inverse response has a negative one."""
+        return float(self.linear[1]) / (self.gain or 1.0) if self.form.zero else 0.0
 
 
 def columns(data: Data, form: Form, allow: Allow, shape: Array) -> Array:
     """In rows: the response, its rate if the form has a zero, and then the allowances."""
-    delay, total, product = dynamics(shape)
-    paths, integrates = 1 + form.zero, form.integrates
-    found = list(data.responses(delay, total, product, integrates)[:paths])
+    delay, *others = shape.tolist()
+    kind, paths = form.kind, 1 + form.zero
+    found = list(data.responses(kind, delay, *others)[:paths])
     if Allow.EARLY_STEP in allow:
-        found += data.step_responses(delay + data.began, total, product, integrates)[:paths]
-    if Allow.START in allow:  # a step response and its rate span the free motions
-        found += data.step_responses(0.0, total, product, integrates)[: form.lags + integrates]
+        found += data.step_responses(kind, delay + data.began, *others)[:paths]
+    if Allow.START in allow:  # a step response and its derivatives span the free motions
+        found += data.step_responses(kind, 0.0, *others)[: kind.lags + kind.integrators]
     if Allow.DRIFT in allow:
         found.append(data.time)
     return np.array(found)
@@ -105,21 +96,14 @@ def least_squares(rows: Array, target: Array) -> Array:
     return lapack.dgesv(scaled, products / sizes)[2] / sizes
 
 
-def bounds(data: Data) -> tuple[Array, Array]:
-    """The least and the greatest shape."""
-    longest = _LONGEST_LAG * data.time[-1]
-    delay = data.latest_delay
-    return np.array([0.0, _SHORTEST_LAG * data.step, 0.0]), np.array([delay, longest, longest])
-
-
 class Regression(Descent[Candidate]):
     """The data, with the variance of each cosine coefficient of its disturbance."""
 
     def __init__(self, data: Data, variances: Array | float) -> None:
-        self.data, self.variances = data, variances
+        self.data, self.variances, self.step = data, variances, data.step
         self._weights = np.asarray(variances) ** -0.5
         self._target = self.whiten(data.output)
-        super().__init__(data.step, *bounds(data))
+        self._bounds: dict[type[Kind], Array] = {}
 
     def under(self, variances: Array) -> "Regression":
         """The same problem with another disturbance."""
@@ -131,14 +115,17 @@ class Regression(Descent[Candidate]):
     def reshaped(self, model: Candidate, shape: Array) -> Candidate:
         return self.evaluate(model.form, model.allow, shape)
 
-    def is_resolved(self, shape: Array) -> bool:
+    def bounds(self, model: Candidate) -> Array:
+        if (kind := model.form.kind) not in self._bounds:
+            self._bounds[kind] = self.position(np.array(kind.bounds(self.data)))
+        return self._bounds[kind]
+
+    def is_resolved(self, model: Candidate) -> bool:
         """False for a resonance too fast for the sampling, or too slow to peak in the test."""
-        _, total, product = dynamics(shape)
-        if total**2 >= 2 * product:
+        if model.form.kind.lags < 2 or not (pair := model.dynamics.resonance):
             return True
-        half_period = math.pi * math.sqrt(product)
-        seen = 1.5 * self.data.step < half_period < 1.5 * self.data.reach
-        return seen and total > 2 * _LEAST_DAMPING * math.sqrt(product)
+        seen = 1.5 * self.data.step < math.pi * abs(pair) < 1.5 * self.data.reach
+        return seen and abs(pair.real) > _LEAST_DAMPING * abs(pair)
 
     def design(self, rows: Array, free: int) -> tuple[Array, Array]:
         """The whitened rows and target, with a prior on all but the first `free` rows.

@@ -11,13 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._support import Array
+from ..kinds import KINDS, Kind
 from . import _noise as noise
 from . import _prior as prior
 from ._data import Data
 from ._regression import Allow, Candidate, Form, Regression, explained
 from ._starts import starts
 
-KINDS = ("ipdt", "fopdt", "sopdt", "ifopdt")
+Shapes = dict[type[Kind], list[Array]]
+
 PARTIAL = (Allow.DRIFT, Allow.EARLY_STEP, Allow.START, Allow.START | Allow.EARLY_STEP)
 # Allowances are tried for a form if they could bring its score this near to the best.
 _WITHIN_REACH = 20.0
@@ -118,51 +120,25 @@ def from_best(
     return regression.refine(min(tried, key=lambda model: model.deviance))
 
 
-def _with_second_lag(shape: Array) -> list[Array]:
-    """A first-order shape, with none or a part of its delay as a second lag."""
-    delay, lag = shape
-    return [
-        np.array([delay - second, lag + second, lag * second / (lag + second)])
-        for second in (0.0, delay / 3, delay / 1.5)
-    ]
-
-
-def _with_inverse_response(shape: Array) -> list[Array]:
-    """A shape, with none or a part of its delay left for a zero to explain."""
-    return [np.append(share * shape[0], shape[1:]) for share in (1.0, 0.6, 0.3, 0.05)]
-
-
-def _with_lag_for_integrator(shape: Array, longest: float) -> list[Array]:
-    """An integrator and a zero can imitate a lag and a lead, even with the wrong sign."""
-    delay, lag = shape
-    return [
-        np.array([delay, slow + lag, slow * lag / (slow + lag)])
-        for slow in np.geomspace(longest / 100, longest, 5)
-    ]
-
-
-def every_form(
-    regression: Regression, allow: Allow, shapes: dict[str, list[Array]]
-) -> list[Candidate]:
+def every_form(regression: Regression, allow: Allow, shapes: Shapes) -> list[Candidate]:
+    """The optima of each kind from these shapes and from its own starts, also with a zero."""
     found: list[Candidate] = []
 
-    def best(kind: str) -> Array:
-        return min((m for m in found if m.form == Form(kind)), key=lambda m: m.deviance).shape
+    def best(name: str, zero: bool) -> Kind:
+        own = (model for model in found if model.form == (KINDS[name], zero))
+        return min(own, key=lambda model: model.deviance).dynamics
 
-    for kind in KINDS:
+    for kind in KINDS.values():
         tried = (regression.evaluate(Form(kind), allow, shape) for shape in shapes[kind])
         found += map(regression.refine, _distinct(regression, tried))
-    none, *some = _with_second_lag(best("fopdt"))
-    found += [from_best(regression, Form("sopdt"), allow, hints) for hints in ([none], some)]
-    hints = _with_inverse_response(best("ifopdt"))
-    found.append(from_best(regression, Form("ifopdt", zero=True), allow, hints))
-    hints = [*_with_inverse_response(best("sopdt")), *_with_inverse_response(some[0])]
-    hints += _with_lag_for_integrator(found[-1].shape, regression.data.reach)
-    found.append(from_best(regression, Form("sopdt", zero=True), allow, hints))
+        for hints in kind.further_starts(best):
+            found.append(from_best(regression, Form(kind), allow, (h.shape for h in hints)))
+        if hints := kind.starts_with_zero(best, regression.data):
+            found.append(from_best(regression, Form(kind, True), allow, (h.shape for h in hints)))
     return found
 
 
-def _explore(earlier: Selection, shapes: dict[str, list[Array]]) -> Selection:
+def _explore(earlier: Selection, shapes: Shapes) -> Selection:
     """Every form from these shapes, with no allowances and with all; then with those between."""
     regression, data = earlier.reweighted(), earlier.data
     found = [m for allow in (Allow.NONE, Allow.ALL) for m in every_form(regression, allow, shapes)]
@@ -196,16 +172,16 @@ def _misfit(data: Data, models: Iterable[Candidate]) -> float:
 
 
 def _search(data: Data) -> Selection:
-    shapes, plain = {kind: starts(data, Form(kind)) for kind in KINDS}, unweighted(data)
+    shapes, plain = {kind: starts(data, kind) for kind in KINDS.values()}, unweighted(data)
     first = [
         from_best(plain, Form(kind), allow, shapes[kind])
-        for kind in KINDS
+        for kind in shapes
         for allow in (Allow.NONE, Allow.ALL)
     ]
     for model in first:
         shapes[model.form.kind].append(model.shape)
     found = _explore(ranked(plain, first, _misfit(data, first)), shapes)
-    for kind in KINDS:
+    for kind in shapes:
         shapes[kind] = [model.shape for model in found.models if model.form == Form(kind)][:3]
     misfit = _misfit(data, (closest(data, model) for model in found.models[:3]))
     return _explore(replace(found, misfit=min(misfit, found.misfit)), shapes)
@@ -214,8 +190,10 @@ def _search(data: Data) -> Selection:
 def select(data: Data) -> Selection:
     for rows in ROWS:
         found = _search(data.thinned(rows))
-        rows_in_response = found.best.shape[:2].sum() / found.data.step
-        resolved = rows_in_response > ROWS_IN_RESPONSE and found.misfit < data.output.std() / 2
+        resolved = (
+            found.best.dynamics.residence_time > ROWS_IN_RESPONSE * found.data.step
+            and found.misfit < data.output.std() / 2
+        )
         if resolved or rows >= data.time.size:
             break
     if rows < min(data.time.size, ROWS[-1]):

@@ -2,15 +2,16 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
 
 from ..._support import TINY, Array
+from ..kinds import Kind
 from ._data import Data
 from ._regression import Allow, Form, columns
 
-_DAMPINGS = (0.15, 0.5, 1.1)
 # Neighbouring lags of the grid differ by this factor.
 _LAG_STEP = 1.7
 # The delay is sought in this share of the time that the test gave the plant to answer.
@@ -19,17 +20,9 @@ _LATEST = 0.9
 _MOST_LENGTHS = 10
 
 
-def _lag_grid(data: Data, form: Form) -> list[tuple[float, ...]]:
+def _lag_grid(data: Data) -> list[float]:
     low, high = data.step / 2, 3 * data.time[-1]
-    lags = np.geomspace(low, high, math.ceil(math.log(high / low, _LAG_STEP)) + 1).tolist()
-    if form.lags == 2:
-        return [
-            (2 * zeta * lag, lag / (2 * zeta))
-            for lag in lags[1:-2]
-            for zeta in _DAMPINGS
-            if zeta > 1 or math.pi * lag < data.reach
-        ]
-    return [(lag,) for lag in lags] if form.lags else [()]
+    return np.geomspace(low, high, math.ceil(math.log(high / low, _LAG_STEP)) + 1).tolist()
 
 
 class _View:
@@ -56,7 +49,7 @@ class _View:
 
 
 def starts(
-    data: Data, form: Form, beside: Array | None = None, latest: float = math.inf
+    data: Data, kind: type[Kind], beside: Array | None = None, latest: float = math.inf
 ) -> list[Array]:
     """The best shapes under three views of the test, since each is blind to some faults.
 
@@ -79,10 +72,12 @@ def starts(
         known = np.vstack([ones, others])
         known_changes = np.vstack([ones, np.diff(others, prepend=others[:, :1])])
     plain, by_changes = _View(known, output, lead), _View(known_changes, changes, lead)
-    grid, misfits = _lag_grid(data, form), []
-    for lags in grid:
-        rows = columns(longer, form, Allow.START | Allow.DRIFT, np.array([0.0, *lags]))
-        unsettled = _View(np.vstack([known, rows[1 + form.integrates :, lead:]]), output, lead)
+    grid, misfits = kind.grid(_lag_grid(data), data), []
+    for each in grid:
+        rows = columns(longer, Form(kind), Allow.START | Allow.DRIFT, each.shape)
+        unsettled = _View(
+            np.vstack([known, rows[1 + bool(kind.integrators) :, lead:]]), output, lead
+        )
         views = (plain, rows[0]), (unsettled, rows[0]), (by_changes, np.diff(rows[0], prepend=0.0))
         misfits.append([view.misfits(response, delays) for view, response in views])
     found = {}
@@ -93,5 +88,5 @@ def starts(
             table = whole[:, first:after]
             row, shift = np.add(np.unravel_index(table.argmin(), table.shape), (0, first))
             # Half a row on, the search starts between two of the kinks that sampling leaves.
-            found[row, shift] = np.array([shift * time[1] + time[1] / 2, *grid[row]])
+            found[row, shift] = replace(grid[row], delay=shift * time[1] + time[1] / 2).shape
     return list(found.values())

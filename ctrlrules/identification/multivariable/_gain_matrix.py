@@ -9,6 +9,7 @@ import numpy as np
 from ..._support import TINY, Array, relative_gains
 from ..estimation._estimate import interval_radius
 from ..estimation._regression import Allow, Form
+from ..kinds import Fopdt, Sopdt
 from ._joint import Element
 from ._joint_study import JointStudy
 
@@ -28,16 +29,16 @@ def unseen_gain(study: JointStudy, index: int, usual: Sequence[Element]) -> tupl
     found = study.found
     beside = found.regression.beside(found.model, index)
     reach = beside.data.reach
-    lagged = [each for each in usual if not each.form.integrates]
-    lagged = lagged or [Element(Form("fopdt"), np.array([0.0, reach / _LAGS_TO_SETTLE]))]
-    slowest = min(max(each.shape[1] for each in lagged), reach / 2)
-    lagged.append(Element(Form("sopdt"), np.array([0.0, 2 * slowest, slowest / 2])))
+    lagged = [each.dynamics for each in usual if not each.form.kind.integrators]
+    lagged = lagged or [Fopdt(delay=0.0, tau=reach / _LAGS_TO_SETTLE)]
+    slowest = min(max(each.lag for each in lagged), reach / 2)
+    lagged.append(Sopdt.of_lags(0.0, slowest, slowest))
     radius = interval_radius(beside, len(beside.others) + 1, any(study.closed_loop))
     ends = [0.0]
-    for (form, shape), allow in itertools.product(lagged, (Allow.NONE, Allow.DRIFT)):
-        model = beside.evaluate(Form(form.kind), allow, shape)
+    for each, allow in itertools.product(lagged, (Allow.NONE, Allow.DRIFT)):
+        model = beside.evaluate(Form(type(each)), allow, each.shape)
         width = radius * beside.gain_direction(model)[0]
-        ends += [model.linear[0] - width, model.linear[0] + width]
+        ends += [model.gain - width, model.gain + width]
     return float(min(ends)), float(max(ends))
 
 
@@ -53,9 +54,9 @@ def correlation(study: JointStudy) -> Array:
     return result
 
 
-def steady_scales(integrates: Array, duration: float) -> Array:
+def steady_scales(integrators: Array, duration: float) -> Array:
     """What each gain is multiplied by in the matrix near s = 0."""
-    return np.where(integrates, _LONG_AFTER * duration, 1.0)
+    return (_LONG_AFTER * duration) ** integrators
 
 
 def cofactors(gains: Array) -> Array:

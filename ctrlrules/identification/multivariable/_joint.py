@@ -19,10 +19,10 @@ from ..estimation._regression import (
     Candidate,
     Form,
     Regression,
-    bounds,
     columns,
     least_squares,
 )
+from ..kinds import Kind
 
 # Of rows scaled to length one, a combination this short is the rounding of their derivatives.
 _DEPENDENT = 1e-6
@@ -33,6 +33,14 @@ class Element(NamedTuple):
 
     form: Form
     shape: Array
+
+    @classmethod
+    def of(cls, dynamics: Kind, zero: bool = False) -> "Element":
+        return cls(Form(type(dynamics), zero), dynamics.shape)
+
+    @property
+    def dynamics(self) -> Kind:
+        return self.form.kind(*self.shape.tolist())
 
 
 # One for each input, and None for an input that has no effect.
@@ -179,11 +187,13 @@ class _JointDescent(Descent[Joint]):
         self._cuts = np.cumsum([0, *(each.shape.size for each in self._live.values())]).tolist()
         # A derivative moves one element, so the rows of the others are kept.
         self._rows: dict[int, tuple[bytes, Array]] = {}
-        limits = [
-            np.array(bounds(regression.paths[index]))[:, : each.shape.size]
-            for index, each in self._live.items()
-        ]
-        super().__init__(regression.paths[0].step, *np.hstack(limits))
+        self.step = regression.paths[0].step
+        self._bounds = np.hstack(
+            [regression.singles[i].bounds(model.candidate(i)) for i in self._live]
+        )
+
+    def bounds(self, model: Joint) -> Array:
+        return self._bounds
 
     def _shapes(self, shape: Array) -> dict[int, Array]:
         ends = zip(self._live, self._cuts, self._cuts[1:], strict=False)
@@ -199,6 +209,6 @@ class _JointDescent(Descent[Joint]):
         rows = _stacked(paths, elements, model.allow, found)
         return self._regression.solve(elements, model.allow, rows)
 
-    def is_resolved(self, shape: Array) -> bool:
+    def is_resolved(self, model: Joint) -> bool:
         singles = self._regression.singles
-        return all(singles[index].is_resolved(own) for index, own in self._shapes(shape).items())
+        return all(singles[index].is_resolved(model.candidate(index)) for index in self._live)

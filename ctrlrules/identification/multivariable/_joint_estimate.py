@@ -58,16 +58,16 @@ def effect(
 ) -> Effect:
     """One element of `model`. With `exact`, the output has no noise that could hide a drift."""
     forms, element = found.alone(index), model.candidate(index)
-    is_standard = not element.form.zero and element.form.kind in found.kinds
-    own, wrong_form = simplest(forms, (element.form.kind,) if is_standard else found.kinds)
+    is_standard = not element.form.zero and element.form.kind.name in found.kinds
+    own, wrong_form = simplest(forms, (element.form.kind.name,) if is_standard else found.kinds)
     if not is_standard:
         element = closest(found.plain.beside(model, index).data, own.best)
     if wrong_form:
         own = with_misfit_of(own, element)
     radius = interval_radius(own.regression, model.shape.size + model.linear.size, closed)
-    integrates = element.form.integrates
+    integrators = element.form.kind.integrators
     others = (each for each in region(forms, radius) if each.form != element.form)
-    rivals = [each for each in others if each.form.integrates == integrates]
+    rivals = [each for each in others if each.form.kind.integrators == integrators]
     if not (exact or Allow.DRIFT in found.model.allow):
         rivals += _under_a_drift(own, radius)
     return Effect(forms, with_intervals(own, element, radius, gain_error, rivals))

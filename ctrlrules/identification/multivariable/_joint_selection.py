@@ -7,6 +7,7 @@ then tried in the joint model. The disturbance is estimated again after each suc
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,13 +18,13 @@ from ..estimation import _noise as noise
 from ..estimation import _prior as prior
 from ..estimation._data import Data
 from ..estimation._plausible import PLAUSIBLE
-from ..estimation._regression import Allow, Candidate, Form, dynamics
+from ..estimation._regression import Allow, Candidate, Form
 from ..estimation._selection import (
-    KINDS,
     PARTIAL,
     ROWS,
     ROWS_IN_RESPONSE,
     Selection,
+    Shapes,
     disturbance,
     every_form,
     from_best,
@@ -32,6 +33,7 @@ from ..estimation._selection import (
     unweighted,
 )
 from ..estimation._starts import starts
+from ..kinds import KINDS, Fopdt, Ipdt
 from ._joint import Beside, Element, Elements, Joint, JointRegression
 
 # The price of an element's gain and delay. Noise can choose among many delays, so both count.
@@ -60,21 +62,20 @@ _ROUNDING = 1e-6
 
 def _stand_ins(data: Data) -> list[Array]:
     lags = np.geomspace(data.step, data.time[-1], _STAND_INS)
-    return [data.responses(0.0, lag, 0.0, False)[0] for lag in lags]
+    return [data.responses(Fopdt, 0.0, lag)[0] for lag in lags.tolist()]
 
 
 def _rings_unseen(data: Data, element: Candidate) -> bool:
     """Whether it has a resonance of which the test holds under two periods."""
-    _, total, product = dynamics(element.shape)
-    return total**2 < 2 * product and 4 * math.pi * math.sqrt(product) > data.reach
+    pair = element.dynamics.resonance
+    return pair is not None and 4 * math.pi * abs(pair) > data.reach
 
 
 def _with_delay(element: Element | None, change: float) -> Element | None:
     if element is None:
         return None
-    shape = element.shape.copy()
-    shape[0] = max(shape[0] + change, 0.0)
-    return Element(element.form, shape)
+    delay = max(element.dynamics.delay + change, 0.0)
+    return Element.of(replace(element.dynamics, delay=delay), element.form.zero)
 
 
 class JointSelection:
@@ -89,7 +90,7 @@ class JointSelection:
     def __init__(self, paths: Sequence[Data], kinds: Sequence[str], start: Joint | None) -> None:
         self.kinds, self.echoes = kinds, echoes(paths)
         self._take(paths)
-        self._shapes: list[dict[str, list[Array]]] = [{kind: [] for kind in KINDS} for _ in paths]
+        self._shapes: list[Shapes] = [{kind: [] for kind in KINDS.values()} for _ in paths]
         elements = start.elements if start else tuple(map(self._first_guess, range(len(paths))))
         allows = [start.allow] if start else [Allow.NONE, Allow.ALL]
         first = [self.plain.optimum(elements, allow) for allow in allows]
@@ -112,21 +113,21 @@ class JointSelection:
         return min((echo.lag for echo in self.echoes if echo.leader == index), default=math.inf)
 
     def _first_guess(self, index: int) -> Element:
-        data, form = self.paths[index], Form("fopdt")
+        data, form = self.paths[index], Form(Fopdt)
         rows = [row for other in self.paths if other is not data for row in _stand_ins(other)]
         others = np.reshape(rows, (-1, data.time.size))
-        shapes = starts(data, form, others, self._latest(index))
+        shapes = starts(data, Fopdt, others, self._latest(index))
         beside = Beside(data, self.plain.variances, others)
         tried = (beside.evaluate(form, Allow.NONE, shape) for shape in shapes)
         return Element(form, min(tried, key=lambda model: model.deviance).shape)
 
     def _price(self, index: int, element: Candidate) -> float:
         price = _ELEMENT + prior.price_of_form(self.paths[index], element)
-        if element.form.zero or element.form.kind not in self.kinds:
+        if element.form.zero or element.form.kind.name not in self.kinds:
             price += PLAUSIBLE**2
         if _rings_unseen(self.paths[index], element):
             price += _UNSEEN_RINGING
-        return price + (_LATE if element.shape[0] >= self._latest(index) else 0.0)
+        return price + (_LATE if element.dynamics.delay >= self._latest(index) else 0.0)
 
     def _incredible_parts(self, model: Joint, rest: Array) -> int:
         swing = self._earliest.swing
@@ -152,7 +153,7 @@ class JointSelection:
         moves = (data.input.times[0] for data in self.paths if not prior.is_restless(data))
         first = min((time for time in moves if time > 0), default=math.inf)
         unknown = (i for i in model.live if not self.paths[i].before_is_known)
-        return sum(model.live[i].shape[0] + self.paths[i].began >= first for i in unknown)
+        return sum(model.live[i].dynamics.delay + self.paths[i].began >= first for i in unknown)
 
     def is_credible(self, model: Joint) -> bool:
         return not self._incredible_parts(model, self.regression.residual(model))
@@ -190,15 +191,15 @@ class JointSelection:
     def alone(self, index: int, afresh: bool = False) -> Selection:
         """Every form for one input, beside the rest of the model. `afresh` seeks new starts."""
         beside, shapes = self.regression.beside(self.model, index), self._shapes[index]
-        for kind in KINDS:
+        for kind in shapes:
             if afresh or not shapes[kind]:
-                shapes[kind] += starts(beside.data, Form(kind), beside.others)
+                shapes[kind] += starts(beside.data, kind, beside.others)
         found = []
         if own := self.model.elements[index]:
             found.append(from_best(beside, own.form, Allow.NONE, [own.shape]))
             shapes[own.form.kind].append(own.shape)
         selection = ranked(beside, found + every_form(beside, Allow.NONE, shapes), self.misfit)
-        for kind in KINDS:
+        for kind in shapes:
             shapes[kind] = [each.shape for each in selection.models if each.form == Form(kind)][:2]
         return selection
 
@@ -218,7 +219,7 @@ class JointSelection:
             first, second = elements[one], elements[other]
             elements[one], elements[other] = _with_delay(second, lag), _with_delay(first, -lag)
             pairs = zip(self.paths, elements, strict=True)
-            if all(each.shape[0] <= data.longest_delay for data, each in pairs if each):
+            if all(each.dynamics.delay <= data.longest_delay for data, each in pairs if each):
                 yield tuple(elements)
 
     def _try_a_drift_instead(self) -> None:
@@ -227,9 +228,9 @@ class JointSelection:
         if Allow.DRIFT in model.allow:
             return
         options = [model.with_element(index, None) for index in model.live]
-        for index, (form, shape) in model.live.items():
-            if not form.integrates and shape[1] > self.paths[index].reach:
-                options.append(model.with_element(index, Element(Form("ipdt"), shape[:1])))
+        for index, each in model.live.items():
+            if not each.dynamics.integrators and each.dynamics.lag > self.paths[index].reach:
+                options.append(model.with_element(index, Element.of(Ipdt(each.dynamics.delay))))
         self._try(options, model.allow | Allow.DRIFT)
 
     def improve(self) -> None:
@@ -250,7 +251,7 @@ class JointSelection:
     def is_resolved(self) -> bool:
         """Whether the rows are close enough for each response, and most of the output is one."""
         data = self.paths[0]
-        times = [each.shape[:2].sum() for each in self.model.live.values()]
+        times = [each.dynamics.residence_time for each in self.model.live.values()]
         fastest = min(times, default=0.0)
         return bool(fastest > ROWS_IN_RESPONSE * data.step and self.misfit < data.output.std() / 2)
 

@@ -134,7 +134,8 @@ def study_jointly(
         explained(paths[index], each.reported.model) for index, each in effects.items()
     )
     predicted = predicted + np.mean((output - predicted)[good])
-    delay = min((each.shape[::2].sum() for each in model.live.values()), default=0.0)
+    dynamics = (each.dynamics for each in model.live.values())
+    delay = min((each.delay + each.minor_lag for each in dynamics), default=0.0)
     noise = residuals.sensor_noise(
         (output - model.part())[good], output[good], delay / paths[0].step
     )

@@ -10,7 +10,7 @@ from ...logs import Log, Logs, logged_input, naming_the_window, require_fit_for
 from ..diagnostics._onset import require_onset
 from ..diagnostics._warnings import in_window
 from ..estimation._history import Input, readings
-from ..estimation._selection import KINDS
+from ..kinds import KINDS
 from . import _gain_matrix as gain_matrix
 from . import _matrix_warnings as warnings
 from ._joint import Element
@@ -94,7 +94,7 @@ def _row(logs: Logs, output: int, study: JointStudy, usual: list[Element], chose
         forms, closed = effect.forms if effect else None, study.closed_loop[index]
         require_onset(own[index], study.paths[index], forms, subject, closed)
         if effect:
-            kinds.append(effect.reported.model.form.kind)
+            kinds.append(effect.reported.model.form.kind.name)
             parameters.append(effect.reported.parameters)
             intervals.append(effect.reported.intervals)
         else:
@@ -119,7 +119,7 @@ def _of_one_test(
 ) -> tuple[list[Row], list[Finding]]:
     """The rows, and the warnings about the inputs."""
     inputs = [_inputs(logs, output, before) for output in range(len(logs.outputs))]
-    kinds = KINDS if model == "auto" else (model,)
+    kinds = tuple(KINDS) if model == "auto" else (model,)
     studies = [study_jointly(*pair, kinds) for pair in zip(logs.pairs, inputs, strict=True)]
     usual = [each for study in studies for each in study.found.model.live.values()]
     rows = [_row(logs, i, study, usual, model == "auto") for i, study in enumerate(studies)]
@@ -176,8 +176,8 @@ def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -
         for log, level in zip(logs.pairs[0], before, strict=True)
     ]
     swings = np.array([[np.ptp(row.predicted) or 1.0] for row in rows])
-    integrates = np.isin([row.kinds for row in rows], ("ipdt", "ifopdt"))
-    scales = gain_matrix.steady_scales(integrates, np.ptp(logs.pairs[0][0].time))
+    integrators = [[0 if k == ZERO else KINDS[k].integrators for k in row.kinds] for row in rows]
+    scales = gain_matrix.steady_scales(np.array(integrators), np.ptp(logs.pairs[0][0].time))
     correlations = [row.correlation for row in rows]
     reaches = widths * moves / swings
     return list(warnings.of_the_gains(logs, gains * scales, widths * scales, reaches, correlations))

@@ -12,7 +12,6 @@ from ..diagnostics import _warnings as single
 from ..diagnostics._excitation import own_shares
 from ..estimation._data import Data
 from ..estimation._plausible import PLAUSIBLE, region
-from ..estimation._regression import Candidate
 from . import _gain_matrix as gain_matrix
 from ._joint_estimate import Effect
 from ._joint_study import JointStudy
@@ -26,8 +25,6 @@ _SLOW_LAG = 3.0
 # A zero is in doubt if its interval allows a response of this share of the output's range, or a
 # change of the determinant by this share.
 _NOTABLE = 0.2
-# An input must be left alone for the delay and this many lags for a second one to be told from it.
-_LAGS_APART = 1.0
 # A delay of this share of the wait for the next input is close to the longest that is searched.
 _TOO_LATE = 0.8
 # A relative gain is in doubt if its range is wider than itself. No loop is paired on one under
@@ -62,10 +59,6 @@ def why_not_distinct(paths: Sequence[Data], names: Sequence[str]) -> str:
     )
 
 
-def _time_to_answer(model: Candidate) -> float:
-    return float(model.shape[0] + _LAGS_APART * model.shape[1:2].sum())
-
-
 def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[Finding]:
     """Where a response could as well belong to another input that moved alike."""
     for leader, follower, lag in study.found.echoes:
@@ -73,7 +66,7 @@ def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[Finding]:
         if first:
             is_mixed = first.reported.intervals["delay"][1] >= _TOO_LATE * lag
         else:
-            is_mixed = second is not None and lag < _time_to_answer(second.reported.model)
+            is_mixed = second is not None and lag < second.reported.model.dynamics.residence_time
         if is_mixed:
             yield Finding(
                 f"{names[follower]} moved like {names[leader]}, {lag:.4g} later and before the "
@@ -86,8 +79,8 @@ def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[Finding]:
 def _of_the_gain(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[Finding]:
     """The intervals are those of one kind, so the other plausible kinds are consulted too."""
     forms, reported = effect
-    model, rivals = reported.model, region(forms, PLAUSIBLE)
-    lags = [each.shape[1] for each in rivals if not each.form.integrates]
+    model, rivals = reported.model.dynamics, [each.dynamics for each in region(forms, PLAUSIBLE)]
+    lags = [each.lag for each in rivals if not each.integrators]
     may_settle = chosen and not is_exact and min(lags, default=math.inf) < _SLOW_LAG * data.reach
     low, high = reported.intervals["gain"]
     if low <= 0 <= high:
@@ -98,7 +91,7 @@ def _of_the_gain(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> It
         )
     elif warnings := list(single.of_the_gain(data, reported, may_settle)):
         yield from warnings
-    elif chosen and not model.form.integrates and any(each.form.integrates for each in rivals):
+    elif chosen and not model.integrators and any(each.integrators for each in rivals):
         yield Finding(
             "the test is too short to tell a lag from an integrator; hold the input until the "
             "output has settled",
@@ -110,7 +103,7 @@ def _of_an_element(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> 
     best = effect.forms.best
     yield from _of_the_gain(data, effect, chosen, is_exact)
     yield from single.of_the_delay(data, effect.reported, best)
-    if best.form.zero and best.linear[1] / (best.linear[0] or 1.0) > data.step:
+    if best.lead > data.step:
         yield Finding(
             "the response has a lead (a zero) that the model lacks; look at the plot",
             "unmodelled-zero",

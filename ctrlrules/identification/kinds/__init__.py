@@ -1,0 +1,18 @@
+"""The catalogue of the kinds of model that `fit` tries.
+
+A kind is one file here and one line below. It may take starts from the kinds above it.
+"""
+
+from ._fopdt import Fopdt
+from ._ifopdt import Ifopdt
+from ._ipdt import Ipdt
+from ._kind import Kind
+from ._sopdt import Sopdt
+
+_CATALOGUE: tuple[type[Kind], ...] = (
+    Ipdt,
+    Fopdt,
+    Ifopdt,
+    Sopdt,
+)
+KINDS = {kind.name: kind for kind in _CATALOGUE}
