@@ -41,3 +41,23 @@ def refine_roots(
         fa = np.where(same, fa * np.where(shrink > 0, shrink, 0.5), fb)
         a, b, fb = np.where(same, a, b), x, fx
     return x
+
+
+def refine_root(
+    function: Callable[[float], float], a: float, b: float, fa: float, fb: float, width: float
+) -> float:
+    """`refine_roots` for one bracket, in plain numbers."""
+    for step in range(_STEPS):
+        x = b - fb * (b - a) / (fb - fa or 1)
+        if abs(x - b) <= width and (step > 1 or fb == 0):
+            break
+        if step >= _FIRST_BISECTION and step % 2:
+            x = (a + b) / 2
+        fx = function(x)
+        if (fx > 0) == (fb > 0):
+            shrink = 1 - fx / (fb or 1)
+            fa *= shrink if shrink > 0 else 0.5
+        else:
+            a, fa = b, fb
+        b, fb = x, fx
+    return x

@@ -4,9 +4,12 @@ import numpy as np
 from scipy import linalg
 
 from ._arrays import Array
+from ._finding import Refusal
 
 # Changes of this share in its entries can make such a matrix singular.
 _ROUNDING = 1e-13
+# How a numerical method can fail on valid input. NumPy and SciPy raise the second.
+NO_ANSWER = (Refusal, np.linalg.LinAlgError)
 
 
 def spectral_radius(matrix: Array) -> Array:

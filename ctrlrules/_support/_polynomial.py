@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ._arrays import LARGEST_LOG, Array
+from ._finding import Refusal
 
 # A sum this small beside its summands is rounding error. Making it zero lets a perfect model
 # cancel its plant, and keeps false high powers out of a difference.
@@ -83,13 +84,13 @@ def companion_roots(coefficients: Sequence[float]) -> list[complex]:
         row.append(coefficient / first * scale)
         scale *= unit
     if not all(map(math.isfinite, row)):
-        raise np.linalg.LinAlgError("the roots of a polynomial leave the range of floating point")
+        raise Refusal("the roots of a polynomial leave floating point's range", code="overflow")
     companion = np.zeros((order, order))
     companion.flat[order :: order + 1] = 1.0
     companion[0] = row[::-1]
     real, imag, _, _, failed = lapack.dgeev(companion, compute_vl=False, compute_vr=False)
     if failed:
-        raise np.linalg.LinAlgError("the roots of a polynomial did not converge")
+        raise Refusal("the roots of a polynomial did not converge", code="unresolved")
     return [complex(x * unit, y * unit) for x, y in zip(real.tolist(), imag.tolist(), strict=True)]
 
 

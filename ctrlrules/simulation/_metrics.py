@@ -119,23 +119,6 @@ def line_integrals(signal: Polyline, start: float, end: float) -> Indices:
     return Indices(*map(sum, zip(*pieces, strict=True)))
 
 
-def settled_indices(channel: Responder) -> Indices:
-    """The indices of a stable channel's step response, over all time."""
-    if channel.static_gain() != 0:
-        return DIVERGED
-    response = channel.settled()
-    return integrals(response, 0.0, float(response.edges[-1]))
-
-
-def _refuse_impulses(channel: Responder, what: str) -> None:
-    if channel.excess:
-        raise Refusal(
-            f"the step response holds impulses, so it has no {what}: the system has more zeros "
-            "than poles. Add a derivative filter",
-            code="improper",
-        )
-
-
 def indices(sys: SystemLike, horizon: float = math.inf) -> Indices:
     """The integral indices of a system's unit step response.
 
@@ -165,9 +148,11 @@ def _indices(channel: Responder, horizon: float) -> Indices:
         return DIVERGED
     if not math.isinf(horizon):
         return integrals(channel.step(horizon), 0.0, horizon)
-    if channel.stable:
-        return settled_indices(channel)
-    channel.warn_of_hidden_mode()
+    if not channel.stable:
+        channel.warn_of_hidden_mode()
+    elif channel.static_gain() == 0:
+        response = channel.settled()
+        return integrals(response, 0.0, float(response.edges[-1]))
     return DIVERGED
 
 
@@ -180,6 +165,12 @@ def _first_reaching(response: Piecewise, level: float, final: float) -> float:
 def shape(
     response: Piecewise, final: float, band: float, rise: Sequence[float] = _RISE
 ) -> StepInfo:
+    if final and band * abs(final) < 10 * abs(response.values[-1, -1] - final):
+        raise Refusal(
+            "the final value is lost beside the peak; look at step_response, or widen the "
+            "settling_band of step_info",
+            code="unresolved",
+        )
     _, times, values = response.knots
     size = np.abs(values)
     peak = float(size.max())
@@ -189,20 +180,11 @@ def shape(
     else:
         # The final value is the peak. It is reached only by a response that jumps to it and stays.
         peak, first = abs(final), np.argmax(size >= peak - noise)
-        arrives = first == 0 or (
-            times[first] == times[first - 1] and size[first - 1] < 0.999 * peak
-        )
-        peak_time = float(times[first]) if arrives else math.inf
+        jumps = times[first] == times[first - 1] and size[first - 1] < 0.999 * peak
+        peak_time = float(times[first]) if first == 0 or jumps else math.inf
     if final == 0:
-        return StepInfo(
-            0.0,
-            math.nan,
-            _settling(response, 0.0, band * peak),
-            math.nan,
-            math.nan,
-            peak,
-            peak_time,
-        )
+        settling_time = _settling(response, 0.0, band * peak)
+        return StepInfo(0.0, math.nan, settling_time, math.nan, math.nan, peak, peak_time)
 
     start, end = (_first_reaching(response, share * final, final) for share in rise)
 
@@ -222,9 +204,8 @@ def shape(
 
 def _settling(response: Piecewise, final: float, band: float) -> float:
     start = response.edges[0] if final else 0.0
-    return float(
-        max(response.crossings(final + side * band).max(initial=start) for side in (-1, 1))
-    )
+    lasts = [response.crossings(final + side * band).max(initial=start) for side in (-1, 1)]
+    return float(max(lasts))
 
 
 @aliases(
@@ -301,16 +282,17 @@ def _settled_shape(
     band = check.real(band, "settling_band")
     if not 1e-8 <= band < 1:
         raise ValueError(f"settling_band is a share from 1e-8 to 1, such as 0.02, not {band:g}")
-    _refuse_impulses(channel, "overshoot or peak")
+    if channel.excess:
+        raise Refusal(
+            "the step response holds impulses, so it has no overshoot or peak: the system has "
+            "more zeros than poles. Add a derivative filter",
+            code="improper",
+        )
     if not channel.stable:
         raise Refusal(
             "the system is not stable, so its step response has no final value: "
             f"{channel.why_not_stable()}. Look at it with step_response",
             code="unstable",
         )
-    response, final = channel.settled(), channel.static_gain()
-    if final and band * abs(final) < 10 * abs(response.values[-1, -1] - final):
-        raise Refusal(
-            "the final value is lost beside the peak; widen settling_band", code="unresolved"
-        )
-    return response, shape(response, final, band, rise)
+    response = channel.settled()
+    return response, shape(response, channel.static_gain(), band, rise)

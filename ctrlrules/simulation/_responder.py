@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import signal
 
-from .._support import Array, Refusal, warn
+from .._support import NO_ANSWER, Array, Refusal, warn
 from .stepper._piecewise import Piecewise
 
 # An infinite integral stops where the response stays this near its final value, relatively.
@@ -73,7 +73,7 @@ class Responder(ABC):
         """For a system that is not stable, whose indices are therefore given as inf."""
         try:
             is_hidden = self.static_gain() == 0 and self.seems_to_hide_a_mode()
-        except ValueError:  # a response that cannot be followed shows no sign of dying away
+        except NO_ANSWER:  # a response that cannot be followed shows no sign of dying away
             return
         if is_hidden:
             warn(
@@ -113,9 +113,8 @@ class Responder(ABC):
 
 def _is_even(times: Array) -> bool:
     even = np.linspace(times[0], times[-1], times.size)
-    return bool(
-        np.abs(times - even).max() <= 1e-13 * np.abs(times).max() * math.log(times.size + 2)
-    )
+    rounding = 1e-13 * np.abs(times).max() * math.log(times.size + 2)
+    return bool(np.abs(times - even).max() <= rounding)
 
 
 def _convolve(slopes: Array, kernel: Array) -> Array:

@@ -77,10 +77,8 @@ def step_response(
     >>> print(np.round(response.outputs, 9))
     [0.  1.  2.5]
     """
-    picks: dict[str, Any] = {"inputs": input_indices, "outputs": output_indices}
-    subjects = [
-        Subject(each, initial_state, with_states=return_states, **picks) for each in _listed(sys)
-    ]
+    picks = input_indices, output_indices
+    subjects = [Subject(each, *picks, return_states, initial_state) for each in _listed(sys)]
     shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
     return _as_given(sys, _traces("step", subjects, timepts, timepts_num, shape))
 
@@ -115,10 +113,8 @@ def impulse_response(
     >>> print(np.round(response.outputs, 9))
     [0. 2. 1.]
     """
-    picks: dict[str, Any] = {"inputs": input_indices, "outputs": output_indices}
-    subjects = [
-        Subject(each, impulse=True, with_states=return_states, **picks) for each in _listed(sys)
-    ]
+    picks = input_indices, output_indices
+    subjects = [Subject(each, *picks, return_states, impulse=True) for each in _listed(sys)]
     shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
     return _as_given(sys, _traces("impulse", subjects, timepts, timepts_num, shape))
 
@@ -195,17 +191,14 @@ def initial_response(
     >>> print(np.round(cr.initial_response(sys, [0.5, 1.5], history=1).outputs, 9))
     [ 0.5   -0.375]
     """
-    subjects = [
-        Subject(each, initial_state, history, outputs=output_indices, with_states=True)
-        for each in _listed(sys)
-    ]
+    start = initial_state, history
+    subjects = [Subject(each, None, output_indices, True, *start) for each in _listed(sys)]
     times = shared_times([c for each in subjects for c in each.free], timepts, timepts_num)
     if any(channel.excess for each in subjects for channel in each.free):
         _warn_of_impulses()
     shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
-    return _as_given(
-        sys, [each.data("initial", times, each.free_values(times), **shape) for each in subjects]
-    )
+    responses = [each.data("initial", times, each.free_values(times), **shape) for each in subjects]
+    return _as_given(sys, responses)
 
 
 @aliases(**_KEYWORDS, U="inputs", X0="initial_state")
@@ -240,7 +233,7 @@ def forced_response(
     >>> print(np.round(response.outputs, 9))
     [0.    0.125 1.125]
     """
-    subjects = [Subject(each, initial_state, with_states=return_states) for each in _listed(sys)]
+    subjects = [Subject(each, None, None, return_states, initial_state) for each in _listed(sys)]
     times, responses = time_points(timepts), []
     shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
     for each in subjects:

@@ -16,7 +16,6 @@ from ._responder import Responder
 from ._signals import Response, Signal, Steps, one_for_each, read_signal
 from ._simulation import Simulation
 from ._times import time_points
-from .network._channel import NetworkEntry
 from .network._initial import History, free_motion, is_at_rest
 from .ratio._channel import Channel
 
@@ -46,14 +45,10 @@ def _responders(
     at_rest = is_at_rest(initial_state, history)
     if at_rest and not is_network(loop):
         return [[Channel(exact(loop[out, name])) for name in live] for out in loop.outputs], []
-    network, free = whole_network(loop), []
-    network = network.picked(range(len(loop.outputs)), [*map(loop.inputs.index, live)])
-    rows = range(len(network.outputs + network.states))
-    if not at_rest:
-        run = free_motion(network, initial_state, history)
-        free = [NetworkEntry(run, row, 0) for row in rows]
-    channels = network_channels(states_as_outputs(network)) if live else [[] for _ in rows]
-    return channels, [*free]
+    network = whole_network(loop).picked(range(len(loop.outputs)), [*map(loop.inputs.index, live)])
+    free = [] if at_rest else free_motion(network, initial_state, history)
+    network = states_as_outputs(network)
+    return network_channels(network) if live else [[] for _ in network.outputs], free
 
 
 @activity.shown("simulating")

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from .._support import Refusal
 from ..systems import SystemLike
 from ._channels import channels_of
 from ._metrics import StepInfo, shape
@@ -49,8 +48,4 @@ def shape_and_iae(sys: SystemLike) -> tuple[StepInfo, float]:
     ((channel,),) = channels_of(sys)
     final = channel.static_gain()
     response = _transient(channel, final)
-    if final and _SETTLING_BAND * abs(final) < 10 * abs(response.values[-1, -1] - final):
-        raise Refusal(
-            "the final value is lost beside the peak; look at step_response", code="unresolved"
-        )
     return shape(response, final, _SETTLING_BAND), _area_beside(response, final)

@@ -11,7 +11,6 @@ from .._support import Array, check
 from ..systems import DelayMatrix, SystemLike, as_matrix, is_matrix, network_of
 from ._channels import Channels, channels_of, network_channels, states_as_outputs
 from ._responder import Responder
-from .network._channel import NetworkEntry
 from .network._initial import History, free_motion, is_at_rest
 
 Picked: TypeAlias = int | str | Sequence[int | str] | None
@@ -35,12 +34,11 @@ class Subject:
     def __init__(
         self,
         sys: SystemLike,
+        inputs: Picked,
+        outputs: Picked,
+        with_states: bool | None,
         initial_state: History | None = None,
         history: History | None = None,
-        *,
-        inputs: Picked = None,
-        outputs: Picked = None,
-        with_states: bool | None = False,
         impulse: bool = False,
     ) -> None:
         self.sys, self._impulse = sys, impulse
@@ -53,14 +51,15 @@ class Subject:
         self.input_labels = [input_labels[k] for k in self._columns]
         self.output_labels = [output_labels[k] for k in self._rows]
 
-        self._network, self._free, self.states = None, None, 0
+        self._network, self.states = None, 0
+        self.free: list[Responder] = []  # for each row, its motion with no input; none from rest
         at_rest = is_at_rest(initial_state, history)
         if with_states or not at_rest or isinstance(sys, DelayMatrix):
             network = network_of(sys).picked(self._rows, self._columns)
             if network.states:
                 self._network, self.states = network, len(network.states)
             if not at_rest:
-                self._free = free_motion(network, initial_state, history)
+                self.free = free_motion(network, initial_state, history)
 
     @cached_property
     def channels(self) -> Channels:
@@ -69,14 +68,8 @@ class Subject:
         every = channels_of(self._converted, self._impulse)
         return [[every[row][column] for column in self._columns] for row in self._rows]
 
-    @property
-    def free(self) -> list[Responder]:
-        """For each row, its motion with no input; none from rest."""
-        run = self._free
-        return [NetworkEntry(run, row, 0) for row in range(run.network.shape[0])] if run else []
-
     def free_values(self, elapsed: Array) -> Array:
-        if self._free is None:
+        if not self.free:
             return np.zeros((len(self._rows) + self.states, elapsed.size))
         return np.array([each.step(elapsed[-1])(elapsed) for each in self.free])
 

@@ -12,7 +12,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._support import check
+from .._support import Refusal, check
 from ._feedback import feedback
 from ._indexing import positions
 from ._inherited import InheritedMethods
@@ -174,25 +174,15 @@ class DelayMatrix(InheritedMethods, DeferredMatrix, Networked):
             picked = [[self._elements[i][j] for j in columns] for i in rows]
             part = +picked[0][0] if len(rows) == len(columns) == 1 else of_grid(picked)
         else:
-            network = self._network.part(rows, columns)
-            part = system_of(network, self._pade_order, None, Wiring(self._closed_role))
-        outputs, inputs = (
-            [self.output_labels[i] for i in rows],
-            [self.input_labels[j] for j in columns],
-        )
-        part.update_names(inputs=inputs, outputs=outputs)
+            wiring = Wiring("closed loop") if self._wiring.role == "closed loop" else Wiring()
+            part = system_of(self._network.part(rows, columns), self._pade_order, None, wiring)
+        outputs = [self.output_labels[i] for i in rows]
+        part.update_names(inputs=[self.input_labels[j] for j in columns], outputs=outputs)
         return part
 
-    @property
-    def _closed_role(self) -> Any:
-        return "closed loop" if self._wiring.role == "closed loop" else None
-
     def _summary(self) -> str:
-        network = self._network
-        return (
-            f"{self.noutputs}×{self.ninputs}, {network.order} state(s), "
-            f"{len(network.channels)} internal delay(s)"
-        )
+        states, delays = self._network.order, len(self._network.channels)
+        return f"{self.noutputs}×{self.ninputs}, {states} state(s), {delays} internal delay(s)"
 
     def _formulas(self) -> Elements | None:
         """None if they would be too long to read, or would hide the states."""
@@ -201,14 +191,10 @@ class DelayMatrix(InheritedMethods, DeferredMatrix, Networked):
             return self._elements
         if network.has_delay_in_loop and not self.issiso():
             return None
+        rows, columns = map(range, network.shape)
+        paths = ([network.channel(i, j) for j in columns] for i in rows)
         try:
-            return [
-                [
-                    DelaySystem(network.channel(i, j).expansion.channel())
-                    for j in range(self.ninputs)
-                ]
-                for i in range(self.noutputs)
-            ]
+            return [[DelaySystem(path.expansion.channel()) for path in row] for row in paths]
         except TooLargeError:
             return None
 
@@ -253,7 +239,7 @@ class NetworkChannel(DelayMatrix, DelaySystem):
     def _pade_model(self, order: int | None = None) -> ct.LTI:
         try:
             return super()._pade_model(order)
-        except ValueError:  # with more zeros than poles, it has no state space
+        except Refusal:  # with more zeros than poles, it has no state space
             return DelaySystem(self._exact).pade(order or self._pade_order)
 
     def __str__(self, var: Any = None) -> str:

@@ -16,9 +16,7 @@ from .ratio._quasipolynomial import S
 from .ratio._ratio import ONE, VARIABLE, Ratio
 
 s = DelaySystem(VARIABLE)
-s.__doc__ = (
-    """The Laplace variable, for writing a system as a formula: exp(-2 * s) / (5 * s + 1)."""
-)
+s.__doc__ = "The Laplace variable, for writing a system as a formula: exp(-2 * s) / (5 * s + 1)."
 
 
 def _dead_time(value: object) -> Ratio:
@@ -200,9 +198,8 @@ def sopdt(
     """
     tau1, tau2 = check.real(tau1, "tau1"), check.real(tau2, "tau2")
     if check.real(damping, "damping") != 1:
-        return named(
-            _plant(gain, delay, [1, damping * (tau1 + tau2), tau1 * tau2]), name, inputs, outputs
-        )
+        quadratic = [1, damping * (tau1 + tau2), tau1 * tau2]
+        return named(_plant(gain, delay, quadratic), name, inputs, outputs)
     return named(_plant(gain, delay, [1, tau1], [1, tau2]), name, inputs, outputs)
 
 

@@ -13,7 +13,6 @@ from ._system import (
     wired,
     wiring_of,
 )
-from .ratio._factors import Factors
 
 
 @aliases(sys1="forward", sys2="backward")
@@ -58,8 +57,6 @@ def feedback(
     hidden = wiring_of(forward).hidden_modes + wiring_of(backward).hidden_modes
     if cancelled := loop_gain.num & loop_gain.den:
         # Some still show in the result, as the integrator of a Smith predictor does.
-        cancelled -= closed.reduced().den
-        lasting = {f: count for f, count in cancelled.items() if not f.is_stable_polynomial}
-        hidden = Factors(lasting) + hidden
+        hidden = (cancelled - closed.reduced().den).without_stable() + hidden
     order = shared_pade_order(forward, backward)
     return named(wired(closed, order, Wiring("closed loop", hidden)), name, inputs, outputs)

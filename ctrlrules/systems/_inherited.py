@@ -19,7 +19,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._support import Array, silenced, warn
+from .._support import NO_ANSWER, Array, silenced, warn
 from .pade._find_pade import PadeWarning
 
 # These find crossings or branches from the coefficients, and then call the system there.
@@ -141,7 +141,7 @@ class InheritedMethods(ct.LTI):
         try:
             with silenced():
                 found = check(self, [self._pade_order], _SAME_MARGIN)
-        except ValueError:
+        except NO_ANSWER:
             return False
         return found.exact.stable and found.rows[0].good
 

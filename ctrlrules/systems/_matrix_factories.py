@@ -185,7 +185,7 @@ def _plain_or_delayed(
 ) -> Delayed:
     try:
         is_list = np.ndim(value) == 3
-    except ValueError:
+    except ValueError:  # NumPy refuses matrices of different shapes, such as a 0 among them
         is_list = True
     if not is_list:
         return [(0.0, _shaped(value, name, rows, columns))]

@@ -3,8 +3,10 @@
 import numbers
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from .._support import Refusal
 from ._delay_matrix import DelayMatrix, system_of
 from ._feedback import feedback
 from ._operands import is_matrix, network_of
@@ -12,14 +14,9 @@ from ._system import DelaySystem, Wiring, as_system, exact, shared_pade_order
 from .network import _algebra as algebra
 from .network._network import Network
 
-
-def _difference(left: Network, right: Network) -> Network:
-    return algebra.total(left, algebra.scaled(right, -1))
-
-
 _ON_NETWORKS = {
     operator.add: algebra.total,
-    operator.sub: _difference,
+    operator.sub: algebra.difference,
     operator.mul: algebra.product,
 }
 
@@ -52,7 +49,7 @@ def _combined(
     single = on_ratios(*singles)
     try:
         return system_of(on_networks(*map(network_of, operands)), order, [[single]])
-    except ValueError:  # a ratio can hold more, such as a prediction
+    except Refusal:  # a ratio can hold more, such as a prediction
         return single
 
 
@@ -75,9 +72,5 @@ def arithmetic(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> A
 
 
 def closed_loop(forward: Any, backward: Any, sign: float) -> Any:
-    return _combined(
-        lambda one, other: algebra.closed(one, other, sign),
-        lambda one, other: feedback(one, other, sign),
-        *(forward, backward),
-        role="closed loop",
-    )
+    on_networks, on_ratios = partial(algebra.closed, sign=sign), partial(feedback, sign=sign)
+    return _combined(on_networks, on_ratios, forward, backward, role="closed loop")

@@ -1,12 +1,13 @@
 """The exact form of anything that is accepted as a system with several inputs or outputs."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from .._support import check
+from .._support import NO_ANSWER, check
 from ._system import DelaySystem, Networked, as_system, exact, wiring_of
 from .network._builder import NetworkBuilder, of_gain, of_ratio
 from .network._network import Network
@@ -33,13 +34,10 @@ def _of_plain_state_space(sys: ct.StateSpace, name: str) -> Network:
     require_continuous(sys)
     matrices = [check.matrix(m, f"a matrix of {name}", True) for m in (sys.A, sys.B, sys.C, sys.D)]
     if sys.nstates <= _ORDER_SEARCHED:
-        for i, j in sorted(np.ndindex(sys.shape), key=lambda ij: ij[0] != ij[1])[
-            :_CHANNELS_SEARCHED
-        ]:
-            try:
+        diagonal_first = sorted(np.ndindex(sys.shape), key=lambda ij: ij[0] != ij[1])
+        with suppress(*NO_ANSWER):
+            for i, j in diagonal_first[:_CHANNELS_SEARCHED]:
                 exact(sys[i, j], name)  # it warns of a Padé approximant
-            except ValueError:
-                break
     return of_state_space(*([(0.0, matrix)] for matrix in matrices))  # type: ignore[arg-type]
 
 
@@ -53,11 +51,6 @@ def _with_modes(network: Network, modes: Iterable[Factors]) -> Network:
     for each in hidden:
         builder.through(Ratio(0.0, den=each), inputs[0])
     return builder.network(inputs, outputs)
-
-
-def _cancelled_poles(element: DelaySystem) -> Factors:
-    shared = exact(element).num & exact(element).den
-    return Factors({f: count for f, count in shared.items() if not f.is_stable_polynomial})
 
 
 def network_of_grid(elements: Elements) -> Network:
@@ -91,7 +84,8 @@ def network_of(sys: Any, name: str = "the system") -> Network:
     """
     if isinstance(sys, Networked):
         rows = sys._elements if sys._elements and is_matrix(sys) else ()
-        return _with_modes(sys._network, (_cancelled_poles(each) for row in rows for each in row))
+        ratios = (exact(each) for row in rows for each in row)
+        return _with_modes(sys._network, ((r.num & r.den).without_stable() for r in ratios))
     if isinstance(sys, ct.StateSpace) and not isinstance(sys, DelaySystem):
         return _of_plain_state_space(sys, name)
     if not is_matrix(sys):

@@ -254,9 +254,8 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
 
     def __pow__(self, power: int) -> DelaySystem:
         power = check.whole(power, "the power of a system", -MAX_POWER, MAX_POWER)
-        return wired(
-            self._exact**power, self._pade_order, self._wiring._replace(role=None, hold=0.0)
-        )
+        wiring = self._wiring._replace(role=None, hold=0.0)
+        return wired(self._exact**power, self._pade_order, wiring)
 
     def __str__(self, var: Any = None) -> str:
         return _format.as_text(self._exact)
@@ -305,9 +304,8 @@ def named(sys: _System, name: str | None, inputs: Labels, outputs: Labels) -> _S
 
 def is_plain(sys: object) -> bool:
     """Whether this is a system of python-control's own, which knows no delay."""
-    return isinstance(sys, ct.TransferFunction | ct.StateSpace) and not isinstance(
-        sys, WithPadeOrder
-    )
+    is_system = isinstance(sys, ct.TransferFunction | ct.StateSpace)
+    return is_system and not isinstance(sys, WithPadeOrder)
 
 
 def _is_typed(sys: ct.TransferFunction | ct.StateSpace) -> bool:
@@ -382,7 +380,5 @@ def has_delay(sys: object) -> bool:
 
 def shared_pade_order(*systems: object) -> int:
     """The highest Padé order among the operands that have a delay."""
-    orders = [
-        sys._pade_order for sys in systems if isinstance(sys, WithPadeOrder) and has_delay(sys)
-    ]
-    return max(orders, default=DEFAULT_ORDER)
+    delayed = [sys for sys in systems if isinstance(sys, WithPadeOrder) and has_delay(sys)]
+    return max([sys._pade_order for sys in delayed], default=DEFAULT_ORDER)

@@ -238,3 +238,18 @@ def test_a_delayed_derivative_that_dies_out_makes_no_chain():
     )
     assert_allclose(found, [-2, -2], rtol=1e-6)
     assert found.chain is None
+
+
+def test_a_cancelled_double_undamped_pole_is_no_part_of_the_peak_gain():
+    pair = (cr.s**2 + 1) ** 2
+    assert cr.peak_gain(pair * cr.fopdt(3, 1, 1) * (1 / pair)) == pytest.approx((3, 0))
+
+
+def test_peak_gain_refuses_a_double_undamped_pole_that_a_sum_of_delays_cancels():
+    block = (1 - cr.delay(2 * np.pi)) / (cr.s**2 + 1)
+    omega = np.linspace(0.5, 0.99, 100_001)
+    expected = np.abs(2 * np.sin(np.pi * omega) / (1 - omega**2)).max()
+    assert cr.peak_gain(block).gain == pytest.approx(expected, rel=1e-8)
+    with pytest.raises(cr.Refusal) as refusal:
+        cr.peak_gain(block**2)
+    assert refusal.value.code == "unresolved"

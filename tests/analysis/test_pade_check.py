@@ -22,3 +22,11 @@ def test_a_resonance_that_pade_5_calls_stable():
 def test_a_loop_without_a_delay_is_refused():
     with pytest.raises(ValueError, match="recover_delay"):
         cr.pade_check(cr.ipdt(1, 0))
+
+
+def test_an_order_at_which_python_control_overflows_is_not_good():
+    report = cr.pade_check(cr.fopdt(2, 0.04, 0.01), [5, 35])
+    usual, overflowed = report.rows
+    assert usual.good and report.order is None
+    assert overflowed.stable and not overflowed.good
+    assert overflowed.gain_margin == pytest.approx(float("nan"), nan_ok=True)

@@ -35,6 +35,12 @@ def _between(
     return low - width * at_minimum, high + width * at_maximum
 
 
+def tangent_bound(width: Array, size: Array, steepness: Array) -> Array:
+    """Return a bound on log|f| in each cell, from log|f| and |f'/f| at its ends."""
+    left, right = np.log1p(width * steepness[:-1]), np.log1p(width * steepness[1:])
+    return np.maximum(size[:-1] + left, size[1:] + right)
+
+
 class Envelope(NamedTuple):
     """One entry for each cell."""
 
@@ -70,15 +76,9 @@ def envelope(factor: Factor, omega: Array, values: FactorValues) -> Envelope:
         low, high = low + np.log(np.maximum(1 - others, 0.0)), high + np.log1p(others)
 
     # Where the cell follows the longest delay, the factor's own tangents give a closer bound.
-    size, steepness = values.log.real, np.abs(values.slope)
+    steepness = np.abs(values.slope)
     follows_delay = width * factor.terms[-1][0] <= MAX_TURN
-    by_tangents = np.maximum(
-        size[:-1] + np.log1p(width * steepness[:-1]), size[1:] + np.log1p(width * steepness[1:])
-    )
-    return Envelope(
-        low=low,
-        high=np.where(follows_delay, np.minimum(high, by_tangents), high),
-        dominant=dominant,
-        others=others,
-        resolved=follows_delay & (width * at_either_end(steepness) <= MAX_TURN),
-    )
+    by_tangents = tangent_bound(width, values.log.real, steepness)
+    high = np.where(follows_delay, np.minimum(high, by_tangents), high)
+    resolved = follows_delay & (width * at_either_end(steepness) <= MAX_TURN)
+    return Envelope(low, high, dominant, others, resolved)

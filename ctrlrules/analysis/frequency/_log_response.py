@@ -117,14 +117,13 @@ class LogResponse:
         self.has_removable_on_axis = bool(removable_on_axis(ratio.den))
         roots: list[complex] = []
         counts: list[int] = []
-        for sign, factors in ((1, ratio.num), (-1, ratio.den)):
-            for factor, count in factors.items():
-                if factor.has_delay:
-                    self.inner_delays.append((factor, sign * count))
-                elif factor != S:
-                    gain *= factor.at_origin ** (sign * count)
-                    roots += factor.term_roots[0].tolist()
-                    counts += [sign * count] * factor.degree
+        for factor, power in ratio.powers():
+            if factor.has_delay:
+                self.inner_delays.append((factor, power))
+            elif factor != S:
+                gain *= factor.at_origin**power
+                roots += factor.term_roots[0].tolist()
+                counts += [power] * factor.degree
         self._roots = roots
         self.root_count = len(roots) + sum([factor.degree for factor, _ in self.inner_delays])
         self.without_inner_delays = LogProduct(gain, -ratio.integrators, ratio.delay, roots, counts)
@@ -192,10 +191,8 @@ class LogResponse:
 
     @property
     def _all_roots(self) -> list[Array]:
-        return [
-            np.array(self._roots, dtype=complex),
-            *(roots for factor, _ in self.inner_delays for roots in factor.term_roots),
-        ]
+        inner = [roots for factor, _ in self.inner_delays for roots in factor.term_roots]
+        return [np.array(self._roots, dtype=complex), *inner]
 
     def grid(self, low: float, high: float) -> Array:
         return first_grid(low, high, self._all_roots, self.longest_delay)

@@ -114,7 +114,7 @@ class NetworkAxis:
         if new.size or self._points is None:
             found = self.values.in_batches(self._new_points, new)
             if self._points is not None:
-                found = Points(*map(np.concatenate, zip(self._points, found, strict=True)))
+                found = [*map(np.concatenate, zip(self._points, found, strict=True))]
             self._omega = np.append(self._omega, new)
             order = np.argsort(self._omega)
             self._omega, self._points = self._omega[order], Points(*(f[order] for f in found))
@@ -137,9 +137,8 @@ class NetworkAxis:
         spare = 1 - dominance * (1 + bulge)
         dominated = (smooth_turn <= MAX_TURN) & (spare > 0)
         # A larger X makes (I - X)⁻¹ larger too.
-        growth = np.where(
-            dominated, (1 + bulge) * (1 - dominance) / np.where(dominated, spare, 1), 1
-        )
+        growth = (1 + bulge) * (1 - dominance) / np.where(dominated, spare, 1)
+        growth[~dominated] = 1
         radius = at_either_end(points.radius) * growth[:, None, None]
         radius[~dominated] = np.inf
         turn = np.maximum(turn, near_pole)
@@ -149,13 +148,9 @@ class NetworkAxis:
         """The phase of det(I - Δ0⁻¹ M) where it is dominated: no eigenvalue then passes a turn."""
         n, s = self.values.size, self.shift + 1j * omega
 
-        def of_batch(points: Array) -> _Phase:
+        def of_batch(points: Array) -> list[Array]:
             whole, instant = self.values.equations(points), self.values.split(points)[0]
             ratio = np.linalg.solve(instant.whole[:, :n, :n], whole.whole[:, :n, :n])
-            return _Phase(np.angle(np.linalg.eigvals(ratio)).sum(axis=1))
+            return [np.angle(np.linalg.eigvals(ratio)).sum(axis=1)]
 
-        return self.values.in_batches(of_batch, s).phase
-
-
-class _Phase(NamedTuple):
-    phase: Array
+        return self.values.in_batches(of_batch, s)[0]

@@ -3,9 +3,9 @@
 They are held as one matrix, [[-Δ, B], [C, D]], for each frequency along the first axis.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,8 +14,6 @@ from scipy.sparse import csgraph
 from ..._support import TINY, Array
 from ...systems import Network
 from ._elimination import all_roots, core_of
-
-_Record = TypeVar("_Record", bound=tuple[Any, ...])
 
 # Frequencies are taken in batches that hold about this many numbers.
 _BATCH = 400_000
@@ -119,9 +117,7 @@ class NetworkValues:
         value, slope = self._branches(s)
         is_delayed = self.delays[:, None] > 0
         sizes = np.abs(value) * is_delayed * np.exp(-self.delays[:, None] * s.real)
-        instant = Equations(
-            self._gathered(value * ~is_delayed), self._gathered(slope * ~is_delayed)
-        )
+        instant = Equations(*(self._gathered(each * ~is_delayed) for each in (value, slope)))
         return instant, self._gathered(sizes)
 
     def summands_at_origin(self) -> tuple[Array, Array]:
@@ -154,12 +150,12 @@ class NetworkValues:
             inverse=inverse,
         )
 
-    def in_batches(self, function: Callable[[Array], _Record], s: Array) -> _Record:
-        """`function` returns a named tuple of arrays, with a row for each point."""
+    def in_batches(self, function: Callable[[Array], Iterable[Array]], s: Array) -> list[Array]:
+        """Return the arrays that `function` gives, each with a row for each of the points `s`."""
         count = max(_BATCH // max(self.delays.size, int(np.prod(self._shape)), 1), 1)
         with np.errstate(all="ignore"):  # at a root, and far to the left
             parts = [function(s[first : first + count]) for first in range(0, s.size or 1, count)]
-        return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+        return [*map(np.concatenate, zip(*parts, strict=True))]
 
     def at(self, s: Array) -> Solution:
         """The solution, without its `inverse`."""
@@ -167,4 +163,4 @@ class NetworkValues:
         def without_inverse(points: Array) -> Solution:
             return self.solved(self.equations(points))._replace(inverse=points)
 
-        return self.in_batches(without_inverse, s)
+        return Solution(*self.in_batches(without_inverse, s))

@@ -1,11 +1,12 @@
 """Where branches of a root locus meet: L'(s)/L(s) = 0, at a gain k = -1/L(s) that is positive."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.polynomial import polyder, polyfromroots, polyval
+from numpy.polynomial.polynomial import polyfromroots
 
-from ..._support import Array, polynomial, refine_roots
+from ..._support import NO_ANSWER, Array, polynomial, refine_roots
 from ...systems import DelaySystem, Factors, Ratio
 from ..frequency._frequency import value_at
 from ..frequency._log_response import LogResponse
@@ -34,10 +35,8 @@ def finite_roots(factors: Factors) -> Array:
     """All roots of polynomials, and the rightmost of each factor with delays."""
     found = [np.zeros(0, dtype=complex)]
     for factor, count in factors.items():
-        try:
+        with suppress(*NO_ANSWER):  # zeros may run off to the right, and then none is rightmost
             found += [np.asarray(poles(DelaySystem(Ratio(1.0, den=Factors([factor])))))] * count
-        except ValueError:  # zeros may run off to the right, and then none is rightmost
-            continue
     return np.concatenate(found)
 
 
@@ -62,12 +61,9 @@ def _stationary_of_rational(loop_gain: Ratio) -> Array:
 def _stationary_on_real_axis(loop_gain: Ratio) -> Array:
     def log_slope(s: Array) -> Array:
         total = np.full(s.shape, -loop_gain.delay)
-        for sign, factors in ((1, loop_gain.num), (-1, loop_gain.den)):
-            for factor, count in factors.items():
-                terms = [(np.exp(-delay * s), delay, poly) for delay, poly in factor.terms]
-                value = sum(e * polyval(s, poly) for e, _, poly in terms)
-                slope = sum(e * (polyval(s, polyder(p)) - d * polyval(s, p)) for e, d, p in terms)
-                total += sign * count * (slope / value - factor.origin / s)
+        for factor, power in loop_gain.powers():
+            value, slope = factor.value_and_slope(s)
+            total += power * (slope / value - factor.origin / s)
         return total
 
     low = LogResponse(loop_gain).corners()[0] / _BELOW_CORNERS

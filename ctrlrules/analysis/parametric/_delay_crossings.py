@@ -70,10 +70,8 @@ class OpenedDelay:
         then = [np.kron(each, eye) for each in (a, b, c, d)]
         chain = linalg.block_diag(first[0], then[0])
         chain[len(first[0]) :, : len(first[0])] = then[1] @ first[2]
-        into, out = (
-            np.vstack([first[1], then[1] @ first[3]]),
-            np.hstack([then[3] @ first[2], then[2]]),
-        )
+        into = np.vstack([first[1], then[1] @ first[3]])
+        out = np.hstack([then[3] @ first[2], then[2]])
         fed_back = np.linalg.solve(np.eye(len(out)) - then[3] @ first[3], out)
         roots = np.linalg.eigvals(chain + into @ fed_back)
         return np.unique(roots.imag[np.abs(roots.real) < _NEAR_AXIS * roots.imag])

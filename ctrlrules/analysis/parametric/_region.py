@@ -60,24 +60,16 @@ class _Partition:
 
     def loop(self, kp: Array, ki: Array) -> Array:
         omega = self.on_grid.omega
-        return self.on_grid.loop_gain(
-            kp[:, None] + ki[:, None] / (1j * omega) + self._derivative(omega)
-        )
+        controller = kp[:, None] + ki[:, None] / (1j * omega) + self._derivative(omega)
+        return self.on_grid.loop_gain(controller)
 
     def cuts(self, kp: Array) -> Array:
         """Rows of (kp, low, high): the stretches of ki between the boundary's crossings."""
         column, at = np.nonzero(np.diff(self.kp > kp[:, None], axis=1))
-        ends = (
-            self.omega[at],
-            self.omega[at + 1],
-            self.kp[at] - kp[column],
-            self.kp[at + 1] - kp[column],
-        )
-        ki = self.boundary(
-            refine_roots(
-                lambda w: self.boundary(w)[0] - kp[column], *ends, _CROSSING_WIDTH * ends[0]
-            )
-        )[1]
+        low, high, level = self.omega[at], self.omega[at + 1], kp[column]
+        ends = low, high, self.kp[at] - level, self.kp[at + 1] - level
+        omega = refine_roots(lambda w: self.boundary(w)[0] - level, *ends, _CROSSING_WIDTH * low)
+        ki = self.boundary(omega)[1]
         rows = []
         for index, value in enumerate(kp):
             edges = [0.0, *np.sort(ki[(column == index) & (ki > 0)]), np.inf][:_MOST_EDGES]
@@ -206,9 +198,8 @@ def stabilizing_region(
     kp = np.unique(part.kp[part.shown])
     kp = kp[np.append(True, np.diff(kp) > _SAME_KP * np.abs(kp[1:]))]
     if kp.size < 3:  # a straight boundary: the region is a quadrant
-        kp = kp[0] + np.linspace(-1, 3, 12) * (
-            abs(kp[0]) or np.abs(1 / part.on_grid.response[part.omega.size // 2])
-        )
+        scale = abs(kp[0]) or np.abs(1 / part.on_grid.response[part.omega.size // 2])
+        kp = kp[0] + np.linspace(-1, 3, 12) * scale
     kp = (kp[1:] + kp[:-1]) / 2
     if not part.on_grid.log_response.longest_delay:
         kp = np.append(kp, np.linspace(0, 3 * np.abs(kp).max(), 30)[1:])
@@ -227,8 +218,5 @@ def stabilizing_region(
         cells = (ki > low) & (ki < high)
         loop = part.loop(np.full(cells.sum(), value), ki[cells])
         ms[cells, np.searchsorted(kp, value)] = 1 / np.abs(1 + loop).min(axis=1)
-    fine = subdivide(part.omega, 4)
-    edge = part.boundary(fine)
-    return StabilizingRegion(
-        part.sign * kp, part.sign * ki, ms, (part.sign * edge[0], part.sign * edge[1]), part
-    )
+    edge_kp, edge_ki = (part.sign * each for each in part.boundary(subdivide(part.omega, 4)))
+    return StabilizingRegion(part.sign * kp, part.sign * ki, ms, (edge_kp, edge_ki), part)

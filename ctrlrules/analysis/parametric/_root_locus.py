@@ -97,8 +97,7 @@ class RootLocus:
             f"{name:13} {listed(words, _MOST_PRINTED) or 'none'}" for name, words in rows.items()
         )
 
-    def _repr_html_(self) -> str:
-        return preformatted(self)
+    _repr_html_ = preformatted
 
 
 def _crossings(loop_gain: Ratio, more: tuple[float, ...]) -> list[Crossing]:
@@ -109,11 +108,8 @@ def _crossings(loop_gain: Ratio, more: tuple[float, ...]) -> list[Crossing]:
         cells = cell_bounds(response, response.whole_grid())
         omega = find_crossovers(response, cells, Ends(), ()).phase_crossovers
     sizes = np.abs(response_at(loop_gain, omega))
-    return sorted(
-        Crossing(1 / size, w)
-        for size, w in zip(sizes.tolist(), omega.tolist(), strict=True)
-        if 0 < size < math.inf
-    )
+    pairs = zip(sizes.tolist(), omega.tolist(), strict=True)
+    return sorted(Crossing(1 / size, w) for size, w in pairs if 0 < size < math.inf)
 
 
 def _roots_at(loop_gain: Ratio, gain: float, count: int) -> Array:

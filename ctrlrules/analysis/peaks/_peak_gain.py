@@ -3,9 +3,24 @@
 from typing import Any
 
 from ..._support import Refusal
-from ...systems import DelayMatrix, Network, SystemLike, as_matrix, feedback, network_of
+from ...systems import (
+    DelayMatrix,
+    DelaySystem,
+    Network,
+    Ratio,
+    SystemLike,
+    as_matrix,
+    exact_form,
+    feedback,
+    network_of,
+    with_finite_memory,
+)
 from ..roots._reasons import why_not_stable
 from ._peak_search import Peak, PeakSearch
+
+# Beside a cancelled double pole, the gain's rounding error is 1e-16 over the square of this
+# relative distance from the axis. Any nearer, it passes the 1e-6 that is promised.
+_NEAR_AXIS = 1e-5
 
 
 def closed_matrix(loop_gain: Any) -> DelayMatrix:
@@ -43,4 +58,13 @@ def peak_gain(sys: SystemLike) -> Peak:
             f"only a stable system has a peak gain, but {reason}; see frequency_response",
             code="unstable",
         )
-    return PeakSearch(network_of(sys)).peak()
+    if isinstance(form := exact_form(sys), Ratio):  # a cancelled pole is no part of the gain
+        form = network_of(DelaySystem(with_finite_memory(form.without_hidden_modes())))
+    for root, nodes, times in form.surplus:
+        if times > 1 and len(set(nodes)) == 1 and abs(root.real) < _NEAR_AXIS * abs(root):
+            raise Refusal(
+                "cannot vouch for the peak: a sum of delays cancels a multiple undamped pole, "
+                f"and rounding hides the gain near {abs(root):.4g}; see frequency_response",
+                code="unresolved",
+            )
+    return PeakSearch(form).peak()

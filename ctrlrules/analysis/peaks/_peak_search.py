@@ -55,9 +55,8 @@ def _hull_bound(width: Array, ends: Array, slopes: Array, turn: Array) -> Array:
     steps = width[:, None, None] * slopes
     corners = ends[0], ends[0] + steps[0] / 3, ends[1] - steps[1] / 3, ends[1]
     movement = np.linalg.norm(steps, axis=(2, 3)).max(axis=0)
-    return np.max(list(map(largest_singular_value, corners)), axis=0) + (
-        _CUBIC_ERROR * turn**3 * movement
-    )
+    hull = np.max(list(map(largest_singular_value, corners)), axis=0)
+    return hull + _CUBIC_ERROR * turn**3 * movement
 
 
 def cell_bound(omega: Array, cells: Cells, which: Array, shift: Array, weights: Array) -> Array:
@@ -149,11 +148,6 @@ class PeakSearch:
             code="too-many-turns",
         )
 
-    def _rise(self, value: Array, slope: Array) -> Array:
-        """The slope of the largest singular value."""
-        left, _, right = np.linalg.svd(value)
-        return np.einsum("fi,fij,fj->f", left[:, :, 0].conj(), slope, right[:, 0].conj()).real
-
     def peak(self, shift: float = 0.0, weights: Array | float = 1.0) -> Peak:
         """Of weights ∘ (response + shift I)."""
         offset, scale = shift * np.eye(*self.shape), np.broadcast_to(weights, self.shape)
@@ -176,9 +170,8 @@ class PeakSearch:
             level = np.where(cells.resolved[listed], 0, limit * (1 + slack))
             level = np.maximum(best.gain * (1 + _TOLERANCE), level)
             above = bound > level
-            bound[above] = np.minimum(
-                bound[above], self.ripple_bound(omega, cells, listed[above], norm)
-            )
+            ripple = self.ripple_bound(omega, cells, listed[above], norm)
+            bound[above] = np.minimum(bound[above], ripple)
             return np.where(bound > level, bound, 0)
 
         omega = self.refined(open_cells)
@@ -186,16 +179,18 @@ class PeakSearch:
             return at_ends
 
         def rise(points: Array) -> Array:
+            """Return the slope of the largest singular value."""
             found = self.axis.values.at(1j * points)
-            return self._rise((found.response + offset) * scale, 1j * found.slope * scale)
+            left, _, right = np.linalg.svd((found.response + offset) * scale)
+            slope = 1j * found.slope * scale
+            return np.einsum("fi,fij,fj->f", left[:, :, 0].conj(), slope, right[:, 0].conj()).real
 
         index = int(np.searchsorted(omega, best.frequency))
         around = omega[np.clip([index - 1, index + 1], 0, omega.size - 1)]
         before, after = rise(around)[:, None]
         if not before[0] > 0 > after[0]:
             return best
-        top = refine_roots(
-            rise, around[:1], around[1:], before, after, _FREQUENCY_WIDTH * around[0]
-        )
+        width = _FREQUENCY_WIDTH * around[0]
+        top = refine_roots(rise, around[:1], around[1:], before, after, width)
         gain = norm(self.axis.values.at(1j * top).response)
         return Peak(max(float(gain[0]), best.gain), float(top[0]))

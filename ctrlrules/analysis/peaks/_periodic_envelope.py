@@ -7,7 +7,6 @@ own, which for such a system is far too cautious.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,10 +21,6 @@ _PER_TURN, _SPARE_TURNS = 12, 2
 _MAXIMA, _ROUNDS, _AROUND = 3, 6, np.linspace(-1, 1, 9)
 
 
-class _Responses(NamedTuple):
-    values: Array
-
-
 class PeriodicEnvelope:
     def __init__(self, values: NetworkValues, step: float) -> None:
         self._values, self._step = values, step
@@ -36,11 +31,11 @@ class PeriodicEnvelope:
         """`angles` has a row for each frequency."""
         values = self._values
 
-        def of_batch(pairs: Array) -> _Responses:
+        def of_batch(pairs: Array) -> list[Array]:
             equations = values.equations(1j * pairs.real, 1j * pairs.imag / self._step)
-            return _Responses(values.solved(equations).response)
+            return [values.solved(equations).response]
 
-        return values.in_batches(of_batch, (omega[:, None] + 1j * angles).ravel()).values
+        return values.in_batches(of_batch, (omega[:, None] + 1j * angles).ravel())[0]
 
     def worst(self, omega: Array, norm: Norm) -> Array:
         """For each frequency, the response at the angle that gives the largest norm."""

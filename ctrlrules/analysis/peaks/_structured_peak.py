@@ -45,9 +45,7 @@ def _least_bound(matrix: Array) -> float:
 
 
 def _least_bounds(matrices: Array) -> Array:
-    return np.array(
-        [_least_bound(each) if np.isfinite(each).all() else np.inf for each in matrices]
-    )
+    return np.array([_least_bound(m) if np.isfinite(m).all() else np.inf for m in matrices])
 
 
 def structured_peak(search: PeakSearch, shift: float) -> float:
@@ -90,9 +88,8 @@ def structured_peak(search: PeakSearch, shift: float) -> float:
         values[index] = at(omega[index])
         best = max(best, values[index])
     inner = values[1:-1]
-    is_maximum = (inner > np.maximum(values[:-2], values[2:]) * (1 + _TOLERANCE**2)) & (
-        inner > max(_NEARLY * best, limit * (1 + NEAR_LIMIT))
-    )
+    is_maximum = inner > np.maximum(values[:-2], values[2:]) * (1 + _TOLERANCE**2)
+    is_maximum &= inner > max(_NEARLY * best, limit * (1 + NEAR_LIMIT))
     for index in np.flatnonzero(is_maximum):
         found = optimize.minimize_scalar(
             lambda frequency: -at(frequency),

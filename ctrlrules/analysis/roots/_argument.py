@@ -67,4 +67,6 @@ def phase_change(
 
 
 def roots_right(degree: int, gained: float) -> int:
+    if not np.isfinite(gained):
+        raise Refusal("the count of roots overflows; rescale the system's units", code="overflow")
     return round(degree / 2 - gained / np.pi)

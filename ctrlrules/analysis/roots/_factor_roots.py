@@ -38,21 +38,6 @@ NO_RIGHTMOST_ROOT = (
 )
 
 
-def _evaluate(factor: Factor, s: Array) -> tuple[Array, Array]:
-    """The value and the slope, by Horner's rule."""
-    value = slope = np.zeros(s.shape, dtype=complex)
-    for delay, poly in factor.terms:
-        own, *lower = poly.tolist()[::-1]
-        change = 0.0
-        for coefficient in lower:
-            own, change = own * s + coefficient, change * s + own
-        if delay:
-            exponential = np.exp(-delay * s)
-            own, change = own * exponential, (change - delay * own) * exponential
-        value, slope = value + own, slope + change
-    return value, slope
-
-
 def _summands(factor: Factor, s: Array) -> Array:
     """The size of what is added up, to which the value's rounding is proportional."""
     size, total = np.abs(s), np.zeros(s.shape)
@@ -107,11 +92,11 @@ class FactorCharacteristic:
         self.slowest, self.origin = min(self._factor.corners), factor.origin
 
     def newton_step(self, s: Array) -> Array:
-        value, slope = _evaluate(self._factor, s)
+        value, slope = self._factor.value_and_slope(s)
         return np.where(value == 0, 0, value / slope)
 
     def arrivals(self, s: Array, scale: Array) -> Arrivals:
-        (value, slope), summands = _evaluate(self._factor, s), _summands(self._factor, s)
+        (value, slope), summands = self._factor.value_and_slope(s), _summands(self._factor, s)
         explained = _ROUNDING_OF_SUM * summands + _ROUNDING_OF_S * np.abs(slope) * scale
         is_sharp = _EPSILON * summands <= _ACCURACY * np.abs(slope) * scale
         return Arrivals(np.isfinite(summands) & (np.abs(value) <= explained), is_sharp.astype(int))

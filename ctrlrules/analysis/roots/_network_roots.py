@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._support import Array, Refusal
+from ..._support import NO_ANSWER, Array, Refusal
 from ...systems import Network
 from ..frequency._network_axis import NetworkAxis
 from ..frequency._network_values import NetworkValues
@@ -70,7 +70,7 @@ class NetworkCharacteristic:
         order = min(max(_SEED_STATES // len(self._part.channels), 1), _SEED_PADE_ORDER)
         try:
             found = np.linalg.eigvals(self._part.with_pade(order).realisation().a) * self.unit
-        except ValueError:  # the approximants of a neutral loop can make it singular
+        except NO_ANSWER:  # the approximants of a neutral loop can make it singular
             found = self._values.eliminated_roots * self.unit
         found = found[found.imag >= 0].astype(complex)
         return found[np.argsort(-found.real)]

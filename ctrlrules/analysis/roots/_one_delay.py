@@ -12,7 +12,7 @@ import cmath
 import math
 from itertools import zip_longest
 
-from ..._support import polynomial
+from ..._support import Refusal, polynomial
 from ...systems import Factor
 
 # Above this order the discs are seldom small enough.
@@ -113,6 +113,6 @@ def count_with_one_delay(factor: Factor) -> int | None:
         right = _count_without_delay(p, q)
         for index, omega in enumerate(_crossing_frequencies(p, q)):
             right += (-2 if index % 2 else 2) * _crossings(p, q, delay, omega)
-    except (ArithmeticError, ValueError):  # in doubt, or past the range of floating point
+    except (ArithmeticError, Refusal):  # in doubt, or past the range of floating point
         return None
     return right

@@ -1,11 +1,12 @@
 """`poles`: the rightmost characteristic roots, gathered from each factor and each network."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import Array, check
+from ..._support import NO_ANSWER, Array, check
 from ...loops import Loop
 from ...systems import Factor, Factors, Network, S, SystemLike
 from ..frequency._log_response import MAX_CONDITION
@@ -89,11 +90,10 @@ def _of_part(part: Network, count: int) -> list[_Found]:
     """Near a chain of roots, the bounds on a network are too coarse, and its formula may serve."""
     try:
         return [_searched(NetworkCharacteristic(part), count)]
-    except ValueError as refusal:
-        try:
+    except NO_ANSWER:
+        with suppress(*NO_ANSWER):
             return list(_of_factors(part.expansion.modes(), count))
-        except ValueError:
-            raise refusal from None
+        raise
 
 
 def poles(sys: SystemLike | Loop, count: int = _SIX) -> Poles:

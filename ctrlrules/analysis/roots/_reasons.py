@@ -97,11 +97,8 @@ def why_not_stable(sys: SystemLike | Loop) -> str:
     hidden = hidden_modes(sys) if isinstance(sys, Loop) else wiring_of(sys).hidden_modes
     if not count_roots(hidden).stable:
         return hidden_mode_reason(hidden)
-    if (
-        is_matrix(sys)
-        and not wiring_of(sys).role
-        and (hint := _hidden_integrator(network_of(sys), roots))
-    ):
+    is_product = is_matrix(sys) and not wiring_of(sys).role
+    if is_product and (hint := _hidden_integrator(network_of(sys), roots)):
         return root_count_reason(roots) + hint
     delayed = Factors({factor: count for factor, count in factors.items() if factor.has_delay})
     if count_modes(Modes(delayed, parts)).stable:

@@ -10,7 +10,7 @@ All of it is in the time unit that makes the longest delay 1.
 
 import numpy as np
 
-from ..._support import Array, Refusal
+from ..._support import NO_ANSWER, Array, Refusal
 from ._argument import RootCount
 from ._newton import Characteristic, roots_from_seeds
 
@@ -45,7 +45,7 @@ def _has_exactly(function: Characteristic, line: float, count: int) -> bool:
     """Whether this many roots lie to the right of the line, and none on it."""
     try:
         return function.count_right_of(line) == RootCount(count, on_axis=False)
-    except ValueError:
+    except NO_ANSWER:
         return False
 
 

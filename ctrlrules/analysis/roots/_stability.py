@@ -5,10 +5,11 @@ Most factors with a single delay are counted sooner by `_one_delay.py`.
 
 import cmath
 import math
+from contextlib import suppress
 
 import numpy as np
 
-from ..._support import Array, Refusal, polynomial, wrap_angle
+from ..._support import NO_ANSWER, Array, Refusal, polynomial, wrap_angle
 from ...loops import Loop, characteristic_factors, is_network, whole_network
 from ...systems import (
     Factor,
@@ -39,6 +40,7 @@ _MAX_CONDITION = 1e13
 _BELOW_CORNERS = 100
 # A removable root lies on the axis if its real part is below this share of the least of them.
 _BESIDE_AXIS = 1e-7
+_IMPROPER = "cannot decide stability: a loop has more zeros than poles. Add a derivative filter"
 
 
 def _phases(factor: Factor, omega: Array) -> Phases:
@@ -57,20 +59,17 @@ def count_factor_roots(factor: Factor) -> RootCount:
     if factor == S:
         return RootCount(0, True)
     factor.require_condition(_MAX_CONDITION)
+    if not factor.has_delay:
+        real = (factor.roots if factor.removable else factor.term_roots[0]).real
+        return RootCount(int((real > 0).sum()), bool((real == 0).any()))
     if factor.removable:
         return _count_without_removable(factor)
-    if not factor.has_delay:
-        real = factor.term_roots[0].real
-        return RootCount(int((real > 0).sum()), bool((real == 0).any()))
     if (right := count_with_one_delay(factor)) is not None:
         return RootCount(right, False)
     return _count_by_argument(factor)
 
 
 def _count_without_removable(factor: Factor) -> RootCount:
-    if not factor.has_delay:
-        real = factor.roots.real
-        return RootCount(int((real > 0).sum()), bool((real == 0).any()))
     roots = np.array(factor.removable)
     beside = _BESIDE_AXIS * np.abs(roots).min()
     if np.abs(roots.real).min() > beside:
@@ -115,31 +114,24 @@ def _count_by_argument(factor: Factor) -> RootCount:
 
 def count_roots(factors: Factors) -> RootCount:
     counts = [(count_factor_roots(factor), power) for factor, power in factors.items()]
-    return RootCount(
-        sum(count.right * power for count, power in counts),
-        any(count.on_axis for count, _ in counts),
-    )
+    right = sum(count.right * power for count, power in counts)
+    return RootCount(right, any(count.on_axis for count, _ in counts))
 
 
 def _count_part(part: Network) -> RootCount:
     """What the bounds on a network cannot settle, its formula may, if it is small enough."""
     try:
         if part.high_frequency is None:
-            raise Refusal(
-                "cannot decide stability: a loop has more zeros than poles. "
-                "Add a derivative filter",
-                code="improper",
-            )
+            raise Refusal(_IMPROPER, code="improper")
         return count_network_roots(NetworkValues(part))
-    except ValueError as refusal:
+    except NO_ANSWER as refusal:
         echoes = echoes_of(part) if isinstance(refusal, NotDominatedError) else {}
         is_certain = len(echoes) == 1 or (echoes and common_step(echoes) is None)
         if is_certain and largest_radius(echoes) > 1 + 1e-9:
             return RootCount(math.inf, False)
-        try:
+        with suppress(*NO_ANSWER):
             return count_roots(part.expansion.modes())
-        except ValueError:
-            raise refusal from None
+        raise
 
 
 def count_modes(found: Modes) -> RootCount:
@@ -159,9 +151,9 @@ def is_stable_but_for_integrators(ratio: Ratio) -> bool:
 def modes(sys: SystemLike | Loop) -> Modes:
     """A loop's characteristic function; or a system's denominator, and what its loops hide."""
     if isinstance(sys, Loop):
-        return (
-            Modes.of(whole_network(sys)) if is_network(sys) else Modes(characteristic_factors(sys))
-        )
+        if is_network(sys):
+            return Modes.of(whole_network(sys))
+        return Modes(characteristic_factors(sys))
     form = exact_form(sys)
     if isinstance(form, Network):
         return Modes.of(form)

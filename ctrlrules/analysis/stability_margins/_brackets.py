@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, refine_roots
+from ..._support import Array, refine_root, refine_roots
 from ..frequency._log_response import LogResponse
 
 Curve = Callable[[Array], tuple[Array, Array]]  # from ω to log L and its slope
@@ -14,8 +14,6 @@ Curve = Callable[[Array], tuple[Array, Array]]  # from ω to log L and its slope
 # The zeros of a ratio are found sooner one by one than in arrays, up to this many zeros times
 # roots. The rest of an evaluation costs as much as so many roots more.
 _LITTLE_WORK, _OVERHEAD = 200, 4
-# As in `refine_roots`: the most steps, and the first that may be a bisection.
-_STEPS, _FIRST_BISECTION = 100, 9
 
 
 class Brackets(NamedTuple):
@@ -35,26 +33,6 @@ class Zeros(NamedTuple):
     log: list[complex]  # log L there
 
 
-def _refine_root(
-    function: Callable[[float], float], a: float, b: float, fa: float, fb: float, width: float
-) -> float:
-    """`refine_roots` for one bracket, in plain numbers."""
-    for step in range(_STEPS):
-        x = b - fb * (b - a) / (fb - fa or 1)
-        if abs(x - b) <= width and (step > 1 or fb == 0):
-            break
-        if step >= _FIRST_BISECTION and step % 2:
-            x = (a + b) / 2
-        fx = function(x)
-        if (fx > 0) == (fb > 0):
-            shrink = 1 - fx / (fb or 1)
-            fa *= shrink if shrink > 0 else 0.5
-        else:
-            a, fa = b, fb
-        b, fb = x, fx
-    return x
-
-
 def _one_by_one(loop_gain: LogResponse, group: Brackets) -> Zeros:
     at = loop_gain.at if loop_gain.inner_delays else loop_gain.without_inner_delays.at
     at_one_point = group.at_one_point
@@ -62,15 +40,9 @@ def _one_by_one(loop_gain: LogResponse, group: Brackets) -> Zeros:
     def function(omega: float) -> float:
         return at_one_point(*at(omega))
 
-    ends = (
-        group.left.tolist(),
-        group.right.tolist(),
-        group.at_left.tolist(),
-        group.at_right.tolist(),
-    )
-    omega = [
-        _refine_root(function, *each, group.share * each[0]) for each in zip(*ends, strict=True)
-    ]
+    ends = [each.tolist() for each in (group.left, group.right, group.at_left, group.at_right)]
+    brackets = zip(*ends, strict=True)
+    omega = [refine_root(function, *each, group.share * each[0]) for each in brackets]
     return Zeros(omega, [at(each)[0] for each in omega])
 
 
@@ -84,14 +56,8 @@ def _together(loop_gain: Curve, groups: list[Brackets]) -> list[Zeros]:
         log, slope = loop_gain(omega)
         return np.concatenate([function(log[part], slope[part]) for function, part in functions])
 
-    omega = refine_roots(
-        every_function,
-        np.concatenate([group.left for group in groups]),
-        np.concatenate([group.right for group in groups]),
-        np.concatenate([group.at_left for group in groups]),
-        np.concatenate([group.at_right for group in groups]),
-        np.concatenate([group.share * group.left for group in groups]),
-    )
+    ends = [(g.left, g.right, g.at_left, g.at_right, g.share * g.left) for g in groups]
+    omega = refine_roots(every_function, *map(np.concatenate, zip(*ends, strict=True)))
     log = loop_gain(omega)[0]
     return [Zeros(omega[part].tolist(), log[part].tolist()) for part in parts]
 

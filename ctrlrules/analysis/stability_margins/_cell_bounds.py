@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._support import LARGEST_LOG, Array, Refusal, wrap_angle
 from ...systems import VARIABLE, Factor, Factors, Ratio
-from ..frequency._envelope import Envelope, cell_range, envelope
+from ..frequency._envelope import Envelope, cell_range, envelope, tangent_bound
 from ..frequency._grid import MAX_TURN, at_either_end, widths
 from ..frequency._log_response import FactorValues, LogResponse, factor_values
 
@@ -92,11 +92,7 @@ def cell_bounds(loop_gain: LogResponse, omega: Array) -> CellBounds:
 def size_range(omega: Array, log: Array, slope: Array, is_followed: Array) -> tuple[Array, Array]:
     """Bounds on the log of a smooth function's size. One that is not followed may pass zero."""
     low, high = cell_range(omega, log.real, slope.real)
-    width, steepness = np.diff(omega), np.abs(slope)
-    by_tangents = np.maximum(
-        log.real[:-1] + np.log1p(width * steepness[:-1]),
-        log.real[1:] + np.log1p(width * steepness[1:]),
-    )
+    by_tangents = tangent_bound(widths(omega), log.real, np.abs(slope))
     return np.where(is_followed, low, -np.inf), np.where(is_followed, high, by_tangents)
 
 
@@ -152,7 +148,7 @@ class SweptRatio(LogResponse):
                 share = Ratio.of_terms(factor.terms[:1]) / Ratio(1.0, num=Factors([factor]))
                 centre = (centre * (share / VARIABLE**factor.origin) ** power).reduced()
             rest = (self.ratio - centre).reduced()
-        except ValueError:  # too many terms
+        except Refusal:  # too many terms
             return None
         return None if rest.is_zero else (LogResponse(centre), LogResponse(rest))
 

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..._support import Array, Refusal
+from ..._support import NO_ANSWER, Array, Refusal
 from ...loops import Loop
 from ...systems import Modes, SystemLike
 from ..frequency._grid import RESOLVED_LAG
@@ -159,5 +159,5 @@ def margins_for_figure(sys: SystemLike | Loop) -> Margins | None:
     """None where `margins` would refuse, or take long to."""
     try:
         return margins_of(loop_gain_of(sys), _POINTS_FOR_A_FIGURE)
-    except ValueError:
+    except NO_ANSWER:
         return None

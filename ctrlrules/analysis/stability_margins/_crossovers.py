@@ -102,14 +102,8 @@ def _bracket_crossovers(
     if np.count_nonzero(grazes):
         # Both ends lie on one side, but the extremum between them may just cross. Cut there.
         start, end, cell, slope = left[grazes], right[grazes], index[grazes], slope_of(cells.slope)
-        extremum = refine_roots(
-            lambda w: slope_of(loop_gain(w)[1]),
-            start,
-            end,
-            slope[cell],
-            slope[cell + 1],
-            _EXTREMUM_WIDTH * start,
-        )
+        ends = start, end, slope[cell], slope[cell + 1]
+        extremum = refine_roots(lambda w: slope_of(loop_gain(w)[1]), *ends, _EXTREMUM_WIDTH * start)
         at_extremum = value_of(loop_gain(extremum)[0])
         left = np.concatenate([left[~grazes], start, extremum])
         right = np.concatenate([right[~grazes], extremum, end])
@@ -122,13 +116,11 @@ def _bracket_crossovers(
 
 
 def _peak_brackets(sensitivity: Sensitivity, omega: Array, rise: Array, cell: Array) -> Brackets:
+    ends = omega[cell], omega[1:][cell], rise[cell], rise[1:][cell]
     return Brackets(
         lambda log, slope: sensitivity.magnitude_and_rise(log, slope)[1],
         lambda log, slope: sensitivity.magnitude_and_rise_at(log, slope)[1],
-        omega[cell],
-        omega[1:][cell],
-        rise[cell],
-        rise[1:][cell],
+        *ends,
         _EXTREMUM_WIDTH,
     )
 

@@ -70,19 +70,15 @@ class LoopMargins:
         if not self.stable:
             return "\n".join([wrapped(f"NOT STABLE: {self.reason}."), *lines])
         disk = self.disk
-        return "\n".join(
-            [
-                "closed loop stable",
-                *lines,
-                f"all at once: gain {disk.gain_margin_low:.3g} to {disk.gain_margin:.3g}, or phase "
-                f"{disk.phase_margin:.3g} deg (disk margin {disk.disk_margin:.3g})",
-                f"peak singular values: Ms {self.ms:.4g} and Mt {self.mt:.4g} at the output, "
-                f"{self.ms_input:.4g} and {self.mt_input:.4g} at the input",
-            ]
-        )
+        lines += [
+            f"all at once: gain {disk.gain_margin_low:.3g} to {disk.gain_margin:.3g}, or phase "
+            f"{disk.phase_margin:.3g} deg (disk margin {disk.disk_margin:.3g})",
+            f"peak singular values: Ms {self.ms:.4g} and Mt {self.mt:.4g} at the output, "
+            f"{self.ms_input:.4g} and {self.mt_input:.4g} at the input",
+        ]
+        return "\n".join(["closed loop stable", *lines])
 
-    def _repr_html_(self) -> str:
-        return preformatted(self)
+    _repr_html_ = preformatted
 
 
 def _plant_outputs(loop: Loop, outputs: str | Sequence[str] | None) -> list[str]:
@@ -141,10 +137,8 @@ def loop_margins(
     else:
         loop = _unity_loop(sys)
         cuts = measured = plant_inputs(loop)
-    scales = (
-        check.scales(output_scales, "output_scales", len(measured)),
-        check.scales(input_scales, "input_scales", len(cuts)),
-    )
+    of_outputs = check.scales(output_scales, "output_scales", len(measured))
+    of_inputs = check.scales(input_scales, "input_scales", len(cuts))
     roots = verdict(modes(loop))
     # A ratio leaves out the modes that no gain moves, so only a stable count holds for it too.
     known = roots if roots.stable else None
@@ -152,7 +146,7 @@ def loop_margins(
     if roots.stable:
         at_input = PeakSearch(sensitivity_of(loop.break_at(cuts)))
         at_output = PeakSearch(sensitivity_of(loop.break_at(measured)))
-        peaks = *_peaks(at_output, scales[0]), *_peaks(at_input, scales[1])
+        peaks = *_peaks(at_output, of_outputs), *_peaks(at_input, of_inputs)
         reason, disk = "", multiloop_disk_margins(at_input)
     else:
         reason = root_count_reason(roots)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..._support import listed, wrapped
+from ..._support import listed, preformatted, wrapped
 
 _MAX_PRINTED = 6
 
@@ -69,8 +69,7 @@ class Margins:
         lines = [f"{name:17} {text or 'none'}" for name, text in rows.items()]
         return "\n".join([*lines, wrapped(f"Not stable: {self.reason}.")] if self.reason else lines)
 
-    def _repr_html_(self) -> str:
-        return f"<pre>{self}</pre>"
+    _repr_html_ = preformatted
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,8 @@
 """From what the user passes as a loop to its loop gain, in the exact form that suits it."""
 
-from ..._support import Refusal
+from contextlib import suppress
+
+from ..._support import NO_ANSWER, Refusal
 from ...loops import Loop, fixed_modes
 from ...systems import Factors, Network, Ratio, SystemLike, exact, exact_form, is_matrix, wiring_of
 from ..frequency._network_range import NotDominatedError
@@ -41,9 +43,9 @@ def _reduced_and_hidden(
     return reduced, hidden | wiring_of(opened).hidden_modes
 
 
-def _of_small_network(network: Network) -> tuple[Ratio, Factors]:
+def _expanded_gain(network: Network) -> RatioGain:
     reduced = network.expansion.channel().reduced()
-    return reduced, network.expansion.modes() - reduced.den
+    return RatioGain(reduced, network.expansion.modes() - reduced.den)
 
 
 def loop_gain_and_hidden_modes(sys: SystemLike | Loop) -> tuple[Ratio, Factors]:
@@ -67,18 +69,15 @@ def loop_gain_of(sys: SystemLike | Loop) -> LoopGain:
     if not isinstance(form, Network):
         return RatioGain(*_reduced_and_hidden(sys, opened, form))
     if not _is_for_the_network(form):
-        try:
-            return RatioGain(*_of_small_network(form))
-        except ValueError:
-            if form.high_frequency is None or form.high_frequency.reached[form.outputs[0]] > 0:
-                raise Refusal(
-                    "the loop gain has more zeros than poles; add a derivative filter",
-                    code="improper",
-                ) from None
+        with suppress(*NO_ANSWER):
+            return _expanded_gain(form)
+        if form.high_frequency is None or form.high_frequency.reached[form.outputs[0]] > 0:
+            raise Refusal(
+                "the loop gain has more zeros than poles; add a derivative filter", code="improper"
+            )
     try:
         return NetworkGain(form)
-    except NotDominatedError as refusal:
-        try:
-            return RatioGain(*_of_small_network(form))
-        except ValueError:
-            raise refusal from None
+    except NotDominatedError:
+        with suppress(*NO_ANSWER):
+            return _expanded_gain(form)
+        raise

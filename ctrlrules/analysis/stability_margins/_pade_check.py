@@ -54,18 +54,32 @@ class PadeCheck:
             values = f"{row.gain_margin:12.5g} {row.phase_margin:13.5g} {row.ms:9.5g}"
             return f"{name!s:>5} {'yes' if row.stable else 'NO':>7} {values}  {note}".rstrip()
 
-        lines = [
-            "order  stable  gain margin  phase margin        Ms",
-            line("exact", self.exact, ""),
-        ]
+        heading = "order  stable  gain margin  phase margin        Ms"
+        lines = [heading, line("exact", self.exact, "")]
         for row in self.rows:
             wrong, note = row.stable != self.exact.stable, "" if row.good else "off"
             lines.append(line(row.order, row, "WRONG VERDICT" if wrong else note))
         verdict = f"Order {self.order} is the lowest that is" if self.order else "No order here is"
         return "\n".join([*lines, f"{verdict} good enough."])
 
-    def _repr_html_(self) -> str:
-        return preformatted(self)
+    _repr_html_ = preformatted
+
+
+@np.errstate(all="ignore")
+def _row(order: int, model: ct.TransferFunction, true: Margins, tolerance: float) -> PadeRow:
+    """Return python-control's figures for one Padé model; nan where its polynomials overflow."""
+    stable = bool((ct.feedback(model).poles().real < 0).all())
+    try:
+        gain_margin, phase_margin, distance = map(float, ct.stability_margins(model)[:3])
+    except np.linalg.LinAlgError:
+        return PadeRow(order, stable, math.nan, math.nan, math.nan, good=False)
+    ms = 1 / distance if 0 < distance < math.inf else math.nan
+    # python-control reports whichever gain margin is nearer to 1.
+    low, high = true.gain_margin_low, true.gain_margin
+    pairs = [(gain_margin, low if low * high > 1 else high), (abs(phase_margin), true.phase_margin)]
+    pairs += [] if math.isnan(ms) else [(ms, true.ms)]
+    close = not true.stable or all(a == b or abs(a / b - 1) <= tolerance for a, b in pairs)
+    return PadeRow(order, stable, gain_margin, phase_margin, ms, stable == true.stable and close)
 
 
 def pade_check(
@@ -96,27 +110,8 @@ def pade_check(
             "the system has no exact delay to compare with; see recover_delay",
             code="not-applicable",
         )
-    true, rows = margins(gain), []
-    # python-control reports whichever gain margin is nearer to 1.
-    nearer = (
-        true.gain_margin_low if true.gain_margin * true.gain_margin_low > 1 else true.gain_margin
-    )
+    true = margins(gain)
     distinct = {check.whole(order, "a Padé order", 1, MAX_PADE_ORDER) for order in orders}
-    for order in sorted(distinct):
-        model = gain.pade(order)
-        with np.errstate(all="ignore"):
-            gain_margin, phase_margin, distance = map(float, ct.stability_margins(model)[:3])
-        stable = bool((ct.feedback(model).poles().real < 0).all())
-        ms = 1 / distance if 0 < distance < math.inf else math.nan
-        pairs = [(gain_margin, nearer), (abs(phase_margin), true.phase_margin)]
-        pairs += [] if math.isnan(ms) else [(ms, true.ms)]
-        close = (
-            all(a == b or abs(a / b - 1) <= tolerance for a, b in pairs) if true.stable else True
-        )
-        rows.append(
-            PadeRow(order, stable, gain_margin, phase_margin, ms, stable == true.stable and close)
-        )
-    good = (
-        row.order for index, row in enumerate(rows) if all(later.good for later in rows[index:])
-    )
+    rows = [_row(order, gain.pade(order), true, tolerance) for order in sorted(distinct)]
+    good = (row.order for k, row in enumerate(rows) if all(later.good for later in rows[k:]))
     return PadeCheck(true, tuple(rows), next(good, None))

@@ -58,10 +58,7 @@ class _OpenCells(NamedTuple):
 
 
 def _open_cells(
-    loop_gain: Swept,
-    cells: CellBounds,
-    found: Crossovers,
-    nearest_crossover: bool,
+    loop_gain: Swept, cells: CellBounds, found: Crossovers, nearest_crossover: bool
 ) -> list[_OpenCells]:
     """One entry for each answer that is not yet certain."""
     divisible = is_divisible(cells.omega)
@@ -111,9 +108,7 @@ def _open_cells(
 def _finer_grid(cells: CellBounds, delay: float, answers: list[_OpenCells], batch: int) -> Array:
     """For each answer, cut the `batch` lowest of its cells and the `batch` most promising."""
     lowest = [answer.cells[:batch] for answer in answers]
-    promising = [
-        answer.cells[np.argsort(-answer.promise, kind="stable")[:batch]] for answer in answers
-    ]
+    promising = [each.cells[np.argsort(-each.promise, kind="stable")[:batch]] for each in answers]
     chosen = np.unique(np.concatenate(lowest + promising))
     turn = np.maximum(cells.phase_change, np.diff(cells.omega) * delay)[chosen]
     pieces = np.clip(np.ceil(2 * turn / MAX_TURN), _FEWEST_PIECES, _MOST_PIECES)

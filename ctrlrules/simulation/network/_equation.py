@@ -75,13 +75,12 @@ class NetworkEquation:
 
         roots, inputs = self._cell.roots, network.shape[1]
         fastest, growing = np.abs(roots).max(initial=0.0), roots[roots.real > 0]
-        self.first_width = min(
-            FIRST_WIDTH / fastest if fastest else math.inf, 1 / min(self.corners)
-        )
+        slow_time = 1 / min(self.corners)
+        self.first_width = min(FIRST_WIDTH / fastest if fastest else math.inf, slow_time)
         self.max_width = MAX_GROWTH / np.abs(growing).max() if growing.size else math.inf
         self._shortest = float(found.delays.min(initial=math.inf))
         self._fast_time = 1 / max(*self.corners, fastest)
-        self._brief_time = self.longest_delay or 1 / min(self.corners)
+        self._brief_time = self.longest_delay or slow_time
         self._spurious_rate = network.surplus_roots.real.max(initial=0.0)
 
         heights = np.eye(inputs)

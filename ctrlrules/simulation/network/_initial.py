@@ -7,7 +7,7 @@ edge reads a signal one delay ago, the history is a second input beside it, unti
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,16 +15,12 @@ from numpy.typing import ArrayLike
 from ..._support import Array, Refusal, check
 from ...systems import Network, NetworkBuilder
 from .._channels import states_as_outputs
+from .._responder import Responder
 from ..stepper._piecewise import POINTS, Piecewise, approximate
-from ._channel import NetworkRun
+from ._channel import NetworkEntry, NetworkRun
 
 History: TypeAlias = ArrayLike | Callable[[float], ArrayLike]
 _MAX_HISTORY_CELLS, _SEEDS = 2000, 201
-
-
-class Start(NamedTuple):
-    state: Array
-    history: Callable[[float], Array] | None
 
 
 def _state(value: ArrayLike, name: str, count: int) -> Array:
@@ -45,7 +41,9 @@ def is_at_rest(initial_state: History | None, history: History | None = None) ->
     return initial_state is None or not check.vector(np.ravel(initial_state), "initial_state").any()
 
 
-def _read_start(network: Network, initial_state: History | None, history: History | None) -> Start:
+def _read_start(
+    network: Network, initial_state: History | None, history: History | None
+) -> tuple[Array, Callable[[float], Array] | None]:
     if not (count := len(network.states)):
         raise Refusal(
             "a transfer function has no states to start from, so initial_state must be 0; build "
@@ -58,15 +56,15 @@ def _read_start(network: Network, initial_state: History | None, history: Histor
         initial_state, history = None, initial_state
     if history is None:
         given = 0 if initial_state is None else initial_state
-        return Start(_state(given, "initial_state", count), None)
+        return _state(given, "initial_state", count), None
 
     @cache
     def past(time: float) -> Array:
         return _state(history(time) if callable(history) else history, "history", count)
 
     if initial_state is None:
-        return Start(past(0.0), past)
-    return Start(_state(initial_state, "initial_state", count), past)
+        return past(0.0), past
+    return _state(initial_state, "initial_state", count), past
 
 
 def _made_of_states(network: Network) -> Callable[[int], dict[tuple[int, float], float]]:
@@ -119,18 +117,18 @@ def _replayed(
 
 def free_motion(
     network: Network, initial_state: History | None, history: History | None
-) -> NetworkRun:
-    """A run with one column. Its rows are the outputs, and then the states."""
-    start = _read_start(network, initial_state, history)
-    builder, kicks = NetworkBuilder(), np.array(start.state)
+) -> list[Responder]:
+    """Return the motion of each output, and then of each state, as a step response."""
+    state, past = _read_start(network, initial_state, history)
+    builder, kicks = NetworkBuilder(), np.array(state)
     builder.add(network)
     inputs, forcing = [builder.node()], [Piecewise.constant(1.0, network.longest_delay or 1.0)]
     weights = _made_of_states(network)
     for source, delay in network.channels:
-        if start.history is None or not weights(source):
+        if past is None or not weights(source):
             continue
         inputs.append(builder.node())
-        forcing.append(_replayed(start.history, weights(source), delay))
+        forcing.append(_replayed(past, weights(source), delay))
         for edge in network.edges:
             if (edge.source, edge.delay) == (source, delay):
                 builder.connect(edge.target, inputs[-1], edge.poly)
@@ -141,4 +139,5 @@ def free_motion(
     for node, kick in zip(network.states, kicks, strict=True):
         builder.connect(node, inputs[0], np.array([0.0, kick]))
     kicked = states_as_outputs(builder.network(inputs, network.outputs))
-    return NetworkRun(kicked.trimmed(), forcing)
+    run = NetworkRun(kicked.trimmed(), forcing)
+    return [NetworkEntry(run, row, 0) for row in range(kicked.shape[0])]

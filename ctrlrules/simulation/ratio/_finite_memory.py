@@ -49,9 +49,8 @@ class FiniteMemoryEquation(RatioEquation):
             self.max_width = min(self.max_width, _MOST_EXPONENT / rate)
         is_same = np.abs(roots[:, None] - roots) <= MULTIPLE_ROOT * np.abs(roots)
         powers = np.tril(is_same, -1).sum(axis=1)  # which Taylor coefficient each root stands for
-        radii = np.minimum(
-            np.abs(roots) / 2, 1 / self.longest_delay if self.longest_delay else np.inf
-        )
+        largest_radius = 1 / self.longest_delay if self.longest_delay else np.inf
+        radii = np.minimum(np.abs(roots) / 2, largest_radius)
         self._rates = roots[:, None] + radii[:, None] * _CIRCLE
         self._taylor = _CIRCLE ** -powers[:, None]
         a, b, direct = self._map.matrices
@@ -69,9 +68,8 @@ class FiniteMemoryEquation(RatioEquation):
         signals = [(self._forcing, delay) for delay in self._map.forcing_delays]
         signals += [(self._history, delay) for delay in self._map.history_delays]
         for column, (signal, delay) in enumerate(signals):
-            remembered += self._gains[..., column] * _integrals(
-                signal, end - delay, end, self._rates
-            )
+            integrals = _integrals(signal, end - delay, end, self._rates)
+            remembered += self._gains[..., column] * integrals
         amplitudes = self._rows @ self._state + (self._taylor * remembered).mean(axis=1)
         self._state = self._state - (self._correction @ amplitudes).real
 

@@ -77,7 +77,7 @@ def _solve(system: Array, known: Array) -> Array:
         return np.linalg.solve(system, known)
     _, _, solved, is_singular = lapack.dgesv(system, known)
     if is_singular:
-        raise np.linalg.LinAlgError("the equations of a cell of time are singular")
+        raise Refusal("the equations of a cell of time are singular", code="singular")
     return solved
 
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._support import Refusal
+from ..._support import NO_ANSWER, Refusal
 from ...analysis import poles
 from ...systems import SystemLike
 from ._piecewise import SHARES, Piecewise
@@ -29,7 +29,7 @@ def growth_rate(if_not_stable: Callable[[], SystemLike | None]) -> float:
         if (sys := if_not_stable()) is None:
             return 0.0
         found = poles(sys, 1)
-    except ValueError:
+    except NO_ANSWER:
         return 0.0
     return float(found.real.max(initial=max(found.chain or 0.0, 0.0)))
 

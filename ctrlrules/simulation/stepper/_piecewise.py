@@ -108,10 +108,8 @@ class Piecewise:
         """The sum of `parts` on [start, end]."""
         edges = np.unique(np.concatenate([[start, end], *(part.edges for part in parts)]))
         edges = edges[(edges >= start) & (edges <= end)]
-        middles, times = (
-            (edges[1:] + edges[:-1]) / 2,
-            edges[:-1, None] + np.diff(edges)[:, None] * SHARES,
-        )
+        middles = (edges[1:] + edges[:-1]) / 2
+        times = edges[:-1, None] + np.diff(edges)[:, None] * SHARES
         total = np.zeros(times.shape)
         for part in parts:
             live = middles >= part.edges[0]
@@ -190,12 +188,10 @@ class Piecewise:
         ends = _PROBES[at], _PROBES[at + 1], probed[cell, at], probed[cell, at + 1]
         x = refine_roots(partial(_few, slope[:, cell]), *ends, 1e-11)
         every = np.arange(self.widths.size)
-        values = np.concatenate(
-            [self.values[:, 0], _few(self._series[:, cell], x), self.values[:, -1]]
-        )
-        times = np.concatenate(
-            [self.edges[:-1], self.edges[cell] + (x + 1) / 2 * self.widths[cell], self.edges[1:]]
-        )
+        extrema = _few(self._series[:, cell], x)
+        values = np.concatenate([self.values[:, 0], extrema, self.values[:, -1]])
+        inside = self.edges[cell] + (x + 1) / 2 * self.widths[cell]
+        times = np.concatenate([self.edges[:-1], inside, self.edges[1:]])
         cells = np.concatenate([every, cell, every])
         order = np.argsort(cells, kind="stable")
         return cells[order], times[order], values[order]
@@ -207,11 +203,8 @@ class Piecewise:
         found = times[at + 1]
         inside = cells[at] == cells[at + 1]
         at = at[inside]
-        series, left, half = (
-            self._series[:, cells[at]],
-            self.edges[cells[at]],
-            self.widths[cells[at]] / 2,
-        )
+        cell = cells[at]
+        series, left, half = self._series[:, cell], self.edges[cell], self.widths[cell] / 2
         found[inside] = refine_roots(
             lambda t: _few(series, (t - left) / half - 1) - level,
             *(times[at], times[at + 1], values[at] - level, values[at + 1] - level),

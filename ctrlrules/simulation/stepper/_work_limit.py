@@ -12,6 +12,7 @@ MAX_CELLS = 100_000
 FIRST_FORECAST = 2000
 # A forecast is rough, so it refuses only a run that would pass the limit this many times over.
 _FORECAST_ERROR = 3
+_BARELY_STABLE = "The loop may be barely stable: see its margins, or its step_response up to a time"
 
 
 class WorkLimitError(Refusal):
@@ -30,11 +31,7 @@ def require_within_work_limit(
     """
     count, now, most = len(values), edges[-1], equation.most_cells
     negligible = equation.tolerance * float(np.max(equation.largest))
-    remedy = "Shorten the horizon"
-    if math.isinf(goal):
-        remedy = (
-            "The loop may be barely stable: see its margins, or its step_response up to some time"
-        )
+    remedy = _BARELY_STABLE if math.isinf(goal) else "Shorten the horizon"
     third, fourth = count // 2, 3 * count // 4  # the first cells of those quarters
     earlier, later = (
         np.ptp(np.array(cells), axis=(0, 1)).max()

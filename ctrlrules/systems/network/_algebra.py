@@ -43,10 +43,6 @@ def product(left: Network, right: Network) -> Network:
     return builder.network(inputs, outputs)
 
 
-def scaled(part: Network, gain: float) -> Network:
-    return product(of_gain(gain * np.eye(part.shape[0])), part)
-
-
 def _in_every_entry(part: Network, shape: tuple[int, int]) -> Network:
     """As in python-control and NumPy, a scalar is added to every entry of a matrix."""
     if part.shape != (1, 1) or shape == (1, 1):
@@ -66,6 +62,10 @@ def total(left: Network, right: Network) -> Network:
         builder.connect_each(own_inputs, inputs)
         builder.connect_each(outputs, own_outputs)
     return builder.network(inputs, outputs)
+
+
+def difference(left: Network, right: Network) -> Network:
+    return total(left, product(of_gain(-np.eye(right.shape[0])), right))
 
 
 def blocks(grid: Sequence[Sequence[Network]]) -> Network:
@@ -110,8 +110,8 @@ def inverse(part: Network) -> Network:
         raise ValueError(f"a system with {_described(part)} has no inverse; it must be square")
     identity = of_gain(np.eye(part.shape[0]))
     try:
-        return closed(identity, total(identity, scaled(part, -1)), 1)
-    except ValueError:
+        return closed(identity, difference(identity, part), 1)
+    except Refusal:
         raise Refusal(
             "the inverse of this matrix is not causal or not proper, since it has no invertible "
             "direct path; see ctrlrules.decoupler, or close the loop with feedback",
@@ -123,5 +123,5 @@ def closed_by_gain(loop_gain: Network, factor: float) -> Network | None:
     """The sensitivity (I + factor L)⁻¹ of a square L; None if that is a singular algebraic loop."""
     try:
         return closed(of_gain(np.eye(loop_gain.shape[0])), loop_gain, -factor)
-    except ValueError:
+    except Refusal:
         return None

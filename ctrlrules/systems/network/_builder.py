@@ -65,9 +65,8 @@ class NetworkBuilder:
                 first[factor] -= 1
                 spare -= factor.degree
                 later.append(factor.terms[0][1])
-        num, num_origin = (
-            quasi.expand(ratio.num, ratio.gain, ratio.delay) if ratio.gain else ([], 0)
-        )
+        gain = ratio.gain
+        num, num_origin = quasi.expand(ratio.num, gain, ratio.delay) if gain else ([], 0)
         den, den_origin = quasi.expand(+first)
         # A factor stands for q(s)/s**origin, and an equation has no room for that division.
         shared = min(num_origin, den_origin)

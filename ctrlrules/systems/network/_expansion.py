@@ -56,10 +56,10 @@ class Expansion:
         network = self._network
         try:
             if network.has_delay_in_loop and len(network.channels) > _MOST_DELAYS_IN_LOOPS:
-                raise ValueError
+                raise Refusal
             self._diagram = self._diagram or Diagram(list(self._blocks()), most_signals=300)
             yield self._diagram
-        except ValueError:
+        except Refusal:
             raise TooLargeError(
                 "this needs the system as one formula, and it is too large for that. Its "
                 "stability, poles, margins, frequency response and time responses need none"
@@ -74,7 +74,7 @@ class Expansion:
         surplus = self._network.surplus_roots
         with self._solving() as diagram:
             if surplus[surplus.real >= 0].any():
-                raise ValueError
+                raise Refusal
             return diagram.modes() - Factors({S: int((surplus == 0).sum())})
 
     def fixed_modes(self) -> Factors:

@@ -23,6 +23,7 @@ from scipy.sparse import csgraph
 
 from ..._support import Array, Refusal, polynomial
 from ..pade._approximant import Approximant
+from ..ratio._ratio import SINGULAR_LOOP
 from ._expansion import Expansion
 from ._high_frequency import HighFrequency, high_frequency
 from ._realisation import Realisation, matrices_of
@@ -157,31 +158,29 @@ class Network:
 
     def restricted(self, kept: Array) -> Network:
         """The nodes that are marked, and the edges between them."""
-        place = (np.cumsum(kept) - 1).tolist()
-        surplus = []
+        place, surplus = (np.cumsum(kept) - 1).tolist(), []
+
+        def renumbered(nodes: tuple[int, ...]) -> tuple[int, ...]:
+            return tuple(place[node] for node in nodes if kept[node])
+
         for root, nodes, times in self.surplus:
-            left = tuple(place[node] for node in nodes if kept[node])
+            left = renumbered(nodes)
             if (remaining := times - len(nodes) + len(left)) > 0:
                 surplus.append(Surplus(root, left, remaining))
-        return Network(
-            tuple(den for den, keep in zip(self.dens, kept, strict=True) if keep),
-            tuple(
-                Edge(place[target], place[source], poly, delay)
-                for target, source, poly, delay in self.edges
-                if kept[target] and kept[source]
-            ),
-            tuple(place[node] for node in self.inputs if kept[node]),
-            tuple(place[node] for node in self.outputs if kept[node]),
-            tuple(place[node] for node in self.states if kept[node]),
-            tuple(surplus),
+        edges = tuple(
+            Edge(place[target], place[source], poly, delay)
+            for target, source, poly, delay in self.edges
+            if kept[target] and kept[source]
         )
+        inputs, outputs, states = map(renumbered, (self.inputs, self.outputs, self.states))
+        dens = tuple(compress(self.dens, kept))
+        return Network(dens, edges, inputs, outputs, states, tuple(surplus))
 
     def _reach(self) -> Array:
         """For each state, whether an input moves it, and whether an output sees it."""
         moved = np.isfinite(replace(self, outputs=self.states).dead_times).any(axis=1)
-        return np.array(
-            [moved, np.isfinite(replace(self, inputs=self.states).dead_times).any(axis=0)]
-        )
+        seen = np.isfinite(replace(self, inputs=self.states).dead_times).any(axis=0)
+        return np.array([moved, seen])
 
     def part(self, rows: Sequence[int], columns: Sequence[int]) -> Network:
         """Without the states that only other signals reach, such as another loop's integrator."""
@@ -202,19 +201,12 @@ class Network:
 
     def require_well_posed(self) -> None:
         if self.high_frequency is not None and not self.high_frequency.is_well_posed:
-            raise Refusal(
-                "singular algebraic loop: the instantaneous gains around the loops leave their "
-                "signals with no unique value. Check the signs, or put a lag or a delay in "
-                "the loop",
-                code="singular",
-            )
+            raise Refusal(SINGULAR_LOOP, code="singular")
 
 
 def require_size(delays: int, states: int) -> None:
-    for count, limit, kind in (
-        (delays, MAX_DELAYS, "internal delays"),
-        (states, MAX_STATES, "states"),
-    ):
+    sizes = (delays, MAX_DELAYS, "internal delays"), (states, MAX_STATES, "states")
+    for count, limit, kind in sizes:
         if count > limit:
             raise Refusal(
                 f"the system has {count} {kind}, and the limit is {limit}; leave out its weakest "

@@ -7,8 +7,10 @@ Hankel matrix of its Laurent coefficients (its McMillan degree), and further cop
 Those of a lag that several elements have are harmless, and are only left out of the list of poles.
 """
 
+import operator
 from collections import Counter
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +19,7 @@ from numpy.polynomial.polynomial import polyfromroots, polyval
 from ..._support import Array, polynomial
 from ..pade._approximant import quotient_and_remainder
 from ..ratio._factors import Factors
-from ..ratio._quasipolynomial import Factor, S
+from ..ratio._quasipolynomial import S
 from ..ratio._ratio import ONE, Ratio
 from ._builder import NetworkBuilder
 from ._network import Network, Surplus
@@ -64,15 +66,12 @@ def _split(ratio: Ratio, known: list[complex]) -> _Element:
 
 
 def _value(element: _Element, s: Array) -> Array:
-    def of(factor: Factor) -> Array:
-        terms = [polyval(s, poly) * np.exp(-delay * s) for delay, poly in factor.terms]
-        return np.sum(terms, axis=0) / s**factor.origin
-
     rest = element.rest
     # Without the delay's value at the centre, which for a fast lag could overflow.
-    above = [np.exp(-rest.delay * (s - s.mean())), *map(of, rest.num.elements())]
-    below = [*map(of, rest.den.elements()), *(s - pole for pole in element.poles.elements())]
-    return rest.gain * np.prod(above, axis=0) / np.prod(below, axis=0)
+    value = rest.gain * np.exp(-rest.delay * (s - s.mean()))
+    for factor, power in rest.powers():
+        value *= (factor.value_and_slope(s)[0] / s**factor.origin) ** power
+    return value / np.prod([s - pole for pole in element.poles.elements()], axis=0)
 
 
 def _degree(elements: list[list[_Element]], pole: complex) -> int:
@@ -103,10 +102,7 @@ def _degree(elements: list[list[_Element]], pole: complex) -> int:
 
 
 def _poles_of(row: Sequence[_Element]) -> Counter[complex]:
-    shared = Counter[complex]()
-    for element in row:
-        shared |= element.poles
-    return shared
+    return reduce(operator.or_, (element.poles for element in row), Counter[complex]())
 
 
 def _shared_node(builder: NetworkBuilder, fed: list[tuple[_Element, int]]) -> int:
@@ -132,10 +128,9 @@ def _shared_node(builder: NetworkBuilder, fed: list[tuple[_Element, int]]) -> in
 
 def _holder(builder: NetworkBuilder, first: int, pole: complex) -> int:
     """Of the nodes from `first` on, the one that has this pole."""
-    left = [
-        abs(polyval(pole, den)) / polyval(abs(pole), np.abs(den)) for den in builder.dens[first:]
-    ]
-    return first + int(np.argmin(left))
+    dens = builder.dens[first:]
+    residuals = [abs(polyval(pole, den)) / polyval(abs(pole), np.abs(den)) for den in dens]
+    return first + int(np.argmin(residuals))
 
 
 def _by_rows(elements: list[list[_Element]]) -> Network:

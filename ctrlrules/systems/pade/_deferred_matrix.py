@@ -63,7 +63,7 @@ class DeferredMatrix(ct.StateSpace, ct.TransferFunction):
         """The Padé model's number of states; None if it has more zeros than poles."""
         try:
             return self._state_space.nstates
-        except ValueError:
+        except ValueError:  # `control.ss` raises it for an improper transfer function
             return None
 
     @cached_property

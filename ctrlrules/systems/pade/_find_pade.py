@@ -17,7 +17,7 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.polynomial import polypow, polyval
 
-from ..._support import Array, polynomial, warn
+from ..._support import NO_ANSWER, Array, polynomial, warn
 from ..ratio._ratio import Ratio
 from ._approximant import Approximant, quotient, quotient_and_remainder
 from ._pade import MAX_PADE_ORDER
@@ -149,7 +149,7 @@ def find_pade(ratio: Ratio, typed: bool = False) -> Approximant | None:
     try:
         ((_, num),), ((_, den),) = ratio.expanded()
         return max(_approximants(num, den, typed), key=lambda found: found.order, default=None)
-    except (ValueError, np.linalg.LinAlgError):  # multiplied out, it leaves floating point
+    except NO_ANSWER:  # multiplied out, it leaves floating point
         return None
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import control as ct
 import numpy as np
 
-from ..._support import Refusal
+from ..._support import NO_ANSWER, Refusal
 from ..network._network import Network
 from ..ratio._quasipolynomial import SAME_DELAY
 from ..ratio._ratio import Ratio
@@ -35,6 +35,6 @@ def single_delay_ratio(network: Network) -> Ratio | None:
             return None
     try:
         rational = from_state_space(pade_state_space(network, 0))
-    except ValueError:
+    except NO_ANSWER:
         return None
     return rational * Ratio(1.0, float(arrival[path.outputs[0]]))

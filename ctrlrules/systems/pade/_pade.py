@@ -9,7 +9,7 @@ on both sides then cancel exactly, so L/(1 + L) has the order that `control.feed
 """
 
 from collections import Counter
-from typing import NamedTuple
+from functools import reduce
 
 import numpy as np
 
@@ -23,67 +23,45 @@ DEFAULT_ORDER = 5
 MAX_PADE_ORDER = 40
 
 
-class _Approximants:
-    """One approximant for each delay, whichever sum it came from: 0.1 + 0.2 is 0.3."""
+class _PadeModel:
+    """The sides of a ratio, each as a polynomial over a product of Padé denominators."""
 
     def __init__(self, order: int) -> None:
         self._order = order
-        self._by_delay: dict[float, Approximant] = {}
+        self._known: list[Approximant] = []
 
-    def __getitem__(self, delay: float) -> Approximant:
-        return self._by_delay[delay]
-
-    def register(self, delay: float) -> float:
-        """Make the approximant if it is new, and return the delay under which it is kept."""
-        for known in self._by_delay:
-            if abs(known - delay) <= SAME_DELAY * delay:
+    def _approximant(self, delay: float) -> Approximant:
+        """Return one approximant for each delay, whichever sum it came from: 0.1 + 0.2 is 0.3."""
+        for known in self._known:
+            if abs(known.delay - delay) <= SAME_DELAY * delay:
                 return known
-        self._by_delay[delay] = Approximant(delay, self._order)
-        return delay
+        self._known.append(Approximant(delay, self._order))
+        return self._known[-1]
+
+    def side(
+        self, gain: float, delay: float, factors: Factors
+    ) -> tuple[Array, Counter[Approximant]]:
+        """Return the numerator and the denominators of gain * exp(-delay s) * product(factors)."""
+        poly, denominators = np.array([gain]), Counter[Approximant]()
+        if delay:
+            poly = np.convolve(poly, (outer := self._approximant(delay)).num)
+            denominators[outer] += 1
+        for factor in factors.elements():
+            inner = [self._approximant(own) for own, _ in factor.terms[1:]]
+            poly = np.convolve(poly, _over_common_denominator(factor, inner))
+            denominators.update(inner)
+        return poly, denominators
 
 
-class _Side(NamedTuple):
-    """One side of a ratio: `poly`, over the product of the Padé denominators of `delays`."""
-
-    poly: Array
-    delays: Counter[float]
-
-
-def _over_common_denominator(
-    factor: Factor, delays: list[float], approximants: _Approximants
-) -> Array:
-    """The numerator in this module's equation. `delays` are those of the factor's later terms."""
+def _over_common_denominator(factor: Factor, approximants: list[Approximant]) -> Array:
+    """Return the numerator in this module's equation, given one approximant for each delay."""
     summands = []
     for term, (_, poly) in enumerate(factor.terms):
-        for other, delay in enumerate(delays, start=1):
-            approximant = approximants[delay]
+        for other, approximant in enumerate(approximants, start=1):
             poly = np.convolve(poly, approximant.num if other == term else approximant.den)
         summands.append(poly)
     total = polynomial.add(summands)[factor.origin :]  # a factor is divided by s**origin
     return total if total.size else np.zeros(1)
-
-
-def _side(gain: float, delay: float, factors: Factors, approximants: _Approximants) -> _Side:
-    """gain * exp(-delay s) * product(factors)."""
-    poly = np.array([gain])
-    counted: Counter[float] = Counter()
-    if delay:
-        delay = approximants.register(delay)
-        poly = np.convolve(poly, approximants[delay].num)
-        counted[delay] += 1
-    for factor in factors.elements():
-        delays = [approximants.register(own) for own, _ in factor.terms[1:]]
-        poly = np.convolve(poly, _over_common_denominator(factor, delays, approximants))
-        counted.update(delays)
-    return _Side(poly, counted)
-
-
-def _cross_multiplied(side: _Side, other: _Side, approximants: _Approximants) -> Array:
-    """The side's polynomial, times the other's Padé denominators that its own do not cancel."""
-    poly = side.poly
-    for delay in (other.delays - side.delays).elements():
-        poly = np.convolve(poly, approximants[delay].den)
-    return poly
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -91,12 +69,12 @@ def pade_coefficients(ratio: Ratio, order: int) -> tuple[Array, Array]:
     """Numerator and denominator of the Padé model, highest power first."""
     if ratio.is_zero:
         return np.zeros(1), np.ones(1)
-    approximants = _Approximants(order)
+    model = _PadeModel(order)
     # A prediction, which is a negative delay, is a delay of the denominator.
-    above = _side(ratio.gain, max(ratio.delay, 0.0), ratio.num, approximants)
-    below = _side(1.0, max(-ratio.delay, 0.0), ratio.den, approximants)
-    num = _cross_multiplied(above, below, approximants)
-    den = _cross_multiplied(below, above, approximants)
+    num, under_num = model.side(ratio.gain, max(ratio.delay, 0.0), ratio.num)
+    den, under_den = model.side(1.0, max(-ratio.delay, 0.0), ratio.den)
+    num = reduce(np.convolve, (each.den for each in (under_den - under_num).elements()), num)
+    den = reduce(np.convolve, (each.den for each in (under_num - under_den).elements()), den)
     if not all(np.isfinite(poly).all() and poly[-1] != 0 for poly in (num, den)):
         raise Refusal(
             f"the Padé model of order {order} is degenerate or leaves the range of floating "

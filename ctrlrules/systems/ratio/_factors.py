@@ -52,5 +52,9 @@ class Factors(Counter[Factor]):
         """The removable roots of all its factors."""
         return [root for factor, count in self.items() for root in factor.removable * count]
 
+    def without_stable(self) -> Factors:
+        """Return the factors that are not stable polynomials."""
+        return Factors({f: count for f, count in self.items() if not f.is_stable_polynomial})
+
     def _positive(self) -> Factors:
         return self - Factors() if 0 in self.values() else self

@@ -15,6 +15,7 @@ import unicodedata
 from collections.abc import Callable
 from typing import NamedTuple, NoReturn
 
+from ..._support import Refusal
 from .._system import MAX_POWER, DelaySystem, Labels, named
 from ..pade._pade import DEFAULT_ORDER
 from ._finite_memory import as_one_block
@@ -135,7 +136,7 @@ class _Parser:
     def _apply(self, token: _Token, operation: Callable[..., Ratio], *operands: object) -> Ratio:
         try:
             return operation(*operands)
-        except ValueError as error:
+        except Refusal as error:
             problem = str(error)
         self._fail(token, problem)
 

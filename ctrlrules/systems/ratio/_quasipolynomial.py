@@ -64,9 +64,8 @@ def taylor(terms: Terms, count: int) -> Array:
         exponential = [1.0]
         for power in range(1, count if delay else 1):
             exponential.append(exponential[-1] * (-delay / power))
-        for power, part in enumerate(
-            polynomial.product(poly.tolist()[:count], exponential)[:count]
-        ):
+        product = polynomial.product(poly.tolist()[:count], exponential)
+        for power, part in enumerate(product[:count]):
             total[power] += part
     return np.array(total)
 
@@ -143,6 +142,20 @@ class Factor:
             return self.is_stable_polynomial
         coefficients = self.terms[0][1].tolist()
         return min(coefficients) > 0 or max(coefficients) < 0
+
+    def value_and_slope(self, s: Array) -> tuple[Array, Array]:
+        """Return q(s) and q'(s), by Horner's rule."""
+        value = slope = np.zeros(s.shape)
+        for delay, poly in self.terms:
+            own, *lower = poly.tolist()[::-1]
+            change = 0.0
+            for coefficient in lower:
+                own, change = own * s + coefficient, change * s + own
+            if delay:
+                exponential = np.exp(-delay * s)
+                own, change = own * exponential, (change - delay * own) * exponential
+            value, slope = value + own, slope + change
+        return value, slope
 
     def series(self, count: int) -> Array:
         """The first `count` Taylor coefficients at s = 0."""

@@ -24,6 +24,10 @@ from ._quasipolynomial import Factor, S, Terms
 from ._shared_roots import lasting_cancellation, not_within, terms_without
 
 MAX_ORDER = 200
+SINGULAR_LOOP = (
+    "singular algebraic loop: the instantaneous gain around a loop is exactly +1, so its signals "
+    "have no unique value. Check the signs, or put a lag or a delay in the loop"
+)
 
 
 def _degree(factors: Factors) -> int:
@@ -94,9 +98,8 @@ class Ratio:
         if zeros := _shared_s(num, other_num):
             num, other_num = num - zeros, other_num - zeros
         delay = _add_delays(self.delay, -other.delay)
-        return Ratio(
-            self.gain / other.gain, delay, num + (other_den - den), (den - other_den) + other_num
-        )
+        num, den = num + (other_den - den), (den - other_den) + other_num
+        return Ratio(self.gain / other.gain, delay, num, den)
 
     def __neg__(self) -> Ratio:
         return self.scaled(-1.0)
@@ -167,6 +170,10 @@ class Ratio:
         """The denominator, and those of the `hidden` modes that are not among its roots."""
         den = self.reduced().den
         return den + not_within(hidden, den)
+
+    def powers(self) -> list[tuple[Factor, int]]:
+        """Return each factor with its power, which is negative for those of the denominator."""
+        return [*self.num.items(), *[(factor, -count) for factor, count in self.den.items()]]
 
     @property
     def may_hide_modes(self) -> bool:
@@ -239,13 +246,12 @@ class Ratio:
     def asymptote(self) -> Ratio:
         """What s**relative_degree times this function tends to: a function of the delays alone."""
         result = Ratio(self.gain, self.delay)
-        for sign, factors in ((1, self.num), (-1, self.den)):
-            for factor, count in factors.items():
-                if factor.has_delay:
-                    result = result * Ratio.of_terms(factor.leading_terms) ** (sign * count)
-                    continue
-                for leading in [factor.terms[0][1].item(-1)] * count:
-                    result = result.scaled(leading if sign > 0 else 1 / leading)
+        for factor, power in self.powers():
+            if factor.has_delay:
+                result = result * Ratio.of_terms(factor.leading_terms) ** power
+                continue
+            for leading in [factor.terms[0][1].item(-1)] * abs(power):
+                result = result.scaled(leading if power > 0 else 1 / leading)
         return result.reduced()
 
     def require_condition(self, limit: float) -> None:
@@ -262,12 +268,7 @@ class Ratio:
 
     def require_well_posed(self) -> None:
         if not self.is_well_posed:
-            raise Refusal(
-                "singular algebraic loop: the instantaneous gain around a loop is exactly +1, so "
-                "its signals have no unique value. Check the signs, or put a lag or a delay in the "
-                "loop",
-                code="singular",
-            )
+            raise Refusal(SINGULAR_LOOP, code="singular")
 
     def require_static_gain(self, subject: str, consequence: str) -> None:
         """`subject` is "the plant" or "the model", and `consequence` says what then fails."""

@@ -31,10 +31,7 @@ def shared_roots(factor: Factor) -> list[complex]:
 def terms_without(factor: Factor, root: complex) -> Terms:
     """Divided by the monic polynomial of this root."""
     divisor = _real_factor(root)
-    return [
-        (delay, quotient_and_remainder(poly, divisor)[0] * divisor[-1])
-        for delay, poly in factor.terms
-    ]
+    return [(tau, quotient_and_remainder(p, divisor)[0] * divisor[-1]) for tau, p in factor.terms]
 
 
 def not_within(modes: Factors, den: Factors) -> Factors:

@@ -70,15 +70,13 @@ def _error(ratio: Ratio, whole: Array) -> float:
     points = _DIRECTION * sizes[np.unique(np.linspace(0, sizes.size - 1, _MOST_CHECKS).astype(int))]
     states = np.array([np.linalg.solve(s * np.eye(b.size) - a, b) for s in points])
     log = np.full(points.size, np.log(complex(ratio.gain)))
-    for sign, factors in ((1, ratio.num), (-1, ratio.den)):
-        for factor, count in factors.items():
-            log += sign * count * np.log(polyval(points, factor.terms[0][1]))
+    for factor, power in ratio.powers():
+        log += power * np.log(polyval(points, factor.terms[0][1]))
     expected = states @ c + d
     rounding = _NOISE * linalg.norm(c) * linalg.norm(states, axis=1)
     excess = np.abs(np.exp(log) - expected) - rounding
-    return float(
-        np.nan_to_num(np.where(excess <= 0, 0, excess / np.abs(expected)), nan=math.inf).max()
-    )
+    relative = np.where(excess <= 0, 0, excess / np.abs(expected))
+    return float(np.nan_to_num(relative, nan=math.inf).max())
 
 
 def _from_companion_form(whole: Array) -> Ratio:
