@@ -4,13 +4,18 @@ from . import _activity as activity
 from . import _checks as check
 from . import _polynomial as polynomial
 from ._advice import advice, argument, message_of, spelled
-from ._aliases import aliases
 from ._arrays import LARGEST_LOG, TINY, Array, wrap_angle
 from ._bracket import refine_root, refine_roots
+from ._checks import aliases
 from ._finding import Finding, Refusal, Verdict, as_findings, prefixed, verdict_of
-from ._frames import data_frame
-from ._matrices import NO_ANSWER, balancing, is_singular, relative_gains, spectral_radius
-from ._observer_form import observer_form
+from ._matrices import (
+    NO_ANSWER,
+    balancing,
+    is_singular,
+    observer_form,
+    relative_gains,
+    spectral_radius,
+)
 from ._optimizer import STEP, slsqp
-from ._text import WIDTH, format_number, listed, preformatted, shortened, wrapped
+from ._text import WIDTH, data_frame, format_number, listed, preformatted, shortened, wrapped
 from ._warn import is_library, silenced, warn

@@ -1,10 +1,12 @@
-"""Checks of arguments, shared by the public functions."""
+"""Checks of arguments and their second names, shared by the public functions."""
 
 import difflib
+import functools
 import math
 import numbers
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from ._arrays import Array
 
 # The abstract class covers the other two, but is much slower to test.
 _REAL = (float, int, numbers.Real)
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def real(value: object, name: str, *, allow_inf: bool = False) -> float:
@@ -127,3 +131,22 @@ def scales(given: object, name: str, count: int) -> Array:
     if found.size != count or (found <= 0).any():
         raise ValueError(f"{name} must be {count} positive number(s), one for each signal")
     return found
+
+
+def aliases(**own_names: str) -> Callable[[_Function], _Function]:
+    """`aliases(T="timepts")` lets a function take T= for its argument timepts."""
+
+    def decorate(function: _Function) -> _Function:
+        @functools.wraps(function)
+        def with_aliases(*args: Any, **kwargs: Any) -> Any:
+            renamed = {}
+            for given, value in kwargs.items():
+                name = own_names.get(given, given)
+                if name in renamed:
+                    raise TypeError(f"{function.__name__} got {name} twice, once as {given}")
+                renamed[name] = value
+            return function(*args, **renamed)
+
+        return cast(_Function, with_aliases)
+
+    return decorate

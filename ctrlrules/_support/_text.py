@@ -1,9 +1,10 @@
-"""Text for a terminal and for Jupyter."""
+"""Results for display: text for a terminal and for Jupyter, and tables for pandas."""
 
 import html
 import math
 import re
 import textwrap
+from typing import Any
 
 WIDTH = 100
 
@@ -37,3 +38,13 @@ def listed(words: list[str], most: int) -> str:
 def preformatted(item: object) -> str:
     """An object's text, for Jupyter."""
     return f"<pre>{html.escape(str(item))}</pre>"
+
+
+def data_frame(data: Any, index: str | None = None, columns: list[str] | None = None) -> Any:
+    """`data` is a mapping of columns or a list of rows. `index` names the column of labels."""
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("to_pandas needs pandas; run `pip install pandas`") from None
+    frame = pandas.DataFrame(data, columns=columns)
+    return frame if index is None else frame.set_index(index)

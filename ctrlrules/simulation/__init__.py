@@ -1,16 +1,22 @@
 """Linear time responses with the exact delay, and their indices."""
 
 from ._channels import channels_of
-from ._metrics import Indices, StepInfo, indices, integrals, step_dictionary, step_info
+from ._metrics import (
+    Indices,
+    StepInfo,
+    indices,
+    integrals,
+    settled_iae,
+    shape_and_iae,
+    step_dictionary,
+    step_info,
+)
 from ._polyline import Polyline
 from ._responder import Responder
 from ._responses import forced_response, impulse_response, initial_response, step_response
-from ._signals import Response, Samples, Signal, Steps, one_for_each, read_signal
-from ._simulate import simulate
-from ._simulation import Simulation
-from ._step_figures import settled_iae, shape_and_iae
-from ._times import time_points
+from ._signals import Response, Samples, Signal, Steps, one_for_each, read_signal, time_points
+from ._simulation import Simulation, simulate
 from .ratio._channel import Channel
 from .ratio._equation import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
 from .stepper._cell import OVERFLOW
-from .stepper._work_limit import WorkLimitError
+from .stepper._equation import WorkLimitError

@@ -1,10 +1,8 @@
 """Systems with exact delays: their algebra, Padé models, parser and standard plants."""
 
 from ._delay_matrix import DelayMatrix, NetworkChannel, as_matrix, system_of
-from ._factories import delay, exp, fopdt, ifopdt, ipdt, s, sopdt, tf
-from ._feedback import feedback
+from ._factories import delay, delay_ss, exp, fopdt, ifopdt, ipdt, matrix, s, sopdt, ss, tf
 from ._inherited import InheritedMethods, pade_data
-from ._matrix_factories import delay_ss, matrix, ss
 from ._operands import elements_of, exact_form, is_matrix, network_of
 from ._system import (
     DelaySystem,
@@ -13,6 +11,7 @@ from ._system import (
     Wiring,
     as_system,
     exact,
+    feedback,
     has_delay,
     named,
     shared_pade_order,
@@ -35,10 +34,9 @@ from .pade._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_coefficients
 from .pade._recover import recover_delay, with_exact_delays
 from .ratio._convert import from_control
 from .ratio._diagram import Block, Diagram
-from .ratio._factors import Factors
 from .ratio._finite_memory import MULTIPLE_ROOT, with_finite_memory
 from .ratio._format import as_text
 from .ratio._minreal import minreal
 from .ratio._parser import ParseError, parse
-from .ratio._quasipolynomial import SAME_DELAY, Factor, S, Terms
+from .ratio._quasipolynomial import SAME_DELAY, Factor, Factors, S, Terms
 from .ratio._ratio import ONE, VARIABLE, Ratio

@@ -1,11 +1,11 @@
-"""`DelayMatrix`: a python-control system that carries a `Network`."""
+"""`DelayMatrix`, a python-control system that carries a `Network`, and its algebra."""
 
 from __future__ import annotations
 
 import numbers
 import operator
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from importlib import import_module
 from typing import Any
 
@@ -13,8 +13,6 @@ import control as ct
 import numpy as np
 
 from .._support import Refusal, check
-from ._feedback import feedback
-from ._indexing import positions
 from ._inherited import InheritedMethods
 from ._operands import Elements, elements_of, is_matrix, network_of, network_of_grid
 from ._system import (
@@ -22,7 +20,10 @@ from ._system import (
     DelaySystem,
     Networked,
     Wiring,
+    as_system,
     exact,
+    feedback,
+    positions,
     shared_pade_order,
     wiring_of,
     with_states,
@@ -31,13 +32,18 @@ from .network import _algebra as algebra
 from .network._builder import of_gain
 from .network._expansion import TooLargeError
 from .network._network import Network
-from .pade._deferred_matrix import DeferredMatrix
-from .pade._network_pade import pade_state_space, single_delay_ratio
-from .pade._pade import DEFAULT_ORDER, MAX_PADE_ORDER
+from .pade._deferred import DeferredMatrix
+from .pade._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_state_space, single_delay_ratio
 from .ratio._ratio import Ratio
 
 # A system with more delays than this prints as a summary and not as formulas.
 _MOST_DELAYS_PRINTED = 6
+
+_ON_NETWORKS = {
+    operator.add: algebra.total,
+    operator.sub: algebra.difference,
+    operator.mul: algebra.product,
+}
 
 
 def _operator(operation: Callable[[Any, Any], Any], reflected: bool = False) -> Callable[..., Any]:
@@ -46,7 +52,6 @@ def _operator(operation: Callable[[Any, Any], Any], reflected: bool = False) -> 
             raise TypeError("turn the list into a system first, with ctrlrules.matrix")
         if not isinstance(other, numbers.Number | np.ndarray | ct.TransferFunction | ct.StateSpace):
             return NotImplemented
-        from ._matrix_operations import arithmetic
 
         return arithmetic(operation, *((other, self) if reflected else (self, other)))
 
@@ -284,3 +289,58 @@ def as_matrix(sys: Any, name: str = "the system") -> DelayMatrix:
     if isinstance(sys, ct.InputOutputSystem):
         found.update_names(inputs=sys.input_labels, outputs=sys.output_labels)
     return found
+
+
+def _plain(operand: Any, name: str) -> DelaySystem:
+    """As a ratio alone, whatever subclass it is of."""
+    return DelaySystem.__pos__(as_system(operand, name))
+
+
+def _single(operand: Any) -> Any:
+    """A SISO operand with no network, or None if it has no ratio at hand."""
+    if isinstance(operand, DelayMatrix):
+        return operand._elements[0][0] if operand._elements else None
+    return operand if isinstance(operand, numbers.Number) else _plain(operand, "an operand")
+
+
+def _combined(
+    on_networks: Callable[..., Network],
+    on_ratios: Callable[..., DelaySystem],
+    *operands: Any,
+    role: Any = None,
+) -> Any:
+    """One operation, on the networks, and for a single loop on the ratios too."""
+    is_scalar = not any(map(is_matrix, operands))
+    singles = [_single(each) for each in operands] if is_scalar else [None]
+    order = shared_pade_order(*operands)
+    if any(each is None for each in singles):
+        networks = (network_of(each, "an operand") for each in operands)
+        return system_of(on_networks(*networks), order, None, Wiring(role))
+    single = on_ratios(*singles)
+    try:
+        return system_of(on_networks(*map(network_of, operands)), order, [[single]])
+    except Refusal:  # a ratio can hold more, such as a prediction
+        return single
+
+
+def _quotient(left: Any, right: Any) -> Any:
+    if isinstance(right, numbers.Number):
+        return left * exact(1 / as_system(right)).gain
+    if is_matrix(right):
+        inverse = algebra.inverse(network_of(right, "the divisor"))
+        return left * system_of(inverse, shared_pade_order(right))
+    divisor = _plain(right, "the divisor")
+    if is_matrix(left):
+        return left * (1 / divisor)
+    return _plain(left, "an operand") / divisor
+
+
+def arithmetic(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
+    if operation is operator.truediv:
+        return _quotient(left, right)
+    return _combined(_ON_NETWORKS[operation], operation, left, right)
+
+
+def closed_loop(forward: Any, backward: Any, sign: float) -> Any:
+    on_networks, on_ratios = partial(algebra.closed, sign=sign), partial(feedback, sign=sign)
+    return _combined(on_networks, on_ratios, forward, backward, role="closed loop")

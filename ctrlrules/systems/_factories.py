@@ -1,14 +1,19 @@
-"""Short ways to build a system: a delay, a transfer function, the standard plants."""
+"""Short ways to build a system: from coefficients, standard plants, elements or matrices."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import check
-from ._matrix_factories import matrix
-from ._system import DelaySystem, Labels, SystemLike, exact, named
+from .._support import Array, check, is_singular
+from ._delay_matrix import DelayMatrix, as_matrix, of_grid, system_of
+from ._operands import elements_of, network_of
+from ._system import DelaySystem, Labels, SystemLike, Wiring, exact, named, shared_pade_order
+from .network import _algebra as algebra
+from .network._builder import Delayed, of_state_space
+from .network._network import require_size
 from .pade._find_pade import warn_of_pade
 from .pade._pade import DEFAULT_ORDER
 from .ratio._convert import from_coefficients
@@ -252,3 +257,242 @@ def ifopdt(
     exp(-3 s) / (s (s + 1))
     """
     return named(_plant(gain, delay, [0, 1], [1, check.real(tau, "tau")]), name, inputs, outputs)
+
+
+def _rows(elements: Any) -> list[list[Any]]:
+    rows = elements.tolist() if isinstance(elements, np.ndarray) else elements
+    if not (
+        isinstance(rows, list | tuple)
+        and rows
+        and all(isinstance(row, list | tuple) and row for row in rows)
+    ):
+        raise TypeError(
+            "matrix takes a list with a row for each output, as in [[g11, g12], [g21, g22]]"
+        )
+    return [list(row) for row in rows]
+
+
+def matrix(
+    elements: Any, *, name: str | None = None, inputs: Labels = None, outputs: Labels = None
+) -> DelayMatrix:
+    """A transfer matrix, with the exact delay of each element.
+
+    Elements that have the same integrator or unstable pole share it, as far as one real process
+    could: a tank that two valves fill has one level.
+
+    Parameters
+    ----------
+    elements : list of lists
+        ``elements[i][j]`` takes input j to output i. Each is a system or a number, or itself a
+        matrix, as one block. A MIMO system of python-control may stand for the whole list.
+    name, inputs, outputs : str or list of str, optional
+        The names of the system and of its signals, as in python-control.
+
+    Examples
+    --------
+    >>> print(cr.matrix([[cr.fopdt(2, 5, 1), 0.5]], inputs=["steam", "feed"], outputs="level"))
+    steam to level: 2 exp(-s) / (5 s + 1)
+    feed to level: 0.5
+    """
+    if isinstance(elements, ct.TransferFunction | ct.StateSpace):
+        whole = as_matrix(elements)
+        inputs, outputs = inputs or whole.input_labels, outputs or whole.output_labels
+        return named(+whole, name, inputs, outputs)
+    rows = _rows(elements)
+    entries = [each for row in rows for each in row]
+    plain = [each for each in entries if type(each) is DelaySystem]
+    require_size(sum(exact(each).has_delay for each in plain), 0)
+    grids = [
+        [elements_of(each, f"the element [{i}][{j}]") for j, each in enumerate(row)]
+        for i, row in enumerate(rows)
+    ]
+    if all(grid is not None and len(grid) == len(grid[0]) == 1 for row in grids for grid in row):
+        if len({len(row) for row in rows}) > 1:
+            raise ValueError(
+                f"the rows have {', '.join(str(len(row)) for row in rows)} elements; give each "
+                "row one for each input, with 0 where an input has no effect"
+            )
+        found = of_grid([[grid[0][0] for grid in row if grid] for row in grids])
+    else:
+        network = algebra.blocks([[network_of(each) for each in row] for row in rows])
+        found = system_of(network, shared_pade_order(*entries))
+    return named(found, name, inputs, outputs)
+
+
+def _shaped(value: ArrayLike, name: str, rows: int | None, columns: int | None) -> Array:
+    """A flat list is read as the row or the column that fits, and 0 as a matrix of zeros."""
+    found = check.matrix(value, name)
+    if rows and columns and found.size == 1 and not found.any():
+        return np.zeros((rows, columns))
+    if np.ndim(value) == 1 and found.size == rows and columns in (None, 1):
+        found = found.T
+    if found.shape != (rows or found.shape[0], columns or found.shape[1]):
+        wanted = " and ".join(
+            f"{count} {kind}" for count, kind in ((rows, "row(s)"), (columns, "column(s)")) if count
+        )
+        raise ValueError(f"{name} must have {wanted} to suit the rest, but is {found.shape}")
+    return found
+
+
+def _square(value: ArrayLike, name: str) -> Array:
+    found = check.matrix(value, name)
+    if found.shape[0] != found.shape[1]:
+        raise ValueError(f"{name} must be square, but is {found.shape}")
+    return found
+
+
+def _delays(value: ArrayLike, name: str, count: int, of_what: str) -> Array:
+    found = check.vector(value, name)
+    if found.size not in (1, count):
+        raise ValueError(
+            f"{name} has {found.size} values; give one, or one for each of {count} {of_what}"
+        )
+    check.non_negative(found.min(), name)
+    return np.broadcast_to(found, count)
+
+
+def ss(
+    A: Any,
+    B: ArrayLike | None = None,
+    C: ArrayLike | None = None,
+    D: ArrayLike = 0,
+    input_delay: ArrayLike = 0,
+    output_delay: ArrayLike = 0,
+    *,
+    pade_order: int = DEFAULT_ORDER,
+    name: str | None = None,
+    inputs: Labels = None,
+    outputs: Labels = None,
+) -> DelayMatrix:
+    """The state space x' = A x + B u, y = C x + D u, with its inputs and outputs delayed.
+
+    Parameters
+    ----------
+    A, B, C, D : array_like
+        D may be 0. The others may be empty, for a gain with delays. A `StateSpace` of
+        python-control may stand for all four.
+    input_delay, output_delay : float or list of float
+        One delay, or one for each channel. Note that the fifth argument of `control.ss` is a
+        sample time.
+    pade_order : int
+        The order of the approximants that python-control's functions see.
+    name, inputs, outputs : str or list of str, optional
+        The names of the system and of its signals, as in python-control.
+
+    Examples
+    --------
+    >>> print(cr.ss([[-1]], [[2]], [[1]], 0, input_delay=0.5))
+    2 exp(-0.5 s) / (s + 1)
+    """
+    if type(A) is ct.StateSpace and B is None and C is None:
+        network_of(A)  # it refuses a discrete one, and warns of a Padé model
+        inputs, outputs = inputs or A.input_labels, outputs or A.output_labels
+        A, B, C, D = ct.ssdata(A)
+    if B is None or C is None:
+        raise TypeError(
+            "ss takes the matrices A, B, C and D, or a plain StateSpace; to delay any other "
+            "system, multiply it by ctrlrules.delay"
+        )
+    if all(check.matrix(m, label, True).size == 0 for m, label in ((A, "A"), (B, "B"), (C, "C"))):
+        d = check.matrix(D, "D")
+        a, b, c = np.zeros((0, 0)), np.zeros((0, d.shape[1])), np.zeros((len(d), 0))
+    else:
+        a = _square(A, "A")
+        b, c = _shaped(B, "B", len(a), None), _shaped(C, "C", None, len(a))
+        d = _shaped(D, "D", len(c), b.shape[1])
+    network = of_state_space(
+        *([(0.0, a)], [(0.0, b)], [(0.0, c)], [(0.0, d)]),
+        input_delay=_delays(input_delay, "input_delay", b.shape[1], "inputs"),
+        output_delay=_delays(output_delay, "output_delay", len(c), "outputs"),
+    )
+    return named(system_of(network, pade_order), name, inputs, outputs)
+
+
+def _one_for_each(value: Any, name: str, delays: list[float], order: int | None) -> Delayed:
+    """Square matrices. Those that share a delay are added."""
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != len(delays):
+        raise ValueError(
+            f"{name} must be a list of {len(delays)} matrices, one for each of the delays; "
+            "list the delay 0 too, as in delays=[0, 0.2]"
+        )
+    order = order or max(len(_square(each, f"{name}[{k}]")) for k, each in enumerate(value))
+    found: dict[float, Array] = {0.0: np.zeros((order, order))}
+    for k, (delay, each) in enumerate(zip(delays, value, strict=True)):
+        found[delay] = found.get(delay, 0) + _shaped(each, f"{name}[{k}]", order, order)
+    return list(found.items())
+
+
+def _plain_or_delayed(
+    value: Any, name: str, delays: list[float], rows: int | None, columns: int | None
+) -> Delayed:
+    try:
+        is_list = np.ndim(value) == 3
+    except ValueError:  # NumPy refuses matrices of different shapes, such as a 0 among them
+        is_list = True
+    if not is_list:
+        return [(0.0, _shaped(value, name, rows, columns))]
+    if len(value) != len(delays):
+        raise ValueError(f"{name} must be one matrix, or one for each of the {len(delays)} delays")
+    rows, columns = _shaped(max(value, key=np.size), name, rows, columns).shape
+    return [(tau, _shaped(m, name, rows, columns)) for tau, m in zip(delays, value, strict=True)]
+
+
+def delay_ss(
+    A: Sequence[ArrayLike],
+    delays: ArrayLike,
+    B: ArrayLike | None = None,
+    C: ArrayLike | None = None,
+    D: ArrayLike | None = None,
+    E: Sequence[ArrayLike] | None = None,
+    *,
+    pade_order: int = DEFAULT_ORDER,
+    name: str | None = None,
+    inputs: Labels = None,
+    outputs: Labels = None,
+) -> DelayMatrix:
+    """A state space with delayed states, retarded or neutral.
+
+    ::
+
+        x'(t) = Σ A[k] x(t - delays[k]) + Σ E[k] x'(t - delays[k]) + B u(t),   y = C x + D u
+
+    Parameters
+    ----------
+    A : list of matrices
+        One for each delay.
+    delays : list of float
+        Usually the first is 0.
+    B, C, D : array_like, optional
+        A matrix, or one for each delay, as for A. By default there is one input that has no
+        effect, and the outputs are the states.
+    E : list of matrices, optional
+        One for each delay. They make the system neutral.
+    pade_order : int
+        The order of the approximants that python-control's functions see.
+    name, inputs, outputs : str or list of str, optional
+        The names of the system and of its signals, as in python-control.
+
+    Examples
+    --------
+    >>> sys = cr.delay_ss([[[0]], [[-1]]], [0, 1])  # x'(t) = -x(t - 1)
+    >>> print(np.round(cr.poles(sys, 1), 6))
+    [-0.318132+1.337236j]
+    """
+    times = [check.non_negative(each, "each delay") for each in check.vector(delays, "delays")]
+    a = _one_for_each(A, "A", times, None)
+    order = len(a[0][1])
+    b = _plain_or_delayed(np.zeros((order, 1)) if B is None else B, "B", times, order, None)
+    c = _plain_or_delayed(np.eye(order) if C is None else C, "C", times, None, order)
+    d = _plain_or_delayed(0 if D is None else D, "D", times, len(c[0][1]), b[0][1].shape[1])
+    e: Delayed = []
+    if E is not None:
+        (_, undelayed), *e = _one_for_each(E, "E", times, order)
+        mass = np.eye(order) - undelayed
+        if is_singular(mass, np.eye(order) + np.abs(undelayed)):
+            raise ValueError(
+                "E for the delay 0 leaves x'(t) undetermined, since I - E is singular; it stands "
+                "on the right-hand side, so it is usually zero"
+            )
+        a, b, e = ([(tau, np.linalg.solve(mass, m)) for tau, m in each] for each in (a, b, e))
+    found = system_of(of_state_space(a, b, c, d, e), pade_order, None, Wiring("delay equation"))
+    return named(found, name, inputs, outputs)

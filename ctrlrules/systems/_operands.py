@@ -9,12 +9,11 @@ import numpy as np
 
 from .._support import NO_ANSWER, check
 from ._system import DelaySystem, Networked, as_system, exact, wiring_of
-from .network._builder import NetworkBuilder, of_gain, of_ratio
+from .network._builder import NetworkBuilder, of_gain, of_ratio, of_state_space
 from .network._network import Network
-from .network._state_network import of_state_space
 from .network._transfer_matrix import of_elements
 from .ratio._convert import require_continuous
-from .ratio._factors import Factors
+from .ratio._quasipolynomial import Factors
 from .ratio._ratio import Ratio
 
 Elements = Sequence[Sequence[DelaySystem]]

@@ -1,4 +1,4 @@
-"""`DelaySystem`: a python-control transfer function that also carries its exact delays."""
+"""`DelaySystem`, a python-control transfer function with exact delays, and its algebra."""
 
 from __future__ import annotations
 
@@ -10,8 +10,7 @@ from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar, runti
 import control as ct
 import numpy as np
 
-from .._support import check
-from ._indexing import positions
+from .._support import aliases, check
 from ._inherited import InheritedMethods
 from .network._network import Network
 from .pade._deferred import _DeferredTransferFunction
@@ -19,8 +18,8 @@ from .pade._find_pade import warn_of_pade
 from .pade._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_coefficients
 from .ratio import _format
 from .ratio._convert import from_control
-from .ratio._factors import Factors
 from .ratio._finite_memory import as_one_block
+from .ratio._quasipolynomial import Factors
 from .ratio._ratio import ONE, Ratio
 
 MAX_POWER = 100
@@ -151,7 +150,6 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         sign : float
             -1 for negative feedback, +1 for positive.
         """
-        from ._feedback import feedback
 
         return feedback(self, other, sign)
 
@@ -382,3 +380,69 @@ def shared_pade_order(*systems: object) -> int:
     """The highest Padé order among the operands that have a delay."""
     delayed = [sys for sys in systems if isinstance(sys, WithPadeOrder) and has_delay(sys)]
     return max([sys._pade_order for sys in delayed], default=DEFAULT_ORDER)
+
+
+def positions(key: Any, labels: list[str], kind: str) -> list[int]:
+    if isinstance(key, slice):
+        found = list(range(len(labels)))[key]
+    elif isinstance(key, list | tuple | range | np.ndarray):
+        found = [position for each in key for position in positions(each, labels, kind)]
+    elif isinstance(key, str):
+        found = [index for index, label in enumerate(labels) if label.startswith(f"{key}[")]
+        found = found or [labels.index(check.choice(key, kind, labels))]
+    elif isinstance(key, bool | np.bool_):
+        raise IndexError(f"pick each {kind} by its number or its name, not by True or False")
+    elif isinstance(key, numbers.Integral) and -len(labels) <= int(key) < len(labels):
+        found = [int(key) % len(labels)]
+    else:
+        raise IndexError(f"the system has {len(labels)} {kind}(s), and none at {key!r}")
+    if not found or len(set(found)) < len(found):
+        raise IndexError(f"pick at least one {kind}, and none twice")
+    return found
+
+
+@aliases(sys1="forward", sys2="backward")
+def feedback(
+    forward: SystemLike,
+    backward: SystemLike = 1,
+    sign: float = -1,
+    *,
+    name: str | None = None,
+    inputs: Labels = None,
+    outputs: Labels = None,
+) -> DelaySystem:
+    """Close a loop exactly: forward / (1 - sign * forward * backward).
+
+    A pole that a zero cancels around the loop stays one of its modes, for `is_stable` and `poles`.
+
+    Parameters
+    ----------
+    forward, backward : system or float
+        The forward and the feedback path. Either may be a matrix; a number or a SISO system then
+        acts on every signal.
+    sign : float
+        -1 for negative feedback, +1 for positive.
+    name, inputs, outputs : str, optional
+        The names of the result and of its signals, as in python-control.
+
+    Examples
+    --------
+    >>> print(cr.feedback(cr.ipdt(0.5, 1)))
+    0.5 exp(-s) / (s + 0.5 exp(-s))
+    """
+    if needs_network(forward) or needs_network(backward):
+        from ._delay_matrix import closed_loop
+
+        closed = closed_loop(forward, backward, check.real(sign, "sign"))
+        return named(closed, name, inputs, outputs)
+    path = exact(forward, "the forward path")
+    loop_gain = path * exact(backward, "the feedback path")
+    difference = loop_gain.scaled(-check.real(sign, "sign")).plus_one()
+    difference.require_well_posed()
+    closed = path / difference
+    hidden = wiring_of(forward).hidden_modes + wiring_of(backward).hidden_modes
+    if cancelled := loop_gain.num & loop_gain.den:
+        # Some still show in the result, as the integrator of a Smith predictor does.
+        hidden = (cancelled - closed.reduced().den).without_stable() + hidden
+    order = shared_pade_order(forward, backward)
+    return named(wired(closed, order, Wiring("closed loop", hidden)), name, inputs, outputs)

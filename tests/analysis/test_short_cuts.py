@@ -94,7 +94,7 @@ def test_zeros_refined_one_by_one_are_those_refined_together(seed, monkeypatch):
     plant = cr.fopdt(1, lag, delay) + seed % 2 * cr.fopdt(0.3, 1, 2 * lag + delay)
     found = []
     for work in (-1, math.inf):
-        monkeypatch.setattr("ctrlrules.analysis.stability_margins._brackets._LITTLE_WORK", work)
+        monkeypatch.setattr("ctrlrules.analysis.stability_margins._crossovers._LITTLE_WORK", work)
         m = cr.margins(cr.PID(gain / 2, 2, 0.1, 0.01) * plant)
         found.append([m.gain_margin, m.phase_margin, m.ms, m.mt, *m.phase_crossovers])
     assert found[0] == pytest.approx(found[1], rel=1e-12)

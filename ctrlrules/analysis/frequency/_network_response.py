@@ -4,8 +4,7 @@ import numpy as np
 
 from ..._support import TINY, Array
 from ...systems import Network
-from ._network_axis import NetworkAxis
-from ._network_range import lowest_frequency
+from ._network_axis import NetworkAxis, lowest_frequency
 from ._network_values import NetworkValues
 
 # An entry is zero if it is this share of what was added up to make it.

@@ -8,7 +8,7 @@ from ...systems import Factor, Factors, Ratio, pade_coefficients
 from ..frequency._grid import first_grid
 from ._argument import RootCount
 from ._chain import DifferenceOperator
-from ._newton import Arrivals
+from ._rightmost import Arrivals
 from ._stability import count_factor_roots
 
 # The roots that the longest delay makes lie about 2π apart, so each gets about seven seeds.

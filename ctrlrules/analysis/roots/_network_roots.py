@@ -12,10 +12,10 @@ from ...systems import Network
 from ..frequency._network_axis import NetworkAxis
 from ..frequency._network_values import NetworkValues
 from ._argument import RootCount
+from ._chain import chain_abscissa, echoes_of
 from ._factor_roots import NO_RIGHTMOST_ROOT
-from ._network_count import count_network_roots
-from ._neutral import chain_abscissa, echoes_of
-from ._newton import SAME_ROOT, Arrivals
+from ._rightmost import SAME_ROOT, Arrivals
+from ._stability import count_network_roots
 
 # Slow roots are seeded from a Padé model, of the highest order up to this that adds so many states.
 _SEED_PADE_ORDER, _SEED_STATES = 8, 300

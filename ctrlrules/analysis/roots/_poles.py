@@ -10,11 +10,10 @@ from ..._support import NO_ANSWER, Array, check
 from ...loops import Loop
 from ...systems import Factor, Factors, Network, S, SystemLike
 from ..frequency._log_response import MAX_CONDITION
+from ._chain import echoes_of, strong_abscissa, warn_if_fragile
 from ._factor_roots import FactorCharacteristic
 from ._network_roots import NetworkCharacteristic
-from ._neutral import echoes_of, strong_abscissa, warn_if_fragile
-from ._newton import Characteristic, rightmost_first
-from ._rightmost import rightmost_roots
+from ._rightmost import Characteristic, rightmost_first, rightmost_roots
 from ._stability import modes
 
 MAX_COUNT = 1000

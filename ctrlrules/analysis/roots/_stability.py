@@ -26,13 +26,28 @@ from ...systems import (
 from ..frequency._envelope import envelope
 from ..frequency._grid import first_grid
 from ..frequency._log_response import factor_values
-from ..frequency._network_range import NotDominatedError
+from ..frequency._network_axis import (
+    FURTHER,
+    NetworkAxis,
+    NotDominatedError,
+    lowest_corner,
+    order_at_origin,
+    top_frequency,
+)
 from ..frequency._network_values import NetworkValues
 from ._argument import Phases, RootCount, phase_change, roots_right
-from ._chain import DifferenceOperator, UnstableChain, common_step
-from ._network_count import count_network_roots
-from ._neutral import echoes_of, largest_radius, warn_if_fragile
+from ._chain import (
+    DifferenceOperator,
+    UnstableChain,
+    common_step,
+    echoes_of,
+    largest_radius,
+    warn_if_fragile,
+)
 from ._one_delay import count_with_one_delay
+
+# Roots on the axis are passed at this share of the lowest corner, which clears a double root.
+_CONTOUR_SHIFT = 1e-5
 
 # Counting needs only the first digits of a factor.
 _MAX_CONDITION = 1e13
@@ -41,6 +56,39 @@ _BELOW_CORNERS = 100
 # A removable root lies on the axis if its real part is below this share of the least of them.
 _BESIDE_AXIS = 1e-7
 _IMPROPER = "cannot decide stability: a loop has more zeros than poles. Add a derivative filter"
+
+
+def count_network_roots(values: NetworkValues, shift: float = 0.0) -> RootCount:
+    axis = NetworkAxis(values, shift)
+
+    def on_grid(omega: Array) -> Phases:
+        cells = axis.cells(omega)
+
+        def dominated_steps(cell: Array) -> Array:
+            ends = np.union1d(cell, cell + 1)
+            echoes = np.zeros(omega.size)
+            echoes[ends] = axis.echo_phase(omega[ends])
+            return (wrap_angle(np.diff(cells.points.phase0)) + np.diff(echoes))[cell]
+
+        return Phases(cells.points.phase, cells.resolved, cells.dominated, dominated_steps)
+
+    top = top_frequency(axis)
+    if not shift and axis.is_singular_at_origin():
+        order, low = order_at_origin(axis)
+        omega = axis.grid(low, top)
+    else:
+        order, omega = 0, np.append(0.0, axis.grid(lowest_corner(axis) / FURTHER, top))
+    change = phase_change(on_grid, omega, axis.most_points)
+    if change.meets_root and not shift:  # it may be a multiple one, which the phase does not show
+        beside = _CONTOUR_SHIFT * values.network.corners.min()
+        return RootCount(count_network_roots(values, beside).right, True)
+    gained = change.gained - axis.echo_phase(omega[-1:])[0]
+    right = roots_right(axis.degree - order, gained) + axis.roots_right
+    if abs(math.remainder((axis.degree - order) / 2 - gained / np.pi, 1)) > 0.1 or right < 0:
+        raise Refusal(
+            "cannot vouch for the count of roots; rescale the system's units", code="unresolved"
+        )
+    return RootCount(right, change.meets_root or order > 0)
 
 
 def _phases(factor: Factor, omega: Array) -> Phases:

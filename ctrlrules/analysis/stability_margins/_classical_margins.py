@@ -10,7 +10,7 @@ from ...loops import Loop
 from ...systems import Modes, SystemLike
 from ..frequency._grid import RESOLVED_LAG
 from ..roots._argument import RootCount
-from ..roots._neutral import warn_if_fragile
+from ..roots._chain import warn_if_fragile
 from ..roots._reasons import root_count_reason
 from ..roots._stability import count_modes
 from ._crossovers import Crossovers

@@ -12,9 +12,8 @@ from ..._support import Array
 from ...systems import Ratio
 from ..frequency._frequency import response_at
 from ..roots._stability import count_roots_off_origin
-from ._asymptotes import sweep_whole_axis
 from ._crossovers import NEGLIGIBLE
-from ._loop_gain import closed_loop_roots
+from ._loop_gain import closed_loop_roots, sweep_whole_axis
 from ._sensitivity import S_AND_T
 
 

@@ -1,15 +1,28 @@
-"""A loop gain as the margins see it, and its form for a ratio. `_network_gain.py` has the other."""
+"""The `LoopGain` protocol, and its form for a ratio. `_network_gain.py` has the other.
 
+The limits of a ratio at zero and at infinite frequency are found here, and swept between.
+"""
+
+import math
 from collections.abc import Sequence
 from typing import Protocol
 
+import numpy as np
+
 from ...systems import Factors, Modes, Ratio
+from ..frequency._log_response import MAX_CONDITION
 from ..roots._argument import RootCount
+from ..roots._chain import common_step
 from ..roots._reasons import hidden_mode_reason
 from ..roots._stability import count_roots
-from ._asymptotes import no_gain_stabilises, sweep_whole_axis
-from ._crossovers import Crossovers
+from ._cell_bounds import SweptRatio
+from ._crossovers import Crossovers, Ends, find_crossovers
 from ._sensitivity import Sensitivity
+from ._sweep import MAX_POINTS, sweep
+
+# A limit that is periodic in ω is swept from just above zero to just past half its period, with
+# this many points for each half turn of its longest delay.
+_PERIOD_START, _PERIOD_END, _POINTS_PER_HALF_TURN = 1e-7, 1.01, 20
 
 
 class LoopGain(Protocol):
@@ -50,3 +63,75 @@ class RatioGain:
 
     def sweep(self, sensitivities: Sequence[Sensitivity], most_points: int) -> Crossovers:
         return sweep_whole_axis(self._ratio, sensitivities, most_points)
+
+
+def _peaks_at(value: float, sensitivities: Sequence[Sensitivity]) -> tuple[float, ...]:
+    return tuple(sensitivity.at(value) for sensitivity in sensitivities)
+
+
+def _at_zero(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> Ends:
+    static = loop_gain.static_gain()
+    crossing = -static if -math.inf < static < 0 else 0.0
+    return Ends(_peaks_at(static, sensitivities), static_crossing=crossing)
+
+
+def _largest_magnitude(limit: Ratio) -> float:
+    """A bound on a function of delays alone, by the triangle inequality on each factor."""
+    bound = abs(limit.gain)
+    for power, factors in ((1, limit.num), (-1, limit.den)):
+        for factor in factors.elements():
+            sizes = [abs(float(poly[-1])) for _, poly in factor.terms]
+            size = sum(sizes) if power > 0 else 2 * max(sizes) - sum(sizes)
+            bound = bound * size**power if size > 0 else math.inf
+    return bound
+
+
+def _at_infinity(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> Ends:
+    if loop_gain.relative_degree:
+        grows = loop_gain.relative_degree < 0
+        return Ends(_peaks_at(math.inf if grows else 0.0, sensitivities), persists=grows)
+    limit = loop_gain.asymptote()
+    bound = _largest_magnitude(limit)
+    if not limit.has_delay:
+        peaks, crossing = _peaks_at(limit.gain, sensitivities), max(-limit.gain, 0.0)
+        return Ends(peaks, last_crossing=crossing, envelope=bound, persists=bound >= 1)
+    inner = [delay for factor in (*limit.num, *limit.den) for delay, _ in factor.terms]
+    delays = [abs(limit.delay), *inner]
+    step = common_step(delays) if limit.has_inner_delay else None
+    if step is None:
+        # A single delay, or unrelated ones: the curve comes back to every phase at its full size.
+        peaks = _peaks_at(-min(bound, 1.0), sensitivities)
+        return Ends(peaks, last_crossing=bound, envelope=bound, persists=bound >= 1)
+    # The limit has the period 2π/step, and is symmetric about half of that.
+    count = _POINTS_PER_HALF_TURN * (round(max(delays) / step) + 1)
+    omega = np.linspace(_PERIOD_START, _PERIOD_END, count) * np.pi / step
+    period = sweep(SweptRatio(limit), omega, _at_zero(limit, sensitivities), sensitivities)
+    return Ends(
+        period.peaks,
+        last_crossing=1 / float(period.critical_gains.min(initial=math.inf)),
+        envelope=bound,
+        persists=abs(limit.static_gain()) >= 1 or period.phase_margins.size > 0,
+        phase_margin=float(np.abs(period.phase_margins).min(initial=math.inf)),
+    )
+
+
+def no_gain_stabilises(loop_gain: Ratio) -> bool:
+    """A delayed loop gain that grows with frequency has endless unstable roots, however small."""
+    return loop_gain.relative_degree < 0 and loop_gain.delay > 0
+
+
+def sweep_whole_axis(
+    loop_gain: Ratio,
+    sensitivities: Sequence[Sensitivity],
+    most_points: int = MAX_POINTS,
+    nearest_crossover: bool = False,
+) -> Crossovers:
+    loop_gain.require_condition(MAX_CONDITION)
+    response = SweptRatio(loop_gain)
+    omega = response.whole_grid()
+    near, far = _at_zero(loop_gain, sensitivities), _at_infinity(loop_gain, sensitivities)
+    peaks = tuple(map(max, near.peaks, far.peaks))
+    ends = far._replace(peaks=peaks, static_crossing=near.static_crossing)
+    if no_gain_stabilises(loop_gain):  # the crossovers of its first turns will do
+        return find_crossovers(response, response.bounds(omega), ends, sensitivities)
+    return sweep(response, omega, ends, sensitivities, most_points, nearest_crossover)

@@ -8,7 +8,7 @@ import numpy as np
 from ..._support import Array
 from ...systems import Modes, Network, closed_by_gain
 from ..frequency._grid import MAX_TURN, RESOLVED_LAG, at_either_end, is_divisible, subdivide
-from ..frequency._network_range import lowest_frequency, top_frequency
+from ..frequency._network_axis import lowest_frequency, top_frequency
 from ..frequency._network_response import NetworkLogResponse, at_origin, logarithm
 from ._cell_bounds import CellBounds, size_range, within_disc
 from ._crossovers import Crossovers, Ends

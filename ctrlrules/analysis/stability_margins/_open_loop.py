@@ -5,7 +5,7 @@ from contextlib import suppress
 from ..._support import NO_ANSWER, Refusal
 from ...loops import Loop, fixed_modes
 from ...systems import Factors, Network, Ratio, SystemLike, exact, exact_form, is_matrix, wiring_of
-from ..frequency._network_range import NotDominatedError
+from ..frequency._network_axis import NotDominatedError
 from ..roots._chain import common_step
 from ._loop_gain import LoopGain, RatioGain
 from ._network_gain import NetworkGain

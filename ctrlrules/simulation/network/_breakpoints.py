@@ -18,8 +18,8 @@ import numpy as np
 
 from ..._support import TINY, Array
 from ...systems import Realisation
+from ..stepper._equation import WorkLimitError
 from ..stepper._piecewise import DEGREE, SAME_TIME, TAIL
-from ..stepper._work_limit import WorkLimitError
 from ._influence import Influence
 
 # In a cell of width h, a jump J of derivative q gives the coefficient of order n about

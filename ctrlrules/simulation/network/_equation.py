@@ -14,9 +14,8 @@ import numpy as np
 from ..._support import TINY, Array, Refusal, balancing
 from ...systems import Network
 from ..stepper._cell import require_no_overflow
-from ..stepper._equation import FIRST_WIDTH, MAX_GROWTH, NARROWEST, Trial
+from ..stepper._equation import FIRST_WIDTH, MAX_CELLS, MAX_GROWTH, NARROWEST, Trial
 from ..stepper._piecewise import POINTS, SHARES, TAIL, Piecewise, interpolation
-from ..stepper._work_limit import MAX_CELLS
 from ._breakpoints import Breakpoints
 from ._cell import NetworkCell, with_small_blocks
 from ._history import NetworkHistory

@@ -1,8 +1,11 @@
-"""What the method of steps asks of a delay equation, in either exact form."""
+"""What the method of steps asks of a delay equation in either exact form, and its limit on work."""
 
+import math
 from typing import NamedTuple, Protocol
 
-from ..._support import Array
+import numpy as np
+
+from ..._support import Array, Refusal
 from ._piecewise import SAME_TIME
 
 # The first cell spans this many of the shortest time constant, which its degree usually resolves.
@@ -12,6 +15,13 @@ NARROWEST = 100 * SAME_TIME
 # Collocation damps a mode that it cannot resolve, which must not happen to one that grows. So a
 # cell spans at most this many time constants of such a mode.
 MAX_GROWTH = 8.0
+
+MAX_CELLS = 100_000
+# The first forecast is made after this many cells, and the next each time that they have doubled.
+FIRST_FORECAST = 2000
+# A forecast is rough, so it refuses only a run that would pass the limit this many times over.
+_FORECAST_ERROR = 3
+_BARELY_STABLE = "The loop may be barely stable: see its margins, or its step_response up to a time"
 
 
 class Trial(NamedTuple):
@@ -78,3 +88,41 @@ class Equation(Protocol):
 
     def accept(self, now: float, width: float) -> None:
         """Make the last attempt part of the past."""
+
+
+class WorkLimitError(Refusal):
+    """A simulation that would need too many cells."""
+
+    code = "work-limit"
+
+
+def require_within_work_limit(
+    edges: list[float], values: list[Array], goal: float, equation: Equation
+) -> None:
+    """Extrapolate the last quarter of the cells, to the time `goal` or until the swing has died.
+
+    Once the swing is negligible, cells grow long and cost nothing. Its rate of decay is taken
+    from the last two quarters, if they span more than the longest delay.
+    """
+    count, now, most = len(values), edges[-1], equation.most_cells
+    negligible = equation.tolerance * float(np.max(equation.largest))
+    remedy = _BARELY_STABLE if math.isinf(goal) else "Shorten the horizon"
+    third, fourth = count // 2, 3 * count // 4  # the first cells of those quarters
+    earlier, later = (
+        np.ptp(np.array(cells), axis=(0, 1)).max()
+        for cells in (values[third:fourth], values[fourth:])
+    )
+    elapsed = edges[fourth] - edges[third]
+    if now < equation.rough_until:
+        goal = now
+    elif 0 < later < earlier and elapsed > equation.longest_delay:
+        decay_rate = math.log(earlier / later) / elapsed
+        goal = min(goal, now + math.log(later / negligible) / decay_rate)
+    elif math.isinf(goal):
+        goal = now  # a stable response that is still rising
+    expected = count + (goal - now) * (count - fourth) / (now - edges[fourth])
+    if count >= most or expected > _FORECAST_ERROR * most:
+        raise WorkLimitError(
+            f"the simulation would pass the limit of {most} cells of work: the response "
+            f"keeps oscillating or jumping for too many periods. {remedy}"
+        )

@@ -18,9 +18,8 @@ from typing import Any
 import numpy as np
 
 from ..._support import Array, Refusal
-from ._equation import Equation, Stride
+from ._equation import FIRST_FORECAST, Equation, Stride, require_within_work_limit
 from ._piecewise import SAME_TIME
-from ._work_limit import FIRST_FORECAST, require_within_work_limit
 
 # A cell is stretched by up to this factor to reach a breakpoint, so that no sliver is left.
 _STRETCH = 1.3

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..._support import Refusal
 from ..ratio._diagram import Block, Diagram
-from ..ratio._factors import Factors
-from ..ratio._quasipolynomial import S
+from ..ratio._quasipolynomial import Factors, S
 from ..ratio._ratio import ONE, Ratio
 
 if TYPE_CHECKING:

@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..ratio import _quasipolynomial as quasi
-from ..ratio._factors import Factors
-from ..ratio._quasipolynomial import S
+from ..ratio._convert import characteristic
+from ..ratio._quasipolynomial import Factors, S
 from ..ratio._ratio import Ratio
-from ..ratio._state_space import characteristic
 from ._network import Network
 
 

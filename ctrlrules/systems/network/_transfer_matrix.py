@@ -18,8 +18,7 @@ from numpy.polynomial.polynomial import polyfromroots, polyval
 
 from ..._support import Array, polynomial
 from ..pade._approximant import quotient_and_remainder
-from ..ratio._factors import Factors
-from ..ratio._quasipolynomial import S
+from ..ratio._quasipolynomial import Factors, S
 from ..ratio._ratio import ONE, Ratio
 from ._builder import NetworkBuilder
 from ._network import Network, Surplus

@@ -9,13 +9,16 @@ on both sides then cancel exactly, so L/(1 + L) has the order that `control.feed
 """
 
 from collections import Counter
+from dataclasses import replace
 from functools import reduce
 
+import control as ct
 import numpy as np
 
-from ..._support import Array, Refusal, polynomial
-from ..ratio._factors import Factors
-from ..ratio._quasipolynomial import SAME_DELAY, Factor
+from ..._support import NO_ANSWER, Array, Refusal, polynomial
+from ..network._network import Network
+from ..ratio._convert import from_state_space
+from ..ratio._quasipolynomial import SAME_DELAY, Factor, Factors
 from ..ratio._ratio import Ratio
 from ._approximant import Approximant
 
@@ -82,3 +85,31 @@ def pade_coefficients(ratio: Ratio, order: int) -> tuple[Array, Array]:
             code="overflow",
         )
     return num[::-1].copy(), den[::-1].copy()
+
+
+def pade_state_space(network: Network, order: int) -> ct.StateSpace:
+    a, b, c, d, *_, excess = network.with_pade(order).realisation()
+    if excess.any():
+        raise Refusal(
+            "the system has more zeros than poles, so no state space; add a derivative filter",
+            code="improper",
+        )
+    return ct.StateSpace(a, b, c, d, 0)
+
+
+def single_delay_ratio(network: Network) -> Ratio | None:
+    """Of a SISO state space whose paths all have the same delay; None of any other network."""
+    if not network.states or network.surplus or network.has_delay_in_loop:
+        return None
+    path = network.channel(0, 0)
+    if not path.edges:
+        return None
+    arrival = replace(path, outputs=tuple(range(len(path.dens)))).dead_times[:, 0]
+    for target, source, _, delay in path.edges:
+        if not np.isclose(arrival[source] + delay, arrival[target], SAME_DELAY, 0):
+            return None
+    try:
+        rational = from_state_space(pade_state_space(network, 0))
+    except NO_ANSWER:
+        return None
+    return rational * Ratio(1.0, float(arrival[path.outputs[0]]))

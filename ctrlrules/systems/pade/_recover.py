@@ -8,11 +8,11 @@ import control as ct
 import numpy as np
 
 from ..._support import Array, Refusal, polynomial, warn
-from .._matrix_factories import matrix
+from .._factories import matrix
 from .._operands import is_matrix
 from .._system import DelaySystem, SystemLike, exact, is_plain
 from ..ratio._convert import from_control
-from ..ratio._factors import Factors
+from ..ratio._quasipolynomial import Factors
 from ..ratio._ratio import Ratio
 from ._approximant import Approximant
 from ._find_pade import PadeWarning, denominators_in, find_pade

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..._support import Refusal
-from ._factors import Factors
+from ._quasipolynomial import Factors
 from ._ratio import ONE, ZERO, Ratio
 
 # Mason's rule visits every path, and a densely wired diagram has exponentially many.

@@ -15,8 +15,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyder, polyfromroots, polyval
 
 from ..._support import LARGEST_LOG
-from ._factors import Factors
-from ._quasipolynomial import Factor, S
+from ._quasipolynomial import Factor, Factors, S
 from ._ratio import ONE, Ratio
 from ._shared_roots import terms_without
 

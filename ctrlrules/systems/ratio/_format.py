@@ -3,8 +3,7 @@
 import re
 
 from ..._support import Array
-from ._factors import Factors
-from ._quasipolynomial import Factor, S
+from ._quasipolynomial import Factor, Factors, S
 from ._ratio import Ratio
 
 

@@ -19,8 +19,7 @@ import numpy as np
 
 from ..._support import Array, Refusal, polynomial
 from . import _quasipolynomial as quasi
-from ._factors import Factors
-from ._quasipolynomial import Factor, S, Terms
+from ._quasipolynomial import Factor, Factors, S, Terms
 from ._shared_roots import lasting_cancellation, not_within, terms_without
 
 MAX_ORDER = 200

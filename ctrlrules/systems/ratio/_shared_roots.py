@@ -6,8 +6,7 @@ import numpy as np
 
 from ..._support import Array, polynomial
 from ..pade._approximant import quotient, quotient_and_remainder
-from ._factors import Factors
-from ._quasipolynomial import Factor, S, Terms
+from ._quasipolynomial import Factor, Factors, S, Terms
 
 
 def _real_factor(root: complex) -> Array:
