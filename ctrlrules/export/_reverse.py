@@ -93,26 +93,35 @@ def from_settings(
     proportional, integral : str, optional
         For "generic". They may be left out, since the names in `settings` show them.
 
+    Returns
+    -------
+    PID
+        The controller that runs, in the model's units and with the sign that the model needs.
+
+    Warns
+    -----
+    UserWarning
+        If the settings leave it in doubt which PID runs.
+
+    See Also
+    --------
+    export : The settings for a given design.
+
     Examples
     --------
     >>> now = {"KP": 4, "KI": 2, "KD": 0, "CA": 1, "MINS": 0, "MAXS": 200}
     >>> cr.from_settings("logix-pid-dependent", now, output_span=(0, 100), time_unit="s")
     PID(kc=-2, ti=120)
     """
-    running = read_settings(
-        target,
-        settings,
-        sample_time,
-        pv_span,
-        output_span,
-        time_unit,
-        action,
-        form=form,
-        controller_time_unit=controller_time_unit,
-        scaling=scaling,
-        proportional=proportional,
-        integral=integral,
-    )
+    options = {
+        "form": form,
+        "controller_time_unit": controller_time_unit,
+        "scaling": scaling,
+        "proportional": proportional,
+        "integral": integral,
+    }
+    stated = sample_time, pv_span, output_span, time_unit, action
+    running = read_settings(target, settings, *stated, **options)
     if running.is_in_doubt:
         warn("; ".join(running.remarks))
     return running.pid

@@ -1,4 +1,4 @@
-"""What a target is, and the conversions that several share.
+"""What a target is.
 
 A target is two functions. `write` makes its settings from a PID, as nearly as it can hold them.
 `read` says what any settings will do. An export reads back what it wrote, and judges that.
@@ -8,23 +8,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from .._support import Finding, Refusal, advice, format_number
+from .._support import Finding
 from ..loops import PID
 from ._given import Given
-from ._numbers import entered, tidy
+from ._numbers import entered
 from ._running import Running
 from ._setup import COOLING, ERRORS, HEATING, Setup
 
-Gains = tuple[float, float, float]  # of the parallel form
 SETS_ACTION = "sets the action"
-WINDS_UP = advice(
-    "no limits are set, so the integral winds up while the actuator is at an end; "
-    "give {output_span} or {limits}"
-)
-# A 32-bit sum drops a term below this share of it, at the worst.
-_FLOAT_ROUNDING = 2.0**-24
-# A lasting error counts from this share of the proportional band, or of the measurement's reach.
-_NOTICEABLE = 0.005
 
 
 @dataclass
@@ -78,118 +69,8 @@ def sign_of(pid: PID) -> int:
     return 1 if (pid.ki or pid.kp or pid.kd) > 0 else -1
 
 
-def signed_gains(pid: PID) -> str:
-    """Return the `Sheet.action` of a target whose gains carry the sign."""
-    return "positive gains" if sign_of(pid) > 0 else "negative gains"
-
-
 def has_one_sign(pid: PID) -> bool:
     return all(gain * sign_of(pid) >= 0 for gain in (pid.kp, pid.ki, pid.kd))
-
-
-def unsupported(reason: str) -> Refusal:
-    """Return the error for a controller that the target has no settings for."""
-    return Refusal(reason, code="unsupported-by-target")
-
-
-def require_one_sign(pid: PID, target: str) -> None:
-    if not has_one_sign(pid):
-        raise unsupported(
-            f"{target} cannot hold gains of opposite signs, such as a negative td (kp = "
-            f"{pid.kp:.4g}, ki = {pid.ki:.4g}, kd = {pid.kd:.4g}); design a PI, or export to c or "
-            "python"
-        )
-
-
-def require_proportional(pid: PID, target: str, instead: str) -> None:
-    if not pid.kp:
-        raise unsupported(
-            f"in {target} the gain multiplies every term, so it cannot hold a controller with no "
-            f"proportional action; use {instead}"
-        )
-
-
-def require_heating(pid: PID, target: str) -> None:
-    if sign_of(pid) < 0:
-        raise unsupported(
-            f"{target} only heats (its error is SP - PV), and these gains are negative, for a "
-            "plant whose output falls as its input rises; check the model's sign, or use another "
-            "target"
-        )
-
-
-def require_unscaled(setup: Setup, limits: object) -> None:
-    """For a target whose output is the model's input. Other limits suggest that it is not."""
-    ends = setup.output_span and setup.clamp
-    if ends and limits not in (None, ends, tidy(ends)):
-        raise ValueError(
-            advice(
-                "the output of {target} is taken as the model's input itself, but its limits "
-                "{limits} are not {output_span}. If they are only a clamp, leave the span out; if "
-                "the output is scaled on its way to the plant, put that factor in the model",
-                target=setup.target,
-                limits=limits,
-            )
-        )
-
-
-def float_hazards(
-    pid: PID, step: float | None, setup: Setup, where: str = ""
-) -> tuple[Finding, ...]:
-    """The warning for a target whose integral is a 32-bit sum, if its steps are too small."""
-    if not (pid.ki and step):
-        return ()
-    per_output = _FLOAT_ROUNDING / abs(pid.ki * step)
-    if per_output * max(abs(pid.kp), 1 / setup.plant_gain()) < _NOTICEABLE:
-        return ()
-    error = format_number(per_output * setup.output_width(), 2)
-    text = (
-        f"{where}the integral is a 32-bit sum, which drops steps as small as these: an error of up "
-        f"to {error} may REMAIN. Sample less often, or export to c"
-    )
-    return (Finding(text, "offset", "caution"),)
-
-
-def in_seconds(pid: PID, setup: Setup, factor: float) -> Gains:
-    """kp, ki and kd, times `factor`, with time in seconds."""
-    return factor * pid.kp, factor * setup.seconds(pid.ki, -1), factor * setup.seconds(pid.kd)
-
-
-def in_model_units(gains: Gains, setup: Setup, factor: float) -> Gains:
-    """The reverse of `in_seconds`."""
-    kp, ki, kd = (gain / factor + 0.0 for gain in gains)
-    return kp, setup.model_time(ki, -1), setup.model_time(kd)
-
-
-def gain_units(output: str, pv: str = "PV unit", time: str = "s") -> tuple[str, str, str]:
-    return f"{output} per {pv}", f"{output} per ({pv} x {time})", f"{output} x {time} per {pv}"
-
-
-def gain_rows(
-    keys: tuple[str, str, str], gains: Gains, units: tuple[str, str, str]
-) -> dict[str, tuple[Any, str]]:
-    return dict(zip(keys, zip(gains, units, strict=True), strict=True))
-
-
-def read_gains(
-    given: Given, keys: tuple[str, str, str], units: tuple[str, str, str], signed: bool = False
-) -> Gains:
-    kp, ki, kd = (given.number(*each, signed=signed) for each in zip(keys, units, strict=True))
-    return kp, ki, kd
-
-
-def proportional_on_pv(pid: PID) -> bool:
-    """Whether b = 0 is nearer than b = 1. With no integral, it would ignore the set point."""
-    return bool(pid.kp) and (pid.b == 0 or (pid.b < 0.5 and bool(pid.ki)))
-
-
-def derivative_on_pv(pid: PID) -> bool:
-    """Whether c = 0 is nearer than c = 1. With no derivative, it is the safer one to leave set."""
-    return pid.c <= 0.5 or not pid.kd
-
-
-def acts_on(term: str, on_pv: bool) -> str:
-    return f"{term} acts on {'PV alone' if on_pv else 'the error'}"
 
 
 def without_output_filter(pid: PID) -> PID:

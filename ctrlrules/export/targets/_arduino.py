@@ -11,33 +11,28 @@ from .. import _clamp
 from .._given import Given
 from .._running import Running
 from .._setup import SAME, Setup
-from .._target import (
-    SETS_ACTION,
-    Sheet,
-    Target,
-    acts_on,
+from .._target import SETS_ACTION, Sheet, Target, sign_of
+from ._checks import (
     float_hazards,
-    gain_rows,
-    gain_units,
-    in_model_units,
-    in_seconds,
-    proportional_on_pv,
-    read_gains,
-    require_one_sign,
-    sign_of,
     unsupported,
 )
+from ._gains import (
+    GainSettings,
+    acts_on,
+    gain_units,
+    in_model_units,
+    proportional_on_pv,
+)
 
-_KEYS, _UNITS = ("Kp", "Ki", "Kd"), gain_units("counts")
 _FULL_SCALE = 255
+_GAINS = GainSettings(("Kp", "Ki", "Kd"), gain_units("counts"), _FULL_SCALE)
 _MILLISECOND = 1e-3
 _LARGEST_SHORT = 32767  # an int has 16 bits on the 8-bit boards
 
 
 def _write(pid: PID, setup: Setup) -> Sheet:
-    require_one_sign(pid, setup.target)
     sign, on_pv = sign_of(pid), proportional_on_pv(pid)
-    gains = in_seconds(pid, setup, sign * _FULL_SCALE / setup.output_width())
+    gains = _GAINS.write(pid, setup, sign)
     wanted = setup.seconds(setup.step()) / _MILLISECOND
     if wanted < 1 - SAME:
         raise unsupported(
@@ -48,20 +43,17 @@ def _write(pid: PID, setup: Setup) -> Sheet:
             )
         )
     whole = round(wanted)
-    sheet = Sheet(
-        {
-            **gain_rows(_KEYS, gains, _UNITS),
-            "POn": ("P_ON_M" if on_pv else "P_ON_E", acts_on("P", on_pv)),
-            "ControllerDirection": ("DIRECT" if sign > 0 else "REVERSE", SETS_ACTION),
-            "SetSampleTime": (whole, "ms"),
-            "SetOutputLimits": (
-                _clamp.scaled_limits(setup, _FULL_SCALE),
-                f"counts, of 0 to {_FULL_SCALE} for 0 to 100 % of output",
-            ),
-        },
-        action="ControllerDirection",
-        other_weight="P_ON_E" if on_pv else "P_ON_M",
-    )
+    rows = {
+        **gains,
+        "POn": ("P_ON_M" if on_pv else "P_ON_E", acts_on("P", on_pv)),
+        "ControllerDirection": ("DIRECT" if sign > 0 else "REVERSE", SETS_ACTION),
+        "SetSampleTime": (whole, "ms"),
+        "SetOutputLimits": (
+            _clamp.scaled_limits(setup, _FULL_SCALE),
+            f"counts, of 0 to {_FULL_SCALE} for 0 to 100 % of output",
+        ),
+    }
+    sheet = Sheet(rows, action="ControllerDirection", other_weight="P_ON_E" if on_pv else "P_ON_M")
     if not math.isclose(whole, wanted, rel_tol=SAME):
         sheet.step = setup.model_time(whole * _MILLISECOND)
         sheet.differences.append(f"the sample time of {wanted:.6g} ms is rounded to {whole} ms")
@@ -88,7 +80,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
 
 
 def _read(given: Given, setup: Setup) -> Running:
-    gains = read_gains(given, _KEYS, _UNITS)
+    gains = _GAINS.numbers(given)
     b = given.choice("POn", {"P_ON_E": 1.0, "P_ON_M": 0.0}, "P_ON_E or P_ON_M", gains[0])
     sign = given.choice("ControllerDirection", {"DIRECT": 1, "REVERSE": -1}, "DIRECT or REVERSE")
     low, high = given.pair("SetOutputLimits", "low and high; 0 and 255 if it is never called")

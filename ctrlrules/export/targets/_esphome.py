@@ -11,41 +11,33 @@ from .. import _clamp
 from .._given import Given
 from .._running import Running
 from .._setup import Setup
-from .._target import (
-    Sheet,
-    Target,
+from .._target import Sheet, Target, sign_of
+from ._checks import (
     float_hazards,
-    gain_rows,
+)
+from ._gains import (
+    GainSettings,
     gain_units,
-    in_model_units,
-    in_seconds,
-    read_gains,
-    require_one_sign,
-    sign_of,
 )
 
-_KEYS, _UNITS = ("kp", "ki", "kd"), gain_units("full output", "degC")
+_GAINS = GainSettings(("kp", "ki", "kd"), gain_units("full output", "degC"), full_scale=1)
 _SAMPLES, _OUTPUT_SAMPLES = "derivative_averaging_samples", "output_averaging_samples"
 _MOST_SAMPLES = 10**9
 
 
 def _write(pid: PID, setup: Setup) -> Sheet:
-    require_one_sign(pid, setup.target)
     sign = sign_of(pid)
     output = "heat_output" if sign > 0 else "cool_output"
-    gains = in_seconds(pid, setup, sign / setup.output_width())
+    gains = _GAINS.write(pid, setup, sign)
     count = round(1 + 2 * pid.filter_time / setup.step()) if pid.kd else 1
     low, high = sorted(sign * end for end in _clamp.scaled_limits(setup, 1))
-    sheet = Sheet(
-        {
-            **gain_rows(_KEYS, gains, _UNITS),
-            _SAMPLES: (count, "samples"),
-            "min_integral": (low, "of full output"),
-            "max_integral": (high, "of full output"),
-        },
-        action=f"positive gains and {output}",
-        keeps_error=True,
-    )
+    rows = {
+        **gains,
+        _SAMPLES: (count, "samples"),
+        "min_integral": (low, "of full output"),
+        "max_integral": (high, "of full output"),
+    }
+    sheet = Sheet(rows, action=f"positive gains and {output}", keeps_error=True)
     sheet.instructions += [
         f"connect the actuator as {output}",
         f"the sensor must update every {setup.with_unit(setup.step())}",
@@ -90,8 +82,8 @@ def _integral_remarks(given: Given, sign: int) -> list[str]:
 
 
 def _read(given: Given, setup: Setup) -> Running:
-    gains, sign = read_gains(given, _KEYS, _UNITS), setup.action()
-    kp, ki, kd = in_model_units(gains, setup, sign / setup.output_width())
+    sign = setup.action()
+    kp, ki, kd = _GAINS.read(given, setup, sign)
     count, lag = _mean(given, _SAMPLES, kd, setup)
     outputs, output_lag = _mean(given, _OUTPUT_SAMPLES, given.has(_OUTPUT_SAMPLES), setup)
     remarks = _integral_remarks(given, sign)

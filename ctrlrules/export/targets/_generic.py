@@ -16,17 +16,15 @@ from .. import _clamp
 from .._given import Given
 from .._running import Running
 from .._setup import ERRORS, Setup, sign_of_action
-from .._target import (
-    Gains,
-    Sheet,
-    Target,
-    gain_rows,
-    gain_units,
-    read_gains,
+from .._target import Sheet, Target, sign_of, without_output_filter
+from ._checks import (
     require_one_sign,
     require_proportional,
-    sign_of,
-    without_output_filter,
+)
+from ._gains import (
+    Gains,
+    GainSettings,
+    gain_units,
 )
 
 _FORMS = {form: PID_FORMS[form] for form in ("ideal", "series", "parallel")}
@@ -44,7 +42,6 @@ _SCALING = advice(
 # Each value of an option, and the setting that it leads to.
 _PROPORTIONAL = {"gain": "gain", "band": "band"}
 _INTEGRAL = {"time": "integral_time", "repeats": "repeats"}
-_PARALLEL = "kp", "ki", "kd"
 _B, _C = "the set point's weight in P; 1 is none", "the set point's weight in D; 0 is D on PV alone"
 
 
@@ -86,21 +83,21 @@ class _Units(NamedTuple):
     def gain_factor(self) -> float:
         if self.scaling == "model":
             return 1.0
-        return (
-            self.setup.pv_width() if self.scaling == "percent" else 100
-        ) / self.setup.output_width()
+        pv_width = self.setup.pv_width() if self.scaling == "percent" else 100
+        return pv_width / self.setup.output_width()
 
     def band_times_gain(self) -> float:
         """The band, times the gain in the model's units."""
         width = self.setup.output_width()
         return 100 * width / self.setup.pv_width() if self.scaling == "percent" else width
 
-    def of_gains(self) -> tuple[str, str, str]:
-        return gain_units(*_SCALINGS[self.scaling], self.time_name)
+    def parallel(self) -> GainSettings:
+        units = gain_units(*_SCALINGS[self.scaling], self.time_name)
+        return GainSettings(("kp", "ki", "kd"), units, signed=True)
 
     def of_setting(self, key: str) -> str:
         return {
-            "gain": self.of_gains()[0],
+            "gain": self.parallel().units[0],
             "band": "% of PV span" if self.scaling == "percent" else "PV units",
             "integral_time": f"{self.time_name} per repeat; inf is off",
             "repeats": f"repeats per {self.time_name}; 0 is off",
@@ -121,11 +118,9 @@ def _factored_rows(pid: PID, units: _Units) -> dict[str, Any]:
     proportional = _proportional(setup)
     integral = _integral(setup) if pid.ki or "integral" in setup.options else "integral_time"
     kc, ti, td = pid.gains(units.form).values()
-    is_band = proportional == "band"
+    gain, is_band = abs(kc), proportional == "band"
     values = {
-        proportional: units.band_times_gain() / abs(kc)
-        if is_band
-        else abs(kc) * units.gain_factor(),
+        proportional: units.band_times_gain() / gain if is_band else gain * units.gain_factor(),
         integral: 1 / units.time(ti) if integral == "repeats" else units.time(ti),
         "derivative_time": units.time(td),
     }
@@ -137,7 +132,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     if units.form == "parallel":
         factor = sign * units.gain_factor()
         gains = factor * pid.kp, factor * units.time(pid.ki, -1), factor * units.time(pid.kd)
-        sheet = Sheet(gain_rows(_PARALLEL, gains, units.of_gains()))
+        sheet = Sheet(units.parallel().rows(gains))
         if min(gains) < 0:
             sheet.unconfirmed.append("that a negative gain is accepted")
     else:
@@ -218,7 +213,7 @@ def _read(given: Given, setup: Setup) -> Running:
     units = _Units.of(setup)
     if units.form == "parallel":
         factor = units.gain_factor()
-        p, i, d = (gain / factor for gain in read_gains(given, _PARALLEL, units.of_gains(), True))
+        p, i, d = (gain / factor for gain in units.parallel().numbers(given))
         (kp, ki, kd), lag = (p, units.time(i), units.time(d, -1)), _read_filter(given, units, d)
         if (ki or kp or kd) < 0:
             raise ValueError("give the gains as positive, and a cooling loop as the error PV - SP")

@@ -17,20 +17,16 @@ from .._given import Given
 from .._numbers import entered
 from .._running import Running
 from .._setup import SAME, Setup
-from .._target import (
-    Sheet,
-    Target,
-    gain_rows,
-    gain_units,
-    in_model_units,
-    in_seconds,
-    read_gains,
+from .._target import Sheet, Target
+from ._checks import (
     require_heating,
-    require_one_sign,
+)
+from ._gains import (
+    GainSettings,
+    gain_units,
 )
 
-_KEYS, _UNITS = ("pid_Kp", "pid_Ki", "pid_Kd"), gain_units("counts", "degC")
-_FULL_SCALE = 255
+_GAINS = GainSettings(("pid_Kp", "pid_Ki", "pid_Kd"), gain_units("counts", "degC"), full_scale=255)
 _ADC_PERIOD, _DEFAULT_SMOOTHING = 0.3, 1.0  # seconds
 _LONGEST_HOLD = 2.4  # seconds
 
@@ -45,11 +41,10 @@ def _late(pid: PID, setup: Setup) -> Running:
 
 def _write(pid: PID, setup: Setup) -> Sheet:
     require_heating(pid, setup.target)
-    require_one_sign(pid, setup.target)
-    gains = in_seconds(pid, setup, _FULL_SCALE / setup.output_width())
+    gains = _GAINS.write(pid, setup, 1)
     lag = setup.seconds(pid.filter_time) if pid.kd else 0.0
     smoothing = lag + setup.seconds(setup.step()) if pid.kd else _DEFAULT_SMOOTHING
-    sheet = Sheet({**gain_rows(_KEYS, gains, _UNITS), "smooth_time": (smoothing, "s")})
+    sheet = Sheet({**gains, "smooth_time": (smoothing, "s")})
     sheet.why_late = (
         "each output acts a report late, and a change of under 5 % of full power waits for up to "
         f"{_LONGEST_HOLD} s"
@@ -69,8 +64,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
 
 
 def _read(given: Given, setup: Setup) -> Running:
-    factor = setup.action(1) * _FULL_SCALE / setup.output_width()
-    kp, ki, kd = in_model_units(read_gains(given, _KEYS, _UNITS), setup, factor)
+    kp, ki, kd = _GAINS.read(given, setup, setup.action(1))
     smoothing = given.number("smooth_time", "s; 1 if it is not set", kd)
     given.allow("max_power")
     pid = PID.from_parallel(kp, ki)

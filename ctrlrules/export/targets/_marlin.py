@@ -18,22 +18,20 @@ from .._given import Given
 from .._numbers import entered
 from .._running import Running
 from .._setup import SAME, Setup
-from .._target import (
-    Gains,
-    Sheet,
-    Target,
+from .._target import Sheet, Target
+from ._checks import (
     float_hazards,
-    gain_rows,
+    require_heating,
+)
+from ._gains import (
+    Gains,
+    GainSettings,
     gain_units,
     in_model_units,
-    in_seconds,
-    read_gains,
-    require_heating,
-    require_one_sign,
 )
 
-_KEYS, _UNITS = ("P", "I", "D"), gain_units("counts", "degC")
-_FULL_SCALE = 255
+_KEYS, _FULL_SCALE = ("P", "I", "D"), 255
+_GAINS = GainSettings(_KEYS, gain_units("counts", "degC"), _FULL_SCALE)
 _DEFAULT_POLE = 0.95
 _RANGE, _DEFAULT_RANGE = "PID_FUNCTIONAL_RANGE", 10.0
 # In seconds. The filter is 19 periods long, so margins for a sample time far from any board's would
@@ -49,12 +47,9 @@ _WORD = re.compile(r"([A-Z])([^A-Z\s]*)")
 
 def _write(pid: PID, setup: Setup) -> Sheet:
     require_heating(pid, setup.target)
-    require_one_sign(pid, setup.target)
-    gains = in_seconds(pid, setup, _FULL_SCALE / setup.output_width())
-    words = [key + entered(gain) for key, gain in zip(_KEYS, gains, strict=True)]
-    sheet = Sheet(
-        {**gain_rows(_KEYS, gains, _UNITS), "gcode": (" ".join(["M301", *words]), "for a hot end")}
-    )
+    gains = _GAINS.write(pid, setup, 1)
+    words = [key + entered(gain) for key, (gain, _) in gains.items()]
+    sheet = Sheet({**gains, "gcode": (" ".join(["M301", *words]), "for a hot end")})
     period = setup.seconds(setup.step(_PERIOD))
     if period > _LONGEST_PERIOD:
         sheet.differences.append(
@@ -125,7 +120,7 @@ def _cycle(p: float, given: Given, setup: Setup) -> tuple[Finding, ...]:
 def _gains(given: Given) -> Gains:
     given.allow(*_KEYS)
     if not given.has("gcode"):
-        return read_gains(given, _KEYS, _UNITS)
+        return _GAINS.numbers(given)
     found = _in_gcode(given.value("gcode"))
     p, i, d = (given.number(key, "") if given.has(key) else found[key] for key in _KEYS)
     for key, gain in zip(_KEYS, (p, i, d), strict=True):
@@ -137,7 +132,7 @@ def _gains(given: Given) -> Gains:
 
 
 def _read(given: Given, setup: Setup) -> Running:
-    factor = setup.action(1) * _FULL_SCALE / setup.output_width()
+    factor = setup.action(1) * _GAINS.scale(setup)
     gains = _gains(given)
     kp, ki, kd = in_model_units(gains, setup, factor)
     pi = PID.from_parallel(kp, ki)

@@ -17,19 +17,18 @@ from .. import _clamp
 from .._given import Given
 from .._running import BACKWARD, FORMULAS, Running
 from .._setup import Setup
-from .._target import (
-    Sheet,
-    Target,
-    gain_rows,
-    gain_units,
-    read_gains,
+from .._target import Sheet, Target, sign_of
+from ._checks import (
     require_one_sign,
     require_proportional,
-    sign_of,
+)
+from ._gains import (
+    GainSettings,
+    gain_units,
     signed_gains,
 )
 
-_PARALLEL, _SIMULINK = ("Kp", "Ki", "Kd"), ("P", "I", "D")
+_SIMULINK = "P", "I", "D"
 _B, _C = "the set point's weight in P", "the set point's weight in D"
 
 
@@ -37,21 +36,14 @@ def _time(setup: Setup) -> str:
     return setup.time_unit or "model time"
 
 
-def _units(setup: Setup) -> tuple[str, str, str]:
-    return gain_units("output units", time=_time(setup))
+def _gains(setup: Setup, keys: tuple[str, str, str] = ("Kp", "Ki", "Kd")) -> GainSettings:
+    return GainSettings(keys, gain_units("output units", time=_time(setup)), signed=True)
 
 
 def _sheet(rows: dict[str, Any], setup: Setup, action: str) -> Sheet:
-    sheet = Sheet(
-        {
-            **rows,
-            "Ts": (setup.step(), _time(setup)),
-            "IFormula": (BACKWARD, "not the default"),
-            "DFormula": (BACKWARD, "not the default"),
-        },
-        action,
-        keeps_error=True,
-    )
+    rows["Ts"] = setup.step(), _time(setup)
+    rows["IFormula"] = rows["DFormula"] = BACKWARD, "not the default"
+    sheet = Sheet(rows, action, keeps_error=True)
     if setup.time_unit != "s":
         sheet.instructions.append("times stay in the model's unit, so set TimeUnit to that")
     sheet.instructions += _clamp.instructions(setup, "output units")
@@ -59,7 +51,7 @@ def _sheet(rows: dict[str, Any], setup: Setup, action: str) -> Sheet:
 
 
 def _write_parallel(weighted: bool, pid: PID, setup: Setup) -> Sheet:
-    rows = gain_rows(_PARALLEL, (pid.kp, pid.ki, pid.kd), _units(setup))
+    rows = _gains(setup).rows((pid.kp, pid.ki, pid.kd))
     rows["Tf"] = pid.filter_time if pid.kd else 0.0, _time(setup)
     if weighted:
         rows |= {"b": (pid.b, _B), "c": (pid.c, _C)}
@@ -71,7 +63,7 @@ def _write_standard(pid: PID, setup: Setup) -> Sheet:
     require_proportional(pid, setup.target, "matlab-pid")
     ratio = pid.td / pid.filter_time if pid.kd and pid.filter_time else math.inf
     rows = {
-        "Kp": (pid.kc, _units(setup)[0]),
+        "Kp": (pid.kc, _gains(setup).units[0]),
         "Ti": (pid.ti, _time(setup)),
         "Td": (pid.td, _time(setup)),
         "N": (ratio, "Td over the filter time"),
@@ -82,16 +74,13 @@ def _write_standard(pid: PID, setup: Setup) -> Sheet:
 def _write_simulink(pid: PID, setup: Setup) -> Sheet:
     # The block always has its filter. One of a sample is stable under any difference formula.
     lag = pid.filter_time if pid.kd and pid.filter_time else setup.step()
-    sheet = Sheet(
-        {
-            **gain_rows(_SIMULINK, (pid.kp, pid.ki, pid.kd), _units(setup)),
-            "N": (1 / lag, f"1/{_time(setup)}: one over the filter time, not td/tf"),
-            "b": (pid.b, _B),
-            "c": (pid.c, _C),
-        },
-        signed_gains(pid),
-        keeps_error=True,
-    )
+    rows = {
+        **_gains(setup, _SIMULINK).rows((pid.kp, pid.ki, pid.kd)),
+        "N": (1 / lag, f"1/{_time(setup)}: one over the filter time, not td/tf"),
+        "b": (pid.b, _B),
+        "c": (pid.c, _C),
+    }
+    sheet = Sheet(rows, signed_gains(pid), keeps_error=True)
     sheet.instructions.append("choose the parallel form; the diagram's time is in the model's unit")
     sheet.instructions += _clamp.instructions(setup, "output units")
     sheet.unconfirmed.append(
@@ -126,14 +115,14 @@ def _weights(given: Given, kp: float, kd: float) -> tuple[float, float]:
 
 
 def _read_parallel(weighted: bool, given: Given, setup: Setup) -> Running:
-    kp, ki, kd = read_gains(given, _PARALLEL, _units(setup), signed=True)
+    kp, ki, kd = _gains(setup).numbers(given)
     lag = given.number("Tf", "the derivative's filter time", kd)
     b, c = _weights(given, kp, kd) if weighted else (1.0, 1.0)
     return _running(PID.from_parallel(kp, ki, kd, lag if kd else 0.0, b, c), given, setup)
 
 
 def _read_standard(given: Given, setup: Setup) -> Running:
-    kc = given.number("Kp", _units(setup)[0], signed=True)
+    kc = given.number("Kp", _gains(setup).units[0], signed=True)
     ti = given.number("Ti", "inf for no integral", allow_inf=True)
     td = given.number("Td", _time(setup))
     ratio = given.number("N", "Td over the filter time; inf for no filter", td, allow_inf=True)
@@ -143,7 +132,7 @@ def _read_standard(given: Given, setup: Setup) -> Running:
 
 
 def _read_simulink(given: Given, setup: Setup) -> Running:
-    kp, ki, kd = read_gains(given, _SIMULINK, _units(setup), signed=True)
+    kp, ki, kd = _gains(setup, _SIMULINK).numbers(given)
     corner = given.number("N", "one over the filter time", kd, allow_inf=True)
     if kd and not corner:
         raise ValueError("N must be positive: it is one over the filter time")
@@ -152,30 +141,16 @@ def _read_simulink(given: Given, setup: Setup) -> Running:
     return Running(pid, setup.sample_time)
 
 
+def _parallel(name: str, weighted: bool) -> Target:
+    write, read = partial(_write_parallel, weighted), partial(_read_parallel, weighted)
+    return _target(f"matlab-{name}", f"MATLAB's {name}", write, read, signed=True)
+
+
+_target = partial(Target, sets_filter=True)
+_BLOCK = "Simulink's PID Controller (2DOF)"
 TARGETS = [
-    Target(
-        "matlab-pid",
-        "MATLAB's pid",
-        partial(_write_parallel, False),
-        partial(_read_parallel, False),
-        sets_filter=True,
-        signed=True,
-    ),
-    Target("matlab-pidstd", "MATLAB's pidstd", _write_standard, _read_standard, sets_filter=True),
-    Target(
-        "matlab-pid2",
-        "MATLAB's pid2",
-        partial(_write_parallel, True),
-        partial(_read_parallel, True),
-        sets_filter=True,
-        signed=True,
-    ),
-    Target(
-        "simulink-2dof-parallel",
-        "Simulink's PID Controller (2DOF)",
-        _write_simulink,
-        _read_simulink,
-        sets_filter=True,
-        signed=True,
-    ),
+    _parallel("pid", weighted=False),
+    _target("matlab-pidstd", "MATLAB's pidstd", _write_standard, _read_standard),
+    _parallel("pid2", weighted=True),
+    _target("simulink-2dof-parallel", _BLOCK, _write_simulink, _read_simulink, signed=True),
 ]

@@ -11,26 +11,24 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from ..._support import advice
-from ...loops import PID
+from ...loops import PID, SECONDS_IN
 from .. import _clamp
 from .._given import Given
 from .._running import Running
 from .._setup import ERRORS, SAME, Setup, span
-from .._target import (
-    SETS_ACTION,
+from .._target import SETS_ACTION, Sheet, Target, sign_of
+from ._checks import (
+    require_one_sign,
+    require_proportional,
+)
+from ._gains import (
     Gains,
-    Sheet,
-    Target,
+    GainSettings,
     acts_on,
     derivative_on_pv,
-    gain_rows,
     in_model_units,
     in_seconds,
     proportional_on_pv,
-    read_gains,
-    require_one_sign,
-    require_proportional,
-    sign_of,
 )
 
 _MINUTE = 60.0
@@ -48,15 +46,13 @@ class _Block(NamedTuple):
     action: str
     smoothing: str
     unit: str
-    unit_in_seconds: float
 
-    def units(self, dependent: bool) -> tuple[str, str, str]:
-        return (
-            (_GAIN, "min per repeat", "min") if dependent else (_GAIN, f"1/{self.unit}", self.unit)
-        )
+    def settings(self, dependent: bool) -> GainSettings:
+        units = ("min per repeat", "min") if dependent else (f"1/{self.unit}", self.unit)
+        return GainSettings(self.gains, (_GAIN, *units))
 
 
-_PID = _Block("logix-pid", "PE", ("KP", "KI", "KD"), ("MINS", "MAXS"), "CA", "NDF", "s", 1.0)
+_PID = _Block("logix-pid", "PE", ("KP", "KI", "KD"), ("MINS", "MAXS"), "CA", "NDF", "s")
 _PIDE = _Block(
     "logix-pide",
     "DependIndepend",
@@ -65,29 +61,26 @@ _PIDE = _Block(
     "ControlAction",
     "DSmoothing",
     "min",
-    _MINUTE,
 )
 
 
 def _sheet(block: _Block, dependent: bool, pid: PID, setup: Setup, own: dict[str, Any]) -> Sheet:
-    """`own` holds the rows that only this block has."""
+    """Return the sheet that both blocks share. `own` holds the rows that only this one has."""
     kp, ki, kd = in_seconds(pid, setup, sign_of(pid) * setup.pv_width() / setup.output_width())
     if dependent:
         gains = kp, kp / ki / _MINUTE if ki else 0.0, kd / kp / _MINUTE
     else:
-        gains = kp, ki * block.unit_in_seconds, kd / block.unit_in_seconds
+        gains = kp, ki * SECONDS_IN[block.unit], kd / SECONDS_IN[block.unit]
     low, high = setup.pv_ends()
-    sheet = Sheet(
-        {
-            block.form: (int(dependent), "dependent gains" if dependent else "independent gains"),
-            **gain_rows(block.gains, gains, block.units(dependent)),
-            block.action: (int(sign_of(pid) < 0), SETS_ACTION),
-            **own,
-            block.scale[0]: (low, "PV at 0 % of its span"),
-            block.scale[1]: (high, "PV at 100 % of its span"),
-        },
-        action=block.action,
-    )
+    rows = {
+        block.form: (int(dependent), "dependent gains" if dependent else "independent gains"),
+        **block.settings(dependent).rows(gains),
+        block.action: (int(sign_of(pid) < 0), SETS_ACTION),
+        **own,
+        block.scale[0]: (low, "PV at 0 % of its span"),
+        block.scale[1]: (high, "PV at 100 % of its span"),
+    }
+    sheet = Sheet(rows, action=block.action)
     if dependent and not ki:
         sheet.unconfirmed.append(
             f"that {block.gains[1]} = 0 turns the integral off, though the equation divides by it. "
@@ -171,11 +164,11 @@ def _read_gains(block: _Block, dependent: bool, given: Given, setup: Setup) -> G
             f"{block.form} = {int(not dependent)} means {other} gains, whose units differ; use the "
             f"target {block.name}-{other}"
         )
-    p, i, d = read_gains(given, block.gains, block.units(dependent))
+    p, i, d = block.settings(dependent).numbers(given)
     if dependent:
         gains = p, p / (i * _MINUTE) if i else 0.0, p * d * _MINUTE
     else:
-        gains = p, i / block.unit_in_seconds, d * block.unit_in_seconds
+        gains = p, i / SECONDS_IN[block.unit], d * SECONDS_IN[block.unit]
     factor = setup.action(sign) * _pv_width(block, given, setup) / setup.output_width()
     return in_model_units(gains, setup, factor)
 

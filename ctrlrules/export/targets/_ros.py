@@ -18,21 +18,18 @@ from .._given import Given
 from .._numbers import entered
 from .._running import FORWARD, Running
 from .._setup import ERRORS, Setup
-from .._target import (
+from .._target import Sheet, Target, has_one_sign, sign_of
+from ._checks import (
     WINDS_UP,
-    Sheet,
-    Target,
-    derivative_on_pv,
-    gain_rows,
-    gain_units,
-    in_model_units,
-    in_seconds,
-    read_gains,
     require_unscaled,
-    sign_of,
+)
+from ._gains import (
+    GainSettings,
+    derivative_on_pv,
+    gain_units,
 )
 
-_KEYS, _UNITS = ("p", "i", "d"), gain_units("output units")
+_GAINS = GainSettings(("p", "i", "d"), gain_units("output units"), signed=True)
 _STRATEGY, _TRACKING = "antiwindup_strategy", "tracking_time_constant"
 _CONDITIONAL, _BACK = "conditional_integration", "back_calculation"
 
@@ -44,19 +41,17 @@ def _integral_limits(low: float, high: float) -> str:
 
 def _write(pid: PID, setup: Setup) -> Sheet:
     sign = sign_of(pid)
-    gains = in_seconds(pid, setup, sign)
+    gains = _GAINS.write(pid, setup, sign)
     low, high = setup.clamp or (-math.inf, math.inf)
     tracks = pid.ki and not low <= 0 <= high
     strategy = _BACK if tracks else _CONDITIONAL if setup.clamp else "none"
-    sheet = Sheet(
-        {
-            **gain_rows(_KEYS, gains, _UNITS),
-            "u_clamp_min": (low, "output units"),
-            "u_clamp_max": (high, "output units"),
-            _STRATEGY: (strategy, "what the integral does at a limit"),
-        },
-        action="the error that you pass",
-    )
+    rows = {
+        **gains,
+        "u_clamp_min": (low, "output units"),
+        "u_clamp_max": (high, "output units"),
+        _STRATEGY: (strategy, "what the integral does at a limit"),
+    }
+    sheet = Sheet(rows, action="the error that you pass")
     if tracks:
         sheet.rows[_TRACKING] = setup.seconds(max(tracking_time_of(pid), setup.step())), "s"
     if sign < 0:
@@ -82,7 +77,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
         f"{_STRATEGY}: there, clamp the output yourself"
         + (f", and set antiwindup true, {_integral_limits(low, high)}" if pid.ki else ""),
     ]
-    if min(gains) < 0:
+    if not has_one_sign(pid):
         sheet.unconfirmed.append("that a negative gain is accepted")
     sheet.unconfirmed.append("the equation, in a release other than 6.3")
     return sheet
@@ -125,10 +120,9 @@ def _read(given: Given, setup: Setup) -> Running:
     given.allow(_STRATEGY, _TRACKING, "antiwindup")
     limits = given.value("u_clamp_min"), given.value("u_clamp_max")
     require_unscaled(setup, None if None in limits or math.inf in limits else limits)
-    gains = read_gains(given, _KEYS, _UNITS, signed=True)
-    pid = PID.from_parallel(*in_model_units(gains, setup, 1.0))
+    pid = PID.from_parallel(*_GAINS.read(given, setup, 1))
     # Negative gains and a reversed error are two ways to one action.
-    pid = PID.from_parallel(*in_model_units(gains, setup, setup.action() * sign_of(pid)))
+    pid = PID.from_parallel(*_GAINS.read(given, setup, setup.action() * sign_of(pid)))
     return Running(pid, setup.sample_time, integral=FORWARD, hazards=_hazards(bool(pid.ki), given))
 
 

@@ -10,16 +10,14 @@ from .. import _clamp
 from .._given import Given
 from .._running import Running
 from .._setup import Setup
-from .._target import (
-    SETS_ACTION,
-    Sheet,
-    Target,
-    gain_rows,
-    in_model_units,
-    read_gains,
+from .._target import SETS_ACTION, Sheet, Target, sign_of
+from ._checks import (
     require_one_sign,
     require_proportional,
-    sign_of,
+)
+from ._gains import (
+    GainSettings,
+    in_model_units,
 )
 
 _GAIN, _TI, _TD, _RATIO, _B, _C, _CYCLE = (
@@ -30,6 +28,7 @@ _INVERT = "Config.InvertControl"
 _OUTPUT_LIMITS = "Config.OutputLowerLimit", "Config.OutputUpperLimit"
 _INPUT_LIMITS = "Config.InputLowerLimit", "Config.InputUpperLimit"
 _UNITS = "% of output per PV unit, not per % of span", "s; 0 is off", "s; 0 is off"
+_GAINS = GainSettings((_GAIN, _TI, _TD), _UNITS)
 _RATIO_UNIT = "the derivative's filter time over Td"
 _DEFAULT_RATIO = 0.2
 
@@ -39,17 +38,15 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     require_proportional(pid, setup.target, "a PI design, or the target c")
     gain = 100 * abs(pid.kc) / setup.output_width()
     gains = gain, setup.seconds(pid.ti) if pid.ki else 0.0, setup.seconds(pid.td)
-    sheet = Sheet(
-        {
-            **gain_rows((_GAIN, _TI, _TD), gains, _UNITS),
-            _RATIO: (pid.filter_time / pid.td if pid.kd else _DEFAULT_RATIO, _RATIO_UNIT),
-            _B: (min(max(pid.b, 0.0), 1.0), "the set point's weight in P"),
-            _C: (min(max(pid.c, 0.0), 1.0), "the set point's weight in D"),
-            _CYCLE: (setup.seconds(setup.step()), "s"),
-            _INVERT: (sign_of(pid) < 0, SETS_ACTION),
-        },
-        action=_INVERT,
-    )
+    rows = {
+        **_GAINS.rows(gains),
+        _RATIO: (pid.filter_time / pid.td if pid.kd else _DEFAULT_RATIO, _RATIO_UNIT),
+        _B: (min(max(pid.b, 0.0), 1.0), "the set point's weight in P"),
+        _C: (min(max(pid.c, 0.0), 1.0), "the set point's weight in D"),
+        _CYCLE: (setup.seconds(setup.step()), "s"),
+        _INVERT: (sign_of(pid) < 0, SETS_ACTION),
+    }
+    sheet = Sheet(rows, action=_INVERT)
     if _clamp.is_narrowed(setup):
         for key, end in zip(_OUTPUT_LIMITS, _clamp.scaled_limits(setup, 100), strict=True):
             sheet.rows[key] = end, "% of output"
@@ -68,7 +65,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
 
 def _read(given: Given, setup: Setup) -> Running:
     given.allow(*_OUTPUT_LIMITS, *_INPUT_LIMITS)
-    gain, ti, td = read_gains(given, (_GAIN, _TI, _TD), _UNITS)
+    gain, ti, td = _GAINS.numbers(given)
     ratio = given.number(_RATIO, _RATIO_UNIT, td)
     b = given.number(_B, "the set point's weight in P")
     c = given.number(_C, "the set point's weight in D", td)

@@ -10,23 +10,20 @@ from ...loops import PID
 from .._given import Given
 from .._running import Running
 from .._setup import Setup
-from .._target import (
+from .._target import Sheet, Target, sign_of
+from ._checks import (
     WINDS_UP,
-    Sheet,
-    Target,
+    require_unscaled,
+)
+from ._gains import (
+    GainSettings,
     acts_on,
     derivative_on_pv,
-    gain_rows,
     gain_units,
-    in_model_units,
-    in_seconds,
-    read_gains,
-    require_unscaled,
-    sign_of,
     signed_gains,
 )
 
-_KEYS, _UNITS = ("Kp", "Ki", "Kd"), gain_units("output units")
+_GAINS = GainSettings(("Kp", "Ki", "Kd"), gain_units("output units"), signed=True)
 _P_ON_PV, _D_ON_PV = "proportional_on_measurement", "differential_on_measurement"
 # With P on the measurement, the integral must cancel the P term, but is clamped without it.
 _CLAMPED = Finding(
@@ -42,18 +39,15 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     # Only for b = 0 itself, because of `_CLAMPED`.
     p_on_pv, d_on_pv = bool(pid.kp) and pid.b == 0, derivative_on_pv(pid)
     limits = tuple(None if math.isinf(end) else end for end in setup.clamp or (-math.inf, math.inf))
-    sheet = Sheet(
-        {
-            **gain_rows(_KEYS, in_seconds(pid, setup, 1.0), _UNITS),
-            "sample_time": (None, "so that no call is skipped"),
-            "dt": (setup.seconds(setup.step()), "s; not for the constructor, but for each call"),
-            "output_limits": (limits, "output units"),
-            _P_ON_PV: (p_on_pv, acts_on("P", p_on_pv)),
-            _D_ON_PV: (d_on_pv, acts_on("D", d_on_pv)),
-        },
-        action=signed_gains(pid),
-        keeps_error=True,
-    )
+    rows = {
+        **_GAINS.write(pid, setup, 1),
+        "sample_time": (None, "so that no call is skipped"),
+        "dt": (setup.seconds(setup.step()), "s; not for the constructor, but for each call"),
+        "output_limits": (limits, "output units"),
+        _P_ON_PV: (p_on_pv, acts_on("P", p_on_pv)),
+        _D_ON_PV: (d_on_pv, acts_on("D", d_on_pv)),
+    }
+    sheet = Sheet(rows, action=signed_gains(pid), keeps_error=True)
     sheet.instructions.append("call pid(measurement, dt=dt) once in each dt")
     if pid.ki and not setup.clamp:
         sheet.instructions.append(WINDS_UP)
@@ -61,7 +55,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
 
 
 def _read(given: Given, setup: Setup) -> Running:
-    kp, ki, kd = in_model_units(read_gains(given, _KEYS, _UNITS, signed=True), setup, 1.0)
+    kp, ki, kd = _GAINS.read(given, setup, 1)
     p_on_pv = given.switch(_P_ON_PV, "true or false; false if it is never set", kp)
     d_on_pv = given.switch(_D_ON_PV, "true or false; true if it is never set", kd)
     pid = PID.from_parallel(kp, ki, kd, b=float(not p_on_pv), c=float(not (d_on_pv and kd)))

@@ -12,37 +12,28 @@ from .. import _clamp
 from .._given import Given
 from .._running import Running
 from .._setup import Setup
-from .._target import (
-    Sheet,
-    Target,
-    gain_rows,
+from .._target import Sheet, Target, sign_of
+from ._gains import (
+    GainSettings,
     gain_units,
-    in_model_units,
-    in_seconds,
-    read_gains,
-    require_one_sign,
-    sign_of,
 )
 
-_KEYS, _UNITS = ("kp", "ki", "kd"), gain_units("output units")
+_GAINS = GainSettings(("kp", "ki", "kd"), gain_units("output units"))
 _RANGE, _DEFAULT_RANGE = "setIntegratorRange", (-1.0, 1.0)
 
 
 def _write(pid: PID, setup: Setup) -> Sheet:
-    require_one_sign(pid, setup.target)
-    ends = setup.clamp
+    gains, ends = _GAINS.write(pid, setup, sign_of(pid)), setup.clamp
     if ends is None or math.isinf(ends[1] - ends[0]):
         ends = setup.output_ends() if pid.ki else _DEFAULT_RANGE
     minus = "-" if sign_of(pid) < 0 else ""
     call = f"calculate({minus}measurement, {minus}setpoint)"
-    sheet = Sheet(
-        {
-            **gain_rows(_KEYS, in_seconds(pid, setup, sign_of(pid)), _UNITS),
-            "period": (setup.seconds(setup.step()), "s"),
-            _RANGE: (ends, "output units; the default of -1 to 1 can stall the integral"),
-        },
-        action=call,
-    )
+    rows = {
+        **gains,
+        "period": (setup.seconds(setup.step()), "s"),
+        _RANGE: (ends, "output units; the default of -1 to 1 can stall the integral"),
+    }
+    sheet = Sheet(rows, action=call)
     if sign_of(pid) < 0:
         text = f"no setting makes this a cooling loop: you MUST call {call}"
         sheet.warnings.append(Finding(text, "caller-reverses", "caution"))
@@ -55,7 +46,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
 
 
 def _read(given: Given, setup: Setup) -> Running:
-    gains = in_model_units(read_gains(given, _KEYS, _UNITS), setup, setup.action())
+    gains = _GAINS.read(given, setup, setup.action())
     low, high = given.pair(_RANGE, "") if given.has(_RANGE) else _DEFAULT_RANGE
     ends, remarks = setup.output_span, []
     if gains[1] and not (ends and low <= ends[0] and high >= ends[1]):
