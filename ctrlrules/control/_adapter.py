@@ -1,6 +1,7 @@
 """Send a call to its exact version, to python-control with a warning, or straight there."""
 
 import functools
+import inspect
 from collections.abc import Callable, Iterator
 from numbers import Number
 from typing import Any
@@ -50,8 +51,40 @@ def as_list(sysdata: Any) -> list[Any]:
     return list(sysdata) if isinstance(sysdata, list | tuple) else [sysdata]
 
 
+def shaped_like(sysdata: Any, results: Any) -> Any:
+    """Return the list of results for a list of systems, and the one result for a single system."""
+    return results if isinstance(sysdata, list | tuple) else results[0]
+
+
+def taken(keywords: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+    """Remove those of these keywords that are there, and return them."""
+    return {name: keywords.pop(name) for name in names if name in keywords}
+
+
 def has_delay(sys: object) -> bool:
     return isinstance(sys, Delayed) or has_exact_delay(sys)
+
+
+def with_signature_of(theirs: Function, *more: str) -> Callable[[Function], Function]:
+    """Make a function take the arguments of `theirs`, with its defaults, and these `more` keywords.
+
+    The function receives all of them by name.
+    """
+    parameters = inspect.signature(theirs).parameters.values()
+    named = [each for each in parameters if each.kind is not each.VAR_KEYWORD]
+    named += [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None) for key in more]
+    signature = inspect.Signature(named)
+
+    def decorate(ours: Function) -> Function:
+        @functools.wraps(ours)
+        def function(*args: Any, **kwargs: Any) -> Any:
+            bound = signature.bind(*args, **kwargs)
+            bound.apply_defaults()
+            return ours(**bound.arguments)
+
+        return function
+
+    return decorate
 
 
 def on_pade_models(theirs: Function, *args: Any, **kwargs: Any) -> Any:
@@ -60,7 +93,12 @@ def on_pade_models(theirs: Function, *args: Any, **kwargs: Any) -> Any:
 
 
 def adapted(theirs: Function, ours: Function | None) -> Function:
-    """`ours` takes the same arguments. It raises ValueError, with the reason, where it gives up."""
+    """Return `theirs`, with a call that has a delay sent to `ours`, which takes the same arguments.
+
+    Where `ours` refuses, the Padé model answers, with a warning that gives the reason. So it does
+    where `ours` rejects an argument: python-control takes some that ctrlrules does not, and only it
+    can say whether a script is wrong.
+    """
 
     @functools.wraps(theirs)
     def function(*args: Any, **kwargs: Any) -> Any:

@@ -13,6 +13,7 @@ from ._coefficients import entry, plain, quotient_of
 from ._combining import each_channel, in_blocks
 from ._delayed import (
     Delayed,
+    NotExactError,
     channels_of,
     delayed,
     exact_system,
@@ -170,7 +171,7 @@ def sample_system(
     **names: Any,
 ) -> Any:
     if method in ("foh", "impulse", "matched"):
-        raise ValueError(f'the method "{method}" has no form for a delay; use "zoh" or "tustin"')
+        raise NotExactError(f'the method "{method}" has no form for a delay; use "zoh" or "tustin"')
     # A gain with the same names shows what python-control calls the result.
     gain = [[0.0] * sysc.ninputs] * sysc.noutputs
     labels = {"name": sysc.name, "inputs": sysc.input_labels, "outputs": sysc.output_labels}

@@ -43,7 +43,7 @@ def combined(theirs: Callable[..., Any], ours: Callable[..., Any], *operands: An
     try:
         system = ours(*map(exact_operand, operands))
         return delayed(model, system, traced(theirs, ours, operands, model))
-    except (ValueError, TypeError) as refusal:
+    except (ValueError, TypeError) as refusal:  # python-control has just taken these operands
         warn_of_pade_result("combining these systems", str(refusal))
         return model
 

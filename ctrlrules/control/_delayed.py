@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from .._support import Array, silenced, warn
+from .._support import Array, Refusal, silenced, warn
 from ..analysis import values_at
 from ..systems import (
     DelayMatrix,
@@ -36,6 +36,12 @@ from ..systems import (
 )
 
 Channels = Sequence[Sequence[DelaySystem]]  # a row for each output
+
+
+class NotExactError(Refusal):
+    """A call has no exact form, so the Padé model must answer it."""
+
+    code = "no-exact-form"
 
 
 def warn_of_pade_result(subject: str, reason: str = "") -> None:
@@ -216,7 +222,7 @@ def delayed(
 ) -> Delayed:
     """`system` is the exact form. `channels` are formulas for it, if it holds none itself."""
     if system.shape != model.shape:
-        raise ValueError("python-control gives this result another shape")
+        raise NotExactError("python-control gives this result another shape")
     states = states if isinstance(model, ct.StateSpace) else None
     if isinstance(system, DelayMatrix):
         kind = DelayedChannel if system.issiso() else DelayedMatrix

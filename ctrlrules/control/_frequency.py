@@ -1,4 +1,4 @@
-"""Frequency responses: python-control chooses the frequencies, and the values are exact."""
+"""Frequency responses and their figures: python-control's frequencies, with exact values."""
 
 import itertools
 import math
@@ -8,10 +8,11 @@ import control as ct
 import numpy as np
 
 from .._support import Array, warn
-from ..analysis import LogResponse, encirclements, why_not_stable
+from ..analysis import LogResponse, encirclements, margins_for_figure, why_not_stable
 from ..systems import DelaySystem, exact, feedback, network_of
-from ._adapter import as_list, on_pade_models
-from ._delayed import Delayed, channels_of, pade_model, values_of
+from ._adapter import as_list, on_pade_models, shaped_like, taken, with_signature_of
+from ._delayed import Delayed, NotExactError, channels_of, pade_model, values_of
+from ._margins import margin
 from ._operands import only_channel
 
 # A default range ends a little past the highest corner, or earlier where the gain has fallen to a
@@ -23,6 +24,13 @@ _LEAST_LAG, _MOST_LAG = 10.0, 300.0
 _BODE_STEP, _NYQUIST_STEP = 0.5, 0.1
 _LEAST_SPAN = 100.0  # of a default range, as a ratio
 _MOST_POINTS = 2_000_000
+# python-control unwraps the phase from samples, which fails at steps of π. This leaves a reserve.
+_LARGEST_STEP = 2.0
+_GRID = ("omega_limits", "omega_num")
+_CONTOUR = (
+    *("warn_encirclements", "warn_nyquist", "encirclement_threshold"),
+    *("indent_radius", "indent_direction", "indent_points"),
+)
 
 
 def delay_of(sys: Delayed) -> float:
@@ -55,7 +63,7 @@ def filled(points: Array, delay: float, step: float) -> Array:
     on_axis = (points.real[:-1] == 0) & (points.real[1:] == 0)
     pieces = np.where(on_axis, np.ceil(np.abs(np.diff(points)) * delay / step), 1).clip(1)
     if pieces.sum() > _MOST_POINTS:
-        raise ValueError("the delay turns the phase too often to follow; end the range lower")
+        raise NotExactError("the delay turns the phase too often to follow; end the range lower")
     places = np.append(0, np.cumsum(pieces))
     return np.interp(np.arange(places[-1] + 1), places, points)
 
@@ -67,49 +75,30 @@ def _default_omega(theirs: Array, sys: Delayed, count: int | None) -> Array:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # in the Padé models, whose values are not used
-def frequency_response(
-    sysdata: Any,
-    omega: Any = None,
-    omega_limits: Any = None,
-    omega_num: int | None = None,
-    Hz: bool | None = None,
-    squeeze: bool | None = None,
-) -> Any:
+@with_signature_of(ct.frequency_response)
+def frequency_response(sysdata: Any, omega: Any, omega_limits: Any, **rest: Any) -> Any:
     systems = as_list(sysdata)
-    found = on_pade_models(
-        ct.frequency_response, systems, omega, omega_limits, omega_num, Hz, squeeze
-    )
+    found = on_pade_models(ct.frequency_response, systems, omega, omega_limits, **rest)
     for index, sys in enumerate(systems):
         if isinstance(sys, Delayed):
             grid = found[index].omega
             if omega is None and omega_limits is None:
-                grid = _default_omega(grid, sys, omega_num)
-            found[index] = sys.frequency_response(grid, squeeze)
-    return found if isinstance(sysdata, list | tuple) else found[0]
+                grid = _default_omega(grid, sys, rest["omega_num"])
+            found[index] = sys.frequency_response(grid, rest["squeeze"])
+    return shaped_like(sysdata, found)
 
 
 def singular_values_response(sysdata: Any, *grid: Any, **keywords: Any) -> Any:
     systems = as_list(sysdata)
-    found = [
-        ct.singular_values_response(sys, response.omega)
-        for sys, response in zip(
-            systems, frequency_response(systems, *grid, **keywords), strict=True
-        )
-    ]
-    return ct.FrequencyResponseList(found) if isinstance(sysdata, list | tuple) else found[0]
+    responses = zip(systems, frequency_response(systems, *grid, **keywords), strict=True)
+    found = [ct.singular_values_response(sys, response.omega) for sys, response in responses]
+    return shaped_like(sysdata, ct.FrequencyResponseList(found))
 
 
-def gangof4_response(
-    P: Any,
-    C: Any,
-    omega: Any = None,
-    omega_limits: Any = None,
-    omega_num: int | None = None,
-    Hz: bool = False,
-) -> ct.FrequencyResponseData:
+@with_signature_of(ct.gangof4_response)
+def gangof4_response(P: Any, C: Any, **frequencies: Any) -> ct.FrequencyResponseData:
     plant, controller = only_channel(P), only_channel(C)
-    loop_gain = P * C
-    grid = frequency_response([P, C, loop_gain], omega, omega_limits, omega_num, Hz)[-1].omega
+    grid = frequency_response([P, C, P * C], **frequencies)[-1].omega
     response = on_pade_models(ct.gangof4_response, P, C, grid)
     channels = [
         [feedback(plant * controller), feedback(plant, controller)],
@@ -153,7 +142,7 @@ def nyquist_response(
             response.contour = filled(response.contour[shown], delay_of(sys), _NYQUIST_STEP)
         response.response = sys(response.contour)
         response.count = _count(sys, direction, warn_encirclements)
-    return found if isinstance(sysdata, list | tuple) else found[0]
+    return shaped_like(sysdata, found)
 
 
 def describing_function_response(
@@ -169,3 +158,111 @@ def describing_function_response(
     near, far = np.split(omega, [np.flatnonzero(reaches).max(initial=0) + 2])
     omega = np.append(filled(1j * near, delay_of(H), _NYQUIST_STEP).imag, far)
     return ct.describing_function_response(H, F, A, omega, *args, **keywords)
+
+
+def _followed(systems: list[Any], responses: list[Any]) -> list[Any]:
+    """With enough frequencies added that no turn of the phase is lost."""
+    return [
+        sys.frequency_response(filled(1j * data.omega, delay_of(sys), _LARGEST_STEP).imag)
+        if isinstance(sys, Delayed)
+        else data
+        for sys, data in zip(systems, responses, strict=True)
+    ]
+
+
+def _bode_data(asked: list[Any], followed: list[Any], keywords: dict[str, Any]) -> tuple[Any, ...]:
+    """The magnitudes, phases and frequencies that `plot=` returns, at those that were asked for."""
+    found = []
+    for wanted, data in zip(asked, followed, strict=True):
+        kept = np.searchsorted(data.omega, wanted.omega)
+        found.append([each[..., kept] for each in ct.bode_plot(data, plot=False, **keywords)])
+    return tuple(found[0]) if len(found) == 1 else tuple(map(list, zip(*found, strict=True)))
+
+
+def _margins_to_show(sys: Any) -> tuple[float, float, float, float] | None:
+    if isinstance(sys, Delayed):
+        return margin(sys) if margins_for_figure(only_channel(sys)) else None
+    return ct.margin(sys)
+
+
+def _show_margins(figure: Any, index: int, sys: Any, keywords: dict[str, Any]) -> str:
+    """Mark the margins on the curves of one system, and return them in words."""
+    margins = _margins_to_show(sys)
+    if margins is None:
+        return f"{sys.name}: margins not found"
+    dB, deg, Hz = (
+        keywords.get(name, ct.config.defaults[f"freqplot.{name}"]) for name in ("dB", "deg", "Hz")
+    )
+    gain, phase, at_gain, at_phase = margins
+    at_gain, at_phase = (w / (2 * math.pi) if Hz else w for w in (at_gain, at_phase))
+    gain, unity = (ct.mag2db(gain), 0) if dB else (gain, 1)
+    phase = phase if deg else math.radians(phase)
+    rows = [row[0][index] for row in figure.lines]
+    for line in rows:
+        line.axes.set_xlim(line.axes.get_xlim())
+        for frequency in filter(math.isfinite, (at_gain, at_phase)):
+            line.axes.axvline(frequency, color="k", linestyle=":", zorder=-30)
+    if keywords.get("plot_magnitude", True):
+        rows[0].axes.axhline(unity, color="k", linestyle=":", zorder=-20)
+        rows[0].axes.plot([at_gain] * 2, [unity, -gain if dB else 1 / gain], "k", zorder=-20)
+    if keywords.get("plot_phase") is not False and math.isfinite(phase):
+        drawn, half_turn = np.interp(at_phase, *rows[-1].get_data()), 180 if deg else math.pi
+        critical = half_turn * round((drawn - phase) / half_turn)
+        rows[-1].axes.axhline(critical, color="k", linestyle=":", zorder=-20)
+        rows[-1].axes.plot([at_phase] * 2, [critical, critical + phase], "k", zorder=-20)
+    unit = "Hz" if Hz else "rad/s"
+    return (
+        f"{sys.name}: Gm = {gain:.2f} {'dB ' if dB else ''}(at {at_gain:.2f} {unit}), "
+        f"Pm = {phase:.2f} {'deg' if deg else 'rad'} (at {at_phase:.2f} {unit})"
+    )
+
+
+def bode_plot(
+    data: Any, omega: Any = None, *fmt: Any, plot: bool | None = None, **keywords: Any
+) -> Any:
+    systems, limits = as_list(data), keywords.get("omega_limits")
+    count = keywords.pop("omega_num", None)
+    asked = frequency_response(systems, omega, limits, count, keywords.get("Hz"))
+    followed = _followed(systems, asked)
+    # python-control would read the margins from the samples, and only within their range.
+    shown = keywords.pop("display_margins", None) or keywords.pop("margins", None)
+    if shown and not all(sys.issiso() for sys in systems):
+        raise NotExactError("margins are those of one input and one output")
+    if plot is not False:
+        figure = ct.bode_plot(followed, None, *fmt, **({"grid": False} if shown else {}) | keywords)
+        if shown:
+            words = [_show_margins(figure, *each, keywords) for each in enumerate(systems)]
+            top, text = figure.axes[0, 0], "\n".join(words)
+            if shown == "overlay":
+                top.text(0.04, 0.06, text, transform=top.transAxes, fontsize="small")
+            else:
+                top.set_title(text, fontsize="small")
+                if keywords.get("ax") is None:
+                    figure.figure.tight_layout()
+    return figure if plot is None else _bode_data(asked, followed, keywords)
+
+
+def nichols_plot(data: Any, omega: Any = None, *fmt: Any, **keywords: Any) -> Any:
+    systems = as_list(data)
+    responses = _followed(systems, frequency_response(systems, omega))
+    return ct.nichols_plot(responses, None, *fmt, **keywords)
+
+
+def nyquist_plot(data: Any, omega: Any = None, *args: Any, **keywords: Any) -> Any:
+    responses = nyquist_response(as_list(data), omega, **taken(keywords, _GRID + _CONTOUR))
+    return ct.nyquist_plot(responses, None, *args, **keywords)
+
+
+def gangof4_plot(P: Any, C: Any, omega: Any = None, **keywords: Any) -> Any:
+    return gangof4_response(P, C, omega, **taken(keywords, (*_GRID, "Hz"))).plot(**keywords)
+
+
+def singular_values_plot(data: Any, omega: Any = None, *fmt: Any, **keywords: Any) -> Any:
+    responses = singular_values_response(as_list(data), omega, **taken(keywords, _GRID))
+    return ct.singular_values_plot(responses, None, *fmt, **keywords)
+
+
+def describing_function_plot(*sysdata: Any, **keywords: Any) -> Any:
+    options = taken(keywords, ("refine", "warn_nyquist"))
+    response = describing_function_response(*sysdata, **options)
+    return ct.describing_function_plot(response, **keywords)

@@ -13,7 +13,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._support import Array
+from .._support import Array, Refusal
 from ..analysis import is_stable
 from ..loops import Loop, characteristic_factors
 from ..loops import interconnect as exact_interconnect
@@ -131,7 +131,7 @@ def interconnect(syslist: Sequence[ct.InputOutputSystem], *args: Any, **kwargs: 
     states = traced(lambda *blocks: ct.append(*map(ct.ss, blocks)), network, syslist, model)
     try:
         channels = _formulas(syslist, maps)
-    except ValueError:  # the network either does without them, or refuses too
+    except Refusal:  # the network either does without them, or refuses too
         channels = None
     if channels and model.issiso():
         return delayed(model, channels[0][0], states)

@@ -18,13 +18,13 @@ from ..analysis import (
     why_not_stable,
 )
 from ..systems import DelaySystem, Ratio, exact, feedback
-from ._delayed import Delayed, exact_system
+from ._delayed import Delayed, NotExactError, exact_system
 from ._operands import only_channel
 
 
 def _loop_gain(sys: object) -> Ratio:
     if not isinstance(sys, Delayed):
-        raise ValueError("margins are those of one system")
+        raise NotExactError("margins are those of one system")
     ratio = exact(only_channel(sys)).reduced()
     ratio.require_causal()
     return ratio
@@ -130,5 +130,5 @@ def system_norm(
     method: str | None = None,
 ) -> float:
     if p != "inf":
-        raise ValueError('only the norm "inf" has an exact form')
+        raise NotExactError('only the norm "inf" has an exact form')
     return linfnorm(system)[0]

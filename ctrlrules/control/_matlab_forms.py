@@ -1,7 +1,6 @@
 """The functions of `control.matlab` whose arguments or results differ from python-control's."""
 
 import functools
-from collections.abc import Sequence
 from typing import Any
 
 import control as ct
@@ -9,50 +8,29 @@ import numpy as np
 from control import matlab
 
 from . import _time
-from ._adapter import Function
-from ._forced import forced_response
-from ._frequency import nyquist_response
-from ._plots import bode_plot, nyquist_plot
+from ._adapter import Function, with_signature_of
+from ._frequency import bode_plot, nyquist_plot, nyquist_response
 from ._response import LazyStates
 from ._roots import root_locus_plot
 
 
-def _transient(response: Function) -> Function:
-    def function(
-        sys: Any, T: Any = None, input: Any = 0, output: Any = None, return_x: bool = False
-    ) -> tuple[Any, ...]:
-        found = response(sys, T, input=input, output=output, transpose=True)
+def _transient(theirs: Function, response: Function) -> Function:
+    """Return `step`, `impulse` or `initial`, which give the outputs before the times."""
+
+    @with_signature_of(theirs)
+    def function(sys: Any, return_x: bool, **arguments: Any) -> tuple[Any, ...]:
+        if theirs is matlab.initial:
+            del arguments["input"]  # which it takes and ignores
+        found = response(sys, transpose=True, **arguments)
         return (found[1], found[0], found[2]) if return_x else (found[1], found[0])
 
     return function
 
 
-def _initial(
-    sys: Any,
-    T: Any = None,
-    X0: Any = 0.0,
-    input: Any = None,
-    output: Any = None,
-    return_x: bool = False,
-) -> tuple[Any, ...]:
-    found = _time.initial_response(sys, T, X0, output, transpose=True)
-    return (found[1], found[0], found[2]) if return_x else (found[1], found[0])
-
-
 def _lsim(sys: Any, U: Any = 0.0, T: Any = None, X0: Any = 0.0) -> tuple[Any, ...]:
     """It always returns the states, which few scripts read."""
-    found = forced_response(sys, T, U, X0, transpose=True)
+    found = _time.forced_response(sys, T, U, X0, transpose=True)
     return found[1], found[0], LazyStates(lambda: np.asarray(found[2]))
-
-
-def _stepinfo(
-    sysdata: Any,
-    T: Any = None,
-    yfinal: Any = None,
-    SettlingTimeThreshold: float = 0.02,
-    RiseTimeLimits: Sequence[float] = (0.1, 0.9),
-) -> Any:
-    return _time.step_info(sysdata, T, None, yfinal, None, SettlingTimeThreshold, RiseTimeLimits)
 
 
 def _systems_and_omega(args: tuple[Any, ...]) -> tuple[list[Any], Any, list[str]]:
@@ -82,12 +60,12 @@ def _nyquist(*args: Any, plot: bool = True, **keywords: Any) -> Any:
 
 
 EXACT: dict[Function, Function] = {
-    matlab.step: _transient(_time.step_response),
-    matlab.impulse: _transient(_time.impulse_response),
-    matlab.initial: _initial,
+    matlab.step: _transient(matlab.step, _time.step_response),
+    matlab.impulse: _transient(matlab.impulse, _time.impulse_response),
+    matlab.initial: _transient(matlab.initial, _time.initial_response),
     matlab.connect: matlab.connect,
     matlab.lsim: _lsim,
-    matlab.stepinfo: _stepinfo,
+    matlab.stepinfo: with_signature_of(matlab.stepinfo)(_time.step_info),
     matlab.bode: _bode,
     matlab.nyquist: _nyquist,
     matlab.dcgain: matlab.dcgain,

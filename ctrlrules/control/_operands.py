@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 
 from ..systems import DelayMatrix, DelaySystem, from_control, matrix, ss, with_states
-from ._delayed import Delayed, exact_system
+from ._delayed import Delayed, NotExactError, exact_system
 from ._recognition import warn_of_lost_delay
 
 
@@ -26,12 +26,12 @@ def exact_operand(sys: Any) -> Any:
     if isinstance(sys, DelaySystem | DelayMatrix) or not isinstance(sys, ct.InputOutputSystem):
         return sys
     if not isinstance(sys, ct.TransferFunction | ct.StateSpace):
-        raise ValueError("only linear systems keep their exact delays")
+        raise NotExactError("only linear systems keep their exact delays")
     if sys.issiso():
         found = DelaySystem(from_control(sys))
         return with_states(found) if isinstance(sys, ct.StateSpace) else found
     if sys.isdtime(strict=True):
-        raise ValueError("only continuous systems keep their exact delays")
+        raise NotExactError("only continuous systems keep their exact delays")
     parts = parts_of(sys)
     for part in np.ravel(parts):
         warn_of_lost_delay(part)
@@ -44,5 +44,5 @@ def exact_operand(sys: Any) -> Any:
 def only_channel(sys: Any) -> Any:
     """As `exact_operand`, for a system with one input and one output."""
     if isinstance(sys, ct.LTI) and not sys.issiso():
-        raise ValueError("this is exact for one input and one output; take a channel, sys[i, j]")
+        raise NotExactError("this is exact for one input and one output; take a channel, sys[i, j]")
     return exact_operand(sys)

@@ -10,7 +10,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._support import Array, aliases
 from ..systems import DelayMatrix
-from ._adapter import Function
+from ._adapter import Function, as_list, shaped_like
 from ._delayed import Delayed, pade_model, warn_of_pade_result
 from ._states import checked_states, released_from, showing_states
 
@@ -68,10 +68,8 @@ def start_of(sys: Delayed, initial_state: Any, may_be_short: bool = False) -> Ar
     parts = initial_state if isinstance(initial_state, list | tuple) else [initial_state]
     if not any(np.any(part) for part in parts):
         return None
-    start, count = (
-        np.concatenate([np.ravel(part) for part in parts]).astype(float),
-        sys.nstates or 0,
-    )
+    start = np.concatenate([np.ravel(part) for part in parts]).astype(float)
+    count = sys.nstates or 0
     if np.ndim(parts[0]) == 0 and parts is not initial_state:
         return np.full(count, start[0])
     if start.size > count or (start.size < count and not may_be_short):
@@ -109,6 +107,7 @@ def response_data(
     """`data` is the times, the outputs and the inputs."""
     times, outputs, inputs = data
     form = {"input_labels": sys.input_labels, "output_labels": sys.output_labels} | form
+    form["return_x"] = form.pop("return_states")
     response = ct.TimeResponseData(
         times, outputs, None, inputs, sysname=sys.name, title=f"{title} for {sys.name}", **form
     )
@@ -119,6 +118,5 @@ def response_data(
 
 
 def for_each(response: Function, sysdata: Any) -> Any:
-    if isinstance(sysdata, list | tuple):
-        return ct.TimeResponseList([response(sys) for sys in sysdata])
-    return response(sysdata)
+    """Return the response of one system, or python-control's list of those of several."""
+    return shaped_like(sysdata, ct.TimeResponseList(map(response, as_list(sysdata))))

@@ -27,8 +27,8 @@ from ..systems import (
     wiring_of,
     with_finite_memory,
 )
-from ._adapter import as_list
-from ._delayed import Delayed, exact_system
+from ._adapter import as_list, shaped_like
+from ._delayed import Delayed, NotExactError, exact_system
 from ._operands import only_channel
 
 # Of endless roots, as many are given as the system has states, and this many for its delays; but
@@ -54,7 +54,7 @@ def _rightmost(sys: Any, order: int) -> Array:
         if right <= count or (found.chain or 0) > 0:  # such a chain has no end to the right
             break
         if count == _MOST_ROOTS - 1:
-            raise ValueError(f"{_MOST_ROOTS} roots or more lie in the right half-plane")
+            raise NotExactError(f"{_MOST_ROOTS} roots or more lie in the right half-plane")
         count = min(4 * count, _MOST_ROOTS - 1)
     return _in_whole_pairs(roots[: max(usual, min(right, count))])
 
@@ -92,7 +92,7 @@ def zeros(sys: Delayed) -> Array:
     ratio = exact(only_channel(sys))
     above = with_finite_memory(ratio.reduced()).num
     if any(factor.terms[0][1].size < factor.sizes.size for factor in above):
-        raise ValueError("the true zeros run off to the right, so none of them is the rightmost")
+        raise NotExactError("the true zeros run off to the right, so none of them is the rightmost")
     return _roots_of(above + _cancelled(ratio))
 
 
@@ -132,8 +132,7 @@ def root_locus_map(sysdata: Any, gains: Any = None, xlim: Any = None, ylim: Any 
         data.plot = functools.partial(_figure, [sys], [locus])
         return data
 
-    found = [response(sys) for sys in as_list(sysdata)]
-    return ct.PoleZeroList(found) if isinstance(sysdata, list | tuple) else found[0]
+    return shaped_like(sysdata, ct.PoleZeroList(map(response, as_list(sysdata))))
 
 
 def _mark_gain(axes: Any, sys: Delayed, gain: float) -> None:
@@ -191,5 +190,5 @@ def root_locus_plot(
     if plot is None:
         return figure
     if isinstance(sysdata, list | tuple):
-        raise ValueError("roots and gains are returned for one system")
+        raise NotExactError("roots and gains are returned for one system")
     return ct.root_locus_plot(_as_data(sysdata, loci[0]), plot=False)

@@ -15,11 +15,19 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._support import Array
+from .._support import Array, Refusal
 from ..analysis import frequency_response
 from ..simulation import initial_response
 from ..systems import DelayMatrix, Network, NetworkBuilder, network_of, system_of
-from ._delayed import Delayed, Tracer, TrueStates, exact_system, pade_model, true_states
+from ._delayed import (
+    Delayed,
+    NotExactError,
+    Tracer,
+    TrueStates,
+    exact_system,
+    pade_model,
+    true_states,
+)
 from ._operands import exact_operand, of_state_space
 
 # A rate that marks a state on its way through python-control's algebra.
@@ -70,7 +78,7 @@ def traced(
         try:
             rates = theirs(*map(_marked, kept)).A.diagonal()
             network = network_of(ours(*map(_with_state_nodes, kept)))
-        except (ValueError, TypeError):
+        except Refusal:
             return None
         places = np.flatnonzero(rates == _MARK).tolist()
         is_followed = rates.size == model.nstates and len(places) == len(network.states) > 0
@@ -116,7 +124,7 @@ def released_from(sys: Delayed, start: Array, elapsed: Array) -> ct.TimeResponse
     states = checked_states(sys)
     if states is None or np.delete(start, states.places).any():
         where = "no state" if states is None else f"the states {states.places}"
-        raise ValueError(
+        raise NotExactError(
             f"with the true delay, {where} of this system can start away from zero. Build the "
             "plant with ss, multiply it by the delay, and give zeros for the approximant's states"
         )

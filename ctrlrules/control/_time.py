@@ -1,4 +1,4 @@
-"""Step, impulse and initial responses, with python-control's arguments, shapes and labels."""
+"""The responses in time, with python-control's arguments, shapes and labels."""
 
 import math
 from collections.abc import Sequence
@@ -9,13 +9,14 @@ import numpy as np
 
 from .._support import Array, warn
 from ..analysis import why_not_stable
+from ..simulation import forced_response as exact_forced_response
 from ..simulation import impulse_response as exact_impulse_response
 from ..simulation import step_dictionary
 from ..simulation import step_response as exact_step_response
 from ..systems import DelaySystem, Ratio, exact_form
-from ._adapter import Function, as_list
+from ._adapter import Function, as_list, taken, with_signature_of
 from ._combining import each_channel, exact_part
-from ._delayed import Delayed, exact_system, pade_model
+from ._delayed import Delayed, NotExactError, exact_system, pade_model
 from ._operands import only_channel
 from ._response import for_each, free_response, keywords, response_data, start_of, state_record
 
@@ -32,8 +33,11 @@ def _picked(index: Any, count: int) -> list[int]:
     return picked.tolist()
 
 
-def _default_times(exact_version: Function, sysdata: Any, final: Any, count: int | None) -> Array:
-    final = None if final is None else float(np.ravel(final)[0])
+def _times(exact_version: Function, sysdata: Any, timepts: Any, count: int | None) -> Array:
+    """Return the given times, or else the default ones, up to a final time if that is given."""
+    if timepts is not None and np.size(timepts) > 1:
+        return np.ravel(timepts)
+    final = None if timepts is None else float(np.ravel(timepts)[0])
     channels = []
     for sys in as_list(sysdata):
         if isinstance(sys, Delayed):
@@ -43,37 +47,21 @@ def _default_times(exact_version: Function, sysdata: Any, final: Any, count: int
     return exact_version(channels, final, timepts_num=count)[0].time
 
 
-def _times(exact_version: Function, sysdata: Any, timepts: Any, count: int | None) -> Array:
-    if timepts is not None and np.size(timepts) > 1:
-        return np.ravel(timepts)
-    return _default_times(exact_version, sysdata, timepts, count)
-
-
-def _traces(
-    kind: str,
-    sysdata: Any,
-    timepts: Any,
-    count: int | None,
-    picks: tuple[Any, Any],
-    initial_state: Any = None,
-    **form: Any,
-) -> Any:
-    """The "step" or "impulse" response from each input. `picks` are an input and an output."""
-    ours, theirs = {
-        "step": (exact_step_response, ct.step_response),
-        "impulse": (exact_impulse_response, ct.impulse_response),
-    }[kind]
-    times = _times(ours, sysdata, timepts, count)
-    asked = {"input_indices": picks[0], "output_indices": picks[1]}
-    if initial_state is not None:
-        asked["initial_state"] = initial_state
+def _traces(kind: str, sysdata: Any, timepts: Any, timepts_num: int | None, **form: Any) -> Any:
+    """Return the "step" or "impulse" response from each input. Only a step has an initial state."""
+    ours = exact_step_response if kind == "step" else exact_impulse_response
+    theirs = ct.step_response if kind == "step" else ct.impulse_response
+    times = _times(ours, sysdata, timepts, timepts_num)
+    asked = taken(form, ("input_indices", "output_indices", "initial_state"))
 
     def response(sys: Any) -> ct.TimeResponseData:
         if not isinstance(sys, Delayed):
             own_times = timepts if sys.isdtime(strict=True) else times
-            return theirs(sys, own_times, timepts_num=count, **asked, **form)
-        columns, rows = _picked(picks[0], sys.ninputs), _picked(picks[1], sys.noutputs)
-        free_outputs, free_states = free_response(sys, start_of(sys, initial_state), times)
+            return theirs(sys, own_times, timepts_num=timepts_num, **asked, **form)
+        columns = _picked(asked["input_indices"], sys.ninputs)
+        rows = _picked(asked["output_indices"], sys.noutputs)
+        start = start_of(sys, asked.get("initial_state"))
+        free_outputs, free_states = free_response(sys, start, times)
         # python-control applies the input at the first time, whichever that is.
         model, elapsed = pade_model(sys), times - times[0]
         outputs = ours(exact_part(sys, rows, columns), elapsed).y + free_outputs[rows, None]
@@ -98,52 +86,25 @@ def _traces(
 
 
 @keywords
-def step_response(
-    sysdata: Any,
-    timepts: Any = None,
-    initial_state: Any = 0.0,
-    input_indices: Any = None,
-    output_indices: Any = None,
-    timepts_num: int | None = None,
-    transpose: bool = False,
-    return_states: bool = False,
-    squeeze: bool | None = None,
-    params: Any = None,
-) -> Any:
-    form = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze, "params": params}
-    picks = input_indices, output_indices
-    return _traces("step", sysdata, timepts, timepts_num, picks, initial_state, **form)
+@with_signature_of(ct.step_response)
+def step_response(**arguments: Any) -> Any:
+    if arguments["initial_state"] is None:
+        del arguments["initial_state"]
+    return _traces("step", **arguments)
 
 
 @keywords
-def impulse_response(
-    sysdata: Any,
-    timepts: Any = None,
-    input_indices: Any = None,
-    output_indices: Any = None,
-    timepts_num: int | None = None,
-    transpose: bool = False,
-    return_states: bool = False,
-    squeeze: bool | None = None,
-) -> Any:
-    form = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
-    picks = input_indices, output_indices
-    return _traces("impulse", sysdata, timepts, timepts_num, picks, **form)
+@with_signature_of(ct.impulse_response)
+def impulse_response(**arguments: Any) -> Any:
+    return _traces("impulse", **arguments)
 
 
 @keywords
+@with_signature_of(ct.initial_response)
 def initial_response(
-    sysdata: Any,
-    timepts: Any = None,
-    initial_state: Any = 0,
-    output_indices: Any = None,
-    timepts_num: int | None = None,
-    params: Any = None,
-    transpose: bool = False,
-    return_states: bool = False,
-    squeeze: bool | None = None,
+    sysdata: Any, timepts: Any, initial_state: Any, output_indices: Any, **form: Any
 ) -> Any:
-    form = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze, "params": params}
+    timepts_num = form.pop("timepts_num")
     times = _times(exact_step_response, sysdata, timepts, timepts_num)
 
     def response(sys: Any) -> ct.TimeResponseData:
@@ -181,21 +142,98 @@ def _step_info_of(channel: DelaySystem, band: float, rise: Sequence[float]) -> d
 
 
 @keywords
-def step_info(
-    sysdata: Any,
-    timepts: Any = None,
-    timepts_num: int | None = None,
-    final_output: Any = None,
-    params: Any = None,
-    SettlingTimeThreshold: float = 0.02,
-    RiseTimeLimits: Sequence[float] = (0.1, 0.9),
-) -> Any:
+@with_signature_of(ct.step_info)
+def step_info(sysdata: Any, timepts: Any, timepts_num: Any, final_output: Any, **rest: Any) -> Any:
     """From the whole exact response, so the times play no part, unless a final value is given."""
     if not isinstance(sysdata, Delayed):
-        raise ValueError("step_info takes one system")
-    limits = SettlingTimeThreshold, RiseTimeLimits
+        raise NotExactError("step_info takes one system")
+    limits = rest["SettlingTimeThreshold"], rest["RiseTimeLimits"]
     if final_output is not None and not np.allclose(final_output, sysdata.dcgain(), atol=0):
         times, outputs = step_response(sysdata, timepts, timepts_num=timepts_num)
         return ct.step_info(outputs, times, None, final_output, None, *limits)
     found = [[_step_info_of(channel, *limits) for channel in row] for row in each_channel(sysdata)]
     return found[0][0] if sysdata.issiso() else found
+
+
+def _input_rows(inputs: Any, sys: Delayed, count: int) -> Array:
+    """A row for each input. A list may mix signals and constants."""
+    if isinstance(inputs, list | tuple) and len(inputs) != count:
+        inputs = np.vstack([np.multiply(part, np.ones(count)) for part in inputs])
+    if np.ndim(inputs) == 0:
+        return np.full((sys.ninputs, count), inputs, dtype=float)
+    rows = np.atleast_2d(np.asarray(inputs, dtype=float))
+    if rows.shape != (sys.ninputs, count):
+        raise ValueError(f"the inputs must have the shape {(sys.ninputs, count)}")
+    return rows
+
+
+def _forced(
+    sys: Delayed, times: Array, rows: Array, start: Array | None, at: Array, title: str, **form: Any
+) -> Any:
+    """The response `at` some times, to inputs that are straight between their own `times`."""
+    every = times if at is times else np.union1d(times, at)
+    if every[0] < times[0] or every[-1] > times[-1]:
+        raise NotExactError("the times of evaluation must lie within those of the input")
+    inputs = np.array([np.interp(every, times, row) for row in rows])
+    free_outputs, free_states = free_response(sys, start, every)
+    kept, model = np.searchsorted(every, at), pade_model(sys)
+
+    def driven(system: Any) -> Array:
+        return exact_forced_response(system, every, inputs[0] if len(inputs) == 1 else inputs).y
+
+    def of_model() -> Array:
+        initial = 0 if start is None else start
+        if at is times and np.allclose(np.diff(times), times[1] - times[0]):
+            return ct.forced_response(model, times, rows, initial).x
+        return ct.input_output_response(ct.ss(model), times, rows, initial, t_eval=at).x
+
+    outputs = driven(exact_system(sys)) + free_outputs
+    states = state_record(sys, of_model, lambda shown: (driven(shown) + free_states)[:, kept])
+    return response_data(sys, states, title, at, outputs[:, kept], inputs[:, kept], **form)
+
+
+@keywords
+@with_signature_of(ct.forced_response)
+def forced_response(
+    sysdata: Any, timepts: Any, inputs: Any, initial_state: Any, interpolate: bool, **form: Any
+) -> Any:
+    if timepts is None:
+        raise ValueError("a continuous system needs times")
+    if form["return_states"] is None:
+        form["return_states"] = ct.config.defaults["forced_response.return_x"]
+
+    def response(sys: Any) -> ct.TimeResponseData:
+        if not isinstance(sys, Delayed):
+            return ct.forced_response(
+                sys, timepts, inputs, initial_state, interpolate=interpolate, **form
+            )
+        times = np.ravel(timepts).astype(float)
+        rows = _input_rows(np.transpose(inputs) if form["transpose"] else inputs, sys, times.size)
+        data = times, rows, start_of(sys, initial_state), times
+        return _forced(sys, *data, "Forced response", trace_types=["forced"], **form)
+
+    return for_each(response, sysdata)
+
+
+@keywords
+@with_signature_of(ct.input_output_response, "solve_ivp_method", "method")
+def input_output_response(
+    sys: Any, timepts: Any, inputs: Any, initial_state: Any, evaluation_times: Any, **form: Any
+) -> Any:
+    solver = taken(form, ("solve_ivp_kwargs", "ignore_errors"))
+    preferred, other = form.pop("solve_ivp_method"), form.pop("method")
+    if preferred or other:
+        solver["solve_ivp_method"] = preferred or other
+
+    def response(each: Any) -> ct.TimeResponseData:
+        if not isinstance(each, Delayed):
+            return ct.input_output_response(
+                each, timepts, inputs, initial_state, t_eval=evaluation_times, **solver, **form
+            )
+        times = np.ravel(timepts).astype(float)
+        at = times if isinstance(evaluation_times, str | None) else np.ravel(evaluation_times)
+        rows = _input_rows(inputs, each, times.size)
+        start = start_of(each, initial_state, may_be_short=True)
+        return _forced(each, times, rows, start, at, "Input/output response", **form)
+
+    return for_each(response, sys)
