@@ -1,8 +1,7 @@
 """Figures. Those that are not public are what the results' `plot` methods call."""
 
-from ._bode import bode_plot
+from ._bode import bode_plot, gangof4_plot
 from ._diagram import diagram_plot
-from ._gang_of_four import gangof4_plot
 from ._identification import fit_plot, relay_plot
 from ._locus import locus_plot, locus_view
 from ._maps import pole_plot, region_plot, tradeoff_plot

@@ -1,4 +1,4 @@
-"""The Bode figure, with the exact delay."""
+"""The Bode figure and the gang of four, with the exact delay."""
 
 import math
 from collections.abc import Iterable
@@ -10,13 +10,14 @@ from matplotlib.ticker import MultipleLocator
 from numpy.typing import ArrayLike
 
 from .._support import Array
+from ..analysis import response_at
+from ..loops import Loop
+from ..systems import exact
 from ._common import FREQUENCY, GUIDE, finish, grid_of_axes, items
-from ._curves import (
-    MARGIN,
-    chosen_frequencies,
-    curve_of,
-    note_reasons,
-)
+from ._curves import MARGIN, chosen_frequencies, curve_of, frequencies, note_reasons, shared_span
+
+# Each one's output and input in a named structure. S is taken from the loop gain.
+_GANG_OF_FOUR = {"T": ("y", "n"), "PS": ("y", "d"), "CS": ("u", "n"), "S": None}
 
 
 def phase_limits(drawn: list[Array], marked: list[float]) -> tuple[float, float]:
@@ -53,13 +54,19 @@ def bode_plot(
     Parameters
     ----------
     data : system, Loop, Design, or a list or mapping of them
+        A loop or a design is drawn by its loop gain. The keys of a mapping are the labels.
     omega : array_like, optional
         The frequencies, in rad per time unit. The default surrounds the crossovers.
     ax : pair of matplotlib axes, optional
+        Where to draw. The default is a new figure.
     label : str or list of str, optional
+        Each item's name in the legend. The default is a design's rule, or else a number.
     title : str, optional
-    omega_limits, omega_num : pair of float and int, optional
-        In place of `omega`: the ends of a logarithmic grid, and its number of points.
+        The text above the figure.
+    omega_limits : (low, high), optional
+        In place of `omega`: the ends of a logarithmic grid.
+    omega_num : int, optional
+        The number of points of that grid.
     dB, Hz, deg : bool
         The units on the axes, as in python-control.
     display_margins : bool, optional
@@ -69,6 +76,12 @@ def bode_plot(
     -------
     dict
         The lines under "magnitude", "phase" and "margins".
+
+    See Also
+    --------
+    nyquist_plot : The loop gain in the complex plane.
+    nichols_plot : The gain against the phase.
+    margins : The margins as numbers.
 
     Examples
     --------
@@ -114,4 +127,61 @@ def bode_plot(
     lower.set(ylim=(bottom * per_degree, top * per_degree), xlim=grid[[0, -1]] / per_cycle)
     note_reasons(lower, curves)
     finish(upper, title, ax is None)
+    return lines
+
+
+def gangof4_plot(
+    data: Any, ax: Any = None, label: str | Iterable[str] | None = None, title: str | None = None
+) -> dict[str, list[Any]]:
+    """The magnitudes of the gang of four: T, PS, CS and S.
+
+    Parameters
+    ----------
+    data : Loop, Design, or a list or mapping of them
+        Named structures, with the signals y, u, d and n.
+    ax : 2 by 2 matplotlib axes, optional
+        Where to draw. The default is a new figure.
+    label : str or list of str, optional
+        Each item's name in the legend. The default is a design's rule, or else a number.
+    title : str, optional
+        The text above the figure.
+
+    Returns
+    -------
+    dict
+        The lines under "T", "PS", "CS" and "S".
+
+    See Also
+    --------
+    bode_plot : The gain and the phase against frequency.
+    response_plot : The closed loop in time.
+
+    Examples
+    --------
+    >>> list(cr.gangof4_plot(cr.tune(cr.fopdt(1, 4, 1), "amigo")))
+    ['T', 'PS', 'CS', 'S']
+    """
+    shown = items(data, label)
+    if not all(isinstance(item.subject, Loop) for item in shown):
+        raise TypeError(
+            "the gang of four needs plant and controller apart; pass pid_loop(plant, pid)"
+        )
+    curves = [curve_of(item) for item in shown]
+    low, high = shared_span(curves)
+    omega = frequencies(curves, low, 2 * high)
+    axes = grid_of_axes(ax, 2, 2, (8, 5.8), sharex=True)
+    lines: dict[str, list[Any]] = {name: [] for name in _GANG_OF_FOUR}
+    for panel, (name, channel) in zip(axes, _GANG_OF_FOUR.items(), strict=True):
+        for item, curve in zip(shown, curves, strict=True):
+            if channel:
+                values = response_at(exact(item.loop[channel]).reduced(), omega)
+            else:
+                values = 1 / (1 + curve.at(omega))
+            lines[name] += panel.loglog(omega, np.abs(values), label=curve.label)
+        bottom, top = panel.get_ylim()
+        panel.set(ylabel=f"|{name}|", xlim=omega[[0, -1]], ylim=(max(bottom, top / 3e3), top))
+    for panel in axes[2:]:
+        panel.set_xlabel(FREQUENCY)
+    note_reasons(axes[0], curves)
+    finish(axes[0], title, ax is None)
     return lines

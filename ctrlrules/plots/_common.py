@@ -53,17 +53,15 @@ def items(data: Any, label: str | Iterable[str] | None, matrices: bool = False) 
     labels = default if label is None else [label] if isinstance(label, str) else list(label)
     if len(labels) != len(listed):
         raise ValueError(f"there are {len(listed)} items and {len(labels)} labels; give one each")
-    subjects = (
-        each.loop if isinstance(each, Design | MultiloopDesign | LoopDesign) else each
-        for each in listed
-    )
 
-    def checked(each: Any) -> Any:
+    def subject_of(each: Any) -> Any:
+        if isinstance(each, Design | MultiloopDesign | LoopDesign):
+            return each.loop
         if isinstance(each, Loop):
             return each
         return (as_matrix if matrices and is_matrix(each) else as_system)(each, "an item to plot")
 
-    return [Item(checked(each), literal(name)) for each, name in zip(subjects, labels, strict=True)]
+    return list(map(Item, map(subject_of, listed), map(literal, labels)))
 
 
 def grid_of_axes(
@@ -82,24 +80,20 @@ def grid_of_axes(
     return found
 
 
-def finish(ax: Axes, title: str | None, own_figure: bool, legend_outside: bool = True) -> None:
-    """The title and the legend. In a figure of our own, the legend goes where it covers nothing."""
+def legend_below(figure: Any, handles: list[Any], labels: list[str], **style: Any) -> None:
+    """Put a legend under all the axes, where it covers nothing."""
+    figure.legend(handles, labels, loc="outside lower center", frameon=False, **style)
+
+
+def finish(ax: Axes, title: str | None, own_figure: bool) -> None:
+    """Add the title and the legend: to the figure if it is our own, and else to the axes."""
     figure = ax.figure
-    if title and own_figure:
-        figure.suptitle(literal(title))
-    elif title:
-        ax.set_title(literal(title))
+    if title:
+        (figure.suptitle if own_figure else ax.set_title)(literal(title))
     handles, labels = ax.get_legend_handles_labels()
-    if labels and own_figure and legend_outside:
+    if labels and own_figure:
         inches = 0.7 + 0.075 * max(map(len, labels))  # of the widest entry
         columns = max(1, min(len(labels), int(figure.bbox.width / figure.dpi / inches)))
-        figure.legend(
-            handles,
-            labels,
-            loc="outside lower center",
-            ncols=columns,
-            frameon=False,
-            fontsize="small",
-        )
+        legend_below(figure, handles, labels, ncols=columns, fontsize="small")
     elif labels:
         ax.legend(fontsize="small")

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from .._support import Array, check
+from .._support import Array, Refusal, check
 from ..analysis import (
     LogResponse,
     Margins,
@@ -36,9 +36,9 @@ class Curve(NamedTuple):
 
     name: str
     response: LogResponse | NetworkLogResponse
-    margins: Margins | None
-    verdict: str  # for the legend
-    reason: str  # why it is not stable
+    margins: Margins | None = None
+    verdict: str = ""  # for the legend
+    reason: str = ""  # why it is not stable
 
     @property
     def label(self) -> str:
@@ -61,14 +61,10 @@ class Curve(NamedTuple):
             high = 30 * corners[1]
             return corners[0] / 30, min(high, _LAG_SHOWN / delay) if delay else high
         crossings = [w for w in self.margins.phase_crossovers if w > 0]
-        nearest = min(
-            crossings, key=lambda w: abs(response(np.array([w]))[0].real[0]), default=None
-        )
-        marks = [
-            *self.margins.gain_crossovers[:6],
-            *crossings[:1],
-            *([nearest] if nearest and nearest < 30 * crossings[0] else []),
-        ]
+        marks = [*self.margins.gain_crossovers[:6], *crossings[:1]]
+        if crossings:  # the one nearest to -1 too, unless it is far beyond the first
+            nearest = min(crossings, key=lambda w: abs(response(np.array([w]))[0].real[0]))
+            marks += [nearest] if nearest < 30 * crossings[0] else []
         low, high = (min(marks), max(marks)) if marks else corners
         if delay and not crossings:  # as with a moving average, whose zeros should show
             high = max(high, math.pi / delay)
@@ -122,7 +118,7 @@ def _could_be_closed(gain: Ratio | None) -> bool:
     return math.isclose(gain.static_gain(), 1) and count_roots(gain.den).stable
 
 
-def _response_of(subject: Any) -> tuple[Ratio | None, LogResponse | NetworkLogResponse]:
+def response_of(subject: Any) -> tuple[Ratio | None, LogResponse | NetworkLogResponse]:
     """With its ratio, if it is small enough to have one."""
     try:
         gain, _ = loop_gain_and_hidden_modes(subject)
@@ -130,38 +126,34 @@ def _response_of(subject: Any) -> tuple[Ratio | None, LogResponse | NetworkLogRe
         opened = subject.open_loop if isinstance(subject, Loop) else subject
         return None, NetworkLogResponse(network_of(opened))
     if gain.is_zero:
-        raise ValueError("the loop gain is zero, so there is no curve to draw")
+        raise Refusal("the loop gain is zero, so there is no curve to draw")
     return gain, LogResponse(gain)
-
-
-def curve_with(loop: Loop, found: Margins) -> Curve:
-    """For a loop whose margins are at hand."""
-    return Curve("", _response_of(loop)[1], found, "", found.reason)
 
 
 def curve_of(item: Item, display_margins: bool | None = None) -> Curve:
     """By default a system is taken as a loop gain, unless it is a closed loop."""
-    gain, response = _response_of(item.subject)
+    gain, response = response_of(item.subject)
+    curve = Curve(item.label, response)
     if display_margins is None and _is_closed_loop(item, gain):
         try:
             reason = why_not_stable(item.subject)
-        except ValueError:
-            return Curve(item.label, response, None, "", "")
-        return Curve(item.label, response, None, "NOT STABLE" if reason else "", reason)
+        except Refusal:
+            return curve
+        return curve._replace(verdict="NOT STABLE" if reason else "", reason=reason)
     if display_margins is not None and not display_margins:
-        return Curve(item.label, response, None, "", "")
+        return curve
     found = margins_for_figure(item.subject)
     if found is None:
-        return Curve(item.label, response, None, "margins not found", "")
+        return curve._replace(verdict="margins not found")
     if found.stable:
         verdict = f"GM {found.gain_margin:.3g}, PM {found.phase_margin:.3g}°, Ms {found.ms:.3g}"
-        return Curve(item.label, response, found, verdict, "")
-    if isinstance(item.subject, Loop):
-        return Curve(item.label, response, found, "closed loop NOT STABLE", found.reason)
-    if display_margins is None and not wiring_of(item.subject).role and _could_be_closed(gain):
-        return Curve(item.label, response, None, "stable, but not as a loop gain", "")
-    reason = f"as a loop gain, {found.reason}"
-    return Curve(item.label, response, found, "closed loop NOT STABLE", reason)
+        return curve._replace(margins=found, verdict=verdict)
+    reason = found.reason
+    if not isinstance(item.subject, Loop):
+        if display_margins is None and not wiring_of(item.subject).role and _could_be_closed(gain):
+            return curve._replace(verdict="stable, but not as a loop gain")
+        reason = f"as a loop gain, {reason}"
+    return curve._replace(margins=found, verdict="closed loop NOT STABLE", reason=reason)
 
 
 def frequencies(curves: list[Curve], low: float, high: float) -> Array:

@@ -34,21 +34,20 @@ def _data_and_model(
     if outliers.any():
         frame = ax.get_ylim()
         held = np.clip(log.output[outliers], *frame)
-        lines["outliers"] = ax.plot(
-            time[outliers], held, "x", color="C1", label="left out", clip_on=False
-        )
+        lines["outliers"] = ax.plot(time[outliers], held, "C1x", label="left out", clip_on=False)
         ax.set_ylim(frame)
     return lines
 
 
-def _earlier_input(ax: Axes, log: Log) -> None:
-    """The input's moves shortly before a window, which the model answers too."""
+def _draw_input(ax: Axes, log: Log) -> list[Any]:
+    """Draw the input. Its moves shortly before a window, which drive the model too, are dotted."""
+    lines = ax.plot(log.time, log.input, drawstyle="steps-post")
     times, levels = logged_input(log)
     shown = (times <= 0) & (times >= -_EARLIER * np.ptp(log.time))
-    if times[0] >= 0 or np.unique(levels[shown]).size < 2:
-        return
-    time, u = np.append(times[shown], 0.0) + log.time[0], np.append(levels[shown], log.input[0])
-    ax.plot(time, u, ":", color="C0", drawstyle="steps-post")
+    if times[0] < 0 and np.unique(levels[shown]).size > 1:
+        time, u = np.append(times[shown], 0.0) + log.time[0], np.append(levels[shown], log.input[0])
+        ax.plot(time, u, ":", color="C0", drawstyle="steps-post")
+    return lines
 
 
 def _time_label(log: Log) -> str:
@@ -66,10 +65,9 @@ def _matrix_plot(fit: MatrixFit, ax: Any) -> dict[str, list[Any]]:
         drawn = _data_and_model(each, fit.logs[i][0], fit.predicted[i], fit.outliers[i], label)
         for key, found in drawn.items():
             lines.setdefault(key, []).extend(found)
-        finish(each, None, ax is None, legend_outside=False)
+        finish(each, None, own_figure=False)
     for each, log in zip(axes[len(fit.outputs) :], fit.logs[0], strict=True):
-        lines["input"] += each.plot(log.time, log.input, drawstyle="steps-post")
-        _earlier_input(each, log)
+        lines["input"] += _draw_input(each, log)
     for each, name in zip(axes, fit.outputs + fit.inputs, strict=True):
         each.set_ylabel(literal(shortened(name, _LONGEST_NAME)))
     axes[-1].set_xlabel(_time_label(fit.logs[0][0]))
@@ -82,11 +80,9 @@ def fit_plot(fit: Fit | MatrixFit, ax: Any) -> dict[str, list[Any]]:
     top, middle, bottom = grid_of_axes(ax, 3, 1, (8, 6.6), sharex=True, height_ratios=[2.2, 1, 1])
     log, good = fit.log, ~fit.outliers
     lines = _data_and_model(top, log, fit.predicted, fit.outliers, f"{fit.kind}, rms {fit.rms:.3g}")
-    lines["input"] = middle.plot(log.time, log.input, drawstyle="steps-post")
-    _earlier_input(middle, log)
-    lines["residual"] = bottom.plot(
-        log.time[good], (log.output - fit.predicted)[good], color="0.4", linewidth=0.8
-    )
+    lines["input"] = _draw_input(middle, log)
+    residual = log.output - fit.predicted
+    lines["residual"] = bottom.plot(log.time[good], residual[good], color="0.4", linewidth=0.8)
     bottom.axhline(0, **GUIDE)
     top.set_ylabel(_name(fit, "output"))
     middle.set_ylabel(_name(fit, "input"))
@@ -105,7 +101,6 @@ def relay_plot(test: RelayTest, ax: Any) -> dict[str, list[Any]]:
         upper.axhline(level, **GUIDE)
     upper.set_ylabel("Output y")
     lower.set(xlabel="Time", ylabel="Relay u")
-    finish(
-        upper, f"Relay test: period {test.period:.4g}, amplitude {test.amplitude:.4g}", ax is None
-    )
+    title = f"Relay test: period {test.period:.4g}, amplitude {test.amplitude:.4g}"
+    finish(upper, title, ax is None)
     return lines

@@ -29,7 +29,7 @@ class LocusView(NamedTuple):
 
     branches: Array
     crossings: list[Any]
-    meetings: list[Any]
+    breakaways: list[Any]
     xlim: tuple[float, float]
     ylim: tuple[float, float]
 
@@ -41,49 +41,41 @@ def locus_view(locus: RootLocus) -> LocusView:
         c for c in locus.crossings if low <= c.gain <= high and c.frequency <= 1.01 * reach
     ]
     oscillations = [each.frequency for each in crossings if each.frequency]
-    meetings = [each for each in locus.breakaways if low <= each.gain <= high]
-    marks = np.array([*locus.poles, *locus.zeros, *(each.point for each in meetings), 0])
+    breakaways = [each for each in locus.breakaways if low <= each.gain <= high]
+    marks = np.array([*locus.poles, *locus.zeros, *(each.point for each in breakaways), 0])
     if oscillations:
         marks = marks[np.abs(marks) <= _NEARBY * max(oscillations)]
     size = max([*np.abs(marks), *oscillations]) or 1.0
     branches = _branches(locus.loci[np.argsort(locus.gains)], min(oscillations, default=size))
     right = max(marks.real.max() + 0.3 * size, min(np.nanmax(locus.loci.real) + 0.1 * size, size))
     frame = (marks.real.min() - 0.6 * size, right), (-1.2 * size, 1.2 * size)
-    return LocusView(branches, crossings, meetings, *frame)
+    return LocusView(branches, crossings, breakaways, *frame)
 
 
 def locus_plot(locus: RootLocus, ax: Any, title: str | None) -> dict[str, list[Any]]:
     (axes,) = grid_of_axes(ax, 1, 1, (6.8, 5.8))
     low, high = locus.gains.min(), locus.gains.max()
-    branches, crossings, meetings, xlim, ylim = locus_view(locus)
+    branches, crossings, breakaways, xlim, ylim = locus_view(locus)
 
     def draw(points: Any, *form: str, **style: Any) -> list[Any]:
         return axes.plot(np.real(points), np.imag(points), *form, **style) if len(points) else []
 
+    def mark(found: list[Any], points: list[complex], form: str, label: str, **place: Any) -> Any:
+        """Draw the points, each with its gain beside it. `form` starts with the colour."""
+        place |= {"color": form[:2], "fontsize": "small", "textcoords": "offset points"}
+        for each, point in zip(found, points, strict=True):
+            axes.annotate(f"k = {each.gain:.4g}", (point.real, point.imag), **place)
+        return draw(points, form, markersize=5, label=label)
+
+    label = f"roots for k from {low:.3g} to {high:.3g}"
+    splits, on_axis = [b.point for b in breakaways], [1j * c.frequency for c in crossings]
     lines = {
-        "loci": draw(
-            branches, "-", linewidth=1.4, label=f"roots for k from {low:.3g} to {high:.3g}"
-        ),
+        "loci": draw(branches, "-", linewidth=1.4, label=label),
         "poles": draw(locus.poles, "kx", markersize=8, label="open-loop poles"),
         "zeros": draw(locus.zeros, "ko", markerfacecolor="none", label="open-loop zeros"),
-        "breakaways": draw(
-            [each.point for each in meetings], "C2s", markersize=5, label="breakaway"
-        ),
-        "crossings": draw(
-            [1j * c.frequency for c in crossings], "C3o", markersize=5, label="crossing"
-        ),
+        "breakaways": mark(breakaways, splits, "C2s", "breakaway", xytext=(-4, -12), ha="right"),
+        "crossings": mark(crossings, on_axis, "C3o", "crossing", xytext=(5, -11), ha="left"),
     }
-    notes = [(c.gain, 1j * c.frequency, (5, -11), "left", "C3") for c in crossings]
-    notes += [(each.gain, each.point, (-4, -12), "right", "C2") for each in meetings]
-    for gain, point, offset, side, color in notes:
-        place = point.real, point.imag
-        style: dict[str, Any] = {
-            "ha": side,
-            "color": color,
-            "fontsize": "small",
-            "textcoords": "offset points",
-        }
-        axes.annotate(f"k = {gain:.4g}", place, offset, **style)
     axes.axvline(0, color="black", linewidth=0.9)
     axes.set(xlim=xlim, ylim=ylim, **S_PLANE)
     finish(axes, title, ax is None)

@@ -28,16 +28,25 @@ def pole_plot(
     Parameters
     ----------
     data : system, Loop, Design, or a list or mapping of them
+        A loop or a design is drawn closed. The keys of a mapping are the labels.
     count : int
         How many roots of each. By default, all of them if they are not endless.
     ax : matplotlib axes, optional
+        Where to draw. The default is a new figure.
     label : str or list of str, optional
+        Each item's name in the legend. The default is a design's rule, or else a number.
     title : str, optional
+        The text above the figure.
 
     Returns
     -------
     dict
         The lines under "poles" and "chains".
+
+    See Also
+    --------
+    poles : The roots as numbers.
+    root_locus : How they move with the gain.
 
     Examples
     --------
@@ -50,14 +59,12 @@ def pole_plot(
     lines: dict[str, list[Any]] = {"poles": [], "chains": []}
     for item, roots in zip(shown, found, strict=True):
         both = np.append(roots, roots[-1:].conj())  # the count may have split a pair
-        lines["poles"] += axes.plot(
-            both.real, both.imag, "x", markersize=7, markeredgewidth=1.5, label=item.label
-        )
+        (line,) = axes.plot(both.real, both.imag, "x", ms=7, markeredgewidth=1.5, label=item.label)
+        lines["poles"].append(line)
         if roots.chain is not None:
-            style = {"color": lines["poles"][-1].get_color(), "linestyle": "--", "linewidth": 0.9}
-            lines["chains"].append(
-                axes.axvline(roots.chain, label=f"{item.label} root chain".strip(), **style)
-            )
+            style = {"color": line.get_color(), "linestyle": "--", "linewidth": 0.9}
+            name = f"{item.label} root chain".strip()
+            lines["chains"].append(axes.axvline(roots.chain, label=name, **style))
     axes.axvline(0, color="black", linewidth=0.9)
     axes.margins(0.08)
     axes.set(**S_PLANE)
@@ -77,24 +84,16 @@ def region_plot(
         joined = np.append(np.abs(np.diff(x)) < 1.5 * spacing, True)
         far = np.clip(far, -beyond_frame, beyond_frame)
         label = "" if artists["region"] else "stable"
-        artists["region"].append(
-            axes.fill_between(x, near, far, where=joined, color="#dcebf7", label=label)
-        )
-    artists["boundary"] = axes.plot(
-        *region.boundary, color="C0", linewidth=1.3, label="steady oscillation"
-    )
+        shading = axes.fill_between(x, near, far, where=joined, color="#dcebf7", label=label)
+        artists["region"].append(shading)
+    artists["boundary"] = axes.plot(*region.boundary, "C0", lw=1.3, label="steady oscillation")
     reached = [level for level in sorted(levels) if level > np.nanmin(region.ms)]
     if reached:
         colours = [f"C{sorted(levels).index(level) + 1}" for level in reached]
-        distance = np.nan_to_num(1 / region.ms)
+        # The contours are those of -1/Ms, which stays finite at the boundary.
+        heights, at = -np.nan_to_num(1 / region.ms), [-1 / level for level in reached]
         artists["contours"] = axes.contour(
-            kp,
-            ki,
-            -distance,
-            [-1 / level for level in reached],
-            colors=colours,
-            linewidths=1,
-            linestyles="solid",
+            kp, ki, heights, at, colors=colours, linewidths=1, linestyles="solid"
         )
         for level, colour in zip(reached, colours, strict=True):
             axes.plot([], [], color=colour, linewidth=1, label=f"Ms = {level:g}")
@@ -104,44 +103,32 @@ def region_plot(
                 f"the region is that of a plain PID, and says nothing of {each.structure}; leave "
                 "that design out"
             )
-        pid, name = (
-            (each.controller, each.rule) if isinstance(each, Design) else (each, "controller")
-        )
+        is_design = isinstance(each, Design)
+        pid, name = (each.controller, each.rule) if is_design else (each, "controller")
         artists["marks"] += axes.plot(pid.kp, pid.ki, "k" + marker, label=literal(name))
     # Where the region is endless, it runs to the edge of the frame.
     pad = 0.04 * (kp[-1] - kp[0])
     right = kp[-1] + pad if np.isnan(region.ms[:, -1]).all() else kp[-1]
     top = ki[-1] if any(np.isinf(layer).any() for layer in outline.layers) else 1.08 * ki[-1]
     axes.set(xlim=sorted((kp[0] - pad, right)), ylim=sorted((0, top)))
-    axes.set(
-        xlabel="Proportional gain kp",
-        ylabel="Integral gain ki",
-        title=f"Stabilising gains for kd = {outline.kd:.4g}",
-    )
+    axes.set(xlabel="Proportional gain kp", ylabel="Integral gain ki")
+    axes.set_title(f"Stabilising gains for kd = {outline.kd:.4g}")
     finish(axes, None, ax is None)
     return artists
 
 
 def tradeoff_plot(curve: TradeOff, ax: Any) -> dict[str, list[Any]]:
     (axes,) = grid_of_axes(ax, 1, 1, (8, 6.2))
-    lines = {
-        "optimum": axes.plot(
-            [d.margins.ms for d in curve.designs], curve.iae, "k.-", label="optimum"
-        ),
-        "rules": [],
-    }
+    optimal_ms = [design.margins.ms for design in curve.designs]
+    lines = {"optimum": axes.plot(optimal_ms, curve.iae, "k.-", label="optimum"), "rules": []}
     peaks = [design.margins.ms for design in curve.rules]
     right = 1.05 * max([float(curve.ms.max()), *(ms for ms in peaks if ms < 6)])
     for index, design in enumerate(curve.rules):
         ms = design.margins.ms
-        style: dict[str, Any] = {
-            "color": f"C{index % 10}",
-            "marker": ">" if ms > right else "osD"[index // 10],
-            "clip_on": False,
-        }
-        label = f"{design.rule} (Ms {ms:.3g})" if ms > right else design.rule
+        form = f"C{index % 10}" + (">" if ms > right else "osD"[index // 10])
+        name = f"{design.rule} (Ms {ms:.3g})" if ms > right else design.rule
         lines["rules"] += axes.plot(
-            min(ms, right), design.load_iae, linestyle="", label=label, **style
+            min(ms, right), design.load_iae, form, label=name, clip_on=False
         )
     axes.set(xlabel="Peak sensitivity Ms", ylabel="Load IAE", yscale="log", xlim=(1, right))
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 3, 5, 7)))

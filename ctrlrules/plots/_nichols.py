@@ -10,13 +10,7 @@ from matplotlib.ticker import MultipleLocator
 from numpy.typing import ArrayLike
 
 from ._common import GUIDE, finish, grid_of_axes, items
-from ._curves import (
-    MARGIN,
-    chosen_frequencies,
-    critical_phase,
-    curve_of,
-    note_reasons,
-)
+from ._curves import MARGIN, chosen_frequencies, critical_phase, curve_of, note_reasons
 
 # The closed-loop gains |T|, in dB, whose contours are drawn.
 _CONTOURS = (-20, -12, -6, -3, -1, 0, 1, 3, 6, 12)
@@ -56,11 +50,19 @@ def nichols_plot(
     Parameters
     ----------
     data : system, Loop, Design, or a list or mapping of them
-    omega, omega_limits, omega_num : optional
-        The frequencies, as in `bode_plot`.
+        A loop or a design is drawn by its loop gain. The keys of a mapping are the labels.
+    omega : array_like, optional
+        The frequencies, in rad per time unit. The default surrounds the crossovers.
     ax : matplotlib axes, optional
+        Where to draw. The default is a new figure.
     label : str or list of str, optional
+        Each item's name in the legend. The default is a design's rule, or else a number.
     title : str, optional
+        The text above the figure.
+    omega_limits : (low, high), optional
+        In place of `omega`: the ends of a logarithmic grid.
+    omega_num : int, optional
+        The number of points of that grid.
     grid : bool
         Whether to draw the contours of the closed-loop gain.
 
@@ -68,6 +70,12 @@ def nichols_plot(
     -------
     dict
         The lines under "curves", "margins" and "contours".
+
+    See Also
+    --------
+    bode_plot : The gain and the phase against frequency.
+    nyquist_plot : The loop gain in the complex plane.
+    margins : The margins as numbers.
 
     Examples
     --------

@@ -38,6 +38,15 @@ def nyquist_frame(curves: list[Curve]) -> tuple[tuple[float, float], tuple[float
     return (left, 1.2), (-1.15 * half, 0.85 * half)
 
 
+def _draw_direction(ax: Axes, points: Array, color: Any) -> None:
+    """Draw an arrow towards higher frequencies, a little inside the unit circle."""
+    sizes = np.abs(points)
+    at = np.nanargmin(np.abs(sizes[:-1] - 0.8 * min(1.0, np.nanmax(sizes))))
+    tail, head = ((point.real, point.imag) for point in points[at : at + 2])
+    arrow = {"arrowstyle": "-|>", "color": color, "shrinkA": 0, "shrinkB": 0}
+    ax.annotate("", head, tail, arrowprops=arrow)
+
+
 def draw_nyquist(
     ax: Axes, shown: list[Item], ms: float | None, summaries: bool, omega: Array | None = None
 ) -> dict[str, list[Any]]:
@@ -47,29 +56,17 @@ def draw_nyquist(
         points, label = nyquist_points(curve, omega), curve.label if summaries else None
         (line,) = ax.plot(points.real, points.imag, label=label, linewidth=1.3)
         lines["curves"].append(line)
-        at = int(
-            np.nanargmin(np.abs(np.abs(points[:-1]) - 0.8 * min(1.0, np.nanmax(np.abs(points)))))
-        )
-        ends = [(point.real, point.imag) for point in points[at : at + 2]]
-        ax.annotate(
-            "",
-            ends[1],
-            ends[0],
-            arrowprops={"arrowstyle": "-|>", "color": line.get_color(), "shrinkA": 0, "shrinkB": 0},
-        )
+        _draw_direction(ax, points, line.get_color())
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 361))
     ax.plot(circle.real, circle.imag, **GUIDE)
     found = [curve.margins for curve in curves if curve.margins]
     peak = ms or max((each.ms for each in found if each.stable), default=None)
     if peak:
         ring = -1 + circle / peak
-        lines["circle"] = ax.plot(
-            ring.real, ring.imag, "k--", linewidth=0.9, label=f"Ms = {peak:.3g}"
-        )
+        lines["circle"] = ax.plot(ring.real, ring.imag, "k--", lw=0.9, label=f"Ms = {peak:.3g}")
     ax.plot(-1, 0, "+", color="red", markersize=10)
     across, upward = nyquist_frame(curves)
-    ax.set(xlim=across, ylim=upward, aspect="equal")
-    ax.set(xlabel="Real axis", ylabel="Imaginary axis")
+    ax.set(xlim=across, ylim=upward, aspect="equal", xlabel="Real axis", ylabel="Imaginary axis")
     if summaries:
         note_reasons(ax, curves)
     return lines
@@ -91,18 +88,31 @@ def nyquist_plot(
     Parameters
     ----------
     data : system, Loop, Design, or a list or mapping of them
+        A loop or a design is drawn by its loop gain. The keys of a mapping are the labels.
     ms : float, optional
         The circle's Ms. The default is the largest of the stable loops'.
     ax : matplotlib axes, optional
+        Where to draw. The default is a new figure.
     label : str or list of str, optional
+        Each item's name in the legend. The default is a design's rule, or else a number.
     title : str, optional
-    omega, omega_limits, omega_num : optional
-        The frequencies, as in `bode_plot`. The default follows each curve's spiral.
+        The text above the figure.
+    omega : array_like, optional
+        The frequencies, in rad per time unit. The default follows each curve's spiral.
+    omega_limits : (low, high), optional
+        In place of `omega`: the ends of a logarithmic grid.
+    omega_num : int, optional
+        The number of points of that grid.
 
     Returns
     -------
     dict
         The lines under "curves" and "circle".
+
+    See Also
+    --------
+    bode_plot : The gain and the phase against frequency.
+    margins : The margins as numbers.
 
     Examples
     --------

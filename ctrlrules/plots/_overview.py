@@ -11,7 +11,7 @@ from .._support import shortened
 from ..analysis import LogResponse
 from ..systems import exact
 from ..tuning import Design, basis_of
-from ._common import grid_of_axes, items, literal
+from ._common import grid_of_axes, items, legend_below, literal
 from ._identification import fit_plot
 from ._nyquist import draw_nyquist
 from ._time import draw_responses, draw_spread
@@ -57,6 +57,6 @@ def overview_plot(
             _draw_nyquist_spread(panels[4], design, line.get_color())
             labels.append(f"{literal(design.rule)}, on the {len(plants)} plausible models")
     columns = min(len(labels), 4 if fit else 3)
-    figure.legend(lines, labels, loc="outside lower center", ncols=columns, frameon=False)
+    legend_below(figure, lines, labels, ncols=columns)
     figure.suptitle(literal(shortened(f"Plant: {designs[0].plant}", 120)))
     return figure

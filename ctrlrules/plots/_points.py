@@ -12,7 +12,7 @@ from ..simulation import Channel
 from ..systems import exact
 from ..tuning import Design
 from ._bode import phase_limits
-from ._curves import curve_with, frequencies, shared_span
+from ._curves import Curve, frequencies, response_of, shared_span
 from ._nyquist import nyquist_frame, nyquist_points
 from ._traces import shown_time
 
@@ -42,20 +42,14 @@ def _decibels(size: ArrayLike) -> Array:
 
 def frequency_figures(designs: Sequence[Design]) -> FrequencyFigures:
     """What `bode_plot` and `nyquist_plot` would draw."""
-    curves = [curve_with(design.loop, design.margins) for design in designs]
+    curves = [Curve("", response_of(each.loop)[1], each.margins) for each in designs]
     span, found = shared_span(curves), []
     for curve in curves:
         omega = frequencies([curve], *span)
-        found.append(
-            FrequencyPoints(
-                omega,
-                _decibels(np.abs(curve.at(omega))),
-                curve.phase(omega),
-                nyquist_points(curve, None),
-                [(w, float(_decibels(size)), 0.0) for w, size in curve.at_gain_margins()],
-                curve.at_phase_margin(),
-            )
-        )
+        bode = _decibels(np.abs(curve.at(omega))), curve.phase(omega)
+        gain_margins = [(w, float(_decibels(size)), 0.0) for w, size in curve.at_gain_margins()]
+        margins = gain_margins, curve.at_phase_margin()
+        found.append(FrequencyPoints(omega, *bode, nyquist_points(curve, None), *margins))
     marked = [end for each in found for _, *ends in each.phase_margins for end in ends]
     phase = phase_limits([each.phase for each in found], marked)
     return FrequencyFigures(found, span, phase, *nyquist_frame(curves))

@@ -8,12 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._support import Array, check
-from ..analysis import (
-    frequency_grid,
-    frequency_response,
-    is_stable,
-    peak_gain,
-)
+from ..analysis import frequency_grid, frequency_response, is_stable, peak_gain
 from ..loops import Loop, members
 from ..systems import DelayMatrix, as_matrix, feedback
 from ._common import FREQUENCY, GUIDE, Item, finish, grid_of_axes, items
@@ -75,16 +70,32 @@ def singular_values_plot(
 
     Parameters
     ----------
-    data : system, Loop, design, or a list or mapping of them
-    omega, ax, label, title, omega_limits, omega_num : optional
-        As in `bode_plot`, but with one axes.
+    data : system, Loop, Design, or a list or mapping of them
+        A system may be a matrix. The keys of a mapping are the labels.
+    omega : array_like, optional
+        The frequencies, in rad per time unit. The default covers the systems' dynamics.
+    ax : matplotlib axes, optional
+        Where to draw. The default is a new figure.
+    label : str or list of str, optional
+        Each item's name in the legend. The default is a design's rule, or else a number.
+    title : str, optional
+        The text above the figure.
+    omega_limits : (low, high), optional
+        In place of `omega`: the ends of a logarithmic grid.
+    omega_num : int, optional
+        The number of points of that grid.
     input_scales, output_scales : list of float, optional
-        As in `loop_margins`.
+        The size of each input and of each output that counts as 1, as in `loop_margins`.
 
     Returns
     -------
     dict
         The lines under "system"; or under "S", "T" and "peaks".
+
+    See Also
+    --------
+    loop_margins : The margins of several loops.
+    bode_plot : The gain and the phase against frequency.
 
     Examples
     --------

@@ -1,22 +1,27 @@
 """Figures of responses in time."""
 
-from collections.abc import Iterable
-from itertools import compress
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._support import check
+from .._support import Refusal, check
 from ..analysis import is_stable
-from ..loops import Loop
-from ..simulation import Channel, Simulation
+from ..loops import Loop, members
+from ..simulation import Channel, Simulation, channels_of
 from ..systems import exact
 from ._common import GUIDE, Item, finish, grid_of_axes, items, literal
-from ._response_grid import Signals, draw_response_grid
-from ._traces import POINTS, draw_traces, ends_of, frame_without_kicks, shown_time, trace_of
+from ._traces import POINTS, StepPanels, ends_of, of_stable_loops, shown_time
 
 _FOLLOWER = {"alpha": 0.35, "linewidth": 3.0, "zorder": 1.9}
+# Up to so many loops the control signals are drawn too; and up to so many, the figure can be read.
+_WITH_CONTROL, _MOST_LOOPS = 3, 6
+_LEAST_SIZE = 8.0, 5.0  # in inches
+
+
+# The outputs and the control signals are the rows, and the set points and the loads the columns.
+Signals = tuple[Sequence[str], Sequence[str], Sequence[str], Sequence[str]]
 
 
 def draw_responses(
@@ -29,16 +34,12 @@ def draw_responses(
         channels = {
             name: [Channel(exact(item.loop[name, source])) for item in shown] for name in "yu"
         }
-        horizons = list(map(shown_time, list(compress(channels["y"], stable)) or channels["y"]))
+        horizons = list(map(shown_time, of_stable_loops(channels["y"], stable)))
         # One sluggish design must not squeeze the others into a corner.
         last = end or min(max(horizons), 2 * float(np.median(horizons)))
-        ends = ends_of(channels["y"], stable, last)
-        for panel, name in ((panels[column], "y"), (panels[2 + column], "u")):
-            traces = list(map(trace_of, channels[name], ends))
-            lines[f"{name}_{source}"] = draw_traces(panel, traces, labels, stable)
-            panel.set_xlim(0, last)
-            if name == "u" and source == "r":
-                frame_without_kicks(panel, list(compress(traces, stable)) or traces)
+        steps = StepPanels(labels, stable, ends_of(channels["y"], stable, last), last)
+        lines[f"y_{source}"] = steps.draw(panels[column], channels["y"], may_kick=False)
+        lines[f"u_{source}"] = steps.draw(panels[2 + column], channels["u"], source == "r")
         panels[column].axhline(float(source == "r"), **GUIDE)
         panels[column].set(title=heading, ylabel="Output y")
         note = "\n(impulses left out)" if any(channel.excess for channel in channels["u"]) else ""
@@ -72,17 +73,25 @@ def response_plot(
         A system is taken as a plant under unit feedback. For a plant's own step responses, use
         ``step_response(G).plot()``.
     final_time : float, optional
-        The default shows the transients.
+        Where the time axis ends. The default shows the transients.
     ax : 2 by 2 matplotlib axes, optional
+        Where to draw. The default is a new figure.
         Several loops have a column for each set point and each load, and a row for each output.
         Up to three loops have a row for each control signal too.
     label : str or list of str, optional
+        Each item's name in the legend. The default is a design's rule, or else a number.
     title : str, optional
+        The text above the figure.
 
     Returns
     -------
     dict
         The lines under "y_r", "u_r", "y_d" and "u_d"; for several loops "y1_r2" and so on.
+
+    See Also
+    --------
+    simulate : The response to any set point and load.
+    step_info : Overshoot and settling time as numbers.
 
     Examples
     --------
@@ -92,7 +101,7 @@ def response_plot(
     shown = items(data, label, matrices=True)
     end = None if final_time is None else check.positive(final_time, "final_time")
     if any("y1" in item.loop.signals and "y" not in item.loop.signals for item in shown):
-        panels, lines = draw_response_grid(ax, shown, end)
+        panels, lines = _draw_grid(ax, shown, end)
     else:
         panels = grid_of_axes(ax, 2, 2, (9, 5.8), sharex="col")
         lines = draw_responses(panels, shown, end)
@@ -103,7 +112,7 @@ def response_plot(
 def signals_plot(loop: Loop, signals: Signals, final_time: float | None) -> dict[str, list[Any]]:
     """`response_plot`, for a diagram with its own names for its signals."""
     end = None if final_time is None else check.positive(final_time, "final_time")
-    return draw_response_grid(None, items(loop, None), end, signals)[1]
+    return _draw_grid(None, items(loop, None), end, signals)[1]
 
 
 def simulation_plot(result: Simulation, ax: Any, label: str | None) -> dict[str, list[Any]]:
@@ -132,3 +141,55 @@ def simulation_plot(result: Simulation, ax: Any, label: str | None) -> dict[str,
     for panel in (upper, lower):
         finish(panel, None, False)
     return lines
+
+
+def _numbered_signals(shown: list[Item]) -> Signals:
+    found = set()
+    for item in shown:
+        outputs = members("y", "signal", item.loop.signals)
+        if len(outputs) > _MOST_LOOPS:
+            raise Refusal(
+                f"the figure is limited to {_MOST_LOOPS} loops, and here are {len(outputs)}; draw "
+                'a part, as in step_response(loop[["y1", "y2"], ["r1", "r2"]]).plot()',
+                code="too-large",
+            )
+        is_small = len(outputs) <= _WITH_CONTROL
+        controls = members("u", "signal", item.loop.signals) if is_small else []
+        set_points, loads = (members(name, "input signal", item.loop.inputs) for name in "rd")
+        found.add((tuple(outputs), tuple(controls), tuple(set_points), tuple(loads)))
+    if len(found) > 1:
+        raise ValueError("the items have different numbers of loops; draw them in separate figures")
+    return found.pop()
+
+
+def _draw_grid(
+    ax: Any, shown: list[Item], end: float | None, signals: Signals | None = None
+) -> tuple[list[Axes], dict[str, list[Any]]]:
+    outputs, controls, set_points, loads = signals or _numbered_signals(shown)
+    rows, columns = [*outputs, *controls], [*set_points, *loads]
+    size = max(1 + 2.1 * len(columns), _LEAST_SIZE[0]), max(1.2 + 1.5 * len(rows), _LEAST_SIZE[1])
+    panels = grid_of_axes(ax, len(rows), len(columns), size, sharex=True)
+    stable, labels = [is_stable(item.loop) for item in shown], [item.label for item in shown]
+    channels = [channels_of(item.loop[rows, columns]) for item in shown]
+    framed = of_stable_loops(channels, stable)
+    # The slowest of many responses is usually a small one, and must not squeeze the others.
+    times = [shown_time(each) for grid in framed for row in grid for each in row if not end]
+    last = end or min(max(times), 1.5 * float(np.median(times)))
+    own_loops = [[grid[k][k] for grid in channels] for k in range(min(len(outputs), len(columns)))]
+    ends = np.min([ends_of(each, stable, last) for each in own_loops], axis=0)
+    lines, steps = {}, StepPanels(labels, stable, ends, last)
+    for place, panel in enumerate(panels):
+        row, column = divmod(place, len(columns))
+        name, source, own = rows[row], columns[column], [grid[row][column] for grid in channels]
+        is_output, is_set_point = row < len(outputs), source in set_points
+        lines[f"{name}_{source}"] = steps.draw(panel, own, is_set_point and not is_output)
+        if is_output:
+            panel.axhline(float(is_set_point and row == column), **GUIDE)
+        if not row:
+            panel.set_title(f"{'Set point' if is_set_point else 'Load'} {source}", size="medium")
+        if not column:
+            has_impulses = any(each.excess for grid in channels for each in grid[row])
+            panel.set_ylabel(name + "\n(impulses left out)" * has_impulses)
+        if row == len(rows) - 1:
+            panel.set_xlabel("Time")
+    return panels, lines

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ def shown_time(channel: Responder) -> float:
     return min(end, 1.2 * float(later[0])) or end
 
 
-def trace_of(channel: Responder, end: float) -> tuple[Array, Array]:
+def _trace_of(channel: Responder, end: float) -> tuple[Array, Array]:
     """Even times, with both sides of every jump and each extremum, so that no peak is lost."""
     response = channel.step(end)
     _, times, values = response.knots
@@ -42,16 +42,16 @@ def ends_of(outputs: Sequence[Responder], stable: list[bool], last: float) -> li
     ends = [last] * len(outputs)
     if all(stable):
         return ends
-    calm = [trace_of(channel, last)[1] for channel in compress(outputs, stable)]
-    far = 2.5 * np.abs(np.concatenate(calm)).max() if calm else np.inf
+    bounded = [_trace_of(channel, last)[1] for channel in compress(outputs, stable)]
+    far = 2.5 * np.abs(np.concatenate(bounded)).max() if bounded else np.inf
     for index in np.flatnonzero(np.logical_not(stable)).tolist():
-        times, values = trace_of(outputs[index], min(last, outputs[index].horizon()))
+        times, values = _trace_of(outputs[index], min(last, outputs[index].horizon()))
         ends[index] = times[(np.abs(values) > far) & (times > 0)].min(initial=times[-1])
     return ends
 
 
-def frame_without_kicks(ax: Axes, traces: list[tuple[Array, Array]]) -> None:
-    """A derivative's kick is brief and would flatten the rest, so it may leave the frame."""
+def _frame_without_kicks(ax: Axes, traces: list[tuple[Array, Array]]) -> None:
+    """Narrow the frame where a derivative's brief kick would flatten the rest."""
     even = [np.interp(np.linspace(0, t[-1], 2001), t, v) for t, v in traces]
     low, high = min(np.percentile(v, 1) for v in even), max(np.percentile(v, 99) for v in even)
     low, high = np.minimum(low, 0.0), np.maximum(high, 0.0)
@@ -59,27 +59,36 @@ def frame_without_kicks(ax: Axes, traces: list[tuple[Array, Array]]) -> None:
     if top - bottom > 2.5 * (high - low) > 0:
         ax.set_ylim(max(bottom, low - 0.3 * (high - low)), min(top, high + 0.5 * (high - low)))
         peak = max((v[np.abs(v).argmax()] for _, v in traces), key=abs)
-        ax.text(
-            0.98,
-            0.96,
-            f"peak {peak:.3g}, off the scale",
-            transform=ax.transAxes,
-            ha="right",
-            va="top",
-            fontsize="small",
-            color="0.35",
-        )
+        note = f"peak {peak:.3g}, off the scale"
+        style: dict[str, Any] = {"ha": "right", "va": "top", "fontsize": "small", "color": "0.35"}
+        ax.text(0.98, 0.96, note, transform=ax.transAxes, **style)
 
 
-def draw_traces(
-    panel: Axes, traces: list[tuple[Array, Array]], labels: list[str], stable: list[bool]
-) -> list[Any]:
-    """One for each design. The frame is that of the stable ones."""
-    drawn = []
-    for label, trace, calm in zip(labels, traces, stable, strict=True):
-        drawn += panel.plot(*trace, label=label if calm else f"{label} NOT STABLE".strip(), lw=1.3)
-    if any(stable) and not all(stable):
-        kept = np.concatenate([values for _, values in compress(traces, stable)])
-        if room := 0.3 * np.ptp(kept):
-            panel.set_ylim(kept.min() - room, kept.max() + room)
-    return drawn
+class StepPanels(NamedTuple):
+    """What the panels of several loops' step responses share. The frame is for the stable ones."""
+
+    labels: list[str]
+    stable: list[bool]
+    ends: Sequence[float]  # the time up to which each loop is drawn
+    last: float
+
+    def draw(self, panel: Axes, channels: Sequence[Responder], may_kick: bool) -> list[Any]:
+        """Draw the step response of one channel of each loop, and return the lines."""
+        traces, drawn = list(map(_trace_of, channels, self.ends)), []
+        for label, trace, stable in zip(self.labels, traces, self.stable, strict=True):
+            name = label if stable else f"{label} NOT STABLE".strip()
+            drawn += panel.plot(*trace, label=name, linewidth=1.3)
+        framed = of_stable_loops(traces, self.stable)
+        if len(framed) < len(traces):
+            kept = np.concatenate([values for _, values in framed])
+            if padding := 0.3 * np.ptp(kept):
+                panel.set_ylim(kept.min() - padding, kept.max() + padding)
+        panel.set_xlim(0, self.last)
+        if may_kick:
+            _frame_without_kicks(panel, framed)
+        return drawn
+
+
+def of_stable_loops(values: Sequence[Any], stable: list[bool]) -> list[Any]:
+    """Return the values of the stable loops, or of all if none is stable."""
+    return list(compress(values, stable)) or list(values)

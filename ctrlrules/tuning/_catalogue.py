@@ -74,6 +74,16 @@ def rules(plant: Any = None) -> Catalogue:
     plant : system, optional
         Keep only the rules that give a controller for this plant with their defaults.
 
+    Returns
+    -------
+    Catalogue
+        A sequence of `Rule` that prints as a list, and can be indexed by name.
+
+    See Also
+    --------
+    tune : Apply one rule.
+    compare : Apply every rule that suits a plant.
+
     Examples
     --------
     >>> "kaya-iste" in cr.rules(cr.ifopdt(1, 1, 3)), "kaya-iste" in cr.rules(cr.fopdt(1, 1, 3))

@@ -46,6 +46,11 @@ class Rule:
         From each option to its meaning.
     speed : str or None
         The option that ``ms=`` solves for.
+
+    See Also
+    --------
+    rules : The catalogue.
+    tune : Apply a rule to a plant.
     """
 
     name: str
@@ -64,6 +69,7 @@ class Rule:
 
     @property
     def valid_range(self) -> str:
+        """The published range of delay/lag, in words; empty if there is none."""
         return "{:g} <= delay/lag <= {:g}".format(*self._range) if self._range else ""
 
     def __str__(self) -> str:
@@ -159,6 +165,7 @@ class Task:
         self.warnings.append(Finding(text, code, "note"))
 
     def with_filter(self, pid: PID) -> PID:
+        """Return the PID with the derivative filter that the user asked for, if any."""
         if self.filter_ratio is None or pid.kd == 0:
             return pid
         return adjusted(pid, filter_time=self.filter_ratio * abs(pid.td))

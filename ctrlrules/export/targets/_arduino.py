@@ -12,17 +12,8 @@ from .._given import Given
 from .._running import Running
 from .._setup import SAME, Setup
 from .._target import SETS_ACTION, Sheet, Target, sign_of
-from ._checks import (
-    float_hazards,
-    unsupported,
-)
-from ._gains import (
-    GainSettings,
-    acts_on,
-    gain_units,
-    in_model_units,
-    proportional_on_pv,
-)
+from ._checks import float_hazards, unsupported
+from ._gains import GainSettings, acts_on, gain_units, in_model_units, proportional_on_pv
 
 _FULL_SCALE = 255
 _GAINS = GainSettings(("Kp", "Ki", "Kd"), gain_units("counts"), _FULL_SCALE)

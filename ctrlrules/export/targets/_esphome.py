@@ -12,13 +12,8 @@ from .._given import Given
 from .._running import Running
 from .._setup import Setup
 from .._target import Sheet, Target, sign_of
-from ._checks import (
-    float_hazards,
-)
-from ._gains import (
-    GainSettings,
-    gain_units,
-)
+from ._checks import float_hazards
+from ._gains import GainSettings, gain_units
 
 _GAINS = GainSettings(("kp", "ki", "kd"), gain_units("full output", "degC"), full_scale=1)
 _SAMPLES, _OUTPUT_SAMPLES = "derivative_averaging_samples", "output_averaging_samples"

@@ -17,15 +17,8 @@ from .._given import Given
 from .._running import Running
 from .._setup import ERRORS, Setup, sign_of_action
 from .._target import Sheet, Target, sign_of, without_output_filter
-from ._checks import (
-    require_one_sign,
-    require_proportional,
-)
-from ._gains import (
-    Gains,
-    GainSettings,
-    gain_units,
-)
+from ._checks import require_one_sign, require_proportional
+from ._gains import Gains, GainSettings, gain_units
 
 _FORMS = {form: PID_FORMS[form] for form in ("ideal", "series", "parallel")}
 # The units of the output and of the measurement.

@@ -18,13 +18,8 @@ from .._numbers import entered
 from .._running import Running
 from .._setup import SAME, Setup
 from .._target import Sheet, Target
-from ._checks import (
-    require_heating,
-)
-from ._gains import (
-    GainSettings,
-    gain_units,
-)
+from ._checks import require_heating
+from ._gains import GainSettings, gain_units
 
 _GAINS = GainSettings(("pid_Kp", "pid_Ki", "pid_Kd"), gain_units("counts", "degC"), full_scale=255)
 _ADC_PERIOD, _DEFAULT_SMOOTHING = 0.3, 1.0  # seconds

@@ -19,16 +19,8 @@ from .._numbers import entered
 from .._running import Running
 from .._setup import SAME, Setup
 from .._target import Sheet, Target
-from ._checks import (
-    float_hazards,
-    require_heating,
-)
-from ._gains import (
-    Gains,
-    GainSettings,
-    gain_units,
-    in_model_units,
-)
+from ._checks import float_hazards, require_heating
+from ._gains import Gains, GainSettings, gain_units, in_model_units
 
 _KEYS, _FULL_SCALE = ("P", "I", "D"), 255
 _GAINS = GainSettings(_KEYS, gain_units("counts", "degC"), _FULL_SCALE)

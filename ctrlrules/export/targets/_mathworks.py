@@ -18,15 +18,8 @@ from .._given import Given
 from .._running import BACKWARD, FORMULAS, Running
 from .._setup import Setup
 from .._target import Sheet, Target, sign_of
-from ._checks import (
-    require_one_sign,
-    require_proportional,
-)
-from ._gains import (
-    GainSettings,
-    gain_units,
-    signed_gains,
-)
+from ._checks import require_one_sign, require_proportional
+from ._gains import GainSettings, gain_units, signed_gains
 
 _SIMULINK = "P", "I", "D"
 _B, _C = "the set point's weight in P", "the set point's weight in D"

@@ -17,10 +17,7 @@ from .._given import Given
 from .._running import Running
 from .._setup import ERRORS, SAME, Setup, span
 from .._target import SETS_ACTION, Sheet, Target, sign_of
-from ._checks import (
-    require_one_sign,
-    require_proportional,
-)
+from ._checks import require_one_sign, require_proportional
 from ._gains import (
     Gains,
     GainSettings,

@@ -19,15 +19,8 @@ from .._numbers import entered
 from .._running import FORWARD, Running
 from .._setup import ERRORS, Setup
 from .._target import Sheet, Target, has_one_sign, sign_of
-from ._checks import (
-    WINDS_UP,
-    require_unscaled,
-)
-from ._gains import (
-    GainSettings,
-    derivative_on_pv,
-    gain_units,
-)
+from ._checks import WINDS_UP, require_unscaled
+from ._gains import GainSettings, derivative_on_pv, gain_units
 
 _GAINS = GainSettings(("p", "i", "d"), gain_units("output units"), signed=True)
 _STRATEGY, _TRACKING = "antiwindup_strategy", "tracking_time_constant"

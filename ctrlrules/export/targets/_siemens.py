@@ -11,14 +11,8 @@ from .._given import Given
 from .._running import Running
 from .._setup import Setup
 from .._target import SETS_ACTION, Sheet, Target, sign_of
-from ._checks import (
-    require_one_sign,
-    require_proportional,
-)
-from ._gains import (
-    GainSettings,
-    in_model_units,
-)
+from ._checks import require_one_sign, require_proportional
+from ._gains import GainSettings, in_model_units
 
 _GAIN, _TI, _TD, _RATIO, _B, _C, _CYCLE = (
     f"Retain.CtrlParams.{name}"

@@ -11,17 +11,8 @@ from .._given import Given
 from .._running import Running
 from .._setup import Setup
 from .._target import Sheet, Target, sign_of
-from ._checks import (
-    WINDS_UP,
-    require_unscaled,
-)
-from ._gains import (
-    GainSettings,
-    acts_on,
-    derivative_on_pv,
-    gain_units,
-    signed_gains,
-)
+from ._checks import WINDS_UP, require_unscaled
+from ._gains import GainSettings, acts_on, derivative_on_pv, gain_units, signed_gains
 
 _GAINS = GainSettings(("Kp", "Ki", "Kd"), gain_units("output units"), signed=True)
 _P_ON_PV, _D_ON_PV = "proportional_on_measurement", "differential_on_measurement"

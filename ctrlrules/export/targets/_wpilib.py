@@ -13,10 +13,7 @@ from .._given import Given
 from .._running import Running
 from .._setup import Setup
 from .._target import Sheet, Target, sign_of
-from ._gains import (
-    GainSettings,
-    gain_units,
-)
+from ._gains import GainSettings, gain_units
 
 _GAINS = GainSettings(("kp", "ki", "kd"), gain_units("output units"))
 _RANGE, _DEFAULT_RANGE = "setIntegratorRange", (-1.0, 1.0)
