@@ -16,6 +16,14 @@ from ._matrices import (
     relative_gains,
     spectral_radius,
 )
-from ._optimizer import STEP, slsqp
+from ._optimizer import (
+    STEP,
+    ConstrainedProblem,
+    LocalModel,
+    descend,
+    find_feasible,
+    minimize,
+    project,
+)
 from ._text import WIDTH, data_frame, format_number, listed, preformatted, shortened, wrapped
 from ._warn import is_library, silenced, warn

@@ -5,7 +5,7 @@ from .frequency._frequency import frequency_grid, frequency_response, response_a
 from .frequency._grid import RESOLVED_LAG, is_divisible, subdivide
 from .frequency._log_response import LogResponse
 from .frequency._network_response import NetworkLogResponse, static_gains
-from .frequency._nyquist import NyquistGrid, PlantOnGrid
+from .frequency._nyquist import NyquistGrid, OpenLoopPoles, PlantOnGrid, half_turns
 from .parametric._region import StabilizingRegion, outline_of, stabilizing_region
 from .parametric._root_locus import RootLocus, root_locus
 from .parametric._stable_delays import StableDelays, stable_delays

@@ -13,7 +13,7 @@ from typing import Any
 from ..loops import PID
 from ._apply import NotApplicableError, loop_of, run_formula
 from ._rule import Task
-from ._trial_loops import Miss
+from ._trial_loops import MarginResidual
 
 # The parameter is sought up to this many doublings away from its default.
 _DOUBLINGS = 12
@@ -25,7 +25,7 @@ _TOLERANCE = _INSIDE / 10
 _CLOSE_ENOUGH = _INSIDE / 2
 
 
-def _crossing(spare: Miss, start: float, accuracy: float) -> float | None:
+def _crossing(spare: MarginResidual, start: float, accuracy: float) -> float | None:
     """A zero of `spare`. Where there is room at `start`, smaller values are tried first."""
     for direction in (-1, 1) if spare(start) > 0 else (1, -1):
         values = [start + direction * count * math.log(2) for count in range(_DOUBLINGS + 1)]
@@ -102,7 +102,7 @@ def solve_speed(
     except NotApplicableError as error:
         refusal = error  # the default speed may fail where another serves
     default = task.parameters.get(name) or (task.used and task.used.lag) or 1.0
-    miss = Miss(estimated_spare, spare, _CLOSE_ENOUGH / ms)
+    miss = MarginResidual(estimated_spare, spare, _CLOSE_ENOUGH / ms)
     root = _crossing(miss, math.log(default), _INSIDE / ms)
     if root is not None:
         return math.exp(root)

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from .._support import Array
+from .._support import Array, Refusal
 from ..analysis import (
     RESOLVED_LAG,
     LogResponse,
     Margins,
-    NyquistGrid,
+    OpenLoopPoles,
     PlantOnGrid,
     TooManyTurnsError,
     controller_sign,
@@ -26,7 +26,6 @@ from ..analysis import (
 )
 from ..loops import PID, Loop, pid_response
 from ..systems import Ratio, SystemLike, exact
-from .optimal._usage import GridUsage
 
 # Each sweep that runs out of frequencies takes seconds. After a few, the plant is the cause.
 _MOST_REFUSALS = 4
@@ -59,29 +58,14 @@ class _GridLoop(NamedTuple):
     unplaced: float  # the largest |L| at which the grid does not know the phase
 
 
-class _Grid:
-    def __init__(self, plant: Ratio) -> None:
-        curve, followed = LogResponse(plant), RESOLVED_LAG - 1
-        (low, high), delay = curve.corners(), curve.longest_delay
-        omega = PlantOnGrid(plant, low / _BELOW, high * _ABOVE, _DENSITY).omega
-        if delay and not plant.delay:
-            followed = _FOLLOWED_ECHO
-            omega = np.union1d(omega, np.arange(RESOLVED_LAG, followed, _ECHO_STEP) / delay)
-        self.nyquist = NyquistGrid.of(plant, omega, delay, followed)
-        self.usage, self._sign = GridUsage(self.nyquist), controller_sign(plant)
-        self._s, self._response = 1j * omega, np.exp(curve(omega)[0])
-
-    def loop_gain(self, pid: PID) -> Array:
-        return self.nyquist.with_worst_tail(pid_response(pid, self._s) * self._response)
-
-    def whole_loop(self, pid: PID) -> _GridLoop | None:
-        """None unless the grid holds all of the loop that matters."""
-        gain = self.loop_gain(pid)
-        unplaced = max(float(self.nyquist.tail_gain(gain)), abs(gain[-1]))
-        has_right_sign = self._sign * (pid.ki or pid.kp) > 0
-        if not (has_right_sign and abs(gain[0]) > _STARTS_ABOVE and unplaced < _ENDS_BELOW):
-            return None
-        return _GridLoop(gain, bool(self.nyquist.is_stable(1 + gain, bool(pid.ki))), unplaced)
+def _plant_on_grid(plant: Ratio) -> PlantOnGrid:
+    curve, resolved_lag = LogResponse(plant), RESOLVED_LAG - 1
+    (low, high), delay = curve.corners(), curve.longest_delay
+    omega = PlantOnGrid.of_model(plant, low / _BELOW, high * _ABOVE, _DENSITY).omega
+    if delay and not plant.delay:
+        resolved_lag = _FOLLOWED_ECHO
+        omega = np.union1d(omega, np.arange(RESOLVED_LAG, resolved_lag, _ECHO_STEP) / delay)
+    return PlantOnGrid(omega, np.exp(curve(omega)[0]), OpenLoopPoles.of(plant), delay, resolved_lag)
 
 
 class TrialLoops:
@@ -89,6 +73,7 @@ class TrialLoops:
 
     def __init__(self, plant: Ratio) -> None:
         self._plant, self._refusals = plant, list[TooManyTurnsError]()
+        self._sign = controller_sign(plant)
 
     def stable_margins(self, gain: SystemLike | Loop, doubtful: bool = False) -> Margins | None:
         """Exactly; None unless the loop is known to be stable.
@@ -101,22 +86,32 @@ class TrialLoops:
             if doubtful and not count_roots(exact(gain).reduced().plus_one().num).stable:
                 return None
             found = margins(gain)
-        except ValueError as error:
+        except Refusal as error:
             if isinstance(error, TooManyTurnsError):
                 self._refusals.append(error)
             return None
         return found if found.stable else None
 
     @cached_property
-    def _grid(self) -> _Grid | None:
-        """A delay in the denominator makes peaks that a fixed grid misses."""
-        return None if any(each.has_delay for each in self._plant.den) else _Grid(self._plant)
+    def _grid(self) -> PlantOnGrid | None:
+        """None with a delay in the denominator, which makes peaks that a fixed grid misses."""
+        has_peaks = any(each.has_delay for each in self._plant.den)
+        return None if has_peaks else _plant_on_grid(self._plant)
+
+    def _whole_loop(self, grid: PlantOnGrid, pid: PID) -> _GridLoop | None:
+        """Return the loop on the grid, if that holds all of it that matters."""
+        gain = grid.loop_gain(pid_response(pid, 1j * grid.omega))
+        unplaced = max(float(grid.tail_gain(gain)), abs(gain[-1]))
+        has_right_sign = self._sign * (pid.ki or pid.kp) > 0
+        if not (has_right_sign and abs(gain[0]) > _STARTS_ABOVE and unplaced < _ENDS_BELOW):
+            return None
+        return _GridLoop(gain, bool(grid.is_stable(1 + gain, bool(pid.ki))), unplaced)
 
     def inverse_ms(self, pid: PID) -> float | None:
-        """0 for an unstable loop."""
-        if not (self._grid and (loop := self._grid.whole_loop(pid))):
+        """Return an estimate of 1/Ms, which is 0 for an unstable loop."""
+        if not (self._grid and (loop := self._whole_loop(self._grid, pid))):
             return None
-        distance = float(2 - self._grid.usage.of_peak(np.abs(1 + loop.gain), 1.0).max())
+        distance = float(self._grid.band_minima(np.abs(1 + loop.gain)).min())
         if distance < _NEAR_THE_EDGE:
             return None
         if not loop.stable:
@@ -124,34 +119,34 @@ class TrialLoops:
         return distance if loop.unplaced < _TAIL_SHARE * (1 - distance) else None
 
     def inverse_gain_margin(self, pid: PID, aim: float) -> float | None:
-        """1 for an unstable loop. Below `aim`, it need only be right in that."""
-        if not (self._grid and (loop := self._grid.whole_loop(pid))):
+        """Return an estimate, which is 1 for an unstable loop. Below `aim`, it may be rough."""
+        if not (self._grid and (loop := self._whole_loop(self._grid, pid))):
             return None
         if not loop.stable:
             return 1.0
-        size = float(self._grid.nyquist.inverse_gain_margins(loop.gain).max())
+        size = float(self._grid.inverse_gain_margins(loop.gain).max())
         return size if loop.unplaced < _TAIL_SHARE * max(size, aim) else None
 
     def largest_phase_margin(self, pid: PID, crossover: float) -> float:
-        """In degrees, from the gain crossovers that the grid follows. Others can only lower it.
+        """Return an upper bound in degrees, from the gain crossovers that the grid follows.
 
         It is 0 if |L| is still above 1 far beyond the intended `crossover`, after many turns of a
         delay. Only a perfect model could leave such a loop any phase.
         """
-        if self._grid is None:
+        if (grid := self._grid) is None:
             return math.inf
-        nyquist, loop = self._grid.nyquist, self._grid.loop_gain(pid)
-        if (np.abs(loop[nyquist.tail & (nyquist.omega > _FAR_BEYOND * crossover)]) > 1).any():
+        loop = grid.loop_gain(pid_response(pid, 1j * grid.omega))
+        if (np.abs(loop[grid.tail & (grid.omega > _FAR_BEYOND * crossover)]) > 1).any():
             return 0.0
-        found, _, crossing = nyquist.gain_crossovers(loop)
-        angles = np.angle(-crossing[found & ~nyquist.tail[1:]], deg=True)
+        found, _, crossing = grid.gain_crossovers(loop)
+        angles = np.angle(-crossing[found & ~grid.tail[1:]], deg=True)
         return float(np.abs(angles).min(initial=math.inf))
 
 
-class Miss:
+class MarginResidual:
     """How far a margin is from its aim, as a function of one number. A call has the right sign.
 
-    An `exact` miss of at most `close_enough` ends the search for a zero.
+    An `exact` residual of at most `close_enough` ends the search for a zero.
     """
 
     def __init__(
@@ -174,14 +169,14 @@ class Miss:
     def _polished(self, x: float, a: float, b: float) -> float | None:
         """By the secant method, from the estimate's slope; None if it does not converge."""
         step = _SLOPE_WIDTH * (b - a)
-        miss, slope = self._exact(x), (self._roughly(x + step) - self._roughly(x)) / step
+        residual, slope = self._exact(x), (self._roughly(x + step) - self._roughly(x)) / step
         for _ in range(_SECANT_STEPS):
-            if abs(miss) <= self._close_enough:
+            if abs(residual) <= self._close_enough:
                 return x
-            if not (slope and a <= (moved := x - miss / slope) <= b and moved != x):
+            if not (slope and a <= (moved := x - residual / slope) <= b and moved != x):
                 break
             there = self._exact(moved)
-            x, miss, slope = moved, there, (there - miss) / (moved - x)
+            x, residual, slope = moved, there, (there - residual) / (moved - x)
         return None
 
     def zero_between(self, a: float, b: float, width: float) -> float | None:

@@ -9,9 +9,9 @@ import ctrlrules as cr
 from ctrlrules.sampled import HeldPlant, pulse_response, sampled_ms
 from ctrlrules.systems import exact
 from ctrlrules.tuning._process import Process
-from ctrlrules.tuning._trial_loops import Miss, TrialLoops
+from ctrlrules.tuning._trial_loops import MarginResidual, TrialLoops
 from ctrlrules.tuning.optimal._load_spectrum import LoadSpectrum
-from ctrlrules.tuning.robust._search import Demand, RobustSearch
+from ctrlrules.tuning.robust._search import MsConstraint, RobustSearch
 
 AVERAGE = cr.parse("(1-exp(-s))/s")
 PLANTS = [
@@ -82,7 +82,7 @@ def test_a_wrong_estimate_of_the_cost_is_found_out(monkeypatch):
 
 @pytest.mark.parametrize("estimate", [lambda x: x * x - 2.003, lambda x: None])
 def test_a_zero_is_exact_whatever_the_estimate(estimate):
-    miss = Miss(estimate, lambda x: x * x - 2, 1e-12)
+    miss = MarginResidual(estimate, lambda x: x * x - 2, 1e-12)
     assert miss.zero_between(1, 2, 1e-13) == pytest.approx(math.sqrt(2), abs=1e-12)
 
 
@@ -90,16 +90,16 @@ def test_a_jump_is_no_zero():
     def jump(x):
         return math.copysign(0.5, x - 1.3)
 
-    assert Miss(jump, jump, 1e-12).zero_between(1, 2, 1e-13) is None
+    assert MarginResidual(jump, jump, 1e-12).zero_between(1, 2, 1e-13) is None
 
 
 @pytest.mark.parametrize("derivative", [False, True])
 def test_the_bound_on_the_cost_loses_no_start_of_recommend(derivative):
     brief = Process(cr.parse("exp(-s)/((5s+1)(s+1))")).brief
-    search = RobustSearch(brief, [Demand(brief.ensemble, np.array([1.6]))])
+    search = RobustSearch(brief, [MsConstraint(brief.ensemble, np.array([1.6]))])
     grid = search._grid(derivative)
-    within = grid[search._room(grid).min(axis=-1) > 0]
-    assert list(search._start(grid)) == list(within[search._cost(within).argmin()])
+    within = grid[search._slack(grid).min(axis=-1) > 0]
+    assert list(search._start(grid)) == list(within[search._costs(within).argmin()])
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])

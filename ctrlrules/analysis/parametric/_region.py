@@ -39,9 +39,12 @@ class _Partition:
     def __init__(self, plant: Ratio, kd: float, filter_time: float) -> None:
         self.plant, self.kd, self.filter_time = plant, kd, filter_time
         self.sign = controller_sign(plant)
-        low, high = LogResponse(plant).corners()
+        self.log_response = LogResponse(plant.scaled(self.sign))
+        low, high = self.log_response.corners()
         fastest = max(high, 1 / filter_time) if filter_time else high
-        self.on_grid = PlantOnGrid(plant, low / _GRID_BELOW, _GRID_ABOVE * fastest, _DENSITY)
+        self.on_grid = PlantOnGrid.of_model(
+            plant, low / _GRID_BELOW, _GRID_ABOVE * fastest, _DENSITY
+        )
         omega, delay = self.on_grid.omega, plant.longest_delay
         self.omega = omega[omega < (RESOLVED_LAG / delay if delay else _GRID_ABOVE * high)]
         self.shown = self.omega < (np.inf if delay else _BEYOND_CORNERS * high)
@@ -55,7 +58,7 @@ class _Partition:
         return self.sign * self.kd * 1j * omega / (1 + 1j * omega * self.filter_time)
 
     def boundary(self, omega: Array) -> tuple[Array, Array]:
-        needed = -np.exp(-self.on_grid.log_response(omega)[0]) - self._derivative(omega)
+        needed = -np.exp(-self.log_response(omega)[0]) - self._derivative(omega)
         return needed.real, -omega * needed.imag
 
     def loop(self, kp: Array, ki: Array) -> Array:
@@ -84,7 +87,7 @@ class _Partition:
     def stable_cuts(self, kp: Array) -> Array:
         rows = self.cuts(kp)
         difference = 1 + self.loop(rows[:, 0], self.inside(rows))
-        return rows[self.on_grid.nyquist.is_stable(difference, adds_integrator=True)]
+        return rows[self.on_grid.is_stable(difference, adds_integrator=True)]
 
     def contains(self, kp: float, ki: float) -> bool:
         pid = PID.from_parallel(kp, ki, self.kd, self.filter_time)
@@ -201,7 +204,7 @@ def stabilizing_region(
         scale = abs(kp[0]) or np.abs(1 / part.on_grid.response[part.omega.size // 2])
         kp = kp[0] + np.linspace(-1, 3, 12) * scale
     kp = (kp[1:] + kp[:-1]) / 2
-    if not part.on_grid.log_response.longest_delay:
+    if not part.log_response.longest_delay:
         kp = np.append(kp, np.linspace(0, 3 * np.abs(kp).max(), 30)[1:])
     for _ in range(2):
         rows = part.stable_cuts(kp)

@@ -12,9 +12,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._support import STEP, Array
+from ..._support import STEP, Array, LocalModel
 from ._estimates import Estimates
-from ._problem import Trial
+from ._problem import LoopCandidate
 
 # A unit changes S, or the log of the cost, by at most this. It is sought in so many steps of this
 # factor, which cross eleven decades.
@@ -28,14 +28,14 @@ _ROUNDING, _STILL_GROWING = 1e-6, 2.0
 _ON_BOUND = 1e-7
 # The edge of what `build` accepts is found to 1e-6 of the step that passed it.
 _EDGE_HALVINGS = 20
-# A loss of this much room in one step of the finite differences is a jump.
+# A loss of this much slack in one step of the finite differences is a jump.
 _JUMP = 0.01
 
 
 class Neighbourhood:
     """`with_cost` says that the origin's cost is known, and positive. `tick` counts each trial."""
 
-    def __init__(self, origin: Trial, with_cost: bool, tick: Callable[[], None]) -> None:
+    def __init__(self, origin: LoopCandidate, with_cost: bool, tick: Callable[[], None]) -> None:
         self.origin, self.estimates = origin, Estimates(origin)
         self._with_cost, self._tick = with_cost, tick
         self._trials = {origin.values.tobytes(): origin}
@@ -46,25 +46,27 @@ class Neighbourhood:
         if with_cost:
             self.zooms = np.array([self._zoom(axis) for axis in self._axes])
 
-    def _trial(self, values: Array) -> Trial:
+    def _trial(self, values: Array) -> LoopCandidate:
         key = values.tobytes()
         if key not in self._trials:
             self._tick()
-            self._trials[key] = Trial(self.origin.problem, values)
+            self._trials[key] = LoopCandidate(self.origin.problem, values)
         return self._trials[key]
 
-    def at(self, x: Array) -> Trial:
+    def at(self, x: Array) -> LoopCandidate:
         values = self.origin.values + self._units * np.expm1(self.zooms * x)
         near = _ON_BOUND * np.abs(self._units) * self.zooms * (x != 0)
         values = np.where(np.abs(values) < near, 0.0, values)
         values = np.where(values < self._low + near, self._low, values)
         return self._trial(np.where(values > self._high - near, self._high, values))
 
-    def room(self, x: Array) -> Array:
-        return self.estimates.room(self.at(x))
+    def _cost_ratio(self, trial: LoopCandidate) -> float:
+        return self.estimates.cost(trial) / self.origin.cost
 
-    def cost_ratio(self, x: Array) -> float:
-        return self.estimates.cost(self.at(x)) / self.origin.cost
+    def _cost(self, trial: LoopCandidate) -> float:
+        # A cost that can reach zero is a cone. Its square is smooth at the tip, and its log is not.
+        ratio = self._cost_ratio(trial)
+        return (ratio**2 - 1) / 2 if self.zooms.min() < 1 or not ratio else math.log(ratio)
 
     def _effect(self, index: int, step: float) -> float:
         """Of a step in one parameter; nan if that is out of bounds, or `build` refuses it."""
@@ -75,7 +77,7 @@ class Neighbourhood:
             return math.nan
         effect = self.estimates.change(self.origin, trial)
         if self._with_cost and effect < _EFFECT:
-            ratio = self.estimates.cost(trial) / self.origin.cost
+            ratio = self._cost_ratio(trial)
             return max(effect, abs(math.log(ratio))) if ratio else math.inf
         return effect
 
@@ -101,14 +103,15 @@ class Neighbourhood:
         return least  # no size of it does more
 
     def _zoom(self, axis: Array) -> float:
-        slope = abs(self.cost_ratio(_PROBE * axis) - 1) / _PROBE
+        slope = abs(self._cost_ratio(self.at(_PROBE * axis)) - 1) / _PROBE
         return _STEEPEST / slope if _STEEPEST < slope < math.inf else 1.0
 
     def _jumps_outside(self, step: Array) -> bool:
         """As the noise gain does when td leaves zero. No slope can describe that."""
         if (self.origin.values[step != 0] != 0).all():
             return False
-        return self.room(step).min() < min(self.room(0 * step).min(), 0) - _JUMP
+        slack = self.estimates.slack
+        return slack(self.at(step)).min() < min(slack(self.origin).min(), 0) - _JUMP
 
     def _accepted(self, axis: Array, end: float) -> float:
         """As far towards `end` as `build` accepts, and the limits are continuous."""
@@ -122,16 +125,14 @@ class Neighbourhood:
             good, end = (middle, end) if self.at(middle * axis).loops else (good, middle)
         return good
 
-    def bounds(self, radius: float) -> list[tuple[float, float]]:
-        """On x: within the parameters' bounds, and within `radius` before the zoom."""
+    def model(self, radius: float) -> LocalModel[LoopCandidate]:
+        """Return the model within the parameters' bounds, and within `radius` before the zoom."""
         shares = (np.array([self._low, self._high]) - self.origin.values) / self._units
         ends = np.log1p(np.clip(np.sort(shares, axis=0), math.expm1(-radius), math.expm1(radius)))
-        return [
-            (self._accepted(axis, low), self._accepted(axis, high))
-            for axis, (low, high) in zip(self._axes, (ends / self.zooms).T, strict=True)
-        ]
+        low, high = (np.array([*map(self._accepted, self._axes, end)]) for end in ends / self.zooms)
+        return LocalModel(self.at, low, high, self._cost, self.estimates.slack, scale=self.zooms)
 
-    def beside(self, distance: float) -> list[tuple[Trial, Trial]]:
+    def beside(self, distance: float) -> list[tuple[LoopCandidate, LoopCandidate]]:
         """For each parameter, the trials this far to both sides, before the zoom."""
         steps = distance * self._axes / self.zooms
         return [(self.at(-step), self.at(step)) for step in steps]

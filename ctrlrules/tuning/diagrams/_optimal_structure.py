@@ -36,9 +36,9 @@ from ..optimal._optimal_pid import (
     when_sampled,
 )
 from ._breaks import every_break
-from ._problem import LoopProblem, Trial
+from ._problem import LoopCandidate, LoopProblem
 from ._roles import Roles, noise_gain
-from ._search import Search
+from ._search import LoopSearch
 
 # A structure whose cost is this many times that of a plain PID is not worth its model.
 _MUCH_WORSE = 1.25
@@ -78,12 +78,12 @@ def _problem(request: Request, family: Family, **weights: float) -> LoopProblem:
     )
 
 
-def _weighted(request: Request, family: Family, best: Trial) -> Trial:
+def _weighted(request: Request, family: Family, best: LoopCandidate) -> LoopCandidate:
     """With the set-point weights that are best, since the cost does not depend on them."""
     objective = request.objective if request.objective in INDICES else "iae"
 
-    def trial(b: float, c: float) -> Trial:
-        return Trial(_problem(request, family, b=b, c=c), best.values)
+    def trial(b: float, c: float) -> LoopCandidate:
+        return LoopCandidate(_problem(request, family, b=b, c=c), best.values)
 
     def cost(b: float, c: float) -> float:
         return best.problem.roles.index_of(trial(b, c).loops[0], "setpoint", objective, math.inf)
@@ -96,11 +96,11 @@ def _weighted(request: Request, family: Family, best: Trial) -> Trial:
     return found if found.violation <= 0 else best
 
 
-def _solve(request: Request, structure: str, family: Family) -> Trial:
+def _solve(request: Request, structure: str, family: Family) -> LoopCandidate:
     picks_weights = family.has_weights and request.response == "load"
     problem = _problem(request, family, **({"b": 0.0, "c": 0.0} if picks_weights else {}))
     start = np.array([each.start for each in family.parameters.values()])
-    best = Search(problem, start, _unbounded(request)).best()
+    best = LoopSearch(problem, start, _unbounded(request)).best()
     if best.measured is None or (best.violation <= 0 and math.isinf(best.cost)):
         plants = "all the plants" if request.processes[1:] else "the plant"
         scope = f" for {request.delay_error}" if request.delay_error else ""
@@ -115,8 +115,8 @@ def _solve(request: Request, structure: str, family: Family) -> Trial:
     return _weighted(request, family, best) if picks_weights else best
 
 
-def _best(request: Request, structure: str) -> Trial:
-    def is_enough(family: Family, best: Trial) -> bool:
+def _best(request: Request, structure: str) -> LoopCandidate:
+    def is_enough(family: Family, best: LoopCandidate) -> bool:
         has_no_use = (
             "td" in best.parameters and best.parameters["td"] == family.parameters["td"].low
         )
@@ -146,7 +146,7 @@ def _described(loop: Loop) -> tuple[Any, str, dict[str, float]]:
     return law.controller, f"{terms}+Smith", {"filter_lead": lead, "filter_lag": lag}
 
 
-def _notes(request: Request, best: Trial) -> Iterator[Finding]:
+def _notes(request: Request, best: LoopCandidate) -> Iterator[Finding]:
     first, nominal = request.processes[0], (best.figures or [])[0].margins
     assert nominal is not None
     if best.worst["ms"] > FRAGILE_MS >= nominal.ms:

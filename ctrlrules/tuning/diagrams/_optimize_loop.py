@@ -23,9 +23,9 @@ from ..optimal._limits import (
 from ..variation._delay_error import DelayError
 from ._breaks import breaks_of, within_reach
 from ._design import LoopDesign
-from ._problem import LoopProblem, Trial, loops_of
+from ._problem import LoopCandidate, LoopProblem, loops_of
 from ._roles import Roles, why_infinite
-from ._search import Search
+from ._search import LoopSearch
 from ._warnings import loop_warnings
 
 _UNBOUNDED = (
@@ -98,7 +98,7 @@ def _require_signals(problem: LoopProblem, loops: Sequence[Loop]) -> None:
                 raise ValueError("an ideal derivative has an infinite noise gain; give it a filter")
 
 
-def _refusal(closest: Trial) -> Refusal:
+def _refusal(closest: LoopCandidate) -> Refusal:
     """Why the search has no result. An analysis that refuses the start gives its own reason."""
     problem = closest.problem
     if closest.measured is None:
@@ -129,7 +129,7 @@ def _refusal(closest: Trial) -> Refusal:
     return Refusal("the cost overflows; rescale the diagram's units", code="overflow")
 
 
-def _design(best: Trial, warnings: Sequence[Finding]) -> LoopDesign:
+def _design(best: LoopCandidate, warnings: Sequence[Finding]) -> LoopDesign:
     problem = best.problem
     rows = zip(problem.breaks, best.figures or (), strict=True)
     first = {place: figures for (index, place), figures in rows if not index}
@@ -272,7 +272,7 @@ def optimize_loop(
         _checked_delay_error(delay_error, loops),
     )
     _require_signals(problem, loops)
-    search = Search(problem, np.array(list(start.values())), _UNBOUNDED)
+    search = LoopSearch(problem, np.array(list(start.values())), _UNBOUNDED)
     with activity.as_asked(None if progress is None else check.flag(progress, "progress")):
         best = search.best()
     if best.violation > 0 or math.isinf(best.cost):

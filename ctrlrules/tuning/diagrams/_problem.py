@@ -13,8 +13,7 @@ from ...analysis import TooManyTurnsError, is_stable
 from ...loops import Loop, law_of, loop_around, plant_of
 from ...systems import DelaySystem, exact
 from ..optimal._limits import worst_of
-from ..optimal._trials import RINGING_MS
-from ..optimal._usage import usage_of
+from ..optimal._slack import RINGING_MS, slack_of
 from ..variation._delay_error import DelayError
 from ._breaks import Break, Figures, added_delay, figures_of, loop_gain_at
 from ._roles import Roles
@@ -83,14 +82,14 @@ class LoopProblem:
         return [value for each in loops for value in self.roles.overshoots(each)]
 
 
-def _unless_refused(function: Callable[[], _Result], instead: _Result) -> _Result:
+def unless_refused(function: Callable[[], _Result], instead: _Result) -> _Result:
     try:
         return function()
     except REFUSALS:
         return instead
 
 
-class Trial:
+class LoopCandidate:
     """One set of parameters. Each figure is exact, and is computed when it is first asked for."""
 
     def __init__(self, problem: LoopProblem, values: Array) -> None:
@@ -100,7 +99,7 @@ class Trial:
     @cached_property
     def loops(self) -> list[Loop]:
         """Empty if `build` refuses the parameters."""
-        built: list[Any] = _unless_refused(lambda: [self.problem.build(**self.parameters)], [])
+        built: list[Any] = unless_refused(lambda: [self.problem.build(**self.parameters)], [])
         return loops_of(built[0]) if built else []
 
     @cached_property
@@ -114,7 +113,7 @@ class Trial:
                 return None
             return [loop_gain_at(self.loops[index], place) for index, place in self.problem.breaks]
 
-        return _unless_refused(opened, None)
+        return unless_refused(opened, None)
 
     @cached_property
     def added_delays(self) -> list[tuple[float, float] | None]:
@@ -124,7 +123,7 @@ class Trial:
     @cached_property
     def cost(self) -> float:
         """For stable loops; inf if it cannot be simulated."""
-        return _unless_refused(lambda: self.problem.cost(self.loops[0]), math.inf)
+        return unless_refused(lambda: self.problem.cost(self.loops[0]), math.inf)
 
     @cached_property
     def of_responses(self) -> dict[str, list[float]] | None:
@@ -139,7 +138,7 @@ class Trial:
                 if name in problem.limits
             }
 
-        return _unless_refused(measured, None)
+        return unless_refused(measured, None)
 
     @cached_property
     def figures(self) -> list[Figures] | None:
@@ -180,12 +179,12 @@ class Trial:
 
     @cached_property
     def violation(self) -> float:
-        """The largest usage of a limit, less 1. All are met if it is not positive."""
+        """The least slack within a limit, negated. All are met if it is not positive."""
         if self.measured is None:
             return math.inf
         limits = self.problem.all_limits
-        usages = (usage_of(name, value, limits[name]) for (name, _), value in self.measured.items())
-        return max(usages, default=0.0) - 1
+        slacks = (slack_of(name, value, limits[name]) for (name, _), value in self.measured.items())
+        return -min(slacks, default=1.0)
 
     @property
     def worst(self) -> dict[str, float]:

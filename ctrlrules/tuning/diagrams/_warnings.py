@@ -11,9 +11,9 @@ from .._design import FRAGILE_MS
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
 from ._breaks import every_break, figures_of, loop_gain_at
 from ._neighbourhood import Neighbourhood
-from ._problem import REFUSALS, Trial
+from ._problem import REFUSALS, LoopCandidate
 
-# A parameter is not settled if a change of its log by this moves the cost, and the room within the
+# A parameter is not settled if a change of its log by this moves the cost, and the slack within the
 # limits, by less than this share.
 _CHANGE, _NO_EFFECT = 0.4, 1e-4
 # The cost has cancelled if a change of a parameter's log by this multiplies it by this factor.
@@ -22,7 +22,7 @@ _SMALL_CHANGE, _CANCELLED = 0.01, 10.0
 _NEXT_TO = 1e-4
 
 
-def _of_robustness(best: Trial) -> Iterator[Finding]:
+def _of_robustness(best: LoopCandidate) -> Iterator[Finding]:
     problem = best.problem
     for (index, place), figures in zip(problem.breaks, best.figures or (), strict=True):
         where = f"at {place}" + (f" in loop {index + 1}" if problem.count > 1 else "")
@@ -55,7 +55,7 @@ def _of_robustness(best: Trial) -> Iterator[Finding]:
                     )
 
 
-def _of_prediction(best: Trial) -> Iterator[Finding]:
+def _of_prediction(best: LoopCandidate) -> Iterator[Finding]:
     """The margins of a predictor can be good at its model's delay, and at no other."""
     loop = best.loops[0]
     if best.problem.delay_error or not isinstance(law_of(loop), Predictor | InternalModel):
@@ -71,7 +71,7 @@ def _of_prediction(best: Trial) -> Iterator[Finding]:
             )
 
 
-def _of_parameters(best: Trial, bounded: Collection[str]) -> Iterator[Finding]:
+def _of_parameters(best: LoopCandidate, bounded: Collection[str]) -> Iterator[Finding]:
     problem = best.problem
     near = Neighbourhood(best, best.cost > 0, lambda: None)
     costs = [near.estimates.cost(each) for pair in near.beside(_SMALL_CHANGE) for each in pair]
@@ -83,11 +83,11 @@ def _of_parameters(best: Trial, bounded: Collection[str]) -> Iterator[Finding]:
             "not-tuned",
         )
         return
-    room = near.estimates.room(best).min()
+    slack = near.estimates.slack(best).min()
     rows = zip(problem.bounds, near.beside(_NEXT_TO), near.beside(_CHANGE), strict=True)
     for (name, value), (ends, next_to, far) in zip(best.parameters.items(), rows, strict=True):
         changes = [abs(near.estimates.cost(each) / best.cost - 1) for each in far]
-        changes += [abs(near.estimates.room(each).min() - room) for each in far]
+        changes += [abs(near.estimates.slack(each).min() - slack) for each in far]
         if max(changes) < _NO_EFFECT:
             yield Finding(
                 f"{name} hardly changes the cost, so it is not tuned; set it yourself", "not-tuned"
@@ -109,7 +109,9 @@ def _of_parameters(best: Trial, bounded: Collection[str]) -> Iterator[Finding]:
             )
 
 
-def loop_warnings(best: Trial, bounded: Collection[str], converged: bool) -> Iterator[Finding]:
+def loop_warnings(
+    best: LoopCandidate, bounded: Collection[str], converged: bool
+) -> Iterator[Finding]:
     """`bounded` are the parameters whose bounds the user gave."""
     yield from _of_prediction(best)
     yield from _of_robustness(best)

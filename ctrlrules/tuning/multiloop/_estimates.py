@@ -1,14 +1,9 @@
-"""The load IAE and the peak of S of trial gains, with their slopes, from frequency responses.
+"""The load IAE and the peak of S of trial gains, and their derivatives, from frequency responses.
 
-With P = (I + G C)⁻¹ G, a load step leaves the error E = P / s. Its integral up to the time t is
+With P = (I + G C)⁻¹ G, a load step leaves the error E = P / s. A fixed matrix takes that to its
+IAE, so loops whose speeds lie decades apart cost no more than others.
 
-    I(t) = (2/π) ∫ Re E(jω) sin(ω t) / ω dω,
-
-and the IAE is the total variation of I. With Re E straight between the grid's frequencies, the
-integral is a fixed matrix (Filon's method), whose times can be spaced by their logarithm. So loops
-whose speeds lie decades apart cost no more than others.
-
-A change dC of the controller gives dP = -P dC P and dS = -P dC S, which are the slopes.
+A change dC of the controller gives dP = -P dC P and dS = -P dC S, which are the derivatives.
 """
 
 import math
@@ -16,11 +11,10 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.special import sici
 
 from ..._support import TINY, Array
 from ._grid import MatrixOnGrid, Spacing, quarter_turns, return_difference
-from ._problem import Problem
+from ._problem import MultiloopProblem
 
 # The peak in each band of frequencies is a limit of its own, so that two peaks make no corner.
 _BANDS_PER_DECADE = 6
@@ -30,25 +24,12 @@ _SETTLED = 0.05
 _WATCHED_PIECES = 12
 
 
-def _increments(omega: Array, times: Array) -> Array:
-    """The matrix that takes Re E to what I gains between 0, each of `times`, and infinity."""
-    sine, t = sici(times[:, None] * omega)[0], times[:, None]
-    left, right, width = omega[:-1], omega[1:], np.diff(omega)
-    # Over each cell, the integrals of sin(ω t)/ω and of sin(ω t).
-    over_omega = np.diff(sine)
-    plain = 2 * np.sin(t * (left + right) / 2) * np.sin(t * width / 2) / t
-    weights = np.zeros((times.size + 2, omega.size))
-    weights[1:-1, :-1] += (right * over_omega - plain) / width
-    weights[1:-1, 1:] += (plain - left * over_omega) / width
-    weights[1:-1, 0] += sine[:, 0]
-    weights[-1, 0] = np.pi / 2
-    return np.diff(weights, axis=0) * 2 / np.pi
-
-
 class Estimates:
     """The plant on a grid, with its outputs scaled and each loop's sign taken in."""
 
-    def __init__(self, problem: Problem, crossovers: Sequence[float], spacing: Spacing) -> None:
+    def __init__(
+        self, problem: MultiloopProblem, crossovers: Sequence[float], spacing: Spacing
+    ) -> None:
         grid, scales = MatrixOnGrid(problem.plant, crossovers, spacing), problem.scales
         self.problem, self.omega, self._share = problem, grid.omega, spacing.share
         self._factors = np.outer(1 / scales.outputs, scales.outputs * problem.signs)
@@ -56,7 +37,7 @@ class Estimates:
         self.loads = scales.inputs / scales.outputs
         low, high = self.omega[[0, -1]]
         count = math.ceil(math.log(high / low) / spacing.share)
-        self.increments = _increments(self.omega, np.geomspace(10 / high, 1 / low, count))
+        self.increments = grid.integral_increments(np.geomspace(10 / high, 1 / low, count))
         self._limit_at(self.omega, grid.response)
 
     def _limit_at(self, omega: Array, response: Array) -> None:
@@ -71,8 +52,8 @@ class Estimates:
         self._limit_at(omega, self.problem.plant.response(omega))
 
 
-class Trial:
-    """Slopes are by log kp, log ki and td, in the shape of the gains."""
+class MultiloopCandidate:
+    """One array of gains. Derivatives are by log kp, log ki and td, in the shape of the gains."""
 
     def __init__(self, estimates: Estimates, gains: Array) -> None:
         self.gains, self._on = gains, estimates
@@ -107,7 +88,7 @@ class Trial:
     def cost(self) -> float:
         return math.log(self.iae.sum())
 
-    def cost_slopes(self) -> Array:
+    def gradient(self) -> Array:
         on, response = self._on, self._load_response
         by_real = np.tensordot(np.sign(self._gained), on.increments, (0, 0)).transpose(2, 0, 1)
         weights = by_real * on.loads / on.omega[:, None, None]
@@ -142,7 +123,7 @@ class Trial:
     def peak_frequencies(self) -> Array:
         return self._on.limit_omega[self._peaks[1]]
 
-    def peak_slopes(self) -> Array:
+    def peak_jacobian(self) -> Array:
         """Of `log_peaks`, with the band first. For singular vectors u and v, S v = σ u."""
         sensitivity = self._sensitivity[self._peaks[1]]
         left = np.linalg.svd(sensitivity)[0][:, :, 0]

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Array, Refusal
-from ...analysis import LogResponse
+from ...analysis import LogResponse, NyquistGrid, half_turns
 from ...systems import Ratio, S
 from ._plant import Plant
 
-# The grid reaches this far below the slowest loop, which leaves room to detune it, and this far
+# The grid reaches this far below the slowest loop, which allows for detuning it, and this far
 # above the fastest. It also passes the plant's own corners by the last factor.
 _BELOW, _ABOVE, _BEYOND_CORNERS = 1e6, 1e3, 30.0
 # A delay is followed up to this phase lag in radians. Its element has nearly faded out by then.
@@ -64,11 +64,10 @@ def quarter_turns(difference: Array) -> int:
     By the Nyquist criterion, it is the same for all stable loops around one plant that have the
     same integrators, and it falls by two for each unstable root.
     """
-    phase = np.linalg.slogdet(difference)[0]
-    return round(np.angle(phase[1:] * phase[:-1].conj()).sum() / (np.pi / 2))
+    return round(2 * float(half_turns(np.linalg.slogdet(difference)[0])))
 
 
-class MatrixOnGrid:
+class MatrixOnGrid(NyquistGrid):
     """For loops that cross over near `crossovers`, or below them.
 
     `response` is exact. In `smoothed`, an element fades out where its delay turns too fast for
@@ -76,7 +75,7 @@ class MatrixOnGrid:
     """
 
     def __init__(self, plant: Plant, crossovers: Sequence[float], spacing: Spacing) -> None:
-        self.omega = _frequencies(plant, crossovers, spacing)
+        super().__init__(_frequencies(plant, crossovers, spacing))
         self.response = plant.response(self.omega)
         if not np.isfinite(self.response).all():
             raise Refusal(

@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import Array, Finding, Refusal, check
+from ..._support import Array, Finding, Refusal, check, minimize
 from ...analysis import LoopMargins, count_roots_off_origin
 from ...loops import Loop
 from ._design import MultiloopDesign, checked, design_of, summed_iae
-from ._estimates import Estimates, Trial
+from ._estimates import Estimates, MultiloopCandidate
 from ._grid import COARSE, FINE
 from ._plant import Plant, Scales, element_name
-from ._problem import Problem
-from ._search import SLACK, Search
-from ._starts import Alone, loops_alone, starting_gains
+from ._problem import MultiloopProblem
+from ._search import MultiloopSearch
+from ._starts import SingleLoopTunings, loops_alone, starting_gains
 from ._warnings import require_tunable
 
 # The search for the PIDs of eight dense loops takes nearly a minute.
@@ -29,7 +29,7 @@ _STARTS = 6
 # Peaks whose log is within this of the limit's are watched closely.
 _NEAR_LIMIT = 0.03
 # Each time that the exact peak misses the limit, the reserve within it grows by this factor.
-_ATTEMPTS, _FIRST_RESERVE, _RESERVE_GROWTH = 6, 4 * SLACK, 4
+_ATTEMPTS, _FIRST_RESERVE, _RESERVE_GROWTH = 6, 4 * MultiloopSearch.feasibility_tolerance, 4
 # A derivative must lower the log of the cost by this much to be kept.
 _WORTH_DERIVATIVE = 1e-3
 # The estimate of the cost is usually within a fifth of this share of the exact one.
@@ -49,9 +49,9 @@ class NotFoundError(Refusal):
 
 
 class _Optimum(NamedTuple):
-    problem: Problem
-    alone: Alone
-    trial: Trial
+    problem: MultiloopProblem
+    alone: SingleLoopTunings
+    trial: MultiloopCandidate
     verdict: tuple[Loop, LoopMargins]
 
 
@@ -72,7 +72,7 @@ def _unbounded(loop: int, has_noise_gain: bool) -> Refusal:
     )
 
 
-def _require_bounded(problem: Problem) -> None:
+def _require_bounded(problem: MultiloopProblem) -> None:
     """noise_gain limits kp. With no lag at all, that still leaves ki free."""
     for loop, element in enumerate(problem.plant.diagonal):
         is_limited = math.isfinite(problem.noise_gains[loop])
@@ -82,7 +82,7 @@ def _require_bounded(problem: Problem) -> None:
             raise _unbounded(loop, not element.relative_degree)
 
 
-def _lopsided(problem: Problem, alone: Alone) -> str:
+def _lopsided(problem: MultiloopProblem, alone: SingleLoopTunings) -> str:
     """Says so if the outputs' units, more than the loops, make the peak of S."""
     scales = problem.scales.outputs
     responses = np.abs(problem.plant.response(np.array(alone.crossovers) / 10))
@@ -98,7 +98,9 @@ def _lopsided(problem: Problem, alone: Alone) -> str:
     )
 
 
-def _not_found(problem: Problem, alone: Alone, least_ms: float) -> NotFoundError:
+def _not_found(
+    problem: MultiloopProblem, alone: SingleLoopTunings, least_ms: float
+) -> NotFoundError:
     kind = "PID" if problem.filter_ratio else "PI"
     if not math.isfinite(least_ms):
         return NotFoundError(
@@ -113,13 +115,13 @@ def _not_found(problem: Problem, alone: Alone, least_ms: float) -> NotFoundError
     )
 
 
-def _certified(search: Search, alone: Alone, gains: Array) -> _Optimum:
+def _certified(search: MultiloopSearch, alone: SingleLoopTunings, gains: Array) -> _Optimum:
     estimates, problem = search.estimates, search.estimates.problem
-    trial, reached = search.minimum(gains), math.inf
+    trial, reached = minimize(search, [search.candidate(gains)])[0], math.inf
     for attempt in range(_ATTEMPTS):
         estimates.watch(trial.peak_frequencies[trial.log_peaks > search.log_limit - _NEAR_LIMIT])
         search.log_limit = math.log(problem.ms) - _FIRST_RESERVE * _RESERVE_GROWTH**attempt
-        trial = Trial(estimates, search.tidied(search.minimum(trial.gains).gains))
+        trial = search.tidied(minimize(search, [search.candidate(trial.gains)])[0])
         for loop in search.runaways(trial.gains).tolist():
             if not problem.plant.diagonal[loop].delay:
                 raise _unbounded(loop, math.isfinite(problem.noise_gains[loop]))
@@ -128,39 +130,35 @@ def _certified(search: Search, alone: Alone, gains: Array) -> _Optimum:
         if margins.stable and margins.ms <= problem.ms:
             return _Optimum(problem, alone, trial, verdict)
         reached = min(reached, margins.ms) if margins.stable else reached
-        if not margins.stable or search.excess(trial) > SLACK:
+        if not margins.stable or not search.is_feasible(trial):
             break
         if 0 < margins.peak_frequencies[0] < math.inf:
             estimates.watch(np.array(margins.peak_frequencies[:1]))
-            trial = Trial(estimates, trial.gains)
+            trial = MultiloopCandidate(estimates, trial.gains)
     raise _not_found(problem, alone, reached)
 
 
-def _solve(problem: Problem, hints: list[Array]) -> _Optimum:
+def _solve(problem: MultiloopProblem, hints: list[Array]) -> _Optimum:
     """`hints` are further starts."""
     alone = loops_alone(problem)
     coarse = Estimates(problem, alone.crossovers, COARSE)
     starts = starting_gains(coarse, alone, _STARTS) + hints
     if not starts:
         raise _not_found(problem, alone, math.inf)
-    search = Search(coarse, alone, starts[0])
-
-    def rank(trial: Trial) -> tuple[float, float]:
-        return max(search.excess(trial), SLACK), trial.cost
-
+    search = MultiloopSearch(coarse, alone, starts[0])
     fine = Estimates(problem, alone.crossovers, FINE)
     refusals: list[NotFoundError] = []
-    for trial in sorted(map(search.minimum, starts), key=rank):
-        if refusals and search.excess(trial) > SLACK:
+    for trial in minimize(search, map(search.candidate, starts)):
+        if refusals and not search.is_feasible(trial):
             break
         try:
-            return _certified(Search(fine, alone, starts[0]), alone, trial.gains)
+            return _certified(MultiloopSearch(fine, alone, starts[0]), alone, trial.gains)
         except NotFoundError as refusal:
             refusals.append(refusal)
     raise refusals[0]
 
 
-def _solve_with_or_without_derivative(problem: Problem) -> _Optimum:
+def _solve_with_or_without_derivative(problem: MultiloopProblem) -> _Optimum:
     """However small td is, its filter multiplies the gain at high frequency. So the PI is a
     candidate of its own, as well as a start."""
     if not problem.filter_ratio:
@@ -221,7 +219,7 @@ def optimal_loops(
     scales = Scales.checked(input_scales, output_scales, plant.size)
     noise_gains = _noise_gains(noise_gain, plant.size)
     require_tunable(plant, "optimize", MOST_LOOPS)
-    problem = Problem(plant, scales, ms, filter_ratio, noise_gains)
+    problem = MultiloopProblem(plant, scales, ms, filter_ratio, noise_gains)
     _require_bounded(problem)
     found = _solve_with_or_without_derivative(problem)
     loop, margins = found.verdict

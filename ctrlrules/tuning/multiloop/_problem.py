@@ -16,7 +16,7 @@ from ._plant import Plant, Scales
 
 
 @dataclass(frozen=True)
-class Problem:
+class MultiloopProblem:
     """A `filter_ratio` of None stands for PI controllers. `noise_gains` has one for each loop."""
 
     plant: Plant

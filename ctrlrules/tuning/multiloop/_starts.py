@@ -10,9 +10,11 @@ from scipy.stats import qmc
 from ..._support import Array, Refusal
 from ...analysis import LogResponse, PlantOnGrid, is_stable
 from ...loops import pid_loop
-from ._estimates import Estimates, Trial
+from ..optimal._problem import controller_response
+from ..optimal._starts import crossing_over, shaped_gains
+from ._estimates import Estimates, MultiloopCandidate
 from ._plant import element_name
-from ._problem import Problem
+from ._problem import MultiloopProblem
 
 # A loop alone is tried with these shapes ki/(kp ω) and td ω at its crossover ω, and gets the
 # largest ki whose Ms is within the usual value.
@@ -33,29 +35,28 @@ _SAME_BASIN = 1.0
 _MOST_COUNTS = 4
 
 
-class Alone(NamedTuple):
+class SingleLoopTunings(NamedTuple):
     """The gains that suit each loop with the others open, and its crossover then."""
 
     gains: Array
     crossovers: list[float]
 
 
-def _alone(problem: Problem, loop: int) -> tuple[Array, float]:
+def _alone(problem: MultiloopProblem, loop: int) -> tuple[Array, float]:
     element, most_kp = problem.plant.diagonal[loop], problem.most_kp[loop]
     low, high = LogResponse(element).corners()
     if math.isfinite(most_kp):
         low, high = LogResponse(element.scaled(most_kp)).frequency_range()
     low, high = low / _BELOW, 4 / element.delay if element.delay else high * _ABOVE
-    on_grid = PlantOnGrid(element, low / _GRID_BEYOND, high * _GRID_BEYOND, 1)
+    plant = PlantOnGrid.of_model(element, low / _GRID_BEYOND, high * _GRID_BEYOND, 1)
     tried = np.geomspace(low, high, math.ceil(_CROSSOVERS_PER_DECADE * math.log10(high / low)))
-    derivatives = _DERIVATIVE_SHAPES if problem.filter_ratio else np.zeros(1)
-    omega, integral, derivative = map(np.ravel, np.meshgrid(tried, _INTEGRAL_SHAPES, derivatives))
-    shape = problem.controller(np.array([np.ones(omega.size), integral, derivative]), np.ones(1))[0]
-    kp = 1 / np.abs(shape) / np.exp(on_grid.log_response(omega)[0].real)
-    gains = np.array([np.minimum(kp, most_kp), kp * integral * omega, derivative / omega])
-
-    difference = 1 + on_grid.loop_gain(problem.controller(gains, on_grid.omega).T)
-    distance = np.abs(difference).min(axis=1) * on_grid.nyquist.is_stable(difference, True)
+    ratio = problem.filter_ratio or 0.0
+    omega, gains = shaped_gains(
+        tried, _INTEGRAL_SHAPES, _DERIVATIVE_SHAPES if ratio else np.zeros(1)
+    )
+    gains = np.minimum(crossing_over(plant, omega, gains, ratio), [most_kp, np.inf, np.inf])
+    difference = 1 + plant.loop_gain(controller_response(gains, ratio, plant.omega))
+    distance = np.abs(difference).min(axis=1) * plant.is_stable(difference, True)
     if not distance.any():
         raise Refusal(
             f"no {'PID' if problem.filter_ratio else 'PI'} was found that stabilises "
@@ -63,13 +64,13 @@ def _alone(problem: Problem, loop: int) -> tuple[Array, float]:
             "or see pairing",
             code="infeasible",
         )
-    best = np.argmax(gains[1] * (distance >= min(1 / _USUAL_MS, distance.max())))
-    return gains[:, best], float(omega[best])
+    best = np.argmax(gains[:, 1] * (distance >= min(1 / _USUAL_MS, distance.max())))
+    return gains[best], float(omega[best])
 
 
-def loops_alone(problem: Problem) -> Alone:
+def loops_alone(problem: MultiloopProblem) -> SingleLoopTunings:
     gains, crossovers = zip(*(_alone(problem, k) for k in range(problem.plant.size)), strict=True)
-    return Alone(np.transpose(gains), list(crossovers))
+    return SingleLoopTunings(np.transpose(gains), list(crossovers))
 
 
 def _detuned(gains: Array) -> list[Array]:
@@ -91,21 +92,21 @@ class _Screened(NamedTuple):
     cost: float
 
 
-def _stable_ones(problem: Problem, tried: list[_Screened]) -> list[_Screened]:
+def _stable_ones(problem: MultiloopProblem, tried: list[_Screened]) -> list[_Screened]:
     """One exact count of the roots tells which count of turns is the stable one."""
     for turns in sorted({each.turns for each in tried}, reverse=True)[:_MOST_COUNTS]:
         alike = sorted((each for each in tried if each.turns == turns), key=lambda each: each.ms)
-        with suppress(ValueError):  # a loop that cannot be decided is no start
+        with suppress(Refusal):  # a loop that cannot be decided is no start
             if is_stable(pid_loop(problem.plant.system, problem.controllers(alike[0].gains))):
                 return alike
     return []
 
 
-def starting_gains(estimates: Estimates, alone: Alone, count: int) -> list[Array]:
+def starting_gains(estimates: Estimates, alone: SingleLoopTunings, count: int) -> list[Array]:
     """Of the stable ones, if any: that with the least Ms, and the most promising that differ."""
     problem, tried = estimates.problem, []
     for gains in _detuned(alone.gains):
-        trial = Trial(estimates, gains)
+        trial = MultiloopCandidate(estimates, gains)
         if trial.turns is not None:
             tried.append(_Screened(gains, trial.turns, trial.ms, trial.cost))
     stable = _stable_ones(problem, tried)

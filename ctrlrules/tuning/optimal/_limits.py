@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from ..._support import Refusal, check
 from .._arguments import check_ms
-from ._usage import usage_of
+from ._slack import slack_of
 
 INDICES = ("iae", "ise", "itae", "iste", "ist2e")
 RESPONSES = ("load", "setpoint", "both")
@@ -95,7 +95,7 @@ def limits_missed(
     missed = [
         f"{limit_text(name, limits[name])} (the best reached is {value:.4g})"
         for name, value in values.items()
-        if usage_of(name, value, limits[name]) > 1
+        if slack_of(name, value, limits[name]) < 0
     ]
     return InfeasibleError(
         f"no {kind} was found with {' and '.join(missed)}; relax the limit{remedy}"

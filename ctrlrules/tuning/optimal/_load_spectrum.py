@@ -15,7 +15,7 @@ import numpy as np
 from ..._support import Array
 from ...analysis import LogResponse, controller_sign
 from ...systems import Ratio
-from ._usage import controller_response
+from ._problem import controller_response
 
 # The first period is this many radians of the loop's crossover, and this many of the longest delay.
 _RADIANS, _DELAYS = 40.0, 8

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from scipy import optimize as solvers
 
-from ..._support import Array, Finding, advice
+from ..._support import Array, Finding, advice, find_feasible
 from ...loops import PID, Loop, pid_loop
 from ...sampled import sampled_margins
 from ...simulation import indices
@@ -26,10 +26,9 @@ from ._limits import (
     with_or_without_derivative,
     worst_of,
 )
-from ._problem import Problem
-from ._search import certify, into_limits, meets_limits, minimise_cost
-from ._starts import starting_gains
-from ._trials import Trials
+from ._problem import PIDProblem
+from ._search import PIDCandidate, PIDSearch
+from ._starts import starting_points
 
 # A derivative must lower the cost by this share to be kept.
 WORTH_DERIVATIVE = 1e-3
@@ -37,8 +36,11 @@ WORTH_DERIVATIVE = 1e-3
 # then by this factor more each time, since the worst delay moves a little with the gains.
 _FIRST_RESERVE, _RESERVE_GROWTH, _ATTEMPTS = 1e-5, 5, 6
 
-# The gains, with the trials that led to them, and the exact value of each limited quantity.
-_Optimum = tuple[Trials, Array, dict[str, float]]
+
+class _Optimum(NamedTuple):
+    problem: PIDProblem
+    point: PIDCandidate
+    values: dict[str, float]  # the exact value of each limited quantity
 
 
 class Request(NamedTuple):
@@ -52,7 +54,7 @@ class Request(NamedTuple):
     delay_error: DelayError | None
 
 
-def _refuse(problem: Problem, values: dict[str, float] | None) -> InfeasibleError:
+def _refuse(problem: PIDProblem, values: dict[str, float] | None) -> InfeasibleError:
     kind = problem.controller.upper().replace("IPD", "I-PD")
     if values is None:
         plants = "all the plants" if problem.plants[1:] else "the plant"
@@ -63,54 +65,47 @@ def _refuse(problem: Problem, values: dict[str, float] | None) -> InfeasibleErro
     return limits_missed(kind, values, problem.limits)
 
 
-def _solve(trials: Trials) -> _Optimum:
-    problem = trials.problem
-    starts = [into_limits(trials, start) for start in starting_gains(trials)]
+def _solve(problem: PIDProblem) -> _Optimum:
+    search = PIDSearch(problem)
+    starts = [find_feasible(search, search.allowing_for(each)) for each in starting_points(search)]
     if not starts:
         raise _refuse(problem, None)
-    inside = [start for start in starts if meets_limits(trials, start)]
-    if inside:
-        gains = minimise_cost(trials, inside)
-        if trials.runs_away(gains):
+    if feasible := list(filter(search.is_feasible, starts)):
+        point = search.best_from(feasible)
+        if search.should_stop(point):
             raise UnboundedError(
                 advice(
                     "the problem is unbounded: with no delay and so few lags, more gain is always "
                     "better. Give {noise_gain}, or add the delay that the real plant has"
                 )
             )
-        gains, values = certify(trials, gains)
+        point, values = search.certify(point)
     else:
-        gains = max(starts, key=trials.least_room)
-        values = problem.measure(gains)
+        point = min(starts, key=search.violation)
+        values = problem.measure(point.gains)
     if values is None or not problem.is_met_by(values):
         raise _refuse(problem, values)
-    return trials, gains, values
+    return _Optimum(problem, point, values)
 
 
-def _solve_with_or_without_derivative(problem: Problem) -> tuple[Problem, Array, dict[str, float]]:
+def _solve_with_or_without_derivative(problem: PIDProblem) -> _Optimum:
     problems = [problem, replace(problem, derivative=False)] if problem.derivative else [problem]
     biproper = any(not plant.relative_degree for plant in problem.plants)
     gain_counts = "noise_gain" in problem.limits or biproper or problem.resonances.size
-    found = with_or_without_derivative(map(Trials, problems), _solve, lambda *_: not gain_counts)
-
-    def handicapped_cost(optimum: _Optimum) -> float:
-        trials, gains, _ = optimum
-        return trials.cost(gains) + (WORTH_DERIVATIVE if trials.problem.derivative else 0)
-
-    trials, gains, values = min(found, key=handicapped_cost) if found[1:] else found[0]
-    return trials.problem, gains, values
+    found = with_or_without_derivative(problems, _solve, lambda *_: not gain_counts)
+    if len(found) == 1:
+        return found[0]
+    return min(found, key=lambda o: o.point.exact_cost + WORTH_DERIVATIVE * o.problem.derivative)
 
 
-def _solve_for_any_delay(
-    problem: Problem, error: DelayError
-) -> tuple[Problem, Array, dict[str, float]]:
+def _solve_for_any_delay(problem: PIDProblem, error: DelayError) -> _Optimum:
     """For the ends of the range, and then also for each delay between them that misses a limit."""
     plants, limits = problem.plants, problem.limits
     varied = error.spread if "overshoot" in limits else error.ends
     problem = replace(problem, plants=(*plants, *(each for p in plants for each in varied(p))))
     for attempt in range(_ATTEMPTS):
-        solved, gains, values = _solve_with_or_without_derivative(problem)
-        controller, missed = exact(solved.pid(gains)), list[Ratio]()
+        solved, point, values = _solve_with_or_without_derivative(problem)
+        controller, missed = exact(solved.pid(point.gains)), list[Ratio]()
         for plant in plants:
             for added, found in margins_over(controller * plant, error.added(plant)).items():
                 own = {name: getattr(found, name) for name in limits if name in MARGINS}
@@ -119,7 +114,7 @@ def _solve_for_any_delay(
                 if not (found.stable and replace(solved, limits=limits).is_met_by(own)):
                     missed.append(delayed(plant, added))
         if not missed:
-            return solved, gains, values
+            return _Optimum(solved, point, values)
         reserve = 1 + _FIRST_RESERVE * _RESERVE_GROWTH**attempt
         tighter = {
             name: 1 + (limit - 1) / reserve if name in ("ms", "mt") else limit * reserve
@@ -150,7 +145,7 @@ def best_weights(
     return min(round(float(best), 2), top), c
 
 
-def _weighted(problem: Problem, gains: Array) -> PID:
+def _weighted(problem: PIDProblem, gains: Array) -> PID:
     objective = problem.objective if problem.objective in INDICES else "iae"
 
     def cost(b: float, c: float) -> float:
@@ -197,7 +192,7 @@ def optimal_pid(request: Request, controller: str) -> Design:
     processes, objective, response, filter_ratio, limits, error = request
     plants, first = tuple(process.ratio for process in processes), processes[0]
     derivative = controller != "pi"
-    problem = Problem(plants, controller, derivative, objective, response, filter_ratio, limits)
+    problem = PIDProblem(plants, controller, derivative, objective, response, filter_ratio, limits)
     notes = list(first.notes)
     if not problem.integral and (response != "setpoint" or not plants[0].integrators):
         problem = replace(problem, objective="kp")
@@ -206,11 +201,11 @@ def optimal_pid(request: Request, controller: str) -> Design:
     elif not problem.integral and objective == "ki":
         raise ValueError('a PD has no integral gain; use controller="pid", or another objective')
     if error is None:
-        problem, gains, values = _solve_with_or_without_derivative(problem)
+        problem, point, values = _solve_with_or_without_derivative(problem)
     else:
-        problem, gains, values = _solve_for_any_delay(problem, error)
+        problem, point, values = _solve_for_any_delay(problem, error)
         values |= error.parameters
-    pid = _weighted(problem, gains) if problem.picks_weight else problem.pid(gains)
+    pid = _weighted(problem, point.gains) if problem.picks_weight else problem.pid(point.gains)
     loop = pid_loop(first.plant, pid)
     if "overshoot" in values:
         values["overshoot"] = max(problem.overshoot(pid), 0.0)

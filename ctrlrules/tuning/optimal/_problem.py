@@ -14,7 +14,7 @@ from ...simulation import Channel, integrals
 from ...systems import ONE, DelaySystem, Ratio, exact
 from ._crossover import lowest_crossover, reach_of
 from ._limits import worst_of
-from ._usage import UsageEstimator, usage_of
+from ._slack import slack_of
 
 # The response is followed to this band, which leaves the cost smooth enough to differentiate.
 BAND = 1e-6
@@ -23,6 +23,16 @@ _BEYOND_CORNERS = 1e3
 # The grid of the estimates reaches this far beyond the crossovers and the corners.
 _GRID_BELOW, _GRID_ABOVE = 1e3, 300
 _LIGHT_DAMPING = 0.25
+# kp stays above this share of the integral term, at the crossover or at a resonance above it, so
+# that there is an ideal form.
+LEAST_PROPORTIONAL = 1e-3
+
+
+def controller_response(gains: Array, filter_ratio: float, omega: Array) -> Array:
+    """Return C(jω) for rows of (kp, ki, td)."""
+    s = 1j * omega
+    kp, ki, td = (gains[..., index, None] for index in range(3))
+    return kp * (1 + td * s / (1 + filter_ratio * td * s)) + ki / s
 
 
 def _error(plant: Ratio, pid: PID, source: str) -> Channel:
@@ -39,7 +49,7 @@ def overshoot(plant: Ratio, pid: PID) -> float:
 
 
 @dataclass(frozen=True)
-class Problem:
+class PIDProblem:
     """The cost is the first plant's. The limits hold for every plant."""
 
     plants: tuple[Ratio, ...]
@@ -75,13 +85,12 @@ class Problem:
         poles = np.concatenate([np.zeros(0), *(factor.term_roots[0] for factor in factors)])
         return poles[np.abs(poles.real) < _LIGHT_DAMPING * poles.imag]
 
-    def estimators(self, density: int) -> list[UsageEstimator]:
-        """One for each plant, on a grid `density` times finer than the exact sweep's first."""
+    def plants_on_grids(self, density: int) -> list[PlantOnGrid]:
+        """Return each plant on a grid `density` times finer than the exact sweep's first."""
         low, high = self.crossovers
         fastest = max(high, *(LogResponse(plant).corners()[1] for plant in self.plants))
         ends = low / _GRID_BELOW, _GRID_ABOVE * fastest
-        on_grids = (PlantOnGrid(plant, *ends, density) for plant in self.plants)
-        return [UsageEstimator(each, self.filter_ratio, self.integral) for each in on_grids]
+        return [PlantOnGrid.of_model(plant, *ends, density) for plant in self.plants]
 
     def pid(self, gains: Array, b: float = 1.0, c: float = 1.0) -> PID:
         kp, ki, td = gains.tolist()
@@ -92,6 +101,9 @@ class Problem:
     def noise_gain(self, gains: Array) -> Array:
         """The controller's gain at high frequency."""
         return gains[..., 0] * (1 + 1 / self.filter_ratio if self.derivative else 1)
+
+    def noise_slack(self, gains: Array) -> Array:
+        return np.asarray(np.log(self.limits["noise_gain"] / self.noise_gain(gains)))
 
     def index(self, pid: PID, source: str, objective: str) -> float:
         response = _error(self.plants[0], pid, source).settled(BAND)
@@ -135,9 +147,5 @@ class Problem:
                 values[name] = worst_of(name, (getattr(each, name) for each in found))
         return values
 
-    def usage(self, name: str, value: float) -> float:
-        """At most 1 where the limit of this name is met."""
-        return usage_of(name, value, self.limits[name])
-
     def is_met_by(self, values: Mapping[str, float]) -> bool:
-        return all(self.usage(name, value) <= 1 for name, value in values.items())
+        return all(slack_of(name, value, self.limits[name]) >= 0 for name, value in values.items())

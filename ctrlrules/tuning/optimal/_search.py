@@ -1,205 +1,196 @@
-"""The local search of `optimize`: sequential quadratic programming within a trust region.
+"""The gains of one PID as a problem for the optimiser, and the exact checks of its answer.
 
-From a start of `_starts.py`, with the estimated room c(x) of `_trials.py`:
-
-1. `into_limits`: minimise t subject to c(x) + t ≥ 0, until the limits are met.
-2. `minimise_cost`: minimise the log of the cost subject to c(x) ≥ 0. An estimate of the cost
-   serves, if an exact simulation bears it out at the minimum.
-3. `certify`: take the exact margins, and move inside any limit that the estimates let slip.
-
-Each round of SLSQP has new coordinates x, which are zero at the last gains and have no units.
+The constraints are estimated on a grid of frequencies. The cost is estimated too where
+`_load_spectrum.py` can do that, so long as an exact simulation bears it out at the minimum.
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
-from ..._support import STEP, Array, slsqp
-from ._starts import LEAST_PROPORTIONAL
-from ._trials import COST_ACCURACY, INSIDE, RANKING_ACCURACY, Cost, Trials
+from ..._support import Array, ConstrainedProblem, LocalModel, descend, project
+from ...simulation import WorkLimitError
+from ._load_spectrum import LoadSpectrum, Sampling
+from ._problem import LEAST_PROPORTIONAL, PIDProblem, controller_response
+from ._slack import INSIDE, RINGING_MS, estimated_slacks, slack_of
 
-# A round moves each coordinate at most this far, which is a factor of 3 on a gain.
-TRUST_RADIUS = 1.1
-# A round that ends within this share of that radius has found its minimum.
-INTERIOR = 0.9
-# The rounds can cross twelve decades of gain.
-_MOST_ROUNDS = 25
-# A round that gains less than this, in usage or in the log of the cost, is the last. SLSQP meets
-# its constraints to the same tolerance.
-TOLERANCE = 1e-5
-# The search for the limits aims this much usage inside them, so that it does not end on their edge.
-AIM_INSIDE = 0.01
-# What a loop that cannot be simulated adds to the log of the cost.
-PENALTY = 20.0
+# If a start is already near or past `RINGING_MS`, the limit becomes this many times its own Ms.
+_RINGING_BESIDE_START = 3
+# The overshoot, in per cent, that stands in for one that cannot be simulated.
+_UNKNOWN_OVERSHOOT = 500.0
+# The grid is this many times finer than the exact sweep's first. Its figures steer the search;
+# those that are reported come from the exact sweep.
+_DENSITY = 8
+# With no delay, gains have run away if |L| is still this large this far under the range's top.
+_NEAR_ONE, _UNDER_THE_TOP = 0.9, 3
+# The crossover is the lowest frequency where |1 + L| has come down to this factor on 1, or on its
+# least value if that is larger.
+_AT_CROSSOVER = 1.01
+# An estimate of the cost is good to this share. One that only ranks the starts needs less.
+_COST_ACCURACY, _RANKING_ACCURACY = 1e-4, 3e-3
 # kp and td must be able to reach zero, which a logarithm cannot. Their steps stay finite below
 # this share of the integral term, and below this td ω.
 _SMALL_KP, _SMALL_TD = 0.03, 0.2
 # A td under this share of its unit is what rounding left of zero.
 _NO_TD = 1e-9
-# Newton's method converges in a few steps from just outside a limit.
-_PROJECTION_STEPS = 6
-# It looks at the limits whose room is under this many times the worst violation.
-_NEARBY = 10
-# A residual this small in the least distance problem means that its limits contradict each other.
-_CONTRADICTION = 1e-9
 # Each time that the exact margins miss a limit, the reserve within it grows by this factor.
 _CERTIFY_ATTEMPTS, _RESERVE_GROWTH = 8, 5
 
 
-class _Coordinates:
-    """x for kp, ki and td, as far as the controller has them. It is zero at `origin`.
+class PIDCandidate:
+    """One array of (kp, ki, td), all positive, with its slacks and the logs of its costs."""
 
-    kp = kp_unit exp(x) - (kp_unit - kp₀),   ki = ki₀ exp(x),   td = td₀ + td_unit x.
-    """
+    def __init__(self, search: PIDSearch, gains: Array) -> None:
+        self._search, self.gains, problem = search, gains, search.problem
+        self.can_be_simulated, by_plant = True, []  # every loop is stable, and soon dies out
+        for plant in reversed(search.plants):
+            controller = controller_response(gains, problem.filter_ratio, plant.omega)
+            self.loop_gain = plant.loop_gain(controller)  # the first plant's is kept
+            difference = 1 + self.loop_gain
+            is_damped = np.abs(difference).min() * search.largest_ms > 1
+            if not (is_damped and plant.is_stable(difference, problem.integral)):
+                self.can_be_simulated = False
+            by_plant.append(estimated_slacks(plant, self.loop_gain, problem.limits))
+        self.slacks = {
+            name: np.concatenate([each[name] for each in by_plant]) for name in by_plant[0]
+        }
+        if "noise_gain" in problem.limits:
+            self.slacks["noise_gain"] = problem.noise_slack(gains)[None]
+        if limit := problem.limits.get("overshoot"):
+            overshoot = self._simulated(problem.least_overshoot, _UNKNOWN_OVERSHOOT)
+            self.slacks["overshoot"] = np.array([slack_of("overshoot", overshoot, limit)])
 
-    def __init__(self, trials: Trials, origin: Array) -> None:
-        problem, (kp, ki, td) = trials.problem, origin
-        crossover = trials.crossover(origin)
-        integral_term = ki / np.abs(problem.resonances).max(initial=crossover)
-        self._origin = origin
-        self._kp_unit = kp + _SMALL_KP * integral_term
-        self._td_unit = td + _SMALL_TD / crossover
-        self._kp_offset = self._kp_unit - kp
-        self._least_kp = min(kp, LEAST_PROPORTIONAL * integral_term)
-        self._is_free = np.array([True, problem.integral, problem.derivative])
+    def _simulated(self, function: Callable[[Array], float], instead: float) -> float:
+        try:
+            return function(self.gains) if self.can_be_simulated else instead
+        except WorkLimitError:
+            return instead
 
-        to_least_kp = -math.inf
-        if integral_term:
-            to_least_kp = math.log((self._least_kp + self._kp_offset) / self._kp_unit)
-        lowest = np.array([to_least_kp, -math.inf, -td / self._td_unit])[self._is_free]
-        self.bounds = [(max(low, -TRUST_RADIUS), TRUST_RADIUS) for low in lowest]
+    @cached_property
+    def crossover(self) -> float:
+        distance, omega = np.abs(1 + self.loop_gain), self._search.plants[0].omega
+        return float(omega[np.argmax(distance < _AT_CROSSOVER * max(distance.min(), 1))])
 
-    @property
-    def size(self) -> int:
-        return len(self.bounds)
+    @cached_property
+    def exact_cost(self) -> float:
+        """From a simulation; inf if there can be none."""
+        return self._simulated(self._search.problem.cost, math.inf)
 
-    def gains(self, x: Array) -> Array:
-        moves = np.zeros(3)
-        moves[self._is_free] = x
-        (kp_move, ki_move, td_move), (_, ki, td) = moves, self._origin
-        # SLSQP may step a little outside its bounds, and kp must stay positive there.
-        kp = max(self._kp_unit * math.exp(kp_move) - self._kp_offset, self._least_kp / 2)
-        td += self._td_unit * td_move
-        return np.array([kp, ki * math.exp(ki_move), td if td > _NO_TD * self._td_unit else 0.0])
+    def _estimate(self, accuracy: float) -> tuple[Sampling | None, float]:
+        spectrum = self.can_be_simulated and self._search.spectrum
+        found = spectrum and spectrum.resolved(self.gains, self.crossover, accuracy)
+        return (found[0], math.log(found[1])) if found else (None, self.exact_cost)
 
+    @cached_property
+    def rough_cost(self) -> float:
+        """An estimate that is good enough to rank the starts."""
+        return self._estimate(_RANKING_ACCURACY)[1]
 
-def meets_limits(trials: Trials, gains: Array) -> bool:
-    return trials.least_room(gains) > -TOLERANCE
-
-
-def _less_violation(trials: Trials, gains: Array, violation: float) -> Array:
-    """One round of step 1. Its variables are x, and then t."""
-    near = _Coordinates(trials, gains)
-    found = slsqp(
-        cost=lambda variables: variables[-1],
-        start=np.append(np.zeros(near.size), violation),
-        bounds=[*near.bounds, (-AIM_INSIDE, violation)],
-        room=lambda variables: trials.room(near.gains(variables[:-1])) + variables[-1],
-    )
-    return near.gains(found[:-1])
-
-
-def into_limits(trials: Trials, gains: Array) -> Array:
-    """A controller near `gains` that meets the limits, or else comes closest."""
-    trials.allow_ringing_like(gains)
-    for _ in range(_MOST_ROUNDS):
-        violation = -trials.least_room(gains)
-        if violation <= 0 or trials.runs_away(gains):
-            break
-        moved = _less_violation(trials, gains, violation)
-        remaining = -trials.least_room(moved)
-        if remaining < violation:
-            gains = moved
-        if remaining > violation - TOLERANCE:
-            break
-    return gains
+    @cached_property
+    def estimate(self) -> tuple[Sampling | None, float]:
+        """The sampling of the spectrum that gives the cost, if there is one, and that cost."""
+        return self._estimate(_COST_ACCURACY)
 
 
-def _less_cost(trials: Trials, cost: Cost, gains: Array) -> tuple[Array, bool]:
-    """One round of step 2, and whether it ended inside the trust region."""
-    near, before = _Coordinates(trials, gains), cost(gains)
-    x = slsqp(
-        cost=lambda x: min(cost(near.gains(x)) - before, PENALTY),
-        start=np.zeros(near.size),
-        bounds=near.bounds,
-        room=lambda x: trials.room(near.gains(x)),
-    )
-    return near.gains(x), bool(np.abs(x).max() < INTERIOR * TRUST_RADIUS)
+class PIDSearch(ConstrainedProblem[PIDCandidate]):
+    """The search for the gains that solve one `PIDProblem`."""
 
+    feasibility_tolerance = 1e-5
 
-def _descend(
-    trials: Trials, cost_near: Callable[[Array], Cost], gains: Array
-) -> tuple[Array, float]:
-    """The minimum, and its cost. Each round has the cost that is made for its start."""
-    cost = cost_near(gains)
-    for _ in range(_MOST_ROUNDS):
-        moved, converged = _less_cost(trials, cost, gains)
-        if not meets_limits(trials, moved):
-            moved = _projected(trials, moved)
-        gained = cost(gains) - cost(moved) if meets_limits(trials, moved) else 0.0
-        if gained > 0:
-            gains, expected, cost = moved, cost(moved), cost_near(moved)
-            converged = converged and abs(cost(gains) - expected) < COST_ACCURACY
-        if converged or gained < TOLERANCE or trials.runs_away(gains):
-            break
-    return gains, cost(gains)
+    def __init__(self, problem: PIDProblem) -> None:
+        self.problem, self.plants = problem, problem.plants_on_grids(_DENSITY)
+        self.largest_ms = RINGING_MS
+        self._reserves = dict.fromkeys(problem.limits, INSIDE)
+        self._trusts_estimates, self.spectrum = True, None
+        if (problem.objective, problem.response) == ("iae", "load") and problem.integral:
+            self.spectrum = LoadSpectrum(problem.plants[0], problem.filter_ratio)
 
+    def cost(self, point: PIDCandidate) -> float:
+        return point.estimate[1] if self._trusts_estimates else point.exact_cost
 
-def minimise_cost(trials: Trials, starts: list[Array]) -> Array:
-    """The best of the local optima, from starts that meet the limits."""
-    minima = [(start, *_descend(trials, trials.cost_near, start)) for start in starts]
-    checked: list[Array] = []
-    for start, gains, estimate in sorted(minima, key=lambda minimum: minimum[-1]):
-        if any(trials.cost(other) < estimate + COST_ACCURACY for other in checked):
-            break
-        is_borne_out = abs(trials.cost(gains) - estimate) < 2 * COST_ACCURACY
-        if not (is_borne_out and estimate < trials.rough_cost(start) + RANKING_ACCURACY):
-            gains, _ = _descend(trials, lambda _: trials.cost, min(start, gains, key=trials.cost))
-        checked.append(gains)
-    return min(checked, key=trials.cost)
+    def _slack(self, point: PIDCandidate) -> Array:
+        slacks = [slack - self._reserves[name] for name, slack in point.slacks.items()]
+        slack = np.concatenate([np.ones(1), *slacks])  # the first stands for stability
+        return slack if point.can_be_simulated else np.minimum(slack, 0) - 1
 
+    def violation(self, point: PIDCandidate) -> float:
+        return float(-self._slack(point).min())
 
-def shortest_step(room: Array, slopes: Array) -> Array | None:
-    """The shortest x with room + x @ slopes ≥ 0, or None if there is none.
+    def model(self, centre: PIDCandidate, radius: float) -> LocalModel[PIDCandidate]:
+        """Return the model in x for kp, ki and td, as far as the controller has them.
 
-    This is Lawson and Hanson's least distance problem, which non-negative least squares solves.
-    The worst violation is scaled to 1 for it.
-    """
-    worst = room.min()
-    system = np.vstack([slopes, room / worst])[:, room < -_NEARBY * worst]
-    target = np.eye(len(system))[-1]
-    residual = system @ optimize.nnls(system, target)[0] - target
-    if residual[-1] > -_CONTRADICTION:
-        return None
-    return worst * residual[:-1] / residual[-1]
+        kp = kp₀ + kp_unit (exp(x) - 1),   ki = ki₀ exp(x),   td = td₀ + td_unit x.
+        """
+        problem, (kp, ki, td) = self.problem, centre.gains
+        is_free = np.array([True, problem.integral, problem.derivative])
+        integral_term = ki / np.abs(problem.resonances).max(initial=centre.crossover)
+        kp_unit, td_unit = kp + _SMALL_KP * integral_term, td + _SMALL_TD / centre.crossover
+        least_kp = min(kp, LEAST_PROPORTIONAL * integral_term)
+        to_least_kp = math.log1p((least_kp - kp) / kp_unit) if integral_term else -radius
+        low = np.maximum([to_least_kp, -radius, -td / td_unit], -radius)[is_free]
 
+        def point(x: Array) -> PIDCandidate:
+            moves = np.zeros(3)
+            moves[is_free] = x
+            gains = centre.gains + [kp_unit, ki, td_unit] * np.append(np.expm1(moves[:2]), moves[2])
+            # SLSQP may step a little outside its bounds, and kp must stay positive there.
+            gains[0] = max(gains[0], least_kp / 2)
+            gains[2] = gains[2] if gains[2] > _NO_TD * td_unit else 0.0
+            return PIDCandidate(self, gains)
 
-def _projected(trials: Trials, gains: Array) -> Array:
-    """The closest controller that meets the limits, by Newton steps of least length."""
-    for _ in range(_PROJECTION_STEPS):
-        room = trials.room(gains)
-        if room.min() > -INSIDE / 2:
-            break
-        near = _Coordinates(trials, gains)
-        nudged = [trials.room(near.gains(x)) for x in STEP * np.eye(near.size)]
-        step = shortest_step(room, (np.array(nudged) - room) / STEP)
-        if step is None:
-            break
-        lowest, highest = np.transpose(near.bounds)
-        gains = near.gains(np.clip(step, lowest, highest))
-    return gains
+        def cost(point: PIDCandidate) -> float:
+            sampling = self._trusts_estimates and point.can_be_simulated and centre.estimate[0]
+            if self.spectrum and sampling:  # with one sampling, the estimate is smooth
+                return math.log(self.spectrum.iae(point.gains, sampling))
+            return point.exact_cost
 
+        return LocalModel(point, low, np.full(low.size, radius), cost, self._slack)
 
-def certify(trials: Trials, gains: Array) -> tuple[Array, dict[str, float] | None]:
-    """Gains nearby that meet the limits exactly if any do, and their `Problem.measure`."""
-    problem = trials.problem
-    values = problem.measure(gains)
-    for attempt in range(_CERTIFY_ATTEMPTS):
-        if values is None or problem.is_met_by(values):
-            break
-        trials.calibrate(gains, values, INSIDE * _RESERVE_GROWTH**attempt)
-        gains = _projected(trials, gains)
-        values = problem.measure(gains)
-    return gains, values
+    def should_stop(self, point: PIDCandidate) -> bool:
+        """Return whether the crossover is at the top of its range, with nothing to stop it."""
+        if self.problem.plants[0].delay:
+            return False
+        near_top = self.plants[0].omega > self.problem.crossovers[1] / _UNDER_THE_TOP
+        return bool(np.abs(point.loop_gain[near_top]).max() > _NEAR_ONE)
+
+    def allowing_for(self, start: PIDCandidate) -> PIDCandidate:
+        """Let loops ring as this start does. A plant that is hard to stabilise may need that."""
+        allowed = _RINGING_BESIDE_START / np.abs(1 + start.loop_gain).min()
+        self.largest_ms = max(self.largest_ms, allowed)
+        return start if start.can_be_simulated else PIDCandidate(self, start.gains)
+
+    def best_from(self, starts: list[PIDCandidate]) -> PIDCandidate:
+        """Return the local minimum with the least exact cost, from feasible starts."""
+        minima = [(start, descend(self, start)[0]) for start in starts]
+        self._trusts_estimates = False
+        checked: list[PIDCandidate] = []
+        for start, found in sorted(minima, key=lambda pair: pair[1].estimate[1]):
+            estimate = found.estimate[1]
+            if any(other.exact_cost < estimate + _COST_ACCURACY for other in checked):
+                break
+            is_borne_out = abs(found.exact_cost - estimate) < 2 * _COST_ACCURACY
+            if not (is_borne_out and estimate < start.rough_cost + _RANKING_ACCURACY):
+                found, _ = descend(self, min(start, found, key=self.cost))
+            checked.append(found)
+        return min(checked, key=self.cost)
+
+    def certify(self, point: PIDCandidate) -> tuple[PIDCandidate, dict[str, float] | None]:
+        """Return gains nearby that meet the limits exactly if any do, and their exact figures.
+
+        Where a limit is missed, its reserve takes in the estimate's error, and a little more.
+        """
+        problem = self.problem
+        values = problem.measure(point.gains)
+        for attempt in range(_CERTIFY_ATTEMPTS):
+            if values is None or problem.is_met_by(values):
+                break
+            for name, value in values.items():
+                error = point.slacks[name].min() - slack_of(name, value, problem.limits[name])
+                self._reserves[name] = max(error, 0) + INSIDE * _RESERVE_GROWTH**attempt
+            point = project(self, point, INSIDE / 2)
+            values = problem.measure(point.gains)
+        return point, values

@@ -5,23 +5,22 @@ set so that |L| = 1 at ω. The grid therefore suits any plant, in any units.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..._support import Array
-from ...analysis import LogResponse, PlantOnGrid
-from ._problem import Problem
-from ._trials import RINGING_MS, Trials
-from ._usage import UsageEstimator, controller_response
+from ...analysis import PlantOnGrid
+from ._problem import LEAST_PROPORTIONAL, PIDProblem, controller_response
+from ._search import PIDCandidate, PIDSearch
+from ._slack import RINGING_MS, estimated_slacks
 
 # The ends of the shapes ki/(kp ω) and td ω, and the number of each in the coarse grid.
-_INTEGRAL_SHAPES, _DERIVATIVE_SHAPES = (0.02, 20, 7), (0.12, 4, 6)
+_INTEGRAL_RANGE, _DERIVATIVE_RANGE = (0.02, 20), (0.12, 4)
+_INTEGRAL_SHAPES, _DERIVATIVE_SHAPES = 7, 6
 _CROSSOVERS_PER_DECADE = 4
 # If no controller of the coarse grid meets the limits, one this many times finer is tried.
 _FINER = 3
-# kp stays above this share of the integral term, at the crossover or at a resonance above it, so
-# that there is an ideal form.
-LEAST_PROPORTIONAL = 1e-3
 # A resonant plant may need nearly pure integral control, or zeros on the resonance. Those zeros
 # are tried with this many dampings, from the resonance's own up to the largest.
 _NEARLY_INTEGRAL = (60, 1 / LEAST_PROPORTIONAL)
@@ -42,50 +41,50 @@ _OTHER_BASIN = 1.5
 _NO_TD_OVER_TI, _NO_DERIVATIVE, _NO_INTEGRAL = 0.01, 0.1, 1e-9
 
 
-def _notches(problem: Problem) -> list[Array]:
-    """Rows of (1, ki/kp, td) whose zeros lie at or near a resonance."""
-    if not (problem.integral and problem.derivative):
-        return []
-    rows = []
-    for pole in problem.resonances:
+def shaped_gains(crossovers: Array, integrals: Array, derivatives: Array) -> tuple[Array, Array]:
+    """Return the ω and the row (1, ki/kp, td) of every combination of ω, ki/(kp ω) and td ω."""
+    mesh = np.meshgrid(crossovers, integrals, derivatives, indexing="ij")
+    omega, integral, derivative = map(np.ravel, mesh)
+    return omega, np.stack([np.ones(omega.size), integral * omega, derivative / omega], axis=1)
+
+
+def crossing_over(plant: PlantOnGrid, omega: Array, gains: Array, filter_ratio: float) -> Array:
+    """Return the rows of gains, each with kp and ki scaled so that |L| is 1 at its own ω."""
+    controller = controller_response(gains, filter_ratio, omega[:, None])
+    return gains / (np.abs(controller) * plant.magnitude_at(omega)[:, None]) ** [1, 1, 0]
+
+
+def _notches(problem: PIDProblem) -> Iterator[list[float]]:
+    """Yield rows of (1, ki/kp, td) whose zeros lie at or near a resonance."""
+    for pole in problem.resonances if problem.integral and problem.derivative else ():
         frequency = abs(pole)
         own_damping = max(-pole.real / frequency, _LEAST_NOTCH_DAMPING)
         for damping in np.geomspace(own_damping, _LARGEST_NOTCH_DAMPING, _NOTCHES):
-            rows.append(np.array([1, frequency / 2 / damping, 1 / (2 * damping * frequency)]))
-    return rows
+            yield [1, frequency / 2 / damping, 1 / (2 * damping * frequency)]
 
 
-def _grid(problem: Problem, plant: LogResponse, fineness: int) -> Array:
-    """Rows of (kp, ki, td)."""
+def _grid(problem: PIDProblem, plant: PlantOnGrid, fineness: int) -> Array:
+    """Return the controllers to screen, as rows of (kp, ki, td)."""
     low, high = problem.crossovers
     steps = fineness * math.ceil(_CROSSOVERS_PER_DECADE * math.log10(high / low))
     crossovers = np.geomspace(low, high, steps + 1)
     integrals, derivatives = np.zeros(1), np.zeros(1)
     if problem.integral:
-        least, most, count = _INTEGRAL_SHAPES
-        integrals = np.geomspace(least, most, count * fineness)
+        integrals = np.geomspace(*_INTEGRAL_RANGE, _INTEGRAL_SHAPES * fineness)
         if problem.resonances.size:
             integrals = np.append(integrals, _NEARLY_INTEGRAL)
     if problem.derivative:
-        least, most, count = _DERIVATIVE_SHAPES
-        derivatives = np.append(0, np.geomspace(least, most, count * fineness))
-    mesh = np.meshgrid(crossovers, integrals, derivatives, indexing="ij")
-    omega, integral, derivative = (axis.ravel() for axis in mesh)
-    gains = np.stack([np.ones(omega.size), integral * omega, derivative / omega], axis=1)
+        derivatives = np.append(0, np.geomspace(*_DERIVATIVE_RANGE, _DERIVATIVE_SHAPES * fineness))
+    omega, gains = shaped_gains(crossovers, integrals, derivatives)
     for notch in _notches(problem):
         gains = np.vstack([gains, np.tile(notch, (crossovers.size, 1))])
         omega = np.append(omega, crossovers)
-
-    controller = controller_response(gains, problem.filter_ratio, omega[:, None])[:, 0]
-    plant_size = np.exp(plant(crossovers)[0].real)[np.searchsorted(crossovers, omega)]
-    gains[:, :2] /= (np.abs(controller) * plant_size)[:, None]  # kp and ki
-    if problem.integral:
-        return gains
-    return np.concatenate([gains * [share, 1, 1] for share in _PD_GAINS])
+    gains = crossing_over(plant, omega, gains, problem.filter_ratio)
+    return gains if problem.integral else np.vstack([gains * [share, 1, 1] for share in _PD_GAINS])
 
 
-def _guessed_cost(problem: Problem, plant: PlantOnGrid, gains: Array, loop_gain: Array) -> Array:
-    """The peak of the error's spectrum is a lower bound on its IAE, and is close to it."""
+def _guessed_cost(problem: PIDProblem, plant: PlantOnGrid, gains: Array, loop_gain: Array) -> Array:
+    """Return the peak of the error's spectrum, which is a close lower bound on its IAE."""
     kp, ki, _ = gains.T
     if problem.objective == "kp":
         return 1 / kp
@@ -100,74 +99,63 @@ def _guessed_cost(problem: Problem, plant: PlantOnGrid, gains: Array, loop_gain:
     return (np.abs(drive / (1 + loop_gain)) / plant.omega).max(axis=1)
 
 
-def _screen(
-    problem: Problem, estimators: list[UsageEstimator], gains: Array
-) -> tuple[Array, Array]:
-    """For each row, its largest usage of a limit (inf if unstable), and a guess at its cost."""
-    limits, largest = {"ms": RINGING_MS, **problem.limits}, np.zeros(len(gains))
-    for estimator in estimators:
-        loop_gain = estimator.loop_gain(gains)
-        if estimator is estimators[0]:
-            guess = _guessed_cost(problem, estimator.plant, gains, loop_gain)
-        stable = estimator.is_stable(loop_gain)
-        largest[~stable] = np.inf
-        for usage in estimator.usages(loop_gain[stable], limits).values():
-            largest[stable] = np.maximum(largest[stable], usage.max(axis=-1))
-    if "noise_gain" in limits:
-        largest = np.maximum(largest, 1 + np.log(problem.noise_gain(gains) / limits["noise_gain"]))
-    return largest, guess
+def _screen(problem: PIDProblem, plants: list[PlantOnGrid], gains: Array) -> tuple[Array, Array]:
+    """Return for each row its least slack (-inf if it is unstable), and a guess at its cost."""
+    limits, least = {"ms": RINGING_MS, **problem.limits}, np.ones(len(gains))
+    for plant in plants:
+        loop_gain = plant.loop_gain(controller_response(gains, problem.filter_ratio, plant.omega))
+        if plant is plants[0]:
+            guess = _guessed_cost(problem, plant, gains, loop_gain)
+        stable = plant.is_stable(1 + loop_gain, problem.integral)
+        least[~stable] = -np.inf
+        for slack in estimated_slacks(plant, loop_gain[stable], limits).values():
+            least[stable] = np.minimum(least[stable], slack.min(axis=-1))
+    return np.minimum(least, problem.noise_slack(gains)) if "noise_gain" in limits else least, guess
 
 
-def _cheapest(trials: Trials, rows: Array, factor: float) -> list[Array]:
-    """Cheapest first, the rows whose cost is within `factor` of the least."""
+def _cheapest(search: PIDSearch, rows: Array, factor: float) -> list[PIDCandidate]:
+    """Return the rows whose cost is within `factor` of the least, the cheapest first."""
     costed, dearest = [], math.inf
     for gains in rows:
-        if trials.least_cost(gains) <= dearest:
-            costed.append(gains)
-            dearest = min(dearest, trials.rough_cost(gains) + math.log(factor))
-    costed.sort(key=trials.rough_cost)
-    return [gains for gains in costed if trials.rough_cost(gains) <= dearest]
+        # After a unit load step the error's integral is 1/ki, and its IAE is no less.
+        if not search.spectrum or -math.log(gains[1]) <= dearest:
+            costed.append(PIDCandidate(search, gains))
+            dearest = min(dearest, costed[-1].rough_cost + math.log(factor))
+    return sorted((c for c in costed if c.rough_cost <= dearest), key=lambda c: c.rough_cost)
 
 
-def _best_and_a_rival(trials: Trials, ranked: Array) -> list[Array]:
-    """The cheapest of the best guesses, and the next with quite another td/ti if it is close."""
-    best, *others = _cheapest(trials, ranked[:_COSTED], _RIVAL)
-
-    def shape(gains: Array) -> float:
-        kp, ki, td = gains
-        return math.log(_NO_TD_OVER_TI + td * ki / kp)
-
-    for other in others:
-        if abs(shape(other) - shape(best)) > _OTHER_BASIN:
-            return [best, other]
-    return [best]
+def _best_and_a_rival(search: PIDSearch, ranked: Array) -> list[PIDCandidate]:
+    """Return the cheapest of the best guesses, and a close one with quite another td/ti."""
+    found = _cheapest(search, ranked[:_COSTED], _RIVAL)
+    kp, ki, td = np.transpose([each.gains for each in found])
+    shapes = np.log(_NO_TD_OVER_TI + td * ki / kp)
+    return [found[row] for row in (0, *np.flatnonzero(abs(shapes - shapes[0]) > _OTHER_BASIN)[:1])]
 
 
-def _best_of_many_shapes(trials: Trials, ranked: Array) -> list[Array]:
-    """The cheapest few of the rows that are the best guess for their ti and their td."""
+def _best_of_many_shapes(search: PIDSearch, ranked: Array) -> list[PIDCandidate]:
+    """Return the cheapest few of the rows that are the best guess for their ti and their td."""
     kp, ki, td = ranked.T
-    frequency = abs(trials.problem.resonances[0])
+    frequency = abs(search.problem.resonances[0])
     integral = np.maximum(ki / kp / frequency, _NO_INTEGRAL)
     derivative = np.maximum(td * frequency, _NO_DERIVATIVE)
     basins = np.round(np.log([integral, derivative]) / _OTHER_BASIN)
     first_of_each = np.sort(np.unique(basins, axis=1, return_index=True)[1])
     rows = ranked[first_of_each[:_RESONANT_COSTED]]
-    return _cheapest(trials, rows, _RESONANT_RIVAL)[:_RESONANT_STARTS]
+    return _cheapest(search, rows, _RESONANT_RIVAL)[:_RESONANT_STARTS]
 
 
-def starting_gains(trials: Trials) -> list[Array]:
-    """The most promising controllers, from different parts of the grid. None may be stable."""
-    problem = trials.problem
-    estimators = problem.estimators(density=1)
+def starting_points(search: PIDSearch) -> list[PIDCandidate]:
+    """Return the most promising controllers from different parts of the grid, if any is stable."""
+    problem = search.problem
+    plants = problem.plants_on_grids(density=1)
     for fineness in (1, _FINER):
-        gains = _grid(problem, estimators[0].plant.log_response, fineness)
+        gains = _grid(problem, search.plants[0], fineness)
         batches = np.array_split(gains, len(gains) // _BATCH + 1)
-        screened = [_screen(problem, estimators, batch) for batch in batches]
-        usage, guess = (np.concatenate(column) for column in zip(*screened, strict=True))
-        within = usage <= 1
+        slack, guess = np.hstack([_screen(problem, plants, batch) for batch in batches])
+        within = slack >= 0
         if within.any():
             ranked = gains[np.argsort(np.where(within, guess, np.inf))[: within.sum()]]
-            if problem.resonances.size:
-                return _best_of_many_shapes(trials, ranked)
-            return _best_and_a_rival(trials, ranked)
-    return [gains[row] for row in np.argsort(usage)[:_CLOSEST] if np.isfinite(usage[row])]
+            choose = _best_of_many_shapes if problem.resonances.size else _best_and_a_rival
+            return choose(search, ranked)
+    closest = np.argsort(-slack)[:_CLOSEST]
+    return [PIDCandidate(search, gains[row]) for row in closest if np.isfinite(slack[row])]

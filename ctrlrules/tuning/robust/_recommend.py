@@ -24,7 +24,7 @@ from ..optimal._limits import HIDDEN_POLE, InfeasibleError
 from ..optimal._problem import overshoot
 from ._brief import Brief, Conditions
 from ._ensemble import Ensemble
-from ._search import Demand, Found, RobustSearch
+from ._search import MsConstraint, RobustSearch, SearchResult
 
 USUAL_MS = 1.6
 # Ms - 1 may be this many times its limit on a plausible model, and on a lookalike. For the limit
@@ -48,14 +48,16 @@ def _exact_ms(plant: Ratio, pid: PID, sample_time: float | None) -> float:
     return found.ms if found.stable else math.inf
 
 
-def _choose(search: RobustSearch, controller: str | None, earlier: dict[bool, Found]) -> Found:
+def _choose(
+    search: RobustSearch, controller: str | None, earlier: dict[bool, SearchResult]
+) -> SearchResult:
     """`earlier` keeps the best without and with a derivative, from one attempt to the next."""
     pi = earlier[False] = search.best(False, earlier.get(False))
     if controller == "pi":
         return pi
     pid = earlier[True] = search.best(True, earlier.get(True))
     share = _CLEARLY_PAYS if controller is None else 1.0
-    return pid if pid.load_iae < share * pi.load_iae or pid.excess < pi.excess else pi
+    return pid if pid.load_iae < share * pi.load_iae or pid.violation < pi.violation else pi
 
 
 def _refusal(brief: Brief, controller: str | None, ms: float, reached: float) -> InfeasibleError:
@@ -89,14 +91,14 @@ def _solve(process: Process, ms: float, controller: str | None) -> tuple[PID, fl
         limits = np.append(limits, ms)
         continuous = Ensemble([process.ratio], None, brief.crossovers)
     aims = limits.copy()
-    earlier: dict[bool, Found] = {}
+    earlier: dict[bool, SearchResult] = {}
     for _ in range(_ATTEMPTS):
-        demands = [Demand(brief.ensemble, aims[: slack.size])]
+        constraints = [MsConstraint(brief.ensemble, aims[: slack.size])]
         if continuous:
-            demands.append(Demand(continuous, aims[-1:]))
-        found = _choose(RobustSearch(brief, demands), controller, earlier)
+            constraints.append(MsConstraint(continuous, aims[-1:]))
+        found = _choose(RobustSearch(brief, constraints), controller, earlier)
         reached = np.array([_exact_ms(plant, found.pid, step) for plant, step in checks])
-        if found.excess or not np.isfinite(reached).all():
+        if found.violation or not np.isfinite(reached).all():
             break
         if (reached <= limits).all():
             return found.pid, float(max(reached[:count].max(), reached[-1]))
@@ -143,7 +145,9 @@ def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[Finding]:
         return []
     brief = process.brief
     likeliest = Ensemble(brief.plants[:1], brief.sample_time, brief.crossovers)
-    sure = RobustSearch(brief, [Demand(likeliest, np.array([ms]))]).best(derivative=bool(pid.kd))
+    sure = RobustSearch(brief, [MsConstraint(likeliest, np.array([ms]))]).best(
+        derivative=bool(pid.kd)
+    )
     factor = float(likeliest.load_iae(likeliest.controller(pid))) / sure.load_iae
     if factor < _COSTLY_DOUBT:
         return []

@@ -17,7 +17,7 @@ from ...analysis import LogResponse, Margins, controller_sign, count_roots_off_o
 from ...loops import PID
 from ...systems import Factors, Ratio
 from .._rule import Rule, Task, not_applicable
-from .._trial_loops import Miss
+from .._trial_loops import MarginResidual
 
 # The ratios ti/td that are tried, the customary one first.
 _RATIOS = (4.0, 8.0, 2.0, 16.0, 64.0, 1.0, 0.25, 1024.0)
@@ -128,7 +128,7 @@ def _solutions(
         """By another gain crossover, with clearly too little phase."""
         return trials.largest_phase_margin(controller(omega), omega) < _SPOILT * phase_margin
 
-    miss = Miss(estimated_miss, exact_miss, _CLOSE_ENOUGH * aim)
+    miss = MarginResidual(estimated_miss, exact_miss, _CLOSE_ENOUGH * aim)
     for omega in reversed(list(family.stretches())):
         for high, low in itertools.pairwise(omega[::-1].tolist()):
             if not (is_spoilt(high) and is_spoilt(low)) and miss(high) * miss(low) <= 0:

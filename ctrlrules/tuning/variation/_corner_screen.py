@@ -17,7 +17,6 @@ import numpy as np
 from ..._support import Array
 from ...analysis import LogResponse, NyquistGrid, response_at
 from ...loops import Loop, blocks_of
-from ...systems import ONE
 from ..diagrams._breaks import Break
 from ._plant_parts import Part, Ranges, elements, varied
 
@@ -117,15 +116,12 @@ class _Screen:
         """Estimates that grow with the risk of instability, with Ms, and as each margin falls."""
         change = self.changes[np.arange(choice.size), choice].sum(axis=0)
         determinant, size, gains = self._closed(change, slice(None))
-        grid = NyquistGrid.of(ONE, self.omega, 0.0)
-        crossings = grid.gain_crossovers(gains)
-        phases = np.angle(-crossings.loop_gain[crossings.found])
+        grid = NyquistGrid(self.omega)
         return [
             np.abs(np.unwrap(np.angle(determinant))).max(),
             size.max(),
             grid.inverse_gain_margins(gains).max(),
-            -np.abs(phases).min(initial=np.pi),
-            -(phases % (2 * np.pi) / crossings.omega[crossings.found]).min(initial=np.inf),
+            *(-each.min() for each in grid.phase_and_delay_margins(gains)),
         ]
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from ctrlrules.tuning.multiloop._estimates import Estimates, Trial
+from ctrlrules.tuning.multiloop._estimates import Estimates, MultiloopCandidate
 from ctrlrules.tuning.multiloop._grid import FINE
 from ctrlrules.tuning.multiloop._plant import Plant, Scales
-from ctrlrules.tuning.multiloop._problem import Problem
+from ctrlrules.tuning.multiloop._problem import MultiloopProblem
 from tests.multivariable import wood_berry
 from tests.tuning.multiloop.plants import published, response
 
@@ -86,21 +86,24 @@ def test_the_estimates_and_their_slopes(slowness):
     slow = cr.fopdt(-2, 4 * slowness, slowness)
     plant = cr.matrix([[LAG, slow / 7], [slow / 3, slow]])
     scales = Scales(np.array([1.0, 2]), np.array([3.0, 1]))
-    problem = Problem(Plant(plant), scales, 2, 0.1, np.full(2, np.inf))
+    problem = MultiloopProblem(Plant(plant), scales, 2, 0.1, np.full(2, np.inf))
     estimates = Estimates(problem, [0.5, 0.5 / slowness], FINE)
     gains = np.array([[1.5, 0.9], [0.7, 0.3 / slowness], [0.3, 0.2 * slowness]])
-    trial = Trial(estimates, gains)
+    trial = MultiloopCandidate(estimates, gains)
     loop = cr.pid_loop(plant, problem.controllers(gains))
     exact = cr.indices(loop["e", "d"]).iae * np.outer(1 / scales.outputs, scales.inputs)
     assert trial.iae.sum() == pytest.approx(exact.sum(), rel=3e-3)
     for row, column in np.ndindex(gains.shape):
         moved = gains.copy()
         moved[row, column] *= 1 + 1e-7
-        step, nudged = 1e-7 * (gains[2, column] if row == 2 else 1), Trial(estimates, moved)
+        step, nudged = (
+            1e-7 * (gains[2, column] if row == 2 else 1),
+            MultiloopCandidate(estimates, moved),
+        )
         slope = (nudged.cost - trial.cost) / step
-        assert trial.cost_slopes()[row, column] == pytest.approx(slope, rel=1e-3, abs=1e-6)
+        assert trial.gradient()[row, column] == pytest.approx(slope, rel=1e-3, abs=1e-6)
         slopes = (nudged.log_peaks - trial.log_peaks) / step
-        assert trial.peak_slopes()[:, row, column] == pytest.approx(slopes, rel=1e-3, abs=1e-4)
+        assert trial.peak_jacobian()[:, row, column] == pytest.approx(slopes, rel=1e-3, abs=1e-4)
 
 
 @pytest.mark.parametrize(
