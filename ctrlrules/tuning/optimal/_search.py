@@ -80,20 +80,31 @@ class PIDCandidate:
         """From a simulation; inf if there can be none."""
         return self._simulated(self._search.problem.cost, math.inf)
 
-    def _estimate(self, accuracy: float) -> tuple[Sampling | None, float]:
+    def _resolved(self, accuracy: float) -> tuple[Sampling, float] | None:
         spectrum = self.can_be_simulated and self._search.spectrum
-        found = spectrum and spectrum.resolved(self.gains, self.crossover, accuracy)
-        return (found[0], math.log(found[1])) if found else (None, self.exact_cost)
+        return spectrum.resolved(self.gains, self.crossover, accuracy) if spectrum else None
 
     @cached_property
     def rough_cost(self) -> float:
         """An estimate that is good enough to rank the starts."""
-        return self._estimate(_RANKING_ACCURACY)[1]
+        found = self._resolved(_RANKING_ACCURACY)
+        return math.log(found[1]) if found else self.exact_cost
 
     @cached_property
-    def estimate(self) -> tuple[Sampling | None, float]:
-        """The sampling of the spectrum that gives the cost, if there is one, and that cost."""
-        return self._estimate(_COST_ACCURACY)
+    def _sampling(self) -> Sampling | None:
+        found = self._resolved(_COST_ACCURACY)
+        return found[0] if found else None
+
+    def cost_near(self, centre: PIDCandidate) -> float:
+        """Return an estimate that is smooth around `centre`, or else the exact cost."""
+        spectrum = self.can_be_simulated and self._search.spectrum
+        if spectrum and centre._sampling:
+            return math.log(spectrum.iae(self.gains, centre._sampling))
+        return self.exact_cost
+
+    @cached_property
+    def estimated_cost(self) -> float:
+        return self.cost_near(self)
 
 
 class PIDSearch(ConstrainedProblem[PIDCandidate]):
@@ -110,7 +121,7 @@ class PIDSearch(ConstrainedProblem[PIDCandidate]):
             self.spectrum = LoadSpectrum(problem.plants[0], problem.filter_ratio)
 
     def cost(self, point: PIDCandidate) -> float:
-        return point.estimate[1] if self._trusts_estimates else point.exact_cost
+        return point.estimated_cost if self._trusts_estimates else point.exact_cost
 
     def _slack(self, point: PIDCandidate) -> Array:
         slacks = [slack - self._reserves[name] for name, slack in point.slacks.items()]
@@ -143,10 +154,7 @@ class PIDSearch(ConstrainedProblem[PIDCandidate]):
             return PIDCandidate(self, gains)
 
         def cost(point: PIDCandidate) -> float:
-            sampling = self._trusts_estimates and point.can_be_simulated and centre.estimate[0]
-            if self.spectrum and sampling:  # with one sampling, the estimate is smooth
-                return math.log(self.spectrum.iae(point.gains, sampling))
-            return point.exact_cost
+            return point.cost_near(centre) if self._trusts_estimates else point.exact_cost
 
         return LocalModel(point, low, np.full(low.size, radius), cost, self._slack)
 
@@ -168,8 +176,8 @@ class PIDSearch(ConstrainedProblem[PIDCandidate]):
         minima = [(start, descend(self, start)[0]) for start in starts]
         self._trusts_estimates = False
         checked: list[PIDCandidate] = []
-        for start, found in sorted(minima, key=lambda pair: pair[1].estimate[1]):
-            estimate = found.estimate[1]
+        for start, found in sorted(minima, key=lambda pair: pair[1].estimated_cost):
+            estimate = found.estimated_cost
             if any(other.exact_cost < estimate + _COST_ACCURACY for other in checked):
                 break
             is_borne_out = abs(found.exact_cost - estimate) < 2 * _COST_ACCURACY

@@ -50,7 +50,7 @@ class Ensemble:
             PlantOnGrid(omega, response, OpenLoopPoles.of(plant), delay)
             for plant, response in zip(plants, responses, strict=True)
         ]
-        self.nominal, self._all = self._each[0], PlantOnGrid.stacked(self._each)
+        self.nominal, self._stacks = self._each[0], dict[int | None, PlantOnGrid]()
         self._bands = np.unique(np.linspace(0, omega.size, _BANDS, endpoint=False).astype(int))
         # A row for each band. A band that is shorter than the longest repeats its last point.
         ends = np.append(self._bands[1:], omega.size)
@@ -81,6 +81,11 @@ class Ensemble:
     def controller(self, pid: PID) -> Array:
         return pid_response(pid, self.s)
 
+    def _first(self, count: int | None) -> PlantOnGrid:
+        if count not in self._stacks:
+            self._stacks[count] = PlantOnGrid.stacked(self._each[:count])
+        return self._stacks[count]
+
     def distances(
         self, controller: Array, integral: bool = True, count: int | None = None
     ) -> Array:
@@ -88,7 +93,7 @@ class Ensemble:
 
         The shape is (..., plants, bands).
         """
-        plants = PlantOnGrid.stacked(self._each[:count]) if count else self._all
+        plants = self._first(count)
         difference = plants.loop_gain(controller[..., None, :])
         difference += 1
         least = np.minimum.reduceat(np.abs(difference), self._bands, axis=-1)
@@ -96,7 +101,7 @@ class Ensemble:
 
     def distances_nearby(self, controllers: Array) -> Array:
         """Return `distances` for rows so near the first that they share its stability and peaks."""
-        plants = self._all
+        plants = self._first(None)
         difference = 1 + plants.loop_gain(controllers[0])
         nearest = np.abs(difference)[:, self._band_points].argmin(axis=-1) + self._bands
         loop = controllers[:, nearest] * np.take_along_axis(plants.response, nearest, axis=1)
