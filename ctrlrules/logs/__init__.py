@@ -9,6 +9,7 @@ from ._log import (
     converted_from,
     file_warnings,
     has_input_column,
+    log_rows,
     require_fit_for,
     set_point_moves,
 )

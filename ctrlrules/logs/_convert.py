@@ -1,12 +1,11 @@
 """From what the user passed as a test to a `Log`."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import control as ct
 import numpy as np
 
 from .._support import Array
-from ..simulation import Simulation
 from ._assemble import assemble
 from ._column import Column
 from ._limits import MAX_ROWS
@@ -18,6 +17,12 @@ from .alignment._align import BAD_CELL, NO_TIME, held_input, hidden_steps
 from .alignment._window import windowed
 from .formats._memory import ROLES, as_numbers, is_triple, vector
 from .time._packed import packing
+
+
+def is_simulation(source: object) -> bool:
+    """Whether it is a result with `time`, `u` and `y`, as those of the simulators are."""
+    # The class is asked, since a DataFrame has an attribute for each of its columns.
+    return all(hasattr(type(source), name) for name in "uy") and hasattr(source, "time")
 
 
 def _of_numbers(time: Array, u: Array, y: Array) -> Log:
@@ -70,7 +75,7 @@ def _whole_log(source: Any, request: Request) -> Log:
         if source.inputs is None:
             raise ValueError("the response has no input; pass (time, input, output)")
         source = source.time, np.squeeze(source.inputs), np.squeeze(source.outputs)
-    elif isinstance(source, Simulation):
+    elif is_simulation(source):
         source = source.time, source.u, source.y
     if is_triple(source) and not request.given and (arrays := _plain_numbers(source)):
         return _of_numbers(*arrays)

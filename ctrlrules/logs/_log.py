@@ -68,21 +68,25 @@ class Log:
         return data_frame({"time": self.time, "input": self.input, "output": self.output})
 
     def __str__(self) -> str:
-        unit = self.time_unit or "(unit not stated)"
-        lines = [f"{role:8} {column}" for role, column in self.columns.items()]
-        lines.append(
-            f"{'rows':8} {self.time.size}, from {self.time[0]:.6g} to {self.time[-1]:.6g} {unit}, "
-            f"{self.sample_time:.4g} apart"
-        )
-        reasons = ", ".join(f"{count} {reason}" for reason, count in self.dropped.items())
-        lines.append(f"{'dropped':8} {reasons or 'none'}")
-        return "\n".join(lines + [f"{'note':8} {note}" for note in self.notes])
+        return "\n".join(f"{label:8} {text}" for label, text in log_rows(self))
 
     def __repr__(self) -> str:
         return f"<Log of {self.time.size} rows from {self.time[0]:g} to {self.time[-1]:g}>"
 
     def _repr_html_(self) -> str:
         return preformatted(self)
+
+
+def log_rows(log: Log) -> list[tuple[str, str]]:
+    """What was read, dropped and decided, as pairs of a label and a text."""
+    span = f"from {log.time[0]:.6g} to {log.time[-1]:.6g} {log.time_unit or '(unit not stated)'}"
+    reasons = ", ".join(f"{count} {reason}" for reason, count in log.dropped.items())
+    return [
+        *log.columns.items(),
+        ("rows", f"{log.time.size}, {span}, {log.sample_time:.4g} apart"),
+        ("dropped", reasons or "none"),
+        *(("note", note) for note in log.notes),
+    ]
 
 
 def require_fit_for(log: Log, input_before: float | None) -> None:

@@ -8,9 +8,8 @@ import control as ct
 import numpy as np
 
 from .._support import Array, advice, argument
-from ..simulation import Simulation
 from ._assemble import assemble_pairs
-from ._convert import as_log
+from ._convert import as_log, is_simulation
 from ._log import Log, column_name
 from ._read import read
 from ._request import Keys, Request
@@ -51,7 +50,7 @@ def _is_wide(part: Any) -> bool:
 
 def _arrays(source: Any) -> tuple[Any, Any, Any] | None:
     """The time, the inputs and the outputs, if the source holds several of either."""
-    if isinstance(source, Simulation):
+    if is_simulation(source):
         source = source.time, source.u, source.y
     if is_triple(source) and not isinstance(source, np.ndarray):
         time, u, y = source
