@@ -9,7 +9,6 @@ from importlib.resources import files
 
 from .._support import format_number
 from ..identification import Fit
-from ..logs import Log
 from ._judgement import Case, Verdict
 
 
@@ -45,11 +44,6 @@ def labelled_rows(rows: Iterable[tuple[str, str]]) -> Markup:
 def verdict_box(verdict: Verdict) -> Markup:
     parts = tag("strong", verdict.headline), " ", verdict.explanation
     return tag("p", *parts, css=f"verdict {verdict.level}")
-
-
-def log_rows(log: Log) -> list[tuple[str, str]]:
-    """What was read, dropped and decided, as `Log` prints it."""
-    return [(line[:8].strip(), line[9:]) for line in str(log).splitlines()]
 
 
 def fit_rows(fit: Fit) -> list[tuple[str, str]]:

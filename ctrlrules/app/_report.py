@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from .. import __version__
 from ..export import Export
 from ..identification import Fit
+from ..logs import log_rows
 from ..plots import bode_plot, nyquist_plot, response_plot
 from ..tuning import Comparison, Design, DesignTable, basis_of, comparison_table, summary_rows
 from ._judgement import BAD, Case, Verdict, verdict_on, with_export
@@ -26,7 +27,6 @@ from ._markup import (
     fit_rows,
     joined,
     labelled_rows,
-    log_rows,
     tag,
     verdict_box,
 )

@@ -1,24 +1,66 @@
 """`Fit`: a fitted model, and the plants that a design takes from it."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from .._support import Array, Finding, Refusal, check, data_frame, preformatted
 from ..logs import Log, as_log, naming_the_window
 from ..systems import DelaySystem, with_hold
-from ._conclusion import conclude
 from ._model import standard_plant
-from .diagnostics._evidence import Evidence
-from .diagnostics._warnings import restored
+from .diagnostics._evidence import Evidence, evidence
+from .diagnostics._feedback import is_closed_loop
+from .diagnostics._objections import next_test, objection
+from .diagnostics._onset import require_onset
+from .diagnostics._warnings import restored, warnings
+from .estimation._estimate import balance, estimate
+from .estimation._regression import explained
+from .estimation._study import study
+from .kinds import kinds_for
 
 # How the note of `plant_for_tuning` begins.
 HOLD_NOTE = "the delay was raised"
 
 
+class FitResult(ABC):
+    """The warnings and the text that the fits of one loop and of several have in common."""
+
+    warnings: tuple[Finding, ...]
+
+    def __post_init__(self) -> None:
+        vars(self)["warnings"] = restored(self.warnings)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, warnings=restored(state["warnings"]))
+
+    @abstractmethod
+    def _lines(self) -> list[str]:
+        """The report, without the warnings."""
+
+    @property
+    def _count(self) -> str:
+        return f", {len(self.warnings)} warning(s)" if self.warnings else ""
+
+    def __str__(self) -> str:
+        return "\n".join(self._lines() + [f"warning: {warning}" for warning in self.warnings])
+
+    def _repr_html_(self) -> str:
+        return preformatted(self)
+
+
+def parameter_lines(
+    values: Mapping[str, float], intervals: Mapping[str, tuple[float, float]]
+) -> list[str]:
+    line = "{:8} {:<10.5g} 95 %: {:.4g} to {:.4g}"
+    return [line.format(name, value, *intervals[name]) for name, value in values.items()]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(FitResult):
     """A model fitted to a test. Pass it to `recommend`, `compare`, `tune` or `optimize`.
 
     Attributes
@@ -56,12 +98,6 @@ class Fit:
     balance: float | None
     noise: float = math.nan
     _evidence: Evidence | None = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "warnings", restored(self.warnings))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, warnings=restored(state["warnings"]))
 
     def plants(self, count: int | None = 8) -> list[DelaySystem]:
         """Return the model, then models that the data cannot rule out, for a robust `optimize`.
@@ -103,27 +139,53 @@ class Fit:
         rows = [(name, value, *self.intervals[name]) for name, value in self.parameters.items()]
         return data_frame(rows, "parameter", ["parameter", "value", "low", "high"])
 
-    def __str__(self) -> str:
+    def _lines(self) -> list[str]:
         lines = [f"{'model':8} {self.kind}: {self.plant}"]
-        for name, value in self.parameters.items():
-            low, high = self.intervals[name]
-            lines.append(f"{name:8} {value:<10.5g} 95 %: {low:.4g} to {high:.4g}")
+        lines += parameter_lines(self.parameters, self.intervals)
         if self.balance is not None:
             lines.append(f"{'balance':8} {self.balance:.5g}")
-        lines += [f"{'rms':8} {self.rms:.5g}", f"{'noise':8} {self.noise:.3g}"]
-        return "\n".join(lines + [f"warning: {warning}" for warning in self.warnings])
+        return [*lines, f"{'rms':8} {self.rms:.5g}", f"{'noise':8} {self.noise:.3g}"]
 
     def __repr__(self) -> str:
-        count = f", {len(self.warnings)} warning(s)" if self.warnings else ""
-        return f"<Fit {self.kind}: {self.plant}, rms {self.rms:.4g}{count}>"
+        return f"<Fit {self.kind}: {self.plant}, rms {self.rms:.4g}{self._count}>"
 
-    def _repr_html_(self) -> str:
-        return preformatted(self)
+
+def fit_one_loop(log: Log, model: str, input_before: float | None) -> Fit:
+    """The fit of one input and one output. `model` is the name of a kind, or "auto"."""
+    studied = study(log, input_before)
+    data, good = studied.data, ~studied.faults
+    closed_loop = is_closed_loop(log, good, data.is_stepped)
+    reported = estimate(studied.found, kinds_for(model), studied.gain_error, closed_loop)
+    support = evidence(studied)
+    reason = objection(studied, support, reported.model.gain, closed_loop)
+    require_onset(log, data, None if reason else studied.found, "the input", closed_loop)
+    support = replace(
+        support,
+        objection=reason and naming_the_window(log, reason),
+        better_test=naming_the_window(log, next_test(studied, support, believed=True)),
+    )
+    kind, predicted = reported.model.form.kind.name, explained(data, reported.model)
+    predicted += np.mean((data.output - predicted)[good])
+    rest = (data.output - predicted)[good]
+    return Fit(
+        plant=standard_plant(kind, reported.parameters),
+        kind=kind,
+        parameters=reported.parameters,
+        intervals=reported.intervals,
+        rms=float(rest.std()),
+        warnings=warnings(studied, reported, support, rest, model == "auto", closed_loop),
+        log=log,
+        predicted=predicted,
+        outliers=studied.faults,
+        balance=balance(data, reported.model),
+        noise=support.noise,
+        _evidence=support,
+    )
 
 
 def evidence_of(fit: Fit) -> Evidence:
-    """A `Fit` that was built by hand finds its evidence in its log."""
-    return fit._evidence or conclude(as_log(fit.log), fit.kind, None).evidence
+    """The evidence behind a fit. One that was built by hand finds it in its log."""
+    return fit._evidence or evidence_of(fit_one_loop(as_log(fit.log), fit.kind, None))
 
 
 def resolvable_delay(delay: float, log: Log) -> float:

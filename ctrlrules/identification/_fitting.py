@@ -7,14 +7,9 @@ import control as ct
 import numpy as np
 
 from .._support import activity, aliases, check
-from ..logs import Log, as_log, as_logs, has_several, only_key, require_fit_for
+from ..logs import as_log, as_logs, has_several, only_key, require_fit_for
 from ..loops import PID
-from ._conclusion import conclude
-from ._fit import Fit
-from ._model import standard_plant
-from .diagnostics._warnings import warnings
-from .estimation._estimate import balance
-from .estimation._regression import explained
+from ._fit import Fit, fit_one_loop
 from .kinds import KINDS
 from .multivariable._matrix_fit import MatrixFit
 from .multivariable._matrix_fitting import fit_matrix
@@ -137,31 +132,9 @@ def fit(
     if before is None and is_response and not np.ptp(log.inputs):
         before = 0.0  # a step response starts from rest
     log = as_log(log, window, fitting=_stated(given | {"input_before": before}), **reading)
-    return _fit_one_loop(log, model, before)
+    require_fit_for(log, before)
+    return fit_one_loop(log, model, before)
 
 
 def _stated(arguments: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if value is not None}
-
-
-def _fit_one_loop(log: Log, model: str, input_before: float | None) -> Fit:
-    require_fit_for(log, input_before)
-    studied, reported, support, closed_loop = conclude(log, model, input_before)
-    data, good, kind = studied.data, ~studied.faults, reported.model.form.kind.name
-    predicted = explained(data, reported.model)
-    predicted += np.mean((data.output - predicted)[good])
-    rest = (data.output - predicted)[good]
-    return Fit(
-        plant=standard_plant(kind, reported.parameters),
-        kind=kind,
-        parameters=reported.parameters,
-        intervals=reported.intervals,
-        rms=float(rest.std()),
-        warnings=warnings(studied, reported, support, rest, model == "auto", closed_loop),
-        log=log,
-        predicted=predicted,
-        outliers=studied.faults,
-        balance=balance(data, reported.model),
-        noise=support.noise,
-        _evidence=support,
-    )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from .._support import Array, check
+from .._support import Array, Refusal, check
 from ..analysis import Ultimate, controller_sign, ultimate
 from ..simulation import Channel
 from ..systems import DelaySystem, SystemLike, exact, fopdt, ifopdt, ipdt
@@ -18,6 +18,14 @@ MAX_SWITCHES = 600
 # The cycle has formed when successive half periods agree to this, relatively.
 _STEADY = 1e-9
 _PROBES = 64
+
+
+class _NoCycleError(Refusal):
+    code = "no-cycle"
+
+
+class _UnsuitedError(Refusal):
+    code = "not-applicable"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,7 +81,7 @@ class RelayTest:
             self._integrators != STANDARD_MODELS[model][0]
             or self.gain * self._sign * self._integrators < 0
         ):
-            raise ValueError(
+            raise _UnsuitedError(
                 f'{model} does not suit this plant\'s gain and integrators; use "ipdt"'
             )
         size = self.amplitude / (self.relay_amplitude * abs(self.gain))
@@ -82,7 +90,7 @@ class RelayTest:
                 self.gain, *(half * time for time in _integrating_cycle(size / half, share))
             )
         if size > 1 + 1e-9:
-            raise ValueError(
+            raise _UnsuitedError(
                 "the cycle is larger than any first-order model's; the plant resonates"
             )
         if size > 1 - 1e-12:
@@ -123,7 +131,9 @@ def _integrating_cycle(size: float, share: float) -> tuple[float, float]:
 
     if size >= 0.5 - 1e-9:
         if size > 0.5 + 1e-7:
-            raise ValueError('the cycle is larger than any integrator with a lag gives; use "ipdt"')
+            raise _UnsuitedError(
+                'the cycle is larger than any integrator with a lag gives; use "ipdt"'
+            )
         return 0.0, (1 - share) / 2
     lag = math.exp(
         optimize.brentq(lambda x: 0.5 - turning(math.exp(x)) - size, -30, 14, xtol=1e-14)
@@ -135,7 +145,7 @@ def _integrating_cycle(size: float, share: float) -> tuple[float, float]:
         )
 
     if output(1) < -1e-7 * size:
-        raise ValueError(
+        raise _UnsuitedError(
             'an integrator with a lag would need a negative delay for this cycle; use "ipdt"'
         )
     return lag, 1 - optimize.brentq(output, turning(lag), 1, xtol=1e-15) if output(1) > 0 else 0.0
@@ -177,7 +187,7 @@ class _Record:
                     lambda t: beyond(np.array([t]))[0], *ends, xtol=1e-14 * stride
                 )
             start, stride = times[-1], 1.3 * stride
-        raise ValueError(
+        raise _NoCycleError(
             "no cycle forms: the output never crosses the hysteresis again. "
             "Use a larger amplitude or less hysteresis"
         )
@@ -194,10 +204,10 @@ def _run(record: _Record, level: float, scale: float, patience: float) -> float:
         halves = np.diff(record.switches[-5:])
         half = float(halves[-1])
         if half < 1e-4 * scale:
-            raise ValueError("no cycle forms: the relay chatters. Give it some hysteresis")
+            raise _NoCycleError("no cycle forms: the relay chatters. Give it some hysteresis")
         if count > 4 and np.ptp(halves) < _STEADY * half:
             return half
-    raise ValueError(
+    raise _NoCycleError(
         f"no steady, symmetric cycle forms within the limit of {MAX_SWITCHES} switches; "
         "try some hysteresis"
     )
@@ -226,14 +236,14 @@ def relay_test(plant: SystemLike, amplitude: float = 1, hysteresis: float = 0) -
     ratio = exact(plant, "the plant").reduced()
     lags_behind = ratio.relative_degree > 0 or (ratio.relative_degree == 0 and ratio.delay)
     if ratio.is_zero or not lags_behind:
-        raise ValueError("no cycle forms: the plant needs a gain, and a lag or a delay")
+        raise _NoCycleError("no cycle forms: the plant needs a gain, and a lag or a delay")
     sign = controller_sign(ratio)
     channel = Channel(ratio.scaled(sign))
     try:
         scale = ultimate(plant).period / 2
-    except ValueError:
+    except Refusal:
         if not band:
-            raise ValueError(
+            raise _NoCycleError(
                 "no cycle forms: the plant has no ultimate point, so an ideal relay chatters or "
                 "diverges. Give it some hysteresis"
             ) from None
@@ -250,7 +260,7 @@ def relay_test(plant: SystemLike, amplitude: float = 1, hysteresis: float = 0) -
     peak = _highest(lambda t: np.abs(record.output(t)), times[at - 1], times[at + 1])
     peak = max(peak, size.max())
     if np.abs(record.step(np.array([end]))[0]) > 1e7 * peak:
-        raise ValueError("the plant is too unstable for its cycle to be computed accurately")
+        raise _NoCycleError("the plant is too unstable for its cycle to be computed accurately")
     time = np.linspace(0, record.switches[min(12, len(record.switches) - 1)], 2001)
     levels = np.cumsum(record.changes)[np.searchsorted(record.switches, time, side="right") - 1]
     return RelayTest(

@@ -37,7 +37,7 @@ REVERSED_GAIN = -0.25
 ROWS_OF_A_JUMP, MOST_UNEXPLAINED_BY_A_JUMP = 2.0, 0.25
 
 # Swapped columns and feedback (`diagnostics/_objections.py` and `_feedback.py`;
-# tests/identification/test_real_tests.py).
+# tests/tuning/test_recommend.py and tests/identification/test_fit.py).
 
 # The columns look swapped if a fit from the output to the input leaves under the first share of
 # the input, and also either under the second share of what the forward fit leaves, or the forward

@@ -1,6 +1,5 @@
 """From a file or a table to a `Log`."""
 
-from ._choices import Choices, column_choices
 from ._convert import as_log
 from ._limits import MAX_BYTES, MIN_ROWS, too_many_bytes
 from ._log import (
@@ -14,7 +13,7 @@ from ._log import (
     set_point_moves,
 )
 from ._questions import Blank, QuestionError
-from ._read import content_of, example_log, read_log
+from ._read import Choices, column_choices, content_of, example_log, read_log
 from ._request import split_step
 from ._several import Logs, as_logs, has_several, only_key
 from .alignment._window import cut_rows, logged_input, naming_the_window, why_input_rests

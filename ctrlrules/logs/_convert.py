@@ -1,6 +1,6 @@
 """From what the user passed as a test to a `Log`."""
 
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import control as ct
 import numpy as np
@@ -9,20 +9,24 @@ from .._support import Array
 from ._assemble import assemble
 from ._column import Column
 from ._limits import MAX_ROWS
-from ._log import Log
+from ._log import BAD_CELL, NO_TIME, Log
 from ._questions import Questions
 from ._read import read
 from ._request import Request
-from .alignment._align import BAD_CELL, NO_TIME, held_input, hidden_steps
+from .alignment._align import held_input, hidden_steps
 from .alignment._window import windowed
 from .formats._memory import ROLES, as_numbers, is_triple, vector
 from .time._packed import packing
 
 
-def is_simulation(source: object) -> bool:
-    """Whether it is a result with `time`, `u` and `y`, as those of the simulators are."""
-    # The class is asked, since a DataFrame has an attribute for each of its columns.
-    return all(hasattr(type(source), name) for name in "uy") and hasattr(source, "time")
+@runtime_checkable
+class Simulated(Protocol):
+    """A result of the simulators."""
+
+    time: Array
+    u: Array
+    y: Array
+    impulses: tuple[str, ...]  # it tells such a result from a DataFrame with those three columns
 
 
 def _of_numbers(time: Array, u: Array, y: Array) -> Log:
@@ -75,7 +79,7 @@ def _whole_log(source: Any, request: Request) -> Log:
         if source.inputs is None:
             raise ValueError("the response has no input; pass (time, input, output)")
         source = source.time, np.squeeze(source.inputs), np.squeeze(source.outputs)
-    elif is_simulation(source):
+    elif isinstance(source, Simulated):
         source = source.time, source.u, source.y
     if is_triple(source) and not request.given and (arrays := _plain_numbers(source)):
         return _of_numbers(*arrays)

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .._support import Array, Finding, advice, data_frame, preformatted
-from ._notes import Doubt
+from .._support import Array, Finding, data_frame, preformatted
+from ._notes import Doubt, invalid
 from .time._times import describe_gaps, hour_gaps
 from .time._units import HOUR
 
+# The keys of `Log.dropped` for rows that could not be read.
+NO_TIME, BAD_CELL = "with no readable time", "with an empty or bad cell"
 # A fit warns if more than this share of the rows could not be read.
 _MANY_DROPPED = 0.1
 # A process stood still across a gap if, soon after it, the output moves by this share of its range,
-# and by this many times as much as across the gap.
+# and by this many times as much as across the gap. Both are judgements: a process that is still
+# moving would have moved during a true hour.
 _MOVES_ON, _THAN_ACROSS = 0.1, 2
 
 
@@ -92,17 +95,13 @@ def log_rows(log: Log) -> list[tuple[str, str]]:
 def require_fit_for(log: Log, input_before: float | None) -> None:
     """Refuse what `read_log` can show, but a fit would turn into a wrong model."""
     if log._is_stated and input_before is not None:
-        raise ValueError(
-            advice(
-                "the stated input counts from 0 and includes its start; leave out {input_before}"
-            )
+        raise invalid(
+            "the stated input counts from 0 and includes its start; leave out {input_before}"
         )
     if log._follows_gap and input_before is not None:
-        raise ValueError(
-            advice(
-                "a gap in the log before the window hides when the input moved; leave out "
-                "{input_before}, and set {window} to hold a move and its response"
-            )
+        raise invalid(
+            "a gap in the log before the window hides when the input moved; leave out "
+            "{input_before}, and set {window} to hold a move and its response"
         )
     for row in hour_gaps(log.time) if log.time_unit else ():
         moves = np.flatnonzero(np.abs(np.diff(log.input[row:])) > _MOVES_ON * np.ptp(log.input))
@@ -113,13 +112,11 @@ def require_fit_for(log: Log, input_before: float | None) -> None:
         moved = abs(np.median(after[-3:]) - after[0])
         across = abs(after[0] - log.output[row])
         if moved > max(_MOVES_ON * np.ptp(log.output), _THAN_ACROSS * across):
-            raise ValueError(
-                advice(
-                    "the time jumps by an hour at {time:g} s, but the process goes on as if none "
-                    "had passed, as after a clock change; read the log with {sample_time}, or fit "
-                    "one side with {window}",
-                    time=log.time[row],
-                )
+            raise invalid(
+                "the time jumps by an hour at {time:g} s, but the process goes on as if none "
+                "had passed, as after a clock change; read the log with {sample_time}, or fit "
+                "one side with {window}",
+                time=log.time[row],
             )
 
 
@@ -138,9 +135,7 @@ def file_warnings(log: Log) -> Iterator[Finding]:
     yield from (Finding(note, "log-reading") for note in log.notes if isinstance(note, Doubt))
     if gaps := describe_gaps(log.time, log.time_unit):
         yield Finding(gaps, "missing-rows")
-    lost = sum(
-        count for reason, count in log.dropped.items() if reason.startswith(("with an", "with no"))
-    )
+    lost = log.dropped.get(NO_TIME, 0) + log.dropped.get(BAD_CELL, 0)
     if lost > _MANY_DROPPED * (lost + log.time.size):
         yield Finding(
             f"{lost} rows had an empty or unreadable cell, and were dropped", "missing-rows"

@@ -4,16 +4,19 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from .._support import activity, advice, message_of
 from ..loops import PID
 from ._assemble import UnsettledError, assemble
-from ._column import Table
+from ._column import Column, Table
 from ._log import Log
+from ._notes import LayoutError
 from ._questions import question_error
 from ._request import Request
 from .formats._source import content, file_name, is_file, read_source
+from .layout._layout import lay_out
+from .layout._lookup import key_of
 
 T = TypeVar("T")
 
@@ -41,10 +44,11 @@ def _naming(source: Any) -> Iterator[None]:
         yield
     except OSError as error:
         problem = f"cannot open {_as_written(source)}: {error.strerror or error}; check the name"
-        kind = MissingFileError if isinstance(error, FileNotFoundError) else ValueError
-        raise kind(problem) from None
+        is_missing = isinstance(error, FileNotFoundError)
+        raise (MissingFileError if is_missing else ValueError)(problem) from None
     except ValueError as error:
-        raise ValueError(_about(source, message_of(error))) from None
+        kind = LayoutError if isinstance(error, LayoutError) else ValueError
+        raise kind(_about(source, message_of(error))) from None
 
 
 def content_of(source: Any) -> bytes:
@@ -145,3 +149,28 @@ def example_log() -> Path:
     'simulated_step.csv'
     """
     return Path(__file__).with_name("simulated_step.csv")
+
+
+class Choices(NamedTuple):
+    """From each key that `read_log` takes to the column's name. In long form, signals are tags."""
+
+    times: dict[str | int, str]
+    signals: dict[str | int, str]
+
+
+def _by_key(offered: list[Column], columns: list[Column]) -> dict[str | int, str]:
+    return {key_of(column, columns): column.name or str(column) for column in offered}
+
+
+def _choices(table: Table, request: Request, notes: list[str]) -> Choices:
+    try:
+        named = lay_out(table, request, notes).columns
+    except LayoutError:  # naming a column may be the remedy
+        named = table.columns
+    signals = [column for column in named if column.is_numeric]
+    return Choices(_by_key(table.columns, table.columns), _by_key(signals, named))
+
+
+def column_choices(source: Any, sheet: str | None = None, decimal: str | None = None) -> Choices:
+    """The columns that a user can pick from. A source that is no table raises as in `read_log`."""
+    return read(source, Request.checked(sheet=sheet, decimal=decimal), _choices)

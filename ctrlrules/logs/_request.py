@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import advice, check
+from .._support import check
 from ..loops import PID
+from ._notes import invalid
 from .time._units import SECONDS_IN, unit_of
 
 
@@ -88,16 +89,14 @@ class Request:
         if "sample_time" in given:
             given["sample_time"] = check.positive(given["sample_time"], "sample_time")
         if {"time", "sample_time"} <= given.keys():
-            raise ValueError(advice("{time} and {sample_time} both set the time; give only one"))
+            raise invalid("{time} and {sample_time} both set the time; give only one")
         if len({"input", "steps", "pid"} & given.keys()) > 1:
-            raise ValueError(advice("{input}, {steps} and {pid} each set the input; give only one"))
+            raise invalid("{input}, {steps} and {pid} each set the input; give only one")
         if "time_unit" in given:
             unit = unit_of(str(given["time_unit"])) or given["time_unit"]
             given["time_unit"] = check.choice(unit, "time_unit", SECONDS_IN)
         if "%" not in str(given.get("time_format", "%")):
-            raise ValueError(
-                advice("{time_format} takes the codes of strptime, such as %d.%m.%Y %H:%M:%S")
-            )
+            raise invalid("{time_format} takes the codes of strptime, such as %d.%m.%Y %H:%M:%S")
         if "decimal" in given:
             check.choice(given["decimal"], "decimal mark", (".", ","))
         if "steps" in given:

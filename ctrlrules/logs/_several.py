@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from .._support import Array, advice, argument
+from .._support import Array, argument
 from ._assemble import assemble_pairs
-from ._convert import as_log, is_simulation
-from ._log import Log, column_name
+from ._convert import Simulated, as_log
+from ._log import BAD_CELL, Log, column_name
+from ._notes import invalid
 from ._read import read
 from ._request import Keys, Request
-from .alignment._align import BAD_CELL, require_rows
+from .alignment._align import require_rows
 from .alignment._window import windowed
 from .formats._memory import is_a, is_triple
 
@@ -50,7 +51,7 @@ def _is_wide(part: Any) -> bool:
 
 def _arrays(source: Any) -> tuple[Any, Any, Any] | None:
     """The time, the inputs and the outputs, if the source holds several of either."""
-    if is_simulation(source):
+    if isinstance(source, Simulated):
         source = source.time, source.u, source.y
     if is_triple(source) and not isinstance(source, np.ndarray):
         time, u, y = source
@@ -119,11 +120,9 @@ def _of_response(response: ct.TimeResponseData, reading: dict[str, Any]) -> Logs
 def _keys(key: Any, role: str) -> Keys:
     keys = Keys(key if _is_list(key) else [] if key is None else [key])
     if not keys or any(each is None for each in keys):
-        raise ValueError(
-            advice(
-                "with several columns none is guessed; give {argument} a name or a list of names",
-                argument=argument(role),
-            )
+        raise invalid(
+            "with several columns none is guessed; give {argument} a name or a list of names",
+            argument=argument(role),
         )
     return keys
 
@@ -169,22 +168,18 @@ def as_logs(source: Any, window: Any, **reading: Any) -> Logs:
     arrays, is_response = _arrays(source), isinstance(source, ct.TimeResponseData)
     for name in _FOR_ONE_LOOP:
         if reading.get(name) is not None:
-            raise ValueError(
-                advice(
-                    "{argument} is for a single loop; with several inputs or outputs, log each "
-                    "input and leave it out",
-                    argument=argument(name),
-                )
+            raise invalid(
+                "{argument} is for a single loop; with several inputs or outputs, log each "
+                "input and leave it out",
+                argument=argument(name),
             )
     if not (arrays or is_response):
         logs = _of_table(source, reading)
     elif named := [role for role in ("time", "input", "output") if reading.get(role) is not None]:
-        raise ValueError(
-            advice(
-                "these arrays are the time, the inputs and the outputs already; leave out "
-                "{argument}, and pass only the signals to be fitted",
-                argument=argument(named[0]),
-            )
+        raise invalid(
+            "these arrays are the time, the inputs and the outputs already; leave out "
+            "{argument}, and pass only the signals to be fitted",
+            argument=argument(named[0]),
         )
     else:
         logs = _of_arrays(*arrays, reading) if arrays else _of_response(source, reading)
@@ -192,7 +187,7 @@ def as_logs(source: Any, window: Any, **reading: Any) -> Logs:
     inputs = _labels(logs.inputs, "u", [])
     is_whole = pairs[0][0].time[0] == logs.pairs[0][0].time[0]
     if logs.are_apart and not is_whole:
-        raise ValueError(advice("step responses begin with their steps; {window} must keep those"))
+        raise invalid("step responses begin with their steps; {window} must keep those")
     outputs = _labels(logs.outputs, "y", inputs)
     return Logs(pairs, inputs, outputs, logs.are_apart, logs.starts_from_zero)
 

@@ -52,10 +52,6 @@ class Mass(Kind):
     def response(self, input):
         return input.double_integral(), input.integral()
 
-    @classmethod
-    def grid(cls, lags, data):
-        return [cls(0.0)]
-
 
 def logged(step_response, delay):
     y = sum(size * step_response(np.maximum(TIME - at - delay, 0)) for at, size in MOVES.items())

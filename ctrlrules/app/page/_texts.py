@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from ..._support import format_number
 from ...identification import HOLD_NOTE, Fit
-from ...logs import Log, column_name
+from ...logs import Log, column_name, log_rows
 from .._judgement import BAD, Case, Verdict, sentence
 from .._markup import (
     GLOSSARY,
@@ -16,7 +16,6 @@ from .._markup import (
     fit_rows,
     joined,
     labelled_rows,
-    log_rows,
     tag,
     verdict_box,
 )

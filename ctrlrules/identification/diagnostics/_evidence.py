@@ -1,13 +1,14 @@
 """What a design may rest on: the plausible models, the noise, and the size of the test."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._model import Model
 from ..estimation import _prior as prior
 from ..estimation._data import Data
-from ..estimation._estimate import closest_with_allowances
+from ..estimation._estimate import closest_with_nuisance
 from ..estimation._plausible import PLAUSIBLE, as_model, extremes, region
 from ..estimation._regression import Candidate
 from ..estimation._selection import Selection, residual
@@ -24,26 +25,30 @@ _LEAST_GAIN = 0.5
 class Evidence:
     """What a test shows about the plant and the sensor.
 
-    `models` outline what the data cannot rule out, the likeliest first. `lookalikes` are the plain
-    least-squares fits, of any kind, that look as good in a plot. The data may rule them out, but
-    only through the disturbance model, which is itself an assumption.
+    `models` outline what the data cannot rule out, the likeliest first. `output_error_models` are
+    the plain least-squares fits, of any kind, that look as good in a plot. The data may rule them
+    out, but only through the disturbance model, which is itself an assumption.
 
     `step` is the size of the test's moves, and `objection` says why no gains should be drawn from
     the test, if that is so. `better_test` says how to run one that shows more.
     """
 
     models: tuple[Model, ...]
-    lookalikes: tuple[Model, ...]
+    output_error_models: tuple[Model, ...]
     noise: float
     step: float
     objection: str | None = None
     better_test: str = ""
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        renamed = {"lookalikes": "output_error_models"}  # as earlier releases pickled it
+        vars(self).update({renamed.get(name, name): value for name, value in state.items()})
 
-def _lookalikes(found: Selection) -> list[Candidate]:
+
+def _output_error_models(found: Selection) -> list[Candidate]:
     data = found.data
     best_of_form = {model.form: model for model in reversed(found.models)}
-    plain = [closest_with_allowances(data, model) for model in best_of_form.values()]
+    plain = [closest_with_nuisance(data, model) for model in best_of_form.values()]
     errors = [residual(data, model).std() for model in plain]
     return [
         model
@@ -72,7 +77,7 @@ def evidence(study: Study) -> Evidence:
     rows_of_delay = (found.best.dynamics.delay + found.best.dynamics.minor_lag) / study.data.step
     return Evidence(
         tuple(extremes(scaled, study.data.step)),
-        tuple(map(as_model, _lookalikes(found))),
+        tuple(map(as_model, _output_error_models(found))),
         residuals.sensor_noise(study.residual[good], study.data.output[good], rows_of_delay),
         _step(study.data),
     )

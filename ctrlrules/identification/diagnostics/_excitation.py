@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import signal
 
-from ..._support import TINY, Array
+from ..._support import Array
 from ..estimation._data import Data
+from ..estimation._noise import unit_rows
 
 # Moves are a copy of others if they correlate this well. A PRBS and its own second half reach 0.7.
 _COPY = 0.9
@@ -48,8 +49,7 @@ def _levels(paths: Sequence[Data]) -> tuple[Array, float]:
 def own_shares(paths: Sequence[Data]) -> Array:
     """For each input, the share of its variance that no combination of the others explains."""
     levels = _levels(paths)[0]
-    levels -= levels.mean(axis=1, keepdims=True)
-    levels /= np.maximum(np.linalg.norm(levels, axis=1, keepdims=True), TINY)
+    levels = unit_rows(levels - levels.mean(axis=1, keepdims=True))
     shares = []
     for index, own in enumerate(levels):
         others = np.delete(levels, index, axis=0).T

@@ -8,13 +8,12 @@ import numpy as np
 
 from ..._support import Array
 from ...logs import Log, set_point_moves
+from .._thresholds import FEEDBACK_ERROR_RATIO, SET_POINT_JUMP
 from ..estimation._regression import least_squares
 
 _MOST_ROWS = 100_000
 # A controller has memory of at most this many rows: an integral, a derivative and a filter.
 _MEMORY = 3
-# A set-point step is a move of the input this many times larger than the law's usual error.
-_SURPRISE = 8.0
 
 
 def _errors(columns: list[Array], moves: Array, usable: Array) -> Array:
@@ -54,7 +53,7 @@ def _follows(u: Array, y: Array) -> bool:
     if laws is None:
         return False
     alone, with_output = map(_typical, laws)
-    return alone > 1e-8 * np.diff(u).std() and with_output < 0.63 * alone
+    return alone > 1e-8 * np.diff(u).std() and with_output < FEEDBACK_ERROR_RATIO * alone
 
 
 def is_closed_loop(log: Log, good: Array, stepped: bool) -> bool:
@@ -71,10 +70,10 @@ def set_point_moved(log: Log, good: Array) -> bool:
     if logged or laws is None:
         return logged
     errors = laws[1]
-    least = max(_SURPRISE * _typical(errors), 1e-6 * np.diff(u).std())
+    least = max(SET_POINT_JUMP * _typical(errors), 1e-6 * np.diff(u).std())
     if np.abs(errors).max() > least:
         return True
     # A step at the first row, or into a limit, leaves no such move. But integral action holds
     # the output at the set point, so that it rests at another level only if that has moved.
     first, last = y[:3], y[-y.size // 4 :]
-    return bool(abs(last.mean() - first.mean()) > max(0.5 * np.ptp(y), _SURPRISE * last.std()))
+    return bool(abs(last.mean() - first.mean()) > max(0.5 * np.ptp(y), SET_POINT_JUMP * last.std()))

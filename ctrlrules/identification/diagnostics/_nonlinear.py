@@ -14,10 +14,10 @@ import numpy as np
 from ..._support import Array
 from ..estimation import _prior as prior
 from ..estimation._data import Data
-from ..estimation._regression import Allow, Candidate, Regression, columns, least_squares
+from ..estimation._regression import Candidate, NuisanceTerms, Regression, columns, least_squares
 from ..estimation._selection import Selection, from_best
 
-# A map must gain this much deviance beyond the price of its parameters.
+# A map must gain this much deviance beyond the penalty of its parameters.
 _CONVINCING = 15.0
 # A gain that varies by less than this factor is left to the usual margins.
 _NOTABLE = 1.25
@@ -73,10 +73,11 @@ def _local_gains(regression: Regression, model: Candidate, parts: Array) -> Arra
     data, paths = regression.data, 1 + model.form.zero
     mix = model.linear[:paths] / (model.gain or 1.0)
     rows = [
-        mix @ columns(data.with_levels(part), model.form, Allow.NONE, model.shape) for part in parts
+        mix @ columns(data.with_levels(part), model.form, NuisanceTerms.NONE, model.shape)
+        for part in parts
     ]
-    allowances = columns(data, model.form, model.allow, model.shape)[paths:]
-    design, target = regression.design(np.vstack([rows, allowances]), len(parts))
+    nuisance_rows = columns(data, model.form, model.nuisance, model.shape)[paths:]
+    design, target = regression.design(np.vstack([rows, nuisance_rows]), len(parts))
     return least_squares(design, target)[: len(parts)]
 
 
@@ -131,14 +132,14 @@ def _shapes(found: Selection) -> list[Array]:
 
 
 def find_nonlinearity(found: Selection) -> Nonlinearity | None:
-    form, allow = found.best.form, found.best.allow
+    form, nuisance = found.best.form, found.best.nuisance
 
     def under(each: Nonlinearity) -> Regression:
         return Regression(found.data.with_levels(each.levels), found.regression.variances)
 
     def score(each: Nonlinearity, shape: Array) -> float:
         regression = under(each)
-        model = from_best(regression, form, allow, [shape])
+        model = from_best(regression, form, nuisance, [shape])
         fitted = replace(found, regression=regression, misfit=0.0)
         return fitted.own_score(model) + prior.PARAMETER * each.parameters
 
@@ -146,7 +147,7 @@ def find_nonlinearity(found: Selection) -> Nonlinearity | None:
     frictions, scored = list(_frictions(found.data)), []
     for shape in _shapes(found) if found.data.moves.size > 1 else []:
         ranked = sorted(
-            frictions, key=lambda each: under(each).evaluate(form, allow, shape).deviance
+            frictions, key=lambda each: under(each).evaluate(form, nuisance, shape).deviance
         )
         options = ranked[:3]
         for base in (linear, *ranked[:1]):
@@ -156,7 +157,7 @@ def find_nonlinearity(found: Selection) -> Nonlinearity | None:
                     parameters=base.parameters + each.parameters,
                     warnings=base.warnings + each.warnings,
                 )
-                for each in _varying_gains(regression, regression.evaluate(form, allow, shape))
+                for each in _varying_gains(regression, regression.evaluate(form, nuisance, shape))
                 if each.gains[1] > _NOTABLE * each.gains[0]
             ]
         scored += [(score(each, shape), each) for each in options]

@@ -6,11 +6,12 @@ import numpy as np
 
 from ..._support import TINY, advice
 from ...logs import Log, cut_rows
+from .. import _thresholds as limit
 from ..estimation import _noise as noise
 from ..estimation import _prior as prior
 from ..estimation._data import prepare
 from ..estimation._plausible import frequencies_at, log_response
-from ..estimation._regression import Allow, Form, explained
+from ..estimation._regression import Form, NuisanceTerms, explained
 from ..estimation._selection import from_best, residual, unweighted
 from ..estimation._starts import starts
 from ..estimation._study import Study
@@ -20,23 +21,13 @@ from . import _residuals as residuals
 from ._evidence import Evidence
 from ._onset import dead_time
 
-# Rows of (deviance, share). A response is believed if it explains the output by this much deviance
-# better than a load alone does, and the slow misfit is under this share of it.
-_BELIEVED = ((0.0, 0.15), (15.0, 0.22), (30.0, 0.35), (60.0, 0.7))
-_CLEARLY_EXPLAINED = 30.0
-# The likeliest model may leave a slow residual of this share of its response. If that response is
-# complete within these few rows, it could be a jump of the sensor, and the share is the second.
-_MOST_LEFT, _MOST_LEFT_BY_A_JUMP, _ROWS_OF_A_JUMP = 0.7, 0.25, 2.0
-# Where a window begins before the process is at rest, that motion may be this share of the response
-# to one step. Beyond it, a level that stops ramping can pass for a lag of the opposite sign.
-_UNSETTLED = 0.5
-# A response must show in this many rows, and span this many counts of a coarse sensor.
-_LEAST_ROWS, _LEAST_COUNTS = 10, 3.5
-# If the plausible gains near the crossover differ by more than this factor, any design is a guess.
-_WIDEST = 8.0
 # A good test's response is this many times the noise and the load.
 _CLEAR_RESPONSE = 15.0
 _ROWS_TO_TRY_SWAP = 2000
+_FIXED_SET_POINT = (
+    "the log looks closed-loop with a fixed set point, or its columns are swapped, so a fit may "
+    "find the controller's inverse in place of the plant"
+)
 _POOR = "the fit is poor: a load, or something that the models lack, rivals the response"
 
 
@@ -59,12 +50,12 @@ def _looks_swapped(study: Study) -> bool:
     data = prepare(swapped, log.time[:-1] - log.time[0], log.output[:-1], log.output[0], False)
     data = data.thinned(_ROWS_TO_TRY_SWAP)
     plain, kinds = unweighted(data), (Sopdt, Ifopdt)
-    fits = [from_best(plain, Form(kind), Allow.NONE, starts(data, kind)) for kind in kinds]
+    fits = [from_best(plain, Form(kind), NuisanceTerms.NONE, starts(data, kind)) for kind in kinds]
     backward = min(residual(data, model).std() for model in fits) / max(data.output.std(), TINY)
     spread = prior.response(found.data, found.best).std()
-    return backward < 0.3 and (
-        spread < 0.05 * log.output.std() or backward < found.misfit / spread / 2
-    )
+    is_absent = spread < limit.NO_FORWARD_RESPONSE * log.output.std()
+    is_worse = is_absent or backward < limit.BACKWARD_ADVANTAGE * found.misfit / spread
+    return bool(backward < limit.BACKWARD_MISFIT and is_worse)
 
 
 def _rounded_up(value: float) -> float:
@@ -95,13 +86,11 @@ def _too_little(study: Study) -> str | None:
     onsets = data.input.times + best.dynamics.delay
     first = onsets[data.input.times >= -dead_time(best)].min(initial=math.inf)
     rows = np.sum(study.data.time[~study.faults] > first)
-    if rows < _LEAST_ROWS:
+    if rows < limit.LEAST_ROWS:
         return f"only {rows} row(s) show the response; log for longer, or more often"
     count = residuals.resolution(study.log.output)
-    if (
-        np.ptp(prior.response(data, best)) < _LEAST_COUNTS * count
-        and study.found.misfit > count / 20
-    ):
+    is_coarse = np.ptp(prior.response(data, best)) < limit.LEAST_COUNTS * count
+    if is_coarse and study.found.misfit > limit.EXACT_WITHIN_COUNT * count:
         return f"the response spans too few of the sensor's steps of {count:.3g}"
     return None
 
@@ -112,30 +101,31 @@ def _explains_too_little(study: Study) -> str | None:
     data, best = study.found.data, study.found.best
     left, response = residuals.slow_part(residual(data, best)), prior.response(data, best)
     moves = np.abs(np.diff(response))
-    is_sudden = _ROWS_OF_A_JUMP * moves.max() > np.abs(data.moves).max() * abs(best.gain)
+    is_sudden = limit.ROWS_OF_A_JUMP * moves.max() > np.abs(data.moves).max() * abs(best.gain)
     is_jump = is_sudden and not best.dynamics.integrators
-    if is_jump and left > _MOST_LEFT_BY_A_JUMP * response.std():
+    if is_jump and left > limit.MOST_UNEXPLAINED_BY_A_JUMP * response.std():
         first = np.argmax(moves > moves.max() / 2)
         return advice(
             "the fit explains the output's jump near {when:.4g}, and leaves its slow movement "
             "unexplained. If the sensor jumped there, fit only the rows before it with {window}",
             when=study.log.time[0] + data.time[first],
         )
-    is_unsettled = Allow.START in best.allow and not data.turns and cut_rows(study.log)
-    if is_unsettled and np.ptp(explained(data, best) - response) > _UNSETTLED * np.ptp(response):
+    is_unsettled = NuisanceTerms.START in best.nuisance and not data.turns and cut_rows(study.log)
+    most = limit.MOST_FREE_MOTION * np.ptp(response)
+    if is_unsettled and np.ptp(explained(data, best) - response) > most:
         return "the process was still moving in the first row, so much as to hide the response"
-    return _POOR if left > _MOST_LEFT * response.std() else None
+    return _POOR if left > limit.MOST_UNEXPLAINED * response.std() else None
 
 
 def _spread_of_gains(evidence: Evidence, step: float) -> float:
-    omega = frequencies_at(evidence.models[0], np.radians([110.0]), step)
+    omega = frequencies_at(evidence.models[0], np.radians([limit.CROSSOVER_PHASE_LAG]), step)
     return float(np.ptp([log_response(model, omega).real for model in evidence.models]))
 
 
 def objection(study: Study, evidence: Evidence, gain: float, closed_loop: bool) -> str | None:
     """The reason and the remedy, or None. `gain` is that of the reported model."""
     explains, misfit = strength(study)
-    believed = any(explains > least and misfit < most for least, most in _BELIEVED)
+    believed = any(explains > least and misfit < most for least, most in limit.BELIEVED)
     log, good = study.log, ~study.faults
     held = closed_loop and not feedback.set_point_moved(log, good)
     # Under a fixed set point the input does answer the output, but the output is then not in steps.
@@ -145,14 +135,10 @@ def objection(study: Study, evidence: Evidence, gain: float, closed_loop: bool) 
             "controller's output, and the output is the measurement; name them the other way round"
         )
     if held:
-        reason, believed = (
-            "the log looks closed-loop with a fixed set point, or its columns are swapped, so a "
-            "fit may find the controller's inverse in place of the plant",
-            False,
-        )
+        reason, believed = _FIXED_SET_POINT, False
     elif too_little := _too_little(study):
         reason, believed = too_little, False
-    elif explains <= _CLEARLY_EXPLAINED and not believed:
+    elif explains <= limit.CLEARLY_EXPLAINED and not believed:
         reason = "the output's response cannot be told from its noise and wander"
     elif not believed:
         reason = _POOR
@@ -165,10 +151,12 @@ def objection(study: Study, evidence: Evidence, gain: float, closed_loop: bool) 
             "the sign of the gain is in doubt: this kind of model has the opposite sign to one "
             "that fits better. Fit another kind, or log a plain step"
         )
-    elif study.nonlinearity and study.nonlinearity.gains[0] < -0.25:
+    elif study.nonlinearity and study.nonlinearity.gains[0] < limit.REVERSED_GAIN:
         reason = "the gain changes sign within the test; stay on one side of that point"
-    elif _spread_of_gains(evidence, study.data.step) > math.log(_WIDEST):
-        reason = f"the plausible models differ in gain by more than {_WIDEST:g} times"
+    elif _spread_of_gains(evidence, study.data.step) > math.log(limit.WIDEST_GAIN_RATIO):
+        reason = (
+            f"the plausible models differ in gain by more than {limit.WIDEST_GAIN_RATIO:g} times"
+        )
     else:
         return None
     return advice("{reason}. {test}", reason=reason, test=next_test(study, evidence, believed))

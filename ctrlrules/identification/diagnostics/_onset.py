@@ -15,26 +15,18 @@ import numpy as np
 
 from ..._support import Array, Finding, Refusal
 from ...logs import Log, cut_rows, naming_the_window, set_point_moves
+from .. import _thresholds as limit
 from ..estimation import _prior as prior
 from ..estimation._data import Data
 from ..estimation._plausible import PLAUSIBLE, region
-from ..estimation._regression import Allow, Candidate, columns
+from ..estimation._regression import Candidate, NuisanceTerms, columns
 from ..estimation._selection import Selection
 
-# The moves whose response begins within the rows must cause this share of the response.
-_LEAST_SEEN = 0.1
-# In a closed loop, a move under this share of the largest is the controller's own doing.
-_OF_THE_SET_POINT = 0.25
-# A response that begins later than this share of the rows' length after the move may be a load's.
-# It is taken for one if the output has already moved by the second share of it.
-_LONG_WAIT, _MOVED_ALREADY = 0.1, 0.5
-# The rows that were cut off speak for a rival if it leaves this share of the best model's error.
-_CLEARLY_CLOSER = 0.7
 # The process was not at rest if it moved by this share of the response, just before the rows.
 _UNSETTLED = 0.2
-# Two responses are alike within this share of what the model leaves, or the second of their size.
-_ALIKE, _ALIKE_OF_RESPONSE = 0.5, 0.02
-# They are compared in this many rows, for the last so many steps before those.
+# Two models differ in the rows where they are this share of their largest distance apart.
+_APART = 0.5
+# Responses are compared in this many rows, for the last so many steps before those.
 _MOST_ROWS, _MOST_STEPS = 500, 200
 _LEVEL_ROWS = 5  # a level is the median of this many rows
 
@@ -50,7 +42,7 @@ def _shows_onset(data: Data, model: Candidate, least_move: float) -> bool:
     seen = data.moved_from(-dead_time(model))
     moves = np.diff(seen.input.levels, prepend=0.0)
     shown, whole = (np.ptp(prior.response(each, model)) for each in (seen, data))
-    return bool(shown > _LEAST_SEEN * whole and np.abs(moves).max() > least_move)
+    return bool(shown > limit.LEAST_ONSET_SHARE * whole and np.abs(moves).max() > least_move)
 
 
 def _errors_in_cut_rows(log: Log, data: Data, model: Candidate) -> tuple[Array, Array]:
@@ -62,12 +54,12 @@ def _errors_in_cut_rows(log: Log, data: Data, model: Candidate) -> tuple[Array, 
 
 def _was_answered_sooner(log: Log, data: Data, model: Candidate) -> bool:
     """Whether the output has moved since the input's last move, though the model still waits."""
-    if not data.input.times[-1] < -_LONG_WAIT * data.time[-1]:
+    if not data.input.times[-1] < -limit.LONG_WAIT * data.time[-1]:
         return False
     time, errors = _errors_in_cut_rows(log, data, model)
     before = errors[time <= data.first_move][-_LEVEL_ROWS:]
     size = np.ptp(prior.response(data, model))
-    return bool(before.size and abs(np.median(before)) > _MOVED_ALREADY * size)
+    return bool(before.size and abs(np.median(before)) > limit.MOVED_ALREADY * size)
 
 
 def doubts_of_rest(log: Log, data: Data, model: Candidate) -> Iterator[Finding]:
@@ -95,7 +87,7 @@ def require_onset(
         return
     if found and not _was_answered_sooner(log, found.data, found.best):
         is_held = closed_loop and not set_point_moves(log)
-        least = _OF_THE_SET_POINT * data.large_moves.max() if is_held else 0.0
+        least = limit.LEAST_DELIBERATE_MOVE * data.large_moves.max() if is_held else 0.0
         models = found.best, *region(found, PLAUSIBLE)
         if all(_shows_onset(found.data, model, least) for model in models):
             return
@@ -116,11 +108,14 @@ def _aliases(data: Data, best: Candidate) -> Iterator[Candidate]:
         return
     data, times = data.thinned(_MOST_ROWS), data.input.times[: data.earlier][-_MOST_STEPS:]
     response = prior.response(data, best)
-    allowed = max(_ALIKE * prior.unexplained(data, best), _ALIKE_OF_RESPONSE * response.std())
+    misfit = prior.unexplained(data, best)
+    allowed = max(limit.ALIKE_OF_MISFIT * misfit, limit.ALIKE_OF_RESPONSE * response.std())
     gaps, dynamics = times[-1] - times[:-1], best.dynamics
     for delay in dynamics.delay + np.append(gaps, -gaps[gaps <= dynamics.delay]):
         shape = replace(dynamics, delay=delay).shape
-        rows = np.vstack([columns(data, best.form, Allow.NONE, shape), np.ones(data.time.size)])
+        rows = np.vstack(
+            [columns(data, best.form, NuisanceTerms.NONE, shape), np.ones(data.time.size)]
+        )
         linear = np.linalg.lstsq(rows.T, response)[0]
         if (linear @ rows - response).std() < allowed:
             yield best._replace(shape=shape, linear=linear)
@@ -132,9 +127,9 @@ def _is_preferred_earlier(log: Log, data: Data, best: Candidate, rival: Candidat
     if not own.size:
         return False
     apart = np.abs(own - other)
-    early = slice(np.flatnonzero(apart >= _ALIKE * apart.max())[-1] + _LEVEL_ROWS)
-    whole = np.linalg.norm(other) < _CLEARLY_CLOSER * np.linalg.norm(own)
-    return bool(whole or other[early].std() < _CLEARLY_CLOSER * own[early].std())
+    early = slice(np.flatnonzero(apart >= _APART * apart.max())[-1] + _LEVEL_ROWS)
+    whole = np.linalg.norm(other) < limit.CLEARLY_CLOSER * np.linalg.norm(own)
+    return bool(whole or other[early].std() < limit.CLEARLY_CLOSER * own[early].std())
 
 
 def require_one_delay(log: Log, found: Selection) -> None:

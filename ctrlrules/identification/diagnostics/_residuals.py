@@ -2,11 +2,13 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
 from ..._support import Array
+from ...logs import Log
 
 
 def robust_spread(values: Array) -> float:
@@ -14,19 +16,19 @@ def robust_spread(values: Array) -> float:
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))
 
 
-def lone_spikes(output: Array) -> Array:
-    """A first guess at the faults, before there is a model: rows far from their neighbours."""
+def _lone_spikes(output: Array) -> Array:
+    """The rows that lie far from their neighbours."""
     smooth = ndimage.median_filter(output, 7, mode="mirror")
-    swing = np.subtract(*np.percentile(smooth, [95, 5])) or np.ptp(smooth)
+    output_range = np.subtract(*np.percentile(smooth, [95, 5])) or np.ptp(smooth)
     # At either end the median lags a steep response, so a fault must also outrun the local pace.
     pace = ndimage.median_filter(np.abs(np.diff(output, append=output[-2])), 9, mode="mirror")
-    least = max(8 * robust_spread(np.diff(output)), swing / 4)
+    least = max(8 * robust_spread(np.diff(output)), output_range / 4)
     bad = np.abs(output - smooth) > np.maximum(least, 6 * pace)
-    return bad if swing and bad.mean() < 0.1 else np.zeros_like(bad)
+    return bad if output_range and bad.mean() < 0.1 else np.zeros_like(bad)
 
 
-def dropouts(u: Array, y: Array) -> Array:
-    """A first guess at longer faults: the output jumps away and back, and the input does not."""
+def _dropouts(u: Array, y: Array) -> Array:
+    """The rows in which the output has jumped away and not yet back, though the input has not."""
     steps, bad = np.diff(y), np.zeros(y.size, dtype=bool)
     sizes = np.abs(steps)
     around = ndimage.maximum_filter(sizes, footprint=[1, 1, 0, 1, 1], mode="constant")
@@ -43,15 +45,25 @@ def dropouts(u: Array, y: Array) -> Array:
     return bad if bad.mean() < 0.3 else np.zeros_like(bad)
 
 
+def first_faults(logs: Sequence[Log]) -> Array:
+    """The faults of one output before there is a model. A jump that any input explains is none."""
+    output = logs[0].output
+    bad = _lone_spikes(output)
+    bad[~bad] = np.all([_dropouts(log.input[~bad], output[~bad]) for log in logs], axis=0)
+    return bad
+
+
 def faults(residual: Array, output: Array) -> Array:
     """Spikes and dropouts: runs of large residuals that begin or end with a jump in the output.
 
     A model of the wrong form leaves large residuals too, but they come and go smoothly.
     """
     centred, steps = residual - np.median(residual), np.abs(np.diff(output))
-    swing = np.subtract(*np.percentile(output - residual, [99, 1]))
+    output_range = np.subtract(*np.percentile(output - residual, [99, 1]))
     quantum = steps[steps > 0].min(initial=np.inf) if np.mean(steps == 0) > 0.2 else 0.0
-    floor = max(0.01 * swing, min(2.5 * quantum, 0.25 * swing), 1.5 * resolution(output))
+    floor = max(
+        0.01 * output_range, min(2.5 * quantum, 0.25 * output_range), 1.5 * resolution(output)
+    )
     large = np.abs(centred) > max(5 * robust_spread(centred), floor)
     bad = np.zeros(residual.size, dtype=bool)
     # The jump must be in the output itself, and must not be one that the model follows.

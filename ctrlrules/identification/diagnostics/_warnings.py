@@ -8,7 +8,7 @@ from ..._support import Finding, advice, as_findings
 from ...logs import Log, file_warnings, naming_the_window
 from ..estimation._data import Data
 from ..estimation._estimate import Estimate
-from ..estimation._regression import Allow, Candidate
+from ..estimation._regression import Candidate, NuisanceTerms
 from ..estimation._study import Study
 from . import _feedback as feedback
 from . import _residuals as residuals
@@ -16,10 +16,10 @@ from ._evidence import Evidence
 from ._onset import doubts_of_rest
 
 NO_GAINS = "the test supports no gains"
-_ALLOWANCES = {
-    Allow.DRIFT: "the output drifts",
-    Allow.EARLY_STEP: "the input had another level before the first row",
-    Allow.START: "the process was not at rest in the first row",
+_NUISANCE_TEXTS = {
+    NuisanceTerms.DRIFT: "the output drifts",
+    NuisanceTerms.EARLY_STEP: "the input had another level before the first row",
+    NuisanceTerms.START: "the process was not at rest in the first row",
 }
 # A signal that spends this share of the rows exactly at its extreme has met a limit.
 _AT_LIMIT = 0.03
@@ -134,8 +134,8 @@ def of_the_delay(data: Data, found: Estimate, best: Candidate) -> Iterator[Findi
         )
 
 
-def of_allowances(allow: Allow) -> Iterator[Finding]:
-    if allowed := [text for each, text in _ALLOWANCES.items() if each in allow]:
+def of_nuisance_terms(nuisance: NuisanceTerms) -> Iterator[Finding]:
+    if allowed := [text for each, text in _NUISANCE_TEXTS.items() if each in nuisance]:
         yield Finding(f"{', and '.join(allowed)}; the fit allows for that", "not-at-rest")
 
 
@@ -163,7 +163,7 @@ def _of_the_model(
     yield from in_window(study.log, of_the_residual(rest, spread))
     yield from in_window(study.log, of_the_gain(data, found, may_settle))
     yield from of_the_delay(data, found, study.found.best)
-    yield from in_window(study.log, (*of_allowances(found.model.allow), *study.notes))
+    yield from in_window(study.log, (*of_nuisance_terms(found.model.nuisance), *study.notes))
     yield from in_window(study.log, doubts_of_rest(study.log, study.found.data, study.found.best))
 
 

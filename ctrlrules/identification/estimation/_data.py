@@ -78,7 +78,7 @@ class Data:
         return replace(self, late_delay=float(waits[times[:-1] <= 0].min(initial=math.inf)))
 
     @cached_property
-    def swing(self) -> float:
+    def output_range(self) -> float:
         """The range of the output."""
         return float(np.ptp(self.output)) or 1.0
 

@@ -12,7 +12,7 @@ from ..._support import Array
 from . import _prior as prior
 from ._data import Data
 from ._plausible import PLAUSIBLE, region
-from ._regression import Allow, Candidate, Regression, columns
+from ._regression import Candidate, NuisanceTerms, Regression, columns
 from ._selection import Selection, closest, residual, settle
 
 # An input that turns this often averages a load out, unless the load is a large part of the output.
@@ -37,11 +37,11 @@ def _parameters(model: Candidate, reported: Candidate) -> dict[str, float]:
     return {"gain": model.gain, **model.dynamics.parameters(reported.dynamics)}
 
 
-def closest_with_allowances(data: Data, model: Candidate) -> Candidate:
-    """Least squares on the output error. A further allowance must halve the error."""
+def closest_with_nuisance(data: Data, model: Candidate) -> Candidate:
+    """Least squares on the output error. A further nuisance term must halve the error."""
     best = closest(data, model)
-    for more in (Allow.DRIFT, Allow.START):
-        other = closest(data, model._replace(allow=best.allow | more))
+    for more in (NuisanceTerms.DRIFT, NuisanceTerms.START):
+        other = closest(data, model._replace(nuisance=best.nuisance | more))
         if other.deviance < best.deviance / 4 and prior.is_credible(data, other):
             best = other
     return best if prior.is_credible(data, best) else model
@@ -89,7 +89,7 @@ def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float, closed
     own, wrong_form = simplest(found, kinds)
     model = own.best
     if wrong_form or data.turns >= _TURNS_TO_AVERAGE:
-        plain = closest_with_allowances(data, model)
+        plain = closest_with_nuisance(data, model)
         if wrong_form or averages_the_load(data, residual(data, plain)):
             model = plain
     simpler = model.form.kind.simpler
@@ -139,6 +139,8 @@ def balance(data: Data, model: Candidate) -> float | None:
     if not (order := dynamics.integrators):
         return None
     settled = data.time[-1] + 40 * dynamics.residence_time
-    rows = columns(data.at(settled * np.arange(1, order + 2)), model.form, model.allow, model.shape)
+    rows = columns(
+        data.at(settled * np.arange(1, order + 2)), model.form, model.nuisance, model.shape
+    )
     slope = float(np.diff(model.linear[1:] @ rows[1:], order)[0]) / settled**order
     return data.before - (slope / model.gain if model.gain else 0.0)

@@ -34,7 +34,18 @@ def cosines(rows: Array) -> Array:
     return fft.dct(rows, norm="ortho")[..., 1:]
 
 
-def _ladder(low: float, high: float, ratio: float) -> Array:
+def unit_rows(rows: Array) -> Array:
+    """Each row scaled to length one, unless it is zero."""
+    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), TINY)
+
+
+def row_basis(rows: Array, tolerance: float) -> Array:
+    """Orthonormal rows with the same span, but for singular values under the tolerance."""
+    _, singular_values, basis = np.linalg.svd(unit_rows(rows), full_matrices=False)
+    return basis[singular_values > tolerance]
+
+
+def _geometric_series(low: float, high: float, ratio: float) -> Array:
     return np.geomspace(low, high, max(math.ceil(math.log(high / low) / math.log(ratio)), 1) + 1)
 
 
@@ -49,14 +60,14 @@ class _Spectra:
     """A grid of the spectra S/σ², one in each row, over bands of `count` coefficients."""
 
     def __init__(self, count: int) -> None:
-        self.firsts = np.unique(_ladder(1, count + 1, _BAND).round().astype(int))[:-1] - 1
+        self.firsts = np.unique(_geometric_series(1, count + 1, _BAND).round().astype(int))[:-1] - 1
         self.sizes = np.diff(self.firsts, append=count)
         self.centres = self.firsts + (self.sizes + 1) / 2
         squares = (2 * np.sin(math.pi / 2 * self.centres / (count + 1))) ** 2
         lowest = squares[0]
-        a = _ladder(lowest / 2, _LARGEST, _ROUGH_STEP)[:, None]
-        b = _ladder(lowest**2 / 2, _LARGEST, _SMOOTH_STEP)[:, None]
-        corners = _ladder(min(4 * math.sqrt(lowest), 0.5), 1.0, _CORNER_STEP)
+        a = _geometric_series(lowest / 2, _LARGEST, _ROUGH_STEP)[:, None]
+        b = _geometric_series(lowest**2 / 2, _LARGEST, _SMOOTH_STEP)[:, None]
+        corners = _geometric_series(min(4 * math.sqrt(lowest), 0.5), 1.0, _CORNER_STEP)
         filtered = np.vstack([a[a[:, 0] > c**2 / 2] / (squares + c**2) for c in corners])
         rough, rough_prior = _with_prior([a / squares, filtered])
         # With this d, the smooth term levels off at about 250 times the white noise.
@@ -70,11 +81,11 @@ class _Spectra:
 _spectra = lru_cache(maxsize=4)(_Spectra)
 
 
-def variances(residual: Array, slopes: Array, floor: float) -> Array:
+def variances(residual: Array, jacobian: Array, floor: float) -> Array:
     """The expected square of each of the residual's cosine coefficients.
 
     A fit absorbs the slow part of a load, so the residual understates it. The restricted
-    likelihood (Patterson and Thompson) allows for that, given the model's `slopes`, one row for
+    likelihood (Patterson and Thompson) allows for that, given the model's `jacobian`, one row for
     each parameter. The spectra of the grid are averaged by it, since a short log fits many.
 
     White noise of size `floor` is added, so that a log with none does not put all weight on the
@@ -82,10 +93,7 @@ def variances(residual: Array, slopes: Array, floor: float) -> Array:
     """
     residual, count = cosines(residual), residual.size - 1
     grid = _spectra(count)
-    slopes = cosines(slopes)
-    sizes = np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), TINY)
-    _, strengths, basis = np.linalg.svd(slopes / sizes, full_matrices=False)
-    basis = basis[strengths > 1e-7][: max(count - 2, 0)]
+    basis = row_basis(cosines(jacobian), 1e-7)[: max(count - 2, 0)]
     scale = math.hypot(floor, residual.std())
     bands = np.split(np.vstack([basis, residual / scale]), grid.firsts[1:], axis=1)
     products = np.array([band @ band.T for band in bands])

@@ -63,21 +63,23 @@ def _profile(
 def outline(regression: Regression, centre: Candidate, radius: float) -> list[Candidate]:
     """Models within `radius` standard errors of an optimum, and out to that edge."""
     size = centre.shape.size
-    firmness = np.linalg.norm(regression.error_slopes(centre, np.arange(size)), axis=1)
-    spine = [centre]
+    sensitivity = np.linalg.norm(regression.error_jacobian(centre, np.arange(size)), axis=1)
+    profiles = [centre]
     for index, sign in ((index, sign) for index in range(size) for sign in (-1, 1)):
-        step = sign * radius / _STEPS / max(firmness[index], 1e-9)
-        spine += _profile(regression, centre, index, step, radius)
-    found, limit = list(spine), centre.deviance + 1.1 * radius**2
-    for model in spine:  # what is left of the radius goes to the gain alone, or to the delay alone
-        room = math.sqrt(max(radius**2 - max(model.deviance - centre.deviance, 0.0), 0.0))
-        if room < 0.2 * radius:
+        step = sign * radius / _STEPS / max(sensitivity[index], 1e-9)
+        profiles += _profile(regression, centre, index, step, radius)
+    found, limit = list(profiles), centre.deviance + 1.1 * radius**2
+    for (
+        model
+    ) in profiles:  # what is left of the radius goes to the gain alone, or to the delay alone
+        slack = math.sqrt(max(radius**2 - max(model.deviance - centre.deviance, 0.0), 0.0))
+        if slack < 0.2 * radius:
             continue
         direction = regression.gain_direction(model)
-        for side in (-room, room):
+        for side in (-slack, slack):
             found.append(model._replace(linear=model.linear + side * direction))
             position = regression.position(model.shape)
-            position[0] += side / max(firmness[0], 1.0)
+            position[0] += side / max(sensitivity[0], 1.0)
             moved = regression.reshaped(model, regression.shape(model, position))
             found += [moved] if moved.deviance <= limit else []
     return [model for model in found if prior.has_credible_zero(regression.data, model)] or [centre]

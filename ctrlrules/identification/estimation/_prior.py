@@ -1,8 +1,8 @@
 """What is believed about a test before its residual is seen.
 
-Each parameter and allowance has a price, in deviance, that is the same for every form. So an
-allowance is used only where the data asks for it. And some ways to match the data are not
-credible at any price: those in which an allowance stands in for the response.
+Each parameter and nuisance term has a complexity penalty, in deviance, that is the same for every
+form. So a nuisance term is used only where the data asks for it. And some ways to match the data
+are not credible at any penalty: those in which a nuisance term stands in for the response.
 """
 
 import math
@@ -11,29 +11,29 @@ import numpy as np
 
 from ..._support import Array
 from ._data import Data
-from ._regression import Allow, Candidate, columns
+from ._regression import Candidate, NuisanceTerms, columns
 
-# Noise alone buys this with one more parameter in about 1 log of 100.
+# Noise alone gains this much deviance with one more parameter in about 1 log of 100.
 PARAMETER = 7.0
-_PRICES = {Allow.DRIFT: 8.0, Allow.EARLY_STEP: 12.0, Allow.START: 16.0}
-# By how often the input turns: the share of the output's range that allowances may explain without
-# showing before the first step. With more turns, no slow term can imitate the response.
+_PENALTIES = {NuisanceTerms.DRIFT: 8.0, NuisanceTerms.EARLY_STEP: 12.0, NuisanceTerms.START: 16.0}
+# By how often the input turns: the share of the output's range that nuisance terms may explain
+# without showing before the first step. With more turns, no slow term can imitate the response.
 _UNSEEN = (0.15, 0.5, 1.0)
 _LEAST_ROWS_FOR_TREND = 4
 
 
-def is_restless(data: Data) -> bool:
+def moves_from_the_start(data: Data) -> bool:
     """Whether the input keeps moving from the start, so that its first row is no baseline."""
     return data.input.times.size > 3 and data.input.times[3] <= 6.5 * data.step
 
 
-def price_of_allowances(data: Data, allow: Allow) -> float:
-    if is_restless(data) and not data.before_is_known:
-        allow &= ~Allow.EARLY_STEP
-    return sum(price for each, price in _PRICES.items() if each in allow)
+def nuisance_penalty(data: Data, nuisance: NuisanceTerms) -> float:
+    if moves_from_the_start(data) and not data.before_is_known:
+        nuisance &= ~NuisanceTerms.EARLY_STEP
+    return sum(penalty for each, penalty in _PENALTIES.items() if each in nuisance)
 
 
-def price_of_form(data: Data, model: Candidate) -> float:
+def form_penalty(data: Data, model: Candidate) -> float:
     dynamics = model.dynamics
     # A lag far longer than the test is an integrator with one more parameter.
     endless = not dynamics.integrators and dynamics.lag > 2 * data.time[-1]
@@ -47,12 +47,12 @@ def price_of_form(data: Data, model: Candidate) -> float:
     return PARAMETER * (order + endless + min(unanswered, 2))
 
 
-def price(data: Data, model: Candidate) -> float:
-    return price_of_form(data, model) + price_of_allowances(data, model.allow)
+def complexity_penalty(data: Data, model: Candidate) -> float:
+    return form_penalty(data, model) + nuisance_penalty(data, model.nuisance)
 
 
 def score(data: Data, model: Candidate) -> float:
-    return model.deviance + price(data, model)
+    return model.deviance + complexity_penalty(data, model)
 
 
 def _trend_before_the_step(data: Data) -> float:
@@ -80,12 +80,12 @@ def longest_second_lag(data: Data, best: Candidate) -> float:
 
 def response(data: Data, model: Candidate) -> Array:
     """The part of the model's output that the logged input causes."""
-    rows = columns(data, model.form, Allow.NONE, model.shape)
+    rows = columns(data, model.form, NuisanceTerms.NONE, model.shape)
     return model.linear[: len(rows)] @ rows
 
 
 def unexplained(data: Data, model: Candidate) -> float:
-    """The standard deviation of what the model leaves to the load and to its allowances."""
+    """The standard deviation of what the model leaves to the load and to its nuisance terms."""
     return float((data.output - response(data, model)).std())
 
 
@@ -98,22 +98,22 @@ def most_unexplained(data: Data, best: Candidate) -> float:
 def is_credible(data: Data, model: Candidate) -> bool:
     if not has_credible_zero(data, model):
         return False
-    if Allow.EARLY_STEP in model.allow:
+    if NuisanceTerms.EARLY_STEP in model.nuisance:
         # Its response must begin before the input's first logged move could be the cause.
         onset = model.dynamics.delay + data.began
-        shows = onset < data.input.times[0] or is_restless(data)
+        shows = onset < data.input.times[0] or moves_from_the_start(data)
         if data.before_is_known or onset < 0 or not shows:
             return False
-    if not model.allow or data.turns >= len(_UNSEEN):
+    if not model.nuisance or data.turns >= len(_UNSEEN):
         return True
     paths = 1 + model.form.zero
-    rows = columns(data, model.form, model.allow, model.shape)
-    return may_be_allowed(data, model.linear[paths:] @ rows[paths:], data.turns)
+    rows = columns(data, model.form, model.nuisance, model.shape)
+    return is_credible_nuisance(data, model.linear[paths:] @ rows[paths:], data.turns)
 
 
-def may_be_allowed(data: Data, allowed: Array, turns: int) -> bool:
-    """Whether allowances may add this to the output of a test whose input turns so often."""
+def is_credible_nuisance(data: Data, allowed: Array, turns: int) -> bool:
+    """Whether nuisance terms may add this to the output of a test whose input turns so often."""
     if turns >= len(_UNSEEN):
         return True
     seen = 2 * _trend_before_the_step(data) * data.time[-1]
-    return bool(np.ptp(allowed) <= _UNSEEN[turns] * data.swing + seen)
+    return bool(np.ptp(allowed) <= _UNSEEN[turns] * data.output_range + seen)

@@ -1,7 +1,8 @@
-"""Weighted least squares for one form of model, with one set of allowances.
+"""Weighted least squares for one form of model, with one set of nuisance terms.
 
-The gain, a zero and the allowances enter linearly, and are solved for. That leaves the delay and
-the lags, which the Levenberg-Marquardt method refines (Golub and Pereyra's variable projection).
+The gain, a zero and the nuisance terms enter linearly, and are solved for. That leaves the delay
+and the lags, which the Levenberg-Marquardt method refines (Golub and Pereyra's variable
+projection).
 """
 
 import enum
@@ -14,7 +15,7 @@ from scipy.linalg import lapack
 from ..._support import TINY, Array
 from ..kinds import Kind
 from ._data import Data
-from ._descent import NUDGE, Descent
+from ._levenberg_marquardt import DIFFERENCE_STEP, LevenbergMarquardt
 from ._noise import cosines
 
 # A plant that rings for longer than this would have broken the test off.
@@ -30,7 +31,7 @@ class Form(NamedTuple):
     zero: bool = False
 
 
-class Allow(enum.Flag):
+class NuisanceTerms(enum.Flag):
     """What a test may contain besides the response. Every form can have each."""
 
     NONE = 0
@@ -40,11 +41,15 @@ class Allow(enum.Flag):
     ALL = DRIFT | EARLY_STEP | START
 
 
+# A search begins with these two sets of terms, and then tries the sets between them.
+NONE_AND_ALL = NuisanceTerms.NONE, NuisanceTerms.ALL
+
+
 class Candidate(NamedTuple):
     """A model with its misfit."""
 
     form: Form
-    allow: Allow
+    nuisance: NuisanceTerms
     shape: Array  # the fields of its `dynamics`, as a vector
     linear: Array  # the coefficients of `columns`, of which the first is the gain
     errors: Array  # the prediction errors, in standard deviations
@@ -64,23 +69,23 @@ class Candidate(NamedTuple):
         return float(self.linear[1]) / (self.gain or 1.0) if self.form.zero else 0.0
 
 
-def columns(data: Data, form: Form, allow: Allow, shape: Array) -> Array:
-    """In rows: the response, its rate if the form has a zero, and then the allowances."""
+def columns(data: Data, form: Form, nuisance: NuisanceTerms, shape: Array) -> Array:
+    """In rows: the response, its rate if the form has a zero, and then the nuisance terms."""
     delay, *others = shape.tolist()
     kind, paths = form.kind, 1 + form.zero
     found = list(data.responses(kind, delay, *others)[:paths])
-    if Allow.EARLY_STEP in allow:
+    if NuisanceTerms.EARLY_STEP in nuisance:
         found += data.step_responses(kind, delay + data.began, *others)[:paths]
-    if Allow.START in allow:  # a step response and its derivatives span the free motions
+    if NuisanceTerms.START in nuisance:  # a step response and its derivatives span the free motions
         found += data.step_responses(kind, 0.0, *others)[: kind.lags + kind.integrators]
-    if Allow.DRIFT in allow:
+    if NuisanceTerms.DRIFT in nuisance:
         found.append(data.time)
     return np.array(found)
 
 
 def explained(data: Data, model: Candidate) -> Array:
     """The model's output, apart from a constant."""
-    return model.linear @ columns(data, model.form, model.allow, model.shape)
+    return model.linear @ columns(data, model.form, model.nuisance, model.shape)
 
 
 def least_squares(rows: Array, target: Array) -> Array:
@@ -96,7 +101,7 @@ def least_squares(rows: Array, target: Array) -> Array:
     return lapack.dgesv(scaled, products / sizes)[2] / sizes
 
 
-class Regression(Descent[Candidate]):
+class Regression(LevenbergMarquardt[Candidate]):
     """The data, with the variance of each cosine coefficient of its disturbance."""
 
     def __init__(self, data: Data, variances: Array | float) -> None:
@@ -113,7 +118,7 @@ class Regression(Descent[Candidate]):
         return cosines(rows) * self._weights
 
     def reshaped(self, model: Candidate, shape: Array) -> Candidate:
-        return self.evaluate(model.form, model.allow, shape)
+        return self.evaluate(model.form, model.nuisance, shape)
 
     def bounds(self, model: Candidate) -> Array:
         if (kind := model.form.kind) not in self._bounds:
@@ -130,37 +135,37 @@ class Regression(Descent[Candidate]):
     def design(self, rows: Array, free: int) -> tuple[Array, Array]:
         """The whitened rows and target, with a prior on all but the first `free` rows.
 
-        The prior is that an allowance moves the output by about as much as the output moved. It
-        keeps the allowances from cancelling a large response of the wrong sign.
+        The prior is that a nuisance term moves the output by about as much as the output moved. It
+        keeps the nuisance terms from cancelling a large response of the wrong sign.
         """
         whitened, bound = self.whiten(rows), len(rows) - free
         if not bound:
             return whitened, self._target
-        allowances, count = rows[free:], self._target.size
+        nuisance_rows, count = rows[free:], self._target.size
         design, target = np.zeros((len(rows), count + bound)), np.zeros(count + bound)
         design[:, :count], target[:count] = whitened, self._target
-        ranges = allowances.max(axis=1) - allowances.min(axis=1)
-        design[free:, count:].flat[:: bound + 1] = ranges / self.data.swing  # the diagonal
+        ranges = nuisance_rows.max(axis=1) - nuisance_rows.min(axis=1)
+        design[free:, count:].flat[:: bound + 1] = ranges / self.data.output_range  # the diagonal
         return design, target
 
-    def evaluate(self, form: Form, allow: Allow, shape: Array) -> Candidate:
-        rows = columns(self.data, form, allow, shape)
+    def evaluate(self, form: Form, nuisance: NuisanceTerms, shape: Array) -> Candidate:
+        rows = columns(self.data, form, nuisance, shape)
         rows, target = self.design(rows, 1 + form.zero)
         linear = least_squares(rows, target)
         errors = target - linear.dot(rows)
-        return Candidate(form, allow, shape, linear, errors, float(errors.dot(errors)))
+        return Candidate(form, nuisance, shape, linear, errors, float(errors.dot(errors)))
 
-    def slopes(self, model: Candidate) -> Array:
+    def jacobian(self, model: Candidate) -> Array:
         """The derivatives of the model's output: by each coordinate, then by `linear`."""
         data, position = self.data, self.position(model.shape)
-        rows = columns(data, model.form, model.allow, model.shape)
-        moved = data.step * np.expm1(position + NUDGE * np.eye(position.size))
+        rows = columns(data, model.form, model.nuisance, model.shape)
+        moved = data.step * np.expm1(position + DIFFERENCE_STEP * np.eye(position.size))
         outputs = [explained(data, model._replace(shape=shape)) for shape in moved]
-        return np.vstack([(np.array(outputs) - model.linear @ rows) / NUDGE, rows])
+        return np.vstack([(np.array(outputs) - model.linear @ rows) / DIFFERENCE_STEP, rows])
 
     def gain_direction(self, model: Candidate) -> Array:
         """The change of `linear` that raises the gain most for one unit of deviance."""
-        rows = columns(self.data, model.form, model.allow, model.shape)
+        rows = columns(self.data, model.form, model.nuisance, model.shape)
         rows, _ = self.design(rows, 1 + model.form.zero)
         others = -least_squares(rows[1:], rows[0]) if len(rows) > 1 else np.zeros(0)
         direction = np.append(1.0, others)

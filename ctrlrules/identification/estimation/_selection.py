@@ -15,13 +15,18 @@ from ..kinds import KINDS, Kind
 from . import _noise as noise
 from . import _prior as prior
 from ._data import Data
-from ._regression import Allow, Candidate, Form, Regression, explained
+from ._regression import NONE_AND_ALL, Candidate, Form, NuisanceTerms, Regression, explained
 from ._starts import starts
 
 Shapes = dict[type[Kind], list[Array]]
 
-PARTIAL = (Allow.DRIFT, Allow.EARLY_STEP, Allow.START, Allow.START | Allow.EARLY_STEP)
-# Allowances are tried for a form if they could bring its score this near to the best.
+PARTIAL = (
+    NuisanceTerms.DRIFT,
+    NuisanceTerms.EARLY_STEP,
+    NuisanceTerms.START,
+    NuisanceTerms.START | NuisanceTerms.EARLY_STEP,
+)
+# Nuisance terms are tried for a form if they could bring its score this near to the best.
 _WITHIN_REACH = 20.0
 # Shapes closer than this, in the coordinates of the search, are one optimum.
 _SAME_OPTIMUM = 0.15
@@ -43,20 +48,20 @@ def residual(data: Data, model: Candidate) -> Array:
 
 def unweighted(data: Data) -> Regression:
     """The regression in which all rows count alike: least squares on the output error."""
-    return Regression(data, (_MODEL_ERROR * data.swing) ** 2)
+    return Regression(data, (_MODEL_ERROR * data.output_range) ** 2)
 
 
 def noise_floor(data: Data, misfit: float) -> float:
     """The white noise that stands for the error of the model's form."""
-    least = np.clip(misfit, _ROUNDING * data.swing, _MODEL_ERROR * data.swing)
+    least = np.clip(misfit, _ROUNDING * data.output_range, _MODEL_ERROR * data.output_range)
     return max(float(least), _SHARE_OF_MISFIT * misfit)
 
 
-def disturbance(data: Data, rest: Array, slopes: Array, misfit: float) -> Array:
-    """The variances for a `Regression`, from a model's residual and slopes."""
+def disturbance(data: Data, rest: Array, jacobian: Array, misfit: float) -> Array:
+    """The variances for a `Regression`, from a model's residual and jacobian."""
     floor = noise_floor(data, misfit)
     largest = data.time.size * (_LARGEST_LOAD * max(misfit, floor)) ** 2
-    return np.minimum(noise.variances(rest, slopes, floor), largest)
+    return np.minimum(noise.variances(rest, jacobian, floor), largest)
 
 
 @dataclass(frozen=True)
@@ -84,15 +89,15 @@ class Selection:
 
     def own_score(self, model: Candidate) -> float:
         """The score under the spectrum that suits this model best."""
-        return noise.deviance(residual(self.data, model), self.floor) + prior.price(
+        return noise.deviance(residual(self.data, model), self.floor) + prior.complexity_penalty(
             self.data, model
         )
 
     def reweighted(self) -> Regression:
         """The regression under the disturbance that the likeliest model leaves."""
         model, data = min(self.models, key=self.own_score), self.data
-        rest, slopes = residual(data, model), self.regression.slopes(model)
-        return self.regression.under(disturbance(data, rest, slopes, self.misfit))
+        rest, jacobian = residual(data, model), self.regression.jacobian(model)
+        return self.regression.under(disturbance(data, rest, jacobian, self.misfit))
 
 
 def _distinct(regression: Regression, models: Iterable[Candidate]) -> list[Candidate]:
@@ -100,7 +105,9 @@ def _distinct(regression: Regression, models: Iterable[Candidate]) -> list[Candi
     kept: list[Candidate] = []
     for model in sorted(models, key=lambda model: prior.score(regression.data, model)):
         position = regression.position(model.shape)
-        twins = (each for each in kept if (each.form, each.allow) == (model.form, model.allow))
+        twins = (
+            each for each in kept if (each.form, each.nuisance) == (model.form, model.nuisance)
+        )
         distances = (np.abs(regression.position(twin.shape) - position).max() for twin in twins)
         if min(distances, default=math.inf) > _SAME_OPTIMUM:
             kept.append(model)
@@ -113,14 +120,14 @@ def ranked(regression: Regression, models: Iterable[Candidate], misfit: float) -
 
 
 def from_best(
-    regression: Regression, form: Form, allow: Allow, shapes: Iterable[Array]
+    regression: Regression, form: Form, nuisance: NuisanceTerms, shapes: Iterable[Array]
 ) -> Candidate:
     """The optimum that is reached from the best of these shapes."""
-    tried = (regression.evaluate(form, allow, shape) for shape in shapes)
+    tried = (regression.evaluate(form, nuisance, shape) for shape in shapes)
     return regression.refine(min(tried, key=lambda model: model.deviance))
 
 
-def every_form(regression: Regression, allow: Allow, shapes: Shapes) -> list[Candidate]:
+def every_form(regression: Regression, nuisance: NuisanceTerms, shapes: Shapes) -> list[Candidate]:
     """The optima of each kind from these shapes and from its own starts, also with a zero."""
     found: list[Candidate] = []
 
@@ -129,41 +136,43 @@ def every_form(regression: Regression, allow: Allow, shapes: Shapes) -> list[Can
         return min(own, key=lambda model: model.deviance).dynamics
 
     for kind in KINDS.values():
-        tried = (regression.evaluate(Form(kind), allow, shape) for shape in shapes[kind])
+        tried = (regression.evaluate(Form(kind), nuisance, shape) for shape in shapes[kind])
         found += map(regression.refine, _distinct(regression, tried))
         for hints in kind.further_starts(best):
-            found.append(from_best(regression, Form(kind), allow, (h.shape for h in hints)))
+            found.append(from_best(regression, Form(kind), nuisance, (h.shape for h in hints)))
         if hints := kind.starts_with_zero(best, regression.data):
-            found.append(from_best(regression, Form(kind, True), allow, (h.shape for h in hints)))
+            found.append(
+                from_best(regression, Form(kind, True), nuisance, (h.shape for h in hints))
+            )
     return found
 
 
 def _explore(earlier: Selection, shapes: Shapes) -> Selection:
-    """Every form from these shapes, with no allowances and with all; then with those between."""
+    """Every form from these shapes, with no nuisance terms, with all, and then with some."""
     regression, data = earlier.reweighted(), earlier.data
-    found = [m for allow in (Allow.NONE, Allow.ALL) for m in every_form(regression, allow, shapes)]
+    found = [m for nuisance in NONE_AND_ALL for m in every_form(regression, nuisance, shapes)]
     to_beat = prior.score(data, ranked(regression, found, earlier.misfit).best) + _WITHIN_REACH
     for form in dict.fromkeys(model.form for model in found):
         own = [model for model in found if model.form == form]
-        bound = min(model.deviance + prior.price_of_form(data, model) for model in own)
+        bound = min(model.deviance + prior.form_penalty(data, model) for model in own)
         hints = [model.shape for model in own]
-        for allow in PARTIAL:
-            if bound + prior.price_of_allowances(data, allow) < to_beat:
-                found.append(from_best(regression, form, allow, hints))
+        for nuisance in PARTIAL:
+            if bound + prior.nuisance_penalty(data, nuisance) < to_beat:
+                found.append(from_best(regression, form, nuisance, hints))
     return ranked(regression, found, earlier.misfit)
 
 
 def settle(earlier: Selection) -> Selection:
     """Estimate the disturbance again, and refine the models under it."""
     regression = earlier.reweighted()
-    models = [from_best(regression, m.form, m.allow, [m.shape]) for m in earlier.models]
+    models = [from_best(regression, m.form, m.nuisance, [m.shape]) for m in earlier.models]
     credible = ranked(regression, models, earlier.misfit)
     return credible if credible.models else earlier
 
 
 def closest(data: Data, model: Candidate) -> Candidate:
     """The least squares on the output error that is reached from a model."""
-    return from_best(unweighted(data), model.form, model.allow, [model.shape])
+    return from_best(unweighted(data), model.form, model.nuisance, [model.shape])
 
 
 def _misfit(data: Data, models: Iterable[Candidate]) -> float:
@@ -174,9 +183,9 @@ def _misfit(data: Data, models: Iterable[Candidate]) -> float:
 def _search(data: Data) -> Selection:
     shapes, plain = {kind: starts(data, kind) for kind in KINDS.values()}, unweighted(data)
     first = [
-        from_best(plain, Form(kind), allow, shapes[kind])
+        from_best(plain, Form(kind), nuisance, shapes[kind])
         for kind in shapes
-        for allow in (Allow.NONE, Allow.ALL)
+        for nuisance in NONE_AND_ALL
     ]
     for model in first:
         shapes[model.form.kind].append(model.shape)

@@ -10,7 +10,7 @@ from scipy import fft
 from ..._support import TINY, Array
 from ..kinds import Kind
 from ._data import Data
-from ._regression import Allow, Form, columns
+from ._regression import Form, NuisanceTerms, columns
 
 # Neighbouring lags of the grid differ by this factor.
 _LAG_STEP = 1.7
@@ -49,14 +49,14 @@ class _View:
 
 
 def starts(
-    data: Data, kind: type[Kind], beside: Array | None = None, latest: float = math.inf
+    data: Data, kind: type[Kind], others: Array | None = None, latest: float = math.inf
 ) -> list[Array]:
     """The best shapes under three views of the test, since each is blind to some faults.
 
     The views are the plain output; the output with a drift and a start that is not at rest; and
     its changes from row to row, in which a wandering load hardly shows.
 
-    The rows of `beside` span what other inputs may add to the output. No delay passes `latest`.
+    The rows of `others` span what other inputs may add to the output. No delay passes `latest`.
     """
     count = min(max(round(data.time[-1] / data.step) + 1, 64), 4 * data.time.size + 64)
     time = np.linspace(0, data.time[-1], count)
@@ -67,14 +67,14 @@ def starts(
     lead = delays if data.earlier else 0
     longer = data.at(np.append(time[1] * np.arange(-lead, 0), time))
     known = known_changes = ones
-    if beside is not None and beside.size:
-        others = np.array([np.interp(time, data.time, row) for row in beside])
+    if others is not None and others.size:
+        others = np.array([np.interp(time, data.time, row) for row in others])
         known = np.vstack([ones, others])
         known_changes = np.vstack([ones, np.diff(others, prepend=others[:, :1])])
     plain, by_changes = _View(known, output, lead), _View(known_changes, changes, lead)
     grid, misfits = kind.grid(_lag_grid(data), data), []
     for each in grid:
-        rows = columns(longer, Form(kind), Allow.START | Allow.DRIFT, each.shape)
+        rows = columns(longer, Form(kind), NuisanceTerms.START | NuisanceTerms.DRIFT, each.shape)
         unsettled = _View(
             np.vstack([known, rows[1 + bool(kind.integrators) :, lead:]]), output, lead
         )

@@ -10,7 +10,7 @@ from ..diagnostics import _residuals as residuals
 from ..diagnostics._nonlinear import Nonlinearity, find_nonlinearity
 from ..diagnostics._onset import require_one_delay
 from ._data import Data
-from ._history import Input, likeliest, outcome, readings
+from ._input import Input, likeliest, outcome, readings
 from ._regression import explained
 from ._selection import Selection, select
 
@@ -65,7 +65,7 @@ def _best_reading(log: Log, inputs: list[Input], faults: Array) -> Study:
     return replace(studies[index], notes=chosen.notes)
 
 
-def _straightened(study: Study) -> Study:
+def _with_nonlinearity(study: Study) -> Study:
     nonlinearity = find_nonlinearity(study.found)
     if nonlinearity is None:
         return study
@@ -82,10 +82,9 @@ def study(log: Log, input_before: float | None) -> Study:
     if not np.ptp(log.output):
         message = "the output never moves; check the column, or make a larger step"
         raise ValueError(naming_the_window(log, message))
-    faults = residuals.lone_spikes(log.output)
-    faults[~faults] = residuals.dropouts(log.input[~faults], log.output[~faults])
+    faults = residuals.first_faults([log])
     for _ in range(ROUNDS_OF_FAULTS):
-        result = _straightened(_best_reading(log, inputs, faults))
+        result = _with_nonlinearity(_best_reading(log, inputs, faults))
         faults = residuals.faults(result.residual, log.output)
         if (faults == result.faults).all():
             break

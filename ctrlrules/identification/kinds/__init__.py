@@ -16,3 +16,8 @@ _CATALOGUE: tuple[type[Kind], ...] = (
     Sopdt,
 )
 KINDS = {kind.name: kind for kind in _CATALOGUE}
+
+
+def kinds_for(model: str) -> tuple[str, ...]:
+    """The names of the kinds that may be reported when the user asks for this model."""
+    return tuple(KINDS) if model == "auto" else (model,)

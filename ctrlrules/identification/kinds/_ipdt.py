@@ -2,7 +2,7 @@
 
 from ..._support import Array
 from ...systems import ipdt
-from ._kind import Data, DelayedInput, Kind
+from ._kind import DelayedInput, Kind
 
 
 class Ipdt(Kind):
@@ -12,7 +12,3 @@ class Ipdt(Kind):
 
     def response(self, input: DelayedInput) -> tuple[Array, Array]:
         return input.integral(), input.level
-
-    @classmethod
-    def grid(cls, lags: list[float], data: Data) -> list[Kind]:
-        return [cls(delay=0.0)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -57,9 +58,9 @@ class Kind(ABC):
         """The dynamics, with no delay, among which the search takes its first starts.
 
         `lags` is a geometric series from half a sample to three times the test's length. The
-        default suits a kind with one field besides the delay.
+        default gives each field each of those values.
         """
-        return [cls(0.0, *[lag]) for lag in lags]
+        return [cls(0.0, *each) for each in itertools.product(lags, repeat=len(fields(cls)) - 1)]
 
     def parameters(self, reported: Kind) -> dict[str, float]:
         """The arguments of `factory` but the gain, under the names that suit `reported`."""

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..._support import TINY, Array, relative_gains
 from ..estimation._estimate import interval_radius
-from ..estimation._regression import Allow, Form
+from ..estimation._noise import unit_rows
+from ..estimation._regression import Form, NuisanceTerms
 from ..kinds import Fopdt, Sopdt
 from ._joint import Element
 from ._joint_study import JointStudy
@@ -27,17 +28,17 @@ def unseen_gain(study: JointStudy, index: int, usual: Sequence[Element]) -> tupl
     and for the slowest of their lags twice over, since a coupling often passes through both.
     """
     found = study.found
-    beside = found.regression.beside(found.model, index)
-    reach = beside.data.reach
+    projected = found.regression.projected(found.model, index)
+    reach = projected.data.reach
     lagged = [each.dynamics for each in usual if not each.form.kind.integrators]
     lagged = lagged or [Fopdt(delay=0.0, tau=reach / _LAGS_TO_SETTLE)]
     slowest = min(max(each.lag for each in lagged), reach / 2)
     lagged.append(Sopdt.of_lags(0.0, slowest, slowest))
-    radius = interval_radius(beside, len(beside.others) + 1, any(study.closed_loop))
+    radius = interval_radius(projected, len(projected.others) + 1, any(study.closed_loop))
     ends = [0.0]
-    for each, allow in itertools.product(lagged, (Allow.NONE, Allow.DRIFT)):
-        model = beside.evaluate(Form(type(each)), allow, each.shape)
-        width = radius * beside.gain_direction(model)[0]
+    for each, nuisance in itertools.product(lagged, (NuisanceTerms.NONE, NuisanceTerms.DRIFT)):
+        model = projected.evaluate(Form(type(each)), nuisance, each.shape)
+        width = radius * projected.gain_direction(model)[0]
         ends += [model.gain - width, model.gain + width]
     return float(min(ends)), float(max(ends))
 
@@ -46,11 +47,10 @@ def correlation(study: JointStudy) -> Array:
     """Between the errors of one output's gains. That of a zero is taken to be independent."""
     found, result = study.found, np.eye(len(study.paths))
     if live := list(found.model.live):
-        slopes = found.regression.singles[0].whiten(found.regression.slopes(found.model))
-        slopes /= np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), TINY)
-        gains = np.linalg.pinv(slopes)[:, [found.model.span(index).start for index in live]]
-        gains /= np.maximum(np.linalg.norm(gains, axis=0), TINY)
-        result[np.ix_(live, live)] = gains.T @ gains
+        jacobian = found.regression.singles[0].whiten(found.regression.jacobian(found.model))
+        rows = [found.model.span(index).start for index in live]
+        gains = unit_rows(np.linalg.pinv(unit_rows(jacobian)).T[rows])
+        result[np.ix_(live, live)] = gains @ gains.T
     return result
 
 
@@ -87,10 +87,10 @@ class Gains(NamedTuple):
             kept = [self.correlations[row][np.ix_(columns, columns)] for row in rows]
             yield Gains(self.values[part], self.widths[part], kept)
 
-    def _worst_error(self, slopes: Array) -> Array:
+    def _worst_error(self, jacobian: Array) -> Array:
         """The error that most raises a function with these derivatives by the gains."""
         rows = []
-        for row, widths, each in zip(slopes, self.widths, self.correlations, strict=True):
+        for row, widths, each in zip(jacobian, self.widths, self.correlations, strict=True):
             moves = row * widths
             moves = moves / max(np.abs(moves).max(), TINY)
             rows.append(widths * (each @ moves) / np.sqrt(max(moves @ each @ moves, TINY)))
@@ -98,10 +98,10 @@ class Gains(NamedTuple):
 
     def has_firm_sign(self) -> bool:
         """Whether the determinant keeps its sign, to first order and at the worst error."""
-        slopes, determinant = cofactors(self.values), np.linalg.det(self.values)
-        error = self._worst_error(slopes)
+        jacobian, determinant = cofactors(self.values), np.linalg.det(self.values)
+        error = self._worst_error(jacobian)
         worst = np.linalg.det(self.values - np.sign(determinant) * error)
-        return bool(np.sum(slopes * error) < abs(determinant) and worst / determinant > 0)
+        return bool(np.sum(jacobian * error) < abs(determinant) and worst / determinant > 0)
 
     def relative(self) -> Array:
         return relative_gains(self.values)
@@ -114,9 +114,9 @@ class Gains(NamedTuple):
         inverse, sign = np.linalg.inv(self.values), np.sign(np.linalg.det(self.values))
         lows, highs = self.relative(), self.relative()
         for i, j in np.ndindex(self.values.shape):
-            slopes = -self.values[i, j] * np.outer(inverse[j], inverse[:, i])
-            slopes[i, j] += inverse[j, i]
-            error = self._worst_error(slopes)
+            jacobian = -self.values[i, j] * np.outer(inverse[j], inverse[:, i])
+            jacobian[i, j] += inverse[j, i]
+            error = self._worst_error(jacobian)
             for side, moved in ((-1, self.values - error), (1, self.values + error)):
                 is_regular = sign * np.linalg.det(moved) > 0
                 value = relative_gains(moved)[i, j] if is_regular else side * np.inf

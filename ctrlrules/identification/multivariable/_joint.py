@@ -1,7 +1,8 @@
 """Weighted least squares for one output that answers several inputs.
 
 The output is the sum of one element for each input. `JointRegression` moves all of them at once.
-`Beside` frees one element and linearises the rest, which makes it a problem of a single loop.
+`ProjectedRegression` frees one element and linearises the rest, which makes it a problem of a
+single loop.
 """
 
 from collections.abc import Sequence
@@ -10,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import TINY, Array
+from ..._support import Array
 from ..estimation._data import Data
-from ..estimation._descent import NUDGE, Descent
-from ..estimation._noise import cosines
+from ..estimation._levenberg_marquardt import DIFFERENCE_STEP, LevenbergMarquardt
+from ..estimation._noise import cosines, row_basis
 from ..estimation._regression import (
-    Allow,
     Candidate,
     Form,
+    NuisanceTerms,
     Regression,
     columns,
     least_squares,
@@ -51,8 +52,8 @@ class Joint(NamedTuple):
     """The model of one output, with its misfit."""
 
     elements: Elements
-    allow: Allow
-    rows: Array  # the response of each element and its rate, as in `columns`; then the allowances
+    nuisance: NuisanceTerms
+    rows: Array  # each element's response and rate, as in `columns`; then the nuisance terms
     linear: Array  # their coefficients
     errors: Array
     deviance: float
@@ -72,7 +73,7 @@ class Joint(NamedTuple):
         return slice(sum(sizes[:index]), sum(sizes[: index + 1]))
 
     @property
-    def allowances(self) -> slice:
+    def nuisance_rows(self) -> slice:
         """The rows that no input causes."""
         return slice(self.span(len(self.elements) - 1).stop, None)
 
@@ -84,55 +85,54 @@ class Joint(NamedTuple):
         """One element that is not zero, as the model of a single loop."""
         form, shape = self.live[index]
         linear = self.linear[self.span(index)]
-        return Candidate(form, Allow.NONE, shape, linear, self.errors, self.deviance)
+        return Candidate(form, NuisanceTerms.NONE, shape, linear, self.errors, self.deviance)
 
     def with_element(self, index: int, element: Element | None) -> Elements:
         return (*self.elements[:index], element, *self.elements[index + 1 :])
 
 
-def _element_rows(data: Data, element: Element, allow: Allow) -> Array:
-    allow &= ~Allow.DRIFT
+def _element_rows(data: Data, element: Element, nuisance: NuisanceTerms) -> Array:
+    nuisance &= ~NuisanceTerms.DRIFT
     if data.before_is_known:
-        allow &= ~Allow.EARLY_STEP
-    return columns(data, element.form, allow, element.shape)
+        nuisance &= ~NuisanceTerms.EARLY_STEP
+    return columns(data, element.form, nuisance, element.shape)
 
 
-def _stacked(paths: Sequence[Data], elements: Elements, allow: Allow, found: list[Array]) -> Array:
+def _stacked(
+    paths: Sequence[Data], elements: Elements, nuisance: NuisanceTerms, found: list[Array]
+) -> Array:
     """The rows of a `Joint`, from those of each element that is not zero."""
     sizes, time = [1 + each.form.zero for each in elements if each], paths[0].time
     responses = [rows[:size] for rows, size in zip(found, sizes, strict=True)]
-    allowances = [rows[size:] for rows, size in zip(found, sizes, strict=True)]
-    drift = time[None] if Allow.DRIFT in allow else np.zeros((0, time.size))
-    return np.vstack([*responses, *allowances, drift])
+    nuisance_rows = [rows[size:] for rows, size in zip(found, sizes, strict=True)]
+    drift = time[None] if NuisanceTerms.DRIFT in nuisance else np.zeros((0, time.size))
+    return np.vstack([*responses, *nuisance_rows, drift])
 
 
-def joint_rows(paths: Sequence[Data], elements: Elements, allow: Allow) -> Array:
+def joint_rows(paths: Sequence[Data], elements: Elements, nuisance: NuisanceTerms) -> Array:
     """The rows of a `Joint`. `paths` hold the same output, each with another input."""
     pairs = zip(paths, elements, strict=True)
-    found = [_element_rows(data, each, allow) for data, each in pairs if each]
-    return _stacked(paths, elements, allow, found)
+    found = [_element_rows(data, each, nuisance) for data, each in pairs if each]
+    return _stacked(paths, elements, nuisance, found)
 
 
-class Beside(Regression):
+class ProjectedRegression(Regression):
     """A regression in which any combination of the rows `others` may be added at no cost."""
 
     def __init__(self, data: Data, variances: Array | float, others: Array) -> None:
         self.others = others
-        whitened = cosines(others) * np.asarray(variances) ** -0.5
-        sizes = np.maximum(np.linalg.norm(whitened, axis=1, keepdims=True), TINY)
-        _, strengths, basis = np.linalg.svd(whitened / sizes, full_matrices=False)
-        self._basis = basis[strengths > _DEPENDENT]
+        self._basis = row_basis(cosines(others) * np.asarray(variances) ** -0.5, _DEPENDENT)
         super().__init__(data, variances)
 
-    def under(self, variances: Array) -> "Beside":
-        return Beside(self.data, variances, self.others)
+    def under(self, variances: Array) -> "ProjectedRegression":
+        return ProjectedRegression(self.data, variances, self.others)
 
     def whiten(self, rows: Array) -> Array:
         whitened = super().whiten(rows)
         return whitened - whitened @ self._basis.T @ self._basis
 
-    def slopes(self, model: Candidate) -> Array:
-        return np.vstack([super().slopes(model), self.others])
+    def jacobian(self, model: Candidate) -> Array:
+        return np.vstack([super().jacobian(model), self.others])
 
 
 class JointRegression:
@@ -142,44 +142,46 @@ class JointRegression:
         self.paths, self.variances = paths, variances
         self.singles = [Regression(data, variances) for data in paths]
 
-    def solve(self, elements: Elements, allow: Allow, rows: Array) -> Joint:
+    def solve(self, elements: Elements, nuisance: NuisanceTerms, rows: Array) -> Joint:
         free = sum(1 + each.form.zero for each in elements if each)
         design, target = self.singles[0].design(rows, free)
         linear = least_squares(design, target) if len(rows) else np.zeros(0)
         errors = target - linear @ design
-        return Joint(elements, allow, rows, linear, errors, float(errors @ errors))
+        return Joint(elements, nuisance, rows, linear, errors, float(errors @ errors))
 
-    def evaluate(self, elements: Elements, allow: Allow) -> Joint:
-        return self.solve(elements, allow, joint_rows(self.paths, elements, allow))
+    def evaluate(self, elements: Elements, nuisance: NuisanceTerms) -> Joint:
+        return self.solve(elements, nuisance, joint_rows(self.paths, elements, nuisance))
 
-    def optimum(self, elements: Elements, allow: Allow) -> Joint:
+    def optimum(self, elements: Elements, nuisance: NuisanceTerms) -> Joint:
         """The local least squares that is reached from these elements."""
-        model = self.evaluate(elements, allow)
-        return _JointDescent(self, model).refine(model) if model.live else model
+        model = self.evaluate(elements, nuisance)
+        return _JointSearch(self, model).refine(model) if model.live else model
 
     def residual(self, model: Joint) -> Array:
         rest = self.paths[0].output - model.part()
         return rest - rest.mean()
 
-    def slopes(self, model: Joint, without: int | None = None) -> Array:
+    def jacobian(self, model: Joint, without: int | None = None) -> Array:
         """The derivatives of the output by every parameter, but for those of one input."""
         found = [np.delete(model.rows, [] if without is None else model.span(without), axis=0)]
         for index, (form, shape) in model.live.items():
-            for nudge in NUDGE * np.eye(shape.size) if index != without else ():
+            for step in DIFFERENCE_STEP * np.eye(shape.size) if index != without else ():
                 single = self.singles[index]
-                moved = Element(form, single.step * np.expm1(single.position(shape) + nudge))
-                rows = joint_rows(self.paths, model.with_element(index, moved), model.allow)
-                found.append(model.linear @ (rows - model.rows) / NUDGE)
+                moved = Element(form, single.step * np.expm1(single.position(shape) + step))
+                rows = joint_rows(self.paths, model.with_element(index, moved), model.nuisance)
+                found.append(model.linear @ (rows - model.rows) / DIFFERENCE_STEP)
         return np.vstack(found)
 
-    def beside(self, model: Joint, index: int) -> Beside:
+    def projected(self, model: Joint, index: int) -> ProjectedRegression:
         """The problem of one input, for what the rest of the model leaves of the output."""
         data = self.paths[index]
         left = data.output - model.part() + model.part(model.span(index))
-        return Beside(replace(data, output=left), self.variances, self.slopes(model, index))
+        return ProjectedRegression(
+            replace(data, output=left), self.variances, self.jacobian(model, index)
+        )
 
 
-class _JointDescent(Descent[Joint]):
+class _JointSearch(LevenbergMarquardt[Joint]):
     """Moves the shapes of a model's elements, laid end to end."""
 
     def __init__(self, regression: JointRegression, model: Joint) -> None:
@@ -204,10 +206,13 @@ class _JointDescent(Descent[Joint]):
         for index, own in self._shapes(shape).items():
             moved[index] = element = Element(self._live[index].form, own)
             if index not in self._rows or self._rows[index][0] != own.tobytes():
-                self._rows[index] = own.tobytes(), _element_rows(paths[index], element, model.allow)
+                self._rows[index] = (
+                    own.tobytes(),
+                    _element_rows(paths[index], element, model.nuisance),
+                )
         elements, found = tuple(moved), [self._rows[index][1] for index in self._live]
-        rows = _stacked(paths, elements, model.allow, found)
-        return self._regression.solve(elements, model.allow, rows)
+        rows = _stacked(paths, elements, model.nuisance, found)
+        return self._regression.solve(elements, model.nuisance, rows)
 
     def is_resolved(self, model: Joint) -> bool:
         singles = self._regression.singles

@@ -18,7 +18,7 @@ from ..estimation import _noise as noise
 from ..estimation import _prior as prior
 from ..estimation._data import Data
 from ..estimation._plausible import PLAUSIBLE
-from ..estimation._regression import Allow, Candidate, Form
+from ..estimation._regression import NONE_AND_ALL, Candidate, Form, NuisanceTerms
 from ..estimation._selection import (
     PARTIAL,
     ROWS,
@@ -34,18 +34,18 @@ from ..estimation._selection import (
 )
 from ..estimation._starts import starts
 from ..kinds import KINDS, Fopdt, Ipdt
-from ._joint import Beside, Element, Elements, Joint, JointRegression
+from ._joint import Element, Elements, Joint, JointRegression, ProjectedRegression
 
-# The price of an element's gain and delay. Noise can choose among many delays, so both count.
+# The penalty of an element's gain and delay. Noise can choose among many delays, so both count.
 _ELEMENT = 2 * prior.PARAMETER
-# The price of a delay so long that the response begins only after another input has moved alike.
+# The penalty of a delay so long that the response begins only after another input has moved alike.
 _LATE = 2 * prior.PARAMETER
-# The price of a resonance so slow that it can patch any smooth misfit of the other elements.
+# The penalty of a resonance so slow that it can patch any smooth misfit of the other elements.
 _UNSEEN_RINGING = 4 * prior.PARAMETER
 # More than any data can pay. It is finite, so that such parts can be shed one at a time.
 _INCREDIBLE = 1e9
 # Until an input has an element, this many lags from a sample to the whole test stand in for it.
-_STAND_INS = 7
+_BASIS_LAGS = 7
 # So many of an element's best forms are tried in the joint model.
 _FORMS_TRIED = 3
 # The sweeps end when one gains less than this much deviance, and after this many at the latest.
@@ -60,12 +60,12 @@ _EXPLAINED_AWAY = 10.0
 _ROUNDING = 1e-6
 
 
-def _stand_ins(data: Data) -> list[Array]:
-    lags = np.geomspace(data.step, data.time[-1], _STAND_INS)
+def _lag_basis(data: Data) -> list[Array]:
+    lags = np.geomspace(data.step, data.time[-1], _BASIS_LAGS)
     return [data.responses(Fopdt, 0.0, lag)[0] for lag in lags.tolist()]
 
 
-def _rings_unseen(data: Data, element: Candidate) -> bool:
+def _has_slow_resonance(data: Data, element: Candidate) -> bool:
     """Whether it has a resonance of which the test holds under two periods."""
     pair = element.dynamics.resonance
     return pair is not None and 4 * math.pi * abs(pair) > data.reach
@@ -92,8 +92,8 @@ class JointSelection:
         self._take(paths)
         self._shapes: list[Shapes] = [{kind: [] for kind in KINDS.values()} for _ in paths]
         elements = start.elements if start else tuple(map(self._first_guess, range(len(paths))))
-        allows = [start.allow] if start else [Allow.NONE, Allow.ALL]
-        first = [self.plain.optimum(elements, allow) for allow in allows]
+        options = (start.nuisance,) if start else NONE_AND_ALL
+        first = [self.plain.optimum(elements, nuisance) for nuisance in options]
         self.misfit = min(float(self.plain.residual(model).std()) for model in first)
         self._least_misfit = self.misfit
         self.model = min(first, key=self.score)
@@ -106,7 +106,7 @@ class JointSelection:
     def move_to(self, paths: Sequence[Data]) -> None:
         """Refine the model on other rows of the same test."""
         self._take(paths)
-        self.model = self.regression.evaluate(self.model.elements, self.model.allow)
+        self.model = self.regression.evaluate(self.model.elements, self.model.nuisance)
         self.reweigh()
 
     def _latest(self, index: int) -> float:
@@ -114,24 +114,26 @@ class JointSelection:
 
     def _first_guess(self, index: int) -> Element:
         data, form = self.paths[index], Form(Fopdt)
-        rows = [row for other in self.paths if other is not data for row in _stand_ins(other)]
+        rows = [row for other in self.paths if other is not data for row in _lag_basis(other)]
         others = np.reshape(rows, (-1, data.time.size))
         shapes = starts(data, Fopdt, others, self._latest(index))
-        beside = Beside(data, self.plain.variances, others)
-        tried = (beside.evaluate(form, Allow.NONE, shape) for shape in shapes)
+        projected = ProjectedRegression(data, self.plain.variances, others)
+        tried = (projected.evaluate(form, NuisanceTerms.NONE, shape) for shape in shapes)
         return Element(form, min(tried, key=lambda model: model.deviance).shape)
 
-    def _price(self, index: int, element: Candidate) -> float:
-        price = _ELEMENT + prior.price_of_form(self.paths[index], element)
+    def _penalty(self, index: int, element: Candidate) -> float:
+        penalty = _ELEMENT + prior.form_penalty(self.paths[index], element)
         if element.form.zero or element.form.kind.name not in self.kinds:
-            price += PLAUSIBLE**2
-        if _rings_unseen(self.paths[index], element):
-            price += _UNSEEN_RINGING
-        return price + (_LATE if element.dynamics.delay >= self._latest(index) else 0.0)
+            penalty += PLAUSIBLE**2
+        if _has_slow_resonance(self.paths[index], element):
+            penalty += _UNSEEN_RINGING
+        return penalty + (_LATE if element.dynamics.delay >= self._latest(index) else 0.0)
 
     def _incredible_parts(self, model: Joint, rest: Array) -> int:
-        swing = self._earliest.swing
-        least = np.clip(_ABOVE_MISFIT * slow_part(rest), _ROUNDING * swing, _FAINT * swing)
+        output_range = self._earliest.output_range
+        least = np.clip(
+            _ABOVE_MISFIT * slow_part(rest), _ROUNDING * output_range, _FAINT * output_range
+        )
         count = sum(
             np.ptp(model.part(model.span(index))) < least
             or not prior.has_credible_zero(self.paths[index], model.candidate(index))
@@ -139,18 +141,20 @@ class JointSelection:
         )
         most = max(self._earliest.output.std() / 2, _EXPLAINED_AWAY * self._least_misfit)
         count += rest.std() > most
-        if Allow.EARLY_STEP in model.allow:
+        if NuisanceTerms.EARLY_STEP in model.nuisance:
             count += self._late_early_steps(model)
         # Each further input's first move tells the response from a drift as well as a turn does.
         turns = sum(data.turns + 1 for data in self.paths) - 1
         # With no row before the first move, an integrator's ramp would pass for a drift.
         if model.live or self._earliest.input.times[0] <= 0:
-            count += not prior.may_be_allowed(self._earliest, model.part(model.allowances), turns)
+            count += not prior.is_credible_nuisance(
+                self._earliest, model.part(model.nuisance_rows), turns
+            )
         return count
 
     def _late_early_steps(self, model: Joint) -> int:
         """The response to a step before the log must begin before a logged move could cause it."""
-        moves = (data.input.times[0] for data in self.paths if not prior.is_restless(data))
+        moves = (data.input.times[0] for data in self.paths if not prior.moves_from_the_start(data))
         first = min((time for time in moves if time > 0), default=math.inf)
         unknown = (i for i in model.live if not self.paths[i].before_is_known)
         return sum(model.live[i].dynamics.delay + self.paths[i].began >= first for i in unknown)
@@ -159,53 +163,55 @@ class JointSelection:
         return not self._incredible_parts(model, self.regression.residual(model))
 
     def score(self, model: Joint, misfit: float | None = None) -> float:
-        """The deviance under the spectrum that suits this model best, with its prices.
+        """The deviance under the spectrum that suits this model best, with its penalties.
 
         Scores from several selections can be compared if they are given the same `misfit`.
         """
         rest = self.regression.residual(model)
-        price = sum(self._price(index, model.candidate(index)) for index in model.live)
+        penalty = sum(self._penalty(index, model.candidate(index)) for index in model.live)
         felt = [self.paths[index] for index in model.live] or self.paths
-        price += max(prior.price_of_allowances(data, model.allow) for data in felt)
-        price += _INCREDIBLE * self._incredible_parts(model, rest)
+        penalty += max(prior.nuisance_penalty(data, model.nuisance) for data in felt)
+        penalty += _INCREDIBLE * self._incredible_parts(model, rest)
         floor = noise_floor(self._earliest, self.misfit if misfit is None else misfit)
-        return noise.deviance(rest, floor) + price
+        return noise.deviance(rest, floor) + penalty
 
     def reweigh(self) -> None:
         """Estimate the disturbance again, and refine the model under it."""
         model = self.model
-        closest = self.plain.optimum(model.elements, model.allow)
+        closest = self.plain.optimum(model.elements, model.nuisance)
         self.misfit = float(self.plain.residual(closest).std())
         self._least_misfit = min(self._least_misfit, self.misfit)
-        rest, slopes = self.regression.residual(model), self.regression.slopes(model)
-        variances = disturbance(self._earliest, rest, slopes, self.misfit)
+        rest, jacobian = self.regression.residual(model), self.regression.jacobian(model)
+        variances = disturbance(self._earliest, rest, jacobian, self.misfit)
         self.regression = JointRegression(self.paths, variances)
-        self.model = self.regression.evaluate(model.elements, model.allow)
+        self.model = self.regression.evaluate(model.elements, model.nuisance)
         self._try([model.elements])
 
-    def _try(self, options: Iterable[Elements], allow: Allow | None = None) -> None:
-        allow = self.model.allow if allow is None else allow
-        tried = [self.regression.optimum(elements, allow) for elements in options]
+    def _try(self, options: Iterable[Elements], nuisance: NuisanceTerms | None = None) -> None:
+        nuisance = self.model.nuisance if nuisance is None else nuisance
+        tried = [self.regression.optimum(elements, nuisance) for elements in options]
         self.model = min([*tried, self.model], key=self.score)
 
     def alone(self, index: int, afresh: bool = False) -> Selection:
         """Every form for one input, beside the rest of the model. `afresh` seeks new starts."""
-        beside, shapes = self.regression.beside(self.model, index), self._shapes[index]
+        projected, shapes = self.regression.projected(self.model, index), self._shapes[index]
         for kind in shapes:
             if afresh or not shapes[kind]:
-                shapes[kind] += starts(beside.data, kind, beside.others)
+                shapes[kind] += starts(projected.data, kind, projected.others)
         found = []
         if own := self.model.elements[index]:
-            found.append(from_best(beside, own.form, Allow.NONE, [own.shape]))
+            found.append(from_best(projected, own.form, NuisanceTerms.NONE, [own.shape]))
             shapes[own.form.kind].append(own.shape)
-        selection = ranked(beside, found + every_form(beside, Allow.NONE, shapes), self.misfit)
+        selection = ranked(
+            projected, found + every_form(projected, NuisanceTerms.NONE, shapes), self.misfit
+        )
         for kind in shapes:
             shapes[kind] = [each.shape for each in selection.models if each.form == Form(kind)][:2]
         return selection
 
     def _other_forms(self, index: int, afresh: bool) -> Iterator[Elements]:
         models = self.alone(index, afresh).models
-        models = sorted(models, key=lambda each: each.deviance + self._price(index, each))
+        models = sorted(models, key=lambda each: each.deviance + self._penalty(index, each))
         for each in models[:_FORMS_TRIED]:
             yield self.model.with_element(index, Element(each.form, each.shape))
         yield self.model.with_element(index, None)
@@ -225,13 +231,13 @@ class JointSelection:
     def _try_a_drift_instead(self) -> None:
         """A slow element may stand in for a drift, or for an integrator and a drift together."""
         model = self.model
-        if Allow.DRIFT in model.allow:
+        if NuisanceTerms.DRIFT in model.nuisance:
             return
         options = [model.with_element(index, None) for index in model.live]
         for index, each in model.live.items():
             if not each.dynamics.integrators and each.dynamics.lag > self.paths[index].reach:
                 options.append(model.with_element(index, Element.of(Ipdt(each.dynamics.delay))))
-        self._try(options, model.allow | Allow.DRIFT)
+        self._try(options, model.nuisance | NuisanceTerms.DRIFT)
 
     def improve(self) -> None:
         for sweep in range(_MOST_SWEEPS):
@@ -239,9 +245,9 @@ class JointSelection:
             for index in range(len(self.paths)):
                 self._try(self._other_forms(index, afresh=sweep < 2))
             self._try(self._exchanges())
-            for allow in (Allow.NONE, *PARTIAL, Allow.ALL):
-                if allow != self.model.allow:
-                    self._try([self.model.elements], allow)
+            for nuisance in (NuisanceTerms.NONE, *PARTIAL, NuisanceTerms.ALL):
+                if nuisance != self.model.nuisance:
+                    self._try([self.model.elements], nuisance)
             self._try_a_drift_instead()
             gained = self.score(before) - self.score(self.model)
             self.reweigh()

@@ -1,8 +1,13 @@
-"""Work through one output of a test: leave out its faults, and estimate each of its elements."""
+"""Work through one output of a test: leave out its faults, and estimate each of its elements.
+
+The values come from one joint model, since elements that were each chosen alone need not add up
+to the output. The intervals come from each element's own problem, beside the others.
+"""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +18,72 @@ from ..diagnostics._excitation import with_delay_limits
 from ..diagnostics._feedback import is_closed_loop
 from ..diagnostics._warnings import is_exact
 from ..estimation._data import Data
-from ..estimation._history import Input, likeliest, outcome
-from ..estimation._regression import Allow, explained
+from ..estimation._estimate import (
+    Estimate,
+    averages_the_load,
+    interval_radius,
+    simplest,
+    with_intervals,
+    with_misfit_of,
+)
+from ..estimation._input import Input, likeliest, outcome
+from ..estimation._plausible import region
+from ..estimation._regression import Candidate, NuisanceTerms, explained
+from ..estimation._selection import Selection, closest, from_best
 from ..estimation._study import NOISE_WAS_FELT, ROUNDS_OF_FAULTS
 from ._joint import Joint, joint_rows
-from ._joint_estimate import Effect, effect, reported_model
 from ._joint_selection import JointSelection, select_jointly
+
+# The output error has no model of the load, so a drift biases it. One is fitted with it if that
+# leaves less than this share of the squared error.
+_LEFT_BY_DRIFT = 0.9
+
+
+class Effect(NamedTuple):
+    """An element that is not zero: all its forms beside the others, and the one to report."""
+
+    forms: Selection
+    reported: Estimate
+
+
+def reported_model(found: JointSelection) -> Joint:
+    """By output error where every input's moves average the load out, as for a single loop."""
+    model = found.model
+    plain = found.plain.optimum(model.elements, model.nuisance)
+    drifting = found.plain.optimum(model.elements, model.nuisance | NuisanceTerms.DRIFT)
+    if drifting.deviance < _LEFT_BY_DRIFT * plain.deviance:
+        plain = drifting
+    rest = found.plain.residual(plain)
+    # A load that is small beside the output may still drown a weak element.
+    alone = (replace(found.paths[i], output=rest + plain.part(plain.span(i))) for i in model.live)
+    averaged = all(averages_the_load(data, rest) for data in alone)
+    return plain if averaged and found.is_credible(plain) else model
+
+
+def _under_a_drift(own: Selection, radius: float) -> list[Candidate]:
+    """A drift that is too faint to detect can still move a gain by many standard errors."""
+    best = from_best(own.regression, own.best.form, NuisanceTerms.DRIFT, [own.best.shape])
+    return region(replace(own, models=[best]), radius)
+
+
+def effect(
+    found: JointSelection, model: Joint, index: int, gain_error: float, closed: bool, exact: bool
+) -> Effect:
+    """One element of `model`. With `exact`, the output has no noise that could hide a drift."""
+    forms, element = found.alone(index), model.candidate(index)
+    is_standard = not element.form.zero and element.form.kind.name in found.kinds
+    own, wrong_form = simplest(forms, (element.form.kind.name,) if is_standard else found.kinds)
+    if not is_standard:
+        element = closest(found.plain.projected(model, index).data, own.best)
+    if wrong_form:
+        own = with_misfit_of(own, element)
+    radius = interval_radius(own.regression, model.shape.size + model.linear.size, closed)
+    integrators = element.form.kind.integrators
+    others = (each for each in region(forms, radius) if each.form != element.form)
+    rivals = [each for each in others if each.form.kind.integrators == integrators]
+    if not (exact or NuisanceTerms.DRIFT in found.model.nuisance):
+        rivals += _under_a_drift(own, radius)
+    return Effect(forms, with_intervals(own, element, radius, gain_error, rivals))
 
 
 @dataclass(frozen=True)
@@ -29,7 +94,7 @@ class JointStudy:
     faults: Array
     found: JointSelection
     effects: dict[int, Effect]  # by input, without those that have none
-    allow: Allow  # of the model that is reported
+    nuisance: NuisanceTerms  # of the model that is reported
     predicted: Array
     noise: float
     closed_loop: list[bool]  # for each input
@@ -42,16 +107,7 @@ class JointStudy:
 
 
 def _in_every_row(paths: Sequence[Data], model: Joint) -> Joint:
-    return model._replace(rows=joint_rows(paths, model.elements, model.allow))
-
-
-def _first_faults(logs: Sequence[Log]) -> Array:
-    """A jump is no dropout if any one input explains it."""
-    output = logs[0].output
-    faults = residuals.lone_spikes(output)
-    each = [residuals.dropouts(log.input[~faults], output[~faults]) for log in logs]
-    faults[~faults] = np.all(each, axis=0)
-    return faults
+    return model._replace(rows=joint_rows(paths, model.elements, model.nuisance))
 
 
 def _without_faults(
@@ -113,7 +169,7 @@ def study_jointly(
     logs: Sequence[Log], readings: Sequence[list[Input]], kinds: tuple[str, ...]
 ) -> JointStudy:
     """`logs` and `readings` hold the same output with each input, on the same rows."""
-    faults = _first_faults(logs)
+    faults = residuals.first_faults(logs)
     inputs = _best_readings(readings, kinds, faults)
     paths, errors = [each.cleaned for each in inputs], [each.gain_error for each in inputs]
     found, faults = _without_faults(paths, kinds, faults)
@@ -130,7 +186,7 @@ def study_jointly(
         index: effect(found, chosen, index, errors[index], any(closed), exact)
         for index in model.live
     }
-    predicted = model.part(model.allowances) + sum(
+    predicted = model.part(model.nuisance_rows) + sum(
         explained(paths[index], each.reported.model) for index, each in effects.items()
     )
     predicted = predicted + np.mean((output - predicted)[good])
@@ -140,4 +196,6 @@ def study_jointly(
         (output - model.part())[good], output[good], delay / paths[0].step
     )
     notes = [note for each in inputs for note in each.notes]
-    return JointStudy(paths, faults, found, effects, model.allow, predicted, noise, closed, notes)
+    return JointStudy(
+        paths, faults, found, effects, model.nuisance, predicted, noise, closed, notes
+    )

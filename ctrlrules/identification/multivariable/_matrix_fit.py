@@ -4,19 +4,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..._support import Array, Finding, data_frame, preformatted
+from ..._support import Array, Finding, data_frame
 from ...logs import Log
 from ...systems import DelayMatrix, matrix
-from .._fit import delay_with_hold
+from .._fit import FitResult, delay_with_hold, parameter_lines
 from .._model import standard_plant
-from ..diagnostics._warnings import restored
 
 # The kind of an element whose input has no effect on its output.
 ZERO = "zero"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MatrixFit:
+class MatrixFit(FitResult):
     """A transfer matrix fitted to a test of several inputs or outputs.
 
     What belongs to an element is indexed ``[i][j]``, for output i and input j.
@@ -57,12 +56,6 @@ class MatrixFit:
     predicted: tuple[Array, ...]
     outliers: tuple[Array, ...]
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "warnings", restored(self.warnings))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, warnings=restored(state["warnings"]))
-
     def plot(self, ax: Any = None) -> Any:
         """Draw each output with its model, and below them each input; return the lines.
 
@@ -86,7 +79,7 @@ class MatrixFit:
         index = ["output", "input", "parameter"]
         return data_frame(rows, columns=[*index, "kind", "value", "low", "high"]).set_index(index)
 
-    def __str__(self) -> str:
+    def _lines(self) -> list[str]:
         lines = []
         for i, output in enumerate(self.outputs):
             lines.append(f"{output}: rms {self.rms[i]:.5g}, noise {self.noise[i]:.3g}")
@@ -94,17 +87,14 @@ class MatrixFit:
                 kind, parameters = self.kinds[i][j], self.parameters[i][j]
                 model = "" if kind == ZERO else f": {standard_plant(kind, parameters)}"
                 lines.append(f"  from {input}, {kind}{model}")
-                for name, value in parameters.items():
-                    low, high = self.intervals[i][j][name]
-                    lines.append(f"    {name:8} {value:<10.5g} 95 %: {low:.4g} to {high:.4g}")
-        return "\n".join(lines + [f"warning: {warning}" for warning in self.warnings])
+                own = parameter_lines(parameters, self.intervals[i][j])
+                lines += [f"    {line}" for line in own]
+        return lines
 
     def __repr__(self) -> str:
-        count = f", {len(self.warnings)} warning(s)" if self.warnings else ""
-        return f"<MatrixFit from {', '.join(self.inputs)} to {', '.join(self.outputs)}{count}>"
-
-    def _repr_html_(self) -> str:
-        return preformatted(self)
+        return (
+            f"<MatrixFit from {', '.join(self.inputs)} to {', '.join(self.outputs)}{self._count}>"
+        )
 
 
 def standard_matrix(

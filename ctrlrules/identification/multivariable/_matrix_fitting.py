@@ -5,20 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import Array, Finding, advice, as_findings, check
+from ..._support import Array, Finding, Refusal, advice, as_findings, check
 from ...logs import Log, Logs, logged_input, naming_the_window, require_fit_for
+from .._thresholds import ROWS_PER_INPUT
 from ..diagnostics._onset import require_onset
 from ..diagnostics._warnings import in_window
-from ..estimation._history import Input, readings
-from ..kinds import KINDS
+from ..estimation._input import Input, readings
+from ..kinds import KINDS, kinds_for
 from . import _gain_matrix as gain_matrix
 from . import _matrix_warnings as warnings
 from ._joint import Element
 from ._joint_study import JointStudy, study_jointly
 from ._matrix_fit import ZERO, MatrixFit, standard_matrix
 
-# Each element takes this many rows at the least: one for each parameter, and as many to judge by.
-_ROWS_PER_INPUT = 8
 # A simulated response under this share of the output's largest is rounding.
 _ROUNDING = 1e-10
 
@@ -64,16 +63,16 @@ def _inputs(logs: Logs, output: int, before: Sequence[float | None]) -> list[lis
     """The readings of each input."""
     row, found = logs.pairs[output], []
 
-    def refusal(message: str) -> ValueError:
+    def unusable(message: str) -> ValueError:
         return ValueError(naming_the_window(row[0], message))
 
-    if row[0].time.size < _ROWS_PER_INPUT * len(row):
-        raise refusal(
-            f"a fit of {len(row)} input(s) needs at least {_ROWS_PER_INPUT * len(row)} rows, not "
+    if row[0].time.size < ROWS_PER_INPUT * len(row):
+        raise unusable(
+            f"a fit of {len(row)} input(s) needs at least {ROWS_PER_INPUT * len(row)} rows, not "
             f"{row[0].time.size}; log for longer"
         )
     if not np.ptp(row[0].output):
-        raise refusal(
+        raise unusable(
             f"the output {logs.outputs[output]} never moves; check the column, make larger steps, "
             "or leave it out"
         )
@@ -81,7 +80,7 @@ def _inputs(logs: Logs, output: int, before: Sequence[float | None]) -> list[lis
         require_fit_for(log, level)
         found.append(readings(log, level, f"the input {name}"))
     if reason := warnings.why_not_distinct([own[0].cleaned for own in found], logs.inputs):
-        raise refusal(reason)
+        raise Refusal(naming_the_window(row[0], reason), code="collinear-inputs")
     return found
 
 
@@ -119,8 +118,9 @@ def _of_one_test(
 ) -> tuple[list[Row], list[Finding]]:
     """The rows, and the warnings about the inputs."""
     inputs = [_inputs(logs, output, before) for output in range(len(logs.outputs))]
-    kinds = tuple(KINDS) if model == "auto" else (model,)
-    studies = [study_jointly(*pair, kinds) for pair in zip(logs.pairs, inputs, strict=True)]
+    studies = [
+        study_jointly(*pair, kinds_for(model)) for pair in zip(logs.pairs, inputs, strict=True)
+    ]
     usual = [each for study in studies for each in study.found.model.live.values()]
     rows = [_row(logs, i, study, usual, model == "auto") for i, study in enumerate(studies)]
     return rows, list(warnings.of_the_inputs(logs, [own[0].cleaned for own in inputs[0]]))
@@ -175,11 +175,11 @@ def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -
         np.ptp(np.append(logged_input(log)[1], [] if level is None else level))
         for log, level in zip(logs.pairs[0], before, strict=True)
     ]
-    swings = np.array([[np.ptp(row.predicted) or 1.0] for row in rows])
+    ranges = np.array([[np.ptp(row.predicted) or 1.0] for row in rows])
     integrators = [[0 if k == ZERO else KINDS[k].integrators for k in row.kinds] for row in rows]
     scales = gain_matrix.steady_scales(np.array(integrators), np.ptp(logs.pairs[0][0].time))
     correlations = [row.correlation for row in rows]
-    reaches = widths * moves / swings
+    reaches = widths * moves / ranges
     return list(warnings.of_the_gains(logs, gains * scales, widths * scales, reaches, correlations))
 
 

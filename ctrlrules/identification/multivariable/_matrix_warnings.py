@@ -7,18 +7,17 @@ import numpy as np
 
 from ..._support import Array, Finding, prefixed
 from ...logs import Log, Logs, file_warnings
+from .._thresholds import COLLINEAR
 from ..diagnostics import _feedback as feedback
 from ..diagnostics import _warnings as single
 from ..diagnostics._excitation import own_shares
 from ..estimation._data import Data
 from ..estimation._plausible import PLAUSIBLE, region
 from . import _gain_matrix as gain_matrix
-from ._joint_estimate import Effect
-from ._joint_study import JointStudy
+from ._joint_study import Effect, JointStudy
 
-# Inputs are refused if the others explain all but the first share of one's variance: that little
-# is rounding, or a row's difference in timing. Under the second, errors grow more than fourfold.
-_SAME, _ALIKE = 1e-3, 0.05
+# Errors grow more than fourfold if the other inputs explain all but this share of one's variance.
+_ALIKE = 0.05
 # A lag of up to this many times the test's length is a process that would have settled, had the
 # test been longer. A longer one is as good as an integrator.
 _SLOW_LAG = 3.0
@@ -52,7 +51,7 @@ def _together(paths: Sequence[Data], names: Sequence[str], least: float) -> str:
 
 def why_not_distinct(paths: Sequence[Data], names: Sequence[str]) -> str:
     """Empty if the effects of the inputs can be told apart."""
-    together = _together(paths, names, _SAME)
+    together = _together(paths, names, COLLINEAR)
     return together and (
         f"the inputs move together (collinear), so the effects of {together} cannot be told "
         f"apart. {_ONE_AT_A_TIME}"
@@ -138,7 +137,7 @@ def of_an_output(
     for index, effect in study.effects.items():
         own = _of_an_element(study.paths[index], effect, chosen, single.is_exact(rest, spread))
         found += about(f"{inputs[index]} to {output}", own)
-    found += about(output, (*single.of_allowances(study.allow), *study.notes))
+    found += about(output, (*single.of_nuisance_terms(study.nuisance), *study.notes))
     found += about(output, single.of_the_sensor(values, study.faults, study.noise))
     return found + about(output, single.of_faults(study.faults))
 

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, advice
+from ..._support import Array
 from .._limits import MIN_ROWS
-from .._notes import Doubt
+from .._log import BAD_CELL, NO_TIME
+from .._notes import Doubt, invalid
 from ..layout._traces import Samples, Trace
 from ..roles._shapes import LARGE_STEP
 from ..time._times import GAP, held_at, in_order, selected, separate_repeats, usual
 from ..time._units import HOUR
 from ._on_change import COARSE_HOLD, is_coarse, with_silent_scans
 
-NO_TIME, BAD_CELL = "with no readable time", "with an empty or bad cell"
 REPEATED, TOO_EARLY = "with a repeated time", "before the input's first record"
 # It is no cause for doubt if the input ends early by this share of the log.
 _SHORT_END = 0.1
@@ -82,12 +82,10 @@ def _in_rows(input: Trace, output: Trace, set_point: Trace | None, notes: list[s
     require_rows(time.size)
     time, single = separate_repeats(time, u, y, notes)
     if single.sum() < MIN_ROWS:
-        raise ValueError(
-            advice(
-                "the time has only {count} different value(s), as when a spreadsheet has rounded "
-                "it; export it in full, or give {sample_time}",
-                count=single.sum(),
-            )
+        raise invalid(
+            "the time has only {count} different value(s), as when a spreadsheet has rounded "
+            "it; export it in full, or give {sample_time}",
+            count=single.sum(),
         )
     complete, held = single & np.isfinite(y), held_input(time, u, single)
     dropped[BAD_CELL] = int((~known).sum() + (single & ~complete).sum())
@@ -204,11 +202,9 @@ def align(
             return aligned._replace(set_point=held_at(aligned.held.time, *set_point.samples))
         return aligned
     if is_counted and not (one and other and one is not other and one.cells() == other.cells()):
-        raise ValueError(
-            advice(
-                "the input and the output have times of their own, so their rows do not go "
-                "together; leave out {sample_time}"
-            )
+        raise invalid(
+            "the input and the output have times of their own, so their rows do not go "
+            "together; leave out {sample_time}"
         )
     if one is not other and not output.signal.column.is_tag:
         notes.append(f"the input has its own time, {one}")

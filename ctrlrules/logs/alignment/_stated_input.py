@@ -5,10 +5,10 @@ from collections import Counter
 import numpy as np
 from scipy import linalg
 
-from ..._support import Array, advice
+from ..._support import Array
 from ...loops import PID
 from .._limits import LEAD_IN
-from .._notes import Doubt
+from .._notes import Doubt, invalid
 from .._request import Step
 from ..layout._traces import Samples, Trace
 from ..roles._shapes import Plateaus
@@ -48,17 +48,15 @@ def from_steps(steps: tuple[Step, ...], clocks: Clocks, trace: Trace, notes: lis
     (first, last), unit = output.time[[0, -1]], " s" if clocks.unit else ""
     for step, moment in zip(steps, clocks.moments, strict=True):
         if not first - LEAD_IN * (last - first) <= moment < last:
-            raise ValueError(
-                advice(
-                    "the step at {stated} falls at {moment:g}{unit}, outside the log, which runs "
-                    "from {first:g} to {last:g}{unit}; write the time in {steps} as the log's own "
-                    "times are written",
-                    stated=step.time if isinstance(step.time, str) else f"{step.time:.15g}",
-                    moment=moment,
-                    unit=unit,
-                    first=first,
-                    last=last,
-                )
+            raise invalid(
+                "the step at {stated} falls at {moment:g}{unit}, outside the log, which runs "
+                "from {first:g} to {last:g}{unit}; write the time in {steps} as the log's own "
+                "times are written",
+                stated=step.time if isinstance(step.time, str) else f"{step.time:.15g}",
+                moment=moment,
+                unit=unit,
+                first=first,
+                last=last,
             )
     held = stepped(steps, clocks)
     if _moves_too_soon(output, held.time[0]):

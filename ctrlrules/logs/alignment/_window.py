@@ -9,6 +9,7 @@ import numpy as np
 from ..._support import Array, advice, check
 from .._limits import MIN_ROWS
 from .._log import Log
+from .._notes import invalid
 from ..time._times import GAP, hour_gaps, usual
 
 # Every change of the input costs each trial model some work. Before the first row, as many are
@@ -48,15 +49,13 @@ def windowed(log: Log, window: Any) -> Log:
     if rows.all():
         return log
     if rows.sum() < MIN_ROWS:
-        raise ValueError(
-            advice(
-                "the window holds {count} rows, and a fit needs {least}; the log runs from "
-                "{first:.10g} to {last:.10g}, so set {window} to a longer part of that",
-                count=rows.sum(),
-                least=MIN_ROWS,
-                first=log.time[0],
-                last=log.time[-1],
-            )
+        raise invalid(
+            "the window holds {count} rows, and a fit needs {least}; the log runs from "
+            "{first:.10g} to {last:.10g}, so set {window} to a longer part of that",
+            count=rows.sum(),
+            least=MIN_ROWS,
+            first=log.time[0],
+            last=log.time[-1],
         )
     time, (times, levels) = log.time[rows], _records(log)
     first = 0 if rows[0] else _after_last_gap(log, time[0])

@@ -113,13 +113,13 @@ def _names_and_units(preamble: list[list[str]], width: int) -> tuple[list[str], 
     if not wide:
         return [], []
 
-    def merit(index: int) -> tuple[bool, bool, int]:
+    def score(index: int) -> tuple[bool, bool, int]:
         row = rows[index]
         units = sum(map(_names.is_unit, row)) > sum(map(bool, row)) / 2
         return not units and abs(filled_width(row) - width) <= 1, _names.recognised(row) > 1, index
 
-    best = max(wide, key=merit)
-    if not any(merit(best)[:2]) and best != len(rows) - 1:
+    best = max(wide, key=score)
+    if not any(score(best)[:2]) and best != len(rows) - 1:
         return [], []
     below = itertools.zip_longest(*rows[best + 1 :], fillvalue="")
     names = rows[best][: filled_width(rows[best])]

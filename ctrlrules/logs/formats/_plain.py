@@ -20,12 +20,8 @@ Reader = Callable[[Iterator[str], str, list[str]], Table]
 _TRIAL_ROWS = 10
 # With zeros before it, or with more digits than a float holds, a number may be a stamp.
 _NUMBER = r"[-+]?(?!0\d|(?:19|20)\d{15}\b)(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_ROWS = {
-    ",": rf" *{_NUMBER}(?: *, *{_NUMBER})+ *",
-    "\t": rf" *{_NUMBER}(?: *\t *{_NUMBER})+ *",
-    ";": rf" *{_NUMBER}(?: *; *{_NUMBER})+ *",
-    " ": rf" *{_NUMBER}(?: +{_NUMBER})+ *",
-}
+_ROWS = {mark: rf" *{_NUMBER}(?: *{mark} *{_NUMBER})+ *" for mark in ",\t;"}
+_ROWS[" "] = rf" *{_NUMBER}(?: +{_NUMBER})+ *"
 _ONE_BYTE_LINE_ENDS = ("utf-8", "utf-8-sig", "cp1252")
 
 

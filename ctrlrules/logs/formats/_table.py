@@ -80,19 +80,17 @@ def _refuse_split_decimals(data: list[list[str]], names: list[str]) -> None:
     """A decimal comma in a comma-separated file looks like extra columns of whole numbers."""
     widths = [filled_width(cells) for cells in data]
     whole = not any("." in cell for cells in data for cell in cells if not _stamps.is_stamp(cell))
-    if whole and (
-        np.mean(np.array(widths) > len(names)) > _OFTEN_TOO_WIDE if names else len(set(widths)) > 2
-    ):
-        counter = (
-            all(cells[0].strip() == str(int(data[0][0]) + k) for k, cells in enumerate(data))
-            if data[0][0].strip().isdigit()
-            else False
+    is_often_wide = np.mean(np.array(widths) > len(names)) > _OFTEN_TOO_WIDE
+    is_ragged = is_often_wide if names else len(set(widths)) > 2
+    if not (whole and is_ragged):
+        return
+    firsts = [cells[0].strip() for cells in data]
+    counts = firsts[0].isdigit() and firsts == [str(int(firsts[0]) + k) for k in range(len(data))]
+    if not (counts and set(widths) == {len(names) + 1}):
+        raise ValueError(
+            "its rows have more cells than there are columns, and commas seem to separate "
+            "both the columns and the decimals; export it with semicolons or decimal points"
         )
-        if not (counter and set(widths) == {len(names) + 1}):
-            raise ValueError(
-                "its rows have more cells than there are columns, and commas seem to separate "
-                "both the columns and the decimals; export it with semicolons or decimal points"
-            )
 
 
 def read_table(rows: Iterator[Row], delimiter: str, decimal: str | None, notes: list[str]) -> Table:

@@ -98,14 +98,14 @@ def _delimiter(lines: list[str]) -> str:
     """The one that cuts the lines into the most rows of values, and leaves the least over."""
     sample = [line[:_SAMPLED] for line in lines if line.strip()]
 
-    def merit(delimiter: str) -> tuple[float, float]:
+    def score(delimiter: str) -> tuple[float, float]:
         rows = [_which_are_values(line, delimiter) for line in sample]
         data = [row for row in rows if sum(row) >= 2]
         share = sum(map(sum, data)) / max(sum(map(len, data)), 1)
         return round(len(data) / len(sample), 1), 1.0 if delimiter in "\t;|" else round(share, 1)
 
     text = "".join(sample)
-    return max((mark for mark in "\t;|, " if mark in text or mark == "\t"), key=merit)
+    return max((mark for mark in "\t;|, " if mark in text or mark == "\t"), key=score)
 
 
 def _breaks_in_quotes(line: str, following: Iterable[str], delimiter: str) -> int:

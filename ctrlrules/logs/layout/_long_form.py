@@ -11,6 +11,7 @@ import numpy as np
 from ..._support import Array
 from .._column import Column
 from .._limits import MAX_COLUMNS, MIN_ROWS
+from .._notes import LayoutError
 from ..roles import _names
 from ..time._time_column import is_row_index
 from ._quality import is_quality
@@ -61,7 +62,7 @@ def _refuse_interleaved(labels: list[Column], clock: Column) -> None:
     for label in _telling_apart(labels, clock):
         cells = label.cells()
         if len(set(cells)) < len(cells) / MIN_ROWS:
-            raise ValueError(
+            raise LayoutError(
                 f"each time has several rows, which {label} tells apart, and several columns "
                 "hold values; export one column of values, or only the rows of one loop"
             )

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 
 from ..._support import advice, argument, check, listed
 from .._column import Column
+from .._notes import invalid
 from ..roles import _names
 
 _MOST_LISTED = 30
@@ -75,7 +76,7 @@ def find_column(key: object, role: str, columns: list[Column]) -> Column | None:
         found = _called(key, columns)
         if len(found) > 1:
             ask = which(role, found, columns)
-            raise ValueError(advice("{ask}. The columns are {all}", ask=ask, all=listing(columns)))
+            raise invalid("{ask}. The columns are {all}", ask=ask, all=listing(columns))
         if found:
             return found[0]
         if not key.strip().isdigit():

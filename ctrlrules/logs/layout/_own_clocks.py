@@ -7,10 +7,10 @@ import numpy as np
 from ..._support import Array, advice
 from .._column import Column
 from .._limits import MIN_ROWS
-from .._notes import Doubt
+from .._notes import Doubt, LayoutError
 from ..roles import _names
 from ..time._clocks import stated_unit, unix_unit
-from ..time._time_column import is_row_index, merit_as_time
+from ..time._time_column import is_row_index, score_as_time
 from ..time._units import SECONDS_IN
 
 # Names that a clock may have although they do not say "time": none, t2, tu, x1.
@@ -109,7 +109,7 @@ def _nearest(signal: Column, clocks: list[Column], columns: list[Column]) -> Col
     together: list[Column] = []  # such as a date and a clock time
     while before and before[-1] in clocks:
         together.insert(0, before.pop())
-    return max(together or clocks, key=merit_as_time)
+    return max(together or clocks, key=score_as_time)
 
 
 def _may_serve(clock: Column, signal: Column, main: Column) -> bool:
@@ -127,7 +127,7 @@ def _may_serve(clock: Column, signal: Column, main: Column) -> bool:
 
 def _clock_of(signal: Column, clocks: list[Column], columns: list[Column], main: Column) -> Column:
     if named := [clock for clock in clocks if _is_named_for(clock, signal)]:
-        return max(named, key=merit_as_time)
+        return max(named, key=score_as_time)
     nearest = _nearest(signal, clocks, columns)
     as_long = [clock for clock in clocks if _extent(clock) == _extent(signal)]
     if as_long and nearest not in as_long and columns.index(nearest) + 1 != columns.index(signal):
@@ -169,7 +169,7 @@ def pair_with_clocks(
                 signal.name = " ".join(_names.subject(clock.name)).upper()
         is_alike = _is_alike(clock, main)
         if not is_alike and (_extent(clock) != _extent(main) or _is_named_for(clock, signal)):
-            raise ValueError(
+            raise LayoutError(
                 f"{signal} has its own time, {clock}, which is not written like {main}; export "
                 "both in one form"
             )
@@ -196,7 +196,7 @@ def unused_clock(clocks: list[Column], used: set[Column], main: Column) -> list[
                 "{main} and {clock} hold different times; put each before its signal, or name it "
                 'like "PV time". If one serves every signal, give it as {time}'
             )
-            raise ValueError(advice(problem, main=main, clock=clock))
+            raise LayoutError(advice(problem, main=main, clock=clock))
         remedy = "if it belongs to one signal, put that signal's name in its header"
         return [Doubt(f"{clock} is another time, and was not used; {remedy}")]
     return []

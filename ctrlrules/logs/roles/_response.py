@@ -16,24 +16,24 @@ from ..layout._traces import Samples
 _POINTS, _LAGS = 256, 14
 # The longest lag, in lengths of the log. It stands for an integrator too.
 _LONGEST_LAG = 20
-# Pairs of limits on `Match.left` and `Match.wander`. Of simulated random walks beside a single
-# step, about 1 in 300 is within the first pair, and 1 in 5 within the second.
+# Pairs of limits on the two fields of a `Match`. Of simulated random walks beside a single step,
+# about 1 in 300 is within the first pair, and 1 in 5 within the second.
 _CLEAR, _POSSIBLE = (0.6, 0.06), (0.85, 0.3)
 
 
 class Match(NamedTuple):
     """How well a signal is explained. A steady drift is taken out first."""
 
-    left: float  # the share of its variance that the response leaves
-    wander: float  # the slow part of what is left, over the variance of the response
+    unexplained: float  # the share of its variance that the response leaves
+    slow_misfit: float  # the slow part of what is left, over the variance of the response
 
     @property
     def is_clear(self) -> bool:
-        return self.left < _CLEAR[0] and self.wander < _CLEAR[1]
+        return self.unexplained < _CLEAR[0] and self.slow_misfit < _CLEAR[1]
 
     @property
     def is_possible(self) -> bool:
-        return self.left < _POSSIBLE[0] and self.wander < _POSSIBLE[1]
+        return self.unexplained < _POSSIBLE[0] and self.slow_misfit < _POSSIBLE[1]
 
 
 NO_MATCH = Match(1.0, np.inf)

@@ -4,7 +4,7 @@ For each role, the first of these that applies decides:
 
 1. The user named the column.
 2. Its name says so (`_names.py`).
-3. The values say so plainly (`_guess_*.py`). That is a guess, and the log's notes report it.
+3. The values say so plainly (`_guess.py`). That is a guess, and the log's notes report it.
 4. The user is asked.
 """
 
@@ -13,16 +13,14 @@ from typing import NamedTuple
 
 from ..._support import advice, argument
 from .._column import Column
-from .._notes import Doubt
+from .._notes import Doubt, invalid
 from .._questions import SOME_LEVEL, SOME_PID, SOME_STEPS, Questions
 from .._request import Request
 from ..layout._layout import Layout
 from ..layout._lookup import key_of, listing, which
 from ..layout._traces import Samples
 from . import _names, _shapes
-from ._guess_input import are_swapped, guess_input
-from ._guess_output import guess_output
-from ._guess_set_point import apart_from_set_point, set_point_doubts
+from ._guess import apart_from_set_point, are_swapped, guess_input, guess_output, set_point_doubts
 from ._signals import Choice, Signals
 
 # A name such as "output" is doubted if its column moves in fewer than this share of the rows, and
@@ -51,7 +49,7 @@ def _of_the_same_loop(columns: list[Column], other: Column) -> list[Column]:
     return [column for column in columns if loop and _names.loop_of(column.name) == loop] or columns
 
 
-class Casting:
+class RoleAssignment:
     """Fills the roles of one log. `samples` holds each signal, and the stated steps under None."""
 
     def __init__(
@@ -71,12 +69,10 @@ class Casting:
         self._set_points = [column for column in free if _names.is_set_point(column.name)]
         self._free = _without(free, self._set_points)
         if not (self._free or "output" in self._given):
-            raise ValueError(
-                advice(
-                    "no column holds the output (measurement): they are {columns}; export it, or "
-                    "name it with {output}",
-                    columns=listing(layout.columns),
-                )
+            raise invalid(
+                "no column holds the output (measurement): they are {columns}; export it, or "
+                "name it with {output}",
+                columns=listing(layout.columns),
             )
         self._signals = Signals(samples, usable)
 
@@ -174,12 +170,10 @@ class Casting:
         candidates = _without(outputs, [driver]) or _without(self._free, [driver, *inputs])
         candidates = candidates or _without(self._free, [driver])
         if not candidates:
-            raise ValueError(
-                advice(
-                    "{driver} is the only signal, and a log needs the output (measurement) too; "
-                    "export it, or name it with {output}",
-                    driver=driver,
-                )
+            raise invalid(
+                "{driver} is the only signal, and a log needs the output (measurement) too; "
+                "export it, or name it with {output}",
+                driver=driver,
             )
         if driver is None and None not in self._samples:  # the input is missing, and was asked for
             return self._take("output", Choice(self._signals.moving(candidates) or candidates))
@@ -246,12 +240,10 @@ class Casting:
             taken = outputs if self._layout.is_bare_array else [*inputs, *outputs]
             candidates = candidates or _without(self._free, taken)
             if len(candidates) < (1 if outputs or self._set_points else 2):
-                raise ValueError(
-                    advice(
-                        "with {pid}, the log needs the set point and the output, but its columns "
-                        "are {columns}; export both",
-                        columns=listing(self._layout.columns),
-                    )
+                raise invalid(
+                    "with {pid}, the log needs the set point and the output, but its columns "
+                    "are {columns}; export both",
+                    columns=listing(self._layout.columns),
                 )
             choice = guess_input(
                 self._signals, candidates, outputs or _without(self._free, candidates)
@@ -267,9 +259,9 @@ def assign_roles(
     questions: Questions,
     notes: list[str],
 ) -> Roles:
-    casting = Casting(layout, samples, questions, notes)
+    assignment = RoleAssignment(layout, samples, questions, notes)
     if request.steps:
-        return casting.with_stated_steps()
+        return assignment.with_stated_steps()
     if request.pid is not None:
-        return casting.with_stated_controller()
-    return casting.with_logged_input("input_before" in (request.fitting or ()))
+        return assignment.with_stated_controller()
+    return assignment.with_logged_input("input_before" in (request.fitting or ()))

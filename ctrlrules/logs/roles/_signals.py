@@ -70,15 +70,15 @@ class Signals:
     def best_match(self, input: Column, outputs: list[Column]) -> Match:
         others = self.responding([each for each in outputs if each is not input])
         matches = [self.match(input, each) for each in others]
-        return min(matches, default=NO_MATCH, key=lambda m: (not m.is_clear, m.left))
+        return min(matches, default=NO_MATCH, key=lambda m: (not m.is_clear, m.unexplained))
 
     def answered(self, inputs: list[Column], outputs: list[Column]) -> list[Column]:
         """Those to which some output responds, with the best first."""
         matches = {column: self.best_match(column, outputs) for column in inputs[:MOST_TRIED]}
         found = sorted(
-            (c for c, m in matches.items() if m.is_possible), key=lambda c: matches[c].left
+            (c for c, m in matches.items() if m.is_possible), key=lambda c: matches[c].unexplained
         )
         if len(found) < 2 or len(outputs) != 1:
             return found
-        best, second = (matches[column].left for column in found[:2])
+        best, second = (matches[column].unexplained for column in found[:2])
         return found[:1] if FAR_BETTER * best < second else found

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, advice
+from ..._support import Array
 from .._column import Column
+from .._notes import LayoutError, invalid
 from .._questions import Questions
 from .._request import Request
 from ..formats import _cells
@@ -48,11 +49,9 @@ def _moments(request: Request) -> list[float | str]:
 def _numbers_only(request: Request) -> Array:
     for moment in _moments(request):
         if isinstance(moment, str):
-            raise ValueError(
-                advice(
-                    "the log's times are numbers, so the time in {steps} must be one too, not {it}",
-                    it=repr(moment),
-                )
+            raise invalid(
+                "the log's times are numbers, so the time in {steps} must be one too, not {it}",
+                it=repr(moment),
             )
     return np.array(_moments(request), dtype=float)
 
@@ -73,7 +72,7 @@ def stated_unit(column: Column) -> str | None:
     if re.search(r"[^\W\deE]", column.text):
         written = {unit for word in _cells.units(column.text) if (unit := unit_of(word))}
     if len(written) > 1:
-        raise ValueError(f"{column} mixes time units; write all its times in one")
+        raise LayoutError(f"{column} mixes time units; write all its times in one")
     return _names.time_unit(column.name, column.unit) or next(iter(written), None)
 
 
@@ -120,12 +119,10 @@ def _of_stamps(
         wall = wall._replace(is_local=False)
     for stamp, time in zip(stamps, wall.times[len(cells) :], strict=True):
         if np.isnan(time[0]):
-            raise ValueError(
-                advice(
-                    "cannot read the time {stamp} in {steps}; write it as 2024-01-31 10:57:00, or "
-                    "in seconds from the first row",
-                    stamp=repr(stamp),
-                )
+            raise invalid(
+                "cannot read the time {stamp} in {steps}; write it as 2024-01-31 10:57:00, or "
+                "in seconds from the first row",
+                stamp=repr(stamp),
             )
     elapsed = np.array([np.nan if isinstance(moment, str) else moment for moment in moments])
     return _from_first_row(wall, len(cells), "dates or clock times", elapsed, notes)
@@ -174,12 +171,10 @@ def _rewriting(main: Column, request: Request, questions: Questions) -> Rewrite 
     if main.holds_stamps:
         return list
     if not main.is_numeric:
-        raise ValueError(
-            advice(
-                "{column} holds no times that can be read; give their {time_format}, choose "
-                "another column, or give {sample_time}",
-                column=main,
-            )
+        raise invalid(
+            "{column} holds no times that can be read; give their {time_format}, choose "
+            "another column, or give {sample_time}",
+            column=main,
         )
     if main.is_duration:
         return None
@@ -211,11 +206,9 @@ def read_clocks(
     for stated, moment in zip(moments, clocks.moments, strict=True):
         is_elapsed = isinstance(stated, float) and stated < np.nanmax(clocks.times[0])
         if is_elapsed and stated != moment:
-            raise ValueError(
-                advice(
-                    "the time {stated:g} in {steps} could be a clock time in digits, or seconds "
-                    "from the first row; write it as hours:minutes:seconds",
-                    stated=stated,
-                )
+            raise invalid(
+                "the time {stated:g} in {steps} could be a clock time in digits, or seconds "
+                "from the first row; write it as hours:minutes:seconds",
+                stated=stated,
             )
     return clocks

@@ -10,8 +10,8 @@ import zoneinfo
 
 import numpy as np
 
-from ..._support import Array, advice
-from .._notes import Doubt
+from ..._support import Array
+from .._notes import Doubt, invalid
 from ._times import GAP, usual
 from ._units import HOUR
 from ._wall_clock import WallClock
@@ -47,7 +47,7 @@ def _clocks_change(wall: WallClock, hour: int, way: int) -> bool:
     return False
 
 
-def _allowance(wall: WallClock, step: float) -> float:
+def _longest_spacing(wall: WallClock, step: float) -> float:
     """The longest true spacing of the two rows between which the clock changed."""
     return max(GAP * step, _SILENCE) if wall.days else 2 * step
 
@@ -55,7 +55,7 @@ def _allowance(wall: WallClock, step: float) -> float:
 def _skipped_hour(wall: WallClock, stamps: Array) -> int | None:
     gaps = np.diff(stamps)
     step = usual(gaps)
-    suspect = (gaps > max(HOUR, step + HOUR / 2)) & (gaps - HOUR <= _allowance(wall, step))
+    suspect = (gaps > max(HOUR, step + HOUR / 2)) & (gaps - HOUR <= _longest_spacing(wall, step))
     for row in np.flatnonzero(suspect)[:_MOST_TRIED]:
         for hour in range(math.floor(stamps[row] / HOUR) + 1, math.floor(stamps[row + 1] / HOUR)):
             if _clocks_change(wall, hour, _FORWARD):
@@ -69,7 +69,7 @@ def _second_pass(wall: WallClock, times: Array, step: float) -> tuple[int, Array
     if np.sign(np.diff(times[rows])).sum() < 0:
         rows = rows[::-1]
     moves = np.diff(times[rows])
-    suspect = (moves < 0) & (moves + HOUR <= _allowance(wall, step))
+    suspect = (moves < 0) & (moves + HOUR <= _longest_spacing(wall, step))
     for back in np.flatnonzero(suspect)[:_MOST_TRIED]:
         hour, again = (math.floor(times[row] / HOUR) for row in rows[back : back + 2])
         if hour == again and _clocks_change(wall, hour, _BACK):
@@ -78,12 +78,10 @@ def _second_pass(wall: WallClock, times: Array, step: float) -> tuple[int, Array
 
 
 def _unclear_hour(hour: int) -> ValueError:
-    return ValueError(
-        advice(
-            "the clocks went back, so that the hour from {hour:02}:00 came twice, and the order of "
-            "its records is lost; export the trend in UTC",
-            hour=hour % 24,
-        )
+    return invalid(
+        "the clocks went back, so that the hour from {hour:02}:00 came twice, and the order of "
+        "its records is lost; export the trend in UTC",
+        hour=hour % 24,
     )
 
 

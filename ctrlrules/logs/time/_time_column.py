@@ -29,7 +29,7 @@ def _is_named_as_time(column: Column) -> bool:
     return column.is_monotone or not may_be_temperature
 
 
-def merit_as_time(column: Column) -> tuple[bool, bool, bool]:
+def score_as_time(column: Column) -> tuple[bool, bool, bool]:
     """Most important first: it runs one way, it is more than a date, it is more than a count."""
     has_date, has_clock = column.stamp_parts
     is_date = (has_date and not has_clock) or _is_date_in_digits(column)
@@ -78,7 +78,7 @@ def _time_by_values(free: list[Column], signals_needed: int) -> Column | None:
 def find_time(free: list[Column], signals_needed: int) -> Column | None:
     """`free` are the columns to which the user gave no other role."""
     if named := [column for column in free if _is_named_as_time(column)]:
-        return max(named, key=merit_as_time)
+        return max(named, key=score_as_time)
     if free and not free[0].number and free[0].is_monotone:
         return free[0]  # a DataFrame's index
     return _time_by_values(free, signals_needed)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._support import Array, advice
-from .._notes import Doubt
+from ..._support import Array
+from .._notes import Doubt, invalid
 from ._units import HOUR
 
 # A few rows may be out of place: this many for each step back of the clock, and as many more.
@@ -36,12 +36,10 @@ def in_order(time: Array, lines: Array, notes: list[str]) -> Array:
     if back.size:
         strays = (time[order] < np.maximum.accumulate(time[order])).sum()
         if strays > _MOST_STRAYS * (back.size + 1):
-            raise ValueError(
-                advice(
-                    "the time runs backwards at line {line}, as after a clock change or in two "
-                    "tests joined together; keep one test, or give {sample_time}",
-                    line=lines[order[back[0] + 1]],
-                )
+            raise invalid(
+                "the time runs backwards at line {line}, as after a clock change or in two "
+                "tests joined together; keep one test, or give {sample_time}",
+                line=lines[order[back[0] + 1]],
             )
         notes.append(Doubt(f"{back.size} rows were out of order, and were sorted"))
     return order[np.argsort(time[order], kind="stable")]

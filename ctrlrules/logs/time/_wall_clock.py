@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Array, advice
-from .._notes import Doubt
+from .._notes import Doubt, invalid
 from .._questions import Questions
 from . import _stamps
 from ._units import DAY, HOUR
@@ -179,9 +179,7 @@ def read_stamps(
     best = min(faults, key=faults.__getitem__)
     if faults[best][1] == math.inf:
         example = next((cell for each in cells for cell in each if cell), "")
-        raise ValueError(
-            advice("cannot read the time {cell}; give {time_format}", cell=repr(example))
-        )
+        raise invalid("cannot read the time {cell}; give {time_format}", cell=repr(example))
     # The year comes first so seldom that it is no rival, unless it is the best.
     rivals = [faults[order] for order in _stamps.DATE_ORDERS[:2]]
     if any(lost == faults[best][0] and span != faults[best][1] for lost, span in rivals):
@@ -207,11 +205,9 @@ def by_format(cells: list[str], time_format: str) -> list[str]:
             )
             found[-1] = stamp.isoformat() if has_date else stamp.timetz().isoformat()
     if not any(found):
-        raise ValueError(
-            advice(
-                "the time {cell} does not fit {form}; check {time_format}",
-                cell=repr(next(filter(None, cells), "")),
-                form=repr(time_format),
-            )
+        raise invalid(
+            "the time {cell} does not fit {form}; check {time_format}",
+            cell=repr(next(filter(None, cells), "")),
+            form=repr(time_format),
         )
     return found

@@ -155,7 +155,7 @@ def of_fit(fit: Fit, given: Conditions) -> Brief:
     span = given.span or max(_PER_CENT, float(np.ptp(np.append(log.input, 0.0))))
     return Brief(
         (*map(plant, support.models), *sooner),
-        tuple(map(plant, support.lookalikes)),
+        tuple(map(plant, support.output_error_models)),
         given.sample_time or log.sample_time,
         support.noise if given.noise is None else given.noise,
         given.actuator_noise or min(_OF_STEP * support.step, _OF_RANGE * span),

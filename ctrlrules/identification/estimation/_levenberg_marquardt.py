@@ -8,15 +8,15 @@ from scipy.linalg import lapack
 
 from ..._support import TINY, Array, activity
 
-# The step of the numerical derivatives, in the coordinates of `Descent.position`.
-NUDGE = 1e-5
+# The step of the numerical derivatives, in the coordinates of `LevenbergMarquardt.position`.
+DIFFERENCE_STEP = 1e-5
 # A delay or a lag under this share of a sample is zero.
 _NONE = 1e-7
 # A coordinate this near to its bound is on it, but for rounding.
 _AT_BOUND = 1e-12
 
 
-class Trial(Protocol):
+class Iterate(Protocol):
     """Delays and lags, with the errors that they leave and the sum of their squares."""
 
     @property
@@ -27,10 +27,10 @@ class Trial(Protocol):
     def deviance(self) -> float: ...
 
 
-M = TypeVar("M", bound=Trial)
+M = TypeVar("M", bound=Iterate)
 
 
-class Descent(ABC, Generic[M]):
+class LevenbergMarquardt(ABC, Generic[M]):
     """A bounded least-squares search among shapes, for a log that is sampled every `step`."""
 
     step: float
@@ -57,12 +57,12 @@ class Descent(ABC, Generic[M]):
         inside = np.minimum(np.maximum(position, bounds[0]), bounds[1])
         return self.step * np.expm1(np.where(inside < _NONE, 0.0, inside))
 
-    def error_slopes(self, model: M, free: Array) -> Array:
+    def error_jacobian(self, model: M, free: Array) -> Array:
         """The derivatives of the errors by the `free` coordinates, refitting the linear part."""
         position = self.position(model.shape)
-        moved = self.step * np.expm1(position + NUDGE * np.eye(position.size)[free])
+        moved = self.step * np.expm1(position + DIFFERENCE_STEP * np.eye(position.size)[free])
         errors = [self.reshaped(model, shape).errors for shape in moved]
-        return (np.array(errors) - model.errors) / NUDGE
+        return (np.array(errors) - model.errors) / DIFFERENCE_STEP
 
     def refine(
         self, model: M, enough: float = 0.02, fixed: int | None = None, rounds: int = 30
@@ -76,16 +76,16 @@ class Descent(ABC, Generic[M]):
         low, high = self.bounds(model)[:, free] + [[_AT_BOUND], [-_AT_BOUND]]
         for _ in range(rounds if free.size else 0):
             activity.report()
-            position, slopes = self.position(model.shape), self.error_slopes(model, free)
-            downhill = -slopes @ model.errors
-            blocked = np.where(downhill < 0, position[free] <= low, position[free] >= high)
-            slopes[blocked], downhill[blocked] = 0.0, 0.0
-            normal = slopes @ slopes.T
+            position, jacobian = self.position(model.shape), self.error_jacobian(model, free)
+            descent = -jacobian @ model.errors
+            blocked = np.where(descent < 0, position[free] <= low, position[free] >= high)
+            jacobian[blocked], descent[blocked] = 0.0, 0.0
+            normal = jacobian @ jacobian.T
             small = enough * max(model.deviance / model.errors.size, 1.0)
             size_of_normal = np.diag(normal.diagonal() + 1e-6 * normal.trace() + TINY)
             while True:
-                step = lapack.dgesv(normal + damping * size_of_normal, downhill)[2]
-                if not step @ downhill > small / 10:
+                step = lapack.dgesv(normal + damping * size_of_normal, descent)[2]
+                if not step @ descent > small / 10:
                     return model
                 moved = position.copy()
                 moved[free] += step / max(np.abs(step).max(), 1.0)

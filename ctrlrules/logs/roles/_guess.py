@@ -1,0 +1,211 @@
+"""Choose the input, the output and the set point by their values, where the names do not tell.
+
+An input moves in steps, and the output answers it. A set point moves in steps too, and is known by
+an output that settles at its values.
+"""
+
+import numpy as np
+
+from .._column import Column
+from .._notes import Doubt
+from . import _names, _shapes
+from ._shapes import Plateaus
+from ._signals import FAR_BETTER, MOST_TRIED, Choice, Signals
+
+# An input is told from the other columns by being this many times less active.
+_CALMER = 4.0
+# Cause comes before effect, so a model the right way round leaves this many times less.
+_BETTER = 1.3
+
+
+def _by_activity(signals: Signals, moving: list[Column]) -> tuple[list[Column], Column | None]:
+    """The calmest first, and that one again if it is clearly so."""
+    activity = {column: _shapes.activity(signals.values(column)) for column in moving}
+    ranked = sorted(moving, key=activity.__getitem__)
+    is_clear = len(ranked) > 1 and _CALMER * activity[ranked[0]] < activity[ranked[1]]
+    return ranked, ranked[0] if is_clear else None
+
+
+def _likeliest_first(
+    signals: Signals, candidates: list[Column], outputs: list[Column]
+) -> list[Column]:
+    """For a question. A constant that is not zero may have been stepped as the log began."""
+
+    def doubt(column: Column) -> tuple[int, float]:
+        values, match = signals.values(column), signals.best_match(column, outputs)
+        if not np.ptp(values):
+            return (1 if match.is_clear and values[0] else 3), match.unexplained
+        is_abrupt = signals.is_stepped(column) or signals.has_noisy_steps(column)
+        return (0 if is_abrupt and match.is_possible else 2), match.unexplained
+
+    moving = _by_activity(signals, signals.moving(candidates))[0]
+    constant = [column for column in candidates if column not in moving]
+    tried = moving[:MOST_TRIED] + constant[:MOST_TRIED]
+    return sorted(tried, key=doubt) + [column for column in candidates if column not in tried]
+
+
+def _among_moving(signals: Signals, candidates: list[Column], outputs: list[Column]) -> Choice:
+    """By shape first, since that costs nothing, and then by what is answered."""
+    moving = signals.moving(candidates)
+    answers, is_alone = outputs or moving, len(moving) == (1 if outputs else 2)
+    ranked, calm = _by_activity(signals, moving)
+    stepped = [column for column in ranked if column is calm or signals.is_stepped(column)]
+    if is_alone and len(stepped) == 1 and signals.is_stepped(stepped[0]) and (calm or outputs):
+        return Choice(stepped, "it moves in steps", is_plain=True)
+    noisy = [c for c in ranked if signals.has_noisy_steps(c)]
+    found = signals.answered(stepped, answers) or signals.answered(noisy, answers)
+    if calm in found and len(found) > 1 and len(outputs) != 1:
+        found = [column for column in found if column is calm or signals.is_stepped(column)]
+    if len(found) == 1 and (found[0] is calm or signals.best_match(found[0], answers).is_clear):
+        return Choice(found, "it moves in steps, and is answered", is_plain=is_alone)
+    doubtful = _likeliest_first(signals, candidates, answers)
+    last = calm or (moving[0] if len(moving) == 1 else None)
+    if last is None or (len(found) > 1 and not is_alone):
+        return Choice(doubtful)
+    if doubtful[0] not in moving and not (signals.is_stepped(last) or last in found):
+        return Choice(doubtful)  # a constant explains more
+    if calm:
+        return Choice([calm], "it moves least", is_plain=is_alone)
+    is_plain = last in found or signals.best_match(last, answers).is_clear
+    return Choice([last], "it is the only column left", is_plain)
+
+
+def _drivers(
+    signals: Signals, column: Column, answers: list[Column], others: list[Column]
+) -> list[Column]:
+    """Those that it answers better than anything answers it: a coarse sensor steps too."""
+    forward = signals.best_match(column, answers)
+    backward = {
+        other: signals.match(other, column)
+        for other in list(dict.fromkeys(others))[:MOST_TRIED]
+        if other is not column
+    }
+    found = [
+        c
+        for c, m in backward.items()
+        if m.is_clear and _BETTER * m.unexplained < forward.unexplained
+    ]
+    return sorted(found, key=lambda other: backward[other].unexplained)
+
+
+def _better_inputs(
+    signals: Signals, column: Column, answers: list[Column], others: list[Column]
+) -> list[Column]:
+    """Those with noisy steps that are answered far better, beside a switch that moves once."""
+    noisy = [
+        other
+        for other in others[:MOST_TRIED]
+        if not signals.is_stepped(other) and signals.has_noisy_steps(other)
+    ]
+    answers = [each for each in answers if each not in noisy]
+    least = signals.best_match(column, answers).unexplained / FAR_BETTER if noisy else 0.0
+    return [other for other in noisy if signals.best_match(other, answers).unexplained < least]
+
+
+def guess_input(signals: Signals, candidates: list[Column], outputs: list[Column]) -> Choice:
+    """`outputs` are those that are known or named; it may be empty."""
+    moving = signals.moving(candidates)
+    if len(moving) < (1 if outputs else 2):
+        constant = [column for column in candidates if column not in moving]
+        if len(constant) == 1:
+            return Choice(constant, "it is the only column left", is_plain=True)
+        return Choice(_likeliest_first(signals, constant, moving + outputs))
+    choice = _among_moving(signals, candidates, outputs)
+    best, rivals = choice.ranked[0], []
+    if signals.may_be_response(best):
+        rivals = _drivers(signals, best, outputs or moving, [*outputs, *moving])
+    elif len(moving) + len(outputs) > 2:
+        rivals = _better_inputs(signals, best, outputs or moving, moving)
+    return Choice(list(dict.fromkeys([*rivals, *choice.ranked]))) if rivals else choice
+
+
+def are_swapped(signals: Signals, input: Column, output: Column) -> bool:
+    """Whether the supposed output is the one that drives."""
+    if not (signals.may_be_response(input) and signals.moving([output])):
+        return False
+    return bool(_drivers(signals, input, [output], [output]))
+
+
+def _numbers(loop: tuple[str, ...]) -> list[str]:
+    return [part for part in loop if part.isdigit()]
+
+
+def guess_output(signals: Signals, input: Column | None, candidates: list[Column]) -> Choice:
+    """`input` is None where the user stated it."""
+    moving = signals.responding(candidates)
+    if len(moving) == 1 or len(candidates) == 1:
+        reason = "the others only switch" if len(signals.moving(candidates)) > 1 else ""
+        return Choice(moving or candidates, reason)
+    match = {column: signals.match(input, column) for column in moving}
+    ranked = sorted(
+        moving, key=lambda column: (not match[column].is_possible, match[column].unexplained)
+    )
+    answering = [column for column in ranked if match[column].is_possible]
+    loop = _names.loop_of(input.name) if input else ()
+    same = [column for column in ranked if loop and _names.loop_of(column.name) == loop]
+    if len(same) == 1 and (same[0] in answering or not answering):
+        return Choice(same, "it has the input's tag", is_plain=True)
+    if answering and match[answering[0]].is_clear:
+        if len(answering) == 1:
+            return Choice(answering, "it alone answers the input")
+        numbered = [
+            c
+            for c in answering
+            if _numbers(loop) and _numbers(_names.loop_of(c.name)) == _numbers(loop)
+        ]
+        if numbered == answering[:1]:
+            return Choice(numbered, "it answers the input best, and has its number")
+    return Choice(ranked or candidates)
+
+
+def _seen_from(signals: Signals, stepped: Column, other: Column) -> Plateaus:
+    return Plateaus(signals.samples[stepped], signals.samples[other])
+
+
+def _with_follower(
+    signals: Signals, choice: Choice, stepped: Column, output: Column, others: list[Column]
+) -> Choice:
+    """`output` settles at the values of `stepped`. One of the `others` may be what drives it."""
+    pair = signals.samples[stepped], signals.samples[output]
+    others = [c for c in others if not _shapes.is_difference(signals.samples[c], *pair)]
+    drivers = signals.answered(others, [output])
+    kicked = [c for c in drivers if _seen_from(signals, stepped, c).jumps_at_steps()]
+    if len(kicked) == 1 and not signals.is_stepped(kicked[0]):
+        reason = f"it jumps with {stepped}, at whose values {output} settles, as at a set point"
+        return Choice(kicked, reason, set_point=stepped)
+    is_unnamed = _names.says_nothing(stepped.name)
+    if drivers or (is_unnamed and _seen_from(signals, stepped, output).starts_at_level()):
+        return Choice(list(dict.fromkeys([*kicked, *drivers, stepped, *others])), set_point=stepped)
+    if len(choice.ranked) > 1:
+        return choice
+    # A plant with a gain of one looks just the same.
+    doubt = f"but {output} settles at its values, so check that it is no set point"
+    return Choice(choice.ranked, f"{choice.reason}; {doubt}")
+
+
+def set_point_doubts(signals: Signals, input: Column, output: Column) -> list[Doubt]:
+    """For an input that was taken by its place alone."""
+    seen = _seen_from(signals, input, output)
+    if not (seen.settles_at_levels() and seen.starts_at_level()):
+        return []
+    return [Doubt(f"the output settles at the values of {input}; check that it is no set point")]
+
+
+def apart_from_set_point(
+    signals: Signals, choice: Choice, candidates: list[Column], outputs: list[Column]
+) -> Choice:
+    """The choice of the input again, if the column in steps may be the set point."""
+    stepped = next(filter(signals.is_stepped, choice.ranked[:2]), None)
+    if stepped is None:
+        return choice
+    others = [column for column in signals.moving(candidates) if column is not stepped]
+    seen = {column: _seen_from(signals, stepped, column) for column in {*others, *outputs}}
+    if following := [column for column in outputs or others if seen[column].settles_at_levels()]:
+        output = min(following, key=lambda column: seen[column].jumps_at_steps())
+        others = [column for column in others if column is not output]
+        return _with_follower(signals, choice, stepped, output, others)
+    # Without integral action the output stops short, but a controller still shows by its kick.
+    kicked = [column for column in others if seen[column].kicks_and_comes_back()]
+    if kicked and (outputs or len(others) > 1):
+        return Choice(list(dict.fromkeys([*kicked, *choice.ranked])))
+    return choice
