@@ -37,6 +37,8 @@ _MODULES = {
     "identification._matrix_fit": "identification.multivariable._matrix_fit",
     "multiloop._design": "tuning.multiloop._design",
     "multiloop._pairing": "tuning.multiloop._pairing",
+    "simulation._simulate": "simulation",
+    "simulation._polyline": "simulation",
     "simulation._piecewise": "simulation.stepper._piecewise",
     "systems._diagram": "systems.ratio._diagram",
     "systems._factors": "systems.ratio._quasipolynomial",

@@ -1,6 +1,5 @@
 """Frequency response, stability, roots and margins."""
 
-from .frequency._bandwidth import bandwidth
 from .frequency._frequency import frequency_grid, frequency_response, response_at, values_at
 from .frequency._grid import RESOLVED_LAG, is_divisible, subdivide
 from .frequency._log_response import LogResponse
@@ -9,18 +8,18 @@ from .frequency._nyquist import NyquistGrid, OpenLoopPoles, PlantOnGrid, half_tu
 from .parametric._region import StabilizingRegion, outline_of, stabilizing_region
 from .parametric._root_locus import RootLocus, root_locus
 from .parametric._stable_delays import StableDelays, stable_delays
-from .peaks._peak_gain import peak_gain
-from .peaks._peak_search import Peak
+from .peaks._peak_search import Peak, peak_gain
 from .roots._poles import DefaultCount, Poles, poles
-from .roots._reasons import network_reason, why_not_stable
 from .roots._stability import (
     count_roots,
     count_roots_off_origin,
     is_stable,
     is_stable_but_for_integrators,
+    network_reason,
+    why_not_stable,
 )
 from .stability_margins._classical_margins import margins, margins_for_figure
-from .stability_margins._critical_points import critical_points, encirclements
+from .stability_margins._critical_points import bandwidth, critical_points, encirclements
 from .stability_margins._disk_margins import disk_margins, disk_margins_at
 from .stability_margins._loop_margins import LoopMargins, loop_margins
 from .stability_margins._margins import DiskMargins, Margins

@@ -11,7 +11,6 @@ from ._metrics import (
     step_dictionary,
     step_info,
 )
-from ._polyline import Polyline
 from ._responder import Responder
 from ._responses import forced_response, impulse_response, initial_response, step_response
 from ._signals import Response, Samples, Signal, Steps, one_for_each, read_signal, time_points
@@ -20,3 +19,4 @@ from .ratio._channel import Channel
 from .ratio._equation import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
 from .stepper._cell import OVERFLOW
 from .stepper._equation import WorkLimitError
+from .stepper._piecewise import Polyline

@@ -29,8 +29,7 @@ def _differentiated(network: Network) -> Network:
     builder = NetworkBuilder()
     inputs, outputs = builder.add(network)
     before = builder.sums(len(inputs))
-    for node, source in zip(inputs, before, strict=True):
-        builder.connect(node, source, np.array([0.0, 1.0]))
+    builder.connect_each(inputs, before, np.array([0.0, 1.0]))
     return builder.network(before, outputs)
 
 

@@ -10,9 +10,8 @@ import numpy as np
 from .._support import Array, Refusal, aliases, check
 from ..systems import SystemLike
 from ._channels import channels_of
-from ._polyline import Polyline
 from ._responder import Responder
-from .stepper._piecewise import Piecewise
+from .stepper._piecewise import Piecewise, Polyline
 
 # An excursion this small beside the response is below the simulation's accuracy.
 _NOISE = 1e-10

@@ -22,6 +22,8 @@ MAX_UNEVEN = 10_000
 class Responder(ABC):
     """A system with more zeros than poles turns a step into impulses. Responses leave them out."""
 
+    dead_time: float
+
     @property
     @abstractmethod
     def excess(self) -> int:
@@ -30,10 +32,6 @@ class Responder(ABC):
     @property
     @abstractmethod
     def stable(self) -> bool: ...
-
-    @property
-    @abstractmethod
-    def dead_time(self) -> float: ...
 
     @abstractmethod
     def static_gain(self) -> float: ...

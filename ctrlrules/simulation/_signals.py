@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, Refusal, check
-from ._polyline import Polyline
 from ._responder import Responder
-from .stepper._piecewise import SAME_TIME, Piecewise, approximate
+from .stepper._piecewise import SAME_TIME, Piecewise, Polyline, approximate
 
 DEFAULT_POINTS = 1001
 _MAX_DEFAULT_POINTS = 20_001

@@ -13,6 +13,7 @@ from ._system import (
     exact,
     feedback,
     has_delay,
+    minreal,
     named,
     shared_pade_order,
     wired,
@@ -36,7 +37,6 @@ from .ratio._convert import from_control
 from .ratio._diagram import Block, Diagram
 from .ratio._finite_memory import MULTIPLE_ROOT, with_finite_memory
 from .ratio._format import as_text
-from .ratio._minreal import minreal
 from .ratio._parser import ParseError, parse
 from .ratio._quasipolynomial import SAME_DELAY, Factor, Factors, S, Terms
 from .ratio._ratio import ONE, VARIABLE, Ratio

@@ -251,8 +251,7 @@ class NetworkChannel(DelayMatrix, DelaySystem):
         formulas = self._formulas()
         return str(formulas[0][0]) if formulas else self._summary()
 
-    def __repr__(self) -> str:
-        return f"<DelaySystem {self}>"
+    __repr__ = DelaySystem.__repr__
 
 
 def system_of(

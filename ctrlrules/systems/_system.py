@@ -18,9 +18,10 @@ from .pade._find_pade import warn_of_pade
 from .pade._pade import DEFAULT_ORDER, MAX_PADE_ORDER, pade_coefficients
 from .ratio import _format
 from .ratio._convert import from_control
-from .ratio._finite_memory import as_one_block
+from .ratio._finite_memory import as_one_block, with_finite_memory
 from .ratio._quasipolynomial import Factors
 from .ratio._ratio import ONE, Ratio
+from .ratio._shared_roots import shared_roots
 
 MAX_POWER = 100
 _OPERANDS = (ct.TransferFunction, ct.StateSpace, np.ndarray, numbers.Number)
@@ -29,6 +30,9 @@ SystemLike: TypeAlias = ct.TransferFunction | ct.StateSpace | float
 Labels: TypeAlias = str | Sequence[str] | None
 _System = TypeVar("_System", bound=ct.LTI)
 _Role: TypeAlias = Literal["closed loop", "loop gain", "return difference", "delay equation"] | None
+
+# By default a zero and a pole cancel within this share of their size, as in python-control.
+_MINREAL_TOLERANCE = 1.5e-5
 
 
 @runtime_checkable
@@ -172,7 +176,6 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         tol : float, optional
             The largest distance between a zero and its pole.
         """
-        from .ratio._minreal import minreal
 
         return minreal(self, tol) if self._longest_delay else super().minreal(tol)
 
@@ -446,3 +449,47 @@ def feedback(
         hidden = (cancelled - closed.reduced().den).without_stable() + hidden
     order = shared_pade_order(forward, backward)
     return named(wired(closed, order, Wiring("closed loop", hidden)), name, inputs, outputs)
+
+
+def _cancelled_once(ratio: Ratio, distance: Callable[[complex], float]) -> Ratio | None:
+    poles = [(factor, root) for factor in ratio.den for root in shared_roots(factor)]
+    for above in ratio.num:
+        for zero in shared_roots(above):
+            for below, pole in poles:
+                near = abs(zero - pole) < distance(zero)
+                if near and bool(zero.imag) == bool(pole.imag):
+                    return ratio.without_roots(above, zero, below, pole)
+    return None
+
+
+def minreal(sys: SystemLike, tol: float | None = None) -> DelaySystem:
+    """The system without the poles that its zeros cancel, and with its exact delays.
+
+    A cancelled pole is still there in the real loop. Remove an unstable one only if it is
+    not built, as when the controller is programmed without it. A pole that a sum of delays
+    cancels, as in (1 - e exp(-s))/(s - 1), still shows in the formula, but no longer counts.
+
+    Parameters
+    ----------
+    sys : system
+    tol : float, optional
+        The largest distance between a zero and its pole. The default is 1.5e-5 of their size.
+
+    Examples
+    --------
+    >>> print(cr.minreal(cr.parse("s exp(-s)/(s+1)") * cr.PID(0.5, 2)))
+    (0.5 s + 0.25) exp(-s) / (s + 1)
+    """
+    tol = None if tol is None else check.non_negative(tol, "tol")
+
+    def distance(root: complex) -> float:
+        return tol or _MINREAL_TOLERANCE * abs(root)
+
+    ratio = exact(sys).reduced()
+    while (smaller := _cancelled_once(ratio, distance)) is not None:
+        ratio = smaller.reduced()
+    # A sum of delays may stand above the root's polynomial, or below it.
+    ratio = with_finite_memory(ratio, distance)
+    swapped = with_finite_memory(Ratio(1.0, num=ratio.den, den=ratio.num), distance)
+    ratio = Ratio(ratio.gain / swapped.gain, ratio.delay, swapped.den, swapped.num)
+    return wired(ratio, shared_pade_order(sys), Wiring(wiring_of(sys).role))

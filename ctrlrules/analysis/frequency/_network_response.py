@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._support import TINY, Array
 from ...systems import Network
-from ._network_axis import NetworkAxis, lowest_frequency
+from ._network_axis import NetworkAxis
 from ._network_values import NetworkValues
 
 # An entry is zero if it is this share of what was added up to make it.
@@ -27,7 +27,7 @@ def static_gains(network: Network) -> Array:
     """For each output and input, the limit at s = 0 from the right; ±inf if it integrates."""
     values = NetworkValues(network.trimmed())
     axis = NetworkAxis(values)
-    low = np.array([1j * lowest_frequency(axis)])
+    low = np.array([1j * axis.lowest_frequency()])
     near = values.at(low)
     value, change = near.response[0], low * near.slope[0]
     if not axis.is_singular_at_origin():
@@ -83,7 +83,7 @@ class NetworkLogResponse:
 
     def continuous_phase(self, omega: Array) -> Array:
         """In radians, from zero frequency. A negative gain starts as a lag of half a turn."""
-        low = min(lowest_frequency(self._axis), omega.min())
+        low = min(self._axis.lowest_frequency(), omega.min())
         steps = np.arange(1, min(omega.max() * self.longest_delay / _TURN, _MOST_STEPS))
         even = _TURN * steps / (self.longest_delay or 1.0)
         fine = np.unique(np.concatenate([omega, even, self.grid(low, max(omega.max(), 2 * low))]))

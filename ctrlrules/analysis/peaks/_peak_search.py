@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Array, Refusal, refine_roots
-from ...systems import Network
+from ...systems import DelaySystem, Network, SystemLike, exact_form, network_of, with_finite_memory
 from ..frequency._grid import MAX_TURN, is_divisible, subdivide
-from ..frequency._network_axis import FURTHER, Cells, NetworkAxis, lowest_frequency, top_frequency
+from ..frequency._network_axis import FURTHER, Cells, NetworkAxis
 from ..frequency._network_response import at_origin
 from ..frequency._network_values import NetworkValues
 from ..roots._chain import common_step
+from ..roots._stability import why_not_stable
 
 Norm = Callable[[Array], Array]  # of each in a stack of responses
 
@@ -38,6 +39,10 @@ NEAR_LIMIT = 1e-3
 _MANY_TURNS = 20.0
 # The limits are read this far outside the grid, where they are reached to rounding.
 _OUTSIDE = FURTHER**3
+
+# Beside a cancelled double pole, the gain's rounding error is 1e-16 over the square of this
+# relative distance from the axis. Any nearer, it passes the 1e-6 that is promised.
+_NEAR_AXIS = 1e-5
 
 
 class PeriodicEnvelope:
@@ -140,7 +145,7 @@ class PeakSearch:
             )
         self.axis, self.shape = NetworkAxis(NetworkValues(path)), path.shape
         step = common_step(self.axis.values.delays) if self.axis.values.delays.any() else None
-        low, top = lowest_frequency(self.axis), top_frequency(self.axis, must_dominate=not step)
+        low, top = self.axis.lowest_frequency(), self.axis.top_frequency(must_dominate=not step)
         self._first_grid = self.axis.grid(low, top * FURTHER)
         near = self.axis.points(np.array([low]))
         self.static = at_origin(near.response[0], low * near.slope[0])
@@ -241,3 +246,35 @@ class PeakSearch:
         top = refine_roots(rise, around[:1], around[1:], before, after, width)
         gain = norm(self.axis.values.at(1j * top).response)
         return Peak(max(float(gain[0]), best.gain), float(top[0]))
+
+
+def peak_gain(sys: SystemLike) -> Peak:
+    """The peak over all frequencies of the gain of a stable system, which is its H∞ norm.
+
+    For a matrix, the gain is the largest singular value. The delays are exact.
+
+    Parameters
+    ----------
+    sys : system
+
+    Examples
+    --------
+    >>> gain, frequency = cr.peak_gain(cr.feedback(1, cr.ipdt(0.5, 1)))
+    >>> print(f"{gain:.5f} at {frequency:.4f}")
+    1.59049 at 1.1442
+    """
+    if reason := why_not_stable(sys):
+        raise Refusal(
+            f"only a stable system has a peak gain, but {reason}; see frequency_response",
+            code="unstable",
+        )
+    if not isinstance(form := exact_form(sys), Network):  # a cancelled pole is no part of the gain
+        form = network_of(DelaySystem(with_finite_memory(form.without_hidden_modes())))
+    for root, nodes, times in form.surplus:
+        if times > 1 and len(set(nodes)) == 1 and abs(root.real) < _NEAR_AXIS * abs(root):
+            raise Refusal(
+                "cannot vouch for the peak: a sum of delays cancels a multiple undamped pole, "
+                f"and rounding hides the gain near {abs(root):.4g}; see frequency_response",
+                code="unresolved",
+            )
+    return PeakSearch(form).peak()

@@ -210,6 +210,13 @@ def chain_abscissa(echoes: Echoes) -> float | None:
     return math.log(radius) / step if strong_abscissa(echoes) is not None and radius else None
 
 
+def has_unstable_chain(part: Network) -> bool:
+    """Whether it surely has endless unstable roots. Commensurate delays leave that open."""
+    echoes = echoes_of(part)
+    is_certain = len(echoes) == 1 or (echoes and common_step(echoes) is None)
+    return bool(is_certain and largest_radius(echoes) > 1 + _ROUNDING)
+
+
 def warn_if_fragile(modes: Modes) -> None:
     """For modes that are stable."""
     factors = [factor for factor in modes.factors if len(factor.terms) > 2]

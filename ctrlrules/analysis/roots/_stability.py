@@ -1,6 +1,7 @@
-"""Stability, by counting the roots in the right half-plane with the argument principle.
+"""Stability by a count of the roots in the right half-plane, and the reason for instability.
 
-Most factors with a single delay are counted sooner by `_one_delay.py`.
+The count is by the argument principle. Most factors with a single delay are counted sooner by
+`_one_delay.py`.
 """
 
 import cmath
@@ -9,8 +10,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..._support import NO_ANSWER, Array, Refusal, polynomial, wrap_angle
-from ...loops import Loop, characteristic_factors, is_network, whole_network
+from ..._support import NO_ANSWER, Array, Refusal, listed, polynomial, wrap_angle
+from ...loops import Loop, characteristic_factors, hidden_modes, is_network, whole_network
 from ...systems import (
     Factor,
     Factors,
@@ -19,31 +20,21 @@ from ...systems import (
     Ratio,
     S,
     SystemLike,
+    as_text,
     exact_form,
+    is_matrix,
+    network_of,
     wiring_of,
     with_finite_memory,
 )
 from ..frequency._envelope import envelope
 from ..frequency._grid import first_grid
 from ..frequency._log_response import factor_values
-from ..frequency._network_axis import (
-    FURTHER,
-    NetworkAxis,
-    NotDominatedError,
-    lowest_corner,
-    order_at_origin,
-    top_frequency,
-)
+from ..frequency._network_axis import FURTHER, NetworkAxis, NotDominatedError
+from ..frequency._network_response import hides_integrator
 from ..frequency._network_values import NetworkValues
 from ._argument import Phases, RootCount, phase_change, roots_right
-from ._chain import (
-    DifferenceOperator,
-    UnstableChain,
-    common_step,
-    echoes_of,
-    largest_radius,
-    warn_if_fragile,
-)
+from ._chain import DifferenceOperator, UnstableChain, has_unstable_chain, warn_if_fragile
 from ._one_delay import count_with_one_delay
 
 # Roots on the axis are passed at this share of the lowest corner, which clears a double root.
@@ -56,6 +47,8 @@ _BELOW_CORNERS = 100
 # A removable root lies on the axis if its real part is below this share of the least of them.
 _BESIDE_AXIS = 1e-7
 _IMPROPER = "cannot decide stability: a loop has more zeros than poles. Add a derivative filter"
+
+_MOST_NAMED = 4
 
 
 def count_network_roots(values: NetworkValues, shift: float = 0.0) -> RootCount:
@@ -72,12 +65,12 @@ def count_network_roots(values: NetworkValues, shift: float = 0.0) -> RootCount:
 
         return Phases(cells.points.phase, cells.resolved, cells.dominated, dominated_steps)
 
-    top = top_frequency(axis)
+    top = axis.top_frequency()
     if not shift and axis.is_singular_at_origin():
-        order, low = order_at_origin(axis)
+        order, low = axis.order_at_origin()
         omega = axis.grid(low, top)
     else:
-        order, omega = 0, np.append(0.0, axis.grid(lowest_corner(axis) / FURTHER, top))
+        order, omega = 0, np.append(0.0, axis.grid(axis.lowest_corner() / FURTHER, top))
     change = phase_change(on_grid, omega, axis.most_points)
     if change.meets_root and not shift:  # it may be a multiple one, which the phase does not show
         beside = _CONTOUR_SHIFT * values.network.corners.min()
@@ -173,9 +166,7 @@ def _count_part(part: Network) -> RootCount:
             raise Refusal(_IMPROPER, code="improper")
         return count_network_roots(NetworkValues(part))
     except NO_ANSWER as refusal:
-        echoes = echoes_of(part) if isinstance(refusal, NotDominatedError) else {}
-        is_certain = len(echoes) == 1 or (echoes and common_step(echoes) is None)
-        if is_certain and largest_radius(echoes) > 1 + 1e-9:
+        if isinstance(refusal, NotDominatedError) and has_unstable_chain(part):
             return RootCount(math.inf, False)
         with suppress(*NO_ANSWER):
             return count_roots(part.expansion.modes())
@@ -235,3 +226,85 @@ def is_stable(sys: SystemLike | Loop) -> bool:
     (True, False)
     """
     return verdict(modes(sys)).stable
+
+
+def root_count_reason(roots: RootCount) -> str:
+    if math.isinf(roots.right):
+        return (
+            "endless roots lie in the right half-plane, because the gain around a delay does not "
+            "fall below 1 at high frequency"
+        )
+    if roots.right:
+        count = "1 root lies" if roots.right == 1 else f"{roots.right:g} roots lie"
+        return f"{count} in the right half-plane"
+    return "a root lies on the imaginary axis" if roots.on_axis else ""
+
+
+def network_reason(network: Network) -> str:
+    """Why a network is not stable; empty if it is."""
+    roots = count_modes(Modes.of(network))
+    return root_count_reason(roots) + _hidden_integrator(network, roots)
+
+
+def _hidden_integrator(network: Network, roots: RootCount) -> str:
+    if roots != (0, True) or network.states or not hides_integrator(network):
+        return ""
+    return (
+        ". It is an integrator that a product cancels, as in L*(I + L)**-1; close loops with "
+        "feedback, which builds L only once"
+    )
+
+
+def _places(factor: Factor) -> list[str]:
+    """Where the factor's roots are that do not decay."""
+    if factor == S:
+        return ["s = 0"]
+    if factor.has_delay:
+        stable = count_factor_roots(factor).stable
+        return [] if stable else [f"a root of {as_text(Ratio(1.0, num=Factors([factor])), 4)}"]
+    roots = factor.roots
+    return [
+        f"s = {root.real:.4g} ± {root.imag:.4g}j" if root.imag else f"s = {root.real:.4g}"
+        for root in roots[(roots.real >= 0) & (roots.imag >= 0)]
+    ]
+
+
+def _where(factors: Factors) -> str:
+    places = (place for factor in factors for place in _places(factor))
+    return listed(list(dict.fromkeys(places)), _MOST_NAMED)
+
+
+def hidden_mode_reason(hidden: Factors) -> str:
+    return (
+        f"a zero cancels the pole at {_where(hidden)}, so feedback cannot move this hidden mode. "
+        "If that pole is not really built, margins(minreal(L)) gives the margins without it"
+    )
+
+
+def why_not_stable(sys: SystemLike | Loop) -> str:
+    """The reason why `is_stable` says no, in words; an empty text if it says yes.
+
+    Parameters
+    ----------
+    sys : system or Loop
+        As in `is_stable`. For a loop gain, see ``margins(sys).reason``.
+
+    Examples
+    --------
+    >>> cr.why_not_stable(cr.feedback(cr.ipdt(2, 1)))
+    '2 roots lie in the right half-plane'
+    """
+    factors, parts = found = modes(sys)
+    roots = verdict(found)
+    if roots.stable:
+        return ""
+    hidden = hidden_modes(sys) if isinstance(sys, Loop) else wiring_of(sys).hidden_modes
+    if not count_roots(hidden).stable:
+        return hidden_mode_reason(hidden)
+    is_product = is_matrix(sys) and not wiring_of(sys).role
+    if is_product and (hint := _hidden_integrator(network_of(sys), roots)):
+        return root_count_reason(roots) + hint
+    delayed = Factors({factor: count for factor, count in factors.items() if factor.has_delay})
+    if count_modes(Modes(delayed, parts)).stable:
+        return f"{root_count_reason(roots)}: see {_where(factors)}"
+    return root_count_reason(roots)

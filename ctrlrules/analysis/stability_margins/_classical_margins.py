@@ -11,8 +11,7 @@ from ...systems import Modes, SystemLike
 from ..frequency._grid import RESOLVED_LAG
 from ..roots._argument import RootCount
 from ..roots._chain import warn_if_fragile
-from ..roots._reasons import root_count_reason
-from ..roots._stability import count_modes
+from ..roots._stability import count_modes, root_count_reason
 from ._crossovers import Crossovers
 from ._loop_gain import LoopGain
 from ._margins import Interval, Margins

@@ -4,11 +4,10 @@ import math
 
 from ..._support import aliases, check
 from ...loops import Loop
-from ...systems import SystemLike, is_matrix
-from ..peaks._peak_gain import closed_matrix, sensitivity_of
+from ...systems import DelayMatrix, SystemLike, as_matrix, feedback, is_matrix, network_of
 from ..peaks._peak_search import PeakSearch
 from ..peaks._structured_peak import structured_peak
-from ..roots._reasons import why_not_stable
+from ..roots._stability import why_not_stable
 from ._classical_margins import MARGINAL, margins_of
 from ._margins import DiskMargins
 from ._open_loop import loop_gain_of
@@ -17,6 +16,21 @@ from ._sweep import MAX_POINTS
 
 # This stands in for the peak at -1 itself, and can still be squared.
 _HIGHEST_PEAK = 1e100
+
+
+def closed_matrix(loop_gain: SystemLike) -> DelayMatrix:
+    """The sensitivity (I + L)⁻¹."""
+    opened = as_matrix(loop_gain, "the loop gain")
+    if opened.ninputs != opened.noutputs:
+        raise ValueError(
+            f"a loop gain is square, but this has {opened.noutputs} output(s) and "
+            f"{opened.ninputs} input(s); multiply the plant by its controller"
+        )
+    return feedback(1, opened)
+
+
+def sensitivity_search(loop_gain: SystemLike) -> PeakSearch:
+    return PeakSearch(network_of(closed_matrix(loop_gain)))
 
 
 @aliases(L="sys")
@@ -43,7 +57,7 @@ def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
     if is_matrix(opened):
         if reason := why_not_stable(sys if isinstance(sys, Loop) else closed_matrix(opened)):
             return no_disk_margins(reason)
-        return multiloop_disk_margins(PeakSearch(sensitivity_of(opened)), skew)
+        return multiloop_disk_margins(sensitivity_search(opened), skew)
     loop_gain, blend = loop_gain_of(sys), _blend(skew)
     found = margins_of(loop_gain)
     if not found.stable:

@@ -13,8 +13,7 @@ from ...systems import Factors, Modes, Ratio
 from ..frequency._log_response import MAX_CONDITION
 from ..roots._argument import RootCount
 from ..roots._chain import common_step
-from ..roots._reasons import hidden_mode_reason
-from ..roots._stability import count_roots
+from ..roots._stability import count_roots, hidden_mode_reason
 from ._cell_bounds import SweptRatio
 from ._crossovers import Crossovers, Ends, find_crossovers
 from ._sensitivity import Sensitivity

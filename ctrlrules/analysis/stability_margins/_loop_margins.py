@@ -10,12 +10,15 @@ from numpy.typing import ArrayLike
 from ..._support import Array, activity, check, preformatted, wrapped
 from ...loops import Loop, interconnect, members, plant_inputs
 from ...systems import SystemLike
-from ..peaks._peak_gain import closed_matrix, sensitivity_of
 from ..peaks._peak_search import Peak, PeakSearch
-from ..roots._reasons import root_count_reason
-from ..roots._stability import modes, verdict
+from ..roots._stability import modes, root_count_reason, verdict
 from ._classical_margins import margins_of
-from ._disk_margins import multiloop_disk_margins, no_disk_margins
+from ._disk_margins import (
+    closed_matrix,
+    multiloop_disk_margins,
+    no_disk_margins,
+    sensitivity_search,
+)
 from ._margins import DiskMargins, Margins
 from ._open_loop import loop_gain_of, require_open
 
@@ -144,8 +147,8 @@ def loop_margins(
     known = roots if roots.stable else None
     each = tuple(margins_of(loop_gain_of(loop.break_at(cut)), roots=known) for cut in cuts)
     if roots.stable:
-        at_input = PeakSearch(sensitivity_of(loop.break_at(cuts)))
-        at_output = PeakSearch(sensitivity_of(loop.break_at(measured)))
+        at_input = sensitivity_search(loop.break_at(cuts))
+        at_output = sensitivity_search(loop.break_at(measured))
         peaks = *_peaks(at_output, of_outputs), *_peaks(at_input, of_inputs)
         reason, disk = "", multiloop_disk_margins(at_input)
     else:

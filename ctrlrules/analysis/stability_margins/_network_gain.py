@@ -8,7 +8,6 @@ import numpy as np
 from ..._support import Array
 from ...systems import Modes, Network, closed_by_gain
 from ..frequency._grid import MAX_TURN, RESOLVED_LAG, at_either_end, is_divisible, subdivide
-from ..frequency._network_axis import lowest_frequency, top_frequency
 from ..frequency._network_response import NetworkLogResponse, at_origin, logarithm
 from ._cell_bounds import CellBounds, size_range, within_disc
 from ._crossovers import Crossovers, Ends
@@ -32,7 +31,7 @@ class NetworkGain(NetworkLogResponse):
         self._network, path = network, network.channel(0, 0)
         super().__init__(path)
         self.is_zero = bool(np.isinf(path.dead_times[0, 0]))
-        self._top = top_frequency(self._axis)
+        self._top = self._axis.top_frequency()
 
     def hidden_instability(self) -> str:
         return ""  # the closed network keeps those modes
@@ -57,7 +56,7 @@ class NetworkGain(NetworkLogResponse):
 
     def _at_zero(self) -> tuple[float, float]:
         """The static gain, and a frequency below every crossover."""
-        low = lowest_frequency(self._axis)
+        low = self._axis.lowest_frequency()
         (log,), (slope,) = self(np.array([low]))
         if not (power := round(low * slope.real)):
             return float(at_origin(np.exp(log), np.exp(log) * low * slope)), low

@@ -121,6 +121,7 @@ class NetworkEntry(Responder):
 
     def __init__(self, run: NetworkRun, row: int, column: int) -> None:
         self._run, self._place = run, (row, column)
+        self.dead_time = float(run.network.dead_times[row, column])
 
     @cached_property
     def _path(self) -> Network:
@@ -144,10 +145,6 @@ class NetworkEntry(Responder):
     @property
     def stable(self) -> bool:
         return not self.why_not_stable()
-
-    @property
-    def dead_time(self) -> float:
-        return float(self._run.network.dead_times[self._place])
 
     def static_gain(self) -> float:
         return float(self._run.static_gains[self._place])

@@ -35,7 +35,7 @@ class Channel(Responder):
                 raise Refusal(
                     "the system's derivatives cannot be separated; add a filter", code="improper"
                 )
-        self._proper = rest
+        self._proper, self.dead_time = rest, self.ratio.delay
         self._solver = MethodOfSteps(equation_of(rest)) if rest.gain else None
 
     @property
@@ -52,10 +52,6 @@ class Channel(Responder):
         if not self.ratio.may_hide_modes:
             return 0.0
         return growth_rate(lambda: None if self.stable else DelaySystem(self.ratio))
-
-    @property
-    def dead_time(self) -> float:
-        return self.ratio.delay
 
     def static_gain(self) -> float:
         return self.ratio.static_gain()

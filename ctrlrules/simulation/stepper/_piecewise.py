@@ -1,9 +1,10 @@
-"""A signal as one polynomial per cell, and the exact operations on it."""
+"""A signal as one polynomial per cell or as straight lines, and the exact operations on it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -14,6 +15,11 @@ DEGREE = 16
 POINTS = DEGREE + 1  # the nodes of a cell
 # A time this near to an edge, relatively, is on it: 0.3 is three delays of 0.1.
 SAME_TIME = 1e-14
+
+_LINE_NODES, _LINE_WEIGHTS = legendre.leggauss(4)  # exact for t⁴ times the square of a line
+_LINE_SHARES = (_LINE_NODES[:, None] + 1) / 2
+# This many lines are integrated at once, so that a long run needs no more memory.
+_LINES_AT_ONCE = 1 << 13
 
 
 def _radau_nodes() -> Array:
@@ -271,3 +277,34 @@ def _jump(
         else:
             a, left = middle, value
     return None if a < middle < b else float(b)
+
+
+class Polyline(NamedTuple):
+    """Between two `edges`, a line from a value in `left` to one in `right`. Zero outside them."""
+
+    edges: Array
+    left: Array
+    right: Array
+
+    def quadratures(self, start: float, end: float) -> Iterator[tuple[Array, Array, Array]]:
+        """In pieces, the times, weights and values of a rule that is exact for |signal| too."""
+        low, high = np.searchsorted(self.edges, [start, end]).tolist()
+        low = min(max(low - 1, 0), self.left.size)
+        for first in range(low, max(high, low + 1), _LINES_AT_ONCE):
+            edges = self.edges[first : first + _LINES_AT_ONCE + 1]
+            left, right = (side[first : first + _LINES_AT_ONCE] for side in (self.left, self.right))
+            widths, rise = np.diff(edges), right - left
+            slopes = np.divide(rise, widths, out=np.zeros(rise.size), where=widths > 0)
+            crossing = np.flatnonzero((np.sign(left) * np.sign(right) < 0) & (widths > 0))
+            zeros = edges[crossing] - left[crossing] / slopes[crossing]
+            # A line that crosses zero ends there, and its rest is one more line.
+            lines = np.append(np.arange(rise.size), crossing)
+            begins, ends = np.append(edges[:-1], zeros), edges[lines + 1]
+            ends[crossing] = zeros
+            begins, ends = np.clip(begins, start, end), np.clip(ends, start, end)
+            inside = ends > begins
+            lines, begins, spans = lines[inside], begins[inside], (ends - begins)[inside]
+            elapsed = (begins - edges[lines]) + spans * _LINE_SHARES
+            values = left[lines] + slopes[lines] * elapsed
+            weights = np.outer(_LINE_WEIGHTS / 2, spans)
+            yield (edges[lines] + elapsed).ravel(), weights.ravel(), values.ravel()

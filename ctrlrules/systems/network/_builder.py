@@ -17,6 +17,7 @@ _MAX_CONDITION = 1e7
 # The states of one block are solved for together, at each frequency and in each cell of time.
 MAX_COUPLED_STATES = 120
 
+Gain = Array | float  # a polynomial, lowest power first
 Delayed = Sequence[tuple[float, Array]]  # matrices, each with its delay
 
 
@@ -36,14 +37,12 @@ class NetworkBuilder:
     def sums(self, count: int) -> list[int]:
         return [self.node() for _ in range(count)]
 
-    def connect(
-        self, target: int, source: int, poly: Array | float = 1.0, delay: float = 0.0
-    ) -> None:
+    def connect(self, target: int, source: int, poly: Gain = 1.0, delay: float = 0.0) -> None:
         trimmed = polynomial.trim(np.atleast_1d(np.asarray(poly, dtype=float)))
         if trimmed.size:
             self.edges.append(Edge(target, source, trimmed, float(delay)))
 
-    def connect_each(self, targets: Iterable[int], sources: Iterable[int], gain: float = 1) -> None:
+    def connect_each(self, targets: Iterable[int], sources: Iterable[int], gain: Gain = 1) -> None:
         for target, source in zip(targets, sources, strict=True):
             self.connect(target, source, gain)
 

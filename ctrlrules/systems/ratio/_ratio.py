@@ -126,7 +126,7 @@ class Ratio:
         if self.num.keys().isdisjoint(self.den):
             return self
         pairs = self.num & self.den
-        stable = Factors({f: count for f, count in pairs.items() if f.is_stable_polynomial})
+        stable = pairs - pairs.without_stable()
         return replace(self, num=self.num - stable, den=self.den - stable) if stable else self
 
     def __sub__(self, other: Ratio) -> Ratio:
