@@ -66,6 +66,7 @@ class Fit(FitResult):
     Attributes
     ----------
     plant : DelaySystem
+        The model, with the delay as it was fitted.
     kind : str
         "fopdt", "sopdt", "ipdt" or "ifopdt".
     parameters : mapping
@@ -84,6 +85,11 @@ class Fit(FitResult):
         For an integrating model, the input at which the output stands still.
     noise : float
         The standard deviation of the sensor's noise and rounding, without the load.
+
+    See Also
+    --------
+    fit : Fit a model to a test.
+    recommend : Design gains that suit every plausible model.
     """
 
     plant: DelaySystem
@@ -109,6 +115,16 @@ class Fit(FitResult):
         count : int or None
             How many at most, besides the model. Those that differ most come first. None gives all
             that `recommend` designs for, a few dozen.
+
+        Returns
+        -------
+        list of DelaySystem
+            The model first, and then the others.
+
+        Raises
+        ------
+        Refusal
+            If the plausible models differ in the sign of their gain.
         """
         support = evidence_of(self)
         if any(model.gain * self.parameters["gain"] <= 0 for model in support.models):
@@ -129,13 +145,24 @@ class Fit(FitResult):
         ----------
         ax : three matplotlib axes, optional
             Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        dict
+            The lines that were drawn, in a list under each name.
         """
         from ..plots import fit_plot
 
         return fit_plot(self, ax)
 
     def to_pandas(self) -> Any:
-        """Return the parameters as a DataFrame: "value", and the interval "low" to "high"."""
+        """Return the parameters as a DataFrame: "value", and the interval "low" to "high".
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each parameter.
+        """
         rows = [(name, value, *self.intervals[name]) for name, value in self.parameters.items()]
         return data_frame(rows, "parameter", ["parameter", "value", "low", "high"])
 
@@ -189,17 +216,20 @@ def evidence_of(fit: Fit) -> Evidence:
 
 
 def resolvable_delay(delay: float, log: Log) -> float:
-    """A delay under half a row of the log cannot be ruled out."""
+    """The delay, or half a row of the log if that is more: a shorter one cannot be seen."""
     return max(delay, log.sample_time / 2)
 
 
 def delay_with_hold(delay: float, log: Log, sample_time: float | None = None) -> float:
-    """The controller's hold delays by half a sample. Its default sample time is the log's."""
+    """The resolvable delay, plus the half sample by which the controller's hold delays.
+
+    The controller's hold delays by half a sample. Its default sample time is the log's.
+    """
     return resolvable_delay(delay, log) + (sample_time or log.sample_time) / 2
 
 
 def plant_without_hold(fit: Fit) -> DelaySystem:
-    """For sampled margins, which would count the half sample of `plant_for_tuning` twice."""
+    """The model with its resolvable delay, and without the half sample of the hold."""
     delay = resolvable_delay(fit.parameters["delay"], fit.log)
     return standard_plant(fit.kind, {**fit.parameters, "delay": delay})
 

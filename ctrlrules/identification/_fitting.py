@@ -98,9 +98,37 @@ def fit(
     window : (start, end), optional
         Fit only the output at these times; either may be None. The input before them still drives
         the model. The window must show a response begin, or it cannot tell the delay.
-    time, input, output, set_point, sample_time, time_unit, time_format, decimal, sheet, steps, pid
-        As in `read_log`, for a log that is not read yet. `input` and `output` may be lists of
-        columns. With more than one in either, `set_point`, `steps` and `pid` do not apply.
+    time : str or int, optional
+        The time column. This and the rest are as in `read_log`, for a log that is not read yet.
+    input, output : str, int or list, optional
+        The columns of the signals. With more than one in either, `set_point`, `steps` and `pid`
+        do not apply.
+    set_point : str or int, optional
+        The column of the set point.
+    sample_time : float, optional
+        The spacing of the rows, for a log with no usable time column.
+    time_unit, time_format, decimal, sheet : str, optional
+        How the file is written, where it does not show that itself.
+    steps : list of (time, size), optional
+        The input's steps, for a log with no input column.
+    pid : PID, optional
+        The controller that was running, for a log with a set point but no input column.
+
+    Returns
+    -------
+    Fit or MatrixFit
+        The model, with the intervals of its parameters and its warnings.
+
+    Raises
+    ------
+    Refusal
+        If a window cannot tell the delay, or several inputs moved in proportion.
+
+    See Also
+    --------
+    read_log : Read a log, and see what was taken from it.
+    recommend : Design gains from a fit.
+    reduce : Approximate a known plant by a standard model.
 
     Examples
     --------

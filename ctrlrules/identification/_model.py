@@ -25,11 +25,13 @@ STANDARD_MODELS = {
 
 @dataclass(frozen=True)
 class Model:
-    """gain * exp(-delay s) * product(lead s + 1) / (s**integrators * product(lag s + 1)).
+    """A plant as its gain, delay, integrators and time constants.
 
-    Time constants are sorted from the largest down. They are complex for an oscillating pair,
-    and negative for a root in the right half-plane. A rule's formula may read the five fields,
-    `lag` and `lag_product`; the rest is not public.
+    gain * exp(-delay s) * product(lead s + 1) / (s**integrators * product(lag s + 1)).
+
+    Time constants are sorted from the largest down. They are complex for an oscillating pair, and
+    negative for a root in the right half-plane. A rule's formula may read the five fields, `lag`
+    and `lag_product`; the rest is not public.
     """
 
     gain: float
@@ -40,7 +42,7 @@ class Model:
 
     @staticmethod
     def of(ratio: Ratio) -> Model | None:
-        """None if a delay stands inside a sum."""
+        """The model of a ratio, or None if a delay stands inside a sum."""
         ratio = ratio.reduced()
         if ratio.has_inner_delay:
             return None

@@ -71,7 +71,10 @@ def half_rule(model: Model | None, keep: int) -> Model:
 
 
 def reduce_by_fit(ratio: Ratio, keep: int, real_lags: bool) -> Model:
-    """Least squares on the step response, of the rate if the plant integrates. The gain is kept."""
+    """The model with `keep` lags whose step response is closest.
+
+    Least squares on the step response, of the rate if the plant integrates. The gain is kept.
+    """
     rate = (ratio * VARIABLE**ratio.integrators).reduced()
     gain, slope = rate.series(2)
     if not keep:
@@ -140,11 +143,26 @@ def reduce(plant: SystemLike, model: str = "fopdt", method: str = "half-rule") -
     Parameters
     ----------
     plant : system
+        A plant with one input and one output, stable but for its integrators.
     model : {"fopdt", "sopdt", "ipdt", "ifopdt", "dipdt"}
         It must have as many integrators as the plant; "dipdt" has two.
     method : {"half-rule", "fit"}
         Skogestad's half rule needs real poles and zeros. The fit takes any plant: it keeps the
         gain and matches the step response by least squares, and its "sopdt" may be underdamped.
+
+    Returns
+    -------
+    DelaySystem
+        The standard model.
+
+    Raises
+    ------
+    Refusal
+        If the plant is unstable, has other integrators than the model, or does not suit the method.
+
+    See Also
+    --------
+    fit : Fit a standard model to a logged test.
 
     Examples
     --------

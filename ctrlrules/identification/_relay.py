@@ -41,8 +41,13 @@ class RelayTest:
     gain : float
         The plant's gain, from the means of the integrals of output and input over the cycle.
     switch_times : array
+        The times at which the relay switched.
     time, input, output : array
         The record of the first cycles.
+
+    See Also
+    --------
+    relay_test : Simulate such a test.
     """
 
     period: float
@@ -70,6 +75,16 @@ class RelayTest:
         ----------
         model : {"auto", "fopdt", "ipdt", "ifopdt"}
             The two with a lag also keep `gain`. "auto" takes the one of them that suits the plant.
+
+        Returns
+        -------
+        DelaySystem
+            The model.
+
+        Raises
+        ------
+        Refusal
+            If no model of that kind has such a cycle.
         """
         model = check.keyword(model, "model", ("auto", "fopdt", "ipdt", "ifopdt"))
         model = ("ifopdt" if self._integrators else "fopdt") if model == "auto" else model
@@ -107,6 +122,11 @@ class RelayTest:
         ----------
         ax : pair of matplotlib axes, optional
             Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        dict
+            The lines that were drawn, in a list under each name.
         """
         from ..plots import relay_plot
 
@@ -225,6 +245,20 @@ def relay_test(plant: SystemLike, amplitude: float = 1, hysteresis: float = 0) -
     hysteresis : float
         It switches when the output passes plus or minus this value.
 
+    Returns
+    -------
+    RelayTest
+        The steady cycle, and the record of the first cycles.
+
+    Raises
+    ------
+    Refusal
+        If no steady cycle forms.
+
+    See Also
+    --------
+    ultimate : The exact ultimate point, which the test estimates.
+
     Examples
     --------
     >>> test = cr.relay_test(cr.ifopdt(1, 1, 3))
@@ -288,10 +322,12 @@ def _highest(function: Callable[[Array], Array], low: float, high: float) -> flo
 
 
 def _measured_gain(record: _Record, half: float, integrators: int) -> float:
-    """The start-up leaves a constant in the integrals of y and u, and their ratio is the gain.
+    """The plant's gain, as the last cycle shows it.
 
-    In a symmetric cycle, a constant is the mean of two values half a period apart. An
-    integrating plant needs one more integral of the input.
+    The start-up leaves a constant in the integrals of y and u, and their ratio is the gain.
+
+    In a symmetric cycle, a constant is the mean of two values half a period apart. An integrating
+    plant needs one more integral of the input.
     """
     times, order = record.switches[-1] - np.array([half, 0.0]), max(integrators, 0) + 1
     driven = record.sum(lambda t: np.maximum(t, 0) ** order / math.factorial(order), times).sum()

@@ -18,7 +18,7 @@ from .time._times import describe_gaps
 
 
 class UnsettledError(Exception):
-    """Its arguments are the question and the best guess. `read_log` words it for the user."""
+    """A question for the user, and the best guess at its answer. `read_log` words them."""
 
 
 def _aligned(

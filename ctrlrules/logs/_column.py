@@ -23,7 +23,10 @@ _MOSTLY, _JITTER = 0.8, 0.3
 
 @dataclass(eq=False)
 class Column:
-    """`content` is text with one line for each row, or numbers with nan for an empty cell."""
+    """One column of a table.
+
+    `content` is text with one line for each row, or numbers with nan for an empty cell.
+    """
 
     number: int  # from 1; 0 for a DataFrame's index
     name: str
@@ -36,7 +39,7 @@ class Column:
 
     @property
     def text(self) -> str:
-        """Empty if the column holds numbers."""
+        """The cells as lines, or nothing if the column holds numbers."""
         return self.content if isinstance(self.content, str) else ""
 
     def cells(self) -> list[str]:

@@ -30,7 +30,7 @@ class Simulated(Protocol):
 
 
 def _of_numbers(time: Array, u: Array, y: Array) -> Log:
-    """Three arrays are taken as they stand: nothing is sorted, converted or guessed."""
+    """The log of three arrays as they stand: nothing is sorted, converted or guessed."""
     if not time.size == u.size == y.size:
         raise ValueError(
             f"time, input and output have {time.size}, {u.size} and {y.size} values; "
@@ -58,7 +58,7 @@ def _of_numbers(time: Array, u: Array, y: Array) -> Log:
 
 
 def _plain_numbers(triple: Any) -> list[Array] | None:
-    """None if a part is anything else, such as stamps."""
+    """The three parts as numbers, or None if one is anything else, such as stamps."""
     parts = [
         as_numbers(vector(part, f"the {name}")) for part, name in zip(triple, ROLES, strict=True)
     ]
@@ -87,5 +87,5 @@ def _whole_log(source: Any, request: Request) -> Log:
 
 
 def as_log(source: Any, window: Any = None, **reading: Any) -> Log:
-    """`reading` holds the fields of a `Request`."""
+    """The log of any source, within the window. `reading` holds the fields of a `Request`."""
     return windowed(_whole_log(source, Request.checked(**reading)), window)

@@ -9,7 +9,7 @@ LEAD_IN = 0.1
 
 
 def too_many_bytes(how: str) -> ValueError:
-    """`how` is "is larger than" or "unpacks to more than"."""
+    """The error for a file over the limit. `how` is "is larger than" or "unpacks to more than"."""
     return ValueError(f"it {how} the limit of {MAX_BYTES // 10**6} MB; export only the test")
 
 

@@ -37,6 +37,11 @@ class Log:
         From each reason to the number of rows dropped for it.
     notes : tuple of str
         Everything else that was decided or repaired.
+
+    See Also
+    --------
+    read_log : Read a log from a file or a table.
+    fit : Fit a model to it.
     """
 
     time: Array
@@ -67,7 +72,13 @@ class Log:
         return float(np.median(np.diff(self.time)))
 
     def to_pandas(self) -> Any:
-        """Return a DataFrame with the columns "time", "input" and "output"."""
+        """Return a DataFrame with the columns "time", "input" and "output".
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each sample.
+        """
         return data_frame({"time": self.time, "input": self.input, "output": self.output})
 
     def __str__(self) -> str:

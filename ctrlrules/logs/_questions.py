@@ -24,14 +24,17 @@ SOME_LEVEL, SOME_FORMAT, SOME_SPACING = (Blank(w, w) for w in ("LEVEL", "FORMAT"
 
 
 class QuestionError(ValueError):
-    """`question` asks for the arguments in `guess`. The message ends with them as a Python call."""
+    """The error for a log that cannot be read without more arguments.
+
+    `question` asks for the arguments in `guess`. The message ends with them as a Python call.
+    """
 
     question: str
     guess: Mapping[str, object]
 
 
 class Questions:
-    """Collects the open points. Reading goes on with the guesses, so as to find them all."""
+    """The open points of a log. Reading goes on with the guesses, so as to find them all."""
 
     def __init__(self) -> None:
         self._asked: list[str] = []
@@ -55,7 +58,10 @@ class Questions:
 def question_error(
     question: str, guess: Mapping[str, object], source: str, request: Request
 ) -> QuestionError:
-    """`source` is the first argument of the call that led to the question, as it can be written."""
+    """The error that asks a question, and ends with the call that would answer it.
+
+    `source` is the first argument of the call that led to the question, as it can be written.
+    """
     answers = {**request.given, **(request.fitting or {}), **guess}
     function = "read_log" if request.fitting is None and "input_before" not in guess else "fit"
     written = (f"{k}={'cr.' if isinstance(v, PID) else ''}{v!r}" for k, v in answers.items())

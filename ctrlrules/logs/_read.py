@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 
 class MissingFileError(FileNotFoundError, ValueError):
-    """Both what `open` raises and what all bad input raises here."""
+    """A missing file: both what `open` raises and what all bad input raises here."""
 
 
 def _about(source: Any, cause: str) -> str:
@@ -39,7 +39,7 @@ def _as_written(source: Any) -> str:
 
 @contextmanager
 def _naming(source: Any) -> Iterator[None]:
-    """Errors say which file they are about."""
+    """A context whose errors say which file they are about."""
     try:
         yield
     except OSError as error:
@@ -58,7 +58,7 @@ def content_of(source: Any) -> bytes:
 
 
 def read(source: Any, request: Request, build: Callable[[Table, Request, list[str]], T]) -> T:
-    """`build` makes the result from the source's table, and may add to the notes."""
+    """What `build` makes of the source's table. It may add to the notes."""
     notes: list[str] = []
     try:
         with _naming(source):
@@ -95,7 +95,7 @@ def read_log(
     path : str, path, open file, DataFrame, mapping of columns or 2-D array
         A file may be text, .xlsx, .mat or Parquet, also in a .gz or a .zip. "-" is standard input.
         A table may have one time column, one for each tag, or one row for each time and tag.
-    time, input, output, set_point : str or int, optional
+    time, input, output : str or int, optional
         The columns or tags, by name or by number from 1. The input is what drives the process (the
         controller's output), and the output is the measurement.
     sample_time : float, optional
@@ -108,12 +108,24 @@ def read_log(
         The sheet, in a workbook with several.
     time_format : str, optional
         The codes of `strptime`, for stamps in a form that is not recognised.
+    set_point : str or int, optional
+        The column or tag of the set point, which shows whether a closed loop was stepped.
     steps : list of (time, size), optional
         For a log with no input column: when the input changed, and by how much. Write each time as
         the time column does. If that holds stamps, seconds from the first row will do too.
     pid : PID, optional
         For a log with a set point but no input column: the controller that was running. Its times
         are in seconds if the log states its unit, as are the gains that are made from the log.
+
+    Returns
+    -------
+    Log
+        The time, the input and the output, with a report of how they were read.
+
+    See Also
+    --------
+    fit : Fit a model to the log.
+    example_log : A small file to try it on.
 
     Examples
     --------
@@ -141,7 +153,18 @@ def read_log(
 
 
 def example_log() -> Path:
-    """The path of a small simulated step test, of the plant 1.8 exp(-12 s)/(45 s + 1) with noise.
+    """Return the path of a small simulated step test.
+
+    Its plant is 1.8 exp(-12 s)/(45 s + 1), and its output has noise.
+
+    Returns
+    -------
+    pathlib.Path
+        A CSV file inside the package.
+
+    See Also
+    --------
+    read_log : Read it.
 
     Examples
     --------
@@ -152,7 +175,10 @@ def example_log() -> Path:
 
 
 class Choices(NamedTuple):
-    """From each key that `read_log` takes to the column's name. In long form, signals are tags."""
+    """The columns that a user can pick as the time, and as a signal.
+
+    From each key that `read_log` takes to the column's name. In long form, signals are tags.
+    """
 
     times: dict[str | int, str]
     signals: dict[str | int, str]

@@ -23,7 +23,9 @@ _FOR_ONE_LOOP = ("set_point", "steps", "pid")
 
 
 class Logs(NamedTuple):
-    """`pairs[i][j]` holds output i and input j, and the logs of one output have the same rows.
+    """The logs of a test with several inputs or outputs.
+
+    `pairs[i][j]` holds output i and input j, and the logs of one output have the same rows.
 
     With `are_apart`, each input has a test of its own, in which the others rest.
     """
@@ -95,7 +97,7 @@ def _of_arrays(time: Any, u: Any, y: Any, reading: dict[str, Any]) -> Logs:
 
 
 def _of_response(response: ct.TimeResponseData, reading: dict[str, Any]) -> Logs:
-    """Its own arrays are in one order, whatever `squeeze` and `transpose` say."""
+    """The logs of a response, whose own arrays have one order whatever `squeeze` says."""
     time, u, y = response.t, np.atleast_2d(response.u), np.atleast_2d(response.y)
     if u.ndim == 3 and u.shape[1] == 1:
         u, y = u[:, 0], y[:, 0]
@@ -150,7 +152,7 @@ def _labels(names: list[str], letter: str, taken: list[str]) -> list[str]:
 
 
 def _on_common_rows(logs: list[Log]) -> list[Log]:
-    """A row counts only if every input is known in it."""
+    """The same logs, with only the rows in which every input is known."""
     time: Array = reduce(np.intersect1d, (log.time for log in logs))
     require_rows(time.size)
     found = []
@@ -164,7 +166,10 @@ def _on_common_rows(logs: list[Log]) -> list[Log]:
 
 
 def as_logs(source: Any, window: Any, **reading: Any) -> Logs:
-    """`reading` holds the fields of a `Request`, with lists of inputs or outputs for a table."""
+    """The logs of a source with several inputs or outputs, within the window.
+
+    `reading` holds the fields of a `Request`, with lists of inputs or outputs for a table.
+    """
     arrays, is_response = _arrays(source), isinstance(source, ct.TimeResponseData)
     for name in _FOR_ONE_LOOP:
         if reading.get(name) is not None:

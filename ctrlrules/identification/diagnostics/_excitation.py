@@ -75,7 +75,9 @@ def echoes(paths: Sequence[Data]) -> list[Echo]:
 
 
 def with_delay_limits(paths: Sequence[Data]) -> list[Data]:
-    """Whoever waited long before moving the next input alike is taken to have seen the response.
+    """The same inputs, each with its delay limited by the wait for the next.
+
+    Whoever waited long before moving the next input alike is taken to have seen the response.
 
     The data cannot say so: the first input, with a longer delay, fits exactly as well.
     """

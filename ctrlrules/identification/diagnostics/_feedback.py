@@ -57,14 +57,17 @@ def _follows(u: Array, y: Array) -> bool:
 
 
 def is_closed_loop(log: Log, good: Array, stepped: bool) -> bool:
-    """`good` marks the rows to judge by, and `stepped` says that the input is plain steps."""
+    """Whether a controller was moving the input.
+
+    `good` marks the rows to judge by, and `stepped` says that the input is plain steps.
+    """
     u, y = log.input[good], log.output[good]
     named = set_point_moves(log) and np.unique(u).size > 20 and not stepped
     return named or _follows(u, y)
 
 
 def set_point_moved(log: Log, good: Array) -> bool:
-    """By its column if there is one, or else by moves that the output did not cause."""
+    """Whether the set point moved: by its column, or by moves that the output did not cause."""
     u, y = log.input[good], log.output[good]
     logged, laws = set_point_moves(log), _laws(u, y)
     if logged or laws is None:

@@ -30,7 +30,10 @@ _DEAD = 0.1
 
 
 class Nonlinearity(NamedTuple):
-    """`levels` are the felt input. The local gain lies between `gains` times the fitted one."""
+    """A map from the logged input to the one that the plant felt.
+
+    `levels` are the felt input. The local gain lies between `gains` times the fitted one.
+    """
 
     levels: Array
     gains: tuple[float, float]
@@ -123,7 +126,10 @@ def _varying_gains(regression: Regression, model: Candidate) -> Iterator[Nonline
 
 
 def _shapes(found: Selection) -> list[Array]:
-    """A linear fit to evenly spaced steps of unequal effect may be whole steps late."""
+    """The shapes from which to fit a nonlinearity.
+
+    A linear fit to evenly spaced steps of unequal effect may be whole steps late.
+    """
     best, gaps = found.best.dynamics, np.diff(found.data.input.times)
     if not (found.data.is_stepped and gaps.size) or best.delay < 0.8 * np.median(gaps):
         return [best.shape]

@@ -59,13 +59,16 @@ def _looks_swapped(study: Study) -> bool:
 
 
 def _rounded_up(value: float) -> float:
-    """To two digits."""
+    """The value, rounded up to two digits."""
     unit = 10 ** (math.floor(math.log10(value)) - 1)
     return math.ceil(value / unit - 1e-9) * unit
 
 
 def next_test(study: Study, evidence: Evidence, believed: bool) -> str:
-    """`believed` says that the model may be trusted for the size and the length of the test."""
+    """The instructions for a test that would show more.
+
+    `believed` says that the model may be trusted for the size and the length of the test.
+    """
     found, data = study.found, study.found.data
     disturbance = max(found.misfit, evidence.noise)
     response = np.ptp(prior.response(data, found.best)) if believed else disturbance
@@ -96,8 +99,11 @@ def _too_little(study: Study) -> str | None:
 
 
 def _explains_too_little(study: Study) -> str | None:
-    """A load is taken to be smooth. So where the sensor jumps, the likeliest model may be the one
-    that explains the jump, as a late response, and leaves the true response to the load."""
+    """Why the likeliest model leaves too much unexplained, if it does.
+
+    A load is taken to be smooth. So where the sensor jumps, the likeliest model may be the one that
+    explains the jump, as a late response, and leaves the true response to the load.
+    """
     data, best = study.found.data, study.found.best
     left, response = residuals.slow_part(residual(data, best)), prior.response(data, best)
     moves = np.abs(np.diff(response))
@@ -123,7 +129,7 @@ def _spread_of_gains(evidence: Evidence, step: float) -> float:
 
 
 def objection(study: Study, evidence: Evidence, gain: float, closed_loop: bool) -> str | None:
-    """The reason and the remedy, or None. `gain` is that of the reported model."""
+    """Why the test supports no gains, with the remedy; or None. `gain` is the reported one."""
     explains, misfit = strength(study)
     believed = any(explains > least and misfit < most for least, most in limit.BELIEVED)
     log, good = study.log, ~study.faults

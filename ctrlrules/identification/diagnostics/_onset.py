@@ -46,7 +46,7 @@ def _shows_onset(data: Data, model: Candidate, least_move: float) -> bool:
 
 
 def _errors_in_cut_rows(log: Log, data: Data, model: Candidate) -> tuple[Array, Array]:
-    """Their times, and what the model leaves in them, beyond what it leaves in the first rows."""
+    """The times of the cut rows, and the model's errors there beyond those in the first rows."""
     time, output = cut_rows(log) or (np.zeros(0), np.zeros(0))
     first = (data.output - prior.response(data, model))[:_LEVEL_ROWS]
     return time, output - prior.response(data.at(time), model) - np.median(first)

@@ -86,7 +86,7 @@ def of_faults(faults: np.ndarray) -> Iterator[Finding]:
 
 
 def of_the_residual(rest: np.ndarray, spread: float) -> Iterator[Finding]:
-    """`spread` is the standard deviation of the output."""
+    """A warning if the residual is large. `spread` is the output's standard deviation."""
     if rest.std() > 0.6 * spread or residuals.slow_part(rest) > 0.2 * spread:
         yield Finding(
             f"the fit is poor: the residual is {100 * rest.std() / spread:.0f} % of the "
@@ -96,7 +96,10 @@ def of_the_residual(rest: np.ndarray, spread: float) -> Iterator[Finding]:
 
 
 def of_the_gain(data: Data, found: Estimate, may_settle: bool) -> Iterator[Finding]:
-    """`may_settle` says that an integrating model could stand for a slow lag."""
+    """A warning if the test is too short or too weak to tell the gain.
+
+    `may_settle` says that an integrating model could stand for a slow lag.
+    """
     dynamics, gain = found.model.dynamics, found.parameters["gain"]
     low, high = found.intervals["gain"]
     settling = 0 if dynamics.integrators else dynamics.delay + 2 * dynamics.lag
@@ -121,7 +124,7 @@ def is_exact(rest: np.ndarray, spread: float) -> bool:
 
 
 def of_the_delay(data: Data, found: Estimate, best: Candidate) -> Iterator[Finding]:
-    """`best` is the likeliest model of any form."""
+    """The warnings about the delay. `best` is the likeliest model of any form."""
     if found.parameters["delay"] < data.step:
         yield Finding(
             f"the delay is under the sampling time, {data.step:.4g}, so the test cannot resolve it",
@@ -170,7 +173,10 @@ def _of_the_model(
 def warnings(
     study: Study, found: Estimate, evidence: Evidence, rest: np.ndarray, chosen: bool, closed: bool
 ) -> tuple[Finding, ...]:
-    """`rest` is the reported model's residual, and `chosen` says that "auto" took its kind."""
+    """All the warnings of a single loop's fit.
+
+    `rest` is the reported model's residual, and `chosen` says that "auto" took its kind.
+    """
     return (
         *([no_gains(evidence.objection)] if evidence.objection else []),
         *_of_the_model(study, found, rest, chosen),

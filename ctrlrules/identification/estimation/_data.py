@@ -108,12 +108,12 @@ class Data:
 
     @cached_property
     def responses(self) -> Responses:
-        """Those to the input, in each row."""
+        """The responses to the input, in each row."""
         return self.input.responses(self.time)
 
     @cached_property
     def step_responses(self) -> Responses:
-        """Those to a unit step at time 0, in each row."""
+        """The responses to a unit step at time 0, in each row."""
         return _UNIT_STEP.responses(self.time)
 
     def at(self, time: Array) -> "Data":
@@ -144,7 +144,7 @@ class Data:
 
 
 def prepare(log: Log, times: Array, levels: Array, before: float, before_is_known: bool) -> Data:
-    """The input must move."""
+    """The log as the fit sees it, with an input that takes these levels. It must move."""
     moves = np.diff(levels, prepend=before) != 0
     held, began = HeldInput(times[moves], levels[moves] - before), float(times[0])
     known = before_is_known or bool(began < 0 and held.times[0] <= 0)

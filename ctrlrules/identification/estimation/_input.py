@@ -56,7 +56,7 @@ def _best_cut(values: Array) -> tuple[int, float]:
 
 
 def find_steps(values: Array, before: float | None) -> Steps | None:
-    """By binary segmentation. None unless the input is a few levels with noise on them."""
+    """The steps, by binary segmentation; None unless the input is a few levels with noise."""
     noise = robust_spread(np.diff(values)) / math.sqrt(2) if values.size > 1 else 0.0
     if not noise:
         return None
@@ -89,7 +89,7 @@ class Input(NamedTuple):
 
 
 def _prepared(log: Log, times: Array, levels: Array, stated: float | None) -> Input | None:
-    """None if the input never moves."""
+    """The input as logged and without its noise, or None if it never moves."""
     steps, known = find_steps(levels, stated), stated is not None
     before = float((steps.levels if steps else levels)[0]) if stated is None else stated
     if (levels == before).all():
@@ -159,7 +159,7 @@ class Outcome(NamedTuple):
 def outcome(
     regression: Regression, model: Candidate | None, score: float, misfit: float
 ) -> Outcome:
-    """`model` is None if the input has no effect."""
+    """How a model fares under one reading. `model` is None if the input has no effect."""
     if model is None:
         return Outcome(score, misfit, is_felt=False, is_late=False)
     data = regression.data

@@ -67,14 +67,17 @@ def _trend_before_the_step(data: Data) -> float:
 
 
 def has_credible_zero(data: Data, model: Candidate) -> bool:
-    """A zero about as slow as the test is a drift in disguise."""
+    """Whether its zero, if any, is fast. One as slow as the test is a drift in disguise."""
     return not model.form.zero or abs(model.linear[1]) < abs(model.linear[0]) * data.reach / 3
 
 
 def longest_second_lag(data: Data, best: Candidate) -> float:
-    """A second lag as slow as the test makes a double integrator, or a resonance that has yet to
-    swing back. Both can imitate a ramp under a load, but few processes are like that. So they
-    count only where the likeliest model is of that sort itself."""
+    """The longest second lag that a plausible model may have.
+
+    A second lag as slow as the test makes a double integrator, or a resonance that has yet to swing
+    back. Both can imitate a ramp under a load, but few processes are like that. So they count only
+    where the likeliest model is of that sort itself.
+    """
     return max(data.reach / 3, 4 * best.dynamics.second_lag)
 
 
@@ -90,8 +93,11 @@ def unexplained(data: Data, model: Candidate) -> float:
 
 
 def most_unexplained(data: Data, best: Candidate) -> float:
-    """A smooth load could take the shape of any response. Where the likeliest model needs little
-    load, a rival may not explain the response away by one."""
+    """The most that a plausible model may leave unexplained.
+
+    A smooth load could take the shape of any response. Where the likeliest model needs little load,
+    a rival may not explain the response away by one.
+    """
     return max(0.5 * float(data.output.std()), 2 * unexplained(data, best))
 
 

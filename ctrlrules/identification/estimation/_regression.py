@@ -70,7 +70,7 @@ class Candidate(NamedTuple):
 
 
 def columns(data: Data, form: Form, nuisance: NuisanceTerms, shape: Array) -> Array:
-    """In rows: the response, its rate if the form has a zero, and then the nuisance terms."""
+    """The regressors, in rows: the response, its rate if it has a zero, the nuisance terms."""
     delay, *others = shape.tolist()
     kind, paths = form.kind, 1 + form.zero
     found = list(data.responses(kind, delay, *others)[:paths])
@@ -126,7 +126,7 @@ class Regression(LevenbergMarquardt[Candidate]):
         return self._bounds[kind]
 
     def is_resolved(self, model: Candidate) -> bool:
-        """False for a resonance too fast for the sampling, or too slow to peak in the test."""
+        """Whether it has no resonance too fast for the sampling, or too slow to peak in time."""
         if model.form.kind.lags < 2 or not (pair := model.dynamics.resonance):
             return True
         seen = 1.5 * self.data.step < math.pi * abs(pair) < 1.5 * self.data.reach

@@ -38,13 +38,16 @@ class Study:
 
 
 def _scores(selections: list[Selection]) -> list[float]:
-    """Those of the best models, for the same rows with different inputs."""
+    """The scores of the best models, for the same rows with different inputs."""
     misfit = min(each.misfit for each in selections)
     return [replace(each, misfit=misfit).own_score(each.best) for each in selections]
 
 
 def _linear_study(log: Log, input: Input, faults: Array) -> Study:
-    """Noise on a logged input may have acted on the plant, or only on the log. Both are tried."""
+    """The study of one reading of the input, with linear models.
+
+    Noise on a logged input may have acted on the plant, or only on the log. Both are tried.
+    """
     data, clean = input.logged, input.cleaned
     found = select(data.rows(~faults))
     if clean is not data:

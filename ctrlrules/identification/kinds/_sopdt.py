@@ -59,7 +59,7 @@ class Sopdt(Kind):
         return (slow.real, product / slow.real) if product else (self.total,)
 
     def parameters(self, reported: Kind) -> dict[str, float]:
-        """An underdamped model has equal lags and a "damping"."""
+        """The two lags and the delay. An underdamped model has equal lags and a "damping"."""
         total, product = self.total, self.total * self.minor
         if reported.lag < 4 * reported.minor_lag * (1 - 1e-6):
             tau = math.sqrt(product)
@@ -94,7 +94,10 @@ class Sopdt(Kind):
 
     @classmethod
     def starts_with_zero(cls, best: Best, data: Data) -> list[Kind]:
-        """An integrator and a zero can imitate a lag and a lead, even with the wrong sign."""
+        """The fits so far, with room for a zero, and the integrating fit with a lag instead.
+
+        An integrator and a zero can imitate a lag and a lead, even with the wrong sign.
+        """
         from_first_order, ramp = cls.further_starts(best)[1][0], best("ifopdt", True)
         slow_lags = np.geomspace(data.reach / 100, data.reach, 5)
         return [

@@ -44,7 +44,7 @@ def unseen_gain(study: JointStudy, index: int, usual: Sequence[Element]) -> tupl
 
 
 def correlation(study: JointStudy) -> Array:
-    """Between the errors of one output's gains. That of a zero is taken to be independent."""
+    """The correlation of the errors of one output's gains. A zero's is independent."""
     found, result = study.found, np.eye(len(study.paths))
     if live := list(found.model.live):
         jacobian = found.regression.singles[0].whiten(found.regression.jacobian(found.model))

@@ -182,7 +182,7 @@ class JointRegression:
 
 
 class _JointSearch(LevenbergMarquardt[Joint]):
-    """Moves the shapes of a model's elements, laid end to end."""
+    """The search over the shapes of a model's elements, laid end to end."""
 
     def __init__(self, regression: JointRegression, model: Joint) -> None:
         self._regression, self._live = regression, model.live

@@ -153,7 +153,10 @@ class JointSelection:
         return count
 
     def _late_early_steps(self, model: Joint) -> int:
-        """The response to a step before the log must begin before a logged move could cause it."""
+        """How many elements answer a step before the log too late.
+
+        The response to a step before the log must begin before a logged move could cause it.
+        """
         moves = (data.input.times[0] for data in self.paths if not prior.moves_from_the_start(data))
         first = min((time for time in moves if time > 0), default=math.inf)
         unknown = (i for i in model.live if not self.paths[i].before_is_known)
@@ -217,7 +220,7 @@ class JointSelection:
         yield self.model.with_element(index, None)
 
     def _exchanges(self) -> Iterator[Elements]:
-        """Two inputs that moved alike may each have been given the other's response."""
+        """The models in which two inputs that moved alike have each other's response."""
         lags = {(echo.leader, echo.follower): echo.lag for echo in self.echoes}
         for one, other in itertools.combinations(range(len(self.paths)), 2):
             lag = lags.get((one, other), -lags.get((other, one), 0.0))
@@ -229,7 +232,7 @@ class JointSelection:
                 yield tuple(elements)
 
     def _try_a_drift_instead(self) -> None:
-        """A slow element may stand in for a drift, or for an integrator and a drift together."""
+        """Try a drift in place of each element, and with an integrator for a slow lag."""
         model = self.model
         if NuisanceTerms.DRIFT in model.nuisance:
             return
@@ -265,7 +268,7 @@ class JointSelection:
 def select_jointly(
     paths: Sequence[Data], kinds: Sequence[str], start: Joint | None = None
 ) -> JointSelection:
-    """A long log is searched on few rows and refined on more, as for a single loop."""
+    """The likeliest model of one output. A long log is searched on few rows, then refined."""
     size = paths[0].time.size
     for rows in ROWS:
         found = JointSelection([data.thinned(rows) for data in paths], kinds, start)

@@ -47,7 +47,7 @@ class Effect(NamedTuple):
 
 
 def reported_model(found: JointSelection) -> Joint:
-    """By output error where every input's moves average the load out, as for a single loop."""
+    """The model to report: by output error where every input's moves average the load out."""
     model = found.model
     plain = found.plain.optimum(model.elements, model.nuisance)
     drifting = found.plain.optimum(model.elements, model.nuisance | NuisanceTerms.DRIFT)
@@ -61,7 +61,10 @@ def reported_model(found: JointSelection) -> Joint:
 
 
 def _under_a_drift(own: Selection, radius: float) -> list[Candidate]:
-    """A drift that is too faint to detect can still move a gain by many standard errors."""
+    """The plausible models under a drift.
+
+    A drift that is too faint to detect can still move a gain by many standard errors.
+    """
     best = from_best(own.regression, own.best.form, NuisanceTerms.DRIFT, [own.best.shape])
     return region(replace(own, models=[best]), radius)
 
@@ -102,7 +105,7 @@ class JointStudy:
 
     @property
     def residual(self) -> Array:
-        """Without the faults."""
+        """What the reported model leaves, without the faults."""
         return (self.paths[0].output - self.predicted)[~self.faults]
 
 
@@ -137,7 +140,7 @@ def _was_noise_felt(found: JointSelection, inputs: Sequence[Input], faults: Arra
 def _best_readings(
     readings: Sequence[list[Input]], kinds: Sequence[str], faults: Array
 ) -> list[Input]:
-    """One input after another takes the reading that suits the rows best, beside the others."""
+    """The reading of each input that suits the rows best, chosen one input after another."""
 
     @cache
     def selection(choice: tuple[int, ...]) -> JointSelection:
@@ -168,7 +171,7 @@ def _best_readings(
 def study_jointly(
     logs: Sequence[Log], readings: Sequence[list[Input]], kinds: tuple[str, ...]
 ) -> JointStudy:
-    """`logs` and `readings` hold the same output with each input, on the same rows."""
+    """The study of one output. `logs` and `readings` hold it with each input, on the same rows."""
     faults = residuals.first_faults(logs)
     inputs = _best_readings(readings, kinds, faults)
     paths, errors = [each.cleaned for each in inputs], [each.gain_error for each in inputs]

@@ -41,6 +41,11 @@ class MatrixFit(FitResult):
         The rows that were fitted. The logs of one output have the same rows.
     predicted, outliers : array, for each output
         For each of its rows, the model's output, and whether the row was left out as a fault.
+
+    See Also
+    --------
+    fit : Fit a model to a test.
+    Fit : The result for one input and one output.
     """
 
     plant: DelayMatrix
@@ -63,13 +68,24 @@ class MatrixFit(FitResult):
         ----------
         ax : matplotlib axes, one for each output and input, optional
             Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        dict
+            The lines that were drawn, in a list under each name.
         """
         from ...plots import fit_plot
 
         return fit_plot(self, ax)
 
     def to_pandas(self) -> Any:
-        """Return a DataFrame by output, input and parameter: "kind", "value", "low" and "high"."""
+        """Return a DataFrame by output, input and parameter: "kind", "value", "low" and "high".
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each parameter of each element.
+        """
         rows = [
             (output, input, name, self.kinds[i][j], value, *self.intervals[i][j][name])
             for i, output in enumerate(self.outputs)

@@ -85,7 +85,7 @@ def _inputs(logs: Logs, output: int, before: Sequence[float | None]) -> list[lis
 
 
 def _row(logs: Logs, output: int, study: JointStudy, usual: list[Element], chosen: bool) -> Row:
-    """`usual` are the dynamics that an unseen effect is taken to have."""
+    """What is reported of one output. An unseen effect is taken to have the `usual` dynamics."""
     own, kinds, parameters, intervals = logs.pairs[output], [], [], []
     for index in range(len(logs.inputs)):
         effect = study.effects.get(index)
@@ -184,7 +184,7 @@ def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -
 
 
 def fit_matrix(logs: Logs, model: str, input_before: Any) -> MatrixFit:
-    """`model` is one of `KINDS`, or "auto" for the simplest that each element's data supports."""
+    """The fit of several inputs or outputs. `model` is the name of a kind, or "auto"."""
     before = _levels_before(logs, input_before)
     of_inputs: list[Finding] = []
     if logs.are_apart:

@@ -50,7 +50,7 @@ def _together(paths: Sequence[Data], names: Sequence[str], least: float) -> str:
 
 
 def why_not_distinct(paths: Sequence[Data], names: Sequence[str]) -> str:
-    """Empty if the effects of the inputs can be told apart."""
+    """Why the effects of the inputs cannot be told apart; empty if they can."""
     together = _together(paths, names, COLLINEAR)
     return together and (
         f"the inputs move together (collinear), so the effects of {together} cannot be told "
@@ -76,7 +76,10 @@ def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[Finding]:
 
 
 def _of_the_gain(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[Finding]:
-    """The intervals are those of one kind, so the other plausible kinds are consulted too."""
+    """The warnings about an element's gain.
+
+    The intervals are those of one kind, so the other plausible kinds are consulted too.
+    """
     forms, reported = effect
     model, rivals = reported.model.dynamics, [each.dynamics for each in region(forms, PLAUSIBLE)]
     lags = [each.lag for each in rivals if not each.integrators]
@@ -127,7 +130,7 @@ def _of_feedback(study: JointStudy, logs: Sequence[Log], names: Sequence[str]) -
 def of_an_output(
     study: JointStudy, logs: Sequence[Log], inputs: Sequence[str], output: str, chosen: bool
 ) -> list[Finding]:
-    """`chosen` says that "auto" took the kinds."""
+    """The warnings about one output. `chosen` says that "auto" took the kinds."""
     values, rest = logs[0].output, study.residual
     spread = values[~study.faults].std()
     found = about(output, _of_feedback(study, logs, inputs))
@@ -200,7 +203,9 @@ def _of_the_interaction(logs: Logs, gains: gain_matrix.Gains) -> Iterator[Findin
 def of_the_gains(
     logs: Logs, gains: Array, widths: Array, reaches: Array, correlations: Sequence[Array]
 ) -> Iterator[Finding]:
-    """`gains` are those near s = 0, and `widths` say how far each may be off.
+    """The warnings about the gain matrix.
+
+    `gains` are those near s = 0, and `widths` say how far each may be off.
 
     `reaches` are the responses that those widths allow, as shares of each output's range.
     """

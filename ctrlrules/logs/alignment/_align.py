@@ -21,7 +21,10 @@ _SHORT_END = 0.1
 
 
 class Aligned(NamedTuple):
-    """`held` has the input at every time that it is known, also where the output is missing."""
+    """The signals on common rows.
+
+    `held` has the input at every time that it is known, also where the output is missing.
+    """
 
     time: Array
     input: Array
@@ -63,7 +66,7 @@ def _forward_filled(values: Array) -> Array:
 
 
 def _in_rows(input: Trace, output: Trace, set_point: Trace | None, notes: list[str]) -> Aligned:
-    """The signals share their rows."""
+    """The aligned rows of signals that share their rows in the table."""
     timed = np.isfinite(output.time)
     dropped = Counter({NO_TIME: int((~timed).sum())})
     r = (set_point or input).values
@@ -108,7 +111,7 @@ def records(trace: Trace, dropped: Counter[str], notes: list[str]) -> Samples:
 
 
 def output_records(trace: Trace, dropped: Counter[str], notes: list[str]) -> tuple[Samples, bool]:
-    """With one record for each time, and whether that took spreading them between coarse stamps."""
+    """The output with one record for each time, and whether coarse stamps were spread."""
     time, y = records(trace, dropped, notes)
     spread, single = separate_repeats(time, y, y, notes)
     dropped[REPEATED] += int((~single).sum())
@@ -149,7 +152,7 @@ def _zones_apart(one: Array, other: Array) -> list[Doubt]:
 def _by_own_times(
     input: Trace, output: Trace, set_point: Trace | None, notes: list[str]
 ) -> Aligned:
-    """The output's times make the rows, and the input is held between its own."""
+    """The rows at the output's times, with the input held between its own."""
     dropped: Counter[str] = Counter()
     (time, y), spread = output_records(output, dropped, notes)
     held = _input_records(input, spread, dropped, notes)
@@ -193,7 +196,7 @@ def _are_staggered(input: Trace, output: Trace) -> bool:
 def align(
     input: Trace, output: Trace, set_point: Trace | None, is_counted: bool, notes: list[str]
 ) -> Aligned:
-    """`is_counted` says that the times are made from the rows' numbers."""
+    """The signals on common rows. `is_counted` says that the rows' numbers make the times."""
     one, other = input.signal.clock, output.signal.clock
     if one is other and not _are_staggered(input, output):
         shares = set_point is None or set_point.signal.clock is other

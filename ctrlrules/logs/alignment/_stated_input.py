@@ -74,7 +74,10 @@ def describe_steps(steps: tuple[Step, ...], clocks: Clocks) -> str:
 
 
 def _lagged(values: Array, spacings: Array, lag: float) -> Array:
-    """From rest, x[k] = x[k-1] + (values[k] - x[k-1]) h/(lag + h), with h = spacings[k]."""
+    """The values through a first-order lag, by backward differences.
+
+    From rest, x[k] = x[k-1] + (values[k] - x[k-1]) h/(lag + h), with h = spacings[k].
+    """
     share = spacings / (lag + spacings)
     band = np.array([np.ones(values.size), np.append(share[1:] - 1, 0.0)])
     return linalg.solve_banded((1, 0), band, share * values)

@@ -56,7 +56,7 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 
 
 def only_file(archive: zipfile.ZipFile) -> tuple[str, bytes]:
-    """Its name and content. Folders, and the hidden files that macOS adds, do not count."""
+    """The name and content of the one file. Folders and macOS's hidden files do not count."""
     if {"mimetype", "content.xml"} <= set(archive.namelist()):
         raise ValueError("it is an OpenDocument file; save it as .xlsx or CSV")
     members = [

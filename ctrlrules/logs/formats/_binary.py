@@ -24,7 +24,10 @@ _PANDAS_INDEX = "__index_level_0__"  # an index that has no name
 
 
 def _require_small_when_unpacked(data: bytes) -> None:
-    """A .mat file does not state that size, so its variables are unpacked only to be measured."""
+    """Refuse a .mat file that unpacks to more than the limit.
+
+    A .mat file does not state that size, so its variables are unpacked only to be measured.
+    """
     tag = struct.Struct("<II" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">II")
     place, total = _HEADER_BYTES, 0
     while place + tag.size <= len(data):
@@ -78,7 +81,10 @@ def _variables(data: bytes) -> dict[str, Any]:
 
 
 def matlab_table(data: bytes, notes: list[str]) -> Table:
-    """A workspace holds other things too. Those of the test are the longest, or have a time."""
+    """The table of a .mat file.
+
+    A workspace holds other things too. Those of the test are the longest, or have a time.
+    """
     variables = _variables(data)
     only = next(iter(variables.values())) if len(variables) == 1 else None
     if isinstance(only, np.ndarray) and only.ndim == 2 and only.dtype.kind in "biuf":
@@ -101,7 +107,7 @@ def matlab_table(data: bytes, notes: list[str]) -> Table:
 
 
 def _index_in_metadata(about: Any, rows: int) -> dict[str, Any]:
-    """Of an evenly spaced index, pandas stores only the start and the step."""
+    """An evenly spaced index, of which pandas stores only the start and the step."""
     return {
         index["name"]: index["start"] + index["step"] * np.arange(rows)
         for index in (about or {}).get("index_columns", [])

@@ -40,7 +40,7 @@ PLAIN = Style(frozenset(), "", None)
 
 
 def style_of(texts: Iterable[str], delimiter: str, decimal: str | None) -> Style:
-    """`texts` are the columns, each as lines."""
+    """How the file writes its numbers. `texts` are the columns, each as lines."""
     numeric = (text for text in texts if not is_stamp(text[:60].split("\n")[0]))
     marks = frozenset().union(*(_decimal_marks(text[:_SEARCHED]) for text in numeric))
     return Style(marks, delimiter, decimal)
@@ -117,7 +117,7 @@ def _number(cell: str, decimal: str) -> float:
 
 
 def numbers(text: str, style: Style) -> Array:
-    """One column, given as lines; nan where a cell is not a number."""
+    """The numbers of a column that is given as lines, with nan for any other cell."""
     decimal = _decimal(text, style) or ""
     cells = text.split("\n")
     if decimal == "," and "." not in text:

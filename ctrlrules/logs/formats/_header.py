@@ -20,7 +20,7 @@ def filled_width(cells: list[str]) -> int:
 
 
 def _rows_of_values(sample: list[Row], flags: list[list[bool]]) -> list[int]:
-    """Those with two values or more; in a file of one column, those with one."""
+    """The rows with two values or more; in a file of one column, those with one."""
     data = [index for index, row in enumerate(flags) if sum(row) >= 2]
     if len(data) < _LEAST_DATA_ROWS:
         data = [
@@ -54,7 +54,7 @@ def _is_spoilt_row(above: list[Row], width: int) -> bool:
 
 
 def first_data_row(sample: list[Row]) -> tuple[int, int]:
-    """Its index in the sample, and the width of the data."""
+    """The index of the first row of data in the sample, and the width of the data."""
     flags = [[_cells.is_value(cell) for cell in cells] for _, cells in sample]
     data = _rows_of_values(sample, flags)
     usual = Counter(column for index in data for column, flag in enumerate(flags[index]) if flag)
@@ -82,7 +82,7 @@ def first_data_row(sample: list[Row]) -> tuple[int, int]:
 
 
 def _with_tags_above(names: list[str], above: list[str]) -> list[str]:
-    """Under a row of tags, a historian may repeat "Time" and "Value" for each."""
+    """The names with their tags, where a historian repeats "Time" and "Value" under each."""
     tags = [cell for cell in above if cell]
     if len(set(names)) == len(names) or len(tags) < 2:
         return names
@@ -94,7 +94,10 @@ def _with_tags_above(names: list[str], above: list[str]) -> list[str]:
 
 
 def _may_be_header(row: list[str], width: int) -> bool:
-    """Names may be numbers, but a line such as "pwm: 102.0 1.0" over two columns is a remark."""
+    """Whether a row could hold the names.
+
+    Names may be numbers, but a line such as "pwm: 102.0 1.0" over two columns is a remark.
+    """
     filled, values = sum(map(bool, row)), sum(map(_cells.is_value, row))
     return filled >= max(2, width / 2) and (values <= filled / 2 or filled_width(row) == width)
 

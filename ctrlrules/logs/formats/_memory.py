@@ -77,7 +77,7 @@ def _cell_text(item: object) -> str:
 
 
 def _stamps_as_text(stamps: Array, in_utc: Array | None = None) -> str:
-    """Stamps with a zone keep their local time, in which the user will state a step."""
+    """The stamps as lines. Those with a zone keep their local time, as a stated step has."""
     known, cells = ~np.isnat(stamps), np.datetime_as_string(stamps)
     if in_utc is not None:
         ahead = np.where(known, (stamps - in_utc) / np.timedelta64(1, "m"), 0).astype(int)
@@ -130,7 +130,7 @@ def _padded(column: Column, rows: int) -> Column:
 
 
 def _table(columns: list[Column], decimal: str | None) -> Table:
-    """Columns may differ in length only if there is a time for each length."""
+    """The table of these columns, which may differ in length if each length has a time."""
     lengths = [_length(column) for column in columns]
     rows = max(lengths, default=0)
     if rows < MIN_ROWS:
@@ -168,7 +168,10 @@ def _of_frame(frame: Any) -> list[Column]:
 
 
 def _of_mapping(mapping: Mapping[Any, Any]) -> list[Column]:
-    """Single values are left out. A Series brings its index, as the time of that column."""
+    """The columns of a mapping.
+
+    Single values are left out. A Series brings its index, as the time of that column.
+    """
     items: list[tuple[Any, Any]] = [
         (key, list(values.values()) if isinstance(values, Mapping) else values)
         for key, values in mapping.items()

@@ -26,7 +26,7 @@ _ONE_BYTE_LINE_ENDS = ("utf-8", "utf-8-sig", "cp1252")
 
 
 def _first_plain_row(head: list[str]) -> tuple[int, str] | None:
-    """Its index and its delimiter, if the rows after it are plain too."""
+    """The index and the delimiter of the first row of plain numbers that more follow."""
     for index, line in enumerate(head[: len(head) - _TRIAL_ROWS]):
         for delimiter, pattern in _ROWS.items():
             trial = head[index : index + _TRIAL_ROWS]
@@ -56,7 +56,10 @@ def _body(data: bytes, skipped: int, delimiter: str) -> Array | None:
 
 
 def plain_table(data: bytes, encoding: str, head: list[str], read: Reader) -> Table | None:
-    """`head` holds the first lines, and `read` is the general way from lines to a table."""
+    """The table of a file of plain numbers, or None if it is anything else.
+
+    `head` holds the first lines, and `read` is the general way from lines to a table.
+    """
     found = _first_plain_row(head) if encoding in _ONE_BYTE_LINE_ENDS else None
     if found is None:
         return None

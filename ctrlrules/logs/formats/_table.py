@@ -23,7 +23,7 @@ _OFTEN_TOO_WIDE = 0.2
 
 
 def _is_error(cell: str) -> bool:
-    """A spreadsheet's, which is no comment."""
+    """Whether the cell is a spreadsheet's error, which is no comment."""
     return bool(re.match(r"#N|#[A-Z/0]+[!?]$", cell))
 
 
@@ -36,7 +36,7 @@ class _Shape(NamedTuple):
     begins_with_value: bool
 
     def is_remark(self, cells: list[str]) -> bool:
-        """For a line with something in it: a comment, a footer or the header again."""
+        """Whether a line with something in it is a comment, a footer or the header again."""
         if cells[0].lstrip().startswith(self.comment) and not _is_error(cells[0]):
             return True
         if not any(map(_cells.is_value, cells)):
@@ -77,7 +77,7 @@ def _collect(rows: Iterator[Row], shape: _Shape) -> tuple[list[str], Array, int]
 
 
 def _refuse_split_decimals(data: list[list[str]], names: list[str]) -> None:
-    """A decimal comma in a comma-separated file looks like extra columns of whole numbers."""
+    """Refuse decimal commas between commas, which look like extra columns of whole numbers."""
     widths = [filled_width(cells) for cells in data]
     whole = not any("." in cell for cells in data for cell in cells if not _stamps.is_stamp(cell))
     is_often_wide = np.mean(np.array(widths) > len(names)) > _OFTEN_TOO_WIDE
@@ -94,7 +94,7 @@ def _refuse_split_decimals(data: list[list[str]], names: list[str]) -> None:
 
 
 def read_table(rows: Iterator[Row], delimiter: str, decimal: str | None, notes: list[str]) -> Table:
-    """`delimiter` is empty for a workbook."""
+    """The table in these rows of text. `delimiter` is empty for a workbook."""
     sample = [row for row in itertools.islice(rows, SAMPLE_ROWS) if filled_width(row[1])]
     require_size(0, int(np.median([filled_width(cells) for _, cells in sample] or [0])))
     start, width = first_data_row(sample)

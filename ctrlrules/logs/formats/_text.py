@@ -57,7 +57,7 @@ def _encoding(data: bytes, notes: list[str]) -> str:
 
 
 def _lines(data: bytes, encoding: str) -> Iterator[str]:
-    """Without their ends. A table that is far too wide is refused before it is cut into cells."""
+    """The lines, without their ends. A far too wide table is refused before it is cut up."""
     file, wide = io.TextIOWrapper(io.BytesIO(data), encoding, errors="replace"), 0
     for number, line in enumerate(iter(lambda: file.readline(_LONGEST_LINE), "")):
         line = line.rstrip("\n\0\x1a")
@@ -87,7 +87,10 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _which_are_values(line: str, delimiter: str) -> list[bool]:
-    """Cut at its spaces, "1/31/2024 10:57:00 AM,OP,40" has two values, but it is no such row."""
+    """For each cell of a line, whether it is a value.
+
+    Cut at its spaces, "1/31/2024 10:57:00 AM,OP,40" has two values, but it is no such row.
+    """
     cells = [cell for cell in _cells(line, delimiter) if cell.strip()]
     found = [is_value(cell) for cell in cells]
     left = [cell for cell, is_one in zip(cells, found, strict=True) if not is_one]
@@ -123,7 +126,7 @@ def _breaks_in_quotes(line: str, following: Iterable[str], delimiter: str) -> in
 
 
 def _quote_phrases(line: str) -> str:
-    """Between spaces, names of several words are told apart by the wider gaps between them."""
+    """The line with quotes round names of several words, which wider gaps set apart."""
     phrases = re.split(r"\s{2,}", line.strip().lstrip("#% "))
     if len(phrases) < 2 or '"' in line or any(map(is_value, line.split())):
         return line

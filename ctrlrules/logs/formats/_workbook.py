@@ -42,7 +42,7 @@ def _words(values: Sequence[object]) -> tuple[str, ...]:
 
 
 def _scales(number_format: str | None) -> bool:
-    """A sign in quotes, or after a backslash, is only shown."""
+    """Whether a format shows per cent. A sign in quotes, or after a backslash, does not count."""
     return "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format or "")
 
 
@@ -88,7 +88,10 @@ class PerCent:
             notes.append(Doubt(f"{note}; it was read as written, so check the gain"))
 
     def as_shown(self, values: Sequence[Any]) -> list[Any]:
-        """Among such numbers, one that is typed as text without the sign has no known scale."""
+        """The values of a row as the sheet shows them.
+
+        Among such numbers, one that is typed as text without the sign has no known scale.
+        """
         shown = list(values)
         if not self._signals:
             return shown

@@ -69,7 +69,10 @@ def _long_layout(
 
 
 def _rejected(signal: Column, qualities: list[Column], columns: list[Column]) -> Array | None:
-    """A single quality column speaks for the whole row. Of several, each speaks for one signal."""
+    """The rows of a signal that a quality column rejects.
+
+    A single quality column speaks for the whole row. Of several, each speaks for one signal.
+    """
     if len(qualities) > 1:
         subject = set(_names.subject(signal.name))
         named = [each for each in qualities if subject and subject < set(_names.subject(each.name))]

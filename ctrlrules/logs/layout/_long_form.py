@@ -41,7 +41,7 @@ def _is_label(column: Column) -> bool:
 
 
 def _value_among(numeric: list[Column]) -> Column | None:
-    """None if there are several."""
+    """The column that holds the values, or None if there are several."""
     found = [column for column in numeric if _names.is_value(column.name)] or numeric
     found = [column for column in found if column.moves] or found
     others = (column for column in numeric if column is not found[0])
@@ -102,7 +102,10 @@ def _tags(labels: list[Column], clock: Column) -> list[str] | None:
 
 
 def _in_one_spelling(tags: list[str], clock: Column) -> list[str]:
-    """A tag in another case or width is the same tag, unless both have records at one time."""
+    """The tags, each in one spelling.
+
+    A tag in another case or width is the same tag, unless both have records at one time.
+    """
     first: dict[str, str] = {}
     usual = {
         tag: first.setdefault(unicodedata.normalize("NFKC", tag).casefold(), tag)
@@ -115,7 +118,10 @@ def _in_one_spelling(tags: list[str], clock: Column) -> list[str]:
 
 
 def long_form(others: list[Column], clock: Column) -> LongForm | None:
-    """`others` are the columns that are no time. None if the table has a column for each signal."""
+    """The parts of a long table, or None if it has a column for each signal.
+
+    `others` are the columns that are no time. None if the table has a column for each signal.
+    """
     quality = next((column for column in others if is_quality(column, in_long_table=True)), None)
     others = [c for c in others if c is not quality and c.number and not is_row_index(c)]
     others = [c for c in others if c.name or c.number > 1 or not c.is_counter]

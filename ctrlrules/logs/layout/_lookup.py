@@ -66,7 +66,7 @@ def _called(name: str, columns: list[Column]) -> list[Column]:
 
 
 def find_column(key: object, role: str, columns: list[Column]) -> Column | None:
-    """By name or by number from 1; None if the user gave no `key`."""
+    """The column with this name or number from 1, or None if the user gave no `key`."""
     if key is None:
         return None
     by_number = {column.number: column for column in columns if column.number}

@@ -70,7 +70,7 @@ def _kind(clock: Column) -> str | None:
 
 
 def _in_seconds(clock: Column, other: Column) -> Array:
-    """A clock that states no unit has the other's."""
+    """The times of a clock in seconds. One that states no unit has the other's."""
     return clock.valid * SECONDS_IN[stated_unit(clock) or stated_unit(other) or "s"]
 
 
@@ -100,7 +100,10 @@ def _is_named_for(clock: Column, signal: Column) -> bool:
 
 
 def _nearest(signal: Column, clocks: list[Column], columns: list[Column]) -> Column:
-    """A clock stands before its values, unless the table ends with one and begins with none."""
+    """The clock that stands nearest to a signal.
+
+    A clock stands before its values, unless the table ends with one and begins with none.
+    """
     is_clock = [column in clocks for column in columns if column in clocks or column.is_numeric]
     order = columns[::-1] if is_clock[-1] and not is_clock[0] else columns
     before = order[: order.index(signal)]
@@ -113,7 +116,10 @@ def _nearest(signal: Column, clocks: list[Column], columns: list[Column]) -> Col
 
 
 def _may_serve(clock: Column, signal: Column, main: Column) -> bool:
-    """In "Time, OP, Batch time, PV", the second clock is only one more signal."""
+    """Whether a clock may be this signal's own.
+
+    In "Time, OP, Batch time, PV", the second clock is only one more signal.
+    """
     words, main_words, own = (
         {word for word in _names.subject(column.name) if not word.isdigit()}
         for column in (clock, main, signal)

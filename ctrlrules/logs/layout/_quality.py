@@ -29,7 +29,7 @@ def _are_codes(values: Array) -> bool:
 
 
 def bad_rows(column: Column) -> Array:
-    """Where no word or code is known to mean good, the commonest one does."""
+    """The rows that it rejects. Where no word or code is known to mean good, the commonest does."""
     if column.is_numeric or not column.text:
         good = (column.values >= _OPC_GOOD[0]) & (column.values <= _OPC_GOOD[1])
         if column.valid.size and not good.any():

@@ -17,7 +17,7 @@ from ._layout import Layout, Signal
 
 
 class Samples(NamedTuple):
-    """In order of time, with nothing missing."""
+    """A signal's values in order of time, with nothing missing."""
 
     time: Array
     values: Array

@@ -29,7 +29,10 @@ def _by_activity(signals: Signals, moving: list[Column]) -> tuple[list[Column], 
 def _likeliest_first(
     signals: Signals, candidates: list[Column], outputs: list[Column]
 ) -> list[Column]:
-    """For a question. A constant that is not zero may have been stepped as the log began."""
+    """The candidates in the order in which a question offers them.
+
+    A constant that is not zero may have been stepped as the log began.
+    """
 
     def doubt(column: Column) -> tuple[int, float]:
         values, match = signals.values(column), signals.best_match(column, outputs)
@@ -45,7 +48,7 @@ def _likeliest_first(
 
 
 def _among_moving(signals: Signals, candidates: list[Column], outputs: list[Column]) -> Choice:
-    """By shape first, since that costs nothing, and then by what is answered."""
+    """The input among the moving columns: by shape, which is cheap, and then by response."""
     moving = signals.moving(candidates)
     answers, is_alone = outputs or moving, len(moving) == (1 if outputs else 2)
     ranked, calm = _by_activity(signals, moving)
@@ -73,7 +76,7 @@ def _among_moving(signals: Signals, candidates: list[Column], outputs: list[Colu
 def _drivers(
     signals: Signals, column: Column, answers: list[Column], others: list[Column]
 ) -> list[Column]:
-    """Those that it answers better than anything answers it: a coarse sensor steps too."""
+    """The columns that it answers better than anything answers it: a coarse sensor steps too."""
     forward = signals.best_match(column, answers)
     backward = {
         other: signals.match(other, column)
@@ -91,7 +94,7 @@ def _drivers(
 def _better_inputs(
     signals: Signals, column: Column, answers: list[Column], others: list[Column]
 ) -> list[Column]:
-    """Those with noisy steps that are answered far better, beside a switch that moves once."""
+    """The columns with noisy steps that are answered far better than a switch that moves once."""
     noisy = [
         other
         for other in others[:MOST_TRIED]
@@ -103,7 +106,7 @@ def _better_inputs(
 
 
 def guess_input(signals: Signals, candidates: list[Column], outputs: list[Column]) -> Choice:
-    """`outputs` are those that are known or named; it may be empty."""
+    """The choice of the input. `outputs` are those that are known or named, if any."""
     moving = signals.moving(candidates)
     if len(moving) < (1 if outputs else 2):
         constant = [column for column in candidates if column not in moving]
@@ -131,7 +134,7 @@ def _numbers(loop: tuple[str, ...]) -> list[str]:
 
 
 def guess_output(signals: Signals, input: Column | None, candidates: list[Column]) -> Choice:
-    """`input` is None where the user stated it."""
+    """The choice of the output. `input` is None where the user stated it."""
     moving = signals.responding(candidates)
     if len(moving) == 1 or len(candidates) == 1:
         reason = "the others only switch" if len(signals.moving(candidates)) > 1 else ""
@@ -165,7 +168,10 @@ def _seen_from(signals: Signals, stepped: Column, other: Column) -> Plateaus:
 def _with_follower(
     signals: Signals, choice: Choice, stepped: Column, output: Column, others: list[Column]
 ) -> Choice:
-    """`output` settles at the values of `stepped`. One of the `others` may be what drives it."""
+    """The choice of the input, where a column follows the one in steps.
+
+    `output` settles at the values of `stepped`. One of the `others` may be what drives it.
+    """
     pair = signals.samples[stepped], signals.samples[output]
     others = [c for c in others if not _shapes.is_difference(signals.samples[c], *pair)]
     drivers = signals.answered(others, [output])
@@ -184,7 +190,7 @@ def _with_follower(
 
 
 def set_point_doubts(signals: Signals, input: Column, output: Column) -> list[Doubt]:
-    """For an input that was taken by its place alone."""
+    """A warning if an input that was taken by its place alone looks like the set point."""
     seen = _seen_from(signals, input, output)
     if not (seen.settles_at_levels() and seen.starts_at_level()):
         return []

@@ -30,7 +30,7 @@ _QUALITY = {"quality", "qual", "qualität", "qualitycode"}
 
 
 def _spaced(name: str) -> str:
-    """With a space between the words of "SetPoint"."""
+    """The name with a space between the words of "SetPoint"."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
 
 
@@ -49,7 +49,7 @@ def words(name: str) -> tuple[str, ...]:
 
 
 def input_words(output_is_known: bool) -> list[set[str]]:
-    """From the surest to the least sure. Beside a known output, "output" is the controller's."""
+    """The words for an input, the surest first. Beside a known output, "output" is one."""
     return [*_INPUT, _ACTUATOR | {"output", "out"} if output_is_known else _ACTUATOR]
 
 
@@ -67,7 +67,7 @@ def zone(name: str) -> str:
 
 
 def says_nothing(name: str) -> bool:
-    """Such as none, "b" or "Column 2"."""
+    """Whether the name is empty or a placeholder, such as "b" or "Column 2"."""
     return all(len(word) < 3 or word in _PLACEHOLDERS for word in words(name))
 
 
@@ -93,7 +93,7 @@ def is_tag(name: str) -> bool:
 
 
 def is_quality(name: str, in_long_table: bool) -> bool:
-    """Beside other signals, "air quality" or a pump's "status" is a signal too."""
+    """Whether it names a quality. Beside other signals, "air quality" or "status" does not."""
     found = set(words(name))
     if in_long_table:
         return bool(found & (_QUALITY | {"status", "flag", "q", "validity", "dataintegrity"}))

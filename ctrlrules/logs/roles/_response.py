@@ -56,7 +56,7 @@ class Responses:
         return rows - rows @ self._line @ self._line.T
 
     def _means(self, samples: Samples) -> Array:
-        """Around each point of the grid, scaled to a range of one."""
+        """The signal's mean around each point of the grid, scaled to a range of one."""
         values = (samples.values - samples.values[0]) / (np.ptp(samples.values) or 1.0)
         if samples.time.size <= self._grid.size:
             return np.interp(self._grid, samples.time, values)

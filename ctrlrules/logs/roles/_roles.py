@@ -44,13 +44,16 @@ def _without(columns: list[Column], taken: Sequence[Column | None]) -> list[Colu
 
 
 def _of_the_same_loop(columns: list[Column], other: Column) -> list[Column]:
-    """Those with the other's tag, as TIC1.OP has that of TIC1.PV; all, if there is none."""
+    """The columns with the other's tag, as TIC1.OP has that of TIC1.PV; all, if none has."""
     loop = _names.loop_of(other.name)
     return [column for column in columns if loop and _names.loop_of(column.name) == loop] or columns
 
 
 class RoleAssignment:
-    """Fills the roles of one log. `samples` holds each signal, and the stated steps under None."""
+    """The assignment of the roles in one log.
+
+    `samples` holds each signal, and the stated steps under None.
+    """
 
     def __init__(
         self,
@@ -90,7 +93,7 @@ class RoleAssignment:
         return []
 
     def _is_in_usual_order(self) -> bool:
-        """An array of three columns is time, input and output, unless its values say otherwise."""
+        """Whether it is a bare array of time, input and output, and its values do not object."""
         if self._given or not self._layout.is_bare_array or None in self._samples:
             return False
         if [column.number for column in self._free] != [2, 3]:
@@ -184,7 +187,7 @@ class RoleAssignment:
         return self._given.get("set_point") or next(iter(found), None)
 
     def _doubt_names(self, input: Column, output: Column) -> None:
-        """A column called "output" or "CV" may be the controller's output, and so the input."""
+        """Ask if a column called "output" or "CV" moves like the controller's output."""
         if self._given or not set(_names.words(output.name)) & _names.UNSURE_OUTPUT:
             return
         is_stepped = 0 < output.moves < _FEW_MOVES * output.valid.size
@@ -199,7 +202,7 @@ class RoleAssignment:
             self._questions.ask(advice(ask, column=output), **guess)
 
     def _complete_the_guess(self, input: Column | None, output: Column, has_level: bool) -> None:
-        """With a question goes all else that the next run would need, and every column in doubt."""
+        """Add to a question all else that the next run would need, and every column in doubt."""
         guess = self._questions.guess
         if "input" in guess and len(self._free) > 2 and "output" not in self._given:
             guess.setdefault("output", self._key(output))
@@ -210,7 +213,7 @@ class RoleAssignment:
             self._questions.ask(question, input_before=0 if level else SOME_LEVEL)
 
     def with_logged_input(self, has_level: bool) -> Roles:
-        """`has_level` says that the user gave the input's level before the first row."""
+        """The roles in a log with an input. `has_level` says that its earlier level is given."""
         inputs, outputs = self._named()
         input = self._input(inputs, outputs)
         output = self._output(input, outputs, inputs)
@@ -227,7 +230,7 @@ class RoleAssignment:
         return Roles(None, self._output(None, outputs, inputs), None)
 
     def with_stated_controller(self) -> Roles:
-        """The set point is what drives such a log."""
+        """The roles in a log whose controller is stated, which the set point drives."""
         inputs, outputs = self._named()
         candidates = self._signals.moving(self._set_points) or self._set_points
         if len(outputs) == 1:

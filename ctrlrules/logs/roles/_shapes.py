@@ -23,13 +23,16 @@ _COMES_BACK = 0.8
 
 
 def activity(values: Array) -> float:
-    """Small for steps and PRBS, which have few changes or few levels."""
+    """How much a signal moves. It is small for steps and PRBS, which have few changes or levels."""
     moves = np.flatnonzero(np.diff(values))
     return np.unique(np.append(values[0], values[moves + 1])).size * (1 + moves.size) ** 0.5
 
 
 def moves_in_steps(values: Array, rows: int) -> bool:
-    """`rows` is the length of the log. A signal that is logged on change has fewer values."""
+    """Whether a signal moves in steps.
+
+    `rows` is the length of the log. A signal that is logged on change has fewer values.
+    """
     changes = np.abs(np.diff(values))
     if not changes.any() or changes.max() < LARGE_STEP * np.ptp(values):
         return False
@@ -38,7 +41,7 @@ def moves_in_steps(values: Array, rows: int) -> bool:
 
 
 def has_few_moves(values: Array) -> bool:
-    """Too few for a response, even through a coarse sensor."""
+    """Whether it has too few moves for a response, even through a coarse sensor."""
     return int(np.count_nonzero(np.diff(values))) < _LEAST_STAIRS
 
 
@@ -89,7 +92,7 @@ class Plateaus:
         return bool(abs(self._finals[0] - self._levels[0]) < margin < abs(self._levels[0]))
 
     def _kicks(self) -> Array:
-        """Its change from the row before each step to the row after."""
+        """The other signal's change from the row before each step to the row after."""
         rows = self._starts[1:]
         return self._values[np.minimum(rows + 1, self._values.size - 1)] - self._values[rows - 1]
 
@@ -101,7 +104,7 @@ class Plateaus:
         return bool(np.abs(self._kicks()).max() > least)
 
     def kicks_and_comes_back(self) -> bool:
-        """As a controller's output does, while the error shrinks."""
+        """Whether it jumps and returns, as a controller's output does while the error shrinks."""
         if not self.jumps_at_steps():
             return False
         largest = int(np.abs(self._kicks()).argmax())

@@ -28,7 +28,7 @@ class Choice(NamedTuple):
 
 
 class Signals:
-    """`samples` holds every signal, and under the key None the input that the user stated."""
+    """The signals of a log, with the input that the user stated under the key None."""
 
     def __init__(self, samples: Mapping[Hashable, Samples], columns: list[Column]) -> None:
         self.samples, self._columns = samples, columns
@@ -49,7 +49,7 @@ class Signals:
         return [column for column in columns if np.ptp(self.values(column))]
 
     def responding(self, columns: list[Column]) -> list[Column]:
-        """Those that move, without a mode or an alarm that only switches, if any are left."""
+        """The columns that move, without a mode or an alarm that only switches, if any are left."""
         moving = self.moving(columns)
         return [column for column in moving if column not in self._switches] or moving
 
@@ -73,7 +73,7 @@ class Signals:
         return min(matches, default=NO_MATCH, key=lambda m: (not m.is_clear, m.unexplained))
 
     def answered(self, inputs: list[Column], outputs: list[Column]) -> list[Column]:
-        """Those to which some output responds, with the best first."""
+        """The inputs to which some output responds, with the best first."""
         matches = {column: self.best_match(column, outputs) for column in inputs[:MOST_TRIED]}
         found = sorted(
             (c for c, m in matches.items() if m.is_possible), key=lambda c: matches[c].unexplained

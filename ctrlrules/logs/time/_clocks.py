@@ -77,7 +77,7 @@ def stated_unit(column: Column) -> str | None:
 
 
 def _without_unset(times: list[Array], unit: str = "s") -> list[Array]:
-    """A logger whose clock is not set yet writes 0, or 1970. Such times become nan."""
+    """The times, with nan for the 0 or 1970 that a logger writes before its clock is set."""
     every, year = np.concatenate(times), _YEAR / SECONDS_IN[unit]
     if not np.nanmax(every) - np.nanmin(every) > year:
         return times
@@ -96,7 +96,10 @@ def unix_unit(column: Column) -> str | None:
 def _from_first_row(
     wall: WallClock, logged: int, form: str, elapsed: Array, notes: list[str]
 ) -> Clocks:
-    """After the `logged` columns comes one for each stated step, unless it is in `elapsed`."""
+    """The clocks, counted from the first row.
+
+    After the `logged` columns comes one for each stated step, unless it is in `elapsed`.
+    """
     wall = wall._replace(times=_without_unset(wall.times[:logged]) + wall.times[logged:])
     times = without_clock_change(wall, logged, notes)
     first = np.nanmin(np.concatenate(times[:logged]))
@@ -165,7 +168,7 @@ def _in_digits(number: float) -> str:
 
 
 def _rewriting(main: Column, request: Request, questions: Questions) -> Rewrite | None:
-    """From a column's cells to stamps in a standard form; None if its times are plain numbers."""
+    """The function from cells to standard stamps, or None if the times are plain numbers."""
     if request.time_format is not None:
         return partial(by_format, time_format=request.time_format)
     if main.holds_stamps:
@@ -185,7 +188,7 @@ def _rewriting(main: Column, request: Request, questions: Questions) -> Rewrite 
 def read_clocks(
     columns: list[Column], request: Request, questions: Questions, notes: list[str]
 ) -> Clocks:
-    """The first column shows how they are all written."""
+    """The times of these columns on one axis. The first shows how they are all written."""
     main, moments = columns[0], _moments(request)
     rewrite = _rewriting(main, request, questions)
     if rewrite is None:

@@ -12,7 +12,10 @@ _MONTHS, _MOST_DAYS = 12, 31
 
 
 def _with_colons(column: Column) -> Column:
-    """10.57.00 is a clock time, although 10.05.24 is a date: its last field runs fastest."""
+    """The column, with colons if it holds clock times that are written with points.
+
+    10.57.00 is a clock time, although 10.05.24 is a date: its last field runs fastest.
+    """
     if not (column.first_cells and all(map(_WITH_POINTS.match, column.first_cells))):
         return column
     fields = [[int(part) for part in row] for row in _WITH_POINTS.findall(column.text)]

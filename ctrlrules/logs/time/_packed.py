@@ -52,7 +52,7 @@ def _is_base_sixty(values: Array) -> bool:
 
 
 def _carries_at_sixty(values: Array) -> bool | None:
-    """Of distinct, sorted values; None if they are as even when they are taken as they stand."""
+    """Whether distinct, sorted values carry at 60; None if they are as even either way."""
     seconds = values // 10_000 * 3600 + _field(values, 2) * 60 + values % 100
     plain, clock = np.diff(values), np.diff(seconds)
     carries = np.abs(plain - clock) > 1
@@ -94,13 +94,16 @@ def _with_date(digits: int, year_digits: int) -> Unpack:
 
 
 def _with_point(cell: str) -> str:
-    """Such as 20240131.1057, whose last zeros may be missing."""
+    """The stamp for a cell such as 20240131.1057, whose last zeros may be missing."""
     date, clock = digits_of(cell)
     return _with_date(14, 4)(date + clock.ljust(6, "0"))
 
 
 def _without_date(digits: int) -> Unpack:
-    """Four digits make two fields, six make three, and nine have milliseconds too."""
+    """The function from bare digits to a clock time.
+
+    Four digits make two fields, six make three, and nine have milliseconds too.
+    """
 
     def unpack(cell: str) -> str:
         whole, fraction = digits_of(cell)

@@ -46,7 +46,7 @@ _ANY_YEAR = 1904
 
 
 def _duration(days: float, hours: float, minutes: float, seconds: float) -> str:
-    """As a clock that runs past 24 hours."""
+    """The duration as a clock time that runs past 24 hours."""
     whole, seconds = divmod(((days * 24 + hours) * 60 + minutes) * 60 + seconds, 60)
     return f"{whole // 60:.0f}:{whole % 60:02.0f}:{seconds:012.9f}"
 
@@ -81,7 +81,10 @@ _LONGEST_STAMP = 60
 
 
 def parse(cell: str) -> re.Match[str] | None:
-    """The groups are date, the clock's fields a, b, c and fraction, half, zone and offset."""
+    """The match of a stamp, or None.
+
+    The groups are date, the clock's fields a, b, c and fraction, half, zone and offset.
+    """
     if not 3 < len(cell) < _LONGEST_STAMP:
         return None
     match = _STAMP.fullmatch(cell)
@@ -105,7 +108,7 @@ def is_stamp(cell: str) -> bool:
 
 
 def offset_seconds(offset: str) -> float:
-    """Of an offset such as Z, +01 or -03:30."""
+    """The seconds of an offset such as Z, +01 or -03:30."""
     digits = offset[1:].replace(":", "").ljust(4, "0")
     return (-1 if offset[0] == "-" else 1) * (HOUR * int(digits[:2]) + 60 * int(digits[2:]))
 

@@ -86,7 +86,7 @@ def _unclear_hour(hour: int) -> ValueError:
 
 
 def _refuse_mixed_passes(wall: WallClock, times: Array) -> None:
-    """An export that is sorted by its stamps has shuffled the two passes into one."""
+    """Refuse an export in which sorting has shuffled the two passes of an hour into one."""
     known = np.sort(times[np.isfinite(times)])
     hours, counts = np.unique(known[1:][np.diff(known) == 0] // HOUR, return_counts=True)
     is_doubled = hours.size == 1 and counts[0] > GAP and np.ptp(known) >= HOUR / 2
@@ -95,7 +95,10 @@ def _refuse_mixed_passes(wall: WallClock, times: Array) -> None:
 
 
 def without_clock_change(wall: WallClock, logged: int, notes: list[str]) -> list[Array]:
-    """The first `logged` columns are the log's clocks. The rest follow them."""
+    """The times, with a change of the clocks taken out.
+
+    The first `logged` columns are the log's clocks. The rest follow them.
+    """
     if not wall.is_local:
         return wall.times
     stamps = np.unique(np.concatenate(wall.times[:logged]))

@@ -30,7 +30,7 @@ def _is_named_as_time(column: Column) -> bool:
 
 
 def score_as_time(column: Column) -> tuple[bool, bool, bool]:
-    """Most important first: it runs one way, it is more than a date, it is more than a count."""
+    """How well it suits as the time: it runs one way, is more than a date, more than a count."""
     has_date, has_clock = column.stamp_parts
     is_date = (has_date and not has_clock) or _is_date_in_digits(column)
     runs = len(set(column.first_cells)) > 1 if column.holds_stamps else column.is_monotone
@@ -46,7 +46,7 @@ def _may_be_time(column: Column) -> bool:
 
 
 def _never_rests(column: Column) -> bool:
-    """A ramp or a response rises too, but not in every part of the log."""
+    """Whether it moves in every part of the log, which a ramp or a response does not."""
     return all(part.any() for part in np.array_split(column.steps, min(_PARTS, column.moves)))
 
 
@@ -76,7 +76,7 @@ def _time_by_values(free: list[Column], signals_needed: int) -> Column | None:
 
 
 def find_time(free: list[Column], signals_needed: int) -> Column | None:
-    """`free` are the columns to which the user gave no other role."""
+    """The time among the columns to which the user gave no other role, or None."""
     if named := [column for column in free if _is_named_as_time(column)]:
         return max(named, key=score_as_time)
     if free and not free[0].number and free[0].is_monotone:

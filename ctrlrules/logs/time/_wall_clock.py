@@ -107,7 +107,7 @@ def _fields(cells: list[str], unit: str | None, questions: Questions) -> _Fields
 
 
 def _unwrapped(fields: _Fields) -> Array:
-    """A clock with no date starts again at midnight, or each hour if it shows no hours."""
+    """The times of a clock with no date, which wraps at midnight, or hourly if it has no hours."""
     times, valid = fields.clock.copy(), np.isfinite(fields.clock)
     period = DAY if fields.shows_hours else HOUR
     if valid.any() and times[valid].max() < period:
@@ -116,7 +116,10 @@ def _unwrapped(fields: _Fields) -> Array:
 
 
 def _dated(fields: _Fields, days: Array) -> Array:
-    """`days` are those of `fields.dates`. A row without a date takes it from its neighbours."""
+    """The times of a column with dates.
+
+    `days` are those of `fields.dates`. A row without a date takes it from its neighbours.
+    """
     times = days[fields.date_of_row] * DAY + fields.clock
     undated = np.array([not date for date in fields.dates])[fields.date_of_row]
     known = np.flatnonzero(np.isfinite(times))
@@ -159,7 +162,7 @@ def _faults(times: list[Array]) -> tuple[int, float]:
 
 
 def _in_utc(times: list[Array], columns: list[_Fields]) -> list[Array]:
-    """A stamp that names no zone has that of the last one that does."""
+    """The times in UTC. A stamp that names no zone has that of the last one that does."""
     shifts = np.concatenate([column.shift for column in columns])
     stated = np.flatnonzero(np.isfinite(shifts))
     if not stated.size:
@@ -172,7 +175,10 @@ def _in_utc(times: list[Array], columns: list[_Fields]) -> list[Array]:
 def read_stamps(
     cells: list[list[str]], unit: str | None, questions: Questions, notes: list[str]
 ) -> WallClock:
-    """`cells` holds each column's. Of the orders of day and month, the shortest test wins."""
+    """The stamps of each column on one axis.
+
+    `cells` holds each column's. Of the orders of day and month, the shortest test wins.
+    """
     columns = [_iso_fields(each) or _fields(each, unit, questions) for each in cells]
     readings = {order: _on_one_axis(columns, order) for order in _stamps.DATE_ORDERS}
     faults = {order: _faults(times) for order, (times, _) in readings.items()}
