@@ -13,11 +13,11 @@ from ._judgement import Case, Verdict
 
 
 class Markup(str):
-    """Safe to put in a page as it is."""
+    """Text that is safe to put in a page as it is."""
 
 
 def asset(name: str) -> str:
-    """The text of a style sheet, a script or a template of this package."""
+    """Return the text of a style sheet, a script or a template of this package."""
     return files(__package__).joinpath(name).read_text("utf-8")
 
 
@@ -89,7 +89,7 @@ def _row(case: Case) -> Markup:
 
 
 def figures_table(cases: Sequence[Case]) -> Markup:
-    """The margins and the responses of each case. All have the same sample time, or none."""
+    """Return the margins and the responses of each case. All have the same sample time, or none."""
     sampled = cases[0].sampled
     groups: dict[str, Sequence[tuple[str, str, str]]] = {}
     if sampled:

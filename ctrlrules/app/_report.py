@@ -15,7 +15,7 @@ from .. import __version__
 from ..export import Export
 from ..identification import Fit
 from ..logs import log_rows
-from ..plots import bode_plot, nyquist_plot, response_plot
+from ..plots import bode_plot, legend_below, nyquist_plot, response_plot
 from ..tuning import Comparison, Design, DesignTable, basis_of, comparison_table, summary_rows
 from ._judgement import BAD, Case, Verdict, verdict_on, with_export
 from ._markup import (
@@ -78,9 +78,7 @@ def _design_figures(drawn: dict[str, Design]) -> list[Markup]:
         handles, labels = axes["n"].get_legend_handles_labels()
         for key in "nm":
             axes[key].legend().remove()
-        figure.legend(
-            handles, labels, loc="outside lower center", ncols=2, frameon=False, fontsize="small"
-        )
+        legend_below(figure, handles, labels, ncols=2, fontsize="small")
 
     return [
         _image(in_time, 4.4, "The output and the control signal after a set-point and a load step"),

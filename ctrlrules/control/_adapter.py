@@ -11,7 +11,7 @@ import numpy as np
 
 from ..sampled import trusted
 from ..systems import has_delay as has_exact_delay
-from ._delayed import Delayed, adopted, pade_model, warn_of_pade_result
+from ._delayed import Delayed, as_delayed, pade_model, warn_of_pade_result
 from ._recognition import warn_of_lost_delay
 
 Function = Callable[..., Any]
@@ -29,7 +29,7 @@ def _is_searched(value: object) -> bool:
 
 
 def systems_in(value: Any) -> Iterator[ct.InputOutputSystem]:
-    """Through lists, and lists of lists."""
+    """Yield each system in a value, through lists and lists of lists."""
     if isinstance(value, ct.InputOutputSystem):
         yield value
     elif _is_searched(value):
@@ -37,12 +37,12 @@ def systems_in(value: Any) -> Iterator[ct.InputOutputSystem]:
             yield from systems_in(item)
 
 
-def mapped(change: Function, value: Any) -> Any:
-    """The arguments, with each system among them changed."""
+def map_systems(change: Function, value: Any) -> Any:
+    """Return the arguments, with each system among them changed."""
     if isinstance(value, dict):
-        return {key: mapped(change, item) for key, item in value.items()}
+        return {key: map_systems(change, item) for key, item in value.items()}
     if _is_searched(value):
-        items = [mapped(change, item) for item in value]
+        items = [map_systems(change, item) for item in value]
         return tuple(items) if isinstance(value, tuple) else items
     return change(value) if isinstance(value, ct.InputOutputSystem) else value
 
@@ -56,7 +56,7 @@ def shaped_like(sysdata: Any, results: Any) -> Any:
     return results if isinstance(sysdata, list | tuple) else results[0]
 
 
-def taken(keywords: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+def pop_keywords(keywords: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     """Remove those of these keywords that are there, and return them."""
     return {name: keywords.pop(name) for name in names if name in keywords}
 
@@ -88,8 +88,8 @@ def with_signature_of(theirs: Function, *more: str) -> Callable[[Function], Func
 
 
 def on_pade_models(theirs: Function, *args: Any, **kwargs: Any) -> Any:
-    """What python-control gives the unchanged script."""
-    return theirs(*mapped(pade_model, args), **mapped(pade_model, kwargs))
+    """Return what python-control gives the unchanged script."""
+    return theirs(*map_systems(pade_model, args), **map_systems(pade_model, kwargs))
 
 
 def adapted(theirs: Function, ours: Function | None) -> Function:
@@ -107,13 +107,13 @@ def adapted(theirs: Function, ours: Function | None) -> Function:
             for sys in systems:
                 warn_of_lost_delay(sys)
         if any(trusted(sys) is not sys for sys in systems):
-            return trusted(function(*mapped(trusted, args), **mapped(trusted, kwargs)))
+            return trusted(function(*map_systems(trusted, args), **map_systems(trusted, kwargs)))
         if not any(map(has_delay, systems)):
             return theirs(*args, **kwargs)
         reason = ""
         if ours is not None:
             try:
-                return ours(*mapped(adopted, args), **mapped(adopted, kwargs))
+                return ours(*map_systems(as_delayed, args), **map_systems(as_delayed, kwargs))
             except ValueError as refusal:
                 reason = str(refusal)
         # If an argument is at fault, this raises python-control's own error.

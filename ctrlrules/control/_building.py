@@ -24,7 +24,7 @@ from ._delayed import (
 )
 from ._delays import split_delays, with_delays
 from ._operands import parts_of
-from ._recognition import is_searched, recovered, warn_of_lost_delay
+from ._recognition import is_searched, recover_delays, warn_of_lost_delay
 
 _IN_MATRICES = "the matrices hold an approximant; multiply the plant by tf(*pade(delay)) instead"
 # A pole this near to the imaginary axis, beside the fastest one, does not decay.
@@ -32,16 +32,19 @@ _ON_AXIS = 1e-9
 
 
 def _exact_form(model: ct.LTI, args: tuple[Any, ...]) -> DelaySystem | None:
-    """Of a new SISO system, from two polynomials, from zeros and poles, or from matrices."""
+    """Return the exact form of a new SISO system, or None if it has no delay.
+
+    It is made from two polynomials, from zeros and poles, or from matrices.
+    """
     is_matrices = len(args) > 3
     numbers = args[: 4 if is_matrices else 2]
     if meaning := None if is_matrices else quotient_of(*numbers):
-        ratio, taken = recovered(meaning.ratio, numbers) or (meaning.ratio, [])
+        ratio, taken = recover_delays(meaning.ratio, numbers) or (meaning.ratio, [])
         taken += meaning.denominators
     else:
         # The polynomials have more digits than a state space that was made from them.
         has_polynomials = isinstance(model, ct.StateSpace) and not is_matrices
-        found = recovered(ct.tf(*map(plain, numbers)) if has_polynomials else model, numbers)
+        found = recover_delays(ct.tf(*map(plain, numbers)) if has_polynomials else model, numbers)
         if found is None:
             return None
         ratio, taken = found
@@ -50,7 +53,7 @@ def _exact_form(model: ct.LTI, args: tuple[Any, ...]) -> DelaySystem | None:
 
 
 def _exact_matrix(model: ct.LTI, args: tuple[Any, ...]) -> Any:
-    """From nested lists; None if no element has a delay."""
+    """Return the exact form of a matrix made from nested lists; None if it has no delay."""
     if isinstance(model, ct.StateSpace):
         model = ct.tf(*map(plain, args[:2]), name=model.name)
     parts = parts_of(model)
@@ -79,13 +82,13 @@ def _from_coefficients(theirs: Function, args: tuple[Any, ...], kwargs: dict[str
         system = _exact_matrix(model, args)
     else:
         system = None
-        if any(recovered(part, args) for row in parts_of(model) for part in row):
+        if any(recover_delays(part, args) for row in parts_of(model) for part in row):
             warn_of_pade_result(theirs.__name__, _IN_MATRICES)
     return model if system is None else delayed(model, system)
 
 
 def factory(theirs: Function) -> Function:
-    """For `tf`, `ss` and their kin, which take coefficients or convert a system."""
+    """Return our version of `tf`, `ss` or their kin, which build or convert a system."""
 
     def convert(sys: Any, *args: Any, **kwargs: Any) -> Any:
         if not isinstance(sys, Delayed):
@@ -111,7 +114,7 @@ class _Constructor(type):
     """Makes a class build as `factory` does, and stand for python-control's in `isinstance`."""
 
     def _theirs(cls) -> type | None:
-        """None for a class that a script derives from one of ours."""
+        """Return python-control's class, or None for one that a script derives from ours."""
         return cls.__base__ if cls.__module__ == __name__ else None
 
     def __call__(cls, *args: Any, **kwargs: Any) -> Any:
@@ -143,7 +146,7 @@ class StateSpace(ct.StateSpace, metaclass=_Constructor):
     """`control.StateSpace`. With the matrices of `pade`, it builds an exact delay."""
 
 
-def _lasting_poles(model: ct.LTI) -> int:
+def _count_unstable(model: ct.LTI) -> int:
     poles = model.poles()
     return int((poles.real >= -_ON_AXIS * np.abs(poles).max(initial=0)).sum())
 
@@ -152,7 +155,7 @@ def minimal_realization(sys: Delayed, tol: float | None = None, verbose: bool = 
     model = pade_model(sys)
     smaller = ct.minimal_realization(model, tol, verbose)
     # A network keeps the modes that cancel, which do no harm if they decay.
-    if channels_of(sys) is None and _lasting_poles(smaller) == _lasting_poles(model):
+    if channels_of(sys) is None and _count_unstable(smaller) == _count_unstable(model):
         return delayed(smaller, exact_system(sys))
     # For state space, python-control's tolerance is one of rank and not of distance.
     distance = tol if isinstance(model, ct.TransferFunction) else None

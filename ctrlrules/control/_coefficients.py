@@ -22,7 +22,7 @@ from ._script import record
 
 
 class Meaning(NamedTuple):
-    """`ratio`, times the denominators of these approximants."""
+    """What a polynomial stands for: `ratio`, times the denominators of these approximants."""
 
     ratio: Ratio
     denominators: Counter[Approximant]
@@ -55,7 +55,7 @@ _RULES: dict[Any, _Rule] = {
 
 
 def _elementwise_rule(ufunc: np.ufunc, operands: tuple[Any, ...]) -> _Rule | None:
-    """Those of * / + - that are operations on the polynomials too."""
+    """Return the rule for those of * / + - that are operations on the polynomials too."""
     is_number = [not isinstance(each, _Carrier) and np.ndim(each) == 0 for each in operands]
     if ufunc is np.multiply and any(is_number):
         return _product
@@ -105,7 +105,7 @@ class _Carrier:
         return self
 
     def released(self) -> Any:
-        """The plain numbers, for a use that their meaning cannot follow."""
+        """Return the plain numbers, for a use that their meaning cannot follow."""
         self.note_taken()
         return self.plain()
 
@@ -115,7 +115,7 @@ class _Carrier:
                 record(to_change=True).note_taken(approximant, meaning.ratio.has_delay)
 
     def listed(self) -> list[float]:
-        """The same, as a list whose numbers know where they came from."""
+        """Return the plain numbers, as a list whose numbers know where they came from."""
         origins = origins_of(self)
         return [_number(each, origins) for each in np.ravel(self.released()).tolist()]
 
@@ -188,7 +188,7 @@ def plain(value: Any) -> Any:
 
 
 def origins_of(value: Any) -> Counter[Approximant]:
-    """The approximants that these numbers say they came from, as often as one polynomial did."""
+    """Return the approximants that these numbers came from, as often as one polynomial did."""
     if isinstance(value, _Carrier):
         return value._meaning.denominators if value._meaning else Counter()
     if type(value) in (list, tuple):
@@ -208,14 +208,17 @@ def _is_sequence(value: Any) -> bool:
 
 
 def entry(value: Any, row: int, column: int) -> Any:
-    """Of the nested lists of a transfer matrix. One polynomial may serve for all its elements."""
+    """Return one polynomial of a transfer matrix's nested lists.
+
+    One polynomial may serve for all its elements.
+    """
     if isinstance(value, _Carrier) or not (_is_sequence(value) and _is_sequence(value[0])):
         return value
     return value[0][0] if len(value) == len(value[0]) == 1 else value[row][column]
 
 
 def _meaning_of(value: Any) -> Meaning | None:
-    """None for what is no real polynomial, or has been changed since it was made."""
+    """Return what a real polynomial stands for; None if it is none, or has been changed."""
     if isinstance(value, _Carrier):
         return value._meaning if tuple(value.plain()) == value._as_made else None
     numbers = np.atleast_1d(value)
@@ -231,7 +234,7 @@ def stands_for_a_sum(values: tuple[Any, ...]) -> bool:
 
 
 def _applied(function: Any, rule: _Rule | None, args: tuple[Any, ...], kwargs: Any) -> Any:
-    """The result of a function of NumPy's, with its meaning if the `rule` gives one."""
+    """Return the result of a function of NumPy's, with its meaning if the `rule` gives one."""
     if rule is not None and len(args) == 2:
         result, (left, right) = function(*map(plain, args)), map(_meaning_of, args)
         is_polynomial = isinstance(result, np.ndarray) and np.isfinite(result).all()
@@ -280,7 +283,7 @@ def pade(T: float, n: int = 1, numdeg: int | None = None) -> tuple[list[float], 
 
 
 def quotient_of(num: Any, den: Any) -> Meaning | None:
-    """What a transfer function with these coefficients stands for, if they both know."""
+    """Return what a transfer function with these coefficients stands for, if they both know."""
     if isinstance(num, _Carrier) and isinstance(den, _Carrier):
         above, below = _meaning_of(num), _meaning_of(den)
         if above and below and above.denominators == below.denominators:

@@ -15,7 +15,7 @@ from ._delayed import (
     Channels,
     Delayed,
     TrueStates,
-    adopted,
+    as_delayed,
     channels_of,
     delayed,
     exact_system,
@@ -26,11 +26,11 @@ from ._delayed import (
 )
 from ._operands import exact_operand
 from ._recognition import warn_of_lost_delay
-from ._states import traced
+from ._states import state_tracer
 
 
 def combined(theirs: Callable[..., Any], ours: Callable[..., Any], *operands: Any) -> Any:
-    operands = tuple(map(adopted, operands))
+    operands = tuple(map(as_delayed, operands))
     for data in operands:
         if isinstance(data, ct.FrequencyResponseData):
             return theirs(
@@ -42,7 +42,7 @@ def combined(theirs: Callable[..., Any], ours: Callable[..., Any], *operands: An
     model = theirs(*map(pade_model, operands))
     try:
         system = ours(*map(exact_operand, operands))
-        return delayed(model, system, traced(theirs, ours, operands, model))
+        return delayed(model, system, state_tracer(theirs, ours, operands, model))
     except (ValueError, TypeError) as refusal:  # python-control has just taken these operands
         warn_of_pade_result("combining these systems", str(refusal))
         return model
@@ -61,7 +61,7 @@ def arithmetic(operation: Callable[..., Any], *operands: Any) -> Any:
 
 
 def exact_part(sys: Delayed, rows: Sequence[int], columns: Sequence[int]) -> Any:
-    """Some outputs and inputs of the exact form."""
+    """Return some outputs and inputs of the exact form."""
     if (channels := solved_channels(sys)) and len(rows) == len(columns) == 1:
         return channels[rows[0]][columns[0]]
     is_whole = (list(rows), list(columns)) == tuple(list(range(count)) for count in sys.shape)
@@ -76,7 +76,7 @@ def each_channel(sys: Delayed) -> Channels:
 
 
 def _part(sys: Delayed, model: ct.LTI) -> Delayed:
-    """The `model` has some of the signals of `sys`, and all its states."""
+    """Return the subsystem whose Padé `model` has some signals of `sys`, and all its states."""
     rows = [sys.output_index[label] for label in model.output_labels]
     columns = [sys.input_index[label] for label in model.input_labels]
 
@@ -101,7 +101,7 @@ def split_tf(transfer_function: Delayed) -> Any:
 
 
 def in_blocks(theirs: Callable[..., Any], rows: Any, *args: Any, **kwargs: Any) -> Any:
-    """For a function of python-control that makes a block matrix from a list of rows."""
+    """Apply a function of python-control that makes a block matrix from a list of rows."""
     if not all(isinstance(row, list | tuple) for row in rows):
         raise ValueError("a matrix is a list of rows")
 

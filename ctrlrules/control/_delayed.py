@@ -66,7 +66,7 @@ Tracer = Callable[[], TrueStates | None]
 
 def _pade_data(name: str, form: str) -> property:
     def write(self: Delayed, value: Any) -> None:
-        """The system becomes its Padé model, since only that can follow the change."""
+        """Turn the system into its Padé model, since only that can follow the change."""
         warn_of_pade_result(f"setting .{name}")
         model = copy.deepcopy(pade_model(self))
         ours = {*vars(self._system), *dir(type(self)), "_system", "_tracer", "_channels", "_model"}
@@ -98,7 +98,10 @@ def _operator(operation: Callable[..., Any], reflected: bool = False) -> Callabl
 
 
 class Delayed(InheritedMethods, ct.LinearICSystem):
-    """Build one with `delayed`. It is also a system of ctrlrules, whose functions take it."""
+    """A system with its exact form and its Padé model.
+
+    Build one with `delayed`. It is also a system of ctrlrules, whose functions take it.
+    """
 
     def __init__(
         self, model: ct.LTI, system: Any, states: Tracer | None, channels: Channels | None
@@ -125,14 +128,14 @@ class Delayed(InheritedMethods, ct.LinearICSystem):
         return ct.tf(self._model)
 
     def __getattr__(self, name: str) -> Any:
-        """What only the model has, such as the maps of `interconnect`."""
+        """Return what only the model has, such as the maps of `interconnect`."""
         if name.startswith("__") or name == "_model":
             raise AttributeError(name)
         of_states = name in ("params", "updfcn", "outfcn")
         return getattr(self._state_space if of_states else self._model, name)
 
     def __getstate__(self) -> dict[str, Any]:
-        """python-control cannot pickle a state space, so one that is only a copy is left out."""
+        """Leave out the state space that is only a copy, since python-control cannot pickle one."""
         return {name: item for name, item in vars(self).items() if name != "_state_space"}
 
     state_labels = DelayMatrix.state_labels
@@ -188,14 +191,14 @@ class Delayed(InheritedMethods, ct.LinearICSystem):
 
 
 class DelayedSiso(Delayed, DelaySystem):
-    """One formula."""
+    """A delayed system whose exact form is one ratio."""
 
     __str__, __repr__ = DelaySystem.__str__, DelaySystem.__repr__
     _repr_html_ = _repr_latex_ = _repr_markdown_ = DelaySystem._repr_html_
 
 
 class DelayedMatrix(Delayed, DelayMatrix):
-    """A network."""
+    """A delayed system whose exact form is a network."""
 
     __str__ = DelayMatrix.__str__
 
@@ -212,7 +215,7 @@ class DelayedMatrix(Delayed, DelayMatrix):
 
 
 class DelayedChannel(DelayedMatrix, NetworkChannel):
-    """A network with one input and one output."""
+    """A delayed system whose exact form is a network with one input and one output."""
 
     __str__ = NetworkChannel.__str__
 
@@ -220,7 +223,10 @@ class DelayedChannel(DelayedMatrix, NetworkChannel):
 def delayed(
     model: ct.LTI, system: Any, states: Tracer | None = None, channels: Channels | None = None
 ) -> Delayed:
-    """`system` is the exact form. `channels` are formulas for it, if it holds none itself."""
+    """Return the system with this Padé `model` and the exact form `system`.
+
+    `channels` are formulas for the exact form, if it holds none itself.
+    """
     if system.shape != model.shape:
         raise NotExactError("python-control gives this result another shape")
     states = states if isinstance(model, ct.StateSpace) else None
@@ -233,7 +239,10 @@ def delayed(
 
 
 def _plain(sys: DelaySystem | DelayMatrix) -> ct.LTI:
-    """python-control closes a loop around a matrix only in state space."""
+    """Return the Padé model of a system of ctrlrules.
+
+    A matrix becomes a state space, since python-control closes a loop around no other.
+    """
     is_state_space = isinstance(sys, DelayMatrix) and sys.nstates is not None
     if is_state_space and (not sys.issiso() or network_of(sys).states):
         with silenced("Padé"):
@@ -244,8 +253,8 @@ def _plain(sys: DelaySystem | DelayMatrix) -> ct.LTI:
     return model
 
 
-def adopted(sys: Any) -> Any:
-    """A system of ctrlrules that has a delay joins the script with its own Padé order."""
+def as_delayed(sys: Any) -> Any:
+    """Return a system of ctrlrules that has a delay as a `Delayed`, with its own Padé order."""
     if isinstance(sys, Delayed) or not has_delay(sys):
         return sys
     if not isinstance(sys, DelayMatrix) or not (network := network_of(sys)).states:
@@ -256,7 +265,7 @@ def adopted(sys: Any) -> Any:
 
 
 def pade_model(sys: Any) -> Any:
-    """What the script would hold under python-control, with the names that it has now."""
+    """Return what the script would hold under python-control, with the names that it has now."""
     if not isinstance(sys, Delayed):
         return _plain(sys) if isinstance(sys, DelaySystem | DelayMatrix) else sys
     sys._model.update_names(name=sys.name, inputs=sys.input_labels, outputs=sys.output_labels)
@@ -266,7 +275,7 @@ def pade_model(sys: Any) -> Any:
 
 
 def exact_system(sys: Delayed) -> Any:
-    """As a `DelaySystem` or a `DelayMatrix` alone."""
+    """Return the exact form alone, as a `DelaySystem` or a `DelayMatrix`."""
     return sys._system
 
 
@@ -275,15 +284,15 @@ def true_states(sys: object) -> TrueStates | None:
 
 
 def solved_channels(sys: Delayed) -> Channels | None:
-    """The formulas that `interconnect` found for a small diagram."""
+    """Return the formulas that `interconnect` found for a small diagram."""
     return sys._channels
 
 
 def channels_of(sys: Delayed) -> Channels | None:
-    """A formula for each output and input; None if there is only a network."""
+    """Return a formula for each output and input; None if there is only a network."""
     return sys._channels or elements_of(sys._system)
 
 
 def values_of(channels: Channels, points: Array) -> Array:
-    """The formulas at any complex points, by output, input and point."""
+    """Return the formulas at any complex points, by output, input and point."""
     return np.array([[values_at(each, points)[0, 0] for each in row] for row in channels])

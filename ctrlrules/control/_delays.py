@@ -10,13 +10,13 @@ from .._support import Array, check
 from ..systems import delay as exact_delay
 from ..systems import exp as exact_exp
 from ._adapter import has_delay
-from ._delayed import adopted, pade_model
+from ._delayed import as_delayed, pade_model
 
 _KEYWORDS = ("inputdelay", "outputdelay", "iodelay")
 
 
 def delay(tau: float, **names: Any) -> Any:
-    """The pure delay exp(-tau s), as a transfer function.
+    """Return the pure delay exp(-tau s), as a transfer function.
 
     Parameters
     ----------
@@ -27,25 +27,28 @@ def delay(tau: float, **names: Any) -> Any:
         approximant for functions that have no exact form, which is 5 by default.
     """
     found = exact_delay(tau, **names)
-    return adopted(found) if has_delay(found) else pade_model(found)
+    return as_delayed(found) if has_delay(found) else pade_model(found)
 
 
 def exp(x: Any, *args: Any, **kwargs: Any) -> Any:
-    """The delay exp(-tau s), from a multiple of ``s = tf("s")``.
+    """Return the delay exp(-tau s), from a multiple of ``s = tf("s")``.
 
     Anything but a system goes to the `exp` of its own library, or else to NumPy's, so that a star
     import spoils no other exp.
     """
     if isinstance(x, ct.InputOutputSystem):
         found = exact_exp(x)
-        return adopted(found) if has_delay(found) else pade_model(found)
+        return as_delayed(found) if has_delay(found) else pade_model(found)
     library = sys.modules.get(type(x).__module__.partition(".")[0])
     own = getattr(library, "exp", exp)
     return (np.exp if own in (exp, exact_exp) else own)(x, *args, **kwargs)
 
 
 def split_delays(args: tuple[Any, ...], kwargs: dict[str, Any]) -> tuple[Any, Any, dict[str, Any]]:
-    """The other arguments and keywords, and the delays by name. As in MATLAB, case is ignored."""
+    """Return the other arguments and keywords, and the delays by name.
+
+    As in MATLAB, case is ignored.
+    """
     delays = {name.lower(): item for name, item in kwargs.items() if name.lower() in _KEYWORDS}
     while len(args) > 2 and isinstance(args[-2], str) and args[-2].lower() in _KEYWORDS:
         delays[args[-2].lower()], args = args[-1], args[:-2]
@@ -67,7 +70,7 @@ def _element(amount: float, dt: Any) -> Any:
 
 
 def with_delays(system: Any, delays: dict[str, Any]) -> Any:
-    """The system between its input and output delays, in the same form and with the same names."""
+    """Return the system between its input and output delays, with the same form and names."""
     ours = sys.modules[__package__]
     model, (rows, columns), dt = pade_model(system), system.shape, system.dt
     at_inputs = _checked(delays.get("inputdelay", 0), "InputDelay", (columns,), dt)

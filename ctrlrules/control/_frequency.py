@@ -10,7 +10,7 @@ import numpy as np
 from .._support import Array, warn
 from ..analysis import LogResponse, encirclements, margins_for_figure, why_not_stable
 from ..systems import DelaySystem, exact, feedback, network_of
-from ._adapter import as_list, on_pade_models, shaped_like, taken, with_signature_of
+from ._adapter import as_list, on_pade_models, pop_keywords, shaped_like, with_signature_of
 from ._delayed import Delayed, NotExactError, channels_of, pade_model, values_of
 from ._margins import margin
 from ._operands import only_channel
@@ -33,8 +33,8 @@ _CONTOUR = (
 )
 
 
-def delay_of(sys: Delayed) -> float:
-    """The most by which delays turn the phase, for each unit of frequency."""
+def phase_delay(sys: Delayed) -> float:
+    """Return the most by which delays turn the phase, for each unit of frequency."""
     if (channels := channels_of(sys)) is None:
         network = network_of(sys).trimmed()
         first = network.dead_times[np.isfinite(network.dead_times)].max(initial=0)
@@ -44,8 +44,11 @@ def delay_of(sys: Delayed) -> float:
 
 
 def _highest_frequency(sys: Delayed, omega: Array, share: float) -> float:
-    """Where a default range ends. The approximant's poles would put that many turns further."""
-    if not (delay := delay_of(sys)):
+    """Return the frequency at which a default range ends.
+
+    The approximant's poles would put that many turns further.
+    """
+    if not (delay := phase_delay(sys)):
         return math.inf
     corner = math.inf
     if channels := channels_of(sys):
@@ -58,8 +61,11 @@ def _highest_frequency(sys: Delayed, omega: Array, share: float) -> float:
     return float(np.clip(highest, _LEAST_LAG / delay, _MOST_LAG / delay))
 
 
-def filled(points: Array, delay: float, step: float) -> Array:
-    """Points of the s-plane, with more between those on the axis that are over a `step` apart."""
+def refined_grid(points: Array, delay: float, step: float) -> Array:
+    """Return the points of the s-plane, with more where the delay turns by over `step`.
+
+    Only the imaginary axis is refined.
+    """
     on_axis = (points.real[:-1] == 0) & (points.real[1:] == 0)
     pieces = np.where(on_axis, np.ceil(np.abs(np.diff(points)) * delay / step), 1).clip(1)
     if pieces.sum() > _MOST_POINTS:
@@ -71,7 +77,7 @@ def filled(points: Array, delay: float, step: float) -> Array:
 def _default_omega(theirs: Array, sys: Delayed, count: int | None) -> Array:
     highest = min(theirs[-1], _highest_frequency(sys, theirs, _BODE_SHARE))
     omega = np.geomspace(min(theirs[0], highest / _LEAST_SPAN), highest, theirs.size)
-    return omega if count else filled(1j * omega, delay_of(sys), _BODE_STEP).imag
+    return omega if count else refined_grid(1j * omega, phase_delay(sys), _BODE_STEP).imag
 
 
 @np.errstate(over="ignore", invalid="ignore")  # in the Padé models, whose values are not used
@@ -108,8 +114,8 @@ def gangof4_response(P: Any, C: Any, **frequencies: Any) -> ct.FrequencyResponse
     return response
 
 
-def _count(sys: Delayed, direction: str, warns: bool) -> float:
-    """Clockwise encirclements of -1, from the roots and not from the samples."""
+def _encirclements(sys: Delayed, direction: str, warns: bool) -> float:
+    """Return the clockwise encirclements of -1, from the roots and not from the samples."""
     loop_gain = DelaySystem(exact(only_channel(sys)).reduced())
     count = encirclements(exact(loop_gain))
     if direction == "left":
@@ -139,16 +145,18 @@ def nyquist_response(
         if omega is None and omega_limits is None and omega_num is None:
             heights = response.contour.imag
             shown = heights <= _highest_frequency(sys, heights, _NYQUIST_SHARE)
-            response.contour = filled(response.contour[shown], delay_of(sys), _NYQUIST_STEP)
+            response.contour = refined_grid(
+                response.contour[shown], phase_delay(sys), _NYQUIST_STEP
+            )
         response.response = sys(response.contour)
-        response.count = _count(sys, direction, warn_encirclements)
+        response.count = _encirclements(sys, direction, warn_encirclements)
     return shaped_like(sysdata, found)
 
 
 def describing_function_response(
     H: Any, F: Any, A: Any, omega: Any = None, *args: Any, **keywords: Any
 ) -> Any:
-    """With frequencies added as far as the curve could meet -1/N, so that no turn is cut short."""
+    """Return python-control's analysis, on a grid refined as far as the curve could meet -1/N."""
     if omega is None:
         omega = nyquist_response(H, warn_encirclements=False).contour.imag
     omega = np.sort(np.ravel(omega)).astype(float)
@@ -156,24 +164,24 @@ def describing_function_response(
         omega = np.geomspace(omega[0], omega[1], ct.config.defaults["freqplot.number_of_samples"])
     reaches = np.abs(H(1j * omega)) * np.abs(ct.describing_function(F, A)).max() > _BODE_SHARE
     near, far = np.split(omega, [np.flatnonzero(reaches).max(initial=0) + 2])
-    omega = np.append(filled(1j * near, delay_of(H), _NYQUIST_STEP).imag, far)
+    omega = np.append(refined_grid(1j * near, phase_delay(H), _NYQUIST_STEP).imag, far)
     return ct.describing_function_response(H, F, A, omega, *args, **keywords)
 
 
-def _followed(systems: list[Any], responses: list[Any]) -> list[Any]:
-    """With enough frequencies added that no turn of the phase is lost."""
+def _refined_responses(systems: list[Any], responses: list[Any]) -> list[Any]:
+    """Return the responses, with enough frequencies added that no turn of the phase is lost."""
     return [
-        sys.frequency_response(filled(1j * data.omega, delay_of(sys), _LARGEST_STEP).imag)
+        sys.frequency_response(refined_grid(1j * data.omega, phase_delay(sys), _LARGEST_STEP).imag)
         if isinstance(sys, Delayed)
         else data
         for sys, data in zip(systems, responses, strict=True)
     ]
 
 
-def _bode_data(asked: list[Any], followed: list[Any], keywords: dict[str, Any]) -> tuple[Any, ...]:
-    """The magnitudes, phases and frequencies that `plot=` returns, at those that were asked for."""
+def _bode_data(asked: list[Any], refined: list[Any], keywords: dict[str, Any]) -> tuple[Any, ...]:
+    """Return the magnitudes, phases and frequencies that `plot=` gives, on the asked grid."""
     found = []
-    for wanted, data in zip(asked, followed, strict=True):
+    for wanted, data in zip(asked, refined, strict=True):
         kept = np.searchsorted(data.omega, wanted.omega)
         found.append([each[..., kept] for each in ct.bode_plot(data, plot=False, **keywords)])
     return tuple(found[0]) if len(found) == 1 else tuple(map(list, zip(*found, strict=True)))
@@ -223,13 +231,13 @@ def bode_plot(
     systems, limits = as_list(data), keywords.get("omega_limits")
     count = keywords.pop("omega_num", None)
     asked = frequency_response(systems, omega, limits, count, keywords.get("Hz"))
-    followed = _followed(systems, asked)
+    refined = _refined_responses(systems, asked)
     # python-control would read the margins from the samples, and only within their range.
     shown = keywords.pop("display_margins", None) or keywords.pop("margins", None)
     if shown and not all(sys.issiso() for sys in systems):
         raise NotExactError("margins are those of one input and one output")
     if plot is not False:
-        figure = ct.bode_plot(followed, None, *fmt, **({"grid": False} if shown else {}) | keywords)
+        figure = ct.bode_plot(refined, None, *fmt, **({"grid": False} if shown else {}) | keywords)
         if shown:
             words = [_show_margins(figure, *each, keywords) for each in enumerate(systems)]
             top, text = figure.axes[0, 0], "\n".join(words)
@@ -239,30 +247,30 @@ def bode_plot(
                 top.set_title(text, fontsize="small")
                 if keywords.get("ax") is None:
                     figure.figure.tight_layout()
-    return figure if plot is None else _bode_data(asked, followed, keywords)
+    return figure if plot is None else _bode_data(asked, refined, keywords)
 
 
 def nichols_plot(data: Any, omega: Any = None, *fmt: Any, **keywords: Any) -> Any:
     systems = as_list(data)
-    responses = _followed(systems, frequency_response(systems, omega))
+    responses = _refined_responses(systems, frequency_response(systems, omega))
     return ct.nichols_plot(responses, None, *fmt, **keywords)
 
 
 def nyquist_plot(data: Any, omega: Any = None, *args: Any, **keywords: Any) -> Any:
-    responses = nyquist_response(as_list(data), omega, **taken(keywords, _GRID + _CONTOUR))
+    responses = nyquist_response(as_list(data), omega, **pop_keywords(keywords, _GRID + _CONTOUR))
     return ct.nyquist_plot(responses, None, *args, **keywords)
 
 
 def gangof4_plot(P: Any, C: Any, omega: Any = None, **keywords: Any) -> Any:
-    return gangof4_response(P, C, omega, **taken(keywords, (*_GRID, "Hz"))).plot(**keywords)
+    return gangof4_response(P, C, omega, **pop_keywords(keywords, (*_GRID, "Hz"))).plot(**keywords)
 
 
 def singular_values_plot(data: Any, omega: Any = None, *fmt: Any, **keywords: Any) -> Any:
-    responses = singular_values_response(as_list(data), omega, **taken(keywords, _GRID))
+    responses = singular_values_response(as_list(data), omega, **pop_keywords(keywords, _GRID))
     return ct.singular_values_plot(responses, None, *fmt, **keywords)
 
 
 def describing_function_plot(*sysdata: Any, **keywords: Any) -> Any:
-    options = taken(keywords, ("refine", "warn_nyquist"))
+    options = pop_keywords(keywords, ("refine", "warn_nyquist"))
     response = describing_function_response(*sysdata, **options)
     return ct.describing_function_plot(response, **keywords)

@@ -21,7 +21,7 @@ from ..systems import DelayMatrix, DelaySystem, Factors, Wiring, as_matrix, exac
 from ._combining import side_by_side
 from ._delayed import Channels, Delayed, delayed, pade_model, solved_channels
 from ._operands import exact_operand, only_channel, parts_of
-from ._states import traced
+from ._states import state_tracer
 
 
 def _is_gain(sys: ct.LTI) -> bool:
@@ -38,7 +38,7 @@ def _channels_of_matrix(sys: ct.LTI) -> Channels:
 
 
 def _channels_of_block(sys: ct.LTI) -> Channels | None:
-    """None for a block that cannot be taken apart, since its channels may share a lasting pole."""
+    """Return a formula for each channel; None if they may share a pole that does not decay."""
     if sys.issiso():
         return [[only_channel(sys)]]
     rows = solved_channels(sys) if isinstance(sys, Delayed) else _channels_of_matrix(sys)
@@ -76,7 +76,7 @@ def _without_feedthrough(model: ct.LTI) -> ct.StateSpace:
 
 
 def _connected(blocks: Any, maps: ct.InterconnectedSystem) -> Any:
-    """From all blocks side by side, as python-control's model or in the exact form."""
+    """Return the closed diagram, from all blocks side by side as a model or in the exact form."""
     closed = blocks.feedback(maps.connect_map, 1)
     through = np.vstack([np.eye(blocks.noutputs), maps.connect_map])
     direct = maps.output_map[:, blocks.noutputs :] @ maps.input_map
@@ -99,7 +99,7 @@ def _model_and_maps(
 
 
 def _formulas(syslist: Sequence[ct.LTI], maps: ct.InterconnectedSystem) -> Channels | None:
-    """By Mason's rule; None for a diagram that is too large for it, or that holds a network."""
+    """Return the channels by Mason's rule; None if the diagram is too large or has a network."""
     blocks = []
     for sys in syslist:
         if (rows := _channels_of_block(sys)) is None:
@@ -128,7 +128,7 @@ def interconnect(syslist: Sequence[ct.InputOutputSystem], *args: Any, **kwargs: 
     def network(*blocks: Any) -> Any:
         return _connected(as_matrix(side_by_side(*blocks)), maps)
 
-    states = traced(lambda *blocks: ct.append(*map(ct.ss, blocks)), network, syslist, model)
+    states = state_tracer(lambda *blocks: ct.append(*map(ct.ss, blocks)), network, syslist, model)
     try:
         channels = _formulas(syslist, maps)
     except Refusal:  # the network either does without them, or refuses too

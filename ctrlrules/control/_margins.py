@@ -31,7 +31,7 @@ def _loop_gain(sys: object) -> Ratio:
 
 
 def _warn_if_unstable(loop_gain: DelaySystem) -> None:
-    """python-control's results have no place for the verdict."""
+    """Warn of an unstable closed loop, for which python-control's results have no place."""
     if reason := why_not_stable(feedback(loop_gain)):
         warn(
             f"these margins look healthy, but the closed loop is not stable: {reason}. "
@@ -40,7 +40,7 @@ def _warn_if_unstable(loop_gain: DelaySystem) -> None:
 
 
 def _least(sizes: Array, values: Array, omega: Array) -> tuple[float, float]:
-    """The value and the frequency at the least of the sizes."""
+    """Return the value and the frequency at the least of the sizes."""
     if not sizes.size:
         return math.inf, math.nan
     return values[sizes.argmin()], omega[sizes.argmin()]
@@ -75,7 +75,7 @@ def margin(sys: Delayed) -> tuple[float, float, float, float]:
 
 
 def phase_crossover_frequencies(sys: Delayed) -> tuple[Array, Array]:
-    """Where the curve meets the real axis on either side, in the delay's first turns."""
+    """Return where the curve meets the real axis on either side, in the delay's first turns."""
     loop_gain = _loop_gain(sys)
     sides = () if loop_gain.is_zero else (loop_gain, -loop_gain)
     found = [critical_points(side).gain_margins.omega for side in sides]
@@ -85,7 +85,7 @@ def phase_crossover_frequencies(sys: Delayed) -> tuple[Array, Array]:
 
 
 def _as_single_loop(loop_gain: Delayed, omega: Array, skew: float) -> Array:
-    """At each frequency, the gain of one loop that has the disk margin of all loops together.
+    """Return, by frequency, the gain of one loop with the disk margin of all loops together.
 
     That margin is 1/μ(S + (skew - 1)/2), and for one loop μ is the magnitude.
     """

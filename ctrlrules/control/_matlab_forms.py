@@ -28,13 +28,13 @@ def _transient(theirs: Function, response: Function) -> Function:
 
 
 def _lsim(sys: Any, U: Any = 0.0, T: Any = None, X0: Any = 0.0) -> tuple[Any, ...]:
-    """It always returns the states, which few scripts read."""
+    """Return the outputs, the times, and states that are simulated only if they are read."""
     found = _time.forced_response(sys, T, U, X0, transpose=True)
     return found[1], found[0], LazyStates(lambda: np.asarray(found[2]))
 
 
 def _systems_and_omega(args: tuple[Any, ...]) -> tuple[list[Any], Any, list[str]]:
-    """From sys1, 'style1', sys2, 'style2', ..., omega; and the styles."""
+    """Split sys1, 'style1', sys2, 'style2', ..., omega into systems, frequencies and styles."""
     systems = [each for each in args if isinstance(each, ct.LTI)]
     rest = [each for each in args if not isinstance(each, ct.LTI | str)]
     if len(rest) > 1:

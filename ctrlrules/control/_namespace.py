@@ -48,7 +48,7 @@ _LEFT_OUT = ("matlab", "tests", "bench")
 
 @cache
 def _own_function(theirs: Function) -> Function:
-    """One for each function, so that `bode` is `bode_plot` here too."""
+    """Return our one version of a function, so that `bode` is `bode_plot` here too."""
     if theirs is ct.pade:
         return pade
     if theirs in _FACTORIES:
@@ -61,7 +61,7 @@ def _own_function(theirs: Function) -> Function:
 
 
 def _own_version(item: Any, home: str, name: str) -> Any:
-    """What stands for one of python-control's objects, which is first met as `name` in `home`."""
+    """Return our version of an object of python-control, first met as `name` in `home`."""
     if isinstance(item, ModuleType):
         return _submodule_for(item)
     if item is ct.TransferFunction or item is ct.StateSpace:
@@ -75,7 +75,7 @@ def _own_version(item: Any, home: str, name: str) -> Any:
 
 
 def adapted_names(module: ModuleType, home: str) -> dict[str, Any]:
-    """The public names of python-control's `module`, and our own, for ours that is named `home`."""
+    """Return the public names of python-control's `module`, and ours, for our module `home`."""
     _register(home)
     names = {
         name: _own_version(item, home, name)
@@ -133,6 +133,6 @@ def _register(package: str) -> None:
 
 
 def _submodule_for(theirs: ModuleType) -> ModuleType:
-    """Our version of one of python-control's modules; any other module as it is."""
+    """Return our version of one of python-control's modules; any other module as it is."""
     package, dot, rest = theirs.__name__.partition(".")
     return sys.modules.get(_HOME + dot + rest, theirs) if package == "control" else theirs

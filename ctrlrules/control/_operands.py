@@ -15,12 +15,12 @@ def parts_of(sys: ct.LTI) -> list[list[ct.LTI]]:
 
 
 def of_state_space(sys: ct.StateSpace) -> DelayMatrix:
-    """With a node for each state."""
+    """Return a state space as a network with a node for each state."""
     return ss(sys.A, sys.B, sys.C, sys.D) if sys.nstates else matrix(sys.D)
 
 
 def exact_operand(sys: Any) -> Any:
-    """A linear system as one of ctrlrules. Numbers and arrays stay as they are."""
+    """Return a linear system as one of ctrlrules. Numbers and arrays stay as they are."""
     if isinstance(sys, Delayed):
         return exact_system(sys)
     if isinstance(sys, DelaySystem | DelayMatrix) or not isinstance(sys, ct.InputOutputSystem):
@@ -42,7 +42,7 @@ def exact_operand(sys: Any) -> Any:
 
 
 def only_channel(sys: Any) -> Any:
-    """As `exact_operand`, for a system with one input and one output."""
+    """Return `exact_operand` of a system that must have one input and one output."""
     if isinstance(sys, ct.LTI) and not sys.issiso():
         raise NotExactError("this is exact for one input and one output; take a channel, sys[i, j]")
     return exact_operand(sys)

@@ -42,14 +42,14 @@ def _could_be_a_plant(approximant: Approximant) -> bool:
 
 
 def _has_integer(numbers: Any) -> bool:
-    """`pade` gives none, so they were typed."""
+    """Whether there is an integer among the numbers, which shows that they were typed."""
     if type(numbers) in (list, tuple):
         return any(type(each) is int or _has_integer(each) for each in numbers)
     return isinstance(numbers, np.ndarray) and numbers.dtype.kind in "iu"
 
 
 def _rational(sys: object) -> Ratio | None:
-    """None for a system that cannot be searched."""
+    """Return a small continuous SISO system as a ratio, and None for any other."""
     if isinstance(sys, ct.TransferFunction | ct.StateSpace) and (sys.nstates or 0) <= _MOST_STATES:
         with contextlib.suppress(ValueError, TypeError, np.linalg.LinAlgError):
             return from_control(sys)
@@ -72,10 +72,10 @@ def is_searched(numbers: tuple[Any, ...]) -> bool:
     return bool(origins_of(numbers) or record().loose)
 
 
-def recovered(
+def recover_delays(
     sys: ct.LTI | Ratio, numbers: tuple[Any, ...]
 ) -> tuple[Ratio, list[Approximant]] | None:
-    """A SISO system that was made of these `numbers`, with its approximants made exact.
+    """Return a SISO system that was made of these `numbers`, with its approximants made exact.
 
     It comes with those approximants, or is None if there were none. A `Ratio` is what the
     numbers stand for, so that their own approximants are exact in it already.
@@ -110,7 +110,7 @@ def _is_among(found: Approximant, approximants: set[Approximant]) -> bool:
 
 
 def warn_of_lost_delay(sys: ct.InputOutputSystem) -> None:
-    """For a system that has no exact delay: whether it holds an approximant all the same."""
+    """Warn if a system that has no exact delay holds an approximant all the same."""
     if (
         isinstance(sys, DelaySystem | DelayMatrix)
         or not sys.issiso()

@@ -12,7 +12,7 @@ from .._support import Array, aliases
 from ..systems import DelayMatrix
 from ._adapter import Function, as_list, shaped_like
 from ._delayed import Delayed, pade_model, warn_of_pade_result
-from ._states import checked_states, released_from, showing_states
+from ._states import checked_states, response_from_state, showing_states
 
 keywords = aliases(
     T="timepts",
@@ -63,8 +63,8 @@ class LazyStates(NDArrayOperatorsMixin):
         return np.array, (self._array,)
 
 
-def start_of(sys: Delayed, initial_state: Any, may_be_short: bool = False) -> Array | None:
-    """A value for each state of the Padé model; None at rest."""
+def state_vector(sys: Delayed, initial_state: Any, may_be_short: bool = False) -> Array | None:
+    """Return a value for each state of the Padé model; None at rest."""
     parts = initial_state if isinstance(initial_state, list | tuple) else [initial_state]
     if not any(np.any(part) for part in parts):
         return None
@@ -78,17 +78,20 @@ def start_of(sys: Delayed, initial_state: Any, may_be_short: bool = False) -> Ar
 
 
 def free_response(sys: Delayed, start: Array | None, times: Array) -> tuple[Array, Array]:
-    """The outputs and the true states with no input, from the first of the times."""
+    """Return the outputs and the true states with no input, from the first of the times."""
     if start is None:
         return np.zeros((sys.noutputs, times.size)), np.zeros((1, times.size))
-    found = released_from(sys, start, times - times[0])
+    found = response_from_state(sys, start, times - times[0])
     return found.y, found.x
 
 
 def state_record(
     sys: Delayed, of_model: Callable[[], Array], of_true: Callable[[DelayMatrix], Array]
 ) -> LazyStates:
-    """The model's states, with the true ones exact. `of_true` takes a system that shows them."""
+    """Return the model's states, with the true ones exact.
+
+    `of_true` takes a system that shows them.
+    """
 
     def simulate() -> Array:
         record, reason = of_model(), "a delay has none. The outputs are exact"
@@ -104,7 +107,7 @@ def state_record(
 def response_data(
     sys: Delayed, states: LazyStates, title: str, *data: Any, **form: Any
 ) -> ct.TimeResponseData:
-    """`data` is the times, the outputs and the inputs."""
+    """Return python-control's result. `data` is the times, the outputs and the inputs."""
     times, outputs, inputs = data
     form = {"input_labels": sys.input_labels, "output_labels": sys.output_labels} | form
     form["return_x"] = form.pop("return_states")

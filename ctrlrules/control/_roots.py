@@ -45,7 +45,7 @@ def _with_poles(factors: Factors) -> DelaySystem:
 
 
 def _rightmost(sys: Any, order: int) -> Array:
-    """Every pole in the right half-plane is among them, and no complex pair is split."""
+    """Return the rightmost poles, with all in the right half-plane and no complex pair split."""
     count = usual = int(np.clip(order + _FOR_DELAYS, *_USUAL_COUNT))
     while True:
         found = exact_poles(sys, count + 1)
@@ -72,7 +72,7 @@ def _roots_of(factors: Factors) -> Array:
 
 
 def _cancelled(ratio: Ratio) -> Factors:
-    """The polynomials that stand above and below. python-control lists their roots on both."""
+    """Return the polynomial factors that cancel, whose roots python-control lists on both sides."""
     return Factors({f: count for f, count in (ratio.num & ratio.den).items() if not f.has_delay})
 
 
@@ -109,7 +109,7 @@ def _for_either_sign(loop_gain: DelaySystem, gains: Array) -> RootLocus:
 
 
 def _locus(sys: Delayed, gains: Any) -> RootLocus:
-    """With a column for each pole that a zero cancels, too."""
+    """Return the root locus, with a column for each pole that a zero cancels too."""
     ratio = exact(only_channel(sys))
     if gains is None:
         found = exact_root_locus(DelaySystem(ratio))
@@ -136,7 +136,7 @@ def root_locus_map(sysdata: Any, gains: Any = None, xlim: Any = None, ylim: Any 
 
 
 def _mark_gain(axes: Any, sys: Delayed, gain: float) -> None:
-    """As python-control marks the roots at one gain, but the true ones."""
+    """Mark the true roots at one gain, in python-control's style."""
     for line in [line for line in axes.lines if line.get_label() == "_gain_point"]:
         line.remove()
     roots = _in_whole_pairs(root_locus_map(sys, [gain]).loci[0])
@@ -161,7 +161,7 @@ def _figure(
     initial_gain: float | None = None,
     **keywords: Any,
 ) -> ct.ControlPlot:
-    """python-control's figure. Its own frame would follow a delay's branches far to the left."""
+    """Draw python-control's figure, in a frame that does not follow a delay's branches."""
     drawn, views = [], []
     for sys, locus in zip(systems, loci, strict=True):
         if isinstance(locus, RootLocus):

@@ -35,7 +35,7 @@ class Record:
 
     @property
     def loose(self) -> list[Approximant]:
-        """Those that the script could have rebuilt from plain numbers, the latest first."""
+        """The approximants that the script could have rebuilt from plain numbers, latest first."""
         return [each for each, sides in reversed(self.sides_taken.items()) if len(sides) == 2]
 
 
@@ -45,7 +45,10 @@ def _is_installed(frame: FrameType) -> bool:
 
 
 def _script_variables() -> dict[str, Any]:
-    """Those of the user's outermost call: a module, a notebook, or what a framework has called."""
+    """Return the variables of the user's outermost call.
+
+    That is a module, a notebook, or what a framework has called.
+    """
     frame = script = inspect.currentframe()
     while frame is not None:
         if not is_library(frame):
@@ -60,6 +63,6 @@ def _script_variables() -> dict[str, Any]:
 
 
 def record(to_change: bool = False) -> Record:
-    """A script gets one only when there is something to note."""
+    """Return the running script's record. It is stored only when there is something to note."""
     variables = _script_variables()
     return variables.setdefault(_KEY, Record()) if to_change else variables.get(_KEY, Record())

@@ -46,7 +46,7 @@ def _places(sys: Any) -> Sequence[int]:
 
 
 def _marked(sys: Any) -> Any:
-    """A stand-in of the same size, whose states nothing moves."""
+    """Return a stand-in of the same size, whose states nothing moves."""
     model = pade_model(sys)
     if not isinstance(model, ct.StateSpace):
         return model
@@ -62,10 +62,10 @@ def _with_state_nodes(sys: Any) -> Any:
     return system_of(network, system.pade_order)
 
 
-def traced(
+def state_tracer(
     theirs: Callable[..., Any], ours: Callable[..., Any], operands: Sequence[Any], model: Any
 ) -> Tracer | None:
-    """For the true states of the `model` that an operation gave."""
+    """Return the function that finds the true states of the `model` that an operation gave."""
     if not isinstance(model, ct.StateSpace):
         return None
     # The script may go on to change the matrices of its own.
@@ -88,7 +88,7 @@ def traced(
 
 
 def _opened(network: Network) -> Network:
-    """With the states as further outputs, and a further input to each of them."""
+    """Return the network with its states as further outputs, and a further input to each."""
     builder = NetworkBuilder()
     inputs, outputs = builder.add(network)
     drives = builder.sums(len(network.states))
@@ -98,7 +98,7 @@ def _opened(network: Network) -> Network:
 
 
 def checked_states(sys: Delayed) -> TrueStates | None:
-    """The true states, if they move as the model's do. python-control rescales some."""
+    """Return the true states, if they move as the model's do. python-control rescales some."""
     states, model = true_states(sys), pade_model(sys)
     if states is None:
         return None
@@ -114,13 +114,13 @@ def checked_states(sys: Delayed) -> TrueStates | None:
 
 
 def showing_states(sys: Delayed, states: TrueStates) -> DelayMatrix:
-    """From the inputs to the true states."""
+    """Return the system from the inputs to the true states."""
     network = replace(states.network, outputs=states.network.states, states=())
     return system_of(network, sys.pade_order)
 
 
-def released_from(sys: Delayed, start: Array, elapsed: Array) -> ct.TimeResponseData:
-    """The outputs and the true states with no input, from this state of the Padé model."""
+def response_from_state(sys: Delayed, start: Array, elapsed: Array) -> ct.TimeResponseData:
+    """Return the outputs and the true states with no input, from this state of the Padé model."""
     states = checked_states(sys)
     if states is None or np.delete(start, states.places).any():
         where = "no state" if states is None else f"the states {states.places}"

@@ -14,11 +14,11 @@ from ..simulation import impulse_response as exact_impulse_response
 from ..simulation import step_dictionary
 from ..simulation import step_response as exact_step_response
 from ..systems import DelaySystem, Ratio, exact_form
-from ._adapter import Function, as_list, taken, with_signature_of
+from ._adapter import Function, as_list, pop_keywords, with_signature_of
 from ._combining import each_channel, exact_part
 from ._delayed import Delayed, NotExactError, exact_system, pade_model
 from ._operands import only_channel
-from ._response import for_each, free_response, keywords, response_data, start_of, state_record
+from ._response import for_each, free_response, keywords, response_data, state_record, state_vector
 
 # The default times cover the delayed systems of a list, and others up to this many states.
 _MOST_STATES = 30
@@ -47,12 +47,14 @@ def _times(exact_version: Function, sysdata: Any, timepts: Any, count: int | Non
     return exact_version(channels, final, timepts_num=count)[0].time
 
 
-def _traces(kind: str, sysdata: Any, timepts: Any, timepts_num: int | None, **form: Any) -> Any:
+def _step_or_impulse(
+    kind: str, sysdata: Any, timepts: Any, timepts_num: int | None, **form: Any
+) -> Any:
     """Return the "step" or "impulse" response from each input. Only a step has an initial state."""
     ours = exact_step_response if kind == "step" else exact_impulse_response
     theirs = ct.step_response if kind == "step" else ct.impulse_response
     times = _times(ours, sysdata, timepts, timepts_num)
-    asked = taken(form, ("input_indices", "output_indices", "initial_state"))
+    asked = pop_keywords(form, ("input_indices", "output_indices", "initial_state"))
 
     def response(sys: Any) -> ct.TimeResponseData:
         if not isinstance(sys, Delayed):
@@ -60,7 +62,7 @@ def _traces(kind: str, sysdata: Any, timepts: Any, timepts_num: int | None, **fo
             return theirs(sys, own_times, timepts_num=timepts_num, **asked, **form)
         columns = _picked(asked["input_indices"], sys.ninputs)
         rows = _picked(asked["output_indices"], sys.noutputs)
-        start = start_of(sys, asked.get("initial_state"))
+        start = state_vector(sys, asked.get("initial_state"))
         free_outputs, free_states = free_response(sys, start, times)
         # python-control applies the input at the first time, whichever that is.
         model, elapsed = pade_model(sys), times - times[0]
@@ -90,13 +92,13 @@ def _traces(kind: str, sysdata: Any, timepts: Any, timepts_num: int | None, **fo
 def step_response(**arguments: Any) -> Any:
     if arguments["initial_state"] is None:
         del arguments["initial_state"]
-    return _traces("step", **arguments)
+    return _step_or_impulse("step", **arguments)
 
 
 @keywords
 @with_signature_of(ct.impulse_response)
 def impulse_response(**arguments: Any) -> Any:
-    return _traces("impulse", **arguments)
+    return _step_or_impulse("impulse", **arguments)
 
 
 @keywords
@@ -113,7 +115,7 @@ def initial_response(
             asked = initial_state, output_indices, timepts_num
             return ct.initial_response(sys, own_times, *asked, **form)
         rows, model = _picked(output_indices, sys.noutputs), pade_model(sys)
-        outputs, free_states = free_response(sys, start_of(sys, initial_state), times)
+        outputs, free_states = free_response(sys, state_vector(sys, initial_state), times)
         states = state_record(
             sys, lambda: ct.initial_response(model, times, initial_state).x, lambda _: free_states
         )
@@ -144,7 +146,10 @@ def _step_info_of(channel: DelaySystem, band: float, rise: Sequence[float]) -> d
 @keywords
 @with_signature_of(ct.step_info)
 def step_info(sysdata: Any, timepts: Any, timepts_num: Any, final_output: Any, **rest: Any) -> Any:
-    """From the whole exact response, so the times play no part, unless a final value is given."""
+    """Return the characteristics of the whole exact step response.
+
+    The times play no part, unless a final value is given.
+    """
     if not isinstance(sysdata, Delayed):
         raise NotExactError("step_info takes one system")
     limits = rest["SettlingTimeThreshold"], rest["RiseTimeLimits"]
@@ -156,7 +161,7 @@ def step_info(sysdata: Any, timepts: Any, timepts_num: Any, final_output: Any, *
 
 
 def _input_rows(inputs: Any, sys: Delayed, count: int) -> Array:
-    """A row for each input. A list may mix signals and constants."""
+    """Return a row for each input. A list may mix signals and constants."""
     if isinstance(inputs, list | tuple) and len(inputs) != count:
         inputs = np.vstack([np.multiply(part, np.ones(count)) for part in inputs])
     if np.ndim(inputs) == 0:
@@ -170,7 +175,7 @@ def _input_rows(inputs: Any, sys: Delayed, count: int) -> Array:
 def _forced(
     sys: Delayed, times: Array, rows: Array, start: Array | None, at: Array, title: str, **form: Any
 ) -> Any:
-    """The response `at` some times, to inputs that are straight between their own `times`."""
+    """Return the response `at` some times, to inputs that are straight between their `times`."""
     every = times if at is times else np.union1d(times, at)
     if every[0] < times[0] or every[-1] > times[-1]:
         raise NotExactError("the times of evaluation must lie within those of the input")
@@ -209,7 +214,7 @@ def forced_response(
             )
         times = np.ravel(timepts).astype(float)
         rows = _input_rows(np.transpose(inputs) if form["transpose"] else inputs, sys, times.size)
-        data = times, rows, start_of(sys, initial_state), times
+        data = times, rows, state_vector(sys, initial_state), times
         return _forced(sys, *data, "Forced response", trace_types=["forced"], **form)
 
     return for_each(response, sysdata)
@@ -220,7 +225,7 @@ def forced_response(
 def input_output_response(
     sys: Any, timepts: Any, inputs: Any, initial_state: Any, evaluation_times: Any, **form: Any
 ) -> Any:
-    solver = taken(form, ("solve_ivp_kwargs", "ignore_errors"))
+    solver = pop_keywords(form, ("solve_ivp_kwargs", "ignore_errors"))
     preferred, other = form.pop("solve_ivp_method"), form.pop("method")
     if preferred or other:
         solver["solve_ivp_method"] = preferred or other
@@ -233,7 +238,7 @@ def input_output_response(
         times = np.ravel(timepts).astype(float)
         at = times if isinstance(evaluation_times, str | None) else np.ravel(evaluation_times)
         rows = _input_rows(inputs, each, times.size)
-        start = start_of(each, initial_state, may_be_short=True)
+        start = state_vector(each, initial_state, may_be_short=True)
         return _forced(each, times, rows, start, at, "Input/output response", **form)
 
     return for_each(response, sys)

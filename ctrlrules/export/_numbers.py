@@ -19,7 +19,7 @@ def tidy(value: object) -> object:
 
 
 def entered(value: object, as_double: bool = False) -> str:
-    """With no exponent, which G-code and many entry fields do not read.
+    """Return a value as text with no exponent, which G-code and many entry fields do not read.
 
     With `as_double`, it is spelled so that YAML takes it for no integer and no text.
     """

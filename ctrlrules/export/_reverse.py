@@ -22,7 +22,7 @@ def read_settings(
     action: str | None = None,
     **options: object,
 ) -> Running:
-    """`from_settings`, with the sample time and the difference formulas that margins need."""
+    """Return `from_settings`, with the sample time and difference formulas that margins need."""
     target = target_name(target)
     if target not in TARGETS:
         raise ValueError(
@@ -67,7 +67,7 @@ def from_settings(
     proportional: str | None = None,
     integral: str | None = None,
 ) -> PID:
-    """The PID, in the model's units, that a controller's settings make. It undoes `export`.
+    """Return the PID, in the model's units, that a controller's settings make. It undoes `export`.
 
     Nothing that changes the PID is guessed. One `ValueError` asks for all that is missing.
 
@@ -113,7 +113,7 @@ def from_settings(
     >>> cr.from_settings("logix-pid-dependent", now, output_span=(0, 100), time_unit="s")
     PID(kc=-2, ti=120)
     """
-    options = {
+    options: dict[str, Any] = {
         "form": form,
         "controller_time_unit": controller_time_unit,
         "scaling": scaling,

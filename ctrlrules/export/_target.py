@@ -20,7 +20,10 @@ SETS_ACTION = "sets the action"
 
 @dataclass
 class Sheet:
-    """What `write` gives. `rows` has each setting's value, and its unit or meaning."""
+    """A target's settings for one PID, with the remarks on them.
+
+    `rows` has each setting's value, and its unit or meaning.
+    """
 
     rows: dict[str, tuple[Any, str]]
     # The key of the setting that chooses the action, or else in words how it is chosen.
@@ -65,7 +68,7 @@ class Target(NamedTuple):
 
 
 def sign_of(pid: PID) -> int:
-    """+1 for a heating loop. The term that acts at the lowest frequency decides."""
+    """Return +1 for a heating loop, else -1. The term of the lowest frequency decides."""
     return 1 if (pid.ki or pid.kp or pid.kd) > 0 else -1
 
 
@@ -74,7 +77,7 @@ def has_one_sign(pid: PID) -> bool:
 
 
 def without_output_filter(pid: PID) -> PID:
-    """The same controller, whose one filter is moved from the output to the derivative.
+    """Return the same controller, with its one filter moved from the output to the derivative.
 
     (p + ki/s + d s)/(T s + 1) = P + ki/s + (d - P T) s/(T s + 1), with P = p - ki T. That holds on
     the path from y, and on the path from r with p = b kp and d = c kd.

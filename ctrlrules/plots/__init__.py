@@ -1,6 +1,7 @@
 """Figures. Those that are not public are what the results' `plot` methods call."""
 
 from ._bode import bode_plot, gangof4_plot
+from ._common import legend_below
 from ._diagram import diagram_plot
 from ._identification import fit_plot, relay_plot
 from ._locus import locus_plot, locus_view

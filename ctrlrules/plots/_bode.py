@@ -21,14 +21,17 @@ _GANG_OF_FOUR = {"T": ("y", "n"), "PS": ("y", "d"), "CS": ("u", "n"), "S": None}
 
 
 def phase_limits(drawn: list[Array], marked: list[float]) -> tuple[float, float]:
-    """In degrees. A delay's phase falls without end, and would flatten the part that matters."""
+    """Return the limits of the phase axis, in degrees.
+
+    A delay's phase falls without end, and would flatten the part that matters.
+    """
     lowest, highest = min(phase.min() for phase in drawn), max(phase.max() for phase in drawn)
     bottom = max(lowest - 0.05 * (highest - lowest), min([-180, *marked]) - 200)
     return min(bottom, -190), max(highest, -180) + 20
 
 
 def _frame_magnitude(ax: Axes, dB: bool) -> None:
-    """A pole or a zero on the axis must not flatten the rest."""
+    """Limit the magnitude axis, so that an undamped pole or zero does not flatten the rest."""
     low, high = (10 ** (end / 20) if dB else end for end in ax.get_ylim())
     ends = max(low, min(1e-4, high / 1e3)), min(high, max(1e4, low * 1e3))
     ax.set_ylim(*(20 * math.log10(end) if dB else end for end in ends))
@@ -49,7 +52,7 @@ def bode_plot(
     deg: bool = True,
     display_margins: bool | None = None,
 ) -> dict[str, list[Any]]:
-    """The Bode figure. On a loop gain, the margins are marked.
+    """Draw the Bode figure. On a loop gain, the margins are marked.
 
     Parameters
     ----------
@@ -133,7 +136,7 @@ def bode_plot(
 def gangof4_plot(
     data: Any, ax: Any = None, label: str | Iterable[str] | None = None, title: str | None = None
 ) -> dict[str, list[Any]]:
-    """The magnitudes of the gang of four: T, PS, CS and S.
+    """Draw the magnitudes of the gang of four: T, PS, CS and S.
 
     Parameters
     ----------

@@ -27,19 +27,19 @@ class Item(NamedTuple):
 
     @property
     def loop(self) -> Loop:
-        """A system is taken as a loop gain."""
+        """The loop; a system is taken as a loop gain."""
         if isinstance(self.subject, Loop):
             return self.subject
         return pid_loop(self.subject, [1] * self.subject.ninputs if is_matrix(self.subject) else 1)
 
 
 def literal(text: object) -> str:
-    """Text that matplotlib shows as it is."""
+    """Return text that matplotlib shows as it is."""
     return str(text).replace("$", r"\$")
 
 
 def items(data: Any, label: str | Iterable[str] | None, matrices: bool = False) -> list[Item]:
-    """One item or several: systems, loops or designs, in a list or by name in a mapping."""
+    """Return the items to draw, from one system, loop or design, or a list or mapping of them."""
     if isinstance(data, Mapping):
         data, label = list(data.values()), label or [str(name) for name in data]
     listed = list(data) if isinstance(data, list | tuple | Comparison) else [data]

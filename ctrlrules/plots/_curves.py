@@ -50,11 +50,11 @@ class Curve(NamedTuple):
         return np.exp(self.response(omega)[0])
 
     def phase(self, omega: Array) -> Array:
-        """In degrees, continuous from zero frequency, however coarse `omega` is."""
+        """Return the phase in degrees, continuous from zero frequency however coarse `omega` is."""
         return np.degrees(self.response.continuous_phase(omega))
 
     def span(self) -> tuple[float, float]:
-        """The frequencies around the crossovers, where the margins are decided."""
+        """Return the frequencies around the crossovers, where the margins are decided."""
         response = self.response
         corners, delay = response.corners(), response.longest_delay
         if self.margins is None:
@@ -71,7 +71,7 @@ class Curve(NamedTuple):
         return max(min(low, corners[0]) / 10, low / 300), high * (5 if delay else 30)
 
     def at_gain_margins(self) -> list[tuple[float, float]]:
-        """The frequency and |L| where a stable loop's gain margins are read."""
+        """Return the frequency and |L| where a stable loop's gain margins are read."""
         found = self.margins
         if found is None or not found.stable:
             return []
@@ -85,7 +85,7 @@ class Curve(NamedTuple):
         ]
 
     def at_phase_margin(self) -> list[tuple[float, float, float]]:
-        """Where a stable loop's phase margin is read: frequency, critical phase and phase."""
+        """Return the frequency, critical phase and phase at a stable loop's phase margin."""
         if self.margins is None or not self.margins.stable:
             return []
         found = []
@@ -98,12 +98,15 @@ class Curve(NamedTuple):
 
 
 def critical_phase(phase: float) -> float:
-    """The nearest odd multiple of 180 degrees."""
+    """Return the nearest odd multiple of 180 degrees."""
     return 360 * round((phase + 180) / 360) - 180
 
 
 def _is_closed_loop(item: Item, gain: Ratio | None) -> bool:
-    """Only feedback puts a delay in a denominator. With an integrator, it is an inner loop's."""
+    """Whether a system is a closed loop.
+
+    Only feedback puts a delay in a denominator. With an integrator, it is an inner loop's.
+    """
     if isinstance(item.subject, Loop):
         return False
     if role := wiring_of(item.subject).role:
@@ -112,14 +115,17 @@ def _is_closed_loop(item: Item, gain: Ratio | None) -> bool:
 
 
 def _could_be_closed(gain: Ratio | None) -> bool:
-    """Stable, with a static gain of 1 and no delay, as a loop that python-control has closed."""
+    """Whether it looks like a loop that python-control has closed.
+
+    That is stable, with a static gain of 1 and no delay.
+    """
     if gain is None or gain.has_delay:
         return False
     return math.isclose(gain.static_gain(), 1) and count_roots(gain.den).stable
 
 
 def response_of(subject: Any) -> tuple[Ratio | None, LogResponse | NetworkLogResponse]:
-    """With its ratio, if it is small enough to have one."""
+    """Return the loop gain's ratio, if it is small enough to have one, and its response."""
     try:
         gain, _ = loop_gain_and_hidden_modes(subject)
     except TooLargeError:
@@ -131,7 +137,7 @@ def response_of(subject: Any) -> tuple[Ratio | None, LogResponse | NetworkLogRes
 
 
 def curve_of(item: Item, display_margins: bool | None = None) -> Curve:
-    """By default a system is taken as a loop gain, unless it is a closed loop."""
+    """Return an item's curve. By default a system is a loop gain, unless it is a closed loop."""
     gain, response = response_of(item.subject)
     curve = Curve(item.label, response)
     if display_margins is None and _is_closed_loop(item, gain):

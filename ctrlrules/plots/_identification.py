@@ -19,7 +19,7 @@ _EARLIER = 0.25
 
 
 def _name(fit: Fit, role: str) -> str:
-    """The column's own name if it has one, else its role."""
+    """Return the column's own name if it has one, else its role."""
     return literal(shortened(column_name(fit.log, role), _LONGEST_NAME)) or role.capitalize()
 
 
@@ -55,7 +55,7 @@ def _time_label(log: Log) -> str:
 
 
 def _matrix_plot(fit: MatrixFit, ax: Any) -> dict[str, list[Any]]:
-    """Under each key the lines are in the order of the outputs, or of the inputs."""
+    """Draw a fit of several signals, with the lines in the order of the outputs or inputs."""
     heights = [_OUTPUT_HEIGHT] * len(fit.outputs) + [_INPUT_HEIGHT] * len(fit.inputs)
     size = (8, sum(heights) + 1)
     axes = grid_of_axes(ax, len(heights), 1, size, sharex=True, height_ratios=heights)

@@ -15,7 +15,7 @@ _NEARBY = 2.0
 
 
 def _branches(loci: Array, scale: float) -> Array:
-    """The columns end to end, and mirrored, with a gap wherever a line must not be drawn."""
+    """Return the columns end to end, and mirrored, with a gap wherever a line must not be drawn."""
     pieces = []
     for column in loci.T:
         jumps = np.abs(np.diff(column)) > _JUMP * np.maximum(np.abs(column[1:]), scale)

@@ -23,7 +23,7 @@ def pole_plot(
     label: str | Iterable[str] | None = None,
     title: str | None = None,
 ) -> dict[str, list[Any]]:
-    """The rightmost characteristic roots, with the chain of a neutral loop as a dashed line.
+    """Draw the rightmost characteristic roots, with the chain of a neutral loop as a dashed line.
 
     Parameters
     ----------
@@ -62,7 +62,7 @@ def pole_plot(
         (line,) = axes.plot(both.real, both.imag, "x", ms=7, markeredgewidth=1.5, label=item.label)
         lines["poles"].append(line)
         if roots.chain is not None:
-            style = {"color": line.get_color(), "linestyle": "--", "linewidth": 0.9}
+            style: dict[str, Any] = {"color": line.get_color(), "linestyle": "--", "linewidth": 0.9}
             name = f"{item.label} root chain".strip()
             lines["chains"].append(axes.axvline(roots.chain, label=name, **style))
     axes.axvline(0, color="black", linewidth=0.9)

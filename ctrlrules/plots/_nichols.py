@@ -19,7 +19,7 @@ _DECIBELS = 40.0
 
 
 def _draw_contours(ax: Axes, criticals: Iterable[float]) -> list[Any]:
-    """Where |L/(1 + L)| is constant, around each of these critical phases."""
+    """Draw where |L/(1 + L)| is constant, around each of these critical phases."""
     lines = []
     angles = np.linspace(-2 * np.pi, 0, 721)[1:-1]
     for level in _CONTOURS:
@@ -45,7 +45,7 @@ def nichols_plot(
     omega_num: int | None = None,
     grid: bool = True,
 ) -> dict[str, list[Any]]:
-    """The Nichols chart: the gain in dB against the phase in degrees, with the margins marked.
+    """Draw the Nichols chart: the gain in dB against the phase in degrees, with the margins marked.
 
     Parameters
     ----------

@@ -29,7 +29,10 @@ def nyquist_points(curve: Curve, omega: Array | None) -> Array:
 
 
 def nyquist_frame(curves: list[Curve]) -> tuple[tuple[float, float], tuple[float, float]]:
-    """A square around -1. A crossing to the left of -1 decides stability too, so it is taken in."""
+    """Return a square around -1.
+
+    A crossing to the left of -1 decides stability too, so it is taken in.
+    """
     left = -2.0
     for curve in curves:
         crossings = curve.at(np.array(curve.margins.phase_crossovers if curve.margins else ())).real
@@ -83,7 +86,7 @@ def nyquist_plot(
     omega_limits: ArrayLike | None = None,
     omega_num: int | None = None,
 ) -> dict[str, list[Any]]:
-    """The Nyquist curves for positive frequencies, framed around -1, with the Ms circle.
+    """Draw the Nyquist curves for positive frequencies, framed around -1, with the Ms circle.
 
     Parameters
     ----------

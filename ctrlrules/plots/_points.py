@@ -18,7 +18,10 @@ from ._traces import shown_time
 
 
 class FrequencyPoints(NamedTuple):
-    """Of one loop gain, in dB and degrees. A margin is a stroke: its frequency and two ends."""
+    """The points of one loop gain's figures, in dB and degrees.
+
+    A margin is a stroke: its frequency and two ends.
+    """
 
     omega: Array
     magnitude: Array
@@ -41,7 +44,7 @@ def _decibels(size: ArrayLike) -> Array:
 
 
 def frequency_figures(designs: Sequence[Design]) -> FrequencyFigures:
-    """What `bode_plot` and `nyquist_plot` would draw."""
+    """Return what `bode_plot` and `nyquist_plot` would draw."""
     curves = [Curve("", response_of(each.loop)[1], each.margins) for each in designs]
     span, found = shared_span(curves), []
     for curve in curves:

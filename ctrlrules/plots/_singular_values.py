@@ -26,7 +26,7 @@ def _scaled(sys: DelayMatrix, outputs: ArrayLike | None, inputs: ArrayLike | Non
 def _curves(
     item: Item, input_scales: ArrayLike | None, output_scales: ArrayLike | None
 ) -> list[tuple[str, DelayMatrix]]:
-    """The name of each curve, and its system."""
+    """Return the name of each curve, and its system."""
     if not isinstance(item.subject, Loop):
         return [("system", _scaled(as_matrix(item.subject), output_scales, input_scales))]
     gain = as_matrix(item.subject.break_at(members("y", "signal", item.subject.signals)))
@@ -41,7 +41,7 @@ def _default_frequencies(systems: list[DelayMatrix]) -> Array:
 
 
 def _draw(panel: Axes, sys: DelayMatrix, omega: Array, label: str, **style: Any) -> list[Any]:
-    """The largest is drawn boldest."""
+    """Draw the singular values of one system, with the largest boldest."""
     response = frequency_response(sys, omega, squeeze=False).complex.transpose(2, 0, 1)
     is_finite = np.isfinite(response).all(axis=(1, 2))
     largest, *others = np.linalg.svd(response[is_finite], compute_uv=False).T
@@ -64,7 +64,7 @@ def singular_values_plot(
     input_scales: ArrayLike | None = None,
     output_scales: ArrayLike | None = None,
 ) -> dict[str, list[Any]]:
-    """The singular values of a matrix: its gains in its strongest to its weakest direction.
+    """Draw the singular values of a matrix: its gains in its strongest to its weakest direction.
 
     For a loop, they are those of S and T at the plant's output, with their peaks marked.
 

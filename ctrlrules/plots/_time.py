@@ -12,7 +12,7 @@ from ..loops import Loop, members
 from ..simulation import Channel, Simulation, channels_of
 from ..systems import exact
 from ._common import GUIDE, Item, finish, grid_of_axes, items, literal
-from ._traces import POINTS, StepPanels, ends_of, of_stable_loops, shown_time
+from ._traces import POINTS, StepPanels, end_times, of_stable_loops, shown_time
 
 _FOLLOWER = {"alpha": 0.35, "linewidth": 3.0, "zorder": 1.9}
 # Up to so many loops the control signals are drawn too; and up to so many, the figure can be read.
@@ -27,7 +27,7 @@ Signals = tuple[Sequence[str], Sequence[str], Sequence[str], Sequence[str]]
 def draw_responses(
     panels: list[Axes], shown: list[Item], end: float | None
 ) -> dict[str, list[Any]]:
-    """`panels` are y for a set point, y for a load, then u for each."""
+    """Draw four step responses. `panels` are y for a set point, y for a load, then u for each."""
     lines: dict[str, list[Any]] = {}
     stable, labels = [is_stable(item.loop) for item in shown], [item.label for item in shown]
     for column, (source, heading) in enumerate((("r", "Set-point step"), ("d", "Load step"))):
@@ -37,7 +37,7 @@ def draw_responses(
         horizons = list(map(shown_time, of_stable_loops(channels["y"], stable)))
         # One sluggish design must not squeeze the others into a corner.
         last = end or min(max(horizons), 2 * float(np.median(horizons)))
-        steps = StepPanels(labels, stable, ends_of(channels["y"], stable, last), last)
+        steps = StepPanels(labels, stable, end_times(channels["y"], stable, last), last)
         lines[f"y_{source}"] = steps.draw(panels[column], channels["y"], may_kick=False)
         lines[f"u_{source}"] = steps.draw(panels[2 + column], channels["u"], source == "r")
         panels[column].axhline(float(source == "r"), **GUIDE)
@@ -65,7 +65,7 @@ def response_plot(
     label: str | Iterable[str] | None = None,
     title: str | None = None,
 ) -> dict[str, list[Any]]:
-    """The output and the control signal after a set-point step and after a load step.
+    """Draw the output and the control signal after a set-point step and after a load step.
 
     Parameters
     ----------
@@ -110,13 +110,13 @@ def response_plot(
 
 
 def signals_plot(loop: Loop, signals: Signals, final_time: float | None) -> dict[str, list[Any]]:
-    """`response_plot`, for a diagram with its own names for its signals."""
+    """Draw `response_plot` for a diagram with its own names for its signals."""
     end = None if final_time is None else check.positive(final_time, "final_time")
     return _draw_grid(None, items(loop, None), end, signals)[1]
 
 
 def simulation_plot(result: Simulation, ax: Any, label: str | None) -> dict[str, list[Any]]:
-    """The control signal goes below, and the other outputs but the error above."""
+    """Draw a simulation, with the control signal below and the other outputs but e above."""
     upper, lower = grid_of_axes(ax, 2, 1, (7, 5.2), sharex=True)
     lines: dict[str, list[Any]] = {}
     names = [name for name in result.outputs if name.rstrip("0123456789") != "e"]
@@ -176,7 +176,7 @@ def _draw_grid(
     times = [shown_time(each) for grid in framed for row in grid for each in row if not end]
     last = end or min(max(times), 1.5 * float(np.median(times)))
     own_loops = [[grid[k][k] for grid in channels] for k in range(min(len(outputs), len(columns)))]
-    ends = np.min([ends_of(each, stable, last) for each in own_loops], axis=0)
+    ends = np.min([end_times(each, stable, last) for each in own_loops], axis=0)
     lines, steps = {}, StepPanels(labels, stable, ends, last)
     for place, panel in enumerate(panels):
         row, column = divmod(place, len(columns))

@@ -26,7 +26,10 @@ def shown_time(channel: Responder) -> float:
 
 
 def _trace_of(channel: Responder, end: float) -> tuple[Array, Array]:
-    """Even times, with both sides of every jump and each extremum, so that no peak is lost."""
+    """Return the times and values of a step response.
+
+    The times are even, with both sides of every jump and each extremum, so that no peak is lost.
+    """
     response = channel.step(end)
     _, times, values = response.knots
     even = np.linspace(0, end, POINTS)
@@ -37,8 +40,11 @@ def _trace_of(channel: Responder, end: float) -> tuple[Array, Array]:
     return times[order], values[order]
 
 
-def ends_of(outputs: Sequence[Responder], stable: list[bool], last: float) -> list[float]:
-    """Beside stable loops, an unstable one is drawn only until it is far outside their frame."""
+def end_times(outputs: Sequence[Responder], stable: list[bool], last: float) -> list[float]:
+    """Return the time up to which each loop is drawn.
+
+    Beside stable loops, an unstable one is drawn only until it is far outside their frame.
+    """
     ends = [last] * len(outputs)
     if all(stable):
         return ends

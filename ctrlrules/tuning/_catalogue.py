@@ -67,7 +67,7 @@ class Catalogue(Sequence[Rule]):
 
 
 def rules(plant: Any = None) -> Catalogue:
-    """The catalogue of tuning rules.
+    """Return the catalogue of tuning rules.
 
     Parameters
     ----------

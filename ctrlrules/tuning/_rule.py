@@ -172,13 +172,16 @@ class Task:
 
 
 def ideal(model: Model, loop_gain: float, ti: float = math.inf, td: float = 0.0) -> PID:
-    """The ideal form with kc = loop_gain / K, or a `Refusal` if its numbers make no sense.
+    """Return the ideal form with kc = loop_gain / K, or a `Refusal` if its numbers make no sense.
 
     Parameters
     ----------
     model : Model
         It gives the gain K.
-    loop_gain, ti, td : float
+    loop_gain : float
+        K·kc.
+    ti, td : float
+        The integral and the derivative time.
     """
     if not (0 < loop_gain < math.inf and ti > 0 and math.isfinite(td)):
         raise not_applicable(
@@ -188,13 +191,16 @@ def ideal(model: Model, loop_gain: float, ti: float = math.inf, td: float = 0.0)
 
 
 def series(model: Model, integral_gain: float, ti: float, td: float = 0.0) -> PID:
-    """integral_gain (ti s + 1)(td s + 1)/(K s), the series form, which allows ti = 0.
+    """Return the series form integral_gain (ti s + 1)(td s + 1)/(K s), which allows ti = 0.
 
     Parameters
     ----------
     model : Model
         It gives the gain K.
-    integral_gain, ti, td : float
+    integral_gain : float
+        K·ki.
+    ti, td : float
+        The integral and the derivative time of the series form.
     """
     ki = integral_gain / model.gain
     return PID.from_parallel(ki * (ti + td), ki, ki * ti * td)

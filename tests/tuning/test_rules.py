@@ -213,3 +213,13 @@ def test_a_rule_of_ones_own_has_options_a_range_and_a_speed():
 def test_the_pi_of_the_classical_tables(rule, expected):
     design = cr.tune(cr.fopdt(2, 6, 1.5), rule, "pi")
     assert gains(design.controller) == pytest.approx([*expected, 0])
+
+
+def test_a_rule_that_does_not_apply_refuses_even_by_a_plain_value_error():
+    def formula(task):
+        raise ValueError("it needs a lag")
+
+    for rule in (rules.Rule("own", "here", ("any",), ("pi",), formula), "cohen-coon"):
+        with pytest.raises(cr.Refusal, match="lag") as refusal:
+            cr.tune(cr.delay(1), rule)
+        assert refusal.value.code == "not-applicable"

@@ -45,7 +45,7 @@ _UNCONFIRMED = re.compile(
 
 
 def _options() -> dict[str, tuple[str, ...]]:
-    """Every target's name, and its own options."""
+    """Return every target's name, with its own options."""
     of_code = dict.fromkeys(LANGUAGES, _CODE_OPTIONS)
     return {**{name: target.options for name, target in TARGETS.items()}, **of_code}
 
@@ -73,12 +73,12 @@ def target_name(target: object) -> str:
 
 
 def target_of(name: object) -> Target | None:
-    """The target that holds a PID under this name; None for a language of code."""
+    """Return the target that holds a PID under this name; None for a language of code."""
     return TARGETS.get(target_name(name))
 
 
 def own_options(target: str, **options: object) -> dict[str, object]:
-    """Those that were given. One that belongs to another target is an error."""
+    """Return the options that were given. One that belongs to another target is an error."""
     given = {name: value for name, value in options.items() if value is not None}
     faults = [
         advice(

@@ -48,7 +48,7 @@ def require_heating(pid: PID, target: str) -> None:
 
 
 def require_unscaled(setup: Setup, limits: object) -> None:
-    """For a target whose output is the model's input. Other limits suggest that it is not."""
+    """Reject limits that suggest a scaled output, where that must be the model's input."""
     ends = setup.output_span and setup.clamp
     if ends and limits not in (None, ends, tidy(ends)):
         raise ValueError(
@@ -65,7 +65,7 @@ def require_unscaled(setup: Setup, limits: object) -> None:
 def float_hazards(
     pid: PID, step: float | None, setup: Setup, where: str = ""
 ) -> tuple[Finding, ...]:
-    """The warning for a target whose integral is a 32-bit sum, if its steps are too small."""
+    """Return the warning for an integral that is a 32-bit sum, if its steps are too small."""
     if not (pid.ki and step):
         return ()
     per_output = _FLOAT_ROUNDING / abs(pid.ki * step)

@@ -50,14 +50,14 @@ def _write(pid: PID, setup: Setup) -> Sheet:
 
 
 def _mean(given: Given, key: str, needed: object, setup: Setup) -> tuple[int, float]:
-    """How many samples are averaged, and the lag of that."""
+    """Return how many samples are averaged, and the lag of that."""
     count = given.number(key, "1 if it is not set", needed)
     count = check.whole(count, key, 1, _MOST_SAMPLES) if needed else 1
     return count, (count - 1) * setup.step() / 2 if count > 1 else 0.0
 
 
 def _integral_remarks(given: Given, sign: int) -> list[str]:
-    """Where the integral's limits are not those of the one actuator."""
+    """Return a remark for each limit of the integral that is not that of the one actuator."""
     low, high = (
         given.number(key, "", signed=True) if given.has(key) else default
         for key, default in (("min_integral", -1.0), ("max_integral", 1.0))

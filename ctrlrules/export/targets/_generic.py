@@ -67,7 +67,7 @@ class _Units(NamedTuple):
         return str(self.setup.options.get("controller_time_unit", "time"))
 
     def time(self, value: float, power: int = 1) -> float:
-        """From the model's time unit to this power, to the controller's."""
+        """Convert a value from the model's time unit to this power, to the controller's."""
         if not value or math.isinf(value):
             return value
         unit = self.setup.option("controller_time_unit", SECONDS_IN, "ms, s, min or h")
@@ -80,7 +80,7 @@ class _Units(NamedTuple):
         return pv_width / self.setup.output_width()
 
     def band_times_gain(self) -> float:
-        """The band, times the gain in the model's units."""
+        """Return the band, times the gain in the model's units."""
         width = self.setup.output_width()
         return 100 * width / self.setup.pv_width() if self.scaling == "percent" else width
 
@@ -167,7 +167,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
 
 
 def _key(given: Given, setup: Setup, option: str, keys: dict[str, str]) -> str:
-    """The setting that the option names, or else the one that is there."""
+    """Return the setting that the option names, or else the one that is there."""
     if option in setup.options:
         return keys[setup.option(option, keys, "")]
     first, second = keys.values()
@@ -177,7 +177,7 @@ def _key(given: Given, setup: Setup, option: str, keys: dict[str, str]) -> str:
 
 
 def _read_factored(given: Given, units: _Units) -> tuple[Gains, float]:
-    """The gains of the parallel form, and the filter time."""
+    """Return the gains of the parallel form, and the filter time."""
     setup = units.setup
     key = _key(given, setup, "proportional", _PROPORTIONAL)
     value = given.number(key, f"{units.of_setting(key)}; or band")

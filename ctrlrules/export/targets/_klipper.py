@@ -26,8 +26,8 @@ _ADC_PERIOD, _DEFAULT_SMOOTHING = 0.3, 1.0  # seconds
 _LONGEST_HOLD = 2.4  # seconds
 
 
-def _late(pid: PID, setup: Setup) -> Running:
-    """With no sample time, the delay is that of a sensor on an ADC."""
+def _with_output_delay(pid: PID, setup: Setup) -> Running:
+    """Return the PID as Klipper runs it. With no sample time, the sensor is one on an ADC."""
     period = setup.seconds(setup.sample_time or 0.0) or _ADC_PERIOD
     reports = math.ceil(_LONGEST_HOLD / period * (1 - SAME))
     delay = setup.model_time(period * (reports + 1) / 2)
@@ -67,7 +67,7 @@ def _read(given: Given, setup: Setup) -> Running:
         lag = setup.model_time(smoothing) - setup.step()
         pid = PID.from_parallel(kp, ki, kd, lag if lag > SAME * setup.step() else 0.0, c=0)
     if setup.time_unit:
-        return _late(pid, setup)
+        return _with_output_delay(pid, setup)
     unknown = advice("the margins LEAVE OUT that Klipper acts late; give {time_unit}")
     return Running(pid, setup.sample_time, hazards=(Finding(unknown, "unchecked", "caution"),))
 

@@ -76,7 +76,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
 
 
 def _in_gcode(code: object) -> dict[str, float]:
-    """P, I and D, from text that holds one command."""
+    """Return P, I and D, from text that holds one command."""
     commands = _COMMAND.findall(str(code).upper())
     if len(commands) > 1:
         raise ValueError(
@@ -92,7 +92,7 @@ def _in_gcode(code: object) -> dict[str, float]:
 
 
 def _cycle(p: float, given: Given, setup: Setup) -> tuple[Finding, ...]:
-    """The warning, if P at the edge of the functional range is less than the most power."""
+    """Return the warning, if P at the edge of the functional range is less than the most power."""
     edge = given.number(_RANGE, "") if given.has(_RANGE) else _DEFAULT_RANGE
     most = _clamp.scaled_limits(setup, _FULL_SCALE)[1]
     if p * edge >= most * (1 - SAME):

@@ -34,7 +34,7 @@ _ACTION = "0 if the error is SP - PV, 1 if it is PV - SP"
 
 
 class _Block(NamedTuple):
-    """The names of its settings, and the time unit of its independent gains."""
+    """A Logix instruction: the names of its settings, and the time unit of independent gains."""
 
     name: str
     form: str
@@ -171,7 +171,7 @@ def _read_gains(block: _Block, dependent: bool, given: Given, setup: Setup) -> G
 
 
 def _running(block: _Block, pid: PID, step: float | None, given: Given) -> Running:
-    """The smoothing has no known time constant, so the PID is right only where that is off."""
+    """Return what runs, with a doubt if the smoothing, whose time constant is unknown, is on."""
     key, off = block.smoothing, block is _PID
     if given.switch(key, "", needed=False) != off and pid.kd:
         doubt = (

@@ -77,7 +77,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
 
 
 def _ends(given: Given, name: str) -> tuple[float, float]:
-    """Of a clamp; infinite where it is not set."""
+    """Return the ends of a clamp, which are infinite where they are not set."""
     low, high = (
         given.number(key, "", signed=True, allow_inf=True) if given.has(key) else default
         for key, default in ((f"{name}_min", -math.inf), (f"{name}_max", math.inf))
@@ -86,7 +86,7 @@ def _ends(given: Given, name: str) -> tuple[float, float]:
 
 
 def _hazards(has_integral: bool, given: Given) -> tuple[Finding, ...]:
-    """How the limits can keep the integral from its work."""
+    """Return the ways in which the limits can keep the integral from its work."""
     (low, high), (least, most) = _ends(given, "u_clamp"), _ends(given, "i_clamp")
     if least > 0:
         raise ValueError(

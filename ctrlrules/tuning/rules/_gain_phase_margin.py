@@ -25,11 +25,14 @@ _RATIOS = (4.0, 8.0, 2.0, 16.0, 64.0, 1.0, 0.25, 1024.0)
 _MATCH, _CLOSE_ENOUGH = 1e-7, 1e-11
 _SAMPLES = 16
 # No answer lies between two samples that both have under this share of the phase margin.
-_SPOILT = 0.8
+_LOW_MARGIN = 0.8
 
 
 def _limiting_delay(plant: Ratio) -> float:
-    """A moving average has no gain at its zeros, and counts as a delay of half its length."""
+    """Return the delay that bounds the crossover.
+
+    A moving average has no gain at its zeros, and counts as a delay of half its length.
+    """
     lengths = [
         factor.terms[-1][0]
         for factor in plant.num
@@ -50,7 +53,7 @@ class _Family:
         self._phases = phases[: phases.argmax() + 1]
 
     def _shape(self, x: Array) -> Array:
-        """C(jω)/kc."""
+        """Return C(jω)/kc."""
         s = 1j * np.exp(x)
         if self._task.controller == "pi":
             return 1 + 1 / s
@@ -58,20 +61,20 @@ class _Family:
         return 1 + integral + s / (1 + (self._task.filter_ratio or 0) * s)
 
     def _needed(self, omega: Array) -> tuple[Array, Array]:
-        """The size and phase that the controller must have."""
+        """Return the size and phase that the controller must have."""
         log = self._curve(omega)[0]
         return np.exp(-log.real), wrap_angle(math.radians(self._phase_margin - 180) - log.imag)
 
-    def _room(self, omega: Array) -> Array:
+    def _phase_slack(self, omega: Array) -> Array:
         phase = self._needed(omega)[1]
         return np.minimum(phase - self._phases[0], self._phases[-1] - phase)
 
-    def stretches(self) -> Iterator[Array]:
-        """Samples of each range of ω in which the controller can give the needed phase."""
+    def feasible_ranges(self) -> Iterator[Array]:
+        """Yield samples of each range of ω in which the controller can give the needed phase."""
         low, high = self._curve.corners()
         delay = _limiting_delay(self._curve.ratio)
         omega = self._curve.grid(low / 1e3, min(high * 1e3, 5 / delay if delay else math.inf))
-        inside = np.concatenate([[False], self._room(omega) > 0, [False]])
+        inside = np.concatenate([[False], self._phase_slack(omega) > 0, [False]])
         for first, after in np.flatnonzero(np.diff(inside)).reshape(-1, 2):
             ends = [self._edge(omega, first, first - 1), self._edge(omega, after - 1, after)]
             body = omega[first:after]
@@ -86,7 +89,9 @@ class _Family:
         a, b = omega[inside], omega[outside]
         for _ in range(24):
             a, b = (
-                ((a + b) / 2, b) if self._room(np.array([(a + b) / 2]))[0] > 0 else (a, (a + b) / 2)
+                ((a + b) / 2, b)
+                if self._phase_slack(np.array([(a + b) / 2]))[0] > 0
+                else (a, (a + b) / 2)
             )
         return float(a)
 
@@ -106,33 +111,34 @@ class _Family:
 def _solutions(
     task: Task, family: _Family, gain_margin: float, phase_margin: float
 ) -> Iterator[PID]:
-    """Fastest first."""
-    trials, controller, aim = task.process.trials, cache(family.controller), 1 / gain_margin
+    """Yield the controllers of the family that have both margins, fastest first."""
+    trials, controller, wanted = task.process.trials, cache(family.controller), 1 / gain_margin
 
     @cache
-    def estimated_miss(omega: float) -> float | None:
-        found = trials.inverse_gain_margin(controller(omega), aim)
-        return None if found is None else found - aim
+    def estimated_residual(omega: float) -> float | None:
+        found = trials.inverse_gain_margin(controller(omega), wanted)
+        return None if found is None else found - wanted
 
     @cache
     def margins_at(omega: float) -> Margins | None:
-        doubtful = estimated_miss(omega) is None
+        doubtful = estimated_residual(omega) is None
         return trials.stable_margins(controller(omega) * task.plant, doubtful)
 
-    def exact_miss(omega: float) -> float:
+    def exact_residual(omega: float) -> float:
         found = margins_at(omega)
-        return (1 / found.gain_margin if found else 1.0) - aim
+        return (1 / found.gain_margin if found else 1.0) - wanted
 
     @cache
-    def is_spoilt(omega: float) -> bool:
-        """By another gain crossover, with clearly too little phase."""
-        return trials.largest_phase_margin(controller(omega), omega) < _SPOILT * phase_margin
+    def has_worse_crossover(omega: float) -> bool:
+        """Whether another gain crossover has clearly too little phase margin."""
+        return trials.largest_phase_margin(controller(omega), omega) < _LOW_MARGIN * phase_margin
 
-    miss = MarginResidual(estimated_miss, exact_miss, _CLOSE_ENOUGH * aim)
-    for omega in reversed(list(family.stretches())):
+    residual = MarginResidual(estimated_residual, exact_residual, _CLOSE_ENOUGH * wanted)
+    for omega in reversed(list(family.feasible_ranges())):
         for high, low in itertools.pairwise(omega[::-1].tolist()):
-            if not (is_spoilt(high) and is_spoilt(low)) and miss(high) * miss(low) <= 0:
-                root = miss.zero_between(low, high, _CLOSE_ENOUGH * low)
+            is_hopeless = has_worse_crossover(high) and has_worse_crossover(low)
+            if not is_hopeless and residual(high) * residual(low) <= 0:
+                root = residual.zero_between(low, high, _CLOSE_ENOUGH * low)
                 if root and (found := margins_at(root)):
                     shares = found.gain_margin / gain_margin, found.phase_margin / phase_margin
                     if max(abs(share - 1) for share in shares) < _MATCH:

@@ -57,7 +57,7 @@ def _expand(task: Task, plant: Ratio, pole: float | None, lam: float, beta: floa
 
 
 def _scales(task: Task) -> tuple[float, float]:
-    """The default λ, and the largest of the lags and the delay."""
+    """Return the default λ, and the largest of the lags and the delay."""
     process, own = task.process, task.process.model
     if process.kind in ("stable", "integrating", "doubly integrating"):
         simple = process.as_one_of(("sopdt", "ifopdt", "dipdt"))[0]
@@ -71,7 +71,7 @@ def _scales(task: Task) -> tuple[float, float]:
 
 
 def _table_1(task: Task, model: Model, lam: float, beta: float) -> PID:
-    """Rows 1 and 3 as printed."""
+    """Return the PID of row 1 or 3 of the paper's Table 1, as printed."""
     lag, delay = model.lag, model.delay
     shift = delay**2 / (2 * (lam + delay))
     if not model.integrators:

@@ -10,14 +10,14 @@ OPTION = "the closed-loop time constant (default: from the lags and the delay)"
 
 
 def default(model: Model) -> float:
-    """For two lags their geometric mean stands for τ."""
+    """Return the default λ. For two lags, their geometric mean stands for τ."""
     if model.lag_product:
         return max(0.2 * math.sqrt(model.lag_product), 0.25 * model.delay)
     return max(0.2 * abs(model.lag), 1.7 * model.delay)
 
 
 def choose(task: Task, lam: float | None, fallback: float) -> float:
-    """The checked option, or else `fallback`."""
+    """Return the checked option, or else `fallback`."""
     if lam is None and fallback == 0:
         raise not_applicable(
             "its default speed is set by the delay, and this model has none; "

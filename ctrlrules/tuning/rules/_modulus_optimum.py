@@ -21,7 +21,7 @@ _SETTINGS = {"pi": (1 / 2, 0.0, 5.9), "pid": (3 / 4, 1 / 3, 3.9)}
 
 
 def _bound(kappa: float, delta: float, rate: float) -> float:
-    """Eq. 27 for the loop of eq. 32, with rate = 1/r_d.
+    """Return the bound of eq. 27 for the loop of eq. 32, with rate = 1/r_d.
 
     ψ is the angle between the uncompensated loop's tangent and its radius, at the compensated
     loop's phase crossover. That reading gives the paper's values of r_d.
@@ -38,7 +38,7 @@ def _bound(kappa: float, delta: float, rate: float) -> float:
 
 
 def _solve_rate(kappa: float, delta: float, h: float) -> float:
-    """Eq. 34: the 1/r_d that gives up the share h of the bound."""
+    """Return the 1/r_d that gives up the share h of the bound, by eq. 34."""
     target = (1 - h) * _bound(kappa, delta, 0.0)
     high = 0.0
     while _bound(kappa, delta, high) > target:
