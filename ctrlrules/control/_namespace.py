@@ -35,7 +35,7 @@ _EXACT: dict[Function, Function] = {
     getattr(ct, name): ours
     for module in (_building, _combining, _frequency, _interconnect, _margins, _roots, _time)
     for name, ours in inspect.getmembers(module, inspect.isfunction)
-    if ours.__module__ == module.__name__ and name[0] != "_" and hasattr(ct, name)
+    if ours.__module__ == module.__name__ and name[0] != "_" and name in vars(ct)
 }
 _EXACT |= {function: function for function in _EXACT_AS_THEY_ARE}
 _EXACT[ct.freqresp] = _frequency.frequency_response
