@@ -95,6 +95,7 @@ from .tuning import Pairing as Pairing
 from .tuning import Rule as Rule
 from .tuning import TradeOff as TradeOff
 from .tuning import WorstCase as WorstCase
+from .tuning import assess as assess
 from .tuning import compare as compare
 from .tuning import decoupler as decoupler
 from .tuning import imc_loop as imc_loop

@@ -3,10 +3,11 @@
 Both carry a code. Programs decide by the code and the severity, and the text is for people.
 """
 
-from collections.abc import Iterable
-from typing import Literal, get_args
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, get_args
 
 from ._advice import Advice, advice
+from ._text import preformatted
 
 Severity = Literal["note", "caution", "unsafe"]
 Verdict = Literal["good", "caution", "unsafe"]
@@ -58,10 +59,59 @@ def prefixed(subject: str, finding: Finding) -> Finding:
     return Finding(text, finding.code, finding.severity)
 
 
+def reworded_finding(finding: Finding, spell: Callable[[str], str]) -> Finding:
+    """Return the same finding, with `spell` applied to its text."""
+    return Finding(spell(finding), finding.code, finding.severity)
+
+
 def verdict_of(findings: Iterable[Finding]) -> Verdict:
     """Return the worst severity among the findings, or "good" if they are only notes."""
     severities = {finding.severity for finding in findings}
     return "unsafe" if "unsafe" in severities else "caution" if "caution" in severities else "good"
+
+
+# Releases up to 077d0ec stored a warning as plain text, so its start is all that tells its kind.
+_STORED_AS_TEXT: dict[str, tuple[str, Severity]] = {
+    "UNSTABLE when sampled": ("unstable-when-sampled", "unsafe"),
+    "UNSTABLE": ("unstable", "unsafe"),
+    "unstable on some of the models": ("unstable-on-plausible-model", "unsafe"),
+    "fit: the test supports no gains": ("no-gains", "unsafe"),
+    "the test supports no gains": ("no-gains", "unsafe"),
+    "DO NOT USE": ("unstable-when-sampled", "unsafe"),
+    "FRAGILE": ("fragile", "caution"),
+    "fragile": ("fragile", "caution"),
+    "noisy": ("noisy", "caution"),
+    "the delay was raised": ("hold", "note"),
+    "tuned on a model reduced": ("reduced-model", "note"),
+}
+
+
+def _migrated(text: str) -> str:
+    kinds = (kind for start, kind in _STORED_AS_TEXT.items() if text.startswith(start))
+    return text if isinstance(text, Finding) else Finding(text, *next(kinds, ("other", "caution")))
+
+
+class Judged:
+    """The base of a frozen dataclass with findings, such as a design or an export."""
+
+    warnings: tuple[Finding, ...]
+
+    def __post_init__(self) -> None:
+        self.__dict__["warnings"] = as_findings(self.warnings)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, warnings=tuple(map(_migrated, state["warnings"])))
+
+    @property
+    def verdict(self) -> Verdict:
+        """The worst severity among the `warnings`: "good", "caution" or "unsafe"."""
+        return verdict_of(self.warnings)
+
+    def _count_of_warnings(self) -> str:
+        return f", {len(self.warnings)} warning(s)" if self.warnings else ""
+
+    def _repr_html_(self) -> str:
+        return preformatted(self)
 
 
 class Refusal(ValueError):

@@ -17,7 +17,7 @@ from ..identification import Fit
 from ..logs import log_rows
 from ..plots import bode_plot, legend_below, nyquist_plot, response_plot
 from ..tuning import Comparison, Design, DesignTable, basis_of, comparison_table, summary_rows
-from ._judgement import BAD, Case, Verdict, verdict_on, with_export
+from ._judgement import BAD, Case, Verdict, verdict_on
 from ._markup import (
     GLOSSARY,
     Markup,
@@ -140,7 +140,7 @@ class Report:
         if self.export and self.export.action:
             summary = summary.without_action()
         return [
-            verdict_box(self.verdict or with_export(verdict_on(self.cases[0]), self.export)),
+            verdict_box(self.verdict or verdict_on(self.cases[0], self.export)),
             _section(
                 "The gains",
                 tag("p", summary.headline, css="gains"),

@@ -3,17 +3,27 @@
 import math
 import re
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
-from .._support import check, message_of, wrapped
-from ..export import Running, read_settings, times_as_read, wrong_action
-from ..identification import Fit, evidence_of, plant_for_tuning, plant_without_hold
+from .._support import Refusal, as_findings, check, message_of, reworded_finding, wrapped
+from ..export import Running, read_settings, times_as_read
+from ..identification import Fit
 from ..logs import Log
 from ..loops import PID
 from ..plots import overview_plot
-from ..sampled import SampledMargins, law_in, sampled_margins
-from ..systems import DelaySystem, delay, parse
-from ..tuning import FRAGILE_MS, Design, design_table, judge_given, recommend
+from ..sampled import SampledMargins
+from ..systems import DelaySystem, parse, with_added_delay, without_hold
+from ..tuning import (
+    Conditions,
+    Design,
+    Implementation,
+    RealLoop,
+    assess_on,
+    design_table,
+    recommend,
+    wired,
+)
 from . import _json
 from ._export import (
     SCALE_OPTIONS,
@@ -84,7 +94,7 @@ def _recommended(source: Fit | DelaySystem, running: Running, options: Namespace
     try:
         limits, step = span(options, "output_span"), running.step
         return recommend(source, limits=limits, sample_time=step, controller_delay=running.delay)
-    except ValueError as error:
+    except Refusal as error:
         return with_controller_flags(message_of(error))
 
 
@@ -115,25 +125,10 @@ def _beside(
     return ["\n".join(map(wrapped, lines)), str(table)]
 
 
-def _warnings(sampled: SampledMargins | None, found: Fit | None) -> list[str]:
-    said = []
-    if sampled and not sampled.stable:
-        said.append(
-            f"UNSTABLE when sampled every {sampled.sample_time:.4g}; do not use these gains"
-        )
-    elif sampled and sampled.ms > FRAGILE_MS:
-        said.append(f"FRAGILE when sampled every {sampled.sample_time:.4g}: Ms is {sampled.ms:.3g}")
-    if objection := found and evidence_of(found).objection:
-        said.append(f"the test supports no gains, so these figures mean little: {objection}")
-    return said
-
-
-def _log_notes(found: Fit, step: float | None, options: Namespace) -> list[str]:
-    notes = []
-    if step and options.controller_sample_time and (times := times_as_read(found.log, step)):
-        notes.append(times)
-    allowance = plant_for_tuning(found, step)[1]
-    notes.append(f"for the continuous figures, {allowance}")
+def _notes(running: Running, found: Fit | None, options: Namespace) -> list[str]:
+    notes, step = list(running.remarks), running.step
+    if found and step and options.controller_sample_time:
+        notes += filter(None, [times_as_read(found.log, step)])
     return notes
 
 
@@ -145,36 +140,36 @@ def run(options: Namespace) -> str:
     model = parse(options.model) if options.model is not None else None
     if model is not None and options.structure not in ("dob", "smith"):
         raise ValueError("--model is for --structure dob or smith")
-    found, step = fitted(log, reading) if log else None, running.step
-    # As in `tune`, a fitted model gets half a sample of delay for its continuous figures.
-    plant = plant_for_tuning(found, step)[0] if found else parse(options.plant)
-    bare = plant_without_hold(found) if found else plant
-    plant = plant * delay(running.delay) if running.delay else plant
-    design = judge_given(plant, running.pid, options.structure, model)
+    found = fitted(log, reading) if log else None
+    source = found or parse(options.plant)
+    timing = {"sample_time": running.step, "controller_delay": running.delay}
+    real = RealLoop(source, Conditions.checked(None, span(options, "output_span"), None, **timing))
+    step = real.sample_time
+    running = running._replace(step=step)
+    loop = wired(real.plant, running.pid, options.structure, model)
+    bare = with_added_delay(without_hold(real.plant), -running.delay)
+    device = Implementation(running.margins, "tune it again") if options.target and step else None
+    design = assess_on(real, loop, device)
+    said = as_findings([*running.hazards, *design.warnings])
+    spelled = tuple(reworded_finding(each, with_controller_flags) for each in said)
+    design = replace(design, warnings=spelled)
     sampled = ours_sampled = None
     if step:
-        sampled = running.margins(bare) if options.target else sampled_margins(bare, design, step)
-    ours = _recommended(found or bare, running, options) if options.compare else None
+        sampled = running.margins(bare) if device else design.sampled_margins(step)
+    ours = _recommended(source, running, options) if options.compare else None
     if step and isinstance(ours, Design):
         ours_sampled = ours.sampled_margins(step)
-    alarms = [*_warnings(sampled, found), *map(with_controller_flags, running.hazards)]
-    notes = list(running.remarks)
-    if running.delay:
-        notes.append(f"the delay was raised by {running.delay:.4g}, since the controller acts late")
-    if not design.margins.stable and (reversal := wrong_action(plant, law_in(design))):
-        alarms.insert(0, reversal)
-    notes += _log_notes(found, step, options) if found else []
-    if step is None and (found or options.target):
+    notes = _notes(running, found, options)
+    if step is None and options.target:
         notes.append("for the margins of the sampled loop, give --controller-sample-time")
     drawn = [ours, design] if isinstance(ours, Design) else [design]
     save(lambda: overview_plot(drawn), options.plot)
     if options.json:
         return _json.dumps(
             {
-                "plant": plant,
+                "plant": design.plant,
                 **_json.design(design),
-                "warnings": [*alarms, *design.warnings],
-                "notes": notes,
+                "notes": [*notes, *real.allowances],
                 "sampled": sampled,
                 "fit": found and _json.fit(found),
                 "recommended": (
@@ -185,9 +180,13 @@ def run(options: Namespace) -> str:
                 "no_recommendation": ours if isinstance(ours, str) else None,
             }
         )
-    lines = [*(f"WARNING: {alarm}" for alarm in alarms), *str(design).splitlines()]
+    alarms = [each for each in design.warnings if each.severity != "note"]
+    lines = [f"WARNING: {alarm}" for alarm in alarms] + str(
+        replace(design, warnings=())
+    ).splitlines()
+    notes += [each for each in design.warnings if each not in alarms]
     lines += _sampled_lines(sampled)
     lines += [f"note: {note}" for note in notes]
     parts = ["\n".join(map(wrapped, lines))]
     parts += [] if ours is None else _beside(design, ours, ours_sampled, options.target)
-    return "\n\n".join([*parts, fit_text(found)] if found else parts)
+    return "\n\n".join([*parts, fit_text(found, warnings=False)] if found else parts)

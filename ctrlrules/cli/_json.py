@@ -3,9 +3,10 @@
 import dataclasses
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from .._support import Finding
 from ..export import Export
 from ..identification import Fit
 from ..loops import PID
@@ -44,13 +45,23 @@ def _controller(pid: object) -> dict[str, Any] | None:
     return _fields(pid, *CONTROLLER_FIELDS) if isinstance(pid, PID) else None
 
 
+def _coded(findings: Iterable[Finding]) -> list[dict[str, str]]:
+    return [{**_fields(each, "code", "severity"), "text": each} for each in findings]
+
+
+def _findings(item: Design | Export) -> dict[str, Any]:
+    return {**_fields(item, "verdict", "warnings"), "findings": _coded(item.warnings)}
+
+
 def design(item: Design, form: str = "ideal", time_unit: str | None = None) -> dict[str, Any]:
     return {
         **_fields(item, "rule", "structure"),
         "controller": _controller(item.controller),
         "gains": _gains(item.controller, form, time_unit),
         **_fields(item, "margins", "step_info", "setpoint_iae", "load_iae", "parameters"),
-        **_fields(item, "model", "compensator", "equations", "warnings"),
+        **_fields(item, "model", "compensator", "equations"),
+        **_findings(item),
+        "worst_ms": item.worst_ms,
     }
 
 
@@ -58,6 +69,7 @@ def fit(item: Fit) -> dict[str, Any]:
     log = _fields(item.log, "columns", "time_unit", "sample_time", "dropped", "notes")
     return {
         **_fields(item, "plant", "kind", "parameters", "intervals", "rms", "balance", "warnings"),
+        "findings": _coded(item.warnings),
         "noise": item.noise,
         "log": {**log, "rows": item.log.time.size},
     }
@@ -67,7 +79,8 @@ def export(item: Export) -> dict[str, Any]:
     return {
         **_fields(item, "target", "settings", "units", "action", "error", "sample_time", "margins"),
         "controller": _controller(item.controller),
-        **_fields(item, "warnings", "differences", "instructions", "unconfirmed", "notes", "code"),
+        **_findings(item),
+        **_fields(item, "differences", "instructions", "unconfirmed", "notes", "code"),
         "controller_delay": item.controller_delay,
     }
 

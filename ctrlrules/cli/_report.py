@@ -7,7 +7,7 @@ from ..app import Case, Report, is_report
 from ..export import Export
 from ..identification import Fit, evidence_of
 from ..logs import STANDARD_INPUT
-from ..tuning import Comparison, Design, basis_of, process_of, worst_plausible_ms
+from ..tuning import Comparison, Design
 from ._log import command_line
 from ._shared import check_folder, is_the_log, with_flags
 
@@ -33,33 +33,23 @@ def check_report(options: Namespace) -> None:
         )
 
 
-def _case(design: Design, found: Fit | None, step: float | None) -> Case:
-    timing = {"sample_time": step, "controller_delay": basis_of(design).controller_delay}
-    worst = worst_plausible_ms(process_of(found, timing), design) if found else None
-    step = step or design.parameters.get("sample_time")
-    sampled = design.sampled_margins(step) if step else None
-    return Case("design", design.rule, design, sampled, worst_ms=worst)
-
-
 def write_report(
     options: Namespace,
     table: Comparison,
     design: Design | None,
     found: Fit | None,
-    step: float | None,
     time_unit: str | None,
     export: Export | None,
 ) -> None:
-    """`design` is the answer, if there is one. `step` is the controller's sample time, if given."""
+    """`design` is the answer, if there is one."""
     subject = options.plant.strip()
     if found:
         subject = "standard input" if subject == STANDARD_INPUT else Path(subject).name
-        step = step or found.log.sample_time
     is_refused = found and evidence_of(found).objection and not options.rule
     report = Report(
         subject,
         found,
-        [_case(design, found, step)] if design else [],
+        [Case.of("design", design.rule, design, design.sample_time)] if design else [],
         table.recommendation,
         None if is_refused else table,
         command_line(options.typed, {}),

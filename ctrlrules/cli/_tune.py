@@ -11,7 +11,6 @@ from ..logs import Log
 from ..loops import PID
 from ..systems import parse
 from ..tuning import (
-    NOISY,
     RECOMMENDED,
     STRUCTURES,
     USUAL_MS,
@@ -148,16 +147,16 @@ def _to_export(table: Comparison, found: Fit | None, single: bool, judged: bool)
     """The recommended design, or that of the one rule asked for if nothing speaks against it."""
     if table.best:
         return table.best
-    if single and not judged and not (found and evidence_of(found).objection):
+    if single and not judged:
         design = table[0]  # a PD is never the best, since it leaves an error under load
-        if design.margins.stable and not basis_of(design).cautioned:
+        if design.verdict != "unsafe" and not basis_of(design).cautioned:
             return design
     why = table.recommendation
     if single and table[0].warnings:
         why = advice("{why} {rule}: {said}", why=why, rule=table[0].rule, said=table[0].warnings[0])
     said = [warning for design in designs_of(table) for warning in design.warnings]
     is_refused = found and evidence_of(found).objection
-    if not is_refused and any(warning.startswith(NOISY) for warning in said):
+    if not is_refused and any(warning.code == "noisy" for warning in said):
         why = advice(
             "{why}{stop} If the actuator can take more noise, give {actuator_noise}",
             why=why,
@@ -191,7 +190,7 @@ def run(options: Namespace) -> str:
     save(found.plot if found and not (table.best or single) else table.plot, options.plot)
     if options.report is not None:
         answer = table[0] if single else table.best
-        write_report(options, table, answer, found, real_loop["sample_time"], time_unit, out)
+        write_report(options, table, answer, found, time_unit, out)
     designs = designs_of(table)
     shown = plant_for_tuning(found)[0] if found and not designs else designs[0].plant
     if options.json:

@@ -4,12 +4,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from .._support import check, warn
+from .._support import as_findings, check, warn
 from ..loops import loop_around
 from ..sampled import SampledMargins, Structure, sampled_margins
 from ..systems import DelaySystem, with_added_delay
 from ..tuning import ReadOnly
-from . import _verdict
+from . import _differences
 from ._clamp import checked_limits
 from ._log_times import times_as_read
 from ._result import Export
@@ -30,21 +30,16 @@ def _code_for(subject: Subject, setup: Setup) -> Export:
         step = setup.step()
     options: dict[str, Any] = {"limits": setup.clamp, **setup.options}
     margins_of = partial(_margins, subject, step)
-    found, unchecked = _verdict.margins_on(subject.plant, margins_of)
-    worst = _verdict.worst_ms(subject, found, margins_of)
-    alarms = _verdict.alarms(
-        subject, subject.law, found, worst, _verdict.remedy_for(subject, found, found)
-    )
-    worsts, fragile = _verdict.with_delay_off(subject, found, margins_of)
-    worsts += [(worst, subject.elsewhere)] if worst else []
+    found = _differences.margins_on(subject.plant, margins_of)
+    remedy = _differences.remedy_for(subject.fit is not None, found, found)
+    alarms, inherited, worst = subject.assessed(setup, margins_of, remedy)
     rate = options.get("rate_limit")
     if rate is not None:
         rate = options["rate_limit"] = check.positive(rate, "rate_limit", allow_inf=True)
     times = times_as_read(subject.log, step, rate) if subject.log else ""
     late = subject.controller_delay
     plant = None if subject.plant is None else with_added_delay(subject.plant, late)
-    said = (*alarms, *fragile, *unchecked)
-    checked = Checked(plant, found, worsts, times, said, subject.warnings)
+    checked = Checked(plant, found, worst, times, tuple(alarms), tuple(inherited))
     made = generate(subject.law, checked, setup.target, step, time_unit=setup.time_unit, **options)
     return Export(
         setup.target,
@@ -55,11 +50,11 @@ def _code_for(subject: Subject, setup: Setup) -> Export:
         controller=None,
         sample_time=step,
         margins=found,
-        warnings=made.warnings,
+        warnings=as_findings(made.warnings),
         instructions=(times,) if times else (),
         code=made.text,
         controller_delay=subject.controller_delay,
-        _is_unstable=_verdict.is_unstable(found, worst),
+        _inherited=len(inherited),
     )
 
 
@@ -135,7 +130,7 @@ def export(
     Warns
     -----
     UserWarning
-        If what will really run is unstable.
+        If the `verdict` is "unsafe", as when what will really run is unstable.
 
     Examples
     --------
@@ -170,6 +165,6 @@ def export(
         out = settings_for(subject, TARGETS[target], setup)
     else:
         out = _code_for(subject, setup)
-    if out._is_unstable:
-        warn(f"{out.target}: {out.warnings[0]}", topic="unstable export")
+    if unsafe := [each for each in out.warnings if each.severity == "unsafe"]:
+        warn(f"{out.target}: {unsafe[0]}", topic="unstable export")
     return out

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .._support import advice, preformatted, wrapped
+from .._support import Finding, Judged, advice, reworded_finding, wrapped
 from ..loops import PID
 from ..sampled import SampledMargins
 from ._numbers import entered
@@ -20,7 +20,7 @@ def _hanging(start: str, text: str) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Export:
+class Export(Judged):
     """What `export` gives. Print it, and read it all before the settings go on a plant.
 
     Attributes
@@ -40,8 +40,9 @@ class Export:
         At which it will run, in the model's time unit.
     margins : SampledMargins or None
         Of what will really run. None if they could not be checked, which a warning then says.
-    warnings : tuple of str
-        Against what will really run, worst first, and then the design's own.
+    warnings : tuple of Finding
+        Those of `assess` for what will really run, then the target's, then the design's own. The
+        worst of them is the `verdict`.
     differences : tuple of str
         Where the target departs from the design, and what that does.
     instructions : tuple of str
@@ -63,14 +64,13 @@ class Export:
     controller: PID | None
     sample_time: float
     margins: SampledMargins | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Finding, ...]
     differences: tuple[str, ...] = ()
     instructions: tuple[str, ...] = ()
     unconfirmed: tuple[str, ...] = ()
     code: str | None = None
     controller_delay: float = 0.0
     _needs_doubles: bool = False
-    _is_unstable: bool = False  # on any plant that it answers for; the first warning then says so
     _inherited: int = 0  # how many of the warnings are the design's
     _title: str = ""
     _summary: tuple[tuple[str, str], ...] = ()
@@ -111,7 +111,7 @@ class Export:
     def __str__(self) -> str:
         if self.code is not None:
             return self.code
-        own = len(own_warnings(self))
+        own = len(self.warnings) - self._inherited
         parts = [
             [wrapped(f"WARNING: {warning}") for warning in self.warnings[:own]],
             [f"Settings for {self._title}", *self._table()],
@@ -133,24 +133,15 @@ class Export:
             verdict = "margins not checked"
         else:
             verdict = f"Ms {found.ms:.3g}" if found.stable else "UNSTABLE"
-        count = f", {len(self.warnings)} warning(s)" if self.warnings else ""
-        return f"<Export {self.target}: {verdict}{count}; print it>"
-
-    def _repr_html_(self) -> str:
-        return preformatted(self)
+        return f"<Export {self.target}: {verdict}{self._count_of_warnings()}; print it>"
 
 
 def reworded(out: Export, spell: Callable[[str], str]) -> Export:
     """With `spell` applied to every remark, for users who know an argument by another name."""
     return replace(
         out,
-        warnings=tuple(map(spell, out.warnings)),
+        warnings=tuple(reworded_finding(each, spell) for each in out.warnings),
         differences=tuple(map(spell, out.differences)),
         instructions=tuple(map(spell, out.instructions)),
         unconfirmed=tuple(map(spell, out.unconfirmed)),
     )
-
-
-def own_warnings(out: Export) -> tuple[str, ...]:
-    """Those against what will really run, without the design's."""
-    return out.warnings[: len(out.warnings) - out._inherited]

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ..loops import PID, Feedback
+from .._support import Finding, as_findings
+from ..loops import PID
 from ..tuning import ReadOnly
-from . import _verdict
+from . import _differences
 from ._given import Given
 from ._log_times import times_as_read
 from ._numbers import entered, tidy
@@ -58,7 +59,7 @@ def _timing(running: Running, setup: Setup) -> str:
 def _remedy_for_delay(subject: Subject, target: Target, running: Running) -> str:
     """Empty if the design allows for the target's delay."""
     # The remedy prints the delay to six digits, and a design for that number is one for the delay.
-    if _verdict.same(running.delay, subject.controller_delay):
+    if _differences.same(running.delay, subject.controller_delay):
         return ""
     return (
         f"design for the target's delay, with recommend(..., controller_delay={running.delay:.6g}) "
@@ -76,12 +77,13 @@ def _add_if_lacking(
         without = ""
         if bare.pid.filter_time != full.pid.filter_time:
             without = f". Without it, the noise is {bare.noise_gain() / full.noise_gain():.1f}-fold"
-            if found := _verdict.margins_on(plant, bare.margins)[0]:
-                without += f", and the margins are: {_verdict.figures(found)}"
+            if found := _differences.margins_on(plant, bare.margins):
+                without += f", and the margins are: {_differences.figures(found)}"
                 if not found.stable:
-                    sheet.warnings.append(f"DO NOT USE these settings without {feature}")
-        elif after := _verdict.overshoot(plant, bare.pid, bare):
-            before = _verdict.overshoot(plant, full.pid, full) or after
+                    text = f"DO NOT USE these settings without {feature}"
+                    sheet.warnings.append(Finding(text, "needs-feature", "unsafe"))
+        elif after := _differences.overshoot(plant, bare.pid, bare):
+            before = _differences.overshoot(plant, full.pid, full) or after
             change = (
                 f"stays about {after}" if before == after else f"is about {after}, not {before}"
             )
@@ -99,20 +101,20 @@ def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
     step = sheet.step or asked
     setup = replace(setup, sample_time=step, sign=sign)
     running = _read_back(subject, target, settings, setup)
-    is_for_step = subject.designed_step and _verdict.same(subject.designed_step, step)
+    is_for_step = subject.designed_step and _differences.same(subject.designed_step, step)
     design = Running(pid, step if is_for_step else asked, delay=subject.controller_delay)
 
-    found, unchecked = _verdict.margins_on(subject.plant, running.margins)
-    designed = _verdict.margins_on(subject.plant, design.margins)[0]
-    worst = _verdict.worst_ms(subject, found, running.margins)
+    found, designed = (
+        _differences.margins_on(subject.plant, each.margins) for each in (running, design)
+    )
     for_delay = _remedy_for_delay(subject, target, running)
-    remedy = _verdict.remedy_for(subject, found, designed, for_delay)
-    alarms = _verdict.alarms(subject, Feedback(running.pid), found, worst, remedy)
+    remedy = _differences.remedy_for(subject.fit is not None, found, designed, for_delay)
+    alarms, inherited, worst = subject.assessed(setup, running.margins, remedy)
     if sheet.why_late and running.delay:
-        differences.insert(0, _verdict.added_delay(running, sheet.why_late, for_delay, setup))
-    of_filter, noisy = _verdict.lost_filter(design, held, running, setup)
+        differences.insert(0, _differences.added_delay(running, sheet.why_late, for_delay, setup))
+    of_filter, noisy = _differences.lost_filter(design, held, running, setup)
     differences += of_filter
-    differences += _verdict.lost_weights(pid, held, running, sheet.other_weight, setup)
+    differences += _differences.lost_weights(pid, held, running, sheet.other_weight, setup)
     if subject.designed_step and not is_for_step:
         differences.append(
             f"the design was made for a sample time of {setup.with_unit(subject.designed_step)}, "
@@ -127,12 +129,11 @@ def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
             share = low / (low - high)
             instructions[-1] += f". The plant's input is zero at {100 * share:.4g} % of the output"
 
-    margins = f"{_verdict.figures(found)}, as it will run" if found else "NOT checked"
-    if worst:
-        margins += f"; Ms up to {worst:.2f} {subject.elsewhere}"
+    margins = f"{_differences.figures(found)}, as it will run" if found else "NOT checked"
+    margins += "".join(f"; Ms up to {ms:.2f} {where}" for ms, where in worst)
     as_designed = repr(pid)
     if designed:
-        as_designed += f", sampled {_timing(design, setup)}: {_verdict.figures(designed)}"
+        as_designed += f", sampled {_timing(design, setup)}: {_differences.figures(designed)}"
     times = times_as_read(subject.log, asked) if subject.log else ""
     summary = [
         *([("time", times)] if times else []),
@@ -151,14 +152,13 @@ def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
         running.pid,
         step,
         found,
-        (*alarms, *running.hazards, *sheet.warnings, *noisy, *unchecked, *subject.warnings),
+        as_findings([*alarms, *running.hazards, *sheet.warnings, *noisy, *inherited]),
         (*differences, *sheet.differences),
         tuple(instructions),
         tuple(sheet.unconfirmed),
         controller_delay=running.delay,
         _needs_doubles=target.needs_doubles,
-        _is_unstable=_verdict.is_unstable(found, worst),
-        _inherited=len(subject.warnings),
+        _inherited=len(inherited),
         _title=target.title,
         _summary=tuple(summary),
     )

@@ -1,16 +1,29 @@
 """What is to be exported: the controller, the plants to judge it on, and what was said of it."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import replace
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple
 
-from .._support import advice
-from ..identification import HOLD_NOTE, Fit, evidence_of, plant_without_hold, resolvable_delay
+from .._support import Finding, advice, as_findings
+from ..identification import Fit, plant_for_tuning
 from ..logs import Log
 from ..loops import PID, Feedback, InternalModel, Law, Loop, Observer, Predictor, law_of, plant_of
 from ..sampled import Designed, law_in, plain_pid
-from ..systems import DelaySystem, Ratio, as_system, exact
-from ..tuning import DelayError, Design, LoopDesign, MultiloopDesign, basis_of, has_several_signals
+from ..systems import DelaySystem, as_system, with_added_delay, without_hold
+from ..tuning import (
+    Basis,
+    Conditions,
+    Design,
+    Implementation,
+    MultiloopDesign,
+    RealLoop,
+    assess_controller,
+    basis_of,
+    has_several_signals,
+    lasting_findings,
+)
+from ._differences import Margining
+from ._setup import Setup
 
 _STRUCTURES = {
     Feedback: "a PID with a compensator",
@@ -20,21 +33,15 @@ _STRUCTURES = {
 }
 
 
-@runtime_checkable
-class _Warned(Protocol):
-    @property
-    def warnings(self) -> Sequence[str]: ...
-
-
 class Subject(NamedTuple):
+    """`law` is as it is sampled. `plant` has neither the hold nor the controller's own delay."""
+
+    source: Any  # the design, the loop or the PID
     law: Law
     plant: DelaySystem | None
     fit: Fit | None  # that `plant` comes from
-    warnings: tuple[str, ...]
-    designed_step: float | None
+    conditions: Conditions  # that the design was made for
     log: Log | None  # that states its time unit
-    delay_error: DelayError | None  # that it was made for
-    controller_delay: float  # that it was made for; none of the plants has it
 
     @staticmethod
     def of(source: Any, plant: Any) -> "Subject":
@@ -52,31 +59,27 @@ class Subject(NamedTuple):
                 "what that PID sees"
             )
         law = law_in(source, "the design")
-        fit = basis_of(source).fit if isinstance(source, Design) else None
-        logs = [fit.log] if fit else []
-        late = basis_of(source).controller_delay if isinstance(source, Design) else 0.0
+        basis = basis_of(source) if isinstance(source, Design) else Basis()
+        conditions = replace(basis.conditions, controller_delay=basis.controller_delay)
         if plant is None and isinstance(loop, Loop):
-            own = plant_of(loop)
-            plant = fit or (DelaySystem(exact(own) / Ratio(1.0, late)) if late else own)
+            plant = basis.fit or with_added_delay(plant_of(loop), -basis.controller_delay)
         if has_several_signals(plant):
             raise ValueError("plant must have one input and one output; give that loop's element")
         fit = plant if isinstance(plant, Fit) else None
         if plant is not None:
-            plant = plant_without_hold(fit) if fit else as_system(plant, "plant")
-        known = source.parameters if isinstance(source, Design) else {}
-        logs += [fit.log] if fit else []
-        warnings = source.warnings if isinstance(source, _Warned) else ()
-        factors = source.delay_error if isinstance(source, LoopDesign) else None
-        return Subject(
-            law,
-            plant,
-            fit,
-            # An export's models and margins have the real hold, and no allowance for it.
-            tuple(warning for warning in warnings if not warning.startswith(HOLD_NOTE)),
-            known.get("sample_time"),
-            next((log for log in logs if log.time_unit), None),
-            DelayError(*factors) if factors else DelayError.of_parameters(known),
-            late,
+            plant = without_hold(plant_for_tuning(fit)[0] if fit else as_system(plant, "plant"))
+        logs = (each.log for each in (basis.fit, fit) if each and each.log.time_unit)
+        return Subject(source, law, plant, fit, conditions, next(logs, None))
+
+    @property
+    def controller_delay(self) -> float:
+        return self.conditions.controller_delay
+
+    @property
+    def designed_step(self) -> float | None:
+        """The sample time that the gains were made for, if they were made for one."""
+        return (
+            self.source.parameters.get("sample_time") if isinstance(self.source, Design) else None
         )
 
     def pid(self, target: str) -> PID:
@@ -103,41 +106,28 @@ class Subject(NamedTuple):
             )
         return given or stated
 
-    @property
-    def elsewhere(self) -> str:
-        """What `plausible` holds, in words."""
-        scopes = ["on a model that the test cannot rule out"] if self.fit else []
-        if error := self.delay_error:
-            scopes.append(
-                f"within the design's error in the delay ({error.low:g} to {error.high:g} times "
-                "the model's)"
-            )
-        return ", or ".join(scopes)
+    def assessed(self, setup: Setup, margins_on: Margining, remedy: str) -> "Assessed":
+        """Return what `assess` finds, with the sampled loop as `margins_on` says that it runs."""
+        if self.plant is None:
+            text = advice("the margins were NOT checked, since there is no plant; give {plant}")
+            return Assessed([Finding(text, "not-checked")], [], [])
+        low, high = setup.limits or (-math.inf, math.inf)
+        span = self.conditions.span or (high - low if math.isfinite(high - low) else None)
+        conditions = replace(self.conditions, sample_time=setup.sample_time, span=span)
+        real = RealLoop(self.fit or self.plant, conditions)
+        device = Implementation(margins_on, remedy)
+        own, checks = assess_controller(real, self.source, device)
+        worst = [(check.ms, check.where) for check in checks[1:]]
+        inherited = [*lasting_findings(self.source, {each.code for each in own}), *real.doubts]
+        return Assessed(own, [each for each in as_findings(inherited) if each not in own], worst)
 
-    def unplanned_delay_error(self) -> DelayError | None:
-        """The usual one, for a predictor or IMC that was made for none. Its own Ms hides that."""
-        predicts = isinstance(self.law, Predictor | InternalModel)
-        if self.plant is None or self.delay_error or not predicts:
-            return None
-        return DelayError.usual(exact(self.plant))
 
-    def plausible(self) -> list[DelaySystem]:
-        """The other plants that the design answers for."""
-        if self.plant is None or self.delay_error is None:
-            return self._of_the_test()
-        return [*self.delay_error.for_sampling(exact(self.plant)), *self._of_the_test()]
+class Assessed(NamedTuple):
+    """`own` is against what will really run, and `inherited` is about the design's origin.
 
-    def _of_the_test(self) -> list[DelaySystem]:
-        """The models that the test cannot rule out.
+    `worst` holds each Ms over a set of other plants, with that set in words.
+    """
 
-        One with under half a row of delay counts both with that much and with its own, since
-        either can be the worse.
-        """
-        fit = self.fit
-        if fit is None or evidence_of(fit).objection:
-            return []
-        return [
-            DelaySystem(replace(model, delay=delay).ratio())
-            for model in evidence_of(fit).models
-            for delay in {model.delay, resolvable_delay(model.delay, fit.log)}
-        ]
+    own: list[Finding]
+    inherited: list[Finding]
+    worst: list[tuple[float, str]]

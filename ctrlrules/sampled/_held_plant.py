@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .._support import Array, observer_form
+from .._support import Array, Refusal, observer_form
 from ..analysis import LogResponse
 from ..simulation import MAX_SIMULATED_CONDITION, MAX_SIMULATED_ORDER
 from ..systems import (
@@ -55,12 +55,15 @@ class HeldPlant(NamedTuple):
         ratio = exact(without_hold(plant)).reduced()
         ratio.require_causal()
         if ratio.is_zero or ratio.relative_degree < 0:
-            raise ValueError("the plant must have a gain, and no more zeros than poles")
+            raise Refusal(
+                "the plant must have a gain, and no more zeros than poles", code="cannot-sample"
+            )
         num, den = ratio.expanded()
         if len(den) > 1 or den[0][1].size > MAX_SIMULATED_ORDER + 1:
-            raise ValueError(
+            raise Refusal(
                 "a sampled loop needs a plant with no delay in its denominator, of order up to "
-                f"{MAX_SIMULATED_ORDER}; reduce it first"
+                f"{MAX_SIMULATED_ORDER}; reduce it first",
+                code="cannot-sample",
             )
         ratio.require_condition(MAX_SIMULATED_CONDITION)
         a, b, direct, _ = observer_form(

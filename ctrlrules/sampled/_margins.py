@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support import Array, preformatted, wrapped
+from .._support import Array, Refusal, preformatted, wrapped
 from ..analysis import LogResponse, Margins, NyquistGrid, margins, subdivide
 from ..loops import PID, pid_response
 from ..systems import DelaySystem, Factors, Ratio, SystemLike, exact, without_hold
@@ -74,9 +74,10 @@ def whole_grid(parts: list[Ratio], delay: float, step: float) -> list[Array]:
     A loop with several delays needs it, since no one phase is then the worst.
     """
     if delay > _MOST_SAMPLES * step:
-        raise ValueError(
+        raise Refusal(
             f"the loop's delays add up to over {_MOST_SAMPLES} samples; sample less often, or "
-            "use the continuous margins, which are as good at this rate"
+            "use the continuous margins, which are as good at this rate",
+            code="cannot-sample",
         )
     top = math.pi / step
     beyond = np.arange(_FOLLOWED_LAG, top * delay, _DELAY_STEP / 2) / delay

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from .._support import Array
+from .._support import Array, Refusal
 from ..analysis import is_stable_but_for_integrators
 from ..loops import PID, Feedback, InternalModel, Law, Loop, Observer, Predictor, law_of
 from ..systems import ONE, DelaySystem, Ratio, exact, wiring_of
@@ -118,27 +118,30 @@ def _pid_of(law: Law) -> PID:
 def _rational(ratio: Ratio, name: str) -> Ratio:
     ratio = ratio.reduced()
     if ratio.has_delay or ratio.relative_degree < 0 or ratio.is_zero:
-        raise ValueError(
-            f"to be sampled, {name} must have a gain, no delay, and no more zeros than poles"
+        raise Refusal(
+            f"to be sampled, {name} must have a gain, no delay, and no more zeros than poles",
+            code="cannot-sample",
         )
     if ratio.integrators or not is_stable_but_for_integrators(ratio):
-        raise ValueError(f"to be sampled, {name} must be stable")
+        raise Refusal(f"to be sampled, {name} must be stable", code="cannot-sample")
     return ratio
 
 
 def _equations_for(model: Ratio, step: float) -> Equations:
     terms, den = model.expanded() if not model.is_zero else ([], [])
     if len(den) != 1 or model.relative_degree < 0:
-        raise ValueError(
+        raise Refusal(
             "to be sampled, the model must have a gain, no delay in its denominator, and no more "
-            "zeros than poles; use reduce(model)"
+            "zeros than poles; use reduce(model)",
+            code="cannot-sample",
         )
     samples = (model.delay + terms[-1][0]) / step
     most = _MAX_DELAY_SAMPLES if model.integrators < 2 else _MAX_WEIGHTED_SAMPLES
     if samples > most:
-        raise ValueError(
+        raise Refusal(
             f"the model's delay is {samples:.3g} samples, and the limit is {most}; "
-            "sample less often"
+            "sample less often",
+            code="cannot-sample",
         )
     return Equations(step, math.ceil(samples) + 2 * abs(model.integrators) + 3)
 
@@ -176,9 +179,10 @@ def _predictor(law: Predictor, step: float) -> Sampled:
     """An integrating model is run in differences, whose sum is the bounded correction."""
     pid, model = _pid_of(law), exact(law.model).reduced()
     if not is_stable_but_for_integrators(model):
-        raise ValueError(
+        raise Refusal(
             "the predictor's model is unstable or undamped, so its state would diverge whatever "
-            'the gains; use optimize(plant, "pid")'
+            'the gains; use optimize(plant, "pid")',
+            code="cannot-sample",
         )
     signals, smoothing = _equations_for(model, step), _rational(law.filter, "the filter")
     undelayed = model / Ratio(1.0, model.delay)
@@ -193,9 +197,10 @@ def _predictor(law: Predictor, step: float) -> Sampled:
         for _ in range(model.integrators):
             correction = signals.summed(correction)
     except DriftError:
-        raise ValueError(
+        raise Refusal(
             f"with {model.integrators} integrators in its model, this predictor drifts under a "
-            "load; use imc_loop or a PID"
+            "load; use imc_loop or a PID",
+            code="cannot-sample",
         ) from None
     prediction = signals.filtered(smoothing, signals.y) + correction
     static = ((ONE - law.filter * Ratio(1.0, model.delay)) * undelayed).reduced().static_gain()
@@ -207,7 +212,10 @@ def _internal_model(law: InternalModel, step: float) -> Sampled:
     model = exact(law.model)
     signals = _equations_for(model, step)
     if law.q.reduced().has_delay:
-        raise ValueError("to be sampled, IMC needs a model with one delay; use reduce(model)")
+        raise Refusal(
+            "to be sampled, IMC needs a model with one delay; use reduce(model)",
+            code="cannot-sample",
+        )
     offset, kept = imc_output(law, signals, step), math.exp(-step / (model.delay + law.lam))
     return Sampled(_pid_of(law), signals.compact([0 * offset, 0 * offset, offset]), True, kept)
 

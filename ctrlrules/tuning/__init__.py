@@ -3,19 +3,23 @@
 `rules` is the name of a subpackage here, so the public function of that name is `list_rules`.
 """
 
+from ._base_design import FRAGILE_MS
 from ._catalogue import RULE_FIELDS
 from ._catalogue import rules as list_rules
 from ._compare import compare
 from ._comparison import Comparison, comparison_table, designs_of
-from ._design import CONTROLLER_FIELDS, FRAGILE_MS, RECOMMENDED, Design, basis_of
+from ._design import CONTROLLER_FIELDS, GIVEN, RECOMMENDED, Basis, Design, basis_of
 from ._families import STRUCTURES
 from ._internal_model import imc_loop
 from ._process import Process
 from ._read_only import ReadOnly
 from ._rule import Rule
-from ._single import compare_one, judge_given, judge_on, process_of, worst_plausible_ms
+from ._single import compare_one, process_of, wired
 from ._tradeoff import TradeOff, tradeoff
 from ._tune import tune
+from .assessment._assess import assess, assess_controller, assess_on, lasting_findings
+from .assessment._findings import Implementation
+from .assessment._real_loop import RealLoop
 from .diagrams._design import LoopDesign
 from .diagrams._optimize_loop import optimize_loop
 from .multiloop import (
@@ -29,9 +33,8 @@ from .multiloop import (
 )
 from .optimal._limits import InfeasibleError
 from .optimal._optimize import optimize
-from .robust._brief import NOISY
+from .robust._brief import Conditions
 from .robust._recommend import USUAL_MS, recommend
 from .text._report import DesignTable, design_table
 from .text._summary import Summary, summary_rows
-from .variation._delay_error import DelayError
 from .variation._worst_case import WorstCase, worst_case

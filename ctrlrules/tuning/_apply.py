@@ -4,9 +4,10 @@ from typing import Any
 
 from .._support import Refusal, advice, message_of
 from ..loops import PID, Loop, adjusted
-from ..systems import DelaySystem
-from ._design import Design, close, judge, structure_of
+from ..systems import DelaySystem, wiring_of, with_added_delay, with_hold
+from ._design import Design, close
 from ._rule import Task
+from .assessment._assess import judge
 
 
 class NotApplicableError(Refusal):
@@ -26,7 +27,7 @@ class NotApplicableError(Refusal):
 def run_formula(task: Task, options: dict[str, Any]) -> PID:
     try:
         pid = task.rule._formula(task, **options)
-    except ValueError as error:
+    except ValueError as error:  # a user's own rule says so with a plain one
         raise NotApplicableError(task.rule.name, message_of(error)) from None
     except (OverflowError, ZeroDivisionError):
         reason = "its formulas leave the range of floating point; rescale the plant's units"
@@ -36,7 +37,11 @@ def run_formula(task: Task, options: dict[str, Any]) -> PID:
 
 
 def _model(task: Task) -> DelaySystem | None:
-    return DelaySystem(task.used.ratio()) if task.used else None
+    """The model that the rule read, which has the plant's hold in its delay."""
+    if not task.used:
+        return None
+    hold = min(wiring_of(task.plant).hold, task.used.delay)
+    return with_hold(with_added_delay(DelaySystem(task.used.ratio()), -hold), hold)
 
 
 def loop_of(task: Task, pid: PID) -> Loop:
@@ -47,17 +52,5 @@ def design_by_formula(task: Task, options: dict[str, Any]) -> Design:
     pid, process = run_formula(task, options), task.process
     if task.report:
         task.report(task, pid)
-    is_plain_pid = task.compensator is None and not task.observer
-    return judge(
-        task.rule.name,
-        process.plant,
-        pid,
-        loop_of(task, pid),
-        task.warnings + process.notes,
-        process.cautions(pid) if is_plain_pid else [],
-        process.basis,
-        structure=f"{structure_of(pid)}+DOB" if task.observer else structure_of(pid),
-        parameters=task.parameters,
-        model=_model(task),
-        compensator=task.compensator,
-    )
+    fields: dict[str, Any] = {"parameters": task.parameters, "model": _model(task)}
+    return judge(task.rule.name, process, loop_of(task, pid), task.warnings, **fields)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from .._support import activity, check, message_of
+from .._support import Finding, Refusal, activity, check, message_of
 from ..systems import Ratio
 from ._apply import NotApplicableError
 from ._arguments import check_ms
@@ -31,15 +31,14 @@ def _by_rule(
         if not (ms and rule.speed):
             raise
         design = apply(process, rule, controller, filter_ratio, None, {})
-        return replace(
-            design, warnings=(*design.warnings, f"{error.args[1]}; its default is shown")
-        )
+        note = Finding(f"{error.args[1]}; its default is shown", "default-speed", "note")
+        return replace(design, warnings=(*design.warnings, note))
 
 
-def _verdict(process: Process, ms: float | None) -> Design | str:
+def _recommendation(process: Process, ms: float | None) -> Design | str:
     try:
         return design_for(process, ms or USUAL_MS)
-    except ValueError as error:
+    except Refusal as error:
         return message_of(error)
 
 
@@ -130,14 +129,14 @@ def compare(
     )
     process, designs, skipped = Process(plant, conditions, recommending=True), [], {}
     error = _shared_delay_error(delay_error, names, process.ratio)
-    verdict = _verdict(process, ms) if process.needs_brief or RECOMMENDED in names else None
+    verdict = _recommendation(process, ms) if process.needs_brief or RECOMMENDED in names else None
     if verdict and rules is None:
         names[RECOMMENDED] = None
     for name in activity.counted(names, len(names)):
         try:
             if name == RECOMMENDED:
                 if not isinstance(verdict, Design):
-                    raise ValueError(verdict)
+                    raise Refusal(verdict)
                 design = verdict
             elif name in OPTIMISED:
                 design = optimize(
@@ -153,7 +152,7 @@ def compare(
                     process, BY_NAME[name], BY_NAME[name].controllers[0], filter_ratio, ms
                 )
             designs.append(design)
-        except ValueError as refusal:
+        except Refusal as refusal:
             skipped[name] = refusal.args[-1]
     binding = verdict if process.needs_brief else None
     factors = (error.low, error.high) if error else None

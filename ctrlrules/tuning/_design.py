@@ -3,21 +3,33 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from .._support import Finding, as_findings, check
-from ..analysis import Margins, margins
-from ..identification import Fit, plant_without_hold
-from ..loops import PID, PID_FORMS, Feedback, Loop, dob_loop, law_of, loop_around, pid_loop
+from .._support import Finding, check
+from ..analysis import Margins
+from ..identification import Fit, plant_for_tuning
+from ..loops import (
+    PID,
+    PID_FORMS,
+    Feedback,
+    InternalModel,
+    Loop,
+    Observer,
+    dob_loop,
+    feedback_equivalent,
+    law_of,
+    loop_around,
+    pid_loop,
+)
 from ..sampled import DiscreteController, DiscretePID, SampledMargins, discrete_of, sampled_margins
 from ..simulation import StepInfo, WorkLimitError, settled_iae, shape_and_iae
-from ..systems import DelaySystem, exact, with_added_delay
+from ..systems import DelaySystem, exact, with_added_delay, with_hold, without_hold
 from ._base_design import BaseDesign
 from .diagrams._roles import noise_gain
-from .multiloop import FRAGILE_MS as FRAGILE_MS
+from .robust._brief import Conditions
 from .text._structure_text import (
     controller_text,
     delay_error_rows,
@@ -29,7 +41,7 @@ from .text._structure_text import (
 from .text._summary import summary_rows
 
 _UNKNOWN = StepInfo(*[math.nan] * 7)
-RECOMMENDED = "recommended"
+RECOMMENDED, GIVEN = "recommended", "given"
 # What JSON and pandas show of a design's controller.
 CONTROLLER_FIELDS = ("kc", "ti", "td", "filter_time", "b", "c", "output_filter", "kp", "ki", "kd")
 
@@ -40,12 +52,15 @@ class Basis:
 
     `cautioned` says that the test or the hardware speaks against a design that ignored them.
     The `controller_delay` is a part of those plants and of the design's, but not of the fit.
+    `assessed` holds those of the design's findings that another plant or sample time replaces.
     """
 
     fit: Fit | None = None
     plausible: tuple[DelaySystem, ...] = ()
     cautioned: bool = False
     controller_delay: float = 0.0
+    conditions: Conditions = Conditions()  # noqa: RUF009
+    assessed: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,6 +89,11 @@ class Design(BaseDesign):
         The standard model that a rule read, or the model inside the structure.
     compensator : DelaySystem or None
         A filter in series with the controller. It is part of `loop`.
+    sample_time : float or None
+        The sample time at which it was judged. None means a continuous controller.
+    worst_ms : float or None
+        The largest Ms as sampled, over the models that a test cannot rule out and the delays that
+        the design was made for. It is inf if one is unstable, and None if there was no such check.
     """
 
     rule: str
@@ -87,9 +107,16 @@ class Design(BaseDesign):
     model: DelaySystem | None = None
     compensator: DelaySystem | None = None
     _basis: Basis = Basis()
+    sample_time: float | None = None
+    worst_ms: float | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
+        stored = {name: state["parameters"].get(name) for name in ("sample_time", "worst_ms")}
+        super().__setstate__(stored | state)
+        fit, late = self._basis.fit, self._basis.controller_delay
+        if fit and "worst_ms" not in state:  # stored by a release that kept the hold in the delay
+            plant = with_added_delay(without_hold(plant_for_tuning(fit)[0]), late)
+            self.__dict__["plant"] = with_hold(plant, self.plant.dead_time - plant.dead_time)
         if law_of(self.loop) is None:  # stored by a release whose loops did not keep their law
             model = self.model if self.structure.endswith("DOB") else None
             self.__dict__["loop"] = close(self.plant, self.controller, model, self.compensator)
@@ -182,10 +209,7 @@ class Design(BaseDesign):
         sample_time : float
             The sample time of the `discrete` controller.
         """
-        fit = self._basis.fit
-        late = self._basis.controller_delay
-        plant = with_added_delay(plant_without_hold(fit), late) if fit else self.plant
-        return sampled_margins(plant, self, sample_time)
+        return sampled_margins(self.plant, self, sample_time)
 
     def plot(self, figure: Any = None) -> Any:
         """Draw the set-point and load responses and the Nyquist curve; return the figure.
@@ -254,35 +278,18 @@ def structure_of(pid: PID) -> str:
     return terms
 
 
-def verdict(found: Margins, pid: PID | DelaySystem) -> list[str]:
-    """The warnings that any design can earn."""
-    warnings = []
-    if not found.stable:
-        warnings.append(f"UNSTABLE on this plant; do not use these gains: {found.reason}")
-    elif found.ms > FRAGILE_MS:
-        warnings.append(Finding(f"fragile: Ms = {found.ms:.3g} is above {FRAGILE_MS:g}", "fragile"))
-    elif found.delay_margin == 0:
-        warnings.append("fragile: the loop gain does not fall off, so any delay destabilises it")
-    if isinstance(pid, PID) and pid.td < 0:
-        warnings.append("td is negative, which most control systems do not accept")
-    return warnings
-
-
-def judge(
-    rule: str,
-    plant: DelaySystem,
-    pid: PID | DelaySystem,
-    loop: Loop,
-    notes: Iterable[str],
-    cautions: Sequence[str] = (),
-    basis: Basis | None = None,
-    **rest: Any,
-) -> Design:
-    """`cautions` are further warnings, which only matter if the loop is stable."""
-    found = margins(loop)
-    structure = rest.pop("structure", None) or structure_of(pid)
-    warnings = (*verdict(found, pid), *(cautions if found.stable else ()), *notes)
-    basis = replace(basis or Basis(), cautioned=bool(cautions))
-    return Design(
-        rule, pid, structure, plant, loop, found, as_findings(warnings), _basis=basis, **rest
+def described(loop: Loop) -> tuple[Any, str, DelaySystem | None, DelaySystem | None]:
+    """Return the `controller`, `structure`, `model` and `compensator` of a named loop's design."""
+    law = law_of(loop)
+    assert law is not None
+    if isinstance(law, InternalModel):
+        return feedback_equivalent(law), "IMC", law.model, None
+    terms = structure_of(law.controller) if isinstance(law.controller, PID) else "feedback"
+    if isinstance(law, Feedback):
+        return law.controller, terms, None, law.compensator
+    return (
+        law.controller,
+        terms + ("+DOB" if isinstance(law, Observer) else "+Smith"),
+        law.model,
+        None,
     )

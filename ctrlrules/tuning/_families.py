@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support import advice
+from .._support import Refusal, advice
 from ..analysis import LogResponse, controller_sign, response_at
 from ..loops import PID, Law, Observer, Predictor
 from ..systems import ONE, DelaySystem, Ratio, exact
@@ -81,8 +81,9 @@ def _why_unsuitable(process: Process, structure: str, response: str) -> str:
 
 def require_suitable(process: Process, structure: str, response: str) -> None:
     if reason := _why_unsuitable(process, structure, response):
-        raise ValueError(
-            advice("the {name} does not suit: {reason}", name=NAMES[structure], reason=reason)
+        raise Refusal(
+            advice("the {name} does not suit: {reason}", name=NAMES[structure], reason=reason),
+            code="not-applicable",
         )
 
 

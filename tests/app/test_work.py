@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
+from ctrlrules.app.page._texts import of_result
 from ctrlrules.app.work import (
     LABELS,
     Form,
@@ -129,30 +130,35 @@ def test_the_responses_are_under_the_sample_time_the_limits_and_the_noise():
     ("log", "texts", "level", "words"),
     [
         (None, GAINS, "good", "Stable and robust"),
-        (None, {**GAINS, "proportional_gain": "5"}, "bad", "Unstable. Do not"),
-        (None, {**GAINS, "proportional_gain": "1e9"}, "bad", "Unstable. Do not"),
-        (None, {**GAINS, "proportional_gain": "-1"}, "bad", "Unstable. Do not"),
-        (None, {**GAINS, "proportional_gain": "-0.2", "integral_gain": ""}, "bad", "away from"),
-        (STEP, {"ms": "2"}, "doubtful", "fragile"),  # on the worst of the plausible models
-        (None, {**GAINS, "sample_time": "30"}, "bad", "Unstable when sampled every 30"),
-        (None, {**GAINS, "proportional_gain": "2"}, "doubtful", "fragile"),
-        (None, {**GAINS, "integral_gain": ""}, "doubtful", "lasting error"),
-        (None, {**GAINS, "low": "-1", "high": "1", "load_step": "2"}, "doubtful", "limit for good"),
+        (None, {**GAINS, "proportional_gain": "5"}, "unsafe", "Unstable. Do not"),
+        (None, {**GAINS, "proportional_gain": "1e9"}, "unsafe", "Unstable. Do not"),
+        (None, {**GAINS, "proportional_gain": "-1"}, "unsafe", "Unstable. Do not"),
+        (None, {**GAINS, "proportional_gain": "-0.2", "integral_gain": ""}, "unsafe", "away from"),
+        (STEP, {"ms": "2"}, "caution", "fragile"),  # on the worst of the plausible models
+        (None, {**GAINS, "sample_time": "30"}, "unsafe", "Unstable when sampled every 30"),
+        (None, {**GAINS, "proportional_gain": "2"}, "caution", "fragile"),
+        (None, {**GAINS, "integral_gain": ""}, "caution", "lasting error"),
         # Its own Ms is under 2, and a fifth more or less of the delay makes it unstable.
         (
             None,
             {**GAINS, "plant": "exp(-10s)/(s+1)", "structure": "smith"}
             | {"proportional_gain": "3", "integral_gain": "1"},
-            "doubtful",
-            "not safe",
+            "caution",
+            "read the warnings",
         ),
-        (STEP, {**GAINS, "integral_gain": "40", "derivative_gain": "15"}, "doubtful", "not safe"),
+        (STEP, {**GAINS, "integral_gain": "40", "derivative_gain": "15"}, "caution", "fragile"),
     ],
 )
 def test_the_verdict(log, texts, level, words):
     result = good(log, **texts).result
     assert result.verdict.level == level and words in result.verdict.headline
     assert all(np.isfinite(run.y).all() for run in result.responses[0][:2])
+
+
+def test_a_step_that_saturates_is_shown_beside_the_verdict_and_does_not_change_it():
+    result = good(**GAINS, low="-1", high="1", load_step="2").result
+    assert result.verdict.level == "good"
+    assert "limit for good" in of_result(result, (-1, 1))["verdict"]
 
 
 def test_unstable_gains_are_not_exported():
@@ -164,7 +170,7 @@ def test_the_page_allows_for_klippers_delay_as_the_library_does():
     scales = {"output_low": "0", "output_high": "100", "time_unit": "s", "sample_time": "0.3"}
     found = good(plant="4exp(-3s)/(100s+1)", target="klipper", **scales)
     assert found.export.margins.ms == pytest.approx(2.6, abs=0.05)
-    assert found.result.verdict.level == "doubtful"
+    assert found.result.verdict.level == "caution"
 
 
 def test_the_verdict_answers_for_what_the_controller_makes_of_the_design():
@@ -174,14 +180,14 @@ def test_the_verdict_answers_for_what_the_controller_makes_of_the_design():
     found = answer(**plant, target="simple-pid", time_unit="s")
     assert found.export is None and "Unstable as simple-pid" in found.result.verdict.headline
     noisy = good(STEP, target="simple-pid", sample_time="0.2").result.verdict
-    assert noisy.level == "doubtful" and "NOISY" in noisy.explanation
+    assert noisy.level == "caution" and "NOISY" in noisy.explanation
 
 
 def test_typed_gains_on_a_log_are_judged_on_every_plausible_model():
     trial = good(STEP, **{**GAINS, "integral_gain": "30"}).result.trials[0]
     plants = good(STEP).source.fit.plants(None)  # with half a sample of delay, for the hold
     worst = max(cr.sampled_margins(p / cr.delay(1), cr.PID(1, 30), 2).ms for p in plants)
-    assert trial.worst_ms == pytest.approx(worst, rel=2e-3)
+    assert trial.design.worst_ms == pytest.approx(worst, rel=2e-3)
 
 
 def test_a_very_short_sample_time_still_shows_the_whole_response():
@@ -204,7 +210,7 @@ def test_a_test_that_supports_no_gains_gives_none_by_any_method():
         assert found.refusal and found.result is None and "supports no gains" in str(found.problem)
     assert b"The rules compared" not in report_of(found).html()
     typed = answer(log, **GAINS, target="c")
-    assert typed.export is None and typed.result.verdict.level == "bad"
+    assert typed.export is None and typed.result.verdict.level == "unsafe"
 
 
 def test_where_the_limit_on_ms_cannot_be_met_a_limit_that_can_is_offered():

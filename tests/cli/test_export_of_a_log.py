@@ -86,7 +86,7 @@ def test_marlin_is_not_said_to_run_as_often_as_the_rows(run):
 
 def test_analyze_names_a_wrong_action_and_no_allowance_too_small_to_show(run):
     text = run("analyze cool.csv --pid 1,300 --controller-sample-time 0.001")
-    assert text.startswith("WARNING: the action is the wrong way round")
+    assert text.startswith("WARNING: UNSTABLE") and "the wrong way round" in " ".join(text.split())
     assert "read as 0.001 s" in text
     before, after = re.search(r"raised from (\S+) to (\S+),", text).groups()
     assert float(after) > float(before)

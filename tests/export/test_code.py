@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from ctrlrules.export import _verdict
+from ctrlrules.export._subject import Subject
 from tests.structures import KADAM, LAG, LOOPS, TANK
 
 COMPILER = shutil.which("cc") or shutil.which("gcc") or shutil.which("clang")
@@ -109,14 +109,14 @@ def code(source, language, **settings):
 @pytest.fixture
 def shared_verdict(name, monkeypatch):
     """Judge each controller under an error in the delay once, whatever its language and limits."""
-    judge = _verdict.with_delay_off
+    judge = Subject.assessed
 
     def once(*arguments):
         if name not in _VERDICTS:
             _VERDICTS[name] = judge(*arguments)
         return copy.deepcopy(_VERDICTS[name])
 
-    monkeypatch.setattr(_verdict, "with_delay_off", once)
+    monkeypatch.setattr(Subject, "assessed", once)
 
 
 def compiled(folder, text, *flags):

@@ -160,7 +160,7 @@ class Display:
         edge = found.gain_margin if main.stable and found.stable else 0.0
         end = min(max(_PAST_THE_EDGE * edge, _GAIN_ENDS[0]), _GAIN_ENDS[1])
         gain.end = math.ceil(max(end, gain.value))
-        own = main.bare.dead_time
+        own = result.recipe.source.bare.dead_time
         edge = found.delay_margin if 0 < found.delay_margin < math.inf else 0.0
         end = max(_PAST_THE_EDGE * edge, own, delay.value) or min(result.ends) / 10
         unit = 10.0 ** math.floor(math.log10(end))

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ..._support import format_number
-from ...identification import HOLD_NOTE, Fit
+from ..._support import format_number, reworded_finding
+from ...identification import Fit
 from ...logs import Log, column_name, log_rows
 from .._judgement import BAD, Case, Verdict, sentence
 from .._markup import (
@@ -41,7 +41,7 @@ def of_log(name: str, log: Log | None, fit: Fit | None) -> dict[str, str]:
 
 
 def _other_verdicts(result: Result) -> list[Markup]:
-    """Of the changed plant, and of a Padé model that contradicts the exact loop."""
+    """Of the changed plant, a Padé model that contradicts the exact loop, and the steps shown."""
     said, trials = [], result.trials
     for before, trial in pairwise(trials):
         word = "stable" if trial.stable else "UNSTABLE"
@@ -49,6 +49,9 @@ def _other_verdicts(result: Result) -> list[Markup]:
             said.append(tag("b", f" {trial.label}: {word}.", css="" if trial.stable else "alarm"))
         elif trial.kind == PADE and trial.stable != before.stable:
             said.append(tag("b", f" The Padé model wrongly calls it {word.lower()}.", css="alarm"))
+    if result.responses[0].saturates:
+        text = " One of these steps drives the output to a limit for good, where no margin holds."
+        said.append(tag("b", text, css="alarm"))
     return said
 
 
@@ -90,9 +93,11 @@ def _bode_note(case: Case) -> str:
 def of_result(result: Result, u_frame: Sequence[float]) -> dict[str, str]:
     main, summary = result.trials[0], result.summary
     # The fit's warnings stand beside the fit, and the allowance for the hold among the details.
-    own = [each for each in main.design.warnings if not each.startswith(("fit: ", "UNSTABLE"))]
-    notes = [("note", each) for each in own if each.startswith(HOLD_NOTE)]
-    warnings = [in_page_words(each) for each in own if not each.startswith(HOLD_NOTE)]
+    fit = result.recipe.source.fit
+    elsewhere = {"hold", *(each.code for each in (fit.warnings if fit else ()))}
+    notes = [("note", each) for each in main.design.warnings if each.code == "hold"]
+    own = [each for each in main.design.warnings if each.code not in elsewhere]
+    warnings = [reworded_finding(each, in_page_words) for each in own]
     law = "; ".join(text for _, text in [*summary.form, *summary.law])
     level, headline, explanation = result.verdict
     explained = joined([explanation, *_other_verdicts(result)])

@@ -10,7 +10,7 @@ from ...identification import evidence_of
 from ...logs import Choices, Log
 from ...plots import FrequencyFigures, frequency_figures
 from ...tuning import USUAL_MS, Process, Summary, compare, process_of, summary_rows
-from .._judgement import BAD, Verdict, verdict_on, with_export
+from .._judgement import BAD, Case, Verdict, verdict_on
 from .._report import Report
 from . import _source, _trials
 from ._choice import TYPED, choice_of, design_of
@@ -19,7 +19,7 @@ from ._memo import Memo
 from ._responses import Responses, own_times, responses_of, shown_times
 from ._source import Arguments, Rig, Source
 from ._take_away import Recipe, destination_of, exported, python_lines
-from ._trials import Errors, Trial
+from ._trials import Errors
 
 _DRAWING = "Drawing the responses"
 
@@ -30,7 +30,7 @@ class Result:
 
     recipe: Recipe
     rig: Rig
-    trials: list[Trial]
+    trials: list[Case]
     responses: list[Responses]
     ends: tuple[float, ...]
     frequency: FrequencyFigures
@@ -130,21 +130,21 @@ class _Pass:
         fitting = _source.fitting_of(form)
         return bench.fits.get(self._say, file.name, log, fitting), reading, fitting
 
-    def _trials(self, recipe: Recipe, rig: Rig) -> list[Trial]:
+    def _trials(self, recipe: Recipe, rig: Rig) -> list[Case]:
         bench, form, source = self._bench, self._form, recipe.source
         errors, order = Errors.of(form, source.bare), _trials.pade_order_of(form)
         self._note(recipe=recipe, refusal=recipe.choice.method != TYPED)
         process = bench.processes.get(self._say, source, recipe.real_loop)
         design = bench.designs.get(self._say, source, process, recipe.real_loop, recipe.choice)
         self._note(refusal=False)
-        trials = [bench.nominal.get(self._say, design, process, source, rig.sample_time)]
+        trials = [bench.nominal.get(self._say, design)]
         step = trials[0].sample_time
         if errors != Errors():
             trials.append(bench.changed.get(self._say, trials[0], errors))
         if order is not None:
             trials.append(bench.approximated.get(self._say, trials[-1], order))
         if form.reference is not None:
-            trials.append(bench.references.get(self._say, form.reference, process, source, step))
+            trials.append(bench.references.get(self._say, form.reference, process, step))
         return trials
 
     def _result(self, recipe: Recipe, rig: Rig) -> Result:
@@ -156,7 +156,7 @@ class _Pass:
             responses = [bench.responses.get(self._say, trial, rig, ends) for trial in trials]
             frequency = frequency_figures([trial.design for trial in trials])
             summary = summary_rows(trials[0].design, self._form.text("form") or "ideal", None)
-        verdict = verdict_on(trials[0], responses[0].saturates)
+        verdict = verdict_on(trials[0])
         return Result(recipe, rig, trials, responses, ends, frequency, verdict, summary)
 
     def _take_away(self, result: Result) -> None:
@@ -169,7 +169,7 @@ class _Pass:
             )
         design, is_typed = result.trials[0].design, bool(self._form.text("sample_time"))
         export = self._bench.exports.get(self._say, design, destination, is_typed)
-        verdict, summary = with_export(result.verdict, export), result.summary
+        verdict, summary = verdict_on(result.trials[0], export), result.summary
         if export.action and verdict.level != BAD:
             summary = summary.without_action()
         self._note(result=replace(result, verdict=verdict, summary=summary))

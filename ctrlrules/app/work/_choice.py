@@ -5,21 +5,23 @@ from typing import NamedTuple
 
 from ...loops import PID
 from ...tuning import (
+    GIVEN,
     RECOMMENDED,
     STRUCTURES,
     USUAL_MS,
     Design,
     Process,
-    judge_on,
+    assess_on,
     optimize,
     recommend,
     tune,
+    wired,
 )
 from ...tuning import list_rules as rules
 from ._form import FieldError, Form, about
 from ._source import Arguments, Source
 
-TYPED = "given"
+TYPED = GIVEN
 # As in `compare`: a rule's ideal derivative could not run on a real plant.
 FILTER_RATIO = 0.1
 GAIN_FIELDS = (
@@ -132,7 +134,7 @@ def design_of(source: Source, process: Process, real_loop: Arguments, choice: Ch
     method, structure, ms = choice.method, choice.structure, choice.ms
     if method == TYPED:
         with about("proportional_gain"):
-            return judge_on(process, typed_pid(choice), structure)
+            return assess_on(process, wired(source.bare, typed_pid(choice), structure))
     with about("method"):
         if method != RECOMMENDED:
             return tune(process, method, structure, FILTER_RATIO, ms)

@@ -10,8 +10,8 @@ from ..._support import Array
 from ...plots import transient_time
 from ...sampled import simulate_sampled
 from ...simulation import simulate
+from .._judgement import Case
 from ._source import Rig
-from ._trials import Trial
 
 SOURCES = "r", "d"
 _POINTS = 1001
@@ -48,7 +48,7 @@ class Responses(NamedTuple):
     saturates: bool
 
 
-def _period(trial: Trial) -> float:
+def _period(trial: Case) -> float:
     crossovers = trial.design.margins.gain_crossovers
     return 2 * math.pi / crossovers[-1] if crossovers and crossovers[-1] else math.inf
 
@@ -59,7 +59,7 @@ def _rounded_up(time: float) -> float:
     return unit * float(_ROUND_TIMES[np.searchsorted(_ROUND_TIMES, min(time / unit, 10))])
 
 
-def own_times(trial: Trial) -> tuple[float, ...]:
+def own_times(trial: Case) -> tuple[float, ...]:
     """How long each of the two responses takes."""
     design = trial.design
     longest = _SWINGS * _period(trial) if not design.margins.ms <= _RINGING_MS else math.inf
@@ -84,7 +84,7 @@ def shown_times(main: Sequence[float], others: Sequence[Sequence[float]]) -> tup
     )
 
 
-def _step_for(trial: Trial, rig: Rig, ends: Sequence[float]) -> float | None:
+def _step_for(trial: Case, rig: Rig, ends: Sequence[float]) -> float | None:
     fast = float(f"{min(min(ends) / _SAMPLES_IN_PLOT, _period(trial) / _SAMPLES_IN_PERIOD):.1g}")
     if trial.sampled:
         real = trial.sampled.sample_time
@@ -92,7 +92,7 @@ def _step_for(trial: Trial, rig: Rig, ends: Sequence[float]) -> float | None:
     return fast if rig.noise or math.isfinite(rig.low) or math.isfinite(rig.high) else None
 
 
-def _response(trial: Trial, rig: Rig, source: str, end: float, step: float | None) -> Response:
+def _response(trial: Case, rig: Rig, source: str, end: float, step: float | None) -> Response:
     r, d = (rig.set_point_step, 0.0) if source == "r" else (0.0, rig.load_step)
     if step is None:
         run = simulate(trial.design.loop, np.linspace(0, end, _POINTS), r, d)
@@ -100,7 +100,7 @@ def _response(trial: Trial, rig: Rig, source: str, end: float, step: float | Non
     end = min(end, _MOST_SAMPLES * step)
     noise = np.random.default_rng(0).normal(0, rig.noise, math.ceil(end / step) + 2)
     run = simulate_sampled(
-        trial.bare,
+        trial.design.plant,
         trial.design,
         np.linspace(0, end, _POINTS),
         step,
@@ -112,7 +112,7 @@ def _response(trial: Trial, rig: Rig, source: str, end: float, step: float | Non
     return Response(run.time, run.y, rig.rest + run.u)
 
 
-def _until_grown(trial: Trial, rig: Rig, end: float, step: float | None) -> float:
+def _until_grown(trial: Case, rig: Rig, end: float, step: float | None) -> float:
     """The time, up to `end`, for which an unstable response can be shown."""
     for _ in range(_ATTEMPTS):
         try:
@@ -132,7 +132,7 @@ def _stays_at_a_limit(found: Response, rig: Rig) -> bool:
     return any(np.isclose(last, end, 1e-9, 1e-12).mean() > _MOSTLY for end in (rig.low, rig.high))
 
 
-def responses_of(trial: Trial, rig: Rig, ends: Sequence[float]) -> Responses:
+def responses_of(trial: Case, rig: Rig, ends: Sequence[float]) -> Responses:
     step = _step_for(trial, rig, ends)
     if not trial.stable:
         grown = _until_grown(trial, rig, max(ends), step)

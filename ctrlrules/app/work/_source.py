@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...identification import Fit, fit, plant_without_hold
+from ...identification import Fit, fit, plant_for_tuning
 from ...logs import Choices, Log, column_choices, read_log, split_step
 from ...loops import PID
-from ...systems import DelaySystem, exact, parse
+from ...systems import DelaySystem, exact, parse, without_hold
 from ...tuning import list_rules
 from ._form import FIELD_OF_LOG_ARGUMENT, FieldError, Form, LogFile, about, number_in
 
@@ -111,7 +111,7 @@ def fitted_source(name: str, log: Log, fitting: Arguments) -> Source:
         rules = _rules_for(found)
     except ValueError:  # the fit has no gain, which the recommendation says
         rules = ()
-    return Source(name, found, plant_without_hold(found), rules)
+    return Source(name, found, without_hold(plant_for_tuning(found)[0]), rules)
 
 
 class Rig(NamedTuple):

@@ -98,17 +98,13 @@ def _typed_lines(recipe: Recipe) -> list[str]:
         gains = {"kc": first, "ti": None if math.isinf(second) else second, "td": third or None}
     for (name, default), value in zip(_PID_DEFAULTS.items(), rest, strict=True):
         gains[name] = None if value == default else value
-    inner = ["inner"] if source.fit and choice.structure in STRUCTURES else []
-    if source.fit:
-        lines.append(_delayed_fit("plant", recipe, with_hold=True))
-    if inner:
-        lines.append(_delayed_fit("inner", recipe, with_hold=False))
-    return [
-        *lines,
-        f"pid = {_call('PID.from_parallel' if choice.is_parallel else 'PID', **gains)}",
-        f"design = {_call(f'{choice.structure}_loop', 'plant', 'pid', *inner)}",
-        "print(cr.margins(design))",
-    ]
+    lines.append(f"pid = {_call('PID.from_parallel' if choice.is_parallel else 'PID', **gains)}")
+    controller = "pid"
+    if choice.structure != "pid":
+        lines += [_delayed_fit("plant", recipe, with_hold=False)] if source.fit else []
+        controller = _call(f"{choice.structure}_loop", "plant", "pid")
+    call = _call("assess", "model" if source.fit else "plant", controller, **dict(recipe.real_loop))
+    return [*lines, f"design = {call}", "print(design)"]
 
 
 def _design_lines(recipe: Recipe) -> list[str]:
@@ -116,11 +112,12 @@ def _design_lines(recipe: Recipe) -> list[str]:
     choice, real_loop, lines = recipe.choice, dict(recipe.real_loop), []
     subject = "model" if recipe.source.fit else "plant"
     if choice.method != RECOMMENDED:
+        tuned = subject
         if recipe.source.fit and "sample_time" in real_loop:
-            subject = "plant"
-            lines.append(_delayed_fit(subject, recipe, with_hold=True))
+            lines.append(_delayed_fit(tuned := "plant", recipe, with_hold=True))
         named = repr(choice.method), repr(choice.structure)
-        call = _call("tune", subject, *named, filter_ratio=FILTER_RATIO, ms=choice.ms)
+        call = _call("tune", tuned, *named, filter_ratio=FILTER_RATIO, ms=choice.ms)
+        call = _call("assess", subject, call, **real_loop) if real_loop else call
     elif choice.structure not in STRUCTURES:
         call = _call("recommend", subject, ms=choice.ms, controller=choice.structure, **real_loop)
     elif real_loop:

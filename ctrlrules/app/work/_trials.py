@@ -1,26 +1,16 @@
 """Step 3, the result: the design on the plant, on a changed plant and on a Padé model."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 from ...analysis import margins
-from ...sampled import sampled_margins
-from ...systems import DelaySystem, as_system, delay
-from ...tuning import Design, Process, summary_rows, worst_plausible_ms
+from ...systems import DelaySystem, as_system, delay, wiring_of, with_hold, without_hold
+from ...tuning import GIVEN, Design, Process, summary_rows
 from .._judgement import Case
-from ._choice import TYPED
 from ._form import FieldError, Form, about
-from ._source import Source
 
 DESIGN, CHANGED, REFERENCE, PADE = "design", "changed", "reference", "pade"
-
-
-@dataclass(frozen=True, eq=False)
-class Trial(Case):
-    """A case, with the plant that a sampled controller sees: one with no allowance for a hold."""
-
-    bare: DelaySystem
 
 
 class Errors(NamedTuple):
@@ -54,11 +44,9 @@ def pade_order_of(form: Form) -> int | None:
     return int(order)
 
 
-def _trial(kind: str, label: str, design: Design, bare: DelaySystem, step: float | None) -> Trial:
+def _case(kind: str, label: str, design: Design, step: float | None) -> Case:
     with about("sample_time"):
-        return Trial(
-            kind, label, design, sampled_margins(bare, design, step) if step else None, bare
-        )
+        return Case.of(kind, label, design, step)
 
 
 def _moved(design: Design, plant: DelaySystem) -> Design:
@@ -67,32 +55,31 @@ def _moved(design: Design, plant: DelaySystem) -> Design:
     return replace(design, plant=plant, loop=loop, margins=margins(loop))
 
 
-def nominal(design: Design, process: Process, source: Source, sample_time: float | None) -> Trial:
+def nominal(design: Design) -> Case:
     """A recommendation may have assumed a sample time, and is then judged at that."""
-    step = sample_time or design.parameters.get("sample_time")
-    label = "Typed gains" if design.rule == TYPED else design.rule
-    trial = _trial(DESIGN, label, design, source.bare, step)
-    return replace(trial, worst_ms=worst_plausible_ms(process, design))
+    label = "Typed gains" if design.rule == GIVEN else design.rule
+    return _case(DESIGN, label, design, design.sample_time)
 
 
-def with_errors(trial: Trial, errors: Errors) -> Trial:
+def with_errors(case: Case, errors: Errors) -> Case:
     with about("gain_error"):
-        design = _moved(trial.design, errors.change(trial.design.plant))
-    return _trial(CHANGED, str(errors), design, errors.change(trial.bare), trial.sample_time)
+        design = _moved(case.design, errors.change(case.design.plant))
+    return _case(CHANGED, str(errors), design, case.sample_time)
 
 
-def with_pade(trial: Trial, order: int) -> Trial:
+def with_pade(case: Case, order: int) -> Case:
     """A model inside the controller stays exact, since it is a part of the controller."""
+    plant, which = case.design.plant, "that" if case.kind == CHANGED else "the"
     with about("pade_order"):
-        plant, bare = (as_system(each.pade(order)) for each in (trial.design.plant, trial.bare))
-        design = _moved(trial.design, plant)
-    which = "that" if trial.kind == CHANGED else "the"
-    return _trial(PADE, f"Padé {order} model of {which} plant", design, bare, trial.sample_time)
+        model = as_system(without_hold(plant).pade(order))
+        design = _moved(case.design, with_hold(model, wiring_of(plant).hold))
+    return _case(PADE, f"Padé {order} model of {which} plant", design, case.sample_time)
 
 
-def as_reference(kept: Design, process: Process, source: Source, step: float | None) -> Trial:
+def as_reference(kept: Design, process: Process, step: float | None) -> Case:
     """The design that was kept, on the plant as it is now."""
     with about("method"):
         design = _moved(kept, process.plant)
-    label = f"Reference: {summary_rows(kept, 'ideal', None).headline}"
-    return _trial(REFERENCE, label, design, source.bare, step)
+    return _case(
+        REFERENCE, f"Reference: {summary_rows(kept, 'ideal', None).headline}", design, step
+    )

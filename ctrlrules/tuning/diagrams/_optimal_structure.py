@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -14,13 +13,14 @@ from ...loops import (
     Observer,
     Predictor,
     as_model,
-    feedback_equivalent,
     law_of,
     loop_around,
 )
 from ...systems import exact
-from .._design import FRAGILE_MS, Design, judge, structure_of
+from .._base_design import FRAGILE_MS
+from .._design import Design
 from .._families import NAMES, Family, families, require_suitable
+from ..assessment._assess import judge
 from ..optimal._limits import (
     INDICES,
     InfeasibleError,
@@ -33,7 +33,6 @@ from ..optimal._optimal_pid import (
     Request,
     best_weights,
     optimal_pid,
-    when_sampled,
 )
 from ._breaks import every_break
 from ._problem import LoopCandidate, LoopProblem
@@ -132,18 +131,17 @@ def _best(request: Request, structure: str) -> LoopCandidate:
     )
 
 
-def _described(loop: Loop) -> tuple[Any, str, dict[str, float]]:
-    """The design's controller and structure, and its parameters beside the PID."""
+def _parameters(loop: Loop) -> dict[str, float]:
+    """The design's parameters beside the PID."""
     law = law_of(loop)
     if isinstance(law, InternalModel):
-        return feedback_equivalent(law), "IMC", {"lam": law.lam}
+        return {"lam": law.lam}
     assert isinstance(law, Observer | Predictor)
-    terms = structure_of(law.controller)
     if isinstance(law, Observer):
-        return law.controller, f"{terms}+DOB", {"observer_gain": exact(law.gain).gain}
+        return {"observer_gain": exact(law.gain).gain}
     lag = law.controller.ti if law.filter.den else 0.0
     lead = lag + float(law.filter.series(2)[1])
-    return law.controller, f"{terms}+Smith", {"filter_lead": lead, "filter_lag": lag}
+    return {"filter_lead": lead, "filter_lag": lag}
 
 
 def _notes(request: Request, best: LoopCandidate) -> Iterator[Finding]:
@@ -162,9 +160,9 @@ def _notes(request: Request, best: LoopCandidate) -> Iterator[Finding]:
         yield Finding(text, "exact-delay")
     with suppress(Refusal):  # no PID may meet the limits
         plain = optimal_pid(request, "pid")
-        loop = plain.loop
+        loop, most_ms = plain.loop, max(FRAGILE_MS, request.limits.get("ms", 0))
         cost = plain.parameters.get("cost") or 1 / abs(plain.controller.ki)
-        if best.cost > _MUCH_WORSE * cost and not any(when_sampled(request, loop)):
+        if best.cost > _MUCH_WORSE * cost and (plain.worst_ms or 0) <= most_ms:
             yield Finding(
                 f"a plain PID does better within the same limits: its cost is {cost:.3g}, against "
                 f"{best.cost:.3g} here, at a noise gain of {noise_gain(loop):.3g} against "
@@ -181,21 +179,11 @@ def optimal_structure(request: Request, structure: str) -> Design:
     require_suitable(first, structure, request.response)
     best = _best(request, structure)
     loop = best.loops[0]
-    controller, name, parameters = _described(loop)
+    parameters = _parameters(loop)
     parameters |= {k: max(value, 0.0) for k, value in best.worst.items() if k in request.limits}
     if request.objective in INDICES:
         parameters["cost"] = best.cost
     if request.delay_error:
         parameters |= request.delay_error.parameters
-    return judge(
-        f"optimal-{structure}",
-        first.plant,
-        controller,
-        loop,
-        [*_notes(request, best), *when_sampled(request, loop), *first.notes],
-        first.cautions(loop),
-        first.basis,
-        structure=name,
-        parameters=parameters,
-        model=as_model(first.plant),
-    )
+    notes = _notes(request, best)
+    return judge(f"optimal-{structure}", first, loop, notes, parameters=parameters)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from ..._support import Finding
 from ...loops import InternalModel, Predictor, law_of, plant_of
 from ...systems import exact
-from .._design import FRAGILE_MS
+from .._base_design import FRAGILE_MS
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
 from ._breaks import every_break, figures_of, loop_gain_at
 from ._neighbourhood import Neighbourhood

@@ -7,4 +7,3 @@ from ._interaction import niederlinski, rga
 from ._optimize import optimal_loops
 from ._pairing import Pairing, pairing
 from ._plant import has_several_signals
-from ._warnings import FRAGILE_MS

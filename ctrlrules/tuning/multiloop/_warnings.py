@@ -6,12 +6,11 @@ from ..._support import Finding, Refusal
 from ...analysis import LoopMargins, is_stable
 from ...loops import PID, pid_loop
 from ...systems import DelaySystem, matrix
+from .._base_design import FRAGILE_MS
 from ._interaction import require_paired_gains
 from ._pairing import best_inputs
 from ._plant import Plant, element_name
 
-# Åström and Hägglund put sensible designs at Ms from 1.2 to 2.
-FRAGILE_MS = 2.0
 # With less than this disk margin, errors of about a fifth in all gains at once can destabilise.
 _FRAGILE_DISK = 0.2
 

@@ -1,20 +1,19 @@
 """`optimize` for a plain PID."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 from scipy import optimize as solvers
 
 from ..._support import Array, Finding, advice, find_feasible
-from ...loops import PID, Loop, pid_loop
-from ...sampled import sampled_margins
+from ...loops import PID, pid_loop
 from ...simulation import indices
 from ...systems import Ratio, exact
-from .._design import FRAGILE_MS, Design, judge
+from .._design import Design
 from .._process import Process
+from ..assessment._assess import judge
 from ..variation._delay_error import DelayError, delayed, margins_over
 from ._limits import (
     HIDDEN_POLE,
@@ -159,27 +158,6 @@ def _weighted(problem: PIDProblem, gains: Array) -> PID:
     )
 
 
-def when_sampled(request: Request, loop: Loop) -> Iterator[Finding]:
-    """The search is continuous, so a sample time that is known gets a check of its own."""
-    first = request.processes[0]
-    step = first.conditions.sample_time or (first.fit and first.fit.log.sample_time)
-    if not step:
-        return
-    plant, error = first.without_hold, request.delay_error
-    with suppress(ValueError):  # whoever samples this plant is told why that cannot be done
-        plants = [plant, *(error.for_sampling(exact(plant)) if error else [])]
-        found = [sampled_margins(each, loop, step) for each in plants]
-        worst = max(each.ms if each.stable else math.inf for each in found)
-        if worst > max(FRAGILE_MS, request.limits.get("ms", 0)):
-            yield Finding(
-                f"fragile when sampled every {step:.3g}: "
-                + (f"Ms is up to {worst:.3g}" if worst < math.inf else "it can be UNSTABLE")
-                + (f" for {error}" if error else "")
-                + "; sample faster, or limit the noise gain, which slows the controller",
-                "fragile",
-            )
-
-
 def _cost(design: Design, objective: str, response: str) -> float:
     if (objective, response) == ("iae", "load") and math.isfinite(design.load_iae):
         return design.load_iae  # which a table needs anyway
@@ -193,7 +171,7 @@ def optimal_pid(request: Request, controller: str) -> Design:
     plants, first = tuple(process.ratio for process in processes), processes[0]
     derivative = controller != "pi"
     problem = PIDProblem(plants, controller, derivative, objective, response, filter_ratio, limits)
-    notes = list(first.notes)
+    notes = []
     if not problem.integral and (response != "setpoint" or not plants[0].integrators):
         problem = replace(problem, objective="kp")
         text = "a PD leaves an offset, so the index is infinite; the offset is minimised instead"
@@ -209,10 +187,7 @@ def optimal_pid(request: Request, controller: str) -> Design:
     loop = pid_loop(first.plant, pid)
     if "overshoot" in values:
         values["overshoot"] = max(problem.overshoot(pid), 0.0)
-    if request.delay_error:
-        notes = [*when_sampled(request, loop), *notes]
-    name, cautions, basis = f"optimal-{controller}", first.cautions(pid), first.basis
-    design = judge(name, first.plant, pid, loop, notes, cautions, basis, parameters=values)
+    design = judge(f"optimal-{controller}", first, loop, notes, parameters=values)
     if not design.margins.stable:
         raise InfeasibleError(HIDDEN_POLE)
     if problem.objective in INDICES:

@@ -9,12 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Array, advice, check
-from ...analysis import LogResponse, count_roots_off_origin, is_stable, margins, response_at
+from ..._support import Finding, Refusal, advice, check
+from ...analysis import LogResponse, count_roots_off_origin
 from ...identification import Fit, Model, evidence_of, resolvable_delay
-from ...loops import PID, Loop, law_of, loop_around, plant_of
-from ...sampled import sampled_margins
-from ...systems import DelaySystem, Ratio, exact
+from ...systems import Ratio
 from ..optimal._crossover import lowest_crossover, reach_of
 from ._ensemble import Ensemble
 
@@ -23,14 +21,11 @@ from ._ensemble import Ensemble
 _OF_STEP, _OF_RANGE, _OF_RANGE_UNTESTED = 0.07, 0.05, 0.02
 _FAST = 5.0  # a lag of fewer rows than this
 _CONTROLLERS = ("pi", "pid", "ipd")
-NOISY = "noisy"  # how the warning of too much noise begins
 _PER_CENT = 100.0  # the range of most actuators
 # A plant that sets no limit to the gain is taken to be sampled this often in its longest lag.
 _SAMPLES_PER_LAG = 10
 # With no delay, the crossover is sought up to this multiple of the highest corner.
 _BEYOND_CORNERS = 30.0
-# A structure is designed as continuous. Sampling may raise its Ms by this factor without a warning.
-_LOST_IN_SAMPLING = 1.15
 
 
 @dataclass(frozen=True)
@@ -74,7 +69,7 @@ class Brief:
     noise: float | None
     most_actuator_noise: float
     most_noise_gain: float
-    notes: tuple[str, ...] = ()
+    notes: tuple[Finding, ...] = ()
 
     @property
     def most_amplification(self) -> float:
@@ -95,51 +90,6 @@ class Brief:
     def ensemble(self) -> Ensemble:
         """Of `plants`, followed by `lookalikes`."""
         return Ensemble(self.plants + self.lookalikes, self.sample_time, self.crossovers)
-
-    def cautions(self, pid: PID) -> list[str]:
-        """The warnings for gains that were tuned without this brief."""
-        ensemble, controller = self.ensemble, self.ensemble.controller(pid)
-        stable = ensemble.distances(controller, bool(pid.ki), len(self.plants)).max(axis=-1) > 0
-        return self._cautions(stable, controller)
-
-    def worst_ms(self, pid: PID) -> float:
-        """Over `plants`, to about three digits; inf if one is unstable."""
-        ensemble = self.ensemble
-        least = ensemble.distances(ensemble.controller(pid), bool(pid.ki), len(self.plants)).min()
-        return 1 / float(least) if least else math.inf
-
-    def structure_cautions(self, loop: Loop) -> list[str]:
-        """The same for a named structure. Its noise is that of the continuous controller."""
-        law, step = law_of(loop), self.sample_time
-        assert law is not None
-        plants, found = list(map(DelaySystem, self.plants)), []
-        if step:
-            sampled = [sampled_margins(plant, loop, step) for plant in plants]
-            stable = [each.stable for each in sampled]
-            if sampled[0].ms > _LOST_IN_SAMPLING * (designed := margins(loop).ms):
-                found.append(
-                    f"sampling every {step:.3g} raises Ms from {designed:.3g} to "
-                    f"{sampled[0].ms:.3g}; sample faster, or use a PID"
-                )
-        else:
-            stable = [is_stable(loop_around(plant, law)) for plant in plants]
-        controller = (exact(loop.open_loop) / exact(plant_of(loop))).reduced()
-        response = response_at(controller, self.ensemble.omega)
-        return self._cautions(np.array(stable), response) + found
-
-    def _cautions(self, stable: Array, controller: Array) -> list[str]:
-        """From the verdict on each plant, and C(ω) on the ensemble's grid."""
-        found = []
-        if not stable[0] and self.sample_time:
-            return [f"UNSTABLE when sampled every {self.sample_time:.3g}; do not use these gains"]
-        if not stable.all() and stable[0]:
-            found.append("unstable on some of the models that the test cannot rule out")
-        if self.ensemble.noise_amplification(controller) > self.most_amplification:
-            found.append(
-                f"{NOISY}: the sensor's noise would move the controller's output by more than "
-                f"{self.most_actuator_noise:.3g} (standard deviation)"
-            )
-        return found
 
 
 def of_fit(fit: Fit, given: Conditions) -> Brief:
@@ -186,12 +136,13 @@ def _assumed_sample_time(plant: Ratio) -> float:
     model = Model.of(plant)
     constants = (model.lags or model.leads) if model else ()
     if not constants:
-        raise ValueError(
+        raise Refusal(
             advice(
                 "this plant has no delay, so more gain is always better, and no time scale to "
                 "assume a sample time from; give {sample_time}, or add the delay that the real "
                 "plant has"
-            )
+            ),
+            code="unbounded",
         )
     unstable = [abs(lag) for lag in constants if lag.real < 0]
     return min([abs(constants[0]), *unstable]) / _SAMPLES_PER_LAG
@@ -202,21 +153,20 @@ def of_plant(plant: Ratio, given: Conditions) -> Brief:
     limited_by_noise = (given.noise or given.noise_gain) and plant.relative_degree
     if sample_time is None and sets_no_limit(plant) and not limited_by_noise:
         sample_time = _assumed_sample_time(plant)
-        notes.append(
-            advice(
-                "a sample time of {assumed:.3g} was assumed, since with no delay and so few lags "
-                "nothing else limits the gain; give {sample_time}, or add the real plant's delay",
-                assumed=sample_time,
-            )
+        text = advice(
+            "a sample time of {assumed:.3g} was assumed, since with no delay and so few lags "
+            "nothing else limits the gain; give {sample_time}, or add the real plant's delay",
+            assumed=sample_time,
         )
+        notes.append(Finding(text, "assumed-sample-time"))
     if given.noise and not (given.span or given.actuator_noise):
-        notes.append(
-            advice("the actuator's range was assumed to be 0 to 100; if it is not, give {limits}")
+        text = advice(
+            "the actuator's range was assumed to be 0 to 100; if it is not, give {limits}"
         )
+        notes.append(Finding(text, "assumed-limits", "note"))
     elif given.noise is None and (given.span or given.actuator_noise):
-        notes.append(
-            advice("the actuator's movement from noise was not limited; give {noise} for that")
-        )
+        text = advice("the actuator's movement from noise was not limited; give {noise} for that")
+        notes.append(Finding(text, "noise-unknown", "note"))
     return Brief(
         (plant,),
         (),

@@ -1,25 +1,24 @@
 """`recommend`: gains that answer for the model's doubt, the sample time and the sensor's noise."""
 
 import math
-import os
 from bisect import bisect_right
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
-import control as ct
 import numpy as np
 
 from ..._support import Finding, Refusal, activity
 from ...analysis import margins
-from ...identification import Fit, MatrixFit, evidence_of, fit
+from ...identification import evidence_of
 from ...loops import PID, adjusted, pid_loop
 from ...sampled import sampled_ms
 from ...simulation import WorkLimitError
-from ...systems import DelaySystem, Ratio
+from ...systems import DelaySystem, Ratio, with_hold
 from .._arguments import check_ms
-from .._design import RECOMMENDED, Design, judge
+from .._design import RECOMMENDED, Design
 from .._process import Process
+from ..assessment._assess import judge
+from ..assessment._real_loop import as_plant_or_fit
 from ..optimal._limits import HIDDEN_POLE, InfeasibleError
 from ..optimal._problem import overshoot
 from ._brief import Brief, Conditions
@@ -144,10 +143,8 @@ def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[Finding]:
     if not process.fit:
         return []
     brief = process.brief
-    likeliest = Ensemble(brief.plants[:1], brief.sample_time, brief.crossovers)
-    sure = RobustSearch(brief, [MsConstraint(likeliest, np.array([ms]))]).best(
-        derivative=bool(pid.kd)
-    )
+    likeliest = process.likeliest
+    sure = RobustSearch(brief, [MsConstraint(likeliest, np.array([ms]))]).best(derivative=bool(pid.kd))
     factor = float(likeliest.load_iae(likeliest.controller(pid))) / sure.load_iae
     if factor < _COSTLY_DOUBT:
         return []
@@ -160,31 +157,23 @@ def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[Finding]:
 
 def design_for(process: Process, ms: float) -> Design:
     if process.objection:
-        raise Refusal(process.objection, code="poor-test")
+        raise Refusal(process.objection, code="no-gains")
     brief, controller = process.brief, process.conditions.controller
     pid, worst_ms = _solve(process, ms, controller)
     pid = adjusted(pid, b=0, c=0) if controller == "ipd" else _weighted(process.ratio, pid)
-    hold = Ratio(1.0, (brief.sample_time or 0.0) / 2)
-    plausible = tuple(DelaySystem(hold * plant) for plant in brief.plants) if process.fit else ()
+    hold = (brief.sample_time or 0.0) / 2
     design = judge(
         RECOMMENDED,
-        process.plant,
-        pid,
+        process,
         pid_loop(process.plant, pid),
-        [*brief.notes, *_cost_of_doubt(process, pid, ms), *process.doubts],
+        [*brief.notes, *_cost_of_doubt(process, pid, ms)],
         parameters=_parameters(brief, pid, worst_ms),
-        basis=replace(process.basis, plausible=plausible),
+        plausible=tuple(with_hold(plant, hold) for plant in process.plausible),
+        worst_ms=worst_ms,
     )
     if not design.margins.stable:
         raise InfeasibleError(HIDDEN_POLE)
     return design
-
-
-def _is_a_test(source: Any) -> bool:
-    """Everything but a system or a number is left to `fit`, whose error lists what it takes."""
-    if isinstance(source, str | os.PathLike | tuple | list):
-        return True
-    return not (isinstance(source, Fit | MatrixFit | ct.InputOutputSystem) or np.isscalar(source))
 
 
 @activity.shown("finding safe gains")
@@ -256,5 +245,4 @@ def recommend(
         noise_gain=noise_gain,
         controller_delay=controller_delay,
     )
-    plant = fit(source) if _is_a_test(source) else source
-    return design_for(Process(plant, conditions), ms)
+    return design_for(Process(as_plant_or_fit(source), conditions, recommending=True), ms)

@@ -82,14 +82,14 @@ def _action(design: Design) -> str:
 
 
 def _margins(design: Design) -> str:
-    found, worst = design.margins, design.parameters.get("worst_ms", 0.0)
+    found, worst = design.margins, design.worst_ms or 0.0
     if not found.stable:
         return f"UNSTABLE; do not use these gains: {found.reason}"
     text = (
         f"Ms {found.ms:.2f}, gain margin {format_number(found.gain_margin, 3)}, "
         f"phase margin {found.phase_margin:.0f} deg"
     )
-    if design._basis.plausible:
+    if design._basis.fit and worst:
         return f"{text}; Ms {worst:.2f} on the worst plausible model"
     return f"{text}; Ms {worst:.2f} when sampled" if worst > found.ms else text
 

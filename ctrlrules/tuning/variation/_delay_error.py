@@ -102,8 +102,12 @@ class DelayError(NamedTuple):
     def parameters(self) -> dict[str, float]:
         return {"delay_factor_low": self.low, "delay_factor_high": self.high}
 
+    @property
+    def factors(self) -> str:
+        return f"{self.low:g} to {self.high:g} times the model's"
+
     def __str__(self) -> str:
-        return f"any delay from {self.low:g} to {self.high:g} times the model's"
+        return f"any delay from {self.factors}"
 
 
 def delayed(system: Ratio, added: float) -> Ratio:

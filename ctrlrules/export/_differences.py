@@ -1,30 +1,23 @@
-"""What will really run, beside the design: its margins, and what each lost feature does."""
+"""What will really run, beside the design: what each lost feature does, and what is to blame."""
 
 import math
 from collections.abc import Callable
 
-from .._support import advice, format_number, message_of
+from .._support import Finding, Refusal, format_number
 from ..analysis import is_stable
-from ..identification import evidence_of
-from ..loops import PID, Law, Predictor, adjusted, pid_loop
+from ..loops import PID, adjusted, pid_loop
 from ..sampled import SampledMargins, sampled_ms, simulate_sampled
-from ..simulation import WorkLimitError, step_info
-from ..systems import DelaySystem, exact, with_added_delay
+from ..simulation import step_info
+from ..systems import DelaySystem, with_added_delay
 from ..tuning import FRAGILE_MS
-from ._action import wrong_action
 from ._running import Running
 from ._setup import SAME, Setup
-from ._subject import Subject
 
-UNSTABLE = "UNSTABLE"
 # Noise that grows by more than this factor earns a warning.
 _MUCH_NOISIER = 2.0
-# An error in the delay raises any loop's Ms. By more than this factor, the nominal one misleads.
-_MUCH_WORSE = 1.5
 # A sampled step is followed for this many settling times. If that takes so many samples, the
 # continuous overshoot is within a point of it.
 _FOLLOWED, _MANY_SAMPLES = 2, 2000
-_NO_PLANT = advice("the margins were NOT checked, since there is no plant; give {plant}")
 
 Margining = Callable[[DelaySystem], SampledMargins]
 
@@ -33,90 +26,25 @@ def same(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=SAME)
 
 
-def margins_on(plant: DelaySystem | None, of: Margining) -> tuple[SampledMargins | None, list[str]]:
-    """The margins, or the warning that says why there are none."""
-    if plant is None:
-        return None, [_NO_PLANT]
+def margins_on(plant: DelaySystem | None, of: Margining) -> SampledMargins | None:
+    """Return the margins, if there are any. If not, the assessment says why."""
     try:
-        return of(plant), []
-    except ValueError as error:
-        return None, [advice("the margins were NOT checked: {why}", why=message_of(error))]
+        return None if plant is None else of(plant)
+    except Refusal:
+        return None
 
 
 def figures(found: SampledMargins) -> str:
     if not found.stable:
-        return UNSTABLE
+        return "UNSTABLE"
     return (
         f"Ms {found.ms:.2f}, gain margin {format_number(found.gain_margin, 3)}, "
         f"phase margin {found.phase_margin:.0f} deg"
     )
 
 
-def worst_ms(subject: Subject, found: SampledMargins | None, of: Margining) -> float | None:
-    """Over the other plants that the design answers for; inf if one is unstable."""
-    others = subject.plausible() if found and found.stable else []
-    if not (found and others):
-        return None
-    return max(each.ms if each.stable else math.inf for each in (found, *map(of, others)))
-
-
-def with_delay_off(
-    subject: Subject, found: SampledMargins | None, of: Margining
-) -> tuple[list[tuple[float, str]], list[str]]:
-    """For a predictor that was made for an exact delay: the worst Ms and where, and a warning."""
-    error = subject.unplanned_delay_error()
-    if not (error and found and found.stable) or subject.plant is None:
-        return [], []
-    worst, scope = found.ms, f"with the delay at {error.low:g} to {error.high:g} times the model's"
-    for plant in error.for_sampling(exact(subject.plant)):
-        there, unchecked = margins_on(plant, of)
-        if there is None:
-            return [], [advice("{scope}, {why}", scope=scope, why=unchecked[0])]
-        worst = max(worst, there.ms) if there.stable else math.inf
-        if math.isinf(worst):
-            break
-    if worst <= max(FRAGILE_MS, _MUCH_WORSE * found.ms):
-        return [(worst, scope)], []
-    fate = (
-        "it can be unstable"
-        if math.isinf(worst)
-        else f"Ms goes from {found.ms:.3g} up to {worst:.3g}"
-    )
-    name = "smith" if isinstance(subject.law, Predictor) else "imc"
-    return [(worst, scope)], [
-        f'FRAGILE {scope}: {fate}; optimize(plant, "{name}") allows for such an error'
-    ]
-
-
-def is_unstable(found: SampledMargins | None, worst: float | None) -> bool:
-    return bool(found and not found.stable) or worst == math.inf
-
-
-def alarms(
-    subject: Subject, law: Law, found: SampledMargins | None, worst: float | None, remedy: str
-) -> list[str]:
-    """`law` is what will really run."""
-    said = []
-    if found and not found.stable and subject.plant is not None:
-        remedy = wrong_action(subject.plant, law) or remedy
-        said.append(f"{UNSTABLE} as it will really run. DO NOT USE IT; {remedy}")
-    elif worst == math.inf:
-        said.append(f"{UNSTABLE} {subject.elsewhere}. DO NOT USE IT; {remedy}")
-    elif found and found.ms > FRAGILE_MS:
-        said.append(
-            f"FRAGILE as it will really run: Ms is {found.ms:.3g}, above {FRAGILE_MS:g}; {remedy}"
-        )
-    elif worst and worst > FRAGILE_MS:
-        said.append(
-            f"FRAGILE {subject.elsewhere}: Ms is {worst:.3g}, above {FRAGILE_MS:g}; {remedy}"
-        )
-    if objection := subject.fit and evidence_of(subject.fit).objection:
-        said.append(f"the test supports no gains, so these margins mean little: {objection}")
-    return said
-
-
 def remedy_for(
-    subject: Subject,
+    is_fitted: bool,
     found: SampledMargins | None,
     designed: SampledMargins | None,
     for_delay: str = "",
@@ -127,7 +55,7 @@ def remedy_for(
     """
     if found and designed and designed.stable and designed.ms <= FRAGILE_MS:
         if found.stable and found.ms <= designed.ms * (1 + SAME):
-            first = "run a longer test" if subject.fit else "sample faster"
+            first = "run a longer test" if is_fitted else "sample faster"
             return f"{first}, or design for a lower Ms"
         return for_delay or (
             "the target cannot hold the design: design a PI, or export to c or python"
@@ -159,14 +87,14 @@ def overshoot(plant: DelaySystem | None, pid: PID, running: Running) -> str:
                 return ""
             y = simulate_sampled(plant, pid, samples * step, step).y
             found = 100 * max((y / shape.final).max() - 1, 0.0)
-    except (ValueError, WorkLimitError):
+    except Refusal:
         return ""
     return f"{found:.0f} %" if math.isfinite(found) else ""
 
 
 def lost_filter(
     design: Running, held: PID, running: Running, setup: Setup
-) -> tuple[list[str], list[str]]:
+) -> tuple[list[str], list[Finding]]:
     """The difference, and a warning if the noise grows much. The target was given `held`."""
     pid, lost = running.pid, []
     if design.pid.output_filter and held.kd == design.pid.kd:  # else it was moved
@@ -196,11 +124,12 @@ def lost_filter(
     )
     if after <= _MUCH_NOISIER * before:
         return [text], []
-    return [text], [
+    noisy = (
         f"NOISY: without the design's filter, the sensor's noise moves the output "
         f"{format_number(after / before, 2)} times as much; design a PI, sample less often, "
         "or export to c or python"
-    ]
+    )
+    return [text], [Finding(noisy, "noisy")]
 
 
 def added_delay(running: Running, cause: str, remedy: str, setup: Setup) -> str:

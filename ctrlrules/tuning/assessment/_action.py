@@ -1,10 +1,14 @@
 """Whether a loop is unstable because its controller pushes the wrong way."""
 
-from ..analysis import controller_sign, is_stable
-from ..loops import PID, Feedback, InternalModel, Law, loop_around
-from ..systems import DelaySystem, exact
-from ._setup import COOLING, ERRORS, HEATING
-from ._target import sign_of
+from ..._support import Refusal
+from ...analysis import controller_sign, is_stable
+from ...loops import PID, Feedback, InternalModel, Law, loop_around
+from ...systems import DelaySystem, exact
+
+_ACTIONS = {
+    1: "heating action (the error SP - PV, or positive gains",
+    -1: "cooling action (the error PV - SP, or negative gains",
+}
 
 
 def _needed(plant: DelaySystem) -> int:
@@ -18,7 +22,8 @@ def _is_reversed(plant: DelaySystem, law: Law) -> bool:
     if not isinstance(pid, PID) or pid.kp * pid.ki < 0:  # reversed, one term would still be wrong
         return False
     compensator = law.compensator if isinstance(law, Feedback) else None
-    if sign_of(pid) == _needed(plant if compensator is None else plant * compensator):
+    sign = 1 if (pid.ki or pid.kp or pid.kd) > 0 else -1
+    if sign == _needed(plant if compensator is None else plant * compensator):
         return False
     if pid.ki or not isinstance(law, Feedback):
         return True
@@ -33,10 +38,9 @@ def wrong_action(plant: DelaySystem, law: Law) -> str:
         if not _is_reversed(plant, law):
             return ""
         sign = _needed(plant)
-    except ValueError:  # the plant has no sign that can be told
+    except Refusal:  # the plant has no sign that can be told
         return ""
     return (
-        f"the action is the wrong way round: this plant needs {HEATING if sign > 0 else COOLING} "
-        f"action (the error {ERRORS[sign]}, or {'positive' if sign > 0 else 'negative'} gains in "
-        "the model's units). Change the sign of the gains, or check that of the model"
+        f"the action is the wrong way round: this plant needs {_ACTIONS[sign]} in the model's "
+        "units). Change the sign of the gains, or check that of the model"
     )

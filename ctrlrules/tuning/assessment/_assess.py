@@ -1,0 +1,189 @@
+"""`assess`, and `judge`, by which every method makes its `Design`."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from ..._support import Finding, Refusal, as_findings
+from ...analysis import margins
+from ...loops import PID, Feedback, InternalModel, Loop, law_of, loop_around, pid_loop
+from ...systems import DelaySystem, Ratio, wiring_of, with_added_delay, with_hold
+from .._base_design import BaseDesign
+from .._design import GIVEN, RECOMMENDED, Basis, Design, described
+from ..diagrams._design import LoopDesign
+from ..robust._brief import Conditions
+from ..variation._delay_error import DelayError
+from ._findings import Assessment, Implementation, assess_loop, not_checked
+from ._real_loop import RealLoop, as_plant_or_fit
+
+
+def judge(
+    rule: str,
+    real: RealLoop,
+    loop: Loop,
+    notes: Iterable[str] = (),
+    device: Implementation | None = None,
+    **fields: Any,
+) -> Design:
+    """Return the design of `loop`, which is closed around `real.plant`, with all its findings.
+
+    `notes` are the method's own, and `fields` are further ones of `Design`.
+    """
+    found = margins(loop)
+    error = DelayError.of_parameters(fields.get("parameters", {}))
+    findings, checks = assess_loop(real, loop, found, error, device)
+    allowances = [] if rule == RECOMMENDED else real.allowances  # its summary states them
+    basis = Basis(
+        real.fit,
+        fields.pop("plausible", ()),
+        any(each.code in _AGAINST_THE_REAL_LOOP for each in findings)
+        or bool(real.sample_time and not found.stable),
+        real.conditions.controller_delay,
+        real.conditions,
+        tuple(findings),
+    )
+    controller, structure, model, compensator = described(loop)
+    worst = max((check.ms for check in checks if check.code != "delay-sensitive"), default=None)
+    fields = {"model": model, "compensator": compensator, "worst_ms": worst, **fields}
+    return Design(
+        rule,
+        controller,
+        structure,
+        real.plant,
+        loop,
+        found,
+        as_findings([*findings, *notes, *allowances, *real.doubts]),
+        _basis=basis,
+        sample_time=real.sample_time,
+        **fields,
+    )
+
+
+# A comparison ranks a design with one of these last, whatever its figures on the model.
+_AGAINST_THE_REAL_LOOP = {
+    "unstable-when-sampled",
+    "unstable-on-plausible-model",
+    "noisy",
+    "slow-sampling",
+}
+
+
+def _loop_on(plant: DelaySystem, controller: Any) -> Loop:
+    """A sampled model waits for the real hold, so the continuous one gets that of `plant`."""
+    loop = controller.loop if isinstance(controller, Design | LoopDesign) else controller
+    if not isinstance(loop, Loop):
+        return pid_loop(plant, controller)
+    law = law_of(loop)
+    if law is None:
+        raise ValueError(
+            "assess takes one loop of a named structure, such as pid_loop or smith_loop gives; for "
+            "a cascade or another diagram, take margins(loop.break_at(signal)) at each signal"
+        )
+    if isinstance(law, Feedback):
+        return loop_around(plant, law)
+    hold = wiring_of(plant).hold
+    added = hold - (law.hold or wiring_of(law.model).hold)
+    law = law._replace(model=with_hold(with_added_delay(law.model, -law.hold), hold), hold=0.0)
+    if isinstance(law, InternalModel):
+        law = law._replace(complementary=law.complementary * Ratio(1.0, added))
+    return loop_around(plant, law)
+
+
+def _delay_error_of(controller: Any) -> DelayError | None:
+    """Return the range of the delay that a design was made for, if any."""
+    if isinstance(controller, LoopDesign):
+        return DelayError(*controller.delay_error) if controller.delay_error else None
+    is_design = isinstance(controller, Design)
+    return DelayError.of_parameters(controller.parameters) if is_design else None
+
+
+def lasting_findings(controller: Any, found_again: Collection[str] = ()) -> list[Finding]:
+    """Return what was said of a design's origin, which holds on any plant, however sampled.
+
+    What an assessment said of it is left out, unless its code has been `found_again`.
+    """
+    said = controller.warnings if isinstance(controller, BaseDesign) else ()
+    assessed = controller._basis.assessed if isinstance(controller, Design) else ()
+    outdated = [each for each in assessed if each.code not in found_again]
+    return [each for each in said if each not in outdated and each.code != "hold"]
+
+
+def assess_on(real: RealLoop, controller: Any, device: Implementation | None = None) -> Design:
+    """`assess`, for conditions that have been checked."""
+    notes = lasting_findings(controller)
+    error = _delay_error_of(controller)
+    loop = _loop_on(real.plant, controller)
+    return judge(GIVEN, real, loop, notes, device, parameters=error.parameters if error else {})
+
+
+def assess_controller(real: RealLoop, controller: Any, device: Implementation) -> Assessment:
+    """Return the findings of `assess_on` alone. If the loop has no margins, one says so."""
+    try:
+        loop = _loop_on(real.plant, controller)
+        return assess_loop(real, loop, margins(loop), _delay_error_of(controller), device)
+    except Refusal as refusal:
+        return Assessment([not_checked(refusal)], [])
+
+
+def assess(
+    source: Any,
+    controller: PID | Design | LoopDesign | Loop | DelaySystem,
+    sample_time: float | None = None,
+    limits: tuple[float | None, float | None] | None = None,
+    noise: float | None = None,
+    *,
+    actuator_noise: float | None = None,
+    controller_delay: float = 0.0,
+) -> Design:
+    """Judge a given controller on a plant or on a logged test, as every tuned design is judged.
+
+    The loop is checked with the exact delay, then as sampled, then on each model that the test
+    cannot rule out. It is also checked for a lasting error, and for the sensor's noise.
+
+    Parameters
+    ----------
+    source : system, Fit, or anything that `fit` takes
+        The plant, or a test of it.
+    controller : PID, Design, Loop or system
+        Of a design or a named loop, such as `smith_loop` gives, the whole controller is taken,
+        with its internal model. What a design's method said of it is kept.
+    sample_time : float, optional
+        The controller's. The default is a log's; a plant is controlled continuously.
+    limits : (low, high), optional
+        The actuator's range, which sets how much noise it can take. The default is 0 to 100.
+    noise : float, optional
+        The standard deviation of the sensor's noise. The default is measured in the log.
+    actuator_noise : float, optional
+        The largest standard deviation of the controller's output that the noise may cause. The
+        default is that of `recommend`.
+    controller_delay : float
+        How late the controller's output acts, beyond the hold of one sample.
+
+    Returns
+    -------
+    Design
+        Its `verdict` is "good", "caution" or "unsafe", and its `warnings` give the reasons.
+
+    See Also
+    --------
+    recommend : Find gains for the same conditions.
+    Finding : One warning, with its code and severity.
+    worst_case : The margins over errors in the plant that you state.
+
+    Examples
+    --------
+    >>> plant = cr.fopdt(1, 4, 1)
+    >>> cr.assess(plant, cr.PID(2, ti=4)).verdict
+    'good'
+    >>> design = cr.assess(plant, cr.PID(2, ti=4), sample_time=5)
+    >>> design.verdict, [each.code for each in design.warnings]
+    ('unsafe', ['unstable-when-sampled'])
+    """
+    conditions = Conditions.checked(
+        None,
+        limits,
+        noise,
+        controller_delay,
+        sample_time=sample_time,
+        actuator_noise=actuator_noise,
+    )
+    return assess_on(RealLoop(as_plant_or_fit(source), conditions), controller)

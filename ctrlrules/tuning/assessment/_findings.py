@@ -1,0 +1,245 @@
+"""What speaks against a controller. The library, the export and the page all ask here.
+
+A loop is checked as designed, as sampled, on each model that a test cannot rule out, and over a
+range of its delay. Each check gives an Ms, which is infinite if the loop is unstable there.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from itertools import repeat
+from typing import NamedTuple
+
+from ..._support import Finding, Refusal, advice, message_of
+from ...analysis import Margins, response_at
+from ...loops import PID, InternalModel, Loop, Predictor, law_of, plant_of
+from ...sampled import SampledMargins, plain_pid, sampled_margins, sampled_ms
+from ...systems import DelaySystem, as_text, exact, with_added_delay, without_hold
+from .._base_design import FRAGILE_MS
+from ..variation._delay_error import DelayError
+from ._action import wrong_action
+from ._real_loop import RealLoop
+
+# An error in the delay raises any loop's Ms. By more than this factor, the nominal one misleads.
+_MUCH_WORSE = 1.5
+# A structure is designed as continuous. Sampling may raise its Ms by this factor without a warning.
+_LOST_IN_SAMPLING = 1.15
+# A grid gives Ms and the noise to about 0.1 %. Within this share of a limit, it cannot decide.
+_UNDECIDED = 0.01
+
+
+class Implementation(NamedTuple):
+    """The controller as a real device runs it: its margins, and a remedy if they are bad.
+
+    `margins_on` takes the plant alone, and itself adds any delay of the controller's.
+    """
+
+    margins_on: Callable[[DelaySystem], SampledMargins]
+    remedy: str
+
+
+class Check(NamedTuple):
+    """The worst Ms under one departure from the design, and the code if it is unstable there.
+
+    `model` is the plant on which it is worst, where there are several.
+    """
+
+    where: str
+    ms: float
+    code: str
+    model: DelaySystem | None = None
+
+
+class Assessment(NamedTuple):
+    """The findings, worst first, and the checks on other plants or at a sample time."""
+
+    findings: list[Finding]
+    checks: list[Check]
+
+
+def not_checked(refusal: Refusal) -> Finding:
+    text = advice("the margins were NOT checked: {why}", why=message_of(refusal))
+    return Finding(text, "not-checked")
+
+
+class _Assessor:
+    def __init__(
+        self, real: RealLoop, loop: Loop, found: Margins, device: Implementation | None
+    ) -> None:
+        law = law_of(loop)
+        assert law is not None  # a design's loop is a named structure
+        self.real, self.loop, self.found, self.device, self.law = real, loop, found, device, law
+        self.pid = plain_pid(law) if isinstance(getattr(law, "controller", None), PID) else None
+        self.step = real.sample_time
+        self.plant = without_hold(real.plant) if self.step else real.plant
+        self.checks: list[Check] = []
+
+    def ms_on(self, plant: DelaySystem, estimate: float) -> float:
+        """Return the sampled Ms. An estimate will do, unless a finding hangs on its last digits."""
+        assert self.step is not None
+        if estimate < math.inf and abs(estimate / FRAGILE_MS - 1) > _UNDECIDED:
+            return float(estimate)
+        if self.device:
+            alone = with_added_delay(plant, -self.real.conditions.controller_delay)
+            found = self.device.margins_on(alone)
+        elif self.pid:
+            return sampled_ms(plant, self.pid, self.step)
+        else:
+            found = sampled_margins(plant, self.loop, self.step)
+        return found.ms if found.stable else math.inf
+
+    def worst(
+        self, where: str, code: str, plants: Sequence[DelaySystem], estimates: Sequence[float] = ()
+    ) -> Check:
+        worst = Check(where, 0.0, code)
+        for plant, estimate in zip(plants, estimates or repeat(math.inf), strict=False):
+            if worst.ms < math.inf and (ms := self.ms_on(plant, estimate)) > worst.ms:
+                worst = Check(where, ms, code, plant if plants[1:] else None)
+        return worst
+
+    def sampled_checks(self, error: DelayError | None) -> Iterator[Check]:
+        estimates = self.real.estimated_ms(self.pid) if self.pid and not self.device else []
+        where = "as it will really run" if self.device else f"when sampled every {self.step:.4g}"
+        yield (nominal := self.worst(where, "unstable-when-sampled", [self.plant], estimates[:1]))
+        if nominal.ms < math.inf and (plants := self.real.plausible):
+            where = "on a model that the test cannot rule out"
+            yield self.worst(where, "unstable-on-plausible-model", plants, estimates[1:])
+        if nominal.ms < math.inf and error:
+            where = f"within the design's error in the delay ({error.factors})"
+            yield self.worst(where, "unstable-when-sampled", error.for_sampling(exact(self.plant)))
+
+    def unplanned_delay_error(self) -> Iterator[Check]:
+        """A predictor's own Ms hides what a small error in the delay does."""
+        predicts = isinstance(self.law, Predictor | InternalModel)
+        if predicts and (error := DelayError.usual(exact(self.plant))):
+            where, code = f"with the delay at {error.factors}", "delay-sensitive"
+            if self.step:
+                yield self.worst(where, code, error.for_sampling(exact(self.plant)))
+            else:
+                yield Check(where, error.worst_ms(self.loop), code)
+
+    def instability(self, checks: Sequence[Check]) -> Finding | None:
+        failed = next((check for check in checks if check.ms == math.inf), None)
+        if self.found.stable and failed is None:
+            return None
+        where = "on the fitted model" if self.real.fit else "on this plant"
+        if failed and (self.device or self.found.stable):
+            where = failed.where
+        code, why = "unstable", self.found.reason
+        if failed and self.found.stable:
+            code, why = failed.code, f"it is stable only as designed, with Ms {self.found.ms:.3g}"
+            if failed.model is not None:
+                where += f", {as_text(exact(failed.model), 4)}"
+        if failed and self.device:
+            why = self.device.remedy
+        if not self.found.stable and (reversal := wrong_action(self.real.plant, self.law)):
+            code, why = "wrong-action", reversal
+        alarm = ". DO NOT USE IT;" if self.device else "; do not use these gains:"
+        return Finding(f"UNSTABLE {where}{alarm} {why}", code, "unsafe")
+
+    def fragility(self, checks: Sequence[Check]) -> Iterator[Finding]:
+        designed = Check("", self.found.ms, "")
+        in_order = [*checks, designed] if self.device else [designed, *checks]
+        check = next((each for each in in_order if each.ms > FRAGILE_MS), None)
+        if check is designed:
+            yield Finding(f"fragile: Ms = {check.ms:.3g} is above {FRAGILE_MS:g}", "fragile")
+        elif check:
+            remedy = f"; {self.device.remedy}" if self.device else ""
+            text = f"FRAGILE {check.where}: Ms is {check.ms:.3g}, above {FRAGILE_MS:g}{remedy}"
+            yield Finding(text, "fragile")
+        elif self.found.delay_margin == 0:
+            text = "fragile: the loop gain does not fall off, so any delay destabilises it"
+            yield Finding(text, "fragile")
+        if checks and not self.pid and checks[0].ms > _LOST_IN_SAMPLING * self.found.ms:
+            yield Finding(
+                f"sampling every {self.step:.3g} raises Ms from {self.found.ms:.3g} to "
+                f"{checks[0].ms:.3g}; sample faster, or use a PID",
+                "slow-sampling",
+            )
+
+    def delay_sensitivity(self, check: Check, nominal: float) -> Iterator[Finding]:
+        if check.ms > max(FRAGILE_MS, _MUCH_WORSE * nominal):
+            rise = f"Ms goes from {nominal:.3g} up to {check.ms:.3g}"
+            name = "smith" if isinstance(self.law, Predictor) else "imc"
+            yield Finding(
+                f"FRAGILE {check.where}: {rise if check.ms < math.inf else 'it can be unstable'}; "
+                f'optimize(plant, "{name}") allows for such an error',
+                check.code,
+            )
+
+    def offsets(self) -> Iterator[Finding]:
+        if self.pid and self.pid.ki:
+            return
+        error, load = (exact(self.loop["e", source]).reduced().static_gain() for source in "rd")
+        if error > 1:
+            yield Finding(
+                f"it drives y away from the set point, to {1 - error:.3g} times a step of it; do "
+                "not use these gains: reverse their sign, or check that of the model",
+                "wrong-action",
+                "unsafe",
+            )
+        elif error:
+            text = (
+                f"y never reaches its set point: it settles at {1 - error:.4g} times a step of it"
+            )
+            yield Finding(text, "set-point-offset")
+        if load:
+            text = f"a load leaves a lasting error, of {abs(load):.3g} times its size"
+            yield Finding(text, "load-offset")
+
+    def noise(self) -> Iterator[Finding]:
+        """The noise of a structure is taken from its continuous controller."""
+        real = self.real
+        if real.objection or not (real.fit or real.conditions.noise):
+            return
+        grid = real.likeliest
+        if self.pid:
+            controller = grid.controller(self.pid)
+        else:
+            whole = (exact(self.loop.open_loop) / exact(plant_of(self.loop))).reduced()
+            controller = response_at(whole, grid.omega)
+        if grid.noise_amplification(controller) > (1 + _UNDECIDED) * real.brief.most_amplification:
+            yield Finding(
+                "noisy: the sensor's noise would move the controller's output by more than "
+                f"{real.brief.most_actuator_noise:.3g} (standard deviation)",
+                "noisy",
+            )
+
+    def findings(self, error: DelayError | None) -> Iterator[Finding]:
+        checks, is_checked = self.checks, True
+        delays: list[Check] = []
+        try:
+            if self.step and (self.found.stable or self.device):
+                checks += self.sampled_checks(error)
+            if self.found.stable and not error and all(each.ms < math.inf for each in checks):
+                delays += self.unplanned_delay_error()
+        except Refusal as refusal:
+            is_checked = False
+            yield not_checked(refusal)
+        unstable = self.instability(checks)
+        yield from [unstable] if unstable else self.fragility(checks)
+        nominal = checks[0].ms if checks else self.found.ms
+        for check in delays:
+            yield from self.delay_sensitivity(check, nominal)
+        checks += delays
+        if self.found.stable and nominal < math.inf:
+            yield from self.offsets()
+            yield from self.noise() if is_checked else ()
+        if self.pid and self.pid.td < 0:
+            text = "td is negative, which most control systems do not accept"
+            yield Finding(text, "negative-derivative")
+
+
+def assess_loop(
+    real: RealLoop,
+    loop: Loop,
+    found: Margins,
+    error: DelayError | None = None,
+    device: Implementation | None = None,
+) -> Assessment:
+    """Return what speaks against `loop`, which is closed around `real.plant`.
+
+    `found` holds its margins, and `error` the range of the delay that it was designed for.
+    """
+    assessor = _Assessor(real, loop, found, device)
+    findings = sorted(assessor.findings(error), key=lambda each: each.severity != "unsafe")
+    return Assessment(findings, assessor.checks)

@@ -1,0 +1,106 @@
+"""`RealLoop`: all that is known of the loop in which a controller will run."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ..._support import Finding, advice, prefixed
+from ...identification import Fit, MatrixFit, evidence_of, fit, plant_for_tuning
+from ...loops import PID
+from ...systems import DelaySystem, exact, wiring_of, with_added_delay, with_hold, without_hold
+from .._several import FOR_A_MATRIX
+from ..multiloop import has_several_signals
+from ..robust._brief import Brief, Conditions, of_fit, of_plant
+from ..robust._ensemble import Ensemble
+
+
+class RealLoop:
+    """A plant or a fit, with what the user says of the hardware.
+
+    `plant` is what the continuous figures are for. It has the controller's own delay and, for a
+    fit, the hold. `allowances` says so, and `doubts` holds the fit's warnings. `recommending` says
+    that the designs stand beside a recommendation, and share the sample time that it may assume.
+    """
+
+    def __init__(
+        self, source: Any, conditions: Conditions | None = None, recommending: bool = False
+    ) -> None:
+        if has_several_signals(source):
+            raise ValueError(
+                f"the plant has several inputs or outputs, and this is for one loop; {FOR_A_MATRIX}"
+            )
+        self.conditions, self._recommending = conditions or Conditions(), recommending
+        self.fit = source if isinstance(source, Fit) else None
+        self.allowances: list[Finding] = []
+        self.doubts: list[Finding] = []
+        step, late = self.conditions.sample_time, self.conditions.controller_delay
+        if self.fit:
+            source, allowance = plant_for_tuning(self.fit, step)
+            self.allowances.append(allowance)
+            self.doubts = [prefixed("fit", warning) for warning in self.fit.warnings]
+        elif step and wiring_of(source).hold:
+            source = with_hold(source, step / 2)
+        self.plant = with_added_delay(source, late)
+        if late:
+            text = f"the delay was raised by {late:.4g}, to allow for the controller's own"
+            self.allowances.append(Finding(text, "hold", "note"))
+
+    @property
+    def objection(self) -> str | None:
+        """Why the test behind the plant supports no gains, if that is so."""
+        reason = self.fit and evidence_of(self.fit).objection
+        return advice("the test supports no gains: {reason}", reason=reason) if reason else None
+
+    @cached_property
+    def brief(self) -> Brief:
+        """The plausible plants, the sample time and the limit on noise."""
+        if self.fit:
+            return of_fit(self.fit, self.conditions)
+        plant = without_hold(self.plant) if self.conditions.sample_time else self.plant
+        return of_plant(exact(plant).reduced(), self.conditions)
+
+    @cached_property
+    def sample_time(self) -> float | None:
+        """The controller's sample time; None if it is continuous."""
+        if self.fit:
+            return self.conditions.sample_time or self.fit.log.sample_time
+        return self.brief.sample_time if self._recommending else self.conditions.sample_time
+
+    @cached_property
+    def plausible(self) -> list[DelaySystem]:
+        """The models that the test cannot rule out, without the hold."""
+        return list(map(DelaySystem, self.brief.plants)) if self.fit and not self.objection else []
+
+    @cached_property
+    def likeliest(self) -> Ensemble:
+        """The likeliest plant on a grid of frequencies."""
+        return Ensemble(self.brief.plants[:1], self.sample_time, self.brief.crossovers)
+
+    @cached_property
+    def _nominal(self) -> Ensemble:
+        plant = exact(without_hold(self.plant)).reduced()
+        return Ensemble([plant], self.sample_time, self.brief.crossovers)
+
+    def estimated_ms(self, pid: PID) -> list[float]:
+        """Return quick estimates of the sampled Ms, on the plant and then on each `plausible` one.
+
+        There are none where no search needs the grid, which costs more than one exact check.
+        """
+        if self.objection or not (self.fit or self._recommending):
+            return []
+        grids = (self._nominal, 1), (self.brief.ensemble, len(self.plausible))
+        return [
+            1 / distance if distance else math.inf
+            for grid, count in grids[: 1 + bool(self.plausible)]
+            for distance in grid.distances(grid.controller(pid), bool(pid.ki), count).min(axis=-1)
+        ]
+
+
+def as_plant_or_fit(source: Any) -> Any:
+    """Everything but a system or a number is left to `fit`, whose error lists what it takes."""
+    is_number = np.isscalar(source) and not isinstance(source, str)
+    is_model = isinstance(source, Fit | MatrixFit | ct.InputOutputSystem)
+    return source if is_number or is_model else fit(source)
