@@ -10,8 +10,6 @@ import pytest
 import ctrlrules as cr
 from ctrlrules.systems import exact
 from ctrlrules.tuning import compare_one
-from ctrlrules.tuning._process import Process
-from ctrlrules.tuning.robust._brief import Conditions
 from ctrlrules.tuning.variation._delay_error import margins_over
 from tests.support import example_fit
 
@@ -167,8 +165,9 @@ def test_compare_judges_all_under_one_delay_error():
 
 
 def test_a_sample_time_that_is_too_long_for_a_structure_is_reported():
-    loop, process = optimal("dob").loop, Process(optimal("dob").plant, Conditions(sample_time=4))
-    assert f"to {cr.sampled_margins(process.plant, loop, 4).ms:.3g};" in process.cautions(loop)[0]
+    design = optimal("dob")
+    said = {each.code: each for each in cr.assess(design.plant, design, 4).warnings}
+    assert f"to {design.sampled_margins(4).ms:.3g};" in said["slow-sampling"]
 
 
 def test_a_fit_keeps_its_recommendation_and_one_structure_stands_alone():

@@ -159,7 +159,9 @@ def test_a_load_design_meets_an_overshoot_limit_by_its_weight():
 
 def test_pd_on_a_lag_minimises_the_offset():
     design = cr.optimize(LAG, "pd")
-    assert "offset" in design.warnings[0] and design.margins.ms <= 1.6
+    codes = [each.code for each in design.warnings]
+    assert codes == ["set-point-offset", "load-offset", "other-objective"]
+    assert design.margins.ms <= 1.6
     assert design.controller.kc > optimum("pid").controller.kc
 
 

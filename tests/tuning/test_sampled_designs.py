@@ -97,7 +97,7 @@ def test_a_predictor_that_is_too_fast_for_the_sample_time_warns():
     smith = cr.optimize(fit, "smith")
     found = max(worst_ms(fit.plant, smith, 2))
     assert smith.parameters["ms"] <= 1.6 and found > 2
-    assert any(f"sampled every 2: Ms is up to {found:.3g}" in text for text in smith.warnings)
+    assert smith.worst_ms >= found * (1 - 1e-9) and smith.warnings[0].code == "fragile"
 
 
 def test_an_export_checks_the_error_in_the_delay_as_sampled():
@@ -113,7 +113,8 @@ def test_a_table_at_a_stated_sample_time_warns_of_the_pid_that_it_ruins():
     table = cr.compare(plant, ["optimal-pid"], structures="imc", sample_time=4)
     found = max(worst_ms(plant, table["optimal-pid"], 4))
     assert found > 2 > max(worst_ms(plant, table["optimal-imc"], 4))
-    assert any(f"Ms is up to {found:.3g}" in text for text in table["optimal-pid"].warnings)
+    assert table["optimal-pid"].worst_ms == pytest.approx(found)
+    assert table["optimal-pid"].warnings[0].code == "fragile"
     assert not table["optimal-imc"].warnings
     labels = {line.get_label() for axes in table.plot().axes for line in axes.lines}
     for rule in ("recommended", "optimal-pid", "optimal-imc"):

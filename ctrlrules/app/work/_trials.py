@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...analysis import margins
-from ...systems import DelaySystem, as_system, delay, wiring_of, with_hold, without_hold
+from ...systems import DelaySystem, as_system, wiring_of, with_added_delay, with_hold, without_hold
 from ...tuning import GIVEN, Design, Process, summary_rows
 from .._judgement import Case
 from ._form import FieldError, Form, about
@@ -26,8 +26,7 @@ class Errors(NamedTuple):
         return Errors(float(f"{gain:.9g}"), max(float(f"{added:.9g}"), -plant.dead_time))
 
     def change(self, plant: DelaySystem) -> DelaySystem:
-        shift = delay(abs(self.delay))
-        return (plant * shift if self.delay >= 0 else plant / shift) * self.gain
+        return with_added_delay(plant, self.delay) * self.gain
 
     def __str__(self) -> str:
         parts = [f"gain × {self.gain:g}"] if self.gain != 1 else []

@@ -138,7 +138,8 @@ class _Assessor:
 
     def fragility(self, checks: Sequence[Check]) -> Iterator[Finding]:
         designed = Check("", self.found.ms, "")
-        in_order = [*checks, designed] if self.device else [designed, *checks]
+        sampled = [*checks[:1], *sorted(checks[1:], key=lambda each: -each.ms)]
+        in_order = [*sampled, designed] if self.device else [designed, *sampled]
         check = next((each for each in in_order if each.ms > FRAGILE_MS), None)
         if check is designed:
             yield Finding(f"fragile: Ms = {check.ms:.3g} is above {FRAGILE_MS:g}", "fragile")
@@ -178,9 +179,7 @@ class _Assessor:
                 "unsafe",
             )
         elif error:
-            text = (
-                f"y never reaches its set point: it settles at {1 - error:.4g} times a step of it"
-            )
+            text = f"the set point is not reached: y settles at {1 - error:.4g} times a step of it"
             yield Finding(text, "set-point-offset")
         if load:
             text = f"a load leaves a lasting error, of {abs(load):.3g} times its size"

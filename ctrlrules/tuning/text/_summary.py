@@ -76,7 +76,8 @@ def _units(fit: Fit | None, form: str, time_unit: str | None) -> str:
 
 def _action(design: Design) -> str:
     pid = design.controller
-    if ((pid.ki or pid.kp) if has_pid(design) else controller_sign(exact(design.model))) > 0:
+    signed = pid if design.model is None else design.model
+    if ((pid.ki or pid.kp) if has_pid(design) else controller_sign(exact(signed))) > 0:
         return "reverse: the controller's output falls as the measurement rises"
     return "direct: its output rises with the measurement. Enter that or the minus sign, never both"
 
