@@ -3,7 +3,7 @@
 Both carry a code. Programs decide by the code and the severity, and the text is for people.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, get_args
 
 from ._advice import Advice, advice
@@ -64,10 +64,9 @@ def reworded_finding(finding: Finding, spell: Callable[[str], str]) -> Finding:
     return Finding(spell(finding), finding.code, finding.severity)
 
 
-def verdict_of(findings: Iterable[Finding]) -> Verdict:
-    """Return the worst severity among the findings, or "good" if they are only notes."""
-    severities = {finding.severity for finding in findings}
-    return "unsafe" if "unsafe" in severities else "caution" if "caution" in severities else "good"
+def count_of(warnings: Sequence[str]) -> str:
+    """Return the end of a result's `repr`, which tells that it has warnings."""
+    return f", {len(warnings)} warning(s)" if warnings else ""
 
 
 # Releases up to 077d0ec stored a warning as plain text, so its start is all that tells its kind.
@@ -105,10 +104,10 @@ class Judged:
     @property
     def verdict(self) -> Verdict:
         """The worst severity among the `warnings`: "good", "caution" or "unsafe"."""
-        return verdict_of(self.warnings)
-
-    def _count_of_warnings(self) -> str:
-        return f", {len(self.warnings)} warning(s)" if self.warnings else ""
+        severities = {finding.severity for finding in self.warnings}
+        return (
+            "unsafe" if "unsafe" in severities else "caution" if "caution" in severities else "good"
+        )
 
     def _repr_html_(self) -> str:
         return preformatted(self)

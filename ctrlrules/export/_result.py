@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .._support import Finding, Judged, advice, reworded_finding, wrapped
+from .._support import Finding, Judged, advice, count_of, reworded_finding, wrapped
 from ..loops import PID
 from ..sampled import SampledMargins
 from ._numbers import entered
@@ -133,7 +133,7 @@ class Export(Judged):
             verdict = "margins not checked"
         else:
             verdict = f"Ms {found.ms:.3g}" if found.stable else "UNSTABLE"
-        return f"<Export {self.target}: {verdict}{self._count_of_warnings()}; print it>"
+        return f"<Export {self.target}: {verdict}{count_of(self.warnings)}; print it>"
 
 
 def reworded(out: Export, spell: Callable[[str], str]) -> Export:

@@ -1,11 +1,9 @@
 """Simple process models, from a test or from a larger model."""
 
 from ._fit import (
-    HOLD_NOTE,
     Fit,
     evidence_of,
     plant_for_tuning,
-    plant_without_hold,
     resolvable_delay,
 )
 from ._fitting import fit

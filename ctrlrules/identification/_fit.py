@@ -22,9 +22,6 @@ from .estimation._regression import explained
 from .estimation._study import study
 from .kinds import kinds_for
 
-# How the note of `plant_for_tuning` begins.
-HOLD_NOTE = "the delay was raised"
-
 
 class FitResult(ABC):
     """The warnings and the text that the fits of one loop and of several have in common."""
@@ -240,7 +237,7 @@ def plant_for_tuning(fit: Fit, sample_time: float | None = None) -> tuple[DelayS
     delay = delay_with_hold(fitted, fit.log, sample_time)
     digits = next((n for n in range(4, 17) if f"{fitted:.{n}g}" != f"{delay:.{n}g}"), 4)
     note = (
-        f"{HOLD_NOTE} from {fitted:.{digits}g} to {delay:.{digits}g}, "
+        f"the delay was raised from {fitted:.{digits}g} to {delay:.{digits}g}, "
         f"to allow for sampling every {sample_time or fit.log.sample_time:.4g}"
     )
     plant = with_hold(plant_without_hold(fit), (sample_time or fit.log.sample_time) / 2)

@@ -208,9 +208,8 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         hidden = self._wiring.hidden_modes + wiring_of(other).hidden_modes
         holds = (self._wiring.hold, wiring_of(other).hold)[::order]
         hold = sum(holds) if operation is operator.mul else 0.0
-        if (
-            operation is operator.truediv and not ratios[1].delay
-        ):  # else it may be taken out by hand
+        # To divide by a delay may be to take the hold out by hand, so the mark then goes.
+        if operation is operator.truediv and not ratios[1].delay:
             hold = holds[0]
         wiring = Wiring(role, hidden, has_states, hold if hold <= ratio.delay else 0.0)
         return wired(ratio, shared_pade_order(self, other), wiring)

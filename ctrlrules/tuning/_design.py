@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from .._support import Finding, check
+from .._support import Finding, check, count_of
 from ..analysis import Margins
 from ..identification import Fit, plant_for_tuning
 from ..loops import (
@@ -93,7 +93,8 @@ class Design(BaseDesign):
         The sample time at which it was judged. None means a continuous controller.
     worst_ms : float or None
         The largest Ms as sampled, over the models that a test cannot rule out and the delays that
-        the design was made for. It is inf if one is unstable, and None if there was no such check.
+        the design was made for. It is good to about 0.2 %, inf if one is unstable, and None if
+        there was no such check.
     """
 
     rule: str
@@ -252,8 +253,7 @@ class Design(BaseDesign):
 
     def __repr__(self) -> str:
         verdict = f"Ms {self.margins.ms:.3g}" if self.margins.stable else "UNSTABLE"
-        count = self._count_of_warnings()
-        return f"<Design {self.rule}: {controller_text(self)}, {verdict}{count}>"
+        return f"<Design {self.rule}: {controller_text(self)}, {verdict}{count_of(self.warnings)}>"
 
 
 def basis_of(design: Design) -> Basis:

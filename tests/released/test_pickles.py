@@ -126,4 +126,6 @@ def test_opened_results_go_on_working(every):
     )
     again, stored = cr.tune(results["matrix"], "blt"), results["multiloop design"]
     assert again.controllers[0].kc == pytest.approx(stored.controllers[0].kc)
-    assert cr.tune(results["plant"], results["rules"]["simc"]).controller.kc == pytest.approx(2)
+    assert cr.tune(results["plant"], results["rules"]["simc"], "pi").controller.kc == pytest.approx(
+        2
+    )

@@ -94,6 +94,10 @@ class _Assessor:
         for plant, estimate in zip(plants, estimates or repeat(math.inf), strict=False):
             if worst.ms < math.inf and (ms := self.ms_on(plant, estimate)) > worst.ms:
                 worst = Check(where, ms, code, plant if plants[1:] else None)
+        if estimates and self.found.ms <= FRAGILE_MS < worst.ms < math.inf:  # it will be quoted
+            return worst._replace(
+                ms=self.ms_on(plants[0] if worst.model is None else worst.model, math.inf)
+            )
         return worst
 
     def sampled_checks(self, error: DelayError | None) -> Iterator[Check]:

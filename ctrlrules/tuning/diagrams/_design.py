@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..._support import Finding, wrapped
+from ..._support import Finding, count_of, wrapped
 from ...analysis import Margins
 from ...loops import Loop
 from ...sampled import DiscreteController, DiscretePID, discrete_of
@@ -131,6 +131,5 @@ class LoopDesign(BaseDesign):
         return "\n".join(lines + [wrapped(f"warning: {warning}") for warning in self.warnings])
 
     def __repr__(self) -> str:
-        count = self._count_of_warnings()
         ms = max([self.margins.ms, *self._joint_ms.values()])
-        return f"<LoopDesign: {self._values()}, cost {self.cost:.4g}, Ms {ms:.3g}{count}>"
+        return f"<LoopDesign: {self._values()}, cost {self.cost:.4g}, Ms {ms:.3g}{count_of(self.warnings)}>"

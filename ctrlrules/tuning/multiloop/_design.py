@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._support import Array, Finding, as_findings, wrapped
+from ..._support import Array, Finding, as_findings, count_of, wrapped
 from ...analysis import LoopMargins, loop_margins
 from ...loops import PID, Loop, pid_loop
 from ...simulation import WorkLimitError, indices
@@ -96,8 +96,7 @@ class MultiloopDesign(BaseDesign):
         return "\n".join(lines + [wrapped(f"warning: {warning}") for warning in self.warnings])
 
     def __repr__(self) -> str:
-        count = self._count_of_warnings()
-        return f"<MultiloopDesign {self.rule}: {self.controllers}, Ms {self.margins.ms:.3g}{count}>"
+        return f"<MultiloopDesign {self.rule}: {self.controllers}, Ms {self.margins.ms:.3g}{count_of(self.warnings)}>"
 
 
 def summed_iae(loop: Loop, source: str, steps: Iterable[float], scales: Iterable[float]) -> float:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..._support import Array, Finding, Refusal, preformatted, wrapped
+from ..._support import Array, Finding, Refusal, count_of, preformatted, wrapped
 from ...identification import MatrixFit
 from ._plant import Plant
 from ._steady import SteadyGains
@@ -74,8 +74,7 @@ class Pairing:
 
     def __repr__(self) -> str:
         pairs = ", ".join(f"{output} by {source}" for output, source in self.names)
-        count = f", {len(self.warnings)} warning(s)" if self.warnings else ""
-        return f"<Pairing {pairs}{'' if self.safe else ', NOT SAFE'}{count}>"
+        return f"<Pairing {pairs}{'' if self.safe else ', NOT SAFE'}{count_of(self.warnings)}>"
 
     def _repr_html_(self) -> str:
         return preformatted(self)

@@ -144,7 +144,9 @@ def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[Finding]:
         return []
     brief = process.brief
     likeliest = process.likeliest
-    sure = RobustSearch(brief, [MsConstraint(likeliest, np.array([ms]))]).best(derivative=bool(pid.kd))
+    sure = RobustSearch(brief, [MsConstraint(likeliest, np.array([ms]))]).best(
+        derivative=bool(pid.kd)
+    )
     factor = float(likeliest.load_iae(likeliest.controller(pid))) / sure.load_iae
     if factor < _COSTLY_DOUBT:
         return []
