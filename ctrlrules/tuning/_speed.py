@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 from ..loops import PID
@@ -25,76 +26,52 @@ _TOLERANCE = _INSIDE / 10
 _CLOSE_ENOUGH = _INSIDE / 2
 
 
-def _crossing(spare: MarginResidual, start: float, accuracy: float) -> float | None:
-    """A zero of `spare`. Where there is room at `start`, smaller values are tried first."""
-    for direction in (-1, 1) if spare(start) > 0 else (1, -1):
+def _crossing(residual: MarginResidual, start: float, accuracy: float) -> float | None:
+    """Return a zero of the residual. Smaller values come first if Ms is low at `start`."""
+    for direction in (-1, 1) if residual(start) > 0 else (1, -1):
         values = [start + direction * count * math.log(2) for count in range(_DOUBLINGS + 1)]
         for before, there in itertools.pairwise(values):
-            if spare(before) * spare(there) <= 0:
-                root = spare.zero_between(min(before, there), max(before, there), _TOLERANCE)
-                if root is not None and abs(spare(root)) < accuracy:  # else it is a jump
+            if residual(before) * residual(there) <= 0:
+                root = residual.zero_between(min(before, there), max(before, there), _TOLERANCE)
+                if root is not None and abs(residual(root)) < accuracy:  # else it is a jump
                     return root
     return None
-
-
-class _Speeds:
-    """A rule's designs, by the logarithm of its speed parameter. Each trial gets a `new_task`.
-
-    They are judged by 1/Ms, which goes to zero continuously at the edge of stability.
-    """
-
-    def __init__(self, new_task: Callable[[], Task], name: str, options: dict[str, Any]) -> None:
-        self._new_task, self._name, self._options = new_task, name, options
-        self._designs: dict[float, tuple[Task, PID | None]] = {}
-        self._estimates: dict[float, float | None] = {}
-        self._exact: dict[float, float] = {}
-
-    def _design(self, log_value: float) -> tuple[Task, PID | None]:
-        if log_value not in self._designs:
-            task, pid = self._new_task(), None
-            with suppress(NotApplicableError):
-                pid = run_formula(task, {**self._options, self._name: math.exp(log_value)})
-            self._designs[log_value] = task, pid
-        return self._designs[log_value]
-
-    def estimate(self, log_value: float) -> float | None:
-        task, pid = self._design(log_value)
-        found = None if pid is None or task.observer else task.process.trials.inverse_ms(pid)
-        self._estimates[log_value] = found
-        return found
-
-    def exact(self, log_value: float) -> float:
-        """0 if the formula gives no controller, or one that is not known to be stable."""
-        if log_value not in self._exact:
-            (task, pid), found = self._design(log_value), None
-            if pid is not None and task.observer:
-                found = task.process.trials.stable_margins(loop_of(task, pid))
-            elif pid is not None:
-                doubtful = not self._estimates.get(log_value)
-                found = task.process.trials.stable_margins(pid * task.plant, doubtful)
-            self._exact[log_value] = 1 / found.ms if found else 0.0
-        return self._exact[log_value]
-
-    def reached(self) -> list[float]:
-        """The Ms of stable trials, among them the least and the largest."""
-        by_size = sorted((size, value) for value, size in self._estimates.items() if size)
-        for _, value in by_size[:1] + by_size[-1:]:
-            self.exact(value)
-        return [1 / size for size in self._exact.values() if size]
 
 
 def solve_speed(
     new_task: Callable[[], Task], name: str, options: dict[str, Any], ms: float
 ) -> float:
-    """The value of the option `name` at which Ms is `ms`."""
-    speeds, aim = _Speeds(new_task, name, options), (1 + _INSIDE) / ms
+    """Return the value of the option `name` at which Ms is `ms`. Each trial gets a `new_task`.
 
-    def estimated_spare(log_value: float) -> float | None:
-        found = speeds.estimate(log_value)
-        return None if found is None else found - aim
+    Trials are judged by 1/Ms, which goes to zero continuously at the edge of stability.
+    """
+    aim, estimates, reached = (1 + _INSIDE) / ms, dict[float, float](), list[float]()
 
-    def spare(log_value: float) -> float:
-        return speeds.exact(log_value) - aim
+    @cache
+    def design(log_value: float) -> tuple[Task, PID | None]:
+        task = new_task()
+        with suppress(NotApplicableError):
+            return task, run_formula(task, {**options, name: math.exp(log_value)})
+        return task, None
+
+    def estimate(log_value: float) -> float | None:
+        task, pid = design(log_value)
+        if pid is None or task.observer or (found := task.process.trials.inverse_ms(pid)) is None:
+            return None
+        estimates[log_value] = found
+        return found - aim
+
+    @cache
+    def exact(log_value: float) -> float:
+        (task, pid), found = design(log_value), None
+        if pid is not None and task.observer:
+            found = task.process.trials.stable_margins(loop_of(task, pid))
+        elif pid is not None:
+            doubtful = not estimates.get(log_value)
+            found = task.process.trials.stable_margins(pid * task.plant, doubtful)
+        if found:
+            reached.append(found.ms)
+        return (1 / found.ms if found else 0.0) - aim
 
     task, refusal = new_task(), None
     try:
@@ -102,11 +79,12 @@ def solve_speed(
     except NotApplicableError as error:
         refusal = error  # the default speed may fail where another serves
     default = task.parameters.get(name) or (task.used and task.used.lag) or 1.0
-    miss = MarginResidual(estimated_spare, spare, _CLOSE_ENOUGH / ms)
-    root = _crossing(miss, math.log(default), _INSIDE / ms)
-    if root is not None:
+    residual = MarginResidual(estimate, exact, _CLOSE_ENOUGH / ms)
+    if (root := _crossing(residual, math.log(default), _INSIDE / ms)) is not None:
         return math.exp(root)
-    reached = speeds.reached()
+    by_size = sorted((size, value) for value, size in estimates.items() if size)
+    for _, value in by_size[:1] + by_size[-1:]:  # so that the least and the largest Ms are exact
+        exact(value)
     if refusal and not reached:
         raise refusal
     span = f"it reaches {min(reached):.3g} to {max(reached):.3g}" if reached else "none is stable"

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, activity, check
+from .._support import Array, Refusal, activity, check
 from ._arguments import CONTROLLERS, check_ms
 from ._catalogue import BY_NAME
 from ._design import Design
@@ -119,18 +119,12 @@ def tradeoff(
     designs = {limit: each for limit, each in found.items() if isinstance(each, Design)}
     if not designs:
         raise InfeasibleError(found[limits[-1]])
-    rules = []
+    # I-PD and PID differ only for set points, so they share one curve.
+    rules, alike = [], ("pi",) if controller == "pi" else ("pid", "ipd")
     for rule in BY_NAME.values():
-        # I-PD and PID differ only for set points, so they share one curve.
-        kinds = [
-            kind
-            for kind in rule.controllers
-            if kind != "pd" and (kind == "pi") == (controller == "pi")
-        ]
-        with suppress(ValueError):
-            rules += [
-                apply(process, rule, kind, filter_ratio or 0.0, None, {}) for kind in kinds[:1]
-            ]
+        kinds = [kind for kind in rule.controllers if kind in alike]
+        with suppress(Refusal):
+            rules += [apply(process, rule, k, filter_ratio or 0.0, None, {}) for k in kinds[:1]]
     return TradeOff(
         np.array(list(designs)),
         np.array([design.load_iae for design in designs.values()]),

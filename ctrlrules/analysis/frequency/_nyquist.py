@@ -43,7 +43,7 @@ _LEAST_CURVATURE, _DEEPEST_DIP = 1e-100, 0.01
 class OpenLoopPoles(NamedTuple):
     """All that the Nyquist criterion needs to know of the poles of a loop gain."""
 
-    unstable: int = 0
+    unstable: float = 0  # a delay in the denominator can make infinitely many
     integrators: int = 0
     undamped: ArrayLike = ()  # the frequency of each pair on the imaginary axis
 

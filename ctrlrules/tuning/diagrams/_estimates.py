@@ -12,9 +12,10 @@ import numpy as np
 
 from ..._support import TINY, Array
 from ...analysis import NyquistGrid, frequency_response
-from ..optimal._slack import INSIDE, RINGING_MS, Limits, estimated_slacks, slack_of
+from ..optimal._limits import INSIDE, RINGING_MS, Limits, estimated_slacks, slack_of
 from ..variation._delay_error import frequencies, worst_turn
-from ._problem import Key, LoopCandidate, unless_refused
+from ._breaks import Break
+from ._problem import OUT_OF_REACH, Key, LoopCandidate
 
 # Above the last frequency where |L| is this large, the grid keeps only one point in so many.
 _NEGLIGIBLE, _THINNED = 0.02, 10
@@ -38,18 +39,25 @@ def _grid_for(loop_gain: Any, crossovers: list[float]) -> NyquistGrid:
     return NyquistGrid(omega[(places <= places[matters].max(initial=0)) | (places % _THINNED == 0)])
 
 
-def _slacks_of_matrix(grid: NyquistGrid, sensitivity: Array, limits: Limits) -> dict[str, Array]:
-    closed = {"ms": sensitivity, "mt": np.eye(sensitivity.shape[-1]) - sensitivity}
-    return {
-        name: limits[name] * grid.band_minima(1 / (np.linalg.norm(each, 2, (1, 2)) + TINY)) - 1
-        for name, each in closed.items()
-        if name in limits
-    }
-
-
-def _slacks_over_delays(
-    grid: NyquistGrid, loop_gain: Array, added: tuple[float, float], limits: Limits
-) -> dict[str, Array]:
+def _at_break(
+    grid: NyquistGrid,
+    values: Array,
+    place: Break,
+    added: tuple[float, float] | None,
+    limits: Limits,
+) -> tuple[Array, dict[str, Array]]:
+    """Return S and the slacks, from the loop gain's values and the delays that may be added."""
+    if not place.has_margins:
+        identity = np.eye(values.shape[-1])
+        sensitivity = np.linalg.inv(identity + values)
+        return sensitivity, {
+            name: limits[name] * grid.band_minima(1 / (np.linalg.norm(each, 2, (1, 2)) + TINY)) - 1
+            for name, each in (("ms", sensitivity), ("mt", identity - sensitivity))
+            if name in limits
+        }
+    loop_gain = values.ravel()
+    if added is None:
+        return 1 / (1 + loop_gain), estimated_slacks(grid, loop_gain, limits)
     delays, is_negative = worst_turn(loop_gain, grid.omega, added)
     worst, *ends = (loop_gain * np.exp(-1j * grid.omega * each) for each in (delays, *added))
     found = estimated_slacks(grid, worst, {k: v for k, v in limits.items() if k in ("ms", "mt")})
@@ -60,7 +68,7 @@ def _slacks_over_delays(
         sizes = np.abs(loop_gain[is_negative])
         between = 1 - limits["gain_margin"] * sizes[sizes < 1].max(initial=0)
         found["gain_margin"] = np.append(found["gain_margin"], between)
-    return found
+    return 1 / (1 + loop_gain), found
 
 
 class _Estimate(NamedTuple):
@@ -75,9 +83,7 @@ class Estimates:
         assert origin.loop_gains is not None
         self._grids = [_grid_for(gain, origin.crossovers) for gain in origin.loop_gains]
         self._with_responses = not origin.rings
-        self._estimate = cache(
-            lambda trial: unless_refused(lambda: self._new_estimate(trial), None)
-        )
+        self._estimate = cache(self._new_estimate)
         self._reserves: dict[Key, float] = {}
         self._size = 1
         self.calibrate(origin, INSIDE)
@@ -117,21 +123,16 @@ class Estimates:
     def _new_estimate(self, trial: LoopCandidate) -> _Estimate | None:
         if trial.loop_gains is None:
             return None
-        limits = trial.problem.all_limits
-        parts: list[Array] = [np.zeros(0)]
-        slacks: dict[Key, Array] = {}
+        limits, parts, slacks = trial.problem.all_limits, [np.zeros(0)], dict[Key, Array]()
         for number, (grid, gain) in enumerate(zip(self._grids, trial.loop_gains, strict=True)):
-            values = _response(gain, grid.omega)
-            if trial.problem.breaks[number][1].has_margins:
-                parts.append(1 / (1 + values.ravel()))
-                if added := trial.added_delays[number]:
-                    found = _slacks_over_delays(grid, values.ravel(), added, limits)
-                else:
-                    found = estimated_slacks(grid, values.ravel(), limits)
-            else:
-                sensitivity = np.linalg.inv(np.eye(values.shape[-1]) + values)
-                parts.append(sensitivity.ravel())
-                found = _slacks_of_matrix(grid, sensitivity, limits)
+            place, added = trial.problem.breaks[number][1], trial.added_delays[number]
+            try:
+                sensitivity, found = _at_break(
+                    grid, _response(gain, grid.omega), place, added, limits
+                )
+            except OUT_OF_REACH:
+                return None
+            parts.append(sensitivity.ravel())
             slacks |= {(name, number): slack for name, slack in found.items()}
         estimate = _Estimate(slacks, np.concatenate(parts))
         if self._with_responses:

@@ -1,13 +1,13 @@
 """`optimize_loop`: the best parameters of any block diagram, within limits on its robustness."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._support import Finding, Refusal, activity, as_findings, check
+from ..._support import Finding, Refusal, activity, check
 from ...analysis import margins, why_not_stable
 from ...loops import Loop, law_of, plant_of
 from ...systems import DelaySystem, Ratio, exact
@@ -93,8 +93,7 @@ def _require_signals(problem: LoopProblem, loops: Sequence[Loop]) -> None:
             roles.require(loop, "yr", "overshoot")
         if "noise_gain" in problem.limits:
             roles.require(loop, "un", "noise_gain")
-            gains = roles.noise_gains(loop)
-            if math.inf in gains:
+            if math.inf in roles.noise_gains(loop):
                 raise ValueError("an ideal derivative has an infinite noise gain; give it a filter")
 
 
@@ -119,8 +118,7 @@ def _refusal(closest: LoopCandidate) -> Refusal:
             "a slower one"
         )
     if closest.violation > 0:
-        remedy = ", or try another start"
-        return limits_missed("loop", closest.worst, problem.all_limits, remedy)
+        return limits_missed("loop", closest.worst, problem.all_limits, ", or try another start")
     for response in problem.responses:
         for name, _, error in problem.roles.errors(closest.loops[0], response):
             if reason := why_infinite(error, problem.horizon):
@@ -129,7 +127,7 @@ def _refusal(closest: LoopCandidate) -> Refusal:
     return Refusal("the cost overflows; rescale the diagram's units", code="overflow")
 
 
-def _design(best: LoopCandidate, warnings: Sequence[Finding]) -> LoopDesign:
+def _design(best: LoopCandidate, warnings: Iterable[Finding]) -> LoopDesign:
     problem = best.problem
     rows = zip(problem.breaks, best.figures or (), strict=True)
     first = {place: figures for (index, place), figures in rows if not index}
@@ -146,7 +144,7 @@ def _design(best: LoopCandidate, warnings: Sequence[Finding]) -> LoopDesign:
         ReadOnly(singles),
         ReadOnly(problem.limits),
         ReadOnly(worst),
-        as_findings(warnings),
+        tuple(warnings),
         problem.roles,
         tuple(first),
         ReadOnly({str(k): each.values["ms"] for k, each in first.items() if not k.has_margins}),
@@ -246,15 +244,8 @@ def optimize_loop(
     start, bounds = _checked_start(start), {} if bounds is None else bounds
     objective = check.keyword(objective, "objective", (*INDICES, "ki"))
     response = check.keyword(response, "response", RESPONSES)
-    limits = checked_limits(
-        ms,
-        mt=mt,
-        gain_margin=gain_margin,
-        phase_margin=phase_margin,
-        delay_margin=delay_margin,
-        noise_gain=noise_gain,
-        overshoot=overshoot,
-    )
+    lower = {"gain_margin": gain_margin, "phase_margin": phase_margin, "delay_margin": delay_margin}
+    limits = checked_limits(ms, mt=mt, **lower, noise_gain=noise_gain, overshoot=overshoot)
     ranges, loops = _checked_bounds(bounds, start), loops_of(build(**start))
     roles = Roles.of(loops[0], signals, output_scales, input_scales)
     breaks = [within_reach(loop, breaks_of(loop, break_at, roles.outputs)) for loop in loops]
@@ -277,4 +268,4 @@ def optimize_loop(
         best = search.best()
     if best.violation > 0 or math.isinf(best.cost):
         raise _refusal(best)
-    return _design(best, list(loop_warnings(best, bounds, search.converged)))
+    return _design(best, loop_warnings(best, bounds, search.converged))

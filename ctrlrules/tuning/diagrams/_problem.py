@@ -1,26 +1,23 @@
 """The problem of `optimize_loop`, and its exact cost and limits at one set of parameters."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
-from ..._support import Array
+from ..._support import NO_ANSWER, Array
 from ...analysis import TooManyTurnsError, is_stable
 from ...loops import Loop, law_of, loop_around, plant_of
 from ...systems import DelaySystem, exact
-from ..optimal._limits import worst_of
-from ..optimal._slack import RINGING_MS, slack_of
+from ..optimal._limits import RINGING_MS, slack_of, worst_of
 from ..variation._delay_error import DelayError
 from ._breaks import Break, Figures, added_delay, figures_of, loop_gain_at
 from ._roles import Roles
 
-_Result = TypeVar("_Result")
-# What `build` raises for values that make no sense, and the analysis for loops beyond its reach.
-REFUSALS = (ValueError, ArithmeticError)
+# How the analysis of a loop beyond its reach fails.
+OUT_OF_REACH = (*NO_ANSWER, ArithmeticError)
 # Each sweep that runs out of frequencies takes seconds. After a few, the diagram is the cause.
 _MOST_LOST_SWEEPS = 3
 # A limit's name, and the number of the break that it is measured at; None if it is at none.
@@ -82,13 +79,6 @@ class LoopProblem:
         return [value for each in loops for value in self.roles.overshoots(each)]
 
 
-def unless_refused(function: Callable[[], _Result], instead: _Result) -> _Result:
-    try:
-        return function()
-    except REFUSALS:
-        return instead
-
-
 class LoopCandidate:
     """One set of parameters. Each figure is exact, and is computed when it is first asked for."""
 
@@ -99,21 +89,21 @@ class LoopCandidate:
     @cached_property
     def loops(self) -> list[Loop]:
         """Empty if `build` refuses the parameters."""
-        built: list[Any] = unless_refused(lambda: [self.problem.build(**self.parameters)], [])
-        return loops_of(built[0]) if built else []
+        try:
+            built = self.problem.build(**self.parameters)
+        except (ValueError, ArithmeticError):  # as `optimize_loop` allows it to
+            return []
+        return loops_of(built)
 
     @cached_property
     def loop_gains(self) -> list[Any] | None:
-        """At each break; None unless every loop is stable."""
+        """The loop gain at each break; None unless every loop is stable."""
         if self.loops and len(self.loops) != self.problem.count:
             raise TypeError("build must return the same number of loops for all parameters")
-
-        def opened() -> list[Any] | None:
-            if not (self.loops and all(map(is_stable, self.loops))):
-                return None
-            return [loop_gain_at(self.loops[index], place) for index, place in self.problem.breaks]
-
-        return unless_refused(opened, None)
+        with suppress(*OUT_OF_REACH):
+            if self.loops and all(map(is_stable, self.loops)):
+                return [loop_gain_at(self.loops[k], place) for k, place in self.problem.breaks]
+        return None
 
     @cached_property
     def added_delays(self) -> list[tuple[float, float] | None]:
@@ -122,23 +112,19 @@ class LoopCandidate:
 
     @cached_property
     def cost(self) -> float:
-        """For stable loops; inf if it cannot be simulated."""
-        return unless_refused(lambda: self.problem.cost(self.loops[0]), math.inf)
+        """The cost of a stable loop; inf if it cannot be simulated."""
+        with suppress(*OUT_OF_REACH):
+            return self.problem.cost(self.loops[0])
+        return math.inf
 
     @cached_property
     def of_responses(self) -> dict[str, list[float]] | None:
         """The limited quantities that are no margins; None if they cannot be simulated."""
-        problem = self.problem
-        kinds = {"noise_gain": problem.roles.noise_gains, "overshoot": problem.overshoots}
-
-        def measured() -> dict[str, list[float]] | None:
-            return {
-                name: [value for loop in self.loops for value in measure(loop)]
-                for name, measure in kinds.items()
-                if name in problem.limits
-            }
-
-        return unless_refused(measured, None)
+        kinds = {"noise_gain": self.problem.roles.noise_gains, "overshoot": self.problem.overshoots}
+        limited = [name for name in kinds if name in self.problem.limits]
+        with suppress(*OUT_OF_REACH):
+            return {name: [v for loop in self.loops for v in kinds[name](loop)] for name in limited}
+        return None
 
     @cached_property
     def figures(self) -> list[Figures] | None:
@@ -149,7 +135,7 @@ class LoopCandidate:
         rows = zip(self.loop_gains, self.problem.breaks, self.added_delays, strict=True)
         try:
             found = [figures_of(gain, place, added, with_mt) for gain, (_, place), added in rows]
-        except REFUSALS as refusal:
+        except OUT_OF_REACH as refusal:
             if isinstance(refusal, TooManyTurnsError):
                 self.problem.count_lost(refusal)
             return None

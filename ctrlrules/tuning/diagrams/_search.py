@@ -23,8 +23,7 @@ from ..._support import (
     silenced,
 )
 from ...loops import whole_network
-from ..optimal._limits import UnboundedError
-from ..optimal._slack import INSIDE
+from ..optimal._limits import INSIDE, UnboundedError
 from ._neighbourhood import Neighbourhood
 from ._problem import LoopCandidate, LoopProblem
 

@@ -11,7 +11,7 @@ from .._base_design import FRAGILE_MS
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
 from ._breaks import every_break, figures_of, loop_gain_at
 from ._neighbourhood import Neighbourhood
-from ._problem import REFUSALS, LoopCandidate
+from ._problem import OUT_OF_REACH, LoopCandidate
 
 # A parameter is not settled if a change of its log by this moves the cost, and the slack within the
 # limits, by less than this share.
@@ -45,7 +45,7 @@ def _of_robustness(best: LoopCandidate) -> Iterator[Finding]:
     loop, limited = best.loops[0], [place.signals for index, place in problem.breaks if not index]
     for place in every_break(loop, problem.roles.outputs):
         if place.signals not in limited:
-            with suppress(*REFUSALS):
+            with suppress(*OUT_OF_REACH):
                 found = figures_of(loop_gain_at(loop, place), place._replace(has_margins=False))
                 if found and found.values["ms"] > max(FRAGILE_MS, problem.limits.get("ms", 0)):
                     yield Finding(
@@ -60,7 +60,7 @@ def _of_prediction(best: LoopCandidate) -> Iterator[Finding]:
     loop = best.loops[0]
     if best.problem.delay_error or not isinstance(law_of(loop), Predictor | InternalModel):
         return
-    with suppress(*REFUSALS):
+    with suppress(*OUT_OF_REACH):
         usual = DelayError.usual(exact(plant_of(loop)))
         if usual and (worst := usual.worst_ms(loop)) > FRAGILE_MS:
             fate = f"Ms is up to {worst:.3g}" if worst < math.inf else "the loop can be UNSTABLE"

@@ -11,6 +11,7 @@ With W = det(I + G C) - 1, F is raised from 1 until the peak of |W / (1 + W)| is
 That peak can be low for an unstable loop too, so stability is a condition of its own.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..._support import Array, Finding, Refusal
 from ...analysis import Ultimate, is_stable, ultimate
 from ...loops import PID, pid_loop
 from ...systems import DelaySystem
-from ._design import MultiloopDesign, checked, design_of
+from ._design import MultiloopDesign, design_of, exact_margins
 from ._grid import FINE, MatrixOnGrid, quarter_turns, return_difference
 from ._plant import Plant, Scales, element_name
 from ._warnings import require_tunable
@@ -41,7 +42,7 @@ def _ultimate_points(plant: Plant) -> list[Ultimate]:
     for loop, element in enumerate(plant.diagonal):
         try:
             points.append(ultimate(DelaySystem(element)))
-        except ValueError as error:
+        except Refusal as error:
             raise Refusal(
                 f"blt needs the ultimate point of each paired element, unlike optimize. For "
                 f"{element_name(loop, loop)} alone, {error}",
@@ -122,17 +123,14 @@ def blt(system: Any, input_scales: Any = None, output_scales: Any = None) -> Mul
     require_tunable(plant, "blt", MOST_LOOPS)
     loops, limit = _Detuning(plant), f"{_DB_PER_LOOP * plant.size:g} dB"
     factor = _least_factor(loops)
-    verdict = None if factor is None else checked(plant, loops.controllers(factor), scales)
-    if factor is None or verdict is None or not verdict[1].stable:
+    if not (factor and (margins := exact_margins(plant, loops.controllers(factor), scales)).stable):
         raise Refusal(
             f"blt found no detuning from 1 to {_FACTORS[-1]:.0f} that makes the loops stable with "
             f"a log modulus of at most {limit}; see pairing, or use optimize",
             code="infeasible",
         )
-    notes = []
+    design, notes = design_of("blt", plant, loops.controllers(factor), margins, scales), plant.notes
     if factor == 1:
         text = f"the Ziegler-Nichols settings are under {limit}, so they were not detuned"
-        notes.append(Finding(text, "at-bound", "note"))
-    return design_of(
-        "blt", plant, loops.controllers(factor), verdict, scales, {"detuning": factor}, notes
-    )
+        notes = [Finding(text, "at-bound", "note"), *notes]
+    return replace(design, warnings=(*design.warnings, *notes), parameters={"detuning": factor})

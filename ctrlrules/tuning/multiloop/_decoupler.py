@@ -20,15 +20,20 @@ _ZERO = Ratio(0.0)
 _OTHERWISE = 'pair the signals in another way, or use kind="static"'
 
 
+class _UnrealizableError(Refusal):
+    """The decoupler would not be causal, proper and stable."""
+
+    code = "unrealizable"
+
+
 def _static(plant: Plant) -> DelayMatrix:
     steady = plant.steady
     highest = steady.orders.max(axis=1, keepdims=True)
     gains = np.where(steady.orders == highest, steady.leading, 0.0)
     if highest.min() < 0 or is_singular(gains):
-        raise Refusal(
+        raise _UnrealizableError(
             "no constant matrix decouples this plant, since an input ramps several outputs and "
-            "the others cannot stop them; close a loop on that input first, or pair without one",
-            code="unrealizable",
+            "the others cannot stop them; close a loop on that input first, or pair without one"
         )
     return matrix(np.linalg.inv(gains) + 0.0)
 
@@ -52,25 +57,22 @@ def _buildable(grid: Grid, name_of: Callable[[int, int], str]) -> DelayMatrix:
     for i, j in np.ndindex(len(grid), len(grid)):
         ratio, subject = grid[i][j].reduced(), f"the decoupler's element {name_of(i, j)}"
         if ratio.delay < 0:
-            raise Refusal(
+            raise _UnrealizableError(
                 f"{subject} is not causal: it would have to act {-ratio.delay:g} time units before "
-                f"its input moves. {_delay_remedy(grid)}",
-                code="unrealizable",
+                f"its input moves. {_delay_remedy(grid)}"
             )
         if ratio.relative_degree < 0:
-            raise Refusal(
+            raise _UnrealizableError(
                 f"{subject} is not proper: it has {-ratio.relative_degree} more zero(s) than "
                 f"poles. Put as many short lags on input {j + 1} and decouple that plant; or "
-                f"{_OTHERWISE}",
-                code="unrealizable",
+                f"{_OTHERWISE}"
             )
         if not count_roots(ratio.den).stable:
             ratio = exact(minreal(DelaySystem(ratio)))
             if reason := why_not_stable(DelaySystem(ratio)):
-                raise Refusal(
+                raise _UnrealizableError(
                     f"{subject} is not stable: {reason}. Its poles are the zeros of its divisor, "
-                    f"and the poles that its divisor lacks; {_OTHERWISE}",
-                    code="unrealizable",
+                    f"and the poles that its divisor lacks; {_OTHERWISE}"
                 )
         rows[i].append(DelaySystem(ratio))
     return matrix(rows)
@@ -102,10 +104,9 @@ def _simplified(plant: Plant) -> DelayMatrix:
     cofactors, each = _cofactors(plant.elements), range(plant.size)
     for j in each:
         if cofactors[j][j].is_zero:
-            raise Refusal(
+            raise _UnrealizableError(
                 f"the plant without loop {j + 1} is singular, and the decoupler would divide by "
-                f"its determinant; {_OTHERWISE}",
-                code="unrealizable",
+                f"its determinant; {_OTHERWISE}"
             )
 
     def name_of(i: int, j: int) -> str:
@@ -123,10 +124,9 @@ def _inverted(plant: Plant) -> DelayMatrix:
     plant.require_regular()
     for i, own in enumerate(plant.diagonal):
         if own.is_zero:
-            raise Refusal(
+            raise _UnrealizableError(
                 f"{element_name(i, i)} is zero, and the decoupler would divide by it; reorder the "
-                "inputs, as pairing(G).plant does",
-                code="unrealizable",
+                "inputs, as pairing(G).plant does"
             )
     grid = [
         [_ZERO if i == j else each / row[i] for j, each in enumerate(row)]
@@ -136,17 +136,15 @@ def _inverted(plant: Plant) -> DelayMatrix:
     try:
         closed = feedback(matrix(np.eye(plant.size)), cross)
     except ValueError as error:
-        raise Refusal(
+        raise _UnrealizableError(
             "the inverted decoupler is not proper: its elements form a singular algebraic loop, "
-            'since the plant is singular at high frequency. Use kind="simplified" or "static"',
-            code="unrealizable",
+            'since the plant is singular at high frequency. Use kind="simplified" or "static"'
         ) from error
     if reason := why_not_stable(closed):
-        raise Refusal(
+        raise _UnrealizableError(
             f"the inverted decoupler is not stable, although each element is: {reason}. Its poles "
             "are the zeros of det G, which G * D would hide while the inputs run away. Use "
-            f'kind="simplified"; or {_OTHERWISE}',
-            code="unrealizable",
+            f'kind="simplified"; or {_OTHERWISE}'
         )
     return matrix(closed)
 

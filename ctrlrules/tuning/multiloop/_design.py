@@ -1,14 +1,14 @@
 """`MultiloopDesign`: one controller for each loop, with the verdict on the exact plant."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._support import Array, Finding, as_findings, count_of, wrapped
+from ..._support import Finding, count_of, wrapped
 from ...analysis import LoopMargins, loop_margins
 from ...loops import PID, Loop, pid_loop
 from ...simulation import WorkLimitError, indices
@@ -52,7 +52,11 @@ class MultiloopDesign(BaseDesign):
     output_scales: tuple[float, ...]
 
     def _iae(self, source: str, steps: Sequence[float]) -> float:
-        return summed_iae(self.loop, source, steps, self.output_scales)
+        try:
+            each = np.asarray(indices(self.loop["e", source]).iae)
+        except WorkLimitError:
+            return math.nan
+        return float(1 / np.array(self.output_scales) @ each @ np.array(steps))
 
     @cached_property
     def load_iae(self) -> float:
@@ -99,40 +103,16 @@ class MultiloopDesign(BaseDesign):
         return f"<MultiloopDesign {self.rule}: {self.controllers}, Ms {self.margins.ms:.3g}{count_of(self.warnings)}>"
 
 
-def summed_iae(loop: Loop, source: str, steps: Iterable[float], scales: Iterable[float]) -> float:
-    try:
-        each: Array = np.asarray(indices(loop["e", source]).iae)
-    except WorkLimitError:
-        return math.nan
-    return float(1 / np.array(scales) @ each @ np.array(steps))
-
-
-def checked(plant: Plant, controllers: list[PID], scales: Scales) -> tuple[Loop, LoopMargins]:
+def exact_margins(plant: Plant, controllers: list[PID], scales: Scales) -> LoopMargins:
     loop = pid_loop(plant.system, controllers)
-    return loop, loop_margins(loop, input_scales=scales.inputs, output_scales=scales.outputs)
+    return loop_margins(loop, input_scales=scales.inputs, output_scales=scales.outputs)
 
 
 def design_of(
-    rule: str,
-    plant: Plant,
-    controllers: list[PID],
-    verdict: tuple[Loop, LoopMargins],
-    scales: Scales,
-    parameters: Mapping[str, float],
-    cautions: Iterable[Finding],
+    rule: str, plant: Plant, controllers: list[PID], margins: LoopMargins, scales: Scales
 ) -> MultiloopDesign:
-    """`verdict` is from `checked`, and is stable."""
-    loop, margins = verdict
-    warnings = (*of_integrity(plant, controllers), *of_robustness(margins), *cautions, *plant.notes)
-    inputs, outputs = tuple(scales.inputs.tolist()), tuple(scales.outputs.tolist())
-    return MultiloopDesign(
-        rule,
-        controllers,
-        plant.system,
-        loop,
-        margins,
-        as_findings(warnings),
-        parameters,
-        inputs,
-        outputs,
-    )
+    """Return the design of stable loops, with the findings about those, and no parameters yet."""
+    warnings = (*of_integrity(plant, controllers), *of_robustness(margins))
+    loop = pid_loop(plant.system, controllers)
+    sizes = (tuple(each.tolist()) for each in scales)
+    return MultiloopDesign(rule, controllers, plant.system, loop, margins, warnings, {}, *sizes)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._support import Array, Refusal
 from ...analysis import LogResponse, NyquistGrid, half_turns
-from ...systems import Ratio, S
+from ...systems import S
 from ._plant import Plant
 
 # The grid reaches this far below the slowest loop, which allows for detuning it, and this far
@@ -32,14 +32,9 @@ class Spacing(NamedTuple):
 COARSE, FINE = Spacing(0.1, 0.9), Spacing(0.035, 0.4)
 
 
-def corners_of(elements: Sequence[Ratio]) -> list[float]:
-    """The lowest and the highest corner of each element that has any."""
-    shaped = [each for each in elements if each.delay or {*each.num, *each.den} - {S}]
-    return [corner for each in shaped for corner in LogResponse(each).corners()]
-
-
 def _frequencies(plant: Plant, crossovers: Sequence[float], spacing: Spacing) -> Array:
-    corners = corners_of(plant.nonzero)
+    shaped = [each for each in plant.nonzero if each.delay or {*each.num, *each.den} - {S}]
+    corners = [corner for each in shaped for corner in LogResponse(each).corners()]
     low = min([min(crossovers) / _BELOW, *(corner / _BEYOND_CORNERS for corner in corners)])
     high = max([max(crossovers) * _ABOVE, *(corner * _BEYOND_CORNERS for corner in corners)])
     delays = sorted({each.longest_delay for each in plant.nonzero} - {0.0})

@@ -13,12 +13,11 @@ import numpy as np
 
 from ..._support import Array, Finding, Refusal, check, minimize
 from ...analysis import LoopMargins, count_roots_off_origin
-from ...loops import Loop
-from ._design import MultiloopDesign, checked, design_of, summed_iae
-from ._estimates import Estimates, MultiloopCandidate
+from ..optimal._limits import InfeasibleError
+from ._design import MultiloopDesign, design_of, exact_margins
 from ._grid import COARSE, FINE
 from ._plant import Plant, Scales, element_name
-from ._problem import MultiloopProblem
+from ._problem import Estimates, MultiloopCandidate, MultiloopProblem
 from ._search import MultiloopSearch
 from ._starts import SingleLoopTunings, loops_alone, starting_gains
 from ._warnings import require_tunable
@@ -42,17 +41,11 @@ _NEARLY_INTEGRAL = 0.03
 _LOPSIDED = 5.0
 
 
-class NotFoundError(Refusal):
-    """The search ended outside the limit, or on no stable loop."""
-
-    code = "infeasible"
-
-
 class _Optimum(NamedTuple):
     problem: MultiloopProblem
     alone: SingleLoopTunings
     trial: MultiloopCandidate
-    verdict: tuple[Loop, LoopMargins]
+    margins: LoopMargins
 
 
 def _noise_gains(noise_gain: Any, size: int) -> Array:
@@ -100,15 +93,15 @@ def _lopsided(problem: MultiloopProblem, alone: SingleLoopTunings) -> str:
 
 def _not_found(
     problem: MultiloopProblem, alone: SingleLoopTunings, least_ms: float
-) -> NotFoundError:
+) -> InfeasibleError:
     kind = "PID" if problem.filter_ratio else "PI"
     if not math.isfinite(least_ms):
-        return NotFoundError(
+        return InfeasibleError(
             f"no {kind} controllers were found that make all the loops stable together; see "
             "pairing, or stabilise the plant with an inner loop first"
         )
     reason = _lopsided(problem, alone)
-    return NotFoundError(
+    return InfeasibleError(
         f"no {kind} controllers were found with ms <= {problem.ms:g} (the best reached is "
         f"{least_ms:.4g}); relax the limit, or see pairing and decoupler"
         + (f". Here {reason}" if reason else "")
@@ -125,10 +118,9 @@ def _certified(search: MultiloopSearch, alone: SingleLoopTunings, gains: Array) 
         for loop in search.runaways(trial.gains).tolist():
             if not problem.plant.diagonal[loop].delay:
                 raise _unbounded(loop, math.isfinite(problem.noise_gains[loop]))
-        verdict = checked(problem.plant, problem.controllers(trial.gains), problem.scales)
-        margins = verdict[1]
+        margins = exact_margins(problem.plant, problem.controllers(trial.gains), problem.scales)
         if margins.stable and margins.ms <= problem.ms:
-            return _Optimum(problem, alone, trial, verdict)
+            return _Optimum(problem, alone, trial, margins)
         reached = min(reached, margins.ms) if margins.stable else reached
         if not margins.stable or not search.is_feasible(trial):
             break
@@ -147,13 +139,13 @@ def _solve(problem: MultiloopProblem, hints: list[Array]) -> _Optimum:
         raise _not_found(problem, alone, math.inf)
     search = MultiloopSearch(coarse, alone, starts[0])
     fine = Estimates(problem, alone.crossovers, FINE)
-    refusals: list[NotFoundError] = []
+    refusals: list[InfeasibleError] = []
     for trial in minimize(search, map(search.candidate, starts)):
         if refusals and not search.is_feasible(trial):
             break
         try:
             return _certified(MultiloopSearch(fine, alone, starts[0]), alone, trial.gains)
-        except NotFoundError as refusal:
+        except InfeasibleError as refusal:
             refusals.append(refusal)
     raise refusals[0]
 
@@ -170,7 +162,7 @@ def _solve_with_or_without_derivative(problem: MultiloopProblem) -> _Optimum:
     is_allowed = (plain.trial.gains[0] <= problem.most_kp).all()
     try:
         full = _solve(problem, [plain.trial.gains] if is_allowed else [])
-    except NotFoundError:
+    except InfeasibleError:
         return plain
     return full if full.trial.cost < plain.trial.cost - _WORTH_DERIVATIVE else plain
 
@@ -222,14 +214,12 @@ def optimal_loops(
     problem = MultiloopProblem(plant, scales, ms, filter_ratio, noise_gains)
     _require_bounded(problem)
     found = _solve_with_or_without_derivative(problem)
-    loop, margins = found.verdict
-    cost = summed_iae(loop, "d", scales.inputs, scales.outputs)
-    return design_of(
-        "optimal-pid" if filter_ratio else "optimal-pi",
-        plant,
-        found.problem.controllers(found.trial.gains),
-        found.verdict,
-        scales,
-        {"cost": cost, "ms": margins.ms},
-        _cautions(found, cost),
+    rule = "optimal-pid" if filter_ratio else "optimal-pi"
+    design = design_of(
+        rule, plant, found.problem.controllers(found.trial.gains), found.margins, scales
+    )
+    return replace(
+        design,
+        warnings=(*design.warnings, *_cautions(found, design.load_iae), *plant.notes),
+        parameters={"cost": design.load_iae, "ms": found.margins.ms},
     )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..._support import Array, Finding, Refusal, count_of, preformatted, wrapped
+from ..._support import Array, Finding, Refusal, as_findings, count_of, preformatted, wrapped
 from ...identification import MatrixFit
 from ._plant import Plant
 from ._steady import SteadyGains
@@ -62,6 +62,9 @@ class Pairing:
     rga: Array
     names: tuple[tuple[str, str], ...]
     warnings: tuple[Finding, ...]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, warnings=as_findings(state["warnings"]))
 
     def __str__(self) -> str:
         width = max(map(len, ("output", *itertools.chain(*self.names))))

@@ -71,10 +71,9 @@ class Plant:
     def _formulas(self) -> list[list[Ratio]] | None:
         """None for a network that is too large to be multiplied out."""
         each = range(self.size)
-        channels = [[self.system[i, j] for j in each] for i in each]
         try:
-            return [[exact(channel).reduced() for channel in row] for row in channels]
-        except ValueError:
+            return [[exact(self.system[i, j]).reduced() for j in each] for i in each]
+        except Refusal:
             return None
 
     @property

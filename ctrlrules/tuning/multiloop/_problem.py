@@ -1,18 +1,33 @@
-"""The problem that `optimize` solves for a matrix, as functions of the gains.
+"""The problem of `optimize` for a matrix, with estimates of its cost and its peak of S on a grid.
 
 Gains are an array with the rows kp, ki and td, and a column for each loop. They are positive: each
 loop has the sign that its own element asks for.
+
+With P = (I + G C)⁻¹ G, a load step leaves the error E = P / s. A fixed matrix takes that to its
+IAE, so loops whose speeds lie decades apart cost no more than others.
+
+A change dC of the controller gives dP = -P dC P and dS = -P dC S, which are their derivatives.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import TINY, Array
 from ...analysis import controller_sign
 from ...loops import PID
+from ._grid import MatrixOnGrid, Spacing, quarter_turns, return_difference
 from ._plant import Plant, Scales
+
+# The peak in each band of frequencies is a limit of its own, so that two peaks make no corner.
+_BANDS_PER_DECADE = 6
+# The grid misses a slow mode of the loop if S has not fallen under this at its low end.
+_SETTLED = 0.05
+# Around a frequency that is watched, the grid's step is cut into this many.
+_WATCHED_PIECES = 12
 
 
 @dataclass(frozen=True)
@@ -48,3 +63,112 @@ class MultiloopProblem:
     def controller(self, gains: Array, omega: Array) -> Array:
         proportional, integral, _ = self.terms(gains, omega)
         return proportional + integral
+
+
+class Estimates:
+    """The plant on a grid, with its outputs scaled and each loop's sign taken in."""
+
+    def __init__(
+        self, problem: MultiloopProblem, crossovers: Sequence[float], spacing: Spacing
+    ) -> None:
+        grid, scales = MatrixOnGrid(problem.plant, crossovers, spacing), problem.scales
+        self.problem, self.omega, self._share = problem, grid.omega, spacing.share
+        self._factors = np.outer(1 / scales.outputs, scales.outputs * problem.signs)
+        self.smoothed = grid.smoothed * self._factors
+        self.loads = scales.inputs / scales.outputs
+        low, high = self.omega[[0, -1]]
+        count = math.ceil(math.log(high / low) / spacing.share)
+        self.increments = grid.integral_increments(np.geomspace(10 / high, 1 / low, count))
+        self._limit_at(self.omega, grid.response)
+
+    def _limit_at(self, omega: Array, response: Array) -> None:
+        self.limit_omega, self.response = omega, response * self._factors
+        band = np.floor(_BANDS_PER_DECADE * np.log10(omega / omega[0]))
+        self.bands = np.flatnonzero(np.diff(band, prepend=-1))
+
+    def watch(self, frequencies: Array) -> None:
+        """Look closely at S around these frequencies too."""
+        steps = 1 + self._share * np.linspace(-1, 1, 2 * _WATCHED_PIECES + 1)
+        omega = np.union1d(self.limit_omega, np.outer(frequencies, steps))
+        self._limit_at(omega, self.problem.plant.response(omega))
+
+
+class MultiloopCandidate:
+    """One array of gains. Derivatives are by log kp, log ki and td, in the shape of the gains."""
+
+    def __init__(self, estimates: Estimates, gains: Array) -> None:
+        self.gains, self._on = gains, estimates
+        controller = estimates.problem.controller(gains, estimates.omega)
+        self._difference = return_difference(estimates.smoothed, controller)
+
+    @cached_property
+    def turns(self) -> int | None:
+        """None if the loop is too slow for the grid."""
+        lowest = np.linalg.inv(self._difference[0])
+        if np.abs(np.diag(lowest)).max() > _SETTLED:
+            return None
+        return quarter_turns(self._difference)
+
+    @cached_property
+    def _load_response(self) -> Array:
+        return np.linalg.solve(self._difference, self._on.smoothed)
+
+    @cached_property
+    def _gained(self) -> Array:
+        """What each error's integral gains in each span of time."""
+        on = self._on
+        real = self._load_response.imag * on.loads / on.omega[:, None, None]
+        return np.tensordot(on.increments, real, 1)
+
+    @cached_property
+    def iae(self) -> Array:
+        """For each output and load."""
+        return np.abs(self._gained).sum(axis=0)
+
+    @property
+    def cost(self) -> float:
+        return math.log(self.iae.sum())
+
+    def gradient(self) -> Array:
+        on, response = self._on, self._load_response
+        by_real = np.tensordot(np.sign(self._gained), on.increments, (0, 0)).transpose(2, 0, 1)
+        weights = by_real * on.loads / on.omega[:, None, None]
+        by_controller = -(response * (weights @ response.transpose(0, 2, 1))).sum(axis=1)
+        terms = np.array(on.problem.terms(self.gains, on.omega))
+        return (terms * by_controller).imag.sum(axis=1) / self.iae.sum()
+
+    @cached_property
+    def _sensitivity(self) -> Array:
+        controller = self._on.problem.controller(self.gains, self._on.limit_omega)
+        return np.linalg.inv(return_difference(self._on.response, controller))
+
+    @cached_property
+    def _peaks(self) -> tuple[Array, Array]:
+        """The largest singular value in each band, and its place on the grid."""
+        sensitivity, bands = self._sensitivity, self._on.bands
+        squares = np.linalg.eigvalsh(sensitivity.conj().transpose(0, 2, 1) @ sensitivity)[:, -1]
+        highest = np.maximum.reduceat(squares, bands)
+        is_top = squares == np.repeat(highest, np.diff(bands, append=squares.size))
+        places = np.maximum.reduceat(is_top * np.arange(squares.size), bands)
+        return np.sqrt(highest + TINY), places
+
+    @property
+    def ms(self) -> float:
+        return float(self._peaks[0].max())
+
+    @property
+    def log_peaks(self) -> Array:
+        return np.log(self._peaks[0])
+
+    @property
+    def peak_frequencies(self) -> Array:
+        return self._on.limit_omega[self._peaks[1]]
+
+    def peak_jacobian(self) -> Array:
+        """Of `log_peaks`, with the band first. For singular vectors u and v, S v = σ u."""
+        sensitivity = self._sensitivity[self._peaks[1]]
+        left = np.linalg.svd(sensitivity)[0][:, :, 0]
+        response = sensitivity @ self._on.response[self._peaks[1]]
+        by_controller = -np.einsum("bi,bik->bk", left.conj(), response) * left
+        terms = np.array(self._on.problem.terms(self.gains, self.peak_frequencies))
+        return (terms * by_controller).real.transpose(1, 0, 2)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..._support import Array, ConstrainedProblem, LocalModel
-from ._estimates import Estimates, MultiloopCandidate
+from ._problem import Estimates, MultiloopCandidate
 from ._starts import SingleLoopTunings
 
 # What an unstable loop adds to the log of Ms.

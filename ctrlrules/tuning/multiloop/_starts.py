@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import qmc
 
-from ..._support import Array, Refusal
+from ..._support import NO_ANSWER, Array, Refusal
 from ...analysis import LogResponse, PlantOnGrid, is_stable
 from ...loops import pid_loop
 from ..optimal._problem import controller_response
 from ..optimal._starts import crossing_over, shaped_gains
-from ._estimates import Estimates, MultiloopCandidate
 from ._plant import element_name
-from ._problem import MultiloopProblem
+from ._problem import Estimates, MultiloopCandidate, MultiloopProblem
 
 # A loop alone is tried with these shapes ki/(kp ω) and td ω at its crossover ω, and gets the
 # largest ki whose Ms is within the usual value.
@@ -96,7 +95,7 @@ def _stable_ones(problem: MultiloopProblem, tried: list[_Screened]) -> list[_Scr
     """One exact count of the roots tells which count of turns is the stable one."""
     for turns in sorted({each.turns for each in tried}, reverse=True)[:_MOST_COUNTS]:
         alike = sorted((each for each in tried if each.turns == turns), key=lambda each: each.ms)
-        with suppress(Refusal):  # a loop that cannot be decided is no start
+        with suppress(*NO_ANSWER):  # a loop that cannot be decided is no start
             if is_stable(pid_loop(problem.plant.system, problem.controllers(alike[0].gains))):
                 return alike
     return []

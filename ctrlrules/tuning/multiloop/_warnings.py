@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from ..._support import Finding, Refusal
+from ..._support import NO_ANSWER, Finding, Refusal
 from ...analysis import LoopMargins, is_stable
 from ...loops import PID, pid_loop
 from ...systems import DelaySystem, matrix
@@ -65,7 +65,7 @@ def of_integrity(plant: Plant, controllers: Sequence[PID]) -> Iterator[Finding]:
         try:
             if not _is_stable_with(plant, controllers, closed):
                 failing.append(case)
-        except ValueError as error:
+        except NO_ANSWER as error:
             yield Finding(
                 f"it is not known whether the design is stable with {case}: {error}", "no-integrity"
             )

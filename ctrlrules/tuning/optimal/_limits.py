@@ -1,20 +1,47 @@
-"""The objectives and the limits that all the optimisers of one loop share."""
+"""The objectives and the limits that all the optimisers of one loop share, and a loop's slacks.
+
+A slack is not negative where its limit is met. Its scale is chosen to stay finite and nearly
+straight up to the edge of stability, which suits SLSQP:
+
+    ms, mt                        limit/value - 1
+    gain_margin                   1 - limit/value
+    phase_margin, delay_margin    value/limit - 1
+    noise_gain                    log(limit/value)
+    overshoot                     (limit - value)/20
+
+An optimiser steers by the estimates. Its answer is always checked by `margins`.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
-from ..._support import Refusal, check
+import numpy as np
+
+from ..._support import TINY, Array, Refusal, check
+from ...analysis import NyquistGrid
 from .._arguments import check_ms
-from ._slack import slack_of
 
 INDICES = ("iae", "ise", "itae", "iste", "ist2e")
 RESPONSES = ("load", "setpoint", "both")
 MARGINS = ("ms", "mt", "gain_margin", "phase_margin", "delay_margin")
 UPPER_LIMITS = ("ms", "mt", "noise_gain", "overshoot")
 # An overshoot is allowed to pass its limit by this many per cent, the accuracy of its simulation.
-_OVERSHOOT_SLACK = 1e-5
+_LEAST_OVERSHOOT = 1e-5
+# Each limit is kept by this much slack, so that rounding never puts an answer outside it.
+INSIDE = 2e-7
+# A loop with a larger Ms than this rings too long to simulate.
+RINGING_MS = 30.0
+# An overshoot of this many per cent counts as much as a margin that is all used up.
+_OVERSHOOT_SCALE = 20
+# A margin of this many times its limit is as good as an infinite one.
+_AMPLE = 10.0
+# The largest few phase crossovers are constraints of their own, since two are often equal.
+_PHASE_CROSSOVERS = 3
+# Below this |L|, |T| is too small to matter, and 1/|T| is kept finite.
+_LEAST_LOOP_GAIN = 1e-3
 
+Limits = Mapping[str, float]
 _Candidate = TypeVar("_Candidate")
 _Optimum = TypeVar("_Optimum")
 
@@ -66,18 +93,50 @@ def checked_limits(ms: Any, **others: Any) -> dict[str, float]:
     limits = {} if ms is None or ms == math.inf else {"ms": check_ms(ms)}
     for name, value in others.items():
         if value is not None:
-            limits[name] = (check.non_negative if name == "overshoot" else check.positive)(
-                value, name
-            )
+            checked = check.non_negative if name == "overshoot" else check.positive
+            limits[name] = checked(value, name)
     if limits.get("gain_margin", 2) <= 1 or limits.get("mt", 1) < 1:
         raise ValueError("gain_margin is a factor above 1, and mt is at least 1; raise them")
     if limits.get("phase_margin", 0) >= 180:
         raise ValueError("phase_margin is in degrees, and must be below 180")
     if "overshoot" in limits:
-        limits["overshoot"] = max(limits["overshoot"], _OVERSHOOT_SLACK)
+        limits["overshoot"] = max(limits["overshoot"], _LEAST_OVERSHOOT)
     if limits.get("mt") == 1:
         limits["mt"] += 1e-6  # integral action makes |T| exactly 1 at zero frequency
     return limits
+
+
+def slack_of(name: str, value: float, limit: float) -> float:
+    """Return the slack within one limit, from the exact value."""
+    if name in ("ms", "mt"):
+        return limit / value - 1
+    if name == "overshoot":
+        return (limit - value) / _OVERSHOOT_SCALE
+    if name == "noise_gain":
+        return -math.log(max(value / limit, TINY))
+    if name == "gain_margin":
+        return 1 - limit / value
+    return min(value / limit, _AMPLE) - 1
+
+
+def estimated_slacks(grid: NyquistGrid, loop_gain: Array, limits: Limits) -> dict[str, Array]:
+    """Return for each limit on a margin one or more slacks, along the last axis."""
+    found = {}
+    if "ms" in limits:
+        found["ms"] = limits["ms"] * grid.band_minima(np.abs(1 + loop_gain)) - 1
+    if "mt" in limits:
+        inverse_t = np.abs(1 + loop_gain) / np.maximum(np.abs(loop_gain), _LEAST_LOOP_GAIN)
+        found["mt"] = limits["mt"] * grid.band_minima(inverse_t) - 1
+    if "gain_margin" in limits:
+        largest = np.sort(grid.inverse_gain_margins(loop_gain))[..., -_PHASE_CROSSOVERS:]
+        sizes = np.concatenate([largest, grid.tail_gain(loop_gain)[..., None]], axis=-1)
+        found["gain_margin"] = 1 - limits["gain_margin"] * sizes
+    if "phase_margin" in limits or "delay_margin" in limits:
+        phase, delay = grid.phase_and_delay_margins(loop_gain)
+        for name, margin in ("phase_margin", phase), ("delay_margin", delay):
+            if name in limits:
+                found[name] = np.minimum(margin / limits[name], _AMPLE)[..., None] - 1
+    return found
 
 
 def worst_of(name: str, values: Iterable[float]) -> float:
@@ -88,15 +147,12 @@ def limit_text(name: str, limit: float) -> str:
     return f"{name} {'<=' if name in UPPER_LIMITS else '>='} {limit:g}"
 
 
-def limits_missed(
-    kind: str, values: Mapping[str, float], limits: Mapping[str, float], remedy: str = ""
-) -> InfeasibleError:
-    """`values` are the best that were reached. `remedy` follows that of relaxing the limit."""
+def limits_missed(kind: str, values: Limits, limits: Limits, remedy: str = "") -> InfeasibleError:
+    """Return the refusal for the best `values` that were reached. `remedy` ends its message."""
     missed = [
         f"{limit_text(name, limits[name])} (the best reached is {value:.4g})"
         for name, value in values.items()
         if slack_of(name, value, limits[name]) < 0
     ]
-    return InfeasibleError(
-        f"no {kind} was found with {' and '.join(missed)}; relax the limit{remedy}"
-    )
+    text = " and ".join(missed)
+    return InfeasibleError(f"no {kind} was found with {text}; relax the limit{remedy}")

@@ -13,8 +13,7 @@ from ...loops import PID, set_point_correction
 from ...simulation import Channel, integrals
 from ...systems import ONE, DelaySystem, Ratio, exact
 from ._crossover import lowest_crossover, reach_of
-from ._limits import worst_of
-from ._slack import slack_of
+from ._limits import slack_of, worst_of
 
 # The response is followed to this band, which leaves the cost smooth enough to differentiate.
 BAND = 1e-6

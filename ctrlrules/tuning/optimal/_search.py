@@ -14,9 +14,9 @@ import numpy as np
 
 from ..._support import Array, ConstrainedProblem, LocalModel, descend, project
 from ...simulation import WorkLimitError
+from ._limits import INSIDE, RINGING_MS, estimated_slacks, slack_of
 from ._load_spectrum import LoadSpectrum, Sampling
 from ._problem import LEAST_PROPORTIONAL, PIDProblem, controller_response
-from ._slack import INSIDE, RINGING_MS, estimated_slacks, slack_of
 
 # If a start is already near or past `RINGING_MS`, the limit becomes this many times its own Ms.
 _RINGING_BESIDE_START = 3

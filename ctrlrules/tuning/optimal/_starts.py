@@ -11,9 +11,9 @@ import numpy as np
 
 from ..._support import Array
 from ...analysis import PlantOnGrid
+from ._limits import RINGING_MS, estimated_slacks
 from ._problem import LEAST_PROPORTIONAL, PIDProblem, controller_response
 from ._search import PIDCandidate, PIDSearch
-from ._slack import RINGING_MS, estimated_slacks
 
 # The ends of the shapes ki/(kp ω) and td ω, and the number of each in the coarse grid.
 _INTEGRAL_RANGE, _DERIVATIVE_RANGE = (0.02, 20), (0.12, 4)

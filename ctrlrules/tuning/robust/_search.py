@@ -121,8 +121,12 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
     def model(self, centre: RobustCandidate, radius: float) -> LocalModel[RobustCandidate]:
         low, high = np.outer([-radius, radius], np.ones(centre.point.size))
         low[3:], high[3:] = np.log(_FILTER_RATIOS)[:, None] - centre.point[3:]
-        figures = map(attrgetter, ("cost", "slack", "gradient", "jacobian"))
-        return LocalModel(lambda x: self._candidate(centre.point + x), low, high, *figures)
+        slack, gradient, jacobian = map(attrgetter, ("slack", "gradient", "jacobian"))
+
+        def point(x: Array) -> RobustCandidate:
+            return self._candidate(centre.point + x)
+
+        return LocalModel(point, low, high, self.cost, slack, gradient, jacobian)
 
     def _grid(self, derivative: bool) -> Array:
         """Controllers of many shapes, each scaled so that |L| is 1 at some frequency."""

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from ctrlrules.tuning.multiloop._estimates import Estimates, MultiloopCandidate
 from ctrlrules.tuning.multiloop._grid import FINE
 from ctrlrules.tuning.multiloop._plant import Plant, Scales
-from ctrlrules.tuning.multiloop._problem import MultiloopProblem
+from ctrlrules.tuning.multiloop._problem import Estimates, MultiloopCandidate, MultiloopProblem
 from tests.multivariable import wood_berry
 from tests.tuning.multiloop.plants import published, response
 
