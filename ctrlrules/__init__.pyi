@@ -39,11 +39,7 @@ from .logs import example_log as example_log
 from .logs import read_log as read_log
 from .loops import PID as PID
 from .loops import Loop as Loop
-from .loops import dob_loop as dob_loop
 from .loops import interconnect as interconnect
-from .loops import ipd_loop as ipd_loop
-from .loops import pid_loop as pid_loop
-from .loops import smith_loop as smith_loop
 from .plots import bode_plot as bode_plot
 from .plots import gangof4_plot as gangof4_plot
 from .plots import nichols_plot as nichols_plot
@@ -68,6 +64,11 @@ from .simulation import initial_response as initial_response
 from .simulation import simulate as simulate
 from .simulation import step_info as step_info
 from .simulation import step_response as step_response
+from .structures import dob_loop as dob_loop
+from .structures import imc_loop as imc_loop
+from .structures import ipd_loop as ipd_loop
+from .structures import pid_loop as pid_loop
+from .structures import smith_loop as smith_loop
 from .systems import DelayMatrix as DelayMatrix
 from .systems import DelaySystem as DelaySystem
 from .systems import PadeWarning as PadeWarning
@@ -98,7 +99,6 @@ from .tuning import WorstCase as WorstCase
 from .tuning import assess as assess
 from .tuning import compare as compare
 from .tuning import decoupler as decoupler
-from .tuning import imc_loop as imc_loop
 from .tuning import list_rules as _list_rules
 from .tuning import niederlinski as niederlinski
 from .tuning import optimize as optimize

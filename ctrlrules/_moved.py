@@ -16,6 +16,8 @@ _MODULES = {
     "identification._log": "logs",
     "identification._notes": "logs._notes",
     "loops._diagram": "systems",
+    "loops._laws": "structures._released",
+    "sampled._structures": "sampled._equations",
     "multiloop": "tuning.multiloop",
     "simulation._discrete": "sampled",
     "simulation._sampled_margins": "sampled",

@@ -13,6 +13,7 @@ from ..logs import Log
 from ..loops import PID
 from ..plots import overview_plot
 from ..sampled import SampledMargins
+from ..structures import STRUCTURES
 from ..systems import DelaySystem, parse, with_added_delay, without_hold
 from ..tuning import (
     Conditions,
@@ -138,7 +139,7 @@ def run(options: Namespace) -> str:
     log = read_if_a_log(reading)
     running = _given(options, log)
     model = parse(options.model) if options.model is not None else None
-    if model is not None and options.structure not in ("dob", "smith"):
+    if model is not None and options.structure not in STRUCTURES:
         raise ValueError("--model is for --structure dob or smith")
     found = fitted(log, reading) if log else None
     source = found or parse(options.plant)

@@ -9,10 +9,10 @@ from ..export import Export
 from ..identification import Fit, evidence_of, plant_for_tuning
 from ..logs import Log
 from ..loops import PID
+from ..structures import STRUCTURES
 from ..systems import parse
 from ..tuning import (
     RECOMMENDED,
-    STRUCTURES,
     USUAL_MS,
     Comparison,
     Design,

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 from .._support import Finding, Refusal, format_number
 from ..analysis import is_stable
-from ..loops import PID, adjusted, pid_loop
+from ..loops import PID, adjusted
 from ..sampled import SampledMargins, sampled_ms, simulate_sampled
 from ..simulation import step_info
+from ..structures import pid_loop
 from ..systems import DelaySystem, with_added_delay
 from ..tuning import FRAGILE_MS
 from ._running import Running

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._support import as_findings, check, warn
 from ..loops import loop_around
-from ..sampled import SampledMargins, Structure, sampled_margins
+from ..sampled import ControllerLike, SampledMargins, sampled_margins
 from ..systems import DelaySystem, with_added_delay
 from ..tuning import ReadOnly
 from . import _differences
@@ -59,7 +59,7 @@ def _code_for(subject: Subject, setup: Setup) -> Export:
 
 
 def export(
-    design_or_pid: Structure,
+    design_or_pid: ControllerLike,
     target: str,
     sample_time: float,
     pv_span: Span | None = None,

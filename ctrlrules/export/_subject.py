@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 from .._support import Finding, advice, as_findings
 from ..identification import Fit, plant_for_tuning
 from ..logs import Log
-from ..loops import PID, Feedback, InternalModel, Law, Loop, Observer, Predictor, law_of, plant_of
-from ..sampled import Designed, law_in, plain_pid
+from ..loops import PID, Loop, law_of, plant_of
+from ..sampled import Designed, plain_pid
+from ..structures import Structure, law_in
 from ..systems import DelaySystem, as_system, with_added_delay, without_hold
 from ..tuning import (
     Basis,
@@ -25,19 +26,12 @@ from ..tuning import (
 from ._differences import Margining
 from ._setup import Setup
 
-_STRUCTURES = {
-    Feedback: "a PID with a compensator",
-    Observer: "a disturbance observer",
-    Predictor: "a Smith predictor",
-    InternalModel: "an IMC controller",
-}
-
 
 class Subject(NamedTuple):
     """`law` is as it is sampled. `plant` has neither the hold nor the controller's own delay."""
 
     source: Any  # the design, the loop or the PID
-    law: Law
+    law: Structure
     plant: DelaySystem | None
     fit: Fit | None  # that `plant` comes from
     conditions: Conditions  # that the design was made for
@@ -85,8 +79,10 @@ class Subject(NamedTuple):
     def pid(self, target: str) -> PID:
         pid = plain_pid(self.law)
         if pid is None:
+            title = self.law.title
+            article = "an" if title[0].lower() in "aeiou" else "a"
             raise ValueError(
-                f"{target} holds only a PID, and this design is {_STRUCTURES[type(self.law)]}, "
+                f"{target} holds only a PID, and this design is {article} {title}, "
                 "whose gains are not safe without the rest of it; export it to c or python, or "
                 "design a plain PID"
             )

@@ -1,9 +1,10 @@
-"""The PID controller, block diagrams and the named control structures."""
+"""The PID controller, block diagrams, and the loop of a control law."""
 
 from ._blocks import blocks_of, feedback_signals, plant_blocks, with_blocks
+from ._closing import acting_on, loop_around, matrix_loop
 from ._forms import PID_FORMS, SECONDS_IN
 from ._interconnect import interconnect
-from ._laws import Feedback, InternalModel, Law, Observer, Predictor, as_model
+from ._law import Blocks, Law
 from ._loop import (
     Loop,
     characteristic_factors,
@@ -17,4 +18,4 @@ from ._loop import (
     whole_network,
 )
 from ._pid import PID, adjusted, pid_response, set_point_correction
-from ._structures import dob_loop, feedback_equivalent, ipd_loop, loop_around, pid_loop, smith_loop
+from ._wires import shape_of

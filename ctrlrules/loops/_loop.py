@@ -19,7 +19,7 @@ from ..systems import (
     wired,
 )
 from ._break_point import warn_if_a_model_is_cut
-from ._laws import Law
+from ._law import Law
 from ._signal_network import SignalNetwork
 from ._wires import Connection
 
@@ -71,7 +71,6 @@ class Loop:
         self._outputs = outputs
         self._plant_input = plant_input
         self._pade_order = pade_order
-        self._structure = ""  # the name of a named structure, for its drawing
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -179,7 +178,7 @@ class Loop:
         """
         from ..plots import diagram_plot
 
-        return diagram_plot(self._structure, ax)
+        return diagram_plot(self._law, ax)
 
     def __repr__(self) -> str:
         return f"<Loop: {', '.join(self._inputs)} -> {', '.join(self._outputs)}>"
@@ -197,7 +196,7 @@ class NetworkLoop(Loop):
         connections: Sequence[Connection],
     ) -> None:
         self._inputs, self._outputs, self._plant_input = inputs, outputs, plant_input
-        self._pade_order, self._connections, self._structure = pade_order, connections, ""
+        self._pade_order, self._connections = pade_order, connections
         self._network.whole.require_well_posed()
 
     @property

@@ -7,7 +7,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..loops import Loop, pid_loop
+from ..loops import Loop
+from ..structures import pid_loop
 from ..systems import as_matrix, as_system, is_matrix
 from ..tuning import Comparison, Design, LoopDesign, MultiloopDesign
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from ..analysis import DefaultCount, StabilizingRegion, outline_of, poles
-from ..loops import InternalModel, Predictor, law_of
+from ..loops import law_of
 from ..tuning import Design, TradeOff
 from ._common import S_PLANE, finish, grid_of_axes, items, literal
 
@@ -98,7 +98,7 @@ def region_plot(
         for level, colour in zip(reached, colours, strict=True):
             axes.plot([], [], color=colour, linewidth=1, label=f"Ms = {level:g}")
     for each, marker in zip(mark if isinstance(mark, list | tuple) else [mark], cycle("os^Dv")):
-        if isinstance(each, Design) and isinstance(law_of(each.loop), Predictor | InternalModel):
+        if isinstance(each, Design) and (law := law_of(each.loop)) and law.predicts:
             raise ValueError(
                 f"the region is that of a plain PID, and says nothing of {each.structure}; leave "
                 "that design out"

@@ -3,11 +3,10 @@
 import numpy as np
 
 from .._support import check
-from ..loops import InternalModel, Observer, Predictor
+from ..loops import PID
+from ._arguments import ControllerLike, pid_or_law
 from ._discrete import DiscretePID, check_sample
-from ._structures import Structure, law_in, plain_pid, sampled_structure
-
-_NAMES = {Observer: "disturbance observer", Predictor: "Smith predictor", InternalModel: "IMC"}
+from ._equations import Equations, Sampled
 
 
 class DiscreteController:
@@ -37,16 +36,18 @@ class DiscreteController:
 
     def __init__(
         self,
-        design: Structure,
+        design: ControllerLike,
         sample_time: float,
         limits: tuple[float | None, float | None] | None = None,
         rate_limit: float | None = None,
         anti_windup: str | None = "back-calculation",
         tracking_time: float | None = None,
     ) -> None:
-        law = law_in(design, "design")
-        self._name = _NAMES.get(type(law), "PID")
-        self._sampled = sampled_structure(law, check.positive(sample_time, "sample_time"))
+        law, step = pid_or_law(design, "design"), check.positive(sample_time, "sample_time")
+        self._name = "PID" if isinstance(law, PID) else law.title.removesuffix(" controller")
+        self._sampled: Sampled = (
+            Equations(step).around(law) if isinstance(law, PID) else law.sampled(step)
+        )
         self._pid = DiscretePID(
             self._sampled.pid, sample_time, limits, rate_limit, anti_windup, tracking_time
         )
@@ -137,14 +138,13 @@ class DiscreteController:
 
 
 def discrete_of(
-    source: Structure,
+    source: ControllerLike,
     sample_time: float,
     limits: tuple[float | None, float | None] | None = None,
     rate_limit: float | None = None,
     anti_windup: str | None = "back-calculation",
 ) -> DiscretePID | DiscreteController:
     """A `DiscretePID` wherever that is the whole controller."""
-    pid = plain_pid(law_in(source))
-    if pid is not None:
+    if isinstance(pid := pid_or_law(source), PID):
         return DiscretePID(pid, sample_time, limits, rate_limit, anti_windup)
     return DiscreteController(source, sample_time, limits, rate_limit, anti_windup)

@@ -7,9 +7,11 @@ import numpy as np
 
 from .._support import Array, check
 from ..analysis import NyquistGrid, count_roots, margins
-from ..loops import Feedback, Law, Observer, loop_around, pid_response
-from ..systems import ONE, Factors, SystemLike, exact, without_hold
+from ..loops import PID, Law, loop_around, pid_response
+from ..systems import ONE, SystemLike, exact, without_hold
+from ._arguments import ControllerLike, Controllers, Decentralised, has_several_loops, pid_or_law
 from ._discrete import backward_difference
+from ._equations import Sampled
 from ._held_plant import HeldPlant, pulse_response
 from ._margins import (
     SampledMargins,
@@ -20,8 +22,6 @@ from ._margins import (
     whole_grid,
 )
 from ._matrix_margins import SampledLoopMargins, matrix_margins
-from ._several_loops import Controllers, Decentralised, has_several_loops
-from ._structures import Sampled, Structure, law_in, plain_pid, sampled_structure
 
 
 def _opened(sampled: Sampled, held: HeldPlant, step: float, omega: Array) -> Array:
@@ -35,19 +35,24 @@ def _opened(sampled: Sampled, held: HeldPlant, step: float, omega: Array) -> Arr
 
 
 def _structure_margins(plant: SystemLike, law: Law, step: float) -> SampledMargins:
-    """A predictor's own loop may be unstable, so the turns counted are those of the whole loop's
-    characteristic function. Its poles are those of the plant, the PID and an observer's model."""
-    held, sampled = HeldPlant.of(plant), sampled_structure(law, step)
-    closed, whole = loop_around(plant, law), exact(plant)
-    open_loop, continuous = exact(closed.open_loop).reduced(), margins(closed)
-    blocks = [whole.reduced(), exact(sampled.pid)]
-    models = [] if isinstance(law, Feedback) else [exact(law.model).reduced()]
+    """Return the margins of any structure, at the plant input.
+
+    A predictor's own loop may be unstable, so the turns counted are those of the whole loop's
+    characteristic function. Its poles are those of the plant, the PID and the models.
+    """
+    held, sampled = HeldPlant.of(plant), law.sampled(step)
+    closed, whole, pid = loop_around(plant, law), exact(plant), exact(sampled.pid)
+    open_loop, continuous, reduced = (
+        exact(closed.open_loop).reduced(),
+        margins(closed),
+        whole.reduced(),
+    )
     delay = held.delays.max() + (sampled.depth + 1) * step
-    pieces = whole_grid([open_loop, *blocks, *models], delay, step)
+    models = [] if sampled.model == ONE else [sampled.model]
+    pieces = whole_grid([open_loop, reduced, pid, *models], delay, step)
     loop, inner = np.hstack([_opened(sampled, held, step, piece) for piece in pieces])
-    blocks += models if isinstance(law, Observer) and not exact(law.gain).is_zero else []
-    omega, poles = np.concatenate(pieces), sum((block.den for block in blocks), Factors())
-    hides_unstable_pole = not count_roots(whole.den - blocks[0].den).stable
+    omega, poles = np.concatenate(pieces), reduced.den + pid.den + sampled.poles
+    hides_unstable_pole = not count_roots(whole.den - reduced.den).stable
     if hides_unstable_pole or not has_stable_roots(inner * (1 + loop), poles, omega):
         return unstable(step, continuous)
     grid = NyquistGrid.of(ONE, omega, 0.0)
@@ -56,10 +61,12 @@ def _structure_margins(plant: SystemLike, law: Law, step: float) -> SampledMargi
 
 @overload
 def sampled_margins(
-    plant: SystemLike, pid: Sequence[Structure] | Decentralised, sample_time: float
+    plant: SystemLike, pid: Sequence[ControllerLike] | Decentralised, sample_time: float
 ) -> SampledLoopMargins: ...
 @overload
-def sampled_margins(plant: SystemLike, pid: Structure, sample_time: float) -> SampledMargins: ...
+def sampled_margins(
+    plant: SystemLike, pid: ControllerLike, sample_time: float
+) -> SampledMargins: ...
 def sampled_margins(
     plant: SystemLike, pid: Controllers, sample_time: float
 ) -> SampledMargins | SampledLoopMargins:
@@ -83,8 +90,7 @@ def sampled_margins(
     step = check.positive(sample_time, "sample_time")
     if has_several_loops(plant, pid):
         return matrix_margins(plant, pid, step)
-    law = law_in(pid, "pid")
-    plant, plain = without_hold(plant), plain_pid(law)
-    return (
-        _structure_margins(plant, law, step) if plain is None else pid_margins(plant, plain, step)
-    )
+    law = pid_or_law(pid, "pid")
+    if isinstance(law, PID):
+        return pid_margins(plant, law, step)
+    return _structure_margins(without_hold(plant), law, step)

@@ -1,4 +1,10 @@
-"""Linear difference equations in r, y and the controller's past outputs, built block by block.
+"""A sampled structure: a PID between linear difference equations, built block by block.
+
+    target, measured, offset = linear in r, y and the past outputs
+    u = limited(PID(target, measured) + offset)
+
+Models are exact for a held input. Filters use backward differences, as the PID does. The past
+outputs are those that left the limits, so no model winds up.
 
 A signal is a row of weights on [the states, r, y, the outputs 1, 2, ... samples ago], so signals
 add and scale as arrays do. Each state has such a row too: its change across one sample. Changes,
@@ -11,9 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array, Refusal, polynomial
-from ..systems import DelaySystem, Ratio
-from ._held_plant import HeldPlant, in_samples
+from ..analysis import is_stable_but_for_integrators
+from ..loops import PID
+from ..systems import ONE, DelaySystem, Factors, Ratio, SystemLike, exact
+from ._held_plant import HeldPlant, SamplingError, in_samples
 
+# A controller remembers one output for each sample of its model's delay.
+_MAX_DELAY_SAMPLES = 100_000
+# With two integrators in the model, each of them has a weight of its own.
+_MAX_WEIGHTED_SAMPLES = 1000
 # Room for two models and two filters of the highest order that `HeldPlant` takes.
 _MOST_STATES = 256
 # A static gain under this share of the terms that it is the sum of is rounding.
@@ -24,6 +36,13 @@ class DriftError(Refusal):
     """A signal that is to be summed does not vanish at rest."""
 
     code = "drift"
+
+
+def checked_pid(controller: object) -> PID:
+    """Return the controller inside a structure, which must be a PID to be sampled."""
+    if not isinstance(controller, PID):
+        raise TypeError("the loop's controller must be a ctrlrules.PID to be sampled")
+    return controller
 
 
 class Compact(NamedTuple):
@@ -38,7 +57,7 @@ class Compact(NamedTuple):
     windows: tuple[tuple[int, int], ...]
 
     def response(self, angle: Array) -> Array:
-        """At z = exp(j angle), shaped (outputs, 2, angles): from y, and from the past outputs."""
+        """Return the response at z = exp(j angle) to y and to u, shaped (outputs, 2, angles)."""
         count, back = self.states, np.expm1(-1j * angle)
         sums = np.zeros((len(self.windows), angle.size), dtype=complex)
         for row, (first, last) in zip(sums, self.windows, strict=True):
@@ -50,11 +69,72 @@ class Compact(NamedTuple):
         return (self.matrix[count:, :count] @ states + driven[:, count:]).transpose(1, 2, 0)
 
 
-class Equations:
-    """`depth` is the number of past outputs that a signal may read."""
+class Sampled(NamedTuple):
+    """A structure at one sample time. All its signals are changes from the operating point."""
 
-    def __init__(self, step: float, depth: int) -> None:
-        self._step = step
+    pid: PID
+    linear: Compact  # its outputs are the target, the measured value and the offset
+    feeds_offset: bool = True  # if not, the past outputs are remembered without their offset
+    # The share of the PID's bias that one sample keeps. A PID with no integral term stores the
+    # manual output as a bias, which must fade where the structure has integral action of its own.
+    bias_kept: float = 1.0
+    model: Ratio = ONE  # its internal model, whose roots a grid of frequencies must follow
+    poles: Factors = Factors()  # of the models that it runs; its filters are stable
+
+    @property
+    def glides(self) -> bool:
+        """Whether auto starts with the set point at the measurement, and glides to the real one.
+
+        With no integral to take up the error, that is the start with no bump and no overshoot.
+        """
+        return self.bias_kept < 1
+
+    @property
+    def depth(self) -> int:
+        """The number of past outputs that it reads."""
+        return max((last for _, last in self.linear.windows), default=1)
+
+    def rest(self) -> Array:
+        """Return the states at rest, for a set point that is 1 above the measurement."""
+        matrix, count, _ = self.linear
+        if not matrix[:count, count].any():
+            return np.zeros(count)
+        return np.linalg.solve(matrix[:count, :count], -matrix[:count, count]) + 0.0
+
+
+def _ratio(system: Ratio | SystemLike) -> Ratio:
+    return (system if isinstance(system, Ratio) else exact(system)).reduced()
+
+
+def _memory_for(model: Ratio, step: float) -> int:
+    """Return the number of past outputs that this model may read."""
+    terms, den = model.expanded() if not model.is_zero else ([], [])
+    if len(den) != 1 or model.relative_degree < 0:
+        raise SamplingError(
+            "to be sampled, the model must have a gain, no delay in its denominator, and no more "
+            "zeros than poles; use reduce(model)"
+        )
+    samples = (model.delay + terms[-1][0]) / step
+    most = _MAX_DELAY_SAMPLES if model.integrators < 2 else _MAX_WEIGHTED_SAMPLES
+    if samples > most:
+        raise SamplingError(
+            f"the model's delay is {samples:.3g} samples, and the limit is {most}; "
+            "sample less often"
+        )
+    return math.ceil(samples) + 2 * abs(model.integrators) + 3
+
+
+class Equations:
+    """The signals of a sampled structure, which start from `r` and `y` and end in `around`.
+
+    `model` is the structure's model with the longest delay, if it has any. It sets how many past
+    outputs are remembered.
+    """
+
+    def __init__(self, sample_time: float, model: Ratio | SystemLike | None = None) -> None:
+        self._step, self._poles = sample_time, Factors()
+        self._model = ONE if model is None else _ratio(model)
+        depth = 1 if model is None else _memory_for(self._model, sample_time)
         self._width = _MOST_STATES + 2 + depth
         self._changes = np.zeros((0, self._width))
         self.r, self.y = self._unit(_MOST_STATES), self._unit(_MOST_STATES + 1)
@@ -63,24 +143,38 @@ class Equations:
         return np.eye(1, self._width, column)[0]
 
     def _new_states(self, count: int) -> Array:
-        """Their rows. Their changes must be added next."""
+        """Return the rows of further states. Their changes must be added next."""
         return np.eye(count, self._width, len(self._changes))
 
     def _add(self, changes: Array) -> None:
         self._changes = np.vstack([self._changes, changes])
 
     def past(self, samples: int) -> Array:
-        """The controller's output this many samples ago, at least one."""
+        """Return the controller's output this many samples ago, at least one."""
+        if not 1 <= samples <= self._width - _MOST_STATES - 2:
+            raise ValueError(
+                f"the output of {samples} samples ago is not remembered; give Equations the model "
+                "with the longest delay"
+            )
         return self._unit(_MOST_STATES + 1 + samples)
 
     def previous(self, signal: Array) -> Array:
-        """The signal one sample ago."""
+        """Return the signal one sample ago."""
         state = self._new_states(1)[0]
         self._add(signal - state)
         return state
 
-    def filtered(self, ratio: Ratio, signal: Array) -> Array:
-        """The signal through a proper rational function, with ∇/step for s."""
+    def filtered(
+        self, system: Ratio | SystemLike, signal: Array, name: str = "the filter"
+    ) -> Array:
+        """Return the signal through a stable, proper rational function, with ∇/step for s."""
+        ratio = _ratio(system)
+        if ratio.has_delay or ratio.relative_degree < 0 or ratio.is_zero:
+            raise SamplingError(
+                f"to be sampled, {name} must have a gain, no delay, and no more zeros than poles"
+            )
+        if ratio.integrators or not is_stable_but_for_integrators(ratio):
+            raise SamplingError(f"to be sampled, {name} must be stable")
         form = HeldPlant.of(DelaySystem(ratio))
         order, direct = len(form.a), form.direct[0] * signal
         if not order:
@@ -91,11 +185,13 @@ class Equations:
         self._add(changes)
         return states[0] + changes[0] + direct
 
-    def model(self, ratio: Ratio, differences: int = 0) -> Array:
-        """∇**differences of the model's output, exact for a held input and any delay.
+    def model(self, system: Ratio | SystemLike, differences: int = 0) -> Array:
+        """Return a model's output, or its differences, exact for a held input and any delay.
 
         The sample is taken before the new output acts.
         """
+        ratio = _ratio(system)
+        self._poles += ratio.den
         form = HeldPlant.of(DelaySystem(ratio))
         order = len(form.a)
 
@@ -114,7 +210,7 @@ class Equations:
         return states[0] + changes[0] + output if order else output
 
     def model_differences(self, ratio: Ratio) -> Array:
-        """∇**m of the output of a model with m integrators, with no integrator as a state.
+        """Return ∇**m of the output of a model with m integrators, none of which is a state.
 
         The model is split into powers of 1/s and a stable rest. The step response of 1/s**p is a
         polynomial in time, so its difference of order m + 1 ends after m + 1 samples.
@@ -145,7 +241,7 @@ class Equations:
         return output
 
     def summed(self, signal: Array) -> Array:
-        """signal/∇, the running sum, of a signal that is zero at every rest. It needs no state.
+        """Return the running sum of a signal that is zero at every rest. It needs no state.
 
         With the changes Δx = A x + B w, a signal c x + d w equals c A⁻¹ Δx + (d - c A⁻¹ B) w. The
         first part sums to c A⁻¹ x. In the second, the weights of the past outputs add up to zero,
@@ -165,8 +261,26 @@ class Equations:
         total[_MOST_STATES + 2 :][:last] += np.cumsum(static)[:last]
         return total
 
-    def compact(self, outputs: list[Array]) -> Compact:
-        """Neighbouring past outputs with the same weights become one window."""
+    def around(
+        self,
+        pid: DelaySystem,
+        target: Array | None = None,
+        measured: Array | None = None,
+        offset: Array | None = None,
+        *,
+        feeds_offset: bool = True,
+        bias_kept: float = 1.0,
+    ) -> Sampled:
+        """Return the structure u = pid(target, measured) + offset. The defaults are r, y and 0.
+
+        `Sampled` explains the last two arguments.
+        """
+        given = (target, self.r), (measured, self.y), (offset, 0 * self.y)
+        linear = self._compact([default if signal is None else signal for signal, default in given])
+        return Sampled(checked_pid(pid), linear, feeds_offset, bias_kept, self._model, self._poles)
+
+    def _compact(self, outputs: list[Array]) -> Compact:
+        """Return the one matrix. Neighbouring past outputs with equal weights share a window."""
         count, rows = len(self._changes), np.vstack([self._changes, *outputs])
         past = rows[:, _MOST_STATES + 2 :]
         starts = np.flatnonzero(np.append(True, (past[:, 1:] != past[:, :-1]).any(axis=0)))

@@ -25,6 +25,12 @@ from ..systems import (
 SAME_EVENT = 1e-9
 
 
+class SamplingError(Refusal):
+    """A plant or a controller has no sampled form here, or one that is too large."""
+
+    code = "cannot-sample"
+
+
 def without_holds(plant: Any) -> Any:
     """Return a system without the delay that stands for a hold, which a sampled method models.
 

@@ -9,13 +9,12 @@ import numpy as np
 
 from .._support import Array, preformatted, wrapped
 from ..analysis import LogResponse, LoopMargins, NyquistGrid, loop_margins
-from ..loops import PID, pid_loop, pid_response
+from ..loops import PID, matrix_loop, pid_response
 from ..systems import ONE, Modes, Ratio, SystemLike, exact, network_of
+from ._arguments import Controllers, controllers_of, pid_or_law, square_plant
 from ._discrete import backward_difference
 from ._held_plant import HeldPlant, pulse_response
 from ._margins import SampledMargins, has_stable_roots, of_stable_loop, unstable, whole_grid
-from ._several_loops import Controllers, controllers_of, square_plant
-from ._structures import law_in, plain_pid
 
 # Interaction can leave a mode this much slower than any loop alone, so the grid starts lower.
 _SLOW_MODE = 1e3
@@ -63,8 +62,8 @@ class SampledLoopMargins:
 
 
 def _pids(controllers: Controllers, count: int) -> list[PID]:
-    found = [plain_pid(law_in(each, "pid")) for each in controllers_of(controllers, count)]
-    pids = [pid for pid in found if pid is not None]
+    found = [pid_or_law(each, "pid") for each in controllers_of(controllers, count)]
+    pids = [pid for pid in found if isinstance(pid, PID)]
     if len(pids) < count:
         raise ValueError(
             "on a matrix, sampled margins need a plain PID in each loop; "
@@ -99,7 +98,7 @@ def matrix_margins(plant: SystemLike, controllers: Controllers, step: float) -> 
     """The characteristic function is det(I + C G), over the modes of the plant and the PIDs."""
     system = square_plant(plant)
     pids = _pids(controllers, system.ninputs)
-    continuous = loop_margins(pid_loop(system, pids))
+    continuous = loop_margins(matrix_loop(system, pids))
     ratios = {place: exact(system[place]).reduced() for place in np.ndindex(system.shape)}
     ratios = {(row, column): each for (row, column), each in ratios.items() if not each.is_zero}
     held = {place: HeldPlant.of(system[place]) for place in ratios}

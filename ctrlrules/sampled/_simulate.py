@@ -9,10 +9,7 @@ from numpy.typing import ArrayLike
 from .._support import Array, activity, check, warn
 from ..simulation import Polyline, Response, Signal, Simulation, one_for_each, time_points
 from ..systems import SystemLike
-from ._clock import Clock, Input
-from ._closed_loop import ClosedLoop, Drivers, Trace
-from ._controller import discrete_of
-from ._several_loops import (
+from ._arguments import (
     Controllers,
     controllers_of,
     for_each_loop,
@@ -20,6 +17,9 @@ from ._several_loops import (
     limits_of,
     outputs_of,
 )
+from ._clock import Clock, Input
+from ._closed_loop import ClosedLoop, Drivers, Trace
+from ._controller import discrete_of
 from ._valve import Instruments, valve_of
 
 _Value = TypeVar("_Value")

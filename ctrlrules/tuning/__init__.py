@@ -9,8 +9,6 @@ from ._catalogue import rules as list_rules
 from ._compare import compare
 from ._comparison import Comparison, comparison_table, designs_of
 from ._design import CONTROLLER_FIELDS, GIVEN, RECOMMENDED, Basis, Design, basis_of
-from ._families import STRUCTURES
-from ._internal_model import imc_loop
 from ._process import Process
 from ._read_only import ReadOnly
 from ._rule import Rule

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from .._support import Finding, Refusal, activity, check, message_of
+from ..structures import STRUCTURES
 from ..systems import Ratio
 from ._apply import NotApplicableError
 from ._arguments import check_ms
 from ._catalogue import BY_NAME
-from ._comparison import OPTIMAL_PIDS, OPTIMISED, Comparison
+from ._comparison import OPTIMAL_PIDS, Comparison, optimised
 from ._design import RECOMMENDED, Design
-from ._families import STRUCTURES
 from ._process import Process
 from ._rule import Rule
 from ._tune import apply
@@ -53,7 +53,7 @@ def _structure_rules(structures: object) -> list[str]:
 
 def _shared_delay_error(given: object, names: Iterable[str], plant: Ratio) -> DelayError | None:
     """A structure's usual error holds for all, so that the designs are equally robust."""
-    has_structure = any(OPTIMISED.get(name) in STRUCTURES for name in names)
+    has_structure = any(optimised().get(name) in STRUCTURES for name in names)
     if given is None and has_structure and not plant.has_inner_delay:
         given = USUAL_DELAY_ERROR
     return DelayError.checked(given, [plant])
@@ -109,7 +109,7 @@ def compare(
     >>> table.best.rule, round(table["simc"].margins.ms, 3)
     ('optimal-pid', 1.6)
     """
-    known = [*BY_NAME, *OPTIMISED, RECOMMENDED]
+    known = [*BY_NAME, *optimised(), RECOMMENDED]
     usual = [*BY_NAME, *OPTIMAL_PIDS]
     asked = usual if rules is None else [rules] if isinstance(rules, str) else rules
     names = dict.fromkeys(check.keyword(str(name), "rule", known) for name in asked)
@@ -138,10 +138,10 @@ def compare(
                 if not isinstance(verdict, Design):
                     raise Refusal(verdict)
                 design = verdict
-            elif name in OPTIMISED:
+            elif name in optimised():
                 design = optimize(
                     process,
-                    OPTIMISED[name],
+                    optimised()[name],
                     ms=ms,
                     filter_ratio=filter_ratio,
                     noise_gain=conditions.noise_gain,

@@ -8,17 +8,21 @@ from typing import Any
 
 from .._support import activity, advice, check, preformatted, wrapped
 from ..loops import PID_FORMS
+from ..structures import STRUCTURES
 from ._design import Design
-from ._families import STRUCTURES
 from .text._frame import designs_frame
 from .text._report import DesignTable, design_table
 from .text._structure_text import table_note
 from .variation._delay_error import DelayError
 
 OPTIMAL_PIDS = {"optimal-pid": "pid", "optimal-pi": "pi"}
-OPTIMISED = OPTIMAL_PIDS | {f"optimal-{name}": name for name in STRUCTURES}
 _MOST_PLOTTED, _BESIDE_SPREAD = 6, 3
 _ROUNDING = 1e-9
+
+
+def optimised() -> dict[str, str]:
+    """Return the optimiser's rules, each with the controller or structure that it designs."""
+    return OPTIMAL_PIDS | {f"optimal-{name}": name for name in STRUCTURES}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,7 +111,7 @@ class Comparison(Sequence[Design]):
         if self._noise_gain:
             limit += f" {'and' if limit else 'with'} a noise gain <= {self._noise_gain:g}"
         if ranked := list(filter(self._is_eligible, self._best_first())):
-            best, rules = ranked[0], [d for d in ranked[1:] if d.rule not in OPTIMISED]
+            best, rules = ranked[0], [d for d in ranked[1:] if d.rule not in optimised()]
             rival = (
                 f"; the next rule, {rules[0].rule}, has {rules[0].load_iae:.4g}" if rules else ""
             )
@@ -174,7 +178,7 @@ class Comparison(Sequence[Design]):
             return overview_plot(safe[:_BESIDE_SPREAD] or [self._verdict], self.ms, figure)
         shown = sorted(designs_of(self), key=lambda d: (d is not self.best, not d.margins.stable))
         if self.delay_error:
-            first = [d for d in self._best_first() if d is self.best or d.rule in OPTIMISED]
+            first = [d for d in self._best_first() if d is self.best or d.rule in optimised()]
             shown = (
                 first
                 if self._verdict and first

@@ -11,21 +11,10 @@ from typing import Any
 from .._support import Finding, check, count_of
 from ..analysis import Margins
 from ..identification import Fit, plant_for_tuning
-from ..loops import (
-    PID,
-    PID_FORMS,
-    Feedback,
-    InternalModel,
-    Loop,
-    Observer,
-    dob_loop,
-    feedback_equivalent,
-    law_of,
-    loop_around,
-    pid_loop,
-)
+from ..loops import PID, PID_FORMS, Loop, law_of, loop_around
 from ..sampled import DiscreteController, DiscretePID, SampledMargins, discrete_of, sampled_margins
 from ..simulation import StepInfo, WorkLimitError, settled_iae, shape_and_iae
+from ..structures import Feedback, Structure, dob_loop, pid_loop
 from ..systems import DelaySystem, exact, with_added_delay, with_hold, without_hold
 from ._base_design import BaseDesign
 from .diagrams._roles import noise_gain
@@ -178,7 +167,7 @@ class Design(BaseDesign):
         """
         law = law_of(self.loop)
         assert law is not None  # a design's loop is a named structure
-        if isinstance(law, Feedback) and law.compensator is None:
+        if law.sole_controller is not None:
             return pid_loop(plant, law.controller)  # which takes a matrix too
         return loop_around(plant, law)
 
@@ -281,15 +270,9 @@ def structure_of(pid: PID) -> str:
 def described(loop: Loop) -> tuple[Any, str, DelaySystem | None, DelaySystem | None]:
     """Return the `controller`, `structure`, `model` and `compensator` of a named loop's design."""
     law = law_of(loop)
-    assert law is not None
-    if isinstance(law, InternalModel):
-        return feedback_equivalent(law), "IMC", law.model, None
-    terms = structure_of(law.controller) if isinstance(law.controller, PID) else "feedback"
+    assert isinstance(law, Structure)
+    pid, name = law.controller, law.abbreviation or law.name
     if isinstance(law, Feedback):
-        return law.controller, terms, None, law.compensator
-    return (
-        law.controller,
-        terms + ("+DOB" if isinstance(law, Observer) else "+Smith"),
-        law.model,
-        None,
-    )
+        return pid, structure_of(pid) if isinstance(pid, PID) else "feedback", None, law.compensator
+    label = f"{structure_of(pid)}+{name}" if isinstance(pid, PID) else name
+    return pid, label, law.internal_model, None

@@ -3,13 +3,13 @@
 from typing import Any
 
 from .._support import advice, check
-from ..loops import PID, Loop, dob_loop, ipd_loop, pid_loop, smith_loop
+from ..loops import PID, Loop
+from ..structures import STRUCTURES, WIRINGS
 from ..systems import DelaySystem
 from ._arguments import check_ms
 from ._catalogue import BY_NAME
-from ._comparison import OPTIMISED, Comparison
+from ._comparison import Comparison, optimised
 from ._design import RECOMMENDED, Design
-from ._families import STRUCTURES
 from ._process import Process
 from ._tune import tune
 from .optimal._optimize import optimize
@@ -35,14 +35,14 @@ def _design(
     settings: dict[str, Any],
     options: dict[str, Any],
 ) -> Design:
-    if name in OPTIMISED:
+    if name in optimised():
         for option in options:
             check.choice(option, "optimiser option", _OPTIMISER_OPTIONS)
-        if controller and OPTIMISED[name] in STRUCTURES:
+        if controller and optimised()[name] in STRUCTURES:
             raise ValueError(
                 advice("{name} chooses its own controller; leave out {controller}", name=name)
             )
-        return optimize(process, controller or OPTIMISED[name], **settings, **options)
+        return optimize(process, controller or optimised()[name], **settings, **options)
     for option in options:
         check.choice(option, f"{name} option", BY_NAME[name].options)
     # For a rule with no speed parameter, ms is only the limit that it is judged by.
@@ -71,7 +71,7 @@ def compare_one(
     """
     process = process_of(plant, real_loop, settings.get("noise_gain"))
     ms = check_ms(settings["ms"]) if "ms" in settings else None
-    name = check.keyword(name, "rule", [*BY_NAME, *OPTIMISED, RECOMMENDED])
+    name = check.keyword(name, "rule", [*BY_NAME, *optimised(), RECOMMENDED])
     design = _design(process, name, controller, settings, options)
     error = DelayError.of_parameters(design.parameters)
     factors = (error.low, error.high) if error else None
@@ -80,7 +80,5 @@ def compare_one(
 
 
 def wired(plant: DelaySystem, pid: PID, wiring: str, model: DelaySystem | None = None) -> Loop:
-    """Return the loop of typed gains. `wiring` is "pid", "ipd", "dob" or "smith"."""
-    if wiring in ("dob", "smith"):
-        return (dob_loop if wiring == "dob" else smith_loop)(plant, pid, model)
-    return (ipd_loop if wiring == "ipd" else pid_loop)(plant, pid)
+    """Return the loop of typed gains. `wiring` is one of `WIRINGS`."""
+    return WIRINGS[wiring](plant, pid, *([model] if wiring in STRUCTURES else []))

@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from ...loops import PID
+from ...loops import PID, law_of
+from ...structures import STRUCTURES, WIRINGS
 from ...tuning import (
     GIVEN,
     RECOMMENDED,
-    STRUCTURES,
     USUAL_MS,
     Design,
     Process,
@@ -34,9 +34,6 @@ _NAMES = {
     "pid": "PID",
     "pd": "PD",
     "ipd": "I-PD",
-    "smith": "Smith predictor",
-    "dob": "PD + observer",
-    "imc": "IMC",
 }
 _DIGITS = 5  # of a gain in its field
 
@@ -54,19 +51,20 @@ class Choice(NamedTuple):
 def structures_for(method: str) -> dict[str, str]:
     """From each one's key to its name. The first is the method's own."""
     if method == TYPED:
-        keys: tuple[str, ...] = ("pid", "ipd", "smith", "dob")
+        keys: tuple[str, ...] = tuple(WIRINGS)
     elif method == RECOMMENDED:
         keys = ("", "pi", "pid", "ipd", *STRUCTURES)
     else:
         keys = rules()[method].controllers
-    return {key: _NAMES[key] for key in keys}
+    return {key: _NAMES.get(key) or STRUCTURES[key].label or STRUCTURES[key].title for key in keys}
 
 
 def wiring_of(design: Design) -> str:
     """The structure in which typed gains take the place of this design's."""
     if design.structure.startswith("I-"):
         return "ipd"
-    return {"Smith": "smith", "DOB": "dob"}.get(design.structure.partition("+")[2], "pid")
+    law = law_of(design.loop)
+    return law.name if law and law.name in WIRINGS else "pid"
 
 
 def has_speed(method: str) -> bool:

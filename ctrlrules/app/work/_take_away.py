@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from ..._support import advice, silenced
 from ...export import Export, export, reworded
 from ...identification import plant_for_tuning
-from ...tuning import RECOMMENDED, STRUCTURES, Design
+from ...structures import STRUCTURES
+from ...tuning import RECOMMENDED, Design
 from ._choice import FILTER_RATIO, TYPED, Choice
 from ._form import Form, about, in_page_words
 from ._source import Arguments, Source, given

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 from ... import __version__
 from ..._support import Finding, advice, check
-from ...loops import PID, Feedback, Law
+from ...loops import PID, Law
 from ...sampled import SampledMargins
+from ...structures import Feedback, Structure, text_of
 from ...systems import DelaySystem
 from . import _c, _python
-from ._header import Row, header_lines, limits_text, structure_rows, text_of
+from ._header import DIGITS, Row, header_lines, limits_text, structure_rows
 from ._program import program_of
 
 _WRITERS = {"c": _c.source, "python": _python.source}
@@ -71,7 +72,7 @@ def _margins_text(found: SampledMargins) -> str:
 
 
 def generate(
-    law: Law,
+    law: Structure,
     checked: Checked,
     language: str,
     step: float,
@@ -90,7 +91,10 @@ def generate(
     rows += [("sample time", f"{step:.10g}{unit}"), ("limits", limits_text(span, rate, time_unit))]
     rows += [("times", checked.times)] if checked.times else []
     if checked.plant is not None and checked.margins is not None:
-        rows += [("plant", text_of(checked.plant)), ("margins", _margins_text(checked.margins))]
+        rows += [
+            ("plant", text_of(checked.plant, DIGITS)),
+            ("margins", _margins_text(checked.margins)),
+        ]
     for ms, scope in checked.worst:
         rows.append(
             ("worst Ms", f"{'NOT STABLE' if math.isinf(ms) else format(ms, '.3g')}, {scope}")

@@ -6,12 +6,11 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable
 
-from ...loops import Feedback, Law, Observer, Predictor
-from ...systems import DelaySystem, Ratio, as_text, exact
+from ...structures import Structure, text_of
 
 _WIDTH, _LABEL = 96, 14
 # Enough to build the controller again; the tables below the header have all digits.
-_DIGITS = 10
+DIGITS = 10
 _IN_ASCII = str.maketrans({"°": "deg ", "±": "+/-", "−": "-", "×": "x", "\\": "/"})
 
 Row = tuple[str, str]
@@ -28,27 +27,10 @@ def harmless(text: str) -> str:
     return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", text)
 
 
-def text_of(system: DelaySystem | Ratio) -> str:
-    return as_text(system if isinstance(system, Ratio) else exact(system), _DIGITS)
-
-
-def structure_rows(law: Law) -> list[Row]:
-    """The first row names the structure, and gives its law."""
-    if isinstance(law, Feedback):
-        if law.compensator is None:
-            return [("structure", "PID, in the ideal form"), ("PID", repr(law.controller))]
-        rows = [("structure", "PID, in series with a compensator")]
-        return [*rows, ("PID", repr(law.controller)), ("compensator", text_of(law.compensator))]
-    if isinstance(law, Observer):
-        name = "disturbance observer: u = u_pid - gain (y - model u_pid)"
-        rows = [("PID", repr(law.controller)), ("gain", text_of(law.gain))]
-    elif isinstance(law, Predictor):
-        name = "Smith predictor: the PID sees F y + (model without its delay - F model) u"
-        rows = [("PID", repr(law.controller)), ("F", text_of(law.filter))]
-    else:
-        name = "internal model control: u = Q (r - y + model u)"
-        rows = [("Q", text_of(law.q)), ("lam", f"{law.lam:.{_DIGITS}g}")]
-    return [("structure", name), ("model", text_of(law.model)), *rows]
+def structure_rows(law: Structure) -> list[Row]:
+    """Return a row that names the structure and gives its law, and one for each of its parts."""
+    parts = [(name, text_of(part, DIGITS)) for name, part in law.parts().items()]
+    return [("structure", law.heading), *parts]
 
 
 def limits_text(limits: tuple[float, float], rate_limit: float, time_unit: str | None) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..._support import wrapped
 from ...loops import Law
-from ...sampled import Sampled, plain_pid, sampled_structure, tracking_time_of
+from ...sampled import Sampled, plain_pid, tracking_time_of
 
 # A template's line that starts with this is left out for a plain PID.
 _FOR_STRUCTURES = "@"
@@ -49,7 +49,7 @@ def _tables(sampled: Sampled) -> Tables:
 
 def program_of(law: Law, step: float, limits: tuple[float, float], rate_limit: float) -> Program:
     """What `DiscretePID` or `DiscreteController` runs, with back-calculation."""
-    sampled = sampled_structure(law, step)
+    sampled = law.sampled(step)
     pid, is_plain = sampled.pid, plain_pid(law) is not None
     tracking = step / max(tracking_time_of(pid), step) if pid.ki else 0.0
     constants = [

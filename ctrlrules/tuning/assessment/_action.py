@@ -2,7 +2,8 @@
 
 from ..._support import Refusal
 from ...analysis import controller_sign, is_stable
-from ...loops import PID, Feedback, InternalModel, Law, loop_around
+from ...loops import PID, Law, loop_around
+from ...structures import Feedback
 from ...systems import DelaySystem, exact
 
 _ACTIONS = {
@@ -16,10 +17,10 @@ def _needed(plant: DelaySystem) -> int:
 
 
 def _is_reversed(plant: DelaySystem, law: Law) -> bool:
-    if isinstance(law, InternalModel):
-        return _needed(law.model) != _needed(plant)
-    pid = law.controller
-    if not isinstance(pid, PID) or pid.kp * pid.ki < 0:  # reversed, one term would still be wrong
+    pid, model = law.controller, law.internal_model
+    if not isinstance(pid, PID):
+        return law.predicts and model is not None and _needed(model) != _needed(plant)
+    if pid.kp * pid.ki < 0:  # reversed, one term would still be wrong
         return False
     compensator = law.compensator if isinstance(law, Feedback) else None
     sign = 1 if (pid.ki or pid.kp or pid.kd) > 0 else -1

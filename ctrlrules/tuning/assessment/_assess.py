@@ -5,8 +5,9 @@ from typing import Any
 
 from ..._support import Finding, Refusal, as_findings
 from ...analysis import margins
-from ...loops import PID, Feedback, InternalModel, Loop, law_of, loop_around, pid_loop
-from ...systems import DelaySystem, Ratio, wiring_of, with_added_delay, with_hold
+from ...loops import PID, Loop, law_of, loop_around
+from ...structures import pid_loop
+from ...systems import DelaySystem, wiring_of
 from .._base_design import BaseDesign
 from .._design import GIVEN, RECOMMENDED, Basis, Design, described
 from ..diagrams._design import LoopDesign
@@ -78,14 +79,7 @@ def _loop_on(plant: DelaySystem, controller: Any) -> Loop:
             "assess takes one loop of a named structure, such as pid_loop or smith_loop gives; for "
             "a cascade or another diagram, take margins(loop.break_at(signal)) at each signal"
         )
-    if isinstance(law, Feedback):
-        return loop_around(plant, law)
-    hold = wiring_of(plant).hold
-    added = hold - (law.hold or wiring_of(law.model).hold)
-    law = law._replace(model=with_hold(with_added_delay(law.model, -law.hold), hold), hold=0.0)
-    if isinstance(law, InternalModel):
-        law = law._replace(complementary=law.complementary * Ratio(1.0, added))
-    return loop_around(plant, law)
+    return loop_around(plant, law.with_hold(wiring_of(plant).hold))
 
 
 def _delay_error_of(controller: Any) -> DelayError | None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..._support import Finding, Refusal, advice, message_of
 from ...analysis import Margins, response_at
-from ...loops import PID, InternalModel, Loop, Predictor, law_of, plant_of
+from ...loops import PID, Loop, law_of, plant_of
 from ...sampled import SampledMargins, plain_pid, sampled_margins, sampled_ms
 from ...systems import DelaySystem, as_text, exact, with_added_delay, without_hold
 from .._base_design import FRAGILE_MS
@@ -113,8 +113,7 @@ class _Assessor:
 
     def unplanned_delay_error(self) -> Iterator[Check]:
         """A predictor's own Ms hides what a small error in the delay does."""
-        predicts = isinstance(self.law, Predictor | InternalModel)
-        if predicts and (error := DelayError.usual(exact(self.plant))):
+        if self.law.predicts and (error := DelayError.usual(exact(self.plant))):
             where, code = f"with the delay at {error.factors}", "delay-sensitive"
             if self.step:
                 yield self.worst(where, code, error.for_sampling(exact(self.plant)))
@@ -164,10 +163,9 @@ class _Assessor:
     def delay_sensitivity(self, check: Check, nominal: float) -> Iterator[Finding]:
         if check.ms > max(FRAGILE_MS, _MUCH_WORSE * nominal):
             rise = f"Ms goes from {nominal:.3g} up to {check.ms:.3g}"
-            name = "smith" if isinstance(self.law, Predictor) else "imc"
             yield Finding(
                 f"FRAGILE {check.where}: {rise if check.ms < math.inf else 'it can be unstable'}; "
-                f'optimize(plant, "{name}") allows for such an error',
+                f'optimize(plant, "{self.law.name}") allows for such an error',
                 check.code,
             )
 

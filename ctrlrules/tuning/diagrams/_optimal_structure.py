@@ -1,4 +1,4 @@
-"""`optimize` for the Smith predictor, the observer and IMC, by the search of `optimize_loop`."""
+"""`optimize` for a structure of the catalogue, by the search of `optimize_loop`."""
 
 import math
 from collections.abc import Iterator
@@ -7,19 +7,10 @@ from contextlib import suppress
 import numpy as np
 
 from ..._support import Finding, Refusal, advice
-from ...loops import (
-    InternalModel,
-    Loop,
-    Observer,
-    Predictor,
-    as_model,
-    law_of,
-    loop_around,
-)
-from ...systems import exact
+from ...loops import Loop, law_of, loop_around
+from ...structures import Family, Structure, as_model
 from .._base_design import FRAGILE_MS
 from .._design import Design
-from .._families import NAMES, Family, families, require_suitable
 from ..assessment._assess import judge
 from ..optimal._limits import (
     INDICES,
@@ -41,6 +32,12 @@ from ._search import LoopSearch
 
 # A structure whose cost is this many times that of a plain PID is not worth its model.
 _MUCH_WORSE = 1.25
+
+
+def require_finite_noise_gain(request: Request) -> None:
+    """Refuse a limit on the noise gain of a controller with an ideal derivative."""
+    if "noise_gain" in request.limits and not request.filter_ratio:
+        raise ValueError("an ideal derivative has an infinite noise gain; give a filter_ratio")
 
 
 def _unbounded(request: Request) -> str:
@@ -78,7 +75,7 @@ def _problem(request: Request, family: Family, **weights: float) -> LoopProblem:
 
 
 def _weighted(request: Request, family: Family, best: LoopCandidate) -> LoopCandidate:
-    """With the set-point weights that are best, since the cost does not depend on them."""
+    """Return the candidate with the best set-point weights, on which its cost does not depend."""
     objective = request.objective if request.objective in INDICES else "iae"
 
     def trial(b: float, c: float) -> LoopCandidate:
@@ -95,7 +92,7 @@ def _weighted(request: Request, family: Family, best: LoopCandidate) -> LoopCand
     return found if found.violation <= 0 else best
 
 
-def _solve(request: Request, structure: str, family: Family) -> LoopCandidate:
+def _solve(request: Request, structure: type[Structure], family: Family) -> LoopCandidate:
     picks_weights = family.has_weights and request.response == "load"
     problem = _problem(request, family, **({"b": 0.0, "c": 0.0} if picks_weights else {}))
     start = np.array([each.start for each in family.parameters.values()])
@@ -104,44 +101,34 @@ def _solve(request: Request, structure: str, family: Family) -> LoopCandidate:
         plants = "all the plants" if request.processes[1:] else "the plant"
         scope = f" for {request.delay_error}" if request.delay_error else ""
         raise InfeasibleError(
-            f'no {NAMES[structure]} was found that settles {plants}{scope}; try "pid"'
+            f'no {structure.title} was found that settles {plants}{scope}; try "pid"'
         )
     if best.violation > 0:
         remedy = f", which holds for {request.delay_error}" if request.delay_error else ""
-        raise limits_missed(NAMES[structure], best.worst, problem.all_limits, remedy)
-    if family.has_run_away(best.parameters):
+        raise limits_missed(structure.title, best.worst, problem.all_limits, remedy)
+    if any(best.parameters[name] == each.runaway for name, each in family.parameters.items()):
         raise UnboundedError(_unbounded(request))
     return _weighted(request, family, best) if picks_weights else best
 
 
-def _best(request: Request, structure: str) -> LoopCandidate:
+def _best(request: Request, structure: type[Structure]) -> LoopCandidate:
     def is_enough(family: Family, best: LoopCandidate) -> bool:
         has_no_use = (
             "td" in best.parameters and best.parameters["td"] == family.parameters["td"].low
         )
         return not (has_no_use or "noise_gain" in request.limits)
 
+    families = structure.families(as_model(request.processes[0].plant), request.filter_ratio)
+    if "td" in families[0].parameters:
+        require_finite_noise_gain(request)
     found = with_or_without_derivative(
-        families(structure, as_model(request.processes[0].plant), request.filter_ratio),
+        families,
         lambda family: _solve(request, structure, family),
         is_enough,
     )
     return min(
         found, key=lambda each: each.cost * (1 + WORTH_DERIVATIVE * ("td" in each.parameters))
     )
-
-
-def _parameters(loop: Loop) -> dict[str, float]:
-    """The design's parameters beside the PID."""
-    law = law_of(loop)
-    if isinstance(law, InternalModel):
-        return {"lam": law.lam}
-    assert isinstance(law, Observer | Predictor)
-    if isinstance(law, Observer):
-        return {"observer_gain": exact(law.gain).gain}
-    lag = law.controller.ti if law.filter.den else 0.0
-    lead = lag + float(law.filter.series(2)[1])
-    return {"filter_lead": lead, "filter_lag": lag}
 
 
 def _notes(request: Request, best: LoopCandidate) -> Iterator[Finding]:
@@ -172,18 +159,23 @@ def _notes(request: Request, best: LoopCandidate) -> Iterator[Finding]:
             )
 
 
-def optimal_structure(request: Request, structure: str) -> Design:
+def optimal_structure(request: Request, structure: type[Structure]) -> Design:
     first = request.processes[0]
     if request.objective == "ki":
         request = request._replace(response="load")
-    require_suitable(first, structure, request.response)
+    model = as_model(first.plant)
+    if reason := structure.why_unsuitable(model, request.response):
+        text = advice("the {name} does not suit: {reason}", name=structure.title, reason=reason)
+        raise Refusal(text, code="not-applicable")
     best = _best(request, structure)
     loop = best.loops[0]
-    parameters = _parameters(loop)
+    law = law_of(loop)
+    assert isinstance(law, Structure)
+    parameters = law.parameters()
     parameters |= {k: max(value, 0.0) for k, value in best.worst.items() if k in request.limits}
     if request.objective in INDICES:
         parameters["cost"] = best.cost
     if request.delay_error:
         parameters |= request.delay_error.parameters
     notes = _notes(request, best)
-    return judge(f"optimal-{structure}", first, loop, notes, parameters=parameters)
+    return judge(f"optimal-{structure.name}", first, loop, notes, parameters=parameters)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._support import Refusal, check
 from ...analysis import LogResponse
-from ...loops import Feedback, Loop, law_of, members
+from ...loops import Loop, law_of, members
 from ...simulation import Responder, channels_of, integrals
 from ...systems import exact
 from ..optimal._problem import BAND
@@ -138,7 +138,7 @@ def noise_gain(loop: Loop, output: str = "u", source: str = "n") -> float:
     """The gain at high frequency; or if a filter makes that zero, its peak in the closed loop."""
     law, closed = law_of(loop), exact(loop[output, source]).reduced()
     path = closed
-    if isinstance(law, Feedback) and law.compensator is None and (output, source) == ("u", "n"):
+    if law and law.sole_controller is not None and (output, source) == ("u", "n"):
         path = exact(law.controller)
     if closed.is_zero:
         return 0.0

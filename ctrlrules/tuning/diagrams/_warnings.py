@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 
 from ..._support import Finding
-from ...loops import InternalModel, Predictor, law_of, plant_of
+from ...loops import law_of, plant_of
 from ...systems import exact
 from .._base_design import FRAGILE_MS
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
@@ -58,7 +58,7 @@ def _of_robustness(best: LoopCandidate) -> Iterator[Finding]:
 def _of_prediction(best: LoopCandidate) -> Iterator[Finding]:
     """The margins of a predictor can be good at its model's delay, and at no other."""
     loop = best.loops[0]
-    if best.problem.delay_error or not isinstance(law_of(loop), Predictor | InternalModel):
+    if best.problem.delay_error or not ((law := law_of(loop)) and law.predicts):
         return
     with suppress(*OUT_OF_REACH):
         usual = DelayError.usual(exact(plant_of(loop)))

@@ -18,7 +18,8 @@ import numpy as np
 
 from ..._support import Array, Finding, Refusal
 from ...analysis import Ultimate, is_stable, ultimate
-from ...loops import PID, pid_loop
+from ...loops import PID
+from ...structures import pid_loop
 from ...systems import DelaySystem
 from ._design import MultiloopDesign, design_of, exact_margins
 from ._grid import FINE, MatrixOnGrid, quarter_turns, return_difference

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..._support import Finding, count_of, wrapped
 from ...analysis import LoopMargins, loop_margins
-from ...loops import PID, Loop, pid_loop
+from ...loops import PID, Loop
 from ...simulation import WorkLimitError, indices
+from ...structures import pid_loop
 from ...systems import DelayMatrix
 from .._base_design import BaseDesign
 from ._plant import Plant, Scales

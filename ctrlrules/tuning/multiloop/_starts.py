@@ -9,7 +9,7 @@ from scipy.stats import qmc
 
 from ..._support import NO_ANSWER, Array, Refusal
 from ...analysis import LogResponse, PlantOnGrid, is_stable
-from ...loops import pid_loop
+from ...structures import pid_loop
 from ..optimal._problem import controller_response
 from ..optimal._starts import crossing_over, shaped_gains
 from ._plant import element_name

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from ..._support import NO_ANSWER, Finding, Refusal
 from ...analysis import LoopMargins, is_stable
-from ...loops import PID, pid_loop
+from ...loops import PID
+from ...structures import pid_loop
 from ...systems import DelaySystem, matrix
 from .._base_design import FRAGILE_MS
 from ._interaction import require_paired_gains

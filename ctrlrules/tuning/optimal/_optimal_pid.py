@@ -8,8 +8,9 @@ from typing import NamedTuple
 from scipy import optimize as solvers
 
 from ..._support import Array, Finding, advice, find_feasible
-from ...loops import PID, pid_loop
+from ...loops import PID
 from ...simulation import indices
+from ...structures import pid_loop
 from ...systems import Ratio, exact
 from .._design import Design
 from .._process import Process

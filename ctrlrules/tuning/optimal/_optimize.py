@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from ..._support import activity, check
 from ...analysis import controller_sign
 from ...identification import Fit, MatrixFit
+from ...structures import STRUCTURES, Structure
 from ...systems import DelayMatrix, DelaySystem
 from .._arguments import CONTROLLERS
 from .._design import Design
-from .._families import STRUCTURES
 from .._process import Process
 from .._several import optimize_several
-from ..diagrams._optimal_structure import optimal_structure
+from ..diagrams._optimal_structure import optimal_structure, require_finite_noise_gain
 from ..multiloop import MultiloopDesign, has_several_signals
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
 from ._limits import INDICES, RESPONSES, checked_limits
@@ -30,7 +30,7 @@ def optimize(plant: Any, *args: Any, **limits: Any) -> Any: ...
 @activity.shown("optimising")
 def optimize(
     plant: Any,
-    controller: str = "pid",
+    controller: str | type[Structure] = "pid",
     objective: str = "iae",
     response: str = "load",
     ms: float | None = 1.6,
@@ -59,10 +59,11 @@ def optimize(
     ----------
     plant : system, Fit or list of them; or a matrix or MatrixFit
         Any SISO plant. For a list, the limits hold for all, and the cost is the first one's.
-    controller : {"pid", "pi", "pd", "ipd", "smith", "dob", "imc"}
+    controller : {"pid", "pi", "pd", "ipd", "smith", "dob", "imc"} or type
         The last three hold the first plant as their model. "smith" is a filtered Smith predictor
         with a PID, or a PI if the delay dwarfs one lag. "dob" is a PD with a disturbance
-        observer, for an integrating plant. "imc" is `imc_loop`, with the best lam.
+        observer, for an integrating plant. "imc" is `imc_loop`, with the best lam. A structure
+        of your own is given by its class, or by its name once it is registered.
     objective : {"iae", "ise", "itae", "iste", "ist2e", "ki"}
         The index to minimise, or "ki" for the largest integral gain.
     response : {"load", "setpoint", "both"}
@@ -97,9 +98,14 @@ def optimize(
 
     Raises
     ------
-    ValueError
+    Refusal
         If a limit cannot be met, with the best value reached; if nothing bounds the gain; or if
         the structure does not suit the plant.
+
+    See Also
+    --------
+    recommend : Gains that also allow for a test's uncertainty, sampling and noise.
+    optimize_loop : The best parameters of any block diagram.
 
     Examples
     --------
@@ -115,8 +121,13 @@ def optimize(
     >>> print(f"{design.margins.ms:.2f} {design.load_iae:.0f}")
     2.00 127
     """
+    structure: type[Structure] | None
     listed = list(plant) if isinstance(plant, list | tuple) else [plant]
-    controller = check.keyword(controller, "controller", (*CONTROLLERS, *STRUCTURES))
+    if isinstance(controller, type) and issubclass(controller, Structure):
+        structure, controller = controller, controller.name
+    else:
+        controller = check.keyword(controller, "controller", (*CONTROLLERS, *STRUCTURES))
+        structure = STRUCTURES.get(controller)
     objective = check.keyword(objective, "objective", (*INDICES, "ki"))
     response = check.keyword(response, "response", RESPONSES)
     others = {
@@ -145,7 +156,7 @@ def optimize(
     processes = [each if isinstance(each, Process) else Process(each) for each in listed]
     if len({controller_sign(process.ratio) for process in processes}) != 1:
         raise ValueError("give at least one plant, and plants whose gains all have the same sign")
-    if delay_error is None and controller in STRUCTURES:
+    if delay_error is None and structure:
         delay_error = USUAL_DELAY_ERROR
     request = Request(
         tuple(processes),
@@ -155,6 +166,8 @@ def optimize(
         checked_limits(ms, **others, noise_gain=noise_gain, overshoot=overshoot),
         DelayError.checked(delay_error, [process.ratio for process in processes]),
     )
-    if noise_gain is not None and controller not in ("pi", "imc") and not request.filter_ratio:
-        raise ValueError("an ideal derivative has an infinite noise gain; give a filter_ratio")
-    return (optimal_structure if controller in STRUCTURES else optimal_pid)(request, controller)
+    if structure:
+        return optimal_structure(request, structure)
+    if controller != "pi":
+        require_finite_noise_gain(request)
+    return optimal_pid(request, controller)

@@ -10,9 +10,10 @@ import numpy as np
 from ..._support import Finding, Refusal, activity
 from ...analysis import margins
 from ...identification import evidence_of
-from ...loops import PID, adjusted, pid_loop
+from ...loops import PID, adjusted
 from ...sampled import sampled_ms
 from ...simulation import WorkLimitError
+from ...structures import pid_loop
 from ...systems import DelaySystem, Ratio, with_hold
 from .._arguments import check_ms
 from .._design import RECOMMENDED, Design

@@ -16,8 +16,8 @@ from ..._support import check, polynomial
 from ...analysis import controller_sign
 from ...identification import Model
 from ...loops import PID, adjusted
+from ...structures import factorise, imc_filter, low_pass
 from ...systems import VARIABLE, Ratio
-from .._internal_model import factorise, imc_filter, low_pass
 from .._rule import Rule, Task, ideal, not_applicable
 from . import _lambda
 

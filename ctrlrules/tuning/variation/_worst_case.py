@@ -12,8 +12,9 @@ from scipy import optimize
 
 from ..._support import Array, activity, preformatted, wrapped
 from ...analysis import margins, why_not_stable
-from ...loops import Loop, blocks_of, feedback_signals, law_of, pid_loop
+from ...loops import Loop, blocks_of, feedback_signals, law_of
 from ...sampled import sampled_margins
+from ...structures import pid_loop
 from ...systems import DelaySystem, TooLargeError
 from .._arguments import factor_range
 from .._design import Design

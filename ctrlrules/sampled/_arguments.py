@@ -7,15 +7,23 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from .._support import check
-from ..loops import PID
+from ..loops import PID, Law, Loop, law_of
 from ..systems import DelayMatrix, as_matrix, exact, is_matrix, matrix, network_of
 from ._clock import Clock
+from ._equations import checked_pid
 from ._held_network import TooManyPathsError, held_outputs
-from ._held_plant import HeldOutput, HeldPlant, without_holds
-from ._structures import Structure
+from ._held_plant import HeldOutput, HeldPlant, SamplingError, without_holds
 
 # Rounding excites the surplus copy of an unstable pole. It may grow by this much, to about 1e-9.
 _MOST_HIDDEN_GROWTH = 1e7
+
+
+@runtime_checkable
+class Designed(Protocol):
+    """A `Design`, or another result with a loop."""
+
+    @property
+    def loop(self) -> Loop: ...
 
 
 @runtime_checkable
@@ -26,7 +34,33 @@ class Decentralised(Protocol):
     def controllers(self) -> Sequence[PID]: ...
 
 
-Controllers = Structure | Sequence[Structure] | Decentralised
+ControllerLike = PID | Loop | Designed
+Controllers = ControllerLike | Sequence[ControllerLike] | Decentralised
+
+
+def pid_or_law(source: object, name: str = "the controller") -> PID | Law:
+    """Return what is to be sampled: the PID if that is the whole controller, and else the law."""
+    if isinstance(source, PID):
+        return source
+    loop = source.loop if isinstance(source, Designed) else source
+    if not isinstance(loop, Loop):
+        raise TypeError(
+            f"{name} must be a ctrlrules.PID, a design, or a loop such as smith_loop gives, "
+            f"not {type(source).__name__}"
+        )
+    law = law_of(loop)
+    if law is None:
+        raise SamplingError(
+            "only one loop of a named structure can be sampled: that of pid_loop, ipd_loop, "
+            "dob_loop, imc_loop or smith_loop. Give a matrix the list of its PIDs; of a cascade or "
+            "another diagram, take each PID alone"
+        )
+    return law.with_hold(0) if law.sole_controller is None else checked_pid(law.sole_controller)
+
+
+def plain_pid(law: Law) -> PID | None:
+    """Return the PID, if that is the whole controller."""
+    return law.sole_controller if isinstance(law.sole_controller, PID) else None
 
 
 def has_several_loops(plant: object, pid: object) -> bool:
@@ -99,7 +133,7 @@ def for_each_loop(value: Any, name: str, count: int) -> list[Any]:
     return list(value)
 
 
-def controllers_of(pid: Controllers, count: int) -> list[Structure]:
+def controllers_of(pid: Controllers, count: int) -> list[ControllerLike]:
     return for_each_loop(pid.controllers if isinstance(pid, Decentralised) else pid, "pid", count)
 
 
