@@ -26,7 +26,7 @@ def tune_several(
     refused: Mapping[str, Any],
     options: Mapping[str, Any],
 ) -> MultiloopDesign:
-    """`refused` are the arguments that BLT has no use for."""
+    """Return the BLT design. `refused` are the arguments that it has no use for."""
     if not is_blt(rule):
         raise ValueError(f"{rule!s} is no rule for several inputs or outputs; {FOR_A_MATRIX}")
     for name in options:
@@ -50,7 +50,7 @@ def optimize_several(
     refused: Mapping[str, Any],
     **passed_on: Any,
 ) -> MultiloopDesign:
-    """The words have been checked. `refused` are the limits that only a single loop has."""
+    """Return the optimum, for checked keywords. `refused` are the limits of a single loop."""
     if len(plants) > 1:
         raise ValueError(
             "optimize takes one matrix, and not a list of them; design for one, and check the "

@@ -37,6 +37,10 @@ class TradeOff:
         Each stable rule for the same controller and filter, at its default speed.
     skipped : mapping
         From each limit that could not be met to the reason.
+
+    See Also
+    --------
+    tradeoff : Compute the curve.
     """
 
     ms: Array
@@ -52,13 +56,24 @@ class TradeOff:
         ----------
         ax : matplotlib axes, optional
             Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        dict
+            From the name of each part of the figure to its artists.
         """
         from ..plots import tradeoff_plot
 
         return tradeoff_plot(self, ax)
 
     def to_pandas(self) -> Any:
-        """Return `designs` as a DataFrame like that of `Comparison`, indexed by the limit on Ms."""
+        """Return `designs` as a table like that of `Comparison`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each limit on Ms, which is its index.
+        """
         return designs_frame(self.designs).assign(ms_limit=self.ms).set_index("ms_limit")
 
     def __repr__(self) -> str:
@@ -92,15 +107,27 @@ def tradeoff(
     Parameters
     ----------
     plant : system or Fit
+        Any plant with one input and one output.
     controller : {"pid", "pi", "ipd"}
+        The kind of controller, for the optima and for the rules.
     ms : array_like
-        The limits.
+        The limits on the peak sensitivity.
     filter_ratio, noise_gain : float or None
         As in `optimize`.
     executor : concurrent.futures.Executor, optional
         Runs the optimisations side by side. The result is the same.
     progress : bool, optional
         Whether to count on standard error. The default is to do so on a terminal, after 2 s.
+
+    Returns
+    -------
+    TradeOff
+        The optimal design at each limit that can be met, and each rule's design.
+
+    See Also
+    --------
+    optimize : One point of the curve.
+    compare : The rules in a table.
 
     Examples
     --------

@@ -55,7 +55,7 @@ _SECANT_STEPS = 6
 class _GridLoop(NamedTuple):
     gain: Array
     stable: bool
-    unplaced: float  # the largest |L| at which the grid does not know the phase
+    unresolved_gain: float  # the largest |L| at which the grid does not know the phase
 
 
 def _plant_on_grid(plant: Ratio) -> PlantOnGrid:
@@ -69,14 +69,14 @@ def _plant_on_grid(plant: Ratio) -> PlantOnGrid:
 
 
 class TrialLoops:
-    """For one reduced plant. Each estimate is None where the grid cannot vouch for it."""
+    """The margins of trial PIDs on one reduced plant. An estimate in doubt is None."""
 
     def __init__(self, plant: Ratio) -> None:
         self._plant, self._refusals = plant, list[TooManyTurnsError]()
         self._sign = controller_sign(plant)
 
     def stable_margins(self, gain: SystemLike | Loop, doubtful: bool = False) -> Margins | None:
-        """Exactly; None unless the loop is known to be stable.
+        """Return the exact margins; None unless the loop is known to be stable.
 
         If that is `doubtful`, the roots are counted first, which is much quicker than a sweep.
         """
@@ -94,18 +94,18 @@ class TrialLoops:
 
     @cached_property
     def _grid(self) -> PlantOnGrid | None:
-        """None with a delay in the denominator, which makes peaks that a fixed grid misses."""
+        """The plant on a grid; None with a delay in the denominator, whose peaks it would miss."""
         has_peaks = any(each.has_delay for each in self._plant.den)
         return None if has_peaks else _plant_on_grid(self._plant)
 
     def _whole_loop(self, grid: PlantOnGrid, pid: PID) -> _GridLoop | None:
         """Return the loop on the grid, if that holds all of it that matters."""
         gain = grid.loop_gain(pid_response(pid, 1j * grid.omega))
-        unplaced = max(float(grid.tail_gain(gain)), abs(gain[-1]))
+        unresolved_gain = max(float(grid.tail_gain(gain)), abs(gain[-1]))
         has_right_sign = self._sign * (pid.ki or pid.kp) > 0
-        if not (has_right_sign and abs(gain[0]) > _STARTS_ABOVE and unplaced < _ENDS_BELOW):
+        if not (has_right_sign and abs(gain[0]) > _STARTS_ABOVE and unresolved_gain < _ENDS_BELOW):
             return None
-        return _GridLoop(gain, bool(grid.is_stable(1 + gain, bool(pid.ki))), unplaced)
+        return _GridLoop(gain, bool(grid.is_stable(1 + gain, bool(pid.ki))), unresolved_gain)
 
     def inverse_ms(self, pid: PID) -> float | None:
         """Return an estimate of 1/Ms, which is 0 for an unstable loop."""
@@ -116,7 +116,7 @@ class TrialLoops:
             return None
         if not loop.stable:
             return 0.0
-        return distance if loop.unplaced < _TAIL_SHARE * (1 - distance) else None
+        return distance if loop.unresolved_gain < _TAIL_SHARE * (1 - distance) else None
 
     def inverse_gain_margin(self, pid: PID, aim: float) -> float | None:
         """Return an estimate, which is 1 for an unstable loop. Below `aim`, it may be rough."""
@@ -125,7 +125,7 @@ class TrialLoops:
         if not loop.stable:
             return 1.0
         size = float(self._grid.inverse_gain_margins(loop.gain).max())
-        return size if loop.unplaced < _TAIL_SHARE * max(size, aim) else None
+        return size if loop.unresolved_gain < _TAIL_SHARE * max(size, aim) else None
 
     def largest_phase_margin(self, pid: PID, crossover: float) -> float:
         """Return an upper bound in degrees, from the gain crossovers that the grid follows.
@@ -144,7 +144,7 @@ class TrialLoops:
 
 
 class MarginResidual:
-    """How far a margin is from its aim, as a function of one number. A call has the right sign.
+    """The distance of a margin from its aim, as a function of one number with the right sign.
 
     An `exact` residual of at most `close_enough` ends the search for a zero.
     """
@@ -166,8 +166,8 @@ class MarginResidual:
         estimate = self._estimate(x)
         return self._exact(x) if estimate is None else estimate
 
-    def _polished(self, x: float, a: float, b: float) -> float | None:
-        """By the secant method, from the estimate's slope; None if it does not converge."""
+    def _secant_zero(self, x: float, a: float, b: float) -> float | None:
+        """Return a zero by the secant method from the estimate's slope; None if that fails."""
         step = _SLOPE_WIDTH * (b - a)
         residual, slope = self._exact(x), (self._roughly(x + step) - self._roughly(x)) / step
         for _ in range(_SECANT_STEPS):
@@ -180,12 +180,12 @@ class MarginResidual:
         return None
 
     def zero_between(self, a: float, b: float, width: float) -> float | None:
-        """For a < b with opposite signs, a zero to within `width`; None if the sign only jumps."""
+        """Return a zero to within `width`, for a < b with opposite signs; None for a jump."""
         if self._roughly(a) * self._roughly(b) < 0:
             x = optimize.brentq(self._roughly, a, b, xtol=_ESTIMATE_WIDTH * (b - a), disp=False)
             if abs(self._roughly(x)) > _CLEARLY:
                 return None
-            if x + _SLOPE_WIDTH * (b - a) < b and (root := self._polished(x, a, b)) is not None:
+            if x + _SLOPE_WIDTH * (b - a) < b and (root := self._secant_zero(x, a, b)) is not None:
                 return root
         root = optimize.brentq(self, a, b, xtol=width, disp=False)
         return None if abs(self(root)) > _CLEARLY else root

@@ -15,8 +15,10 @@ _PLANT_INPUT = "plant_input"
 
 
 class Break(NamedTuple):
-    """One signal; or several that are cut together, with the scale of each. Several have
-    only Ms and Mt, and so has one whose other margins are out of reach."""
+    """A place where a loop is opened: one signal, or several together with their scales.
+
+    Several have only Ms and Mt, and so has one whose other margins are out of reach.
+    """
 
     signals: tuple[str, ...]
     scales: tuple[float, ...] = ()
@@ -33,7 +35,7 @@ def _together(signals: Sequence[str], scales: Mapping[str, float]) -> list[Break
 
 
 def every_break(loop: Loop, outputs: Mapping[str, float]) -> list[Break]:
-    """The default. `outputs` are the controlled signals, with their scales.
+    """Return the default breaks. `outputs` are the controlled signals, with their scales.
 
     A named structure has one loop through its plant. Any other diagram does not say where its
     plant is, so it is broken at every signal that has a loop gain of its own.
@@ -51,7 +53,7 @@ def every_break(loop: Loop, outputs: Mapping[str, float]) -> list[Break]:
 
 
 def breaks_of(loop: Loop, break_at: Any, outputs: Mapping[str, float]) -> list[Break]:
-    """From the argument of that name. A named structure is always broken at its plant."""
+    """Return the breaks that `break_at` names. A named structure is always broken at its plant."""
     if break_at is None:
         return every_break(loop, outputs)
     entries = break_at if isinstance(break_at, list | tuple) else [break_at]
@@ -72,8 +74,11 @@ def breaks_of(loop: Loop, break_at: Any, outputs: Mapping[str, float]) -> list[B
 
 
 def within_reach(loop: Loop, breaks: Sequence[Break]) -> list[Break]:
-    """Inside a predictor, a loop gain can graze the negative axis for ever, and then no sweep
-    settles its gain margin. Its peaks can still be found."""
+    """Return the breaks, with only Ms and Mt at those whose other margins cannot be found.
+
+    Inside a predictor, a loop gain can graze the negative axis for ever, and then no sweep settles
+    its gain margin.
+    """
 
     def is_lost(place: Break) -> bool:
         if not place.has_margins or law_of(loop) is not None:
@@ -92,33 +97,33 @@ def added_delay(loop: Loop, place: Break, error: DelayError | None) -> tuple[flo
 
 
 def loop_gain_at(loop: Loop, place: Break) -> Any:
-    """For several signals, that of the signals divided by their scales."""
+    """Return the loop gain at a break. Several signals are each divided by their scale."""
     gain = loop.break_at(list(place.signals))
     if len(set(place.scales)) <= 1:
         return gain
     return np.diag(1 / np.array(place.scales)) * gain * np.diag(place.scales)
 
 
-class Figures(NamedTuple):
+class BreakMargins(NamedTuple):
     """The worst of each margin at one break."""
 
     values: dict[str, float]
     margins: Margins | None  # at the loop's own delay
 
 
-def figures_of(
+def margins_at_break(
     loop_gain: Any, place: Break, added: tuple[float, float] | None = None, with_mt: bool = True
-) -> Figures | None:
-    """For a loop that is stable at its own delay; None if it is not at every added one."""
+) -> BreakMargins | None:
+    """Return the worst margins of a stable loop at a break; None if an added delay upsets it."""
     if not place.has_margins:
         peaks = {"ms": peak_gain(feedback(1, loop_gain)).gain}
         if with_mt:
             peaks["mt"] = peak_gain(feedback(loop_gain, 1)).gain
-        return Figures(peaks, None)
+        return BreakMargins(peaks, None)
     found = [margins(loop_gain)]
     if added:
         found += margins_over(exact(loop_gain), added).values()
     if not all(each.stable for each in found):
         return None
     values = {name: worst_of(name, (getattr(each, name) for each in found)) for name in MARGINS}
-    return Figures(values, found[0])
+    return BreakMargins(values, found[0])

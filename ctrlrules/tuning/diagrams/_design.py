@@ -17,7 +17,7 @@ from ._roles import Roles
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LoopDesign(BaseDesign):
-    """What `optimize_loop` gives. Its loops are stable, and meet the limits.
+    """The parameters that `optimize_loop` found. Their loops are stable, and meet the limits.
 
     Attributes
     ----------
@@ -28,6 +28,7 @@ class LoopDesign(BaseDesign):
     cost : float
         The first loop's `objective` for its `response`. For "ki" it is the integrated error.
     objective, response : str
+        What was minimised, as given to `optimize_loop`.
     margins : Margins
         The first loop's, at the break point where Ms is largest.
     margins_at : mapping
@@ -36,6 +37,11 @@ class LoopDesign(BaseDesign):
         Each limit, and the worst value over all loops, break points and delays.
     warnings : tuple of Finding
         Read them before the parameters go on a plant.
+
+    See Also
+    --------
+    optimize_loop : Find the parameters.
+    worst_case : Check them when the plant is not the model.
     """
 
     parameters: Mapping[str, float]
@@ -74,8 +80,19 @@ class LoopDesign(BaseDesign):
 
         Parameters
         ----------
-        sample_time, limits, rate_limit, anti_windup
-            As in `DiscretePID`.
+        sample_time : float
+            The time between two steps of the controller.
+        limits : (low, high), optional
+            The actuator's range, where either end may be None.
+        rate_limit : float, optional
+            The most that the output may change in one time unit.
+        anti_windup : str or None
+            What keeps the integral from growing at a limit, as in `DiscretePID`.
+
+        Returns
+        -------
+        DiscretePID or DiscreteController
+            The first for a plain PID, and the second for a structure that holds a model.
         """
         return discrete_of(self, sample_time, limits, rate_limit, anti_windup)
 
@@ -86,6 +103,11 @@ class LoopDesign(BaseDesign):
         ----------
         final_time : float, optional
             The default shows the transients.
+
+        Returns
+        -------
+        dict
+            The lines of each panel, under names such as "y_d".
         """
         from ...plots import signals_plot
 
@@ -132,4 +154,5 @@ class LoopDesign(BaseDesign):
 
     def __repr__(self) -> str:
         ms = max([self.margins.ms, *self._joint_ms.values()])
-        return f"<LoopDesign: {self._values()}, cost {self.cost:.4g}, Ms {ms:.3g}{count_of(self.warnings)}>"
+        figures = f"cost {self.cost:.4g}, Ms {ms:.3g}"
+        return f"<LoopDesign: {self._values()}, {figures}{count_of(self.warnings)}>"

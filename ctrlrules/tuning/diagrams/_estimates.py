@@ -26,7 +26,7 @@ _UNSTABLE_SLACK = -2.0
 
 
 def _response(loop_gain: Any, omega: Array) -> Array:
-    """By frequency, output and input."""
+    """Return the frequency response, indexed by frequency, output and input."""
     values = frequency_response(loop_gain, omega).frdata
     return np.where(np.isfinite(values), values, _LARGEST_GAIN).transpose(2, 0, 1)
 
@@ -109,7 +109,7 @@ class Estimates:
         return np.concatenate([np.ones(1), *slacks])
 
     def cost(self, trial: LoopCandidate) -> float:
-        """inf for a loop that would take too long to simulate."""
+        """Return the exact cost; inf for a loop that would take too long to simulate."""
         estimate = self._estimate(trial)
         return math.inf if estimate is None or _rings(estimate.sensitivity) else trial.cost
 

@@ -1,9 +1,9 @@
 """Coordinates x around one set of parameters, which are zero there and have no units.
 
-    parameter = origin + unit (exp(zoom x) - 1)
+    parameter = origin + unit (exp(scale x) - 1)
 
 The unit is the parameter itself, which makes x a logarithm. Where so small a change does nothing,
-it is the change that does something, so that a parameter can leave zero and reach it. The zoom is
+it is the change that does something, so that a parameter can leave zero and reach it. The scale is
 1, except beside a cost of zero, where the cost changes by many times itself.
 """
 
@@ -19,7 +19,7 @@ from ._problem import LoopCandidate
 # A unit changes S, or the log of the cost, by at most this. It is sought in so many steps of this
 # factor, which cross eleven decades.
 _EFFECT, _UNIT_STEPS, _UNIT_FACTOR = 0.3, 16, 5.0
-# The zoom keeps the slope of the cost, over the cost, below this. It is probed with this step.
+# The scale keeps the slope of the cost, over the cost, below this. It is probed with this step.
 _STEEPEST, _PROBE = 5.0, 1e-3
 # Beside zero an effect grows as the step does. One that is above rounding, and grows by less than
 # this factor, is that of a parameter near infinity.
@@ -33,7 +33,10 @@ _JUMP = 0.01
 
 
 class Neighbourhood:
-    """`with_cost` says that the origin's cost is known, and positive. `tick` counts each trial."""
+    """The trials around one set of parameters, by their coordinates.
+
+    `with_cost` says that the origin's cost is known, and positive. `tick` counts each trial.
+    """
 
     def __init__(self, origin: LoopCandidate, with_cost: bool, tick: Callable[[], None]) -> None:
         self.origin, self.estimates = origin, Estimates(origin)
@@ -42,9 +45,9 @@ class Neighbourhood:
         self._low, self._high = np.transpose(origin.problem.bounds)
         self._axes = np.eye(origin.values.size)
         self._units = np.array([self._unit(index) for index in range(origin.values.size)])
-        self.zooms = np.ones(origin.values.size)
+        self.scales = np.ones(origin.values.size)
         if with_cost:
-            self.zooms = np.array([self._zoom(axis) for axis in self._axes])
+            self.scales = np.array([self._scale(axis) for axis in self._axes])
 
     def _trial(self, values: Array) -> LoopCandidate:
         key = values.tobytes()
@@ -54,8 +57,8 @@ class Neighbourhood:
         return self._trials[key]
 
     def at(self, x: Array) -> LoopCandidate:
-        values = self.origin.values + self._units * np.expm1(self.zooms * x)
-        near = _ON_BOUND * np.abs(self._units) * self.zooms * (x != 0)
+        values = self.origin.values + self._units * np.expm1(self.scales * x)
+        near = _ON_BOUND * np.abs(self._units) * self.scales * (x != 0)
         values = np.where(np.abs(values) < near, 0.0, values)
         values = np.where(values < self._low + near, self._low, values)
         return self._trial(np.where(values > self._high - near, self._high, values))
@@ -66,10 +69,10 @@ class Neighbourhood:
     def _cost(self, trial: LoopCandidate) -> float:
         # A cost that can reach zero is a cone. Its square is smooth at the tip, and its log is not.
         ratio = self._cost_ratio(trial)
-        return (ratio**2 - 1) / 2 if self.zooms.min() < 1 or not ratio else math.log(ratio)
+        return (ratio**2 - 1) / 2 if self.scales.min() < 1 or not ratio else math.log(ratio)
 
     def _effect(self, index: int, step: float) -> float:
-        """Of a step in one parameter; nan if that is out of bounds, or `build` refuses it."""
+        """Return the effect of a step in one parameter; nan if a bound or `build` forbids it."""
         values = self.origin.values + step * self._axes[index]
         if not self._low[index] <= values[index] <= self._high[index]:
             return math.nan
@@ -102,19 +105,19 @@ class Neighbourhood:
             unit, before = unit * _UNIT_FACTOR, effect
         return least  # no size of it does more
 
-    def _zoom(self, axis: Array) -> float:
+    def _scale(self, axis: Array) -> float:
         slope = abs(self._cost_ratio(self.at(_PROBE * axis)) - 1) / _PROBE
         return _STEEPEST / slope if _STEEPEST < slope < math.inf else 1.0
 
     def _jumps_outside(self, step: Array) -> bool:
-        """As the noise gain does when td leaves zero. No slope can describe that."""
+        """Return whether a slack jumps, as that of the noise gain does when td leaves zero."""
         if (self.origin.values[step != 0] != 0).all():
             return False
         slack = self.estimates.slack
         return slack(self.at(step)).min() < min(slack(self.origin).min(), 0) - _JUMP
 
     def _accepted(self, axis: Array, end: float) -> float:
-        """As far towards `end` as `build` accepts, and the limits are continuous."""
+        """Return how far towards `end` the values suit `build`, and the slacks do not jump."""
         if end and self._jumps_outside(math.copysign(STEP, end) * axis):
             return 0.0
         if self.at(end * axis).loops:
@@ -126,13 +129,15 @@ class Neighbourhood:
         return good
 
     def model(self, radius: float) -> LocalModel[LoopCandidate]:
-        """Return the model within the parameters' bounds, and within `radius` before the zoom."""
+        """Return the model within the parameters' bounds, and `radius` before the scaling."""
         shares = (np.array([self._low, self._high]) - self.origin.values) / self._units
         ends = np.log1p(np.clip(np.sort(shares, axis=0), math.expm1(-radius), math.expm1(radius)))
-        low, high = (np.array([*map(self._accepted, self._axes, end)]) for end in ends / self.zooms)
-        return LocalModel(self.at, low, high, self._cost, self.estimates.slack, scale=self.zooms)
+        low, high = (
+            np.array([*map(self._accepted, self._axes, end)]) for end in ends / self.scales
+        )
+        return LocalModel(self.at, low, high, self._cost, self.estimates.slack, scale=self.scales)
 
     def beside(self, distance: float) -> list[tuple[LoopCandidate, LoopCandidate]]:
-        """For each parameter, the trials this far to both sides, before the zoom."""
-        steps = distance * self._axes / self.zooms
+        """Return for each parameter the trials this far to both sides, before the scaling."""
+        steps = distance * self._axes / self.scales
         return [(self.at(-step), self.at(step)) for step in steps]

@@ -98,7 +98,7 @@ def _require_signals(problem: LoopProblem, loops: Sequence[Loop]) -> None:
 
 
 def _refusal(closest: LoopCandidate) -> Refusal:
-    """Why the search has no result. An analysis that refuses the start gives its own reason."""
+    """Return why the search has no result. An analysis that refuses the start raises its own."""
     problem = closest.problem
     if closest.measured is None:
         for loop in closest.loops:
@@ -221,12 +221,18 @@ def optimize_loop(
     Returns
     -------
     LoopDesign
+        The best parameters, with their loops, cost, margins and warnings.
 
     Raises
     ------
-    ValueError
+    Refusal
         If no stable loop within the limits is found, with the best values reached; if the cost is
         infinite; or if nothing bounds the gain.
+
+    See Also
+    --------
+    optimize : The same for a PID or a named structure, with no start needed.
+    interconnect : Build a diagram.
 
     Examples
     --------

@@ -13,7 +13,7 @@ from ...loops import Loop, law_of, loop_around, plant_of
 from ...systems import DelaySystem, exact
 from ..optimal._limits import RINGING_MS, slack_of, worst_of
 from ..variation._delay_error import DelayError
-from ._breaks import Break, Figures, added_delay, figures_of, loop_gain_at
+from ._breaks import Break, BreakMargins, added_delay, loop_gain_at, margins_at_break
 from ._roles import Roles
 
 # How the analysis of a loop beyond its reach fails.
@@ -25,7 +25,7 @@ Key = tuple[str, int | None]
 
 
 def loops_of(built: Any) -> list[Loop]:
-    """From what `build` returned."""
+    """Return what `build` gave as a list of loops."""
     loops = list(built) if isinstance(built, list | tuple) else [built]
     strangers = [type(each).__name__ for each in loops if not isinstance(each, Loop)]
     if strangers or not loops:
@@ -38,7 +38,7 @@ def loops_of(built: Any) -> list[Loop]:
 
 @dataclass(frozen=True)
 class LoopProblem:
-    """The cost is the first loop's. The limits hold for every loop, at each of its `breaks`."""
+    """The least cost of the first loop, within limits that hold at the `breaks` of every loop."""
 
     build: Callable[..., Any]
     names: tuple[str, ...]
@@ -59,7 +59,7 @@ class LoopProblem:
 
     @cached_property
     def all_limits(self) -> dict[str, float]:
-        """With none on Ms, a loop must still die out soon enough to be simulated."""
+        """The limits. With none on Ms, a loop must still die out soon enough to be simulated."""
         return {"ms": RINGING_MS, **self.limits}
 
     def count_lost(self, sweep: TooManyTurnsError) -> None:
@@ -88,7 +88,7 @@ class LoopCandidate:
 
     @cached_property
     def loops(self) -> list[Loop]:
-        """Empty if `build` refuses the parameters."""
+        """The loops of these parameters; none if `build` refuses them."""
         try:
             built = self.problem.build(**self.parameters)
         except (ValueError, ArithmeticError):  # as `optimize_loop` allows it to
@@ -127,14 +127,16 @@ class LoopCandidate:
         return None
 
     @cached_property
-    def figures(self) -> list[Figures] | None:
-        """At each break; None unless the loops are stable, at any delay that may occur."""
+    def figures(self) -> list[BreakMargins] | None:
+        """The margins at each break; None unless the loops are stable at every possible delay."""
         if self.loop_gains is None:
             return None
         with_mt = "mt" in self.problem.limits
         rows = zip(self.loop_gains, self.problem.breaks, self.added_delays, strict=True)
         try:
-            found = [figures_of(gain, place, added, with_mt) for gain, (_, place), added in rows]
+            found = [
+                margins_at_break(gain, place, added, with_mt) for gain, (_, place), added in rows
+            ]
         except OUT_OF_REACH as refusal:
             if isinstance(refusal, TooManyTurnsError):
                 self.problem.count_lost(refusal)

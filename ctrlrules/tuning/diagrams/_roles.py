@@ -77,7 +77,7 @@ class Roles(NamedTuple):
             )
 
     def errors(self, loop: Loop, response: str) -> list[tuple[str, float, Responder]]:
-        """For each output and step: their names, the step over the output's scale, the error."""
+        """Return for each output and step: their names, the step over the scale, and the error."""
         sources, steps = self.d, self.input_scales
         if response == "load":
             system: Any = loop[self.y, sources]
@@ -91,7 +91,7 @@ class Roles(NamedTuple):
         ]
 
     def index_of(self, loop: Loop, response: str, objective: str, horizon: float) -> float:
-        """Summed over the outputs and the steps, for a stable loop. That of "ki" is |∫e|."""
+        """Return a stable loop's index, summed over outputs and steps. That of "ki" is |∫e|."""
         errors = self.errors(loop, response)
         if any(why_infinite(channel, horizon) for _, _, channel in errors):
             return math.inf
@@ -108,7 +108,7 @@ class Roles(NamedTuple):
         return total
 
     def overshoots(self, loop: Loop) -> list[float]:
-        """Of each output after a step in its own set point, in per cent."""
+        """Return each output's overshoot after a step in its own set point, in per cent."""
         found = []
         for output, source in zip(self.y, self.r, strict=True):
             channel = channels_of(loop[output, source])[0][0]
@@ -121,12 +121,12 @@ class Roles(NamedTuple):
         return found
 
     def noise_gains(self, loop: Loop) -> list[float]:
-        """From each noise to each controller output."""
+        """Return the gain from each noise to each controller output."""
         return [noise_gain(loop, output, source) for output in self.u for source in self.n]
 
 
 def why_infinite(error: Responder, horizon: float) -> str:
-    """Why the index of a stable loop's error is infinite, with the remedy; else empty."""
+    """Return why the index of a stable loop's error is infinite, with the remedy; else nothing."""
     if error.excess:
         return "holds impulses; add a filter, so that no block has more zeros than poles"
     if math.isinf(horizon) and (offset := error.static_gain()):

@@ -32,7 +32,7 @@ _RESERVE_GROWTH = 3
 # Only a loop that has stopped ringing has an overshoot, which may be the larger violation. So one
 # that rings counts as this much further from the limits.
 _RINGING_VIOLATION = 1e3
-# With a zoom this small, the cost is a millionth of what a change of the parameters makes it.
+# With a scale this small, the cost is a millionth of what a change of the parameters makes it.
 _NO_COST = 1e-6
 # Scattered starts lie within each of these factors of the given one in turn, so many for each
 # parameter. The best few of the stable ones are searched from.
@@ -90,7 +90,7 @@ class LoopSearch(ConstrainedProblem[LoopCandidate]):
         if not self.is_feasible(point):
             return False
         self._require_bounded(point)
-        return not point.cost or self._around(point).zooms.min() < _NO_COST
+        return not point.cost or self._around(point).scales.min() < _NO_COST
 
     def _tick(self) -> None:
         self._count += 1

@@ -9,7 +9,7 @@ from ...loops import law_of, plant_of
 from ...systems import exact
 from .._base_design import FRAGILE_MS
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
-from ._breaks import every_break, figures_of, loop_gain_at
+from ._breaks import every_break, loop_gain_at, margins_at_break
 from ._neighbourhood import Neighbourhood
 from ._problem import OUT_OF_REACH, LoopCandidate
 
@@ -46,7 +46,9 @@ def _of_robustness(best: LoopCandidate) -> Iterator[Finding]:
     for place in every_break(loop, problem.roles.outputs):
         if place.signals not in limited:
             with suppress(*OUT_OF_REACH):
-                found = figures_of(loop_gain_at(loop, place), place._replace(has_margins=False))
+                found = margins_at_break(
+                    loop_gain_at(loop, place), place._replace(has_margins=False)
+                )
                 if found and found.values["ms"] > max(FRAGILE_MS, problem.limits.get("ms", 0)):
                     yield Finding(
                         f"fragile: Ms = {found.values['ms']:.3g} at {place}, which break_at leaves "
@@ -56,7 +58,7 @@ def _of_robustness(best: LoopCandidate) -> Iterator[Finding]:
 
 
 def _of_prediction(best: LoopCandidate) -> Iterator[Finding]:
-    """The margins of a predictor can be good at its model's delay, and at no other."""
+    """Yield a finding for a predictor whose margins are good only near its model's delay."""
     loop = best.loops[0]
     if best.problem.delay_error or not ((law := law_of(loop)) and law.predicts):
         return
@@ -112,7 +114,7 @@ def _of_parameters(best: LoopCandidate, bounded: Collection[str]) -> Iterator[Fi
 def loop_warnings(
     best: LoopCandidate, bounded: Collection[str], converged: bool
 ) -> Iterator[Finding]:
-    """`bounded` are the parameters whose bounds the user gave."""
+    """Yield the findings about an optimum. The user gave the bounds of those in `bounded`."""
     yield from _of_prediction(best)
     yield from _of_robustness(best)
     yield from _of_parameters(best, bounded)

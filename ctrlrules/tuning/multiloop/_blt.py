@@ -118,7 +118,7 @@ def _least_factor(loops: _Detuning) -> float | None:
 
 
 def blt(system: Any, input_scales: Any = None, output_scales: Any = None) -> MultiloopDesign:
-    """The scales change the figures that are reported, and not the gains."""
+    """Return the BLT design. The scales change the figures that are reported, and not the gains."""
     plant = Plant(system, for_tuning=True)
     scales = Scales.checked(input_scales, output_scales, plant.size)
     require_tunable(plant, "blt", MOST_LOOPS)

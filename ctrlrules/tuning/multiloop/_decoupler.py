@@ -39,7 +39,7 @@ def _static(plant: Plant) -> DelayMatrix:
 
 
 def _delay_remedy(grid: Grid) -> str:
-    """Delays n on the plant's inputs add n_j - n_i to the delay of entry [i, j]."""
+    """Return advice on delays n for the inputs, which add n_j - n_i to that of entry [i, j]."""
     needs = np.array([[-np.inf if each.is_zero else -each.delay for each in row] for row in grid])
     if (delays := least_shifts(needs)) is None:
         return f"No delays on the inputs can mend that; {_OTHERWISE}"
@@ -120,7 +120,7 @@ def _simplified(plant: Plant) -> DelayMatrix:
 
 
 def _inverted(plant: Plant) -> DelayMatrix:
-    """(I + Q)⁻¹ with q_ij = g_ij/g_ii off the diagonal, since G = diag(g_ii) (I + Q)."""
+    """Return (I + Q)⁻¹ with q_ij = g_ij/g_ii off the diagonal, since G = diag(g_ii) (I + Q)."""
     plant.require_regular()
     for i, own in enumerate(plant.diagonal):
         if own.is_zero:
@@ -180,8 +180,13 @@ def decoupler(plant: Any, kind: str = "static") -> DelayMatrix:
 
     Raises
     ------
-    ValueError
+    Refusal
         If it would not be, with the element at fault and a remedy; or if G(0) is singular.
+
+    See Also
+    --------
+    rga : How much the loops interact without one.
+    loop_margins : Check the whole controller on the real plant.
 
     Examples
     --------

@@ -21,7 +21,7 @@ from ._warnings import of_integrity, of_robustness
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MultiloopDesign(BaseDesign):
-    """What `tune` and `optimize` give for a matrix. Its loop is stable.
+    """One controller for each loop of a matrix, from `tune` or `optimize`. The whole is stable.
 
     Attributes
     ----------
@@ -30,6 +30,7 @@ class MultiloopDesign(BaseDesign):
     controllers : list of PID
         Controller i reads output i and moves input i. The gains are in the plant's own units.
     plant : DelayMatrix
+        The plant that the gains were made for.
     loop : Loop
         The closed loop, with the signals of `pid_loop`.
     margins : LoopMargins
@@ -40,6 +41,11 @@ class MultiloopDesign(BaseDesign):
         BLT's "detuning" factor; or the "cost" and the "ms" of an optimum.
     input_scales, output_scales : tuple of float
         As given, or else ones.
+
+    See Also
+    --------
+    pairing : Choose the input for each output first.
+    worst_case : Check the design when the plant is not the model.
     """
 
     rule: str
@@ -70,7 +76,7 @@ class MultiloopDesign(BaseDesign):
 
     @cached_property
     def setpoint_iae(self) -> float:
-        """As `load_iae`, for a step of each set point by its output's scale."""
+        """The IAE summed as in `load_iae`, over a step of each set point by its output's scale."""
         return self._iae("r", self.output_scales)
 
     def plot(self, final_time: float | None = None) -> Any:
@@ -80,6 +86,11 @@ class MultiloopDesign(BaseDesign):
         ----------
         final_time : float, optional
             The default shows the transients.
+
+        Returns
+        -------
+        dict
+            The lines of each panel, as `response_plot` returns them.
         """
         from ...plots import response_plot
 
@@ -101,7 +112,8 @@ class MultiloopDesign(BaseDesign):
         return "\n".join(lines + [wrapped(f"warning: {warning}") for warning in self.warnings])
 
     def __repr__(self) -> str:
-        return f"<MultiloopDesign {self.rule}: {self.controllers}, Ms {self.margins.ms:.3g}{count_of(self.warnings)}>"
+        figures = f"Ms {self.margins.ms:.3g}{count_of(self.warnings)}"
+        return f"<MultiloopDesign {self.rule}: {self.controllers}, {figures}>"
 
 
 def exact_margins(plant: Plant, controllers: list[PID], scales: Scales) -> LoopMargins:

@@ -49,12 +49,12 @@ def _frequencies(plant: Plant, crossovers: Sequence[float], spacing: Spacing) ->
 
 
 def return_difference(response: Array, controller: Array) -> Array:
-    """I + G C at each frequency."""
+    """Return I + G C at each frequency."""
     return np.eye(controller.shape[1]) + response * controller[:, None, :]
 
 
 def quarter_turns(difference: Array) -> int:
-    """What the phase of det(I + G C) gains along the grid.
+    """Return the quarter turns that the phase of det(I + G C) gains along the grid.
 
     By the Nyquist criterion, it is the same for all stable loops around one plant that have the
     same integrators, and it falls by two for each unstable root.
@@ -63,7 +63,7 @@ def quarter_turns(difference: Array) -> int:
 
 
 class MatrixOnGrid(NyquistGrid):
-    """For loops that cross over near `crossovers`, or below them.
+    """A square plant on a grid that suits loops which cross over near `crossovers`, or below.
 
     `response` is exact. In `smoothed`, an element fades out where its delay turns too fast for
     the grid, which leaves the mean over those turns. That suits integrals and counts of turns.

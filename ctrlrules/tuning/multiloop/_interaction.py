@@ -47,6 +47,10 @@ def rga(plant: Any, omega: ArrayLike = 0) -> Array:
     ValueError
         If the plant is not square, or is singular at that frequency.
 
+    See Also
+    --------
+    pairing : Choose a pairing from the relative gains.
+
     Examples
     --------
     >>> G = cr.matrix([[cr.fopdt(12.8, 16.7, 1), cr.fopdt(-18.9, 21, 3)],
@@ -86,6 +90,15 @@ def niederlinski(plant: Any) -> float:
     plant : system, array or MatrixFit
         A square matrix. Where elements integrate, the index is the limit as s → 0, which is
         infinite if the diagonal misses an integrator.
+
+    Returns
+    -------
+    float
+        The index, which has no units.
+
+    See Also
+    --------
+    pairing : Find a pairing whose index is positive.
 
     Examples
     --------

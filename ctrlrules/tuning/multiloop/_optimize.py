@@ -19,7 +19,7 @@ from ._grid import COARSE, FINE
 from ._plant import Plant, Scales, element_name
 from ._problem import Estimates, MultiloopCandidate, MultiloopProblem
 from ._search import MultiloopSearch
-from ._starts import SingleLoopTunings, loops_alone, starting_gains
+from ._starts import SingleLoopTunings, single_loop_tunings, starting_gains
 from ._warnings import require_tunable
 
 # The search for the PIDs of eight dense loops takes nearly a minute.
@@ -38,12 +38,12 @@ _NEGLIGIBLE = 2e-3
 # A ti under this share of the time scale of its loop may be less than a control system accepts.
 _NEARLY_INTEGRAL = 0.03
 # An input that moves another output this many times more than its own points to unequal units.
-_LOPSIDED = 5.0
+_UNEQUAL_UNITS = 5.0
 
 
 class _Optimum(NamedTuple):
     problem: MultiloopProblem
-    alone: SingleLoopTunings
+    single: SingleLoopTunings
     trial: MultiloopCandidate
     margins: LoopMargins
 
@@ -66,7 +66,7 @@ def _unbounded(loop: int, has_noise_gain: bool) -> Refusal:
 
 
 def _require_bounded(problem: MultiloopProblem) -> None:
-    """noise_gain limits kp. With no lag at all, that still leaves ki free."""
+    """Refuse a loop whose gain has no limit. With no lag at all, noise_gain leaves ki free."""
     for loop, element in enumerate(problem.plant.diagonal):
         is_limited = math.isfinite(problem.noise_gains[loop])
         most_lags = 0 if is_limited else 2 if problem.filter_ratio else 1
@@ -75,14 +75,14 @@ def _require_bounded(problem: MultiloopProblem) -> None:
             raise _unbounded(loop, not element.relative_degree)
 
 
-def _lopsided(problem: MultiloopProblem, alone: SingleLoopTunings) -> str:
-    """Says so if the outputs' units, more than the loops, make the peak of S."""
+def _unequal_units(problem: MultiloopProblem, single: SingleLoopTunings) -> str:
+    """Return a remark if the outputs' units, more than the loops, make the peak of S."""
     scales = problem.scales.outputs
-    responses = np.abs(problem.plant.response(np.array(alone.crossovers) / 10))
+    responses = np.abs(problem.plant.response(np.array(single.crossovers) / 10))
     effects = np.transpose([each[:, j] / scales for j, each in enumerate(responses)])
     ratios = effects / np.diag(effects)
     i, j = np.unravel_index(ratios.argmax(), ratios.shape)
-    if ratios[i, j] <= _LOPSIDED:
+    if ratios[i, j] <= _UNEQUAL_UNITS:
         return ""
     return (
         f"input {j + 1} moves output {i + 1} about {ratios[i, j]:.2g} times as far as its own "
@@ -92,7 +92,7 @@ def _lopsided(problem: MultiloopProblem, alone: SingleLoopTunings) -> str:
 
 
 def _not_found(
-    problem: MultiloopProblem, alone: SingleLoopTunings, least_ms: float
+    problem: MultiloopProblem, single: SingleLoopTunings, least_ms: float
 ) -> InfeasibleError:
     kind = "PID" if problem.filter_ratio else "PI"
     if not math.isfinite(least_ms):
@@ -100,7 +100,7 @@ def _not_found(
             f"no {kind} controllers were found that make all the loops stable together; see "
             "pairing, or stabilise the plant with an inner loop first"
         )
-    reason = _lopsided(problem, alone)
+    reason = _unequal_units(problem, single)
     return InfeasibleError(
         f"no {kind} controllers were found with ms <= {problem.ms:g} (the best reached is "
         f"{least_ms:.4g}); relax the limit, or see pairing and decoupler"
@@ -108,51 +108,55 @@ def _not_found(
     )
 
 
-def _certified(search: MultiloopSearch, alone: SingleLoopTunings, gains: Array) -> _Optimum:
+def _certified(search: MultiloopSearch, single: SingleLoopTunings, gains: Array) -> _Optimum:
     estimates, problem = search.estimates, search.estimates.problem
     trial, reached = minimize(search, [search.candidate(gains)])[0], math.inf
     for attempt in range(_ATTEMPTS):
-        estimates.watch(trial.peak_frequencies[trial.log_peaks > search.log_limit - _NEAR_LIMIT])
+        estimates.refine_near(
+            trial.peak_frequencies[trial.log_peaks > search.log_limit - _NEAR_LIMIT]
+        )
         search.log_limit = math.log(problem.ms) - _FIRST_RESERVE * _RESERVE_GROWTH**attempt
-        trial = search.tidied(minimize(search, [search.candidate(trial.gains)])[0])
-        for loop in search.runaways(trial.gains).tolist():
+        trial = search.without_small_td(minimize(search, [search.candidate(trial.gains)])[0])
+        for loop in search.diverging_loops(trial.gains).tolist():
             if not problem.plant.diagonal[loop].delay:
                 raise _unbounded(loop, math.isfinite(problem.noise_gains[loop]))
         margins = exact_margins(problem.plant, problem.controllers(trial.gains), problem.scales)
         if margins.stable and margins.ms <= problem.ms:
-            return _Optimum(problem, alone, trial, margins)
+            return _Optimum(problem, single, trial, margins)
         reached = min(reached, margins.ms) if margins.stable else reached
         if not margins.stable or not search.is_feasible(trial):
             break
         if 0 < margins.peak_frequencies[0] < math.inf:
-            estimates.watch(np.array(margins.peak_frequencies[:1]))
+            estimates.refine_near(np.array(margins.peak_frequencies[:1]))
             trial = MultiloopCandidate(estimates, trial.gains)
-    raise _not_found(problem, alone, reached)
+    raise _not_found(problem, single, reached)
 
 
 def _solve(problem: MultiloopProblem, hints: list[Array]) -> _Optimum:
-    """`hints` are further starts."""
-    alone = loops_alone(problem)
-    coarse = Estimates(problem, alone.crossovers, COARSE)
-    starts = starting_gains(coarse, alone, _STARTS) + hints
+    """Return the best optimum that the exact margins bear out. `hints` are further starts."""
+    single = single_loop_tunings(problem)
+    coarse = Estimates(problem, single.crossovers, COARSE)
+    starts = starting_gains(coarse, single, _STARTS) + hints
     if not starts:
-        raise _not_found(problem, alone, math.inf)
-    search = MultiloopSearch(coarse, alone, starts[0])
-    fine = Estimates(problem, alone.crossovers, FINE)
+        raise _not_found(problem, single, math.inf)
+    search = MultiloopSearch(coarse, single, starts[0])
+    fine = Estimates(problem, single.crossovers, FINE)
     refusals: list[InfeasibleError] = []
     for trial in minimize(search, map(search.candidate, starts)):
         if refusals and not search.is_feasible(trial):
             break
         try:
-            return _certified(MultiloopSearch(fine, alone, starts[0]), alone, trial.gains)
+            return _certified(MultiloopSearch(fine, single, starts[0]), single, trial.gains)
         except InfeasibleError as refusal:
             refusals.append(refusal)
     raise refusals[0]
 
 
 def _solve_with_or_without_derivative(problem: MultiloopProblem) -> _Optimum:
-    """However small td is, its filter multiplies the gain at high frequency. So the PI is a
-    candidate of its own, as well as a start."""
+    """Return the better of the PIs and the PIDs, for which the PIs are a start too.
+
+    However small td is, its filter multiplies the gain at high frequency.
+    """
     if not problem.filter_ratio:
         return _solve(problem, [])
     try:
@@ -168,10 +172,10 @@ def _solve_with_or_without_derivative(problem: MultiloopProblem) -> _Optimum:
 
 
 def _cautions(found: _Optimum, cost: float) -> Iterator[Finding]:
-    if reason := _lopsided(found.problem, found.alone):
+    if reason := _unequal_units(found.problem, found.single):
         yield Finding(reason, "unequal-scales", "note")
     kp, ki, _ = found.trial.gains
-    for loop in np.flatnonzero(kp * found.alone.crossovers < _NEARLY_INTEGRAL * ki):
+    for loop in np.flatnonzero(kp * found.single.crossovers < _NEARLY_INTEGRAL * ki):
         yield Finding(
             f"loop {loop + 1} is nearly pure integral action, with ti = {kp[loop] / ki[loop]:.3g}. "
             "Only its kc/ti counts, so do not round or limit ti without changing kc to match",
@@ -206,7 +210,7 @@ def optimal_loops(
     input_scales: Any,
     output_scales: Any,
 ) -> MultiloopDesign:
-    """`ms` and `filter_ratio` have been checked. A `filter_ratio` of None asks for PIs."""
+    """Return the optimum for a checked `ms` and `filter_ratio`. A ratio of None asks for PIs."""
     plant = Plant(system, for_tuning=True)
     scales = Scales.checked(input_scales, output_scales, plant.size)
     noise_gains = _noise_gains(noise_gain, plant.size)

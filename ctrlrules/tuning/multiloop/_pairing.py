@@ -52,6 +52,10 @@ class Pairing:
         The output and the input of each pair.
     warnings : tuple of Finding
         What speaks against the pairing.
+
+    See Also
+    --------
+    pairing : Make one.
     """
 
     inputs: tuple[int, ...]
@@ -104,7 +108,7 @@ def _by_rising_score(scores: Array) -> Iterator[list[int]]:
 
 
 def best_inputs(steady: SteadyGains) -> list[int] | None:
-    """Of the pairings with a positive index, the one whose relative gains are nearest to 1."""
+    """Return the pairing with a positive index whose relative gains are nearest to 1."""
     gains = steady.relative_gains()
     scores = np.abs(np.log(np.maximum(np.abs(gains), _ZERO))) + _NOT_POSITIVE * (gains <= _ZERO)
     scores += _MOVED * (1 - np.eye(len(gains)))
@@ -161,6 +165,11 @@ def pairing(plant: Any) -> Pairing:
     -------
     Pairing
         Its `plant` has the inputs reordered. Check `safe` and `warnings`.
+
+    See Also
+    --------
+    rga : The relative gains at any frequency.
+    niederlinski : The index of one pairing.
 
     Examples
     --------

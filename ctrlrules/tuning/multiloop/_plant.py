@@ -23,7 +23,7 @@ def has_several_signals(plant: object) -> bool:
 
 
 def element_name(row: int, column: int, letter: str = "g") -> str:
-    """Counted from 1, as the signals of a loop are."""
+    """Return a name such as g12. It counts from 1, as the signals of a loop do."""
     comma = "," if max(row, column) >= 9 else ""
     return f"{letter}{row + 1}{comma}{column + 1}"
 
@@ -41,7 +41,7 @@ class Scales(NamedTuple):
 
 
 class Plant:
-    """`for_tuning` adds a fit's allowance for sampling to the delays."""
+    """A square plant. `for_tuning` adds a fit's allowance for sampling to its delays."""
 
     def __init__(self, plant: Any, for_tuning: bool = False) -> None:
         self.notes: list[Finding] = []
@@ -63,13 +63,13 @@ class Plant:
             )
 
     def warn_of_notes(self) -> None:
-        """For a result that has no `warnings` of its own."""
+        """Issue the notes as Python warnings, for a result that has no `warnings` of its own."""
         for note in self.notes:
             warn(note)
 
     @cached_property
     def _formulas(self) -> list[list[Ratio]] | None:
-        """None for a network that is too large to be multiplied out."""
+        """The elements; None for a network that is too large to be multiplied out."""
         each = range(self.size)
         try:
             return [[exact(self.system[i, j]).reduced() for j in each] for i in each]
@@ -97,7 +97,7 @@ class Plant:
 
     @cached_property
     def steady(self) -> SteadyGains:
-        """Without formulas, it is known only if nothing integrates."""
+        """The gains as s → 0. Without formulas, they are known only if nothing integrates."""
         if self._formulas is None and np.isfinite(gains := self.response(np.zeros(1))[0]).all():
             return steady_gains([[Ratio(gain) for gain in row] for row in gains.real.tolist()])
         return steady_gains(self.elements)
@@ -113,7 +113,7 @@ class Plant:
         return all(map(is_stable_but_for_integrators, self.nonzero))
 
     def response(self, omega: Array) -> Array:
-        """Indexed by frequency, output and input."""
+        """Return the frequency response, indexed by frequency, output and input."""
         if self._formulas is None:
             values = frequency_response(self.system, omega, squeeze=False).frdata
         else:

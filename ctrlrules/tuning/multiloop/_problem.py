@@ -26,13 +26,13 @@ from ._plant import Plant, Scales
 _BANDS_PER_DECADE = 6
 # The grid misses a slow mode of the loop if S has not fallen under this at its low end.
 _SETTLED = 0.05
-# Around a frequency that is watched, the grid's step is cut into this many.
-_WATCHED_PIECES = 12
+# Around a frequency of interest, the grid's step is cut into this many.
+_REFINED_PIECES = 12
 
 
 @dataclass(frozen=True)
 class MultiloopProblem:
-    """A `filter_ratio` of None stands for PI controllers. `noise_gains` has one for each loop."""
+    """The least load IAE within `ms` and each loop's noise gain. PIs have no `filter_ratio`."""
 
     plant: Plant
     scales: Scales
@@ -55,7 +55,7 @@ class MultiloopProblem:
         ]
 
     def terms(self, gains: Array, omega: Array) -> tuple[Array, Array, Array]:
-        """By frequency and column: the PD term, the integral term, and the slope by td."""
+        """Return the PD term, the integral term and the derivative by td, by frequency and loop."""
         (kp, ki, td), s = gains, 1j * omega[:, None]
         filtered = 1 / ((self.filter_ratio or 0.0) * td * s + 1)
         return kp * (1 + td * s * filtered), ki / s, kp * s * filtered**2
@@ -86,9 +86,9 @@ class Estimates:
         band = np.floor(_BANDS_PER_DECADE * np.log10(omega / omega[0]))
         self.bands = np.flatnonzero(np.diff(band, prepend=-1))
 
-    def watch(self, frequencies: Array) -> None:
+    def refine_near(self, frequencies: Array) -> None:
         """Look closely at S around these frequencies too."""
-        steps = 1 + self._share * np.linspace(-1, 1, 2 * _WATCHED_PIECES + 1)
+        steps = 1 + self._share * np.linspace(-1, 1, 2 * _REFINED_PIECES + 1)
         omega = np.union1d(self.limit_omega, np.outer(frequencies, steps))
         self._limit_at(omega, self.problem.plant.response(omega))
 
@@ -103,7 +103,7 @@ class MultiloopCandidate:
 
     @cached_property
     def turns(self) -> int | None:
-        """None if the loop is too slow for the grid."""
+        """The quarter turns of det(I + G C); None if the loop is too slow for the grid."""
         lowest = np.linalg.inv(self._difference[0])
         if np.abs(np.diag(lowest)).max() > _SETTLED:
             return None
@@ -114,16 +114,16 @@ class MultiloopCandidate:
         return np.linalg.solve(self._difference, self._on.smoothed)
 
     @cached_property
-    def _gained(self) -> Array:
-        """What each error's integral gains in each span of time."""
+    def _increments(self) -> Array:
+        """The increments of each error's integral over the spans of time."""
         on = self._on
         real = self._load_response.imag * on.loads / on.omega[:, None, None]
         return np.tensordot(on.increments, real, 1)
 
     @cached_property
     def iae(self) -> Array:
-        """For each output and load."""
-        return np.abs(self._gained).sum(axis=0)
+        """The IAE of each output after each load."""
+        return np.abs(self._increments).sum(axis=0)
 
     @property
     def cost(self) -> float:
@@ -131,7 +131,7 @@ class MultiloopCandidate:
 
     def gradient(self) -> Array:
         on, response = self._on, self._load_response
-        by_real = np.tensordot(np.sign(self._gained), on.increments, (0, 0)).transpose(2, 0, 1)
+        by_real = np.tensordot(np.sign(self._increments), on.increments, (0, 0)).transpose(2, 0, 1)
         weights = by_real * on.loads / on.omega[:, None, None]
         by_controller = -(response * (weights @ response.transpose(0, 2, 1))).sum(axis=1)
         terms = np.array(on.problem.terms(self.gains, on.omega))
@@ -165,7 +165,7 @@ class MultiloopCandidate:
         return self._on.limit_omega[self._peaks[1]]
 
     def peak_jacobian(self) -> Array:
-        """Of `log_peaks`, with the band first. For singular vectors u and v, S v = σ u."""
+        """Return the derivatives of `log_peaks`, band first. Singular vectors obey S v = σ u."""
         sensitivity = self._sensitivity[self._peaks[1]]
         left = np.linalg.svd(sensitivity)[0][:, :, 0]
         response = sensitivity @ self._on.response[self._peaks[1]]

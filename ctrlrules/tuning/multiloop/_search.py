@@ -25,13 +25,13 @@ class MultiloopSearch(ConstrainedProblem[MultiloopCandidate]):
     tolerance, feasibility_tolerance, least_radius = 1e-6, 2e-5, 0.1
     least_decrease = restart_decrease = 2e-4
 
-    def __init__(self, estimates: Estimates, alone: SingleLoopTunings, stable: Array) -> None:
+    def __init__(self, estimates: Estimates, single: SingleLoopTunings, stable: Array) -> None:
         problem = estimates.problem
         self.estimates, self.log_limit = estimates, math.log(problem.ms)
-        self._td_unit = _TD_UNIT / np.array(alone.crossovers)
+        self._td_unit = _TD_UNIT / np.array(single.crossovers)
         self._rows = 3 if problem.filter_ratio else 2
-        self._most = _MOST * alone.gains[:2]
-        self._lowest = np.vstack([_LEAST * alone.gains[:2], 0 * self._td_unit])
+        self._most = _MOST * single.gains[:2]
+        self._lowest = np.vstack([_LEAST * single.gains[:2], 0 * self._td_unit])
         most_kp = np.minimum(self._most[0], problem.most_kp)
         self._highest = np.array([most_kp, self._most[1], _MOST * self._td_unit])
         self._turns = MultiloopCandidate(estimates, stable).turns
@@ -72,12 +72,12 @@ class MultiloopSearch(ConstrainedProblem[MultiloopCandidate]):
             jacobian=lambda p: -by_x(p, p.peak_jacobian()),
         )
 
-    def tidied(self, point: MultiloopCandidate) -> MultiloopCandidate:
+    def without_small_td(self, point: MultiloopCandidate) -> MultiloopCandidate:
         """Return the gains without a td that is as good as none, if the limit allows that."""
         gains = point.gains.copy()
         gains[2, gains[2] < _NO_TD * self._td_unit] = 0
         return without if self.is_feasible(without := self.candidate(gains)) else point
 
-    def runaways(self, gains: Array) -> Array:
+    def diverging_loops(self, gains: Array) -> Array:
         """The loops whose gains have grown to near the end of their range."""
         return np.flatnonzero((gains[:2] > self._most / 2).any(axis=0))

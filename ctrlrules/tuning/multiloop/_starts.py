@@ -41,7 +41,7 @@ class SingleLoopTunings(NamedTuple):
     crossovers: list[float]
 
 
-def _alone(problem: MultiloopProblem, loop: int) -> tuple[Array, float]:
+def _single_loop_tuning(problem: MultiloopProblem, loop: int) -> tuple[Array, float]:
     element, most_kp = problem.plant.diagonal[loop], problem.most_kp[loop]
     low, high = LogResponse(element).corners()
     if math.isfinite(most_kp):
@@ -67,8 +67,10 @@ def _alone(problem: MultiloopProblem, loop: int) -> tuple[Array, float]:
     return gains[best], float(omega[best])
 
 
-def loops_alone(problem: MultiloopProblem) -> SingleLoopTunings:
-    gains, crossovers = zip(*(_alone(problem, k) for k in range(problem.plant.size)), strict=True)
+def single_loop_tunings(problem: MultiloopProblem) -> SingleLoopTunings:
+    gains, crossovers = zip(
+        *(_single_loop_tuning(problem, k) for k in range(problem.plant.size)), strict=True
+    )
     return SingleLoopTunings(np.transpose(gains), list(crossovers))
 
 
@@ -92,7 +94,7 @@ class _Screened(NamedTuple):
 
 
 def _stable_ones(problem: MultiloopProblem, tried: list[_Screened]) -> list[_Screened]:
-    """One exact count of the roots tells which count of turns is the stable one."""
+    """Return those whose count of turns is the stable one, which an exact root count tells."""
     for turns in sorted({each.turns for each in tried}, reverse=True)[:_MOST_COUNTS]:
         alike = sorted((each for each in tried if each.turns == turns), key=lambda each: each.ms)
         with suppress(*NO_ANSWER):  # a loop that cannot be decided is no start
@@ -101,10 +103,10 @@ def _stable_ones(problem: MultiloopProblem, tried: list[_Screened]) -> list[_Scr
     return []
 
 
-def starting_gains(estimates: Estimates, alone: SingleLoopTunings, count: int) -> list[Array]:
-    """Of the stable ones, if any: that with the least Ms, and the most promising that differ."""
+def starting_gains(estimates: Estimates, single: SingleLoopTunings, count: int) -> list[Array]:
+    """Return stable gains, if any: those with the least Ms, and the most promising that differ."""
     problem, tried = estimates.problem, []
-    for gains in _detuned(alone.gains):
+    for gains in _detuned(single.gains):
         trial = MultiloopCandidate(estimates, gains)
         if trial.turns is not None:
             tried.append(_Screened(gains, trial.turns, trial.ms, trial.cost))

@@ -37,7 +37,7 @@ class SteadyGains(NamedTuple):
         return relative_gains(self.limit)
 
     def niederlinski(self, inputs: Sequence[int]) -> float:
-        """With output i paired to inputs[i]. None of those elements is zero."""
+        """Return the index with output i paired to inputs[i]. None of those elements is zero."""
         paired = range(len(inputs)), inputs
         index = float(np.linalg.det(self.limit[:, inputs] / self.leading[paired][:, None]))
         return index if self.orders[paired].sum() == self.order else math.copysign(math.inf, index)

@@ -47,7 +47,7 @@ def require_tunable(plant: Plant, method: str, most_loops: int) -> None:
 
 
 def _is_stable_with(plant: Plant, controllers: Sequence[PID], closed: list[int]) -> bool:
-    """An output that integrates drifts while its own loop is open, and that does not count."""
+    """Return whether the `closed` loops are stable. An open loop's integrator may drift."""
     if not plant.is_stable_but_for_integrators:
         kept = [pid if loop in closed else PID(0) for loop, pid in enumerate(controllers)]
         return is_stable(pid_loop(plant.system, kept))
@@ -56,7 +56,7 @@ def _is_stable_with(plant: Plant, controllers: Sequence[PID], closed: list[int])
 
 
 def of_integrity(plant: Plant, controllers: Sequence[PID]) -> Iterator[Finding]:
-    """With each loop in manual in turn; and with each closed alone, as at a start-up."""
+    """Yield the findings with each loop in manual in turn, and with each closed alone."""
     loops = range(plant.size)
     cases = {f"loop {k + 1} in manual": [i for i in loops if i != k] for k in loops}
     if plant.size > 2 and plant.is_stable_but_for_integrators:

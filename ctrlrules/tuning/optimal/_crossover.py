@@ -31,7 +31,7 @@ def _under_resonance(plant: Ratio) -> float:
     return corner * math.exp(-peak / slope)
 
 
-def reach_of(plant: Ratio, most_gain: float) -> float:
+def highest_crossover(plant: Ratio, most_gain: float) -> float:
     """The highest crossover that a controller with at most this gain allows; 0 if there is none."""
     curve = LogResponse(plant)
     low, high = curve.corners()
@@ -41,6 +41,6 @@ def reach_of(plant: Ratio, most_gain: float) -> float:
 
 
 def lowest_crossover(plants: Sequence[Ratio], most_gain: float = math.inf) -> float:
-    """`most_gain` is a limit on the controller's gain, which may keep the loop slower still."""
+    """Return the lowest crossover to search. A limit on the gain may keep a loop slower still."""
     low = min(map(_under_resonance, plants))
-    return min(low, reach_of(plants[0], most_gain) or low) / _MARGIN
+    return min(low, highest_crossover(plants[0], most_gain) or low) / _MARGIN

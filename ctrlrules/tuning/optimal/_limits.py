@@ -58,7 +58,7 @@ class InfeasibleError(Refusal):
 
 
 class UnboundedError(InfeasibleError):
-    """More gain is always better."""
+    """The problem has no optimum, since more gain is always better."""
 
     code = "unbounded"
 

@@ -32,7 +32,7 @@ _NEARLY_ZERO = 1e-6
 
 
 class Sampling(NamedTuple):
-    """Both are powers of two, so that many trials share the plant's response."""
+    """The period and the size of an FFT. Both are powers of two, so that trials share them."""
 
     period: float
     size: int
@@ -51,7 +51,7 @@ def _weights(count: int) -> Array:
 
 
 def _area(samples: Array) -> float:
-    """∫|e| with straight lines between the samples, which is smooth as a zero of e passes one."""
+    """Return ∫|e| with straight lines between samples, which is smooth as a zero passes one."""
     size = np.abs(samples)
     crossings = np.flatnonzero((samples[:-1] > 0) != (samples[1:] > 0))
     before, after = size[crossings], size[crossings + 1]
@@ -59,7 +59,7 @@ def _area(samples: Array) -> float:
 
 
 class LoadSpectrum:
-    """For one plant, and stable loops with integral action. Gains are (kp, ki, td)."""
+    """The load IAE on one plant, for gains (kp, ki, td) with ki > 0 that give a stable loop."""
 
     def __init__(self, plant: Ratio, filter_ratio: float) -> None:
         self._curve = LogResponse(plant.scaled(controller_sign(plant)))
@@ -67,7 +67,7 @@ class LoadSpectrum:
         self._harmonics: dict[Sampling, _Harmonics] = {}
 
     def _samples(self, gains: Array, sampling: Sampling) -> Array:
-        """Of the error, times their spacing."""
+        """Return the samples of the error, times their spacing."""
         if sampling not in self._harmonics:
             multiples = np.maximum(np.arange(sampling.size // 2 + 1), _NEARLY_ZERO)
             omega = 2 * np.pi / sampling.period * multiples
@@ -79,7 +79,7 @@ class LoadSpectrum:
         return np.fft.irfft(drive / (1 + controller * plant))
 
     def iae(self, gains: Array, sampling: Sampling) -> float:
-        """With one `sampling`, it is a smooth function of the gains."""
+        """Return the IAE, which for one `sampling` is a smooth function of the gains."""
         return _area(self._samples(gains, sampling))
 
     def resolved(

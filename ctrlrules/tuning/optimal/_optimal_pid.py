@@ -99,7 +99,7 @@ def _solve_with_or_without_derivative(problem: PIDProblem) -> _Optimum:
 
 
 def _solve_for_any_delay(problem: PIDProblem, error: DelayError) -> _Optimum:
-    """For the ends of the range, and then also for each delay between them that misses a limit."""
+    """Solve for the ends of the range, and then also for each delay within that misses a limit."""
     plants, limits = problem.plants, problem.limits
     varied = error.spread if "overshoot" in limits else error.ends
     problem = replace(problem, plants=(*plants, *(each for p in plants for each in varied(p))))

@@ -12,7 +12,7 @@ from ...analysis import LogResponse, PlantOnGrid, controller_sign, margins
 from ...loops import PID, set_point_correction
 from ...simulation import Channel, integrals
 from ...systems import ONE, DelaySystem, Ratio, exact
-from ._crossover import lowest_crossover, reach_of
+from ._crossover import highest_crossover, lowest_crossover
 from ._limits import slack_of, worst_of
 
 # The response is followed to this band, which leaves the cost smooth enough to differentiate.
@@ -41,7 +41,7 @@ def _error(plant: Ratio, pid: PID, source: str) -> Channel:
 
 
 def overshoot(plant: Ratio, pid: PID) -> float:
-    """Of a set-point step, in per cent."""
+    """Return the overshoot after a set-point step, in per cent."""
     channel = _error(plant, pid, "setpoint")
     final = 1 - channel.ratio.static_gain()
     return 100 * float(((1 - channel.settled(BAND).knots[2]) / final).max() - 1)
@@ -49,7 +49,7 @@ def overshoot(plant: Ratio, pid: PID) -> float:
 
 @dataclass(frozen=True)
 class PIDProblem:
-    """The cost is the first plant's. The limits hold for every plant."""
+    """The least cost of a PID on the first plant, within limits that hold on every plant."""
 
     plants: tuple[Ratio, ...]
     controller: str
@@ -75,7 +75,7 @@ class PIDProblem:
         if delay:
             return low, 4 / delay
         fastest = max(LogResponse(plant).corners()[1] for plant in self.plants)
-        return low, max(fastest * _BEYOND_CORNERS, 100 * reach_of(self.plants[0], most))
+        return low, max(fastest * _BEYOND_CORNERS, 100 * highest_crossover(self.plants[0], most))
 
     @cached_property
     def resonances(self) -> Array:

@@ -77,7 +77,7 @@ class PIDCandidate:
 
     @cached_property
     def exact_cost(self) -> float:
-        """From a simulation; inf if there can be none."""
+        """The log of the cost from a simulation; inf if there can be none."""
         return self._simulated(self._search.problem.cost, math.inf)
 
     def _resolved(self, accuracy: float) -> tuple[Sampling, float] | None:

@@ -115,13 +115,13 @@ def _screen(problem: PIDProblem, plants: list[PlantOnGrid], gains: Array) -> tup
 
 def _cheapest(search: PIDSearch, rows: Array, factor: float) -> list[PIDCandidate]:
     """Return the rows whose cost is within `factor` of the least, the cheapest first."""
-    costed, dearest = [], math.inf
+    costed, highest_cost = [], math.inf
     for gains in rows:
         # After a unit load step the error's integral is 1/ki, and its IAE is no less.
-        if not search.spectrum or -math.log(gains[1]) <= dearest:
+        if not search.spectrum or -math.log(gains[1]) <= highest_cost:
             costed.append(PIDCandidate(search, gains))
-            dearest = min(dearest, costed[-1].rough_cost + math.log(factor))
-    return sorted((c for c in costed if c.rough_cost <= dearest), key=lambda c: c.rough_cost)
+            highest_cost = min(highest_cost, costed[-1].rough_cost + math.log(factor))
+    return sorted((c for c in costed if c.rough_cost <= highest_cost), key=lambda c: c.rough_cost)
 
 
 def _best_and_a_rival(search: PIDSearch, ranked: Array) -> list[PIDCandidate]:

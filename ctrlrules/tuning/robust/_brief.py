@@ -13,7 +13,7 @@ from ..._support import Finding, Refusal, advice, check
 from ...analysis import LogResponse, count_roots_off_origin
 from ...identification import Fit, Model, evidence_of, resolvable_delay
 from ...systems import Ratio
-from ..optimal._crossover import lowest_crossover, reach_of
+from ..optimal._crossover import highest_crossover, lowest_crossover
 from ._ensemble import Ensemble
 
 # The standard deviation of u that noise may cause, as a share of the test's step, which the user
@@ -82,7 +82,11 @@ class Brief:
         most = min(self.most_amplification, self.most_noise_gain)
         lag = self.plants[0].delay + (self.sample_time or 0.0)
         corner = LogResponse(self.plants[0]).corners()[1]
-        high = 3 / lag if lag else _BEYOND_CORNERS * max(corner, reach_of(self.plants[0], most))
+        high = (
+            3 / lag
+            if lag
+            else _BEYOND_CORNERS * max(corner, highest_crossover(self.plants[0], most))
+        )
         low = lowest_crossover(self.plants, most)
         return min(low, high / _BEYOND_CORNERS), high
 

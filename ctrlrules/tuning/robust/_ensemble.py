@@ -29,7 +29,7 @@ _TIMES_PER_DECADE = 40
 
 
 class Ensemble:
-    """`crossovers` is the range in which a controller's gain crossover may lie.
+    """Several plants on a grid that suits gain crossovers in the range `crossovers`.
 
     Controllers are arrays of C(ω) along their last axis. The first plant is the nominal one.
     """
@@ -127,7 +127,7 @@ class Ensemble:
         return self.nominal.integral_increments(np.geomspace(first, last, count)).T
 
     def load_error(self, controller: Array) -> Array:
-        """Re E(ω) after a unit load step on the first plant. `controller` may end early.
+        """Return Re E(ω) after a unit load step on the first plant. `controller` may end early.
 
         Its first value is the integral of the error, and so a lower bound on the IAE.
         """

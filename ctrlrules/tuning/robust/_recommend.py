@@ -51,7 +51,7 @@ def _exact_ms(plant: Ratio, pid: PID, sample_time: float | None) -> float:
 def _choose(
     search: RobustSearch, controller: str | None, earlier: dict[bool, SearchResult]
 ) -> SearchResult:
-    """`earlier` keeps the best without and with a derivative, from one attempt to the next."""
+    """Return the PI or the PID. `earlier` keeps the best of each from one attempt to the next."""
     pi = earlier[False] = search.best(False, earlier.get(False))
     if controller == "pi":
         return pi
@@ -107,7 +107,7 @@ def _solve(process: Process, ms: float, controller: str | None) -> tuple[PID, fl
 
 
 def _weighted(plant: Ratio, pid: PID) -> PID:
-    """With the largest set-point weight b that keeps the overshoot small.
+    """Return the PID with the largest set-point weight b that keeps the overshoot small.
 
     The derivative acts on the measurement alone, so that a set-point step gives no kick.
     """
@@ -200,6 +200,7 @@ def recommend(
     Parameters
     ----------
     source : Fit, anything that `fit` takes, or system
+        The plant: its fit, the log of a test on it, or its model.
     ms : float
         The limit on the peak sensitivity of the likeliest model. On the other plausible models,
         Ms - 1 may be a third more: 1.8 for the limit 1.6.
@@ -229,8 +230,13 @@ def recommend(
 
     Raises
     ------
-    ValueError
+    Refusal
         If the test supports no gains, with the test to run; or if the limits cannot be met.
+
+    See Also
+    --------
+    assess : Judge given gains in the same way.
+    optimize : The continuous optimum for one model, under other objectives and limits.
 
     Examples
     --------

@@ -25,8 +25,8 @@ _LEAD = np.geomspace(0.15, 2.5, 5)
 _FILTER = np.geomspace(*_FILTER_RATIOS, 3)
 _CROSSOVERS_PER_DECADE = 5
 _BATCH = 40
-# The grid's controllers are first sifted at every so many frequencies.
-_SIFTING_STRIDE = 8
+# The grid's controllers are first screened at every so many frequencies.
+_PRESCREEN_STRIDE = 8
 _SHORT_DERIVATIVE = 0.4  # td/ti
 # The search aims this share inside each limit, and accepts an answer that keeps half of that.
 _INSIDE = 2e-3
@@ -35,7 +35,7 @@ _UNSTABLE_SLACK = -1 - _INSIDE
 
 
 class MsConstraint(NamedTuple):
-    """On each plant of the `ensemble`, Ms must be at most its entry in `ms`."""
+    """A limit on Ms for each plant of an ensemble."""
 
     ensemble: Ensemble
     ms: Array
@@ -129,7 +129,7 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
         return LocalModel(point, low, high, self.cost, slack, gradient, jacobian)
 
     def _grid(self, derivative: bool) -> Array:
-        """Controllers of many shapes, each scaled so that |L| is 1 at some frequency."""
+        """Return controllers of many shapes, each scaled so that |L| is 1 at some frequency."""
         low, high = self._brief.crossovers
         ensemble, count = self._ensemble, math.ceil(_CROSSOVERS_PER_DECADE * math.log10(high / low))
         rows = np.searchsorted(ensemble.omega, np.geomspace(low, high, count + 1))
@@ -146,9 +146,9 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
         points[:, :2] -= np.log(np.abs(loop))[:, None]
         return points
 
-    def _sifted(self, points: Array) -> Array:
-        """Without those whose nominal Ms is too large already at a few of the frequencies."""
-        ensemble, some = self._ensemble, slice(None, None, _SIFTING_STRIDE)
+    def _prescreened(self, points: Array) -> Array:
+        """Return the points whose nominal Ms is within its limit at a few of the frequencies."""
+        ensemble, some = self._ensemble, slice(None, None, _PRESCREEN_STRIDE)
         loop = self._controller(points, ensemble.s[some]) * ensemble.nominal.response[some]
         return points[np.abs(1 + loop).min(axis=-1) * self._constraints[0].ms[0] > 1]
 
@@ -162,7 +162,7 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
 
         They are tried in the order of a lower bound on their cost, until that rules out the rest.
         """
-        ensemble, points = self._ensemble, self._sifted(grid)
+        ensemble, points = self._ensemble, self._prescreened(grid)
         bounds = np.log(np.abs(ensemble.load_error(self._controller(points, ensemble.s[:1]))[:, 0]))
         order = np.argsort(bounds)
         best, least_cost, closest, most_slack = None, math.inf, None, -math.inf
@@ -183,7 +183,9 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
         return self._nearest_to_nominal_limits(grid) if closest is None else closest
 
     def best(self, derivative: bool, earlier: SearchResult | None = None) -> SearchResult:
-        """A short and a long derivative often lie in two basins, so each gets a start.
+        """Return the best PI, or with a `derivative` the best PID.
+
+        A short and a long derivative often lie in two basins, so each gets a start.
 
         So does the `earlier` optimum under nearly the same limits, which the grid may now miss.
         """

@@ -28,8 +28,11 @@ _SPARSER, _SWEEPS = 4, 2
 _PASSED_ON = 2
 
 
-class _Screen:
-    """`changes[part, option]` is what that option adds to the rows, times (I - A)⁻¹."""
+class _CornerScreen:
+    """The loop on a grid, with each option of each part as a change of its equations.
+
+    `changes[part, option]` is what that option adds to the rows, times (I - A)⁻¹.
+    """
 
     def __init__(
         self, loop: Loop, parts: Sequence[Part], breaks: Sequence[Break], options: Array
@@ -76,7 +79,7 @@ class _Screen:
                     change[:, rows.index(row)] += added
 
     def _closed(self, change: Array, at: slice) -> tuple[Array, Array, Array]:
-        """det(I - A) over its nominal value; the largest S; and L at each single break."""
+        """Return det(I - A) over its nominal value, the largest S, and L at each single break."""
         count, at_cuts = self._count, self._at_cuts[at]
         difference = np.eye(count) - change[..., :count]
         moved = at_cuts[..., :count] @ np.linalg.solve(difference, change[..., count:])
@@ -91,29 +94,32 @@ class _Screen:
                 sizes.append(np.linalg.norm(block * np.outer(1 / scales, scales), 2, (-2, -1)))
         return np.linalg.det(difference), np.max(sizes, axis=0), np.array(gains)
 
-    def _harms(self, change: Array, at: slice) -> Array:
-        """At each frequency: S, the turn of the determinant either way, and for each loop gain
-        how far it lies to the left, and how far up."""
+    def _risks(self, change: Array, at: slice) -> Array:
+        """Return the measures of risk at each frequency.
+
+        They are S, the turn of the determinant either way, and for each loop gain how far it lies
+        to the left, and how far up.
+        """
         determinant, size, gains = self._closed(change, at)
         turn = np.angle(determinant)
         return np.array([size, turn, -turn, *-gains.real, *gains.imag])
 
     def candidates(self) -> Array:
-        """Each has an option for each part."""
+        """Return the corners that are worst at some frequency, as an option for each part."""
         at = slice(None, None, _SPARSER)
         changes, found = self.changes[:, :, at], []
         every = np.arange(changes.shape[2])
-        for harm in range(len(self._harms(changes[0, 0], at))):
+        for risk in range(len(self._risks(changes[0, 0], at))):
             choice, chosen = np.zeros((len(changes), every.size), int), 0 * changes[:, 0]
             for part in list(range(len(changes))) * _SWEEPS:
                 others = chosen.sum(axis=0) - chosen[part]
-                choice[part] = self._harms(others + changes[part], at)[harm].argmax(axis=0)
+                choice[part] = self._risks(others + changes[part], at)[risk].argmax(axis=0)
                 chosen[part] = changes[part][choice[part], every]
             found.append(choice.T)
         return np.unique(np.vstack(found), axis=0)
 
     def figures(self, choice: Array) -> list[float]:
-        """Estimates that grow with the risk of instability, with Ms, and as each margin falls."""
+        """Return estimates that grow with the risk of instability, with Ms, and as margins fall."""
         change = self.changes[np.arange(choice.size), choice].sum(axis=0)
         determinant, size, gains = self._closed(change, slice(None))
         grid = NyquistGrid(self.omega)
@@ -128,12 +134,12 @@ class _Screen:
 def worst_corners(
     loop: Loop, parts: Sequence[Part], breaks: Sequence[Break], ranges: Ranges
 ) -> list[Array]:
-    """Each has a row of factors for each part."""
+    """Return the corners that may be worst, each with a row of factors for each part."""
     if not any(len(place.signals) == 1 for place in breaks):
         return []
     options = np.unique(list(itertools.product(*ranges)), axis=0)
     with np.errstate(all="ignore"):
-        screen = _Screen(loop, parts, breaks, options)
+        screen = _CornerScreen(loop, parts, breaks, options)
         found = screen.candidates()
         figures = np.array([screen.figures(choice) for choice in found])
     ranked = np.argsort(-figures, axis=0)[:_PASSED_ON]

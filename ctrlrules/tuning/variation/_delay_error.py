@@ -46,7 +46,7 @@ class DelayError(NamedTuple):
 
     @staticmethod
     def checked(value: object, plants: Sequence[Ratio]) -> "DelayError | None":
-        """None where nothing varies. The range always holds the plant's own delay."""
+        """Return the range, which must hold the plant's own delay; None where nothing varies."""
         low, high = (1.0, 1.0) if value is None else factor_range(value, "delay_error")
         if not low <= 1 <= high:
             raise ValueError(
@@ -66,7 +66,7 @@ class DelayError(NamedTuple):
 
     @staticmethod
     def usual(plant: Ratio) -> "DelayError | None":
-        """For a predictor that was made for none. None if the plant has no one delay to vary."""
+        """Return the range for a predictor made for none; None unless one delay can vary."""
         return None if plant.has_inner_delay else DelayError.checked(USUAL_DELAY_ERROR, [plant])
 
     def added(self, plant: Ratio) -> tuple[float, float]:
@@ -87,13 +87,13 @@ class DelayError(NamedTuple):
         return [DelaySystem(each) for each in self.spread(plant, _SAMPLED_DELAYS)]
 
     def worst_ms(self, loop: Loop) -> float:
-        """Of a stable loop of a named structure; inf if it is unstable at some delay."""
+        """Return the largest Ms of a stable named structure; inf if some delay destabilises it."""
         found = margins_over(exact(loop.open_loop), self.added(exact(plant_of(loop))))
         return max(each.ms if each.stable else math.inf for each in found.values())
 
     @staticmethod
     def of_parameters(parameters: Mapping[str, float]) -> "DelayError | None":
-        """That which a design was made for."""
+        """Return the range that a design was made for."""
         if "delay_factor_low" not in parameters:
             return None
         return DelayError(parameters["delay_factor_low"], parameters["delay_factor_high"])
@@ -125,8 +125,7 @@ def frequencies(loop_gain: Any, crossovers: Sequence[float]) -> Array:
 
 
 def worst_turn(loop_gain: Array, omega: Array, added: tuple[float, float]) -> tuple[Array, Array]:
-    """At each frequency, the added delay that turns L closest to -1, and whether L gets to the
-    negative axis."""
+    """Return the added delay that turns L closest to -1, and whether L gets to -180°."""
     least, most = added
     lag = np.angle(-loop_gain * np.exp(-1j * omega * least)) % (2 * math.pi)
     width = omega * (most - least)

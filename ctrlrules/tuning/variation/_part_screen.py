@@ -44,14 +44,17 @@ def _around(roots: Array) -> Array:
 
 
 def _local_minima(table: Array) -> Array:
-    """Their flat indices, the lowest first."""
+    """Return the flat indices of a table's local minima, the lowest first."""
     indices = np.flatnonzero((table == ndimage.minimum_filter(table, 3)) & np.isfinite(table))
     return indices[np.argsort(table.flat[indices], kind="stable")]
 
 
-def _harms(loop: Array, weight: Array, omega: Array, delay: float, ranges: Ranges) -> Array:
-    """For Ms, the gain margin and the phase margin, and each row of `loop`: the least distance of
-    that sort from -1, and the factors on the gain and the delay that give it.
+def _least_distances(
+    loop: Array, weight: Array, omega: Array, delay: float, ranges: Ranges
+) -> Array:
+    """Return the least distances from -1, with the factors on the gain and the delay for each.
+
+    There is one for Ms, the gain margin and the phase margin, and for each row of `loop`.
 
     `loop` lacks its delay, and `weight` is the size of 1 + a.
     """
@@ -78,7 +81,7 @@ def _harms(loop: Array, weight: Array, omega: Array, delay: float, ranges: Range
 def worst_of_part(
     plant: Ratio, loop_gain: Callable[[float], DelaySystem], others: Array, ranges: Ranges
 ) -> list[tuple[float, ...]]:
-    """Factors at which Ms, the gain margin or the phase margin may be worst.
+    """Return factors at which Ms, the gain margin or the phase margin may be worst.
 
     `loop_gain` gives that at the part's output, with the part times a gain. `others` are the
     resonances of the rest of the loop.
@@ -94,7 +97,7 @@ def worst_of_part(
     grids = [np.append(common, _around(own / lag)) for lag in lags]
     omega = np.unique(np.concatenate(grids))
     above, below = replace(plant, delay=0.0, den=Factors()), Ratio(1.0, den=plant.den)
-    harms = np.zeros((3, 3, len(inner), lags.size, leads.size))
+    least = np.zeros((3, 3, len(inner), lags.size, leads.size))
     once, twice = (frequency_response(loop_gain(gain), omega).complex for gain in (1.0, 2.0))
     with np.errstate(all="ignore"):  # an undamped root makes a response zero or infinite
         rest = 1 + 2 * once - twice
@@ -105,9 +108,11 @@ def worst_of_part(
             for i, (lag, grid) in enumerate(zip(lags, grids, strict=True)):
                 at = np.searchsorted(omega, grid)
                 loop = tops[:, at] * response_at(varied(below, 1, lag, 1, delay), grid)
-                harms[:, :, k, i] = _harms(loop, np.abs(rest[at]), grid, plant.delay, left)
+                least[:, :, k, i] = _least_distances(
+                    loop, np.abs(rest[at]), grid, plant.delay, left
+                )
     found = []
-    for (distances, gains, delays), most in zip(harms, (_PASSED_ON, 1, 1), strict=True):
+    for (distances, gains, delays), most in zip(least, (_PASSED_ON, 1, 1), strict=True):
         for index in _local_minima(distances)[:most]:
             _, i, j = place = np.unravel_index(index, distances.shape)
             found.append(tuple(map(float, (gains[place], lags[i], leads[j], delays[place]))))

@@ -75,7 +75,7 @@ def elements(system: Any) -> list[list[Ratio]]:
 
 
 class Part(NamedTuple):
-    """Elements of one block that move together."""
+    """The elements of one block that move together."""
 
     name: str
     place: int  # of the block in the diagram
@@ -89,7 +89,7 @@ class Part(NamedTuple):
 
 
 def _share_an_unstable_pole(ratios: Sequence[Ratio]) -> bool:
-    """Moved apart, such elements would make two unstable modes of one."""
+    """Return whether moving these elements apart would make two unstable modes of one."""
     seen = np.zeros(0, complex)
     for ratio in ratios:
         roots = np.hstack([[], *(each.term_roots[0] for each in ratio.den if not each.has_delay)])
@@ -118,7 +118,7 @@ def _parts(place: int, name: str, grid: list[list[Ratio]]) -> list[Part]:
 
 
 class PlantParts:
-    """Factors have a row of `FACTORS` for each part."""
+    """The parts of a loop's plant. Factors on them have a row of `FACTORS` for each part."""
 
     def __init__(self, loop: Loop, signals: str | Sequence[str] | None) -> None:
         blocks = plant_blocks(loop, signals)

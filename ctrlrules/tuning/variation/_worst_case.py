@@ -18,7 +18,7 @@ from ...structures import pid_loop
 from ...systems import DelaySystem, TooLargeError
 from .._arguments import factor_range
 from .._design import Design
-from ..diagrams._breaks import Break, every_break, figures_of, loop_gain_at, within_reach
+from ..diagrams._breaks import Break, every_break, loop_gain_at, margins_at_break, within_reach
 from ..diagrams._design import LoopDesign
 from ..diagrams._roles import Roles
 from ..multiloop import MultiloopDesign
@@ -42,6 +42,7 @@ class WorstCase:
     Attributes
     ----------
     stable : bool
+        Whether the loop is stable on every plant that was tried.
     ms, gain_margin, phase_margin, delay_margin : float
         Over all break points. For several outputs, `ms` counts the peak singular value of S too.
     plant : DelaySystem, DelayMatrix or mapping
@@ -57,6 +58,10 @@ class WorstCase:
         The loop around that plant.
     ranges : mapping
         What was varied: the lowest and the highest "gain", "lag", "lead" and "delay" factor.
+
+    See Also
+    --------
+    worst_case : Search the ranges.
     """
 
     stable: bool
@@ -135,7 +140,7 @@ class _Cases:
             return _Case(1 / found.ms if found.stable else 0.0, [figures], found.reason)
         if reason := why_not_stable(loop):
             return _Case(0.0, [], reason)
-        each = [figures_of(loop_gain_at(loop, at), at, with_mt=False) for at in self.breaks]
+        each = [margins_at_break(loop_gain_at(loop, at), at, with_mt=False) for at in self.breaks]
         if None in each:
             return _Case(0.0, [], "it is on the edge of stability")
         values = [figures.values for figures in each if figures]
@@ -194,8 +199,10 @@ def _search_one_part(cases: _Cases, ranges: Ranges) -> None:
 
 
 def _search_several_parts(cases: _Cases, ranges: Ranges) -> None:
-    """All parts at each corner together, and the mixed corners that a screen finds worst. Then
-    one factor at a time is moved to where it does most harm, and so is each resonance."""
+    """Judge all parts at each corner together, and the mixed corners that a screen finds worst.
+
+    Then one factor at a time is moved to where it does most harm, and so is each resonance.
+    """
     parts, count = cases.parts.parts, len(cases.parts.parts)
     lows, highs = np.transpose(ranges)
     widest = [
@@ -225,8 +232,10 @@ def _search_several_parts(cases: _Cases, ranges: Ranges) -> None:
 
 
 def _when_sampled(cases: _Cases, ranges: Ranges, design: Design) -> str:
-    """A remark on the sampled loop, at the worst case, the corners, and the lags between them. A
-    case in which it is not stable becomes the worst."""
+    """Return a remark on the sampled loop, at the worst case, the corners and the lags between.
+
+    A case in which it is not stable becomes the worst.
+    """
     step, peaks = design.parameters.get("sample_time"), []
     if not step or design._basis.fit:  # the plant of a fit has an allowance for the hold
         return ""
@@ -292,6 +301,16 @@ def worst_case(
         another, so that they move both together and apart.
     plant : str or list of str, optional
         For a diagram of `interconnect`, which needs it: the signals that the plant's blocks make.
+
+    Returns
+    -------
+    WorstCase
+        The worst of each margin, and the plant on which Ms is largest or the loop is unstable.
+
+    See Also
+    --------
+    margins : The margins of one loop.
+    optimize : Design for a list of plants, or for a range of delays.
 
     Examples
     --------
