@@ -1,6 +1,7 @@
 """The constrained optimiser, on problems whose optima are known in closed form."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -116,9 +117,15 @@ def test_a_point_with_no_cost_is_never_the_answer():
 
 
 def test_the_region_shrinks_where_the_model_misleads():
-    """The model sees only a slope, while the cost rises again beyond 0.1."""
-    problem = Plane(lambda p: -p[0], lambda _: 1.0)
-    problem.cost, problem.least_radius = lambda p: abs(p[0] - 0.1), 1e-4
+    """The model is only the tangent at its centre, so every round ends on the region's edge."""
+
+    class Linearised(Plane):
+        least_radius = 1e-4
+
+        def model(self, centre, radius):
+            return replace(super().model(centre, radius), cost=lambda p: 2 * (centre - 0.1) @ p)
+
+    problem = Linearised(lambda p: (p[0] - 0.1) ** 2, lambda _: 1.0)
     assert descend(problem, np.zeros(1))[0] == pytest.approx([0.1], abs=1e-3)
     assert problem.radii[1] < problem.radii[0]
 
