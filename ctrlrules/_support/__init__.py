@@ -7,7 +7,7 @@ from ._advice import advice, argument, message_of, spelled
 from ._arrays import LARGEST_LOG, TINY, Array, wrap_angle
 from ._bracket import refine_root, refine_roots
 from ._checks import aliases
-from ._finding import Finding, Judged, Refusal, as_findings, count_of, prefixed, reworded_finding
+from ._finding import Finding, Judged, Refusal, as_findings, count_of, prefixed
 from ._matrices import (
     NO_ANSWER,
     balancing,

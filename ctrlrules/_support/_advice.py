@@ -19,6 +19,9 @@ class Advice(str):
 
     parts: tuple[_Part, ...] = ()
 
+    def _reworded(self, text: str) -> str:
+        return text
+
 
 def advice(template: str, /, **values: object) -> Advice:
     """Fill in `template`. A field with no value is the name of an argument.
@@ -59,7 +62,8 @@ def message_of(error: Exception) -> str:
 
 
 def spelled(text: str, spell: Callable[[str], str]) -> str:
-    """The text, with `spell` applied to the name of each argument in it."""
+    """The text, with `spell` applied to the name of each argument in it. A finding stays one."""
     if not isinstance(text, Advice):
         return text
-    return "".join(spell(part.text) if part.is_argument else part.text for part in text.parts)
+    words = (spell(part.text) if part.is_argument else part.text for part in text.parts)
+    return text._reworded("".join(words))

@@ -3,7 +3,7 @@
 Both carry a code. Programs decide by the code and the severity, and the text is for people.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, get_args
 
 from ._advice import Advice, advice
@@ -47,6 +47,9 @@ class Finding(Advice):
         self.parts, self.code, self.severity = advice("{text}", text=text).parts, code, severity
         return self
 
+    def _reworded(self, text: str) -> "Finding":
+        return Finding(text, self.code, self.severity)
+
 
 def as_findings(texts: Iterable[str]) -> tuple[Finding, ...]:
     """Return each text once, as a finding. Plain text, as in an old pickle, is a caution."""
@@ -57,11 +60,6 @@ def prefixed(subject: str, finding: Finding) -> Finding:
     """Return the same finding, as "subject: text"."""
     text = advice("{subject}: {text}", subject=subject, text=finding)
     return Finding(text, finding.code, finding.severity)
-
-
-def reworded_finding(finding: Finding, spell: Callable[[str], str]) -> Finding:
-    """Return the same finding, with `spell` applied to its text."""
-    return Finding(spell(finding), finding.code, finding.severity)
 
 
 def count_of(warnings: Sequence[str]) -> str:

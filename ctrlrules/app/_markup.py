@@ -7,7 +7,7 @@ import html
 from collections.abc import Iterable, Sequence
 from importlib.resources import files
 
-from .._support import format_number
+from .._support import Finding, format_number
 from ..identification import Fit
 from ._judgement import Case, Verdict
 
@@ -33,7 +33,11 @@ def tag(name: str, /, *content: str, css: str = "", **attributes: object) -> Mar
 
 
 def bullets(items: Iterable[str], css: str = "") -> Markup:
-    entries = [tag("li", item) for item in items]
+    """Return a list, in which a finding's class holds its code."""
+    entries = [
+        tag("li", item, css=f"finding-{item.code}" if isinstance(item, Finding) else "")
+        for item in items
+    ]
     return tag("ul", *entries, css=css) if entries else Markup()
 
 

@@ -6,7 +6,7 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from .._support import Refusal, as_findings, check, message_of, reworded_finding, wrapped
+from .._support import Refusal, as_findings, check, message_of, wrapped
 from ..export import Running, read_settings, times_as_read
 from ..identification import Fit
 from ..logs import Log
@@ -22,6 +22,7 @@ from ..tuning import (
     RealLoop,
     assess_on,
     design_table,
+    figures_of,
     recommend,
     wired,
 )
@@ -151,9 +152,8 @@ def run(options: Namespace) -> str:
     bare = with_added_delay(without_hold(real.plant), -running.delay)
     device = Implementation(running.margins, "tune it again") if options.target and step else None
     design = assess_on(real, loop, device)
-    said = as_findings([*running.hazards, *design.warnings])
-    spelled = tuple(reworded_finding(each, with_controller_flags) for each in said)
-    design = replace(design, warnings=spelled)
+    said = map(with_controller_flags, [*running.hazards, *design.warnings])
+    design = replace(design, warnings=as_findings(said))
     sampled = ours_sampled = None
     if step:
         sampled = running.margins(bare) if device else design.sampled_margins(step)
@@ -182,9 +182,7 @@ def run(options: Namespace) -> str:
             }
         )
     alarms = [each for each in design.warnings if each.severity != "note"]
-    lines = [f"WARNING: {alarm}" for alarm in alarms] + str(
-        replace(design, warnings=())
-    ).splitlines()
+    lines = [*(f"WARNING: {alarm}" for alarm in alarms), *figures_of(design)]
     notes += [each for each in design.warnings if each not in alarms]
     lines += _sampled_lines(sampled)
     lines += [f"note: {note}" for note in notes]

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._support import check, message_of, silenced, spelled, wrapped
-from ..export import Export, export, reworded, target_of
+from .._support import Refusal, check, message_of, silenced, spelled, wrapped
+from ..export import Export, MissingArgumentsError, export, reworded, target_of
 from ..logs import Log
 from ..loops import PID
 from ..tuning import Design
@@ -24,7 +24,7 @@ _GENERIC = {
 }
 SCALE_OPTIONS = ("pv_span", "output_span", *_GENERIC.values())
 _SPELLINGS = {**_GENERIC, "sample_time": "controller_sample_time"}
-_STEP_FLAG, _ASKS_FOR_THE_SPAN = "--controller-sample-time", "--output-span ("
+_STEP_FLAG = "--controller-sample-time"
 # A target's Ms may miss the limit by this factor. Else the design is tried anew, up to so often.
 _NEAR_ENOUGH, _ATTEMPTS = 1.02, 7
 _ROUNDED = 1 / 3  # the most that rounding to whole milliseconds changes a period by
@@ -40,7 +40,8 @@ def about_the_controller() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(with_controller_flags(message_of(error))) from None
+        error.args = (with_controller_flags(message_of(error)),)
+        raise
 
 
 def refuse_without(options: Namespace, names: Iterable[str], flag: str) -> None:
@@ -96,13 +97,10 @@ def _exported(design: Design | PID, options: Namespace, arguments: dict[str, Any
         return export(design, options.export, **arguments)
 
 
-def _trial(options: Namespace, arguments: dict[str, Any]) -> Export | str:
-    """The export of a stand-in for the design, or else what is wrong or missing."""
+def _trial(options: Namespace, arguments: dict[str, Any]) -> Export:
+    """The export of a stand-in for the design, which raises what is wrong or missing."""
     trial = PID(1, td=1) if (options.controller or "").lower() == "pd" else PID(1, ti=1)
-    try:
-        return _exported(trial, options, arguments)
-    except ValueError as error:
-        return str(error)
+    return _exported(trial, options, arguments)
 
 
 class ExportRequest(NamedTuple):
@@ -133,21 +131,22 @@ class ExportRequest(NamedTuple):
             usual = target.usual_period if (target := target_of(options.export)) else None
             arguments["sample_time"] = usual or log.sample_time
             guess = f"every {usual} s, as is usual" if usual else "as often as the log has rows"
-        trial = _trial(options, arguments)
-        if limits and isinstance(trial, str) and _ASKS_FOR_THE_SPAN in trial:
+        try:
+            trial = _trial(options, arguments)
+        except MissingArgumentsError as error:
+            if not limits or "output_span" not in error.missing:
+                raise
             if why := why_not_the_span(limits, log):
                 raise ValueError(
-                    f"{trial}. The settings rest on that span, and --limits "
+                    f"{error}. The settings rest on that span, and --limits "
                     f"{options.limits.strip()} cannot stand for it: {why}"
-                )
+                ) from None
             arguments["output_span"] = limits
             trial = _trial(options, arguments)
             doubts.append(
                 "that --limits is the plant's input at 0 and at 100 % of the output, since the "
                 "settings rest on that. If it is only a clamp, give --output-span too"
             )
-        if isinstance(trial, str):
-            raise ValueError(trial)
         # A target that puts a period of its own in place of the guess says so itself.
         if guess and math.isclose(trial.sample_time, arguments["sample_time"], rel_tol=_ROUNDED):
             doubts.insert(0, f"that the controller runs {guess}; if not, give {_STEP_FLAG}")
@@ -167,7 +166,7 @@ class ExportRequest(NamedTuple):
         for _ in range(_ATTEMPTS):
             try:
                 out = _exported(design_for(aim), self.options, self.arguments)
-            except ValueError:
+            except Refusal:
                 if aim == ms:  # the command itself says why
                     return None
                 low = aim

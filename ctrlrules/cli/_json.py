@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from .._support import Finding
+from .._support import Finding, Refusal
 from ..export import Export
 from ..identification import Fit
 from ..loops import PID
@@ -37,7 +37,7 @@ def _fields(item: object, *names: str) -> dict[str, Any]:
 def _gains(pid: object, form: str, time_unit: str | None) -> dict[str, float] | None:
     try:
         return pid.gains(form, time_unit) if isinstance(pid, PID) else None
-    except ValueError:
+    except Refusal:
         return None
 
 

@@ -5,4 +5,5 @@ from ._log_times import times_as_read
 from ._result import Export, reworded
 from ._reverse import from_settings, read_settings
 from ._running import Running
+from ._setup import MissingArgumentsError
 from .targets import target_names, target_of

@@ -126,11 +126,17 @@ def export(
     Returns
     -------
     Export
+        The settings or the code, with a `verdict` on what will then run.
 
     Warns
     -----
     UserWarning
         If the `verdict` is "unsafe", as when what will really run is unstable.
+
+    See Also
+    --------
+    from_settings : The PID that a controller's settings make.
+    assess : The findings on a controller, whatever runs it.
 
     Examples
     --------

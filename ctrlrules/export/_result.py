@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from .._support import Finding, Judged, advice, count_of, reworded_finding, wrapped
+from .._support import Finding, Judged, advice, as_findings, count_of, wrapped
 from ..loops import PID
 from ..sampled import SampledMargins
 from ._numbers import entered
@@ -54,6 +54,10 @@ class Export(Judged):
     controller_delay : float
         How late the output is taken to act, beyond the hold of one sample, in the model's time
         unit. The margins allow for it. `recommend` designs for it, under the same name.
+
+    See Also
+    --------
+    export : Make the settings or the code.
     """
 
     target: str
@@ -87,6 +91,7 @@ class Export(Judged):
         Parameters
         ----------
         path : str or path
+            The file to write.
         overwrite : bool
             Whether to replace a file that exists.
         """
@@ -140,7 +145,7 @@ def reworded(out: Export, spell: Callable[[str], str]) -> Export:
     """With `spell` applied to every remark, for users who know an argument by another name."""
     return replace(
         out,
-        warnings=tuple(reworded_finding(each, spell) for each in out.warnings),
+        warnings=as_findings(map(spell, out.warnings)),
         differences=tuple(map(spell, out.differences)),
         instructions=tuple(map(spell, out.instructions)),
         unconfirmed=tuple(map(spell, out.unconfirmed)),

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._support import advice, argument, check
+from .._support import Refusal, advice, argument, check
 from ..loops import SECONDS_IN
 from ..systems import DelaySystem, exact
 
@@ -76,6 +76,14 @@ def joined(parts: Sequence[str], separator: str) -> str:
     return text
 
 
+class MissingArgumentsError(ValueError):
+    """A target needs the arguments in `missing`."""
+
+    def __init__(self, message: str, missing: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.missing = missing
+
+
 @dataclass
 class Setup:
     """Times are in the model's unit, and spans in the units of its signals."""
@@ -118,7 +126,8 @@ class Setup:
                 raise
         if self.missing:
             needs = joined(list(self.missing.values()), "; ")
-            raise ValueError(advice("{target} needs {needs}", target=self.target, needs=needs))
+            message = advice("{target} needs {needs}", target=self.target, needs=needs)
+            raise MissingArgumentsError(message, tuple(self.missing))
 
     def step(self, meaning: str | None = None) -> float:
         if self.sample_time is None:
@@ -166,7 +175,7 @@ class Setup:
     def plant_gain(self) -> float:
         """The size of the plant's static gain; inf if it integrates, or is not known."""
         if self.plant is not None:
-            with suppress(ValueError):  # the margins say why such a plant cannot be judged
+            with suppress(Refusal):  # the margins say why such a plant cannot be judged
                 return abs(exact(self.plant).reduced().static_gain()) or math.inf
         return math.inf
 

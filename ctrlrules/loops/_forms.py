@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from .._support import advice, check
+from .._support import Refusal, advice, check
 
 if TYPE_CHECKING:
     from ._pid import PID
@@ -29,9 +29,10 @@ def _series(pid: PID) -> dict[str, float]:
         return {"kc": pid.kc, "ti": math.inf, "td": pid.td + lag}
     total, product = pid.ti + lag, pid.ti * (pid.td + lag)
     if total**2 < 4 * product * (1 - _DOUBLE_ROOT):
-        raise ValueError(
+        raise Refusal(
             f"this PID has no series form: its zeros are complex (ti = {pid.ti:.4g} is too short "
-            f"beside 4 td = {4 * pid.td:.4g}). Use the ideal or parallel form, or retune"
+            f"beside 4 td = {4 * pid.td:.4g}). Use the ideal or parallel form, or retune",
+            code="no-such-form",
         )
     ti = (total + math.sqrt(max(total**2 - 4 * product, 0.0))) / 2
     return {"kc": pid.ki * ti, "ti": ti, "td": product / ti}
@@ -41,7 +42,10 @@ def gains(pid: PID, form: str, time_unit: str | None) -> dict[str, float]:
     if form == "parallel":
         return {"kp": pid.kp, "ki": pid.ki, "kd": pid.kd}
     if pid.kp == 0:
-        raise ValueError(f"a controller with no proportional gain has no {form} form; use parallel")
+        raise Refusal(
+            f"a controller with no proportional gain has no {form} form; use parallel",
+            code="no-such-form",
+        )
     if form == "series":
         return _series(pid)
     if form == "ideal":

@@ -81,6 +81,7 @@ def compare(
     Parameters
     ----------
     plant : system or Fit
+        The process, or a model fitted to a test of it.
     rules : list of str, optional
         Names from `rules`, "optimal-pi", "optimal-pid" and "recommended". The default is all. One
         that cannot serve the plant is listed in the result's `skipped`, with the reason.
@@ -102,6 +103,16 @@ def compare(
         worst Ms within it. The default is 0.2 if a structure is asked for, and else 0.
     controller_delay : float
         As in `recommend`. Every design is made for the plant with that delay added.
+
+    Returns
+    -------
+    Comparison
+        The designs, with the `best` of them. Print it for a table.
+
+    See Also
+    --------
+    recommend : The one design that is safe to use.
+    tune : One rule, with its own options.
 
     Examples
     --------

@@ -37,6 +37,10 @@ class Comparison(Sequence[Design]):
         From each rule that could not serve the plant to the reason.
     delay_error : (float, float) or None
         The factors on the delay between which every design is judged, if there are any.
+
+    See Also
+    --------
+    compare : Make a comparison.
     """
 
     _designs: tuple[Design, ...]
@@ -138,6 +142,11 @@ class Comparison(Sequence[Design]):
         ----------
         form, time_unit : str
             As in `PID.gains`.
+
+        Returns
+        -------
+        str
+            The table, at most 100 columns wide.
         """
         form = check.keyword(form, "form", PID_FORMS)
         parts = str(comparison_table(self, form, time_unit)), wrapped(self.recommendation)
@@ -146,11 +155,17 @@ class Comparison(Sequence[Design]):
     def to_pandas(self) -> Any:
         """Return the designs as a DataFrame, indexed by rule and in the order of `table`.
 
-        The columns hold the gains, margins, responses and warnings. "best" is True for `best`. With
-        a `delay_error` there is "worst_ms", and with a structure that is asked for, "equations".
+        The columns hold the gains, margins, responses, verdict and warnings. "best" is True for
+        `best`. With a `delay_error` there is "worst_ms", and with a structure, "equations".
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each design.
         """
         designs, best = self._best_first(), self.best
         more: dict[str, list[Any]] = {"best": [design is best for design in designs]}
+        more["verdict"] = [design.verdict for design in designs]
         if self.delay_error:
             more["worst_ms"] = [self.worst_ms[design.rule] for design in designs]
         if any(map(table_note, designs)):
@@ -168,6 +183,11 @@ class Comparison(Sequence[Design]):
             Which designs. The default is `best` and the first stable rules, six in all. Beside
             the design of `recommend`, it is the two best safe ones. With a `delay_error`, the
             optimal designs come next to `best`.
+
+        Returns
+        -------
+        matplotlib figure
+            The figure that was drawn in.
         """
         from ..plots import overview_plot
 

@@ -78,12 +78,19 @@ class Design(BaseDesign):
         The standard model that a rule read, or the model inside the structure.
     compensator : DelaySystem or None
         A filter in series with the controller. It is part of `loop`.
+    verdict : {"good", "caution", "unsafe"}
+        The worst severity among the `warnings`.
     sample_time : float or None
         The sample time at which it was judged. None means a continuous controller.
     worst_ms : float or None
         The largest Ms as sampled, over the models that a test cannot rule out and the delays that
         the design was made for. It is good to about 0.2 %, inf if one is unstable, and None if
         there was no such check.
+
+    See Also
+    --------
+    recommend, tune, optimize : Make a design.
+    assess : Make one from given gains.
     """
 
     rule: str
@@ -164,6 +171,12 @@ class Design(BaseDesign):
         Parameters
         ----------
         plant : system
+            The plant in place of the design's.
+
+        Returns
+        -------
+        Loop
+            The closed loop, with the same signals as `loop`.
         """
         law = law_of(self.loop)
         assert law is not None  # a design's loop is a named structure
@@ -184,20 +197,36 @@ class Design(BaseDesign):
 
         Parameters
         ----------
-        sample_time, limits, rate_limit, anti_windup
+        sample_time : float
+            The time between two steps.
+        limits : (low, high), optional
+            The range of the output. Either end may be None.
+        rate_limit : float, optional
+            The output's largest change per unit of time.
+        anti_windup : str or None
             As in `DiscretePID`.
+
+        Returns
+        -------
+        DiscretePID or DiscreteController
+            A new controller, at rest.
         """
         return discrete_of(self, sample_time, limits, rate_limit, anti_windup)
 
     def sampled_margins(self, sample_time: float) -> SampledMargins:
         """Return the margins with the controller sampled, beside the continuous ones.
 
-        For a design from a `Fit`, both are without the half sample that `plant` allows for a hold.
+        Both leave out the half sample that stands for the hold in the `plant` of a `Fit`.
 
         Parameters
         ----------
         sample_time : float
             The sample time of the `discrete` controller.
+
+        Returns
+        -------
+        SampledMargins
+            The margins of both loops.
         """
         return sampled_margins(self.plant, self, sample_time)
 
@@ -208,6 +237,11 @@ class Design(BaseDesign):
         ----------
         figure : matplotlib figure, optional
             Where to draw. The default is a new one.
+
+        Returns
+        -------
+        matplotlib figure
+            The figure that was drawn in.
         """
         from ..plots import overview_plot
 
@@ -220,6 +254,11 @@ class Design(BaseDesign):
         ----------
         form, time_unit : str
             As in `PID.gains`. A log that states its time unit overrides `time_unit`.
+
+        Returns
+        -------
+        str
+            The text, without the warnings.
         """
         return str(summary_rows(self, check.keyword(form, "form", PID_FORMS), time_unit))
 
@@ -227,22 +266,31 @@ class Design(BaseDesign):
         warnings = [f"warning: {warning}" for warning in self.warnings]
         if self.rule == RECOMMENDED:
             return "\n".join([f"Recommended: {self.summary()}", *warnings])
-        shape = self.step_info
-        lines = [
-            f"{self.rule}: {self.structure} for {self.plant}",
-            *([f"{'ideal form':17} {self.controller!r}"] if has_pid(self) else []),
-            *(labelled(name, text, 17) for name, text in structure_rows(self)),
-            str(self.margins),
-            *(labelled(name, text, 17) for name, text in delay_error_rows(self)),
-            f"{'set point':17} overshoot {shape.overshoot:.3g} %, settling time "
-            f"{shape.settling_time:.4g}, IAE {self.setpoint_iae:.4g}",
-            f"{'load':17} IAE {self.load_iae:.4g}",
-        ]
-        return "\n".join(lines + warnings)
+        return "\n".join(figures_of(self) + warnings)
 
     def __repr__(self) -> str:
         verdict = f"Ms {self.margins.ms:.3g}" if self.margins.stable else "UNSTABLE"
         return f"<Design {self.rule}: {controller_text(self)}, {verdict}{count_of(self.warnings)}>"
+
+
+def figures_of(design: Design) -> list[str]:
+    """Return the lines of a printed design, without its warnings."""
+    shape, rows = design.step_info, structure_rows(design)
+    if has_pid(design):
+        rows.insert(0, ("ideal form", repr(design.controller)))
+    elif not rows:
+        rows.append(("controller", str(design.controller)))
+    if design.verdict != "good":
+        rows.insert(0, ("verdict", f"{design.verdict}; read the warnings"))
+    return [
+        f"{design.rule}: {design.structure} for {design.plant}",
+        *(labelled(name, text, 17) for name, text in rows),
+        str(design.margins),
+        *(labelled(name, text, 17) for name, text in delay_error_rows(design)),
+        f"{'set point':17} overshoot {shape.overshoot:.3g} %, settling time "
+        f"{shape.settling_time:.4g}, IAE {design.setpoint_iae:.4g}",
+        f"{'load':17} IAE {design.load_iae:.4g}",
+    ]
 
 
 def basis_of(design: Design) -> Basis:

@@ -81,6 +81,12 @@ def tune(
         Its `warnings` say if it is unstable, fragile (Ms > 2) or outside the rule's range. For a
         matrix it is a `MultiloopDesign`.
 
+    See Also
+    --------
+    rules : The rules, and which of them suit a plant.
+    compare : Every rule at once.
+    recommend : Gains that allow for noise, sampling and a test's doubt.
+
     Examples
     --------
     >>> design = cr.tune(cr.ifopdt(1, 1, 3), "kaya-iste")

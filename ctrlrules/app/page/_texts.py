@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ..._support import format_number, reworded_finding
+from ..._support import format_number
 from ...identification import Fit
 from ...logs import Log, column_name, log_rows
 from .._judgement import BAD, Case, Verdict, sentence
@@ -97,7 +97,7 @@ def of_result(result: Result, u_frame: Sequence[float]) -> dict[str, str]:
     elsewhere = {"hold", *(each.code for each in (fit.warnings if fit else ()))}
     notes = [("note", each) for each in main.design.warnings if each.code == "hold"]
     own = [each for each in main.design.warnings if each.code not in elsewhere]
-    warnings = [reworded_finding(each, in_page_words) for each in own]
+    warnings = [in_page_words(each) for each in own]
     law = "; ".join(text for _, text in [*summary.form, *summary.law])
     level, headline, explanation = result.verdict
     explained = joined([explanation, *_other_verdicts(result)])

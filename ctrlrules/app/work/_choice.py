@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from ..._support import Refusal
 from ...loops import PID, law_of
 from ...structures import STRUCTURES, WIRINGS
 from ...tuning import (
@@ -139,5 +140,5 @@ def design_of(source: Source, process: Process, real_loop: Arguments, choice: Ch
         if structure not in STRUCTURES:
             return recommend(source.subject, ms or USUAL_MS, structure or None, **dict(real_loop))
         if process.objection:
-            raise ValueError(process.objection)
+            raise Refusal(process.objection, code="no-gains")
         return optimize(process, structure, ms=ms)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Refusal
 from ...plots import transient_time
 from ...sampled import simulate_sampled
 from ...simulation import simulate
@@ -68,7 +68,7 @@ def own_times(trial: Case) -> tuple[float, ...]:
     for source in SOURCES:
         try:
             time = transient_time(design.loop, source)
-        except ValueError:  # it rings for longer than can be simulated
+        except Refusal:  # it rings for longer than can be simulated
             time = _SWINGS * _period(trial)
             if math.isinf(time):
                 raise
@@ -117,7 +117,7 @@ def _until_grown(trial: Case, rig: Rig, end: float, step: float | None) -> float
     for _ in range(_ATTEMPTS):
         try:
             found = _response(trial, rig, "r", end, step)
-        except ValueError:  # it overflows
+        except Refusal:  # it overflows
             end /= _SHORTER
             continue
         beyond = found.time[np.abs(found.y) > _GROWN * abs(rig.set_point_step)]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._support import Refusal
 from ...identification import Fit, fit, plant_for_tuning
 from ...logs import Choices, Log, column_choices, read_log, split_step
 from ...loops import PID
@@ -109,7 +110,7 @@ def fitted_source(name: str, log: Log, fitting: Arguments) -> Source:
         found = fit(log, **dict(fitting))
     try:
         rules = _rules_for(found)
-    except ValueError:  # the fit has no gain, which the recommendation says
+    except Refusal:  # the fit has no gain, which the recommendation says
         rules = ()
     return Source(name, found, without_hold(plant_for_tuning(found)[0]), rules)
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-from ..._support import WIDTH, format_number, wrapped
+from ..._support import WIDTH, Refusal, format_number, wrapped
 from ...loops import PID, PID_FORMS
 from ._structure_text import has_pid, table_note
 
@@ -80,7 +80,7 @@ class _Row(NamedTuple):
         none, pid = [math.nan] * 3, design.controller
         try:
             gains = list(pid.gains(form, time_unit).values()) if has_pid(design) else none
-        except ValueError:
+        except Refusal:
             if not pid.kp:
                 return _Row(design, none, f"integral only, ki = {pid.ki:.4g}")
             if is_alone:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..._support import WIDTH, format_number, shortened
+from ..._support import WIDTH, Refusal, format_number, shortened
 from ...analysis import controller_sign
 from ...identification import Fit
 from ...logs import column_name
@@ -45,7 +45,7 @@ def _gains(design: Design, form: str, time_unit: str | None) -> str:
 def _has_series_form(design: Design) -> bool:
     try:
         design.controller.gains("series")
-    except ValueError:
+    except Refusal:
         return False
     return True
 

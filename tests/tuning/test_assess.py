@@ -1,0 +1,127 @@
+"""`assess`: each finding is checked against a closed form or a second method."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+
+import ctrlrules as cr
+from tests.support import ROOT, example_fit
+
+LAG, INTEGRATOR = cr.fopdt(1, 4, 1), cr.ipdt(1, 1)
+
+
+def codes(result):
+    return [each.code for each in result.warnings if each.severity != "note"]
+
+
+def of_a_shared_log(name, **reading):
+    path = ROOT.parent / "shared/logs" / name
+    if not path.exists():
+        pytest.skip("the shared logs are absent")
+    return cr.fit(path, **reading)
+
+
+def test_the_edge_of_stability_is_the_closed_forms():
+    """With ti equal to the lag, the loop gain is kc exp(-s)/(4 s), which is stable up to 2π."""
+    assert codes(cr.assess(LAG, cr.PID(2 * math.pi - 1e-3, 4))) == ["fragile"]
+    assert codes(cr.assess(LAG, cr.PID(2 * math.pi + 1e-3, 4))) == ["unstable"]
+
+
+def test_the_edge_when_sampled_is_the_closed_forms():
+    """A gain k on 1/s behind a hold has its pole at z = 1 - k h."""
+    assert cr.assess(1 / cr.s, cr.PID(1), 1.99).verdict == "caution"
+    assert codes(cr.assess(1 / cr.s, cr.PID(1), 2.01)) == ["unstable-when-sampled"]
+
+
+def test_a_stable_loop_with_the_wrong_sign_is_unsafe():
+    design = cr.assess(LAG, cr.PID(-0.4))
+    assert design.margins.stable and design.step_info.final == pytest.approx(-0.4 / 0.6)
+    assert design.verdict == "unsafe" and codes(design)[0] == "wrong-action"
+    with pytest.warns(UserWarning, match="away from the set point"):
+        assert cr.export(design, "c", 0.1).verdict == "unsafe"
+
+
+def test_an_observer_that_never_reaches_its_set_point_is_not_good():
+    design = cr.assess(INTEGRATOR, cr.dob_loop(INTEGRATOR, cr.PID(0.2, b=0.4)))
+    assert cr.simulate(design.loop, 300).y[-1] == pytest.approx(0.4, abs=1e-4)
+    assert codes(design) == ["set-point-offset"] and "0.4 times" in design.warnings[0]
+
+
+def test_the_plausible_model_on_which_a_loop_is_unstable_is_named():
+    fit = of_a_shared_log("simulated/delay_uncertain.csv")
+    design = cr.assess(fit, cr.PID(390, 32))
+    assert design.margins.stable and design.worst_ms == math.inf and design.verdict == "unsafe"
+    named = cr.parse(design.warnings[0].split(", ")[1].split(";")[0])
+    assert not cr.sampled_margins(named, design.controller, design.sample_time).stable
+
+
+def test_a_recommendation_stands_when_its_gains_are_typed_in():
+    fit = example_fit("fopdt")
+    made = cr.recommend(fit)
+    typed = cr.assess(fit, made.controller)
+    assert typed.verdict == made.verdict == cr.export(made, "c", 2).verdict == "good"
+    assert typed.worst_ms == pytest.approx(made.worst_ms, rel=3e-3)
+    assert cr.assess(cr.example_log(), made).verdict == "good"
+
+
+def test_what_was_found_at_one_sample_time_does_not_stay_at_another():
+    slow = cr.assess(LAG, cr.PID(2, 4), sample_time=5)
+    assert slow.verdict == "unsafe"
+    assert cr.assess(LAG, slow, 0.1).verdict == cr.export(slow, "c", 0.1).verdict == "good"
+
+
+def test_what_a_method_said_of_its_design_stays():
+    design = cr.tune(cr.parse("exp(-s)/(s+1)^4"), "amigo")
+    assert "reduced-model" in [each.code for each in cr.assess(design.plant, design, 0.1).warnings]
+
+
+def test_noise_is_judged_against_the_actuators_range():
+    """The gain at high frequency is kc (1 + td/tf) = 11, and 2 % of the range is allowed."""
+    pid = cr.PID(1, 4, 0.5, 0.05)
+    assert codes(cr.assess(LAG, pid, limits=(0, 10), noise=0.2 / 11 * 0.95)) == []
+    assert codes(cr.assess(LAG, pid, limits=(0, 10), noise=0.2 / 11 * 1.05)) == ["noisy"]
+
+
+def test_a_controllers_delay_counts_as_the_plants():
+    late = cr.assess(LAG, cr.PID(2, 4), 0.1, controller_delay=1)
+    assert late.worst_ms == pytest.approx(
+        cr.sampled_margins(LAG * cr.delay(1), cr.PID(2, 4), 0.1).ms
+    )
+
+
+def test_any_system_may_be_the_controller_and_says_if_it_cannot_be_sampled():
+    controller = cr.tf([2, 0.5], [1, 0])
+    design = cr.assess(LAG, controller)
+    assert design.margins.ms == pytest.approx(cr.assess(LAG, cr.PID(2, 4)).margins.ms)
+    assert "(2 s + 0.5) / s" in str(design) and "reverse" in design.summary()
+    assert codes(cr.assess(LAG, controller, 0.1)) == ["not-checked"]
+
+
+def test_a_test_that_supports_no_gains_makes_any_gains_unsafe():
+    time = np.arange(120.0)
+    fit = cr.fit((time, 40.0 + (time > 30), np.random.default_rng(0).normal(size=120)))
+    assert "no-gains" in codes(design := cr.assess(fit, cr.PID(0.01, 50)))
+    assert design.verdict == "unsafe"
+    with pytest.raises(cr.Refusal) as refusal:
+        cr.recommend(fit)
+    assert pickle.loads(pickle.dumps(refusal.value)).code == "no-gains"
+
+
+def test_findings_keep_their_codes_in_a_pickle():
+    design = pickle.loads(pickle.dumps(cr.assess(LAG, cr.PID(9, 4))))
+    assert (design.verdict, codes(design)) == ("unsafe", ["unstable"])
+
+
+@pytest.mark.parametrize(
+    ("source", "controller", "error", "words"),
+    [
+        (LAG, "2, 4", TypeError, "controller"),
+        (cr.matrix([[LAG, 0], [0, LAG]]), cr.PID(1), ValueError, "several inputs"),
+        (LAG, cr.interconnect({"y": (LAG, "r - y")}, ["r"], ["y"]), ValueError, "named structure"),
+    ],
+)
+def test_what_cannot_be_assessed_is_named(source, controller, error, words):
+    with pytest.raises(error, match=words):
+        cr.assess(source, controller)
