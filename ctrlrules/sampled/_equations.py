@@ -38,10 +38,14 @@ class DriftError(Refusal):
     code = "drift"
 
 
+class _NotAPIDError(Refusal, TypeError):
+    code = "cannot-sample"
+
+
 def checked_pid(controller: object) -> PID:
     """Return the controller inside a structure, which must be a PID to be sampled."""
     if not isinstance(controller, PID):
-        raise TypeError("the loop's controller must be a ctrlrules.PID to be sampled")
+        raise _NotAPIDError("the loop's controller must be a ctrlrules.PID to be sampled")
     return controller
 
 

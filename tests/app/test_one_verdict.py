@@ -97,8 +97,8 @@ def given_everywhere(plant, gains, structure, step, with_report=False):
         ("exp(-s)/(4s+1)", (2, 4, 0), "ipd", 1.5, "caution", "fragile"),
         ("exp(-s)/s", (0.3, np.inf, 0), "pid", 0.1, "caution", "load-offset"),
         ("exp(-10s)/(s+1)", (3, 1, 0), "smith", 0.1, "caution", "delay-sensitive"),
-        ("step.csv", (3.2, 40, 6), "pid", 2, "unsafe", "unstable-when-sampled"),
-        ("step.csv", (2.9, 40, 0), "pid", 2, "unsafe", "unstable-on-plausible-model"),
+        ("step.csv", (3.2, 45, 5), "pid", 2, "unsafe", "unstable-when-sampled"),
+        ("step.csv", (2.8, 40, 0), "pid", 2, "unsafe", "unstable-on-plausible-model"),
         ("step.csv", (1, 40, 15), "pid", 2, "caution", "noisy"),
     ],
 )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..._support import Finding, Refusal, advice, message_of
 from ...analysis import Margins, response_at
-from ...loops import PID, Loop, law_of, plant_of
+from ...loops import Loop, law_of, plant_of
 from ...sampled import SampledMargins, plain_pid, sampled_margins, sampled_ms
 from ...systems import DelaySystem, as_text, exact, with_added_delay, without_hold
 from .._base_design import FRAGILE_MS
@@ -68,7 +68,7 @@ class _Assessor:
         law = law_of(loop)
         assert law is not None  # a design's loop is a named structure
         self.real, self.loop, self.found, self.device, self.law = real, loop, found, device, law
-        self.pid = plain_pid(law) if isinstance(getattr(law, "controller", None), PID) else None
+        self.pid = plain_pid(law)
         self.step = real.sample_time
         self.plant = without_hold(real.plant) if self.step else real.plant
         self.checks: list[Check] = []

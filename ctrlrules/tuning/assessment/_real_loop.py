@@ -41,6 +41,8 @@ class RealLoop:
             source, allowance = plant_for_tuning(self.fit, step)
             self.allowances.append(allowance)
             self.doubts = [prefixed("fit", warning) for warning in self.fit.warnings]
+            if self.objection and all(each.code != "no-gains" for each in self.doubts):
+                self.doubts.append(Finding(self.objection, "no-gains", "unsafe"))  # built by hand
         elif step and wiring_of(source).hold:
             source = with_hold(source, step / 2)
         self.plant = with_added_delay(source, late)
