@@ -18,12 +18,15 @@ _Item = TypeVar("_Item")
 
 _SWITCH = "CTRLRULES_NO_PROGRESS"
 # In seconds: the line appears after the first, and is renewed no more often than the second.
-_PATIENCE, _INTERVAL = 2.0, 0.25
+_SHOW_AFTER, _INTERVAL = 2.0, 0.25
 _USUAL_COLUMNS = 80
 
 
 def _is_wanted() -> bool:
-    """Some consoles only claim to be a terminal, and a notebook may hold its server's."""
+    """Whether standard error is a terminal, and the line is not turned off.
+
+    Some consoles only claim to be a terminal, and a notebook may hold its server's.
+    """
     try:
         return sys.stderr.isatty() and os.isatty(sys.stderr.fileno()) and not os.getenv(_SWITCH)
     except (AttributeError, OSError, ValueError):  # it is None, closed, or no file
@@ -38,7 +41,7 @@ def _columns() -> int:
 
 
 class _Line:
-    """That of the outermost call. `details` has what each nested call last reported."""
+    """The progress line of the outermost call. `details` has each nested call's last report."""
 
     def __init__(self, label: str) -> None:
         self.details = [""]
@@ -51,7 +54,7 @@ class _Line:
         if not (self.on_terminal if self.asked is None else self.asked):
             return
         elapsed = time.monotonic() - self._started
-        if (elapsed < _PATIENCE and not self.asked) or (elapsed < self._due and not at_once):
+        if (elapsed < _SHOW_AFTER and not self.asked) or (elapsed < self._due and not at_once):
             return
         self._due = elapsed + _INTERVAL
         detail = next((f"{each}, " for each in self.details if each), "")
@@ -62,7 +65,7 @@ class _Line:
             self._write("")
 
     def _write(self, text: str) -> None:
-        """The cursor is left at the start, so that whatever else is printed covers the line."""
+        """Write the text and return the cursor, so that whatever else is printed covers it."""
         if os.getpid() != self._process:  # a forked worker has a copy of the line
             return
         padded, self._width = text.ljust(self._width), len(text)
@@ -147,11 +150,11 @@ def counted(items: Iterable[_Item], total: int) -> Iterator[_Item]:
 
 
 @contextmanager
-def as_asked(wish: bool | None) -> Iterator[None]:
-    """For a `progress` argument: True shows the line at once and on any stream, and False never."""
+def as_asked(progress: bool | None) -> Iterator[None]:
+    """Follow a `progress` argument: True shows the line at once on any stream, and False never."""
     line = _state.line
     assert line is not None  # the caller is decorated
-    before, line.asked = line.asked, line.asked if wish is None else wish
+    before, line.asked = line.asked, line.asked if progress is None else progress
     try:
         yield
     finally:

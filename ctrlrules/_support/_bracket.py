@@ -46,7 +46,7 @@ def refine_roots(
 def refine_root(
     function: Callable[[float], float], a: float, b: float, fa: float, fb: float, width: float
 ) -> float:
-    """`refine_roots` for one bracket, in plain numbers."""
+    """Return the root in one bracket, as `refine_roots` does but without the cost of arrays."""
     for step in range(_STEPS):
         x = b - fb * (b - a) / (fb - fa or 1)
         if abs(x - b) <= width and (step > 1 or fb == 0):

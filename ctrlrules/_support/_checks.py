@@ -118,7 +118,7 @@ def choice(value: object, kind: str, known: Iterable[str]) -> str:
 
 
 def keyword(value: object, kind: str, known: Iterable[str]) -> str:
-    """`choice`, forgiving case, hyphens and underscores: "Set-point" is "setpoint"."""
+    """Return `choice`, ignoring case, hyphens and underscores: "Set-point" is "setpoint"."""
     plain = {re.sub("[-_ ]", "", name): name for name in known}
     found = plain.get(re.sub("[-_ ]", "", value.lower())) if isinstance(value, str) else None
     return found or choice(value, kind, plain.values())
@@ -134,7 +134,7 @@ def scales(given: object, name: str, count: int) -> Array:
 
 
 def aliases(**own_names: str) -> Callable[[_Function], _Function]:
-    """`aliases(T="timepts")` lets a function take T= for its argument timepts."""
+    """Give a function's arguments second names: `aliases(T="timepts")` lets it take T=."""
 
     def decorate(function: _Function) -> _Function:
         @functools.wraps(function)

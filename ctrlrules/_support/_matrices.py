@@ -7,24 +7,27 @@ from . import _polynomial as polynomial
 from ._arrays import Array
 from ._finding import Refusal
 
-# Changes of this share in its entries can make such a matrix singular.
+# Changes of this fraction in its entries can make such a matrix singular.
 _ROUNDING = 1e-13
 # How a numerical method can fail on valid input. NumPy and SciPy raise the second.
 NO_ANSWER = (Refusal, np.linalg.LinAlgError)
 
 
 def spectral_radius(matrix: Array) -> Array:
-    """Of one matrix, or of each in a stack."""
+    """Return the spectral radius of one matrix, or of each in a stack."""
     return np.abs(np.linalg.eigvals(matrix)).max(axis=-1, initial=0.0)
 
 
 def relative_gains(gains: Array) -> Array:
-    """Bristol's array, of a matrix that is not singular."""
+    """Return Bristol's relative gain array of a matrix that is not singular."""
     return gains * np.linalg.inv(gains).T + 0.0
 
 
 def is_singular(matrix: Array, summands: Array | None = None) -> bool:
-    """By the condition number of Bauer and Skeel. `summands` are the sizes that made each entry."""
+    """Whether a matrix is singular to rounding, by the condition number of Bauer and Skeel.
+
+    `summands` are the sizes that made each entry.
+    """
     try:
         inverse = np.linalg.inv(matrix)
     except np.linalg.LinAlgError:
@@ -34,7 +37,7 @@ def is_singular(matrix: Array, summands: Array | None = None) -> bool:
 
 
 def balancing(matrix: Array) -> tuple[Array, Array]:
-    """D⁻¹ M D with rows and columns of like size, and the diagonal of D."""
+    """Return D⁻¹ M D with rows and columns of like size, and the diagonal of D."""
     scales = linalg.lapack.dgebal(matrix, scale=1, permute=0)[3] if matrix.size else np.ones(0)
     return matrix / scales[:, None] * scales, scales
 
@@ -42,7 +45,7 @@ def balancing(matrix: Array) -> tuple[Array, Array]:
 def observer_form(
     numerators: list[Array], den: Array, slowest: float
 ) -> tuple[Array, Array, Array, Array]:
-    """A, B and D of the observer form, whose output is the first state; and the roots of `den`."""
+    """Return A, B and D of the observer form with y as its first state, and the roots of `den`."""
     order, roots = den.size - 1, polynomial.roots(den)
     # State i is scaled by the size of coefficient i, so that all have the size of y.
     scales = [1.0]

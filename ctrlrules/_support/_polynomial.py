@@ -65,7 +65,7 @@ def product(left: Sequence[float], right: Sequence[float]) -> list[float]:
 
 
 def evaluate(coefficients: Sequence[float], x: complex) -> complex:
-    """At one point, by Horner's rule."""
+    """Return the value at one point, by Horner's rule."""
     value: complex = 0.0
     for coefficient in reversed(coefficients):
         value = value * x + coefficient
@@ -109,7 +109,7 @@ def roots(poly: Array) -> Array:
 
 
 def multiple_roots(poly: Array) -> Array:
-    """`roots`, with each cluster that is really one multiple root put back together.
+    """Return `roots`, with each cluster that is really one multiple root put back together.
 
     Rounding scatters a root of multiplicity m by the m-th root of the machine precision, and
     turns three equal lags into a complex pair. A cluster's mean is still accurate.
@@ -139,7 +139,7 @@ def from_roots(found: Array) -> Array:
 
 
 def condition(poly: Array, found: Array) -> float:
-    """How much the coefficients' rounding errors are magnified on the imaginary axis.
+    """Return how much the coefficients' rounding errors are magnified on the imaginary axis.
 
     A root is counted as at least 1 % damped: a lone sharp resonance is not a loss of digits.
     """

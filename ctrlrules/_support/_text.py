@@ -10,7 +10,7 @@ WIDTH = 100
 
 
 def format_number(value: float, digits: int) -> str:
-    """Short, for a table: "-" for nan, and an exponent only where it saves room."""
+    """Return a short text for a table: "-" for nan, and an exponent only where it is shorter."""
     if math.isnan(value):
         return "-"
     if 10**digits <= abs(value) < 1e5:
@@ -20,7 +20,7 @@ def format_number(value: float, digits: int) -> str:
 
 
 def wrapped(text: str, start: str = "", indent: int = 4) -> str:
-    """One paragraph after `start`, with a hanging indent."""
+    """Return one paragraph after `start`, with a hanging indent."""
     return textwrap.fill(
         text, WIDTH, initial_indent=start, subsequent_indent=" " * indent, break_on_hyphens=False
     )
@@ -41,7 +41,10 @@ def preformatted(item: object) -> str:
 
 
 def data_frame(data: Any, index: str | None = None, columns: list[str] | None = None) -> Any:
-    """`data` is a mapping of columns or a list of rows. `index` names the column of labels."""
+    """Return a DataFrame of a mapping of columns or a list of rows, labelled by column `index`.
+
+    pandas is optional, so it is imported only here, on use.
+    """
     try:
         import pandas
     except ImportError:

@@ -34,14 +34,14 @@ def _differentiated(network: Network) -> Network:
 
 
 def network_channels(network: Network, impulse: bool = False) -> Channels:
-    """The impulse response of G is the step response of s G."""
+    """Return the channels of a network. The impulse response of G is the step response of s G."""
     network = replace(_differentiated(network) if impulse else network, states=())
     run, (rows, columns) = NetworkRun(network.trimmed()), network.shape
     return [[NetworkEntry(run, row, column) for column in range(columns)] for row in range(rows)]
 
 
 def channels_of(sys: SystemLike, impulse: bool = False) -> Channels:
-    """A matrix that was built from its elements has a ratio for each."""
+    """Return a system's channels. A matrix built from its elements has a ratio for each."""
     if is_matrix(sys) and (elements := elements_of(sys)):
         ratios = [[exact(each) for each in row] for row in elements]
     elif isinstance(form := exact_form(sys), Network):

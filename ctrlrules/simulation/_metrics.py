@@ -17,7 +17,7 @@ from .stepper._piecewise import Piecewise, Polyline
 _NOISE = 1e-10
 _RISE = (0.1, 0.9)
 # python-control's keys for the fields of `StepInfo`.
-_THEIR_KEYS = {
+_PYTHON_CONTROL_KEYS = {
     "RiseTime": "rise_time",
     "SettlingTime": "settling_time",
     "Overshoot": "overshoot",
@@ -58,7 +58,20 @@ class _Record(Mapping[str, float]):
 
 @dataclass(frozen=True)
 class Indices(_Record):
-    """Integrals of a signal e: ∫|e|, ∫e², ∫t|e|, ∫(te)² and ∫(t²e)². Arrays, for several."""
+    """The integral indices of a signal e. For several signals, each is an array.
+
+    Attributes
+    ----------
+    iae, ise : float
+        The integrals of |e| and of e².
+    itae, iste, ist2e : float
+        The integrals of t|e|, of (te)² and of (t²e)².
+
+    See Also
+    --------
+    indices : The IAE and other integrals of a step response.
+    simulate : Simulate a whole loop.
+    """
 
     iae: float
     ise: float
@@ -83,6 +96,10 @@ class StepInfo(_Record):
         In per cent of the final value: beyond it, and in the wrong direction.
     peak, peak_time : float
         The largest absolute value, and its first time; inf if it is only approached.
+
+    See Also
+    --------
+    step_info : Rise time, settling time and overshoot.
     """
 
     final: float
@@ -94,14 +111,14 @@ class StepInfo(_Record):
     peak_time: float
 
     def __getitem__(self, name: str) -> float:
-        return super().__getitem__(_THEIR_KEYS.get(name, name))
+        return super().__getitem__(_PYTHON_CONTROL_KEYS.get(name, name))
 
 
 DIVERGED = Indices(*[math.inf] * 5)
 
 
 def stacked(each: Sequence[Indices]) -> Indices:
-    """One record of arrays, with a first axis for these."""
+    """Return one record of arrays, whose first axis runs over these records."""
     return Indices(**{name: np.array([own[name] for own in each]) for name in DIVERGED})  # type: ignore[arg-type]
 
 
@@ -118,7 +135,7 @@ def integrals(signal: Piecewise, start: float, end: float) -> Indices:
 
 
 def line_integrals(signal: Polyline, start: float, end: float) -> Indices:
-    """As `integrals`."""
+    """Return the indices of straight lines on [start, end], with time counted from `start`."""
     pieces = [_by_quadrature(*rule, start) for rule in signal.quadratures(start, end)]
     return Indices(*map(sum, zip(*pieces, strict=True)))
 
@@ -134,6 +151,16 @@ def indices(sys: SystemLike, horizon: float = math.inf) -> Indices:
     horizon : float
         The upper limit of the integrals. Over all time they are inf unless the response dies
         away. Impulses in the response make every index inf.
+
+    Returns
+    -------
+    Indices
+        The IAE, ISE, ITAE, ISTE and IST²E.
+
+    See Also
+    --------
+    step_info : Rise time, settling time and overshoot.
+    simulate : Simulate a whole loop.
 
     Examples
     --------
@@ -190,7 +217,7 @@ def shape(
         settling_time = _settling(response, 0.0, band * peak)
         return StepInfo(0.0, math.nan, settling_time, math.nan, math.nan, peak, peak_time)
 
-    start, end = (_first_reaching(response, share * final, final) for share in rise)
+    start, end = (_first_reaching(response, fraction * final, final) for fraction in rise)
 
     def percent(excursion: float) -> float:
         return 100 * excursion if excursion * abs(final) > noise else 0.0
@@ -232,12 +259,12 @@ def step_info(
     Parameters
     ----------
     sys : system
-        A stable system. If its final value is zero, the band is a share of the peak, and the
+        A stable system. If its final value is zero, the band is a fraction of the peak, and the
         rise time, overshoot and undershoot are nan.
     settling_band : float
-        Or SettlingTimeThreshold. The half-width of the band, as a share of the final value.
+        Or SettlingTimeThreshold. The half-width of the band, as a fraction of the final value.
     rise_limits : pair of float
-        Or RiseTimeLimits. The shares of the final value between which the rise time is taken.
+        Or RiseTimeLimits. The fractions of the final value between which the rise time is taken.
     timepts, timepts_num : optional
         Or T and T_num. They change nothing, since the figures are of the whole exact response.
 
@@ -245,6 +272,11 @@ def step_info(
     -------
     StepInfo
         For a matrix, nested lists of them, by output and input.
+
+    See Also
+    --------
+    step_response : The response to a unit step.
+    indices : The IAE and other integrals of a step response.
 
     Examples
     --------
@@ -261,7 +293,7 @@ def _for_each(sys: SystemLike, figures: Callable[[Responder], Any]) -> Any:
 
 
 def step_dictionary(sys: SystemLike, band: float, rise: Sequence[float]) -> Any:
-    """`step_info` as python-control's dictionary, which has the range after the rise too."""
+    """Return `step_info` as python-control's dictionary, with the range after the rise too."""
     return _for_each(sys, lambda channel: _dictionary(channel, band, rise))
 
 
@@ -272,7 +304,7 @@ def _dictionary(channel: Responder, band: float, rise: Sequence[float]) -> dict[
         risen = _first_reaching(response, rise[1] * info.final, info.final)
         _, times, values = response.knots
         after = [info.final, *response(np.array([risen])), *values[times > risen]]
-    found = list({key: info[key] for key in _THEIR_KEYS}.items())
+    found = list({key: info[key] for key in _PYTHON_CONTROL_KEYS}.items())
     extremes = [("SettlingMin", float(min(after))), ("SettlingMax", float(max(after)))]
     return dict(found[:2] + extremes + found[2:])
 
@@ -282,10 +314,12 @@ def _settled_shape(
 ) -> tuple[Piecewise, StepInfo]:
     rise = check.vector(limits, "rise_limits").tolist()
     if len(rise) != 2 or not 0 <= rise[0] < rise[1] <= 1:
-        raise ValueError(f"rise_limits must be two rising shares, such as (0.1, 0.9), not {limits}")
+        raise ValueError(
+            f"rise_limits must be two rising fractions, such as (0.1, 0.9), not {limits}"
+        )
     band = check.real(band, "settling_band")
     if not 1e-8 <= band < 1:
-        raise ValueError(f"settling_band is a share from 1e-8 to 1, such as 0.02, not {band:g}")
+        raise ValueError(f"settling_band is a fraction from 1e-8 to 1, such as 0.02, not {band:g}")
     if channel.excess:
         raise Refusal(
             "the step response holds impulses, so it has no overshoot or peak: the system has "
@@ -311,24 +345,24 @@ def _transient(channel: Responder, final: float) -> Piecewise:
     return Piecewise(response.edges[: count + 1], values[:count])
 
 
-def _area_beside(response: Piecewise, final: float) -> float:
-    """∫|response - final| from time 0. Between two crossings, the integrand keeps its sign."""
+def _absolute_area(response: Piecewise, final: float) -> float:
+    """Return ∫|response - final| from time 0. The integrand keeps its sign between crossings."""
     running = Piecewise(response.edges, response.values - final).integral()
     at_cuts = running(np.append(response.crossings(final), response.edges[-1]))
     return float(abs(final) * response.edges[0] + np.abs(np.diff(at_cuts, prepend=0)).sum())
 
 
 def settled_iae(sys: SystemLike) -> float:
-    """`indices(sys).iae`, without the other indices."""
+    """Return `indices(sys).iae` of a stable system, without the cost of the other indices."""
     ((channel,),) = channels_of(sys)
     if channel.excess or channel.static_gain() != 0:
         return math.inf
-    return _area_beside(_transient(channel, 0.0), 0.0)
+    return _absolute_area(_transient(channel, 0.0), 0.0)
 
 
 def shape_and_iae(sys: SystemLike) -> tuple[StepInfo, float]:
-    """`step_info` of a proper system, and the IAE of its response less the final value."""
+    """Return `step_info` of a stable, proper system, and the IAE about its final value."""
     ((channel,),) = channels_of(sys)
     final = channel.static_gain()
     response = _transient(channel, final)
-    return shape(response, final, _SETTLING_BAND), _area_beside(response, final)
+    return shape(response, final, _SETTLING_BAND), _absolute_area(response, final)

@@ -20,14 +20,17 @@ MAX_UNEVEN = 10_000
 
 
 class Responder(ABC):
-    """A system with more zeros than poles turns a step into impulses. Responses leave them out."""
+    """One input to one output of a system, in either exact form.
+
+    A system with more zeros than poles turns a step into impulses. Responses leave them out.
+    """
 
     dead_time: float
 
     @property
     @abstractmethod
     def excess(self) -> int:
-        """How many times the system differentiates its input."""
+        """The number of times that the system differentiates its input."""
 
     @property
     @abstractmethod
@@ -53,7 +56,7 @@ class Responder(ABC):
 
     @abstractmethod
     def seems_to_hide_a_mode(self) -> bool:
-        """For a system that is not stable: whether its step response fails to show that."""
+        """Whether the step response of a system that is not stable fails to show that."""
 
     @abstractmethod
     def driven(self, forcing: Piecewise) -> list[Piecewise]:
@@ -64,11 +67,11 @@ class Responder(ABC):
         """A signal that jumps wherever the step response holds an impulse."""
 
     @abstractmethod
-    def _kink(self, end: float) -> Piecewise:
-        """What the impulses of the step response add to the response to a ramp."""
+    def _ramp_correction(self, end: float) -> Piecewise:
+        """Return what the impulses of the step response add to the response to a ramp."""
 
     def warn_of_hidden_mode(self) -> None:
-        """For a system that is not stable, whose indices are therefore given as inf."""
+        """Warn if the indices are inf only because of a mode that the response does not show."""
         try:
             is_hidden = self.static_gain() == 0 and self.seems_to_hide_a_mode()
         except NO_ANSWER:  # a response that cannot be followed shows no sign of dying away
@@ -94,7 +97,7 @@ class Responder(ABC):
         if _is_even(times):
             spacing = elapsed[-1] / slopes.size
             lags = spacing * np.arange(-1, times.size)
-            kernel = np.diff(step.integral()(lags) + self._kink(elapsed[-1])(lags))
+            kernel = np.diff(step.integral()(lags) + self._ramp_correction(elapsed[-1])(lags))
             slopes = np.append(slopes, slopes[-1])
             return output + _convolve(slopes, kernel)
         if times.size > MAX_UNEVEN:
@@ -102,7 +105,9 @@ class Responder(ABC):
                 f"unevenly spaced input samples are limited to {MAX_UNEVEN}; use an even spacing",
                 code="too-large",
             )
-        ramp = Piecewise.sum([step.integral(), self._kink(elapsed[-1])], 0.0, step.edges[-1])
+        ramp = Piecewise.sum(
+            [step.integral(), self._ramp_correction(elapsed[-1])], 0.0, step.edges[-1]
+        )
         changes = np.diff(slopes, prepend=0.0)
         for index in np.flatnonzero(changes):
             output[index:] += changes[index] * ramp(times[index:] - times[index])

@@ -38,8 +38,11 @@ def _positions(picked: Any, labels: list[str], kind: str) -> list[int]:
     return found
 
 
-class Subject:
-    """Rows are the outputs that were picked, and then the states, if the system has any."""
+class SimulatedSystem:
+    """A system to simulate, with the signals that are asked for and its initial state.
+
+    Rows are the outputs that were picked, and then the states, if the system has any.
+    """
 
     def __init__(
         self,
@@ -139,6 +142,7 @@ def step_response(
     Parameters
     ----------
     sys : system, or a list of them
+        A causal system. Those in a list share their times.
     timepts : array_like or float, optional
         Or T. Increasing times at any spacing, or a final time. The default shows the whole
         transient.
@@ -151,6 +155,17 @@ def step_response(
     transpose, return_states, squeeze : bool, optional
         The shape of the result, as in python-control. Its states are those of `initial_response`.
 
+    Returns
+    -------
+    control.TimeResponseData
+        The times and the outputs; a list of them for a list of systems.
+
+    See Also
+    --------
+    step_info : Rise time, settling time and overshoot.
+    impulse_response : The response to a unit impulse.
+    simulate : Simulate a whole loop.
+
     Examples
     --------
     >>> response = cr.step_response(cr.feedback(cr.ipdt(2, 1)), [0.5, 1.5, 2.5])
@@ -158,9 +173,9 @@ def step_response(
     [0.  1.  2.5]
     """
     picks = input_indices, output_indices
-    subjects = [Subject(each, *picks, return_states, initial_state) for each in _listed(sys)]
+    systems = [SimulatedSystem(each, *picks, return_states, initial_state) for each in _listed(sys)]
     shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
-    return _as_given(sys, _traces("step", subjects, timepts, timepts_num, shape))
+    return _as_given(sys, _traces("step", systems, timepts, timepts_num, shape))
 
 
 @aliases(**_KEYWORDS, **_OF_TRACES, input="input_indices")
@@ -184,8 +199,25 @@ def impulse_response(
     Parameters
     ----------
     sys : system, or a list of them
-    timepts, input_indices, output_indices, timepts_num, transpose, return_states, squeeze
-        As in `step_response`.
+        A causal system. Those in a list share their times.
+    timepts : array_like or float, optional
+        Or T. Increasing times, or a final time. The default shows the whole transient.
+    input_indices, output_indices : int, str or list, optional
+        Or input and output. The signals that are wanted; by default all.
+    timepts_num : int, optional
+        Or T_num. The number of times, if they are not listed.
+    transpose, return_states, squeeze : bool, optional
+        The shape of the result, as in python-control.
+
+    Returns
+    -------
+    control.TimeResponseData
+        The times and the outputs; a list of them for a list of systems.
+
+    See Also
+    --------
+    step_response : The response to a unit step.
+    forced_response : The response to a sampled input.
 
     Examples
     --------
@@ -194,25 +226,25 @@ def impulse_response(
     [0. 2. 1.]
     """
     picks = input_indices, output_indices
-    subjects = [Subject(each, *picks, return_states, impulse=True) for each in _listed(sys)]
+    systems = [SimulatedSystem(each, *picks, return_states, impulse=True) for each in _listed(sys)]
     shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
-    return _as_given(sys, _traces("impulse", subjects, timepts, timepts_num, shape))
+    return _as_given(sys, _traces("impulse", systems, timepts, timepts_num, shape))
 
 
 def _traces(
     kind: str,
-    subjects: list[Subject],
+    systems: list[SimulatedSystem],
     timepts: ArrayLike | None,
     count: int | None,
     shape: dict[str, Any],
 ) -> list[ct.TimeResponseData]:
     """The step response of each channel, with a trace for each input."""
-    every = [channel for each in subjects for row in each.channels for channel in row]
-    times = shared_times(every + [c for each in subjects for c in each.free], timepts, count)
+    every = [channel for each in systems for row in each.channels for channel in row]
+    times = shared_times(every + [c for each in systems for c in each.free], timepts, count)
     if any(channel.excess for channel in every):
         _warn_of_impulses(_IMPROPER if kind == "step" else _PASSES_THROUGH)
     responses = []
-    for each in subjects:
+    for each in systems:
         rows = np.array([[c.step(times.item(-1))(times) for c in row] for row in each.channels])
         inputs = np.zeros((len(each.input_labels), *rows.shape[1:]))
         if kind == "step":
@@ -252,6 +284,7 @@ def initial_response(
     Parameters
     ----------
     sys : system, or a list of them
+        A causal system. Those in a list share their times.
     timepts : array_like or float, optional
         As in `step_response`.
     initial_state : array_like or function
@@ -260,8 +293,22 @@ def initial_response(
     history : array_like or function, optional
         The state before time 0: a constant, or a function of that time. It fills the delays, and
         is the default of `initial_state`.
-    output_indices, timepts_num, transpose, return_states, squeeze : optional
-        As in `step_response`.
+    output_indices : int, str or list, optional
+        Or output. The outputs that are wanted; by default all.
+    timepts_num : int, optional
+        Or T_num. The number of times, if they are not listed.
+    transpose, return_states, squeeze : bool, optional
+        The shape of the result, as in python-control.
+
+    Returns
+    -------
+    control.TimeResponseData
+        The times and the outputs; a list of them for a list of systems.
+
+    See Also
+    --------
+    delay_ss : A state space with delayed states.
+    step_response : The response to a unit step.
 
     Examples
     --------
@@ -272,12 +319,12 @@ def initial_response(
     [ 0.5   -0.375]
     """
     start = initial_state, history
-    subjects = [Subject(each, None, output_indices, True, *start) for each in _listed(sys)]
-    times = shared_times([c for each in subjects for c in each.free], timepts, timepts_num)
-    if any(channel.excess for each in subjects for channel in each.free):
+    systems = [SimulatedSystem(each, None, output_indices, True, *start) for each in _listed(sys)]
+    times = shared_times([c for each in systems for c in each.free], timepts, timepts_num)
+    if any(channel.excess for each in systems for channel in each.free):
         _warn_of_impulses()
     shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
-    responses = [each.data("initial", times, each.free_values(times), **shape) for each in subjects]
+    responses = [each.data("initial", times, each.free_values(times), **shape) for each in systems]
     return _as_given(sys, responses)
 
 
@@ -304,8 +351,20 @@ def forced_response(
     inputs : array_like or float
         Or U. The input at each time, linear between them as in python-control, or a constant.
         Several inputs have a row each.
-    initial_state, transpose, return_states, squeeze : optional
-        As in `step_response`. The state is that at the first time.
+    initial_state : array_like or function
+        Or X0. The state at the first time, as in `initial_response`. The default is rest.
+    transpose, return_states, squeeze : bool, optional
+        The shape of the inputs and of the result, as in python-control.
+
+    Returns
+    -------
+    control.TimeResponseData
+        The times and the outputs; a list of them for a list of systems.
+
+    See Also
+    --------
+    step_response : The response to a unit step.
+    simulate : Simulate a whole loop.
 
     Examples
     --------
@@ -313,10 +372,12 @@ def forced_response(
     >>> print(np.round(response.outputs, 9))
     [0.    0.125 1.125]
     """
-    subjects = [Subject(each, None, None, return_states, initial_state) for each in _listed(sys)]
+    systems = [
+        SimulatedSystem(each, None, None, return_states, initial_state) for each in _listed(sys)
+    ]
     times, responses = time_points(timepts), []
     shape = {"transpose": transpose, "return_x": return_states, "squeeze": squeeze}
-    for each in subjects:
+    for each in systems:
         samples = _input_rows(inputs, times, len(each.input_labels), transpose)
         pairs = [list(zip(row, samples, strict=True)) for row in each.channels]
         if any(channel.has_impulses(own) for row in pairs for channel, own in row):

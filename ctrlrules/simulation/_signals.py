@@ -13,8 +13,8 @@ from .stepper._piecewise import SAME_TIME, Piecewise, Polyline, approximate
 DEFAULT_POINTS = 1001
 _MAX_DEFAULT_POINTS = 20_001
 _MAX_POINTS = 100_000_000
-# The swings of this many responses are counted.
-_MOST_WATCHED = 16
+# The oscillations of this many responses are counted.
+_MAX_COUNTED = 16
 
 Signal = ArrayLike | Callable[[float], float]
 
@@ -22,7 +22,7 @@ MAX_FUNCTION_CELLS = 5000
 
 
 def time_points(timepts: ArrayLike, count: int = DEFAULT_POINTS) -> Array:
-    """Checked times; a single number is a final time, up to which there are `count`."""
+    """Return checked times. A single number is a final time, up to which there are `count`."""
     if np.ndim(timepts) == 0:
         return np.linspace(0, check.positive(timepts, "the final time"), count)
     times = check.vector(timepts, "timepts")
@@ -32,24 +32,24 @@ def time_points(timepts: ArrayLike, count: int = DEFAULT_POINTS) -> Array:
 
 
 def default_times(response: Piecewise, end: float) -> Array:
-    """Evenly spaced times, more of them if the response swings often."""
+    """Return evenly spaced times, more of them if the response oscillates often."""
     _, times, values = response.knots
     moves = np.diff(values[times <= end])
     moves = moves[np.abs(moves) > 1e-4 * np.abs(moves).max(initial=0)]
-    swings = int((np.diff(np.sign(moves)) != 0).sum())
-    return np.linspace(0, end, min(max(DEFAULT_POINTS, 20 * swings + 1), _MAX_DEFAULT_POINTS))
+    reversals = int((np.diff(np.sign(moves)) != 0).sum())
+    return np.linspace(0, end, min(max(DEFAULT_POINTS, 20 * reversals + 1), _MAX_DEFAULT_POINTS))
 
 
 def shared_times(
     channels: Sequence[Responder], timepts: ArrayLike | None, count: int | None
 ) -> Array:
-    """By default, they show the transients of all these."""
+    """Return the times for several responses. By default, they show every transient."""
     if count is not None:
         count = check.whole(count, "timepts_num", 2, _MAX_POINTS)
     if timepts is not None:
         return time_points(timepts, count or DEFAULT_POINTS)
     horizons = [channel.horizon() for channel in channels]
-    watched = list(zip(channels, horizons, strict=True))[:_MOST_WATCHED]
+    watched = list(zip(channels, horizons, strict=True))[:_MAX_COUNTED]
     own = (default_times(channel.step(last), last).size for channel, last in watched)
     return np.linspace(0, max(horizons, default=1.0), count or max(own, default=DEFAULT_POINTS))
 
@@ -66,7 +66,7 @@ def input_samples(inputs: ArrayLike, times: Array, name: str) -> Array:
 
 
 class Response(NamedTuple):
-    """What one input adds to one output."""
+    """The contribution of one input to one output."""
 
     samples: Array
     parts: list[tuple[Piecewise, float, float]]  # exact curves, each with a shift and a gain
@@ -150,7 +150,7 @@ class Function:
 
 
 def one_for_each(signal: Any, name: str, count: int, remedy: str = "") -> list[Signal]:
-    """Where there are r1, r2 and so on, r is a list for them, or one number or function for all."""
+    """Return a signal for each of r1, r2 and so on, from a list, or one number or function."""
     if not np.iterable(signal) or isinstance(signal, str):
         return [signal] * count
     signals = list(signal)
@@ -163,7 +163,7 @@ def one_for_each(signal: Any, name: str, count: int, remedy: str = "") -> list[S
 
 
 def read_signal(signal: Signal, times: Array, name: str) -> Steps | Samples | Function | None:
-    """One input in a common form; None if it is zero throughout."""
+    """Return one input in a common form; None if it is zero throughout."""
     if callable(signal):
         return Function(signal, min(float(times[0]), 0.0), f"the value of the function {name}")
     try:

@@ -38,6 +38,10 @@ class Simulation:
         The names of the signals.
     states : array or None
         A row for each state, for several loops or an `initial_state`; see `initial_response`.
+
+    See Also
+    --------
+    simulate : Simulate a whole loop.
     """
 
     time: Array
@@ -75,7 +79,13 @@ class Simulation:
         return tuple(name for name in self.outputs if self._signals[name].impulses.size)
 
     def to_pandas(self) -> Any:
-        """Return a DataFrame with the column "time", and one for each input and output."""
+        """Return a DataFrame with the column "time", and one for each input and output.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each time.
+        """
         signals = {name: self[name] for name in (*self.inputs, *self.outputs)}
         return data_frame({"time": self.time, **signals})
 
@@ -93,6 +103,11 @@ class Simulation:
             The window. The default is all of `time`.
         signal : str
             The output. Impulses in the window make every index inf. Several give arrays.
+
+        Returns
+        -------
+        Indices
+            The IAE, ISE, ITAE, ISTE and IST²E.
         """
         if (names := members(signal, "output", self.outputs)) != [signal]:
             return stacked([self.indices(start, end, name) for name in names])
@@ -119,11 +134,16 @@ class Simulation:
         ----------
         start, end : float, optional
             The window. The default is all of `time`.
+
+        Returns
+        -------
+        float or array
+            The integral; one for each loop, if there are several.
         """
         return self.indices(start, end, "u").ise
 
     def plot(self, ax: list[Axes] | None = None, label: str | None = None) -> Any:
-        """Draw the output and the control signal, and return the lines.
+        """Draw the output and the control signal.
 
         Parameters
         ----------
@@ -131,6 +151,11 @@ class Simulation:
             Where to draw. The default is a new figure.
         label : str, optional
             The name in the legend.
+
+        Returns
+        -------
+        dict
+            The matplotlib lines, by name.
         """
         from ..plots import simulation_plot
 
@@ -143,12 +168,12 @@ class Simulation:
 
 
 def _impulse_times(channel: Responder, started: Array, end: float) -> Array:
-    """When the impulses that the input starts reach the output, with all their echoes."""
+    """Return the times at which the input's impulses reach the output, also through delays."""
     if not started.size:
         return started
     train = channel.impulse_train(end - started.min())
-    echoes = train.edges[:-1][np.abs(train.jumps()) > 1e-12 * np.abs(train.values).max()]
-    times = np.add.outer(started, echoes).ravel()
+    arrivals = train.edges[:-1][np.abs(train.jumps()) > 1e-12 * np.abs(train.values).max()]
+    times = np.add.outer(started, arrivals).ravel()
     return times[times <= end]
 
 
@@ -163,7 +188,7 @@ def _for_each_loop(loop: Loop, name: str, signal: Any) -> dict[str, Signal]:
 def _responders(
     loop: Loop, live: list[str], initial_state: History | None, history: History | None
 ) -> tuple[Channels, list[Responder]]:
-    """For each output and then each state: from each live input, and its free motion if any."""
+    """Return for each output and then each state its channels, and its free motion if any."""
     at_rest = is_at_rest(initial_state, history)
     if at_rest and not is_network(loop):
         return [[Channel(exact(loop[out, name])) for name in live] for out in loop.outputs], []
@@ -190,6 +215,7 @@ def simulate(
     Parameters
     ----------
     loop : Loop
+        The closed loop, such as a design's `.loop` or the result of `pid_loop`.
     timepts : array_like or float
         Increasing times, or a final time.
     r, d, n : float, list of (time, value), array or function
@@ -200,6 +226,17 @@ def simulate(
         The same, by name, for a diagram with other inputs. Those not named are zero.
     initial_state, history : array_like or function, optional
         As in `initial_response`, at time 0. By default, the loop starts at rest.
+
+    Returns
+    -------
+    Simulation
+        Every input and output at those times, with exact integral indices.
+
+    See Also
+    --------
+    pid_loop : A PID loop with all its signals.
+    step_response : The response to a unit step.
+    forced_response : The response to a sampled input.
 
     Examples
     --------

@@ -69,6 +69,12 @@ class DelayMatrix(InheritedMethods, DeferredMatrix, Networked):
     every signal, and a SISO summand is added to every entry. ``G[i, j]`` takes numbers, names,
     slices and lists. With one input and one output, it is a `DelaySystem` too.
 
+    See Also
+    --------
+    matrix : Build a transfer matrix from its elements.
+    ss : A state space with delayed inputs and outputs.
+    delay_ss : A state space with delayed states.
+
     Examples
     --------
     >>> G = cr.matrix([[cr.fopdt(2, 5, 1), 0], [1, cr.ipdt(1, 3)]], outputs=["top", "level"])
@@ -98,6 +104,11 @@ class DelayMatrix(InheritedMethods, DeferredMatrix, Networked):
         ----------
         order : int, optional
             The approximant's order, from 1 to 40. The default is `pade_order`.
+
+        Returns
+        -------
+        control.TransferFunction or control.StateSpace
+            The rational model, with the same signal names.
         """
         model = self._pade_model(self._asked_order(order))
         model.update_names(inputs=self.input_labels, outputs=self.output_labels)
@@ -121,19 +132,43 @@ class DelayMatrix(InheritedMethods, DeferredMatrix, Networked):
         sign : float
             -1 for negative feedback, +1 for positive.
         **names
-            name, inputs and outputs, as in python-control.
+            The name, inputs and outputs of the result, as in python-control.
+
+        Returns
+        -------
+        DelayMatrix
+            The closed loop, with this system's inputs and outputs.
         """
         return feedback(self, other, sign, **names)
 
     def append(self, other: Any) -> DelayMatrix:
-        """Return this system and `other` side by side, each with its own inputs and outputs."""
+        """Return this system and `other` side by side, each with its own inputs and outputs.
+
+        Parameters
+        ----------
+        other : system, array or float
+            The system that gets the further inputs and outputs.
+
+        Returns
+        -------
+        DelayMatrix
+            The block-diagonal system, with this one first.
+        """
         parts = algebra.appended([network_of(self), network_of(other, "the other system")])
         return system_of(parts, shared_pade_order(self, other))
 
     def minreal(self, *args: Any, **kwargs: Any) -> ct.LTI:
         """Return the system without the poles that its zeros cancel, with its exact delays.
 
-        The args and kwargs are python-control's: a tolerance `tol`.
+        Parameters
+        ----------
+        *args, **kwargs
+            As in python-control: `tol`, the largest distance between a zero and its pole.
+
+        Returns
+        -------
+        system
+            The reduced system; a `DelayMatrix` if it has a delay.
         """
         if not self._longest_delay:
             return DeferredMatrix.minreal(self, *args, **kwargs)
@@ -141,7 +176,18 @@ class DelayMatrix(InheritedMethods, DeferredMatrix, Networked):
         return as_matrix(smaller)
 
     def dcgain(self, *args: Any, **kwargs: Any) -> Any:
-        """Return the exact static gains. The args and kwargs are python-control's."""
+        """Return the exact static gains.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in python-control: `warn_infinite`, whether to warn of a pole at the origin.
+
+        Returns
+        -------
+        float or array
+            The gains at s = 0, by output and input.
+        """
         return ct.StateSpace.dcgain(self, *args, **kwargs)
 
     __add__, __radd__ = _operator(operator.add), _operator(operator.add, reflected=True)
@@ -190,7 +236,7 @@ class DelayMatrix(InheritedMethods, DeferredMatrix, Networked):
         return f"{self.noutputs}×{self.ninputs}, {states} state(s), {delays} internal delay(s)"
 
     def _formulas(self) -> Elements | None:
-        """None if they would be too long to read, or would hide the states."""
+        """Return the elements; None if they would be too long to read, or would hide states."""
         network = self._network
         if self._elements or network.states or len(network.channels) > _MOST_DELAYS_PRINTED:
             return self._elements
@@ -223,7 +269,7 @@ class DelayMatrix(InheritedMethods, DeferredMatrix, Networked):
 
 
 class NetworkChannel(DelayMatrix, DelaySystem):
-    """One input and one output. Its `Ratio` is made only for a method that needs one."""
+    """A network with one input and one output, whose `Ratio` is made only when it is needed."""
 
     @cached_property
     def _exact(self) -> Ratio:  # type: ignore[override]
@@ -260,7 +306,10 @@ def system_of(
     elements: Elements | None = None,
     wiring: Wiring | None = None,
 ) -> DelayMatrix:
-    """`elements` are the same system as ratios. A single loop is analysed by its ratio."""
+    """Return the system that carries a network.
+
+    `elements` are the same system as ratios. A single loop is analysed by its ratio.
+    """
     if network.shape != (1, 1):
         sys = DelayMatrix(network, pade_order, elements)
     else:
@@ -291,7 +340,7 @@ def as_matrix(sys: Any, name: str = "the system") -> DelayMatrix:
 
 
 def _plain(operand: Any, name: str) -> DelaySystem:
-    """As a ratio alone, whatever subclass it is of."""
+    """Return the operand as a plain `DelaySystem`, whatever subclass it is of."""
     return DelaySystem.__pos__(as_system(operand, name))
 
 
@@ -308,7 +357,7 @@ def _combined(
     *operands: Any,
     role: Any = None,
 ) -> Any:
-    """One operation, on the networks, and for a single loop on the ratios too."""
+    """Apply one operation to the networks, and for a single loop to the ratios too."""
     is_scalar = not any(map(is_matrix, operands))
     singles = [_single(each) for each in operands] if is_scalar else [None]
     order = shared_pade_order(*operands)

@@ -47,6 +47,16 @@ def delay(
     name, inputs, outputs : str, optional
         The names of the system and of its signals, as in python-control.
 
+    Returns
+    -------
+    DelaySystem
+        The delay, to multiply other systems by.
+
+    See Also
+    --------
+    exp : The same delay, written as a formula in s.
+    tf : Build a transfer function from its coefficients.
+
     Examples
     --------
     >>> print(cr.delay(2) * ct.tf([1], [5, 1]))
@@ -63,6 +73,16 @@ def exp(exponent: SystemLike | ArrayLike) -> Any:
     exponent : system
         A number times `ctrlrules.s` or ``control.tf("s")``. Numbers and arrays go to
         `numpy.exp`, so that ``from ctrlrules import *`` spoils no other exp.
+
+    Returns
+    -------
+    DelaySystem or array
+        The delay; for numbers, their exponentials.
+
+    See Also
+    --------
+    delay : The pure delay.
+    parse : Read a system from text.
 
     Examples
     --------
@@ -128,6 +148,17 @@ def tf(
     name, inputs, outputs : str, optional
         The names of the system and of its signals, as in python-control.
 
+    Returns
+    -------
+    DelaySystem or DelayMatrix
+        The system; a matrix if `num` is nested.
+
+    See Also
+    --------
+    parse : Read a system from text.
+    fopdt : First order plus dead time.
+    matrix : Build a transfer matrix from its elements.
+
     Examples
     --------
     >>> print(cr.tf([2], [10, 1], delay=0.5))
@@ -166,6 +197,17 @@ def fopdt(
     name, inputs, outputs : str, optional
         The names of the system and of its signals, as in python-control.
 
+    Returns
+    -------
+    DelaySystem
+        The plant, with its exact delay.
+
+    See Also
+    --------
+    sopdt : Second order plus dead time.
+    ipdt : Integrator plus dead time.
+    tf : Build a transfer function from its coefficients.
+
     Examples
     --------
     >>> print(cr.fopdt(2, 10, 3))
@@ -196,6 +238,17 @@ def sopdt(
     name, inputs, outputs : str, optional
         The names of the system and of its signals, as in python-control.
 
+    Returns
+    -------
+    DelaySystem
+        The plant, with its exact delay.
+
+    See Also
+    --------
+    fopdt : First order plus dead time.
+    ifopdt : Integrator, lag and dead time.
+    tf : Build a transfer function from its coefficients.
+
     Examples
     --------
     >>> print(cr.sopdt(2, 10, 5, 1))
@@ -225,6 +278,17 @@ def ipdt(
     name, inputs, outputs : str, optional
         The names of the system and of its signals, as in python-control.
 
+    Returns
+    -------
+    DelaySystem
+        The plant, with its exact delay.
+
+    See Also
+    --------
+    ifopdt : Integrator, lag and dead time.
+    fopdt : First order plus dead time.
+    tf : Build a transfer function from its coefficients.
+
     Examples
     --------
     >>> print(cr.ipdt(0.0506, 6))
@@ -250,6 +314,17 @@ def ifopdt(
         The output's final slope for a unit input, the lag and the dead time.
     name, inputs, outputs : str, optional
         The names of the system and of its signals, as in python-control.
+
+    Returns
+    -------
+    DelaySystem
+        The plant, with its exact delay.
+
+    See Also
+    --------
+    ipdt : Integrator plus dead time.
+    sopdt : Second order plus dead time.
+    tf : Build a transfer function from its coefficients.
 
     Examples
     --------
@@ -288,6 +363,16 @@ def matrix(
     name, inputs, outputs : str or list of str, optional
         The names of the system and of its signals, as in python-control.
 
+    Returns
+    -------
+    DelayMatrix
+        The system, with an output for each row and an input for each column.
+
+    See Also
+    --------
+    tf : Build a transfer function from its coefficients.
+    ss : A state space with delayed inputs and outputs.
+
     Examples
     --------
     >>> print(cr.matrix([[cr.fopdt(2, 5, 1), 0.5]], inputs=["steam", "feed"], outputs="level"))
@@ -320,7 +405,10 @@ def matrix(
 
 
 def _shaped(value: ArrayLike, name: str, rows: int | None, columns: int | None) -> Array:
-    """A flat list is read as the row or the column that fits, and 0 as a matrix of zeros."""
+    """Return a checked matrix of the given shape.
+
+    A flat list is read as the row or the column that fits, and 0 as a matrix of zeros.
+    """
     found = check.matrix(value, name)
     if rows and columns and found.size == 1 and not found.any():
         return np.zeros((rows, columns))
@@ -379,6 +467,18 @@ def ss(
     name, inputs, outputs : str or list of str, optional
         The names of the system and of its signals, as in python-control.
 
+    Returns
+    -------
+    DelayMatrix
+        The system, which keeps its states. With one input and one output, it is a `DelaySystem`
+        too.
+
+    See Also
+    --------
+    delay_ss : A state space with delayed states.
+    matrix : Build a transfer matrix from its elements.
+    initial_response : The motion from an initial state or a history.
+
     Examples
     --------
     >>> print(cr.ss([[-1]], [[2]], [[1]], 0, input_delay=0.5))
@@ -409,7 +509,7 @@ def ss(
 
 
 def _one_for_each(value: Any, name: str, delays: list[float], order: int | None) -> Delayed:
-    """Square matrices. Those that share a delay are added."""
+    """Return a checked square matrix for each delay. Those that fraction a delay are added."""
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != len(delays):
         raise ValueError(
             f"{name} must be a list of {len(delays)} matrices, one for each of the delays; "
@@ -471,6 +571,17 @@ def delay_ss(
         The order of the approximants that python-control's functions see.
     name, inputs, outputs : str or list of str, optional
         The names of the system and of its signals, as in python-control.
+
+    Returns
+    -------
+    DelayMatrix
+        The system, which keeps its states.
+
+    See Also
+    --------
+    ss : A state space with delayed inputs and outputs.
+    stable_delays : The ranges of delay in which a system is stable.
+    initial_response : The motion from an initial state or a history.
 
     Examples
     --------

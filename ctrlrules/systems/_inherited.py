@@ -28,7 +28,8 @@ _ON_THE_MODEL = {"stability_margins", "phase_crossover_frequencies", "root_locus
 _CHOOSING_A_RANGE = "_default_frequency_range"
 # These join the phases of neighbouring frequencies by the shortest way.
 _UNWRAPPING = {"bode_plot", "nichols_plot"}
-# `control.margin` needs no warning where the Padé model's margins are the true ones to this share.
+# `control.margin` needs no warning where the Padé model's margins are the true ones to this
+# fraction.
 _SAME_MARGIN = 1e-4
 
 
@@ -46,7 +47,7 @@ def _callers() -> set[str]:
 
 
 def _read_only(data: Any) -> Any:
-    """Views of the numbers that refuse a change, which the exact form would not follow."""
+    """Return views of the numbers that refuse a change, which the exact form would not follow."""
     if isinstance(data, list):
         return [_read_only(each) for each in data]
     if not isinstance(data, np.ndarray):
@@ -73,18 +74,30 @@ def pade_data(name: str, form: str) -> Any:
 
 def _exact_method(name: str, function: str = "") -> Callable[..., Any]:
     def method(self: InheritedMethods, *args: Any, **kwargs: Any) -> Any:
+        """Return the result of `ctrlrules.control.{}` for this system.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            The arguments of python-control's method of the same name.
+
+        Returns
+        -------
+        object
+            The kind of result that python-control's method gives.
+        """
         if not self._longest_delay:
             return getattr(super(InheritedMethods, self), name)(*args, **kwargs)
         if name in ("poles", "zeros") and _callers() & {*_ON_THE_MODEL, _CHOOSING_A_RANGE}:
             return getattr(self._model, name)()
         return getattr(import_module("ctrlrules.control"), function or name)(self, *args, **kwargs)
 
-    method.__doc__ = f"`ctrlrules.control.{function or name}` of this system, with args and kwargs."
+    method.__doc__ = (method.__doc__ or "").format(function or name)
     return method
 
 
 class InheritedMethods(ct.LTI):
-    """It stands before python-control's classes. A system with no delay keeps their methods."""
+    """A mixin that overrides python-control's methods, for a system that has a delay."""
 
     _pade_order: int
     _model: Any  # the Padé model, as a plain system
@@ -103,10 +116,19 @@ class InheritedMethods(ct.LTI):
     sample, to_ss, to_tf = map(_exact_method, ["sample", "to_ss", "to_tf"], ["c2d", "ss", "tf"])
 
     def horner(self, *args: Any, **kwargs: Any) -> Array:
-        """The values by output, input and point, which a call gives too.
+        """Return the exact values at complex points, as a call of the system does.
 
-        The args and kwargs are python-control's: the complex points `x`, and `warn_infinite`.
-        With a delay, the value at a pole is inf in silence.
+        With a delay, the value at a pole is inf, with no warning.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            As in python-control: the complex points `x`, and `warn_infinite`.
+
+        Returns
+        -------
+        array
+            The complex values, by output, input and point.
         """
         if not self._longest_delay:
             return super().horner(*args, **kwargs)
@@ -122,7 +144,20 @@ class InheritedMethods(ct.LTI):
         return import_module("ctrlrules.analysis").values_at(self, points)
 
     def frequency_response(self, omega: Any = None, squeeze: bool | None = None) -> Any:
-        """The exact response at the frequencies `omega`. `squeeze` is python-control's."""
+        """Return the frequency response, with the exact delays.
+
+        Parameters
+        ----------
+        omega : array_like, optional
+            Frequencies in rad per time unit. The default covers the system's corners.
+        squeeze : bool, optional
+            Whether to drop the axes of length one, as in python-control.
+
+        Returns
+        -------
+        control.FrequencyResponseData
+            The gain and the phase at each frequency.
+        """
         if omega is None and self._longest_delay:
             return import_module("ctrlrules.control").frequency_response(self, squeeze=squeeze)
         response = super().frequency_response(omega, squeeze)

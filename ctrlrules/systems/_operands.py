@@ -41,7 +41,7 @@ def _of_plain_state_space(sys: ct.StateSpace, name: str) -> Network:
 
 
 def _with_modes(network: Network, modes: Iterable[Factors]) -> Network:
-    """With further modes that the output does not show."""
+    """Return the network with further modes that its output does not show."""
     hidden = [each for each in modes if each]
     if not hidden:
         return network

@@ -31,7 +31,7 @@ Labels: TypeAlias = str | Sequence[str] | None
 _System = TypeVar("_System", bound=ct.LTI)
 _Role: TypeAlias = Literal["closed loop", "loop gain", "return difference", "delay equation"] | None
 
-# By default a zero and a pole cancel within this share of their size, as in python-control.
+# By default a zero and a pole cancel within this fraction of their size, as in python-control.
 _MINREAL_TOLERANCE = 1.5e-5
 
 
@@ -44,18 +44,20 @@ class _BlockDiagram(Protocol):
 
 @runtime_checkable
 class _Design(Protocol):
-    """Users pass a design in place of its loop, and a fit in place of its plant."""
+    """A design, which users pass in place of its loop."""
 
     loop: object
 
 
 @runtime_checkable
 class _Fit(Protocol):
+    """A fit, which users pass in place of its plant."""
+
     plant: object
 
 
 class Wiring(NamedTuple):
-    """What is known of a system from how it was built, and cannot be read from its function."""
+    """The facts about a system that follow from how it was built, and not from its function."""
 
     role: _Role = None
     # The poles that zeros cancel inside its loops. No channel shows them, but they are there.
@@ -68,7 +70,7 @@ class Wiring(NamedTuple):
 
 
 class WithPadeOrder:
-    """What the systems of both exact forms have."""
+    """The base of the systems of both exact forms."""
 
     _pade_order: int
     _wiring: Wiring = Wiring()
@@ -108,6 +110,12 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
     The operators ``+ - * / **`` and `feedback` are exact against numbers, a
     `control.TransferFunction` on either side, and a `control.StateSpace` on the right.
 
+    See Also
+    --------
+    tf : Build a transfer function from its coefficients.
+    parse : Read a system from text.
+    DelayMatrix : A system with several inputs, outputs or states.
+
     Examples
     --------
     >>> plant = cr.delay(3) / ct.tf([1, 1, 0], [1])
@@ -138,6 +146,11 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         ----------
         order : int, optional
             The approximant's order, from 1 to 40. The default is `pade_order`.
+
+        Returns
+        -------
+        control.TransferFunction
+            The rational model, with the same signal names.
         """
         num, den = pade_coefficients(self._exact, self._asked_order(order))
         return ct.TransferFunction(
@@ -153,6 +166,11 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
             The feedback path.
         sign : float
             -1 for negative feedback, +1 for positive.
+
+        Returns
+        -------
+        DelaySystem
+            The closed loop self / (1 - sign * self * other).
         """
 
         return feedback(self, other, sign)
@@ -163,6 +181,12 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         Parameters
         ----------
         other : system, array or float
+            The system that gets the further inputs and outputs.
+
+        Returns
+        -------
+        DelayMatrix
+            The block-diagonal system, with this one first.
         """
         from ._delay_matrix import as_matrix
 
@@ -175,6 +199,11 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         ----------
         tol : float, optional
             The largest distance between a zero and its pole.
+
+        Returns
+        -------
+        DelaySystem or control.TransferFunction
+            The reduced system. One with no delay is reduced by python-control.
         """
 
         return minreal(self, tol) if self._longest_delay else super().minreal(tol)
@@ -215,7 +244,7 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         return wired(ratio, shared_pade_order(self, other), wiring)
 
     def _role_in_sum(self, other: object) -> _Role:
-        """1 + L is a return difference, but 1 + 5 s is a lag's denominator."""
+        """Return the role of a sum: 1 + L is a return difference, but 1 + 5 s is not."""
         is_one = isinstance(other, numbers.Number) and other == 1
         is_closed = self._wiring.role == "closed loop"
         return "return difference" if is_one and self._exact.den and not is_closed else None
@@ -248,7 +277,7 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         return wired(-self._exact, self._pade_order, self._wiring)
 
     def _as_element(self) -> DelaySystem:
-        """What a matrix keeps of it."""
+        """Return the copy that a matrix keeps as its element."""
         return DelaySystem.__pos__(self)
 
     def __pos__(self) -> DelaySystem:
@@ -311,7 +340,7 @@ def is_plain(sys: object) -> bool:
 
 
 def _is_typed(sys: ct.TransferFunction | ct.StateSpace) -> bool:
-    """`control.pade` gives floats, so integer coefficients did not come from it."""
+    """Whether the coefficients are integers, which `control.pade` never gives."""
     return isinstance(sys, ct.TransferFunction) and sys.den_array[0, 0].dtype.kind in "iu"
 
 
@@ -387,6 +416,7 @@ def shared_pade_order(*systems: object) -> int:
 
 
 def positions(key: Any, labels: list[str], kind: str) -> list[int]:
+    """Return the positions of the inputs or outputs that an index picks."""
     if isinstance(key, slice):
         found = list(range(len(labels)))[key]
     elif isinstance(key, list | tuple | range | np.ndarray):
@@ -428,6 +458,17 @@ def feedback(
         -1 for negative feedback, +1 for positive.
     name, inputs, outputs : str, optional
         The names of the result and of its signals, as in python-control.
+
+    Returns
+    -------
+    DelaySystem or DelayMatrix
+        The closed loop, from the input of the forward path to its output.
+
+    See Also
+    --------
+    pid_loop : A PID loop with all its signals.
+    interconnect : Wire any block diagram.
+    is_stable : The stability verdict alone.
 
     Examples
     --------
@@ -473,8 +514,19 @@ def minreal(sys: SystemLike, tol: float | None = None) -> DelaySystem:
     Parameters
     ----------
     sys : system
+        A SISO system, with or without delays.
     tol : float, optional
         The largest distance between a zero and its pole. The default is 1.5e-5 of their size.
+
+    Returns
+    -------
+    DelaySystem
+        The same transfer function, to within `tol`, without the cancelled modes.
+
+    See Also
+    --------
+    poles : The rightmost characteristic roots.
+    why_not_stable : The reason why a system is not stable.
 
     Examples
     --------

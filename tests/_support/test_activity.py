@@ -123,7 +123,7 @@ def test_the_programs_signals_are_left_alone(clock):
 
 
 def test_compare_counts_its_designs_and_progress_false_is_silent(monkeypatch):
-    monkeypatch.setattr(activity, "_PATIENCE", 0)
+    monkeypatch.setattr(activity, "_SHOW_AFTER", 0)
     plant = cr.fopdt(1, 4, 1)
     with terminal() as texts:
         cr.compare(plant, ["simc", "optimal-pi"])

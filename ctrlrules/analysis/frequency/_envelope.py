@@ -42,7 +42,7 @@ def tangent_bound(width: Array, size: Array, steepness: Array) -> Array:
 
 
 class Envelope(NamedTuple):
-    """One entry for each cell."""
+    """The bounds on a factor with delays, with one entry for each cell."""
 
     low: Array  # a lower bound on log|factor|; -inf unless one term outweighs the rest
     high: Array  # an upper bound on it

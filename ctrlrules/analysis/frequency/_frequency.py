@@ -29,7 +29,8 @@ from ._network_values import NetworkValues
 _DEFAULT_LAG = 300.0
 # A log-magnitude beyond this comes from a frequency that hits a root exactly.
 _AT_ROOT = 600.0
-# Within this share of a root that cancels, a value comes from these points of a circle around it.
+# Within this fraction of a root that cancels, a value comes from these points of a circle around
+# it.
 _NEAR_ROOT, _CIRCLE = 0.01, np.exp(2j * np.pi * (np.arange(32) + 0.5) / 32)
 # Between given limits, as in python-control; and the most that memory is asked for.
 _USUAL_COUNT, _MOST_COUNT = 1000, 10_000_000
@@ -51,7 +52,7 @@ def response_at(ratio: Ratio, omega: Array) -> Array:
 
 
 def _factor_at(factor: Factor, s: Array) -> Array:
-    """Divided by s - root for its roots at the origin and its removable ones."""
+    """Return a factor's values, with its roots at the origin and removable roots divided out."""
     roots = [0j] * factor.origin + list(factor.removable)
 
     def quotient(s: Array) -> Array:
@@ -109,7 +110,7 @@ def frequency_grid(
     limits: ArrayLike | None,
     count: int | None,
 ) -> Array:
-    """From python-control's arguments omega, omega_limits and omega_num."""
+    """Return the frequencies that python-control's omega, omega_limits and omega_num ask for."""
     if omega is not None:
         if limits is not None or count is not None:
             raise ValueError("omega lists the frequencies; leave out omega_limits and omega_num")
@@ -123,7 +124,9 @@ def frequency_grid(
     return np.geomspace(ends[0], ends[1], count)
 
 
-def _spread(low: float, high: float, delay: float, own: Callable[[float, float], Array]) -> Array:
+def _grid_around(
+    low: float, high: float, delay: float, own: Callable[[float, float], Array]
+) -> Array:
     """A grid around the corners `low` and `high`. `own` adds the points that resonances need."""
     low, high = low / 100, high * 30
     parts = [np.geomspace(low, high, math.ceil(60 * math.log10(high / low))), own(low, high)]
@@ -137,9 +140,9 @@ def _spread(low: float, high: float, delay: float, own: Callable[[float, float],
 def _default_grid(form: Ratio | Network) -> Array:
     if isinstance(form, Ratio):
         curve = LogResponse(form if form.gain else Ratio(1.0))
-        return _spread(*curve.corners(), curve.longest_delay, curve.grid)
+        return _grid_around(*curve.corners(), curve.longest_delay, curve.grid)
     axis = NetworkAxis(NetworkValues(form.trimmed()))
-    return _spread(form.corners.min(), form.corners.max(), axis.longest_delay, axis.grid)
+    return _grid_around(form.corners.min(), form.corners.max(), axis.longest_delay, axis.grid)
 
 
 def _response(sys: SystemLike, form: Ratio | Network, omega: Array) -> Array:
@@ -172,6 +175,17 @@ def frequency_response(
         In place of `omega`: the ends of a logarithmic grid, and its number of points.
     Hz, squeeze : bool, optional
         As in python-control. Frequencies are in rad per time unit even with `Hz`.
+
+    Returns
+    -------
+    control.FrequencyResponseData
+        The gain and the phase at each frequency; a list of them for a list of systems.
+
+    See Also
+    --------
+    bode_plot : Draw the gain and the phase.
+    bandwidth : The frequency at which the gain has fallen by 3 dB.
+    peak_gain : The largest gain over all frequencies.
 
     Examples
     --------

@@ -20,16 +20,16 @@ _DELAY_STEP, _RESONANCE_STEP = 0.45, 0.3
 _DELAY_LAGS = np.arange(1.0, RESOLVED_LAG, _DELAY_STEP)
 # Points in a decade. Each root adds one more, since it can turn the phase by about a radian there.
 _POINTS_PER_DECADE = 12
-# A root whose real part is under this share of its frequency is too sharp for those points.
+# A root whose real part is under this fraction of its frequency is too sharp for those points.
 _SHARP = 0.4
-# Its own points reach this share of its frequency to either side.
+# Its own points reach this fraction of its frequency to either side.
 _RESONANCE_REACH = 0.8
 # The ratio of the ends of a grid must be a number.
 _WIDEST_RANGE = 1e308
 
 
 def around_resonances(roots: Array, turn: float) -> Array:
-    """Frequencies between which no lightly damped root turns the phase by more than `turn`.
+    """Return frequencies between which no lightly damped root turns the phase by over `turn`.
 
     At a distance x from the root's frequency, the phase turns at the rate 1/hypot(x, damping) or
     less. Even steps in asinh(x/damping) bound that rate's integral.
@@ -46,7 +46,7 @@ def around_resonances(roots: Array, turn: float) -> Array:
 def first_grid(
     low: float, high: float, roots: Iterable[Array], delay: float, count_roots: bool = True
 ) -> Array:
-    """Frequencies that resolve every polynomial with these roots, and a delay's first turns.
+    """Return frequencies that resolve polynomials with these roots, and a delay's first turns.
 
     Without `count_roots`, they resolve each root alone.
     """
@@ -72,17 +72,17 @@ def first_grid(
 
 
 def widths(omega: Array) -> Array:
-    """Of the cells. It is `np.diff` without its overhead."""
+    """Return the widths of the cells. It is `np.diff` without its overhead."""
     return omega[1:] - omega[:-1]
 
 
 def at_either_end(values: Array) -> Array:
-    """For each cell, the larger of its two values."""
+    """Return for each cell the larger of the values at its two ends."""
     return np.maximum(values[:-1], values[1:])
 
 
 def is_divisible(omega: Array) -> Array:
-    """For each cell, whether it is wide enough to be cut."""
+    """Return for each cell whether it is wide enough to be cut."""
     return widths(omega) > NARROWEST_CELL * omega[1:]
 
 
@@ -93,5 +93,5 @@ def subdivide(omega: Array, pieces: Array | int, cells: Array | None = None) -> 
     added = np.broadcast_to(pieces, cells.shape).astype(int) - 1
     cell = np.repeat(cells, added)
     rank = np.arange(cell.size) - np.repeat(np.cumsum(added) - added, added) + 1
-    share = rank / np.repeat(added + 1, added)
-    return np.insert(omega, cell + 1, omega[cell] + share * (omega[cell + 1] - omega[cell]))
+    fraction = rank / np.repeat(added + 1, added)
+    return np.insert(omega, cell + 1, omega[cell] + fraction * (omega[cell + 1] - omega[cell]))

@@ -21,7 +21,7 @@ _SERIES_BELOW = 0.5
 _SERIES_TERMS = 20
 # Margins are promised to 1e-6, and a double has 1e-16.
 MAX_CONDITION = 1e10
-# Damping of this share changes no margin by 1e-6, and leaves the values beside a root 8 digits.
+# Damping of this fraction changes no margin by 1e-6, and leaves the values beside a root 8 digits.
 _BESIDE_AXIS = 1e-8
 # Such a factor has no series at the origin, so more roots there than these would cost its digits.
 _MOST_AT_ORIGIN = 2
@@ -35,7 +35,10 @@ _UNWRAP_STEP, _MOST_UNWRAP_STEPS, _UNWRAP_BELOW = 0.1, 2e5, 100
 
 
 class LogProduct:
-    """gain * s**power * exp(-delay s) * Π (1 - s/root)**count, with a continuous phase."""
+    """The log of gain * s**power * exp(-delay s) * Π (1 - s/root)**count, and its slope by ω.
+
+    The phase is continuous along the imaginary axis.
+    """
 
     def __init__(
         self, gain: float, power: int, delay: float, roots: list[complex], counts: list[int]
@@ -116,7 +119,7 @@ def factor_values(factor: Factor, omega: Array) -> FactorValues:
 
 
 def _log_of_sum(terms: list[tuple[complex, complex]]) -> tuple[complex, complex]:
-    """From the log of each term and its slope."""
+    """Return the log of a sum and its slope, from the log of each term and its slope."""
     largest = max([log.real for log, _ in terms])
     total = change = 0j
     for log, slope in terms:
@@ -126,12 +129,12 @@ def _log_of_sum(terms: list[tuple[complex, complex]]) -> tuple[complex, complex]
 
 
 def removable_on_axis(factors: Factors) -> list[complex]:
-    """Those of their removable roots that are undamped."""
+    """Return those removable roots of the factors that are undamped."""
     return [r for r in factors.removable if abs(r.real) < _BESIDE_AXIS * abs(r) / 2]
 
 
 def _beside_axis(ratio: Ratio) -> tuple[Ratio, float]:
-    """With s + shift for s in the factors of an undamped removable root; and that shift.
+    """Return the ratio with the factors of undamped removable roots shifted, and that shift.
 
     On the axis they would look like a pole and a zero, across which no crossover is sought.
     """
@@ -150,7 +153,7 @@ def _beside_axis(ratio: Ratio) -> tuple[Ratio, float]:
 
 
 class LogResponse:
-    """For a system G that is not zero, a call with ω > 0 gives log G(jω) and its slope by ω."""
+    """The function from ω > 0 to log G(jω) and its slope by ω, for a G that is not zero."""
 
     def __init__(self, ratio: Ratio) -> None:
         self.ratio, self.longest_delay = ratio, ratio.longest_delay
@@ -205,7 +208,7 @@ class LogResponse:
         return (min(found), max(found)) if found else (1.0, 1.0)
 
     def frequency_range(self) -> tuple[float, float]:
-        """For a loop gain: its corners, and the frequencies where its asymptotes cross 1."""
+        """Return the range of a loop gain's corners and of its asymptotes' crossovers."""
         low, high = self.corners()
         found = [low, high]
         for omega, fall in (
@@ -218,7 +221,7 @@ class LogResponse:
         return min(found), max(found)
 
     def continuous_phase(self, omega: Array) -> Array:
-        """In radians, continuous from zero frequency, however coarse `omega` is."""
+        """Return the phase in radians, unwrapped from zero frequency however coarse `omega` is."""
         phase = self.without_inner_delays(omega)[0].imag
         for factor, power in self.inner_delays:
             step = _UNWRAP_STEP / factor.terms[-1][0]
@@ -241,7 +244,7 @@ class LogResponse:
         return first_grid(low, high, self._all_roots, self.longest_delay)
 
     def whole_grid(self) -> Array:
-        """For a loop gain: from far below its `frequency_range` to far above it."""
+        """Return a grid from far below a loop gain's `frequency_range` to far above it."""
         low, high = self.frequency_range()
         return self.grid(low / _BEYOND_CORNERS, high * _BEYOND_CORNERS)
 

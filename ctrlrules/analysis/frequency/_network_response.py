@@ -7,16 +7,16 @@ from ...systems import Network
 from ._network_axis import NetworkAxis
 from ._network_values import NetworkValues
 
-# An entry is zero if it is this share of what was added up to make it.
+# An entry is zero if it is this fraction of what was added up to make it.
 _ROUNDING = 1e-13
-# A static gain is zero if it is this share of the response at a frequency far below all poles.
+# A static gain is zero if it is this fraction of the response at a frequency far below all poles.
 _VANISHED = 1e-8
 # The phase is followed in steps in which the longest delay turns by this, and in at most so many.
-_TURN, _MOST_STEPS = 0.25, 100_000
+_TURN, _MAX_STEPS = 0.25, 100_000
 
 
 def at_origin(value: Array, change: Array) -> Array:
-    """From the response at a low frequency, and its slope times that frequency.
+    """Return the static gain, from the response at a low ω and its slope times that ω.
 
     Taking off half of the change cancels the term in s², and those in s and s³ are imaginary.
     """
@@ -24,7 +24,7 @@ def at_origin(value: Array, change: Array) -> Array:
 
 
 def static_gains(network: Network) -> Array:
-    """For each output and input, the limit at s = 0 from the right; ±inf if it integrates."""
+    """Return the limit at s = 0 from the right, by output and input; ±inf if it integrates."""
     values = NetworkValues(network.trimmed())
     axis = NetworkAxis(values)
     low = np.array([1j * axis.lowest_frequency()])
@@ -50,7 +50,7 @@ def hides_integrator(network: Network) -> bool:
 
 
 def network_response(network: Network, omega: Array) -> Array:
-    """By output, input and frequency; inf at a pole."""
+    """Return the frequency response by output, input and frequency; inf at a pole."""
     response = np.empty((omega.size, *network.shape), dtype=complex)
     moving = omega != 0
     response[moving] = NetworkValues(network.trimmed()).at(1j * omega[moving]).response
@@ -67,7 +67,7 @@ def logarithm(value: Array, slope: Array) -> tuple[Array, Array]:
 
 
 class NetworkLogResponse:
-    """What a figure asks of a `LogResponse`, for a network with one input and one output."""
+    """The counterpart of `LogResponse` for a network with one input and one output."""
 
     def __init__(self, network: Network) -> None:
         self._axis = NetworkAxis(NetworkValues(network.trimmed()))
@@ -82,9 +82,9 @@ class NetworkLogResponse:
         return float(found.min()), float(found.max())
 
     def continuous_phase(self, omega: Array) -> Array:
-        """In radians, from zero frequency. A negative gain starts as a lag of half a turn."""
+        """Return the unwrapped phase in radians. A negative gain starts as a lag of π."""
         low = min(self._axis.lowest_frequency(), omega.min())
-        steps = np.arange(1, min(omega.max() * self.longest_delay / _TURN, _MOST_STEPS))
+        steps = np.arange(1, min(omega.max() * self.longest_delay / _TURN, _MAX_STEPS))
         even = _TURN * steps / (self.longest_delay or 1.0)
         fine = np.unique(np.concatenate([omega, even, self.grid(low, max(omega.max(), 2 * low))]))
         log, slope = self(fine)

@@ -20,17 +20,17 @@ from ..._support import TINY, Array, polynomial
 from ...systems import Network
 
 # Substituting a node may make this many branches for each that it takes away.
-_MOST_GROWTH = 2.5
+_MAX_FILL_IN = 2.5
 _UNIT = np.ones(1)
 
 # Frequencies are taken in batches that hold about this many numbers.
 _BATCH = 400_000
-# A matrix that is exactly singular is moved off its root by this share of each entry.
-_NUDGE = 1e-15
+# A matrix that is exactly singular is moved off its root by this fraction of each entry.
+_PERTURBATION = 1e-15
 
 
 class Branch(NamedTuple):
-    """num(s)/den(s) exp(-delay s)."""
+    """A branch with the gain num(s)/den(s) exp(-delay s)."""
 
     target: int
     source: int
@@ -39,8 +39,11 @@ class Branch(NamedTuple):
     delay: float
 
 
-class Core(NamedTuple):
-    """Rows are the nodes that are left and then the outputs. Columns end with the inputs."""
+class ReducedNetwork(NamedTuple):
+    """The network that is left after elimination.
+
+    Rows are the nodes that are left and then the outputs. Columns end with the inputs.
+    """
 
     dens: list[Array]
     branches: list[Branch]
@@ -51,11 +54,11 @@ def all_roots(poly: Array) -> Array:
     return np.append(polynomial.roots(poly), np.zeros(polynomial.lowest_power(poly)))
 
 
-def _times(one: Array, other: Array) -> Array:
+def _product(one: Array, other: Array) -> Array:
     return one * other if 1 in (one.size, other.size) else np.convolve(one, other)
 
 
-def _stays_small(into: list[Branch], den: Array, onward: list[Branch]) -> bool:
+def _has_little_fill_in(into: list[Branch], den: Array, onward: list[Branch]) -> bool:
     if not into or not onward:
         return True
     degrees = [
@@ -63,12 +66,12 @@ def _stays_small(into: list[Branch], den: Array, onward: list[Branch]) -> bool:
         for side in ("num", "den")
     ]
     return (
-        len(into) * len(onward) <= _MOST_GROWTH * (len(into) + len(onward))
+        len(into) * len(onward) <= _MAX_FILL_IN * (len(into) + len(onward))
         and max(degrees[0], degrees[1] + den.size - 1) < polynomial.WELL_CONDITIONED_BELOW
     )
 
 
-def core_of(network: Network) -> Core:
+def eliminate_nodes(network: Network) -> ReducedNetwork:
     size = len(network.dens)
     into: dict[int, dict[int, Branch]] = defaultdict(dict)
     onward: dict[int, dict[int, Branch]] = defaultdict(dict)
@@ -90,7 +93,7 @@ def core_of(network: Network) -> Core:
         den, before, after = network.dens[node], [*into[node].values()], [*onward[node].values()]
         roots = all_roots(den) if den.size > 1 else gone[0]
         is_looped = any(branch.source == node for branch in before)
-        if is_looped or (roots.real >= 0).any() or not _stays_small(before, den, after):
+        if is_looped or (roots.real >= 0).any() or not _has_little_fill_in(before, den, after):
             kept.append(node)
             continue
         gone.append(roots)
@@ -99,9 +102,9 @@ def core_of(network: Network) -> Core:
         for number, branch in onward.pop(node).items():
             del into[branch.target][number]
         for first in before:
-            below = _times(first.den, den)
+            below = _product(first.den, den)
             for then in after:
-                parts = _times(first.num, then.num), _times(below, then.den)
+                parts = _product(first.num, then.num), _product(below, then.den)
                 add(Branch(then.target, first.source, *parts, first.delay + then.delay))
 
     row, column = ({n: k for k, n in enumerate([*kept, *ends])} for ends in (outputs, inputs))
@@ -110,7 +113,7 @@ def core_of(network: Network) -> Core:
         for group in into.values()
         for each in group.values()
     ]
-    return Core([network.dens[node] for node in kept], branches, np.concatenate(gone))
+    return ReducedNetwork([network.dens[node] for node in kept], branches, np.concatenate(gone))
 
 
 class Equations(NamedTuple):
@@ -144,13 +147,13 @@ def _horner(stack: Array, s: Array) -> tuple[Array, Array]:
 
 
 def inverses(matrices: Array) -> Array:
-    """nan for one that has no inverse, even after a nudge."""
+    """Return the inverse of each matrix; nan for one that stays singular when perturbed."""
     try:
         return np.linalg.inv(matrices)
     except np.linalg.LinAlgError:
         size = matrices.shape[-1]
-        nudged = matrices * (1 + _NUDGE * np.cos(np.arange(size**2)).reshape(size, size))
-        exact = np.where((np.linalg.slogdet(matrices)[0] == 0)[:, None, None], nudged, matrices)
+        perturbed = matrices * (1 + _PERTURBATION * np.cos(np.arange(size**2)).reshape(size, size))
+        exact = np.where((np.linalg.slogdet(matrices)[0] == 0)[:, None, None], perturbed, matrices)
         singular = np.linalg.slogdet(exact)[0] == 0
         exact[singular] = np.eye(size)
         return np.where(singular[:, None, None], np.nan, np.linalg.inv(exact))
@@ -159,9 +162,9 @@ def inverses(matrices: Array) -> Array:
 class NetworkValues:
     def __init__(self, network: Network) -> None:
         self.network = network
-        dens, branches, self.eliminated_roots = core_of(network)
+        dens, branches, self.eliminated_roots = eliminate_nodes(network)
         self.size = len(dens)
-        self.core_roots = np.concatenate([np.zeros(0, complex), *map(all_roots, dens)])
+        self.kept_roots = np.concatenate([np.zeros(0, complex), *map(all_roots, dens)])
         self._shape = self.size + network.shape[0], self.size + network.shape[1]
         # The nodes' own denominators come first, as branches on the diagonal.
         places = [(k, k) for k in range(self.size)] + [branch[:2] for branch in branches]
@@ -189,7 +192,7 @@ class NetworkValues:
         return (self._into_matrix @ branches).T.reshape(-1, *self._shape)
 
     def _branches(self, s: Array) -> tuple[Array, Array]:
-        """Their values and slopes without their delays, each divided by the size of its row."""
+        """Return the branches' values and slopes without delays, each scaled by its row."""
         (num, num_slope), (den, den_slope) = _horner(self._nums, s), _horner(self._dens, s)
         sizes = np.ones((self._shape[0], s.size))
         sizes[: self.size] = _horner(np.abs(self._nums[:, : self.size]), np.abs(s))[0]

@@ -25,7 +25,7 @@ _BEYOND_CORNERS = 2.0
 # The frequencies reach this far beyond the corners, and are this many times finer than the exact
 # sweep's first. A small ki puts the crossover very low.
 _GRID_BELOW, _GRID_ABOVE, _DENSITY = 1e6, 1e3, 6
-# A crossing of the boundary is found to this share of its frequency.
+# A crossing of the boundary is found to this fraction of its frequency.
 _CROSSING_WIDTH = 1e-13
 # At one kp, only the stretches of ki between this many edges are judged, from zero upward.
 _MOST_EDGES = 8
@@ -34,7 +34,7 @@ _SAME_KP = 1e-4
 
 
 class _Partition:
-    """In the signs that make ki positive."""
+    """The D-partition of the (kp, ki) plane, in the signs that make ki positive."""
 
     def __init__(self, plant: Ratio, kd: float, filter_time: float) -> None:
         self.plant, self.kd, self.filter_time = plant, kd, filter_time
@@ -67,7 +67,7 @@ class _Partition:
         return self.on_grid.loop_gain(controller)
 
     def cuts(self, kp: Array) -> Array:
-        """Rows of (kp, low, high): the stretches of ki between the boundary's crossings."""
+        """Return rows of (kp, low, high): the intervals of ki between the boundary's crossings."""
         column, at = np.nonzero(np.diff(self.kp > kp[:, None], axis=1))
         low, high, level = self.omega[at], self.omega[at + 1], kp[column]
         ends = low, high, self.kp[at] - level, self.kp[at + 1] - level
@@ -106,6 +106,10 @@ class StabilizingRegion:
         An estimate of Ms on that grid, one row for each ki; nan outside the region.
     boundary : (array, array)
         The kp and ki at which the loop oscillates, as the frequency rises.
+
+    See Also
+    --------
+    stabilizing_region : The PI or PID gains that stabilise a plant.
     """
 
     kp: Array
@@ -120,6 +124,12 @@ class StabilizingRegion:
         Parameters
         ----------
         kp, ki : float
+            The proportional and the integral gain, as in kp + ki/s.
+
+        Returns
+        -------
+        bool
+            True if the closed loop is stable.
         """
         return self._partition.contains(kp, ki)
 
@@ -129,6 +139,12 @@ class StabilizingRegion:
         Parameters
         ----------
         kp : float
+            The proportional gain, which is held fixed.
+
+        Returns
+        -------
+        list of (float, float)
+            The intervals in rising order; none if no ki stabilises. An end may be infinite.
         """
         part = self._partition
         rows = part.cuts(np.array([part.sign * check.real(kp, "kp")]))
@@ -139,7 +155,7 @@ class StabilizingRegion:
     def plot(
         self, ax: Any = None, ms: tuple[float, ...] = (1.2, 1.4, 1.6, 2.0, 3.0), mark: Any = ()
     ) -> Any:
-        """Draw the region with contours of Ms, and return the artists.
+        """Draw the region, with contours of Ms.
 
         Parameters
         ----------
@@ -149,6 +165,11 @@ class StabilizingRegion:
             The contours' levels.
         mark : Design, PID or a list of them
             Points to mark.
+
+        Returns
+        -------
+        dict
+            The matplotlib artists, by name.
         """
         from ...plots import region_plot
 
@@ -184,8 +205,20 @@ def stabilizing_region(
     Parameters
     ----------
     plant : system
+        The process. It may be unstable or integrating, but its static gain must not be zero.
     kd, filter_time : float
         The derivative term kd s/(filter_time s + 1), which is held fixed.
+
+    Returns
+    -------
+    StabilizingRegion
+        The boundary of the region, an estimate of Ms inside it, and exact tests of any gains.
+
+    See Also
+    --------
+    ultimate : The gain and period at which a loop oscillates.
+    root_locus : The roots as the loop gain rises.
+    margins : Gain, phase and delay margins, Ms and Mt.
 
     Examples
     --------

@@ -34,20 +34,20 @@ from ..frequency._log_response import LogResponse
 from ..roots._poles import poles
 from ..stability_margins._cell_bounds import cell_bounds
 from ..stability_margins._classical_margins import margins_for_figure
-from ..stability_margins._crossovers import Ends, find_crossovers
+from ..stability_margins._crossovers import Limits, find_crossovers
 from ..stability_margins._loop_gain import no_gain_stabilises
 from ..stability_margins._margins import Interval
 from ..stability_margins._open_loop import loop_gain_and_hidden_modes
 
-# A gain is real if its imaginary part is below this share.
+# A gain is real if its imaginary part is below this fraction.
 _REAL = 1e-7
-# Roots of different factors within this share are one root.
+# Roots of different factors within this fraction are one root.
 _SAME_ROOT = 1e-9
 # With delays inside sums, the real axis is scanned with this many points on each side, from this
 # far below the lowest corner, as far as the longest delay's exponent stays within this.
 _SCAN_POINTS, _BELOW_CORNERS, _LARGEST_EXPONENT = 4000, 1e3, 100.0
 _WIDTH = 1e-14
-# A slope of log L below this share of the delay is none.
+# A slope of log L below this fraction of the delay is none.
 _LEVEL = 1e-10
 
 # Besides the open loop's poles, the delay's roots are followed: two for each turn up to the second
@@ -57,20 +57,20 @@ _MOST_ROOTS = 100
 # The default gains end this far above the last one of interest, and start this far below the first.
 _ABOVE, _BELOW = 1.5, 1e-4
 _GAINS_PER_DECADE = 4
-# Gains are added until no root moves by more than this share of its size, or of the figure's.
+# Gains are added until no root moves by more than this fraction of its size, or of the figure's.
 _LARGEST_MOVE, _REFINEMENTS, _MOST_GAINS = 0.06, 6, 300
 _MOST_PRINTED = 4
 
 
 class Breakaway(NamedTuple):
-    """At this gain, two or more roots lie at this point. Of a complex pair, it is the upper."""
+    """A gain and a point at which two or more roots meet. Of a complex pair, it is the upper."""
 
     gain: float
     point: complex
 
 
 def finite_roots(factors: Factors) -> Array:
-    """All roots of polynomials, and the rightmost of each factor with delays."""
+    """Return all roots of polynomials, and the rightmost of each factor with delays."""
     found = [np.zeros(0, dtype=complex)]
     for factor, count in factors.items():
         with suppress(*NO_ANSWER):  # zeros may run off to the right, and then none is rightmost
@@ -118,7 +118,7 @@ def _stationary_on_real_axis(loop_gain: Ratio) -> Array:
 
 @np.errstate(all="ignore")
 def breakaways(loop_gain: Ratio) -> list[Breakaway]:
-    """By rising gain. If L has a delay inside a sum, only those on the real axis."""
+    """Return the breakaways by rising gain; with a delay inside a sum, only the real ones."""
     find = _stationary_on_real_axis if loop_gain.has_inner_delay else _stationary_of_rational
     points = find(loop_gain).astype(complex)
     gains = -1 / value_at(loop_gain, points)
@@ -129,7 +129,7 @@ def breakaways(loop_gain: Ratio) -> list[Breakaway]:
 
 
 class Crossing(NamedTuple):
-    """At this gain, roots lie at ± j frequency."""
+    """A gain at which roots lie at ± j frequency."""
 
     gain: float
     frequency: float
@@ -137,11 +137,12 @@ class Crossing(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RootLocus:
-    """The result of `root_locus`.
+    """The roots of 1 + k L = 0 over a range of gains k.
 
     Attributes
     ----------
     gains : array
+        The factors k on the loop gain.
     loci : array
         A row for each gain, with the rightmost roots. A column follows one branch, until another
         overtakes it. At a gain of zero, the roots that a delay makes are nan.
@@ -154,6 +155,10 @@ class RootLocus:
         rising gain: those in the delay's first six turns, and all that bound a stable interval.
     stable_gains : tuple of (float, float), or None
         As in `margins`; None if that refuses the loop.
+
+    See Also
+    --------
+    root_locus : The roots as the loop gain rises.
     """
 
     gains: Array
@@ -165,12 +170,19 @@ class RootLocus:
     stable_gains: tuple[Interval, ...] | None
 
     def plot(self, ax: Any = None, title: str | None = None) -> dict[str, list[Any]]:
-        """Draw the locus, and return its lines by name.
+        """Draw the locus.
 
         Parameters
         ----------
         ax : matplotlib axes, optional
+            Where to draw. The default is a new figure.
         title : str, optional
+            The title above the axes.
+
+        Returns
+        -------
+        dict
+            Lists of matplotlib lines, by name.
         """
         from ...plots import locus_plot
 
@@ -191,12 +203,12 @@ class RootLocus:
 
 
 def _crossings(loop_gain: Ratio, more: tuple[float, ...]) -> list[Crossing]:
-    """From the phase crossovers that `margins` lists, or else those on its first grid."""
+    """Return the crossings at the phase crossovers of `margins`, or else of its first grid."""
     omega = np.array(more)
     if not more:
         response = LogResponse(loop_gain)
         cells = cell_bounds(response, response.whole_grid())
-        omega = find_crossovers(response, cells, Ends(), ()).phase_crossovers
+        omega = find_crossovers(response, cells, Limits(), ()).phase_crossovers
     sizes = np.abs(response_at(loop_gain, omega))
     pairs = zip(sizes.tolist(), omega.tolist(), strict=True)
     return sorted(Crossing(1 / size, w) for size, w in pairs if 0 < size < math.inf)
@@ -229,7 +241,7 @@ def _default_count(loop_gain: Ratio, crossings: list[Crossing]) -> int:
 def _default_gains(
     loop_gain: Ratio, crossings: list[Crossing], meetings: list[Breakaway]
 ) -> tuple[list[float], float]:
-    """Gains through the first crossings and every breakaway below; and the figure's size."""
+    """Return gains through the first crossings and every breakaway below, and the figure's size."""
     low, high = LogResponse(loop_gain).corners()
     oscillations = [each for each in crossings if each.frequency][:2]
     marked = [each.gain for each in crossings if each in oscillations or not each.frequency]
@@ -277,6 +289,17 @@ def root_locus(
     count : int, optional
         How many roots at each gain. The default is the order of L, and for a delay four or more
         besides, which reach the second crossing.
+
+    Returns
+    -------
+    RootLocus
+        The branches, their breakaways and their crossings of the imaginary axis.
+
+    See Also
+    --------
+    poles : The rightmost characteristic roots.
+    margins : Gain, phase and delay margins, Ms and Mt.
+    stable_delays : The ranges of delay in which a system is stable.
 
     Examples
     --------

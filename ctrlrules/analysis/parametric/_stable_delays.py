@@ -34,11 +34,11 @@ _NEAR_AXIS = 0.5
 _ROUNDING = 1e-12
 # Crossings at frequencies this close, relatively, happen together.
 _TOGETHER = 1e-11
-# To see how well a crossing is defined, each entry is changed by about this share.
-_NUDGE = 1e-15
+# To see how well a crossing is defined, each entry is changed by about this fraction.
+_PERTURBATION = 1e-15
 
 _MOST_CROSSINGS = 1_000_000
-# Delays that differ by less than this share are one.
+# Delays that differ by less than this fraction are one.
 _SAME = 1e-11
 # Roots that are one multiple root lie up to this many times their rounding error apart.
 _SCATTER = 10
@@ -57,7 +57,7 @@ class Crossing(NamedTuple):
 
 
 def crossing(phase: float, frequency: float, direction: int) -> Crossing:
-    """The delay must add this `phase` lag, apart from whole turns."""
+    """Return the crossing at which the delay adds this `phase` lag, apart from whole turns."""
     lag = phase % (2 * math.pi)
     at_once = min(lag, 2 * math.pi - lag) < 1e-11
     return Crossing(0.0 if at_once else float(lag / frequency), float(frequency), direction)
@@ -95,13 +95,13 @@ class OpenedDelay:
         roots = np.linalg.eigvals(chain + into @ fed_back)
         return np.unique(roots.imag[np.abs(roots.real) < _NEAR_AXIS * roots.imag])
 
-    def _factors(self, omega: float, nudge: float = 0.0) -> Array:
+    def _factors(self, omega: float, perturbation: float = 0.0) -> Array:
         """The values of exp(-sτ) that put a root at jω, from the smallest to the largest."""
         order, count = len(self._a), len(self.direct)
         fixed = np.block(
             [[1j * omega * np.eye(order) - self._a, 0 * self._b], [-self._c, np.eye(count)]]
         )
-        fixed *= 1 + nudge * np.cos(np.arange(fixed.size)).reshape(fixed.shape)
+        fixed *= 1 + perturbation * np.cos(np.arange(fixed.size)).reshape(fixed.shape)
         moving = np.hstack([np.zeros((order + count, order)), np.vstack([self._b, self.direct])])
         found = linalg.eigvals(fixed, moving)
         found[~np.isfinite(found)] = 1 / TINY
@@ -119,8 +119,8 @@ class OpenedDelay:
             )
             if abs(found - omega) > _TOGETHER * found:  # else one list serves both
                 omega, factors = found, self._factors(found)
-            for nudge in (_NUDGE, -_NUDGE):
-                moved = np.abs(self._factors(omega, nudge) - factors[rank]).min()
+            for perturbation in (_PERTURBATION, -_PERTURBATION):
+                moved = np.abs(self._factors(omega, perturbation) - factors[rank]).min()
                 self.error = max(self.error, float(moved))
             yield crossing(-float(np.angle(factors[rank])), omega, 1 if after[rank] > 0 else -1)
 
@@ -149,12 +149,16 @@ class StableDelays(list[tuple[float, float]]):
         Each pair of roots that meets the imaginary axis: the first delay at which it does, its
         frequency ω, and +1 if it goes to the right, -1 to the left, or 0 if it turns back. It
         does so again every 2π/ω.
+
+    See Also
+    --------
+    stable_delays : The ranges of delay in which a system is stable.
     """
 
     crossings: tuple[Crossing, ...] = ()
 
 
-class _Family(NamedTuple):
+class _DelayFamily(NamedTuple):
     """A system at every delay."""
 
     roots: Callable[[float], RootCount]
@@ -163,7 +167,7 @@ class _Family(NamedTuple):
     error: float = 0.0  # of the crossings, relatively
 
 
-def _of_loop_gain(sys: SystemLike | Loop) -> _Family:
+def _of_loop_gain(sys: SystemLike | Loop) -> _DelayFamily:
     gain = loop_gain_of(sys)
     opened = sys.open_loop if isinstance(sys, Loop) else as_system(sys, "the loop gain")
 
@@ -173,17 +177,17 @@ def _of_loop_gain(sys: SystemLike | Loop) -> _Family:
         return count_modes(modes(feedback(opened * delay(added))))
 
     if gain.is_zero:
-        return _Family(count, [], 1.0)
+        return _DelayFamily(count, [], 1.0)
     found = gain.sweep((), MAX_POINTS)
     if found.ends.persists:
-        return _Family(count, None, 1.0)
+        return _DelayFamily(count, None, 1.0)
     # The gain falls through 1 at the highest crossover, where roots enter, and rises at the next.
     pairs = zip(found.phase_margins[::-1], found.gain_crossovers[::-1], strict=True)
     crossings = [crossing(*pair, (-1) ** index) for index, pair in enumerate(pairs)]
-    return _Family(count, crossings, gain.longest_delay or 1.0)
+    return _DelayFamily(count, crossings, gain.longest_delay or 1.0)
 
 
-def _of_delay_equation(network: Network) -> _Family:
+def _of_delay_equation(network: Network) -> _DelayFamily:
     closed = replace(network, inputs=(), outputs=(), states=())
     part = closed.components
     own = [edge for edge in closed.edges if part[edge.source] == part[edge.target]]
@@ -205,11 +209,11 @@ def _of_delay_equation(network: Network) -> _Family:
         return count_modes(Modes.of(moved))
 
     if not delays:
-        return _Family(count, [], 1.0)
+        return _DelayFamily(count, [], 1.0)
     opened = OpenedDelay(closed)
     is_chain_stable = spectral_radius(opened.direct) < 1 - _SAME
     crossings = opened.crossings() if is_chain_stable else None
-    return _Family(count, crossings, delays[0], _SCATTER * opened.error)
+    return _DelayFamily(count, crossings, delays[0], _SCATTER * opened.error)
 
 
 def _changes(crossings: list[Crossing], end: float, error: float) -> tuple[Array, Array]:
@@ -227,16 +231,16 @@ def _changes(crossings: list[Crossing], end: float, error: float) -> tuple[Array
     return delays[firsts], np.add.reduceat(gains, firsts) if firsts.size else gains
 
 
-def _last_chance(crossings: list[Crossing]) -> float:
-    """Beyond this delay, more roots have entered than have left or could leave."""
+def _stability_horizon(crossings: list[Crossing]) -> float:
+    """Return a delay beyond which more roots have entered than have left or could leave."""
     rate = sum(each.direction * each.frequency for each in crossings) / (2 * math.pi)
     return (len(crossings) + 1) / rate if rate > 0 else math.inf
 
 
-def _windows(family: _Family, up_to: float) -> list[tuple[float, float]]:
+def _windows(family: _DelayFamily, up_to: float) -> list[tuple[float, float]]:
     if family.crossings is None:
         return [(0.0, 0.0)] if family.roots(0.0).stable else []
-    end = min(up_to, _last_chance(family.crossings))
+    end = min(up_to, _stability_horizon(family.crossings))
     delays, gained = _changes(family.crossings, end, family.error)
     edges = np.concatenate([[0.0], delays, [end]])
     middles = (edges[:-1] + edges[1:]) / 2 if family.crossings else np.array([family.usual_delay])
@@ -275,6 +279,12 @@ def stable_delays(sys: SystemLike | Loop, up_to: float = math.inf) -> StableDela
     -------
     StableDelays
         A list of (low, high). It is (0, 0) if any delay at all destabilises a stable system.
+
+    See Also
+    --------
+    margins : Gain, phase and delay margins, Ms and Mt.
+    is_stable : The stability verdict alone.
+    root_locus : The roots as the loop gain rises.
 
     Examples
     --------

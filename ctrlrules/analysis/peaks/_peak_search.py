@@ -14,7 +14,7 @@ import numpy as np
 from ..._support import Array, Refusal, refine_roots
 from ...systems import DelaySystem, Network, SystemLike, exact_form, network_of, with_finite_memory
 from ..frequency._grid import MAX_TURN, is_divisible, subdivide
-from ..frequency._network_axis import FURTHER, Cells, NetworkAxis
+from ..frequency._network_axis import RANGE_FACTOR, AxisCells, NetworkAxis
 from ..frequency._network_response import at_origin
 from ..frequency._network_values import NetworkValues
 from ..roots._chain import common_step
@@ -27,18 +27,18 @@ _PER_TURN, _SPARE_TURNS = 12, 2
 # The highest maxima are then narrowed to a quarter, in each of these rounds.
 _MAXIMA, _ROUNDS, _AROUND = 3, 6, np.linspace(-1, 1, 9)
 
-# A cell stays open while its bound passes the peak by this share. Its maximum is then refined.
+# A cell stays open while its bound passes the peak by this fraction. Its maximum is then refined.
 _TOLERANCE, _FREQUENCY_WIDTH = 1e-7, 1e-11
 # The response leaves its cubic by at most this, times the cube of the turn, times its movement.
 _CUBIC_ERROR = 0.05
 # Each round cuts the most promising cells into so many pieces: first a few, then twice as many.
 _PIECES, _FIRST_BATCH = 4, 16
-# Where a gain lasts to infinite frequency, a bound within this share of its limit is left to it.
+# Where a gain lasts to infinite frequency, a bound within this fraction of its limit is left to it.
 NEAR_LIMIT = 1e-3
 # A cell that turns by less than this many radians is resolved, which costs less than its ripple.
 _MANY_TURNS = 20.0
 # The limits are read this far outside the grid, where they are reached to rounding.
-_OUTSIDE = FURTHER**3
+_OUTSIDE = RANGE_FACTOR**3
 
 # Beside a cancelled double pole, the gain's rounding error is 1e-16 over the square of this
 # relative distance from the axis. Any nearer, it passes the 1e-6 that is promised.
@@ -60,7 +60,7 @@ class PeriodicEnvelope:
         self._angles = np.linspace(0, 2 * np.pi, _PER_TURN * turns, endpoint=False)
 
     def _responses(self, omega: Array, angles: Array) -> Array:
-        """`angles` has a row for each frequency."""
+        """Return the responses at `angles`, which has a row for each frequency."""
         values = self._values
 
         def of_batch(pairs: Array) -> list[Array]:
@@ -70,7 +70,7 @@ class PeriodicEnvelope:
         return values.in_batches(of_batch, (omega[:, None] + 1j * angles).ravel())[0]
 
     def worst(self, omega: Array, norm: Norm) -> Array:
-        """For each frequency, the response at the angle that gives the largest norm."""
+        """Return for each frequency the response at the angle that gives the largest norm."""
 
         def sizes(angles: Array) -> Array:
             found = norm(self._responses(omega, angles.reshape(omega.size, -1)))
@@ -88,14 +88,26 @@ class PeriodicEnvelope:
 
 
 class Peak(NamedTuple):
-    """The largest `gain`, and its `frequency`; that is 0 or inf for a limit."""
+    """The peak of a frequency response.
+
+    Attributes
+    ----------
+    gain : float
+        The largest gain, as a factor.
+    frequency : float
+        Where it is reached, in rad per time unit; 0 or inf for a limit.
+
+    See Also
+    --------
+    peak_gain : The largest gain over all frequencies.
+    """
 
     gain: float
     frequency: float
 
 
 def largest_singular_value(matrices: Array) -> Array:
-    """Of each in a stack; inf for one that is not finite."""
+    """Return the 2-norm of each matrix in a stack; inf for one that is not finite."""
     is_finite = np.isfinite(matrices).all(axis=(1, 2))
     found = np.full(len(matrices), np.inf)
     found[is_finite] = np.linalg.svd(matrices[is_finite], compute_uv=False)[:, 0]
@@ -103,7 +115,10 @@ def largest_singular_value(matrices: Array) -> Array:
 
 
 def _hull_bound(width: Array, ends: Array, slopes: Array, turn: Array) -> Array:
-    """`ends` and `slopes` have the left and the right end of each cell along their first axis."""
+    """Return a bound on the norm in each cell, from the convex hull of its Bézier points.
+
+    `ends` and `slopes` have the left and the right end of each cell along their first axis.
+    """
     steps = width[:, None, None] * slopes
     corners = ends[0], ends[0] + steps[0] / 3, ends[1] - steps[1] / 3, ends[1]
     movement = np.linalg.norm(steps, axis=(2, 3)).max(axis=0)
@@ -111,8 +126,11 @@ def _hull_bound(width: Array, ends: Array, slopes: Array, turn: Array) -> Array:
     return hull + _CUBIC_ERROR * turn**3 * movement
 
 
-def cell_bound(omega: Array, cells: Cells, which: Array, shift: Array, weights: Array) -> Array:
-    """On the norm of weights ∘ (response + shift). There may be weights for each of `which`."""
+def cell_bound(omega: Array, cells: AxisCells, which: Array, shift: Array, weights: Array) -> Array:
+    """Return a bound on the norm of weights ∘ (response + shift) in the cells `which`.
+
+    There may be weights for each of those cells.
+    """
     points, width = cells.points, np.diff(omega)[which]
     weights = np.broadcast_to(weights, (which.size, *shift.shape))
     bound = np.full(which.size, np.inf)
@@ -146,7 +164,7 @@ class PeakSearch:
         self.axis, self.shape = NetworkAxis(NetworkValues(path)), path.shape
         step = common_step(self.axis.values.delays) if self.axis.values.delays.any() else None
         low, top = self.axis.lowest_frequency(), self.axis.top_frequency(must_dominate=not step)
-        self._first_grid = self.axis.grid(low, top * FURTHER)
+        self._first_grid = self.axis.grid(low, top * RANGE_FACTOR)
         near = self.axis.points(np.array([low]))
         self.static = at_origin(near.response[0], low * near.slope[0])
         self._far = np.array([top * _OUTSIDE])
@@ -158,7 +176,7 @@ class PeakSearch:
             self._ripple = PeriodicEnvelope(self.axis.values, step)
 
     def limit(self, shift: Array, weights: Array, norm: Norm) -> float:
-        """At infinite frequency. Unrelated delays reach the whole of the disc."""
+        """Return the norm at infinite frequency. Unrelated delays reach the whole of the disc."""
         if self._ripple:
             worst = self._ripple.worst(self._far, lambda each: norm((each + shift) * weights))
             return float(norm((worst + shift) * weights)[0])
@@ -167,9 +185,14 @@ class PeakSearch:
         return float(min(by_entries, own + spread))
 
     def ripple_bound(
-        self, omega: Array, cells: Cells, which: Array, norm: Norm, exact_norm: Norm | None = None
+        self,
+        omega: Array,
+        cells: AxisCells,
+        which: Array,
+        norm: Norm,
+        exact_norm: Norm | None = None,
     ) -> Array:
-        """For cells that hold many turns of delays with a common step; else inf."""
+        """Return a bound for cells that hold many turns of commensurate delays; else inf."""
         bound = np.full(which.size, np.inf)
         is_smooth = (cells.smooth_turn[which] <= MAX_TURN) & (cells.turn[which] > _MANY_TURNS)
         if self._ripple and is_smooth.any():
@@ -180,17 +203,17 @@ class PeakSearch:
                 bound[is_smooth] = sizes.max(axis=0) + np.abs(np.diff(sizes, 2, axis=0)[0])
         return np.nan_to_num(bound, nan=np.inf, posinf=np.inf)
 
-    def refined(self, open_cells: Callable[[Array, Cells, Array], Array]) -> Array:
-        """The final grid. `open_cells` gives the promise of each cell that is listed, or 0."""
+    def refined(self, open_cells: Callable[[Array, AxisCells, Array], Array]) -> Array:
+        """Return the final grid. `open_cells` gives the priority of each listed cell, or 0."""
         omega, batch = self._first_grid, _FIRST_BATCH
         waiting = np.ones(omega.size - 1, dtype=bool)
         while omega.size <= self.axis.most_points:
             listed = np.flatnonzero(waiting & is_divisible(omega))
-            promise = open_cells(omega, self.axis.cells(omega), listed)
-            still_open, promise = listed[promise > 0], promise[promise > 0]
+            priority = open_cells(omega, self.axis.cells(omega), listed)
+            still_open, priority = listed[priority > 0], priority[priority > 0]
             if not still_open.size:
                 return omega
-            chosen = np.sort(still_open[np.argsort(-promise, kind="stable")[:batch]])
+            chosen = np.sort(still_open[np.argsort(-priority, kind="stable")[:batch]])
             finer = subdivide(omega, _PIECES, chosen)
             waiting = np.isin(np.searchsorted(omega, finer[:-1], "right") - 1, still_open)
             omega, batch = finer, 2 * batch
@@ -201,7 +224,7 @@ class PeakSearch:
         )
 
     def peak(self, shift: float = 0.0, weights: Array | float = 1.0) -> Peak:
-        """Of weights ∘ (response + shift I)."""
+        """Return the peak of the largest singular value of weights ∘ (response + shift I)."""
         offset, scale = shift * np.eye(*self.shape), np.broadcast_to(weights, self.shape)
         limit = self.limit(offset, scale, largest_singular_value)
         static = float(np.linalg.norm((self.static + offset) * scale, 2))
@@ -212,7 +235,7 @@ class PeakSearch:
         def norm(response: Array) -> Array:
             return largest_singular_value((response + offset) * scale)
 
-        def open_cells(omega: Array, cells: Cells, listed: Array) -> Array:
+        def open_cells(omega: Array, cells: AxisCells, listed: Array) -> Array:
             nonlocal best
             ends = np.union1d(listed, listed + 1)
             gains = norm(cells.points.response[ends])
@@ -256,6 +279,17 @@ def peak_gain(sys: SystemLike) -> Peak:
     Parameters
     ----------
     sys : system
+        A stable, proper system, with any number of inputs and outputs.
+
+    Returns
+    -------
+    Peak
+        The gain, and the frequency at which it is reached.
+
+    See Also
+    --------
+    frequency_response : The exact response at given frequencies.
+    margins : Gain, phase and delay margins, Ms and Mt.
 
     Examples
     --------

@@ -11,14 +11,14 @@ import slycot
 from scipy import optimize
 
 from ..._support import TINY, Array
-from ..frequency._network_axis import Cells
+from ..frequency._network_axis import AxisCells
 from ._peak_search import NEAR_LIMIT, PeakSearch, cell_bound, largest_singular_value
 
 _BALANCING_STEPS, _LARGEST_STEP = 30, 10.0
 # A cell that could hold the peak is cut until it turns by this much. Its ends then come within
-# the second share of any maximum in it.
+# the second fraction of any maximum in it.
 _FINE_TURN, _NEARLY = 0.2, 0.98
-# A bound within this share of the peak does not count, and the peak's frequency is found to it.
+# A bound within this fraction of the peak does not count, and the peak's frequency is found to it.
 _TOLERANCE = 1e-6
 
 
@@ -49,7 +49,7 @@ def _least_bounds(matrices: Array) -> Array:
 
 
 def structured_peak(search: PeakSearch, shift: float) -> float:
-    """Of the response plus `shift` times the identity."""
+    """Return the peak of μ's upper bound, for the response plus `shift` times the identity."""
     offset, axis = shift * np.eye(*search.shape), search.axis
     limit = search.limit(offset, np.ones(1), _least_bounds)
     best, known = max(limit, _least_bound(search.static + offset)), dict[float, float]()
@@ -63,7 +63,7 @@ def structured_peak(search: PeakSearch, shift: float) -> float:
     def estimates(response: Array) -> Array:
         return largest_singular_value((response + offset) * _balancing(response + offset))
 
-    def open_cells(omega: Array, cells: Cells, listed: Array) -> Array:
+    def open_cells(omega: Array, cells: AxisCells, listed: Array) -> Array:
         nonlocal best
         if not listed.size:
             return listed

@@ -47,7 +47,7 @@ class PhaseChange(NamedTuple):
 def phase_change(
     on_grid: Callable[[Array], Phases], omega: Array, most_points: int = _MAX_POINTS
 ) -> PhaseChange:
-    """Along the axis, over the range of the grid `omega`, which is refined as far as needed."""
+    """Return the phase gained over the range of `omega`, which is refined as far as needed."""
     while omega.size <= most_points:
         phase, resolved, dominated, dominated_steps = on_grid(omega)
         unclear = ~(dominated | resolved)

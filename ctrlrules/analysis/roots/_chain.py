@@ -27,7 +27,7 @@ from ...systems import SAME_DELAY, Factor, Modes, Network
 # A root chain this close to the imaginary axis, in |exp(-s delay)|, counts as on it.
 _ON_AXIS = 1e-9
 # Delays are commensurate if the longest is at most this many of a common step.
-_MOST_STEPS = 100
+_MAX_STEPS = 100
 # A sum of a few delays carries the rounding of each.
 _SAME_SUM = 10 * SAME_DELAY
 # A relation among three delays is sought with multiples up to this, among the first so many.
@@ -35,13 +35,13 @@ _LARGEST_MULTIPLE, _DELAYS_SEARCHED = 3, 12
 # |D| on the axis is sampled this often for each power of its polynomial, and at each root's angle.
 _SAMPLES_PER_POWER = 8
 
-Echoes = dict[float, Array]
+DifferenceMatrices = dict[float, Array]
 
 # The search for the worst phases starts from the best of this many fixed trials.
 _TRIALS = 300
 # A spectral radius within this of 1 counts as 1, and one below this as none.
 _ROUNDING = 1e-9
-# A sum is zero if it is this share of its summands.
+# A sum is zero if it is this fraction of its summands.
 _CANCELLED = 1e-12
 # Commensurate delays make one recurrence. Past this order, its eigenvalues take seconds.
 _LARGEST_COMPANION = 1500
@@ -50,13 +50,13 @@ _LARGEST_COMPANION = 1500
 def common_step(delays: Iterable[float]) -> float | None:
     """The longest step that divides every delay; None if they are not commensurate."""
     values = np.array([delay for delay in delays if delay])
-    multiples = np.arange(1, _MOST_STEPS + 1)[:, None] * (values / values.max())
+    multiples = np.arange(1, _MAX_STEPS + 1)[:, None] * (values / values.max())
     fits = (np.abs(multiples - np.round(multiples)) <= _SAME_SUM * multiples).all(axis=1)
     return float(values.max() / (fits.argmax() + 1)) if fits.any() else None
 
 
 class StableChain(NamedTuple):
-    """What a root count needs of a D that has no root on the axis or to its right."""
+    """A difference operator D that has no root on the axis or to its right."""
 
     least: float  # a lower bound on |D(jω)|
     phase: Callable[[float], float]  # the continuous phase of D(jω)/first
@@ -74,7 +74,7 @@ class DifferenceOperator(NamedTuple):
 
     @staticmethod
     def of(factor: Factor) -> DifferenceOperator | None:
-        """None if the factor is advanced."""
+        """Return the difference operator of a factor; None if the factor is advanced."""
         (first_delay, first), *later = factor.leading_terms
         if first_delay > 0:
             return None
@@ -83,7 +83,7 @@ class DifferenceOperator(NamedTuple):
         return DifferenceOperator(float(first[0]), delays, weights)
 
     def _polynomial_in(self, step: float) -> Array:
-        """D/first as a polynomial in z = exp(-step s). A root with |z| > 1 has Re s < 0."""
+        """Return D/first as a polynomial in z = exp(-step s). A root with |z| > 1 is stable."""
         poly = np.zeros(round(self.delays[-1] / step) + 1)
         poly[0] = 1
         poly[np.round(self.delays / step).astype(int)] = self.weights
@@ -104,10 +104,10 @@ class DifferenceOperator(NamedTuple):
 
     def stability(self) -> StableChain | UnstableChain:
         first, delays, weights = self
-        spare = 1 - float(np.abs(weights).sum())
-        if spare > _ON_AXIS:
+        slack = 1 - float(np.abs(weights).sum())
+        if slack > _ON_AXIS:
             return StableChain(
-                abs(first) * spare,
+                abs(first) * slack,
                 lambda w: float(np.angle(1 + weights @ np.exp(-1j * w * delays))),
             )
         step = common_step(delays)
@@ -128,7 +128,7 @@ class DifferenceOperator(NamedTuple):
 
 
 def _require_unrelated(delays: Array) -> None:
-    """Only unrelated delays reach every combination of phases, the worst one too."""
+    """Refuse rationally dependent delays, which do not reach every combination of phases."""
     if delays.size <= 2:
         return
     span = range(-_LARGEST_MULTIPLE, _LARGEST_MULTIPLE + 1)
@@ -144,16 +144,16 @@ def _require_unrelated(delays: Array) -> None:
             )
 
 
-def echoes_of(part: Factor | Network) -> Echoes:
-    """Empty for a retarded system, and for an advanced one."""
+def difference_matrices(part: Factor | Network) -> DifferenceMatrices:
+    """Return the H_k of the difference equation by delay; none if it is retarded or advanced."""
     if isinstance(part, Network):
-        return part.high_frequency.echoes() if part.high_frequency else {}
+        return part.high_frequency.difference_matrices() if part.high_frequency else {}
     (first_delay, first), *later = part.leading_terms
     return {} if first_delay else {delay: -poly[None] / first for delay, poly in later}
 
 
-def largest_radius(echoes: Echoes, real_part: float = 0.0) -> float:
-    gains = np.array([gain * math.exp(-real_part * delay) for delay, gain in echoes.items()])
+def largest_radius(matrices: DifferenceMatrices, real_part: float = 0.0) -> float:
+    gains = np.array([gain * math.exp(-real_part * delay) for delay, gain in matrices.items()])
     if len(gains) == 1:
         return float(spectral_radius(gains[0]))
     if gains[0].size == 1:
@@ -169,7 +169,7 @@ def largest_radius(echoes: Echoes, real_part: float = 0.0) -> float:
 
 
 def _is_nilpotent(gain: Array) -> bool:
-    """Its eigenvalues are all zero, though rounding would scatter them widely."""
+    """Whether all eigenvalues are zero, which rounding would scatter widely."""
     power = np.eye(len(gain))
     for _ in gain:
         sizes, power = np.abs(gain) @ np.abs(power), gain @ power
@@ -179,55 +179,59 @@ def _is_nilpotent(gain: Array) -> bool:
     return False
 
 
-def strong_abscissa(echoes: Echoes) -> float | None:
-    """None if there is no chain of roots."""
-    if not echoes or (at_zero := largest_radius(echoes)) < _ROUNDING:
+def strong_abscissa(matrices: DifferenceMatrices) -> float | None:
+    """Return the real part that the chain reaches under small changes of the delays, if any."""
+    if not matrices or (at_zero := largest_radius(matrices)) < _ROUNDING:
         return None
-    if len(echoes) == 1:
-        ((delay, gain),) = echoes.items()
+    if len(matrices) == 1:
+        ((delay, gain),) = matrices.items()
         return None if _is_nilpotent(gain) else math.log(at_zero) / delay
     # The radius falls with x at a rate between the shortest delay and the longest.
-    low, high = sorted(math.log(at_zero) / delay for delay in (min(echoes), max(echoes)))
-    spare = _ROUNDING / max(echoes) + 1e-3 * (high - low)
+    low, high = sorted(math.log(at_zero) / delay for delay in (min(matrices), max(matrices)))
+    slack = _ROUNDING / max(matrices) + 1e-3 * (high - low)
     return optimize.brentq(
-        lambda x: math.log(largest_radius(echoes, x)), low - spare, high + spare, xtol=1e-13
+        lambda x: math.log(largest_radius(matrices, x)), low - slack, high + slack, xtol=1e-13
     )
 
 
-def chain_abscissa(echoes: Echoes) -> float | None:
+def chain_abscissa(matrices: DifferenceMatrices) -> float | None:
     """The real part that the roots approach for exactly these delays; None if there is no chain."""
-    step = common_step(echoes) if echoes else None
+    step = common_step(matrices) if matrices else None
     if step is None:
-        return strong_abscissa(echoes)
-    size, steps = len(next(iter(echoes.values()))), round(max(echoes) / step)
+        return strong_abscissa(matrices)
+    size, steps = len(next(iter(matrices.values()))), round(max(matrices) / step)
     if size * steps > _LARGEST_COMPANION:
-        return strong_abscissa(echoes)
+        return strong_abscissa(matrices)
     companion = np.eye(size * steps, k=-size)
-    for delay, gain in echoes.items():
+    for delay, gain in matrices.items():
         last = round(delay / step) * size
         companion[:size, last - size : last] += gain
     radius = float(spectral_radius(companion))
-    return math.log(radius) / step if strong_abscissa(echoes) is not None and radius else None
+    return math.log(radius) / step if strong_abscissa(matrices) is not None and radius else None
 
 
 def has_unstable_chain(part: Network) -> bool:
     """Whether it surely has endless unstable roots. Commensurate delays leave that open."""
-    echoes = echoes_of(part)
-    is_certain = len(echoes) == 1 or (echoes and common_step(echoes) is None)
-    return bool(is_certain and largest_radius(echoes) > 1 + _ROUNDING)
+    matrices = difference_matrices(part)
+    is_certain = len(matrices) == 1 or (matrices and common_step(matrices) is None)
+    return bool(is_certain and largest_radius(matrices) > 1 + _ROUNDING)
 
 
 def warn_if_fragile(modes: Modes) -> None:
-    """For modes that are stable."""
+    """Warn if stable modes are not strongly stable."""
     factors = [factor for factor in modes.factors if len(factor.terms) > 2]
-    for echoes in (*map(echoes_of, factors), *map(echoes_of, modes.parts)):
-        if len(echoes) < 2 or spectral_radius(np.abs([*echoes.values()]).sum(0)) < 1 - _ROUNDING:
+    for matrices in (*map(difference_matrices, factors), *map(difference_matrices, modes.parts)):
+        if (
+            len(matrices) < 2
+            or spectral_radius(np.abs([*matrices.values()]).sum(0)) < 1 - _ROUNDING
+        ):
             continue
-        if largest_radius(echoes) >= 1 - _ROUNDING:
+        if largest_radius(matrices) >= 1 - _ROUNDING:
+            abscissa = strong_abscissa(matrices)
             warn(
                 "the system is neutral, and stable only for exactly these delays "
-                f"({', '.join(f'{delay:g}' for delay in sorted(echoes))}): it is not strongly "
+                f"({', '.join(f'{delay:g}' for delay in sorted(matrices))}): it is not strongly "
                 "stable. The smallest change in their ratios gives roots with a real part near "
-                f"{strong_abscissa(echoes):.4g}. Add a filter, or lower the gain at high frequency",
+                f"{abscissa:.4g}. Add a filter, or lower the gain at high frequency",
                 topic="fragile",
             )

@@ -8,7 +8,7 @@ from ...systems import Factor, Factors, Ratio, pade_coefficients
 from ..frequency._grid import first_grid
 from ._argument import RootCount
 from ._chain import DifferenceOperator
-from ._rightmost import Arrivals
+from ._rightmost import NewtonEndpoints
 from ._stability import count_factor_roots
 
 # The roots that the longest delay makes lie about 2π apart, so each gets about seven seeds.
@@ -25,11 +25,11 @@ _FAR_LEFT = 6
 # The chain's nearest approach to its line is sought up to this frequency, in these steps. Seeds
 # reach this many times as high as its first approach.
 _CHAIN_SEARCHED, _CHAIN_STEP, _PAST_NEAREST = 5000, 0.05, 1.5
-# A point is a root if q is within this share of its summands, or within what a change of s by
-# the second share would explain.
+# A point is a root if q is within this fraction of its summands, or within what a change of s by
+# the second fraction would explain.
 _ROUNDING_OF_SUM, _ROUNDING_OF_S = 1e-13, 1e-15
 _EPSILON = 1e-16
-# Roots are promised to this share. One that rounding blurs by more may be a multiple root.
+# Roots are promised to this fraction. One that rounding blurs by more may be a multiple root.
 _ACCURACY = 1e-10
 
 NO_RIGHTMOST_ROOT = (
@@ -62,7 +62,7 @@ def _balanced(factor: Factor, start: Array) -> list[Array]:
 
 
 def _seeds(factor: Factor, top: float) -> Array:
-    """Points on the axis up to the frequency `top`, and near where the roots are expected."""
+    """Return points on the axis up to the frequency `top`, and near the expected roots."""
     corners = factor.corners
     low, high = min(corners) / _BELOW_CORNERS, _ABOVE_CORNERS * max(corners)
     slow = first_grid(low, high, factor.term_roots, 0.0)[::2]
@@ -74,7 +74,7 @@ def _seeds(factor: Factor, top: float) -> Array:
 
 
 def _far_seeds(factor: Factor) -> Array:
-    """With many lags, the slowest of the delay's roots lie far to the left, near the real axis."""
+    """Return seeds far to the left near the real axis, where many lags put the delay's roots."""
     reach = _FAR_LEFT * max(factor.degree, 1)
     return np.concatenate(_balanced(factor, 1j * np.arange(0, reach, _SEED_SPACING) - reach))
 
@@ -95,11 +95,13 @@ class FactorCharacteristic:
         value, slope = self._factor.value_and_slope(s)
         return np.where(value == 0, 0, value / slope)
 
-    def arrivals(self, s: Array, scale: Array) -> Arrivals:
+    def classify(self, s: Array, scale: Array) -> NewtonEndpoints:
         (value, slope), summands = self._factor.value_and_slope(s), _summands(self._factor, s)
         explained = _ROUNDING_OF_SUM * summands + _ROUNDING_OF_S * np.abs(slope) * scale
         is_sharp = _EPSILON * summands <= _ACCURACY * np.abs(slope) * scale
-        return Arrivals(np.isfinite(summands) & (np.abs(value) <= explained), is_sharp.astype(int))
+        return NewtonEndpoints(
+            np.isfinite(summands) & (np.abs(value) <= explained), is_sharp.astype(int)
+        )
 
     def seeds(self, count: int, top: float, line: float | None) -> Array:
         near = _seeds(self._factor, top)

@@ -12,9 +12,9 @@ from ...systems import Network
 from ..frequency._network_axis import NetworkAxis
 from ..frequency._network_values import NetworkValues
 from ._argument import RootCount
-from ._chain import chain_abscissa, echoes_of
+from ._chain import chain_abscissa, difference_matrices
 from ._factor_roots import NO_RIGHTMOST_ROOT
-from ._rightmost import SAME_ROOT, Arrivals
+from ._rightmost import SAME_ROOT, NewtonEndpoints
 from ._stability import count_network_roots
 
 # Slow roots are seeded from a Padé model, of the highest order up to this that adds so many states.
@@ -26,9 +26,10 @@ _SEEDS_PER_ROOT, _SPARE_SEEDS = 2, 10
 _SEED_SPACING, _LEFT_OF_LINE, _MOST_SEEDS = 1.8, 0.5, 5000
 # The highest frequency of a root is sought up to this far above the corners.
 _ABOVE_CORNERS = 1e3
-# A point whose step is within this share is a root, though a multiple root blurs it.
+# A point whose step is within this fraction is a root, though a multiple root blurs it.
 _BLURRED = 1e-5
-# At this distance from a sharp root of multiplicity m, the step is the distance over m, to a share.
+# At this distance from a sharp root of multiplicity m, the step is the distance over m, to a
+# fraction.
 _PROBE, _WHOLE = 10 * SAME_ROOT, 0.02
 
 
@@ -43,7 +44,7 @@ class NetworkCharacteristic:
         self._part, self._values = part, NetworkValues(part)
         self.unit = self._values.longest_delay
         self.slowest = float(part.corners.min()) * self.unit
-        chain = chain_abscissa(echoes_of(part))
+        chain = chain_abscissa(difference_matrices(part))
         self.chain = None if chain is None else chain * self.unit
         self._spacing = _SEED_SPACING
 
@@ -52,21 +53,21 @@ class NetworkCharacteristic:
         log_slope = self._values.at(at).log_slope
         log_slope += (1 / (at[:, None] - self._values.eliminated_roots)).sum(axis=1)
         log_slope -= (1 / (at[:, None] - self._part.surplus_roots)).sum(axis=1)
-        # The slope is no number at a root, and far to the left. `arrivals` tells those apart.
+        # The slope is no number at a root, and far to the left. `classify` tells those apart.
         return np.where(np.isfinite(log_slope), self.unit / log_slope, 0)
 
-    def arrivals(self, s: Array, scale: Array) -> Arrivals:
+    def classify(self, s: Array, scale: Array) -> NewtonEndpoints:
         offsets = _PROBE * scale * np.array([[1j], [-1j]])
         orders = offsets / self.newton_step((s + offsets).ravel()).reshape(2, -1)
         nearest = np.round(np.nan_to_num(orders[0].real, posinf=0, neginf=0))
         is_sharp = (np.abs(orders - nearest) < _WHOLE).all(axis=0) & (nearest > 0)
         is_near = np.abs(self.newton_step(s)) <= _BLURRED * scale
         is_blurred = is_near & np.isfinite(orders).all(axis=0)
-        return Arrivals(is_sharp | is_blurred, np.where(is_sharp, nearest, 0).astype(int))
+        return NewtonEndpoints(is_sharp | is_blurred, np.where(is_sharp, nearest, 0).astype(int))
 
     @cached_property
     def _pade_poles(self) -> Array:
-        """Those of the upper half-plane, rightmost first."""
+        """The poles of a Padé model in the upper half-plane, rightmost first."""
         order = min(max(_SEED_STATES // len(self._part.channels), 1), _SEED_PADE_ORDER)
         try:
             found = np.linalg.eigvals(self._part.with_pade(order).realisation().a) * self.unit
@@ -97,7 +98,7 @@ class NetworkCharacteristic:
         return float(omega[1:][is_open].max(initial=0.0)) * self.unit
 
     def chain_seeds(self) -> Array:
-        if len(echoes_of(self._part)) > 1:
+        if len(difference_matrices(self._part)) > 1:
             raise Refusal(
                 "the rightmost roots are an endless chain, through several delays. Add a "
                 "derivative filter, or ask for fewer",

@@ -19,9 +19,9 @@ from ...systems import Factor
 _MAX_ORDER = 12
 # Coefficients that lie further apart than this could underflow in W.
 _WIDEST_RANGE = 1e60
-# A bound on the rounding of a polynomial, as a share of the sum of its terms' magnitudes.
+# A bound on the rounding of a polynomial, as a fraction of the sum of its terms' magnitudes.
 _ROUNDING = 2e-14
-# A crossing frequency must be known to this share.
+# A crossing frequency must be known to this fraction.
 _KNOWN_TO = 1e-9
 # A root or a phase within this many radians of a crossing is left to the argument principle. So
 # is a chain of roots whose gain is this near to 1.
@@ -31,7 +31,7 @@ _CLEAR_OF_TOUCHING = math.sqrt(_CLEAR)
 
 
 class _InDoubtError(ArithmeticError):
-    """Rounding could change the count."""
+    """The signal that rounding could change the count."""
 
 
 def _require(is_certain: bool) -> None:
@@ -40,7 +40,7 @@ def _require(is_certain: bool) -> None:
 
 
 def _discs(poly: list[float], sizes: list[float]) -> list[tuple[complex, float]]:
-    """Centres and radii. A group of k discs that touches no other holds k roots.
+    """Return inclusion discs for the roots. A group of k that touches no other holds k roots.
 
     A radius is the order times Weierstrass's correction. `sizes` are the sums of the magnitudes
     that made each coefficient.
@@ -67,7 +67,7 @@ def _count_without_delay(p: list[float], q: list[float]) -> int:
 
 
 def _crossing_frequencies(p: list[float], q: list[float]) -> list[float]:
-    """Highest first. W rises at that one, and then falls and rises in turn."""
+    """Return the zeros of W, highest first. W rises at that one, then falls and rises in turn."""
     w, sizes = [0.0] * len(p), [0.0] * len(p)
     for sign, poly in ((1, p), (-1, q)):
         for i, a in enumerate(poly):
@@ -89,7 +89,7 @@ def _crossing_frequencies(p: list[float], q: list[float]) -> list[float]:
 
 
 def _crossings(p: list[float], q: list[float], delay: float, omega: float) -> int:
-    """How often a root has passed jω while the delay grew from zero."""
+    """Return how often a root has passed jω while the delay grew from zero."""
     at_p, at_q = polynomial.evaluate(p, 1j * omega), polynomial.evaluate(q, 1j * omega)
     size = sum([polynomial.evaluate([*map(abs, poly)], omega).real for poly in (p, q)])
     doubt = _CLEAR + _KNOWN_TO * (omega * delay + len(p) * size / min(abs(at_p), abs(at_q)))

@@ -10,7 +10,7 @@ from ..._support import NO_ANSWER, Array, check
 from ...loops import Loop
 from ...systems import Factor, Factors, Network, S, SystemLike
 from ..frequency._log_response import MAX_CONDITION
-from ._chain import echoes_of, strong_abscissa, warn_if_fragile
+from ._chain import difference_matrices, strong_abscissa, warn_if_fragile
 from ._factor_roots import FactorCharacteristic
 from ._network_roots import NetworkCharacteristic
 from ._rightmost import Characteristic, rightmost_first, rightmost_roots
@@ -26,7 +26,7 @@ class DefaultCount(int):
 _SIX = DefaultCount(6)
 
 
-class _Found(NamedTuple):
+class _Roots(NamedTuple):
     roots: Array
     chain: float | None = None
 
@@ -41,6 +41,10 @@ class Poles(np.ndarray):
     strong_abscissa : float or None
         The real part that they can reach after the smallest change of the delays. It differs
         from `chain` only where several delays are multiples of one step.
+
+    See Also
+    --------
+    poles : The rightmost characteristic roots.
     """
 
     chain: float | None = None
@@ -67,26 +71,29 @@ def _largest(values: Iterable[float | None]) -> float | None:
     return max((value for value in values if value is not None), default=None)
 
 
-def _searched(function: Characteristic, count: int) -> _Found:
+def _searched(function: Characteristic, count: int) -> _Roots:
     chain = None if function.chain is None else function.chain / function.unit
-    return _Found(rightmost_roots(function, count), chain)
+    return _Roots(rightmost_roots(function, count), chain)
 
 
-def _of_factors(factors: Factors, count: int) -> Iterator[_Found]:
+def _of_factors(factors: Factors, count: int) -> Iterator[_Roots]:
     for factor, multiplicity in factors.items():
         factor.require_condition(MAX_CONDITION)
         if factor == S:
-            found = _Found(np.zeros(1))
+            found = _Roots(np.zeros(1))
         elif factor.has_delay:
             found = _searched(FactorCharacteristic(factor), count + len(factor.removable))
             found = found._replace(roots=factor.without_removable(found.roots))
         else:
-            found = _Found(factor.roots)
+            found = _Roots(factor.roots)
         yield from [found] * multiplicity
 
 
-def _of_part(part: Network, count: int) -> list[_Found]:
-    """Near a chain of roots, the bounds on a network are too coarse, and its formula may serve."""
+def _of_part(part: Network, count: int) -> list[_Roots]:
+    """Return the rightmost roots of a network.
+
+    Near a chain of roots, the bounds on a network are too coarse, and its formula may serve.
+    """
     try:
         return [_searched(NetworkCharacteristic(part), count)]
     except NO_ANSWER:
@@ -111,6 +118,16 @@ def poles(sys: SystemLike | Loop, count: int = _SIX) -> Poles:
         How many, up to 1000; a complex pair is two. By default, all the poles of a system that
         has no delay in a loop, and six of any other.
 
+    Returns
+    -------
+    Poles
+        An array of complex roots, rightmost first.
+
+    See Also
+    --------
+    is_stable : The stability verdict alone.
+    root_locus : The roots as the loop gain rises.
+
     Examples
     --------
     >>> print(np.round(cr.poles(cr.feedback(cr.ipdt(2, 1)), 2), 6))
@@ -126,5 +143,5 @@ def poles(sys: SystemLike | Loop, count: int = _SIX) -> Poles:
     chain = _largest(each.chain for each in found)
     if chain is not None and roots.real.max(initial=chain) < 0:
         warn_if_fragile(every)
-    strong = _largest(strong_abscissa(echoes_of(each)) for each in delayed)
+    strong = _largest(strong_abscissa(difference_matrices(each)) for each in delayed)
     return _as_poles(roots[:count], chain, strong)

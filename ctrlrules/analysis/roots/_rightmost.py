@@ -16,16 +16,16 @@ from ..._support import NO_ANSWER, Array, Refusal
 from ._argument import RootCount
 
 # Newton's method gains only one bit in a step at a double root, and a double has 53.
-_MOST_STEPS = 80
-# q changes e-fold over a distance of 1, so a step is at most that long, plus this share of |s|.
-_STEP_SHARE = 0.1
-# A seed has arrived when its step is no longer than this share of |s|.
+_MAX_STEPS = 80
+# q changes e-fold over a distance of 1, so a step is at most that long, plus this fraction of |s|.
+_STEP_FRACTION = 0.1
+# A seed has arrived when its step is no longer than this fraction of |s|.
 _CONVERGED = 1e-14
 # Points this close, relatively, are the same sharp root, or the same blurred cluster.
 SAME_ROOT, _SAME_CLUSTER = 1e-9, 1e-3
 # The trapezoidal rule converges geometrically on a circle, and this many points reach rounding.
 _CIRCLE = np.exp(2j * np.pi * np.arange(32) / 32)
-# Real parts that differ by this share of the roots' size differ only by rounding.
+# Real parts that differ by this fraction of the roots' size differ only by rounding.
 _SORTING_TIE = 1e-14
 
 # Seeds first reach this many turns beyond the number of roots wanted.
@@ -41,19 +41,19 @@ _LINE_OFFSET = 0.0973
 _CHAIN_GAPS = (1e-6, 1e-6, 1e-2, 1e-2)
 # Roots within this distance to the left of that line are the chain's members.
 _CHAIN_WIDTH = 1.0
-# A root below this share of the lowest corner is one at the origin, which may be multiple.
+# A root below this fraction of the lowest corner is one at the origin, which may be multiple.
 _AT_ORIGIN = 1e-3
 
 
-class Arrivals(NamedTuple):
-    """What is known of the points at which the seeds stopped."""
+class NewtonEndpoints(NamedTuple):
+    """The classification of the points at which Newton's method stopped."""
 
     is_root: Array
     multiplicity: Array  # 0 where rounding blurs the root, which may then be a multiple one
 
 
 class Characteristic(Protocol):
-    """What the search for roots needs of a characteristic function, in either exact form."""
+    """A characteristic function q in either exact form, as the search for its roots needs it."""
 
     unit: float  # the longest delay, in the user's time unit
     slowest: float  # the lowest corner
@@ -61,29 +61,29 @@ class Characteristic(Protocol):
     chain: float | None  # the real part that the roots approach, if they are neutral
 
     def newton_step(self, s: Array) -> Array:
-        """q/q'."""
+        """Return q/q'."""
 
-    def arrivals(self, s: Array, scale: Array) -> Arrivals:
-        """`scale` is the size against which a distance from each point is measured."""
+    def classify(self, s: Array, scale: Array) -> NewtonEndpoints:
+        """Return which points are roots. A distance from each is measured against `scale`."""
 
     def seeds(self, count: int, top: float, line: float | None) -> Array:
-        """Up to the frequency `top`. `line` is where the attempt before drew its line."""
+        """Return starting points up to the frequency `top`. `line` is the last attempt's."""
 
     def fastest(self, line: float) -> float:
-        """About the highest frequency of a root to the right of the line."""
+        """Return about the highest frequency of a root to the right of the line."""
 
     def chain_seeds(self) -> Array:
-        """Near the members of the chain that come nearest to its line; none for a single delay."""
+        """Return points near the chain's roots that are nearest its line; none for one delay."""
 
     def count_right_of(self, line: float) -> RootCount: ...
 
 
 def _iterate(function: Characteristic, seeds: Array) -> Array:
     s, moving = seeds.astype(complex), np.arange(seeds.size)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         here = s[moving]
         step, size = function.newton_step(here), np.abs(here)
-        s[moving] = here - step / np.maximum(1, np.abs(step) / (1 + _STEP_SHARE * size))
+        s[moving] = here - step / np.maximum(1, np.abs(step) / (1 + _STEP_FRACTION * size))
         moving = moving[np.abs(step) > _CONVERGED * size]
         if not moving.size:
             break
@@ -96,13 +96,13 @@ def _cluster(function: Characteristic, centre: complex, radius: float) -> tuple[
     (1/2πj) ∮ (s - centre)**k q'/q ds is the number for k = 0, and the sum of the offsets for k = 1.
     """
     offsets = radius * _CIRCLE
-    shares = offsets / function.newton_step(centre + offsets)
-    count = round(np.nan_to_num(np.mean(shares), posinf=0, neginf=0).real)
-    return centre + np.mean(offsets * shares) / max(count, 1), count
+    integrand = offsets / function.newton_step(centre + offsets)
+    count = round(np.nan_to_num(np.mean(integrand), posinf=0, neginf=0).real)
+    return centre + np.mean(offsets * integrand) / max(count, 1), count
 
 
 def rightmost_first(roots: Array) -> Array:
-    """Among equal real parts the slower pair comes first, and in a pair the upper root."""
+    """Return the roots by falling real part, then by rising frequency, the upper one first."""
     roots = roots[np.argsort(-roots.real, kind="stable")]
     sizes = np.abs(roots)
     is_lower = -np.diff(roots.real) > _SORTING_TIE * np.maximum(sizes[1:], sizes[:-1])
@@ -114,7 +114,7 @@ def roots_from_seeds(function: Characteristic, seeds: Array) -> Array:
     """The roots that the seeds lead to and their conjugates, each as often as it counts."""
     s = _iterate(function, seeds)
     scale = np.maximum(np.abs(s), function.slowest)  # near the origin, |s| is no measure
-    is_root, multiplicity = function.arrivals(s, scale)
+    is_root, multiplicity = function.classify(s, scale)
     # A seed that arrived in the last steps is still this far off, so the best of them goes first.
     off = np.abs(function.newton_step(s))
     converged = np.flatnonzero(is_root)
@@ -179,7 +179,7 @@ def _filled_from_chain(function: Characteristic, roots: Array, line: float, coun
 
 @np.errstate(all="ignore")  # seeds that run off overflow, and are dropped
 def rightmost_roots(function: Characteristic, count: int) -> Array:
-    """About `count` roots, in the user's time unit."""
+    """Return about `count` of the rightmost roots, in the user's time unit."""
     top, chain = 2 * np.pi * (count + _SPARE_TURNS), function.chain
     count += function.origin
     line, roots = None, np.zeros(0, dtype=complex)

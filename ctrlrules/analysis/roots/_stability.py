@@ -30,21 +30,21 @@ from ...systems import (
 from ..frequency._envelope import envelope
 from ..frequency._grid import first_grid
 from ..frequency._log_response import factor_values
-from ..frequency._network_axis import FURTHER, NetworkAxis, NotDominatedError
+from ..frequency._network_axis import RANGE_FACTOR, NetworkAxis, NotDominatedError
 from ..frequency._network_response import hides_integrator
 from ..frequency._network_values import NetworkValues
 from ._argument import Phases, RootCount, phase_change, roots_right
 from ._chain import DifferenceOperator, UnstableChain, has_unstable_chain, warn_if_fragile
 from ._one_delay import count_with_one_delay
 
-# Roots on the axis are passed at this share of the lowest corner, which clears a double root.
+# Roots on the axis are passed at this fraction of the lowest corner, which clears a double root.
 _CONTOUR_SHIFT = 1e-5
 
 # Counting needs only the first digits of a factor.
 _MAX_CONDITION = 1e13
 # The phase is followed from this far below the factor's lowest corner.
 _BELOW_CORNERS = 100
-# A removable root lies on the axis if its real part is below this share of the least of them.
+# A removable root lies on the axis if its real part is below this fraction of the least of them.
 _BESIDE_AXIS = 1e-7
 _IMPROPER = "cannot decide stability: a loop has more zeros than poles. Add a derivative filter"
 
@@ -52,6 +52,7 @@ _MOST_NAMED = 4
 
 
 def count_network_roots(values: NetworkValues, shift: float = 0.0) -> RootCount:
+    """Count the roots of a network's determinant to the right of the line Re s = `shift`."""
     axis = NetworkAxis(values, shift)
 
     def on_grid(omega: Array) -> Phases:
@@ -59,9 +60,9 @@ def count_network_roots(values: NetworkValues, shift: float = 0.0) -> RootCount:
 
         def dominated_steps(cell: Array) -> Array:
             ends = np.union1d(cell, cell + 1)
-            echoes = np.zeros(omega.size)
-            echoes[ends] = axis.echo_phase(omega[ends])
-            return (wrap_angle(np.diff(cells.points.phase0)) + np.diff(echoes))[cell]
+            delayed = np.zeros(omega.size)
+            delayed[ends] = axis.delayed_phase(omega[ends])
+            return (wrap_angle(np.diff(cells.points.phase0)) + np.diff(delayed))[cell]
 
         return Phases(cells.points.phase, cells.resolved, cells.dominated, dominated_steps)
 
@@ -70,12 +71,12 @@ def count_network_roots(values: NetworkValues, shift: float = 0.0) -> RootCount:
         order, low = axis.order_at_origin()
         omega = axis.grid(low, top)
     else:
-        order, omega = 0, np.append(0.0, axis.grid(axis.lowest_corner() / FURTHER, top))
+        order, omega = 0, np.append(0.0, axis.grid(axis.lowest_corner() / RANGE_FACTOR, top))
     change = phase_change(on_grid, omega, axis.most_points)
     if change.meets_root and not shift:  # it may be a multiple one, which the phase does not show
         beside = _CONTOUR_SHIFT * values.network.corners.min()
         return RootCount(count_network_roots(values, beside).right, True)
-    gained = change.gained - axis.echo_phase(omega[-1:])[0]
+    gained = change.gained - axis.delayed_phase(omega[-1:])[0]
     right = roots_right(axis.degree - order, gained) + axis.roots_right
     if abs(math.remainder((axis.degree - order) / 2 - gained / np.pi, 1)) > 0.1 or right < 0:
         raise Refusal(
@@ -89,7 +90,7 @@ def _phases(factor: Factor, omega: Array) -> Phases:
     cells, phase = envelope(factor, omega, values), values.log.imag
 
     def dominated_steps(cell: Array) -> Array:
-        """Where one term dominates, the factor stays within a quarter turn of it."""
+        """Return the phase gained where the factor is within a quarter turn of one term."""
         a, b = (values.term_logs.imag[cells.dominant[cell], cell + side] for side in (0, 1))
         return b - a + wrap_angle(phase[cell + 1] - b) - wrap_angle(phase[cell] - a)
 
@@ -125,7 +126,10 @@ def _count_without_removable(factor: Factor) -> RootCount:
 
 
 def _terms_share_undamped_root(factor: Factor) -> bool:
-    """The phase does not show such a root, since the same term dominates on both sides of it."""
+    """Whether all terms have a root on the axis, which the phase does not show.
+
+    The same term dominates on both sides of such a root.
+    """
     first, *others = factor.term_roots
     return any(
         all((np.abs(roots - root) <= polynomial.ON_AXIS * abs(root)).any() for roots in others)
@@ -160,7 +164,7 @@ def count_roots(factors: Factors) -> RootCount:
 
 
 def _count_part(part: Network) -> RootCount:
-    """What the bounds on a network cannot settle, its formula may, if it is small enough."""
+    """Count a network's unstable roots by its bounds, or failing that by its formula."""
     try:
         if part.high_frequency is None:
             raise Refusal(_IMPROPER, code="improper")
@@ -183,7 +187,7 @@ def count_roots_off_origin(factors: Factors) -> RootCount:
 
 
 def is_stable_but_for_integrators(ratio: Ratio) -> bool:
-    """For a reduced system."""
+    """Whether all poles of a reduced system are stable, apart from those at the origin."""
     return count_roots_off_origin(ratio.den).stable
 
 
@@ -201,8 +205,8 @@ def modes(sys: SystemLike | Loop) -> Modes:
     return Modes((form if has_states else with_finite_memory(form.reduced())).modes(hidden))
 
 
-def verdict(found: Modes) -> RootCount:
-    """`count_modes`, with a warning if they are stable for these delays alone."""
+def count_and_warn(found: Modes) -> RootCount:
+    """Return `count_modes`, and warn if the modes are stable but not strongly stable."""
     count = count_modes(found)
     if count.stable:
         warn_if_fragile(found)
@@ -220,12 +224,23 @@ def is_stable(sys: SystemLike | Loop) -> bool:
         `why_not_stable` gives the reason. A neutral system that the smallest change of its delays
         would destabilise gives a warning.
 
+    Returns
+    -------
+    bool
+        True if the system is stable.
+
+    See Also
+    --------
+    why_not_stable : The reason why a system is not stable.
+    poles : The rightmost characteristic roots.
+    margins : Gain, phase and delay margins, Ms and Mt.
+
     Examples
     --------
     >>> cr.is_stable(cr.feedback(cr.ipdt(1.57, 1))), cr.is_stable(cr.feedback(cr.ipdt(1.58, 1)))
     (True, False)
     """
-    return verdict(modes(sys)).stable
+    return count_and_warn(modes(sys)).stable
 
 
 def root_count_reason(roots: RootCount) -> str:
@@ -241,7 +256,7 @@ def root_count_reason(roots: RootCount) -> str:
 
 
 def network_reason(network: Network) -> str:
-    """Why a network is not stable; empty if it is."""
+    """Return the reason why a network is not stable; empty if it is."""
     roots = count_modes(Modes.of(network))
     return root_count_reason(roots) + _hidden_integrator(network, roots)
 
@@ -256,7 +271,7 @@ def _hidden_integrator(network: Network, roots: RootCount) -> str:
 
 
 def _places(factor: Factor) -> list[str]:
-    """Where the factor's roots are that do not decay."""
+    """Return in words where the factor's unstable and undamped roots are."""
     if factor == S:
         return ["s = 0"]
     if factor.has_delay:
@@ -289,13 +304,23 @@ def why_not_stable(sys: SystemLike | Loop) -> str:
     sys : system or Loop
         As in `is_stable`. For a loop gain, see ``margins(sys).reason``.
 
+    Returns
+    -------
+    str
+        The reason, as a clause with no capital and no full stop.
+
+    See Also
+    --------
+    is_stable : The stability verdict alone.
+    poles : The rightmost characteristic roots.
+
     Examples
     --------
     >>> cr.why_not_stable(cr.feedback(cr.ipdt(2, 1)))
     '2 roots lie in the right half-plane'
     """
     factors, parts = found = modes(sys)
-    roots = verdict(found)
+    roots = count_and_warn(found)
     if roots.stable:
         return ""
     hidden = hidden_modes(sys) if isinstance(sys, Loop) else wiring_of(sys).hidden_modes

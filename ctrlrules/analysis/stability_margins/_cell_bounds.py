@@ -14,12 +14,15 @@ from ..frequency._log_response import FactorValues, LogResponse, factor_values
 # Most sweeps of a ratio end within this many rounds. A longer one is worth closer bounds.
 _PLAIN_ROUNDS = 2
 # A moving average that passes the negative axis by fewer radians than this does so where its gain
-# is as small a share of the usual. That is its zero, but for rounding, and no phase crossover.
+# is as small a fraction of the usual. That is its zero, but for rounding, and no phase crossover.
 _GRAZING = 1e-12
 
 
 class CellBounds(NamedTuple):
-    """The first three fields have an entry for each point, and the rest for each cell."""
+    """A loop gain on a grid, with bounds between its points.
+
+    The first three fields have an entry for each point, and the rest for each cell.
+    """
 
     omega: Array
     log: Array  # log L
@@ -44,7 +47,10 @@ def phase_from_critical(log: Array) -> Array:
 
 
 def _clearance(width: Array, log: Array, slope: Array, factors: list[_DelayedFactor]) -> Array:
-    """`log` and `slope` leave out the `factors`, each of which stays near its dominant term."""
+    """Return a lower bound on the angle between L and the negative real axis, in each cell.
+
+    `log` and `slope` leave out the `factors`, each of which stays near its dominant term.
+    """
     ends = np.arange(width.size) + np.arange(2)[:, None]  # the two points of each cell
     phase, turning, uncertainty = log.imag[ends], slope.imag[ends], np.zeros(width.size)
     for power, values, bounds in factors:
@@ -90,7 +96,7 @@ def cell_bounds(loop_gain: LogResponse, omega: Array) -> CellBounds:
 
 
 def size_range(omega: Array, log: Array, slope: Array, is_followed: Array) -> tuple[Array, Array]:
-    """Bounds on the log of a smooth function's size. One that is not followed may pass zero."""
+    """Return bounds on the log of a smooth function's size. If not followed, it may pass zero."""
     low, high = cell_range(omega, log.real, slope.real)
     by_tangents = tangent_bound(widths(omega), log.real, np.abs(slope))
     return np.where(is_followed, low, -np.inf), np.where(is_followed, high, by_tangents)
@@ -98,7 +104,7 @@ def size_range(omega: Array, log: Array, slope: Array, is_followed: Array) -> tu
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
 def within_disc(cells: CellBounds, centre: Array, slope: Array, radius: Array) -> CellBounds:
-    """Closer bounds, if L stays within `radius` of a smooth curve. `centre` is that curve's log."""
+    """Return closer bounds, if L is within `radius` of a smooth curve whose log is `centre`."""
     width, known = np.diff(cells.omega), cells.magnitude_resolved
     is_smooth = width * at_either_end(np.abs(slope)) <= MAX_TURN
     least, most = np.exp(size_range(cells.omega, centre, slope, is_smooth))
@@ -116,8 +122,8 @@ def _is_averaging(factor: Factor, power: int) -> bool:
     """Whether it is a multiple of 1 + Σ a exp(-τ s) with Σ |a| = 1, as a moving average has."""
     if power != 1 or any(poly.size > 1 for _, poly in factor.terms):
         return False
-    first, *echoes = (abs(float(poly[0])) for _, poly in factor.terms)
-    return abs(sum(echoes) - first) <= _GRAZING / 10 * first
+    first, *delayed = (abs(float(poly[0])) for _, poly in factor.terms)
+    return abs(sum(delayed) - first) <= _GRAZING / 10 * first
 
 
 def _beside_centre(cells: CellBounds, centre: Array, slope: Array) -> CellBounds:
@@ -141,12 +147,12 @@ class SweptRatio(LogResponse):
 
     @cached_property
     def _centre_and_rest(self) -> tuple[LogResponse, LogResponse] | None:
-        """L as its part with no delay, and the rest. Echoes that are above and below cancel."""
+        """The part of L with no delay, and the rest. Equal sums above and below cancel."""
         try:
             centre = self.ratio
             for factor, power in self.inner_delays:
-                share = Ratio.of_terms(factor.terms[:1]) / Ratio(1.0, num=Factors([factor]))
-                centre = (centre * (share / VARIABLE**factor.origin) ** power).reduced()
+                undelayed = Ratio.of_terms(factor.terms[:1]) / Ratio(1.0, num=Factors([factor]))
+                centre = (centre * (undelayed / VARIABLE**factor.origin) ** power).reduced()
             rest = (self.ratio - centre).reduced()
         except Refusal:  # too many terms
             return None

@@ -32,13 +32,13 @@ def _count(closed: Modes | None) -> RootCount:
     return RootCount(0, True) if closed is None else count_modes(closed)
 
 
-def _holds_one(interval: Interval) -> bool:
+def _contains_unit_gain(interval: Interval) -> bool:
     low, high = interval
     return low * (1 + MARGINAL) < 1 < high * (1 - MARGINAL)
 
 
 def _stable_gains(loop_gain: LoopGain, found: Crossovers, at_one: RootCount) -> list[Interval]:
-    """The crossovers give the ends of the intervals, and a root count gives the verdicts."""
+    """Return the stable intervals of gain: crossovers give the ends, and a root count decides."""
     if loop_gain.longest_delay:
         intervals = found.least_unstable_gains()
     else:
@@ -47,7 +47,7 @@ def _stable_gains(loop_gain: LoopGain, found: Crossovers, at_one: RootCount) -> 
         intervals = [(a, b) for a, b in itertools.pairwise(edges) if b > a * (1 + MARGINAL)]
     stable = []
     for low, high in intervals:
-        if _holds_one((low, high)):
+        if _contains_unit_gain((low, high)):
             count = at_one
         else:
             inside = 2 * low if math.isinf(high) else math.sqrt(low * high) or high / 2
@@ -57,7 +57,7 @@ def _stable_gains(loop_gain: LoopGain, found: Crossovers, at_one: RootCount) -> 
     return stable
 
 
-def _lost_phase(phases: Array, roots: RootCount) -> float:
+def _unstable_phase_margin(phases: Array, roots: RootCount) -> float:
     """The phase margin of an unstable loop: the lead that it lacks, as a negative number."""
     if roots.right == 0:
         return 0.0 if phases.size and np.abs(phases).min() < _NO_PHASE else math.nan
@@ -82,7 +82,7 @@ def _listed_crossovers(
 def margins_of(
     loop_gain: LoopGain, most_points: int = MAX_POINTS, roots: RootCount | None = None
 ) -> Margins:
-    """`roots` are those of the closed loop, if they have been counted."""
+    """Return the margins. `roots` are those of the closed loop, if they have been counted."""
     nan, inf = math.nan, math.inf
     hidden, closed = loop_gain.hidden_instability(), loop_gain.closed_modes()
     if roots is None:
@@ -101,7 +101,7 @@ def margins_of(
         intervals = _stable_gains(loop_gain, found, roots)
     crossovers = _listed_crossovers(found, intervals, loop_gain.longest_delay)
 
-    if around_one := next(filter(_holds_one, intervals), None):
+    if around_one := next(filter(_contains_unit_gain, intervals), None):
         (low, high), (ms, mt) = around_one, found.peaks
         phases, omega = found.phase_margins.tolist(), found.gain_crossovers.tolist()
         phase = math.degrees(min([found.ends.phase_margin, *map(abs, phases)]))
@@ -119,7 +119,7 @@ def margins_of(
             code="unresolved",
         )
     else:
-        phase = nan if hidden else _lost_phase(found.phase_margins, roots)
+        phase = nan if hidden else _unstable_phase_margin(found.phase_margins, roots)
     below = max((min(high, 1.0) for _, high in intervals if high <= 1 + MARGINAL), default=nan)
     if hidden:
         reason = hidden
@@ -144,6 +144,13 @@ def margins(sys: SystemLike | Loop) -> Margins:
     Returns
     -------
     Margins
+        The verdict, the gain, phase and delay margins, Ms, Mt and the crossovers.
+
+    See Also
+    --------
+    disk_margins : Margins for changes of gain and phase together.
+    loop_margins : The margins of several loops that interact.
+    sampled_margins : The margins under a sampled controller.
 
     Examples
     --------
@@ -155,7 +162,7 @@ def margins(sys: SystemLike | Loop) -> Margins:
 
 
 def margins_for_figure(sys: SystemLike | Loop) -> Margins | None:
-    """None where `margins` would refuse, or take long to."""
+    """Return the margins; None where `margins` would refuse, or take long."""
     try:
         return margins_of(loop_gain_of(sys), _POINTS_FOR_A_FIGURE)
     except NO_ANSWER:

@@ -16,7 +16,7 @@ from ..frequency._grid import is_divisible, subdivide
 from ..frequency._log_response import MAX_CONDITION, LogResponse
 from ..roots._stability import count_roots_off_origin
 from ._cell_bounds import cell_bounds
-from ._crossovers import NEGLIGIBLE, Ends, find_crossovers
+from ._crossovers import NEGLIGIBLE, Limits, find_crossovers
 from ._loop_gain import closed_loop_roots, sweep_whole_axis
 from ._sensitivity import S_AND_T
 
@@ -26,7 +26,7 @@ _BATCH, _PIECES = 256, 8
 
 
 class Readings(NamedTuple):
-    """By rising frequency. The last is inf for what the curve only tends to."""
+    """Values by rising frequency. The last frequency is inf for a limit of the curve."""
 
     omega: Array
     values: Array
@@ -39,7 +39,7 @@ class CriticalPoints(NamedTuple):
 
 
 def critical_points(loop_gain: Ratio) -> CriticalPoints:
-    """For a reduced loop gain that is not zero."""
+    """Return the raw margins of a reduced loop gain that is not zero."""
     found = sweep_whole_axis(loop_gain, S_AND_T[:1], nearest_crossover=True)
     gains = Readings(found.phase_crossovers, found.critical_gains)
     if limit := found.ends.last_crossing:
@@ -64,17 +64,17 @@ def critical_points(loop_gain: Ratio) -> CriticalPoints:
 
 
 def encirclements(loop_gain: Ratio) -> float:
-    """Clockwise around -1, by Z - P; the contour passes to the right of poles on the axis."""
+    """Return the clockwise encirclements of -1, as Z - P, passing right of poles on the axis."""
     return closed_loop_roots(loop_gain).right - count_roots_off_origin(loop_gain.den).right
 
 
 def _first_gain_crossover(ratio: Ratio) -> float:
-    """For a system whose gain starts above 1."""
+    """Return the first frequency at which a gain that starts above 1 falls to 1."""
     response = LogResponse(ratio)
     omega = response.whole_grid()
     while omega.size <= _MAX_POINTS:
         cells = cell_bounds(response, omega)
-        first = find_crossovers(response, cells, Ends(), ()).gain_crossovers.min(initial=math.inf)
+        first = find_crossovers(response, cells, Limits(), ()).gain_crossovers.min(initial=math.inf)
         unclear = ~cells.magnitude_resolved & (cells.low <= 0) & is_divisible(omega)
         earlier = np.flatnonzero(unclear & (omega[:-1] < first))
         if not earlier.size:
@@ -98,6 +98,16 @@ def bandwidth(sys: SystemLike, dbdrop: float = -3) -> float:
         Usually a closed loop.
     dbdrop : float
         In decibels, and negative, as in python-control.
+
+    Returns
+    -------
+    float
+        The frequency, in rad per time unit.
+
+    See Also
+    --------
+    frequency_response : The exact response at given frequencies.
+    peak_gain : The largest gain over all frequencies.
 
     Examples
     --------

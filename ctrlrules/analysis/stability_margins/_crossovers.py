@@ -22,7 +22,7 @@ from ..frequency._envelope import cell_range
 from ..frequency._grid import MAX_TURN, at_either_end, widths
 from ..frequency._log_response import LogResponse
 from ._cell_bounds import CellBounds
-from ._sensitivity import OnGrid, Sensitivity, on_grid
+from ._sensitivity import SensitivitiesOnGrid, Sensitivity, on_grid
 
 Curve = Callable[[Array], tuple[Array, Array]]  # from ω to log L and its slope
 
@@ -34,9 +34,9 @@ _LITTLE_WORK, _OVERHEAD = 200, 4
 NEGLIGIBLE = 1e-9
 # A function that changes by less than this across a cell is level, and its sign is only rounding.
 _LEVEL = 1e-12
-# A crossover is found to this share of its frequency, which is near the rounding.
+# A crossover is found to this fraction of its frequency, which is near the rounding.
 _CROSSOVER_WIDTH = 1e-14
-# An extremum is found to this share. The error of its value is of the order of the square.
+# An extremum is found to this fraction. The error of its value is of the order of the square.
 _EXTREMUM_WIDTH = 1e-10
 
 
@@ -49,7 +49,7 @@ class Brackets(NamedTuple):
     right: Array
     at_left: Array
     at_right: Array
-    share: float  # of its frequency, to which each zero is wanted
+    tolerance: float  # on each zero, relative to its frequency
 
 
 class Zeros(NamedTuple):
@@ -57,7 +57,7 @@ class Zeros(NamedTuple):
     log: list[complex]  # log L there
 
 
-def _one_by_one(loop_gain: LogResponse, group: Brackets) -> Zeros:
+def _refine_one_by_one(loop_gain: LogResponse, group: Brackets) -> Zeros:
     at = loop_gain.at if loop_gain.inner_delays else loop_gain.without_inner_delays.at
     at_one_point = group.at_one_point
 
@@ -66,12 +66,12 @@ def _one_by_one(loop_gain: LogResponse, group: Brackets) -> Zeros:
 
     ends = [each.tolist() for each in (group.left, group.right, group.at_left, group.at_right)]
     brackets = zip(*ends, strict=True)
-    omega = [refine_root(function, a, b, fa, fb, group.share * a) for a, b, fa, fb in brackets]
+    omega = [refine_root(function, a, b, fa, fb, group.tolerance * a) for a, b, fa, fb in brackets]
     return Zeros(omega, [at(each)[0] for each in omega])
 
 
-def _together(loop_gain: Curve, groups: list[Brackets]) -> list[Zeros]:
-    """Evaluating L at many frequencies costs little more than at one, so all share one search."""
+def _refine_in_arrays(loop_gain: Curve, groups: list[Brackets]) -> list[Zeros]:
+    """Return the zeros of all groups from one search, in which each step evaluates L once."""
     firsts = itertools.accumulate((group.left.size for group in groups), initial=0)
     parts = [slice(first, after) for first, after in itertools.pairwise(firsts)]
     functions = [(g.function, part) for g, part in zip(groups, parts, strict=True) if g.left.size]
@@ -80,7 +80,7 @@ def _together(loop_gain: Curve, groups: list[Brackets]) -> list[Zeros]:
         log, slope = loop_gain(omega)
         return np.concatenate([function(log[part], slope[part]) for function, part in functions])
 
-    ends = [(g.left, g.right, g.at_left, g.at_right, g.share * g.left) for g in groups]
+    ends = [(g.left, g.right, g.at_left, g.at_right, g.tolerance * g.left) for g in groups]
     omega = refine_roots(every_function, *map(np.concatenate, zip(*ends, strict=True)))
     log = loop_gain(omega)[0]
     return [Zeros(omega[part].tolist(), log[part].tolist()) for part in parts]
@@ -90,12 +90,12 @@ def refine(loop_gain: Curve, groups: list[Brackets]) -> list[Zeros]:
     if isinstance(loop_gain, LogResponse):
         zeros = sum([group.left.size for group in groups])
         if zeros * (loop_gain.root_count + _OVERHEAD) <= _LITTLE_WORK:
-            return [_one_by_one(loop_gain, group) for group in groups]
-    return _together(loop_gain, groups)
+            return [_refine_one_by_one(loop_gain, group) for group in groups]
+    return _refine_in_arrays(loop_gain, groups)
 
 
-class Ends(NamedTuple):
-    """What the loop gain does at zero and at infinite frequency, which no grid reaches."""
+class Limits(NamedTuple):
+    """The limits of the loop gain at zero and at infinite frequency, which no grid reaches."""
 
     peaks: tuple[float, ...] = ()  # for each sensitivity, the most that it tends to
     static_crossing: float = 0.0  # |L(0)| if L(0) is negative and finite
@@ -114,7 +114,7 @@ class Crossovers(NamedTuple):
     peaks: tuple[float, ...]  # of each sensitivity
     maxima: tuple[Array, ...]  # the frequencies of each one's local maxima, the peak among them
     peak_bounds: tuple[Array, ...]  # the most that each can be, in each cell of the grid
-    ends: Ends
+    ends: Limits
 
     def least_unstable_gains(self) -> list[tuple[float, float]]:
         """The intervals of gain with the fewest unstable roots. No other can be stable."""
@@ -133,12 +133,12 @@ class Crossovers(NamedTuple):
 
 
 def _log_size(log: Any, slope: Any = None) -> Any:
-    """For a number or an array, like `_phase`."""
+    """Return log|L|, for a number or an array."""
     return log.real
 
 
 def _phase(log: Any, slope: Any = None) -> Any:
-    """Of -L, in [-π, π)."""
+    """Return the phase of -L in [-π, π), for a number or an array."""
     return (log.imag + math.tau) % math.tau - math.pi
 
 
@@ -187,7 +187,7 @@ def _peak_brackets(sensitivity: Sensitivity, omega: Array, rise: Array, cell: Ar
 
 
 def _bracket_peaks(
-    sensitivities: Sequence[Sensitivity], cells: CellBounds, grid: OnGrid, ends: Ends
+    sensitivities: Sequence[Sensitivity], cells: CellBounds, grid: SensitivitiesOnGrid, ends: Limits
 ) -> tuple[list[float], list[Brackets]]:
     """The largest value of each on the grid and at its ends, and the maxima that could pass it."""
     largest = np.maximum(grid.magnitude.max(axis=1), ends.peaks)
@@ -201,9 +201,9 @@ def _bracket_peaks(
 
 
 def find_crossovers(
-    loop_gain: Curve, cells: CellBounds, ends: Ends, sensitivities: Sequence[Sensitivity]
+    loop_gain: Curve, cells: CellBounds, ends: Limits, sensitivities: Sequence[Sensitivity]
 ) -> Crossovers:
-    """What lies in the cells that are resolved."""
+    """Return the crossovers and the peaks that lie in the resolved cells."""
     sizes = cells.low, cells.high
     of_gain = _bracket_crossovers(
         loop_gain, cells, cells.log.real, _log_size, np.real, sizes, cells.magnitude_resolved

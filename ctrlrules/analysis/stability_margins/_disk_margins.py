@@ -46,6 +46,16 @@ def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
         From -1 to 1. With 0, gain may rise and fall by the same factor; α is 1/Ms for 1, and
         1/Mt for -1.
 
+    Returns
+    -------
+    DiskMargins
+        The size of the disk, and the changes of gain and of phase that it covers.
+
+    See Also
+    --------
+    margins : Gain, phase and delay margins, Ms and Mt.
+    loop_margins : The margins of several loops that interact.
+
     Examples
     --------
     >>> print(f"{1 / cr.disk_margins(cr.ipdt(0.5, 1), skew=1).disk_margin:.5f}")
@@ -58,12 +68,12 @@ def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
         if reason := why_not_stable(sys if isinstance(sys, Loop) else closed_matrix(opened)):
             return no_disk_margins(reason)
         return multiloop_disk_margins(sensitivity_search(opened), skew)
-    loop_gain, blend = loop_gain_of(sys), _blend(skew)
+    loop_gain, skewed = loop_gain_of(sys), _skewed_sensitivity(skew)
     found = margins_of(loop_gain)
     if not found.stable:
         return no_disk_margins(found.reason)
-    peak = blend.a if loop_gain.is_zero else loop_gain.sweep([blend], MAX_POINTS).peaks[0]
-    return _of_peak(peak, blend)
+    peak = skewed.a if loop_gain.is_zero else loop_gain.sweep([skewed], MAX_POINTS).peaks[0]
+    return _of_peak(peak, skewed)
 
 
 def no_disk_margins(reason: str) -> DiskMargins:
@@ -71,23 +81,23 @@ def no_disk_margins(reason: str) -> DiskMargins:
 
 
 def multiloop_disk_margins(sensitivity: PeakSearch, skew: float = 0.0) -> DiskMargins:
-    """For a stable loop. The blend a S - b T is S + b I."""
-    blend = _blend(skew)
-    return _of_peak(structured_peak(sensitivity, blend.b), blend)
+    """Return the disk margins of a stable loop, from the peak of μ(a S - b T) = μ(S + b I)."""
+    skewed = _skewed_sensitivity(skew)
+    return _of_peak(structured_peak(sensitivity, skewed.b), skewed)
 
 
 def disk_margins_at(loop_gain: complex, skew: float) -> DiskMargins:
     """The margins at one frequency, whether or not the loop is stable."""
-    blend = _blend(skew)
-    return _of_peak(min(blend.at(loop_gain), _HIGHEST_PEAK), blend)
+    skewed = _skewed_sensitivity(skew)
+    return _of_peak(min(skewed.at(loop_gain), _HIGHEST_PEAK), skewed)
 
 
-def _blend(skew: float) -> Sensitivity:
+def _skewed_sensitivity(skew: float) -> Sensitivity:
     return Sensitivity((1 + skew) / 2, (skew - 1) / 2)
 
 
-def _of_peak(peak: float, blend: Sensitivity) -> DiskMargins:
-    a, b = blend.a, -blend.b
+def _of_peak(peak: float, skewed: Sensitivity) -> DiskMargins:
+    a, b = skewed.a, -skewed.b
     # The perturbation is (1 + bδ)/(1 - aδ), with |δ| below 1/peak.
     high = (peak + b) / (peak - a) if peak > a * (1 + MARGINAL) else math.inf
     low = max((peak - b) / (peak + a), 0.0) if peak else 0.0

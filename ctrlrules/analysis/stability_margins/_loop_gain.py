@@ -15,7 +15,7 @@ from ..roots._argument import RootCount
 from ..roots._chain import common_step
 from ..roots._stability import count_roots, hidden_mode_reason
 from ._cell_bounds import SweptRatio
-from ._crossovers import Crossovers, Ends, find_crossovers
+from ._crossovers import Crossovers, Limits, find_crossovers
 from ._sensitivity import Sensitivity
 from ._sweep import MAX_POINTS, sweep
 
@@ -25,15 +25,17 @@ _PERIOD_START, _PERIOD_END, _POINTS_PER_HALF_TURN = 1e-7, 1.01, 20
 
 
 class LoopGain(Protocol):
+    """A loop gain L in either exact form, as the margins need it."""
+
     is_zero: bool
     longest_delay: float
     no_gain_stabilises: bool
 
     def hidden_instability(self) -> str:
-        """In words, a mode that does not decay and that no gain moves; empty if none is known."""
+        """Return in words an unstable or undamped mode that no gain moves; empty if none."""
 
     def closed_modes(self, factor: float = 1.0) -> Modes | None:
-        """Of 1 + factor L; None if the instantaneous gain around the loop is exactly +1."""
+        """Return the modes of 1 + factor L; None if that loop is not well posed."""
 
     def sweep(self, sensitivities: Sequence[Sensitivity], most_points: int) -> Crossovers: ...
 
@@ -68,10 +70,10 @@ def _peaks_at(value: float, sensitivities: Sequence[Sensitivity]) -> tuple[float
     return tuple(sensitivity.at(value) for sensitivity in sensitivities)
 
 
-def _at_zero(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> Ends:
+def _at_zero(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> Limits:
     static = loop_gain.static_gain()
     crossing = -static if -math.inf < static < 0 else 0.0
-    return Ends(_peaks_at(static, sensitivities), static_crossing=crossing)
+    return Limits(_peaks_at(static, sensitivities), static_crossing=crossing)
 
 
 def _largest_magnitude(limit: Ratio) -> float:
@@ -85,27 +87,27 @@ def _largest_magnitude(limit: Ratio) -> float:
     return bound
 
 
-def _at_infinity(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> Ends:
+def _at_infinity(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> Limits:
     if loop_gain.relative_degree:
         grows = loop_gain.relative_degree < 0
-        return Ends(_peaks_at(math.inf if grows else 0.0, sensitivities), persists=grows)
+        return Limits(_peaks_at(math.inf if grows else 0.0, sensitivities), persists=grows)
     limit = loop_gain.asymptote()
     bound = _largest_magnitude(limit)
     if not limit.has_delay:
         peaks, crossing = _peaks_at(limit.gain, sensitivities), max(-limit.gain, 0.0)
-        return Ends(peaks, last_crossing=crossing, envelope=bound, persists=bound >= 1)
+        return Limits(peaks, last_crossing=crossing, envelope=bound, persists=bound >= 1)
     inner = [delay for factor in (*limit.num, *limit.den) for delay, _ in factor.terms]
     delays = [abs(limit.delay), *inner]
     step = common_step(delays) if limit.has_inner_delay else None
     if step is None:
         # A single delay, or unrelated ones: the curve comes back to every phase at its full size.
         peaks = _peaks_at(-min(bound, 1.0), sensitivities)
-        return Ends(peaks, last_crossing=bound, envelope=bound, persists=bound >= 1)
+        return Limits(peaks, last_crossing=bound, envelope=bound, persists=bound >= 1)
     # The limit has the period 2π/step, and is symmetric about half of that.
     count = _POINTS_PER_HALF_TURN * (round(max(delays) / step) + 1)
     omega = np.linspace(_PERIOD_START, _PERIOD_END, count) * np.pi / step
     period = sweep(SweptRatio(limit), omega, _at_zero(limit, sensitivities), sensitivities)
-    return Ends(
+    return Limits(
         period.peaks,
         last_crossing=1 / float(period.critical_gains.min(initial=math.inf)),
         envelope=bound,
@@ -115,7 +117,7 @@ def _at_infinity(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> Ends
 
 
 def no_gain_stabilises(loop_gain: Ratio) -> bool:
-    """A delayed loop gain that grows with frequency has endless unstable roots, however small."""
+    """Whether L is delayed and improper, which gives endless unstable roots at any gain."""
     return loop_gain.relative_degree < 0 and loop_gain.delay > 0
 
 

@@ -11,7 +11,7 @@ from ..._support import Array, activity, check, preformatted, wrapped
 from ...loops import Loop, interconnect, members, plant_inputs
 from ...systems import SystemLike
 from ..peaks._peak_search import Peak, PeakSearch
-from ..roots._stability import modes, root_count_reason, verdict
+from ..roots._stability import count_and_warn, modes, root_count_reason
 from ._classical_margins import margins_of
 from ._disk_margins import (
     closed_matrix,
@@ -48,6 +48,10 @@ class LoopMargins:
         Where those four peaks are, in that order; 0 or inf for a limit.
     reason : str
         Why the whole is not stable; empty if it is.
+
+    See Also
+    --------
+    loop_margins : The margins of several loops that interact.
     """
 
     stable: bool
@@ -123,6 +127,12 @@ def loop_margins(
     Returns
     -------
     LoopMargins
+        The verdict, the margins of each loop, the multiloop disk margin and the peaks of S and T.
+
+    See Also
+    --------
+    margins : Gain, phase and delay margins, Ms and Mt.
+    disk_margins : Margins for changes of gain and phase together.
 
     Examples
     --------
@@ -142,7 +152,7 @@ def loop_margins(
         cuts = measured = plant_inputs(loop)
     of_outputs = check.scales(output_scales, "output_scales", len(measured))
     of_inputs = check.scales(input_scales, "input_scales", len(cuts))
-    roots = verdict(modes(loop))
+    roots = count_and_warn(modes(loop))
     # A ratio leaves out the modes that no gain moves, so only a stable count holds for it too.
     known = roots if roots.stable else None
     each = tuple(margins_of(loop_gain_of(loop.break_at(cut)), roots=known) for cut in cuts)

@@ -37,6 +37,10 @@ class Margins:
         the first six turns are listed, and any later ones that bound a stable interval.
     reason : str
         Why the closed loop is not stable; empty if it is.
+
+    See Also
+    --------
+    margins : Gain, phase and delay margins, Ms and Mt.
     """
 
     stable: bool
@@ -86,6 +90,10 @@ class DiskMargins:
         The phase shift in degrees at which it meets the unit circle.
     reason : str
         Why the closed loop is not stable; empty if it is.
+
+    See Also
+    --------
+    disk_margins : Margins for changes of gain and phase together.
     """
 
     disk_margin: float

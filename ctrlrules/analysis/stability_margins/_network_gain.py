@@ -10,7 +10,7 @@ from ...systems import Modes, Network, closed_by_gain
 from ..frequency._grid import MAX_TURN, RESOLVED_LAG, at_either_end, is_divisible, subdivide
 from ..frequency._network_response import NetworkLogResponse, at_origin, logarithm
 from ._cell_bounds import CellBounds, size_range, within_disc
-from ._crossovers import Crossovers, Ends
+from ._crossovers import Crossovers, Limits
 from ._sensitivity import Sensitivity
 from ._sweep import sweep
 
@@ -23,7 +23,7 @@ _PIECES, _FIRST_ROUNDS = 4, 5
 
 
 class NetworkGain(NetworkLogResponse):
-    """A `LoopGain`, and a `Swept` curve. The network has one input and output, and every mode."""
+    """The `LoopGain` and `SweptLoopGain` of a SISO network that holds every mode."""
 
     has_inner_delay, no_gain_stabilises = True, False
 
@@ -68,23 +68,26 @@ class NetworkGain(NetworkLogResponse):
         points = self._axis.points(np.array([omega]))
         return points.centre[0, 0, 0], float(points.radius[0, 0, 0])
 
-    def _at_infinity(self, sensitivities: Sequence[Sensitivity]) -> tuple[Ends, float]:
-        """And a frequency above every crossover. Unrelated delays fill the disc."""
+    def _at_infinity(self, sensitivities: Sequence[Sensitivity]) -> tuple[Limits, float]:
+        """Return the limits at infinite frequency, and a frequency above every crossover.
+
+        Unrelated delays fill the disc.
+        """
         path, top = self._axis.values.network, self._top
         assert path.high_frequency is not None
         if path.high_frequency.reached[path.outputs[0]] < 0:
             centre, radius = self._disc(top)
             top *= max(_PAST_CROSSOVER * (abs(centre) + radius), 1)
-            return Ends(tuple(each.at(0.0) for each in sensitivities)), top
+            return Limits(tuple(each.at(0.0) for each in sensitivities)), top
         centre, radius = self._disc(top * _AT_INFINITY)
         left, right = centre.real - radius, centre.real + radius
         worst = (-1.0,) if left <= -1 <= right else (left, right)
         peaks = tuple(max(map(each.at, worst)) for each in sensitivities)
         envelope = max(-left, right)
-        return Ends(peaks, 0.0, max(-left, 0.0), envelope, persists=envelope >= 1), top
+        return Limits(peaks, 0.0, max(-left, 0.0), envelope, persists=envelope >= 1), top
 
     def _first_grid(self, low: float, top: float) -> Array:
-        """It resolves the first turns, whose crossovers are all listed."""
+        """Return a grid that resolves the first turns, whose crossovers are all listed."""
         omega = self._axis.grid(low, top)
         for _ in range(_FIRST_ROUNDS):
             is_early = omega[1:] * self.longest_delay <= RESOLVED_LAG

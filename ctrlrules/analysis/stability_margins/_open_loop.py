@@ -54,8 +54,11 @@ def loop_gain_and_hidden_modes(sys: SystemLike | Loop) -> tuple[Ratio, Factors]:
     return _reduced_and_hidden(sys, opened, exact(opened, "the loop gain"))
 
 
-def _is_for_the_network(network: Network) -> bool:
-    """Where a gain lasts to infinite frequency, the network takes its delays as unrelated."""
+def _suits_network_sweep(network: Network) -> bool:
+    """Whether the network's own sweep is exact for it.
+
+    Where a gain lasts to infinite frequency, the network takes its delays as unrelated.
+    """
     high = network.high_frequency
     if high is None or (excess := high.reached[network.outputs[0]]) > 0:
         return False
@@ -63,12 +66,12 @@ def _is_for_the_network(network: Network) -> bool:
 
 
 def loop_gain_of(sys: SystemLike | Loop) -> LoopGain:
-    """In the form that suits it."""
+    """Return the loop gain of a system or a loop, in the exact form that suits it."""
     opened = _single_loop_gain(sys)
     form = exact_form(opened, "the loop gain")
     if not isinstance(form, Network):
         return RatioGain(*_reduced_and_hidden(sys, opened, form))
-    if not _is_for_the_network(form):
+    if not _suits_network_sweep(form):
         with suppress(*NO_ANSWER):
             return _expanded_gain(form)
         if form.high_frequency is None or form.high_frequency.reached[form.outputs[0]] > 0:

@@ -16,7 +16,7 @@ from ._margins import Margins
 
 
 class PadeRow(NamedTuple):
-    """What `control.stability_margins` finds at one order, and whether that is good enough."""
+    """The figures of `control.stability_margins` at one order, and whether they are good enough."""
 
     order: int
     stable: bool
@@ -28,15 +28,21 @@ class PadeRow(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class PadeCheck:
-    """The result of `pade_check`.
+    """The exact margins beside python-control's at each Padé order.
 
     Attributes
     ----------
     exact : Margins
+        The margins with the exact delays.
     rows : tuple
         For each order: `order`, `stable`, `gain_margin`, `phase_margin`, `ms` and `good`.
+        The figures are nan at an order at which python-control overflows.
     order : int or None
         The lowest order that is good, with all tried above it.
+
+    See Also
+    --------
+    pade_check : Find how far each Padé order is from the exact margins.
     """
 
     exact: Margins
@@ -44,7 +50,13 @@ class PadeCheck:
     order: int | None
 
     def to_pandas(self) -> Any:
-        """Return `rows` as a DataFrame, indexed by order, below a row "exact"."""
+        """Return `rows` as a DataFrame, indexed by order, below a row "exact".
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each field of a row.
+        """
         true = self.exact
         first = "exact", true.stable, true.gain_margin, true.phase_margin, true.ms, True
         return data_frame([first, *self.rows], "order", list(PadeRow._fields))
@@ -95,7 +107,17 @@ def pade_check(
         The orders to try.
     tolerance : float
         An order is good if its verdict is right and, for a stable loop, its gain margin, phase
-        margin and Ms are within this share of the exact ones.
+        margin and Ms are within this fraction of the exact ones.
+
+    Returns
+    -------
+    PadeCheck
+        The table of margins, and the lowest order that is good enough.
+
+    See Also
+    --------
+    margins : Gain, phase and delay margins, Ms and Mt.
+    recover_delay : Turn Padé factors back into exact delays.
 
     Examples
     --------

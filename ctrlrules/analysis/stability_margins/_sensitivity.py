@@ -17,7 +17,10 @@ _ZERO_GAIN, _ZERO_DISTANCE = 1e-200, 1e-100
 
 
 class Sensitivity(NamedTuple):
-    """S has (a, b) = (1, 0), and -T has (0, -1). A disk margin takes a blend of the two."""
+    """The closed-loop function (a + bL)/(1 + L).
+
+    S has (a, b) = (1, 0), and -T has (0, -1). A disk margin takes a weighted sum of the two.
+    """
 
     a: float
     b: float
@@ -40,7 +43,7 @@ class Sensitivity(NamedTuple):
 
 
 def _magnitude_and_rise(a: Any, b: Any, loop_gain: Any, slope: Any) -> tuple[Any, Any]:
-    """For numbers, or for arrays that broadcast.
+    """Return the magnitude and a function with the sign of its slope, for numbers or arrays.
 
     d log|(a + bL)/(1 + L)| / dω = (b - a) Re[slope L conj(1 + L)/(a + bL)] / |1 + L|².
     The divisor is replaced by 1 + |1 + L|². That keeps the sign, and makes the function
@@ -63,15 +66,15 @@ def _loop_gain(log: Array) -> Array:
     return np.exp(clipped)
 
 
-class OnGrid(NamedTuple):
-    """Some sensitivities, with a row for each."""
+class SensitivitiesOnGrid(NamedTuple):
+    """Some sensitivities on a grid, with a row for each."""
 
     magnitude: Array  # at each point
     rise: Array  # at each point, with the sign of the magnitude's slope
     bound: Array  # the most that the magnitude can be in each cell, whatever the phase does there
 
 
-def on_grid(sensitivities: Sequence[Sensitivity], cells: CellBounds) -> OnGrid:
+def on_grid(sensitivities: Sequence[Sensitivity], cells: CellBounds) -> SensitivitiesOnGrid:
     a, b = np.array([[[each.a] for each in sensitivities], [[each.b] for each in sensitivities]])
     # The worst is L on the negative real axis, with the size within its bounds nearest to 1.
     size = np.exp(_clipped(np.maximum(cells.low, np.minimum(cells.high, 0.0))))
@@ -82,7 +85,9 @@ def on_grid(sensitivities: Sequence[Sensitivity], cells: CellBounds) -> OnGrid:
         ray = np.exp(1j * cells.clearance)
         distance = np.abs(1 - np.minimum(np.maximum(ray.real, low), high) * ray)
         bound = np.minimum(bound, (a - b * high) / np.maximum(distance, _ZERO_DISTANCE))
-    return OnGrid(*_magnitude_and_rise(a, b, _loop_gain(cells.log), cells.slope), bound)
+    return SensitivitiesOnGrid(
+        *_magnitude_and_rise(a, b, _loop_gain(cells.log), cells.slope), bound
+    )
 
 
 S_AND_T = (Sensitivity(1.0, 0.0), Sensitivity(0.0, -1.0))

@@ -15,7 +15,7 @@ import numpy as np
 from ..._support import Array, Refusal
 from ..frequency._grid import MAX_TURN, RESOLVED_LAG, is_divisible, subdivide
 from ._cell_bounds import CellBounds, phase_from_critical
-from ._crossovers import NEGLIGIBLE, Crossovers, Ends, find_crossovers
+from ._crossovers import NEGLIGIBLE, Crossovers, Limits, find_crossovers
 from ._sensitivity import Sensitivity
 
 MAX_POINTS = 200_000
@@ -24,8 +24,8 @@ MAX_POINTS = 200_000
 _FIRST_BATCH, _LARGEST_BATCH = 4, 512
 # A cell is cut into as many pieces as resolve it twice over, within these limits.
 _FEWEST_PIECES, _MOST_PIECES = 4, 32
-# A loop gain that does not fall ripples for ever, and `Ends` accounts for its limit. Past this many
-# points, cells whose bound on log|L| is within `_NEAR_LIMIT` of that limit are left to it.
+# A loop gain that does not fall ripples for ever, and `Limits` accounts for its limit. Past this
+# many points, cells whose bound on log|L| is within `_NEAR_LIMIT` of that limit are left to it.
 _POINTS_BEFORE_LIMIT, _NEAR_LIMIT = MAX_POINTS / 10, 0.05
 # |S| can ripple about its limit of 1 over thousands of turns. Past this many points, a peak is
 # sought only to the accuracy that is promised.
@@ -38,14 +38,14 @@ class TooManyTurnsError(Refusal):
     code = "too-many-turns"
 
 
-class Swept(Protocol):
+class SweptLoopGain(Protocol):
     """A loop gain L in either exact form."""
 
     longest_delay: float
     has_inner_delay: bool
 
     def __call__(self, omega: Array) -> tuple[Array, Array]:
-        """log L and its slope by ω."""
+        """Return log L and its slope by ω."""
 
     def bounds(self, omega: Array) -> CellBounds: ...
 
@@ -54,22 +54,22 @@ class _OpenCells(NamedTuple):
     """The cells that could still change one answer, in order of frequency."""
 
     cells: Array
-    promise: Array  # the larger, the sooner a cell is cut
+    priority: Array  # the larger, the sooner a cell is cut
 
 
 def _open_cells(
-    loop_gain: Swept, cells: CellBounds, found: Crossovers, nearest_crossover: bool
+    loop_gain: SweptLoopGain, cells: CellBounds, found: Crossovers, nearest_crossover: bool
 ) -> list[_OpenCells]:
-    """One entry for each answer that is not yet certain."""
+    """Return the cells that could still change each answer that is not yet certain."""
     divisible = is_divisible(cells.omega)
     unresolved = divisible & ~cells.resolved
     if not np.count_nonzero(unresolved):
         return []
     answers = []
 
-    def keep_open(which: Array, promise: Array) -> None:
+    def keep_open(which: Array, priority: Array) -> None:
         if (index := which.nonzero()[0]).size:
-            answers.append(_OpenCells(index, promise[index]))
+            answers.append(_OpenCells(index, priority[index]))
 
     # A gain crossover may hide wherever the bounds on |L| straddle 1.
     if loop_gain.has_inner_delay:
@@ -106,16 +106,16 @@ def _open_cells(
 
 
 def _finer_grid(cells: CellBounds, delay: float, answers: list[_OpenCells], batch: int) -> Array:
-    """For each answer, cut the `batch` lowest of its cells and the `batch` most promising."""
+    """Return the grid with each answer's `batch` lowest and `batch` most urgent cells cut."""
     lowest = [answer.cells[:batch] for answer in answers]
-    promising = [each.cells[np.argsort(-each.promise, kind="stable")[:batch]] for each in answers]
-    chosen = np.unique(np.concatenate(lowest + promising))
+    urgent = [each.cells[np.argsort(-each.priority, kind="stable")[:batch]] for each in answers]
+    chosen = np.unique(np.concatenate(lowest + urgent))
     turn = np.maximum(cells.phase_change, np.diff(cells.omega) * delay)[chosen]
     pieces = np.clip(np.ceil(2 * turn / MAX_TURN), _FEWEST_PIECES, _MOST_PIECES)
     return subdivide(cells.omega, pieces, chosen)
 
 
-def _only_the_limit_is_open(cells: CellBounds, ends: Ends, answers: list[_OpenCells]) -> bool:
+def _only_the_limit_is_open(cells: CellBounds, ends: Limits, answers: list[_OpenCells]) -> bool:
     if not ends.envelope:
         return False
     highest = max(cells.high[answer.cells].max() for answer in answers)
@@ -123,9 +123,9 @@ def _only_the_limit_is_open(cells: CellBounds, ends: Ends, answers: list[_OpenCe
 
 
 def sweep(
-    loop_gain: Swept,
+    loop_gain: SweptLoopGain,
     omega: Array,
-    ends: Ends,
+    ends: Limits,
     sensitivities: Sequence[Sensitivity],
     most_points: int = MAX_POINTS,
     nearest_crossover: bool = False,

@@ -19,7 +19,19 @@ _SAME_GAIN = 1e-7
 
 @dataclass(frozen=True)
 class Ultimate:
-    """The proportional `gain` that makes a loop oscillate, with that `period` and `frequency`."""
+    """The point at which a proportional controller makes a loop oscillate steadily.
+
+    Attributes
+    ----------
+    gain : float
+        The controller's gain.
+    period, frequency : float
+        Those of the oscillation, in time units and in rad per time unit.
+
+    See Also
+    --------
+    ultimate : The gain and period at which a loop oscillates.
+    """
 
     gain: float
     period: float
@@ -46,6 +58,16 @@ def ultimate(plant: SystemLike) -> Ultimate:
     ----------
     plant : system
         The process. The ultimate gain has the sign of its gain.
+
+    Returns
+    -------
+    Ultimate
+        The gain, the period and the frequency.
+
+    See Also
+    --------
+    margins : Gain, phase and delay margins, Ms and Mt.
+    tune : Design a controller by a rule.
 
     Examples
     --------
@@ -84,6 +106,16 @@ def stability_bound(sys: SystemLike | Loop) -> float:
     ----------
     sys : system or Loop
         The loop gain of a stable loop with a finite gain margin.
+
+    Returns
+    -------
+    float
+        The estimated distance, between 0 and 1.
+
+    See Also
+    --------
+    margins : Gain, phase and delay margins, Ms and Mt.
+    disk_margins : Margins for changes of gain and phase together.
 
     Examples
     --------

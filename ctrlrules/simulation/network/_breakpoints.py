@@ -20,17 +20,17 @@ from ..._support import TINY, Array
 from ...systems import Realisation
 from ..stepper._equation import WorkLimitError
 from ..stepper._piecewise import DEGREE, SAME_TIME, TAIL
-from ._influence import Influence
+from ._error_gains import ErrorGains
 
 # In a cell of width h, a jump J of derivative q gives the coefficient of order n about
 # (2/π) J (h/2)**q / n**(q + 1).
 _ORDER = DEGREE + 1 - len(TAIL)
 _SHARE = 2 / math.pi / _ORDER
 # Breakpoints are no longer followed once each cell would hold about this many of them anyway.
-_CROWDED = 30
-# Each jump needs a cell. If those that wait at one time need this share of the limit on cells,
-# their echoes will pass it.
-_HOPELESS_SHARE = 0.1
+_MAX_PER_CELL = 30
+# Each jump needs a cell. If those that wait at one time need this fraction of the limit on cells,
+# their successors will pass it.
+_MAX_PENDING_FRACTION = 0.1
 
 
 class _Breakpoint(NamedTuple):
@@ -42,39 +42,42 @@ class _Breakpoint(NamedTuple):
     size: Array  # for each run
 
 
-def _first_effects(found: Realisation) -> list[list[tuple[int, int, float]]]:
-    """For each column of B, the signals of z that it moves: the row, derivative and gain."""
-    rows = found.remembered
-    effects: list[list[tuple[int, int, float]]] = [[] for _ in range(found.b.shape[1])]
-    gains, left, is_known = found.d[:rows], found.c[:rows], np.zeros((rows, len(effects)), bool)
-    for order in range(min(len(found.a) + 1, DEGREE)):
+def _first_effects(model: Realisation) -> list[list[tuple[int, int, float]]]:
+    """Return for each column of B the signals of z that it moves: row, derivative and gain."""
+    rows = model.remembered
+    effects: list[list[tuple[int, int, float]]] = [[] for _ in range(model.b.shape[1])]
+    gains, left, is_known = model.d[:rows], model.c[:rows], np.zeros((rows, len(effects)), bool)
+    for order in range(min(len(model.a) + 1, DEGREE)):
         for row, column in np.argwhere((gains != 0) & ~is_known).tolist():
             effects[column].append((row, order, abs(gains[row, column])))
         is_known |= gains != 0
         if is_known.all() or not np.abs(left).max(initial=0) < 1e100:
             break
-        gains, left = left @ found.b, left @ found.a
+        gains, left = left @ model.b, left @ model.a
     return effects
 
 
 class Breakpoints:
-    """`allowed` is the error that each row may have in each run, at the start."""
+    """The queue of breakpoints that are on their way through the delays.
+
+    `allowed` is the error that each row may have in each run, at the start.
+    """
 
     def __init__(
-        self, found: Realisation, influence: Influence, allowed: Array, most_cells: int
+        self, model: Realisation, gains_of_errors: ErrorGains, allowed: Array, most_cells: int
     ) -> None:
-        self._delays, self._effects = found.delays, _first_effects(found)
-        self._longest = float(found.delays.max(initial=0.0))
-        self._onward = [np.flatnonzero(found.sources == row) for row in range(found.remembered)]
+        self._delays, self._effects = model.delays, _first_effects(model)
+        self._longest = float(model.delays.max(initial=0.0))
+        self._onward = [np.flatnonzero(model.sources == row) for row in range(model.remembered)]
         weights = _SHARE * np.divide(1, allowed, out=np.zeros(allowed.shape), where=allowed > TINY)
         self._lasting, self._brief = (
             (gains[:, :, None] * weights[:, None]).max(axis=0)
-            for gains in (influence.of_delayed, influence.of_pulses)
+            for gains in (gains_of_errors.of_delayed, gains_of_errors.of_pulses)
         )
-        self._is_direct: Array = np.count_nonzero(found.d[:, : found.delays.size], axis=0) > 0
+        self._is_direct: Array = np.count_nonzero(model.d[:, : model.delays.size], axis=0) > 0
         self._waiting: list[_Breakpoint] = []
         self._numbers = itertools.count()
-        self._jumps, self._most_jumps = 0, round(_HOPELESS_SHARE * most_cells)
+        self._jumps, self._most_jumps = 0, round(_MAX_PENDING_FRACTION * most_cells)
 
     def add_input(self, time: float, index: int, order: int, size: Array) -> None:
         """A breakpoint of an input, at which a cell must end."""
@@ -85,7 +88,11 @@ class Breakpoints:
         heapq.heappush(self._waiting, entry)
 
     def _tolerable(self, columns: Array, order: int, size: Array) -> Array:
-        """By the error in a delayed signal itself, or in its integral if it passes through lags."""
+        """Return the widest cell that can hold a breakpoint, for each of these columns.
+
+        That follows from the error in the delayed signal itself, or in its integral if it passes
+        through lags.
+        """
         lasting, brief = (
             (each[columns] * size).max(axis=1) + TINY for each in (self._lasting, self._brief)
         )
@@ -96,7 +103,7 @@ class Breakpoints:
     def _send_on(self, time: float, row: int, order: int, size: Array) -> None:
         columns = self._onward[row]
         for column, width in zip(columns, self._tolerable(columns, order, size), strict=True):
-            if width * (len(self._waiting) + 1) < _CROWDED * self._longest:
+            if width * (len(self._waiting) + 1) < _MAX_PER_CELL * self._longest:
                 width = 2.0 ** math.floor(math.log2(width)) if width else 0.0
                 self._jumps += not width
                 self._add(time + self._delays[column], width, int(column), order, size)
@@ -123,7 +130,7 @@ class Breakpoints:
             )
 
     def widest(self, now: float, wanted: float) -> float:
-        """Of the next cell. Each breakpoint lies beyond it, or can be held by it."""
+        """Return the widest next cell that ends before each breakpoint, or can hold it."""
         widest, waiting, places = math.inf, self._waiting, [0]
         while places:  # down the heap, in which later breakpoints stand below earlier ones
             place = places.pop()

@@ -1,4 +1,4 @@
-"""One cell of time of a network, by the Radau collocation of `_cell.py`.
+"""One cell of time of a network, by the Radau collocation of `stepper/_cell.py`.
 
 With its delays open, a large network falls apart into small blocks: a lag for each element of the
 plant, an integrator for each controller. They are solved in the order in which they feed each
@@ -20,8 +20,8 @@ from ..stepper._piecewise import DEGREE, POINTS
 
 # A larger block is made triangular first.
 _LARGEST_BLOCK = 4
-# A matrix with more entries than this, and at most this share of them not zero, is kept sparse.
-_SMALL_MATRIX, _SPARSE_SHARE = 2000, 0.1
+# A matrix with more entries than this, and at most this fraction of them not zero, is kept sparse.
+_SMALL_MATRIX, _SPARSE_DENSITY = 2000, 0.1
 # The inverses that are kept for widths that may come again hold at most this many numbers.
 _MAX_CACHED = 5_000_000
 
@@ -33,11 +33,11 @@ class _Batch(NamedTuple):
 
 
 def _compact(matrix: Array) -> Any:
-    is_sparse = matrix.size > _SMALL_MATRIX and np.mean(matrix != 0) <= _SPARSE_SHARE
+    is_sparse = matrix.size > _SMALL_MATRIX and np.mean(matrix != 0) <= _SPARSE_DENSITY
     return sparse.csr_array(matrix) if is_sparse else np.ascontiguousarray(matrix)
 
 
-def _times(matrix: Any, signals: Array) -> Array:
+def _product(matrix: Any, signals: Array) -> Array:
     rows, *rest = signals.shape
     return (matrix @ signals.reshape(rows, rest[0] * rest[1])).reshape(-1, *rest)
 
@@ -48,21 +48,21 @@ def _blocks(a: Array) -> list[Array]:
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 
-def with_small_blocks(found: Realisation) -> Realisation:
+def with_small_blocks(model: Realisation) -> Realisation:
     """The same system, with each block balanced, and each large one in its real Schur form."""
-    a, b, c = found.a.copy(), found.b.copy(), found.c.copy()
+    a, b, c = model.a.copy(), model.b.copy(), model.c.copy()
     for block in _blocks(a):
         if block.size > 1:
             own = np.ix_(block, block)
             balanced, scales = balancing(a[own])
-            turn = np.eye(block.size)
+            rotation = np.eye(block.size)
             if block.size > _LARGEST_BLOCK:
-                balanced, turn = linalg.schur(balanced)
-            forth, back = scales[:, None] * turn, turn.T / scales
+                balanced, rotation = linalg.schur(balanced)
+            forth, back = scales[:, None] * rotation, rotation.T / scales
             a[:, block], c[:, block] = a[:, block] @ forth, c[:, block] @ forth
             a[block], b[block] = back @ a[block], back @ b[block]
             a[own] = balanced
-    return found._replace(a=a, b=b, c=c)
+    return model._replace(a=a, b=b, c=c)
 
 
 def _batches(a: Array) -> list[_Batch]:
@@ -84,13 +84,13 @@ def _batches(a: Array) -> list[_Batch]:
 
 
 class NetworkCell:
-    """For a realisation `with_small_blocks`."""
+    """The collocation solver for one cell, for a realisation `with_small_blocks`."""
 
-    def __init__(self, found: Realisation) -> None:
-        self._b, self._c, self._d = map(_compact, (found.b, found.c, found.d))
-        self._batches = _batches(found.a)
+    def __init__(self, model: Realisation) -> None:
+        self._b, self._c, self._d = map(_compact, (model.b, model.c, model.d))
+        self._batches = _batches(model.a)
         self.roots = np.concatenate(
-            [np.zeros(0), *(np.linalg.eigvals(found.a[np.ix_(b, b)]) for b in _blocks(found.a))]
+            [np.zeros(0), *(np.linalg.eigvals(model.a[np.ix_(b, b)]) for b in _blocks(model.a))]
         )
         self._most_cached = _MAX_CACHED // max(sum(each.spread.size for each in self._batches), 1)
         self._cache: dict[str, list[Array]] = {}
@@ -107,16 +107,16 @@ class NetworkCell:
         return self._cache[key]
 
     def __call__(self, width: float, state: Array, inputs: Array) -> tuple[Array, Array]:
-        """From the first state and the inputs [w; u], the rows of C and the last state."""
+        """Return the rows of C and the last state, from the first state and inputs [w; u]."""
         columns = state.shape[1]
-        rates, states = _times(self._b, inputs), np.zeros((len(state), POINTS, columns))
+        rates, states = _product(self._b, inputs), np.zeros((len(state), POINTS, columns))
         states[:, 0] = state
         for batch, inverse in zip(self._batches, self._inverses(width), strict=True):
             own = batch.states.ravel()
             rate = rates[own]
             if batch.coupling is not None:
-                rate += _times(batch.coupling, states)
+                rate += _product(batch.coupling, states)
             known = state[own, None] + width * (INTEGRATION @ rate[:, 1:])
             solved = inverse @ known.reshape(len(inverse), -1, columns)
             states[own, 1:] = solved.reshape(own.size, DEGREE, columns)
-        return _times(self._c, states) + _times(self._d, inputs), states[:, -1]
+        return _product(self._c, states) + _product(self._d, inputs), states[:, -1]

@@ -10,7 +10,7 @@ from ..._support import Array
 from ...analysis import network_reason, static_gains
 from ...systems import DelayMatrix, Network
 from .._responder import SETTLED, VISIBLE, VISIBLE_GROWTH, Responder
-from ..stepper._hidden_growth import growth_rate, hides_growth, shown_until, vouched_for
+from ..stepper._hidden_growth import accurate_horizon, growth_rate, hides_growth, require_accurate
 from ..stepper._method_of_steps import MethodOfSteps
 from ..stepper._piecewise import Piecewise
 from ._equation import NetworkEquation
@@ -21,7 +21,7 @@ def _growth_rate(network: Network, why_not_stable: Callable[[], str]) -> float:
 
 
 class NetworkRun:
-    """For a trimmed network. `forcing` is as in `NetworkEquation`."""
+    """One simulation of a trimmed network. `forcing` is as in `NetworkEquation`."""
 
     def __init__(self, network: Network, forcing: Sequence[Piecewise] | None = None) -> None:
         self.network = network
@@ -44,8 +44,8 @@ class NetworkRun:
         return _growth_rate(self.network, lambda: self.why_not_stable)
 
     def hidden_rate(self, row: int, column: int, response: Piecewise) -> float:
-        """Of the fastest mode on this entry's own paths, unless it keeps pace with all modes."""
-        if shown_until(response, self._fastest_rate, np.inf) == np.inf:
+        """Return the growth rate of this entry's fastest mode; 0 if it keeps pace with all."""
+        if accurate_horizon(response, self._fastest_rate, np.inf) == np.inf:
             return 0.0
         if (row, column) not in self._own_rates:
             columns = [column] if self._forcing is None else range(self.network.shape[1])
@@ -61,7 +61,7 @@ class NetworkRun:
         return gains @ np.array([each.values[-1, -1:] for each in self._forcing])
 
     def driven(self, column: int, forcing: Piecewise) -> "NetworkRun":
-        """All outputs under a signal at one input, up to the end of that signal."""
+        """Return the run of all outputs under a signal at one input, to that signal's end."""
         if column not in self._driven or self._driven[column][0] is not forcing:
             path = self.network.picked(range(self.network.shape[0]), [column]).trimmed()
             run = NetworkRun(path, [forcing])
@@ -83,7 +83,7 @@ class NetworkRun:
             end = self.solver.run_until_grown(VISIBLE_GROWTH)
             for row, column in np.ndindex(self._dead_times.shape) if self._fastest_rate else ():
                 response = self._derivatives(row, column)[-1]
-                end = shown_until(response, self.hidden_rate(row, column, response), end)
+                end = accurate_horizon(response, self.hidden_rate(row, column, response), end)
             return end
         last = max(1.25 * self.settle(VISIBLE), 2 * self.network.longest_delay)
         return last or self.solver.slow_time
@@ -102,9 +102,9 @@ class NetworkRun:
         return found
 
     def output(self, row: int, column: int, end: float) -> Piecewise:
-        """As far as it has been run. It is needed up to the time `end`."""
+        """Return one output as far as it has been run, checked up to the time `end`."""
         response = self._derivatives(row, column)[-1]
-        return vouched_for(response, self.hidden_rate(row, column, response), end)
+        return require_accurate(response, self.hidden_rate(row, column, response), end)
 
     def impulses(self, row: int, column: int) -> Piecewise:
         """A signal that jumps by the area of each of the output's impulses."""
@@ -129,7 +129,7 @@ class NetworkEntry(Responder):
 
     @cached_property
     def _alone(self) -> "NetworkEntry":
-        """It may be stable where other entries are not, and then it needs a run of its own."""
+        """The same entry, in a run of its own if the network as a whole is not stable."""
         if self._run.why_not_stable and self._run.network.shape != (1, 1):
             return NetworkEntry(NetworkRun(self._path), 0, 0)
         return self
@@ -173,9 +173,9 @@ class NetworkEntry(Responder):
         return [self._run.driven(column, forcing).output(row, 0, float(forcing.edges[-1]))]
 
     def impulse_train(self, end: float) -> Piecewise:
-        return self._kink(end)
+        return self._ramp_correction(end)
 
-    def _kink(self, end: float) -> Piecewise:
+    def _ramp_correction(self, end: float) -> Piecewise:
         if not self.excess:
             return Piecewise.constant(0.0, end or 1.0)
         self._run.solver.run_to(max(end, 0.0))

@@ -1,8 +1,8 @@
 """The delay equation of a network: a state space, closed through its internal delays.
 
 All inputs are stepped at once, each in a column of its own, on one mesh. `_breakpoints.py` and
-`_network_history.py` say how wide a cell may be, `_network_cell.py` solves it, and `_influence.py`
-says how exact each signal can be.
+`_history.py` say how wide a cell may be, `_cell.py` solves it, and `_error_gains.py` says
+how exact each signal can be.
 """
 
 import math
@@ -14,26 +14,26 @@ import numpy as np
 from ..._support import TINY, Array, Refusal, balancing
 from ...systems import Network
 from ..stepper._cell import require_no_overflow
-from ..stepper._equation import FIRST_WIDTH, MAX_CELLS, MAX_GROWTH, NARROWEST, Trial
-from ..stepper._piecewise import POINTS, SHARES, TAIL, Piecewise, interpolation
+from ..stepper._equation import FIRST_WIDTH, MAX_CELLS, MAX_GROWTH, NARROWEST, CellTrial
+from ..stepper._piecewise import FRACTIONS, POINTS, TAIL, Piecewise, interpolation
 from ._breakpoints import Breakpoints
 from ._cell import NetworkCell, with_small_blocks
+from ._error_gains import error_gains
 from ._history import NetworkHistory
-from ._influence import influence_of
 
 # The error allowed in one cell, up to the first number of delays and from the second on. The kinks
 # of many delays are too many to resolve. The error of a whole run is about five times this.
 _TOLERANCES, _DELAY_COUNTS = (1e-11, 5e-10), (9, 90)
-# Times are known to this share, which blurs a signal that changes within a very narrow cell.
+# Times are known to this fraction, which blurs a signal that changes within a very narrow cell.
 _TIME_ROUNDING = 4e-16
-# Solving for a stiff state leaves noise of about this share of it.
+# Solving for a stiff state leaves noise of about this fraction of it.
 _STATE_NOISE = 3e-14
 # An output that is a derivative loses about this factor of the accuracy.
 _DIFFERENTIATED = 100
 # The outputs that a run keeps hold at most this many numbers, which is 800 MB.
 _MOST_NUMBERS = 100_000_000
 # A cell outruns the shortest delay only where there is room for one this many times as long.
-_WORTH_OUTRUNNING = 4
+_MIN_IMPLICIT_RATIO = 4
 # The kinks of the first passes through the delays need the narrowest cells.
 _ROUGH_DELAYS = 6
 # The derivatives of a forcing whose jumps are followed through the delays.
@@ -43,7 +43,7 @@ _MOST_SPURIOUS = 1e-7
 _MAX_CACHED = 50
 
 
-class _Attempt(NamedTuple):
+class _CellSolution(NamedTuple):
     values: Array
     state: Array
     peaks: Array  # of each row in the cell
@@ -63,13 +63,13 @@ class NetworkEquation:
     """
 
     def __init__(self, network: Network, forcing: Sequence[Piecewise] | None = None) -> None:
-        found = with_small_blocks(network.realisation())
-        self._found, self._forcing, self._cell = found, forcing, NetworkCell(found)
-        self._outputs = slice(found.remembered, None)
-        self.rate, self.excess = found.rate, found.excess[self._outputs]
+        model = with_small_blocks(network.realisation())
+        self._model, self._forcing, self._cell = model, forcing, NetworkCell(model)
+        self._outputs = slice(model.remembered, None)
+        self.rate, self.excess = model.rate, model.excess[self._outputs]
         self.corners = network.corners.tolist()
         self.longest_delay = network.longest_delay
-        self.tolerance = _tolerance(found.delays.size, bool(self.excess.any()))
+        self.tolerance = _tolerance(model.delays.size, bool(self.excess.any()))
         self.rough_until = _ROUGH_DELAYS * self.longest_delay
 
         roots, inputs = self._cell.roots, network.shape[1]
@@ -77,7 +77,7 @@ class NetworkEquation:
         slow_time = 1 / min(self.corners)
         self.first_width = min(FIRST_WIDTH / fastest if fastest else math.inf, slow_time)
         self.max_width = MAX_GROWTH / np.abs(growing).max() if growing.size else math.inf
-        self._shortest = float(found.delays.min(initial=math.inf))
+        self._shortest = float(model.delays.min(initial=math.inf))
         self._fast_time = 1 / max(*self.corners, fastest)
         self._brief_time = self.longest_delay or slow_time
         self._spurious_rate = network.surplus_roots.real.max(initial=0.0)
@@ -88,14 +88,15 @@ class NetworkEquation:
         self._steps = np.repeat(heights[:, None], POINTS, axis=1)
         columns = heights.shape[1]
         self.most_cells = min(MAX_CELLS, _MOST_NUMBERS // (POINTS * self.excess.size * columns))
-        self._influence = influence_of(found, np.array([*self.corners, 1 / self._fast_time]))
-        self._state = np.zeros((len(found.a), columns))
-        # A derivative's kick is brief, and must not loosen the tolerance for the rest of the run.
-        self._lasting = self._influence.of_inputs @ heights
+        self._error_gains = error_gains(model, np.array([*self.corners, 1 / self._fast_time]))
+        self._state = np.zeros((len(model.a), columns))
+        # A derivative's impulse is brief, and must not loosen the tolerance for the rest of the
+        # run.
+        self._lasting = self._error_gains.of_inputs @ heights
         self._largest, self._sizes = np.zeros(self._lasting.shape), self._lasting_sizes()
-        self._history = NetworkHistory(found.delays, found.sources, found.remembered, columns)
+        self._history = NetworkHistory(model.delays, model.sources, model.remembered, columns)
         allowed = self.tolerance * self._sizes
-        self._breakpoints = Breakpoints(found, self._influence, allowed, self.most_cells)
+        self._breakpoints = Breakpoints(model, self._error_gains, allowed, self.most_cells)
         self._add_input_breakpoints(heights)
         self._implicit: dict[str, tuple[Array, Array]] = {}
 
@@ -119,80 +120,80 @@ class NetworkEquation:
         return np.maximum(self._sizes, self._largest)[self._outputs]
 
     def _lasting_sizes(self) -> Array:
-        """Each signal's own, or that of the delayed signals that it is made of."""
-        made_of = self._influence.of_delayed @ self._lasting[self._found.sources]
+        """Return each signal's size, or that of the delayed signals that it is made of."""
+        made_of = self._error_gains.of_delayed @ self._lasting[self._model.sources]
         return np.maximum(np.maximum(self._lasting, made_of), TINY)
 
     def _noise(self, state: Array) -> Array:
         """The sizes at which rounding uses up the tolerance."""
-        return self._influence.of_states @ np.abs(state) * (_STATE_NOISE / self.tolerance)
+        return self._error_gains.of_states @ np.abs(state) * (_STATE_NOISE / self.tolerance)
 
     def next_stride(self, goal: float) -> None:
         return None
 
     def take_over(self, edges: list[float], values: list[Array]) -> None:
-        """It takes no strides, so there is nothing to take over."""
+        """Do nothing, since a network takes no strides."""
 
     def widest(self, now: float, wanted: float) -> float:
         self._breakpoints.pass_until(now)
-        room = _WORTH_OUTRUNNING * self._shortest
-        ahead = max(wanted, room) if wanted > self._shortest else wanted
+        least_width = _MIN_IMPLICIT_RATIO * self._shortest
+        ahead = max(wanted, least_width) if wanted > self._shortest else wanted
         widest = self._breakpoints.widest(now, ahead)
         widest = min(widest, self._history.widest(now, min(widest, ahead)))
-        return min(widest, self._shortest) if widest < room else widest
+        return min(widest, self._shortest) if widest < least_width else widest
 
     def _inputs(self, now: float, width: float) -> Array:
         if self._forcing is None:
             return self._steps
         return np.array([each.across(now, width)[:, None] for each in self._forcing])
 
-    def _own_echo(self, width: float) -> tuple[Array, Array]:
-        """For a cell that reads itself: from z to w at the nodes, and the inverse for z."""
-        key, found = f"{width:.12e}", self._found
+    def _implicit_maps(self, width: float) -> tuple[Array, Array]:
+        """Return for a cell longer than a delay the map from z to w, and the inverse for z."""
+        key, model = f"{width:.12e}", self._model
         if key not in self._implicit:
             if len(self._implicit) > _MAX_CACHED:
                 self._implicit.clear()
-            x = 2 * (SHARES - found.delays[:, None] / width) - 1
+            x = 2 * (FRACTIONS - model.delays[:, None] / width) - 1
             reads = interpolation(x.ravel()).reshape(-1, POINTS, POINTS)
             reads[~self._history.is_inside(width)] = 0
-            size = found.remembered * POINTS
-            inputs = np.zeros((found.b.shape[1], POINTS, found.remembered, POINTS))
-            inputs[np.arange(len(reads)), :, found.sources] = reads
-            rest = np.zeros((len(found.a), size))
-            echo = self._cell(width, rest, inputs.reshape(-1, POINTS, size))[0]
+            size = model.remembered * POINTS
+            inputs = np.zeros((model.b.shape[1], POINTS, model.remembered, POINTS))
+            inputs[np.arange(len(reads)), :, model.sources] = reads
+            rest = np.zeros((len(model.a), size))
+            response = self._cell(width, rest, inputs.reshape(-1, POINTS, size))[0]
             # Without balancing, pivots would mix the rounding of signals in unlike units.
-            balanced, scales = balancing(echo[: found.remembered].reshape(size, size))
+            balanced, scales = balancing(response[: model.remembered].reshape(size, size))
             inverse = np.linalg.inv(np.eye(size) - balanced)
             self._implicit[key] = reads, scales[:, None] * inverse / scales
         return self._implicit[key]
 
     def _solved(self, now: float, width: float) -> tuple[Array, Array, Array]:
         """The rows of C, the last state and the delayed signals."""
-        found, count = self._found, self._found.delays.size
+        model, count = self._model, self._model.delays.size
         inputs = np.concatenate([self._history.delayed(now, width), self._inputs(now, width)])
         values, state = self._cell(width, self._state, inputs)
         if width > self._shortest and self._history.is_inside(width).any():
-            reads, inverse = self._own_echo(width)
-            known = values[: found.remembered]
+            reads, inverse = self._implicit_maps(width)
+            known = values[: model.remembered]
             own = inverse @ known.reshape(-1, known.shape[2])
-            inputs[:count] += reads @ own.reshape(known.shape)[found.sources]
+            inputs[:count] += reads @ own.reshape(known.shape)[model.sources]
             values, state = self._cell(width, self._state, inputs)
         return values, state, inputs[:count]
 
-    def attempt(self, now: float, width: float) -> Trial:
+    def attempt(self, now: float, width: float) -> CellTrial:
         values, state, delayed = self._solved(now, width)
         peaks = np.abs(values).max(axis=1)
-        weights = np.minimum(self._influence.of_delayed, width * self._influence.of_pulses)
+        weights = np.minimum(self._error_gains.of_delayed, width * self._error_gains.of_pulses)
         made_of = weights @ np.abs(delayed).max(axis=1)
         sizes = np.maximum.reduce([self._sizes, peaks, made_of, self._noise(state)])
         # Lags hide a delayed signal that is not resolved, but they still integrate its error.
         passed_on = np.sqrt(weights**2 @ np.abs(TAIL @ delayed).max(axis=1) ** 2)
         errors = np.maximum(np.abs(TAIL @ values).max(axis=1), passed_on)
         error = float((errors / sizes).max())
-        self._attempted = _Attempt(values, state, peaks, sizes)
+        self._attempted = _CellSolution(values, state, peaks, sizes)
         is_narrowest = width <= NARROWEST * max(now, self._fast_time)
         is_good = error <= self.tolerance + _TIME_ROUNDING * now / width or is_narrowest
-        return Trial(values[self._outputs].transpose(1, 0, 2).copy(), is_good, error)
+        return CellTrial(values[self._outputs].transpose(1, 0, 2).copy(), is_good, error)
 
     def accept(self, now: float, width: float) -> None:
         values, self._state, peaks, sizes = self._attempted
@@ -207,6 +208,6 @@ class NetworkEquation:
                 "matrix as a state space, with ss, so that the pole is there once",
                 code="hidden-mode",
             )
-        remembered = self._found.remembered
+        remembered = self._model.remembered
         allowed = self.tolerance * sizes[:remembered]
         self._history.append(now, width, values[:remembered], allowed)

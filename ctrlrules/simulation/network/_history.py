@@ -6,47 +6,47 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..._support import Array
-from ..stepper._piecewise import DEGREE, POINTS, SAME_TIME, SHARES, TO_SERIES
+from ..stepper._piecewise import DEGREE, FRACTIONS, POINTS, SAME_TIME, TO_SERIES
 
 # A cell holds detail if its Chebyshev series matters from this order on.
 _DETAIL = 6
 # No two nodes are further apart than a tenth of their cell. So a cell sees all the detail of one
 # that is this many times narrower.
-_SEES = 8
-_FIRST_ROOM = 64
-# The ends of a cell are looked up this far inside it, as a share of the time, so that each falls on
-# the right side of a jump.
+_RESOLVED_WIDTH_RATIO = 8
+_FIRST_CAPACITY = 64
+# The ends of a cell are looked up this far inside it, as a fraction of the time, so that each falls
+# on the right side of a jump.
 _INSIDE = 4 * SAME_TIME
 _INWARD = np.array([1.0, *[0.0] * (POINTS - 2), -1.0])
 
 
 class NetworkHistory:
-    """Cells as Chebyshev series, by signal, order and column. The first cell is a zero past."""
+    """The past as Chebyshev series, by cell, signal, order and column. The first cell is zero."""
 
     def __init__(self, delays: Array, sources: Array, signals: int, columns: int) -> None:
         self._delays, self._sources = delays, sources
         self._longest = float(delays.max(initial=0.0))
         self._count = 1
-        self._starts, self._widths = np.full(_FIRST_ROOM, -1.0), np.ones(_FIRST_ROOM)
-        self._series = np.zeros((_FIRST_ROOM, signals, POINTS, columns))
-        self._has_detail = np.zeros((_FIRST_ROOM, signals), dtype=bool)
+        self._starts, self._widths = np.full(_FIRST_CAPACITY, -1.0), np.ones(_FIRST_CAPACITY)
+        self._series = np.zeros((_FIRST_CAPACITY, signals, POINTS, columns))
+        self._has_detail = np.zeros((_FIRST_CAPACITY, signals), dtype=bool)
 
     def _first_needed(self, now: float) -> int:
         starts = self._starts[1 : self._count]
         return int(np.searchsorted(starts, (now - self._longest) - _INSIDE * now))
 
-    def _make_room(self, now: float) -> None:
-        """Cells that no delay can reach any more are dropped."""
+    def _enlarge(self, now: float) -> None:
+        """Drop the cells that no delay can reach any more, and enlarge the arrays."""
         kept = slice(self._first_needed(now), self._count)
         self._count = kept.stop - kept.start
         self._starts, self._widths, self._series, self._has_detail = (
-            np.concatenate([each[kept], np.zeros_like(each[: max(self._count, _FIRST_ROOM)])])
+            np.concatenate([each[kept], np.zeros_like(each[: max(self._count, _FIRST_CAPACITY)])])
             for each in (self._starts, self._widths, self._series, self._has_detail)
         )
 
     def append(self, now: float, width: float, values: Array, allowed: Array) -> None:
         if self._count == len(self._starts):
-            self._make_room(now)
+            self._enlarge(now)
         # Taking out the first value keeps a constant exact.
         series = TO_SERIES @ (values - values[:, :1])
         series[:, 0] += values[:, 0]
@@ -55,12 +55,12 @@ class NetworkHistory:
         self._has_detail[cell] = (np.abs(series[:, _DETAIL:]) > allowed[:, None]).any(axis=(1, 2))
 
     def is_inside(self, width: float) -> Array:
-        """For each delay and node of the next cell, whether it reads that very cell."""
-        return width * (SHARES - 1e-9) > self._delays[:, None]
+        """Return for each delay and node of the next cell whether it reads that very cell."""
+        return width * (FRACTIONS - 1e-9) > self._delays[:, None]
 
     def delayed(self, now: float, width: float) -> Array:
-        """Each delayed signal at the nodes of the next cell; zero where it `is_inside`."""
-        first, later = (now - self._delays)[:, None], width * SHARES
+        """Return each delayed signal at the next cell's nodes; zero where it `is_inside`."""
+        first, later = (now - self._delays)[:, None], width * FRACTIONS
         nudged = first + later + min(_INSIDE * (now + width), width / 2) * _INWARD
         cells = np.searchsorted(self._starts[1 : self._count], nudged, side="right")
         x = np.clip(2 * (first - self._starts[cells] + later) / self._widths[cells] - 1, -1, 1)
@@ -76,13 +76,15 @@ class NetworkHistory:
         return parts[np.cumsum(is_new).reshape(cells.shape) - 1, np.arange(POINTS)]
 
     def widest(self, now: float, wanted: float) -> float:
-        """So that no brief pulse of the past slips between the nodes of the next cell."""
+        """Return the widest next cell between whose nodes no brief pulse of the past slips."""
         cells = np.arange(self._first_needed(now), self._count)
-        cells = cells[_SEES * self._widths[cells] < wanted]
+        cells = cells[_RESOLVED_WIDTH_RATIO * self._widths[cells] < wanted]
         if not cells.size:
             return math.inf
         ahead = self._starts[cells, None] + self._delays - now
         widths = self._widths[cells, None]
         matters = self._has_detail[cells[:, None], self._sources] & (ahead + widths > _INSIDE * now)
-        seen = 2 ** np.floor(np.log2(_SEES * widths))  # a width that comes again is cheaper
+        seen = 2 ** np.floor(
+            np.log2(_RESOLVED_WIDTH_RATIO * widths)
+        )  # a width that comes again is cheaper
         return float(np.maximum(ahead, seen)[matters].min(initial=math.inf))

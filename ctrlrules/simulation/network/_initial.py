@@ -68,7 +68,10 @@ def _read_start(
 
 
 def _made_of_states(network: Network) -> Callable[[int], dict[tuple[int, float], float]]:
-    """A node's past, as the weight of each state at each delay. Other blocks were at rest."""
+    """Return the function that gives a node's past as weights of delayed states.
+
+    Blocks that are no state space were at rest.
+    """
     into, open_nodes = defaultdict(list), set()
     for edge in network.edges:
         into[edge.target].append(edge)
@@ -95,7 +98,7 @@ def _made_of_states(network: Network) -> Callable[[int], dict[tuple[int, float],
     return weights
 
 
-def _replayed(
+def _delayed_history(
     history: Callable[[float], Array], weights: dict[tuple[int, float], float], delay: float
 ) -> Piecewise:
     """A signal's past, as it leaves this delay, and zero after that."""
@@ -120,7 +123,7 @@ def free_motion(
 ) -> list[Responder]:
     """Return the motion of each output, and then of each state, as a step response."""
     state, past = _read_start(network, initial_state, history)
-    builder, kicks = NetworkBuilder(), np.array(state)
+    builder, jumps = NetworkBuilder(), np.array(state)
     builder.add(network)
     inputs, forcing = [builder.node()], [Piecewise.constant(1.0, network.longest_delay or 1.0)]
     weights = _made_of_states(network)
@@ -128,16 +131,16 @@ def free_motion(
         if past is None or not weights(source):
             continue
         inputs.append(builder.node())
-        forcing.append(_replayed(past, weights(source), delay))
+        forcing.append(_delayed_history(past, weights(source), delay))
         for edge in network.edges:
             if (edge.source, edge.delay) == (source, delay):
                 builder.connect(edge.target, inputs[-1], edge.poly)
                 # This input starts with a jump, which a delayed derivative must not pass on.
                 if edge.target in network.states and edge.poly.size > 1:
                     jump = edge.poly[1] * forcing[-1].values[0, 0]
-                    kicks[network.states.index(edge.target)] -= jump
-    for node, kick in zip(network.states, kicks, strict=True):
-        builder.connect(node, inputs[0], np.array([0.0, kick]))
-    kicked = states_as_outputs(builder.network(inputs, network.outputs))
-    run = NetworkRun(kicked.trimmed(), forcing)
-    return [NetworkEntry(run, row, 0) for row in range(kicked.shape[0])]
+                    jumps[network.states.index(edge.target)] -= jump
+    for node, initial in zip(network.states, jumps, strict=True):
+        builder.connect(node, inputs[0], np.array([0.0, initial]))
+    started = states_as_outputs(builder.network(inputs, network.outputs))
+    run = NetworkRun(started.trimmed(), forcing)
+    return [NetworkEntry(run, row, 0) for row in range(started.shape[0])]

@@ -8,7 +8,7 @@ from ..._support import Refusal
 from ...analysis import count_roots, is_stable_but_for_integrators, why_not_stable
 from ...systems import VARIABLE, DelaySystem, Ratio, with_finite_memory
 from .._responder import SETTLED, VISIBLE, VISIBLE_GROWTH, Responder
-from ..stepper._hidden_growth import growth_rate, hides_growth, shown_until, vouched_for
+from ..stepper._hidden_growth import accurate_horizon, growth_rate, hides_growth, require_accurate
 from ..stepper._method_of_steps import MethodOfSteps
 from ..stepper._piecewise import Piecewise
 from ._finite_memory import equation_of
@@ -48,7 +48,7 @@ class Channel(Responder):
 
     @cached_property
     def _hidden_rate(self) -> float:
-        """Of the fastest mode, where a zero might cancel it and no polynomial divides out."""
+        """The growth rate of the fastest mode, if a zero might cancel it; else 0."""
         if not self.ratio.may_hide_modes:
             return 0.0
         return growth_rate(lambda: None if self.stable else DelaySystem(self.ratio))
@@ -67,7 +67,7 @@ class Channel(Responder):
     def step(self, end: float) -> Piecewise:
         if self._solver:
             self._solver.run_to(max(float(end) - self._proper.delay, 0.0))
-        return vouched_for(self._delayed(self._solver), self._hidden_rate, end)
+        return require_accurate(self._delayed(self._solver), self._hidden_rate, end)
 
     def settled(self, band: float = SETTLED) -> Piecewise:
         if self._solver:
@@ -89,7 +89,7 @@ class Channel(Responder):
             return 1.5 * Channel(ratio * VARIABLE**ratio.integrators).horizon()
         solver = MethodOfSteps(equation_of(ratio, strides=False))
         end = solver.run_until_grown(VISIBLE_GROWTH) + ratio.delay
-        return shown_until(_output(solver, ratio.delay), self._hidden_rate, end)
+        return accurate_horizon(_output(solver, ratio.delay), self._hidden_rate, end)
 
     def seems_to_hide_a_mode(self) -> bool:
         if not self.ratio.may_hide_modes:
@@ -100,7 +100,7 @@ class Channel(Responder):
     def impulse_train(self, end: float) -> Piecewise:
         return Channel(self.ratio.asymptote()).step(end)
 
-    def _kink(self, end: float) -> Piecewise:
+    def _ramp_correction(self, end: float) -> Piecewise:
         part = dict(self._derivatives).get(1)
         return Channel(part).step(end) if part else Piecewise.constant(0.0, end or 1.0)
 
@@ -113,5 +113,5 @@ class Channel(Responder):
                     derived = derived.derivative()
                 solver = MethodOfSteps(equation_of(ratio, derived))
                 solver.run_to(end - ratio.delay)
-                parts.append(vouched_for(_output(solver, ratio.delay), self._hidden_rate, end))
+                parts.append(require_accurate(_output(solver, ratio.delay), self._hidden_rate, end))
         return parts

@@ -22,7 +22,7 @@ import numpy as np
 from ..._support import TINY, Array, Refusal, polynomial
 from ...systems import Factor, Ratio
 from ..stepper._cell import STATE_ROUNDING, CellMap, require_no_overflow
-from ..stepper._equation import FIRST_WIDTH, MAX_CELLS, MAX_GROWTH, NARROWEST, Stride, Trial
+from ..stepper._equation import FIRST_WIDTH, MAX_CELLS, MAX_GROWTH, NARROWEST, CellTrial, Stride
 from ..stepper._piecewise import POINTS, SAME_TIME, TAIL, Piecewise
 from ._history import History, UnitStep
 from ._stride import Strides, strides_for
@@ -53,7 +53,10 @@ class CellPlan(NamedTuple):
 def plan_cell(
     now: float, cell_map: CellMap, forcing: History, history: History, at_breakpoint: bool
 ) -> CellPlan:
-    """For the cell that starts `now`, which may be `at_breakpoint`. Cell -1 is before time 0."""
+    """Return the limits on the cell that starts `now`, which may be `at_breakpoint`.
+
+    Cell -1 is before time 0.
+    """
     rounding, next_breakpoint = SAME_TIME * now, math.inf
 
     forcing_cells, edges = [], forcing.edges
@@ -86,7 +89,7 @@ def plan_cell(
 
 
 def _slowest_rate(denominator: Factor, delay: float) -> float:
-    """Roughly the lowest frequency at which anything happens. It only scales the states."""
+    """Return roughly the lowest corner frequency. It only scales the states."""
     sizes = denominator.sizes.tolist()
     lowest, *higher = sizes[polynomial.lowest_power(denominator.sizes) :]
     rates = [(lowest / size) ** (1 / power) for power, size in enumerate(higher, start=1) if size]
@@ -174,7 +177,7 @@ class RatioEquation:
         return stride
 
     def take_over(self, edges: list[float], values: list[Array]) -> None:
-        """Strides keep no history, so it is rebuilt."""
+        """Rebuild the history, which strides do not keep."""
         since = edges[-1] - SMOOTH_DELAYS * self.longest_delay
         first = max(bisect_right(edges, since) - _SPARE_CELLS, 0)
         self._history.edges = [edges[first]]
@@ -186,7 +189,7 @@ class RatioEquation:
         return self._plan.widest
 
     def _known(self, now: float, width: float) -> Array:
-        """What `CellMap` takes: the state, and each delayed signal at the cell's nodes."""
+        """Return the input of `CellMap`: the state, and each delayed signal at the nodes."""
         parts, plan = [self._state], self._plan
         for delay, cell in zip(self._map.forcing_delays, plan.forcing_cells, strict=True):
             parts.append(self._forcing.piece(cell, now - delay, width))
@@ -194,7 +197,7 @@ class RatioEquation:
             parts.append(self._history.piece(cell, now - delay, width))
         return np.concatenate(parts)
 
-    def attempt(self, now: float, width: float) -> Trial:
+    def attempt(self, now: float, width: float) -> CellTrial:
         outrun = bisect_left(self._plan.implicit_delays, width)  # the delays shorter than the cell
         solution = self._map(width, outrun).dot(self._known(now, width))
         values, sizes = solution[:POINTS], np.abs(solution).tolist()
@@ -203,7 +206,7 @@ class RatioEquation:
         allowed = max(self.tolerance * largest, STATE_ROUNDING * max(sizes))
         self._attempted = solution, largest, allowed
         is_narrowest = width <= max(self._safe_width, NARROWEST * now) and not outrun
-        return Trial(values, error <= allowed or is_narrowest, error / (largest + TINY))
+        return CellTrial(values, error <= allowed or is_narrowest, error / (largest + TINY))
 
     def accept(self, now: float, width: float) -> None:
         (solution, largest, allowed), plan, end = self._attempted, self._plan, now + width

@@ -17,7 +17,7 @@ import numpy as np
 from ..._support import Array
 from ...systems import MULTIPLE_ROOT, Ratio
 from ..stepper._cell import INTEGRATION
-from ..stepper._piecewise import POINTS, SHARES, Piecewise
+from ..stepper._piecewise import FRACTIONS, POINTS, Piecewise
 from ._equation import RatioEquation
 from ._history import History
 
@@ -29,13 +29,13 @@ _MOST_EXPONENT = 3.0
 
 
 def _integrals(signal: History, start: float, end: float, rates: Array) -> Array:
-    """∫ exp(rate (start - τ)) signal(τ) dτ from start to end, for each rate."""
+    """Return ∫ exp(rate (start - τ)) signal(τ) dτ from start to end, for each rate."""
     total, time = np.zeros(rates.shape, complex), max(start, 0.0)
     while time < min(end, signal.edges[-1]):
         cell = bisect_right(signal.edges, time) - 1
         stop = min(end, signal.edges[cell + 1], time + _MOST_EXPONENT / np.abs(rates).max())
         values = np.broadcast_to(signal.piece(cell, time, stop - time), POINTS)
-        kernel = np.exp(rates[..., None] * (start - time - (stop - time) * SHARES))
+        kernel = np.exp(rates[..., None] * (start - time - (stop - time) * FRACTIONS))
         total, time = total + (stop - time) * (kernel @ (_QUADRATURE * values)), stop
     return total
 
@@ -78,7 +78,7 @@ def equation_of(
     ratio: Ratio, forcing: Piecewise | None = None, strides: bool = True
 ) -> RatioEquation:
     """The equation that suits this ratio. The arguments are those of `RatioEquation`."""
-    lasting = [root for root in ratio.den.removable if root.real >= 0]
-    if lasting and any(factor.degree for factor in ratio.den):
-        return FiniteMemoryEquation(ratio, forcing, np.array(lasting))
+    unstable = [root for root in ratio.den.removable if root.real >= 0]
+    if unstable and any(factor.degree for factor in ratio.den):
+        return FiniteMemoryEquation(ratio, forcing, np.array(unstable))
     return RatioEquation(ratio, forcing, strides)

@@ -7,29 +7,29 @@ from functools import lru_cache
 import numpy as np
 
 from ..._support import Array
-from ..stepper._piecewise import LISTED_SHARES, POINTS, SHARES, TAIL, Piecewise, interpolation
+from ..stepper._piecewise import FRACTIONS, LISTED_FRACTIONS, POINTS, TAIL, Piecewise, interpolation
 
 _NOTHING = np.zeros(POINTS)
 _BEFORE_STEP, _AFTER_STEP = np.zeros(1), np.ones(1)
 _SAME_NODE = np.eye(2 * POINTS)
 
 
-def _rounded(share: float) -> float:
-    """Shares that differ only by rounding become one, and so share their matrices."""
-    return round(share * 1e14) / 1e14
+def _rounded(fraction: float) -> float:
+    """Return a fraction rounded, so that nearly equal ones use the same cached matrices."""
+    return round(fraction * 1e14) / 1e14
 
 
 @lru_cache(maxsize=2048)
 def _restriction(start: float, length: float) -> Array:
-    return interpolation(2 * (start + length * SHARES) - 1)
+    return interpolation(2 * (start + length * FRACTIONS) - 1)
 
 
 @lru_cache(maxsize=2048)
-def _merger(share: float) -> Array:
-    """From two neighbours' values to one cell's, followed by what that cell gets wrong."""
-    left = bisect_right(LISTED_SHARES, share)  # the nodes that fall in the left neighbour
-    into_parts = SHARES[:left] / share, (SHARES[left:] - share) / (1 - share)
-    into_whole = share * SHARES, share + (1 - share) * SHARES
+def _merger(fraction: float) -> Array:
+    """Return the matrix from two neighbours' values to one cell's, followed by its errors."""
+    left = bisect_right(LISTED_FRACTIONS, fraction)  # the nodes that fall in the left neighbour
+    into_parts = FRACTIONS[:left] / fraction, (FRACTIONS[left:] - fraction) / (1 - fraction)
+    into_whole = fraction * FRACTIONS, fraction + (1 - fraction) * FRACTIONS
     both = interpolation(2 * np.concatenate([*into_parts, *into_whole]) - 1)
     merged = np.zeros((POINTS, 2 * POINTS))
     merged[:left, :POINTS], merged[left:, POINTS:] = both[:left], both[left:POINTS]
@@ -46,10 +46,10 @@ class History:
     def append(self, end: float, values: Array, tolerance: float) -> None:
         edges = self.edges
         while self.values and abs(values.item(0) - self.values[-1].item(-1)) <= 2 * tolerance:
-            share = _rounded((edges[-1] - edges[-2]) / (end - edges[-2]))
-            if not 0 < share < 1:
+            fraction = _rounded((edges[-1] - edges[-2]) / (end - edges[-2]))
+            if not 0 < fraction < 1:
                 break
-            merged = _merger(share).dot(np.concatenate([self.values[-1], values]))
+            merged = _merger(fraction).dot(np.concatenate([self.values[-1], values]))
             errors = np.abs(merged[POINTS:])
             if errors[errors.argmax()] > tolerance:
                 break
@@ -64,10 +64,10 @@ class History:
             return _NOTHING
         cell = min(cell, len(self.values) - 1)
         length = self.edges[cell + 1] - self.edges[cell]
-        offset, share = _rounded((start - self.edges[cell]) / length), _rounded(width / length)
-        if offset == 0 and share == 1:
+        offset, fraction = _rounded((start - self.edges[cell]) / length), _rounded(width / length)
+        if offset == 0 and fraction == 1:
             return self.values[cell]
-        return _restriction(offset, share).dot(self.values[cell])
+        return _restriction(offset, fraction).dot(self.values[cell])
 
 
 class UnitStep(History):

@@ -28,13 +28,13 @@ _MAX_STIFFNESS = 1e7
 _FIRST_CHECK, _BETWEEN_CHECKS = 128, 32
 # A run with no known end takes a first batch of this many delays, and then smaller ones.
 _FIRST_BATCH, _LATER_BATCH = 24, 20
-# It rings if it turns by this many radians in a delay, by more than this share of its size.
-_RINGING_TURN, _ABOVE_ROUNDING = 0.7, 1e-9
+# It rings if it turns by this many radians in a delay, by more than this fraction of its size.
+_OSCILLATION_ANGLE, _ABOVE_ROUNDING = 0.7, 1e-9
 _TAIL_COLUMNS = TAIL.T.copy()
 
 
 def _widths(roots: Array, delay: float) -> list[float] | None:
-    """Cells that fill one delay: narrow after its start, where fast modes are excited."""
+    """Return the widths of cells that fill one delay, narrow where fast modes are excited."""
     modes = [(abs(root), max(-root.real, 0.0)) for root in roots.tolist()]
     units = math.ceil(delay * max([1 / delay] + [size for size, _ in modes]) / _SPAN)
     unit, counts = delay / units, [1]
@@ -42,14 +42,18 @@ def _widths(roots: Array, delay: float) -> list[float] | None:
         if len(counts) == _MAX_CELLS or units > _MAX_STIFFNESS:
             return None
         fastest = max([size * math.exp(-decay * done * unit / _DECAY) for size, decay in modes])
-        room = _SPAN / max(fastest * unit, TINY)
+        least_width = _SPAN / max(fastest * unit, TINY)
         # Powers of two let cells share their maps.
-        counts.append(units - done if room >= units - done else 2 ** int(math.log2(max(room, 1))))
+        counts.append(
+            units - done
+            if least_width >= units - done
+            else 2 ** int(math.log2(max(least_width, 1)))
+        )
     return [count * unit for count in counts]
 
 
 def _delay_map(cell_map: CellMap, widths: list[float]) -> Array:
-    """Advances [output at every node, state, step, step one delay ago] by one delay."""
+    """Return the matrix that advances [outputs, state, step, delayed step] by one delay."""
     order, nodes = cell_map.order, POINTS * len(widths)
     steps = slice(nodes + order, nodes + order + len(cell_map.forcing_delays))
     whole = np.zeros((nodes + order + 2, nodes + order + 2))
@@ -78,7 +82,7 @@ def _advance(whole: Array, last: Array, count: int) -> Array:
 
 
 def _converged(rows: Array, values: Array, largest: float, tolerance: float) -> tuple[int, float]:
-    """How many of the first rows pass the test, and the largest output up to there."""
+    """Return how many of the first rows have converged, and the largest output up to there."""
     errors = np.abs(values.dot(_TAIL_COLUMNS)).reshape(len(rows), -1).max(axis=1).tolist()
     sizes = np.abs(values).reshape(len(rows), -1).max(axis=1).tolist()
     for index, (error, size) in enumerate(zip(errors, sizes, strict=True)):
@@ -92,20 +96,23 @@ def _converged(rows: Array, values: Array, largest: float, tolerance: float) -> 
     return len(rows), largest
 
 
-def _rings(samples: Array, scale: float) -> bool:
-    """From samples that are one delay apart."""
+def _oscillates(samples: Array, scale: float) -> bool:
+    """Whether samples that are one delay apart still oscillate."""
     moves = np.diff(samples)
-    least = max(_RINGING_TURN * np.abs(moves).max(), _ABOVE_ROUNDING * scale)
+    least = max(_OSCILLATION_ANGLE * np.abs(moves).max(), _ABOVE_ROUNDING * scale)
     return bool(np.abs(np.diff(moves)).max() > least)
 
 
 class Strides:
-    """Batches of delays, as long as they converge and pay. Their sizes do not change the mesh."""
+    """The solver that advances by batches of delays, as long as they converge and are cheaper.
+
+    The sizes of the batches do not change the mesh.
+    """
 
     def __init__(self, cell_map: CellMap, widths: list[float], tolerance: float) -> None:
         self._delay, self._tolerance = cell_map.history_delays[0], tolerance
         self._whole = _delay_map(cell_map, widths)
-        self._shares = [end / self._delay for end in itertools.accumulate(widths[:-1])] + [1.0]
+        self._fractions = [end / self._delay for end in itertools.accumulate(widths[:-1])] + [1.0]
         self._last = np.zeros(len(self._whole))
         self._last[-2] = 1
         self._samples: list[float] = []  # of the output, at the start of each delay
@@ -119,18 +126,18 @@ class Strides:
             wanted = max(int(min(goal / self._delay, self._next_check)) + 2 - done, 1)
         return min(wanted, self._next_check - done)
 
-    def _pays(self) -> bool:
+    def _is_cheaper(self) -> bool:
         if len(self._samples) < self._next_check:
             return True
         self._next_check += _BETWEEN_CHECKS
         latest = np.array(self._samples[-_BETWEEN_CHECKS:])
-        return len(self._shares) <= 2 and _rings(latest, self._largest)
+        return len(self._fractions) <= 2 and _oscillates(latest, self._largest)
 
     def towards(self, goal: float) -> Stride | None:
         """The next batch on the way to the time `goal`; None once cells must take over."""
-        if self._is_over or not self._pays():
+        if self._is_over or not self._is_cheaper():
             return None
-        done, count, nodes = len(self._samples), self._batch(goal), POINTS * len(self._shares)
+        done, count, nodes = len(self._samples), self._batch(goal), POINTS * len(self._fractions)
         with np.errstate(over="ignore", invalid="ignore"):
             rows = _advance(self._whole, self._last, count)
             values = rows[:, :nodes].reshape(-1, POINTS)
@@ -140,12 +147,12 @@ class Strides:
             return None
         self._samples += rows[:kept, 0].tolist()
         starts = np.arange(done, done + kept, dtype=float)
-        edges = self._delay * (starts[:, None] + self._shares).ravel()
+        edges = self._delay * (starts[:, None] + self._fractions).ravel()
         return Stride(edges, values[: edges.size], rows[kept - 1, nodes:-2], self._largest)
 
 
 def strides_for(cell_map: CellMap, tolerance: float) -> Strides | None:
-    """None unless the loop has one delay, which a few cells can fill."""
+    """Return the strides of a loop with one delay that a few cells can fill; else None."""
     if len(cell_map.history_delays) != 1:
         return None
     delay, forcing = cell_map.history_delays[0], cell_map.forcing_delays

@@ -14,25 +14,25 @@ from scipy.linalg import lapack
 
 from ..._support import Array, Refusal, observer_form
 from ...systems import Terms
-from ._piecewise import DEGREE, LISTED_SHARES, NODES, POINTS, SHARES, interpolation
+from ._piecewise import DEGREE, FRACTIONS, LISTED_FRACTIONS, NODES, POINTS, interpolation
 
 
 def _integration() -> Array:
-    """From a function at the Radau nodes to its integral from 0 to each, on a unit cell."""
+    """Return the matrix from values at the Radau nodes to their integrals, on a unit cell."""
     series = np.linalg.inv(chebyshev.chebvander(NODES[1:], DEGREE - 1))
     return chebyshev.chebvander(NODES[1:], DEGREE) @ chebyshev.chebint(series, lbnd=-1) / 2
 
 
 INTEGRATION = _integration()
 _FROM_NODES = np.hstack([np.zeros((DEGREE, 1)), INTEGRATION])  # the left end has no weight
-_FROM_CONSTANT = SHARES[1:, None]
+_FROM_CONSTANT = FRACTIONS[1:, None]
 _SAME_NODE = np.eye(POINTS)
 _MAX_CACHED = 2000
 # Below this size LAPACK runs on one thread, and NumPy's checks take as long as the work. Above it,
 # SciPy's threads would compete with NumPy's.
 _SMALL_SYSTEM = 100
 
-# Before the output has risen, a cell's error cannot be held below this share of the states.
+# Before the output has risen, a cell's error cannot be held below this fraction of the states.
 STATE_ROUNDING = 1e-15
 # The indices square the output, so a run ends while that is still a number.
 OVERFLOW = 1e150
@@ -47,7 +47,7 @@ def require_no_overflow(largest: float, now: float) -> None:
 
 
 class _Layout(NamedTuple):
-    """What the collocation equations of all systems of one shape have in common.
+    """The structure that the collocation equations of all systems of one shape have.
 
     They are the Kronecker product of [A, B] with the weights of a quadrature, times the cell's
     width, plus some ones. Their columns are the states at the nodes, and then what a map takes.
@@ -82,7 +82,7 @@ def _solve(system: Array, known: Array) -> Array:
 
 
 class CellMap:
-    """Maps [state, forcing at the nodes..., history at the nodes...] to [y, next state].
+    """The linear map from [state, forcing at the nodes, history at the nodes] to [y, next state].
 
     With `constant_forcing`, it takes one value for each forcing, in place of one for each node.
     """
@@ -137,7 +137,7 @@ class CellMap:
         return matrix
 
     def _overlapped(self, width: float, count: int) -> Array:
-        """Where a delayed node falls in this very cell, its value is part of the unknown.
+        """Return the map of a cell that holds some of its own delayed nodes, as unknowns.
 
         The output and the states are solved for together. Eliminating the states first would
         follow the open loop across the cell, and an unstable plant's growth would cost digits.
@@ -150,9 +150,11 @@ class CellMap:
             system[1:POINTS, POINTS : POINTS + DEGREE] = -_SAME_NODE[1:, 1:]  # y's first state
         last = known.shape[1] - POINTS * len(self.history_delays)
         for delay in self.history_delays[:count]:
-            outside, last = bisect_right(LISTED_SHARES, delay / width), last + POINTS
+            outside, last = bisect_right(LISTED_FRACTIONS, delay / width), last + POINTS
             inside = known[:, last - POINTS + outside : last]
-            system[:, :POINTS] -= inside @ interpolation(2 * (SHARES[outside:] - delay / width) - 1)
+            system[:, :POINTS] -= inside @ interpolation(
+                2 * (FRACTIONS[outside:] - delay / width) - 1
+            )
             inside[:] = 0
         solved = _solve(system, known)
         return np.concatenate([solved[:POINTS], solved[POINTS + DEGREE - 1 :: DEGREE]])

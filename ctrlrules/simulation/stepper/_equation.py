@@ -10,7 +10,7 @@ from ._piecewise import SAME_TIME
 
 # The first cell spans this many of the shortest time constant, which its degree usually resolves.
 FIRST_WIDTH = 4
-# No cell is narrower than this share of the time, or rounding would blur its nodes.
+# No cell is narrower than this fraction of the time, or rounding would blur its nodes.
 NARROWEST = 100 * SAME_TIME
 # Collocation damps a mode that it cannot resolve, which must not happen to one that grows. So a
 # cell spans at most this many time constants of such a mode.
@@ -24,12 +24,12 @@ _FORECAST_ERROR = 3
 _BARELY_STABLE = "The loop may be barely stable: see its margins, or its step_response up to a time"
 
 
-class Trial(NamedTuple):
-    """One try at a cell."""
+class CellTrial(NamedTuple):
+    """The result of one attempt to solve a cell."""
 
     values: Array  # the outputs at its nodes, along the first axis
     is_good: bool
-    error: float  # as a share of the signals' sizes
+    error: float  # as a fraction of the signals' sizes
 
 
 class Stride(NamedTuple):
@@ -42,12 +42,14 @@ class Stride(NamedTuple):
 
 
 class Equation(Protocol):
-    """It keeps its state and its past. Values are numbers for a ratio, and matrices for a network.
+    """A delay equation with its state and its past.
+
+    Values are numbers for a ratio, and matrices for a network.
 
     Attributes
     ----------
     tolerance : float
-        The error allowed in one cell, as a share of `sizes`.
+        The error allowed in one cell, as a fraction of `sizes`.
     largest : float or array
         The largest magnitude of each output so far.
     rough_until : float
@@ -62,21 +64,21 @@ class Equation(Protocol):
 
     @property
     def first_width(self) -> float:
-        """To try for the first cell."""
+        """The width to try for the first cell."""
 
     @property
     def largest(self) -> Array | float: ...
 
     @property
     def sizes(self) -> Array | float:
-        """What each output's error is measured against."""
+        """The size against which each output's error is measured."""
 
     @property
     def corners(self) -> list[float]:
         """The frequencies at which something happens."""
 
     def next_stride(self, goal: float) -> Stride | None:
-        """Many cells at once, towards the time `goal`. After the first None, there are no more."""
+        """Return many cells at once, towards the time `goal`. After one None, there are none."""
 
     def take_over(self, edges: list[float], values: list[Array]) -> None:
         """Prepare for single cells, after these from the strides."""
@@ -84,7 +86,7 @@ class Equation(Protocol):
     def widest(self, now: float, wanted: float) -> float:
         """The largest width that the cell from `now` may have; any above `wanted` will do."""
 
-    def attempt(self, now: float, width: float) -> Trial: ...
+    def attempt(self, now: float, width: float) -> CellTrial: ...
 
     def accept(self, now: float, width: float) -> None:
         """Make the last attempt part of the past."""
@@ -99,10 +101,11 @@ class WorkLimitError(Refusal):
 def require_within_work_limit(
     edges: list[float], values: list[Array], goal: float, equation: Equation
 ) -> None:
-    """Extrapolate the last quarter of the cells, to the time `goal` or until the swing has died.
+    """Refuse a run that has passed its limit on cells, or is forecast to.
 
-    Once the swing is negligible, cells grow long and cost nothing. Its rate of decay is taken
-    from the last two quarters, if they span more than the longest delay.
+    The last quarter of the cells is extrapolated to the time `goal`, or until the oscillation is
+    negligible; after that, cells grow long and cost nothing. The rate of decay is taken from the
+    last two quarters, if they span more than the longest delay.
     """
     count, now, most = len(values), edges[-1], equation.most_cells
     negligible = equation.tolerance * float(np.max(equation.largest))

@@ -7,8 +7,8 @@ differential equation. For each cell:
 2. It solves the cell by Radau collocation, as one polynomial for each signal.
 3. The cell is narrowed until their last Chebyshev coefficients are within the tolerance.
 
-The mesh never depends on the times that are asked for. `_ratio_equation.py` and
-`_network_equation.py` have the equations of the two exact forms.
+The mesh never depends on the times that are asked for. `ratio/_equation.py` and
+`network/_equation.py` have the equations of the two exact forms.
 """
 
 import math
@@ -23,7 +23,7 @@ from ._piecewise import SAME_TIME
 
 # A cell is stretched by up to this factor to reach a breakpoint, so that no sliver is left.
 _STRETCH = 1.3
-# Halving a cell divides its error by about 2**DEGREE. Above this share of the output one halving
+# Halving a cell divides its error by about 2**DEGREE. Above this fraction of the output one halving
 # cannot reach the tolerance, and the cell is quartered.
 _FAR_FROM_CONVERGED = 1e-5
 
@@ -62,7 +62,7 @@ class MethodOfSteps:
 
     @property
     def values(self) -> list[Array]:
-        """For each cell, the outputs at its `POINTS` nodes."""
+        """The outputs at the `POINTS` nodes of each cell."""
         self._list_strides()
         return self._values
 
@@ -75,7 +75,7 @@ class MethodOfSteps:
         return 1 / max(self.equation.corners)
 
     def as_arrays(self) -> tuple[Array, Array]:
-        """`edges` and `values`."""
+        """Return `edges` and `values` as arrays."""
         edges: list[Any] = [self._edges]
         values: list[Any] = [self._values] if self._values else []
         for stride in self._unlisted:
@@ -84,12 +84,12 @@ class MethodOfSteps:
         return np.concatenate(edges), np.concatenate(values)
 
     def run_to(self, end: float) -> None:
-        """Until a cell lies past `end`, since the value at a jump is that of the next cell."""
+        """Advance until a cell lies past `end`, since a jump takes the next cell's value."""
         while self._now <= end * (1 + 2 * SAME_TIME):
             self.advance(end)
 
     def run_until_settled(self, final: Array | float, band: float) -> float:
-        """Until the outputs have stayed within `band` of `final`, relatively, for long enough.
+        """Advance until the outputs have stayed within `band` of `final`, relatively.
 
         Return the end of the last cell that left the band.
         """

@@ -17,7 +17,7 @@ POINTS = DEGREE + 1  # the nodes of a cell
 SAME_TIME = 1e-14
 
 _LINE_NODES, _LINE_WEIGHTS = legendre.leggauss(4)  # exact for t⁴ times the square of a line
-_LINE_SHARES = (_LINE_NODES[:, None] + 1) / 2
+_LINE_FRACTIONS = (_LINE_NODES[:, None] + 1) / 2
 # This many lines are integrated at once, so that a long run needs no more memory.
 _LINES_AT_ONCE = 1 << 13
 
@@ -32,8 +32,8 @@ def _radau_nodes() -> Array:
 
 
 NODES = _radau_nodes()
-SHARES = (NODES + 1) / 2
-LISTED_SHARES = SHARES.tolist()  # for `bisect`
+FRACTIONS = (NODES + 1) / 2
+LISTED_FRACTIONS = FRACTIONS.tolist()  # for `bisect`
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))  # node values → Chebyshev series
 TAIL = TO_SERIES[-3:]  # the last coefficients, which measure a cell's error
 _WEIGHTS = 1 / np.prod(NODES[:, None] - NODES + np.eye(POINTS), axis=1)
@@ -55,8 +55,8 @@ def _basis(x: Array) -> Array:
 def interpolation(x: Array) -> Array:
     """The matrix from node values to values at x in [-1, 1]."""
     # The barycentric formula. With `_ON_NODE`, a point on a node takes that node's value alone.
-    shares = _WEIGHTS / (np.minimum(np.maximum(x, -1.0), 1.0)[:, None] - NODES + _ON_NODE)
-    return shares / shares.dot(_ONES)
+    fractions = _WEIGHTS / (np.minimum(np.maximum(x, -1.0), 1.0)[:, None] - NODES + _ON_NODE)
+    return fractions / fractions.dot(_ONES)
 
 
 def _clenshaw(series: Array, cell: Array, x: Array) -> Array:
@@ -71,7 +71,7 @@ def _clenshaw(series: Array, cell: Array, x: Array) -> Array:
 
 
 def _clenshaw_in_place(series: Array, x: Array) -> Array:
-    """As `_clenshaw`, with one column for each x. It overwrites `series`."""
+    """Sum a Chebyshev series for each x, from its column of `series`, which is overwritten."""
     rows, twice, product = list(series), 2 * x, np.empty(x.size)
     for order in range(DEGREE, 1, -1):
         rows[order - 1] += np.multiply(twice, rows[order], product)
@@ -79,13 +79,16 @@ def _clenshaw_in_place(series: Array, x: Array) -> Array:
     return rows[0] + x * rows[1]
 
 
-def _few(series: Array, x: Array) -> Array:
-    """As `_clenshaw`, with one column for each x. For a few points it is much faster."""
+def _sum_by_cosines(series: Array, x: Array) -> Array:
+    """Sum a Chebyshev series for each x by cosines, which for a few points beats `_clenshaw`."""
     return (_basis(x).T[: len(series)] * series).sum(axis=0)
 
 
 class Piecewise:
-    """Zero before `edges[0]`, right-continuous, and held at its last value after `edges[-1]`."""
+    """A signal that is one polynomial in each cell.
+
+    It is zero before `edges[0]`, right-continuous, and held at its last value after `edges[-1]`.
+    """
 
     def __init__(self, edges: Array, values: Array) -> None:
         self.edges = edges
@@ -101,13 +104,13 @@ class Piecewise:
 
     @staticmethod
     def through(times: Array, samples: Array) -> Piecewise:
-        """Straight lines between samples."""
+        """Return the signal that is straight between samples."""
         return Piecewise.straight(times, samples[:-1], samples[1:])
 
     @staticmethod
     def straight(edges: Array, left: Array, right: Array) -> Piecewise:
-        """In each cell, a straight line from its value in `left` to that in `right`."""
-        return Piecewise(edges, left[:, None] + (right - left)[:, None] * SHARES)
+        """Return the signal that runs straight from `left` to `right` in each cell."""
+        return Piecewise(edges, left[:, None] + (right - left)[:, None] * FRACTIONS)
 
     @staticmethod
     def sum(parts: list[Piecewise], start: float, end: float) -> Piecewise:
@@ -115,7 +118,7 @@ class Piecewise:
         edges = np.unique(np.concatenate([[start, end], *(part.edges for part in parts)]))
         edges = edges[(edges >= start) & (edges <= end)]
         middles = (edges[1:] + edges[:-1]) / 2
-        times = edges[:-1, None] + np.diff(edges)[:, None] * SHARES
+        times = edges[:-1, None] + np.diff(edges)[:, None] * FRACTIONS
         total = np.zeros(times.shape)
         for part in parts:
             live = middles >= part.edges[0]
@@ -142,7 +145,10 @@ class Piecewise:
         return _clenshaw(self._series, cell, 2 * x - 1)
 
     def _at_sorted(self, times: Array, nudged: Array) -> Array:
-        """Each cell holds a run of the times, so repeating its series beats looking it up."""
+        """Return the values at sorted times.
+
+        Each cell holds a run of the times, so repeating its series beats looking it up.
+        """
         first, last = self._cells(np.array([nudged[0], nudged[-1]])).tolist()
         cells, ends = slice(first, last + 1), nudged.searchsorted(self.edges[first : last + 2])
         before = ends[0]  # these times precede the signal
@@ -170,7 +176,7 @@ class Piecewise:
 
     def across(self, start: float, width: float) -> Array:
         """The values at the nodes of a cell that holds no edge."""
-        return self._in_cells(self._cells(np.array([start + width / 2])), start + width * SHARES)
+        return self._in_cells(self._cells(np.array([start + width / 2])), start + width * FRACTIONS)
 
     def derivative(self) -> Piecewise:
         slopes = chebyshev.chebvander(NODES, DEGREE - 1) @ _DERIVATIVE @ self._series
@@ -187,14 +193,14 @@ class Piecewise:
 
     @cached_property
     def knots(self) -> tuple[Array, Array, Array]:
-        """Cell, time and value at each cell's ends and extrema. Between them it is monotone."""
+        """The cell, time and value at each cell's ends and extrema. Between, it is monotone."""
         slope = _DERIVATIVE @ self._series
         probed = slope.T @ _AT_PROBES
         cell, at = np.nonzero((probed[:, :-1] > 0) != (probed[:, 1:] > 0))
         ends = _PROBES[at], _PROBES[at + 1], probed[cell, at], probed[cell, at + 1]
-        x = refine_roots(partial(_few, slope[:, cell]), *ends, 1e-11)
+        x = refine_roots(partial(_sum_by_cosines, slope[:, cell]), *ends, 1e-11)
         every = np.arange(self.widths.size)
-        extrema = _few(self._series[:, cell], x)
+        extrema = _sum_by_cosines(self._series[:, cell], x)
         values = np.concatenate([self.values[:, 0], extrema, self.values[:, -1]])
         inside = self.edges[cell] + (x + 1) / 2 * self.widths[cell]
         times = np.concatenate([self.edges[:-1], inside, self.edges[1:]])
@@ -212,14 +218,14 @@ class Piecewise:
         cell = cells[at]
         series, left, half = self._series[:, cell], self.edges[cell], self.widths[cell] / 2
         found[inside] = refine_roots(
-            lambda t: _few(series, (t - left) / half - 1) - level,
+            lambda t: _sum_by_cosines(series, (t - left) / half - 1) - level,
             *(times[at], times[at + 1], values[at] - level, values[at + 1] - level),
             2e-12 * half + 4e-16 * np.abs(times[at]),
         )
         return found
 
     def quadrature(self, start: float, end: float) -> tuple[Array, Array, Array]:
-        """Times, weights and values of a rule on [start, end] that is exact for |signal| too."""
+        """Return times, weights and values of a rule on [start, end], exact for |signal| too."""
         cuts = np.unique(np.concatenate([[start, end], self.edges, self.crossings(0.0)]))
         cuts = cuts[(cuts >= start) & (cuts <= end)]
         middles, half = (cuts[1:] + cuts[:-1])[:, None] / 2, np.diff(cuts)[:, None] / 2
@@ -241,7 +247,7 @@ def approximate(function: Callable[[Array], Array], seeds: Array, limit: int) ->
     ends = [seeds[-1]]
     while ends:
         a, b = edges[-1], ends[-1]
-        times = a + (b - a) * SHARES
+        times = a + (b - a) * FRACTIONS
         times[-1] = np.nextafter(b, a)
         values = function(times)
         scale = max(scale, np.abs(values).max())
@@ -280,14 +286,14 @@ def _jump(
 
 
 class Polyline(NamedTuple):
-    """Between two `edges`, a line from a value in `left` to one in `right`. Zero outside them."""
+    """A signal that runs straight from `left` to `right` between two `edges`, and is else zero."""
 
     edges: Array
     left: Array
     right: Array
 
     def quadratures(self, start: float, end: float) -> Iterator[tuple[Array, Array, Array]]:
-        """In pieces, the times, weights and values of a rule that is exact for |signal| too."""
+        """Yield in pieces the times, weights and values of a rule, exact for |signal| too."""
         low, high = np.searchsorted(self.edges, [start, end]).tolist()
         low = min(max(low - 1, 0), self.left.size)
         for first in range(low, max(high, low + 1), _LINES_AT_ONCE):
@@ -304,7 +310,7 @@ class Polyline(NamedTuple):
             begins, ends = np.clip(begins, start, end), np.clip(ends, start, end)
             inside = ends > begins
             lines, begins, spans = lines[inside], begins[inside], (ends - begins)[inside]
-            elapsed = (begins - edges[lines]) + spans * _LINE_SHARES
+            elapsed = (begins - edges[lines]) + spans * _LINE_FRACTIONS
             values = left[lines] + slopes[lines] * elapsed
             weights = np.outer(_LINE_WEIGHTS / 2, spans)
             yield (edges[lines] + elapsed).ravel(), weights.ravel(), values.ravel()

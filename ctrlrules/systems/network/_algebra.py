@@ -21,19 +21,19 @@ def _mismatch(what: str, one: Network, other: Network) -> ValueError:
 
 
 def appended(parts: Sequence[Network]) -> Network:
-    """Side by side, each with its own inputs and outputs."""
+    """Return the networks side by side, each with its own inputs and outputs."""
     builder = NetworkBuilder()
     ends = [builder.add(part) for part in parts]
     return builder.network(*([node for each in ends for node in each[side]] for side in (0, 1)))
 
 
 def _repeated(part: Network, count: int) -> Network:
-    """A SISO system acts on each of several signals."""
+    """Return `count` copies of a SISO network side by side, and any other as it is."""
     return appended([part] * count) if part.shape == (1, 1) and count > 1 else part
 
 
 def product(left: Network, right: Network) -> Network:
-    """The signal passes `right` first."""
+    """Return the series connection, in which the signal passes `right` first."""
     left, right = _repeated(left, right.shape[0]), _repeated(right, left.shape[1])
     if left.shape[1] != right.shape[0]:
         raise _mismatch("multiply the systems", left, right)
@@ -44,7 +44,7 @@ def product(left: Network, right: Network) -> Network:
 
 
 def _in_every_entry(part: Network, shape: tuple[int, int]) -> Network:
-    """As in python-control and NumPy, a scalar is added to every entry of a matrix."""
+    """Return a SISO network broadcast to a shape, as python-control does for a sum."""
     if part.shape != (1, 1) or shape == (1, 1):
         return part
     spread = product(of_gain(np.ones((shape[0], 1))), part)

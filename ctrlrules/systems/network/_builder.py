@@ -22,7 +22,7 @@ Delayed = Sequence[tuple[float, Array]]  # matrices, each with its delay
 
 
 class NetworkBuilder:
-    """Nodes are numbered as they are added."""
+    """A network under construction, whose nodes are numbered as they are added."""
 
     def __init__(self) -> None:
         self.dens: list[Array] = []
@@ -122,7 +122,10 @@ def of_state_space(
     input_delay: Array | None = None,
     output_delay: Array | None = None,
 ) -> Network:
-    """x' = Σ A x + Σ E x' + Σ B u and y = Σ C x + Σ D u, where each matrix reads its own past."""
+    """Return the network of a state space with delayed matrices, with a node for each state.
+
+    The equations are x' = Σ A x + Σ E x' + Σ B u and y = Σ C x + Σ D u.
+    """
     order, (outputs, inputs) = len(a[0][1]), d[0][1].shape
     if order > MAX_COUPLED_STATES:
         raise Refusal(
@@ -136,7 +139,7 @@ def of_state_space(
     u, y = builder.sums(inputs), builder.sums(outputs)
 
     def after(nodes: list[int], delays: Array | None, forward: bool) -> list[int]:
-        """Nodes that come a delay after these, or else a delay before."""
+        """Return nodes that come a delay after these, or else a delay before."""
         if delays is None or not delays.any():
             return nodes
         others = builder.sums(len(nodes))

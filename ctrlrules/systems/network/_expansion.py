@@ -25,14 +25,17 @@ class TooLargeError(Refusal):
 
 
 class Expansion:
-    """Mason's rule on the network's own nodes."""
+    """The transfer functions and modes of a network, by Mason's rule on its nodes."""
 
     def __init__(self, network: Network) -> None:
         self._network = network
         self._diagram: Diagram | None = None
 
     def _blocks(self) -> Iterator[Block]:
-        """A node with a denominator is two signals: the sum of its edges, and itself."""
+        """Yield the network's equations as the blocks of a diagram.
+
+        A node with a denominator is two signals: the sum of its edges, and itself.
+        """
         network = self._network
         fed = {edge.target for edge in network.edges}
         for index, node in enumerate(network.inputs):
@@ -77,5 +80,5 @@ class Expansion:
             return diagram.modes() - Factors({S: int((surplus == 0).sum())})
 
     def fixed_modes(self) -> Factors:
-        """Of a loop gain, the modes that are not its poles."""
+        """Return the modes of a loop gain that are not its poles."""
         return self.modes() - self.channel().den

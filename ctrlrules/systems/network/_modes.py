@@ -22,7 +22,7 @@ class Modes(NamedTuple):
 
     @staticmethod
     def of(network: Network) -> Modes:
-        """Signals that lie on no common loop have separate modes."""
+        """Return the modes of a network, with a part for each strongly connected component."""
         labels = network.components.copy()
         for each in network.surplus:
             labels[np.isin(labels, labels[list(each.nodes)])] = labels[each.nodes[0]]

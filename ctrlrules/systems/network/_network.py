@@ -57,7 +57,10 @@ class Surplus(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """An input is a node with d = 1 and no edge into it, to which the outside signal is added."""
+    """A sparse state space with internal delays.
+
+    An input is a node with d = 1 and no edge into it, to which the outside signal is added.
+    """
 
     dens: tuple[Array, ...]
     edges: tuple[Edge, ...]
@@ -89,7 +92,7 @@ class Network:
 
     @cached_property
     def high_frequency(self) -> HighFrequency | None:
-        """None if a loop has more zeros than poles."""
+        """The behaviour at infinite frequency; None if a loop has more zeros than poles."""
         return high_frequency(self)
 
     @cached_property
@@ -108,7 +111,7 @@ class Network:
         return matrices_of(self)
 
     def with_pade(self, order: int) -> Network:
-        """With approximants of this order for the delays, as the last nodes; 0 takes them out."""
+        """Return the network with Padé approximants as its last nodes; order 0 drops delays."""
         dens, edges, delayed = list(self.dens), [], {}
         for source, delay in self.channels if order else ():
             approximant, delayed[source, delay] = Approximant(delay, order), len(dens)
@@ -119,7 +122,7 @@ class Network:
         return replace(self, dens=tuple(dens), edges=tuple(edges), states=())
 
     def _graph(self, weights: Iterable[float]) -> sparse.csr_array:
-        """From each source to its targets. Of parallel edges, the lightest counts."""
+        """Return the weighted adjacency matrix. Of parallel edges, the lightest counts."""
         lightest: dict[tuple[int, int], float] = {}
         for edge, weight in zip(self.edges, weights, strict=True):
             key = edge.source, edge.target
@@ -129,7 +132,7 @@ class Network:
 
     @cached_property
     def dead_times(self) -> Array:
-        """For each output and input, the least delay between them; inf if there is no path."""
+        """The least delay to each output from each input; inf if there is no path."""
         graph = self._graph(edge.delay for edge in self.edges)
         return csgraph.dijkstra(graph, indices=list(self.inputs))[:, list(self.outputs)].T
 
@@ -144,12 +147,12 @@ class Network:
         return any(edge.delay and part[edge.source] == part[edge.target] for edge in self.edges)
 
     def picked(self, rows: Sequence[int], columns: Sequence[int]) -> Network:
-        """Some of the outputs and inputs. Every node stays, and so does every mode."""
+        """Return the network with some of its outputs and inputs, and all its modes."""
         outputs, inputs = [self.outputs[i] for i in rows], [self.inputs[j] for j in columns]
         return replace(self, inputs=tuple(inputs), outputs=tuple(outputs))
 
     def trimmed(self) -> Network:
-        """Without the nodes that lie on no path from an input to an output or to a state."""
+        """Return the nodes that lie on a path from an input to an output or to a state."""
         graph = self._graph(1.0 for _ in self.edges)
 
         def reached(graph: sparse.csr_array, starts: tuple[int, ...]) -> Array:
@@ -181,13 +184,16 @@ class Network:
         return Network(dens, edges, inputs, outputs, states, tuple(surplus))
 
     def _reach(self) -> Array:
-        """For each state, whether an input moves it, and whether an output sees it."""
+        """Return for each state whether it is structurally controllable, and observable."""
         moved = np.isfinite(replace(self, outputs=self.states).dead_times).any(axis=1)
         seen = np.isfinite(replace(self, inputs=self.states).dead_times).any(axis=0)
         return np.array([moved, seen])
 
     def part(self, rows: Sequence[int], columns: Sequence[int]) -> Network:
-        """Without the states that only other signals reach, such as another loop's integrator."""
+        """Return some outputs and inputs, without the states that only other signals reach.
+
+        Another loop's integrator is such a state.
+        """
         picked = self.picked(rows, columns)
         if self.states:
             is_own = (picked._reach() == self._reach()).all(axis=0)
@@ -195,11 +201,11 @@ class Network:
         return picked.trimmed()
 
     def channel(self, row: int, column: int) -> Network:
-        """One transfer function, with only the modes on its paths."""
+        """Return one transfer function, with only the modes on its paths."""
         return replace(self.picked([row], [column]), states=()).trimmed()
 
     def transposed(self) -> Network:
-        """For a network whose outputs are sums that nothing reads."""
+        """Return the dual network. The outputs must be sums that nothing reads."""
         edges = tuple(edge._replace(target=edge.source, source=edge.target) for edge in self.edges)
         return Network(self.dens, edges, self.outputs, self.inputs, (), self.surplus)
 
@@ -220,7 +226,7 @@ def require_size(delays: int, states: int) -> None:
 
 
 class HighFrequency(NamedTuple):
-    """Matrices here are over the nodes that lie on loops of such edges."""
+    """A network at infinite frequency. Its matrices cover the nodes on loops that remain there."""
 
     reached: Array  # for each node, its excess; -inf if no input reaches it
     excess: Array  # as near to zero as every edge allows, and the true one where that is positive
@@ -231,13 +237,13 @@ class HighFrequency(NamedTuple):
     def is_well_posed(self) -> bool:
         return not is_singular(self.instant)
 
-    def echoes(self) -> dict[float, Array]:
+    def difference_matrices(self) -> dict[float, Array]:
         """The H_k of the difference equation v(t) = Σ H_k v(t - τ_k); none if it is retarded."""
         return {tau: np.linalg.solve(self.instant, gains) for tau, gains in self.delayed.items()}
 
 
 def _on_loops(targets: Array, sources: Array) -> Array:
-    """For each of these edges, whether it lies on a loop of them."""
+    """Return for each of these edges whether it lies on a loop of them."""
     size = max(targets.max(initial=0), sources.max(initial=0)) + 1
     graph = sparse.csr_matrix((np.ones(targets.size), (targets, sources)), (size, size))
     _, part = csgraph.connected_components(graph, True, "strong")

@@ -27,15 +27,15 @@ Grid = Sequence[Sequence[Ratio]]
 
 # Poles this close, relatively, are one pole that rounding has split.
 _SAME_POLE = 1e-7
-# A singular value below this share of the largest is rounding.
+# A singular value below this fraction of the largest is rounding.
 _RANK = 1e-9
-# Laurent coefficients are integrals around a circle that reaches this share of the way to the next
-# singularity. The trapezoidal rule on these points is then exact to rounding.
+# Laurent coefficients are integrals around a circle that reaches this fraction of the way to the
+# next singularity. The trapezoidal rule on these points is then exact to rounding.
 _RADIUS, _CIRCLE = 0.2, np.exp(2j * np.pi * np.arange(32) / 32)
 
 
 class _Element(NamedTuple):
-    """rest / Π (s - pole), for the poles that do not decay."""
+    """An element as rest / Π (s - pole), over its unstable and undamped poles."""
 
     rest: Ratio
     poles: Counter[complex]
@@ -47,7 +47,10 @@ def _monic(poles: Counter[complex]) -> Ratio:
 
 
 def _split(ratio: Ratio, known: list[complex]) -> _Element:
-    """`known` gathers the poles of all elements, so that each has one spelling."""
+    """Return a ratio with its unstable and undamped poles split off.
+
+    `known` gathers the poles of all elements, so that equal poles get the same value.
+    """
     rest, poles, decaying = ratio.reduced(), Counter[complex](), Counter[complex]()
     for factor in [f for f in rest.den.elements() if not (f.has_delay or f.removable)]:
         poly = factor.terms[0][1]
@@ -125,8 +128,8 @@ def _shared_node(builder: NetworkBuilder, fed: list[tuple[_Element, int]]) -> in
     return node
 
 
-def _holder(builder: NetworkBuilder, first: int, pole: complex) -> int:
-    """Of the nodes from `first` on, the one that has this pole."""
+def _node_with_pole(builder: NetworkBuilder, first: int, pole: complex) -> int:
+    """Return the node, from `first` on, whose denominator has this pole."""
     dens = builder.dens[first:]
     residuals = [abs(polyval(pole, den)) / polyval(abs(pole), np.abs(den)) for den in dens]
     return first + int(np.argmin(residuals))
@@ -143,7 +146,7 @@ def _by_rows(elements: list[list[_Element]]) -> Network:
                 first = len(builder.dens)
                 builder.connect(output, builder.through(element.rest, source))
                 for pole in element.decaying.elements():
-                    copies.setdefault(pole, []).append(_holder(builder, first, pole))
+                    copies.setdefault(pole, []).append(_node_with_pole(builder, first, pole))
         if sharing := [pair for pair in fed if pair[0].poles]:
             node = _shared_node(builder, sharing)
             builder.connect(output, node)

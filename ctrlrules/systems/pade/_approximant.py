@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._support import Array, polynomial
 
-# A factor divides a polynomial if it leaves this share of each coefficient's summands. That allows
-# for a trip through state space. Two lags 1e-9 apart are the same lag for every purpose.
+# A factor divides a polynomial if it leaves this fraction of each coefficient's summands. That
+# allows for a trip through state space. Two lags 1e-9 apart are the same lag for every purpose.
 _REMAINDER = 1e-9
 
 
@@ -22,7 +22,10 @@ def _of_unit_delay(order: int, numerator_order: int) -> tuple[Array, Array]:
 
 
 class Approximant(NamedTuple):
-    """N(s)/D(s) ≈ exp(-delay s). Coefficients are lowest power first, with N(0) = D(0) = 1."""
+    """The Padé approximant N(s)/D(s) of exp(-delay s).
+
+    Coefficients are lowest power first, with N(0) = D(0) = 1.
+    """
 
     delay: float
     order: int
@@ -42,7 +45,7 @@ class Approximant(NamedTuple):
         return self._side(1)
 
     def finding(self, subject: str) -> str:
-        """What a warning says of a system that holds this approximant, before its remedy."""
+        """Return the start of a warning about a system that holds this approximant."""
         return (
             f"{subject} holds a Padé approximant of order {self.order} for a delay of "
             f"{self.delay:.6g}, so results are the approximant's, and even its stability may be "
@@ -50,7 +53,7 @@ class Approximant(NamedTuple):
         )
 
     def taken_from(self, num: Array, den: Array) -> tuple[Array, Array] | None:
-        """What is left of num/den without this factor; None if it is no factor."""
+        """Return num/den with this factor divided out; None if it is no factor."""
         above = quotient(num, self.num)
         below = None if above is None else quotient(den, self.den)
         if above is None or below is None:
@@ -60,7 +63,7 @@ class Approximant(NamedTuple):
 
 
 def _long_division(poly: Array, factor: Array) -> tuple[Array, Array]:
-    """From the first coefficient on: the quotient, and the size of the rounding in each of its."""
+    """Return the quotient from the first coefficient on, and the scale of its rounding errors."""
     count = poly.size - factor.size + 1
     divisor = np.append(factor, np.zeros(count))[:count]
     found = polynomial.series_quotient(poly[:count], divisor)
@@ -72,7 +75,7 @@ def _long_division(poly: Array, factor: Array) -> tuple[Array, Array]:
 
 @np.errstate(all="ignore")
 def quotient_and_remainder(poly: Array, factor: Array) -> tuple[Array, Array]:
-    """Each coefficient of the remainder is a share of the summands of that coefficient.
+    """Return poly/factor, and the remainder relative to the summands of each coefficient.
 
     Division from the lowest power keeps the roots that are smaller than the factor's, and from
     the highest those that are larger. Each coefficient is taken from the more exact of the two
@@ -94,7 +97,7 @@ def quotient_and_remainder(poly: Array, factor: Array) -> tuple[Array, Array]:
 
 
 def quotient(poly: Array, factor: Array) -> Array | None:
-    """poly/factor; None if that leaves a remainder."""
+    """Return poly/factor; None if that leaves a remainder."""
     if not poly.any():
         return None
     found, remainder = quotient_and_remainder(poly, factor)

@@ -32,7 +32,7 @@ _STATIC, _DYNAMIC = _attributes_but_coefficients([1]), _attributes_but_coefficie
 
 
 class _DeferredTransferFunction(ct.TransferFunction):
-    """Continuous and SISO. A subclass supplies the coefficients through `pade`."""
+    """A continuous SISO transfer function, whose subclass supplies coefficients through `pade`."""
 
     def __init__(self, static: bool) -> None:
         self.__dict__.update(_STATIC if static else _DYNAMIC)
@@ -49,7 +49,7 @@ class _DeferredTransferFunction(ct.TransferFunction):
 
 
 class _StateLabels(list[str]):
-    """`control.tf` refuses a transfer function whose list of states is true."""
+    """A list of names that is false, since `control.tf` refuses a system with named states."""
 
     def __bool__(self) -> bool:
         return False
@@ -66,7 +66,7 @@ def _on_model(name: str, form: str = "_model") -> Any:
 
 
 class DeferredMatrix(ct.StateSpace, ct.TransferFunction):
-    """Continuous. A subclass supplies the model through `_pade_model`."""
+    """A continuous system, whose subclass supplies the model through `_pade_model`."""
 
     def __init__(self, outputs: int, inputs: int) -> None:
         self.__dict__.update(_DYNAMIC, params={}, _current_params={})
@@ -98,16 +98,16 @@ class DeferredMatrix(ct.StateSpace, ct.TransferFunction):
 
     @cached_property
     def state_index(self) -> dict[str, int]:
-        """As in python-control."""
+        """The position of each of the Padé model's states, by name."""
         return {f"x[{index}]": index for index in range(self.nstates or 0)}
 
     @property
     def state_labels(self) -> list[str]:
-        """As in python-control."""
+        """The names of the Padé model's states."""
         return _StateLabels(self.state_index)
 
     def __getstate__(self) -> dict[str, Any]:
-        """python-control cannot pickle a state space, and these are only copies."""
+        """Leave out the cached models, since python-control cannot pickle a state space."""
         return {name: item for name, item in vars(self).items() if name not in _CACHED}
 
     A, B, C, D, updfcn, outfcn = (

@@ -25,21 +25,27 @@ from ._pade import MAX_PADE_ORDER
 # A pattern is known by its outermost root, which rounding moves least. Its angle matches to this
 # many radians; those of neighbouring orders are 3e-3 apart or more.
 _SAME_ANGLE = 1e-3
-# A delay is refined by a few Gauss-Newton steps, with a slope taken over this share of it.
-_REFINEMENTS, _NUDGE = 3, 1e-7
-# Values that should be equal agree to this share, after rounding in the coefficients.
+# A delay is refined by a few Gauss-Newton steps, with a slope taken over this fraction of it.
+_REFINEMENTS, _PERTURBATION = 3, 1e-7
+# Values that should be equal agree to this fraction, after rounding in the coefficients.
 _AGREES = 1e-7
 # (1 - s)/(s + 1)^3 is a standard plant with a true zero. A pole this often is taken for a lag.
 _EQUAL_LAGS = 3
 
 
 class PadeWarning(UserWarning):
-    """A result is that of a Padé approximant, and not of the delay that it stands for."""
+    """A result is that of a Padé approximant, and not of the delay that it stands for.
+
+    See Also
+    --------
+    recover_delay : Turn Padé factors back into exact delays.
+    pade_check : Find how far each Padé order is from the exact margins.
+    """
 
 
 @cache
 def _unit_poles(order: int) -> Array:
-    """From the lowest to the highest imaginary part."""
+    """Return the poles of the approximant of a unit delay, by rising imaginary part."""
     roots = polynomial.roots(Approximant(1.0, order).den)
     return roots[np.argsort(roots.imag)]
 
@@ -50,14 +56,14 @@ def _outermost() -> Array:
 
 
 def _refined(poly: Array, guess: Approximant, times: int) -> Approximant | None:
-    """With the delay at which its D divides the polynomial this many `times`, if there is one."""
+    """Return the approximant near `guess` whose D divides the polynomial `times` times, if any."""
 
-    def divisor(share: float) -> Array:
-        return polypow(guess._replace(delay=guess.delay * share).den, times)
+    def divisor(scale: float) -> Array:
+        return polypow(guess._replace(delay=guess.delay * scale).den, times)
 
     for _ in range(_REFINEMENTS):
-        here, nudged = (quotient_and_remainder(poly, divisor(x))[1] for x in (1, 1 + _NUDGE))
-        slope = (nudged - here) / _NUDGE
+        here, nudged = (quotient_and_remainder(poly, divisor(x))[1] for x in (1, 1 + _PERTURBATION))
+        slope = (nudged - here) / _PERTURBATION
         step = -(slope @ here) / (slope @ slope)
         if not abs(step) < _SAME_ANGLE or np.abs(here).max() < polynomial.CANCELLED:
             break
@@ -66,7 +72,7 @@ def _refined(poly: Array, guess: Approximant, times: int) -> Approximant | None:
 
 
 def mirrored(poly: Array) -> Array:
-    """p(-s), which turns N into D."""
+    """Return p(-s), which turns N into D."""
     return poly * (-1.0) ** np.arange(poly.size)
 
 
@@ -103,8 +109,8 @@ def _is_one_at_roots_of(factor: Array, num: Array, den: Array) -> bool:
     return quotient(polynomial.add([den, -num]), factor) is not None
 
 
-def _first_order_is_borne_out(num: Array, den: Array, found: Approximant) -> bool:
-    """For a zero at 2/delay: by a pole at its mirror image, or else as T = 1 there.
+def _first_order_is_confirmed(num: Array, den: Array, found: Approximant) -> bool:
+    """Whether a zero at 2/delay has a pole at its mirror image, or else T = 1 there.
 
     A function that is 1 at infinite frequency too is no T, but the S of an unstable plant.
     """
@@ -119,7 +125,7 @@ def _first_order_is_borne_out(num: Array, den: Array, found: Approximant) -> boo
 def _approximants(num: Array, den: Array, typed: bool) -> Iterator[Approximant]:
     for found in denominators_in(mirrored(num)):  # N stands above
         if found.order == 1:
-            if not typed and _first_order_is_borne_out(num, den, found):
+            if not typed and _first_order_is_confirmed(num, den, found):
                 yield found
         elif found.order > 2 or not typed or quotient(den, found.den) is not None:
             yield found

@@ -69,7 +69,7 @@ def _over_common_denominator(factor: Factor, approximants: list[Approximant]) ->
 
 @np.errstate(over="ignore", invalid="ignore")
 def pade_coefficients(ratio: Ratio, order: int) -> tuple[Array, Array]:
-    """Numerator and denominator of the Padé model, highest power first."""
+    """Return the numerator and the denominator of the Padé model, highest power first."""
     if ratio.is_zero:
         return np.zeros(1), np.ones(1)
     model = _PadeModel(order)
@@ -98,7 +98,7 @@ def pade_state_space(network: Network, order: int) -> ct.StateSpace:
 
 
 def single_delay_ratio(network: Network) -> Ratio | None:
-    """Of a SISO state space whose paths all have the same delay; None of any other network."""
+    """Return the ratio of a SISO state space whose paths all have one delay; else None."""
     if not network.states or network.surplus or network.has_delay_in_loop:
         return None
     path = network.channel(0, 0)

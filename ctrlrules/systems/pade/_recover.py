@@ -17,7 +17,8 @@ from ..ratio._ratio import Ratio
 from ._approximant import Approximant
 from ._find_pade import PadeWarning, denominators_in, find_pade
 
-# A zero mirrors a pole within this share. Rounding leaves that much of a high order's outer roots.
+# A zero mirrors a pole within this fraction. Rounding leaves that much of a high order's outer
+# roots.
 _MIRRORED = 1e-3
 
 
@@ -62,7 +63,7 @@ def _holds_all_pass(ratio: Ratio) -> bool:
 
 
 def _recovered(tf: SystemLike) -> tuple[DelaySystem, bool]:
-    """And whether it has an exact delay now."""
+    """Return the system with its Padé factors made exact, and whether it has a delay now."""
     ratio = from_control(tf) if is_plain(tf) else exact(tf, "tf")
     recovered, taken = with_exact_delays(ratio)
     if not taken and isinstance(tf, DelaySystem):
@@ -88,10 +89,20 @@ def recover_delay(tf: SystemLike) -> Any:
     tf : system
         In a matrix, each element is taken by itself.
 
+    Returns
+    -------
+    DelaySystem or DelayMatrix
+        The system, with exact delays in place of the approximants.
+
     Raises
     ------
     Refusal
         If there is no such factor.
+
+    See Also
+    --------
+    delay : The pure delay.
+    pade_check : Find how far each Padé order is from the exact margins.
 
     Examples
     --------

@@ -18,18 +18,18 @@ from ..._support import Array, Refusal, check, polynomial
 from ._ratio import ONE, VARIABLE, ZERO, Ratio
 
 _EPS = float(np.finfo(float).eps)
-# An entry below this share of the largest in its matrix may be rounding. So may the direct path
-# from the input, if it adds less than one of these shares at the fastest pole.
-_NOISE, _WEAK_PATHS = 1e-13, (0.0, 1e-10, 1e-6)
-# The first reading whose response is right to the first share is taken; failing that, the best, if
-# it is right to the second.
-_RIGHT, _TOLERABLE = 1e-9, 1e-4
+# An entry below this fraction of the largest in its matrix may be rounding. So may the direct path
+# from the input, if it adds less than one of these fractions at the fastest pole.
+_NOISE, _NEGLIGIBLE_FEEDTHROUGH = 1e-13, (0.0, 1e-10, 1e-6)
+# The first reading whose response is right to the first fraction is taken; failing that, the best,
+# if it is right to the second.
+_ACCURATE, _TOLERABLE = 1e-9, 1e-4
 # The response is checked at the sizes of up to this many poles, in a direction off both axes.
 _MOST_CHECKS, _DIRECTION = 8, np.exp(1.3j)
 
 
 def from_coefficients(num: object, den: object) -> Ratio:
-    """From coefficients in python-control's order, highest power first."""
+    """Return the ratio of coefficients in python-control's order, highest power first."""
     above = Ratio.of_polynomial(check.vector(num, "the numerator")[::-1])
     below = Ratio.of_polynomial(check.vector(den, "the denominator")[::-1])
     if below.is_zero:
@@ -66,9 +66,9 @@ def from_state_space(sys: ct.StateSpace) -> Ratio:
     if np.array_equal(whole[1:-1], np.eye(sys.nstates - 1, sys.nstates + 1)):
         return _from_companion_form(whole)
     errors: list[tuple[float, int, Ratio]] = []
-    for reading in _readings(whole):
-        errors.append((_error(reading, whole), len(errors), reading))
-        if errors[-1][0] < _RIGHT:
+    for candidate in _candidates(whole):
+        errors.append((_error(candidate, whole), len(errors), candidate))
+        if errors[-1][0] < _ACCURATE:
             break
     error, _, best = min(errors)
     if not error < _TOLERABLE:
@@ -80,19 +80,19 @@ def from_state_space(sys: ct.StateSpace) -> Ratio:
     return best
 
 
-def _readings(whole: Array) -> Iterator[Ratio]:
+def _candidates(whole: Array) -> Iterator[Ratio]:
     cleaned = whole.copy()
     for part in (cleaned[:-1, :-1], cleaned[:-1, -1], cleaned[-1, :-1]):
         part[np.abs(part) < _NOISE * np.abs(part).max()] = 0.0
-    for weak_path in _WEAK_PATHS:
+    for negligible in _NEGLIGIBLE_FEEDTHROUGH:
         if not np.array_equal(cleaned, whole):
-            yield _by_poles_and_zeros(cleaned, weak_path)
-        yield _by_poles_and_zeros(whole, weak_path)
+            yield _by_poles_and_zeros(cleaned, negligible)
+        yield _by_poles_and_zeros(whole, negligible)
 
 
 @np.errstate(all="ignore")
 def _error(ratio: Ratio, whole: Array) -> float:
-    """The largest share by which the two responses differ, beyond the rounding in their sum."""
+    """The largest fraction by which the two responses differ, beyond the rounding in their sum."""
     whole = linalg.matrix_balance(whole, permute=False)[0]
     a, b, c, d = whole[:-1, :-1], whole[:-1, -1], whole[-1, :-1], whole[-1, -1]
     sizes = np.sort([size for factor in ratio.den for size in factor.corners] or [1.0])
@@ -109,14 +109,14 @@ def _error(ratio: Ratio, whole: Array) -> float:
 
 
 def _from_companion_form(whole: Array) -> Ratio:
-    """The form of SciPy's tf2ss holds the coefficients themselves, with all their digits."""
+    """Return the ratio of SciPy's tf2ss form, which holds the coefficients with all digits."""
     den = np.append(1.0, -whole[0, :-1])[::-1]
     num = polynomial.add([whole[0, -1] * whole[-1, -2::-1], whole[-1, -1] * den])
     return Ratio.of_polynomial(num) * (ONE / Ratio.of_polynomial(den)) if num.size else ZERO
 
 
-def _by_poles_and_zeros(whole: Array, weak_path: float) -> Ratio:
-    """A conversion by coefficients would leave false zeros near infinity."""
+def _by_poles_and_zeros(whole: Array, negligible: float) -> Ratio:
+    """Return the ratio from eigenvalues, since coefficients would leave zeros near infinity."""
     whole = linalg.matrix_balance(whole, permute=False)[0]
     a, b, c, d = whole[:-1, :-1], whole[:-1, -1], whole[-1, :-1], float(whole[-1, -1])
     poles = characteristic(a)
@@ -127,21 +127,21 @@ def _by_poles_and_zeros(whole: Array, weak_path: float) -> Ratio:
     while d == 0:
         if not b.any():
             return ZERO
-        turn, length = linalg.qr(b[:, None])
-        noise = polynomial.CANCELLED * (np.abs(c) @ np.abs(turn[:, 0]))
-        a, c = turn.T @ a @ turn, c @ turn
+        rotation, length = linalg.qr(b[:, None])
+        noise = polynomial.CANCELLED * (np.abs(c) @ np.abs(rotation[:, 0]))
+        a, c = rotation.T @ a @ rotation, c @ rotation
         gain *= length[0, 0]
         d = float(c[0]) if abs(c[0]) > max(noise, _EPS * c.size * linalg.norm(c)) else 0.0
         a, b, c = a[1:, 1:], a[1:, 0], c[1:]
-        if weak_path and b.size:
+        if negligible and b.size:
             others = c @ np.linalg.solve(fastest * np.eye(b.size) - a, b)
-            d = d if abs(d) > weak_path * abs(others) else 0.0
+            d = d if abs(d) > negligible * abs(others) else 0.0
     zeros = characteristic(a - np.outer(b, c) / d, np.abs(a).max(initial=0))
     return (zeros * (ONE / poles)).scaled(float(gain * d))
 
 
 def characteristic(matrix: Array, summands: float = 0.0) -> Ratio:
-    """det(sI - matrix) in real factors, with the roots at the origin made exact.
+    """Return det(sI - matrix) in real factors, with the roots at the origin made exact.
 
     A matrix that is a difference has the rounding of its `summands`, which may be the larger.
     """

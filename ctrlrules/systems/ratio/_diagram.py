@@ -45,7 +45,7 @@ class Diagram:
     def _paths(
         self, start: str, end: str, free: frozenset[str]
     ) -> Iterator[tuple[list[Ratio], frozenset[str]]]:
-        """Each path to `end` through signals in `free`: its branches, and the signals left."""
+        """Yield each path to `end` through signals in `free`: its branches, and those left."""
         self._visited += 1
         if self._visited > MAX_PATHS:
             raise Refusal(
@@ -78,7 +78,7 @@ class Diagram:
         return self._determinants[signals]
 
     def determinant(self, opened_at: str = "") -> Ratio:
-        """det(I - branches), with the signal `opened_at` cut if one is named."""
+        """Return det(I - branches), with the signal `opened_at` cut if one is named."""
         self._visited = 0
         return self._determinant(self._all - {opened_at})
 
@@ -89,7 +89,7 @@ class Diagram:
         return (self._path_sum(source, output, self._all) / determinant).simplified()
 
     def loop_gain(self, signal: str) -> Ratio:
-        """L at `signal`, with the sign of negative feedback and every other loop closed."""
+        """Return L at `signal`, with the sign of negative feedback and other loops closed."""
         opened = self.determinant(signal)
         if opened.is_zero:
             raise Refusal(

@@ -19,11 +19,12 @@ from ._quasipolynomial import Factor, Factors, S
 from ._ratio import ONE, Ratio
 from ._shared_roots import terms_without
 
-# A zero this near to a pole, beside its size, is on it. Rounding in the sum adds the second share.
+# A zero this near to a pole, beside its size, is on it. Rounding in the sum adds the second
+# fraction.
 _SAME_ROOT, _ROUNDING = 1e-12, 1e-14
 # Roots of one factor that are this near to each other are one multiple root.
 MULTIPLE_ROOT = 1e-7
-# A polynomial vanishes where it is below this share of its summands.
+# A polynomial vanishes where it is below this fraction of its summands.
 _VANISHES = 1e-12
 # Terms cancel if each is this many times as large as what they leave.
 _CANCELS = 10
@@ -31,7 +32,7 @@ _NEWTON_STEPS = 5
 
 
 def _derivatives(factor: Factor, s: complex, order: int) -> tuple[list[complex], float]:
-    """Of each term that does not vanish at this point; and the rounding in their sum."""
+    """Return a derivative of each term that does not vanish at s, and their sum's rounding."""
     values, rounding = [], 0.0
     for delay, poly in factor.terms:
         sizes = np.abs(poly)
@@ -66,10 +67,10 @@ def _zero_at(factor: Factor, root: complex, distance: float) -> complex | None:
     return _zero_at(factor, root, 0.0)
 
 
-def _marked(
+def _with_removable_root(
     sums: Factors, polys: Factors, distance: Callable[[complex], float] | None
 ) -> Ratio | None:
-    """sums/polys, with one more root removed from a sum of delays above and a polynomial below."""
+    """Return sums/polys with one more common root marked as removable; None if there is none."""
     for above, below in itertools.product(sums, polys):
         if not above.has_delay or below.has_delay or below == S or below.removable:
             continue
@@ -95,7 +96,7 @@ def with_finite_memory(ratio: Ratio, distance: Callable[[complex], float] | None
     These are the unstable and undamped poles that cancel to rounding. With a `distance`, they are
     all that lie within it of a zero, and each is moved onto its zero.
     """
-    while ratio.has_inner_delay and (found := _marked(ratio.num, ratio.den, distance)):
+    while ratio.has_inner_delay and (found := _with_removable_root(ratio.num, ratio.den, distance)):
         ratio = replace(found, gain=found.gain * ratio.gain, delay=ratio.delay)
     return ratio
 

@@ -48,7 +48,17 @@ _LABEL = re.compile(r"\s*\$*[A-Za-z]\w*\s*(\(\s*s\s*\))?\s*=")  # "G(s) ="
 
 
 class ParseError(ValueError):
-    """Text that is not a transfer function. `position` is the place of the error, from 0."""
+    """The error for text that is not a transfer function.
+
+    Attributes
+    ----------
+    position : int
+        The place of the error in the text, counted from 0.
+
+    See Also
+    --------
+    parse : Read a system from text.
+    """
 
     def __init__(self, message: str, position: int = 0) -> None:
         super().__init__(message)
@@ -282,10 +292,20 @@ def parse(
     name, inputs, outputs : str, optional
         The names of the system and of its signals, as in python-control.
 
+    Returns
+    -------
+    DelaySystem
+        The system, with its exact delays.
+
     Raises
     ------
     ParseError
         A `ValueError` that points at the place of the error.
+
+    See Also
+    --------
+    tf : Build a transfer function from its coefficients.
+    exp : The same delay, written as a formula in s.
 
     Examples
     --------

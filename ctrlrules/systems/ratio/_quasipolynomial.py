@@ -24,7 +24,7 @@ _SAME_ROOT = 1e-4
 
 
 def collect(terms: Iterable[tuple[float, Array]]) -> Terms:
-    """Add the terms that share a delay, and drop those that vanish."""
+    """Add the terms that fraction a delay, and drop those that vanish."""
     groups: list[tuple[float, list[Array]]] = []
     for delay, poly in sorted(terms, key=lambda term: term[0]):
         if groups and delay - groups[-1][0] <= SAME_DELAY * abs(delay):
@@ -110,11 +110,11 @@ class Factor:
 
     @cached_property
     def term_roots(self) -> list[Array]:
-        """For each term, its polynomial's roots away from the origin."""
+        """The roots of each term's polynomial, apart from those at the origin."""
         return [polynomial.roots(poly) for _, poly in self.terms]
 
     def without_removable(self, roots: Array) -> Array:
-        """Some of its roots, less those among them that are removable."""
+        """Return the given roots, less those among them that are removable."""
         for root in self.removable:
             distances = np.abs(roots - root)
             if distances.min(initial=math.inf) <= _SAME_ROOT * abs(root):
@@ -123,7 +123,7 @@ class Factor:
 
     @property
     def roots(self) -> Array:
-        """Of a polynomial: its roots away from the origin, each multiple one put back together."""
+        """The roots of a polynomial factor off the origin, each multiple one made exact."""
         return self.without_removable(polynomial.multiple_roots(self.terms[0][1]))
 
     @property
@@ -134,11 +134,11 @@ class Factor:
     def is_plainly_stable(self) -> bool:
         """Whether all its roots lie to the left, as far as that shows without a count.
 
-        A sum of echoes, a + Σ b exp(-τ s), has none elsewhere if |a| > Σ |b|.
+        A sum of delays, a + Σ b exp(-τ s), has none elsewhere if |a| > Σ |b|.
         """
         if self.has_delay and all(poly.size == 1 for _, poly in self.terms):
-            first, *echoes = (abs(float(poly[0])) for _, poly in self.terms)
-            return not self.origin and first > sum(echoes)
+            first, *delayed = (abs(float(poly[0])) for _, poly in self.terms)
+            return not self.origin and first > sum(delayed)
         if self.has_delay or self.degree > 2:
             return self.is_stable_polynomial
         coefficients = self.terms[0][1].tolist()
@@ -171,7 +171,7 @@ class Factor:
 
     @cached_property
     def sizes(self) -> Array:
-        """For each power of s, the sum of its coefficients' magnitudes."""
+        """The sum of the magnitudes of the coefficients, for each power of s."""
         sizes = [0.0] * (self.degree + self.origin + 1)
         for _, poly in self.terms:
             for power, coefficient in enumerate(poly.tolist()):
@@ -185,12 +185,12 @@ class Factor:
         return [(delay, poly[-1:]) for delay, poly in self.terms if poly.size == size]
 
     def in_time_unit(self, unit: float) -> Factor:
-        """With q(s/unit) for q(s): times are divided by `unit`, and roots multiplied by it."""
+        """Return q(s/unit), in which times are divided by `unit` and roots multiplied by it."""
         terms = [(delay / unit, poly / unit ** np.arange(poly.size)) for delay, poly in self.terms]
         return Factor(terms, self.origin, tuple(root * unit for root in self.removable))
 
     def shifted(self, shift: float) -> Factor:
-        """q(s + shift), whose imaginary axis is the line Re s = shift of q."""
+        """Return q(s + shift), whose imaginary axis is the line Re s = shift of q."""
         terms = []
         for delay, poly in self.terms:
             moved = (poly * math.exp(-delay * shift)).tolist()
@@ -208,7 +208,7 @@ class Factor:
 
     @cached_property
     def corners(self) -> list[float]:
-        """Frequencies that span everything that happens in this factor; none for `S`."""
+        """The corner frequencies, which span all of the factor's dynamics; none for `S`."""
         found = [abs(root) for roots in self.term_roots for root in roots.tolist()]
         if self.has_delay:
             series = np.abs(self.series(self.sizes.size + 2))

@@ -20,7 +20,7 @@ import numpy as np
 from ..._support import Array, Refusal, polynomial
 from . import _quasipolynomial as quasi
 from ._quasipolynomial import Factor, Factors, S, Terms
-from ._shared_roots import lasting_cancellation, not_within, terms_without
+from ._shared_roots import not_within, terms_without, unstable_cancellation
 
 MAX_ORDER = 200
 SINGULAR_LOOP = (
@@ -51,7 +51,7 @@ def _add_delays(a: float, b: float) -> float:
 
 @dataclass(frozen=True)
 class Ratio:
-    """gain * exp(-delay s) * product(num) / product(den)."""
+    """The function gain * exp(-delay s) * product(num) / product(den)."""
 
     gain: float
     delay: float = 0.0
@@ -79,7 +79,7 @@ class Ratio:
 
     @staticmethod
     def of_polynomial(poly: Array | list[float]) -> Ratio:
-        """From coefficients, lowest power first."""
+        """Return the polynomial with these coefficients, lowest power first."""
         return Ratio.of_terms(quasi.collect([(0.0, np.array(poly, dtype=float))]))
 
     def __mul__(self, other: Ratio) -> Ratio:
@@ -115,7 +115,7 @@ class Ratio:
         return _sum_over(parts, den, shared)
 
     def plus_one(self) -> Ratio:
-        """1 + N/D as (D + N)/D, which closes every loop. It equals `ONE + self`."""
+        """Return the return difference 1 + N/D as (D + N)/D. It equals `ONE + self`."""
         if self.is_zero or not self.num.keys().isdisjoint(self.den):
             return ONE + self
         parts = quasi.expand(self.den), quasi.expand(self.num, self.gain, self.delay)
@@ -151,16 +151,16 @@ class Ratio:
         return replace(self, num=self.num - shared, den=self.den - shared)
 
     def without_roots(self, above: Factor, zero: complex, below: Factor, pole: complex) -> Ratio:
-        """With a root divided out of a factor of the numerator, and of one of the denominator."""
+        """Return the ratio with a zero divided out of one factor, and a pole out of another."""
         rest = replace(self, num=self.num - Factors([above]), den=self.den - Factors([below]))
         rest *= Ratio.of_terms(terms_without(above, zero), above.origin, above.removable)
         left = Ratio.of_terms(terms_without(below, pole), below.origin, below.removable)
         return rest * (ONE / left)
 
     def without_hidden_modes(self) -> Ratio:
-        """`reduced`, and without the unstable or undamped roots that unlike factors share."""
+        """Return `reduced`, less the unstable or undamped roots that unlike factors share."""
         ratio = self.reduced()
-        while ratio.may_hide_modes and (found := lasting_cancellation(ratio.num, ratio.den)):
+        while ratio.may_hide_modes and (found := unstable_cancellation(ratio.num, ratio.den)):
             above, below, root = found
             ratio = ratio.without_roots(above, root, below, root).reduced()
         return ratio
@@ -194,7 +194,7 @@ class Ratio:
 
     @property
     def integrators(self) -> int:
-        """Poles at the origin, less the zeros there."""
+        """The number of poles at the origin, less the zeros there."""
         return self.den[S] - self.num[S]
 
     @property
@@ -233,7 +233,7 @@ class Ratio:
         return math.copysign(math.inf, gain) if self.integrators else gain
 
     def expanded(self) -> tuple[Terms, Terms]:
-        """Numerator and denominator multiplied out, without `delay`; the gain is not zero."""
+        """Return numerator and denominator multiplied out, without `delay`. The gain is not 0."""
         num, num_origin = quasi.expand(self.num, self.gain)
         den, den_origin = quasi.expand(self.den)
         num, den = quasi.times_power(num, den_origin), quasi.times_power(den, num_origin)
@@ -243,7 +243,7 @@ class Ratio:
         return [(d, poly[power:]) for d, poly in num], [(d, poly[power:]) for d, poly in den]
 
     def asymptote(self) -> Ratio:
-        """What s**relative_degree times this function tends to: a function of the delays alone."""
+        """Return the limit of s**relative_degree times this: a function of the delays alone."""
         result = Ratio(self.gain, self.delay)
         for factor, power in self.powers():
             if factor.has_delay:
@@ -260,7 +260,7 @@ class Ratio:
 
     @property
     def is_well_posed(self) -> bool:
-        """For a return difference 1 + L: whether it stays away from zero at infinite frequency."""
+        """Whether this return difference 1 + L stays away from zero at infinite frequency."""
         if self.is_zero or self.delay > 0:
             return False
         return _instant_degree(self.num) >= _instant_degree(self.den)
@@ -270,7 +270,10 @@ class Ratio:
             raise Refusal(SINGULAR_LOOP, code="singular")
 
     def require_static_gain(self, subject: str, consequence: str) -> None:
-        """`subject` is "the plant" or "the model", and `consequence` says what then fails."""
+        """Refuse a system whose static gain is zero.
+
+        `subject` is "the plant" or "the model", and `consequence` says what then fails.
+        """
         if not self.has_static_gain:
             raise Refusal(
                 f"{subject}'s static gain is zero, so {consequence}", code="no-static-gain"

@@ -28,7 +28,7 @@ def shared_roots(factor: Factor) -> list[complex]:
 
 
 def terms_without(factor: Factor, root: complex) -> Terms:
-    """Divided by the monic polynomial of this root."""
+    """Return the factor's terms, divided by the monic real polynomial of this root."""
     divisor = _real_factor(root)
     return [(tau, quotient_and_remainder(p, divisor)[0] * divisor[-1]) for tau, p in factor.terms]
 
@@ -46,19 +46,19 @@ def not_within(modes: Factors, den: Factors) -> Factors:
 
 
 def _is_root(root: complex, poly: Array) -> bool:
-    """To rounding. A zero that is any further from its pole leaves a mode that really grows."""
+    """Whether this is a root to rounding. A pole any further from its zero really grows."""
     _, remainder = quotient_and_remainder(poly, _real_factor(root))
     return bool(np.abs(remainder).max() < polynomial.CANCELLED)
 
 
-def _each_term_lasts(factor: Factor) -> bool:
+def _each_term_has_unstable_root(factor: Factor) -> bool:
     return all((roots.real >= 0).any() for roots in factor.term_roots)
 
 
-def lasting_cancellation(num: Factors, den: Factors) -> tuple[Factor, Factor, complex] | None:
+def unstable_cancellation(num: Factors, den: Factors) -> tuple[Factor, Factor, complex] | None:
     """A factor of each, and an unstable or undamped root that all the terms of both have."""
-    for above, below in itertools.product(filter(_each_term_lasts, num), den):
-        if not _each_term_lasts(below) or above.removable or below.removable:
+    for above, below in itertools.product(filter(_each_term_has_unstable_root, num), den):
+        if not _each_term_has_unstable_root(below) or above.removable or below.removable:
             continue
         # Each is tried, since a root is less exact in a polynomial that has others near it.
         polys = sorted((poly for _, poly in above.terms + below.terms), key=len)
