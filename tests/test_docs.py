@@ -1,5 +1,6 @@
 """Every example in the README and the docs runs, and prints what its page shows."""
 
+import ast
 import re
 
 import pytest
@@ -49,3 +50,15 @@ def test_the_readmes_speed_is_the_range_of_the_benchmarks_rows():
     rows = page.partition("| times faster |")[2].partition("\n\n")[0].splitlines()[2:]
     ratios = [float(row.split("|")[6]) for row in rows]
     assert f"{min(ratios):.0f} to {max(ratios):.0f} times faster" in PAGES[0].read_text("utf-8")
+
+
+def test_every_code_of_a_finding_or_a_refusal_is_in_the_manual():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "ctrlrules").rglob("*.py"))
+    codes = set(re.findall(r'\bcode ?= ?"([a-z-]+)"', source))
+    for node in ast.walk(ast.parse(source.replace("from __future__", "from future"))):
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("Finding", "task.note"):
+            codes |= {each.value for each in node.args[1:2] if isinstance(each, ast.Constant)}
+    manual = "".join(
+        (ROOT / "docs" / name).read_text("utf-8") for name in ("verdict.md", "fitting.md")
+    )
+    assert len(codes) > 50 and not [code for code in codes if f"`{code}`" not in manual]

@@ -69,7 +69,7 @@ def _read(given: Given, setup: Setup) -> Running:
     if setup.time_unit:
         return _with_output_delay(pid, setup)
     unknown = advice("the margins LEAVE OUT that Klipper acts late; give {time_unit}")
-    return Running(pid, setup.sample_time, hazards=(Finding(unknown, "unchecked", "caution"),))
+    return Running(pid, setup.sample_time, hazards=(Finding(unknown, "not-checked", "caution"),))
 
 
 TARGET = Target(
