@@ -2,7 +2,6 @@
 
 from ._blocks import blocks_of, feedback_signals, plant_blocks, with_blocks
 from ._closing import acting_on, loop_around, matrix_loop
-from ._forms import PID_FORMS, SECONDS_IN
 from ._interconnect import interconnect
 from ._law import Blocks, Law
 from ._loop import (
@@ -17,5 +16,5 @@ from ._loop import (
     plant_of,
     whole_network,
 )
-from ._pid import PID, adjusted, pid_response, set_point_correction
+from ._pid import PID, PID_FORMS, SECONDS_IN, adjusted, pid_response, set_point_correction
 from ._wires import shape_of

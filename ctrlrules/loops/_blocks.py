@@ -5,41 +5,22 @@ from typing import Any
 
 from ._interconnect import loop_of
 from ._loop import Loop, Signals, members
+from ._paths import downstream, readers_in
 from ._pid import PID
-from ._wires import Connection, shape_of
-
-
-def _readers(loop: Loop) -> dict[str, set[str]]:
-    """For each signal, those that are made from it. A matrix is taken to be full."""
-    readers: dict[str, set[str]] = {}
-    for targets, system, sums in loop._connections:
-        for index, weights in enumerate(sums):
-            fed = targets[index : index + 1] if shape_of(system) == (1, 1) else targets
-            for name in weights:
-                readers.setdefault(name, set()).update(fed)
-    return readers
-
-
-def _returns(readers: Mapping[str, set[str]], signal: str, cut: str = "") -> bool:
-    """Whether a path leads from the signal back to itself, without passing `cut`."""
-    reached: set[str] = set()
-    front = {signal}
-    while front:
-        front = {each for name in front for each in readers.get(name, ())} - reached - {cut}
-        reached |= front
-    return signal in reached
+from ._wires import Connection
 
 
 def feedback_signals(loop: Loop) -> list[list[str]]:
-    """The signals that lie on a loop. Those of one list lie on the same loops, and so have the same
-    loop gain."""
-    readers = _readers(loop)
+    """Return the signals that lie on a loop, in lists that share their loops and loop gain."""
+    readers = readers_in(loop._connections)
+
+    def returns(signal: str, *cuts: str) -> bool:
+        return signal in downstream(readers, [signal], set(cuts))
+
     chains: list[list[str]] = []
-    for signal in loop.signals:
-        if not _returns(readers, signal):
-            continue
+    for signal in filter(returns, loop.signals):
         for chain in chains:
-            if not (_returns(readers, signal, chain[0]) or _returns(readers, chain[0], signal)):
+            if not (returns(signal, chain[0]) or returns(chain[0], signal)):
                 chain.append(signal)
                 break
         else:
@@ -48,7 +29,7 @@ def feedback_signals(loop: Loop) -> list[list[str]]:
 
 
 def plant_blocks(loop: Loop, signals: Signals | None) -> dict[int, tuple[str, Any]]:
-    """By their place in the diagram, the name and system of the blocks that make these signals.
+    """Return the name and system of each block that makes these signals, by its place.
 
     Only the loop of `pid_loop` or of another named structure knows them without being told.
     """
@@ -75,7 +56,7 @@ def plant_blocks(loop: Loop, signals: Signals | None) -> dict[int, tuple[str, An
 
 
 def with_blocks(loop: Loop, systems: Mapping[int, Any]) -> Loop:
-    """The same diagram, with other systems at these places."""
+    """Return the same diagram, with other systems at these places."""
     connections = [
         each._replace(system=systems.get(place, each.system))
         for place, each in enumerate(loop._connections)
@@ -87,5 +68,5 @@ def with_blocks(loop: Loop, systems: Mapping[int, Any]) -> Loop:
 
 
 def blocks_of(loop: Loop) -> Sequence[Connection]:
-    """In the order of their places."""
+    """Return the blocks of a diagram, in the order of their places."""
     return loop._connections

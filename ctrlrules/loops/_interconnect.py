@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .._support import check
+from .._support import Refusal, check
 from ..systems import Block, DelayMatrix, Diagram, Ratio, exact, exact_form, shared_pade_order
 from ._loop import Loop, NetworkLoop, members
 from ._wires import Connection, Wire, Wires, shape_of
@@ -14,7 +14,7 @@ _MOST_DELAYS, _MOST_DYNAMIC_BLOCKS = 9, 20
 
 
 def _diagram(connections: list[Connection]) -> Diagram | None:
-    """None for a diagram that is better solved as a network."""
+    """Return the diagram for Mason's rule, or None if it is better solved as a network."""
     blocks = []
     for targets, system, sums in connections:
         if shape_of(system) != (1, 1):
@@ -31,7 +31,7 @@ def _diagram(connections: list[Connection]) -> Diagram | None:
     try:
         diagram = Diagram(blocks)
         determinant = diagram.determinant()
-    except ValueError:  # one of its limits of size
+    except Refusal:  # one of its limits of size
         return None
     determinant.require_well_posed()
     return diagram
@@ -71,6 +71,16 @@ def interconnect(
         The signal at which `Loop.open_loop` and `margins` break the loop. The default is "u",
         if there is such a signal. It may stand for several. If u feeds a model of the plant too,
         as in a Smith predictor, give the plant a signal of its own, or the two are opened together.
+
+    Returns
+    -------
+    Loop
+        The diagram. Index it for a channel, as in ``loop["y", "r"]``.
+
+    See Also
+    --------
+    pid_loop : The ordinary feedback loop, already wired.
+    optimize_loop : The best parameters of a diagram.
 
     Examples
     --------

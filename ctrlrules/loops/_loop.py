@@ -7,7 +7,7 @@ from typing import Any
 
 import control as ct
 
-from .._support import check
+from .._support import Refusal, check
 from ..systems import (
     DelayMatrix,
     DelaySystem,
@@ -18,8 +18,8 @@ from ..systems import (
     system_of,
     wired,
 )
-from ._break_point import warn_if_a_model_is_cut
 from ._law import Law
+from ._paths import warn_if_a_model_is_cut
 from ._signal_network import SignalNetwork
 from ._wires import Connection
 
@@ -27,7 +27,7 @@ Signals = str | Sequence[str]
 
 
 def members(names: Signals, kind: str, known: Sequence[str]) -> list[str]:
-    """The signals that are meant. A name such as "y" may stand for y1, y2 and so on."""
+    """Return the signals that are meant. A name such as "y" may stand for y1, y2 and so on."""
     if isinstance(names, list | tuple) and names:
         return [each for name in names for each in members(name, kind, known)]
     if isinstance(names, str) and names not in known and f"{names}1" in known:
@@ -41,6 +41,11 @@ class Loop:
 
     ``loop["y", "d"]`` is the channel from the input d to the signal y, as a `DelaySystem`.
     Lists of names give a `DelayMatrix`, and so does "y" where there are y1, y2 and so on.
+
+    See Also
+    --------
+    interconnect : Wire any block diagram.
+    pid_loop : The ordinary feedback loop.
 
     Examples
     --------
@@ -121,6 +126,11 @@ class Loop:
         ----------
         signal : str or list of str
             One of `signals`. It is cut for every block that reads it. Several give a matrix.
+
+        Returns
+        -------
+        DelaySystem or DelayMatrix
+            L, with the sign of negative feedback.
         """
         signals = members(signal, "signal", self.signals)
         if len(signals) == 1:
@@ -157,6 +167,11 @@ class Loop:
         ----------
         pade_order : int
             The order of each delay's approximant.
+
+        Returns
+        -------
+        control.LTI
+            From the loop's inputs to its outputs.
         """
         grid = [
             [self[out, source].pade(pade_order) for source in self._inputs] for out in self._outputs
@@ -175,6 +190,11 @@ class Loop:
         ----------
         ax : matplotlib axes, optional
             Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        list of matplotlib artists
+            The boxes, wires and labels.
         """
         from ..plots import diagram_plot
 
@@ -213,17 +233,17 @@ class NetworkLoop(Loop):
     def to_control(self, pade_order: int = 5) -> ct.LTI:
         try:
             return self[self._outputs, self._inputs].pade(pade_order)
-        except ValueError:  # with an ideal derivative, it has no state space
+        except Refusal:  # with an ideal derivative, it has no state space
             return super().to_control(pade_order)
 
 
 def law_of(loop: Loop) -> Law | None:
-    """The controller of a named structure with one loop; None for any other diagram."""
+    """Return the controller of a named structure with one loop; None for any other diagram."""
     return loop._law
 
 
 def plant_of(loop: Loop) -> DelaySystem | None:
-    """The plant of a loop that has a `law_of`."""
+    """Return the plant of a loop that has a `law_of`."""
     return loop._plant
 
 
@@ -232,12 +252,12 @@ def is_network(loop: Loop) -> bool:
 
 
 def whole_network(loop: Loop) -> Network:
-    """From the loop's inputs to its outputs, with every mode."""
+    """Return the network from the loop's inputs to its outputs, with every mode."""
     return loop._network.between(loop.outputs, loop.inputs, trimmed=False)
 
 
 def plant_inputs(loop: Loop) -> list[str]:
-    """In a diagram that does not say, they are u1, u2 and so on."""
+    """Return the plant's inputs. In a diagram that does not say, they are u1, u2 and so on."""
     is_numbered = loop._plant_input is None and "u1" in loop.signals
     cuts = members("u" if is_numbered else loop._break_point(), "signal", loop.signals)
     loop._check_guess(cuts)
@@ -245,14 +265,14 @@ def plant_inputs(loop: Loop) -> list[str]:
 
 
 def characteristic_factors(loop: Loop) -> Factors:
-    """The factors whose roots are all the loop's modes, those that cancel too."""
+    """Return the factors whose roots are all the loop's modes, those that cancel too."""
     if is_network(loop):
         return loop._network.whole.expansion.modes()
     return loop._diagram.modes()
 
 
 def fixed_modes(loop: Loop) -> Factors:
-    """The factors of the modes that no gain at the plant input can move."""
+    """Return the factors of the modes that no gain at the plant input can move."""
     if is_network(loop):
         return loop._network.opened(plant_inputs(loop)).expansion.fixed_modes()
     signal = loop._break_point()
@@ -260,7 +280,7 @@ def fixed_modes(loop: Loop) -> Factors:
 
 
 def hidden_modes(loop: Loop) -> Factors:
-    """`fixed_modes`, and the poles that cancel in the loop gain; none without a plant input."""
+    """Return `fixed_modes` and the poles that cancel in the loop gain, given a plant input."""
     if loop._plant_input not in loop.signals or is_network(loop):
         return Factors()
     loop_gain = loop._diagram.loop_gain(loop._plant_input)

@@ -5,13 +5,24 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-from .._support import Array, check
+from .._support import Array, Refusal, advice, check
 from ..systems import VARIABLE, DelaySystem, Labels, Ratio, named
-from . import _forms
+
+# Each form's control law, for a table's caption.
+PID_FORMS = {
+    "ideal": "kc (1 + 1/(ti s) + td s/(tf s + 1))",
+    "parallel": "kp + ki/s + kd s/(tf s + 1)",
+    "series": "kc (1 + 1/(ti s)) (td s + 1)/(tf s + 1)",
+    "band": "the ideal form with band = 100/kc, repeats = 1/ti and td in minutes",
+}
+# The units of time that models and controllers use.
+SECONDS_IN = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+# A discriminant this far below zero, relatively, is a double root and its rounding.
+_DOUBLE_ROOT = 1e-12
 
 
 class _Gains(NamedTuple):
-    """Both forms are kept, so that each gives back the numbers that it was made from."""
+    """A PID's ideal and parallel gains. Each form gives back the numbers that made it."""
 
     kc: float
     ti: float
@@ -46,6 +57,11 @@ class PID(DelaySystem):
         The time constant of a filter on the whole output.
     name, inputs, outputs : str, optional
         The names of the system and of its signals, as in python-control.
+
+    See Also
+    --------
+    pid_loop : Close a PID around a plant.
+    DiscretePID : The same controller, sampled and with limits.
 
     Examples
     --------
@@ -88,7 +104,7 @@ class PID(DelaySystem):
         return self  # with its set-point weights
 
     def _path(self, kp: float, ki: float, kd: float) -> Ratio:
-        """(kp + ki/s + kd s/(filter_time s + 1)) / (output_filter s + 1)."""
+        """Return (kp + ki/s + kd s/(filter_time s + 1)) / (output_filter s + 1)."""
         lag = self._filter_time if kd else 0.0
         path = Ratio.of_polynomial([ki, kp + ki * lag, kd + kp * lag]) / VARIABLE
         if path.is_zero:
@@ -105,7 +121,7 @@ class PID(DelaySystem):
     def from_series(
         kc: float, ti: float = math.inf, td: float = 0, alpha: float = 0, b: float = 1, c: float = 1
     ) -> PID:
-        """The series (interacting) form kc (1 + 1/(ti s)) (td s + 1)/(alpha td s + 1).
+        """Return the series (interacting) form kc (1 + 1/(ti s)) (td s + 1)/(alpha td s + 1).
 
         Parameters
         ----------
@@ -115,6 +131,11 @@ class PID(DelaySystem):
             The filter's time constant over `td`. It becomes `output_filter`.
         b, c : float
             Set-point weights of the equivalent ideal form.
+
+        Returns
+        -------
+        PID
+            The controller with the same transfer function.
 
         Examples
         --------
@@ -136,7 +157,7 @@ class PID(DelaySystem):
         c: float = 1,
         output_filter: float = 0,
     ) -> PID:
-        """The parallel form kp + ki/s + kd s/(filter_time s + 1).
+        """Return the parallel form kp + ki/s + kd s/(filter_time s + 1).
 
         Parameters
         ----------
@@ -145,6 +166,11 @@ class PID(DelaySystem):
             and `td` is infinite unless `kd` is zero too.
         filter_time, b, c, output_filter : float
             As in `PID`.
+
+        Returns
+        -------
+        PID
+            The controller with these gains.
 
         Examples
         --------
@@ -219,6 +245,11 @@ class PID(DelaySystem):
         time_unit : {"ms", "s", "min", "h"}, optional
             The plant's time unit, which "band" needs.
 
+        Returns
+        -------
+        dict
+            The form's three gains, by name.
+
         Examples
         --------
         >>> cr.PID(1.25, 5, 0.8).gains("series")
@@ -226,7 +257,29 @@ class PID(DelaySystem):
         >>> cr.PID(2, 30, 6).gains("band", time_unit="s")
         {'band': 50.0, 'repeats_per_minute': 2.0, 'td_minutes': 0.1}
         """
-        return _forms.gains(self, check.keyword(form, "form", _forms.PID_FORMS), time_unit)
+        form = check.keyword(form, "form", PID_FORMS)
+        if form == "parallel":
+            return {"kp": self.kp, "ki": self.ki, "kd": self.kd}
+        if self.kp == 0:
+            raise Refusal(
+                f"a controller with no proportional gain has no {form} form; use parallel",
+                code="not-applicable",
+            )
+        if form == "series":
+            return _series(self)
+        if form == "ideal":
+            return {"kc": self.kc, "ti": self.ti, "td": self.td}
+        if time_unit is None:
+            raise ValueError(
+                advice("repeats per minute need the plant's time unit; give {time_unit}")
+            )
+        minutes = SECONDS_IN[check.choice(time_unit, "time_unit", SECONDS_IN)] / SECONDS_IN["min"]
+        repeats = 1 / (self.ti * minutes)
+        return {
+            "band": 100 / self.kc,
+            "repeats_per_minute": repeats,
+            "td_minutes": self.td * minutes,
+        }
 
     def __repr__(self) -> str:
         if self.ti > 0 and math.isfinite(self.td):
@@ -248,10 +301,26 @@ class PID(DelaySystem):
         return f"<code>{self!r}</code>"
 
 
+def _series(pid: PID) -> dict[str, float]:
+    """Return the series gains: the times of the two real zeros, the filter included."""
+    lag = pid.filter_time if pid.kd else 0.0
+    if not pid.ki:
+        return {"kc": pid.kc, "ti": math.inf, "td": pid.td + lag}
+    total, product = pid.ti + lag, pid.ti * (pid.td + lag)
+    if total**2 < 4 * product * (1 - _DOUBLE_ROOT):
+        raise Refusal(
+            f"this PID has no series form: its zeros are complex (ti = {pid.ti:.4g} is too short "
+            f"beside 4 td = {4 * pid.td:.4g}). Use the ideal or parallel form, or retune",
+            code="not-applicable",
+        )
+    ti = (total + math.sqrt(max(total**2 - 4 * product, 0.0))) / 2
+    return {"kc": pid.ki * ti, "ti": ti, "td": product / ti}
+
+
 def adjusted(
     pid: PID, filter_time: float | None = None, b: float | None = None, c: float | None = None
 ) -> PID:
-    """The same gains, with another derivative filter or other set-point weights."""
+    """Return the same gains, with another derivative filter or other set-point weights."""
     return PID._of(
         pid._gains,
         pid.filter_time if filter_time is None else filter_time,
@@ -262,12 +331,12 @@ def adjusted(
 
 
 def set_point_correction(pid: PID) -> Ratio:
-    """What the weights b and c add to u, per unit of r. It holds no integrator."""
+    """Return what the weights b and c add to u, per unit of r. It holds no integrator."""
     return pid._path((pid.b - 1) * pid.kp, 0.0, (pid.c - 1) * pid.kd)
 
 
 def pid_response(pid: PID, s: Array) -> Array:
-    """The feedback path at these values of s."""
+    """Return the feedback path at these values of s."""
     derivative = pid.kd * s / (pid.filter_time * s + 1)
     return (pid.kp + pid.ki / s + derivative) / (pid.output_filter * s + 1)
 

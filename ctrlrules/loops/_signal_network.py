@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from .._support import Refusal
 from ..systems import Network, NetworkBuilder, network_of
 from ._wires import Connection
 
@@ -32,7 +33,7 @@ class SignalNetwork:
         return found.trimmed() if trimmed else found
 
     def opened(self, signals: Sequence[str]) -> Network:
-        """The loop gain at these signals, with the sign of negative feedback and every mode."""
+        """Return the loop gain at these signals, for negative feedback and with every mode."""
         builder, cut = NetworkBuilder(), self._at(signals)
         builder.add(self.whole)
         inputs, outputs = builder.sums(len(cut)), builder.sums(len(cut))
@@ -41,8 +42,9 @@ class SignalNetwork:
         builder.connect_each(outputs, cut, -1)
         found = builder.network(inputs, outputs)
         if found.high_frequency is not None and not found.high_frequency.is_well_posed:
-            raise ValueError(
+            raise Refusal(
                 f"opening the loop at {signals[0]!r} leaves a singular algebraic loop; "
-                "break it at another signal"
+                "break it at another signal",
+                code="singular",
             )
         return found

@@ -55,13 +55,13 @@ def checked_names(names: str | Sequence[str], kind: str) -> tuple[str, ...]:
 
 
 def side_by_side(systems: Sequence[SystemLike]) -> ct.LTI:
-    """The diagonal matrix of these."""
+    """Return the diagonal matrix of these."""
     count = len(systems)
     return matrix([[each if i == j else 0 for j in range(count)] for i, each in enumerate(systems)])
 
 
 def shape_of(system: object) -> tuple[int, ...]:
-    """Its numbers of outputs and of inputs."""
+    """Return a system's numbers of outputs and of inputs."""
     if isinstance(system, np.ndarray):
         return np.atleast_2d(system).shape
     return system.shape if isinstance(system, ct.LTI) else (1, 1)
@@ -97,7 +97,7 @@ def _is_single(each: Connection) -> bool:
 
 
 def _widths(connections: list[Connection]) -> dict[str, int]:
-    """How many signals a name stands for, where a matrix or a list of signals shows it."""
+    """Return how many signals a name stands for, where a matrix or a list of signals shows it."""
     widths: dict[str, int] = {}
     known = -1
     while known < len(widths):

@@ -6,7 +6,7 @@ from ._controller import DiscreteController, discrete_of
 from ._design_margins import sampled_margins
 from ._discrete import DiscretePID, backward_difference, tracking_time_of
 from ._equations import DriftError, Equations, Sampled, checked_pid
-from ._held_plant import HeldPlant, pulse_response
+from ._held_plant import HeldPlant, SamplingError, pulse_response
 from ._long_model import trusted
 from ._margins import SampledMargins, pid_margins, sampled_ms
 from ._matrix_margins import SampledLoopMargins

@@ -64,14 +64,14 @@ def plain_pid(law: Law) -> PID | None:
 
 
 def has_several_loops(plant: object, pid: object) -> bool:
-    """Whether the signals are numbered. As in `pid_loop`, they are for a list of one too."""
+    """Return whether the signals are numbered, as they are for a list of one too."""
     return (
         is_matrix(plant) or isinstance(plant, list) or isinstance(pid, list | tuple | Decentralised)
     )
 
 
 def square_plant(plant: Any) -> DelayMatrix:
-    """A square plant with no delay in a loop."""
+    """Return the plant without its holds, once it is square and has no delay in a loop."""
     system = matrix(plant) if isinstance(plant, list) else as_matrix(plant, "the plant")
     system = without_holds(system)
     network = network_of(system, "the plant").trimmed()
@@ -82,7 +82,7 @@ def square_plant(plant: Any) -> DelayMatrix:
             "each; pick a square part, such as plant[:2, :2]"
         )
     if network.has_delay_in_loop:
-        raise ValueError(
+        raise SamplingError(
             "a sampled loop needs a plant with no delay inside a loop of its own, such as a "
             "recycle or a delayed state; use simulate or loop_margins, which are continuous"
         )
@@ -94,7 +94,7 @@ def outputs_of(plant: Any, is_numbered: bool, clock: Clock) -> list[HeldOutput]:
         held = HeldPlant.of(plant)
         rate = max((root.real for root in exact(plant).den.removable), default=0)
         if rate * clock.end > math.log(_MOST_HIDDEN_GROWTH):
-            raise ValueError(
+            raise SamplingError(
                 "the plant has finite memory, and in a sampled loop rounding would excite the pole "
                 f"that its delays cancel; end the run before time "
                 f"{math.log(_MOST_HIDDEN_GROWTH) / rate:.3g}, or use simulate"
@@ -103,7 +103,7 @@ def outputs_of(plant: Any, is_numbered: bool, clock: Clock) -> list[HeldOutput]:
     network = network_of(square_plant(plant), "the plant").trimmed()
     rate = network.surplus_roots.real.max(initial=0)
     if rate * clock.end > math.log(_MOST_HIDDEN_GROWTH):
-        raise ValueError(
+        raise SamplingError(
             f"the plant's elements repeat one unstable pole, with the real part {rate:.3g}, and "
             "rounding would make the copies drift apart. Give the plant as a state space, with ss; "
             f"or end the run before time {math.log(_MOST_HIDDEN_GROWTH) / rate:.3g}"
@@ -111,7 +111,7 @@ def outputs_of(plant: Any, is_numbered: bool, clock: Clock) -> list[HeldOutput]:
     try:
         return held_outputs(network, clock.step)
     except TooManyPathsError:
-        raise ValueError(
+        raise SamplingError(
             "the plant has too many paths with different delays to be sampled exactly; reduce its "
             "elements first, or use simulate, which is continuous"
         ) from None
@@ -122,7 +122,7 @@ def _is_list(value: object) -> bool:
 
 
 def for_each_loop(value: Any, name: str, count: int) -> list[Any]:
-    """From one value for all the loops, or a list with one for each."""
+    """Return a value for each loop, from one for all or from a list."""
     if not _is_list(value):
         return [value] * count
     if len(value) != count:
@@ -138,7 +138,7 @@ def controllers_of(pid: Controllers, count: int) -> list[ControllerLike]:
 
 
 def limits_of(limits: Any, count: int) -> list[Any]:
-    """For two loops, [5, 10] might be one range or a limit for each, so a pair must be a tuple."""
+    """Return each loop's limits. With two loops [5, 10] is ambiguous, so a pair is a tuple."""
     is_shared = not _is_list(limits) or not any(map(_is_list, limits))
     if is_shared and _is_list(limits) and all(each is None for each in limits):
         is_shared = len(limits) != count

@@ -33,7 +33,7 @@ class Block(NamedTuple):
     rise: Array  # and its rise across the gap
 
     def crossed(self, starts: Array, inputs: Array) -> Array:
-        """The state at the end of each gap, from the state at each sample and the gaps' inputs."""
+        """Return the state at the end of each gap, from those at the samples and the inputs."""
         firsts, drive = self.regular[:, 0], np.hstack([inputs, self.rise])
         counts, ends = self.regular[:, -1] - firsts, np.empty((len(drive), starts.shape[1]))
         if len(drive) < _FEW_GAPS * counts.max():
@@ -56,7 +56,7 @@ class Block(NamedTuple):
         return ends
 
     def _in_turn(self, start: Array, drive: Array, gaps: slice) -> Array:
-        """The same for one sample, gap by gap."""
+        """Return the states at the ends of one sample's gaps, crossing them in turn."""
         order, maps = start.size, list(self.maps)
         given = np.empty((gaps.stop - gaps.start + 1, self.maps.shape[2]))
         given[0, :order], given[:-1, order:] = start, drive[gaps]
@@ -67,7 +67,7 @@ class Block(NamedTuple):
 
 
 class Timetable:
-    """When things happen to one output.
+    """The times within a sample at which the inputs of one output change.
 
     Its `phases` are those that every sample has: 0, the arrival of each delayed input, and the
     `marks` at which its state is wanted. `arrivals` are its delays, on those phases.
@@ -81,15 +81,15 @@ class Timetable:
         self.arrivals = Moments(whole, self.phases[self.place(parts)])
 
     def place(self, phases: Array) -> Array:
-        """Where these arrivals or marks are among its phases, with 1 as the last."""
+        """Return where these arrivals or marks are among its phases, with 1 as the last."""
         return np.searchsorted(np.append(self.phases, 1.0), phases, "right") - 1
 
     def lags(self, phases: Array) -> Array:
-        """At each of these phases, how many samples old each delayed input is."""
+        """Return how many samples old each delayed input is at each of these phases."""
         return self.arrivals.sample + (phases[:, None] < self.arrivals.phase)
 
     def transitions(self) -> Array:
-        """At each phase and at 1, the map to the state.
+        """Return the state transition to each phase, and to 1.
 
         It is from [the state at the sample, each input once it has arrived, each input before].
         """
@@ -105,13 +105,13 @@ class Timetable:
         return np.array(found)
 
     def moments(self, positions: Array) -> Moments:
-        """Of these times in samples."""
+        """Return the sample and the phase of these times, which are in samples."""
         return self._clock.split(positions, self.phases)
 
     def block(
         self, first: int, last: int, asked: Moments, corners: Moments, loads: list[Input]
     ) -> Block:
-        """From the sample `first` until `last`, with those of the further events that lie there."""
+        """Return the block of samples from `first` until `last`, with the events among them."""
         count, width = last - first, self.phases.size
         own, other = asked.among(first, last), corners.among(first, last)
         each = np.repeat(np.arange(first, last), width)

@@ -8,6 +8,7 @@ import math
 import control as ct
 import numpy as np
 from numpy.polynomial.polynomial import polyadd, polypow
+from scipy import linalg
 
 from .._support import Array, aliases, check, polynomial, warn
 from ..systems import (
@@ -24,9 +25,8 @@ from ..systems import (
     network_of,
     with_finite_memory,
 )
-from ._all_pass import substituted_network, thiran
-from ._held_network import held_network
-from ._held_plant import HeldPlant, in_samples, without_holds
+from ._held_network import held_network, opened_at_delays, require_states
+from ._held_plant import HeldPlant, SamplingError, in_samples, without_holds
 from ._long_model import deflated, trusted
 
 MAX_DELAY_SAMPLES = 100_000
@@ -42,19 +42,20 @@ _CLOSED_AROUND_DELAY = (
 
 
 def _poles_off_origin(ratio: Ratio) -> Array:
-    """Of a factor with delays, those of its first term."""
+    """Return the poles off the origin; for a factor with delays, those of its first term."""
     poles = [polynomial.roots(factor.terms[0][1]) for factor in ratio.den.elements()]
     return np.concatenate([np.zeros(0), *poles])
 
 
 def _held(ratio: Ratio, step: float) -> tuple[Array, Array]:
-    """By the modified z-transform (Åström and Wittenmark, Computer-Controlled Systems, ch. 2).
+    """Return the numerator and denominator of the zero-order-hold model.
 
+    It is the modified z-transform (Åström and Wittenmark, Computer-Controlled Systems, ch. 2).
     A delay of `whole` samples and a `part` gives x+ = Φ x + Γ0 u[k - whole] + Γ1 u[k - whole - 1].
     The numerator is the start of the pulse response, times the denominator.
     """
     if any(factor.has_delay for factor in ratio.den):
-        raise ValueError(_CLOSED_AROUND_DELAY)
+        raise SamplingError(_CLOSED_AROUND_DELAY)
     ratio.require_proper("the system")
     plant = HeldPlant.of(DelaySystem(ratio))
     order = len(plant.a)
@@ -63,15 +64,14 @@ def _held(ratio: Ratio, step: float) -> tuple[Array, Array]:
         np.poly(np.exp(step * np.append(moving, np.zeros(order - moving.size))))
     ).real
     num: Array = np.zeros(1)
+    transition = plant.across(np.array([step]))[0, :, :order]
     for column, delay in enumerate(plant.delays):
         whole, part = in_samples(delay, step)
-        across, across_rest = plant.across(np.array([step, step - part]))
-        late = across_rest[:, order + column]
-        early = across[:, order + column] - late
+        late, early = plant.drives(column, step, part)
         state, pulses = late, np.zeros(order + 2)
         for sample in range(1, order + 2) if order else ():
             pulses[sample] = state[0]
-            state = across[:, :order] @ state + (early if sample == 1 else 0)
+            state = transition @ state + (early if sample == 1 else 0)
         pulses[1 if part else 0] += plant.direct[column]
         own = np.convolve(pulses, den)[: order + (2 if part else 1)]
         num = polyadd(num, polynomial.times_power(own, whole))
@@ -83,9 +83,9 @@ def _held(ratio: Ratio, step: float) -> tuple[Array, Array]:
 
 
 def _substituted(ratio: Ratio, step: float, weight: float, warped: float) -> tuple[Array, Array]:
-    """With s replaced as in `_WEIGHTS`, over the time `warped`, and each delay by its all-pass."""
+    """Return both polynomials, with s replaced as in `_WEIGHTS` and each delay by an all-pass."""
     if any(root.real >= 0 for root in ratio.den.removable):
-        raise ValueError(
+        raise SamplingError(
             "the system has finite memory, and this method would bring back the pole that its "
             'delays cancel; use method="zoh"'
         )
@@ -100,7 +100,7 @@ def _substituted(ratio: Ratio, step: float, weight: float, warped: float) -> tup
     def key(delay: float) -> str:
         return f"{delay:.11e}"  # 0.1 + 0.2 is 0.3
 
-    all_passes = {key(delay): thiran(delay, step) for delay, _ in above + below}
+    all_passes = {key(delay): _thiran(delay, step) for delay, _ in above + below}
 
     def side(terms: Terms) -> Array:
         total: Array = np.zeros(1)
@@ -112,6 +112,58 @@ def _substituted(ratio: Ratio, step: float, weight: float, warped: float) -> tup
         return total
 
     return side(above), side(below)
+
+
+def _thiran(delay: float, step: float) -> tuple[Array, Array]:
+    """Return Thiran's all-pass (1971), whose group delay is maximally flat at zero frequency.
+
+    Its order N is the delay D in samples, rounded up. The denominator's coefficients are
+    a[k + 1] = a[k] (N - k)(N - k - D)/((k + 1)(k + 1 + D)), and the numerator is their reverse.
+    """
+    whole, part = in_samples(delay, step)
+    if not part:
+        return polynomial.times_power(np.ones(1), whole), np.ones(1)
+    order, samples, k = whole + 1, delay / step, np.arange(whole + 1.0)
+    steps = (order - k) * (order - k - samples) / ((k + 1) * (k + 1 + samples))
+    den = np.cumprod(np.append(1.0, steps))
+    return den[::-1], den
+
+
+def _side_by_side(filters: list[tuple[Array, Array]], step: float) -> ct.StateSpace:
+    """Return the diagonal of these filters in 1/z, each in the controller form."""
+    parts = []
+    for sides in filters:
+        order = max(side.size for side in sides) - 1
+        num, den = (np.pad(side, (0, order + 1 - side.size)) / sides[1][0] for side in sides)
+        a = np.eye(order, k=-1)
+        a[:1] = -den[1:]
+        parts.append((a, np.eye(order, 1), [num[1:] - num[0] * den[1:]], num[0]))
+    return ct.StateSpace(*(linalg.block_diag(*each) for each in zip(*parts, strict=True)), step)
+
+
+def _substituted_network(
+    network: Network, step: float, weight: float, warped: float
+) -> ct.StateSpace:
+    """Return the state space with s replaced as in `_WEIGHTS`, and each delay by an all-pass."""
+    opened, delays, excess, rate = opened_at_delays(network)
+    require_states(len(opened.A) + int(np.ceil(delays / step).sum()))
+    model = opened.sample(warped, "gbt", weight, copy_names=False)
+    model.dt = step
+    if count := delays.size:
+        all_passes = _side_by_side([_thiran(delay, step) for delay in delays], step)
+        back = np.eye(model.ninputs, count) * all_passes * np.eye(count, model.noutputs)
+        model = model.feedback(back, 1)[count:, count:]
+    if not excess.any():
+        return model
+    if not weight:
+        raise SamplingError(
+            "the system has more zeros than poles, so by forward differences it is not causal; "
+            'add a derivative filter, or use method="backward_diff"'
+        )
+    # An output is (s + rate)**excess times its row of the realisation.
+    mean = warped * np.array([weight, 1 - weight])
+    lead = np.array([1.0, -1.0]) + rate * mean
+    return _side_by_side([(polypow(lead, k), polypow(mean, k)) for k in excess], step) * model
 
 
 def _weight(method: str, alpha: float | None) -> float:
@@ -133,7 +185,7 @@ def _warped(step: float, frequency: float | None) -> float:
 
 
 def _warn_of_rounding(ratio: Ratio, step: float) -> None:
-    """Poles crowd at z = 1, where the denominator is then the small sum of large coefficients."""
+    """Warn if poles crowd at z = 1, where the denominator is a small sum of large terms."""
     distances = np.minimum(np.abs(_poles_off_origin(ratio)) * step, 2)
     if np.prod(distances / 2) * _ROUNDING < np.finfo(float).eps:
         warn(
@@ -148,7 +200,7 @@ def _of_ratio(
 ) -> ct.TransferFunction:
     ratio.require_causal()
     if ratio.longest_delay > MAX_DELAY_SAMPLES * step:
-        raise ValueError(f"the delay is over {MAX_DELAY_SAMPLES} samples; sample more slowly")
+        raise SamplingError(f"the delay is over {MAX_DELAY_SAMPLES} samples; sample more slowly")
     if ratio.is_zero:
         num, den = np.zeros(1), np.ones(1)
     elif weight is None:
@@ -165,9 +217,9 @@ def _of_network(
     network: Network, step: float, weight: float | None, warped: float
 ) -> ct.StateSpace:
     if weight is not None:
-        model = substituted_network(network, step, weight, warped)
+        model = _substituted_network(network, step, weight, warped)
     elif network.has_delay_in_loop:
-        raise ValueError(f"{_CLOSED_AROUND_DELAY}. A delayed state is such a loop")
+        raise SamplingError(f"{_CLOSED_AROUND_DELAY}. A delayed state is such a loop")
     else:
         model = held_network(network, step)
     if (network.surplus_roots.real >= 0).any():
@@ -179,7 +231,7 @@ def _of_network(
 
 
 def _network_to_sample(sys: object) -> Network | None:
-    """None for a system whose model is a transfer function."""
+    """Return the system's network, or None if its model is a transfer function."""
     if not (is_matrix(sys) or isinstance(sys, DelayMatrix)):
         return None
     network = network_of(sys).trimmed()
@@ -196,7 +248,7 @@ def c2d(
     prewarp_frequency: float | None = None,
     name: str | None = None,
 ) -> ct.TransferFunction | ct.StateSpace:
-    """A discrete python-control system, for delays of any length.
+    """Return a discrete python-control system, for delays of any length.
 
     It is a transfer function for a single formula. For a matrix, or a system from `ss` or
     `delay_ss`, it is a state space, whose further states remember the delayed signals.
@@ -204,8 +256,9 @@ def c2d(
     Parameters
     ----------
     sys : system
+        The continuous system.
     sample_time : float
-        Or Ts.
+        The time between samples. python-control's name, Ts, works too.
     method : str
         "zoh" is exact at the samples, for an input that is held between them. With "tustin" or
         "bilinear", a delay becomes Thiran's all-pass; so it does with "euler", "backward_diff"
@@ -214,6 +267,15 @@ def c2d(
         As in python-control: the weight for "gbt", and a frequency for Tustin to keep.
     name : str, optional
         The result's name. It keeps the names of the signals.
+
+    Returns
+    -------
+    control.TransferFunction or control.StateSpace
+        The discrete model, with the names of the system's signals.
+
+    See Also
+    --------
+    simulate_sampled : A sampled loop, exact between the samples too.
 
     Examples
     --------

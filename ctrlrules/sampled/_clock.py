@@ -11,7 +11,7 @@ import numpy as np
 
 from .._support import Array
 from ..simulation import Samples, Signal, Steps, read_signal
-from ._held_plant import SAME_EVENT
+from ._held_plant import SAME_EVENT, SamplingError
 
 # Such a run takes about a minute and half a gigabyte.
 MAX_SAMPLES = 5_000_000
@@ -26,7 +26,7 @@ class Moments(NamedTuple):
     phase: Array
 
     def among(self, first: int, last: int) -> slice:
-        """Those from the sample `first` until before `last`, if they are in order."""
+        """Return the slice of ordered times from the sample `first` until before `last`."""
         return slice(*np.searchsorted(self.sample, [first, last]).tolist())
 
 
@@ -42,14 +42,14 @@ class Clock(NamedTuple):
         length = end / step
         slack = SAME_EVENT + _TIME_ROUNDING * length
         if length > MAX_SAMPLES + min(slack, 1):
-            raise ValueError(
+            raise SamplingError(
                 f"the run has more than the limit of {MAX_SAMPLES} samples; "
                 "shorten it, or sample less often"
             )
         return Clock(step, end, math.floor(length + slack) + 1, slack)
 
     def split(self, positions: Array, phases: Array | None = None) -> Moments:
-        """Of times in samples. One within the slack of a sample, or of these phases, is on it.
+        """Split times in samples. One within the slack of a sample or of `phases` is on it.
 
         Those outside the run are moved to just outside it.
         """
@@ -74,7 +74,7 @@ class Input:
         self._end, self._nudge = clock.end, 2 * clock.slack * clock.step
 
     def sides(self, times: Array) -> tuple[Array, Array]:
-        """Its values just before these times, and just after."""
+        """Return its values just before these times, and just after."""
         early, late = times - self._nudge, times + self._nudge
         if self._signal is None or isinstance(self._signal, Steps):
             before, after = (self._levels[np.searchsorted(self.jumps, at)] for at in (early, late))

@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import Array
+from .._support import Array, Refusal
 from ..simulation import OVERFLOW, Polyline
 from ._between_samples import Block, Timetable
 from ._clock import Clock, Input
-from ._held_plant import HeldOutput
+from ._held_plant import HeldOutput, SamplingError
 
 # Each event of each output keeps five numbers for the indices, so this many take 1.6 GB.
 _MOST_EVENTS = 40_000_000
@@ -31,7 +31,7 @@ _LONGEST_BLOCK, _BLOCK_NUMBERS = 4096, 4_000_000
 
 
 class Drivers(NamedTuple):
-    """What acts on the plant. Each list has an entry for each loop."""
+    """The controllers and signals that act on the plant. Each list has an entry for each loop."""
 
     controllers: list[Callable[[float, float], float]]  # from r and y + n to the plant's input
     r: list[Input]
@@ -40,7 +40,7 @@ class Drivers(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """What one loop did."""
+    """The recorded signals of one loop."""
 
     moves: Array  # the plant's input from each sample on, without the load
     y: Array  # at the times that were asked for
@@ -49,7 +49,7 @@ class Trace(NamedTuple):
 
 
 class _Originals(NamedTuple):
-    """For every copy of every output: it is this `state` of this `output`, at an earlier time.
+    """The source of every delayed copy: this `state` of this `output`, at an earlier time.
 
     That time is at the `phase`, in (0, 1], of the sample that ended `lag` samples ago.
     """
@@ -89,7 +89,7 @@ class _Recorder:
     def add(
         self, block: Block, times: Array, y: tuple[Array, Array], r: tuple[Array, Array]
     ) -> None:
-        """`y` is at the start and the end of each gap, and `r` before and after each event."""
+        """Record a block: `y` at both ends of each gap, and `r` around each event."""
         (left, right), (before, after), first = y, r, self._count
         self._count += left.size
         self._edges[first : self._count + 1] = times
@@ -102,8 +102,9 @@ class _Recorder:
 
 
 class ClosedLoop:
-    """The history has a row for each sample: [the originals, y + n, the plant's inputs, r].
+    """The sampled loops as one difference equation, whose history has a row for each sample.
 
+    A row is [the originals, y + n, the plant's inputs, r].
     The originals have a column for each copy, which reads it its `lag` later.
     """
 
@@ -115,7 +116,7 @@ class ClosedLoop:
         ]
         events = sum(table.phases.size for table in self._tables)
         if events * clock.samples > _MOST_EVENTS:
-            raise ValueError(
+            raise SamplingError(
                 f"with its many delays, this plant has a limit of {_MOST_EVENTS // events} "
                 "samples; shorten the run, or sample less often"
             )
@@ -137,13 +138,13 @@ class ClosedLoop:
         self._matrix[self._measured :] += self._instant @ self._matrix[: self._measured]
 
     def _read_from(self, index: int) -> tuple[Array, Array, Array]:
-        """The copies whose originals are in this output, with each one's place and state there."""
+        """Return the copies whose originals are in this output, with their places and states."""
         source, state, _, phase = self._originals
         copies = np.flatnonzero(source == index)
         return copies, self._tables[index].place(phase[copies]), state[copies]
 
     def _weights(self) -> dict[tuple[int, int], Array]:
-        """From the age and the column of an entry of the history, to its share in a new row."""
+        """Return the share in a new row of each entry of the history, by age and column."""
         weights: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(self._moves))
         lag = self._originals.lag
         for index, (table, own) in enumerate(zip(self._tables, self._copies, strict=True)):
@@ -165,7 +166,7 @@ class ClosedLoop:
         return weights
 
     def run(self, drivers: Drivers, times: Array) -> list[Trace]:
-        """From rest."""
+        """Simulate the loops from rest, and return the trace of each."""
         clock, depth = self._clock, self._depth
         recorders = [
             _Recorder(table, r, drivers.d, times, clock)
@@ -229,14 +230,15 @@ class ClosedLoop:
                 measured = cells[at + y]
                 if not -OVERFLOW < measured < OVERFLOW:
                     time = (first + at // width) * self._clock.step
-                    raise ValueError(
+                    raise Refusal(
                         f"the loop is unstable and overflows at time {time:.4g}; "
-                        "shorten the horizon"
+                        "shorten the horizon",
+                        code="overflow",
                     )
                 cells[at + move] = step(cells[at + r], measured)
 
     def _output(self, history: Array, index: int, block: Block) -> tuple[Array, Array]:
-        """At the start and at the end of each gap."""
+        """Return one output at the start and at the end of each gap."""
         table, own, samples = self._tables[index], self._copies[index], block.regular[:, 0]
         output, (sample, phase) = table.output, block.events
         rows = (sample[:-1] - sample[0] + self._depth)[:, None]

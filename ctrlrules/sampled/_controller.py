@@ -22,8 +22,21 @@ class DiscreteController:
     ----------
     design : Design or Loop
         A design of any structure, or what `dob_loop`, `imc_loop` or `smith_loop` gives.
-    sample_time, limits, rate_limit, anti_windup, tracking_time
+    sample_time : float
+        The time between two calls of `step`, in the time unit of the model.
+    limits : (low, high), optional
+        The output's range.
+    rate_limit : float, optional
+        The output's largest change per time unit.
+    anti_windup : {"back-calculation", "clamping", "none"}
         As in `DiscretePID`. With "none", the model is fed the output before its limits.
+    tracking_time : float, optional
+        How fast back-calculation pulls, as in `DiscretePID`.
+
+    See Also
+    --------
+    DiscretePID : The same for a plain PID.
+    export : The same controller as a file of C or Python.
 
     Examples
     --------
@@ -65,7 +78,7 @@ class DiscreteController:
         self._past, self._latest = [0.0] * (2 * self._depth), 0
 
     def _advance(self, r: float, y: float) -> list[float]:
-        """The target, the measured value and the offset, from changes of r and y."""
+        """Return the target, the measured value and the offset, from changes of r and y."""
         (matrix, count, windows), past, before = self._sampled.linear, self._past, self._latest - 1
         sums = [sum(past[before + first : before + last + 1]) for first, last in windows]
         self._values[count:] = r, y, *sums
@@ -112,6 +125,11 @@ class DiscreteController:
         ----------
         r, y : float
             The set point and the measurement.
+
+        Returns
+        -------
+        float
+            The output to hold until the next sample.
         """
         check_sample(r, y)
         pid, sampled = self._pid, self._sampled
@@ -144,7 +162,7 @@ def discrete_of(
     rate_limit: float | None = None,
     anti_windup: str | None = "back-calculation",
 ) -> DiscretePID | DiscreteController:
-    """A `DiscretePID` wherever that is the whole controller."""
+    """Return the running controller: a `DiscretePID` wherever that is all of it."""
     if isinstance(pid := pid_or_law(source), PID):
         return DiscretePID(pid, sample_time, limits, rate_limit, anti_windup)
     return DiscreteController(source, sample_time, limits, rate_limit, anti_windup)

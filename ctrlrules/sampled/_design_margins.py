@@ -25,7 +25,7 @@ from ._matrix_margins import SampledLoopMargins, matrix_margins
 
 
 def _opened(sampled: Sampled, held: HeldPlant, step: float, omega: Array) -> Array:
-    """The loop gain at the plant input, and the return difference of the controller's own loop."""
+    """Return the loop gain at the plant input, and the controller's own return difference."""
     _, measured, offset = sampled.linear.response(omega * step)
     of_pid = -pid_response(sampled.pid, backward_difference(omega, step)) * measured
     output, fed = of_pid + offset, of_pid + offset if sampled.feeds_offset else of_pid
@@ -70,7 +70,7 @@ def sampled_margins(
 def sampled_margins(
     plant: SystemLike, pid: Controllers, sample_time: float
 ) -> SampledMargins | SampledLoopMargins:
-    """The margins of a sampled controller on a continuous plant, to about four digits.
+    """Return the margins of a sampled controller on a continuous plant, to about four digits.
 
     Parameters
     ----------
@@ -81,6 +81,17 @@ def sampled_margins(
         runs as a `DiscreteController`. The loop is opened at the plant input. A square matrix
         takes one PID for each loop, and gives `SampledLoopMargins`.
     sample_time : float
+        The controller's sample time, in the time unit of the plant.
+
+    Returns
+    -------
+    SampledMargins or SampledLoopMargins
+        The margins as sampled, and beside them the continuous ones.
+
+    See Also
+    --------
+    margins : The margins of a continuous loop.
+    simulate_sampled : The same loop in time, with limits.
 
     Examples
     --------

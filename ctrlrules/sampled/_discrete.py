@@ -26,12 +26,12 @@ def check_sample(r: float, y: float) -> None:
 
 
 def tracking_time_of(pid: PID) -> float:
-    """The default pace of back-calculation, for a PID with integral action."""
+    """Return the default pace of back-calculation, for a PID with integral action."""
     return math.sqrt(abs(pid.kd / pid.ki)) or abs(pid.ti)
 
 
 def backward_difference(omega: Array, sample_time: float) -> Array:
-    """What a `DiscretePID` has for s at each frequency: (1 - 1/z)/sample_time."""
+    """Return what a `DiscretePID` has for s at each frequency: (1 - 1/z)/sample_time."""
     return -np.expm1(-1j * omega * sample_time) / sample_time
 
 
@@ -47,6 +47,7 @@ class DiscretePID:
     pid : PID
         The gains, weights and filters.
     sample_time : float
+        The time between two calls of `step`, in the time unit of the gains.
     limits : (low, high), optional
         The output's range.
     rate_limit : float, optional
@@ -55,6 +56,11 @@ class DiscretePID:
         While a limit holds the output, the integral is pulled towards it, or stops, or runs on.
     tracking_time : float, optional
         How fast back-calculation pulls. The default is sqrt(ti td), or ti for a PI.
+
+    See Also
+    --------
+    DiscreteController : The same for a structure with a model.
+    simulate_sampled : Run it on a plant.
 
     Examples
     --------
@@ -131,7 +137,7 @@ class DiscretePID:
         self._integral = u - offset - self._pid.kp * (self._pid.b * r - y)
 
     def _held_output(self) -> float | None:
-        """Before the first sample: the manual output, if there is or was one."""
+        """Return the manual output before the first sample, if there is or was one."""
         if self._manual is None and not self._bumpless_start:
             return None
         held = self._output if self._manual is None else self._manual
@@ -161,13 +167,18 @@ class DiscretePID:
         ----------
         r, y : float
             The set point and the measurement.
+
+        Returns
+        -------
+        float
+            The output to hold until the next sample.
         """
         check_sample(r, y)
         self._advance(r, y)
         return self._output
 
     def _advance(self, r: float, y: float, offset: float = 0.0, bias_kept: float = 1.0) -> float:
-        """One sample, with `offset` added before the limits. Returns the output for a model."""
+        """Run one sample, adding `offset` before the limits, and return a model's input."""
         pid, step = self._pid, self._step
         last_r, last_y = self._last or (r, y)
         proportional = pid.kp * (pid.b * r - y)
@@ -207,6 +218,11 @@ class DiscretePID:
         """Return the difference equation, without the limits, as arrays under "u", "r" and "y".
 
         It reads Σ c["u"][i] u[k-i] = Σ c["r"][i] r[k-i] - Σ c["y"][i] y[k-i], with c["u"][0] = 1.
+
+        Returns
+        -------
+        dict of ndarray
+            The coefficients of each signal, the latest sample first.
         """
         pid, step = self._pid, self._step
 
@@ -228,7 +244,13 @@ class DiscretePID:
         return {"u": below / below[0], "r": above(pid.b, pid.c), "y": above(1, 1)}
 
     def to_control(self) -> ct.TransferFunction:
-        """Return the feedback path, from -y to u, as a discrete python-control system."""
+        """Return the feedback path, from -y to u, as a discrete python-control system.
+
+        Returns
+        -------
+        control.TransferFunction
+            It has the controller's sample time, and no limits.
+        """
         found = self.coefficients()
         size = max(found["u"].size, np.trim_zeros(found["y"], "b").size)
         num, den = (np.pad(found[name], (0, 4))[:size] for name in "yu")

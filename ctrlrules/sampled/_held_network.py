@@ -22,7 +22,7 @@ from scipy.sparse import csgraph
 
 from .._support import Array, Refusal
 from ..systems import Network
-from ._held_plant import HeldOutput, HeldPlant, in_samples
+from ._held_plant import HeldOutput, HeldPlant, SamplingError, in_samples
 
 # The matrices are dense, so this many states take 70 MB.
 MAX_STATES = 3000
@@ -43,7 +43,7 @@ class TooManyPathsError(Refusal):
 
 def require_states(count: int) -> None:
     if count > MAX_STATES:
-        raise ValueError(
+        raise SamplingError(
             f"the discrete model needs {count} states to remember its delays, and the limit is "
             f"{MAX_STATES}; sample more slowly, or discretise its channels sys[i, j] one by one"
         )
@@ -58,7 +58,7 @@ def _require_copies(count: int) -> None:
 
 
 def _without_internal_delays(opened: ct.StateSpace, delays: Array, step: float) -> _Delayed:
-    """The M_δ."""
+    """Return the matrices M_δ of the module's equation, by their delay."""
     order, count = len(opened.A), delays.size
     sources, outputs = np.split(np.hstack([opened.C, opened.D]), [count])
     whole = np.vstack([step * np.hstack([opened.A, opened.B]), outputs])
@@ -91,14 +91,14 @@ class _Samples:
         self._carried = cache(self._carry)
 
     def next_state(self, index: int, part: float = 1.0) -> _Past:
-        """A state, this `part` of a sample later."""
+        """Return a state, this `part` of a sample later."""
         return self._carried(self._groups[index], part)[index]
 
     def output(self, index: int) -> _Past:
         return self._sum(self._summands[self._order + index])
 
     def with_copies(self, index: int) -> HeldOutput:
-        """An output in continuous time."""
+        """Return an output in continuous time, with the delayed states that it reads."""
         weights = {(source, delay): w for source, delay, w in self._summands[self._order + index]}
         signals, matrix = self._copies(list(weights))
         count, row = len(matrix), np.array([weights.get(signal, 0.0) for signal in signals])
@@ -108,7 +108,7 @@ class _Samples:
         return HeldOutput(plant, row[:count], inputs, signals[:count])
 
     def _sum(self, summands: list[tuple[int, float, float]]) -> _Past:
-        """Of states and inputs, each with its delay and its weight."""
+        """Return a sum of states and inputs, each with its delay and its weight."""
         total: _Past = defaultdict(lambda: np.zeros(self._width))
         for index, delay, weight in summands:
             whole, part = in_samples(delay, 1.0)
@@ -120,7 +120,7 @@ class _Samples:
         return total
 
     def _copies(self, wanted: list[tuple[int, float]]) -> tuple[list[tuple[int, float]], Array]:
-        """These delayed signals with all that drives them, the inputs last; and their [A, B]."""
+        """Return these delayed signals and all that drives them, inputs last; and [A, B]."""
         signals = list(wanted)
         place, entries = {signal: k for k, signal in enumerate(signals)}, []
         for row, (index, own_delay) in enumerate(signals):
@@ -158,7 +158,7 @@ class _Samples:
 
 
 def _with_memory(order: int, width: int, rows: list[_Past], step: float) -> ct.StateSpace:
-    """`rows` are the next states and the outputs. A delay of a whole output is stored once."""
+    """Return the state space of `rows`, the next states and the outputs, with their memory."""
     waits = [0] * order + [min(row, default=0) for row in rows[order:]]
     depths = np.zeros(width, dtype=int)
     for row, wait in zip(rows, waits, strict=True):
@@ -186,7 +186,7 @@ def _with_memory(order: int, width: int, rows: list[_Past], step: float) -> ct.S
 
 
 def opened_at_delays(network: Network) -> tuple[ct.StateSpace, Array, Array, float]:
-    """A state space whose first outputs come back to its first inputs, after these delays.
+    """Return a state space whose first outputs come back to its first inputs, after these delays.
 
     Then the excess of each output of the network, and the rate, as in its realisation.
     """
@@ -198,10 +198,10 @@ def opened_at_delays(network: Network) -> tuple[ct.StateSpace, Array, Array, flo
 
 
 def held_network(network: Network, step: float) -> ct.StateSpace:
-    """For a network with no delay in a loop. The states of its realisation come first."""
+    """Return the discrete model of a network with no delay in a loop, its own states first."""
     opened, delays, excess, _ = opened_at_delays(network)
     if excess.any():
-        raise ValueError("the system has more zeros than poles; add a derivative filter")
+        raise SamplingError("the system has more zeros than poles; add a derivative filter")
     if not delays.size:
         return opened.sample(step, copy_names=False)
     order, (outputs, inputs) = len(opened.A), network.shape
@@ -211,9 +211,9 @@ def held_network(network: Network, step: float) -> ct.StateSpace:
 
 
 def held_outputs(network: Network, step: float) -> list[HeldOutput]:
-    """For a network with no delay in a loop."""
+    """Return each output of a network with no delay in a loop."""
     opened, delays, excess, _ = opened_at_delays(network)
     if excess.any():
-        raise ValueError("the plant has more zeros than poles; add a lag to those elements")
+        raise SamplingError("the plant has more zeros than poles; add a lag to those elements")
     samples = _Samples(len(opened.A), _without_internal_delays(opened, delays, step))
     return [samples.with_copies(index) for index in range(network.shape[0])]

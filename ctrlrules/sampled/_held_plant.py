@@ -61,15 +61,12 @@ class HeldPlant(NamedTuple):
         ratio = exact(without_hold(plant)).reduced()
         ratio.require_causal()
         if ratio.is_zero or ratio.relative_degree < 0:
-            raise Refusal(
-                "the plant must have a gain, and no more zeros than poles", code="cannot-sample"
-            )
+            raise SamplingError("the plant must have a gain, and no more zeros than poles")
         num, den = ratio.expanded()
         if len(den) > 1 or den[0][1].size > MAX_SIMULATED_ORDER + 1:
-            raise Refusal(
+            raise SamplingError(
                 "a sampled loop needs a plant with no delay in its denominator, of order up to "
-                f"{MAX_SIMULATED_ORDER}; reduce it first",
-                code="cannot-sample",
+                f"{MAX_SIMULATED_ORDER}; reduce it first"
             )
         ratio.require_condition(MAX_SIMULATED_CONDITION)
         a, b, direct, _ = observer_form(
@@ -78,7 +75,7 @@ class HeldPlant(NamedTuple):
         return HeldPlant(a, b, direct, ratio.delay + np.array([delay for delay, _ in num]))
 
     def across(self, gaps: Array) -> Array:
-        """For each gap, the map from [x, v, the rise of v across it] to the next x."""
+        """Return for each gap the map from [x, v, the rise of v across it] to the next x."""
         order, count = self.b.shape
         block = np.zeros((gaps.size, order + 2 * count, order + 2 * count))
         block[:, :order, : order + count] = gaps[:, None, None] * np.hstack([self.a, self.b])
@@ -86,13 +83,13 @@ class HeldPlant(NamedTuple):
         return linalg.expm(block)[:, :order]
 
     def growth(self, step: float) -> Array:
-        """exp(a step) - I, as a times the exponential's integral, so an integrator stays exact."""
+        """Return exp(a step) - I, as a times an integral, so that an integrator stays exact."""
         order = len(self.a)
         integral = self._replace(b=np.eye(order)).across(np.array([step]))[0, :, order : 2 * order]
         return self.a @ integral
 
     def drives(self, column: int, step: float, part: float) -> tuple[Array, Array]:
-        """What x gains in a sample from the value that arrives after `part`, and the one before."""
+        """Return Γ0 and Γ1, for the input that arrives after `part` and the one before."""
         full, late = self.across(np.array([step, step - part]))[:, :, len(self.a) + column]
         return late, full - late
 
@@ -110,7 +107,7 @@ class HeldOutput(NamedTuple):
 
     @staticmethod
     def of(plant: HeldPlant, step: float) -> "HeldOutput":
-        """The output of a plant with one input."""
+        """Return the output of a plant with one input."""
         (a, b, direct, delays), order = plant, len(plant.a)
         scaled = HeldPlant(a * step, b * step, direct, delays / step)
         copies = [(state, 0.0) for state in range(order)]
@@ -118,14 +115,14 @@ class HeldOutput(NamedTuple):
 
 
 def in_samples(delay: float, step: float) -> tuple[int, float]:
-    """A delay as a number of whole samples, and the time that is left."""
+    """Return a delay as a number of whole samples, and the time that is left."""
     whole = math.floor(delay / step + SAME_EVENT)
     part = delay - whole * step
     return whole, part if part > SAME_EVENT * step else 0.0
 
 
 def _first_state(growth: Array, shift: Array, drive: Array) -> Array:
-    """x[0] in (shift I - growth) x = drive, for each shift and its column of `drive`.
+    """Return x[0] in (shift I - growth) x = drive, for each shift and its column of `drive`.
 
     Up to two states, Cramer's rule is as accurate as elimination, and far quicker.
     """
@@ -139,7 +136,7 @@ def _first_state(growth: Array, shift: Array, drive: Array) -> Array:
 
 
 def pulse_response(plant: HeldPlant, step: float, omega: Array) -> Array:
-    """The modified z-transform of hold and plant, on the unit circle."""
+    """Return the modified z-transform of hold and plant, on the unit circle."""
     order, angle = len(plant.a), omega * step
     shift, total = np.expm1(1j * angle), np.zeros(omega.size, dtype=complex)  # z - 1
     drive = np.zeros((order, omega.size), dtype=complex)

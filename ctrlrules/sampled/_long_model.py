@@ -43,7 +43,7 @@ class LongModel(ct.TransferFunction):
     def _common_den(
         self, imag_tol: float | None = None, allow_nonproper: bool = False
     ) -> tuple[Array | None, Array, Array]:
-        """What python-control converts from: coefficients of one length, with a monic den."""
+        """Return what python-control converts from: coefficients of one length, den monic."""
         num, den = (
             side[0, 0] / self.den_array[0, 0][0] for side in (self.num_array, self.den_array)
         )
@@ -53,7 +53,7 @@ class LongModel(ct.TransferFunction):
         return padded, den[None], np.array([den.size - 1])
 
     def minreal(self, tol: float | None = None) -> ct.TransferFunction:
-        """The system without the poles that its zeros cancel.
+        """Return the system without the poles that its zeros cancel.
 
         Parameters
         ----------
@@ -70,14 +70,14 @@ class LongModel(ct.TransferFunction):
 
 
 def deflated(poly: Array, root: complex) -> Array:
-    """Divided by z - root, from the end at which rounding errors die away."""
+    """Return poly/(z - root), divided from the end at which rounding errors die away."""
     if abs(root) <= 1:
         return signal.lfilter([1], [1, -root], poly)[:-1]
     return signal.lfilter([1], [-root, 1], poly[::-1])[:-1][::-1]
 
 
 def trusted(sys: Any) -> Any:
-    """A discrete SISO transfer function of high order as a `LongModel`; all else as it is."""
+    """Return a long discrete SISO transfer function as a `LongModel`, and all else as it is."""
     is_discrete = type(sys) is ct.TransferFunction and sys.isdtime(strict=True) and sys.issiso()
     if not is_discrete or sys.den_array[0, 0].size - 1 <= _SHORT:
         return sys

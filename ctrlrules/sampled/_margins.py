@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support import Array, Refusal, preformatted, wrapped
+from .._support import Array, preformatted, wrapped
 from ..analysis import LogResponse, Margins, NyquistGrid, margins, subdivide
 from ..loops import PID, pid_response
 from ..systems import DelaySystem, Factors, Ratio, SystemLike, exact, without_hold
 from ._discrete import backward_difference
-from ._held_plant import HeldPlant, pulse_response
+from ._held_plant import HeldPlant, SamplingError, pulse_response
 
 # The grid is cut this much finer than the margin search's, for about four digits by interpolation.
 _DENSITY = 30
@@ -31,7 +31,21 @@ _MOST_FOLDS = 100
 
 @dataclass(frozen=True)
 class SampledMargins:
-    """The margins with a sampled controller, nan if it is unstable, and the `continuous` ones."""
+    """The margins of a loop with a sampled controller; nan if it is not stable.
+
+    Attributes
+    ----------
+    sample_time : float
+    stable : bool
+    gain_margin, phase_margin, ms : float
+        At the plant's input: a factor, an angle in degrees, and the peak of the sensitivity.
+    continuous : Margins
+        The same without sampling.
+
+    See Also
+    --------
+    sampled_margins : The function that returns it.
+    """
 
     sample_time: float
     stable: bool
@@ -60,7 +74,7 @@ class SampledMargins:
 
 
 def _frequencies(parts: list[Ratio], delay: float, top: float) -> Array:
-    """A grid for a loop with the roots of these parts. The first is its continuous loop gain."""
+    """Return a grid for the roots of these parts, of which the first is the loop gain."""
     responses = [LogResponse(part) for part in parts]
     low = min(responses[0].frequency_range()[0], top) / _BELOW_CORNERS
     omega = np.concatenate([response.grid(low, top) for response in responses])
@@ -69,15 +83,14 @@ def _frequencies(parts: list[Ratio], delay: float, top: float) -> Array:
 
 
 def whole_grid(parts: list[Ratio], delay: float, step: float) -> list[Array]:
-    """In pieces, a grid that follows the delay all the way to half the sampling rate.
+    """Return, in pieces, a grid that follows the delay all the way to half the sampling rate.
 
     A loop with several delays needs it, since no one phase is then the worst.
     """
     if delay > _MOST_SAMPLES * step:
-        raise Refusal(
+        raise SamplingError(
             f"the loop's delays add up to over {_MOST_SAMPLES} samples; sample less often, or "
-            "use the continuous margins, which are as good at this rate",
-            code="cannot-sample",
+            "use the continuous margins, which are as good at this rate"
         )
     top = math.pi / step
     beyond = np.arange(_FOLLOWED_LAG, top * delay, _DELAY_STEP / 2) / delay
@@ -86,7 +99,7 @@ def whole_grid(parts: list[Ratio], delay: float, step: float) -> list[Array]:
 
 
 def has_stable_roots(characteristic: Array, poles: Factors, omega: Array) -> bool:
-    """By the turns of a characteristic function with these poles, on a `whole_grid`."""
+    """Return the Nyquist criterion's verdict on a characteristic function on a `whole_grid`."""
     grid = NyquistGrid.of(Ratio(1.0, den=poles), omega, 0.0)
     return bool(grid.is_stable(characteristic, adds_integrator=False))
 
@@ -96,7 +109,7 @@ def unstable(step: float, continuous: Margins) -> SampledMargins:
 
 
 def _distance(loop: Array) -> float:
-    """From -1 to the curve, which is taken as straight beside its nearest point."""
+    """Return the distance from -1 to the curve, taken as straight beside its nearest point."""
     index = int(np.abs(1 + loop).argmin())
     nearest, sides = 1 + loop[index], loop[max(index - 1, 0) : index + 2] - loop[index]
     sides = sides[sides != 0]
@@ -107,7 +120,7 @@ def _distance(loop: Array) -> float:
 def of_stable_loop(
     step: float, grid: NyquistGrid, loop: Array, static_gain: float, continuous: Margins
 ) -> SampledMargins:
-    """Of a loop whose turns are those of a stable one. It may still be on the edge."""
+    """Return the margins of a loop that passes the Nyquist criterion. It may be on the edge."""
     if (distance := _distance(loop)) < _ON_THE_EDGE:
         return unstable(step, continuous)
     # L is real at both ends of the grid too: at zero frequency, and at half the sampling rate.
@@ -132,7 +145,7 @@ def _stable_loop(
     response: Callable[[Array], Array] | None,
     every: int = 1,
 ) -> tuple[NyquistGrid, Array] | None:
-    """The grid and the sampled loop gain on it; None if the loop is not stable."""
+    """Return the grid and the sampled loop gain on it; None if the loop is not stable."""
     held, loop_gain = HeldPlant.of(plant), pid * plant
     whole = exact(loop_gain)
     period = every * step
@@ -158,7 +171,7 @@ def _stable_loop(
 
 
 def sampled_ms(plant: DelaySystem, pid: PID, step: float) -> float:
-    """The Ms of `pid_margins`, without the work for the other margins; inf if it is unstable."""
+    """Return only the Ms of `pid_margins`, which is less work; inf if it is unstable."""
     found = _stable_loop(without_hold(plant), pid, step, None)
     distance = _distance(found[1]) if found else 0.0
     return math.inf if distance < _ON_THE_EDGE else 1 / distance
@@ -171,9 +184,12 @@ def pid_margins(
     response: Callable[[Array], Array] | None = None,
     every: int = 1,
 ) -> SampledMargins:
-    """Of a sampled PID. `response` is its feedback path at each frequency, if that is not a
-    `DiscretePID`'s; it must be stable but for the integrator of `pid`. Only one output in `every`
-    reaches the plant, and is held until the next."""
+    """Return the margins of a sampled PID.
+
+    `response` is its feedback path at each frequency, if that is not a `DiscretePID`'s; it must be
+    stable but for the integrator of `pid`. Only one output in `every` reaches the plant, and is
+    held until the next.
+    """
     plant = without_hold(plant)
     found, loop_gain = _stable_loop(plant, pid, step, response, every), pid * plant
     continuous = margins(loop_gain)

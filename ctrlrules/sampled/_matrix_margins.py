@@ -13,7 +13,7 @@ from ..loops import PID, matrix_loop, pid_response
 from ..systems import ONE, Modes, Ratio, SystemLike, exact, network_of
 from ._arguments import Controllers, controllers_of, pid_or_law, square_plant
 from ._discrete import backward_difference
-from ._held_plant import HeldPlant, pulse_response
+from ._held_plant import HeldPlant, SamplingError, pulse_response
 from ._margins import SampledMargins, has_stable_roots, of_stable_loop, unstable, whole_grid
 
 # Interaction can leave a mode this much slower than any loop alone, so the grid starts lower.
@@ -36,6 +36,10 @@ class SampledLoopMargins:
         The peak of the largest singular value of S at the output, in the plant's own units.
     continuous : LoopMargins
         The same without sampling.
+
+    See Also
+    --------
+    sampled_margins : The function that returns it, for a matrix.
     """
 
     sample_time: float
@@ -65,7 +69,7 @@ def _pids(controllers: Controllers, count: int) -> list[PID]:
     found = [pid_or_law(each, "pid") for each in controllers_of(controllers, count)]
     pids = [pid for pid in found if isinstance(pid, PID)]
     if len(pids) < count:
-        raise ValueError(
+        raise SamplingError(
             "on a matrix, sampled margins need a plain PID in each loop; "
             "try other structures with simulate_sampled"
         )
@@ -75,7 +79,7 @@ def _pids(controllers: Controllers, count: int) -> list[PID]:
 def _on_grid(
     held: dict[tuple[int, int], HeldPlant], pids: list[PID], step: float, omega: Array
 ) -> Array:
-    """A row for the phase of det(I + C G), one for the size of S, and one for each loop's gain."""
+    """Return rows for the phase of det(I + C G), the size of S, and each loop's gain."""
     count = len(pids)
     plant = np.zeros((omega.size, count, count), dtype=complex)
     for (row, column), element in held.items():
@@ -90,12 +94,12 @@ def _on_grid(
 
 
 def _static_gain(loop: Array) -> float:
-    """The grid starts where L is nearly real, unless it has a pole or a zero at the origin."""
+    """Return L at the grid's start, or 0 if a pole or zero at the origin keeps it complex."""
     return loop[0].real if abs(loop[0].imag) < _NEARLY_REAL * abs(loop[0].real) else 0.0
 
 
 def matrix_margins(plant: SystemLike, controllers: Controllers, step: float) -> SampledLoopMargins:
-    """The characteristic function is det(I + C G), over the modes of the plant and the PIDs."""
+    """Return the margins of several loops, whose characteristic function is det(I + C G)."""
     system = square_plant(plant)
     pids = _pids(controllers, system.ninputs)
     continuous = loop_margins(matrix_loop(system, pids))

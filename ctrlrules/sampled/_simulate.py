@@ -67,9 +67,12 @@ def simulate_sampled(
     r, d, n : float, list of (time, value), array or function
         As in `simulate`. The controller reads r and n at its samples. A load given as a function
         is taken as straight between them and `timepts`.
-    limits, rate_limit, anti_windup
-        As in `DiscretePID`. The limits act on u, before the valve and the load. For two loops,
-        write each (low, high) as a tuple.
+    limits : (low, high), optional
+        The range of u, before the valve and the load. For two loops, write each as a tuple.
+    rate_limit : float, optional
+        The largest change of u per time unit.
+    anti_windup : {"back-calculation", "clamping", "none"}
+        As in `DiscretePID`.
     backlash : float, optional
         The whole width of the valve's dead band, in the units of u: how far u must turn back
         before the valve follows. The valve starts in the middle of it.
@@ -87,6 +90,11 @@ def simulate_sampled(
     Simulation
         With y, u and e. With `backlash` or `stiction` it has the valve's position "u_valve" too,
         and with `resolution` the reading "y_measured".
+
+    See Also
+    --------
+    simulate : The continuous loop, with no limits.
+    sampled_margins : The margins of the sampled loop.
 
     Examples
     --------
@@ -157,7 +165,7 @@ def _signals(
     times: Array,
     clock: Clock,
 ) -> dict[str, Response]:
-    """Of one loop."""
+    """Return the signals of one loop, by name."""
     none, edges = times[:0], clock.step * np.arange(clock.samples + 1)
     sample = clock.split(times / clock.step).sample
 

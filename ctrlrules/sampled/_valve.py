@@ -19,7 +19,7 @@ from .._support import check
 
 
 class Valve:
-    """It starts at rest at 0, in the middle of its dead band."""
+    """A valve with backlash and stiction, at first at rest at 0, in the middle of its band."""
 
     def __init__(self, backlash: float, stiction: float, slip_jump: float) -> None:
         self._static = (backlash + stiction + slip_jump) / 2
@@ -27,7 +27,7 @@ class Valve:
         self._position = self._last = self._direction = 0.0  # the direction is 0 at rest
 
     def move(self, u: float) -> float:
-        """The position for the next output of the controller."""
+        """Return the position for the next output of the controller."""
         if (u - self._last) * self._direction <= 0:
             pull = u - self._position
             self._direction = math.copysign(1.0, pull) if abs(pull) > self._static else 0.0
@@ -38,7 +38,7 @@ class Valve:
 
 
 def valve_of(backlash: object, stiction: object, slip_jump: object) -> Valve | None:
-    """From the user's arguments for one loop; None if they ask for no valve."""
+    """Return the valve that the user's arguments for one loop describe, if any."""
     width = 0.0 if backlash is None else check.non_negative(backlash, "backlash")
     band = 0.0 if stiction is None else check.non_negative(stiction, "stiction")
     jump = band if slip_jump is None else check.non_negative(slip_jump, "slip_jump")
@@ -60,7 +60,7 @@ class Instruments:
         self.readings, self.outputs = array("d"), array("d")
 
     def step(self, r: float, y: float) -> float:
-        """The valve's position, from the set point and what reaches the sensor."""
+        """Return the valve's position, from the set point and what reaches the sensor."""
         if self._resolution:
             y -= math.remainder(y, self._resolution)
         u = self._controller(r, y)

@@ -23,7 +23,7 @@ from numpy.polynomial import Polynomial
 from .._support import Array, Refusal, check, polynomial
 from ..analysis import is_stable_but_for_integrators
 from ..loops import PID, Blocks, Loop, loop_around
-from ..sampled import Equations, Sampled
+from ..sampled import Equations, Sampled, SamplingError
 from ..systems import (
     ONE,
     VARIABLE,
@@ -94,9 +94,8 @@ class InternalModel(Structure):
         model = exact(self.model)
         signals = Equations(sample_time, model)
         if self.q.reduced().has_delay:
-            raise Refusal(
-                "to be sampled, IMC needs a model with one delay; use reduce(model)",
-                code="cannot-sample",
+            raise SamplingError(
+                "to be sampled, IMC needs a model with one delay; use reduce(model)"
             )
         offset = _output(self, signals, sample_time)
         kept = math.exp(-sample_time / (model.delay + self.lam))

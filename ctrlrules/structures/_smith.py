@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._support import Refusal, check
+from .._support import check
 from ..analysis import controller_sign, is_stable_but_for_integrators, response_at
 from ..loops import PID, Blocks, Loop, acting_on, loop_around
-from ..sampled import DriftError, Equations, Sampled, checked_pid
+from ..sampled import DriftError, Equations, Sampled, SamplingError, checked_pid
 from ..systems import ONE, DelaySystem, Ratio, SystemLike, as_system, exact
 from ._drawing import FORWARD, MODEL_BESIDE, Drawing
 from ._models import (
@@ -87,10 +87,9 @@ class Predictor(Structure):
         """An integrating model is run in differences, whose sum is the bounded correction."""
         pid, model = checked_pid(self.controller), exact(self.model).reduced()
         if not is_stable_but_for_integrators(model):
-            raise Refusal(
+            raise SamplingError(
                 "the predictor's model is unstable or undamped, so its state would diverge "
-                f"whatever the gains; {USE_PID}",
-                code="cannot-sample",
+                f"whatever the gains; {USE_PID}"
             )
         signals, undelayed = Equations(sample_time, model), model / Ratio(1.0, model.delay)
         if model.integrators <= 0:

@@ -82,7 +82,7 @@ def generate(
     rate_limit: float | None = None,
     name: str = "controller",
 ) -> Code:
-    """`law` is from `law_in`. The sample time `step` and the rate limit have been checked."""
+    """Return the file for a law from `law_in`, at a checked sample time and rate limit."""
     name, span, rate = _checked_name(name), check.limits(limits), rate_limit or math.inf
     program = program_of(law, step, span, rate)
     warnings = (*checked.alarms, *_notes(law, span), *checked.design_warnings)

@@ -17,7 +17,7 @@ Row = tuple[str, str]
 
 
 def harmless(text: str) -> str:
-    """One line of printable ASCII that can neither end a comment nor start one, nor be a trigraph.
+    """Return one line of printable ASCII, with no end or start of a comment and no trigraph.
 
     A warning may quote the name of a column or a file, so no text is trusted.
     """

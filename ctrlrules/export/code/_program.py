@@ -48,7 +48,7 @@ def _tables(sampled: Sampled) -> Tables:
 
 
 def program_of(law: Law, step: float, limits: tuple[float, float], rate_limit: float) -> Program:
-    """What `DiscretePID` or `DiscreteController` runs, with back-calculation."""
+    """Return what `DiscretePID` or `DiscreteController` runs, with back-calculation."""
     sampled = law.sampled(step)
     pid, is_plain = sampled.pid, plain_pid(law) is not None
     tracking = step / max(tracking_time_of(pid), step) if pid.ki else 0.0
@@ -77,7 +77,7 @@ def program_of(law: Law, step: float, limits: tuple[float, float], rate_limit: f
 
 
 def literal(value: float, infinity: str) -> str:
-    """With all its digits."""
+    """Return a number as source text, with all its digits."""
     if math.isinf(value):
         return infinity if value > 0 else f"-{infinity}"
     return repr(float(value))
@@ -86,7 +86,7 @@ def literal(value: float, infinity: str) -> str:
 def table_texts(
     tables: Tables | None, brackets: str, comment: str, number: Callable[[float], str] = repr
 ) -> dict[str, object]:
-    """What a template needs of the tables. `comment` has {} for its text."""
+    """Return what a template needs of the tables. `comment` has {} for its text."""
     if tables is None:
         return {}
     opening, closing = brackets[0], brackets[1]

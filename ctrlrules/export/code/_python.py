@@ -145,7 +145,7 @@ class Controller:
 
 
 def source(program: Program, name: str, header: list[str]) -> str:
-    """The class is always `Controller`: in Python, the file has the name."""
+    """Return the Python file. Its class is always `Controller`, since the file has the name."""
     constants = (
         f"{each.name.upper()} = {literal(each.value, 'math.inf')}  # {each.meaning}"
         for each in program.constants
