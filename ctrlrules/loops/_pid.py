@@ -263,7 +263,7 @@ class PID(DelaySystem):
         if self.kp == 0:
             raise Refusal(
                 f"a controller with no proportional gain has no {form} form; use parallel",
-                code="not-applicable",
+                code="no-such-form",
             )
         if form == "series":
             return _series(self)
@@ -311,7 +311,7 @@ def _series(pid: PID) -> dict[str, float]:
         raise Refusal(
             f"this PID has no series form: its zeros are complex (ti = {pid.ti:.4g} is too short "
             f"beside 4 td = {4 * pid.td:.4g}). Use the ideal or parallel form, or retune",
-            code="not-applicable",
+            code="no-such-form",
         )
     ti = (total + math.sqrt(max(total**2 - 4 * product, 0.0))) / 2
     return {"kc": pid.ki * ti, "ti": ti, "td": product / ti}
