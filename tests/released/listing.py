@@ -56,9 +56,7 @@ def _members(name, cls):
     own = [base for base in cls.__mro__ if base.__module__.startswith("ctrlrules")]
     for base in cls.__mro__[1:-1]:
         is_internal = base in own and base.__name__ not in cr.__all__
-        if not (
-            is_internal or base.__name__.startswith("_") or base.__module__ == "collections.abc"
-        ):
+        if not (is_internal or base.__name__.startswith("_") or base.__module__.endswith("abc")):
             yield f"class {name} extends {base.__name__}"
     fields = [f.name for f in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
     for member in dict.fromkeys([*fields, *(member for base in own for member in vars(base))]):

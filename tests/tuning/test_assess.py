@@ -125,3 +125,8 @@ def test_findings_keep_their_codes_in_a_pickle():
 def test_what_cannot_be_assessed_is_named(source, controller, error, words):
     with pytest.raises(error, match=words):
         cr.assess(source, controller)
+
+
+def test_a_table_is_still_made_where_no_sample_time_can_be_assumed():
+    table = cr.compare(cr.parse("1/(s+1+0.5exp(-s))"), ["amigo"])
+    assert table.best is None and table["amigo"].margins.stable

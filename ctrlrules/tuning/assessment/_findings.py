@@ -111,15 +111,6 @@ class _Assessor:
             where = f"within the design's error in the delay ({error.factors})"
             yield self.worst(where, "unstable-when-sampled", error.for_sampling(exact(self.plant)))
 
-    def unplanned_delay_error(self) -> Iterator[Check]:
-        """A predictor's own Ms hides what a small error in the delay does."""
-        if self.law.predicts and (error := DelayError.usual(exact(self.plant))):
-            where, code = f"with the delay at {error.factors}", "delay-sensitive"
-            if self.step:
-                yield self.worst(where, code, error.for_sampling(exact(self.plant)))
-            else:
-                yield Check(where, error.worst_ms(self.loop), code)
-
     def instability(self, checks: Sequence[Check]) -> Finding | None:
         failed = next((check for check in checks if check.ms == math.inf), None)
         if self.found.stable and failed is None:
@@ -160,7 +151,17 @@ class _Assessor:
                 "slow-sampling",
             )
 
-    def delay_sensitivity(self, check: Check, nominal: float) -> Iterator[Finding]:
+    def delay_sensitivity(self, nominal: float) -> Iterator[Finding]:
+        """A predictor's own Ms hides what a small error in the delay does."""
+        error = DelayError.usual(exact(self.plant)) if self.law.predicts else None
+        if error is None:
+            return
+        where, code = f"with the delay at {error.factors}", "delay-sensitive"
+        if self.step:
+            check = self.worst(where, code, error.for_sampling(exact(self.plant)))
+        else:
+            check = Check(where, error.worst_ms(self.loop), code)
+        self.checks.append(check)
         if check.ms > max(FRAGILE_MS, _MUCH_WORSE * nominal):
             rise = f"Ms goes from {nominal:.3g} up to {check.ms:.3g}"
             yield Finding(
@@ -206,25 +207,24 @@ class _Assessor:
             )
 
     def findings(self, error: DelayError | None) -> Iterator[Finding]:
-        checks, is_checked = self.checks, True
-        delays: list[Check] = []
+        checks, nominal = self.checks, self.found.ms
+        further: list[Finding] = []
         try:
             if self.step and (self.found.stable or self.device):
                 checks += self.sampled_checks(error)
+                nominal = checks[0].ms
             if self.found.stable and not error and all(each.ms < math.inf for each in checks):
-                delays += self.unplanned_delay_error()
+                further += self.delay_sensitivity(nominal)
+            if self.found.stable and nominal < math.inf:
+                further += self.noise()
         except Refusal as refusal:
-            is_checked = False
-            yield not_checked(refusal)
-        unstable = self.instability(checks)
-        yield from [unstable] if unstable else self.fragility(checks)
-        nominal = checks[0].ms if checks else self.found.ms
-        for check in delays:
-            yield from self.delay_sensitivity(check, nominal)
-        checks += delays
+            further.append(not_checked(refusal))
+        planned = [check for check in checks if check.code != "delay-sensitive"]
+        unstable = self.instability(planned)
+        yield from [unstable] if unstable else self.fragility(planned)
+        yield from further
         if self.found.stable and nominal < math.inf:
             yield from self.offsets()
-            yield from self.noise() if is_checked else ()
         if self.pid and self.pid.td < 0:
             text = "td is negative, which most control systems do not accept"
             yield Finding(text, "negative-derivative")

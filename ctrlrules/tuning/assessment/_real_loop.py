@@ -1,13 +1,14 @@
 """`RealLoop`: all that is known of the loop in which a controller will run."""
 
 import math
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from ..._support import Finding, advice, prefixed
+from ..._support import Finding, Refusal, advice, prefixed
 from ...identification import Fit, MatrixFit, evidence_of, fit, plant_for_tuning
 from ...loops import PID
 from ...systems import DelaySystem, exact, wiring_of, with_added_delay, with_hold, without_hold
@@ -69,7 +70,10 @@ class RealLoop:
         """The controller's sample time; None if it is continuous."""
         if self.fit:
             return self.conditions.sample_time or self.fit.log.sample_time
-        return self.brief.sample_time if self._recommending else self.conditions.sample_time
+        if self._recommending:
+            with suppress(Refusal):  # the recommendation says why it could assume none
+                return self.brief.sample_time
+        return self.conditions.sample_time
 
     @cached_property
     def plausible(self) -> list[DelaySystem]:
