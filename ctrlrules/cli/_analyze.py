@@ -27,16 +27,10 @@ from ..tuning import (
     wired,
 )
 from . import _json
-from ._export import (
-    SCALE_OPTIONS,
-    about_the_controller,
-    refuse_without,
-    scales,
-    span,
-    with_controller_flags,
-)
+from ._export import SCALE_OPTIONS, about_the_controller, scales, with_controller_flags
+from ._files import save_figure
+from ._flags import numbers, refuse_without, span
 from ._log import controller_step, fit_text, fitted, read_if_a_log
-from ._shared import numbers, save
 
 _NAME = re.compile(r"(?:^|[\s,;]+)([A-Za-z_.][\w.]*)\s*[=:]")
 # G-code, with any "echo:" before it. It ends where another setting begins.
@@ -55,7 +49,7 @@ def _value(text: str) -> Any:
 
 
 def _settings(texts: list[str]) -> dict[str, Any]:
-    """From "Kp=2,Ki=0.1,SetOutputLimits=0,255", or from a line of G-code."""
+    """Return the settings in "Kp=2,Ki=0.1,SetOutputLimits=0,255", or in a line of G-code."""
     found: dict[str, Any] = {}
     for text in map(str.strip, texts):
         if code := _GCODE.match(text):
@@ -92,7 +86,7 @@ def _given(options: Namespace, log: Log | None) -> Running:
 
 
 def _recommended(source: Fit | DelaySystem, running: Running, options: Namespace) -> Design | str:
-    """Or why there is none."""
+    """Return the recommended design for the same sample time and delay, or why there is none."""
     try:
         limits, step = span(options, "output_span"), running.step
         return recommend(source, limits=limits, sample_time=step, controller_delay=running.delay)
@@ -103,16 +97,12 @@ def _recommended(source: Fit | DelaySystem, running: Running, options: Namespace
 def _sampled_lines(found: SampledMargins | None) -> list[str]:
     if found is None:
         return []
-    figures = (
-        f"gain margin {found.gain_margin:.4g}, phase margin {found.phase_margin:.4g} deg, "
-        f"Ms {found.ms:.4g}"
-    )
-    return [
-        f"{'sampled':17} every {found.sample_time:g}: {figures if found.stable else 'UNSTABLE'}"
-    ]
+    margins = f"gain margin {found.gain_margin:.4g}, phase margin {found.phase_margin:.4g} deg"
+    figures = f"{margins}, Ms {found.ms:.4g}" if found.stable else "UNSTABLE"
+    return [f"{'sampled':17} every {found.sample_time:g}: {figures}"]
 
 
-def _beside(
+def _comparison_text(
     given: Design, ours: Design | str, sampled: SampledMargins | None, target: str | None
 ) -> list[str]:
     if isinstance(ours, str):
@@ -125,13 +115,6 @@ def _beside(
             lines[-1] += ", and gives the overshoot where the target cannot hold this weight b"
     table = design_table([given, ours], said=given.warnings + ours.warnings)
     return ["\n".join(map(wrapped, lines)), str(table)]
-
-
-def _notes(running: Running, found: Fit | None, options: Namespace) -> list[str]:
-    notes, step = list(running.remarks), running.step
-    if found and step and options.controller_sample_time:
-        notes += filter(None, [times_as_read(found.log, step)])
-    return notes
 
 
 def run(options: Namespace) -> str:
@@ -154,38 +137,34 @@ def run(options: Namespace) -> str:
     design = assess_on(real, loop, device)
     said = map(with_controller_flags, [*running.hazards, *design.warnings])
     design = replace(design, warnings=as_findings(said))
-    sampled = ours_sampled = None
+    sampled = None
     if step:
         sampled = running.margins(bare) if device else design.sampled_margins(step)
     ours = _recommended(source, running, options) if options.compare else None
-    if step and isinstance(ours, Design):
-        ours_sampled = ours.sampled_margins(step)
-    notes = _notes(running, found, options)
+    best = ours if isinstance(ours, Design) else None
+    ours_sampled = best.sampled_margins(step) if best and step else None
+    notes = list(running.remarks)
+    if found and step and options.controller_sample_time:
+        notes += filter(None, [times_as_read(found.log, step)])
     if step is None and options.target:
         notes.append("for the margins of the sampled loop, give --controller-sample-time")
-    drawn = [ours, design] if isinstance(ours, Design) else [design]
-    save(lambda: overview_plot(drawn), options.plot)
+    save_figure(lambda: overview_plot([best, design] if best else [design]), options.plot)
     if options.json:
-        return _json.dumps(
-            {
-                "plant": design.plant,
-                **_json.design(design),
-                "notes": [*notes, *real.allowances],
-                "sampled": sampled,
-                "fit": found and _json.fit(found),
-                "recommended": (
-                    {**_json.design(ours), "sampled": ours_sampled}
-                    if isinstance(ours, Design)
-                    else None
-                ),
-                "no_recommendation": ours if isinstance(ours, str) else None,
-            }
-        )
+        document = {
+            "plant": design.plant,
+            **_json.design(design),
+            "notes": [*notes, *real.allowances],
+            "sampled": sampled,
+            "fit": found and _json.fit(found),
+            "recommended": best and {**_json.design(best), "sampled": ours_sampled},
+            "no_recommendation": None if best else ours,
+        }
+        return _json.dumps(document)
     alarms = [each for each in design.warnings if each.severity != "note"]
     lines = [*(f"WARNING: {alarm}" for alarm in alarms), *figures_of(design)]
     notes += [each for each in design.warnings if each not in alarms]
     lines += _sampled_lines(sampled)
     lines += [f"note: {note}" for note in notes]
     parts = ["\n".join(map(wrapped, lines))]
-    parts += [] if ours is None else _beside(design, ours, ours_sampled, options.target)
+    parts += [] if ours is None else _comparison_text(design, ours, ours_sampled, options.target)
     return "\n\n".join([*parts, fit_text(found, warnings=False)] if found else parts)

@@ -10,25 +10,22 @@ from ..logs import STANDARD_INPUT, content_of
 from ..systems import parse
 from ..tuning import list_rules
 from . import _analyze, _json, _tune
+from ._files import check_files, save_figure
+from ._flags import with_flags
 from ._log import fit_text, fitted, names_a_log, read
-from ._shared import check_figure, save, with_flags
 
 _LAST_PORT = 65535
 
 
 def _fit(options: Namespace) -> str:
     found = fitted(read(options.log, options), options)
-    save(found.plot, options.plot)
+    save_figure(found.plot, options.plot)
     return _json.dumps(_json.fit(found)) if options.json else fit_text(found)
 
 
 def _rules(options: Namespace) -> str:
     found = list_rules(None if options.plant is None else parse(options.plant))
-    return (
-        _json.dumps({"rules": [_json.rule(rule) for rule in found]})
-        if options.json
-        else repr(found)
-    )
+    return _json.dumps(_json.rules(found)) if options.json else repr(found)
 
 
 def _app(options: Namespace) -> str:
@@ -48,8 +45,7 @@ _COMMANDS = {"tune": _tune.run, "analyze": _analyze.run, "fit": _fit, "rules": _
 
 
 def run(options: Namespace) -> str:
-    if options.command not in ("rules", "app"):
-        check_figure(options.plot, options.log if options.command == "fit" else options.plant)
+    check_files(options)
     try:
         return _COMMANDS[options.command](options)
     except ValueError as error:

@@ -85,5 +85,5 @@ def export(item: Export) -> dict[str, Any]:
     }
 
 
-def rule(item: Rule) -> dict[str, Any]:
-    return _fields(item, *RULE_FIELDS)
+def rules(items: Iterable[Rule]) -> dict[str, Any]:
+    return {"rules": [_fields(item, *RULE_FIELDS) for item in items]}

@@ -10,16 +10,18 @@ from .._support import advice, wrapped
 from ..identification import Fit, fit
 from ..logs import STANDARD_INPUT, Blank, Log, QuestionError, read_log, split_step
 from ..loops import PID
-from ._arguments import LOG_OPTIONS
-from ._shared import as_flag, is_file, numbers
+from ._files import is_file
+from ._flags import as_flag, numbers
 
+# The options that `read_log` takes as they are, and that mean nothing for a typed plant.
+_READING = "time", "input", "output", "set_point", "time_format", "decimal", "sheet"
 _BARE = re.compile(r"[\w.,:/=+@-]+")
 # Between double quotes, which every shell knows, these still mean something to one of them.
 _NEEDS_SINGLE_QUOTES = re.compile(r'["$`!]|\\(?=\\|$)')
 
 
 def names_a_log(text: str) -> bool:
-    """Whether it is meant as a file, even if there is no such file."""
+    """Whether an argument is meant as a file, even if there is no such file."""
     has_suffix = re.search(r"\.(?:[A-Za-z]{3,4}|gz|parquet)$", text)
     return text == STANDARD_INPUT or is_file(text) or bool(has_suffix)
 
@@ -36,7 +38,7 @@ def _step(text: str) -> tuple[str, float]:
         ) from None
 
 
-def _running_pid(text: str) -> PID:
+def _logged_pid(text: str) -> PID:
     return PID(*numbers(text, "--pid", "2.4,4,0.5", (math.nan, math.inf, 0.0, 0.0, 1.0, 1.0)))
 
 
@@ -47,7 +49,7 @@ def _quoted(word: str) -> str:
 
 
 def command_line(typed: list[str], guess: Mapping[str, object]) -> str:
-    """What the user typed, with the guess. Where a flag comes twice, the last one counts."""
+    """Return the command as typed, plus the guessed flags. Of two equal flags, the last counts."""
     words = ["ctrlrules", *typed]
     for name, value in guess.items():
         words += [as_flag(name), value.flag if isinstance(value, Blank) else str(value)]
@@ -55,21 +57,11 @@ def command_line(typed: list[str], guess: Mapping[str, object]) -> str:
 
 
 def read(name: str, options: Namespace) -> Log:
+    arguments = {key: getattr(options, key) for key in (*_READING, "sample_time", "time_unit")}
+    steps = options.step and [_step(text) for text in options.step]
+    pid = None if options.pid is None else _logged_pid(options.pid)
     try:
-        return read_log(
-            name,
-            time=options.time,
-            input=options.input,
-            output=options.output,
-            set_point=options.set_point,
-            sample_time=options.sample_time,
-            time_unit=options.time_unit,
-            time_format=options.time_format,
-            decimal=options.decimal,
-            sheet=options.sheet,
-            steps=options.step and [_step(text) for text in options.step],
-            pid=None if options.pid is None else _running_pid(options.pid),
-        )
+        return read_log(name, **arguments, steps=steps, pid=pid)
     except QuestionError as error:
         if options.command == "analyze" and "pid" in error.guess:  # there, --pid is what to judge
             raise ValueError(
@@ -85,11 +77,9 @@ def read_if_a_log(options: Namespace) -> Log | None:
     text = options.plant
     if names_a_log(text):
         return read(text, options)
-    for name in LOG_OPTIONS:
-        if name != "sample_time" and getattr(options, name) is not None:
-            raise ValueError(
-                f"--{name.replace('_', '-')} is for a log, but there is no file {text.strip()!r}"
-            )
+    for name in (*_READING, "step", "pid", "model", "input_before", "window"):
+        if getattr(options, name) is not None:
+            raise ValueError(f"{as_flag(name)} is for a log, but there is no file {text.strip()!r}")
     return None
 
 
@@ -99,13 +89,13 @@ def fitted(log: Log, options: Namespace) -> Fit:
 
 
 def controller_step(options: Namespace, log: Log | None) -> float | None:
-    """The controller's sample time, if given. For a log, --sample-time is the rows' spacing."""
+    """Return the controller's sample time, if given. For a log, --sample-time is the rows'."""
     step = options.controller_sample_time
     return options.sample_time if step is None and log is None else step
 
 
 def model_time_unit(options: Namespace, log: Log | None) -> str | None:
-    """A log whose unit is known has been converted to seconds."""
+    """Return the model's time unit. A log whose unit is known has been converted to seconds."""
     return (log.time_unit if log else None) or options.time_unit
 
 

@@ -2,12 +2,13 @@
 
 from argparse import Namespace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from .._support import advice, wrapped
-from ..export import Export
+from ..app import Case, Report
 from ..identification import Fit, evidence_of, plant_for_tuning
-from ..logs import Log
+from ..logs import STANDARD_INPUT
 from ..loops import PID
 from ..structures import STRUCTURES
 from ..systems import parse
@@ -25,26 +26,26 @@ from ..tuning import (
     summary_rows,
 )
 from . import _json
-from ._export import ExportRequest, export_text, span, stated_limits
-from ._log import controller_step, fit_text, fitted, model_time_unit, read_if_a_log
-from ._report import check_report, write_report
-from ._shared import numbers, save, with_flags
+from ._export import SCALE_OPTIONS, ExportRequest, export_text, stated_limits
+from ._files import save_figure
+from ._flags import numbers, refuse_without, span, with_flags
+from ._log import command_line, controller_step, fit_text, fitted, model_time_unit, read_if_a_log
 
 _IN_MODEL_UNITS = "---- The design itself, in the model's units. Do not enter these. ----"
 
 
-def _with_structure_as_rule(options: Namespace) -> Namespace:
-    """Only the optimiser designs a structure by name."""
+def _take_structure_as_rule(options: Namespace) -> None:
+    """Turn --controller smith into --rule optimal-smith: only the optimiser designs structures."""
     name = (options.controller or "").lower()
     if name not in STRUCTURES:
-        return options
+        return
     rule = f"optimal-{name}"
     if any(given.lower() != rule for given in options.rule or ()):
         raise ValueError(
             f"--controller {name} stands for --rule {rule}, and does not go with another --rule; "
             f"leave that out, or give --rule {rule} in its place to compare them"
         )
-    return Namespace(**{**vars(options), "rule": [rule], "controller": None})
+    options.rule, options.controller = [rule], None
 
 
 def _option(text: str) -> tuple[str, Any]:
@@ -58,18 +59,9 @@ def _option(text: str) -> tuple[str, Any]:
 
 
 def _settings(options: Namespace) -> dict[str, Any]:
-    """The flags that `compare` and `optimize` share, as far as they were given."""
+    """Return the flags that `compare` and `optimize` share, as far as they were given."""
     names = "ms", "filter_ratio", "noise_gain"
     return {name: value for name in names if (value := getattr(options, name)) is not None}
-
-
-def _real_loop(options: Namespace, log: Log | None) -> dict[str, Any]:
-    return {
-        "limits": stated_limits(options) or span(options, "output_span"),
-        "noise": options.noise,
-        "sample_time": controller_step(options, log),
-        "actuator_noise": options.actuator_noise,
-    }
 
 
 def _delay_error(options: Namespace) -> float | tuple[float, float] | None:
@@ -101,120 +93,144 @@ def _all_rules(plant: Any, options: Namespace, real_loop: dict[str, Any]) -> Com
     return table
 
 
-def _for_the_target(
+def _tighten_ms(
     plant: Any, options: Namespace, real_loop: dict[str, Any], request: ExportRequest
-) -> tuple[Namespace, list[str]]:
-    """With a lower limit on Ms, and a remark on it, where the target would raise Ms too far."""
+) -> list[str]:
+    """Lower --ms where the target's lag would raise Ms too far, and return a remark on that."""
     ms = USUAL_MS if options.ms is None else options.ms
     kind = {"controller": options.controller, "noise_gain": options.noise_gain}
     limit = request.tighter_limit(partial(recommend, plant, **kind, **real_loop), ms)
     if limit is None:
-        return options, []
-    remark = f"the target's own lag raises Ms, so the design's limit is {limit:g}, and not {ms:g}"
-    return Namespace(**{**vars(options), "ms": limit}), [remark]
+        return []
+    options.ms = limit
+    return [f"the target's own lag raises Ms, so the design's limit is {limit:g}, and not {ms:g}"]
 
 
-def _answer(table: Comparison, form: str, time_unit: str | None, out: Export | None) -> list[str]:
-    """The recommended design and its warnings, or why there is none."""
-    best = table.best
-    if best is None:
-        return [wrapped(with_flags(table.recommendation))]
-    name = "" if best.rule == RECOMMENDED else f"{best.rule}, "
-    summary = summary_rows(best, form, time_unit)
-    parts = [f"Recommended: {name}{summary.without_action() if out and out.action else summary}"]
-    warnings = [wrapped(f"- {with_flags(warning)}") for warning in best.warnings]
-    return [*parts, "\n".join(["Before you use it", *warnings])] if warnings else parts
+class _Tuning:
+    """The command's results, and each form in which they are written.
 
+    With `is_single`, one rule was asked for. It is held to a limit on Ms, `is_judged`, only if
+    that was given. With `is_refused`, the test supports no gains.
+    """
 
-def _text(
-    table: Comparison,
-    found: Fit | None,
-    options: Namespace,
-    time_unit: str | None,
-    out: Export | None,
-) -> list[str]:
-    parts = _answer(table, options.form, time_unit, out)
-    refused = found is not None and evidence_of(found).objection
-    designs = designs_of(table)
-    if designs and (options.rule or not refused):
-        said = table.best.warnings if table.best else ()
-        parts.append(wrapped(f"Plant: {designs[0].plant}"))
-        parts.append(str(comparison_table(table, options.form, time_unit, said)))
-    return [*parts, fit_text(found, warnings=table.best is None)] if found else parts
+    def __init__(self, options: Namespace) -> None:
+        log = read_if_a_log(options)
+        given = None if log else parse(options.plant)
+        real_loop = {
+            "limits": stated_limits(options) or span(options, "output_span"),
+            "noise": options.noise,
+            "sample_time": controller_step(options, log),
+            "actuator_noise": options.actuator_noise,
+        }
+        if options.overwrite and options.save is None and options.report is None:
+            refuse_without(options, ["overwrite"], "--save or --report")
+        if options.export is None:
+            refuse_without(options, (*SCALE_OPTIONS, "rate_limit", "name", "save"), "--export")
+        request = None if options.export is None else ExportRequest(options, log)
+        real_loop |= request.timing if request else {}
+        self.options, self.form = options, options.form
+        self.time_unit = model_time_unit(options, log)
+        if self.form == "band":
+            PID(1).gains("band", self.time_unit)  # checks the unit before the work is done
+        self.fit = fitted(log, options) if log else None
+        self.is_refused = bool(self.fit and evidence_of(self.fit).objection)
+        plant = self.fit or given
+        single = len(options.rule or ()) == 1 and options.rule[0].lower() != RECOMMENDED
+        self.is_single = single = single and not options.structures
+        self.is_judged = not single or options.ms is not None
+        remarks = _tighten_ms(plant, options, real_loop, request) if request and not single else []
+        self.table = table = (_one_rule if single else _all_rules)(plant, options, real_loop)
+        self.designs = designs_of(table)
+        if single and isinstance(table[0].controller, PID) and table[0].controller.kp:
+            table[0].controller.gains(self.form, self.time_unit)  # refuses a form that it lacks
+        self.export = request.export(self._to_export(), remarks) if request else None
 
+    def _to_export(self) -> Design:
+        """Return the recommended design, or that of the one rule if nothing speaks against it."""
+        table = self.table
+        if table.best:
+            return table.best
+        # A PD is never the best, since it leaves an error under load.
+        if not (self.is_judged or table[0].verdict == "unsafe" or basis_of(table[0]).cautioned):
+            return table[0]
+        why = table.recommendation
+        if self.is_single and (said := table[0].warnings):
+            why = advice("{why} {rule}: {said}", why=why, rule=table[0].rule, said=said[0])
+        codes = {warning.code for design in self.designs for warning in design.warnings}
+        if "noisy" in codes and not self.is_refused:
+            remedy = "{why}{stop} If the actuator can take more noise, give {actuator_noise}"
+            why = advice(remedy, why=why, stop="" if why.endswith(".") else ".")
+        raise ValueError(advice("nothing was exported. {why}", why=why))
 
-def _to_export(table: Comparison, found: Fit | None, single: bool, judged: bool) -> Design:
-    """The recommended design, or that of the one rule asked for if nothing speaks against it."""
-    if table.best:
-        return table.best
-    if single and not judged:
-        design = table[0]  # a PD is never the best, since it leaves an error under load
-        if design.verdict != "unsafe" and not basis_of(design).cautioned:
-            return design
-    why = table.recommendation
-    if single and table[0].warnings:
-        why = advice("{why} {rule}: {said}", why=why, rule=table[0].rule, said=table[0].warnings[0])
-    said = [warning for design in designs_of(table) for warning in design.warnings]
-    is_refused = found and evidence_of(found).objection
-    if not is_refused and any(warning.code == "noisy" for warning in said):
-        why = advice(
-            "{why}{stop} If the actuator can take more noise, give {actuator_noise}",
-            why=why,
-            stop="" if why.endswith(".") else ".",
+    def report(self) -> Report:
+        design = self.table[0] if self.is_single else self.table.best
+        subject = self.options.plant.strip()
+        if self.fit:
+            subject = "standard input" if subject == STANDARD_INPUT else Path(subject).name
+        return Report(
+            subject,
+            self.fit,
+            [Case.of("design", design.rule, design, design.sample_time)] if design else [],
+            self.table.recommendation,
+            None if self.is_refused and not self.options.rule else self.table,
+            command_line(self.options.typed, {}),
+            with_flags,
+            self.form,
+            self.time_unit,
+            self.export,
         )
-    raise ValueError(advice("nothing was exported. {why}", why=why))
+
+    def json(self) -> dict[str, Any]:
+        table, found, designs = self.table, self.fit, self.designs
+        return {
+            "plant": plant_for_tuning(found)[0] if found and not designs else designs[0].plant,
+            "fit": found and _json.fit(found),
+            "form": self.form,
+            "ms": table.ms,
+            "designs": [_json.design(design, self.form, self.time_unit) for design in designs],
+            "delay_error": table.delay_error,
+            "worst_ms": table.worst_ms if table.delay_error else None,
+            "skipped": table.skipped,
+            "best": table.best.rule if self.is_judged and table.best else None,
+            "recommendation": table.recommendation if self.is_judged else None,
+            "export": self.export and _json.export(self.export),
+        }
+
+    def _recommendation(self) -> list[str]:
+        """Return the recommended design and its warnings as text, or why there is none."""
+        best = self.table.best
+        if best is None:
+            return [wrapped(with_flags(self.table.recommendation))]
+        name = "" if best.rule == RECOMMENDED else f"{best.rule}, "
+        summary = summary_rows(best, self.form, self.time_unit)
+        summary = summary.without_action() if self.export and self.export.action else summary
+        warnings = [wrapped(f"- {with_flags(warning)}") for warning in best.warnings]
+        before_use = ["\n".join(["Before you use it", *warnings])] if warnings else []
+        return [f"Recommended: {name}{summary}", *before_use]
+
+    def text(self) -> str:
+        table, out, single = self.table, self.export, self.is_single
+        if out and out.code is not None and not self.options.save:
+            return out.code.rstrip("\n")
+        parts = [export_text(out, self.options.save), _IN_MODEL_UNITS] if out else []
+        parts += [] if single else self._recommendation()
+        if self.designs and (self.options.rule or not self.is_refused):
+            parts.append(wrapped(f"Plant: {self.designs[0].plant}"))
+            said = table.best.warnings if table.best and not single else ()
+            if single and self.is_judged:
+                parts.append(str(table.table(self.form, self.time_unit)))
+            else:
+                parts.append(str(comparison_table(table, self.form, self.time_unit, said)))
+        if self.fit:
+            parts.append(fit_text(self.fit, warnings=not (single or table.best)))
+        return "\n\n".join(parts)
 
 
 def run(options: Namespace) -> str:
-    options = _with_structure_as_rule(options)
-    check_report(options)
-    log = read_if_a_log(options)
-    given = None if log else parse(options.plant)
-    real_loop, request = _real_loop(options, log), ExportRequest.of(options, log)
-    real_loop |= request.timing if request else {}
-    form, time_unit = options.form, model_time_unit(options, log)
-    if form == "band":
-        PID(1).gains("band", time_unit)  # checks the unit before the work is done
-    found = fitted(log, options) if log else None
-    plant = found or given
-    single = len(options.rule or ()) == 1 and options.rule[0].lower() != RECOMMENDED
-    single = single and not options.structures
-    remarks: list[str] = []
-    if request and not single:
-        options, remarks = _for_the_target(plant, options, real_loop, request)
-    table = (_one_rule if single else _all_rules)(plant, options, real_loop)
-    if single and isinstance(table[0].controller, PID) and table[0].controller.kp:
-        table[0].controller.gains(form, time_unit)
-    judged = not single or options.ms is not None
-    out = request.export(_to_export(table, found, single, judged), remarks) if request else None
-    save(found.plot if found and not (table.best or single) else table.plot, options.plot)
+    _take_structure_as_rule(options)
+    tuning = _Tuning(options)
+    has_answer = tuning.table.best or tuning.is_single
+    save_figure((tuning.fit if tuning.fit and not has_answer else tuning.table).plot, options.plot)
     if options.report is not None:
-        answer = table[0] if single else table.best
-        write_report(options, table, answer, found, time_unit, out)
-    designs = designs_of(table)
-    shown = plant_for_tuning(found)[0] if found and not designs else designs[0].plant
-    if options.json:
-        return _json.dumps(
-            {
-                "plant": shown,
-                "fit": found and _json.fit(found),
-                "form": form,
-                "ms": table.ms,
-                "designs": [_json.design(design, form, time_unit) for design in designs],
-                "delay_error": table.delay_error,
-                "worst_ms": table.worst_ms if table.delay_error else None,
-                "skipped": table.skipped,
-                "best": table.best.rule if judged and table.best else None,
-                "recommendation": table.recommendation if judged else None,
-                "export": out and _json.export(out),
-            }
-        )
-    if out and out.code is not None and not options.save:
-        return out.code.rstrip("\n")
-    parts = [export_text(out, options.save), _IN_MODEL_UNITS] if out else []
-    if not single:
-        return "\n\n".join([*parts, *_text(table, found, options, time_unit, out)])
-    parts.append(wrapped(f"Plant: {shown}"))
-    rows = table.table(form, time_unit) if judged else comparison_table(table, form, time_unit)
-    parts.append(str(rows))
-    return "\n\n".join([*parts, fit_text(found, warnings=False)] if found else parts)
+        Path(options.report).write_bytes(tuning.report().html())
+    return _json.dumps(tuning.json()) if options.json else tuning.text()

@@ -1,7 +1,7 @@
 """`Export`: what to enter in a controller, and what will then run."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -141,12 +141,17 @@ class Export(Judged):
         return f"<Export {self.target}: {verdict}{count_of(self.warnings)}; print it>"
 
 
-def reworded(out: Export, spell: Callable[[str], str]) -> Export:
-    """With `spell` applied to every remark, for users who know an argument by another name."""
+def reworded(
+    out: Export, spell: Callable[[str], str], checks: Iterable[str], differences: Iterable[str] = ()
+) -> Export:
+    """Return the export with `spell` applied to every remark, to rename the arguments in it.
+
+    The caller's own `checks` and `differences` go before those of the export.
+    """
     return replace(
         out,
         warnings=as_findings(map(spell, out.warnings)),
-        differences=tuple(map(spell, out.differences)),
+        differences=tuple(map(spell, [*differences, *out.differences])),
         instructions=tuple(map(spell, out.instructions)),
-        unconfirmed=tuple(map(spell, out.unconfirmed)),
+        unconfirmed=tuple(map(spell, [*checks, *out.unconfirmed])),
     )

@@ -1,7 +1,6 @@
 """Step 4, what the user takes away: a controller's settings, and the Python lines."""
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..._support import advice, silenced
@@ -47,10 +46,9 @@ def exported(design: Design, destination: Arguments, has_typed_sample_time: bool
     arguments: dict[str, Any] = {"sample_time": None, **dict(destination)}
     with about("target"), silenced("unstable export"):  # the page shows the result's own warnings
         out = export(design, **arguments)
-    if not has_typed_sample_time:
-        doubt = f"that the controller runs every {out.sample_time:.4g}; if not, give "
-        out = replace(out, unconfirmed=(advice(doubt + "{sample_time}"), *out.unconfirmed))
-    return reworded(out, in_page_words)
+    period = "that the controller runs every {step:.4g}; if not, give {sample_time}"
+    checks = [] if has_typed_sample_time else [advice(period, step=out.sample_time)]
+    return reworded(out, in_page_words, checks)
 
 
 def _literal(value: Any) -> str:

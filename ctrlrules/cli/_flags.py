@@ -1,0 +1,50 @@
+"""Flags: the numbers in their values, and their names in messages."""
+
+from argparse import Namespace
+from collections.abc import Iterable
+from typing import Any
+
+from .._support import spelled
+
+# The remedies that are spelled differently here.
+_SPELLINGS = {"rules(plant)": "ctrlrules rules PLANT", "steps": "--step"}
+
+
+def as_flag(name: str) -> str:
+    return _SPELLINGS.get(name) or "--" + name.replace("_", "-")
+
+
+def with_flags(text: str) -> str:
+    """Return a message with each Python argument that it names spelled as a flag."""
+    return spelled(text, as_flag)
+
+
+def refuse_without(options: Namespace, names: Iterable[str], flag: str) -> None:
+    """Reject those of the options `names` that were given, since they need `flag`."""
+    if given := [as_flag(name) for name in names if getattr(options, name) is not None]:
+        raise ValueError(f"{' and '.join(given)} would do nothing without {flag}")
+
+
+def numbers(text: str, option: str, example: str, blanks: tuple[Any, ...]) -> list[Any]:
+    """Return the numbers between the commas. `blanks` stand in for those that are left out."""
+    parts = [part.strip() for part in text.split(",")]
+    try:
+        if len(parts) > len(blanks):
+            raise ValueError
+        parts += [""] * (len(blanks) - len(parts))
+        return [float(part) if part else blank for part, blank in zip(parts, blanks, strict=True)]
+    except ValueError:
+        raise ValueError(
+            f"{option} takes numbers with commas between, such as {example}, not {text.strip()!r}"
+        ) from None
+
+
+def span(options: Namespace, name: str) -> tuple[float, float] | None:
+    """Return both ends of an option LOW,HIGH, if it was given."""
+    text = getattr(options, name)
+    if text is None:
+        return None
+    low, high = numbers(text, as_flag(name), "0,100", (None, None))
+    if low is None or high is None:
+        raise ValueError(f"{as_flag(name)} takes both ends, such as 0,100, not {text.strip()!r}")
+    return low, high
