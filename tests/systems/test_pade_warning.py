@@ -51,7 +51,7 @@ USES = {
         ],
         (),
     ),
-    **dict.fromkeys(["pid_loop", "ipd_loop", "smith_loop"], (PI,)),
+    **dict.fromkeys(["pid_loop", "ipd_loop", "smith_loop", "assess"], (PI,)),
     **dict.fromkeys(["imc_loop", "c2d"], (0.5,)),
     "dob_loop": (cr.PID(1), cr.fopdt(1, 1, 0.25)),
     "root_locus": ([1],),
