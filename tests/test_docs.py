@@ -62,3 +62,12 @@ def test_every_code_of_a_finding_or_a_refusal_is_in_the_manual():
         (ROOT / "docs" / name).read_text("utf-8") for name in ("verdict.md", "fitting.md")
     )
     assert len(codes) > 50 and not [code for code in codes if f"`{code}`" not in manual]
+
+
+@pytest.mark.parametrize("page", ["architecture.md", "internals.md"])
+def test_the_files_that_a_page_names_exist(page):
+    paths = [
+        path.as_posix() for top in ("ctrlrules", "tests") for path in (ROOT / top).rglob("*.py")
+    ]
+    named = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / page).read_text("utf-8"))
+    assert named and not [name for name in named if not any(p.endswith(f"/{name}") for p in paths)]

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from .._support import Finding, Refusal, activity, check, message_of
+from .._support import NO_ANSWER, Finding, Refusal, activity, check, message_of
 from ..structures import STRUCTURES
 from ..systems import Ratio
 from ._apply import NotApplicableError
@@ -38,7 +38,7 @@ def _by_rule(
 def _recommendation(process: Process, ms: float | None) -> Design | str:
     try:
         return design_for(process, ms or USUAL_MS)
-    except Refusal as error:
+    except NO_ANSWER as error:
         return message_of(error)
 
 
@@ -163,7 +163,7 @@ def compare(
                     process, BY_NAME[name], BY_NAME[name].controllers[0], filter_ratio, ms
                 )
             designs.append(design)
-        except Refusal as refusal:
+        except NO_ANSWER as refusal:
             skipped[name] = refusal.args[-1]
     binding = verdict if process.needs_brief else None
     factors = (error.low, error.high) if error else None

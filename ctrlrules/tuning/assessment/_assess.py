@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from ..._support import Finding, Refusal, as_findings
+from ..._support import NO_ANSWER, Finding, as_findings
 from ...analysis import margins
 from ...loops import PID, Loop, law_of, loop_around
 from ...structures import pid_loop
@@ -114,7 +114,7 @@ def assess_controller(real: RealLoop, controller: Any, device: Implementation) -
     try:
         loop = _loop_on(real.plant, controller)
         return assess_loop(real, loop, margins(loop), _delay_error_of(controller), device)
-    except Refusal as refusal:
+    except NO_ANSWER as refusal:
         return Assessment([not_checked(refusal)], [])
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import repeat
 from typing import NamedTuple
 
-from ..._support import Finding, Refusal, advice, message_of
+from ..._support import NO_ANSWER, Finding, advice, message_of
 from ...analysis import Margins, response_at
 from ...loops import Loop, law_of, plant_of
 from ...sampled import SampledMargins, plain_pid, sampled_margins, sampled_ms
@@ -56,7 +56,7 @@ class Assessment(NamedTuple):
     checks: list[Check]
 
 
-def not_checked(refusal: Refusal) -> Finding:
+def not_checked(refusal: Exception) -> Finding:
     text = advice("the margins were NOT checked: {why}", why=message_of(refusal))
     return Finding(text, "not-checked")
 
@@ -217,7 +217,7 @@ class _Assessor:
                 further += self.delay_sensitivity(nominal)
             if self.found.stable and nominal < math.inf:
                 further += self.noise()
-        except Refusal as refusal:
+        except NO_ANSWER as refusal:
             further.append(not_checked(refusal))
         planned = [check for check in checks if check.code != "delay-sensitive"]
         unstable = self.instability(planned)
