@@ -18,16 +18,16 @@ from ._setup import SAME, Setup
 _MUCH_NOISIER = 2.0
 # A sampled step is followed for this many settling times. If that takes so many samples, the
 # continuous overshoot is within a point of it.
-_FOLLOWED, _MANY_SAMPLES = 2, 2000
+_SETTLING_TIMES, _MANY_SAMPLES = 2, 2000
 
-Margining = Callable[[DelaySystem], SampledMargins]
+MarginFunction = Callable[[DelaySystem], SampledMargins]
 
 
 def same(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=SAME)
 
 
-def margins_on(plant: DelaySystem | None, of: Margining) -> SampledMargins | None:
+def margins_on(plant: DelaySystem | None, of: MarginFunction) -> SampledMargins | None:
     """Return the margins, if there are any. If not, the assessment says why."""
     try:
         return None if plant is None else of(plant)
@@ -50,7 +50,7 @@ def remedy_for(
     designed: SampledMargins | None,
     for_delay: str = "",
 ) -> str:
-    """By what is to blame: the test, the target, the sample time or the design.
+    """Return the remedy for poor margins, by their cause: test, target, sample time or design.
 
     `for_delay` is the remedy for a target with a delay that the design did not allow for.
     """
@@ -67,7 +67,7 @@ def remedy_for(
 
 
 def overshoot(plant: DelaySystem | None, pid: PID, running: Running) -> str:
-    """In words, at the timing of `running`. It is empty where there is no such figure.
+    """Return the set-point overshoot in words, at the timing of `running`; empty if it has none.
 
     The continuous loop with half a sample of delay gives it, unless the samples are few.
     """
@@ -81,7 +81,7 @@ def overshoot(plant: DelaySystem | None, pid: PID, running: Running) -> str:
         if not is_stable(loop):
             return ""
         shape = step_info(loop["y", "r"])
-        found, samples = shape.overshoot, _FOLLOWED * (shape.settling_time / step + 1)
+        found, samples = shape.overshoot, _SETTLING_TIMES * (shape.settling_time / step + 1)
         if samples < _MANY_SAMPLES and shape.final:
             pid = running.by_backward_differences(pid)
             if math.isinf(sampled_ms(plant, pid, step)):
@@ -94,21 +94,24 @@ def overshoot(plant: DelaySystem | None, pid: PID, running: Running) -> str:
 
 
 def lost_filter(
-    design: Running, held: PID, running: Running, setup: Setup
+    design: Running, written: PID, running: Running, setup: Setup
 ) -> tuple[list[str], list[Finding]]:
-    """The difference, and a warning if the noise grows much. The target was given `held`."""
+    """Return how the filter differs from the design's, and a warning if the noise grows much.
+
+    `written` is the PID from which the target's settings were made.
+    """
     pid, lost = running.pid, []
-    if design.pid.output_filter and held.kd == design.pid.kd:  # else it was moved
+    if design.pid.output_filter and written.kd == design.pid.kd:  # else it was moved
         lost.append(f"the output's filter of {setup.with_unit(design.pid.output_filter)} is lost")
-    wanted = setup.with_unit(held.filter_time)
+    wanted = setup.with_unit(written.filter_time)
     if running.averaged > 1:
         lost.append(
             f"a moving average of {running.averaged} samples stands in for the derivative filter "
             f"of {wanted}"
         )
-    elif pid.kd and not same(pid.filter_time, held.filter_time):
+    elif pid.kd and not same(pid.filter_time, written.filter_time):
         runs = setup.with_unit(pid.filter_time)
-        if not held.filter_time:
+        if not written.filter_time:
             lost.append(f"the derivative gets a filter of {runs}")
         else:
             fate = f"becomes {runs}" if pid.filter_time else "is lost"
@@ -134,7 +137,7 @@ def lost_filter(
 
 
 def added_delay(running: Running, cause: str, remedy: str, setup: Setup) -> str:
-    """The difference for a target that acts late. `remedy` is empty if the design allows for it."""
+    """Describe a target's delay and its effect. `remedy` is empty if the design allows for it."""
     text = f"{cause}. The margins allow for that, which is a delay of about "
     text += setup.with_unit(running.delay)
     if found := overshoot(setup.plant, running.pid, running):
@@ -146,18 +149,21 @@ def added_delay(running: Running, cause: str, remedy: str, setup: Setup) -> str:
 
 
 def lost_weights(
-    design: PID, held: PID, running: Running, other_weight: str, setup: Setup
+    design: PID, written: PID, running: Running, other_weight: str, setup: Setup
 ) -> list[str]:
+    """Return how the set-point weights differ from the design's, and the effect on overshoot."""
     pid, plant, lost = running.pid, setup.plant, []
-    loses_b = bool(pid.kp) and not same(pid.b, held.b)
+    loses_b = bool(pid.kp) and not same(pid.b, written.b)
     if loses_b:
-        lost.append(f"the set-point weight b = {held.b:.3g} becomes {pid.b:.3g}")
-    if pid.kd and not same(pid.c, held.c):
+        lost.append(f"the set-point weight b = {written.b:.3g} becomes {pid.b:.3g}")
+    if pid.kd and not same(pid.c, written.c):
         effect = {
             0: ", so D acts on PV alone",
             1: ", so a set-point step kicks the output through D",
         }
-        lost.append(f"the weight c = {held.c:.3g} becomes {pid.c:.3g}{effect.get(int(pid.c), '')}")
+        lost.append(
+            f"the weight c = {written.c:.3g} becomes {pid.c:.3g}{effect.get(int(pid.c), '')}"
+        )
     if not lost:
         return []
     text = ", and ".join(lost) + ". That leaves the margins alone"
@@ -180,6 +186,6 @@ def lost_weights(
             text += f" (about {unkicked} if they cut off only the kick)"
     if loses_b and not pid.ki:
         text += ". With no integral, it also changes where the measurement settles"
-    elif loses_b and pid.b > held.b and not is_unchanged:
+    elif loses_b and pid.b > written.b and not is_unchanged:
         text += ". Ramp the set point to lessen the overshoot"
     return [text]

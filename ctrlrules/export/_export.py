@@ -1,7 +1,5 @@
 """`export`: a design as the settings of a real controller, or as code."""
 
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from .._support import as_findings, check, warn
@@ -10,31 +8,26 @@ from ..sampled import ControllerLike, SampledMargins, sampled_margins
 from ..systems import DelaySystem, with_added_delay
 from ..tuning import ReadOnly
 from . import _differences
-from ._clamp import checked_limits
-from ._log_times import times_as_read
 from ._result import Export
 from ._settings import settings_for
-from ._setup import Setup, Span
-from ._subject import Subject
+from ._setup import Setup, Span, checked_limits
+from ._subject import Subject, times_as_read
 from .code import Checked, generate
 from .targets import TARGETS, own_options, target_name
 
 
-def _margins(subject: Subject, step: float, plant: DelaySystem) -> SampledMargins:
-    plant, law = with_added_delay(plant, subject.controller_delay), subject.law
-    return sampled_margins(plant, loop_around(plant, law), step)
-
-
 def _code_for(subject: Subject, setup: Setup) -> Export:
+    def margins_of(plant: DelaySystem) -> SampledMargins:
+        plant = with_added_delay(plant, subject.controller_delay)
+        return sampled_margins(plant, loop_around(plant, subject.law), step)
+
     with setup.asking():
         step = setup.step()
     options: dict[str, Any] = {"limits": setup.clamp, **setup.options}
-    margins_of = partial(_margins, subject, step)
     found = _differences.margins_on(subject.plant, margins_of)
     remedy = _differences.remedy_for(subject.fit is not None, found, found)
     alarms, inherited, worst = subject.assessed(setup, margins_of, remedy)
-    rate = options.get("rate_limit")
-    if rate is not None:
+    if (rate := options.get("rate_limit")) is not None:
         rate = options["rate_limit"] = check.positive(rate, "rate_limit", allow_inf=True)
     times = times_as_read(subject.log, step, rate) if subject.log else ""
     late = subject.controller_delay
@@ -76,7 +69,7 @@ def export(
     rate_limit: float | None = None,
     name: str | None = None,
 ) -> Export:
-    """The settings that put a design in a real controller, and the margins of what will then run.
+    """Return the settings that put a design in a real controller, and the margins of what runs.
 
     No span or unit is assumed. One `ValueError` asks for all that the target needs and was not
     given. Where the target cannot hold the design, the result says so. Nothing was tried on
@@ -158,15 +151,10 @@ def export(
         rate_limit=rate_limit,
         name=name,
     )
-    setup = Setup.checked(target, sample_time, pv_span, output_span, time_unit)
+    setup = Setup(target, sample_time, pv_span, output_span, time_unit, options)
     subject = Subject.of(design_or_pid, plant)
-    setup = replace(
-        setup,
-        time_unit=subject.time_unit(setup.time_unit),
-        limits=checked_limits(limits, setup.output_span),
-        plant=subject.plant,
-        options=options,
-    )
+    setup.time_unit, setup.plant = subject.time_unit(time_unit), subject.plant
+    setup.limits = checked_limits(limits, setup.output_span)
     if target in TARGETS:
         out = settings_for(subject, TARGETS[target], setup)
     else:

@@ -13,6 +13,7 @@ _KEPT = 14
 
 
 def tidy(value: object) -> object:
+    """Return a value without the rounding error of its conversion."""
     if isinstance(value, tuple):
         return tuple(map(tidy, value))
     return float(f"{value:.{_KEPT}g}") + 0.0 if isinstance(value, float) else value
@@ -33,3 +34,10 @@ def entered(value: object, as_double: bool = False) -> str:
     digits = _TYPED if is_typed else _PRINTED
     text = np.format_float_positional(value + 0.0, digits, fractional=False, trim="-")
     return f"{text}.0" if as_double and "." not in text else text
+
+
+def in_words(ends: tuple[float, float]) -> str:
+    low, high = map(entered, ends)
+    if math.isinf(ends[0]):
+        return f"at most {high}"
+    return f"at least {low}" if math.isinf(ends[1]) else f"from {low} to {high}"

@@ -21,7 +21,7 @@ def _hanging(start: str, text: str) -> str:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Export(Judged):
-    """What `export` gives. Print it, and read it all before the settings go on a plant.
+    """A controller's settings or code. Print it, and read it all before it goes on a plant.
 
     Attributes
     ----------
@@ -133,10 +133,8 @@ class Export(Judged):
         return "\n\n".join("\n".join(part) for part in parts if part)
 
     def __repr__(self) -> str:
-        found = self.margins
-        if found is None:
-            verdict = "margins not checked"
-        else:
+        verdict = "margins not checked"
+        if found := self.margins:
             verdict = f"Ms {found.ms:.3g}" if found.stable else "UNSTABLE"
         return f"<Export {self.target}: {verdict}{count_of(self.warnings)}; print it>"
 

@@ -1,14 +1,13 @@
 """`from_settings`: the PID that the settings now in a controller make."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from .._support import advice, message_of, warn
 from ..loops import PID
-from ._given import Given
 from ._running import Running
 from ._setup import Setup, Span, sign_of_action
+from ._target import Given
 from .targets import TARGETS, own_options, target_name
 
 
@@ -28,11 +27,9 @@ def read_settings(
         raise ValueError(
             f"{target} is generated code, which has no settings to read; use its design"
         )
-    setup = replace(
-        Setup.checked(target, sample_time, pv_span, output_span, time_unit),
-        sign=None if action is None else sign_of_action(action),
-        options=own_options(target, **options),
-    )
+    setup = Setup(target, sample_time, pv_span, output_span, time_unit)
+    setup.sign = None if action is None else sign_of_action(action)
+    setup.options = own_options(target, **options)
     if isinstance(settings, str) and (key := TARGETS[target].text_setting):
         settings = {key: settings}
     given, unknown = Given(settings, setup), ""

@@ -20,7 +20,9 @@ _ANGLES = np.geomspace(1e-7, math.pi, 8000)
 
 
 class Running(NamedTuple):
-    """`pid` and `step` are in the model's units. `step` is None where it is not known.
+    """A PID as a target runs it.
+
+    `pid` and `step` are in the model's units. `step` is None where it is not known.
 
     If `averaged` is over 1, the derivative is the mean of so many differences, and the filter of
     `pid` only stands for it. So it is with `output_averaged` and the output's filter. `delay` is
@@ -58,9 +60,11 @@ class Running(NamedTuple):
         return total / (pid.output_filter * s + 1)
 
     def margins(self, plant: SystemLike) -> SampledMargins:
-        """With a hold that is not always kept: the worse of its exact ones and its mean delay's.
+        """Return the margins of the sampled loop around `plant`.
 
-        The exact ones can be the worse, where the hold folds a sharp derivative's high frequencies.
+        Where an output may be held for several samples, they are the worse of those for that hold
+        and for its mean delay. The former can be the worse, since the hold aliases a sharp
+        derivative's high frequencies.
         """
         pid, step = self.pid, self.step
         assert step is not None
@@ -80,7 +84,7 @@ class Running(NamedTuple):
         )
 
     def by_backward_differences(self, pid: PID) -> PID:
-        """The PID whose `DiscretePID` acts as `pid` does under this formula for the integral."""
+        """Return the PID whose `DiscretePID` acts as `pid` does under this integration formula."""
         assert self.step is not None
         early = FORMULAS[self.integral] * self.step * pid.ki
         kp = pid.kp - early
@@ -88,7 +92,7 @@ class Running(NamedTuple):
         return PID.from_parallel(kp, pid.ki, pid.kd, pid.filter_time, b, pid.c, pid.output_filter)
 
     def noise_gain(self) -> float:
-        """The standard deviation of the P and D terms, for white noise with a deviation of 1."""
+        """Return the standard deviation of the P and D terms, for white noise with one of 1."""
         assert self.step is not None
         power = np.abs(self._response(_ANGLES / self.step, 0.0)) ** 2
         return math.sqrt(np.trapezoid(power, _ANGLES) / math.pi)

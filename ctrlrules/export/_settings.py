@@ -1,25 +1,24 @@
 """The export to a target that holds a PID: write its settings, read them back, and judge that."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
 
 from .._support import Finding, as_findings
 from ..loops import PID
 from ..tuning import ReadOnly
 from . import _differences
-from ._given import Given
-from ._log_times import times_as_read
 from ._numbers import entered, tidy
 from ._result import Export
 from ._running import Running
 from ._setup import COOLING, HEATING, Setup
-from ._subject import Subject
-from ._target import Sheet, Target, has_one_sign, sign_of, without_output_filter
+from ._subject import Subject, times_as_read
+from ._target import Given, Sheet, Target, has_one_sign, sign_of, without_output_filter
 
 
-def _held(pid: PID, target: Target) -> tuple[PID, list[str]]:
-    """No target has an output filter. A free derivative filter can often be the same one."""
+def _realizable(pid: PID, target: Target) -> tuple[PID, list[str]]:
+    """Return the PID with no output filter, which no target has, and a remark if that was moved.
+
+    A derivative filter that can be set often makes the same transfer function.
+    """
     if not pid.output_filter:
         return pid, []
     if target.sets_filter and not (pid.kd and pid.filter_time):
@@ -43,21 +42,13 @@ def _scales(setup: Setup) -> str:
     return f"{pv}; {output}"
 
 
-def _read_back(
-    subject: Subject, target: Target, settings: Mapping[str, Any], setup: Setup
-) -> Running:
-    """What the settings make. The controller is at least as late as the design was told."""
-    running = target.read(Given(settings, setup), setup)
-    return running._replace(delay=max(running.delay, subject.controller_delay))
-
-
 def _timing(running: Running, setup: Setup) -> str:
     late = f", acting {setup.with_unit(running.delay)} late" if running.delay else ""
     return f"every {setup.with_unit(running.step or 0.0)}{late}"
 
 
 def _remedy_for_delay(subject: Subject, target: Target, running: Running) -> str:
-    """Empty if the design allows for the target's delay."""
+    """Return the remedy for the target's delay; empty if the design allows for it."""
     # The remedy prints the delay to six digits, and a design for that number is one for the delay.
     if _differences.same(running.delay, subject.controller_delay):
         return ""
@@ -67,22 +58,22 @@ def _remedy_for_delay(subject: Subject, target: Target, running: Running) -> str
     )
 
 
-def _add_if_lacking(
-    subject: Subject, target: Target, sheet: Sheet, settings: Mapping[str, Any], setup: Setup
-) -> None:
+def _add_if_lacking(sheet: Sheet, read_back: Callable[..., Running], setup: Setup) -> None:
     """Say what the same settings do in a controller that has no place for one of them."""
-    full, plant = _read_back(subject, target, settings, setup), subject.plant
+    full, plant = read_back(), setup.plant
     for key, (feature, value) in sheet.may_lack.items():
-        bare = _read_back(subject, target, {**settings, key: value}, setup)
+        lacking = read_back(**{key: value})
         without = ""
-        if bare.pid.filter_time != full.pid.filter_time:
-            without = f". Without it, the noise is {bare.noise_gain() / full.noise_gain():.1f}-fold"
-            if found := _differences.margins_on(plant, bare.margins):
+        if lacking.pid.filter_time != full.pid.filter_time:
+            without = (
+                f". Without it, the noise is {lacking.noise_gain() / full.noise_gain():.1f}-fold"
+            )
+            if found := _differences.margins_on(plant, lacking.margins):
                 without += f", and the margins are: {_differences.figures(found)}"
                 if not found.stable:
                     text = f"DO NOT USE these settings without {feature}"
                     sheet.warnings.append(Finding(text, "needs-feature", "unsafe"))
-        elif after := _differences.overshoot(plant, bare.pid, bare):
+        elif after := _differences.overshoot(plant, lacking.pid, lacking):
             before = _differences.overshoot(plant, full.pid, full) or after
             change = (
                 f"stays about {after}" if before == after else f"is about {after}, not {before}"
@@ -92,36 +83,42 @@ def _add_if_lacking(
 
 
 def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
+    """Return the export to a target that holds a PID."""
     pid = subject.pid(target.name)
-    (held, differences), sign = _held(pid, target), sign_of(pid)
+    (written, differences), sign = _realizable(pid, target), sign_of(pid)
     with setup.asking():
-        sheet = target.write(held, setup)
+        sheet = target.write(written, setup)
         asked = setup.step()
     settings = {key: tidy(value) for key, (value, _) in sheet.rows.items()}
     step = sheet.step or asked
-    setup = replace(setup, sample_time=step, sign=sign)
-    running = _read_back(subject, target, settings, setup)
+    setup.sample_time, setup.sign = step, sign
+
+    def read_back(**changes: float) -> Running:
+        """Return what the settings make. It acts at least as late as the design was told."""
+        running = target.read(Given(settings | changes, setup), setup)
+        return running._replace(delay=max(running.delay, subject.controller_delay))
+
+    running = read_back()
     is_for_step = subject.designed_step and _differences.same(subject.designed_step, step)
     design = Running(pid, step if is_for_step else asked, delay=subject.controller_delay)
 
-    found, designed = (
-        _differences.margins_on(subject.plant, each.margins) for each in (running, design)
-    )
+    found = _differences.margins_on(subject.plant, running.margins)
+    designed = _differences.margins_on(subject.plant, design.margins)
     for_delay = _remedy_for_delay(subject, target, running)
     remedy = _differences.remedy_for(subject.fit is not None, found, designed, for_delay)
     alarms, inherited, worst = subject.assessed(setup, running.margins, remedy)
     if sheet.why_late and running.delay:
         differences.insert(0, _differences.added_delay(running, sheet.why_late, for_delay, setup))
-    of_filter, noisy = _differences.lost_filter(design, held, running, setup)
+    of_filter, noisy = _differences.lost_filter(design, written, running, setup)
     differences += of_filter
-    differences += _differences.lost_weights(pid, held, running, sheet.other_weight, setup)
+    differences += _differences.lost_weights(pid, written, running, sheet.other_weight, setup)
     if subject.designed_step and not is_for_step:
         differences.append(
             f"the design was made for a sample time of {setup.with_unit(subject.designed_step)}, "
             f"not {setup.with_unit(step)}"
         )
-    _add_if_lacking(subject, target, sheet, settings, setup)
-    instructions = list(sheet.instructions)
+    _add_if_lacking(sheet, read_back, setup)
+    instructions = sheet.instructions
     if not pid.ki:
         instructions.append("there is no integral, so a bias must supply the output at zero error")
         low, high = setup.output_span or (0, 0)

@@ -9,12 +9,14 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from .._support import Refusal, advice, argument, check
 from ..loops import SECONDS_IN
 from ..systems import DelaySystem, exact
+from ._numbers import in_words
 
 Span = tuple[float, float]
 HEATING, COOLING = "heating", "cooling"
@@ -35,7 +37,7 @@ _IF_REVERSED = {
 
 
 def span(value: object, name: str) -> Span | None:
-    """A reversed span is refused: as a slip of the hand, it would reverse the action."""
+    """Return a checked pair (low, high). A reversed one, which would reverse the action, fails."""
     if value is None:
         return None
     is_sequence = isinstance(value, tuple | list) or (isinstance(value, np.ndarray) and value.ndim)
@@ -56,8 +58,28 @@ def span(value: object, name: str) -> Span | None:
     return low, high
 
 
+def checked_limits(limits: object, span: Span | None) -> Span | None:
+    """Return the output's limits. An open end is that of the span, or infinite without one."""
+    if limits is None:
+        return None
+    low, high = check.limits(limits)
+    if span is None:
+        return None if math.isinf(low) and math.isinf(high) else (low, high)
+    ends = span[0] if math.isinf(low) else low, span[1] if math.isinf(high) else high
+    if not span[0] <= ends[0] < ends[1] <= span[1]:
+        raise ValueError(
+            advice(
+                "{limits} ({given}) must lie within {output_span} ({span}), which is all that the "
+                "output can reach; give both in the units of the model's input",
+                given=in_words((low, high)),
+                span=in_words(span),
+            )
+        )
+    return ends
+
+
 def sign_of_action(word: object) -> int:
-    """+1 for "heating" or "SP - PV", and -1 for "cooling" or "PV - SP"."""
+    """Return +1 for "heating" or "SP - PV", and -1 for "cooling" or "PV - SP"."""
     signs = {HEATING: 1, "sp-pv": 1, COOLING: -1, "pv-sp": -1}
     sign = signs.get(re.sub(r"\s", "", str(word).lower().replace("−", "-")))
     if sign is None:
@@ -69,7 +91,7 @@ def sign_of_action(word: object) -> int:
 
 
 def joined(parts: Sequence[str], separator: str) -> str:
-    """`separator.join(parts)`, which keeps the names of arguments marked."""
+    """Return `separator.join(parts)`, with the names of arguments still marked."""
     text = parts[0]
     for part in parts[1:]:
         text = advice("{text}{separator}{part}", text=text, separator=separator, part=part)
@@ -86,39 +108,39 @@ class MissingArgumentsError(ValueError):
 
 @dataclass
 class Setup:
-    """Times are in the model's unit, and spans in the units of its signals."""
+    """The real loop as the user states it, and the arguments that a target found missing.
+
+    Times are in the model's unit, and spans in the units of its signals.
+    """
 
     target: str
     sample_time: float | None
     pv_span: Span | None
     output_span: Span | None
     time_unit: str | None
-    sign: int | None = None  # of the action
-    limits: Span | None = None  # of the output, within its span; an end may be infinite
-    plant: DelaySystem | None = None  # that the settings are judged on
     options: Mapping[str, object] = field(default_factory=dict)
+    limits: Span | None = None  # of the output, within its span; an end may be infinite
+    sign: int | None = None  # of the action
+    plant: DelaySystem | None = None  # that the settings are judged on
     scaled_by: set[str] = field(default_factory=set)  # the spans that the gains depend on
     missing: dict[str, str] = field(default_factory=dict)
 
-    @staticmethod
-    def checked(
-        target: str, sample_time: object, pv_span: object, output_span: object, time_unit: object
-    ) -> "Setup":
-        return Setup(
-            target,
-            None if sample_time is None else check.positive(sample_time, "sample_time"),
-            span(pv_span, "pv_span"),
-            span(output_span, "output_span"),
-            None if time_unit is None else check.choice(time_unit, "time_unit", SECONDS_IN),
-        )
+    def __post_init__(self) -> None:
+        if self.sample_time is not None:
+            self.sample_time = check.positive(self.sample_time, "sample_time")
+        self.pv_span = span(self.pv_span, "pv_span")
+        self.output_span = span(self.output_span, "output_span")
+        if self.time_unit is not None:
+            check.choice(self.time_unit, "time_unit", SECONDS_IN)
 
     def ask(self, name: str, meaning: str | None = None) -> None:
+        """Record a missing argument, for the error that `asking` raises."""
         question = advice("{it} ({why})", it=argument(name), why=meaning or _MEANINGS[name])
         self.missing.setdefault(name, question)
 
     @contextmanager
     def asking(self) -> Iterator[None]:
-        """Ends with the error for all that is missing. It replaces any that a stand-in caused."""
+        """Raise one error at the end for all that is missing, in place of any from a stand-in."""
         try:
             yield
         except ValueError:
@@ -130,12 +152,13 @@ class Setup:
             raise MissingArgumentsError(message, tuple(self.missing))
 
     def step(self, meaning: str | None = None) -> float:
+        """Return the sample time, and ask for it if it is missing."""
         if self.sample_time is None:
             self.ask("sample_time", meaning)
         return self.sample_time or 1.0
 
     def seconds(self, value: float, power: int = 1) -> float:
-        """From the model's time unit to this power, to seconds to that power."""
+        """Convert a value from the model's time unit to this power, to seconds to that power."""
         if not value or math.isinf(value):
             return value
         if self.time_unit is None:
@@ -143,44 +166,63 @@ class Setup:
         return value * SECONDS_IN[self.time_unit or "s"] ** power
 
     def model_time(self, value: float, power: int = 1) -> float:
-        """The reverse of `seconds`."""
+        """Convert a value from seconds to the model's time unit. It undoes `seconds`."""
         return self.seconds(value, -power)
 
-    def _span(self, name: str, given: Span | None, meaning: str | None = None) -> Span:
-        if given is None:
+    def ends(self, name: Literal["pv_span", "output_span"], meaning: str | None = None) -> Span:
+        """Return the ends of a span, and ask for it if it is missing."""
+        if getattr(self, name) is None:
             self.ask(name, meaning)
-        return given or (0.0, 1.0)
-
-    def pv_ends(self) -> Span:
-        return self._span("pv_span", self.pv_span)
-
-    @property
-    def clamp(self) -> Span | None:
-        """Where the output stops, if that is known."""
-        return self.limits or self.output_span
-
-    def output_ends(self, meaning: str | None = None) -> Span:
-        return self._span("output_span", self.output_span, meaning)
+        return getattr(self, name) or (0.0, 1.0)
 
     def pv_width(self) -> float:
         self.scaled_by.add("pv_span")
-        low, high = self.pv_ends()
+        low, high = self.ends("pv_span")
         return high - low
 
-    def output_width(self, meaning: str | None = None) -> float:
+    def output_width(self) -> float:
         self.scaled_by.add("output_span")
-        low, high = self.output_ends(meaning)
+        low, high = self.ends("output_span")
         return high - low
+
+    @property
+    def clamp(self) -> Span | None:
+        """The limits at which the output saturates, if they are known."""
+        return self.limits or self.output_span
+
+    @property
+    def narrower_limits(self) -> Span | None:
+        """The output's limits, unless they are its whole span."""
+        return None if self.limits == self.output_span else self.limits
+
+    def scaled_limits(self, full_scale: int) -> Span:
+        """Return the limits of an output that goes from 0 to `full_scale` across the span."""
+        if self.narrower_limits is None:
+            return 0, full_scale
+        start, width = self.ends("output_span")[0], self.output_width()
+        low, high = (full_scale * (limit - start) / width for limit in self.narrower_limits)
+        return low, high
+
+    def limit_instructions(self, unit: str, full_scale: int | None = None) -> list[str]:
+        """Return the instruction to limit the output, for a target with no setting that does.
+
+        With no `full_scale`, the target's output is not scaled.
+        """
+        ends = self.limits
+        if full_scale:
+            ends = self.scaled_limits(full_scale) if self.narrower_limits else None
+        how = "in a way that stops the integral's windup too. No setting above does that"
+        return [f"limit the output: {in_words(ends)} {unit}, {how}"] if ends else []
 
     def plant_gain(self) -> float:
-        """The size of the plant's static gain; inf if it integrates, or is not known."""
+        """Return the size of the plant's static gain; inf if it integrates, or is not known."""
         if self.plant is not None:
             with suppress(Refusal):  # the margins say why such a plant cannot be judged
                 return abs(exact(self.plant).reduced().static_gain()) or math.inf
         return math.inf
 
     def action(self, shown: int | None = None) -> int:
-        """The sign of the gains in the model. `shown` is the one that the settings show."""
+        """Return the sign of the gains in the model. `shown` is the one that the settings show."""
         if shown is None and self.sign is None:
             self.ask("action")
         if shown and self.sign and shown != self.sign:
@@ -193,7 +235,7 @@ class Setup:
         return shown or self.sign or 1
 
     def option(self, name: str, known: Mapping[str, object], meaning: str) -> str:
-        """One of the target's own options. The first that is `known` stands in for it."""
+        """Return one of the target's own options. The first `known` stands in for a missing one."""
         if name not in self.options:
             self.ask(name, meaning)
             return next(iter(known))
@@ -201,3 +243,7 @@ class Setup:
 
     def with_unit(self, time: float) -> str:
         return f"{time:.4g} {self.time_unit}" if self.time_unit else f"{time:.4g}"
+
+    def every(self) -> str:
+        """Return the sample time in words, such as "every 2 s"."""
+        return f"every {self.with_unit(self.step())}"

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from .._support import Finding, advice, as_findings
 from ..identification import Fit, plant_for_tuning
-from ..logs import Log
-from ..loops import PID, Loop, law_of, plant_of
+from ..logs import Log, converted_from
+from ..loops import PID, SECONDS_IN, Loop, law_of, plant_of
 from ..sampled import Designed, plain_pid
 from ..structures import Structure, law_in
 from ..systems import DelaySystem, as_system, with_added_delay, without_hold
@@ -23,12 +23,29 @@ from ..tuning import (
     has_several_signals,
     lasting_findings,
 )
-from ._differences import Margining
+from ._differences import MarginFunction
 from ._setup import Setup
 
 
+def times_as_read(log: Log, sample_time: float, rate_limit: float | None = None) -> str:
+    """Return a note that times are read in seconds, if the log was written in another unit."""
+    unit = converted_from(log)
+    if unit is None:
+        return ""
+    seconds = SECONDS_IN.get(unit)
+    text = f"the log was converted from {unit} to seconds, so the sample time is read as "
+    text += f"{sample_time:.6g} s" + (f" ({sample_time / seconds:.4g} {unit})" if seconds else "")
+    if rate_limit is not None:
+        text += f", and the rate limit as {rate_limit:.6g} per s"
+        text += f" ({rate_limit * seconds:.4g} per {unit})" if seconds else ""
+    return text
+
+
 class Subject(NamedTuple):
-    """`law` is as it is sampled. `plant` has neither the hold nor the controller's own delay."""
+    """The controller that is exported, and what it is judged on.
+
+    `law` is as it is sampled. `plant` has neither the hold nor the controller's own delay.
+    """
 
     source: Any  # the design, the loop or the PID
     law: Structure
@@ -102,7 +119,7 @@ class Subject(NamedTuple):
             )
         return given or stated
 
-    def assessed(self, setup: Setup, margins_on: Margining, remedy: str) -> "Assessed":
+    def assessed(self, setup: Setup, margins_on: MarginFunction, remedy: str) -> "Assessed":
         """Return what `assess` finds, with the sampled loop as `margins_on` says that it runs."""
         if self.plant is None:
             text = advice("the margins were NOT checked, since there is no plant; give {plant}")
@@ -119,7 +136,9 @@ class Subject(NamedTuple):
 
 
 class Assessed(NamedTuple):
-    """`own` is against what will really run, and `inherited` is about the design's origin.
+    """The findings on an export.
+
+    `own` is against what will really run, and `inherited` is about the design's origin.
 
     `worst` holds each Ms over a set of other plants, with that set in words.
     """

@@ -7,11 +7,10 @@ import math
 
 from ..._support import advice
 from ...loops import PID
-from .. import _clamp
-from .._given import Given
+from .._numbers import in_words
 from .._running import Running
 from .._setup import SAME, Setup
-from .._target import SETS_ACTION, Sheet, Target, sign_of
+from .._target import SETS_ACTION, Given, Sheet, Target, sign_of
 from ._checks import float_hazards, unsupported
 from ._gains import GainSettings, acts_on, gain_units, in_model_units, proportional_on_pv
 
@@ -34,15 +33,13 @@ def _write(pid: PID, setup: Setup) -> Sheet:
             )
         )
     whole = round(wanted)
+    limits = setup.scaled_limits(_FULL_SCALE)
     rows = {
         **gains,
         "POn": ("P_ON_M" if on_pv else "P_ON_E", acts_on("P", on_pv)),
         "ControllerDirection": ("DIRECT" if sign > 0 else "REVERSE", SETS_ACTION),
         "SetSampleTime": (whole, "ms"),
-        "SetOutputLimits": (
-            _clamp.scaled_limits(setup, _FULL_SCALE),
-            f"counts, of 0 to {_FULL_SCALE} for 0 to 100 % of output",
-        ),
+        "SetOutputLimits": (limits, f"counts, of 0 to {_FULL_SCALE} for 0 to 100 % of output"),
     }
     sheet = Sheet(rows, action="ControllerDirection", other_weight="P_ON_E" if on_pv else "P_ON_M")
     if not math.isclose(whole, wanted, rel_tol=SAME):
@@ -55,12 +52,12 @@ def _write(pid: PID, setup: Setup) -> Sheet:
         "after the other settings, call SetMode(AUTOMATIC), without which Compute does nothing. "
         "Then call Compute more often than the sample time",
     ]
-    if setup.limits and _clamp.is_narrowed(setup):
+    if setup.narrower_limits:
         sheet.instructions.append(
             advice(
                 "to read these settings back, {output_span} is the plant's input at "
                 "SetOutputLimits: {ends}",
-                ends=_clamp.in_words(setup.limits),
+                ends=in_words(setup.narrower_limits),
             )
         )
     if whole > _LARGEST_SHORT:
@@ -75,14 +72,13 @@ def _read(given: Given, setup: Setup) -> Running:
     b = given.choice("POn", {"P_ON_E": 1.0, "P_ON_M": 0.0}, "P_ON_E or P_ON_M", gains[0])
     sign = given.choice("ControllerDirection", {"DIRECT": 1, "REVERSE": -1}, "DIRECT or REVERSE")
     low, high = given.pair("SetOutputLimits", "low and high; 0 and 255 if it is never called")
-    ends = setup.limits or setup.output_ends(
-        "the plant's input, in the model's units, at those two limits"
-    )
+    meaning = "the plant's input, in the model's units, at those two limits"
+    ends = setup.limits or setup.ends("output_span", meaning)
     width, remarks = ends[1] - ends[0], []
     if (low, high) != (0, _FULL_SCALE):
         remarks.append(
-            f"the counts {_clamp.in_words((low, high))} (SetOutputLimits) are taken to move the "
-            f"plant's input {_clamp.in_words(ends)}; the gains rest on that"
+            f"the counts {in_words((low, high))} (SetOutputLimits) are taken to move the "
+            f"plant's input {in_words(ends)}; the gains rest on that"
         )
     kp, ki, kd = in_model_units(gains, setup, setup.action(sign) * (high - low) / width)
     pid = PID.from_parallel(kp, ki, kd, b=b, c=float(not kd))

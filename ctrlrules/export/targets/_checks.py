@@ -2,7 +2,7 @@
 
 from ..._support import Finding, Refusal, advice, format_number
 from ...loops import PID
-from .._numbers import tidy
+from .._numbers import entered, tidy
 from .._setup import Setup
 from .._target import has_one_sign, sign_of
 
@@ -30,7 +30,9 @@ def require_one_sign(pid: PID, target: str) -> None:
         )
 
 
-def require_proportional(pid: PID, target: str, instead: str) -> None:
+def require_ideal_form(pid: PID, target: str, instead: str) -> None:
+    """Refuse a PID that is not one gain times positive terms. `instead` names what holds it."""
+    require_one_sign(pid, target)
     if not pid.kp:
         raise unsupported(
             f"in {target} the gain multiplies every term, so it cannot hold a controller with no "
@@ -60,6 +62,17 @@ def require_unscaled(setup: Setup, limits: object) -> None:
                 limits=limits,
             )
         )
+
+
+def no_lower_limit(setup: Setup) -> list[Finding]:
+    """Return the warning for a heater's firmware, whose output always goes down to zero."""
+    if not (setup.limits and setup.scaled_limits(1)[0]):
+        return []
+    text = (
+        f"{setup.target} has NO LOWER LIMIT but zero, so the plant's input will fall below "
+        f"{entered(setup.limits[0])}; if it must not, export to c"
+    )
+    return [Finding(text, "no-lower-limit", "caution")]
 
 
 def float_hazards(

@@ -7,11 +7,10 @@ A mean of outputs lags likewise. Only min_integral and max_integral stop the int
 
 from ..._support import check
 from ...loops import PID
-from .. import _clamp
-from .._given import Given
+from .._numbers import in_words
 from .._running import Running
 from .._setup import Setup
-from .._target import Sheet, Target, sign_of
+from .._target import Given, Sheet, Target, sign_of
 from ._checks import float_hazards
 from ._gains import GainSettings, gain_units
 
@@ -25,7 +24,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     output = "heat_output" if sign > 0 else "cool_output"
     gains = _GAINS.write(pid, setup, sign)
     count = round(1 + 2 * pid.filter_time / setup.step()) if pid.kd else 1
-    low, high = sorted(sign * end for end in _clamp.scaled_limits(setup, 1))
+    low, high = sorted(sign * end for end in setup.scaled_limits(1))
     rows = {
         **gains,
         _SAMPLES: (count, "samples"),
@@ -35,13 +34,13 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     sheet = Sheet(rows, action=f"positive gains and {output}", keeps_error=True)
     sheet.instructions += [
         f"connect the actuator as {output}",
-        f"the sensor must update every {setup.with_unit(setup.step())}",
+        f"the sensor must update {setup.every()}",
         f"leave {_OUTPUT_SAMPLES} at 1, and set no deadband. A filter on the sensor must be a part "
         "of the model",
     ]
-    if _clamp.is_narrowed(setup):
+    if setup.narrower_limits:
         sheet.instructions.append(
-            f"limit the actuator: {_clamp.in_words(_clamp.scaled_limits(setup, 1))} of full "
+            f"limit the actuator: {in_words(setup.scaled_limits(1))} of full "
             "output. The settings above limit only the integral, and an output's min_power and "
             "max_power would scale the gains"
         )
@@ -58,10 +57,8 @@ def _mean(given: Given, key: str, needed: object, setup: Setup) -> tuple[int, fl
 
 def _integral_remarks(given: Given, sign: int) -> list[str]:
     """Return a remark for each limit of the integral that is not that of the one actuator."""
-    low, high = (
-        given.number(key, "", signed=True) if given.has(key) else default
-        for key, default in (("min_integral", -1.0), ("max_integral", 1.0))
-    )
+    low = given.optional("min_integral", -1.0, signed=True)
+    high = given.optional("max_integral", 1.0, signed=True)
     idle, full = ("min_integral", "max_integral")[::sign]
     least, most = sorted((sign * low, sign * high))
     remarks = []

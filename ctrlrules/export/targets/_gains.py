@@ -3,9 +3,8 @@
 from typing import Any, NamedTuple
 
 from ...loops import PID
-from .._given import Given
 from .._setup import Setup
-from .._target import sign_of
+from .._target import Given, sign_of
 from ._checks import require_one_sign
 
 Gains = tuple[float, float, float]  # of the parallel form

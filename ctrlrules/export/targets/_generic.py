@@ -8,16 +8,15 @@ A band is the change of PV that moves the output across its range. Repeats are 1
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 from ..._support import advice
 from ...loops import PID, PID_FORMS, SECONDS_IN, adjusted
-from .. import _clamp
-from .._given import Given
 from .._running import Running
 from .._setup import ERRORS, Setup, sign_of_action
-from .._target import Sheet, Target, sign_of, without_output_filter
-from ._checks import require_one_sign, require_proportional
+from .._target import Given, Sheet, Target, sign_of, without_output_filter
+from ._checks import require_ideal_form
 from ._gains import Gains, GainSettings, gain_units
 
 _FORMS = {form: PID_FORMS[form] for form in ("ideal", "series", "parallel")}
@@ -35,36 +34,29 @@ _SCALING = advice(
 # Each value of an option, and the setting that it leads to.
 _PROPORTIONAL = {"gain": "gain", "band": "band"}
 _INTEGRAL = {"time": "integral_time", "repeats": "repeats"}
+_OPTIONAL: dict[str, Mapping[str, object]] = {
+    "controller_time_unit": SECONDS_IN,
+    "proportional": _PROPORTIONAL,
+    "integral": _INTEGRAL,
+}
 _B, _C = "the set point's weight in P; 1 is none", "the set point's weight in D; 0 is D on PV alone"
 
 
-class _Units(NamedTuple):
-    """The controller's units, and how to get there from the model's."""
+class _Units:
+    """The controller's form and units, and the conversions from the model's."""
 
-    setup: Setup
-    form: str
-    scaling: str
-
-    @staticmethod
-    def of(setup: Setup) -> "_Units":
-        form = setup.option("form", _FORMS, "ideal, series or parallel")
-        for name, known in (
-            ("controller_time_unit", SECONDS_IN),
-            ("proportional", _PROPORTIONAL),
-            ("integral", _INTEGRAL),
-        ):
-            if name in setup.options:  # a wrong one is an error even where it is not needed
-                setup.option(name, known, "")
-        asks_band = "proportional" in setup.options and _proportional(setup) == "band"
-        if form == "parallel" and (asks_band or "integral" in setup.options):
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.form = setup, setup.option("form", _FORMS, "ideal, series or parallel")
+        # A wrong option is an error even where it is not needed.
+        names = [name for name in _OPTIONAL if name in setup.options]
+        chosen = {name: setup.option(name, _OPTIONAL[name], "") for name in names}
+        is_factored = chosen.get("proportional") == "band" or "integral" in chosen
+        if self.form == "parallel" and is_factored:
             raise ValueError(
                 advice("the parallel form has three gains; leave out {proportional} and {integral}")
             )
-        return _Units(setup, form, setup.option("scaling", _SCALINGS, _SCALING))
-
-    @property
-    def time_name(self) -> str:
-        return str(self.setup.options.get("controller_time_unit", "time"))
+        self.scaling = setup.option("scaling", _SCALINGS, _SCALING)
+        self.time_name = str(setup.options.get("controller_time_unit", "time"))
 
     def time(self, value: float, power: int = 1) -> float:
         """Convert a value from the model's time unit to this power, to the controller's."""
@@ -97,19 +89,13 @@ class _Units(NamedTuple):
         }.get(key, self.time_name)
 
 
-def _proportional(setup: Setup) -> str:
-    return setup.option("proportional", _PROPORTIONAL, "gain or band; not for the parallel form")
-
-
-def _integral(setup: Setup) -> str:
-    meaning = "time per repeat, or repeats per time: time or repeats; not for the parallel form"
-    return _INTEGRAL[setup.option("integral", _INTEGRAL, meaning)]
-
-
 def _factored_rows(pid: PID, units: _Units) -> dict[str, Any]:
-    setup = units.setup
-    proportional = _proportional(setup)
-    integral = _integral(setup) if pid.ki or "integral" in setup.options else "integral_time"
+    setup, only = units.setup, "; not for the parallel form"
+    proportional = setup.option("proportional", _PROPORTIONAL, f"gain or band{only}")
+    integral = "integral_time"
+    if pid.ki or "integral" in setup.options:
+        meaning = f"time per repeat, or repeats per time: time or repeats{only}"
+        integral = _INTEGRAL[setup.option("integral", _INTEGRAL, meaning)]
     kc, ti, td = pid.gains(units.form).values()
     gain, is_band = abs(kc), proportional == "band"
     values = {
@@ -121,7 +107,7 @@ def _factored_rows(pid: PID, units: _Units) -> dict[str, Any]:
 
 
 def _write(pid: PID, setup: Setup) -> Sheet:
-    units, sign = _Units.of(setup), sign_of(pid)
+    units, sign = _Units(setup), sign_of(pid)
     if units.form == "parallel":
         factor = sign * units.gain_factor()
         gains = factor * pid.kp, factor * units.time(pid.ki, -1), factor * units.time(pid.kd)
@@ -129,8 +115,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
         if min(gains) < 0:
             sheet.unconfirmed.append("that a negative gain is accepted")
     else:
-        require_one_sign(pid, f"the {units.form} form")
-        require_proportional(pid, f"the {units.form} form", "the parallel form")
+        require_ideal_form(pid, f"the {units.form} form", "the parallel form")
         sheet = Sheet(_factored_rows(pid, units))
         if not pid.ki:
             sheet.unconfirmed.append(
@@ -142,10 +127,9 @@ def _write(pid: PID, setup: Setup) -> Sheet:
         "c": (pid.c, _C),
         "error": (ERRORS[sign], "what the gains multiply"),
     }
-    sheet.instructions.append(f"the controller must run every {setup.with_unit(setup.step())}")
-    sheet.instructions += _clamp.instructions(
-        setup, _SCALINGS[units.scaling][0], None if units.scaling == "model" else 100
-    )
+    sheet.instructions.append(f"the controller must run {setup.every()}")
+    full_scale = None if units.scaling == "model" else 100
+    sheet.instructions += setup.limit_instructions(_SCALINGS[units.scaling][0], full_scale)
     sheet.unconfirmed += [
         f"that the manual's equation is {_FORMS[units.form]}, with every time in the unit shown. "
         "The margins are for backward differences",
@@ -203,7 +187,7 @@ def _read_filter(given: Given, units: _Units, derivative: float) -> float:
 
 
 def _read(given: Given, setup: Setup) -> Running:
-    units = _Units.of(setup)
+    units = _Units(setup)
     if units.form == "parallel":
         factor = units.gain_factor()
         p, i, d = (gain / factor for gain in units.parallel().numbers(given))
@@ -224,5 +208,5 @@ TARGET = Target(
     _write,
     _read,
     sets_filter=True,
-    options=("form", "controller_time_unit", "scaling", "proportional", "integral"),
+    options=("form", "scaling", *_OPTIONAL),
 )

@@ -12,13 +12,11 @@ import math
 
 from ..._support import Finding, advice
 from ...loops import PID
-from .. import _clamp
-from .._given import Given
 from .._numbers import entered
 from .._running import Running
 from .._setup import SAME, Setup
-from .._target import Sheet, Target
-from ._checks import require_heating
+from .._target import Given, Sheet, Target
+from ._checks import no_lower_limit, require_heating
 from ._gains import GainSettings, gain_units
 
 _GAINS = GainSettings(("pid_Kp", "pid_Ki", "pid_Kd"), gain_units("counts", "degC"), full_scale=255)
@@ -46,15 +44,13 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     )
     if setup.plant is not None and not setup.time_unit:
         setup.ask("time_unit")  # for the delay, whatever the gains are
-    sheet.warnings += _clamp.no_lower_limit(setup)
-    period = f"the sensor must report every {setup.with_unit(setup.step())}"
+    sheet.warnings += no_lower_limit(setup)
+    period = f"the sensor must report {setup.every()}"
     if not (setup.time_unit and math.isclose(setup.seconds(setup.step()), _ADC_PERIOD)):
         period += f". One on an ADC reports every {_ADC_PERIOD} s"
         period += f"; for that, use smooth_time {entered(lag + _ADC_PERIOD)}" if pid.kd else ""
     sheet.instructions += [period, "100 % of output is full power, whatever max_power is"]
-    sheet.instructions += _clamp.instructions(
-        setup, "of full power (max_power is the upper end)", 1
-    )
+    sheet.instructions += setup.limit_instructions("of full power (max_power is the upper end)", 1)
     return sheet
 
 

@@ -13,13 +13,11 @@ import re
 
 from ..._support import Finding, advice
 from ...loops import PID
-from .. import _clamp
-from .._given import Given
 from .._numbers import entered
 from .._running import Running
 from .._setup import SAME, Setup
-from .._target import Sheet, Target
-from ._checks import float_hazards, require_heating
+from .._target import Given, Sheet, Target
+from ._checks import float_hazards, no_lower_limit, require_heating
 from ._gains import Gains, GainSettings, gain_units, in_model_units
 
 _KEYS, _FULL_SCALE = ("P", "I", "D"), 255
@@ -59,8 +57,8 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     if not any(math.isclose(period, known, rel_tol=_PERIOD_ROUNDING) for known in _PERIODS):
         sheet.unconfirmed.append(f"that your board's PID_dT is {period:.4g} s; it is {_BOARDS}")
     sheet.instructions.append("for the bed, send M304 with the same numbers")
-    sheet.instructions += _clamp.instructions(setup, "counts", _FULL_SCALE)
-    sheet.warnings += _clamp.no_lower_limit(setup)
+    sheet.instructions += setup.limit_instructions("counts", _FULL_SCALE)
+    sheet.warnings += no_lower_limit(setup)
     if pid.kd:
         lag = setup.seconds(pid.filter_time)
         sheet.differences.append(
@@ -93,8 +91,8 @@ def _in_gcode(code: object) -> dict[str, float]:
 
 def _cycle(p: float, given: Given, setup: Setup) -> tuple[Finding, ...]:
     """Return the warning, if P at the edge of the functional range is less than the most power."""
-    edge = given.number(_RANGE, "") if given.has(_RANGE) else _DEFAULT_RANGE
-    most = _clamp.scaled_limits(setup, _FULL_SCALE)[1]
+    edge = given.optional(_RANGE, _DEFAULT_RANGE)
+    most = setup.scaled_limits(_FULL_SCALE)[1]
     if p * edge >= most * (1 - SAME):
         return ()
     share = p * edge / _FULL_SCALE
@@ -114,7 +112,7 @@ def _gains(given: Given) -> Gains:
     if not given.has("gcode"):
         return _GAINS.numbers(given)
     found = _in_gcode(given.value("gcode"))
-    p, i, d = (given.number(key, "") if given.has(key) else found[key] for key in _KEYS)
+    p, i, d = (given.optional(key, found[key]) for key in _KEYS)
     for key, gain in zip(_KEYS, (p, i, d), strict=True):
         if not math.isclose(gain, found[key], rel_tol=SAME):
             raise ValueError(
@@ -129,7 +127,7 @@ def _read(given: Given, setup: Setup) -> Running:
     kp, ki, kd = in_model_units(gains, setup, factor)
     pi = PID.from_parallel(kp, ki)
     hazards = _cycle(gains[0], given, setup) + float_hazards(pi, setup.sample_time, setup)
-    pole = given.number("PID_K1", "") if given.has("PID_K1") else _DEFAULT_POLE
+    pole = given.optional("PID_K1", _DEFAULT_POLE)
     if pole >= 1:
         raise ValueError(f"PID_K1 must be below 1, not {pole:g}")
     if not kd:

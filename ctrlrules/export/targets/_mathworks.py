@@ -13,12 +13,10 @@ from typing import Any
 
 from ..._support import Finding
 from ...loops import PID
-from .. import _clamp
-from .._given import Given
 from .._running import BACKWARD, FORMULAS, Running
 from .._setup import Setup
-from .._target import Sheet, Target, sign_of
-from ._checks import require_one_sign, require_proportional
+from .._target import Given, Sheet, Target, sign_of
+from ._checks import require_ideal_form
 from ._gains import GainSettings, gain_units, signed_gains
 
 _SIMULINK = "P", "I", "D"
@@ -39,7 +37,7 @@ def _sheet(rows: dict[str, Any], setup: Setup, action: str) -> Sheet:
     sheet = Sheet(rows, action, keeps_error=True)
     if setup.time_unit != "s":
         sheet.instructions.append("times stay in the model's unit, so set TimeUnit to that")
-    sheet.instructions += _clamp.instructions(setup, "output units")
+    sheet.instructions += setup.limit_instructions("output units")
     return sheet
 
 
@@ -52,8 +50,7 @@ def _write_parallel(weighted: bool, pid: PID, setup: Setup) -> Sheet:
 
 
 def _write_standard(pid: PID, setup: Setup) -> Sheet:
-    require_one_sign(pid, setup.target)
-    require_proportional(pid, setup.target, "matlab-pid")
+    require_ideal_form(pid, setup.target, "matlab-pid")
     ratio = pid.td / pid.filter_time if pid.kd and pid.filter_time else math.inf
     rows = {
         "Kp": (pid.kc, _gains(setup).units[0]),
@@ -75,11 +72,10 @@ def _write_simulink(pid: PID, setup: Setup) -> Sheet:
     }
     sheet = Sheet(rows, signed_gains(pid), keeps_error=True)
     sheet.instructions.append("choose the parallel form; the diagram's time is in the model's unit")
-    sheet.instructions += _clamp.instructions(setup, "output units")
+    sheet.instructions += setup.limit_instructions("output units")
     sheet.unconfirmed.append(
         "the block's discrete settings: the values are for its continuous formula, and the margins "
-        "for backward Euler in the integrator and the filter, every "
-        f"{setup.with_unit(setup.step())}"
+        f"for backward Euler in the integrator and the filter, {setup.every()}"
     )
     if lag <= setup.step() / 2:
         text = "with forward Euler, this filter is not stable; choose backward Euler"

@@ -12,12 +12,10 @@ from typing import Any, NamedTuple
 
 from ..._support import advice
 from ...loops import PID, SECONDS_IN
-from .. import _clamp
-from .._given import Given
 from .._running import Running
 from .._setup import ERRORS, SAME, Setup, span
-from .._target import SETS_ACTION, Sheet, Target, sign_of
-from ._checks import require_one_sign, require_proportional
+from .._target import SETS_ACTION, Given, Sheet, Target, sign_of
+from ._checks import require_ideal_form, require_one_sign
 from ._gains import (
     Gains,
     GainSettings,
@@ -68,7 +66,7 @@ def _sheet(block: _Block, dependent: bool, pid: PID, setup: Setup, own: dict[str
         gains = kp, kp / ki / _MINUTE if ki else 0.0, kd / kp / _MINUTE
     else:
         gains = kp, ki * SECONDS_IN[block.unit], kd / SECONDS_IN[block.unit]
-    low, high = setup.pv_ends()
+    low, high = setup.ends("pv_span")
     rows = {
         block.form: (int(dependent), "dependent gains" if dependent else "independent gains"),
         **block.settings(dependent).rows(gains),
@@ -87,9 +85,10 @@ def _sheet(block: _Block, dependent: bool, pid: PID, setup: Setup, own: dict[str
 
 
 def _require(block: _Block, dependent: bool, pid: PID, setup: Setup) -> None:
-    require_one_sign(pid, setup.target)
     if dependent:
-        require_proportional(pid, setup.target, f"{block.name}-independent")
+        require_ideal_form(pid, setup.target, f"{block.name}-independent")
+    else:
+        require_one_sign(pid, setup.target)
 
 
 def _write_pid(dependent: bool, pid: PID, setup: Setup) -> Sheet:
@@ -101,7 +100,7 @@ def _write_pid(dependent: bool, pid: PID, setup: Setup) -> Sheet:
         "UPD": (setup.seconds(setup.step()), "s"),
     }
     sheet = _sheet(_PID, dependent, pid, setup, own)
-    low, high = _clamp.scaled_limits(setup, 100)
+    low, high = setup.scaled_limits(100)
     sheet.rows |= {"MINO": (low, "% of output"), "MAXO": (high, "% of output")}
     sheet.instructions.append("run the instruction exactly once in each UPD")
     sheet.unconfirmed.append("that UPD is in seconds")
@@ -117,8 +116,8 @@ def _write_pide(dependent: bool, pid: PID, setup: Setup) -> Sheet:
     }
     sheet = _sheet(_PIDE, dependent, pid, setup, own)
     sheet.other_weight = f"PVEProportional = {int(not p_on_pv)}"
-    sheet.instructions.append(f"run the block every {setup.with_unit(setup.step())}")
-    sheet.instructions += _clamp.instructions(setup, "% of output", 100)
+    sheet.instructions.append(f"run the block {setup.every()}")
+    sheet.instructions += setup.limit_instructions("% of output", 100)
     if not pid.ki:
         sheet.differences.append(
             "the block adds up changes of the output, so with no integral, each visit to a limit "

@@ -13,12 +13,10 @@ import math
 from ..._support import Finding
 from ...loops import PID
 from ...sampled import tracking_time_of
-from .. import _clamp
-from .._given import Given
-from .._numbers import entered
+from .._numbers import entered, in_words
 from .._running import FORWARD, Running
 from .._setup import ERRORS, Setup
-from .._target import Sheet, Target, has_one_sign, sign_of
+from .._target import Given, Sheet, Target, has_one_sign, sign_of
 from ._checks import WINDS_UP, require_unscaled
 from ._gains import GainSettings, derivative_on_pv, gain_units
 
@@ -50,9 +48,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
     if sign < 0:
         text = "no setting makes this a cooling loop: you MUST pass PV - SP as error"
         sheet.warnings.append(Finding(text, "caller-reverses", "caution"))
-    sheet.instructions.append(
-        f"pass {ERRORS[sign]} as the error, every {setup.with_unit(setup.step())}"
-    )
+    sheet.instructions.append(f"pass {ERRORS[sign]} as the error, {setup.every()}")
     if pid.kd and derivative_on_pv(pid):
         slope = "-dPV/dt" if sign > 0 else "dPV/dt"
         sheet.instructions.append(f"for D on PV alone, pass {slope}, per second, as error_dot")
@@ -78,11 +74,8 @@ def _write(pid: PID, setup: Setup) -> Sheet:
 
 def _ends(given: Given, name: str) -> tuple[float, float]:
     """Return the ends of a clamp, which are infinite where they are not set."""
-    low, high = (
-        given.number(key, "", signed=True, allow_inf=True) if given.has(key) else default
-        for key, default in ((f"{name}_min", -math.inf), (f"{name}_max", math.inf))
-    )
-    return low, high
+    low = given.optional(f"{name}_min", -math.inf, signed=True, allow_inf=True)
+    return low, given.optional(f"{name}_max", math.inf, signed=True, allow_inf=True)
 
 
 def _hazards(has_integral: bool, given: Given) -> tuple[Finding, ...]:
@@ -97,12 +90,12 @@ def _hazards(has_integral: bool, given: Given) -> tuple[Finding, ...]:
     if str(given.value(_STRATEGY)).lower() == _CONDITIONAL and not low <= 0 <= high:
         text = (
             f"the loop can STALL at a limit: {_CONDITIONAL} freezes the integral between zero and "
-            f"the output's limits, {_clamp.in_words((low, high))}; use {_BACK}"
+            f"the output's limits, {in_words((low, high))}; use {_BACK}"
         )
         found.append(Finding(text, "stall", "unsafe"))
     if least == most or (math.isfinite(high - low) and (least > low or most < high)):
         text = (
-            f"the integral stays {_clamp.in_words((least, most))} (i_clamp_min and i_clamp_max), "
+            f"the integral stays {in_words((least, most))} (i_clamp_min and i_clamp_max), "
             "so an error REMAINS if the plant needs an input beyond that; widen them"
         )
         found.append(Finding(text, "offset", "caution"))

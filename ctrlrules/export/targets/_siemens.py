@@ -6,12 +6,11 @@ w and x are in the physical unit, y is in per cent, and times are in seconds.
 """
 
 from ...loops import PID
-from .. import _clamp
-from .._given import Given
+from .._numbers import in_words
 from .._running import Running
 from .._setup import Setup
-from .._target import SETS_ACTION, Sheet, Target, sign_of
-from ._checks import require_one_sign, require_proportional
+from .._target import SETS_ACTION, Given, Sheet, Target, sign_of
+from ._checks import require_ideal_form
 from ._gains import GainSettings, in_model_units
 
 _GAIN, _TI, _TD, _RATIO, _B, _C, _CYCLE = (
@@ -28,8 +27,7 @@ _DEFAULT_RATIO = 0.2
 
 
 def _write(pid: PID, setup: Setup) -> Sheet:
-    require_one_sign(pid, setup.target)
-    require_proportional(pid, setup.target, "a PI design, or the target c")
+    require_ideal_form(pid, setup.target, "a PI design, or the target c")
     gain = 100 * abs(pid.kc) / setup.output_width()
     gains = gain, setup.seconds(pid.ti) if pid.ki else 0.0, setup.seconds(pid.td)
     rows = {
@@ -41,10 +39,10 @@ def _write(pid: PID, setup: Setup) -> Sheet:
         _INVERT: (sign_of(pid) < 0, SETS_ACTION),
     }
     sheet = Sheet(rows, action=_INVERT)
-    if _clamp.is_narrowed(setup):
-        for key, end in zip(_OUTPUT_LIMITS, _clamp.scaled_limits(setup, 100), strict=True):
+    if setup.narrower_limits:
+        for key, end in zip(_OUTPUT_LIMITS, setup.scaled_limits(100), strict=True):
             sheet.rows[key] = end, "% of output"
-    ends = f"the PV span, {_clamp.in_words(setup.pv_span)}" if setup.pv_span else "the PV span"
+    ends = f"the PV span, {in_words(setup.pv_span)}" if setup.pv_span else "the PV span"
     sheet.instructions += [
         f"set {' and '.join(_INPUT_LIMITS)} to {ends}. They cap the set point, and the upper one "
         "is 120 until it is set",

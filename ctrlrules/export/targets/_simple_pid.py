@@ -7,10 +7,9 @@ import math
 
 from ..._support import Finding
 from ...loops import PID
-from .._given import Given
 from .._running import Running
 from .._setup import Setup
-from .._target import Sheet, Target, sign_of
+from .._target import Given, Sheet, Target, sign_of
 from ._checks import WINDS_UP, require_unscaled
 from ._gains import GainSettings, acts_on, derivative_on_pv, gain_units, signed_gains
 
@@ -51,7 +50,7 @@ def _read(given: Given, setup: Setup) -> Running:
     d_on_pv = given.switch(_D_ON_PV, "true or false; true if it is never set", kd)
     pid = PID.from_parallel(kp, ki, kd, b=float(not p_on_pv), c=float(not (d_on_pv and kd)))
     setup.action(sign_of(pid))
-    step, least = given.period("dt"), given.number("sample_time", "", needed=False)
+    step, least = given.period("dt"), given.optional("sample_time", 0.0)
     if step and least and least > setup.seconds(step):
         raise ValueError(
             f"simple-pid skips each call that comes within its sample_time of {least:g} s, and "

@@ -8,11 +8,10 @@ import math
 
 from ..._support import Finding
 from ...loops import PID
-from .. import _clamp
-from .._given import Given
+from .._numbers import in_words
 from .._running import Running
 from .._setup import Setup
-from .._target import Sheet, Target, sign_of
+from .._target import Given, Sheet, Target, sign_of
 from ._gains import GainSettings, gain_units
 
 _GAINS = GainSettings(("kp", "ki", "kd"), gain_units("output units"))
@@ -22,7 +21,7 @@ _RANGE, _DEFAULT_RANGE = "setIntegratorRange", (-1.0, 1.0)
 def _write(pid: PID, setup: Setup) -> Sheet:
     gains, ends = _GAINS.write(pid, setup, sign_of(pid)), setup.clamp
     if ends is None or math.isinf(ends[1] - ends[0]):
-        ends = setup.output_ends() if pid.ki else _DEFAULT_RANGE
+        ends = setup.ends("output_span") if pid.ki else _DEFAULT_RANGE
     minus = "-" if sign_of(pid) < 0 else ""
     call = f"calculate({minus}measurement, {minus}setpoint)"
     rows = {
@@ -36,8 +35,7 @@ def _write(pid: PID, setup: Setup) -> Sheet:
         sheet.warnings.append(Finding(text, "caller-reverses", "caution"))
     sheet.instructions += [
         "call calculate once in each period, which is trusted and not measured",
-        "clamp the output yourself"
-        + (f": {_clamp.in_words(setup.limits)}" if setup.limits else ""),
+        "clamp the output yourself" + (f": {in_words(setup.limits)}" if setup.limits else ""),
     ]
     return sheet
 
