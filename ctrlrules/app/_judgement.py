@@ -1,12 +1,10 @@
 """A design on one plant with its sampled margins, and the verdict on it in plain words."""
 
 import math
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from .._support import format_number
 from ..export import Export
-from ..sampled import SampledMargins
 from ..tuning import Design, basis_of
 
 BAD = "unsafe"
@@ -28,50 +26,28 @@ _OTHERWISE = {
 }
 
 
-@dataclass(frozen=True, eq=False)
 class Case:
-    """`kind` chooses its colour. `sampled` is None for a continuous controller.
+    """A design on one plant: one row of the table, and one curve in each figure.
 
-    `figures` are those of the continuous loop. They can take seconds, so they are made at once, and
-    not while the page waits to be drawn.
+    `kind` chooses its colour. `sampled` is None for a continuous controller, and `stable` is about
+    the loop that really runs. `figures` are those of the continuous loop. They can take seconds, so
+    they are made at once, and not while the page waits to be drawn.
     """
 
-    kind: str
-    label: str
-    design: Design
-    sampled: SampledMargins | None
-    figures: dict[str, float] = field(init=False, default_factory=dict)
-
-    @staticmethod
-    def of(kind: str, label: str, design: Design, sample_time: float | None) -> "Case":
-        return Case(
-            kind, label, design, design.sampled_margins(sample_time) if sample_time else None
-        )
-
-    def __post_init__(self) -> None:
-        found, shape = self.design.margins, self.design.step_info
-        self.figures.update(
-            ms=found.ms,
-            gain_margin=found.gain_margin,
-            phase_margin=found.phase_margin,
-            delay_margin=found.delay_margin,
-            overshoot=round(shape.overshoot, 1),
-            settling_time=shape.settling_time,
-            load_iae=self.design.load_iae,
-        )
-
-    @property
-    def sample_time(self) -> float | None:
-        return self.sampled.sample_time if self.sampled else None
-
-    @property
-    def stable(self) -> bool:
-        """Of the loop that really runs."""
-        return (self.sampled or self.design.margins).stable
+    def __init__(self, kind: str, label: str, design: Design, sample_time: float | None) -> None:
+        self.kind, self.label, self.design, self.sample_time = kind, label, design, sample_time
+        self.sampled = design.sampled_margins(sample_time) if sample_time else None
+        self.stable = (self.sampled or design.margins).stable
+        margins = "ms", "gain_margin", "phase_margin", "delay_margin"
+        self.figures = {name: getattr(design.margins, name) for name in margins} | {
+            "overshoot": round(design.step_info.overshoot, 1),
+            "settling_time": design.step_info.settling_time,
+            "load_iae": design.load_iae,
+        }
 
 
 class Verdict(NamedTuple):
-    """`level` is the `verdict` of the design, or of its export."""
+    """A verdict in words. `level` is the `verdict` of the design, or of its export."""
 
     level: str
     headline: str
@@ -82,8 +58,11 @@ def sentence(text: str) -> str:
     return text[:1].upper() + text[1:] + ("" if text.endswith(".") else ".")
 
 
-def _what_it_takes(case: Case) -> str:
-    """No delay margin is known for a sampled loop, and nor is a lower gain margin."""
+def _robustness_text(case: Case) -> str:
+    """Return in words what change of the plant makes the loop unstable.
+
+    No delay margin is known for a sampled loop, and nor is a lower gain margin.
+    """
     fit, worst = basis_of(case.design).fit, case.design.worst_ms
     if fit and worst:  # the margins of the one fitted model can be far better than that
         return f"Ms is at most {worst:.3g} on the models that the test cannot rule out."
@@ -110,7 +89,7 @@ def verdict_on(case: Case, out: Export | None = None) -> Verdict:
         else:
             headline = f"{_OTHERWISE['good']} But the settings for {out.target} have a warning."
         return Verdict(out.verdict, headline, sentence(worst))
-    headline, explanation = _OTHERWISE[design.verdict], _what_it_takes(case)
+    headline, explanation = _OTHERWISE[design.verdict], _robustness_text(case)
     if design.verdict != "good":
         worst = next(each for each in design.warnings if each.severity == design.verdict)
         code = worst.code if design.margins.stable else "unstable"

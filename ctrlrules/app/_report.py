@@ -5,7 +5,7 @@ import datetime
 import io
 import math
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,25 +17,19 @@ from ..identification import Fit
 from ..logs import log_rows
 from ..plots import bode_plot, legend_below, nyquist_plot, response_plot
 from ..tuning import Comparison, Design, DesignTable, basis_of, comparison_table, summary_rows
+from . import _markup
 from ._judgement import BAD, Case, Verdict, verdict_on
-from ._markup import (
-    GLOSSARY,
-    Markup,
-    asset,
-    bullets,
-    figures_table,
-    fit_rows,
-    joined,
-    labelled_rows,
-    tag,
-    verdict_box,
-)
+from ._markup import Markup, asset, bullets, joined, labelled_rows, tag
 
 _START = '<!DOCTYPE html>\n<html lang="en"><head><meta name="generator" content="ctrlrules">\n'
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 # In inches: about the width of a printed page, so that the lettering keeps its size.
 _WIDTH, _DOTS_PER_INCH = 8.5, 150
 _MOST_DRAWN = 3
+_FIGURES_NOTE = (
+    "These are of the continuous loop with the exact delay, for unit steps, with no limits and no "
+    "noise. The load acts at the plant's input."
+)
 _DRAWING = threading.Lock()  # matplotlib's fonts serve one thread at a time
 
 
@@ -83,12 +77,7 @@ def _design_figures(drawn: dict[str, Design]) -> list[Markup]:
     return [
         _image(in_time, 4.4, "The output and the control signal after a set-point and a load step"),
         _image(in_frequency, 4.4, "The Nyquist curve and the Bode plot, with the margins"),
-        tag(
-            "p",
-            "These are of the continuous loop with the exact delay, for unit steps, with no limits "
-            "and no noise. The load acts at the plant's input.",
-            css="note",
-        ),
+        tag("p", _FIGURES_NOTE, css="note"),
     ]
 
 
@@ -114,7 +103,7 @@ def _rules(table: DesignTable) -> list[Markup]:
 
 @dataclass(frozen=True)
 class Report:
-    """What goes into a report.
+    """The contents of a report, which `html` writes as one page.
 
     `cases` begin with the design that the report is about. If there are none, `refusal` says why.
     `spell` rewrites the names of arguments in a warning, and `made_by` is a command or a script.
@@ -134,66 +123,52 @@ class Report:
 
     def _answer(self) -> list[Markup]:
         if not self.cases:
-            return [verdict_box(Verdict(BAD, "No gains.", self.spell(self.refusal)))]
+            return [_markup.verdict_box(Verdict(BAD, "No gains.", self.spell(self.refusal)))]
         design = self.cases[0].design
         summary = summary_rows(design, self.form, self.time_unit)
         if self.export and self.export.action:
             summary = summary.without_action()
+        rows = labelled_rows([("method", design.rule), *summary.form, *summary.law, *summary.rest])
         return [
-            verdict_box(self.verdict or verdict_on(self.cases[0], self.export)),
-            _section(
-                "The gains",
-                tag("p", summary.headline, css="gains"),
-                labelled_rows(
-                    [("method", design.rule), *summary.form, *summary.law, *summary.rest]
-                ),
-            ),
+            _markup.verdict_box(self.verdict or verdict_on(self.cases[0], self.export)),
+            _section("The gains", tag("p", summary.headline, css="gains"), rows),
             _section("Before you use them", bullets(map(self.spell, design.warnings), "warnings")),
             _section(
                 "What they achieve",
-                figures_table(self.cases),
-                tag("p", GLOSSARY, css="note"),
+                _markup.figures_table(self.cases),
+                tag("p", _markup.GLOSSARY, css="note"),
                 *_design_figures(self._drawn()),
             ),
         ]
 
     def _drawn(self) -> dict[str, Design]:
-        """The cases, and beside a lone one the best of the safe rules."""
+        """Return the designs to draw: the cases, and beside a lone one the best safe rules."""
         drawn = {case.label.partition(":")[0]: case.design for case in self.cases}
         if len(drawn) == 1 and self.comparison:
-            rivals = [
+            others = [
                 design
                 for design in self.comparison
                 if design.margins.stable and not basis_of(design).cautioned
                 if design.margins.ms <= (self.comparison.ms or design.margins.ms)
                 if design.rule != self.cases[0].design.rule
             ]
-            rivals.sort(key=lambda design: design.load_iae)
-            drawn |= {design.rule: design for design in rivals[: _MOST_DRAWN - 1]}
+            others.sort(key=lambda design: design.load_iae)
+            drawn |= {design.rule: design for design in others[: _MOST_DRAWN - 1]}
         return drawn
 
-    def _test(self) -> Markup:
-        if self.fit is None:
-            return Markup()
-        rows = labelled_rows(log_rows(self.fit.log)), labelled_rows(fit_rows(self.fit))
-        return _section(
-            "The test and its fit",
-            _fit_figure(self.fit),
-            tag("div", *rows, css="beside"),
-            bullets(map(self.spell, self.fit.warnings), "warnings"),
-        )
-
-    def _compared(self) -> Markup:
-        if self.comparison is None:
-            return Markup()
-        said = self.cases[0].design.warnings if self.cases else ()
-        table = comparison_table(self.comparison, self.form, self.time_unit, said)
-        return _section("The rules compared", *_rules(table))
-
-    def _settings(self) -> Markup:
-        if self.export is None:
-            return Markup()
-        return _section(f"For the controller: {self.export.target}", tag("pre", str(self.export)))
+    def _details(self) -> Iterator[Markup]:
+        """Yield the sections on the export, the fit and the rules, as far as there are any."""
+        if out := self.export:
+            yield _section(f"For the controller: {out.target}", tag("pre", str(out)))
+        if fit := self.fit:
+            rows = labelled_rows(log_rows(fit.log)), labelled_rows(_markup.fit_rows(fit))
+            tables = tag("div", *rows, css="beside")
+            warnings = bullets(map(self.spell, fit.warnings), "warnings")
+            yield _section("The test and its fit", _fit_figure(fit), tables, warnings)
+        if self.comparison is not None:
+            said = self.cases[0].design.warnings if self.cases else ()
+            table = comparison_table(self.comparison, self.form, self.time_unit, said)
+            yield _section("The rules compared", *_rules(table))
 
     def html(self) -> bytes:
         title = f"Tuning report: {self.subject}"
@@ -203,9 +178,7 @@ class Report:
             tag("h1", title),
             tag("p", f"Made on {today} by ctrlrules {__version__}.", css="note"),
             *self._answer(),
-            self._settings(),
-            self._test(),
-            self._compared(),
+            *self._details(),
             _section("How it was made", tag("pre", self.made_by)),
         ]
         page = (

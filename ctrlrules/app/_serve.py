@@ -17,7 +17,10 @@ _NO_BOKEH = (
 def serve(
     start: str | LogFile | None, port: int | None, open_browser: bool, say: Callable[[str], None]
 ) -> None:
-    """Each tab opens on `start`, a plant or a log. With no `port`, any free one may be taken."""
+    """Serve the page until it is stopped.
+
+    Each tab opens on `start`, a plant or a log. With no `port`, any free one may be taken.
+    """
     if importlib.util.find_spec("bokeh") is None:
         raise ValueError(_NO_BOKEH)
     from .page import bound, listen

@@ -170,7 +170,7 @@ class _Tuning:
         return Report(
             subject,
             self.fit,
-            [Case.of("design", design.rule, design, design.sample_time)] if design else [],
+            [Case("design", design.rule, design, design.sample_time)] if design else [],
             self.table.recommendation,
             None if self.is_refused and not self.options.rule else self.table,
             command_line(self.options.typed, {}),

@@ -39,15 +39,15 @@ def test_a_log_that_is_slow_to_read_does_not_replace_what_came_after():
     tab = Quiet()
     slow, quick = tab.read("slow.csv"), tab.read("quick.csv")
     quick(), slow()
-    assert tab._edits.form().log.name == "quick.csv"
+    assert tab.form().log.name == "quick.csv"
     late = tab.read("late.csv")
     tab.enter(plant="1/(s+1)")
     late()
-    assert (tab._edits.form().log, tab._edits.form().text("plant")) == (None, "1/(s+1)")
+    assert (tab.form().log, tab.form().text("plant")) == (None, "1/(s+1)")
 
 
 def test_a_change_of_form_converts_the_gains_as_typed_even_before_their_answer():
     tab = Quiet()
     tab.enter(proportional_gain="0.4", integral_gain="20", derivative_gain="2", form="parallel")
-    form = tab._edits.form()
+    form = tab.form()
     assert [form.number(f"{term}_gain") for term in ("integral", "derivative")] == [0.02, 0.8]

@@ -11,7 +11,7 @@ import pytest
 import ctrlrules as cr
 from ctrlrules.app.page._texts import of_result
 from ctrlrules.app.work import (
-    LABELS,
+    FIELDS,
     Form,
     LogFile,
     Workbench,
@@ -46,7 +46,7 @@ def table(rows, header="time,OP,PV"):
 
 
 def test_it_opens_on_the_recommendation():
-    design = good().result.trials[0].design
+    design = good().result.cases[0].design
     assert gains_of(design.controller) == gains_of(cr.recommend(cr.parse(PLANT)).controller)
 
 
@@ -74,7 +74,7 @@ def test_the_python_lines_make_the_same_design_and_settings(log, texts, tmp_path
     (tmp_path / STEP.name).write_bytes(STEP.content)
     with contextlib.redirect_stdout(io.StringIO()) as printed:
         exec(found.script, names)
-    made, shown = names["design"], found.result.trials[0].design
+    made, shown = names["design"], found.result.cases[0].design
     loop, omega = made if isinstance(made, cr.Loop) else made.loop, np.geomspace(0.01, 3, 7)
     for channel in (("u", "r"), ("y", "d")):
         assert loop[channel](1j * omega) == pytest.approx(shown.loop[channel](1j * omega), 1e-6)
@@ -95,23 +95,23 @@ def test_the_sliders_of_the_errors_reach_instability_at_the_closed_forms_margins
     loop = {"plant": "exp(-s)/s", **GAINS, "proportional_gain": "0.5", "integral_gain": ""}
     for field, edge in (("gain_error", math.pi), ("delay_error", math.pi - 1)):
         for share, stable in ((0.98, True), (1.02, False)):
-            nominal, changed = good(**loop, **{field: str(share * edge)}).result.trials
+            nominal, changed = good(**loop, **{field: str(share * edge)}).result.cases
             assert (nominal.stable, changed.stable) == (True, stable)
-    shorter = good(**loop, delay_error="-0.5").result.trials[1]
+    shorter = good(**loop, delay_error="-0.5").result.cases[1]
     assert shorter.design.margins.gain_margin == pytest.approx(2 * math.pi)
 
 
 def test_a_pade_model_can_call_an_unstable_loop_stable():
     """With Padé 1, the gain margin is 4 in place of π."""
     loop = {"plant": "exp(-s)/s", **GAINS, "proportional_gain": "0.5", "integral_gain": ""}
-    _, exact, pade = good(**loop, gain_error="3.5", pade="on", pade_order="1").result.trials
+    _, exact, pade = good(**loop, gain_error="3.5", pade="on", pade_order="1").result.cases
     assert (exact.stable, pade.stable) == (False, True)
     assert pade.design.margins.gain_margin == pytest.approx(4 / 3.5)
 
 
 def test_the_reference_is_judged_on_the_plant_as_it_is_now():
-    kept = good(**GAINS).result.trials[0].design
-    reference = answer(plant="4exp(-3s)/(10s+1)", reference=kept).result.trials[1]
+    kept = good(**GAINS).result.cases[0].design
+    reference = answer(plant="4exp(-3s)/(10s+1)", reference=kept).result.cases[1]
     assert reference.design.margins.gain_margin == pytest.approx(kept.margins.gain_margin / 2)
 
 
@@ -184,7 +184,7 @@ def test_the_verdict_answers_for_what_the_controller_makes_of_the_design():
 
 
 def test_typed_gains_on_a_log_are_judged_on_every_plausible_model():
-    trial = good(STEP, **{**GAINS, "integral_gain": "30"}).result.trials[0]
+    trial = good(STEP, **{**GAINS, "integral_gain": "30"}).result.cases[0]
     plants = good(STEP).source.fit.plants(None)  # with half a sample of delay, for the hold
     worst = max(cr.sampled_margins(p / cr.delay(1), cr.PID(1, 30), 2).ms for p in plants)
     assert trial.design.worst_ms == pytest.approx(worst, rel=2e-3)
@@ -216,7 +216,7 @@ def test_a_test_that_supports_no_gains_gives_none_by_any_method():
 def test_where_the_limit_on_ms_cannot_be_met_a_limit_that_can_is_offered():
     refused = answer(plant="exp(-0.5s)/(s-1)")
     assert refused.refusal and refused.result is None
-    assert good(plant="exp(-0.5s)/(s-1)", **refused.problem.guess).result.trials[0].stable
+    assert good(plant="exp(-0.5s)/(s-1)", **refused.problem.guess).result.cases[0].stable
 
 
 @pytest.mark.parametrize(
@@ -248,10 +248,10 @@ def test_bad_input_is_put_down_to_its_field(texts, field, words):
 
 def test_no_text_in_any_field_is_more_than_a_message():
     rng, junk = np.random.default_rng(1), ["", "x", "-1", "0", "1e400", "inf", "1;2", "<b>", "1e-9"]
-    fields = sorted(LABELS.keys() - {"log", "form", "method"})
+    fields = sorted(FIELDS.keys() - {"log", "form", "method"})
     for _ in range(60):
         found = answer(**{**GAINS, str(rng.choice(fields)): str(rng.choice(junk))})
-        assert found.result or found.problem.field in LABELS
+        assert found.result or found.problem.field in FIELDS
 
 
 def test_a_log_in_doubt_offers_its_columns_and_a_guess_that_reads():
@@ -276,10 +276,10 @@ def test_a_log_with_no_input_takes_the_steps_that_were_made():
 
 @pytest.mark.parametrize("form", ["ideal", "parallel"])
 def test_the_gains_in_the_fields_are_the_design(form):
-    shown = good(method="simc", plant="exp(-s)/((5s+1)(2s+1))").result.trials[0].design
+    shown = good(method="simc", plant="exp(-s)/((5s+1)(2s+1))").result.cases[0].design
     texts = {"method": "given", **gain_texts(shown.controller, form)}
     texts["form"] = "parallel" if form == "ideal" else "ideal"
-    typed = good(**texts | in_the_other_form(Form(texts))).result.trials[0].design
+    typed = good(**texts | in_the_other_form(Form(texts))).result.cases[0].design
     assert gains_of(typed.controller) == pytest.approx(gains_of(shown.controller), rel=1e-4)
 
 

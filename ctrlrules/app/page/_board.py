@@ -10,12 +10,12 @@ from bokeh.models import ColumnDataSource, CustomJS
 
 from ..._support import Array
 from .._markup import joined
-from ..work import LABELS, FieldError
+from ..work import FIELDS, FieldError
 from ._curves import Table
 
 
 def _mailbox(name: str, function: str) -> ColumnDataSource:
-    """Its one row goes to that function of page.js: some JSON, and an array of numbers."""
+    """Return a data source whose one row, JSON and numbers, goes to that function of page.js."""
     source = ColumnDataSource({"json": [], "numbers": []}, name=name)
     code = f"tuner.{function}(JSON.parse(cb_obj.data.json[0]), cb_obj.data.numbers[0])"
     source.js_on_change("data", CustomJS(code=code))
@@ -23,7 +23,10 @@ def _mailbox(name: str, function: str) -> ColumnDataSource:
 
 
 def _packed(tables: Mapping[str, Table]) -> tuple[dict[str, Table], Array]:
-    """For JSON, an array becomes its [start, end] among the numbers, and nan becomes null."""
+    """Return the tables for JSON, and all their arrays joined in one.
+
+    An array becomes its [start, end] among those numbers, and nan becomes null.
+    """
     arrays, count = [np.empty(0)], 0
 
     def cell(value: Any) -> Any:
@@ -41,8 +44,15 @@ def _packed(tables: Mapping[str, Table]) -> tuple[dict[str, Table], Array]:
     return written, np.concatenate(arrays)
 
 
+def _labelled(error: FieldError) -> str:
+    return str(error) if error.is_whole else f"{FIELDS[error.field].label}: {error}"
+
+
 class Board:
-    """`flags` become attributes of the page's body, by which page.css shows and hides its parts."""
+    """The texts, curves and problems that the browser is to show.
+
+    `flags` become attributes of the page's body, by which page.css shows and hides its parts.
+    """
 
     def __init__(self) -> None:
         self.flags: dict[str, Any] = {}
@@ -54,18 +64,11 @@ class Board:
         self._sent = 0
 
     def write(self, texts: Mapping[str, str]) -> None:
-        """By the element's id. A text that is not `Markup` is escaped."""
+        """Set the text of elements, by their ids. A text that is not `Markup` is escaped."""
         self._html |= {key: joined([text]) for key, text in texts.items()}
 
     def send(self) -> None:
-        problems = [
-            {
-                "field": error.field,
-                "text": str(error) if error.is_whole else f"{LABELS[error.field]}: {error}",
-                "asks": error.asks,
-            }
-            for error in self.problems
-        ]
+        problems = [{"field": e.field, "text": _labelled(e), "asks": e.asks} for e in self.problems]
         (tables, numbers), self.tables = _packed(self.tables), {}
         state = {"html": self._html, "flags": self.flags, "problems": problems, "tables": tables}
         self._post(self._state, state, numbers)
@@ -75,7 +78,5 @@ class Board:
 
     def _post(self, mailbox: ColumnDataSource, content: dict[str, Any], numbers: Array) -> None:
         self._sent += 1  # the same content again must count as a change
-        mailbox.data = {
-            "json": [json.dumps({**content, "count": self._sent})],
-            "numbers": [numbers],
-        }
+        text = json.dumps({**content, "count": self._sent})
+        mailbox.data = {"json": [text], "numbers": [numbers]}

@@ -1,7 +1,7 @@
 """A result as the two tables that the figures draw.
 
-"curves" has a row for each trial, with an array in each cell. "guides" has two rows: the ends of
-each frame, and up to two of each kind of mark.
+"curves" has a row for each case, with an array in each cell. "guides" has two rows: the ends of
+each axis, and up to two of each kind of mark.
 """
 
 import math
@@ -35,48 +35,50 @@ NOTHING: dict[str, Table] = {
         **{f"{name}_{axis}": [0.1, 1.0] for name in AXES for axis in "xy"},
     },
 }
-# No point is further than this many frames away: a canvas is slow to draw a line that long.
+# No point is further than this many axis lengths away: a canvas is slow to draw a line that long.
 _FAR = 30.0
-# A derivative's kick may leave the frame, if it would shrink the rest by more than this factor.
+# A derivative's kick may leave the axes, if it would shrink the rest by more than this factor.
 _KICK = 2.5
-# The room around the curves, as a share of their range. Beside an unstable one there is more, so
+# The padding around the curves, as a share of their range. Beside an unstable one there is more, so
 # that it is seen to leave.
-_ROOM, _ROOM_TO_LEAVE = 0.06, 0.5
-# The Bode gain's frame, in dB, is at least the first of these and at most the second.
+_PADDING, _WIDE_PADDING = 0.06, 0.5
+# The Bode gain's axis, in dB, is at least the first of these and at most the second.
 _LEAST_DECIBELS, _MOST_DECIBELS = 6.0, 60.0
 
 
-def _near(values: Array, frame: Sequence[float]) -> Array:
-    reach = _FAR * (frame[1] - frame[0])
-    return np.clip(values, frame[0] - reach, frame[1] + reach)
+def _clipped(values: Array, ends: Sequence[float]) -> Array:
+    reach = _FAR * (ends[1] - ends[0])
+    return np.clip(values, ends[0] - reach, ends[1] + reach)
 
 
-def _frame(traces: list[Array], rest: float, room: float, has_kicks: bool) -> Span:
+def _axis_range(traces: list[Array], rest: float, padding: float, has_kicks: bool) -> Span:
     low, high = min(rest, np.min(traces)), max(rest, np.max(traces))
     if has_kicks:
         inner = np.percentile(traces, [1, 99], axis=1)
         bottom, top = min(rest, inner.min()), max(rest, inner.max())
         if high - low > _KICK * (top - bottom) > 0:
             low, high = max(low, bottom - (top - bottom) / 2), min(high, top + (top - bottom) / 2)
-    margin = room * (high - low) or 1.0
+    margin = padding * (high - low) or 1.0
     return low - margin, high + margin
 
 
-def _frames(result: Result) -> dict[str, Span]:
-    """In time, they are those of the stable loops."""
-    pairs = zip(result.trials, result.responses, strict=True)
-    framed = [found for trial, found in pairs if trial.stable] or result.responses
-    room = _ROOM if len(framed) == len(result.trials) else _ROOM_TO_LEAVE
-    frames = {}
+def _axis_ranges(result: Result) -> dict[str, Span]:
+    """Return the ends of every axis. The time responses' are those of the stable loops."""
+    pairs = zip(result.cases, result.responses, strict=True)
+    shown = [found for case, found in pairs if case.stable] or result.responses
+    padding = _PADDING if len(shown) == len(result.cases) else _WIDE_PADDING
+    ranges = {}
     for step in SOURCES:
-        runs = [getattr(found, step) for found in framed]
-        frames[f"y_{step}_y"] = _frame([run.y for run in runs], 0.0, room, False)
-        frames[f"u_{step}_y"] = _frame([run.u for run in runs], result.rig.rest, room, step == "r")
-        frames[f"y_{step}_x"] = frames[f"u_{step}_x"] = 0.0, max(run.time[-1] for run in runs)
+        runs = [getattr(found, step) for found in shown]
+        ranges[f"y_{step}_y"] = _axis_range([run.y for run in runs], 0.0, padding, False)
+        ranges[f"u_{step}_y"] = _axis_range(
+            [run.u for run in runs], result.scenario.rest, padding, step == "r"
+        )
+        ranges[f"y_{step}_x"] = ranges[f"u_{step}_x"] = 0.0, max(run.time[-1] for run in runs)
     found = result.frequency
     sizes = np.concatenate([curve.magnitude for curve in found.curves])
     below, above = np.clip([-np.nanmin(sizes), np.nanmax(sizes)], _LEAST_DECIBELS, _MOST_DECIBELS)
-    return frames | {
+    return ranges | {
         "nyquist_x": found.real,
         "nyquist_y": found.imaginary,
         "magnitude_x": found.omega,
@@ -87,10 +89,14 @@ def _frames(result: Result) -> dict[str, Span]:
 
 
 def _marks(result: Result) -> dict[str, list[float]]:
-    found, rig, curve = result.trials[0].design.margins, result.rig, result.frequency.curves[0]
+    found, scenario, curve = (
+        result.nominal.design.margins,
+        result.scenario,
+        result.frequency.curves[0],
+    )
     marks = {
-        "set_point": [rig.set_point_step],
-        "limits": [end for end in (rig.low, rig.high) if math.isfinite(end)],
+        "set_point": [scenario.set_point_step],
+        "limits": [end for end in (scenario.low, scenario.high) if math.isfinite(end)],
         "ms_radius": [1 / found.ms] if found.stable else [],
     }
     for name, strokes in (("magnitude", curve.gain_margins), ("phase", curve.phase_margins)):
@@ -99,8 +105,8 @@ def _marks(result: Result) -> dict[str, list[float]]:
     return {name: [*values, math.nan, math.nan][:2] for name, values in marks.items()}
 
 
-def _row(result: Result, place: int, frames: dict[str, Span]) -> dict[str, Any]:
-    kind, curve = result.trials[place].kind, result.frequency.curves[place]
+def _row(result: Result, place: int, ranges: dict[str, Span]) -> dict[str, Any]:
+    kind, curve = result.cases[place].kind, result.frequency.curves[place]
     row: dict[str, Any] = {
         "kind": kind,
         "colour": _COLOURS[kind],
@@ -109,23 +115,23 @@ def _row(result: Result, place: int, frames: dict[str, Span]) -> dict[str, Any]:
     for step in SOURCES:  # each begins with the rest before the step
         run = getattr(result.responses[place], step)
         row[f"t_{step}"] = np.append(0.0, run.time)
-        row[f"y_{step}"] = _near(np.append(0.0, run.y), frames[f"y_{step}_y"])
-        row[f"u_{step}"] = _near(np.append(result.rig.rest, run.u), frames[f"u_{step}_y"])
-    points = np.where(np.abs(curve.nyquist) < _FAR * -frames["nyquist_x"][0], curve.nyquist, np.nan)
+        row[f"y_{step}"] = _clipped(np.append(0.0, run.y), ranges[f"y_{step}_y"])
+        row[f"u_{step}"] = _clipped(np.append(result.scenario.rest, run.u), ranges[f"u_{step}_y"])
+    points = np.where(np.abs(curve.nyquist) < _FAR * -ranges["nyquist_x"][0], curve.nyquist, np.nan)
     return row | {
         "real": points.real,
         "imaginary": points.imag,
         "omega": curve.omega,
-        "magnitude": _near(curve.magnitude, frames["magnitude_y"]),
-        "phase": _near(curve.phase, frames["phase_y"]),
+        "magnitude": _clipped(curve.magnitude, ranges["magnitude_y"]),
+        "phase": _clipped(curve.phase, ranges["phase_y"]),
     }
 
 
 def tables_of(result: Result) -> dict[str, Table]:
-    frames = _frames(result)
-    rows = [_row(result, place, frames) for place in range(len(result.trials))]
+    ranges = _axis_ranges(result)
+    rows = [_row(result, place, ranges) for place in range(len(result.cases))]
     rows.sort(key=lambda row: list(_COLOURS).index(row["kind"]))
     return {
         "curves": {name: [row[name] for row in rows] for name in _COLUMNS},
-        "guides": {name: list(pair) for name, pair in {**frames, **_marks(result)}.items()},
+        "guides": {name: list(pair) for name, pair in {**ranges, **_marks(result)}.items()},
     }

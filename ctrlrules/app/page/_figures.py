@@ -29,8 +29,11 @@ def plain_figure(name: str, **options: Any) -> Any:
 
 
 def _figure(name: str, curves: Any, guides: Any) -> Any:
-    """page.js sets the ranges. That of the Nyquist curve follows two unseen points instead, since
-    only such a range keeps a circle round."""
+    """Return one empty figure.
+
+    page.js sets the ranges. That of the Nyquist curve follows two unseen points instead, since only
+    such a range keeps a circle round.
+    """
     x, y = AXES[name]
     plot = plain_figure(
         name, tools="box_zoom,reset", x_axis_type="log" if x == "omega" else "linear"
@@ -62,7 +65,7 @@ def _add_guides(plots: dict[str, Any], guides: Any) -> None:
 
 
 def result_figures() -> list[Any]:
-    """page.js fills the tables, and must not send them back."""
+    """Return the figures. page.js fills their tables, and must not send them back."""
     curves, guides = (
         ColumnDataSource(dict(NOTHING[name]), name=name, syncable=False)
         for name in ("curves", "guides")

@@ -19,7 +19,7 @@ class _SupersededError(Exception):
 
 
 def failure(error: Exception) -> str:
-    """For an error that is no fault of the input."""
+    """Log an error that is no fault of the input, and return the message for the page."""
     logging.getLogger("ctrlrules").error("the page's work failed", exc_info=error)
     return (
         f"ctrlrules failed on this ({type(error).__name__}: {error}); the terminal has the details"
@@ -27,7 +27,10 @@ def failure(error: Exception) -> str:
 
 
 class Runner:
-    """`deliver` is called from the working thread, with an answer and the number of its change."""
+    """The threads that answer the forms of one tab.
+
+    `deliver` is called from the working thread, with an answer and the number of its change.
+    """
 
     def __init__(self, bench: Workbench, deliver: Callable[[int, Answer], None]) -> None:
         self._bench, self._deliver = bench, deliver
@@ -75,7 +78,7 @@ class Runner:
                     self._deliver(number, answer)
 
         def go_on(answer: Answer) -> None:
-            """While a slider is dragged, each change that was begun still gets its picture."""
+            """Publish, and stop if superseded. A change that was begun still gets its picture."""
             if number < self._newest_started:
                 raise _SupersededError
             publish(answer)

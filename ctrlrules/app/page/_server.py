@@ -35,7 +35,10 @@ _POLICY = (
 
 
 def _is_from_the_page(request: HTTPServerRequest) -> bool:
-    """Another site can point its own name at 127.0.0.1, so the Host counts beside the Origin."""
+    """Whether a request comes from the page itself, or from a link to it.
+
+    Another site can point its own name at 127.0.0.1, so the Host counts beside the Origin.
+    """
     own = f"http://{request.host}"
     if request.host_name not in _OWN_NAMES or request.headers.get("Origin", own) != own:
         return False
@@ -61,7 +64,7 @@ class _Guarded(BokehTornado):
         return super().find_handler(request, **options)
 
     def resources(self, absolute_url: Any = None) -> Resources:
-        """Its own files, even where the environment tells Bokeh to use the internet."""
+        """Return Bokeh's local files, even where the environment tells it to use the internet."""
         return Resources(mode="server", root_url="/", minified=True, log_level="warn")
 
 

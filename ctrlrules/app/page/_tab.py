@@ -11,44 +11,41 @@ from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.models import CustomJS
 
 from ...logs import MAX_BYTES, example_log
+from ...tuning import RECOMMENDED, Design
+from .. import work
 from .._markup import asset
-from ..work import (
-    GAIN_FIELDS,
-    Answer,
-    FieldError,
-    LogFile,
-    Workbench,
-    report_of,
-)
+from ..work import GAIN_FIELDS, TYPED, Answer, FieldError, Form, LogFile, Workbench
 from ._display import Display
-from ._edits import WINDOW, Edits
-from ._fields import Fields
 from ._figures import result_figures
 from ._runner import AT_ONCE, Runner, failure
 from ._trend import Trend
 from ._upload import TOO_LARGE
+from ._widgets import Fields
 
 _EXAMPLE_PLANT = "2exp(-3s)/(10s+1)"
 # In milliseconds. Half a plant is often a plant too, so the work waits for a pause in the typing.
 _PAUSE = 300
+_WINDOW, _MISMATCH = ("window_start", "window_end"), ("gain_error", "delay_error")
 
 
 class Tab:
-    """`key` is the secret by which its uploads find it."""
+    """The state of one browser tab. `key` is the secret by which its uploads find it."""
 
     def __init__(self, document: Any, start: str | LogFile | None) -> None:
         self.key, self._document = secrets.token_urlsafe(), document
         self._pause: Any = None
         self._newest_shown = 0
+        self._log: LogFile | None = None
         self._arriving: LogFile | None = None
+        self._reference: Design | None = None
+        self._is_ms_raised = False  # for one plant, which allowed no less
         self._bench = Workbench()
         self._runner = Runner(self._bench, partial(self._later, self._show))
         self._fields, trend = Fields(self._edited), Trend(self._dragged)
         self._display = Display(self._fields, trend)
         self._board = self._display.board
-        self._edits = Edits(self._fields, self._display)
         if isinstance(start, LogFile):
-            self._edits.open(start)
+            self._open(start)
             self._display.show_choices()
         else:
             self._fields.write({"plant": start or _EXAMPLE_PLANT})
@@ -65,8 +62,15 @@ class Tab:
         document.on_event(DocumentReady, lambda _: self._submit())
         document.js_on_event(ConnectionLost, CustomJS(code="tuner.lost()"))
 
+    def form(self) -> Form:
+        return Form(self._fields.texts(), self._log, self._reference)
+
+    def _open(self, file: LogFile) -> None:
+        self._log = file
+        self._fields.reset("plant", *work.LOG_FIELDS, *_MISMATCH, *work.PROCESS_FIELDS)
+
     def _later(self, action: Callable[..., None], *arguments: Any) -> None:
-        """The only way to the page from another thread."""
+        """Run an action in the page's own thread, which no other thread may touch."""
 
         def act() -> None:
             try:
@@ -81,12 +85,12 @@ class Tab:
 
     def _submit(self) -> None:
         self._pause = None
-        self._runner.submit(self._edits.form())
+        self._runner.submit(self.form())
         check = partial(self._check_on, self._runner.latest)
         self._document.add_timeout_callback(check, int(1000 * AT_ONCE))
 
     def _check_on(self, number: int) -> None:
-        """A change may have to wait for its turn, and until then it has nothing to say itself."""
+        """Show that work is going on, for a change that still waits for its turn."""
         if self._board.flags.get("answered", 0) < number and not self._board.flags.get("doing"):
             self._say("Working")
             self._board.send()
@@ -106,9 +110,38 @@ class Tab:
             self._arriving = LogFile(example_log().name, example_log().read_bytes())
             self._adopt(self._arriving)
         else:
-            self._arriving = None if name == "plant" else self._arriving
-            self._edits.follow_up(name)
+            self._follow_up(name)
             self._changed(waits=self._fields.is_typed_in(name) and name not in GAIN_FIELDS)
+
+    def _follow_up(self, name: str) -> None:
+        """Change the other fields to suit an edited field, or a button that was pressed."""
+        fields, design = self._fields, self._display.design
+        is_typed = fields.text("method") == TYPED
+        if name == "plant":
+            fields.reset(*_MISMATCH, *(work.PROCESS_FIELDS if self._log else ()))
+            fields.reset(*(["ms"] if self._is_ms_raised else []))
+            self._log = self._arriving = None
+        elif name in ("keep", "forget"):
+            self._reference = design if name == "keep" else None
+            self._board.flags["reference"] = self._reference is not None
+        elif name in ("guess", "raise_ms"):
+            fields.write(self._display.guess)
+        elif name in ("whole_log", "no_errors"):
+            fields.reset(*(_WINDOW if name == "whole_log" else _MISMATCH))
+        elif (name in GAIN_FIELDS and not is_typed) or (name == "method" and is_typed):
+            structure = work.wiring_of(design) if design else "pid"
+            fields.write({"method": TYPED, "structure": structure})
+        elif name == "method":
+            fields.reset("structure")
+        elif name == "ms" and is_typed:
+            structure = "" if fields.text("structure") == "pid" else fields.text("structure")
+            fields.write({"method": RECOMMENDED, "structure": structure})
+        elif name == "form" and is_typed:
+            fields.write(work.in_the_other_form(self.form()))
+        elif name == "form":
+            self._display.show_gains()
+        if name in ("plant", "ms", "raise_ms"):
+            self._is_ms_raised = name == "raise_ms"
 
     def _changed(self, waits: bool = False) -> None:
         self._display.show_choices()
@@ -120,11 +153,11 @@ class Tab:
             self._submit()
 
     def _dragged(self, start: str, end: str) -> None:
-        self._fields.write(dict(zip(WINDOW, (start, end), strict=True)))
+        self._fields.write(dict(zip(_WINDOW, (start, end), strict=True)))
         self._changed()
 
     def receive(self, file: LogFile) -> None:
-        """A file that is no table at all does not replace what the user is working on."""
+        """Take an uploaded log. One that is no table at all does not replace the current work."""
 
         def check() -> None:
             try:
@@ -148,13 +181,13 @@ class Tab:
         self._board.flags |= {"doing": "", "reporting": False}
 
     def _adopt(self, file: LogFile, fault: FieldError | None = None) -> None:
-        """Unless the user has gone on to another log, or to a plant, while it was read."""
+        """Open a log that was read, unless the user has since gone on to another or to a plant."""
         if file is not self._arriving:
             return
         if fault:
             self._refuse(fault)
         else:
-            self._edits.open(file)
+            self._open(file)
             self._changed()
 
     def _make_report(self) -> None:
@@ -164,11 +197,10 @@ class Tab:
 
         def make() -> None:
             try:
-                report = report_of(shown)
-                stem = (
-                    re.sub(r"[^\w-]+", "_", report.subject.rpartition(".")[0]) if report.fit else ""
-                )
-                self._later(self._hand_over, f"{stem or 'tuning'}-report.html", report.html())
+                report = work.report_of(shown)
+                stem = report.subject.rpartition(".")[0] if report.fit else ""
+                name = re.sub(r"[^\w-]+", "_", stem or "tuning") + "-report.html"
+                self._later(self._hand_over, name, report.html())
             except Exception as error:
                 why = str(error) if isinstance(error, ValueError) else failure(error)
                 self._later(self._refuse, FieldError("report", why, is_whole=True))

@@ -7,18 +7,9 @@ from itertools import pairwise
 from ..._support import format_number
 from ...identification import Fit
 from ...logs import Log, column_name, log_rows
+from .. import _markup
 from .._judgement import BAD, Case, Verdict, sentence
-from .._markup import (
-    GLOSSARY,
-    Markup,
-    bullets,
-    figures_table,
-    fit_rows,
-    joined,
-    labelled_rows,
-    tag,
-    verdict_box,
-)
+from .._markup import Markup, bullets, joined, labelled_rows, tag
 from ..work import CHANGED, PADE, Answer, Result, in_page_words
 
 RESULT_IDS = (
@@ -29,7 +20,7 @@ RESULT_IDS = (
 
 def of_log(name: str, log: Log | None, fit: Fit | None) -> dict[str, str]:
     names = {role: (log and column_name(log, role)) or role for role in ("input", "output")}
-    rows = (log_rows(log) if log else []) + (fit_rows(fit) if fit else [])
+    rows = (log_rows(log) if log else []) + (_markup.fit_rows(fit) if fit else [])
     return {
         "file-name": name,
         "input-name": names["input"],
@@ -41,13 +32,13 @@ def of_log(name: str, log: Log | None, fit: Fit | None) -> dict[str, str]:
 
 
 def _other_verdicts(result: Result) -> list[Markup]:
-    """Of the changed plant, a Padé model that contradicts the exact loop, and the steps shown."""
-    said, trials = [], result.trials
-    for before, trial in pairwise(trials):
-        word = "stable" if trial.stable else "UNSTABLE"
-        if trial.kind == CHANGED:
-            said.append(tag("b", f" {trial.label}: {word}.", css="" if trial.stable else "alarm"))
-        elif trial.kind == PADE and trial.stable != before.stable:
+    """Return remarks on the changed plant, on a misleading Padé model, and on saturation."""
+    said, cases = [], result.cases
+    for before, case in pairwise(cases):
+        word = "stable" if case.stable else "UNSTABLE"
+        if case.kind == CHANGED:
+            said.append(tag("b", f" {case.label}: {word}.", css="" if case.stable else "alarm"))
+        elif case.kind == PADE and case.stable != before.stable:
             said.append(tag("b", f" The Padé model wrongly calls it {word.lower()}.", css="alarm"))
     if result.responses[0].saturates:
         text = " One of these steps drives the output to a limit for good, where no margin holds."
@@ -56,19 +47,22 @@ def _other_verdicts(result: Result) -> list[Markup]:
 
 
 def _conditions(result: Result) -> str:
-    rig, step = result.rig, result.responses[0].step
+    scenario, step = result.scenario, result.responses[0].step
     if step is None:
         return "The controller is continuous."
-    if result.sample_time is None:
+    if result.nominal.sample_time is None:
         return f"With no sample time given, the responses are sampled fast, every {step:g}."
-    parts = [f"sampled every {step:.4g}" + ("" if step == result.sample_time else " to save time")]
-    parts += ["within the limits"] if math.isfinite(rig.low) or math.isfinite(rig.high) else []
-    parts += ["with simulated noise"] if rig.noise else []
+    is_real = step == result.nominal.sample_time
+    parts = [f"sampled every {step:.4g}" + ("" if is_real else " to save time")]
+    parts += (
+        ["within the limits"] if math.isfinite(scenario.low) or math.isfinite(scenario.high) else []
+    )
+    parts += ["with simulated noise"] if scenario.noise else []
     return f"The responses are {', '.join(parts)}."
 
 
-def _edges(case: Case) -> dict[str, str]:
-    """Where each slider makes the loop unstable. Only the upper gain is exact when sampled."""
+def _stability_limits(case: Case) -> dict[str, str]:
+    """Return where each slider makes the loop unstable. Sampled, only the upper gain is exact."""
     found, gain, delay = case.design.margins, "", ""
     if case.stable and found.stable:
         low, high = found.gain_margin_low, (case.sampled or found).gain_margin
@@ -90,34 +84,30 @@ def _bode_note(case: Case) -> str:
     return f"GM {format_number(found.gain_margin, 3)}, PM {format_number(found.phase_margin, 3)}°"
 
 
-def of_result(result: Result, u_frame: Sequence[float]) -> dict[str, str]:
-    main, summary = result.trials[0], result.summary
+def of_result(result: Result, u_range: Sequence[float]) -> dict[str, str]:
+    main, summary = result.nominal, result.summary
     # The fit's warnings stand beside the fit, and the allowance for the hold among the details.
     fit = result.recipe.source.fit
     elsewhere = {"hold", *(each.code for each in (fit.warnings if fit else ()))}
-    notes = [("note", each) for each in main.design.warnings if each.code == "hold"]
-    own = [each for each in main.design.warnings if each.code not in elsewhere]
-    warnings = [in_page_words(each) for each in own]
+    details = [*summary.form, *summary.law, *summary.rest]
+    details += [("note", each) for each in main.design.warnings if each.code == "hold"]
+    warnings = [in_page_words(each) for each in main.design.warnings if each.code not in elsewhere]
+    gains = tag("span", summary.headline, css="gains")
     law = "; ".join(text for _, text in [*summary.form, *summary.law])
-    level, headline, explanation = result.verdict
-    explained = joined([explanation, *_other_verdicts(result)])
+    explained = joined([result.verdict.explanation, *_other_verdicts(result)])
     u = result.responses[0].r.u
-    peaks = [peak for peak in (u.max(), u.min()) if not u_frame[0] <= peak <= u_frame[1]]
+    peaks = [peak for peak in (u.max(), u.min()) if not u_range[0] <= peak <= u_range[1]]
     return {
         "subject": f"for {result.recipe.source.name}.",
-        "verdict": verdict_box(Verdict(level, headline, explained)),
-        "gains": joined(
-            [tag("span", summary.headline, css="gains"), " ", tag("span", law, css="note")]
-        ),
-        "table": figures_table(result.trials),
+        "verdict": _markup.verdict_box(result.verdict._replace(explanation=explained)),
+        "gains": joined([gains, " ", tag("span", law, css="note")]),
+        "table": _markup.figures_table(result.cases),
         "warnings": bullets(warnings),
-        "details": labelled_rows(
-            [*summary.form, *summary.law, *summary.rest, *notes, ("terms", GLOSSARY)]
-        ),
+        "details": labelled_rows([*details, ("terms", _markup.GLOSSARY)]),
         "conditions": _conditions(result),
         "bode-note": _bode_note(main),
         "kick-note": f"(peak {peaks[0]:.3g})" if peaks and main.stable else "",
-        **_edges(main),
+        **_stability_limits(main),
     }
 
 
@@ -125,9 +115,5 @@ def of_refusal(answer: Answer) -> dict[str, str]:
     assert answer.source is not None
     return dict.fromkeys(RESULT_IDS, Markup()) | {
         "subject": f"for {answer.source.name}",
-        "verdict": verdict_box(Verdict(BAD, "No design.", sentence(str(answer.problem)))),
+        "verdict": _markup.verdict_box(Verdict(BAD, "No design.", sentence(str(answer.problem)))),
     }
-
-
-def of_take_away(answer: Answer) -> dict[str, str]:
-    return {"settings": str(answer.export or ""), "script": answer.script}

@@ -12,26 +12,27 @@ from ...identification import Fit
 from ...logs import Log
 from ._figures import plain_figure, style_axis
 
-# A longer log is drawn as the least and the largest value in each of this many stretches.
-_STRETCHES = 1000
+# A longer log is drawn as the least and the largest value in each of this many bins.
+_BINS = 1000
 # page.css repeats these, for the legend.
 _OUTPUT, _MODEL, _INPUT = "#7d8795", "#c62828", "#1f5fbf"
-# A drag over less than this share of the log is a slip of the hand.
+_SHADE = {"fill_color": "#5a6575", "fill_alpha": 0.25, "line_color": None}
+# A drag over less than this share of the log is taken for an accident.
 _LEAST_DRAG = 0.005
 
 
-def _outline(time: Array, values: Array) -> dict[str, Array]:
-    """No step and no spike is lost."""
-    if time.size <= 2 * _STRETCHES:
+def _decimated(time: Array, values: Array) -> dict[str, Array]:
+    """Return at most two points for each bin, so that no step and no spike is lost."""
+    if time.size <= 2 * _BINS:
         return {"time": time, "value": values}
-    parts = np.array_split(np.arange(time.size), _STRETCHES)
+    parts = np.array_split(np.arange(time.size), _BINS)
     ends = [part[[values[part].argmin(), values[part].argmax()]] for part in parts]
     rows = np.unique(np.concatenate([[0, time.size - 1], *ends]))
     return {"time": time[rows], "value": values[rows]}
 
 
 class Trend:
-    """`on_drag` gets the start and the end of the window, as text; empty beyond the log's."""
+    """The log's figure. `on_drag` gets the window's ends as text; empty beyond the log's."""
 
     def __init__(self, on_drag: Callable[[str, str], None]) -> None:
         self._on_drag = on_drag
@@ -48,14 +49,7 @@ class Trend:
         )
         y = plot.line("time", "value", source=self._lines["y"], color=_OUTPUT)
         model = plot.line("time", "value", source=self._lines["model"], color=_MODEL, width=2)
-        plot.vstrip(
-            "start",
-            "end",
-            source=self._outside,
-            fill_color="#5a6575",
-            fill_alpha=0.25,
-            line_color=None,
-        )
+        plot.vstrip("start", "end", source=self._outside, **_SHADE)
         plot.x_range.update(renderers=[y], range_padding=0.04)
         plot.y_range.renderers, plot.extra_y_ranges["u"].renderers = [y, model], [u]
         right = LinearAxis(y_range_name="u", major_label_text_color=_INPUT)
@@ -77,14 +71,13 @@ class Trend:
         self._on_drag(*(f"{t:.{decimals}f}" if first < t < last else "" for t in (start, end)))
 
     def show(self, log: Log | None, fit: Fit | None) -> None:
+        empty = np.empty(0)
         if log is not self._log:
-            empty = np.empty(0)
             time, u, y = (log.time, log.input, log.output) if log else (empty,) * 3
-            self._lines["u"].data, self._lines["y"].data = _outline(time, u), _outline(time, y)
+            self._lines["u"].data, self._lines["y"].data = _decimated(time, u), _decimated(time, y)
         if fit is not self._fit:
-            empty = np.empty(0)
             model = (fit.log.time, fit.predicted) if fit else (empty, empty)
-            self._lines["model"].data = _outline(*model)
+            self._lines["model"].data = _decimated(*model)
         self._log, self._fit = log, fit
 
     def shade_outside(self, start: float | None, end: float | None) -> None:

@@ -18,7 +18,10 @@ _LONGEST_NAME = 255
 
 @stream_request_body
 class UploadHandler(RequestHandler):
-    """Bokeh's own file input would send the whole file as one message, before any check."""
+    """The endpoint that receives a log, having checked its size.
+
+    Bokeh's own file input would send the whole file as one message, before any check.
+    """
 
     def initialize(self, receivers: Receivers) -> None:
         self._receivers, self._data = receivers, io.BytesIO()

@@ -12,25 +12,27 @@ from ...plots import FrequencyFigures, frequency_figures
 from ...tuning import USUAL_MS, Process, Summary, compare, process_of, summary_rows
 from .._judgement import BAD, Case, Verdict, verdict_on
 from .._report import Report
-from . import _source, _trials
+from . import _cases, _source
 from ._choice import TYPED, choice_of, design_of
 from ._form import FieldError, Form, about, in_page_words
 from ._memo import Memo
-from ._responses import Responses, own_times, responses_of, shown_times
-from ._source import Arguments, Rig, Source
-from ._take_away import Recipe, destination_of, exported, python_lines
-from ._trials import Errors
+from ._outputs import Recipe, destination_of, exported, python_lines
+from ._responses import Responses, plot_durations, responses_of, transient_times
+from ._source import Arguments, Scenario, Source
 
 _DRAWING = "Drawing the responses"
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`trials` begin with the design on its own plant. `responses` has one for each."""
+    """A design with all that the page draws of it.
+
+    `cases` begin with the design on its own plant. `responses` has one for each.
+    """
 
     recipe: Recipe
-    rig: Rig
-    trials: list[Case]
+    scenario: Scenario
+    cases: list[Case]
     responses: list[Responses]
     ends: tuple[float, ...]
     frequency: FrequencyFigures
@@ -38,13 +40,15 @@ class Result:
     summary: Summary
 
     @property
-    def sample_time(self) -> float | None:
-        return self.trials[0].sample_time
+    def nominal(self) -> Case:
+        return self.cases[0]
 
 
 @dataclass(frozen=True)
 class Answer:
-    """As far as the work has come. It has stopped if there is a `problem`, or nothing is `doing`.
+    """The results for one form, as far as the work has come.
+
+    It has stopped if there is a `problem`, or nothing is `doing`.
 
     With a `refusal` the input was good, but the method has no design for it.
     """
@@ -63,12 +67,11 @@ class Answer:
 
 
 def _process(source: Source, real_loop: Arguments) -> Process:
-    with about("method"):
-        return process_of(source.subject, dict(real_loop))
+    return process_of(source.subject, dict(real_loop))
 
 
 class Workbench:
-    """One tab's work. It remembers each step's last results; of a large log, only one."""
+    """The steps of one tab, each with a cache of its last results; of a large log, only one."""
 
     def __init__(self) -> None:
         self.choices = Memo(_source.choices_in, "Reading the log", 2)
@@ -77,22 +80,22 @@ class Workbench:
         self.plants = Memo(_source.typed_source, "Reading the plant", 4)
         self.processes = Memo(_process, "Designing", 4)
         self.designs = Memo(design_of, "Designing", 64)
-        self.nominal = Memo(_trials.nominal, _DRAWING, 8)
-        self.changed = Memo(_trials.with_errors, _DRAWING, 2)
-        self.approximated = Memo(_trials.with_pade, _DRAWING, 2)
-        self.references = Memo(_trials.as_reference, _DRAWING, 2)
-        self.times = Memo(own_times, _DRAWING, 8)
+        self.nominal = Memo(_cases.nominal, _DRAWING, 8)
+        self.changed = Memo(_cases.with_mismatch, _DRAWING, 2)
+        self.approximated = Memo(_cases.with_pade, _DRAWING, 2)
+        self.references = Memo(_cases.as_reference, _DRAWING, 2)
+        self.times = Memo(transient_times, _DRAWING, 8)
         self.responses = Memo(responses_of, _DRAWING, 8)
         self.exports = Memo(exported, "Converting the settings", 2)
 
     def answer(self, form: Form, publish: Callable[[Answer], None] = lambda _: None) -> Answer:
-        """`publish` gets what is known so far, before each step that has work to do."""
+        """Return the answer to a form. `publish` gets the part so far, before each slow step."""
         with silenced("Padé"):  # the page shows a Padé model only where it is asked for
             return _Pass(self, form, publish).run()
 
 
 class _Pass:
-    """One run through the steps."""
+    """One run through the steps, which builds up an `Answer`."""
 
     def __init__(self, bench: Workbench, form: Form, publish: Callable[[Answer], None]) -> None:
         self._bench, self._form, self._publish = bench, form, publish
@@ -112,9 +115,9 @@ class _Pass:
             self._note(source=source)
             form = self._form
             recipe = Recipe(source, reading, fitting, _source.real_loop_of(form), choice_of(form))
-            result = self._result(recipe, _source.rig_of(form, source))
+            result = self._result(recipe, _source.scenario_of(form, source))
             self._note(result=result, script=python_lines(recipe))
-            self._take_away(result)
+            self._export(result)
         except FieldError as error:
             self._note(problem=error)
         return replace(self._answer, doing="")
@@ -130,46 +133,46 @@ class _Pass:
         fitting = _source.fitting_of(form)
         return bench.fits.get(self._say, file.name, log, fitting), reading, fitting
 
-    def _trials(self, recipe: Recipe, rig: Rig) -> list[Case]:
+    def _cases(self, recipe: Recipe) -> list[Case]:
         bench, form, source = self._bench, self._form, recipe.source
-        errors, order = Errors.of(form, source.bare), _trials.pade_order_of(form)
+        mismatch, order = _cases.mismatch_of(form, source.model), _cases.pade_order_of(form)
         self._note(recipe=recipe, refusal=recipe.choice.method != TYPED)
-        process = bench.processes.get(self._say, source, recipe.real_loop)
+        with about("method"):
+            process = bench.processes.get(self._say, source, recipe.real_loop)
         design = bench.designs.get(self._say, source, process, recipe.real_loop, recipe.choice)
         self._note(refusal=False)
-        trials = [bench.nominal.get(self._say, design)]
-        step = trials[0].sample_time
-        if errors != Errors():
-            trials.append(bench.changed.get(self._say, trials[0], errors))
-        if order is not None:
-            trials.append(bench.approximated.get(self._say, trials[-1], order))
-        if form.reference is not None:
-            trials.append(bench.references.get(self._say, form.reference, process, step))
-        return trials
+        with about("sample_time"):  # for the sampled margins of each case
+            cases = [bench.nominal.get(self._say, design)]
+            if mismatch != (1, 0):
+                cases.append(bench.changed.get(self._say, cases[0], *mismatch))
+            if order is not None:
+                cases.append(bench.approximated.get(self._say, cases[-1], order))
+            if kept := form.reference:
+                cases.append(bench.references.get(self._say, kept, process, design.sample_time))
+        return cases
 
-    def _result(self, recipe: Recipe, rig: Rig) -> Result:
-        bench, trials = self._bench, self._trials(recipe, rig)
+    def _result(self, recipe: Recipe, scenario: Scenario) -> Result:
+        bench, cases = self._bench, self._cases(recipe)
         with about("method"):
-            stable = [trial for trial in trials if trial.stable] or trials[:1]
-            first, *others = (bench.times.get(self._say, trial) for trial in stable)
-            ends = shown_times(first, others)
-            responses = [bench.responses.get(self._say, trial, rig, ends) for trial in trials]
-            frequency = frequency_figures([trial.design for trial in trials])
-            summary = summary_rows(trials[0].design, self._form.text("form") or "ideal", None)
-        verdict = verdict_on(trials[0])
-        return Result(recipe, rig, trials, responses, ends, frequency, verdict, summary)
+            stable = [case for case in cases if case.stable] or cases[:1]
+            first, *others = (bench.times.get(self._say, case) for case in stable)
+            ends = plot_durations(first, others)
+            responses = [bench.responses.get(self._say, case, scenario, ends) for case in cases]
+            frequency = frequency_figures([case.design for case in cases])
+            summary = summary_rows(cases[0].design, self._form.text("form") or "ideal", None)
+        verdict = verdict_on(cases[0])
+        return Result(recipe, scenario, cases, responses, ends, frequency, verdict, summary)
 
-    def _take_away(self, result: Result) -> None:
-        destination = destination_of(self._form, result.sample_time)
+    def _export(self, result: Result) -> None:
+        destination = destination_of(self._form, result.nominal.sample_time)
         if not destination:
             return
         if result.verdict.level == BAD:
-            raise FieldError(
-                "target", f"Nothing is exported. {result.verdict.headline}", is_whole=True
-            )
-        design, is_typed = result.trials[0].design, bool(self._form.text("sample_time"))
+            message = f"Nothing is exported. {result.verdict.headline}"
+            raise FieldError("target", message, is_whole=True)
+        design, is_typed = result.nominal.design, bool(self._form.text("sample_time"))
         export = self._bench.exports.get(self._say, design, destination, is_typed)
-        verdict, summary = verdict_on(result.trials[0], export), result.summary
+        verdict, summary = verdict_on(result.nominal, export), result.summary
         if export.action and verdict.level != BAD:
             summary = summary.without_action()
         self._note(result=replace(result, verdict=verdict, summary=summary))
@@ -179,18 +182,17 @@ class _Pass:
 
 
 def report_of(answer: Answer) -> Report:
-    """Of an answer with a result or a refusal. It takes seconds, to compare the rules."""
+    """Return the report on a result or a refusal. It takes seconds, to compare the rules."""
     recipe, result = answer.recipe, answer.result
     assert recipe is not None
     source, comparison = recipe.source, None
     if not (source.fit and evidence_of(source.fit).objection):
-        comparison = compare(
-            source.subject, ms=recipe.choice.ms or USUAL_MS, **dict(recipe.real_loop)
-        )
+        ms = recipe.choice.ms or USUAL_MS
+        comparison = compare(source.subject, ms=ms, **dict(recipe.real_loop))
     return Report(
         source.name,
         source.fit,
-        result.trials if result else (),
+        result.cases if result else (),
         str(answer.problem),
         comparison,
         answer.script or python_lines(recipe),

@@ -13,34 +13,28 @@ from ...tuning import (
     Design,
     Process,
     assess_on,
+    list_rules,
     optimize,
     recommend,
     tune,
     wired,
 )
-from ...tuning import list_rules as rules
+from ._fields import GAIN_FIELDS
 from ._form import FieldError, Form, about
 from ._source import Arguments, Source
 
 TYPED = GIVEN
 # As in `compare`: a rule's ideal derivative could not run on a real plant.
 FILTER_RATIO = 0.1
-GAIN_FIELDS = (
-    *("proportional_gain", "integral_gain", "derivative_gain"),
-    *("filter_time", "b", "c", "output_filter"),
-)
-_NAMES = {
-    "": "PI or PID",
-    "pi": "PI",
-    "pid": "PID",
-    "pd": "PD",
-    "ipd": "I-PD",
-}
+_NAMES = {"": "PI or PID", "pi": "PI", "pid": "PID", "pd": "PD", "ipd": "I-PD"}
 _DIGITS = 5  # of a gain in its field
 
 
 class Choice(NamedTuple):
-    """`gains` are the arguments of `PID`, or of `PID.from_parallel`; empty unless typed."""
+    """The design method that was chosen, with its settings.
+
+    `gains` are the arguments of `PID`, or of `PID.from_parallel`; empty unless typed.
+    """
 
     method: str
     structure: str
@@ -50,18 +44,18 @@ class Choice(NamedTuple):
 
 
 def structures_for(method: str) -> dict[str, str]:
-    """From each one's key to its name. The first is the method's own."""
+    """Return the key and the name of each structure that a method offers, its default first."""
     if method == TYPED:
         keys: tuple[str, ...] = tuple(WIRINGS)
     elif method == RECOMMENDED:
         keys = ("", "pi", "pid", "ipd", *STRUCTURES)
     else:
-        keys = rules()[method].controllers
+        keys = list_rules()[method].controllers
     return {key: _NAMES.get(key) or STRUCTURES[key].label or STRUCTURES[key].title for key in keys}
 
 
 def wiring_of(design: Design) -> str:
-    """The structure in which typed gains take the place of this design's."""
+    """Return the structure in which typed gains take the place of this design's."""
     if design.structure.startswith("I-"):
         return "ipd"
     law = law_of(design.loop)
@@ -69,7 +63,7 @@ def wiring_of(design: Design) -> str:
 
 
 def has_speed(method: str) -> bool:
-    return method == RECOMMENDED or (method != TYPED and rules()[method].speed is not None)
+    return method == RECOMMENDED or (method != TYPED and list_rules()[method].speed is not None)
 
 
 def _typed_gains(form: Form, is_parallel: bool) -> tuple[float, ...]:
@@ -83,11 +77,9 @@ def _typed_gains(form: Form, is_parallel: bool) -> tuple[float, ...]:
     derivative, lag = form.number_or(third, 0.0), form.size("filter_time", allow_zero=True) or 0.0
     if not gain and not (is_parallel and (integral or derivative)):
         raise FieldError(first, "a gain of 0 leaves the loop open; give another")
-    return (
-        *(gain, integral, derivative, lag if derivative else 0.0),
-        *(form.number_or("b", 1.0), form.number_or("c", 1.0)),
-        form.size("output_filter", allow_zero=True) or 0.0,
-    )
+    weights = form.number_or("b", 1.0), form.number_or("c", 1.0)
+    output_lag = form.size("output_filter", allow_zero=True) or 0.0
+    return gain, integral, derivative, lag if derivative else 0.0, *weights, output_lag
 
 
 def choice_of(form: Form) -> Choice:
@@ -109,7 +101,7 @@ def typed_pid(choice: Choice) -> PID:
 
 
 def gain_texts(pid: object, form: str) -> dict[str, str]:
-    """The gains for their fields, with the "form" that they are in. IMC is no PID, and has none."""
+    """Return the text of each gain's field, and their "form". They are empty if it is no PID."""
     if not isinstance(pid, PID):
         return dict.fromkeys(GAIN_FIELDS, "")
     form = form if pid.kp else "parallel"
@@ -119,7 +111,7 @@ def gain_texts(pid: object, form: str) -> dict[str, str]:
 
 
 def in_the_other_form(form: Form) -> dict[str, str]:
-    """The typed gains, just after their form was changed. Any that are no PID stay as they are."""
+    """Return the typed gains in the form that was just chosen; nothing if they make no PID."""
     wanted = form.text("form")
     before = Form({**form.texts, "form": "ideal" if wanted == "parallel" else "parallel"})
     try:
@@ -129,11 +121,11 @@ def in_the_other_form(form: Form) -> dict[str, str]:
 
 
 def design_of(source: Source, process: Process, real_loop: Arguments, choice: Choice) -> Design:
-    """`process` is the source under the conditions of `real_loop`."""
+    """Return the chosen design. `process` is the source under the conditions of `real_loop`."""
     method, structure, ms = choice.method, choice.structure, choice.ms
     if method == TYPED:
         with about("proportional_gain"):
-            return assess_on(process, wired(source.bare, typed_pid(choice), structure))
+            return assess_on(process, wired(source.model, typed_pid(choice), structure))
     with about("method"):
         if method != RECOMMENDED:
             return tune(process, method, structure, FILTER_RATIO, ms)

@@ -1,4 +1,4 @@
-"""`Form`: all that the user has entered, at one moment, and what each field is called."""
+"""`Form`: all that the user has entered, at one moment, and the error about one field."""
 
 import io
 import math
@@ -9,59 +9,8 @@ from dataclasses import dataclass
 from ..._support import message_of, spelled
 from ...logs import QuestionError
 from ...tuning import Design, InfeasibleError
+from ._fields import FIELDS
 
-LABELS = {
-    "plant": "Transfer function",
-    "log": "Log",
-    "time": "Time",
-    "input": "Input (u)",
-    "output": "Output (y)",
-    "window_start": "Fit from",
-    "window_end": "Fit to",
-    "model": "Model",
-    "set_point": "Set point",
-    "log_time_unit": "Unit of its times",
-    "row_spacing": "Row spacing",
-    "time_format": "Time format",
-    "decimal": "Decimal mark",
-    "sheet": "Sheet",
-    "steps": "Steps made",
-    "pid": "PID that ran",
-    "input_before": "Input before",
-    "method": "Method",
-    "structure": "Structure",
-    "ms": "Ms",
-    "form": "Form",
-    "proportional_gain": "Proportional",
-    "integral_gain": "Integral",
-    "derivative_gain": "Derivative",
-    "filter_time": "D filter tf",
-    "b": "Weight b",
-    "c": "Weight c",
-    "output_filter": "u filter",
-    "sample_time": "Sample time",
-    "low": "Lowest u",
-    "high": "Highest u",
-    "rest": "u at rest",
-    "noise": "Sensor noise",
-    "set_point_step": "Set-point step",
-    "load_step": "Load step",
-    "gain_error": "Gain",
-    "delay_error": "Delay",
-    "pade": "Padé model",
-    "pade_order": "Order",
-    "target": "Controller",
-    "time_unit": "Model's time unit",
-    "pv_low": "PV span from",
-    "pv_high": "PV span to",
-    "output_low": "u at 0 %",
-    "output_high": "u at 100 %",
-    "controller_form": "Its form",
-    "controller_time_unit": "Its time unit",
-    "scaling": "Its scaling",
-    "proportional": "Gain or band",
-    "integral": "Time or repeats",
-}
 # The arguments of the library that stand for other fields than that of their own name.
 _FIELDS_OF = {
     "limits": ("low", "high"),
@@ -73,23 +22,23 @@ _FIELDS_OF = {
     "rules(plant)": ("method",),
 }
 # At the least Ms that a plant allows, the integral action vanishes. This much more leaves some.
-_ROOM_ABOVE_CLOSEST = 1.1
+_ABOVE_LEAST_MS = 1.1
 FIELD_OF_LOG_ARGUMENT = {"sample_time": "row_spacing", "time_unit": "log_time_unit"}
 
 
 def _fields_of(argument: str, about_a_log: bool) -> tuple[str, ...]:
     name = FIELD_OF_LOG_ARGUMENT.get(argument, argument) if about_a_log else argument
-    return tuple(field for field in _FIELDS_OF.get(name, (name,)) if field in LABELS)
+    return tuple(field for field in _FIELDS_OF.get(name, (name,)) if field in FIELDS)
 
 
 def in_page_words(text: str, about_a_log: bool = False, asks: list[str] | None = None) -> str:
-    """A remedy names a Python argument; here it is a field. Those are added to `asks`."""
+    """Return a message with each argument spelled as its fields, which are added to `asks`."""
 
     def spell(argument: str) -> str:
         fields = _fields_of(argument, about_a_log)
         if asks is not None:
             asks.extend(fields)
-        return " and ".join(f"“{LABELS[field]}”" for field in fields) or argument
+        return " and ".join(f"“{FIELDS[field].label}”" for field in fields) or argument
 
     return spelled(text, spell)
 
@@ -110,7 +59,7 @@ class FieldError(ValueError):
 
 @contextmanager
 def about(field: str) -> Iterator[None]:
-    """What the library refuses within is put down to this field."""
+    """Turn the library's errors within the block into a `FieldError` about this field."""
     try:
         yield
     except FieldError:
@@ -126,9 +75,7 @@ def about(field: str) -> Iterator[None]:
     except (ValueError, TypeError) as error:
         refusal = FieldError(field, message_of(error), is_whole=True)
         if isinstance(error, InfeasibleError) and math.isfinite(error.closest_ms):
-            refusal.guess = {
-                "ms": f"{math.ceil(10 * _ROOM_ABOVE_CLOSEST * error.closest_ms) / 10:g}"
-            }
+            refusal.guess["ms"] = f"{math.ceil(10 * _ABOVE_LEAST_MS * error.closest_ms) / 10:g}"
         raise refusal from None
 
 
@@ -158,7 +105,7 @@ def number_in(field: str, text: str, allow_inf: bool = False) -> float:
 
 @dataclass(frozen=True)
 class Form:
-    """`texts` has each field as it is written. With a `log`, the typed plant does not count."""
+    """The text of each field, as it is written. With a `log`, the typed plant does not count."""
 
     texts: Mapping[str, str]
     log: LogFile | None = None
@@ -168,7 +115,7 @@ class Form:
         return self.texts.get(field, "").strip()
 
     def number(self, field: str, allow_inf: bool = False) -> float | None:
-        """None if the field is empty."""
+        """Return a field's number, or None if it is empty."""
         return number_in(field, self.text(field), allow_inf) if self.text(field) else None
 
     def number_or(self, field: str, default: float, allow_inf: bool = False) -> float:
@@ -176,6 +123,7 @@ class Form:
         return default if value is None else value
 
     def size(self, field: str, allow_zero: bool = False) -> float | None:
+        """Return a field's positive number, or None if it is empty."""
         value = self.number(field)
         if value is not None and (value < 0 or (value == 0 and not allow_zero)):
             least = "0 or more" if allow_zero else "more than 0"
@@ -183,15 +131,15 @@ class Form:
         return value
 
     def ends(self, argument: str) -> tuple[float | None, float | None] | None:
-        """The two fields of a pair such as "limits"; None if both are empty."""
+        """Return the two fields of a pair such as "limits"; None if both are empty."""
         first, second = _FIELDS_OF[argument]
         low, high = self.number(first), self.number(second)
         if low is not None and high is not None and low >= high:
-            raise FieldError(second, f"it must be above “{LABELS[first]}”, which is {low:g}")
+            raise FieldError(second, f"it must be above “{FIELDS[first].label}”, which is {low:g}")
         return None if low is None and high is None else (low, high)
 
     def span(self, argument: str) -> tuple[float, float] | None:
-        """The same, where one end alone will not do."""
+        """Return `ends`, for a pair of which one end alone will not do."""
         ends = self.ends(argument)
         if ends is None:
             return None

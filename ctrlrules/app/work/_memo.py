@@ -1,28 +1,29 @@
 """`Memo`: the last few results of one step, so that a change redoes only what depends on it."""
 
 import threading
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from concurrent.futures import Future
+from functools import lru_cache
 from typing import Any, Generic, TypeVar
 
 T = TypeVar("T")
 
 
 class Memo(Generic[T]):
-    """`doing` names the work for the user. A second thread waits for the first one's result."""
+    """A cache of one function's last results, which threads share.
+
+    `doing` names the work for the user. A second thread waits for the first one's result.
+    """
 
     def __init__(self, make: Callable[..., T], doing: str, size: int) -> None:
-        self._make, self._doing, self._size = make, doing, size
-        self._known: dict[tuple[Hashable, ...], Future[T]] = {}
-        self._lock = threading.Lock()
+        self._make, self._doing, self._lock = make, doing, threading.Lock()
+        self._future_for: Callable[..., Future[T]] = lru_cache(size)(lambda *arguments: Future())
 
     def get(self, announce: Callable[[str], None], *arguments: Any) -> T:
         with self._lock:
-            is_new = arguments not in self._known
-            future: Future[T] = Future() if is_new else self._known.pop(arguments)
-            self._known[arguments] = future  # the last in the order is the last to go
-            if len(self._known) > self._size:
-                del self._known[next(iter(self._known))]
+            future = self._future_for(*arguments)
+            if is_new := not (future.running() or future.done()):
+                future.set_running_or_notify_cancel()
         try:
             if not future.done():
                 announce(self._doing)

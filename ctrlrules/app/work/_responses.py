@@ -1,4 +1,4 @@
-"""The set-point and the load response of a trial, under the sample time, limits and noise."""
+"""The set-point and the load response of a case, under the sample time, limits and noise."""
 
 import math
 from collections.abc import Sequence
@@ -11,13 +11,13 @@ from ...plots import transient_time
 from ...sampled import simulate_sampled
 from ...simulation import simulate
 from .._judgement import Case
-from ._source import Rig
+from ._source import Scenario
 
 SOURCES = "r", "d"
 _POINTS = 1001
 _ROUND_TIMES = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
-# A loop with an Ms above this rings, and this many of its swings show that.
-_RINGING_MS, _SWINGS = 3.0, 12
+# A loop with an Ms above this rings, and this many of its oscillations show that.
+_RINGING_MS, _OSCILLATIONS = 3.0, 12
 # Limits and noise need a sampled controller. With no sample time, it runs this often in a plot,
 # and at least this often in a period of the gain crossover.
 _SAMPLES_IN_PLOT, _SAMPLES_IN_PERIOD = 2000, 300
@@ -32,7 +32,7 @@ _MOSTLY = 0.9
 
 
 class Response(NamedTuple):
-    """`y` is the change from rest. `u` is the controller's output itself."""
+    """One simulated step. `y` is the change from rest, and `u` the controller's output itself."""
 
     time: Array
     y: Array
@@ -40,7 +40,7 @@ class Response(NamedTuple):
 
 
 class Responses(NamedTuple):
-    """`step` is the sample time that was simulated; None for a continuous controller."""
+    """The responses to the set point and the load, simulated every `step` unless that is None."""
 
     r: Response
     d: Response
@@ -48,94 +48,102 @@ class Responses(NamedTuple):
     saturates: bool
 
 
-def _period(trial: Case) -> float:
-    crossovers = trial.design.margins.gain_crossovers
+def _period(case: Case) -> float:
+    crossovers = case.design.margins.gain_crossovers
     return 2 * math.pi / crossovers[-1] if crossovers and crossovers[-1] else math.inf
 
 
 def _rounded_up(time: float) -> float:
-    """So that the axis stands still while the gains change a little."""
+    """Return the next round time, so that the axis stands still while the gains change a little."""
     unit = 10.0 ** math.floor(math.log10(time))
     return unit * float(_ROUND_TIMES[np.searchsorted(_ROUND_TIMES, min(time / unit, 10))])
 
 
-def own_times(trial: Case) -> tuple[float, ...]:
-    """How long each of the two responses takes."""
-    design = trial.design
-    longest = _SWINGS * _period(trial) if not design.margins.ms <= _RINGING_MS else math.inf
-    least = 10 * trial.sampled.sample_time if trial.sampled else 0.0
+def transient_times(case: Case) -> tuple[float, ...]:
+    """Return how long each of the two responses takes."""
+    design = case.design
+    longest = _OSCILLATIONS * _period(case) if not design.margins.ms <= _RINGING_MS else math.inf
+    least = 10 * case.sampled.sample_time if case.sampled else 0.0
     times = []
     for source in SOURCES:
         try:
             time = transient_time(design.loop, source)
         except Refusal:  # it rings for longer than can be simulated
-            time = _SWINGS * _period(trial)
+            time = _OSCILLATIONS * _period(case)
             if math.isinf(time):
                 raise
         times.append(max(min(time, longest + design.plant.dead_time), least))
     return tuple(times)
 
 
-def shown_times(main: Sequence[float], others: Sequence[Sequence[float]]) -> tuple[float, ...]:
-    """A sluggish rival may take twice the design's time, so as not to squeeze it into a corner."""
+def plot_durations(main: Sequence[float], others: Sequence[Sequence[float]]) -> tuple[float, ...]:
+    """Return the length of each time axis. A slower case may stretch it to twice the design's."""
     return tuple(
         _rounded_up(min(max([own, *rest]), 2 * own))
         for own, *rest in zip(main, *others, strict=True)
     )
 
 
-def _step_for(trial: Case, rig: Rig, ends: Sequence[float]) -> float | None:
-    fast = float(f"{min(min(ends) / _SAMPLES_IN_PLOT, _period(trial) / _SAMPLES_IN_PERIOD):.1g}")
-    if trial.sampled:
-        real = trial.sampled.sample_time
-        return real if max(ends) <= _MANY_SAMPLES * real or not trial.stable else max(real, fast)
-    return fast if rig.noise or math.isfinite(rig.low) or math.isfinite(rig.high) else None
-
-
-def _response(trial: Case, rig: Rig, source: str, end: float, step: float | None) -> Response:
-    r, d = (rig.set_point_step, 0.0) if source == "r" else (0.0, rig.load_step)
-    if step is None:
-        run = simulate(trial.design.loop, np.linspace(0, end, _POINTS), r, d)
-        return Response(run.time, run.y, rig.rest + run.u)
-    end = min(end, _MOST_SAMPLES * step)
-    noise = np.random.default_rng(0).normal(0, rig.noise, math.ceil(end / step) + 2)
-    run = simulate_sampled(
-        trial.design.plant,
-        trial.design,
-        np.linspace(0, end, _POINTS),
-        step,
-        r,
-        d,
-        (lambda time: noise[np.rint(np.divide(time, step)).astype(int)]) if rig.noise else 0.0,
-        limits=(rig.low - rig.rest, rig.high - rig.rest),
+def _step_for(case: Case, scenario: Scenario, ends: Sequence[float]) -> float | None:
+    """Return the sample time to simulate at; None for a continuous controller."""
+    fast = float(f"{min(min(ends) / _SAMPLES_IN_PLOT, _period(case) / _SAMPLES_IN_PERIOD):.1g}")
+    if case.sampled:
+        real = case.sampled.sample_time
+        return real if max(ends) <= _MANY_SAMPLES * real or not case.stable else max(real, fast)
+    return (
+        fast
+        if scenario.noise or math.isfinite(scenario.low) or math.isfinite(scenario.high)
+        else None
     )
-    return Response(run.time, run.y, rig.rest + run.u)
 
 
-def _until_grown(trial: Case, rig: Rig, end: float, step: float | None) -> float:
-    """The time, up to `end`, for which an unstable response can be shown."""
+def _response(
+    case: Case, scenario: Scenario, source: str, end: float, step: float | None
+) -> Response:
+    r, d = (scenario.set_point_step, 0.0) if source == "r" else (0.0, scenario.load_step)
+    design = case.design
+    if step is None:
+        run = simulate(design.loop, np.linspace(0, end, _POINTS), r, d)
+        return Response(run.time, run.y, scenario.rest + run.u)
+    end = min(end, _MOST_SAMPLES * step)
+    noise = np.random.default_rng(0).normal(0, scenario.noise, math.ceil(end / step) + 2)
+    sensor = (
+        (lambda time: noise[np.rint(np.divide(time, step)).astype(int)]) if scenario.noise else 0.0
+    )
+    times, limits = (
+        np.linspace(0, end, _POINTS),
+        (scenario.low - scenario.rest, scenario.high - scenario.rest),
+    )
+    run = simulate_sampled(design.plant, design, times, step, r, d, sensor, limits=limits)
+    return Response(run.time, run.y, scenario.rest + run.u)
+
+
+def _divergence_time(case: Case, scenario: Scenario, end: float, step: float | None) -> float:
+    """Return the time, up to `end`, for which an unstable response can be shown."""
     for _ in range(_ATTEMPTS):
         try:
-            found = _response(trial, rig, "r", end, step)
+            found = _response(case, scenario, "r", end, step)
         except Refusal:  # it overflows
             end /= _SHORTER
             continue
-        beyond = found.time[np.abs(found.y) > _GROWN * abs(rig.set_point_step)]
+        beyond = found.time[np.abs(found.y) > _GROWN * abs(scenario.set_point_step)]
         if not beyond.size or beyond[0] > end / _SHORTER:
             return float(beyond[0]) if beyond.size else end
         end = float(beyond[0]) or end / _SHORTER
     return end
 
 
-def _stays_at_a_limit(found: Response, rig: Rig) -> bool:
+def _is_saturated(found: Response, scenario: Scenario) -> bool:
     last = found.u[-_POINTS // 10 :]
-    return any(np.isclose(last, end, 1e-9, 1e-12).mean() > _MOSTLY for end in (rig.low, rig.high))
+    return any(
+        np.isclose(last, end, 1e-9, 1e-12).mean() > _MOSTLY for end in (scenario.low, scenario.high)
+    )
 
 
-def responses_of(trial: Case, rig: Rig, ends: Sequence[float]) -> Responses:
-    step = _step_for(trial, rig, ends)
-    if not trial.stable:
-        grown = _until_grown(trial, rig, max(ends), step)
+def responses_of(case: Case, scenario: Scenario, ends: Sequence[float]) -> Responses:
+    step = _step_for(case, scenario, ends)
+    if not case.stable:
+        grown = _divergence_time(case, scenario, max(ends), step)
         ends = [min(end, grown) for end in ends]
-    r, d = (_response(trial, rig, *each, step) for each in zip(SOURCES, ends, strict=True))
-    return Responses(r, d, step, _stays_at_a_limit(r, rig) or _stays_at_a_limit(d, rig))
+    r, d = (_response(case, scenario, *each, step) for each in zip(SOURCES, ends, strict=True))
+    return Responses(r, d, step, _is_saturated(r, scenario) or _is_saturated(d, scenario))

@@ -12,16 +12,17 @@ from ...logs import Choices, Log, column_choices, read_log, split_step
 from ...loops import PID
 from ...systems import DelaySystem, exact, parse, without_hold
 from ...tuning import list_rules
+from ._fields import COLUMN_FIELDS
 from ._form import FIELD_OF_LOG_ARGUMENT, FieldError, Form, LogFile, about, number_in
 
 # Keyword arguments as pairs, so that they can be a key of a `Memo`.
 Arguments = tuple[tuple[str, Any], ...]
-COLUMN_FIELDS = "time", "input", "output", "set_point"
 _PID_NUMBERS = 6
 _PID_EXAMPLE = "kc, ti, td, such as 2.4, 40, 5; tf, b and c may follow"
 
 
 def given(**arguments: Any) -> Arguments:
+    """Return the arguments that are neither None nor empty, as pairs."""
     return tuple((name, value) for name, value in arguments.items() if value not in (None, ""))
 
 
@@ -42,7 +43,7 @@ def _running_pid(text: str) -> tuple[float, ...] | None:
 
 
 def reading_of(form: Form) -> Arguments:
-    """The arguments of `read_log`, with the numbers of its `pid`."""
+    """Return the arguments of `read_log`, with the numbers of its `pid`."""
     return given(
         **{role: form.texts.get(role) for role in COLUMN_FIELDS},
         sample_time=form.size(FIELD_OF_LOG_ARGUMENT["sample_time"]),
@@ -56,7 +57,7 @@ def reading_of(form: Form) -> Arguments:
 
 
 def fitting_of(form: Form) -> Arguments:
-    """The arguments of `fit`."""
+    """Return the arguments of `fit`."""
     return given(
         model=form.text("model"),
         input_before=form.number("input_before"),
@@ -80,17 +81,21 @@ def log_in(file: LogFile, reading: Arguments) -> Log:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """`bare` is the plant for a sampled controller. `rules` names those that apply."""
+    """The plant, typed or fitted.
+
+    `model` has no allowance for a hold, as a sampled controller needs it. `rules` names those that
+    apply.
+    """
 
     name: str
     fit: Fit | None
-    bare: DelaySystem
+    model: DelaySystem
     rules: tuple[str, ...]
 
     @property
     def subject(self) -> Fit | DelaySystem:
-        """What the tuning functions take."""
-        return self.fit or self.bare
+        """The fit or the plant, as the tuning functions take it."""
+        return self.fit or self.model
 
 
 def _rules_for(subject: Fit | DelaySystem) -> tuple[str, ...]:
@@ -115,7 +120,7 @@ def fitted_source(name: str, log: Log, fitting: Arguments) -> Source:
     return Source(name, found, without_hold(plant_for_tuning(found)[0]), rules)
 
 
-class Rig(NamedTuple):
+class Scenario(NamedTuple):
     """The real loop and the steps to try on it, with the log's values where none were typed."""
 
     sample_time: float | None
@@ -128,7 +133,7 @@ class Rig(NamedTuple):
 
 
 def real_loop_of(form: Form) -> Arguments:
-    """As far as it was typed: the arguments that `recommend` and `compare` share."""
+    """Return the arguments that `recommend` and `compare` share, as far as they were typed."""
     return given(
         limits=form.ends("limits"),
         noise=form.size("noise", allow_zero=True),
@@ -140,8 +145,12 @@ def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _usual_rig(source: Source, low: float, high: float, rest: float | None = None) -> Rig:
-    """After a test, the loop rests in the middle of its range, and steps by a quarter of that.
+def _default_scenario(
+    source: Source, low: float, high: float, rest: float | None = None
+) -> Scenario:
+    """Return the scenario for fields that are left empty.
+
+    After a test, the loop rests in the middle of its range, and steps by a quarter of that.
 
     In the end, no step takes more than half of the way from there to a limit.
     """
@@ -157,18 +166,18 @@ def _usual_rig(source: Source, low: float, high: float, rest: float | None = Non
     elif rest is None:
         rest = (low + high) / 2 if math.isfinite(high - low) else min(max(0.0, low + 2), high - 2)
     if (room := min(rest - low, high - rest) / 2) > 0:
-        gain = abs(exact(source.bare).reduced().static_gain())
+        gain = abs(exact(source.model).reduced().static_gain())
         steps = [min(steps[0], _rounded(gain * room, 1) or 1.0), min(steps[1], _rounded(room, 1))]
-    return Rig(sample_time, low, high, rest, noise, *steps)
+    return Scenario(sample_time, low, high, rest, noise, *steps)
 
 
-def rig_of(form: Form, source: Source) -> Rig:
+def scenario_of(form: Form, source: Source) -> Scenario:
     low, high = form.number_or("low", -math.inf), form.number_or("high", math.inf)
-    typed = {name: form.number(name) for name in Rig._fields}
-    rig = _usual_rig(source, low, high, typed["rest"])._replace(**dict(given(**typed)))
-    if not low <= rig.rest <= high:
+    typed = {name: form.number(name) for name in Scenario._fields}
+    scenario = _default_scenario(source, low, high, typed["rest"])._replace(**dict(given(**typed)))
+    if not low <= scenario.rest <= high:
         raise FieldError("rest", f"it must lie within the limits, {low:g} to {high:g}")
     for name in ("set_point_step", "load_step"):
         if typed[name] == 0:
             raise FieldError(name, "a step of 0 shows nothing; give its size, or leave it empty")
-    return rig
+    return scenario

@@ -1,7 +1,6 @@
 """`Fields`: the page's widgets by name, and their values as text."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -15,10 +14,8 @@ from bokeh.models import (
     TextInput,
 )
 
-from ...export import target_names
-from ...identification import STANDARD_MODELS
 from ...tuning import USUAL_MS
-from ..work import COLUMN_FIELDS, LABELS
+from ..work import COLUMN_FIELDS, FIELDS
 
 # A widget has a tree of its own, which the page's styles do not reach. Their variables do.
 _STYLE = """
@@ -32,31 +29,6 @@ select.bk-input:not([multiple]) { height: 24px; padding-right: 18px;
 .bk-btn { padding: 2px 8px; font: inherit; height: 24px; }
 """
 _LONGEST_TEXT = 2000
-_UNITS = "ms", "s", "min", "h"
-# The options that never change. The empty one is the default, and has the name given first.
-_OPTIONS = {
-    "model": ("best fitting", *STANDARD_MODELS),
-    "log_time_unit": ("as it says", *_UNITS),
-    "decimal": ("as it shows", ".", ","),
-    "target": ("choose one…", *target_names()),
-    "time_unit": ("-", *_UNITS),
-    "controller_form": ("-", "ideal", "series", "parallel"),
-    "controller_time_unit": ("-", *_UNITS),
-    "scaling": ("-", "percent", "engineering", "model"),
-    "proportional": ("-", "gain", "band"),
-    "integral": ("-", "time", "repeats"),
-}
-_HINTS = {
-    "plant": "such as 2exp(-3s)/(10s+1)",
-    "window_start": "start",
-    "window_end": "end",
-    "steps": "100, 5; 400, -5",
-    "pid": "kc, ti, td",
-    "time_format": "%d.%m.%Y %H:%M:%S",
-    "integral_gain": "none",
-    "low": "none",
-    "high": "none",
-}
 _BUTTONS = {
     "example": "Example log",
     "guess": "Take the best guess",
@@ -67,58 +39,46 @@ _BUTTONS = {
     "no_errors": "Reset",
     "report": "Download the report",
 }
-_CALMEST, BOLDEST_MS, _MS_STEP = 1.1, 2.5, 0.05
-_PADE_ORDERS = range(1, 11)
+HIGHEST_MS = 2.5  # on its slider, unless the plant needs more
 
 
-def _slider(title: str, value: float, span: tuple[float, float], step: float, codes: str) -> Slider:
-    shown = PrintfTickFormatter(format=codes)
-    return Slider(
-        title=title,
-        value=value,
-        start=span[0],
-        end=span[1],
-        step=step,
-        format=shown,
-        tooltips=False,
-    )
+def _slider(title: str, codes: str, **scale: float) -> Slider:
+    return Slider(title=title, format=PrintfTickFormatter(format=codes), tooltips=False, **scale)
 
 
-def _widgets() -> dict[str, Any]:
-    made: dict[str, Any] = {
-        "ms": _slider("Limit on Ms", USUAL_MS, (_CALMEST, BOLDEST_MS), _MS_STEP, "%.2f"),
-        "gain_error": _slider("Plant's gain", 1, (0.05, 4), 0.05, "× %.2f"),
-        "delay_error": _slider("Plant's delay", 0, (-1, 1), 0.01, "%+.4g"),
-        "pade": Switch(label=LABELS["pade"]),
+def _input(name: str) -> Any:
+    label, empty, choices = FIELDS[name]
+    if name in (*COLUMN_FIELDS, "method", "structure"):  # their choices depend on the plant
+        return Select(title=label, options=[("", "")], value="")
+    if not choices:
+        return TextInput(title=label, placeholder=empty, max_length=_LONGEST_TEXT)
+    options = ([("", empty)] if empty else []) + [(key, key) for key in choices]
+    return Select(title=label, options=options, value=options[0][0])
+
+
+def _inputs() -> dict[str, Any]:
+    own = {
+        "ms": _slider("Limit on Ms", "%.2f", value=USUAL_MS, start=1.1, end=HIGHEST_MS, step=0.05),
+        "gain_error": _slider("Plant's gain", "× %.2f", value=1, start=0.05, end=4, step=0.05),
+        "delay_error": _slider("Plant's delay", "%+.4g", value=0, start=-1, end=1, step=0.01),
+        "pade": Switch(label=FIELDS["pade"].label),
     }
-    options = {
-        name: [("", default), *((key, key) for key in keys)]
-        for name, (default, *keys) in _OPTIONS.items()
-    }
-    options["form"] = [("ideal", "ideal"), ("parallel", "parallel")]
-    options["pade_order"] = [(str(order), str(order)) for order in _PADE_ORDERS]
-    options |= {name: [("", "")] for name in (*COLUMN_FIELDS, "method", "structure")}
-    for name, offered in options.items():
-        made[name] = Select(title=LABELS[name], options=offered, value=offered[0][0])
-    for name in LABELS.keys() - made.keys() - {"log"}:
-        hint = _HINTS.get(name, "")
-        made[name] = TextInput(title=LABELS[name], placeholder=hint, max_length=_LONGEST_TEXT)
-    return made
+    return {name: own.get(name) or _input(name) for name in FIELDS if name != "log"}
 
 
 def _value_name(widget: Any) -> str:
-    """A text's `value` waits for Enter, and its `value_input` does not."""
+    """Return the property with a widget's value. A text's own `value` would wait for Enter."""
     if isinstance(widget, TextInput):
         return "value_input"
     return "active" if isinstance(widget, Switch) else "value"
 
 
 class Fields:
-    """`on_edit` gets the name of a field that the user has changed, or of a button."""
+    """The widgets by name. `on_edit` gets the name of an edited field, or of a pressed button."""
 
     def __init__(self, on_edit: Callable[[str], None]) -> None:
         self._on_edit, self._is_quiet = on_edit, False
-        self._inputs = _widgets()
+        self._inputs = _inputs()
         self._defaults = self.texts()
         buttons = {name: Button(label=label) for name, label in _BUTTONS.items()}
         for name in ("report", "guess", "raise_ms"):
@@ -149,17 +109,10 @@ class Fields:
     def is_typed_in(self, name: str) -> bool:
         return isinstance(self.widgets[name], TextInput)
 
-    @contextmanager
-    def _quietly(self) -> Iterator[None]:
+    def write(self, texts: Mapping[str, str]) -> None:
+        """Put texts in fields, which does not count as an edit."""
         self._is_quiet = True
         try:
-            yield
-        finally:
-            self._is_quiet = False
-
-    def write(self, texts: Mapping[str, str]) -> None:
-        """This does not count as an edit."""
-        with self._quietly():
             for name, text in texts.items():
                 widget = self._inputs[name]
                 if isinstance(widget, TextInput):
@@ -168,11 +121,13 @@ class Fields:
                     widget.active = bool(text)
                 else:
                     widget.value = float(text) if isinstance(widget, Slider) else text
+        finally:
+            self._is_quiet = False
 
     def reset(self, *names: str) -> None:
         self.write({name: self._defaults[name] for name in names})
 
     def offer(self, name: str, options: Mapping[str, str]) -> None:
-        """From each key to what is shown. The one that is chosen stays on offer."""
+        """Set a list's choices, from each key to its text. The chosen one stays on offer."""
         chosen = self.text(name)
         self._inputs[name].options = list({**options, chosen: options.get(chosen, chosen)}.items())

@@ -1,4 +1,4 @@
-"""Step 4, what the user takes away: a controller's settings, and the Python lines."""
+"""Step 4, the outputs: a controller's settings, and the Python lines."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,11 +9,14 @@ from ...identification import plant_for_tuning
 from ...structures import STRUCTURES
 from ...tuning import RECOMMENDED, Design
 from ._choice import FILTER_RATIO, TYPED, Choice
+from ._fields import GENERIC_FIELDS
 from ._form import Form, about, in_page_words
 from ._source import Arguments, Source, given
 
-GENERIC_FIELDS = "controller_form", "controller_time_unit", "scaling", "proportional", "integral"
-_PID_DEFAULTS = {"filter_time": 0, "b": 1, "c": 1, "output_filter": 0}
+# The arguments of `PID` and of `PID.from_parallel`, with their defaults.
+_FILTERS_AND_WEIGHTS = {"filter_time": 0, "b": 1, "c": 1, "output_filter": 0}
+_IDEAL = {"kc": None, "ti": math.inf, "td": 0, **_FILTERS_AND_WEIGHTS}
+_PARALLEL = {"kp": None, "ki": 0, "kd": 0, **_FILTERS_AND_WEIGHTS}
 
 
 class Recipe(NamedTuple):
@@ -27,7 +30,7 @@ class Recipe(NamedTuple):
 
 
 def destination_of(form: Form, sample_time: float | None) -> Arguments:
-    """The arguments of `export`; none if no controller was chosen."""
+    """Return the arguments of `export`; none if no controller was chosen."""
     target = form.text("target")
     own = {name.replace("controller_form", "form"): form.text(name) for name in GENERIC_FIELDS}
     arguments = given(
@@ -76,44 +79,43 @@ def _source_lines(recipe: Recipe) -> list[str]:
     ]
 
 
-def _delayed_fit(name: str, recipe: Recipe, with_hold: bool) -> str:
-    """The line for the fitted model with the delay that the library gives it."""
+def _delayed_fit(recipe: Recipe, with_hold: bool) -> str:
+    """Return the line for the fitted model, with the delay that the library gives it."""
     found = recipe.source.fit
     assert found is not None
-    plant, why = recipe.source.bare, "a delay under half a row cannot be ruled out"
+    plant, why = recipe.source.model, "a delay under half a row cannot be ruled out"
     if with_hold:
         plant = plant_for_tuning(found, dict(recipe.real_loop).get("sample_time"))[0]
         why = "this allows for the sampling"
     added = float(f"{plant.dead_time - found.plant.dead_time:.12g}")
-    return f"{name} = model.plant" + (f" * cr.delay({_literal(added)})  # {why}" if added else "")
+    return "plant = model.plant" + (f" * cr.delay({_literal(added)})  # {why}" if added else "")
 
 
-def _typed_lines(recipe: Recipe) -> list[str]:
-    choice, source, lines = recipe.choice, recipe.source, []
-    first, second, third, *rest = choice.gains
-    if choice.is_parallel:
-        gains = {"kp": first, "ki": second or None, "kd": third or None}
-    else:
-        gains = {"kc": first, "ti": None if math.isinf(second) else second, "td": third or None}
-    for (name, default), value in zip(_PID_DEFAULTS.items(), rest, strict=True):
-        gains[name] = None if value == default else value
-    lines.append(f"pid = {_call('PID.from_parallel' if choice.is_parallel else 'PID', **gains)}")
-    controller = "pid"
+def _typed_design(recipe: Recipe) -> tuple[list[str], str]:
+    """Return the lines that prepare a design from typed gains, and the call that makes it."""
+    choice, source, controller = recipe.choice, recipe.source, "pid"
+    make, defaults = ("PID.from_parallel", _PARALLEL) if choice.is_parallel else ("PID", _IDEAL)
+    gains = zip(defaults, choice.gains, strict=True)
+    changed = {name: value for name, value in gains if value != defaults[name]}
+    lines = [f"pid = {_call(make, **changed)}"]
     if choice.structure != "pid":
-        lines += [_delayed_fit("plant", recipe, with_hold=False)] if source.fit else []
+        lines += [_delayed_fit(recipe, with_hold=False)] if source.fit else []
         controller = _call(f"{choice.structure}_loop", "plant", "pid")
-    call = _call("assess", "model" if source.fit else "plant", controller, **dict(recipe.real_loop))
-    return [*lines, f"design = {call}", "print(design)"]
+    subject = "model" if source.fit else "plant"
+    return lines, _call("assess", subject, controller, **dict(recipe.real_loop))
 
 
-def _design_lines(recipe: Recipe) -> list[str]:
-    """`tune` and `optimize` take a log's spacing as the sample time, so another takes more."""
+def _tuned_design(recipe: Recipe) -> tuple[list[str], str]:
+    """Return the lines that prepare a design by a method, and the call that makes it.
+
+    `tune` and `optimize` take a log's spacing as the sample time, so another takes more.
+    """
     choice, real_loop, lines = recipe.choice, dict(recipe.real_loop), []
     subject = "model" if recipe.source.fit else "plant"
     if choice.method != RECOMMENDED:
         tuned = subject
         if recipe.source.fit and "sample_time" in real_loop:
-            lines.append(_delayed_fit(tuned := "plant", recipe, with_hold=True))
+            tuned, lines = "plant", [_delayed_fit(recipe, with_hold=True)]
         named = repr(choice.method), repr(choice.structure)
         call = _call("tune", tuned, *named, filter_ratio=FILTER_RATIO, ms=choice.ms)
         call = _call("assess", subject, call, **real_loop) if real_loop else call
@@ -124,13 +126,14 @@ def _design_lines(recipe: Recipe) -> list[str]:
         call = f"{_call('compare', subject, f'[{rule}]', ms=choice.ms, **real_loop)}[{rule}]"
     else:
         call = _call("optimize", subject, repr(choice.structure), ms=choice.ms)
-    return [*lines, f"design = {call}", "print(design)"]
+    return lines, call
 
 
 def python_lines(recipe: Recipe, destination: Arguments = ()) -> str:
-    """A script that makes the same design. No text of the user's stands in it but as a literal."""
-    make = _typed_lines if recipe.choice.method == TYPED else _design_lines
-    lines = ["import ctrlrules as cr", "", *_source_lines(recipe), *make(recipe)]
+    """Return a script that makes the same design. The user's text is in it only as literals."""
+    before, call = (_typed_design if recipe.choice.method == TYPED else _tuned_design)(recipe)
+    lines = ["import ctrlrules as cr", "", *_source_lines(recipe), *before]
+    lines += [f"design = {call}", "print(design)"]
     if destination:
         plant = ["plant=model"] if recipe.source.fit else []
         arguments = dict(destination)
