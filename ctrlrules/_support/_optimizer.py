@@ -125,7 +125,9 @@ def _slsqp(model: LocalModel[Any], tolerance: float) -> Array:
     lowest, highest = low - 2 * STEP, high + 2 * STEP  # a finite difference may start at a bound
 
     def of_x(function: Callable[[Any], Any] | None) -> Callable[[Array], Any] | None:
-        return function and (lambda x: function(model.point(x.clip(lowest, highest))))
+        return function and (
+            lambda x: function(model.point(np.minimum(np.maximum(x, lowest), highest)))
+        )
 
     def watch(x: Array) -> None:
         path.append(x.copy())

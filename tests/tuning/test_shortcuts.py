@@ -99,7 +99,8 @@ def test_the_bound_on_the_cost_loses_no_start_of_recommend(derivative):
     search = RobustSearch(brief, [MsConstraint(brief.ensemble, np.array([1.6]))])
     grid = search._grid(derivative)
     within = grid[search._slack(grid).min(axis=-1) > 0]
-    assert list(search._start(grid)) == list(within[search._costs(within).argmin()])
+    costs = brief.ensemble.load_iae(search._controller(within, brief.ensemble.s))
+    assert list(search._start(grid)) == list(within[costs.argmin()])
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])

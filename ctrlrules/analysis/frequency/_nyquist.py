@@ -88,6 +88,7 @@ class NyquistGrid:
         self.resolved = omega.size - int(self.tail.sum())
         undamped = np.reshape(poles.undamped, (-1, 1))
         self._signs = np.prod(np.sign(undamped - omega), axis=0)  # so that no phase jumps there
+        self._has_jumps = undamped.size > 0
         self._stable_turns = np.array(poles.unstable + undamped.size + poles.integrators / 2)
 
     @staticmethod
@@ -103,7 +104,8 @@ class NyquistGrid:
 
     def is_stable(self, return_difference: Array, adds_integrator: bool) -> Array:
         """Apply the criterion to 1 + L with the worst tail. A controller may add an integrator."""
-        excess = half_turns(return_difference * self._signs) - self._stable_turns
+        signed = return_difference * self._signs if self._has_jumps else return_difference
+        excess = half_turns(signed) - self._stable_turns
         falls_below_one = return_difference.real[..., self.resolved :].min(axis=-1, initial=1) > 0
         return falls_below_one & (np.abs(excess - adds_integrator / 2) < _HALF_TURNS_ERROR)
 
@@ -170,7 +172,7 @@ class NyquistGrid:
         left, right, width, sine = omega[:-1], omega[1:], np.diff(omega), sici(t * omega)[0]
         # Over each cell, the integrals of sin(ω t)/ω and of sin(ω t).
         over_omega = np.diff(sine)
-        plain = 2 * np.sin(t * (left + right) / 2) * np.sin(t * width / 2) / t
+        plain = 2 * np.diff(np.sin(t * omega / 2) ** 2) / t
         weights = np.zeros((times.size + 2, omega.size))
         weights[1:-1, :-1] += (right * over_omega - plain) / width
         weights[1:-1, 1:] += (plain - left * over_omega) / width
@@ -211,6 +213,7 @@ class PlantOnGrid(NyquistGrid):
         stack = copy.copy(plants[0])
         stack.response = np.array([plant.response for plant in plants])
         stack._signs = np.array([plant._signs for plant in plants])
+        stack._has_jumps = any(plant._has_jumps for plant in plants)
         stack._stable_turns = np.array([plant._stable_turns for plant in plants])
         return stack
 

@@ -102,7 +102,8 @@ class Ensemble:
     def distances_nearby(self, controllers: Array) -> Array:
         """Return `distances` for rows so near the first that they share its stability and peaks."""
         plants = self._first(None)
-        difference = 1 + plants.loop_gain(controllers[0])
+        difference = plants.loop_gain(controllers[0])
+        difference += 1
         nearest = np.abs(difference)[:, self._band_points].argmin(axis=-1) + self._bands
         loop = controllers[:, nearest] * np.take_along_axis(plants.response, nearest, axis=1)
         least = np.abs(1 + np.where(nearest < plants.resolved, loop, -np.abs(loop)))

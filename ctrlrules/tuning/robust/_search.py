@@ -73,21 +73,24 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
 
     def _controller(self, points: Array, s: Array) -> Array:
         kp, ki, *derivative = np.exp(points.T[..., None])
+        kp, ki = self._sign * kp, self._sign * ki
         found = kp + ki * (1 / s)
         if derivative:
             td, ratio = derivative
-            found = found + kp * td * s / (ratio * td * s + 1)
-        return self._sign * found
+            found += kp * td * s / (ratio * td * s + 1)
+        return found
 
-    def _slack(self, points: Array, count: int | None = None, nearby: bool = False) -> Array:
+    def _slack(self, points: Array, count: int | None = None, nearby: Array | None = None) -> Array:
         """Return along the last axis the slack of each limit, on the first `count` plants.
 
-        `nearby` says that the points are as in `Ensemble.distances_nearby`.
+        For points as in `Ensemble.distances_nearby`, `nearby` is their C(ω) on the first grid.
         """
         brief, slacks = self._brief, []
         for ensemble, ms in self._constraints[:count]:
-            controller = self._controller(points, ensemble.s)
-            if nearby:
+            controller = nearby
+            if controller is None or ensemble is not self._ensemble:
+                controller = self._controller(points, ensemble.s)
+            if nearby is not None:
                 least = ensemble.distances_nearby(controller)
             else:
                 least = ensemble.distances(controller, count=count)
@@ -101,13 +104,12 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
             slacks.append(np.log(brief.most_noise_gain / peak))
         return np.concatenate(slacks, axis=-1) - _INSIDE
 
-    def _costs(self, points: Array) -> Array:
-        return np.log(self._ensemble.load_iae(self._controller(points, self._ensemble.s)))
-
     def _candidate(self, point: Array) -> RobustCandidate:
         """Judge a point and its finite differences in one array, which costs little more."""
         points = point + STEP * np.eye(point.size + 1, point.size, -1)
-        costs, slacks = self._costs(points), self._slack(points, nearby=True)
+        controllers = self._controller(points, self._ensemble.s)
+        costs = np.log(self._ensemble.load_iae(controllers))
+        slacks = self._slack(points, nearby=controllers)
         cost = math.inf if slacks[0, 0] == _UNSTABLE_SLACK else float(costs[0])
         gradient, jacobian = (costs[1:] - costs[0]) / STEP, (slacks[1:] - slacks[0]).T / STEP
         return RobustCandidate(point, cost, slacks[0], gradient, jacobian)
@@ -140,10 +142,8 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
         omega = ensemble.omega[row]
         shape = [rest[0] / omega, rest[1]] if derivative else []
         points = np.log(np.stack([np.ones(row.size), integral * omega, *shape], axis=1))
-        loop = (
-            self._controller(points, ensemble.s[row, None])[:, 0] * ensemble.nominal.response[row]
-        )
-        points[:, :2] -= np.log(np.abs(loop))[:, None]
+        controller = self._controller(points, ensemble.s[row, None])
+        points[:, :2] -= np.log(np.abs(controller * ensemble.nominal.response[row, None]))
         return points
 
     def _prescreened(self, points: Array) -> Array:
@@ -171,7 +171,7 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
             if not (batch := points[rows[bounds[rows] < least_cost]]).size:
                 break
             batch = batch[self._slack(batch, 1).min(axis=-1) > 0]
-            costs = self._costs(batch)
+            costs = np.log(ensemble.load_iae(self._controller(batch, ensemble.s)))
             for row in np.argsort(costs)[: np.sum(costs < least_cost)]:
                 if (slack := self._slack(batch[row]).min()) > 0:
                     best, least_cost = batch[row], costs[row]
@@ -185,9 +185,8 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
     def best(self, derivative: bool, earlier: SearchResult | None = None) -> SearchResult:
         """Return the best PI, or with a `derivative` the best PID.
 
-        A short and a long derivative often lie in two basins, so each gets a start.
-
-        So does the `earlier` optimum under nearly the same limits, which the grid may now miss.
+        A short and a long derivative often lie in two basins, so each gets a start. So does the
+        `earlier` optimum under nearly the same limits, which the grid may now miss.
         """
         points = self._grid(derivative)
         grids = [points]
