@@ -65,9 +65,8 @@ def _add_if_lacking(sheet: Sheet, read_back: Callable[..., Running], setup: Setu
         lacking = read_back(**{key: value})
         without = ""
         if lacking.pid.filter_time != full.pid.filter_time:
-            without = (
-                f". Without it, the noise is {lacking.noise_gain() / full.noise_gain():.1f}-fold"
-            )
+            growth = lacking.noise_gain() / full.noise_gain()
+            without = f". Without it, the noise is {growth:.1f}-fold"
             if found := _differences.margins_on(plant, lacking.margins):
                 without += f", and the margins are: {_differences.figures(found)}"
                 if not found.stable:

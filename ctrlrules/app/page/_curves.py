@@ -67,13 +67,11 @@ def _axis_ranges(result: Result) -> dict[str, Span]:
     pairs = zip(result.cases, result.responses, strict=True)
     shown = [found for case, found in pairs if case.stable] or result.responses
     padding = _PADDING if len(shown) == len(result.cases) else _WIDE_PADDING
-    ranges = {}
+    ranges, rest = {}, result.scenario.rest
     for step in SOURCES:
         runs = [getattr(found, step) for found in shown]
         ranges[f"y_{step}_y"] = _axis_range([run.y for run in runs], 0.0, padding, False)
-        ranges[f"u_{step}_y"] = _axis_range(
-            [run.u for run in runs], result.scenario.rest, padding, step == "r"
-        )
+        ranges[f"u_{step}_y"] = _axis_range([run.u for run in runs], rest, padding, step == "r")
         ranges[f"y_{step}_x"] = ranges[f"u_{step}_x"] = 0.0, max(run.time[-1] for run in runs)
     found = result.frequency
     sizes = np.concatenate([curve.magnitude for curve in found.curves])
@@ -89,14 +87,10 @@ def _axis_ranges(result: Result) -> dict[str, Span]:
 
 
 def _marks(result: Result) -> dict[str, list[float]]:
-    found, scenario, curve = (
-        result.nominal.design.margins,
-        result.scenario,
-        result.frequency.curves[0],
-    )
+    found, curve = result.nominal.design.margins, result.frequency.curves[0]
     marks = {
-        "set_point": [scenario.set_point_step],
-        "limits": [end for end in (scenario.low, scenario.high) if math.isfinite(end)],
+        "set_point": [result.scenario.set_point_step],
+        "limits": result.scenario.limits,
         "ms_radius": [1 / found.ms] if found.stable else [],
     }
     for name, strokes in (("magnitude", curve.gain_margins), ("phase", curve.phase_margins)):

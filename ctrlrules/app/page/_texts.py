@@ -54,9 +54,7 @@ def _conditions(result: Result) -> str:
         return f"With no sample time given, the responses are sampled fast, every {step:g}."
     is_real = step == result.nominal.sample_time
     parts = [f"sampled every {step:.4g}" + ("" if is_real else " to save time")]
-    parts += (
-        ["within the limits"] if math.isfinite(scenario.low) or math.isfinite(scenario.high) else []
-    )
+    parts += ["within the limits"] if scenario.limits else []
     parts += ["with simulated noise"] if scenario.noise else []
     return f"The responses are {', '.join(parts)}."
 

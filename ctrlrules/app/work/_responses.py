@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,32 +90,27 @@ def _step_for(case: Case, scenario: Scenario, ends: Sequence[float]) -> float | 
     if case.sampled:
         real = case.sampled.sample_time
         return real if max(ends) <= _MANY_SAMPLES * real or not case.stable else max(real, fast)
-    return (
-        fast
-        if scenario.noise or math.isfinite(scenario.low) or math.isfinite(scenario.high)
-        else None
-    )
+    return fast if scenario.noise or scenario.limits else None
 
 
 def _response(
     case: Case, scenario: Scenario, source: str, end: float, step: float | None
 ) -> Response:
     r, d = (scenario.set_point_step, 0.0) if source == "r" else (0.0, scenario.load_step)
-    design = case.design
+    design, rest = case.design, scenario.rest
     if step is None:
         run = simulate(design.loop, np.linspace(0, end, _POINTS), r, d)
-        return Response(run.time, run.y, scenario.rest + run.u)
+        return Response(run.time, run.y, rest + run.u)
     end = min(end, _MOST_SAMPLES * step)
     noise = np.random.default_rng(0).normal(0, scenario.noise, math.ceil(end / step) + 2)
-    sensor = (
-        (lambda time: noise[np.rint(np.divide(time, step)).astype(int)]) if scenario.noise else 0.0
-    )
-    times, limits = (
-        np.linspace(0, end, _POINTS),
-        (scenario.low - scenario.rest, scenario.high - scenario.rest),
-    )
+
+    def noise_at(time: Any) -> Any:
+        return noise[np.rint(np.divide(time, step)).astype(int)]
+
+    times, limits = np.linspace(0, end, _POINTS), (scenario.low - rest, scenario.high - rest)
+    sensor = noise_at if scenario.noise else 0.0
     run = simulate_sampled(design.plant, design, times, step, r, d, sensor, limits=limits)
-    return Response(run.time, run.y, scenario.rest + run.u)
+    return Response(run.time, run.y, rest + run.u)
 
 
 def _divergence_time(case: Case, scenario: Scenario, end: float, step: float | None) -> float:
@@ -135,9 +130,7 @@ def _divergence_time(case: Case, scenario: Scenario, end: float, step: float | N
 
 def _is_saturated(found: Response, scenario: Scenario) -> bool:
     last = found.u[-_POINTS // 10 :]
-    return any(
-        np.isclose(last, end, 1e-9, 1e-12).mean() > _MOSTLY for end in (scenario.low, scenario.high)
-    )
+    return any(np.isclose(last, end, 1e-9, 1e-12).mean() > _MOSTLY for end in scenario.limits)
 
 
 def responses_of(case: Case, scenario: Scenario, ends: Sequence[float]) -> Responses:

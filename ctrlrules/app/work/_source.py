@@ -131,6 +131,11 @@ class Scenario(NamedTuple):
     set_point_step: float
     load_step: float
 
+    @property
+    def limits(self) -> list[float]:
+        """Those of the output's two limits that are finite."""
+        return [end for end in (self.low, self.high) if math.isfinite(end)]
+
 
 def real_loop_of(form: Form) -> Arguments:
     """Return the arguments that `recommend` and `compare` share, as far as they were typed."""
@@ -145,9 +150,7 @@ def _rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _default_scenario(
-    source: Source, low: float, high: float, rest: float | None = None
-) -> Scenario:
+def _default_scenario(source: Source, low: float, high: float, rest: float | None) -> Scenario:
     """Return the scenario for fields that are left empty.
 
     After a test, the loop rests in the middle of its range, and steps by a quarter of that.
