@@ -99,8 +99,8 @@ def test_a_bound_and_a_refusal_of_build_hold_alike():
     bounded = cr.optimize_loop(pi_on(PLANT), START, bounds={"kc": (None, 2.5)})
     refused = cr.optimize_loop(fussy, START)
     assert [bounded.cost, refused.cost] == pytest.approx([best, best], rel=1e-3)
-    assert bounded.warnings == ("kc is at its bound of 2.5",)
-    assert "build refuses" in refused.warnings[0]
+    for found in bounded, refused:
+        assert ([each.code for each in found.warnings], found.verdict) == (["at-bound"], "good")
 
 
 def test_both_loops_of_a_cascade_are_robust_and_no_neighbour_is_better(tuned_cascade):
@@ -122,6 +122,7 @@ def test_a_fragile_loop_that_break_at_leaves_out_is_reported():
         build, {"inner_ti": 3}, break_at="flow_sp", bounds={"inner_ti": (2, 4)}
     )
     assert list(found.margins_at) == ["flow_sp"] and "at u, which" in found.warnings[0]
+    assert (found.warnings[0].code, found.verdict) == ("fragile", "caution")
 
 
 def test_a_predictor_that_is_wired_by_hand_is_broken_at_its_plant_too():
@@ -151,7 +152,7 @@ def test_ideal_feedforward_is_found_under_other_names():
 
     found = cr.optimize_loop(build, {"gain": 0, "lead": 1}, signals={"d": "feed", "y": "temp"})
     assert dict(found.parameters) == pytest.approx({"gain": -0.5, "lead": 10}, rel=1e-4)
-    assert "cancelled" in found.warnings[0]
+    assert found.warnings[0].code == "not-tuned"
 
 
 def test_a_horizon_and_a_diagram_without_feedback():
