@@ -12,9 +12,8 @@ from ._log import (
     require_fit_for,
     set_point_moves,
 )
-from ._questions import Blank, QuestionError
-from ._read import Choices, column_choices, content_of, example_log, read_log
-from ._request import split_step
+from ._read import Choices, QuestionError, column_choices, content_of, example_log, read_log
+from ._reading import Blank, split_step
 from ._several import Logs, as_logs, has_several, only_key
 from .alignment._window import cut_rows, logged_input, naming_the_window, why_input_rests
 from .formats._source import STANDARD_INPUT

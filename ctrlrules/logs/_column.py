@@ -47,10 +47,10 @@ class Column:
             return [cell.strip() for cell in self.content.split("\n")]
         return [_cells.written(value) for value in self.content.tolist()]
 
-    def rows(self, which: Array, cells: list[str]) -> "Column":
+    def rows(self, which: list[int], cells: list[str]) -> "Column":
         """Some of the rows. `cells` are this column's, if it is text."""
         if isinstance(self.content, str):
-            return replace(self, content="\n".join([cells[row] for row in which.tolist()]))
+            return replace(self, content="\n".join([cells[row] for row in which]))
         return replace(self, content=self.content[which])
 
     @cached_property

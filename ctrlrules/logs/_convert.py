@@ -10,9 +10,8 @@ from ._assemble import assemble
 from ._column import Column
 from ._limits import MAX_ROWS
 from ._log import BAD_CELL, NO_TIME, Log
-from ._questions import Questions
 from ._read import read
-from ._request import Request
+from ._reading import Reading
 from .alignment._align import held_input, hidden_steps
 from .alignment._window import windowed
 from .formats._memory import ROLES, as_numbers, is_triple, vector
@@ -66,13 +65,13 @@ def _plain_numbers(triple: Any) -> list[Array] | None:
     if len(arrays) < len(parts):
         return None
     time = Column(1, "time", arrays[0])
-    return None if time.is_numeric and packing(time, "s", Questions()) else arrays
+    return None if time.is_numeric and packing(time, "s", Reading()) else arrays
 
 
-def _whole_log(source: Any, request: Request) -> Log:
+def _whole_log(source: Any, reading: Reading) -> Log:
     if isinstance(source, Log):
-        if request.given:
-            names = " and ".join(request.given)
+        if reading.given:
+            names = " and ".join(reading.given)
             raise ValueError(f"the log is read already; give {names} to read_log")
         return source
     if isinstance(source, ct.TimeResponseData):
@@ -81,11 +80,11 @@ def _whole_log(source: Any, request: Request) -> Log:
         source = source.time, np.squeeze(source.inputs), np.squeeze(source.outputs)
     elif isinstance(source, Simulated):
         source = source.time, source.u, source.y
-    if is_triple(source) and not request.given and (arrays := _plain_numbers(source)):
+    if is_triple(source) and not reading.given and (arrays := _plain_numbers(source)):
         return _of_numbers(*arrays)
-    return read(source, request, assemble)
+    return read(source, reading, assemble)
 
 
-def as_log(source: Any, window: Any = None, **reading: Any) -> Log:
-    """The log of any source, within the window. `reading` holds the fields of a `Request`."""
-    return windowed(_whole_log(source, Request.checked(**reading)), window)
+def as_log(source: Any, window: Any = None, **options: Any) -> Log:
+    """The log of any source, within the window. `options` are the arguments of a `Reading`."""
+    return windowed(_whole_log(source, Reading(**options)), window)

@@ -1,7 +1,7 @@
 """`read_log`: a trend export as three clean arrays, with a report of what was done."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -12,8 +12,7 @@ from ._assemble import UnsettledError, assemble
 from ._column import Column, Table
 from ._log import Log
 from ._notes import LayoutError
-from ._questions import question_error
-from ._request import Request
+from ._reading import Reading
 from .formats._source import content, file_name, is_file, read_source
 from .layout._layout import lay_out
 from .layout._lookup import key_of
@@ -23,6 +22,16 @@ T = TypeVar("T")
 
 class MissingFileError(FileNotFoundError, ValueError):
     """A missing file: both what `open` raises and what all bad input raises here."""
+
+
+class QuestionError(ValueError):
+    """The error for a log that cannot be read without more arguments.
+
+    `question` asks for the arguments in `guess`. The message ends with them as a Python call.
+    """
+
+    question: str
+    guess: Mapping[str, object]
 
 
 def _about(source: Any, cause: str) -> str:
@@ -57,15 +66,24 @@ def content_of(source: Any) -> bytes:
         return content(source)
 
 
-def read(source: Any, request: Request, build: Callable[[Table, Request, list[str]], T]) -> T:
-    """What `build` makes of the source's table. It may add to the notes."""
-    notes: list[str] = []
+def _question_error(question: str, source: Any, reading: Reading) -> QuestionError:
+    """The error that asks a question, and ends with the call that would answer it."""
+    answers = {**reading.given, **(reading.fitting or {}), **reading.guess}
+    function = "read_log" if reading.fitting is None and "input_before" not in answers else "fit"
+    written = (f"{k}={'cr.' if isinstance(v, PID) else ''}{v!r}" for k, v in answers.items())
+    call = f"cr.{function}({', '.join([_as_written(source), *written])})"
+    error = QuestionError(advice("{question}. Best guess: {call}", question=question, call=call))
+    error.question, error.guess = question, reading.guess
+    return error
+
+
+def read(source: Any, reading: Reading, build: Callable[[Table, Reading], T]) -> T:
+    """What `build` makes of the source's table."""
     try:
         with _naming(source):
-            return build(read_source(source, request.sheet, request.decimal, notes), request, notes)
+            return build(read_source(source, reading), reading)
     except UnsettledError as error:
-        question, guess = _about(source, error.args[0]), error.args[1]
-        raise question_error(question, guess, _as_written(source), request) from None
+        raise _question_error(_about(source, message_of(error)), source, reading) from None
 
 
 @activity.shown("reading the log")
@@ -136,7 +154,7 @@ def read_log(
     >>> print(log.input)
     [ 0.  0. 10. 10. 10. 10. 10. 10. 10. 10.]
     """
-    request = Request.checked(
+    reading = Reading(
         time=time,
         input=input,
         output=output,
@@ -149,7 +167,7 @@ def read_log(
         steps=steps,
         pid=pid,
     )
-    return read(path, request, assemble)
+    return read(path, reading, assemble)
 
 
 def example_log() -> Path:
@@ -188,9 +206,9 @@ def _by_key(offered: list[Column], columns: list[Column]) -> dict[str | int, str
     return {key_of(column, columns): column.name or str(column) for column in offered}
 
 
-def _choices(table: Table, request: Request, notes: list[str]) -> Choices:
+def _choices(table: Table, reading: Reading) -> Choices:
     try:
-        named = lay_out(table, request, notes).columns
+        named = lay_out(table, reading).columns
     except LayoutError:  # naming a column may be the remedy
         named = table.columns
     signals = [column for column in named if column.is_numeric]
@@ -199,4 +217,4 @@ def _choices(table: Table, request: Request, notes: list[str]) -> Choices:
 
 def column_choices(source: Any, sheet: str | None = None, decimal: str | None = None) -> Choices:
     """The columns that a user can pick from. A source that is no table raises as in `read_log`."""
-    return read(source, Request.checked(sheet=sheet, decimal=decimal), _choices)
+    return read(source, Reading(sheet=sheet, decimal=decimal), _choices)

@@ -13,7 +13,7 @@ from ._convert import Simulated, as_log
 from ._log import BAD_CELL, Log, column_name
 from ._notes import invalid
 from ._read import read
-from ._request import Keys, Request
+from ._reading import Keys, Reading
 from .alignment._align import require_rows
 from .alignment._window import windowed
 from .formats._memory import is_a, is_triple
@@ -90,21 +90,21 @@ def _signals(part: Any, rows: int, role: str) -> tuple[list[Any], list[str]]:
     return signals, [""] * len(signals)
 
 
-def _of_arrays(time: Any, u: Any, y: Any, reading: dict[str, Any]) -> Logs:
+def _of_arrays(time: Any, u: Any, y: Any, options: dict[str, Any]) -> Logs:
     us, inputs = _signals(u, np.size(time), "input")
     ys, outputs = _signals(y, np.size(time), "output")
-    return Logs([[as_log((time, u, y), **reading) for u in us] for y in ys], inputs, outputs)
+    return Logs([[as_log((time, u, y), **options) for u in us] for y in ys], inputs, outputs)
 
 
-def _of_response(response: ct.TimeResponseData, reading: dict[str, Any]) -> Logs:
+def _of_response(response: ct.TimeResponseData, options: dict[str, Any]) -> Logs:
     """The logs of a response, whose own arrays have one order whatever `squeeze` says."""
     time, u, y = response.t, np.atleast_2d(response.u), np.atleast_2d(response.y)
     if u.ndim == 3 and u.shape[1] == 1:
         u, y = u[:, 0], y[:, 0]
     if u.ndim == 2:
-        pairs = [[as_log((time, one, each), **reading) for one in u] for each in y]
+        pairs = [[as_log((time, one, each), **options) for one in u] for each in y]
     elif np.array_equal(u.any(axis=2), np.eye(len(u))):
-        pairs = [[as_log((time, u[j, j], each[j]), **reading) for j in range(len(u))] for each in y]
+        pairs = [[as_log((time, u[j, j], each[j]), **options) for j in range(len(u))] for each in y]
     else:
         raise ValueError(
             "the response has several traces, but not one for each input alone; pass one trace "
@@ -129,13 +129,13 @@ def _keys(key: Any, role: str) -> Keys:
     return keys
 
 
-def _of_table(source: Any, reading: dict[str, Any]) -> Logs:
+def _of_table(source: Any, options: dict[str, Any]) -> Logs:
     if isinstance(source, Log):
         raise ValueError(
             "a Log has one input and one output; give fit the file or the table itself"
         )
-    keys = {role: _keys(reading.get(role), role) for role in ("input", "output")}
-    pairs = read(source, Request.checked(**reading | keys), assemble_pairs)
+    keys: dict[str, Any] = {role: _keys(options.get(role), role) for role in ("input", "output")}
+    pairs = read(source, Reading(**options | keys), assemble_pairs)
     inputs = [column_name(log, "input") for log in pairs[0]]
     return Logs(pairs, inputs, [column_name(row[0], "output") for row in pairs])
 
@@ -165,29 +165,29 @@ def _on_common_rows(logs: list[Log]) -> list[Log]:
     return found
 
 
-def as_logs(source: Any, window: Any, **reading: Any) -> Logs:
+def as_logs(source: Any, window: Any, **options: Any) -> Logs:
     """The logs of a source with several inputs or outputs, within the window.
 
-    `reading` holds the fields of a `Request`, with lists of inputs or outputs for a table.
+    `options` are the arguments of a `Reading`, with lists of inputs or outputs for a table.
     """
     arrays, is_response = _arrays(source), isinstance(source, ct.TimeResponseData)
     for name in _FOR_ONE_LOOP:
-        if reading.get(name) is not None:
+        if options.get(name) is not None:
             raise invalid(
                 "{argument} is for a single loop; with several inputs or outputs, log each "
                 "input and leave it out",
                 argument=argument(name),
             )
     if not (arrays or is_response):
-        logs = _of_table(source, reading)
-    elif named := [role for role in ("time", "input", "output") if reading.get(role) is not None]:
+        logs = _of_table(source, options)
+    elif named := [role for role in ("time", "input", "output") if options.get(role) is not None]:
         raise invalid(
             "these arrays are the time, the inputs and the outputs already; leave out "
             "{argument}, and pass only the signals to be fitted",
             argument=argument(named[0]),
         )
     else:
-        logs = _of_arrays(*arrays, reading) if arrays else _of_response(source, reading)
+        logs = _of_arrays(*arrays, options) if arrays else _of_response(source, options)
     pairs = [[windowed(log, window) for log in _on_common_rows(row)] for row in logs.pairs]
     inputs = _labels(logs.inputs, "u", [])
     is_whole = pairs[0][0].time[0] == logs.pairs[0][0].time[0]

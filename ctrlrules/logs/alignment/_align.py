@@ -1,13 +1,12 @@
 """Bring the input, the output and the set point to common rows, and count what is dropped."""
 
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._support import Array
 from .._limits import MIN_ROWS
-from .._log import BAD_CELL, NO_TIME
+from .._log import BAD_CELL, NO_TIME, Log
 from .._notes import Doubt, invalid
 from ..layout._traces import Samples, Trace
 from ..roles._shapes import LARGE_STEP
@@ -18,20 +17,6 @@ from ._on_change import COARSE_HOLD, is_coarse, with_silent_scans
 REPEATED, TOO_EARLY = "with a repeated time", "before the input's first record"
 # It is no cause for doubt if the input ends early by this share of the log.
 _SHORT_END = 0.1
-
-
-class Aligned(NamedTuple):
-    """The signals on common rows.
-
-    `held` has the input at every time that it is known, also where the output is missing.
-    """
-
-    time: Array
-    input: Array
-    output: Array
-    held: Samples
-    set_point: Array | None  # at the times of `held`
-    dropped: Counter[str]
 
 
 def require_rows(count: int) -> None:
@@ -65,16 +50,14 @@ def _forward_filled(values: Array) -> Array:
     return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.size)))]
 
 
-def _in_rows(input: Trace, output: Trace, set_point: Trace | None, notes: list[str]) -> Aligned:
+def _in_rows(input: Trace, output: Trace, set_point: Trace | None, notes: list[str]) -> Log:
     """The aligned rows of signals that share their rows in the table."""
     timed = np.isfinite(output.time)
     dropped = Counter({NO_TIME: int((~timed).sum())})
-    r = (set_point or input).values
-    time, u, y, r, lines = selected(
-        timed, output.time, input.values, output.values, r, output.signal.lines
-    )
+    r = (set_point if set_point and set_point.clock is output.clock else input).values
+    time, u, y, r = selected(timed, output.time, input.values, output.values, r)
     if not (time[1:] >= time[:-1]).all():
-        order = in_order(time, lines, notes)
+        order = in_order(time, output.lines[timed], notes)
         time, u, y, r = time[order], u[order], y[order], r[order]
     if np.isnan(u).sum() > u.size / 2:
         notes.append("the input is written in few rows; it was held between them")
@@ -94,18 +77,21 @@ def _in_rows(input: Trace, output: Trace, set_point: Trace | None, notes: list[s
     dropped[BAD_CELL] = int((~known).sum() + (single & ~complete).sum())
     dropped[REPEATED] = int((~held).sum())
     require_rows(int(complete.sum()))
-    levels = Samples(*selected(held, time, u))
+    times, levels, r = selected(held, time, u, r)
+    if set_point and set_point.clock is not output.clock:
+        r = held_at(times, *set_point.samples)
     time, u, y = selected(complete, time, u, y)
-    return Aligned(time, u, y, levels, r[held] if set_point else None, dropped)
+    targets = r if set_point else None
+    return Log(time, u, y, dropped=dropped, _held=(times, levels), _set_point=targets)
 
 
 def records(trace: Trace, dropped: Counter[str], notes: list[str]) -> Samples:
     """A signal's own good records in order. Rows in which it has no cell are not its own."""
-    written, timed = trace.signal.column.filled, np.isfinite(trace.time)
+    written, timed = trace.column.filled, np.isfinite(trace.time)
     good = np.isfinite(trace.values)
     dropped[NO_TIME] += int((written & ~timed).sum())
     dropped[BAD_CELL] += int((written & timed & ~good).sum())
-    time, values, lines = selected(timed & good, trace.time, trace.values, trace.signal.lines)
+    time, values, lines = selected(timed & good, trace.time, trace.values, trace.lines)
     order = in_order(time, lines, notes)
     return Samples(time[order], values[order])
 
@@ -135,7 +121,7 @@ def _input_records(trace: Trace, spread: bool, dropped: Counter[str], notes: lis
 def _doubts_of_few_records(input: Trace, rows_before: int) -> list[Doubt]:
     """Where the input is logged on change, each record that is lost may be a step."""
     doubts = []
-    if lost := int(input.signal.column.filled.sum()) - input.samples.time.size:
+    if lost := int(input.column.filled.sum()) - input.samples.time.size:
         doubts.append(f"{lost} of its records are bad; check that none was a step")
     if rows_before > GAP:
         doubts.append("begins after the output; if it begins with a step, give the level before")
@@ -149,9 +135,7 @@ def _zones_apart(one: Array, other: Array) -> list[Doubt]:
     return [Doubt(f"the two times are {abs(hours[0]):g} h apart in every row; check their zones")]
 
 
-def _by_own_times(
-    input: Trace, output: Trace, set_point: Trace | None, notes: list[str]
-) -> Aligned:
+def _by_own_times(input: Trace, output: Trace, set_point: Trace | None, notes: list[str]) -> Log:
     """The rows at the output's times, with the input held between its own."""
     dropped: Counter[str] = Counter()
     (time, y), spread = output_records(output, dropped, notes)
@@ -159,7 +143,7 @@ def _by_own_times(
     is_regular = held.time.size > MIN_ROWS and not np.diff(held.values).all()
     if held.time[0] >= time[-1] or (is_regular and held.time[-1] <= time[0]):
         raise ValueError(
-            f"{input.signal.column} and {output.signal.column} have times of their own, with none "
+            f"{input.column} and {output.column} have times of their own, with none "
             "in common; export both for the same period, and in the same time zone"
         )
     spacing = max(usual(np.diff(each)) for each in (time, held.time)) if is_regular else np.inf
@@ -174,7 +158,8 @@ def _by_own_times(
         notes += _doubts_of_few_records(input, dropped[TOO_EARLY])
         held = in_every_row(held, time)
     r = held_at(held.time, *set_point.samples) if set_point else None
-    return Aligned(time, held_at(time, *held), y, held, r, dropped)
+    u = held_at(time, *held)
+    return Log(time, u, y, dropped=dropped, _held=(held.time, held.values), _set_point=r)
 
 
 def in_every_row(held: Samples, time: Array) -> Samples:
@@ -195,20 +180,16 @@ def _are_staggered(input: Trace, output: Trace) -> bool:
 
 def align(
     input: Trace, output: Trace, set_point: Trace | None, is_counted: bool, notes: list[str]
-) -> Aligned:
+) -> Log:
     """The signals on common rows. `is_counted` says that the rows' numbers make the times."""
-    one, other = input.signal.clock, output.signal.clock
+    one, other = input.clock, output.clock
     if one is other and not _are_staggered(input, output):
-        shares = set_point is None or set_point.signal.clock is other
-        aligned = _in_rows(input, output, set_point if shares else None, notes)
-        if set_point and not shares:
-            return aligned._replace(set_point=held_at(aligned.held.time, *set_point.samples))
-        return aligned
+        return _in_rows(input, output, set_point, notes)
     if is_counted and not (one and other and one is not other and one.cells() == other.cells()):
         raise invalid(
             "the input and the output have times of their own, so their rows do not go "
             "together; leave out {sample_time}"
         )
-    if one is not other and not output.signal.column.is_tag:
+    if one is not other and not output.column.is_tag:
         notes.append(f"the input has its own time, {one}")
     return _by_own_times(input, output, set_point, notes)

@@ -8,22 +8,23 @@ from scipy import linalg
 from ..._support import Array
 from ...loops import PID
 from .._limits import LEAD_IN
+from .._log import Log
 from .._notes import Doubt, invalid
-from .._request import Step
+from .._reading import Step
 from ..layout._traces import Samples, Trace
 from ..roles._shapes import Plateaus
 from ..time._clocks import Clocks
 from ..time._times import held_at
-from ._align import Aligned, in_every_row, output_records, require_rows
+from ._align import in_every_row, output_records, require_rows
 
 # Before a step, the output may have made this share of its whole movement, beside its noise.
 _MOVED_TOO_SOON, _NOISE = 0.1, 5
 
 
-def stepped(steps: tuple[Step, ...], clocks: Clocks) -> Samples:
+def stepped(steps: list[Step], clocks: Clocks) -> Samples:
     """The input from 0. Its first two records have one time: before the first step, and after."""
     order = np.argsort(clocks.moments, kind="stable")
-    levels = np.cumsum(np.array([step.size for step in steps])[order])
+    levels = np.cumsum(np.array([size for _, size in steps])[order])
     return Samples(np.append(clocks.moments.min(), clocks.moments[order]), np.append(0.0, levels))
 
 
@@ -43,16 +44,16 @@ def _moves_too_soon(output: Samples, first_step: float) -> bool:
     return bool(moved > max(_MOVED_TOO_SOON * np.ptp(output.values), _NOISE * noise))
 
 
-def from_steps(steps: tuple[Step, ...], clocks: Clocks, trace: Trace, notes: list[str]) -> Aligned:
+def from_steps(steps: list[Step], clocks: Clocks, trace: Trace, notes: list[str]) -> Log:
     output, dropped = _output(trace, notes)
     (first, last), unit = output.time[[0, -1]], " s" if clocks.unit else ""
-    for step, moment in zip(steps, clocks.moments, strict=True):
+    for (stated, _), moment in zip(steps, clocks.moments, strict=True):
         if not first - LEAD_IN * (last - first) <= moment < last:
             raise invalid(
                 "the step at {stated} falls at {moment:g}{unit}, outside the log, which runs "
                 "from {first:g} to {last:g}{unit}; write the time in {steps} as the log's own "
                 "times are written",
-                stated=step.time if isinstance(step.time, str) else f"{step.time:.15g}",
+                stated=stated if isinstance(stated, str) else f"{stated:.15g}",
                 moment=moment,
                 unit=unit,
                 first=first,
@@ -61,15 +62,15 @@ def from_steps(steps: tuple[Step, ...], clocks: Clocks, trace: Trace, notes: lis
     held = stepped(steps, clocks)
     if _moves_too_soon(output, held.time[0]):
         notes.append(Doubt("the output moves before the first stated step; check that step's time"))
-    held = in_every_row(
-        held._replace(time=np.append(min(first, held.time[0]), held.time[1:])), output.time
-    )
-    return Aligned(output.time, held_at(output.time, *held), output.values, held, None, dropped)
+    held.time[0] = min(first, held.time[0])
+    times, levels = in_every_row(held, output.time)
+    u = held_at(output.time, times, levels)
+    return Log(output.time, u, output.values, dropped=dropped, _held=(times, levels))
 
 
-def describe_steps(steps: tuple[Step, ...], clocks: Clocks) -> str:
+def describe_steps(steps: list[Step], clocks: Clocks) -> str:
     unit = " s" if clocks.unit else ""
-    each = (f"{s.size:+g} at {t:g}{unit}" for s, t in zip(steps, clocks.moments, strict=True))
+    each = (f"{s:+g} at {t:g}{unit}" for (_, s), t in zip(steps, clocks.moments, strict=True))
     return f"stated steps from 0: {', '.join(each)}"
 
 
@@ -97,7 +98,7 @@ def controller_output(pid: PID, time: Array, r: Array, y: Array) -> Array:
 
 def from_controller(
     pid: PID, clocks: Clocks, set_point: Trace, trace: Trace, notes: list[str]
-) -> Aligned:
+) -> Log:
     output, dropped = _output(trace, notes)
     r = held_at(output.time, *set_point.samples)
     known = np.isfinite(r)
@@ -129,4 +130,4 @@ def from_controller(
     plateaus = Plateaus(Samples(rows, rows_r), Samples(rows, rows_y))
     if pid.ki and not plateaus.settles_at_levels():
         notes.append(Doubt("the output does not settle at the set point; check the loop's mode"))
-    return Aligned(time, held_at(time, rows, u), y, Samples(rows, u), rows_r, dropped)
+    return Log(time, held_at(time, rows, u), y, dropped=dropped, _held=(rows, u), _set_point=rows_r)

@@ -8,6 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from .._column import Table
 from .._limits import MAX_BYTES, too_many_bytes
+from .._reading import Reading
 from . import _archive
 from ._binary import MATLAB_MARK, PARQUET_MARK, matlab_table, parquet_table
 from ._memory import memory_table
@@ -88,12 +89,13 @@ def _unpacked(data: bytes, name: str, notes: list[str]) -> tuple[bytes, str]:
     return data, name
 
 
-def read_source(source: Any, sheet: str | None, decimal: str | None, notes: list[str]) -> Table:
+def read_source(source: Any, reading: Reading) -> Table:
+    decimal, notes = reading.decimal, reading.notes
     if not is_file(source):
         return memory_table(source, decimal)
     data, name = _unpacked(content(source), file_name(source) or "", notes)
     if data.startswith(_archive.ZIP_MARK) and _archive.is_workbook(_archive.open_zip(data)):
-        return workbook_table(data, sheet, decimal, notes)
+        return workbook_table(data, reading.sheet, decimal, notes)
     if data.startswith((_archive.ZIP_MARK, _archive.GZIP_MARK)):
         raise ValueError("it is an archive inside an archive; unpack it first")
     if data.startswith(PARQUET_MARK) and b"\0" in data:

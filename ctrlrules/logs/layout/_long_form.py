@@ -4,29 +4,25 @@ import itertools
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from ..._support import Array
-from .._column import Column
+from .._column import Column, Table
 from .._limits import MAX_COLUMNS, MIN_ROWS
-from .._notes import LayoutError
+from .._notes import Doubt, LayoutError
+from .._reading import Reading
 from ..roles import _names
 from ..time._time_column import is_row_index
-from ._quality import is_quality
+from ._lookup import given_signals
+from ._quality import bad_rows, is_quality
+from ._traces import Layout, Trace
 
 # Tags share their times if this share of the rows repeat an earlier time. Within one tag, hardly
 # any do.
 _OFTEN, _SELDOM = 0.3, 0.02
 # A mode or a phase changes less often than this from row to row; interleaved tags do not.
 _MANY_SWITCHES = 10
-
-
-class LongForm(NamedTuple):
-    value: Column
-    rows: dict[str, Array]  # of each tag, in the order of their first records
-    quality: Column | None
 
 
 def _repeats(*columns: list[str]) -> float:
@@ -37,7 +33,7 @@ def _repeats(*columns: list[str]) -> float:
 def _is_label(column: Column) -> bool:
     if column.is_numeric and column.valid.size > column.filled.sum() / 2:
         return _names.is_tag(column.name) and not (column.valid % 1).any()
-    return not column.holds_stamps and bool(column.first_cells)
+    return bool(column.first_cells)
 
 
 def _value_among(numeric: list[Column]) -> Column | None:
@@ -117,11 +113,18 @@ def _in_one_spelling(tags: list[str], clock: Column) -> list[str]:
     return tags if _repeats(times, merged) > _repeats(times, tags) else merged
 
 
-def long_form(others: list[Column], clock: Column) -> LongForm | None:
-    """The parts of a long table, or None if it has a column for each signal.
+def _names_columns(reading: Reading, tags: list[str], columns: list[Column]) -> bool:
+    """Whether the user named a signal by a column's header, and so took the table as wide."""
+    headers = {column.name.casefold() for column in columns} - {tag.casefold() for tag in tags}
+    keys = [*reading.named.get("input", ()), *reading.named.get("output", ())]
+    return any(str(key).casefold() in headers for key in keys if key)
 
-    `others` are the columns that are no time. None if the table has a column for each signal.
-    """
+
+def long_layout(table: Table, clock: Column, reading: Reading) -> Layout | None:
+    """The layout of a long table, or None if it has a column for each signal."""
+    others = [
+        c for c in table.columns if not (c is clock or _names.is_time(c.name) or c.holds_stamps)
+    ]
     quality = next((column for column in others if is_quality(column, in_long_table=True)), None)
     others = [c for c in others if c is not quality and c.number and not is_row_index(c)]
     others = [c for c in others if c.name or c.number > 1 or not c.is_counter]
@@ -141,4 +144,18 @@ def long_form(others: list[Column], clock: Column) -> LongForm | None:
     rows = defaultdict(list)
     for row, tag in enumerate(_in_one_spelling(tags, clock)):
         rows[tag].append(row)
-    return LongForm(value, {tag: np.array(each) for tag, each in rows.items() if tag}, quality)
+    nameless = value.filled[rows.pop("", [])].sum()
+    if _names_columns(reading, list(rows), table.columns):
+        return None
+    if nameless:
+        reading.notes.append(Doubt(f"{nameless} record(s) have no tag, and were left out"))
+    values, times = (column.cells() if column.text else [] for column in (value, clock))
+    bad = bad_rows(quality) if quality else None
+    columns, traces = [], {}
+    for number, (tag, own) in enumerate(rows.items(), start=1):
+        column = replace(value.rows(own, values), number=number, name=tag, is_tag=True)
+        columns.append(column)
+        if column.is_numeric:
+            rejected = None if bad is None else bad[own]
+            traces[column] = Trace(column, clock.rows(own, times), table.lines[own], rejected)
+    return Layout(columns, traces, given_signals(reading, columns), clock, table.lines.size)

@@ -2,10 +2,12 @@
 
 import numbers
 from collections.abc import Callable, Collection
+from itertools import chain
 
 from ..._support import advice, argument, check, listed
 from .._column import Column
 from .._notes import invalid
+from .._reading import Reading
 from ..roles import _names
 
 _MOST_LISTED = 30
@@ -65,15 +67,13 @@ def _called(name: str, columns: list[Column]) -> list[Column]:
     return found
 
 
-def find_column(key: object, role: str, columns: list[Column]) -> Column | None:
-    """The column with this name or number from 1, or None if the user gave no `key`."""
-    if key is None:
-        return None
+def find_column(key: object, role: str, columns: list[Column]) -> Column:
+    """The column with this name or number from 1."""
     by_number = {column.number: column for column in columns if column.number}
     if isinstance(key, str):
-        if key == "index" and not columns[0].number and not _called(key, columns):
-            return columns[0]
         found = _called(key, columns)
+        if key == "index" and not columns[0].number and not found:
+            return columns[0]
         if len(found) > 1:
             ask = which(role, found, columns)
             raise invalid("{ask}. The columns are {all}", ask=ask, all=listing(columns))
@@ -85,10 +85,27 @@ def find_column(key: object, role: str, columns: list[Column]) -> Column | None:
         key = int(key)
     if isinstance(key, bool) or not isinstance(key, numbers.Integral):
         raise TypeError(f"{role} must be a column's name or number, not {type(key).__name__}")
-    if keyed := [column for column in columns if column.is_keyed and column.name == str(key)]:
+    if keyed := [c for c in columns if (c.is_tag or c.is_keyed) and c.name == str(key)]:
         return keyed[0]
     if int(key) not in by_number:
         raise ValueError(
             f"there is no column {key} for {role}; they count from 1: {listing(columns)}"
         )
     return by_number[int(key)]
+
+
+def given_signals(
+    reading: Reading, columns: list[Column], clock: Column | None = None
+) -> dict[str, list[Column]]:
+    """The columns that the user named, by their roles."""
+    given = {
+        role: [find_column(key, role, columns) for key in keys]
+        for role, keys in reading.named.items()
+    }
+    taken = list(chain(*given.values()))
+    if len({*taken, clock}) <= len(taken):
+        raise ValueError("time, input, output and set point must be different columns; check them")
+    for column in taken:
+        if not column.is_numeric:
+            raise ValueError(f"{column} holds no numbers; choose among {listing(columns)}")
+    return given

@@ -23,7 +23,7 @@ def _extent(column: Column) -> int:
     return int(filled.size - filled[::-1].argmax()) if filled.any() else 0
 
 
-def _is_clock(column: Column, main: Column, beside: list[Column]) -> bool:
+def _is_clock(column: Column, main: Column, columns: list[Column]) -> bool:
     if column.holds_stamps or column.is_duration:
         return column.is_duration or column.stamp_parts[1]
     is_named = _names.is_time(column.name) and _names.words(column.name) != ("t",)
@@ -33,7 +33,7 @@ def _is_clock(column: Column, main: Column, beside: list[Column]) -> bool:
         return _overlaps(column, main) and column.keeps_pace and not is_row_index(column)
     if column.valid.size < main.filled.sum() / 2:
         # A few records at the top, and as many beside them, are a tag that is logged on change.
-        has_partner = any(_extent(other) == column.valid.size for other in beside)
+        has_partner = any(_extent(c) == column.valid.size for c in columns if c is not column)
         is_ordered = is_named or (column.steps > 0).all()
         return bool(has_partner and is_ordered and _extent(column) == column.valid.size)
     if is_named:  # digits such as 235958 start again at midnight
@@ -54,13 +54,10 @@ def find_clocks(columns: list[Column], main: Column, taken: list[Column]) -> lis
     """The main clock and every other, from left to right. `taken` are the user's signals."""
     clocks: list[Column] = []
     for index, column in enumerate(columns):
-        follows_clock = bool(index) and columns[index - 1] in clocks and not column.name
-        is_value = follows_clock and not (column.holds_stamps or column.keeps_pace)
-        if column is main or (
-            column not in taken
-            and not is_value
-            and _is_clock(column, main, [c for c in columns if c is not column])
-        ):
+        # A nameless column behind a clock holds its values, unless it is plainly a time.
+        follows = bool(index) and columns[index - 1] in clocks and not column.name
+        is_free = column not in taken and (not follows or column.holds_stamps or column.keeps_pace)
+        if column is main or (is_free and _is_clock(column, main, columns)):
             clocks.append(column)
     return clocks
 
@@ -154,37 +151,29 @@ def _is_copy(clock: Column, main: Column) -> bool:
     return bool(np.abs(one - other).max() < np.ptp(other) / other.size / 2)
 
 
-def pair_with_clocks(
-    signals: list[Column],
-    clocks: list[Column],
-    columns: list[Column],
-    main: Column,
-    notes: list[str],
-) -> dict[Column, Column]:
-    """The clock of each signal. A value column with no name of its own takes its clock's."""
+def own_clock(
+    signal: Column, clocks: list[Column], columns: list[Column], main: Column, notes: list[str]
+) -> Column:
+    """The clock of a signal. A value column with no name of its own takes its clock's."""
     if len(clocks) == 1:
-        return dict.fromkeys(signals, main)
-    paired = {}
-    for signal in signals:
-        clock = _clock_of(signal, clocks, columns, main)
-        is_bare = not any(word.isalpha() for word in _names.subject(signal.name))
-        if is_bare and any(word.isalpha() for word in _names.subject(clock.name)):
-            if not _names.is_time(clock.name):
-                signal.name, clock.name = clock.name, f"time of {clock.name}"
-            elif not signal.name or _names.is_value(signal.name):
-                signal.name = " ".join(_names.subject(clock.name)).upper()
-        is_alike = _is_alike(clock, main)
-        if not is_alike and (_extent(clock) != _extent(main) or _is_named_for(clock, signal)):
-            raise LayoutError(
-                f"{signal} has its own time, {clock}, which is not written like {main}; export "
-                "both in one form"
-            )
-        if not is_alike and clock.name and abs(clock.number - signal.number) == 1:
-            notes.append(
-                Doubt(f"{clock} was not used as the time of {signal}; it is unlike {main}")
-            )
-        paired[signal] = clock if is_alike and not _is_copy(clock, main) else main
-    return paired
+        return main
+    clock = _clock_of(signal, clocks, columns, main)
+    is_bare = not any(word.isalpha() for word in _names.subject(signal.name))
+    if is_bare and any(word.isalpha() for word in _names.subject(clock.name)):
+        if not _names.is_time(clock.name):
+            signal.name, clock.name = clock.name, f"time of {clock.name}"
+        elif not signal.name or _names.is_value(signal.name):
+            signal.name = " ".join(_names.subject(clock.name)).upper()
+    if _is_alike(clock, main):
+        return main if _is_copy(clock, main) else clock
+    if _extent(clock) != _extent(main) or _is_named_for(clock, signal):
+        raise LayoutError(
+            f"{signal} has its own time, {clock}, which is not written like {main}; export "
+            "both in one form"
+        )
+    if clock.name and abs(clock.number - signal.number) == 1:
+        notes.append(Doubt(f"{clock} was not used as the time of {signal}; it is unlike {main}"))
+    return main
 
 
 def unused_clock(clocks: list[Column], used: set[Column], main: Column) -> list[Doubt]:
@@ -192,9 +181,8 @@ def unused_clock(clocks: list[Column], used: set[Column], main: Column) -> list[
     for clock in clocks:
         if clock in used or not (clock.name or clock.holds_stamps):
             continue
-        if not _is_alike(clock, main) or any(_is_copy(clock, each) for each in used):
-            continue
-        if _is_in_another_zone(clock, main):
+        is_rival = _is_alike(clock, main) and not any(_is_copy(clock, each) for each in used)
+        if not is_rival or _is_in_another_zone(clock, main):
             continue
         is_twin = clock.name and _names.words(clock.name) == _names.words(main.name)
         if is_twin and (_kind(main) or _share_a_period(clock, main)):

@@ -1,19 +1,17 @@
 """Each signal with its times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, advice
+from ..._support import Array
 from .._column import Column
-from .._questions import SOME_FORMAT, SOME_SPACING, Questions
-from .._request import Request
+from .._reading import SOME_FORMAT, SOME_SPACING, Reading
 from ..time._clocks import Clocks, counted, read_clocks
 from ..time._time_column import unreadable_time
 from ..time._times import selected
-from ._layout import Layout, Signal
 
 
 class Samples(NamedTuple):
@@ -27,13 +25,16 @@ class Samples(NamedTuple):
 class Trace:
     """The rows of a signal as they stand in the file, with nan for what is missing or bad."""
 
-    signal: Signal
-    time: Array
+    column: Column
+    clock: Column | None
+    lines: Array  # the line number of each row
+    bad: Array | None  # the rows that a quality column rejects
+    time: Array = field(init=False)  # `read_times` sets it
 
     @cached_property
     def values(self) -> Array:
-        column, bad = self.signal.column, self.signal.bad
-        return column.values if bad is None else np.where(bad, np.nan, column.values)
+        values = self.column.values
+        return values if self.bad is None else np.where(self.bad, np.nan, values)
 
     @cached_property
     def samples(self) -> Samples:
@@ -45,45 +46,52 @@ class Trace:
         return Samples(time[order], values[order])
 
 
-def _ask_for_time(layout: Layout, questions: Questions) -> None:
+class Layout(NamedTuple):
+    columns: list[Column]  # those that the user can name
+    traces: dict[Column, Trace]  # of those that could be the input, the output or the set point
+    given: dict[str, list[Column]]  # for each role that the user filled
+    clock: Column | None  # the main one
+    rows: int
+    is_bare_array: bool = False
+
+
+def _ask_for_time(layout: Layout, reading: Reading) -> None:
     if column := unreadable_time(layout.columns):
         ask = (
             "the times in {column}, such as {cell}, cannot be read; give {time_format}, or "
             "{sample_time}"
         )
-        questions.ask(
-            advice(ask, column=column, cell=repr(column.first_cells[0])),
-            time_format=SOME_FORMAT,
-        )
+        cell = repr(column.first_cells[0])
+        reading.ask(ask, {"time_format": SOME_FORMAT}, column=column, cell=cell)
     else:
         ask = "no time column was found; give {sample_time}, or name the column with {time}"
-        questions.ask(advice(ask), sample_time=SOME_SPACING)
+        reading.ask(ask, {"sample_time": SOME_SPACING})
 
 
-def ask_for_decimal(columns: list[Column], questions: Questions) -> None:
+def ask_for_decimal(columns: list[Column], reading: Reading) -> None:
     if cell := next(filter(None, (c.unclear_number for c in columns if c.is_numeric)), None):
         ask = (
             '{cell} could have a decimal comma or a thousands comma; give {decimal}="," or '
             '{decimal}="."'
         )
-        questions.ask(advice(ask, cell=repr(cell)), decimal=",")
+        reading.ask(ask, {"decimal": ","}, cell=repr(cell))
 
 
-def read_traces(
-    layout: Layout, request: Request, questions: Questions, notes: list[str]
-) -> tuple[dict[Column, Trace], Clocks]:
-    signals = layout.signals
-    if layout.clock is None or request.sample_time is not None:
-        if request.sample_time is None:
-            _ask_for_time(layout, questions)
-        clocks = counted(layout.rows, request)
-        rows = clocks.times[0]
-        return {c: Trace(each, rows[: each.lines.size]) for c, each in signals.items()}, clocks
-    columns = list(dict.fromkeys(each.clock for each in signals.values() if each.clock))
+def read_times(layout: Layout, reading: Reading) -> Clocks:
+    """Read the clocks, and give each trace its times."""
+    traces = layout.traces.values()
+    if layout.clock is None or reading.sample_time is not None:
+        if reading.sample_time is None:
+            _ask_for_time(layout, reading)
+        clocks = counted(layout.rows, reading)
+        for trace in traces:
+            trace.time = clocks.times[0][: trace.lines.size]
+        return clocks
+    columns = list(dict.fromkeys(each.clock for each in traces if each.clock)) or [layout.clock]
     # The fullest comes first, since it shows best how they are written.
     columns = sorted(columns, key=lambda c: -c.filled.sum()) if len(columns) > 1 else columns
-    columns = columns or [layout.clock]
-    ask_for_decimal(columns, questions)
-    clocks = read_clocks(columns, request, questions, notes)
-    times: dict[Column | None, Array] = dict(zip(columns, clocks.times, strict=True))
-    return {column: Trace(each, times[each.clock]) for column, each in signals.items()}, clocks
+    ask_for_decimal(columns, reading)
+    clocks = read_clocks(columns, reading)
+    for trace in traces:
+        trace.time = clocks.times[columns.index(trace.clock or layout.clock)]
+    return clocks

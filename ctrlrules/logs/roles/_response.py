@@ -3,7 +3,6 @@
 This only tells columns apart. The model is fitted later, to every row.
 """
 
-from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from ..._support import TINY, Array
+from .._column import Column
 from ..layout._traces import Samples
 
 _POINTS, _LAGS = 256, 14
@@ -40,17 +40,16 @@ NO_MATCH = Match(1.0, np.inf)
 
 
 class Responses:
-    """Matches between the signals of one log, each computed when it is first asked for."""
+    """The signals of one log on a common grid, as the possible responses to an input."""
 
-    def __init__(self, signals: Mapping[Hashable, Samples], outputs: list[Hashable]) -> None:
-        self._signals, self._outputs = signals, outputs
-        fullest = max((signals[each].time for each in outputs), key=len)
+    def __init__(self, outputs: dict[Column, Samples]) -> None:
+        self._outputs = outputs
+        fullest = max((each.time for each in outputs.values()), key=len)
         self._grid = np.linspace(fullest[0], fullest[-1], int(np.clip(fullest.size, 4, _POINTS)))
         self._step = self._grid[1] - self._grid[0] or 1.0
         line = np.array([np.ones(self._grid.size), np.arange(self._grid.size)])
         self._line = np.linalg.qr(line.T)[0]
-        self._targets = self._detrended(np.array([self._means(signals[each]) for each in outputs]))
-        self._matches: dict[Hashable, dict[Hashable, Match]] = {}
+        self._targets = self._detrended(np.array([self._means(each) for each in outputs.values()]))
 
     def _detrended(self, rows: Array) -> Array:
         return rows - rows @ self._line @ self._line.T
@@ -76,8 +75,9 @@ class Responses:
         edges = np.append(self._grid[0] - self._step, self._grid)
         return np.diff(np.interp(edges, time, areas)) / self._step
 
-    def _fit(self, input: Hashable) -> dict[Hashable, Match]:
-        held, size = self._held(self._signals[input]), self._grid.size
+    def to(self, input: Samples) -> dict[Column, Match]:
+        """How well each signal is explained as a response to this input."""
+        held, size = self._held(input), self._grid.size
         least, found = np.full(len(self._outputs), np.inf), np.zeros_like(self._targets)
         for lag in [*np.geomspace(0.3, size, _LAGS), _LONGEST_LAG * size]:
             pole = np.exp(-1 / lag)
@@ -91,11 +91,6 @@ class Responses:
             better = (rest**2).sum(axis=1) < least
             least[better], found[better] = (rest[better] ** 2).sum(axis=1), rest[better]
         return dict(zip(self._outputs, map(_match, self._targets, found), strict=True))
-
-    def match(self, input: Hashable, output: Hashable) -> Match:
-        if input not in self._matches:
-            self._matches[input] = self._fit(input)
-        return self._matches[input].get(output, NO_MATCH)
 
 
 def _match(target: Array, rest: Array) -> Match:

@@ -8,19 +8,18 @@ For each role, the first of these that applies decides:
 4. The user is asked.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
-from ..._support import advice, argument
 from .._column import Column
 from .._notes import Doubt, invalid
-from .._questions import SOME_LEVEL, SOME_PID, SOME_STEPS, Questions
-from .._request import Request
-from ..layout._layout import Layout
+from .._reading import SOME_LEVEL, SOME_PID, SOME_STEPS, Reading
 from ..layout._lookup import key_of, listing, which
-from ..layout._traces import Samples
-from . import _names, _shapes
+from ..layout._traces import Layout, Samples
+from . import _names
 from ._guess import apart_from_set_point, are_swapped, guess_input, guess_output, set_point_doubts
+from ._shapes import activity
 from ._signals import Choice, Signals
 
 # A name such as "output" is doubted if its column moves in fewer than this share of the rows, and
@@ -31,12 +30,14 @@ _FEW_MOVES, _FAR_CALMER = 0.02, 25
 class Roles(NamedTuple):
     input: Column | None  # None where the user states the steps or the controller
     output: Column
-    set_point: Column | None
+    set_point: Column | None = None
 
 
-def require_values(column: Column, samples: Samples) -> None:
-    if not samples.time.size:
-        raise ValueError(f"{column} has no good value with a time; check the export")
+def require_values(layout: Layout) -> None:
+    """Refuse a column that the user named, if it has no samples."""
+    for column in chain(*layout.given.values()):
+        if not layout.traces[column].samples.time.size:
+            raise ValueError(f"{column} has no good value with a time; check the export")
 
 
 def _without(columns: list[Column], taken: Sequence[Column | None]) -> list[Column]:
@@ -52,32 +53,25 @@ def _of_the_same_loop(columns: list[Column], other: Column) -> list[Column]:
 class RoleAssignment:
     """The assignment of the roles in one log.
 
-    `samples` holds each signal, and the stated steps under None.
+    `stated` is the input that the user's steps make, if any were given.
     """
 
-    def __init__(
-        self,
-        layout: Layout,
-        samples: Mapping[Hashable, Samples],
-        questions: Questions,
-        notes: list[str],
-    ) -> None:
-        self._layout, self._samples = layout, samples
-        self._questions, self._notes = questions, notes
-        self._given = layout.given
-        for column in self._given.values():
-            require_values(column, samples[column])
-        usable = [column for column in layout.signals if samples[column].time.size]
-        free = _without(usable, list(self._given.values()))
-        self._set_points = [column for column in free if _names.is_set_point(column.name)]
-        self._free = _without(free, self._set_points)
+    def __init__(self, layout: Layout, stated: Samples | None, reading: Reading) -> None:
+        require_values(layout)
+        self._layout, self._reading = layout, reading
+        self._given = {role: column for role, (column,) in layout.given.items()}
+        usable = {c: trace.samples for c, trace in layout.traces.items() if trace.samples.time.size}
+        free = _without(list(usable), list(self._given.values()))
+        named = [column for column in free if _names.is_set_point(column.name)]
+        self._set_points = layout.given.get("set_point", named)
+        self._free = _without(free, named)
         if not (self._free or "output" in self._given):
             raise invalid(
                 "no column holds the output (measurement): they are {columns}; export it, or "
                 "name it with {output}",
                 columns=listing(layout.columns),
             )
-        self._signals = Signals(samples, usable)
+        self._signals = Signals(usable, stated)
 
     def _by_name(self, vocabularies: Sequence[set[str]], taken: list[Column]) -> list[Column]:
         """The columns that have a word of the first vocabulary that any has a word of.
@@ -94,7 +88,7 @@ class RoleAssignment:
 
     def _is_in_usual_order(self) -> bool:
         """Whether it is a bare array of time, input and output, and its values do not object."""
-        if self._given or not self._layout.is_bare_array or None in self._samples:
+        if self._given or not self._layout.is_bare_array or self._reading.steps:
             return False
         if [column.number for column in self._free] != [2, 3]:
             return False
@@ -119,23 +113,26 @@ class RoleAssignment:
             candidates = [column for column in self._layout.columns if column in choice.ranked]
             constant = _without(candidates, self._signals.moving(candidates))
             question = which(role, candidates, self._layout.columns, constant)
-            self._questions.ask(question, **{role: self._key(best)})
+            self._reading.ask("{question}", {role: self._key(best)}, question=question)
         elif choice.reason:
             note = f"{best} was taken as the {role.replace('_', ' ')}, since {choice.reason}"
-            self._notes.append(note if choice.is_plain else Doubt(note))
+            self._reading.notes.append(note if choice.is_plain else Doubt(note))
         return best
 
     def _ask_for_missing_input(self) -> None:
-        question = advice(
+        ask = (
             "a log needs the input (controller output) and the output (measurement), but it has no "
             "input column; export both, or name them with {input} and {output}. If you know the "
             "input's steps, give {steps}"
         )
-        if self._set_points or "set_point" in self._given:
-            more = "{question}; if the loop was in automatic, give its controller as {pid}"
-            self._questions.ask(advice(more, question=question), pid=SOME_PID)
+        if self._set_points:
+            more = "; if the loop was in automatic, give its controller as {pid}"
+            self._reading.ask(ask + more, {"pid": SOME_PID})
         else:
-            self._questions.ask(question, steps=SOME_STEPS)
+            self._reading.ask(ask, {"steps": SOME_STEPS})
+
+    def _guess_input(self, candidates: list[Column], outputs: list[Column]) -> Choice:
+        return guess_input(self._signals, candidates, outputs or _without(self._free, candidates))
 
     def _unnamed_input(self, outputs: list[Column]) -> Column | None:
         candidates = [column for column in _without(self._free, outputs) if not column.keeps_pace]
@@ -146,7 +143,7 @@ class RoleAssignment:
         if not outputs and len(candidates) == 1:
             outputs = _without(self._free, candidates)
         choice = guess_input(self._signals, candidates, outputs)
-        if not (self._set_points or "set_point" in self._given):
+        if not self._set_points:
             choice = apart_from_set_point(self._signals, choice, candidates, outputs)
         if choice.set_point:
             self._set_points = [choice.set_point]
@@ -156,7 +153,7 @@ class RoleAssignment:
                 "{column} looks like the set point, since the output settles at its values. If so, "
                 "give the controller as {pid}; if it is the input, give {input}"
             )
-            self._questions.ask(advice(ask, column=choice.set_point), pid=SOME_PID)
+            self._reading.ask(ask, {"pid": SOME_PID}, column=choice.set_point)
             return choice.set_point
         return self._take("input", choice)
 
@@ -164,9 +161,7 @@ class RoleAssignment:
         if len(inputs) > 1 and len(outputs) == 1:
             inputs = _of_the_same_loop(inputs, outputs[0])
         if len(inputs) > 1:
-            return self._take(
-                "input", guess_input(self._signals, inputs, outputs or _without(self._free, inputs))
-            )
+            return self._take("input", self._guess_input(inputs, outputs))
         return inputs[0] if inputs else self._unnamed_input(outputs)
 
     def _output(self, driver: Column | None, outputs: list[Column], inputs: list[Column]) -> Column:
@@ -178,56 +173,48 @@ class RoleAssignment:
                 "export it, or name it with {output}",
                 driver=driver,
             )
-        if driver is None and None not in self._samples:  # the input is missing, and was asked for
+        if driver is None and not self._reading.steps:  # the input is missing, and was asked for
             return self._take("output", Choice(self._signals.moving(candidates) or candidates))
         return self._take("output", guess_output(self._signals, driver, candidates))
-
-    def _set_point(self, output: Column) -> Column | None:
-        found = _of_the_same_loop(self._set_points, output)
-        return self._given.get("set_point") or next(iter(found), None)
 
     def _doubt_names(self, input: Column, output: Column) -> None:
         """Ask if a column called "output" or "CV" moves like the controller's output."""
         if self._given or not set(_names.words(output.name)) & _names.UNSURE_OUTPUT:
             return
         is_stepped = 0 < output.moves < _FEW_MOVES * output.valid.size
-        if not is_stepped:
-            return
-        if _shapes.activity(input.valid) > _FAR_CALMER * _shapes.activity(output.valid):
+        if is_stepped and activity(input.valid) > _FAR_CALMER * activity(output.valid):
             ask = (
                 "by its name {column} is the process output, but it moves in steps like an input; "
                 "give {input} and {output}"
             )
             guess = {"input": self._key(output), "output": self._key(input)}
-            self._questions.ask(advice(ask, column=output), **guess)
+            self._reading.ask(ask, guess, column=output)
 
-    def _complete_the_guess(self, input: Column | None, output: Column, has_level: bool) -> None:
+    def _complete_the_guess(self, input: Column | None, output: Column) -> None:
         """Add to a question all else that the next run would need, and every column in doubt."""
-        guess = self._questions.guess
+        guess, has_level = self._reading.guess, "input_before" in (self._reading.fitting or ())
         if "input" in guess and len(self._free) > 2 and "output" not in self._given:
             guess.setdefault("output", self._key(output))
         if input and not (has_level or self._signals.moving([input])):
-            level = float(self._samples[input].values[0])
-            ask = "{column} is constant; if it was stepped as the log began, give {before}"
-            question = advice(ask, column=input, before=argument("input_before"))
-            self._questions.ask(question, input_before=0 if level else SOME_LEVEL)
+            ask = "{column} is constant; if it was stepped as the log began, give {input_before}"
+            before = 0 if self._signals.values(input)[0] else SOME_LEVEL
+            self._reading.ask(ask, {"input_before": before}, column=input)
 
-    def with_logged_input(self, has_level: bool) -> Roles:
-        """The roles in a log with an input. `has_level` says that its earlier level is given."""
+    def with_logged_input(self) -> Roles:
         inputs, outputs = self._named()
         input = self._input(inputs, outputs)
         output = self._output(input, outputs, inputs)
         if input:
             self._doubt_names(input, output)
         if input and self._is_in_usual_order():
-            self._notes += set_point_doubts(self._signals, input, output)
-        if self._questions:
-            self._complete_the_guess(input, output, has_level)
-        return Roles(input, output, self._set_point(output))
+            self._reading.notes += set_point_doubts(self._signals, input, output)
+        if self._reading.questions:
+            self._complete_the_guess(input, output)
+        return Roles(input, output, next(iter(_of_the_same_loop(self._set_points, output)), None))
 
     def with_stated_steps(self) -> Roles:
         inputs, outputs = self._named()
-        return Roles(None, self._output(None, outputs, inputs), None)
+        return Roles(None, self._output(None, outputs, inputs))
 
     def with_stated_controller(self) -> Roles:
         """The roles in a log whose controller is stated, which the set point drives."""
@@ -235,9 +222,7 @@ class RoleAssignment:
         candidates = self._signals.moving(self._set_points) or self._set_points
         if len(outputs) == 1:
             candidates = _of_the_same_loop(candidates, outputs[0])
-        if "set_point" in self._given:
-            choice = Choice([self._given["set_point"]])
-        elif len(candidates) == 1:
+        if len(candidates) == 1:
             choice = Choice(candidates)
         else:
             taken = outputs if self._layout.is_bare_array else [*inputs, *outputs]
@@ -248,23 +233,15 @@ class RoleAssignment:
                     "are {columns}; export both",
                     columns=listing(self._layout.columns),
                 )
-            choice = guess_input(
-                self._signals, candidates, outputs or _without(self._free, candidates)
-            )
+            choice = self._guess_input(candidates, outputs)
         set_point = self._take("set_point", choice)
         return Roles(None, self._output(set_point, outputs, inputs), set_point)
 
 
-def assign_roles(
-    layout: Layout,
-    request: Request,
-    samples: Mapping[Hashable, Samples],
-    questions: Questions,
-    notes: list[str],
-) -> Roles:
-    assignment = RoleAssignment(layout, samples, questions, notes)
-    if request.steps:
+def assign_roles(layout: Layout, stated: Samples | None, reading: Reading) -> Roles:
+    assignment = RoleAssignment(layout, stated, reading)
+    if reading.steps:
         return assignment.with_stated_steps()
-    if request.pid is not None:
+    if reading.pid is not None:
         return assignment.with_stated_controller()
-    return assignment.with_logged_input("input_before" in (request.fitting or ()))
+    return assignment.with_logged_input()

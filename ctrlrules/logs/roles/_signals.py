@@ -1,6 +1,5 @@
 """What the values of a log's signals say: how each one moves, and which answers which."""
 
-from collections.abc import Hashable, Mapping
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,19 +27,20 @@ class Choice(NamedTuple):
 
 
 class Signals:
-    """The signals of a log, with the input that the user stated under the key None."""
+    """The signals of a log. `stated` is the input that the user's steps make, if any."""
 
-    def __init__(self, samples: Mapping[Hashable, Samples], columns: list[Column]) -> None:
-        self.samples, self._columns = samples, columns
-        self._rows = max(samples[column].time.size for column in columns)
+    def __init__(self, samples: dict[Column, Samples], stated: Samples | None) -> None:
+        self.samples, self._stated = samples, stated
+        self._matches: dict[Column | None, dict[Column, Match]] = {}
+        self._rows = max(each.time.size for each in samples.values())
 
     @cached_property
     def _responses(self) -> Responses:
-        return Responses(self.samples, list(self._columns))
+        return Responses(self.samples)
 
     @cached_property
     def _switches(self) -> set[Column]:
-        return {column for column in self._columns if _shapes.has_few_moves(self.values(column))}
+        return {column for column in self.samples if _shapes.has_few_moves(self.values(column))}
 
     def values(self, column: Column) -> Array:
         return self.samples[column].values
@@ -65,7 +65,11 @@ class Signals:
         return _shapes.moves_in_noisy_steps(self.values(column))
 
     def match(self, input: Column | None, output: Column) -> Match:
-        return self._responses.match(input, output)
+        """How well the input explains the output. None stands for the stated input."""
+        if input not in self._matches:
+            samples = self.samples[input] if input else self._stated
+            self._matches[input] = self._responses.to(samples) if samples else {}
+        return self._matches[input].get(output, NO_MATCH)
 
     def best_match(self, input: Column, outputs: list[Column]) -> Match:
         others = self.responding([each for each in outputs if each is not input])

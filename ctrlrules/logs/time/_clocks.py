@@ -11,8 +11,7 @@ import numpy as np
 from ..._support import Array
 from .._column import Column
 from .._notes import LayoutError, invalid
-from .._questions import Questions
-from .._request import Request
+from .._reading import Reading
 from ..formats import _cells
 from ..roles import _names
 from ._packed import digits_of, packing
@@ -42,27 +41,23 @@ class Clocks(NamedTuple):
     converted_from: str | None = None  # the unit of times that were plain numbers
 
 
-def _moments(request: Request) -> list[float | str]:
-    return [step.time for step in request.steps or ()]
-
-
-def _numbers_only(request: Request) -> Array:
-    for moment in _moments(request):
+def _numbers_only(reading: Reading) -> Array:
+    for moment in reading.step_times:
         if isinstance(moment, str):
             raise invalid(
                 "the log's times are numbers, so the time in {steps} must be one too, not {it}",
                 it=repr(moment),
             )
-    return np.array(_moments(request), dtype=float)
+    return np.array(reading.step_times, dtype=float)
 
 
-def counted(rows: int, request: Request) -> Clocks:
+def counted(rows: int, reading: Reading) -> Clocks:
     """The rows' own count, at the user's sample time."""
-    scale = SECONDS_IN[request.time_unit or "s"]
-    times = np.arange(rows) * (request.sample_time or 1.0) * scale
-    form = f"sample_time = {request.sample_time or 1:g}"
-    moments = _numbers_only(request) * scale
-    return Clocks([times], request.time_unit and "s", form, moments, request.time_unit)
+    scale = SECONDS_IN[reading.time_unit or "s"]
+    times = np.arange(rows) * (reading.sample_time or 1.0) * scale
+    form = f"sample_time = {reading.sample_time or 1:g}"
+    moments = _numbers_only(reading) * scale
+    return Clocks([times], reading.time_unit and "s", form, moments, reading.time_unit)
 
 
 def stated_unit(column: Column) -> str | None:
@@ -109,15 +104,10 @@ def _from_first_row(
 
 
 def _of_stamps(
-    main: Column,
-    cells: list[list[str]],
-    moments: list[float | str],
-    unit: str | None,
-    questions: Questions,
-    notes: list[str],
+    main: Column, cells: list[list[str]], moments: list[float | str], reading: Reading
 ) -> Clocks:
     stamps = [moment for moment in moments if isinstance(moment, str)]
-    wall = read_stamps([*cells, *([stamp] for stamp in stamps)], unit, questions, notes)
+    wall = read_stamps([*cells, *([stamp] for stamp in stamps)], reading)
     if _names.zone(f"{main.name} {main.unit}") == "utc":
         wall = wall._replace(is_local=False)
     for stamp, time in zip(stamps, wall.times[len(cells) :], strict=True):
@@ -128,15 +118,15 @@ def _of_stamps(
                 stamp=repr(stamp),
             )
     elapsed = np.array([np.nan if isinstance(moment, str) else moment for moment in moments])
-    return _from_first_row(wall, len(cells), "dates or clock times", elapsed, notes)
+    return _from_first_row(wall, len(cells), "dates or clock times", elapsed, reading.notes)
 
 
-def _of_numbers(columns: list[Column], request: Request, notes: list[str]) -> Clocks:
-    main, moments = columns[0], _numbers_only(request)
+def _of_numbers(columns: list[Column], reading: Reading) -> Clocks:
+    main, moments = columns[0], _numbers_only(reading)
     if stamps := unix_unit(main):
         times = _without_unset([column.values for column in columns], stamps)
         columns = [replace(c, content=each) for c, each in zip(columns, times, strict=True)]
-    units = ["s" if c.is_duration else request.time_unit or stated_unit(c) for c in columns]
+    units = ["s" if c.is_duration else reading.time_unit or stated_unit(c) for c in columns]
     unit = next(filter(None, units), None)
     low = min(column.valid.min() for column in columns if column.valid.size)
     # Beside stamps, a small number is not one of them: it counts seconds from the first row.
@@ -159,7 +149,7 @@ def _of_numbers(columns: list[Column], request: Request, notes: list[str]) -> Cl
             times = [np.round((each - np.floor(low)) * DAY, 4) for each in days]
             wall = WallClock(times, {int(low) + day_zero}, is_local=_names.zone(main.name) != "utc")
             elapsed = np.where(is_stamp, np.nan, moments)
-            return _from_first_row(wall, len(columns), form, elapsed, notes)
+            return _from_first_row(wall, len(columns), form, elapsed, reading.notes)
     return Clocks([column.values for column in columns], None, "unit not stated", moments)
 
 
@@ -167,10 +157,10 @@ def _in_digits(number: float) -> str:
     return ".".join(filter(None, digits_of(repr(number))))
 
 
-def _rewriting(main: Column, request: Request, questions: Questions) -> Rewrite | None:
+def _rewriting(main: Column, reading: Reading) -> Rewrite | None:
     """The function from cells to standard stamps, or None if the times are plain numbers."""
-    if request.time_format is not None:
-        return partial(by_format, time_format=request.time_format)
+    if reading.time_format is not None:
+        return partial(by_format, time_format=reading.time_format)
     if main.holds_stamps:
         return list
     if not main.is_numeric:
@@ -181,31 +171,29 @@ def _rewriting(main: Column, request: Request, questions: Questions) -> Rewrite 
         )
     if main.is_duration:
         return None
-    unpack = packing(main, request.time_unit or stated_unit(main), questions)
+    unpack = packing(main, reading.time_unit or stated_unit(main), reading)
     return None if unpack is None else lambda cells: list(map(unpack, cells))
 
 
-def read_clocks(
-    columns: list[Column], request: Request, questions: Questions, notes: list[str]
-) -> Clocks:
+def read_clocks(columns: list[Column], reading: Reading) -> Clocks:
     """The times of these columns on one axis. The first shows how they are all written."""
-    main, moments = columns[0], _moments(request)
-    rewrite = _rewriting(main, request, questions)
+    main, moments = columns[0], reading.step_times
+    rewrite = _rewriting(main, reading)
     if rewrite is None:
-        return _of_numbers(columns, request, notes)
+        return _of_numbers(columns, reading)
     cells = [
         rewrite(column.cells() if column.text else list(map(_in_digits, column.values.tolist())))
         for column in columns
     ]
     if not main.is_numeric:
-        return _of_stamps(main, cells, moments, request.time_unit, questions, notes)
+        return _of_stamps(main, cells, moments, reading)
     # A step's time may be in the same digits.
     low, high = min(column.valid.min() for column in columns), main.valid.max()
     stamps = [
         rewrite([_in_digits(each)])[0] if isinstance(each, float) and low <= each <= high else each
         for each in moments
     ]
-    clocks = _of_stamps(main, cells, stamps, request.time_unit, questions, notes)
+    clocks = _of_stamps(main, cells, stamps, reading)
     for stated, moment in zip(moments, clocks.moments, strict=True):
         is_elapsed = isinstance(stated, float) and stated < np.nanmax(clocks.times[0])
         if is_elapsed and stated != moment:

@@ -10,9 +10,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from ..._support import Array, advice
+from ..._support import Array
 from .._column import Column
-from .._questions import SOME_FORMAT, Questions
+from .._reading import SOME_FORMAT, Reading
 
 Unpack = Callable[[str], str]
 
@@ -117,27 +117,21 @@ def _without_date(digits: int) -> Unpack:
     return unpack
 
 
-def _of_long_stamps(column: Column, sample: Array, questions: Questions) -> Unpack | None:
+def _of_long_stamps(column: Column, sample: Array, reading: Reading) -> Unpack | None:
     fitting = [form for form in _WITH_DATE if _fits_date(sample, *form[:2])]
     if len(fitting) > 1:
-        questions.ask(
-            advice(
-                "the stamps in {column} could be {one} or {other}; give {time_format}",
-                column=column,
-                one=fitting[0][2],
-                other=fitting[1][2],
-            ),
-            time_format=fitting[1][2],
-        )
+        ask = "the stamps in {column} could be {one} or {other}; give {time_format}"
+        one, other = (time_format for *_, time_format in fitting[:2])
+        reading.ask(ask, {"time_format": other}, column=column, one=one, other=other)
     return _with_date(*fitting[-1][:2]) if fitting else None
 
 
-def packing(column: Column, unit: str | None, questions: Questions) -> Unpack | None:
+def packing(column: Column, unit: str | None, reading: Reading) -> Unpack | None:
     """How to rewrite the column's cells as stamps; None if they are plain numbers."""
     sample = column.valid[:: column.valid.size // _SAMPLE + 1]
     if sample.min() < 0 or sample.max() < 100:
         return None
-    if unpack := _of_long_stamps(column, sample, questions):
+    if unpack := _of_long_stamps(column, sample, reading):
         return unpack
     joined = np.round(sample * 1e6)
     if (sample % 1).any() and _fits_date(joined, 14, 4) and _is_base_sixty(joined):
@@ -155,7 +149,7 @@ def packing(column: Column, unit: str | None, questions: Questions) -> Unpack | 
             ask = (
                 "{column} holds dates as digits, in an order that is not plain; give {time_format}"
             )
-            questions.ask(advice(ask, column=column), time_format=SOME_FORMAT)
+            reading.ask(ask, {"time_format": SOME_FORMAT}, column=column)
         elif verdict is None and unit is None and scale == 1:
             is_late = values[0] >= _ONE_O_CLOCK
             if values[-1] < _MIDNIGHT and (is_padded or is_late):
@@ -163,5 +157,5 @@ def packing(column: Column, unit: str | None, questions: Questions) -> Unpack | 
                     "{column} could hold clock times as digits, or plain numbers; give "
                     '{time_format}="%H%M%S" for the first, or {time_unit} for the second'
                 )
-                questions.ask(advice(ask, column=column), time_format="%H%M%S")
+                reading.ask(ask, {"time_format": "%H%M%S"}, column=column)
     return None

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, advice
+from ..._support import Array
 from .._notes import Doubt, invalid
-from .._questions import Questions
+from .._reading import Reading
 from . import _stamps
 from ._units import DAY, HOUR
 
@@ -72,20 +72,21 @@ def _clock_seconds(match: re.Match[str], in_minutes_and_seconds: bool) -> float:
     return HOUR * a + 60 * b + int(match["c"] or 0) + fraction
 
 
-def _ask_for_last_field(cell: str, questions: Questions) -> str:
-    guess = "min" if 0 < int(cell.partition(":")[0]) < 24 else "s"
-    questions.ask(
-        advice(
+def _last_field(cell: str, reading: Reading) -> object:
+    """The unit of the last field in a time such as 10:57. If the user gave none, they are asked."""
+    if reading.time_unit in ("s", "min"):
+        return reading.time_unit
+    if "time_unit" not in reading.guess:
+        ask = (
             "the time {cell} could be hours:minutes or minutes:seconds; give "
-            '{time_unit}="min" or {time_unit}="s" for its last field',
-            cell=repr(cell),
-        ),
-        time_unit=guess,
-    )
-    return guess
+            '{time_unit}="min" or {time_unit}="s" for its last field'
+        )
+        guess = "min" if 0 < int(cell.partition(":")[0]) < 24 else "s"
+        reading.ask(ask, {"time_unit": guess}, cell=repr(cell))
+    return reading.guess["time_unit"]
 
 
-def _fields(cells: list[str], unit: str | None, questions: Questions) -> _Fields:
+def _fields(cells: list[str], reading: Reading) -> _Fields:
     clock, shift = np.full((2, len(cells)), np.nan)
     date_of_row, dates, shows_hours = np.zeros(len(cells), dtype=int), {"": 0}, False
     for row, cell in enumerate(cells):
@@ -94,9 +95,7 @@ def _fields(cells: list[str], unit: str | None, questions: Questions) -> _Fields
             continue
         short = _has_two_fields(match)
         if short and not match["fraction"]:
-            if unit not in ("s", "min"):
-                unit = str(questions.guess.get("time_unit") or _ask_for_last_field(cell, questions))
-            short = unit == "s"
+            short = _last_field(cell, reading) == "s"
         shows_hours |= not short
         clock[row] = _clock_seconds(match, short)
         if match["zone"] or match["offset"]:
@@ -172,16 +171,14 @@ def _in_utc(times: list[Array], columns: list[_Fields]) -> list[Array]:
     return np.split(np.concatenate(times) - shifts[stated[last]], ends[:-1])
 
 
-def read_stamps(
-    cells: list[list[str]], unit: str | None, questions: Questions, notes: list[str]
-) -> WallClock:
+def read_stamps(cells: list[list[str]], reading: Reading) -> WallClock:
     """The stamps of each column on one axis.
 
     `cells` holds each column's. Of the orders of day and month, the shortest test wins.
     """
-    columns = [_iso_fields(each) or _fields(each, unit, questions) for each in cells]
-    readings = {order: _on_one_axis(columns, order) for order in _stamps.DATE_ORDERS}
-    faults = {order: _faults(times) for order, (times, _) in readings.items()}
+    columns = [_iso_fields(each) or _fields(each, reading) for each in cells]
+    by_order = {order: _on_one_axis(columns, order) for order in _stamps.DATE_ORDERS}
+    faults = {order: _faults(times) for order, (times, _) in by_order.items()}
     best = min(faults, key=faults.__getitem__)
     if faults[best][1] == math.inf:
         example = next((cell for each in cells for cell in each if cell), "")
@@ -189,12 +186,11 @@ def read_stamps(
     # The year comes first so seldom that it is no rival, unless it is the best.
     rivals = [faults[order] for order in _stamps.DATE_ORDERS[:2]]
     if any(lost == faults[best][0] and span != faults[best][1] for lost, span in rivals):
-        notes.append(
-            Doubt(f"dates were read as {best}, since the other order leaves a gap of weeks")
-        )
-    days = {day for order, (_, day) in readings.items() if day and faults[order] == faults[best]}
+        note = f"dates were read as {best}, since the other order leaves a gap of weeks"
+        reading.notes.append(Doubt(note))
+    days = {day for order, (_, day) in by_order.items() if day and faults[order] == faults[best]}
     is_local = columns[0].shows_hours and not np.isfinite(columns[0].shift).any()
-    return WallClock(_in_utc(readings[best][0], columns), days, is_local)
+    return WallClock(_in_utc(by_order[best][0], columns), days, is_local)
 
 
 def by_format(cells: list[str], time_format: str) -> list[str]:
