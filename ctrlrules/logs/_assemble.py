@@ -11,7 +11,7 @@ from .alignment._stated_input import describe_steps, from_controller, from_steps
 from .layout._layout import lay_out
 from .layout._lookup import listing
 from .layout._traces import Layout, ask_for_decimal, read_times
-from .roles._roles import Roles, assign_roles, require_values
+from .roles._roles import RoleAssignment, Roles, require_values
 from .time._clocks import Clocks
 from .time._times import describe_gaps
 
@@ -66,7 +66,8 @@ def _log(table: Table, layout: Layout, clocks: Clocks, roles: Roles, reading: Re
 def assemble(table: Table, reading: Reading) -> Log:
     layout = lay_out(table, reading)
     clocks = read_times(layout, reading)
-    roles = assign_roles(layout, stepped(reading.steps, clocks) if reading.steps else None, reading)
+    stated = stepped(reading.steps, clocks) if reading.steps else None
+    roles = RoleAssignment(layout, stated, reading).roles()
     _require_settled(layout, [column for column in roles if column], reading)
     return _log(table, layout, clocks, roles, reading)
 

@@ -77,11 +77,6 @@ class Column:
         return any(self.stamp_parts)
 
     @cached_property
-    def unclear_number(self) -> str | None:
-        """A cell whose comma could mark decimals or thousands. `values` takes it as decimal."""
-        return _cells.unclear_number(self.text, self.style)
-
-    @cached_property
     def values(self) -> Array:
         if isinstance(self.content, str):
             return _cells.numbers(self.content, self.style)

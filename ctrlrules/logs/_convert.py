@@ -39,10 +39,8 @@ def _of_numbers(time: Array, u: Array, y: Array) -> Log:
         raise ValueError(f"a fit is limited to {MAX_ROWS} rows; thin the data out")
     timed = np.isfinite(time)
     known = timed & np.isfinite(u)
-    dropped = {
-        NO_TIME: int((~timed).sum()),
-        BAD_CELL: int((timed & ~(known & np.isfinite(y))).sum()),
-    }
+    lost = {NO_TIME: ~timed, BAD_CELL: timed & ~(known & np.isfinite(y))}
+    dropped = {reason: int(rows.sum()) for reason, rows in lost.items() if rows.any()}
     notes = tuple(hidden_steps(u))
     time, u, y = time[known], u[known], y[known]
     if (np.diff(time) < 0).any():
@@ -51,18 +49,15 @@ def _of_numbers(time: Array, u: Array, y: Array) -> Log:
     rows, held = last & np.isfinite(y), held_input(time, u, last)
     if not rows.any():
         raise ValueError("no row has a time, an input and an output; check the arrays for NaN")
-    dropped = {reason: count for reason, count in dropped.items() if count}
     levels = time[held], u[held]
     return Log(time[rows], u[rows], y[rows], dropped=dropped, notes=notes, _held=levels)
 
 
 def _plain_numbers(triple: Any) -> list[Array] | None:
     """The three parts as numbers, or None if one is anything else, such as stamps."""
-    parts = [
-        as_numbers(vector(part, f"the {name}")) for part, name in zip(triple, ROLES, strict=True)
-    ]
-    arrays = [part for part in parts if part is not None]
-    if len(arrays) < len(parts):
+    parts = map(vector, triple, (f"the {role}" for role in ROLES))
+    arrays = [array for array in map(as_numbers, parts) if array is not None]
+    if len(arrays) < len(ROLES):
         return None
     time = Column(1, "time", arrays[0])
     return None if time.is_numeric and packing(time, "s", Reading()) else arrays

@@ -20,6 +20,11 @@ def too_many_columns() -> ValueError:
     )
 
 
+def require_bytes(count: int, how: str = "unpacks to more than") -> None:
+    if count > MAX_BYTES:
+        raise too_many_bytes(how)
+
+
 def require_size(rows: int, columns: int = 0) -> None:
     if columns > MAX_COLUMNS:
         raise too_many_columns()

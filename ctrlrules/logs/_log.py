@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._support import Array, Finding, data_frame, preformatted
-from ._notes import Doubt, invalid
+from ._reading import Doubt, invalid
 from .time._times import describe_gaps, hour_gaps
 from .time._units import HOUR
 

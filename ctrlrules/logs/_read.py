@@ -11,8 +11,7 @@ from ..loops import PID
 from ._assemble import UnsettledError, assemble
 from ._column import Column, Table
 from ._log import Log
-from ._notes import LayoutError
-from ._reading import Reading
+from ._reading import LayoutError, Reading
 from .formats._source import content, file_name, is_file, read_source
 from .layout._layout import lay_out
 from .layout._lookup import key_of

@@ -1,4 +1,4 @@
-"""`Reading`: what the user said about a log, and the notes and questions that go back."""
+"""`Reading`: what the user said about a log, and the notes, questions and errors that go back."""
 
 import datetime
 import numbers
@@ -9,10 +9,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import advice, check
+from .._support import Refusal, advice, check
 from ..loops import PID
-from ._notes import invalid
 from .time._units import SECONDS_IN, unit_of
+
+
+class Doubt(str):
+    """A note about something that was guessed or repaired, which a fit repeats as a warning."""
+
+
+class LayoutError(Refusal):
+    """The table does not show which of its cells go together."""
+
+    code = "ambiguous-layout"
+
+
+def invalid(template: str, /, **values: object) -> ValueError:
+    """The error for a log or an argument that cannot be used, with its message as in `advice`."""
+    return ValueError(advice(template, **values))
 
 
 class Keys(list[object]):

@@ -11,9 +11,8 @@ from .._support import Array, argument
 from ._assemble import assemble_pairs
 from ._convert import Simulated, as_log
 from ._log import BAD_CELL, Log, column_name
-from ._notes import invalid
 from ._read import read
-from ._reading import Keys, Reading
+from ._reading import Keys, Reading, invalid
 from .alignment._align import require_rows
 from .alignment._window import windowed
 from .formats._memory import is_a, is_triple
@@ -112,11 +111,9 @@ def _of_response(response: ct.TimeResponseData, options: dict[str, Any]) -> Logs
         )
     first = y if response.x is None else np.asarray(response.x)
     from_zero = u.ndim == 3 or not first[..., 0].any()
-    inputs, outputs = (
-        response.input_labels or [""] * len(u),
-        response.output_labels or [""] * len(y),
-    )
-    return Logs(pairs, list(inputs), list(outputs), u.ndim == 3, from_zero)
+    inputs = list(response.input_labels or [""] * len(u))
+    outputs = list(response.output_labels or [""] * len(y))
+    return Logs(pairs, inputs, outputs, u.ndim == 3, from_zero)
 
 
 def _keys(key: Any, role: str) -> Keys:
@@ -193,8 +190,7 @@ def as_logs(source: Any, window: Any, **options: Any) -> Logs:
     is_whole = pairs[0][0].time[0] == logs.pairs[0][0].time[0]
     if logs.are_apart and not is_whole:
         raise invalid("step responses begin with their steps; {window} must keep those")
-    outputs = _labels(logs.outputs, "y", inputs)
-    return Logs(pairs, inputs, outputs, logs.are_apart, logs.starts_from_zero)
+    return logs._replace(pairs=pairs, inputs=inputs, outputs=_labels(logs.outputs, "y", inputs))
 
 
 def only_key(key: Any) -> Any:

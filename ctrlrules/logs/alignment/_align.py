@@ -7,7 +7,7 @@ import numpy as np
 from ..._support import Array
 from .._limits import MIN_ROWS
 from .._log import BAD_CELL, NO_TIME, Log
-from .._notes import Doubt, invalid
+from .._reading import Doubt, invalid
 from ..layout._traces import Samples, Trace
 from ..roles._shapes import LARGE_STEP
 from ..time._times import GAP, held_at, in_order, selected, separate_repeats, usual
@@ -46,10 +46,6 @@ def hidden_steps(u: Array) -> list[Doubt]:
     return [Doubt("the input is missing just before a step, so the delay may come out too short")]
 
 
-def _forward_filled(values: Array) -> Array:
-    return values[np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(values.size)))]
-
-
 def _in_rows(input: Trace, output: Trace, set_point: Trace | None, notes: list[str]) -> Log:
     """The aligned rows of signals that share their rows in the table."""
     timed = np.isfinite(output.time)
@@ -61,7 +57,7 @@ def _in_rows(input: Trace, output: Trace, set_point: Trace | None, notes: list[s
         time, u, y, r = time[order], u[order], y[order], r[order]
     if np.isnan(u).sum() > u.size / 2:
         notes.append("the input is written in few rows; it was held between them")
-        u = _forward_filled(u)
+        u = u[np.maximum.accumulate(np.where(np.isnan(u), 0, np.arange(u.size)))]
     notes += hidden_steps(u)
     known = np.isfinite(u)
     time, u, y, r = selected(known, time, u, y, r)
@@ -173,9 +169,8 @@ def in_every_row(held: Samples, time: Array) -> Samples:
 def _are_staggered(input: Trace, output: Trace) -> bool:
     """Whether a table with one clock has most values of the output in rows without the input."""
     has_input, has_output = np.isfinite(input.values), np.isfinite(output.values)
-    return bool(
-        (has_input & ~has_output).any() and (has_output & ~has_input).sum() > has_output.sum() / 2
-    )
+    is_mostly_alone = (has_output & ~has_input).sum() > has_output.sum() / 2
+    return bool(is_mostly_alone and (has_input & ~has_output).any())
 
 
 def align(

@@ -9,8 +9,7 @@ from ..._support import Array
 from ...loops import PID
 from .._limits import LEAD_IN
 from .._log import Log
-from .._notes import Doubt, invalid
-from .._reading import Step
+from .._reading import Doubt, Step, invalid
 from ..layout._traces import Samples, Trace
 from ..roles._shapes import Plateaus
 from ..time._clocks import Clocks

@@ -1,6 +1,5 @@
 """A window on a log: it cuts the output, and keeps the input that came before it."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from ..._support import Array, advice, check
 from .._limits import MIN_ROWS
 from .._log import Log
-from .._notes import invalid
+from .._reading import invalid
 from ..time._times import GAP, hour_gaps, usual
 
 # Every change of the input costs each trial model some work. Before the first row, as many are
@@ -41,10 +40,8 @@ def windowed(log: Log, window: Any) -> Log:
         return log
     if not (isinstance(window, tuple | list) and len(window) == 2):
         raise TypeError("window must be a pair (start, end) of times; either may be None")
-    start, end = (
-        default if edge is None else check.real(edge, "window", allow_inf=True)
-        for edge, default in zip(window, (-math.inf, math.inf), strict=True)
-    )
+    start = -np.inf if window[0] is None else check.real(window[0], "window", allow_inf=True)
+    end = np.inf if window[1] is None else check.real(window[1], "window", allow_inf=True)
     rows = (log.time >= start) & (log.time <= end)
     if rows.all():
         return log

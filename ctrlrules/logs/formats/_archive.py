@@ -5,7 +5,7 @@ import io
 import zipfile
 import zlib
 
-from .._limits import MAX_BYTES, too_many_bytes
+from .._limits import require_bytes
 
 GZIP_MARK, ZIP_MARK = b"\x1f\x8b", b"PK\x03\x04"
 _CHUNK = 1 << 20
@@ -14,24 +14,16 @@ _ENCRYPTED = 0x1  # in a zip member's flags
 _MOST_NAMED = 5
 
 
-def _damaged(error: Exception) -> ValueError:
-    return ValueError(f"it is damaged or cut short ({error}); copy or export it again")
+def _gunzip(data: bytes) -> bytes:
+    """The content of a .gz. Its stated size may be false, so it is first only measured."""
+    with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+        while file.read(_CHUNK):
+            require_bytes(file.tell())
+        file.seek(0)
+        return file.read()
 
 
-def gunzip(data: bytes) -> bytes:
-    """The size that a .gz states may be false, so it is first unpacked only to be measured."""
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
-            while file.read(_CHUNK):
-                if file.tell() > MAX_BYTES:
-                    raise too_many_bytes("unpacks to more than")
-            file.seek(0)
-            return file.read()
-    except _DAMAGE as error:
-        raise _damaged(error) from None
-
-
-def open_zip(data: bytes) -> zipfile.ZipFile:
+def _open_zip(data: bytes) -> zipfile.ZipFile:
     """An archive or a workbook, whose members are safe to read."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
@@ -40,8 +32,7 @@ def open_zip(data: bytes) -> zipfile.ZipFile:
             f"it is not a readable .xlsx workbook or .zip ({error}); save it as CSV"
         ) from None
     members = archive.infolist()
-    if sum(member.file_size for member in members) > MAX_BYTES:
-        raise too_many_bytes("unpacks to more than")
+    require_bytes(sum(member.file_size for member in members))
     for member in members:
         if member.flag_bits & _ENCRYPTED:
             raise ValueError("it is locked with a password; unpack it first")
@@ -51,28 +42,35 @@ def open_zip(data: bytes) -> zipfile.ZipFile:
     return archive
 
 
-def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return "[Content_Types].xml" in archive.namelist()
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(ZIP_MARK) and "[Content_Types].xml" in _open_zip(data).namelist()
 
 
-def only_file(archive: zipfile.ZipFile) -> tuple[str, bytes]:
+def _only_file(archive: zipfile.ZipFile) -> tuple[str, bytes]:
     """The name and content of the one file. Folders and macOS's hidden files do not count."""
     if {"mimetype", "content.xml"} <= set(archive.namelist()):
         raise ValueError("it is an OpenDocument file; save it as .xlsx or CSV")
-    members = [
-        member
-        for member in archive.infolist()
-        if not (member.is_dir() or member.filename.rpartition("/")[2].startswith("."))
-    ]
+    files = (member for member in archive.infolist() if not member.is_dir())
+    members = [file for file in files if not file.filename.rpartition("/")[2].startswith(".")]
     if len(members) != 1:
         names = ", ".join(repr(member.filename) for member in members[:_MOST_NAMED])
         raise ValueError(
             f"the archive holds {len(members)} files ({names}), not one; unpack it, and name the "
             "file of the test"
         )
+    with archive.open(members[0]) as file:
+        # With no count, `read` would unpack all that is there before it looked at the size.
+        return members[0].filename, file.read(members[0].file_size + 1)
+
+
+def unpacked(data: bytes, name: str, notes: list[str]) -> tuple[bytes, str]:
+    """The file inside an archive, with its name. Anything else comes back as it is."""
     try:
-        with archive.open(members[0]) as file:
-            # With no count, `read` would unpack all that is there before it looked at the size.
-            return members[0].filename, file.read(members[0].file_size + 1)
+        if data.startswith(GZIP_MARK):
+            return _gunzip(data), name.removesuffix(".gz")
+        if data.startswith(ZIP_MARK) and not is_workbook(data):
+            name, data = _only_file(_open_zip(data))
+            notes.append(f"read {name!r} from the archive")
     except _DAMAGE as error:
-        raise _damaged(error) from None
+        raise ValueError(f"it is damaged or cut short ({error}); copy or export it again") from None
+    return data, name

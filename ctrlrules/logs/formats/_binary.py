@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._support import Array, listed
 from .._column import Table
-from .._limits import MAX_BYTES, MIN_ROWS, require_size, too_many_bytes
+from .._limits import MAX_BYTES, MIN_ROWS, require_bytes, require_size, too_many_bytes
 from ..roles import _names
 from ._memory import memory_table
 
@@ -128,11 +128,8 @@ def parquet_table(data: bytes, decimal: str | None) -> Table:
         about = file.metadata
         require_size(about.num_rows, about.num_columns)
         stored = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
-        if max(stored, _BYTES_PER_NUMBER * about.num_rows * about.num_columns) > MAX_BYTES:
-            raise too_many_bytes("unpacks to more than")
-        flat = [
-            field.name for field in file.schema_arrow if not pyarrow.types.is_nested(field.type)
-        ]
+        require_bytes(max(stored, _BYTES_PER_NUMBER * about.num_rows * about.num_columns))
+        flat = [each.name for each in file.schema_arrow if not pyarrow.types.is_nested(each.type)]
         # Text stays a dictionary, so that a long cell which every row repeats is held once.
         table = parquet.ParquetFile(io.BytesIO(data), read_dictionary=flat).read(flat)
     except (pyarrow.ArrowException, OSError) as error:

@@ -31,12 +31,12 @@ _SEARCHED = 200_000
 class Style(NamedTuple):
     """What is known of how the file writes its numbers."""
 
-    marks: frozenset[str]  # those that are decimal in some column
-    delimiter: str
-    decimal: str | None  # as the user gave it
+    marks: frozenset[str] = frozenset()  # those that are decimal in some column
+    delimiter: str = ""
+    decimal: str | None = None  # as the user gave it
 
 
-PLAIN = Style(frozenset(), "", None)
+PLAIN = Style()
 
 
 def style_of(texts: Iterable[str], delimiter: str, decimal: str | None) -> Style:
@@ -65,14 +65,8 @@ def is_value(cell: str) -> bool:
 
 def _decimal_marks(text: str) -> set[str]:
     """The marks that must be decimal somewhere in `text`, because no thousands look like that."""
-    return {
-        mark
-        for mark in ".,"
-        if mark in text
-        and re.search(
-            rf"[{mark}](?:\d{{1,2}}(?!\d)|\d{{4}}|\d+[eE])|(?:\d{{4}}|(?<![\d.,])0)[{mark}]\d", text
-        )
-    }
+    pattern = r"[M](?:\d{1,2}(?!\d)|\d{4}|\d+[eE])|(?:\d{4}|(?<![\d.,])0)[M]\d"
+    return {mark for mark in ".," if mark in text and re.search(pattern.replace("M", mark), text)}
 
 
 def _decimal(text: str, style: Style) -> str | None:
@@ -92,7 +86,10 @@ def _decimal(text: str, style: Style) -> str | None:
 
 
 def unclear_number(text: str, style: Style) -> str | None:
-    """A cell of the column whose comma could mark decimals or thousands, if nothing tells."""
+    """A cell of the column whose comma could mark decimals or thousands, if nothing tells.
+
+    `numbers` takes such a comma as decimal.
+    """
     if "," not in text or _decimal(text, style) is not None:
         return None
     example = re.search(r"\d+,\d+", text)
@@ -135,9 +132,3 @@ def numbers(text: str, style: Style) -> Array:
             values[index] = known[cell]
     values[~np.isfinite(values)] = np.nan
     return values
-
-
-def units(text: str) -> set[str]:
-    """The units written after the numbers of a column, as in "12 ms"."""
-    found = set(re.findall(r"\d ?([^\W\d_]+) *$", text, re.MULTILINE))
-    return {unit.lower() for unit in found}

@@ -3,11 +3,10 @@
 import itertools
 import re
 from collections import Counter
+from statistics import mode
 
 from ..roles import _names
 from . import _cells
-
-Row = tuple[int, list[str]]  # the line number, from 1, and the cells
 
 # The header and the first rows of data must lie within this many lines.
 SAMPLE_ROWS = 400
@@ -19,15 +18,11 @@ def filled_width(cells: list[str]) -> int:
     return max((index + 1 for index, cell in enumerate(cells) if cell.strip()), default=0)
 
 
-def _rows_of_values(sample: list[Row], flags: list[list[bool]]) -> list[int]:
+def _rows_of_values(sample: list[list[str]], flags: list[list[bool]]) -> list[int]:
     """The rows with two values or more; in a file of one column, those with one."""
     data = [index for index, row in enumerate(flags) if sum(row) >= 2]
     if len(data) < _LEAST_DATA_ROWS:
-        data = [
-            index
-            for index, row in enumerate(flags)
-            if row[0] and filled_width(sample[index][1]) == 1
-        ]
+        data = [k for k, row in enumerate(flags) if row[0] and filled_width(sample[k]) == 1]
     if len(data) < _LEAST_DATA_ROWS:
         raise ValueError(
             f"no table of numbers was found in its first {SAMPLE_ROWS} lines; a log needs a "
@@ -36,16 +31,15 @@ def _rows_of_values(sample: list[Row], flags: list[list[bool]]) -> list[int]:
     return data
 
 
-def _is_spoilt_row(above: list[Row], width: int) -> bool:
+def _is_spoilt_row(above: list[list[str]], width: int) -> bool:
     """Whether the last of the rows above the first sound one is data too, with a bad time."""
-    *earlier, (_, cells) = above
-    if not filled_width(cells) <= width <= len(cells) or cells[0].lstrip().startswith(
-        ("# ", "%", "//")
-    ):
+    *earlier, cells = above
+    is_comment = cells[0].lstrip().startswith(("# ", "%", "//"))
+    if is_comment or not filled_width(cells) <= width <= len(cells):
         return False
     words = [cell for cell in cells if not (_cells.is_value(cell) or _cells.is_missing(cell))]
     values = sum(map(_cells.is_value, cells))
-    if not any(filled_width(row) >= width for _, row in earlier):  # it may be the header itself
+    if not any(filled_width(row) >= width for row in earlier):  # it may be the header itself
         return not words and values > 0 and bool(cells[0].strip())
     if not words:
         return not all(_names.is_unit(cell.strip()) for cell in cells if cell.strip())
@@ -53,29 +47,30 @@ def _is_spoilt_row(above: list[Row], width: int) -> bool:
     return len(words) < values + 1 and values > 0 and any(map(str.isdigit, "".join(words)))
 
 
-def first_data_row(sample: list[Row]) -> tuple[int, int]:
+def _is_numbering(cells: list[str]) -> bool:
+    """Whether it is a header of 0, 1, 2, as pandas writes for unnamed columns."""
+    written = [cell.strip() for cell in cells if cell.strip()]
+    return len(written) > 2 and written == [str(k) for k in range(len(written))]
+
+
+def first_data_row(sample: list[list[str]]) -> tuple[int, int]:
     """The index of the first row of data in the sample, and the width of the data."""
-    flags = [[_cells.is_value(cell) for cell in cells] for _, cells in sample]
+    flags = [[_cells.is_value(cell) for cell in cells] for cells in sample]
     data = _rows_of_values(sample, flags)
     usual = Counter(column for index in data for column, flag in enumerate(flags[index]) if flag)
     filled = sorted(column for column, count in usual.items() if count > len(data) / 2) or [0]
-    width = max(
-        filled[-1] + 1, Counter(filled_width(sample[i][1]) for i in data).most_common(1)[0][0]
-    )
+    width = max(filled[-1] + 1, mode(filled_width(sample[index]) for index in data))
     start = data[0]
-    for index, (_, cells) in enumerate(sample):
+    for index, cells in enumerate(sample):
+        if index == 0 and _is_numbering(cells):
+            continue
         present = [column < len(cells) and flags[index][column] for column in filled]
-        numbered = [c.strip() for c in cells if c.strip()] == [
-            str(k) for k in range(sum(flags[index]))
-        ]
-        if index == 0 and numbered and sum(flags[0]) > 2:
-            continue  # a header of 0, 1, 2, as pandas writes for unnamed columns
         if all(present) or (present[0] and len(cells) >= width):
             start = index
             break
     # A tag with a clock of its own and few records fills only the first rows.
-    if sum(flags[start]) >= width + 2 and len(sample[start][1]) == len(sample[data[-1]][1]):
-        width = filled_width(sample[start][1])
+    if sum(flags[start]) >= width + 2 and len(sample[start]) == len(sample[data[-1]]):
+        width = filled_width(sample[start])
     while start and _is_spoilt_row(sample[:start], width):
         start -= 1
     return start, width
@@ -105,11 +100,8 @@ def _may_be_header(row: list[str], width: int) -> bool:
 def _names_and_units(preamble: list[list[str]], width: int) -> tuple[list[str], list[str]]:
     rows = []
     for cells in preamble:
-        first = (
-            re.sub(r"^\s*(#+|%+|//)\s*", "", cells[0])
-            if cells[0].strip() != "#" or len(cells) > width
-            else "#"
-        )
+        is_name = cells[0].strip() == "#" and len(cells) <= width
+        first = "#" if is_name else re.sub(r"^\s*(#+|%+|//)\s*", "", cells[0])
         row = [cell.strip().strip("\"'") for cell in [first, *cells[1:]]]
         rows.append(row[1:] if cells[0].strip() in COMMENT and not first else row)
     wide = [index for index, row in enumerate(rows) if _may_be_header(row, width)]

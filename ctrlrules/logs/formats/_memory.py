@@ -24,6 +24,7 @@ SOURCES = (
     "a file's name, an open file, a DataFrame, a mapping of columns, a 2-D array or "
     "(time, input, output)"
 )
+Rows = tuple | list | np.ndarray
 ROLES = ("time", "input", "output")
 # No value or name of a tag is longer. A longer cell is a remark.
 _LONGEST_CELL = 200
@@ -136,9 +137,8 @@ def _table(columns: list[Column], decimal: str | None) -> Table:
     if rows < MIN_ROWS:
         raise ValueError(f"a fit needs at least {MIN_ROWS} rows, not {rows}; log for longer")
     if len(set(lengths)) > 1:
-        timed = {size for size, column in zip(lengths, columns, strict=True) if _is_clock(column)}
-        if timed != set(lengths):
-            sizes = (f"{c.name or c} has {n}" for c, n in zip(columns, lengths, strict=True))
+        if {_length(column) for column in columns if _is_clock(column)} != set(lengths):
+            sizes = (f"{column.name or column} has {_length(column)}" for column in columns)
             raise ValueError(
                 f"the columns differ in length: {', '.join(sizes)}; they must match, or each "
                 "length needs a time of its own"
@@ -194,9 +194,7 @@ def _is_single(values: object) -> bool:
 
 def is_triple(source: object) -> bool:
     """Whether it is (time, input, output), or an array with those as its three rows."""
-    return (
-        isinstance(source, tuple | list | np.ndarray) and np.iterable(source) and len(source) == 3
-    )
+    return isinstance(source, Rows) and np.iterable(source) and len(source) == 3
 
 
 def _of_array(source: Any) -> list[Column]:
@@ -230,7 +228,7 @@ def memory_table(source: Any, decimal: str | None) -> Table:
         return _table(columns, decimal)._replace(is_bare_array=True)
     if isinstance(source, Mapping):
         return _table(_of_mapping(source), decimal)
-    if not isinstance(source, tuple | list | np.ndarray):
+    if not isinstance(source, Rows):
         raise TypeError(f"a log must be {SOURCES}, not {type(source).__name__}")
     table = _table(_of_array(source), decimal)
     return table._replace(is_bare_array=len(table.columns) == len(ROLES))

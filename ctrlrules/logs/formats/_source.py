@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, Protocol, runtime_checkable
 
 from .._column import Table
-from .._limits import MAX_BYTES, too_many_bytes
+from .._limits import require_bytes
 from .._reading import Reading
-from . import _archive
+from ._archive import GZIP_MARK, ZIP_MARK, is_workbook, unpacked
 from ._binary import MATLAB_MARK, PARQUET_MARK, matlab_table, parquet_table
 from ._memory import memory_table
 from ._text import text_table
@@ -17,13 +17,10 @@ from ._workbook import workbook_table
 
 STANDARD_INPUT = "-"
 _CHUNK = 1 << 22
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 # Where a mark stands, the mark, and what to do about such a file.
 _NOT_READ = (
-    (
-        0,
-        b"\xd0\xcf\x11\xe0",
-        "it is an old .xls workbook, or a locked one; save it as .xlsx or CSV",
-    ),
+    (0, _OLD_WORKBOOK, "it is an old .xls workbook, or a locked one; save it as .xlsx or CSV"),
     (257, b"ustar", "it is a tar archive; unpack it first"),
     (4, b"1AY&SY", "it is a .bz2 archive; unpack it first"),
     (0, b"\xfd7zXZ", "it is an .xz archive; unpack it first"),
@@ -55,8 +52,7 @@ def _read_to_end(file: OpenFile) -> bytes:
     try:
         while chunk := file.read(_CHUNK):
             data.write(chunk.encode(errors="replace") if isinstance(chunk, str) else chunk)
-            if data.tell() > MAX_BYTES:
-                raise too_many_bytes("is larger than")
+            require_bytes(data.tell(), "is larger than")
     except UnicodeDecodeError:
         raise ValueError(
             'it is not text in the encoding that it was opened with; open it in the mode "rb"'
@@ -71,32 +67,19 @@ def content(source: Any) -> bytes:
         return _read_to_end(getattr(sys.stdin, "buffer", sys.stdin))
     if not isinstance(source, str | os.PathLike):
         return _read_to_end(source)
-    if Path(source).stat().st_size > MAX_BYTES:
-        raise too_many_bytes("is larger than")
+    require_bytes(Path(source).stat().st_size, "is larger than")
     with Path(source).open("rb") as file:
         return _read_to_end(file)
-
-
-def _unpacked(data: bytes, name: str, notes: list[str]) -> tuple[bytes, str]:
-    """The file inside an archive, with its name. Anything else comes back as it is."""
-    if data.startswith(_archive.GZIP_MARK):
-        return _archive.gunzip(data), name.removesuffix(".gz")
-    if data.startswith(_archive.ZIP_MARK):
-        archive = _archive.open_zip(data)
-        if not _archive.is_workbook(archive):
-            name, data = _archive.only_file(archive)
-            notes.append(f"read {name!r} from the archive")
-    return data, name
 
 
 def read_source(source: Any, reading: Reading) -> Table:
     decimal, notes = reading.decimal, reading.notes
     if not is_file(source):
         return memory_table(source, decimal)
-    data, name = _unpacked(content(source), file_name(source) or "", notes)
-    if data.startswith(_archive.ZIP_MARK) and _archive.is_workbook(_archive.open_zip(data)):
+    data, name = unpacked(content(source), file_name(source) or "", notes)
+    if is_workbook(data):
         return workbook_table(data, reading.sheet, decimal, notes)
-    if data.startswith((_archive.ZIP_MARK, _archive.GZIP_MARK)):
+    if data.startswith((ZIP_MARK, GZIP_MARK)):
         raise ValueError("it is an archive inside an archive; unpack it first")
     if data.startswith(PARQUET_MARK) and b"\0" in data:
         return parquet_table(data, decimal)

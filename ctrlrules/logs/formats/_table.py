@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from array import array
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,21 +11,20 @@ import numpy as np
 from ..._support import Array
 from .._column import Column, Table
 from .._limits import MAX_COLUMNS, require_size
-from .._notes import Doubt
+from .._reading import Doubt
 from ..roles import _names
 from ..time import _stamps
 from ..time._date_and_time import join_date_and_time
 from . import _cells
-from ._header import COMMENT, SAMPLE_ROWS, Row, filled_width, first_data_row, header
+from ._header import COMMENT, SAMPLE_ROWS, filled_width, first_data_row, header
+
+Row = tuple[int, list[str]]  # the line number, from 1, and the cells
 
 _CELLS_AT_ONCE = 100_000
+# A spreadsheet's error, which is no comment.
+_ERROR = re.compile(r"#N|#[A-Z/0]+[!?]$")
 # With more cells than names in this share of the rows, the commas are partly decimal.
 _OFTEN_TOO_WIDE = 0.2
-
-
-def _is_error(cell: str) -> bool:
-    """Whether the cell is a spreadsheet's error, which is no comment."""
-    return bool(re.match(r"#N|#[A-Z/0]+[!?]$", cell))
 
 
 class _Shape(NamedTuple):
@@ -37,7 +37,7 @@ class _Shape(NamedTuple):
 
     def is_remark(self, cells: list[str]) -> bool:
         """Whether a line with something in it is a comment, a footer or the header again."""
-        if cells[0].lstrip().startswith(self.comment) and not _is_error(cells[0]):
+        if cells[0].lstrip().startswith(self.comment) and not _ERROR.match(cells[0]):
             return True
         if not any(map(_cells.is_value, cells)):
             return len(cells) < self.width or cells[:2] == self.names[:2]
@@ -52,9 +52,9 @@ def _collect(rows: Iterator[Row], shape: _Shape) -> tuple[list[str], Array, int]
     """Each column as lines, the rows' line numbers, and how many lines were not data."""
     width = shape.width
     chunks: list[list[str]] = [[] for _ in range(width)]
-    lines, skipped, count = [], 0, 0
+    lines, skipped = array("l"), 0
     while batch := list(itertools.islice(rows, _CELLS_AT_ONCE // width)):
-        kept, numbers = [], []
+        kept = []
         for line, cells in batch:
             if len(cells) != width or not cells[0][:1].isdigit():
                 if not any(cell.strip() for cell in cells):
@@ -67,13 +67,11 @@ def _collect(rows: Iterator[Row], shape: _Shape) -> tuple[list[str], Array, int]
                     cells = [""] * width  # its cells cannot be matched to the columns
                 cells = (cells + [""] * width)[:width]
             kept.append(cells)
-            numbers.append(line)
-        count += len(kept)
-        require_size(count)
+            lines.append(line)
+        require_size(len(lines))
         for chunk, column in zip(chunks, zip(*kept, strict=True), strict=False):
             chunk.append("\n".join(column))
-        lines.append(np.array(numbers, dtype=int))
-    return ["\n".join(chunk) for chunk in chunks], np.concatenate(lines), skipped
+    return ["\n".join(chunk) for chunk in chunks], np.array(lines), skipped
 
 
 def _refuse_split_decimals(data: list[list[str]], names: list[str]) -> None:
@@ -96,12 +94,11 @@ def _refuse_split_decimals(data: list[list[str]], names: list[str]) -> None:
 def read_table(rows: Iterator[Row], delimiter: str, decimal: str | None, notes: list[str]) -> Table:
     """The table in these rows of text. `delimiter` is empty for a workbook."""
     sample = [row for row in itertools.islice(rows, SAMPLE_ROWS) if filled_width(row[1])]
-    require_size(0, int(np.median([filled_width(cells) for _, cells in sample] or [0])))
-    start, width = first_data_row(sample)
+    top = [cells for _, cells in sample]
+    require_size(0, int(np.median(list(map(filled_width, top)) or [0])))
+    start, width = first_data_row(top)
     require_size(0, width)
-    preamble, first_rows = (
-        [cells for _, cells in part] for part in (sample[:start], sample[start:])
-    )
+    preamble, first_rows = top[:start], top[start:]
     names, units = header(preamble, width)
     if delimiter == ",":
         _refuse_split_decimals([c for c in first_rows if _cells.is_value(c[0])] or [[""]], names)
@@ -117,11 +114,8 @@ def read_table(rows: Iterator[Row], delimiter: str, decimal: str | None, notes: 
     style = _cells.style_of(texts, delimiter, decimal)
     columns = join_date_and_time([Column(0, "", text, style=style) for text in texts], len(names))
     if names and len(names) != len(columns):
-        if (
-            len(names) == len(columns) - 1
-            and columns[0].is_counter
-            and (columns[1].is_monotone or not _names.is_time(names[0]))
-        ):
+        may_have_index = len(names) == len(columns) - 1 and columns[0].is_counter
+        if may_have_index and (columns[1].is_monotone or not _names.is_time(names[0])):
             names, units = ["index", *names], ["", *units]
         elif delimiter == " " and len(names) > len(columns):
             notes.append("the header's words do not match the columns, so it was not used")

@@ -7,13 +7,16 @@ import itertools
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
+import numpy as np
+
+from ..._support import Array
 from .._column import Table
-from .._limits import MAX_COLUMNS, too_many_columns
+from .._limits import MAX_COLUMNS, MAX_ROWS, too_many_columns
 from ._cells import is_value
-from ._header import SAMPLE_ROWS, Row
-from ._plain import plain_table
-from ._table import read_table
+from ._header import SAMPLE_ROWS
+from ._table import Row, read_table
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,6 +36,13 @@ _LONGEST_LINE = 1_000_000
 _SAMPLED = 2000
 # A quoted cell may go on for this many lines more.
 _MOST_BREAKS = 8
+# So many rows of plain numbers in a run make the quick way worth trying.
+_TRIAL_ROWS = 10
+# With zeros before it, or with more digits than a float holds, a number may be a stamp.
+_NUMBER = r"[-+]?(?!0\d|(?:19|20)\d{15}\b)(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_ROWS = {mark: rf" *{_NUMBER}(?: *{mark} *{_NUMBER})+ *" for mark in ",\t;"}
+_ROWS[" "] = rf" *{_NUMBER}(?: +{_NUMBER})+ *"
+_ONE_BYTE_LINE_ENDS = ("utf-8", "utf-8-sig", "cp1252")
 
 
 def _encoding(data: bytes, notes: list[str]) -> str:
@@ -148,15 +158,70 @@ def _rows(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
         yield first, _cells(line, delimiter)
 
 
+def _first_plain_row(head: list[str]) -> tuple[int, str] | None:
+    """The index and the delimiter of the first row of plain numbers that more follow."""
+    for index, line in enumerate(head[: len(head) - _TRIAL_ROWS]):
+        trial = head[index : index + _TRIAL_ROWS]
+        for delimiter, pattern in _ROWS.items():
+            rows = (row.replace(",", ".") if delimiter == ";" else row for row in trial)
+            if delimiter in line and all(re.fullmatch(pattern, row) for row in rows):
+                return index, delimiter
+    return None
+
+
+def _body(data: bytes, skipped: int, delimiter: str) -> Array | None:
+    """The numbers after the first `skipped` lines, if every line there is a row of them."""
+    *above, body = data.removeprefix(b"\xef\xbb\xbf").split(b"\n", skipped)
+    body = body.rstrip()
+    if delimiter == ";" and b"." not in body:
+        body = body.replace(b",", b".")
+    rows = body.count(b"\n") + 1
+    if len(above) < skipped or rows > MAX_ROWS:
+        return None
+    try:
+        marks = {"delimiter": delimiter.strip(" ") or None, "comments": None}
+        values = np.loadtxt(io.BytesIO(body), ndmin=2, encoding="latin-1", **marks)  # type: ignore[call-overload]
+    except ValueError:
+        return None
+    return values if len(values) == rows and values.shape[1] <= MAX_COLUMNS else None
+
+
+def _plain_table(data: bytes, head: list[str]) -> Table | None:
+    """The quick way through a file of nothing but numbers below its header; None for any other.
+
+    The header and the first rows are read from `head`, as in any file. `numpy.loadtxt` takes the
+    body, and its result counts only if it begins with those same rows.
+    """
+    found = _first_plain_row(head)
+    if found is None:
+        return None
+    index, delimiter = found
+    trial_notes: list[str] = []
+    rows = _rows(iter(head[: index + _TRIAL_ROWS]), delimiter)
+    trial = read_table(rows, delimiter, None, trial_notes)
+    if trial_notes:  # the header is in doubt, and more rows may settle it
+        return None
+    first = int(trial.lines[0])
+    body = _body(data, first - 1, delimiter)
+    if body is None or body.shape[1] != len(trial.columns) or trial.other_rows:
+        return None
+    columns = []
+    for column, values in zip(trial.columns, np.ascontiguousarray(body.T), strict=True):
+        if not np.array_equal(column.values, values[: trial.lines.size]):
+            return None
+        values[np.isinf(values)] = np.nan
+        columns.append(replace(column, content=values))
+    return Table(columns, first + np.arange(len(body)))
+
+
 def text_table(data: bytes, decimal: str | None, notes: list[str]) -> Table:
     encoding = _encoding(data, notes)
     lines = _lines(data, encoding)
     head = list(itertools.islice(lines, SAMPLE_ROWS))
     if not any(line.strip() for line in head):
         raise ValueError("it is empty; export the trend again")
-
-    def read(some: Iterator[str], delimiter: str, notes: list[str]) -> Table:
-        return read_table(_rows(some, delimiter), delimiter, decimal, notes)
-
-    plain = plain_table(data, encoding, head, read)
-    return plain or read(itertools.chain(head, lines), _delimiter(head), notes)
+    may_be_plain = encoding in _ONE_BYTE_LINE_ENDS and decimal is None
+    if may_be_plain and (table := _plain_table(data, head)):
+        return table
+    delimiter = _delimiter(head)
+    return read_table(_rows(itertools.chain(head, lines), delimiter), delimiter, decimal, notes)

@@ -12,7 +12,7 @@ from zipfile import BadZipFile, ZipFile
 
 from .._column import Table
 from .._limits import MAX_COLUMNS, require_size, too_many_columns
-from .._notes import Doubt, invalid
+from .._reading import Doubt, invalid
 from ..time._units import HOUR
 from ._cells import is_value, written
 from ._table import read_table
@@ -65,45 +65,39 @@ def _numbered(signals: set[_Signal]) -> str:
     return ", ".join(str(index + 1) for index in sorted({index for index, _ in signals}))
 
 
-class PerCent:
+def _per_cent_signals(page: Any, notes: list[str]) -> set[_Signal]:
     """The signals of one sheet that are formatted as per cent.
 
     A workbook stores 40 % as 0.4. It is read as the 40 that the sheet shows and its CSV holds. A
     format that misses some cells must not put a step into a signal. So the cells of a signal vote,
     and all of them follow the majority.
     """
+    votes, typed = _votes(page)
+    if signals := {signal for signal, (plain, scaled) in votes.items() if scaled > plain}:
+        columns = _numbered(signals)
+        notes.append(f"column(s) {columns} are formatted as per cent; 40 % was read as 40")
+    if mixed := {signal for signal, counts in votes.items() if all(counts)}:
+        note = f"only some cells in column(s) {_numbered(mixed)} are formatted as per cent"
+        notes.append(Doubt(f"{note}; all were read as most are, so check the gain"))
+    if typed := typed - signals:
+        note = f"column(s) {_numbered(typed)} are formatted as per cent, but hold text"
+        notes.append(Doubt(f"{note}; it was read as written, so check the gain"))
+    return signals
 
-    def __init__(self, archive: ZipFile, page: Any, notes: list[str]) -> None:
-        has_any = _STYLES not in archive.namelist() or _ANY_PER_CENT.search(archive.read(_STYLES))
-        votes, typed = _votes(page) if has_any else ({}, set())
-        self._signals = {signal for signal, (plain, scaled) in votes.items() if scaled > plain}
-        if self._signals:
-            columns = _numbered(self._signals)
-            notes.append(f"column(s) {columns} are formatted as per cent; 40 % was read as 40")
-        if mixed := {signal for signal, counts in votes.items() if all(counts)}:
-            note = f"only some cells in column(s) {_numbered(mixed)} are formatted as per cent"
-            notes.append(Doubt(f"{note}; all were read as most are, so check the gain"))
-        if typed := typed - self._signals:
-            note = f"column(s) {_numbered(typed)} are formatted as per cent, but hold text"
-            notes.append(Doubt(f"{note}; it was read as written, so check the gain"))
 
-    def as_shown(self, values: Sequence[Any]) -> list[Any]:
-        """The values of a row as the sheet shows them.
+def _as_shown(values: Sequence[Any], per_cent: set[_Signal]) -> Iterator[object]:
+    """The values of a row as the sheet shows them.
 
-        Among such numbers, one that is typed as text without the sign has no known scale.
-        """
-        shown = list(values)
-        if not self._signals:
-            return shown
-        words = _words(values)
-        for index, value in enumerate(values):
-            if (index, words) not in self._signals:
-                continue
-            if _is_number(value):
-                shown[index] = float(f"{100 * value:.15g}")
-            elif _lacks_sign(value):
-                shown[index] = None
-        return shown
+    Among numbers in per cent, one that is typed as text without the sign has no known scale.
+    """
+    words = _words(values)
+    for index, value in enumerate(values):
+        if (index, words) not in per_cent:
+            yield value
+        elif _is_number(value):
+            yield float(f"{100 * value:.15g}")
+        else:
+            yield None if _lacks_sign(value) else value
 
 
 def _cell_text(value: object, epoch: datetime.datetime) -> str:
@@ -119,12 +113,12 @@ def _cell_text(value: object, epoch: datetime.datetime) -> str:
     return "" if value is None else " ".join(str(value).splitlines())
 
 
-def _rows(page: Any, per_cent: PerCent) -> Iterator[list[str]]:
-    epoch = page.parent.epoch
+def _rows(page: Any, per_cent: set[_Signal]) -> Iterator[list[str]]:
     for row in page.iter_rows(values_only=True):
         if any(value is not None for value in row[MAX_COLUMNS:]):
             raise too_many_columns()
-        yield [_cell_text(value, epoch) for value in per_cent.as_shown(row[:MAX_COLUMNS])]
+        shown = _as_shown(row[:MAX_COLUMNS], per_cent) if per_cent else row[:MAX_COLUMNS]
+        yield [_cell_text(value, page.parent.epoch) for value in shown]
 
 
 def _holds_data(page: Any) -> bool:
@@ -165,7 +159,8 @@ def workbook_table(data: bytes, sheet: str | None, decimal: str | None, notes: l
         raise unreadable(error) from None
     try:
         page = _sheet(book, sheet, notes)
-        per_cent = PerCent(archive, page, notes)
+        has_any = _STYLES not in archive.namelist() or _ANY_PER_CENT.search(archive.read(_STYLES))
+        per_cent = _per_cent_signals(page, notes) if has_any else set()
         return read_table(enumerate(_rows(page, per_cent), start=1), "", decimal, notes)
     except ParseError as error:  # a sheet is only opened when its rows are read
         raise unreadable(error) from None

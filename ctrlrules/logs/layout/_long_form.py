@@ -10,8 +10,7 @@ import numpy as np
 
 from .._column import Column, Table
 from .._limits import MAX_COLUMNS, MIN_ROWS
-from .._notes import Doubt, LayoutError
-from .._reading import Reading
+from .._reading import Doubt, LayoutError, Reading
 from ..roles import _names
 from ..time._time_column import is_row_index
 from ._lookup import given_signals

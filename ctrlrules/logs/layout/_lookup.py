@@ -6,8 +6,7 @@ from itertools import chain
 
 from ..._support import advice, argument, check, listed
 from .._column import Column
-from .._notes import invalid
-from .._reading import Reading
+from .._reading import Reading, invalid
 from ..roles import _names
 
 _MOST_LISTED = 30

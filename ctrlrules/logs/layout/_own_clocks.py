@@ -7,7 +7,7 @@ import numpy as np
 from ..._support import Array, advice
 from .._column import Column
 from .._limits import MIN_ROWS
-from .._notes import Doubt, LayoutError
+from .._reading import Doubt, LayoutError
 from ..roles import _names
 from ..time._clocks import stated_unit, unix_unit
 from ..time._time_column import is_row_index, score_as_time

@@ -20,12 +20,9 @@ _MOST_CODES = 12
 def is_quality(column: Column, in_long_table: bool = False) -> bool:
     is_named = _names.is_quality(column.name, in_long_table)
     if column.is_numeric:
-        return is_named and _are_codes(column.valid)
+        codes = column.valid
+        return is_named and not (codes % 1).any() and np.unique(codes).size <= _MOST_CODES
     return is_named or bool(_VERDICT.match(column.text.lstrip()))
-
-
-def _are_codes(values: Array) -> bool:
-    return bool((values % 1 == 0).all() and np.unique(values).size <= _MOST_CODES)
 
 
 def bad_rows(column: Column) -> Array:
@@ -36,8 +33,7 @@ def bad_rows(column: Column) -> Array:
             codes, uses = np.unique(column.valid, return_counts=True)
             good = column.values == codes[uses.argmax()]
         return np.isfinite(column.values) & ~good
-    cells = unicodedata.normalize("NFKC", column.text).split("\n")
-    cells = [cell.strip() for cell in cells]
+    cells = [cell.strip() for cell in unicodedata.normalize("NFKC", column.text).split("\n")]
     counts = Counter(cells)
     words = {word for word in counts if _GOOD.match(word)}
     if not words:

@@ -9,6 +9,7 @@ import numpy as np
 from ..._support import Array
 from .._column import Column
 from .._reading import SOME_FORMAT, SOME_SPACING, Reading
+from ..formats._cells import unclear_number
 from ..time._clocks import Clocks, counted, read_clocks
 from ..time._time_column import unreadable_time
 from ..time._times import selected
@@ -69,7 +70,8 @@ def _ask_for_time(layout: Layout, reading: Reading) -> None:
 
 
 def ask_for_decimal(columns: list[Column], reading: Reading) -> None:
-    if cell := next(filter(None, (c.unclear_number for c in columns if c.is_numeric)), None):
+    cells = (unclear_number(column.text, column.style) for column in columns if column.is_numeric)
+    if cell := next(filter(None, cells), None):
         ask = (
             '{cell} could have a decimal comma or a thousands comma; give {decimal}="," or '
             '{decimal}="."'

@@ -7,9 +7,7 @@ an output that settles at its values.
 import numpy as np
 
 from .._column import Column
-from .._notes import Doubt
 from . import _names, _shapes
-from ._shapes import Plateaus
 from ._signals import FAR_BETTER, MOST_TRIED, Choice, Signals
 
 # An input is told from the other columns by being this many times less active.
@@ -77,17 +75,10 @@ def _drivers(
     signals: Signals, column: Column, answers: list[Column], others: list[Column]
 ) -> list[Column]:
     """The columns that it answers better than anything answers it: a coarse sensor steps too."""
-    forward = signals.best_match(column, answers)
-    backward = {
-        other: signals.match(other, column)
-        for other in list(dict.fromkeys(others))[:MOST_TRIED]
-        if other is not column
-    }
-    found = [
-        c
-        for c, m in backward.items()
-        if m.is_clear and _BETTER * m.unexplained < forward.unexplained
-    ]
+    forward = signals.best_match(column, answers).unexplained
+    tried = list(dict.fromkeys(others))[:MOST_TRIED]
+    backward = {other: signals.match(other, column) for other in tried if other is not column}
+    found = [c for c, m in backward.items() if m.is_clear and _BETTER * m.unexplained < forward]
     return sorted(found, key=lambda other: backward[other].unexplained)
 
 
@@ -95,11 +86,8 @@ def _better_inputs(
     signals: Signals, column: Column, answers: list[Column], others: list[Column]
 ) -> list[Column]:
     """The columns with noisy steps that are answered far better than a switch that moves once."""
-    noisy = [
-        other
-        for other in others[:MOST_TRIED]
-        if not signals.is_stepped(other) and signals.has_noisy_steps(other)
-    ]
+    tried = others[:MOST_TRIED]
+    noisy = [c for c in tried if not signals.is_stepped(c) and signals.has_noisy_steps(c)]
     answers = [each for each in answers if each not in noisy]
     least = signals.best_match(column, answers).unexplained / FAR_BETTER if noisy else 0.0
     return [other for other in noisy if signals.best_match(other, answers).unexplained < least]
@@ -124,13 +112,12 @@ def guess_input(signals: Signals, candidates: list[Column], outputs: list[Column
 
 def are_swapped(signals: Signals, input: Column, output: Column) -> bool:
     """Whether the supposed output is the one that drives."""
-    if not (signals.may_be_response(input) and signals.moving([output])):
-        return False
-    return bool(_drivers(signals, input, [output], [output]))
+    is_possible = signals.may_be_response(input) and signals.moving([output])
+    return bool(is_possible and _drivers(signals, input, [output], [output]))
 
 
-def _numbers(loop: tuple[str, ...]) -> list[str]:
-    return [part for part in loop if part.isdigit()]
+def _loop_numbers(column: Column) -> list[str]:
+    return [part for part in _names.loop_of(column.name) if part.isdigit()]
 
 
 def guess_output(signals: Signals, input: Column | None, candidates: list[Column]) -> Choice:
@@ -140,9 +127,7 @@ def guess_output(signals: Signals, input: Column | None, candidates: list[Column
         reason = "the others only switch" if len(signals.moving(candidates)) > 1 else ""
         return Choice(moving or candidates, reason)
     match = {column: signals.match(input, column) for column in moving}
-    ranked = sorted(
-        moving, key=lambda column: (not match[column].is_possible, match[column].unexplained)
-    )
+    ranked = sorted(moving, key=lambda c: (not match[c].is_possible, match[c].unexplained))
     answering = [column for column in ranked if match[column].is_possible]
     loop = _names.loop_of(input.name) if input else ()
     same = [column for column in ranked if loop and _names.loop_of(column.name) == loop]
@@ -151,18 +136,11 @@ def guess_output(signals: Signals, input: Column | None, candidates: list[Column
     if answering and match[answering[0]].is_clear:
         if len(answering) == 1:
             return Choice(answering, "it alone answers the input")
-        numbered = [
-            c
-            for c in answering
-            if _numbers(loop) and _numbers(_names.loop_of(c.name)) == _numbers(loop)
-        ]
+        numbers = input and _loop_numbers(input)
+        numbered = [column for column in answering if numbers and _loop_numbers(column) == numbers]
         if numbered == answering[:1]:
             return Choice(numbered, "it answers the input best, and has its number")
     return Choice(ranked or candidates)
-
-
-def _seen_from(signals: Signals, stepped: Column, other: Column) -> Plateaus:
-    return Plateaus(signals.samples[stepped], signals.samples[other])
 
 
 def _with_follower(
@@ -175,26 +153,18 @@ def _with_follower(
     pair = signals.samples[stepped], signals.samples[output]
     others = [c for c in others if not _shapes.is_difference(signals.samples[c], *pair)]
     drivers = signals.answered(others, [output])
-    kicked = [c for c in drivers if _seen_from(signals, stepped, c).jumps_at_steps()]
+    kicked = [c for c in drivers if signals.plateaus(stepped, c).jumps_at_steps()]
     if len(kicked) == 1 and not signals.is_stepped(kicked[0]):
         reason = f"it jumps with {stepped}, at whose values {output} settles, as at a set point"
         return Choice(kicked, reason, set_point=stepped)
     is_unnamed = _names.says_nothing(stepped.name)
-    if drivers or (is_unnamed and _seen_from(signals, stepped, output).starts_at_level()):
+    if drivers or (is_unnamed and signals.plateaus(stepped, output).starts_at_level()):
         return Choice(list(dict.fromkeys([*kicked, *drivers, stepped, *others])), set_point=stepped)
     if len(choice.ranked) > 1:
         return choice
     # A plant with a gain of one looks just the same.
     doubt = f"but {output} settles at its values, so check that it is no set point"
     return Choice(choice.ranked, f"{choice.reason}; {doubt}")
-
-
-def set_point_doubts(signals: Signals, input: Column, output: Column) -> list[Doubt]:
-    """A warning if an input that was taken by its place alone looks like the set point."""
-    seen = _seen_from(signals, input, output)
-    if not (seen.settles_at_levels() and seen.starts_at_level()):
-        return []
-    return [Doubt(f"the output settles at the values of {input}; check that it is no set point")]
 
 
 def apart_from_set_point(
@@ -205,7 +175,7 @@ def apart_from_set_point(
     if stepped is None:
         return choice
     others = [column for column in signals.moving(candidates) if column is not stepped]
-    seen = {column: _seen_from(signals, stepped, column) for column in {*others, *outputs}}
+    seen = {column: signals.plateaus(stepped, column) for column in {*others, *outputs}}
     if following := [column for column in outputs or others if seen[column].settles_at_levels()]:
         output = min(following, key=lambda column: seen[column].jumps_at_steps())
         others = [column for column in others if column is not output]

@@ -13,12 +13,11 @@ from itertools import chain
 from typing import NamedTuple
 
 from .._column import Column
-from .._notes import Doubt, invalid
-from .._reading import SOME_LEVEL, SOME_PID, SOME_STEPS, Reading
+from .._reading import SOME_LEVEL, SOME_PID, SOME_STEPS, Doubt, Reading, invalid
 from ..layout._lookup import key_of, listing, which
 from ..layout._traces import Layout, Samples
 from . import _names
-from ._guess import apart_from_set_point, are_swapped, guess_input, guess_output, set_point_doubts
+from ._guess import apart_from_set_point, are_swapped, guess_input, guess_output
 from ._shapes import activity
 from ._signals import Choice, Signals
 
@@ -90,9 +89,8 @@ class RoleAssignment:
         """Whether it is a bare array of time, input and output, and its values do not object."""
         if self._given or not self._layout.is_bare_array or self._reading.steps:
             return False
-        if [column.number for column in self._free] != [2, 3]:
-            return False
-        return not are_swapped(self._signals, *self._free)
+        numbers = [column.number for column in self._free]
+        return numbers == [2, 3] and not are_swapped(self._signals, *self._free)
 
     def _named(self) -> tuple[list[Column], list[Column]]:
         """The inputs and the outputs that the user gave or that their names suggest."""
@@ -135,9 +133,9 @@ class RoleAssignment:
         return guess_input(self._signals, candidates, outputs or _without(self._free, candidates))
 
     def _unnamed_input(self, outputs: list[Column]) -> Column | None:
-        candidates = [column for column in _without(self._free, outputs) if not column.keeps_pace]
-        spare = len(_without(self._free, outputs)) - (0 if outputs else 1)
-        if not candidates or spare < 1:
+        others = _without(self._free, outputs)
+        candidates = [column for column in others if not column.keeps_pace]
+        if not candidates or len(others) < (1 if outputs else 2):
             self._ask_for_missing_input()
             return None
         if not outputs and len(candidates) == 1:
@@ -190,6 +188,13 @@ class RoleAssignment:
             guess = {"input": self._key(output), "output": self._key(input)}
             self._reading.ask(ask, guess, column=output)
 
+    def _doubt_place(self, input: Column, output: Column) -> None:
+        """Warn if an input that was taken by its place alone looks like the set point."""
+        seen = self._signals.plateaus(input, output)
+        if seen.settles_at_levels() and seen.starts_at_level():
+            note = f"the output settles at the values of {input}; check that it is no set point"
+            self._reading.notes.append(Doubt(note))
+
     def _complete_the_guess(self, input: Column | None, output: Column) -> None:
         """Add to a question all else that the next run would need, and every column in doubt."""
         guess, has_level = self._reading.guess, "input_before" in (self._reading.fitting or ())
@@ -200,25 +205,19 @@ class RoleAssignment:
             before = 0 if self._signals.values(input)[0] else SOME_LEVEL
             self._reading.ask(ask, {"input_before": before}, column=input)
 
-    def with_logged_input(self) -> Roles:
-        inputs, outputs = self._named()
+    def _with_logged_input(self, inputs: list[Column], outputs: list[Column]) -> Roles:
         input = self._input(inputs, outputs)
         output = self._output(input, outputs, inputs)
         if input:
             self._doubt_names(input, output)
         if input and self._is_in_usual_order():
-            self._reading.notes += set_point_doubts(self._signals, input, output)
+            self._doubt_place(input, output)
         if self._reading.questions:
             self._complete_the_guess(input, output)
         return Roles(input, output, next(iter(_of_the_same_loop(self._set_points, output)), None))
 
-    def with_stated_steps(self) -> Roles:
-        inputs, outputs = self._named()
-        return Roles(None, self._output(None, outputs, inputs))
-
-    def with_stated_controller(self) -> Roles:
+    def _with_stated_controller(self, inputs: list[Column], outputs: list[Column]) -> Roles:
         """The roles in a log whose controller is stated, which the set point drives."""
-        inputs, outputs = self._named()
         candidates = self._signals.moving(self._set_points) or self._set_points
         if len(outputs) == 1:
             candidates = _of_the_same_loop(candidates, outputs[0])
@@ -237,11 +236,10 @@ class RoleAssignment:
         set_point = self._take("set_point", choice)
         return Roles(None, self._output(set_point, outputs, inputs), set_point)
 
-
-def assign_roles(layout: Layout, stated: Samples | None, reading: Reading) -> Roles:
-    assignment = RoleAssignment(layout, stated, reading)
-    if reading.steps:
-        return assignment.with_stated_steps()
-    if reading.pid is not None:
-        return assignment.with_stated_controller()
-    return assignment.with_logged_input()
+    def roles(self) -> Roles:
+        inputs, outputs = self._named()
+        if self._reading.steps:
+            return Roles(None, self._output(None, outputs, inputs))
+        if self._reading.pid is not None:
+            return self._with_stated_controller(inputs, outputs)
+        return self._with_logged_input(inputs, outputs)

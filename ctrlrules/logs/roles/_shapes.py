@@ -6,18 +6,15 @@ from ..._support import Array
 from ..layout._traces import Samples
 from ..time._times import held_at
 
-# An input's largest step is at least this share of its range. It moves in at most this share of the
-# rows, or else it has few levels, as a PRBS has.
-LARGE_STEP, _FEW_MOVES, _FEW_LEVELS = 0.2, 0.25, 5
+# An input's largest step is at least this share of its range.
+LARGE_STEP = 0.2
 # A jump is told from noise by being this many times the usual change from row to row.
-_JUMP = 10
+JUMP = 10
 # An output has settled at a set point if it ends within this share of the step.
 _SETTLED = 0.1
 # It is judged in this share of the rows before each step and before the end.
 _LAST_PART = 0.2
 _MOST_STEPS = 50
-# A response has at least this many moves. One that is this many times the least is still one count.
-_LEAST_STAIRS, _ONE_COUNT = 4, 1.5
 # A controller's output has come back from its kick if it keeps less than this share of it.
 _COMES_BACK = 0.8
 
@@ -26,39 +23,6 @@ def activity(values: Array) -> float:
     """How much a signal moves. It is small for steps and PRBS, which have few changes or levels."""
     moves = np.flatnonzero(np.diff(values))
     return np.unique(np.append(values[0], values[moves + 1])).size * (1 + moves.size) ** 0.5
-
-
-def moves_in_steps(values: Array, rows: int) -> bool:
-    """Whether a signal moves in steps.
-
-    `rows` is the length of the log. A signal that is logged on change has fewer values.
-    """
-    changes = np.abs(np.diff(values))
-    if not changes.any() or changes.max() < LARGE_STEP * np.ptp(values):
-        return False
-    is_calm = int(np.count_nonzero(changes)) <= _FEW_MOVES * rows
-    return is_calm or np.unique(values).size <= _FEW_LEVELS
-
-
-def has_few_moves(values: Array) -> bool:
-    """Whether it has too few moves for a response, even through a coarse sensor."""
-    return int(np.count_nonzero(np.diff(values))) < _LEAST_STAIRS
-
-
-def is_staircase(values: Array) -> bool:
-    """Whether it mostly moves by one count of several, as a coarse sensor does."""
-    changes = np.abs(np.diff(values))
-    changes = changes[changes > 0]
-    if changes.size < _LEAST_STAIRS:
-        return False
-    return bool(np.median(changes) < _ONE_COUNT * changes.min() < np.ptp(values))
-
-
-def moves_in_noisy_steps(values: Array) -> bool:
-    changes = np.abs(np.diff(values))
-    if not changes.any():
-        return False
-    return bool(changes.max() > max(2 * LARGE_STEP * np.ptp(values), _JUMP * np.median(changes)))
 
 
 class Plateaus:
@@ -72,12 +36,8 @@ class Plateaus:
         lasts = np.ceil(_LAST_PART * (ends - starts)).astype(int)
         self._values, self._starts, self._levels = other.values, starts, levels[starts]
         self._steps = np.abs(np.diff(self._levels))
-        self._finals = np.array(
-            [
-                np.median(other.values[end - last : end])
-                for end, last in zip(ends, lasts, strict=True)
-            ]
-        )
+        spans = zip(ends - lasts, ends, strict=True)
+        self._finals = np.array([np.median(other.values[start:end]) for start, end in spans])
 
     def settles_at_levels(self) -> bool:
         """Whether the other signal ends at the stepped one's value, after most of its steps."""
@@ -100,7 +60,7 @@ class Plateaus:
         if not self._steps.size:
             return False
         noise = np.median(np.abs(np.diff(self._values)))
-        least = max(LARGE_STEP * np.ptp(self._values), _JUMP / 2 * noise)
+        least = max(LARGE_STEP * np.ptp(self._values), JUMP / 2 * noise)
         return bool(np.abs(self._kicks()).max() > least)
 
     def kicks_and_comes_back(self) -> bool:

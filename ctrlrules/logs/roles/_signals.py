@@ -8,13 +8,17 @@ import numpy as np
 from ..._support import Array
 from .._column import Column
 from ..layout._traces import Samples
-from . import _shapes
 from ._response import NO_MATCH, Match, Responses
+from ._shapes import JUMP, LARGE_STEP, Plateaus
 
 # Of two inputs that an output answers, one explains it if it leaves this many times less.
 FAR_BETTER = 4.0
 # Only this many of the calmest columns are tried as the input.
 MOST_TRIED = 12
+# An input moves in at most this share of the rows, or else it has few levels, as a PRBS has.
+_FEW_MOVES, _FEW_LEVELS = 0.25, 5
+# A response has at least this many moves. One that is this many times the least is still one count.
+_LEAST_STAIRS, _ONE_COUNT = 4, 1.5
 
 
 class Choice(NamedTuple):
@@ -40,10 +44,16 @@ class Signals:
 
     @cached_property
     def _switches(self) -> set[Column]:
-        return {column for column in self.samples if _shapes.has_few_moves(self.values(column))}
+        """The columns with too few moves for a response, even through a coarse sensor."""
+        return {column for column in self.samples if self._moves(column).size < _LEAST_STAIRS}
 
     def values(self, column: Column) -> Array:
         return self.samples[column].values
+
+    def _moves(self, column: Column) -> Array:
+        """The size of each change from row to row that is not zero."""
+        changes = np.abs(np.diff(self.values(column)))
+        return changes[changes > 0]
 
     def moving(self, columns: list[Column]) -> list[Column]:
         return [column for column in columns if np.ptp(self.values(column))]
@@ -54,15 +64,27 @@ class Signals:
         return [column for column in moving if column not in self._switches] or moving
 
     def is_stepped(self, column: Column) -> bool:
-        return _shapes.moves_in_steps(self.values(column), self._rows)
+        values, moves = self.values(column), self._moves(column)
+        if not moves.size or moves.max() < LARGE_STEP * np.ptp(values):
+            return False
+        return moves.size <= _FEW_MOVES * self._rows or np.unique(values).size <= _FEW_LEVELS
 
     def may_be_response(self, column: Column) -> bool:
+        """Whether it moves smoothly, or mostly by one count of several, as a coarse sensor does."""
         if column in self._switches:
             return False
-        return not self.is_stepped(column) or _shapes.is_staircase(self.values(column))
+        if not self.is_stepped(column):
+            return True
+        moves = self._moves(column)
+        return bool(np.median(moves) < _ONE_COUNT * moves.min() < np.ptp(self.values(column)))
 
     def has_noisy_steps(self, column: Column) -> bool:
-        return _shapes.moves_in_noisy_steps(self.values(column))
+        values = self.values(column)
+        changes, least = np.abs(np.diff(values)), 2 * LARGE_STEP * np.ptp(values)
+        return bool(changes.any() and changes.max() > max(least, JUMP * np.median(changes)))
+
+    def plateaus(self, stepped: Column, other: Column) -> Plateaus:
+        return Plateaus(self.samples[stepped], self.samples[other])
 
     def match(self, input: Column | None, output: Column) -> Match:
         """How well the input explains the output. None stands for the stated input."""
@@ -79,9 +101,8 @@ class Signals:
     def answered(self, inputs: list[Column], outputs: list[Column]) -> list[Column]:
         """The inputs to which some output responds, with the best first."""
         matches = {column: self.best_match(column, outputs) for column in inputs[:MOST_TRIED]}
-        found = sorted(
-            (c for c, m in matches.items() if m.is_possible), key=lambda c: matches[c].unexplained
-        )
+        found = [column for column, match in matches.items() if match.is_possible]
+        found.sort(key=lambda column: matches[column].unexplained)
         if len(found) < 2 or len(outputs) != 1:
             return found
         best, second = (matches[column].unexplained for column in found[:2])

@@ -10,9 +10,7 @@ import numpy as np
 
 from ..._support import Array
 from .._column import Column
-from .._notes import LayoutError, invalid
-from .._reading import Reading
-from ..formats import _cells
+from .._reading import LayoutError, Reading, invalid
 from ..roles import _names
 from ._packed import digits_of, packing
 from ._summer_time import without_clock_change
@@ -29,6 +27,7 @@ _DAY_COUNTS = {
     "MATLAB date numbers": (724_000, 774_000, -366),
 }
 _MOST_DAYS = 10
+_UNIT_AFTER_NUMBER = re.compile(r"\d ?([^\W\d_]+) *$", re.MULTILINE)
 # So many times may be false, if they lie a year and this many lengths of the log from the rest.
 _MOST_UNSET, _YEAR, _FAR = 5, 366 * DAY, 100
 
@@ -65,7 +64,8 @@ def stated_unit(column: Column) -> str | None:
         return "s"
     written = set()
     if re.search(r"[^\W\deE]", column.text):
-        written = {unit for word in _cells.units(column.text) if (unit := unit_of(word))}
+        words = set(_UNIT_AFTER_NUMBER.findall(column.text))
+        written = {unit for word in words if (unit := unit_of(word.lower()))}
     if len(written) > 1:
         raise LayoutError(f"{column} mixes time units; write all its times in one")
     return _names.time_unit(column.name, column.unit) or next(iter(written), None)
@@ -88,13 +88,12 @@ def unix_unit(column: Column) -> str | None:
     return next((name for size, name in _UNIX if size <= low < 4 * size), None)
 
 
-def _from_first_row(
-    wall: WallClock, logged: int, form: str, elapsed: Array, notes: list[str]
-) -> Clocks:
+def _from_first_row(wall: WallClock, form: str, elapsed: Array, notes: list[str]) -> Clocks:
     """The clocks, counted from the first row.
 
-    After the `logged` columns comes one for each stated step, unless it is in `elapsed`.
+    After the log's columns comes one for each stated step that is nan in `elapsed`.
     """
+    logged = len(wall.times) - np.isnan(elapsed).sum()
     wall = wall._replace(times=_without_unset(wall.times[:logged]) + wall.times[logged:])
     times = without_clock_change(wall, logged, notes)
     first = np.nanmin(np.concatenate(times[:logged]))
@@ -118,7 +117,7 @@ def _of_stamps(
                 stamp=repr(stamp),
             )
     elapsed = np.array([np.nan if isinstance(moment, str) else moment for moment in moments])
-    return _from_first_row(wall, len(cells), "dates or clock times", elapsed, reading.notes)
+    return _from_first_row(wall, "dates or clock times", elapsed, reading.notes)
 
 
 def _of_numbers(columns: list[Column], reading: Reading) -> Clocks:
@@ -149,7 +148,7 @@ def _of_numbers(columns: list[Column], reading: Reading) -> Clocks:
             times = [np.round((each - np.floor(low)) * DAY, 4) for each in days]
             wall = WallClock(times, {int(low) + day_zero}, is_local=_names.zone(main.name) != "utc")
             elapsed = np.where(is_stamp, np.nan, moments)
-            return _from_first_row(wall, len(columns), form, elapsed, reading.notes)
+            return _from_first_row(wall, form, elapsed, reading.notes)
     return Clocks([column.values for column in columns], None, "unit not stated", moments)
 
 

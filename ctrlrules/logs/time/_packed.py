@@ -7,14 +7,13 @@ With a date, the digits speak for themselves. Without one, the sign is that the 
 import re
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 
 from ..._support import Array
 from .._column import Column
 from .._reading import SOME_FORMAT, Reading
-
-Unpack = Callable[[str], str]
 
 _YEARS = range(1970, 2100)
 # The number of digits, of which the year has the first; with the codes of strptime.
@@ -81,58 +80,44 @@ def digits_of(cell: str) -> tuple[str, str]:
     return (whole, fraction) if whole.isdigit() else ("", "")
 
 
-def _with_date(digits: int, year_digits: int) -> Unpack:
-    def unpack(cell: str) -> str:
-        whole, fraction = digits_of(cell)
-        if len(whole) != digits:
-            return ""
-        d = ("20" + whole if year_digits == 2 else whole).ljust(14, "0")
-        fraction = d[14:] or fraction or "0"
-        return f"{d[:4]}-{d[4:6]}-{d[6:8]} {d[8:10]}:{d[10:12]}:{d[12:14]}.{fraction}"
-
-    return unpack
+def _with_date(cell: str, digits: int, year_digits: int) -> str:
+    whole, fraction = digits_of(cell)
+    if len(whole) != digits:
+        return ""
+    d = ("20" + whole if year_digits == 2 else whole).ljust(14, "0")
+    fraction = d[14:] or fraction or "0"
+    return f"{d[:4]}-{d[4:6]}-{d[6:8]} {d[8:10]}:{d[10:12]}:{d[12:14]}.{fraction}"
 
 
 def _with_point(cell: str) -> str:
     """The stamp for a cell such as 20240131.1057, whose last zeros may be missing."""
     date, clock = digits_of(cell)
-    return _with_date(14, 4)(date + clock.ljust(6, "0"))
+    return _with_date(date + clock.ljust(6, "0"), 14, 4)
 
 
-def _without_date(digits: int) -> Unpack:
-    """The function from bare digits to a clock time.
-
-    Four digits make two fields, six make three, and nine have milliseconds too.
-    """
-
-    def unpack(cell: str) -> str:
-        whole, fraction = digits_of(cell)
-        if not 0 < len(whole) <= digits:
-            return ""
-        d = whole.zfill(digits)
-        fraction = d[6:] or fraction
-        clock = f"{d[:2]}:{d[2:4]}" if digits == 4 else f"{d[:2]}:{d[2:4]}:{d[4:6]}"
-        return f"{clock}.{fraction}" if fraction else clock
-
-    return unpack
+def _without_date(cell: str, digits: int) -> str:
+    """The clock time in a cell. Four digits make two fields, six three, and nine add a fraction."""
+    whole, fraction = digits_of(cell)
+    if not 0 < len(whole) <= digits:
+        return ""
+    d = whole.zfill(digits)
+    fraction = d[6:] or fraction
+    clock = f"{d[:2]}:{d[2:4]}" if digits == 4 else f"{d[:2]}:{d[2:4]}:{d[4:6]}"
+    return f"{clock}.{fraction}" if fraction else clock
 
 
-def _of_long_stamps(column: Column, sample: Array, reading: Reading) -> Unpack | None:
-    fitting = [form for form in _WITH_DATE if _fits_date(sample, *form[:2])]
-    if len(fitting) > 1:
-        ask = "the stamps in {column} could be {one} or {other}; give {time_format}"
-        one, other = (time_format for *_, time_format in fitting[:2])
-        reading.ask(ask, {"time_format": other}, column=column, one=one, other=other)
-    return _with_date(*fitting[-1][:2]) if fitting else None
-
-
-def packing(column: Column, unit: str | None, reading: Reading) -> Unpack | None:
+def packing(column: Column, unit: str | None, reading: Reading) -> Callable[[str], str] | None:
     """How to rewrite the column's cells as stamps; None if they are plain numbers."""
     sample = column.valid[:: column.valid.size // _SAMPLE + 1]
     if sample.min() < 0 or sample.max() < 100:
         return None
-    if unpack := _of_long_stamps(column, sample, reading):
-        return unpack
+    fitting = [form for form in _WITH_DATE if _fits_date(sample, *form[:2])]
+    if len(fitting) > 1:
+        ask = "the stamps in {column} could be {one} or {other}; give {time_format}"
+        one, other = fitting[0][2], fitting[1][2]
+        reading.ask(ask, {"time_format": other}, column=column, one=one, other=other)
+    if fitting:
+        return partial(_with_date, digits=fitting[-1][0], year_digits=fitting[-1][1])
     joined = np.round(sample * 1e6)
     if (sample % 1).any() and _fits_date(joined, 14, 4) and _is_base_sixty(joined):
         return _with_point
@@ -142,9 +127,9 @@ def packing(column: Column, unit: str | None, reading: Reading) -> Unpack | None
             continue
         values = np.unique(column.valid) / scale
         verdict = _carries_at_sixty(values)
-        if verdict and values[-1] < _MIDNIGHT:
-            has_hours = is_padded or values[-1] >= _ONE_O_CLOCK
-            return _without_date(9 if scale > 1 else 6 if has_hours else 4)
+        is_within_day, has_hours = values[-1] < _MIDNIGHT, is_padded or values[-1] >= _ONE_O_CLOCK
+        if verdict and is_within_day:
+            return partial(_without_date, digits=9 if scale > 1 else 6 if has_hours else 4)
         if verdict:
             ask = (
                 "{column} holds dates as digits, in an order that is not plain; give {time_format}"
@@ -152,7 +137,7 @@ def packing(column: Column, unit: str | None, reading: Reading) -> Unpack | None
             reading.ask(ask, {"time_format": SOME_FORMAT}, column=column)
         elif verdict is None and unit is None and scale == 1:
             is_late = values[0] >= _ONE_O_CLOCK
-            if values[-1] < _MIDNIGHT and (is_padded or is_late):
+            if is_within_day and (is_padded or is_late):
                 ask = (
                     "{column} could hold clock times as digits, or plain numbers; give "
                     '{time_format}="%H%M%S" for the first, or {time_unit} for the second'

@@ -45,14 +45,11 @@ _ZONES |= {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13}
 _ANY_YEAR = 1904
 
 
-def _duration(days: float, hours: float, minutes: float, seconds: float) -> str:
+def _from_fields(match: re.Match[str]) -> str:
     """The duration as a clock time that runs past 24 hours."""
+    days, hours, minutes, seconds = (float(field or 0) for field in match.groups())
     whole, seconds = divmod(((days * 24 + hours) * 60 + minutes) * 60 + seconds, 60)
     return f"{whole // 60:.0f}:{whole % 60:02.0f}:{seconds:012.9f}"
-
-
-def _from_fields(match: re.Match[str]) -> str:
-    return _duration(*(float(field or 0) for field in match.groups()))
 
 
 # Other forms, each with its rewriting into the one above.

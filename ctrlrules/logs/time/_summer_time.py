@@ -11,7 +11,7 @@ import zoneinfo
 import numpy as np
 
 from ..._support import Array
-from .._notes import Doubt, invalid
+from .._reading import Doubt, invalid
 from ._times import GAP, usual
 from ._units import HOUR
 from ._wall_clock import WallClock

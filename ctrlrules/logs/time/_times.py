@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._support import Array
-from .._notes import Doubt, invalid
+from .._reading import Doubt, invalid
 from ._units import HOUR
 
 # A few rows may be out of place: this many for each step back of the clock, and as many more.
@@ -52,14 +52,9 @@ def separate_repeats(time: Array, u: Array, y: Array, notes: list[str]) -> tuple
         return time, keep
     first = np.flatnonzero(np.append(True, keep[:-1]))
     sizes = np.diff(np.append(first, time.size))
-    differs = np.append(
-        False, (np.diff(time) == 0) & ((np.diff(u) != 0) | (np.abs(np.diff(y)) > 0))
-    )
-    if (
-        first.size < 3
-        or np.median(sizes) < 2
-        or np.add.reduceat(differs, first).astype(bool).mean() < _OFTEN_DIFFERENT
-    ):
+    changes = (np.diff(u) != 0) | (np.abs(np.diff(y)) > 0)
+    differs = np.logical_or.reduceat(np.append(False, ~keep[:-1] & changes), first)
+    if first.size < 3 or np.median(sizes) < 2 or differs.mean() < _OFTEN_DIFFERENT:
         return time, keep
     # The clock is coarser than the sampling. The first and the last tick may be incomplete.
     ticks = np.diff(time[first])
@@ -68,9 +63,8 @@ def separate_repeats(time: Array, u: Array, y: Array, notes: list[str]) -> tuple
     rank = np.arange(time.size) - np.repeat(first, sizes)
     rank[: sizes[0]] += int(full[0]) - sizes[0]
     spans = np.append(np.where(ticks > 1.5 * tick, tick, ticks), tick)
-    notes.append(
-        Doubt("the stamps are coarser than the sampling; rows that share one were spread evenly")
-    )
+    note = "the stamps are coarser than the sampling; rows that share one were spread evenly"
+    notes.append(Doubt(note))
     return time + rank * np.repeat(spans / full, sizes), np.ones(time.size, dtype=bool)
 
 

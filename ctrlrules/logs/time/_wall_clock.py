@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Array
-from .._notes import Doubt, invalid
-from .._reading import Reading
+from .._reading import Doubt, Reading, invalid
 from . import _stamps
 from ._units import DAY, HOUR
 
@@ -47,17 +46,9 @@ def _iso_fields(cells: list[str]) -> _Fields | None:
         return None
     days = stamps.astype("datetime64[D]")
     dates, date_of_row = np.unique(days, return_inverse=True)
-    return _Fields(
-        (stamps - days) / np.timedelta64(1, "s"),
-        np.array([shifts[zone] for zone in zones]),
-        [str(date).replace("NaT", "") for date in dates],
-        date_of_row,
-        shows_hours=True,
-    )
-
-
-def _has_two_fields(match: re.Match[str]) -> bool:
-    return bool(match["a"]) and match["c"] is None and not (match["date"] or match["half"])
+    clock, shift = (stamps - days) / np.timedelta64(1, "s"), np.array([shifts[z] for z in zones])
+    written = [str(date).replace("NaT", "") for date in dates]
+    return _Fields(clock, shift, written, date_of_row, shows_hours=True)
 
 
 def _clock_seconds(match: re.Match[str], in_minutes_and_seconds: bool) -> float:
@@ -93,7 +84,8 @@ def _fields(cells: list[str], reading: Reading) -> _Fields:
         match = _stamps.parse(cell)
         if match is None:
             continue
-        short = _has_two_fields(match)
+        # A time with only two fields may be in minutes and seconds.
+        short = not (match["c"] or match["date"] or match["half"])
         if short and not match["fraction"]:
             short = _last_field(cell, reading) == "s"
         shows_hours |= not short
@@ -197,15 +189,13 @@ def by_format(cells: list[str], time_format: str) -> list[str]:
     """Cells in the user's format, rewritten in the standard one; empty where they do not fit."""
     has_date = bool(re.search("%[djcx]", time_format))
     width = len(datetime.datetime(2000, 11, 11, 11, 11, 11).strftime(time_format.replace("%f", "")))
-    found = []
-    for cell in cells:
-        found.append("")
+    found = [""] * len(cells)
+    for row, cell in enumerate(cells):
+        # A spreadsheet drops the zeros before 095700.
+        padded = cell.zfill(width) if cell.isdigit() else cell
         with contextlib.suppress(ValueError, re.error):
-            # A spreadsheet drops the zeros before 095700.
-            stamp = datetime.datetime.strptime(
-                cell.zfill(width) if cell.isdigit() else cell, time_format
-            )
-            found[-1] = stamp.isoformat() if has_date else stamp.timetz().isoformat()
+            stamp = datetime.datetime.strptime(padded, time_format)
+            found[row] = stamp.isoformat() if has_date else stamp.timetz().isoformat()
     if not any(found):
         raise invalid(
             "the time {cell} does not fit {form}; check {time_format}",
