@@ -51,13 +51,11 @@ def _is_wide(part: Any) -> bool:
 
 
 def _arrays(source: Any) -> tuple[Any, Any, Any] | None:
-    """The time, the inputs and the outputs, if the source holds several of either."""
+    """The time, the inputs and the outputs, if the source holds several of either; else None."""
     if isinstance(source, Simulated):
         source = source.time, source.u, source.y
-    if is_triple(source) and not isinstance(source, np.ndarray):
-        time, u, y = source
-        return (time, u, y) if _is_wide(u) or _is_wide(y) else None
-    return None
+    are_parts = is_triple(source) and not isinstance(source, np.ndarray)
+    return source if are_parts and any(map(_is_wide, source[1:])) else None
 
 
 def _is_multivariable(source: Any) -> bool:

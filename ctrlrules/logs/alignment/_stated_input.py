@@ -49,14 +49,11 @@ def from_steps(steps: list[Step], clocks: Clocks, trace: Trace, notes: list[str]
     for (stated, _), moment in zip(steps, clocks.moments, strict=True):
         if not first - LEAD_IN * (last - first) <= moment < last:
             raise invalid(
-                "the step at {stated} falls at {moment:g}{unit}, outside the log, which runs "
-                "from {first:g} to {last:g}{unit}; write the time in {steps} as the log's own "
-                "times are written",
+                "the step at {stated} falls at {moment}, outside the log, which runs from {span}; "
+                "write the time in {steps} as the log's own times are written",
                 stated=stated if isinstance(stated, str) else f"{stated:.15g}",
-                moment=moment,
-                unit=unit,
-                first=first,
-                last=last,
+                moment=f"{moment:g}{unit}",
+                span=f"{first:g} to {last:g}{unit}",
             )
     held = stepped(steps, clocks)
     if _moves_too_soon(output, held.time[0]):

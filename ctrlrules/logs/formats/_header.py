@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 from statistics import mode
 
 from ..roles import _names
@@ -78,14 +79,11 @@ def first_data_row(sample: list[list[str]]) -> tuple[int, int]:
 
 def _with_tags_above(names: list[str], above: list[str]) -> list[str]:
     """The names with their tags, where a historian repeats "Time" and "Value" under each."""
-    tags = [cell for cell in above if cell]
-    if len(set(names)) == len(names) or len(tags) < 2:
+    if len(set(names)) == len(names) or sum(map(bool, above)) < 2:
         return names
-    found, tag = [], ""
-    for name, cell in zip(names, above + [""] * len(names), strict=False):
-        tag = cell or tag
-        found.append(f"{tag} {name}".strip())
-    return found
+    padded = above + [""] * len(names)
+    tags: Iterator[str] = itertools.accumulate(padded, lambda tag, cell: cell or tag)
+    return [f"{tag} {name}".strip() for tag, name in zip(tags, names, strict=False)]
 
 
 def _may_be_header(row: list[str], width: int) -> bool:

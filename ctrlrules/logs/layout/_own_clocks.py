@@ -1,6 +1,7 @@
 """A time column for each tag, as historians export: which signal goes by which clock."""
 
 import re
+from itertools import groupby
 
 import numpy as np
 
@@ -104,12 +105,9 @@ def _nearest(signal: Column, clocks: list[Column], columns: list[Column]) -> Col
     is_clock = [column in clocks for column in columns if column in clocks or column.is_numeric]
     order = columns[::-1] if is_clock[-1] and not is_clock[0] else columns
     before = order[: order.index(signal)]
-    while before and before[-1] not in clocks:
-        before.pop()
-    together: list[Column] = []  # such as a date and a clock time
-    while before and before[-1] in clocks:
-        together.insert(0, before.pop())
-    return max(together or clocks, key=score_as_time)
+    # Several may stand together, such as a date and a clock time.
+    groups = [list(group) for found, group in groupby(before, lambda c: c in clocks) if found]
+    return max(groups[-1] if groups else clocks, key=score_as_time)
 
 
 def _may_serve(clock: Column, signal: Column, main: Column) -> bool:

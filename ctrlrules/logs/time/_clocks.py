@@ -180,10 +180,8 @@ def read_clocks(columns: list[Column], reading: Reading) -> Clocks:
     rewrite = _rewriting(main, reading)
     if rewrite is None:
         return _of_numbers(columns, reading)
-    cells = [
-        rewrite(column.cells() if column.text else list(map(_in_digits, column.values.tolist())))
-        for column in columns
-    ]
+    written = (c.cells() if c.text else list(map(_in_digits, c.values.tolist())) for c in columns)
+    cells = list(map(rewrite, written))
     if not main.is_numeric:
         return _of_stamps(main, cells, moments, reading)
     # A step's time may be in the same digits.
