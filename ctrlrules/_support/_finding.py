@@ -3,6 +3,7 @@
 Both carry a code. Programs decide by the code and the severity, and the text is for people.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, get_args
 
@@ -68,12 +69,12 @@ def count_of(warnings: Sequence[str]) -> str:
 
 
 # Releases up to 077d0ec stored a warning as plain text, so its start is all that tells its kind.
+# Each key is a regular expression.
 _STORED_AS_TEXT: dict[str, tuple[str, Severity]] = {
     "UNSTABLE when sampled": ("unstable-when-sampled", "unsafe"),
     "UNSTABLE": ("unstable", "unsafe"),
     "unstable on some of the models": ("unstable-on-plausible-model", "unsafe"),
-    "fit: the test supports no gains": ("no-gains", "unsafe"),
-    "the test supports no gains": ("no-gains", "unsafe"),
+    "(.*: )?the test supports no gains": ("no-gains", "unsafe"),
     "DO NOT USE": ("unstable-when-sampled", "unsafe"),
     "FRAGILE": ("fragile", "caution"),
     "fragile": ("fragile", "caution"),
@@ -84,7 +85,7 @@ _STORED_AS_TEXT: dict[str, tuple[str, Severity]] = {
 
 
 def _migrated(text: str) -> str:
-    kinds = (kind for start, kind in _STORED_AS_TEXT.items() if text.startswith(start))
+    kinds = (kind for start, kind in _STORED_AS_TEXT.items() if re.match(start, text))
     return text if isinstance(text, Finding) else Finding(text, *next(kinds, ("other", "caution")))
 
 

@@ -1,11 +1,6 @@
 """Simple process models, from a test or from a larger model."""
 
-from ._fit import (
-    Fit,
-    evidence_of,
-    plant_for_tuning,
-    resolvable_delay,
-)
+from ._fit import Fit, evidence_of, plant_for_tuning, resolvable_delay
 from ._fitting import fit
 from ._model import STANDARD_MODELS, Model
 from ._reduce import HalfRuleError, half_rule, reduce, reduce_by_fit

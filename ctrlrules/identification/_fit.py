@@ -8,45 +8,29 @@ from typing import Any
 
 import numpy as np
 
-from .._support import Array, Finding, Refusal, check, data_frame, preformatted
+from .._support import Array, Finding, Judged, Refusal, check, count_of, data_frame
 from ..logs import Log, as_log, naming_the_window
 from ..systems import DelaySystem, with_hold
-from ._model import standard_plant
 from .diagnostics._evidence import Evidence, evidence
-from .diagnostics._feedback import is_closed_loop
-from .diagnostics._objections import next_test, objection
 from .diagnostics._onset import require_onset
-from .diagnostics._warnings import restored, warnings
+from .diagnostics._warnings import no_gains, of_one_loop
 from .estimation._estimate import balance, estimate
-from .estimation._regression import explained
 from .estimation._study import study
-from .kinds import kinds_for
+from .kinds import kinds_for, standard_plant
 
 
-class FitResult(ABC):
+class FitResult(Judged, ABC):
     """The warnings and the text that the fits of one loop and of several have in common."""
 
-    warnings: tuple[Finding, ...]
-
     def __post_init__(self) -> None:
-        vars(self)["warnings"] = restored(self.warnings)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, warnings=restored(state["warnings"]))
+        self.__setstate__(vars(self))  # a fit that is built by hand may have plain text too
 
     @abstractmethod
     def _lines(self) -> list[str]:
         """The report, without the warnings."""
 
-    @property
-    def _count(self) -> str:
-        return f", {len(self.warnings)} warning(s)" if self.warnings else ""
-
     def __str__(self) -> str:
         return "\n".join(self._lines() + [f"warning: {warning}" for warning in self.warnings])
-
-    def _repr_html_(self) -> str:
-        return preformatted(self)
 
 
 def parameter_lines(
@@ -171,24 +155,18 @@ class Fit(FitResult):
         return [*lines, f"{'rms':8} {self.rms:.5g}", f"{'noise':8} {self.noise:.3g}"]
 
     def __repr__(self) -> str:
-        return f"<Fit {self.kind}: {self.plant}, rms {self.rms:.4g}{self._count}>"
+        return f"<Fit {self.kind}: {self.plant}, rms {self.rms:.4g}{count_of(self.warnings)}>"
 
 
 def fit_one_loop(log: Log, model: str, input_before: float | None) -> Fit:
     """The fit of one input and one output. `model` is the name of a kind, or "auto"."""
     studied = study(log, input_before)
     data, good = studied.data, ~studied.faults
-    closed_loop = is_closed_loop(log, good, data.is_stepped)
-    reported = estimate(studied.found, kinds_for(model), studied.gain_error, closed_loop)
-    support = evidence(studied)
-    reason = objection(studied, support, reported.model.gain, closed_loop)
-    require_onset(log, data, None if reason else studied.found, "the input", closed_loop)
-    support = replace(
-        support,
-        objection=reason and naming_the_window(log, reason),
-        better_test=naming_the_window(log, next_test(studied, support, believed=True)),
-    )
-    kind, predicted = reported.model.form.kind.name, explained(data, reported.model)
+    reported = estimate(studied.found, kinds_for(model), studied.closed_loop)
+    support = evidence(studied, reported.model.gain)
+    refusal = [no_gains(support.objection)] if support.objection else []
+    require_onset(log, data, None if refusal else studied.found, "the input", studied.closed_loop)
+    kind, predicted = reported.model.form.kind.name, reported.model.output(data)
     predicted += np.mean((data.output - predicted)[good])
     rest = (data.output - predicted)[good]
     return Fit(
@@ -197,7 +175,7 @@ def fit_one_loop(log: Log, model: str, input_before: float | None) -> Fit:
         parameters=reported.parameters,
         intervals=reported.intervals,
         rms=float(rest.std()),
-        warnings=warnings(studied, reported, support, rest, model == "auto", closed_loop),
+        warnings=(*refusal, *of_one_loop(studied, reported, rest, model == "auto")),
         log=log,
         predicted=predicted,
         outliers=studied.faults,
@@ -217,28 +195,18 @@ def resolvable_delay(delay: float, log: Log) -> float:
     return max(delay, log.sample_time / 2)
 
 
-def delay_with_hold(delay: float, log: Log, sample_time: float | None = None) -> float:
-    """The resolvable delay, plus the half sample by which the controller's hold delays.
+def plant_for_tuning(fit: Fit, sample_time: float | None = None) -> tuple[DelaySystem, Finding]:
+    """The model with the allowance for sampling, and a note that says so.
 
     The controller's hold delays by half a sample. Its default sample time is the log's.
     """
-    return resolvable_delay(delay, log) + (sample_time or log.sample_time) / 2
-
-
-def plant_without_hold(fit: Fit) -> DelaySystem:
-    """The model with its resolvable delay, and without the half sample of the hold."""
-    delay = resolvable_delay(fit.parameters["delay"], fit.log)
-    return standard_plant(fit.kind, {**fit.parameters, "delay": delay})
-
-
-def plant_for_tuning(fit: Fit, sample_time: float | None = None) -> tuple[DelaySystem, Finding]:
-    """The model with the allowance for sampling, and a note that says so."""
-    fitted = fit.parameters["delay"]
-    delay = delay_with_hold(fitted, fit.log, sample_time)
+    fitted, period = fit.parameters["delay"], sample_time or fit.log.sample_time
+    resolved = resolvable_delay(fitted, fit.log)
+    delay = resolved + period / 2
     digits = next((n for n in range(4, 17) if f"{fitted:.{n}g}" != f"{delay:.{n}g}"), 4)
     note = (
         f"the delay was raised from {fitted:.{digits}g} to {delay:.{digits}g}, "
-        f"to allow for sampling every {sample_time or fit.log.sample_time:.4g}"
+        f"to allow for sampling every {period:.4g}"
     )
-    plant = with_hold(plant_without_hold(fit), (sample_time or fit.log.sample_time) / 2)
-    return plant, Finding(note, "hold", "note")
+    plant = standard_plant(fit.kind, {**fit.parameters, "delay": resolved})
+    return with_hold(plant, period / 2), Finding(note, "hold", "note")

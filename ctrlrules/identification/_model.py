@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._support import polynomial
-from ..systems import VARIABLE, DelaySystem, Factors, Ratio, S
+from ..systems import VARIABLE, Factors, Ratio, S
 from .kinds import KINDS
 
 # A zero this near a pole, relatively, is the same root written twice.
@@ -90,8 +89,3 @@ def _time_constants(factors: Factors) -> list[complex]:
     roots = [polynomial.multiple_roots(f.terms[0][1]) for f in factors.elements() if f != S]
     found = [complex(-1 / root) for root in np.concatenate([np.zeros(0), *roots])]
     return sorted((c if c.imag else c.real for c in found), key=abs, reverse=True)
-
-
-def standard_plant(kind: str, parameters: Mapping[str, float]) -> DelaySystem:
-    """The plant that the factory of this kind makes."""
-    return KINDS[kind].factory(**parameters)

@@ -50,7 +50,9 @@ class Mass(Kind):
         return cr.tf(gain, [1, 0, 0], delay)
 
     def response(self, input):
-        return input.double_integral(), input.integral()
+        areas, rate = input.held.areas, input.integral()
+        at_change = np.append(0.0, np.cumsum(input.held.gaps * (areas[:-1] + areas[1:]) / 2))
+        return at_change[input.last] + input.since * (areas[input.last] + rate) / 2, rate
 
 
 def logged(step_response, delay):

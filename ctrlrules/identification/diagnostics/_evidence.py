@@ -3,17 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
+from ...logs import naming_the_window
 from .._model import Model
 from ..estimation import _prior as prior
-from ..estimation._data import Data
 from ..estimation._estimate import closest_with_nuisance
 from ..estimation._plausible import PLAUSIBLE, as_model, extremes, region
-from ..estimation._regression import Candidate
-from ..estimation._selection import Selection, residual
+from ..estimation._selection import Selection
 from ..estimation._study import Study
-from . import _residuals as residuals
+from ._objections import next_test, objection
 
 # A plain fit looks as good as the closest if its error is within this factor.
 _LOOKS_AS_GOOD = 1.4
@@ -45,13 +42,13 @@ class Evidence:
         vars(self).update({renamed.get(name, name): value for name, value in state.items()})
 
 
-def _output_error_models(found: Selection) -> list[Candidate]:
+def _output_error_models(found: Selection) -> list[Model]:
     data = found.data
     best_of_form = {model.form: model for model in reversed(found.models)}
     plain = [closest_with_nuisance(data, model) for model in best_of_form.values()]
-    errors = [residual(data, model).std() for model in plain]
+    errors = [model.residual(data).std() for model in plain]
     return [
-        model
+        as_model(model)
         for model, error in zip(plain, errors, strict=True)
         if error <= _LOOKS_AS_GOOD * min(errors)
         and model.gain * found.best.gain > 0
@@ -60,24 +57,16 @@ def _output_error_models(found: Selection) -> list[Candidate]:
     ]
 
 
-def _step(data: Data) -> float:
-    """The least of the input's large steps, or half its range if it moves all the time."""
-    if not data.is_stepped or data.moves.size > 30:
-        return float(np.ptp(data.levels)) / 2
-    return float(data.large_moves.min())
-
-
-def evidence(study: Study) -> Evidence:
-    found, good = study.found, ~study.faults
+def evidence(study: Study, gain: float) -> Evidence:
+    """The evidence in a study, for a reported model with this gain."""
+    found, log, data = study.found, study.log, study.data
     low, high = study.nonlinearity.gains if study.nonlinearity else (1.0, 1.0)
-    doubt = 1 + PLAUSIBLE * study.gain_error
+    doubt = 1 + PLAUSIBLE * data.gain_error
     factors = dict.fromkeys([1.0, max(low, _LEAST_GAIN) / doubt, high * doubt])
-    models = [as_model(each) for each in (found.best, *region(found, PLAUSIBLE))]
+    models = [as_model(each) for each in (found.best, *region(found))]
     scaled = [replace(model, gain=model.gain * factor) for model in models for factor in factors]
-    rows_of_delay = (found.best.dynamics.delay + found.best.dynamics.minor_lag) / study.data.step
-    return Evidence(
-        tuple(extremes(scaled, study.data.step)),
-        tuple(map(as_model, _output_error_models(found))),
-        residuals.sensor_noise(study.residual[good], study.data.output[good], rows_of_delay),
-        _step(study.data),
-    )
+    outline, plain = extremes(scaled, data.step), _output_error_models(found)
+    reason = objection(study, outline, gain)
+    reason = reason and naming_the_window(log, reason)
+    better_test = naming_the_window(log, next_test(study, believed=True))
+    return Evidence(tuple(outline), tuple(plain), study.noise, data.move_size, reason, better_test)

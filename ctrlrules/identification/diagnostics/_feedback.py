@@ -49,8 +49,7 @@ def _typical(errors: Array) -> float:
 
 def _follows(u: Array, y: Array) -> bool:
     """Whether the output explains moves of the input that its own past does not."""
-    laws = _laws(u, y)
-    if laws is None:
+    if (laws := _laws(u, y)) is None:
         return False
     alone, with_output = map(_typical, laws)
     return alone > 1e-8 * np.diff(u).std() and with_output < FEEDBACK_ERROR_RATIO * alone

@@ -14,8 +14,8 @@ import numpy as np
 from ..._support import Array
 from ..estimation import _prior as prior
 from ..estimation._data import Data
-from ..estimation._regression import Candidate, NuisanceTerms, Regression, columns, least_squares
-from ..estimation._selection import Selection, from_best
+from ..estimation._regression import Candidate, Regression, least_squares
+from ..estimation._selection import Selection
 
 # A map must gain this much deviance beyond the penalty of its parameters.
 _CONVINCING = 15.0
@@ -36,9 +36,9 @@ class Nonlinearity(NamedTuple):
     """
 
     levels: Array
-    gains: tuple[float, float]
-    parameters: int
-    warnings: tuple[str, ...]
+    gains: tuple[float, float] = (1.0, 1.0)
+    parameters: int = 0
+    warnings: tuple[str, ...] = ()
 
 
 def _friction(levels: Array, width: float, slips: bool, slack: float) -> Array:
@@ -74,12 +74,9 @@ def _frictions(data: Data) -> Iterator[Nonlinearity]:
 def _local_gains(regression: Regression, model: Candidate, parts: Array) -> Array:
     """The gain of each of the parts that add up to the input."""
     data, paths = regression.data, 1 + model.form.zero
-    mix = model.linear[:paths] / (model.gain or 1.0)
-    rows = [
-        mix @ columns(data.with_levels(part), model.form, NuisanceTerms.NONE, model.shape)
-        for part in parts
-    ]
-    nuisance_rows = columns(data, model.form, model.nuisance, model.shape)[paths:]
+    unit = model._replace(linear=model.linear / (model.gain or 1.0))
+    rows = [unit.response(data.with_levels(part)) for part in parts]
+    nuisance_rows = model.columns(data)[paths:]
     design, target = regression.design(np.vstack([rows, nuisance_rows]), len(parts))
     return least_squares(design, target)[: len(parts)]
 
@@ -97,6 +94,7 @@ def _knots(levels: Array) -> Array:
 
 
 def _varying_gains(regression: Regression, model: Candidate) -> Iterator[Nonlinearity]:
+    """The maps whose gain varies with the input's level, and with its direction."""
     data = regression.data
     knots, levels = _knots(data.levels), data.input.levels
     if knots.size > 2:
@@ -114,7 +112,7 @@ def _varying_gains(regression: Regression, model: Candidate) -> Iterator[Nonline
             warning += "; at one end the actuator seems saturated"
         yield Nonlinearity(shares @ parts, (shares.min(), shares.max()), gains.size - 1, (warning,))
     if data.turns and data.is_stepped:
-        moves = np.diff(levels, prepend=0.0)
+        moves = data.input.moves
         parts = np.cumsum([np.maximum(moves, 0), np.minimum(moves, 0)], axis=1)
         gains = _local_gains(regression, model, parts)
         shares = gains / (gains.mean() or 1.0)
@@ -145,11 +143,11 @@ def find_nonlinearity(found: Selection) -> Nonlinearity | None:
 
     def score(each: Nonlinearity, shape: Array) -> float:
         regression = under(each)
-        model = from_best(regression, form, nuisance, [shape])
+        model = regression.optimum(form, nuisance, [shape])
         fitted = replace(found, regression=regression, misfit=0.0)
         return fitted.own_score(model) + prior.PARAMETER * each.parameters
 
-    linear = Nonlinearity(found.data.input.levels, (1.0, 1.0), 0, ())
+    linear = Nonlinearity(found.data.input.levels)
     frictions, scored = list(_frictions(found.data)), []
     for shape in _shapes(found) if found.data.moves.size > 1 else []:
         ranked = sorted(

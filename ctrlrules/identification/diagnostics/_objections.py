@@ -7,18 +7,17 @@ import numpy as np
 from ..._support import TINY, advice
 from ...logs import Log, cut_rows
 from .. import _thresholds as limit
+from .._model import Model
 from ..estimation import _noise as noise
-from ..estimation import _prior as prior
 from ..estimation._data import prepare
 from ..estimation._plausible import frequencies_at, log_response
-from ..estimation._regression import Form, NuisanceTerms, explained
-from ..estimation._selection import from_best, residual, unweighted
+from ..estimation._regression import Form, NuisanceTerms
+from ..estimation._selection import unweighted
 from ..estimation._starts import starts
 from ..estimation._study import Study
 from ..kinds import Ifopdt, Sopdt
 from . import _feedback as feedback
 from . import _residuals as residuals
-from ._evidence import Evidence
 from ._onset import dead_time
 
 # A good test's response is this many times the noise and the load.
@@ -31,10 +30,10 @@ _FIXED_SET_POINT = (
 _POOR = "the fit is poor: a load, or something that the models lack, rivals the response"
 
 
-def strength(study: Study) -> tuple[float, float]:
+def _strength(study: Study) -> tuple[float, float]:
     """The deviance that the response explains, and the slow misfit as a share of the response."""
     found, data = study.found, study.found.data
-    rest, response = residual(data, found.best), prior.response(data, found.best)
+    rest, response = found.best.residual(data), found.best.response(data)
     without = min(noise.deviance(each, found.floor) for each in (data.output, rest + response))
     # White noise has a slow part too: what is left of it in a mean over half the rows.
     slow = max(min(residuals.slow_part(rest), found.misfit), rest.std() / math.sqrt(rest.size / 2))
@@ -50,9 +49,9 @@ def _looks_swapped(study: Study) -> bool:
     data = prepare(swapped, log.time[:-1] - log.time[0], log.output[:-1], log.output[0], False)
     data = data.thinned(_ROWS_TO_TRY_SWAP)
     plain, kinds = unweighted(data), (Sopdt, Ifopdt)
-    fits = [from_best(plain, Form(kind), NuisanceTerms.NONE, starts(data, kind)) for kind in kinds]
-    backward = min(residual(data, model).std() for model in fits) / max(data.output.std(), TINY)
-    spread = prior.response(found.data, found.best).std()
+    fits = [plain.optimum(Form(kind), NuisanceTerms.NONE, starts(data, kind)) for kind in kinds]
+    backward = min(model.residual(data).std() for model in fits) / max(data.output.std(), TINY)
+    spread = found.best.response(found.data).std()
     is_absent = spread < limit.NO_FORWARD_RESPONSE * log.output.std()
     is_worse = is_absent or backward < limit.BACKWARD_ADVANTAGE * found.misfit / spread
     return bool(backward < limit.BACKWARD_MISFIT and is_worse)
@@ -64,21 +63,22 @@ def _rounded_up(value: float) -> float:
     return math.ceil(value / unit - 1e-9) * unit
 
 
-def next_test(study: Study, evidence: Evidence, believed: bool) -> str:
+def next_test(study: Study, believed: bool) -> str:
     """The instructions for a test that would show more.
 
     `believed` says that the model may be trusted for the size and the length of the test.
     """
     found, data = study.found, study.found.data
-    disturbance = max(found.misfit, evidence.noise)
-    response = np.ptp(prior.response(data, found.best)) if believed else disturbance
+    disturbance = max(found.misfit, study.noise)
+    response = np.ptp(found.best.response(data)) if believed else disturbance
     factor = np.clip(_CLEAR_RESPONSE * disturbance / max(response, TINY), 1.0, 4.0)
     delay, lags = found.best.dynamics.delay, found.best.dynamics.lag
     seen = np.clip(2 * delay + 5 * lags, data.reach / (data.turns + 1), 3 * data.reach)
+    size = _rounded_up(factor * study.data.move_size)
     hold, unit = seen if believed else 2 * data.reach, " s" if study.log.time_unit else ""
     return (
         f"With the controller in manual, log the steady process for {_rounded_up(hold / 3):g}{unit}"
-        f", step the input by {_rounded_up(factor * evidence.step):g} if the process allows it, "
+        f", step the input by {size:g} if the process allows it, "
         f"hold it for {_rounded_up(hold):g}{unit}, then step back and log for as long again"
     )
 
@@ -92,7 +92,7 @@ def _too_little(study: Study) -> str | None:
     if rows < limit.LEAST_ROWS:
         return f"only {rows} row(s) show the response; log for longer, or more often"
     count = residuals.resolution(study.log.output)
-    is_coarse = np.ptp(prior.response(data, best)) < limit.LEAST_COUNTS * count
+    is_coarse = np.ptp(best.response(data)) < limit.LEAST_COUNTS * count
     if is_coarse and study.found.misfit > limit.EXACT_WITHIN_COUNT * count:
         return f"the response spans too few of the sensor's steps of {count:.3g}"
     return None
@@ -105,7 +105,7 @@ def _explains_too_little(study: Study) -> str | None:
     explains the jump, as a late response, and leaves the true response to the load.
     """
     data, best = study.found.data, study.found.best
-    left, response = residuals.slow_part(residual(data, best)), prior.response(data, best)
+    left, response = residuals.slow_part(best.residual(data)), best.response(data)
     moves = np.abs(np.diff(response))
     is_sudden = limit.ROWS_OF_A_JUMP * moves.max() > np.abs(data.moves).max() * abs(best.gain)
     is_jump = is_sudden and not best.dynamics.integrators
@@ -118,24 +118,26 @@ def _explains_too_little(study: Study) -> str | None:
         )
     is_unsettled = NuisanceTerms.START in best.nuisance and not data.turns and cut_rows(study.log)
     most = limit.MOST_FREE_MOTION * np.ptp(response)
-    if is_unsettled and np.ptp(explained(data, best) - response) > most:
+    if is_unsettled and np.ptp(best.output(data) - response) > most:
         return "the process was still moving in the first row, so much as to hide the response"
     return _POOR if left > limit.MOST_UNEXPLAINED * response.std() else None
 
 
-def _spread_of_gains(evidence: Evidence, step: float) -> float:
-    omega = frequencies_at(evidence.models[0], np.radians([limit.CROSSOVER_PHASE_LAG]), step)
-    return float(np.ptp([log_response(model, omega).real for model in evidence.models]))
+def _spread_of_gains(models: list[Model], step: float) -> float:
+    omega = frequencies_at(models[0], np.radians([limit.CROSSOVER_PHASE_LAG]), step)
+    return float(np.ptp([log_response(model, omega).real for model in models]))
 
 
-def objection(study: Study, evidence: Evidence, gain: float, closed_loop: bool) -> str | None:
-    """Why the test supports no gains, with the remedy; or None. `gain` is the reported one."""
-    explains, misfit = strength(study)
+def objection(study: Study, models: list[Model], gain: float) -> str | None:
+    """Why the test supports no gains, with the remedy; or None.
+
+    `models` are the plausible ones, the likeliest first, and `gain` is the reported one.
+    """
+    explains, misfit = _strength(study)
     believed = any(explains > least and misfit < most for least, most in limit.BELIEVED)
-    log, good = study.log, ~study.faults
-    held = closed_loop and not feedback.set_point_moved(log, good)
+    held = study.closed_loop and not feedback.set_point_moved(study.log, ~study.faults)
     # Under a fixed set point the input does answer the output, but the output is then not in steps.
-    if (not held or np.median(np.diff(log.output) == 0)) and _looks_swapped(study):
+    if (not held or np.median(np.diff(study.log.output) == 0)) and _looks_swapped(study):
         return (
             "the input answers the output, so the two columns look swapped. The input is the "
             "controller's output, and the output is the measurement; name them the other way round"
@@ -150,19 +152,19 @@ def objection(study: Study, evidence: Evidence, gain: float, closed_loop: bool) 
         reason = _POOR
     elif unexplained := _explains_too_little(study):
         reason, believed = unexplained, False
-    elif any(model.gain * evidence.models[0].gain <= 0 for model in evidence.models):
+    elif any(model.gain * models[0].gain <= 0 for model in models):
         reason = "the sign of the gain is in doubt"
-    elif evidence.models[0].gain * gain <= 0:
+    elif models[0].gain * gain <= 0:
         return (
             "the sign of the gain is in doubt: this kind of model has the opposite sign to one "
             "that fits better. Fit another kind, or log a plain step"
         )
     elif study.nonlinearity and study.nonlinearity.gains[0] < limit.REVERSED_GAIN:
         reason = "the gain changes sign within the test; stay on one side of that point"
-    elif _spread_of_gains(evidence, study.data.step) > math.log(limit.WIDEST_GAIN_RATIO):
+    elif _spread_of_gains(models, study.data.step) > math.log(limit.WIDEST_GAIN_RATIO):
         reason = (
             f"the plausible models differ in gain by more than {limit.WIDEST_GAIN_RATIO:g} times"
         )
     else:
         return None
-    return advice("{reason}. {test}", reason=reason, test=next_test(study, evidence, believed))
+    return advice("{reason}. {test}", reason=reason, test=next_test(study, believed))

@@ -16,7 +16,6 @@ import numpy as np
 from ..._support import Array, Finding, Refusal
 from ...logs import Log, cut_rows, naming_the_window, set_point_moves
 from .. import _thresholds as limit
-from ..estimation import _prior as prior
 from ..estimation._data import Data
 from ..estimation._plausible import PLAUSIBLE, region
 from ..estimation._regression import Candidate, NuisanceTerms, columns
@@ -40,16 +39,15 @@ def dead_time(model: Candidate) -> float:
 
 def _shows_onset(data: Data, model: Candidate, least_move: float) -> bool:
     seen = data.moved_from(-dead_time(model))
-    moves = np.diff(seen.input.levels, prepend=0.0)
-    shown, whole = (np.ptp(prior.response(each, model)) for each in (seen, data))
-    return bool(shown > limit.LEAST_ONSET_SHARE * whole and np.abs(moves).max() > least_move)
+    is_shown = np.ptp(model.response(seen)) > limit.LEAST_ONSET_SHARE * np.ptp(model.response(data))
+    return bool(is_shown and np.abs(seen.input.moves).max() > least_move)
 
 
 def _errors_in_cut_rows(log: Log, data: Data, model: Candidate) -> tuple[Array, Array]:
     """The times of the cut rows, and the model's errors there beyond those in the first rows."""
     time, output = cut_rows(log) or (np.zeros(0), np.zeros(0))
-    first = (data.output - prior.response(data, model))[:_LEVEL_ROWS]
-    return time, output - prior.response(data.at(time), model) - np.median(first)
+    first = (data.output - model.response(data))[:_LEVEL_ROWS]
+    return time, output - model.response(data.at(time)) - np.median(first)
 
 
 def _was_answered_sooner(log: Log, data: Data, model: Candidate) -> bool:
@@ -58,7 +56,7 @@ def _was_answered_sooner(log: Log, data: Data, model: Candidate) -> bool:
         return False
     time, errors = _errors_in_cut_rows(log, data, model)
     before = errors[time <= data.first_move][-_LEVEL_ROWS:]
-    size = np.ptp(prior.response(data, model))
+    size = np.ptp(model.response(data))
     return bool(before.size and abs(np.median(before)) > limit.MOVED_ALREADY * size)
 
 
@@ -68,7 +66,7 @@ def doubts_of_rest(log: Log, data: Data, model: Candidate) -> Iterator[Finding]:
         return
     time, errors = _errors_in_cut_rows(log, data, model)
     oldest = errors[time >= data.first_move - model.dynamics.residence_time][:_LEVEL_ROWS]
-    if oldest.size and abs(np.median(oldest)) > _UNSETTLED * np.ptp(prior.response(data, model)):
+    if oldest.size and abs(np.median(oldest)) > _UNSETTLED * np.ptp(model.response(data)):
         yield Finding(
             "the output was not at rest before these rows. If the process itself was moving, the "
             "gain is off; fit a later move, with some rows before it",
@@ -88,7 +86,7 @@ def require_onset(
     if found and not _was_answered_sooner(log, found.data, found.best):
         is_held = closed_loop and not set_point_moves(log)
         least = limit.LEAST_DELIBERATE_MOVE * data.large_moves.max() if is_held else 0.0
-        models = found.best, *region(found, PLAUSIBLE)
+        models = found.best, *region(found)
         if all(_shows_onset(found.data, model, least) for model in models):
             return
     message = (
@@ -107,15 +105,13 @@ def _aliases(data: Data, best: Candidate) -> Iterator[Candidate]:
     if not (data.earlier and data.is_stepped):
         return
     data, times = data.thinned(_MOST_ROWS), data.input.times[: data.earlier][-_MOST_STEPS:]
-    response = prior.response(data, best)
-    misfit = prior.unexplained(data, best)
+    response, offset = best.response(data), np.ones(data.time.size)
+    misfit = (data.output - response).std()
     allowed = max(limit.ALIKE_OF_MISFIT * misfit, limit.ALIKE_OF_RESPONSE * response.std())
     gaps, dynamics = times[-1] - times[:-1], best.dynamics
     for delay in dynamics.delay + np.append(gaps, -gaps[gaps <= dynamics.delay]):
         shape = replace(dynamics, delay=delay).shape
-        rows = np.vstack(
-            [columns(data, best.form, NuisanceTerms.NONE, shape), np.ones(data.time.size)]
-        )
+        rows = np.vstack([columns(data, best.form, NuisanceTerms.NONE, shape), offset])
         linear = np.linalg.lstsq(rows.T, response)[0]
         if (linear @ rows - response).std() < allowed:
             yield best._replace(shape=shape, linear=linear)

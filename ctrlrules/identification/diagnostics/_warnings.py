@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ..._support import Finding, advice, as_findings
+from ..._support import Array, Finding, prefixed
 from ...logs import Log, file_warnings, naming_the_window
 from ..estimation._data import Data
 from ..estimation._estimate import Estimate
@@ -12,10 +12,8 @@ from ..estimation._regression import Candidate, NuisanceTerms
 from ..estimation._study import Study
 from . import _feedback as feedback
 from . import _residuals as residuals
-from ._evidence import Evidence
 from ._onset import doubts_of_rest
 
-NO_GAINS = "the test supports no gains"
 _NUISANCE_TEXTS = {
     NuisanceTerms.DRIFT: "the output drifts",
     NuisanceTerms.EARLY_STEP: "the input had another level before the first row",
@@ -27,17 +25,7 @@ _AT_LIMIT = 0.03
 
 def no_gains(reason: str) -> Finding:
     """The warning that a test supports no gains, which makes every design from it unsafe."""
-    return Finding(advice(NO_GAINS + ": {reason}", reason=reason), "no-gains", "unsafe")
-
-
-def restored(warnings: Iterable[str]) -> tuple[Finding, ...]:
-    """The warnings of a pickled fit. Earlier releases stored plain text, which has no severity."""
-    return as_findings(
-        Finding(text, "no-gains", "unsafe")
-        if not isinstance(text, Finding) and NO_GAINS in text
-        else text
-        for text in warnings
-    )
+    return prefixed("the test supports no gains", Finding(reason, "no-gains", "unsafe"))
 
 
 def in_window(log: Log, warnings: Iterable[Finding]) -> list[Finding]:
@@ -45,7 +33,7 @@ def in_window(log: Log, warnings: Iterable[Finding]) -> list[Finding]:
     return [Finding(naming_the_window(log, each), each.code, each.severity) for each in warnings]
 
 
-def _limits_met(values: np.ndarray) -> list[float]:
+def _limits_met(values: Array) -> list[float]:
     """The extremes at which a signal that otherwise keeps moving stands still."""
     still = np.diff(values) == 0
     met = [
@@ -58,7 +46,7 @@ def _limits_met(values: np.ndarray) -> list[float]:
     return met if between.sum() >= 10 and still[between].mean() < 0.3 else []
 
 
-def of_the_input(levels: np.ndarray) -> Iterator[Finding]:
+def of_the_input(levels: Array) -> Iterator[Finding]:
     if limits := _limits_met(levels):
         where = " and ".join(f"{limit:g}" for limit in limits)
         yield Finding(
@@ -68,7 +56,7 @@ def of_the_input(levels: np.ndarray) -> Iterator[Finding]:
         )
 
 
-def of_the_sensor(output: np.ndarray, faults: np.ndarray, noise: float) -> Iterator[Finding]:
+def of_the_sensor(output: Array, faults: Array, noise: float) -> Iterator[Finding]:
     noisy = noise > max(residuals.resolution(output), 2e-3 * np.ptp(output))
     if noisy and (limits := _limits_met(output[~faults])):
         yield Finding(
@@ -78,14 +66,12 @@ def of_the_sensor(output: np.ndarray, faults: np.ndarray, noise: float) -> Itera
         )
 
 
-def of_faults(faults: np.ndarray) -> Iterator[Finding]:
-    if faults.any():
-        yield Finding(
-            f"{faults.sum()} row(s) were left out as spikes or dropouts", "outliers", "note"
-        )
+def of_faults(faults: Array) -> Iterator[Finding]:
+    if count := faults.sum():
+        yield Finding(f"{count} row(s) were left out as spikes or dropouts", "outliers", "note")
 
 
-def of_the_residual(rest: np.ndarray, spread: float) -> Iterator[Finding]:
+def of_the_residual(rest: Array, spread: float) -> Iterator[Finding]:
     """A warning if the residual is large. `spread` is the output's standard deviation."""
     if rest.std() > 0.6 * spread or residuals.slow_part(rest) > 0.2 * spread:
         yield Finding(
@@ -118,7 +104,7 @@ def of_the_gain(data: Data, found: Estimate, may_settle: bool) -> Iterator[Findi
         )
 
 
-def is_exact(rest: np.ndarray, spread: float) -> bool:
+def is_exact(rest: Array, spread: float) -> bool:
     """Whether the residual is no more than the rounding of a simulation."""
     return not rest.std() > 1e-6 * spread
 
@@ -142,44 +128,28 @@ def of_nuisance_terms(nuisance: NuisanceTerms) -> Iterator[Finding]:
         yield Finding(f"{', and '.join(allowed)}; the fit allows for that", "not-at-rest")
 
 
-def _of_the_test(study: Study, evidence: Evidence, closed_loop: bool) -> Iterator[Finding]:
-    log = study.log
-    if closed_loop and feedback.set_point_moved(log, ~study.faults):
+def of_one_loop(study: Study, found: Estimate, rest: Array, chosen: bool) -> Iterator[Finding]:
+    """The warnings about a single loop's model, and then those about its test.
+
+    `rest` is the reported model's residual, and `chosen` says that "auto" took its kind.
+    """
+    log, data, good = study.log, study.data, ~study.faults
+    spread = data.output[good].std()
+    is_short = data.reach < 30 * found.model.dynamics.residence_time
+    may_settle = chosen and is_short and not is_exact(rest, spread)
+    yield from in_window(log, of_the_residual(rest, spread))
+    yield from in_window(log, of_the_gain(data, found, may_settle))
+    yield from of_the_delay(data, found, study.found.best)
+    yield from in_window(log, (*of_nuisance_terms(found.model.nuisance), *study.notes))
+    yield from in_window(log, doubts_of_rest(log, study.found.data, study.found.best))
+    if study.closed_loop and feedback.set_point_moved(log, good):
         yield Finding(
             "the log looks closed-loop; its set point moved, so the fit is of the plant",
             "closed-loop",
         )
     yield from of_the_input(log.input)
-    yield from of_the_sensor(log.output, study.faults, evidence.noise)
+    yield from of_the_sensor(log.output, study.faults, study.noise)
     if study.nonlinearity:
         yield from (Finding(text, "nonlinear") for text in study.nonlinearity.warnings)
     yield from of_faults(study.faults)
-
-
-def _of_the_model(
-    study: Study, found: Estimate, rest: np.ndarray, chosen: bool
-) -> Iterator[Finding]:
-    data = study.data
-    spread = data.output[~study.faults].std()
-    is_short = data.reach < 30 * found.model.dynamics.residence_time
-    may_settle = chosen and is_short and not is_exact(rest, spread)
-    yield from in_window(study.log, of_the_residual(rest, spread))
-    yield from in_window(study.log, of_the_gain(data, found, may_settle))
-    yield from of_the_delay(data, found, study.found.best)
-    yield from in_window(study.log, (*of_nuisance_terms(found.model.nuisance), *study.notes))
-    yield from in_window(study.log, doubts_of_rest(study.log, study.found.data, study.found.best))
-
-
-def warnings(
-    study: Study, found: Estimate, evidence: Evidence, rest: np.ndarray, chosen: bool, closed: bool
-) -> tuple[Finding, ...]:
-    """All the warnings of a single loop's fit.
-
-    `rest` is the reported model's residual, and `chosen` says that "auto" took its kind.
-    """
-    return (
-        *([no_gains(evidence.objection)] if evidence.objection else []),
-        *_of_the_model(study, found, rest, chosen),
-        *_of_the_test(study, evidence, closed),
-        *file_warnings(study.log),
-    )
+    yield from file_warnings(log)

@@ -35,6 +35,7 @@ class Data:
     began: float = 0.0  # the time of the input's first record
     # From this delay on, the rows answer an earlier step only after the next was made.
     late_delay: float = math.inf
+    gain_error: float = 0.0  # relative, from the noise that was taken off the input
 
     @cached_property
     def earlier(self) -> int:
@@ -42,15 +43,11 @@ class Data:
         return int(self.input.times.searchsorted(0.0, side="right")) if self.began < 0 else 0
 
     @cached_property
-    def _sizes(self) -> Array:
-        return np.abs(np.diff(self.input.levels, prepend=0.0))
-
-    @cached_property
     def _first(self) -> int:
         """The index of the move with which the test begins."""
         if not self.earlier:
             return 0
-        times, sizes = self.input.times[: self.earlier], self._sizes[: self.earlier]
+        times, sizes = self.input.times[: self.earlier], np.abs(self.input.moves[: self.earlier])
         largest = sizes[times >= times[-1] - self.time[-1]].max()
         return int(np.flatnonzero(sizes >= _LARGE * largest)[-1])
 
@@ -73,7 +70,8 @@ class Data:
         """The same test, with the `late_delay` that its steps set."""
         if not (self.earlier and self.is_stepped):
             return self
-        times = self.input.times[self._sizes >= _LARGE * self._sizes[self._first]]
+        sizes = np.abs(self.input.moves)
+        times = self.input.times[sizes >= _LARGE * sizes[self._first]]
         waits = np.maximum(np.diff(times), -times[:-1])
         return replace(self, late_delay=float(waits[times[:-1] <= 0].min(initial=math.inf)))
 
@@ -95,6 +93,13 @@ class Data:
     def large_moves(self) -> Array:
         sizes = np.abs(self.moves)
         return sizes[sizes >= _LARGE * sizes.max()]
+
+    @property
+    def move_size(self) -> float:
+        """The least of the input's large steps, or half its range if it moves all the time."""
+        if not self.is_stepped or self.moves.size > 30:
+            return float(np.ptp(self.levels)) / 2
+        return float(self.large_moves.min())
 
     @cached_property
     def turns(self) -> int:
@@ -129,8 +134,7 @@ class Data:
 
     def moved_from(self, time: float) -> "Data":
         """The same test without the moves before this time."""
-        moves = np.diff(self.input.levels, prepend=0.0)
-        return self.with_levels(np.cumsum(moves * (self.input.times >= time)))
+        return self.with_levels(np.cumsum(self.input.moves * (self.input.times >= time)))
 
     def thinned(self, most_rows: int) -> "Data":
         """Evenly chosen rows, at most this many."""
@@ -149,5 +153,6 @@ def prepare(log: Log, times: Array, levels: Array, before: float, before_is_know
     held, began = HeldInput(times[moves], levels[moves] - before), float(times[0])
     known = before_is_known or bool(began < 0 and held.times[0] <= 0)
     time = log.time - log.time[0]
-    data = Data(time, log.output, held, log.sample_time, before, known, began=began)
-    return data.with_late_delay()
+    return Data(
+        time, log.output, held, log.sample_time, before, known, began=began
+    ).with_late_delay()

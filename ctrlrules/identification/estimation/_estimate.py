@@ -12,8 +12,8 @@ from ..._support import Array
 from . import _prior as prior
 from ._data import Data
 from ._plausible import PLAUSIBLE, region
-from ._regression import Candidate, NuisanceTerms, Regression, columns
-from ._selection import Selection, closest, residual, settle
+from ._regression import Candidate, NuisanceTerms, Regression
+from ._selection import Selection, closest, settle
 
 # An input that turns this often averages a load out, unless the load is a large part of the output.
 _TURNS_TO_AVERAGE, _LARGE_LOAD = 2, 0.2
@@ -27,6 +27,8 @@ _NO_LAG = 0.02
 
 
 class Estimate(NamedTuple):
+    """A model, with the arguments of its kind's factory and the 95 % interval of each."""
+
     model: Candidate
     parameters: dict[str, float]
     intervals: dict[str, tuple[float, float]]
@@ -59,10 +61,8 @@ def interval_radius(regression: Regression, parameters: int, closed: bool) -> fl
 def simplest(found: Selection, kinds: Sequence[str]) -> tuple[Selection, bool]:
     """The optima of the best of `kinds`, and whether some other form is far better."""
     data = found.data
-    allowed = [
-        model for model in found.models if model.form.kind.name in kinds and not model.form.zero
-    ]
-    own = replace(found, models=[model for model in allowed if model.form == allowed[0].form])
+    form = next(m.form for m in found.models if m.form.kind.name in kinds and not m.form.zero)
+    own = replace(found, models=[model for model in found.models if model.form == form])
     return own, prior.score(data, own.best) > prior.score(data, found.best) + PLAUSIBLE**2
 
 
@@ -73,13 +73,13 @@ def averages_the_load(data: Data, rest: Array) -> bool:
 
 def with_misfit_of(own: Selection, model: Candidate) -> Selection:
     """The misfit of a model of the wrong form counts as a disturbance."""
-    return settle(replace(own, misfit=float(residual(own.data, model).std())))
+    return settle(replace(own, misfit=float(model.residual(own.data).std())))
 
 
-def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float, closed: bool) -> Estimate:
+def estimate(found: Selection, kinds: tuple[str, ...], closed: bool) -> Estimate:
     """The simplest of `kinds` that the data supports.
 
-    `gain_error` comes from a noisy input, and `closed` says that a controller was running.
+    `closed` says that a controller was running.
 
     Prediction errors suit a test with a load, but they stress the high frequencies, and so bend a
     model whose form is not quite the plant's. The output error is used instead where the form is
@@ -90,23 +90,19 @@ def estimate(found: Selection, kinds: tuple[str, ...], gain_error: float, closed
     model = own.best
     if wrong_form or data.turns >= _TURNS_TO_AVERAGE:
         plain = closest_with_nuisance(data, model)
-        if wrong_form or averages_the_load(data, residual(data, plain)):
+        if wrong_form or averages_the_load(data, plain.residual(data)):
             model = plain
     simpler = model.form.kind.simpler
     if simpler and simpler in kinds and model.dynamics.second_lag < _NO_LAG * data.step:
-        return estimate(found, (simpler,), gain_error, closed)
+        return estimate(found, (simpler,), closed)
     if wrong_form:
         own = with_misfit_of(own, model)
     radius = interval_radius(own.regression, model.shape.size + model.linear.size, closed)
-    return with_intervals(own, model, radius, gain_error)
+    return with_intervals(own, model, radius)
 
 
 def with_intervals(
-    own: Selection,
-    model: Candidate,
-    radius: float,
-    gain_error: float,
-    rivals: Sequence[Candidate] = (),
+    own: Selection, model: Candidate, radius: float, rivals: Sequence[Candidate] = ()
 ) -> Estimate:
     """The intervals cover `model`, and `radius` standard errors about the optima in `own`.
 
@@ -119,9 +115,8 @@ def with_intervals(
         values = [each[name] for each in around]
         below, above = centre[name] - min(values), max(values) - centre[name]
         if name == "gain":
-            below, above = (
-                math.hypot(side, radius * gain_error * value) for side in (below, above)
-            )
+            error = radius * own.data.gain_error * value
+            below, above = math.hypot(below, error), math.hypot(above, error)
         near = min(below, above) if math.isfinite(centre[name]) else 0.0
         low = min(centre[name] - below, value - near)
         high = max(centre[name] + above, value + near)
@@ -139,8 +134,6 @@ def balance(data: Data, model: Candidate) -> float | None:
     if not (order := dynamics.integrators):
         return None
     settled = data.time[-1] + 40 * dynamics.residence_time
-    rows = columns(
-        data.at(settled * np.arange(1, order + 2)), model.form, model.nuisance, model.shape
-    )
+    rows = model.columns(data.at(settled * np.arange(1, order + 2)))
     slope = float(np.diff(model.linear[1:] @ rows[1:], order)[0]) / settled**order
     return data.before - (slope / model.gain if model.gain else 0.0)

@@ -37,11 +37,11 @@ class HeldInput:
     """An input that is zero before `times[0]`, and takes each of `levels` at its time."""
 
     def __init__(self, times: Array, levels: Array) -> None:
-        self.times, self.levels = times, levels
+        self.times, self.levels, self.moves = times, levels, np.diff(levels, prepend=0.0)
         # A first change of zero, long before the rest, gives every time a change before it.
         self._times = np.concatenate([times[:1] - 1.0, times])
         self._levels = np.concatenate([[0.0], levels])
-        self.gaps, changes = np.diff(self._times), np.diff(self._levels, prepend=0.0)
+        self.gaps, changes = np.diff(self._times), np.append(0.0, self.moves)
         self.areas = np.concatenate([[0.0], np.cumsum(self._levels[:-1] * self.gaps)])
         self.transients = lru_cache(_KEPT, typed=True)(partial(_transients, self.gaps, changes))
 
@@ -79,9 +79,3 @@ class DelayedInput(NamedTuple):
     def integral(self) -> Array:
         """The response through 1/s."""
         return self.held.areas[self.last] + self.level * self.since
-
-    def double_integral(self) -> Array:
-        """The response through 1/s²."""
-        areas = self.held.areas
-        at_change = np.append(0.0, np.cumsum(self.held.gaps * (areas[:-1] + areas[1:]) / 2))
-        return at_change[self.last] + self.since * (areas[self.last] + self.integral()) / 2

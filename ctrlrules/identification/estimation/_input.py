@@ -16,7 +16,6 @@ from ..._support import Array, Finding, advice
 from ...logs import Log, logged_input, why_input_rests
 from ..diagnostics._feedback import is_closed_loop
 from ..diagnostics._residuals import robust_spread
-from . import _prior as prior
 from ._data import Data, prepare
 from ._regression import Candidate, Regression
 
@@ -40,13 +39,6 @@ _MOST_STEPS = 1000
 _ROWS_PER_LEVEL = 5
 
 
-class Steps(NamedTuple):
-    """The mean level in each row, and the relative standard error that this leaves in the gain."""
-
-    levels: Array
-    error: float
-
-
 def _best_cut(values: Array) -> tuple[int, float]:
     """Where two means fit best, and their difference in standard errors of unit noise."""
     left = np.arange(1, values.size)
@@ -55,8 +47,11 @@ def _best_cut(values: Array) -> tuple[int, float]:
     return int(sizes.argmax()) + 1, float(sizes.max())
 
 
-def find_steps(values: Array, before: float | None) -> Steps | None:
-    """The steps, by binary segmentation; None unless the input is a few levels with noise."""
+def find_steps(values: Array, before: float | None) -> tuple[Array, float] | None:
+    """The steps, by binary segmentation; None unless the input is a few levels with noise.
+
+    Returns the mean level in each row, and the relative standard error that it leaves in the gain.
+    """
     noise = robust_spread(np.diff(values)) / math.sqrt(2) if values.size > 1 else 0.0
     if not noise:
         return None
@@ -75,101 +70,100 @@ def find_steps(values: Array, before: float | None) -> Steps | None:
     excitation = np.linalg.norm(levels - (levels.mean() if before is None else before))
     if rest[1:] @ rest[:-1] > 0.7 * rest @ rest or excitation < _SIGNIFICANT * noise:
         return None
-    return Steps(levels, float(rest.std() / excitation))
+    return levels, float(rest.std() / excitation)
 
 
-class Input(NamedTuple):
-    """One input with one output, as it was logged and with the noise taken off its steps."""
+class Reading(NamedTuple):
+    """A course that an input may have taken: as logged, and with the noise taken off its steps.
+
+    `cleaned` has a `gain_error` if there was any such noise, and is otherwise the same as `logged`.
+    """
 
     logged: Data
     cleaned: Data
-    gain_error: float  # relative, from that noise
     notes: tuple[Finding, ...] = ()  # for the user, if this reading is taken
     is_cut: bool = False  # whether its moves before the first row were left out
 
+    def noted(self, note: str) -> "Reading":
+        return self._replace(notes=(Finding(note, "earlier-input"),))
 
-def _prepared(log: Log, times: Array, levels: Array, stated: float | None) -> Input | None:
+    def with_late_delay(self, late: float) -> "Reading":
+        logged, cleaned = (replace(data, late_delay=late) for data in (self.logged, self.cleaned))
+        return self._replace(logged=logged, cleaned=cleaned)
+
+
+def _reading(log: Log, times: Array, levels: Array, stated: float | None) -> Reading | None:
     """The input as logged and without its noise, or None if it never moves."""
-    steps, known = find_steps(levels, stated), stated is not None
-    before = float((steps.levels if steps else levels)[0]) if stated is None else stated
+    steps, error = find_steps(levels, stated) or (levels, 0.0)
+    before = float(steps[0]) if stated is None else stated
     if (levels == before).all():
         return None
-    logged = prepare(log, times, levels, before, known)
-    if not steps:
-        return Input(logged, logged, 0.0)
-    return Input(logged, prepare(log, times, steps.levels, before, known), steps.error)
-
-
-def _noted(input: Input, note: str) -> Input:
-    return input._replace(notes=(Finding(note, "earlier-input"),))
+    logged = prepare(log, times, levels, before, stated is not None)
+    cleaned = prepare(log, times, steps, before, stated is not None) if error else logged
+    return Reading(logged, replace(cleaned, gain_error=error))
 
 
 def _differs(data: Data, level: float) -> bool:
     return bool(abs(level - data.before) > _SAME_LEVEL * np.ptp(data.levels))
 
 
-def _with_late_delay(input: Input, late: float) -> Input:
-    logged, cleaned = (replace(data, late_delay=late) for data in (input.logged, input.cleaned))
-    is_clean = input.cleaned is input.logged
-    return input._replace(logged=logged, cleaned=logged if is_clean else cleaned)
-
-
-def readings(log: Log, input_before: float | None, subject: str) -> list[Input]:
+def readings(log: Log, input_before: float | None, subject: str) -> list[Reading]:
     """The courses that the input may have taken, the most trusted first. `subject` names it.
 
     `input_before` is the level before the log's first row. Where the log shows moves before the
     window, the user may have meant the level before those, so the log alone is tried too.
     """
     times, levels = logged_input(log)
-    stated = _prepared(log, times, levels, input_before)
+    stated = _reading(log, times, levels, input_before)
     if stated is None:
         never = advice(_STEPPED_AT_THE_START, subject=subject, level=levels[0])
         raise ValueError(why_input_rests(log, subject) or never)
     if not stated.cleaned.earlier:
         return [stated]
-    found, plain = [stated], _prepared(log, times, levels, None)
+    found, plain = [stated], _reading(log, times, levels, None)
     if input_before is not None and plain and _differs(plain.cleaned, input_before):
         meaning = (
             f"the log shows {subject} from {log.time[0] + times[0]:.10g} on, so {input_before:g} "
             "can only be its level before that"
         )
         found = [
-            _noted(plain, f"{meaning}; the rows show no such step, and it was left out"),
-            _noted(stated, f"{meaning}, and was taken so"),
+            plain.noted(f"{meaning}; the rows show no such step, and it was left out"),
+            stated.noted(f"{meaning}, and was taken so"),
         ][:: 1 if plain.cleaned.earlier else -1]
     first = int(np.searchsorted(times, 0.0, side="right")) - 1
-    cut = _prepared(log, np.maximum(times[first:], 0.0), levels[first:], None)
+    cut = _reading(log, np.maximum(times[first:], 0.0), levels[first:], None)
     # Without its past, a closed loop fits the controller's inverse better than the plant.
     if cut and not is_closed_loop(log, np.ones(log.time.size, bool), cut.cleaned.is_stepped):
         note = f"the output does not follow the earlier moves of {subject}, so they were left out"
-        found.append(_noted(cut, note)._replace(is_cut=True))
+        found.append(cut.noted(note)._replace(is_cut=True))
     late = found[0].cleaned.late_delay  # one for all, so that their scores can be compared
-    return [_with_late_delay(each, late) for each in found]
+    return [each.with_late_delay(late) for each in found]
 
 
 class Outcome(NamedTuple):
-    """How the best model fares under one reading."""
+    """How the best model fares under one reading. `model` is None if the input has no effect."""
 
+    regression: Regression
+    model: Candidate | None
     score: float
     misfit: float
-    is_felt: bool  # whether its response to the earlier moves shows beyond the noise
-    is_late: bool  # whether its delay reaches the `late_delay`
+
+    @property
+    def is_felt(self) -> bool:
+        """Whether the response to the earlier moves shows beyond the noise."""
+        if self.model is None:
+            return False
+        data = self.regression.data
+        earlier = self.model.response(data) - self.model.response(data.moved_from(math.ulp(0.0)))
+        return bool(np.linalg.norm(self.regression.whiten(earlier)) > 1)
+
+    @property
+    def is_late(self) -> bool:
+        """Whether the delay reaches the `late_delay`."""
+        return bool(self.model and self.model.dynamics.delay >= self.regression.data.late_delay)
 
 
-def outcome(
-    regression: Regression, model: Candidate | None, score: float, misfit: float
-) -> Outcome:
-    """How a model fares under one reading. `model` is None if the input has no effect."""
-    if model is None:
-        return Outcome(score, misfit, is_felt=False, is_late=False)
-    data = regression.data
-    later = data.moved_from(math.ulp(0.0))
-    is_late = model.dynamics.delay >= data.late_delay
-    shown = regression.whiten(prior.response(data, model) - prior.response(later, model))
-    return Outcome(score, misfit, bool(shown @ shown > 1), is_late)
-
-
-def likeliest(inputs: Sequence[Input], outcomes: Sequence[Outcome]) -> tuple[int, Input]:
+def likeliest(inputs: Sequence[Reading], outcomes: Sequence[Outcome]) -> tuple[int, Reading]:
     """The index of the reading to go on with, and that reading.
 
     Earlier moves that are no longer felt say nothing about the plant. They are left out, with no

@@ -57,11 +57,13 @@ class LevenbergMarquardt(ABC, Generic[M]):
         inside = np.minimum(np.maximum(position, bounds[0]), bounds[1])
         return self.step * np.expm1(np.where(inside < _NONE, 0.0, inside))
 
+    def neighbours(self, shape: Array) -> Array:
+        """In each row, the shape with one coordinate moved by the `DIFFERENCE_STEP`."""
+        return self.step * np.expm1(self.position(shape) + DIFFERENCE_STEP * np.eye(shape.size))
+
     def error_jacobian(self, model: M, free: Array) -> Array:
         """The derivatives of the errors by the `free` coordinates, refitting the linear part."""
-        position = self.position(model.shape)
-        moved = self.step * np.expm1(position + DIFFERENCE_STEP * np.eye(position.size)[free])
-        errors = [self.reshaped(model, shape).errors for shape in moved]
+        errors = [self.reshaped(model, each).errors for each in self.neighbours(model.shape)[free]]
         return (np.array(errors) - model.errors) / DIFFERENCE_STEP
 
     def refine(
@@ -71,8 +73,7 @@ class LevenbergMarquardt(ABC, Generic[M]):
 
         Where the deviance is far above the number of rows, `enough` grows in proportion.
         """
-        size = model.shape.size
-        free, damping = np.flatnonzero(np.arange(size) != fixed), 1e-4
+        free, damping = np.flatnonzero(np.arange(model.shape.size) != fixed), 1e-4
         low, high = self.bounds(model)[:, free] + [[_AT_BOUND], [-_AT_BOUND]]
         for _ in range(rounds if free.size else 0):
             activity.report()

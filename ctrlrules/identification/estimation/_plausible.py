@@ -5,6 +5,7 @@ Each form's region is outlined by profiles: one parameter is moved to the region
 others follow. That keeps their correlation, also along a curved ridge.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -65,13 +66,12 @@ def outline(regression: Regression, centre: Candidate, radius: float) -> list[Ca
     size = centre.shape.size
     sensitivity = np.linalg.norm(regression.error_jacobian(centre, np.arange(size)), axis=1)
     profiles = [centre]
-    for index, sign in ((index, sign) for index in range(size) for sign in (-1, 1)):
+    for index, sign in itertools.product(range(size), (-1, 1)):
         step = sign * radius / _STEPS / max(sensitivity[index], 1e-9)
         profiles += _profile(regression, centre, index, step, radius)
     found, limit = list(profiles), centre.deviance + 1.1 * radius**2
-    for (
-        model
-    ) in profiles:  # what is left of the radius goes to the gain alone, or to the delay alone
+    # What is left of the radius goes to the gain alone, or to the delay alone.
+    for model in profiles:
         slack = math.sqrt(max(radius**2 - max(model.deviance - centre.deviance, 0.0), 0.0))
         if slack < 0.2 * radius:
             continue
@@ -85,7 +85,7 @@ def outline(regression: Regression, centre: Candidate, radius: float) -> list[Ca
     return [model for model in found if prior.has_credible_zero(regression.data, model)] or [centre]
 
 
-def region(found: Selection, radius: float) -> list[Candidate]:
+def region(found: Selection, radius: float = PLAUSIBLE) -> list[Candidate]:
     """The outlines of every optimum that lies within `radius` standard errors of the best."""
     data, best, regions = found.data, found.best, []
     for model in found.models:
@@ -94,14 +94,10 @@ def region(found: Selection, radius: float) -> list[Candidate]:
             behind -= prior.PARAMETER * max(model.form.kind.lags - best.form.kind.lags, 0)
         if behind < 0.9 * radius**2:
             regions.append((model, math.sqrt(radius**2 - max(behind, 0.0))))
-    outlines = (outline(found.regression, *pair) for pair in regions[:_MOST_REGIONS])
+    models = [m for pair in regions[:_MOST_REGIONS] for m in outline(found.regression, *pair)]
     longest, most = prior.longest_second_lag(data, best), prior.most_unexplained(data, best)
-    return [
-        model
-        for each in outlines
-        for model in each
-        if model.dynamics.second_lag <= longest and prior.unexplained(data, model) <= most
-    ]
+    models = [model for model in models if model.dynamics.second_lag <= longest]
+    return [model for model in models if prior.unexplained(data, model) <= most]
 
 
 def log_response(model: Model, omega: Array) -> Array:

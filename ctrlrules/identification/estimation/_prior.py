@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._support import Array
 from ._data import Data
-from ._regression import Candidate, NuisanceTerms, columns
+from ._regression import Candidate, NuisanceTerms
 
 # Noise alone gains this much deviance with one more parameter in about 1 log of 100.
 PARAMETER = 7.0
@@ -81,15 +81,9 @@ def longest_second_lag(data: Data, best: Candidate) -> float:
     return max(data.reach / 3, 4 * best.dynamics.second_lag)
 
 
-def response(data: Data, model: Candidate) -> Array:
-    """The part of the model's output that the logged input causes."""
-    rows = columns(data, model.form, NuisanceTerms.NONE, model.shape)
-    return model.linear[: len(rows)] @ rows
-
-
 def unexplained(data: Data, model: Candidate) -> float:
     """The standard deviation of what the model leaves to the load and to its nuisance terms."""
-    return float((data.output - response(data, model)).std())
+    return float((data.output - model.response(data)).std())
 
 
 def most_unexplained(data: Data, best: Candidate) -> float:
@@ -113,8 +107,8 @@ def is_credible(data: Data, model: Candidate) -> bool:
     if not model.nuisance or data.turns >= len(_UNSEEN):
         return True
     paths = 1 + model.form.zero
-    rows = columns(data, model.form, model.nuisance, model.shape)
-    return is_credible_nuisance(data, model.linear[paths:] @ rows[paths:], data.turns)
+    allowed = model.linear[paths:] @ model.columns(data)[paths:]
+    return is_credible_nuisance(data, allowed, data.turns)
 
 
 def is_credible_nuisance(data: Data, allowed: Array, turns: int) -> bool:

@@ -7,6 +7,7 @@ projection).
 
 import enum
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,23 @@ class Candidate(NamedTuple):
         """The time constant of the zero, if it has one. An inverse response has a negative one."""
         return float(self.linear[1]) / (self.gain or 1.0) if self.form.zero else 0.0
 
+    def columns(self, data: Data) -> Array:
+        return columns(data, self.form, self.nuisance, self.shape)
+
+    def output(self, data: Data) -> Array:
+        """The model's output, apart from a constant."""
+        return self.linear @ self.columns(data)
+
+    def response(self, data: Data) -> Array:
+        """The part of the model's output that the logged input causes."""
+        rows = columns(data, self.form, NuisanceTerms.NONE, self.shape)
+        return self.linear[: len(rows)] @ rows
+
+    def residual(self, data: Data) -> Array:
+        """What the model leaves of the output, about its mean."""
+        rest = data.output - self.output(data)
+        return rest - rest.mean()
+
 
 def columns(data: Data, form: Form, nuisance: NuisanceTerms, shape: Array) -> Array:
     """The regressors, in rows: the response, its rate if it has a zero, the nuisance terms."""
@@ -81,11 +99,6 @@ def columns(data: Data, form: Form, nuisance: NuisanceTerms, shape: Array) -> Ar
     if NuisanceTerms.DRIFT in nuisance:
         found.append(data.time)
     return np.array(found)
-
-
-def explained(data: Data, model: Candidate) -> Array:
-    """The model's output, apart from a constant."""
-    return model.linear @ columns(data, model.form, model.nuisance, model.shape)
 
 
 def least_squares(rows: Array, target: Array) -> Array:
@@ -149,24 +162,25 @@ class Regression(LevenbergMarquardt[Candidate]):
         return design, target
 
     def evaluate(self, form: Form, nuisance: NuisanceTerms, shape: Array) -> Candidate:
-        rows = columns(self.data, form, nuisance, shape)
-        rows, target = self.design(rows, 1 + form.zero)
+        rows, target = self.design(columns(self.data, form, nuisance, shape), 1 + form.zero)
         linear = least_squares(rows, target)
         errors = target - linear.dot(rows)
         return Candidate(form, nuisance, shape, linear, errors, float(errors.dot(errors)))
 
+    def optimum(self, form: Form, nuisance: NuisanceTerms, shapes: Iterable[Array]) -> Candidate:
+        """The local least squares that is reached from the best of these shapes."""
+        tried = (self.evaluate(form, nuisance, shape) for shape in shapes)
+        return self.refine(min(tried, key=lambda model: model.deviance))
+
     def jacobian(self, model: Candidate) -> Array:
         """The derivatives of the model's output: by each coordinate, then by `linear`."""
-        data, position = self.data, self.position(model.shape)
-        rows = columns(data, model.form, model.nuisance, model.shape)
-        moved = data.step * np.expm1(position + DIFFERENCE_STEP * np.eye(position.size))
-        outputs = [explained(data, model._replace(shape=shape)) for shape in moved]
+        rows, moved = model.columns(self.data), self.neighbours(model.shape)
+        outputs = [model._replace(shape=shape).output(self.data) for shape in moved]
         return np.vstack([(np.array(outputs) - model.linear @ rows) / DIFFERENCE_STEP, rows])
 
     def gain_direction(self, model: Candidate) -> Array:
         """The change of `linear` that raises the gain most for one unit of deviance."""
-        rows = columns(self.data, model.form, model.nuisance, model.shape)
-        rows, _ = self.design(rows, 1 + model.form.zero)
+        rows, _ = self.design(model.columns(self.data), 1 + model.form.zero)
         others = -least_squares(rows[1:], rows[0]) if len(rows) > 1 else np.zeros(0)
         direction = np.append(1.0, others)
         return direction / max(float(np.linalg.norm(direction @ rows)), 1e-150)

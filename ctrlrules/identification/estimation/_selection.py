@@ -15,7 +15,7 @@ from ..kinds import KINDS, Kind
 from . import _noise as noise
 from . import _prior as prior
 from ._data import Data
-from ._regression import NONE_AND_ALL, Candidate, Form, NuisanceTerms, Regression, explained
+from ._regression import NONE_AND_ALL, Candidate, Form, NuisanceTerms, Regression
 from ._starts import starts
 
 Shapes = dict[type[Kind], list[Array]]
@@ -38,12 +38,7 @@ _LARGEST_LOAD = 2.0
 # A long log is searched on the first of these numbers of rows that resolves its response. The
 # models that are found are then refined on the last.
 ROWS = (1200, 5000, 20_000)
-ROWS_IN_RESPONSE = 10
-
-
-def residual(data: Data, model: Candidate) -> Array:
-    rest = data.output - explained(data, model)
-    return rest - rest.mean()
+_ROWS_IN_RESPONSE = 10
 
 
 def unweighted(data: Data) -> Regression:
@@ -89,14 +84,20 @@ class Selection:
 
     def own_score(self, model: Candidate) -> float:
         """The score under the spectrum that suits this model best."""
-        return noise.deviance(residual(self.data, model), self.floor) + prior.complexity_penalty(
-            self.data, model
-        )
+        penalty = prior.complexity_penalty(self.data, model)
+        return noise.deviance(model.residual(self.data), self.floor) + penalty
+
+    def shapes(self, most: int) -> Shapes:
+        """The shapes of the best optima of each kind, without a zero."""
+        return {
+            kind: [model.shape for model in self.models if model.form == Form(kind)][:most]
+            for kind in KINDS.values()
+        }
 
     def reweighted(self) -> Regression:
         """The regression under the disturbance that the likeliest model leaves."""
         model, data = min(self.models, key=self.own_score), self.data
-        rest, jacobian = residual(data, model), self.regression.jacobian(model)
+        rest, jacobian = model.residual(data), self.regression.jacobian(model)
         return self.regression.under(disturbance(data, rest, jacobian, self.misfit))
 
 
@@ -105,9 +106,7 @@ def _distinct(regression: Regression, models: Iterable[Candidate]) -> list[Candi
     kept: list[Candidate] = []
     for model in sorted(models, key=lambda model: prior.score(regression.data, model)):
         position = regression.position(model.shape)
-        twins = (
-            each for each in kept if (each.form, each.nuisance) == (model.form, model.nuisance)
-        )
+        twins = (m for m in kept if m.form == model.form and m.nuisance == model.nuisance)
         distances = (np.abs(regression.position(twin.shape) - position).max() for twin in twins)
         if min(distances, default=math.inf) > _SAME_OPTIMUM:
             kept.append(model)
@@ -117,14 +116,6 @@ def _distinct(regression: Regression, models: Iterable[Candidate]) -> list[Candi
 def ranked(regression: Regression, models: Iterable[Candidate], misfit: float) -> Selection:
     credible = (model for model in models if prior.is_credible(regression.data, model))
     return Selection(regression, _distinct(regression, credible), misfit)
-
-
-def from_best(
-    regression: Regression, form: Form, nuisance: NuisanceTerms, shapes: Iterable[Array]
-) -> Candidate:
-    """The optimum that is reached from the best of these shapes."""
-    tried = (regression.evaluate(form, nuisance, shape) for shape in shapes)
-    return regression.refine(min(tried, key=lambda model: model.deviance))
 
 
 def every_form(regression: Regression, nuisance: NuisanceTerms, shapes: Shapes) -> list[Candidate]:
@@ -139,11 +130,9 @@ def every_form(regression: Regression, nuisance: NuisanceTerms, shapes: Shapes) 
         tried = (regression.evaluate(Form(kind), nuisance, shape) for shape in shapes[kind])
         found += map(regression.refine, _distinct(regression, tried))
         for hints in kind.further_starts(best):
-            found.append(from_best(regression, Form(kind), nuisance, (h.shape for h in hints)))
+            found.append(regression.optimum(Form(kind), nuisance, (h.shape for h in hints)))
         if hints := kind.starts_with_zero(best, regression.data):
-            found.append(
-                from_best(regression, Form(kind, True), nuisance, (h.shape for h in hints))
-            )
+            found.append(regression.optimum(Form(kind, True), nuisance, (h.shape for h in hints)))
     return found
 
 
@@ -158,52 +147,53 @@ def _explore(earlier: Selection, shapes: Shapes) -> Selection:
         hints = [model.shape for model in own]
         for nuisance in PARTIAL:
             if bound + prior.nuisance_penalty(data, nuisance) < to_beat:
-                found.append(from_best(regression, form, nuisance, hints))
+                found.append(regression.optimum(form, nuisance, hints))
     return ranked(regression, found, earlier.misfit)
 
 
 def settle(earlier: Selection) -> Selection:
     """Estimate the disturbance again, and refine the models under it."""
     regression = earlier.reweighted()
-    models = [from_best(regression, m.form, m.nuisance, [m.shape]) for m in earlier.models]
+    models = [regression.optimum(m.form, m.nuisance, [m.shape]) for m in earlier.models]
     credible = ranked(regression, models, earlier.misfit)
     return credible if credible.models else earlier
 
 
 def closest(data: Data, model: Candidate) -> Candidate:
     """The least squares on the output error that is reached from a model."""
-    return from_best(unweighted(data), model.form, model.nuisance, [model.shape])
+    return unweighted(data).optimum(model.form, model.nuisance, [model.shape])
 
 
 def _misfit(data: Data, models: Iterable[Candidate]) -> float:
     credible = (model for model in models if prior.is_credible(data, model))
-    return min((float(residual(data, model).std()) for model in credible), default=math.inf)
+    return min((float(model.residual(data).std()) for model in credible), default=math.inf)
 
 
 def _search(data: Data) -> Selection:
     shapes, plain = {kind: starts(data, kind) for kind in KINDS.values()}, unweighted(data)
     first = [
-        from_best(plain, Form(kind), nuisance, shapes[kind])
+        plain.optimum(Form(kind), nuisance, shapes[kind])
         for kind in shapes
         for nuisance in NONE_AND_ALL
     ]
     for model in first:
         shapes[model.form.kind].append(model.shape)
     found = _explore(ranked(plain, first, _misfit(data, first)), shapes)
-    for kind in shapes:
-        shapes[kind] = [model.shape for model in found.models if model.form == Form(kind)][:3]
     misfit = _misfit(data, (closest(data, model) for model in found.models[:3]))
-    return _explore(replace(found, misfit=min(misfit, found.misfit)), shapes)
+    return _explore(replace(found, misfit=min(misfit, found.misfit)), found.shapes(3))
+
+
+def resolves(response_time: float, step: float, misfit: float, output: Array) -> bool:
+    """Whether rows this far apart show the response, and most of the output is one."""
+    return bool(response_time > _ROWS_IN_RESPONSE * step and misfit < output.std() / 2)
 
 
 def select(data: Data) -> Selection:
+    """The optima of every form. A long log is searched on few rows, then refined."""
     for rows in ROWS:
         found = _search(data.thinned(rows))
-        resolved = (
-            found.best.dynamics.residence_time > ROWS_IN_RESPONSE * found.data.step
-            and found.misfit < data.output.std() / 2
-        )
-        if resolved or rows >= data.time.size:
+        time = found.best.dynamics.residence_time
+        if rows >= data.time.size or resolves(time, found.data.step, found.misfit, data.output):
             break
     if rows < min(data.time.size, ROWS[-1]):
         found = replace(found, regression=unweighted(data.thinned(ROWS[-1])))

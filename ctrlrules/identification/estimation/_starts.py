@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -49,7 +50,7 @@ class _View:
 
 
 def starts(
-    data: Data, kind: type[Kind], others: Array | None = None, latest: float = math.inf
+    data: Data, kind: type[Kind], others: Iterable[Array] = (), latest: float = math.inf
 ) -> list[Array]:
     """The best shapes under three views of the test, since each is blind to some faults.
 
@@ -60,24 +61,20 @@ def starts(
     """
     count = min(max(round(data.time[-1] / data.step) + 1, 64), 4 * data.time.size + 64)
     time = np.linspace(0, data.time[-1], count)
-    output, ones = data.at(time).output, np.ones((1, count))
+    output = data.at(time).output
     changes = np.diff(output, prepend=output[0])
     latest = min(data.latest_delay, latest, _MOST_LENGTHS * time[-1])
     delays = max(int(_LATEST * latest / time[1]), 1)
     lead = delays if data.earlier else 0
     longer = data.at(np.append(time[1] * np.arange(-lead, 0), time))
-    known = known_changes = ones
-    if others is not None and others.size:
-        others = np.array([np.interp(time, data.time, row) for row in others])
-        known = np.vstack([ones, others])
-        known_changes = np.vstack([ones, np.diff(others, prepend=others[:, :1])])
+    known = np.array([np.ones(count), *(np.interp(time, data.time, row) for row in others)])
+    known_changes = np.vstack([known[0], np.diff(known[1:], prepend=known[1:, :1])])
     plain, by_changes = _View(known, output, lead), _View(known_changes, changes, lead)
     grid, misfits = kind.grid(_lag_grid(data), data), []
     for each in grid:
         rows = columns(longer, Form(kind), NuisanceTerms.START | NuisanceTerms.DRIFT, each.shape)
-        unsettled = _View(
-            np.vstack([known, rows[1 + bool(kind.integrators) :, lead:]]), output, lead
-        )
+        nuisance_rows = rows[1 + bool(kind.integrators) :, lead:]
+        unsettled = _View(np.vstack([known, nuisance_rows]), output, lead)
         views = (plain, rows[0]), (unsettled, rows[0]), (by_changes, np.diff(rows[0], prepend=0.0))
         misfits.append([view.misfits(response, delays) for view, response in views])
     found = {}

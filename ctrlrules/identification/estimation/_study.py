@@ -1,17 +1,18 @@
 """Work through a log: clean its input, leave out its faults, straighten it, and rank the models."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ..._support import Array, Finding
 from ...logs import MIN_ROWS, Log, naming_the_window
 from ..diagnostics import _residuals as residuals
+from ..diagnostics._feedback import is_closed_loop
 from ..diagnostics._nonlinear import Nonlinearity, find_nonlinearity
 from ..diagnostics._onset import require_one_delay
 from ._data import Data
-from ._input import Input, likeliest, outcome, readings
-from ._regression import explained
+from ._input import Outcome, Reading, likeliest, readings
 from ._selection import Selection, select
 
 # The noise on a logged input is taken as real if that gains this much deviance.
@@ -27,14 +28,24 @@ class Study:
     data: Data  # every row, with the input as logged or cleaned
     faults: Array
     found: Selection
-    nonlinearity: Nonlinearity | None
-    gain_error: float  # relative, from noise on the logged input
+    nonlinearity: Nonlinearity | None = None
     notes: tuple[Finding, ...] = ()  # on how the input before the first row was taken
+
+    @cached_property
+    def closed_loop(self) -> bool:
+        return is_closed_loop(self.log, ~self.faults, self.data.is_stepped)
+
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation of the sensor's noise."""
+        good, dynamics = ~self.faults, self.found.best.dynamics
+        rows_of_delay = (dynamics.delay + dynamics.minor_lag) / self.data.step
+        return residuals.sensor_noise(self.residual[good], self.data.output[good], rows_of_delay)
 
     @property
     def residual(self) -> Array:
         """What the best model leaves, in every row."""
-        return self.data.output - explained(self.found.data.at(self.data.time), self.found.best)
+        return self.data.output - self.found.best.output(self.found.data.at(self.data.time))
 
 
 def _scores(selections: list[Selection]) -> list[float]:
@@ -43,51 +54,44 @@ def _scores(selections: list[Selection]) -> list[float]:
     return [replace(each, misfit=misfit).own_score(each.best) for each in selections]
 
 
-def _linear_study(log: Log, input: Input, faults: Array) -> Study:
+def _linear_study(log: Log, reading: Reading, faults: Array) -> Study:
     """The study of one reading of the input, with linear models.
 
     Noise on a logged input may have acted on the plant, or only on the log. Both are tried.
     """
-    data, clean = input.logged, input.cleaned
-    found = select(data.rows(~faults))
-    if clean is not data:
-        cleaned = select(clean.rows(~faults))
+    found = select(reading.logged.rows(~faults))
+    if reading.cleaned.gain_error:
+        cleaned = select(reading.cleaned.rows(~faults))
         as_logged, without_noise = _scores([found, cleaned])
         if as_logged >= without_noise - NOISE_WAS_FELT:
-            return Study(log, clean, faults, cleaned, None, input.gain_error)
-    return Study(log, data, faults, found, None, 0.0)
+            return Study(log, reading.cleaned, faults, cleaned)
+    return Study(log, reading.logged, faults, found)
 
 
-def _best_reading(log: Log, inputs: list[Input], faults: Array) -> Study:
+def _best_study(log: Log, inputs: list[Reading], faults: Array) -> Study:
+    """The study of the likeliest reading of the input, with its nonlinearity if it has one."""
     studies = [_linear_study(log, each, faults) for each in inputs]
-    found = [each.found for each in studies]
-    pairs = zip(found, _scores(found), strict=True)
-    outcomes = [outcome(each.regression, each.best, score, each.misfit) for each, score in pairs]
+    selections = [each.found for each in studies]
+    pairs = zip(selections, _scores(selections), strict=True)
+    outcomes = [Outcome(each.regression, each.best, score, each.misfit) for each, score in pairs]
     index, chosen = likeliest(inputs, outcomes)
-    require_one_delay(log, found[0])
-    return replace(studies[index], notes=chosen.notes)
-
-
-def _with_nonlinearity(study: Study) -> Study:
-    nonlinearity = find_nonlinearity(study.found)
-    if nonlinearity is None:
-        return study
-    felt = study.found.data.with_levels(nonlinearity.levels)
-    return replace(study, found=select(felt), nonlinearity=nonlinearity)
+    require_one_delay(log, selections[0])
+    found = selections[index]
+    if nonlinearity := find_nonlinearity(found):
+        found = select(found.data.with_levels(nonlinearity.levels))
+    return replace(studies[index], found=found, nonlinearity=nonlinearity, notes=chosen.notes)
 
 
 def study(log: Log, input_before: float | None) -> Study:
-    if log.time.size < MIN_ROWS:
-        raise ValueError(
-            f"a fit needs at least {MIN_ROWS} rows, not {log.time.size}; log for longer"
-        )
+    if (rows := log.time.size) < MIN_ROWS:
+        raise ValueError(f"a fit needs at least {MIN_ROWS} rows, not {rows}; log for longer")
     inputs = readings(log, input_before, "the input")
     if not np.ptp(log.output):
         message = "the output never moves; check the column, or make a larger step"
         raise ValueError(naming_the_window(log, message))
     faults = residuals.first_faults([log])
     for _ in range(ROUNDS_OF_FAULTS):
-        result = _with_nonlinearity(_best_reading(log, inputs, faults))
+        result = _best_study(log, inputs, faults)
         faults = residuals.faults(result.residual, log.output)
         if (faults == result.faults).all():
             break

@@ -3,6 +3,9 @@
 A kind is one file here and one line below. It may take starts from the kinds above it.
 """
 
+from collections.abc import Mapping
+
+from ...systems import DelaySystem
 from ._fopdt import Fopdt
 from ._ifopdt import Ifopdt
 from ._ipdt import Ipdt
@@ -21,3 +24,8 @@ KINDS = {kind.name: kind for kind in _CATALOGUE}
 def kinds_for(model: str) -> tuple[str, ...]:
     """The names of the kinds that may be reported when the user asks for this model."""
     return tuple(KINDS) if model == "auto" else (model,)
+
+
+def standard_plant(kind: str, parameters: Mapping[str, float]) -> DelaySystem:
+    """The plant that the factory of this kind makes."""
+    return KINDS[kind].factory(**parameters)

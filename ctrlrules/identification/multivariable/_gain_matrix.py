@@ -9,9 +9,8 @@ import numpy as np
 from ..._support import TINY, Array, relative_gains
 from ..estimation._estimate import interval_radius
 from ..estimation._noise import unit_rows
-from ..estimation._regression import Form, NuisanceTerms
+from ..estimation._regression import Candidate, Form, NuisanceTerms
 from ..kinds import Fopdt, Sopdt
-from ._joint import Element
 from ._joint_study import JointStudy
 
 # Where no element has a lag, an effect is taken to settle within the test: in this many lags.
@@ -21,7 +20,7 @@ _LAGS_TO_SETTLE = 5
 _LONG_AFTER = 1e6
 
 
-def unseen_gain(study: JointStudy, index: int, usual: Sequence[Element]) -> tuple[float, float]:
+def unseen_gain(study: JointStudy, index: int, usual: Sequence[Candidate]) -> tuple[float, float]:
     """The 95 % interval of a gain that is reported as zero.
 
     No test bounds the gain of an endless lag. So it holds for dynamics like those in `usual`,
@@ -103,16 +102,13 @@ class Gains(NamedTuple):
         worst = np.linalg.det(self.values - np.sign(determinant) * error)
         return bool(np.sum(jacobian * error) < abs(determinant) and worst / determinant > 0)
 
-    def relative(self) -> Array:
-        return relative_gains(self.values)
-
     def relative_ranges(self) -> tuple[Array, Array]:
         """The least and the greatest of each relative gain, at its own worst errors.
 
         With H the inverse of G, λij = Gij Hji, and so dλij = Hji dGij - Gij Σ Hjk dGkl Hli.
         """
         inverse, sign = np.linalg.inv(self.values), np.sign(np.linalg.det(self.values))
-        lows, highs = self.relative(), self.relative()
+        lows, highs = relative_gains(self.values), relative_gains(self.values)
         for i, j in np.ndindex(self.values.shape):
             jacobian = -self.values[i, j] * np.outer(inverse[j], inverse[:, i])
             jacobian[i, j] += inverse[j, i]

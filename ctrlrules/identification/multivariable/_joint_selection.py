@@ -16,22 +16,10 @@ from ..diagnostics._excitation import echoes
 from ..diagnostics._residuals import slow_part
 from ..estimation import _noise as noise
 from ..estimation import _prior as prior
+from ..estimation import _selection as single
 from ..estimation._data import Data
 from ..estimation._plausible import PLAUSIBLE
 from ..estimation._regression import NONE_AND_ALL, Candidate, Form, NuisanceTerms
-from ..estimation._selection import (
-    PARTIAL,
-    ROWS,
-    ROWS_IN_RESPONSE,
-    Selection,
-    Shapes,
-    disturbance,
-    every_form,
-    from_best,
-    noise_floor,
-    ranked,
-    unweighted,
-)
 from ..estimation._starts import starts
 from ..kinds import KINDS, Fopdt, Ipdt
 from ._joint import Element, Elements, Joint, JointRegression, ProjectedRegression
@@ -71,11 +59,11 @@ def _has_slow_resonance(data: Data, element: Candidate) -> bool:
     return pair is not None and 4 * math.pi * abs(pair) > data.reach
 
 
-def _with_delay(element: Element | None, change: float) -> Element | None:
+def _with_delay(element: Candidate | None, change: float) -> Element | None:
     if element is None:
         return None
     delay = max(element.dynamics.delay + change, 0.0)
-    return Element.of(replace(element.dynamics, delay=delay), element.form.zero)
+    return Element(element.form, replace(element.dynamics, delay=delay).shape)
 
 
 class JointSelection:
@@ -90,7 +78,7 @@ class JointSelection:
     def __init__(self, paths: Sequence[Data], kinds: Sequence[str], start: Joint | None) -> None:
         self.kinds, self.echoes = kinds, echoes(paths)
         self._take(paths)
-        self._shapes: list[Shapes] = [{kind: [] for kind in KINDS.values()} for _ in paths]
+        self._shapes: list[single.Shapes] = [{kind: [] for kind in KINDS.values()} for _ in paths]
         elements = start.elements if start else tuple(map(self._first_guess, range(len(paths))))
         options = (start.nuisance,) if start else NONE_AND_ALL
         first = [self.plain.optimum(elements, nuisance) for nuisance in options]
@@ -101,7 +89,7 @@ class JointSelection:
 
     def _take(self, paths: Sequence[Data]) -> None:
         self.paths, self._earliest = paths, min(paths, key=lambda data: data.input.times[0])
-        self.plain = self.regression = JointRegression(paths, unweighted(paths[0]).variances)
+        self.plain = self.regression = JointRegression(paths, single.unweighted(paths[0]).variances)
 
     def move_to(self, paths: Sequence[Data]) -> None:
         """Refine the model on other rows of the same test."""
@@ -130,26 +118,21 @@ class JointSelection:
         return penalty + (_LATE if element.dynamics.delay >= self._latest(index) else 0.0)
 
     def _incredible_parts(self, model: Joint, rest: Array) -> int:
-        output_range = self._earliest.output_range
-        least = np.clip(
-            _ABOVE_MISFIT * slow_part(rest), _ROUNDING * output_range, _FAINT * output_range
-        )
+        earliest, size = self._earliest, self._earliest.output_range
+        least = np.clip(_ABOVE_MISFIT * slow_part(rest), _ROUNDING * size, _FAINT * size)
         count = sum(
             np.ptp(model.part(model.span(index))) < least
-            or not prior.has_credible_zero(self.paths[index], model.candidate(index))
-            for index in model.live
+            or not prior.has_credible_zero(self.paths[index], each)
+            for index, each in model.live.items()
         )
-        most = max(self._earliest.output.std() / 2, _EXPLAINED_AWAY * self._least_misfit)
-        count += rest.std() > most
+        count += rest.std() > max(earliest.output.std() / 2, _EXPLAINED_AWAY * self._least_misfit)
         if NuisanceTerms.EARLY_STEP in model.nuisance:
             count += self._late_early_steps(model)
         # Each further input's first move tells the response from a drift as well as a turn does.
         turns = sum(data.turns + 1 for data in self.paths) - 1
         # With no row before the first move, an integrator's ramp would pass for a drift.
-        if model.live or self._earliest.input.times[0] <= 0:
-            count += not prior.is_credible_nuisance(
-                self._earliest, model.part(model.nuisance_rows), turns
-            )
+        if model.live or earliest.input.times[0] <= 0:
+            count += not prior.is_credible_nuisance(earliest, model.nuisance_part, turns)
         return count
 
     def _late_early_steps(self, model: Joint) -> int:
@@ -171,11 +154,11 @@ class JointSelection:
         Scores from several selections can be compared if they are given the same `misfit`.
         """
         rest = self.regression.residual(model)
-        penalty = sum(self._penalty(index, model.candidate(index)) for index in model.live)
+        penalty = sum(self._penalty(index, each) for index, each in model.live.items())
         felt = [self.paths[index] for index in model.live] or self.paths
         penalty += max(prior.nuisance_penalty(data, model.nuisance) for data in felt)
         penalty += _INCREDIBLE * self._incredible_parts(model, rest)
-        floor = noise_floor(self._earliest, self.misfit if misfit is None else misfit)
+        floor = single.noise_floor(self._earliest, self.misfit if misfit is None else misfit)
         return noise.deviance(rest, floor) + penalty
 
     def reweigh(self) -> None:
@@ -185,7 +168,7 @@ class JointSelection:
         self.misfit = float(self.plain.residual(closest).std())
         self._least_misfit = min(self._least_misfit, self.misfit)
         rest, jacobian = self.regression.residual(model), self.regression.jacobian(model)
-        variances = disturbance(self._earliest, rest, jacobian, self.misfit)
+        variances = single.disturbance(self._earliest, rest, jacobian, self.misfit)
         self.regression = JointRegression(self.paths, variances)
         self.model = self.regression.evaluate(model.elements, model.nuisance)
         self._try([model.elements])
@@ -195,7 +178,7 @@ class JointSelection:
         tried = [self.regression.optimum(elements, nuisance) for elements in options]
         self.model = min([*tried, self.model], key=self.score)
 
-    def alone(self, index: int, afresh: bool = False) -> Selection:
+    def alone(self, index: int, afresh: bool = False) -> single.Selection:
         """Every form for one input, beside the rest of the model. `afresh` seeks new starts."""
         projected, shapes = self.regression.projected(self.model, index), self._shapes[index]
         for kind in shapes:
@@ -203,13 +186,11 @@ class JointSelection:
                 shapes[kind] += starts(projected.data, kind, projected.others)
         found = []
         if own := self.model.elements[index]:
-            found.append(from_best(projected, own.form, NuisanceTerms.NONE, [own.shape]))
+            found.append(projected.optimum(own.form, NuisanceTerms.NONE, [own.shape]))
             shapes[own.form.kind].append(own.shape)
-        selection = ranked(
-            projected, found + every_form(projected, NuisanceTerms.NONE, shapes), self.misfit
-        )
-        for kind in shapes:
-            shapes[kind] = [each.shape for each in selection.models if each.form == Form(kind)][:2]
+        found += single.every_form(projected, NuisanceTerms.NONE, shapes)
+        selection = single.ranked(projected, found, self.misfit)
+        self._shapes[index] = selection.shapes(2)
         return selection
 
     def _other_forms(self, index: int, afresh: bool) -> Iterator[Elements]:
@@ -225,10 +206,10 @@ class JointSelection:
         for one, other in itertools.combinations(range(len(self.paths)), 2):
             lag = lags.get((one, other), -lags.get((other, one), 0.0))
             elements = list(self.model.elements)
-            first, second = elements[one], elements[other]
+            first, second = self.model.live.get(one), self.model.live.get(other)
             elements[one], elements[other] = _with_delay(second, lag), _with_delay(first, -lag)
             pairs = zip(self.paths, elements, strict=True)
-            if all(each.dynamics.delay <= data.longest_delay for data, each in pairs if each):
+            if all(each.shape[0] <= data.longest_delay for data, each in pairs if each):
                 yield tuple(elements)
 
     def _try_a_drift_instead(self) -> None:
@@ -239,7 +220,8 @@ class JointSelection:
         options = [model.with_element(index, None) for index in model.live]
         for index, each in model.live.items():
             if not each.dynamics.integrators and each.dynamics.lag > self.paths[index].reach:
-                options.append(model.with_element(index, Element.of(Ipdt(each.dynamics.delay))))
+                ramp = Element(Form(Ipdt), Ipdt(each.dynamics.delay).shape)
+                options.append(model.with_element(index, ramp))
         self._try(options, model.nuisance | NuisanceTerms.DRIFT)
 
     def improve(self) -> None:
@@ -248,7 +230,7 @@ class JointSelection:
             for index in range(len(self.paths)):
                 self._try(self._other_forms(index, afresh=sweep < 2))
             self._try(self._exchanges())
-            for nuisance in (NuisanceTerms.NONE, *PARTIAL, NuisanceTerms.ALL):
+            for nuisance in (NuisanceTerms.NONE, *single.PARTIAL, NuisanceTerms.ALL):
                 if nuisance != self.model.nuisance:
                     self._try([self.model.elements], nuisance)
             self._try_a_drift_instead()
@@ -257,24 +239,19 @@ class JointSelection:
             if sweep and gained < _SETTLED:
                 break
 
-    def is_resolved(self) -> bool:
-        """Whether the rows are close enough for each response, and most of the output is one."""
-        data = self.paths[0]
-        times = [each.dynamics.residence_time for each in self.model.live.values()]
-        fastest = min(times, default=0.0)
-        return bool(fastest > ROWS_IN_RESPONSE * data.step and self.misfit < data.output.std() / 2)
-
 
 def select_jointly(
     paths: Sequence[Data], kinds: Sequence[str], start: Joint | None = None
 ) -> JointSelection:
     """The likeliest model of one output. A long log is searched on few rows, then refined."""
     size = paths[0].time.size
-    for rows in ROWS:
+    for rows in single.ROWS:
         found = JointSelection([data.thinned(rows) for data in paths], kinds, start)
         found.improve()
-        if found.is_resolved() or rows >= size:
+        data, elements = found.paths[0], found.model.live.values()
+        fastest = min((each.dynamics.residence_time for each in elements), default=0.0)
+        if rows >= size or single.resolves(fastest, data.step, found.misfit, data.output):
             break
-    if rows < min(size, ROWS[-1]):
-        found.move_to([data.thinned(ROWS[-1]) for data in paths])
+    if rows < min(size, single.ROWS[-1]):
+        found.move_to([data.thinned(single.ROWS[-1]) for data in paths])
     return found

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..._support import Array, Finding, data_frame
+from ..._support import Array, Finding, count_of, data_frame
 from ...logs import Log
 from ...systems import DelayMatrix, matrix
-from .._fit import FitResult, delay_with_hold, parameter_lines
-from .._model import standard_plant
+from .._fit import FitResult, parameter_lines, resolvable_delay
+from ..kinds import standard_plant
 
 # The kind of an element whose input has no effect on its output.
 ZERO = "zero"
@@ -108,9 +108,8 @@ class MatrixFit(FitResult):
         return lines
 
     def __repr__(self) -> str:
-        return (
-            f"<MatrixFit from {', '.join(self.inputs)} to {', '.join(self.outputs)}{self._count}>"
-        )
+        signals = f"from {', '.join(self.inputs)} to {', '.join(self.outputs)}"
+        return f"<MatrixFit {signals}{count_of(self.warnings)}>"
 
 
 def standard_matrix(
@@ -131,14 +130,13 @@ def matrix_for_tuning(fit: MatrixFit) -> tuple[DelayMatrix, Finding]:
     parameters, raises = [[dict(own) for own in row] for row in fit.parameters], []
     for row, logs in zip(parameters, fit.logs, strict=True):
         for own in (own for own in row if "delay" in own):
-            delay = delay_with_hold(own["delay"], logs[0])
+            delay = resolvable_delay(own["delay"], logs[0]) + logs[0].sample_time / 2
             raises.append(delay - own["delay"])
             own["delay"] = delay
     steps = [logs[0].sample_time for logs in fit.logs]
     note = f"each delay was raised by {_span(raises)}, to allow for sampling every {_span(steps)}"
-    return standard_matrix(fit.kinds, parameters, fit.inputs, fit.outputs), Finding(
-        note, "hold", "note"
-    )
+    plant = standard_matrix(fit.kinds, parameters, fit.inputs, fit.outputs)
+    return plant, Finding(note, "hold", "note")
 
 
 def _span(values: list[float]) -> str:

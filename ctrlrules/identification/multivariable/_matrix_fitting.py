@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import Array, Finding, Refusal, advice, as_findings, check
+from ..._support import Array, Finding, Refusal, advice, check
 from ...logs import Log, Logs, logged_input, naming_the_window, require_fit_for
 from .._thresholds import ROWS_PER_INPUT
 from ..diagnostics._onset import require_onset
 from ..diagnostics._warnings import in_window
-from ..estimation._input import Input, readings
+from ..estimation._input import Reading, readings
+from ..estimation._regression import Candidate
 from ..kinds import KINDS, kinds_for
 from . import _gain_matrix as gain_matrix
 from . import _matrix_warnings as warnings
-from ._joint import Element
-from ._joint_study import JointStudy, study_jointly
+from ._joint_study import JointStudy
 from ._matrix_fit import ZERO, MatrixFit, standard_matrix
 
 # A simulated response under this share of the output's largest is rounding.
@@ -23,7 +23,7 @@ _ROUNDING = 1e-10
 
 
 class Row(NamedTuple):
-    """What is reported of one output."""
+    """What is reported of one output. The first four fields have an entry for each input."""
 
     kinds: tuple[str, ...]
     parameters: tuple[dict[str, float], ...]
@@ -34,10 +34,6 @@ class Row(NamedTuple):
     noise: float
     correlation: Array  # between the errors of its gains
     warnings: list[Finding]
-
-    @property
-    def rms(self) -> float:
-        return float(np.std((self.logs[0].output - self.predicted)[~self.outliers]))
 
 
 def _levels_before(logs: Logs, input_before: Any) -> list[float | None]:
@@ -59,7 +55,7 @@ def _levels_before(logs: Logs, input_before: Any) -> list[float | None]:
     return [None if level is None else check.real(level, "input_before") for level in levels]
 
 
-def _inputs(logs: Logs, output: int, before: Sequence[float | None]) -> list[list[Input]]:
+def _inputs(logs: Logs, output: int, before: Sequence[float | None]) -> list[list[Reading]]:
     """The readings of each input."""
     row, found = logs.pairs[output], []
 
@@ -84,33 +80,17 @@ def _inputs(logs: Logs, output: int, before: Sequence[float | None]) -> list[lis
     return found
 
 
-def _row(logs: Logs, output: int, study: JointStudy, usual: list[Element], chosen: bool) -> Row:
-    """What is reported of one output. An unseen effect is taken to have the `usual` dynamics."""
-    own, kinds, parameters, intervals = logs.pairs[output], [], [], []
-    for index in range(len(logs.inputs)):
-        effect = study.effects.get(index)
-        subject = f"the input {logs.inputs[index]}"
-        forms, closed = effect.forms if effect else None, study.closed_loop[index]
-        require_onset(own[index], study.paths[index], forms, subject, closed)
-        if effect:
-            kinds.append(effect.reported.model.form.kind.name)
-            parameters.append(effect.reported.parameters)
-            intervals.append(effect.reported.intervals)
-        else:
-            kinds.append(ZERO)
-            parameters.append({"gain": 0.0})
-            intervals.append({"gain": gain_matrix.unseen_gain(study, index, usual)})
-    return Row(
-        tuple(kinds),
-        tuple(parameters),
-        tuple(intervals),
-        tuple(own),
-        study.predicted,
-        study.faults,
-        study.noise,
-        gain_matrix.correlation(study),
-        warnings.of_an_output(study, own, logs.inputs, logs.outputs[output], chosen),
-    )
+def _element(
+    study: JointStudy, index: int, name: str, usual: list[Candidate]
+) -> tuple[str, dict[str, float], dict[str, tuple[float, float]]]:
+    """The kind, parameters and intervals. An unseen effect is taken to have `usual` dynamics."""
+    effect, closed = study.effects.get(index), study.closed_loop[index]
+    forms = effect.forms if effect else None
+    require_onset(study.logs[index], study.paths[index], forms, f"the input {name}", closed)
+    if effect is None:
+        return ZERO, {"gain": 0.0}, {"gain": gain_matrix.unseen_gain(study, index, usual)}
+    model, parameters, intervals = effect.reported
+    return model.form.kind.name, parameters, intervals
 
 
 def _of_one_test(
@@ -118,11 +98,15 @@ def _of_one_test(
 ) -> tuple[list[Row], list[Finding]]:
     """The rows, and the warnings about the inputs."""
     inputs = [_inputs(logs, output, before) for output in range(len(logs.outputs))]
-    studies = [
-        study_jointly(*pair, kinds_for(model)) for pair in zip(logs.pairs, inputs, strict=True)
-    ]
-    usual = [each for study in studies for each in study.found.model.live.values()]
-    rows = [_row(logs, i, study, usual, model == "auto") for i, study in enumerate(studies)]
+    studies = [JointStudy(*pair, kinds_for(model)) for pair in zip(logs.pairs, inputs, strict=True)]
+    usual, rows = [each for study in studies for each in study.found.model.live.values()], []
+    for output, study in zip(logs.outputs, studies, strict=True):
+        elements = (_element(study, index, name, usual) for index, name in enumerate(logs.inputs))
+        kinds, parameters, intervals = zip(*elements, strict=True)
+        signals = tuple(study.logs), study.predicted, study.faults, study.noise
+        found = warnings.of_an_output(study, logs.inputs, output, model == "auto")
+        correlation = gain_matrix.correlation(study)
+        rows.append(Row(kinds, parameters, intervals, *signals, correlation, found))
     return rows, list(warnings.of_the_inputs(logs, [own[0].cleaned for own in inputs[0]]))
 
 
@@ -178,9 +162,8 @@ def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -
     ranges = np.array([[np.ptp(row.predicted) or 1.0] for row in rows])
     integrators = [[0 if k == ZERO else KINDS[k].integrators for k in row.kinds] for row in rows]
     scales = gain_matrix.steady_scales(np.array(integrators), np.ptp(logs.pairs[0][0].time))
-    correlations = [row.correlation for row in rows]
-    reaches = widths * moves / ranges
-    return list(warnings.of_the_gains(logs, gains * scales, widths * scales, reaches, correlations))
+    matrix = gain_matrix.Gains(gains * scales, widths * scales, [row.correlation for row in rows])
+    return list(warnings.of_the_gains(logs, matrix, widths * moves / ranges))
 
 
 def fit_matrix(logs: Logs, model: str, input_before: Any) -> MatrixFit:
@@ -194,7 +177,7 @@ def fit_matrix(logs: Logs, model: str, input_before: Any) -> MatrixFit:
     kinds, parameters = tuple(row.kinds for row in rows), tuple(row.parameters for row in rows)
     found = [*of_inputs, *_of_the_gains(logs, rows, before)]
     found += [warning for row in rows for warning in row.warnings]
-    found = in_window(logs.pairs[0][0], found)
+    errors = ((row.logs[0].output - row.predicted)[~row.outliers] for row in rows)
     return MatrixFit(
         plant=standard_matrix(kinds, parameters, logs.inputs, logs.outputs),
         inputs=tuple(logs.inputs),
@@ -202,9 +185,9 @@ def fit_matrix(logs: Logs, model: str, input_before: Any) -> MatrixFit:
         kinds=kinds,
         parameters=parameters,
         intervals=tuple(row.intervals for row in rows),
-        rms=tuple(row.rms for row in rows),
+        rms=tuple(float(each.std()) for each in errors),
         noise=tuple(row.noise for row in rows),
-        warnings=as_findings([*found, *warnings.of_the_reading(logs)]),
+        warnings=(*in_window(logs.pairs[0][0], found), *warnings.of_the_reading(logs)),
         logs=tuple(row.logs for row in rows),
         predicted=tuple(row.predicted for row in rows),
         outliers=tuple(row.outliers for row in rows),

@@ -5,14 +5,14 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..._support import Array, Finding, prefixed
-from ...logs import Log, Logs, file_warnings
+from ..._support import Array, Finding, prefixed, relative_gains
+from ...logs import Logs, file_warnings
 from .._thresholds import COLLINEAR
 from ..diagnostics import _feedback as feedback
 from ..diagnostics import _warnings as single
 from ..diagnostics._excitation import own_shares
 from ..estimation._data import Data
-from ..estimation._plausible import PLAUSIBLE, region
+from ..estimation._plausible import region
 from . import _gain_matrix as gain_matrix
 from ._joint_study import Effect, JointStudy
 
@@ -39,8 +39,9 @@ _ONE_AT_A_TIME = (
 )
 
 
-def about(subject: str, warnings: Iterable[Finding]) -> list[Finding]:
-    return [prefixed(subject, warning) for warning in warnings]
+def about(subject: str, *groups: Iterable[Finding]) -> list[Finding]:
+    """The warnings of all the groups, each as "subject: text"."""
+    return [prefixed(subject, warning) for group in groups for warning in group]
 
 
 def _together(paths: Sequence[Data], names: Sequence[str], least: float) -> str:
@@ -75,13 +76,13 @@ def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[Finding]:
             )
 
 
-def _of_the_gain(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[Finding]:
-    """The warnings about an element's gain.
+def _of_an_element(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[Finding]:
+    """The warnings about an element's gain, delay and zero.
 
     The intervals are those of one kind, so the other plausible kinds are consulted too.
     """
     forms, reported = effect
-    model, rivals = reported.model.dynamics, [each.dynamics for each in region(forms, PLAUSIBLE)]
+    model, rivals = reported.model.dynamics, [each.dynamics for each in region(forms)]
     lags = [each.lag for each in rivals if not each.integrators]
     may_settle = chosen and not is_exact and min(lags, default=math.inf) < _SLOW_LAG * data.reach
     low, high = reported.intervals["gain"]
@@ -99,21 +100,16 @@ def _of_the_gain(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> It
             "output has settled",
             "weak-test",
         )
-
-
-def _of_an_element(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[Finding]:
-    best = effect.forms.best
-    yield from _of_the_gain(data, effect, chosen, is_exact)
-    yield from single.of_the_delay(data, effect.reported, best)
-    if best.lead > data.step:
+    yield from single.of_the_delay(data, reported, forms.best)
+    if forms.best.lead > data.step:
         yield Finding(
             "the response has a lead (a zero) that the model lacks; look at the plot",
             "unmodelled-zero",
         )
 
 
-def _of_feedback(study: JointStudy, logs: Sequence[Log], names: Sequence[str]) -> Iterator[Finding]:
-    for log, name, closed in zip(logs, names, study.closed_loop, strict=True):
+def _of_feedback(study: JointStudy, names: Sequence[str]) -> Iterator[Finding]:
+    for log, name, closed in zip(study.logs, names, study.closed_loop, strict=True):
         if closed and feedback.set_point_moved(log, ~study.faults):
             yield Finding(
                 f"the log looks closed-loop, since {name} follows this output; the fit is of the "
@@ -127,22 +123,19 @@ def _of_feedback(study: JointStudy, logs: Sequence[Log], names: Sequence[str]) -
             )
 
 
-def of_an_output(
-    study: JointStudy, logs: Sequence[Log], inputs: Sequence[str], output: str, chosen: bool
-) -> list[Finding]:
+def of_an_output(study: JointStudy, inputs: list[str], output: str, chosen: bool) -> list[Finding]:
     """The warnings about one output. `chosen` says that "auto" took the kinds."""
-    values, rest = logs[0].output, study.residual
-    spread = values[~study.faults].std()
-    found = about(output, _of_feedback(study, logs, inputs))
-    found += about(output, _too_soon(study, inputs))
+    values, good = study.logs[0].output, ~study.faults
+    rest, spread = (values - study.predicted)[good], values[good].std()
+    found = about(output, _of_feedback(study, inputs), _too_soon(study, inputs))
     if study.effects:
         found += about(output, single.of_the_residual(rest, spread))
     for index, effect in study.effects.items():
         own = _of_an_element(study.paths[index], effect, chosen, single.is_exact(rest, spread))
         found += about(f"{inputs[index]} to {output}", own)
-    found += about(output, (*single.of_nuisance_terms(study.nuisance), *study.notes))
-    found += about(output, single.of_the_sensor(values, study.faults, study.noise))
-    return found + about(output, single.of_faults(study.faults))
+    found += about(output, single.of_nuisance_terms(study.model.nuisance), study.notes)
+    of_the_sensor = single.of_the_sensor(values, study.faults, study.noise)
+    return found + about(output, of_the_sensor, single.of_faults(study.faults))
 
 
 def of_the_inputs(logs: Logs, paths: Sequence[Data]) -> Iterator[Finding]:
@@ -167,48 +160,42 @@ def of_the_reading(logs: Logs) -> Iterator[Finding]:
         yield prefixed(" and ".join(names), warning) if names else warning
 
 
-def _of_the_interaction(logs: Logs, gains: gain_matrix.Gains) -> Iterator[Finding]:
-    """Whether the test settles what a pairing and integral action rest on."""
+def _doubt_of_interaction(logs: Logs, gains: gain_matrix.Gains) -> str | None:
+    """What the test leaves open, of all that a pairing and integral action rest on."""
     rows, columns = gains.values.shape
     if min(rows, columns) == 1:
-        return
+        return None
+    is_firm = any(square.has_firm_sign() for square in gains.squares())
     if rows != columns:
-        if not any(square.has_firm_sign() for square in gains.squares()):
-            yield Finding(
-                "the gain matrix is so uncertain that it could have lost rank, so that fewer than "
-                f"{min(rows, columns)} outputs can be controlled independently. {_SHARPER}",
-                "uncertain-interaction",
-            )
-        return
-    if not gains.has_firm_sign():
-        yield Finding(
+        lost_rank = (
+            "the gain matrix is so uncertain that it could have lost rank, so that fewer than "
+            f"{min(rows, columns)} outputs can be controlled independently"
+        )
+        return None if is_firm else lost_rank
+    if not is_firm:
+        return (
             "the test does not establish the sign of the determinant of the gain matrix, nor the "
-            f"relative gains (RGA). Integral action on every output could be unstable. {_SHARPER}",
-            "uncertain-interaction",
+            "relative gains (RGA). Integral action on every output could be unstable"
         )
-        return
-    values, (lows, highs) = gains.relative(), gains.relative_ranges()
+    values, (lows, highs) = relative_gains(gains.values), gains.relative_ranges()
     doubted = (highs > _UNPAIRED) & (highs - lows > np.maximum(np.abs(values), _UNPAIRED))
-    if doubted.any():
-        # Of those in doubt, the largest is the likeliest to be paired on.
-        i, j = np.unravel_index(np.where(doubted, values, -np.inf).argmax(), values.shape)
-        yield Finding(
-            f"the test does not establish the relative gains (RGA): that of {logs.inputs[j]} to "
-            f"{logs.outputs[i]} is {values[i, j] + 0.0:.3g}, but could be from {lows[i, j]:.2g} to "
-            f"{highs[i, j]:.2g}. {_SHARPER}",
-            "uncertain-interaction",
-        )
+    if not doubted.any():
+        return None
+    # Of those in doubt, the largest is the likeliest to be paired on.
+    i, j = np.unravel_index(np.where(doubted, values, -np.inf).argmax(), values.shape)
+    return (
+        f"the test does not establish the relative gains (RGA): that of {logs.inputs[j]} to "
+        f"{logs.outputs[i]} is {values[i, j] + 0.0:.3g}, but could be from {lows[i, j]:.2g} to "
+        f"{highs[i, j]:.2g}"
+    )
 
 
-def of_the_gains(
-    logs: Logs, gains: Array, widths: Array, reaches: Array, correlations: Sequence[Array]
-) -> Iterator[Finding]:
-    """The warnings about the gain matrix.
+def of_the_gains(logs: Logs, matrix: gain_matrix.Gains, reaches: Array) -> Iterator[Finding]:
+    """The warnings about the gain matrix near s = 0.
 
-    `gains` are those near s = 0, and `widths` say how far each may be off.
-
-    `reaches` are the responses that those widths allow, as shares of each output's range.
+    `reaches` are the responses that its widths allow, as shares of each output's range.
     """
+    gains, widths = matrix.values, matrix.widths
     silent_inputs, silent_outputs = ~gains.any(axis=0), ~gains.any(axis=1)
     for name in np.array(logs.inputs)[silent_inputs]:
         yield Finding(
@@ -226,8 +213,9 @@ def of_the_gains(
     if gains.shape[0] == gains.shape[1]:
         size = abs(np.linalg.det(gains))
         notable |= np.abs(gain_matrix.cofactors(gains)) * widths > _NOTABLE * size
-    if not (silent_inputs.any() or silent_outputs.any()):
-        yield from _of_the_interaction(logs, gain_matrix.Gains(gains, widths, correlations))
+    is_whole = not (silent_inputs.any() or silent_outputs.any())
+    if is_whole and (doubt := _doubt_of_interaction(logs, matrix)):
+        yield Finding(f"{doubt}. {_SHARPER}", "uncertain-interaction")
     unsure = notable & (gains == 0) & ~silent_inputs & gains.any(axis=1, keepdims=True)
     for row, column in np.argwhere(unsure):
         yield Finding(
