@@ -50,6 +50,7 @@ def _cancel_leads(model: Model, delay: float) -> tuple[float, list[float]]:
 
 
 def half_rule(model: Model | None, keep: int) -> Model:
+    """The model with `keep` lags, by Skogestad's half rule. `model` comes from `Model.of`."""
     if model is None:
         raise HalfRuleError("a delay inside a sum")
     if any(constant.imag for constant in model.lags + model.leads):
@@ -115,7 +116,7 @@ def reduce_by_fit(ratio: Ratio, keep: int, real_lags: bool) -> Model:
     return Model(float(gain), delay, ratio.integrators, kept)
 
 
-def require_reducible(ratio: Ratio, form: str) -> None:
+def _require_reducible(ratio: Ratio, form: str) -> None:
     ratio.require_causal()
     ratio.require_static_gain("the plant", "no standard model describes it")
     ratio.require_proper("the plant")
@@ -125,16 +126,12 @@ def require_reducible(ratio: Ratio, form: str) -> None:
             "tune it with optimize",
             code="not-applicable",
         )
-    if ratio.integrators != STANDARD_MODELS[form][0]:
-        suited = [
-            name for name, (count, _) in STANDARD_MODELS.items() if count == ratio.integrators
-        ]
+    has, needs = ratio.integrators, STANDARD_MODELS[form][0]
+    if has != needs:
+        suited = [name for name, (count, _) in STANDARD_MODELS.items() if count == has]
         remedy = f"use {' or '.join(suited)}" if suited else "no standard model has as many"
-        raise Refusal(
-            f"the plant has {ratio.integrators} integrator(s) "
-            f"and {form} has {STANDARD_MODELS[form][0]}; {remedy}",
-            code="not-applicable",
-        )
+        message = f"the plant has {has} integrator(s) and {form} has {needs}; {remedy}"
+        raise Refusal(message, code="not-applicable")
 
 
 def reduce(plant: SystemLike, model: str = "fopdt", method: str = "half-rule") -> DelaySystem:
@@ -172,7 +169,7 @@ def reduce(plant: SystemLike, model: str = "fopdt", method: str = "half-rule") -
     form = check.keyword(model, "model", STANDARD_MODELS)
     method = check.keyword(method, "method", ("half-rule", "fit"))
     ratio = exact(plant, "the plant").reduced()
-    require_reducible(ratio, form)
+    _require_reducible(ratio, form)
     own = Model.of(ratio)
     if own is not None and own.has_form(form):
         return DelaySystem(own.ratio())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,20 +12,21 @@ from .._support import Array, Refusal, check
 from ..analysis import Ultimate, controller_sign, ultimate
 from ..simulation import Channel
 from ..systems import DelaySystem, SystemLike, exact, fopdt, ifopdt, ipdt
-from ._model import STANDARD_MODELS
+from .kinds import KINDS
 
 MAX_SWITCHES = 600
 # The cycle has formed when successive half periods agree to this, relatively.
 _STEADY = 1e-9
 _PROBES = 64
+_PEAK_GRIDS = (513, *[33] * 11)
 
 
 class _NoCycleError(Refusal):
     code = "no-cycle"
 
 
-class _UnsuitedError(Refusal):
-    code = "not-applicable"
+def _unsuited(reason: str, ending: str = 'use "ipdt"') -> Refusal:
+    return Refusal(f"{reason}; {ending}", code="not-applicable")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,8 +60,8 @@ class RelayTest:
     time: Array
     input: Array
     output: Array
-    _integrators: int = field(default=0)
-    _sign: float = field(default=1.0)
+    _integrators: int = 0
+    _sign: float = 1.0
 
     @property
     def ultimate(self) -> Ultimate:
@@ -92,22 +93,16 @@ class RelayTest:
         if model == "ipdt":
             gain = 2 * self.amplitude / (self.relay_amplitude * half)
             return ipdt(self._sign * gain, half / 2 * max(1 - share, 0.0))
-        if (
-            self._integrators != STANDARD_MODELS[model][0]
-            or self.gain * self._sign * self._integrators < 0
-        ):
-            raise _UnsuitedError(
-                f'{model} does not suit this plant\'s gain and integrators; use "ipdt"'
-            )
+        is_reversed = self.gain * self._sign * self._integrators < 0
+        if is_reversed or self._integrators != KINDS[model].integrators:
+            raise _unsuited(f"{model} does not suit this plant's gain and integrators")
         size = self.amplitude / (self.relay_amplitude * abs(self.gain))
         if model == "ifopdt":
-            return ifopdt(
-                self.gain, *(half * time for time in _integrating_cycle(size / half, share))
-            )
+            lag, delay = _integrating_cycle(size / half, share)
+            return ifopdt(self.gain, half * lag, half * delay)
         if size > 1 + 1e-9:
-            raise _UnsuitedError(
-                "the cycle is larger than any first-order model's; the plant resonates"
-            )
+            reason = "the cycle is larger than any first-order model's"
+            raise _unsuited(reason, "the plant resonates")
         if size > 1 - 1e-12:
             return fopdt(self.gain, 0.0, half)
         size = math.copysign(size, self.gain * self._sign)  # negative for an unstable pole
@@ -149,25 +144,19 @@ def _integrating_cycle(size: float, share: float) -> tuple[float, float]:
     def turning(lag: float) -> float:
         return -lag * math.log1p(math.expm1(-1 / lag) / 2)
 
+    if size > 0.5 + 1e-7:
+        raise _unsuited("the cycle is larger than any integrator with a lag gives")
     if size >= 0.5 - 1e-9:
-        if size > 0.5 + 1e-7:
-            raise _UnsuitedError(
-                'the cycle is larger than any integrator with a lag gives; use "ipdt"'
-            )
         return 0.0, (1 - share) / 2
-    lag = math.exp(
-        optimize.brentq(lambda x: 0.5 - turning(math.exp(x)) - size, -30, 14, xtol=1e-14)
-    )
+    log_lag = optimize.brentq(lambda x: 0.5 - turning(math.exp(x)) - size, -30, 14, xtol=1e-14)
+    lag = math.exp(log_lag)
 
     def output(x: float) -> float:
-        return (
-            x - 0.5 - lag * (1 - 2 * math.exp(-x / lag) / (1 + math.exp(-1 / lag))) - share * size
-        )
+        rate = 1 - 2 * math.exp(-x / lag) / (1 + math.exp(-1 / lag))
+        return x - 0.5 - lag * rate - share * size
 
     if output(1) < -1e-7 * size:
-        raise _UnsuitedError(
-            'an integrator with a lag would need a negative delay for this cycle; use "ipdt"'
-        )
+        raise _unsuited("an integrator with a lag would need a negative delay for this cycle")
     return lag, 1 - optimize.brentq(output, turning(lag), 1, xtol=1e-15) if output(1) > 0 else 0.0
 
 
@@ -190,22 +179,29 @@ class _Record:
             self.step = self._channel.step(1.2 * times[-1])
         return self.sum(self.step, times)
 
+    def peak(self, start: float, end: float) -> float:
+        """The output's greatest size in this span, by ever finer grids, as it may be a corner."""
+        peak = 0.0
+        for points in _PEAK_GRIDS:
+            times = np.linspace(start, end, points)
+            sizes = np.abs(self.output(times))
+            at = int(np.clip(sizes.argmax(), 1, points - 2))
+            start, end, peak = times[at - 1], times[at + 1], max(peak, float(sizes.max()))
+        return peak
+
     def next_switch(self, level: float, start: float, stride: float, patience: float) -> float:
         side = (-1.0) ** (len(self.switches) - 1)
 
-        def beyond(times: Array) -> Array:
-            return side * self.output(times) - level
+        def beyond(times: Array | float) -> Array:
+            return np.squeeze(side * self.output(np.atleast_1d(times)) - level)
 
         while start < self.switches[-1] + patience:
             times = start + stride * np.linspace(0, 1, _PROBES + 1)
-            if (values := beyond(times)).max() > 0:
-                at = int(np.argmax(values > 0))
-                if at == 0:
-                    return start
-                ends = times[at - 1], times[at]
-                return optimize.brentq(
-                    lambda t: beyond(np.array([t]))[0], *ends, xtol=1e-14 * stride
-                )
+            crossed = beyond(times) > 0
+            if crossed[0]:
+                return start
+            if at := crossed.argmax():
+                return optimize.brentq(beyond, times[at - 1], times[at], xtol=1e-14 * stride)
             start, stride = times[-1], 1.3 * stride
         raise _NoCycleError(
             "no cycle forms: the output never crosses the hysteresis again. "
@@ -288,11 +284,7 @@ def relay_test(plant: SystemLike, amplitude: float = 1, hysteresis: float = 0) -
         patience += 10 * band / height / abs(ratio.series(1)[0])
     half = _run(record, band / height, scale, patience)
     end = record.switches[-1]
-    times = np.linspace(end - half, end, 513)
-    size = np.abs(record.output(times))
-    at = int(np.clip(size.argmax(), 1, times.size - 2))
-    peak = _highest(lambda t: np.abs(record.output(t)), times[at - 1], times[at + 1])
-    peak = max(peak, size.max())
+    peak = record.peak(end - half, end)
     if np.abs(record.step(np.array([end]))[0]) > 1e7 * peak:
         raise _NoCycleError("the plant is too unstable for its cycle to be computed accurately")
     time = np.linspace(0, record.switches[min(12, len(record.switches) - 1)], 2001)
@@ -310,15 +302,6 @@ def relay_test(plant: SystemLike, amplitude: float = 1, hysteresis: float = 0) -
         ratio.integrators,
         sign,
     )
-
-
-def _highest(function: Callable[[Array], Array], low: float, high: float) -> float:
-    """The top of one peak, which may be a corner."""
-    for _ in range(10):
-        times = np.linspace(low, high, 33)
-        at = int(np.clip(function(times).argmax(), 1, 31))
-        low, high = times[at - 1], times[at + 1]
-    return float(function(times).max())
 
 
 def _measured_gain(record: _Record, half: float, integrators: int) -> float:

@@ -47,22 +47,19 @@ def _typical(errors: Array) -> float:
     return float(np.sqrt(np.mean(np.sort(errors**2)[: int(0.95 * errors.size)])))
 
 
-def _follows(u: Array, y: Array) -> bool:
-    """Whether the output explains moves of the input that its own past does not."""
-    if (laws := _laws(u, y)) is None:
-        return False
-    alone, with_output = map(_typical, laws)
-    return alone > 1e-8 * np.diff(u).std() and with_output < FEEDBACK_ERROR_RATIO * alone
-
-
 def is_closed_loop(log: Log, good: Array, stepped: bool) -> bool:
     """Whether a controller was moving the input.
 
     `good` marks the rows to judge by, and `stepped` says that the input is plain steps.
     """
     u, y = log.input[good], log.output[good]
-    named = set_point_moves(log) and np.unique(u).size > 20 and not stepped
-    return named or _follows(u, y)
+    if set_point_moves(log) and np.unique(u).size > 20 and not stepped:
+        return True
+    if (laws := _laws(u, y)) is None:
+        return False
+    # It was, if the output explains moves of the input that its own past does not.
+    alone, with_output = map(_typical, laws)
+    return alone > 1e-8 * np.diff(u).std() and with_output < FEEDBACK_ERROR_RATIO * alone
 
 
 def set_point_moved(log: Log, good: Array) -> bool:

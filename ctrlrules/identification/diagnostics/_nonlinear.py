@@ -14,7 +14,7 @@ import numpy as np
 from ..._support import Array
 from ..estimation import _prior as prior
 from ..estimation._data import Data
-from ..estimation._regression import Candidate, Regression, least_squares
+from ..estimation._regression import Candidate, Regression
 from ..estimation._selection import Selection
 
 # A map must gain this much deviance beyond the penalty of its parameters.
@@ -39,6 +39,11 @@ class Nonlinearity(NamedTuple):
     gains: tuple[float, float] = (1.0, 1.0)
     parameters: int = 0
     warnings: tuple[str, ...] = ()
+
+    def after(self, first: "Nonlinearity") -> "Nonlinearity":
+        """The whole map, where this one was found for the input that `first` gives."""
+        parameters, warnings = first.parameters + self.parameters, first.warnings + self.warnings
+        return Nonlinearity(self.levels, self.gains, parameters, warnings)
 
 
 def _friction(levels: Array, width: float, slips: bool, slack: float) -> Array:
@@ -77,8 +82,8 @@ def _local_gains(regression: Regression, model: Candidate, parts: Array) -> Arra
     unit = model._replace(linear=model.linear / (model.gain or 1.0))
     rows = [unit.response(data.with_levels(part)) for part in parts]
     nuisance_rows = model.columns(data)[paths:]
-    design, target = regression.design(np.vstack([rows, nuisance_rows]), len(parts))
-    return least_squares(design, target)[: len(parts)]
+    linear, _ = regression.solve(np.vstack([rows, nuisance_rows]), len(parts))
+    return linear[: len(parts)]
 
 
 def _knots(levels: Array) -> Array:
@@ -141,6 +146,9 @@ def find_nonlinearity(found: Selection) -> Nonlinearity | None:
     def under(each: Nonlinearity) -> Regression:
         return Regression(found.data.with_levels(each.levels), found.regression.variances)
 
+    def evaluated(each: Nonlinearity, shape: Array) -> Candidate:
+        return under(each).evaluate(form, nuisance, shape)
+
     def score(each: Nonlinearity, shape: Array) -> float:
         regression = under(each)
         model = regression.optimum(form, nuisance, [shape])
@@ -150,22 +158,10 @@ def find_nonlinearity(found: Selection) -> Nonlinearity | None:
     linear = Nonlinearity(found.data.input.levels)
     frictions, scored = list(_frictions(found.data)), []
     for shape in _shapes(found) if found.data.moves.size > 1 else []:
-        ranked = sorted(
-            frictions, key=lambda each: under(each).evaluate(form, nuisance, shape).deviance
-        )
-        options = ranked[:3]
-        for base in (linear, *ranked[:1]):
-            regression = under(base)
-            options += [
-                each._replace(
-                    parameters=base.parameters + each.parameters,
-                    warnings=base.warnings + each.warnings,
-                )
-                for each in _varying_gains(regression, regression.evaluate(form, nuisance, shape))
-                if each.gains[1] > _NOTABLE * each.gains[0]
-            ]
+        options = sorted(frictions, key=lambda each: evaluated(each, shape).deviance)[:3]
+        for base in (linear, *options[:1]):
+            varying = _varying_gains(under(base), evaluated(base, shape))
+            options += [m.after(base) for m in varying if m.gains[1] > _NOTABLE * m.gains[0]]
         scored += [(score(each, shape), each) for each in options]
-    if not scored:
-        return None
-    least, best = min(scored, key=lambda pair: pair[0])
-    return best if least < score(linear, found.best.shape) - _CONVINCING else None
+    least, best = min(scored, key=lambda pair: pair[0], default=(0.0, None))
+    return best if best and least < score(linear, found.best.shape) - _CONVINCING else None

@@ -27,6 +27,7 @@ _FIXED_SET_POINT = (
     "the log looks closed-loop with a fixed set point, or its columns are swapped, so a fit may "
     "find the controller's inverse in place of the plant"
 )
+_TOO_WIDE = f"the plausible models differ in gain by more than {limit.WIDEST_GAIN_RATIO:g} times"
 _POOR = "the fit is poor: a load, or something that the models lack, rivals the response"
 
 
@@ -162,9 +163,7 @@ def objection(study: Study, models: list[Model], gain: float) -> str | None:
     elif study.nonlinearity and study.nonlinearity.gains[0] < limit.REVERSED_GAIN:
         reason = "the gain changes sign within the test; stay on one side of that point"
     elif _spread_of_gains(models, study.data.step) > math.log(limit.WIDEST_GAIN_RATIO):
-        reason = (
-            f"the plausible models differ in gain by more than {limit.WIDEST_GAIN_RATIO:g} times"
-        )
+        reason = _TOO_WIDE
     else:
         return None
     return advice("{reason}. {test}", reason=reason, test=next_test(study, believed))

@@ -91,11 +91,8 @@ def of_the_gain(data: Data, found: Estimate, may_settle: bool) -> Iterator[Findi
     settling = 0 if dynamics.integrators else dynamics.delay + 2 * dynamics.lag
     if high - low > 0.5 * abs(gain) or (settling > data.reach and data.turns < 2):
         longer = "for longer" if dynamics.integrators else "until the output has settled"
-        yield Finding(
-            f"the test is too short or too weak to tell the gain; log {longer}, "
-            "or make a larger step",
-            "weak-test",
-        )
+        remedy = f"log {longer}, or make a larger step"
+        yield Finding(f"the test is too short or too weak to tell the gain; {remedy}", "weak-test")
     elif may_settle and not settling:
         yield Finding(
             "the output does not settle, so it is modelled as integrating; if the process is "

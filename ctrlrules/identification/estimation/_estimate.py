@@ -66,9 +66,9 @@ def simplest(found: Selection, kinds: Sequence[str]) -> tuple[Selection, bool]:
     return own, prior.score(data, own.best) > prior.score(data, found.best) + PLAUSIBLE**2
 
 
-def averages_the_load(data: Data, rest: Array) -> bool:
-    """Whether the test suits least squares on the output error, which leaves `rest`."""
-    return data.turns >= _TURNS_TO_AVERAGE and rest.std() < _LARGE_LOAD * data.output.std()
+def averages_the_load(data: Data, output: Array, rest: Array) -> bool:
+    """Whether the test suits least squares on the output error, which leaves `rest` of it."""
+    return data.turns >= _TURNS_TO_AVERAGE and rest.std() < _LARGE_LOAD * output.std()
 
 
 def with_misfit_of(own: Selection, model: Candidate) -> Selection:
@@ -90,7 +90,7 @@ def estimate(found: Selection, kinds: tuple[str, ...], closed: bool) -> Estimate
     model = own.best
     if wrong_form or data.turns >= _TURNS_TO_AVERAGE:
         plain = closest_with_nuisance(data, model)
-        if wrong_form or averages_the_load(data, plain.residual(data)):
+        if wrong_form or averages_the_load(data, data.output, plain.residual(data)):
             model = plain
     simpler = model.form.kind.simpler
     if simpler and simpler in kinds and model.dynamics.second_lag < _NO_LAG * data.step:

@@ -7,7 +7,7 @@ projection).
 
 import enum
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +17,14 @@ from ..._support import TINY, Array
 from ..kinds import Kind
 from ._data import Data
 from ._levenberg_marquardt import DIFFERENCE_STEP, LevenbergMarquardt
-from ._noise import cosines
+from ._noise import cosines, row_basis
 
 # A plant that rings for longer than this would have broken the test off.
 _LEAST_DAMPING = 0.005
 # Added to the diagonal of scaled normal equations, so that equal columns do not break them.
 _RIDGE = 1e-13
+# Of rows scaled to length one, a combination this short is the rounding of their derivatives.
+_DEPENDENT = 1e-6
 
 
 class Form(NamedTuple):
@@ -115,20 +117,23 @@ def least_squares(rows: Array, target: Array) -> Array:
 
 
 class Regression(LevenbergMarquardt[Candidate]):
-    """The data, with the variance of each cosine coefficient of its disturbance."""
+    """The data, with the variance of each cosine coefficient of its disturbance.
 
-    def __init__(self, data: Data, variances: Array | float) -> None:
-        self.data, self.variances, self.step = data, variances, data.step
-        self._weights = np.asarray(variances) ** -0.5
+    Any combination of the rows `others`, which stand for other inputs, may be added at no cost.
+    """
+
+    def __init__(self, data: Data, variances: Array | float, others: Sequence[Array] = ()) -> None:
+        self.data, self.variances, self.others, self.step = data, variances, others, data.step
+        self._weights, self._basis = np.asarray(variances) ** -0.5, None
+        if len(others):
+            self._basis = row_basis(cosines(np.array(others)) * self._weights, _DEPENDENT)
         self._target = self.whiten(data.output)
         self._bounds: dict[type[Kind], Array] = {}
 
-    def under(self, variances: Array) -> "Regression":
-        """The same problem with another disturbance."""
-        return Regression(self.data, variances)
-
     def whiten(self, rows: Array) -> Array:
-        return cosines(rows) * self._weights
+        """The weighted cosine coefficients of the rows, less what the `others` explain."""
+        whitened, basis = cosines(rows) * self._weights, self._basis
+        return whitened if basis is None else whitened - whitened @ basis.T @ basis
 
     def reshaped(self, model: Candidate, shape: Array) -> Candidate:
         return self.evaluate(model.form, model.nuisance, shape)
@@ -161,10 +166,14 @@ class Regression(LevenbergMarquardt[Candidate]):
         design[free:, count:].flat[:: bound + 1] = ranges / self.data.output_range  # the diagonal
         return design, target
 
+    def solve(self, rows: Array, free: int) -> tuple[Array, Array]:
+        """The best coefficients of the rows, and the errors that they leave, as in `design`."""
+        design, target = self.design(rows, free)
+        linear = least_squares(design, target) if len(rows) else np.zeros(0)
+        return linear, target - linear.dot(design)
+
     def evaluate(self, form: Form, nuisance: NuisanceTerms, shape: Array) -> Candidate:
-        rows, target = self.design(columns(self.data, form, nuisance, shape), 1 + form.zero)
-        linear = least_squares(rows, target)
-        errors = target - linear.dot(rows)
+        linear, errors = self.solve(columns(self.data, form, nuisance, shape), 1 + form.zero)
         return Candidate(form, nuisance, shape, linear, errors, float(errors.dot(errors)))
 
     def optimum(self, form: Form, nuisance: NuisanceTerms, shapes: Iterable[Array]) -> Candidate:
@@ -173,10 +182,11 @@ class Regression(LevenbergMarquardt[Candidate]):
         return self.refine(min(tried, key=lambda model: model.deviance))
 
     def jacobian(self, model: Candidate) -> Array:
-        """The derivatives of the model's output: by each coordinate, then by `linear`."""
+        """The derivatives of the model's output: by each coordinate, by `linear`, and `others`."""
         rows, moved = model.columns(self.data), self.neighbours(model.shape)
         outputs = [model._replace(shape=shape).output(self.data) for shape in moved]
-        return np.vstack([(np.array(outputs) - model.linear @ rows) / DIFFERENCE_STEP, rows])
+        by_shape = (np.array(outputs) - model.linear @ rows) / DIFFERENCE_STEP
+        return np.array([*by_shape, *rows, *self.others])
 
     def gain_direction(self, model: Candidate) -> Array:
         """The change of `linear` that raises the gain most for one unit of deviance."""

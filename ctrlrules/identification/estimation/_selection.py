@@ -98,7 +98,8 @@ class Selection:
         """The regression under the disturbance that the likeliest model leaves."""
         model, data = min(self.models, key=self.own_score), self.data
         rest, jacobian = model.residual(data), self.regression.jacobian(model)
-        return self.regression.under(disturbance(data, rest, jacobian, self.misfit))
+        variances = disturbance(data, rest, jacobian, self.misfit)
+        return Regression(data, variances, self.regression.others)
 
 
 def _distinct(regression: Regression, models: Iterable[Candidate]) -> list[Candidate]:

@@ -1,8 +1,7 @@
 """Weighted least squares for one output that answers several inputs.
 
 The output is the sum of one element for each input. `JointRegression` moves all of them at once.
-`ProjectedRegression` frees one element and linearises the rest, which makes it a problem of a
-single loop.
+Its `projected` frees one element and linearises the rest, which makes a problem of a single loop.
 """
 
 from collections.abc import Sequence
@@ -14,18 +13,8 @@ import numpy as np
 from ..._support import Array
 from ..estimation._data import Data
 from ..estimation._levenberg_marquardt import DIFFERENCE_STEP, LevenbergMarquardt
-from ..estimation._noise import cosines, row_basis
-from ..estimation._regression import (
-    Candidate,
-    Form,
-    NuisanceTerms,
-    Regression,
-    columns,
-    least_squares,
-)
+from ..estimation._regression import Candidate, Form, NuisanceTerms, Regression, columns
 
-# Of rows scaled to length one, a combination this short is the rounding of their derivatives.
-_DEPENDENT = 1e-6
 # Each element has its own terms of these sorts, whereas one drift serves for all.
 _OF_AN_ELEMENT = NuisanceTerms.START | NuisanceTerms.EARLY_STEP
 
@@ -96,25 +85,6 @@ def joint_rows(paths: Sequence[Data], elements: Elements, nuisance: NuisanceTerm
     return np.concatenate([*responses, *nuisance_rows, drift])
 
 
-class ProjectedRegression(Regression):
-    """A regression in which any combination of the rows `others` may be added at no cost."""
-
-    def __init__(self, data: Data, variances: Array | float, others: Array) -> None:
-        self.others = others
-        self._basis = row_basis(cosines(others) * np.asarray(variances) ** -0.5, _DEPENDENT)
-        super().__init__(data, variances)
-
-    def under(self, variances: Array) -> "ProjectedRegression":
-        return ProjectedRegression(self.data, variances, self.others)
-
-    def whiten(self, rows: Array) -> Array:
-        whitened = super().whiten(rows)
-        return whitened - whitened @ self._basis.T @ self._basis
-
-    def jacobian(self, model: Candidate) -> Array:
-        return np.vstack([super().jacobian(model), self.others])
-
-
 class JointRegression(LevenbergMarquardt[Joint]):
     """One output, with the variance of each cosine coefficient of its disturbance.
 
@@ -141,9 +111,7 @@ class JointRegression(LevenbergMarquardt[Joint]):
     def evaluate(self, elements: Elements, nuisance: NuisanceTerms) -> Joint:
         rows = joint_rows(self.paths, elements, nuisance)
         free = sum(1 + each.form.zero for each in elements if each)
-        design, target = self.singles[0].design(rows, free)
-        linear = least_squares(design, target) if len(rows) else np.zeros(0)
-        errors = target - linear @ design
+        linear, errors = self.singles[0].solve(rows, free)
         return Joint(elements, nuisance, rows, linear, errors, float(errors @ errors))
 
     def optimum(self, elements: Elements, nuisance: NuisanceTerms) -> Joint:
@@ -165,8 +133,8 @@ class JointRegression(LevenbergMarquardt[Joint]):
                 found.append(model.linear @ (rows - model.rows) / DIFFERENCE_STEP)
         return np.vstack(found)
 
-    def projected(self, model: Joint, index: int) -> ProjectedRegression:
+    def projected(self, model: Joint, index: int) -> Regression:
         """The problem of one input, for what the rest of the model leaves of the output."""
-        left = self.paths[index].output - model.part() + model.part(model.span(index))
-        data = replace(self.paths[index], output=left)
-        return ProjectedRegression(data, self.variances, self.jacobian(model, index))
+        data = self.paths[index]
+        data = replace(data, output=data.output - model.part() + model.part(model.span(index)))
+        return Regression(data, self.variances, list(self.jacobian(model, index)))

@@ -18,11 +18,12 @@ from ..estimation import _noise as noise
 from ..estimation import _prior as prior
 from ..estimation import _selection as single
 from ..estimation._data import Data
+from ..estimation._estimate import averages_the_load
 from ..estimation._plausible import PLAUSIBLE
-from ..estimation._regression import NONE_AND_ALL, Candidate, Form, NuisanceTerms
+from ..estimation._regression import NONE_AND_ALL, Candidate, Form, NuisanceTerms, Regression
 from ..estimation._starts import starts
 from ..kinds import KINDS, Fopdt, Ipdt
-from ._joint import Element, Elements, Joint, JointRegression, ProjectedRegression
+from ._joint import Element, Elements, Joint, JointRegression
 
 # The penalty of an element's gain and delay. Noise can choose among many delays, so both count.
 _ELEMENT = 2 * prior.PARAMETER
@@ -46,17 +47,15 @@ _FAINT, _ABOVE_MISFIT = 0.01, 5.0
 _EXPLAINED_AWAY = 10.0
 # Below this share of the output's range, a response is the rounding of a simulation.
 _ROUNDING = 1e-6
+# The output error has no model of the load, so a drift biases it. One is fitted with it if that
+# leaves less than this share of the squared error.
+_LEFT_BY_DRIFT = 0.9
 
 
 def _lag_basis(data: Data) -> list[Array]:
+    """The responses through a range of lags, which span what an unknown element may add."""
     lags = np.geomspace(data.step, data.time[-1], _BASIS_LAGS)
     return [data.responses(Fopdt, 0.0, lag)[0] for lag in lags.tolist()]
-
-
-def _has_slow_resonance(data: Data, element: Candidate) -> bool:
-    """Whether it has a resonance of which the test holds under two periods."""
-    pair = element.dynamics.resonance
-    return pair is not None and 4 * math.pi * abs(pair) > data.reach
 
 
 def _with_delay(element: Candidate | None, change: float) -> Element | None:
@@ -102,18 +101,18 @@ class JointSelection:
 
     def _first_guess(self, index: int) -> Element:
         data, form = self.paths[index], Form(Fopdt)
-        rows = [row for other in self.paths if other is not data for row in _lag_basis(other)]
-        others = np.reshape(rows, (-1, data.time.size))
+        others = [row for other in self.paths if other is not data for row in _lag_basis(other)]
         shapes = starts(data, Fopdt, others, self._latest(index))
-        projected = ProjectedRegression(data, self.plain.variances, others)
+        projected = Regression(data, self.plain.variances, others)
         tried = (projected.evaluate(form, NuisanceTerms.NONE, shape) for shape in shapes)
         return Element(form, min(tried, key=lambda model: model.deviance).shape)
 
     def _penalty(self, index: int, element: Candidate) -> float:
-        penalty = _ELEMENT + prior.form_penalty(self.paths[index], element)
+        data, pair = self.paths[index], element.dynamics.resonance
+        penalty = _ELEMENT + prior.form_penalty(data, element)
         if element.form.zero or element.form.kind.name not in self.kinds:
             penalty += PLAUSIBLE**2
-        if _has_slow_resonance(self.paths[index], element):
+        if pair and 4 * math.pi * abs(pair) > data.reach:  # the test holds under two periods
             penalty += _UNSEEN_RINGING
         return penalty + (_LATE if element.dynamics.delay >= self._latest(index) else 0.0)
 
@@ -145,8 +144,18 @@ class JointSelection:
         unknown = (i for i in model.live if not self.paths[i].before_is_known)
         return sum(model.live[i].dynamics.delay + self.paths[i].began >= first for i in unknown)
 
-    def is_credible(self, model: Joint) -> bool:
-        return not self._incredible_parts(model, self.regression.residual(model))
+    def reported_model(self) -> Joint:
+        """The model to report: by output error where every input's moves average the load out."""
+        model = self.model
+        plain = self.plain.optimum(model.elements, model.nuisance)
+        drifting = self.plain.optimum(model.elements, model.nuisance | NuisanceTerms.DRIFT)
+        if drifting.deviance < _LEFT_BY_DRIFT * plain.deviance:
+            plain = drifting
+        rest = self.plain.residual(plain)
+        # A load that is small beside the output may still drown a weak element.
+        alone = {i: rest + plain.part(plain.span(i)) for i in model.live}
+        averaged = all(averages_the_load(self.paths[i], alone[i], rest) for i in alone)
+        return plain if averaged and not self._incredible_parts(plain, rest) else model
 
     def score(self, model: Joint, misfit: float | None = None) -> float:
         """The deviance under the spectrum that suits this model best, with its penalties.

@@ -20,15 +20,11 @@ from ..estimation import _estimate as estimate
 from ..estimation._data import Data
 from ..estimation._input import Outcome, Reading, likeliest
 from ..estimation._plausible import region
-from ..estimation._regression import Candidate, NuisanceTerms
+from ..estimation._regression import NuisanceTerms
 from ..estimation._selection import Selection, closest
 from ..estimation._study import NOISE_WAS_FELT, ROUNDS_OF_FAULTS
 from ._joint import Joint, joint_rows
 from ._joint_selection import JointSelection, select_jointly
-
-# The output error has no model of the load, so a drift biases it. One is fitted with it if that
-# leaves less than this share of the squared error.
-_LEFT_BY_DRIFT = 0.9
 
 
 class Effect(NamedTuple):
@@ -36,29 +32,6 @@ class Effect(NamedTuple):
 
     forms: Selection
     reported: estimate.Estimate
-
-
-def _reported_model(found: JointSelection) -> Joint:
-    """The model to report: by output error where every input's moves average the load out."""
-    model = found.model
-    plain = found.plain.optimum(model.elements, model.nuisance)
-    drifting = found.plain.optimum(model.elements, model.nuisance | NuisanceTerms.DRIFT)
-    if drifting.deviance < _LEFT_BY_DRIFT * plain.deviance:
-        plain = drifting
-    rest = found.plain.residual(plain)
-    # A load that is small beside the output may still drown a weak element.
-    alone = (replace(found.paths[i], output=rest + plain.part(plain.span(i))) for i in model.live)
-    averaged = all(estimate.averages_the_load(data, rest) for data in alone)
-    return plain if averaged and found.is_credible(plain) else model
-
-
-def _under_a_drift(own: Selection, radius: float) -> list[Candidate]:
-    """The plausible models under a drift.
-
-    A drift that is too faint to detect can still move a gain by many standard errors.
-    """
-    best = own.regression.optimum(own.best.form, NuisanceTerms.DRIFT, [own.best.shape])
-    return region(replace(own, models=[best]), radius)
 
 
 def _in_every_row(paths: Sequence[Data], model: Joint) -> Joint:
@@ -84,7 +57,7 @@ class JointStudy:
             self._select_without_faults([each.logged for each in inputs], self.found.model)
         output, good, pairs = logs[0].output, ~self.faults, zip(logs, self.paths, strict=True)
         self.closed_loop = [is_closed_loop(log, good, data.is_stepped) for log, data in pairs]
-        self.model = _reported_model(self.found)
+        self.model = self.found.reported_model()
         self.effects = {index: self._effect(index) for index in self.model.live}
         whole = _in_every_row(self.paths, self.model)
         parts = (each.reported.model.output(self.paths[i]) for i, each in self.effects.items())
@@ -150,8 +123,9 @@ class JointStudy:
         radius = estimate.interval_radius(own.regression, parameters, any(self.closed_loop))
         others = (each for each in region(forms, radius) if each.form != element.form)
         rivals = [m for m in others if m.form.kind.integrators == element.form.kind.integrators]
-        # Only an output with noise can hide a drift.
+        # Under noise, a drift too faint to detect can still move a gain by many standard errors.
         exact = is_exact(found.plain.residual(model), self.logs[0].output[~self.faults].std())
         if not (exact or NuisanceTerms.DRIFT in found.model.nuisance):
-            rivals += _under_a_drift(own, radius)
+            drifting = own.regression.optimum(own.best.form, NuisanceTerms.DRIFT, [own.best.shape])
+            rivals += region(replace(own, models=[drifting]), radius)
         return Effect(forms, estimate.with_intervals(own, element, radius, rivals))

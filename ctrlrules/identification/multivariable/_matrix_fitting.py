@@ -32,8 +32,8 @@ class Row(NamedTuple):
     predicted: Array
     outliers: Array
     noise: float
-    correlation: Array  # between the errors of its gains
-    warnings: list[Finding]
+    correlation: Array = np.eye(1)  # between the errors of its gains
+    warnings: Sequence[Finding] = ()
 
 
 def _levels_before(logs: Logs, input_before: Any) -> list[float | None]:
@@ -45,33 +45,25 @@ def _levels_before(logs: Logs, input_before: Any) -> list[float | None]:
     is_list = np.iterable(input_before) and not isinstance(input_before, str | dict)
     levels = list(input_before) if is_list else [input_before]
     if len(levels) != count:
-        raise ValueError(
-            advice(
-                "{input_before} needs a list with a level for each of the {count} inputs, and "
-                "None for one that was not stepped as the log began",
-                count=count,
-            )
+        template = (
+            "{input_before} needs a list with a level for each of the {count} inputs, and "
+            "None for one that was not stepped as the log began"
         )
+        raise ValueError(advice(template, count=count))
     return [None if level is None else check.real(level, "input_before") for level in levels]
 
 
 def _inputs(logs: Logs, output: int, before: Sequence[float | None]) -> list[list[Reading]]:
     """The readings of each input."""
     row, found = logs.pairs[output], []
-
-    def unusable(message: str) -> ValueError:
-        return ValueError(naming_the_window(row[0], message))
-
-    if row[0].time.size < ROWS_PER_INPUT * len(row):
-        raise unusable(
-            f"a fit of {len(row)} input(s) needs at least {ROWS_PER_INPUT * len(row)} rows, not "
-            f"{row[0].time.size}; log for longer"
-        )
+    rows, least = row[0].time.size, ROWS_PER_INPUT * len(row)
+    if rows < least:
+        message = f"a fit of {len(row)} input(s) needs at least {least} rows, not {rows}"
+        raise ValueError(naming_the_window(row[0], f"{message}; log for longer"))
     if not np.ptp(row[0].output):
-        raise unusable(
-            f"the output {logs.outputs[output]} never moves; check the column, make larger steps, "
-            "or leave it out"
-        )
+        remedy = "check the column, make larger steps, or leave it out"
+        message = f"the output {logs.outputs[output]} never moves; {remedy}"
+        raise ValueError(naming_the_window(row[0], message))
     for log, name, level in zip(row, logs.inputs, before, strict=True):
         require_fit_for(log, level)
         found.append(readings(log, level, f"the input {name}"))
@@ -144,9 +136,7 @@ def _of_separate_tests(logs: Logs, model: str, before: Sequence[float | None]) -
                     f"{input} acts on {output} at once, with no lag or delay to fit; leave one out"
                 )
             gain, interval, none = {"gain": 0.0}, {"gain": (0.0, 0.0)}, np.zeros(log.time.size)
-            parts.append(
-                Row((ZERO,), (gain,), (interval,), (log,), none, none > 0, 0.0, np.eye(1), [])
-            )
+            parts.append(Row((ZERO,), (gain,), (interval,), (log,), none, none > 0, 0.0))
         rows.append(_end_to_end(parts))
     return rows
 

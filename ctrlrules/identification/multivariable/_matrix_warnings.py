@@ -190,6 +190,11 @@ def _doubt_of_interaction(logs: Logs, gains: gain_matrix.Gains) -> str | None:
     )
 
 
+def _silent(name: str, fault: str, steps: str) -> Finding:
+    text = f"{name}: {fault} beyond its noise and wander; check the column, or make {steps}"
+    return Finding(text, "no-response")
+
+
 def of_the_gains(logs: Logs, matrix: gain_matrix.Gains, reaches: Array) -> Iterator[Finding]:
     """The warnings about the gain matrix near s = 0.
 
@@ -198,17 +203,9 @@ def of_the_gains(logs: Logs, matrix: gain_matrix.Gains, reaches: Array) -> Itera
     gains, widths = matrix.values, matrix.widths
     silent_inputs, silent_outputs = ~gains.any(axis=0), ~gains.any(axis=1)
     for name in np.array(logs.inputs)[silent_inputs]:
-        yield Finding(
-            f"{name}: no output answers this input beyond its noise and wander; check the column, "
-            "or make a larger step and hold it for longer",
-            "no-response",
-        )
+        yield _silent(name, "no output answers this input", "a larger step and hold it for longer")
     for name in np.array(logs.outputs)[silent_outputs]:
-        yield Finding(
-            f"{name}: this output answers no input beyond its noise and wander; check the column, "
-            "or make larger steps",
-            "no-response",
-        )
+        yield _silent(name, "this output answers no input", "larger steps")
     notable = reaches > _NOTABLE
     if gains.shape[0] == gains.shape[1]:
         size = abs(np.linalg.det(gains))
