@@ -36,10 +36,11 @@ def test_a_public_docstring_is_complete(name):
         assert item.__doc__
         return
     is_result = inspect.isclass(item) and "Parameters\n" not in item.__doc__
-    found = faults(f"ctrlrules.{name}", OF_A_RESULT if is_result else FREE)
+    home = f"{item.__module__}.{item.__name__}"  # "ctrlrules.export" is a package too
+    found = faults(home, OF_A_RESULT if is_result else FREE)
     for member, value in own_members(item).items() if inspect.isclass(item) else ():
         if isinstance(value, property | cached_property):
             found += [] if value.__doc__ else [f"{name}.{member} has no docstring"]
         elif inspect.isfunction(getattr(value, "__func__", value)):
-            found += faults(f"ctrlrules.{name}.{member}", OF_A_METHOD)
+            found += faults(f"{home}.{member}", OF_A_METHOD)
     assert not found, "\n".join(found)

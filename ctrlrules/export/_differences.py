@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from .._support import Finding, Refusal, format_number
+from .._support import NO_ANSWER, Finding, format_number
 from ..analysis import is_stable
 from ..loops import PID, adjusted
 from ..sampled import SampledMargins, sampled_ms, simulate_sampled
@@ -31,7 +31,7 @@ def margins_on(plant: DelaySystem | None, of: MarginFunction) -> SampledMargins 
     """Return the margins, if there are any. If not, the assessment says why."""
     try:
         return None if plant is None else of(plant)
-    except Refusal:
+    except NO_ANSWER:
         return None
 
 
@@ -88,7 +88,7 @@ def overshoot(plant: DelaySystem | None, pid: PID, running: Running) -> str:
                 return ""
             y = simulate_sampled(plant, pid, samples * step, step).y
             found = 100 * max((y / shape.final).max() - 1, 0.0)
-    except Refusal:
+    except NO_ANSWER:
         return ""
     return f"{found:.0f} %" if math.isfinite(found) else ""
 

@@ -31,8 +31,8 @@ from .multiloop import (
 )
 from .optimal._limits import InfeasibleError
 from .optimal._optimize import optimize
-from .robust._brief import Conditions
 from .robust._recommend import USUAL_MS, recommend
+from .robust._specification import Conditions
 from .text._report import DesignTable, design_table
 from .text._summary import Summary, summary_rows
 from .variation._worst_case import WorstCase, worst_case

@@ -16,8 +16,8 @@ from ._process import Process
 from ._rule import Rule
 from ._tune import apply
 from .optimal._optimize import optimize
-from .robust._brief import Conditions
 from .robust._recommend import USUAL_MS, design_for
+from .robust._specification import Conditions
 from .variation._delay_error import USUAL_DELAY_ERROR, DelayError
 
 
@@ -140,7 +140,7 @@ def compare(
     )
     process, designs, skipped = Process(plant, conditions, recommending=True), [], {}
     error = _shared_delay_error(delay_error, names, process.ratio)
-    verdict = _recommendation(process, ms) if process.needs_brief or RECOMMENDED in names else None
+    verdict = _recommendation(process, ms) if process.needs_spec or RECOMMENDED in names else None
     if verdict and rules is None:
         names[RECOMMENDED] = None
     for name in activity.counted(names, len(names)):
@@ -165,6 +165,6 @@ def compare(
             designs.append(design)
         except NO_ANSWER as refusal:
             skipped[name] = refusal.args[-1]
-    binding = verdict if process.needs_brief else None
+    binding = verdict if process.needs_spec else None
     factors = (error.low, error.high) if error else None
     return Comparison(tuple(designs), ms, skipped, binding, conditions.noise_gain, factors)

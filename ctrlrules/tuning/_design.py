@@ -18,7 +18,7 @@ from ..structures import Feedback, Structure, dob_loop, pid_loop
 from ..systems import DelaySystem, exact, with_added_delay, with_hold, without_hold
 from ._base_design import BaseDesign
 from .diagrams._roles import noise_gain
-from .robust._brief import Conditions
+from .robust._specification import Conditions
 from .text._structure_text import (
     controller_text,
     delay_error_rows,

@@ -9,7 +9,7 @@ from ..identification import STANDARD_MODELS, HalfRuleError, Model, half_rule, r
 from ..systems import Ratio, exact
 from ._trial_loops import TrialLoops
 from .assessment._real_loop import RealLoop
-from .robust._brief import Conditions, is_undelayed_average, sets_no_limit
+from .robust._specification import Conditions, is_undelayed_average, sets_no_limit
 
 _CLASSES = {0: "stable", 1: "integrating", 2: "doubly integrating"}
 
@@ -33,7 +33,7 @@ class Process(RealLoop):
         self.trials = TrialLoops(self.ratio)
 
     @cached_property
-    def needs_brief(self) -> bool:
+    def needs_spec(self) -> bool:
         """Whether a limit on Ms, on this one continuous plant, leaves out what makes gains safe."""
         if self.fit or self.conditions.describe_the_hardware:
             return True

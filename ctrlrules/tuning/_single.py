@@ -13,7 +13,7 @@ from ._design import RECOMMENDED, Design
 from ._process import Process
 from ._tune import tune
 from .optimal._optimize import optimize
-from .robust._brief import Conditions
+from .robust._specification import Conditions
 from .variation._delay_error import DelayError
 
 _OPTIMISER_OPTIONS = (

@@ -95,11 +95,11 @@ def test_a_jump_is_no_zero():
 
 @pytest.mark.parametrize("derivative", [False, True])
 def test_the_bound_on_the_cost_loses_no_start_of_recommend(derivative):
-    brief = Process(cr.parse("exp(-s)/((5s+1)(s+1))")).brief
-    search = RobustSearch(brief, [MsConstraint(brief.ensemble, np.array([1.6]))])
+    spec = Process(cr.parse("exp(-s)/((5s+1)(s+1))")).spec
+    search = RobustSearch(spec, [MsConstraint(spec.ensemble, np.array([1.6]))])
     grid = search._grid(derivative)
     within = grid[search._slack(grid).min(axis=-1) > 0]
-    costs = brief.ensemble.load_iae(search._controller(within, brief.ensemble.s))
+    costs = spec.ensemble.load_iae(search._controller(within, spec.ensemble.s))
     assert list(search._start(grid)) == list(within[costs.argmin()])
 
 

@@ -11,7 +11,7 @@ from ...systems import DelaySystem, wiring_of
 from .._base_design import BaseDesign
 from .._design import GIVEN, RECOMMENDED, Basis, Design, described
 from ..diagrams._design import LoopDesign
-from ..robust._brief import Conditions
+from ..robust._specification import Conditions
 from ..variation._delay_error import DelayError
 from ._findings import Assessment, Implementation, assess_loop, not_checked
 from ._real_loop import RealLoop, as_plant_or_fit

@@ -199,10 +199,10 @@ class _Assessor:
         else:
             whole = (exact(self.loop.open_loop) / exact(plant_of(self.loop))).reduced()
             controller = response_at(whole, grid.omega)
-        if grid.noise_amplification(controller) > (1 + _UNDECIDED) * real.brief.most_amplification:
+        if grid.noise_amplification(controller) > (1 + _UNDECIDED) * real.spec.most_amplification:
             yield Finding(
                 "noisy: the sensor's noise would move the controller's output by more than "
-                f"{real.brief.most_actuator_noise:.3g} (standard deviation)",
+                f"{real.spec.most_actuator_noise:.3g} (standard deviation)",
                 "noisy",
             )
 

@@ -14,8 +14,8 @@ from ...loops import PID
 from ...systems import DelaySystem, exact, wiring_of, with_added_delay, with_hold, without_hold
 from .._several import FOR_A_MATRIX
 from ..multiloop import has_several_signals
-from ..robust._brief import Brief, Conditions, of_fit, of_plant
 from ..robust._ensemble import Ensemble
+from ..robust._specification import Conditions, DesignSpec, of_fit, of_plant
 
 
 class RealLoop:
@@ -58,7 +58,7 @@ class RealLoop:
         return advice("the test supports no gains: {reason}", reason=reason) if reason else None
 
     @cached_property
-    def brief(self) -> Brief:
+    def spec(self) -> DesignSpec:
         """The plausible plants, the sample time and the limit on noise."""
         if self.fit:
             return of_fit(self.fit, self.conditions)
@@ -72,23 +72,23 @@ class RealLoop:
             return self.conditions.sample_time or self.fit.log.sample_time
         if self._recommending:
             with suppress(Refusal):  # the recommendation says why it could assume none
-                return self.brief.sample_time
+                return self.spec.sample_time
         return self.conditions.sample_time
 
     @cached_property
     def plausible(self) -> list[DelaySystem]:
         """The models that the test cannot rule out, without the hold."""
-        return list(map(DelaySystem, self.brief.plants)) if self.fit and not self.objection else []
+        return list(map(DelaySystem, self.spec.plants)) if self.fit and not self.objection else []
 
     @cached_property
     def likeliest(self) -> Ensemble:
         """The likeliest plant on a grid of frequencies."""
-        return Ensemble(self.brief.plants[:1], self.sample_time, self.brief.crossovers)
+        return Ensemble(self.spec.plants[:1], self.sample_time, self.spec.crossovers)
 
     @cached_property
     def _nominal(self) -> Ensemble:
         plant = exact(without_hold(self.plant)).reduced()
-        return Ensemble([plant], self.sample_time, self.brief.crossovers)
+        return Ensemble([plant], self.sample_time, self.spec.crossovers)
 
     def estimated_ms(self, pid: PID) -> list[float]:
         """Return quick estimates of the sampled Ms, on the plant and then on each `plausible` one.
@@ -97,7 +97,7 @@ class RealLoop:
         """
         if self.objection or not (self.fit or self._recommending):
             return []
-        grids = (self._nominal, 1), (self.brief.ensemble, len(self.plausible))
+        grids = (self._nominal, 1), (self.spec.ensemble, len(self.plausible))
         return [
             1 / distance if distance else math.inf
             for grid, count in grids[: 1 + bool(self.plausible)]

@@ -22,14 +22,14 @@ from ..assessment._assess import judge
 from ..assessment._real_loop import as_plant_or_fit
 from ..optimal._limits import HIDDEN_POLE, InfeasibleError
 from ..optimal._problem import overshoot
-from ._brief import Brief, Conditions
 from ._ensemble import Ensemble
 from ._search import MsConstraint, RobustSearch, SearchResult
+from ._specification import Conditions, DesignSpec
 
 USUAL_MS = 1.6
-# Ms - 1 may be this many times its limit on a plausible model, and on a lookalike. For the limit
-# 1.6, that is 1.8 and 2. Holding every extreme to 1.6 would be timid on the likely plants.
-_PLAUSIBLE_SLACK, _LOOKALIKE_SLACK = 4 / 3, 5 / 3
+# Ms - 1 may be this many times its limit on a plausible model, and on an output-error model. For
+# the limit 1.6, that is 1.8 and 2. Holding every extreme to 1.6 would be timid on likely plants.
+_PLAUSIBLE_SLACK, _OUTPUT_ERROR_SLACK = 4 / 3, 5 / 3
 # A derivative is taken if it brings the load IAE down to this share of the PI's.
 _CLEARLY_PAYS = 0.8
 # The user is told if doubt about the model multiplies the load IAE by more than this.
@@ -60,13 +60,15 @@ def _choose(
     return pid if pid.load_iae < share * pi.load_iae or pid.violation < pi.violation else pi
 
 
-def _refusal(brief: Brief, controller: str | None, ms: float, reached: float) -> InfeasibleError:
+def _refusal(
+    spec: DesignSpec, controller: str | None, ms: float, reached: float
+) -> InfeasibleError:
     kind = {None: "PI or PID", "pi": "PI", "pid": "PID", "ipd": "I-PD"}[controller]
-    sampled = f", sampled every {brief.sample_time:.3g}," if brief.sample_time else ""
+    sampled = f", sampled every {spec.sample_time:.3g}," if spec.sample_time else ""
     remedies = ["raise ms"] if math.isfinite(reached) else ["use another structure"]
-    remedies += ["sample faster"] if brief.sample_time else []
+    remedies += ["sample faster"] if spec.sample_time else []
     limit = f"Ms <= {ms:g}"
-    if math.isfinite(min(brief.most_amplification, brief.most_noise_gain)):
+    if math.isfinite(min(spec.most_amplification, spec.most_noise_gain)):
         limit += " within the limit on noise"
         remedies.append("allow more noise")
     best = f"the closest has Ms {reached:.3g}" if math.isfinite(reached) else "none was stable"
@@ -79,31 +81,31 @@ def _refusal(brief: Brief, controller: str | None, ms: float, reached: float) ->
 
 def _solve(process: Process, ms: float, controller: str | None) -> tuple[PID, float]:
     """The controller, and its exact worst Ms over the plausible plants."""
-    brief = process.brief
-    count = len(brief.plants)
+    spec = process.spec
+    count = len(spec.plants)
     slack = np.repeat(
-        [1, _PLAUSIBLE_SLACK, _LOOKALIKE_SLACK], [1, count - 1, len(brief.lookalikes)]
+        [1, _PLAUSIBLE_SLACK, _OUTPUT_ERROR_SLACK], [1, count - 1, len(spec.output_error_models)]
     )
-    checks = [(plant, brief.sample_time) for plant in brief.plants + brief.lookalikes]
+    checks = [(plant, spec.sample_time) for plant in spec.plants + spec.output_error_models]
     limits, continuous = 1 + (ms - 1) * slack, None
-    if brief.sample_time:  # a last check is then of the continuous loop that `Design.margins` shows
+    if spec.sample_time:  # a last check is then of the continuous loop that `Design.margins` shows
         checks.append((process.ratio, None))
         limits = np.append(limits, ms)
-        continuous = Ensemble([process.ratio], None, brief.crossovers)
+        continuous = Ensemble([process.ratio], None, spec.crossovers)
     aims = limits.copy()
     earlier: dict[bool, SearchResult] = {}
     for _ in range(_ATTEMPTS):
-        constraints = [MsConstraint(brief.ensemble, aims[: slack.size])]
+        constraints = [MsConstraint(spec.ensemble, aims[: slack.size])]
         if continuous:
             constraints.append(MsConstraint(continuous, aims[-1:]))
-        found = _choose(RobustSearch(brief, constraints), controller, earlier)
+        found = _choose(RobustSearch(spec, constraints), controller, earlier)
         reached = np.array([_exact_ms(plant, found.pid, step) for plant, step in checks])
         if found.violation or not np.isfinite(reached).all():
             break
         if (reached <= limits).all():
             return found.pid, float(max(reached[:count].max(), reached[-1]))
         aims /= np.where(reached > limits, _GRID_ERROR * reached / limits, 1)
-    raise _refusal(brief, controller, ms, float(reached.max()))
+    raise _refusal(spec, controller, ms, float(reached.max()))
 
 
 def _weighted(plant: Ratio, pid: PID) -> PID:
@@ -129,13 +131,13 @@ def _weighted(plant: Ratio, pid: PID) -> PID:
     return adjusted(pid, b=_WEIGHTS[end - 1])
 
 
-def _parameters(brief: Brief, pid: PID, worst_ms: float) -> dict[str, float]:
+def _parameters(spec: DesignSpec, pid: PID, worst_ms: float) -> dict[str, float]:
     found = {"worst_ms": worst_ms}
-    if brief.sample_time:
-        found["sample_time"] = brief.sample_time
-    if brief.noise is not None:
-        amplification = brief.ensemble.noise_amplification(brief.ensemble.controller(pid))
-        found |= {"noise": brief.noise, "actuator_noise": brief.noise * float(amplification)}
+    if spec.sample_time:
+        found["sample_time"] = spec.sample_time
+    if spec.noise is not None:
+        amplification = spec.ensemble.noise_amplification(spec.ensemble.controller(pid))
+        found |= {"noise": spec.noise, "actuator_noise": spec.noise * float(amplification)}
     return found
 
 
@@ -143,9 +145,9 @@ def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[Finding]:
     """A warning if a better test would give much faster gains."""
     if not process.fit:
         return []
-    brief = process.brief
+    spec = process.spec
     likeliest = process.likeliest
-    sure = RobustSearch(brief, [MsConstraint(likeliest, np.array([ms]))]).best(
+    sure = RobustSearch(spec, [MsConstraint(likeliest, np.array([ms]))]).best(
         derivative=bool(pid.kd)
     )
     factor = float(likeliest.load_iae(likeliest.controller(pid))) / sure.load_iae
@@ -161,16 +163,16 @@ def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[Finding]:
 def design_for(process: Process, ms: float) -> Design:
     if process.objection:
         raise Refusal(process.objection, code="no-gains")
-    brief, controller = process.brief, process.conditions.controller
+    spec, controller = process.spec, process.conditions.controller
     pid, worst_ms = _solve(process, ms, controller)
     pid = adjusted(pid, b=0, c=0) if controller == "ipd" else _weighted(process.ratio, pid)
-    hold = (brief.sample_time or 0.0) / 2
+    hold = (spec.sample_time or 0.0) / 2
     design = judge(
         RECOMMENDED,
         process,
         pid_loop(process.plant, pid),
-        [*brief.notes, *_cost_of_doubt(process, pid, ms)],
-        parameters=_parameters(brief, pid, worst_ms),
+        [*spec.notes, *_cost_of_doubt(process, pid, ms)],
+        parameters=_parameters(spec, pid, worst_ms),
         plausible=tuple(with_hold(plant, hold) for plant in process.plausible),
         worst_ms=worst_ms,
     )

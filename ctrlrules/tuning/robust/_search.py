@@ -1,4 +1,4 @@
-"""The PI or PID with the least load IAE that meets a `Brief`: screen a grid, then SLSQP.
+"""The PI or PID with the least load IAE that meets a `DesignSpec`: screen a grid, then SLSQP.
 
 A controller is a point: the logs of kp and ki and, for a PID, of td and of filter_time/td.
 """
@@ -13,8 +13,8 @@ import numpy as np
 from ..._support import STEP, Array, ConstrainedProblem, LocalModel, minimize
 from ...analysis import controller_sign
 from ...loops import PID
-from ._brief import Brief
 from ._ensemble import Ensemble
+from ._specification import DesignSpec
 
 # The derivative's filter lies in this range of td. Control systems take it, and a slower filter
 # leaves little of the derivative.
@@ -64,12 +64,12 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
     """The search under several constraints. The cost and the noise are the very first plant's."""
 
     trust_radius, tolerance, feasibility_tolerance = 0.8, 1e-4, _INSIDE / 2
-    least_decrease = restart_decrease = 1e-3
+    least_decrease = 1e-3
 
-    def __init__(self, brief: Brief, constraints: Sequence[MsConstraint]) -> None:
-        self._brief, self._constraints = brief, constraints
+    def __init__(self, spec: DesignSpec, constraints: Sequence[MsConstraint]) -> None:
+        self._spec, self._constraints = spec, constraints
         self._ensemble = constraints[0].ensemble
-        self._sign = controller_sign(brief.plants[0])
+        self._sign = controller_sign(spec.plants[0])
 
     def _controller(self, points: Array, s: Array) -> Array:
         kp, ki, *derivative = np.exp(points.T[..., None])
@@ -85,7 +85,7 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
 
         For points as in `Ensemble.distances_nearby`, `nearby` is their C(ω) on the first grid.
         """
-        brief, slacks = self._brief, []
+        spec, slacks = self._spec, []
         for ensemble, ms in self._constraints[:count]:
             controller = nearby
             if controller is None or ensemble is not self._ensemble:
@@ -96,12 +96,12 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
                 least = ensemble.distances(controller, count=count)
             slack = np.minimum(least * ms[:count, None] - 1, 1.0)
             slacks.append(slack.reshape(*points.shape[:-1], -1))
-            if ensemble is self._ensemble and math.isfinite(brief.most_amplification):
+            if ensemble is self._ensemble and math.isfinite(spec.most_amplification):
                 noise = ensemble.noise_amplification(controller)
-                slacks.append(np.log(brief.most_amplification / noise)[..., None])
-        if math.isfinite(brief.most_noise_gain):
+                slacks.append(np.log(spec.most_amplification / noise)[..., None])
+        if math.isfinite(spec.most_noise_gain):
             peak = np.exp(points[..., :1]) * (1 + np.exp(-points[..., 3:]).sum(-1, keepdims=True))
-            slacks.append(np.log(brief.most_noise_gain / peak))
+            slacks.append(np.log(spec.most_noise_gain / peak))
         return np.concatenate(slacks, axis=-1) - _INSIDE
 
     def _candidate(self, point: Array) -> RobustCandidate:
@@ -132,7 +132,7 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
 
     def _grid(self, derivative: bool) -> Array:
         """Return controllers of many shapes, each scaled so that |L| is 1 at some frequency."""
-        low, high = self._brief.crossovers
+        low, high = self._spec.crossovers
         ensemble, count = self._ensemble, math.ceil(_CROSSOVERS_PER_DECADE * math.log10(high / low))
         rows = np.searchsorted(ensemble.omega, np.geomspace(low, high, count + 1))
         axes = [np.minimum(rows, ensemble.omega.size - 1), _INTEGRAL]

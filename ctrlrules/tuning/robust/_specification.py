@@ -59,12 +59,15 @@ class Conditions:
 
 
 @dataclass(frozen=True)
-class Brief:
-    """`plants` holds the likeliest plant and then the other plausible ones, without the hold's
-    delay. `lookalikes` are as in `Evidence`. `notes` says what was assumed."""
+class DesignSpec:
+    """The plants, the sample time and the limits on noise that a controller must suit.
+
+    `plants` holds the likeliest plant and then the other plausible ones, without the hold's delay.
+    `output_error_models` are as in `Evidence`. `notes` says what was assumed.
+    """
 
     plants: tuple[Ratio, ...]
-    lookalikes: tuple[Ratio, ...]
+    output_error_models: tuple[Ratio, ...]
     sample_time: float | None
     noise: float | None
     most_actuator_noise: float
@@ -92,11 +95,11 @@ class Brief:
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        """Of `plants`, followed by `lookalikes`."""
-        return Ensemble(self.plants + self.lookalikes, self.sample_time, self.crossovers)
+        """Of `plants`, followed by `output_error_models`."""
+        return Ensemble(self.plants + self.output_error_models, self.sample_time, self.crossovers)
 
 
-def of_fit(fit: Fit, given: Conditions) -> Brief:
+def of_fit(fit: Fit, given: Conditions) -> DesignSpec:
     support, log, late = evidence_of(fit), fit.log, Ratio(1.0, given.controller_delay)
 
     def plant(model: Model) -> Ratio:
@@ -107,7 +110,7 @@ def of_fit(fit: Fit, given: Conditions) -> Brief:
     fast = [m for m in support.models if not m.integrators and m.lag < _FAST * log.sample_time]
     sooner = [late * m.ratio() for m in fast if resolvable_delay(m.delay, log) > m.delay]
     span = given.span or max(_PER_CENT, float(np.ptp(np.append(log.input, 0.0))))
-    return Brief(
+    return DesignSpec(
         (*map(plant, support.models), *sooner),
         tuple(map(plant, support.output_error_models)),
         given.sample_time or log.sample_time,
@@ -152,7 +155,7 @@ def _assumed_sample_time(plant: Ratio) -> float:
     return min([abs(constants[0]), *unstable]) / _SAMPLES_PER_LAG
 
 
-def of_plant(plant: Ratio, given: Conditions) -> Brief:
+def of_plant(plant: Ratio, given: Conditions) -> DesignSpec:
     sample_time, notes = given.sample_time, []
     limited_by_noise = (given.noise or given.noise_gain) and plant.relative_degree
     if sample_time is None and sets_no_limit(plant) and not limited_by_noise:
@@ -171,7 +174,7 @@ def of_plant(plant: Ratio, given: Conditions) -> Brief:
     elif given.noise is None and (given.span or given.actuator_noise):
         text = advice("the actuator's movement from noise was not limited; give {noise} for that")
         notes.append(Finding(text, "noise-unknown", "note"))
-    return Brief(
+    return DesignSpec(
         (plant,),
         (),
         sample_time,
