@@ -130,3 +130,17 @@ def test_what_cannot_be_assessed_is_named(source, controller, error, words):
 def test_a_table_is_still_made_where_no_sample_time_can_be_assumed():
     table = cr.compare(cr.parse("1/(s+1+0.5exp(-s))"), ["amigo"])
     assert table.best is None and table["amigo"].margins.stable
+
+
+def test_the_optimum_of_a_named_loop_has_the_findings_of_assess():
+    plant = cr.fopdt(1, 10, 2)
+
+    def build(kc):
+        return cr.pid_loop(plant, cr.PID(kc))
+
+    design = cr.optimize_loop(build, {"kc": 1}, response="setpoint", horizon=20)
+    assert design.warnings == cr.assess(plant, design.loop).warnings
+    assert [each.code for each in design.warnings] == ["set-point-offset", "load-offset"]
+    # An integrator removes the set point's offset, so that finding does not travel with the design.
+    elsewhere = cr.assess(cr.ipdt(0.05, 2), design)
+    assert [each.code for each in elsewhere.warnings] == ["load-offset"]

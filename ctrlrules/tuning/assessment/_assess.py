@@ -96,7 +96,8 @@ def lasting_findings(controller: Any, found_again: Collection[str] = ()) -> list
     What an assessment said of it is left out, unless its code has been `found_again`.
     """
     said = controller.warnings if isinstance(controller, BaseDesign) else ()
-    assessed = controller._basis.assessed if isinstance(controller, Design) else ()
+    offsets = [each for each in said if each.code in ("set-point-offset", "load-offset")]
+    assessed = controller._basis.assessed if isinstance(controller, Design) else offsets
     outdated = [each for each in assessed if each.code not in found_again]
     return [each for each in said if each not in outdated and each.code != "hold"]
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..._support import NO_ANSWER, Finding, advice, message_of
 from ...analysis import Margins, response_at
-from ...loops import Loop, law_of, plant_of
+from ...loops import PID, Loop, law_of, plant_of
 from ...sampled import SampledMargins, plain_pid, sampled_margins, sampled_ms
 from ...systems import DelaySystem, as_text, exact, with_added_delay, without_hold
 from .._base_design import FRAGILE_MS
@@ -59,6 +59,29 @@ class Assessment(NamedTuple):
 def not_checked(refusal: Exception) -> Finding:
     text = advice("the margins were NOT checked: {why}", why=message_of(refusal))
     return Finding(text, "not-checked")
+
+
+def of_controller(loop: Loop, pid: PID | None) -> Iterator[Finding]:
+    """Yield the faults of a stable loop that no sample time changes. `pid` is its `plain_pid`."""
+    if pid and pid.td < 0:
+        text = "td is negative, which most control systems do not accept"
+        yield Finding(text, "negative-derivative")
+    if pid and pid.ki:
+        return
+    error, load = (exact(loop["e", source]).reduced().static_gain() for source in "rd")
+    if error > 1:
+        yield Finding(
+            f"it drives y away from the set point, to {1 - error:.3g} times a step of it; do "
+            "not use these gains: reverse their sign, or check that of the model",
+            "wrong-action",
+            "unsafe",
+        )
+    elif error:
+        text = f"the set point is not reached: y settles at {1 - error:.4g} times a step of it"
+        yield Finding(text, "set-point-offset")
+    if load:
+        text = f"a load leaves a lasting error, of {abs(load):.3g} times its size"
+        yield Finding(text, "load-offset")
 
 
 class _Assessor:
@@ -170,24 +193,6 @@ class _Assessor:
                 check.code,
             )
 
-    def offsets(self) -> Iterator[Finding]:
-        if self.pid and self.pid.ki:
-            return
-        error, load = (exact(self.loop["e", source]).reduced().static_gain() for source in "rd")
-        if error > 1:
-            yield Finding(
-                f"it drives y away from the set point, to {1 - error:.3g} times a step of it; do "
-                "not use these gains: reverse their sign, or check that of the model",
-                "wrong-action",
-                "unsafe",
-            )
-        elif error:
-            text = f"the set point is not reached: y settles at {1 - error:.4g} times a step of it"
-            yield Finding(text, "set-point-offset")
-        if load:
-            text = f"a load leaves a lasting error, of {abs(load):.3g} times its size"
-            yield Finding(text, "load-offset")
-
     def noise(self) -> Iterator[Finding]:
         """The noise of a structure is taken from its continuous controller."""
         real = self.real
@@ -224,10 +229,7 @@ class _Assessor:
         yield from [unstable] if unstable else self.fragility(planned)
         yield from further
         if self.found.stable and nominal < math.inf:
-            yield from self.offsets()
-        if self.pid and self.pid.td < 0:
-            text = "td is negative, which most control systems do not accept"
-            yield Finding(text, "negative-derivative")
+            yield from of_controller(self.loop, self.pid)
 
 
 def assess_loop(

@@ -6,8 +6,10 @@ from contextlib import suppress
 
 from ..._support import Finding
 from ...loops import law_of, plant_of
+from ...sampled import plain_pid
 from ...systems import exact
 from .._base_design import FRAGILE_MS
+from ..assessment._findings import of_controller
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
 from ._breaks import every_break, loop_gain_at, margins_at_break
 from ._neighbourhood import Neighbourhood
@@ -57,10 +59,16 @@ def _of_robustness(best: LoopCandidate) -> Iterator[Finding]:
                     )
 
 
-def _of_prediction(best: LoopCandidate) -> Iterator[Finding]:
-    """Yield a finding for a predictor whose margins are good only near its model's delay."""
+def _of_structure(best: LoopCandidate) -> Iterator[Finding]:
+    """Yield what `assess` finds in a named structure, apart from its robustness.
+
+    The search has pushed a predictor to its limits at the exact delay, so any fragility counts.
+    """
     loop = best.loops[0]
-    if best.problem.delay_error or not ((law := law_of(loop)) and law.predicts):
+    if (law := law_of(loop)) is None:
+        return
+    yield from of_controller(loop, plain_pid(law))
+    if best.problem.delay_error or not law.predicts:
         return
     with suppress(*OUT_OF_REACH):
         usual = DelayError.usual(exact(plant_of(loop)))
@@ -69,7 +77,7 @@ def _of_prediction(best: LoopCandidate) -> Iterator[Finding]:
             yield Finding(
                 f"fragile: with the delay off by up to {100 * USUAL_DELAY_ERROR:g} %, {fate}; give "
                 f"delay_error={USUAL_DELAY_ERROR:g}, or the error that you expect",
-                "fragile",
+                "delay-sensitive",
             )
 
 
@@ -115,7 +123,7 @@ def loop_warnings(
     best: LoopCandidate, bounded: Collection[str], converged: bool
 ) -> Iterator[Finding]:
     """Yield the findings about an optimum. The user gave the bounds of those in `bounded`."""
-    yield from _of_prediction(best)
+    yield from _of_structure(best)
     yield from _of_robustness(best)
     yield from _of_parameters(best, bounded)
     if not converged:
