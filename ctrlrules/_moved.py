@@ -18,6 +18,7 @@ _MODULES = {
     "logs._notes": "logs._reading",
     "loops._diagram": "systems",
     "loops._laws": "structures._released",
+    "sampled._matrix_margins": "sampled",
     "sampled._structures": "sampled._equations",
     "multiloop": "tuning.multiloop",
     "simulation._discrete": "sampled",

@@ -37,18 +37,12 @@ class Block(NamedTuple):
         firsts, drive = self.regular[:, 0], np.hstack([inputs, self.rise])
         counts, ends = self.regular[:, -1] - firsts, np.empty((len(drive), starts.shape[1]))
         if len(drive) < _FEW_GAPS * counts.max():
-            return np.vstack(
-                [
-                    self._in_turn(start, drive, slice(*gaps))
-                    for start, gaps in zip(starts, self.regular[:, [0, -1]], strict=True)
-                ]
-            )
+            samples = zip(starts, map(slice, firsts, self.regular[:, -1]), strict=True)
+            return np.vstack([self._in_turn(start, drive, gaps) for start, gaps in samples])
         for rank in range(counts.max()):
             gaps = firsts[counts > rank] + rank
-            given, which = (
-                np.hstack([ends[gaps - 1] if rank else starts, drive[gaps]]),
-                self.which[gaps],
-            )
+            given = np.hstack([ends[gaps - 1] if rank else starts, drive[gaps]])
+            which = self.which[gaps]
             if (which == which[0]).all():
                 ends[gaps] = given @ self.maps[which[0]].T
             else:
@@ -103,10 +97,6 @@ class Timetable:
             moved[:, columns] += across[:, order : order + count]
             found.append(moved)
         return np.array(found)
-
-    def moments(self, positions: Array) -> Moments:
-        """Return the sample and the phase of these times, which are in samples."""
-        return self._clock.split(positions, self.phases)
 
     def block(
         self, first: int, last: int, asked: Moments, corners: Moments, loads: list[Input]

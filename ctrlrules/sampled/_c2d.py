@@ -65,14 +65,12 @@ def _held(ratio: Ratio, step: float) -> tuple[Array, Array]:
     ).real
     num: Array = np.zeros(1)
     transition = plant.across(np.array([step]))[0, :, :order]
-    for column, delay in enumerate(plant.delays):
-        whole, part = in_samples(delay, step)
-        late, early = plant.drives(column, step, part)
+    for whole, part, late, early, direct in plant.held_inputs(step):
         state, pulses = late, np.zeros(order + 2)
         for sample in range(1, order + 2) if order else ():
             pulses[sample] = state[0]
             state = transition @ state + (early if sample == 1 else 0)
-        pulses[1 if part else 0] += plant.direct[column]
+        pulses[1 if part else 0] += direct
         own = np.convolve(pulses, den)[: order + (2 if part else 1)]
         num = polyadd(num, polynomial.times_power(own, whole))
     for root in ratio.den.removable:  # in the samples, a polynomial divides out

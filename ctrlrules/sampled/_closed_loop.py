@@ -30,10 +30,14 @@ _MOST_EVENTS = 40_000_000
 _LONGEST_BLOCK, _BLOCK_NUMBERS = 4096, 4_000_000
 
 
+# From r and y + n to the plant's input.
+Step = Callable[[float, float], float]
+
+
 class Drivers(NamedTuple):
     """The controllers and signals that act on the plant. Each list has an entry for each loop."""
 
-    controllers: list[Callable[[float, float], float]]  # from r and y + n to the plant's input
+    controllers: list[Step]
     r: list[Input]
     d: list[Input]
     n: list[Input]
@@ -80,8 +84,8 @@ class _Recorder:
         corners = [r.jumps / clock.step]
         for source, delay in zip(table.output.inputs, table.output.plant.delays, strict=True):
             corners.append(np.maximum(d[source].corners, 0) / clock.step + delay)
-        self.asked = table.moments(times / clock.step)
-        self.corners = table.moments(np.sort(np.concatenate(corners)))
+        self.asked = clock.split(times / clock.step, table.phases)
+        self.corners = clock.split(np.sort(np.concatenate(corners)), table.phases)
         most = clock.samples * table.phases.size + times.size + self.corners.sample.size
         self._edges, self._lines = np.empty(most + 1), np.empty((4, most))
         self._y, self._count = np.zeros(times.size), 0
@@ -192,10 +196,9 @@ class ClosedLoop:
                 self._add_load(rows, index, block)
             rows[:-1, self._measured : self._moves] += rows[:-1, : self._measured] @ self._instant.T
             self._close(history, first, last, drivers.controllers)
-            for index, (block, recorder) in enumerate(zip(blocks, recorders, strict=True)):
-                recorder.add(
-                    block, edges[index], self._output(history, index, block), set_points[index]
-                )
+            for index, block in enumerate(blocks):
+                y = self._output(history, index, block)
+                recorders[index].add(block, edges[index], y, set_points[index])
             moves[:, first:last] = rows[:-1, self._moves : self._set_points].T
             history[: depth + 1] = history[length:]
         return [recorder.trace(own) for recorder, own in zip(recorders, moves, strict=True)]
@@ -211,13 +214,7 @@ class ClosedLoop:
                 block.load[block.regular[:, 0]] @ output.plant.direct
             )
 
-    def _close(
-        self,
-        history: Array,
-        first: int,
-        last: int,
-        controllers: list[Callable[[float, float], float]],
-    ) -> None:
+    def _close(self, history: Array, first: int, last: int, controllers: list[Step]) -> None:
         """Complete the rows of these samples, one after another."""
         flat, width, product, places = history.ravel(), self._width, self._matrix.dot, self._places
         cells: Any = flat.data  # it reads and writes Python's floats, which are faster one by one

@@ -205,11 +205,9 @@ class Equations:
 
         states = self._new_states(order)
         changes, output = form.growth(self._step) @ states, np.zeros(self._width)
-        for column, delay in enumerate(form.delays):
-            whole, part = in_samples(delay, self._step)
-            late, early = form.drives(column, self._step, part)
+        for whole, part, late, early, direct in form.held_inputs(self._step):
             changes += np.outer(late, past(whole + 1)) + np.outer(early, past(whole + 2))
-            output += form.direct[column] * past(whole + 1 if part or not whole else whole)
+            output += direct * past(whole + 1 if part or not whole else whole)
         self._add(changes)
         return states[0] + changes[0] + output if order else output
 

@@ -1,6 +1,7 @@
 """A continuous plant behind a zero-order hold, with delays that are no multiple of a sample."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -88,10 +89,15 @@ class HeldPlant(NamedTuple):
         integral = self._replace(b=np.eye(order)).across(np.array([step]))[0, :, order : 2 * order]
         return self.a @ integral
 
-    def drives(self, column: int, step: float, part: float) -> tuple[Array, Array]:
-        """Return Γ0 and Γ1, for the input that arrives after `part` and the one before."""
-        full, late = self.across(np.array([step, step - part]))[:, :, len(self.a) + column]
-        return late, full - late
+    def held_inputs(self, step: float) -> Iterator[tuple[int, float, Array, Array, float]]:
+        """Yield for each delay its whole samples, the `part` that is left, Γ0, Γ1 and `direct`.
+
+        Γ0 is for the input that arrives after `part`, and Γ1 for the one before.
+        """
+        for column, delay in enumerate(self.delays):
+            whole, part = in_samples(delay, step)
+            full, late = self.across(np.array([step, step - part]))[:, :, len(self.a) + column]
+            yield whole, part, late, full - late, self.direct[column]
 
 
 class HeldOutput(NamedTuple):
@@ -140,13 +146,11 @@ def pulse_response(plant: HeldPlant, step: float, omega: Array) -> Array:
     order, angle = len(plant.a), omega * step
     shift, total = np.expm1(1j * angle), np.zeros(omega.size, dtype=complex)  # z - 1
     drive = np.zeros((order, omega.size), dtype=complex)
-    for column, delay in enumerate(plant.delays):
-        whole, part = in_samples(delay, step)
-        late, early = plant.drives(column, step, part)
+    for whole, part, late, early, direct in plant.held_inputs(step):
         back = np.exp(-1j * whole * angle)
         further_back = back * (1 + shift).conj()
         drive += np.outer(late, back) + np.outer(early, further_back)
-        total += plant.direct[column] * (further_back if part or not whole else back)
+        total += direct * (further_back if part or not whole else back)
     if order:
         total += _first_state(plant.growth(step), shift, drive)
     return total

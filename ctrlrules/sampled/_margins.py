@@ -9,22 +9,18 @@ import numpy as np
 from .._support import Array, preformatted, wrapped
 from ..analysis import LogResponse, Margins, NyquistGrid, margins, subdivide
 from ..loops import PID, pid_response
-from ..systems import DelaySystem, Factors, Ratio, SystemLike, exact, without_hold
+from ..systems import DelaySystem, Ratio, SystemLike, exact, without_hold
 from ._discrete import backward_difference
-from ._held_plant import HeldPlant, SamplingError, pulse_response
+from ._held_plant import HeldPlant, pulse_response
 
 # The grid is cut this much finer than the margin search's, for about four digits by interpolation.
 _DENSITY = 30
 # Before that, it has a point every half radian of the delay, up to this phase lag.
-_DELAY_STEP, _FOLLOWED_LAG = 0.5, 2000.0
+DELAY_STEP, FOLLOWED_LAG = 0.5, 2000.0
 # It starts this far below the lowest corner or crossover, where L follows its asymptote.
 _BELOW_CORNERS = 1e4
 # A curve that comes this close to -1 passes through it, but for rounding.
 _ON_THE_EDGE = 1e-10
-# Where no tail can be taken at its worst, the grid follows delays of up to this many samples.
-_MOST_SAMPLES = 300_000
-# Such a grid is evaluated in pieces of this size.
-_AT_ONCE = 10_000
 # A long hold passes its kth alias with under 1/(3 k) of its size, so the far ones are left out.
 _MOST_FOLDS = 100
 
@@ -73,35 +69,13 @@ class SampledMargins:
         return preformatted(self)
 
 
-def _frequencies(parts: list[Ratio], delay: float, top: float) -> Array:
+def frequencies(parts: list[Ratio], delay: float, top: float) -> Array:
     """Return a grid for the roots of these parts, of which the first is the loop gain."""
     responses = [LogResponse(part) for part in parts]
     low = min(responses[0].frequency_range()[0], top) / _BELOW_CORNERS
     omega = np.concatenate([response.grid(low, top) for response in responses])
-    followed = np.arange(_DELAY_STEP, min(top * delay, _FOLLOWED_LAG), _DELAY_STEP) / delay
+    followed = np.arange(DELAY_STEP, min(top * delay, FOLLOWED_LAG), DELAY_STEP) / delay
     return subdivide(np.unique(np.concatenate([omega[omega < top], followed, [top]])), _DENSITY)
-
-
-def whole_grid(parts: list[Ratio], delay: float, step: float) -> list[Array]:
-    """Return, in pieces, a grid that follows the delay all the way to half the sampling rate.
-
-    A loop with several delays needs it, since no one phase is then the worst.
-    """
-    if delay > _MOST_SAMPLES * step:
-        raise SamplingError(
-            f"the loop's delays add up to over {_MOST_SAMPLES} samples; sample less often, or "
-            "use the continuous margins, which are as good at this rate"
-        )
-    top = math.pi / step
-    beyond = np.arange(_FOLLOWED_LAG, top * delay, _DELAY_STEP / 2) / delay
-    omega = np.union1d(_frequencies([p for p in parts if not p.is_zero], delay, top), beyond)
-    return np.array_split(omega, omega.size // _AT_ONCE + 1)
-
-
-def has_stable_roots(characteristic: Array, poles: Factors, omega: Array) -> bool:
-    """Return the Nyquist criterion's verdict on a characteristic function on a `whole_grid`."""
-    grid = NyquistGrid.of(Ratio(1.0, den=poles), omega, 0.0)
-    return bool(grid.is_stable(characteristic, adds_integrator=False))
 
 
 def unstable(step: float, continuous: Margins) -> SampledMargins:
@@ -150,8 +124,8 @@ def _stable_loop(
     whole = exact(loop_gain)
     period = every * step
     open_loop, delay = whole.reduced(), held.delays.max() + period
-    omega = _frequencies([open_loop], delay, math.pi / period)
-    grid = NyquistGrid.of(open_loop, omega, delay, _FOLLOWED_LAG)
+    omega = frequencies([open_loop], delay, math.pi / period)
+    grid = NyquistGrid.of(open_loop, omega, delay, FOLLOWED_LAG)
 
     def at(w: Array) -> Array:
         controller = response(w) if response else pid_response(pid, backward_difference(w, step))

@@ -1,6 +1,6 @@
 """Sampled controllers with limits, valves and sensors, on the exact continuous plant."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -18,7 +18,7 @@ from ._arguments import (
     outputs_of,
 )
 from ._clock import Clock, Input
-from ._closed_loop import ClosedLoop, Drivers, Trace
+from ._closed_loop import ClosedLoop, Drivers, Step, Trace
 from ._controller import discrete_of
 from ._valve import Instruments, valve_of
 
@@ -129,7 +129,7 @@ def simulate_sampled(
         signals = one_for_each(signal, name, count) if is_numbered else [signal]
         return [Input(one, times, name + k, clock) for one, k in zip(signals, numbers, strict=True)]
 
-    steps: list[Callable[[float, float], float]] = []
+    steps: list[Step] = []
     options = each(rate_limit=rate_limit, anti_windup=anti_windup)
     for source, *own in zip(
         controllers_of(pid, count), limits_of(limits, count), *options, strict=True
