@@ -401,5 +401,5 @@ def source(program: Program, name: str, header: list[str]) -> str:
         name=name,
         macro=macro,
         constants="\n".join(constants),
-        **table_texts(program.tables, "{}", "/* {} */", wide),
+        **table_texts(program.structure, "{}", "/* {} */", wide),
     )

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 from string import Template
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._support import wrapped
 from ...loops import Law
 from ...sampled import Sampled, plain_pid, tracking_time_of
@@ -21,36 +23,15 @@ class Constant(NamedTuple):
     meaning: str
 
 
-class Tables(NamedTuple):
-    """A structure's linear part. No table is empty, since C has no empty arrays."""
-
-    rows: list[tuple[str, list[float]]]  # what each gives, and its weights
-    rest: list[float]  # one for each column
-    windows: list[tuple[int, int]]
-    states: int
-    depth: int
-
-
 class Program(NamedTuple):
     constants: list[Constant]
-    tables: Tables | None
-
-
-def _tables(sampled: Sampled) -> Tables:
-    matrix, states, windows = sampled.linear
-    meanings = [f"the change of state {index}" for index in range(states)] + list(_OUTPUTS)
-    padding = [] if windows else [0.0]
-    rows = [
-        (meaning, row + padding) for meaning, row in zip(meanings, matrix.tolist(), strict=True)
-    ]
-    rest = sampled.rest().tolist() + [0.0] * (len(rows[0][1]) - states)
-    return Tables(rows, rest, list(windows) or [(1, 1)], states, sampled.depth)
+    structure: Sampled | None  # None for a plain PID, which needs no tables
 
 
 def program_of(law: Law, step: float, limits: tuple[float, float], rate_limit: float) -> Program:
     """Return what `DiscretePID` or `DiscreteController` runs, with back-calculation."""
     sampled = law.sampled(step)
-    pid, is_plain = sampled.pid, plain_pid(law) is not None
+    pid = sampled.pid
     tracking = step / max(tracking_time_of(pid), step) if pid.ki else 0.0
     constants = [
         Constant("sample_time", step, "not a setting: generate the file again for another"),
@@ -66,14 +47,14 @@ def program_of(law: Law, step: float, limits: tuple[float, float], rate_limit: f
         Constant("output_filter", pid.output_filter, "on the PID's output"),
         Constant("tracking", tracking, "the share of a cut-off move that the integral gives up"),
     ]
-    if is_plain:
+    if plain_pid(law) is not None:
         return Program(constants, None)
     constants += [
         Constant("fading", 1 - sampled.bias_kept, "in each sample, of the bias that manual left"),
         Constant("glides", float(sampled.glides), "1: auto glides from y to the set point"),
         Constant("withheld", float(not sampled.feeds_offset), "1: the model sees no offset"),
     ]
-    return Program(constants, _tables(sampled))
+    return Program(constants, sampled)
 
 
 def literal(value: float, infinity: str) -> str:
@@ -84,11 +65,16 @@ def literal(value: float, infinity: str) -> str:
 
 
 def table_texts(
-    tables: Tables | None, brackets: str, comment: str, number: Callable[[float], str] = repr
+    sampled: Sampled | None, brackets: str, comment: str, number: Callable[[float], str] = repr
 ) -> dict[str, object]:
-    """Return what a template needs of the tables. `comment` has {} for its text."""
-    if tables is None:
+    """Return what a template needs of a structure's linear part. `comment` has {} for its text."""
+    if sampled is None:
         return {}
+    matrix, states, windows = sampled.linear
+    if not windows:  # C has no empty arrays
+        matrix, windows = np.pad(matrix, ((0, 0), (0, 1))), ((1, 1),)
+    meanings = [f"the change of state {index}" for index in range(states)] + list(_OUTPUTS)
+    rest = np.pad(sampled.rest(), (0, matrix.shape[1] - states))
     opening, closing = brackets[0], brackets[1]
 
     def lines(items: Iterable[object], first: str = "", last: str = "") -> str:
@@ -97,15 +83,15 @@ def table_texts(
 
     rows = (
         f"{_INDENT}{comment.format(meaning)}\n{lines(map(number, weights), opening, closing + ',')}"
-        for meaning, weights in tables.rows
+        for meaning, weights in zip(meanings, matrix.tolist(), strict=True)
     )
     return {
-        "states": tables.states,
-        "windows": len(tables.windows),
-        "depth": tables.depth,
-        "window_rows": lines(f"{opening}{a}, {b}{closing}" for a, b in tables.windows),
+        "states": states,
+        "windows": len(windows),
+        "depth": sampled.depth,
+        "window_rows": lines(f"{opening}{a}, {b}{closing}" for a, b in windows),
         "rows": "\n".join(rows),
-        "rest": lines(map(number, tables.rest)),
+        "rest": lines(map(number, rest.tolist())),
     }
 
 
@@ -113,6 +99,6 @@ def filled(template: str, program: Program, **values: object) -> str:
     lines = [
         line.removeprefix(_FOR_STRUCTURES)
         for line in template.splitlines(keepends=True)
-        if program.tables or not line.startswith(_FOR_STRUCTURES)
+        if program.structure or not line.startswith(_FOR_STRUCTURES)
     ]
     return Template("".join(lines)).substitute(values)

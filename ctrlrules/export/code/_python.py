@@ -155,5 +155,5 @@ def source(program: Program, name: str, header: list[str]) -> str:
         program,
         header="\n".join(f"# {line}".rstrip() for line in header),
         constants="\n".join(constants),
-        **table_texts(program.tables, "[]", "# {}"),
+        **table_texts(program.structure, "[]", "# {}"),
     )
