@@ -17,6 +17,7 @@ from ._delayed import (
     channels_of,
     delayed,
     exact_system,
+    names_of,
     pade_model,
     solved_channels,
     true_states,
@@ -177,10 +178,8 @@ def sample_system(
         raise NotExactError(f'the method "{method}" has no form for a delay; use "zoh" or "tustin"')
     # A gain with the same names shows what python-control calls the result.
     gain = [[0.0] * sysc.ninputs] * sysc.noutputs
-    labels = {"name": sysc.name, "inputs": sysc.input_labels, "outputs": sysc.output_labels}
-    named = ct.ss([], [], [], gain, 0, **labels).sample(
-        Ts, name=name, copy_names=copy_names, **names
-    )
+    stand_in = ct.ss([], [], [], gain, 0, **names_of(sysc))
+    named = stand_in.sample(Ts, name=name, copy_names=copy_names, **names)
     if method not in ("tustin", "bilinear") and (method, alpha) != ("gbt", 0.5):
         prewarp_frequency = None
     options = Ts, method, alpha, prewarp_frequency
@@ -190,7 +189,5 @@ def sample_system(
         model = c2d(exact_system(sysc), *options)
     if isinstance(pade_model(sysc), ct.StateSpace):
         model = ct.ss(model, method="scipy" if model.issiso() else None)
-    model.update_names(
-        name=name or named.name, inputs=named.input_labels, outputs=named.output_labels
-    )
+    model.update_names(**names_of(named) | {"name": name or named.name})
     return trusted(model)

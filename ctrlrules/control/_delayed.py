@@ -89,10 +89,10 @@ def _pade_method(name: str) -> Callable[..., Any]:
 
 
 def _operator(operation: Callable[..., Any], reflected: bool = False) -> Callable[..., Any]:
-    def method(self: Delayed, other: object) -> Any:
+    def method(self: Delayed, *others: object) -> Any:
         from ._combining import arithmetic
 
-        return arithmetic(operation, *((other, self) if reflected else (self, other)))
+        return arithmetic(operation, *((*others, self) if reflected else (self, *others)))
 
     return method
 
@@ -157,13 +157,8 @@ class Delayed(InheritedMethods, ct.LinearICSystem):
     __mul__, __rmul__ = _operator(operator.mul), _operator(operator.mul, reflected=True)
     __truediv__ = _operator(operator.truediv)
     __rtruediv__ = _operator(operator.truediv, reflected=True)
-    __pow__ = _operator(operator.pow)
+    __pow__, __neg__ = _operator(operator.pow), _operator(operator.neg)
     __matmul__, __rmatmul__ = __mul__, __rmul__
-
-    def __neg__(self) -> Any:
-        from ._combining import arithmetic
-
-        return arithmetic(operator.neg, self)
 
     def __getitem__(self, key: Any) -> Any:
         from ._combining import indexed
@@ -238,6 +233,11 @@ def delayed(
     return DelayedSiso(model, system, states, channels)
 
 
+def names_of(sys: ct.InputOutputSystem) -> dict[str, Any]:
+    """Return the keywords that give another system this one's name and signal names."""
+    return {"name": sys.name, "inputs": sys.input_labels, "outputs": sys.output_labels}
+
+
 def _plain(sys: DelaySystem | DelayMatrix) -> ct.LTI:
     """Return the Padé model of a system of ctrlrules.
 
@@ -268,7 +268,7 @@ def pade_model(sys: Any) -> Any:
     """Return what the script would hold under python-control, with the names that it has now."""
     if not isinstance(sys, Delayed):
         return _plain(sys) if isinstance(sys, DelaySystem | DelayMatrix) else sys
-    sys._model.update_names(name=sys.name, inputs=sys.input_labels, outputs=sys.output_labels)
+    sys._model.update_names(**names_of(sys))
     if isinstance(sys._model, ct.StateSpace):
         sys._model.update_names(states=list(sys.state_index))
     return sys._model

@@ -10,7 +10,7 @@ from .._support import Array, check
 from ..systems import delay as exact_delay
 from ..systems import exp as exact_exp
 from ._adapter import has_delay
-from ._delayed import as_delayed, pade_model
+from ._delayed import as_delayed, names_of, pade_model
 
 _KEYWORDS = ("inputdelay", "outputdelay", "iodelay")
 
@@ -92,5 +92,5 @@ def with_delays(system: Any, delays: dict[str, Any]) -> Any:
             [system[i, j] * _element(totals[i, j], dt) for j in range(columns)] for i in range(rows)
         ]
         found = grid[0][0] if system.issiso() else ours.combine_tf(grid)
-    found.update_names(name=model.name, inputs=model.input_labels, outputs=model.output_labels)
+    found.update_names(**names_of(model))
     return found

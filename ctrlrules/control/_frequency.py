@@ -187,21 +187,14 @@ def _bode_data(asked: list[Any], refined: list[Any], keywords: dict[str, Any]) -
     return tuple(found[0]) if len(found) == 1 else tuple(map(list, zip(*found, strict=True)))
 
 
-def _margins_to_show(sys: Any) -> tuple[float, float, float, float] | None:
-    if isinstance(sys, Delayed):
-        return margin(sys) if margins_for_figure(only_channel(sys)) else None
-    return ct.margin(sys)
-
-
 def _show_margins(figure: Any, index: int, sys: Any, keywords: dict[str, Any]) -> str:
     """Mark the margins on the curves of one system, and return them in words."""
-    margins = _margins_to_show(sys)
-    if margins is None:
+    if isinstance(sys, Delayed) and not margins_for_figure(only_channel(sys)):
         return f"{sys.name}: margins not found"
     dB, deg, Hz = (
         keywords.get(name, ct.config.defaults[f"freqplot.{name}"]) for name in ("dB", "deg", "Hz")
     )
-    gain, phase, at_gain, at_phase = margins
+    gain, phase, at_gain, at_phase = margin(sys) if isinstance(sys, Delayed) else ct.margin(sys)
     at_gain, at_phase = (w / (2 * math.pi) if Hz else w for w in (at_gain, at_phase))
     gain, unity = (ct.mag2db(gain), 0) if dB else (gain, 1)
     phase = phase if deg else math.radians(phase)

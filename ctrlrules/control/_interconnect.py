@@ -19,7 +19,7 @@ from ..loops import Loop, characteristic_factors
 from ..loops import interconnect as exact_interconnect
 from ..systems import DelayMatrix, DelaySystem, Factors, Wiring, as_matrix, exact, wired
 from ._combining import side_by_side
-from ._delayed import Channels, Delayed, delayed, pade_model, solved_channels
+from ._delayed import Channels, Delayed, delayed, names_of, pade_model, solved_channels
 from ._operands import exact_operand, only_channel, parts_of
 from ._states import state_tracer
 
@@ -71,8 +71,7 @@ def _solved(blocks: list[Channels], maps: ct.InterconnectedSystem) -> Loop:
 
 def _without_feedthrough(model: ct.LTI) -> ct.StateSpace:
     sys = ct.ss(model)
-    labels = {"inputs": sys.input_labels, "outputs": sys.output_labels, "name": model.name}
-    return ct.ss(sys.A, sys.B, sys.C, 0 * sys.D, sys.dt, states=sys.state_labels, **labels)
+    return ct.ss(sys.A, sys.B, sys.C, 0 * sys.D, sys.dt, states=sys.state_labels, **names_of(model))
 
 
 def _connected(blocks: Any, maps: ct.InterconnectedSystem) -> Any:
@@ -94,7 +93,7 @@ def _model_and_maps(
         # such blocks as algebraic. With the true delay it is not.
         maps = ct.interconnect(list(map(_without_feedthrough, models)), *args, **kwargs)
     model = _connected(ct.append(*map(ct.ss, models)), maps)
-    model.update_names(name=maps.name, inputs=maps.input_labels, outputs=maps.output_labels)
+    model.update_names(**names_of(maps))
     return model, maps
 
 

@@ -18,6 +18,7 @@ from ..analysis import (
     why_not_stable,
 )
 from ..systems import DelaySystem, Ratio, exact, feedback
+from ._adapter import with_signature_of
 from ._delayed import Delayed, NotExactError, exact_system
 from ._operands import only_channel
 
@@ -122,13 +123,8 @@ def linfnorm(sys: Delayed, tol: float = 1e-10) -> tuple[float, float]:
     return gain, frequency
 
 
-def system_norm(
-    system: Delayed,
-    p: int | str = 2,
-    tol: float = 1e-6,
-    print_warning: bool = True,
-    method: str | None = None,
-) -> float:
+@with_signature_of(ct.system_norm)
+def system_norm(system: Delayed, p: int | str, **unused: Any) -> float:
     if p != "inf":
         raise NotExactError('only the norm "inf" has an exact form')
     return linfnorm(system)[0]

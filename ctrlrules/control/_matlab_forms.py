@@ -10,8 +10,8 @@ from control import matlab
 from . import _time
 from ._adapter import Function, with_signature_of
 from ._frequency import bode_plot, nyquist_plot, nyquist_response
-from ._response import LazyStates
 from ._roots import root_locus_plot
+from ._states import LazyStates
 
 
 def _transient(theirs: Function, response: Function) -> Function:

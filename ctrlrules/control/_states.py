@@ -14,6 +14,7 @@ from typing import Any
 
 import control as ct
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._support import Array, Refusal
 from ..analysis import frequency_response
@@ -27,6 +28,7 @@ from ._delayed import (
     exact_system,
     pade_model,
     true_states,
+    warn_of_pade_result,
 )
 from ._operands import exact_operand, of_state_space
 
@@ -97,7 +99,7 @@ def _opened(network: Network) -> Network:
     return builder.network(inputs + drives, [*outputs, *network.states])
 
 
-def checked_states(sys: Delayed) -> TrueStates | None:
+def _checked_states(sys: Delayed) -> TrueStates | None:
     """Return the true states, if they move as the model's do. python-control rescales some."""
     states, model = true_states(sys), pade_model(sys)
     if states is None:
@@ -113,15 +115,25 @@ def checked_states(sys: Delayed) -> TrueStates | None:
     return states if np.allclose(found, expected, _SAME_STATE, noise) else None
 
 
-def showing_states(sys: Delayed, states: TrueStates) -> DelayMatrix:
-    """Return the system from the inputs to the true states."""
-    network = replace(states.network, outputs=states.network.states, states=())
-    return system_of(network, sys.pade_order)
+def state_vector(sys: Delayed, initial_state: Any, may_be_short: bool = False) -> Array | None:
+    """Return a value for each state of the Padé model; None at rest."""
+    parts = initial_state if isinstance(initial_state, list | tuple) else [initial_state]
+    if not any(np.any(part) for part in parts):
+        return None
+    start = np.concatenate([np.ravel(part) for part in parts]).astype(float)
+    count = sys.nstates or 0
+    if np.ndim(parts[0]) == 0 and parts is not initial_state:
+        return np.full(count, start[0])
+    if start.size > count or (start.size < count and not may_be_short):
+        raise ValueError(f"the initial state must have {count} values")
+    return np.pad(start, (0, count - start.size))
 
 
-def response_from_state(sys: Delayed, start: Array, elapsed: Array) -> ct.TimeResponseData:
+def free_response(sys: Delayed, start: Array | None, times: Array) -> tuple[Array, Array]:
     """Return the outputs and the true states with no input, from this state of the Padé model."""
-    states = checked_states(sys)
+    if start is None:
+        return np.zeros((sys.noutputs, times.size)), np.zeros((1, times.size))
+    states = _checked_states(sys)
     if states is None or np.delete(start, states.places).any():
         where = "no state" if states is None else f"the states {states.places}"
         raise NotExactError(
@@ -129,4 +141,59 @@ def response_from_state(sys: Delayed, start: Array, elapsed: Array) -> ct.TimeRe
             "plant with ss, multiply it by the delay, and give zeros for the approximant's states"
         )
     system = system_of(states.network, sys.pade_order)
-    return initial_response(system, elapsed, start[states.places])
+    found = initial_response(system, times - times[0], start[states.places])
+    return found.y, found.x
+
+
+class LazyStates(NDArrayOperatorsMixin):
+    """The states in the Padé model's order, as an array that is made if it is read."""
+
+    def __init__(self, simulate: Callable[[], Array]) -> None:
+        self._simulate = simulate
+
+    @functools.cached_property
+    def _array(self) -> Array:
+        return self._simulate()
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self._array, dtype=dtype, copy=copy)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, /, *inputs: Any, **keywords: Any) -> Any:
+        return getattr(ufunc, method)(*map(np.asarray, inputs), **keywords)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._array, name)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._array[index]
+
+    def __len__(self) -> int:
+        return len(self._array)
+
+    def __repr__(self) -> str:
+        return repr(self._array)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.array, (self._array,)
+
+
+def state_record(
+    sys: Delayed, of_model: Callable[[], Array], of_true: Callable[[DelayMatrix], Array]
+) -> LazyStates:
+    """Return the model's states, with the true ones exact.
+
+    `of_true` takes a system that shows them.
+    """
+
+    def simulate() -> Array:
+        record, reason = of_model(), "a delay has none. The outputs are exact"
+        if states := _checked_states(sys):
+            shown = replace(states.network, outputs=states.network.states, states=())
+            record[states.places] = of_true(system_of(shown, sys.pade_order))
+            reason += f", and so are the states {states.places}"
+        warn_of_pade_result("the record of the states", reason)
+        return record
+
+    return LazyStates(simulate)

@@ -7,21 +7,55 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._support import Array, warn
+from .._support import Array, aliases, warn
 from ..analysis import why_not_stable
 from ..simulation import forced_response as exact_forced_response
 from ..simulation import impulse_response as exact_impulse_response
 from ..simulation import step_dictionary
 from ..simulation import step_response as exact_step_response
 from ..systems import DelaySystem, Ratio, exact_form
-from ._adapter import Function, as_list, pop_keywords, with_signature_of
+from ._adapter import Function, as_list, pop_keywords, shaped_like, with_signature_of
 from ._combining import each_channel, exact_part
 from ._delayed import Delayed, NotExactError, exact_system, pade_model
 from ._operands import only_channel
-from ._response import for_each, free_response, keywords, response_data, state_record, state_vector
+from ._states import LazyStates, free_response, state_record, state_vector
 
 # The default times cover the delayed systems of a list, and others up to this many states.
 _MOST_STATES = 30
+_with_aliases = aliases(
+    T="timepts",
+    U="inputs",
+    u="inputs",
+    X0="initial_state",
+    x0="initial_state",
+    T_num="timepts_num",
+    input="input_indices",
+    output="output_indices",
+    return_x="return_states",
+    t_eval="evaluation_times",
+    yfinal="final_output",
+)
+
+
+def _response_data(
+    sys: Delayed, states: LazyStates, title: str, *data: Any, **form: Any
+) -> ct.TimeResponseData:
+    """Return python-control's result. `data` is the times, the outputs and the inputs."""
+    times, outputs, inputs = data
+    form = {"input_labels": sys.input_labels, "output_labels": sys.output_labels} | form
+    form["return_x"] = form.pop("return_states")
+    response = ct.TimeResponseData(
+        times, outputs, None, inputs, sysname=sys.name, title=f"{title} for {sys.name}", **form
+    )
+    response.x = states
+    if isinstance(pade_model(sys), ct.StateSpace):
+        response.state_labels = list(sys.state_labels)
+    return response
+
+
+def _for_each(response: Function, sysdata: Any) -> Any:
+    """Return the response of one system, or python-control's list of those of several."""
+    return shaped_like(sysdata, ct.TimeResponseList(map(response, as_list(sysdata))))
 
 
 def _picked(index: Any, count: int) -> list[int]:
@@ -74,7 +108,7 @@ def _step_or_impulse(
             lambda: theirs(model, times, **asked).x,
             lambda shown: ours(shown[:, columns], elapsed).y + free_states[:, None],
         )
-        return response_data(
+        return _response_data(
             *(sys, states, f"{kind.capitalize()} response", times, outputs, inputs),
             input_labels=sources,
             output_labels=[sys.output_labels[i] for i in rows],
@@ -84,10 +118,10 @@ def _step_or_impulse(
             **form,
         )
 
-    return for_each(response, sysdata)
+    return _for_each(response, sysdata)
 
 
-@keywords
+@_with_aliases
 @with_signature_of(ct.step_response)
 def step_response(**arguments: Any) -> Any:
     if arguments["initial_state"] is None:
@@ -95,13 +129,13 @@ def step_response(**arguments: Any) -> Any:
     return _step_or_impulse("step", **arguments)
 
 
-@keywords
+@_with_aliases
 @with_signature_of(ct.impulse_response)
 def impulse_response(**arguments: Any) -> Any:
     return _step_or_impulse("impulse", **arguments)
 
 
-@keywords
+@_with_aliases
 @with_signature_of(ct.initial_response)
 def initial_response(
     sysdata: Any, timepts: Any, initial_state: Any, output_indices: Any, **form: Any
@@ -119,7 +153,7 @@ def initial_response(
         states = state_record(
             sys, lambda: ct.initial_response(model, times, initial_state).x, lambda _: free_states
         )
-        return response_data(
+        return _response_data(
             *(sys, states, "Initial response", times, outputs[rows], None),
             issiso=sys.issiso() or output_indices is not None,
             input_labels=None,
@@ -128,7 +162,7 @@ def initial_response(
             **form,
         )
 
-    return for_each(response, sysdata)
+    return _for_each(response, sysdata)
 
 
 def _step_info_of(channel: DelaySystem, band: float, rise: Sequence[float]) -> dict[str, float]:
@@ -143,7 +177,7 @@ def _step_info_of(channel: DelaySystem, band: float, rise: Sequence[float]) -> d
     return dict.fromkeys(keys, math.nan) | endless
 
 
-@keywords
+@_with_aliases
 @with_signature_of(ct.step_info)
 def step_info(sysdata: Any, timepts: Any, timepts_num: Any, final_output: Any, **rest: Any) -> Any:
     """Return the characteristics of the whole exact step response.
@@ -194,10 +228,10 @@ def _forced(
 
     outputs = driven(exact_system(sys)) + free_outputs
     states = state_record(sys, of_model, lambda shown: (driven(shown) + free_states)[:, kept])
-    return response_data(sys, states, title, at, outputs[:, kept], inputs[:, kept], **form)
+    return _response_data(sys, states, title, at, outputs[:, kept], inputs[:, kept], **form)
 
 
-@keywords
+@_with_aliases
 @with_signature_of(ct.forced_response)
 def forced_response(
     sysdata: Any, timepts: Any, inputs: Any, initial_state: Any, interpolate: bool, **form: Any
@@ -217,10 +251,10 @@ def forced_response(
         data = times, rows, state_vector(sys, initial_state), times
         return _forced(sys, *data, "Forced response", trace_types=["forced"], **form)
 
-    return for_each(response, sysdata)
+    return _for_each(response, sysdata)
 
 
-@keywords
+@_with_aliases
 @with_signature_of(ct.input_output_response, "solve_ivp_method", "method")
 def input_output_response(
     sys: Any, timepts: Any, inputs: Any, initial_state: Any, evaluation_times: Any, **form: Any
@@ -241,4 +275,4 @@ def input_output_response(
         start = state_vector(each, initial_state, may_be_short=True)
         return _forced(each, times, rows, start, at, "Input/output response", **form)
 
-    return for_each(response, sys)
+    return _for_each(response, sys)
