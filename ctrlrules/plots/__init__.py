@@ -9,6 +9,6 @@ from ._maps import pole_plot, region_plot, tradeoff_plot
 from ._nichols import nichols_plot
 from ._nyquist import nyquist_plot
 from ._overview import overview_plot
-from ._points import FrequencyFigures, frequency_figures, transient_time
+from ._points import FrequencyFigures, frequency_figures
 from ._singular_values import singular_values_plot
-from ._time import response_plot, signals_plot, simulation_plot
+from ._time import response_plot, signals_plot, simulation_plot, transient_time

@@ -81,6 +81,11 @@ def grid_of_axes(
     return found
 
 
+def draw_arrow(ax: Axes, tail: tuple[float, float], head: tuple[float, float], color: Any) -> Any:
+    style = {"arrowstyle": "-|>", "color": color, "shrinkA": 0, "shrinkB": 0}
+    return ax.annotate("", head, tail, arrowprops=style)
+
+
 def legend_below(figure: Any, handles: list[Any], labels: list[str], **style: Any) -> None:
     """Put a legend under all the axes, where it covers nothing."""
     figure.legend(handles, labels, loc="outside lower center", frameon=False, **style)

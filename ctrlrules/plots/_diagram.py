@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.patches import Circle, Rectangle
 
 from ..structures import Drawing, Structure
-from ._common import grid_of_axes
+from ._common import draw_arrow, grid_of_axes
 
 _HALF_WIDTH, _HALF_HEIGHT, _RADIUS = 0.8, 0.35, 0.16
 # Every structure ends in the plant, with the load before it and the noise after it.
@@ -34,9 +34,8 @@ def diagram_plot(law: object, ax: Any) -> list[Any]:
     solid: dict[str, Any] = {"facecolor": "white", "edgecolor": "black", "zorder": 3}
     centred: dict[str, Any] = {"ha": "center", "va": "center", "zorder": 4}
     for (x, y), text in boxes.items():
-        box = Rectangle(
-            (x - _HALF_WIDTH, y - _HALF_HEIGHT), 2 * _HALF_WIDTH, 2 * _HALF_HEIGHT, **solid
-        )
+        corner = x - _HALF_WIDTH, y - _HALF_HEIGHT
+        box = Rectangle(corner, 2 * _HALF_WIDTH, 2 * _HALF_HEIGHT, **solid)
         artists += [axes.add_patch(box), axes.text(x, y, text, **centred)]
     artists += [axes.add_patch(Circle(centre, _RADIUS, **solid)) for centre in sums]
     for corners, sign in _PLANT.wires + own.wires:
@@ -48,19 +47,10 @@ def diagram_plot(law: object, ax: Any) -> list[Any]:
             rim = _RADIUS if (x, y) in sums else 0.0
         tip = x - dx * rim, y - dy * rim
         artists += axes.plot(*zip(*corners[:-1], tip, strict=True), color="black", linewidth=1)
-        arrow = {"arrowstyle": "-|>", "color": "black", "shrinkA": 0, "shrinkB": 0}
-        artists.append(
-            axes.annotate("", tip, (tip[0] - 0.1 * dx, tip[1] - 0.1 * dy), arrowprops=arrow)
-        )
+        artists.append(draw_arrow(axes, (tip[0] - 0.1 * dx, tip[1] - 0.1 * dy), tip, "black"))
         if sign:
-            artists.append(
-                axes.text(
-                    tip[0] - 0.2 * dx - 0.2 * abs(dy),
-                    tip[1] - 0.22 * dy + 0.2 * abs(dx),
-                    sign,
-                    **centred,
-                )
-            )
+            beside = tip[0] - 0.2 * dx - 0.2 * abs(dy), tip[1] - 0.22 * dy + 0.2 * abs(dx)
+            artists.append(axes.text(*beside, sign, **centred))
     artists += [
         axes.text(*place, name, style="italic", **centred)
         for place, name in (_PLANT.names | own.names).items()

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from .._support import Array, check
-from ._common import GUIDE, Item, finish, grid_of_axes, items
+from ._common import GUIDE, Item, draw_arrow, finish, grid_of_axes, items
 from ._curves import Curve, chosen_frequencies, curve_of, frequencies, note_reasons
 
 
@@ -46,8 +46,7 @@ def _draw_direction(ax: Axes, points: Array, color: Any) -> None:
     sizes = np.abs(points)
     at = np.nanargmin(np.abs(sizes[:-1] - 0.8 * min(1.0, np.nanmax(sizes))))
     tail, head = ((point.real, point.imag) for point in points[at : at + 2])
-    arrow = {"arrowstyle": "-|>", "color": color, "shrinkA": 0, "shrinkB": 0}
-    ax.annotate("", head, tail, arrowprops=arrow)
+    draw_arrow(ax, tail, head, color)
 
 
 def draw_nyquist(

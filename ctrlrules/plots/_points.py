@@ -7,14 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import TINY, Array
-from ..loops import Loop
-from ..simulation import Channel
-from ..systems import exact
 from ..tuning import Design
 from ._bode import phase_limits
 from ._curves import Curve, frequencies, response_of, shared_span
 from ._nyquist import nyquist_frame, nyquist_points
-from ._traces import shown_time
 
 
 class FrequencyPoints(NamedTuple):
@@ -56,8 +52,3 @@ def frequency_figures(designs: Sequence[Design]) -> FrequencyFigures:
     marked = [end for each in found for _, *ends in each.phase_margins for end in ends]
     phase = phase_limits([each.phase for each in found], marked)
     return FrequencyFigures(found, span, phase, *nyquist_frame(curves))
-
-
-def transient_time(loop: Loop, source: str) -> float:
-    """How much `response_plot` would show of the step in "r" or "d"."""
-    return shown_time(Channel(exact(loop["y", source])))

@@ -1,19 +1,22 @@
 """Figures of responses in time."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._support import Refusal, check
+from .._support import Array, Refusal, check
 from ..analysis import is_stable
 from ..loops import Loop, members
-from ..simulation import Channel, Simulation, channels_of
+from ..simulation import Channel, Responder, Simulation, channels_of
 from ..systems import exact
 from ._common import GUIDE, Item, finish, grid_of_axes, items, literal
-from ._traces import POINTS, StepPanels, end_times, of_stable_loops, shown_time
 
+_POINTS = 1500
+# The frame ends a little after the response has entered this band for good.
+_BAND = 0.02
 _FOLLOWER = {"alpha": 0.35, "linewidth": 3.0, "zorder": 1.9}
 # Up to so many loops the control signals are drawn too; and up to so many, the figure can be read.
 _WITH_CONTROL, _MOST_LOOPS = 3, 6
@@ -22,6 +25,96 @@ _LEAST_SIZE = 8.0, 5.0  # in inches
 
 # The outputs and the control signals are the rows, and the set points and the loads the columns.
 Signals = tuple[Sequence[str], Sequence[str], Sequence[str], Sequence[str]]
+
+
+def _shown_time(channel: Responder) -> float:
+    end = channel.horizon()
+    if not channel.stable:
+        return end
+    _, times, values = channel.step(end).knots
+    outside = np.abs(values - channel.static_gain()) > _BAND * np.abs(values).max()
+    later = times[np.flatnonzero(outside)[-1] + 1 :] if outside.any() else times
+    return min(end, 1.2 * float(later[0])) or end
+
+
+def _trace_of(channel: Responder, end: float) -> tuple[Array, Array]:
+    """Return the times and values of a step response.
+
+    The times are even, with both sides of every jump and each extremum, so that no peak is lost.
+    """
+    response = channel.step(end)
+    _, times, values = response.knots
+    even = np.linspace(0, end, _POINTS)
+    times = np.concatenate([response.edges[:1], times, even])
+    values = np.concatenate([[0.0], values, response(even)])
+    order = np.argsort(times, kind="stable")
+    order = order[times[order] <= end]
+    return times[order], values[order]
+
+
+def _end_times(outputs: Sequence[Responder], stable: list[bool], last: float) -> list[float]:
+    """Return the time up to which each loop is drawn.
+
+    Beside stable loops, an unstable one is drawn only until it is far outside their frame.
+    """
+    ends = [last] * len(outputs)
+    if all(stable):
+        return ends
+    bounded = [_trace_of(channel, last)[1] for channel in compress(outputs, stable)]
+    far = 2.5 * np.abs(np.concatenate(bounded)).max() if bounded else np.inf
+    for index in np.flatnonzero(np.logical_not(stable)).tolist():
+        times, values = _trace_of(outputs[index], min(last, outputs[index].horizon()))
+        ends[index] = times[(np.abs(values) > far) & (times > 0)].min(initial=times[-1])
+    return ends
+
+
+def _frame_without_kicks(ax: Axes, traces: list[tuple[Array, Array]]) -> None:
+    """Narrow the frame where a derivative's brief kick would flatten the rest."""
+    even = [np.interp(np.linspace(0, t[-1], 2001), t, v) for t, v in traces]
+    low, high = min(np.percentile(v, 1) for v in even), max(np.percentile(v, 99) for v in even)
+    low, high = np.minimum(low, 0.0), np.maximum(high, 0.0)
+    bottom, top = ax.get_ylim()
+    if top - bottom > 2.5 * (high - low) > 0:
+        ax.set_ylim(max(bottom, low - 0.3 * (high - low)), min(top, high + 0.5 * (high - low)))
+        peak = max((v[np.abs(v).argmax()] for _, v in traces), key=abs)
+        note = f"peak {peak:.3g}, off the scale"
+        style: dict[str, Any] = {"ha": "right", "va": "top", "fontsize": "small", "color": "0.35"}
+        ax.text(0.98, 0.96, note, transform=ax.transAxes, **style)
+
+
+class _StepPanels(NamedTuple):
+    """What the panels of several loops' step responses share. The frame is for the stable ones."""
+
+    labels: list[str]
+    stable: list[bool]
+    ends: Sequence[float]  # the time up to which each loop is drawn
+    last: float
+
+    def draw(self, panel: Axes, channels: Sequence[Responder], may_kick: bool) -> list[Any]:
+        """Draw the step response of one channel of each loop, and return the lines."""
+        traces, drawn = list(map(_trace_of, channels, self.ends)), []
+        for label, trace, stable in zip(self.labels, traces, self.stable, strict=True):
+            name = label if stable else f"{label} NOT STABLE".strip()
+            drawn += panel.plot(*trace, label=name, linewidth=1.3)
+        framed = _of_stable_loops(traces, self.stable)
+        if len(framed) < len(traces):
+            kept = np.concatenate([values for _, values in framed])
+            if padding := 0.3 * np.ptp(kept):
+                panel.set_ylim(kept.min() - padding, kept.max() + padding)
+        panel.set_xlim(0, self.last)
+        if may_kick:
+            _frame_without_kicks(panel, framed)
+        return drawn
+
+
+def _of_stable_loops(values: Sequence[Any], stable: list[bool]) -> list[Any]:
+    """Return the values of the stable loops, or of all if none is stable."""
+    return list(compress(values, stable)) or list(values)
+
+
+def transient_time(loop: Loop, source: str) -> float:
+    """Return how long `response_plot` would show the step in "r" or "d"."""
+    return _shown_time(Channel(exact(loop["y", source])))
 
 
 def draw_responses(
@@ -34,10 +127,10 @@ def draw_responses(
         channels = {
             name: [Channel(exact(item.loop[name, source])) for item in shown] for name in "yu"
         }
-        horizons = list(map(shown_time, of_stable_loops(channels["y"], stable)))
+        horizons = list(map(_shown_time, _of_stable_loops(channels["y"], stable)))
         # One sluggish design must not squeeze the others into a corner.
         last = end or min(max(horizons), 2 * float(np.median(horizons)))
-        steps = StepPanels(labels, stable, end_times(channels["y"], stable, last), last)
+        steps = _StepPanels(labels, stable, _end_times(channels["y"], stable, last), last)
         lines[f"y_{source}"] = steps.draw(panels[column], channels["y"], may_kick=False)
         lines[f"u_{source}"] = steps.draw(panels[2 + column], channels["u"], source == "r")
         panels[column].axhline(float(source == "r"), **GUIDE)
@@ -50,7 +143,7 @@ def draw_responses(
 def draw_spread(panels: list[Axes], loops: list[Loop], color: str) -> Any:
     """Shade the range of these loops' responses behind `draw_responses`; return one shading."""
     for panel, name, source in zip(panels, "yyuu", "rdrd", strict=True):
-        times = np.linspace(*panel.get_xlim(), POINTS)
+        times = np.linspace(*panel.get_xlim(), _POINTS)
         values = [Channel(exact(loop[name, source])).step(times[-1])(times) for loop in loops]
         band = panel.fill_between(
             times, np.min(values, 0), np.max(values, 0), color=color, alpha=0.2, linewidth=0
@@ -171,13 +264,13 @@ def _draw_grid(
     panels = grid_of_axes(ax, len(rows), len(columns), size, sharex=True)
     stable, labels = [is_stable(item.loop) for item in shown], [item.label for item in shown]
     channels = [channels_of(item.loop[rows, columns]) for item in shown]
-    framed = of_stable_loops(channels, stable)
+    framed = _of_stable_loops(channels, stable)
     # The slowest of many responses is usually a small one, and must not squeeze the others.
-    times = [shown_time(each) for grid in framed for row in grid for each in row if not end]
+    times = [_shown_time(each) for grid in framed for row in grid for each in row if not end]
     last = end or min(max(times), 1.5 * float(np.median(times)))
     own_loops = [[grid[k][k] for grid in channels] for k in range(min(len(outputs), len(columns)))]
-    ends = np.min([end_times(each, stable, last) for each in own_loops], axis=0)
-    lines, steps = {}, StepPanels(labels, stable, ends, last)
+    ends = np.min([_end_times(each, stable, last) for each in own_loops], axis=0)
+    lines, steps = {}, _StepPanels(labels, stable, ends, last)
     for place, panel in enumerate(panels):
         row, column = divmod(place, len(columns))
         name, source, own = rows[row], columns[column], [grid[row][column] for grid in channels]
