@@ -43,13 +43,10 @@ class Feedback(Structure):
 
     def sampled(self, sample_time: float) -> Sampled:
         """The compensator goes before the PID, whose anti-windup then sees the real output."""
-        signals, series = (
-            Equations(sample_time),
-            1 if self.compensator is None else self.compensator,
-        )
-        r, y = (
-            signals.filtered(series, each, "the compensator") for each in (signals.r, signals.y)
-        )
+        signals = Equations(sample_time)
+        series = 1 if self.compensator is None else self.compensator
+        r = signals.filtered(series, signals.r, "the compensator")
+        y = signals.filtered(series, signals.y, "the compensator")
         return signals.around(self.controller, r, y)
 
     @classmethod

@@ -57,11 +57,8 @@ class Observer(Structure):
 
     def sampled(self, sample_time: float) -> Sampled:
         """The model is fed u + d_hat. Inside the limits that is u_pd, which is 0 under any load."""
-        pid, model, gain = (
-            checked_pid(self.controller),
-            exact(self.model).reduced(),
-            exact(self.gain),
-        )
+        pid = checked_pid(self.controller)
+        model, gain = exact(self.model).reduced(), exact(self.gain)
         signals = Equations(sample_time, model)
         d_hat = 0 * signals.y
         if not gain.is_zero:
