@@ -34,11 +34,12 @@ def _session(code: str, names: dict[str, Any], page: Path) -> None:
 
 
 def _console(code: str) -> None:
-    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    """The lines must break as shown. The width of a column may differ, as its digits do."""
     for example in code.split("$ ctrlrules ")[1:]:
         arguments, shown = example.split("\n", 1)
         printed = _command(arguments)
-        assert doctest.OutputChecker().check_output(shown, printed, flags), printed
+        want, got = (re.sub(" +", " ", each) for each in (shown, printed))
+        assert doctest.OutputChecker().check_output(want, got, doctest.ELLIPSIS), printed
 
 
 def run_examples(page: Path) -> None:

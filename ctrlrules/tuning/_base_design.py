@@ -11,6 +11,11 @@ from ..loops import Loop
 FRAGILE_MS = 2.0
 
 
+def fragile_ms_text(ms: float) -> str:
+    """Return an Ms above `FRAGILE_MS` with enough digits to show that it is."""
+    return next(text for digits in range(3, 18) if float(text := f"{ms:.{digits}g}") > FRAGILE_MS)
+
+
 class BaseDesign(Judged):
     """The base of `Design`, `LoopDesign` and `MultiloopDesign`."""
 

@@ -140,15 +140,17 @@ def compare(
     )
     process, designs, skipped = Process(plant, conditions, recommending=True), [], {}
     error = _shared_delay_error(delay_error, names, process.ratio)
-    verdict = _recommendation(process, ms) if process.needs_spec or RECOMMENDED in names else None
-    if verdict and rules is None:
+    recommended = (
+        _recommendation(process, ms) if process.needs_spec or RECOMMENDED in names else None
+    )
+    if recommended and rules is None:
         names[RECOMMENDED] = None
     for name in activity.counted(names, len(names)):
         try:
             if name == RECOMMENDED:
-                if not isinstance(verdict, Design):
-                    raise Refusal(verdict)
-                design = verdict
+                if not isinstance(recommended, Design):
+                    raise Refusal(recommended)
+                design = recommended
             elif name in optimised():
                 design = optimize(
                     process,
@@ -165,6 +167,6 @@ def compare(
             designs.append(design)
         except NO_ANSWER as refusal:
             skipped[name] = refusal.args[-1]
-    binding = verdict if process.needs_spec else None
+    binding = recommended if process.needs_spec else None
     factors = (error.low, error.high) if error else None
     return Comparison(tuple(designs), ms, skipped, binding, conditions.noise_gain, factors)

@@ -285,7 +285,7 @@ def figures_of(design: Design) -> list[str]:
     return [
         f"{design.rule}: {design.structure} for {design.plant}",
         *(labelled(name, text, 17) for name, text in rows),
-        str(design.margins),
+        *str(design.margins).splitlines(),
         *(labelled(name, text, 17) for name, text in delay_error_rows(design)),
         f"{'set point':17} overshoot {shape.overshoot:.3g} %, settling time "
         f"{shape.settling_time:.4g}, IAE {design.setpoint_iae:.4g}",

@@ -144,3 +144,9 @@ def test_the_optimum_of_a_named_loop_has_the_findings_of_assess():
     # An integrator removes the set point's offset, so that finding does not travel with the design.
     elsewhere = cr.assess(cr.ipdt(0.05, 2), design)
     assert [each.code for each in elsewhere.warnings] == ["load-offset"]
+
+
+def test_an_ms_just_above_the_limit_is_not_printed_as_the_limit():
+    """On a pure delay, a P controller has Ms = 1/(1 - kc)."""
+    design = cr.assess(cr.delay(1), cr.PID(1 - 1 / 2.001))
+    assert "Ms = 2.001 " in design.warnings[0]

@@ -14,7 +14,7 @@ from ...analysis import Margins, response_at
 from ...loops import PID, Loop, law_of, plant_of
 from ...sampled import SampledMargins, plain_pid, sampled_margins, sampled_ms
 from ...systems import DelaySystem, as_text, exact, with_added_delay, without_hold
-from .._base_design import FRAGILE_MS
+from .._base_design import FRAGILE_MS, fragile_ms_text
 from ..variation._delay_error import DelayError
 from ._action import wrong_action
 from ._real_loop import RealLoop
@@ -158,11 +158,12 @@ class _Assessor:
         sampled = [*checks[:1], *sorted(checks[1:], key=lambda each: -each.ms)]
         in_order = [*sampled, designed] if self.device else [designed, *sampled]
         check = next((each for each in in_order if each.ms > FRAGILE_MS), None)
+        ms = check and fragile_ms_text(check.ms)
         if check is designed:
-            yield Finding(f"fragile: Ms = {check.ms:.3g} is above {FRAGILE_MS:g}", "fragile")
+            yield Finding(f"fragile: Ms = {ms} is above {FRAGILE_MS:g}", "fragile")
         elif check:
             remedy = f"; {self.device.remedy}" if self.device else ""
-            text = f"FRAGILE {check.where}: Ms is {check.ms:.3g}, above {FRAGILE_MS:g}{remedy}"
+            text = f"FRAGILE {check.where}: Ms is {ms}, above {FRAGILE_MS:g}{remedy}"
             yield Finding(text, "fragile")
         elif self.found.delay_margin == 0:
             text = "fragile: the loop gain does not fall off, so any delay destabilises it"

@@ -8,7 +8,7 @@ from ..._support import Finding
 from ...loops import law_of, plant_of
 from ...sampled import plain_pid
 from ...systems import exact
-from .._base_design import FRAGILE_MS
+from .._base_design import FRAGILE_MS, fragile_ms_text
 from ..assessment._findings import of_controller
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
 from ._breaks import every_break, loop_gain_at, margins_at_break
@@ -29,10 +29,8 @@ def _of_robustness(best: LoopCandidate) -> Iterator[Finding]:
     for (index, place), figures in zip(problem.breaks, best.figures or (), strict=True):
         where = f"at {place}" + (f" in loop {index + 1}" if problem.count > 1 else "")
         if figures.values["ms"] > FRAGILE_MS:
-            yield Finding(
-                f"fragile: Ms = {figures.values['ms']:.3g} {where} is above {FRAGILE_MS:g}",
-                "fragile",
-            )
+            ms = fragile_ms_text(figures.values["ms"])
+            yield Finding(f"fragile: Ms = {ms} {where} is above {FRAGILE_MS:g}", "fragile")
         elif figures.values.get("delay_margin") == 0:
             yield Finding(
                 f"fragile: the loop gain {where} does not fall off, so any delay destabilises it",

@@ -7,7 +7,7 @@ from ...analysis import LoopMargins, is_stable
 from ...loops import PID
 from ...structures import pid_loop
 from ...systems import DelaySystem, matrix
-from .._base_design import FRAGILE_MS
+from .._base_design import FRAGILE_MS, fragile_ms_text
 from ._interaction import require_paired_gains
 from ._pairing import best_inputs
 from ._plant import Plant, element_name
@@ -81,10 +81,8 @@ def of_integrity(plant: Plant, controllers: Sequence[PID]) -> Iterator[Finding]:
 def of_robustness(margins: LoopMargins) -> Iterator[Finding]:
     for index, each in enumerate(margins.loops):
         if each.ms > FRAGILE_MS:
-            yield Finding(
-                f"fragile: Ms = {each.ms:.3g} in loop {index + 1} is above {FRAGILE_MS:g}",
-                "fragile",
-            )
+            text = f"Ms = {fragile_ms_text(each.ms)} in loop {index + 1} is above {FRAGILE_MS:g}"
+            yield Finding(f"fragile: {text}", "fragile")
     if margins.disk.disk_margin < _FRAGILE_DISK:
         yield Finding(
             f"fragile: the disk margin is {margins.disk.disk_margin:.3g}, so small errors in "
