@@ -168,10 +168,9 @@ def indices(sys: SystemLike, horizon: float = math.inf) -> Indices:
     >>> print(f"{cr.indices(loop['y', 'd']).iae:.6f}")
     3.333333
     """
-    channels = channels_of(sys)
     horizon = check.positive(horizon, "horizon", allow_inf=True)
-    found = [[_indices(channel, horizon) for channel in row] for row in channels]
-    return found[0][0] if len(found) == len(found[0]) == 1 else stacked(list(map(stacked, found)))
+    found = _for_each(sys, lambda channel: _indices(channel, horizon))
+    return found if isinstance(found, Indices) else stacked(list(map(stacked, found)))
 
 
 def _indices(channel: Responder, horizon: float) -> Indices:
@@ -214,7 +213,7 @@ def shape(
         jumps = times[first] == times[first - 1] and size[first - 1] < 0.999 * peak
         peak_time = float(times[first]) if first == 0 or jumps else math.inf
     if final == 0:
-        settling_time = _settling(response, 0.0, band * peak)
+        settling_time = response.last_crossing(0.0, band * peak, 0.0)
         return StepInfo(0.0, math.nan, settling_time, math.nan, math.nan, peak, peak_time)
 
     start, end = (_first_reaching(response, fraction * final, final) for fraction in rise)
@@ -225,18 +224,12 @@ def shape(
     return StepInfo(
         final=final,
         rise_time=end - start,
-        settling_time=_settling(response, final, band * abs(final)),
+        settling_time=response.last_crossing(final, band * abs(final), response.edges[0]),
         overshoot=percent(float((values / final).max()) - 1),
         undershoot=percent(-float((values / final).min())),
         peak=peak,
         peak_time=peak_time,
     )
-
-
-def _settling(response: Piecewise, final: float, band: float) -> float:
-    start = response.edges[0] if final else 0.0
-    lasts = [response.crossings(final + side * band).max(initial=start) for side in (-1, 1)]
-    return float(max(lasts))
 
 
 @aliases(
@@ -288,6 +281,7 @@ def step_info(
 
 
 def _for_each(sys: SystemLike, figures: Callable[[Responder], Any]) -> Any:
+    """Return the figures of a SISO system, or nested lists of them by output and input."""
     found = [[figures(channel) for channel in row] for row in channels_of(sys)]
     return found[0][0] if len(found) == len(found[0]) == 1 else found
 

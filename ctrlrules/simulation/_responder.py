@@ -83,7 +83,7 @@ class Responder(ABC):
             )
 
     def has_impulses(self, samples: Array) -> bool:
-        """Whether the response to these samples does."""
+        """Whether the response to these samples holds impulses."""
         return bool(samples.any() if self.excess > 1 else self.excess and samples[0])
 
     def sampled(self, times: Array, inputs: Array) -> Array:

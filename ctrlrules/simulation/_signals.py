@@ -31,13 +31,13 @@ def time_points(timepts: ArrayLike, count: int = DEFAULT_POINTS) -> Array:
     return times
 
 
-def default_times(response: Piecewise, end: float) -> Array:
-    """Return evenly spaced times, more of them if the response oscillates often."""
+def _default_count(response: Piecewise, end: float) -> int:
+    """Return the number of times to show, which is larger if the response oscillates often."""
     _, times, values = response.knots
     moves = np.diff(values[times <= end])
     moves = moves[np.abs(moves) > 1e-4 * np.abs(moves).max(initial=0)]
     reversals = int((np.diff(np.sign(moves)) != 0).sum())
-    return np.linspace(0, end, min(max(DEFAULT_POINTS, 20 * reversals + 1), _MAX_DEFAULT_POINTS))
+    return min(max(DEFAULT_POINTS, 20 * reversals + 1), _MAX_DEFAULT_POINTS)
 
 
 def shared_times(
@@ -50,7 +50,7 @@ def shared_times(
         return time_points(timepts, count or DEFAULT_POINTS)
     horizons = [channel.horizon() for channel in channels]
     watched = list(zip(channels, horizons, strict=True))[:_MAX_COUNTED]
-    own = (default_times(channel.step(last), last).size for channel, last in watched)
+    own = (_default_count(channel.step(last), last) for channel, last in watched)
     return np.linspace(0, max(horizons, default=1.0), count or max(own, default=DEFAULT_POINTS))
 
 

@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 
 from ..._support import Array, balancing
 from ...systems import Realisation
-from ..stepper._cell import INTEGRATION
+from ..stepper._cell import INTEGRATION, WidthCache
 from ..stepper._piecewise import DEGREE, POINTS
 
 # A larger block is made triangular first.
@@ -92,26 +92,20 @@ class NetworkCell:
         self.roots = np.concatenate(
             [np.zeros(0), *(np.linalg.eigvals(model.a[np.ix_(b, b)]) for b in _blocks(model.a))]
         )
-        self._most_cached = _MAX_CACHED // max(sum(each.spread.size for each in self._batches), 1)
-        self._cache: dict[str, list[Array]] = {}
+        numbers = sum(each.spread.size for each in self._batches)
+        self._cache = WidthCache(_MAX_CACHED // max(numbers, 1))
 
     def _inverses(self, width: float) -> list[Array]:
-        key = f"{width:.12e}"
-        if key not in self._cache:
-            if len(self._cache) > self._most_cached:
-                self._cache.clear()
-            self._cache[key] = [
-                np.linalg.inv(np.eye(batch.spread.shape[1]) - width * batch.spread)
-                for batch in self._batches
-            ]
-        return self._cache[key]
+        spreads = (batch.spread for batch in self._batches)
+        return [np.linalg.inv(np.eye(each.shape[1]) - width * each) for each in spreads]
 
     def __call__(self, width: float, state: Array, inputs: Array) -> tuple[Array, Array]:
         """Return the rows of C and the last state, from the first state and inputs [w; u]."""
         columns = state.shape[1]
         rates, states = _product(self._b, inputs), np.zeros((len(state), POINTS, columns))
         states[:, 0] = state
-        for batch, inverse in zip(self._batches, self._inverses(width), strict=True):
+        inverses = self._cache.get(self._inverses, width)
+        for batch, inverse in zip(self._batches, inverses, strict=True):
             own = batch.states.ravel()
             rate = rates[own]
             if batch.coupling is not None:

@@ -7,13 +7,12 @@ how exact each signal can be.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._support import TINY, Array, Refusal, balancing
 from ...systems import Network
-from ..stepper._cell import require_no_overflow
+from ..stepper._cell import WidthCache, require_no_overflow
 from ..stepper._equation import FIRST_WIDTH, MAX_CELLS, MAX_GROWTH, NARROWEST, CellTrial
 from ..stepper._piecewise import FRACTIONS, POINTS, TAIL, Piecewise, interpolation
 from ._breakpoints import Breakpoints
@@ -41,13 +40,6 @@ _FORCING_ORDERS = 4
 # An unstable mode that the system does not have may magnify the errors up to this.
 _MOST_SPURIOUS = 1e-7
 _MAX_CACHED = 50
-
-
-class _CellSolution(NamedTuple):
-    values: Array
-    state: Array
-    peaks: Array  # of each row in the cell
-    sizes: Array  # that its errors are measured against
 
 
 def _tolerance(delays: int, is_differentiated: bool) -> float:
@@ -90,15 +82,14 @@ class NetworkEquation:
         self.most_cells = min(MAX_CELLS, _MOST_NUMBERS // (POINTS * self.excess.size * columns))
         self._error_gains = error_gains(model, np.array([*self.corners, 1 / self._fast_time]))
         self._state = np.zeros((len(model.a), columns))
-        # A derivative's impulse is brief, and must not loosen the tolerance for the rest of the
-        # run.
+        # A derivative's impulse is brief, and must not loosen the tolerance for the whole run.
         self._lasting = self._error_gains.of_inputs @ heights
         self._largest, self._sizes = np.zeros(self._lasting.shape), self._lasting_sizes()
         self._history = NetworkHistory(model.delays, model.sources, model.remembered, columns)
         allowed = self.tolerance * self._sizes
         self._breakpoints = Breakpoints(model, self._error_gains, allowed, self.most_cells)
         self._add_input_breakpoints(heights)
-        self._implicit: dict[str, tuple[Array, Array]] = {}
+        self._cache = WidthCache(_MAX_CACHED)
 
     def _add_input_breakpoints(self, heights: Array) -> None:
         for index, height in enumerate(heights):
@@ -149,23 +140,19 @@ class NetworkEquation:
 
     def _implicit_maps(self, width: float) -> tuple[Array, Array]:
         """Return for a cell longer than a delay the map from z to w, and the inverse for z."""
-        key, model = f"{width:.12e}", self._model
-        if key not in self._implicit:
-            if len(self._implicit) > _MAX_CACHED:
-                self._implicit.clear()
-            x = 2 * (FRACTIONS - model.delays[:, None] / width) - 1
-            reads = interpolation(x.ravel()).reshape(-1, POINTS, POINTS)
-            reads[~self._history.is_inside(width)] = 0
-            size = model.remembered * POINTS
-            inputs = np.zeros((model.b.shape[1], POINTS, model.remembered, POINTS))
-            inputs[np.arange(len(reads)), :, model.sources] = reads
-            rest = np.zeros((len(model.a), size))
-            response = self._cell(width, rest, inputs.reshape(-1, POINTS, size))[0]
-            # Without balancing, pivots would mix the rounding of signals in unlike units.
-            balanced, scales = balancing(response[: model.remembered].reshape(size, size))
-            inverse = np.linalg.inv(np.eye(size) - balanced)
-            self._implicit[key] = reads, scales[:, None] * inverse / scales
-        return self._implicit[key]
+        model = self._model
+        x = 2 * (FRACTIONS - model.delays[:, None] / width) - 1
+        reads = interpolation(x.ravel()).reshape(-1, POINTS, POINTS)
+        reads[~self._history.is_inside(width)] = 0
+        size = model.remembered * POINTS
+        inputs = np.zeros((model.b.shape[1], POINTS, model.remembered, POINTS))
+        inputs[np.arange(len(reads)), :, model.sources] = reads
+        rest = np.zeros((len(model.a), size))
+        response = self._cell(width, rest, inputs.reshape(-1, POINTS, size))[0]
+        # Without balancing, pivots would mix the rounding of signals in unlike units.
+        balanced, scales = balancing(response[: model.remembered].reshape(size, size))
+        inverse = np.linalg.inv(np.eye(size) - balanced)
+        return reads, scales[:, None] * inverse / scales
 
     def _solved(self, now: float, width: float) -> tuple[Array, Array, Array]:
         """The rows of C, the last state and the delayed signals."""
@@ -173,7 +160,7 @@ class NetworkEquation:
         inputs = np.concatenate([self._history.delayed(now, width), self._inputs(now, width)])
         values, state = self._cell(width, self._state, inputs)
         if width > self._shortest and self._history.is_inside(width).any():
-            reads, inverse = self._implicit_maps(width)
+            reads, inverse = self._cache.get(self._implicit_maps, width)
             known = values[: model.remembered]
             own = inverse @ known.reshape(-1, known.shape[2])
             inputs[:count] += reads @ own.reshape(known.shape)[model.sources]
@@ -190,7 +177,7 @@ class NetworkEquation:
         passed_on = np.sqrt(weights**2 @ np.abs(TAIL @ delayed).max(axis=1) ** 2)
         errors = np.maximum(np.abs(TAIL @ values).max(axis=1), passed_on)
         error = float((errors / sizes).max())
-        self._attempted = _CellSolution(values, state, peaks, sizes)
+        self._attempted = values, state, peaks, sizes
         is_narrowest = width <= NARROWEST * max(now, self._fast_time)
         is_good = error <= self.tolerance + _TIME_ROUNDING * now / width or is_narrowest
         return CellTrial(values[self._outputs].transpose(1, 0, 2).copy(), is_good, error)

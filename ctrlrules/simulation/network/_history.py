@@ -84,7 +84,6 @@ class NetworkHistory:
         ahead = self._starts[cells, None] + self._delays - now
         widths = self._widths[cells, None]
         matters = self._has_detail[cells[:, None], self._sources] & (ahead + widths > _INSIDE * now)
-        seen = 2 ** np.floor(
-            np.log2(_RESOLVED_WIDTH_RATIO * widths)
-        )  # a width that comes again is cheaper
+        # A width that comes again is cheaper, so it is a power of two.
+        seen = 2 ** np.floor(np.log2(_RESOLVED_WIDTH_RATIO * widths))
         return float(np.maximum(ahead, seen)[matters].min(initial=math.inf))

@@ -7,7 +7,7 @@ edge reads a signal one delay ago, the history is a second input beside it, unti
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,7 +23,7 @@ History: TypeAlias = ArrayLike | Callable[[float], ArrayLike]
 _MAX_HISTORY_CELLS, _SEEDS = 2000, 201
 
 
-def _state(value: ArrayLike, name: str, count: int) -> Array:
+def _state(value: Any, name: str, count: int) -> Array:
     found = check.vector(np.ravel(value), name)
     if found.size not in (1, count):
         raise ValueError(
@@ -33,7 +33,7 @@ def _state(value: ArrayLike, name: str, count: int) -> Array:
     return np.broadcast_to(found, count)
 
 
-def is_at_rest(initial_state: History | None, history: History | None = None) -> bool:
+def is_at_rest(initial_state: History | None, history: History | None) -> bool:
     if history is not None or callable(initial_state):
         return False
     if isinstance(initial_state, float) and initial_state == 0:
@@ -44,6 +44,7 @@ def is_at_rest(initial_state: History | None, history: History | None = None) ->
 def _read_start(
     network: Network, initial_state: History | None, history: History | None
 ) -> tuple[Array, Callable[[float], Array] | None]:
+    """Return the state at time 0, and the state before that as a function of time, if given."""
     if not (count := len(network.states)):
         raise Refusal(
             "a transfer function has no states to start from, so initial_state must be 0; build "
@@ -54,17 +55,13 @@ def _read_start(
         if history is not None:
             raise ValueError("give the function of time as history, and initial_state as a vector")
         initial_state, history = None, initial_state
-    if history is None:
-        given = 0 if initial_state is None else initial_state
-        return _state(given, "initial_state", count), None
 
     @cache
     def past(time: float) -> Array:
         return _state(history(time) if callable(history) else history, "history", count)
 
-    if initial_state is None:
-        return past(0.0), past
-    return _state(initial_state, "initial_state", count), past
+    state = past(0.0) if initial_state is None else _state(initial_state, "initial_state", count)
+    return state, None if history is None else past
 
 
 def _made_of_states(network: Network) -> Callable[[int], dict[tuple[int, float], float]]:

@@ -59,20 +59,21 @@ class Channel(Responder):
     def why_not_stable(self) -> str:
         return why_not_stable(DelaySystem(self.ratio))
 
-    def _delayed(self, solver: MethodOfSteps | None) -> Piecewise:
-        if solver is None:
+    def _response(self) -> Piecewise:
+        """Return the step response as far as it has been run."""
+        if self._solver is None:
             return Piecewise.constant(0.0, self.ratio.delay or 1.0)
-        return _output(solver, self._proper.delay)
+        return _output(self._solver, self._proper.delay)
 
     def step(self, end: float) -> Piecewise:
         if self._solver:
             self._solver.run_to(max(float(end) - self._proper.delay, 0.0))
-        return require_accurate(self._delayed(self._solver), self._hidden_rate, end)
+        return require_accurate(self._response(), self._hidden_rate, end)
 
     def settled(self, band: float = SETTLED) -> Piecewise:
         if self._solver:
             self._solver.run_until_settled(self._proper.static_gain(), band)
-        return self._delayed(self._solver)
+        return self._response()
 
     def horizon(self) -> float:
         solver, ratio = self._solver, self._proper
@@ -80,10 +81,8 @@ class Channel(Responder):
             return 2 * self.ratio.delay or 1.0
         if self.stable:
             response, final = self.settled(VISIBLE / 10), ratio.static_gain()
-            _, times, values = response.knots
-            band = VISIBLE * np.abs(values).max()
-            last = [response.crossings(final + side * band) for side in (-1, 1)]
-            end = float(np.concatenate([times[:1], *last]).max())
+            band = VISIBLE * np.abs(response.knots[2]).max()
+            end = response.last_crossing(final, band, float(response.edges[0]))
             return max(1.25 * end, 2 * ratio.delay) or solver.slow_time
         if ratio.integrators > 0 and is_stable_but_for_integrators(ratio):
             return 1.5 * Channel(ratio * VARIABLE**ratio.integrators).horizon()

@@ -42,13 +42,9 @@ def _widths(roots: Array, delay: float) -> list[float] | None:
         if len(counts) == _MAX_CELLS or units > _MAX_STIFFNESS:
             return None
         fastest = max([size * math.exp(-decay * done * unit / _DECAY) for size, decay in modes])
-        least_width = _SPAN / max(fastest * unit, TINY)
+        widest, left = _SPAN / max(fastest * unit, TINY), units - done
         # Powers of two let cells share their maps.
-        counts.append(
-            units - done
-            if least_width >= units - done
-            else 2 ** int(math.log2(max(least_width, 1)))
-        )
+        counts.append(left if widest >= left else 2 ** int(math.log2(max(widest, 1))))
     return [count * unit for count in counts]
 
 

@@ -5,8 +5,9 @@ are known inputs of an ordinary state space in observer form, and y is the only 
 """
 
 from bisect import bisect_right
+from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -44,6 +45,23 @@ def require_no_overflow(largest: float, now: float) -> None:
             f"the response is unstable and overflows at time {now:.4g}; shorten the horizon",
             code="overflow",
         )
+
+
+class WidthCache:
+    """A store of the matrices that were made for cells, by their width to 13 digits."""
+
+    def __init__(self, capacity: int) -> None:
+        self._capacity = capacity
+        self._made: dict[tuple[str, tuple[int, ...]], Any] = {}
+
+    def get(self, make: Callable[..., Any], width: float, *more: int) -> Any:
+        """Return `make(width, *more)`, which is called only for new arguments."""
+        key = f"{width:.12e}", more
+        if (found := self._made.get(key)) is None:
+            if len(self._made) > self._capacity:
+                self._made.clear()
+            found = self._made[key] = make(width, *more)
+        return found
 
 
 class _Layout(NamedTuple):
@@ -110,17 +128,13 @@ class CellMap:
                 self._through[:POINTS, column : column + POINTS] = gain * _SAME_NODE
         if order:
             self._through[0, 0] = 1
-        self._cache: dict[tuple[str, int], Array] = {}
+        self._cache = WidthCache(_MAX_CACHED)
 
     def __call__(self, width: float, overlapping: int) -> Array:
         """The map for a cell that is longer than the first `overlapping` history delays."""
-        key = f"{width:.12e}", overlapping
-        if (found := self._cache.get(key)) is None:
-            if len(self._cache) > _MAX_CACHED:
-                self._cache.clear()
-            found = self._overlapped(width, overlapping) if overlapping else self._plain(width)
-            self._cache[key] = found
-        return found
+        if overlapping:
+            return self._cache.get(self._overlapped, width, overlapping)
+        return self._cache.get(self._plain, width)
 
     def _collocation(self, width: float) -> tuple[Array, Array]:
         """The equations for the states at the nodes: their matrix, and their right-hand sides."""

@@ -70,10 +70,6 @@ class MethodOfSteps:
     def slow_time(self) -> float:
         return 1 / min(self.equation.corners)
 
-    @property
-    def fast_time(self) -> float:
-        return 1 / max(self.equation.corners)
-
     def as_arrays(self) -> tuple[Array, Array]:
         """Return `edges` and `values` as arrays."""
         edges: list[Any] = [self._edges]
@@ -115,7 +111,7 @@ class MethodOfSteps:
 
     def run_until_grown(self, factor: float) -> float:
         """The time by which an output has grown by `factor` while time doubled, or a long one."""
-        self.run_to(2 * (self.longest_delay + self.fast_time))
+        self.run_to(2 * (self.longest_delay + 1 / max(self.equation.corners)))
         reference, end = self.equation.sizes, 20 * (self.longest_delay + self.slow_time)
         half = 0  # the cells in the first half of the time
         while self.edges[-1] < end:

@@ -47,11 +47,6 @@ _GAUSS = legendre.leggauss(DEGREE + 3)  # exact for t⁴ times a square
 _CHUNK = 1 << 12
 
 
-def _basis(x: Array) -> Array:
-    """The Chebyshev polynomials at x in [-1, 1], one row for each x."""
-    return np.cos(np.arccos(np.minimum(np.maximum(x, -1.0), 1.0))[:, None] * _ORDERS)
-
-
 def interpolation(x: Array) -> Array:
     """The matrix from node values to values at x in [-1, 1]."""
     # The barycentric formula. With `_ON_NODE`, a point on a node takes that node's value alone.
@@ -59,29 +54,24 @@ def interpolation(x: Array) -> Array:
     return fractions / fractions.dot(_ONES)
 
 
-def _clenshaw(series: Array, cell: Array, x: Array) -> Array:
-    """Sum the Chebyshev series in the columns `cell` of `series`."""
-    twice, last, before = 2 * x, series[-1][cell], np.zeros(1)
+def _clenshaw(series: Array, x: Array) -> Array:
+    """Sum a Chebyshev series for each x, from its column of `series`.
+
+    It is `chebyshev.chebval` with fewer temporary arrays.
+    """
+    twice, last, before = 2 * x, series[-1], np.zeros(1)
     for row in series[-2:0:-1]:
         new = twice * last
         new -= before
-        new += row.take(cell)
+        new += row
         last, before = new, last
-    return x * last - before + series[0][cell]
-
-
-def _clenshaw_in_place(series: Array, x: Array) -> Array:
-    """Sum a Chebyshev series for each x, from its column of `series`, which is overwritten."""
-    rows, twice, product = list(series), 2 * x, np.empty(x.size)
-    for order in range(DEGREE, 1, -1):
-        rows[order - 1] += np.multiply(twice, rows[order], product)
-        rows[order - 2] -= rows[order]
-    return rows[0] + x * rows[1]
+    return x * last - before + series[0]
 
 
 def _sum_by_cosines(series: Array, x: Array) -> Array:
     """Sum a Chebyshev series for each x by cosines, which for a few points beats `_clenshaw`."""
-    return (_basis(x).T[: len(series)] * series).sum(axis=0)
+    basis = np.cos(np.arccos(np.minimum(np.maximum(x, -1.0), 1.0))[:, None] * _ORDERS)
+    return (basis.T[: len(series)] * series).sum(axis=0)
 
 
 class Piecewise:
@@ -142,7 +132,7 @@ class Piecewise:
 
     def _in_cells(self, cell: Array, times: Array) -> Array:
         x = np.clip((times - self.edges[cell]) / self.widths[cell], 0, 1)
-        return _clenshaw(self._series, cell, 2 * x - 1)
+        return _clenshaw(self._series.take(cell, axis=1), 2 * x - 1)
 
     def _at_sorted(self, times: Array, nudged: Array) -> Array:
         """Return the values at sorted times.
@@ -156,7 +146,7 @@ class Piecewise:
         counts = ends[1:] - ends[:-1]
         x = (times - self.edges[cells].repeat(counts)) / self.widths[cells].repeat(counts)
         x = 2 * np.minimum(np.maximum(x, 0.0), 1.0) - 1
-        found = _clenshaw_in_place(self._series[:, cells].repeat(counts, axis=1), x)
+        found = _clenshaw(self._series[:, cells].repeat(counts, axis=1), x)
         found[:before] = 0.0
         return found
 
@@ -223,6 +213,11 @@ class Piecewise:
             2e-12 * half + 4e-16 * np.abs(times[at]),
         )
         return found
+
+    def last_crossing(self, centre: float, band: float, start: float) -> float:
+        """Return the last time at which the signal passes `centre` ± `band`, or else `start`."""
+        crossings = np.append(self.crossings(centre - band), self.crossings(centre + band))
+        return float(crossings.max(initial=start))
 
     def quadrature(self, start: float, end: float) -> tuple[Array, Array, Array]:
         """Return times, weights and values of a rule on [start, end], exact for |signal| too."""
