@@ -53,7 +53,10 @@ def _operator(operation: Callable[[Any, Any], Any], reflected: bool = False) -> 
         if not isinstance(other, numbers.Number | np.ndarray | ct.TransferFunction | ct.StateSpace):
             return NotImplemented
 
-        return arithmetic(operation, *((other, self) if reflected else (self, other)))
+        operands = (other, self) if reflected else (self, other)
+        if operation is operator.truediv:
+            return _quotient(*operands)
+        return _combined(_ON_NETWORKS[operation], operation, *operands)
 
     return method
 
@@ -345,7 +348,7 @@ def _plain(operand: Any, name: str) -> DelaySystem:
 
 
 def _single(operand: Any) -> Any:
-    """A SISO operand with no network, or None if it has no ratio at hand."""
+    """Return a SISO operand without its network; None if it has no ratio at hand."""
     if isinstance(operand, DelayMatrix):
         return operand._elements[0][0] if operand._elements else None
     return operand if isinstance(operand, numbers.Number) else _plain(operand, "an operand")
@@ -381,12 +384,6 @@ def _quotient(left: Any, right: Any) -> Any:
     if is_matrix(left):
         return left * (1 / divisor)
     return _plain(left, "an operand") / divisor
-
-
-def arithmetic(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
-    if operation is operator.truediv:
-        return _quotient(left, right)
-    return _combined(_ON_NETWORKS[operation], operation, left, right)
 
 
 def closed_loop(forward: Any, backward: Any, sign: float) -> Any:

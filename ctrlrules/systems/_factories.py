@@ -334,17 +334,8 @@ def ifopdt(
     return named(_plant(gain, delay, [0, 1], [1, check.real(tau, "tau")]), name, inputs, outputs)
 
 
-def _rows(elements: Any) -> list[list[Any]]:
-    rows = elements.tolist() if isinstance(elements, np.ndarray) else elements
-    if not (
-        isinstance(rows, list | tuple)
-        and rows
-        and all(isinstance(row, list | tuple) and row for row in rows)
-    ):
-        raise TypeError(
-            "matrix takes a list with a row for each output, as in [[g11, g12], [g21, g22]]"
-        )
-    return [list(row) for row in rows]
+def _is_filled_list(value: object) -> bool:
+    return isinstance(value, list | tuple) and len(value) > 0
 
 
 def matrix(
@@ -383,7 +374,11 @@ def matrix(
         whole = as_matrix(elements)
         inputs, outputs = inputs or whole.input_labels, outputs or whole.output_labels
         return named(+whole, name, inputs, outputs)
-    rows = _rows(elements)
+    rows = elements.tolist() if isinstance(elements, np.ndarray) else elements
+    if not (_is_filled_list(rows) and all(map(_is_filled_list, rows))):
+        raise TypeError(
+            "matrix takes a list with a row for each output, as in [[g11, g12], [g21, g22]]"
+        )
     entries = [each for row in rows for each in row]
     plain = [each for each in entries if type(each) is DelaySystem]
     require_size(sum(exact(each).has_delay for each in plain), 0)
@@ -509,7 +504,7 @@ def ss(
 
 
 def _one_for_each(value: Any, name: str, delays: list[float], order: int | None) -> Delayed:
-    """Return a checked square matrix for each delay. Those that fraction a delay are added."""
+    """Return a checked square matrix for each delay. Those that share a delay are added."""
     if not isinstance(value, list | tuple | np.ndarray) or len(value) != len(delays):
         raise ValueError(
             f"{name} must be a list of {len(delays)} matrices, one for each of the delays; "

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar, runtime_checkable
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar
 
 import control as ct
 import numpy as np
@@ -35,25 +35,13 @@ _Role: TypeAlias = Literal["closed loop", "loop gain", "return difference", "del
 _MINREAL_TOLERANCE = 1.5e-5
 
 
-@runtime_checkable
-class _BlockDiagram(Protocol):
-    """A `Loop`, which this package cannot import. Users pass one in place of its channel."""
-
-    def break_at(self, signal: str) -> DelaySystem: ...
-
-
-@runtime_checkable
-class _Design(Protocol):
-    """A design, which users pass in place of its loop."""
-
-    loop: object
-
-
-@runtime_checkable
-class _Fit(Protocol):
-    """A fit, which users pass in place of its plant."""
-
-    plant: object
+# Users pass a loop, a design or a fit in place of a system. This package cannot import those, so
+# each is known by an attribute.
+_REMEDIES = {
+    "break_at": '; pick one channel of the loop, such as loop["y", "r"]',
+    "loop": "; pass its .loop to analyse it, or its .controller(s) to close another loop",
+    "plant": "; pass its .plant",
+}
 
 
 class Wiring(NamedTuple):
@@ -360,16 +348,10 @@ def exact(sys: object, name: str = "the system") -> Ratio:
         return Ratio(check.real(sys, "a gain"))
     if isinstance(sys, str):
         remedy = "; turn text into a system with ctrlrules.parse"
-    elif isinstance(sys, _BlockDiagram):
-        remedy = '; pick one channel of the loop, such as loop["y", "r"]'
-    elif isinstance(sys, _Design):
-        remedy = "; pass its .loop to analyse it, or its .controller(s) to close another loop"
-    elif isinstance(sys, _Fit):
-        remedy = "; pass its .plant"
     elif isinstance(sys, list):
         remedy = "; turn nested lists into a system with ctrlrules.matrix"
     else:
-        remedy = ""
+        remedy = next((text for key, text in _REMEDIES.items() if key in dir(sys)), "")
     raise TypeError(
         f"{name} must be a DelaySystem, a continuous SISO TransferFunction or StateSpace, or a "
         f"number, not {type(sys).__name__}{remedy}"

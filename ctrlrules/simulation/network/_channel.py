@@ -138,9 +138,7 @@ class NetworkEntry(Responder):
     def excess(self) -> int:
         if not self._run.equation.excess[self._place[0]]:
             return 0
-        high = self._path.high_frequency
-        assert high is not None
-        return int(max(high.reached[self._path.outputs[0]], 0))
+        return int(max(-self._path.relative_degree, 0))
 
     @property
     def stable(self) -> bool:

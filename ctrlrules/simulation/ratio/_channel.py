@@ -15,7 +15,7 @@ from ._finite_memory import equation_of
 
 
 def _output(solver: MethodOfSteps, delay: float) -> Piecewise:
-    """The response so far, after the outer `delay`."""
+    """Return the response so far, after the outer `delay`."""
     return Piecewise.delayed(*solver.as_arrays(), delay)
 
 

@@ -105,7 +105,7 @@ def closed(forward: Network, backward: Network, sign: float) -> Network:
 
 
 def inverse(part: Network) -> Network:
-    """The u that solves u = w + (I - G) u."""
+    """Return the inverse of a square G, as the loop u = w + (I - G) u."""
     if part.shape[0] != part.shape[1]:
         raise ValueError(f"a system with {_described(part)} has no inverse; it must be square")
     identity = of_gain(np.eye(part.shape[0]))

@@ -47,7 +47,7 @@ class NetworkBuilder:
             self.connect(target, source, gain)
 
     def add(self, part: Network) -> tuple[list[int], list[int]]:
-        """A copy of `part`. Its inputs, which may now be connected, and its outputs."""
+        """Add a copy of `part`. Return its inputs, which may now be connected, and its outputs."""
         first = len(self.dens)
         self.dens += part.dens
         self.edges += [Edge(t + first, s + first, poly, delay) for t, s, poly, delay in part.edges]
@@ -58,7 +58,7 @@ class NetworkBuilder:
         return [node + first for node in part.inputs], [node + first for node in part.outputs]
 
     def through(self, ratio: Ratio, source: int) -> int:
-        """A node that is `ratio` times the source. Every factor of its denominator is a mode."""
+        """Add a node that is `ratio` times the source. Each factor of its denominator is a mode."""
         ratio.require_causal()
         # Factors that are not needed to make the first node proper follow in nodes of their own,
         # which keeps their digits.

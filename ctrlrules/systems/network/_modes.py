@@ -64,15 +64,7 @@ def _of_ordinary_equations(part: Network) -> Factors:
     roots = [root for factor in factors.elements() for root in _roots(factor)]
     for root in unwanted:
         roots.pop(int(np.abs(np.array(roots) - root).argmin()))
-    kept = Factors()
-    for root in roots:
-        # Rounding may have split a multiple real root into a pair, of which one is now gone.
-        if root.imag and root.conjugate() in roots:
-            poly = [abs(root) ** 2, -2 * root.real, 1.0] if root.imag > 0 else [1.0]
-        else:
-            poly = [-root.real, 1.0]
-        kept.update(Ratio.of_polynomial(poly).num)
-    return kept
+    return Ratio.of_roots(roots).num
 
 
 def _roots(factor: quasi.Factor) -> list[complex]:

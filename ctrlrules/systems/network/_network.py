@@ -16,6 +16,7 @@ excess are left at infinite frequency, and there they are plain gains.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -94,6 +95,12 @@ class Network:
     def high_frequency(self) -> HighFrequency | None:
         """The behaviour at infinite frequency; None if a loop has more zeros than poles."""
         return high_frequency(self)
+
+    @property
+    def relative_degree(self) -> float:
+        """The least excess of poles over zeros on any path; -inf if a loop has more zeros."""
+        high = self.high_frequency
+        return -math.inf if high is None else -float(high.reached[list(self.outputs)].max())
 
     @cached_property
     def expansion(self) -> Expansion:

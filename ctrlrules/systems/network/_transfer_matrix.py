@@ -117,14 +117,13 @@ def _shared_node(builder: NetworkBuilder, fed: list[tuple[_Element, int]]) -> in
         if rest.relative_degree < 0 and not rest.has_inner_delay:
             joined |= rest.den
     lags = Ratio(1.0, num=joined)
-    node = builder.node((_monic(shared) * lags).expanded()[0][0][1])
+    node = builder.node((_monic(shared) * lags).coefficients())
     for rest, source in rests:
         own = (rest * lags).reduced()
         if own.den or own.has_inner_delay:
-            extra = lags.expanded()[0][0][1]
-            builder.connect(node, builder.through(rest, source), extra)
+            builder.connect(node, builder.through(rest, source), lags.coefficients())
         else:
-            builder.connect(node, source, own.expanded()[0][0][1], own.delay)
+            builder.connect(node, source, own.coefficients(), own.delay)
     return node
 
 

@@ -28,7 +28,7 @@ def _rational_part(ratio: Ratio) -> tuple[Array, Array, Ratio]:
         Factors({factor: count for factor, count in side.items() if not factor.has_delay})
         for side in (ratio.num, ratio.den)
     )
-    above, below = (Ratio(1.0, num=side).expanded()[0][0][1] for side in (num, den))
+    above, below = (Ratio(1.0, num=side).coefficients() for side in (num, den))
     return above, below, Ratio(ratio.gain, ratio.delay, ratio.num - num, ratio.den - den)
 
 

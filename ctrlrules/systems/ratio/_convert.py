@@ -155,9 +155,4 @@ def characteristic(matrix: Array, summands: float = 0.0) -> Ratio:
             break
         matrix = basis[:-1] @ matrix @ basis[:-1].T
         result = result * VARIABLE
-    for root in np.linalg.eigvals(matrix):
-        if root.imag > 0:
-            result = result * Ratio.of_polynomial([abs(root) ** 2, -2 * root.real, 1])
-        elif root.imag == 0:
-            result = result * Ratio.of_polynomial([-root.real, 1])
-    return result
+    return result * Ratio.of_roots(np.linalg.eigvals(matrix).tolist())

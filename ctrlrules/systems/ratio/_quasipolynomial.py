@@ -24,7 +24,7 @@ _SAME_ROOT = 1e-4
 
 
 def collect(terms: Iterable[tuple[float, Array]]) -> Terms:
-    """Add the terms that fraction a delay, and drop those that vanish."""
+    """Add the terms that share a delay, and drop those that vanish."""
     groups: list[tuple[float, list[Array]]] = []
     for delay, poly in sorted(terms, key=lambda term: term[0]):
         if groups and delay - groups[-1][0] <= SAME_DELAY * abs(delay):

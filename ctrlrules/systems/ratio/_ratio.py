@@ -82,6 +82,20 @@ class Ratio:
         """Return the polynomial with these coefficients, lowest power first."""
         return Ratio.of_terms(quasi.collect([(0.0, np.array(poly, dtype=float))]))
 
+    @staticmethod
+    def of_roots(roots: list[complex]) -> Ratio:
+        """Return the monic polynomial with these roots, in real factors.
+
+        A root without its conjugate counts as real, since rounding splits multiple real roots.
+        """
+        result = ONE
+        for root in roots:
+            if not (root.imag and root.conjugate() in roots):
+                result = result * Ratio.of_polynomial([-root.real, 1.0])
+            elif root.imag > 0:
+                result = result * Ratio.of_polynomial([abs(root) ** 2, -2 * root.real, 1.0])
+        return result
+
     def __mul__(self, other: Ratio) -> Ratio:
         if other is ONE:
             return self
@@ -241,6 +255,10 @@ class Ratio:
         if not power:
             return num, den
         return [(d, poly[power:]) for d, poly in num], [(d, poly[power:]) for d, poly in den]
+
+    def coefficients(self) -> Array:
+        """Return the numerator multiplied out, lowest power first, if it holds no delay."""
+        return self.expanded()[0][0][1]
 
     def asymptote(self) -> Ratio:
         """Return the limit of s**relative_degree times this: a function of the delays alone."""
