@@ -21,8 +21,7 @@ from ...systems import (
     with_finite_memory,
 )
 from ._log_response import MAX_CONDITION, LogResponse, removable_on_axis
-from ._network_axis import NetworkAxis
-from ._network_response import network_response
+from ._network_response import NetworkLogResponse, network_response
 from ._network_values import NetworkValues
 
 # The default grid follows a delay up to this phase lag, so that its phase can be unwrapped.
@@ -124,25 +123,21 @@ def frequency_grid(
     return np.geomspace(ends[0], ends[1], count)
 
 
-def _grid_around(
-    low: float, high: float, delay: float, own: Callable[[float, float], Array]
-) -> Array:
-    """A grid around the corners `low` and `high`. `own` adds the points that resonances need."""
+def _default_grid(form: Ratio | Network) -> Array:
+    """Return a grid around the corners, with the points that resonances and the delay need."""
+    curve: LogResponse | NetworkLogResponse
+    if isinstance(form, Ratio):
+        curve = LogResponse(form if form.gain else Ratio(1.0))
+        low, high = curve.corners()
+    else:
+        curve, low, high = NetworkLogResponse(form), form.corners.min(), form.corners.max()
     low, high = low / 100, high * 30
-    parts = [np.geomspace(low, high, math.ceil(60 * math.log10(high / low))), own(low, high)]
-    if delay:
+    parts = [np.geomspace(low, high, math.ceil(60 * math.log10(high / low))), curve.grid(low, high)]
+    if delay := curve.longest_delay:
         high = min(high, _DEFAULT_LAG / delay)
         parts.append(np.arange(0.25, high * delay, 0.25) / delay)
     omega = np.unique(np.concatenate(parts))
     return omega[omega <= high]
-
-
-def _default_grid(form: Ratio | Network) -> Array:
-    if isinstance(form, Ratio):
-        curve = LogResponse(form if form.gain else Ratio(1.0))
-        return _grid_around(*curve.corners(), curve.longest_delay, curve.grid)
-    axis = NetworkAxis(NetworkValues(form.trimmed()))
-    return _grid_around(form.corners.min(), form.corners.max(), axis.longest_delay, axis.grid)
 
 
 def _response(sys: SystemLike, form: Ratio | Network, omega: Array) -> Array:

@@ -71,7 +71,7 @@ class LogProduct:
         return log, slope
 
     def at(self, omega: float) -> tuple[complex, complex]:
-        """The same at one frequency, in a tenth of the time."""
+        """Return the log and its slope at one frequency, in a tenth of the time of a call."""
         log = self._log_gain + complex(self._power * math.log(omega), -self._delay * omega)
         slope = complex(self._power / omega, -self._delay)
         for rate, count in self._pairs:
@@ -186,7 +186,7 @@ class LogResponse:
         return [_terms_of(factor) for factor, _ in self.inner_delays]
 
     def at(self, omega: float) -> tuple[complex, complex]:
-        """The same at one frequency, without the cost of arrays."""
+        """Return the log and its slope at one frequency, without the cost of arrays."""
         log, slope = self.without_inner_delays.at(omega)
         for index, (factor, power) in enumerate(self.inner_delays):
             if factor.origin and omega * factor.terms[-1][0] < _SERIES_BELOW:

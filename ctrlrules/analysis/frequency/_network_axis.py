@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, Refusal, is_singular, spectral_radius
+from ..._support import Array, Refusal, spectral_radius
 from ._grid import MAX_TURN, at_either_end, first_grid
 from ._network_values import NetworkValues, inverses
 
@@ -98,10 +98,6 @@ class NetworkAxis:
         rows, columns = self.values.network.shape
         entries = self.values.size**2 + self.values.delays.size + 10 * rows * columns
         return int(min(_MOST_WORK / entries, _MOST_POINTS))
-
-    def is_singular_at_origin(self) -> bool:
-        n = self.values.size
-        return is_singular(*(each[:n, :n] for each in self.values.summands_at_origin()))
 
     def grid(self, low: float, high: float) -> Array:
         sharp = np.unique(self.poles[self.poles.imag > np.abs(self.poles.real)].round(12))
@@ -213,7 +209,7 @@ class NetworkAxis:
 
     def lowest_frequency(self) -> float:
         """Return a frequency below every pole that is not at the origin."""
-        if self.is_singular_at_origin():
+        if self.values.is_singular_at_origin():
             return self.order_at_origin()[1]
         slope = abs(self.points(np.array([self.lowest_corner() / RANGE_FACTOR**4])).log_slope[0])
         return 1 / max(slope, 1 / self.lowest_corner()) / RANGE_FACTOR**2

@@ -30,7 +30,7 @@ def static_gains(network: Network) -> Array:
     low = np.array([1j * axis.lowest_frequency()])
     near = values.at(low)
     value, change = near.response[0], low * near.slope[0]
-    if not axis.is_singular_at_origin():
+    if not values.is_singular_at_origin():
         gains = values.at(np.zeros(1)).response[0]
         noise = np.maximum(_ROUNDING * values.summed(np.zeros(1))[0], _VANISHED * np.abs(value))
         return np.where(np.abs(gains) > noise, gains, 0.0)
@@ -45,7 +45,7 @@ def static_gains(network: Network) -> Array:
 
 def hides_integrator(network: Network) -> bool:
     """Whether it has a mode at s = 0 that none of its static gains shows."""
-    is_singular = NetworkAxis(NetworkValues(network.trimmed())).is_singular_at_origin()
+    is_singular = NetworkValues(network.trimmed()).is_singular_at_origin()
     return is_singular and bool(np.isfinite(static_gains(network)).all())
 
 

@@ -7,6 +7,7 @@ around a hundred lags, ten. A node goes if it is stable and has few neighbours. 
 moves into the branches that pass through it.
 """
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cached_property
@@ -16,7 +17,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..._support import TINY, Array, polynomial
+from ..._support import TINY, Array, is_singular, polynomial
 from ...systems import Network
 
 # Substituting a node may make this many branches for each that it takes away.
@@ -37,17 +38,6 @@ class Branch(NamedTuple):
     num: Array
     den: Array
     delay: float
-
-
-class ReducedNetwork(NamedTuple):
-    """The network that is left after elimination.
-
-    Rows are the nodes that are left and then the outputs. Columns end with the inputs.
-    """
-
-    dens: list[Array]
-    branches: list[Branch]
-    eliminated_roots: Array  # of the denominators of the nodes that are gone
 
 
 def all_roots(poly: Array) -> Array:
@@ -71,11 +61,15 @@ def _has_little_fill_in(into: list[Branch], den: Array, onward: list[Branch]) ->
     )
 
 
-def eliminate_nodes(network: Network) -> ReducedNetwork:
+def _eliminate_nodes(network: Network) -> tuple[list[Array], list[Branch], Array]:
+    """Return the denominators of the nodes that are left, the branches, and the other nodes' roots.
+
+    Rows are the nodes that are left and then the outputs. Columns end with the inputs.
+    """
     size = len(network.dens)
     into: dict[int, dict[int, Branch]] = defaultdict(dict)
     onward: dict[int, dict[int, Branch]] = defaultdict(dict)
-    numbers = iter(range(2**62))
+    numbers = itertools.count()
 
     def add(branch: Branch) -> None:
         number = next(numbers)
@@ -113,7 +107,7 @@ def eliminate_nodes(network: Network) -> ReducedNetwork:
         for group in into.values()
         for each in group.values()
     ]
-    return ReducedNetwork([network.dens[node] for node in kept], branches, np.concatenate(gone))
+    return [network.dens[node] for node in kept], branches, np.concatenate(gone)
 
 
 class Equations(NamedTuple):
@@ -160,9 +154,11 @@ def inverses(matrices: Array) -> Array:
 
 
 class NetworkValues:
+    """The equations of a network after elimination, and their solution at any points."""
+
     def __init__(self, network: Network) -> None:
         self.network = network
-        dens, branches, self.eliminated_roots = eliminate_nodes(network)
+        dens, branches, self.eliminated_roots = _eliminate_nodes(network)
         self.size = len(dens)
         self.kept_roots = np.concatenate([np.zeros(0, complex), *map(all_roots, dens)])
         self._shape = self.size + network.shape[0], self.size + network.shape[1]
@@ -200,7 +196,7 @@ class NetworkValues:
         return num * scale, (num_slope - num / den * den_slope) * scale
 
     def equations(self, s: Array, in_delays: Array | None = None) -> Equations:
-        """The delays may be given another s than the rest."""
+        """Return the equations at the points `s`. The delays may be given other points."""
         value, slope = self._branches(s)
         turned = s if in_delays is None else in_delays
         delayed = np.exp(-self._distinct_delays[:, None] * turned)[self._which_delay]
@@ -215,10 +211,10 @@ class NetworkValues:
         instant = Equations(*(self._gathered(each * ~is_delayed) for each in (value, slope)))
         return instant, self._gathered(sizes)
 
-    def summands_at_origin(self) -> tuple[Array, Array]:
-        """The equations at s = 0, and the sizes of what was added up in each entry."""
-        value = self._branches(np.zeros(1))[0]
-        return self._gathered(value)[0], self._gathered(np.abs(value))[0]
+    def is_singular_at_origin(self) -> bool:
+        """Whether Δ(0) is singular, to the rounding of what was added up in each entry."""
+        value, n = self._branches(np.zeros(1))[0], self.size
+        return is_singular(*(self._gathered(each)[0, :n, :n] for each in (value, np.abs(value))))
 
     def summed(self, s: Array) -> Array:
         """The size of all that was added up in each entry of the response. It scales rounding."""
@@ -253,7 +249,7 @@ class NetworkValues:
         return [*map(np.concatenate, zip(*parts, strict=True))]
 
     def at(self, s: Array) -> Solution:
-        """The solution, without its `inverse`."""
+        """Return the solution at the points `s`, without its `inverse`."""
 
         def without_inverse(points: Array) -> Solution:
             return self.solved(self.equations(points))._replace(inverse=points)

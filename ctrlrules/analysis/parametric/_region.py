@@ -27,7 +27,7 @@ _BEYOND_CORNERS = 2.0
 _GRID_BELOW, _GRID_ABOVE, _DENSITY = 1e6, 1e3, 6
 # A crossing of the boundary is found to this fraction of its frequency.
 _CROSSING_WIDTH = 1e-13
-# At one kp, only the stretches of ki between this many edges are judged, from zero upward.
+# At one kp, only the intervals of ki between this many edges are judged, from zero upward.
 _MOST_EDGES = 8
 # Values of kp that are this close, relatively, are one candidate.
 _SAME_KP = 1e-4
@@ -80,7 +80,7 @@ class _Partition:
         return np.array(rows)
 
     def inside(self, rows: Array) -> Array:
-        """A ki within each stretch."""
+        """Return a ki within each interval."""
         endless = np.maximum(2 * rows[:, 1], np.median(np.abs(self.ki[self.shown][-10:])))
         return np.where(np.isinf(rows[:, 2]), endless, rows[:, 1:].mean(axis=1))
 
@@ -88,10 +88,6 @@ class _Partition:
         rows = self.cuts(kp)
         difference = 1 + self.loop(rows[:, 0], self.inside(rows))
         return rows[self.on_grid.is_stable(difference, adds_integrator=True)]
-
-    def contains(self, kp: float, ki: float) -> bool:
-        pid = PID.from_parallel(kp, ki, self.kd, self.filter_time)
-        return closed_loop_roots(exact(pid) * self.plant).stable
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -131,7 +127,9 @@ class StabilizingRegion:
         bool
             True if the closed loop is stable.
         """
-        return self._partition.contains(kp, ki)
+        part = self._partition
+        pid = PID.from_parallel(kp, ki, part.kd, part.filter_time)
+        return closed_loop_roots(exact(pid) * part.plant).stable
 
     def ki_ranges(self, kp: float) -> list[tuple[float, float]]:
         """Return the exact intervals of ki that stabilise.

@@ -92,7 +92,7 @@ def _stationary_of_rational(loop_gain: Ratio) -> Array:
     total = polynomial.add(summands + [each.real for each in fractions])
     if not total.size:
         return np.zeros(0)
-    found = np.unique(polynomial.multiple_roots(total)) if total.size > 1 else np.zeros(0)
+    found = np.unique(polynomial.multiple_roots(total))
     return np.append(found, 0.0) if total[0] == 0 else found
 
 

@@ -111,7 +111,7 @@ class OpenedDelay:
         return np.log(np.abs(self._factors(omega)) + TINY)
 
     def _between(self, low: float, high: float, before: Array, after: Array) -> Iterator[Crossing]:
-        """The values that pass through the unit circle. They grow where roots enter."""
+        """Yield a crossing for each value that passes the unit circle: outward if roots enter."""
         omega, factors = -1.0, np.zeros(0)
         for rank in np.flatnonzero(before * after < 0):
             found = optimize.brentq(
@@ -125,7 +125,7 @@ class OpenedDelay:
             yield crossing(-float(np.angle(factors[rank])), omega, 1 if after[rank] > 0 else -1)
 
     def crossings(self) -> list[Crossing]:
-        """The candidates only say where to look. A count of the values on each side decides."""
+        """Return the crossings. Candidates say where to look, and a count on each side decides."""
         candidates = self._candidates()
         around = np.concatenate([candidates[:1] / 4, candidates, candidates[-1:] * 4])
         between = [(omega, self._sizes(omega)) for omega in np.sqrt(around[1:] * around[:-1])]

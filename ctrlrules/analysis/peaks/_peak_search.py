@@ -157,7 +157,7 @@ class PeakSearch:
     def __init__(self, network: Network) -> None:
         path = network.trimmed()
         high = path.high_frequency
-        if high is None or (high.reached[list(path.outputs)] > 0).any():
+        if high is None or path.relative_degree < 0:
             raise Refusal(
                 "the gain has no peak, since it grows with frequency; add a filter", code="improper"
             )

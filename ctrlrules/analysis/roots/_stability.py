@@ -67,7 +67,7 @@ def count_network_roots(values: NetworkValues, shift: float = 0.0) -> RootCount:
         return Phases(cells.points.phase, cells.resolved, cells.dominated, dominated_steps)
 
     top = axis.top_frequency()
-    if not shift and axis.is_singular_at_origin():
+    if not shift and values.is_singular_at_origin():
         order, low = axis.order_at_origin()
         omega = axis.grid(low, top)
     else:

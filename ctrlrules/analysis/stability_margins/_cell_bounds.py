@@ -127,7 +127,7 @@ def _is_averaging(factor: Factor, power: int) -> bool:
 
 
 def _beside_centre(cells: CellBounds, centre: Array, slope: Array) -> CellBounds:
-    """A closer clearance, if L is a smooth curve times a factor that `_is_averaging`.
+    """Return a closer clearance, if L is a smooth curve times a factor that `_is_averaging`.
 
     Such a factor never leaves the right half-plane, although it comes down to zero in every turn.
     `centre` is the curve's log.

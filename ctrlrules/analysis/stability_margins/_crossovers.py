@@ -104,6 +104,11 @@ class Limits(NamedTuple):
     persists: bool = False  # whether |L| reaches 1 at ever higher frequencies
     phase_margin: float = np.inf  # the least angle from -1 at which it does
 
+    def with_static_gain(self, static: float, sensitivities: Sequence[Sensitivity]) -> "Limits":
+        """Return these limits, joined by those at zero frequency, where L is `static`."""
+        peaks = tuple(map(max, [each.at(static) for each in sensitivities], self.peaks))
+        return self._replace(peaks=peaks, static_crossing=-static if -np.inf < static < 0 else 0.0)
+
 
 class Crossovers(NamedTuple):
     gain_crossovers: Array  # where |L| = 1

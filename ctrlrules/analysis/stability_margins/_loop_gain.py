@@ -70,12 +70,6 @@ def _peaks_at(value: float, sensitivities: Sequence[Sensitivity]) -> tuple[float
     return tuple(sensitivity.at(value) for sensitivity in sensitivities)
 
 
-def _at_zero(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> Limits:
-    static = loop_gain.static_gain()
-    crossing = -static if -math.inf < static < 0 else 0.0
-    return Limits(_peaks_at(static, sensitivities), static_crossing=crossing)
-
-
 def _largest_magnitude(limit: Ratio) -> float:
     """A bound on a function of delays alone, by the triangle inequality on each factor."""
     bound = abs(limit.gain)
@@ -106,7 +100,8 @@ def _at_infinity(loop_gain: Ratio, sensitivities: Sequence[Sensitivity]) -> Limi
     # The limit has the period 2π/step, and is symmetric about half of that.
     count = _POINTS_PER_HALF_TURN * (round(max(delays) / step) + 1)
     omega = np.linspace(_PERIOD_START, _PERIOD_END, count) * np.pi / step
-    period = sweep(SweptRatio(limit), omega, _at_zero(limit, sensitivities), sensitivities)
+    ends = Limits((0.0,) * len(sensitivities)).with_static_gain(limit.static_gain(), sensitivities)
+    period = sweep(SweptRatio(limit), omega, ends, sensitivities)
     return Limits(
         period.peaks,
         last_crossing=1 / float(period.critical_gains.min(initial=math.inf)),
@@ -130,9 +125,8 @@ def sweep_whole_axis(
     loop_gain.require_condition(MAX_CONDITION)
     response = SweptRatio(loop_gain)
     omega = response.whole_grid()
-    near, far = _at_zero(loop_gain, sensitivities), _at_infinity(loop_gain, sensitivities)
-    peaks = tuple(map(max, near.peaks, far.peaks))
-    ends = far._replace(peaks=peaks, static_crossing=near.static_crossing)
+    static = loop_gain.static_gain()
+    ends = _at_infinity(loop_gain, sensitivities).with_static_gain(static, sensitivities)
     if no_gain_stabilises(loop_gain):  # the crossovers of its first turns will do
         return find_crossovers(response, response.bounds(omega), ends, sensitivities)
     return sweep(response, omega, ends, sensitivities, most_points, nearest_crossover)

@@ -73,9 +73,8 @@ class NetworkGain(NetworkLogResponse):
 
         Unrelated delays fill the disc.
         """
-        path, top = self._axis.values.network, self._top
-        assert path.high_frequency is not None
-        if path.high_frequency.reached[path.outputs[0]] < 0:
+        top = self._top
+        if self._axis.values.network.relative_degree > 0:
             centre, radius = self._disc(top)
             top *= max(_PAST_CROSSOVER * (abs(centre) + radius), 1)
             return Limits(tuple(each.at(0.0) for each in sensitivities)), top
@@ -99,7 +98,6 @@ class NetworkGain(NetworkLogResponse):
 
     def sweep(self, sensitivities: Sequence[Sensitivity], most_points: int) -> Crossovers:
         (static, low), (far, top) = self._at_zero(), self._at_infinity(sensitivities)
-        peaks = tuple(map(max, (each.at(static) for each in sensitivities), far.peaks))
-        ends = far._replace(peaks=peaks, static_crossing=max(-static, 0.0))
+        ends = far.with_static_gain(static, sensitivities)
         most_points = min(most_points, self._axis.most_points)
         return sweep(self, self._first_grid(low, top), ends, sensitivities, most_points)

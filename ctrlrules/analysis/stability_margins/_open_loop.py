@@ -59,10 +59,9 @@ def _suits_network_sweep(network: Network) -> bool:
 
     Where a gain lasts to infinite frequency, the network takes its delays as unrelated.
     """
-    high = network.high_frequency
-    if high is None or (excess := high.reached[network.outputs[0]]) > 0:
-        return False
-    return excess < 0 or not network.channels or not common_step(d for _, d in network.channels)
+    if network.relative_degree:
+        return network.relative_degree > 0
+    return not network.channels or not common_step(delay for _, delay in network.channels)
 
 
 def loop_gain_of(sys: SystemLike | Loop) -> LoopGain:
@@ -74,7 +73,7 @@ def loop_gain_of(sys: SystemLike | Loop) -> LoopGain:
     if not _suits_network_sweep(form):
         with suppress(*NO_ANSWER):
             return _expanded_gain(form)
-        if form.high_frequency is None or form.high_frequency.reached[form.outputs[0]] > 0:
+        if form.relative_degree < 0:
             raise Refusal(
                 "the loop gain has more zeros than poles; add a derivative filter", code="improper"
             )

@@ -36,7 +36,7 @@ class Sensitivity(NamedTuple):
         return _magnitude_and_rise(self.a, self.b, _loop_gain(log), slope)
 
     def magnitude_and_rise_at(self, log: complex, slope: complex) -> tuple[float, float]:
-        """The same at one frequency."""
+        """Return `magnitude_and_rise` at one frequency, without the cost of arrays."""
         if abs(log.real) > _LARGEST_LOG_GAIN:
             log = complex(math.copysign(_LARGEST_LOG_GAIN, log.real), log.imag)
         return _magnitude_and_rise(self.a, self.b, cmath.exp(log), slope)
