@@ -150,3 +150,18 @@ def test_an_ms_just_above_the_limit_is_not_printed_as_the_limit():
     """On a pure delay, a P controller has Ms = 1/(1 - kc)."""
     design = cr.assess(cr.delay(1), cr.PID(1 - 1 / 2.001))
     assert "Ms = 2.001 " in design.warnings[0]
+
+
+def test_a_summary_states_the_sample_time_at_which_the_design_was_judged():
+    plant, pid = cr.fopdt(1, 4, 1), cr.PID(1, 4)
+    assert "runs every 0.5" in cr.assess(plant, pid, sample_time=0.5).summary()
+    assert "continuous control" in cr.assess(plant, pid).summary()
+
+
+def test_the_worst_case_of_an_assessed_design_is_sampled_too():
+    """Sampled every h, P control of 1/(s + 1) is stable below a gain of coth(h/2), here 2.164."""
+    plant = 1 / (cr.s + 1)
+    design = cr.assess(plant, cr.PID(2), sample_time=1)
+    assert cr.worst_case(design, gain=0.08, lag=0, delay=0).stable
+    assert not cr.worst_case(design, gain=0.09, lag=0, delay=0).stable
+    assert cr.worst_case(cr.assess(plant, cr.PID(2)), gain=0.09, lag=0, delay=0).stable

@@ -117,14 +117,14 @@ def _noise(design: Design) -> str:
         )
     if math.isinf(design.noise_gain):
         return "not allowed for, and the derivative has no filter"
-    return (
-        f"not known; the controller multiplies fast noise by {format_number(design.noise_gain, 3)}"
-    )
+    gain = f"the controller multiplies fast noise by {format_number(design.noise_gain, 3)}"
+    is_judged = design._basis.fit or design._basis.conditions.noise
+    return gain if is_judged else f"not known; {gain}"
 
 
 def _rests_on(design: Design, time_unit: str | None) -> list[str]:
     fit, count = design._basis.fit, len(design._basis.plausible)
-    step, unit = design.parameters.get("sample_time"), f" {time_unit}" if time_unit else ""
+    step, unit = design.sample_time, f" {time_unit}" if time_unit else ""
     running = f"a controller that runs every {step:.3g}{unit}" if step else "continuous control"
     late = design._basis.controller_delay
     more = [f"the controller's own delay of {late:.3g}{unit} is allowed for"] if late else []

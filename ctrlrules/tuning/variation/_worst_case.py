@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..._support import Array, activity, preformatted, wrapped
+from ..._support import NO_ANSWER, Array, activity, preformatted, wrapped
 from ...analysis import margins, why_not_stable
 from ...loops import Loop, blocks_of, feedback_signals, law_of
 from ...sampled import sampled_margins
@@ -236,7 +236,7 @@ def _when_sampled(cases: _Cases, ranges: Ranges, design: Design) -> str:
 
     A case in which it is not stable becomes the worst.
     """
-    step, peaks = design.parameters.get("sample_time"), []
+    step, peaks = design.sample_time, []
     if not step or design._basis.fit:  # the plant of a fit has an allowance for the hold
         return ""
     gains, lags, _, delays = ranges
@@ -246,7 +246,10 @@ def _when_sampled(cases: _Cases, ranges: Ranges, design: Design) -> str:
             factors = np.clip([gains[1], lag, lag, delay], *np.transpose(ranges)).tolist()
             between.append(tuple(factors))
     for factors in dict.fromkeys([cases.worst, *itertools.product(*ranges), *between]):
-        found = sampled_margins(cases.parts.plant(np.array([factors])), design, step)
+        try:
+            found = sampled_margins(cases.parts.plant(np.array([factors])), design, step)
+        except NO_ANSWER as refusal:
+            return f"these margins are those of the continuous loop, since {refusal}"
         if not found.stable:
             cases.found[factors] = _Case(0.0, [], f"it is unstable when sampled every {step:.3g}")
             return ""
