@@ -115,11 +115,7 @@ def _has_stable_roots(characteristic: Array, poles: Factors, omega: Array) -> bo
 
 def _structure_responses(sampled: Sampled, held: HeldPlant, step: float, omega: Array) -> Array:
     """Return the loop gain at the plant input, and the controller's own return difference."""
-    _, measured, offset = sampled.linear.response(omega * step)
-    of_pid = -pid_response(sampled.pid, backward_difference(omega, step)) * measured
-    output, fed = of_pid + offset, of_pid + offset if sampled.feeds_offset else of_pid
-    inner = 1 - fed[1]
-    controller = -(output[0] + output[1] * fed[0] / inner)
+    controller, inner = sampled.response(step, omega)
     return np.array([controller * pulse_response(held, step, omega), inner])
 
 

@@ -18,8 +18,9 @@ import numpy as np
 
 from .._support import Array, Refusal, polynomial
 from ..analysis import is_stable_but_for_integrators
-from ..loops import PID
+from ..loops import PID, pid_response
 from ..systems import ONE, DelaySystem, Factors, Ratio, SystemLike, exact
+from ._discrete import backward_difference
 from ._held_plant import HeldPlant, SamplingError, in_samples
 
 # A controller remembers one output for each sample of its model's delay.
@@ -30,6 +31,8 @@ _MAX_WEIGHTED_SAMPLES = 1000
 _MOST_STATES = 256
 # A static gain under this share of the terms that it is the sum of is rounding.
 _CANCELLED = 1e-7
+# At this many radians per sample, only integral action still changes a controller's gain.
+_AT_REST = 1e-9
 
 
 class DriftError(Refusal):
@@ -97,6 +100,14 @@ class Sampled(NamedTuple):
     def depth(self) -> int:
         """The number of past outputs that it reads."""
         return max((last for _, last in self.linear.windows), default=1)
+
+    def response(self, step: float, omega: Array) -> tuple[Array, Array]:
+        """Return the response from -y to u, and the return difference of its own inner loop."""
+        _, measured, offset = self.linear.response(omega * step)
+        of_pid = -pid_response(self.pid, backward_difference(omega, step)) * measured
+        output, fed = of_pid + offset, of_pid + offset if self.feeds_offset else of_pid
+        inner = 1 - fed[1]
+        return -(output[0] + output[1] * fed[0] / inner), inner
 
     def rest(self) -> Array:
         """Return the states at rest, for a set point that is 1 above the measurement."""
@@ -271,15 +282,30 @@ class Equations:
         offset: Array | None = None,
         *,
         feeds_offset: bool = True,
-        bias_kept: float = 1.0,
+        bias_kept: float | None = None,
     ) -> Sampled:
         """Return the structure u = pid(target, measured) + offset. The defaults are r, y and 0.
 
-        `Sampled` explains the last two arguments.
+        If `feeds_offset` is False, `past` and `model` see the output without its offset.
+
+        On a switch from manual, a PID with no integral term stores a bias, and `bias_kept` is the
+        share of it that one sample keeps. By default the bias stays, unless the structure has
+        integral action of its own. It then fades over the model's delay and the integral time.
         """
         given = (target, self.r), (measured, self.y), (offset, 0 * self.y)
         linear = self._compact([default if signal is None else signal for signal, default in given])
-        return Sampled(checked_pid(pid), linear, feeds_offset, bias_kept, self._model, self._poles)
+        found = Sampled(checked_pid(pid), linear, feeds_offset, 1.0, self._model, self._poles)
+        return found._replace(bias_kept=self._bias_kept(found) if bias_kept is None else bias_kept)
+
+    def _bias_kept(self, sampled: Sampled) -> float:
+        if sampled.pid.ki:
+            return 1.0
+        omega = _AT_REST / self._step * np.array([1.0, 4.0])
+        slower, faster = np.abs(sampled.response(self._step, omega)[0])
+        if slower <= 2 * faster:  # an integrator would make it four times as large
+            return 1.0
+        integral_time = abs(sampled.pid.kp) / (slower * omega[0])
+        return math.exp(-self._step / (self._step + self._model.delay + integral_time))
 
     def _compact(self, outputs: list[Array]) -> Compact:
         """Return the one matrix. Neighbouring past outputs with equal weights share a window."""
