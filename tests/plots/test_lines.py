@@ -291,3 +291,14 @@ def test_a_closed_loop_is_not_closed_again(closed):
     unstable = cr.bode_plot(cr.feedback(cr.ipdt(2, 1)), label="T")["magnitude"][0]
     assert unstable.get_label() == "T: NOT STABLE"
     assert any("2 roots" in text.get_text() for ax in unstable.figure.axes for text in ax.texts)
+
+
+@pytest.mark.parametrize("outer", [1, -1])
+@pytest.mark.parametrize("inner", [1, -1])
+@pytest.mark.parametrize("power", [1, -1, 2])
+def test_the_phase_starts_at_a_lag_of_half_a_turn_only_for_a_negative_gain(outer, inner, power):
+    system = outer * (inner * (2 * cr.delay(1) - 1 - cr.s)) ** power / (cr.s + 1) ** 3
+    (phase,) = cr.bode_plot(system, [1e-6, 1.0], display_margins=False)["phase"]
+    assert phase.get_ydata()[0] == pytest.approx(0 if system.dcgain() > 0 else -180, abs=0.01)
+    turned = np.exp(1j * np.radians(phase.get_ydata()[1]))
+    assert turned == pytest.approx(system(1j) / abs(system(1j)))

@@ -170,7 +170,7 @@ class LogResponse:
                 gain *= factor.at_origin**power
                 roots += factor.term_roots[0].tolist()
                 counts += [power] * factor.degree
-        self._roots = roots
+        self._roots, self._is_negative = roots, gain < 0
         self.root_count = len(roots) + sum([factor.degree for factor, _ in self.inner_delays])
         self.without_inner_delays = LogProduct(gain, -ratio.integrators, ratio.delay, roots, counts)
 
@@ -222,18 +222,18 @@ class LogResponse:
 
     def continuous_phase(self, omega: Array) -> Array:
         """Return the phase in radians, unwrapped from zero frequency however coarse `omega` is."""
-        phase = self.without_inner_delays(omega)[0].imag
+        phase, is_negative = self.without_inner_delays(omega)[0].imag, self._is_negative
         for factor, power in self.inner_delays:
             step = _UNWRAP_STEP / factor.terms[-1][0]
             even = step * np.arange(1, min(omega.max() / step, _MOST_UNWRAP_STEPS))
             base = self.grid(min(omega.min(), min(factor.corners)) / _UNWRAP_BELOW, omega.max())
             fine = np.unique(np.concatenate([omega, even, base]))
             own = np.unwrap(factor_values(factor, fine).log.imag)
-            # A negative factor starts as a lag of half a turn, whether it is above or below.
-            start = -np.pi * np.sign(power) if factor.series(1)[0] < 0 else 0.0
-            own -= 2 * np.pi * np.round((own[0] - start) / (2 * np.pi))
+            own -= np.pi * np.round(own[0] / np.pi)
             phase = phase + power * own[np.searchsorted(fine, omega)]
-        return phase
+            is_negative ^= bool(factor.series(1)[0] < 0 and power % 2)
+        # A negative static gain starts as a lag of half a turn, whichever factors make it so.
+        return phase + np.pi * (int(self._is_negative) - int(is_negative))
 
     @property
     def _all_roots(self) -> list[Array]:
