@@ -29,7 +29,7 @@ def _with_output_delay(pid: PID, setup: Setup) -> Running:
     period = setup.seconds(setup.sample_time or 0.0) or _ADC_PERIOD
     reports = math.ceil(_LONGEST_HOLD / period * (1 - SAME))
     delay = setup.model_time(period * (reports + 1) / 2)
-    return Running(pid, setup.sample_time, delay=delay, held=reports)
+    return Running(pid, setup.sample_time or setup.model_time(period), delay=delay, held=reports)
 
 
 def _write(pid: PID, setup: Setup) -> Sheet:
