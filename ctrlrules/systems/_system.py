@@ -372,7 +372,9 @@ def with_added_delay(plant: SystemLike, time: float) -> DelaySystem:
 
 def with_hold(plant: SystemLike, hold: float) -> DelaySystem:
     """Return the plant behind a hold, which a continuous method sees as `hold` more delay."""
-    late = with_added_delay(without_hold(plant), hold)
+    bare = without_hold(plant)
+    late = with_added_delay(bare, hold)
+    hold = late._exact.delay - bare._exact.delay  # as rounded, so that `without_hold` undoes it
     return wired(late._exact, late._pade_order, late._wiring._replace(hold=hold))
 
 
@@ -527,4 +529,5 @@ def minreal(sys: SystemLike, tol: float | None = None) -> DelaySystem:
     ratio = with_finite_memory(ratio, distance)
     swapped = with_finite_memory(Ratio(1.0, num=ratio.den, den=ratio.num), distance)
     ratio = Ratio(ratio.gain / swapped.gain, ratio.delay, swapped.den, swapped.num)
-    return wired(ratio, shared_pade_order(sys), Wiring(wiring_of(sys).role))
+    wiring = wiring_of(sys)
+    return wired(ratio, shared_pade_order(sys), Wiring(wiring.role, hold=wiring.hold))
