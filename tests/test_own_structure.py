@@ -176,3 +176,38 @@ def test_the_command_line_offers_every_wiring():
     for name in structures.WIRINGS:
         options = parse(["analyze", "1/s", "--pid", "1", "--structure", name])
         assert options.structure == name
+
+
+@dataclass(frozen=True)
+class AutomaticReset(Structure):
+    """A P controller whose integral action comes from its own output, through a lag."""
+
+    controller: cr.PID
+    lag: cr.DelaySystem
+    name, title, formula = "reset", "reset loop", "u = kc e + lag u"
+
+    def blocks(self):
+        return {"u": [*acting_on(self.controller, "e - n"), (self.lag, "u")]}
+
+    def sampled(self, sample_time):
+        signals = Equations(sample_time, self.lag)
+        return signals.around(self.controller, offset=signals.model(self.lag))
+
+    @classmethod
+    def families(cls, model, filter_ratio):
+        return []
+
+
+@pytest.mark.parametrize(("gain", "settles_at"), [(1, 85), (0.5, 80)])
+def test_the_bias_from_manual_fades_only_beside_integral_action(gain, settles_at):
+    """Without integral action, a switch with no bump leaves the loop where it was."""
+    law = AutomaticReset(cr.PID(0.6), cr.fopdt(gain, 10, 3))
+    design, names = cr.assess(cr.fopdt(2, 10, 3), law), {}
+    exec(cr.export(design, "python", 0.5, limits=(0, 100)).code, names)
+    for controller in design.discrete(0.5), names["Controller"]():
+        controller.reset(85, 80, 40)
+        y, u, pole = 80, [40] * 6, np.exp(-0.05)
+        for _ in range(1000):
+            u.append(controller.step(85, y))
+            y = pole * y + 2 * (1 - pole) * u[-7]
+        assert y == pytest.approx(settles_at)

@@ -79,8 +79,18 @@ _STORED_AS_TEXT: dict[str, tuple[str, Severity]] = {
     "FRAGILE": ("fragile", "caution"),
     "fragile": ("fragile", "caution"),
     "noisy": ("noisy", "caution"),
-    "the delay was raised": ("hold", "note"),
+    "(the|each) delay was raised": ("hold", "note"),
     "tuned on a model reduced": ("reduced-model", "note"),
+    "a plain PID does better|the cost was still falling": ("not-optimal", "note"),
+    ".*; its default is shown": ("default-speed", "note"),
+    "the test leaves so much doubt": ("slow-for-doubt", "note"),
+    "the actuator's range was assumed": ("assumed-limits", "note"),
+    "the actuator's movement from noise": ("noise-unknown", "note"),
+    "the PID needs the compensator": ("compensator", "note"),
+    "row . of Table 1, as printed": ("as-published", "note"),
+    "asked for gain margin": ("achieved-margins", "note"),
+    ".* is at its bound": ("at-bound", "note"),
+    ".* left out as spikes": ("outliers", "note"),
 }
 
 

@@ -53,6 +53,7 @@ class Subject(NamedTuple):
     fit: Fit | None  # that `plant` comes from
     conditions: Conditions  # that the design was made for
     log: Log | None  # that states its time unit
+    others: tuple[DelaySystem, ...]  # the further plants that the design was made for
 
     @staticmethod
     def of(source: Any, plant: Any) -> "Subject":
@@ -72,7 +73,8 @@ class Subject(NamedTuple):
         law = law_in(source, "the design")
         basis = basis_of(source) if isinstance(source, Design) else Basis()
         conditions = replace(basis.conditions, controller_delay=basis.controller_delay)
-        if plant is None and isinstance(loop, Loop):
+        is_own = isinstance(loop, Loop) and (plant is None or plant is plant_of(loop))
+        if is_own:
             plant = basis.fit or with_added_delay(plant_of(loop), -basis.controller_delay)
         if has_several_signals(plant):
             raise ValueError("plant must have one input and one output; give that loop's element")
@@ -80,7 +82,7 @@ class Subject(NamedTuple):
         if plant is not None:
             plant = without_hold(plant_for_tuning(fit)[0] if fit else as_system(plant, "plant"))
         logs = (each.log for each in (basis.fit, fit) if each and each.log.time_unit)
-        return Subject(source, law, plant, fit, conditions, next(logs, None))
+        return Subject(source, law, plant, fit, conditions, next(logs, None), basis.others * is_own)
 
     @property
     def controller_delay(self) -> float:
@@ -128,6 +130,7 @@ class Subject(NamedTuple):
         span = self.conditions.span or (high - low if math.isfinite(high - low) else None)
         conditions = replace(self.conditions, sample_time=setup.sample_time, span=span)
         real = RealLoop(self.fit or self.plant, conditions)
+        real.others = self.others
         device = Implementation(margins_on, remedy)
         own, checks = assess_controller(real, self.source, device)
         worst = [(check.ms, check.where) for check in checks[1:]]

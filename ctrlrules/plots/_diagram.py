@@ -27,7 +27,9 @@ _PLANT = Drawing(
 def diagram_plot(law: object, ax: Any) -> list[Any]:
     """Draw a loop's law around the plant, and return the artists."""
     if not (isinstance(law, Structure) and (own := law.drawing())):
-        raise ValueError("only a named structure, such as pid_loop's, can draw its block diagram")
+        raise ValueError(
+            "only a named structure with a drawing, such as pid_loop's, can draw its block diagram"
+        )
     boxes, sums = _PLANT.boxes | own.boxes, _PLANT.sums + own.sums
     (axes,) = grid_of_axes(ax, 1, 1, (10, 3.7))
     artists: list[Any] = []

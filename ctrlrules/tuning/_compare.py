@@ -21,10 +21,9 @@ from .robust._specification import Conditions
 from .variation._delay_error import USUAL_DELAY_ERROR, DelayError
 
 
-def _by_rule(
-    process: Process, rule: Rule, controller: str, filter_ratio: float | None, ms: float | None
-) -> Design:
-    """At the asked Ms if the rule can reach it, else at its default speed."""
+def _by_rule(process: Process, rule: Rule, filter_ratio: float | None, ms: float | None) -> Design:
+    """Return the rule's design at the asked Ms if it can reach that, else at its default speed."""
+    controller = rule.controllers[0]
     try:
         return apply(process, rule, controller, filter_ratio, ms, {})
     except NotApplicableError as error:
@@ -62,7 +61,7 @@ def _shared_delay_error(given: object, names: Iterable[str], plant: Ratio) -> De
 @activity.shown("comparing designs")
 def compare(
     plant: Any,
-    rules: Iterable[str] | None = None,
+    rules: Iterable[str | Rule] | None = None,
     ms: float | None = 1.6,
     filter_ratio: float | None = 0.1,
     *,
@@ -82,10 +81,10 @@ def compare(
     ----------
     plant : system or Fit
         The process, or a model fitted to a test of it.
-    rules : list of str, optional
+    rules : list of str or Rule, optional
         Names from `rules`, "optimal-pi", "optimal-pid" and "recommended". The default is all. One
         that cannot serve the plant is listed in the result's `skipped`, with the reason.
-        "optimal-smith", "optimal-dob" and "optimal-imc" may be named too.
+        "optimal-smith", "optimal-dob" and "optimal-imc" may be named too. A `Rule` may be your own.
     ms : float or None
         The limit on Ms for the optimiser and the recommendation. Rules with a speed parameter
         are solved for it. None leaves every rule at its default.
@@ -120,9 +119,10 @@ def compare(
     >>> table.best.rule, round(table["simc"].margins.ms, 3)
     ('optimal-pid', 1.6)
     """
-    known = [*BY_NAME, *optimised(), RECOMMENDED]
     usual = [*BY_NAME, *OPTIMAL_PIDS]
-    asked = usual if rules is None else [rules] if isinstance(rules, str) else rules
+    asked = usual if rules is None else [rules] if isinstance(rules, str | Rule) else list(rules)
+    by_name = BY_NAME | {each.name: each for each in asked if isinstance(each, Rule)}
+    known = [*by_name, *optimised(), RECOMMENDED]
     names = dict.fromkeys(check.keyword(str(name), "rule", known) for name in asked)
     names |= dict.fromkeys(_structure_rules(structures))
     ms = None if ms is None else check_ms(ms)
@@ -161,9 +161,7 @@ def compare(
                     delay_error=error or delay_error,
                 )
             else:
-                design = _by_rule(
-                    process, BY_NAME[name], BY_NAME[name].controllers[0], filter_ratio, ms
-                )
+                design = _by_rule(process, by_name[name], filter_ratio, ms)
             designs.append(design)
         except NO_ANSWER as refusal:
             skipped[name] = refusal.args[-1]

@@ -42,6 +42,7 @@ class Basis:
     `cautioned` says that the test or the hardware speaks against a design that ignored them.
     The `controller_delay` is a part of those plants and of the design's, but not of the fit.
     `assessed` holds those of the design's findings that another plant or sample time replaces.
+    `others` are the further plants of a list that the design was made for.
     """
 
     fit: Fit | None = None
@@ -50,6 +51,7 @@ class Basis:
     controller_delay: float = 0.0
     conditions: Conditions = Conditions()  # noqa: RUF009
     assessed: tuple[Finding, ...] = ()
+    others: tuple[DelaySystem, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,9 +85,9 @@ class Design(BaseDesign):
     sample_time : float or None
         The sample time at which it was judged. None means a continuous controller.
     worst_ms : float or None
-        The largest Ms as sampled, over the models that a test cannot rule out and the delays that
-        the design was made for. It is good to about 0.2 %, inf if one is unstable, and None if
-        there was no such check.
+        The largest Ms as sampled, over the models that a test cannot rule out, and the plants and
+        delays that the design was made for. It is good to about 0.2 %, inf if one is unstable, and
+        None if there was no such check.
 
     See Also
     --------
@@ -114,6 +116,8 @@ class Design(BaseDesign):
         if fit and "worst_ms" not in state:  # stored by a release that kept the hold in the delay
             plant = with_added_delay(without_hold(plant_for_tuning(fit)[0]), late)
             self.__dict__["plant"] = with_hold(plant, self.plant.dead_time - plant.dead_time)
+            if law := law_of(self.loop):
+                self.__dict__["loop"] = loop_around(self.plant, law)
         if law_of(self.loop) is None:  # stored by a release whose loops did not keep their law
             model = self.model if self.structure.endswith("DOB") else None
             self.__dict__["loop"] = close(self.plant, self.controller, model, self.compensator)

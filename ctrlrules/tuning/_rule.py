@@ -65,7 +65,10 @@ class Rule:
     def __post_init__(self) -> None:
         accepted = list(inspect.signature(self._formula).parameters)[1:]
         if accepted != list(self.options):
-            raise TypeError(f"the options of {self.name} do not match its formula's")
+            raise TypeError(
+                f"the options of {self.name} do not match its formula's; give options, a dict "
+                f"with the meaning of each of {accepted}"
+            )
 
     @property
     def valid_range(self) -> str:

@@ -129,3 +129,13 @@ def test_opened_results_go_on_working(every):
     assert cr.tune(results["plant"], results["rules"]["simc"], "pi").controller.kc == pytest.approx(
         2
     )
+
+
+def test_an_opened_design_has_its_notes_as_notes_and_its_hold_in_its_loop(every):
+    results = every[0]
+    for name in "optimum", "observer", "imc":
+        assert "other" not in [each.code for each in results[name].warnings], name
+    design = results["recommended"]
+    assert cr.export(design.loop, "python", 2).margins.ms == pytest.approx(
+        design.sampled_margins(2).ms
+    )

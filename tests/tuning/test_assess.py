@@ -165,3 +165,67 @@ def test_the_worst_case_of_an_assessed_design_is_sampled_too():
     assert cr.worst_case(design, gain=0.08, lag=0, delay=0).stable
     assert not cr.worst_case(design, gain=0.09, lag=0, delay=0).stable
     assert cr.worst_case(cr.assess(plant, cr.PID(2)), gain=0.09, lag=0, delay=0).stable
+
+
+def test_a_design_for_several_plants_is_judged_on_all_of_them():
+    plants = [cr.fopdt(1, 10, 0.1), cr.fopdt(8, 10, 0.1)]
+    design = cr.optimize(plants, "pi")
+    assert design.verdict == "good"
+    assert design.worst_ms == max(cr.margins(design.loop_with(each)).ms for each in plants)
+    assert cr.sampled_margins(plants[0], design, 0.6).stable
+    assert not cr.sampled_margins(plants[1], design, 0.6).stable
+    with pytest.warns(UserWarning, match="plant 2 of the list"):
+        assert "unstable-on-plausible-model" in codes(cr.export(design, "python", 0.6))
+    assert cr.export(design, "python", 0.6, plant=plants[0] * 1).verdict == "good"
+    assert codes(cr.assess(plants, design, 0.6)) == ["unstable-on-plausible-model"]
+
+
+def test_a_list_of_plants_is_judged_as_continuous_too():
+    """The loop gain k exp(-s)/s is stable below k = π/2."""
+    pid = cr.PID(0.4, 4)
+    assert cr.assess([cr.fopdt(1, 4, 1), cr.fopdt(2, 4, 1)], pid).verdict == "good"
+    assert cr.assess([cr.fopdt(1, 4, 1), cr.fopdt(15.6, 4, 1)], pid).verdict == "caution"
+    assert cr.assess([cr.fopdt(1, 4, 1), cr.fopdt(15.8, 4, 1)], pid).verdict == "unsafe"
+
+
+def test_a_designs_own_plant_keeps_its_test_and_counts_the_controllers_delay_once():
+    design = cr.assess(cr.example_log(), cr.PID(2.8, 40))
+    with pytest.warns(UserWarning):
+        assert cr.export(design, "python", 2, plant=design.plant).verdict == "unsafe"
+    plant = cr.fopdt(4, 100, 3)
+    late = cr.recommend(plant, sample_time=0.3, controller_delay=1.35)
+    units = {"output_span": (0, 100), "time_unit": "s"}
+    once = cr.export(late.controller, "klipper", 0.3, plant=plant, **units).margins.ms
+    for again in (
+        cr.assess(late.plant, late, 0.3),
+        cr.assess(late.plant, late, 0.3, controller_delay=1.35),
+    ):
+        assert again.plant.dead_time == pytest.approx(4.35)
+        found = cr.export(again, "klipper", 0.3, plant=again.plant, **units)
+        assert found.margins.ms == pytest.approx(once)
+
+
+@pytest.mark.parametrize("controller", [2, 2 * (1 + 1 / (4 * cr.s))])
+def test_a_loop_that_cannot_be_sampled_is_checked_with_half_a_sample_of_delay(controller):
+    assert cr.assess(cr.fopdt(1, 4, 1), controller, 20).verdict == "unsafe"
+    fast = cr.assess(cr.fopdt(1, 4, 1), controller, 0.1)
+    assert fast.verdict == "caution" and "not-checked" in codes(fast) and fast.worst_ms is None
+
+
+def test_a_loop_that_only_sampling_keeps_stable_says_so():
+    design = cr.assess(cr.delay(1), cr.PID(0.2, 0.8, 0.1), 1)
+    assert codes(design) == ["unstable"] and "only as sampled" in design.warnings[0]
+    assert design.worst_ms == pytest.approx(design.sampled_margins(1).ms)
+
+
+def test_a_minimal_form_keeps_the_hold_beside_the_delay():
+    design = cr.recommend(cr.example_log(), sample_time=20)
+    found = cr.sampled_margins(cr.minreal(design.plant), design, 20)
+    assert found.ms == pytest.approx(design.sampled_margins(20).ms)
+
+
+def test_a_comparison_takes_a_rule_of_ones_own():
+    rule = cr.Rule("own", "here", ("any",), ("pi",), lambda task: cr.PID(1, 4))
+    table = cr.compare(cr.fopdt(1, 4, 1), [rule, "simc"])
+    assert [design.rule for design in table] == ["own", "simc"]
+    assert table["own"].margins.gain_margin == pytest.approx(2 * np.pi)

@@ -1,13 +1,18 @@
 """`assess`, and `judge`, by which every method makes its `Design`."""
 
+import math
 from collections.abc import Collection, Iterable
+from dataclasses import replace
 from typing import Any
+
+from control import LTI
 
 from ..._support import NO_ANSWER, Finding, as_findings
 from ...analysis import margins
+from ...identification import Fit
 from ...loops import PID, Loop, law_of, loop_around
-from ...structures import pid_loop
-from ...systems import DelaySystem, wiring_of
+from ...structures import Structure, pid_loop
+from ...systems import DelaySystem, wiring_of, with_added_delay
 from .._base_design import BaseDesign
 from .._design import GIVEN, RECOMMENDED, Basis, Design, described
 from ..diagrams._design import LoopDesign
@@ -41,9 +46,12 @@ def judge(
         real.conditions.controller_delay,
         real.conditions,
         tuple(findings),
+        real.others,
     )
     controller, structure, model, compensator = described(loop)
     worst = max((check.ms for check in checks if check.code != "delay-sensitive"), default=None)
+    if worst and not real.sample_time:  # the checks are of the other plants alone
+        worst = max(worst, found.ms if found.stable else math.inf)
     fields = {"model": model, "compensator": compensator, "worst_ms": worst, **fields}
     return Design(
         rule,
@@ -71,9 +79,9 @@ _AGAINST_THE_REAL_LOOP = {
 def _loop_on(plant: DelaySystem, controller: Any) -> Loop:
     """A sampled model waits for the real hold, so the continuous one gets that of `plant`."""
     loop = controller.loop if isinstance(controller, Design | LoopDesign) else controller
-    if not isinstance(loop, Loop):
+    if not isinstance(loop, Loop | Structure):
         return pid_loop(plant, controller)
-    law = law_of(loop)
+    law = law_of(loop) if isinstance(loop, Loop) else loop
     if law is None:
         raise ValueError(
             "assess takes one loop of a named structure, such as pid_loop or smith_loop gives; for "
@@ -136,8 +144,9 @@ def assess(
 
     Parameters
     ----------
-    source : system, Fit, or anything that `fit` takes
-        The plant, or a test of it.
+    source : system, Fit, list of those, or anything that `fit` takes
+        The plant, or a test of it. For a list, the figures are those of the first plant, and the
+        verdict is for all.
     controller : PID, Design, Loop or system
         Of a design or a named loop, such as `smith_loop` gives, the whole controller is taken,
         with its internal model. What a design's method said of it is kept.
@@ -181,4 +190,12 @@ def assess(
         sample_time=sample_time,
         actuator_noise=actuator_noise,
     )
-    return assess_on(RealLoop(as_plant_or_fit(source), conditions), controller)
+    is_listed = isinstance(source, list | tuple) and all(isinstance(e, LTI | Fit) for e in source)
+    first, *others = source if is_listed and source else [source]
+    if isinstance(controller, Design) and first is controller.plant:  # it has its controller delay
+        late = controller._basis.controller_delay
+        first = with_added_delay(first, -late)
+        conditions = replace(conditions, controller_delay=conditions.controller_delay or late)
+    real = RealLoop(as_plant_or_fit(first), conditions)
+    real.others = tuple(RealLoop(each).plant for each in others)
+    return assess_on(real, controller)

@@ -6,14 +6,15 @@ range of its delay. Each check gives an Ms, which is infinite if the loop is uns
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from itertools import repeat
 from typing import NamedTuple
 
 from ..._support import NO_ANSWER, Finding, advice, message_of
-from ...analysis import Margins, response_at
-from ...loops import PID, Loop, law_of, plant_of
+from ...analysis import Margins, margins, response_at
+from ...loops import PID, Loop, law_of, loop_around, plant_of
 from ...sampled import SampledMargins, plain_pid, sampled_margins, sampled_ms
-from ...systems import DelaySystem, as_text, exact, with_added_delay, without_hold
+from ...systems import DelaySystem, as_text, exact, with_added_delay, with_hold, without_hold
 from .._base_design import FRAGILE_MS, fragile_ms_text
 from ..variation._delay_error import DelayError
 from ._action import wrong_action
@@ -97,11 +98,13 @@ class _Assessor:
         self.checks: list[Check] = []
 
     def ms_on(self, plant: DelaySystem, estimate: float) -> float:
-        """Return the sampled Ms. An estimate will do, unless a finding hangs on its last digits."""
-        assert self.step is not None
+        """Return the Ms as it runs. An estimate will do, unless a finding hangs on its digits."""
+        found: Margins | SampledMargins
         if estimate < math.inf and abs(estimate / FRAGILE_MS - 1) > _UNDECIDED:
             return float(estimate)
-        if self.device:
+        if not self.step:
+            found = margins(loop_around(plant, self.law))
+        elif self.device:
             alone = with_added_delay(plant, -self.real.conditions.controller_delay)
             found = self.device.margins_on(alone)
         elif self.pid:
@@ -134,6 +137,22 @@ class _Assessor:
             where = f"within the design's error in the delay ({error.factors})"
             yield self.worst(where, "unstable-when-sampled", error.for_sampling(exact(self.plant)))
 
+    def other_plants(self) -> Iterator[Check]:
+        late = self.real.conditions.controller_delay
+        for number, plant in enumerate(self.real.others, 2):
+            plant = with_added_delay(without_hold(plant) if self.step else plant, late)
+            where = f"on plant {number} of the list"
+            yield self.worst(where, "unstable-on-plausible-model", [plant])
+
+    def with_hold_as_delay(self) -> Iterator[Check]:
+        """Yield the usual approximation of a sampled loop that cannot be analysed exactly."""
+        with suppress(*NO_ANSWER):
+            if self.step and self.found.stable and not self.checks:
+                hold = self.step / 2
+                found = margins(loop_around(with_hold(self.plant, hold), self.law.with_hold(hold)))
+                where = f"with half a sample of delay, for sampling every {self.step:.4g}"
+                yield Check(where, found.ms if found.stable else math.inf, "unstable-when-sampled")
+
     def instability(self, checks: Sequence[Check]) -> Finding | None:
         failed = next((check for check in checks if check.ms == math.inf), None)
         if self.found.stable and failed is None:
@@ -141,6 +160,8 @@ class _Assessor:
         where = "on the fitted model" if self.real.fit else "on this plant"
         if failed and (self.device or self.found.stable):
             where = failed.where
+        elif self.step and checks and checks[0].ms < math.inf:
+            where = f"as a continuous loop, and stable only as sampled every {self.step:.4g}"
         code, why = "unstable", self.found.reason
         if failed and self.found.stable:
             code, why = failed.code, f"it is stable only as designed, with Ms {self.found.ms:.3g}"
@@ -168,7 +189,12 @@ class _Assessor:
         elif self.found.delay_margin == 0:
             text = "fragile: the loop gain does not fall off, so any delay destabilises it"
             yield Finding(text, "fragile")
-        if checks and not self.pid and checks[0].ms > _LOST_IN_SAMPLING * self.found.ms:
+        if (
+            self.step
+            and checks
+            and not self.pid
+            and checks[0].ms > _LOST_IN_SAMPLING * self.found.ms
+        ):
             yield Finding(
                 f"sampling every {self.step:.3g} raises Ms from {self.found.ms:.3g} to "
                 f"{checks[0].ms:.3g}; sample faster, or use a PID",
@@ -215,18 +241,21 @@ class _Assessor:
     def findings(self, error: DelayError | None) -> Iterator[Finding]:
         checks, nominal = self.checks, self.found.ms
         further: list[Finding] = []
+        rough: list[Check] = []
         try:
-            if self.step and (self.found.stable or self.device):
+            if self.step:
                 checks += self.sampled_checks(error)
                 nominal = checks[0].ms
+            checks += self.other_plants()
             if self.found.stable and not error and all(each.ms < math.inf for each in checks):
                 further += self.delay_sensitivity(nominal)
             if self.found.stable and nominal < math.inf:
                 further += self.noise()
         except NO_ANSWER as refusal:
             further.append(not_checked(refusal))
+            rough += self.with_hold_as_delay()
         planned = [check for check in checks if check.code != "delay-sensitive"]
-        unstable = self.instability(planned)
+        unstable = self.instability(planned + rough)
         yield from [unstable] if unstable else self.fragility(planned)
         yield from further
         if self.found.stable and nominal < math.inf:

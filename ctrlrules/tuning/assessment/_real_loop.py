@@ -24,7 +24,10 @@ class RealLoop:
     `plant` is what the continuous figures are for. It has the controller's own delay and, for a
     fit, the hold. `allowances` says so, and `doubts` holds the fit's warnings. `recommending` says
     that the designs stand beside a recommendation, and share the sample time that it may assume.
+    `others` are further plants that the controller must suit, without its own delay.
     """
+
+    others: tuple[DelaySystem, ...] = ()
 
     def __init__(
         self, source: Any, conditions: Conditions | None = None, recommending: bool = False

@@ -301,7 +301,8 @@ def worst_case(
     gain, lag, delay : float or (float, float)
         A share, where 0.2 is ±20 %, or the lowest and highest factor. `lag` is for all time
         constants: those of the poles take one factor from its range and those of the zeros
-        another, so that they move both together and apart.
+        another, so that they move both together and apart. In a design from a fit, the half
+        sample of the hold varies with the delay, which errs on the safe side.
     plant : str or list of str, optional
         For a diagram of `interconnect`, which needs it: the signals that the plant's blocks make.
 
