@@ -14,17 +14,13 @@ from .._design import Design
 from ..assessment._assess import judge
 from ..optimal._limits import (
     INDICES,
+    WORTH_DERIVATIVE,
     InfeasibleError,
     UnboundedError,
     limits_missed,
     with_or_without_derivative,
 )
-from ..optimal._optimal_pid import (
-    WORTH_DERIVATIVE,
-    Request,
-    best_weights,
-    optimal_pid,
-)
+from ..optimal._optimal_pid import Request, best_weights, optimal_pid
 from ._breaks import every_break
 from ._problem import LoopCandidate, LoopProblem
 from ._roles import Roles, noise_gain

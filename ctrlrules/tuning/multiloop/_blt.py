@@ -23,7 +23,7 @@ from ...structures import pid_loop
 from ...systems import DelaySystem
 from ._design import MultiloopDesign, design_of, exact_margins
 from ._grid import FINE, MatrixOnGrid, quarter_turns, return_difference
-from ._plant import Plant, Scales, element_name
+from ._plant import Plant, element_name
 from ._warnings import require_tunable
 
 # The exact checks grow steeply with size. For twelve dense loops they take a few seconds.
@@ -38,29 +38,27 @@ _RIVAL, _ROUNDS, _POINTS = 0.95, 4, 17
 _MOST_PEAKS = 4
 
 
-def _ultimate_points(plant: Plant) -> list[Ultimate]:
-    points = []
-    for loop, element in enumerate(plant.diagonal):
-        try:
-            points.append(ultimate(DelaySystem(element)))
-        except Refusal as error:
-            raise Refusal(
-                f"blt needs the ultimate point of each paired element, unlike optimize. For "
-                f"{element_name(loop, loop)} alone, {error}",
-                code="not-applicable",
-            ) from None
-    return points
+def _ultimate_point(plant: Plant, loop: int) -> Ultimate:
+    element = plant.diagonal[loop]
+    try:
+        return ultimate(DelaySystem(element))
+    except Refusal as error:
+        raise Refusal(
+            f"blt needs the ultimate point of each paired element, unlike optimize. For "
+            f"{element_name(loop, loop)} alone, {error}",
+            code="not-applicable",
+        ) from None
 
 
 class _Detuning:
     """The loops as functions of F."""
 
     def __init__(self, plant: Plant) -> None:
-        points = _ultimate_points(plant)
+        points = [_ultimate_point(plant, loop) for loop in range(plant.size)]
         self._plant = plant
         self._kc = np.array([point.gain for point in points]) / 2.2
         self._ti = np.array([point.period for point in points]) / 1.2
-        self._grid = MatrixOnGrid(plant, [point.frequency for point in points], FINE)
+        self._grid = MatrixOnGrid(plant, np.array([point.frequency for point in points]), FINE)
         self._limit = 10 ** (_DB_PER_LOOP * plant.size / 20)
 
     def controllers(self, factor: float) -> list[PID]:
@@ -119,18 +117,17 @@ def _least_factor(loops: _Detuning) -> float | None:
 
 def blt(system: Any, input_scales: Any = None, output_scales: Any = None) -> MultiloopDesign:
     """Return the BLT design. The scales change the figures that are reported, and not the gains."""
-    plant = Plant(system, for_tuning=True)
-    scales = Scales.checked(input_scales, output_scales, plant.size)
+    plant = Plant(system, input_scales, output_scales, for_tuning=True)
     require_tunable(plant, "blt", MOST_LOOPS)
     loops, limit = _Detuning(plant), f"{_DB_PER_LOOP * plant.size:g} dB"
     factor = _least_factor(loops)
-    if not (factor and (margins := exact_margins(plant, loops.controllers(factor), scales)).stable):
+    if not (factor and (margins := exact_margins(plant, loops.controllers(factor))).stable):
         raise Refusal(
             f"blt found no detuning from 1 to {_FACTORS[-1]:.0f} that makes the loops stable with "
             f"a log modulus of at most {limit}; see pairing, or use optimize",
             code="infeasible",
         )
-    design, notes = design_of("blt", plant, loops.controllers(factor), margins, scales), plant.notes
+    design, notes = design_of("blt", plant, loops.controllers(factor), margins), plant.notes
     if factor == 1:
         text = f"the Ziegler-Nichols settings are under {limit}, so they were not detuned"
         notes = [Finding(text, "at-bound", "note"), *notes]

@@ -94,7 +94,6 @@ def _cofactors(elements: Grid) -> list[list[Ratio]]:
 
 def _simplified(plant: Plant) -> DelayMatrix:
     """Each column of the adjugate, over its entry on the diagonal."""
-    plant.require_regular()
     if plant.size > _MOST_SIMPLIFIED:
         raise Refusal(
             f"a simplified decoupler is limited to {_MOST_SIMPLIFIED} loops, and the plant has "
@@ -121,7 +120,6 @@ def _simplified(plant: Plant) -> DelayMatrix:
 
 def _inverted(plant: Plant) -> DelayMatrix:
     """Return (I + Q)⁻¹ with q_ij = g_ij/g_ii off the diagonal, since G = diag(g_ii) (I + Q)."""
-    plant.require_regular()
     for i, own in enumerate(plant.diagonal):
         if own.is_zero:
             raise _UnrealizableError(
@@ -196,6 +194,7 @@ def decoupler(plant: Any, kind: str = "static") -> DelayMatrix:
     """
     build = _KINDS[check.keyword(kind, "kind", _KINDS)]
     process = Plant(plant)
+    _ = process.steady  # which refuses a singular gain matrix
     found = build(process)
     process.warn_of_notes()
     inputs = [f"v[{index}]" for index in range(process.size)]

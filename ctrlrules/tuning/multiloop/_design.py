@@ -15,7 +15,7 @@ from ...simulation import WorkLimitError, indices
 from ...structures import pid_loop
 from ...systems import DelayMatrix
 from .._base_design import BaseDesign
-from ._plant import Plant, Scales
+from ._plant import Plant
 from ._warnings import of_integrity, of_robustness
 
 
@@ -116,16 +116,16 @@ class MultiloopDesign(BaseDesign):
         return f"<MultiloopDesign {self.rule}: {self.controllers}, {figures}>"
 
 
-def exact_margins(plant: Plant, controllers: list[PID], scales: Scales) -> LoopMargins:
+def exact_margins(plant: Plant, controllers: list[PID]) -> LoopMargins:
     loop = pid_loop(plant.system, controllers)
-    return loop_margins(loop, input_scales=scales.inputs, output_scales=scales.outputs)
+    return loop_margins(loop, input_scales=plant.input_scales, output_scales=plant.output_scales)
 
 
 def design_of(
-    rule: str, plant: Plant, controllers: list[PID], margins: LoopMargins, scales: Scales
+    rule: str, plant: Plant, controllers: list[PID], margins: LoopMargins
 ) -> MultiloopDesign:
     """Return the design of stable loops, with the findings about those, and no parameters yet."""
     warnings = (*of_integrity(plant, controllers), *of_robustness(margins))
     loop = pid_loop(plant.system, controllers)
-    sizes = (tuple(each.tolist()) for each in scales)
+    sizes = tuple(plant.input_scales.tolist()), tuple(plant.output_scales.tolist())
     return MultiloopDesign(rule, controllers, plant.system, loop, margins, warnings, {}, *sizes)

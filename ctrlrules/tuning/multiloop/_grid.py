@@ -5,7 +5,6 @@ here is an estimate; the design that a search ends on is checked on the exact lo
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +31,7 @@ class Spacing(NamedTuple):
 COARSE, FINE = Spacing(0.1, 0.9), Spacing(0.035, 0.4)
 
 
-def _frequencies(plant: Plant, crossovers: Sequence[float], spacing: Spacing) -> Array:
+def _frequencies(plant: Plant, crossovers: Array, spacing: Spacing) -> Array:
     shaped = [each for each in plant.nonzero if each.delay or {*each.num, *each.den} - {S}]
     corners = [corner for each in shaped for corner in LogResponse(each).corners()]
     low = min([min(crossovers) / _BELOW, *(corner / _BEYOND_CORNERS for corner in corners)])
@@ -69,7 +68,7 @@ class MatrixOnGrid(NyquistGrid):
     the grid, which leaves the mean over those turns. That suits integrals and counts of turns.
     """
 
-    def __init__(self, plant: Plant, crossovers: Sequence[float], spacing: Spacing) -> None:
+    def __init__(self, plant: Plant, crossovers: Array, spacing: Spacing) -> None:
         super().__init__(_frequencies(plant, crossovers, spacing))
         self.response = plant.response(self.omega)
         if not np.isfinite(self.response).all():

@@ -68,7 +68,8 @@ def rga(plant: Any, omega: ArrayLike = 0) -> Array:
     return np.stack(found, axis=-1) if np.ndim(omega) else found[0]
 
 
-def require_paired_gains(plant: Plant) -> None:
+def diagonal_index(plant: Plant) -> float:
+    """Return Niederlinski's index with output i paired to input i, if each pair has a gain."""
     for loop, order in enumerate(np.diag(plant.steady.orders)):
         if order < 0:
             raise Refusal(
@@ -76,6 +77,7 @@ def require_paired_gains(plant: Plant) -> None:
                 f"hold output {loop + 1}; reorder the inputs, as pairing(G).plant does",
                 code="bad-pairing",
             )
+    return plant.steady.niederlinski(list(range(plant.size)))
 
 
 def niederlinski(plant: Any) -> float:
@@ -106,7 +108,6 @@ def niederlinski(plant: Any) -> float:
     0.4977
     """
     process = Plant(plant)
-    require_paired_gains(process)
-    index = process.steady.niederlinski(list(range(process.size)))
+    index = diagonal_index(process)
     process.warn_of_notes()
     return index

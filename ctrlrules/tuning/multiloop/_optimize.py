@@ -13,24 +13,21 @@ import numpy as np
 
 from ..._support import Array, Finding, Refusal, check, minimize
 from ...analysis import LoopMargins, count_roots_off_origin
-from ..optimal._limits import InfeasibleError
+from ..optimal._limits import WORTH_DERIVATIVE, InfeasibleError
 from ._design import MultiloopDesign, design_of, exact_margins
 from ._grid import COARSE, FINE
-from ._plant import Plant, Scales, element_name
+from ._plant import Plant, element_name
 from ._problem import Estimates, MultiloopCandidate, MultiloopProblem
 from ._search import MultiloopSearch
-from ._starts import SingleLoopTunings, single_loop_tunings, starting_gains
+from ._starts import starting_gains
 from ._warnings import require_tunable
 
 # The search for the PIDs of eight dense loops takes nearly a minute.
 MOST_LOOPS = 8
-_STARTS = 6
 # Peaks whose log is within this of the limit's are watched closely.
 _NEAR_LIMIT = 0.03
 # Each time that the exact peak misses the limit, the reserve within it grows by this factor.
 _ATTEMPTS, _FIRST_RESERVE, _RESERVE_GROWTH = 6, 4 * MultiloopSearch.feasibility_tolerance, 4
-# A derivative must lower the log of the cost by this much to be kept.
-_WORTH_DERIVATIVE = 1e-3
 # The estimate of the cost is usually within a fifth of this share of the exact one.
 _ESTIMATE_ERROR = 0.02
 # A loop with less than this share of the cost is lost in the search's tolerance.
@@ -43,7 +40,6 @@ _UNEQUAL_UNITS = 5.0
 
 class _Optimum(NamedTuple):
     problem: MultiloopProblem
-    single: SingleLoopTunings
     trial: MultiloopCandidate
     margins: LoopMargins
 
@@ -75,10 +71,10 @@ def _require_bounded(problem: MultiloopProblem) -> None:
             raise _unbounded(loop, not element.relative_degree)
 
 
-def _unequal_units(problem: MultiloopProblem, single: SingleLoopTunings) -> str:
+def _unequal_units(problem: MultiloopProblem) -> str:
     """Return a remark if the outputs' units, more than the loops, make the peak of S."""
-    scales = problem.scales.outputs
-    responses = np.abs(problem.plant.response(np.array(single.crossovers) / 10))
+    scales = problem.plant.output_scales
+    responses = np.abs(problem.plant.response(problem.single_loop.crossovers / 10))
     effects = np.transpose([each[:, j] / scales for j, each in enumerate(responses)])
     ratios = effects / np.diag(effects)
     i, j = np.unravel_index(ratios.argmax(), ratios.shape)
@@ -91,16 +87,14 @@ def _unequal_units(problem: MultiloopProblem, single: SingleLoopTunings) -> str:
     )
 
 
-def _not_found(
-    problem: MultiloopProblem, single: SingleLoopTunings, least_ms: float
-) -> InfeasibleError:
+def _not_found(problem: MultiloopProblem, least_ms: float) -> InfeasibleError:
     kind = "PID" if problem.filter_ratio else "PI"
     if not math.isfinite(least_ms):
         return InfeasibleError(
             f"no {kind} controllers were found that make all the loops stable together; see "
             "pairing, or stabilise the plant with an inner loop first"
         )
-    reason = _unequal_units(problem, single)
+    reason = _unequal_units(problem)
     return InfeasibleError(
         f"no {kind} controllers were found with ms <= {problem.ms:g} (the best reached is "
         f"{least_ms:.4g}); relax the limit, or see pairing and decoupler"
@@ -108,7 +102,7 @@ def _not_found(
     )
 
 
-def _certified(search: MultiloopSearch, single: SingleLoopTunings, gains: Array) -> _Optimum:
+def _certified(search: MultiloopSearch, gains: Array) -> _Optimum:
     estimates, problem = search.estimates, search.estimates.problem
     trial, reached = minimize(search, [search.candidate(gains)])[0], math.inf
     for attempt in range(_ATTEMPTS):
@@ -120,33 +114,32 @@ def _certified(search: MultiloopSearch, single: SingleLoopTunings, gains: Array)
         for loop in search.diverging_loops(trial.gains).tolist():
             if not problem.plant.diagonal[loop].delay:
                 raise _unbounded(loop, math.isfinite(problem.noise_gains[loop]))
-        margins = exact_margins(problem.plant, problem.controllers(trial.gains), problem.scales)
+        margins = exact_margins(problem.plant, problem.controllers(trial.gains))
         if margins.stable and margins.ms <= problem.ms:
-            return _Optimum(problem, single, trial, margins)
+            return _Optimum(problem, trial, margins)
         reached = min(reached, margins.ms) if margins.stable else reached
         if not margins.stable or not search.is_feasible(trial):
             break
         if 0 < margins.peak_frequencies[0] < math.inf:
             estimates.refine_near(np.array(margins.peak_frequencies[:1]))
             trial = MultiloopCandidate(estimates, trial.gains)
-    raise _not_found(problem, single, reached)
+    raise _not_found(problem, reached)
 
 
 def _solve(problem: MultiloopProblem, hints: list[Array]) -> _Optimum:
     """Return the best optimum that the exact margins bear out. `hints` are further starts."""
-    single = single_loop_tunings(problem)
-    coarse = Estimates(problem, single.crossovers, COARSE)
-    starts = starting_gains(coarse, single, _STARTS) + hints
+    coarse = Estimates(problem, COARSE)
+    starts = starting_gains(coarse) + hints
     if not starts:
-        raise _not_found(problem, single, math.inf)
-    search = MultiloopSearch(coarse, single, starts[0])
-    fine = Estimates(problem, single.crossovers, FINE)
+        raise _not_found(problem, math.inf)
+    search = MultiloopSearch(coarse, starts[0])
+    fine = Estimates(problem, FINE)
     refusals: list[InfeasibleError] = []
     for trial in minimize(search, map(search.candidate, starts)):
         if refusals and not search.is_feasible(trial):
             break
         try:
-            return _certified(MultiloopSearch(fine, single, starts[0]), single, trial.gains)
+            return _certified(MultiloopSearch(fine, starts[0]), trial.gains)
         except InfeasibleError as refusal:
             refusals.append(refusal)
     raise refusals[0]
@@ -160,7 +153,7 @@ def _solve_with_or_without_derivative(problem: MultiloopProblem) -> _Optimum:
     if not problem.filter_ratio:
         return _solve(problem, [])
     try:
-        plain = _solve(replace(problem, filter_ratio=None), [])
+        plain = _solve(replace(problem, filter_ratio=0.0), [])
     except Refusal:
         return _solve(problem, [])
     is_allowed = (plain.trial.gains[0] <= problem.most_kp).all()
@@ -168,14 +161,14 @@ def _solve_with_or_without_derivative(problem: MultiloopProblem) -> _Optimum:
         full = _solve(problem, [plain.trial.gains] if is_allowed else [])
     except InfeasibleError:
         return plain
-    return full if full.trial.cost < plain.trial.cost - _WORTH_DERIVATIVE else plain
+    return full if full.trial.cost < plain.trial.cost - WORTH_DERIVATIVE else plain
 
 
 def _cautions(found: _Optimum, cost: float) -> Iterator[Finding]:
-    if reason := _unequal_units(found.problem, found.single):
+    if reason := _unequal_units(found.problem):
         yield Finding(reason, "unequal-scales", "note")
     kp, ki, _ = found.trial.gains
-    for loop in np.flatnonzero(kp * found.single.crossovers < _NEARLY_INTEGRAL * ki):
+    for loop in np.flatnonzero(kp * found.problem.single_loop.crossovers < _NEARLY_INTEGRAL * ki):
         yield Finding(
             f"loop {loop + 1} is nearly pure integral action, with ti = {kp[loop] / ki[loop]:.3g}. "
             "Only its kc/ti counts, so do not round or limit ti without changing kc to match",
@@ -211,17 +204,14 @@ def optimal_loops(
     output_scales: Any,
 ) -> MultiloopDesign:
     """Return the optimum for a checked `ms` and `filter_ratio`. A ratio of None asks for PIs."""
-    plant = Plant(system, for_tuning=True)
-    scales = Scales.checked(input_scales, output_scales, plant.size)
+    plant = Plant(system, input_scales, output_scales, for_tuning=True)
     noise_gains = _noise_gains(noise_gain, plant.size)
     require_tunable(plant, "optimize", MOST_LOOPS)
-    problem = MultiloopProblem(plant, scales, ms, filter_ratio, noise_gains)
+    problem = MultiloopProblem(plant, ms, filter_ratio or 0.0, noise_gains)
     _require_bounded(problem)
     found = _solve_with_or_without_derivative(problem)
     rule = "optimal-pid" if filter_ratio else "optimal-pi"
-    design = design_of(
-        rule, plant, found.problem.controllers(found.trial.gains), found.margins, scales
-    )
+    design = design_of(rule, plant, found.problem.controllers(found.trial.gains), found.margins)
     return replace(
         design,
         warnings=(*design.warnings, *_cautions(found, design.load_iae), *plant.notes),

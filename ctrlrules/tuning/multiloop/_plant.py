@@ -1,7 +1,7 @@
 """A square plant as the multiloop methods see it: its elements, and its response."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -28,22 +28,19 @@ def element_name(row: int, column: int, letter: str = "g") -> str:
     return f"{letter}{row + 1}{comma}{column + 1}"
 
 
-class Scales(NamedTuple):
-    inputs: Array
-    outputs: Array
-
-    @staticmethod
-    def checked(inputs: Any, outputs: Any, size: int) -> "Scales":
-        return Scales(
-            check.scales(inputs, "input_scales", size),
-            check.scales(outputs, "output_scales", size),
-        )
-
-
 class Plant:
-    """A square plant. `for_tuning` adds a fit's allowance for sampling to its delays."""
+    """A square plant, with the scales of its signals.
 
-    def __init__(self, plant: Any, for_tuning: bool = False) -> None:
+    `for_tuning` adds a fit's allowance for sampling to its delays.
+    """
+
+    def __init__(
+        self,
+        plant: Any,
+        input_scales: Any = None,
+        output_scales: Any = None,
+        for_tuning: bool = False,
+    ) -> None:
         self.notes: list[Finding] = []
         if isinstance(plant, MatrixFit):
             self.notes = [prefixed("fit", warning) for warning in as_findings(plant.warnings)]
@@ -61,6 +58,8 @@ class Plant:
                 f"the plant has {outputs} output(s) and {self.size} input(s), but each loop pairs "
                 "one of each; pick a square part of it, as in G[[0, 1], [0, 2]]"
             )
+        self.input_scales = check.scales(input_scales, "input_scales", self.size)
+        self.output_scales = check.scales(output_scales, "output_scales", self.size)
 
     def warn_of_notes(self) -> None:
         """Issue the notes as Python warnings, for a result that has no `warnings` of its own."""
@@ -101,10 +100,6 @@ class Plant:
         if self._formulas is None and np.isfinite(gains := self.response(np.zeros(1))[0]).all():
             return steady_gains([[Ratio(gain) for gain in row] for row in gains.real.tolist()])
         return steady_gains(self.elements)
-
-    def require_regular(self) -> None:
-        """Refuse a plant whose gain matrix is singular."""
-        _ = self.steady
 
     @cached_property
     def is_stable_but_for_integrators(self) -> bool:

@@ -10,17 +10,19 @@ A change dC of the controller gives dP = -P dC P and dS = -P dC S, which are the
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import TINY, Array
-from ...analysis import controller_sign
+from ..._support import TINY, Array, Refusal
+from ...analysis import LogResponse, PlantOnGrid, controller_sign
 from ...loops import PID
+from ..optimal._problem import controller_response
+from ..optimal._starts import crossing_over, shaped_gains
 from ._grid import MatrixOnGrid, Spacing, quarter_turns, return_difference
-from ._plant import Plant, Scales
+from ._plant import Plant, element_name
 
 # The peak in each band of frequencies is a limit of its own, so that two peaks make no corner.
 _BANDS_PER_DECADE = 6
@@ -28,16 +30,29 @@ _BANDS_PER_DECADE = 6
 _SETTLED = 0.05
 # Around a frequency of interest, the grid's step is cut into this many.
 _REFINED_PIECES = 12
+# A loop alone is tried with these shapes ki/(kp ω) and td ω at its crossover ω, and gets the
+# largest ki whose Ms is within the usual value.
+_INTEGRAL_SHAPES, _DERIVATIVE_SHAPES = np.geomspace(0.05, 20, 10), np.array([0.1, 0.3, 0.6, 1.2])
+_CROSSOVERS_PER_DECADE, _USUAL_MS = 10, 1.6
+# Crossovers are tried from this far below the lowest corner. With no delay, they go the second
+# factor above the highest. The grid reaches the third beyond them.
+_BELOW, _ABOVE, _GRID_BEYOND = 1e3, 10.0, 300.0
+
+
+class SingleLoopTunings(NamedTuple):
+    """The gains that suit each loop with the others open, and its crossover then."""
+
+    gains: Array
+    crossovers: Array
 
 
 @dataclass(frozen=True)
 class MultiloopProblem:
-    """The least load IAE within `ms` and each loop's noise gain. PIs have no `filter_ratio`."""
+    """The least load IAE within `ms` and each loop's noise gain. A PI's `filter_ratio` is 0."""
 
     plant: Plant
-    scales: Scales
     ms: float
-    filter_ratio: float | None
+    filter_ratio: float
     noise_gains: Array
 
     @cached_property
@@ -48,16 +63,21 @@ class MultiloopProblem:
     def most_kp(self) -> Array:
         return self.noise_gains / (1 + 1 / self.filter_ratio if self.filter_ratio else 1)
 
+    @cached_property
+    def single_loop(self) -> SingleLoopTunings:
+        found = np.transpose([_single_loop_tuning(self, loop) for loop in range(self.plant.size)])
+        return SingleLoopTunings(found[:3], found[3])
+
     def controllers(self, gains: Array) -> list[PID]:
         return [
-            PID(sign * kp, kp / ki, td, (self.filter_ratio or 0.0) * td)
+            PID(sign * kp, kp / ki, td, self.filter_ratio * td)
             for sign, (kp, ki, td) in zip(self.signs.tolist(), gains.T.tolist(), strict=True)
         ]
 
     def terms(self, gains: Array, omega: Array) -> tuple[Array, Array, Array]:
         """Return the PD term, the integral term and the derivative by td, by frequency and loop."""
         (kp, ki, td), s = gains, 1j * omega[:, None]
-        filtered = 1 / ((self.filter_ratio or 0.0) * td * s + 1)
+        filtered = 1 / (self.filter_ratio * td * s + 1)
         return kp * (1 + td * s * filtered), ki / s, kp * s * filtered**2
 
     def controller(self, gains: Array, omega: Array) -> Array:
@@ -65,17 +85,42 @@ class MultiloopProblem:
         return proportional + integral
 
 
+def _single_loop_tuning(problem: MultiloopProblem, loop: int) -> Array:
+    """Return the kp, ki and td that suit one loop with the others open, and its crossover."""
+    element, most_kp = problem.plant.diagonal[loop], problem.most_kp[loop]
+    low, high = LogResponse(element).corners()
+    if math.isfinite(most_kp):
+        low, high = LogResponse(element.scaled(most_kp)).frequency_range()
+    low, high = low / _BELOW, 4 / element.delay if element.delay else high * _ABOVE
+    plant = PlantOnGrid.of_model(element, low / _GRID_BEYOND, high * _GRID_BEYOND, 1)
+    tried = np.geomspace(low, high, math.ceil(_CROSSOVERS_PER_DECADE * math.log10(high / low)))
+    ratio = problem.filter_ratio
+    derivatives = _DERIVATIVE_SHAPES if ratio else np.zeros(1)
+    omega, gains = shaped_gains(tried, _INTEGRAL_SHAPES, derivatives)
+    gains = np.minimum(crossing_over(plant, omega, gains, ratio), [most_kp, np.inf, np.inf])
+    difference = 1 + plant.loop_gain(controller_response(gains, ratio, plant.omega))
+    distance = np.abs(difference).min(axis=1) * plant.is_stable(difference, True)
+    if not distance.any():
+        raise Refusal(
+            f"no {'PID' if ratio else 'PI'} was found that stabilises "
+            f"{element_name(loop, loop)} on its own; try derivative action or a larger noise_gain, "
+            "or see pairing",
+            code="infeasible",
+        )
+    best = np.argmax(gains[:, 1] * (distance >= min(1 / _USUAL_MS, distance.max())))
+    return np.append(gains[best], omega[best])
+
+
 class Estimates:
     """The plant on a grid, with its outputs scaled and each loop's sign taken in."""
 
-    def __init__(
-        self, problem: MultiloopProblem, crossovers: Sequence[float], spacing: Spacing
-    ) -> None:
-        grid, scales = MatrixOnGrid(problem.plant, crossovers, spacing), problem.scales
+    def __init__(self, problem: MultiloopProblem, spacing: Spacing) -> None:
+        plant = problem.plant
+        grid = MatrixOnGrid(plant, problem.single_loop.crossovers, spacing)
         self.problem, self.omega, self._share = problem, grid.omega, spacing.share
-        self._factors = np.outer(1 / scales.outputs, scales.outputs * problem.signs)
+        self._factors = np.outer(1 / plant.output_scales, plant.output_scales * problem.signs)
         self.smoothed = grid.smoothed * self._factors
-        self.loads = scales.inputs / scales.outputs
+        self.loads = plant.input_scales / plant.output_scales
         low, high = self.omega[[0, -1]]
         count = math.ceil(math.log(high / low) / spacing.share)
         self.increments = grid.integral_increments(np.geomspace(10 / high, 1 / low, count))

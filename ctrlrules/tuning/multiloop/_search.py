@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._support import Array, ConstrainedProblem, LocalModel
 from ._problem import Estimates, MultiloopCandidate
-from ._starts import SingleLoopTunings
 
 # What an unstable loop adds to the log of Ms.
 _PENALTY = 20.0
@@ -25,10 +24,10 @@ class MultiloopSearch(ConstrainedProblem[MultiloopCandidate]):
     tolerance, feasibility_tolerance, least_radius = 1e-6, 2e-5, 0.1
     least_decrease = restart_decrease = 2e-4
 
-    def __init__(self, estimates: Estimates, single: SingleLoopTunings, stable: Array) -> None:
-        problem = estimates.problem
+    def __init__(self, estimates: Estimates, stable: Array) -> None:
+        problem, single = estimates.problem, estimates.problem.single_loop
         self.estimates, self.log_limit = estimates, math.log(problem.ms)
-        self._td_unit = _TD_UNIT / np.array(single.crossovers)
+        self._td_unit = _TD_UNIT / single.crossovers
         self._rows = 3 if problem.filter_ratio else 2
         self._most = _MOST * single.gains[:2]
         self._lowest = np.vstack([_LEAST * single.gains[:2], 0 * self._td_unit])

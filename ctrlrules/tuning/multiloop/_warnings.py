@@ -8,7 +8,7 @@ from ...loops import PID
 from ...structures import pid_loop
 from ...systems import DelaySystem, matrix
 from .._base_design import FRAGILE_MS, fragile_ms_text
-from ._interaction import require_paired_gains
+from ._interaction import diagonal_index
 from ._pairing import best_inputs
 from ._plant import Plant, element_name
 
@@ -32,11 +32,9 @@ def require_tunable(plant: Plant, method: str, most_loops: int) -> None:
     for i, row in enumerate(plant.elements):
         for j, element in enumerate(row):
             element.require_proper(element_name(i, j))
-    require_paired_gains(plant)
-    steady = plant.steady
-    index = steady.niederlinski(list(range(plant.size)))
+    index = diagonal_index(plant)
     if index < 0 and plant.is_stable_but_for_integrators:
-        inputs = best_inputs(steady)
+        inputs = best_inputs(plant.steady)
         order = f", which is G[:, {inputs}]" if inputs else ""
         raise Refusal(
             f"the Niederlinski index of this pairing is {index:.4g}, and with a negative one, "

@@ -32,6 +32,8 @@ _LEAST_OVERSHOOT = 1e-5
 INSIDE = 2e-7
 # A loop with a larger Ms than this rings too long to simulate.
 RINGING_MS = 30.0
+# A derivative must lower the cost by this share to be kept.
+WORTH_DERIVATIVE = 1e-3
 # An overshoot of this many per cent counts as much as a margin that is all used up.
 _OVERSHOOT_SCALE = 20
 # A margin of this many times its limit is as good as an infinite one.

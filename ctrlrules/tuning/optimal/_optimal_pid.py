@@ -20,6 +20,7 @@ from ._limits import (
     HIDDEN_POLE,
     INDICES,
     MARGINS,
+    WORTH_DERIVATIVE,
     InfeasibleError,
     UnboundedError,
     limits_missed,
@@ -30,8 +31,6 @@ from ._problem import PIDProblem
 from ._search import PIDCandidate, PIDSearch
 from ._starts import starting_points
 
-# A derivative must lower the cost by this share to be kept.
-WORTH_DERIVATIVE = 1e-3
 # A limit that is missed between the delays that were searched is tightened by this share, and
 # then by this factor more each time, since the worst delay moves a little with the gains.
 _FIRST_RESERVE, _RESERVE_GROWTH, _ATTEMPTS = 1e-5, 5, 6

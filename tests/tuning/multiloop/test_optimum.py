@@ -7,7 +7,7 @@ import pytest
 
 import ctrlrules as cr
 from ctrlrules.tuning.multiloop._grid import FINE
-from ctrlrules.tuning.multiloop._plant import Plant, Scales
+from ctrlrules.tuning.multiloop._plant import Plant
 from ctrlrules.tuning.multiloop._problem import Estimates, MultiloopCandidate, MultiloopProblem
 from tests.multivariable import wood_berry
 from tests.tuning.multiloop.plants import published, response
@@ -84,13 +84,13 @@ def test_unequal_units_are_pointed_out():
 def test_the_estimates_and_their_slopes(slowness):
     slow = cr.fopdt(-2, 4 * slowness, slowness)
     plant = cr.matrix([[LAG, slow / 7], [slow / 3, slow]])
-    scales = Scales(np.array([1.0, 2]), np.array([3.0, 1]))
-    problem = MultiloopProblem(Plant(plant), scales, 2, 0.1, np.full(2, np.inf))
-    estimates = Estimates(problem, [0.5, 0.5 / slowness], FINE)
+    loads, spans = np.array([1.0, 2]), np.array([3.0, 1])
+    problem = MultiloopProblem(Plant(plant, loads, spans), 2, 0.1, np.full(2, np.inf))
+    estimates = Estimates(problem, FINE)
     gains = np.array([[1.5, 0.9], [0.7, 0.3 / slowness], [0.3, 0.2 * slowness]])
     trial = MultiloopCandidate(estimates, gains)
     loop = cr.pid_loop(plant, problem.controllers(gains))
-    exact = cr.indices(loop["e", "d"]).iae * np.outer(1 / scales.outputs, scales.inputs)
+    exact = cr.indices(loop["e", "d"]).iae * np.outer(1 / spans, loads)
     assert trial.iae.sum() == pytest.approx(exact.sum(), rel=3e-3)
     for row, column in np.ndindex(gains.shape):
         moved = gains.copy()
