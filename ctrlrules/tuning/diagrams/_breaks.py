@@ -83,25 +83,28 @@ def within_reach(loop: Loop, breaks: Sequence[Break]) -> list[Break]:
     def is_lost(place: Break) -> bool:
         if not place.has_margins or law_of(loop) is not None:
             return False
-        return margins_for_figure(loop_gain_at(loop, place)) is None
+        return margins_for_figure(opened(loop, place).gain) is None
 
     found = [place._replace(has_margins=False) if is_lost(place) else place for place in breaks]
     return found if any(place.has_margins for place in found) else list(breaks)
 
 
-def added_delay(loop: Loop, place: Break, error: DelayError | None) -> tuple[float, float] | None:
-    """The range of delay that the error adds to the loop gain at this place."""
-    if error is None or place.signals != (_PLANT_INPUT,):
-        return None
-    return error.added(exact(plant_of(loop)))
+class OpenLoop(NamedTuple):
+    """A loop opened at a break: its loop gain, and the range of delay that an error adds there."""
+
+    gain: Any
+    place: Break
+    added: tuple[float, float] | None = None
 
 
-def loop_gain_at(loop: Loop, place: Break) -> Any:
-    """Return the loop gain at a break. Several signals are each divided by their scale."""
+def opened(loop: Loop, place: Break, error: DelayError | None = None) -> OpenLoop:
+    """Return the loop opened at a break. Several signals are each divided by their scale."""
     gain = loop.break_at(list(place.signals))
-    if len(set(place.scales)) <= 1:
-        return gain
-    return np.diag(1 / np.array(place.scales)) * gain * np.diag(place.scales)
+    if len(set(place.scales)) > 1:
+        gain = np.diag(1 / np.array(place.scales)) * gain * np.diag(place.scales)
+    if error is None or place.signals != (_PLANT_INPUT,):
+        return OpenLoop(gain, place)
+    return OpenLoop(gain, place, error.added(exact(plant_of(loop))))
 
 
 class BreakMargins(NamedTuple):
@@ -111,10 +114,9 @@ class BreakMargins(NamedTuple):
     margins: Margins | None  # at the loop's own delay
 
 
-def margins_at_break(
-    loop_gain: Any, place: Break, added: tuple[float, float] | None = None, with_mt: bool = True
-) -> BreakMargins | None:
+def margins_at_break(open_loop: OpenLoop, with_mt: bool = True) -> BreakMargins | None:
     """Return the worst margins of a stable loop at a break; None if an added delay upsets it."""
+    loop_gain, place, added = open_loop
     if not place.has_margins:
         peaks = {"ms": peak_gain(feedback(1, loop_gain)).gain}
         if with_mt:

@@ -14,7 +14,7 @@ from ..._support import TINY, Array
 from ...analysis import NyquistGrid, frequency_response
 from ..optimal._limits import INSIDE, RINGING_MS, Limits, estimated_slacks, slack_of
 from ..variation._delay_error import frequencies, worst_turn
-from ._breaks import Break
+from ._breaks import OpenLoop
 from ._problem import OUT_OF_REACH, Key, LoopCandidate
 
 # Above the last frequency where |L| is this large, the grid keeps only one point in so many.
@@ -40,14 +40,11 @@ def _grid_for(loop_gain: Any, crossovers: list[float]) -> NyquistGrid:
 
 
 def _at_break(
-    grid: NyquistGrid,
-    values: Array,
-    place: Break,
-    added: tuple[float, float] | None,
-    limits: Limits,
+    grid: NyquistGrid, open_loop: OpenLoop, limits: Limits
 ) -> tuple[Array, dict[str, Array]]:
-    """Return S and the slacks, from the loop gain's values and the delays that may be added."""
-    if not place.has_margins:
+    """Return S and the slacks, which hold for any of the delays that may be added."""
+    values, added = _response(open_loop.gain, grid.omega), open_loop.added
+    if not open_loop.place.has_margins:
         identity = np.eye(values.shape[-1])
         sensitivity = np.linalg.inv(identity + values)
         return sensitivity, {
@@ -58,14 +55,14 @@ def _at_break(
     loop_gain = values.ravel()
     if added is None:
         return 1 / (1 + loop_gain), estimated_slacks(grid, loop_gain, limits)
-    delays, is_negative = worst_turn(loop_gain, grid.omega, added)
+    delays, angle = worst_turn(loop_gain, grid.omega, added)
     worst, *ends = (loop_gain * np.exp(-1j * grid.omega * each) for each in (delays, *added))
     found = estimated_slacks(grid, worst, {k: v for k, v in limits.items() if k in ("ms", "mt")})
     others = {name: limit for name, limit in limits.items() if name not in found}
     shortest, longest = (estimated_slacks(grid, each, others) for each in ends)
     found |= {name: np.append(shortest[name], longest[name]) for name in shortest}
     if "gain_margin" in limits:
-        sizes = np.abs(loop_gain[is_negative])
+        sizes = np.abs(loop_gain[angle == 0])
         between = 1 - limits["gain_margin"] * sizes[sizes < 1].max(initial=0)
         found["gain_margin"] = np.append(found["gain_margin"], between)
     return 1 / (1 + loop_gain), found
@@ -80,8 +77,8 @@ class Estimates:
     """The estimates on grids that suit the loops of `origin`, which must be stable."""
 
     def __init__(self, origin: LoopCandidate) -> None:
-        assert origin.loop_gains is not None
-        self._grids = [_grid_for(gain, origin.crossovers) for gain in origin.loop_gains]
+        assert origin.open_loops is not None
+        self._grids = [_grid_for(each.gain, origin.crossovers) for each in origin.open_loops]
         self._with_responses = not origin.rings
         self._estimate = cache(self._new_estimate)
         self._reserves: dict[Key, float] = {}
@@ -121,15 +118,12 @@ class Estimates:
         return float(np.abs(one.sensitivity - other.sensitivity).max(initial=0))
 
     def _new_estimate(self, trial: LoopCandidate) -> _Estimate | None:
-        if trial.loop_gains is None:
+        if trial.open_loops is None:
             return None
         limits, parts, slacks = trial.problem.all_limits, [np.zeros(0)], dict[Key, Array]()
-        for number, (grid, gain) in enumerate(zip(self._grids, trial.loop_gains, strict=True)):
-            place, added = trial.problem.breaks[number][1], trial.added_delays[number]
+        for number, (grid, open_loop) in enumerate(zip(self._grids, trial.open_loops, strict=True)):
             try:
-                sensitivity, found = _at_break(
-                    grid, _response(gain, grid.omega), place, added, limits
-                )
+                sensitivity, found = _at_break(grid, open_loop, limits)
             except OUT_OF_REACH:
                 return None
             parts.append(sensitivity.ravel())

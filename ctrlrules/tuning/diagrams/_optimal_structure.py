@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
-
-import numpy as np
+from functools import partial
 
 from ..._support import Finding, Refusal, advice
 from ...loops import Loop, law_of, loop_around
@@ -53,15 +52,13 @@ def _problem(request: Request, family: Family, **weights: float) -> LoopProblem:
         law = family.law(**values, **weights)
         return [loop_around(process.plant, law) for process in request.processes]
 
-    loops = build(**{name: each.start for name, each in family.parameters.items()})
+    start = {name: each.start for name, each in family.parameters.items()}
+    loops = build(**start)
     return LoopProblem(
         build,
-        tuple(family.parameters),
-        tuple((each.low, each.high) for each in family.parameters.values()),
-        tuple(
-            (index, place) for index, loop in enumerate(loops) for place in every_break(loop, {})
-        ),
-        len(loops),
+        start,
+        [(each.low, each.high) for each in family.parameters.values()],
+        [every_break(loop, {}) for loop in loops],
         Roles.of(loops[0]),
         request.objective,
         request.response,
@@ -91,8 +88,7 @@ def _weighted(request: Request, family: Family, best: LoopCandidate) -> LoopCand
 def _solve(request: Request, structure: type[Structure], family: Family) -> LoopCandidate:
     picks_weights = family.has_weights and request.response == "load"
     problem = _problem(request, family, **({"b": 0.0, "c": 0.0} if picks_weights else {}))
-    start = np.array([each.start for each in family.parameters.values()])
-    best = LoopSearch(problem, start, _unbounded(request)).best()
+    best = LoopSearch(problem, _unbounded(request)).best()
     if best.measured is None or (best.violation <= 0 and math.isinf(best.cost)):
         plants = "all the plants" if request.processes[1:] else "the plant"
         scope = f" for {request.delay_error}" if request.delay_error else ""
@@ -117,11 +113,7 @@ def _best(request: Request, structure: type[Structure]) -> LoopCandidate:
     families = structure.families(as_model(request.processes[0].plant), request.filter_ratio)
     if "td" in families[0].parameters:
         require_finite_noise_gain(request)
-    found = with_or_without_derivative(
-        families,
-        lambda family: _solve(request, structure, family),
-        is_enough,
-    )
+    found = with_or_without_derivative(families, partial(_solve, request, structure), is_enough)
     return min(
         found, key=lambda each: each.cost * (1 + WORTH_DERIVATIVE * ("td" in each.parameters))
     )
@@ -167,8 +159,7 @@ def optimal_structure(request: Request, structure: type[Structure]) -> Design:
     loop = best.loops[0]
     law = law_of(loop)
     assert isinstance(law, Structure)
-    parameters = law.parameters()
-    parameters |= {k: max(value, 0.0) for k, value in best.worst.items() if k in request.limits}
+    parameters = law.parameters() | best.reported
     if request.objective in INDICES:
         parameters["cost"] = best.cost
     if request.delay_error:

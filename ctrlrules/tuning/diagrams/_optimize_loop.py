@@ -1,10 +1,10 @@
 """`optimize_loop`: the best parameters of any block diagram, within limits on its robustness."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support import Finding, Refusal, activity, check
@@ -79,14 +79,14 @@ def _checked_delay_error(value: Any, loops: Sequence[Loop]) -> DelayError | None
 
 def _require_signals(problem: LoopProblem, loops: Sequence[Loop]) -> None:
     roles, beside_peaks = problem.roles, set(problem.limits) & set(MARGINS) - {"ms", "mt"}
-    for _, place in problem.breaks:
+    for place in itertools.chain(*problem.breaks):
         if beside_peaks and len(place.signals) == 1 and not place.has_margins:
             raise Refusal(
                 f"only Ms and Mt can be found at {place}, and not {min(beside_peaks)}; if that "
                 "signal is inside a controller, name the others in break_at",
                 code="not-applicable",
             )
-    for response in problem.responses:
+    for response in RESPONSES[problem.response]:
         roles.require(loops[0], "yd" if response == "load" else "yr", f"the {response} response")
     for loop in loops:
         if "overshoot" in problem.limits:
@@ -108,7 +108,7 @@ def _refusal(closest: LoopCandidate) -> Refusal:
                     f"{reason}. Check the signs, since a parameter keeps that of its start, and "
                     "start from a stable loop"
                 )
-            for _, place in problem.breaks:
+            for place in itertools.chain(*problem.breaks):
                 if place.has_margins and place.signals[0] in loop.signals:
                     margins(loop.break_at(place.signals[0]))
             if "overshoot" in problem.limits:
@@ -119,7 +119,7 @@ def _refusal(closest: LoopCandidate) -> Refusal:
         )
     if closest.violation > 0:
         return limits_missed("loop", closest.worst, problem.all_limits, ", or try another start")
-    for response in problem.responses:
+    for response in RESPONSES[problem.response]:
         for name, _, error in problem.roles.errors(closest.loops[0], response):
             if reason := why_infinite(error, problem.horizon):
                 return Refusal(f"the cost is infinite, since {name} {reason}", code="infinite-cost")
@@ -129,11 +129,9 @@ def _refusal(closest: LoopCandidate) -> Refusal:
 
 def _design(best: LoopCandidate, warnings: Iterable[Finding]) -> LoopDesign:
     problem = best.problem
-    rows = zip(problem.breaks, best.figures or (), strict=True)
-    first = {place: figures for (index, place), figures in rows if not index}
+    first = dict(zip(problem.breaks[0], best.figures or (), strict=False))  # the others' follow
     singles = {str(place): each.margins for place, each in first.items() if each.margins}
     weakest = max(singles.values(), key=lambda each: each.ms, default=None)
-    worst = {name: max(value, 0.0) for name, value in best.worst.items() if name in problem.limits}
     return LoopDesign(
         ReadOnly(best.parameters),
         tuple(best.loops),
@@ -143,7 +141,7 @@ def _design(best: LoopCandidate, warnings: Iterable[Finding]) -> LoopDesign:
         weakest or margins(DelaySystem(Ratio(0.0))),
         ReadOnly(singles),
         ReadOnly(problem.limits),
-        ReadOnly(worst),
+        ReadOnly(best.reported),
         tuple(warnings),
         problem.roles,
         tuple(first),
@@ -254,13 +252,11 @@ def optimize_loop(
     limits = checked_limits(ms, mt=mt, **lower, noise_gain=noise_gain, overshoot=overshoot)
     ranges, loops = _checked_bounds(bounds, start), loops_of(build(**start))
     roles = Roles.of(loops[0], signals, output_scales, input_scales)
-    breaks = [within_reach(loop, breaks_of(loop, break_at, roles.outputs)) for loop in loops]
     problem = LoopProblem(
         build,
-        tuple(start),
-        tuple(ranges),
-        tuple((index, place) for index, places in enumerate(breaks) for place in places),
-        len(loops),
+        start,
+        ranges,
+        [within_reach(loop, breaks_of(loop, break_at, roles.outputs)) for loop in loops],
         roles,
         objective,
         "load" if objective == "ki" else response,
@@ -269,7 +265,7 @@ def optimize_loop(
         _checked_delay_error(delay_error, loops),
     )
     _require_signals(problem, loops)
-    search = LoopSearch(problem, np.array(list(start.values())), _UNBOUNDED)
+    search = LoopSearch(problem, _UNBOUNDED)
     with activity.as_asked(None if progress is None else check.flag(progress, "progress")):
         best = search.best()
     if best.violation > 0 or math.isinf(best.cost):

@@ -1,7 +1,7 @@
 """The problem of `optimize_loop`, and its exact cost and limits at one set of parameters."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,9 +11,9 @@ from ..._support import NO_ANSWER, Array
 from ...analysis import TooManyTurnsError, is_stable
 from ...loops import Loop, law_of, loop_around, plant_of
 from ...systems import DelaySystem, exact
-from ..optimal._limits import RINGING_MS, slack_of, worst_of
+from ..optimal._limits import RESPONSES, RINGING_MS, slack_of, worst_of
 from ..variation._delay_error import DelayError
-from ._breaks import Break, BreakMargins, added_delay, loop_gain_at, margins_at_break
+from ._breaks import Break, BreakMargins, OpenLoop, margins_at_break, opened
 from ._roles import Roles
 
 # How the analysis of a loop beyond its reach fails.
@@ -41,10 +41,9 @@ class LoopProblem:
     """The least cost of the first loop, within limits that hold at the `breaks` of every loop."""
 
     build: Callable[..., Any]
-    names: tuple[str, ...]
-    bounds: tuple[tuple[float, float], ...]
-    breaks: tuple[tuple[int, Break], ...]  # each after the number of its loop
-    count: int  # of loops
+    start: Mapping[str, float]
+    bounds: Sequence[tuple[float, float]]
+    breaks: Sequence[Sequence[Break]]  # of each loop
     roles: Roles
     objective: str
     response: str
@@ -52,10 +51,6 @@ class LoopProblem:
     horizon: float = math.inf
     delay_error: DelayError | None = None
     _lost_sweeps: list[TooManyTurnsError] = field(default_factory=list)
-
-    @property
-    def responses(self) -> tuple[str, ...]:
-        return ("load", "setpoint") if self.response == "both" else (self.response,)
 
     @cached_property
     def all_limits(self) -> dict[str, float]:
@@ -68,7 +63,8 @@ class LoopProblem:
             raise TooManyTurnsError(f"{sweep}; or if that is inside a controller, give break_at")
 
     def cost(self, loop: Loop) -> float:
-        each = [self.roles.index_of(loop, r, self.objective, self.horizon) for r in self.responses]
+        steps = RESPONSES[self.response]
+        each = [self.roles.index_of(loop, step, self.objective, self.horizon) for step in steps]
         return math.inf if math.inf in each else math.prod(each) ** (1 / len(each))
 
     def overshoots(self, loop: Loop) -> list[float]:
@@ -84,7 +80,7 @@ class LoopCandidate:
 
     def __init__(self, problem: LoopProblem, values: Array) -> None:
         self.problem, self.values = problem, values
-        self.parameters = dict(zip(problem.names, values.tolist(), strict=True))
+        self.parameters = dict(zip(problem.start, values.tolist(), strict=True))
 
     @cached_property
     def loops(self) -> list[Loop]:
@@ -96,19 +92,16 @@ class LoopCandidate:
         return loops_of(built)
 
     @cached_property
-    def loop_gains(self) -> list[Any] | None:
-        """The loop gain at each break; None unless every loop is stable."""
-        if self.loops and len(self.loops) != self.problem.count:
+    def open_loops(self) -> list[OpenLoop] | None:
+        """Every loop, opened at each of its breaks; None unless all the loops are stable."""
+        breaks, error = self.problem.breaks, self.problem.delay_error
+        if self.loops and len(self.loops) != len(breaks):
             raise TypeError("build must return the same number of loops for all parameters")
         with suppress(*OUT_OF_REACH):
             if self.loops and all(map(is_stable, self.loops)):
-                return [loop_gain_at(self.loops[k], place) for k, place in self.problem.breaks]
+                rows = zip(self.loops, breaks, strict=True)
+                return [opened(loop, place, error) for loop, places in rows for place in places]
         return None
-
-    @cached_property
-    def added_delays(self) -> list[tuple[float, float] | None]:
-        error = self.problem.delay_error
-        return [added_delay(self.loops[k], place, error) for k, place in self.problem.breaks]
 
     @cached_property
     def cost(self) -> float:
@@ -129,13 +122,11 @@ class LoopCandidate:
     @cached_property
     def figures(self) -> list[BreakMargins] | None:
         """The margins at each break; None unless the loops are stable at every possible delay."""
-        if self.loop_gains is None:
+        if self.open_loops is None:
             return None
-        with_mt = "mt" in self.problem.limits
-        rows = zip(self.loop_gains, self.problem.breaks, self.added_delays, strict=True)
         try:
             found = [
-                margins_at_break(gain, place, added, with_mt) for gain, (_, place), added in rows
+                margins_at_break(each, "mt" in self.problem.limits) for each in self.open_loops
             ]
         except OUT_OF_REACH as refusal:
             if isinstance(refusal, TooManyTurnsError):
@@ -181,6 +172,11 @@ class LoopCandidate:
         for (name, _), value in (self.measured or {}).items():
             every.setdefault(name, []).append(value)
         return {name: worst_of(name, values) for name, values in every.items()}
+
+    @property
+    def reported(self) -> dict[str, float]:
+        """The worst value of each quantity that the user limited. No overshoot counts as 0."""
+        return {k: max(value, 0.0) for k, value in self.worst.items() if k in self.problem.limits}
 
     @property
     def crossovers(self) -> list[float]:

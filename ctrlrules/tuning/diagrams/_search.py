@@ -55,8 +55,9 @@ class LoopSearch(ConstrainedProblem[LoopCandidate]):
 
     restart_decrease, least_radius = 1e-3, 5e-3
 
-    def __init__(self, problem: LoopProblem, start: Array, remedy: str) -> None:
-        self.problem, self.start = problem, LoopCandidate(problem, start)
+    def __init__(self, problem: LoopProblem, remedy: str) -> None:
+        self.problem = problem
+        self.start = LoopCandidate(problem, np.array(list(problem.start.values())))
         self.converged = True
         self._remedy = remedy
         self._low, self._high = np.transpose(problem.bounds)
@@ -100,12 +101,10 @@ class LoopSearch(ConstrainedProblem[LoopCandidate]):
         self._tick()
         return LoopCandidate(self.problem, np.clip(values, self._low, self._high))
 
+    @silenced()  # trials may be fragile,
+    @np.errstate(all="ignore")  # or overflow
     def best(self) -> LoopCandidate:
         """Return the optimum; or if none meets the limits with a finite cost, the closest trial."""
-        with silenced(), np.errstate(all="ignore"):  # trials may be fragile, or overflow
-            return self._best()
-
-    def _best(self) -> LoopCandidate:
         best = self.start
         for start in itertools.chain([self.start], self._scattered()):
             best = min(best, find_feasible(self, start), key=self.rank)
@@ -147,9 +146,9 @@ class LoopSearch(ConstrainedProblem[LoopCandidate]):
         for move, sign in itertools.product([*axes, *pairs], (1, -1)):
             for factor in _RESTART_FACTORS:
                 other = self._trial(trial.values * factor ** (sign * move))
-                decrease = (
-                    self.cost(trial) - self.cost(other) if self.is_feasible(other) else -math.inf
-                )
+                if not self.is_feasible(other):
+                    break
+                decrease = self.cost(trial) - self.cost(other)
                 if decrease > self.least_decrease:
                     self._require_bounded(other)
                 if decrease > self.restart_decrease and other.cost < best.cost:

@@ -11,7 +11,7 @@ from ...systems import exact
 from .._base_design import FRAGILE_MS, fragile_ms_text
 from ..assessment._findings import of_controller
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
-from ._breaks import every_break, loop_gain_at, margins_at_break
+from ._breaks import every_break, margins_at_break, opened
 from ._neighbourhood import Neighbourhood
 from ._problem import OUT_OF_REACH, LoopCandidate
 
@@ -26,8 +26,9 @@ _NEXT_TO = 1e-4
 
 def _of_robustness(best: LoopCandidate) -> Iterator[Finding]:
     problem = best.problem
-    for (index, place), figures in zip(problem.breaks, best.figures or (), strict=True):
-        where = f"at {place}" + (f" in loop {index + 1}" if problem.count > 1 else "")
+    numbered = [(index, place) for index, places in enumerate(problem.breaks) for place in places]
+    for (index, place), figures in zip(numbered, best.figures or (), strict=True):
+        where = f"at {place}" + (f" in loop {index + 1}" if problem.breaks[1:] else "")
         if figures.values["ms"] > FRAGILE_MS:
             ms = fragile_ms_text(figures.values["ms"])
             yield Finding(f"fragile: Ms = {ms} {where} is above {FRAGILE_MS:g}", "fragile")
@@ -42,13 +43,11 @@ def _of_robustness(best: LoopCandidate) -> Iterator[Finding]:
                 f"{figures.margins.gain_margin_low:.3g} times its own, as in manual or at a limit",
                 "conditionally-stable",
             )
-    loop, limited = best.loops[0], [place.signals for index, place in problem.breaks if not index]
+    loop, limited = best.loops[0], [place.signals for place in problem.breaks[0]]
     for place in every_break(loop, problem.roles.outputs):
         if place.signals not in limited:
             with suppress(*OUT_OF_REACH):
-                found = margins_at_break(
-                    loop_gain_at(loop, place), place._replace(has_margins=False)
-                )
+                found = margins_at_break(opened(loop, place._replace(has_margins=False)))
                 if found and found.values["ms"] > max(FRAGILE_MS, problem.limits.get("ms", 0)):
                     yield Finding(
                         f"fragile: Ms = {found.values['ms']:.3g} at {place}, which break_at leaves "

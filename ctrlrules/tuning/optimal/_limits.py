@@ -23,7 +23,8 @@ from ...analysis import NyquistGrid
 from .._arguments import check_ms
 
 INDICES = ("iae", "ise", "itae", "iste", "ist2e")
-RESPONSES = ("load", "setpoint", "both")
+# Each choice of response, with the steps that its index is taken of.
+RESPONSES = {"load": ["load"], "setpoint": ["setpoint"], "both": ["load", "setpoint"]}
 MARGINS = ("ms", "mt", "gain_margin", "phase_margin", "delay_margin")
 UPPER_LIMITS = ("ms", "mt", "noise_gain", "overshoot")
 # An overshoot is allowed to pass its limit by this many per cent, the accuracy of its simulation.

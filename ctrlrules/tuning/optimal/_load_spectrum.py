@@ -38,12 +38,6 @@ class Sampling(NamedTuple):
     size: int
 
 
-class _Harmonics(NamedTuple):
-    omega: Array
-    plant: Array
-    drive: Array  # P/s, with the weights of `_weights`
-
-
 def _weights(count: int) -> Array:
     """The taper, and the inverse of what straight lines between the samples do to a spectrum."""
     x = np.linspace(0, 1, count // 2 + 1)
@@ -64,7 +58,7 @@ class LoadSpectrum:
     def __init__(self, plant: Ratio, filter_ratio: float) -> None:
         self._curve = LogResponse(plant.scaled(controller_sign(plant)))
         self._filter_ratio = filter_ratio
-        self._harmonics: dict[Sampling, _Harmonics] = {}
+        self._harmonics: dict[Sampling, tuple[Array, Array, Array]] = {}
 
     def _samples(self, gains: Array, sampling: Sampling) -> Array:
         """Return the samples of the error, times their spacing."""
@@ -73,7 +67,7 @@ class LoadSpectrum:
             omega = 2 * np.pi / sampling.period * multiples
             plant = np.exp(self._curve(omega)[0])
             drive = _weights(sampling.size) * plant / (1j * omega)
-            self._harmonics[sampling] = _Harmonics(omega, plant, drive)
+            self._harmonics[sampling] = omega, plant, drive
         omega, plant, drive = self._harmonics[sampling]
         controller = controller_response(gains, self._filter_ratio, omega)
         return np.fft.irfft(drive / (1 + controller * plant))

@@ -13,7 +13,7 @@ from ...loops import PID, set_point_correction
 from ...simulation import Channel, integrals
 from ...systems import ONE, DelaySystem, Ratio, exact
 from ._crossover import highest_crossover, lowest_crossover
-from ._limits import slack_of, worst_of
+from ._limits import RESPONSES, slack_of, worst_of
 
 # The response is followed to this band, which leaves the cost smooth enough to differentiate.
 BAND = 1e-6
@@ -113,8 +113,7 @@ class PIDProblem:
         if self.objective in ("ki", "kp"):
             kp, ki, _ = gains
             return -math.log(ki if self.objective == "ki" else kp)
-        sources = ("load", "setpoint") if self.response == "both" else (self.response,)
-        pid = self.pid(gains)
+        pid, sources = self.pid(gains), RESPONSES[self.response]
         return float(np.mean([math.log(self.index(pid, s, self.objective)) for s in sources]))
 
     def overshoot(self, pid: PID) -> float:

@@ -23,7 +23,8 @@ from .._trial_loops import MarginResidual
 _RATIOS = (4.0, 8.0, 2.0, 16.0, 64.0, 1.0, 0.25, 1024.0)
 # An answer has both margins to the first share. The search for it stops at the second.
 _MATCH, _CLOSE_ENOUGH = 1e-7, 1e-11
-_SAMPLES = 16
+# A range of crossovers gets about this many samples. Its ends are found by so many bisections.
+_SAMPLES, _EDGE_HALVINGS = 16, 24
 # No answer lies between two samples that both have under this share of the phase margin.
 _LOW_MARGIN = 0.8
 
@@ -87,12 +88,9 @@ class _Family:
         if not 0 <= outside < omega.size:
             return float(omega[inside])
         a, b = omega[inside], omega[outside]
-        for _ in range(24):
-            a, b = (
-                ((a + b) / 2, b)
-                if self._phase_slack(np.array([(a + b) / 2]))[0] > 0
-                else (a, (a + b) / 2)
-            )
+        for _ in range(_EDGE_HALVINGS):
+            middle = (a + b) / 2
+            a, b = (middle, b) if self._phase_slack(np.array([middle]))[0] > 0 else (a, middle)
         return float(a)
 
     def controller(self, omega: float) -> PID:

@@ -125,20 +125,20 @@ def frequencies(loop_gain: Any, crossovers: Sequence[float]) -> Array:
 
 
 def worst_turn(loop_gain: Array, omega: Array, added: tuple[float, float]) -> tuple[Array, Array]:
-    """Return the added delay that turns L closest to -1, and whether L gets to -180°."""
+    """Return the added delay that turns L closest to -180°, and the angle that is left to there."""
     least, most = added
-    lag = np.angle(-loop_gain * np.exp(-1j * omega * least)) % (2 * math.pi)
-    width = omega * (most - least)
-    nearer_end = np.where(lag - width < 2 * math.pi - lag, most, least)
-    return np.where(lag <= width, least + lag / omega, nearer_end), lag <= width
+    lag, width = (np.angle(-loop_gain) - omega * least) % (2 * math.pi), omega * (most - least)
+    short, past = lag - width, 2 * math.pi - lag
+    nearer_end = np.where(short < past, most, least)
+    return np.where(short < 0, least + lag / omega, nearer_end), np.minimum(short, past).clip(0)
 
 
 def _peaks(loop_gain: Ratio, omega: Array, added: tuple[float, float]) -> tuple[Array, Array]:
     """The worst delays, and with them the rows |S|, |T| and the inverse of the gain margin."""
     values = response_at(loop_gain, omega)
-    delays, is_negative = worst_turn(values, omega, added)
+    delays, angle = worst_turn(values, omega, added)
     size, distance = np.abs(values), np.abs(1 + values * np.exp(-1j * omega * delays))
-    return delays, np.array([1 / distance, size / distance, size * (is_negative & (size < 1))])
+    return delays, np.array([1 / distance, size / distance, size * ((angle == 0) & (size < 1))])
 
 
 @np.errstate(all="ignore")  # at an undamped pole

@@ -19,6 +19,7 @@ from scipy import ndimage
 from ..._support import Array
 from ...analysis import LogResponse, frequency_response, response_at
 from ...systems import DelaySystem, Factors, Ratio
+from ._delay_error import worst_turn
 from ._plant_parts import Ranges, resonances, varied
 
 # The grid of frequencies reaches this far below and above the corners, with so many in a decade.
@@ -58,12 +59,7 @@ def _least_distances(
 
     `loop` lacks its delay, and `weight` is the size of 1 + a.
     """
-    (low, high), size = ranges[3], np.abs(loop)
-    span = (high - low) * delay * omega
-    needed = (np.angle(-loop) - low * delay * omega) % (2 * math.pi)
-    short, past = needed - span, 2 * math.pi - needed
-    angle = np.maximum(np.minimum(short, past), 0.0)  # from the negative axis, at the worst delay
-    delays = low + (high - low) * np.where(short < 0, needed / span, short < past)
+    size, (delays, angle) = np.abs(loop), worst_turn(loop, delay * omega, ranges[3])
     nearest, to_circle = (np.clip(aim / size, *ranges[0]) for aim in (np.cos(angle), 1.0))
     off_circle = np.abs(np.log(to_circle * size))
     distances = (

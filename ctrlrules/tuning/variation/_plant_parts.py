@@ -84,8 +84,10 @@ class Part(NamedTuple):
     is_rigid: bool = False  # whether its zeros move with its poles
 
     @property
-    def has_lead(self) -> bool:
-        return not self.is_rigid and any(map(_has_zeros, self.ratios))
+    def factors(self) -> list[str]:
+        """Those of the `FACTORS` that apply. Only zeros that move on their own have a lead."""
+        has_lead = not self.is_rigid and any(map(_has_zeros, self.ratios))
+        return [name for name in FACTORS if has_lead or name != "lead"]
 
 
 def _share_an_unstable_pole(ratios: Sequence[Ratio]) -> bool:
@@ -118,7 +120,7 @@ def _parts(place: int, name: str, grid: list[list[Ratio]]) -> list[Part]:
 
 
 class PlantParts:
-    """The parts of a loop's plant. Factors on them have a row of `FACTORS` for each part."""
+    """The parts of a loop's plant. Factors on them are each part's `FACTORS`, end to end."""
 
     def __init__(self, loop: Loop, signals: str | Sequence[str] | None) -> None:
         blocks = plant_blocks(loop, signals)
@@ -136,12 +138,13 @@ class PlantParts:
             )
         ]
 
-    def _systems(self, factors: Array) -> dict[int, Any]:
+    def _systems(self, factors: Sequence[float]) -> dict[int, Any]:
         grids = {
             place: [list(map(DelaySystem, row)) for row in grid]
             for place, grid in self._grids.items()
         }
-        for part, (gain, lag, lead, delay) in zip(self.parts, factors.tolist(), strict=True):
+        rows = np.reshape(factors, (-1, len(FACTORS))).tolist()
+        for part, (gain, lag, lead, delay) in zip(self.parts, rows, strict=True):
             for (i, j), ratio in zip(part.cells, part.ratios, strict=True):
                 moved = varied(ratio, gain, lag, lag if part.is_rigid else lead, delay)
                 grids[part.place][i][j] = DelaySystem(moved)
@@ -150,7 +153,7 @@ class PlantParts:
             for place, grid in grids.items()
         }
 
-    def plant(self, factors: Array) -> Any:
+    def plant(self, factors: Sequence[float]) -> Any:
         """The varied block; or if there are several, each under its name."""
         found = {self._names[place]: each for place, each in self._systems(factors).items()}
         return found if len(found) > 1 else next(iter(found.values()))
@@ -159,7 +162,7 @@ class PlantParts:
         """The signal that the part's first element makes."""
         return blocks_of(self._loop)[part.place].targets[part.cells[0][0]]
 
-    def loop(self, factors: Array) -> Loop:
+    def loop(self, factors: Sequence[float]) -> Loop:
         if self._law is not None:
             return loop_around(self.plant(factors), self._law)
         return with_blocks(self._loop, self._systems(factors))

@@ -18,10 +18,11 @@ from ...structures import pid_loop
 from ...systems import DelaySystem, TooLargeError
 from .._arguments import factor_range
 from .._design import Design
-from ..diagrams._breaks import Break, every_break, loop_gain_at, margins_at_break, within_reach
+from ..diagrams._breaks import Break, every_break, margins_at_break, opened, within_reach
 from ..diagrams._design import LoopDesign
 from ..diagrams._roles import Roles
 from ..multiloop import MultiloopDesign
+from ..optimal._limits import worst_of
 from ._corner_screen import worst_corners
 from ._part_screen import worst_of_part
 from ._plant_parts import FACTORS, PlantParts, Ranges, elements, resonances
@@ -32,7 +33,8 @@ _SAMPLED_LAGS = 81  # for a sampled loop around a resonance: half a per cent apa
 _SWEEPS = 4
 # A move counts if it raises Ms by this share, which is beyond the margins' rounding.
 _WORSE = 1e-6
-_LOWER_LIMITS = "gain_margin", "phase_margin", "delay_margin"
+# The figures that are reported, with their values where there is no loop.
+_FIGURES = {"ms": 1.0, "gain_margin": math.inf, "phase_margin": math.inf, "delay_margin": math.inf}
 
 
 @dataclass(frozen=True)
@@ -130,17 +132,14 @@ class _Cases:
         self.parts, self.breaks = parts, breaks
         self.found: dict[tuple[float, ...], _Case] = {}
 
-    def loop(self, factors: Sequence[float]) -> Loop:
-        return self.parts.loop(np.reshape(factors, (-1, len(FACTORS))))
-
     def _judged(self, loop: Loop) -> _Case:
         if law_of(loop) is not None and len(self.breaks) == 1:
             found = margins(loop)
-            figures = {name: getattr(found, name) for name in ("ms", *_LOWER_LIMITS)}
+            figures = {name: getattr(found, name) for name in _FIGURES}
             return _Case(1 / found.ms if found.stable else 0.0, [figures], found.reason)
         if reason := why_not_stable(loop):
             return _Case(0.0, [], reason)
-        each = [margins_at_break(loop_gain_at(loop, at), at, with_mt=False) for at in self.breaks]
+        each = [margins_at_break(opened(loop, at), with_mt=False) for at in self.breaks]
         if None in each:
             return _Case(0.0, [], "it is on the edge of stability")
         values = [figures.values for figures in each if figures]
@@ -149,19 +148,29 @@ class _Cases:
     def distance(self, factors: Sequence[float] | Array) -> float:
         key = tuple(map(float, factors))
         if key not in self.found:
-            self.found[key] = self._judged(self.loop(key))
+            self.found[key] = self._judged(self.parts.loop(key))
         return self.found[key].distance
 
     @property
     def worst(self) -> tuple[float, ...]:
         return min(self.found, key=self.distance)
 
+    def worst_figures(self) -> dict[str, float]:
+        """Return the worst of each figure over all cases and breaks; nan if a case is unstable."""
+        if not self.distance(self.worst):
+            return dict.fromkeys(_FIGURES, math.nan)
+        every = [each for case in self.found.values() for each in case.figures]
+        return {
+            name: worst_of(name, [each[name] for each in every if name in each] or [without_loop])
+            for name, without_loop in _FIGURES.items()
+        }
+
 
 def _search_between_corners(cases: _Cases, index: int, ranges: Ranges) -> None:
     """Judge the factors of one part that a screen finds worst, with the others at their worst."""
     part, worst = cases.parts.parts[index], cases.worst
     first, after = index * len(FACTORS), (index + 1) * len(FACTORS)
-    loop, signal = cases.loop(worst), cases.parts.output_of(part)
+    loop, signal = cases.parts.loop(worst), cases.parts.output_of(part)
     is_fed_back = any(signal in chain for chain in feedback_signals(loop))
     if not (cases.distance(worst) and is_fed_back and len(part.cells) == 1):
         return
@@ -170,7 +179,7 @@ def _search_between_corners(cases: _Cases, index: int, ranges: Ranges) -> None:
         return (*worst[:first], *factors, *worst[after:])
 
     def loop_gain(gain: float) -> DelaySystem:
-        return cases.loop(with_own(gain, 1.0, 1.0, 1.0)).break_at(signal)
+        return cases.parts.loop(with_own(gain, 1.0, 1.0, 1.0)).break_at(signal)
 
     with suppress(TooLargeError):  # a block of the controller has no formula for the screen
         blocks = (block for place, block in enumerate(blocks_of(loop)) if place != part.place)
@@ -210,7 +219,7 @@ def _search_several_parts(cases: _Cases, ranges: Ranges) -> None:
     ]
     corners = [np.tile(corner, count) for corner in itertools.product(*widest)]
     with suppress(TooLargeError):  # a block of the controller has no formula for the screen
-        nominal = cases.loop([1.0] * len(ranges))
+        nominal = cases.parts.loop([1.0] * len(ranges))
         corners += map(np.ravel, worst_corners(nominal, parts, cases.breaks, widest))
     for factors in (np.ones(len(ranges)), *corners):
         cases.distance(np.clip(factors, lows, highs))
@@ -247,7 +256,7 @@ def _when_sampled(cases: _Cases, ranges: Ranges, design: Design) -> str:
             between.append(tuple(factors))
     for factors in dict.fromkeys([cases.worst, *itertools.product(*ranges), *between]):
         try:
-            found = sampled_margins(cases.parts.plant(np.array([factors])), design, step)
+            found = sampled_margins(cases.parts.plant(factors), design, step)
         except NO_ANSWER as refusal:
             return f"these margins are those of the continuous loop, since {refusal}"
         if not found.stable:
@@ -328,39 +337,27 @@ def worst_case(
     given = zip(FACTORS, (gain, lag, lag, delay), strict=True)
     spans = {name: factor_range(value, name) for name, value in given}
     parts = PlantParts(loop, plant)
-    # A part with no zeros has no lead to vary or to report.
-    every_factor = [(name, part) for part in parts.parts for name in FACTORS]
-    applies = [name != "lead" or part.has_lead for name, part in every_factor]
-    ranges = [
-        spans[name] if varies else (1.0, 1.0)
-        for (name, _), varies in zip(every_factor, applies, strict=True)
-    ]
+    every_factor = list(itertools.product(parts.parts, FACTORS))
+    ranges = [spans[name] if name in part.factors else (1.0, 1.0) for part, name in every_factor]
     cases, is_single, remark = _Cases(parts, breaks), len(parts.parts) == 1, ""
     (_search_one_part if is_single else _search_several_parts)(cases, ranges)
     if isinstance(design, Design) and cases.distance(cases.worst):
         remark = _when_sampled(cases, ranges, design)
     if any(part.is_rigid for part in parts.parts):
         remark = "the elements share an unstable pole, so they and their zeros all move together"
-    names = [name if is_single else f"{name} of {part.name}" for name, part in every_factor]
     worst = cases.worst
-    case, every = cases.found[worst], [f for each in cases.found.values() for f in each.figures]
-    figures = [math.nan] * 4
-    if case.distance:
-        figures = [max((each["ms"] for each in case.figures), default=1.0)] + [
-            min((each[name] for each in every if name in each), default=math.inf)
-            for name in _LOWER_LIMITS
-        ]
-    ms, gain_margin, phase_margin, delay_margin = figures
+    factors = {
+        name if is_single else f"{name} of {part.name}": factor
+        for (part, name), factor in zip(every_factor, worst, strict=True)
+        if name in part.factors
+    }
     return WorstCase(
-        bool(case.distance),
-        ms,
-        gain_margin,
-        phase_margin,
-        delay_margin,
-        parts.plant(np.reshape(worst, (-1, len(FACTORS)))),
-        dict(itertools.compress(zip(names, worst, strict=True), applies)),
-        case.reason,
-        cases.loop(worst),
-        {name: spans[name] for name, _ in itertools.compress(every_factor, applies)},
-        remark,
+        stable=bool(cases.distance(worst)),
+        **cases.worst_figures(),
+        plant=parts.plant(worst),
+        factors=factors,
+        reason=cases.found[worst].reason,
+        loop=parts.loop(worst),
+        ranges={name: spans[name] for part in parts.parts for name in part.factors},
+        _remark=remark,
     )
