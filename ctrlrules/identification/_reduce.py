@@ -10,7 +10,7 @@ from ..analysis import is_stable_but_for_integrators
 from ..simulation import Channel
 from ..systems import VARIABLE, DelaySystem, Ratio, SystemLike, exact
 from ._model import STANDARD_MODELS, Model
-from .estimation._held import HeldInput
+from .estimation._held import UNIT_STEP
 from .kinds import Sopdt
 
 # Skogestad pairs a zero with a smaller lag only if it is within this factor.
@@ -87,7 +87,6 @@ def reduce_by_fit(ratio: Ratio, keep: int, real_lags: bool) -> Model:
     # The plant's own dead time is known, so the fit looks only at what follows it.
     length = span - ratio.delay
     target = channel.step(span)(ratio.delay + times * length) / gain
-    step = HeldInput(np.zeros(1), np.ones(1))
 
     def dynamics(x: Array) -> Sopdt:
         delay, total, undamped = [*x.tolist(), 0.0][:3]  # the last is 1 over the damping ratio
@@ -102,7 +101,7 @@ def reduce_by_fit(ratio: Ratio, keep: int, real_lags: bool) -> Model:
     ]
     fits = [
         optimize.least_squares(
-            lambda x: dynamics(x).response(step.at(times, x[0]))[0] - target,
+            lambda x: dynamics(x).response(UNIT_STEP.at(times, x[0]))[0] - target,
             start,
             bounds=([0.0, 1e-9, 0.0][: keep + 1], upper),
             x_scale=[half_way, half_way, 1.0][: keep + 1],

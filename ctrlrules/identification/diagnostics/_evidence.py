@@ -6,7 +6,7 @@ from typing import Any
 from ...logs import naming_the_window
 from .._model import Model
 from ..estimation import _prior as prior
-from ..estimation._estimate import closest_with_nuisance
+from ..estimation._estimate import best_output_error_fit
 from ..estimation._plausible import PLAUSIBLE, as_model, extremes, region
 from ..estimation._selection import Selection
 from ..estimation._study import Study
@@ -45,7 +45,7 @@ class Evidence:
 def _output_error_models(found: Selection) -> list[Model]:
     data = found.data
     best_of_form = {model.form: model for model in reversed(found.models)}
-    plain = [closest_with_nuisance(data, model) for model in best_of_form.values()]
+    plain = [best_output_error_fit(data, model) for model in best_of_form.values()]
     errors = [model.residual(data).std() for model in plain]
     return [
         as_model(model)

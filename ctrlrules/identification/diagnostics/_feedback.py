@@ -16,7 +16,7 @@ _MOST_ROWS = 100_000
 _MEMORY = 3
 
 
-def _errors(columns: list[Array], moves: Array, usable: Array) -> Array:
+def _law_errors(columns: list[Array], moves: Array, usable: Array) -> Array:
     """What a linear law leaves of the moves. Its few largest errors do not shape it."""
     rows, kept = np.array(columns), usable
     for _ in range(3):
@@ -25,7 +25,7 @@ def _errors(columns: list[Array], moves: Array, usable: Array) -> Array:
     return rest[usable]
 
 
-def _laws(u: Array, y: Array) -> tuple[Array, Array] | None:
+def _prediction_errors(u: Array, y: Array) -> tuple[Array, Array] | None:
     """The errors in predicting the input's moves from its own past, and with the output too."""
     u, y = u[:_MOST_ROWS], y[:_MOST_ROWS]
     moves = np.diff(u)
@@ -40,10 +40,11 @@ def _laws(u: Array, y: Array) -> tuple[Array, Array] | None:
         usable[:] = True
     own = [np.ones(rows.size), *(moves[rows - lag] for lag in range(1, _MEMORY + 1))]
     measured = [np.diff(y)[rows - lag] for lag in range(_MEMORY)] + [y[rows] - y.mean()]
-    return _errors(own, moves[rows], usable), _errors(own + measured, moves[rows], usable)
+    return _law_errors(own, moves[rows], usable), _law_errors(own + measured, moves[rows], usable)
 
 
-def _typical(errors: Array) -> float:
+def _trimmed_rms(errors: Array) -> float:
+    """The root mean square, without the largest 5 %."""
     return float(np.sqrt(np.mean(np.sort(errors**2)[: int(0.95 * errors.size)])))
 
 
@@ -55,22 +56,22 @@ def is_closed_loop(log: Log, good: Array, stepped: bool) -> bool:
     u, y = log.input[good], log.output[good]
     if set_point_moves(log) and np.unique(u).size > 20 and not stepped:
         return True
-    if (laws := _laws(u, y)) is None:
+    if (errors := _prediction_errors(u, y)) is None:
         return False
     # It was, if the output explains moves of the input that its own past does not.
-    alone, with_output = map(_typical, laws)
+    alone, with_output = map(_trimmed_rms, errors)
     return alone > 1e-8 * np.diff(u).std() and with_output < FEEDBACK_ERROR_RATIO * alone
 
 
 def set_point_moved(log: Log, good: Array) -> bool:
     """Whether the set point moved: by its column, or by moves that the output did not cause."""
     u, y = log.input[good], log.output[good]
-    logged, laws = set_point_moves(log), _laws(u, y)
-    if logged or laws is None:
+    logged = set_point_moves(log)
+    if logged or (errors := _prediction_errors(u, y)) is None:
         return logged
-    errors = laws[1]
-    least = max(SET_POINT_JUMP * _typical(errors), 1e-6 * np.diff(u).std())
-    if np.abs(errors).max() > least:
+    _, with_output = errors
+    least = max(SET_POINT_JUMP * _trimmed_rms(with_output), 1e-6 * np.diff(u).std())
+    if np.abs(with_output).max() > least:
         return True
     # A step at the first row, or into a limit, leaves no such move. But integral action holds
     # the output at the set point, so that it rests at another level only if that has moved.

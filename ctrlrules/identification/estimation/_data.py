@@ -8,11 +8,10 @@ import numpy as np
 
 from ..._support import Array
 from ...logs import Log
-from ._held import HeldInput, Responses
+from ._held import UNIT_STEP, HeldInput, Responses
 
 # An input with more moves than this is averaged over as many equal spans.
 _MOST_MOVES = 50_000
-_UNIT_STEP = HeldInput(np.zeros(1), np.ones(1))
 # A move is large if it is this share of the largest.
 _LARGE = 0.4
 
@@ -119,7 +118,7 @@ class Data:
     @cached_property
     def step_responses(self) -> Responses:
         """The responses to a unit step at time 0, in each row."""
-        return _UNIT_STEP.responses(self.time)
+        return UNIT_STEP.responses(self.time)
 
     def at(self, time: Array) -> "Data":
         """The same test at other times, with its output interpolated."""
@@ -153,6 +152,5 @@ def prepare(log: Log, times: Array, levels: Array, before: float, before_is_know
     held, began = HeldInput(times[moves], levels[moves] - before), float(times[0])
     known = before_is_known or bool(began < 0 and held.times[0] <= 0)
     time = log.time - log.time[0]
-    return Data(
-        time, log.output, held, log.sample_time, before, known, began=began
-    ).with_late_delay()
+    data = Data(time, log.output, held, log.sample_time, before, known, began=began)
+    return data.with_late_delay()

@@ -13,7 +13,7 @@ from . import _prior as prior
 from ._data import Data
 from ._plausible import PLAUSIBLE, region
 from ._regression import Candidate, NuisanceTerms, Regression
-from ._selection import Selection, closest, settle
+from ._selection import Selection, output_error_fit, reweigh
 
 # An input that turns this often averages a load out, unless the load is a large part of the output.
 _TURNS_TO_AVERAGE, _LARGE_LOAD = 2, 0.2
@@ -39,11 +39,11 @@ def _parameters(model: Candidate, reported: Candidate) -> dict[str, float]:
     return {"gain": model.gain, **model.dynamics.parameters(reported.dynamics)}
 
 
-def closest_with_nuisance(data: Data, model: Candidate) -> Candidate:
-    """Least squares on the output error. A further nuisance term must halve the error."""
-    best = closest(data, model)
+def best_output_error_fit(data: Data, model: Candidate) -> Candidate:
+    """The fit by output error, with each further nuisance term that halves the error."""
+    best = output_error_fit(data, model)
     for more in (NuisanceTerms.DRIFT, NuisanceTerms.START):
-        other = closest(data, model._replace(nuisance=best.nuisance | more))
+        other = output_error_fit(data, model._replace(nuisance=best.nuisance | more))
         if other.deviance < best.deviance / 4 and prior.is_credible(data, other):
             best = other
     return best if prior.is_credible(data, best) else model
@@ -72,8 +72,8 @@ def averages_the_load(data: Data, output: Array, rest: Array) -> bool:
 
 
 def with_misfit_of(own: Selection, model: Candidate) -> Selection:
-    """The misfit of a model of the wrong form counts as a disturbance."""
-    return settle(replace(own, misfit=float(model.residual(own.data).std())))
+    """The same optima, with the misfit of a model of the wrong form counted as a disturbance."""
+    return reweigh(replace(own, misfit=float(model.residual(own.data).std())))
 
 
 def estimate(found: Selection, kinds: tuple[str, ...], closed: bool) -> Estimate:
@@ -89,7 +89,7 @@ def estimate(found: Selection, kinds: tuple[str, ...], closed: bool) -> Estimate
     own, wrong_form = simplest(found, kinds)
     model = own.best
     if wrong_form or data.turns >= _TURNS_TO_AVERAGE:
-        plain = closest_with_nuisance(data, model)
+        plain = best_output_error_fit(data, model)
         if wrong_form or averages_the_load(data, data.output, plain.residual(data)):
             model = plain
     simpler = model.form.kind.simpler
@@ -104,12 +104,13 @@ def estimate(found: Selection, kinds: tuple[str, ...], closed: bool) -> Estimate
 def with_intervals(
     own: Selection, model: Candidate, radius: float, rivals: Sequence[Candidate] = ()
 ) -> Estimate:
-    """The intervals cover `model`, and `radius` standard errors about the optima in `own`.
+    """The model, with intervals that cover it and `radius` standard errors about `own`.
 
     They also reach the `rivals`, of which one of another form counts only for the gain.
     """
     parameters, centre = _parameters(model, model), _parameters(own.best, model)
     around = [_parameters(each, model) for each in region(own, radius)]
+    others = [_parameters(m, model) if m.form == model.form else {"gain": m.gain} for m in rivals]
     intervals = {}
     for name, value in parameters.items():
         values = [each[name] for each in around]
@@ -118,12 +119,9 @@ def with_intervals(
             error = radius * own.data.gain_error * value
             below, above = math.hypot(below, error), math.hypot(above, error)
         near = min(below, above) if math.isfinite(centre[name]) else 0.0
-        low = min(centre[name] - below, value - near)
-        high = max(centre[name] + above, value + near)
-        for rival in rivals:
-            if name == "gain" or rival.form == model.form:
-                other = rival.gain if name == "gain" else _parameters(rival, model)[name]
-                low, high = min(low, other), max(high, other)
+        reached = [each[name] for each in others if name in each]
+        low = min(centre[name] - below, value - near, *reached)
+        high = max(centre[name] + above, value + near, *reached)
         intervals[name] = (low if name == "gain" else max(0.0, low), high)
     return Estimate(model, parameters, intervals)
 

@@ -62,6 +62,9 @@ class HeldInput:
         return response
 
 
+UNIT_STEP = HeldInput(np.zeros(1), np.ones(1))
+
+
 class DelayedInput(NamedTuple):
     """A held input at some times. By partial fractions, a response is a sum of its terms."""
 

@@ -45,7 +45,8 @@ def row_basis(rows: Array, tolerance: float) -> Array:
     return basis[singular_values > tolerance]
 
 
-def _geometric_series(low: float, high: float, ratio: float) -> Array:
+def geometric_series(low: float, high: float, ratio: float) -> Array:
+    """From `low` to `high`, with neighbours that differ by at most this ratio."""
     return np.geomspace(low, high, max(math.ceil(math.log(high / low) / math.log(ratio)), 1) + 1)
 
 
@@ -60,14 +61,14 @@ class _Spectra:
     """A grid of the spectra S/σ², one in each row, over bands of `count` coefficients."""
 
     def __init__(self, count: int) -> None:
-        self.firsts = np.unique(_geometric_series(1, count + 1, _BAND).round().astype(int))[:-1] - 1
+        self.firsts = np.unique(geometric_series(1, count + 1, _BAND).round().astype(int))[:-1] - 1
         self.sizes = np.diff(self.firsts, append=count)
         self.centres = self.firsts + (self.sizes + 1) / 2
         squares = (2 * np.sin(math.pi / 2 * self.centres / (count + 1))) ** 2
         lowest = squares[0]
-        a = _geometric_series(lowest / 2, _LARGEST, _ROUGH_STEP)[:, None]
-        b = _geometric_series(lowest**2 / 2, _LARGEST, _SMOOTH_STEP)[:, None]
-        corners = _geometric_series(min(4 * math.sqrt(lowest), 0.5), 1.0, _CORNER_STEP)
+        a = geometric_series(lowest / 2, _LARGEST, _ROUGH_STEP)[:, None]
+        b = geometric_series(lowest**2 / 2, _LARGEST, _SMOOTH_STEP)[:, None]
+        corners = geometric_series(min(4 * math.sqrt(lowest), 0.5), 1.0, _CORNER_STEP)
         filtered = np.vstack([a[a[:, 0] > c**2 / 2] / (squares + c**2) for c in corners])
         rough, rough_prior = _with_prior([a / squares, filtered])
         # With this d, the smooth term levels off at about 250 times the white noise.

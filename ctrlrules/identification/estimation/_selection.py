@@ -152,7 +152,7 @@ def _explore(earlier: Selection, shapes: Shapes) -> Selection:
     return ranked(regression, found, earlier.misfit)
 
 
-def settle(earlier: Selection) -> Selection:
+def reweigh(earlier: Selection) -> Selection:
     """Estimate the disturbance again, and refine the models under it."""
     regression = earlier.reweighted()
     models = [regression.optimum(m.form, m.nuisance, [m.shape]) for m in earlier.models]
@@ -160,7 +160,7 @@ def settle(earlier: Selection) -> Selection:
     return credible if credible.models else earlier
 
 
-def closest(data: Data, model: Candidate) -> Candidate:
+def output_error_fit(data: Data, model: Candidate) -> Candidate:
     """The least squares on the output error that is reached from a model."""
     return unweighted(data).optimum(model.form, model.nuisance, [model.shape])
 
@@ -180,7 +180,7 @@ def _search(data: Data) -> Selection:
     for model in first:
         shapes[model.form.kind].append(model.shape)
     found = _explore(ranked(plain, first, _misfit(data, first)), shapes)
-    misfit = _misfit(data, (closest(data, model) for model in found.models[:3]))
+    misfit = _misfit(data, (output_error_fit(data, model) for model in found.models[:3]))
     return _explore(replace(found, misfit=min(misfit, found.misfit)), found.shapes(3))
 
 
@@ -198,4 +198,4 @@ def select(data: Data) -> Selection:
             break
     if rows < min(data.time.size, ROWS[-1]):
         found = replace(found, regression=unweighted(data.thinned(ROWS[-1])))
-    return settle(found)
+    return reweigh(found)

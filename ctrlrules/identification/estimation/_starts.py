@@ -11,6 +11,7 @@ from scipy import fft
 from ..._support import TINY, Array
 from ..kinds import Kind
 from ._data import Data
+from ._noise import geometric_series
 from ._regression import Form, NuisanceTerms, columns
 
 # Neighbouring lags of the grid differ by this factor.
@@ -19,11 +20,6 @@ _LAG_STEP = 1.7
 _LATEST = 0.9
 # After a move before the first row, it is sought up to this many times the length of the rows.
 _MOST_LENGTHS = 10
-
-
-def _lag_grid(data: Data) -> list[float]:
-    low, high = data.step / 2, 3 * data.time[-1]
-    return np.geomspace(low, high, math.ceil(math.log(high / low, _LAG_STEP)) + 1).tolist()
 
 
 class _View:
@@ -70,7 +66,8 @@ def starts(
     known = np.array([np.ones(count), *(np.interp(time, data.time, row) for row in others)])
     known_changes = np.vstack([known[0], np.diff(known[1:], prepend=known[1:, :1])])
     plain, by_changes = _View(known, output, lead), _View(known_changes, changes, lead)
-    grid, misfits = kind.grid(_lag_grid(data), data), []
+    lags = geometric_series(data.step / 2, 3 * data.time[-1], _LAG_STEP)
+    grid, misfits = kind.grid(lags.tolist(), data), []
     for each in grid:
         rows = columns(longer, Form(kind), NuisanceTerms.START | NuisanceTerms.DRIFT, each.shape)
         nuisance_rows = rows[1 + bool(kind.integrators) :, lead:]

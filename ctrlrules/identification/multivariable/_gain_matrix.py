@@ -1,4 +1,4 @@
-"""How well a test fixes the gains: the bound on a zero, the determinant and the RGA."""
+"""How well a test fixes the determinant and the relative gains (RGA) of the gain matrix."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -7,55 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import TINY, Array, relative_gains
-from ..estimation._estimate import interval_radius
-from ..estimation._noise import unit_rows
-from ..estimation._regression import Candidate, Form, NuisanceTerms
-from ..kinds import Fopdt, Sopdt
-from ._joint_study import JointStudy
-
-# Where no element has a lag, an effect is taken to settle within the test: in this many lags.
-_LAGS_TO_SETTLE = 5
-# Integrators make the steady gains infinite. The matrix is taken at s = 1/(this × the test's
-# length), where they outweigh every lag and so decide the sign as they do at s = 0.
-_LONG_AFTER = 1e6
-
-
-def unseen_gain(study: JointStudy, index: int, usual: Sequence[Candidate]) -> tuple[float, float]:
-    """The 95 % interval of a gain that is reported as zero.
-
-    No test bounds the gain of an endless lag. So it holds for dynamics like those in `usual`,
-    and for the slowest of their lags twice over, since a coupling often passes through both.
-    """
-    found = study.found
-    projected = found.regression.projected(found.model, index)
-    reach = projected.data.reach
-    lagged = [each.dynamics for each in usual if not each.form.kind.integrators]
-    lagged = lagged or [Fopdt(delay=0.0, tau=reach / _LAGS_TO_SETTLE)]
-    slowest = min(max(each.lag for each in lagged), reach / 2)
-    lagged.append(Sopdt.of_lags(0.0, slowest, slowest))
-    radius = interval_radius(projected, len(projected.others) + 1, any(study.closed_loop))
-    ends = [0.0]
-    for each, nuisance in itertools.product(lagged, (NuisanceTerms.NONE, NuisanceTerms.DRIFT)):
-        model = projected.evaluate(Form(type(each)), nuisance, each.shape)
-        width = radius * projected.gain_direction(model)[0]
-        ends += [model.gain - width, model.gain + width]
-    return float(min(ends)), float(max(ends))
-
-
-def correlation(study: JointStudy) -> Array:
-    """The correlation of the errors of one output's gains. A zero's is independent."""
-    found, result = study.found, np.eye(len(study.paths))
-    if live := list(found.model.live):
-        jacobian = found.regression.singles[0].whiten(found.regression.jacobian(found.model))
-        rows = [found.model.span(index).start for index in live]
-        gains = unit_rows(np.linalg.pinv(unit_rows(jacobian)).T[rows])
-        result[np.ix_(live, live)] = gains @ gains.T
-    return result
-
-
-def steady_scales(integrators: Array, duration: float) -> Array:
-    """What each gain is multiplied by in the matrix near s = 0."""
-    return (_LONG_AFTER * duration) ** integrators
 
 
 def cofactors(gains: Array) -> Array:

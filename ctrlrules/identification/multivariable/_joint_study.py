@@ -4,6 +4,7 @@ The values come from one joint model, since elements that were each chosen alone
 to the output. The intervals come from each element's own problem, beside the others.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
@@ -11,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._support import Array
 from ...logs import Log
 from ..diagnostics import _residuals as residuals
 from ..diagnostics._excitation import with_delay_limits
@@ -19,12 +21,17 @@ from ..diagnostics._warnings import is_exact
 from ..estimation import _estimate as estimate
 from ..estimation._data import Data
 from ..estimation._input import Outcome, Reading, likeliest
+from ..estimation._noise import unit_rows
 from ..estimation._plausible import region
-from ..estimation._regression import NuisanceTerms
-from ..estimation._selection import Selection, closest
+from ..estimation._regression import Candidate, Form, NuisanceTerms
+from ..estimation._selection import Selection, output_error_fit
 from ..estimation._study import NOISE_WAS_FELT, ROUNDS_OF_FAULTS
+from ..kinds import Fopdt, Sopdt
 from ._joint import Joint, joint_rows
 from ._joint_selection import JointSelection, select_jointly
+
+# Where no element has a lag, an effect is taken to settle within the test: in this many lags.
+_LAGS_TO_SETTLE = 5
 
 
 class Effect(NamedTuple):
@@ -116,7 +123,7 @@ class JointStudy:
         is_standard = not element.form.zero and kind.name in self.kinds
         own, wrong_form = estimate.simplest(forms, (kind.name,) if is_standard else self.kinds)
         if not is_standard:
-            element = closest(found.plain.projected(model, index).data, own.best)
+            element = output_error_fit(found.plain.projected(model, index).data, own.best)
         if wrong_form:
             own = estimate.with_misfit_of(own, element)
         parameters = model.shape.size + model.linear.size
@@ -129,3 +136,33 @@ class JointStudy:
             drifting = own.regression.optimum(own.best.form, NuisanceTerms.DRIFT, [own.best.shape])
             rivals += region(replace(own, models=[drifting]), radius)
         return Effect(forms, estimate.with_intervals(own, element, radius, rivals))
+
+    def unseen_gain(self, index: int, usual: Sequence[Candidate]) -> tuple[float, float]:
+        """The 95 % interval of a gain that is reported as zero.
+
+        No test bounds the gain of an endless lag. So it holds for dynamics like those in `usual`,
+        and for the slowest of their lags twice over, since a coupling often passes through both.
+        """
+        projected = self.found.regression.projected(self.found.model, index)
+        reach, closed = projected.data.reach, any(self.closed_loop)
+        lagged = [each.dynamics for each in usual if not each.form.kind.integrators]
+        lagged = lagged or [Fopdt(delay=0.0, tau=reach / _LAGS_TO_SETTLE)]
+        slowest = min(max(each.lag for each in lagged), reach / 2)
+        lagged.append(Sopdt.of_lags(0.0, slowest, slowest))
+        radius = estimate.interval_radius(projected, len(projected.others) + 1, closed)
+        ends = [0.0]
+        for each, nuisance in itertools.product(lagged, (NuisanceTerms.NONE, NuisanceTerms.DRIFT)):
+            model = projected.evaluate(Form(type(each)), nuisance, each.shape)
+            width = radius * projected.gain_direction(model)[0]
+            ends += [model.gain - width, model.gain + width]
+        return float(min(ends)), float(max(ends))
+
+    def gain_correlation(self) -> Array:
+        """The correlation of the errors of the gains. That of a zero is independent."""
+        regression, model, result = self.found.regression, self.found.model, np.eye(len(self.paths))
+        if live := list(model.live):
+            jacobian = regression.singles[0].whiten(regression.jacobian(model))
+            rows = [model.span(index).start for index in live]
+            gains = unit_rows(np.linalg.pinv(unit_rows(jacobian)).T[rows])
+            result[np.ix_(live, live)] = gains @ gains.T
+        return result

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._support import Array, Finding, Refusal, advice, check
+from ..._support import Array, Finding, advice, check
 from ...logs import Log, Logs, logged_input, naming_the_window, require_fit_for
 from .._thresholds import ROWS_PER_INPUT
 from ..diagnostics._onset import require_onset
@@ -13,13 +13,16 @@ from ..diagnostics._warnings import in_window
 from ..estimation._input import Reading, readings
 from ..estimation._regression import Candidate
 from ..kinds import KINDS, kinds_for
-from . import _gain_matrix as gain_matrix
 from . import _matrix_warnings as warnings
+from ._gain_matrix import Gains
 from ._joint_study import JointStudy
 from ._matrix_fit import ZERO, MatrixFit, standard_matrix
 
 # A simulated response under this share of the output's largest is rounding.
 _ROUNDING = 1e-10
+# Integrators make the steady gains infinite. The matrix is taken at s = 1/(this × the test's
+# length), where they outweigh every lag and so decide the sign as they do at s = 0.
+_LONG_AFTER = 1e6
 
 
 class Row(NamedTuple):
@@ -67,8 +70,7 @@ def _inputs(logs: Logs, output: int, before: Sequence[float | None]) -> list[lis
     for log, name, level in zip(row, logs.inputs, before, strict=True):
         require_fit_for(log, level)
         found.append(readings(log, level, f"the input {name}"))
-    if reason := warnings.why_not_distinct([own[0].cleaned for own in found], logs.inputs):
-        raise Refusal(naming_the_window(row[0], reason), code="collinear-inputs")
+    warnings.require_distinct(row[0], [own[0].cleaned for own in found], logs.inputs)
     return found
 
 
@@ -80,7 +82,7 @@ def _element(
     forms = effect.forms if effect else None
     require_onset(study.logs[index], study.paths[index], forms, f"the input {name}", closed)
     if effect is None:
-        return ZERO, {"gain": 0.0}, {"gain": gain_matrix.unseen_gain(study, index, usual)}
+        return ZERO, {"gain": 0.0}, {"gain": study.unseen_gain(index, usual)}
     model, parameters, intervals = effect.reported
     return model.form.kind.name, parameters, intervals
 
@@ -97,8 +99,7 @@ def _of_one_test(
         kinds, parameters, intervals = zip(*elements, strict=True)
         signals = tuple(study.logs), study.predicted, study.faults, study.noise
         found = warnings.of_an_output(study, logs.inputs, output, model == "auto")
-        correlation = gain_matrix.correlation(study)
-        rows.append(Row(kinds, parameters, intervals, *signals, correlation, found))
+        rows.append(Row(kinds, parameters, intervals, *signals, study.gain_correlation(), found))
     return rows, list(warnings.of_the_inputs(logs, [own[0].cleaned for own in inputs[0]]))
 
 
@@ -123,7 +124,7 @@ def _end_to_end(parts: list[Row]) -> Row:
 
 
 def _of_separate_tests(logs: Logs, model: str, before: Sequence[float | None]) -> list[Row]:
-    """Each input has a simulated response of its own, so each element is fitted alone."""
+    """The rows where each input has a simulated response of its own, so each is fitted alone."""
     rows = []
     for output, pairs in zip(logs.outputs, logs.pairs, strict=True):
         parts, largest = [], max(np.ptp(log.output) for log in pairs)
@@ -151,8 +152,8 @@ def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -
     ]
     ranges = np.array([[np.ptp(row.predicted) or 1.0] for row in rows])
     integrators = [[0 if k == ZERO else KINDS[k].integrators for k in row.kinds] for row in rows]
-    scales = gain_matrix.steady_scales(np.array(integrators), np.ptp(logs.pairs[0][0].time))
-    matrix = gain_matrix.Gains(gains * scales, widths * scales, [row.correlation for row in rows])
+    scales = (_LONG_AFTER * np.ptp(logs.pairs[0][0].time)) ** np.array(integrators)
+    matrix = Gains(gains * scales, widths * scales, [row.correlation for row in rows])
     return list(warnings.of_the_gains(logs, matrix, widths * moves / ranges))
 
 

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..._support import Array, Finding, prefixed, relative_gains
-from ...logs import Logs, file_warnings
+from ..._support import Array, Finding, Refusal, prefixed, relative_gains
+from ...logs import Log, Logs, file_warnings, naming_the_window
 from .._thresholds import COLLINEAR
 from ..diagnostics import _feedback as feedback
 from ..diagnostics import _warnings as single
 from ..diagnostics._excitation import own_shares
 from ..estimation._data import Data
 from ..estimation._plausible import region
-from . import _gain_matrix as gain_matrix
+from ._gain_matrix import Gains, cofactors
 from ._joint_study import Effect, JointStudy
 
 # Errors grow more than fourfold if the other inputs explain all but this share of one's variance.
@@ -50,17 +50,16 @@ def _together(paths: Sequence[Data], names: Sequence[str], least: float) -> str:
     return " and ".join(name for name, share in zip(names, shares, strict=True) if share < least)
 
 
-def why_not_distinct(paths: Sequence[Data], names: Sequence[str]) -> str:
-    """Why the effects of the inputs cannot be told apart; empty if they can."""
-    together = _together(paths, names, COLLINEAR)
-    return together and (
-        f"the inputs move together (collinear), so the effects of {together} cannot be told "
-        f"apart. {_ONE_AT_A_TIME}"
-    )
+def require_distinct(log: Log, paths: Sequence[Data], names: Sequence[str]) -> None:
+    """Refuse inputs whose effects cannot be told apart."""
+    if together := _together(paths, names, COLLINEAR):
+        fault = f"the effects of {together} cannot be told apart"
+        message = f"the inputs move together (collinear), so {fault}. {_ONE_AT_A_TIME}"
+        raise Refusal(naming_the_window(log, message), code="collinear-inputs")
 
 
 def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[Finding]:
-    """Where a response could as well belong to another input that moved alike."""
+    """A warning for each response that could as well belong to another input that moved alike."""
     for leader, follower, lag in study.found.echoes:
         first, second = study.effects.get(leader), study.effects.get(follower)
         if first:
@@ -160,7 +159,7 @@ def of_the_reading(logs: Logs) -> Iterator[Finding]:
         yield prefixed(" and ".join(names), warning) if names else warning
 
 
-def _doubt_of_interaction(logs: Logs, gains: gain_matrix.Gains) -> str | None:
+def _doubt_of_interaction(logs: Logs, gains: Gains) -> str | None:
     """What the test leaves open, of all that a pairing and integral action rest on."""
     rows, columns = gains.values.shape
     if min(rows, columns) == 1:
@@ -195,7 +194,7 @@ def _silent(name: str, fault: str, steps: str) -> Finding:
     return Finding(text, "no-response")
 
 
-def of_the_gains(logs: Logs, matrix: gain_matrix.Gains, reaches: Array) -> Iterator[Finding]:
+def of_the_gains(logs: Logs, matrix: Gains, reaches: Array) -> Iterator[Finding]:
     """The warnings about the gain matrix near s = 0.
 
     `reaches` are the responses that its widths allow, as shares of each output's range.
@@ -209,7 +208,7 @@ def of_the_gains(logs: Logs, matrix: gain_matrix.Gains, reaches: Array) -> Itera
     notable = reaches > _NOTABLE
     if gains.shape[0] == gains.shape[1]:
         size = abs(np.linalg.det(gains))
-        notable |= np.abs(gain_matrix.cofactors(gains)) * widths > _NOTABLE * size
+        notable |= np.abs(cofactors(gains)) * widths > _NOTABLE * size
     is_whole = not (silent_inputs.any() or silent_outputs.any())
     if is_whole and (doubt := _doubt_of_interaction(logs, matrix)):
         yield Finding(f"{doubt}. {_SHARPER}", "uncertain-interaction")
