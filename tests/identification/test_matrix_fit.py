@@ -162,3 +162,44 @@ def test_a_measured_log_with_two_outputs_agrees_with_the_fit_of_one():
     alone = cr.fit(path, input="control output", output="box temp")
     assert found.parameters[0][0] == pytest.approx(alone.parameters, rel=0.02, abs=0.5)
     assert found.parameters[0][0]["gain"] == pytest.approx(0.1867, rel=0.05)
+
+
+def codes(found):
+    return [warning.code for warning in found.warnings]
+
+
+def test_a_tall_matrix_with_proportional_columns_is_doubted():
+    plant = [[(1, 5, 1), (2, 8, 2)], [(2, 9, 1), (4, 6, 2)], [(1, 4, 3), (2, 7, 1)]]
+    assert codes(cr.fit(logged(plant, "pulses", seed=0))) == ["uncertain-interaction"]
+
+
+def test_an_input_and_an_output_with_no_response_are_each_named():
+    time, u, (y,) = logged([[WOOD_BERRY[0][0], None]], "pulses", seed=0)
+    found = cr.fit((time, u, np.array([y, np.random.default_rng(1).normal(size=time.size)])))
+    assert found.kinds == (("fopdt", "zero"), ("zero", "zero"))
+    assert codes(found) == ["no-response"] * 2
+    assert said(found, "u[1]") and said(found, "y[1]")
+
+
+def test_inputs_that_move_nearly_together_are_doubted():
+    u = np.array([[1, 0], [1, 0.1]]) @ moves("prbs", 2, np.random.default_rng(0))
+    assert "collinear-inputs" in codes(cr.fit((TIME, u, outputs(WOOD_BERRY[:1], u))))
+
+
+def test_the_zero_of_an_element_is_reported():
+    u = moves("pulses", 2)
+    y = outputs([[(2, 5, 1), (1, 6, 2)]], u) + outputs([[(-1, 20, 1), None]], u)
+    assert "unmodelled-zero" in codes(cr.fit((TIME, u, y)))
+
+
+def test_spikes_are_left_out_of_a_matrix_fit():
+    time, u, y = logged(WOOD_BERRY[:1], "prbs", seed=4)
+    y[0, [50, 200, 333]] += 30
+    found = cr.fit((time, u, y))
+    assert np.flatnonzero(found.outliers[0]).tolist() == [50, 200, 333]
+    assert_recovered(found, WOOD_BERRY[:1], rel=0.05)
+
+
+def test_each_input_needs_its_own_level_before():
+    with pytest.raises(ValueError, match="a level for each of the 2 inputs"):
+        cr.fit(logged(WOOD_BERRY, "steps", seed=0), input_before=40)
