@@ -169,8 +169,30 @@ def test_unstable_gains_are_not_exported():
 def test_the_page_allows_for_klippers_delay_as_the_library_does():
     scales = {"output_low": "0", "output_high": "100", "time_unit": "s", "sample_time": "0.3"}
     found = good(plant="4exp(-3s)/(100s+1)", target="klipper", **scales)
-    assert found.export.margins.ms == pytest.approx(2.6, abs=0.05)
-    assert found.result.verdict.level == "caution"
+    assert found.export.margins.ms == pytest.approx(1.6, abs=0.05)
+    assert found.result.verdict.level == "good"
+
+
+@pytest.mark.parametrize("source", [{"plant": "4exp(-3s)/(100s+1)"}, {"log": STEP}])
+@pytest.mark.parametrize("method", ["recommended", "simc"])
+def test_the_python_lines_allow_for_klippers_delay_too(source, method, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / STEP.name).write_bytes(cr.example_log().read_bytes())
+    scales = {"output_low": "0", "output_high": "100", "time_unit": "s", "sample_time": "0.3"}
+    found, names = good(**source, method=method, target="klipper", **scales), {}
+    exec(found.script, names)
+    shown = found.result.nominal.design
+    assert names["design"].margins.ms == pytest.approx(shown.margins.ms)
+    assert names["design"].controller.kc == pytest.approx(shown.controller.kc)
+
+
+def test_the_gain_slider_allows_for_klippers_delay():
+    scales = {"output_low": "0", "output_high": "100", "time_unit": "s", "sample_time": "0.3"}
+    gains = {"method": "given", "proportional_gain": "7", "integral_gain": "20"}
+    texts = {"plant": "4exp(-3s)/(100s+1)", "gain_error": "1.3", **gains, **scales}
+    assert good(**texts).result.cases[1].stable
+    assert not good(**texts, target="klipper").result.cases[1].stable
+    assert not cr.is_stable(cr.pid_loop(cr.fopdt(1.3 * 4, 100, 3 + 1.5), cr.PID(7, 20)))
 
 
 def test_the_verdict_answers_for_what_the_controller_makes_of_the_design():

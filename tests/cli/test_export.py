@@ -267,7 +267,7 @@ def test_a_design_for_marlins_filter_uses_the_limit_that_was_asked_for(ms, capsy
 def test_klippers_settings_are_judged_at_its_own_period_by_default(run):
     line = (
         "analyze 4exp(-3s)/(100s+1) --target klipper --output-span 0,100 --time-unit s --json "
-        "--settings pid_Kp=20.4,pid_Ki=1.02,pid_Kd=0,smooth_time=1"
+        "--settings pid_Kp=20.4,pid_Ki=1.02,pid_Kd=1,smooth_time=1"
     )
     assert run(line) == run(f"{line} --controller-sample-time 0.3")
     assert run(line)["verdict"] == "unsafe"

@@ -1,6 +1,7 @@
 """`Workbench`: from a `Form` to all that the page shows, step by step."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from . import _cases, _source
 from ._choice import TYPED, choice_of, design_of
 from ._form import FieldError, Form, about, in_page_words
 from ._memo import Memo
-from ._outputs import Recipe, destination_of, exported, python_lines
+from ._outputs import Recipe, controller_delay_of, destination_of, exported, python_lines
 from ._responses import Responses, plot_durations, responses_of, transient_times
 from ._source import Arguments, Scenario, Source
 
@@ -113,8 +114,11 @@ class _Pass:
         try:
             source, reading, fitting = self._source()
             self._note(source=source)
-            form = self._form
-            recipe = Recipe(source, reading, fitting, _source.real_loop_of(form), choice_of(form))
+            form, real_loop = self._form, _source.real_loop_of(self._form)
+            step = dict(real_loop).get("sample_time", source.fit and source.fit.log.sample_time)
+            with suppress(FieldError):  # the design is shown, and the export then names the field
+                real_loop += controller_delay_of(destination_of(form, step))
+            recipe = Recipe(source, reading, fitting, real_loop, choice_of(form))
             result = self._result(recipe, _source.scenario_of(form, source))
             self._note(result=result, script=python_lines(recipe))
             self._export(result)

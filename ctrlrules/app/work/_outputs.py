@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ..._support import advice, silenced
 from ...export import Export, export, reworded
 from ...identification import plant_for_tuning
+from ...loops import PID
 from ...structures import STRUCTURES
 from ...tuning import RECOMMENDED, Design
 from ._choice import FILTER_RATIO, TYPED, Choice
@@ -45,13 +46,19 @@ def destination_of(form: Form, sample_time: float | None) -> Arguments:
     return arguments if target else ()
 
 
-def exported(design: Design, destination: Arguments, has_typed_sample_time: bool) -> Export:
+def exported(design: Design | PID, destination: Arguments, has_typed_sample_time: bool) -> Export:
     arguments: dict[str, Any] = {"sample_time": None, **dict(destination)}
     with about("target"), silenced("unstable export"):  # the page shows the result's own warnings
         out = export(design, **arguments)
     period = "that the controller runs every {step:.4g}; if not, give {sample_time}"
     checks = [] if has_typed_sample_time else [advice(period, step=out.sample_time)]
     return reworded(out, in_page_words, checks)
+
+
+def controller_delay_of(destination: Arguments) -> Arguments:
+    """Return the delay that the chosen controller adds, as an argument of `recommend`, if any."""
+    late = destination and exported(PID(1, ti=1), destination, True).controller_delay
+    return given(controller_delay=late or None)
 
 
 def _literal(value: Any) -> str:
@@ -116,6 +123,9 @@ def _tuned_design(recipe: Recipe) -> tuple[list[str], str]:
         tuned = subject
         if recipe.source.fit and "sample_time" in real_loop:
             tuned, lines = "plant", [_delayed_fit(recipe, with_hold=True)]
+        if late := real_loop.get("controller_delay"):
+            lines = [_delayed_fit(recipe, with_hold=True)] if recipe.source.fit else []
+            tuned = f"plant * cr.delay({_literal(late)})"
         named = repr(choice.method), repr(choice.structure)
         call = _call("tune", tuned, *named, filter_ratio=FILTER_RATIO, ms=choice.ms)
         call = _call("assess", subject, call, **real_loop) if real_loop else call

@@ -60,8 +60,9 @@ def _read(given: Given, setup: Setup) -> Running:
     given.allow("max_power")
     pid = PID.from_parallel(kp, ki)
     if kd:
-        lag = setup.model_time(smoothing) - setup.step()
-        pid = PID.from_parallel(kp, ki, kd, lag if lag > SAME * setup.step() else 0.0, c=0)
+        step = setup.sample_time or setup.model_time(_ADC_PERIOD)
+        lag = setup.model_time(smoothing) - step
+        pid = PID.from_parallel(kp, ki, kd, lag if lag > SAME * step else 0.0, c=0)
     if setup.time_unit:
         return _with_output_delay(pid, setup)
     unknown = advice("the margins LEAVE OUT that Klipper acts late; give {time_unit}")
