@@ -153,6 +153,7 @@ def run(options: Namespace) -> str:
         document = {
             "plant": design.plant,
             **_json.design(design),
+            "warnings": [each for each in design.warnings if each not in real.allowances],
             "notes": [*notes, *real.allowances],
             "sampled": sampled,
             "fit": found and _json.fit(found),

@@ -12,7 +12,6 @@ from ..sampled import Designed, plain_pid
 from ..structures import Structure, law_in
 from ..systems import DelaySystem, as_system, with_added_delay, without_hold
 from ..tuning import (
-    Basis,
     Conditions,
     Design,
     Implementation,
@@ -53,7 +52,7 @@ class Subject(NamedTuple):
     fit: Fit | None  # that `plant` comes from
     conditions: Conditions  # that the design was made for
     log: Log | None  # that states its time unit
-    others: tuple[DelaySystem, ...]  # the further plants that the design was made for
+    others: tuple[DelaySystem | Fit, ...]  # the further plants that the design was made for
 
     @staticmethod
     def of(source: Any, plant: Any) -> "Subject":
@@ -71,7 +70,7 @@ class Subject(NamedTuple):
                 "what that PID sees"
             )
         law = law_in(source, "the design")
-        basis = basis_of(source) if isinstance(source, Design) else Basis()
+        basis = basis_of(source)
         conditions = replace(basis.conditions, controller_delay=basis.controller_delay)
         is_own = isinstance(loop, Loop) and (plant is None or plant is plant_of(loop))
         if is_own:

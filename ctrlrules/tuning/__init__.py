@@ -8,7 +8,7 @@ from ._catalogue import RULE_FIELDS
 from ._catalogue import rules as list_rules
 from ._compare import compare
 from ._comparison import Comparison, comparison_table, designs_of
-from ._design import CONTROLLER_FIELDS, GIVEN, RECOMMENDED, Basis, Design, basis_of, figures_of
+from ._design import CONTROLLER_FIELDS, GIVEN, RECOMMENDED, Design, basis_of, figures_of
 from ._process import Process
 from ._read_only import ReadOnly
 from ._rule import Rule

@@ -17,6 +17,7 @@ from ..simulation import StepInfo, WorkLimitError, settled_iae, shape_and_iae
 from ..structures import Feedback, Structure, dob_loop, pid_loop
 from ..systems import DelaySystem, exact, with_added_delay, with_hold, without_hold
 from ._base_design import BaseDesign
+from .diagrams._design import LoopDesign
 from .diagrams._roles import noise_gain
 from .robust._specification import Conditions
 from .text._structure_text import (
@@ -42,7 +43,7 @@ class Basis:
     `cautioned` says that the test or the hardware speaks against a design that ignored them.
     The `controller_delay` is a part of those plants and of the design's, but not of the fit.
     `assessed` holds those of the design's findings that another plant or sample time replaces.
-    `others` are the further plants of a list that the design was made for.
+    `others` are the further plants or fits of a list that the design was made for.
     """
 
     fit: Fit | None = None
@@ -51,7 +52,7 @@ class Basis:
     controller_delay: float = 0.0
     conditions: Conditions = Conditions()  # noqa: RUF009
     assessed: tuple[Finding, ...] = ()
-    others: tuple[DelaySystem, ...] = ()
+    others: tuple[DelaySystem | Fit, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -297,8 +298,11 @@ def figures_of(design: Design) -> list[str]:
     ]
 
 
-def basis_of(design: Design) -> Basis:
-    return design._basis
+def basis_of(design: object) -> Basis:
+    """Return what a design rests on. Of a `LoopDesign`, that is the plants of its further loops."""
+    if isinstance(design, LoopDesign):
+        return Basis(others=design._other_plants)
+    return design._basis if isinstance(design, Design) else Basis()
 
 
 def close(

@@ -29,7 +29,8 @@ def of_object(result):
 
 
 def of_json(document):
-    assert document["warnings"] == [each["text"] for each in document["findings"]]
+    texts = [each["text"] for each in document["findings"]]
+    assert document["warnings"] == [text for text in texts if text not in document.get("notes", ())]
     return told(document["verdict"], (each["code"] for each in document["findings"]))
 
 

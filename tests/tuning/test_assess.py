@@ -175,9 +175,9 @@ def test_a_design_for_several_plants_is_judged_on_all_of_them():
     assert cr.sampled_margins(plants[0], design, 0.6).stable
     assert not cr.sampled_margins(plants[1], design, 0.6).stable
     with pytest.warns(UserWarning, match="plant 2 of the list"):
-        assert "unstable-on-plausible-model" in codes(cr.export(design, "python", 0.6))
+        assert "unstable-when-sampled" in codes(cr.export(design, "python", 0.6))
     assert cr.export(design, "python", 0.6, plant=plants[0] * 1).verdict == "good"
-    assert codes(cr.assess(plants, design, 0.6)) == ["unstable-on-plausible-model"]
+    assert codes(cr.assess(plants, design, 0.6)) == ["unstable-when-sampled"]
 
 
 def test_a_list_of_plants_is_judged_as_continuous_too():
@@ -229,3 +229,49 @@ def test_a_comparison_takes_a_rule_of_ones_own():
     table = cr.compare(cr.fopdt(1, 4, 1), [rule, "simc"])
     assert [design.rule for design in table] == ["own", "simc"]
     assert table["own"].margins.gain_margin == pytest.approx(2 * np.pi)
+
+
+RECYCLE = cr.parse("exp(-s)/(8s+1-0.2exp(-3s))")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "pid", "step"),
+    [
+        (LAG, -LAG, cr.PID(0.4), None),
+        (cr.fopdt(1, 3, 0.05), cr.fopdt(1, 1, 0.05), cr.PID(0.1, 10, 11), 10),
+        (cr.sopdt(1, 8, 2, 1), cr.fopdt(1, 2, 0), cr.PID(2, 8, 1.5), None),
+        (RECYCLE, cr.fopdt(4, 5, 3), cr.PID(3, 8), 0.5),
+        (cr.fopdt(1, 8, 1), 10 * RECYCLE, cr.PID(3, 8), 0.5),
+        (cr.fopdt(1, 45, 8), cr.example_log(), cr.PID(2.8, 40), 2),
+    ],
+)
+def test_a_list_has_the_findings_of_each_plant_in_either_order(first, second, pid, step):
+    alone = {code for each in (first, second) for code in codes(cr.assess(each, pid, step))}
+    assert alone
+    for plants in [first, second], [second, first]:
+        assert set(codes(cr.assess(plants, pid, step))) == alone
+
+
+def test_a_controller_that_cannot_be_sampled_is_still_checked_on_the_plausible_models():
+    design = cr.assess(example_fit(), cr.tf([116, 2.9], [40, 0]))
+    assert design.margins.stable and codes(design)[0] == "unstable-on-plausible-model"
+
+
+def test_the_export_of_an_optimum_of_several_loops_is_judged_on_each():
+    plants = cr.fopdt(1, 8, 3), cr.fopdt(3, 3, 1)
+    design = cr.optimize_loop(
+        lambda kc: [cr.pid_loop(each, cr.PID(kc, 3.4)) for each in plants], {"kc": 0.2}
+    )
+    assert [cr.sampled_margins(each, design, 4).stable for each in plants] == [True, False]
+    with pytest.warns(UserWarning, match="plant 2 of the list"):
+        assert cr.export(design, "python", 4).verdict == "unsafe"
+
+
+def test_a_design_on_its_own_plant_keeps_its_verdict():
+    for design in cr.assess(LAG, cr.PID(2, 4), 5), cr.assess(example_fit(), cr.PID(2.8, 40)):
+        assert codes(cr.assess(design.plant, design)) == codes(design) != []
+
+
+def test_recommend_says_where_a_list_of_plants_goes():
+    with pytest.raises(TypeError, match="optimize and assess"):
+        cr.recommend([LAG, LAG])

@@ -1,25 +1,48 @@
 """`assess`, and `judge`, by which every method makes its `Design`."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from control import LTI
-
-from ..._support import NO_ANSWER, Finding, as_findings
-from ...analysis import margins
-from ...identification import Fit
+from ..._support import NO_ANSWER, Finding, as_findings, prefixed
+from ...analysis import Margins, margins
 from ...loops import PID, Loop, law_of, loop_around
 from ...structures import Structure, pid_loop
 from ...systems import DelaySystem, wiring_of, with_added_delay
 from .._base_design import BaseDesign
-from .._design import GIVEN, RECOMMENDED, Basis, Design, described
+from .._design import GIVEN, RECOMMENDED, Basis, Design, basis_of, described
 from ..diagrams._design import LoopDesign
 from ..robust._specification import Conditions
 from ..variation._delay_error import DelayError
-from ._findings import Assessment, Implementation, assess_loop, not_checked
-from ._real_loop import RealLoop, as_plant_or_fit
+from ._findings import Assessment, Check, Implementation, assess_loop, not_checked
+from ._real_loop import RealLoop, as_plant_or_fit, is_list_of_plants
+
+
+def _on_every_plant(
+    real: RealLoop,
+    loop: Loop,
+    found: Margins,
+    error: DelayError | None,
+    device: Implementation | None,
+) -> Assessment:
+    """Return `assess_loop`, with each new kind of finding on the further plants of a list."""
+    findings, checks = assess_loop(real, loop, found, error, device)
+    for number, source in enumerate(real.others, 2):
+        other = RealLoop(source, replace(real.conditions, sample_time=real.sample_time))
+        closed, name = _loop_on(other.plant, loop), f"plant {number} of the list"
+        own = margins(closed)
+        further, peaks = assess_loop(other, closed, own, error, device)
+        codes = {each.code for each in findings}
+        findings += [prefixed(name, e) for e in (*further, *other.doubts) if e.code not in codes]
+        checks.append(Check(f"on {name}", _worst_ms(peaks, own), ""))
+    return Assessment(sorted(findings, key=lambda each: each.severity != "unsafe"), checks)
+
+
+def _worst_ms(checks: Sequence[Check], found: Margins) -> float:
+    """Return the largest Ms that was planned for, or with no such check, the continuous one."""
+    planned = (check.ms for check in checks if check.code != "delay-sensitive")
+    return max(planned, default=found.ms if found.stable else math.inf)
 
 
 def judge(
@@ -36,7 +59,7 @@ def judge(
     """
     found = margins(loop)
     error = DelayError.of_parameters(fields.get("parameters", {}))
-    findings, checks = assess_loop(real, loop, found, error, device)
+    findings, checks = _on_every_plant(real, loop, found, error, device)
     allowances = [] if rule == RECOMMENDED else real.allowances  # its summary states them
     basis = Basis(
         real.fit,
@@ -49,9 +72,10 @@ def judge(
         real.others,
     )
     controller, structure, model, compensator = described(loop)
-    worst = max((check.ms for check in checks if check.code != "delay-sensitive"), default=None)
+    is_checked = any(check.code != "delay-sensitive" for check in checks)
+    worst = _worst_ms(checks, found) if is_checked else None
     if worst and not real.sample_time:  # the checks are of the other plants alone
-        worst = max(worst, found.ms if found.stable else math.inf)
+        worst = max(worst, _worst_ms([], found))
     fields = {"model": model, "compensator": compensator, "worst_ms": worst, **fields}
     return Design(
         rule,
@@ -122,7 +146,7 @@ def assess_controller(real: RealLoop, controller: Any, device: Implementation) -
     """Return the findings of `assess_on` alone. If the loop has no margins, one says so."""
     try:
         loop = _loop_on(real.plant, controller)
-        return assess_loop(real, loop, margins(loop), _delay_error_of(controller), device)
+        return _on_every_plant(real, loop, margins(loop), _delay_error_of(controller), device)
     except NO_ANSWER as refusal:
         return Assessment([not_checked(refusal)], [])
 
@@ -146,12 +170,13 @@ def assess(
     ----------
     source : system, Fit, list of those, or anything that `fit` takes
         The plant, or a test of it. For a list, the figures are those of the first plant, and the
-        verdict is for all.
+        verdict is for all. A design's own `plant` stands for all that it was made for.
     controller : PID, Design, Loop or system
         Of a design or a named loop, such as `smith_loop` gives, the whole controller is taken,
         with its internal model. What a design's method said of it is kept.
     sample_time : float, optional
-        The controller's. The default is a log's; a plant is controlled continuously.
+        The controller's. The default is that of a design, or else a log's. With neither, the
+        controller is continuous.
     limits : (low, high), optional
         The actuator's range, which sets how much noise it can take. The default is 0 to 100.
     noise : float, optional
@@ -160,7 +185,8 @@ def assess(
         The largest standard deviation of the controller's output that the noise may cause. The
         default is that of `recommend`.
     controller_delay : float
-        How late the controller's output acts, beyond the hold of one sample.
+        How late the controller's output acts, beyond the hold of one sample. The default is a
+        design's own.
 
     Returns
     -------
@@ -182,20 +208,17 @@ def assess(
     >>> design.verdict, [each.code for each in design.warnings]
     ('unsafe', ['unstable-when-sampled'])
     """
-    conditions = Conditions.checked(
-        None,
-        limits,
-        noise,
-        controller_delay,
-        sample_time=sample_time,
-        actuator_noise=actuator_noise,
-    )
-    is_listed = isinstance(source, list | tuple) and all(isinstance(e, LTI | Fit) for e in source)
-    first, *others = source if is_listed and source else [source]
-    if isinstance(controller, Design) and first is controller.plant:  # it has its controller delay
-        late = controller._basis.controller_delay
-        first = with_added_delay(first, -late)
-        conditions = replace(conditions, controller_delay=conditions.controller_delay or late)
-    real = RealLoop(as_plant_or_fit(first), conditions)
-    real.others = tuple(RealLoop(each).plant for each in others)
+    basis, sources = basis_of(controller), source if is_list_of_plants(source) else [source]
+    if isinstance(controller, Design):
+        sample_time = controller.sample_time if sample_time is None else sample_time
+        if source is controller.plant:
+            sources = [
+                basis.fit or with_added_delay(source, -basis.controller_delay),
+                *basis.others,
+            ]
+    late = controller_delay or basis.controller_delay
+    positive = {"sample_time": sample_time, "actuator_noise": actuator_noise}
+    first, *others = map(as_plant_or_fit, sources)
+    real = RealLoop(first, Conditions.checked(None, limits, noise, late, **positive))
+    real.others = tuple(others)
     return assess_on(real, controller)

@@ -11,7 +11,7 @@ from itertools import repeat
 from typing import NamedTuple
 
 from ..._support import NO_ANSWER, Finding, advice, message_of
-from ...analysis import Margins, margins, response_at
+from ...analysis import Margins, is_stable, response_at
 from ...loops import PID, Loop, law_of, loop_around, plant_of
 from ...sampled import SampledMargins, plain_pid, sampled_margins, sampled_ms
 from ...systems import DelaySystem, as_text, exact, with_added_delay, with_hold, without_hold
@@ -26,6 +26,7 @@ _MUCH_WORSE = 1.5
 _LOST_IN_SAMPLING = 1.15
 # A grid gives Ms and the noise to about 0.1 %. Within this share of a limit, it cannot decide.
 _UNDECIDED = 0.01
+_PLAUSIBLE = "on a model that the test cannot rule out"
 
 
 class Implementation(NamedTuple):
@@ -51,7 +52,7 @@ class Check(NamedTuple):
 
 
 class Assessment(NamedTuple):
-    """The findings, worst first, and the checks on other plants or at a sample time."""
+    """The findings, and the checks on other plants or at a sample time."""
 
     findings: list[Finding]
     checks: list[Check]
@@ -98,13 +99,11 @@ class _Assessor:
         self.checks: list[Check] = []
 
     def ms_on(self, plant: DelaySystem, estimate: float) -> float:
-        """Return the Ms as it runs. An estimate will do, unless a finding hangs on its digits."""
-        found: Margins | SampledMargins
+        """Return the sampled Ms. An estimate will do, unless a finding hangs on its last digits."""
+        assert self.step is not None
         if estimate < math.inf and abs(estimate / FRAGILE_MS - 1) > _UNDECIDED:
             return float(estimate)
-        if not self.step:
-            found = margins(loop_around(plant, self.law))
-        elif self.device:
+        if self.device:
             alone = with_added_delay(plant, -self.real.conditions.controller_delay)
             found = self.device.margins_on(alone)
         elif self.pid:
@@ -131,27 +130,25 @@ class _Assessor:
         where = "as it will really run" if self.device else f"when sampled every {self.step:.4g}"
         yield (nominal := self.worst(where, "unstable-when-sampled", [self.plant], estimates[:1]))
         if nominal.ms < math.inf and (plants := self.real.plausible):
-            where = "on a model that the test cannot rule out"
-            yield self.worst(where, "unstable-on-plausible-model", plants, estimates[1:])
+            yield self.worst(_PLAUSIBLE, "unstable-on-plausible-model", plants, estimates[1:])
         if nominal.ms < math.inf and error:
             where = f"within the design's error in the delay ({error.factors})"
             yield self.worst(where, "unstable-when-sampled", error.for_sampling(exact(self.plant)))
 
-    def other_plants(self) -> Iterator[Check]:
-        late = self.real.conditions.controller_delay
-        for number, plant in enumerate(self.real.others, 2):
-            plant = with_added_delay(without_hold(plant) if self.step else plant, late)
-            where = f"on plant {number} of the list"
-            yield self.worst(where, "unstable-on-plausible-model", [plant])
-
     def with_hold_as_delay(self) -> Iterator[Check]:
-        """Yield the usual approximation of a sampled loop that cannot be analysed exactly."""
-        with suppress(*NO_ANSWER):
-            if self.step and self.found.stable and not self.checks:
-                hold = self.step / 2
-                found = margins(loop_around(with_hold(self.plant, hold), self.law.with_hold(hold)))
-                where = f"with half a sample of delay, for sampling every {self.step:.4g}"
-                yield Check(where, found.ms if found.stable else math.inf, "unstable-when-sampled")
+        """Yield the usual approximation of each sampled loop that cannot be analysed exactly."""
+        if not (self.step and self.found.stable):
+            return
+        hold, law = self.step / 2, self.law.with_hold(self.step / 2)
+        where = f"with half a sample of delay, for sampling every {self.step:.4g}"
+        for plant in (self.plant, *self.real.plausible):
+            with suppress(*NO_ANSWER):
+                if is_stable(loop_around(with_hold(plant, hold), law)):
+                    continue
+                if plant is self.plant:
+                    yield Check(where, math.inf, "unstable-when-sampled")
+                else:
+                    yield Check(_PLAUSIBLE, math.inf, "unstable-on-plausible-model", plant)
 
     def instability(self, checks: Sequence[Check]) -> Finding | None:
         failed = next((check for check in checks if check.ms == math.inf), None)
@@ -181,7 +178,10 @@ class _Assessor:
         check = next((each for each in in_order if each.ms > FRAGILE_MS), None)
         ms = check and fragile_ms_text(check.ms)
         if check is designed:
-            yield Finding(f"fragile: Ms = {ms} is above {FRAGILE_MS:g}", "fragile")
+            text, worst = f"Ms = {ms} is above {FRAGILE_MS:g}", max(in_order, key=lambda c: c.ms)
+            if worst.ms > _LOST_IN_SAMPLING * designed.ms:
+                text += f", and is {worst.ms:.3g} {worst.where}"
+            yield Finding(f"fragile: {text}", "fragile")
         elif check:
             remedy = f"; {self.device.remedy}" if self.device else ""
             text = f"FRAGILE {check.where}: Ms is {ms}, above {FRAGILE_MS:g}{remedy}"
@@ -189,12 +189,7 @@ class _Assessor:
         elif self.found.delay_margin == 0:
             text = "fragile: the loop gain does not fall off, so any delay destabilises it"
             yield Finding(text, "fragile")
-        if (
-            self.step
-            and checks
-            and not self.pid
-            and checks[0].ms > _LOST_IN_SAMPLING * self.found.ms
-        ):
+        if checks and not self.pid and checks[0].ms > _LOST_IN_SAMPLING * self.found.ms:
             yield Finding(
                 f"sampling every {self.step:.3g} raises Ms from {self.found.ms:.3g} to "
                 f"{checks[0].ms:.3g}; sample faster, or use a PID",
@@ -246,14 +241,13 @@ class _Assessor:
             if self.step:
                 checks += self.sampled_checks(error)
                 nominal = checks[0].ms
-            checks += self.other_plants()
             if self.found.stable and not error and all(each.ms < math.inf for each in checks):
                 further += self.delay_sensitivity(nominal)
             if self.found.stable and nominal < math.inf:
                 further += self.noise()
         except NO_ANSWER as refusal:
             further.append(not_checked(refusal))
-            rough += self.with_hold_as_delay()
+            rough += [] if checks else self.with_hold_as_delay()
         planned = [check for check in checks if check.code != "delay-sensitive"]
         unstable = self.instability(planned + rough)
         yield from [unstable] if unstable else self.fragility(planned)
@@ -274,5 +268,4 @@ def assess_loop(
     `found` holds its margins, and `error` the range of the delay that it was designed for.
     """
     assessor = _Assessor(real, loop, found, device)
-    findings = sorted(assessor.findings(error), key=lambda each: each.severity != "unsafe")
-    return Assessment(findings, assessor.checks)
+    return Assessment(list(assessor.findings(error)), assessor.checks)

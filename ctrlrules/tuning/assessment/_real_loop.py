@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from functools import cached_property
+from pathlib import PurePath
 from typing import Any
 
 import control as ct
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..._support import Finding, Refusal, advice, prefixed
 from ...identification import Fit, MatrixFit, evidence_of, fit, plant_for_tuning
+from ...logs import Log
 from ...loops import PID
 from ...systems import DelaySystem, exact, wiring_of, with_added_delay, with_hold, without_hold
 from .._several import FOR_A_MATRIX
@@ -24,10 +26,10 @@ class RealLoop:
     `plant` is what the continuous figures are for. It has the controller's own delay and, for a
     fit, the hold. `allowances` says so, and `doubts` holds the fit's warnings. `recommending` says
     that the designs stand beside a recommendation, and share the sample time that it may assume.
-    `others` are further plants that the controller must suit, without its own delay.
+    `others` are further plants or fits that the controller must suit.
     """
 
-    others: tuple[DelaySystem, ...] = ()
+    others: tuple[Any, ...] = ()
 
     def __init__(
         self, source: Any, conditions: Conditions | None = None, recommending: bool = False
@@ -108,8 +110,16 @@ class RealLoop:
         ]
 
 
+def is_list_of_plants(source: Any) -> bool:
+    """Return whether it lists plants, fits or logs, and not the columns of one log."""
+    kinds = ct.LTI, Fit, Log, PurePath, str
+    return isinstance(source, list | tuple) and any(isinstance(each, kinds) for each in source)
+
+
 def as_plant_or_fit(source: Any) -> Any:
     """Everything but a system or a number is left to `fit`, whose error lists what it takes."""
+    if is_list_of_plants(source):
+        raise TypeError("give one plant, fit or log; optimize and assess take a list of them")
     is_number = np.isscalar(source) and not isinstance(source, str)
     is_model = isinstance(source, Fit | MatrixFit | ct.InputOutputSystem)
     return source if is_number or is_model else fit(source)

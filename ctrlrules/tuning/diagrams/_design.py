@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._support import Finding, count_of, wrapped
 from ...analysis import Margins
-from ...loops import Loop
+from ...loops import Loop, law_of, plant_of
 from ...sampled import DiscreteController, DiscretePID, discrete_of
 from .._base_design import BaseDesign
 from ..optimal._limits import limit_text
@@ -68,6 +68,13 @@ class LoopDesign(BaseDesign):
     def delay_error(self) -> tuple[float, float] | None:
         """The factors on the plant's delay between which the limits hold, if any were given."""
         return (self._delay_error.low, self._delay_error.high) if self._delay_error else None
+
+    @property
+    def _other_plants(self) -> tuple[Any, ...]:
+        """The plants of the further named loops that have the first one's controller."""
+        first, *laws = (law and repr(law.controller) for law in map(law_of, self.loops))
+        pairs = zip(self.loops[1:], laws, strict=True)
+        return tuple(plant_of(loop) for loop, law in pairs if law and law == first)
 
     def discrete(
         self,

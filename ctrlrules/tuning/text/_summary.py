@@ -90,11 +90,12 @@ def _margins(design: Design) -> str:
         f"Ms {found.ms:.2f}, gain margin {format_number(found.gain_margin, 3)}, "
         f"phase margin {found.phase_margin:.0f} deg"
     )
+    peak = f"Ms {worst:.2f}" if worst < math.inf else "UNSTABLE"
     if design._basis.others:
-        return f"{text}; Ms {worst:.2f} on the worst of the plants"
+        return f"{text}; {peak} on the worst of the plants"
     if design._basis.fit and worst:
-        return f"{text}; Ms {worst:.2f} on the worst plausible model"
-    return f"{text}; Ms {worst:.2f} when sampled" if worst > found.ms else text
+        return f"{text}; {peak} on the worst plausible model"
+    return f"{text}; {peak} when sampled" if worst > found.ms else text
 
 
 def _responses(design: Design, time_unit: str | None) -> str:
