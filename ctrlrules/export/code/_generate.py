@@ -13,10 +13,9 @@ from ...loops import PID, Law
 from ...sampled import SampledMargins
 from ...structures import Feedback, Structure, text_of
 from ...systems import DelaySystem
-from . import _c, _python
-from ._program import program_of
+from ._program import c_source, program_of, python_source
 
-_WRITERS = {"c": _c.source, "python": _python.source}
+_WRITERS = {"c": c_source, "python": python_source}
 LANGUAGES = tuple(_WRITERS)
 # C99 tells external names apart by 31 characters, and the longest suffix is "_manual".
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,23}")

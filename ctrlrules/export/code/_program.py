@@ -1,7 +1,11 @@
-"""The numbers of a controller, and the filling of a language's template with them."""
+"""The numbers of a controller, and the filling of a language's template with them.
+
+The templates lie beside this file, and follow the controllers of `sampled` line by line.
+"""
 
 import math
 from collections.abc import Callable, Iterable
+from importlib.resources import files
 from string import Template
 from typing import NamedTuple
 
@@ -57,14 +61,14 @@ def program_of(law: Law, step: float, limits: tuple[float, float], rate_limit: f
     return Program(constants, sampled)
 
 
-def literal(value: float, infinity: str) -> str:
+def _literal(value: float, infinity: str) -> str:
     """Return a number as source text, with all its digits."""
     if math.isinf(value):
         return infinity if value > 0 else f"-{infinity}"
     return repr(float(value))
 
 
-def table_texts(
+def _table_texts(
     sampled: Sampled | None, brackets: str, comment: str, number: Callable[[float], str] = repr
 ) -> dict[str, object]:
     """Return what a template needs of a structure's linear part. `comment` has {} for its text."""
@@ -95,10 +99,56 @@ def table_texts(
     }
 
 
-def filled(template: str, program: Program, **values: object) -> str:
+def _filled(template: str, program: Program, **values: object) -> str:
+    text = files(__package__).joinpath(template).read_text("utf-8")
     lines = [
         line.removeprefix(_FOR_STRUCTURES)
-        for line in template.splitlines(keepends=True)
+        for line in text.splitlines(keepends=True)
         if program.structure or not line.startswith(_FOR_STRUCTURES)
     ]
     return Template("".join(lines)).substitute(values)
+
+
+def c_source(program: Program, name: str, header: list[str]) -> str:
+    """Return the controller in C99, with no allocation and no library.
+
+    In a 32-bit float, a slow state would drop its small changes, and the terms of a model's row
+    would not cancel. So each state is a sum of two floats, and is changed by the error-free sum of
+    Knuth and product of Dekker (1971). With 64 bits, the second part stays zero.
+    """
+    macro = name.upper()
+
+    def wide(value: float) -> str:
+        """Split here, since a compiler with no 64-bit type reads only 32 bits of a number."""
+        high = float(np.float32(value))
+        return f"{macro}_WIDE({high!r},{value - high!r})" if value else "{0,0}"
+
+    constants = (
+        f"static const {name}_real {name}_{each.name} = "
+        f"{macro}_REAL({_literal(each.value, f'{macro}_LARGEST')}); /* {each.meaning} */"
+        for each in program.constants
+    )
+    return _filled(
+        "controller.c.in",
+        program,
+        header="\n".join(f" * {line}".rstrip() for line in header),
+        name=name,
+        macro=macro,
+        constants="\n".join(constants),
+        **_table_texts(program.structure, "{}", "/* {} */", wide),
+    )
+
+
+def python_source(program: Program, name: str, header: list[str]) -> str:
+    """Return the controller in plain Python. Its class is `Controller`, whatever the name."""
+    constants = (
+        f"{each.name.upper()} = {_literal(each.value, 'math.inf')}  # {each.meaning}"
+        for each in program.constants
+    )
+    return _filled(
+        "controller.py.in",
+        program,
+        header="\n".join(f"# {line}".rstrip() for line in header),
+        constants="\n".join(constants),
+        **_table_texts(program.structure, "[]", "# {}"),
+    )
