@@ -223,8 +223,3 @@ def test_the_plant_that_is_shown_allows_for_the_controllers_sampling(run):
     found = run("tune", LOG, "--rule", "amigo", "--controller-sample-time", "10", "--json")
     delay = found["fit"]["parameters"]["delay"]
     assert cr.parse(found["plant"]).dead_time == pytest.approx(delay + 5)
-
-
-def test_sound_gains_on_a_log_have_no_warnings_in_the_json(run):
-    out = run("analyze step.csv --pid 1,40 --json")
-    assert out["warnings"] == [] and [each["code"] for each in out["findings"]] == ["hold"]

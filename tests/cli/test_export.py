@@ -271,3 +271,8 @@ def test_klippers_settings_are_judged_at_its_own_period_by_default(run):
     )
     assert run(line) == run(f"{line} --controller-sample-time 0.3")
     assert run(line)["verdict"] == "unsafe"
+
+
+def test_sound_gains_on_a_log_have_no_warnings_in_the_json(run):
+    out = run("analyze step.csv --pid 1,40 --json")
+    assert out["warnings"] == [] and [each["code"] for each in out["findings"]] == ["hold"]
