@@ -123,7 +123,8 @@ def test_a_target_that_makes_the_loop_unstable_says_so_first():
     assert not out.margins.stable and "UNSTABLE" in repr(out)
     assert str(out).startswith("WARNING: UNSTABLE") and "cannot hold the design" in out.notes[0]
     options = {"form": "parallel", "scaling": "model", "controller_time_unit": "s"}
-    generic = cr.export(loop, "generic", 0.01, time_unit="s", **options)
+    with pytest.warns(UserWarning, match="DO NOT USE"):
+        generic = cr.export(loop, "generic", 0.01, time_unit="s", **options)
     assert str(generic).startswith("WARNING: DO NOT USE these settings without a derivative filter")
 
 
