@@ -179,7 +179,9 @@ def test_the_python_lines_allow_for_klippers_delay_too(source, method, tmp_path,
     monkeypatch.chdir(tmp_path)
     (tmp_path / STEP.name).write_bytes(cr.example_log().read_bytes())
     scales = {"output_low": "0", "output_high": "100", "time_unit": "s", "sample_time": "0.3"}
+    scales["time_unit"] = "" if "log" in source else "s"  # the log states its own
     found, names = good(**source, method=method, target="klipper", **scales), {}
+    assert "controller_delay=1.35)" in found.script
     exec(found.script, names)
     shown = found.result.nominal.design
     assert names["design"].margins.ms == pytest.approx(shown.margins.ms)
@@ -192,6 +194,7 @@ def test_the_gain_slider_allows_for_klippers_delay():
     texts = {"plant": "4exp(-3s)/(100s+1)", "gain_error": "1.3", **gains, **scales}
     assert good(**texts).result.cases[1].stable
     assert not good(**texts, target="klipper").result.cases[1].stable
+    assert not answer(**texts | {"output_high": ""}, target="klipper").result.cases[1].stable
     assert not cr.is_stable(cr.pid_loop(cr.fopdt(1.3 * 4, 100, 3 + 1.5), cr.PID(7, 20)))
 
 

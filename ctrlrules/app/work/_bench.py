@@ -1,7 +1,6 @@
 """`Workbench`: from a `Form` to all that the page shows, step by step."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -114,10 +113,8 @@ class _Pass:
         try:
             source, reading, fitting = self._source()
             self._note(source=source)
-            form, real_loop = self._form, _source.real_loop_of(self._form)
-            step = dict(real_loop).get("sample_time", source.fit and source.fit.log.sample_time)
-            with suppress(FieldError):  # the design is shown, and the export then names the field
-                real_loop += controller_delay_of(destination_of(form, step))
+            form = self._form
+            real_loop = _source.real_loop_of(form) + controller_delay_of(form, source)
             recipe = Recipe(source, reading, fitting, real_loop, choice_of(form))
             result = self._result(recipe, _source.scenario_of(form, source))
             self._note(result=result, script=python_lines(recipe))

@@ -11,7 +11,7 @@ from ...structures import STRUCTURES
 from ...tuning import RECOMMENDED, Design
 from ._choice import FILTER_RATIO, TYPED, Choice
 from ._fields import GENERIC_FIELDS
-from ._form import Form, about, in_page_words
+from ._form import FieldError, Form, about, in_page_words
 from ._source import Arguments, Source, given
 
 # The arguments of `PID` and of `PID.from_parallel`, with their defaults.
@@ -55,10 +55,24 @@ def exported(design: Design | PID, destination: Arguments, has_typed_sample_time
     return reworded(out, in_page_words, checks)
 
 
-def controller_delay_of(destination: Arguments) -> Arguments:
-    """Return the delay that the chosen controller adds, as an argument of `recommend`, if any."""
-    late = destination and exported(PID(1, ti=1), destination, True).controller_delay
-    return given(controller_delay=late or None)
+def controller_delay_of(form: Form, source: Source) -> Arguments:
+    """Return the delay that the chosen controller adds, as an argument of `recommend`, if any.
+
+    It depends on neither the gains nor the spans, so any will do.
+    """
+    log, span = source.fit and source.fit.log, (0, 100)
+    destination = given(
+        target=form.text("target"),
+        sample_time=form.size("sample_time") or (log and log.sample_time),
+        time_unit=(log and log.time_unit) or form.text("time_unit"),
+        output_span=span,
+        pv_span=span,
+    )
+    try:
+        late = form.text("target") and exported(PID(1, ti=1), destination, True).controller_delay
+    except FieldError:  # the export of the design then names what is missing
+        return ()
+    return given(controller_delay=float(f"{late:.12g}")) if late else ()
 
 
 def _literal(value: Any) -> str:
