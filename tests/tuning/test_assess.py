@@ -275,3 +275,29 @@ def test_a_design_on_its_own_plant_keeps_its_verdict():
 def test_recommend_says_where_a_list_of_plants_goes():
     with pytest.raises(TypeError, match="optimize and assess"):
         cr.recommend([LAG, LAG])
+
+
+def test_a_log_anywhere_in_a_list_gives_the_sample_time():
+    fast, pid = cr.fopdt(4, 2, 0.1), cr.PID(0.8, 35)
+    assert cr.is_stable(cr.pid_loop(fast, pid)) and not cr.sampled_margins(fast, pid, 2).stable
+    for plants in [fast, example_fit()], [example_fit(), fast]:
+        assert cr.assess(plants, pid).verdict == "unsafe"
+
+
+def test_the_most_fragile_plant_of_a_list_is_named():
+    plant, pid = cr.fopdt(1, 8, 2), cr.PID(2.9, 8)
+    design = cr.assess([plant, 1.2 * plant, 2.1 * plant, 1.5 * plant], pid)
+    worst = cr.margins(pid * 2.1 * plant).ms
+    assert design.worst_ms == pytest.approx(worst)
+    assert design.warnings[1].startswith(f"plant 3 of the list: fragile: Ms = {worst:.3g}")
+
+
+def test_a_design_keeps_its_noise_and_its_delay_unless_others_are_given():
+    plant = cr.fopdt(4, 100, 3)
+    noisy = cr.assess(plant, cr.PID(2, 30), 1, noise=2)
+    assert codes(noisy) == codes(cr.assess(noisy.plant, noisy)) == ["noisy"]
+    assert codes(cr.assess(noisy.plant, noisy, noise=0)) == []
+    late = cr.assess(plant, cr.PID(6, 20), 0.3, controller_delay=1.35)
+    for source in plant, late.plant, [late.plant, plant]:
+        assert cr.assess(source, late).worst_ms == pytest.approx(late.worst_ms)
+        assert cr.assess(source, late, controller_delay=0).plant.dead_time == pytest.approx(3)

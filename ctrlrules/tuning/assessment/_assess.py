@@ -26,16 +26,17 @@ def _on_every_plant(
     error: DelayError | None,
     device: Implementation | None,
 ) -> Assessment:
-    """Return `assess_loop`, with each new kind of finding on the further plants of a list."""
+    """Return `assess_loop`, with each kind of finding on the further plant where Ms is worst."""
     findings, checks = assess_loop(real, loop, found, error, device)
+    further: list[tuple[float, Finding]] = []
     for number, source in enumerate(real.others, 2):
         other = RealLoop(source, replace(real.conditions, sample_time=real.sample_time))
         closed, name = _loop_on(other.plant, loop), f"plant {number} of the list"
         own = margins(closed)
-        further, peaks = assess_loop(other, closed, own, error, device)
-        codes = {each.code for each in findings}
-        findings += [prefixed(name, e) for e in (*further, *other.doubts) if e.code not in codes]
-        checks.append(Check(f"on {name}", _worst_ms(peaks, own), ""))
+        said, peaks = assess_loop(other, closed, own, error, device)
+        checks.append(Check(f"on {name}", ms := _worst_ms(peaks, own), ""))
+        further += [(ms, prefixed(name, each)) for each in (*said, *other.doubts)]
+    findings += {each.code: each for _, each in sorted(further)}.values()
     return Assessment(sorted(findings, key=lambda each: each.severity != "unsafe"), checks)
 
 
@@ -159,7 +160,7 @@ def assess(
     noise: float | None = None,
     *,
     actuator_noise: float | None = None,
-    controller_delay: float = 0.0,
+    controller_delay: float | None = None,
 ) -> Design:
     """Judge a given controller on a plant or on a logged test, as every tuned design is judged.
 
@@ -184,9 +185,9 @@ def assess(
     actuator_noise : float, optional
         The largest standard deviation of the controller's output that the noise may cause. The
         default is that of `recommend`.
-    controller_delay : float
+    controller_delay : float, optional
         How late the controller's output acts, beyond the hold of one sample. The default is a
-        design's own.
+        design's own, or 0. It is added to every plant but that design's `plant`, which has it.
 
     Returns
     -------
@@ -208,17 +209,19 @@ def assess(
     >>> design.verdict, [each.code for each in design.warnings]
     ('unsafe', ['unstable-when-sampled'])
     """
-    basis, sources = basis_of(controller), source if is_list_of_plants(source) else [source]
-    if isinstance(controller, Design):
-        sample_time = controller.sample_time if sample_time is None else sample_time
-        if source is controller.plant:
-            sources = [
-                basis.fit or with_added_delay(source, -basis.controller_delay),
-                *basis.others,
-            ]
-    late = controller_delay or basis.controller_delay
+    basis = basis_of(controller)
+    late = basis.controller_delay if controller_delay is None else controller_delay
+    if isinstance(controller, Design) and sample_time is None:
+        sample_time = controller.sample_time
     positive = {"sample_time": sample_time, "actuator_noise": actuator_noise}
-    first, *others = map(as_plant_or_fit, sources)
-    real = RealLoop(first, Conditions.checked(None, limits, noise, late, **positive))
-    real.others = tuple(others)
+    conditions, sources = Conditions.checked(None, limits, noise, late, **positive), []
+    for each in source if is_list_of_plants(source) else [source]:
+        if isinstance(controller, Design) and each is controller.plant:
+            sources += [basis.fit or with_added_delay(each, -basis.controller_delay), *basis.others]
+            stated = {name: value for name, value in vars(conditions).items() if value is not None}
+            conditions = replace(basis.conditions, **stated)
+        else:
+            sources.append(as_plant_or_fit(each))
+    real = RealLoop(sources[0], conditions)
+    real.others = tuple(sources[1:])
     return assess_on(real, controller)

@@ -73,8 +73,8 @@ class RealLoop:
     @cached_property
     def sample_time(self) -> float | None:
         """The controller's sample time; None if it is continuous."""
-        if self.fit:
-            return self.conditions.sample_time or self.fit.log.sample_time
+        if fits := [each for each in (self.fit, *self.others) if isinstance(each, Fit)]:
+            return self.conditions.sample_time or fits[0].log.sample_time
         if self._recommending:
             with suppress(Refusal):  # the recommendation says why it could assume none
                 return self.spec.sample_time

@@ -343,6 +343,8 @@ def worst_case(
     (_search_one_part if is_single else _search_several_parts)(cases, ranges)
     if isinstance(design, Design) and cases.distance(cases.worst):
         remark = _when_sampled(cases, ranges, design)
+        if design._basis.others:
+            remark = "; ".join(filter(None, ["only the list's first plant was varied", remark]))
     if any(part.is_rigid for part in parts.parts):
         remark = "the elements share an unstable pole, so they and their zeros all move together"
     worst = cases.worst
