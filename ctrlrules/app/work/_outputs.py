@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from ..._support import advice, silenced
-from ...export import Export, export, reworded
+from ...export import Export, export, reworded, target_of
 from ...identification import plant_for_tuning
 from ...loops import PID
 from ...structures import STRUCTURES
@@ -69,7 +69,10 @@ def controller_delay_of(form: Form, source: Source) -> Arguments:
         pv_span=span,
     )
     try:
-        late = form.text("target") and exported(PID(1, ti=1), destination, True).controller_delay
+        with about("target"):
+            target = form.text("target") and target_of(form.text("target"))
+        adds_lag = target and target.adds_lag  # the others are spared this export at each edit
+        late = adds_lag and exported(PID(1, ti=1), destination, True).controller_delay
     except FieldError:  # the export of the design then names what is missing
         return ()
     return given(controller_delay=float(f"{late:.12g}")) if late else ()
@@ -134,12 +137,11 @@ def _tuned_design(recipe: Recipe) -> tuple[list[str], str]:
     choice, real_loop, lines = recipe.choice, dict(recipe.real_loop), []
     subject = "model" if recipe.source.fit else "plant"
     if choice.method != RECOMMENDED:
-        tuned = subject
-        if recipe.source.fit and "sample_time" in real_loop:
+        tuned, late = subject, real_loop.get("controller_delay")
+        if recipe.source.fit and (late or "sample_time" in real_loop):
             tuned, lines = "plant", [_delayed_fit(recipe, with_hold=True)]
-        if late := real_loop.get("controller_delay"):
-            lines = [_delayed_fit(recipe, with_hold=True)] if recipe.source.fit else []
-            tuned = f"plant * cr.delay({_literal(late)})"
+        if late:
+            tuned += f" * cr.delay({_literal(late)})"
         named = repr(choice.method), repr(choice.structure)
         call = _call("tune", tuned, *named, filter_ratio=FILTER_RATIO, ms=choice.ms)
         call = _call("assess", subject, call, **real_loop) if real_loop else call
