@@ -10,7 +10,7 @@ from ..logs import Log, converted_from
 from ..loops import PID, SECONDS_IN, Loop, law_of, plant_of
 from ..sampled import Designed, plain_pid
 from ..structures import Structure, law_in
-from ..systems import DelaySystem, as_system, with_added_delay, without_hold
+from ..systems import DelaySystem, as_system, without_hold
 from ..tuning import (
     Conditions,
     Design,
@@ -52,7 +52,7 @@ class Subject(NamedTuple):
     fit: Fit | None  # that `plant` comes from
     conditions: Conditions  # that the design was made for
     log: Log | None  # that states its time unit
-    others: tuple[DelaySystem | Fit, ...]  # the further plants that the design was made for
+    others: list[DelaySystem | Fit]  # the further plants that the design was made for
 
     @staticmethod
     def of(source: Any, plant: Any) -> "Subject":
@@ -72,16 +72,16 @@ class Subject(NamedTuple):
         law = law_in(source, "the design")
         basis = basis_of(source)
         conditions = replace(basis.conditions, controller_delay=basis.controller_delay)
-        is_own = isinstance(loop, Loop) and (plant is None or plant is plant_of(loop))
-        if is_own:
-            plant = basis.fit or with_added_delay(plant_of(loop), -basis.controller_delay)
+        others: list[DelaySystem | Fit] = []
+        if isinstance(loop, Loop) and (plant is None or plant is plant_of(loop)):
+            plant, *others = basis.sources(plant_of(loop))
         if has_several_signals(plant):
             raise ValueError("plant must have one input and one output; give that loop's element")
         fit = plant if isinstance(plant, Fit) else None
         if plant is not None:
             plant = without_hold(plant_for_tuning(fit)[0] if fit else as_system(plant, "plant"))
         logs = (each.log for each in (basis.fit, fit) if each and each.log.time_unit)
-        return Subject(source, law, plant, fit, conditions, next(logs, None), basis.others * is_own)
+        return Subject(source, law, plant, fit, conditions, next(logs, None), others)
 
     @property
     def controller_delay(self) -> float:
@@ -128,8 +128,7 @@ class Subject(NamedTuple):
         low, high = setup.limits or (-math.inf, math.inf)
         span = self.conditions.span or (high - low if math.isfinite(high - low) else None)
         conditions = replace(self.conditions, sample_time=setup.sample_time, span=span)
-        real = RealLoop(self.fit or self.plant, conditions)
-        real.others = self.others
+        real = RealLoop(self.fit or self.plant, conditions, others=self.others)
         device = Implementation(margins_on, remedy)
         own, checks = assess_controller(real, self.source, device)
         worst = [(check.ms, check.where) for check in checks[1:]]

@@ -54,6 +54,10 @@ class Basis:
     assessed: tuple[Finding, ...] = ()
     others: tuple[DelaySystem | Fit, ...] = ()
 
+    def sources(self, plant: Any) -> list[Any]:
+        """Return the fit or the bare plant behind a design's own `plant`, and then the others."""
+        return [self.fit or with_added_delay(plant, -self.controller_delay), *self.others]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(BaseDesign):

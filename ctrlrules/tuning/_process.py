@@ -1,5 +1,6 @@
 """A plant as the tuning methods see it: its class, and its standard models."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -18,9 +19,13 @@ class Process(RealLoop):
     """A plant that can be tuned. Reductions are remembered, since many rules share them."""
 
     def __init__(
-        self, plant: Any, conditions: Conditions | None = None, recommending: bool = False
+        self,
+        plant: Any,
+        conditions: Conditions | None = None,
+        recommending: bool = False,
+        others: Sequence[Any] = (),
     ) -> None:
-        super().__init__(plant, conditions, recommending)
+        super().__init__(plant, conditions, recommending, others)
         self.ratio: Ratio = exact(self.plant).reduced()
         self.ratio.require_causal()
         if not self.ratio.has_static_gain and self.objection:

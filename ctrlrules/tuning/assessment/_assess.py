@@ -9,7 +9,7 @@ from ..._support import NO_ANSWER, Finding, as_findings, prefixed
 from ...analysis import Margins, margins
 from ...loops import PID, Loop, law_of, loop_around
 from ...structures import Structure, pid_loop
-from ...systems import DelaySystem, wiring_of, with_added_delay
+from ...systems import DelaySystem, wiring_of
 from .._base_design import BaseDesign
 from .._design import GIVEN, RECOMMENDED, Basis, Design, basis_of, described
 from ..diagrams._design import LoopDesign
@@ -34,16 +34,20 @@ def _on_every_plant(
         closed, name = _loop_on(other.plant, loop), f"plant {number} of the list"
         own = margins(closed)
         said, peaks = assess_loop(other, closed, own, error, device)
-        checks.append(Check(f"on {name}", ms := _worst_ms(peaks, own), ""))
+        ms = max(_planned_ms(peaks), default=_continuous_ms(own))
+        checks.append(Check(f"on {name}", ms, ""))
         further += [(ms, prefixed(name, each)) for each in (*said, *other.doubts)]
     findings += {each.code: each for _, each in sorted(further)}.values()
     return Assessment(sorted(findings, key=lambda each: each.severity != "unsafe"), checks)
 
 
-def _worst_ms(checks: Sequence[Check], found: Margins) -> float:
-    """Return the largest Ms that was planned for, or with no such check, the continuous one."""
-    planned = (check.ms for check in checks if check.code != "delay-sensitive")
-    return max(planned, default=found.ms if found.stable else math.inf)
+def _planned_ms(checks: Sequence[Check]) -> list[float]:
+    """Return the Ms of each check but that of a delay which the design was not made for."""
+    return [check.ms for check in checks if check.code != "delay-sensitive"]
+
+
+def _continuous_ms(found: Margins) -> float:
+    return found.ms if found.stable else math.inf
 
 
 def judge(
@@ -73,10 +77,10 @@ def judge(
         real.others,
     )
     controller, structure, model, compensator = described(loop)
-    is_checked = any(check.code != "delay-sensitive" for check in checks)
-    worst = _worst_ms(checks, found) if is_checked else None
-    if worst and not real.sample_time:  # the checks are of the other plants alone
-        worst = max(worst, _worst_ms([], found))
+    peaks = _planned_ms(checks)
+    if real.others and not real.sample_time:  # the checks are of the other plants alone
+        peaks.append(_continuous_ms(found))
+    worst = max(peaks, default=None)
     fields = {"model": model, "compensator": compensator, "worst_ms": worst, **fields}
     return Design(
         rule,
@@ -217,11 +221,9 @@ def assess(
     conditions, sources = Conditions.checked(None, limits, noise, late, **positive), []
     for each in source if is_list_of_plants(source) else [source]:
         if isinstance(controller, Design) and each is controller.plant:
-            sources += [basis.fit or with_added_delay(each, -basis.controller_delay), *basis.others]
+            sources += basis.sources(each)
             stated = {name: value for name, value in vars(conditions).items() if value is not None}
             conditions = replace(basis.conditions, **stated)
         else:
             sources.append(as_plant_or_fit(each))
-    real = RealLoop(sources[0], conditions)
-    real.others = tuple(sources[1:])
-    return assess_on(real, controller)
+    return assess_on(RealLoop(sources[0], conditions, others=sources[1:]), controller)

@@ -1,6 +1,7 @@
 """`RealLoop`: all that is known of the loop in which a controller will run."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import PurePath
@@ -29,10 +30,12 @@ class RealLoop:
     `others` are further plants or fits that the controller must suit.
     """
 
-    others: tuple[Any, ...] = ()
-
     def __init__(
-        self, source: Any, conditions: Conditions | None = None, recommending: bool = False
+        self,
+        source: Any,
+        conditions: Conditions | None = None,
+        recommending: bool = False,
+        others: Sequence[Any] = (),
     ) -> None:
         if has_several_signals(source):
             raise ValueError(
@@ -40,6 +43,7 @@ class RealLoop:
             )
         self.conditions, self._recommending = conditions or Conditions(), recommending
         self.fit = source if isinstance(source, Fit) else None
+        self.others = tuple(others)
         self.allowances: list[Finding] = []
         self.doubts: list[Finding] = []
         step, late = self.conditions.sample_time, self.conditions.controller_delay

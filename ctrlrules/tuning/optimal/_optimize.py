@@ -156,8 +156,8 @@ def optimize(
     processes = [each if isinstance(each, Process) else Process(each) for each in listed]
     if len({controller_sign(process.ratio) for process in processes}) != 1:
         raise ValueError("give at least one plant, and plants whose gains all have the same sign")
-    if processes[1:]:
-        processes[0].others = tuple(process.fit or process.plant for process in processes[1:])
+    if further := [process.fit or process.plant for process in processes[1:]]:
+        processes[0] = Process(listed[0], others=further)
     if delay_error is None and structure:
         delay_error = USUAL_DELAY_ERROR
     request = Request(
