@@ -15,8 +15,9 @@ from .diagnostics._evidence import Evidence, evidence
 from .diagnostics._onset import require_onset
 from .diagnostics._warnings import no_gains, of_one_loop
 from .estimation._estimate import balance, estimate
-from .estimation._study import study
+from .estimation._study import Study
 from .kinds import kinds_for, standard_plant
+from .repairs._repair import repaired_study
 
 
 class FitResult(Judged, ABC):
@@ -85,6 +86,12 @@ class Fit(FitResult):
     balance: float | None
     noise: float = math.nan
     _evidence: Evidence | None = None
+    _load_paths: Mapping[str, DelaySystem] | None = None
+
+    @property
+    def load_paths(self) -> Mapping[str, DelaySystem]:
+        """The model from each measured `disturbance` to the output, by the column's name."""
+        return dict(self._load_paths or {})
 
     def plants(self, count: int | None = 8) -> list[DelaySystem]:
         """Return the model, then models that the data cannot rule out, for a robust `optimize`.
@@ -160,8 +167,12 @@ class Fit(FitResult):
 
 def fit_one_loop(log: Log, model: str, input_before: float | None) -> Fit:
     """The fit of one input and one output. `model` is the name of a kind, or "auto"."""
-    studied = study(log, input_before)
-    data, good = studied.data, ~studied.faults
+    return fit_of(repaired_study(log, input_before), model)
+
+
+def fit_of(studied: Study, model: str) -> Fit:
+    """The fit that is reported of a study."""
+    log, data, good = studied.log, studied.data, ~studied.faults
     reported = estimate(studied.found, kinds_for(model), studied.closed_loop)
     support = evidence(studied, reported.model.gain)
     refusal = [no_gains(support.objection)] if support.objection else []

@@ -65,6 +65,9 @@ def evidence(study: Study, gain: float) -> Evidence:
     factors = dict.fromkeys([1.0, max(low, _LEAST_GAIN) / doubt, high * doubt])
     models = [as_model(each) for each in (found.best, *region(found))]
     scaled = [replace(model, gain=model.gain * factor) for model in models for factor in factors]
+    sooner, later = study.delay_doubt
+    shifts = dict.fromkeys([0.0, -sooner, later])
+    scaled = [replace(m, delay=max(m.delay + shift, 0.0)) for m in scaled for shift in shifts]
     outline, plain = extremes(scaled, data.step), _output_error_models(found)
     reason = objection(study, outline, gain)
     reason = reason and naming_the_window(log, reason)

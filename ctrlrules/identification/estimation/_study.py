@@ -29,7 +29,9 @@ class Study:
     faults: Array
     found: Selection
     nonlinearity: Nonlinearity | None = None
-    notes: tuple[Finding, ...] = ()  # on how the input before the first row was taken
+    notes: tuple[Finding, ...] = ()  # on how the log was repaired, and its earlier input taken
+    # How much shorter and how much longer than it seems the delay may be, by the log's timing.
+    delay_doubt: tuple[float, float] = (0.0, 0.0)
 
     @cached_property
     def closed_loop(self) -> bool:

@@ -114,6 +114,11 @@ class Kind(ABC):
         return self.lag if self.integrators else self.minor_lag
 
     @property
+    def runs_away(self) -> bool:
+        """Whether the output gathers speed without a controller, so that manual is not safe."""
+        return self.integrators > 1 or any(each.real < 0 for each in self.time_constants)
+
+    @property
     def resonance(self) -> complex | None:
         """The time constant of a pair of poles that is so lightly damped that the gain peaks."""
         return next((each for each in self.time_constants if each.imag > abs(each.real)), None)
