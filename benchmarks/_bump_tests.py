@@ -22,6 +22,11 @@ class Plant:
     delay: float
     residence: float
 
+    def scaled(self, gain: float, unit: float) -> "Plant":
+        """The plant with `gain` times the gain, and `unit` times each of its times."""
+        num, den = (poly * unit ** np.arange(poly.size)[::-1] for poly in (self.num, self.den))
+        return Plant(gain * num, den, self.delay * unit, self.residence * unit)
+
     def sampled(self, step: float) -> tuple[np.ndarray, np.ndarray]:
         """The exact pulse transfer function behind a hold, in powers of 1/z."""
         a, b, c, _ = signal.tf2ss(self.num, self.den)
@@ -81,8 +86,7 @@ def random_plant(rng: np.random.Generator, family: str) -> Plant:
     for lag in lags:
         den = np.polymul(den, [lag, 1])
     gain, unit = rng.choice([-1, 1]) * _between(rng, 0.1, 10), _between(rng, 1, 100)
-    num, den = (poly * unit ** np.arange(poly.size)[::-1] for poly in (num, den))
-    return Plant(gain * num, den, delay * unit, (delay + lags.sum() + extra) * unit)
+    return Plant(num, den, delay, delay + lags.sum() + extra).scaled(gain, unit)
 
 
 def random_load(rng: np.random.Generator, kind: str, rows: int) -> np.ndarray:

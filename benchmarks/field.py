@@ -1,8 +1,10 @@
 """Recommendations from simulated bump tests, judged on the true plant.
 
-    python -m benchmarks.field [--tests 300] [--first 0]
+    python -m benchmarks.field [--set linear|rough|intervals|all] [--first 0] [--jobs N]
+                               [--tests 300] [--families a,b] [--seeds 12]
 
-The tests are described in `_bump_tests.py`, and the logs for the intervals in `_intervals.py`.
+The linear tests are described in `_bump_tests.py`, the rough ones in `_rough_tests.py`, and the
+logs for the intervals in `_intervals.py`.
 """
 
 import argparse
@@ -12,6 +14,7 @@ import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -19,8 +22,11 @@ import ctrlrules as cr
 
 from ._bump_tests import FAMILIES, Judge, bump_test
 from ._intervals import FAULTS, faulty_log
+from ._rough_judge import RoughJudge
+from ._rough_tests import ROUGH_FAMILIES, RoughTest, rough_test
 
 USABLE_MS = 2.0
+SAFE_MS = 2.5  # for the rough set, whose logs say less about the plant
 QUIET = 0.1  # the standard deviation of u from noise, as a share of the test's step
 REFERENCE_MS = 1.6
 
@@ -95,6 +101,81 @@ def report(outcomes: list[Outcome]) -> None:
     print("Not usable, by seed:", *(each.seed for each in outcomes if not each.usable))
 
 
+@dataclass(frozen=True)
+class RoughOutcome:
+    """Of one rough test. `refusal` is its code, or the name of an error that has none.
+
+    `ms` is inf for an unstable loop and nan after a refusal. `iae_ratio` is nan if it was not asked
+    for, if there are no gains, or if no PI keeps the reference Ms.
+    """
+
+    family: str
+    seed: int
+    seconds: float
+    refusal: str | None = None
+    ms: float = math.nan
+    iae_ratio: float = math.nan
+
+    @property
+    def safe(self) -> bool:
+        return self.ms <= SAFE_MS
+
+
+def judged(test: RoughTest, family: str, seed: int, with_iae: bool = False) -> RoughOutcome:
+    evident = math.isclose(test.sample_time, np.median(np.diff(test.time)), rel_tol=1e-6)
+    options = {} if evident else {"sample_time": test.sample_time}
+    start = time.perf_counter()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a warning does not excuse unsafe gains
+            pid = cr.recommend((test.time, test.input, test.output), **options).controller
+    except ValueError as error:
+        code = error.code if isinstance(error, cr.Refusal) else type(error).__name__
+        return RoughOutcome(family, seed, time.perf_counter() - start, code)
+    seconds, judge = time.perf_counter() - start, RoughJudge(test.plants, test.sample_time)
+    gains = pid.kp, pid.ki, pid.kd, pid.filter_time
+    ratio = judge.load_iae(*gains) / judge.best_pi(REFERENCE_MS) if with_iae else math.nan
+    return RoughOutcome(family, seed, seconds, None, judge.ms(*gains), ratio)
+
+
+def rough_outcome(family: str, seed: int, with_iae: bool = False) -> RoughOutcome:
+    return judged(rough_test(family, seed), family, seed, with_iae)
+
+
+def rough_row(name: str, outcomes: list[RoughOutcome]) -> str:
+    ms = [each.ms for each in outcomes if each.refusal is None]
+    ratios = [each.iae_ratio for each in outcomes if not math.isnan(each.iae_ratio)]
+    seconds = [each.seconds for each in outcomes]
+    cells = [
+        len(outcomes),
+        len(outcomes) - len(ms),
+        sum(map(math.isinf, ms)),
+        sum(SAFE_MS < each < math.inf for each in ms),
+        f"{100 * np.mean([each.safe for each in outcomes]):.0f} %",
+        f"{np.median(ms):.2f}" if ms else "-",
+        f"{max(ms):.2f}" if ms else "-",
+        f"{np.median(ratios):.2f}" if ratios else "-",
+        f"{np.median(seconds):.1f}",
+        f"{max(seconds):.1f}",
+    ]
+    return f"| {name} | {' | '.join(map(str, cells))} |"
+
+
+def report_rough(outcomes: list[RoughOutcome]) -> None:
+    print(
+        f"\n| family | tests | refused | unstable | stable, Ms > {SAFE_MS} | Ms ≤ {SAFE_MS} "
+        "| median Ms | worst Ms | IAE ratio | median s | longest s |"
+    )
+    print("| --- " * 11 + "|")
+    for family in dict.fromkeys(each.family for each in outcomes):
+        print(rough_row(family, [each for each in outcomes if each.family == family]))
+    print(rough_row("all", outcomes), end="\n\n")
+    for each in outcomes:
+        if not each.safe:
+            result = f"Ms {each.ms:.2f}" if each.refusal is None else f"refused, {each.refusal}"
+            print(f"{each.family}, seed {each.seed}: {result}")
+
+
 def covered(fault: str, seed: int) -> list[bool]:
     """For the gain, the lag and the delay: whether its 95 % interval holds the truth."""
     log, truth = faulty_log(fault, seed)
@@ -112,12 +193,26 @@ def report_intervals(pool: ProcessPoolExecutor, seeds: range) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--tests", type=int, default=300, help="how many bump tests")
+    parser.add_argument("--set", choices=["linear", "rough", "intervals", "all"], default="all")
+    parser.add_argument("--tests", type=int, default=300, help="how many linear tests")
+    parser.add_argument("--families", default=",".join(ROUGH_FAMILIES), help="of the rough set")
+    parser.add_argument("--seeds", type=int, default=12, help="how many of each rough family")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--jobs", type=int, help="how many processes; one per core by default")
     options = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
-        report(list(pool.map(outcome, range(options.first, options.first + options.tests))))
-        report_intervals(pool, range(options.first, options.first + options.tests // 3))
+    first, families = options.first, options.families.split(",")
+    if unknown := [family for family in families if family not in ROUGH_FAMILIES]:
+        parser.error(f"there is no family {unknown[0]!r}; choose from {', '.join(ROUGH_FAMILIES)}")
+    if options.seeds < 1:
+        parser.error("--seeds must be at least 1")
+    with ProcessPoolExecutor(options.jobs) as pool:
+        if options.set in ("linear", "all"):
+            report(list(pool.map(outcome, range(first, first + options.tests))))
+        if options.set in ("rough", "all"):
+            cases = zip(*product(families, range(first, first + options.seeds)), strict=True)
+            report_rough(list(pool.map(partial(rough_outcome, with_iae=True), *cases)))
+        if options.set in ("intervals", "all"):
+            report_intervals(pool, range(first, first + options.tests // 3))
 
 
 if __name__ == "__main__":
