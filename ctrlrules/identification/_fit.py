@@ -10,13 +10,14 @@ import numpy as np
 
 from .._support import Array, Finding, Judged, Refusal, check, count_of, data_frame
 from ..logs import Log, as_log, naming_the_window
-from ..systems import DelaySystem, with_hold
+from ..systems import DelaySystem, with_added_delay, with_hold
 from .diagnostics._evidence import Evidence, evidence
 from .diagnostics._onset import require_onset
 from .diagnostics._warnings import no_gains, of_one_loop
 from .estimation._estimate import balance, estimate
+from .estimation._further import with_kind
 from .estimation._study import Study
-from .kinds import kinds_for, standard_plant
+from .kinds import kinds_for
 from .repairs._repair import repaired_study
 
 
@@ -115,7 +116,7 @@ class Fit(FitResult):
             If the plausible models differ in the sign of their gain.
         """
         support = evidence_of(self)
-        if any(model.gain * self.parameters["gain"] <= 0 for model in support.models):
+        if any(model.action * self.parameters["gain"] <= 0 for model in support.models):
             message = "the fit is too uncertain to bound the plant; run a longer test"
             raise Refusal(naming_the_window(self.log, message), code="no-gains")
         likeliest, *others = support.models
@@ -173,16 +174,17 @@ def fit_one_loop(log: Log, model: str, input_before: float | None) -> Fit:
 def fit_of(studied: Study, model: str) -> Fit:
     """The fit that is reported of a study."""
     log, data, good = studied.log, studied.data, ~studied.faults
-    reported = estimate(studied.found, kinds_for(model), studied.closed_loop)
+    found = studied.found if model == "auto" else with_kind(studied.found, model)
+    reported = estimate(found, kinds_for(model), studied.closed_loop)
     support = evidence(studied, reported.model.gain)
     refusal = [no_gains(support.objection)] if support.objection else []
     require_onset(log, data, None if refusal else studied.found, "the input", studied.closed_loop)
-    kind, predicted = reported.model.form.kind.name, reported.model.output(data)
+    kind, predicted = reported.model.form.kind, reported.model.output(data)
     predicted += np.mean((data.output - predicted)[good])
     rest = (data.output - predicted)[good]
     return Fit(
-        plant=standard_plant(kind, reported.parameters),
-        kind=kind,
+        plant=kind.factory(**reported.parameters),
+        kind=kind.name,
         parameters=reported.parameters,
         intervals=reported.intervals,
         rms=float(rest.std()),
@@ -219,5 +221,5 @@ def plant_for_tuning(fit: Fit, sample_time: float | None = None) -> tuple[DelayS
         f"the delay was raised from {fitted:.{digits}g} to {delay:.{digits}g}, "
         f"to allow for sampling every {period:.4g}"
     )
-    plant = standard_plant(fit.kind, {**fit.parameters, "delay": resolved})
+    plant = with_added_delay(fit.plant, resolved - fitted)
     return with_hold(plant, period / 2), Finding(note, "hold", "note")

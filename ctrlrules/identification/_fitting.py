@@ -10,7 +10,7 @@ from .._support import activity, aliases, check
 from ..logs import as_log, as_logs, has_several, only_key, require_fit_for
 from ..loops import PID
 from ._fit import Fit, fit_one_loop
-from .kinds import KINDS
+from .kinds import MODELS
 from .multivariable._matrix_fit import MatrixFit
 from .multivariable._matrix_fitting import fit_matrix
 
@@ -136,7 +136,7 @@ def fit(
     >>> print(found.kind, {name: round(value) for name, value in found.parameters.items()})
     fopdt {'gain': 2, 'tau': 45, 'delay': 12}
     """
-    model = check.keyword(model, "model", ("auto", *KINDS))
+    model = check.keyword(model, "model", ("auto", *MODELS))
     given: dict[str, Any] = {"model": None if model == "auto" else model}
     given |= {"input_before": input_before, "window": window}
     reading: dict[str, Any] = {

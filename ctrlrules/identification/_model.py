@@ -64,6 +64,11 @@ class Model:
         return result
 
     @property
+    def action(self) -> int:
+        """The sign of a controller that suits it. An unstable lag turns that of the gain."""
+        return int(np.sign(self.gain)) * (-1) ** sum(lag.real < 0 for lag in self.lags)
+
+    @property
     def oscillates(self) -> bool:
         return any(lag.imag for lag in self.lags)
 

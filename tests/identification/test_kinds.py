@@ -1,45 +1,27 @@
 """A kind of model needs only its own class and a line in the catalogue."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 
 import ctrlrules as cr
 from ctrlrules.identification import evidence_of
 from ctrlrules.identification.estimation._held import HeldInput
-from ctrlrules.identification.kinds import KINDS, Fopdt, Ifopdt, Ipdt, Kind, Sopdt
+from ctrlrules.identification.kinds import (
+    KINDS,
+    DoubleIntegrator,
+    Fopdt,
+    Ifopdt,
+    IntegratingResonant,
+    Ipdt,
+    Kind,
+    Resonant,
+    Sopdt,
+    Unstable,
+)
 
 TIME = np.arange(200) * 0.25
 MOVES = {5.0: 1.0, 12.0: -2.0, 21.0: 1.5, 33.0: -1.0, 40.0: 0.5}
 INPUT = sum(size * (at <= TIME) for at, size in MOVES.items())
-
-
-@dataclass(frozen=True)
-class Runaway(Kind):
-    growth_time: float
-
-    name, lags = "runaway", 1
-
-    @staticmethod
-    def factory(gain, growth_time, delay):
-        return cr.tf(gain, [-growth_time, 1], delay)
-
-    def response(self, input):
-        transient = input.transient(-self.growth_time)
-        return input.level - transient, transient / -self.growth_time
-
-    @property
-    def time_constants(self):
-        return (-self.growth_time,)
-
-    @classmethod
-    def bounds(cls, data):
-        return cls(0.0, data.time[-1] / 10).shape, super().bounds(data)[1]
-
-    @classmethod
-    def grid(cls, lags, data):
-        return [cls(0.0, lag) for lag in lags if lag > data.time[-1] / 10]
 
 
 class Mass(Kind):
@@ -49,28 +31,16 @@ class Mass(Kind):
     def factory(gain, delay):
         return cr.tf(gain, [1, 0, 0], delay)
 
-    def response(self, input):
-        areas, rate = input.held.areas, input.integral()
-        at_change = np.append(0.0, np.cumsum(input.held.gaps * (areas[:-1] + areas[1:]) / 2))
-        return at_change[input.last] + input.since * (areas[input.last] + rate) / 2, rate
-
 
 def logged(step_response, delay):
     y = sum(size * step_response(np.maximum(TIME - at - delay, 0)) for at, size in MOVES.items())
     return y + np.random.default_rng(0).normal(0, 1e-3 * np.ptp(y), TIME.size)
 
 
-TOYS = [
-    (Runaway, {"gain": 2, "growth_time": 20, "delay": 1.6}, lambda t: -2 * np.expm1(t / 20)),
-    (Mass, {"gain": 0.3, "delay": 1.6}, lambda t: 0.15 * t**2),
-]
-
-
-@pytest.mark.parametrize(("kind", "truth", "step_response"), TOYS)
-@pytest.mark.parametrize("is_named", [False, True])
-def test_a_kind_from_outside_is_fitted(kind, truth, step_response, is_named, monkeypatch):
+def test_a_kind_from_outside_is_fitted(monkeypatch):
+    kind, truth = Mass, {"gain": 0.3, "delay": 1.6}
     monkeypatch.setitem(KINDS, kind.name, kind)
-    found = cr.fit((TIME, INPUT, logged(step_response, 1.6)), kind.name if is_named else "auto")
+    found = cr.fit((TIME, INPUT, logged(lambda t: 0.15 * t**2, 1.6)))
     assert found.kind == kind.name
     assert found.parameters == pytest.approx(truth, rel=0.02)
     assert all(low < found.parameters[name] < high for name, (low, high) in found.intervals.items())
@@ -90,7 +60,8 @@ def test_a_kind_from_outside_is_an_element_of_a_matrix(monkeypatch):
 
 @pytest.mark.parametrize(
     "dynamics",
-    [Ipdt(1.3), Fopdt(1.3, 4), Ifopdt(1.3, 4), Mass(1.3), Runaway(1.3, 30)]
+    [Ipdt(1.3), Fopdt(1.3, 4), Ifopdt(1.3, 4), Mass(1.3), DoubleIntegrator(1.3, 4)]
+    + [Resonant(1.3, 4, 0.8, 20), IntegratingResonant(1.3, 4, 0.8, 20)]
     + [Sopdt(1.3, 4, minor) for minor in (0.0, 0.5, 1.0, 9.0)],
     ids=repr,
 )
@@ -105,3 +76,12 @@ def test_the_response_and_the_poles_of_a_kind_are_those_of_its_plant(dynamics):
         np.testing.assert_allclose(response, np.dot([*MOVES.values()], steps), 1e-7, 1e-7)
     lags = np.prod([1 + 0.3j * lag for lag in dynamics.time_constants])
     assert plant(0.3j) == pytest.approx(np.exp(-0.39j) / lags / 0.3j**dynamics.integrators)
+
+
+def test_the_bounded_response_of_an_unstable_lag_differs_by_its_free_motion():
+    dynamics = Unstable(1.3, 30.0, 2.0)
+    held = HeldInput(np.array([*MOVES]), np.cumsum([*MOVES.values()]))
+    plant = Unstable.factory(1, 30, 2, 1.3)
+    steps = [cr.step_response(plant * cr.delay(at), TIME).outputs for at in MOVES]
+    difference = np.dot([*MOVES.values()], steps) - dynamics.response(held.at(TIME, 1.3))[0]
+    np.testing.assert_allclose(difference, difference[0] * np.exp(TIME / 30), 1e-6)

@@ -153,9 +153,9 @@ def objection(study: Study, models: list[Model], gain: float) -> str | None:
         reason = _POOR
     elif unexplained := _explains_too_little(study):
         reason, believed = unexplained, False
-    elif any(model.gain * models[0].gain <= 0 for model in models):
+    elif any(model.action * models[0].action <= 0 for model in models):
         reason = "the sign of the gain is in doubt"
-    elif models[0].gain * gain <= 0:
+    elif models[0].action * gain <= 0:
         return (
             "the sign of the gain is in doubt: this kind of model has the opposite sign to one "
             "that fits better. Fit another kind, or log a plain step"

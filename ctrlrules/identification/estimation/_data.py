@@ -35,6 +35,7 @@ class Data:
     # From this delay on, the rows answer an earlier step only after the next was made.
     late_delay: float = math.inf
     gain_error: float = 0.0  # relative, from the noise that was taken off the input
+    end: float = 0.0  # the time of the log's last row, whichever rows are taken
 
     @cached_property
     def earlier(self) -> int:
@@ -152,5 +153,5 @@ def prepare(log: Log, times: Array, levels: Array, before: float, before_is_know
     held, began = HeldInput(times[moves], levels[moves] - before), float(times[0])
     known = before_is_known or bool(began < 0 and held.times[0] <= 0)
     time = log.time - log.time[0]
-    data = Data(time, log.output, held, log.sample_time, before, known, began=began)
+    data = Data(time, log.output, held, log.sample_time, before, known, began=began, end=time[-1])
     return data.with_late_delay()

@@ -24,6 +24,7 @@ _MOST_FREEDOM, _FREEDOM_UNDER_LOAD, _LOAD_SHOWS = 30, 5, 5.0
 _FREEDOM_IN_CLOSED_LOOP = 3
 # A lag under this share of a sample is not worth reporting.
 _NO_LAG = 0.02
+_SIGNED = ("gain", "b1", "b2")
 
 
 class Estimate(NamedTuple):
@@ -36,7 +37,8 @@ class Estimate(NamedTuple):
 
 def _parameters(model: Candidate, reported: Candidate) -> dict[str, float]:
     """The arguments of the kind's factory, under the names of the reported model's."""
-    return {"gain": model.gain, **model.dynamics.parameters(reported.dynamics)}
+    zeros = {f"b{power}": float(each) for power, each in enumerate(model.numerator) if power}
+    return {"gain": model.gain, **model.dynamics.parameters(reported.dynamics), **zeros}
 
 
 def best_output_error_fit(data: Data, model: Candidate) -> Candidate:
@@ -61,7 +63,7 @@ def interval_radius(regression: Regression, parameters: int, closed: bool) -> fl
 def simplest(found: Selection, kinds: Sequence[str]) -> tuple[Selection, bool]:
     """The optima of the best of `kinds`, and whether some other form is far better."""
     data = found.data
-    form = next(m.form for m in found.models if m.form.kind.name in kinds and not m.form.zero)
+    form = next(m.form for m in found.models if m.form.kind.name in kinds and m.form.zero != 1)
     own = replace(found, models=[model for model in found.models if model.form == form])
     return own, prior.score(data, own.best) > prior.score(data, found.best) + PLAUSIBLE**2
 
@@ -122,7 +124,7 @@ def with_intervals(
         reached = [each[name] for each in others if name in each]
         low = min(centre[name] - below, value - near, *reached)
         high = max(centre[name] + above, value + near, *reached)
-        intervals[name] = (low if name == "gain" else max(0.0, low), high)
+        intervals[name] = (low if name in _SIGNED else max(0.0, low), high)
     return Estimate(model, parameters, intervals)
 
 
@@ -133,5 +135,6 @@ def balance(data: Data, model: Candidate) -> float | None:
         return None
     settled = data.time[-1] + 40 * dynamics.residence_time
     rows = model.columns(data.at(settled * np.arange(1, order + 2)))
-    slope = float(np.diff(model.linear[1:] @ rows[1:], order)[0]) / settled**order
+    paths = 1 + model.form.zero
+    slope = float(np.diff(model.linear[paths:] @ rows[paths:], order)[0]) / settled**order
     return data.before - (slope / model.gain if model.gain else 0.0)

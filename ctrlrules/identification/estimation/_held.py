@@ -5,7 +5,7 @@ and with a delay that is no multiple of them.
 """
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -24,13 +24,23 @@ _KEPT = 4
 Responses = Callable[..., tuple[Array, ...]]
 
 
+def recursion(factors: Array, terms: Array) -> Array:
+    """The solution of x[k] = factors[k - 1] x[k - 1] + terms[k], from x[0] = terms[0]."""
+    # It is a triangular system, whose diagonal of ones LAPACK does not read.
+    band = np.zeros((2, terms.size), factors.dtype, order="F")
+    band[1, :-1] = -factors
+    solve = lapack.ztbtrs if band.dtype.kind == "c" else lapack.dtbtrs
+    return solve(band, terms, uplo="L", diag="U")[0]
+
+
 def _transients(gaps: Array, changes: Array, lag: complex) -> Array:
-    """At each change, the sum of change * exp(-elapsed/lag): what a lag has still to follow."""
-    # The recursion is a triangular system, whose diagonal of ones LAPACK does not read.
-    band = np.zeros((2, changes.size), type(lag), order="F")
-    band[1, :-1] = -np.exp(gaps / -lag)
-    solve = lapack.ztbtrs if isinstance(lag, complex) else lapack.dtbtrs
-    return solve(band, changes, uplo="L", diag="U")[0]
+    """At each change, the sum of change * exp(-elapsed/lag): what a lag has still to follow.
+
+    For an unstable lag, it is the sum over this change and the later ones instead.
+    """
+    if lag.real < 0:
+        return recursion(np.exp(gaps[::-1] / lag), changes[::-1])[::-1]
+    return recursion(np.exp(gaps / -lag), changes)
 
 
 class HeldInput:
@@ -45,11 +55,16 @@ class HeldInput:
         self.areas = np.concatenate([[0.0], np.cumsum(self._levels[:-1] * self.gaps)])
         self.transients = lru_cache(_KEPT, typed=True)(partial(_transients, self.gaps, changes))
 
+    @cached_property
+    def volumes(self) -> Array:
+        """The second integral at each change, as `areas` is the first."""
+        return np.append(0.0, np.cumsum(self.gaps * (self.areas[:-1] + self.areas[1:]) / 2))
+
     def at(self, times: Array, delay: float = 0.0) -> "DelayedInput":
         shifted = times - delay
         last = self.times.searchsorted(shifted, side="right")
         since = np.maximum(shifted - self._times[last], 0.0)
-        return DelayedInput(self, last, since, self._levels[last])
+        return DelayedInput(self, last, since, self._levels[last], shifted)
 
     def responses(self, times: Array) -> Responses:
         """The responses of many models at the same times. They must not be written to."""
@@ -72,9 +87,18 @@ class DelayedInput(NamedTuple):
     last: Array  # the index of the last change
     since: Array  # the time since that change
     level: Array
+    time: Array  # less the delay
 
     def transient(self, lag: complex) -> Array:
-        """The input less its response through 1/(lag s + 1). The lag may be complex or negative."""
+        """The input less its response through 1/(lag s + 1). The lag may be complex.
+
+        For a negative lag, the response is the bounded one, which runs backward in time.
+        """
+        if lag.real < 0:
+            coming = np.append(self.held.transients(lag)[1:], 0.0)[self.last]
+            return -coming * np.exp(
+                (np.append(self.held.times, np.inf)[self.last] - self.time) / lag
+            )
         is_one_step = self.held.times.size == 1
         at_change = self.level if is_one_step else self.held.transients(lag)[self.last]
         return at_change * np.exp(self.since * (-1 / lag))
@@ -82,3 +106,8 @@ class DelayedInput(NamedTuple):
     def integral(self) -> Array:
         """The response through 1/s."""
         return self.held.areas[self.last] + self.level * self.since
+
+    def second_integral(self) -> Array:
+        """The response through 1/s²."""
+        mean = self.held.areas[self.last] + self.level * self.since / 2
+        return self.held.volumes[self.last] + mean * self.since

@@ -8,11 +8,13 @@ others follow. That keeps their correlation, also along a curved ridge.
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..._support import TINY, Array
 from .._model import Model
+from ..kinds import KINDS
 from . import _prior as prior
 from ._regression import Candidate, Regression
 from ._selection import Selection
@@ -29,8 +31,15 @@ _PHASE_LAGS = np.radians([30, 70, 110, 145, 180, 230])
 
 
 def as_model(found: Candidate) -> Model:
-    dynamics, leads = found.dynamics, (found.lead,) if found.form.zero and found.gain else ()
-    return Model(found.gain, dynamics.delay, dynamics.integrators, dynamics.time_constants, leads)
+    dynamics, lags = found.dynamics, found.dynamics.time_constants
+    leads = leads_of(found.numerator) if found.form.zero and found.gain else ()
+    gain = -found.gain if any(lag.real < 0 for lag in lags) else found.gain  # at steady state
+    return Model(gain, dynamics.delay, dynamics.integrators, lags, leads)
+
+
+def leads_of(numerator: Array) -> tuple[complex, ...]:
+    """The time constants of a polynomial that is given from the lowest power up."""
+    return tuple(each if each.imag else each.real for each in (-np.roots(numerator)).tolist())
 
 
 def _profile(
@@ -90,7 +99,8 @@ def region(found: Selection, radius: float = PLAUSIBLE) -> list[Candidate]:
     data, best, regions = found.data, found.best, []
     for model in found.models:
         behind = prior.score(data, model) - prior.score(data, best)
-        if not model.form.zero:  # a further lag that the data does not need is not ruled out
+        # A further lag that the data does not need is not ruled out.
+        if model.form.kind.name in KINDS and not model.form.zero:
             behind -= prior.PARAMETER * max(model.form.kind.lags - best.form.kind.lags, 0)
         if behind < 0.9 * radius**2:
             regions.append((model, math.sqrt(radius**2 - max(behind, 0.0))))
@@ -105,25 +115,34 @@ def log_response(model: Model, omega: Array) -> Array:
     s = 1j * omega
     found = math.log(abs(model.gain) or TINY) - model.delay * s - model.integrators * np.log(s)
     leads = sum(np.log(1 + lead * s) for lead in model.leads)
-    return found + leads - sum(np.log(1 + lag * s) for lag in model.lags)
+    return found + leads - sum(np.log(np.sign(lag.real) * (1 + lag * s)) for lag in model.lags)
 
 
 def frequencies_at(model: Model, phase_lags: Array, step: float) -> Array:
-    """Where the model, sampled every `step`, first lags by these angles."""
+    """Where the model, sampled every `step`, first lags by these angles.
+
+    A plant that runs away lags by half a turn from the start, so its stable twin is taken.
+    """
+    twins = tuple(-lag if lag.real < 0 else lag for lag in model.lags)
+    model = replace(model, lags=twins, integrators=min(model.integrators, 1))
     longest = model.delay + step + sum(abs(lag) for lag in model.lags)
     omega = np.geomspace(0.05 / longest, math.pi / step, 200)
     lags = np.maximum.accumulate(omega * step / 2 - log_response(model, omega).imag)
     return omega[np.minimum(np.searchsorted(lags, phase_lags), omega.size - 1)]
 
 
+def _peak(model: Model, otherwise: float) -> float:
+    """The frequency of the model's least damped resonance, if it has one."""
+    pairs = [lag for lag in model.lags if lag.imag > abs(lag.real)]
+    return 1 / abs(min(pairs, key=lambda lag: lag.real / abs(lag))) if pairs else otherwise
+
+
 def extremes(models: list[Model], step: float) -> list[Model]:
     """The first model, then those that bound the rest, the most unlike each other first."""
     omega = frequencies_at(models[0], _PHASE_LAGS, step)
-    points = np.array([log_response(model, omega) for model in models])
+    points = np.array([log_response(m, np.append(omega, _peak(m, omega[-1]))) for m in models])
     turned = points[:, :, None] * np.exp(2j * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS)
-    forms = {
-        (m.integrators, len(m.lags), len(m.leads), m.gain > 0): k for k, m in enumerate(models)
-    }
+    forms = {(m.integrators, len(m.lags), len(m.leads), m.action): k for k, m in enumerate(models)}
     left = sorted({*turned.real.argmax(axis=0).ravel().tolist(), *forms.values()} - {0})
     order = [0]
     while left:

@@ -43,7 +43,7 @@ def form_penalty(data: Data, model: Candidate) -> float:
     # Before a window, no first step rules such a delay out.
     if dynamics.delay >= data.late_delay:
         unanswered = 2
-    order = dynamics.lags + model.form.zero + dynamics.integrators / 2
+    order = dynamics.lags + model.form.zero + dynamics.integrators / 2 + dynamics.penalty
     return PARAMETER * (order + endless + min(unanswered, 2))
 
 
@@ -68,7 +68,8 @@ def _trend_before_the_step(data: Data) -> float:
 
 def has_credible_zero(data: Data, model: Candidate) -> bool:
     """Whether its zero, if any, is fast. One as slow as the test is a drift in disguise."""
-    return not model.form.zero or abs(model.linear[1]) < abs(model.linear[0]) * data.reach / 3
+    zeros = range(1, 1 + model.form.zero)
+    return all(abs(model.linear[k]) < abs(model.linear[0]) * (data.reach / 3) ** k for k in zeros)
 
 
 def longest_second_lag(data: Data, best: Candidate) -> float:
@@ -96,7 +97,7 @@ def most_unexplained(data: Data, best: Candidate) -> float:
 
 
 def is_credible(data: Data, model: Candidate) -> bool:
-    if not has_credible_zero(data, model):
+    if not (has_credible_zero(data, model) and model.dynamics.is_credible(data)):
         return False
     if NuisanceTerms.EARLY_STEP in model.nuisance:
         # Its response must begin before the input's first logged move could be the cause.
@@ -106,9 +107,7 @@ def is_credible(data: Data, model: Candidate) -> bool:
             return False
     if not model.nuisance or data.turns >= len(_UNSEEN):
         return True
-    paths = 1 + model.form.zero
-    allowed = model.linear[paths:] @ model.columns(data)[paths:]
-    return is_credible_nuisance(data, allowed, data.turns)
+    return is_credible_nuisance(data, model.output(data) - model.response(data), data.turns)
 
 
 def is_credible_nuisance(data: Data, allowed: Array, turns: int) -> bool:

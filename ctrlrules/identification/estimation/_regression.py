@@ -19,8 +19,6 @@ from ._data import Data
 from ._levenberg_marquardt import DIFFERENCE_STEP, LevenbergMarquardt
 from ._noise import cosines, row_basis
 
-# A plant that rings for longer than this would have broken the test off.
-_LEAST_DAMPING = 0.005
 # Added to the diagonal of scaled normal equations, so that equal columns do not break them.
 _RIDGE = 1e-13
 # Of rows scaled to length one, a combination this short is the rounding of their derivatives.
@@ -28,10 +26,10 @@ _DEPENDENT = 1e-6
 
 
 class Form(NamedTuple):
-    """A kind of model, times (lead s + 1) if it has a `zero`."""
+    """A kind of model, times a polynomial of the degree `zero`: (lead s + 1) for one zero."""
 
     kind: type[Kind]
-    zero: bool = False
+    zero: int = 0
 
 
 class NuisanceTerms(enum.Flag):
@@ -69,7 +67,12 @@ class Candidate(NamedTuple):
     @property
     def lead(self) -> float:
         """The time constant of the zero, if it has one. An inverse response has a negative one."""
-        return float(self.linear[1]) / (self.gain or 1.0) if self.form.zero else 0.0
+        return float(self.numerator[1]) if self.form.zero == 1 else 0.0
+
+    @property
+    def numerator(self) -> Array:
+        """The polynomial of its zeros at unit gain, from the lowest power up."""
+        return self.linear[: 1 + self.form.zero] / (self.gain or 1.0)
 
     def columns(self, data: Data) -> Array:
         return columns(data, self.form, self.nuisance, self.shape)
@@ -94,12 +97,14 @@ def columns(data: Data, form: Form, nuisance: NuisanceTerms, shape: Array) -> Ar
     delay, *others = shape.tolist()
     kind, paths = form.kind, 1 + form.zero
     found = list(data.responses(kind, delay, *others)[:paths])
+    if kind.free_motions is not Kind.free_motions:
+        found += kind(delay, *others).free_motions(data)
     if NuisanceTerms.EARLY_STEP in nuisance:
         found += data.step_responses(kind, delay + data.began, *others)[:paths]
     if NuisanceTerms.START in nuisance:  # a step response and its derivatives span the free motions
         found += data.step_responses(kind, 0.0, *others)[: kind.lags + kind.integrators]
     if NuisanceTerms.DRIFT in nuisance:
-        found.append(data.time)
+        found += [data.time, data.time**2] if kind.integrators > 1 else [data.time]
     return np.array(found)
 
 
@@ -144,11 +149,7 @@ class Regression(LevenbergMarquardt[Candidate]):
         return self._bounds[kind]
 
     def is_resolved(self, model: Candidate) -> bool:
-        """Whether it has no resonance too fast for the sampling, or too slow to peak in time."""
-        if model.form.kind.lags < 2 or not (pair := model.dynamics.resonance):
-            return True
-        seen = 1.5 * self.data.step < math.pi * abs(pair) < 1.5 * self.data.reach
-        return seen and abs(pair.real) > _LEAST_DAMPING * abs(pair)
+        return model.form.kind.lags < 2 or model.dynamics.is_resolved(self.data)
 
     def design(self, rows: Array, free: int) -> tuple[Array, Array]:
         """The whitened rows and target, with a prior on all but the first `free` rows.
@@ -173,7 +174,9 @@ class Regression(LevenbergMarquardt[Candidate]):
         return linear, target - linear.dot(design)
 
     def evaluate(self, form: Form, nuisance: NuisanceTerms, shape: Array) -> Candidate:
-        linear, errors = self.solve(columns(self.data, form, nuisance, shape), 1 + form.zero)
+        rows = columns(self.data, form, nuisance, shape)
+        # Twice integrated, the least offset of the input outgrows the output: no prior suits that.
+        linear, errors = self.solve(rows, len(rows) if form.kind.integrators > 1 else 1 + form.zero)
         return Candidate(form, nuisance, shape, linear, errors, float(errors.dot(errors)))
 
     def optimum(self, form: Form, nuisance: NuisanceTerms, shapes: Iterable[Array]) -> Candidate:

@@ -27,7 +27,7 @@ PARTIAL = (
     NuisanceTerms.START | NuisanceTerms.EARLY_STEP,
 )
 # Nuisance terms are tried for a form if they could bring its score this near to the best.
-_WITHIN_REACH = 20.0
+WITHIN_REACH = 20.0
 # Shapes closer than this, in the coordinates of the search, are one optimum.
 _SAME_OPTIMUM = 0.15
 # No standard model is trusted to match a plant more closely than this share of the response, or
@@ -141,7 +141,7 @@ def _explore(earlier: Selection, shapes: Shapes) -> Selection:
     """Every form from these shapes, with no nuisance terms, with all, and then with some."""
     regression, data = earlier.reweighted(), earlier.data
     found = [m for nuisance in NONE_AND_ALL for m in every_form(regression, nuisance, shapes)]
-    to_beat = prior.score(data, ranked(regression, found, earlier.misfit).best) + _WITHIN_REACH
+    to_beat = prior.score(data, ranked(regression, found, earlier.misfit).best) + WITHIN_REACH
     for form in dict.fromkeys(model.form for model in found):
         own = [model for model in found if model.form == form]
         bound = min(model.deviance + prior.form_penalty(data, model) for model in own)
@@ -165,7 +165,8 @@ def output_error_fit(data: Data, model: Candidate) -> Candidate:
     return unweighted(data).optimum(model.form, model.nuisance, [model.shape])
 
 
-def _misfit(data: Data, models: Iterable[Candidate]) -> float:
+def misfit_of(data: Data, models: Iterable[Candidate]) -> float:
+    """The root mean square that the closest credible one of these models leaves."""
     credible = (model for model in models if prior.is_credible(data, model))
     return min((float(model.residual(data).std()) for model in credible), default=math.inf)
 
@@ -179,8 +180,8 @@ def _search(data: Data) -> Selection:
     ]
     for model in first:
         shapes[model.form.kind].append(model.shape)
-    found = _explore(ranked(plain, first, _misfit(data, first)), shapes)
-    misfit = _misfit(data, (output_error_fit(data, model) for model in found.models[:3]))
+    found = _explore(ranked(plain, first, misfit_of(data, first)), shapes)
+    misfit = misfit_of(data, (output_error_fit(data, model) for model in found.models[:3]))
     return _explore(replace(found, misfit=min(misfit, found.misfit)), found.shapes(3))
 
 

@@ -12,8 +12,9 @@ from ..diagnostics._feedback import is_closed_loop
 from ..diagnostics._nonlinear import Nonlinearity, find_nonlinearity
 from ..diagnostics._onset import require_one_delay
 from ._data import Data
+from ._further import select_widely as select
 from ._input import Outcome, Reading, likeliest, readings
-from ._selection import Selection, select
+from ._selection import Selection
 
 # The noise on a logged input is taken as real if that gains this much deviance.
 NOISE_WAS_FELT = 10.0

@@ -1,6 +1,7 @@
 """The catalogue of the kinds of model that `fit` tries.
 
-A kind is one file here and one line below. It may take starts from the kinds above it.
+A kind is one file here and one line below. Those of `KINDS` are searched on a grid, and each may
+take starts from the kinds above it. The further ones start from those fits.
 """
 
 from collections.abc import Mapping
@@ -9,7 +10,9 @@ from ...systems import DelaySystem
 from ._fopdt import Fopdt
 from ._ifopdt import Ifopdt
 from ._ipdt import Ipdt
-from ._kind import Kind
+from ._kind import Kind, mode_constant, partial_fractions
+from ._resonant import IntegratingResonant, Resonant
+from ._runaway import DoubleIntegrator, Unstable
 from ._sopdt import Sopdt
 
 _CATALOGUE: tuple[type[Kind], ...] = (
@@ -19,11 +22,13 @@ _CATALOGUE: tuple[type[Kind], ...] = (
     Sopdt,
 )
 KINDS = {kind.name: kind for kind in _CATALOGUE}
+_FURTHER = tuple(kind.name for kind in (Resonant, Unstable, DoubleIntegrator))
+MODELS = (*KINDS, *_FURTHER)
 
 
 def kinds_for(model: str) -> tuple[str, ...]:
     """The names of the kinds that may be reported when the user asks for this model."""
-    return tuple(KINDS) if model == "auto" else (model,)
+    return (*KINDS, *_FURTHER) if model == "auto" else (model,)
 
 
 def standard_plant(kind: str, parameters: Mapping[str, float]) -> DelaySystem:

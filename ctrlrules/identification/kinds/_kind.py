@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
@@ -19,6 +20,8 @@ from ..estimation._held import DelayedInput
 _LONGEST_LAG = 1e3
 # A lag of this share of a sample has settled before the next one.
 _SHORTEST_LAG = 1e-2
+# A plant that rings for longer than this would have broken the test off.
+_LEAST_DAMPING = 0.005
 
 # The best dynamics so far of a kind, by its name and by whether it was fitted with a zero.
 Best = Callable[[str, bool], "Kind"]
@@ -40,18 +43,34 @@ class Kind(ABC):
     lags: ClassVar[int] = 0  # the number of its other poles
     simpler: ClassVar[str | None] = None  # the kind that is left when `second_lag` vanishes
     is_standard: ClassVar[bool] = False  # whether `reduce` and the rules have this model too
+    penalty: ClassVar[float] = 0.0  # in parameters, beyond its poles, for what else it can choose
 
-    @abstractmethod
     def response(self, input: DelayedInput) -> tuple[Array, ...]:
         """The response to an input that has the delay already, and then its derivatives.
 
         The first derivative is always there, and the arrays are at least as many as the poles.
         """
+        return partial_fractions(input, self.time_constants, self.integrators)
+
+    def free_motions(self, data: Data) -> list[Array]:
+        """The rows that must be fitted beside the response, even if the plant began at rest."""
+        return []
+
+    def is_resolved(self, data: Data) -> bool:
+        """Whether it has no resonance too fast for the sampling, or too slow to peak in time."""
+        if self.lags < 2 or not (pair := self.resonance):
+            return True
+        seen = 1.5 * data.step < math.pi * abs(pair) < 1.5 * data.reach
+        return seen and abs(pair.real) > _LEAST_DAMPING * abs(pair)
+
+    def is_credible(self, data: Data) -> bool:
+        """Whether such a plant could have been put through this test."""
+        return True
 
     @property
     @abstractmethod
     def time_constants(self) -> tuple[complex, ...]:
-        """-1/pole, from the largest down, without the integrators."""
+        """-1/pole, the dominant one first, without the integrators."""
 
     @classmethod
     def grid(cls, lags: list[float], data: Data) -> list[Kind]:
@@ -122,6 +141,37 @@ class Kind(ABC):
     def resonance(self) -> complex | None:
         """The time constant of a pair of poles that is so lightly damped that the gain peaks."""
         return next((each for each in self.time_constants if each.imag > abs(each.real)), None)
+
+
+def mode_constant(swing: float, damping: float) -> complex:
+    """One of the two time constants of a mode with the frequency 1/`swing`."""
+    return swing * complex(damping, math.sqrt(1 - damping**2))
+
+
+def partial_fractions(
+    input: DelayedInput, constants: tuple[complex, ...], integrators: int
+) -> tuple[Array, ...]:
+    """The response through distinct lags and up to two integrators, as in `Kind.response`."""
+    terms = [
+        (lag, math.prod(lag / (lag - other) for other in constants[:k] + constants[k + 1 :]))
+        for k, lag in enumerate(constants)
+        if lag.imag >= 0
+    ]
+    # A pair of complex lags adds twice the real part of one of them.
+    parts = [(lag, input.transient(lag) * (2 * r if lag.imag else r.real)) for lag, r in terms]
+    found = [input.level - sum(part.real for _, part in parts)]
+    for order in range(1, max(len(constants), 2 - integrators)):
+        rates = ((part * (-1 / lag) ** order).real for lag, part in parts)
+        found.append(-sum(rates, np.zeros(input.level.size)))
+    total = sum(constants).real
+    if integrators:
+        once, tail = input.integral(), sum((part * lag).real for lag, part in parts)
+        found.insert(0, once - total * input.level + tail)
+    if integrators > 1:
+        square = (total**2 + sum(lag**2 for lag in constants).real) / 2
+        tail = sum((part * lag**2).real for lag, part in parts)
+        found.insert(0, input.second_integral() - total * once + square * input.level - tail)
+    return tuple(found)
 
 
 def with_shorter_delays(dynamics: Kind) -> list[Kind]:
