@@ -15,6 +15,9 @@ from .roles._roles import RoleAssignment, Roles, require_values
 from .time._clocks import Clocks
 from .time._times import describe_gaps
 
+# A question that offers no candidates lists the columns, up to this many.
+_MOST_COLUMNS = 10
+
 
 class UnsettledError(Exception):
     """The questions for the user, as one text. `read_log` adds the best guess at the answers."""
@@ -27,8 +30,13 @@ def _require_settled(layout: Layout, taken: list[Column], reading: Reading) -> N
     asked, *more = reading.questions
     for question in more:
         asked = advice("{asked}. Also, {question}", asked=asked, question=question)
-    text = "{asked}. The tags are {all}" if taken[0].is_tag else "{asked}. The columns are {all}"
-    raise UnsettledError(advice(text, asked=asked, all=listing(layout.columns)))
+    has_candidates = {"input", "output", "set_point"} & reading.guess.keys()
+    if any(column.name for column in layout.columns) and (taken[0].is_tag or not has_candidates):
+        text = (
+            "{asked}. The tags are {all}" if taken[0].is_tag else "{asked}. The columns are {all}"
+        )
+        asked = advice(text, asked=asked, all=listing(layout.columns, most=_MOST_COLUMNS))
+    raise UnsettledError(asked)
 
 
 def _log(table: Table, layout: Layout, clocks: Clocks, roles: Roles, reading: Reading) -> Log:
@@ -36,8 +44,11 @@ def _log(table: Table, layout: Layout, clocks: Clocks, roles: Roles, reading: Re
     notes, is_counted = list(reading.notes), reading.sample_time is not None
     output = layout.traces[roles.output]
     set_point = layout.traces[roles.set_point] if roles.set_point else None
+    notes += output.fault_notes()
     if roles.input:
-        log = align(layout.traces[roles.input], output, set_point, is_counted, notes)
+        input = layout.traces[roles.input].as_input(output)
+        notes += input.fault_notes()
+        log = align(input, output, set_point, is_counted, notes)
         origin = str(roles.input)
     elif reading.pid is not None and set_point:
         log = from_controller(reading.pid, clocks, set_point, output, notes)

@@ -1,6 +1,8 @@
 """How large a log may be. Each limit is checked before the memory for it is taken."""
 
 MAX_BYTES = 300_000_000
+# JSON takes about ten times its size in memory while it is parsed.
+MAX_JSON_BYTES = 100_000_000
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 500
 MIN_ROWS = 8

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from .._support import activity, advice, message_of
+from .._support import Refusal, activity, advice, message_of
 from ..loops import PID
 from ._assemble import UnsettledError, assemble
 from ._column import Column, Table
@@ -55,8 +55,10 @@ def _naming(source: Any) -> Iterator[None]:
         is_missing = isinstance(error, FileNotFoundError)
         raise (MissingFileError if is_missing else ValueError)(problem) from None
     except ValueError as error:
-        kind = LayoutError if isinstance(error, LayoutError) else ValueError
-        raise kind(_about(source, message_of(error))) from None
+        message = _about(source, message_of(error))
+        if isinstance(error, Refusal):
+            raise type(error)(message, code=error.code) from None
+        raise ValueError(message) from None
 
 
 def content_of(source: Any) -> bytes:
@@ -110,7 +112,8 @@ def read_log(
     Parameters
     ----------
     path : str, path, open file, DataFrame, mapping of columns or 2-D array
-        A file may be text, .xlsx, .mat or Parquet, also in a .gz or a .zip. "-" is standard input.
+        A file may be a table in text, lines of name:value, JSON, .xlsx, .mat or Parquet, also in a
+        .gz or a .zip. "-" is standard input.
         A table may have one time column, one for each tag, or one row for each time and tag.
     time, input, output : str or int, optional
         The columns or tags, by name or by number from 1. The input is what drives the process (the
@@ -122,7 +125,7 @@ def read_log(
     decimal : {".", ","}, optional
         The decimal mark, if the numbers do not show it.
     sheet : str, optional
-        The sheet, in a workbook with several.
+        The sheet of a workbook, or the test in a JSON file, if there are several.
     time_format : str, optional
         The codes of `strptime`, for stamps in a form that is not recognised.
     set_point : str or int, optional

@@ -89,4 +89,4 @@ def read_source(source: Any, reading: Reading) -> Table:
     for place, mark, remedy in _NOT_READ:
         if data.startswith(mark, place):
             raise ValueError(remedy)
-    return text_table(data, decimal, notes)
+    return text_table(data, reading)

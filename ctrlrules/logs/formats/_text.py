@@ -14,8 +14,11 @@ import numpy as np
 from ..._support import Array
 from .._column import Table
 from .._limits import MAX_COLUMNS, MAX_ROWS, too_many_columns
+from .._reading import Reading
 from ._cells import is_value
 from ._header import SAMPLE_ROWS
+from ._json import is_json, json_table
+from ._labelled import is_labelled, labelled_table
 from ._table import Row, read_table
 
 _MARKS = (
@@ -34,6 +37,8 @@ _MOST_PIECES = 4 * MAX_COLUMNS
 _LONGEST_LINE = 1_000_000
 # The delimiter is chosen by this many characters of each line.
 _SAMPLED = 2000
+# JSON is told by this many bytes.
+_JSON_SAMPLE = 20_000
 # A quoted cell may go on for this many lines more.
 _MOST_BREAKS = 8
 # So many rows of plain numbers in a run make the quick way worth trying.
@@ -214,8 +219,11 @@ def _plain_table(data: bytes, head: list[str]) -> Table | None:
     return Table(columns, first + np.arange(len(body)))
 
 
-def text_table(data: bytes, decimal: str | None, notes: list[str]) -> Table:
+def text_table(data: bytes, reading: Reading) -> Table:
+    decimal, notes = reading.decimal, reading.notes
     encoding = _encoding(data, notes)
+    if is_json(data[:_JSON_SAMPLE].decode(encoding, errors="replace")):
+        return json_table(data, encoding, reading)
     lines = _lines(data, encoding)
     head = list(itertools.islice(lines, SAMPLE_ROWS))
     if not any(line.strip() for line in head):
@@ -223,5 +231,7 @@ def text_table(data: bytes, decimal: str | None, notes: list[str]) -> Table:
     may_be_plain = encoding in _ONE_BYTE_LINE_ENDS and decimal is None
     if may_be_plain and (table := _plain_table(data, head)):
         return table
+    if is_labelled(head):
+        return labelled_table(itertools.chain(head, lines), decimal, notes)
     delimiter = _delimiter(head)
     return read_table(_rows(itertools.chain(head, lines), delimiter), delimiter, decimal, notes)

@@ -6,10 +6,10 @@ from itertools import chain
 
 from ..._support import advice, argument, check, listed
 from .._column import Column
-from .._reading import Reading, invalid
+from .._reading import Reading
 from ..roles import _names
 
-_MOST_LISTED = 30
+_MOST_LISTED, _MOST_OFFERED = 30, 4
 # Ways to compare two names, from the strictest: as written, in any case, with any spacing.
 _SPELLINGS: tuple[Callable[[str], str], ...] = (
     str,
@@ -18,7 +18,9 @@ _SPELLINGS: tuple[Callable[[str], str], ...] = (
 )
 
 
-def listing(columns: list[Column], constant: Collection[Column] = ()) -> str:
+def listing(
+    columns: list[Column], constant: Collection[Column] = (), most: int = _MOST_LISTED
+) -> str:
     def entry(column: Column) -> str:
         text = f"{column.number} {column.name!r}" if column.name else str(column.number)
         if column.is_tag or column.is_keyed:
@@ -27,19 +29,16 @@ def listing(columns: list[Column], constant: Collection[Column] = ()) -> str:
             text = str(column)
         return f"{text} (constant)" if column in constant else text
 
-    return listed([entry(column) for column in columns], _MOST_LISTED)
+    return listed([entry(column) for column in columns], most)
 
 
-def which(
-    role: str, candidates: list[Column], columns: list[Column], constant: Collection[Column] = ()
-) -> str:
-    """The words that ask which column has a role."""
-    is_narrowed = bool(constant) or 1 < len(candidates) < len(columns)
+def which(role: str, ranked: list[Column], constant: Collection[Column] = ()) -> str:
+    """The words that ask which column has a role. They offer the likeliest few."""
+    offered = sorted(ranked[:_MOST_OFFERED], key=lambda column: column.number)
     return advice(
-        "cannot tell which column is the {role}{among}; give {argument}, "
-        "by name or by number from 1",
+        "cannot tell which column is the {role} among {offered}; give {argument}",
         role=role.replace("_", " "),
-        among=f" among {listing(candidates, constant)}" if is_narrowed else "",
+        offered=listing(offered + ranked[_MOST_OFFERED:], constant, _MOST_OFFERED),
         argument=argument(role),
     )
 
@@ -58,6 +57,8 @@ def _called(name: str, columns: list[Column]) -> list[Column]:
     for spelling in _SPELLINGS:
         if found := [c for c in named if spelling(c.name) == spelling(name.strip())]:
             return found
+    if found := [c for c in named if c.name.casefold().endswith(f".{name.strip().casefold()}")]:
+        return found  # the end of a path, as "temp" is of "data.temp"
     # Last come the words alone, so that "Temp" finds "Temp [°C]". But "T2" must not find "T1".
     words = _names.words(name.strip())
     found = [column for column in named if words and _names.words(column.name) == words]
@@ -74,8 +75,7 @@ def find_column(key: object, role: str, columns: list[Column]) -> Column:
         if key == "index" and not columns[0].number and not found:
             return columns[0]
         if len(found) > 1:
-            ask = which(role, found, columns)
-            raise invalid("{ask}. The columns are {all}", ask=ask, all=listing(columns))
+            raise ValueError(which(role, found))
         if found:
             return found[0]
         if not key.strip().isdigit():

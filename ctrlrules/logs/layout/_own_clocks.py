@@ -28,7 +28,7 @@ def _is_clock(column: Column, main: Column, columns: list[Column]) -> bool:
     if column.holds_stamps or column.is_duration:
         return column.is_duration or column.stamp_parts[1]
     is_named = _names.is_time(column.name) and _names.words(column.name) != ("t",)
-    if not column.is_numeric:
+    if not column.is_numeric or column.meaning:
         return False
     if not (is_named or _BARE_NAME.fullmatch(column.name)):
         return _overlaps(column, main) and column.keeps_pace and not is_row_index(column)

@@ -1,6 +1,7 @@
 """Each signal with its times."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,11 +9,12 @@ import numpy as np
 
 from ..._support import Array
 from .._column import Column
-from .._reading import SOME_FORMAT, SOME_SPACING, Reading
+from .._reading import SOME_FORMAT, SOME_SPACING, Doubt, Reading
 from ..formats._cells import unclear_number
 from ..time._clocks import Clocks, counted, read_clocks
 from ..time._time_column import unreadable_time
 from ..time._times import selected
+from ._faults import Fault
 
 
 class Samples(NamedTuple):
@@ -29,13 +31,35 @@ class Trace:
     column: Column
     clock: Column | None
     lines: Array  # the line number of each row
-    bad: Array | None  # the rows that a quality column rejects
+    faults: list[Fault]  # the rows that a quality or a fault column rejects
     time: Array = field(init=False)  # `read_times` sets it
 
     @cached_property
     def values(self) -> Array:
         values = self.column.values
-        return values if self.bad is None else np.where(self.bad, np.nan, values)
+        for fault in self.faults:
+            values = np.where(fault.rows, np.nan, values)
+        return values
+
+    def as_input(self, output: "Trace") -> "Trace":
+        """The same with fewer faults: a controller goes on when its sensor fails."""
+        if all(fault.is_quality for fault in self.faults):
+            return self
+        faults = [fault for fault in self.faults if fault.is_quality]
+        lost = {fault.source: fault.rows for fault in output.faults}
+        for fault in self.faults:
+            if fault.is_in_whole_row and fault.source in lost:
+                faults.append(fault._replace(rows=fault.rows & lost[fault.source]))
+        kept = replace(self, faults=faults)
+        kept.time = self.time
+        return kept
+
+    def fault_notes(self) -> Iterator[Doubt]:
+        for source, rows, *_ in () if self.column.is_tag else self.faults:
+            if count := int((rows & np.isfinite(self.column.values)).sum()):
+                yield Doubt(
+                    f"{count} value(s) of {self.column} were dropped, as {source} flags them"
+                )
 
     @cached_property
     def samples(self) -> Samples:

@@ -14,6 +14,8 @@ from ._signals import FAR_BETTER, MOST_TRIED, Choice, Signals
 _CALMER = 4.0
 # Cause comes before effect, so a model the right way round leaves this many times less.
 _BETTER = 1.3
+# A measurement is this many times nearer to its set point than the controller's output is.
+_NEARER = 3.0
 
 
 def _by_activity(signals: Signals, moving: list[Column]) -> tuple[list[Column], Column | None]:
@@ -32,12 +34,12 @@ def _likeliest_first(
     A constant that is not zero may have been stepped as the log began.
     """
 
-    def doubt(column: Column) -> tuple[int, float]:
+    def doubt(column: Column) -> tuple[int, bool, bool, float]:
         values, match = signals.values(column), signals.best_match(column, outputs)
         if not np.ptp(values):
-            return (1 if match.is_clear and values[0] else 3), match.unexplained
+            return (1 if match.is_clear and values[0] else 3), *match.rank
         is_abrupt = signals.is_stepped(column) or signals.has_noisy_steps(column)
-        return (0 if is_abrupt and match.is_possible else 2), match.unexplained
+        return (0 if is_abrupt and match.is_possible else 2), *match.rank
 
     moving = _by_activity(signals, signals.moving(candidates))[0]
     constant = [column for column in candidates if column not in moving]
@@ -65,6 +67,8 @@ def _among_moving(signals: Signals, candidates: list[Column], outputs: list[Colu
         return Choice(doubtful)
     if doubtful[0] not in moving and not (signals.is_stepped(last) or last in found):
         return Choice(doubtful)  # a constant explains more
+    if calm and not (is_alone or signals.best_match(calm, answers).is_confirmed):
+        return Choice(doubtful)
     if calm:
         return Choice([calm], "it moves least", is_plain=is_alone)
     is_plain = last in found or signals.best_match(last, answers).is_clear
@@ -116,31 +120,63 @@ def are_swapped(signals: Signals, input: Column, output: Column) -> bool:
     return bool(is_possible and _drivers(signals, input, [output], [output]))
 
 
+def are_the_controllers(
+    signals: Signals, input: Column, output: Column, set_points: list[Column]
+) -> bool:
+    """Whether an "Input" and an "Output" are those of the controller, as in Arduino's PID library.
+
+    Then "Input" stays near the set point, or else it answers "Output".
+    """
+    for set_point in signals.moving(set_points) or set_points:
+        near, far = (signals.distance(set_point, column) for column in (input, output))
+        if (
+            signals.values(set_point).any()
+            and not signals.is_stepped(input)
+            and _NEARER * near < far
+        ):
+            return True
+    is_plain = signals.is_stepped(output) and not signals.may_be_response(output)
+    return (is_plain and signals.may_be_response(input)) or are_swapped(signals, input, output)
+
+
 def _loop_numbers(column: Column) -> list[str]:
-    return [part for part in _names.loop_of(column.name) if part.isdigit()]
+    return [part for part in _names.loop_of(column.term) if part.isdigit()]
 
 
-def guess_output(signals: Signals, input: Column | None, candidates: list[Column]) -> Choice:
+def guess_output(
+    signals: Signals, input: Column | None, candidates: list[Column], set_points: list[Column]
+) -> Choice:
     """The choice of the output. `input` is None where the user stated it."""
+    if len(candidates) == 1:
+        return Choice(candidates)
     moving = signals.responding(candidates)
-    if len(moving) == 1 or len(candidates) == 1:
-        reason = "the others only switch" if len(signals.moving(candidates)) > 1 else ""
-        return Choice(moving or candidates, reason)
-    match = {column: signals.match(input, column) for column in moving}
-    ranked = sorted(moving, key=lambda c: (not match[c].is_possible, match[c].unexplained))
+    match = {column: signals.match(input, column) for column in candidates}
+    if len(moving) == 1 and not match[moving[0]].drifts:
+        return Choice(moving, "the others only switch" * (len(signals.moving(candidates)) > 1))
+    ranked = sorted(moving, key=lambda column: match[column].rank)
     answering = [column for column in ranked if match[column].is_possible]
-    loop = _names.loop_of(input.name) if input else ()
-    same = [column for column in ranked if loop and _names.loop_of(column.name) == loop]
-    if len(same) == 1 and (same[0] in answering or not answering):
+    loop = _names.loop_of(input.term) if input else ()
+    same = [column for column in ranked if loop and _names.loop_of(column.term) == loop]
+    if len(same) == 1 and (same[0] in answering or all(match[c].drifts for c in answering)):
         return Choice(same, "it has the input's tag", is_plain=True)
-    if answering and match[answering[0]].is_clear:
+    controlled = [
+        c for c in candidates if any(_names.is_set_point_of(r.term, c.term) for r in set_points)
+    ]
+    if len(controlled) == 1 and all(c in controlled or match[c].drifts for c in answering):
+        return Choice(controlled, "it has the set point's name", is_plain=controlled == answering)
+    # A drift may pass for a response by chance. It is no rival, unless it passes clearly.
+    answering = [c for c in answering if match[c].is_clear or not match[c].drifts]
+    if answering and match[answering[0]].is_confirmed and set(controlled) <= set(answering):
         if len(answering) == 1:
             return Choice(answering, "it alone answers the input")
         numbers = input and _loop_numbers(input)
         numbered = [column for column in answering if numbers and _loop_numbers(column) == numbers]
         if numbered == answering[:1]:
             return Choice(numbered, "it answers the input best, and has its number")
-    return Choice(ranked or candidates)
+    offered = list(dict.fromkeys([*controlled, *answering]))
+    return Choice(
+        offered if len(offered) > 1 else list(dict.fromkeys([*offered, *ranked, *candidates]))
+    )
 
 
 def _with_follower(
@@ -157,7 +193,7 @@ def _with_follower(
     if len(kicked) == 1 and not signals.is_stepped(kicked[0]):
         reason = f"it jumps with {stepped}, at whose values {output} settles, as at a set point"
         return Choice(kicked, reason, set_point=stepped)
-    is_unnamed = _names.says_nothing(stepped.name)
+    is_unnamed = _names.says_nothing(stepped.term)
     if drivers or (is_unnamed and signals.plateaus(stepped, output).starts_at_level()):
         return Choice(list(dict.fromkeys([*kicked, *drivers, stepped, *others])), set_point=stepped)
     if len(choice.ranked) > 1:
@@ -182,6 +218,7 @@ def apart_from_set_point(
         return _with_follower(signals, choice, stepped, output, others)
     # Without integral action the output stops short, but a controller still shows by its kick.
     kicked = [column for column in others if seen[column].kicks_and_comes_back()]
+    kicked = signals.answered(kicked, outputs or others)
     if kicked and (outputs or len(others) > 1):
         return Choice(list(dict.fromkeys([*kicked, *choice.ranked])))
     return choice

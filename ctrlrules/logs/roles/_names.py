@@ -20,6 +20,7 @@ SURE_OUTPUT = {"pv", "y", "measurement", "measured", "meas", "istwert"}
 UNSURE_OUTPUT = {"output", "out", "cv", "mv", "response"}
 _INPUT = ({"co", "op", "u", "stellwert", "stellgröße"}, {"mv"}, {"cv", "input", "in"})
 _ACTUATOR = {"command", "cmd", "valve", "pwm", "duty"}
+_ACTUAL = {"actual", "act", "ist", "feedback", "fb"}
 _KNOWN = _TIME.union(_SET_POINT, *_INPUT, _ACTUATOR, SURE_OUTPUT, UNSURE_OUTPUT)
 _PLACEHOLDERS = {"col", "column", "var", "channel", "value", "field", "data", "unnamed", "signal"}
 # The columns of a long table.
@@ -60,6 +61,18 @@ def is_time(name: str) -> bool:
     return named or (len(found) == 1 and unit_of(found[0]) not in (None, "d", "h"))
 
 
+def may_be_temperature(name: str) -> bool:
+    """Whether only a capital T makes it a time's name, as in "T" or "T_out"."""
+    found = set(words(name))
+    is_capital = re.search(r"(?<![^\W_])T(?![a-z])", name) and not time_unit(name)
+    return bool(is_capital and found & _TIME == {"t"})
+
+
+def is_clock(name: str) -> bool:
+    """Whether it names a time beyond doubt."""
+    return is_time(name) and not may_be_temperature(name)
+
+
 def zone(name: str) -> str:
     """The zone in a time's name: "utc", "local" or empty."""
     found = _ZONE & set(re.findall(r"[a-z]+", _spaced(name).lower()))
@@ -82,6 +95,12 @@ def is_index(name: str) -> bool:
 
 def is_set_point(name: str) -> bool:
     return bool(_SET_POINT & set(words(name)))
+
+
+def is_set_point_of(set_point: str, name: str) -> bool:
+    """Whether the two names differ only by a word for a set point, as "SpeedRef" and "Speed" do."""
+    own = [part for part in subject(set_point) if part not in _SET_POINT | {"set"}]
+    return bool(own) and own == [part for part in subject(name) if part not in _ACTUAL]
 
 
 def is_value(name: str) -> bool:

@@ -19,6 +19,12 @@ _LONGEST_LAG = 20
 # Pairs of limits on the two fields of a `Match`. Of simulated random walks beside a single step,
 # about 1 in 300 is within the first pair, and 1 in 5 within the second.
 _CLEAR, _POSSIBLE = (0.6, 0.06), (0.85, 0.3)
+# A drift is a polynomial of this degree, and leaves less than this share of a signal that drifts.
+_DEGREE, _MOSTLY_DRIFT = 5, 0.7
+# What the drift leaves, in multiples of what the response leaves. Below the first, the signal may
+# only drift. Above the second, the response is confirmed: that held for 55 % of 300 simulated bump
+# tests with loads, and for 2 of 9000 wandering, warming and periodic signals beside them.
+_LIKE_DRIFT, _UNLIKE_DRIFT = 1.5, 3.0
 
 
 class Match(NamedTuple):
@@ -26,17 +32,37 @@ class Match(NamedTuple):
 
     unexplained: float  # the share of its variance that the response leaves
     slow_misfit: float  # the slow part of what is left, over the variance of the response
+    as_drift: float  # the share that a smooth curve leaves, which knows nothing of the input
+
+    @property
+    def drifts(self) -> bool:
+        """Whether a smooth curve explains it about as well, so that the input may play no part."""
+        return self.as_drift < min(_LIKE_DRIFT * self.unexplained, _MOSTLY_DRIFT)
 
     @property
     def is_clear(self) -> bool:
-        return self.unexplained < _CLEAR[0] and self.slow_misfit < _CLEAR[1]
+        is_close = self.unexplained < _CLEAR[0] and self.slow_misfit < _CLEAR[1]
+        return is_close or (self.is_possible and _UNLIKE_DRIFT * self.unexplained < self.as_drift)
 
     @property
     def is_possible(self) -> bool:
         return self.unexplained < _POSSIBLE[0] and self.slow_misfit < _POSSIBLE[1]
 
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether it is a clear response, and far from any drift."""
+        return self.is_clear and self.as_drift > min(
+            _UNLIKE_DRIFT * self.unexplained, _MOSTLY_DRIFT
+        )
 
-NO_MATCH = Match(1.0, np.inf)
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        """A key that sorts the likeliest response first."""
+        misfit = self.unexplained / (self.as_drift + TINY) if self.drifts else self.unexplained
+        return not self.is_possible, self.drifts, misfit
+
+
+NO_MATCH = Match(1.0, np.inf, 1.0)
 
 
 class Responses:
@@ -47,9 +73,11 @@ class Responses:
         fullest = max((each.time for each in outputs.values()), key=len)
         self._grid = np.linspace(fullest[0], fullest[-1], int(np.clip(fullest.size, 4, _POINTS)))
         self._step = self._grid[1] - self._grid[0] or 1.0
-        line = np.array([np.ones(self._grid.size), np.arange(self._grid.size)])
-        self._line = np.linalg.qr(line.T)[0]
+        powers = np.vander(np.linspace(-1, 1, self._grid.size), _DEGREE + 1, increasing=True)
+        curves = np.linalg.qr(powers)[0]
+        self._line = curves[:, :2]
         self._targets = self._detrended(np.array([self._means(each) for each in outputs.values()]))
+        self._undrifted = self._targets - self._targets @ curves @ curves.T
 
     def _detrended(self, rows: Array) -> Array:
         return rows - rows @ self._line @ self._line.T
@@ -90,12 +118,15 @@ class Responses:
             rest = self._targets - products[np.arange(best.size), best, None] * delayed[best]
             better = (rest**2).sum(axis=1) < least
             least[better], found[better] = (rest[better] ** 2).sum(axis=1), rest[better]
-        return dict(zip(self._outputs, map(_match, self._targets, found), strict=True))
+        return dict(
+            zip(self._outputs, map(_match, self._targets, found, self._undrifted), strict=True)
+        )
 
 
-def _match(target: Array, rest: Array) -> Match:
+def _match(target: Array, rest: Array, undrifted: Array) -> Match:
     explained = target.var() - rest.var()
     if explained < 1e-12:  # the signals have a range of one
         return NO_MATCH
     slow = max(rest.var() - np.mean(np.diff(rest) ** 2) / 2, 0.0)
-    return Match(float(rest.var() / target.var()), float(slow / explained))
+    shares = float(rest.var() / target.var()), float(undrifted.var() / target.var())
+    return Match(shares[0], float(slow / explained), shares[1])

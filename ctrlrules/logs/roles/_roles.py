@@ -17,7 +17,13 @@ from .._reading import SOME_LEVEL, SOME_PID, SOME_STEPS, Doubt, Reading, invalid
 from ..layout._lookup import key_of, listing, which
 from ..layout._traces import Layout, Samples
 from . import _names
-from ._guess import apart_from_set_point, are_swapped, guess_input, guess_output
+from ._guess import (
+    apart_from_set_point,
+    are_swapped,
+    are_the_controllers,
+    guess_input,
+    guess_output,
+)
 from ._shapes import activity
 from ._signals import Choice, Signals
 
@@ -45,8 +51,8 @@ def _without(columns: list[Column], taken: Sequence[Column | None]) -> list[Colu
 
 def _of_the_same_loop(columns: list[Column], other: Column) -> list[Column]:
     """The columns with the other's tag, as TIC1.OP has that of TIC1.PV; all, if none has."""
-    loop = _names.loop_of(other.name)
-    return [column for column in columns if loop and _names.loop_of(column.name) == loop] or columns
+    loop = _names.loop_of(other.term)
+    return [column for column in columns if loop and _names.loop_of(column.term) == loop] or columns
 
 
 class RoleAssignment:
@@ -61,7 +67,7 @@ class RoleAssignment:
         self._given = {role: column for role, (column,) in layout.given.items()}
         usable = {c: trace.samples for c, trace in layout.traces.items() if trace.samples.time.size}
         free = _without(list(usable), list(self._given.values()))
-        named = [column for column in free if _names.is_set_point(column.name)]
+        named = [column for column in free if _names.is_set_point(column.term)]
         self._set_points = layout.given.get("set_point", named)
         self._free = _without(free, named)
         if not (self._free or "output" in self._given):
@@ -80,9 +86,11 @@ class RoleAssignment:
         """
         free = _without(self._free, taken)
         for words in vocabularies:
-            if found := [column for column in free if words & set(_names.words(column.name))]:
-                found = [c for c in found if _names.words(c.name)[-1] in words] or found
-                return found if len(found) == 1 else self._signals.moving(found) or found
+            if found := [column for column in free if words & set(_names.words(column.term))]:
+                found = [c for c in found if _names.words(c.term)[-1] in words] or found
+                if len(found) == 1:
+                    return found
+                return self._signals.distinct(self._signals.moving(found)) or found
         return []
 
     def _is_in_usual_order(self) -> bool:
@@ -92,6 +100,13 @@ class RoleAssignment:
         numbers = [column.number for column in self._free]
         return numbers == [2, 3] and not are_swapped(self._signals, *self._free)
 
+    def _are_the_controllers(self, inputs: list[Column], outputs: list[Column]) -> bool:
+        if {"input", "output"} & self._given.keys() or not len(inputs) == len(outputs) == 1:
+            return False
+        if [_names.words(column.term) for column in inputs + outputs] != [("input",), ("output",)]:
+            return False
+        return are_the_controllers(self._signals, inputs[0], outputs[0], self._set_points)
+
     def _named(self) -> tuple[list[Column], list[Column]]:
         """The inputs and the outputs that the user gave or that their names suggest."""
         input, output = self._given.get("input"), self._given.get("output")
@@ -99,7 +114,12 @@ class RoleAssignment:
             return self._free[:1], self._free[1:]
         outputs = [output] if output else self._by_name([_names.SURE_OUTPUT], [])
         inputs = [input] if input else self._by_name(_names.input_words(bool(outputs)), outputs)
-        return inputs, outputs or self._by_name([_names.UNSURE_OUTPUT], inputs)
+        outputs = outputs or self._by_name([_names.UNSURE_OUTPUT], inputs)
+        if self._are_the_controllers(inputs, outputs):
+            note = f"{inputs[0]} is the measurement and {outputs[0]} drives it, by their values"
+            self._reading.notes.append(note)
+            return outputs, inputs
+        return inputs, outputs
 
     def _key(self, column: Column) -> str | int:
         return key_of(column, self._layout.columns)
@@ -108,9 +128,8 @@ class RoleAssignment:
         """The best candidate. If it has rivals, the user is asked."""
         best, *rivals = choice.ranked
         if rivals:
-            candidates = [column for column in self._layout.columns if column in choice.ranked]
-            constant = _without(candidates, self._signals.moving(candidates))
-            question = which(role, candidates, self._layout.columns, constant)
+            constant = _without(choice.ranked, self._signals.moving(choice.ranked))
+            question = which(role, choice.ranked, constant)
             self._reading.ask("{question}", {role: self._key(best)}, question=question)
         elif choice.reason:
             note = f"{best} was taken as the {role.replace('_', ' ')}, since {choice.reason}"
@@ -173,11 +192,13 @@ class RoleAssignment:
             )
         if driver is None and not self._reading.steps:  # the input is missing, and was asked for
             return self._take("output", Choice(self._signals.moving(candidates) or candidates))
-        return self._take("output", guess_output(self._signals, driver, candidates))
+        return self._take(
+            "output", guess_output(self._signals, driver, candidates, self._set_points)
+        )
 
     def _doubt_names(self, input: Column, output: Column) -> None:
         """Ask if a column called "output" or "CV" moves like the controller's output."""
-        if self._given or not set(_names.words(output.name)) & _names.UNSURE_OUTPUT:
+        if self._given or not set(_names.words(output.term)) & _names.UNSURE_OUTPUT:
             return
         is_stepped = 0 < output.moves < _FEW_MOVES * output.valid.size
         if is_stepped and activity(input.valid) > _FAR_CALMER * activity(output.valid):

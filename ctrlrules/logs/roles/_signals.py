@@ -83,6 +83,15 @@ class Signals:
         changes, least = np.abs(np.diff(values)), 2 * LARGE_STEP * np.ptp(values)
         return bool(changes.any() and changes.max() > max(least, JUMP * np.median(changes)))
 
+    def distance(self, one: Column, other: Column) -> float:
+        """The median of the difference between two signals."""
+        time, values = self.samples[other]
+        return float(np.median(np.abs(np.interp(time, *self.samples[one]) - values)))
+
+    def distinct(self, columns: list[Column]) -> list[Column]:
+        """The columns without those that repeat an earlier one, as a printer's T0 repeats T."""
+        return list({self.values(c).tobytes(): c for c in reversed(columns)}.values())[::-1]
+
     def plateaus(self, stepped: Column, other: Column) -> Plateaus:
         return Plateaus(self.samples[stepped], self.samples[other])
 
@@ -96,7 +105,7 @@ class Signals:
     def best_match(self, input: Column, outputs: list[Column]) -> Match:
         others = self.responding([each for each in outputs if each is not input])
         matches = [self.match(input, each) for each in others]
-        return min(matches, default=NO_MATCH, key=lambda m: (not m.is_clear, m.unexplained))
+        return min(matches, default=NO_MATCH, key=lambda m: (m.drifts or not m.is_clear, m.rank))
 
     def answered(self, inputs: list[Column], outputs: list[Column]) -> list[Column]:
         """The inputs to which some output responds, with the best first."""

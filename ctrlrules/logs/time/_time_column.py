@@ -12,7 +12,7 @@ _DATES_IN_DIGITS = 1970_01_01, 2100_01_01
 
 
 def is_row_index(column: Column) -> bool:
-    return _names.is_index(column.name) and column.is_counter
+    return _names.is_index(column.term) and column.is_counter
 
 
 def _is_date_in_digits(column: Column) -> bool:
@@ -20,13 +20,20 @@ def _is_date_in_digits(column: Column) -> bool:
     return column.is_numeric and low <= column.valid[0] < high and not column.is_monotone
 
 
+def _is_temperature(column: Column) -> bool:
+    """Whether it has a name such as "T", and does not run from its first row as a time does."""
+    if not _names.may_be_temperature(column.term):
+        return False
+    leads = column.number <= 1 and column.is_monotone and column.steps[0]
+    return not (leads or column.keeps_pace)
+
+
 def _is_named_as_time(column: Column) -> bool:
     if column.holds_stamps or column.is_duration:
         return True
-    if not (_names.is_time(column.name) and column.is_numeric):
+    if not (_names.is_time(column.term) and column.is_numeric):
         return False
-    may_be_temperature = _names.words(column.name) == ("t",) and column.name != "t"
-    return column.is_monotone or not may_be_temperature
+    return not _is_temperature(column)
 
 
 def score_as_time(column: Column) -> tuple[bool, bool, bool]:
@@ -38,10 +45,10 @@ def score_as_time(column: Column) -> tuple[bool, bool, bool]:
 
 
 def _may_be_time(column: Column) -> bool:
-    if _names.words(column.name) == ("t",):  # such as t1, which may be a temperature
+    if "t" in _names.words(column.term):  # such as t1, which may be a temperature
         return column.keeps_pace
-    if _names.is_signal(column.name):  # "OP ticks" is one, and "OP" is a ramp
-        return len(_names.subject(column.name)) > 1 and column.keeps_pace
+    if _names.is_signal(column.term):  # "OP ticks" is one, and "OP" is a ramp
+        return len(_names.subject(column.term)) > 1 and column.keeps_pace
     return column.is_monotone
 
 
@@ -86,13 +93,13 @@ def find_time(free: list[Column], signals_needed: int) -> Column | None:
 
 def unreadable_time(columns: list[Column]) -> Column | None:
     """A column that is named as the time, and holds text of no known form."""
-    named = (c for c in columns if _names.is_time(c.name) and c.first_cells)
+    named = (c for c in columns if _names.is_time(c.term) and c.first_cells)
     return next((c for c in named if not (c.is_numeric or c.holds_stamps)), None)
 
 
 def may_be_signal(column: Column) -> bool:
     if not column.is_numeric or not column.number or column.is_duration or is_row_index(column):
         return False
-    if _names.is_time(column.name) and (column.is_monotone or _is_date_in_digits(column)):
+    if _is_named_as_time(column) and (column.is_monotone or _is_date_in_digits(column)):
         return False
-    return not (column.number == 1 and column.is_counter and not _names.is_signal(column.name))
+    return not (column.number == 1 and column.is_counter and not _names.is_signal(column.term))
