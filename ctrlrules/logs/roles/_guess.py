@@ -151,7 +151,7 @@ def guess_output(
         return Choice(candidates)
     moving = signals.responding(candidates)
     match = {column: signals.match(input, column) for column in candidates}
-    if len(moving) == 1 and not match[moving[0]].drifts:
+    if len(moving) == 1 and not match[moving[0]].only_drifts:
         return Choice(moving, "the others only switch" * (len(signals.moving(candidates)) > 1))
     ranked = sorted(moving, key=lambda column: match[column].rank)
     answering = [column for column in ranked if match[column].is_possible]
@@ -164,6 +164,13 @@ def guess_output(
     ]
     if len(controlled) == 1 and all(c in controlled or match[c].drifts for c in answering):
         return Choice(controlled, "it has the set point's name", is_plain=controlled == answering)
+    inside = [c for c in ranked if match[c].is_clear or not _names.is_surroundings(c.term)]
+    if (
+        len(inside) == 1 < len(ranked)
+        and inside == answering[:1]
+        and not match[inside[0]].only_drifts
+    ):
+        return Choice(inside, "it answers the input, and the others measure the surroundings")
     # A drift may pass for a response by chance. It is no rival, unless it passes clearly.
     answering = [c for c in answering if match[c].is_clear or not match[c].drifts]
     if answering and match[answering[0]].is_confirmed and set(controlled) <= set(answering):

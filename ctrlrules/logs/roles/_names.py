@@ -21,6 +21,7 @@ UNSURE_OUTPUT = {"output", "out", "cv", "mv", "response"}
 _INPUT = ({"co", "op", "u", "stellwert", "stellgröße"}, {"mv"}, {"cv", "input", "in"})
 _ACTUATOR = {"command", "cmd", "valve", "pwm", "duty"}
 _ACTUAL = {"actual", "act", "ist", "feedback", "fb"}
+_SURROUNDINGS = {"ambient", "amb", "room", "outside", "outdoor", "umgebung", "aussen"}
 _KNOWN = _TIME.union(_SET_POINT, *_INPUT, _ACTUATOR, SURE_OUTPUT, UNSURE_OUTPUT)
 _PLACEHOLDERS = {"col", "column", "var", "channel", "value", "field", "data", "unnamed", "signal"}
 # The columns of a long table.
@@ -101,6 +102,10 @@ def is_set_point_of(set_point: str, name: str) -> bool:
     """Whether the two names differ only by a word for a set point, as "SpeedRef" and "Speed" do."""
     own = [part for part in subject(set_point) if part not in _SET_POINT | {"set"}]
     return bool(own) and own == [part for part in subject(name) if part not in _ACTUAL]
+
+
+def is_surroundings(name: str) -> bool:
+    return bool(_SURROUNDINGS & set(words(name)))
 
 
 def is_value(name: str) -> bool:

@@ -40,6 +40,11 @@ class Match(NamedTuple):
         return self.as_drift < min(_LIKE_DRIFT * self.unexplained, _MOSTLY_DRIFT)
 
     @property
+    def only_drifts(self) -> bool:
+        """Whether a smooth curve explains it far better."""
+        return self.drifts and _UNLIKE_DRIFT * self.as_drift < self.unexplained
+
+    @property
     def is_clear(self) -> bool:
         is_close = self.unexplained < _CLEAR[0] and self.slow_misfit < _CLEAR[1]
         return is_close or (self.is_possible and _UNLIKE_DRIFT * self.unexplained < self.as_drift)
