@@ -50,6 +50,25 @@ FEEDBACK_ERROR_RATIO = 0.63
 # error, which noise does not reach.
 SET_POINT_JUMP = 8.0
 
+# An input that moves in steps of this share of its range, while the output never rests, is a
+# staircase that someone made. A coarse sensor moves by less.
+LEAST_STAIR = 0.1
+
+# A stuck valve (`diagnostics/_valve.py`; tests/identification/test_causes.py).
+
+# The input ramps if it travels this share of its range, and this many times its scatter.
+LEAST_RAMP, STRAIGHT = 0.04, 24.0
+# The output rests if its trend is within its noise or this share of its range, and its scatter is
+# under the second share. A loop that only holds a noisy output at its set point has more.
+AT_REST, MOST_SCATTER = 0.01, 0.12
+# The valve is stuck if both hold for this share of the log. Of 200 simulated loops with a sound
+# valve, most under a wandering load, none passed 0.18.
+STUCK_SHARE = 0.2
+# Gains are given in spite of it if the response leaves under this share of the output's spread.
+MOST_LEFT_BY_FRICTION = 0.25
+# The loop cycles if the input correlates this well with itself, a period later.
+REGULAR_CYCLE = 0.4
+
 # A window (`diagnostics/_onset.py` and `_objections.py`; tests/identification/test_window.py).
 
 # The moves whose response begins within the rows must cause this share of the response. A tail

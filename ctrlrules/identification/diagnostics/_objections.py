@@ -18,11 +18,25 @@ from ..estimation._study import Study
 from ..kinds import Ifopdt, Sopdt
 from . import _feedback as feedback
 from . import _residuals as residuals
+from . import _valve as valve
 from ._onset import dead_time
 
 # A good test's response is this many times the noise and the load.
 _CLEAR_RESPONSE = 15.0
 _ROWS_TO_TRY_SWAP = 2000
+# A step is held for at least this many rows. With no response to go by, no more than the second
+# number are asked for: the length of a long record says nothing about the process.
+_SHORTEST_HOLD, _LONGEST_GUESS = 20, 1000
+# A loop about an integrating or unstable plant settles within this many times the plant's delay.
+_DELAYS_TO_SETTLE = 20
+_STUCK = (
+    "the valve is stuck for much of the log (stiction): the input ramps up and down while the "
+    "output stands still, until the valve slips. No tuning cures that, so service the valve first"
+)
+_CYCLE = (
+    "the loop cycles with a period of {period:.3g}, as stiction in the valve or too much gain "
+    "makes it; {reason}"
+)
 _FIXED_SET_POINT = (
     "the log looks closed-loop with a fixed set point, or its columns are swapped, so a fit may "
     "find the controller's inverse in place of the plant"
@@ -46,6 +60,9 @@ def _looks_swapped(study: Study) -> bool:
     log, found = study.log, study.found
     if study.data.moves.size < 5 or not np.ptp(log.output[:-1]):
         return False
+    is_stair = np.median(np.abs(study.data.moves)) > limit.LEAST_STAIR * np.ptp(study.data.levels)
+    if study.data.is_stepped and is_stair and np.mean(np.diff(log.output) == 0) < 0.5:
+        return False
     swapped = Log(log.time, log.output, log.input)
     data = prepare(swapped, log.time[:-1] - log.time[0], log.output[:-1], log.output[0], False)
     data = data.thinned(_ROWS_TO_TRY_SWAP)
@@ -64,23 +81,54 @@ def _rounded_up(value: float) -> float:
     return math.ceil(value / unit - 1e-9) * unit
 
 
+def has_stuck_valve(study: Study) -> bool:
+    """Whether the log was taken in automatic, with a valve that stuck for much of it."""
+    u, y = study.log.input[~study.faults], study.log.output[~study.faults]
+    return study.closed_loop and valve.stuck_share(u, y) > limit.STUCK_SHARE
+
+
+def is_held(study: Study) -> bool:
+    """Whether the log was taken in automatic, with a fixed set point."""
+    return study.closed_loop and not feedback.set_point_moved(study.log, ~study.faults)
+
+
+def _hold(study: Study, believed: bool) -> float | None:
+    """For how long the next test should hold a step, or None if the log does not tell."""
+    data, dynamics, step = study.found.data, study.found.best.dynamics, study.log.sample_time
+    if believed:
+        seen = 2 * dynamics.delay + 5 * dynamics.lag
+        if dynamics.integrators or dynamics.runs_away:
+            seen = _DELAYS_TO_SETTLE * (dynamics.delay + dynamics.second_lag + step)
+            seen = min(seen, max(data.reach, 5 * dynamics.residence_time))
+        return min(max(seen, _SHORTEST_HOLD * step), 3 * data.reach)
+    if study.closed_loop:
+        rows = valve.rows_to_move(study.log.output[~study.faults], has_stuck_valve(study))
+        return step * max(10 * rows, _SHORTEST_HOLD) if 10 * rows < _LONGEST_GUESS else None
+    return 2 * data.reach if 2 * data.reach < _LONGEST_GUESS * step else None
+
+
 def next_test(study: Study, believed: bool) -> str:
     """The instructions for a test that would show more.
 
-    `believed` says that the model may be trusted for the size and the length of the test.
+    `believed` says that the model may be trusted for the size and the length of the test. A loop
+    that was in automatic, or whose plant may run away, is never to be put in manual.
     """
     found, data = study.found, study.found.data
     disturbance = max(found.misfit, study.noise)
     response = np.ptp(found.best.response(data)) if believed else disturbance
     factor = np.clip(_CLEAR_RESPONSE * disturbance / max(response, TINY), 1.0, 4.0)
-    delay, lags = found.best.dynamics.delay, found.best.dynamics.lag
-    seen = np.clip(2 * delay + 5 * lags, data.reach / (data.turns + 1), 3 * data.reach)
-    size = _rounded_up(factor * study.data.move_size)
-    hold, unit = seen if believed else 2 * data.reach, " s" if study.log.time_unit else ""
+    mode, signal, size = "manual", "input", factor * study.data.move_size
+    if study.closed_loop or found.best.dynamics.runs_away:
+        mode, signal, output = "automatic", "set point", study.log.output[~study.faults]
+        size = max(_CLEAR_RESPONSE * study.noise, np.ptp(output) * (factor / 2 if believed else 1))
+    rest, hold, unit = "", "until the output settles or ramps steadily", " s"
+    if time := _hold(study, believed):
+        unit *= bool(study.log.time_unit)
+        rest, hold = f" for {_rounded_up(time / 3):g}{unit}", f"for {_rounded_up(time):g}{unit}"
     return (
-        f"With the controller in manual, log the steady process for {_rounded_up(hold / 3):g}{unit}"
-        f", step the input by {size:g} if the process allows it, "
-        f"hold it for {_rounded_up(hold):g}{unit}, then step back and log for as long again"
+        f"With the controller in {mode}, log the steady process{rest}, step the {signal} by "
+        f"{_rounded_up(size):g} if the process allows it, hold it {hold}, then step back and log "
+        "for as long again"
     )
 
 
@@ -129,6 +177,14 @@ def _spread_of_gains(models: list[Model], step: float) -> float:
     return float(np.ptp([log_response(model, omega).real for model in models]))
 
 
+def _leaves_much(study: Study) -> bool:
+    """Whether the response alone, with any friction that was found, leaves much of the output."""
+    good = ~study.faults
+    output, rows = study.log.output[good], study.found.data.at(study.data.time[good])
+    left = residuals.slow_part(output - study.found.best.response(rows))
+    return bool(left > limit.MOST_LEFT_BY_FRICTION * output.std())
+
+
 def objection(study: Study, models: list[Model], gain: float) -> str | None:
     """Why the test supports no gains, with the remedy; or None.
 
@@ -136,15 +192,18 @@ def objection(study: Study, models: list[Model], gain: float) -> str | None:
     """
     explains, misfit = _strength(study)
     believed = any(explains > least and misfit < most for least, most in limit.BELIEVED)
-    held = study.closed_loop and not feedback.set_point_moved(study.log, ~study.faults)
+    held, is_stuck = is_held(study), has_stuck_valve(study)
     # Under a fixed set point the input does answer the output, but the output is then not in steps.
-    if (not held or np.median(np.diff(study.log.output) == 0)) and _looks_swapped(study):
+    may_be_swapped = not is_stuck and (not held or np.median(np.diff(study.log.output) == 0))
+    if may_be_swapped and _looks_swapped(study):
         return (
             "the input answers the output, so the two columns look swapped. The input is the "
             "controller's output, and the output is the measurement; name them the other way round"
         )
     if held:
         reason, believed = _FIXED_SET_POINT, False
+        if rows := valve.rows_of_cycle(study.log.input):
+            reason = _CYCLE.format(period=rows * study.log.sample_time, reason=reason)
     elif too_little := _too_little(study):
         reason, believed = too_little, False
     elif explains <= limit.CLEARLY_EXPLAINED and not believed:
@@ -164,6 +223,10 @@ def objection(study: Study, models: list[Model], gain: float) -> str | None:
         reason = "the gain changes sign within the test; stay on one side of that point"
     elif _spread_of_gains(models, study.data.step) > math.log(limit.WIDEST_GAIN_RATIO):
         reason = _TOO_WIDE
+    elif is_stuck and _leaves_much(study):
+        reason = _STUCK
     else:
         return None
+    if is_stuck:  # whatever the fit made of it
+        reason, believed = _STUCK, False
     return advice("{reason}. {test}", reason=reason, test=next_test(study, believed))

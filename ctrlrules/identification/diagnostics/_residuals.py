@@ -16,6 +16,11 @@ def robust_spread(values: Array) -> float:
     return 1.4826 * float(np.median(np.abs(values - np.median(values))))
 
 
+def runs(marked: Array) -> Array:
+    """For each run of marked rows, its first row and the one after its last."""
+    return np.flatnonzero(np.diff(np.concatenate([[0], marked, [0]]))).reshape(-1, 2)
+
+
 def _lone_spikes(output: Array) -> Array:
     """The rows that lie far from their neighbours."""
     smooth = ndimage.median_filter(output, 7, mode="mirror")
@@ -68,7 +73,7 @@ def faults(residual: Array, output: Array) -> Array:
     bad = np.zeros(residual.size, dtype=bool)
     # The jump must be in the output itself, and must not be one that the model follows.
     jumps = np.concatenate([[0], np.minimum(steps, np.abs(np.diff(residual))), [0]])
-    for first, after in np.flatnonzero(np.diff(np.concatenate([[0], large, [0]]))).reshape(-1, 2):
+    for first, after in runs(large):
         size = np.abs(centred[first:after])
         bad[first:after] = max(jumps[first], jumps[after]) > 0.6 * np.median(size)
     return bad if bad.mean() < 0.3 else np.zeros_like(bad)

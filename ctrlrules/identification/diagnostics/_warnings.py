@@ -10,8 +10,8 @@ from ..estimation._data import Data
 from ..estimation._estimate import Estimate
 from ..estimation._regression import Candidate, NuisanceTerms
 from ..estimation._study import Study
-from . import _feedback as feedback
 from . import _residuals as residuals
+from ._objections import has_stuck_valve, is_held
 from ._onset import doubts_of_rest
 
 _NUISANCE_TEXTS = {
@@ -136,10 +136,17 @@ def of_one_loop(study: Study, found: Estimate, rest: Array, chosen: bool) -> Ite
     may_settle = chosen and is_short and not is_exact(rest, spread)
     yield from in_window(log, of_the_residual(rest, spread))
     yield from in_window(log, of_the_gain(data, found, may_settle))
-    yield from of_the_delay(data, found, study.found.best)
+    if is_stuck := has_stuck_valve(study):
+        yield Finding(
+            "the valve sticks: the input ramps while the output stands still. The loop will cycle "
+            "whatever its gains; service the valve",
+            "stuck-valve",
+        )
+    if not (is_stuck or is_held(study)):  # or else the delay and the zero are not the plant's
+        yield from of_the_delay(data, found, study.found.best)
     yield from in_window(log, (*of_nuisance_terms(found.model.nuisance), *study.notes))
     yield from in_window(log, doubts_of_rest(log, study.found.data, study.found.best))
-    if study.closed_loop and feedback.set_point_moved(log, good):
+    if study.closed_loop and not is_held(study):
         yield Finding(
             "the log looks closed-loop; its set point moved, so the fit is of the plant",
             "closed-loop",
@@ -148,5 +155,6 @@ def of_one_loop(study: Study, found: Estimate, rest: Array, chosen: bool) -> Ite
     yield from of_the_sensor(log.output, study.faults, study.noise)
     if study.nonlinearity:
         yield from (Finding(text, "nonlinear") for text in study.nonlinearity.warnings)
-    yield from of_faults(study.faults)
+    if not any(note.code == "slow-scan" for note in study.notes):  # which counts the rows itself
+        yield from of_faults(study.faults)
     yield from file_warnings(log)

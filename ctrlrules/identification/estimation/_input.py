@@ -47,12 +47,15 @@ def _best_cut(values: Array) -> tuple[int, float]:
     return int(sizes.argmax()) + 1, float(sizes.max())
 
 
-def find_steps(values: Array, before: float | None) -> tuple[Array, float] | None:
+def find_steps(
+    values: Array, before: float | None, noise: float = 0.0
+) -> tuple[Array, float] | None:
     """The steps, by binary segmentation; None unless the input is a few levels with noise.
 
     Returns the mean level in each row, and the relative standard error that it leaves in the gain.
+    The `noise` is measured, unless it is given.
     """
-    noise = robust_spread(np.diff(values)) / math.sqrt(2) if values.size > 1 else 0.0
+    noise = noise or (robust_spread(np.diff(values)) / math.sqrt(2) if values.size > 1 else 0.0)
     if not noise:
         return None
     levels, spans, count = np.empty(values.size), [(0, values.size)], 1

@@ -1,9 +1,130 @@
 """Study a log as it would have been without its faults."""
 
-from ...logs import Log
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._support import Array, Finding
+from ...logs import MIN_ROWS, Log, as_log
+from .._thresholds import LEAST_ROWS
+from ..diagnostics._feedback import is_closed_loop, set_point_moved
+from ..diagnostics._residuals import runs
 from ..estimation._study import Study, study
+from ._actuator import with_duty, with_timed_moves, without_dropouts, without_joined_steps
+from ._part import good_part
+from ._record import Record
+from ._scans import Scans, find_scans
+from ._sensor import fault_readings, frozen_rows
+
+# The process may have changed during a fault of this many rows. So many of the longest are tried.
+_LASTING, _MOST_LASTING = 4, 2
+# A log that will be refused whatever the model is fitted on about this many rows.
+_ROWS_TO_REFUSE = 500
+
+
+def _with_true_samples(record: Record, scans: Scans) -> Record:
+    """The record with only the rows that were scanned, and the delay that scanning may add."""
+    rows, wanted = scans.rows, 2 * LEAST_ROWS
+    moved = record.times[record.moves]
+    # Compression drops the samples that lie near the lines, so a point on a line stands for one.
+    while not scans.is_even and np.sum(record.time[rows] > moved[0]) < wanted:
+        if np.diff(rows).max() < 2:
+            break
+        longest = np.diff(rows).argmax()
+        rows = np.insert(rows, longest + 1, rows[longest : longest + 2].mean())
+    # The controller may get a new value only at each scan, which is half a scan late on average.
+    # If the input was scanned too, its steps were made up to a whole scan before they were logged.
+    stepped = without_joined_steps(record, scans.period)
+    is_scanned = stepped is not record or np.isin(moved, record.time[rows]).all()
+    later = scans.period * (1.0 if is_scanned else 0.5)
+    how = "held" if scans.is_held else "joined by straight lines"
+    note = Finding(
+        f"the output was scanned about every {scans.period:.3g} and {how} in between, so only its "
+        f"{rows.size} true samples were fitted, and the delay may be {later:.3g} longer than it "
+        "seems. Log every sample, without compression, for faster gains",
+        "slow-scan",
+    )
+    return stepped.repaired(note, good=np.isin(np.arange(record.time.size), rows), later=later)
+
+
+def _without(record: Record, log: Log, bad: Array, what: str) -> Record:
+    """The record without these rows, if enough is left. `what` says what the sensor did in them."""
+    if not (bad := bad & record.good).any():
+        return record
+    first, last = log.time[bad][[0, -1]]
+    where = f"at {first:.10g}" if first == last else f"between {first:.10g} and {last:.10g}"
+    text = f"the sensor {what} in {bad.sum()} row(s) {where}, which were left out"
+    note = Finding(text, "sensor-fault", "caution" if bad.sum() >= _LASTING else "note")
+    mended = record.repaired(note, good=record.good & ~bad)
+    return mended if mended.can_be_fitted else record
+
+
+def _with_good_output(record: Record, log: Log) -> Record:
+    if (scans := find_scans(log)) and (scanned := _with_true_samples(record, scans)).can_be_fitted:
+        return scanned
+    record = _without(record, log, fault_readings(log), "gave no true reading")
+    frozen = np.zeros(log.time.size, bool)
+    frozen[record.good] = frozen_rows(log.output[record.good])
+    return _without(record, log, frozen, "was frozen")
+
+
+def _lasting_faults(record: Record) -> list[float]:
+    """When the longest runs of rows that were left out begin."""
+    if any(note.code == "slow-scan" for note in record.notes):
+        return []
+    longest = sorted(runs(~record.good).tolist(), key=lambda run: run[0] - run[1])[:_MOST_LASTING]
+    return [record.time[first] for first, after in longest if after - first >= _LASTING]
+
+
+def _in_good_part(record: Record, log: Log) -> tuple[Record, Array]:
+    """The record of the part that holds the test, and the rows of that part."""
+    start, end = good_part(record, _lasting_faults(record))
+    rows = (record.time >= start) & (record.time <= end)
+    if rows.all() or not (part := record.between(start, end)).can_be_fitted:
+        return record, np.ones(rows.size, bool)
+    first, last = log.time[rows][[0, -1]]
+    causes = [f"before {first:.10g}, as in a start-up"] * (not rows[0])
+    causes += [f"after {last:.10g}, as in a shut-down or a changed process"] * (not rows[-1])
+    text = f"the output does not follow the model {', and '.join(causes)}; that was left out"
+    return part.repaired(Finding(text, "part-of-log")), rows
+
+
+def _study_of(record: Record, log: Log, rows: Array) -> Study:
+    """The study of a record's good rows, as one of these rows of the log."""
+    part = as_log(log, tuple(log.time[rows][[0, -1]]))
+    part = replace(part, input=record.input[rows], output=record.output[rows])
+    fitted = record.as_log(log.time[0])
+    found, faults = study(fitted, record.before), ~record.good[rows]
+    faults[record.good[rows]] = found.faults
+    data = replace(found.data, time=part.time - fitted.time[0], output=part.output)
+    sooner, later = found.delay_doubt
+    notes, doubt = record.notes + found.notes, (sooner, later + record.later)
+    return replace(found, log=part, data=data, faults=faults, notes=notes, delay_doubt=doubt)
+
+
+def _brief_study(record: Record, log: Log) -> Study | None:
+    """A study of few rows, for a log that no model could save from being refused."""
+    stride = math.ceil(log.time.size / _ROWS_TO_REFUSE)
+    good = record.good & (np.arange(log.time.size) % stride == 0)
+    thinned = replace(record, times=record.time[good], levels=log.input[good], good=good)
+    if not thinned.can_be_fitted:
+        return None
+    found = _study_of(thinned, log, np.ones(good.size, bool))
+    return replace(found, log=log, faults=~record.good)
 
 
 def repaired_study(log: Log, input_before: float | None) -> Study:
     """The study of the log, with notes on what was repaired."""
-    return study(log, input_before)
+    record = Record.of(log, input_before)
+    if log.time.size < MIN_ROWS or not record.can_be_fitted:
+        return study(log, input_before)
+    record = _with_good_output(record, log)
+    is_stepped = record.moves.size <= log.time.size / 4
+    if is_closed_loop(log, record.good, is_stepped) and not set_point_moved(log, record.good):
+        is_long = log.time.size > 2 * _ROWS_TO_REFUSE
+        if is_long and not is_stepped and (brief := _brief_study(record, log)):
+            return brief
+    record = with_timed_moves(without_dropouts(with_duty(record)))
+    record, rows = _in_good_part(record, log)
+    return _study_of(record, log, rows) if record.notes else study(log, input_before)
