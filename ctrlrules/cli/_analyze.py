@@ -108,6 +108,8 @@ def _comparison_text(
     if isinstance(ours, str):
         return [wrapped(f"No recommendation: {ours}.")]
     lines = [f"{'recommended':17} {ours.controller!r}", *_sampled_lines(sampled)]
+    for name, each in ours.feedforward.items():
+        lines.append(f"{'feedforward':17} add to u the change in '{name}' times {each}")
     lines += [f"warning: {with_controller_flags(warning)}" for warning in ours.warnings]
     if target:
         lines.append(f"note: these are in the model's units; tune --export {target} converts them")

@@ -69,6 +69,12 @@ def _log_options(parser: argparse.ArgumentParser, with_pid_and_model: bool = Tru
     add("--output COL", "the process output, which is the measurement")
     add("--set-point COL", "the set point, if its name does not show it")
     add(
+        "--disturbance COL",
+        "a measured load, such as a feed: fit its effect too, and recommend feedforward; may be "
+        "repeated",
+        action="append",
+    )
+    add(
         "--step TIME,SIZE",
         "with no input column: when the input changed, and by how much; may be repeated",
         action="append",
@@ -93,7 +99,10 @@ def _log_options(parser: argparse.ArgumentParser, with_pid_and_model: bool = Tru
     add("--decimal MARK", "the decimal mark, if the numbers do not show it")
     add("--sheet NAME", "the sheet of a workbook")
     if with_pid_and_model:
-        add("--model KIND", "auto (default), fopdt, sopdt, ipdt or ifopdt")
+        add(
+            "--model KIND",
+            "auto (default), fopdt, sopdt, ipdt, ifopdt, resonant, unstable or double-integrator",
+        )
     add("--input-before U", "the input before the log's first row", type=float)
     add("--window START,END", "fit only these times; either may be left empty")
 

@@ -61,7 +61,7 @@ def design(item: Design, form: str = "ideal", time_unit: str | None = None) -> d
         **_fields(item, "margins", "step_info", "setpoint_iae", "load_iae", "parameters"),
         **_fields(item, "model", "compensator", "equations"),
         **_findings(item),
-        "worst_ms": item.worst_ms,
+        **_fields(item, "worst_ms", "feedforward"),
     }
 
 
@@ -70,7 +70,7 @@ def fit(item: Fit) -> dict[str, Any]:
     return {
         **_fields(item, "plant", "kind", "parameters", "intervals", "rms", "balance", "warnings"),
         "findings": _coded(item.warnings),
-        "noise": item.noise,
+        **_fields(item, "noise", "load_paths"),
         "log": {**log, "rows": item.log.time.size},
     }
 

@@ -6,12 +6,12 @@ import shlex
 from argparse import Namespace
 from collections.abc import Mapping
 
-from .._support import advice, wrapped
-from ..identification import Fit, fit
-from ..logs import STANDARD_INPUT, Blank, Log, QuestionError, read_log, split_step
+from .._support import activity, advice, check, wrapped
+from ..identification import Columns, Fit, fit_columns
+from ..logs import STANDARD_INPUT, Blank, Log, QuestionError, split_step
 from ..loops import PID
 from ._files import is_file
-from ._flags import as_flag, numbers
+from ._flags import as_flag, numbers, with_flags
 
 # The options that `read_log` takes as they are, and that mean nothing for a typed plant.
 _READING = "time", "input", "output", "set_point", "time_format", "decimal", "sheet"
@@ -56,12 +56,17 @@ def command_line(typed: list[str], guess: Mapping[str, object]) -> str:
     return " ".join(map(_quoted, words))
 
 
+@activity.shown("reading the log")
 def read(name: str, options: Namespace) -> Log:
+    """Return the log, and keep its file's further `columns` in the options, for `fitted`."""
     arguments = {key: getattr(options, key) for key in (*_READING, "sample_time", "time_unit")}
     steps = options.step and [_step(text) for text in options.step]
     pid = None if options.pid is None else _logged_pid(options.pid)
     try:
-        return read_log(name, **arguments, steps=steps, pid=pid)
+        options.columns = Columns(
+            name, arguments | {"steps": steps, "pid": pid}, options.disturbance
+        )
+        return options.columns.log()
     except QuestionError as error:
         if options.command == "analyze" and "pid" in error.guess:  # there, --pid is what to judge
             raise ValueError(
@@ -77,15 +82,18 @@ def read_if_a_log(options: Namespace) -> Log | None:
     text = options.plant
     if names_a_log(text):
         return read(text, options)
-    for name in (*_READING, "step", "pid", "model", "input_before", "window"):
+    for name in (*_READING, "step", "pid", "model", "input_before", "window", "disturbance"):
         if getattr(options, name) is not None:
             raise ValueError(f"{as_flag(name)} is for a log, but there is no file {text.strip()!r}")
     return None
 
 
+@activity.shown("fitting a model")
 def fitted(log: Log, options: Namespace) -> Fit:
     window = options.window and numbers(options.window, "--window", "100,400", (None, None))
-    return fit(log, options.model or "auto", options.input_before, window)
+    before = options.input_before
+    before = None if before is None else check.real(before, "input_before")
+    return fit_columns(log, options.columns, options.model or "auto", before, window)
 
 
 def controller_step(options: Namespace, log: Log | None) -> float | None:
@@ -101,5 +109,6 @@ def model_time_unit(options: Namespace, log: Log | None) -> str | None:
 
 def fit_text(found: Fit, warnings: bool = True) -> str:
     lines = f"{found.log}\n{found}".splitlines()
-    shown = lines if warnings else lines[: len(lines) - len(found.warnings)]
-    return "\n".join(map(wrapped, shown))
+    lines = lines[: len(lines) - len(found.warnings)]
+    lines += [f"warning: {with_flags(each)}" for each in found.warnings] if warnings else []
+    return "\n".join(map(wrapped, lines))

@@ -1,11 +1,10 @@
 """The command `tune`: the answer first, then the rules, then the fit."""
 
 from argparse import Namespace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._support import advice, wrapped
+from .._support import Finding, advice, wrapped
 from ..app import Case, Report
 from ..identification import Fit, evidence_of, plant_for_tuning
 from ..logs import STANDARD_INPUT
@@ -26,7 +25,7 @@ from ..tuning import (
     summary_rows,
 )
 from . import _json
-from ._export import SCALE_OPTIONS, ExportRequest, export_text, stated_limits
+from ._export import SCALE_OPTIONS, ExportRequest, export_text, stated_limits, with_controller_flags
 from ._files import save_figure
 from ._flags import numbers, refuse_without, span, with_flags
 from ._log import command_line, controller_step, fit_text, fitted, model_time_unit, read_if_a_log
@@ -99,11 +98,16 @@ def _tighten_ms(
     """Lower --ms where the target's lag would raise Ms too far, and return a remark on that."""
     ms = USUAL_MS if options.ms is None else options.ms
     kind = {"controller": options.controller, "noise_gain": options.noise_gain}
-    limit = request.tighter_limit(partial(recommend, plant, **kind, **real_loop), ms)
+    limit = request.tighter_limit(lambda ms: recommend(plant, ms, **kind, **real_loop), ms)
     if limit is None:
         return []
     options.ms = limit
     return [f"the target's own lag raises Ms, so the design's limit is {limit:g}, and not {ms:g}"]
+
+
+def _spelled(warning: Finding) -> str:
+    """Return a design's warning with flags. For a log, --sample-time is not the controller's."""
+    return (with_controller_flags if warning.code == "nearly-integral" else with_flags)(warning)
 
 
 class _Tuning:
@@ -204,7 +208,7 @@ class _Tuning:
         name = "" if best.rule == RECOMMENDED else f"{best.rule}, "
         summary = summary_rows(best, self.form, self.time_unit)
         summary = summary.without_action() if self.export and self.export.action else summary
-        warnings = [wrapped(f"- {with_flags(warning)}") for warning in best.warnings]
+        warnings = [wrapped(f"- {_spelled(warning)}") for warning in best.warnings]
         before_use = ["\n".join(["Before you use it", *warnings])] if warnings else []
         return [f"Recommended: {name}{summary}", *before_use]
 

@@ -1,18 +1,22 @@
 """`fit`: check what the user passed, and report what was concluded from it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, overload
 
 import control as ct
 import numpy as np
 
-from .._support import activity, aliases, check
-from ..logs import as_log, as_logs, has_several, only_key, require_fit_for
+from .._support import activity, advice, aliases, check
+from ..logs import Log, as_log, as_logs, has_several, only_key, require_fit_for
 from ..loops import PID
 from ._fit import Fit, fit_one_loop
 from .kinds import MODELS
+from .multivariable._columns import Columns
+from .multivariable._disturbances import fit_with_loads, with_unused_column
 from .multivariable._matrix_fit import MatrixFit
 from .multivariable._matrix_fitting import fit_matrix
+
+Disturbances = str | int | Sequence[str | int] | Mapping[str, Any] | None
 
 
 @overload
@@ -33,6 +37,7 @@ def fit(
     sheet: str | None = None,
     steps: Any = None,
     pid: PID | None = None,
+    disturbance: Disturbances = None,
 ) -> Fit: ...
 
 
@@ -54,6 +59,7 @@ def fit(
     sheet: str | None = None,
     steps: Any = None,
     pid: PID | None = None,
+    disturbance: Disturbances = None,
 ) -> Fit | MatrixFit: ...
 
 
@@ -76,6 +82,7 @@ def fit(
     sheet: str | None = None,
     steps: Any = None,
     pid: PID | None = None,
+    disturbance: Disturbances = None,
 ) -> Fit | MatrixFit:
     """Fit a standard model to a test by prediction error, with a continuous delay.
 
@@ -91,7 +98,9 @@ def fit(
     log : Log, anything that `read_log` takes, (time, input, output) or TimeResponseData
         NaN marks a missing value. The input and the output may be 2-D arrays, either way round.
     model : {"auto", "fopdt", "sopdt", "ipdt", "ifopdt"}
-        "auto" takes the simplest that the data supports, for each element of a matrix.
+        "auto" takes the simplest that the data supports, for each element of a matrix. It also
+        tries "resonant", "unstable" and "double-integrator", which can be asked for by name for
+        a single loop.
     input_before : float or list, optional
         The input's level before the log's first row, if the log begins with the step. Several
         inputs have a level each, or None. The level before a window is read from the log.
@@ -113,6 +122,10 @@ def fit(
         The input's steps, for a log with no input column.
     pid : PID, optional
         The controller that was running, for a log with a set point but no input column.
+    disturbance : str, int, list or mapping, optional
+        The columns of measured loads, such as a feed. Their effects are fitted too, as the
+        result's `load_paths`, and `recommend` adds feedforward. For a `Log` or arrays, give a
+        mapping from each name to its value in each row.
 
     Returns
     -------
@@ -138,7 +151,7 @@ def fit(
     """
     model = check.keyword(model, "model", ("auto", *MODELS))
     given: dict[str, Any] = {"model": None if model == "auto" else model}
-    given |= {"input_before": input_before, "window": window}
+    given |= {"input_before": input_before, "window": window, "disturbance": disturbance}
     reading: dict[str, Any] = {
         "time": time,
         "input": only_key(input),
@@ -153,15 +166,34 @@ def fit(
         "pid": pid,
     }
     if has_several(log, reading["input"], reading["output"]):
+        if disturbance is not None:
+            template = (
+                "{disturbance} is for a single loop; with several inputs or outputs, add its "
+                "column to {input}"
+            )
+            raise ValueError(advice(template))
         logs = as_logs(log, window, fitting=_stated(given), **reading)
         return fit_matrix(logs, model, input_before)
     before = None if input_before is None else check.real(only_key(input_before), "input_before")
     is_response = isinstance(log, ct.TimeResponseData) and log.inputs is not None
     if before is None and is_response and not np.ptp(log.inputs):
         before = 0.0  # a step response starts from rest
-    log = as_log(log, window, fitting=_stated(given | {"input_before": before}), **reading)
-    require_fit_for(log, before)
-    return fit_one_loop(log, model, before)
+    columns = Columns(log, reading, disturbance)
+    whole = columns.log(_stated(given | {"input_before": before}))
+    return fit_columns(whole, columns, model, before, window)
+
+
+def fit_columns(
+    whole: Log, columns: Columns, model: str, input_before: float | None, window: Any
+) -> Fit:
+    """The fit of one loop, whose `whole` log was read from these columns."""
+    model, log = check.keyword(model, "model", ("auto", *MODELS)), as_log(whole, window)
+    require_fit_for(log, input_before)
+    if loads := {name: as_log(each, window) for name, each in columns.disturbances(whole).items()}:
+        found = fit_with_loads(log, loads, model, input_before)
+    else:
+        found = fit_one_loop(log, model, input_before)
+    return with_unused_column(found, columns.unused(whole))
 
 
 def _stated(arguments: dict[str, Any]) -> dict[str, Any]:

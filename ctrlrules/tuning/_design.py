@@ -113,6 +113,7 @@ class Design(BaseDesign):
     _basis: Basis = Basis()
     sample_time: float | None = None
     worst_ms: float | None = None
+    _feedforward: Mapping[str, DelaySystem] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         stored = {name: state["parameters"].get(name) for name in ("sample_time", "worst_ms")}
@@ -126,6 +127,15 @@ class Design(BaseDesign):
         if law_of(self.loop) is None:  # stored by a release whose loops did not keep their law
             model = self.model if self.structure.endswith("DOB") else None
             self.__dict__["loop"] = close(self.plant, self.controller, model, self.compensator)
+
+    @property
+    def feedforward(self) -> Mapping[str, DelaySystem]:
+        """By the name of each measured disturbance, the compensator whose output is added to u.
+
+        Only `recommend` designs them, for a fit with `load_paths`, and only where they help. Each
+        takes its disturbance less the value that it has when the compensator is switched on.
+        """
+        return dict(self._feedforward or {})
 
     @cached_property
     def noise_gain(self) -> float:

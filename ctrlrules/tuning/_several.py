@@ -10,8 +10,8 @@ from .multiloop import MultiloopDesign, blt, optimal_loops
 
 SCALES = ("input_scales", "output_scales")
 FOR_A_MATRIX = (
-    'use tune(G, "blt") or optimize(G) for all its loops together; or design for one element, '
-    "such as G[0, 0], and check the whole with loop_margins"
+    'use tune(G, "blt") or optimize(G) for all its loops together, or recommend for the fit of a '
+    "test; or design for one element, such as G[0, 0], and check the whole with loop_margins"
 )
 
 

@@ -17,13 +17,18 @@ from ..estimation._regression import Candidate, Form, NuisanceTerms, Regression,
 
 # Each element has its own terms of these sorts, whereas one drift serves for all.
 _OF_AN_ELEMENT = NuisanceTerms.START | NuisanceTerms.EARLY_STEP
+SHARED = -1  # stands for an input, as the owner of the drift
 
 
 class Element(NamedTuple):
-    """The dynamics from one input, with `shape` as in a `Candidate`."""
+    """The dynamics from one input, with `shape` as in a `Candidate`.
+
+    Where a response is too weak to show its shape, that `is_assumed`, and only the gain is fitted.
+    """
 
     form: Form
     shape: Array
+    is_assumed: bool = False
 
 
 # One for each input, and None for an input that has no effect.
@@ -72,17 +77,30 @@ class Joint(NamedTuple):
         return (*self.elements[:index], element, *self.elements[index + 1 :])
 
 
-def joint_rows(paths: Sequence[Data], elements: Elements, nuisance: NuisanceTerms) -> Array:
-    """The rows of a `Joint`. `paths` hold the same output, each with another input."""
+def _blocks(
+    paths: Sequence[Data], elements: Elements, nuisance: NuisanceTerms
+) -> list[tuple[int, Array]]:
+    """The rows of a `Joint` in their order, in blocks, each with its input or `SHARED`."""
     responses, nuisance_rows, time = [], [], paths[0].time
-    for data, each in zip(paths, elements, strict=True):
+    for index, (data, each) in enumerate(zip(paths, elements, strict=True)):
         if each:
             own = NuisanceTerms.START if data.before_is_known else _OF_AN_ELEMENT
             rows = columns(data, each.form, nuisance & own, each.shape)
-            responses.append(rows[: 1 + each.form.zero])
-            nuisance_rows.append(rows[1 + each.form.zero :])
+            responses.append((index, rows[: 1 + each.form.zero]))
+            nuisance_rows.append((index, rows[1 + each.form.zero :]))
     drift = time[None] if NuisanceTerms.DRIFT in nuisance else np.zeros((0, time.size))
-    return np.concatenate([*responses, *nuisance_rows, drift])
+    return [*responses, *nuisance_rows, (SHARED, drift)]
+
+
+def joint_rows(paths: Sequence[Data], elements: Elements, nuisance: NuisanceTerms) -> Array:
+    """The rows of a `Joint`. `paths` hold the same output, each with another input."""
+    return np.concatenate([rows for _, rows in _blocks(paths, elements, nuisance)])
+
+
+def owners(paths: Sequence[Data], model: Joint) -> Array:
+    """For each of the model's rows, the input that it belongs to, or `SHARED`."""
+    blocks = _blocks(paths, model.elements, model.nuisance)
+    return np.array([index for index, rows in blocks for _ in rows], dtype=int)
 
 
 class JointRegression(LevenbergMarquardt[Joint]):
@@ -104,7 +122,9 @@ class JointRegression(LevenbergMarquardt[Joint]):
     def reshaped(self, model: Joint, shape: Array) -> Joint:
         moved, first = [], 0
         for each in model.elements:
-            moved.append(each and Element(each.form, shape[first : first + each.shape.size]))
+            if each and not each.is_assumed:
+                each = Element(each.form, shape[first : first + each.shape.size])
+            moved.append(each)
             first += each.shape.size if each else 0
         return self.evaluate(tuple(moved), model.nuisance)
 
@@ -123,15 +143,22 @@ class JointRegression(LevenbergMarquardt[Joint]):
         rest = self.paths[0].output - model.part()
         return rest - rest.mean()
 
-    def jacobian(self, model: Joint, without: int | None = None) -> Array:
-        """The derivatives of the output by every parameter, but for those of one input."""
-        found = [np.delete(model.rows, [] if without is None else model.span(without), axis=0)]
-        for index, each in model.live.items():
-            for shape in self.neighbours(each.shape) if index != without else ():
+    def shape_jacobian(self, model: Joint, without: int | None = None) -> list[Array]:
+        """The derivatives of the output by each shape that is fitted, but for that of one input."""
+        found = []
+        for index, each in enumerate(model.elements):
+            if each is None or each.is_assumed or index == without:
+                continue
+            for shape in self.neighbours(each.shape):
                 moved = model.with_element(index, Element(each.form, shape))
                 rows = joint_rows(self.paths, moved, model.nuisance)
                 found.append(model.linear @ (rows - model.rows) / DIFFERENCE_STEP)
-        return np.vstack(found)
+        return found
+
+    def jacobian(self, model: Joint, without: int | None = None) -> Array:
+        """The derivatives of the output by every parameter, but for those of one input."""
+        linear = np.delete(model.rows, [] if without is None else model.span(without), axis=0)
+        return np.vstack([linear, *self.shape_jacobian(model, without)])
 
     def projected(self, model: Joint, index: int) -> Regression:
         """The problem of one input, for what the rest of the model leaves of the output."""

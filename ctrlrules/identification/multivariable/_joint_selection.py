@@ -22,7 +22,7 @@ from ..estimation._estimate import averages_the_load
 from ..estimation._plausible import PLAUSIBLE
 from ..estimation._regression import NONE_AND_ALL, Candidate, Form, NuisanceTerms, Regression
 from ..estimation._starts import starts
-from ..kinds import KINDS, Fopdt, Ipdt
+from ..kinds import KINDS, Fopdt, Ipdt, Sopdt
 from ._joint import Element, Elements, Joint, JointRegression
 
 # The penalty of an element's gain and delay. Noise can choose among many delays, so both count.
@@ -50,9 +50,16 @@ _ROUNDING = 1e-6
 # The output error has no model of the load, so a drift biases it. One is fitted with it if that
 # leaves less than this share of the squared error.
 _LEFT_BY_DRIFT = 0.9
+# A coupling passes through the lags of two loops. One that is too weak to show its shape is tried
+# with two equal lags: those of the output's main response, and these shares of the test's length.
+# No test shows a lag above the last.
+_COUPLING_LAGS = (1 / 8, 1 / 4, 1 / 3)
+# The penalty of such a coupling, whose gain alone is fitted. In simulated tests under a wandering
+# load, a true zero gains this much in about 1 of 50.
+_ASSUMED = 7.5
 
 
-def _lag_basis(data: Data) -> list[Array]:
+def lag_basis(data: Data) -> list[Array]:
     """The responses through a range of lags, which span what an unknown element may add."""
     lags = np.geomspace(data.step, data.time[-1], _BASIS_LAGS)
     return [data.responses(Fopdt, 0.0, lag)[0] for lag in lags.tolist()]
@@ -63,6 +70,11 @@ def _with_delay(element: Candidate | None, change: float) -> Element | None:
         return None
     delay = max(element.dynamics.delay + change, 0.0)
     return Element(element.form, replace(element.dynamics, delay=delay).shape)
+
+
+def main_input(model: Joint) -> int:
+    """The input whose response is the largest. The model must have one."""
+    return max(model.live, key=lambda index: np.ptp(model.part(model.span(index))))
 
 
 class JointSelection:
@@ -101,7 +113,7 @@ class JointSelection:
 
     def _first_guess(self, index: int) -> Element:
         data, form = self.paths[index], Form(Fopdt)
-        others = [row for other in self.paths if other is not data for row in _lag_basis(other)]
+        others = [row for other in self.paths if other is not data for row in lag_basis(other)]
         shapes = starts(data, Fopdt, others, self._latest(index))
         projected = Regression(data, self.plain.variances, others)
         tried = (projected.evaluate(form, NuisanceTerms.NONE, shape) for shape in shapes)
@@ -163,12 +175,19 @@ class JointSelection:
         Scores from several selections can be compared if they are given the same `misfit`.
         """
         rest = self.regression.residual(model)
-        penalty = sum(self._penalty(index, each) for index, each in model.live.items())
+        assumed = [index for index, each in enumerate(model.elements) if each and each.is_assumed]
+        penalty = sum(self._penalty(i, each) for i, each in model.live.items() if i not in assumed)
+        penalty += _ASSUMED * len(assumed)
         felt = [self.paths[index] for index in model.live] or self.paths
         penalty += max(prior.nuisance_penalty(data, model.nuisance) for data in felt)
         penalty += _INCREDIBLE * self._incredible_parts(model, rest)
         floor = single.noise_floor(self._earliest, self.misfit if misfit is None else misfit)
         return noise.deviance(rest, floor) + penalty
+
+    def _under_the_disturbance_of(self, model: Joint, misfit: float) -> JointRegression:
+        rest, jacobian = self.regression.residual(model), self.regression.jacobian(model)
+        variances = single.disturbance(self._earliest, rest, jacobian, misfit)
+        return JointRegression(self.paths, variances)
 
     def reweigh(self) -> None:
         """Estimate the disturbance again, and refine the model under it."""
@@ -176,9 +195,7 @@ class JointSelection:
         closest = self.plain.optimum(model.elements, model.nuisance)
         self.misfit = float(self.plain.residual(closest).std())
         self._least_misfit = min(self._least_misfit, self.misfit)
-        rest, jacobian = self.regression.residual(model), self.regression.jacobian(model)
-        variances = single.disturbance(self._earliest, rest, jacobian, self.misfit)
-        self.regression = JointRegression(self.paths, variances)
+        self.regression = self._under_the_disturbance_of(model, self.misfit)
         self.model = self.regression.evaluate(model.elements, model.nuisance)
         self._try([model.elements])
 
@@ -233,6 +250,55 @@ class JointSelection:
                 options.append(model.with_element(index, ramp))
         self._try(options, model.nuisance | NuisanceTerms.DRIFT)
 
+    def _couplings(self, index: int) -> Iterator[tuple[float, Joint]]:
+        """Models with an assumed shape for this input, each with the score that it gains.
+
+        The present disturbance has taken in any response that the model lacks, and so hides it.
+        Each model is therefore fitted under its own, as is the present one, also with a drift.
+        """
+        model, reach = self.model, self.paths[index].reach
+        main = model.live[main_input(model)].dynamics
+        lags = {share * reach for share in _COUPLING_LAGS}
+        lags |= {min(main.lag, max(lags))} if not main.integrators else set()
+        terms = dict.fromkeys([model.nuisance, model.nuisance & ~NuisanceTerms.DRIFT])
+        for lag, nuisance in itertools.product(sorted(lags), terms):
+            shape = Sopdt.of_lags(min(main.delay, self._latest(index) / 2), lag, lag).shape
+            elements = model.with_element(index, Element(Form(Sopdt), shape, is_assumed=True))
+            closest = self.plain.residual(self.plain.evaluate(elements, nuisance)).std()
+            misfit = min(self.misfit, float(closest))
+            first = self.regression.evaluate(elements, nuisance)
+            own = self._under_the_disturbance_of(first, misfit)
+            drifting = own.evaluate(model.elements, model.nuisance | NuisanceTerms.DRIFT)
+            rivals = model, own.evaluate(model.elements, model.nuisance), drifting
+            coupled = own.evaluate(elements, nuisance)
+            least = min(self.score(each, misfit) for each in rivals)
+            yield least - self.score(coupled, misfit), coupled
+
+    def seek_couplings(self) -> None:
+        """Try a slow coupling for each zero, and for each lesser response that never settles.
+
+        A load can imitate much of a slow response, so it may not pay for a shape of its own.
+        """
+        for index, data in enumerate(self.paths):
+            if not self.model.live or index == main_input(self.model):
+                continue
+            own = self.model.live.get(index)
+            if own is None or own.dynamics.integrators or own.dynamics.lag > data.reach:
+                gained, coupled = max(self._couplings(index), key=lambda pair: pair[0])
+                if gained > 0:
+                    self.model = coupled
+                    self.reweigh()
+
+    def adopt(self, index: int, element: Element) -> None:
+        """Take an element of a kind that this search lacks, and choose the others anew."""
+        self.model = self.plain.optimum(
+            self.model.with_element(index, element), self.model.nuisance
+        )
+        for afresh in (True, False):
+            self.reweigh()
+            for other in range(len(self.paths)):
+                self._try(self._other_forms(other, afresh) if other != index else ())
+
     def improve(self) -> None:
         for sweep in range(_MOST_SWEEPS):
             before = self.model
@@ -263,4 +329,5 @@ def select_jointly(
             break
     if rows < min(size, single.ROWS[-1]):
         found.move_to([data.thinned(single.ROWS[-1]) for data in paths])
+    found.seek_couplings()
     return found

@@ -1,14 +1,11 @@
-"""Work through one output of a test: leave out its faults, and estimate each of its elements.
+"""Work through one output of a test: leave out its faults, and choose one model of all inputs.
 
-The values come from one joint model, since elements that were each chosen alone need not add up
-to the output. The intervals come from each element's own problem, beside the others.
+Elements that were each chosen alone need not add up to the output. So the joint model comes first,
+and each element is then reported beside the rest of it.
 """
 
-import itertools
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,28 +14,12 @@ from ...logs import Log
 from ..diagnostics import _residuals as residuals
 from ..diagnostics._excitation import with_delay_limits
 from ..diagnostics._feedback import is_closed_loop
-from ..diagnostics._warnings import is_exact
-from ..estimation import _estimate as estimate
 from ..estimation._data import Data
 from ..estimation._input import Outcome, Reading, likeliest
 from ..estimation._noise import unit_rows
-from ..estimation._plausible import region
-from ..estimation._regression import Candidate, Form, NuisanceTerms
-from ..estimation._selection import Selection, output_error_fit
 from ..estimation._study import NOISE_WAS_FELT, ROUNDS_OF_FAULTS
-from ..kinds import Fopdt, Sopdt
-from ._joint import Joint, joint_rows
+from ._joint import Element, Joint, joint_rows
 from ._joint_selection import JointSelection, select_jointly
-
-# Where no element has a lag, an effect is taken to settle within the test: in this many lags.
-_LAGS_TO_SETTLE = 5
-
-
-class Effect(NamedTuple):
-    """An element that is not zero: all its forms beside the others, and the one to report."""
-
-    forms: Selection
-    reported: estimate.Estimate
 
 
 def _in_every_row(paths: Sequence[Data], model: Joint) -> Joint:
@@ -48,9 +29,9 @@ def _in_every_row(paths: Sequence[Data], model: Joint) -> Joint:
 class JointStudy:
     """What was learnt about one output. `logs` and `readings` hold it with each input.
 
-    `paths` and the arrays have every row. `model` is the one to report, and `effects` are its
-    elements by input, without those that are zero. `notes` say how the inputs before the first row
-    were taken.
+    `paths` and the arrays have every row. `model` is the one to report, in the rows that were
+    fitted, and `whole` is the same in every row. `notes` say how each input before the first row
+    was taken.
     """
 
     def __init__(
@@ -58,18 +39,28 @@ class JointStudy:
     ) -> None:
         self.logs, self.kinds, self.faults = logs, kinds, residuals.first_faults(logs)
         inputs = self._best_readings(readings)
-        self.notes = [note for each in inputs for note in each.notes]
+        self.notes = [each.notes for each in inputs]
         self._select_without_faults([each.cleaned for each in inputs], None)
         if self._was_noise_felt(inputs):
             self._select_without_faults([each.logged for each in inputs], self.found.model)
-        output, good, pairs = logs[0].output, ~self.faults, zip(logs, self.paths, strict=True)
+        good, pairs = ~self.faults, zip(logs, self.paths, strict=True)
         self.closed_loop = [is_closed_loop(log, good, data.is_stepped) for log, data in pairs]
+        self._report()
+
+    def has_shape(self, index: int) -> bool:
+        """Whether there is such an input, and its response shows its own dynamics."""
+        return any(each and not each.is_assumed for each in self.model.elements[index : index + 1])
+
+    def adopt(self, index: int, element: Element) -> None:
+        """Take this element for one input, and fit the others again."""
+        self.found.adopt(index, element)
+        self._report()
+
+    def _report(self) -> None:
+        output, good = self.logs[0].output, ~self.faults
         self.model = self.found.reported_model()
-        self.effects = {index: self._effect(index) for index in self.model.live}
-        whole = _in_every_row(self.paths, self.model)
-        parts = (each.reported.model.output(self.paths[i]) for i, each in self.effects.items())
-        self.predicted = whole.nuisance_part + sum(parts)
-        self.predicted += np.mean((output - self.predicted)[good])
+        self.whole = whole = _in_every_row(self.paths, self.model)
+        self.predicted = whole.part() + np.mean((output - whole.part())[good])
         dynamics = (each.dynamics for each in whole.live.values())
         delay = min((each.delay + each.minor_lag for each in dynamics), default=0.0)
         rest, rows_of_delay = output - whole.part(), delay / self.paths[0].step
@@ -116,46 +107,6 @@ class JointStudy:
         paths = [each.logged.rows(~self.faults).thinned(rows) for each in inputs]
         rival = JointSelection(paths, self.kinds, found.model)
         return rival.score(rival.model, found.misfit) < found.score(found.model) - NOISE_WAS_FELT
-
-    def _effect(self, index: int) -> Effect:
-        found, model, element = self.found, self.model, self.model.live[index]
-        forms, kind = found.alone(index), element.form.kind
-        is_standard = not element.form.zero and kind.name in self.kinds
-        own, wrong_form = estimate.simplest(forms, (kind.name,) if is_standard else self.kinds)
-        if not is_standard:
-            element = output_error_fit(found.plain.projected(model, index).data, own.best)
-        if wrong_form:
-            own = estimate.with_misfit_of(own, element)
-        parameters = model.shape.size + model.linear.size
-        radius = estimate.interval_radius(own.regression, parameters, any(self.closed_loop))
-        others = (each for each in region(forms, radius) if each.form != element.form)
-        rivals = [m for m in others if m.form.kind.integrators == element.form.kind.integrators]
-        # Under noise, a drift too faint to detect can still move a gain by many standard errors.
-        exact = is_exact(found.plain.residual(model), self.logs[0].output[~self.faults].std())
-        if not (exact or NuisanceTerms.DRIFT in found.model.nuisance):
-            drifting = own.regression.optimum(own.best.form, NuisanceTerms.DRIFT, [own.best.shape])
-            rivals += region(replace(own, models=[drifting]), radius)
-        return Effect(forms, estimate.with_intervals(own, element, radius, rivals))
-
-    def unseen_gain(self, index: int, usual: Sequence[Candidate]) -> tuple[float, float]:
-        """The 95 % interval of a gain that is reported as zero.
-
-        No test bounds the gain of an endless lag. So it holds for dynamics like those in `usual`,
-        and for the slowest of their lags twice over, since a coupling often passes through both.
-        """
-        projected = self.found.regression.projected(self.found.model, index)
-        reach, closed = projected.data.reach, any(self.closed_loop)
-        lagged = [each.dynamics for each in usual if not each.form.kind.integrators]
-        lagged = lagged or [Fopdt(delay=0.0, tau=reach / _LAGS_TO_SETTLE)]
-        slowest = min(max(each.lag for each in lagged), reach / 2)
-        lagged.append(Sopdt.of_lags(0.0, slowest, slowest))
-        radius = estimate.interval_radius(projected, len(projected.others) + 1, closed)
-        ends = [0.0]
-        for each, nuisance in itertools.product(lagged, (NuisanceTerms.NONE, NuisanceTerms.DRIFT)):
-            model = projected.evaluate(Form(type(each)), nuisance, each.shape)
-            width = radius * projected.gain_direction(model)[0]
-            ends += [model.gain - width, model.gain + width]
-        return float(min(ends)), float(max(ends))
 
     def gain_correlation(self) -> Array:
         """The correlation of the errors of the gains. That of a zero is independent."""

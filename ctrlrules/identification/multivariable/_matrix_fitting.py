@@ -1,22 +1,23 @@
 """From the logs of several inputs and outputs to a `MatrixFit`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._support import Array, Finding, advice, check
 from ...logs import Log, Logs, logged_input, naming_the_window, require_fit_for
+from .._fit import Fit, evidence_of
 from .._thresholds import ROWS_PER_INPUT
-from ..diagnostics._onset import require_onset
 from ..diagnostics._warnings import in_window
 from ..estimation._input import Reading, readings
-from ..estimation._regression import Candidate
-from ..kinds import KINDS, kinds_for
+from ..kinds import KINDS
 from . import _matrix_warnings as warnings
+from ._elements import fit_elements, no_effect, unseen
 from ._gain_matrix import Gains
+from ._joint_selection import main_input
 from ._joint_study import JointStudy
-from ._matrix_fit import ZERO, MatrixFit, standard_matrix
+from ._matrix_fit import ZERO, MatrixFit, named_matrix
 
 # A simulated response under this share of the output's largest is rounding.
 _ROUNDING = 1e-10
@@ -26,11 +27,9 @@ _LONG_AFTER = 1e6
 
 
 class Row(NamedTuple):
-    """What is reported of one output. The first four fields have an entry for each input."""
+    """What is reported of one output. The first two fields have an entry for each input."""
 
-    kinds: tuple[str, ...]
-    parameters: tuple[dict[str, float], ...]
-    intervals: tuple[dict[str, tuple[float, float]], ...]
+    fits: tuple[Fit, ...]
     logs: tuple[Log, ...]
     predicted: Array
     outliers: Array
@@ -74,33 +73,35 @@ def _inputs(logs: Logs, output: int, before: Sequence[float | None]) -> list[lis
     return found
 
 
-def _element(
-    study: JointStudy, index: int, name: str, usual: list[Candidate]
-) -> tuple[str, dict[str, float], dict[str, tuple[float, float]]]:
-    """The kind, parameters and intervals. An unseen effect is taken to have `usual` dynamics."""
-    effect, closed = study.effects.get(index), study.closed_loop[index]
-    forms = effect.forms if effect else None
-    require_onset(study.logs[index], study.paths[index], forms, f"the input {name}", closed)
-    if effect is None:
-        return ZERO, {"gain": 0.0}, {"gain": study.unseen_gain(index, usual)}
-    model, parameters, intervals = effect.reported
-    return model.form.kind.name, parameters, intervals
+def joint_study(logs: Logs, output: int, model: str, before: Sequence[float | None]) -> JointStudy:
+    """The study of one output. It takes a standard kind for each element, until that is fitted."""
+    kinds = (model,) if model in KINDS else tuple(KINDS)
+    return JointStudy(logs.pairs[output], _inputs(logs, output, before), kinds)
 
 
 def _of_one_test(
     logs: Logs, model: str, before: Sequence[float | None]
 ) -> tuple[list[Row], list[Finding]]:
     """The rows, and the warnings about the inputs."""
-    inputs = [_inputs(logs, output, before) for output in range(len(logs.outputs))]
-    studies = [JointStudy(*pair, kinds_for(model)) for pair in zip(logs.pairs, inputs, strict=True)]
-    usual, rows = [each for study in studies for each in study.found.model.live.values()], []
-    for output, study in zip(logs.outputs, studies, strict=True):
-        elements = (_element(study, index, name, usual) for index, name in enumerate(logs.inputs))
-        kinds, parameters, intervals = zip(*elements, strict=True)
-        signals = tuple(study.logs), study.predicted, study.faults, study.noise
-        found = warnings.of_an_output(study, logs.inputs, output, model == "auto")
-        rows.append(Row(kinds, parameters, intervals, *signals, study.gain_correlation(), found))
-    return rows, list(warnings.of_the_inputs(logs, [own[0].cleaned for own in inputs[0]]))
+    studies = [joint_study(logs, output, model, before) for output in range(len(logs.outputs))]
+    usual = [each.dynamics for study in studies for each in study.model.live.values()]
+    subjects, rows = [f"the input {name}" for name in logs.inputs], []
+    for number, (output, study) in enumerate(zip(logs.outputs, studies, strict=True)):
+        # A loop is likely to be closed on the diagonal, or else around the largest response.
+        in_full = {number, main_input(study.model)} if study.model.live else set()
+        fits = fit_elements(study, [model] * len(subjects), before, in_full)
+        time, predicted = study.logs[0].time, study.predicted.copy()
+        for each in fits.values():
+            predicted += np.interp(time, each.log.time, each.predicted) - study.predicted
+        rest = study.logs[0].output - predicted
+        found = warnings.of_an_output(study, fits, rest, logs.inputs, output)
+        for index, each in fits.items():
+            own = warnings.of_an_element(each, model == "auto")
+            found += warnings.about(f"{logs.inputs[index]} to {output}", own)
+        every = [fits.get(j) or unseen(study, j, usual, name) for j, name in enumerate(subjects)]
+        signals = tuple(study.logs), predicted, study.faults, study.noise
+        rows.append(Row(tuple(every), *signals, study.gain_correlation(), found))
+    return rows, list(warnings.of_the_inputs(logs, studies[0].paths))
 
 
 def _end_to_end(parts: list[Row]) -> Row:
@@ -111,9 +112,7 @@ def _end_to_end(parts: list[Row]) -> Row:
     output = np.concatenate([log.output for log in logs])
     inputs = (np.concatenate([log.input * (log is own) for log in logs]) for own in logs)
     return Row(
-        tuple(part.kinds[0] for part in parts),
-        tuple(part.parameters[0] for part in parts),
-        tuple(part.intervals[0] for part in parts),
+        tuple(part.fits[0] for part in parts),
         tuple(Log(time, input, output) for input in inputs),
         np.concatenate([part.predicted for part in parts]),
         np.concatenate([part.outliers for part in parts]),
@@ -136,22 +135,22 @@ def _of_separate_tests(logs: Logs, model: str, before: Sequence[float | None]) -
                 raise ValueError(
                     f"{input} acts on {output} at once, with no lag or delay to fit; leave one out"
                 )
-            gain, interval, none = {"gain": 0.0}, {"gain": (0.0, 0.0)}, np.zeros(log.time.size)
-            parts.append(Row((ZERO,), (gain,), (interval,), (log,), none, none > 0, 0.0))
+            none = np.zeros(log.time.size)
+            parts.append(Row((no_effect(log, none, none > 0, 0.0),), (log,), none, none > 0, 0.0))
         rows.append(_end_to_end(parts))
     return rows
 
 
 def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -> list[Finding]:
-    gains = np.array([[own["gain"] for own in row.parameters] for row in rows])
-    ends = np.array([[own["gain"] for own in row.intervals] for row in rows])
+    gains = np.array([[each.parameters["gain"] for each in row.fits] for row in rows])
+    ends = np.array([[each.intervals["gain"] for each in row.fits] for row in rows])
     widths = np.abs(ends - gains[..., None]).max(axis=2)
     moves = [
         np.ptp(np.append(logged_input(log)[1], [] if level is None else level))
         for log, level in zip(logs.pairs[0], before, strict=True)
     ]
     ranges = np.array([[np.ptp(row.predicted) or 1.0] for row in rows])
-    integrators = [[0 if k == ZERO else KINDS[k].integrators for k in row.kinds] for row in rows]
+    integrators = [[evidence_of(each).models[0].integrators for each in row.fits] for row in rows]
     scales = (_LONG_AFTER * np.ptp(logs.pairs[0][0].time)) ** np.array(integrators)
     matrix = Gains(gains * scales, widths * scales, [row.correlation for row in rows])
     return list(warnings.of_the_gains(logs, matrix, widths * moves / ranges))
@@ -159,27 +158,43 @@ def _of_the_gains(logs: Logs, rows: list[Row], before: Sequence[float | None]) -
 
 def fit_matrix(logs: Logs, model: str, input_before: Any) -> MatrixFit:
     """The fit of several inputs or outputs. `model` is the name of a kind, or "auto"."""
+    if model not in ("auto", *KINDS):
+        template = (
+            "the elements of a matrix cannot all be made {kind!r}; leave out {model}, or fit one "
+            "input and one output"
+        )
+        raise ValueError(advice(template, kind=model))
     before = _levels_before(logs, input_before)
     of_inputs: list[Finding] = []
     if logs.are_apart:
         rows = _of_separate_tests(logs, model, before)
     else:
         rows, of_inputs = _of_one_test(logs, model, before)
-    kinds, parameters = tuple(row.kinds for row in rows), tuple(row.parameters for row in rows)
+    elements = tuple(row.fits for row in rows)
+
+    def table(of_element: Callable[[Fit], Any], of_zero: Callable[[Fit], Any]) -> Any:
+        return tuple(
+            tuple((of_element if each.parameters["gain"] else of_zero)(each) for each in row)
+            for row in elements
+        )
+
     found = [*of_inputs, *_of_the_gains(logs, rows, before)]
     found += [warning for row in rows for warning in row.warnings]
     errors = ((row.logs[0].output - row.predicted)[~row.outliers] for row in rows)
     return MatrixFit(
-        plant=standard_matrix(kinds, parameters, logs.inputs, logs.outputs),
+        plant=named_matrix(
+            [[each.plant for each in row] for row in elements], logs.inputs, logs.outputs
+        ),
         inputs=tuple(logs.inputs),
         outputs=tuple(logs.outputs),
-        kinds=kinds,
-        parameters=parameters,
-        intervals=tuple(row.intervals for row in rows),
+        kinds=table(lambda each: each.kind, lambda _: ZERO),
+        parameters=table(lambda each: each.parameters, lambda _: {"gain": 0.0}),
+        intervals=table(lambda each: each.intervals, lambda each: {"gain": each.intervals["gain"]}),
         rms=tuple(float(each.std()) for each in errors),
         noise=tuple(row.noise for row in rows),
         warnings=(*in_window(logs.pairs[0][0], found), *warnings.of_the_reading(logs)),
         logs=tuple(row.logs for row in rows),
         predicted=tuple(row.predicted for row in rows),
         outliers=tuple(row.outliers for row in rows),
+        _elements=elements,
     )

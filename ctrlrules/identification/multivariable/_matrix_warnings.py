@@ -1,26 +1,22 @@
 """What a user should know about a test of several inputs or outputs before trusting its fit."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ..._support import Array, Finding, Refusal, prefixed, relative_gains
 from ...logs import Log, Logs, file_warnings, naming_the_window
+from .._fit import Fit, evidence_of
 from .._thresholds import COLLINEAR
 from ..diagnostics import _feedback as feedback
 from ..diagnostics import _warnings as single
 from ..diagnostics._excitation import own_shares
 from ..estimation._data import Data
-from ..estimation._plausible import region
 from ._gain_matrix import Gains, cofactors
-from ._joint_study import Effect, JointStudy
+from ._joint_study import JointStudy
 
 # Errors grow more than fourfold if the other inputs explain all but this share of one's variance.
 _ALIKE = 0.05
-# A lag of up to this many times the test's length is a process that would have settled, had the
-# test been longer. A longer one is as good as an integrator.
-_SLOW_LAG = 3.0
 # A zero is in doubt if its interval allows a response of this share of the output's range, or a
 # change of the determinant by this share.
 _NOTABLE = 0.2
@@ -29,6 +25,11 @@ _TOO_LATE = 0.8
 # A relative gain is in doubt if its range is wider than itself. No loop is paired on one under
 # this size, so a doubt that stays below it does not matter.
 _UNPAIRED = 0.3
+# Of an element's own warnings, these are given once for its output, its input or the file instead.
+_SAID_OF_THE_SIGNALS = (
+    *("poor-fit", "closed-loop", "saturated", "outliers", "not-at-rest"),
+    *("log-reading", "missing-rows"),
+)
 _SHARPER = (
     "Repeat the test with larger and longer steps, there and back, and add one in which the "
     "inputs move together so that their effects nearly cancel"
@@ -58,14 +59,14 @@ def require_distinct(log: Log, paths: Sequence[Data], names: Sequence[str]) -> N
         raise Refusal(naming_the_window(log, message), code="collinear-inputs")
 
 
-def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[Finding]:
+def too_soon(study: JointStudy, fits: Mapping[int, Fit], names: Sequence[str]) -> Iterator[Finding]:
     """A warning for each response that could as well belong to another input that moved alike."""
     for leader, follower, lag in study.found.echoes:
-        first, second = study.effects.get(leader), study.effects.get(follower)
-        if first:
-            is_mixed = first.reported.intervals["delay"][1] >= _TOO_LATE * lag
+        second = study.model.live.get(follower)
+        if leader in fits:
+            is_mixed = fits[leader].intervals["delay"][1] >= _TOO_LATE * lag
         else:
-            is_mixed = second is not None and lag < second.reported.model.dynamics.residence_time
+            is_mixed = second is not None and lag < second.dynamics.residence_time
         if is_mixed:
             yield Finding(
                 f"{names[follower]} moved like {names[leader]}, {lag:.4g} later and before the "
@@ -75,32 +76,35 @@ def _too_soon(study: JointStudy, names: Sequence[str]) -> Iterator[Finding]:
             )
 
 
-def _of_an_element(data: Data, effect: Effect, chosen: bool, is_exact: bool) -> Iterator[Finding]:
-    """The warnings about an element's gain, delay and zero.
+def of_an_element(fit: Fit, chosen: bool) -> Iterator[Finding]:
+    """The warnings about one element alone. `chosen` says that "auto" took its kind.
 
-    The intervals are those of one kind, so the other plausible kinds are consulted too.
+    An element may be too weak for a loop of its own, and still do no harm to the others.
     """
-    forms, reported = effect
-    model, rivals = reported.model.dynamics, [each.dynamics for each in region(forms)]
-    lags = [each.lag for each in rivals if not each.integrators]
-    may_settle = chosen and not is_exact and min(lags, default=math.inf) < _SLOW_LAG * data.reach
-    low, high = reported.intervals["gain"]
+    own = [each for each in fit.warnings if each.code not in (*_SAID_OF_THE_SIGNALS, "no-gains")]
+    support, (low, high) = evidence_of(fit), fit.intervals["gain"]
+    likeliest, is_weak = support.models[0], any(each.code == "weak-test" for each in own)
     if low <= 0 <= high:
+        own = [each for each in own if each.code != "weak-test"]
         yield Finding(
             "the test is too short or too weak to tell the sign of the gain, and there may be no "
             "effect at all; make a larger step of this input alone, there and back",
             "weak-test",
         )
-    elif warnings := list(single.of_the_gain(data, reported, may_settle)):
-        yield from warnings
-    elif chosen and not model.integrators and any(each.integrators for each in rivals):
+    elif support.objection and not is_weak:
+        yield Finding(support.objection, "weak-test")
+    elif (
+        chosen
+        and not is_weak
+        and any(m.integrators > likeliest.integrators for m in support.models)
+    ):
         yield Finding(
             "the test is too short to tell a lag from an integrator; hold the input until the "
             "output has settled",
             "weak-test",
         )
-    yield from single.of_the_delay(data, reported, forms.best)
-    if forms.best.lead > data.step:
+    yield from own
+    if len(likeliest.leads) == 1 and likeliest.leads[0].real > fit.log.sample_time:
         yield Finding(
             "the response has a lead (a zero) that the model lacks; look at the plot",
             "unmodelled-zero",
@@ -122,28 +126,30 @@ def _of_feedback(study: JointStudy, names: Sequence[str]) -> Iterator[Finding]:
             )
 
 
-def of_an_output(study: JointStudy, inputs: list[str], output: str, chosen: bool) -> list[Finding]:
-    """The warnings about one output. `chosen` says that "auto" took the kinds."""
+def of_an_output(
+    study: JointStudy, fits: Mapping[int, Fit], rest: Array, inputs: list[str], output: str
+) -> list[Finding]:
+    """The warnings about one output. `fits` are its elements but the zeros, which leave `rest`."""
     values, good = study.logs[0].output, ~study.faults
-    rest, spread = (values - study.predicted)[good], values[good].std()
-    found = about(output, _of_feedback(study, inputs), _too_soon(study, inputs))
-    if study.effects:
-        found += about(output, single.of_the_residual(rest, spread))
-    for index, effect in study.effects.items():
-        own = _of_an_element(study.paths[index], effect, chosen, single.is_exact(rest, spread))
-        found += about(f"{inputs[index]} to {output}", own)
-    found += about(output, single.of_nuisance_terms(study.model.nuisance), study.notes)
+    found = about(output, _of_feedback(study, inputs), too_soon(study, fits, inputs))
+    if fits:
+        found += about(output, single.of_the_residual(rest[good], values[good].std()))
+    found += about(output, single.of_nuisance_terms(study.model.nuisance))
     of_the_sensor = single.of_the_sensor(values, study.faults, study.noise)
     return found + about(output, of_the_sensor, single.of_faults(study.faults))
 
 
-def of_the_inputs(logs: Logs, paths: Sequence[Data]) -> Iterator[Finding]:
-    if together := _together(paths, logs.inputs, _ALIKE):
+def of_alike_inputs(paths: Sequence[Data], names: Sequence[str]) -> Iterator[Finding]:
+    if together := _together(paths, names, _ALIKE):
         yield Finding(
             f"the inputs move nearly together (collinear), so the effects of {together} are hard "
             f"to tell apart. {_ONE_AT_A_TIME}",
             "collinear-inputs",
         )
+
+
+def of_the_inputs(logs: Logs, paths: Sequence[Data]) -> Iterator[Finding]:
+    yield from of_alike_inputs(paths, logs.inputs)
     for name, log in zip(logs.inputs, logs.pairs[0], strict=True):
         yield from about(name, single.of_the_input(log.input))
 

@@ -21,12 +21,12 @@ from ._warnings import of_integrity, of_robustness
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MultiloopDesign(BaseDesign):
-    """One controller for each loop of a matrix, from `tune` or `optimize`. The whole is stable.
+    """One controller for each loop of a matrix, by `recommend`, `tune` or `optimize`. It is stable.
 
     Attributes
     ----------
     rule : str
-        "blt", "optimal-pi" or "optimal-pid".
+        "recommended", "blt", "optimal-pi" or "optimal-pid".
     controllers : list of PID
         Controller i reads output i and moves input i. The gains are in the plant's own units.
     plant : DelayMatrix
@@ -40,7 +40,10 @@ class MultiloopDesign(BaseDesign):
     parameters : mapping
         BLT's "detuning" factor; or the "cost" and the "ms" of an optimum.
     input_scales, output_scales : tuple of float
-        As given, or else ones.
+        As given, or else ones. `recommend` takes the test's steps, and how far each output moved.
+    sample_time, worst_ms : float or None
+        Of a recommendation: the controllers' sample time, and the largest Ms as sampled on the
+        matrices that the test cannot rule out.
 
     See Also
     --------
@@ -57,6 +60,8 @@ class MultiloopDesign(BaseDesign):
     parameters: Mapping[str, float]
     input_scales: tuple[float, ...]
     output_scales: tuple[float, ...]
+    sample_time: float | None = None
+    worst_ms: float | None = None
 
     def _iae(self, source: str, steps: Sequence[float]) -> float:
         try:
@@ -109,6 +114,11 @@ class MultiloopDesign(BaseDesign):
             f"summed IAE{scaled}: {self.load_iae:.4g} for loads, {self.setpoint_iae:.4g} for set "
             "points",
         ]
+        if self.worst_ms is not None:
+            lines.append(
+                f"sampled every {self.sample_time:.4g}: Ms {self.worst_ms:.2f} on the worst matrix "
+                "that the test cannot rule out"
+            )
         return "\n".join(lines + [wrapped(f"warning: {warning}") for warning in self.warnings])
 
     def __repr__(self) -> str:

@@ -4,14 +4,14 @@ import heapq
 import itertools
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..._support import Array, Finding, Refusal, as_findings, count_of, preformatted, wrapped
-from ...identification import MatrixFit
+from ...identification import MatrixFit, with_inputs
 from ._plant import Plant
 from ._steady import SteadyGains
 
@@ -117,15 +117,6 @@ def best_inputs(steady: SteadyGains) -> list[int] | None:
     return next((inputs for inputs in tried if steady.niederlinski(inputs) > 0), None)
 
 
-def _reordered_fit(fit: MatrixFit, inputs: list[int]) -> MatrixFit:
-    tables: dict[str, Any] = {
-        name: tuple(tuple(row[j] for j in inputs) for row in getattr(fit, name))
-        for name in ("kinds", "parameters", "intervals", "logs")
-    }
-    names = tuple(fit.inputs[j] for j in inputs)
-    return replace(fit, plant=fit.plant[:, inputs], inputs=names, **tables)
-
-
 def _warnings(names: tuple[tuple[str, str], ...], gains: list[float]) -> Iterator[Finding]:
     for (output, source), gain in zip(names, gains, strict=True):
         subject = f"the relative gain of {output} by {source} is {gain:.3g}"
@@ -205,7 +196,7 @@ def pairing(plant: Any) -> Pairing:
     return Pairing(
         inputs=tuple(inputs),
         safe=min(gains) > _ZERO and process.is_stable_but_for_integrators,
-        plant=_reordered_fit(plant, inputs) if isinstance(plant, MatrixFit) else system[:, inputs],
+        plant=with_inputs(plant, inputs) if isinstance(plant, MatrixFit) else system[:, inputs],
         relative_gains=tuple(gains),
         niederlinski=steady.niederlinski(inputs),
         rga=array,

@@ -31,7 +31,8 @@ def element_name(row: int, column: int, letter: str = "g") -> str:
 class Plant:
     """A square plant, with the scales of its signals.
 
-    `for_tuning` adds a fit's allowance for sampling to its delays.
+    `for_tuning` adds a fit's allowance for sampling to its delays, with the `timing` that
+    `matrix_for_tuning` takes.
     """
 
     def __init__(
@@ -40,12 +41,13 @@ class Plant:
         input_scales: Any = None,
         output_scales: Any = None,
         for_tuning: bool = False,
+        **timing: float,
     ) -> None:
         self.notes: list[Finding] = []
         if isinstance(plant, MatrixFit):
             self.notes = [prefixed("fit", warning) for warning in as_findings(plant.warnings)]
             if for_tuning:
-                plant, allowance = matrix_for_tuning(plant)
+                plant, allowance = matrix_for_tuning(plant, **timing)
                 self.notes.insert(0, Finding(allowance, "hold", "note"))
             else:
                 plant = plant.plant

@@ -46,6 +46,7 @@ class Ensemble:
             responses = [pulse_response(each, sample_time, omega) for each in held]
         else:
             responses = [np.exp(curve(omega)[0]) for curve in curves]
+        self.responses = responses
         self._each = [
             PlantOnGrid(omega, response, OpenLoopPoles.of(plant), delay)
             for plant, response in zip(plants, responses, strict=True)
@@ -138,5 +139,9 @@ class Ensemble:
 
     def load_iae(self, controller: Array) -> Array:
         """Return the IAE after a unit load step on the first plant."""
-        error = self.load_error(controller[..., : self.nominal.resolved])
-        return np.abs(np.ascontiguousarray(error) @ self._increments).sum(axis=-1)
+        return self.iae(self.load_error(controller[..., : self.nominal.resolved]))
+
+    def iae(self, error: Array) -> Array:
+        """Return the IAE of an error, from its Re E(ω) along the last axis."""
+        resolved = np.ascontiguousarray(error[..., : self.nominal.resolved])
+        return np.abs(resolved @ self._increments).sum(axis=-1)

@@ -2,14 +2,15 @@
 
 import math
 from bisect import bisect_right
+from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
-from ..._support import Finding, Refusal, activity
+from ..._support import Finding, Refusal, activity, advice, message_of
 from ...analysis import margins
-from ...identification import evidence_of
+from ...identification import MatrixFit, evidence_of
 from ...loops import PID, adjusted
 from ...sampled import sampled_ms
 from ...simulation import WorkLimitError
@@ -20,10 +21,13 @@ from .._design import RECOMMENDED, Design
 from .._process import Process
 from ..assessment._assess import judge
 from ..assessment._real_loop import as_plant_or_fit
+from ..multiloop import MultiloopDesign
 from ..optimal._limits import HIDDEN_POLE, InfeasibleError
 from ..optimal._problem import overshoot
 from ._ensemble import Ensemble
+from ._feedforward import feedforward
 from ._search import MsConstraint, RobustSearch, SearchResult
+from ._several_loops import detuned_together, plant_of
 from ._specification import Conditions, DesignSpec
 
 USUAL_MS = 1.6
@@ -38,6 +42,8 @@ _COSTLY_DOUBT = 2.5
 _GRID_ERROR, _ATTEMPTS = 1.002, 4
 _WEIGHTS = tuple(tenths / 10 for tenths in range(1, 11))
 _SMALL_OVERSHOOT = 10.0  # per cent
+# With ti under this share of a sample, the proportional term is as small a share of each move.
+_INTEGRAL_ONLY = 0.2
 
 
 def _exact_ms(plant: Ratio, pid: PID, sample_time: float | None) -> float:
@@ -131,6 +137,14 @@ def _weighted(plant: Ratio, pid: PID) -> PID:
     return adjusted(pid, b=_WEIGHTS[end - 1])
 
 
+def _gains(process: Process, ms: float) -> tuple[PID, float]:
+    """The controller with its set-point weights, and its worst Ms."""
+    controller = process.conditions.controller
+    pid, worst_ms = _solve(process, ms, controller)
+    pid = adjusted(pid, b=0, c=0) if controller == "ipd" else _weighted(process.ratio, pid)
+    return pid, worst_ms
+
+
 def _parameters(spec: DesignSpec, pid: PID, worst_ms: float) -> dict[str, float]:
     found = {"worst_ms": worst_ms}
     if spec.sample_time:
@@ -160,19 +174,38 @@ def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[Finding]:
     return [Finding(text, "slow-for-doubt", "note")]
 
 
+def _integral_only(process: Process, pid: PID) -> list[Finding]:
+    """A warning if the samples are so slow that the PI is an integrator in all but name."""
+    step = process.spec.sample_time
+    if pid.kd or not step or pid.ti > _INTEGRAL_ONLY * step:
+        return []
+    text = (
+        f"this is integral-only control, with ki = kc/ti = {pid.ki:.4g}: ti is far under the "
+        f"sample time of {step:.4g}. If ti cannot be set so short, raise kc and ti in proportion"
+    )
+    if process.conditions.sample_time or not process.fit:
+        return [Finding(text, "nearly-integral", "note")]
+    question = (
+        "{text}, as little as you can. How often does the controller really run? The rows' spacing "
+        "was assumed; if it runs more often, give {sample_time}, and log as often for faster gains"
+    )
+    return [Finding(advice(question, text=text), "nearly-integral")]
+
+
 def design_for(process: Process, ms: float) -> Design:
     if process.objection:
         raise Refusal(process.objection, code="no-gains")
-    spec, controller = process.spec, process.conditions.controller
-    pid, worst_ms = _solve(process, ms, controller)
-    pid = adjusted(pid, b=0, c=0) if controller == "ipd" else _weighted(process.ratio, pid)
+    spec, (pid, worst_ms) = process.spec, _gains(process, ms)
     hold = (spec.sample_time or 0.0) / 2
+    parameters = _parameters(spec, pid, worst_ms)
+    compensators, without = feedforward(process, pid, parameters.get("actuator_noise", 0.0))
     design = judge(
         RECOMMENDED,
         process,
         pid_loop(process.plant, pid),
-        [*spec.notes, *_cost_of_doubt(process, pid, ms)],
-        parameters=_parameters(spec, pid, worst_ms),
+        [*spec.notes, *_integral_only(process, pid), *_cost_of_doubt(process, pid, ms), *without],
+        parameters=parameters,
+        _feedforward=compensators or None,
         plausible=tuple(with_hold(plant, hold) for plant in process.plausible),
         worst_ms=worst_ms,
     )
@@ -181,6 +214,51 @@ def design_for(process: Process, ms: float) -> Design:
     return design
 
 
+def _of_one_loop(value: Any, loop: int, count: int, name: str) -> Any:
+    """A loop's own value of an argument, which is one for all the loops or a list of them."""
+    is_list = np.iterable(value) and not isinstance(value, str)
+    if not is_list or (name == "limits" and not any(map(np.iterable, value))):
+        return value
+    if len(value) != count:
+        raise ValueError(f"{name} must be one value for all the loops, or a list of {count}")
+    return value[loop]
+
+
+def _for_matrix(fit: MatrixFit, ms: float, given: dict[str, Any]) -> MultiloopDesign:
+    """The design of a loop for each element on the diagonal."""
+    count, fits = len(fit.outputs), [fit[i, i] for i in range(min(fit.plant.shape))]
+    timing = {name: given.pop(name) for name in ("sample_time", "controller_delay")}
+    shared = Conditions.checked(None, None, None, **timing)
+    step, late = shared.sample_time or max(f.log.sample_time for f in fits), shared.controller_delay
+    if len(fit.inputs) == count:
+        if refusal := next((each for each in fit.warnings if each.code == "no-gains"), None):
+            raise Refusal(refusal, code="no-gains")
+        for own, input, output in zip(fits, fit.inputs, fit.outputs, strict=True):
+            if reason := evidence_of(own).objection:
+                template = (
+                    "the test supports no gains for {output} by {input}: {reason}. If another "
+                    "input is to control that output, use pairing(fit).plant"
+                )
+                text = advice(template, output=output, input=input, reason=reason)
+                raise Refusal(text, code="no-gains")
+    plant = plant_of(fit, [evidence_of(own).step for own in fits], step, late)
+    pids, specs = [], []
+    for loop, own in enumerate(fits):
+        stated = {name: _of_one_loop(value, loop, count, name) for name, value in given.items()}
+        conditions = replace(Conditions.checked(**stated), sample_time=step, controller_delay=late)
+        process = Process(own, conditions, recommending=True)
+        try:
+            pids.append(_gains(process, ms)[0])
+        except InfeasibleError as error:
+            raise InfeasibleError(f"for {fit.outputs[loop]}, {message_of(error)}") from None
+        specs.append(process.spec)
+    return detuned_together(fit, plant, pids, specs, (ms, 1 + (ms - 1) * _PLAUSIBLE_SLACK), late)
+
+
+@overload
+def recommend(source: MatrixFit, *args: Any, **conditions: Any) -> MultiloopDesign: ...
+@overload
+def recommend(source: Any, *args: Any, **conditions: Any) -> Design: ...
 @activity.shown("finding safe gains")
 def recommend(
     source: Any,
@@ -193,15 +271,20 @@ def recommend(
     actuator_noise: float | None = None,
     noise_gain: float | None = None,
     controller_delay: float = 0.0,
-) -> Design:
+) -> Design | MultiloopDesign:
     """The PI or PID with the best load rejection that is safe to put on the plant.
 
     It is designed as a sampled controller, for every model that the test cannot rule out, and it
-    keeps the actuator quiet under the sensor's noise. The derivative's filter is tuned too.
+    keeps the actuator quiet under the sensor's noise. The derivative's filter is tuned too. If the
+    fit has `load_paths`, the design has their `feedforward`.
+
+    A square `MatrixFit` gets a loop for each element on its diagonal, and `ms` then limits the peak
+    singular value of S. Each of `controller`, `limits` and the arguments on noise may be a list,
+    with a value for each loop.
 
     Parameters
     ----------
-    source : Fit, anything that `fit` takes, or system
+    source : Fit, MatrixFit, anything that `fit` takes, or system
         The plant: its fit, the log of a test on it, or its model.
     ms : float
         The limit on the peak sensitivity of the likeliest model. On the other plausible models,
@@ -226,7 +309,7 @@ def recommend(
 
     Returns
     -------
-    Design
+    Design or MultiloopDesign
         Its `parameters` hold the "worst_ms" over the plausible models and, where they are
         known, the "sample_time", the "noise" and the "actuator_noise".
 
@@ -247,13 +330,9 @@ def recommend(
     PID 1.1 1.6
     """
     ms = check_ms(ms)
-    conditions = Conditions.checked(
-        controller,
-        limits,
-        noise,
-        sample_time=sample_time,
-        actuator_noise=actuator_noise,
-        noise_gain=noise_gain,
-        controller_delay=controller_delay,
-    )
-    return design_for(Process(as_plant_or_fit(source), conditions, recommending=True), ms)
+    given: dict[str, Any] = {"controller": controller, "limits": limits, "noise": noise}
+    given |= {"sample_time": sample_time, "controller_delay": controller_delay}
+    given |= {"actuator_noise": actuator_noise, "noise_gain": noise_gain}
+    if isinstance(source := as_plant_or_fit(source), MatrixFit):
+        return _for_matrix(source, ms, given)
+    return design_for(Process(source, Conditions.checked(**given), recommending=True), ms)

@@ -139,6 +139,13 @@ def _rests_on(design: Design, time_unit: str | None) -> list[str]:
     return [fitted, f"{others if count else ''}{running}", *more]
 
 
+def _feedforward_rows(design: Design) -> list[tuple[str, str]]:
+    return [
+        ("forward", f"feedforward: add to u the change in '{name}' times {as_text(exact(each), 4)}")
+        for name, each in design.feedforward.items()
+    ]
+
+
 class Summary(NamedTuple):
     """Each row is a label and its text. A row with no label goes on from the one before."""
 
@@ -177,9 +184,13 @@ def summary_rows(design: Design, form: str, time_unit: str | None) -> Summary:
     ]
     if not has_pid(design):
         return Summary(controller_text(design), [], structure_rows(design), rest)
+    headline = f"{design.structure} with {_gains(design, form, time_unit)}"
+    if any(each.code == "nearly-integral" for each in design.warnings):
+        ki, unit = format_number(design.controller.ki, 4), f"/{time_unit}" if time_unit else ""
+        headline = f"integral-only control with ki = {ki}{unit}; as a {headline}"
     return Summary(
-        f"{design.structure} with {_gains(design, form, time_unit)}",
+        headline,
         [("form", _form(design, form, asked))],
-        structure_rows(design),
+        [*structure_rows(design), *_feedforward_rows(design)],
         rest,
     )

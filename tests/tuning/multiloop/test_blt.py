@@ -100,7 +100,7 @@ def test_a_design_prints_and_pickles():
         (lambda G: cr.tune([[G[0, 0], 0], [0, 1 / (cr.s + 1)]], "blt"), "For g22 alone"),
         (lambda G: cr.tune([[G[0, 0], 0], [0, cr.parse("exp(-s)/(s-0.9)")]], "blt"), "no detuning"),
         *[(each, 'tune.G, "blt"') for each in (cr.recommend, cr.compare, cr.rules, cr.tradeoff)],
-        (lambda _: cr.recommend(fitted()), 'tune.G, "blt"'),
+        (lambda _: cr.compare(fitted()), 'tune.G, "blt"'),
     ],
 )
 def test_refusals(call, words):

@@ -1,0 +1,236 @@
+"""Report each element of a joint model as the `Fit` of a single loop.
+
+An element is studied on the output less what the other inputs add. Whatever a change of their
+models could add is projected out, so that its intervals and plausible models allow for them.
+"""
+
+import itertools
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support import Array
+from ...logs import Log
+from ...systems import DelaySystem, Ratio
+from .._fit import Fit, evidence_of, fit_of
+from .._model import Model
+from ..diagnostics._evidence import Evidence
+from ..diagnostics._onset import require_onset
+from ..diagnostics._warnings import is_exact, no_gains
+from ..estimation import _prior as prior
+from ..estimation._data import Data
+from ..estimation._estimate import interval_radius
+from ..estimation._plausible import PLAUSIBLE, as_model, region
+from ..estimation._regression import Candidate, Form, NuisanceTerms, Regression
+from ..estimation._selection import Selection, reweigh
+from ..estimation._study import Study
+from ..kinds import KINDS, Fopdt, Kind, Sopdt
+from ..repairs._repair import repaired_study
+from ._joint import SHARED, Element, JointRegression, owners
+from ._joint_study import JointStudy
+
+# Where no element has a lag, an effect is taken to settle within the test: in this many lags.
+_LAGS_TO_SETTLE = 5
+# The plausible models of an element whose lags were assumed have them within this factor.
+_ASSUMED_WITHIN = 2.0
+_SHAPE_ASSUMED = (
+    "the response is too weak to show its shape, so its lags and delay were assumed; make a larger "
+    "step of this input alone, and log until the output has settled"
+)
+_SAID_OF_A_SHAPE = ("no-gains", "weak-test", "unresolved-delay")
+_NO_EFFECT = "the output does not answer this input; make a larger step of it, and hold it longer"
+
+
+class _NearAssumed(Regression):
+    """The problem of an element whose shape was assumed, and stays near to that."""
+
+    def __init__(
+        self, data: Data, variances: Array | float, others: Sequence[Array], assumed: Array
+    ) -> None:
+        super().__init__(data, variances, others)
+        delay, total, minor = assumed.tolist()
+        least = Sopdt(0.0, total / _ASSUMED_WITHIN, 0.0)
+        most = Sopdt(delay + minor, total * _ASSUMED_WITHIN, minor * _ASSUMED_WITHIN)
+        self._near = self.position(np.array([least.shape, most.shape]))
+
+    def bounds(self, model: Candidate) -> Array:
+        return self._near
+
+
+class _Rest(NamedTuple):
+    """What the other inputs add to the output, and its derivatives by their parameters."""
+
+    time: Array
+    part: Array
+    jacobian: list[Array]
+
+    @staticmethod
+    def of(joint: JointStudy, index: int) -> "_Rest":
+        whole = joint.whole
+        theirs = ~np.isin(owners(joint.paths, whole), (index, SHARED))
+        by_shape = JointRegression(joint.paths, 1.0).shape_jacobian(whole, index)
+        rows = whole.rows[theirs]
+        return _Rest(joint.logs[0].time, whole.linear[theirs] @ rows, [*rows, *by_shape])
+
+    def at(self, time: Array) -> "_Rest":
+        part, *jacobian = (np.interp(time, self.time, row) for row in (self.part, *self.jacobian))
+        return _Rest(time, part, jacobian)
+
+
+def _as_found(joint: JointStudy, index: int) -> Study:
+    """The study of an element as the joint model has it, with the other standard forms."""
+    log, found, own = joint.logs[index], joint.found, joint.model.elements[index]
+    assert own is not None
+    rest, every, fitted = _Rest.of(joint, index), joint.paths[index], found.paths[index]
+    in_rows, terms = rest.at(log.time[0] + fitted.time), joint.model.nuisance
+    terms &= ~NuisanceTerms.EARLY_STEP if every.before_is_known else terms
+    problem = replace(fitted, output=fitted.output - in_rows.part), found.regression.variances
+    if own.is_assumed:
+        regression: Regression = _NearAssumed(*problem, in_rows.jacobian, assumed=own.shape)
+        models = [regression.evaluate(own.form, terms, own.shape)]
+    else:
+        regression = Regression(*problem, in_rows.jacobian)
+        starts = [own, *(Element(m.form, m.shape) for m in found.alone(index).models)]
+        models = [regression.optimum(each.form, terms, [each.shape]) for each in starts]
+    selection = Selection(regression, models, found.misfit)
+    every = replace(every, output=every.output - rest.part)
+    return Study(log, every, joint.faults, selection, notes=joint.notes[index])
+
+
+def _in_full(joint: JointStudy, index: int, before: float | None) -> Study:
+    """The study of an element as of a single loop, with every kind of model and every repair."""
+    log, rest = joint.logs[index], _Rest.of(joint, index)
+    studied = repaired_study(replace(log, output=log.output - rest.part), before)
+    if not rest.jacobian:
+        return studied
+    found, time = studied.found, studied.log.time
+    others = [*rest.at(time[0] + found.data.time).jacobian, *found.regression.others]
+    projected = Regression(found.data, found.regression.variances, others)
+    # A controller and the sensor's limits show only in the output as it was logged.
+    repairs = studied.log.output - np.interp(time, log.time, log.output - rest.part)
+    logged = replace(studied.log, output=np.interp(time, log.time, log.output) + repairs)
+    return replace(studied, log=logged, found=reweigh(replace(found, regression=projected)))
+
+
+def _shows_more(studied: Study, model: str) -> bool:
+    """Whether a single loop's study holds something that the joint model lacks."""
+    found = studied.found
+    limit = prior.score(found.data, found.best) + PLAUSIBLE**2
+    kinds = {m.form.kind.name for m in found.models if prior.score(found.data, m) < limit}
+    is_repaired = studied.notes or any(studied.delay_doubt)
+    return bool({model, *kinds} - {"auto", *KINDS} or studied.nonlinearity or is_repaired)
+
+
+def _gain_interval(fit: Fit, studied: Study) -> tuple[float, float]:
+    """The interval of the gain, widened to the other plausible forms and to a faint drift.
+
+    Each input has only a part of the test. So a drift too faint to detect can still move its gain
+    by many standard errors.
+    """
+    found, best = studied.found, studied.found.best
+    parameters = best.shape.size + best.linear.size + len(found.regression.others)
+    radius = interval_radius(found.regression, parameters, studied.closed_loop)
+    rivals = [m for m in region(found, radius) if m.form != best.form]
+    if not (
+        NuisanceTerms.DRIFT in best.nuisance or is_exact(studied.residual, fit.log.output.std())
+    ):
+        terms = best.nuisance | NuisanceTerms.DRIFT
+        drifting = found.regression.optimum(best.form, terms, [best.shape])
+        rivals += region(replace(found, models=[drifting]), radius)
+    integrates = fit.balance is not None
+    gains = [m.gain for m in rivals if bool(m.form.kind.integrators) == integrates]
+    return min([*fit.intervals["gain"], *gains]), max([*fit.intervals["gain"], *gains])
+
+
+def _reported(joint: JointStudy, index: int, studied: Study, model: str) -> Fit:
+    """The fit of an element, whose `predicted` is the whole output."""
+    fit = fit_of(studied, model)
+    if len(joint.paths) == 1:
+        return fit
+    predicted = fit.predicted + _Rest.of(joint, index).at(fit.log.time).part
+    intervals = {**fit.intervals, "gain": _gain_interval(fit, studied)}
+    if isinstance(studied.found.regression, _NearAssumed):
+        support = replace(evidence_of(fit), objection=_SHAPE_ASSUMED)
+        kept = (each for each in fit.warnings if each.code not in _SAID_OF_A_SHAPE)
+        fit = replace(fit, warnings=(no_gains(_SHAPE_ASSUMED), *kept), _evidence=support)
+    return replace(fit, predicted=predicted, intervals=intervals)
+
+
+def fit_in_full(joint: JointStudy, index: int, before: float | None, model: str) -> Fit:
+    """The fit of an element as a single loop, whatever the joint model made of it."""
+    return _reported(joint, index, _in_full(joint, index, before), model)
+
+
+def fit_elements(
+    joint: JointStudy,
+    models: Sequence[str],
+    before: Sequence[float | None],
+    in_full: Collection[int],
+) -> dict[int, Fit]:
+    """The fit of each element that is not zero, by its input. `models` name their kinds.
+
+    Those `in_full` are searched anew as single loops, so that with one input this is the single
+    fit. Beside others, that study is taken only if it shows more, since its values need not add up
+    with theirs. A further kind will have bent the others, and `joint` is then fitted again.
+    """
+    studies, is_alone = {}, len(joint.paths) == 1
+    for index in in_full:
+        if not joint.has_shape(index):
+            continue
+        studied = _in_full(joint, index, before[index])
+        best = studied.found.best
+        if best.form.kind.name not in KINDS and not is_alone:
+            joint.adopt(index, Element(best.form, best.shape))
+            studied = _in_full(joint, index, before[index])
+        if is_alone or _shows_more(studied, models[index]):
+            studies[index] = studied
+    return {
+        index: _reported(joint, index, studies.get(index) or _as_found(joint, index), models[index])
+        for index in joint.model.live
+    }
+
+
+def no_effect(
+    log: Log, predicted: Array, faults: Array, noise: float, missed: Sequence[Model] = ()
+) -> Fit:
+    """The fit of an element that is zero. `missed` are the models that the test could miss."""
+    lag, gains = float(np.ptp(log.time)) / _LAGS_TO_SETTLE, [0.0, *(m.gain for m in missed)]
+    models = Model(0.0, 0.0, 0, (lag,)), *missed
+    return Fit(
+        plant=DelaySystem(Ratio(0.0)),
+        kind=Fopdt.name,
+        parameters={"gain": 0.0, "tau": lag, "delay": 0.0},
+        intervals={"gain": (min(gains), max(gains)), "tau": (0.0, np.inf), "delay": (0.0, np.inf)},
+        rms=float((log.output - predicted)[~faults].std()),
+        warnings=(no_gains(_NO_EFFECT),),
+        log=log,
+        predicted=predicted,
+        outliers=faults,
+        balance=None,
+        noise=noise,
+        _evidence=Evidence(models, (), noise, float(np.ptp(log.input)) or 1.0, _NO_EFFECT),
+    )
+
+
+def unseen(joint: JointStudy, index: int, usual: Sequence[Kind], subject: str) -> Fit:
+    """The fit of an input that showed no effect, with the 95 % interval of its gain.
+
+    No test bounds the gain of an endless lag. So it holds for dynamics like those in `usual`,
+    and for the slowest of their lags twice over, since a coupling often passes through both.
+    """
+    log, closed = joint.logs[index], any(joint.closed_loop)
+    require_onset(log, joint.paths[index], None, subject, joint.closed_loop[index])
+    projected = joint.found.regression.projected(joint.found.model, index)
+    reach = projected.data.reach
+    lagged = [each for each in usual if each.name in KINDS and not each.integrators]
+    lagged = lagged or [Fopdt(delay=0.0, tau=reach / _LAGS_TO_SETTLE)]
+    slowest = min(max(each.lag for each in lagged), reach / 2)
+    lagged.append(Sopdt.of_lags(0.0, slowest, slowest))
+    radius, missed = interval_radius(projected, len(projected.others) + 1, closed), []
+    for each, nuisance in itertools.product(lagged, (NuisanceTerms.NONE, NuisanceTerms.DRIFT)):
+        model = projected.evaluate(Form(type(each)), nuisance, each.shape)
+        width = radius * float(projected.gain_direction(model)[0])
+        missed += [replace(as_model(model), gain=model.gain + side) for side in (-width, width)]
+    return no_effect(log, joint.predicted, joint.faults, joint.noise, missed)
