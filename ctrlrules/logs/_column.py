@@ -36,6 +36,7 @@ class Column:
     is_duration: bool = False  # numbers that are known to be a time, in seconds
     is_tag: bool = False  # the rows of one tag in a long table
     is_keyed: bool = False  # its name is a whole number, by which the user knows it
+    is_labelled: bool = False  # its name stands beside each value, so its place says nothing
     meaning: str = ""  # its role in the usual words, such as "bed PV", where the format fixes that
 
     @property

@@ -31,6 +31,8 @@ def lines(form, between=()):
         "Setpoint:0.00, Input:{y}, Output:{u},",
         "Input:{u}\tOutput:{y}",
         "temp={y} pwm={u}",
+        "Temperature:{y}C,Output:{u}%",
+        "< T:{y} E:0 W:? @:{u}",
         "Oven temp: {y} °C  Heater power: {u} %",
         "Temp: {y} C Heater: {u}%",
         "Temp (C) = {y}; Valve (%) = {u}; mode = MAN",
@@ -60,6 +62,9 @@ def test_lines_without_a_time(read, form, between):
         "[{at:%H:%M:%S}] ok T:{y} /0.00 @:{u}",
         "[{t:9.3f}] pid: temp={y} pwm={u}",
         "I ({ms}) oven: temp={y} pwm={u}",
+        "temp={y} pwm={u} {at}",
+        "temp={y} pwm={u} time={at}",
+        "[INFO] [1700000{t:07.3f}] [pid]: temp={y} pwm={u}",
         "{t},temp:{y},pwm:{u}",
         "millis:{ms} temp:{y} pwm:{u}",
         "t = {ms} ms, T = {y} C, u = {u} %",
@@ -77,9 +82,10 @@ def test_lines_with_a_time(read, form):
     assert_clean(read(text, **({"time_unit": "ms"} if form.startswith("I (") else {})))
 
 
-def test_a_rising_temperature_is_not_the_time(read):
-    text = "".join(f"T:{20 + max(k - 3, 0) ** 0.7:.3f} Q:{40 * (k > 2)}\n" for k in range(60))
-    assert read(text, sample_time=2).columns["output"] == "column 1 'T'"
+@pytest.mark.parametrize("name", ["T", "oven"])
+def test_a_rising_temperature_is_not_the_time(read, name):
+    text = "".join(f"{name}:{20 + k**0.4:.3f} pwm:{40 * (k > 0)} fan:0\n" for k in range(60))
+    assert read(text, sample_time=2).columns["output"] == f"column 1 {name!r}"
     with pytest.raises(ValueError, match="no time column"):
         read(text)
 
@@ -98,10 +104,12 @@ def test_an_input_that_is_written_when_it_changes(read):
 
 def test_settings_above_a_table_are_not_its_rows(read):
     assert_clean(read("gain: 1\n" * 5 + "Kp=2, Ki=3\n" + CLEAN))
-    assert_clean(read(csv("t,OP,PV,remark", TIME, U, Y, ["mode=1"] * TIME.size)))
+    for remark in ("mode=1", "p=1 i=2 d=3 f=4", '{"mode":1}'):
+        assert_clean(read(csv("t,OP,PV,remark", TIME, U, Y, [remark] * TIME.size)))
+    assert_clean(read("Kp: 2\n" * 3 + lines("{at:%H:%M:%S}.000 -> {u},{y}")))
 
 
-@pytest.mark.parametrize("header", ["t,Setpoint,Input,Output", "t,Setpoint,Output,Input"])
+@pytest.mark.parametrize("header", ["t,SP,Input,Output", "t,SP,Output,Input", "t,SP,Temp,Out"])
 def test_input_and_output_in_automatic_go_by_their_values(read, header):
     time, r, u, y = closed_loop(cr.PID(0.8, 30), noise=0.02)
     log = read(csv(header, time, r, y, u))

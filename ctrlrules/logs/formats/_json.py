@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,10 +26,14 @@ _DOCUMENT = re.compile(
     r'\s*(?:\{\s*"[^"\n]*"\s*:|\[\s*[\[{]|\[\s*$|\[[^\[\]\n]*,[^\[\]\n]*\],?\r?\n)'
 )
 # One record on a line, maybe behind a stamp or a topic. A quote before it would begin a CSV cell.
-_LINE = re.compile(r'^([^"{\n]*)(\{ *"[^"\n]+" *:.*\}|(?<![^\n])\[.*\]),?[ \t\r]*$', re.MULTILINE)
+_LINE = re.compile(
+    r'^([^"{\n,;\t]*(?:[,;\t][^"{\n,;\t]*)?)(\{ *"[^"\n]+" *:.*\}|(?<![^\n])\[.*\]),?[ \t\r]*$',
+    re.MULTILINE,
+)
 _TABLE_ROW = re.compile(r'\d[^\[\]{}"]*[,;\t ][^\[\]{}"]*\w')
 # Records among other lines are at least so many, and this share of them.
 _LEAST_LINES, _MANY_LINES = 3, 0.25
+_REMARK = re.compile(r"^(?://|#|```).*", re.MULTILINE)
 _SPACE = re.compile(r"[\s,\0\x1a]*")
 _DECODER = json.JSONDecoder(parse_int=float)
 _MOST_LISTED = 8
@@ -80,7 +85,7 @@ def _is_single(item: object) -> bool:
 
 def is_json(head: str) -> bool:
     """Whether a file that begins so is a document, or has a record on many of its lines."""
-    if _DOCUMENT.match(head):  # it may be the settings above a table
+    if _DOCUMENT.match(_REMARK.sub("", head)):  # it may be the settings above a table
         return not all(map(_TABLE_ROW.fullmatch, head.splitlines()[-1 - _LEAST_LINES : -1] or [""]))
     records = sum(line[2].startswith("{") for line in _LINE.finditer(head))
     return records >= max(_LEAST_LINES, _MANY_LINES * head.count("\n"))
@@ -180,7 +185,7 @@ def _mostly(test: Callable[[Any], bool], items: list[Any]) -> list[Any]:
 def _in_list(items: list[Any], path: tuple[str, ...]) -> Iterator[_Part]:
     if rows := _mostly(_is_row, items):
         if len(rows) < MIN_ROWS <= len(rows[0]):  # each list is a column
-            rows = [list(row) for row in zip(*rows, strict=False)]
+            rows = [list(row) for row in zip_longest(*rows)]
         has_names = not any(map(_is_number, rows[0])) and any(rows[0])
         yield _Part(path, _named(rows[0], rows[1:]) if has_names else _of_records(rows))
     elif (records := _mostly(lambda item: isinstance(item, dict), items)) and (
@@ -290,6 +295,8 @@ def _columns(parts: list[_Part], reading: Reading) -> Columns:
     if len(tests) > 1:
         return main.columns
     kept = [p for p in long if p is main or (p.rows == main.rows and not (p.clock and main.clock))]
+    if len(_side_by_side(kept)) < 3 and all(part.path == main.path for part in long):
+        return _side_by_side(long)  # the lengths are refused, unless each has its time
     if others := [
         ".".join(p.path) or next(iter(p.columns)) for p in long if not any(p is k for k in kept)
     ]:
@@ -305,7 +312,7 @@ def json_table(data: bytes, encoding: str, reading: Reading) -> Table:
             "the test, or export CSV"
         )
     try:
-        document = _parsed(data.decode(encoding, errors="replace"), reading.notes)
+        document = _parsed(_REMARK.sub("", data.decode(encoding, errors="replace")), reading.notes)
         if is_sysid(document):
             return sysid_table(document, reading)
         columns = _columns(list(_parts(document)), reading)

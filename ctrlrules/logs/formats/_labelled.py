@@ -21,21 +21,21 @@ _LEAD = ""
 # A name is a column if it is written at least this often, as a share of the commonest.
 _REGULAR = 0.25
 _LEAST_LINES = 3
-_LONGEST_LINE = 4000
+_LONGEST_LINE, _LONGEST_END = 4000, 40
 _COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _CLOCK = r"\d\d?:\d\d:\d\d(?:[.,]\d+)?(?: ?[AP]M\b)?(?:Z|[-+]\d\d:?\d\d)?"
 _STAMP = rf"(?:(?:\d+[-/.]\d+[-/.]\d+,?|[A-Z][a-z]{{2}} +\d\d?)[ T_])?{_CLOCK}"
 # Before a stamp there may be a level or a source, as in "INFO 10:57:00". Before a number there may
-# be the word of Klipper's "Stats 12.5:", or the letter of ESP-IDF's "I (12500)".
+# be the word of Klipper's "Stats 12.5:", ROS's "[INFO]" or the letter of ESP-IDF's "I (12500)".
 _START = re.compile(
-    rf"[^\d:=]{{0,20}}?(?P<stamp>{_STAMP})\]?:?"
-    r"|(?:Stats |[IWDV] (?=\()|\s*)[(\[]? *"
+    rf"[^\d:=]{{0,20}}?(?P<stamp>{_STAMP}|(?<!\w)\d+:\d\d(?:\.\d+)?(?=[] ]))\]?:?"
+    r"|(?:Stats |\[ ?[A-Z]+\] |[IWDV] (?=\())?[ (\[]{0,12}"
     r"(?P<number>\d+(?:[.,]\d+)?(?: ?m?s\b)?)[)\]]?(?=[\s,;|:]):?"
 )
 _NUMBER = r"[-+−]?(?:\d+(?:[.,]\d+)*|\.\d+)(?:[eE][-+]?\d+)?"
 # A word is a value, and not the beginning of a name, if it ends a cell or follows its mark at once.
 _WORD = r"""(?:[-?]+|[^\W\d][\w-]*)(?=["']? *(?:[,;|\t]|$))"""
-_WORD += r"""|(?<=[:="'])(?!ok T)[^\W\d][\w-]*(?=["' ])"""
+_WORD += r"""|(?<=[:="'])(?!ok T)(?:\?|[^\W\d][\w-]*)(?=["' ])"""
 _NO_NUMBER = r"(?i:-?(?:nan|inf)|ovf|true|false|on|off)\b(?![:=])"
 # Teleplot writes a time before the value, and a printer writes a target after it.
 _VALUE = re.compile(
@@ -43,8 +43,8 @@ _VALUE = re.compile(
     rf"|(?:(?P<when>\d+(?:\.\d+)?):)?(?P<number>{_NUMBER})(?: */ *(?P<target>{_NUMBER}))?)[\"']?"
 )
 _BARE_STAMP = re.compile(rf"(?<![\w:=\"'./-])(?<![:=] )(?<!\d ){_STAMP}")
-# InfluxDB's line protocol ends in a Unix stamp.
-_END = re.compile(r"[iu]? (\d{10,19}) *")
+# A line may end in its time, as that of InfluxDB's protocol ends in a Unix stamp.
+_END = re.compile(rf"(?<=[\w%])(?<!\d\d[-/.]\d\d)(?<![/.]\d{{4}})[,;\t ]+(\d{{10,19}}|{_STAMP}) *$")
 # A printer's heaters and their powers: T0 and @0 for a hot end, B and B@ for the bed.
 _HEATER = re.compile(r"(?P<part>[TBC])(?P<number>\d?)(?P<target> target)?")
 _POWER = re.compile(r"(?P<part>[BC]?)@(?P<number>\d?)")
@@ -67,14 +67,18 @@ def _label(text: str, follows_value: bool) -> tuple[str, str, str]:
     "ms, bed: temp" has all three.
     """
     unit = ""
-    if follows_value and (match := re.match(r"( ?)([^\s,;|:=]+)(?=[\s,;|]|$)", text)):
+    if follows_value and (match := re.match(r"( ?)([^\s,;|:=&]+)(?=[\s,;|&]|$)", text)):
         rest = text[match.end() :]
         is_apart = not match[1] or not re.match(r" [^\s,;|]", rest)
         if (rest.strip() or not match[1]) and (is_apart or _names.is_unit(match[2])):
             unit, text = match[2], rest
     heading, _, name = text.rpartition(":")
-    heading, name = (re.split(r"[,;|\t>{]|  | - ", part.rstrip())[-1] for part in (heading, name))
-    return unit, heading.strip(), re.sub(r"^(?:ok|[\d.]+|[\[(].*?[\])]) ", "", name.strip(" \"'"))
+    heading, name = (re.split(r"[,;|\t>{&]|  | - ", part.rstrip())[-1] for part in (heading, name))
+    return (
+        unit,
+        heading.strip(),
+        re.sub(r"^(?:ok|[\d.]+|[\[(].*?[\])]) ", "", name.strip(" \"'<&*")),
+    )
 
 
 def leading_time(line: str) -> str | None:
@@ -90,6 +94,8 @@ def _pairs(line: str) -> dict[str, str]:
     place, heading = start.end() if start else 0, ""
     lead = start and start[start.lastgroup or 0]
     found: list[list[str]] = []
+    if end := _END.search(line, max(place, len(line) - _LONGEST_END)):
+        line, lead = line[: end.start()], lead or end[1]
     line = line[:place] + _BARE_STAMP.sub(",", line[place:])
     for match in _VALUE.finditer(line, place):
         unit, above, name = _label(line[place : match.start()], bool(found))
@@ -99,9 +105,7 @@ def _pairs(line: str) -> dict[str, str]:
         found.append([heading, name, match["stamp"] or match["number"] or match["word"]])
         if match["target"]:
             found.append([heading, f"{name} target", match["target"]])
-    if found and (end := _END.fullmatch(line, place)):
-        lead = end[1]
-    elif found and (unit := line[place:].strip(" ,;|\t")).isalpha() and _names.time_unit(unit):
+    if found and (unit := line[place:].strip(" ,;|\t")).isalpha() and _names.time_unit(unit):
         found[-1][2] += unit
     uses = Counter(name for _, name, _ in found)
     cells = {_LEAD: lead} if found and lead else {}
@@ -112,12 +116,13 @@ def _pairs(line: str) -> dict[str, str]:
     return cells
 
 
-def _bare_values(line: str) -> int:
-    """How many values a line has in cells of their own, as a table has."""
-    counts = (
-        sum(map(_cells.is_value, cells)) for cells in (re.split(r"[,;|\t]", line), line.split())
-    )
-    return max(counts)
+def _is_row(line: str, names: int) -> bool:
+    """Whether a line with so many named values has more in cells of their own, as a table has."""
+    rest = _START.sub("0,", line, 1)
+    rest = _VALUE.sub(":", rest) if names else rest
+    cuts = re.split(r"[,;|\t]|->", rest), rest.replace("0,", "0 ", 1).split()
+    bare = max(sum(map(_cells.is_value, cells)) for cells in cuts)
+    return bare > min(max(names, 1), 2) or _cells.is_value(line)
 
 
 def is_labelled(head: list[str]) -> bool:
@@ -127,8 +132,7 @@ def is_labelled(head: list[str]) -> bool:
     for line in (line[:_LONGEST_LINE] for line in head):
         pairs = _pairs(line) if ":" in line or "=" in line else {}
         names = [name for name, value in pairs.items() if name and _cells.is_value(value)]
-        rest = _VALUE.sub(":", _START.sub("0", line, 1)) if names else line
-        if _bare_values(rest) > max(len(names), 1):
+        if _is_row(line, len(names)):
             rows += 1
         else:
             uses.update(names)
@@ -183,7 +187,8 @@ def _rows(records: list[_Record], names: list[str], regular: set[str]) -> Iterat
 
 
 def _is_printer(names: set[str]) -> bool:
-    return any(map(_POWER.fullmatch, names)) or {"B", "B target"} <= names
+    has_power = any(map(_POWER.fullmatch, names))
+    return (has_power and any(map(_HEATER.fullmatch, names))) or {"B", "B target"} <= names
 
 
 def _as_a_printer_means(column: Column) -> Column:
@@ -212,7 +217,10 @@ def labelled_table(lines: Iterable[str], decimal: str | None, notes: list[str]) 
     rows = list(_rows(records, names, regular))
     texts = ["\n".join(row.cells.get(name, "") for row in rows) for name in names]
     style = _cells.style_of(texts, "", decimal)
-    columns = [Column(k + 1, name, texts[k], style=style) for k, name in enumerate(names)]
+    columns = [
+        Column(k + 1, name, texts[k], style=style, is_labelled=bool(name))
+        for k, name in enumerate(names)
+    ]
     if _is_printer(set(names)):
         columns = list(map(_as_a_printer_means, columns))
     if any(map(_POWER.fullmatch, names)):

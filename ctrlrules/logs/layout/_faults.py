@@ -48,8 +48,10 @@ _MOST_CODES = 12
 # largest of ten steps of white noise is about 2.5 standard deviations, so noise does not do that.
 _LEAP, _NEARBY = 4.0, 10
 _MOST_EDGES = 40
-# An input in steps moves in at most this share of the rows.
-_FEW_MOVES = 0.1
+# An input in steps moves in at most this share of the rows, among fewer levels than a sensor has.
+_FEW_MOVES, _FEW_LEVELS = 0.1, 6
+# A mode changes up to this many rows before or after the input's step.
+_MODE_ROWS = 3
 
 
 class Fault(NamedTuple):
@@ -105,8 +107,8 @@ def _edges(rows: Array) -> Array:
     return np.flatnonzero(np.diff(rows))[:_MOST_EDGES] + 1
 
 
-def _leaps(values: Array, rows: Array) -> bool:
-    """Whether a signal leaps into or out of most runs of these rows."""
+def _leaps(values: Array, rows: Array, both_ways: bool = False) -> bool:
+    """Whether a signal leaps into or out of most runs of these rows, or else into and out of."""
     known = np.isfinite(values)
     values, rows = values[known], rows[known]
     edges, steps = _edges(rows), np.abs(np.diff(values))
@@ -121,7 +123,8 @@ def _leaps(values: Array, rows: Array) -> bool:
         nearby = sound[max(place - _NEARBY, 0) : place + _NEARBY]
         found[index] = steps[edge - 1] > _LEAP * max(steps[nearby].max(), least)
     runs = np.cumsum(rows[edges])  # the two edges of a run have one number
-    return 2 * np.unique(runs[found]).size > np.unique(runs).size
+    leaping = np.setdiff1d(runs, runs[~found]) if both_ways else np.unique(runs[found])
+    return 2 * leaping.size > np.unique(runs).size
 
 
 def _is_stuck(values: Array, rows: Array) -> bool:
@@ -134,7 +137,8 @@ def _is_stuck(values: Array, rows: Array) -> bool:
 
 
 def _is_stepped(column: Column) -> bool:
-    return column.moves <= _FEW_MOVES * column.valid.size
+    is_calm = column.moves <= _FEW_MOVES * column.valid.size
+    return is_calm and np.unique(column.valid).size <= _FEW_LEVELS
 
 
 def _marks_steps(rows: Array, others: list[Column]) -> bool:
@@ -142,8 +146,10 @@ def _marks_steps(rows: Array, others: list[Column]) -> bool:
     edges = _edges(rows)
     for other in filter(_is_stepped, others):
         moved = np.flatnonzero(np.nan_to_num(np.diff(other.values))) + 1
-        is_near = np.isin(edges[:, None] + np.arange(-1, 2), moved).any(axis=1)
-        if 2 * is_near.sum() > edges.size:
+        nearby = edges[:, None] + np.arange(-_MODE_ROWS, _MODE_ROWS + 1)
+        # One step beside both edges of a short burst counts once.
+        matches = min(np.isin(nearby, moved).any(axis=1).sum(), np.isin(moved, nearby).sum())
+        if 2 * matches > edges.size:
             return True
     return False
 
@@ -165,7 +171,8 @@ def _faulty_rows(flag: _Flag, signal: Column, others: list[Column]) -> Array:
     runs = [flag.codes == code for code in np.unique(flag.codes) if code]
     for rows in sorted(runs, key=lambda rows: -np.median(distance[rows])):
         left = np.where(found, np.nan, values)
-        if _leaps(left, rows) and (_is_stuck(values, rows) or not _marks_steps(rows, others)):
+        is_stuck = _is_stuck(values, rows)
+        if _leaps(left, rows, not is_stuck) and (is_stuck or not _marks_steps(rows, others)):
             found = found | rows
     return found
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._column import Column
 from . import _names, _shapes
+from ._response import Match
 from ._signals import FAR_BETTER, MOST_TRIED, Choice, Signals
 
 # An input is told from the other columns by being this many times less active.
@@ -120,27 +121,47 @@ def are_swapped(signals: Signals, input: Column, output: Column) -> bool:
     return bool(is_possible and _drivers(signals, input, [output], [output]))
 
 
-def are_the_controllers(
-    signals: Signals, input: Column, output: Column, set_points: list[Column]
+def is_controller_output(
+    signals: Signals, column: Column, other: Column, set_points: list[Column]
 ) -> bool:
-    """Whether an "Input" and an "Output" are those of the controller, as in Arduino's PID library.
+    """Whether an "Output" is that of the controller, as in Arduino's PID library.
 
-    Then "Input" stays near the set point, or else it answers "Output".
+    Then the other column stays near the set point, or else it answers this one.
     """
     for set_point in signals.moving(set_points) or set_points:
-        near, far = (signals.distance(set_point, column) for column in (input, output))
-        if (
-            signals.values(set_point).any()
-            and not signals.is_stepped(input)
-            and _NEARER * near < far
-        ):
+        near, far = (signals.distance(set_point, each) for each in (other, column))
+        is_in_use = signals.values(set_point).any() and not signals.is_stepped(other)
+        if is_in_use and _NEARER * near < min(far, np.ptp(signals.values(other))):
             return True
-    is_plain = signals.is_stepped(output) and not signals.may_be_response(output)
-    return (is_plain and signals.may_be_response(input)) or are_swapped(signals, input, output)
+    if signals.is_stepped(column) and not signals.may_be_response(column):
+        return signals.may_be_response(other)
+    is_driven = any(
+        signals.is_stepped(c) for c in signals.samples if c not in (column, *set_points)
+    )
+    return not is_driven and are_swapped(signals, other, column)
 
 
 def _loop_numbers(column: Column) -> list[str]:
     return [part for part in _names.loop_of(column.term) if part.isdigit()]
+
+
+def _by_response(input: Column | None, ranked: list[Column], match: dict[Column, Match]) -> Choice:
+    """The one column that is confirmed as the response, or else those that may be it."""
+    # A drift may pass for a response by chance. It is no rival, unless it passes clearly.
+    rivals = [
+        c for c in ranked if match[c].is_clear or (match[c].is_possible and not match[c].drifts)
+    ]
+    if rivals and match[rivals[0]].is_confirmed:
+        if len(rivals) == 1:
+            return Choice(rivals, "it alone answers the input")
+        numbers = input and _loop_numbers(input)
+        numbered = [column for column in rivals if numbers and _loop_numbers(column) == numbers]
+        if numbered == rivals[:1]:
+            return Choice(numbered, "it answers the input best, and has its number")
+    inside = [c for c in ranked if match[c].is_clear or not _names.is_surroundings(c.term)]
+    if len(inside) == 1 and match[inside[0]].is_possible and not match[inside[0]].only_drifts:
+        return Choice(inside, "it answers the input, and the others measure the surroundings")
+    return Choice(rivals if len(rivals) > 1 else ranked)
 
 
 def guess_output(
@@ -152,38 +173,23 @@ def guess_output(
     moving = signals.responding(candidates)
     match = {column: signals.match(input, column) for column in candidates}
     if len(moving) == 1 and not match[moving[0]].only_drifts:
-        return Choice(moving, "the others only switch" * (len(signals.moving(candidates)) > 1))
-    ranked = sorted(moving, key=lambda column: match[column].rank)
-    answering = [column for column in ranked if match[column].is_possible]
+        reason = "the others only switch" if len(signals.moving(candidates)) > 1 else ""
+        return Choice(moving, reason)
+    ranked = sorted(moving if len(moving) > 1 else candidates, key=lambda c: match[c].rank)
+    answering = [c for c in ranked if match[c].is_possible and not match[c].drifts]
     loop = _names.loop_of(input.term) if input else ()
-    same = [column for column in ranked if loop and _names.loop_of(column.term) == loop]
-    if len(same) == 1 and (same[0] in answering or all(match[c].drifts for c in answering)):
+    same = [column for column in moving if loop and _names.loop_of(column.term) == loop]
+    if len(same) == 1 and (match[same[0]].is_possible or not answering):
         return Choice(same, "it has the input's tag", is_plain=True)
     controlled = [
         c for c in candidates if any(_names.is_set_point_of(r.term, c.term) for r in set_points)
     ]
-    if len(controlled) == 1 and all(c in controlled or match[c].drifts for c in answering):
-        return Choice(controlled, "it has the set point's name", is_plain=controlled == answering)
-    inside = [c for c in ranked if match[c].is_clear or not _names.is_surroundings(c.term)]
-    if (
-        len(inside) == 1 < len(ranked)
-        and inside == answering[:1]
-        and not match[inside[0]].only_drifts
-    ):
-        return Choice(inside, "it answers the input, and the others measure the surroundings")
-    # A drift may pass for a response by chance. It is no rival, unless it passes clearly.
-    answering = [c for c in answering if match[c].is_clear or not match[c].drifts]
-    if answering and match[answering[0]].is_confirmed and set(controlled) <= set(answering):
-        if len(answering) == 1:
-            return Choice(answering, "it alone answers the input")
-        numbers = input and _loop_numbers(input)
-        numbered = [column for column in answering if numbers and _loop_numbers(column) == numbers]
-        if numbered == answering[:1]:
-            return Choice(numbered, "it answers the input best, and has its number")
-    offered = list(dict.fromkeys([*controlled, *answering]))
-    return Choice(
-        offered if len(offered) > 1 else list(dict.fromkeys([*offered, *ranked, *candidates]))
-    )
+    if len(controlled) == 1 and set(answering) <= set(controlled):
+        return Choice(controlled, "it has the set point's name", is_plain=bool(answering))
+    choice = _by_response(input, ranked, match)
+    if controlled and set(controlled).isdisjoint(choice.ranked):
+        return Choice([*choice.ranked, *controlled])
+    return choice._replace(ranked=sorted(choice.ranked, key=lambda c: c not in controlled))
 
 
 def _with_follower(

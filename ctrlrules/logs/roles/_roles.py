@@ -20,12 +20,12 @@ from . import _names
 from ._guess import (
     apart_from_set_point,
     are_swapped,
-    are_the_controllers,
     guess_input,
     guess_output,
+    is_controller_output,
 )
 from ._shapes import activity
-from ._signals import Choice, Signals
+from ._signals import MOST_TRIED, Choice, Signals
 
 # A name such as "output" is doubted if its column moves in fewer than this share of the rows, and
 # the supposed input is this many times more active.
@@ -100,12 +100,18 @@ class RoleAssignment:
         numbers = [column.number for column in self._free]
         return numbers == [2, 3] and not are_swapped(self._signals, *self._free)
 
-    def _are_the_controllers(self, inputs: list[Column], outputs: list[Column]) -> bool:
-        if {"input", "output"} & self._given.keys() or not len(inputs) == len(outputs) == 1:
+    def _is_the_controllers(self, inputs: list[Column], outputs: list[Column]) -> bool:
+        """Whether a column called "Output" is the controller's, beside "Input" or no input."""
+        if {"input", "output"} & self._given.keys() or len(outputs) != 1 or self._reading.steps:
             return False
-        if [_names.words(column.term) for column in inputs + outputs] != [("input",), ("output",)]:
+        if _names.words(outputs[0].term)[-1] not in ("output", "out"):
             return False
-        return are_the_controllers(self._signals, inputs[0], outputs[0], self._set_points)
+        if any(_names.words(column.term)[-1] not in ("input", "in") for column in inputs):
+            return False
+        others = self._signals.moving(inputs or _without(self._free, outputs))[:MOST_TRIED]
+        return any(
+            is_controller_output(self._signals, outputs[0], c, self._set_points) for c in others
+        )
 
     def _named(self) -> tuple[list[Column], list[Column]]:
         """The inputs and the outputs that the user gave or that their names suggest."""
@@ -115,8 +121,8 @@ class RoleAssignment:
         outputs = [output] if output else self._by_name([_names.SURE_OUTPUT], [])
         inputs = [input] if input else self._by_name(_names.input_words(bool(outputs)), outputs)
         outputs = outputs or self._by_name([_names.UNSURE_OUTPUT], inputs)
-        if self._are_the_controllers(inputs, outputs):
-            note = f"{inputs[0]} is the measurement and {outputs[0]} drives it, by their values"
+        if self._is_the_controllers(inputs, outputs):
+            note = f"{outputs[0]} was taken as the controller's output, since it moves like one"
             self._reading.notes.append(note)
             return outputs, inputs
         return inputs, outputs

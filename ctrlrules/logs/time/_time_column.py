@@ -24,7 +24,7 @@ def _is_temperature(column: Column) -> bool:
     """Whether it has a name such as "T", and does not run from its first row as a time does."""
     if not _names.may_be_temperature(column.term):
         return False
-    leads = column.number <= 1 and column.is_monotone and column.steps[0]
+    leads = column.number <= 1 and column.is_monotone and column.steps[0] and not column.is_labelled
     return not (leads or column.keeps_pace)
 
 
@@ -45,7 +45,7 @@ def score_as_time(column: Column) -> tuple[bool, bool, bool]:
 
 
 def _may_be_time(column: Column) -> bool:
-    if "t" in _names.words(column.term):  # such as t1, which may be a temperature
+    if column.is_labelled or "t" in _names.words(column.term):  # t1 may be a temperature
         return column.keeps_pace
     if _names.is_signal(column.term):  # "OP ticks" is one, and "OP" is a ramp
         return len(_names.subject(column.term)) > 1 and column.keeps_pace
