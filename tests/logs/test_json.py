@@ -140,7 +140,7 @@ def test_a_mechanism(read):
         read(text, sheet="slow-backward")
 
 
-def test_a_drivetrain_asks_for_its_side(read):
+def test_a_drivetrain_is_read_on_the_side_that_is_named(read):
     def rows(volts, start):
         (time, *left), (_, *right) = motor(volts, start), motor(volts, start, gain=0.5)
         return (

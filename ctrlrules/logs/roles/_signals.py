@@ -89,7 +89,9 @@ class Signals:
         return float(np.median(np.abs(np.interp(time, *self.samples[one]) - values)))
 
     def distinct(self, columns: list[Column]) -> list[Column]:
-        """The columns without those that repeat an earlier one, as a printer's T0 repeats T."""
+        """The columns without those that a format repeats, as a printer's T0 repeats T."""
+        if not all(column.meaning for column in columns):
+            return columns
         return list({self.values(c).tobytes(): c for c in reversed(columns)}.values())[::-1]
 
     def plateaus(self, stepped: Column, other: Column) -> Plateaus:
