@@ -179,7 +179,7 @@ def fit_of(studied: Study, model: str) -> Fit:
     support = evidence(studied, reported.model.gain)
     refusal = [no_gains(support.objection)] if support.objection else []
     require_onset(log, data, None if refusal else studied.found, "the input", studied.closed_loop)
-    kind, predicted = reported.model.form.kind, reported.model.output(data)
+    kind, predicted = reported.model.form.kind, studied.predicted(reported.model)
     predicted += np.mean((data.output - predicted)[good])
     rest = (data.output - predicted)[good]
     return Fit(

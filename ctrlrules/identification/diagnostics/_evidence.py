@@ -1,10 +1,13 @@
 """What a design may rest on: the plausible models, the noise, and the size of the test."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ...logs import naming_the_window
 from .._model import Model
+from ..effects._actuator import DEAD
+from ..effects._effect import Variation
+from ..effects._search import Effects
 from ..estimation import _prior as prior
 from ..estimation._estimate import best_output_error_fit
 from ..estimation._plausible import PLAUSIBLE, as_model, extremes, region
@@ -14,8 +17,9 @@ from ._objections import next_test, objection
 
 # A plain fit looks as good as the closest if its error is within this factor.
 _LOOKS_AS_GOOD = 1.4
-# Where the gain fades, as at a closed valve, no controller helps. Less than this share is ignored.
-_LEAST_GAIN = 0.5
+# Where the gain fades, as at a closed valve, no controller helps. It counts as this share.
+_FADED_GAIN = 0.5
+_FEW = 16
 
 
 @dataclass(frozen=True)
@@ -57,19 +61,25 @@ def _output_error_models(found: Selection) -> list[Model]:
     ]
 
 
+def _with_effects(models: list[Model], effects: Effects, step: float) -> list[Model]:
+    """The outline of these models at every level of the test, and of the effects' own."""
+    local = [v._replace(gain=v.gain if v.gain > DEAD else _FADED_GAIN) for v in effects.variations]
+    varied = [each.of(model) for model in models for each in dict.fromkeys([Variation(), *local])]
+    outline = extremes(varied, step) if len(varied) > len(models) else models
+    # They differ where the others do not, so they have an outline of their own.
+    further = [model for model in effects.models if model.action == models[0].action]
+    return outline + (further if len(further) < _FEW else extremes(further, step))
+
+
 def evidence(study: Study, gain: float) -> Evidence:
     """The evidence in a study, for a reported model with this gain."""
     found, log, data = study.found, study.log, study.data
-    low, high = study.nonlinearity.gains if study.nonlinearity else (1.0, 1.0)
-    doubt = 1 + PLAUSIBLE * data.gain_error
-    factors = dict.fromkeys([1.0, max(low, _LEAST_GAIN) / doubt, high * doubt])
+    doubt, (sooner, later) = 1 + PLAUSIBLE * data.gain_error, study.delay_doubt
+    errors = [Variation(k, 1.0, t) for k in (1.0, 1 / doubt, doubt) for t in (0.0, -sooner, later)]
     models = [as_model(each) for each in (found.best, *region(found))]
-    scaled = [replace(model, gain=model.gain * factor) for model in models for factor in factors]
-    sooner, later = study.delay_doubt
-    shifts = dict.fromkeys([0.0, -sooner, later])
-    scaled = [replace(m, delay=max(m.delay + shift, 0.0)) for m in scaled for shift in shifts]
-    outline, plain = extremes(scaled, data.step), _output_error_models(found)
-    reason = objection(study, outline, gain)
+    fitted = extremes([each.of(m) for m in models for each in dict.fromkeys(errors)], data.step)
+    outline, plain = _with_effects(fitted, study.effects, data.step), _output_error_models(found)
+    reason = objection(study, fitted, gain)
     reason = reason and naming_the_window(log, reason)
     better_test = naming_the_window(log, next_test(study, believed=True))
     return Evidence(tuple(outline), tuple(plain), study.noise, data.move_size, reason, better_test)

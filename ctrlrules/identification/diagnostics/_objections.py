@@ -219,7 +219,7 @@ def objection(study: Study, models: list[Model], gain: float) -> str | None:
             "the sign of the gain is in doubt: this kind of model has the opposite sign to one "
             "that fits better. Fit another kind, or log a plain step"
         )
-    elif study.nonlinearity and study.nonlinearity.gains[0] < limit.REVERSED_GAIN:
+    elif study.effects.least_gain < limit.REVERSED_GAIN:
         reason = "the gain changes sign within the test; stay on one side of that point"
     elif _spread_of_gains(models, study.data.step) > math.log(limit.WIDEST_GAIN_RATIO):
         reason = _TOO_WIDE

@@ -153,8 +153,7 @@ def of_one_loop(study: Study, found: Estimate, rest: Array, chosen: bool) -> Ite
         )
     yield from of_the_input(log.input)
     yield from of_the_sensor(log.output, study.faults, study.noise)
-    if study.nonlinearity:
-        yield from (Finding(text, "nonlinear") for text in study.nonlinearity.warnings)
+    yield from study.effects.warnings
     if not any(note.code == "slow-scan" for note in study.notes):  # which counts the rows itself
         yield from of_faults(study.faults)
     yield from file_warnings(log)

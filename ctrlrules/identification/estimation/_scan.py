@@ -22,7 +22,7 @@ class Scan:
     def __init__(self, regression: Regression, rest: Array, jacobian: Array) -> None:
         self.regression, self.data = regression, regression.data
         self._basis = row_basis(regression.whiten(jacobian), _DEPENDENT)
-        self._errors = self._projected(rest)
+        self.errors = self._projected(rest)
 
     @classmethod
     def of(cls, regression: Regression, model: Candidate) -> "Scan":
@@ -40,12 +40,12 @@ class Scan:
     def _gains(self, rows: Array) -> Array:
         first = self._projected(rows.real)
         sizes = np.maximum(np.einsum("ij,ij->i", first, first), TINY)
-        gains = (first @ self._errors) ** 2 / sizes
+        gains = (first @ self.errors) ** 2 / sizes
         if np.iscomplexobj(rows):
             second = self._projected(rows.imag)
             second -= (np.einsum("ij,ij->i", first, second) / sizes)[:, None] * first
             others = np.einsum("ij,ij->i", second, second) + _DEPENDENT**2 * sizes
-            gains += (second @ self._errors) ** 2 / others
+            gains += (second @ self.errors) ** 2 / others
         return gains
 
     def modes(

@@ -9,11 +9,12 @@ from ..._support import Array, Finding
 from ...logs import MIN_ROWS, Log, naming_the_window
 from ..diagnostics import _residuals as residuals
 from ..diagnostics._feedback import is_closed_loop
-from ..diagnostics._nonlinear import Nonlinearity, find_nonlinearity
 from ..diagnostics._onset import require_one_delay
+from ..effects._search import Effects, find_effects
 from ._data import Data
-from ._further import select_widely as select
+from ._further import select_widely
 from ._input import Outcome, Reading, likeliest, readings
+from ._regression import Candidate
 from ._selection import Selection
 
 # The noise on a logged input is taken as real if that gains this much deviance.
@@ -29,7 +30,7 @@ class Study:
     data: Data  # every row, with the input as logged or cleaned
     faults: Array
     found: Selection
-    nonlinearity: Nonlinearity | None = None
+    effects: Effects = Effects()  # noqa: RUF009, it is frozen
     notes: tuple[Finding, ...] = ()  # on how the log was repaired, and its earlier input taken
     # How much shorter and how much longer than it seems the delay may be, by the log's timing.
     delay_doubt: tuple[float, float] = (0.0, 0.0)
@@ -43,12 +44,18 @@ class Study:
         """The standard deviation of the sensor's noise."""
         good, dynamics = ~self.faults, self.found.best.dynamics
         rows_of_delay = (dynamics.delay + dynamics.minor_lag) / self.data.step
-        return residuals.sensor_noise(self.residual[good], self.data.output[good], rows_of_delay)
+        rest = self.residual + self.effects.at(self.data.time, self.effects.load)
+        return residuals.sensor_noise(rest[good], self.data.output[good], rows_of_delay)
+
+    def predicted(self, model: Candidate) -> Array:
+        """The output of a model with the `effects`, in every row, apart from a constant."""
+        time = self.data.time
+        return model.output(self.found.data.at(time)) + self.effects.at(time, self.effects.removed)
 
     @property
     def residual(self) -> Array:
         """What the best model leaves, in every row."""
-        return self.data.output - self.found.best.output(self.found.data.at(self.data.time))
+        return self.data.output - self.predicted(self.found.best)
 
 
 def _scores(selections: list[Selection]) -> list[float]:
@@ -62,9 +69,9 @@ def _linear_study(log: Log, reading: Reading, faults: Array) -> Study:
 
     Noise on a logged input may have acted on the plant, or only on the log. Both are tried.
     """
-    found = select(reading.logged.rows(~faults))
+    found = select_widely(reading.logged.rows(~faults))
     if reading.cleaned.gain_error:
-        cleaned = select(reading.cleaned.rows(~faults))
+        cleaned = select_widely(reading.cleaned.rows(~faults))
         as_logged, without_noise = _scores([found, cleaned])
         if as_logged >= without_noise - NOISE_WAS_FELT:
             return Study(log, reading.cleaned, faults, cleaned)
@@ -72,17 +79,15 @@ def _linear_study(log: Log, reading: Reading, faults: Array) -> Study:
 
 
 def _best_study(log: Log, inputs: list[Reading], faults: Array) -> Study:
-    """The study of the likeliest reading of the input, with its nonlinearity if it has one."""
+    """The study of the likeliest reading of the input, with the effects that it shows."""
     studies = [_linear_study(log, each, faults) for each in inputs]
     selections = [each.found for each in studies]
     pairs = zip(selections, _scores(selections), strict=True)
     outcomes = [Outcome(each.regression, each.best, score, each.misfit) for each, score in pairs]
     index, chosen = likeliest(inputs, outcomes)
     require_one_delay(log, selections[0])
-    found = selections[index]
-    if nonlinearity := find_nonlinearity(found):
-        found = select(found.data.with_levels(nonlinearity.levels))
-    return replace(studies[index], found=found, nonlinearity=nonlinearity, notes=chosen.notes)
+    found, effects = find_effects(selections[index], float(log.time[0]))
+    return replace(studies[index], found=found, effects=effects, notes=chosen.notes)
 
 
 def study(log: Log, input_before: float | None) -> Study:

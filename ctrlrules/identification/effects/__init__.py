@@ -1,0 +1,1 @@
+"""What a linear model leaves unexplained: nonlinearity, loads, and further dynamics."""

@@ -1,0 +1,229 @@
+"""A process whose gain, lag or delay changes with its level, or from one step to the next."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..._support import Array, Finding
+from ..estimation._data import Data
+from ..estimation._held import HeldInput, recursion
+from ..estimation._regression import Candidate, Form, NuisanceTerms, Regression
+from ..kinds import Fopdt, Kind, partial_fractions
+from ._effect import Effect, EffectFit, Explanation, Variation
+
+# A lag changes by at most this factor, either way, from that at the start.
+_MOST_CHANGE = 20.0
+# Each step has a model of its own if there are no more than these.
+_FEW_STEPS = 5
+# Equal lags are moved this far apart, relatively, for their partial fractions.
+_APART = 1e-4
+
+
+def _changes(what: str, values: Array, places: Array) -> str:
+    low, high = np.abs(values).argmin(), np.abs(values).argmax()
+    return (
+        f"{what} from {values[low]:.2g} near {places[low]:.3g} to {values[high]:.2g} near "
+        f"{places[high]:.3g}"
+    )
+
+
+class OutputCurve(Effect):
+    """A curve after the dynamics (a Wiener model), as in pH or a sensor that is not linear.
+
+    Its slope is linear between `knots` even levels of the linear response. A single step cannot
+    tell such a curve from a lag.
+    """
+
+    def __init__(self, regression: Regression, base: Candidate, knots: int) -> None:
+        super().__init__(regression, base)
+        self._knots, self.parameters = knots, knots - 1
+
+    def starts(self) -> Iterable[Array]:
+        return [self.start()] if self.data.moves.size > 1 else []
+
+    def rows(self, dynamics: Kind, values: list[float]) -> Array:
+        inner = self.unit_response(dynamics)
+        width = (np.ptp(inner) or 1.0) / (self._knots - 1)
+        apart = np.clip((inner - inner.min()) / width - np.arange(self._knots)[:, None], -1, 1)
+        return width * (apart - apart * np.abs(apart) / 2)  # the integrals of triangles
+
+    def explanation(self, found: EffectFit) -> Explanation:
+        dynamics, slopes = self.unpacked(found.shape)[0], found.own
+        means = (slopes[:-1] + slopes[1:]) / 2
+        model = self.linear_model(dynamics, float(means.mean()))
+        # The last rows of a settling response hardly show the slope at the very end.
+        local = slopes.copy()
+        local[[0, -1]] = (slopes[[0, -1]] + means[[0, -1]]) / 2
+        inner = self.unit_response(dynamics)
+        order, knots = inner.argsort(), np.linspace(inner.min(), inner.max(), self._knots)
+        outputs = found.response + np.mean(self.data.output - found.response)
+        places = np.interp(knots, inner[order], outputs[order])
+        text = _changes("the gain changes with the output's level,", local, places)
+        shares = local / (model.gain or 1.0)
+        variations = Variation(shares.min()), Variation(shares.max())
+        data = self.straightened(found, model)
+        return Explanation(data, model, Finding(text, "nonlinear"), variations)
+
+
+class _ScheduledLag(Effect):
+    """A lag whose rate the input sets, and after it a constant second lag.
+
+    The values are the log of the rate's factor at the input's furthest level, and the position of
+    the second lag.
+    """
+
+    parameters = 2
+
+    def __init__(self, regression: Regression, base: Candidate) -> None:
+        dynamics, data = base.dynamics, regression.data
+        first = Fopdt(dynamics.delay, max(dynamics.lag - dynamics.minor_lag, dynamics.lag / 2))
+        nuisance = base.nuisance & NuisanceTerms.DRIFT
+        super().__init__(regression, regression.evaluate(Form(Fopdt), nuisance, first.shape))
+        self._second = max(dynamics.minor_lag, data.step / 2)
+        self._furthest = float(data.input.levels[np.abs(data.input.levels).argmax()])
+        self._shares = np.append(0.0, data.input.levels) / self._furthest
+        most = math.log(_MOST_CHANGE)
+        self.limits = (-most, most), (0.01, math.log1p(data.reach / data.step))
+        self._midpoints = np.append(data.time[0], (data.time[:-1] + data.time[1:]) / 2)
+
+    def starts(self) -> Iterable[Array]:
+        second = math.log1p(self._second / self.step)
+        changes = (-0.7, -0.1, 0.1, 0.7) if self.data.moves.size > 1 else ()
+        return [self.start(change, second) for change in changes]
+
+    def lagged(self, dynamics: Kind, rates: Array, targets: Array) -> Array:
+        """The state that nears each target at its rate, from 0. Both begin before the first move."""
+        held = self.data.input
+        rates = rates / dynamics.lag
+        factors = np.exp(-rates[:-1] * held.gaps)
+        states = recursion(factors, np.append(0.0, (1 - factors) * targets[:-1]))
+        input = held.at(self.data.time, dynamics.delay)
+        left = np.exp(-rates[input.last] * input.since)
+        return targets[input.last] + (states - targets)[input.last] * left
+
+    def measured(self, state: Array, values: list[float]) -> Array:
+        """The state through the second lag."""
+        input = HeldInput(self._midpoints, state - state[0]).at(self.data.time)
+        return state - input.transient(self.step * math.expm1(values[1]))
+
+    def explained(self, found: EffectFit, lags: Array, gains: Array, text: str) -> Explanation:
+        """`lags` and `gains` are factors at the two ends of the tested range."""
+        dynamics, values = self.unpacked(found.shape)
+        lag, gain = math.sqrt(lags.prod()), math.sqrt(gains.prod())
+        model = self.linear_model(Fopdt(dynamics.delay, lag * dynamics.lag), gain * found.own[0])
+        linear = model.gain * self.measured(self.unit_response(model.dynamics), values)
+        data = replace(self.data, output=self.data.output - found.response + linear)
+        model = model._replace(shape=model.shape + np.array([self.step * math.expm1(values[1]), 0]))
+        variations = tuple(map(Variation, (gains / gain).tolist(), (lags / lag).tolist()))
+        return Explanation(data, model, Finding(text, "nonlinear"), variations)
+
+
+class LagByOutput(_ScheduledLag):
+    """Losses that grow faster or slower than the output, as by radiation or from a tank.
+
+    The plant is τ x' = u - (exp(c x) - 1)/c. With w = exp(-c x) that is τ w' = 1 - (1 + c u) w,
+    which is linear while u is held. Near any level, the gain and the lag are both w times those at
+    the start.
+    """
+
+    def _factor(self, dynamics: Kind, values: list[float]) -> tuple[Array, float]:
+        """w in each row, and c."""
+        growth = math.expm1(values[0]) or 1e-9
+        rates = np.maximum(1 + growth * self._shares, 1 / _MOST_CHANGE**2)
+        return 1 + self.lagged(dynamics, rates, 1 / rates - 1), growth / self._furthest
+
+    def rows(self, dynamics: Kind, values: list[float]) -> Array:
+        factor, curvature = self._factor(dynamics, values)
+        return self.measured(-np.log(factor) / curvature, values)[None]
+
+    def explanation(self, found: EffectFit) -> Explanation:
+        dynamics, values = self.unpacked(found.shape)
+        factor = self._factor(dynamics, values)[0]
+        ends = [factor.argmin(), factor.argmax()]
+        factor, lags = factor[ends], dynamics.lag * factor[ends]
+        gains = _changes("level,", found.own[0] * factor, self.data.output[ends])
+        text = f"the gain changes with the output's {gains}, and the lag from {lags[0]:.2g} to {lags[1]:.2g}"
+        return self.explained(found, factor, factor, text)
+
+
+class LagByInput(_ScheduledLag):
+    """A lag that changes with the input's level, as where the input sets a flow."""
+
+    def rows(self, dynamics: Kind, values: list[float]) -> Array:
+        rates, targets = np.exp(values[0] * self._shares), self._furthest * self._shares
+        return self.measured(self.lagged(dynamics, rates, targets), values)[None]
+
+    def explanation(self, found: EffectFit) -> Explanation:
+        dynamics, values = self.unpacked(found.shape)
+        ends = np.array([self._shares.min(), self._shares.max()])
+        factors, levels = np.exp(-values[0] * ends), self.data.before + self._furthest * ends
+        text = _changes("the lag changes with the input's level,", dynamics.lag * factors, levels)
+        return self.explained(found, factors, np.ones(2), text)
+
+
+def groups_of_steps(data: Data) -> Iterator[tuple[str, Array]]:
+    """Ways to number the input's moves by groups, each with what the groups differ in."""
+    if not data.is_stepped:
+        return
+    moves, levels = data.input.moves, data.input.levels
+    is_large = np.abs(moves) >= data.large_moves.min() / 4
+    middles, seen = levels - moves / 2, set()
+    ways = [
+        ("with direction", 1 * (moves * moves[0] < 0)),
+        ("with the level", 1 * ((middles > middles.mean()) != (middles[0] > middles.mean()))),
+        ("from step to step", np.maximum(np.cumsum(is_large) - 1, 0)),
+    ]
+    for name, groups in ways:
+        if 0 < groups.max() < _FEW_STEPS and tuple(groups) not in seen:
+            seen.add(tuple(groups))
+            yield name, groups
+
+
+class LocalModels(Effect):
+    """A gain, a lag and a delay for each group of steps, whatever makes them differ.
+
+    For each group but the first, the values are the logs of the factors on its lag and its delay.
+    """
+
+    def __init__(self, regression: Regression, base: Candidate, name: str, groups: Array) -> None:
+        super().__init__(regression, base)
+        held, self._name, others = self.data.input, name, int(groups.max())
+        own = (groups == each for each in range(others + 1))
+        self._parts = [HeldInput(held.times[rows], np.cumsum(held.moves[rows])) for rows in own]
+        self.parameters, most = 3 * others, math.log(_MOST_CHANGE) / 2
+        self.limits = ((-most, most),) * 2 * others
+
+    def starts(self) -> Iterable[Array]:
+        return [self.start(*[0.0] * len(self.limits))]
+
+    def _variations(self, dynamics: Kind, values: list[float]) -> list[Variation]:
+        scale, pairs = dynamics.delay + self.step, np.reshape([0.0, 0.0, *values], (-1, 2)).tolist()
+        return [Variation(1.0, math.exp(lag), scale * math.expm1(delay)) for lag, delay in pairs]
+
+    def rows(self, dynamics: Kind, values: list[float]) -> Array:
+        rows = []
+        for part, each in zip(self._parts, self._variations(dynamics, values), strict=True):
+            lags = each.lags(dynamics.time_constants)
+            if len(lags) == 2 and abs(lags[0] - lags[1]) < _APART * abs(lags[0]):
+                lags = (1 + _APART) * abs(lags[0]), (1 - _APART) * abs(lags[0])
+            input = part.at(self.data.time, max(dynamics.delay + each.delay, 0.0))
+            rows.append(self.with_zeros(partial_fractions(input, lags, dynamics.integrators)))
+        return np.array(rows)
+
+    def explanation(self, found: EffectFit) -> Explanation:
+        dynamics, values = self.unpacked(found.shape)
+        model = self.linear_model(dynamics, float(found.own.mean()))
+        local = zip(
+            self._variations(dynamics, values), found.own / (model.gain or 1.0), strict=True
+        )
+        variations = tuple(each._replace(gain=float(share)) for each, share in local)
+        shares, factors, shifts = np.array(variations).T
+        main = abs(dynamics.time_constants[0]) if dynamics.time_constants else 0.0
+        delays = np.maximum(dynamics.delay + shifts, 0.0)
+        ranges = {"gain": model.gain * shares, "lag": main * factors, "delay": delays}
+        listed = [f"the {name} from {v.min():.2g} to {v.max():.2g}" for name, v in ranges.items()]
+        text = f"the response changes {self._name}: {', '.join(listed)}"
+        data = self.straightened(found, model)
+        return Explanation(data, model, Finding(text, "nonlinear"), variations)

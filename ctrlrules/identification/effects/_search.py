@@ -1,0 +1,241 @@
+"""Find the effects in a test, one after another, and fit the linear models without them.
+
+All effects compete under one score: the deviance under the disturbance that suits each best, with
+a penalty for each parameter. The best is taken if it is far better than the linear model.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support import Array, Finding
+from .._model import Model
+from ..estimation import _noise as noise
+from ..estimation import _prior as prior
+from ..estimation._data import Data
+from ..estimation._further import select_widely, widened
+from ..estimation._plausible import PLAUSIBLE, as_model, frequencies_at, log_response
+from ..estimation._regression import Candidate, NuisanceTerms, Regression
+from ..estimation._scan import Scan
+from ..estimation._selection import Selection, disturbance, reweigh
+from ..kinds import KINDS
+from ._actuator import DirectionalGain, Friction, InputCurve, RateLimit
+from ._effect import Effect, EffectFit, Explanation, Variation
+from ._levels import LagByInput, LagByOutput, LocalModels, OutputCurve, groups_of_steps
+from ._loads import LoadStep, PeriodicLoad, PeriodicLoadWithHarmonics, SensorJump
+from ._model_error import ErrorModel, FurtherLags
+
+# An effect must gain this much deviance beyond the penalty of its parameters.
+_CONVINCING = 15.0
+# It is refined in full if its first rounds gain this much beyond half of that penalty.
+_FIRST_ROUNDS, _PROMISING = 2, 5.0
+# So many of the best are fitted again, under the disturbance that they leave.
+_FINALISTS = 3
+_MOST_EFFECTS, _MOST_SECTIONS = 3, 3
+# The linear models are sought afresh if the effect leaves less than this share of their misfit.
+_CHANGES_THE_FIT = 0.6
+# Local models that differ by less than this factor, at these phase lags, are not mentioned.
+_NOTABLE, _PHASE_LAGS = 1.25, np.radians([10, 110])
+# An effect under this share of the output's range is no more than the error of any model.
+_TRUSTED = 1e-3
+# Fewer rows than this cannot tell one effect from another.
+_LEAST_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Effects:
+    """All that was found beyond the linear model.
+
+    `variations` give the local models over the tested range, and `models` are further plants that
+    the test cannot rule out. `removed` was taken off the output at the times `time`, and `load` is
+    the part of it that the input did not cause.
+    """
+
+    variations: tuple[Variation, ...] = (Variation(),)
+    models: tuple[Model, ...] = ()
+    warnings: tuple[Finding, ...] = ()
+    time: Array | None = None
+    removed: Array | float = 0.0
+    load: Array | float = 0.0
+
+    def at(self, time: Array, values: Array | float) -> Array | float:
+        """`removed` or `load`, at other times."""
+        return (
+            np.interp(time, self.time, values) if self.time is not None and np.ndim(values) else 0.0
+        )
+
+    @property
+    def least_gain(self) -> float:
+        """The least local gain, as a share of the fitted one."""
+        return min(each.gain for each in self.variations)
+
+
+class _Scored(NamedTuple):
+    score: float
+    effect: Effect
+    fit: EffectFit
+
+
+def _score(data: Data, rest: Array, model: Candidate, parameters: int = 0) -> float:
+    penalty = prior.complexity_penalty(data, model) + prior.PARAMETER * parameters
+    return noise.deviance(rest, _TRUSTED * data.output_range) + penalty
+
+
+def _scored(effect: Effect, fit: EffectFit) -> _Scored:
+    score = _score(effect.data, effect.residual(fit), effect.base, effect.parameters)
+    return _Scored(score, effect, fit)
+
+
+def _fitted(effect: Effect, to_beat: float) -> Iterator[_Scored]:
+    """The effect's optimum, unless it shows no promise of coming under the deviance `to_beat`."""
+    if not (points := list(effect.starts())):
+        return
+    tried = (effect.evaluate(effect.shape(None, point)) for point in points)
+    fit = effect.refine(min(tried, key=lambda each: each.deviance), 1.0, rounds=_FIRST_ROUNDS)
+    if fit.deviance < to_beat - _PROMISING - prior.PARAMETER * effect.parameters / 2:
+        yield _scored(effect, effect.refine(fit, 0.3, rounds=12))
+
+
+def _reweighed(earlier: _Scored) -> _Scored:
+    """The same effect under the disturbance that it leaves, with no needless nuisance terms."""
+    _, effect, fit = earlier
+    rest, base = effect.residual(fit), effect.base
+    variances = disturbance(effect.data, rest, effect.jacobian(fit), float(rest.std()))
+    effect.regression, options = Regression(effect.data, variances), []
+    for nuisance in dict.fromkeys([base.nuisance, NuisanceTerms.NONE]):
+        effect.base = base._replace(nuisance=nuisance)
+        options.append(
+            (_scored(effect, effect.refine(effect.evaluate(fit.shape), 0.1)), effect.base)
+        )
+    best, effect.base = min(options, key=lambda pair: pair[0].score)
+    return best
+
+
+def _bases(found: Selection) -> list[Candidate]:
+    """The best model, and the best plain one of second order, since a zero or a mode may be a patch."""
+    best = found.best
+    plain = (m for m in found.models if m.form.kind.name in KINDS and not m.form.zero)
+    second = next((m for m in plain if m.form.kind.simpler), best)
+    is_patched = best.form.zero or best.form.kind.name not in KINDS
+    return (
+        [best, second]
+        if is_patched and second is not best
+        else [second if _extends(second, best) else best]
+    )
+
+
+def _extends(model: Candidate, other: Candidate) -> bool:
+    return model.form.kind.simpler == other.form.kind.name
+
+
+def _effects_on(
+    regression: Regression, base: Candidate, scan: Scan, began: float
+) -> Iterator[Effect]:
+    for load in SensorJump, LoadStep, PeriodicLoad, PeriodicLoadWithHarmonics:
+        yield load(regression, base, scan, began)
+    if base.dynamics.runs_away:  # only the logged input, to the last digit, keeps it bounded
+        return
+    for effect in Friction, InputCurve, DirectionalGain, RateLimit, FurtherLags:
+        yield effect(regression, base)
+    yield from (OutputCurve(regression, base, knots) for knots in (2, 4, 8))
+    yield from (LocalModels(regression, base, *each) for each in groups_of_steps(regression.data))
+    if base.form.kind.name in KINDS and not base.form.zero and not base.form.kind.integrators:
+        yield from (effect(regression, base) for effect in (LagByOutput, LagByInput))
+
+
+def _error_models(regression: Regression, base: Candidate, scan: Scan) -> Iterator[_Scored]:
+    """The error models with one section more each, for as long as that explains more."""
+    point, deviance = regression.position(base.shape), base.deviance
+    for count in range(_MOST_SECTIONS):
+        effect = ErrorModel(regression, base, scan, point)
+        if not (found := next(_fitted(effect, deviance + 2 * prior.PARAMETER * count), None)):
+            return
+        yield found
+        point, deviance = found.fit.shape, found.fit.deviance
+        scan = Scan(regression, effect.residual(found.fit), effect.jacobian(found.fit))
+
+
+def _ranking(found: Selection, began: float, taken: set[type[Effect]]) -> list[_Scored]:
+    """The effects that are far better than the linear models, the best first."""
+    regression, data, scored = found.regression, found.data, []
+    linear = min(_score(data, model.residual(data), model) for model in found.models[:3])
+    for place, base in enumerate(_bases(found)):
+        scan = Scan.of(regression, base)
+        for effect in _effects_on(regression, base, scan, began):
+            if effect.is_load or type(effect) not in taken:
+                scored += _fitted(effect, base.deviance)
+        if not place:
+            scored += _error_models(regression, base, scan)
+    scored = sorted((each for each in scored if each.score < linear), key=lambda each: each.score)
+    scored[:_FINALISTS] = map(_reweighed, scored[:_FINALISTS])
+    convincing = (each for each in scored if each.score < linear - _CONVINCING)
+    return sorted(convincing, key=lambda each: each.score)
+
+
+def _plants(explanation: Explanation) -> list[Model]:
+    fitted = as_model(explanation.model)
+    return [
+        *explanation.models,
+        *(each.of(fitted) for each in explanation.variations or [Variation()]),
+    ]
+
+
+def _is_notable(explanation: Explanation) -> bool:
+    if not explanation.variations:
+        return True
+    fitted = as_model(explanation.model)
+    omega = frequencies_at(fitted, _PHASE_LAGS, explanation.data.step)
+    local = np.array([log_response(each.of(fitted), omega) for each in explanation.variations])
+    is_reversed = min(each.gain for each in explanation.variations) <= 0
+    return is_reversed or bool(np.abs(local - local[:, None]).max() > math.log(_NOTABLE))
+
+
+def _without(found: Selection, best: _Scored, data: Data) -> Selection:
+    """The linear models for the test without the effect."""
+    misfit = float(best.effect.residual(best.fit).std())
+    if misfit < _CHANGES_THE_FIT * found.misfit:
+        return select_widely(data)
+    regression = Regression(data, best.effect.regression.variances)
+    models = [regression.optimum(m.form, m.nuisance, [m.shape]) for m in found.models]
+    return widened(reweigh(Selection(regression, models, min(misfit, found.misfit))))
+
+
+def find_effects(found: Selection, began: float) -> tuple[Selection, Effects]:
+    """The linear models without the effects, and those. `began` is the log's first time."""
+    effects, first = Effects(time=found.data.time), found.data
+    taken: set[type[Effect]] = set()
+    doubts: list[Array] = []
+    for _ in range(_MOST_EFFECTS + 1 if first.time.size >= _LEAST_ROWS else 0):
+        if not (ranking := _ranking(found, began, taken)):
+            break
+        best = ranking[0]
+        explained = best.effect.explanation(best.fit)
+        rivals = (each for each in ranking[1:] if each.score < best.score + PLAUSIBLE**2)
+        plants = [p for each in rivals for p in _plants(each.effect.explanation(each.fit))]
+        warnings = [explained.warning] if explained.warning and _is_notable(explained) else []
+        removed = found.data.output - explained.data.output
+        variations = [
+            Variation(a.gain * b.gain, a.lag * b.lag, a.delay + b.delay)
+            for a in effects.variations
+            for b in explained.variations or [Variation()]
+        ]
+        effects = replace(
+            effects,
+            variations=tuple(variations),
+            models=(*effects.models, *explained.models, *plants),
+            warnings=(*effects.warnings, *warnings),
+            removed=effects.removed + removed,
+            load=effects.load + best.effect.is_load * removed,
+        )
+        if best.effect.is_linear:
+            break
+        taken.add(type(best.effect))
+        doubts += explained.doubts
+        found = _without(found, best, explained.data)
+    if doubts:
+        regression = Regression(found.data, found.regression.variances, doubts)
+        found = reweigh(replace(found, regression=regression))
+    return found, effects
