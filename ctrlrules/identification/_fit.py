@@ -51,11 +51,14 @@ class Fit(FitResult):
     plant : DelaySystem
         The model, with the delay as it was fitted.
     kind : str
-        "fopdt", "sopdt", "ipdt" or "ifopdt".
+        "fopdt", "sopdt", "ipdt", "ifopdt", "resonant", "unstable" or "double-integrator".
     parameters : mapping
-        The arguments of that factory. An underdamped "sopdt" has equal lags and a "damping".
+        For the first four, the arguments of that factory. An underdamped "sopdt" has equal lags and
+        a "damping". A "resonant" model has a mode's "frequency" and "damping", and may have the
+        numerator b2 s² + b1 s + 1.
     intervals : mapping
-        The 95 % interval of each parameter, allowing for the noise and the load.
+        The 95 % interval of each parameter, allowing for the noise and the load. For a plant that
+        is not linear, it spans the local models over the tested range.
     rms : float
         The root mean square of the residual, without the `outliers`.
     warnings : tuple of Finding
@@ -63,7 +66,8 @@ class Fit(FitResult):
     log : Log
         The rows that were fitted.
     predicted, outliers : array
-        For each row, the model's output, and whether the row was left out as a fault.
+        For each row, the model's output with any nonlinearity or load that the warnings name, and
+        whether the row was left out as a fault.
     balance : float or None
         For an integrating model, the input at which the output stands still.
     noise : float
@@ -171,11 +175,25 @@ def fit_one_loop(log: Log, model: str, input_before: float | None) -> Fit:
     return fit_of(repaired_study(log, input_before), model)
 
 
+def _over_the_range(
+    intervals: dict[str, tuple[float, float]], studied: Study
+) -> dict[str, tuple[float, float]]:
+    """The intervals, widened to hold the local models and the doubt about the log's timing."""
+    gains, lags, shifts = np.transpose(studied.effects.variations)
+    main = ["tau", "tau1", *(["tau2"] if "damping" in intervals else [])]
+    factors = {"gain": gains} | dict.fromkeys(main, lags)
+    ends = {name: np.outer(each, factors.get(name, 1.0)) for name, each in intervals.items()}
+    sooner, later = studied.delay_doubt
+    ends["delay"] = np.maximum(ends["delay"] + shifts + [[-sooner], [later]], 0.0)
+    return {name: (float(each.min()), float(each.max())) for name, each in ends.items()}
+
+
 def fit_of(studied: Study, model: str) -> Fit:
     """The fit that is reported of a study."""
     log, data, good = studied.log, studied.data, ~studied.faults
     found = studied.found if model == "auto" else with_kind(studied.found, model)
-    reported = estimate(found, kinds_for(model), studied.closed_loop)
+    is_inexact = any(each.code == "model-error" for each in studied.effects.warnings)
+    reported = estimate(found, kinds_for(model), studied.closed_loop, is_inexact)
     support = evidence(studied, reported.model.gain)
     refusal = [no_gains(support.objection)] if support.objection else []
     require_onset(log, data, None if refusal else studied.found, "the input", studied.closed_loop)
@@ -186,7 +204,7 @@ def fit_of(studied: Study, model: str) -> Fit:
         plant=kind.factory(**reported.parameters),
         kind=kind.name,
         parameters=reported.parameters,
-        intervals=reported.intervals,
+        intervals=_over_the_range(reported.intervals, studied),
         rms=float(rest.std()),
         warnings=(*refusal, *of_one_loop(studied, reported, rest, model == "auto")),
         log=log,

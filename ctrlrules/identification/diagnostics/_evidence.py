@@ -1,6 +1,6 @@
 """What a design may rest on: the plausible models, the noise, and the size of the test."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...logs import naming_the_window
@@ -11,6 +11,7 @@ from ..effects._search import Effects
 from ..estimation import _prior as prior
 from ..estimation._estimate import best_output_error_fit
 from ..estimation._plausible import PLAUSIBLE, as_model, extremes, region
+from ..estimation._regression import Regression
 from ..estimation._selection import Selection
 from ..estimation._study import Study
 from ._objections import next_test, objection
@@ -68,7 +69,19 @@ def _with_effects(models: list[Model], effects: Effects, step: float) -> list[Mo
     outline = extremes(varied, step) if len(varied) > len(models) else models
     # They differ where the others do not, so they have an outline of their own.
     further = [model for model in effects.models if model.action == models[0].action]
-    return outline + (further if len(further) < _FEW else extremes(further, step))
+    outline = outline + (further if len(further) < _FEW else extremes(further, step))
+    return list(dict.fromkeys([effects.closer, *outline])) if effects.closer in further else outline
+
+
+def _without_model_error(study: Study) -> Study:
+    """The study as if the best kind of model were right: an error that is modelled is no load."""
+    if not study.effects.closer:
+        return study
+    found = study.found
+    data = replace(found.data, output=found.data.output - study.effects.error)
+    misfit = min(found.misfit, float(found.best.residual(data).std()))
+    regression = Regression(data, found.regression.variances)
+    return replace(study, found=replace(found, regression=regression, misfit=misfit))
 
 
 def evidence(study: Study, gain: float) -> Evidence:
@@ -79,7 +92,7 @@ def evidence(study: Study, gain: float) -> Evidence:
     models = [as_model(each) for each in (found.best, *region(found))]
     fitted = extremes([each.of(m) for m in models for each in dict.fromkeys(errors)], data.step)
     outline, plain = _with_effects(fitted, study.effects, data.step), _output_error_models(found)
-    reason = objection(study, fitted, gain)
+    reason = objection(_without_model_error(study), fitted, gain)
     reason = reason and naming_the_window(log, reason)
     better_test = naming_the_window(log, next_test(study, believed=True))
     return Evidence(tuple(outline), tuple(plain), study.noise, data.move_size, reason, better_test)

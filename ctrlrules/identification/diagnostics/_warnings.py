@@ -10,6 +10,8 @@ from ..estimation._data import Data
 from ..estimation._estimate import Estimate
 from ..estimation._regression import Candidate, NuisanceTerms
 from ..estimation._study import Study
+from ..kinds import Resonant
+from . import _feedback as feedback
 from . import _residuals as residuals
 from ._objections import has_stuck_valve, is_held
 from ._onset import doubts_of_rest
@@ -120,6 +122,35 @@ def of_the_delay(data: Data, found: Estimate, best: Candidate) -> Iterator[Findi
         )
 
 
+def of_the_dynamics(best: Candidate) -> Iterator[Finding]:
+    """The warnings about a likeliest model that rings or runs away."""
+    dynamics = best.dynamics
+    if isinstance(dynamics, Resonant):
+        period, (*_, b2) = 2 * np.pi * dynamics.swing, best.numerator
+        dip = f", and an antiresonance at {b2**-0.5:.3g}" if _has_antiresonance(best) else ""
+        yield Finding(
+            f"the plant has a resonance at the frequency {1 / dynamics.swing:.3g} (a period of "
+            f"{period:.3g}) with the damping {dynamics.damping:.2g}{dip}. Gains from a simpler "
+            "model can make it ring",
+            "resonance",
+            "note",
+        )
+    if dynamics.runs_away:
+        yield Finding(
+            "the plant runs away without a controller: do not leave it in manual. Too little gain "
+            "makes the loop unstable, as too much does, and so can a saturated actuator",
+            "runs-away",
+        )
+
+
+def _has_antiresonance(model: Candidate) -> bool:
+    """Whether its two zeros are lightly damped, and slow enough to matter beside the mode."""
+    if model.form.zero < 2:
+        return False
+    _, b1, b2 = model.numerator
+    return bool(b1**2 < b2 and b2 > (abs(model.dynamics.resonance or 0) / 3) ** 2)
+
+
 def of_nuisance_terms(nuisance: NuisanceTerms) -> Iterator[Finding]:
     if allowed := [text for each, text in _NUISANCE_TEXTS.items() if each in nuisance]:
         yield Finding(f"{', and '.join(allowed)}; the fit allows for that", "not-at-rest")
@@ -134,7 +165,12 @@ def of_one_loop(study: Study, found: Estimate, rest: Array, chosen: bool) -> Ite
     spread = data.output[good].std()
     is_short = data.reach < 30 * found.model.dynamics.residence_time
     may_settle = chosen and is_short and not is_exact(rest, spread)
-    yield from in_window(log, of_the_residual(rest, spread))
+    yield from of_the_dynamics(study.found.best)
+    if not study.effects.closer:
+        yield from in_window(log, of_the_residual(rest, spread))
+    else:  # what a closer model explains is no load
+        left = study.residual - study.effects.at(data.time, study.effects.error)
+        yield from in_window(log, of_the_residual(left[good], spread))
     yield from in_window(log, of_the_gain(data, found, may_settle))
     if is_stuck := has_stuck_valve(study):
         yield Finding(

@@ -209,7 +209,9 @@ class RateLimit(Effect):
             value, left = math.log(max(2 * share * whole / self.step, 1.0)), (1 - share) * whole
             options = [replace(dynamics, delay=max(dynamics.delay - share * whole, 0.0))]
             if isinstance(dynamics, Sopdt):
-                options += [Sopdt.of_lags(x * left, (0.9 - x) * left, left / 10) for x in (0.1, 0.4)]
+                options += [
+                    Sopdt.of_lags(x * left, (0.9 - x) * left, left / 10) for x in (0.1, 0.4)
+                ]
             elif dynamics.lags < 2:
                 options.append(type(dynamics)(*((1 - share) * dynamics.shape).tolist()))
             yield from (self.start(value, dynamics=each) for each in options)

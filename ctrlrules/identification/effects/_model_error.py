@@ -125,7 +125,7 @@ class ErrorModel(Effect):
         ]
         edges = [found.own, *(found.own + side * move for move in moves for side in (-1, 1))]
         plants, base = [self._plant(found, linear) for linear in edges], as_model(self.base)
-        kept = tuple(plant for plant in plants if plant.action == base.action)
+        kept = tuple(plant for plant in plants if plant.action == base.action) or (base,)
         return Explanation(self.data, self.base, self._warning(base, plants[0]), models=kept)
 
     def _warning(self, base: Model, plant: Model) -> Finding | None:

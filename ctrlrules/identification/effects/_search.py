@@ -18,10 +18,10 @@ from ..estimation import _prior as prior
 from ..estimation._data import Data
 from ..estimation._further import select_widely, widened
 from ..estimation._plausible import PLAUSIBLE, as_model, frequencies_at, log_response
-from ..estimation._regression import Candidate, NuisanceTerms, Regression
+from ..estimation._regression import Candidate, Form, NuisanceTerms, Regression
 from ..estimation._scan import Scan
-from ..estimation._selection import Selection, disturbance, reweigh
-from ..kinds import KINDS
+from ..estimation._selection import Selection, disturbance, output_error_fit, reweigh
+from ..kinds import KINDS, Ifopdt, Sopdt
 from ._actuator import DirectionalGain, Friction, InputCurve, RateLimit
 from ._effect import Effect, EffectFit, Explanation, Variation
 from ._levels import LagByInput, LagByOutput, LocalModels, OutputCurve, groups_of_steps
@@ -51,7 +51,8 @@ class Effects:
 
     `variations` give the local models over the tested range, and `models` are further plants that
     the test cannot rule out. `removed` was taken off the output at the times `time`, and `load` is
-    the part of it that the input did not cause.
+    the part of it that the input did not cause. `closer` is a linear model that is far likelier than
+    the best of any kind, and `error` is what it adds to that model's output.
     """
 
     variations: tuple[Variation, ...] = (Variation(),)
@@ -60,9 +61,11 @@ class Effects:
     time: Array | None = None
     removed: Array | float = 0.0
     load: Array | float = 0.0
+    closer: Model | None = None
+    error: Array | float = 0.0
 
     def at(self, time: Array, values: Array | float) -> Array | float:
-        """`removed` or `load`, at other times."""
+        """`removed`, `load` or `error`, at other times."""
         return (
             np.interp(time, self.time, values) if self.time is not None and np.ndim(values) else 0.0
         )
@@ -115,20 +118,23 @@ def _reweighed(earlier: _Scored) -> _Scored:
 
 
 def _bases(found: Selection) -> list[Candidate]:
-    """The best model, and the best plain one of second order, since a zero or a mode may be a patch."""
-    best = found.best
-    plain = (m for m in found.models if m.form.kind.name in KINDS and not m.form.zero)
-    second = next((m for m in plain if m.form.kind.simpler), best)
-    is_patched = best.form.zero or best.form.kind.name not in KINDS
-    return (
-        [best, second]
-        if is_patched and second is not best
-        else [second if _extends(second, best) else best]
-    )
+    """The models to fit the effects with, the likeliest first.
 
-
-def _extends(model: Candidate, other: Candidate) -> bool:
-    return model.form.kind.simpler == other.form.kind.name
+    A zero or a mode may only patch an effect, and a slow load may hide a wrong delay. So a plain
+    model is taken too, and the one that lies closest to the output.
+    """
+    best, data = found.best, found.data
+    plain = [m for m in found.models if m.form.kind.name in KINDS and not m.form.zero]
+    second_order = next((m for m in plain if m.form.kind.simpler), best)
+    is_extended = second_order.form.kind.simpler == best.form.kind.name
+    bases = [second_order] if is_extended or second_order is best else [best, second_order]
+    if bases[-1].residual(data).std() * _CHANGES_THE_FIT > found.misfit:
+        forms = {Form(kind) for kind in (Sopdt, Ifopdt)}
+        fits = [output_error_fit(data, m) for m in plain if m.form in forms and not m.nuisance]
+        closest = min(fits, key=lambda model: model.deviance, default=None)
+        if closest and closest.residual(data).std() < bases[0].residual(data).std():
+            bases.append(found.regression.evaluate(closest.form, closest.nuisance, closest.shape))
+    return bases
 
 
 def _effects_on(
@@ -167,7 +173,7 @@ def _ranking(found: Selection, began: float, taken: set[type[Effect]]) -> list[_
         for effect in _effects_on(regression, base, scan, began):
             if effect.is_load or type(effect) not in taken:
                 scored += _fitted(effect, base.deviance)
-        if not place:
+        if base.form == found.best.form or not place:
             scored += _error_models(regression, base, scan)
     scored = sorted((each for each in scored if each.score < linear), key=lambda each: each.score)
     scored[:_FINALISTS] = map(_reweighed, scored[:_FINALISTS])
@@ -231,6 +237,8 @@ def find_effects(found: Selection, began: float) -> tuple[Selection, Effects]:
             load=effects.load + best.effect.is_load * removed,
         )
         if best.effect.is_linear:
+            error = found.best.residual(found.data) - best.effect.residual(best.fit)
+            effects = replace(effects, closer=explained.models[0], error=error)
             break
         taken.add(type(best.effect))
         doubts += explained.doubts

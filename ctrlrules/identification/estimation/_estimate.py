@@ -78,10 +78,12 @@ def with_misfit_of(own: Selection, model: Candidate) -> Selection:
     return reweigh(replace(own, misfit=float(model.residual(own.data).std())))
 
 
-def estimate(found: Selection, kinds: tuple[str, ...], closed: bool) -> Estimate:
+def estimate(
+    found: Selection, kinds: tuple[str, ...], closed: bool, is_inexact: bool = False
+) -> Estimate:
     """The simplest of `kinds` that the data supports.
 
-    `closed` says that a controller was running.
+    `closed` says that a controller was running, and `is_inexact` that no form is the plant's.
 
     Prediction errors suit a test with a load, but they stress the high frequencies, and so bend a
     model whose form is not quite the plant's. The output error is used instead where the form is
@@ -89,14 +91,14 @@ def estimate(found: Selection, kinds: tuple[str, ...], closed: bool) -> Estimate
     """
     data = found.data
     own, wrong_form = simplest(found, kinds)
-    model = own.best
+    model, wrong_form = own.best, wrong_form or is_inexact
     if wrong_form or data.turns >= _TURNS_TO_AVERAGE:
         plain = best_output_error_fit(data, model)
         if wrong_form or averages_the_load(data, data.output, plain.residual(data)):
             model = plain
     simpler = model.form.kind.simpler
     if simpler and simpler in kinds and model.dynamics.second_lag < _NO_LAG * data.step:
-        return estimate(found, (simpler,), closed)
+        return estimate(found, (simpler,), closed, is_inexact)
     if wrong_form:
         own = with_misfit_of(own, model)
     radius = interval_radius(own.regression, model.shape.size + model.linear.size, closed)

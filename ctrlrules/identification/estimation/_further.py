@@ -26,6 +26,8 @@ _DELAY_SHIFTS = (-2.0, -1.0, -0.3, 0.0, 0.5, 1.5)
 # The search goes on from a further kind that has become the best, at most this often.
 _ROUNDS = 3
 
+_NUISANCES = NuisanceTerms.NONE, NuisanceTerms.DRIFT, NuisanceTerms.EARLY_STEP, NuisanceTerms.START
+
 Proposal = tuple[Form, list[Kind]]
 
 
@@ -70,16 +72,21 @@ def _runaways(data: Data) -> Iterator[Proposal]:
 
 
 def _optima(found: Selection, proposal: Proposal) -> list[Candidate]:
-    """The optima of a form, without nuisance terms and with those that it may need."""
+    """The optima of a form, without nuisance terms and with those that it may need.
+
+    A disturbance that was fitted to the wrong form hides slow errors, so where the form shows
+    promise, the search is made by output error too.
+    """
     (form, starts), regression, data = proposal, found.regression, found.data
     shapes: list[Array] = [np.clip(each.shape, *form.kind.bounds(data)) for each in starts]
-    needed = NuisanceTerms.DRIFT if form.kind.integrators else NuisanceTerms.NONE
+    needed = NuisanceTerms.DRIFT if form.kind.integrators > 1 else NuisanceTerms.NONE
     first = regression.optimum(form, found.best.nuisance | needed, shapes)
-    if first.deviance > prior.score(data, found.best) + WITHIN_REACH * max(data.turns, 1):
+    if first.deviance > prior.score(data, found.best) + WITHIN_REACH:
         return [first]
-    others = {NuisanceTerms.NONE, NuisanceTerms.DRIFT, NuisanceTerms.START} - {first.nuisance}
-    ordered = sorted(others, key=lambda each: each.value)
-    return [first, *(regression.optimum(form, each, [first.shape]) for each in ordered)]
+    others = [each for each in _NUISANCES if each != first.nuisance]
+    models = [first, *(regression.optimum(form, each, [first.shape]) for each in others)]
+    plain = unweighted(data).optimum(form, first.nuisance, [first.shape, *shapes[::3]])
+    return [*models, regression.evaluate(form, plain.nuisance, plain.shape)]
 
 
 def _joined(found: Selection, models: list[Candidate]) -> Selection:
@@ -87,13 +94,12 @@ def _joined(found: Selection, models: list[Candidate]) -> Selection:
     data, to_beat = found.data, min(map(found.own_score, found.models[:3]))
     scored = [(found.own_score(m), m) for m in models if prior.is_credible(data, m)]
     near = [model for score, model in scored if score < to_beat + WITHIN_REACH]
-    wider = ranked(found.regression, [*found.models, *near], found.misfit) if near else found
-    least, likeliest = min(scored, key=lambda pair: pair[0], default=(np.inf, None))
-    if likeliest is None or least >= to_beat:
+    if not near:
+        return found
+    wider = ranked(found.regression, [*found.models, *near], found.misfit)
+    if min(score for score, _ in scored) >= to_beat:
         return wider
-    closest = unweighted(data).optimum(likeliest.form, likeliest.nuisance, [likeliest.shape])
-    misfit = min(found.misfit, misfit_of(data, [likeliest, closest]))
-    return reweigh(replace(wider, misfit=misfit))
+    return reweigh(replace(wider, misfit=min(found.misfit, misfit_of(data, near))))
 
 
 def widened(found: Selection) -> Selection:

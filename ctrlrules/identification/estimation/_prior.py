@@ -36,7 +36,7 @@ def nuisance_penalty(data: Data, nuisance: NuisanceTerms) -> float:
 def form_penalty(data: Data, model: Candidate) -> float:
     dynamics = model.dynamics
     # A lag far longer than the test is an integrator with one more parameter.
-    endless = not dynamics.integrators and dynamics.lag > 2 * data.time[-1]
+    endless = sum(abs(lag) > 2 * data.time[-1] for lag in dynamics.time_constants)
     # Evenly spaced steps fit as well with a delay that is one step longer, but whoever ran the
     # test waited for the response.
     unanswered = math.floor(dynamics.delay * data.moves.size / data.reach) if data.is_stepped else 0
