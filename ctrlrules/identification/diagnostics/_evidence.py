@@ -14,6 +14,7 @@ from ..estimation._plausible import PLAUSIBLE, as_model, extremes, region
 from ..estimation._regression import Regression
 from ..estimation._selection import Selection
 from ..estimation._study import Study
+from ..kinds import KINDS
 from ._objections import next_test, objection
 
 # A plain fit looks as good as the closest if its error is within this factor.
@@ -49,7 +50,8 @@ class Evidence:
 
 def _output_error_models(found: Selection) -> list[Model]:
     data = found.data
-    best_of_form = {model.form: model for model in reversed(found.models)}
+    kinds = (*KINDS, found.best.form.kind.name)  # a further kind can imitate any of the others
+    best_of_form = {m.form: m for m in reversed(found.models) if m.form.kind.name in kinds}
     plain = [best_output_error_fit(data, model) for model in best_of_form.values()]
     errors = [model.residual(data).std() for model in plain]
     return [
@@ -58,7 +60,7 @@ def _output_error_models(found: Selection) -> list[Model]:
         if error <= _LOOKS_AS_GOOD * min(errors)
         and model.gain * found.best.gain > 0
         and prior.is_credible(data, model)
-        and model.dynamics.second_lag <= prior.longest_second_lag(data, found.best)
+        and prior.is_of_a_likely_sort(data, model, found.best)
     ]
 
 

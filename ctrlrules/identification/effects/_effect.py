@@ -73,7 +73,7 @@ class Effect(LevenbergMarquardt[EffectFit]):
     values, which are of order one and lie within `limits`.
     """
 
-    parameters: int  # how many it adds to the model
+    parameters: float  # how many it adds to the model
     limits: tuple[tuple[float, float], ...] = ()
     is_load: ClassVar[bool] = False  # whether the input has no part in it
     is_linear: ClassVar[bool] = False  # whether it only adds to the plant's dynamics
@@ -91,6 +91,10 @@ class Effect(LevenbergMarquardt[EffectFit]):
 
     @abstractmethod
     def explanation(self, found: EffectFit) -> Explanation: ...
+
+    def richer(self) -> "Effect | None":
+        """The same effect with more rows and the same values, if it has such a version."""
+        return None
 
     def start(self, *values: float, dynamics: Kind | None = None) -> Array:
         shape = (dynamics or self.base.dynamics).shape

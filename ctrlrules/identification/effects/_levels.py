@@ -17,6 +17,7 @@ from ._effect import Effect, EffectFit, Explanation, Variation
 _MOST_CHANGE = 20.0
 # Each step has a model of its own if there are no more than these.
 _FEW_STEPS = 5
+_MOST_KNOTS = 13
 # Equal lags are moved this far apart, relatively, for their partial fractions.
 _APART = 1e-4
 
@@ -24,7 +25,7 @@ _APART = 1e-4
 def _changes(what: str, values: Array, places: Array) -> str:
     low, high = np.abs(values).argmin(), np.abs(values).argmax()
     return (
-        f"{what} from {values[low]:.2g} near {places[low]:.3g} to {values[high]:.2g} near "
+        f"{what} from {values[low]:.3g} near {places[low]:.3g} to {values[high]:.3g} near "
         f"{places[high]:.3g}"
     )
 
@@ -38,7 +39,12 @@ class OutputCurve(Effect):
 
     def __init__(self, regression: Regression, base: Candidate, knots: int) -> None:
         super().__init__(regression, base)
-        self._knots, self.parameters = knots, knots - 1
+        self._knots, self.parameters = knots, (knots + 1) / 2  # noise chooses nothing but slopes
+
+    def richer(self) -> Effect | None:
+        knots = math.ceil(1.4 * self._knots)
+        is_shown = self._knots > 2 and knots <= _MOST_KNOTS
+        return OutputCurve(self.regression, self.base, knots) if is_shown else None
 
     def starts(self) -> Iterable[Array]:
         return [self.start()] if self.data.moves.size > 1 else []
@@ -144,7 +150,7 @@ class LagByOutput(_ScheduledLag):
         ends = [factor.argmin(), factor.argmax()]
         factor, lags = factor[ends], dynamics.lag * factor[ends]
         gains = _changes("level,", found.own[0] * factor, self.data.output[ends])
-        text = f"the gain changes with the output's {gains}, and the lag from {lags[0]:.2g} to {lags[1]:.2g}"
+        text = f"the gain changes with the output's {gains}, and the lag from {lags[0]:.3g} to {lags[1]:.3g}"
         return self.explained(found, factor, factor, text)
 
 
@@ -223,7 +229,7 @@ class LocalModels(Effect):
         main = abs(dynamics.time_constants[0]) if dynamics.time_constants else 0.0
         delays = np.maximum(dynamics.delay + shifts, 0.0)
         ranges = {"gain": model.gain * shares, "lag": main * factors, "delay": delays}
-        listed = [f"the {name} from {v.min():.2g} to {v.max():.2g}" for name, v in ranges.items()]
+        listed = [f"the {name} from {v.min():.3g} to {v.max():.3g}" for name, v in ranges.items()]
         text = f"the response changes {self._name}: {', '.join(listed)}"
         data = self.straightened(found, model)
         return Explanation(data, model, Finding(text, "nonlinear"), variations)

@@ -39,10 +39,15 @@ class FurtherLags(Effect):
     def starts(self) -> Iterable[Array]:
         dynamics = self.base.dynamics
         self.limits = ((0.1, math.log1p(self.data.time.size)),)
-        for share in 0.1, 0.3:
+        for share in 0.1, 0.25:
             lag = share * dynamics.delay
-            sooner = replace(dynamics, delay=dynamics.delay - 2 * lag)
-            yield self.start(math.log1p(lag / self.step), dynamics=sooner)
+            sooner = dynamics.delay - 2.5 * lag
+            options = [replace(dynamics, delay=sooner)]
+            if isinstance(dynamics, Sopdt):  # it may stand for the lags by ringing a little
+                options.append(
+                    Sopdt(sooner, dynamics.total, min(dynamics.minor, dynamics.total / 4))
+                )
+            yield from (self.start(math.log1p(lag / self.step), dynamics=each) for each in options)
 
     def _lags(self, dynamics: Kind, values: list[float]) -> tuple[complex, ...]:
         lag = self.step * math.expm1(values[0])

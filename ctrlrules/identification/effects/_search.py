@@ -22,6 +22,7 @@ from ..estimation._regression import Candidate, Form, NuisanceTerms, Regression
 from ..estimation._scan import Scan
 from ..estimation._selection import Selection, disturbance, output_error_fit, reweigh
 from ..kinds import KINDS, Ifopdt, Sopdt
+from ..kinds._resonant import MOST_DAMPING
 from ._actuator import DirectionalGain, Friction, InputCurve, RateLimit
 from ._effect import Effect, EffectFit, Explanation, Variation
 from ._levels import LagByInput, LagByOutput, LocalModels, OutputCurve, groups_of_steps
@@ -82,7 +83,7 @@ class _Scored(NamedTuple):
     fit: EffectFit
 
 
-def _score(data: Data, rest: Array, model: Candidate, parameters: int = 0) -> float:
+def _score(data: Data, rest: Array, model: Candidate, parameters: float = 0) -> float:
     penalty = prior.complexity_penalty(data, model) + prior.PARAMETER * parameters
     return noise.deviance(rest, _TRUSTED * data.output_range) + penalty
 
@@ -98,7 +99,8 @@ def _fitted(effect: Effect, to_beat: float) -> Iterator[_Scored]:
         return
     tried = (effect.evaluate(effect.shape(None, point)) for point in points)
     fit = effect.refine(min(tried, key=lambda each: each.deviance), 1.0, rounds=_FIRST_ROUNDS)
-    if fit.deviance < to_beat - _PROMISING - prior.PARAMETER * effect.parameters / 2:
+    is_rival = isinstance(effect, FurtherLags)  # it starts slowly, and a rate limit must beat it
+    if is_rival or fit.deviance < to_beat - _PROMISING - prior.PARAMETER * effect.parameters / 2:
         yield _scored(effect, effect.refine(fit, 0.3, rounds=12))
 
 
@@ -117,6 +119,20 @@ def _reweighed(earlier: _Scored) -> _Scored:
     return best
 
 
+def _richer(simpler: _Scored) -> Iterator[_Scored]:
+    """The richer versions of an effect, each from the last, while they come near to its score."""
+    while effect := simpler.effect.richer():
+        found = _scored(effect, effect.refine(effect.evaluate(simpler.fit.shape), 0.3))
+        if found.score > simpler.score + _CONVINCING:
+            return
+        yield (simpler := found)
+
+
+def _rings(model: Candidate) -> bool:
+    pair = model.dynamics.resonance
+    return bool(pair and pair.real < MOST_DAMPING * abs(pair))
+
+
 def _bases(found: Selection) -> list[Candidate]:
     """The models to fit the effects with, the likeliest first.
 
@@ -125,16 +141,22 @@ def _bases(found: Selection) -> list[Candidate]:
     """
     best, data = found.best, found.data
     plain = [m for m in found.models if m.form.kind.name in KINDS and not m.form.zero]
-    second_order = next((m for m in plain if m.form.kind.simpler), best)
+    calm = [model for model in plain if not _rings(model)]
+    second_order = next((m for m in calm if m.form.kind.simpler), next(iter(calm), best))
     is_extended = second_order.form.kind.simpler == best.form.kind.name
     bases = [second_order] if is_extended or second_order is best else [best, second_order]
-    if bases[-1].residual(data).std() * _CHANGES_THE_FIT > found.misfit:
-        forms = {Form(kind) for kind in (Sopdt, Ifopdt)}
-        fits = [output_error_fit(data, m) for m in plain if m.form in forms and not m.nuisance]
-        closest = min(fits, key=lambda model: model.deviance, default=None)
-        if closest and closest.residual(data).std() < bases[0].residual(data).std():
-            bases.append(found.regression.evaluate(closest.form, closest.nuisance, closest.shape))
-    return bases
+    if bases[-1].residual(data).std() * _CHANGES_THE_FIT < found.misfit:
+        return bases
+    regression, forms = found.regression, {Form(Sopdt), Form(Ifopdt)}
+    fits = [output_error_fit(data, m) for m in plain if m.form in forms and not m.nuisance]
+    if not (closest := min(fits, key=lambda model: model.deviance, default=None)):
+        return bases
+    start = regression.evaluate(closest.form, closest.nuisance, closest.shape)
+    refined = regression.refine(start)
+    is_known = any(abs(refined.deviance - base.deviance) < 1 for base in bases)
+    # A start that is far from any optimum is kept, since the effects may lie nearer to it.
+    is_far = refined.residual(data).std() * _CHANGES_THE_FIT**2 > found.misfit
+    return bases if is_known and not is_far else [*bases, start._replace(deviance=refined.deviance)]
 
 
 def _effects_on(
@@ -146,7 +168,7 @@ def _effects_on(
         return
     for effect in Friction, InputCurve, DirectionalGain, RateLimit, FurtherLags:
         yield effect(regression, base)
-    yield from (OutputCurve(regression, base, knots) for knots in (2, 4, 8))
+    yield from (OutputCurve(regression, base, knots) for knots in (2, 4))
     yield from (LocalModels(regression, base, *each) for each in groups_of_steps(regression.data))
     if base.form.kind.name in KINDS and not base.form.zero and not base.form.kind.integrators:
         yield from (effect(regression, base) for effect in (LagByOutput, LagByInput))
@@ -177,8 +199,15 @@ def _ranking(found: Selection, began: float, taken: set[type[Effect]]) -> list[_
             scored += _error_models(regression, base, scan)
     scored = sorted((each for each in scored if each.score < linear), key=lambda each: each.score)
     scored[:_FINALISTS] = map(_reweighed, scored[:_FINALISTS])
-    convincing = (each for each in scored if each.score < linear - _CONVINCING)
-    return sorted(convincing, key=lambda each: each.score)
+    scored += [richer for each in scored[:_FINALISTS] for richer in _richer(each)]
+    convincing = [each for each in scored if each.score < linear - _CONVINCING]
+    # A step through a rate limit is much like one through many lags, so it must beat those too.
+    lags = min((each.score for each in scored if each.effect.is_linear), default=math.inf)
+
+    def rank(each: _Scored) -> tuple[bool, float]:
+        return isinstance(each.effect, RateLimit) and each.score > lags - PLAUSIBLE**2, each.score
+
+    return sorted(convincing, key=rank)
 
 
 def _plants(explanation: Explanation) -> list[Model]:

@@ -105,8 +105,8 @@ def region(found: Selection, radius: float = PLAUSIBLE) -> list[Candidate]:
         if behind < 0.9 * radius**2:
             regions.append((model, math.sqrt(radius**2 - max(behind, 0.0))))
     models = [m for pair in regions[:_MOST_REGIONS] for m in outline(found.regression, *pair)]
-    longest, most = prior.longest_second_lag(data, best), prior.most_unexplained(data, best)
-    models = [model for model in models if model.dynamics.second_lag <= longest]
+    most = prior.most_unexplained(data, best)
+    models = [model for model in models if prior.is_of_a_likely_sort(data, model, best)]
     return [model for model in models if prior.unexplained(data, model) <= most]
 
 

@@ -72,14 +72,16 @@ def has_credible_zero(data: Data, model: Candidate) -> bool:
     return all(abs(model.linear[k]) < abs(model.linear[0]) * (data.reach / 3) ** k for k in zeros)
 
 
-def longest_second_lag(data: Data, best: Candidate) -> float:
-    """The longest second lag that a plausible model may have.
+def is_of_a_likely_sort(data: Data, model: Candidate, best: Candidate) -> bool:
+    """Whether a model may be plausible beside the best, whatever its score.
 
-    A second lag as slow as the test makes a double integrator, or a resonance that has yet to swing
-    back. Both can imitate a ramp under a load, but few processes are like that. So they count only
-    where the likeliest model is of that sort itself.
+    A plant that runs away, a second lag as slow as the test, and a resonance that has yet to swing
+    back can all imitate a ramp under a load. But few that are stepped in manual are like that. So
+    they count only where the likeliest model is of that sort itself.
     """
-    return max(data.reach / 3, 4 * best.dynamics.second_lag)
+    if model.dynamics.runs_away:
+        return best.dynamics.runs_away or not data.is_stepped
+    return model.dynamics.second_lag <= max(data.reach / 3, 4 * best.dynamics.second_lag)
 
 
 def unexplained(data: Data, model: Candidate) -> float:

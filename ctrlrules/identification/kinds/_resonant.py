@@ -38,7 +38,7 @@ class Resonant(Kind):
     decay: float
 
     name, factory = "resonant", staticmethod(_plant)
-    lags, penalty = 3, 1.0
+    lags, penalty = 3, 1.5
 
     @property
     def damping(self) -> float:
