@@ -182,7 +182,9 @@ def _over_the_range(
     gains, lags, shifts = np.transpose(studied.effects.variations)
     main = ["tau", "tau1", *(["tau2"] if "damping" in intervals else [])]
     factors = {"gain": gains} | dict.fromkeys(main, lags)
-    ends = {name: np.outer(each, factors.get(name, 1.0)) for name, each in intervals.items()}
+    ends = {
+        name: np.array(each)[:, None] * factors.get(name, 1) for name, each in intervals.items()
+    }
     sooner, later = studied.delay_doubt
     ends["delay"] = np.maximum(ends["delay"] + shifts + [[-sooner], [later]], 0.0)
     return {name: (float(each.min()), float(each.max())) for name, each in ends.items()}

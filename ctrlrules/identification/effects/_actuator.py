@@ -16,6 +16,7 @@ from ..estimation._plausible import as_model
 from ..estimation._regression import Candidate, Regression
 from ..kinds import Kind, Sopdt
 from ._effect import Effect, EffectFit, Explanation, Variation
+from ._model_error import FurtherLags
 
 # The widths of friction that are tried, as shares of the input's range.
 _WIDTHS = np.geomspace(0.02, 0.6, 16)
@@ -185,6 +186,9 @@ class RateLimit(Effect):
         first = max(data.input.times[0], -data.time[-1])
         self._edges = np.linspace(first, data.time[-1], 2 * data.time.size)
         self._felt: tuple[float, HeldInput] = (math.nan, data.input)
+
+    def rivals(self) -> Iterable[Effect]:
+        return [FurtherLags(self.regression, self.base)]
 
     def _rate(self, values: list[float]) -> float:
         return self._largest / (math.exp(values[0]) * self.step)

@@ -51,7 +51,7 @@ class EffectFit(NamedTuple):
 
     shape: Array
     rows: Array  # those of the effect, and then the nuisance terms
-    count: int  # of the effect's rows
+    size: int  # the number of the effect's rows
     linear: Array
     errors: Array
     deviance: float
@@ -59,11 +59,11 @@ class EffectFit(NamedTuple):
     @property
     def own(self) -> Array:
         """The coefficients of the effect's rows."""
-        return self.linear[: self.count]
+        return self.linear[: self.size]
 
     @property
     def response(self) -> Array:
-        return self.own @ self.rows[: self.count]
+        return self.own @ self.rows[: self.size]
 
 
 class Effect(LevenbergMarquardt[EffectFit]):
@@ -92,9 +92,9 @@ class Effect(LevenbergMarquardt[EffectFit]):
     @abstractmethod
     def explanation(self, found: EffectFit) -> Explanation: ...
 
-    def richer(self) -> "Effect | None":
-        """The same effect with more rows and the same values, if it has such a version."""
-        return None
+    def rivals(self) -> "Iterable[Effect]":
+        """The effects with other rows but the same values, which are tried if this fits well."""
+        return ()
 
     def start(self, *values: float, dynamics: Kind | None = None) -> Array:
         shape = (dynamics or self.base.dynamics).shape

@@ -1,6 +1,7 @@
 """A process whose gain, lag or delay changes with its level, or from one step to the next."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -17,9 +18,8 @@ from ._effect import Effect, EffectFit, Explanation, Variation
 _MOST_CHANGE = 20.0
 # Each step has a model of its own if there are no more than these.
 _FEW_STEPS = 5
-_MOST_KNOTS = 13
-# Equal lags are moved this far apart, relatively, for their partial fractions.
-_APART = 1e-4
+# A curve's local gains are its mean slopes over this many equal parts of the range.
+_SLOPES = 16
 
 
 def _changes(what: str, values: Array, places: Array) -> str:
@@ -30,47 +30,65 @@ def _changes(what: str, values: Array, places: Array) -> str:
     )
 
 
-class OutputCurve(Effect):
+class _OutputCurve(Effect):
     """A curve after the dynamics (a Wiener model), as in pH or a sensor that is not linear.
 
-    Its slope is linear between `knots` even levels of the linear response. A single step cannot
-    tell such a curve from a lag.
+    A single step cannot tell such a curve from a lag.
     """
 
-    def __init__(self, regression: Regression, base: Candidate, knots: int) -> None:
-        super().__init__(regression, base)
-        self._knots, self.parameters = knots, (knots + 1) / 2  # noise chooses nothing but slopes
-
-    def richer(self) -> Effect | None:
-        knots = math.ceil(1.4 * self._knots)
-        is_shown = self._knots > 2 and knots <= _MOST_KNOTS
-        return OutputCurve(self.regression, self.base, knots) if is_shown else None
-
-    def starts(self) -> Iterable[Array]:
-        return [self.start()] if self.data.moves.size > 1 else []
+    @abstractmethod
+    def curves(self, level: Array, values: list[float]) -> Array:
+        """The curves that add up to it, of the linear response scaled to run from 0 to 1."""
 
     def rows(self, dynamics: Kind, values: list[float]) -> Array:
         inner = self.unit_response(dynamics)
-        width = (np.ptp(inner) or 1.0) / (self._knots - 1)
-        apart = np.clip((inner - inner.min()) / width - np.arange(self._knots)[:, None], -1, 1)
-        return width * (apart - apart * np.abs(apart) / 2)  # the integrals of triangles
+        width = np.ptp(inner) or 1.0
+        return width * self.curves((inner - inner.min()) / width, values)
 
     def explanation(self, found: EffectFit) -> Explanation:
-        dynamics, slopes = self.unpacked(found.shape)[0], found.own
-        means = (slopes[:-1] + slopes[1:]) / 2
-        model = self.linear_model(dynamics, float(means.mean()))
-        # The last rows of a settling response hardly show the slope at the very end.
-        local = slopes.copy()
-        local[[0, -1]] = (slopes[[0, -1]] + means[[0, -1]]) / 2
-        inner = self.unit_response(dynamics)
-        order, knots = inner.argsort(), np.linspace(inner.min(), inner.max(), self._knots)
-        outputs = found.response + np.mean(self.data.output - found.response)
-        places = np.interp(knots, inner[order], outputs[order])
+        dynamics, values = self.unpacked(found.shape)
+        curve = found.own @ self.curves(np.linspace(0, 1, _SLOPES + 1), values)
+        local = np.diff(curve) * _SLOPES
+        model = self.linear_model(dynamics, float(local.mean()))
+        middles = np.ptp(self.unit_response(dynamics)) * (curve[:-1] + curve[1:]) / 2
+        places = middles + np.mean(self.data.output - found.response)
         text = _changes("the gain changes with the output's level,", local, places)
         shares = local / (model.gain or 1.0)
         variations = Variation(shares.min()), Variation(shares.max())
         data = self.straightened(found, model)
         return Explanation(data, model, Finding(text, "nonlinear"), variations)
+
+
+class OutputSpline(_OutputCurve):
+    """Its slope is linear between `knots` even levels."""
+
+    def __init__(self, regression: Regression, base: Candidate, knots: int) -> None:
+        super().__init__(regression, base)
+        self._knots, self.parameters = knots, (knots + 1) / 2  # noise chooses nothing but slopes
+
+    def starts(self) -> Iterable[Array]:
+        return [self.start()] if self.data.moves.size > 1 else []
+
+    def rivals(self) -> Iterable[Effect]:
+        counts = (3, 5, 7, 10) if self._knots > 2 else ()
+        return [OutputSpline(self.regression, self.base, knots) for knots in counts]
+
+    def curves(self, level: Array, values: list[float]) -> Array:
+        apart = np.clip(level * (self._knots - 1) - np.arange(self._knots)[:, None], -1, 1)
+        return (apart - apart * np.abs(apart) / 2) / (self._knots - 1)  # integrals of triangles
+
+
+class TitrationCurve(_OutputCurve):
+    """A line plus an S-shaped step. The values are the step's level and the log of its width."""
+
+    parameters, limits = 3, ((0.0, 1.0), (math.log(0.03), 0.0))
+
+    def starts(self) -> Iterable[Array]:
+        middles = np.linspace(0.1, 0.9, 5) if self.data.moves.size > 1 else ()
+        return [self.start(middle, math.log(0.2)) for middle in middles]
+
+    def curves(self, level: Array, values: list[float]) -> Array:
+        return np.array([level, np.tanh((level - values[0]) / math.exp(values[1]))])
 
 
 class _ScheduledLag(Effect):
@@ -100,7 +118,7 @@ class _ScheduledLag(Effect):
         return [self.start(change, second) for change in changes]
 
     def lagged(self, dynamics: Kind, rates: Array, targets: Array) -> Array:
-        """The state that nears each target at its rate, from 0. Both begin before the first move."""
+        """The state that nears each target at its rate. The first of both is before any move."""
         held = self.data.input
         rates = rates / dynamics.lag
         factors = np.exp(-rates[:-1] * held.gaps)
@@ -149,8 +167,9 @@ class LagByOutput(_ScheduledLag):
         factor = self._factor(dynamics, values)[0]
         ends = [factor.argmin(), factor.argmax()]
         factor, lags = factor[ends], dynamics.lag * factor[ends]
-        gains = _changes("level,", found.own[0] * factor, self.data.output[ends])
-        text = f"the gain changes with the output's {gains}, and the lag from {lags[0]:.3g} to {lags[1]:.3g}"
+        what = "the gain changes with the output's level,"
+        gains = _changes(what, found.own[0] * factor, self.data.output[ends])
+        text = f"{gains}, and the lag from {lags[0]:.3g} to {lags[1]:.3g}"
         return self.explained(found, factor, factor, text)
 
 
@@ -212,8 +231,6 @@ class LocalModels(Effect):
         rows = []
         for part, each in zip(self._parts, self._variations(dynamics, values), strict=True):
             lags = each.lags(dynamics.time_constants)
-            if len(lags) == 2 and abs(lags[0] - lags[1]) < _APART * abs(lags[0]):
-                lags = (1 + _APART) * abs(lags[0]), (1 - _APART) * abs(lags[0])
             input = part.at(self.data.time, max(dynamics.delay + each.delay, 0.0))
             rows.append(self.with_zeros(partial_fractions(input, lags, dynamics.integrators)))
         return np.array(rows)

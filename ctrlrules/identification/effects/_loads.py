@@ -48,7 +48,7 @@ class _Load(Effect):
 
     def explanation(self, found: EffectFit) -> Explanation:
         (dynamics, values), paths = self.unpacked(found.shape), 1 + self.base.form.zero
-        rows = found.rows[paths : found.count]
+        rows = found.rows[paths : found.size]
         load = found.own[paths:] @ rows
         model = self.base._replace(shape=dynamics.shape, linear=found.own[:paths])
         is_notable = np.ptp(load) > _NOTABLE * np.ptp(found.response - load)

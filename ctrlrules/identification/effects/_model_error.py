@@ -8,7 +8,6 @@ the edge of the bound join the plausible ones.
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -28,30 +27,24 @@ _NOTABLE, _CROSSOVER_LAG = 0.25, math.radians(110)
 
 
 class FurtherLags(Effect):
-    """Three more lags, of the size that the value gives, in place of a part of the delay.
+    """Three more lags in place of a part of the delay.
 
-    A chain of lags rounds a step off much as a limit on the rate does, so it must compete.
+    They round a step off much as a limit on the rate does. The value is the log of the rows of a
+    ramp that has the same mean and spread, as in `RateLimit`.
     """
 
-    parameters, is_linear = 1, True
-    _SHARES = (1.01, 0.97, 0.93)  # distinct, for the partial fractions
+    parameters, is_linear, limits = 1, True, ((-1.0, 10.0),)
+    _SHARES = (0.21, 0.16, 0.12)  # of that ramp
 
     def starts(self) -> Iterable[Array]:
         dynamics = self.base.dynamics
-        self.limits = ((0.1, math.log1p(self.data.time.size)),)
-        for share in 0.1, 0.25:
-            lag = share * dynamics.delay
-            sooner = dynamics.delay - 2.5 * lag
-            options = [replace(dynamics, delay=sooner)]
-            if isinstance(dynamics, Sopdt):  # it may stand for the lags by ringing a little
-                options.append(
-                    Sopdt(sooner, dynamics.total, min(dynamics.minor, dynamics.total / 4))
-                )
-            yield from (self.start(math.log1p(lag / self.step), dynamics=each) for each in options)
+        for ramp in (dynamics.delay + self.step) * np.array([0.5, 1.2]):
+            sooner = replace(dynamics, delay=max(dynamics.delay - ramp / 2, 0.0))
+            yield self.start(math.log(ramp / self.step), dynamics=sooner)
 
     def _lags(self, dynamics: Kind, values: list[float]) -> tuple[complex, ...]:
-        lag = self.step * math.expm1(values[0])
-        return (*dynamics.time_constants, *(share * lag for share in self._SHARES))
+        ramp = self.step * math.exp(values[0])
+        return (*dynamics.time_constants, *(share * ramp for share in self._SHARES))
 
     def rows(self, dynamics: Kind, values: list[float]) -> Array:
         input = self.data.input.at(self.data.time, dynamics.delay)
@@ -67,7 +60,7 @@ class FurtherLags(Effect):
 
 def _polynomial(constants: Iterable[complex]) -> Array:
     """The product of (constant s + 1), from the lowest power up."""
-    return reduce(np.convolve, ([1, each] for each in constants), np.ones(1)).real
+    return np.atleast_1d(np.poly(-np.array(list(constants)))).real
 
 
 class ErrorModel(Effect):
@@ -123,7 +116,7 @@ class ErrorModel(Effect):
         design = self.regression.whiten(found.rows)
         sizes = np.linalg.norm(design, axis=1)
         spread = np.linalg.pinv(design / sizes[:, None]).T / sizes[:, None]
-        own = spread[: found.count]
+        own = spread[: found.size]
         # Each section's coefficients are moved to the edge in turn, and the others follow.
         moves = [
             PLAUSIBLE * own @ each / np.linalg.norm(each) for each in own[1 + self.base.form.zero :]

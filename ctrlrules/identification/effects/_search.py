@@ -13,19 +13,28 @@ import numpy as np
 
 from ..._support import Array, Finding
 from .._model import Model
+from ..diagnostics._residuals import slow_part
 from ..estimation import _noise as noise
 from ..estimation import _prior as prior
 from ..estimation._data import Data
 from ..estimation._further import select_widely, widened
 from ..estimation._plausible import PLAUSIBLE, as_model, frequencies_at, log_response
-from ..estimation._regression import Candidate, Form, NuisanceTerms, Regression
+from ..estimation._regression import Candidate, NuisanceTerms, Regression
 from ..estimation._scan import Scan
-from ..estimation._selection import Selection, disturbance, output_error_fit, reweigh
-from ..kinds import KINDS, Ifopdt, Sopdt
+from ..estimation._selection import Selection, disturbance, reweigh
+from ..estimation._starts import starts
+from ..kinds import KINDS
 from ..kinds._resonant import MOST_DAMPING
 from ._actuator import DirectionalGain, Friction, InputCurve, RateLimit
 from ._effect import Effect, EffectFit, Explanation, Variation
-from ._levels import LagByInput, LagByOutput, LocalModels, OutputCurve, groups_of_steps
+from ._levels import (
+    LagByInput,
+    LagByOutput,
+    LocalModels,
+    OutputSpline,
+    TitrationCurve,
+    groups_of_steps,
+)
 from ._loads import LoadStep, PeriodicLoad, PeriodicLoadWithHarmonics, SensorJump
 from ._model_error import ErrorModel, FurtherLags
 
@@ -38,6 +47,8 @@ _FINALISTS = 3
 _MOST_EFFECTS, _MOST_SECTIONS = 3, 3
 # The linear models are sought afresh if the effect leaves less than this share of their misfit.
 _CHANGES_THE_FIT = 0.6
+# The output error is tried too if this share of the residual is slow.
+_MOSTLY_SLOW = 0.8
 # Local models that differ by less than this factor, at these phase lags, are not mentioned.
 _NOTABLE, _PHASE_LAGS = 1.25, np.radians([10, 110])
 # An effect under this share of the output's range is no more than the error of any model.
@@ -52,8 +63,8 @@ class Effects:
 
     `variations` give the local models over the tested range, and `models` are further plants that
     the test cannot rule out. `removed` was taken off the output at the times `time`, and `load` is
-    the part of it that the input did not cause. `closer` is a linear model that is far likelier than
-    the best of any kind, and `error` is what it adds to that model's output.
+    the part of it that the input did not cause. `closer` is a linear model that is far likelier
+    than the best of any kind, and `error` is what it adds to that model's output.
     """
 
     variations: tuple[Variation, ...] = (Variation(),)
@@ -85,7 +96,7 @@ class _Scored(NamedTuple):
 
 def _score(data: Data, rest: Array, model: Candidate, parameters: float = 0) -> float:
     penalty = prior.complexity_penalty(data, model) + prior.PARAMETER * parameters
-    return noise.deviance(rest, _TRUSTED * data.output_range) + penalty
+    return noise.deviance(rest, max(_TRUSTED * data.output_range, data.rounding)) + penalty
 
 
 def _scored(effect: Effect, fit: EffectFit) -> _Scored:
@@ -99,8 +110,7 @@ def _fitted(effect: Effect, to_beat: float) -> Iterator[_Scored]:
         return
     tried = (effect.evaluate(effect.shape(None, point)) for point in points)
     fit = effect.refine(min(tried, key=lambda each: each.deviance), 1.0, rounds=_FIRST_ROUNDS)
-    is_rival = isinstance(effect, FurtherLags)  # it starts slowly, and a rate limit must beat it
-    if is_rival or fit.deviance < to_beat - _PROMISING - prior.PARAMETER * effect.parameters / 2:
+    if fit.deviance < to_beat - _PROMISING - prior.PARAMETER * effect.parameters / 2:
         yield _scored(effect, effect.refine(fit, 0.3, rounds=12))
 
 
@@ -119,44 +129,29 @@ def _reweighed(earlier: _Scored) -> _Scored:
     return best
 
 
-def _richer(simpler: _Scored) -> Iterator[_Scored]:
-    """The richer versions of an effect, each from the last, while they come near to its score."""
-    while effect := simpler.effect.richer():
-        found = _scored(effect, effect.refine(effect.evaluate(simpler.fit.shape), 0.3))
-        if found.score > simpler.score + _CONVINCING:
-            return
-        yield (simpler := found)
-
-
 def _rings(model: Candidate) -> bool:
     pair = model.dynamics.resonance
     return bool(pair and pair.real < MOST_DAMPING * abs(pair))
 
 
-def _bases(found: Selection) -> list[Candidate]:
-    """The models to fit the effects with, the likeliest first.
+def _bases(found: Selection) -> Iterator[tuple[Regression, Candidate]]:
+    """The models to fit the effects with, the likeliest first, each under its disturbance.
 
-    A zero or a mode may only patch an effect, and a slow load may hide a wrong delay. So a plain
-    model is taken too, and the one that lies closest to the output.
+    A zero or a mode may only patch an effect, so a plain model is taken too. And a disturbance that
+    has taken up the effect hides it, so that model is also fitted by output error.
     """
     best, data = found.best, found.data
-    plain = [m for m in found.models if m.form.kind.name in KINDS and not m.form.zero]
-    calm = [model for model in plain if not _rings(model)]
-    second_order = next((m for m in calm if m.form.kind.simpler), next(iter(calm), best))
-    is_extended = second_order.form.kind.simpler == best.form.kind.name
-    bases = [second_order] if is_extended or second_order is best else [best, second_order]
-    if bases[-1].residual(data).std() * _CHANGES_THE_FIT < found.misfit:
-        return bases
-    regression, forms = found.regression, {Form(Sopdt), Form(Ifopdt)}
-    fits = [output_error_fit(data, m) for m in plain if m.form in forms and not m.nuisance]
-    if not (closest := min(fits, key=lambda model: model.deviance, default=None)):
-        return bases
-    start = regression.evaluate(closest.form, closest.nuisance, closest.shape)
-    refined = regression.refine(start)
-    is_known = any(abs(refined.deviance - base.deviance) < 1 for base in bases)
-    # A start that is far from any optimum is kept, since the effects may lie nearer to it.
-    is_far = refined.residual(data).std() * _CHANGES_THE_FIT**2 > found.misfit
-    return bases if is_known and not is_far else [*bases, start._replace(deviance=refined.deviance)]
+    calm = [m for m in found.models if m.form.kind.name in KINDS and not (m.form.zero or _rings(m))]
+    plain = next((m for m in calm if m.form.kind.simpler), next(iter(calm), best))
+    if plain.form.kind.simpler != best.form.kind.name and plain is not best:
+        yield found.regression, best
+    yield found.regression, plain
+    rest = plain.residual(data)
+    if slow_part(rest) > _MOSTLY_SLOW * rest.std() and not best.dynamics.runs_away:
+        alike = Regression(data, found.misfit**2)
+        shapes = [model.shape for model in found.models if model.form == plain.form]
+        shapes += starts(data, plain.form.kind) if rest.std() > 2 * found.misfit else []
+        yield alike, alike.optimum(plain.form, plain.nuisance & NuisanceTerms.DRIFT, shapes)
 
 
 def _effects_on(
@@ -166,9 +161,9 @@ def _effects_on(
         yield load(regression, base, scan, began)
     if base.dynamics.runs_away:  # only the logged input, to the last digit, keeps it bounded
         return
-    for effect in Friction, InputCurve, DirectionalGain, RateLimit, FurtherLags:
+    for effect in Friction, InputCurve, DirectionalGain, RateLimit, FurtherLags, TitrationCurve:
         yield effect(regression, base)
-    yield from (OutputCurve(regression, base, knots) for knots in (2, 4))
+    yield from (OutputSpline(regression, base, knots) for knots in (2, 4))
     yield from (LocalModels(regression, base, *each) for each in groups_of_steps(regression.data))
     if base.form.kind.name in KINDS and not base.form.zero and not base.form.kind.integrators:
         yield from (effect(regression, base) for effect in (LagByOutput, LagByInput))
@@ -188,18 +183,19 @@ def _error_models(regression: Regression, base: Candidate, scan: Scan) -> Iterat
 
 def _ranking(found: Selection, began: float, taken: set[type[Effect]]) -> list[_Scored]:
     """The effects that are far better than the linear models, the best first."""
-    regression, data, scored = found.regression, found.data, []
+    data, scored = found.data, list[_Scored]()
     linear = min(_score(data, model.residual(data), model) for model in found.models[:3])
-    for place, base in enumerate(_bases(found)):
+    for place, (regression, base) in enumerate(_bases(found)):
         scan = Scan.of(regression, base)
         for effect in _effects_on(regression, base, scan, began):
             if effect.is_load or type(effect) not in taken:
                 scored += _fitted(effect, base.deviance)
-        if base.form == found.best.form or not place:
+        if not place or regression is not found.regression:
             scored += _error_models(regression, base, scan)
     scored = sorted((each for each in scored if each.score < linear), key=lambda each: each.score)
     scored[:_FINALISTS] = map(_reweighed, scored[:_FINALISTS])
-    scored += [richer for each in scored[:_FINALISTS] for richer in _richer(each)]
+    for _, first, fit in scored[:_FINALISTS]:
+        scored += (_scored(e, e.refine(e.evaluate(fit.shape), 0.3)) for e in first.rivals())
     convincing = [each for each in scored if each.score < linear - _CONVINCING]
     # A step through a rate limit is much like one through many lags, so it must beat those too.
     lags = min((each.score for each in scored if each.effect.is_linear), default=math.inf)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._support import Array
 from ...logs import Log
+from ..diagnostics._residuals import resolution
 from ._held import UNIT_STEP, HeldInput, Responses
 
 # An input with more moves than this is averaged over as many equal spans.
@@ -35,6 +36,9 @@ class Data:
     # From this delay on, the rows answer an earlier step only after the next was made.
     late_delay: float = math.inf
     gain_error: float = 0.0  # relative, from the noise that was taken off the input
+    # Where noise does not dither a coarse sensor, half of its step. Its rounding then follows the
+    # input, and could pass for ringing.
+    rounding: float = 0.0
     end: float = 0.0  # the time of the log's last row, whichever rows are taken
 
     @cached_property
@@ -154,4 +158,5 @@ def prepare(log: Log, times: Array, levels: Array, before: float, before_is_know
     known = before_is_known or bool(began < 0 and held.times[0] <= 0)
     time = log.time - log.time[0]
     data = Data(time, log.output, held, log.sample_time, before, known, began=began, end=time[-1])
-    return data.with_late_delay()
+    is_undithered = np.mean(np.diff(log.output) == 0) > 0.5
+    return replace(data, rounding=is_undithered * resolution(log.output) / 2).with_late_delay()

@@ -13,6 +13,7 @@ import numpy as np
 from ..._support import Array
 from ..kinds import DoubleIntegrator, IntegratingResonant, Kind, Resonant, Unstable
 from ..kinds._resonant import LEAST_PERIODS, MOST_DAMPING
+from . import _noise as noise
 from . import _prior as prior
 from ._data import Data
 from ._regression import Candidate, Form, NuisanceTerms, Regression
@@ -91,9 +92,15 @@ def _optima(found: Selection, proposal: Proposal) -> list[Candidate]:
 
 def _joined(found: Selection, models: list[Candidate]) -> Selection:
     """The selection with those of these models that could be plausible, under the best's noise."""
-    data, to_beat = found.data, min(map(found.own_score, found.models[:3]))
-    scored = [(found.own_score(m), m) for m in models if prior.is_credible(data, m)]
-    near = [model for score, model in scored if score < to_beat + WITHIN_REACH]
+    data, floor = found.data, max(found.floor, found.data.rounding)
+
+    def own_score(model: Candidate) -> float:
+        return noise.deviance(model.residual(data), floor) + prior.complexity_penalty(data, model)
+
+    to_beat = min(map(own_score, found.models[:3]))
+    scored = [(own_score(model), model) for model in models if prior.is_credible(data, model)]
+    reach = 0.0 if floor > found.floor else WITHIN_REACH  # later, rounding counts as evidence
+    near = [model for score, model in scored if score < to_beat + reach]
     if not near:
         return found
     wider = ranked(found.regression, [*found.models, *near], found.misfit)

@@ -22,6 +22,8 @@ _LONGEST_LAG = 1e3
 _SHORTEST_LAG = 1e-2
 # A plant that rings for longer than this would have broken the test off.
 _LEAST_DAMPING = 0.005
+# Equal lags are moved this far apart, relatively, for their partial fractions.
+_APART = 1e-4
 
 # The best dynamics so far of a kind, by its name and by whether it was fitted with a zero.
 Best = Callable[[str, bool], "Kind"]
@@ -151,7 +153,14 @@ def mode_constant(swing: float, damping: float) -> complex:
 def partial_fractions(
     input: DelayedInput, constants: tuple[complex, ...], integrators: int
 ) -> tuple[Array, ...]:
-    """The response through distinct lags and up to two integrators, as in `Kind.response`."""
+    """The response through these lags and up to two integrators, as in `Kind.response`."""
+    for k, lag in enumerate(constants):
+        if any(abs(lag - other) < _APART * abs(lag) for other in constants[:k]):
+            moved = (1 + 2 * k * _APART) * lag.real
+            earlier = (
+                each if abs(each.imag) > _APART * abs(each) else each.real for each in constants[:k]
+            )
+            constants = (*earlier, moved, *constants[k + 1 :])
     terms = [
         (lag, math.prod(lag / (lag - other) for other in constants[:k] + constants[k + 1 :]))
         for k, lag in enumerate(constants)
