@@ -13,17 +13,16 @@ STEP = np.where(TIME < 30, 0.0, 1.0)
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.slow_but_every(5)
-def test_gains_are_for_the_true_plant_or_there_are_none(seed):
+def test_the_jump_is_named_and_the_gains_are_for_the_true_plant(seed):
     rng = np.random.default_rng(seed)
     plant = cr.sopdt(1, rng.uniform(20, 60), rng.uniform(2, 20), rng.uniform(2, 15))
     when, size = rng.uniform(250, 470), (-1) ** seed * rng.uniform(0.15, 1.0)
     output = cr.forced_response(plant, TIME, STEP).outputs + rng.normal(0, 0.002, TIME.size)
     log = TIME, STEP, output + size * (when < TIME)
-    with pytest.raises(ValueError, match="supports no gains") as refusal:
-        cr.recommend(log)
-    assert "jump" not in str(refusal.value) or f"near {int(when)}," in str(refusal.value)
-    before = cr.recommend(cr.fit(log, window=(None, when)))
-    assert cr.sampled_margins(plant, before.controller, 1).ms < USABLE_MS
+    design = cr.recommend(log)
+    (jump,) = (each for each in design.warnings if each.code == "sensor-jump")
+    assert f"at {int(when) + 1}," in jump
+    assert cr.sampled_margins(plant, design.controller, 1).ms < USABLE_MS
 
 
 def test_a_plant_that_is_nearly_a_pure_delay_still_gets_gains():
@@ -33,8 +32,9 @@ def test_a_plant_that_is_nearly_a_pure_delay_still_gets_gains():
     assert cr.sampled_margins(plant, design.controller, 1).ms < USABLE_MS
 
 
-def test_a_real_heater_whose_sensor_jumps_gets_no_cooling_gains():
+def test_a_real_heater_whose_sensor_jumps_gets_the_gains_of_the_rows_before():
     path = shared("logs/box_quantised.csv")
-    with pytest.raises(ValueError, match=r"jump near 839\.\d, .* window"):
-        cr.recommend(cr.fit(path, output="heater 1 temp"))
-    assert cr.recommend(cr.fit(path, output="heater 1 temp", window=(None, 835))).controller.kc > 0
+    design = cr.recommend(cr.fit(path, output="heater 1 temp"))
+    before = cr.fit(path, output="heater 1 temp", window=(None, 835))
+    assert "sensor-jump" in [each.code for each in design.warnings]
+    assert cr.sampled_margins(before.plant, design.controller, 2).ms < USABLE_MS
