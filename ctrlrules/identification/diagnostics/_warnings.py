@@ -11,7 +11,6 @@ from ..estimation._estimate import Estimate
 from ..estimation._regression import Candidate, NuisanceTerms
 from ..estimation._study import Study
 from ..kinds import Resonant
-from . import _feedback as feedback
 from . import _residuals as residuals
 from ._objections import has_stuck_valve, is_held
 from ._onset import doubts_of_rest

@@ -22,6 +22,8 @@ from ._effect import Effect, EffectFit, Explanation
 
 # The dampings with which a section is sought, and the range that it may take.
 _DAMPINGS, _DAMPING_RANGE = (0.05, 0.2, 0.7), (0.004, 5.0)
+# Three lags of these shares of a ramp have its mean and its spread.
+_RAMP_SHARES = (0.21, 0.16, 0.12)
 # An error is mentioned if it is this share of the plant's gain near the loop's crossover.
 _NOTABLE, _CROSSOVER_LAG = 0.25, math.radians(110)
 
@@ -34,7 +36,6 @@ class FurtherLags(Effect):
     """
 
     parameters, is_linear, limits = 1, True, ((-1.0, 10.0),)
-    _SHARES = (0.21, 0.16, 0.12)  # of that ramp
 
     def starts(self) -> Iterable[Array]:
         dynamics = self.base.dynamics
@@ -44,7 +45,7 @@ class FurtherLags(Effect):
 
     def _lags(self, dynamics: Kind, values: list[float]) -> tuple[complex, ...]:
         ramp = self.step * math.exp(values[0])
-        return (*dynamics.time_constants, *(share * ramp for share in self._SHARES))
+        return (*dynamics.time_constants, *(share * ramp for share in _RAMP_SHARES))
 
     def rows(self, dynamics: Kind, values: list[float]) -> Array:
         input = self.data.input.at(self.data.time, dynamics.delay)

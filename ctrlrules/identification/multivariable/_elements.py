@@ -120,7 +120,7 @@ def _shows_more(studied: Study, model: str) -> bool:
     limit = prior.score(found.data, found.best) + PLAUSIBLE**2
     kinds = {m.form.kind.name for m in found.models if prior.score(found.data, m) < limit}
     is_repaired = studied.notes or any(studied.delay_doubt)
-    return bool({model, *kinds} - {"auto", *KINDS} or studied.nonlinearity or is_repaired)
+    return bool({model, *kinds} - {"auto", *KINDS} or studied.effects.warnings or is_repaired)
 
 
 def _gain_interval(fit: Fit, studied: Study) -> tuple[float, float]:
