@@ -21,7 +21,7 @@ from ..estimation._further import select_widely, widened
 from ..estimation._plausible import PLAUSIBLE, as_model, frequencies_at, log_response
 from ..estimation._regression import Candidate, NuisanceTerms, Regression
 from ..estimation._scan import Scan
-from ..estimation._selection import Selection, disturbance, reweigh
+from ..estimation._selection import Selection, disturbance, refitted, reweigh
 from ..estimation._starts import starts
 from ..kinds import KINDS
 from ..kinds._resonant import MOST_DAMPING
@@ -47,8 +47,9 @@ _FINALISTS = 3
 _MOST_EFFECTS, _MOST_SECTIONS = 3, 3
 # The linear models are sought afresh if the effect leaves less than this share of their misfit.
 _CHANGES_THE_FIT = 0.6
-# The output error is tried too if this share of the residual is slow.
-_MOSTLY_SLOW = 0.8
+# The output error is tried too if the first share of the residual is slow. Above the second, the
+# disturbance is itself a rough model, and the deviance a rough measure.
+_MOSTLY_SLOW, _ALL_SLOW = 0.8, 0.995
 # Local models that differ by less than this factor, at these phase lags, are not mentioned.
 _NOTABLE, _PHASE_LAGS = 1.25, np.radians([10, 110])
 # An effect under this share of the output's range is no more than the error of any model.
@@ -129,6 +130,12 @@ def _reweighed(earlier: _Scored) -> _Scored:
     return best
 
 
+def _convincing(found: _Scored) -> float:
+    """The deviance that an effect must gain. It is more where far more is left unexplained."""
+    rest = found.effect.residual(found.fit)
+    return _CONVINCING * (2 if slow_part(rest) > _ALL_SLOW * rest.std() else 1)
+
+
 def _rings(model: Candidate) -> bool:
     pair = model.dynamics.resonance
     return bool(pair and pair.real < MOST_DAMPING * abs(pair))
@@ -142,7 +149,8 @@ def _bases(found: Selection) -> Iterator[tuple[Regression, Candidate]]:
     """
     best, data = found.best, found.data
     calm = [m for m in found.models if m.form.kind.name in KINDS and not (m.form.zero or _rings(m))]
-    plain = next((m for m in calm if m.form.kind.simpler), next(iter(calm), best))
+    calm = [m for m in calm if m.form.kind.integrators == best.form.kind.integrators] or [best]
+    plain = next((m for m in calm if m.form.kind.simpler), calm[0])
     if plain.form.kind.simpler != best.form.kind.name and plain is not best:
         yield found.regression, best
     yield found.regression, plain
@@ -196,7 +204,7 @@ def _ranking(found: Selection, began: float, taken: set[type[Effect]]) -> list[_
     scored[:_FINALISTS] = map(_reweighed, scored[:_FINALISTS])
     for _, first, fit in scored[:_FINALISTS]:
         scored += (_scored(e, e.refine(e.evaluate(fit.shape), 0.3)) for e in first.rivals())
-    convincing = [each for each in scored if each.score < linear - _CONVINCING]
+    convincing = [each for each in scored if each.score < linear - _convincing(each)]
     # A step through a rate limit is much like one through many lags, so it must beat those too.
     lags = min((each.score for each in scored if each.effect.is_linear), default=math.inf)
 
@@ -229,9 +237,7 @@ def _without(found: Selection, best: _Scored, data: Data) -> Selection:
     misfit = float(best.effect.residual(best.fit).std())
     if misfit < _CHANGES_THE_FIT * found.misfit:
         return select_widely(data)
-    regression = Regression(data, best.effect.regression.variances)
-    models = [regression.optimum(m.form, m.nuisance, [m.shape]) for m in found.models]
-    return widened(reweigh(Selection(regression, models, min(misfit, found.misfit))))
+    return widened(refitted(replace(found, misfit=min(misfit, found.misfit)), data))
 
 
 def find_effects(found: Selection, began: float) -> tuple[Selection, Effects]:

@@ -26,6 +26,8 @@ _DAMPINGS, _PROMISING = (0.04, 0.2), 9.0
 _DELAY_SHIFTS = (-2.0, -1.0, -0.3, 0.0, 0.5, 1.5)
 # The search goes on from a further kind that has become the best, at most this often.
 _ROUNDS = 3
+# A model whose score is this much worse than the best will not catch up.
+_FAR_BEHIND = 100.0
 
 _NUISANCES = NuisanceTerms.NONE, NuisanceTerms.DRIFT, NuisanceTerms.EARLY_STEP, NuisanceTerms.START
 
@@ -72,22 +74,26 @@ def _runaways(data: Data) -> Iterator[Proposal]:
     yield Form(DoubleIntegrator), [DoubleIntegrator(each, each) for each in short]
 
 
-def _optima(found: Selection, proposal: Proposal) -> list[Candidate]:
-    """The optima of a form, without nuisance terms and with those that it may need.
+def _optima(found: Selection, proposals: list[Proposal]) -> list[Candidate]:
+    """The optima of these forms, and of the promising ones with other nuisance terms too.
 
-    A disturbance that was fitted to the wrong form hides slow errors, so where the form shows
-    promise, the search is made by output error too.
+    A disturbance that was fitted to the wrong form hides slow errors, so the promising ones are
+    also sought by output error.
     """
-    (form, starts), regression, data = proposal, found.regression, found.data
-    shapes: list[Array] = [np.clip(each.shape, *form.kind.bounds(data)) for each in starts]
-    needed = NuisanceTerms.DRIFT if form.kind.integrators > 1 else NuisanceTerms.NONE
-    first = regression.optimum(form, found.best.nuisance | needed, shapes)
-    if first.deviance > prior.score(data, found.best) + WITHIN_REACH:
-        return [first]
-    others = [each for each in _NUISANCES if each != first.nuisance]
-    models = [first, *(regression.optimum(form, each, [first.shape]) for each in others)]
-    plain = unweighted(data).optimum(form, first.nuisance, [first.shape, *shapes[::3]])
-    return [*models, regression.evaluate(form, plain.nuisance, plain.shape)]
+    regression, data, firsts = found.regression, found.data, []
+    for form, starts in proposals:
+        shapes: list[Array] = [np.clip(each.shape, *form.kind.bounds(data)) for each in starts]
+        needed = NuisanceTerms.DRIFT if form.kind.integrators > 1 else NuisanceTerms.NONE
+        firsts.append((regression.optimum(form, found.best.nuisance | needed, shapes), shapes))
+    models = [first for first, _ in firsts]
+    to_beat = min(prior.score(data, model) for model in (found.best, *models)) + WITHIN_REACH
+    for first, shapes in firsts:
+        if first.deviance < to_beat:
+            form, others = first.form, (each for each in _NUISANCES if each != first.nuisance)
+            models += [regression.optimum(form, each, [first.shape]) for each in others]
+            plain = unweighted(data).optimum(form, first.nuisance, [first.shape, *shapes[::3]])
+            models.append(regression.evaluate(form, plain.nuisance, plain.shape))
+    return models
 
 
 def _joined(found: Selection, models: list[Candidate]) -> Selection:
@@ -99,14 +105,16 @@ def _joined(found: Selection, models: list[Candidate]) -> Selection:
 
     to_beat = min(map(own_score, found.models[:3]))
     scored = [(own_score(model), model) for model in models if prior.is_credible(data, model)]
+    least = min([to_beat, *(score for score, _ in scored)])
     reach = 0.0 if floor > found.floor else WITHIN_REACH  # later, rounding counts as evidence
-    near = [model for score, model in scored if score < to_beat + reach]
-    if not near:
-        return found
-    wider = ranked(found.regression, [*found.models, *near], found.misfit)
-    if min(score for score, _ in scored) >= to_beat:
-        return wider
-    return reweigh(replace(wider, misfit=min(found.misfit, misfit_of(data, near))))
+    near = [model for score, model in scored if score < min(to_beat + reach, least + _FAR_BEHIND)]
+    if least == to_beat:
+        return ranked(found.regression, [*found.models, *near], found.misfit) if near else found
+    # Of the models that are ruled out, the best of each form is kept for a user who asks for it.
+    kept = {model.form: model for model in reversed(found.models)}.values()
+    earlier = kept if to_beat > least + _FAR_BEHIND else found.models
+    misfit = min(found.misfit, misfit_of(data, near))
+    return reweigh(ranked(found.regression, [*earlier, *near], misfit))
 
 
 def widened(found: Selection) -> Selection:
@@ -114,7 +122,7 @@ def widened(found: Selection) -> Selection:
     proposals = [*_with_modes(found, always=False), *_runaways(found.data)]
     for _ in range(_ROUNDS):
         before = found
-        found = _joined(found, [model for each in proposals for model in _optima(found, each)])
+        found = _joined(found, _optima(found, proposals))
         if found.own_score(before.best) - found.own_score(found.best) < WITHIN_REACH:
             break
         # The disturbance has changed, and with it the best of each form.

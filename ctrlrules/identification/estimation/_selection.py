@@ -160,6 +160,13 @@ def reweigh(earlier: Selection) -> Selection:
     return credible if credible.models else earlier
 
 
+def refitted(earlier: Selection, data: Data) -> Selection:
+    """The same models, refined on the same rows with another input or output."""
+    regression = Regression(data, earlier.regression.variances)
+    models = [regression.optimum(m.form, m.nuisance, [m.shape]) for m in earlier.models]
+    return reweigh(Selection(regression, models, earlier.misfit))
+
+
 def output_error_fit(data: Data, model: Candidate) -> Candidate:
     """The least squares on the output error that is reached from a model."""
     return unweighted(data).optimum(model.form, model.nuisance, [model.shape])

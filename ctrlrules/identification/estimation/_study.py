@@ -15,10 +15,12 @@ from ._data import Data
 from ._further import select_widely
 from ._input import Outcome, Reading, likeliest, readings
 from ._regression import Candidate
-from ._selection import Selection
+from ._selection import ROWS, Selection, refitted
 
 # The noise on a logged input is taken as real if that gains this much deviance.
 NOISE_WAS_FELT = 10.0
+# If it gains this much with the same models, no others are sought.
+_HOPELESS = 100.0
 ROUNDS_OF_FAULTS = 3
 
 
@@ -64,6 +66,11 @@ def _scores(selections: list[Selection]) -> list[float]:
     return [replace(each, misfit=misfit).own_score(each.best) for each in selections]
 
 
+def _gained(as_logged: Selection, without_noise: Selection) -> float:
+    before, after = _scores([as_logged, without_noise])
+    return before - after
+
+
 def _linear_study(log: Log, reading: Reading, faults: Array) -> Study:
     """The study of one reading of the input, with linear models.
 
@@ -71,9 +78,12 @@ def _linear_study(log: Log, reading: Reading, faults: Array) -> Study:
     """
     found = select_widely(reading.logged.rows(~faults))
     if reading.cleaned.gain_error:
-        cleaned = select_widely(reading.cleaned.rows(~faults))
-        as_logged, without_noise = _scores([found, cleaned])
-        if as_logged >= without_noise - NOISE_WAS_FELT:
+        data = reading.cleaned.rows(~faults)
+        quick = refitted(replace(found, models=found.models[:3]), data.thinned(ROWS[-1]))
+        if (
+            _gained(found, quick) > -_HOPELESS
+            and _gained(found, cleaned := select_widely(data)) >= -NOISE_WAS_FELT
+        ):
             return Study(log, reading.cleaned, faults, cleaned)
     return Study(log, reading.logged, faults, found)
 
