@@ -82,22 +82,28 @@ def _end_of_test(record: Record, whole: QuickFit, moves: Array, faults: list[flo
     # The process may have been changing for a while before the sensor failed.
     ends_at_faults = [fault - 0.05 * np.ptp(time) for fault in faults]
     found = []
-    for end in sorted(ends + ends_at_faults, reverse=True):
+    for end in sorted(ends + ends_at_faults):
         if not (part := record.between(0.0, end)).can_be_fitted:
             continue
         fit, seen = part.quick_fit, moves[moves < end]
         dynamics, response = fit.dynamics, np.ptp(part.output[part.good])
-        # After a single step, only a response that has settled shows what should follow.
-        wait = dynamics.residence_time * (1 if seen.size > 1 else 3)
-        is_told = end in ends_at_faults or seen.size > 1 or not dynamics.integrators
-        is_whole = (
-            is_told and seen.size > 0 and end - seen[0 if end in ends_at_faults else -1] > wait
-        )
-        is_whole &= response > _STRAYS * np.ptp(record.output[record.good])
-        if is_whole and whole.misfit > _WORSE * fit.misfit:
-            found.append((fit.misfit, _departure(record, fit, end, response)))
+        if whole.misfit < _WORSE * fit.misfit:
+            break  # a longer part fits no better
+        departure = _departure(record, fit, end, response)
+        if not (
+            departure and seen.size and response > _STRAYS * np.ptp(record.output[record.good])
+        ):
+            continue
+        # A response that departs before it has settled may only show that the plant is nonlinear.
+        # And one step's ramp may yet settle.
+        wait = dynamics.delay + dynamics.lag * (2 if seen.size > 1 else 3)
+        if end in ends_at_faults:
+            is_told = end - seen[0] > wait
+        else:
+            is_told = departure - seen[-1] > wait and (seen.size > 1 or not dynamics.integrators)
+        found += [(fit.misfit, departure)] * bool(is_told)
     least = min((misfit for misfit, _ in found), default=0.0)
-    return next((end for misfit, end in found if end and misfit <= 1.15 * least), time[-1])
+    return next((end for misfit, end in found[::-1] if misfit <= 1.15 * least), time[-1])
 
 
 def good_part(record: Record, faults: list[float]) -> tuple[float, float]:

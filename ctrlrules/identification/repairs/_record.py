@@ -1,5 +1,7 @@
 """`Record`: a log while it is repaired, and the quick fit that chooses between two repairs."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,9 +10,10 @@ import numpy as np
 
 from ..._support import Array, Finding
 from ...logs import MIN_ROWS, Log, as_log, logged_input
+from ..diagnostics._residuals import slow_part
 from ..estimation import _prior as prior
-from ..estimation._data import prepare
-from ..estimation._regression import NONE_AND_ALL, Form
+from ..estimation._data import Data, prepare
+from ..estimation._regression import NONE_AND_ALL, Candidate, Form
 from ..estimation._selection import unweighted
 from ..estimation._starts import starts
 from ..kinds import Ifopdt, Kind, Sopdt
@@ -19,6 +22,8 @@ from ..kinds._kind import with_shorter_delays
 _QUICK_ROWS = 300
 # A quick fit takes nuisance terms if they cut its misfit to this share.
 _WITH_NUISANCE = 0.7
+# It looks no further once the slow part of the residual is under this share of it.
+_ONLY_NOISE = 0.35
 
 
 class QuickFit(NamedTuple):
@@ -27,6 +32,18 @@ class QuickFit(NamedTuple):
     dynamics: Kind
     residual: Array
     misfit: float
+
+
+def _fits(data: Data) -> Iterator[Candidate]:
+    """The plain least squares of two lags, with a zero too, and of a lag with an integrator."""
+    regression = unweighted(data)
+    for kind in (Sopdt, Ifopdt):
+        shapes = starts(data, kind)
+        for nuisance in NONE_AND_ALL:
+            yield (model := regression.optimum(Form(kind), nuisance, shapes))
+            if kind is Sopdt:
+                shorter = [each.shape for each in with_shorter_delays(model.dynamics)]
+                yield regression.optimum(Form(kind, True), nuisance, shorter)
 
 
 @dataclass(frozen=True)
@@ -91,17 +108,15 @@ class Record:
         log = Log(time, self.input[self.good], output)
         before = self.levels[0] if self.before is None else self.before
         whole = prepare(log, self.times - time[0], self.levels, before, self.before is not None)
-        data, fits = whole.thinned(_QUICK_ROWS), []
-        for kind in (Sopdt, Ifopdt):
-            shapes = starts(data, kind)
-            fits += [unweighted(data).optimum(Form(kind), each, shapes) for each in NONE_AND_ALL]
-        for model in fits[:2]:  # an inverse response, or an overshoot without ringing
-            shapes = [each.shape for each in with_shorter_delays(model.dynamics)]
-            fits.append(unweighted(data).optimum(Form(Sopdt, True), model.nuisance, shapes))
-        best = min(
-            (model for model in fits if prior.is_credible(data, model)),
-            key=lambda m: m.residual(data).std() / (_WITH_NUISANCE if m.nuisance else 1),
-        )
+        data, best, least = whole.thinned(_QUICK_ROWS), None, math.inf
+        for model in _fits(data):
+            rest = model.residual(data)
+            misfit = rest.std() / (_WITH_NUISANCE if model.nuisance else 1)
+            if best is None or (misfit < least and prior.is_credible(data, model)):
+                best, least = model, misfit
+                if slow_part(rest) < _ONLY_NOISE * rest.std():
+                    break
+        assert best is not None
         residual = self.output - best.output(whole.at(self.time - time[0]))
         residual -= residual[self.good].mean()
         return QuickFit(best.dynamics, residual, float(residual[self.good].std()))

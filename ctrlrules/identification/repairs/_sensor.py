@@ -32,7 +32,7 @@ def _is_gradual(output: Array, rows: Array) -> bool:
     smooth = ndimage.median_filter(np.append(0.0, np.cumsum(steps)), 5, mode="nearest")
     size, pace = np.ptp(smooth), np.abs(np.diff(smooth)).max()
     least = max(_OVER_NOISE * robust_spread(steps), _FLOATING_POINT * np.ptp(output))
-    return bool(size > least and pace < _GRADUAL * size)
+    return bool(size > least and pace < _GRADUAL * min(size, np.ptp(output[rows])))
 
 
 def _is_offset(output: Array, bad: Array) -> bool:
@@ -121,6 +121,7 @@ def _frozen(output: Array) -> Array:
         # A quiet sensor's runs are not independent draws, so only noise of several counts tells.
         repeats = (np.sum(beside == 0) + 1) / (beside.size + 1)
         is_live = repeats < _MOST_REPEATS and repeats ** (last - first) * output.size < _CHANCE
+        is_live &= np.abs(beside).max() > 1.5 * count
         pace = max(np.abs(after[1:4]).max(initial=0.0), count, _HARMLESS**2 * np.ptp(output))
         catches_up = after.size > 1 and abs(after[0]) > _OVER_PACE * pace
         is_extreme = output[first] in (output.min(), output.max())
