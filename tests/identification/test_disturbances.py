@@ -6,7 +6,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import cont2discrete, lfilter
 
 import ctrlrules as cr
 from ctrlrules.cli import main
@@ -108,6 +108,24 @@ def test_an_unused_column_is_named_only_if_it_is_a_load():
     assert "'feed'" in warning and "disturbance" in warning
     del columns["feed"]
     assert "unused-column" not in codes(cr.fit(others | columns, **NAMED))
+
+
+def test_a_slowly_scanned_output_is_repaired_beside_a_disturbance():
+    columns = table()
+    columns["heat"] = np.interp(TIME, TIME[::8], columns["heat"][::8])
+    found = cr.fit(columns, **NAMED, disturbance="feed")
+    assert "slow-scan" in codes(found)
+    assert max(plant.dead_time for plant in found.plants(None)) > 3 + 8 / 2
+
+
+@pytest.mark.slow
+def test_a_resonance_is_found_beside_a_disturbance():
+    columns = table(FEED_STEPS)
+    (top,), bottom, _ = cont2discrete(([2], np.convolve([30, 1], [16, 0.4, 1])), 1)
+    columns["heat"] += lfilter([0, 0, 0, *top], bottom, STEPS) - lagged(STEPS, 2, 30, 3)
+    found = cr.fit(columns, **NAMED, disturbance="feed")
+    assert found.parameters["frequency"] == pytest.approx(0.25, rel=0.01)
+    assert found.load_paths["feed"].dcgain() == pytest.approx(-1.5, rel=0.02)
 
 
 def test_a_second_sensor_is_not_taken_for_a_disturbance():

@@ -154,7 +154,7 @@ class Columns:
                     f"{log.time.size} rows; they must match"
                 )
             found[str(name)] = _held(as_log((log.time, values, log.output)), log.time)
-        return {name: Log(log.time, values, log.output) for name, values in found.items()}
+        return {name: as_log((log.time, values, log.output)) for name, values in found.items()}
 
     def unused(self, log: Log) -> Iterator[tuple[str, Log]]:
         """The name of each further column, and a log with it as the input."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Array, Finding, advice
-from ...logs import Log, Logs, naming_the_window
+from ...logs import Log, Logs, column_name, naming_the_window
 from ...systems import DelaySystem, Ratio
 from .._fit import Fit, evidence_of, fit_one_loop, parameter_lines
 from ..diagnostics._residuals import slow_part
@@ -19,7 +19,7 @@ from ..estimation._selection import disturbance, noise_floor, unweighted
 from ..estimation._starts import starts
 from ..kinds import Fopdt
 from . import _matrix_warnings as warnings
-from ._elements import fit_elements, fit_in_full
+from ._elements import fit_elements
 from ._joint_selection import lag_basis
 from ._matrix_fitting import joint_study
 
@@ -135,6 +135,8 @@ def with_unused_column(fit: Fit, unused: Iterable[tuple[str, Log]]) -> Fit:
     beside = [fit.predicted[good], *lag_basis(_as_data(time, log.input[good], rest))]
     for name, own in unused:
         values = np.interp(log.time, own.time, own.input)
+        if np.mean((values - log.output)[good] ** 2) < log.output[good].var():
+            continue  # the output follows it, as it does a set point
         answer = _answer(time, values[good], rest, _LATEST_OF_A_LOAD, beside)
         if answer.is_clear and not _answers_the_input(log, values):
             found.append((answer.left, name))
@@ -184,11 +186,11 @@ def fit_with_loads(log: Log, loads: Mapping[str, Log], model: str, before: float
             names.append(name)
     if not names:
         return _with_loads(fit_one_loop(log, model, before), loads, {}, said)
-    labels, none = ["u", *map(repr, names)], [None] * len(names)
+    labels, none = [repr(column_name(log, "input") or "u"), *map(repr, names)], [None] * len(names)
     logs = Logs([[log, *(loads[name] for name in names)]], labels, ["the output"])
     joint = joint_study(logs, 0, model, [before, *none])
     fits = fit_elements(joint, [model, *["auto"] * len(names)], [before, *none], {0})
-    fit = fits[0] if joint.has_shape(0) else fit_in_full(joint, 0, before, model)
+    fit = fits[0]
     said += [
         *warnings.of_alike_inputs(joint.paths, labels),
         *warnings.too_soon(joint, fits, labels),

@@ -7,7 +7,6 @@ models could add is projected out, so that its intervals and plausible models al
 import itertools
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,10 +17,10 @@ from .._fit import Fit, evidence_of, fit_of
 from .._model import Model
 from ..diagnostics._evidence import Evidence
 from ..diagnostics._onset import require_onset
-from ..diagnostics._warnings import is_exact, no_gains
+from ..diagnostics._warnings import is_exact, no_gains, of_nuisance_terms
 from ..estimation import _prior as prior
-from ..estimation._data import Data
 from ..estimation._estimate import interval_radius
+from ..estimation._held import HeldInput
 from ..estimation._plausible import PLAUSIBLE, as_model, region
 from ..estimation._regression import Candidate, Form, NuisanceTerms, Regression
 from ..estimation._selection import Selection, reweigh
@@ -35,6 +34,9 @@ from ._joint_study import JointStudy
 _LAGS_TO_SETTLE = 5
 # The plausible models of an element whose lags were assumed have them within this factor.
 _ASSUMED_WITHIN = 2.0
+# An element and the rest are fitted in turn, at most this often, and only while each round cuts the
+# misfit to this share.
+_ROUNDS, _SETTLED = 3, 0.5
 _SHAPE_ASSUMED = (
     "the response is too weak to show its shape, so its lags and delay were assumed; make a larger "
     "step of this input alone, and log until the output has settled"
@@ -46,10 +48,8 @@ _NO_EFFECT = "the output does not answer this input; make a larger step of it, a
 class _NearAssumed(Regression):
     """The problem of an element whose shape was assumed, and stays near to that."""
 
-    def __init__(
-        self, data: Data, variances: Array | float, others: Sequence[Array], assumed: Array
-    ) -> None:
-        super().__init__(data, variances, others)
+    def __init__(self, free: Regression, assumed: Array) -> None:
+        super().__init__(free.data, free.variances, free.others)
         delay, total, minor = assumed.tolist()
         least = Sopdt(0.0, total / _ASSUMED_WITHIN, 0.0)
         most = Sopdt(delay + minor, total * _ASSUMED_WITHIN, minor * _ASSUMED_WITHIN)
@@ -59,67 +59,64 @@ class _NearAssumed(Regression):
         return self._near
 
 
-class _Rest(NamedTuple):
-    """What the other inputs add to the output, and its derivatives by their parameters."""
-
-    time: Array
-    part: Array
-    jacobian: list[Array]
-
-    @staticmethod
-    def of(joint: JointStudy, index: int) -> "_Rest":
-        whole = joint.whole
-        theirs = ~np.isin(owners(joint.paths, whole), (index, SHARED))
-        by_shape = JointRegression(joint.paths, 1.0).shape_jacobian(whole, index)
-        rows = whole.rows[theirs]
-        return _Rest(joint.logs[0].time, whole.linear[theirs] @ rows, [*rows, *by_shape])
-
-    def at(self, time: Array) -> "_Rest":
-        part, *jacobian = (np.interp(time, self.time, row) for row in (self.part, *self.jacobian))
-        return _Rest(time, part, jacobian)
+def _others_part(joint: JointStudy, index: int) -> Array:
+    """All of the joint model but the response to this input, in every row."""
+    return joint.whole.part() - joint.whole.part(joint.whole.span(index))
 
 
 def _as_found(joint: JointStudy, index: int) -> Study:
     """The study of an element as the joint model has it, with the other standard forms."""
-    log, found, own = joint.logs[index], joint.found, joint.model.elements[index]
+    found, own, none = joint.found, joint.model.elements[index], NuisanceTerms.NONE
     assert own is not None
-    rest, every, fitted = _Rest.of(joint, index), joint.paths[index], found.paths[index]
-    in_rows, terms = rest.at(log.time[0] + fitted.time), joint.model.nuisance
-    terms &= ~NuisanceTerms.EARLY_STEP if every.before_is_known else terms
-    problem = replace(fitted, output=fitted.output - in_rows.part), found.regression.variances
+    regression = found.regression.projected(joint.model, index)
     if own.is_assumed:
-        regression: Regression = _NearAssumed(*problem, in_rows.jacobian, assumed=own.shape)
-        models = [regression.evaluate(own.form, terms, own.shape)]
+        regression = _NearAssumed(regression, own.shape)
+        models = [regression.evaluate(own.form, none, own.shape)]
     else:
-        regression = Regression(*problem, in_rows.jacobian)
         starts = [own, *(Element(m.form, m.shape) for m in found.alone(index).models)]
-        models = [regression.optimum(each.form, terms, [each.shape]) for each in starts]
-    selection = Selection(regression, models, found.misfit)
-    every = replace(every, output=every.output - rest.part)
-    return Study(log, every, joint.faults, selection, notes=joint.notes[index])
+        models = [regression.optimum(each.form, none, [each.shape]) for each in starts]
+    data = joint.paths[index]
+    return Study(
+        joint.logs[index],
+        replace(data, output=data.output - _others_part(joint, index)),
+        joint.faults,
+        Selection(regression, models, found.misfit),
+        notes=(*of_nuisance_terms(joint.model.nuisance), *joint.sensor.notes, *joint.notes[index]),
+        delay_doubt=(0.0, joint.sensor.later),
+    )
 
 
 def _in_full(joint: JointStudy, index: int, before: float | None) -> Study:
     """The study of an element as of a single loop, with every kind of model and every repair."""
-    log, rest = joint.logs[index], _Rest.of(joint, index)
-    studied = repaired_study(replace(log, output=log.output - rest.part), before)
-    if not rest.jacobian:
-        return studied
+    log, whole, good = joint.logs[index], joint.whole, joint.sensor.good
+    if len(joint.paths) == 1:
+        return repaired_study(log, before)
+    theirs = ~np.isin(owners(joint.paths, whole), (index, SHARED))
+    less = log.output - whole.linear[theirs] @ whole.rows[theirs]
+    rows = replace(log, time=log.time[good], input=log.input[good], output=less[good])
+    studied = repaired_study(rows, before)
     found, time = studied.found, studied.log.time
-    others = [*rest.at(time[0] + found.data.time).jacobian, *found.regression.others]
-    projected = Regression(found.data, found.regression.variances, others)
+    responses = [row for j in whole.live if j != index for row in whole.rows[whole.span(j)]]
+    jacobian = responses + JointRegression(joint.paths, 1.0).shape_jacobian(whole, index)
+    fitted = time[0] - studied.data.time[0] + found.data.time
+    if others := [np.interp(fitted, log.time, row) for row in jacobian]:
+        others += found.regression.others
+        projected = Regression(found.data, found.regression.variances, others)
+        found = reweigh(replace(found, regression=projected))
     # A controller and the sensor's limits show only in the output as it was logged.
-    repairs = studied.log.output - np.interp(time, log.time, log.output - rest.part)
+    repairs = studied.log.output - np.interp(time, log.time, less)
     logged = replace(studied.log, output=np.interp(time, log.time, log.output) + repairs)
-    return replace(studied, log=logged, found=reweigh(replace(found, regression=projected)))
+    sooner, later = studied.delay_doubt
+    notes, doubt = joint.sensor.notes + studied.notes, (sooner, later + joint.sensor.later)
+    return replace(studied, log=logged, found=found, notes=notes, delay_doubt=doubt)
 
 
-def _shows_more(studied: Study, model: str) -> bool:
+def _shows_more(joint: JointStudy, studied: Study, model: str) -> bool:
     """Whether a single loop's study holds something that the joint model lacks."""
     found = studied.found
     limit = prior.score(found.data, found.best) + PLAUSIBLE**2
     kinds = {m.form.kind.name for m in found.models if prior.score(found.data, m) < limit}
-    is_repaired = studied.notes or any(studied.delay_doubt)
+    is_repaired = len(studied.notes) > len(joint.sensor.notes)
     return bool({model, *kinds} - {"auto", *KINDS} or studied.effects.warnings or is_repaired)
 
 
@@ -144,13 +141,18 @@ def _gain_interval(fit: Fit, studied: Study) -> tuple[float, float]:
     return min([*fit.intervals["gain"], *gains]), max([*fit.intervals["gain"], *gains])
 
 
-def _reported(joint: JointStudy, index: int, studied: Study, model: str) -> Fit:
+def _reported(joint: JointStudy, studied: Study, model: str) -> Fit:
     """The fit of an element, whose `predicted` is the whole output."""
     fit = fit_of(studied, model)
     if len(joint.paths) == 1:
         return fit
-    predicted = fit.predicted + _Rest.of(joint, index).at(fit.log.time).part
+    predicted = fit.predicted + fit.log.output - studied.data.output
     intervals = {**fit.intervals, "gain": _gain_interval(fit, studied)}
+    if fit.balance is not None and any(
+        studied.log is each for each in joint.logs
+    ):  # its ramps were taken off
+        slope = np.diff(joint.whole.nuisance_part[-2:]) / np.diff(fit.log.time[-2:])
+        fit = replace(fit, balance=fit.balance - slope.item() / fit.parameters["gain"])
     if isinstance(studied.found.regression, _NearAssumed):
         support = replace(evidence_of(fit), objection=_SHAPE_ASSUMED)
         kept = (each for each in fit.warnings if each.code not in _SAID_OF_A_SHAPE)
@@ -158,9 +160,18 @@ def _reported(joint: JointStudy, index: int, studied: Study, model: str) -> Fit:
     return replace(fit, predicted=predicted, intervals=intervals)
 
 
-def fit_in_full(joint: JointStudy, index: int, before: float | None, model: str) -> Fit:
-    """The fit of an element as a single loop, whatever the joint model made of it."""
-    return _reported(joint, index, _in_full(joint, index, before), model)
+def _adopted(joint: JointStudy, index: int, studied: Study) -> bool:
+    """Fit `joint` again if this study has a further kind or an effect, and say whether it has."""
+    best, effects, felt = studied.found.best, studied.effects, studied.found.data.input
+    if best.form.kind.name in KINDS and not effects.warnings:
+        return False
+    time = joint.logs[index].time
+    origin = studied.log.time[0] - studied.data.time[0]
+    felt = HeldInput(felt.times + origin - time[0], felt.levels)
+    joint.adopt(
+        index, Element(best.form, best.shape), felt, effects.at(time - origin, effects.removed)
+    )
+    return True
 
 
 def fit_elements(
@@ -169,26 +180,26 @@ def fit_elements(
     before: Sequence[float | None],
     in_full: Collection[int],
 ) -> dict[int, Fit]:
-    """The fit of each element that is not zero, by its input. `models` name their kinds.
+    """By input, the fit of each element that is not zero or is `in_full`, as one of `models`.
 
     Those `in_full` are searched anew as single loops, so that with one input this is the single
     fit. Beside others, that study is taken only if it shows more, since its values need not add up
-    with theirs. A further kind will have bent the others, and `joint` is then fitted again.
+    with theirs. What it shows will have bent the others, and `joint` is then fitted again.
     """
     studies, is_alone = {}, len(joint.paths) == 1
     for index in in_full:
-        if not joint.has_shape(index):
-            continue
         studied = _in_full(joint, index, before[index])
-        best = studied.found.best
-        if best.form.kind.name not in KINDS and not is_alone:
-            joint.adopt(index, Element(best.form, best.shape))
-            studied = _in_full(joint, index, before[index])
-        if is_alone or _shows_more(studied, models[index]):
+        for _ in range(0 if is_alone else _ROUNDS):
+            if not _adopted(joint, index, studied):
+                break
+            earlier, studied = studied, _in_full(joint, index, before[index])
+            if studied.found.misfit > _SETTLED * earlier.found.misfit:
+                break
+        if is_alone or not joint.has_shape(index) or _shows_more(joint, studied, models[index]):
             studies[index] = studied
     return {
-        index: _reported(joint, index, studies.get(index) or _as_found(joint, index), models[index])
-        for index in joint.model.live
+        index: _reported(joint, studies.get(index) or _as_found(joint, index), models[index])
+        for index in sorted({*joint.model.live, *studies})
     }
 
 

@@ -289,11 +289,11 @@ class JointSelection:
                     self.model = coupled
                     self.reweigh()
 
-    def adopt(self, index: int, element: Element) -> None:
-        """Take an element of a kind that this search lacks, and choose the others anew."""
-        self.model = self.plain.optimum(
-            self.model.with_element(index, element), self.model.nuisance
-        )
+    def adopt(self, index: int, element: Element, paths: Sequence[Data]) -> None:
+        """Take an element that this search could not find, and choose the others anew."""
+        self._take(paths)
+        elements = self.model.with_element(index, element)
+        self.model = self.plain.optimum(elements, self.model.nuisance)
         for afresh in (True, False):
             self.reweigh()
             for other in range(len(self.paths)):

@@ -5,6 +5,7 @@ and each element is then reported beside the rest of it.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -15,9 +16,12 @@ from ..diagnostics import _residuals as residuals
 from ..diagnostics._excitation import with_delay_limits
 from ..diagnostics._feedback import is_closed_loop
 from ..estimation._data import Data
+from ..estimation._held import HeldInput
 from ..estimation._input import Outcome, Reading, likeliest
 from ..estimation._noise import unit_rows
 from ..estimation._study import NOISE_WAS_FELT, ROUNDS_OF_FAULTS
+from ..repairs._record import Record
+from ..repairs._repair import _with_good_output
 from ._joint import Element, Joint, joint_rows
 from ._joint_selection import JointSelection, select_jointly
 
@@ -31,13 +35,18 @@ class JointStudy:
 
     `paths` and the arrays have every row. `model` is the one to report, in the rows that were
     fitted, and `whole` is the same in every row. `notes` say how each input before the first row
-    was taken.
+    was taken, and `sensor` holds what the output showed of its own faults before any model.
     """
+
+    paths: Sequence[Data]
+    found: JointSelection
 
     def __init__(
         self, logs: Sequence[Log], readings: Sequence[list[Reading]], kinds: Sequence[str]
     ) -> None:
-        self.logs, self.kinds, self.faults = logs, kinds, residuals.first_faults(logs)
+        self.logs, self.kinds = logs, kinds
+        self.sensor = _with_good_output(Record.of(logs[0], readings[0][0].logged.before), logs[0])
+        self.faults = residuals.first_faults(logs) | ~self.sensor.good
         inputs = self._best_readings(readings)
         self.notes = [each.notes for each in inputs]
         self._select_without_faults([each.cleaned for each in inputs], None)
@@ -51,19 +60,32 @@ class JointStudy:
         """Whether there is such an input, and its response shows its own dynamics."""
         return any(each and not each.is_assumed for each in self.model.elements[index : index + 1])
 
-    def adopt(self, index: int, element: Element) -> None:
-        """Take this element for one input, and fit the others again."""
-        self.found.adopt(index, element)
+    def adopt(self, index: int, element: Element, felt: HeldInput, removed: Array | float) -> None:
+        """Take this element for one input, and fit the others again.
+
+        The plant `felt` that course of the input, and `removed` is what further effects add.
+        """
+        output = self.logs[0].output - removed
+        self.paths = [
+            replace(data, output=output, input=felt if place == index else data.input)
+            for place, data in enumerate(self.paths)
+        ]
+        fitted = [
+            replace(old, output=np.interp(old.time, new.time, output), input=new.input)
+            for old, new in zip(self.found.paths, self.paths, strict=True)
+        ]
+        self.found.adopt(index, element, fitted)
         self._report()
 
     def _report(self) -> None:
         output, good = self.logs[0].output, ~self.faults
         self.model = self.found.reported_model()
         self.whole = whole = _in_every_row(self.paths, self.model)
-        self.predicted = whole.part() + np.mean((output - whole.part())[good])
+        rest = self.paths[0].output - whole.part()
+        self.predicted = output - rest + rest[good].mean()
         dynamics = (each.dynamics for each in whole.live.values())
         delay = min((each.delay + each.minor_lag for each in dynamics), default=0.0)
-        rest, rows_of_delay = output - whole.part(), delay / self.paths[0].step
+        rows_of_delay = delay / self.paths[0].step
         self.noise = residuals.sensor_noise(rest[good], output[good], rows_of_delay)
 
     def _best_readings(self, readings: Sequence[list[Reading]]) -> list[Reading]:
@@ -95,7 +117,9 @@ class JointStudy:
         for _ in range(ROUNDS_OF_FAULTS):
             self.found = select_jointly([data.rows(~faults) for data in limited], self.kinds, start)
             self.faults, start = faults, self.found.model
-            faults = residuals.faults(output - _in_every_row(paths, start).part(), output)
+            rest, good = output - _in_every_row(paths, start).part(), self.sensor.good
+            faults = ~good
+            faults[good] = residuals.faults(rest[good], output[good])
             if (faults == self.faults).all():
                 break
 

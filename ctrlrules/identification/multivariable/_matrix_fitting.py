@@ -89,6 +89,7 @@ def _of_one_test(
     for number, (output, study) in enumerate(zip(logs.outputs, studies, strict=True)):
         # A loop is likely to be closed on the diagonal, or else around the largest response.
         in_full = {number, main_input(study.model)} if study.model.live else set()
+        in_full = set(filter(study.has_shape, in_full))
         fits = fit_elements(study, [model] * len(subjects), before, in_full)
         time, predicted = study.logs[0].time, study.predicted.copy()
         for each in fits.values():

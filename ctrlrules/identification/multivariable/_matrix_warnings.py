@@ -28,7 +28,7 @@ _UNPAIRED = 0.3
 # Of an element's own warnings, these are given once for its output, its input or the file instead.
 _SAID_OF_THE_SIGNALS = (
     *("poor-fit", "closed-loop", "saturated", "outliers", "not-at-rest"),
-    *("log-reading", "missing-rows"),
+    *("log-reading", "missing-rows", "slow-scan", "sensor-fault"),
 )
 _SHARPER = (
     "Repeat the test with larger and longer steps, there and back, and add one in which the "
@@ -134,9 +134,9 @@ def of_an_output(
     found = about(output, _of_feedback(study, inputs), too_soon(study, fits, inputs))
     if fits:
         found += about(output, single.of_the_residual(rest[good], values[good].std()))
-    found += about(output, single.of_nuisance_terms(study.model.nuisance))
+    found += about(output, single.of_nuisance_terms(study.model.nuisance), study.sensor.notes)
     of_the_sensor = single.of_the_sensor(values, study.faults, study.noise)
-    return found + about(output, of_the_sensor, single.of_faults(study.faults))
+    return found + about(output, of_the_sensor, single.of_faults(study.faults & study.sensor.good))
 
 
 def of_alike_inputs(paths: Sequence[Data], names: Sequence[str]) -> Iterator[Finding]:

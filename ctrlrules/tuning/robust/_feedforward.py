@@ -32,6 +32,8 @@ _BELOW_LOOP = 0.1
 _FREQUENCIES, _DELAYS, _LAGS = 300, 24, 40
 # The median size of the second difference of white noise, in standard deviations of that noise.
 _MEDIAN_BEND = 0.6745 * math.sqrt(6)
+# A path with a delay of more than this share of the test may answer the wrong move of its load.
+_LATEST = 0.25
 _IN_DOUBT = (
     "its path is so uncertain that feedforward could do harm; look at the plot of the fit, or log "
     "larger moves of it"
@@ -131,7 +133,8 @@ def feedforward(
     for name, load in (loads_of(process.fit) if process.fit else {}).items():
         path = _Path(process, pid, load, actuator_noise)
         why = "its effect comes too soon, or its noise is too large, for feedforward to help"
-        if is_in_doubt := bool(evidence_of(load).objection):
+        is_late = load.parameters["delay"] > _LATEST * np.ptp(load.log.time)
+        if is_in_doubt := is_late or bool(evidence_of(load).objection):
             why = _IN_DOUBT
         for each in () if is_in_doubt else path.compensators():
             errors = path.errors(response_at(each, path.omega))
