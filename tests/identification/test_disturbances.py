@@ -110,6 +110,10 @@ def test_an_unused_column_is_named_only_if_it_is_a_load():
     assert "unused-column" not in codes(cr.fit(others | columns, **NAMED))
 
 
+def test_a_column_that_explains_a_load_step_is_named():
+    assert "unused-column" in codes(cr.fit(table(6.0 * (TIME >= 120)), **NAMED))
+
+
 def test_a_slowly_scanned_output_is_repaired_beside_a_disturbance():
     columns = table()
     columns["heat"] = np.interp(TIME, TIME[::8], columns["heat"][::8])

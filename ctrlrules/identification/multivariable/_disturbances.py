@@ -35,6 +35,7 @@ _COPY_LEAVES = 0.2
 _LATEST_OF_A_SENSOR, _LATEST_OF_A_LOAD = 0.03, 0.15
 # A residual is worth explaining if its slow part is above this share of the output's spread.
 _NOTABLE = 0.02
+_MODELLED_LOADS = ("load-step", "periodic-load", "sensor-jump")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -127,12 +128,16 @@ def with_unused_column(fit: Fit, unused: Iterable[tuple[str, Log]]) -> Fit:
     Each has its name, and a log with it as the input.
     """
     log, good = fit.log, ~fit.outliers
-    rest = (log.output - fit.predicted)[good]
+    # A load that the fit has modelled unseen counts as a part of what it leaves.
+    has_load = any(each.code in _MODELLED_LOADS for each in fit.warnings)
+    predicted = np.zeros(good.sum()) if has_load else fit.predicted[good]
+    time, rest, found = log.time[good], log.output[good] - predicted, []
     if slow_part(rest) <= max(_NOTABLE * log.output[good].std(), fit.noise / 2):
         return fit
     # The model of the input may have been bent by the load, so it is free to change.
-    time, found = log.time[good], []
-    beside = [fit.predicted[good], *lag_basis(_as_data(time, log.input[good], rest))]
+    data = _as_data(time, log.input[good], rest)
+    beside = lag_basis(data, fit.parameters["delay"]) if has_load else [predicted]
+    beside += lag_basis(data)
     for name, own in unused:
         values = np.interp(log.time, own.time, own.input)
         if np.mean((values - log.output)[good] ** 2) < log.output[good].var():
@@ -144,8 +149,8 @@ def with_unused_column(fit: Fit, unused: Iterable[tuple[str, Log]]) -> Fit:
         return fit
     left, name = min(found)
     text = advice(
-        "the column '{name}' explains {share:.0f} % of the slow movement that the model leaves. If "
-        "it is a measured load, give it as {disturbance}, for a closer model and for feedforward",
+        "the column '{name}' explains {share:.0f} % of the slow movement that the input does not. "
+        "If it is a measured load, give it as {disturbance}, for a closer model and feedforward",
         name=name,
         share=100 * (1 - left**2),
     )

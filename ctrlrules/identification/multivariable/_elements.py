@@ -168,9 +168,9 @@ def _adopted(joint: JointStudy, index: int, studied: Study) -> bool:
     time = joint.logs[index].time
     origin = studied.log.time[0] - studied.data.time[0]
     felt = HeldInput(felt.times + origin - time[0], felt.levels)
-    joint.adopt(
-        index, Element(best.form, best.shape), felt, effects.at(time - origin, effects.removed)
-    )
+    # What looks like an unmeasured load may be the response to an input that has none yet.
+    removed = effects.at(time - origin, effects.removed) if all(joint.model.elements) else 0.0
+    joint.adopt(index, Element(best.form, best.shape), felt, removed)
     return True
 
 

@@ -54,15 +54,16 @@ _LEFT_BY_DRIFT = 0.9
 # with two equal lags: those of the output's main response, and these shares of the test's length.
 # No test shows a lag above the last.
 _COUPLING_LAGS = (1 / 8, 1 / 4, 1 / 3)
-# The penalty of such a coupling, whose gain alone is fitted. In simulated tests under a wandering
-# load, a true zero gains this much in about 1 of 50.
-_ASSUMED = 7.5
+# The penalty of such a coupling, whose gain alone is fitted. In place of a zero it pays the second
+# too, unless it cuts the residual to the share below. In 130 simulated tests under a wandering
+# load, 3 true zeros gained that much.
+_ASSUMED, _UNLESS_PLAIN, _PLAINLY_EXPLAINS = prior.PARAMETER, 3.0, 0.65
 
 
-def lag_basis(data: Data) -> list[Array]:
+def lag_basis(data: Data, delay: float = 0.0) -> list[Array]:
     """The responses through a range of lags, which span what an unknown element may add."""
     lags = np.geomspace(data.step, data.time[-1], _BASIS_LAGS)
-    return [data.responses(Fopdt, 0.0, lag)[0] for lag in lags.tolist()]
+    return [data.responses(Fopdt, delay, lag)[0] for lag in lags.tolist()]
 
 
 def _with_delay(element: Candidate | None, change: float) -> Element | None:
@@ -272,7 +273,9 @@ class JointSelection:
             rivals = model, own.evaluate(model.elements, model.nuisance), drifting
             coupled = own.evaluate(elements, nuisance)
             least = min(self.score(each, misfit) for each in rivals)
-            yield least - self.score(coupled, misfit), coupled
+            left = own.residual(coupled).std() / own.residual(model).std()
+            is_plain = model.elements[index] or left < _PLAINLY_EXPLAINS
+            yield least - self.score(coupled, misfit) - (0 if is_plain else _UNLESS_PLAIN), coupled
 
     def seek_couplings(self) -> None:
         """Try a slow coupling for each zero, and for each lesser response that never settles.
