@@ -1,6 +1,7 @@
 """The further columns of a single loop's log: its measured disturbances, and those left unused."""
 
 import io
+import numbers
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -58,10 +59,12 @@ class Columns:
         if is_piped or isinstance(source, _Stream):  # it can be read only once
             self._content = content_of(source)
         self._has_columns = not isinstance(source, Log | tuple | ct.TimeResponseData)
-        if self._keys and not (self._has_columns and all(map(np.isscalar, keys))):
+        are_keys = all(isinstance(key, str | numbers.Integral) for key in self._keys)
+        if self._keys and not (self._has_columns and are_keys):
             template = (
-                "{disturbance} names columns of a file or a table, and a Log or arrays have no "
-                "others; give fit the file itself, or a mapping such as {{'feed': values}}"
+                "{disturbance} takes names or numbers of columns of a file or a table. A Log or "
+                "arrays have no others; give fit the file itself, or a mapping such as "
+                "{{'feed': values}}"
             )
             raise ValueError(advice(template))
 

@@ -191,9 +191,11 @@ def with_inputs(fit: MatrixFit, inputs: Sequence[int]) -> MatrixFit:
 def _plausible_models(fit: Fit, is_coupling: bool) -> list[Model]:
     """The models of one element, the likeliest first, each with a delay that the rows can show."""
     first, *others = evidence_of(fit).models
+    # An output that integrates does so for every input, so no one element alone becomes a lag.
+    others = [m for m in others if m.integrators >= first.integrators]
     if is_coupling:
         longest = max(_SLOWEST_COUPLING * first.lag, float(np.ptp(fit.log.time)))
-        others = [m for m in others if m.integrators <= first.integrators and m.lag <= longest]
+        others = [m for m in others if m.integrators == first.integrators and m.lag <= longest]
         others = others[:_MODELS_OF_A_COUPLING]
     return [replace(m, delay=resolvable_delay(m.delay, fit.log)) for m in (first, *others)]
 
