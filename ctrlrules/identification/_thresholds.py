@@ -49,6 +49,8 @@ FEEDBACK_ERROR_RATIO = 0.63
 # A set-point step is a move of the input this many times larger than the control law's usual
 # error, which noise does not reach.
 SET_POINT_JUMP = 8.0
+# Where the loop cycles, it must also be this many times the input's usual move.
+KICK_IN_A_CYCLE = 4.0
 
 # An input that moves in steps of this share of its range, while the output never rests, is a
 # staircase that someone made. A coarse sensor moves by less.
@@ -58,12 +60,15 @@ LEAST_STAIR = 0.1
 
 # The input ramps if it travels this share of its range, and this many times its scatter.
 LEAST_RAMP, STRAIGHT = 0.04, 24.0
-# The output rests if its trend is within its noise or this share of its range, and its scatter is
-# under the second share. A loop that only holds a noisy output at its set point has more.
-AT_REST, MOST_SCATTER = 0.01, 0.12
+# The output rests if its trend is within its noise or the first share of its range, and its scatter
+# within its noise or the second.
+AT_REST, MOST_SCATTER = 0.01, 0.02
 # The valve is stuck if both hold for this share of the log. Of 200 simulated loops with a sound
 # valve, most under a wandering load, none passed 0.18.
 STUCK_SHARE = 0.2
+# Ramps of the first share of the range, for the second of the log, show by themselves that a
+# controller was running. A sine is not straight for so long.
+LONG_RAMP, PLAINLY_STUCK = 0.2, 0.4
 # Gains are given in spite of it if the response leaves under this share of the output's spread.
 MOST_LEFT_BY_FRICTION = 0.25
 # The loop cycles if the input correlates this well with itself, a period later.

@@ -229,4 +229,7 @@ def objection(study: Study, models: list[Model], gain: float) -> str | None:
         return None
     if is_stuck:  # whatever the fit made of it
         reason, believed = _STUCK, False
+    elif not held and any(note.code == "slow-scan" for note in study.notes):
+        reason = f"the output has only {np.sum(~study.faults)} true samples, which say too little"
+        reason += "; log every sample, without compression"
     return advice("{reason}. {test}", reason=reason, test=next_test(study, believed))

@@ -11,6 +11,7 @@ from scipy import ndimage, signal
 
 from ..._support import TINY, Array
 from .. import _thresholds as limit
+from ._residuals import robust_spread
 
 # The stretches that are judged have at least this many rows, and each length is this factor longer.
 _SHORTEST, _LONGER = 8, 1.4
@@ -27,15 +28,20 @@ def _trends(values: Array, rows: int) -> tuple[Array, Array]:
     return rises, (stretches - np.outer(rises, line)).std(axis=1)
 
 
-def stuck_share(u: Array, y: Array) -> float:
-    """The share of the log in which the output stands still, while the input ramps up and down."""
+def stuck_share(u: Array, y: Array, least_ramp: float = limit.LEAST_RAMP) -> float:
+    """The share of the log in which the output stands still, while the input ramps up and down.
+
+    A ramp counts if it travels the share `least_ramp` of the input's range.
+    """
     u, y, rows, found = u[:_MOST_ROWS], y[:_MOST_ROWS], _SHORTEST, 0.0
+    noise = robust_spread(np.diff(y)) / math.sqrt(2)
+    quiet = max(2 * noise, limit.MOST_SCATTER * np.ptp(y))
     while rows < u.size / 4:
         (ramps, bent), (rises, scatter) = _trends(u, rows), _trends(y, rows)
-        is_ramp = np.abs(ramps) > np.maximum(limit.LEAST_RAMP * np.ptp(u), limit.STRAIGHT * bent)
+        is_ramp = np.abs(ramps) > np.maximum(least_ramp * np.ptp(u), limit.STRAIGHT * bent)
         # The standard error of a line's rise is that of one row times the root of 12/rows.
         most = np.maximum(3 * scatter * math.sqrt(12 / rows), limit.AT_REST * np.ptp(y))
-        stuck = is_ramp & (np.abs(rises) < most) & (scatter < limit.MOST_SCATTER * np.ptp(y))
+        stuck = is_ramp & (np.abs(rises) < most) & (scatter < quiet)
         up, down = (np.mean(stuck & (way * ramps > 0)) for way in (1, -1))
         found = max(found, float(min(up + down, _MOST_ONE_SIDED * min(up, down))))
         rows = math.ceil(rows * _LONGER)

@@ -164,31 +164,35 @@ def of_one_loop(study: Study, found: Estimate, rest: Array, chosen: bool) -> Ite
     spread = data.output[good].std()
     is_short = data.reach < 30 * found.model.dynamics.residence_time
     may_settle = chosen and is_short and not is_exact(rest, spread)
-    yield from of_the_dynamics(study.found.best)
+    is_stuck, is_fixed = has_stuck_valve(study), is_held(study)
+    is_plant = not (is_stuck or is_fixed)  # or else the model's delay, zero and modes mean little
+    if is_plant:
+        yield from of_the_dynamics(study.found.best)
     if not study.effects.closer:
         yield from in_window(log, of_the_residual(rest, spread))
     else:  # what a closer model explains is no load
         left = study.residual - study.effects.at(data.time, study.effects.error)
         yield from in_window(log, of_the_residual(left[good], spread))
     yield from in_window(log, of_the_gain(data, found, may_settle))
-    if is_stuck := has_stuck_valve(study):
+    if is_stuck:
         yield Finding(
             "the valve sticks: the input ramps while the output stands still. The loop will cycle "
             "whatever its gains; service the valve",
             "stuck-valve",
         )
-    if not (is_stuck or is_held(study)):  # or else the delay and the zero are not the plant's
+    if is_plant:
         yield from of_the_delay(data, found, study.found.best)
     yield from in_window(log, (*of_nuisance_terms(found.model.nuisance), *study.notes))
     yield from in_window(log, doubts_of_rest(log, study.found.data, study.found.best))
-    if study.closed_loop and not is_held(study):
+    if study.closed_loop and not is_fixed:
         yield Finding(
             "the log looks closed-loop; its set point moved, so the fit is of the plant",
             "closed-loop",
         )
     yield from of_the_input(log.input)
     yield from of_the_sensor(log.output, study.faults, study.noise)
-    yield from study.effects.warnings
+    # A valve that slips passes for a load or for a sensor's jump.
+    yield from (each for each in study.effects.warnings if each.code == "nonlinear" or not is_stuck)
     if not any(note.code == "slow-scan" for note in study.notes):  # which counts the rows itself
         yield from of_faults(study.faults)
     yield from file_warnings(log)

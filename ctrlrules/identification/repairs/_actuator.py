@@ -205,5 +205,6 @@ def with_timed_moves(record: Record) -> Record:
         f"the input moved between two records, up to {longest:.3g} before it was logged; "
         f"{how}the delay may be {later:.3g} longer than it seems",
         "untimed-step",
+        "caution" if later > np.median(spacings) else "note",
     )
     return record.repaired(note, later=record.later + later)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._support import Array
+from ...logs import MIN_ROWS
 from ..diagnostics._residuals import robust_spread
 from ._record import QuickFit, Record
 
@@ -21,7 +22,13 @@ _STRAYS = 0.25
 # the output's range. A wandering load leaves less.
 _WORSE, _POOR = 2.5, 0.02
 # The ends that are tried, as shares of the time after the last move.
-_ENDS = (0.85, 0.65, 0.45, 0.25)
+_ENDS = (0.08, 0.25, 0.5, 0.8)
+# A start-up or a jump that is this many times the response would outweigh it in any fit.
+_DWARFS = 1.5
+# A start-up is over if the output rests from this share of the time before the test.
+_SETTLED = 0.85
+# A part shows a response if its output moves by this many times the misfit.
+_CLEAR = 12.0
 _ROWS_AT_REST = 3
 # The output jumps if one row holds this share of its departure.
 _JUMP = 0.7
@@ -58,7 +65,7 @@ def _end_of_start_up(record: Record, on: float, first_move: float, response: flo
 def _departure(record: Record, fit: QuickFit, end: float, response: float) -> float | None:
     """The last time before the output leaves a model for good, near `end` or after it.
 
-    None if it does not, or if it only jumps: the fit allows for a sensor that does.
+    None if it does not, or if it only jumps: the fit allows for a modest jump of the sensor.
     """
     time = record.time[record.good]
     rest = ndimage.median_filter(fit.residual[record.good], 3, mode="nearest")
@@ -69,9 +76,10 @@ def _departure(record: Record, fit: QuickFit, end: float, response: float) -> fl
     if near.size < _ROWS_AT_REST:
         return None
     steps = np.abs(np.diff(rest[near[-1] : far[0] + _ROWS_AT_REST + 1]))
-    is_whole = record.good[(record.time >= time[near[-1]]) & (record.time <= time[far[0]])].all()
+    is_whole = np.diff(time[near[-1] : far[0] + 1]).max() < 2 * np.median(np.diff(time))
     is_jump = is_whole and steps.max() > _JUMP * steps.sum()
-    return None if is_jump else float(time[near[-1] - 1])
+    is_modest = steps.max() < _DWARFS * np.ptp(record.output[record.good][: near[-1]])
+    return None if is_jump and is_modest else float(time[near[-1] - 1])
 
 
 def _end_of_test(record: Record, whole: QuickFit, moves: Array, faults: list[float]) -> float:
@@ -90,9 +98,7 @@ def _end_of_test(record: Record, whole: QuickFit, moves: Array, faults: list[flo
         if whole.misfit < _WORSE * fit.misfit:
             break  # a longer part fits no better
         departure = _departure(record, fit, end, response)
-        if not (
-            departure and seen.size and response > _STRAYS * np.ptp(record.output[record.good])
-        ):
+        if not (departure and seen.size and response > _CLEAR * fit.misfit):
             continue
         # A response that departs before it has settled may only show that the plant is nonlinear.
         # And one step's ramp may yet settle.
@@ -101,6 +107,8 @@ def _end_of_test(record: Record, whole: QuickFit, moves: Array, faults: list[flo
             is_told = end - seen[0] > wait
         else:
             is_told = departure - seen[-1] > wait and (seen.size > 1 or not dynamics.integrators)
+        # What comes early after the first move may be a dead time, or an inverse response.
+        is_told &= departure - moves[0] > (time[-1] - moves[0]) / 3
         found += [(fit.misfit, departure)] * bool(is_told)
     least = min((misfit for misfit, _ in found), default=0.0)
     return next((end for misfit, end in found[::-1] if misfit <= 1.15 * least), time[-1])
@@ -113,24 +121,27 @@ def good_part(record: Record, faults: list[float]) -> tuple[float, float]:
     during = record.good & (record.time >= moves[0]) & (record.time <= off)
     if record.times[0] < 0 or not during.any():
         return 0.0, last
-    response = float(np.ptp(record.output[during]))
+    # After the last of several moves, the output may hold a shut-down as well as a response.
+    answers = during & (record.time <= moves[-1])
+    response = float(np.ptp(record.output[answers if answers.sum() > MIN_ROWS else during]))
     noise = robust_spread(np.diff(record.output[record.good]))
+    start, end = _end_of_start_up(record, on, moves[0], response), min(off, last)
+    before = record.output[record.good & (record.time <= start)]
+    is_dwarfed = 0 < start < _SETTLED * moves[0] and np.ptp(before) > _DWARFS * response
 
     def fitted(start: float, end: float) -> QuickFit | None:
         part = record.between(start, end)
         return part.quick_fit if part.can_be_fitted else None
 
     whole = record.quick_fit
-    if whole.misfit < max(noise, _POOR * response * (not on and off > last)):
+    if whole.misfit < max(noise, _POOR * response * (not on and off > last)) and not is_dwarfed:
         return 0.0, last
-    start, end = _end_of_start_up(record, on, moves[0], response), min(off, last)
     if not (part := fitted(start, end) if start or end < last else whole):
         return 0.0, last
     if end == last and part.misfit > max(noise, _POOR * response):
         end = _end_of_test(record.between(start, end), part, moves, faults)
         end = last if end >= record.time[record.good][-1] else end
         part = fitted(start, end) if end < last else part
-    if not part or whole.misfit < _WORSE * part.misfit:
-        return 0.0, last
-    with_start = fitted(0.0, end) if start else None
-    return 0.0 if with_start and with_start.misfit < 1.2 * part.misfit else start, end
+    if part and whole.misfit > _WORSE * part.misfit:
+        return start, end
+    return start * is_dwarfed, last

@@ -1,6 +1,5 @@
 """Study a log as it would have been without its faults."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,8 @@ from ..._support import Array, Finding
 from ...logs import MIN_ROWS, Log, as_log
 from .._thresholds import LEAST_ROWS
 from ..diagnostics._feedback import is_closed_loop, set_point_moved
-from ..diagnostics._residuals import runs
+from ..estimation._input import readings
+from ..estimation._selection import select
 from ..estimation._study import Study, study
 from ._actuator import with_duty, with_timed_moves, without_dropouts, without_joined_steps
 from ._part import good_part
@@ -19,8 +19,8 @@ from ._sensor import fault_readings, frozen_rows
 
 # The process may have changed during a fault of this many rows. So many of the longest are tried.
 _LASTING, _MOST_LASTING = 4, 2
-# A log that will be refused whatever the model is fitted on about this many rows.
-_ROWS_TO_REFUSE = 500
+# A log that will be refused whatever the model is fitted on at most this many rows.
+_ROWS_TO_REFUSE = 1000
 
 
 def _with_true_samples(record: Record, scans: Scans) -> Record:
@@ -70,11 +70,11 @@ def _with_good_output(record: Record, log: Log) -> Record:
 
 
 def _lasting_faults(record: Record) -> list[float]:
-    """When the longest runs of rows that were left out begin."""
-    if any(note.code == "slow-scan" for note in record.notes):
-        return []
-    longest = sorted(runs(~record.good).tolist(), key=lambda run: run[0] - run[1])[:_MOST_LASTING]
-    return [record.time[first] for first, after in longest if after - first >= _LASTING]
+    """When the longest gaps in the good rows begin. The reader may have dropped their rows."""
+    time = record.time[record.good]
+    gaps = np.diff(time)
+    longest = np.argsort(-gaps)[:_MOST_LASTING]
+    return time[longest[gaps[longest] > _LASTING * np.median(gaps)]].tolist()
 
 
 def _in_good_part(record: Record, log: Log) -> tuple[Record, Array]:
@@ -103,15 +103,12 @@ def _study_of(record: Record, log: Log, rows: Array) -> Study:
     return replace(found, log=part, data=data, faults=faults, notes=notes, delay_doubt=doubt)
 
 
-def _brief_study(record: Record, log: Log) -> Study | None:
-    """A study of few rows, for a log that no model could save from being refused."""
-    stride = math.ceil(log.time.size / _ROWS_TO_REFUSE)
-    good = record.good & (np.arange(log.time.size) % stride == 0)
-    thinned = replace(record, times=record.time[good], levels=log.input[good], good=good)
-    if not thinned.can_be_fitted:
+def _study_to_refuse(record: Record, log: Log) -> Study | None:
+    """A brief study of a log in automatic with a fixed set point, which no model could save."""
+    good, data = record.good, readings(log, record.before, "the input")[0].logged
+    if not is_closed_loop(log, good, data.is_stepped) or set_point_moved(log, good):
         return None
-    found = _study_of(thinned, log, np.ones(good.size, bool))
-    return replace(found, log=log, faults=~record.good)
+    return Study(log, data, ~good, select(data.rows(good).thinned(_ROWS_TO_REFUSE)))
 
 
 def repaired_study(log: Log, input_before: float | None) -> Study:
@@ -120,11 +117,8 @@ def repaired_study(log: Log, input_before: float | None) -> Study:
     if log.time.size < MIN_ROWS or not record.can_be_fitted:
         return study(log, input_before)
     record = _with_good_output(record, log)
-    is_stepped = record.moves.size <= log.time.size / 4
-    if is_closed_loop(log, record.good, is_stepped) and not set_point_moved(log, record.good):
-        is_long = log.time.size > 2 * _ROWS_TO_REFUSE
-        if is_long and not is_stepped and (brief := _brief_study(record, log)):
-            return brief
+    if brief := _study_to_refuse(record, log):
+        return brief
     record = with_timed_moves(without_dropouts(with_duty(record)))
     record, rows = _in_good_part(record, log)
     return _study_of(record, log, rows) if record.notes else study(log, input_before)

@@ -25,15 +25,21 @@ _SHOWS, _SPOILT = 1 / 12, 0.3
 _FAINT = 1e-3
 # A line with a corner at each scan leaves at most this share of what one with its corners midway
 # between them leaves. For a smooth curve or for noise the two are alike.
-_CLOSER, _PROMISING = 0.6, 0.9
+_CLOSER, _PROMISING = 0.65, 0.9
 # With this share the corners are plain, even if the search has not come down to the rounding.
 _PLAINLY = 0.03
 # It leaves only rounding, which is 0.29 of the last digit, and in no row much over half of it.
-_ROUNDING, _FURTHEST = 0.33, 0.72
+_ROUNDING, _FURTHEST = 0.33, 0.75
 # Noise alone leaves a quarter of the rows looking straight.
 _LEAST_STRAIGHT = 0.35
 # The search tries this many periods, and is too slow for more than so many rows.
-_PERIODS_TRIED, _MOST_ROWS = 3, 50_000
+_PERIODS_TRIED, _MOST_ROWS = 4, 50_000
+# The grid has these numbers of scans, each of at least so many rows, and is judged on so many rows.
+_FEW_SCANS, _GRID_PERIOD, _GRID_ROWS = np.arange(MIN_ROWS, 24, 0.25), 10, 200
+# In an output that spans fewer counts, so few corners cannot be told from a smooth curve.
+_LEAST_COUNTS = 50
+# Slight corners show in bends over more rows. Each span is used if the log holds so many of it.
+_SPANS, _SPANS_IN_LOG = (1, 3, 7, 15), 20
 # Differences under this share of the largest value are the rounding of single precision.
 _FLOATING_POINT = 2e-7
 
@@ -117,12 +123,16 @@ def _left_by_lines(positions: Array, output: Array, period: float, phase: float)
     return output - rest * values[left] - share * values[left + 1]
 
 
-def _periods(positions: Array, output: Array, apart: int) -> list[tuple[float, float]]:
+def _periods(
+    positions: Array, output: Array, apart: int, digit: float
+) -> list[tuple[float, float]]:
     """The periods and phases at which the output's bends, over so many rows, recur most."""
     even = np.interp(np.arange(min(positions[-1] + 1, 4 * positions.size)), positions, output)
     bends = np.abs(even[2 * apart :] - 2 * even[apart:-apart] + even[: -2 * apart])
     size = fft.next_fast_len(16 * even.size, real=True)
-    spectrum = fft.rfft(np.diff(np.pad(np.sqrt(bends), apart, mode="edge")), size)
+    spectrum = fft.rfft(
+        np.diff(np.pad(np.sqrt(np.maximum(bends - digit, 0)), apart, mode="edge")), size
+    )
     heights = np.abs(spectrum)
     peaks = 1 + np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]))
     peaks = peaks[(peaks > MIN_ROWS * size / even.size) & (peaks < size / (1.2 * apart + 1))]
@@ -131,6 +141,17 @@ def _periods(positions: Array, output: Array, apart: int) -> list[tuple[float, f
     turns = (np.pi / 2 - np.angle(spectrum[peaks])) / (2 * np.pi)
     pairs = zip(size / peaks, turns * size / peaks + 0.5, strict=True)
     return list(pairs)[:_PERIODS_TRIED]
+
+
+def _long_periods(positions: Array, output: Array) -> list[tuple[float, float]]:
+    """The best periods and phases on a grid. Few scans make too weak a peak in a spectrum."""
+    rows = slice(None, None, math.ceil(output.size / _GRID_ROWS))
+    found = []
+    for period in positions[-1] / _FEW_SCANS[positions[-1] > _GRID_PERIOD * _FEW_SCANS]:
+        phases = period * np.arange(4) / 4
+        misfits = [_left_by_lines(positions[rows], output[rows], period, p).std() for p in phases]
+        found.append((min(misfits) / period, period, phases[np.argmin(misfits)]))
+    return [each[1:] for each in sorted(found)[:2]]
 
 
 def _refined(positions: Array, output: Array, period: float, phase: float) -> tuple[float, float]:
@@ -174,8 +195,10 @@ def _evenly_joined(log: Log, positions: Array, digit: float) -> Array | None:
     def advantage(period: float, phase: float) -> float:
         return misfit(period, phase) / max(misfit(period, phase + period / 2), TINY)
 
-    spans = (1, 3, 9)[: 1 + (output.size > 60) + (output.size > 180)]
-    tried = [each for span in spans for each in _periods(positions, output, span)]
+    spans = [span for span in _SPANS if span == 1 or _SPANS_IN_LOG * span < output.size]
+    tried = [each for span in spans for each in _periods(positions, output, span, digit)]
+    if np.ptp(output) > _LEAST_COUNTS * digit:
+        tried += _long_periods(positions, output)
     promising = [each for each in tried if advantage(*each) < _PROMISING]
     # A line with two or three corners in each scan fits too, so the longest period comes first.
     for start in sorted(promising, reverse=True):

@@ -56,7 +56,7 @@ def _out_of_range(input: Array, output: Array) -> Array:
     gaps, most = np.diff(output[order]), int(_MOST_FAULTS * output.size)
     steps = np.abs(np.diff(output))
     # Fault readings may differ among themselves, so the gaps nearest to the good rows come first.
-    least = max(_OVER_NOISE * np.median(steps), np.ptp(output[order[most : -most - 1]]))
+    least = max(_OVER_NOISE * np.median(steps), np.ptp(output[order[most : output.size - most]]))
     wide = np.flatnonzero(gaps > least)
     wide = wide[np.argsort(-gaps[wide])[:_BESIDE]]
     lows = [-1, *wide[wide < most]]
