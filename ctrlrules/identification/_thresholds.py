@@ -69,7 +69,8 @@ STUCK_SHARE = 0.2
 # Ramps of the first share of the range, for the second of the log, show by themselves that a
 # controller was running. A sine is not straight for so long.
 LONG_RAMP, PLAINLY_STUCK = 0.2, 0.4
-# Gains are given in spite of it if the response leaves under this share of the output's spread.
+# Gains are given in spite of it if the valve is not plainly stuck, and the response leaves under
+# this share of the output's spread.
 MOST_LEFT_BY_FRICTION = 0.25
 # The loop cycles if the input correlates this well with itself, a period later.
 REGULAR_CYCLE = 0.4

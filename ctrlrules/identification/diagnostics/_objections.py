@@ -33,6 +33,7 @@ _STUCK = (
     "the valve is stuck for much of the log (stiction): the input ramps up and down while the "
     "output stands still, until the valve slips. No tuning cures that, so service the valve first"
 )
+_RAMPS = "the input ramps while the output stands still, as with a stuck valve or a drifting load"
 _CYCLE = (
     "the loop cycles with a period of {period:.3g}, as stiction in the valve or too much gain "
     "makes it; {reason}"
@@ -81,10 +82,15 @@ def _rounded_up(value: float) -> float:
     return math.ceil(value / unit - 1e-9) * unit
 
 
-def has_stuck_valve(study: Study) -> bool:
-    """Whether the log was taken in automatic, with a valve that stuck for much of it."""
+def has_stuck_valve(study: Study, share: float = limit.STUCK_SHARE) -> bool:
+    """Whether the log was taken in automatic, with a valve that stuck for this share of it."""
     u, y = study.log.input[~study.faults], study.log.output[~study.faults]
-    return study.closed_loop and valve.stuck_share(u, y) > limit.STUCK_SHARE
+    return study.closed_loop and valve.stuck_share(u, y) > share
+
+
+def _ramps_in_vain(study: Study) -> bool:
+    u, y = study.log.input, study.log.output
+    return valve.stuck_share(u, y, both_ways=False) > limit.PLAINLY_STUCK
 
 
 def is_held(study: Study) -> bool:
@@ -223,12 +229,14 @@ def objection(study: Study, models: list[Model], gain: float) -> str | None:
         reason = "the gain changes sign within the test; stay on one side of that point"
     elif _spread_of_gains(models, study.data.step) > math.log(limit.WIDEST_GAIN_RATIO):
         reason = _TOO_WIDE
-    elif is_stuck and _leaves_much(study):
+    elif is_stuck and (has_stuck_valve(study, limit.PLAINLY_STUCK) or _leaves_much(study)):
         reason = _STUCK
     else:
         return None
     if is_stuck:  # whatever the fit made of it
         reason, believed = _STUCK, False
+    elif study.closed_loop and _ramps_in_vain(study):
+        reason = advice("{ramps}; {reason}", ramps=_RAMPS, reason=reason)
     elif not held and any(note.code == "slow-scan" for note in study.notes):
         reason = f"the output has only {np.sum(~study.faults)} true samples, which say too little"
         reason += "; log every sample, without compression"

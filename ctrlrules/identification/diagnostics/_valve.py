@@ -28,10 +28,13 @@ def _trends(values: Array, rows: int) -> tuple[Array, Array]:
     return rises, (stretches - np.outer(rises, line)).std(axis=1)
 
 
-def stuck_share(u: Array, y: Array, least_ramp: float = limit.LEAST_RAMP) -> float:
+def stuck_share(
+    u: Array, y: Array, least_ramp: float = limit.LEAST_RAMP, both_ways: bool = True
+) -> float:
     """The share of the log in which the output stands still, while the input ramps up and down.
 
-    A ramp counts if it travels the share `least_ramp` of the input's range.
+    A ramp counts if it travels the share `least_ramp` of the input's range. Without `both_ways`,
+    ramps in one direction are enough.
     """
     u, y, rows, found = u[:_MOST_ROWS], y[:_MOST_ROWS], _SHORTEST, 0.0
     noise = robust_spread(np.diff(y)) / math.sqrt(2)
@@ -43,7 +46,9 @@ def stuck_share(u: Array, y: Array, least_ramp: float = limit.LEAST_RAMP) -> flo
         most = np.maximum(3 * scatter * math.sqrt(12 / rows), limit.AT_REST * np.ptp(y))
         stuck = is_ramp & (np.abs(rises) < most) & (scatter < quiet)
         up, down = (np.mean(stuck & (way * ramps > 0)) for way in (1, -1))
-        found = max(found, float(min(up + down, _MOST_ONE_SIDED * min(up, down))))
+        found = max(
+            found, float(min(up + down, _MOST_ONE_SIDED * min(up, down) if both_ways else 1))
+        )
         rows = math.ceil(rows * _LONGER)
     return found
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..._support import Array, Finding
 from ...logs import MIN_ROWS, Log, as_log
-from .._thresholds import LEAST_ROWS
+from .._thresholds import LEAST_ROWS, PLAINLY_STUCK
 from ..diagnostics._feedback import is_closed_loop, set_point_moved
+from ..diagnostics._valve import stuck_share
 from ..estimation._input import readings
 from ..estimation._selection import select
 from ..estimation._study import Study, study
@@ -104,9 +105,15 @@ def _study_of(record: Record, log: Log, rows: Array) -> Study:
 
 
 def _study_to_refuse(record: Record, log: Log) -> Study | None:
-    """A brief study of a log in automatic with a fixed set point, which no model could save."""
+    """A brief study of a log in automatic that no model could save.
+
+    That is one with a fixed set point, or with a valve that hardly moved.
+    """
     good, data = record.good, readings(log, record.before, "the input")[0].logged
-    if not is_closed_loop(log, good, data.is_stepped) or set_point_moved(log, good):
+    if not is_closed_loop(log, good, data.is_stepped):
+        return None
+    is_stuck = stuck_share(log.input[good], log.output[good]) > PLAINLY_STUCK
+    if set_point_moved(log, good) and not is_stuck:
         return None
     return Study(log, data, ~good, select(data.rows(good).thinned(_ROWS_TO_REFUSE)))
 

@@ -115,13 +115,15 @@ def _frozen(output: Array) -> Array:
     stretches = runs(steps == 0)
     lengths, count = np.diff(stretches).ravel(), resolution(output)
     is_noisy, catching_up = _reverses(steps[steps != 0]), np.zeros(output.size, bool)
-    for first, last in stretches[(lengths >= _LEAST_FROZEN) & (stretches[:, 0] > 0)]:
+    # Noise and a jump both make steps of several counts, and most of a quiet log has none.
+    is_lively = ndimage.maximum_filter(np.abs(steps) > 1.5 * count, 4 * _BESIDE + 1)
+    is_candidate = is_lively[stretches[:, 0]] | is_lively[stretches[:, 1] - 1]
+    for first, last in stretches[is_candidate & (lengths >= _LEAST_FROZEN) & (stretches[:, 0] > 0)]:
         before, after = steps[max(first - 2 * _BESIDE, 0) : first], steps[last : last + 2 * _BESIDE]
         beside = np.concatenate([before, after])
         # A quiet sensor's runs are not independent draws, so only noise of several counts tells.
         repeats = (np.sum(beside == 0) + 1) / (beside.size + 1)
         is_live = repeats < _MOST_REPEATS and repeats ** (last - first) * output.size < _CHANCE
-        is_live &= np.abs(beside).max() > 1.5 * count
         pace = max(np.abs(after[1:4]).max(initial=0.0), count, _HARMLESS**2 * np.ptp(output))
         catches_up = after.size > 1 and abs(after[0]) > _OVER_PACE * pace
         is_extreme = output[first] in (output.min(), output.max())
