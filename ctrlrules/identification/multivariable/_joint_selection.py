@@ -58,6 +58,8 @@ _COUPLING_LAGS = (1 / 8, 1 / 4, 1 / 3)
 # too, unless it cuts the residual to the share below. In 130 simulated tests under a wandering
 # load, 3 true zeros gained that much.
 _ASSUMED, _UNLESS_PLAIN, _PLAINLY_EXPLAINS = prior.PARAMETER, 3.0, 0.65
+# Nor does it replace a zero if it is under this share of the output's range, like most false ones.
+_LEAST_ASSUMED = 0.1
 
 
 def lag_basis(data: Data, delay: float = 0.0) -> list[Array]:
@@ -288,7 +290,8 @@ class JointSelection:
             own = self.model.live.get(index)
             if own is None or own.dynamics.integrators or own.dynamics.lag > data.reach:
                 gained, coupled = max(self._couplings(index), key=lambda pair: pair[0])
-                if gained > 0:
+                size = np.ptp(coupled.part(coupled.span(index))) / data.output_range
+                if gained > 0 and (own or size > _LEAST_ASSUMED):
                     self.model = coupled
                     self.reweigh()
 
