@@ -96,6 +96,9 @@ class Effect(LevenbergMarquardt[EffectFit]):
         """The effects with other rows but the same values, which are tried if this fits well."""
         return ()
 
+    def is_credible(self, found: EffectFit) -> bool:
+        return True
+
     def start(self, *values: float, dynamics: Kind | None = None) -> Array:
         shape = (dynamics or self.base.dynamics).shape
         return np.append(self.regression.position(shape), values)

@@ -24,7 +24,9 @@ from ._effect import Effect, EffectFit, Explanation
 _NOTABLE = 0.05
 # A jump is this many times the scatter of the output's changes, and the changes beside it.
 _ABOVE_NOISE, _ABOVE_NEIGHBOURS = 5.0, 2.5
-_TIMES_TRIED = 60
+# A load stands in for the response if it leaves only this share of it, and correlates so well.
+_RESPONSE_LEFT, _ALIKE = 0.6, 0.9
+_TIMES_TRIED, _FEW_MOVES = 60, 12
 # With fewer periods in the test, a load is one that wanders.
 _LEAST_PERIODS = 2.5
 
@@ -42,9 +44,24 @@ class _Load(Effect):
     @abstractmethod
     def warning(self, values: list[float], load: Array) -> Finding: ...
 
+    def _moves(self) -> Array:
+        """The times of the input's large moves, if they are few. A load at one is its response."""
+        held = self.data.input
+        times = held.times[np.abs(held.moves) >= self.data.large_moves.min()]
+        return times if times.size <= _FEW_MOVES else times[:0]
+
     def rows(self, dynamics: Kind, values: list[float]) -> Array:
         paths = self.data.responses(type(dynamics), *dynamics.shape.tolist())
         return np.array([*paths[: 1 + self.base.form.zero], *self.load(dynamics, values)])
+
+    def is_credible(self, found: EffectFit) -> bool:
+        """Whether it leaves the response to the plant, and does not take its place."""
+        paths, before = 1 + self.base.form.zero, self.base.response(self.data)
+        response = found.own[:paths] @ found.rows[:paths]
+        load = found.response - response
+        if not (load.std() and before.std()) or response.std() > _RESPONSE_LEFT * before.std():
+            return True
+        return bool(np.corrcoef(load, before)[0, 1] < _ALIKE)
 
     def explanation(self, found: EffectFit) -> Explanation:
         (dynamics, values), paths = self.unpacked(found.shape), 1 + self.base.form.zero
@@ -66,12 +83,14 @@ class SensorJump(_Load):
     def starts(self) -> Iterable[Array]:
         changes = np.diff(self.data.output)
         sizes = np.abs(changes - ndimage.median_filter(changes, 5, mode="mirror"))
+        since = self.data.time[1:, None] - self._moves()
+        is_free = ~(np.abs(since - self.step / 2) < 1.1 * self.step).any(axis=1)
         around = ndimage.maximum_filter(sizes, footprint=[1, 0, 1], mode="constant")
         least = np.maximum(_ABOVE_NOISE * robust_spread(changes), _ABOVE_NEIGHBOURS * around)
         # The model may have taken a large jump for its response, and a small one hides in noise.
-        plain = np.flatnonzero(sizes > least)
+        plain = np.flatnonzero(is_free & (sizes > least))
         plain = plain[np.argsort(-sizes[plain])[:3]]
-        left = np.abs(np.diff(self.base.residual(self.data))).argsort()[-3:]
+        left = (is_free * np.abs(np.diff(self.base.residual(self.data)))).argsort()[-3:]
         rows = np.append(plain, left) + 1
         gains = self._scan.gains(1.0 * (np.arange(changes.size + 1) >= rows[:, None]))
         is_large = plain.size and sizes[plain[0]] > 2 * _NOTABLE * self.data.output_range
@@ -102,8 +121,7 @@ class LoadStep(_Load):
     def starts(self) -> Iterable[Array]:
         data, dynamics = self.data, self.base.dynamics
         self._unit = min(dynamics.residence_time + data.step, data.time[-1])
-        moves = data.input.times[np.abs(data.input.moves) >= data.large_moves.min()]
-        moves = moves if data.is_stepped and moves.size < _TIMES_TRIED / 5 else np.zeros(0)
+        moves = self._moves()
         early, late = (
             moves - 2 * data.step,
             moves + dynamics.delay + dynamics.minor_lag + 2 * data.step,

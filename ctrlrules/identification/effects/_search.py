@@ -102,7 +102,7 @@ def _score(data: Data, rest: Array, model: Candidate, parameters: float = 0) -> 
 
 def _scored(effect: Effect, fit: EffectFit) -> _Scored:
     score = _score(effect.data, effect.residual(fit), effect.base, effect.parameters)
-    return _Scored(score, effect, fit)
+    return _Scored(score if effect.is_credible(fit) else math.inf, effect, fit)
 
 
 def _fitted(effect: Effect, to_beat: float) -> Iterator[_Scored]:

@@ -12,6 +12,8 @@ from ._kind import Data, DelayedInput, Kind
 _MOST_DELAY = 1.5
 # In a test of plain steps, the output cannot have grown for more than this many growth times.
 _MOST_GROWTH = 12.0
+# With fewer rows in a growth time, running backward only serves to answer the input too soon.
+_LEAST_ROWS = 4.0
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,8 @@ class Unstable(Kind):
 
     def is_credible(self, data: Data) -> bool:
         is_held = not data.is_stepped or data.turns > 2 or data.reach < _MOST_GROWTH * self.tau1
-        return is_held and self.delay + self.tau2 < _MOST_DELAY * self.tau1
+        is_slow = self.tau1 > max((self.delay + self.tau2) / _MOST_DELAY, _LEAST_ROWS * data.step)
+        return is_held and is_slow
 
 
 @dataclass(frozen=True)
