@@ -82,6 +82,12 @@ def _departure(record: Record, fit: QuickFit, end: float, response: float) -> fl
     return None if is_jump and is_modest else float(time[near[-1] - 1])
 
 
+def _rests(record: Record, end: float) -> bool:
+    """Whether the output has all but stopped in the last quarter of the rows up to this time."""
+    output = ndimage.median_filter(record.output[record.good & (record.time <= end)], 5)
+    return bool(np.ptp(output[-output.size // 4 :]) < _STRAYS / 2 * np.ptp(output))
+
+
 def _end_of_test(record: Record, whole: QuickFit, moves: Array, faults: list[float]) -> float:
     """When the output stops following the input, other than at a move; else the last row."""
     time = record.time[record.good]
@@ -106,7 +112,7 @@ def _end_of_test(record: Record, whole: QuickFit, moves: Array, faults: list[flo
         if end in ends_at_faults:
             is_told = end - seen[0] > wait
         else:
-            is_told = departure - seen[-1] > wait and (seen.size > 1 or not dynamics.integrators)
+            is_told = departure - seen[-1] > wait and (seen.size > 1 or _rests(record, departure))
         # What comes early after the first move may be a dead time, or an inverse response.
         is_told &= departure - moves[0] > (time[-1] - moves[0]) / 3
         found += [(fit.misfit, departure)] * bool(is_told)

@@ -13,16 +13,15 @@ from scipy import fft, linalg, optimize
 from ..._support import TINY, Array
 from ...logs import MIN_ROWS, Log
 
-# Scans that are closer than this many rows hide too little to matter.
-_LEAST_PERIOD = 1.9
+# Scans that are closer than this many rows hide too little to matter. Lines need the second
+# number, since shorter ones follow any smooth curve.
+_LEAST_PERIOD, _LEAST_LINE = 1.9, 2.8
 # Rounding bends a straight line by up to two units of the last digit. A corner is well beyond that.
 _STRAIGHT, _CORNER = 2.5, 5.0
 _LEAST_CORNERS = 3
 # A corner shows if it saves this many squared digits in each row, as much as rounding leaves.
-# Missing it costs its neighbours up to the second share of that.
+# Missing it costs each further neighbour up to the second share of what it costs the last.
 _SHOWS, _SPOILT = 1 / 12, 0.3
-# Beyond those neighbours, it costs less than this share.
-_FAINT = 1e-3
 # A line with a corner at each scan leaves at most this share of what one with its corners midway
 # between them leaves. For a smooth curve or for noise the two are alike.
 _CLOSER, _PROMISING = 0.65, 0.9
@@ -36,8 +35,8 @@ _LEAST_STRAIGHT = 0.35
 _PERIODS_TRIED, _MOST_ROWS = 4, 50_000
 # The grid has these numbers of scans, each of at least so many rows, and is judged on so many rows.
 _FEW_SCANS, _GRID_PERIOD, _GRID_ROWS = np.arange(MIN_ROWS, 24, 0.25), 10, 200
-# In an output that spans fewer counts, so few corners cannot be told from a smooth curve.
-_LEAST_COUNTS = 50
+# In an output that spans fewer counts, corners cannot be told from a smooth curve.
+_LEAST_COUNTS = 30
 # Slight corners show in bends over more rows. Each span is used if the log holds so many of it.
 _SPANS, _SPANS_IN_LOG = (1, 3, 7, 15), 20
 # Differences under this share of the largest value are the rounding of single precision.
@@ -175,13 +174,11 @@ def _has_own_corners(log: Log, positions: Array, period: float, phase: float, di
         return False
     nearest = np.round((positions - phase % period) / period + 1).astype(int)
     gains = np.bincount(nearest, midway**2 - own**2) / digit**2
-    least = max(_SHOWS * period, 1.0, _FAINT * gains.max())
+    least = max(_SHOWS * period, 1.0)
     is_stepped = (moves := int(np.count_nonzero(np.diff(log.input)))) < gains.size
     for _ in range(min(moves, gains.size // 2) if is_stepped else 0):
         sharpest = int(gains.argmax())
-        # A true corner spoils the line beside it too.
-        gains[max(sharpest - 1, 0) : sharpest + 2] -= _SPOILT * gains[sharpest]
-        gains[sharpest] = 0.0
+        gains -= gains[sharpest] * _SPOILT ** np.abs(np.arange(gains.size) - sharpest)
     return bool(np.sum(gains > least) >= _LEAST_CORNERS)
 
 
@@ -197,9 +194,8 @@ def _evenly_joined(log: Log, positions: Array, digit: float) -> Array | None:
 
     spans = [span for span in _SPANS if span == 1 or _SPANS_IN_LOG * span < output.size]
     tried = [each for span in spans for each in _periods(positions, output, span, digit)]
-    if np.ptp(output) > _LEAST_COUNTS * digit:
-        tried += _long_periods(positions, output)
-    promising = [each for each in tried if advantage(*each) < _PROMISING]
+    tried += _long_periods(positions, output)
+    promising = [each for each in tried if each[0] > _LEAST_LINE and advantage(*each) < _PROMISING]
     # A line with two or three corners in each scan fits too, so the longest period comes first.
     for start in sorted(promising, reverse=True):
         best = _refined(positions, output, *start)
@@ -237,7 +233,8 @@ def _joined(log: Log, positions: Array) -> tuple[Array | None, bool]:
     is_plain = uneven is not None or bends.max() > _CORNER**2 * digit
     if is_plain and _follow_the_input(log, np.flatnonzero(bends > _CORNER * digit)):
         return None, False
-    even = _evenly_joined(log, positions, digit) if output.size <= _MOST_ROWS else None
+    may_be_even = output.size <= _MOST_ROWS and np.ptp(output) > _LEAST_COUNTS * digit
+    even = _evenly_joined(log, positions, digit) if may_be_even else None
     return (uneven, False) if even is None else (even, True)
 
 
