@@ -97,7 +97,7 @@ def _log_options(parser: argparse.ArgumentParser, with_pid_and_model: bool = Tru
     )
     add("--time-format CODES", 'for stamps in an unusual form, such as "%%d.%%m.%%y %%H%%M%%S"')
     add("--decimal MARK", "the decimal mark, if the numbers do not show it")
-    add("--sheet NAME", "the sheet of a workbook")
+    add("--sheet NAME", "the sheet of a workbook, or the test in a JSON file")
     if with_pid_and_model:
         add(
             "--model KIND",

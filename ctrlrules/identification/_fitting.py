@@ -87,8 +87,9 @@ def fit(
     """Fit a standard model to a test by prediction error, with a continuous delay.
 
     The input may be anything, and is held between samples. The fit allows for a wandering load, a
-    drift, a start that is not at rest and noise on the input. Spikes and dropouts in the output
-    are left out. Read the result's `warnings`.
+    drift, a start that is not at rest and noise on the input. It repairs the log's usual faults,
+    and fits any nonlinearity, rate limit, or step or swing of the load that shows. Read the
+    result's `warnings`.
 
     With several inputs or outputs the result is a `MatrixFit`, with a model for each pair. The
     inputs may move one after another or at the same time, but not in proportion.
@@ -97,10 +98,10 @@ def fit(
     ----------
     log : Log, anything that `read_log` takes, (time, input, output) or TimeResponseData
         NaN marks a missing value. The input and the output may be 2-D arrays, either way round.
-    model : {"auto", "fopdt", "sopdt", "ipdt", "ifopdt"}
-        "auto" takes the simplest that the data supports, for each element of a matrix. It also
-        tries "resonant", "unstable" and "double-integrator", which can be asked for by name for
-        a single loop.
+    model : str
+        "fopdt", "sopdt", "ipdt", "ifopdt", "resonant", "unstable" or "double-integrator". The
+        default, "auto", takes the simplest that the data supports. For a matrix, only the first
+        four can be asked for by name.
     input_before : float or list, optional
         The input's level before the log's first row, if the log begins with the step. Several
         inputs have a level each, or None. The level before a window is read from the log.
