@@ -36,6 +36,10 @@ REVERSED_GAIN = -0.25
 # explain. It may then leave only this share, in place of MOST_UNEXPLAINED.
 ROWS_OF_A_JUMP, MOST_UNEXPLAINED_BY_A_JUMP = 2.0, 0.25
 
+# A model that waits for this share of the test may have taken a later event for the response. It is
+# not believed if the output has meanwhile moved by the second share of that response.
+SUSPECT_DELAY, MOVED_MEANWHILE = 0.25, 0.4
+
 # Swapped columns and feedback (`diagnostics/_objections.py` and `_feedback.py`;
 # tests/tuning/test_recommend.py and tests/identification/test_fit.py).
 

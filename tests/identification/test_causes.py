@@ -65,3 +65,12 @@ def test_the_length_of_a_test_comes_from_the_response_and_not_from_the_log():
     noise = np.random.default_rng(0).normal(0, 0.01, time.size)
     advice = evidence_of(cr.fit((time, 1.0 * (time >= 100), output + noise))).better_test
     assert float(re.search(r"hold it for (\d+)", advice)[1]) == pytest.approx(2 * 4 + 5 * 10, 0.1)
+
+
+def test_a_late_event_is_not_taken_for_the_response():
+    """The output is still rising when a load turns it round."""
+    time = np.arange(400.0)
+    rise, fall = (-np.expm1(-np.maximum(time - at, 0) / lag) for at, lag in ((82, 150), (290, 30)))
+    noise = np.random.default_rng(0).normal(0, 0.01, time.size)
+    found = cr.fit((time, 1.0 * (time >= 80), rise - 1.3 * fall + noise))
+    assert "no-gains" in codes(found) or found.parameters["gain"] > 0

@@ -178,6 +178,24 @@ def _explains_too_little(study: Study) -> str | None:
     return _POOR if left > limit.MOST_UNEXPLAINED * response.std() else None
 
 
+def _moved_too_soon(study: Study) -> str | None:
+    """Why a long delay is not believed, if the output moved soon after the input did."""
+    data, best = study.found.data, study.found.best
+    onset = data.first_move + best.dynamics.delay
+    time, output = study.data.time[~study.faults], study.data.output[~study.faults]
+    before, waiting = output[time <= data.first_move], output[time < onset]
+    if best.dynamics.delay < limit.SUSPECT_DELAY * data.reach or not before.size:
+        return None
+    moved = abs(np.median(waiting[-5:]) - np.median(before[-5:])) - np.ptp(before)
+    if moved < limit.MOVED_MEANWHILE * np.ptp(best.response(data)):
+        return None
+    return advice(
+        "the fit takes the output's move near {when:.4g} for the response, though it had moved "
+        "long before. If something else happened there, fit only the rows before it with {window}",
+        when=study.log.time[0] + onset,
+    )
+
+
 def _spread_of_gains(models: list[Model], step: float) -> float:
     omega = frequencies_at(models[0], np.radians([limit.CROSSOVER_PHASE_LAG]), step)
     return float(np.ptp([log_response(model, omega).real for model in models]))
@@ -216,7 +234,7 @@ def objection(study: Study, models: list[Model], gain: float) -> str | None:
         reason = "the output's response cannot be told from its noise and wander"
     elif not believed:
         reason = _POOR
-    elif unexplained := _explains_too_little(study):
+    elif unexplained := _explains_too_little(study) or _moved_too_soon(study):
         reason, believed = unexplained, False
     elif any(model.action * models[0].action <= 0 for model in models):
         reason = "the sign of the gain is in doubt"

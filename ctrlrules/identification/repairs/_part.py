@@ -110,7 +110,7 @@ def _end_of_test(record: Record, whole: QuickFit, moves: Array, faults: list[flo
         # And one step's ramp may yet settle.
         wait = dynamics.delay + dynamics.lag * (2 if seen.size > 1 else 3)
         if end in ends_at_faults:
-            is_told = end - seen[0] > wait
+            is_told = end - seen[0] > dynamics.residence_time
         else:
             is_told = departure - seen[-1] > wait and (seen.size > 1 or _rests(record, departure))
         # What comes early after the first move may be a dead time, or an inverse response.

@@ -114,6 +114,8 @@ def _frozen(output: Array) -> Array:
     steps[np.abs(steps) < _FLOATING_POINT * np.ptp(output)] = 0.0
     stretches = runs(steps == 0)
     lengths, count = np.diff(stretches).ravel(), resolution(output)
+    if lengths.size > _BESIDE:  # many runs are those of a coarse sensor, whatever its levels
+        count = max(count, float(np.median(np.abs(steps[steps != 0]))))
     is_noisy, catching_up = _reverses(steps[steps != 0]), np.zeros(output.size, bool)
     # Noise and a jump both make steps of several counts, and most of a quiet log has none.
     is_lively = ndimage.maximum_filter(np.abs(steps) > 1.5 * count, 4 * _BESIDE + 1)
