@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from ..._support import Array
 from ...logs import MIN_ROWS
-from ..diagnostics._residuals import robust_spread
+from ..diagnostics._residuals import robust_spread, slow_part
 from ._record import QuickFit, Record
 
 # A first or last move switches the plant on or off if it is this many times the range of the rest.
@@ -113,6 +113,10 @@ def _end_of_test(record: Record, whole: QuickFit, moves: Array, faults: list[flo
             is_told = end - seen[0] > dynamics.residence_time
         else:
             is_told = departure - seen[-1] > wait and (seen.size > 1 or _rests(record, departure))
+        # A part that fits poorly itself holds a load, which the study of the whole log may find.
+        # After a fault or a start-up, the log itself gives reason to expect an end.
+        is_expected = end in ends_at_faults or record.times[0] > 0
+        is_told &= is_expected or slow_part(fit.residual[part.good]) < _POOR * response
         # What comes early after the first move may be a dead time, or an inverse response.
         is_told &= departure - moves[0] > (time[-1] - moves[0]) / 3
         found += [(fit.misfit, departure)] * bool(is_told)
