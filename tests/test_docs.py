@@ -59,7 +59,8 @@ def test_every_code_of_a_finding_or_a_refusal_is_in_the_manual():
         if isinstance(node, ast.Call) and ast.unparse(node.func) in ("Finding", "task.note"):
             codes |= {each.value for each in node.args[1:2] if isinstance(each, ast.Constant)}
     manual = "".join(
-        (ROOT / "docs" / name).read_text("utf-8") for name in ("verdict.md", "fitting.md", "faults.md", "disturbances.md")
+        (ROOT / "docs" / name).read_text("utf-8")
+        for name in ("verdict.md", "fitting.md", "faults.md", "disturbances.md")
     )
     assert len(codes) > 50 and not [code for code in codes if f"`{code}`" not in manual]
 
