@@ -448,7 +448,7 @@ def in_random_units(rng: Generator, test: RoughTest) -> RoughTest:
     return RoughTest(unit * test.time, test.input, output, unit * test.sample_time, plants)
 
 
-def rough_test(family: str, seed: int) -> RoughTest:
+def rough_test(family: str, seed: int, families: dict[str, Family] = ROUGH_FAMILIES) -> RoughTest:
     # The name seeds the family, so that adding another changes no test.
     rng = np.random.default_rng([seed, zlib.crc32(family.encode())])
-    return in_random_units(rng, ROUGH_FAMILIES[family](rng))
+    return in_random_units(rng, families[family](rng))

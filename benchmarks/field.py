@@ -1,10 +1,10 @@
 """Recommendations from simulated bump tests, judged on the true plant.
 
-    python -m benchmarks.field [--set linear|rough|intervals|all] [--first 0] [--jobs N]
+    python -m benchmarks.field [--set linear|rough|further|intervals|all] [--first 0] [--jobs N]
                                [--tests 300] [--families a,b] [--seeds 12]
 
-The linear tests are described in `_bump_tests.py`, the rough ones in `_rough_tests.py`, and the
-logs for the intervals in `_intervals.py`.
+The linear tests are described in `_bump_tests.py`, the rough ones in `_rough_tests.py` and
+`_further_tests.py`, and the logs for the intervals in `_intervals.py`.
 """
 
 import argparse
@@ -21,6 +21,7 @@ import numpy as np
 import ctrlrules as cr
 
 from ._bump_tests import FAMILIES, Judge, bump_test
+from ._further_tests import FURTHER_FAMILIES
 from ._intervals import FAULTS, faulty_log
 from ._rough_judge import RoughJudge
 from ._rough_tests import ROUGH_FAMILIES, RoughTest, rough_test
@@ -139,7 +140,9 @@ def judged(test: RoughTest, family: str, seed: int, with_iae: bool = False) -> R
 
 
 def rough_outcome(family: str, seed: int, with_iae: bool = False) -> RoughOutcome:
-    return judged(rough_test(family, seed), family, seed, with_iae)
+    return judged(
+        rough_test(family, seed, ROUGH_FAMILIES | FURTHER_FAMILIES), family, seed, with_iae
+    )
 
 
 def rough_row(name: str, outcomes: list[RoughOutcome]) -> str:
@@ -193,7 +196,9 @@ def report_intervals(pool: ProcessPoolExecutor, seeds: range) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--set", choices=["linear", "rough", "intervals", "all"], default="all")
+    parser.add_argument(
+        "--set", choices=["linear", "rough", "further", "intervals", "all"], default="all"
+    )
     parser.add_argument("--tests", type=int, default=300, help="how many linear tests")
     parser.add_argument("--families", default=",".join(ROUGH_FAMILIES), help="of the rough set")
     parser.add_argument("--seeds", type=int, default=12, help="how many of each rough family")
@@ -208,9 +213,10 @@ def main() -> None:
     with ProcessPoolExecutor(options.jobs) as pool:
         if options.set in ("linear", "all"):
             report(list(pool.map(outcome, range(first, first + options.tests))))
-        if options.set in ("rough", "all"):
-            cases = zip(*product(families, range(first, first + options.seeds)), strict=True)
-            report_rough(list(pool.map(partial(rough_outcome, with_iae=True), *cases)))
+        for name, own in (("rough", families), ("further", FURTHER_FAMILIES)):
+            if options.set in (name, "all"):
+                cases = zip(*product(own, range(first, first + options.seeds)), strict=True)
+                report_rough(list(pool.map(partial(rough_outcome, with_iae=True), *cases)))
         if options.set in ("intervals", "all"):
             report_intervals(pool, range(first, first + options.tests // 3))
 

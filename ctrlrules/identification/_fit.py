@@ -179,9 +179,9 @@ def _over_the_range(
     intervals: dict[str, tuple[float, float]], studied: Study
 ) -> dict[str, tuple[float, float]]:
     """The intervals, widened to hold the local models and the doubt about the log's timing."""
-    gains, lags, shifts = np.transpose(studied.effects.variations)
+    gains, lags, shifts, others = np.transpose(studied.effects.variations)
     main = ["tau", "tau1", *(["tau2"] if "damping" in intervals else [])]
-    factors = {"gain": gains} | dict.fromkeys(main, lags)
+    factors = {"gain": gains, "tau2": others} | dict.fromkeys(main, lags)
     ends = {
         name: np.array(each)[:, None] * factors.get(name, 1) for name, each in intervals.items()
     }
@@ -190,15 +190,15 @@ def _over_the_range(
     return {name: (float(each.min()), float(each.max())) for name, each in ends.items()}
 
 
-def fit_of(studied: Study, model: str) -> Fit:
-    """The fit that is reported of a study."""
+def fit_of(studied: Study, model: str, subject: str = "the input") -> Fit:
+    """The fit that is reported of a study. `subject` names its input."""
     log, data, good = studied.log, studied.data, ~studied.faults
     found = studied.found if model == "auto" else with_kind(studied.found, model)
     is_inexact = any(each.code == "model-error" for each in studied.effects.warnings)
     reported = estimate(found, kinds_for(model), studied.closed_loop, is_inexact)
     support = evidence(studied, reported.model.gain)
     refusal = [no_gains(support.objection)] if support.objection else []
-    require_onset(log, data, None if refusal else studied.found, "the input", studied.closed_loop)
+    require_onset(log, data, None if refusal else studied.found, subject, studied.closed_loop)
     kind, predicted = reported.model.form.kind, studied.predicted(reported.model)
     predicted += np.mean((data.output - predicted)[good])
     rest = (data.output - predicted)[good]

@@ -17,15 +17,22 @@ from ..kinds import Kind
 
 
 class Variation(NamedTuple):
-    """A local model: factors on the fitted gain and main lag, and an addition to the delay."""
+    """A local model: factors on the fitted gain and lags, and an addition to the delay."""
 
     gain: float = 1.0
     lag: float = 1.0
     delay: float = 0.0
+    other_lags: float = 1.0
+
+    def after(self, first: "Variation") -> "Variation":
+        gain, lag, _, others = np.multiply(self, first).tolist()
+        return Variation(gain, lag, self.delay + first.delay, others)
 
     def lags(self, constants: tuple[complex, ...]) -> tuple[complex, ...]:
         count = 2 if constants and constants[0].imag else 1
-        return (*(self.lag * each for each in constants[:count]), *constants[count:])
+        return tuple(
+            (self.lag if k < count else self.other_lags) * c for k, c in enumerate(constants)
+        )
 
     def of(self, model: Model) -> Model:
         delay = max(model.delay + self.delay, 0.0)

@@ -10,8 +10,9 @@ import numpy as np
 from ..._support import Array, Finding
 from ..estimation._data import Data
 from ..estimation._held import HeldInput, recursion
+from ..estimation._plausible import as_model
 from ..estimation._regression import Candidate, Form, NuisanceTerms, Regression
-from ..kinds import Fopdt, Kind, partial_fractions
+from ..kinds import Fopdt, Kind, Sopdt, partial_fractions
 from ._effect import Effect, EffectFit, Explanation, Variation
 
 # A lag changes by at most this factor, either way, from that at the start.
@@ -210,6 +211,7 @@ class LocalModels(Effect):
     """A gain, a lag and a delay for each group of steps, whatever makes them differ.
 
     For each group but the first, the values are the logs of the factors on its lag and its delay.
+    With only two groups, a second lag has a factor too.
     """
 
     def __init__(self, regression: Regression, base: Candidate, name: str, groups: Array) -> None:
@@ -217,15 +219,31 @@ class LocalModels(Effect):
         held, self._name, others = self.data.input, name, int(groups.max())
         own = (groups == each for each in range(others + 1))
         self._parts = [HeldInput(held.times[rows], np.cumsum(held.moves[rows])) for rows in own]
-        self.parameters, most = 3 * others, math.log(_MOST_CHANGE) / 2
-        self.limits = ((-most, most),) * 2 * others
+        self._each, most = (
+            3 if others == 1 and base.form.kind.lags == 2 else 2,
+            math.log(_MOST_CHANGE),
+        )
+        self.parameters, self.limits = (
+            (1 + self._each) * others,
+            ((-most, most),) * self._each * others,
+        )
 
     def starts(self) -> Iterable[Array]:
-        return [self.start(*[0.0] * len(self.limits))]
+        dynamics, same = self.base.dynamics, [0.0] * len(self.limits)
+        yield self.start(*same)
+        if self._each == 3:  # the second lag, of an actuator, may be the one that differs
+            for ratio in 0.25, 4.0:
+                second = dynamics.minor_lag / math.sqrt(ratio)
+                apart = Sopdt.of_lags(dynamics.delay, dynamics.lag * 0.8, second + self.step / 10)
+                yield self.start(0.0, 0.0, math.log(ratio), dynamics=apart)
 
     def _variations(self, dynamics: Kind, values: list[float]) -> list[Variation]:
-        scale, pairs = dynamics.delay + self.step, np.reshape([0.0, 0.0, *values], (-1, 2)).tolist()
-        return [Variation(1.0, math.exp(lag), scale * math.expm1(delay)) for lag, delay in pairs]
+        scale, factors = dynamics.delay + self.step, np.exp(np.reshape(values, (-1, self._each)))
+        others = (
+            Variation(1.0, lag, scale * (delay - 1), *rest)
+            for lag, delay, *rest in factors.tolist()
+        )
+        return [Variation(), *others]
 
     def rows(self, dynamics: Kind, values: list[float]) -> Array:
         rows = []
@@ -242,10 +260,9 @@ class LocalModels(Effect):
             self._variations(dynamics, values), found.own / (model.gain or 1.0), strict=True
         )
         variations = tuple(each._replace(gain=float(share)) for each, share in local)
-        shares, factors, shifts = np.array(variations).T
-        main = abs(dynamics.time_constants[0]) if dynamics.time_constants else 0.0
-        delays = np.maximum(dynamics.delay + shifts, 0.0)
-        ranges = {"gain": model.gain * shares, "lag": main * factors, "delay": delays}
+        plants = [each.of(as_model(model)) for each in variations]
+        names = "gain", "lag", "delay"
+        ranges = {name: np.array([getattr(plant, name) for plant in plants]) for name in names}
         listed = [f"the {name} from {v.min():.3g} to {v.max():.3g}" for name, v in ranges.items()]
         text = f"the response changes {self._name}: {', '.join(listed)}"
         data = self.straightened(found, model)

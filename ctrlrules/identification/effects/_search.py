@@ -254,11 +254,8 @@ def find_effects(found: Selection, began: float) -> tuple[Selection, Effects]:
         plants = [p for each in rivals for p in _plants(each.effect.explanation(each.fit))]
         warnings = [explained.warning] if explained.warning and _is_notable(explained) else []
         removed = found.data.output - explained.data.output
-        variations = [
-            Variation(a.gain * b.gain, a.lag * b.lag, a.delay + b.delay)
-            for a in effects.variations
-            for b in explained.variations or [Variation()]
-        ]
+        own = explained.variations or [Variation()]
+        variations = [each.after(first) for first in effects.variations for each in own]
         effects = replace(
             effects,
             variations=tuple(variations),

@@ -34,7 +34,7 @@ _STEPPED_AT_THE_START = (
 )
 # A change of level counts if it is this many standard errors. Noise alone does not reach that.
 _SIGNIFICANT = 5.0
-_MOST_STEPS = 1000
+_MOST_STEPS, _ROWS_AT_REST = 1000, 20
 # With fewer rows than this for each level, the input is no sequence of steps.
 _ROWS_PER_LEVEL = 5
 
@@ -56,7 +56,8 @@ def find_steps(
     The `noise` is measured, unless it is given.
     """
     noise = noise or (robust_spread(np.diff(values)) / math.sqrt(2) if values.size > 1 else 0.0)
-    if not noise:
+    # A smooth input, such as a chirp, changes in most rows too. But at rest it has no noise.
+    if not noise or not np.ptp(values[:_ROWS_AT_REST]):
         return None
     levels, spans, count = np.empty(values.size), [(0, values.size)], 1
     while spans:

@@ -108,9 +108,10 @@ def study(log: Log, input_before: float | None) -> Study:
         message = "the output never moves; check the column, or make a larger step"
         raise ValueError(naming_the_window(log, message))
     faults = residuals.first_faults([log])
-    for _ in range(ROUNDS_OF_FAULTS):
+    for done in range(ROUNDS_OF_FAULTS):
         result = _best_study(log, inputs, faults)
         faults = residuals.faults(result.residual, log.output)
-        if (faults == result.faults).all():
+        # Effects and faults can stand in for each other, and would then take turns for ever.
+        if (faults == result.faults).all() or (done and result.effects.warnings):
             break
     return result

@@ -194,7 +194,8 @@ def fit_with_loads(log: Log, loads: Mapping[str, Log], model: str, before: float
     labels, none = [repr(column_name(log, "input") or "u"), *map(repr, names)], [None] * len(names)
     logs = Logs([[log, *(loads[name] for name in names)]], labels, ["the output"])
     joint = joint_study(logs, 0, model, [before, *none])
-    fits = fit_elements(joint, [model, *["auto"] * len(names)], [before, *none], {0})
+    subjects = ["the input", *(f"the disturbance {name}" for name in names)]
+    fits = fit_elements(joint, [model, *["auto"] * len(names)], [before, *none], {0}, subjects)
     fit = fits[0]
     said += [
         *warnings.of_alike_inputs(joint.paths, labels),

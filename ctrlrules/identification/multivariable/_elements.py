@@ -141,9 +141,9 @@ def _gain_interval(fit: Fit, studied: Study) -> tuple[float, float]:
     return min([*fit.intervals["gain"], *gains]), max([*fit.intervals["gain"], *gains])
 
 
-def _reported(joint: JointStudy, studied: Study, model: str) -> Fit:
+def _reported(joint: JointStudy, studied: Study, model: str, subject: str) -> Fit:
     """The fit of an element, whose `predicted` is the whole output."""
-    fit = fit_of(studied, model)
+    fit = fit_of(studied, model, subject)
     if len(joint.paths) == 1:
         return fit
     predicted = fit.predicted + fit.log.output - studied.data.output
@@ -179,6 +179,7 @@ def fit_elements(
     models: Sequence[str],
     before: Sequence[float | None],
     in_full: Collection[int],
+    subjects: Sequence[str],
 ) -> dict[int, Fit]:
     """By input, the fit of each element that is not zero or is `in_full`, as one of `models`.
 
@@ -198,8 +199,8 @@ def fit_elements(
         if is_alone or not joint.has_shape(index) or _shows_more(joint, studied, models[index]):
             studies[index] = studied
     return {
-        index: _reported(joint, studies.get(index) or _as_found(joint, index), models[index])
-        for index in sorted({*joint.model.live, *studies})
+        j: _reported(joint, studies.get(j) or _as_found(joint, j), models[j], subjects[j])
+        for j in sorted({*joint.model.live, *studies})
     }
 
 

@@ -21,7 +21,7 @@ from ..estimation._input import Outcome, Reading, likeliest
 from ..estimation._noise import unit_rows
 from ..estimation._study import NOISE_WAS_FELT, ROUNDS_OF_FAULTS
 from ..repairs._record import Record
-from ..repairs._repair import _with_good_output
+from ..repairs._repair import with_good_output
 from ._joint import Element, Joint, joint_rows
 from ._joint_selection import JointSelection, select_jointly
 
@@ -45,7 +45,7 @@ class JointStudy:
         self, logs: Sequence[Log], readings: Sequence[list[Reading]], kinds: Sequence[str]
     ) -> None:
         self.logs, self.kinds = logs, kinds
-        self.sensor = _with_good_output(Record.of(logs[0], readings[0][0].logged.before), logs[0])
+        self.sensor = with_good_output(Record.of(logs[0], readings[0][0].logged.before), logs[0])
         self.faults = residuals.first_faults(logs) | ~self.sensor.good
         inputs = self._best_readings(readings)
         self.notes = [each.notes for each in inputs]

@@ -90,7 +90,7 @@ def _of_one_test(
         # A loop is likely to be closed on the diagonal, or else around the largest response.
         in_full = {number, main_input(study.model)} if study.model.live else set()
         in_full = set(filter(study.has_shape, in_full))
-        fits = fit_elements(study, [model] * len(subjects), before, in_full)
+        fits = fit_elements(study, [model] * len(subjects), before, in_full, subjects)
         time, predicted = study.logs[0].time, study.predicted.copy()
         for each in fits.values():
             predicted += np.interp(time, each.log.time, each.predicted) - study.predicted

@@ -20,6 +20,8 @@ from ._sensor import fault_readings, frozen_rows
 
 # The process may have changed during a fault of this many rows. So many of the longest are tried.
 _LASTING, _MOST_LASTING = 4, 2
+# Steps whose gains and lags agree to this share differ only in their delay.
+_SAME_MODEL = 0.1
 # A log that will be refused whatever the model is fitted on at most this many rows.
 _ROWS_TO_REFUSE = 1000
 
@@ -61,7 +63,7 @@ def _without(record: Record, log: Log, bad: Array, what: str) -> Record:
     return mended if mended.can_be_fitted else record
 
 
-def _with_good_output(record: Record, log: Log) -> Record:
+def with_good_output(record: Record, log: Log) -> Record:
     if (scans := find_scans(log)) and (scanned := _with_true_samples(record, scans)).can_be_fitted:
         return scanned
     record = _without(record, log, fault_readings(log), "gave no true reading")
@@ -86,7 +88,9 @@ def _in_good_part(record: Record, log: Log) -> tuple[Record, Array]:
         return record, np.ones(rows.size, bool)
     first, last = log.time[rows][[0, -1]]
     causes = [f"before {first:.10g}, as in a start-up"] * (not rows[0])
-    causes += [f"after {last:.10g}, as in a shut-down or a changed process"] * (not rows[-1])
+    causes += [f"after {last:.10g}, as under a large load, in a shut-down or a changed process"] * (
+        not rows[-1]
+    )
     text = f"the output does not follow the model {', and '.join(causes)}; that was left out"
     return part.repaired(Finding(text, "part-of-log")), rows
 
@@ -101,6 +105,9 @@ def _study_of(record: Record, log: Log, rows: Array) -> Study:
     data = replace(found.data, time=part.time - fitted.time[0], output=part.output)
     sooner, later = found.delay_doubt
     notes, doubt = record.notes + found.notes, (sooner, later + record.later)
+    gains, lags, shifts, _ = np.transpose(found.effects.variations)
+    if 0 < np.ptp(shifts) < record.later and max(np.ptp(gains), np.ptp(lags)) < _SAME_MODEL:
+        found = replace(found, effects=replace(found.effects, warnings=()))  # that is the timing
     return replace(found, log=part, data=data, faults=faults, notes=notes, delay_doubt=doubt)
 
 
@@ -123,7 +130,7 @@ def repaired_study(log: Log, input_before: float | None) -> Study:
     record = Record.of(log, input_before)
     if log.time.size < MIN_ROWS or not record.can_be_fitted:
         return study(log, input_before)
-    record = _with_good_output(record, log)
+    record = with_good_output(record, log)
     if brief := _study_to_refuse(record, log):
         return brief
     record = with_timed_moves(without_dropouts(with_duty(record)))
