@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._support import Array
-from ..kinds import KINDS, Kind
+from ..kinds import KINDS, Fopdt, Kind
 from . import _noise as noise
 from . import _prior as prior
 from ._data import Data
@@ -197,6 +197,13 @@ def resolves(response_time: float, step: float, misfit: float, output: Array) ->
     return bool(response_time > _ROWS_IN_RESPONSE * step and misfit < output.std() / 2)
 
 
+def _shows_a_response(data: Data) -> bool:
+    """Whether a first-order model explains more of the output than it would of noise."""
+    model = unweighted(data).optimum(Form(Fopdt), NuisanceTerms.NONE, starts(data, Fopdt))
+    without, rest = (noise.deviance(each, 0.0) for each in (data.output, model.residual(data)))
+    return without - rest > 3 * prior.PARAMETER
+
+
 def select(data: Data) -> Selection:
     """The optima of every form. A long log is searched on few rows, then refined."""
     for rows in ROWS:
@@ -204,6 +211,9 @@ def select(data: Data) -> Selection:
         time = found.best.dynamics.residence_time
         if rows >= data.time.size or resolves(time, found.data.step, found.misfit, data.output):
             break
+        is_hidden = found.misfit > data.output.std() / 2 and rows == ROWS[0]
+        if is_hidden and not _shows_a_response(data.thinned(ROWS[-1])):
+            return reweigh(found)  # more rows would take long, and show no more
     if rows < min(data.time.size, ROWS[-1]):
         found = replace(found, regression=unweighted(data.thinned(ROWS[-1])))
     return reweigh(found)
