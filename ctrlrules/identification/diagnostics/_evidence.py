@@ -94,7 +94,7 @@ def evidence(study: Study, gain: float) -> Evidence:
     models = [as_model(each) for each in (found.best, *region(found))]
     fitted = extremes([each.of(m) for m in models for each in dict.fromkeys(errors)], data.step)
     outline, plain = _with_effects(fitted, study.effects, data.step), _output_error_models(found)
-    reason = objection(_without_model_error(study), fitted, gain)
+    reason = study.effects.objection or objection(_without_model_error(study), fitted, gain)
     reason = reason and naming_the_window(log, reason)
     better_test = naming_the_window(log, next_test(study, believed=True))
     return Evidence(tuple(outline), tuple(plain), study.noise, data.move_size, reason, better_test)

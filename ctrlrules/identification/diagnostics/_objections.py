@@ -43,6 +43,10 @@ _FIXED_SET_POINT = (
     "find the controller's inverse in place of the plant"
 )
 _TOO_WIDE = f"the plausible models differ in gain by more than {limit.WIDEST_GAIN_RATIO:g} times"
+_REVERSED = (
+    "the gain changes sign within the test; stay on one side of that point. A valve that stuck at "
+    "one step looks the same, and so does an input that was logged too seldom"
+)
 _POOR = "the fit is poor: a load, or something that the models lack, rivals the response"
 
 
@@ -244,7 +248,7 @@ def objection(study: Study, models: list[Model], gain: float) -> str | None:
             "that fits better. Fit another kind, or log a plain step"
         )
     elif study.effects.least_gain < limit.REVERSED_GAIN:
-        reason = "the gain changes sign within the test; stay on one side of that point"
+        reason = _REVERSED
     elif _spread_of_gains(models, study.data.step) > math.log(limit.WIDEST_GAIN_RATIO):
         reason = _TOO_WIDE
     elif is_stuck and (has_stuck_valve(study, limit.PLAINLY_STUCK) or _leaves_much(study)):

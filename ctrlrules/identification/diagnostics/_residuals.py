@@ -21,7 +21,7 @@ def runs(marked: Array) -> Array:
     return np.flatnonzero(np.diff(np.concatenate([[0], marked, [0]]))).reshape(-1, 2)
 
 
-def _lone_spikes(output: Array) -> Array:
+def lone_spikes(output: Array) -> Array:
     """The rows that lie far from their neighbours."""
     smooth = ndimage.median_filter(output, 7, mode="mirror")
     output_range = np.subtract(*np.percentile(smooth, [95, 5])) or np.ptp(smooth)
@@ -53,7 +53,7 @@ def _dropouts(u: Array, y: Array) -> Array:
 def first_faults(logs: Sequence[Log]) -> Array:
     """The faults of one output before there is a model. A jump that any input explains is none."""
     output = logs[0].output
-    bad = _lone_spikes(output)
+    bad = lone_spikes(output)
     bad[~bad] = np.all([_dropouts(log.input[~bad], output[~bad]) for log in logs], axis=0)
     return bad
 

@@ -51,6 +51,7 @@ class Explanation(NamedTuple):
     variations: tuple[Variation, ...] = ()  # the local models over the tested range
     doubts: tuple[Array, ...] = ()  # what the effect's own errors could add to the output
     models: tuple[Model, ...] = ()  # further plants that the loop must suit
+    objection: str | None = None  # why the test supports no gains, if the effect shows that
 
 
 class EffectFit(NamedTuple):

@@ -29,6 +29,10 @@ _RESPONSE_LEFT, _ALIKE = 0.6, 0.9
 _TIMES_TRIED, _FEW_MOVES = 60, 12
 # With fewer periods in the test, a load is one that wanders.
 _LEAST_PERIODS = 2.5
+_LEADS = (
+    "the output begins its response {lead:.3g} before the input's move at {time:.6g}, so the input "
+    "is logged late, and the delay cannot be told. Log both at the same rate and by the same clock"
+)
 
 
 class _Load(Effect):
@@ -143,6 +147,18 @@ class LoadStep(_Load):
         step = UNIT_STEP.at(self.data.time, values[0] * self._unit)
         own = Fopdt(0.0, self.step * math.expm1(values[1]))
         return [own.response(step)[0], dynamics.response(step)[0]]
+
+    def explanation(self, found: EffectFit) -> Explanation:
+        """A load that starts the response to a move just before that move is a fault of timing."""
+        explained, held = super().explanation(found), self.data.input
+        when, load = found.shape[-2] * self._unit, self.data.output - explained.data.output
+        for time in self._moves()[self._moves() > when][:1]:
+            step = explained.model.gain * held.moves[held.times.searchsorted(time)]
+            step *= self._unit**self.base.form.kind.integrators
+            if time < when + self._unit / 2 and (load * step).max() > _NOTABLE * step**2:
+                text = _LEADS.format(lead=time - when, time=self._began + time)
+                return explained._replace(warning=None, objection=text)
+        return explained
 
     def warning(self, values: list[float], load: Array) -> Finding:
         when, size = self._began + values[0] * self._unit, load[-1] - load[0]

@@ -74,6 +74,7 @@ class Effects:
     time: Array | None = None
     removed: Array | float = 0.0
     load: Array | float = 0.0
+    objection: str | None = None
     closer: Model | None = None
     error: Array | float = 0.0
 
@@ -261,6 +262,7 @@ def find_effects(found: Selection, began: float) -> tuple[Selection, Effects]:
             variations=tuple(variations),
             models=(*effects.models, *explained.models, *plants),
             warnings=(*effects.warnings, *warnings),
+            objection=effects.objection or explained.objection,
             removed=effects.removed + removed,
             load=effects.load + best.effect.is_load * removed,
         )

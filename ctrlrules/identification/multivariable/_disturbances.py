@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Array, Finding, advice
-from ...logs import Log, Logs, column_name, naming_the_window
+from ...logs import Log, Logs, as_log, column_name, naming_the_window
 from ...systems import DelaySystem, Ratio
 from .._fit import Fit, evidence_of, fit_one_loop, parameter_lines
-from ..diagnostics._residuals import slow_part
+from ..diagnostics._residuals import lone_spikes, slow_part
 from ..diagnostics._warnings import in_window
 from ..estimation import _noise as noise
 from ..estimation._data import Data, prepare
@@ -174,12 +174,21 @@ def _with_loads(
     return FitWithLoads(**own, _loads=loads)
 
 
+def _without_spikes(own: Log) -> Log:
+    """The log with its input held across any lone spike, which no process load makes."""
+    if not (bad := lone_spikes(own.input)).any():
+        return own
+    last_good = np.maximum.accumulate(np.where(bad, np.argmin(bad), np.arange(bad.size)))
+    return as_log((own.time, own.input[last_good], own.output))
+
+
 def fit_with_loads(log: Log, loads: Mapping[str, Log], model: str, before: float | None) -> Fit:
     """The fit of one loop. Each of `loads` has the same output, and a disturbance as its input.
 
     A signal that answers the input is left out. Holding it fixed would hide a part of the plant.
     """
     said, names = [], []
+    loads = {name: _without_spikes(own) for name, own in loads.items()}
     for name, own in loads.items():
         if not np.ptp(own.input[:-1]):
             message = f"the disturbance {name!r} never moves; leave it out, or log while it moves"
@@ -197,13 +206,13 @@ def fit_with_loads(log: Log, loads: Mapping[str, Log], model: str, before: float
     subjects = ["the input", *(f"the disturbance {name}" for name in names)]
     fits = fit_elements(joint, [model, *["auto"] * len(names)], [before, *none], {0}, subjects)
     fit = fits[0]
-    said += [
-        *warnings.of_alike_inputs(joint.paths, labels),
-        *warnings.too_soon(joint, fits, labels),
-    ]
+    said += warnings.of_alike_inputs(joint.paths, labels)
     for index, name in enumerate(names, 1):
         if index not in fits:
-            text = f"{name!r} shows no effect on the output, so its path is zero"
+            text = (
+                f"{name!r} shows no effect on the output, so its path is zero. If it should, look "
+                "for faults in its readings, or for a measurement that comes after its effect"
+            )
             said.append(Finding(text, "no-response", "note"))
     if not all(data.is_stepped for data in joint.paths[1:]):  # no process rests under such a load
         noted = (Finding(w, w.code, "note") if w.code == "not-at-rest" else w for w in fit.warnings)

@@ -29,6 +29,7 @@ from ..kinds import KINDS, Fopdt, Kind, Sopdt
 from ..repairs._repair import repaired_study
 from ._joint import SHARED, Element, JointRegression, owners
 from ._joint_study import JointStudy
+from ._matrix_warnings import mixed_up
 
 # Where no element has a lag, an effect is taken to settle within the test: in this many lags.
 _LAGS_TO_SETTLE = 5
@@ -141,6 +142,13 @@ def _gain_interval(fit: Fit, studied: Study) -> tuple[float, float]:
     return min([*fit.intervals["gain"], *gains]), max([*fit.intervals["gain"], *gains])
 
 
+def _refused(fit: Fit, reason: str) -> Fit:
+    """The same fit, which supports no gains for this reason."""
+    support = replace(evidence_of(fit), objection=str(reason))
+    kept = (each for each in fit.warnings if each.code not in _SAID_OF_A_SHAPE)
+    return replace(fit, warnings=(no_gains(reason), *kept), _evidence=support)
+
+
 def _reported(joint: JointStudy, studied: Study, model: str, subject: str) -> Fit:
     """The fit of an element, whose `predicted` is the whole output."""
     fit = fit_of(studied, model, subject)
@@ -154,9 +162,7 @@ def _reported(joint: JointStudy, studied: Study, model: str, subject: str) -> Fi
         slope = np.diff(joint.whole.nuisance_part[-2:]) / np.diff(fit.log.time[-2:])
         fit = replace(fit, balance=fit.balance - slope.item() / fit.parameters["gain"])
     if isinstance(studied.found.regression, _NearAssumed):
-        support = replace(evidence_of(fit), objection=_SHAPE_ASSUMED)
-        kept = (each for each in fit.warnings if each.code not in _SAID_OF_A_SHAPE)
-        fit = replace(fit, warnings=(no_gains(_SHAPE_ASSUMED), *kept), _evidence=support)
+        fit = _refused(fit, _SHAPE_ASSUMED)
     return replace(fit, predicted=predicted, intervals=intervals)
 
 
@@ -198,10 +204,13 @@ def fit_elements(
                 break
         if is_alone or not joint.has_shape(index) or _shows_more(joint, studied, models[index]):
             studies[index] = studied
-    return {
+    fits = {
         j: _reported(joint, studies.get(j) or _as_found(joint, j), models[j], subjects[j])
         for j in sorted({*joint.model.live, *studies})
     }
+    for echo, reason in list(mixed_up(joint, fits, subjects)):
+        fits |= {j: _refused(fits[j], reason) for j in (echo.leader, echo.follower) if j in fits}
+    return fits
 
 
 def no_effect(

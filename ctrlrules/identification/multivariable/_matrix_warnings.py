@@ -10,7 +10,7 @@ from .._fit import Fit, evidence_of
 from .._thresholds import COLLINEAR
 from ..diagnostics import _feedback as feedback
 from ..diagnostics import _warnings as single
-from ..diagnostics._excitation import own_shares
+from ..diagnostics._excitation import Echo, own_shares
 from ..estimation._data import Data
 from ._gain_matrix import Gains, cofactors
 from ._joint_study import JointStudy
@@ -59,21 +59,27 @@ def require_distinct(log: Log, paths: Sequence[Data], names: Sequence[str]) -> N
         raise Refusal(naming_the_window(log, message), code="collinear-inputs")
 
 
-def too_soon(study: JointStudy, fits: Mapping[int, Fit], names: Sequence[str]) -> Iterator[Finding]:
-    """A warning for each response that could as well belong to another input that moved alike."""
-    for leader, follower, lag in study.found.echoes:
-        second = study.model.live.get(follower)
+def mixed_up(
+    study: JointStudy, fits: Mapping[int, Fit], names: Sequence[str]
+) -> Iterator[tuple[Echo, Finding]]:
+    """Each pair of inputs that moved so alike that their responses could be each other's."""
+    for echo in study.found.echoes:
+        (leader, follower, lag), second = echo, study.model.live.get(echo.follower)
         if leader in fits:
             is_mixed = fits[leader].intervals["delay"][1] >= _TOO_LATE * lag
         else:
             is_mixed = second is not None and lag < second.dynamics.residence_time
         if is_mixed:
-            yield Finding(
+            text = (
                 f"{names[follower]} moved like {names[leader]}, {lag:.4g} later and before the "
                 f"output had answered, so their effects may be mixed up, whatever the intervals "
-                f"say. {_ONE_AT_A_TIME}",
-                "collinear-inputs",
+                f"say. {_ONE_AT_A_TIME}"
             )
+            yield echo, Finding(text, "collinear-inputs")
+
+
+def too_soon(study: JointStudy, fits: Mapping[int, Fit], names: Sequence[str]) -> list[Finding]:
+    return [warning for _, warning in mixed_up(study, fits, names)]
 
 
 def of_an_element(fit: Fit, chosen: bool) -> Iterator[Finding]:
