@@ -14,7 +14,7 @@ from ..systems import DelaySystem, with_added_delay, with_hold
 from .diagnostics._evidence import Evidence, evidence
 from .diagnostics._onset import require_onset
 from .diagnostics._warnings import no_gains, of_one_loop
-from .estimation._estimate import balance, estimate
+from .estimation._estimate import Estimate, balance, estimate
 from .estimation._further import with_kind
 from .estimation._study import Study
 from .kinds import kinds_for
@@ -175,16 +175,18 @@ def fit_one_loop(log: Log, model: str, input_before: float | None) -> Fit:
     return fit_of(repaired_study(log, input_before), model)
 
 
-def _over_the_range(
-    intervals: dict[str, tuple[float, float]], studied: Study
-) -> dict[str, tuple[float, float]]:
-    """The intervals, widened to hold the local models and the doubt about the log's timing."""
+def _over_the_range(reported: Estimate, studied: Study) -> dict[str, tuple[float, float]]:
+    """The intervals, widened to hold the local models, a closer one, and any doubt in timing."""
+    intervals, is_static = reported.intervals, not reported.model.form.kind.integrators
     gains, lags, shifts, others = np.transpose(studied.effects.variations)
     main = ["tau", "tau1", *(["tau2"] if "damping" in intervals else [])]
     factors = {"gain": gains, "tau2": others} | dict.fromkeys(main, lags)
     ends = {
         name: np.array(each)[:, None] * factors.get(name, 1) for name, each in intervals.items()
     }
+    closer, best = studied.effects.closer, studied.found.best
+    if closer and not closer.integrators and not best.dynamics.runs_away and is_static:
+        ends["gain"] = np.append(ends["gain"], closer.gain * gains)
     sooner, later = studied.delay_doubt
     ends["delay"] = np.maximum(ends["delay"] + shifts + [[-sooner], [later]], 0.0)
     return {name: (float(each.min()), float(each.max())) for name, each in ends.items()}
@@ -206,7 +208,7 @@ def fit_of(studied: Study, model: str, subject: str = "the input") -> Fit:
         plant=kind.factory(**reported.parameters),
         kind=kind.name,
         parameters=reported.parameters,
-        intervals=_over_the_range(reported.intervals, studied),
+        intervals=_over_the_range(reported, studied),
         rms=float(rest.std()),
         warnings=(*refusal, *of_one_loop(studied, reported, rest, model == "auto")),
         log=log,

@@ -30,6 +30,14 @@ WIDEST_GAIN_RATIO, CROSSOVER_PHASE_LAG = 8.0, 110.0
 # the scatter about a flat piece, as at a closed valve, does not count.
 REVERSED_GAIN = -0.25
 
+# Beyond the linear models (`diagnostics/_objections.py`; tests/identification/test_effects.py).
+
+# A damping under this is at the least that the search allows, so the true one may be negative.
+UNDAMPED = 0.007
+# Beside a nonlinearity, the slow residual may be this share of the output. A fit that is poor by
+# the same measure leaves the local models unknown.
+MOST_BESIDE_A_NONLINEARITY = 0.2
+
 # A jump of the sensor (`diagnostics/_objections.py`; tests/identification/test_sensor_jump.py).
 
 # A response that is complete within these few rows could be a jump, which a smooth load cannot

@@ -47,6 +47,11 @@ _REVERSED = (
     "the gain changes sign within the test; stay on one side of that point. A valve that stuck at "
     "one step looks the same, and so does an input that was logged too seldom"
 )
+_UNDAMPED = "the plant rings with no damping, so its swings may grow, which no fitted model can do"
+_PATCHED = (
+    "the plant is not linear, and no fitted nonlinearity explains it. Test each level by itself, "
+    "with small steps"
+)
 _POOR = "the fit is poor: a load, or something that the models lack, rivals the response"
 
 
@@ -200,6 +205,21 @@ def _moved_too_soon(study: Study) -> str | None:
     )
 
 
+def _rings_for_ever(study: Study) -> bool:
+    pair = study.found.best.dynamics.resonance
+    return bool(pair and pair.real < limit.UNDAMPED * abs(pair))
+
+
+def _is_patched(study: Study) -> bool:
+    """Whether much is left even beside a nonlinearity, which then cannot be the true one."""
+    data, left = study.found.data, study.found.best.residual(study.found.data)
+    is_varied = any(each.code == "nonlinear" for each in study.effects.warnings)
+    return (
+        is_varied
+        and residuals.slow_part(left) > limit.MOST_BESIDE_A_NONLINEARITY * data.output.std()
+    )
+
+
 def _spread_of_gains(models: list[Model], step: float) -> float:
     omega = frequencies_at(models[0], np.radians([limit.CROSSOVER_PHASE_LAG]), step)
     return float(np.ptp([log_response(model, omega).real for model in models]))
@@ -249,6 +269,10 @@ def objection(study: Study, models: list[Model], gain: float) -> str | None:
         )
     elif study.effects.least_gain < limit.REVERSED_GAIN:
         reason = _REVERSED
+    elif study.closed_loop and _rings_for_ever(study):
+        reason, believed = _UNDAMPED, False
+    elif _is_patched(study):
+        reason, believed = _PATCHED, False
     elif _spread_of_gains(models, study.data.step) > math.log(limit.WIDEST_GAIN_RATIO):
         reason = _TOO_WIDE
     elif is_stuck and (has_stuck_valve(study, limit.PLAINLY_STUCK) or _leaves_much(study)):

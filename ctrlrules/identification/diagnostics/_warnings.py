@@ -8,6 +8,7 @@ from ..._support import Array, Finding, prefixed
 from ...logs import Log, file_warnings, naming_the_window
 from ..estimation._data import Data
 from ..estimation._estimate import Estimate
+from ..estimation._prior import moves_from_the_start
 from ..estimation._regression import Candidate, NuisanceTerms
 from ..estimation._study import Study
 from ..kinds import Resonant
@@ -167,7 +168,10 @@ def of_one_loop(study: Study, found: Estimate, rest: Array, chosen: bool) -> Ite
     is_stuck, is_fixed = has_stuck_valve(study), is_held(study)
     is_plant = not (is_stuck or is_fixed)  # or else the model's delay, zero and modes mean little
     if is_plant:
-        yield from of_the_dynamics(study.found.best)
+        nuisance = found.model.nuisance
+    if study.closed_loop and moves_from_the_start(data):  # its first value is as noisy as the rest
+        nuisance &= ~NuisanceTerms.EARLY_STEP
+    yield from of_the_dynamics(study.found.best)
     if not study.effects.closer:
         yield from in_window(log, of_the_residual(rest, spread))
     else:  # what a closer model explains is no load
@@ -182,7 +186,7 @@ def of_one_loop(study: Study, found: Estimate, rest: Array, chosen: bool) -> Ite
         )
     if is_plant:
         yield from of_the_delay(data, found, study.found.best)
-    yield from in_window(log, (*of_nuisance_terms(found.model.nuisance), *study.notes))
+    yield from in_window(log, (*of_nuisance_terms(nuisance), *study.notes))
     yield from in_window(log, doubts_of_rest(log, study.found.data, study.found.best))
     if study.closed_loop and not is_fixed:
         yield Finding(

@@ -12,7 +12,6 @@ import numpy as np
 from ..._support import Array, Finding
 from ..estimation._data import Data
 from ..estimation._held import HeldInput
-from ..estimation._plausible import as_model
 from ..estimation._regression import Candidate, Regression
 from ..kinds import Kind, Sopdt
 from ._effect import Effect, EffectFit, Explanation, Variation
@@ -232,6 +231,7 @@ class RateLimit(Effect):
             f"the actuator moves by at most {rate:.3g} per unit of time, so the test's largest "
             f"move took {self._largest / rate:.3g}. The model is that of small moves"
         )
-        doubt, slow = self.jacobian(found)[found.shape.size - 1], as_model(self.base)
+        doubt = self.jacobian(found)[found.shape.size - 1]
         warning = Finding(text, "rate-limit")
-        return Explanation(self.straightened(found, model), model, warning, (), (doubt,), (slow,))
+        felt = replace(self.data, input=self._limited(rate))
+        return Explanation(felt, model, warning, (), (doubt,))

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from ..._support import Array, Finding
 from ..estimation._data import Data
@@ -19,8 +20,6 @@ from ._effect import Effect, EffectFit, Explanation, Variation
 _MOST_CHANGE = 20.0
 # Each step has a model of its own if there are no more than these.
 _FEW_STEPS = 5
-# A curve's local gains are its mean slopes over this many equal parts of the range.
-_SLOPES = 16
 
 
 def _changes(what: str, values: Array, places: Array) -> str:
@@ -31,11 +30,13 @@ def _changes(what: str, values: Array, places: Array) -> str:
     )
 
 
-class _OutputCurve(Effect):
+class OutputCurve(Effect):
     """A curve after the dynamics (a Wiener model), as in pH or a sensor that is not linear.
 
     A single step cannot tell such a curve from a lag.
     """
+
+    pieces = 16  # its local gains are its mean slopes over so many equal parts of the range
 
     @abstractmethod
     def curves(self, level: Array, values: list[float]) -> Array:
@@ -48,8 +49,8 @@ class _OutputCurve(Effect):
 
     def explanation(self, found: EffectFit) -> Explanation:
         dynamics, values = self.unpacked(found.shape)
-        curve = found.own @ self.curves(np.linspace(0, 1, _SLOPES + 1), values)
-        local = np.diff(curve) * _SLOPES
+        curve = found.own @ self.curves(np.linspace(0, 1, self.pieces + 1), values)
+        local = np.diff(curve) * self.pieces
         model = self.linear_model(dynamics, float(local.mean()))
         middles = np.ptp(self.unit_response(dynamics)) * (curve[:-1] + curve[1:]) / 2
         places = middles + np.mean(self.data.output - found.response)
@@ -60,7 +61,7 @@ class _OutputCurve(Effect):
         return Explanation(data, model, Finding(text, "nonlinear"), variations)
 
 
-class OutputSpline(_OutputCurve):
+class OutputSpline(OutputCurve):
     """Its slope is linear between `knots` even levels."""
 
     def __init__(self, regression: Regression, base: Candidate, knots: int) -> None:
@@ -79,17 +80,38 @@ class OutputSpline(_OutputCurve):
         return (apart - apart * np.abs(apart) / 2) / (self._knots - 1)  # integrals of triangles
 
 
-class TitrationCurve(_OutputCurve):
+class TitrationCurve(OutputCurve):
     """A line plus an S-shaped step. The values are the step's level and the log of its width."""
 
-    parameters, limits = 3, ((0.0, 1.0), (math.log(0.03), 0.0))
+    parameters, limits, pieces = 3, ((0.0, 1.0), (math.log(0.005), 0.0)), 256
 
     def starts(self) -> Iterable[Array]:
-        middles = np.linspace(0.1, 0.9, 5) if self.data.moves.size > 1 else ()
-        return [self.start(middle, math.log(0.2)) for middle in middles]
+        middles = np.linspace(0.1, 0.9, 9) if self.data.moves.size > 1 else ()
+        return [self.start(middle, math.log(width)) for middle in middles for width in (0.07, 0.2)]
 
     def curves(self, level: Array, values: list[float]) -> Array:
         return np.array([level, np.tanh((level - values[0]) / math.exp(values[1]))])
+
+
+def hides_a_symmetric_curve(data: Data, dynamics: Kind) -> bool:
+    """Whether the test only steps between two levels, and settles at each.
+
+    An S-shaped curve midway between them then does exactly what more lags would do.
+    """
+    is_settled = np.diff(data.input.times).min(initial=math.inf) > 2 * dynamics.residence_time
+    return bool(np.unique(data.levels).size == 2 and is_settled and not dynamics.integrators)
+
+
+class SymmetricSpline(OutputSpline):
+    """It stands for any linear dynamics in a test that `hides_a_symmetric_curve`."""
+
+    def __init__(self, regression: Regression, base: Candidate, knots: int) -> None:
+        super().__init__(regression, base, knots)
+        self.parameters /= 2
+
+    def curves(self, level: Array, values: list[float]) -> Array:
+        each = super().curves(level, values)
+        return (each + each[::-1])[: (self._knots + 1) // 2]
 
 
 class _ScheduledLag(Effect):
@@ -115,7 +137,7 @@ class _ScheduledLag(Effect):
 
     def starts(self) -> Iterable[Array]:
         second = math.log1p(self._second / self.step)
-        changes = (-0.7, -0.1, 0.1, 0.7) if self.data.moves.size > 1 else ()
+        changes = (-2.0, -0.7, -0.1, 0.1, 0.7, 2.0) if self.data.moves.size > 1 else ()
         return [self.start(change, second) for change in changes]
 
     def lagged(self, dynamics: Kind, rates: Array, targets: Array) -> Array:
@@ -146,12 +168,19 @@ class _ScheduledLag(Effect):
 
 
 class LagByOutput(_ScheduledLag):
-    """Losses that grow faster or slower than the output, as by radiation or from a tank.
+    """A lag that changes with the output's level, as by radiation or in a tank.
 
     The plant is τ x' = u - (exp(c x) - 1)/c. With w = exp(-c x) that is τ w' = 1 - (1 + c u) w,
-    which is linear while u is held. Near any level, the gain and the lag are both w times those at
-    the start.
+    which is linear while u is held. Near any level, the lag is w times that at the start. The
+    output is (w^-p - 1)/(p c), so that the gain changes by w^(1 - p), and p is a third value. It is
+    0 where only the losses grow, and 1 where only the capacity does.
     """
+
+    parameters = 3
+
+    def starts(self) -> Iterable[Array]:
+        self.limits = (*self.limits[:2], (-1.5, 2.5))
+        return [np.append(point, power) for point in super().starts() for power in (0.01, 1.0)]
 
     def _factor(self, dynamics: Kind, values: list[float]) -> tuple[Array, float]:
         """w in each row, and c."""
@@ -161,17 +190,18 @@ class LagByOutput(_ScheduledLag):
 
     def rows(self, dynamics: Kind, values: list[float]) -> Array:
         factor, curvature = self._factor(dynamics, values)
-        return self.measured(-np.log(factor) / curvature, values)[None]
+        return self.measured(special.boxcox(1 / factor, values[2]) / curvature, values)[None]
 
     def explanation(self, found: EffectFit) -> Explanation:
         dynamics, values = self.unpacked(found.shape)
         factor = self._factor(dynamics, values)[0]
         ends = [factor.argmin(), factor.argmax()]
-        factor, lags = factor[ends], dynamics.lag * factor[ends]
-        what = "the gain changes with the output's level,"
-        gains = _changes(what, found.own[0] * factor, self.data.output[ends])
-        text = f"{gains}, and the lag from {lags[0]:.3g} to {lags[1]:.3g}"
-        return self.explained(found, factor, factor, text)
+        lags, gains, levels = factor[ends], factor[ends] ** (1 - values[2]), self.data.output[ends]
+        text = _changes("the lag changes with the output's level,", dynamics.lag * lags, levels)
+        first, last = found.own[0] * gains
+        return self.explained(
+            found, lags, gains, f"{text}, and the gain from {first:.3g} to {last:.3g}"
+        )
 
 
 class LagByInput(_ScheduledLag):

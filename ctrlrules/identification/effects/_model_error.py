@@ -21,7 +21,7 @@ from ..kinds import Kind, Sopdt, partial_fractions
 from ._effect import Effect, EffectFit, Explanation
 
 # The dampings with which a section is sought, and the range that it may take.
-_DAMPINGS, _DAMPING_RANGE = (0.05, 0.2, 0.7), (0.004, 5.0)
+_DAMPINGS, _DAMPING_RANGE = (0.05, 0.2, 0.7), (0.001, 5.0)
 # Three lags of these shares of a ramp have its mean and its spread.
 _RAMP_SHARES = (0.21, 0.16, 0.12)
 # An error is mentioned if it is this share of the plant's gain near the loop's crossover.

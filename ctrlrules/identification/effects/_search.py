@@ -19,9 +19,16 @@ from ..estimation import _prior as prior
 from ..estimation._data import Data
 from ..estimation._further import select_widely, widened
 from ..estimation._plausible import PLAUSIBLE, as_model, frequencies_at, log_response
-from ..estimation._regression import Candidate, NuisanceTerms, Regression
+from ..estimation._regression import Candidate, Form, NuisanceTerms, Regression
 from ..estimation._scan import Scan
-from ..estimation._selection import Selection, disturbance, refitted, reweigh
+from ..estimation._selection import (
+    Selection,
+    disturbance,
+    output_error_fit,
+    refitted,
+    reweigh,
+    unweighted,
+)
 from ..estimation._starts import starts
 from ..kinds import KINDS
 from ..kinds._resonant import MOST_DAMPING
@@ -31,9 +38,12 @@ from ._levels import (
     LagByInput,
     LagByOutput,
     LocalModels,
+    OutputCurve,
     OutputSpline,
+    SymmetricSpline,
     TitrationCurve,
     groups_of_steps,
+    hides_a_symmetric_curve,
 )
 from ._loads import LoadStep, PeriodicLoad, PeriodicLoadWithHarmonics, SensorJump
 from ._model_error import ErrorModel, FurtherLags
@@ -155,6 +165,13 @@ def _bases(found: Selection) -> Iterator[tuple[Regression, Candidate]]:
     if plain.form.kind.simpler != best.form.kind.name and plain is not best:
         yield found.regression, best
     yield found.regression, plain
+    if best.form.zero == 2:  # the zeros may stand for a rate limit, which weakens the ringing
+        simpler = (m for m in found.models if m.form == Form(best.form.kind))
+        start = next(simpler, best).shape
+        yield (
+            found.regression,
+            found.regression.optimum(Form(best.form.kind), best.nuisance, [start]),
+        )
     rest = plain.residual(data)
     if slow_part(rest) > _MOSTLY_SLOW * rest.std() and not best.dynamics.runs_away:
         alike = Regression(data, found.misfit**2)
@@ -190,6 +207,32 @@ def _error_models(regression: Regression, base: Candidate, scan: Scan) -> Iterat
         scan = Scan(regression, effect.residual(found.fit), effect.jacobian(found.fit))
 
 
+def _without_mere_lags(scored: list[_Scored]) -> list[_Scored]:
+    """The effects without the output's curves, if a symmetric one shows that lags would do."""
+    curves = [each for each in scored if isinstance(each.effect, OutputCurve)]
+    if not curves:
+        return scored
+    least, best, fit = min(curves, key=lambda each: each.score)
+    if not hides_a_symmetric_curve(best.data, best.base.dynamics):
+        return scored
+    start = fit.shape[: best.base.shape.size]
+    for knots in 5, 9:
+        rival = SymmetricSpline(best.regression, best.base, knots)
+        if _scored(rival, rival.refine(rival.evaluate(start), 0.3)).score < least + _CONVINCING:
+            return [each for each in scored if not isinstance(each.effect, OutputCurve)]
+    return scored
+
+
+def _closest_linear(data: Data, model: Candidate) -> Model:
+    """The linear model that describes the test's own large moves best.
+
+    It stays plausible, in case the nonlinearity only stands for dynamics that the model lacks.
+    """
+    return as_model(
+        output_error_fit(data, model._replace(nuisance=model.nuisance & NuisanceTerms.DRIFT))
+    )
+
+
 def _ranking(found: Selection, began: float, taken: set[type[Effect]]) -> list[_Scored]:
     """The effects that are far better than the linear models, the best first."""
     data, scored = found.data, list[_Scored]()
@@ -206,6 +249,7 @@ def _ranking(found: Selection, began: float, taken: set[type[Effect]]) -> list[_
     for _, first, fit in scored[:_FINALISTS]:
         scored += (_scored(e, e.refine(e.evaluate(fit.shape), 0.3)) for e in first.rivals())
     convincing = [each for each in scored if each.score < linear - _convincing(each)]
+    convincing = _without_mere_lags(convincing)
     # A step through a rate limit is much like one through many lags, so it must beat those too.
     lags = min((each.score for each in scored if each.effect.is_linear), default=math.inf)
 
@@ -253,6 +297,16 @@ def find_effects(found: Selection, began: float) -> tuple[Selection, Effects]:
         explained = best.effect.explanation(best.fit)
         rivals = (each for each in ranking[1:] if each.score < best.score + PLAUSIBLE**2)
         plants = [p for each in rivals for p in _plants(each.effect.explanation(each.fit))]
+        if not (best.effect.is_linear or best.effect.is_load):
+            plants.append(_closest_linear(found.data, explained.model))
+        if isinstance(best.effect, RateLimit) and found.data.input is first.input and taken:
+            # It acts before the other effects, so those were fitted to the wrong input.
+            felt = replace(explained.data, output=first.output)
+            effects, taken, doubts = Effects(time=first.time), set(), []
+            found, explained = (
+                replace(found, regression=unweighted(felt), misfit=math.inf),
+                explained._replace(data=felt),
+            )
         warnings = [explained.warning] if explained.warning and _is_notable(explained) else []
         removed = found.data.output - explained.data.output
         own = explained.variations or [Variation()]

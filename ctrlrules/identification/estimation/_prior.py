@@ -20,6 +20,8 @@ _PENALTIES = {NuisanceTerms.DRIFT: 8.0, NuisanceTerms.EARLY_STEP: 12.0, Nuisance
 # without showing before the first step. With more turns, no slow term can imitate the response.
 _UNSEEN = (0.15, 0.5, 1.0)
 _LEAST_ROWS_FOR_TREND = 4
+# An input that turns more often than this, and is not in steps, may be a controller's.
+_TURNS_BY_HAND = 6
 
 
 def moves_from_the_start(data: Data) -> bool:
@@ -80,7 +82,7 @@ def is_of_a_likely_sort(data: Data, model: Candidate, best: Candidate) -> bool:
     they count only where the likeliest model is of that sort itself.
     """
     if model.dynamics.runs_away:
-        return best.dynamics.runs_away or not data.is_stepped
+        return best.dynamics.runs_away or (not data.is_stepped and data.turns > _TURNS_BY_HAND)
     return model.dynamics.second_lag <= max(data.reach / 3, 4 * best.dynamics.second_lag)
 
 

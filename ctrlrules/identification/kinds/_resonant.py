@@ -11,7 +11,7 @@ from ...systems import DelaySystem, tf
 from ._kind import Data, Kind, mode_constant
 
 # A mode that is damped more than the second hardly rings, and could stand for any chain of lags.
-LEAST_DAMPING, MOST_DAMPING = 0.004, 0.3
+LEAST_DAMPING, MOST_DAMPING = 0.001, 0.3
 # The test must hold this many periods. A slower mode could stand for any smooth load.
 LEAST_PERIODS = 1.5
 
