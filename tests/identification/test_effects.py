@@ -129,3 +129,37 @@ def test_a_chain_of_lags_under_a_wandering_load_shows_no_effect(seed):
 @pytest.mark.slow_but_every(16)
 def test_each_family_of_the_rough_set_gets_safe_gains(family):
     assert rough_outcome(family, 0).safe
+
+
+@pytest.mark.parametrize("count", [6, 9])
+@pytest.mark.slow_but_every(2)
+def test_many_lags_are_no_s_shaped_curve(count):
+    plant = 1 / (5 * s + 1) ** count
+    found = fitted(PULSE, held(plant, PULSE), noise=0.01)
+    assert "nonlinear" not in codes(found) and worst_ms(found, [plant]) < 1.8
+
+
+def test_a_mode_behind_a_rate_limit_rings_more_in_small_moves_than_the_test_shows():
+    plant = cr.fopdt(2, 20, 2) / (4 * s**2 + 0.04 * s + 1)
+    valve = np.interp(TIME + 0.5, [30, 35, 215, 220], [0, 20, 20, 0])
+    assert worst_ms(fitted(PULSE, held(plant, valve)), [plant]) < 2
+
+
+def test_a_lag_that_grows_with_the_level_at_a_constant_gain_is_covered():
+    found = fitted(STAIRS, solved(lambda x, u: (u - x) / (6 + 0.6 * x), STAIRS))
+    assert "nonlinear" in codes(found)
+    assert worst_ms(found, [cr.fopdt(1, 6, 4), cr.fopdt(1, 24, 4)]) < 2
+
+
+def test_an_input_that_is_logged_after_its_response_supports_no_gains():
+    late = np.repeat([0.0, 20, 0], [32, 195, 173])
+    with pytest.raises(cr.Refusal, match="logged late"):
+        cr.recommend(fitted(late, held(LAG, PULSE)))
+
+
+def test_a_load_that_copies_the_step_supports_no_gains():
+    feed = np.append(np.zeros(5), PULSE[:-5]) / 2
+    output = held(cr.fopdt(2, 30, 8), PULSE) + held(cr.fopdt(-1.5, 20, 12), feed)
+    output += np.random.default_rng(0).normal(0, 0.1, 400)
+    with pytest.raises(cr.Refusal, match="mixed up"):
+        cr.recommend(cr.fit((TIME, PULSE, output), disturbance={"feed": feed}))

@@ -120,3 +120,11 @@ def test_the_rough_reference_logs_get_safe_gains(name, plants):
     log = cr.read_log(shared(f"logs/rough/{name}.csv"))
     pid = cr.recommend(log).controller
     assert max(cr.sampled_margins(cr.tf(*each), pid, log.sample_time).ms for each in plants) < 2
+
+
+def test_a_swing_that_grows_without_its_controller_supports_no_gains():
+    log = in_automatic(cr.delay(0.5) / mode(0.15, -0.1), cr.PID(0.5, 15, 12, 1.2, b=0.5, c=0))
+    assert np.ptp(log[2][-30:]) < 0.2  # the controller holds it
+    with pytest.raises(cr.Refusal) as refusal:
+        cr.recommend(log)
+    assert refusal.value.code == "no-gains" and "in manual" not in str(refusal.value)

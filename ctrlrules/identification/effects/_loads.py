@@ -26,6 +26,7 @@ _NOTABLE = 0.05
 _ABOVE_NOISE, _ABOVE_NEIGHBOURS = 5.0, 2.5
 # A load stands in for the response if it leaves only this share of it, and correlates so well.
 _RESPONSE_LEFT, _ALIKE = 0.6, 0.9
+_LARGEST = 2.0  # times the range of the output
 _TIMES_TRIED, _FEW_MOVES = 60, 12
 # With fewer periods in the test, a load is one that wanders.
 _LEAST_PERIODS = 2.5
@@ -63,6 +64,8 @@ class _Load(Effect):
         paths, before = 1 + self.base.form.zero, self.base.response(self.data)
         response = found.own[:paths] @ found.rows[:paths]
         load = found.response - response
+        if np.ptp(load) > _LARGEST * self.data.output_range:  # it only cancels a wrong response
+            return False
         if not (load.std() and before.std()) or response.std() > _RESPONSE_LEFT * before.std():
             return True
         return bool(np.corrcoef(load, before)[0, 1] < _ALIKE)

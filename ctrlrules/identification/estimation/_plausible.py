@@ -27,6 +27,8 @@ _MOST_REGIONS = 8
 # The outline keeps the models that are furthest out in this many directions of gain and phase,
 # at the frequencies where the best model's delay and lags turn the phase by these angles.
 _DIRECTIONS = 8
+# A lag this many times the rest of the dynamics is one more integrator.
+_ENDLESS = 500.0
 _PHASE_LAGS = np.radians([30, 70, 110, 145, 180, 230])
 
 
@@ -124,7 +126,9 @@ def frequencies_at(model: Model, phase_lags: Array, step: float) -> Array:
     A plant that runs away lags by half a turn from the start, so its stable twin is taken.
     """
     twins = tuple(-lag if lag.real < 0 else lag for lag in model.lags)
-    model = replace(model, lags=twins, integrators=min(model.integrators, 1))
+    main, *others = sorted(map(abs, twins), reverse=True) or [0.0]
+    is_endless = main > _ENDLESS * (model.delay + step + sum(others))
+    model = replace(model, lags=twins, integrators=min(model.integrators, 1 - is_endless))
     longest = model.delay + step + sum(abs(lag) for lag in model.lags)
     omega = np.geomspace(0.05 / longest, math.pi / step, 200)
     lags = np.maximum.accumulate(omega * step / 2 - log_response(model, omega).imag)
