@@ -116,6 +116,8 @@ def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
             f"the design was made for a sample time of {setup.with_unit(subject.designed_step)}, "
             f"not {setup.with_unit(step)}"
         )
+    for name in getattr(subject.source, "feedforward", ()):
+        differences.append(f"the feedforward from {name!r} is not in these settings; add it to u")
     _add_if_lacking(sheet, read_back, setup)
     instructions = sheet.instructions
     if not pid.ki:

@@ -6,7 +6,7 @@ from scipy import integrate
 
 import ctrlrules as cr
 from benchmarks._rough_tests import ROUGH_FAMILIES
-from benchmarks.field import rough_outcome
+from benchmarks.field import SAFE_MS, rough_outcome
 
 s = cr.s
 TIME = np.arange(400.0)
@@ -145,16 +145,17 @@ def test_a_mode_behind_a_rate_limit_rings_more_in_small_moves_than_the_test_show
     assert worst_ms(fitted(PULSE, held(plant, valve)), [plant]) < 2
 
 
-def test_a_lag_that_grows_with_the_level_at_a_constant_gain_is_covered():
-    found = fitted(STAIRS, solved(lambda x, u: (u - x) / (6 + 0.6 * x), STAIRS))
+@pytest.mark.parametrize("lag", [lambda x: 24 / (1 + x / 10), lambda x: 6 + 0.6 * x])
+def test_a_lag_that_changes_with_the_level_at_a_constant_gain_is_covered(lag):
+    found = fitted(STAIRS, solved(lambda x, u: (u - x) / lag(x), STAIRS))
     assert "nonlinear" in codes(found)
-    assert worst_ms(found, [cr.fopdt(1, 6, 4), cr.fopdt(1, 24, 4)]) < 2
+    assert worst_ms(found, [cr.fopdt(1, 6, 4), cr.fopdt(1, 24, 4)]) < SAFE_MS
 
 
 def test_an_input_that_is_logged_after_its_response_supports_no_gains():
-    late = np.repeat([0.0, 20, 0], [32, 195, 173])
+    late = np.repeat([0.0, 20, 0], [36, 195, 169])
     with pytest.raises(cr.Refusal, match="logged late"):
-        cr.recommend(fitted(late, held(LAG, PULSE)))
+        cr.recommend(fitted(late, held(cr.fopdt(1, 30, 8), PULSE), noise=0.1))
 
 
 def test_a_load_that_copies_the_step_supports_no_gains():

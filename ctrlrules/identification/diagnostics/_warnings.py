@@ -167,11 +167,11 @@ def of_one_loop(study: Study, found: Estimate, rest: Array, chosen: bool) -> Ite
     may_settle = chosen and is_short and not is_exact(rest, spread)
     is_stuck, is_fixed = has_stuck_valve(study), is_held(study)
     is_plant = not (is_stuck or is_fixed)  # or else the model's delay, zero and modes mean little
-    if is_plant:
-        nuisance = found.model.nuisance
+    nuisance = found.model.nuisance
     if study.closed_loop and moves_from_the_start(data):  # its first value is as noisy as the rest
         nuisance &= ~NuisanceTerms.EARLY_STEP
-    yield from of_the_dynamics(study.found.best)
+    if is_plant:
+        yield from of_the_dynamics(study.found.best)
     if not study.effects.closer:
         yield from in_window(log, of_the_residual(rest, spread))
     else:  # what a closer model explains is no load

@@ -96,8 +96,9 @@ def _of_one_test(
             predicted += np.interp(time, each.log.time, each.predicted) - study.predicted
         rest = study.logs[0].output - predicted
         found = warnings.of_an_output(study, fits, rest, logs.inputs, output)
-        for index, each in fits.items():
-            own = warnings.of_an_element(each, model == "auto")
+        mixed = {j for echo, _ in warnings.mixed_up(study, fits, subjects) for j in echo[:2]}
+        for index in sorted(fits.keys() - mixed):  # the output's warning says all of the others
+            own = warnings.of_an_element(fits[index], model == "auto")
             found += warnings.about(f"{logs.inputs[index]} to {output}", own)
         every = [fits.get(j) or unseen(study, j, usual, name) for j, name in enumerate(subjects)]
         signals = tuple(study.logs), predicted, study.faults, study.noise
