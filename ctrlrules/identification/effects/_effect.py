@@ -54,6 +54,14 @@ class Explanation(NamedTuple):
     objection: str | None = None  # why the test supports no gains, if the effect shows that
 
 
+def logged_late(lead: float, move: str) -> str:
+    """The objection to a test whose output answers a move so long before it is made."""
+    return (
+        f"the input is logged late, since the output answers {move} {lead:.3g} too soon, and so "
+        "the delay cannot be told. Log both at the same rate and by the same clock"
+    )
+
+
 class EffectFit(NamedTuple):
     """A model with an effect. `shape` is the position of its dynamics, then the effect's values."""
 

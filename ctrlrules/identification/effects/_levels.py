@@ -14,7 +14,7 @@ from ..estimation._held import HeldInput, recursion
 from ..estimation._plausible import as_model
 from ..estimation._regression import Candidate, Form, NuisanceTerms, Regression
 from ..kinds import Fopdt, Kind, Sopdt, partial_fractions
-from ._effect import Effect, EffectFit, Explanation, Variation
+from ._effect import Effect, EffectFit, Explanation, Variation, logged_late
 
 # A lag changes by at most this factor, either way, from that at the start.
 _MOST_CHANGE = 20.0
@@ -240,7 +240,8 @@ def groups_of_steps(data: Data) -> Iterator[tuple[str, Array]]:
 class LocalModels(Effect):
     """A gain, a lag and a delay for each group of steps, whatever makes them differ.
 
-    For each group but the first, the values are the logs of the factors on its lag and its delay.
+    For each group but the first, the values are the log of the factor on its lag, and a shift of
+    its delay, which may come out negative.
     With only two groups, a second lag has a factor too.
     """
 
@@ -268,10 +269,10 @@ class LocalModels(Effect):
                 yield self.start(0.0, 0.0, math.log(ratio), dynamics=apart)
 
     def _variations(self, dynamics: Kind, values: list[float]) -> list[Variation]:
-        scale, factors = dynamics.delay + self.step, np.exp(np.reshape(values, (-1, self._each)))
+        scale = dynamics.delay + self.step + min(dynamics.lag, self.data.reach) / 5
         others = (
-            Variation(1.0, lag, scale * (delay - 1), *rest)
-            for lag, delay, *rest in factors.tolist()
+            Variation(1.0, math.exp(lag), scale * shift, *map(math.exp, rest))
+            for lag, shift, *rest in np.reshape(values, (-1, self._each)).tolist()
         )
         return [Variation(), *others]
 
@@ -279,7 +280,7 @@ class LocalModels(Effect):
         rows = []
         for part, each in zip(self._parts, self._variations(dynamics, values), strict=True):
             lags = each.lags(dynamics.time_constants)
-            input = part.at(self.data.time, max(dynamics.delay + each.delay, 0.0))
+            input = part.at(self.data.time, dynamics.delay + each.delay)
             rows.append(self.with_zeros(partial_fractions(input, lags, dynamics.integrators)))
         return np.array(rows)
 
@@ -296,4 +297,7 @@ class LocalModels(Effect):
         listed = [f"the {name} from {v.min():.3g} to {v.max():.3g}" for name, v in ranges.items()]
         text = f"the response changes {self._name}: {', '.join(listed)}"
         data = self.straightened(found, model)
-        return Explanation(data, model, Finding(text, "nonlinear"), variations)
+        lead = -dynamics.delay - min(each.delay for each in variations)
+        objection = logged_late(lead, "one of its moves") if lead > 2 * self.step else None
+        warning = Finding(text, "nonlinear")
+        return Explanation(data, model, warning, variations, objection=objection)

@@ -18,7 +18,7 @@ from ..estimation._regression import Candidate, Regression
 from ..estimation._scan import Scan
 from ..estimation._starts import starts
 from ..kinds import KINDS, Fopdt, Kind
-from ._effect import Effect, EffectFit, Explanation
+from ._effect import Effect, EffectFit, Explanation, logged_late
 
 # A load is mentioned if it moves the output by this share of the response.
 _NOTABLE = 0.05
@@ -30,10 +30,6 @@ _LARGEST = 2.0  # times the range of the output
 _TIMES_TRIED, _FEW_MOVES = 60, 12
 # With fewer periods in the test, a load is one that wanders.
 _LEAST_PERIODS = 2.5
-_LEADS = (
-    "the output begins its response {lead:.3g} before the input's move at {time:.6g}, so the input "
-    "is logged late, and the delay cannot be told. Log both at the same rate and by the same clock"
-)
 
 
 class _Load(Effect):
@@ -159,7 +155,7 @@ class LoadStep(_Load):
             step = explained.model.gain * held.moves[held.times.searchsorted(time)]
             step *= self._unit**self.base.form.kind.integrators
             if time < when + self._unit / 2 and (load * step).max() > _NOTABLE * step**2:
-                text = _LEADS.format(lead=time - when, time=self._began + time)
+                text = logged_late(time - when, f"its move at {self._began + time:.6g}")
                 return explained._replace(warning=None, objection=text)
         return explained
 

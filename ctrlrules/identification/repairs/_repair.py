@@ -105,6 +105,8 @@ def _study_of(record: Record, log: Log, rows: Array) -> Study:
     data = replace(found.data, time=part.time - fitted.time[0], output=part.output)
     sooner, later = found.delay_doubt
     notes, doubt = record.notes + found.notes, (sooner, later + record.later)
+    if record.later:  # the output may then move before the input is logged to
+        found = replace(found, effects=replace(found.effects, objection=None))
     gains, lags, shifts, _ = np.transpose(found.effects.variations)
     if 0 < np.ptp(shifts) < record.later and max(np.ptp(gains), np.ptp(lags)) < _SAME_MODEL:
         found = replace(found, effects=replace(found.effects, warnings=()))  # that is the timing
