@@ -1,4 +1,4 @@
-"""Five more families like those of `_rough_tests.py`, with faults that the fit has no model of."""
+"""Five more families like those of `_rough_tests.py`, which were written after the method."""
 
 from dataclasses import replace
 

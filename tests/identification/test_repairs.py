@@ -161,3 +161,16 @@ def test_the_reference_logs(name, options, plant, code):
     found = cr.fit(shared(f"logs/rough/{name}.csv"), **options)
     margins = cr.sampled_margins(plant, cr.recommend(found).controller, found.log.sample_time)
     assert code in repairs(found) and margins.ms < SAFE_MS
+
+
+def test_an_angle_that_wraps_round_is_unwrapped():
+    angle = 0.7 * np.cumsum(respond(STEPS)) / 2 + np.random.default_rng(0).normal(0, 0.3, 360)
+    found = cr.fit((TIME, STEPS, (angle + 100) % 360))
+    assert "wrapped" in [each.code for each in found.warnings]
+    assert found.parameters["gain"] == pytest.approx(0.7, rel=0.01)
+
+
+def test_a_prompt_response_to_a_sawtooth_is_no_wrap():
+    sawtooth = TIME % 90
+    output = np.roll(sawtooth, 3) + np.random.default_rng(0).normal(0, 0.3, 360)
+    assert "wrapped" not in [each.code for each in cr.fit((TIME, sawtooth, output)).warnings]

@@ -49,8 +49,8 @@ _REVERSED = (
 )
 _UNDAMPED = "the plant rings with no damping, so its swings may grow, which no fitted model can do"
 _PATCHED = (
-    "the plant is not linear, and no fitted nonlinearity explains it. Test each level by itself, "
-    "with small steps"
+    "the fit is poor even with the effects that it names; look at its plot. If the plant is not "
+    "linear, test each level by itself, with small steps"
 )
 _POOR = "the fit is poor: a load, or something that the models lack, rivals the response"
 
@@ -211,9 +211,10 @@ def _rings_for_ever(study: Study) -> bool:
 
 
 def _is_patched(study: Study) -> bool:
-    """Whether much is left even beside a nonlinearity, which then cannot be the true one."""
+    """Whether much is left even beside a nonlinearity or several effects, which are then wrong."""
     data, left = study.found.data, study.found.best.residual(study.found.data)
-    is_varied = any(each.code == "nonlinear" for each in study.effects.warnings)
+    codes = [each.code for each in study.effects.warnings]
+    is_varied = "nonlinear" in codes or len(codes) > 1
     return (
         is_varied
         and residuals.slow_part(left) > limit.MOST_BESIDE_A_NONLINEARITY * data.output.std()

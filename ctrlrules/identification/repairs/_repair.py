@@ -16,7 +16,7 @@ from ._actuator import with_duty, with_timed_moves, without_dropouts, without_jo
 from ._part import good_part
 from ._record import Record
 from ._scans import Scans, find_scans
-from ._sensor import fault_readings, frozen_rows
+from ._sensor import fault_readings, frozen_rows, wrapping_period
 
 # The process may have changed during a fault of this many rows. So many of the longest are tried.
 _LASTING, _MOST_LASTING = 4, 2
@@ -132,6 +132,12 @@ def repaired_study(log: Log, input_before: float | None) -> Study:
     record = Record.of(log, input_before)
     if log.time.size < MIN_ROWS or not record.can_be_fitted:
         return study(log, input_before)
+    if period := wrapping_period(log):
+        log = replace(log, output=np.unwrap(log.output, period=period))
+        text = (
+            f"the output wraps round every {period:.4g}, and was unwrapped; a controller must too"
+        )
+        record = record.repaired(Finding(text, "wrapped"), output=log.output)
     record = with_good_output(record, log)
     if brief := _study_to_refuse(record, log):
         return brief

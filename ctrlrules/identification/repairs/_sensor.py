@@ -1,4 +1,4 @@
-"""Find the rows in which the sensor did not measure: fault readings, a freeze, and a bad start."""
+"""Find the faults of a sensor: fault readings, a freeze, a bad start, and a wrap round."""
 
 import numpy as np
 from scipy import ndimage, signal
@@ -15,6 +15,8 @@ _OVER_NOISE, _OVER_PACE = 8.0, 5.0
 _GRADUAL = 0.3
 # Rows that correlate this well with the delayed input are its response.
 _COPY = 0.7
+# An output that wraps round leaves no gap of this share of its range.
+_WIDEST_GAP = 0.1
 # A bad start that is off by less than this share of the output's range does no harm.
 _HARMLESS = 0.05
 # The noise beside a stretch is judged on this many rows, and a bad start lasts at most as many.
@@ -150,3 +152,25 @@ def frozen_rows(output: Array) -> Array:
     """The rows in which the sensor was frozen, if enough are left without them."""
     bad = _frozen(output)
     return bad if np.sum(~bad) >= max(MIN_ROWS, output.size / 4) else np.zeros_like(bad)
+
+
+def wrapping_period(log: Log) -> float | None:
+    """The full turn of an output that wraps round, as an angle or a counter does; else None.
+
+    Such an output fills its range without a gap, and leaps only from one end of it to the other.
+    """
+    steps, size = np.diff(log.output), np.ptp(log.output)
+    is_leap = np.abs(steps) > _GRADUAL * size
+    if not is_leap.any() or (np.abs(steps[is_leap]) < (1 - _GRADUAL) * size).any():
+        return None
+    moves = np.diff(log.input)
+    likeness = np.abs(signal.correlate(steps, moves)).max()
+    is_copy = likeness > _COPY * np.linalg.norm(steps) * np.linalg.norm(moves)
+    if is_copy or np.diff(np.sort(log.output)).max() > _WIDEST_GAP * size:
+        return None
+    pace = ndimage.median_filter(np.where(is_leap, 0.0, steps), 7, mode="mirror")
+    around = (-pace * np.sign(steps))[is_leap]
+    # It runs into one end, and goes on from the other at the same pace.
+    if around.max() < robust_spread(np.diff(steps[~is_leap])) / 4:
+        return None
+    return max(float(np.median(np.abs(steps - pace)[is_leap])), float(size))
