@@ -197,6 +197,6 @@ def of_one_loop(study: Study, found: Estimate, rest: Array, chosen: bool) -> Ite
     yield from of_the_sensor(log.output, study.faults, study.noise)
     # A valve that slips passes for a load or for a sensor's jump.
     yield from (each for each in study.effects.warnings if each.code == "nonlinear" or not is_stuck)
-    if not any(note.code == "slow-scan" for note in study.notes):  # which counts the rows itself
+    if not {"slow-scan", "sensor-fault"} & {each.code for each in study.notes}:  # which count rows
         yield from of_faults(study.faults)
     yield from file_warnings(log)

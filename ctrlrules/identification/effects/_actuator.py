@@ -128,7 +128,10 @@ class InputCurve(_InputMap):
 
     def explanation(self, found: EffectFit) -> Explanation:
         widths, gains = np.diff(self._knots), found.own.copy()
-        mean = float(np.average(gains, weights=widths))
+        # The median gain is fitted, so that a dead zone at one end does not lower it.
+        order = np.argsort(gains * np.sign(gains @ widths))
+        live = order[gains[order] * (gains @ widths) >= DEAD * (gains @ widths) ** 2 / widths.sum()]
+        mean = float(gains[live[np.cumsum(widths[live]).searchsorted(widths[live].sum() / 2)]])
         places = self.data.before + self._knots[:-1] + widths / 2
         # Steps show the mean slope between two levels, and a smooth curve is steeper at its end.
         for end, inner in ((0, 1), (-1, -2)):

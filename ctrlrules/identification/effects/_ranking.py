@@ -210,9 +210,14 @@ def ranking(found: Selection, began: float, taken: set[type[Effect]]) -> Ranking
     lags = min((each.score for each in scored if each.effect.is_linear), default=math.inf)
 
     def rank(each: Scored) -> tuple[bool, float]:
-        """A rate limit must beat further lags, which are much like it. A cause beats a list."""
+        """A rate limit must beat further lags, which are much like it.
+
+        Among equals, a valve is the likelier cause, and a list of local models names none.
+        """
         is_like_lags = isinstance(each.effect, RateLimit) and each.score > lags - PLAUSIBLE**2
-        return is_like_lags, each.score + PLAUSIBLE**2 * isinstance(each.effect, LocalModels)
+        return is_like_lags, each.score + PLAUSIBLE**2 * isinstance(
+            each.effect, LocalModels | OutputCurve
+        )
 
     best = min(convincing, key=rank, default=None)
     # A rate limit that is overlooked makes the gains too high, so it need only be as good.
