@@ -164,3 +164,9 @@ def test_a_load_that_copies_the_step_supports_no_gains():
     output += np.random.default_rng(0).normal(0, 0.1, 400)
     with pytest.raises(cr.Refusal, match="mixed up"):
         cr.recommend(cr.fit((TIME, PULSE, output), disturbance={"feed": feed}))
+
+
+def test_a_titration_on_even_rising_steps_is_not_a_whole_step_late():
+    stairs = np.repeat([0.0, 5, 10, 15, 20], [40, 90, 90, 90, 90])
+    found = fitted(stairs, np.arcsinh(held(LAG, stairs) - 12), noise=0.1)
+    assert codes(found)[-1] == "nonlinear" and found.parameters["delay"] == pytest.approx(4, abs=2)

@@ -174,3 +174,9 @@ def test_a_prompt_response_to_a_sawtooth_is_no_wrap():
     sawtooth = TIME % 90
     output = np.roll(sawtooth, 3) + np.random.default_rng(0).normal(0, 0.3, 360)
     assert "wrapped" not in [each.code for each in cr.fit((TIME, sawtooth, output)).warnings]
+
+
+def test_a_fast_lag_through_a_coarse_quiet_sensor_is_no_slow_scan():
+    moves = 5.0 * np.repeat(np.random.default_rng(1).choice([-1, 1], 30), 12) * (TIME >= 24)
+    output = np.round(respond(moves, tau=3.0) / 0.7) * 0.7
+    assert find_scans(as_log(output, moves)) is None

@@ -35,14 +35,7 @@ class _InputMap(Effect):
     parts: list[HeldInput]
 
     def starts(self) -> Iterable[Array]:
-        """A linear fit to evenly spaced steps of unequal effect may be whole steps late."""
-        if not self.parts:
-            return []
-        best, gaps = self.base.dynamics, np.diff(self.data.input.times)
-        if not self.data.is_stepped or best.delay < 0.8 * np.median(gaps):
-            return [self.start()]
-        late = np.round(best.delay / np.median(gaps)) * np.median(gaps)
-        return [self.start(), self.start(dynamics=replace(best, delay=max(best.delay - late, 0.0)))]
+        return [self.start()] if self.parts else []
 
     def rows(self, dynamics: Kind, values: list[float]) -> Array:
         return np.array([self.unit_response(dynamics, part) for part in self.parts])
@@ -96,7 +89,7 @@ class Friction(_InputMap):
             for slips, slack in ((False, -1.0), (False, 0.0), (False, 1.0), (True, 0.0)):
                 felt = _position(self.data.input.levels, width, slips, slack)
                 fault = stiction if slips else backlash
-                if felt.any():
+                if felt.any() and (slips or self.data.turns):  # backlash shows only at a turn
                     yield felt, f"the actuator has {fault}. The loop may cycle; service the valve"
 
     def explanation(self, found: EffectFit) -> Explanation:

@@ -6,7 +6,10 @@ each parameter.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from ..._support import Array
 from ..diagnostics._residuals import slow_part
@@ -45,7 +48,7 @@ _CONVINCING = 15.0
 _FIRST_ROUNDS, _PROMISING = 2, 5.0
 # So many of the best are fitted again, under the disturbance that they leave.
 _FINALISTS = 3
-_MOST_SECTIONS = 3
+_MOST_SECTIONS, _FEW_STEPS = 3, 20
 # The output error is tried too if the first share of the residual is slow. Above the second, the
 # disturbance is itself a rough model, and the deviance a rough measure.
 _MOSTLY_SLOW, _ALL_SLOW = 0.8, 0.995
@@ -128,6 +131,12 @@ def _bases(found: Selection) -> Iterator[tuple[Regression, Candidate]]:
             found.regression,
             found.regression.optimum(form, best.nuisance, [start]),
         )
+    # A linear fit to evenly spaced steps of unequal effect may be whole steps late.
+    dynamics, gaps = plain.dynamics, np.diff(data.input.times)
+    if 0 < gaps.size < _FEW_STEPS and dynamics.delay > 0.8 * (gap := float(np.median(gaps))):
+        sooner = replace(dynamics, delay=max(dynamics.delay - round(dynamics.delay / gap) * gap, 0))
+        alike = Regression(data, found.misfit**2)
+        yield alike, alike.evaluate(plain.form, NuisanceTerms.NONE, sooner.shape)
     rest = plain.residual(data)
     if slow_part(rest) > _MOSTLY_SLOW * rest.std() and not best.dynamics.runs_away:
         alike = Regression(data, found.misfit**2)

@@ -210,7 +210,7 @@ def _bends(positions: Array, output: Array) -> Array:
     return np.pad(np.diff(np.diff(output) / np.diff(positions)), 1)
 
 
-def _unevenly_joined(bends: Array, output: Array, digit: float) -> Array | None:
+def _unevenly_joined(positions: Array, bends: Array, output: Array, digit: float) -> Array | None:
     """The corners of straight lines that hold most of the output's travel, as after compression."""
     rows = np.union1d(np.flatnonzero(bends > _STRAIGHT * digit), [0, output.size - 1])
     is_corner = bends[rows] > _CORNER * digit
@@ -218,6 +218,9 @@ def _unevenly_joined(bends: Array, output: Array, digit: float) -> Array | None:
         return None
     is_corner[[0, -1]] = True
     lines = (np.diff(rows) >= 3) & is_corner[:-1] & is_corner[1:]
+    # A coarse sensor's smooth curve has no sharp bend either, but it leaves the line.
+    away = np.abs(output - np.interp(positions, positions[rows], output[rows]))
+    lines &= np.maximum.reduceat(away, rows[:-1]) < _STRAIGHT * digit
     travel = np.abs(np.diff(output[rows]))
     is_sloped = np.sum(travel[lines] > _CORNER * digit) >= _LEAST_CORNERS
     return rows if is_sloped and travel[lines].sum() > travel.sum() / 2 else None
@@ -229,7 +232,7 @@ def _joined(log: Log, positions: Array) -> tuple[Array | None, bool]:
     bends, digit = np.abs(_bends(positions, output)), _last_digit(np.diff(output, 2), output)
     if np.mean(bends < _STRAIGHT * digit) < _LEAST_STRAIGHT:
         return None, False
-    uneven = _unevenly_joined(bends, output, digit)
+    uneven = _unevenly_joined(positions, bends, output, digit)
     is_plain = uneven is not None or bends.max() > _CORNER**2 * digit
     if is_plain and _follow_the_input(log, np.flatnonzero(bends > _CORNER * digit)):
         return None, False
