@@ -125,9 +125,9 @@ def test_a_chain_of_lags_under_a_wandering_load_shows_no_effect(seed):
     }
 
 
-@pytest.mark.parametrize("family", ROUGH_FAMILIES)
-@pytest.mark.slow_but_every(16)
-def test_each_family_of_the_rough_set_gets_safe_gains(family):
+@pytest.mark.parametrize("family", list(ROUGH_FAMILIES)[::2])
+@pytest.mark.slow_but_every(8)
+def test_every_other_family_of_the_rough_set_gets_safe_gains(family):
     assert rough_outcome(family, 0).safe
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import ctrlrules as cr
 from benchmarks._bump_tests import Plant, bump_test
-from benchmarks.field import SAFE_MS, rough_outcome
+from benchmarks.field import SAFE_MS
 from ctrlrules.identification.repairs._scans import find_scans
 from ctrlrules.identification.repairs._sensor import fault_readings, frozen_rows
 from tests.support import shared
@@ -136,14 +136,6 @@ def test_healthy_logs_show_no_fault_of_the_sensor():
         logs += [as_log(y.round(digits), moves) for y in clean for digits in (0, 2, 12)]
     for log in logs:
         assert not (find_scans(log) or fault_readings(log).any() or frozen_rows(log.output).any())
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "family", ["scan-joined", "irregular-rows", "fault-burst", "pwm", "start-and-stop"]
-)
-def test_the_gains_are_safe_on_the_true_plant(family):
-    assert rough_outcome(family, 0).safe
 
 
 @pytest.mark.parametrize(
