@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...export import target_names
-from ...identification import STANDARD_MODELS
+from ...identification import MODELS
 from ...loops import SECONDS_IN
 
 
@@ -26,7 +26,7 @@ LOG_FIELDS = {
     "set_point": Field("Set point"),
     "window_start": Field("Fit from", "start"),
     "window_end": Field("Fit to", "end"),
-    "model": Field("Model", "best fitting", tuple(STANDARD_MODELS)),
+    "model": Field("Model", "best fitting", MODELS),
     "log_time_unit": Field("Unit of its times", "as it says", _UNITS),
     "row_spacing": Field("Row spacing"),
     "time_format": Field("Time format", "%d.%m.%Y %H:%M:%S"),
