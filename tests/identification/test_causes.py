@@ -74,3 +74,11 @@ def test_a_late_event_is_not_taken_for_the_response():
     noise = np.random.default_rng(0).normal(0, 0.01, time.size)
     found = cr.fit((time, 1.0 * (time >= 80), rise - 1.3 * fall + noise))
     assert "no-gains" in codes(found) or found.parameters["gain"] > 0
+
+
+def test_a_long_log_of_noise_beside_a_noisy_input_is_refused():
+    time, rng = np.arange(1300.0), np.random.default_rng(0)
+    log = time, 10.0 * (time > 200) + rng.normal(0, 0.1, time.size), rng.normal(size=time.size)
+    with pytest.raises(cr.Refusal) as refusal:
+        cr.recommend(log)
+    assert refusal.value.code == "no-gains"

@@ -55,9 +55,10 @@ def find_steps(
     Returns the mean level in each row, and the relative standard error that it leaves in the gain.
     The `noise` is measured, unless it is given.
     """
-    noise = noise or (robust_spread(np.diff(values)) / math.sqrt(2) if values.size > 1 else 0.0)
     # A smooth input, such as a chirp, changes in most rows too. But at rest it has no noise.
-    if not noise or not np.ptp(values[:_ROWS_AT_REST]):
+    if not noise and np.ptp(values[:_ROWS_AT_REST]):
+        noise = robust_spread(np.diff(values)) / math.sqrt(2)
+    if not noise:
         return None
     levels, spans, count = np.empty(values.size), [(0, values.size)], 1
     while spans:

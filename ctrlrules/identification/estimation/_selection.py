@@ -213,7 +213,7 @@ def select(data: Data) -> Selection:
             break
         is_hidden = found.misfit > data.output.std() / 2 and rows == ROWS[0]
         if is_hidden and not _shows_a_response(data.thinned(ROWS[-1])):
-            return reweigh(found)  # more rows would take long, and show no more
+            break  # a search of more rows would take long, and show no more
     if rows < min(data.time.size, ROWS[-1]):
         found = replace(found, regression=unweighted(data.thinned(ROWS[-1])))
     return reweigh(found)
