@@ -73,12 +73,10 @@ class Friction(_InputMap):
 
     def __init__(self, regression: Regression, base: Candidate) -> None:
         super().__init__(regression, base)
-        self.parts, self._text = [self.data.input], ""
-        points = list(self.starts()) if self.data.moves.size > 2 else []
-        best, least = [], math.inf
-        for felt, text in self._valves() if points else ():
+        best, least, self._text = [], math.inf, ""
+        for felt, text in self._valves() if self.data.moves.size > 2 else ():
             self.parts = [HeldInput(self.data.input.times, felt)]
-            if (deviance := min(self.evaluate(point).deviance for point in points)) < least:
+            if (deviance := self.evaluate(self.start()).deviance) < least:
                 best, least, self._text = self.parts, deviance, text
         self.parts = best
 

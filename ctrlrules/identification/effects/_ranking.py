@@ -19,10 +19,7 @@ from ..estimation._data import Data
 from ..estimation._plausible import PLAUSIBLE
 from ..estimation._regression import Candidate, Form, NuisanceTerms, Regression
 from ..estimation._scan import Scan
-from ..estimation._selection import (
-    Selection,
-    disturbance,
-)
+from ..estimation._selection import MODEL_ERROR, Selection, disturbance
 from ..estimation._starts import starts
 from ..kinds import KINDS
 from ..kinds._resonant import MOST_DAMPING
@@ -52,8 +49,6 @@ _MOST_SECTIONS, _FEW_STEPS = 3, 20
 # The output error is tried too if the first share of the residual is slow. Above the second, the
 # disturbance is itself a rough model, and the deviance a rough measure.
 _MOSTLY_SLOW, _ALL_SLOW = 0.8, 0.995
-# An effect under this share of the output's range is no more than the error of any model.
-_TRUSTED = 1e-3
 # A model leaves the response to the load if it leaves this share of the output, and this many times
 # what a plain fit leaves.
 _LEFT_TO_THE_LOAD, _THAN_A_PLAIN_FIT = 0.5, 2.5
@@ -67,7 +62,7 @@ class Scored(NamedTuple):
 
 def _score(data: Data, rest: Array, model: Candidate, parameters: float = 0) -> float:
     penalty = prior.complexity_penalty(data, model) + prior.PARAMETER * parameters
-    return noise.deviance(rest, max(_TRUSTED * data.output_range, data.rounding)) + penalty
+    return noise.deviance(rest, max(MODEL_ERROR * data.output_range, data.rounding)) + penalty
 
 
 def _scored(effect: Effect, fit: EffectFit) -> Scored:

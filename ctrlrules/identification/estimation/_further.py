@@ -7,16 +7,16 @@ where they come near to the best.
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..._support import Array
 from ..kinds import DoubleIntegrator, IntegratingResonant, Kind, Resonant, Unstable
 from ..kinds._resonant import LEAST_PERIODS, MOST_DAMPING
-from . import _noise as noise
 from . import _prior as prior
 from ._data import Data
-from ._regression import Candidate, Form, NuisanceTerms, Regression
+from ._regression import Candidate, Form, NuisanceTerms
 from ._scan import Scan
 from ._selection import WITHIN_REACH, Selection, misfit_of, ranked, reweigh, select, unweighted
 
@@ -98,15 +98,11 @@ def _optima(found: Selection, proposals: list[Proposal]) -> list[Candidate]:
 
 def _joined(found: Selection, models: list[Candidate]) -> Selection:
     """The selection with those of these models that could be plausible, under the best's noise."""
-    data, floor = found.data, max(found.floor, found.data.rounding)
-
-    def own_score(model: Candidate) -> float:
-        return noise.deviance(model.residual(data), floor) + prior.complexity_penalty(data, model)
-
+    data, own_score = found.data, partial(found.own_score, least_floor=found.data.rounding)
     to_beat = min(map(own_score, found.models[:3]))
     scored = [(own_score(model), model) for model in models if prior.is_credible(data, model)]
     least = min([to_beat, *(score for score, _ in scored)])
-    reach = 0.0 if floor > found.floor else WITHIN_REACH  # later, rounding counts as evidence
+    reach = 0.0 if data.rounding > found.floor else WITHIN_REACH  # later, rounding is evidence
     near = [model for score, model in scored if score < min(to_beat + reach, least + _FAR_BEHIND)]
     if least == to_beat:
         return ranked(found.regression, [*found.models, *near], found.misfit) if near else found
@@ -145,9 +141,8 @@ def with_kind(found: Selection, name: str) -> Selection:
     if any(model.form.kind.name == name for model in found.models):
         return found
     proposals = [*_with_modes(found, always=True), *_runaways(found.data)]
-    regression: Regression = found.regression
     tried = [
-        regression.optimum(form, NuisanceTerms.NONE, [each.shape for each in starts])
+        found.regression.optimum(form, NuisanceTerms.NONE, [each.shape for each in starts])
         for form, starts in proposals
         if form.kind.name == name
     ]

@@ -27,9 +27,9 @@ _MOST_REGIONS = 8
 # The outline keeps the models that are furthest out in this many directions of gain and phase,
 # at the frequencies where the best model's delay and lags turn the phase by these angles.
 _DIRECTIONS = 8
+_PHASE_LAGS = np.radians([30, 70, 110, 145, 180, 230])
 # A lag this many times the rest of the dynamics is one more integrator.
 _ENDLESS = 500.0
-_PHASE_LAGS = np.radians([30, 70, 110, 145, 180, 230])
 
 
 def as_model(found: Candidate) -> Model:

@@ -22,7 +22,7 @@ from ._noise import cosines, row_basis
 # Added to the diagonal of scaled normal equations, so that equal columns do not break them.
 _RIDGE = 1e-13
 # Of rows scaled to length one, a combination this short is the rounding of their derivatives.
-_DEPENDENT = 1e-6
+DEPENDENT = 1e-6
 
 
 class Form(NamedTuple):
@@ -131,7 +131,7 @@ class Regression(LevenbergMarquardt[Candidate]):
         self.data, self.variances, self.others, self.step = data, variances, others, data.step
         self._weights, self._basis = np.asarray(variances) ** -0.5, None
         if len(others):
-            self._basis = row_basis(cosines(np.array(others)) * self._weights, _DEPENDENT)
+            self._basis = row_basis(cosines(np.array(others)) * self._weights, DEPENDENT)
         self._target = self.whiten(data.output)
         self._bounds: dict[type[Kind], Array] = {}
 

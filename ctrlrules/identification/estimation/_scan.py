@@ -8,10 +8,8 @@ from ..._support import TINY, Array
 from ..kinds import mode_constant
 from ._data import Data
 from ._noise import geometric_series, row_basis
-from ._regression import Candidate, Regression
+from ._regression import DEPENDENT, Candidate, Regression
 
-# Of rows scaled to length one, a combination this short is rounding.
-_DEPENDENT = 1e-6
 # So many numbers are transformed at a time.
 _BATCH = 200_000
 
@@ -21,7 +19,7 @@ class Scan:
 
     def __init__(self, regression: Regression, rest: Array, jacobian: Array) -> None:
         self.regression, self.data = regression, regression.data
-        self._basis = row_basis(regression.whiten(jacobian), _DEPENDENT)
+        self._basis = row_basis(regression.whiten(jacobian), DEPENDENT)
         self.errors = self._projected(rest)
 
     @classmethod
@@ -44,7 +42,7 @@ class Scan:
         if np.iscomplexobj(rows):
             second = self._projected(rows.imag)
             second -= (np.einsum("ij,ij->i", first, second) / sizes)[:, None] * first
-            others = np.einsum("ij,ij->i", second, second) + _DEPENDENT**2 * sizes
+            others = np.einsum("ij,ij->i", second, second) + DEPENDENT**2 * sizes
             gains += (second @ self.errors) ** 2 / others
         return gains
 

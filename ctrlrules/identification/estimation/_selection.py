@@ -32,7 +32,7 @@ WITHIN_REACH = 20.0
 _SAME_OPTIMUM = 0.15
 # No standard model is trusted to match a plant more closely than this share of the response, or
 # than this share of what the closest fit leaves, unless it matches to rounding.
-_MODEL_ERROR, _SHARE_OF_MISFIT, _ROUNDING = 1e-3, 0.15, 1e-7
+MODEL_ERROR, _SHARE_OF_MISFIT, _ROUNDING = 1e-3, 0.15, 1e-7
 # No one cosine of the load is taken to be larger than this many times what the closest fit leaves.
 _LARGEST_LOAD = 2.0
 # A long log is searched on the first of these numbers of rows that resolves its response. The
@@ -43,12 +43,12 @@ _ROWS_IN_RESPONSE = 10
 
 def unweighted(data: Data) -> Regression:
     """The regression in which all rows count alike: least squares on the output error."""
-    return Regression(data, (_MODEL_ERROR * data.output_range) ** 2)
+    return Regression(data, (MODEL_ERROR * data.output_range) ** 2)
 
 
 def noise_floor(data: Data, misfit: float) -> float:
     """The white noise that stands for the error of the model's form."""
-    least = np.clip(misfit, _ROUNDING * data.output_range, _MODEL_ERROR * data.output_range)
+    least = np.clip(misfit, _ROUNDING * data.output_range, MODEL_ERROR * data.output_range)
     return max(float(least), _SHARE_OF_MISFIT * misfit)
 
 
@@ -82,10 +82,10 @@ class Selection:
     def floor(self) -> float:
         return noise_floor(self.data, self.misfit)
 
-    def own_score(self, model: Candidate) -> float:
-        """The score under the spectrum that suits this model best."""
+    def own_score(self, model: Candidate, least_floor: float = 0.0) -> float:
+        """The score under the spectrum that suits this model best, with at least that floor."""
         penalty = prior.complexity_penalty(self.data, model)
-        return noise.deviance(model.residual(self.data), self.floor) + penalty
+        return noise.deviance(model.residual(self.data), max(self.floor, least_floor)) + penalty
 
     def shapes(self, most: int) -> Shapes:
         """The shapes of the best optima of each kind, without a zero."""

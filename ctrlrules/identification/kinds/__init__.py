@@ -4,9 +4,6 @@ A kind is one file here and one line below. Those of `KINDS` are searched on a g
 take starts from the kinds above it. The further ones start from those fits.
 """
 
-from collections.abc import Mapping
-
-from ...systems import DelaySystem
 from ._fopdt import Fopdt
 from ._ifopdt import Ifopdt
 from ._ipdt import Ipdt
@@ -29,8 +26,3 @@ MODELS = (*KINDS, *_FURTHER)
 def kinds_for(model: str) -> tuple[str, ...]:
     """The names of the kinds that may be reported when the user asks for this model."""
     return (*KINDS, *_FURTHER) if model == "auto" else (model,)
-
-
-def standard_plant(kind: str, parameters: Mapping[str, float]) -> DelaySystem:
-    """The plant that the factory of this kind makes."""
-    return KINDS[kind].factory(**parameters)
