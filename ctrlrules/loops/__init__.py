@@ -1,6 +1,6 @@
 """The PID controller, block diagrams, and the loop of a control law."""
 
-from ._blocks import blocks_of, feedback_signals, plant_blocks, with_blocks
+from ._blocks import blocks_of, feedback_signals, plant_blocks, plant_signals, with_blocks
 from ._closing import acting_on, loop_around, matrix_loop
 from ._interconnect import interconnect
 from ._law import Blocks, Law

@@ -55,6 +55,11 @@ def plant_blocks(loop: Loop, signals: Signals | None) -> dict[int, tuple[str, An
     return found
 
 
+def plant_signals(loop: Loop) -> tuple[str, ...]:
+    """Return the signals that the plant's blocks make; none if the diagram does not say."""
+    return loop._plant_outputs
+
+
 def with_blocks(loop: Loop, systems: Mapping[int, Any]) -> Loop:
     """Return the same diagram, with other systems at these places."""
     connections = [

@@ -27,7 +27,7 @@ def loop_around(plant: SystemLike, law: Law) -> Loop:
     process = as_system(plant, "the plant")
     blocks: Blocks = {**law.plant_blocks(process), "e": [(1, "r - y")], **law.blocks()}
     loop = interconnect(blocks, ("r", "d", "n"), law.outputs, "plant_input")
-    loop._plant, loop._law, loop._plant_outputs = process, law, ("y",)
+    loop._plant, loop._law, loop._plant_outputs = process, law, law.plant_outputs
     return loop
 
 

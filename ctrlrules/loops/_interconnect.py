@@ -53,6 +53,8 @@ def interconnect(
     inputs: str | Sequence[str],
     outputs: str | Sequence[str],
     plant_input: str | None = None,
+    *,
+    plant: str | Sequence[str] | None = None,
 ) -> Loop:
     """Wire systems into a block diagram, with exact delays.
 
@@ -71,6 +73,9 @@ def interconnect(
         The signal at which `Loop.open_loop` and `margins` break the loop. The default is "u",
         if there is such a signal. It may stand for several. If u feeds a model of the plant too,
         as in a Smith predictor, give the plant a signal of its own, or the two are opened together.
+    plant : str or list of str, optional
+        The signals that the plant's blocks make. All other blocks are the controller, which can
+        then be sampled, limited, judged and exported.
 
     Returns
     -------
@@ -108,4 +113,6 @@ def interconnect(
         plant_input = "u"
     loop = loop_of(connections, inputs, outputs, plant_input)
     loop._is_input_guessed = is_guessed
+    if plant is not None:
+        loop._plant_outputs = tuple(members(plant, "signal of the plant", signals))
     return loop

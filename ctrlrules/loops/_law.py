@@ -23,6 +23,8 @@ class Law(ABC):
     title: ClassVar[str] = "controller"
     # The signals that its loop reports.
     outputs: ClassVar[tuple[str, ...]] = ("y", "u", "e")
+    # The signals that the plant's own blocks make. `plant_blocks` may add sums before them.
+    plant_outputs: ClassVar[tuple[str, ...]] = ("y",)
     # Whether it cancels the plant's delay by a model. Its margins then hide an error in that delay.
     predicts: ClassVar[bool] = False
 
@@ -42,9 +44,9 @@ class Law(ABC):
         """Return the blocks that make y from u and the load d, through "plant_input"."""
         return {"plant_input": [(1, "u + d")], "y": [(plant, "plant_input")]}
 
-    @abstractmethod
     def sampled(self, sample_time: float) -> Any:
-        """Return the sampled form, from `Equations.around`, or raise a `Refusal`."""
+        """Return None to be sampled as `blocks` draws it; or else a form from `Equations.around`."""
+        return None
 
     def with_hold(self, hold: float) -> "Law":
         """Return the law whose model allows this much delay for a hold, in place of its own.

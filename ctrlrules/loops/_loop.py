@@ -184,7 +184,7 @@ class Loop:
         )
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the block diagram of a named structure, and return the artists.
+        """Draw the block diagram, and return the artists.
 
         Parameters
         ----------
@@ -198,7 +198,7 @@ class Loop:
         """
         from ..plots import diagram_plot
 
-        return diagram_plot(self._law, ax)
+        return diagram_plot(self, ax)
 
     def __repr__(self) -> str:
         return f"<Loop: {', '.join(self._inputs)} -> {', '.join(self._outputs)}>"

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.patches import Circle, Rectangle
 
+from ..loops import Loop, law_of
 from ..structures import Drawing, Structure
 from ._common import draw_arrow, grid_of_axes
 
@@ -24,8 +25,9 @@ _PLANT = Drawing(
 )
 
 
-def diagram_plot(law: object, ax: Any) -> list[Any]:
+def diagram_plot(loop: Loop, ax: Any) -> list[Any]:
     """Draw a loop's law around the plant, and return the artists."""
+    law = law_of(loop)
     if not (isinstance(law, Structure) and (own := law.drawing())):
         raise ValueError(
             "only a named structure with a drawing, such as pid_loop's, can draw its block diagram"

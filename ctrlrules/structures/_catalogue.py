@@ -34,7 +34,7 @@ def register(structure: type[Structure]) -> type[Structure]:
     """
     is_subclass = inspect.isclass(structure) and issubclass(structure, Structure)
     if not is_subclass or inspect.isabstract(structure):
-        raise TypeError("give a subclass of Structure that defines blocks, sampled and families")
+        raise TypeError("give a subclass of Structure that defines blocks and families")
     name = getattr(structure, "name", "")
     if not re.fullmatch("[a-z][a-z0-9-]*", name) or name.replace("-", "") in _TAKEN:
         raise ValueError(f"give it a name in lower case, other than {', '.join(_TAKEN)}")
