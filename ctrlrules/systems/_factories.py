@@ -334,6 +334,54 @@ def ifopdt(
     return named(_plant(gain, delay, [0, 1], [1, check.real(tau, "tau")]), name, inputs, outputs)
 
 
+def notch(
+    frequency: float,
+    damping_zero: float,
+    damping_pole: float,
+    *,
+    name: str | None = None,
+    inputs: Labels = None,
+    outputs: Labels = None,
+) -> DelaySystem:
+    """The notch filter (s² + 2 damping_zero w s + w²) / (s² + 2 damping_pole w s + w²).
+
+    Its gain is damping_zero / damping_pole at the frequency w, and 1 far from it.
+
+    Parameters
+    ----------
+    frequency : float
+        The centre w, in rad per time unit.
+    damping_zero : float
+        The damping ratio of the zeros, usually that of the resonance. With 0, nothing passes at w.
+    damping_pole : float
+        The damping ratio of the poles. A larger one makes the notch wider, and adds more phase
+        lag below it. One under `damping_zero` makes a peak in place of a notch.
+    name, inputs, outputs : str, optional
+        The names of the system and of its signals, as in python-control.
+
+    Returns
+    -------
+    DelaySystem
+        The filter, to multiply a controller by.
+
+    See Also
+    --------
+    tf : Build a transfer function from its coefficients.
+
+    Examples
+    --------
+    >>> print(f"{abs(cr.notch(10, 0.05, 0.5)(10j)):.3f}")
+    0.100
+    """
+    time = 1 / check.positive(frequency, "frequency")
+    dampings = (
+        check.non_negative(damping_zero, "damping_zero"),
+        check.positive(damping_pole, "damping_pole"),
+    )
+    above, below = (Ratio.of_polynomial([1, 2 * each * time, time**2]) for each in dampings)
+    return named(DelaySystem(above / below), name, inputs, outputs)
+
+
 def _is_filled_list(value: object) -> bool:
     return isinstance(value, list | tuple) and len(value) > 0
 
