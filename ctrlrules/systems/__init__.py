@@ -1,7 +1,7 @@
 """Systems with exact delays: their algebra, Padé models, parser and standard plants."""
 
 from ._delay_matrix import DelayMatrix, NetworkChannel, as_matrix, system_of
-from ._factories import delay, delay_ss, exp, fopdt, ifopdt, ipdt, matrix, s, sopdt, ss, tf
+from ._factories import delay, delay_ss, exp, fopdt, ifopdt, ipdt, matrix, notch, s, sopdt, ss, tf
 from ._inherited import InheritedMethods, pade_data
 from ._operands import elements_of, exact_form, is_matrix, network_of
 from ._system import (
