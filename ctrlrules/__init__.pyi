@@ -82,6 +82,7 @@ from .systems import ifopdt as ifopdt
 from .systems import ipdt as ipdt
 from .systems import matrix as matrix
 from .systems import minreal as minreal
+from .systems import notch as notch
 from .systems import parse as parse
 from .systems import recover_delay as recover_delay
 from .systems import s as s
