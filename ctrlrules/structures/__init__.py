@@ -7,8 +7,6 @@ from ..loops import acting_on, loop_around
 from ..sampled import Equations
 from ._cascade import Cascade, cascade_loop
 from ._catalogue import STRUCTURES, WIRINGS, register
-
---help
 from ._drawing import Drawing
 from ._feedback import Feedback, ipd_loop, law_in, pid_loop
 from ._imc import imc_loop
