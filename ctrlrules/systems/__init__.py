@@ -36,7 +36,7 @@ from .pade._recover import recover_delay, with_exact_delays
 from .ratio._convert import from_control
 from .ratio._diagram import Block, Diagram
 from .ratio._finite_memory import MULTIPLE_ROOT, with_finite_memory
-from .ratio._format import as_text
+from .ratio._format import as_latex, as_text
 from .ratio._parser import ParseError, parse
 from .ratio._quasipolynomial import SAME_DELAY, Factor, Factors, S, Terms
 from .ratio._ratio import ONE, VARIABLE, Ratio
