@@ -64,6 +64,7 @@ from .simulation import initial_response as initial_response
 from .simulation import simulate as simulate
 from .simulation import step_info as step_info
 from .simulation import step_response as step_response
+from .structures import cascade_loop as cascade_loop
 from .structures import dob_loop as dob_loop
 from .structures import imc_loop as imc_loop
 from .structures import ipd_loop as ipd_loop
