@@ -1,49 +1,83 @@
-"""The slack of any diagram within its limits, estimated on fixed grids of frequencies.
+"""The stability, the slack and the cost of any diagram, estimated on fixed grids of frequencies.
 
 The exact Ms is the highest of several peaks, and has a kink where two are equal, which is where an
 optimum often lies. These estimates keep the peaks apart, and are smooth enough to differentiate.
 """
 
 import math
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._support import TINY, Array
-from ...analysis import NyquistGrid, frequency_response
+from ...analysis import NyquistGrid, half_turns
+from ...loops import Loop
+from ...systems import Ratio
 from ..optimal._limits import INSIDE, RINGING_MS, Limits, estimated_slacks, slack_of
 from ..variation._delay_error import frequencies, worst_turn
 from ._breaks import OpenLoop
+from ._on_grid import DiagramsOnGrid, forms_of
 from ._problem import OUT_OF_REACH, Key, LoopCandidate
+from ._spectrum import CostSpectrum
 
 # Above the last frequency where |L| is this large, the grid keeps only one point in so many.
 _NEGLIGIBLE, _THINNED = 0.02, 10
-# An undamped pole is cut off at this size.
-_LARGEST_GAIN = 1e30
+# A root that crosses the axis changes the determinant's phase by a half turn. Within this share of
+# one, a trial is as stable as the origin. Beyond it, a root count decides.
+_SAME_TURNS = 0.25
+# The estimate of the cost is used if it is within this share of the origin's exact cost.
+_BORNE_OUT = 0.01
 # The slack of a loop that is not stable. That of a stable one is above -1 for Ms.
 _UNSTABLE_SLACK = -2.0
 
 
-def _response(loop_gain: Any, omega: Array) -> Array:
-    """Return the frequency response, indexed by frequency, output and input."""
-    values = frequency_response(loop_gain, omega).frdata
-    return np.where(np.isfinite(values), values, _LARGEST_GAIN).transpose(2, 0, 1)
+def _lasting_poles(loop: Loop) -> list[Any]:
+    """Return what holds the poles of the blocks, apart from those that are plainly stable."""
+    found: list[Any] = []
+    for form in forms_of(loop):
+        if isinstance(form, Ratio):
+            found += [factor for factor in form.den.elements() if not factor.is_plainly_stable]
+        else:
+            found.append(id(form))
+    return found
 
 
-def _grid_for(loop_gain: Any, crossovers: list[float]) -> NyquistGrid:
-    """Return the grid for one break. It has no poles, since a root count decides stability."""
-    omega = frequencies(loop_gain, crossovers)
-    matters = np.abs(_response(loop_gain, omega)).max(axis=(1, 2)) > _NEGLIGIBLE
-    places = np.arange(omega.size)
-    return NyquistGrid(omega[(places <= places[matters].max(initial=0)) | (places % _THINNED == 0)])
+class _BreakOnGrid:
+    """One break of the loops that are like `origin`, on a grid that suits that one."""
+
+    def __init__(self, origin: Loop, open_loop: OpenLoop, crossovers: list[float]) -> None:
+        self.open_loop, self.diagrams = (
+            open_loop,
+            DiagramsOnGrid(frequencies(open_loop.gain, crossovers)),
+        )
+        matters = np.abs(self._opened(origin)[0]).max(axis=(1, 2)) > _NEGLIGIBLE
+        places = np.arange(matters.size)
+        is_kept = (places <= places[matters].max(initial=0)) | (places % _THINNED == 0)
+        self.diagrams = DiagramsOnGrid(self.diagrams.omega[is_kept])
+        self.grid = NyquistGrid(self.diagrams.omega)
+        self._determinant = self._opened(origin)[1]
+
+    def _opened(self, loop: Loop) -> tuple[Array, Array]:
+        place = self.open_loop.place
+        gain, inner = self.diagrams.opened(loop, place.signals)
+        gain = gain.transpose(2, 0, 1)
+        if len(place.signals) == 1:
+            return gain, inner * (1 + gain.ravel())
+        gain = gain / np.divide.outer(place.scales, place.scales)
+        return gain, inner * np.linalg.det(np.eye(len(place.signals)) + gain)
+
+    def loop_gain(self, loop: Loop) -> tuple[Array, bool]:
+        """Return L by frequency, output and input, and whether it encircles as the origin's."""
+        gain, determinant = self._opened(loop)
+        return gain, bool(abs(half_turns(determinant / self._determinant)) < _SAME_TURNS)
 
 
 def _at_break(
-    grid: NyquistGrid, open_loop: OpenLoop, limits: Limits
+    grid: NyquistGrid, values: Array, open_loop: OpenLoop, limits: Limits
 ) -> tuple[Array, dict[str, Array]]:
     """Return S and the slacks, which hold for any of the delays that may be added."""
-    values, added = _response(open_loop.gain, grid.omega), open_loop.added
+    added = open_loop.added
     if not open_loop.place.has_margins:
         identity = np.eye(values.shape[-1])
         sensitivity = np.linalg.inv(identity + values)
@@ -71,6 +105,7 @@ def _at_break(
 class _Estimate(NamedTuple):
     slacks: dict[Key, Array]
     sensitivity: Array  # at every break and frequency, in one row
+    has_same_poles: bool  # as the origin, on the axis and to its right
 
 
 class Estimates:
@@ -78,9 +113,14 @@ class Estimates:
 
     def __init__(self, origin: LoopCandidate) -> None:
         assert origin.open_loops is not None
-        self._grids = [_grid_for(each.gain, origin.crossovers) for each in origin.open_loops]
+        self._origin, self._poles = origin, list(map(_lasting_poles, origin.loops))
+        numbers = [number for number, places in enumerate(origin.problem.breaks) for _ in places]
+        self._breaks = [
+            (number, _BreakOnGrid(origin.loops[number], each, origin.crossovers))
+            for number, each in zip(numbers, origin.open_loops, strict=True)
+        ]
         self._with_responses = not origin.rings
-        self._estimate = cache(self._new_estimate)
+        self._estimate, self.cost = cache(self._new_estimate), cache(self._new_cost)
         self._reserves: dict[Key, float] = {}
         self._size = 1
         self.calibrate(origin, INSIDE)
@@ -105,10 +145,25 @@ class Estimates:
         slacks = [slack - self._reserves[key] for key, slack in estimate.slacks.items()]
         return np.concatenate([np.ones(1), *slacks])
 
-    def cost(self, trial: LoopCandidate) -> float:
-        """Return the exact cost; inf for a loop that would take too long to simulate."""
+    @cached_property
+    def _spectrum(self) -> tuple[CostSpectrum, float] | None:
+        """The estimate of the cost and the origin's, if the origin's exact cost bears it out."""
+        origin = self._origin
+        if not (self._breaks and 0 < origin.cost < math.inf):
+            return None
+        spectrum = CostSpectrum(origin.problem, origin.loops[0], self._breaks[0][1].diagrams)
+        own = spectrum.cost(origin.loops[0]) if spectrum.is_usable else math.inf
+        return (spectrum, own) if abs(own / origin.cost - 1) < _BORNE_OUT else None
+
+    def _new_cost(self, trial: LoopCandidate) -> float:
+        """Return the cost, which is exact at the origin; inf for a loop that rings."""
         estimate = self._estimate(trial)
-        return math.inf if estimate is None or _rings(estimate.sensitivity) else trial.cost
+        if estimate is None or _rings(estimate.sensitivity):
+            return math.inf
+        if self._spectrum is None or not estimate.has_same_poles:
+            return trial.cost
+        spectrum, at_origin = self._spectrum
+        return self._origin.cost * (spectrum.cost(trial.loops[0]) / at_origin)
 
     def change(self, first: LoopCandidate, second: LoopCandidate) -> float:
         """The largest difference in S; inf if a loop is not stable."""
@@ -118,17 +173,23 @@ class Estimates:
         return float(np.abs(one.sensitivity - other.sensitivity).max(initial=0))
 
     def _new_estimate(self, trial: LoopCandidate) -> _Estimate | None:
-        if trial.open_loops is None:
+        if not trial.loops:
             return None
         limits, parts, slacks = trial.problem.all_limits, [np.zeros(0)], dict[Key, Array]()
-        for number, (grid, open_loop) in enumerate(zip(self._grids, trial.open_loops, strict=True)):
+        has_same_poles = list(map(_lasting_poles, trial.loops)) == self._poles
+        is_like_origin = has_same_poles
+        for index, (number, place) in enumerate(self._breaks):
             try:
-                sensitivity, found = _at_break(grid, open_loop, limits)
+                gain, has_same_turns = place.loop_gain(trial.loops[number])
+                sensitivity, found = _at_break(place.grid, gain, place.open_loop, limits)
             except OUT_OF_REACH:
                 return None
+            is_like_origin &= has_same_turns
             parts.append(sensitivity.ravel())
-            slacks |= {(name, number): slack for name, slack in found.items()}
-        estimate = _Estimate(slacks, np.concatenate(parts))
+            slacks |= {(name, index): slack for name, slack in found.items()}
+        if not (is_like_origin or trial.is_stable):
+            return None
+        estimate = _Estimate(slacks, np.concatenate(parts), has_same_poles)
         if self._with_responses:
             if _rings(estimate.sensitivity) or trial.of_responses is None:
                 return None

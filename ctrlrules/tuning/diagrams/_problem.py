@@ -89,16 +89,23 @@ class LoopCandidate:
             built = self.problem.build(**self.parameters)
         except (ValueError, ArithmeticError):  # as `optimize_loop` allows it to
             return []
-        return loops_of(built)
+        loops = loops_of(built)
+        if len(loops) != len(self.problem.breaks):
+            raise TypeError("build must return the same number of loops for all parameters")
+        return loops
+
+    @cached_property
+    def is_stable(self) -> bool:
+        with suppress(*OUT_OF_REACH):
+            return bool(self.loops) and all(map(is_stable, self.loops))
+        return False
 
     @cached_property
     def open_loops(self) -> list[OpenLoop] | None:
         """Every loop, opened at each of its breaks; None unless all the loops are stable."""
         breaks, error = self.problem.breaks, self.problem.delay_error
-        if self.loops and len(self.loops) != len(breaks):
-            raise TypeError("build must return the same number of loops for all parameters")
         with suppress(*OUT_OF_REACH):
-            if self.loops and all(map(is_stable, self.loops)):
+            if self.is_stable:
                 rows = zip(self.loops, breaks, strict=True)
                 return [opened(loop, place, error) for loop, places in rows for place in places]
         return None

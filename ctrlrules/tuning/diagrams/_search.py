@@ -39,6 +39,8 @@ _NO_COST = 1e-6
 _SCATTERS, _SCATTERED, _STARTS = (3.0, 10.0, 100.0, 1e4, 1e7), 60, 3
 # A restart multiplies or divides one parameter, or two, by these. Of many pairs, a sample is taken.
 _RESTART_FACTORS, _MOST_PAIRS, _MOST_RESTARTS = (4.0, 30.0, 1000.0), 24, 6
+# A restart whose estimated slack is below minus this is not worth its exact figures.
+_CLEARLY_OUTSIDE = 2e-3
 # Gains have run away once a crossover is this far above everything in the diagram that is fixed.
 _BEYOND_CORNERS = 1e3
 # Where nothing is fixed, as around a bare integrator, it is this far above the start.
@@ -142,19 +144,23 @@ class LoopSearch(ConstrainedProblem[LoopCandidate]):
         axes = np.eye(trial.values.size)
         pairs = [a + sign * b for a, b in itertools.combinations(axes, 2) for sign in (1, -1)]
         pairs = pairs[:: len(pairs) // _MOST_PAIRS + 1]
-        best = trial
+        best, estimates = trial, self._around(trial).estimates
         for move, sign in itertools.product([*axes, *pairs], (1, -1)):
             for factor in _RESTART_FACTORS:
                 other = self._trial(trial.values * factor ** (sign * move))
-                if not self.is_feasible(other):
+                if estimates.slack(other).min() < -_CLEARLY_OUTSIDE:
                     break
-                decrease = self.cost(trial) - self.cost(other)
-                if decrease > self.least_decrease:
-                    self._require_bounded(other)
-                if decrease > self.restart_decrease and other.cost < best.cost:
-                    best = other
-                if decrease < -self.restart_decrease:
+                share = estimates.cost(other) / trial.cost
+                if share > 1 + self.restart_decrease:
                     break
+                if share < 1 - self.least_decrease:
+                    if not self.is_feasible(other):
+                        break
+                    decrease = self.cost(trial) - self.cost(other)
+                    if decrease > self.least_decrease:
+                        self._require_bounded(other)
+                    if decrease > self.restart_decrease and other.cost < best.cost:
+                        best = other
         return best
 
     @cached_property

@@ -1,0 +1,137 @@
+"""A block diagram solved at fixed frequencies, from the responses of its blocks.
+
+The signals are eliminated one by one, as in the reduction of a signal-flow graph. That takes a few
+products of arrays, and needs none of the exact forms of the closed loop.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..._support import Array
+from ...analysis import response_at, values_at
+from ...loops import Loop, blocks_of, shape_of
+from ...systems import Factor, Ratio, elements_of, exact_form
+
+# An undamped pole is cut off at this size.
+_LARGEST_GAIN = 1e30
+# So many factors keep their values. That covers those which the next trial shares.
+_KEPT = 48
+
+# For each signal, the gain from each signal that it is made of.
+_Graph = dict[str, dict[str, Any]]
+
+
+def forms_of(loop: Loop) -> list[Any]:
+    """Return the exact form of each block, or of each element of one."""
+    grids = (elements_of(each.system) or [[each.system]] for each in _dynamic(loop))
+    return [exact_form(each) for grid in grids for row in grid for each in row]
+
+
+def _dynamic(loop: Loop) -> list[Any]:
+    return [each for each in blocks_of(loop) if not isinstance(each.system, int | float)]
+
+
+def _eliminate(graph: _Graph, signal: str) -> Any:
+    """Substitute a signal wherever it is read, and return its factor of the determinant."""
+    row = graph.pop(signal)
+    pivot = 1 - row.pop(signal, 0)
+    for other in graph.values():
+        if signal in other:
+            gain = other.pop(signal) / pivot if np.ndim(pivot) or pivot != 1 else other.pop(signal)
+            for source, weight in row.items():
+                other[source] = other[source] + gain * weight if source in other else gain * weight
+    return pivot
+
+
+class DiagramsOnGrid:
+    """Solves diagrams at these frequencies, and keeps the values of the factors that they share."""
+
+    def __init__(self, omega: Array) -> None:
+        self.omega = omega
+        s = self._s = 1j * omega
+        delay = self._delay = lru_cache(_KEPT)(lambda time: np.exp(-time * s))
+
+        def value(factor: Factor, power: int) -> Array:
+            total = 0
+            for time, poly in factor.terms:
+                term, *lower = poly.tolist()[::-1]
+                for coefficient in lower:
+                    term = term * s + coefficient
+                total = total + (term * delay(time) if time else term)
+            return np.asarray((total / s if factor.origin else total) ** power)
+
+        self._factor = lru_cache(_KEPT)(value)
+        self._networks: dict[int, tuple[Any, Array]] = {}
+
+    def _of_ratio(self, ratio: Ratio) -> Any:
+        powers = ratio.reduced().powers()
+        if all(factor.origin < 2 for factor, _ in powers):  # else its terms cancel too many digits
+            value = ratio.gain * self._delay(ratio.delay) if ratio.delay else ratio.gain
+            for factor, power in powers:
+                value = value * self._factor(factor, power)
+            if np.isfinite(np.sum(value)):
+                return value
+        value = response_at(ratio, self.omega)
+        return np.where(np.isfinite(value), value, _LARGEST_GAIN)
+
+    def _of_block(self, system: Any) -> Any:
+        """Return the response, by output and input."""
+        if isinstance(system, int | float):
+            return [[system]]
+        if (elements := elements_of(system)) is not None:
+            forms = [[exact_form(each) for each in row] for row in elements]
+            if all(isinstance(form, Ratio) for row in forms for form in row):
+                return [list(map(self._of_ratio, row)) for row in forms]
+        if id(system) not in self._networks:  # the entry holds the system, which keeps its id
+            if len(self._networks) >= _KEPT:
+                self._networks.clear()
+            self._networks[id(system)] = system, values_at(system, self._s)
+        return self._networks[id(system)][1]
+
+    def _graph(self, loop: Loop, inputs: Sequence[str]) -> _Graph:
+        graph: _Graph = {name: {} for name in loop.signals}
+        for targets, system, sums in blocks_of(loop):
+            gains, is_single = self._of_block(system), shape_of(system) == (1, 1)
+            for index, target in enumerate(targets):
+                row = graph[target]
+                pairs = (
+                    [(gains[0][0], sums[index])]
+                    if is_single
+                    else zip(gains[index], sums, strict=True)
+                )
+                for gain, weights in pairs:
+                    for source, weight in weights.items():
+                        if source in graph or source in inputs:
+                            term = gain if weight == 1 else weight * gain
+                            row[source] = row[source] + term if source in row else term
+        return graph
+
+    def _matrix(self, graph: _Graph, outputs: Sequence[str], inputs: Sequence[str]) -> Array:
+        found = np.empty((len(outputs), len(inputs), self.omega.size), complex)
+        for row, output in zip(found, outputs, strict=True):
+            for element, source in zip(row, inputs, strict=True):
+                element[:] = graph[output].get(source, 0)
+        return found
+
+    def opened(self, loop: Loop, signals: Sequence[str]) -> tuple[Array, Any]:
+        """Return the loop gain at these signals, and the determinant of the loops that stay closed.
+
+        The loop gain is indexed by output, input and frequency.
+        """
+        graph, determinant = self._graph(loop, ()), 1
+        for name in loop.signals:
+            if name not in signals:
+                determinant = determinant * _eliminate(graph, name)
+        return -self._matrix(graph, signals, signals), determinant
+
+    def closed(self, loop: Loop, outputs: Sequence[str], inputs: Sequence[str]) -> Array:
+        """Return the closed loop, indexed by output, input and frequency."""
+        graph = self._graph(loop, inputs)
+        copies = [f"{name} " for name in outputs]  # no signal has a space in its name
+        graph |= {copy: {name: 1} for copy, name in zip(copies, outputs, strict=True)}
+        for name in loop.signals:
+            _eliminate(graph, name)
+        return self._matrix(graph, copies, inputs)
