@@ -36,6 +36,7 @@ from ..frequency._network_values import NetworkValues
 from ._argument import Phases, RootCount, phase_change, roots_right
 from ._chain import DifferenceOperator, UnstableChain, has_unstable_chain, warn_if_fragile
 from ._one_delay import count_with_one_delay
+from ._unit_circle import circle_reason, count_discrete_poles, is_discrete
 
 # Roots on the axis are passed at this fraction of the lowest corner, which clears a double root.
 _CONTOUR_SHIFT = 1e-5
@@ -222,7 +223,8 @@ def is_stable(sys: SystemLike | Loop) -> bool:
         For a `Loop`, or the result of `feedback`, the verdict is internal stability: a pole that
         a zero cancels around the loop still counts. A pole on the imaginary axis is not stable.
         `why_not_stable` gives the reason. A neutral system that the smallest change of its delays
-        would destabilise gives a warning.
+        would destabilise gives a warning. The poles of a discrete system of python-control must
+        lie inside the unit circle.
 
     Returns
     -------
@@ -240,7 +242,7 @@ def is_stable(sys: SystemLike | Loop) -> bool:
     >>> cr.is_stable(cr.feedback(cr.ipdt(1.57, 1))), cr.is_stable(cr.feedback(cr.ipdt(1.58, 1)))
     (True, False)
     """
-    return count_and_warn(modes(sys)).stable
+    return (count_discrete_poles(sys) if is_discrete(sys) else count_and_warn(modes(sys))).stable
 
 
 def root_count_reason(roots: RootCount) -> str:
@@ -319,6 +321,8 @@ def why_not_stable(sys: SystemLike | Loop) -> str:
     >>> cr.why_not_stable(cr.feedback(cr.ipdt(2, 1)))
     '2 roots lie in the right half-plane'
     """
+    if is_discrete(sys):
+        return circle_reason(count_discrete_poles(sys))
     factors, parts = found = modes(sys)
     roots = count_and_warn(found)
     if roots.stable:

@@ -3,38 +3,35 @@
 import itertools
 import math
 
-import numpy as np
-
-from ..._support import NO_ANSWER, Array, Refusal
+from ..._support import NO_ANSWER, Refusal
 from ...loops import Loop
 from ...systems import Modes, SystemLike
 from ..frequency._grid import RESOLVED_LAG
 from ..roots._argument import RootCount
 from ..roots._chain import warn_if_fragile
 from ..roots._stability import count_modes, root_count_reason
+from ..roots._unit_circle import is_discrete
 from ._crossovers import Crossovers
+from ._discrete_margins import margins_of_discrete
 from ._loop_gain import LoopGain
 from ._margins import Interval, Margins
 from ._open_loop import loop_gain_of
 from ._sensitivity import S_AND_T
 from ._sweep import MAX_POINTS
+from ._verdict import (
+    MARGINAL,
+    contains_unit_gain,
+    is_at_unit_gain,
+    stable_margins,
+    unstable_margins,
+)
 
-# A loop whose gain is this near a stability boundary, relatively, is on it.
-MARGINAL = 1e-9
-# A phase margin of fewer radians than this is zero.
-_NO_PHASE = 1e-6
-_MAX_LISTED = 100
 # A figure waits for its margins up to this many frequencies, which takes about a second.
 _POINTS_FOR_A_FIGURE = 40_000
 
 
 def _count(closed: Modes | None) -> RootCount:
     return RootCount(0, True) if closed is None else count_modes(closed)
-
-
-def _contains_unit_gain(interval: Interval) -> bool:
-    low, high = interval
-    return low * (1 + MARGINAL) < 1 < high * (1 - MARGINAL)
 
 
 def _stable_gains(loop_gain: LoopGain, found: Crossovers, at_one: RootCount) -> list[Interval]:
@@ -47,7 +44,7 @@ def _stable_gains(loop_gain: LoopGain, found: Crossovers, at_one: RootCount) -> 
         intervals = [(a, b) for a, b in itertools.pairwise(edges) if b > a * (1 + MARGINAL)]
     stable = []
     for low, high in intervals:
-        if _contains_unit_gain((low, high)):
+        if contains_unit_gain((low, high)):
             count = at_one
         else:
             inside = 2 * low if math.isinf(high) else math.sqrt(low * high) or high / 2
@@ -57,26 +54,13 @@ def _stable_gains(loop_gain: LoopGain, found: Crossovers, at_one: RootCount) -> 
     return stable
 
 
-def _unstable_phase_margin(phases: Array, roots: RootCount) -> float:
-    """The phase margin of an unstable loop: the lead that it lacks, as a negative number."""
-    if roots.right == 0:
-        return 0.0 if phases.size and np.abs(phases).min() < _NO_PHASE else math.nan
-    if not phases.size or math.isinf(roots.right) or roots.right % 2:
-        return math.nan
-    if phases.size == 1:
-        return math.degrees(phases[0] % (2 * math.pi) - math.pi * roots.right)
-    lacking = phases[phases < 0]
-    return math.degrees(lacking.max()) if lacking.size and roots.right == 2 else math.nan
-
-
 def _listed_crossovers(
     found: Crossovers, intervals: list[Interval], delay: float
-) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    """The gain crossovers, and those phase crossovers that are early or bound a stable interval."""
+) -> tuple[float, ...]:
+    """Those phase crossovers that are early or bound a stable interval."""
     bounding = {end for interval in intervals for end in interval}
     crossovers = zip(found.phase_crossovers.tolist(), found.critical_gains.tolist(), strict=True)
-    listed = [w for w, gain in crossovers if w * delay <= RESOLVED_LAG or gain in bounding]
-    return tuple(found.gain_crossovers.tolist()[:_MAX_LISTED]), tuple(listed)
+    return tuple(w for w, gain in crossovers if w * delay <= RESOLVED_LAG or gain in bounding)
 
 
 def margins_of(
@@ -101,26 +85,14 @@ def margins_of(
         intervals = _stable_gains(loop_gain, found, roots)
     crossovers = _listed_crossovers(found, intervals, loop_gain.longest_delay)
 
-    if around_one := next(filter(_contains_unit_gain, intervals), None):
-        (low, high), (ms, mt) = around_one, found.peaks
-        phases, omega = found.phase_margins.tolist(), found.gain_crossovers.tolist()
-        phase = math.degrees(min([found.ends.phase_margin, *map(abs, phases)]))
-        delays = [each % math.tau / w for each, w in zip(phases, omega, strict=True)]
-        # If the loop gain does not fall below 1, any delay makes an unstable chain of roots.
-        delay = 0.0 if found.ends.persists else min(delays, default=inf)
-        return Margins(True, tuple(intervals), high, low, phase, delay, ms, mt, *crossovers)
-
-    if any(abs(end - 1) <= MARGINAL for interval in intervals for end in interval):
-        phase = 0.0
-    elif stable_by_count:
+    if any(map(contains_unit_gain, intervals)):
+        return stable_margins(found, intervals, crossovers)
+    if stable_by_count and not is_at_unit_gain(intervals):
         raise Refusal(
             "cannot vouch for the margins: the root count and the crossovers disagree. The "
             "loop is at the edge of stability, or nearly cancels an undamped pole",
             code="unresolved",
         )
-    else:
-        phase = nan if hidden else _unstable_phase_margin(found.phase_margins, roots)
-    below = max((min(high, 1.0) for _, high in intervals if high <= 1 + MARGINAL), default=nan)
     if hidden:
         reason = hidden
     elif closed is not None:
@@ -128,7 +100,7 @@ def margins_of(
         reason = root_count_reason(RootCount(0, True) if roots.stable else roots)
     else:
         reason = "the instantaneous gain around the loop is exactly +1"
-    return Margins(False, tuple(intervals), below, nan, phase, nan, nan, nan, *crossovers, reason)
+    return unstable_margins(found, intervals, crossovers, None if hidden else roots, reason)
 
 
 def margins(sys: SystemLike | Loop) -> Margins:
@@ -139,7 +111,8 @@ def margins(sys: SystemLike | Loop) -> Margins:
     sys : system or Loop
         The loop gain L, closed as 1 + L = 0, or a `Loop`, which is broken at its plant input.
         An unstable pole that a zero cancels makes the loop unstable; `minreal` takes it out.
-        For several loops, see `loop_margins`.
+        For several loops, see `loop_margins`. A discrete system of python-control is judged up
+        to its Nyquist frequency π/dt, where dt=True counts as 1.
 
     Returns
     -------
@@ -158,7 +131,7 @@ def margins(sys: SystemLike | Loop) -> Margins:
     >>> print(f"{m.stable} {m.gain_margin:.5f} {m.phase_margin:.3f} {m.ms:.5f}")
     True 3.14159 61.352 1.59049
     """
-    return margins_of(loop_gain_of(sys))
+    return margins_of_discrete(sys) if is_discrete(sys) else margins_of(loop_gain_of(sys))
 
 
 def margins_for_figure(sys: SystemLike | Loop) -> Margins | None:

@@ -8,11 +8,12 @@ from ...systems import DelayMatrix, SystemLike, as_matrix, feedback, is_matrix, 
 from ..peaks._peak_search import PeakSearch
 from ..peaks._structured_peak import structured_peak
 from ..roots._stability import why_not_stable
-from ._classical_margins import MARGINAL, margins_of
+from ._classical_margins import margins_of
 from ._margins import DiskMargins
 from ._open_loop import loop_gain_of
 from ._sensitivity import Sensitivity
 from ._sweep import MAX_POINTS
+from ._verdict import MARGINAL
 
 # This stands in for the peak at -1 itself, and can still be squared.
 _HIGHEST_PEAK = 1e100
