@@ -20,6 +20,7 @@ from .roots._stability import (
 )
 from .stability_margins._classical_margins import margins, margins_for_figure
 from .stability_margins._critical_points import bandwidth, critical_points, encirclements
+from .stability_margins._discrete_margins import discrete_margins
 from .stability_margins._disk_margins import disk_margins, disk_margins_at
 from .stability_margins._loop_margins import LoopMargins, loop_margins
 from .stability_margins._margins import DiskMargins, Margins
