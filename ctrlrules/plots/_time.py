@@ -1,5 +1,6 @@
 """Figures of responses in time."""
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import compress
 from typing import Any, NamedTuple
@@ -208,13 +209,28 @@ def signals_plot(loop: Loop, signals: Signals, final_time: float | None) -> dict
     return _draw_grid(None, items(loop, None), end, signals)[1]
 
 
+def _draw_each_output(result: Simulation, ax: Any, label: str | None) -> dict[str, list[Any]]:
+    """Draw each output in its own panel, since their names do not tell which share a unit."""
+    count, lines = len(result.outputs), {}
+    panels = grid_of_axes(ax, count, 1, (7, 1.8 + 1.5 * count), sharex=True)
+    for panel, name in zip(panels, result.outputs, strict=True):
+        lines[name] = panel.plot(result.time, result[name], label=label and literal(label))
+        panel.set_ylabel(name + "\n(impulses left out)" * (name in result.impulses))
+    panels[-1].set_xlabel("Time")
+    finish(panels[0], None, False)
+    return lines
+
+
 def simulation_plot(result: Simulation, ax: Any, label: str | None) -> dict[str, list[Any]]:
     """Draw a simulation, with the control signal below and the other outputs but e above."""
+    has_y = any(name.rstrip("0123456789") == "y" for name in result.outputs)
+    if not has_y and (ax is None or np.size(ax) == len(result.outputs)):
+        return _draw_each_output(result, ax, label)
     upper, lower = grid_of_axes(ax, 2, 1, (7, 5.2), sharex=True)
     lines: dict[str, list[Any]] = {}
     names = [name for name in result.outputs if name.rstrip("0123456789") != "e"]
     names = names or list(result.outputs)
-    below = [name for name in names if name.startswith(("u", "d_"))]
+    below = [name for name in names if re.match(r"u\d*($|_)|d_", name)]
     drawn = upper.get_legend_handles_labels()[1]
     for name in result.inputs:
         if name.rstrip("0123456789") == "r" and "r" not in drawn:

@@ -55,3 +55,12 @@ def test_a_diagram_with_no_set_point_is_drawn():
     lines = cr.simulate(loop, 5, inputs={"w": 1}).plot()
     t, y = lines["y"][0].get_data()
     assert list(lines) == ["y"] and y == pytest.approx(2 * -np.expm1(-t))
+
+
+def test_outputs_with_names_of_their_own_get_a_panel_each():
+    blocks = {"valve": (1, "target - upper_level"), "upper_level": (1 / cr.s, "valve")}
+    loop = cr.interconnect(blocks, "target", ["upper_level", "valve"])
+    lines = cr.simulate(loop, 5, inputs={"target": 1}).plot()
+    assert [line.axes.get_ylabel() for (line,) in lines.values()] == ["upper_level", "valve"]
+    t, valve = lines["valve"][0].get_data()
+    assert valve == pytest.approx(np.exp(-t))
