@@ -118,7 +118,8 @@ class InheritedMethods(ct.LTI):
     def horner(self, *args: Any, **kwargs: Any) -> Array:
         """Return the exact values at complex points, as a call of the system does.
 
-        With a delay, the value at a pole is inf, with no warning.
+        With a delay, the value at a pole is inf, with no warning. At s = 0 it is the limit, so
+        zeros there cancel integrators.
 
         Parameters
         ----------
@@ -130,15 +131,20 @@ class InheritedMethods(ct.LTI):
         array
             The complex values, by output, input and point.
         """
-        if not self._longest_delay:
-            return super().horner(*args, **kwargs)
-        if _callers() & _ON_THE_MODEL:
+        if self._longest_delay and _callers() & _ON_THE_MODEL:
             self._warn_of_model()
             return self._model.horner(*args, **kwargs)
         points = np.atleast_1d(args[0] if args else kwargs["x"]).astype(complex)
         if points.ndim > 1:
             raise ValueError("a system takes one point, or a list of points")
-        return self._values_at(points)
+        if self._longest_delay:
+            return self._values_at(points)
+        if points.all():
+            return super().horner(*args, **kwargs)
+        limits = self._values_at(np.zeros(1, complex))
+        warns = kwargs.get("warn_infinite", all(args[1:])) and not np.isfinite(limits).all()
+        values = super().horner(points, warn_infinite=warns)
+        return np.where((points == 0) & (values.real != limits.real), limits, values)
 
     def _values_at(self, points: Array) -> Array:
         return import_module("ctrlrules.analysis").values_at(self, points)

@@ -14,6 +14,7 @@ from ..._support import LARGEST_LOG, TINY, Array, Refusal, refine_roots, wrap_an
 from ..frequency._grid import MAX_TURN, at_either_end
 from ..roots._argument import RootCount
 from ..roots._unit_circle import (
+    Factored,
     circle_reason,
     count_outside,
     first_angles,
@@ -176,15 +177,20 @@ def discrete_margins(response: Response, omega: Array, stable: bool, reason: str
     return unstable_margins(found, [], listed, None, reason)
 
 
-def margins_of_discrete(sys: Any) -> Margins:
-    """Return the margins of a discrete transfer function or state space of python-control."""
+def discrete_loop_gain(sys: Any) -> tuple[Factored, Factored]:
+    """Return the numerator and the denominator of a discrete system, if it is one loop's gain."""
     if not sys.issiso():
         raise Refusal(
             "this discrete system is MIMO, and a SISO loop gain is needed here; pass sys[i, j], "
             "or give sampled_margins the continuous plant and the controllers",
             code="not-applicable",
         )
-    (num, den), step = fraction_of(sys), float(sys.dt)  # an unspecified dt, True, counts as 1
+    return fraction_of(sys)
+
+
+def margins_of_discrete(sys: Any) -> Margins:
+    """Return the margins of a discrete transfer function or state space of python-control."""
+    (num, den), step = discrete_loop_gain(sys), float(sys.dt)  # dt=True counts as 1
 
     def response(omega: Array) -> Array:
         log = num.log(omega * step) - den.log(omega * step)

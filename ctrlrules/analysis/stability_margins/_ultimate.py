@@ -1,13 +1,13 @@
-"""The ultimate point of a plant, and Cvejn's bound on the stability margin."""
+"""The ultimate point of a plant, a plant with a given one, and Cvejn's bound on the stability margin."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._support import Refusal
+from ..._support import Refusal, check
 from ...loops import Loop
-from ...systems import DelaySystem, Ratio, SystemLike, exact
+from ...systems import DelaySystem, Ratio, SystemLike, exact, fopdt, ipdt
 from ..frequency._log_response import LogResponse
 from ..roots._stability import count_roots_off_origin
 from ._classical_margins import margins
@@ -68,6 +68,7 @@ def ultimate(plant: SystemLike) -> Ultimate:
     --------
     margins : Gain, phase and delay margins, Ms and Mt.
     tune : Design a controller by a rule.
+    from_ultimate : A plant that has a given ultimate point.
 
     Examples
     --------
@@ -94,6 +95,58 @@ def ultimate(plant: SystemLike) -> Ultimate:
             code="no-crossover",
         )
     return Ultimate(sign * gain, 2 * math.pi / omega, omega)
+
+
+def from_ultimate(gain: float, period: float, static_gain: float | None = None) -> DelaySystem:
+    """A simple plant that has this ultimate point, as an autotuner or a trial on the loop gives it.
+
+    With a static gain it is first order plus dead time. Without, it is an integrator plus dead
+    time, the limit of a long lag. The real plant is only known to agree with it at that point.
+
+    Parameters
+    ----------
+    gain : float
+        Ku, the proportional gain at which the loop oscillates steadily. It has the sign of the
+        plant's gain.
+    period : float
+        Tu, the period of that oscillation.
+    static_gain : float, optional
+        The plant's gain in the steady state. Its product with `gain` must be above 1.
+
+    Returns
+    -------
+    DelaySystem
+        The plant, for `tune`, `optimize` or `recommend`.
+
+    See Also
+    --------
+    ultimate : The ultimate point of a plant.
+    relay_test : Simulate an autotuner's test.
+
+    Examples
+    --------
+    >>> print(cr.from_ultimate(2, 10, static_gain=1.3))
+    1.3 exp(-3.12833 s) / (3.81972 s + 1)
+    """
+    gain, frequency = check.real(gain, "gain"), math.tau / check.positive(period, "period")
+    if not gain:
+        raise ValueError("the ultimate gain must not be zero")
+    if static_gain is None or math.isinf(check.real(static_gain, "static_gain", allow_inf=True)):
+        return ipdt(frequency / gain, math.pi / 2 / frequency)
+    product = gain * float(static_gain)
+    if product < 0:
+        raise ValueError(
+            "gain and static_gain must have the same sign; for a plant whose output falls as its "
+            "input rises, give both as negative"
+        )
+    if product <= 1:
+        raise Refusal(
+            f"gain times static_gain is {product:.4g}, and a lag with a delay has over 1; check "
+            "that both are in the same units, or fit a test if the plant resonates",
+            code="not-applicable",
+        )
+    tangent = math.sqrt((product - 1) * (product + 1))  # of the lag's phase
+    return fopdt(static_gain, tangent / frequency, (math.pi - math.atan(tangent)) / frequency)
 
 
 def stability_bound(sys: SystemLike | Loop) -> float:
