@@ -22,9 +22,16 @@ from .stability_margins._classical_margins import margins, margins_for_figure
 from .stability_margins._critical_points import bandwidth, critical_points, encirclements
 from .stability_margins._discrete_margins import discrete_margins
 from .stability_margins._disk_margins import disk_margins, disk_margins_at
+from .stability_margins._error_constants import ErrorConstants, error_constants
 from .stability_margins._loop_margins import LoopMargins, loop_margins
 from .stability_margins._margins import DiskMargins, Margins
 from .stability_margins._open_loop import loop_gain_and_hidden_modes
 from .stability_margins._pade_check import PadeCheck, pade_check
 from .stability_margins._sweep import TooManyTurnsError
-from .stability_margins._ultimate import Ultimate, controller_sign, stability_bound, ultimate
+from .stability_margins._ultimate import (
+    Ultimate,
+    controller_sign,
+    from_ultimate,
+    stability_bound,
+    ultimate,
+)
