@@ -1,6 +1,7 @@
 from ._support import Finding as Finding
 from ._support import Refusal as Refusal
 from .analysis import DiskMargins as DiskMargins
+from .analysis import ErrorConstants as ErrorConstants
 from .analysis import LoopMargins as LoopMargins
 from .analysis import Margins as Margins
 from .analysis import PadeCheck as PadeCheck
@@ -12,7 +13,9 @@ from .analysis import StableDelays as StableDelays
 from .analysis import Ultimate as Ultimate
 from .analysis import bandwidth as bandwidth
 from .analysis import disk_margins as disk_margins
+from .analysis import error_constants as error_constants
 from .analysis import frequency_response as frequency_response
+from .analysis import from_ultimate as from_ultimate
 from .analysis import is_stable as is_stable
 from .analysis import loop_margins as loop_margins
 from .analysis import margins as margins
