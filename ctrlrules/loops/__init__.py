@@ -17,4 +17,4 @@ from ._loop import (
     whole_network,
 )
 from ._pid import PID, PID_FORMS, SECONDS_IN, adjusted, pid_response, set_point_correction
-from ._wires import shape_of
+from ._wires import Connection, Wires, shape_of
