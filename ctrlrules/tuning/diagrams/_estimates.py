@@ -105,7 +105,6 @@ def _at_break(
 class _Estimate(NamedTuple):
     slacks: dict[Key, Array]
     sensitivity: Array  # at every break and frequency, in one row
-    has_same_poles: bool  # as the origin, on the axis and to its right
 
 
 class Estimates:
@@ -149,7 +148,7 @@ class Estimates:
     def _spectrum(self) -> tuple[CostSpectrum, float] | None:
         """The estimate of the cost and the origin's, if the origin's exact cost bears it out."""
         origin = self._origin
-        if not (self._breaks and 0 < origin.cost < math.inf):
+        if origin.rings or not (self._breaks and 0 < origin.cost < math.inf):
             return None
         spectrum = CostSpectrum(origin.problem, origin.loops[0], self._breaks[0][1].diagrams)
         own = spectrum.cost(origin.loops[0]) if spectrum.is_usable else math.inf
@@ -160,10 +159,15 @@ class Estimates:
         estimate = self._estimate(trial)
         if estimate is None or _rings(estimate.sensitivity):
             return math.inf
-        if self._spectrum is None or not estimate.has_same_poles:
+        if self._spectrum is None:
             return trial.cost
         spectrum, at_origin = self._spectrum
         return self._origin.cost * (spectrum.cost(trial.loops[0]) / at_origin)
+
+    def rank(self, trial: LoopCandidate) -> tuple[float, float]:
+        """Return a key that sorts the trials within the limits by cost, and then the others."""
+        slack = float(self.slack(trial).min())
+        return (0.0, self.cost(trial)) if slack >= 0 else (-slack, 0.0)
 
     def change(self, first: LoopCandidate, second: LoopCandidate) -> float:
         """The largest difference in S; inf if a loop is not stable."""
@@ -176,8 +180,7 @@ class Estimates:
         if not trial.loops:
             return None
         limits, parts, slacks = trial.problem.all_limits, [np.zeros(0)], dict[Key, Array]()
-        has_same_poles = list(map(_lasting_poles, trial.loops)) == self._poles
-        is_like_origin = has_same_poles
+        is_like_origin = list(map(_lasting_poles, trial.loops)) == self._poles
         for index, (number, place) in enumerate(self._breaks):
             try:
                 gain, has_same_turns = place.loop_gain(trial.loops[number])
@@ -189,7 +192,7 @@ class Estimates:
             slacks |= {(name, index): slack for name, slack in found.items()}
         if not (is_like_origin or trial.is_stable):
             return None
-        estimate = _Estimate(slacks, np.concatenate(parts), has_same_poles)
+        estimate = _Estimate(slacks, np.concatenate(parts))
         if self._with_responses:
             if _rings(estimate.sensitivity) or trial.of_responses is None:
                 return None

@@ -24,6 +24,7 @@ from ..._support import (
 )
 from ...loops import whole_network
 from ..optimal._limits import INSIDE, UnboundedError
+from ._estimates import Estimates
 from ._neighbourhood import Neighbourhood
 from ._problem import LoopCandidate, LoopProblem
 
@@ -56,6 +57,7 @@ class LoopSearch(ConstrainedProblem[LoopCandidate]):
     """
 
     restart_decrease, least_radius = 1e-3, 5e-3
+    trust_radius = 2.3
 
     def __init__(self, problem: LoopProblem, remedy: str) -> None:
         self.problem = problem
@@ -132,9 +134,12 @@ class LoopSearch(ConstrainedProblem[LoopCandidate]):
             factors = factor ** random.uniform(-1, 1, shape)
             from_zero = random.choice([-1, 0, 1], shape)
             trials = map(self._trial, factors * np.where(start, start, from_zero))
-            stable = (each for each in trials if each.violation < math.inf)
-            if found := list(itertools.islice(stable, _SCATTERED // _STARTS)):
-                yield min(found, key=self.rank)
+            first = next((each for each in trials if each.violation < math.inf), None)
+            if first:
+                stable = (each for each in trials if each.is_stable)
+                others = itertools.islice(stable, _SCATTERED // _STARTS - 1)
+                ranked = sorted([first, *others], key=Estimates(first).rank)
+                yield next(each for each in ranked if each.violation < math.inf)
                 given += 1
             if given == _STARTS:
                 return

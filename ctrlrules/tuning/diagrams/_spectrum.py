@@ -57,7 +57,10 @@ class _Series:
 
     def integrands(self, loop: Loop) -> Array:
         spectra = self._drive * _errors(self._problem, loop, self._grid, self._response)
-        return self._step * (self._weight * np.fft.irfft(spectra)) ** self._power
+        samples = np.fft.irfft(spectra)
+        # An offset makes the first term imaginary and huge.
+        samples[np.abs(spectra[:, 0].imag) > np.abs(samples).sum(axis=1)] = math.inf
+        return self._step * (self._weight * samples) ** self._power
 
     def index(self, loop: Loop) -> float:
         if self._problem.objective == "ki":
