@@ -12,12 +12,11 @@ import numpy as np
 
 from ..._support import TINY, Array
 from ...analysis import NyquistGrid, half_turns
-from ...loops import Loop
 from ...systems import Ratio
 from ..optimal._limits import INSIDE, RINGING_MS, Limits, estimated_slacks, slack_of
 from ..variation._delay_error import frequencies, worst_turn
 from ._breaks import OpenLoop
-from ._on_grid import DiagramsOnGrid, forms_of
+from ._on_grid import DiagramsOnGrid, Wiring, forms_of
 from ._problem import OUT_OF_REACH, Key, LoopCandidate
 from ._spectrum import CostSpectrum
 
@@ -32,10 +31,10 @@ _BORNE_OUT = 0.01
 _UNSTABLE_SLACK = -2.0
 
 
-def _lasting_poles(loop: Loop) -> list[Any]:
+def _lasting_poles(blocks: Wiring) -> list[Any]:
     """Return what holds the poles of the blocks, apart from those that are plainly stable."""
     found: list[Any] = []
-    for form in forms_of(loop):
+    for form in forms_of(blocks):
         if isinstance(form, Ratio):
             found += [factor for factor in form.den.elements() if not factor.is_plainly_stable]
         else:
@@ -46,11 +45,9 @@ def _lasting_poles(loop: Loop) -> list[Any]:
 class _BreakOnGrid:
     """One break of the loops that are like `origin`, on a grid that suits that one."""
 
-    def __init__(self, origin: Loop, open_loop: OpenLoop, crossovers: list[float]) -> None:
-        self.open_loop, self.diagrams = (
-            open_loop,
-            DiagramsOnGrid(frequencies(open_loop.gain, crossovers)),
-        )
+    def __init__(self, origin: Wiring, open_loop: OpenLoop, crossovers: list[float]) -> None:
+        self.open_loop = open_loop
+        self.diagrams = DiagramsOnGrid(frequencies(open_loop.gain, crossovers))
         matters = np.abs(self._opened(origin)[0]).max(axis=(1, 2)) > _NEGLIGIBLE
         places = np.arange(matters.size)
         is_kept = (places <= places[matters].max(initial=0)) | (places % _THINNED == 0)
@@ -58,18 +55,18 @@ class _BreakOnGrid:
         self.grid = NyquistGrid(self.diagrams.omega)
         self._determinant = self._opened(origin)[1]
 
-    def _opened(self, loop: Loop) -> tuple[Array, Array]:
+    def _opened(self, blocks: Wiring) -> tuple[Array, Array]:
         place = self.open_loop.place
-        gain, inner = self.diagrams.opened(loop, place.signals)
+        gain, inner = self.diagrams.opened(blocks, place.signals)
         gain = gain.transpose(2, 0, 1)
         if len(place.signals) == 1:
             return gain, inner * (1 + gain.ravel())
         gain = gain / np.divide.outer(place.scales, place.scales)
         return gain, inner * np.linalg.det(np.eye(len(place.signals)) + gain)
 
-    def loop_gain(self, loop: Loop) -> tuple[Array, bool]:
+    def loop_gain(self, blocks: Wiring) -> tuple[Array, bool]:
         """Return L by frequency, output and input, and whether it encircles as the origin's."""
-        gain, determinant = self._opened(loop)
+        gain, determinant = self._opened(blocks)
         return gain, bool(abs(half_turns(determinant / self._determinant)) < _SAME_TURNS)
 
 
@@ -112,10 +109,10 @@ class Estimates:
 
     def __init__(self, origin: LoopCandidate) -> None:
         assert origin.open_loops is not None
-        self._origin, self._poles = origin, list(map(_lasting_poles, origin.loops))
+        self._origin, self._poles = origin, list(map(_lasting_poles, origin.blocks))
         numbers = [number for number, places in enumerate(origin.problem.breaks) for _ in places]
         self._breaks = [
-            (number, _BreakOnGrid(origin.loops[number], each, origin.crossovers))
+            (number, _BreakOnGrid(origin.blocks[number], each, origin.crossovers))
             for number, each in zip(numbers, origin.open_loops, strict=True)
         ]
         self._with_responses = not origin.rings
@@ -150,8 +147,8 @@ class Estimates:
         origin = self._origin
         if origin.rings or not (self._breaks and 0 < origin.cost < math.inf):
             return None
-        spectrum = CostSpectrum(origin.problem, origin.loops[0], self._breaks[0][1].diagrams)
-        own = spectrum.cost(origin.loops[0]) if spectrum.is_usable else math.inf
+        spectrum = CostSpectrum(origin.problem, origin.blocks[0], self._breaks[0][1].diagrams)
+        own = spectrum.cost(origin.blocks[0]) if spectrum.is_usable else math.inf
         return (spectrum, own) if abs(own / origin.cost - 1) < _BORNE_OUT else None
 
     def _new_cost(self, trial: LoopCandidate) -> float:
@@ -162,7 +159,7 @@ class Estimates:
         if self._spectrum is None:
             return trial.cost
         spectrum, at_origin = self._spectrum
-        return self._origin.cost * (spectrum.cost(trial.loops[0]) / at_origin)
+        return self._origin.cost * (spectrum.cost(trial.blocks[0]) / at_origin)
 
     def rank(self, trial: LoopCandidate) -> tuple[float, float]:
         """Return a key that sorts the trials within the limits by cost, and then the others."""
@@ -177,13 +174,13 @@ class Estimates:
         return float(np.abs(one.sensitivity - other.sensitivity).max(initial=0))
 
     def _new_estimate(self, trial: LoopCandidate) -> _Estimate | None:
-        if not trial.loops:
+        if not trial.blocks:
             return None
         limits, parts, slacks = trial.problem.all_limits, [np.zeros(0)], dict[Key, Array]()
-        is_like_origin = list(map(_lasting_poles, trial.loops)) == self._poles
+        is_like_origin = list(map(_lasting_poles, trial.blocks)) == self._poles
         for index, (number, place) in enumerate(self._breaks):
             try:
-                gain, has_same_turns = place.loop_gain(trial.loops[number])
+                gain, has_same_turns = place.loop_gain(trial.blocks[number])
                 sensitivity, found = _at_break(place.grid, gain, place.open_loop, limits)
             except OUT_OF_REACH:
                 return None

@@ -76,7 +76,7 @@ class Neighbourhood:
         values = self.origin.values + step * self._axes[index]
         if not self._low[index] <= values[index] <= self._high[index]:
             return math.nan
-        if not (trial := self._trial(values)).loops:
+        if not (trial := self._trial(values)).blocks:
             return math.nan
         effect = self.estimates.change(self.origin, trial)
         if self._with_cost and effect < _EFFECT:
@@ -120,12 +120,12 @@ class Neighbourhood:
         """Return how far towards `end` the values suit `build`, and the slacks do not jump."""
         if end and self._jumps_outside(math.copysign(STEP, end) * axis):
             return 0.0
-        if self.at(end * axis).loops:
+        if self.at(end * axis).blocks:
             return end
         good = 0.0
         for _ in range(_EDGE_HALVINGS):
             middle = (good + end) / 2
-            good, end = (middle, end) if self.at(middle * axis).loops else (good, middle)
+            good, end = (middle, end) if self.at(middle * axis).blocks else (good, middle)
         return good
 
     def model(self, radius: float) -> LocalModel[LoopCandidate]:

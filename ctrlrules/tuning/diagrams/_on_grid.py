@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._support import Array
 from ...analysis import response_at, values_at
-from ...loops import Loop, blocks_of, shape_of
+from ...loops import Connection, shape_of
 from ...systems import Factor, Ratio, elements_of, exact_form
 
 # An undamped pole is cut off at this size.
@@ -22,16 +22,14 @@ _KEPT = 48
 
 # For each signal, the gain from each signal that it is made of.
 _Graph = dict[str, dict[str, Any]]
+Wiring = Sequence[Connection]
 
 
-def forms_of(loop: Loop) -> list[Any]:
-    """Return the exact form of each block, or of each element of one."""
-    grids = (elements_of(each.system) or [[each.system]] for each in _dynamic(loop))
+def forms_of(blocks: Wiring) -> list[Any]:
+    """Return the exact form of each block that is no plain number, or of each of its elements."""
+    systems = (each.system for each in blocks if not isinstance(each.system, int | float))
+    grids = (elements_of(system) or [[system]] for system in systems)
     return [exact_form(each) for grid in grids for row in grid for each in row]
-
-
-def _dynamic(loop: Loop) -> list[Any]:
-    return [each for each in blocks_of(loop) if not isinstance(each.system, int | float)]
 
 
 def _eliminate(graph: _Graph, signal: str) -> Any:
@@ -91,9 +89,9 @@ class DiagramsOnGrid:
             self._networks[id(system)] = system, values_at(system, self._s)
         return self._networks[id(system)][1]
 
-    def _graph(self, loop: Loop, inputs: Sequence[str]) -> _Graph:
-        graph: _Graph = {name: {} for name in loop.signals}
-        for targets, system, sums in blocks_of(loop):
+    def _graph(self, blocks: Wiring, inputs: Sequence[str]) -> _Graph:
+        graph: _Graph = {name: {} for each in blocks for name in each.targets}
+        for targets, system, sums in blocks:
             gains, is_single = self._of_block(system), shape_of(system) == (1, 1)
             for index, target in enumerate(targets):
                 row = graph[target]
@@ -116,22 +114,23 @@ class DiagramsOnGrid:
                 element[:] = graph[output].get(source, 0)
         return found
 
-    def opened(self, loop: Loop, signals: Sequence[str]) -> tuple[Array, Any]:
+    def opened(self, blocks: Wiring, signals: Sequence[str]) -> tuple[Array, Any]:
         """Return the loop gain at these signals, and the determinant of the loops that stay closed.
 
         The loop gain is indexed by output, input and frequency.
         """
-        graph, determinant = self._graph(loop, ()), 1
-        for name in loop.signals:
+        graph, determinant = self._graph(blocks, ()), 1
+        for name in list(graph):
             if name not in signals:
                 determinant = determinant * _eliminate(graph, name)
         return -self._matrix(graph, signals, signals), determinant
 
-    def closed(self, loop: Loop, outputs: Sequence[str], inputs: Sequence[str]) -> Array:
+    def closed(self, blocks: Wiring, outputs: Sequence[str], inputs: Sequence[str]) -> Array:
         """Return the closed loop, indexed by output, input and frequency."""
-        graph = self._graph(loop, inputs)
+        graph = self._graph(blocks, inputs)
+        signals = list(graph)
         copies = [f"{name} " for name in outputs]  # no signal has a space in its name
         graph |= {copy: {name: 1} for copy, name in zip(copies, outputs, strict=True)}
-        for name in loop.signals:
+        for name in signals:
             _eliminate(graph, name)
         return self._matrix(graph, copies, inputs)

@@ -6,8 +6,8 @@ from contextlib import suppress
 from functools import partial
 
 from ..._support import Finding, Refusal, advice
-from ...loops import Loop, law_of, loop_around
-from ...structures import Family, Structure, as_model
+from ...loops import PID, Loop, Wires, law_of, loop_around
+from ...structures import Family, Feedback, Parameter, Structure, as_model
 from .._base_design import FRAGILE_MS
 from .._design import Design
 from ..assessment._assess import judge
@@ -21,6 +21,7 @@ from ..optimal._limits import (
 )
 from ..optimal._optimal_pid import Request, best_weights, optimal_pid
 from ._breaks import every_break
+from ._on_grid import Wiring
 from ._problem import LoopCandidate, LoopProblem
 from ._roles import Roles, noise_gain
 from ._search import LoopSearch
@@ -52,6 +53,11 @@ def _problem(request: Request, family: Family, **weights: float) -> LoopProblem:
         law = family.law(**values, **weights)
         return [loop_around(process.plant, law) for process in request.processes]
 
+    def wire(**values: float) -> list[Wiring]:
+        law = family.law(**values, **weights)
+        own = {"e": [(1, "r - y")], **law.blocks()}
+        return [Wires(law.plant_blocks(each.plant) | own).connections for each in request.processes]
+
     start = {name: each.start for name, each in family.parameters.items()}
     loops = build(**start)
     return LoopProblem(
@@ -64,6 +70,7 @@ def _problem(request: Request, family: Family, **weights: float) -> LoopProblem:
         request.response,
         request.limits,
         delay_error=request.delay_error,
+        wire=wire,
     )
 
 
@@ -119,6 +126,28 @@ def _best(request: Request, structure: type[Structure]) -> LoopCandidate:
     )
 
 
+def _better_pid(request: Request, most_cost: float) -> tuple[float, Loop] | None:
+    """Return the cost and the loop of a plain PID within the limits, if it costs less than this.
+
+    The PID for the exact delay is found soonest, and none for a range of delays is better.
+    """
+    design = optimal_pid(request._replace(delay_error=None), "pid")
+    pid, loop = design.controller, design.loop
+    cost = design.parameters.get("cost") or 1 / abs(pid.ki)
+    if cost < most_cost and request.delay_error:
+
+        def law(kc: float, ti: float, td: float = 0, b: float = 1, c: float = 1) -> Feedback:
+            return Feedback(PID(math.copysign(kc, pid.kc), ti, td, request.filter_ratio * td, b, c))
+
+        gains = {"kc": abs(pid.kc), "ti": pid.ti, "td": pid.td}
+        starts = {name: Parameter(value) for name, value in gains.items() if value}
+        found = _solve(request, Feedback, Family(law, starts, "overshoot" in request.limits))
+        cost, loop, delays = found.cost, found.loops[0], request.delay_error.parameters
+        design = judge(design.rule, request.processes[0], loop, parameters=delays)
+    is_robust = (design.worst_ms or 0) <= max(FRAGILE_MS, request.limits.get("ms", 0))
+    return (cost, loop) if cost < most_cost and is_robust else None
+
+
 def _notes(request: Request, best: LoopCandidate) -> Iterator[Finding]:
     first, nominal = request.processes[0], (best.figures or [])[0].margins
     assert nominal is not None
@@ -134,14 +163,11 @@ def _notes(request: Request, best: LoopCandidate) -> Iterator[Finding]:
         )
         yield Finding(text, "exact-delay")
     with suppress(Refusal):  # no PID may meet the limits
-        plain = optimal_pid(request, "pid")
-        loop, most_ms = plain.loop, max(FRAGILE_MS, request.limits.get("ms", 0))
-        cost = plain.parameters.get("cost") or 1 / abs(plain.controller.ki)
-        if best.cost > _MUCH_WORSE * cost and (plain.worst_ms or 0) <= most_ms:
+        if rival := _better_pid(request, best.cost / _MUCH_WORSE):
             yield Finding(
-                f"a plain PID does better within the same limits: its cost is {cost:.3g}, against "
-                f"{best.cost:.3g} here, at a noise gain of {noise_gain(loop):.3g} against "
-                f"{noise_gain(best.loops[0]):.3g}",
+                f"a plain PID does better within the same limits: its cost is {rival[0]:.3g}, "
+                f"against {best.cost:.3g} here, at a noise gain of {noise_gain(rival[1]):.3g} "
+                f"against {noise_gain(best.loops[0]):.3g}",
                 "not-optimal",
                 "note",
             )

@@ -9,11 +9,12 @@ from typing import Any
 
 from ..._support import NO_ANSWER, Array
 from ...analysis import TooManyTurnsError, is_stable
-from ...loops import Loop, law_of, loop_around, plant_of
+from ...loops import Loop, blocks_of, law_of, loop_around, plant_of
 from ...systems import DelaySystem, exact
 from ..optimal._limits import RESPONSES, RINGING_MS, slack_of, worst_of
 from ..variation._delay_error import DelayError
 from ._breaks import Break, BreakMargins, OpenLoop, margins_at_break, opened
+from ._on_grid import Wiring
 from ._roles import Roles
 
 # How the analysis of a loop beyond its reach fails.
@@ -38,7 +39,10 @@ def loops_of(built: Any) -> list[Loop]:
 
 @dataclass(frozen=True)
 class LoopProblem:
-    """The least cost of the first loop, within limits that hold at the `breaks` of every loop."""
+    """The least cost of the first loop, within limits that hold at the `breaks` of every loop.
+
+    `wire`, if given, returns the blocks of each loop that `build` would, and in less time.
+    """
 
     build: Callable[..., Any]
     start: Mapping[str, float]
@@ -50,6 +54,7 @@ class LoopProblem:
     limits: Mapping[str, float]
     horizon: float = math.inf
     delay_error: DelayError | None = None
+    wire: Callable[..., list[Wiring]] | None = None
     _lost_sweeps: list[TooManyTurnsError] = field(default_factory=list)
 
     @cached_property
@@ -95,6 +100,15 @@ class LoopCandidate:
         return loops
 
     @cached_property
+    def blocks(self) -> list[Wiring]:
+        """The blocks of each loop, which are all that an estimate needs; none if refused."""
+        if self.problem.wire is None:
+            return list(map(blocks_of, self.loops))
+        with suppress(ValueError, ArithmeticError):
+            return self.problem.wire(**self.parameters)
+        return []
+
+    @cached_property
     def is_stable(self) -> bool:
         with suppress(*OUT_OF_REACH):
             return bool(self.loops) and all(map(is_stable, self.loops))
@@ -114,7 +128,7 @@ class LoopCandidate:
     def cost(self) -> float:
         """The cost of a stable loop; inf if it cannot be simulated."""
         with suppress(*OUT_OF_REACH):
-            return self.problem.cost(self.loops[0])
+            return self.problem.cost(self.loops[0]) if self.loops else math.inf
         return math.inf
 
     @cached_property
@@ -122,6 +136,8 @@ class LoopCandidate:
         """The limited quantities that are no margins; None if they cannot be simulated."""
         kinds = {"noise_gain": self.problem.roles.noise_gains, "overshoot": self.problem.overshoots}
         limited = [name for name in kinds if name in self.problem.limits]
+        if limited and not self.loops:
+            return None
         with suppress(*OUT_OF_REACH):
             return {name: [v for loop in self.loops for v in kinds[name](loop)] for name in limited}
         return None

@@ -35,9 +35,11 @@ _RESERVE_GROWTH = 3
 _RINGING_VIOLATION = 1e3
 # With a scale this small, the cost is a millionth of what a change of the parameters makes it.
 _NO_COST = 1e-6
-# Scattered starts lie within each of these factors of the given one in turn, so many for each
-# parameter. The best few of the stable ones are searched from.
-_SCATTERS, _SCATTERED, _STARTS = (3.0, 10.0, 100.0, 1e4, 1e7), 60, 3
+# Further starts multiply one parameter by each of these. Then they lie within each of the next
+# factors of the given start in turn, so many for each parameter.
+_ALONE, _SCATTERS, _SCATTERED = (0.1, 0.3, 3.0, 10.0), (3.0, 10.0, 100.0, 1e4, 1e7), 60
+# Of each scatter so many stable trials are ranked, and the best of so many scatters are tried.
+_MOST_RANKED, _STARTS = 20, 4
 # A restart multiplies or divides one parameter, or two, by these. Of many pairs, a sample is taken.
 _RESTART_FACTORS, _MOST_PAIRS, _MOST_RESTARTS = (4.0, 30.0, 1000.0), 24, 6
 # A restart whose estimated slack is below minus this is not worth its exact figures.
@@ -57,6 +59,7 @@ class LoopSearch(ConstrainedProblem[LoopCandidate]):
     """
 
     restart_decrease, least_radius = 1e-3, 5e-3
+    # A factor of 10. The estimates hold that far, and each round ends with exact figures.
     trust_radius = 2.3
 
     def __init__(self, problem: LoopProblem, remedy: str) -> None:
@@ -110,7 +113,7 @@ class LoopSearch(ConstrainedProblem[LoopCandidate]):
     def best(self) -> LoopCandidate:
         """Return the optimum; or if none meets the limits with a finite cost, the closest trial."""
         best = self.start
-        for start in itertools.chain([self.start], self._scattered()):
+        for start in itertools.chain([self.start], itertools.islice(self._scattered(), _STARTS)):
             best = min(best, find_feasible(self, start), key=self.rank)
             if self.is_feasible(best) and best.cost < math.inf:
                 break
@@ -125,24 +128,25 @@ class LoopSearch(ConstrainedProblem[LoopCandidate]):
         self.converged = False
         return best
 
-    def _scattered(self) -> Iterator[LoopCandidate]:
-        """The best stable trials around the start, from as small a scatter as has any."""
+    def _around_start(self) -> Iterator[Array]:
+        """Yield rows of parameters, ever further from the start. The first change only one."""
         start, random = self.start.values, np.random.default_rng(0)
-        given = 0
+        axes = np.eye(start.size)[start != 0]
+        yield start * np.vstack([factor**axes for factor in _ALONE])
         for factor in _SCATTERS:
             shape = _SCATTERED * start.size, start.size
             factors = factor ** random.uniform(-1, 1, shape)
-            from_zero = random.choice([-1, 0, 1], shape)
-            trials = map(self._trial, factors * np.where(start, start, from_zero))
-            first = next((each for each in trials if each.violation < math.inf), None)
-            if first:
+            yield factors * np.where(start, start, random.choice([-1, 0, 1], shape))
+
+    def _scattered(self) -> Iterator[LoopCandidate]:
+        """Yield the best stable trial of each scatter that has any."""
+        for rows in self._around_start():
+            trials = map(self._trial, rows)
+            if first := next((each for each in trials if each.violation < math.inf), None):
                 stable = (each for each in trials if each.is_stable)
-                others = itertools.islice(stable, _SCATTERED // _STARTS - 1)
+                others = itertools.islice(stable, _MOST_RANKED - 1)
                 ranked = sorted([first, *others], key=Estimates(first).rank)
                 yield next(each for each in ranked if each.violation < math.inf)
-                given += 1
-            if given == _STARTS:
-                return
 
     def _multistart(self, trial: LoopCandidate) -> LoopCandidate:
         """Return the best of far larger and smaller parameters, if any is clearly better."""

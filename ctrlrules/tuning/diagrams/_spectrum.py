@@ -9,10 +9,9 @@ import math
 import numpy as np
 
 from ..._support import Array
-from ...loops import Loop
 from ..optimal._limits import RESPONSES
 from ..optimal._load_spectrum import _area, _weights
-from ._on_grid import DiagramsOnGrid, forms_of
+from ._on_grid import DiagramsOnGrid, Wiring, forms_of
 from ._problem import LoopProblem
 
 # Each index is the integral of |t**first error|**second.
@@ -31,13 +30,13 @@ _FEWEST_SAMPLES, _MOST_SAMPLES = 2**9, 2**17
 _NEARLY_ZERO = 1e-3
 
 
-def _errors(problem: LoopProblem, loop: Loop, grid: DiagramsOnGrid, response: str) -> Array:
+def _errors(problem: LoopProblem, blocks: Wiring, grid: DiagramsOnGrid, response: str) -> Array:
     """Return s times the spectrum of each scaled error, with a row for each output and step."""
     roles = problem.roles
     if response == "load":
-        errors, steps = grid.closed(loop, roles.y, roles.d), roles.input_scales
+        errors, steps = grid.closed(blocks, roles.y, roles.d), roles.input_scales
     else:
-        errors = np.eye(len(roles.r))[..., None] - grid.closed(loop, roles.y, roles.r)
+        errors = np.eye(len(roles.r))[..., None] - grid.closed(blocks, roles.y, roles.r)
         steps = roles.output_scales
     sizes = np.divide.outer(steps, roles.output_scales).T
     return (sizes[..., None] * errors).reshape(-1, grid.omega.size)
@@ -55,32 +54,32 @@ class _Series:
         time_power, self._power = _POWERS.get(problem.objective, (0, 1))
         self._weight = np.abs(times) ** time_power
 
-    def integrands(self, loop: Loop) -> Array:
-        spectra = self._drive * _errors(self._problem, loop, self._grid, self._response)
+    def integrands(self, blocks: Wiring) -> Array:
+        spectra = self._drive * _errors(self._problem, blocks, self._grid, self._response)
         samples = np.fft.irfft(spectra)
         # An offset makes the first term imaginary and huge.
         samples[np.abs(spectra[:, 0].imag) > np.abs(samples).sum(axis=1)] = math.inf
         return self._step * (self._weight * samples) ** self._power
 
-    def index(self, loop: Loop) -> float:
+    def index(self, blocks: Wiring) -> float:
         if self._problem.objective == "ki":
-            return float(np.abs(self.integrands(loop).sum(axis=1)).sum())
-        return sum(map(_area, self.integrands(loop)))
+            return float(np.abs(self.integrands(blocks).sum(axis=1)).sum())
+        return sum(map(_area, self.integrands(blocks)))
 
 
 def _series_for(
-    problem: LoopProblem, loop: Loop, grid: DiagramsOnGrid, response: str
+    problem: LoopProblem, blocks: Wiring, grid: DiagramsOnGrid, response: str
 ) -> _Series | None:
-    sizes = np.abs(_errors(problem, loop, grid, response)).sum(axis=0) / grid.omega
+    sizes = np.abs(_errors(problem, blocks, grid, response)).sum(axis=0) / grid.omega
     if not 0 < sizes.max() < math.inf:
         return None
     peak, detail = (grid.omega[sizes >= share * sizes.max()][-1] for share in (0.5, _DETAIL))
-    delay = max((form.longest_delay for form in forms_of(loop)), default=0.0)
+    delay = max((form.longest_delay for form in forms_of(blocks)), default=0.0)
     period = max(_RADIANS / peak, _DELAYS * delay)
     while (least := _BEYOND_DETAIL * detail * period / math.pi) <= _MOST_SAMPLES:
         size = max(2 ** math.ceil(math.log2(least)), _FEWEST_SAMPLES)
         series = _Series(problem, response, period, size)
-        parts = np.abs(series.integrands(loop)).sum(axis=0)
+        parts = np.abs(series.integrands(blocks)).sum(axis=0)
         if parts[size // 2 : 3 * size // 4].sum() <= _LATE_SHARE * parts.sum():
             return series
         period *= 2
@@ -93,12 +92,12 @@ class CostSpectrum:
     It `is_usable` unless the index has a horizon, or would take too many samples.
     """
 
-    def __init__(self, problem: LoopProblem, origin: Loop, grid: DiagramsOnGrid) -> None:
+    def __init__(self, problem: LoopProblem, origin: Wiring, grid: DiagramsOnGrid) -> None:
         responses = RESPONSES[problem.response] if math.isinf(problem.horizon) else []
         found = [_series_for(problem, origin, grid, each) for each in responses]
         self._series = [each for each in found if each]
         self.is_usable = bool(found) and all(found)
 
-    def cost(self, loop: Loop) -> float:
-        cost = math.prod(each.index(loop) for each in self._series) ** (1 / len(self._series))
+    def cost(self, blocks: Wiring) -> float:
+        cost = math.prod(each.index(blocks) for each in self._series) ** (1 / len(self._series))
         return float(cost) if math.isfinite(cost) else math.inf
