@@ -1,14 +1,29 @@
-"""Plain feedback, with a PID's set-point weights; and I-PD, in which those weights are zero."""
+"""Plain feedback with a PID's set-point weights, I-PD, and feedforward from a measured load."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from ..analysis import is_stable
 from ..loops import PID, Blocks, Loop, acting_on, adjusted, loop_around, matrix_loop, shape_of
 from ..sampled import Equations, Sampled, pid_or_law
-from ..systems import DelaySystem, SystemLike, as_system
+from ..systems import (
+    ONE,
+    DelaySystem,
+    Ratio,
+    S,
+    SystemLike,
+    as_system,
+    exact,
+    wiring_of,
+    with_hold,
+    without_hold,
+)
 from ._drawing import ERROR, FORWARD, Drawing, Line
 from ._structure import Family, Structure
 
+# Two poles are the same if they agree to this share, which allows for a double root's rounding.
+_SAME_POLE = 1e-7
 _RETURN: Line = ([(11.2, -1.2), (11.2, -2.4), (1, -2.4), (1, 0)], "−")
 _PLAIN = Drawing({(2.8, 0): "Controller"}, [(1, 0)], [*FORWARD, _RETURN])
 # Here u is the sum at (5, 0).
@@ -78,13 +93,95 @@ class Feedback(Structure):
         return _PLAIN if weights == (1, 1) else _IPD if weights == (0, 0) else _WEIGHTED
 
 
+def _shared_poles(plant: Ratio, path: Ratio) -> Ratio:
+    """Return 1 over the polynomial of those poles of both that do not decay."""
+
+    def lasting(system: Ratio) -> list[complex]:
+        plain = (each for each in system.den.elements() if not each.has_delay and each != S)
+        roots = [root for each in plain for root in each.term_roots[0]]
+        return [0j] * system.den[S] + [x for x in roots if x.real >= -_SAME_POLE * abs(x)]
+
+    others, shared = lasting(path), []
+    for root in lasting(plant):
+        if same := [each for each in others if abs(each - root) <= _SAME_POLE * abs(root)]:
+            others.remove(same[0])
+            shared.append(root)
+    return ONE / Ratio.of_roots(shared)
+
+
+def plant_with_loads(plant: DelaySystem, paths: Mapping[str, DelaySystem]) -> Blocks:
+    """Return the blocks that make y from "plant_input", and from each load through its path.
+
+    An integrator or an unstable pole that the plant and a path share is one state, as a tank's
+    level is. Two copies could never be stabilised. So their inputs are added before it, in "y_net".
+    """
+    drifting = {name: exact(each) for name, each in paths.items() if not is_stable(each)}
+    direct: list[Any] = [(each, name) for name, each in paths.items() if name not in drifting]
+    if not drifting:
+        return {"y": [(plant, "plant_input"), *direct]}
+    own = exact(without_hold(plant))
+    shared = max(
+        (_shared_poles(own, x) for x in drifting.values()), key=lambda x: x.relative_degree
+    )
+    least = min(each.relative_degree for each in (own, *drifting.values()))
+    shared *= Ratio.of_polynomial([1.0, 1.0]) ** max(shared.relative_degree - least, 0)
+
+    def before(system: Ratio) -> DelaySystem:
+        return DelaySystem((system / shared).without_hidden_modes())
+
+    net: list[Any] = [(with_hold(before(own), wiring_of(plant).hold), "plant_input")]
+    net += [(before(each), name) for name, each in drifting.items()]
+    return {"y_net": net, "y": [(DelaySystem(shared), "y_net"), *direct]}
+
+
+@dataclass(frozen=True)
+class Feedforward(Structure):
+    """u = controller (r, y) + feedforward d, where d is measured.
+
+    The `load_path` goes with the law, and is no part of the controller.
+    """
+
+    controller: DelaySystem
+    feedforward: DelaySystem | None
+    load_path: DelaySystem | None
+
+    name, title, abbreviation = "feedforward", "loop with a measured load", "FF"
+    formula = "u = PID(r, y) + feedforward d"
+
+    @property
+    def plant_outputs(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("y",) if self.load_path is None or is_stable(self.load_path) else ("y_net", "y")
+
+    def blocks(self) -> Blocks:
+        forward = [] if self.feedforward is None else [(self.feedforward, "d")]
+        return {"u": [*acting_on(self.controller, "e - n"), *forward]}
+
+    def plant_blocks(self, plant: DelaySystem) -> Blocks:
+        if self.load_path is None:
+            return super().plant_blocks(plant)
+        return {"plant_input": [(1, "u")], **plant_with_loads(plant, {"d": self.load_path})}
+
+    @classmethod
+    def families(cls, model: DelaySystem, filter_ratio: float) -> list[Family]:
+        return []
+
+    def parts(self) -> dict[str, object]:
+        forward = 0.0 if self.feedforward is None else self.feedforward
+        return {"PID": self.controller, "feedforward": forward}
+
+
 def law_in(source: object, name: str = "the controller") -> Structure:
     """Return the law of a PID, a design or a named structure's loop, as it is to be sampled."""
     law = pid_or_law(source, name)
     return law if isinstance(law, Structure) else Feedback(as_system(law))
 
 
-def pid_loop(plant: SystemLike, pid: SystemLike | Sequence[SystemLike]) -> Loop:
+def pid_loop(
+    plant: SystemLike,
+    pid: SystemLike | Sequence[SystemLike],
+    feedforward: SystemLike | None = None,
+    load_path: SystemLike | None = None,
+) -> Loop:
     """Close the ordinary feedback loop, with inputs r, d, n and outputs y, u, e.
 
     For a matrix they are numbered: r1, r2, d1, d2 and so on.
@@ -97,6 +194,12 @@ def pid_loop(plant: SystemLike, pid: SystemLike | Sequence[SystemLike]) -> Loop:
         The controller. A `PID` keeps its set-point weights; any other system acts on the error.
         For a matrix, one for each loop, which pairs output i with input i; or a matrix. A product,
         such as a decoupler times a matrix of PIDs, is no `PID` and has no weights.
+    feedforward : system, optional
+        For one loop, a compensator from the load d, which is then measured. Its output is added
+        to u.
+    load_path : system, optional
+        For one loop, the system from d to y. By default d enters at the plant's input. An
+        integrator or an unstable pole that it shares with the plant is one state.
 
     Returns
     -------
@@ -108,15 +211,26 @@ def pid_loop(plant: SystemLike, pid: SystemLike | Sequence[SystemLike]) -> Loop:
     --------
     interconnect : Wire any block diagram.
     margins : The stability margins of a loop.
+    feedforward : The best compensator.
 
     Examples
     --------
     >>> cr.pid_loop(cr.fopdt(1, 1, 0.3), cr.PID(1.5, ti=1))
     <Loop: r, d, n -> y, u, e>
     """
+    loads = {"feedforward": feedforward, "load_path": load_path}
+    is_plain = all(each is None for each in loads.values())
     if any(isinstance(each, list | tuple) or shape_of(each) != (1, 1) for each in (plant, pid)):
-        return matrix_loop(plant, pid)
-    return loop_around(plant, Feedback(as_system(pid, "the controller")))
+        if is_plain:
+            return matrix_loop(plant, pid)
+        raise ValueError(
+            "feedforward and load_path are for one loop; wire those of a matrix with interconnect"
+        )
+    controller = as_system(pid, "the controller")
+    if is_plain:
+        return loop_around(plant, Feedback(controller))
+    forward, path = (None if each is None else as_system(each, k) for k, each in loads.items())
+    return loop_around(plant, Feedforward(controller, forward, path))
 
 
 def ipd_loop(plant: SystemLike, pid: PID) -> Loop:
