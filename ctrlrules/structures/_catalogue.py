@@ -7,13 +7,15 @@ from collections.abc import Callable
 from ..loops import Loop
 from ._feedback import ipd_loop, pid_loop
 from ._imc import InternalModel
+from ._imc_load import LoadInternalModel
 from ._observer import Observer, dob_loop
+from ._q_observer import QObserver
 from ._smith import Predictor, smith_loop
 from ._structure import Structure
 
 # The structures that `optimize` designs from their families, by name.
 STRUCTURES: dict[str, type[Structure]] = {
-    each.name: each for each in (Predictor, Observer, InternalModel)
+    each.name: each for each in (Predictor, Observer, InternalModel, QObserver, LoadInternalModel)
 }
 # The loops that typed gains can be tried in. Each takes the plant and the PID, and one that is
 # among `STRUCTURES` takes a model too.
@@ -23,7 +25,7 @@ WIRINGS: dict[str, Callable[..., Loop]] = {
     "smith": smith_loop,
     "dob": dob_loop,
 }
-_TAKEN = ("pi", "pid", "pd", "ipd", *STRUCTURES)
+_TAKEN = ("pi", "pid", "pd", "ipd", *(name.replace("-", "") for name in STRUCTURES))
 
 
 def register(structure: type[Structure]) -> type[Structure]:

@@ -37,16 +37,15 @@ from ..systems import (
     with_hold,
 )
 from ._drawing import FORWARD, MODEL_BESIDE, Drawing
-from ._models import FASTEST, SLOWER, as_model, effective_delay, factorise, imc_filter, time_scale
-from ._structure import Family, Parameter, Structure, text_of
+from ._imc_load import LoadInternalModel
+from ._models import MOST_PHASE, as_model, factorise, imc_filter, lam_parameter
+from ._structure import Family, Structure, text_of
 
 # After this many time constants, a mode is below rounding.
 _DIED_OUT = 40.0
 # A root counts as real within this share, since a multiple one is split by rounding.
 _REAL = 0.01
-# P takes a further pole and zero only while its phase stays this far inside a quarter turn.
-_MOST_PHASE = math.radians(75)
-# That phase is taken at these angles per sample.
+# The phase of P is taken at these angles per sample.
 _ANGLES = np.geomspace(1e-9, math.pi, 400)
 _DRAWING = Drawing(
     {(2.8, 0): "Filtered\ninverse", (9, -1.2): "Model"},
@@ -103,9 +102,7 @@ class InternalModel(Structure):
 
     @classmethod
     def families(cls, model: DelaySystem, filter_ratio: float) -> list[Family]:
-        least = effective_delay(exact(model)) / FASTEST
-        lam = Parameter(SLOWER * time_scale(exact(model)), least, runaway=least)
-        return [Family(lambda lam: cls.of(model, lam), {"lam": lam})]
+        return [Family(lambda lam: cls.of(model, lam), {"lam": lam_parameter(exact(model))})]
 
     def parts(self) -> dict[str, object]:
         return {"model": self.model, "Q": self.q, "lam": self.lam}
@@ -165,7 +162,7 @@ def _anti_windup_filter(q: Ratio, step: float) -> Ratio | None:
         # One pair alone is always positive real.
         if (
             above.degree()
-            and np.abs(np.angle(more_above(delta) / more_below(delta))).max() > _MOST_PHASE
+            and np.abs(np.angle(more_above(delta) / more_below(delta))).max() > MOST_PHASE
         ):
             break
         above, below = more_above, more_below
@@ -201,7 +198,9 @@ def _output(law: InternalModel, signals: Equations, step: float) -> Array:
     return output
 
 
-def imc_loop(plant: SystemLike, lam: float, model: SystemLike | None = None) -> Loop:
+def imc_loop(
+    plant: SystemLike, lam: float, model: SystemLike | None = None, response: str = "setpoint"
+) -> Loop:
     """Close an IMC loop: u = Q (r - y + model u), with Q the model's filtered inverse.
 
     With a perfect model the set-point response is exp(-delay s)/(lam s + 1)**n, where n is the
@@ -216,6 +215,11 @@ def imc_loop(plant: SystemLike, lam: float, model: SystemLike | None = None) -> 
         The filter's time constant: longer is slower and more robust.
     model : system, optional
         A stable or integrating model. The default is the plant.
+    response : {"setpoint", "load"}
+        What the filter is made for. With "setpoint", a load dies out as slowly as the plant's own
+        lags. With "load", the filter has a lead that takes the poles slower than lam out of the
+        load response, but for a resonance above 2/lam. The set point then has a filter of its
+        own, with no lead, for an integrating model too.
 
     Returns
     -------
@@ -224,15 +228,19 @@ def imc_loop(plant: SystemLike, lam: float, model: SystemLike | None = None) -> 
 
     See Also
     --------
-    optimize : With "imc", the best lam for an error in the delay.
+    optimize : With "imc" or "imc-load", the best lam for an error in the delay.
     DiscreteController : The same controller, sampled.
 
     Examples
     --------
     >>> print(cr.imc_loop(cr.sopdt(2, 10, 5, 1), lam=3)["y", "r"])
     exp(-s) / (9 s^2 + 6 s + 1)
+    >>> loops = [cr.imc_loop(cr.fopdt(1, 100, 2), 5, response=r) for r in ("setpoint", "load")]
+    >>> print(*(f"{cr.indices(loop['y', 'd']).iae:.2f}" for loop in loops))
+    7.00 0.46
     """
     lam = check.positive(lam, "lam")
+    response = check.keyword(response, "response", ("setpoint", "load"))
     model = as_model(plant if model is None else model)
     if not is_stable_but_for_integrators(exact(model)):
         raise Refusal(
@@ -240,4 +248,5 @@ def imc_loop(plant: SystemLike, lam: float, model: SystemLike | None = None) -> 
             'so its state would diverge; use tune(plant, "imc-maclaurin") or optimize',
             code="not-applicable",
         )
-    return loop_around(plant, InternalModel.of(model, lam))
+    law = LoadInternalModel(model, lam) if response == "load" else InternalModel.of(model, lam)
+    return loop_around(plant, law)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._support import advice, polynomial
-from ..analysis import LogResponse, count_roots
+from ..analysis import LogResponse, count_roots, response_at
 from ..loops import PID
 from ..systems import (
     DEFAULT_ORDER,
@@ -28,6 +28,11 @@ SLOWER, START_GAIN, _START_DERIVATIVE = 2.0, 0.5, 0.3
 FASTEST = 50.0
 # ti and td stay above this share of the dead time, below which only their products count.
 SHORTEST = 0.02
+# An anti-windup filter takes a further pole and zero only while its phase stays this far inside a
+# quarter turn.
+MOST_PHASE = math.radians(75)
+# A filter's static gain is 1 to within this.
+_UNIT_GAIN = 1e-9
 
 
 def as_model(plant: SystemLike) -> DelaySystem:
@@ -84,6 +89,25 @@ def time_scale(model: Ratio) -> float:
     return effective_delay(model) or 1 / LogResponse(model).corners()[1]
 
 
+def gain_for(model: Ratio, *omega: float) -> float:
+    """Return the least gain that brings |L| to at least 1 at all these frequencies."""
+    return float(1 / np.abs(response_at(model, np.array(omega))).min())
+
+
+def require_unit_gain(shaping: Ratio, name: str) -> None:
+    if abs(shaping.static_gain() - 1) > _UNIT_GAIN:
+        raise ValueError(
+            f"{name}'s static gain is {shaping.static_gain():g}, which would leave an offset; "
+            "scale it to 1"
+        )
+
+
+def lam_parameter(model: Ratio) -> Parameter:
+    """Return the time constant of a filter on the model's inverse, as a parameter of a design."""
+    least = effective_delay(model) / FASTEST
+    return Parameter(SLOWER * time_scale(model), least, runaway=least)
+
+
 def with_and_without_derivative(model: Ratio, is_wanted: bool) -> list[dict[str, Parameter]]:
     """Return the parameter td for one family, if it is wanted, and no parameter for another."""
     time = time_scale(model)
@@ -92,9 +116,8 @@ def with_and_without_derivative(model: Ratio, is_wanted: bool) -> list[dict[str,
 
 def why_loads_remain(model: Ratio, response: str) -> str:
     """Return why a predictor or an observer would not reject loads on this model, or ""."""
-    if model.integrators > 1:
-        kind = "doubly" if model.integrators == 2 else "more than doubly"
-        return f'it cannot hold a plant that is {kind} integrating; use "imc" or "pid"'
+    if model.integrators > 2:
+        return 'it cannot hold a plant that is more than doubly integrating; use "imc" or "pid"'
     if model.integrators and response == "setpoint":
         return advice(
             "for a set point alone it would give up rejecting loads on this integrating plant; set "

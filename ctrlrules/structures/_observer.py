@@ -10,11 +10,13 @@ from ._drawing import ERROR, Drawing
 from ._models import (
     SLOWER,
     START_GAIN,
+    as_model,
     bias_kept,
     time_scale,
     why_loads_remain,
     with_and_without_derivative,
 )
+from ._q_observer import QObserver
 from ._structure import Family, Parameter, Structure, text_of
 
 _DRAWING = Drawing(
@@ -69,15 +71,16 @@ class Observer(Structure):
 
     @classmethod
     def why_unsuitable(cls, model: DelaySystem, response: str) -> str:
-        if reason := super().why_unsuitable(model, response):
-            return reason
-        if exact(model).integrators:
-            return why_loads_remain(exact(model), response)
-        return 'on a plant that does not integrate it leaves an offset; use "smith", "imc" or "pid"'
+        if exact(model).integrators != 1:
+            return QObserver.why_unsuitable(model, response)
+        return super().why_unsuitable(model, response) or why_loads_remain(exact(model), response)
 
     @classmethod
     def families(cls, model: DelaySystem, filter_ratio: float) -> list[Family]:
+        """A constant gain finds a load only behind one integrator. Other plants get a Q-filter."""
         ratio = exact(model)
+        if ratio.integrators != 1:
+            return QObserver.families(model, filter_ratio)
         sign, (velocity, change) = controller_sign(ratio), ratio.series(2)
         time = max(float(-change / velocity), time_scale(ratio))  # the dead time and all the lags
 
@@ -112,10 +115,15 @@ def dob_loop(
     pid: SystemLike,
     model: SystemLike | None = None,
     observer_gain: SystemLike | None = None,
+    q: SystemLike | None = None,
 ) -> Loop:
-    """Close Kadam's disturbance observer: u = u_pd - d_hat, d_hat = gain (y - model u_pd).
+    """Close a loop with a disturbance observer: u = u_pd - d_hat.
 
-    The estimate `d_hat` is an output. It reaches a constant load only if the plant integrates.
+    With `q` it is the Q-filter observer, d_hat = Q (y/M0 - N u). The model is M0 N, where N holds
+    the delay and, as an all-pass, the right-half-plane zeros. With a perfect model d_hat = Q N d.
+
+    Without `q` it is Kadam's, d_hat = gain (y - model u_pd). That estimate reaches a constant load
+    only if the plant integrates.
 
     Parameters
     ----------
@@ -126,7 +134,10 @@ def dob_loop(
     model : system, optional
         The observer's model. The default is the plant.
     observer_gain : float, optional
-        The gain on the model's error. The default is ``pid.kc``.
+        Kadam's gain on the model's error. The default is ``pid.kc``.
+    q : system or float, optional
+        The filter Q. It is stable, has a static gain of 1, and falls off at least as steeply as
+        M0. A number is the time constant of 1/(q s + 1)**n, with the least such n.
 
     Returns
     -------
@@ -135,7 +146,7 @@ def dob_loop(
 
     See Also
     --------
-    optimize : With "dob", the best PD and observer gain.
+    optimize : With "dob" or "dob-q", the best PD and observer.
     DiscreteController : The same controller, sampled.
 
     Examples
@@ -143,7 +154,15 @@ def dob_loop(
     >>> loop = cr.dob_loop(cr.ipdt(0.0506, 6), cr.PID(1.5321, td=1.0343))
     >>> print(f"{cr.step_info(loop['d_hat', 'd']).final:.3f} {cr.margins(loop).ms:.3f}")
     1.000 2.179
+    >>> loop = cr.dob_loop(cr.parse("exp(-s)/s^2"), cr.PID(0.02, td=10), q=5)
+    >>> print(f"{cr.step_info(loop['d_hat', 'd']).final:.3f} {cr.margins(loop).ms:.2f}")
+    1.000 1.49
     """
+    if q is not None:
+        if observer_gain is not None:
+            raise ValueError("observer_gain is for Kadam's observer, and q for the other; give one")
+        model = as_model(plant if model is None else model)
+        return loop_around(plant, QObserver.of(as_system(pid, "the controller"), model, q))
     if observer_gain is None:
         if not isinstance(pid, PID):
             as_system(plant, "the plant")  # a matrix has a better reason

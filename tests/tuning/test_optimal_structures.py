@@ -131,10 +131,10 @@ def test_the_overshoot_and_several_plants():
 @pytest.mark.parametrize(
     ("text", "structure", "options", "words"),
     [
-        ("exp(-0.1s)/(s-1)", "smith", {}, "unstable.*pid"),
+        ("exp(-0.1s)/(s-1)", "dob", {}, "unstable.*pid"),
         ("exp(-0.1s)/(s-1)", "imc", {}, "unstable.*pid"),
-        ("exp(-s)/(s+1)", "dob", {}, "offset"),
-        ("exp(-s)/s^2", "smith", {}, "doubly integrating"),
+        ("exp(-s)/(s+1)", "dob", {"response": "setpoint"}, "only on loads"),
+        ("exp(-s)/s^3", "smith", {}, "doubly integrating"),
         ("1/(s+1)^3", "smith", {}, "no dead time"),
         ("exp(-s)/s", "dob", {"response": "setpoint"}, "both"),
         ("1/(s+1)", "imc", {}, "unbounded.*noise_gain"),
@@ -150,8 +150,8 @@ def test_refusals(text, structure, options, words):
 
 def test_compare_judges_all_under_one_delay_error():
     plant = cr.fopdt(2, 3, 6)
-    table = cr.compare(plant, ["simc", "optimal-pid"], structures=["imc", "dob"])
-    assert table.delay_error == (0.8, 1.2) and list(table.skipped) == ["optimal-dob"]
+    table = cr.compare(plant, ["simc", "optimal-pid"], structures=["imc"])
+    assert table.delay_error == (0.8, 1.2) and not table.skipped
     for design in table:
         peaks = [each.ms for each in over_delays(design, 2 / (3 * s + 1), 6, 5)]
         assert table.worst_ms[design.rule] == pytest.approx(max(peaks), rel=1e-3)
