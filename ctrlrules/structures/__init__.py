@@ -13,6 +13,7 @@ from ._imc import imc_loop
 from ._models import as_model, factorise, imc_filter, low_pass
 from ._observer import dob_loop
 from ._smith import smith_loop
+from ._state_predictor import predictor_loop
 from ._structure import Family, Parameter, Structure, text_of
 
 __all__ = [
