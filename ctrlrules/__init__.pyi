@@ -72,6 +72,7 @@ from .structures import dob_loop as dob_loop
 from .structures import imc_loop as imc_loop
 from .structures import ipd_loop as ipd_loop
 from .structures import pid_loop as pid_loop
+from .structures import predictor_loop as predictor_loop
 from .structures import smith_loop as smith_loop
 from .systems import DelayMatrix as DelayMatrix
 from .systems import DelaySystem as DelaySystem
