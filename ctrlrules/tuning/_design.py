@@ -9,15 +9,16 @@ from functools import cached_property
 from typing import Any
 
 from .._support import Finding, check, count_of
-from ..analysis import Margins
+from ..analysis import Margins, margins
 from ..identification import Fit, plant_for_tuning
 from ..loops import PID, PID_FORMS, Loop, law_of, loop_around
 from ..sampled import DiscreteController, DiscretePID, SampledMargins, discrete_of, sampled_margins
 from ..simulation import StepInfo, WorkLimitError, settled_iae, shape_and_iae
-from ..structures import Feedback, Structure, dob_loop, pid_loop
+from ..structures import Cascade, Feedback, Structure, dob_loop, pid_loop
 from ..systems import DelaySystem, exact, with_added_delay, with_hold, without_hold
 from ._base_design import BaseDesign
-from .diagrams._design import LoopDesign
+from ._read_only import ReadOnly
+from .diagrams._design import LoopDesign, margins_table
 from .diagrams._roles import noise_gain
 from .robust._specification import Conditions
 from .text._structure_text import (
@@ -43,7 +44,8 @@ class Basis:
     `cautioned` says that the test or the hardware speaks against a design that ignored them.
     The `controller_delay` is a part of those plants and of the design's, but not of the fit.
     `assessed` holds those of the design's findings that another plant or sample time replaces.
-    `others` are the further plants or fits of a list that the design was made for.
+    `others` are the further plants or fits of a list that the design was made for. For a cascade
+    or another diagram, `cases` has each such plant instead, as the system or fit of every block.
     """
 
     fit: Fit | None = None
@@ -53,6 +55,7 @@ class Basis:
     conditions: Conditions = Conditions()  # noqa: RUF009
     assessed: tuple[Finding, ...] = ()
     others: tuple[DelaySystem | Fit, ...] = ()
+    cases: tuple[Mapping[str, Any], ...] = ()
 
     def sources(self, plant: Any) -> list[Any]:
         """Return the fit or the bare plant behind a design's own `plant`, and then the others."""
@@ -74,6 +77,7 @@ class Design(BaseDesign):
     structure : str
         "PI", "PID", "PD", "I-PD", "PD+DOB", "PI+Smith" or "IMC", among others.
     plant : DelaySystem
+        Of a cascade, the outer plant.
     loop : Loop
     margins : Margins
         Of `loop`, broken at the plant input.
@@ -136,6 +140,18 @@ class Design(BaseDesign):
         takes its disturbance less the value that it has when the compensator is switched on.
         """
         return dict(self._feedforward or {})
+
+    @property
+    def inner(self) -> PID | DelaySystem | None:
+        """The inner controller of a cascade, whose outer one is `controller`; else None."""
+        law = law_of(self.loop)
+        return law.inner if isinstance(law, Cascade) else None
+
+    @cached_property
+    def margins_at(self) -> Mapping[str, Margins]:
+        """The margins of each loop, by the signal at which it is broken: u, and y in a cascade."""
+        outer = {} if self.inner is None else {"y": margins(self.loop.break_at("y"))}
+        return ReadOnly({"u": self.margins, **outer})
 
     @cached_property
     def noise_gain(self) -> float:
@@ -288,14 +304,20 @@ class Design(BaseDesign):
         return "\n".join(figures_of(self) + warnings)
 
     def __repr__(self) -> str:
-        verdict = f"Ms {self.margins.ms:.3g}" if self.margins.stable else "UNSTABLE"
+        ms = max(each.ms for each in self.margins_at.values())
+        verdict = f"Ms {ms:.3g}" if self.margins.stable else "UNSTABLE"
         return f"<Design {self.rule}: {controller_text(self)}, {verdict}{count_of(self.warnings)}>"
 
 
 def figures_of(design: Design) -> list[str]:
     """Return the lines of a printed design, without its warnings."""
     shape, rows = design.step_info, structure_rows(design)
-    if has_pid(design):
+    found = str(design.margins).splitlines()
+    if design.inner is not None:
+        if design.margins.stable:
+            inner, outer = design.margins_at.values()
+            found = margins_table({"u, inner loop": inner, "y, outer loop": outer})
+    elif has_pid(design):
         rows.insert(0, ("ideal form", repr(design.controller)))
     elif not rows:
         rows.append(("controller", str(design.controller)))
@@ -304,7 +326,7 @@ def figures_of(design: Design) -> list[str]:
     return [
         f"{design.rule}: {design.structure} for {design.plant}",
         *(labelled(name, text, 17) for name, text in rows),
-        *str(design.margins).splitlines(),
+        *found,
         *(labelled(name, text, 17) for name, text in delay_error_rows(design)),
         f"{'set point':17} overshoot {shape.overshoot:.3g} %, settling time "
         f"{shape.settling_time:.4g}, IAE {design.setpoint_iae:.4g}",
@@ -313,9 +335,9 @@ def figures_of(design: Design) -> list[str]:
 
 
 def basis_of(design: object) -> Basis:
-    """Return what a design rests on. Of a `LoopDesign`, that is the plants of its further loops."""
+    """Return what a design rests on. A `LoopDesign` may have only its further loops' plants."""
     if isinstance(design, LoopDesign):
-        return Basis(others=design._other_plants)
+        return design._basis or Basis(others=design._other_plants)
     return design._basis if isinstance(design, Design) else Basis()
 
 
@@ -344,5 +366,8 @@ def described(loop: Loop) -> tuple[Any, str, DelaySystem | None, DelaySystem | N
     pid, name = law.controller, law.abbreviation or law.name
     if isinstance(law, Feedback):
         return pid, structure_of(pid) if isinstance(pid, PID) else "feedback", None, law.compensator
+    if isinstance(law, Cascade):
+        kinds = [structure_of(each) for each in (pid, law.inner) if isinstance(each, PID)]
+        return pid, f"{'/'.join(kinds)} {name}" if kinds[1:] else name, None, None
     label = f"{structure_of(pid)}+{name}" if isinstance(pid, PID) else name
     return pid, label, law.internal_model, None

@@ -1,22 +1,48 @@
 """`assess`, and `judge`, by which every method makes its `Design`."""
 
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, overload
 
 from ..._support import NO_ANSWER, Finding, as_findings, prefixed
 from ...analysis import Margins, margins
-from ...loops import PID, Loop, law_of, loop_around
+from ...identification import Fit
+from ...loops import PID, Loop, law_of, loop_around, plant_of
 from ...structures import Structure, pid_loop
 from ...systems import DelaySystem, wiring_of
 from .._base_design import BaseDesign
 from .._design import GIVEN, RECOMMENDED, Basis, Design, basis_of, described
+from .._read_only import ReadOnly
 from ..diagrams._design import LoopDesign
+from ..diagrams._inferred_roles import inferred_roles
+from ..multiloop import MultiloopDesign
 from ..robust._specification import Conditions
 from ..variation._delay_error import DelayError
-from ._findings import Assessment, Check, Implementation, assess_loop, not_checked
+from ..variation._named_plant import Plants, is_one_loop
+from ._diagram_findings import DiagramAssessor
+from ._findings import Assessment, Assessor, Check, Implementation, LoopAssessor, not_checked
+from ._real_diagram import RealDiagram, cases_of
 from ._real_loop import RealLoop, as_plant_or_fit, is_list_of_plants
+
+
+def _together(
+    first: Assessor, others: Iterable[tuple[Assessor, Sequence[Finding]]], error: DelayError | None
+) -> Assessment:
+    """Return the first assessment, and each kind of finding on the plant where Ms is worst.
+
+    Each further plant comes with the doubts about its fit.
+    """
+    findings, checks = first.assessment(error)
+    further: list[tuple[float, Finding]] = []
+    for number, (other, doubts) in enumerate(others, 2):
+        name = f"plant {number} of the list"
+        said, peaks = other.assessment(error)
+        ms = max(_planned_ms(peaks), default=_continuous_ms(other.found))
+        checks.append(Check(f"on {name}", ms, ""))
+        further += [(ms, prefixed(name, each)) for each in (*said, *doubts)]
+    findings += {each.code: each for _, each in sorted(further)}.values()
+    return Assessment(sorted(findings, key=lambda each: each.severity != "unsafe"), checks)
 
 
 def _on_every_plant(
@@ -26,19 +52,37 @@ def _on_every_plant(
     error: DelayError | None,
     device: Implementation | None,
 ) -> Assessment:
-    """Return `assess_loop`, with each kind of finding on the further plant where Ms is worst."""
-    findings, checks = assess_loop(real, loop, found, error, device)
-    further: list[tuple[float, Finding]] = []
-    for number, source in enumerate(real.others, 2):
+    def on(source: Any) -> tuple[Assessor, list[Finding]]:
         other = RealLoop(source, replace(real.conditions, sample_time=real.sample_time))
-        closed, name = _loop_on(other.plant, loop), f"plant {number} of the list"
-        own = margins(closed)
-        said, peaks = assess_loop(other, closed, own, error, device)
-        ms = max(_planned_ms(peaks), default=_continuous_ms(own))
-        checks.append(Check(f"on {name}", ms, ""))
-        further += [(ms, prefixed(name, each)) for each in (*said, *other.doubts)]
-    findings += {each.code: each for _, each in sorted(further)}.values()
-    return Assessment(sorted(findings, key=lambda each: each.severity != "unsafe"), checks)
+        closed = _loop_on(other.plant, loop)
+        return LoopAssessor(other, closed, margins(closed), device), other.doubts
+
+    return _together(LoopAssessor(real, loop, found, device), map(on, real.others), error)
+
+
+def _on_every_case(
+    subject: Any, cases: Sequence[Plants], conditions: Conditions, error: DelayError | None
+) -> tuple[DiagramAssessor, Assessment]:
+    """Return the assessor of a diagram or its design on the first case, and the findings on all."""
+    loop = _loop_of(subject)
+    roles = subject._roles if isinstance(subject, LoopDesign) else inferred_roles(loop)
+    if isinstance(subject, MultiloopDesign):
+        roles = roles._replace(output_scales=list(subject.output_scales))
+    first = DiagramAssessor(RealDiagram(loop, cases[0], conditions), roles)
+    reals = (RealDiagram(loop, each, first.real.conditions) for each in cases[1:])
+    return first, _together(first, ((DiagramAssessor(x, roles), x.doubts) for x in reals), error)
+
+
+def _worst_ms(checks: Sequence[Check], found: Margins, is_sampled: bool) -> float | None:
+    peaks = _planned_ms(checks)
+    if peaks and not is_sampled:  # the checks are of the other plants alone
+        peaks.append(_continuous_ms(found))
+    return max(peaks, default=None)
+
+
+def _is_cautioned(findings: Iterable[Finding], found: Margins, is_sampled: bool) -> bool:
+    is_against = any(each.code in _AGAINST_THE_REAL_LOOP for each in findings)
+    return is_against or (is_sampled and not found.stable)
 
 
 def _planned_ms(checks: Sequence[Check]) -> list[float]:
@@ -69,18 +113,14 @@ def judge(
     basis = Basis(
         real.fit,
         fields.pop("plausible", ()),
-        any(each.code in _AGAINST_THE_REAL_LOOP for each in findings)
-        or bool(real.sample_time and not found.stable),
+        _is_cautioned(findings, found, bool(real.sample_time)),
         real.conditions.controller_delay,
         real.conditions,
         tuple(findings),
         real.others,
     )
     controller, structure, model, compensator = described(loop)
-    peaks = _planned_ms(checks)
-    if real.others and not real.sample_time:  # the checks are of the other plants alone
-        peaks.append(_continuous_ms(found))
-    worst = max(peaks, default=None)
+    worst = _worst_ms(checks, found, bool(real.sample_time))
     fields = {"model": model, "compensator": compensator, "worst_ms": worst, **fields}
     return Design(
         rule,
@@ -96,6 +136,58 @@ def judge(
     )
 
 
+def judge_diagram(
+    rule: str,
+    subject: Any,
+    cases: Sequence[Plants],
+    conditions: Conditions,
+    notes: Iterable[Finding] = (),
+    parameters: Mapping[str, float] | None = None,
+) -> Design | LoopDesign:
+    """Return `judge` for a loop with several measurements or no named structure, or its design.
+
+    A cascade has a `Design`, and any other a `LoopDesign`.
+    """
+    error = DelayError.of_parameters(parameters or {})
+    first, (findings, checks) = _on_every_case(subject, cases, conditions, error)
+    real, loop, step = first.real, first.real.loop, first.real.sample_time
+    fits = [each for each in cases[0].values() if isinstance(each, Fit)]
+    basis = Basis(
+        fits[-1] if fits else None,
+        cautioned=_is_cautioned(findings, first.found, bool(step)),
+        controller_delay=conditions.controller_delay,
+        conditions=conditions,
+        assessed=tuple(findings),
+        cases=tuple(cases),
+    )
+    said = as_findings([*findings, *notes, *real.allowances, *real.doubts])
+    worst = _worst_ms(checks, first.found, bool(step))
+    shared: dict[str, Any] = {"sample_time": step, "worst_ms": worst, "_basis": basis}
+    if (plant := plant_of(loop)) is not None:
+        controller, structure, *_ = described(loop)
+        found = first.margins_at.get("u") or margins(loop)
+        return Design(
+            rule, controller, structure, plant, loop, found, said, parameters or {}, **shared
+        )
+    return LoopDesign(
+        ReadOnly(subject.parameters if isinstance(subject, LoopDesign) else {}),
+        (loop,),
+        math.nan,
+        "",
+        "",
+        first.weakest,
+        ReadOnly(first.margins_at),
+        ReadOnly({}),
+        ReadOnly({}),
+        said,
+        first.roles,
+        tuple(first.breaks),
+        ReadOnly(first.joint_ms),
+        error,
+        **shared,
+    )
+
+
 # A comparison ranks a design with one of these last, whatever its figures on the model.
 _AGAINST_THE_REAL_LOOP = {
     "unstable-when-sampled",
@@ -105,16 +197,20 @@ _AGAINST_THE_REAL_LOOP = {
 }
 
 
+def _loop_of(controller: Any) -> Any:
+    return controller.loop if isinstance(controller, BaseDesign) else controller
+
+
 def _loop_on(plant: DelaySystem, controller: Any) -> Loop:
     """A sampled model waits for the real hold, so the continuous one gets that of `plant`."""
-    loop = controller.loop if isinstance(controller, Design | LoopDesign) else controller
+    loop = _loop_of(controller)
     if not isinstance(loop, Loop | Structure):
         return pid_loop(plant, controller)
     law = law_of(loop) if isinstance(loop, Loop) else loop
     if law is None:
         raise ValueError(
-            "assess takes one loop of a named structure, such as pid_loop or smith_loop gives; for "
-            "a cascade or another diagram, take margins(loop.break_at(signal)) at each signal"
+            "this takes one loop of a named structure, such as pid_loop or smith_loop gives; give "
+            "any other diagram to assess"
         )
     return loop_around(plant, law.with_hold(wiring_of(plant).hold))
 
@@ -134,7 +230,10 @@ def lasting_findings(controller: Any, found_again: Collection[str] = ()) -> list
     """
     said = controller.warnings if isinstance(controller, BaseDesign) else ()
     offsets = [each for each in said if each.code in ("set-point-offset", "load-offset")]
-    assessed = controller._basis.assessed if isinstance(controller, Design) else offsets
+    assessed = [
+        *basis_of(controller).assessed,
+        *([] if isinstance(controller, Design) else offsets),
+    ]
     outdated = [each for each in assessed if each.code not in found_again]
     return [each for each in said if each not in outdated and each.code != "hold"]
 
@@ -156,16 +255,69 @@ def assess_controller(real: RealLoop, controller: Any, device: Implementation) -
         return Assessment([not_checked(refusal)], [])
 
 
+def _conditions_of(controller: Any, given: Conditions) -> Conditions:
+    """Return the conditions that a design was made for, with any that are given in their place."""
+    stated = {name: value for name, value in vars(given).items() if value is not None}
+    return replace(basis_of(controller).conditions, **stated)
+
+
+def assess_diagram(
+    subject: Loop | BaseDesign,
+    sample_time: float | None,
+    plant: Any = None,
+    limits: tuple[float | None, float | None] | None = None,
+) -> Assessment:
+    """Return the findings of `assess` alone, for any loop that names its plant, or its design.
+
+    `plant` is as the `source` of `assess`. The warnings of a fit are among the findings. If the
+    loop has no margins, a finding says so.
+    """
+    basis, loop, error = basis_of(subject), _loop_of(subject), _delay_error_of(subject)
+    given = Conditions.checked(None, limits, None, basis.controller_delay, sample_time=sample_time)
+    conditions, known = _conditions_of(subject, given), basis.cases
+    if is_one_loop(loop):
+        known = tuple({"y": each} for each in basis.sources(plant_of(loop)))
+    cases = cases_of(plant, loop, known)
+    try:
+        real: RealLoop | RealDiagram
+        if is_one_loop(loop):
+            real = RealLoop(cases[0]["y"], conditions, others=[each["y"] for each in cases[1:]])
+            closed = _loop_on(real.plant, loop)
+            findings, checks = _on_every_plant(real, closed, margins(closed), error, None)
+        else:
+            first, (findings, checks) = _on_every_case(subject, cases, conditions, error)
+            real = first.real
+    except NO_ANSWER as refusal:
+        return Assessment([not_checked(refusal)], [])
+    return Assessment([*findings, *real.doubts], checks)
+
+
+def _assess_diagram(source: Any, controller: Any, given: Conditions) -> Design | LoopDesign:
+    known, error = basis_of(controller).cases, _delay_error_of(controller)
+    cases = cases_of(source, _loop_of(controller), known)
+    is_as_made = any(each is other for each in cases for other in known)
+    conditions = _conditions_of(controller, given) if is_as_made else given
+    notes = [each for each in lasting_findings(controller) if each.code != "fragile"]
+    parameters = error.parameters if error else {}
+    return judge_diagram(GIVEN, controller, cases, conditions, notes, parameters)
+
+
+@overload
+def assess(
+    source: Any, controller: PID | Design | DelaySystem, *args: Any, **kw: Any
+) -> Design: ...
+@overload
+def assess(source: Any, controller: Any, *args: Any, **kw: Any) -> Any: ...
 def assess(
     source: Any,
-    controller: PID | Design | LoopDesign | Loop | DelaySystem,
+    controller: PID | Design | LoopDesign | MultiloopDesign | Loop | DelaySystem,
     sample_time: float | None = None,
     limits: tuple[float | None, float | None] | None = None,
     noise: float | None = None,
     *,
     actuator_noise: float | None = None,
     controller_delay: float | None = None,
-) -> Design:
+) -> Design | LoopDesign:
     """Judge a given controller on a plant or on a logged test, as every tuned design is judged.
 
     The loop is checked with the exact delay, then as sampled, then on each model that the test
@@ -173,12 +325,16 @@ def assess(
 
     Parameters
     ----------
-    source : system, Fit, list of those, or anything that `fit` takes
+    source : system, Fit, list of those, anything that `fit` takes, mapping or None
         The plant, or a test of it. For a list, the figures are those of the first plant, and the
-        verdict is for all. A design's own `plant` stands for all that it was made for.
+        verdict is for all. A design's own `plant` stands for all that it was made for, and so
+        does None, which takes the plant of a loop as it is drawn. Where the plant has several
+        blocks, a mapping gives any of them by the signal that it makes. A plant alone then stands
+        for the only block in the feedback, or for the outer plant of `cascade_loop`.
     controller : PID, Design, Loop or system
         Of a design or a named loop, such as `smith_loop` gives, the whole controller is taken,
-        with its internal model. What a design's method said of it is kept.
+        with its internal model. What a design's method said of it is kept. Any other diagram must
+        name its plant, as in `interconnect`, and is checked at each loop through that plant.
     sample_time : float, optional
         The controller's. The default is that of a design, or else a log's. With neither, the
         controller is continuous.
@@ -195,8 +351,9 @@ def assess(
 
     Returns
     -------
-    Design
-        Its `verdict` is "good", "caution" or "unsafe", and its `warnings` give the reasons.
+    Design or LoopDesign
+        Its `verdict` is "good", "caution" or "unsafe", and its `warnings` give the reasons. It is
+        a `LoopDesign` for a diagram with no named structure, or with a matrix.
 
     See Also
     --------
@@ -215,15 +372,19 @@ def assess(
     """
     basis = basis_of(controller)
     late = basis.controller_delay if controller_delay is None else controller_delay
-    if isinstance(controller, Design) and sample_time is None:
+    if isinstance(controller, Design | LoopDesign | MultiloopDesign) and sample_time is None:
         sample_time = controller.sample_time
     positive = {"sample_time": sample_time, "actuator_noise": actuator_noise}
     conditions, sources = Conditions.checked(None, limits, noise, late, **positive), []
+    loop = _loop_of(controller)
+    if isinstance(loop, Loop) and not is_one_loop(loop):
+        return _assess_diagram(source, controller, conditions)
+    if source is None and not isinstance(loop, Loop):
+        raise TypeError("a controller alone has no plant; give one, or a fit or a log, as source")
     for each in source if is_list_of_plants(source) else [source]:
-        if isinstance(controller, Design) and each is controller.plant:
-            sources += basis.sources(each)
-            stated = {name: value for name, value in vars(conditions).items() if value is not None}
-            conditions = replace(basis.conditions, **stated)
+        if each is None or (isinstance(controller, Design) and each is controller.plant):
+            sources += basis.sources(plant_of(loop) if each is None else each)
+            conditions = _conditions_of(controller, conditions)
         else:
             sources.append(as_plant_or_fit(each))
     return assess_on(RealLoop(sources[0], conditions, others=sources[1:]), controller)

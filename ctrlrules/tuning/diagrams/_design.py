@@ -1,5 +1,6 @@
 """`LoopDesign`: the parameters that `optimize_loop` found, with their loops and their verdict."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,9 +16,22 @@ from ._breaks import Break
 from ._roles import Roles
 
 
+def margins_table(margins_at: Mapping[str, Margins]) -> list[str]:
+    """Return a line of headings, and one line for the margins at each break."""
+    width = max(map(len, ("broken at", *margins_at)))
+    lines = [f"{'broken at':{width}}  gain margin  phase margin  delay margin     Ms     Mt"]
+    return lines + [
+        f"{name:{width}}  {each.gain_margin:11.4g}  {each.phase_margin:8.4g} deg  "
+        f"{each.delay_margin:12.4g}  {each.ms:5.4g}  {each.mt:5.4g}"
+        for name, each in margins_at.items()
+    ]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class LoopDesign(BaseDesign):
     """The parameters that `optimize_loop` found. Their loops are stable, and meet the limits.
+
+    `assess` gives one for a diagram too. That has no cost and no limits, and may be unstable.
 
     Attributes
     ----------
@@ -37,6 +51,8 @@ class LoopDesign(BaseDesign):
         Each limit, and the worst value over all loops, break points and delays.
     warnings : tuple of Finding
         Read them before the parameters go on a plant.
+    sample_time, worst_ms : float or None
+        As in `Design`, after `assess`, or `optimize_loop` with `over`.
 
     See Also
     --------
@@ -58,6 +74,9 @@ class LoopDesign(BaseDesign):
     _breaks: tuple[Break, ...]  # of the first loop
     _joint_ms: Mapping[str, float]  # at those of its breaks that have no `Margins`
     _delay_error: DelayError | None
+    sample_time: float | None = None
+    worst_ms: float | None = None
+    _basis: Any = None  # a `Basis`, if it was assessed
 
     @property
     def loop(self) -> Loop:  # type: ignore[override]
@@ -127,28 +146,29 @@ class LoopDesign(BaseDesign):
     def _table(self) -> list[str]:
         if not self._breaks:
             return ["the diagram has no feedback loop, and so no margins"]
-        width = max(map(len, ("broken at", *self.margins_at)))
-        lines = [f"{'broken at':{width}}  gain margin  phase margin  delay margin     Ms     Mt"]
-        lines += [
-            f"{name:{width}}  {each.gain_margin:11.4g}  {each.phase_margin:8.4g} deg  "
-            f"{each.delay_margin:12.4g}  {each.ms:5.4g}  {each.mt:5.4g}"
-            for name, each in self.margins_at.items()
-        ]
-        return lines + [
+        return margins_table(self.margins_at) + [
             f"at {names} together, the peak singular value of S is {ms:.4g}"
             if "," in names
             else f"at {names}, Ms is {ms:.4g}"
             for names, ms in self._joint_ms.items()
         ]
 
-    def __str__(self) -> str:
+    def _heading(self) -> list[str]:
+        if not self.objective:
+            verdict = f"the verdict on the diagram is {self.verdict}"
+            return [wrapped(f"{verdict}, with {self._values()}" if self.parameters else verdict)]
         index = "integrated error" if self.objective == "ki" else self.objective.upper()
         step = {"load": "load", "setpoint": "set-point", "both": "mean load and set-point"}
-        lines = [
+        return [
             wrapped(f"optimal loop: {self._values()}"),
             f"{step[self.response]} {index} {self.cost:.4g}",
-            *self._table(),
         ]
+
+    def __str__(self) -> str:
+        lines = [*self._heading(), *(self._table() if self.margins.stable else ())]
+        if self.worst_ms is not None and self.worst_ms < math.inf:
+            how = f"sampled every {self.sample_time:.4g}, " if self.sample_time else ""
+            lines.append(f"{how}Ms is up to {self.worst_ms:.4g} on the plants that were checked")
         met = [
             f"{limit_text(name, self.limits[name])} (worst {value:.4g})"
             for name, value in self.worst.items()
@@ -161,5 +181,6 @@ class LoopDesign(BaseDesign):
 
     def __repr__(self) -> str:
         ms = max([self.margins.ms, *self._joint_ms.values()])
-        figures = f"cost {self.cost:.4g}, Ms {ms:.3g}"
-        return f"<LoopDesign: {self._values()}, {figures}{count_of(self.warnings)}>"
+        figures = [self._values(), f"cost {self.cost:.4g}" if self.objective else ""]
+        figures.append(f"Ms {ms:.3g}" if self.margins.stable else "UNSTABLE")
+        return f"<LoopDesign: {', '.join(filter(None, figures))}{count_of(self.warnings)}>"

@@ -1,61 +1,171 @@
 """`optimize` for a cascade: a PI inside a PID, tuned together by the search of `optimize_loop`.
 
 The search starts from the usual tuning in sequence: the inner loop alone, and then the outer
-controller for the plant that the closed inner loop leaves.
+controller for the plant that the closed inner loop leaves. The limits hold at u and at y with both
+loops closed, and for the inner loop alone, as it runs while the outer controller is in manual.
 """
 
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
-from ...loops import PID, Loop, adjusted
-from ...structures import cascade_loop, pid_loop
+from ..._support import Finding, Refusal, advice, message_of
+from ...loops import PID, Loop, adjusted, law_of
+from ...structures import Cascade, cascade_loop, pid_loop
+from ...systems import DelaySystem, with_added_delay
 from .._design import Design
 from .._process import Process
-from ..assessment._assess import judge
-from ..optimal._limits import limits_missed
-from ..optimal._optimal_pid import Request, optimal_pid
-from ._breaks import Break
+from ..assessment._assess import judge_diagram
+from ..assessment._real_diagram import RealDiagram
+from ..assessment._real_loop import RealLoop
+from ..optimal._limits import (
+    INDICES,
+    WORTH_DERIVATIVE,
+    InfeasibleError,
+    limits_missed,
+    with_or_without_derivative,
+)
+from ..optimal._optimal_pid import Request, best_weights, optimal_pid
+from ..variation._named_plant import Plants, plant_breaks, plants_of
+from ._optimal_structure import require_finite_noise_gain
+from ._over_plants import Optimum, optimum_over
 from ._problem import LoopProblem
 from ._roles import Roles
-from ._search import LoopSearch
+
+# The inner integral alone removes a load at u, so the cost would let the outer one fade away, and
+# leave the loads on the outer plant. Its time stays within this factor of that found in sequence.
+_LONGEST_TI = 2.0
+# A cascade pays if its inner loop is several times faster than the outer (Seborg and others give 3
+# to 5). Below this ratio of the crossovers found in sequence, a note says so.
+_LEAST_SEPARATION = 2.0
+_UNBOUNDED = advice(
+    "the problem is unbounded: a loop has no delay and so few lags that more gain is always "
+    "better. Give {noise_gain}, or add the delay that the real plant has"
+)
+
+
+class _Problem(LoopProblem):
+    def overshoots(self, loop: Loop) -> list[float]:
+        """Only that of y is limited, and not that of the inner loop alone."""
+        return super().overshoots(loop) if isinstance(law_of(loop), Cascade) else [0.0]
+
+
+def _alone(request: Request, plant: DelaySystem, controller: str, which: str) -> Design:
+    """Return the best controller of one loop, or refuse with that loop's name."""
+    limits = {name: limit for name, limit in request.limits.items() if name != "overshoot"}
+    try:
+        alone = Request((Process(plant),), "iae", "load", request.filter_ratio, limits, None)
+        return optimal_pid(alone, controller)
+    except Refusal as refusal:
+        text = advice("in the {which} loop, {why}", which=which, why=message_of(refusal))
+        raise type(refusal)(text, code=refusal.code) from None
+
+
+def _in_sequence(request: Request, plants: Plants) -> tuple[Design, Design]:
+    """Return the inner and the outer design. The outer one's noise passes the inner gain too."""
+    inner = _alone(request, plants["y_inner"], "pi", "inner")
+    pi, limits = adjusted(inner.controller, b=1), dict(request.limits)
+    if "noise_gain" in limits:
+        limits["noise_gain"] /= abs(pi.kc)
+    left = plants["y"] * pid_loop(plants["y_inner"], pi)["y", "r"]
+    return inner, _alone(request._replace(limits=limits), left, "pid", "outer")
+
+
+def _loops(plants: Plants, filter_ratio: float, b: float, c: float, **gains: float) -> list[Loop]:
+    """Return the cascade, and its inner loop alone."""
+    td, inner = gains.get("td", 0.0), PID(gains["inner_kc"], gains["inner_ti"])
+    outer = PID(gains["kc"], gains["ti"], td, filter_ratio * td, b, c)
+    whole = cascade_loop(plants["y_inner"], plants["y"], inner, outer)
+    return [whole, pid_loop(plants["y_inner"], inner)]
+
+
+def _solve(request: Request, reals: Sequence[RealDiagram], start: dict[str, float]) -> Optimum:
+    weight = float(request.response != "load")  # after a load design, the weights are chosen
+    build = partial(_loops, plants_of(reals[0].loop), request.filter_ratio, weight, weight)
+    loops = build(**start)
+    bounds = {name: (0.0, math.inf) if x > 0 else (-math.inf, 0.0) for name, x in start.items()}
+    bounds["ti"] = 0.0, _LONGEST_TI * start["ti"]
+    problem = _Problem(
+        build,
+        start,
+        list(bounds.values()),
+        [plant_breaks(loop, {}) for loop in loops],
+        Roles.of(loops[0]),
+        request.objective,
+        request.response,
+        request.limits,
+    )
+    found = optimum_over(problem, _UNBOUNDED, reals, request.delay_error)
+    best, scope = found.best, f" for {request.delay_error}" if request.delay_error else ""
+    if best.measured is None or (best.violation <= 0 and math.isinf(best.cost)):
+        raise InfeasibleError(f'no cascade was found that settles the plant{scope}; try "pid"')
+    if best.violation > 0:
+        raise limits_missed("cascade", best.worst, problem.all_limits, scope and f", held{scope}")
+    return found
+
+
+def _weighted(request: Request, plants: Plants, found: Optimum) -> Loop:
+    """Return the cascade with the best set-point weights, on which the cost does not depend."""
+    best, objective = found.best, request.objective if request.objective in INDICES else "iae"
+    roles, others = best.problem.roles, map(plants_of, best.loops[2:])
+    every = [plants, *(each for each in others if "y_inner" in each)]
+
+    def loop(b: float, c: float, own: Plants = plants) -> Loop:
+        return _loops(own, request.filter_ratio, b, c, **best.parameters)[0]
+
+    def overshoot(b: float, c: float) -> float:
+        return max(roles.overshoots(loop(b, c, each))[0] for each in every)
+
+    limit = request.limits.get("overshoot")
+    weights = best_weights(
+        lambda b, c: roles.index_of(loop(b, c), "setpoint", objective, math.inf),
+        None if limit is None else lambda b, c: overshoot(b, c) - limit,
+    )
+    if limit is not None:
+        found.worst["overshoot"] = max(found.worst["overshoot"], overshoot(*weights))
+    return loop(*weights)
+
+
+def _notes(inner: Design, outer: Design) -> Iterator[Finding]:
+    fast, slow = (min(each.margins.gain_crossovers, default=0.0) for each in (inner, outer))
+    if fast < _LEAST_SEPARATION * slow:
+        text = advice(
+            "the inner loop is hardly faster than the outer, so a single loop may do as well; "
+            "compare the two, with {inner}"
+        )
+        yield Finding(text, "not-optimal", "note")
+
+
+def _source(real: RealLoop) -> Any:
+    return real.fit or with_added_delay(real.plant, -real.conditions.controller_delay)
 
 
 def optimal_cascade(request: Request, inner: Any) -> Design:
-    """Return the best cascade. The plants of `request` are the outer ones."""
-    first, inside = request.processes[0], Process(inner)
-    limits = {k: v for k, v in request.limits.items() if k != "overshoot"}
-    alone = request._replace(objective="iae", response="load", limits=limits)
-    pi = adjusted(optimal_pid(alone._replace(processes=(inside,)), "pi").controller, b=1)
-    left = Process(first.plant * pid_loop(inside.plant, pi)["y", "r"])
-    pid = optimal_pid(alone._replace(processes=(left,)), "pid").controller
-
-    def build(
-        kc: float, ti: float, inner_kc: float, inner_ti: float, td: float = 0.0
-    ) -> list[Loop]:
-        outer = PID(kc, ti, td, request.filter_ratio * td)
-        return [
-            cascade_loop(inside.plant, each.plant, PID(inner_kc, inner_ti), outer)
-            for each in request.processes
-        ]
-
-    start = {"kc": pid.kc, "ti": pid.ti, "inner_kc": pi.kc, "inner_ti": pi.ti}
-    start |= {"td": pid.td} if pid.td else {}
-    loops = build(**start)
-    problem = LoopProblem(
-        build,
-        start,
-        [
-            (0.0, 2 * pid.ti if k == "ti" else float("inf")) if v > 0 else (-float("inf"), 0.0)
-            for k, v in start.items()
-        ],
-        [[Break(("u",)), Break(("y",))] for _ in loops],
-        Roles.of(loops[0]),
-        request.objective,
-        "load" if request.objective == "ki" else request.response,
-        request.limits,
+    """Return the best cascade around the plant or fit `inner`. Those of `request` are the outer."""
+    require_finite_noise_gain(request)
+    if request.objective == "ki":
+        request = request._replace(response="load")
+    first, inside = request.processes[0], inner if isinstance(inner, Process) else Process(inner)
+    cases = [{"y_inner": _source(inside), "y": _source(each)} for each in request.processes]
+    drawn = cascade_loop(inside.plant, first.plant, 0, 0)
+    reals = [RealDiagram(drawn, each, first.conditions) for each in cases]
+    plants = plants_of(reals[0].loop)
+    designs = _in_sequence(request, plants)
+    pi, pid = (each.controller for each in designs)
+    gains = {"kc": pid.kc, "ti": pid.ti, "inner_kc": pi.kc, "inner_ti": pi.ti}
+    optima = with_or_without_derivative(
+        [gains | {"td": pid.td}, gains] if pid.td else [gains],
+        partial(_solve, request, reals),
+        lambda _, each: "noise_gain" not in request.limits,
     )
-    best = LoopSearch(problem, "the problem is unbounded").best()
-    if best.violation > 0:
-        raise limits_missed("cascade", best.worst, problem.all_limits)
-    return judge(
-        "optimal-cascade", first, best.loops[0], parameters=best.reported | {"cost": best.cost}
+    found = min(
+        optima, key=lambda x: x.best.cost * (1 + WORTH_DERIVATIVE * ("td" in x.best.parameters))
     )
+    loop = _weighted(request, plants, found) if request.response == "load" else found.best.loops[0]
+    parameters = found.worst | ({"cost": found.best.cost} if request.objective in INDICES else {})
+    parameters |= request.delay_error.parameters if request.delay_error else {}
+    notes = _notes(*designs)
+    design = judge_diagram("optimal-cascade", loop, cases, first.conditions, notes, parameters)
+    assert isinstance(design, Design)
+    return design

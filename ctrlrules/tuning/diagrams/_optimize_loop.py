@@ -3,15 +3,19 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..._support import Finding, Refusal, activity, check
 from ...analysis import margins, why_not_stable
-from ...loops import Loop, law_of, plant_of
-from ...systems import DelaySystem, Ratio, exact
+from ...loops import Loop, law_of, plant_signals
+from ...systems import DelaySystem, Ratio
+from .._design import basis_of
 from .._read_only import ReadOnly
+from ..assessment._assess import assess
+from ..assessment._real_diagram import RealDiagram, cases_of
 from ..optimal._limits import (
     INDICES,
     MARGINS,
@@ -20,12 +24,15 @@ from ..optimal._limits import (
     checked_limits,
     limits_missed,
 )
+from ..robust._specification import Conditions
 from ..variation._delay_error import DelayError
-from ._breaks import breaks_of, within_reach
+from ..variation._named_plant import Plants, is_one_loop, plant_breaks, plants_of
+from ..variation._plant_parts import elements
+from ._breaks import Break, breaks_of, within_reach
 from ._design import LoopDesign
+from ._over_plants import Optimum, optimum_over
 from ._problem import LoopCandidate, LoopProblem, loops_of
 from ._roles import Roles, why_infinite
-from ._search import LoopSearch
 from ._warnings import loop_warnings
 
 _UNBOUNDED = (
@@ -69,12 +76,25 @@ def _checked_bounds(bounds: Any, start: Mapping[str, float]) -> list[tuple[float
 def _checked_delay_error(value: Any, loops: Sequence[Loop]) -> DelayError | None:
     if value is None:
         return None
-    if not all(map(law_of, loops)):
+    if not all(map(plant_signals, loops)):
         raise ValueError(
-            "delay_error needs a named structure with one loop, which knows its plant; for another "
-            "diagram, let build return a list of loops with the delays that may occur"
+            "delay_error needs a diagram that names its plant; give interconnect the signals that "
+            "the plant's blocks make, as plant=[...], or let build return a list of loops with the "
+            "delays that may occur"
         )
-    return DelayError.checked(value, [exact(plant_of(loop)) for loop in loops])
+    systems = (system for loop in loops for system in plants_of(loop).values())
+    return DelayError.checked(value, [x for each in systems for row in elements(each) for x in row])
+
+
+def _breaks(loop: Loop, break_at: Any, roles: Roles) -> list[Break]:
+    """A named structure is always broken at its plant, whatever else is asked for."""
+    own = plant_breaks(loop, roles.outputs)
+    if break_at is None:
+        return within_reach(loop, own)
+    asked = breaks_of(loop, break_at, roles.outputs)
+    if law_of(loop) is not None and not is_one_loop(loop):
+        asked = list(dict.fromkeys([*own, *asked[1:]]))  # the first is the same loop as that at u
+    return within_reach(loop, asked)
 
 
 def _require_signals(problem: LoopProblem, loops: Sequence[Loop]) -> None:
@@ -127,26 +147,45 @@ def _refusal(closest: LoopCandidate) -> Refusal:
     return Refusal("the cost overflows; rescale the diagram's units", code="overflow")
 
 
-def _design(best: LoopCandidate, warnings: Iterable[Finding]) -> LoopDesign:
-    problem = best.problem
+def _design(
+    problem: LoopProblem, found: Optimum, warnings: Iterable[Finding], error: DelayError | None
+) -> LoopDesign:
+    best = found.best
     first = dict(zip(problem.breaks[0], best.figures or (), strict=False))  # the others' follow
     singles = {str(place): each.margins for place, each in first.items() if each.margins}
     weakest = max(singles.values(), key=lambda each: each.ms, default=None)
     return LoopDesign(
         ReadOnly(best.parameters),
-        tuple(best.loops),
+        tuple(best.loops[: len(problem.breaks)]),
         best.cost,
         problem.objective,
         problem.response,
         weakest or margins(DelaySystem(Ratio(0.0))),
         ReadOnly(singles),
         ReadOnly(problem.limits),
-        ReadOnly(best.reported),
+        ReadOnly(found.worst),
         tuple(warnings),
         problem.roles,
         tuple(first),
         ReadOnly({str(k): each.values["ms"] for k, each in first.items() if not k.has_margins}),
-        problem.delay_error,
+        error,
+    )
+
+
+def _judged(design: LoopDesign, cases: Sequence[Plants]) -> LoopDesign:
+    """Return the design with the verdict of `assess` on these plants, which it then remembers."""
+    if is_one_loop(design.loop):
+        judged = assess([each["y"] for each in cases], design)
+    else:
+        judged = assess(cases, design)
+    said = {each.code for each in judged.warnings}
+    kept = (each for each in design.warnings if each.code not in said)
+    return replace(
+        design,
+        warnings=(*judged.warnings, *kept),
+        sample_time=judged.sample_time,
+        worst_ms=judged.worst_ms,
+        _basis=basis_of(judged),
     )
 
 
@@ -172,6 +211,7 @@ def optimize_loop(
     input_scales: ArrayLike | None = None,
     output_scales: ArrayLike | None = None,
     progress: bool | None = None,
+    over: Any = None,
 ) -> LoopDesign:
     """Tune the parameters of any block diagram within limits, and check it on the exact loop.
 
@@ -196,7 +236,7 @@ def optimize_loop(
         Upper limits: on the gain from each n to each u, as `Design.noise_gain` defines it, and on
         each output's overshoot, in per cent.
     delay_error : float or (float, float), optional
-        As in `optimize`, for the loops of named structures.
+        As in `optimize`, for a diagram that names its plant. Several delays each vary on their own.
     bounds : mapping, optional
         From a parameter to its (low, high), where either may be None. A parameter without bounds
         keeps the sign of its start, and one that starts at 0 may take either.
@@ -204,7 +244,8 @@ def optimize_loop(
         The signals at which the margins are limited. An inner list, or a name such as "u" for u1
         and u2, is also cut as a whole, where `ms` and `mt` limit the peak singular values. The
         default is every signal with a loop gain of its own, and several outputs as a whole. A
-        named structure is broken at its plant input.
+        named structure is broken at its plant input, and a cascade at u and y. A diagram that names
+        its plant is not broken inside its controller.
     signals : mapping, optional
         The diagram's own names, one or a list, for any of "r" (set point), "d" (load), "n" (noise),
         "y" (controlled output) and "u" (controller output). The error is r - y.
@@ -215,6 +256,10 @@ def optimize_loop(
         those of the others.
     progress : bool, optional
         Whether to report on standard error. The default is to do so on a terminal, after 2 s.
+    over : Fit, system, mapping or list of those, optional
+        Further plants for the first loop, as the `source` of `assess`. The limits hold on each, and
+        on every model that a fit cannot rule out, with half a sample of delay for the hold. The
+        result has the verdict of `assess` on them.
 
     Returns
     -------
@@ -252,22 +297,26 @@ def optimize_loop(
     limits = checked_limits(ms, mt=mt, **lower, noise_gain=noise_gain, overshoot=overshoot)
     ranges, loops = _checked_bounds(bounds, start), loops_of(build(**start))
     roles = Roles.of(loops[0], signals, output_scales, input_scales)
+    error, is_exact = _checked_delay_error(delay_error, loops), all(map(is_one_loop, loops))
+    cases = [] if over is None else cases_of(over, loops[0])
+    reals = [RealDiagram(loops[0], each, Conditions()) for each in cases]
     problem = LoopProblem(
         build,
         start,
         ranges,
-        [within_reach(loop, breaks_of(loop, break_at, roles.outputs)) for loop in loops],
+        [_breaks(loop, break_at, roles) for loop in loops],
         roles,
         objective,
         "load" if objective == "ki" else response,
         limits,
         check.positive(horizon, "horizon", allow_inf=True),
-        _checked_delay_error(delay_error, loops),
+        error if is_exact else None,
     )
     _require_signals(problem, loops)
-    search = LoopSearch(problem, _UNBOUNDED)
     with activity.as_asked(None if progress is None else check.flag(progress, "progress")):
-        best = search.best()
-    if best.violation > 0 or math.isinf(best.cost):
-        raise _refusal(best)
-    return _design(best, loop_warnings(best, bounds, search.converged))
+        found = optimum_over(problem, _UNBOUNDED, reals, None if is_exact else error)
+    if found.best.violation > 0 or math.isinf(found.best.cost):
+        raise _refusal(found.best)
+    warnings = loop_warnings(found.best, bounds, found.converged, len(loops), error)
+    design = _design(problem, found, warnings, error)
+    return _judged(design, cases) if cases else design

@@ -11,7 +11,8 @@ from ...systems import exact
 from .._base_design import FRAGILE_MS, fragile_ms_text
 from ..assessment._findings import of_controller
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
-from ._breaks import every_break, margins_at_break, opened
+from ..variation._named_plant import plant_breaks
+from ._breaks import margins_at_break, opened
 from ._neighbourhood import Neighbourhood
 from ._problem import OUT_OF_REACH, LoopCandidate
 
@@ -24,11 +25,12 @@ _SMALL_CHANGE, _CANCELLED = 0.01, 10.0
 _NEXT_TO = 1e-4
 
 
-def _of_robustness(best: LoopCandidate) -> Iterator[Finding]:
+def _of_robustness(best: LoopCandidate, count: int) -> Iterator[Finding]:
     problem = best.problem
     numbered = [(index, place) for index, places in enumerate(problem.breaks) for place in places]
     for (index, place), figures in zip(numbered, best.figures or (), strict=True):
-        where = f"at {place}" + (f" in loop {index + 1}" if problem.breaks[1:] else "")
+        which = f" in loop {index + 1}" if count > 1 else ""
+        where = f"at {place}{which if index < count else ' on another plant or delay'}"
         if figures.values["ms"] > FRAGILE_MS:
             ms = fragile_ms_text(figures.values["ms"])
             yield Finding(f"fragile: Ms = {ms} {where} is above {FRAGILE_MS:g}", "fragile")
@@ -44,7 +46,7 @@ def _of_robustness(best: LoopCandidate) -> Iterator[Finding]:
                 "conditionally-stable",
             )
     loop, limited = best.loops[0], [place.signals for place in problem.breaks[0]]
-    for place in every_break(loop, problem.roles.outputs):
+    for place in plant_breaks(loop, problem.roles.outputs):
         if place.signals not in limited:
             with suppress(*OUT_OF_REACH):
                 found = margins_at_break(opened(loop, place._replace(has_margins=False)))
@@ -56,7 +58,7 @@ def _of_robustness(best: LoopCandidate) -> Iterator[Finding]:
                     )
 
 
-def _of_structure(best: LoopCandidate) -> Iterator[Finding]:
+def _of_structure(best: LoopCandidate, error: DelayError | None) -> Iterator[Finding]:
     """Yield what `assess` finds in a named structure, apart from its robustness.
 
     The search has pushed a predictor to its limits at the exact delay, so any fragility counts.
@@ -65,7 +67,7 @@ def _of_structure(best: LoopCandidate) -> Iterator[Finding]:
     if (law := law_of(loop)) is None:
         return
     yield from of_controller(loop, plain_pid(law))
-    if best.problem.delay_error or not law.predicts:
+    if error or not law.predicts:
         return
     with suppress(*OUT_OF_REACH):
         usual = DelayError.usual(exact(plant_of(loop)))
@@ -117,11 +119,18 @@ def _of_parameters(best: LoopCandidate, bounded: Collection[str]) -> Iterator[Fi
 
 
 def loop_warnings(
-    best: LoopCandidate, bounded: Collection[str], converged: bool
+    best: LoopCandidate,
+    bounded: Collection[str],
+    converged: bool,
+    count: int,
+    error: DelayError | None,
 ) -> Iterator[Finding]:
-    """Yield the findings about an optimum. The user gave the bounds of those in `bounded`."""
-    yield from _of_structure(best)
-    yield from _of_robustness(best)
+    """Yield the findings about an optimum. The user gave the bounds of those in `bounded`.
+
+    The first `count` of its loops are those that `build` gave.
+    """
+    yield from _of_structure(best, error)
+    yield from _of_robustness(best, count)
     yield from _of_parameters(best, bounded)
     if not converged:
         yield Finding(

@@ -124,7 +124,7 @@ class PlantParts:
 
     def __init__(self, loop: Loop, signals: str | Sequence[str] | None) -> None:
         blocks = plant_blocks(loop, signals)
-        self._loop, self._law = loop, law_of(loop) if signals is None else None
+        self._loop, self._law = loop, law_of(loop) if signals is None and len(blocks) == 1 else None
         self._names = {place: name for place, (name, _) in blocks.items()}
         self._grids = {place: elements(system) for place, (_, system) in blocks.items()}
         if is_stable(loop):  # or else a cancelled pole may be the cause

@@ -12,7 +12,7 @@ from scipy import optimize
 
 from ..._support import NO_ANSWER, Array, activity, preformatted, wrapped
 from ...analysis import margins, why_not_stable
-from ...loops import Loop, blocks_of, feedback_signals, law_of
+from ...loops import Loop, blocks_of, feedback_signals, law_of, plant_signals
 from ...sampled import sampled_margins
 from ...structures import pid_loop
 from ...systems import DelaySystem, TooLargeError
@@ -20,10 +20,12 @@ from .._arguments import factor_range
 from .._design import Design
 from ..diagrams._breaks import Break, every_break, margins_at_break, opened, within_reach
 from ..diagrams._design import LoopDesign
+from ..diagrams._inferred_roles import inferred_roles
 from ..diagrams._roles import Roles
 from ..multiloop import MultiloopDesign
 from ..optimal._limits import worst_of
 from ._corner_screen import worst_corners
+from ._named_plant import plant_breaks
 from ._part_screen import worst_of_part
 from ._plant_parts import FACTORS, PlantParts, Ranges, elements, resonances
 
@@ -248,6 +250,8 @@ def _when_sampled(cases: _Cases, ranges: Ranges, design: Design) -> str:
     step, peaks = design.sample_time, []
     if not step or design._basis.fit:  # the plant of a fit has an allowance for the hold
         return ""
+    if cases.parts.parts[1:]:
+        return "these margins are those of the continuous loop; assess checks the sampled one"
     gains, lags, _, delays = ranges
     between: list[tuple[float, ...]] = []
     if resonances(cases.parts.parts[0].ratios[0]).size:  # which sampling can fold onto another
@@ -281,7 +285,8 @@ def _loop_and_breaks(design: object) -> tuple[Loop, Sequence[Break]]:
             f"{type(design).__name__}; for gains alone, pass pid_loop(plant, pid)"
         )
     loop = design if isinstance(design, Loop) else design.loop
-    return loop, within_reach(loop, every_break(loop, Roles.of(loop).outputs))
+    roles = inferred_roles(loop) if plant_signals(loop) else Roles.of(loop)
+    return loop, within_reach(loop, plant_breaks(loop, roles.outputs))
 
 
 @activity.shown("finding the worst case")
@@ -313,7 +318,7 @@ def worst_case(
         another, so that they move both together and apart. In a design from a fit, the half
         sample of the hold varies with the delay, which errs on the safe side.
     plant : str or list of str, optional
-        For a diagram of `interconnect`, which needs it: the signals that the plant's blocks make.
+        The signals that the plant's blocks make, for a diagram that does not name them itself.
 
     Returns
     -------
@@ -343,7 +348,7 @@ def worst_case(
     (_search_one_part if is_single else _search_several_parts)(cases, ranges)
     if isinstance(design, Design) and cases.distance(cases.worst):
         remark = _when_sampled(cases, ranges, design)
-        if design._basis.others:
+        if design._basis.others or design._basis.cases[1:]:
             remark = "; ".join(filter(None, ["only the list's first plant was varied", remark]))
     if any(part.is_rigid for part in parts.parts):
         remark = "the elements share an unstable pole, so they and their zeros all move together"
