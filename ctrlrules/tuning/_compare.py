@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from .._support import NO_ANSWER, Finding, Refusal, activity, check, message_of
-from ..structures import STRUCTURES
-from ..systems import Ratio
+from ..structures import STRUCTURES, cascade_loop
+from ..systems import Ratio, as_system, with_hold
 from ._apply import NotApplicableError
 from ._arguments import check_ms
 from ._catalogue import BY_NAME
@@ -15,10 +15,17 @@ from ._design import RECOMMENDED, Design
 from ._process import Process
 from ._rule import Rule
 from ._tune import apply
+from .assessment._real_diagram import RealDiagram
+from .assessment._real_loop import RealLoop
+from .diagrams._optimal_cascade import optimal_cascade
+from .optimal._limits import checked_limits
+from .optimal._optimal_pid import Request
 from .optimal._optimize import optimize
 from .robust._recommend import USUAL_MS, design_for
 from .robust._specification import Conditions
 from .variation._delay_error import USUAL_DELAY_ERROR, DelayError
+
+_CASCADE = "optimal-cascade"
 
 
 def _by_rule(process: Process, rule: Rule, filter_ratio: float | None, ms: float | None) -> Design:
@@ -58,6 +65,21 @@ def _shared_delay_error(given: object, names: Iterable[str], plant: Ratio) -> De
     return DelayError.checked(given, [plant])
 
 
+def _in_series(inner: Any, outer: Any, conditions: Conditions) -> Process:
+    """Return the plant that one loop meets in place of a cascade, with the doubts of any fit."""
+    drawn = cascade_loop(*(RealLoop(each).plant for each in (inner, outer)), 0, 0)
+    sources = {"y_inner": inner, "y": outer}
+    real = RealDiagram(drawn, sources, replace(conditions, controller_delay=0.0))
+    whole = as_system(real.plants["y_inner"]) * real.plants["y"]
+    if real.has_fit:
+        whole = with_hold(whole, (real.sample_time or 0.0) / 2)
+    process = Process(whole, replace(conditions, sample_time=real.sample_time), recommending=True)
+    if real.has_fit:
+        text = "the single loop was checked on the likeliest models alone, and with no noise"
+        process.doubts += [*real.doubts, Finding(text, "not-checked")]
+    return process
+
+
 @activity.shown("comparing designs")
 def compare(
     plant: Any,
@@ -74,6 +96,7 @@ def compare(
     structures: bool | str | Iterable[str] | None = None,
     delay_error: float | tuple[float, float] | None = None,
     controller_delay: float = 0.0,
+    inner: Any = None,
 ) -> Comparison:
     """Tune a plant by every rule and by the optimiser, and recommend one design.
 
@@ -102,6 +125,9 @@ def compare(
         worst Ms within it. The default is 0.2 if a structure is asked for, and else 0.
     controller_delay : float
         As in `recommend`. Every design is made for the plant with that delay added.
+    inner : system or Fit, optional
+        The inner plant of a cascade, whose outer one is `plant`. It adds "optimal-cascade", and
+        every other design is for one loop around the two in series.
 
     Returns
     -------
@@ -122,7 +148,7 @@ def compare(
     usual = [*BY_NAME, *OPTIMAL_PIDS]
     asked = usual if rules is None else [rules] if isinstance(rules, str | Rule) else list(rules)
     by_name = BY_NAME | {each.name: each for each in asked if isinstance(each, Rule)}
-    known = [*by_name, *optimised(), RECOMMENDED]
+    known = [*by_name, *optimised(), RECOMMENDED, *([] if inner is None else [_CASCADE])]
     names = dict.fromkeys(check.keyword(str(name), "rule", known) for name in asked)
     names |= dict.fromkeys(_structure_rules(structures))
     ms = None if ms is None else check_ms(ms)
@@ -138,7 +164,11 @@ def compare(
         noise_gain=noise_gain,
         controller_delay=controller_delay,
     )
-    process, designs, skipped = Process(plant, conditions, recommending=True), [], {}
+    designs, skipped = [], {}
+    if inner is None:
+        process = Process(plant, conditions, recommending=True)
+    else:
+        process, names[_CASCADE] = _in_series(inner, plant, conditions), None
     error = _shared_delay_error(delay_error, names, process.ratio)
     recommended = (
         _recommendation(process, ms) if process.needs_spec or RECOMMENDED in names else None
@@ -151,6 +181,11 @@ def compare(
                 if not isinstance(recommended, Design):
                     raise Refusal(recommended)
                 design = recommended
+            elif name == _CASCADE:
+                within = checked_limits(ms, noise_gain=conditions.noise_gain)
+                outer = (Process(plant, conditions),)
+                request = Request(outer, "iae", "load", filter_ratio or 0.0, within, error)
+                design = optimal_cascade(request, inner)
             elif name in optimised():
                 design = optimize(
                     process,
@@ -165,6 +200,7 @@ def compare(
             designs.append(design)
         except NO_ANSWER as refusal:
             skipped[name] = refusal.args[-1]
-    binding = recommended if process.needs_spec else None
+    has_cascade = inner is not None and _CASCADE not in skipped
+    binding = recommended if process.needs_spec and not has_cascade else None
     factors = (error.low, error.high) if error else None
     return Comparison(tuple(designs), ms, skipped, binding, conditions.noise_gain, factors)

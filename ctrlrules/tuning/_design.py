@@ -11,10 +11,10 @@ from typing import Any
 from .._support import Finding, check, count_of
 from ..analysis import Margins, margins
 from ..identification import Fit, plant_for_tuning
-from ..loops import PID, PID_FORMS, Loop, law_of, loop_around
+from ..loops import PID, PID_FORMS, Loop, interconnect, law_of, loop_around
 from ..sampled import DiscreteController, DiscretePID, SampledMargins, discrete_of, sampled_margins
 from ..simulation import StepInfo, WorkLimitError, settled_iae, shape_and_iae
-from ..structures import Cascade, Feedback, Structure, dob_loop, pid_loop
+from ..structures import Cascade, Feedback, Structure, dob_loop, pid_loop, plant_with_loads
 from ..systems import DelaySystem, exact, with_added_delay, with_hold, without_hold
 from ._base_design import BaseDesign
 from ._read_only import ReadOnly
@@ -140,6 +140,25 @@ class Design(BaseDesign):
         takes its disturbance less the value that it has when the compensator is switched on.
         """
         return dict(self._feedforward or {})
+
+    @property
+    def feedforward_loop(self) -> Loop:
+        """The loop with the `feedforward` in it, to simulate, sample or export as any diagram.
+
+        Its load d is the measured disturbance. Several are d1, d2 and so on, in the same order.
+        """
+        fit, forward = self._basis.fit, self.feedforward
+        if not (fit and forward):
+            raise ValueError(
+                "this design has no feedforward; add one with pid_loop(design.plant, "
+                "design.controller, feedforward, load_path)"
+            )
+        loads = {f"d{k}" if len(forward) > 1 else "d": name for k, name in enumerate(forward, 1)}
+        plant = plant_with_loads(self.plant, {d: fit.load_paths[k] for d, k in loads.items()})
+        (wires,) = Feedback(self.controller, self.compensator).blocks().values()
+        wires += [(forward[name], d) for d, name in loads.items()]
+        blocks = {"plant_input": [(1, "u")], **plant, "e": [(1, "r - y")], "u": wires}
+        return interconnect(blocks, ("r", *loads, "n"), ("y", "u", "e"), plant=list(plant))
 
     @property
     def inner(self) -> PID | DelaySystem | None:

@@ -71,8 +71,9 @@ def cases_of(source: Any, loop: Loop, known: tuple[Plants, ...] = ()) -> list[Pl
     """
     if not plant_signals(loop):
         raise ValueError(
-            "this diagram does not say which of its blocks are the plant; give interconnect the "
-            f"signals that they make, as plant=[...]. Choose from: {', '.join(loop.signals)}"
+            "this diagram has no named structure, and does not say which of its blocks are the "
+            "plant; give interconnect the signals that they make, as plant=[...]. Choose from: "
+            + ", ".join(loop.signals)
         )
     drawn, block = plants_of(loop), None
     own = known or (drawn,)

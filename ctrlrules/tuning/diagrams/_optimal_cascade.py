@@ -6,11 +6,11 @@ loops closed, and for the inner loop alone, as it runs while the outer controlle
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from ..._support import Finding, Refusal, advice, message_of
+from ..._support import Refusal, advice, message_of
 from ...loops import PID, Loop, adjusted, law_of
 from ...structures import Cascade, cascade_loop, pid_loop
 from ...systems import DelaySystem, with_added_delay
@@ -36,9 +36,6 @@ from ._roles import Roles
 # The inner integral alone removes a load at u, so the cost would let the outer one fade away, and
 # leave the loads on the outer plant. Its time stays within this factor of that found in sequence.
 _LONGEST_TI = 2.0
-# A cascade pays if its inner loop is several times faster than the outer (Seborg and others give 3
-# to 5). Below this ratio of the crossovers found in sequence, a note says so.
-_LEAST_SEPARATION = 2.0
 _UNBOUNDED = advice(
     "the problem is unbounded: a loop has no delay and so few lags that more gain is always "
     "better. Give {noise_gain}, or add the delay that the real plant has"
@@ -51,25 +48,27 @@ class _Problem(LoopProblem):
         return super().overshoots(loop) if isinstance(law_of(loop), Cascade) else [0.0]
 
 
-def _alone(request: Request, plant: DelaySystem, controller: str, which: str) -> Design:
+def _alone(request: Request, plant: DelaySystem, controller: str, which: str) -> PID:
     """Return the best controller of one loop, or refuse with that loop's name."""
     limits = {name: limit for name, limit in request.limits.items() if name != "overshoot"}
     try:
         alone = Request((Process(plant),), "iae", "load", request.filter_ratio, limits, None)
-        return optimal_pid(alone, controller)
+        return optimal_pid(alone, controller).controller
     except Refusal as refusal:
         text = advice("in the {which} loop, {why}", which=which, why=message_of(refusal))
         raise type(refusal)(text, code=refusal.code) from None
 
 
-def _in_sequence(request: Request, plants: Plants) -> tuple[Design, Design]:
-    """Return the inner and the outer design. The outer one's noise passes the inner gain too."""
-    inner = _alone(request, plants["y_inner"], "pi", "inner")
-    pi, limits = adjusted(inner.controller, b=1), dict(request.limits)
+def _in_sequence(request: Request, plants: Plants) -> tuple[PID, PID]:
+    """Return the inner and the outer controller. The noise of y passes the gains of both."""
+    pi, limits = (
+        adjusted(_alone(request, plants["y_inner"], "pi", "inner"), b=1),
+        {**request.limits},
+    )
     if "noise_gain" in limits:
         limits["noise_gain"] /= abs(pi.kc)
     left = plants["y"] * pid_loop(plants["y_inner"], pi)["y", "r"]
-    return inner, _alone(request._replace(limits=limits), left, "pid", "outer")
+    return pi, _alone(request._replace(limits=limits), left, "pid", "outer")
 
 
 def _loops(plants: Plants, filter_ratio: float, b: float, c: float, **gains: float) -> list[Loop]:
@@ -127,16 +126,6 @@ def _weighted(request: Request, plants: Plants, found: Optimum) -> Loop:
     return loop(*weights)
 
 
-def _notes(inner: Design, outer: Design) -> Iterator[Finding]:
-    fast, slow = (min(each.margins.gain_crossovers, default=0.0) for each in (inner, outer))
-    if fast < _LEAST_SEPARATION * slow:
-        text = advice(
-            "the inner loop is hardly faster than the outer, so a single loop may do as well; "
-            "compare the two, with {inner}"
-        )
-        yield Finding(text, "not-optimal", "note")
-
-
 def _source(real: RealLoop) -> Any:
     return real.fit or with_added_delay(real.plant, -real.conditions.controller_delay)
 
@@ -151,8 +140,7 @@ def optimal_cascade(request: Request, inner: Any) -> Design:
     drawn = cascade_loop(inside.plant, first.plant, 0, 0)
     reals = [RealDiagram(drawn, each, first.conditions) for each in cases]
     plants = plants_of(reals[0].loop)
-    designs = _in_sequence(request, plants)
-    pi, pid = (each.controller for each in designs)
+    pi, pid = _in_sequence(request, plants)
     gains = {"kc": pid.kc, "ti": pid.ti, "inner_kc": pi.kc, "inner_ti": pi.ti}
     optima = with_or_without_derivative(
         [gains | {"td": pid.td}, gains] if pid.td else [gains],
@@ -165,7 +153,6 @@ def optimal_cascade(request: Request, inner: Any) -> Design:
     loop = _weighted(request, plants, found) if request.response == "load" else found.best.loops[0]
     parameters = found.worst | ({"cost": found.best.cost} if request.objective in INDICES else {})
     parameters |= request.delay_error.parameters if request.delay_error else {}
-    notes = _notes(*designs)
-    design = judge_diagram("optimal-cascade", loop, cases, first.conditions, notes, parameters)
+    design = judge_diagram("optimal-cascade", loop, cases, first.conditions, (), parameters)
     assert isinstance(design, Design)
     return design

@@ -1,9 +1,7 @@
 """Feedforward from measured disturbances: a lead-lag with delay that can be built, and that helps.
 
-With the compensator F added to u, a disturbance d leaves the error S (Gd + G F) d. The ideal
-F = -Gd/G may need to predict d, or to differentiate its noise. So F is
-exp(-θ s) (k1 s + k0)/(lag s + 1), with the least squared error after a step of d while the
-feedback runs too. For each θ and lag of a grid, that is linear least squares in k0 and k1.
+It is the lead-lag of `_lead_lag`, for the error S (Gd + G F) d that is left while the feedback runs
+too. It keeps within the limit on noise, and must do no harm on any plausible model.
 """
 
 import math
@@ -17,13 +15,13 @@ from ...identification import Fit, evidence_of, loads_of
 from ...loops import PID, pid_response
 from ...systems import DelaySystem, Ratio, exact
 from .._process import Process
+from ._lead_lag import KICK, LeadLagProblem
 
 # A compensator is offered if it brings the squared error down to this share on the fitted models,
 # and raises it on no plausible pair of them. Otherwise these weaker shares of it are tried.
 _HELPS, _SHARES = 0.8, (1.0, 0.75, 0.5)
-# Its gain at high frequency is at most this many times the largest that the ideal one has up to
-# this many times the loop's bandwidth. More would only kick the actuator to make up for lost time.
-_KICK, _BANDWIDTHS = 1.5, 3.0
+# The ideal compensator's gain matters up to this many times the loop's bandwidth.
+_BANDWIDTHS = 3.0
 # The disturbance's noise may use what the feedback leaves of the actuator's limit, and at least
 # this share of it, which raises the sum by an eighth.
 _LEAST_OF_NOISE = 0.5
@@ -72,7 +70,7 @@ class _Path:
     def _most_gain(self) -> float:
         bandwidth = self.omega[np.argmax(self.sensitivity[0] >= 1)]
         ideal = np.abs(self.paths[0] / self.plants[0])[self.omega <= _BANDWIDTHS * bandwidth]
-        return _KICK * float(ideal.max())
+        return KICK * float(ideal.max())
 
     def _grid(self) -> tuple[Array, Array]:
         """The delays and lags to try, among them those of the ideal compensator."""
@@ -84,33 +82,12 @@ class _Path:
 
     def best(self, least: float, greatest: float) -> Ratio | None:
         """The compensator with the least error within the noise limit, and k0 in this range."""
-        delays, lags = (each.reshape(-1, 1) for each in np.meshgrid(*self._grid()))
-        s, weights, path = 1j * self.omega, self.weights[0], self.paths[0]
-        shape = np.exp(-s * delays) / (lags * s + 1)
-        through = self.plants[0] * shape
-
-        def coefficient(column: Array) -> Array:  # those of k0 and k1 are orthogonal
-            return (-(column.conj() * path).real @ weights / (np.abs(column) ** 2 @ weights))[
-                :, None
-            ]
-
-        k0 = np.clip(coefficient(through), least, greatest)
-        most = self._most_gain() * lags
-        spare = np.ones_like(lags)  # of the noise's power, for k1
-        if self.noise:
-            power = np.abs(shape) ** 2 * np.diff(self.omega, prepend=0) / self.omega[-1]
-            spare = (self.most_noise / self.noise) ** 2 - k0**2 * power.sum(axis=1, keepdims=True)
-            most = np.minimum(
-                most, np.sqrt(np.maximum(spare, 0) / (power @ self.omega[:, None] ** 2))
-            )
-        k1 = np.clip(coefficient(through * s), -most, most)
-        errors = np.abs(path + through * (k0 + k1 * s)) ** 2 @ weights
-        errors[spare[:, 0] < 0] = math.inf
-        if errors[index := errors.argmin()] == math.inf:
-            return None
-        lead, lag = [k0[index, 0], k1[index, 0]], [1.0, lags[index, 0]]
-        delay = Ratio(1.0, float(delays[index, 0]))
-        return delay * Ratio.of_polynomial(lead) / Ratio.of_polynomial(lag)
+        noise = self.most_noise / self.noise if self.noise else math.inf
+        problem = LeadLagProblem(
+            self.omega, self.weights[0], self.plants[0], self.paths[0], self._most_gain(), noise
+        )
+        found = problem.best(*self._grid(), least, greatest)
+        return None if found is None else found.ratio()
 
     def compensators(self) -> Iterator[Ratio]:
         """Those to try in turn. The first cancels the disturbance at rest, where a gain can."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..._support import wrapped
 from ...loops import PID, law_of
-from ...structures import Structure
+from ...structures import Cascade, Feedforward, Structure
 from ...systems import exact
 from ..optimal._limits import MARGINS, UPPER_LIMITS
 from ..variation._delay_error import DelayError
@@ -27,6 +27,11 @@ def _law(design: Design) -> Structure:
     return law
 
 
+def _needs_its_structure(design: Design) -> bool:
+    """The PIDs of a cascade, and that beside a feedforward, are plain ones."""
+    return has_pid(design) and not isinstance(_law(design), Cascade | Feedforward)
+
+
 def equations_of(design: Design) -> tuple[str, ...]:
     return _law(design).equations()
 
@@ -42,13 +47,13 @@ def structure_rows(design: Design) -> list[tuple[str, str]]:
     model = _law(design).internal_model
     if model is not None and exact(model).integrators:
         rows.append(("", "M drifts under a load if it is run as written; use design.discrete"))
-    return [*rows, ("", _NOT_ALONE)] if rows and has_pid(design) else rows
+    return [*rows, ("", _NOT_ALONE)] if rows and _needs_its_structure(design) else rows
 
 
 def table_note(design: Design) -> str:
     """Return the law of a structure that the optimiser tuned. A rule's source describes its own."""
     parts = list(equations_of(design)) if design.rule.startswith("optimal") else []
-    return "; ".join([*parts, _NOT_ALONE] if parts and has_pid(design) else parts)
+    return "; ".join([*parts, _NOT_ALONE] if parts and _needs_its_structure(design) else parts)
 
 
 def delay_error_rows(design: Design, brief: bool = False) -> list[tuple[str, str]]:

@@ -24,6 +24,7 @@ _BAND_NAMES = {
     "td_minutes": ("td", " min"),
 }
 _LONGEST_NAME = 20
+_CASCADE_UNITS = "gains in y_inner per y and in u per y_inner, not % of span; time as in the plants"
 
 
 def _signal(fit: Fit | None, role: str) -> str:
@@ -76,6 +77,10 @@ def _units(fit: Fit | None, form: str, time_unit: str | None) -> str:
 
 def _action(design: Design) -> str:
     pid = design.controller
+    if design.inner is not None:
+        signs = (controller_sign(exact(each)) for each in (pid, design.inner))
+        outer, inner = ("reverse" if sign > 0 else "direct" for sign in signs)
+        return f"outer {outer}, inner {inner}. Enter direct action or the minus sign, never both"
     signed = pid if design.model is None else design.model
     if ((pid.ki or pid.kp) if has_pid(design) else controller_sign(exact(signed))) > 0:
         return "reverse: the controller's output falls as the measurement rises"
@@ -90,8 +95,10 @@ def _margins(design: Design) -> str:
         f"Ms {found.ms:.2f}, gain margin {format_number(found.gain_margin, 3)}, "
         f"phase margin {found.phase_margin:.0f} deg"
     )
+    if design.inner is not None:
+        text = f"Ms {found.ms:.2f} in the inner loop, {design.margins_at['y'].ms:.2f} in the outer"
     peak = f"Ms {worst:.2f}" if worst < math.inf else "UNSTABLE"
-    if design._basis.others:
+    if design._basis.others or design._basis.cases[1:]:
         return f"{text}; {peak} on the worst of the plants"
     if design._basis.fit and worst:
         return f"{text}; {peak} on the worst plausible model"
@@ -136,6 +143,8 @@ def _rests_on(design: Design, time_unit: str | None) -> list[str]:
         return [f"the plant as given, with {doubt}, and {running}", *more]
     others = f"{count} models that the {fit.log.time.size} rows cannot rule out, and "
     fitted = f"the fit {as_text(exact(fit.plant), 4)},"
+    if design._basis.cases:
+        others, count = "the models that the tests cannot rule out, and ", 1
     return [fitted, f"{others if count else ''}{running}", *more]
 
 
@@ -174,7 +183,7 @@ def summary_rows(design: Design, form: str, time_unit: str | None) -> Summary:
     elif not design.controller.kp:
         form = "parallel"
     rest = [
-        ("units", _units(fit, form, time_unit)),
+        ("units", _units(fit, form, time_unit) if design.inner is None else _CASCADE_UNITS),
         ("action", _action(design)),
         ("margins", _margins(design)),
         *delay_error_rows(design, brief=True),
@@ -182,6 +191,10 @@ def summary_rows(design: Design, form: str, time_unit: str | None) -> Summary:
         ("noise", _noise(design)),
         *zip(("rests on", "", ""), _rests_on(design, time_unit), strict=False),
     ]
+    if design.inner is not None:
+        return Summary(
+            design.structure, [("form", PID_FORMS["ideal"])], structure_rows(design), rest
+        )
     if not has_pid(design):
         return Summary(controller_text(design), [], structure_rows(design), rest)
     headline = f"{design.structure} with {_gains(design, form, time_unit)}"

@@ -15,7 +15,8 @@ import numpy as np
 
 from ..._support import Array, Refusal, advice
 from ...analysis import Margins, frequency_response, margins, response_at, subdivide
-from ...loops import Loop, plant_of
+from ...loops import Loop, law_of, loop_around, plant_of
+from ...structures import Cascade
 from ...systems import DelaySystem, Ratio, exact
 from .._arguments import factor_range
 
@@ -88,8 +89,19 @@ class DelayError(NamedTuple):
 
     def worst_ms(self, loop: Loop) -> float:
         """Return the largest Ms of a stable named structure; inf if some delay destabilises it."""
-        found = margins_over(exact(loop.open_loop), self.added(exact(plant_of(loop))))
-        return max(each.ms if each.stable else math.inf for each in found.values())
+        law, plant = law_of(loop), exact(plant_of(loop))
+        opened = [(loop.open_loop, plant)]
+        if isinstance(law, Cascade):  # each loop over its own delay, with the other at either end
+            inner = exact(law.inner_plant)
+            opened = [
+                (loop_around(DelaySystem(each), law).open_loop, inner)
+                for each in (plant, *self.ends(plant))
+            ]
+            for each in map(DelaySystem, (inner, *self.ends(inner))):
+                whole = loop_around(DelaySystem(plant), replace(law, inner_plant=each))
+                opened.append((whole.break_at("y"), plant))
+        every = (margins_over(exact(gain), self.added(own)).values() for gain, own in opened)
+        return max(each.ms if each.stable else math.inf for found in every for each in found)
 
     @staticmethod
     def of_parameters(parameters: Mapping[str, float]) -> "DelayError | None":

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import optimize
 
 from ..._support import NO_ANSWER, Array, activity, preformatted, wrapped
-from ...analysis import margins, why_not_stable
-from ...loops import Loop, blocks_of, feedback_signals, law_of, plant_signals
+from ...analysis import is_stable, margins, why_not_stable
+from ...loops import Loop, blocks_of, feedback_signals, law_of, plant_of, plant_signals
 from ...sampled import sampled_margins
-from ...structures import pid_loop
+from ...structures import Feedforward, pid_loop
 from ...systems import DelaySystem, TooLargeError
 from .._arguments import factor_range
 from .._design import Design
@@ -339,6 +339,8 @@ def worst_case(
     True False
     """
     loop, breaks = _loop_and_breaks(design)
+    if isinstance(law := law_of(loop), Feedforward) and is_stable(loop):  # it moves no margin
+        loop = pid_loop(plant_of(loop), law.controller)
     given = zip(FACTORS, (gain, lag, lag, delay), strict=True)
     spans = {name: factor_range(value, name) for name, value in given}
     parts = PlantParts(loop, plant)
