@@ -15,7 +15,13 @@ from ._rule import Rule
 from ._single import compare_one, process_of, wired
 from ._tradeoff import TradeOff, tradeoff
 from ._tune import tune
-from .assessment._assess import assess, assess_controller, assess_on, lasting_findings
+from .assessment._assess import (
+    assess,
+    assess_controller,
+    assess_diagram,
+    assess_on,
+    lasting_findings,
+)
 from .assessment._findings import Implementation
 from .assessment._real_loop import RealLoop
 from .diagrams._design import LoopDesign
@@ -31,6 +37,7 @@ from .multiloop import (
 )
 from .optimal._limits import InfeasibleError
 from .optimal._optimize import optimize
+from .robust._lead_lag import feedforward
 from .robust._recommend import USUAL_MS, recommend
 from .robust._specification import Conditions
 from .text._report import DesignTable, design_table
