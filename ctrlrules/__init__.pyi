@@ -105,6 +105,7 @@ from .tuning import WorstCase as WorstCase
 from .tuning import assess as assess
 from .tuning import compare as compare
 from .tuning import decoupler as decoupler
+from .tuning import feedforward as feedforward
 from .tuning import list_rules as _list_rules
 from .tuning import niederlinski as niederlinski
 from .tuning import optimize as optimize
