@@ -8,7 +8,7 @@ from typing import Any, overload
 from ..._support import NO_ANSWER, Finding, as_findings, prefixed
 from ...analysis import Margins, margins
 from ...identification import Fit
-from ...loops import PID, Loop, law_of, loop_around, plant_of
+from ...loops import PID, Loop, blocks_of, law_of, loop_around, plant_of, plant_signals
 from ...structures import Structure, pid_loop
 from ...systems import DelaySystem, wiring_of
 from .._base_design import BaseDesign
@@ -19,7 +19,7 @@ from ..diagrams._inferred_roles import inferred_roles
 from ..multiloop import MultiloopDesign
 from ..robust._specification import Conditions
 from ..variation._delay_error import DelayError
-from ..variation._named_plant import Plants, is_one_loop
+from ..variation._named_plant import Plants, is_one_loop, plants_of
 from ._diagram_findings import DiagramAssessor
 from ._findings import Assessment, Assessor, Check, Implementation, LoopAssessor, not_checked
 from ._real_diagram import RealDiagram, cases_of
@@ -160,7 +160,9 @@ def judge_diagram(
         assessed=tuple(findings),
         cases=tuple(cases),
     )
-    said = as_findings([*findings, *notes, *real.allowances, *real.doubts])
+    new = [*findings, *real.allowances, *real.doubts]
+    kept = [each for each in notes if all(each.code != other.code for other in new)]
+    said = as_findings([*findings, *kept, *real.allowances, *real.doubts])
     worst = _worst_ms(checks, first.found, bool(step))
     shared: dict[str, Any] = {"sample_time": step, "worst_ms": worst, "_basis": basis}
     if (plant := plant_of(loop)) is not None:
@@ -261,6 +263,21 @@ def _conditions_of(controller: Any, given: Conditions) -> Conditions:
     return replace(basis_of(controller).conditions, **stated)
 
 
+def _made_for(subject: Any) -> tuple[Plants, ...]:
+    """Return the plants that a design was made for, or those of its loops with one controller."""
+    basis, loop = basis_of(subject), _loop_of(subject)
+    if is_one_loop(loop):
+        return tuple({"y": each} for each in basis.sources(plant_of(loop)))
+    if basis.cases or not (isinstance(subject, LoopDesign) and plant_signals(loop)):
+        return basis.cases
+
+    def controller(each: Loop) -> list[str]:
+        own = set(plant_signals(each))
+        return [repr(x._replace(system=None) if own & {*x.targets} else x) for x in blocks_of(each)]
+
+    return tuple(plants_of(each) for each in subject.loops if controller(each) == controller(loop))
+
+
 def assess_diagram(
     subject: Loop | BaseDesign,
     sample_time: float | None,
@@ -274,10 +291,7 @@ def assess_diagram(
     """
     basis, loop, error = basis_of(subject), _loop_of(subject), _delay_error_of(subject)
     given = Conditions.checked(None, limits, None, basis.controller_delay, sample_time=sample_time)
-    conditions, known = _conditions_of(subject, given), basis.cases
-    if is_one_loop(loop):
-        known = tuple({"y": each} for each in basis.sources(plant_of(loop)))
-    cases = cases_of(plant, loop, known)
+    conditions, cases = _conditions_of(subject, given), cases_of(plant, loop, _made_for(subject))
     try:
         real: RealLoop | RealDiagram
         if is_one_loop(loop):
@@ -293,11 +307,11 @@ def assess_diagram(
 
 
 def _assess_diagram(source: Any, controller: Any, given: Conditions) -> Design | LoopDesign:
-    known, error = basis_of(controller).cases, _delay_error_of(controller)
+    known, error = _made_for(controller), _delay_error_of(controller)
     cases = cases_of(source, _loop_of(controller), known)
     is_as_made = any(each is other for each in cases for other in known)
     conditions = _conditions_of(controller, given) if is_as_made else given
-    notes = [each for each in lasting_findings(controller) if each.code != "fragile"]
+    notes = lasting_findings(controller)
     parameters = error.parameters if error else {}
     return judge_diagram(GIVEN, controller, cases, conditions, notes, parameters)
 

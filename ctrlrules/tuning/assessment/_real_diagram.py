@@ -64,6 +64,14 @@ def _checked_block(name: str, source: Any, loop: Loop) -> Any:
     return source
 
 
+def _is_blocks(source: Any) -> bool:
+    """Return whether it maps blocks to plants, and not the names of a log's columns to values."""
+    return isinstance(source, Mapping) and any(
+        np.isscalar(each) or isinstance(each, MatrixFit) or is_list_of_plants([each])
+        for each in source.values()
+    )
+
+
 def cases_of(source: Any, loop: Loop, known: tuple[Plants, ...] = ()) -> list[Plants]:
     """Return for each plant that `source` lists the system or the fit of every block.
 
@@ -77,12 +85,10 @@ def cases_of(source: Any, loop: Loop, known: tuple[Plants, ...] = ()) -> list[Pl
         )
     drawn, block = plants_of(loop), None
     own = known or (drawn,)
-    is_list = is_list_of_plants(source) or (
-        isinstance(source, list | tuple) and any(isinstance(each, Mapping) for each in source)
-    )
+    is_list = isinstance(source, list | tuple) and any(map(_is_blocks, source))
     cases: list[Plants] = []
-    for each in source if is_list else [source]:
-        if isinstance(each, Mapping) and not each.keys().isdisjoint([*drawn, *loop.signals]):
+    for each in source if is_list or is_list_of_plants(source) else [source]:
+        if _is_blocks(each):
             names = [check.choice(name, "block of the plant", drawn) for name in each]
             cases.append({**own[0], **{k: _checked_block(k, each[k], loop) for k in names}})
             continue

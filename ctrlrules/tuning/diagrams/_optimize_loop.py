@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._support import Finding, Refusal, activity, check
 from ...analysis import margins, why_not_stable
+from ...identification import Fit, MatrixFit
 from ...loops import Loop, law_of, plant_signals
 from ...systems import DelaySystem, Ratio
 from .._design import basis_of
@@ -30,6 +31,7 @@ from ..variation._named_plant import Plants, is_one_loop, plant_breaks, plants_o
 from ..variation._plant_parts import elements
 from ._breaks import Break, breaks_of, within_reach
 from ._design import LoopDesign
+from ._inferred_roles import inferred_roles
 from ._over_plants import Optimum, optimum_over
 from ._problem import LoopCandidate, LoopProblem, loops_of
 from ._roles import Roles, why_infinite
@@ -84,6 +86,15 @@ def _checked_delay_error(value: Any, loops: Sequence[Loop]) -> DelayError | None
         )
     systems = (system for loop in loops for system in plants_of(loop).values())
     return DelayError.checked(value, [x for each in systems for row in elements(each) for x in row])
+
+
+def _signals(loop: Loop, given: Any) -> Any:
+    """Add the roles that no name shows, if the diagram names its plant and so its wiring does."""
+    if not (plant_signals(loop) and isinstance(given, Mapping | None)):
+        return given
+    named, inferred = Roles.of(loop), inferred_roles(loop)
+    roles = (role for role in "rdyu" if getattr(inferred, role) and not getattr(named, role))
+    return {role: getattr(inferred, role) for role in roles} | dict(given or {})
 
 
 def _breaks(loop: Loop, break_at: Any, roles: Roles) -> list[Break]:
@@ -174,6 +185,8 @@ def _design(
 
 def _judged(design: LoopDesign, cases: Sequence[Plants]) -> LoopDesign:
     """Return the design with the verdict of `assess` on these plants, which it then remembers."""
+    if not any(isinstance(each, Fit | MatrixFit) for each in cases[0].values()):
+        cases = [plants_of(design.loop), *cases]  # a fit stands for the plant that is drawn
     if is_one_loop(design.loop):
         judged = assess([each["y"] for each in cases], design)
     else:
@@ -248,7 +261,8 @@ def optimize_loop(
         its plant is not broken inside its controller.
     signals : mapping, optional
         The diagram's own names, one or a list, for any of "r" (set point), "d" (load), "n" (noise),
-        "y" (controlled output) and "u" (controller output). The error is r - y.
+        "y" (controlled output) and "u" (controller output). The error is r - y. In a diagram that
+        names its plant, the wiring gives a default.
     horizon : float
         Where the index ends. Give one for a loop that leaves an offset.
     input_scales, output_scales : list of float, optional
@@ -296,7 +310,7 @@ def optimize_loop(
     lower = {"gain_margin": gain_margin, "phase_margin": phase_margin, "delay_margin": delay_margin}
     limits = checked_limits(ms, mt=mt, **lower, noise_gain=noise_gain, overshoot=overshoot)
     ranges, loops = _checked_bounds(bounds, start), loops_of(build(**start))
-    roles = Roles.of(loops[0], signals, output_scales, input_scales)
+    roles = Roles.of(loops[0], _signals(loops[0], signals), output_scales, input_scales)
     error, is_exact = _checked_delay_error(delay_error, loops), all(map(is_one_loop, loops))
     cases = [] if over is None else cases_of(over, loops[0])
     reals = [RealDiagram(loops[0], each, Conditions()) for each in cases]

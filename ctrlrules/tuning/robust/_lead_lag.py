@@ -26,6 +26,8 @@ _MOST_LEAD = 10.0
 _BEYOND_CORNERS = 300.0
 # Feedback takes over from an integrator in about this many times the dead time and lags (as SIMC).
 _FEEDBACK_TIME = 4.0
+# The lead and the lag must lower the error by this share to be kept.
+_WORTH_DYNAMICS = 1e-3
 # The grid of delays and lags is narrowed this often, to the neighbours of its best point.
 _POINTS_PER_DECADE, _FIRST_GRID, _LATER_GRID, _ZOOMS = 80, 31, 9, 7
 
@@ -55,6 +57,10 @@ class LeadLagProblem(NamedTuple):
     path: Array
     most_gain: float
     most_noise: float = math.inf
+
+    def error(self, compensator: Ratio) -> float:
+        left = self.path + self.plant * response_at(compensator, self.omega)
+        return float(np.abs(left) ** 2 @ self.weights)
 
     def best(self, delays: Array, lags: Array, least: float, greatest: float) -> LeadLag | None:
         """Return the best with one of these delays and lags, and with k0 in this range."""
@@ -119,7 +125,10 @@ def _best_lead_lag(plant: Ratio, path: Ratio, ideal: Ratio) -> Ratio:
         assert best is not None  # no noise is limited
         delays, lags = _around(delays, best.delay), _around(lags, best.lag)
     assert best is not None
-    return best.ratio()
+    static, found = Ratio(gain, best.delay), best.ratio()
+    return (
+        static if problem.error(static) <= (1 + _WORTH_DYNAMICS) * problem.error(found) else found
+    )
 
 
 def _around(grid: Array, value: float) -> Array:

@@ -137,7 +137,7 @@ def worst_choice(
     """Return the largest `badness` of one option for each key, and that choice.
 
     A key that a choice leaves out keeps its nominal value. Of too many combinations, each option is
-    tried alone, and then together the worst of each key, the first of each and the last of each.
+    tried alone, and then the worst of each key together, and the corners of first and last ones.
     """
     worst: tuple[float, dict[_Key, Any]] = -math.inf, {}
 
@@ -155,6 +155,9 @@ def worst_choice(
             tried(dict(zip(options, values, strict=True)))
     else:
         tried({key: max(each, key=lambda v: tried({key: v})) for key, each in options.items()})
-        for end in (0, -1):
-            tried({key: each[end] for key, each in options.items()})
+        corners = [(end,) * len(options) for end in (0, -1)]
+        if 2 ** len(options) <= _ALL_COMBINATIONS:
+            corners = list(itertools.product((0, -1), repeat=len(options)))
+        for ends in corners:
+            tried({key: options[key][end] for key, end in zip(options, ends, strict=True)})
     return worst
