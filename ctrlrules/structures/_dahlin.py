@@ -1,0 +1,136 @@
+"""Dahlin's controller (1968): the set-point response is a delay and one lag, at the samples.
+
+Let the held model be G = B/A in powers of 1/z, and q = exp(-step/lam). The controller
+
+    D = g A / (1 - q/z - g B),   g = (1 - q)/B(1)
+
+gives the response g B/(1 - q/z). For one lag and a delay of whole samples, B is a single term, and
+this is Dahlin's own. Otherwise B has a zero on the negative axis. He cancels it by a pole, which
+makes the output ring; here it stays in the response, as Vogel and Edgar propose.
+
+It runs as a predictor. With e = r - y + model u, and x the output of the model's lags alone,
+
+    u = x + kick (e/K - x) + k x',   kick = (1 - q)/A(1),
+
+which moves the poles of those lags to q and 0. Both models are fed the limited output, so nothing
+winds up, and once off a limit the response goes on at the pace of lam.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import control as ct
+import numpy as np
+
+from .._support import Array
+from ..loops import PID, Blocks
+from ..sampled import Equations, Sampled, SamplingError, c2d, trusted
+from ..systems import ONE, VARIABLE, DelaySystem, Ratio, exact
+from ._structure import Family, Structure, text_of
+
+# At π radians in a sample, a held input cannot move an oscillation. The design stays below this.
+_MOST_TURN = 3.0
+# Lags that leave less than this of their slope after one sample need no feedback of it.
+_DIED_OUT = 1e-9
+# A zero of the held model this near to 0, or its inverse, moves the response by too little to tell.
+_NO_ZERO = 1e-3
+
+
+def _held(system: Ratio | DelaySystem, step: float) -> tuple[Array, Array]:
+    """Return B and A of the zero-order-hold model, with the powers of 1/z rising."""
+    model = c2d(DelaySystem(system) if isinstance(system, Ratio) else system, step)
+    num, den = model.num_array[0, 0], model.den_array[0, 0]
+    return np.pad(num, (den.size - num.size, 0)), den
+
+
+@dataclass(frozen=True)
+class Dahlin(Structure):
+    """u = D(z) (r - y), for a stable model with up to two lags.
+
+    `controller` is D at `sample_time`. At any other, the law is derived anew from the model.
+    """
+
+    model: DelaySystem
+    lam: float
+    sample_time: float
+
+    # It is a discrete IMC, so that is what `optimize` designs in its place.
+    name, title, abbreviation = "imc", "Dahlin controller", "Dahlin"
+    formula = "u = D(z) (r - y), so that y follows r as the model's delay and a lag of lam"
+    predicts = True
+
+    @cached_property
+    def controller(self) -> ct.TransferFunction:
+        """D(z), from the error to u."""
+        num, den = _held(self.model, self.sample_time)
+        settles = self._settles(self.sample_time)
+        gain = settles / num.sum()
+        below = np.pad([1, settles - 1], (0, num.size - 2)) - gain * num
+        return trusted(ct.tf(gain * den, below, self.sample_time))
+
+    @property
+    def _lags(self) -> Ratio:
+        """The model without its gain and its delay."""
+        model = exact(self.model).reduced()
+        return model / Ratio(model.static_gain(), model.delay)
+
+    def _settles(self, step: float) -> float:
+        """Return 1 - q, the share of the error that one sample removes."""
+        return -math.expm1(-step / self.lam) if self.lam else 1.0
+
+    def kept_zeros(self) -> Array:
+        """Return the zeros of the held model, which Dahlin's own controller has as poles."""
+        zeros = np.roots(np.trim_zeros(_held(self.model, self.sample_time)[0]))
+        return zeros[np.abs(np.log(np.abs(zeros))) < -math.log(_NO_ZERO)]
+
+    def blocks(self) -> Blocks:
+        """Its continuous counterpart, which is no faster than a hold's half sample allows."""
+        inverse = ONE / self._lags.scaled(exact(self.model).static_gain())
+        q = DelaySystem(inverse / Ratio.of_polynomial([1, max(self.lam, self.sample_time / 2)]))
+        return {"y_model": [(self.model, "u")], "u": [(q, "e - n + y_model")]}
+
+    def sampled(self, sample_time: float) -> Sampled:
+        """Its output is the offset to a PID with no gain, which keeps the limits and modes."""
+        model, lags = exact(self.model), self._lags
+        poles = np.concatenate([[], *(each.term_roots[0] for each in lags.den.elements())])
+        if np.abs(poles.imag).max(initial=0) * sample_time > _MOST_TURN:
+            raise SamplingError(
+                f"the model oscillates too fast for Dahlin's controller to run every "
+                f"{sample_time:g}; sample faster than {_MOST_TURN / poles.imag.max():.3g}"
+            )
+        settles = self._settles(sample_time)
+        kick = settles / float(np.prod(-np.expm1(poles * sample_time)).real)
+        signals = Equations(sample_time, model)
+        error, x = signals.r - signals.y + signals.model(model), signals.model(lags)
+        output = x + kick * (error / model.static_gain() - x)
+        if poles.size == 2:
+            slope = lags * VARIABLE.scaled(sample_time)
+            (of_x, den), (of_slope, _) = (_held(each, sample_time) for each in (lags, slope))
+            if abs(of_slope[1]) > _DIED_OUT:
+                gain = (den[1] + 1 - settles - (1 - kick) * of_x[1]) / of_slope[1]
+                output = output + gain * signals.model(slope)
+        kept = math.exp(-sample_time / (model.delay + self.lam + sample_time))
+        return signals.around(PID(0), 0 * output, 0 * output, output, bias_kept=kept)
+
+    @classmethod
+    def families(cls, model: DelaySystem, filter_ratio: float) -> list[Family]:
+        return []
+
+    def parts(self) -> dict[str, object]:
+        return {"model": self.model, "lam": self.lam}
+
+    def equations(self) -> tuple[str, ...]:
+        num, den = (side[0, 0] for side in (self.controller.num_array, self.controller.den_array))
+        above, below = (
+            " ".join(f"{c:+.6g}" + (f" z^-{k}" if k else "") for k, c in enumerate(side) if c)
+            .replace(" +", " + ")
+            .replace(" -", " - ")
+            .removeprefix("+")
+            for side in (num, den)
+        )
+        law = f"D(z) = ({above}) / ({below}), every {text_of(self.sample_time)}"
+        return self.formula, law, f"model = {text_of(self.model)}, lam = {text_of(self.lam)}"
+
+    def summary(self) -> str:
+        return f"Dahlin with lam = {text_of(self.lam)}, every {text_of(self.sample_time)}"
