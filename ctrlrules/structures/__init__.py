@@ -7,6 +7,7 @@ from ..loops import acting_on, loop_around
 from ..sampled import Equations
 from ._cascade import Cascade, cascade_loop
 from ._catalogue import STRUCTURES, WIRINGS, register
+from ._dahlin import Dahlin
 from ._drawing import Drawing
 from ._feedback import Feedback, Feedforward, ipd_loop, law_in, pid_loop, plant_with_loads
 from ._imc import imc_loop
