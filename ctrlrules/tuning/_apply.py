@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._support import Refusal, advice, message_of
+from ..identification import Model
 from ..loops import PID, Loop, adjusted
 from ..systems import DelaySystem, wiring_of, with_added_delay, with_hold
 from ._design import Design, close
@@ -36,12 +37,15 @@ def run_formula(task: Task, options: dict[str, Any]) -> PID:
     return adjusted(pid, b=0, c=0) if task.controller == "ipd" else pid
 
 
+def with_hold_of(plant: DelaySystem, model: Model) -> DelaySystem:
+    """Return a model of the plant as a system, with the plant's hold marked in its delay."""
+    hold = min(wiring_of(plant).hold, model.delay)
+    return with_hold(with_added_delay(DelaySystem(model.ratio()), -hold), hold)
+
+
 def _model(task: Task) -> DelaySystem | None:
-    """The model that the rule read, which has the plant's hold in its delay."""
-    if not task.used:
-        return None
-    hold = min(wiring_of(task.plant).hold, task.used.delay)
-    return with_hold(with_added_delay(DelaySystem(task.used.ratio()), -hold), hold)
+    """The model that the rule read."""
+    return with_hold_of(task.plant, task.used) if task.used else None
 
 
 def loop_of(task: Task, pid: PID) -> Loop:

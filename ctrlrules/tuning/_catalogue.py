@@ -15,10 +15,6 @@ BY_NAME = {rule.name: rule for rule in _CATALOGUE}
 RULE_FIELDS = ("name", "source", "models", "controllers", "valid_range", "options", "speed")
 
 
-def find_rule(rule: object) -> Rule:
-    return rule if isinstance(rule, Rule) else BY_NAME[check.keyword(rule, "rule", BY_NAME)]
-
-
 def _entry(rule: Rule) -> str:
     indent = " " * 4
     lines = [

@@ -1,18 +1,30 @@
 """`tune`: one rule on one plant."""
 
+import inspect
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, overload
 
 from .._support import check
 from ._apply import design_by_formula
 from ._arguments import CONTROLLERS, check_ms
-from ._catalogue import BY_NAME, find_rule
+from ._catalogue import BY_NAME
 from ._catalogue import Catalogue as Catalogue  # earlier pickles look for it here
 from ._design import Design
 from ._process import Process
 from ._rule import Rule, Task
 from ._several import is_blt, tune_several
 from ._speed import solve_speed
+from .classical._dahlin import dahlin
+from .classical._lead_lag import lead_or_lag
 from .multiloop import MultiloopDesign, has_several_signals
+
+# These answer a specification of the user's, so `rules` and `compare` leave them out.
+_CLASSICAL: dict[str, Callable[..., Design]] = {
+    "lead": partial(lead_or_lag, "lead"),
+    "lag": partial(lead_or_lag, "lag"),
+    "dahlin": dahlin,
+}
 
 
 def apply(
@@ -31,6 +43,15 @@ def apply(
     if ms is not None and rule.speed:
         options = {**options, rule.speed: solve_speed(new_task, rule.speed, options, ms)}
     return design_by_formula(new_task(), options)
+
+
+def _classical(name: str, plant: Any, unused: dict[str, Any], options: dict[str, Any]) -> Design:
+    _, *known = inspect.signature(_CLASSICAL[name]).parameters
+    if given := [argument for argument, value in unused.items() if value is not None]:
+        raise ValueError(f"{name} takes no {given[0]}; its options are {', '.join(known)}")
+    for option in options:
+        check.choice(option, f"{name} option", known)
+    return _CLASSICAL[name](plant, **options)
 
 
 @overload
@@ -65,6 +86,8 @@ def tune(
         A name from `rules`, or a rule of your own. A square matrix of up to 12 loops takes "blt",
         Luyben's biggest log modulus tuning: the Ziegler-Nichols PI of each diagonal element, all
         detuned by one factor until they are stable with a peak log modulus of 2 dB a loop.
+        "lead" and "lag" give a compensator with an exact phase margin, and "dahlin" gives
+        Dahlin's discrete controller.
     controller : {"pi", "pid", "pd", "ipd"}, optional
         The default is the rule's own, PID where it has several.
     filter_ratio : float, optional
@@ -74,6 +97,15 @@ def tune(
     **rule_options
         The options that `rules` lists for this rule. Those of "blt" are input_scales and
         output_scales, as in `optimize`; they change the figures that it reports, and not its gains.
+
+        "lead" and "lag" take phase_margin, in degrees and 45 by default; crossover, in rad per
+        time unit; and gain, the compensator's static gain. The controller is a `PID` that equals
+        gain (s/zero + 1)/(s/pole + 1), and those three are in the design's `parameters`. If what
+        is asked cannot be met, a `Refusal` says what can.
+
+        "dahlin" takes sample_time, and lam, the time constant of the set-point response, which is
+        by default the delay or one sample; 0 is deadbeat. The controller is D(z), a discrete
+        transfer function. Sampled or exported at another time, it is derived anew for that time.
 
     Returns
     -------
@@ -102,7 +134,13 @@ def tune(
     if has_several_signals(plant) or is_blt(rule):
         refused = {"filter_ratio": filter_ratio, "ms": ms}
         return tune_several(plant, rule, controller, refused, rule_options)
-    found = find_rule(rule)
+    found = rule
+    if not isinstance(found, Rule):
+        name = check.keyword(rule, "rule", [*BY_NAME, *_CLASSICAL])
+        if name in _CLASSICAL:
+            unused = {"controller": controller, "filter_ratio": filter_ratio, "ms": ms}
+            return _classical(name, plant, unused, rule_options)
+        found = BY_NAME[name]
     for name in rule_options:
         check.choice(name, f"{found.name} option", found.options)
     kind = (

@@ -1,4 +1,4 @@
-"""The ultimate point of a plant, a plant with a given one, and Cvejn's bound on the stability margin."""
+"""The ultimate point of a plant, a plant with a given one, and Cvejn's bound on the margin."""
 
 import math
 from dataclasses import dataclass

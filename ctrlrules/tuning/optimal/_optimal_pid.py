@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from ...systems import Ratio, exact
 from .._design import Design
 from .._process import Process
 from ..assessment._assess import judge
+from ..classical._lead_lag import several_crossovers
 from ..variation._delay_error import DelayError, delayed, margins_over
 from ._limits import (
     HIDDEN_POLE,
@@ -34,6 +36,8 @@ from ._starts import starting_points
 # A limit that is missed between the delays that were searched is tightened by this share, and
 # then by this factor more each time, since the worst delay moves a little with the gains.
 _FIRST_RESERVE, _RESERVE_GROWTH, _ATTEMPTS = 1e-5, 5, 6
+# A loop that misses the reserve around its one crossover by less than this still has no other.
+_CROSSING_SLACK = 0.005
 
 
 class _Optimum(NamedTuple):
@@ -51,25 +55,33 @@ class Request(NamedTuple):
     filter_ratio: float
     limits: Mapping[str, float]
     delay_error: DelayError | None
+    crossover: float | None = None
 
 
 def _refuse(problem: PIDProblem, values: dict[str, float] | None) -> InfeasibleError:
     kind = problem.controller.upper().replace("IPD", "I-PD")
+    if problem.crossover:
+        kind += f" with the crossover {problem.crossover:g}"
     if values is None:
         plants = "all the plants" if problem.plants[1:] else "the plant"
+        remedy = "derivative action, a smaller filter_ratio, or another structure"
         return InfeasibleError(
             f"no {kind} was found that stabilises {plants}; "
-            "try derivative action, a smaller filter_ratio, or another structure"
+            f"try {'another crossover' if problem.crossover else remedy}"
         )
-    return limits_missed(kind, values, problem.limits)
+    remedy = ", or ask for another crossover" if problem.crossover else ""
+    return limits_missed(kind, values, problem.limits, remedy)
 
 
 def _solve(problem: PIDProblem) -> _Optimum:
     search = PIDSearch(problem)
-    starts = [find_feasible(search, search.allowing_for(each)) for each in starting_points(search)]
+    starts = starting_points(search)
+    can_move = problem.integral or problem.derivative or not problem.crossover
+    if can_move:
+        starts = [find_feasible(search, search.allowing_for(each)) for each in starts]
     if not starts:
         raise _refuse(problem, None)
-    if feasible := list(filter(search.is_feasible, starts)):
+    if can_move and (feasible := list(filter(search.is_feasible, starts))):
         point = search.best_from(feasible)
         if search.should_stop(point):
             raise UnboundedError(
@@ -82,7 +94,8 @@ def _solve(problem: PIDProblem) -> _Optimum:
     else:
         point = min(starts, key=search.violation)
         values = problem.measure(point.gains)
-    if values is None or not problem.is_met_by(values):
+    is_crossed = not problem.crosses_once or point.slacks["crossover"].min() > -_CROSSING_SLACK
+    if values is None or not problem.is_met_by(values) or not is_crossed:
         raise _refuse(problem, values)
     return _Optimum(problem, point, values)
 
@@ -122,6 +135,20 @@ def _solve_for_any_delay(problem: PIDProblem, error: DelayError) -> _Optimum:
         }
         problem = replace(problem, plants=(*problem.plants, *missed), limits={**limits, **tighter})
     raise InfeasibleError(f"no gains were found that meet the limits for {error}; relax them")
+
+
+def _solve_request(problem: PIDProblem, error: DelayError | None) -> _Optimum:
+    """Solve with an asked crossover as the only one, or else with others, as a resonance needs."""
+
+    def solve(problem: PIDProblem) -> _Optimum:
+        if error is None:
+            return _solve_with_or_without_derivative(problem)
+        return _solve_for_any_delay(problem, error)
+
+    if problem.crossover:
+        with suppress(InfeasibleError):
+            return solve(replace(problem, crosses_once=True))
+    return solve(problem)
 
 
 def best_weights(
@@ -167,22 +194,27 @@ def _cost(design: Design, objective: str, response: str) -> float:
 
 
 def optimal_pid(request: Request, controller: str) -> Design:
-    processes, objective, response, filter_ratio, limits, error = request
+    processes, objective, response, filter_ratio, limits, error, crossover = request
     plants, first = tuple(process.ratio for process in processes), processes[0]
-    derivative = controller != "pi"
-    problem = PIDProblem(plants, controller, derivative, objective, response, filter_ratio, limits)
-    notes = []
+    derivative = controller not in ("p", "pi")
+    problem = PIDProblem(
+        plants, controller, derivative, objective, response, filter_ratio, limits, crossover
+    )
+    notes, kind = [], controller.upper()
     if not problem.integral and (response != "setpoint" or not plants[0].integrators):
         problem = replace(problem, objective="kp")
-        text = "a PD leaves an offset, so the index is infinite; the offset is minimised instead"
-        notes.append(Finding(text, "other-objective", "note"))
+        text = (
+            f"a {kind} leaves an offset, so the index is infinite; the offset is minimised instead"
+        )
+        if derivative or not crossover:  # else nothing is left to choose
+            notes.append(Finding(text, "other-objective", "note"))
     elif not problem.integral and objective == "ki":
-        raise ValueError('a PD has no integral gain; use controller="pid", or another objective')
-    if error is None:
-        problem, point, values = _solve_with_or_without_derivative(problem)
-    else:
-        problem, point, values = _solve_for_any_delay(problem, error)
-        values |= error.parameters
+        raise ValueError(
+            f'a {kind} has no integral gain; use controller="pid", or another objective'
+        )
+    problem, point, values = _solve_request(problem, error)
+    values |= error.parameters if error else {}
+    values |= {"crossover": crossover} if crossover else {}
     pid = _weighted(problem, point.gains) if problem.picks_weight else problem.pid(point.gains)
     loop = pid_loop(first.plant, pid)
     if "overshoot" in values:
@@ -192,4 +224,6 @@ def optimal_pid(request: Request, controller: str) -> Design:
         raise InfeasibleError(HIDDEN_POLE)
     if problem.objective in INDICES:
         values["cost"] = _cost(design, objective, response)  # `values` is its `parameters`
+    if crossover:
+        return replace(design, warnings=(*design.warnings, *several_crossovers(design.margins)))
     return design

@@ -14,6 +14,7 @@ from .._arguments import CONTROLLERS
 from .._design import Design
 from .._process import Process
 from .._several import optimize_several
+from ..diagrams._optimal_cascade import optimal_cascade
 from ..diagrams._optimal_structure import optimal_structure, require_finite_noise_gain
 from ..multiloop import MultiloopDesign, has_several_signals
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
@@ -45,6 +46,8 @@ def optimize(
     input_scales: ArrayLike | None = None,
     output_scales: ArrayLike | None = None,
     delay_error: float | tuple[float, float] | None = None,
+    crossover: float | None = None,
+    inner: Any = None,
 ) -> Design | MultiloopDesign:
     """Find the best controller within limits, and check it on the exact loop.
 
@@ -59,7 +62,8 @@ def optimize(
     ----------
     plant : system, Fit or list of them; or a matrix or MatrixFit
         Any SISO plant. For a list, the limits hold for all, and the cost is the first one's.
-    controller : {"pid", "pi", "pd", "ipd", "smith", "dob", "imc"} or type
+    controller : {"pid", "pi", "p", "pd", "ipd", "cascade", "smith", "dob", "imc"} or type
+        "cascade" is a PI around `inner`, inside a PID around it and `plant`, tuned together.
         The last three hold the first plant as their model. "smith" is a filtered Smith predictor
         with a PID, or a PI if the delay dwarfs one lag. "dob" is a PD with a disturbance
         observer, for an integrating plant. "imc" is `imc_loop`, with the best lam. A structure
@@ -88,6 +92,13 @@ def optimize(
         The limits hold for any delay within this share of each plant's, where 0.2 is ±20 %, or
         between these two factors on it. The overshoot is checked at five delays of that range.
         The default is 0.2 for "smith", "dob" and "imc", and 0 for the others.
+    crossover : float, optional
+        For a P, PI, PD or PID: the frequency, in rad per time unit, at which the loop gain on the
+        first plant is to be 1. The limits still hold, so a fast one may need a larger `ms`. It is
+        the only crossover, unless the limits cannot be met so; a note then lists the others.
+    inner : system or Fit, optional
+        For "cascade": the inner plant, from u to the inner measurement. `plant` leads from there
+        to y.
 
     Returns
     -------
@@ -126,8 +137,13 @@ def optimize(
     if isinstance(controller, type) and issubclass(controller, Structure):
         structure, controller = controller, controller.name
     else:
-        controller = check.keyword(controller, "controller", (*CONTROLLERS, *STRUCTURES))
+        known = (*CONTROLLERS, "p", "cascade", *STRUCTURES)
+        controller = check.keyword(controller, "controller", known)
         structure = STRUCTURES.get(controller)
+    if (controller == "cascade") == (inner is None):
+        raise ValueError('"cascade" and inner go together: optimize(outer, "cascade", inner=plant)')
+    if crossover is not None and (structure or inner is not None):
+        raise ValueError(f"crossover is for a plain P, PI, PD or PID, and not for {controller!r}")
     objective = check.keyword(objective, "objective", (*INDICES, "ki"))
     response = check.keyword(response, "response", RESPONSES)
     others = {
@@ -144,7 +160,12 @@ def optimize(
             response=response,
             ms=ms,
             filter_ratio=filter_ratio,
-            refused={**others, "overshoot": overshoot, "delay_error": delay_error},
+            refused={
+                **others,
+                "overshoot": overshoot,
+                "delay_error": delay_error,
+                "crossover": crossover,
+            },
             noise_gain=noise_gain,
             input_scales=input_scales,
             output_scales=output_scales,
@@ -167,9 +188,12 @@ def optimize(
         0.0 if filter_ratio is None else check.non_negative(filter_ratio, "filter_ratio"),
         checked_limits(ms, **others, noise_gain=noise_gain, overshoot=overshoot),
         DelayError.checked(delay_error, [process.ratio for process in processes]),
+        None if crossover is None else check.positive(crossover, "crossover"),
     )
     if structure:
         return optimal_structure(request, structure)
-    if controller != "pi":
+    if controller not in ("p", "pi"):
         require_finite_noise_gain(request)
+    if inner is not None:
+        return optimal_cascade(request, inner)
     return optimal_pid(request, controller)

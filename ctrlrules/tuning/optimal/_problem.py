@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import TINY, Array
 from ...analysis import LogResponse, PlantOnGrid, controller_sign, margins
 from ...loops import PID, set_point_correction
 from ...simulation import Channel, integrals
@@ -25,6 +25,10 @@ _LIGHT_DAMPING = 0.25
 # kp stays above this share of the integral term, at the crossover or at a resonance above it, so
 # that there is an ideal form.
 LEAST_PROPORTIONAL = 1e-3
+# This near to an asked crossover, relatively, rounding decides on which side of 1 the gain lies.
+_AT_CROSSOVER = 1e-6
+# The gain must fall through that crossover, and stay clear of 1 elsewhere, by about a per cent.
+_LEAST_SLOPE = 1.01
 
 
 def controller_response(gains: Array, filter_ratio: float, omega: Array) -> Array:
@@ -49,7 +53,11 @@ def overshoot(plant: Ratio, pid: PID) -> float:
 
 @dataclass(frozen=True)
 class PIDProblem:
-    """The least cost of a PID on the first plant, within limits that hold on every plant."""
+    """The least cost of a PID on the first plant, within limits that hold on every plant.
+
+    With a `crossover`, the first plant's loop gain has the size 1 there, which fixes kp. If it
+    `crosses_once`, it must be larger at all lower frequencies, and smaller at all higher ones.
+    """
 
     plants: tuple[Ratio, ...]
     controller: str
@@ -58,10 +66,12 @@ class PIDProblem:
     response: str
     filter_ratio: float
     limits: Mapping[str, float]
+    crossover: float | None = None
+    crosses_once: bool = False
 
     @property
     def integral(self) -> bool:
-        return self.controller != "pd"
+        return self.controller not in ("p", "pd")
 
     @cached_property
     def sign(self) -> float:
@@ -72,6 +82,8 @@ class PIDProblem:
         """The range in which a gain crossover can lie."""
         most = self.limits.get("noise_gain", math.inf)
         low, delay = lowest_crossover(self.plants, most), max(p.delay for p in self.plants)
+        if self.crossover:
+            return min(low, self.crossover), max(self.crossover, 4 / delay if delay else 0.0)
         if delay:
             return low, 4 / delay
         fastest = max(LogResponse(plant).corners()[1] for plant in self.plants)
@@ -90,6 +102,24 @@ class PIDProblem:
         fastest = max(high, *(LogResponse(plant).corners()[1] for plant in self.plants))
         ends = low / _GRID_BELOW, _GRID_ABOVE * fastest
         return [PlantOnGrid.of_model(plant, *ends, density) for plant in self.plants]
+
+    @cached_property
+    def _plant_at_crossover(self) -> float:
+        return math.exp(LogResponse(self.plants[0]).at(self.crossover or 1.0)[0].real)
+
+    def at_crossover(self, gains: Array) -> Array:
+        """Return the rows of gains, with kp and ki scaled for the asked crossover, if any."""
+        if not self.crossover:
+            return gains
+        size = np.abs(controller_response(gains, self.filter_ratio, np.array([self.crossover])))
+        return np.asarray(gains / (size * self._plant_at_crossover) ** [1, 1, 0])
+
+    def crossing_slack(self, plant: PlantOnGrid, loop_gain: Array) -> Array:
+        """Return by band how far |L| keeps to its side of 1; near the crossover, its slope."""
+        away = np.log((self.crossover or 1.0) / plant.omega)
+        is_clear = np.abs(away) > _AT_CROSSOVER
+        slopes = np.log(np.abs(loop_gain) + TINY) / np.where(is_clear, np.tanh(away), 1)
+        return plant.band_minima(np.where(is_clear, np.exp(np.tanh(slopes)), np.e)) - _LEAST_SLOPE
 
     def pid(self, gains: Array, b: float = 1.0, c: float = 1.0) -> PID:
         kp, ki, td = gains.tolist()

@@ -60,6 +60,8 @@ class PIDCandidate:
         }
         if "noise_gain" in problem.limits:
             self.slacks["noise_gain"] = problem.noise_slack(gains)[None]
+        if problem.crosses_once:
+            self.slacks["crossover"] = problem.crossing_slack(search.plants[0], self.loop_gain)
         if limit := problem.limits.get("overshoot"):
             overshoot = self._simulated(problem.least_overshoot, _UNKNOWN_OVERSHOOT)
             self.slacks["overshoot"] = np.array([slack_of("overshoot", overshoot, limit)])
@@ -115,7 +117,7 @@ class PIDSearch(ConstrainedProblem[PIDCandidate]):
     def __init__(self, problem: PIDProblem) -> None:
         self.problem, self.plants = problem, problem.plants_on_grids(_DENSITY)
         self.largest_ms = RINGING_MS
-        self._reserves = dict.fromkeys(problem.limits, INSIDE)
+        self._reserves = dict.fromkeys([*problem.limits, "crossover"], INSIDE)
         self._trusts_estimates, self.spectrum = True, None
         if (problem.objective, problem.response) == ("iae", "load") and problem.integral:
             self.spectrum = LoadSpectrum(problem.plants[0], problem.filter_ratio)
@@ -135,14 +137,19 @@ class PIDSearch(ConstrainedProblem[PIDCandidate]):
         """Return the model in x for kp, ki and td, as far as the controller has them.
 
         kp = kp₀ + kp_unit (exp(x) - 1),   ki = ki₀ exp(x),   td = td₀ + td_unit x.
+
+        An asked crossover scales kp and ki together, so kp then has no x of its own.
         """
         problem, (kp, ki, td) = self.problem, centre.gains
-        is_free = np.array([True, problem.integral, problem.derivative])
+        is_free = np.array([not problem.crossover, problem.integral, problem.derivative])
         integral_term = ki / np.abs(problem.resonances).max(initial=centre.crossover)
         kp_unit, td_unit = kp + _SMALL_KP * integral_term, td + _SMALL_TD / centre.crossover
         least_kp = min(kp, LEAST_PROPORTIONAL * integral_term)
         to_least_kp = math.log1p((least_kp - kp) / kp_unit) if integral_term else -radius
         low = np.maximum([to_least_kp, -radius, -td / td_unit], -radius)[is_free]
+        high = np.full(3, radius)
+        if problem.crossover and integral_term:
+            high[1] = min(radius, math.log(kp / least_kp))
 
         def point(x: Array) -> PIDCandidate:
             moves = np.zeros(3)
@@ -151,16 +158,16 @@ class PIDSearch(ConstrainedProblem[PIDCandidate]):
             # SLSQP may step a little outside its bounds, and kp must stay positive there.
             gains[0] = max(gains[0], least_kp / 2)
             gains[2] = gains[2] if gains[2] > _NO_TD * td_unit else 0.0
-            return PIDCandidate(self, gains)
+            return PIDCandidate(self, problem.at_crossover(gains))
 
         def cost(point: PIDCandidate) -> float:
             return point.cost_near(centre) if self._trusts_estimates else point.exact_cost
 
-        return LocalModel(point, low, np.full(low.size, radius), cost, self._slack)
+        return LocalModel(point, low, high[is_free], cost, self._slack)
 
     def should_stop(self, point: PIDCandidate) -> bool:
         """Return whether the crossover is at the top of its range, with nothing to stop it."""
-        if self.problem.plants[0].delay:
+        if self.problem.plants[0].delay or self.problem.crossover:
             return False
         near_top = self.plants[0].omega > self.problem.crossovers[1] / _UNDER_THE_TOP
         return bool(np.abs(point.loop_gain[near_top]).max() > _NEAR_ONE)

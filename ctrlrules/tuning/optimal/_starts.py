@@ -68,10 +68,12 @@ def _grid(problem: PIDProblem, plant: PlantOnGrid, fineness: int) -> Array:
     low, high = problem.crossovers
     steps = fineness * math.ceil(_CROSSOVERS_PER_DECADE * math.log10(high / low))
     crossovers = np.geomspace(low, high, steps + 1)
+    if problem.crossover:  # with one crossover, the shapes can be many
+        crossovers, fineness = np.array([problem.crossover]), fineness * _FINER
     integrals, derivatives = np.zeros(1), np.zeros(1)
     if problem.integral:
         integrals = np.geomspace(*_INTEGRAL_RANGE, _INTEGRAL_SHAPES * fineness)
-        if problem.resonances.size:
+        if problem.resonances.size or problem.crossover:
             integrals = np.append(integrals, _NEARLY_INTEGRAL)
     if problem.derivative:
         derivatives = np.append(0, np.geomspace(*_DERIVATIVE_RANGE, _DERIVATIVE_SHAPES * fineness))
@@ -79,6 +81,8 @@ def _grid(problem: PIDProblem, plant: PlantOnGrid, fineness: int) -> Array:
     for notch in _notches(problem):
         gains = np.vstack([gains, np.tile(notch, (crossovers.size, 1))])
         omega = np.append(omega, crossovers)
+    if problem.crossover:
+        return problem.at_crossover(gains)
     gains = crossing_over(plant, omega, gains, problem.filter_ratio)
     return gains if problem.integral else np.vstack([gains * [share, 1, 1] for share in _PD_GAINS])
 
@@ -106,6 +110,8 @@ def _screen(problem: PIDProblem, plants: list[PlantOnGrid], gains: Array) -> tup
         loop_gain = plant.loop_gain(controller_response(gains, problem.filter_ratio, plant.omega))
         if plant is plants[0]:
             guess = _guessed_cost(problem, plant, gains, loop_gain)
+            if problem.crosses_once:
+                least = problem.crossing_slack(plant, loop_gain).min(axis=-1)
         stable = plant.is_stable(1 + loop_gain, problem.integral)
         least[~stable] = -np.inf
         for slack in estimated_slacks(plant, loop_gain[stable], limits).values():

@@ -38,6 +38,7 @@ _CATALOGUE = (
     _amigo.RULE,
     _imc_series.MACLAURIN,
     _chien_fruehauf.RULE,
+    _chien_fruehauf.LAMBDA,
     _chen_seborg.RULE,
     _gain_phase_margin.RULE,
     _integrator_ratios.WANG_CLUETT,

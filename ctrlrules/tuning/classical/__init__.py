@@ -1,0 +1,1 @@
+"""The textbook designs that are no formula for a PID: lead, lag and Dahlin's controller."""
