@@ -9,10 +9,11 @@ import numbers
 from dataclasses import dataclass
 
 from .._support import advice, check
-from ..analysis import controller_sign, is_stable_but_for_integrators
+from ..analysis import controller_sign, is_stable_but_for_integrators, peak_gain
 from ..loops import PID, Blocks, acting_on
 from ..systems import DelaySystem, Ratio, SystemLike, exact
 from ._models import (
+    SHORTEST,
     SLOWER,
     START_GAIN,
     factorise,
@@ -26,7 +27,7 @@ from ._models import (
 )
 from ._structure import USE_PID, Family, Parameter, Structure, text_of
 
-# On a stable plant the PD's static loop gain stays above this, so that its weight b stays modest.
+# On a stable plant kc times the plant's peak gain stays above this, or the weight b has no bound.
 _LEAST_LOOP_GAIN = 0.1
 
 
@@ -66,7 +67,8 @@ class QObserver(Structure):
         kept, inverse = factorise(exact(self.model))
         return {
             "u_pd": acting_on(self.controller, "e - n"),
-            "d_hat": [(DelaySystem(self.q * inverse), "y + n"), (DelaySystem(self.q * kept), "-u")],
+            "u_filtered": [(DelaySystem(self.q * kept), "u")],
+            "d_hat": [(DelaySystem(self.q * inverse), "y + n"), (1, "-u_filtered")],
             "u": [(1, "u_pd - d_hat")],
         }
 
@@ -88,16 +90,18 @@ class QObserver(Structure):
             pid = PID(sign * kc, td=td, filter_time=filter_ratio * td, b=1 + 1 / (kc * static))
             return cls.of(pid, model, q)
 
-        families = with_and_without_derivative(ratio, ratio.relative_degree > 0)
-        kc = START_GAIN * gain_for(ratio, 1 / (SLOWER * time))
+        derivatives = with_and_without_derivative(ratio, ratio.relative_degree > 0)
         if ratio.integrators == 2:  # only a derivative can stabilise it
-            time = SLOWER * max(time, -ratio.series(2)[1] / ratio.series(1)[0])
-            kc = START_GAIN * gain_for(ratio, 1 / (SLOWER * time))
-            families = [{"td": families[0]["td"]._replace(start=SLOWER**2 * time)}]
-        least = _LEAST_LOOP_GAIN / static
+            leading, change = ratio.series(2).tolist()
+            time = SLOWER * max(time, -change / leading)  # the dead time and all the lags
+            derivatives = [{"td": Parameter(SLOWER**2 * time, SHORTEST * time)}]
+        kc, least = START_GAIN * gain_for(ratio, 1 / (SLOWER * time)), 0.0
+        if not ratio.integrators:
+            peak = peak_gain(model).gain
+            kc, least = START_GAIN / peak, _LEAST_LOOP_GAIN / peak
         lag = lam_parameter(ratio)._replace(start=SLOWER**2 * time)
-        gains = {"kc": Parameter(max(kc, least), least), "q": lag}
-        return [Family(law, gains | each) for each in families]
+        gains = {"kc": Parameter(kc, least), "q": lag}
+        return [Family(law, gains | each) for each in derivatives]
 
     def parameters(self) -> dict[str, float]:
         return {"q": float(-self.q.series(2)[1]) / self.q.relative_degree}

@@ -234,6 +234,7 @@ class Predictor(Structure):
             "u = PID(r, p), with p = M0 u + " + ("F (y - M u)" if is_filtered else "y - M u"),
             f"M = {text_of(exact(self.model).reduced())}, and M0 is M without its delay",
             *([f"F = {text_of(self.filter.reduced())}"] if is_filtered else []),
+            *(["M0 - F M must run as one block with finite memory"] if any(self.cancelled) else []),
             *([f"the PID includes the output filter 1/({text_of(lag)} s + 1)"] if lag else []),
         )
 
