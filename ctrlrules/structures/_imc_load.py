@@ -54,7 +54,8 @@ class LoadInternalModel(Structure):
 
     def _moved_lags(self) -> list[complex]:
         """Return the slowest real poles that keep W positive real, so that no limit can cycle."""
-        model, moved = exact(self.model), []
+        model = exact(self.model)
+        moved: list[complex] = []
         phase = model.integrators * np.arctan(1 / _FREQUENCIES)
         for pole in (each for each in slow_poles(model, self.lam) if not each.imag):
             phase += np.arctan(_FREQUENCIES / abs(pole * self.lam)) - np.arctan(_FREQUENCIES)

@@ -257,7 +257,7 @@ def _with_filter(pid: DelaySystem, model: DelaySystem, shaping: Ratio) -> Predic
     if _needs_cancelling(ratio) and not (ratio.has_inner_delay or shaping.has_delay):
         roots = (0j,) * max(ratio.integrators, 1) + tuple(unstable_poles(ratio))
         if fitted := refitted(shaping, Ratio(1.0, -ratio.delay), roots, _ROUNDED):
-            return Predictor(pid, model, fitted, roots)
+            return Predictor(pid, model, fitted, roots if any(roots) else ())
     return Predictor(pid, model, shaping)
 
 

@@ -114,10 +114,10 @@ def _plant_blocks(plant: _StateSpace, states: list[str], outputs: list[str]) -> 
     numerators = [plant.numerator(row) for row in np.eye(len(states))]
     for row, (direct,), later in zip(plant.c, plant.d, plant.output_delays.tolist(), strict=True):
         numerators.append(plant.numerator(row, direct) * Ratio(1.0, later))
-    return {"partial_state": [(DelaySystem(poles), "plant_input")]} | {
-        name: [(DelaySystem(each), "partial_state")]
-        for name, each in zip(states + outputs, numerators, strict=True)
-    }
+    blocks: Blocks = {"partial_state": [(DelaySystem(poles), "plant_input")]}
+    for name, each in zip(states + outputs, numerators, strict=True):
+        blocks[name] = [(DelaySystem(each), "partial_state")]
+    return blocks
 
 
 def predictor_loop(plant: ct.LTI, gain: ArrayLike, model: ct.LTI | None = None) -> Loop:

@@ -75,6 +75,11 @@ def test_a_filter_that_cancels_the_pole_to_four_digits_is_made_exact():
     assert not cr.is_stable(cr.smith_loop(REACTOR, PI, filter=papers_filter(94)))
 
 
+def test_a_rounded_filter_for_a_double_integrator_is_made_exact():
+    cart, shaping = cr.parse("exp(-s)/s^2") * cr.delay(1 / 3), (6.333 * s + 1) / (5 * s + 1)
+    assert cr.is_stable(cr.smith_loop(cart, cr.PID(1, 8, 2, 0.1), filter=shaping))
+
+
 def test_the_filtered_predictor_under_a_wrong_model():
     plant, point = cr.parse("3.6 exp(-23s)/(100s - 1)"), 0.03j
     loop = cr.smith_loop(plant, PI, REACTOR, "auto", lam=40)
