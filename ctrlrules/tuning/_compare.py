@@ -67,7 +67,7 @@ def _shared_delay_error(given: object, names: Iterable[str], plant: Ratio) -> De
 
 def _in_series(inner: Any, outer: Any, conditions: Conditions) -> Process:
     """Return the plant that one loop meets in place of a cascade, with the doubts of any fit."""
-    drawn = cascade_loop(*(RealLoop(each).plant for each in (inner, outer)), 0, 0)
+    drawn = cascade_loop(RealLoop(inner).plant, RealLoop(outer).plant, 0, 0)
     sources = {"y_inner": inner, "y": outer}
     real = RealDiagram(drawn, sources, replace(conditions, controller_delay=0.0))
     whole = as_system(real.plants["y_inner"]) * real.plants["y"]

@@ -157,7 +157,12 @@ class Design(BaseDesign):
         plant = plant_with_loads(self.plant, {d: fit.load_paths[k] for d, k in loads.items()})
         (wires,) = Feedback(self.controller, self.compensator).blocks().values()
         wires += [(forward[name], d) for d, name in loads.items()]
-        blocks = {"plant_input": [(1, "u")], **plant, "e": [(1, "r - y")], "u": wires}
+        blocks: dict[str, Any] = {
+            "plant_input": [(1, "u")],
+            **plant,
+            "e": [(1, "r - y")],
+            "u": wires,
+        }
         return interconnect(blocks, ("r", *loads, "n"), ("y", "u", "e"), plant=list(plant))
 
     @property

@@ -36,6 +36,10 @@ from ._real_loop import RealLoop
 _LEVELS, _LEVELS_OF_ONE = 3, 11
 # What is left of a zero after rounding, as a share of the terms that cancelled.
 _ROUNDING = 1e-9
+_UNKNOWN = Margins(
+    False, (), math.nan, math.nan, math.nan, math.nan, math.nan, math.nan, (), (), ""
+)
+_SAMPLED_FIGURES = ("stable", "gain_margin", "phase_margin", "ms")
 
 
 def _is_discrete(system: Any) -> bool:
@@ -108,7 +112,7 @@ class DiagramAssessor(Assessor):
         if unstable := [each for each in every if not each.stable]:
             return replace(unstable[0], reason=reason or unstable[0].reason)
         if reason:  # a mode that no break shows
-            return Margins(False, (), *[math.nan] * 6, (), (), reason)
+            return replace(_UNKNOWN, reason=reason)
         return max(every, key=lambda each: each.ms)
 
     def _continuous(self) -> Margins:
@@ -134,8 +138,8 @@ class DiagramAssessor(Assessor):
             if place.signals[1:]:
                 self.joint_ms[str(place)] = found.ms
                 continue
-            figures = found.gain_margin, math.nan, found.phase_margin, math.nan, found.ms, math.nan
-            self.margins_at[str(place)] = Margins(found.stable, (), *figures, (), (), reason)
+            known = {name: getattr(found, name) for name in _SAMPLED_FIGURES}
+            self.margins_at[str(place)] = replace(_UNKNOWN, reason=reason, **known)
         return self._weakest(reason)
 
     def _sampled_margins(self, loop: Loop, place: Break) -> Any:

@@ -31,7 +31,8 @@ def _is_same(source: Any, system: Any) -> bool:
     with suppress(ValueError):  # a discrete block has no such response
         pair = exact(first), exact(system)
         omega = np.geomspace(*LogResponse(pair[1]).frequency_range(), _COMPARED)
-        return np.allclose(*(response_at(each, omega) for each in pair), rtol=_SAME, atol=0)
+        one, other = (response_at(each, omega) for each in pair)
+        return np.allclose(one, other, rtol=_SAME, atol=0)
     return False
 
 
