@@ -182,3 +182,10 @@ def test_dahlins_controller_does_not_wind_up():
 def test_dahlin_refuses_what_it_cannot_cancel(plant):
     with pytest.raises(cr.Refusal):
         cr.tune(cr.parse(plant), "dahlin", sample_time=1)
+
+
+def test_the_free_optimum_is_found_again_at_its_own_crossover():
+    plant = cr.fopdt(1, 8.3, 1)
+    free = cr.optimize(plant, ms=1.8)
+    again = cr.optimize(plant, ms=1.8, crossover=free.margins.gain_crossovers[0])
+    assert again.load_iae == pytest.approx(free.load_iae, rel=1e-3)

@@ -76,6 +76,12 @@ def _refuse(problem: PIDProblem, values: dict[str, float] | None) -> InfeasibleE
 def _solve(problem: PIDProblem) -> _Optimum:
     search = PIDSearch(problem)
     starts = starting_points(search)
+    if problem.crossover and problem.integral:
+        # Near the free optimum's crossover, the best gains lie in a sliver that a grid misses.
+        with suppress(InfeasibleError):
+            free = _solve(replace(problem, crossover=None, crosses_once=False)).point
+            scaled = PIDCandidate(search, problem.at_crossover(free.gains))
+            starts += [scaled] if scaled.can_be_simulated else []
     can_move = problem.integral or problem.derivative or not problem.crossover
     if can_move:
         starts = [find_feasible(search, search.allowing_for(each)) for each in starts]

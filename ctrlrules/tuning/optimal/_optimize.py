@@ -62,12 +62,17 @@ def optimize(
     ----------
     plant : system, Fit or list of them; or a matrix or MatrixFit
         Any SISO plant. For a list, the limits hold for all, and the cost is the first one's.
-    controller : {"pid", "pi", "p", "pd", "ipd", "cascade", "smith", "dob", "imc"} or type
-        "cascade" is a PI around `inner`, inside a PID around it and `plant`, tuned together.
-        The last three hold the first plant as their model. "smith" is a filtered Smith predictor
-        with a PID, or a PI if the delay dwarfs one lag. "dob" is a PD with a disturbance
-        observer, for an integrating plant. "imc" is `imc_loop`, with the best lam. A structure
-        of your own is given by its class, or by its name once it is registered.
+    controller : str or type
+        "pid", "pi", "p", "pd" or "ipd"; or one of these structures.
+
+        - "cascade" is a PI around `inner`, inside a PID around both plants, tuned together.
+        - "smith" is a filtered Smith predictor with a PID, or a PI if the delay dwarfs one lag.
+        - "dob" is a PD with Kadam's disturbance observer, for an integrating plant, and "dob-q"
+          is a PD with a Q-filter observer.
+        - "imc" is `imc_loop` with the best lam, and "imc-load" has its filter for loads.
+
+        All but the cascade hold the first plant as their model. A structure of your own is given
+        by its class, or by its name once it is registered.
     objective : {"iae", "ise", "itae", "iste", "ist2e", "ki"}
         The index to minimise, or "ki" for the largest integral gain.
     response : {"load", "setpoint", "both"}
@@ -91,7 +96,7 @@ def optimize(
     delay_error : float or (float, float), optional
         The limits hold for any delay within this share of each plant's, where 0.2 is ±20 %, or
         between these two factors on it. The overshoot is checked at five delays of that range.
-        The default is 0.2 for "smith", "dob" and "imc", and 0 for the others.
+        The default is 0.2 for a structure with a model, and 0 for the others.
     crossover : float, optional
         For a P, PI, PD or PID: the frequency, in rad per time unit, at which the loop gain on the
         first plant is to be 1. The limits still hold, so a fast one may need a larger `ms`. It is
