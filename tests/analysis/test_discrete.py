@@ -94,5 +94,7 @@ def test_what_has_no_discrete_margins_is_refused():
             cr.margins(loop)
         assert refusal.value.code == code
     assert cr.is_stable(matrix)
+    with pytest.raises(cr.Refusal):
+        cr.is_stable(crowded)
     with pytest.raises(ValueError, match="discrete"):
         cr.disk_margins(1 / z)

@@ -21,6 +21,9 @@ from ._argument import RootCount
 _EPS = float(np.finfo(float).eps)
 # A sum within this share of its summands' sizes is zero but for rounding.
 _ROUNDING = 4 * _EPS
+# The rounding of the coefficients may at worst change a value that matters by this share. On PI
+# loops around two to five lags, it then changed the margins by under 1e-4.
+_MOST_ROUNDING = 0.05
 # Up to this degree, finding the roots takes under a tenth of a second.
 _MOST_ROOTS = 200
 # These limits keep the work to some seconds: on states, on grid points, and on terms times degree.
@@ -65,7 +68,7 @@ class Factored(NamedTuple):
         whole = np.trim_zeros(check.vector(given, "a coefficient"), "f")
         if not whole.size:
             return Factored(np.zeros(0), np.zeros(1))
-        rest, roots = np.trim_zeros(whole, "b"), []
+        rest, roots = np.trim_zeros(whole, "b"), list[complex]()
         shift = whole.size - rest.size
         for end in (1.0, -1.0):
             sizes = np.abs(rest)
@@ -111,6 +114,16 @@ class Factored(NamedTuple):
             value, power = value + self.rest[index], index
         total += np.log(value)
         return np.where(np.isfinite(total), total, -LARGEST_LOG * (self.roots.size + 1))
+
+    def require_digits(self, theta: float) -> None:
+        """Refuse a polynomial whose value at this angle is lost in its coefficients' rounding."""
+        size = math.exp(min(self.log(np.array([theta]))[0].real, LARGEST_LOG))
+        if (theta or 1 not in self.roots) and self.rounding > _MOST_ROUNDING * size:
+            raise Refusal(
+                "the poles crowd so near z = 1 that the rounding of the coefficients decides the "
+                "answer; pass a state space, or sample more slowly, or use sampled_margins",
+                code="unresolved",
+            )
 
 
 def _numerator(sys: ct.StateSpace, den: Factored) -> Factored:
@@ -175,7 +188,7 @@ def resolved(logs_at: Callable[[Array], Array], omega: Array) -> tuple[Array, Ar
     """
     logs = logs_at(omega)
     while omega.size <= _MOST_POINTS:
-        is_smooth = ~(np.abs(log_steps(logs)) > MAX_TURN / 2).any(axis=0)
+        is_smooth = np.abs(log_steps(logs)).max(axis=0) <= MAX_TURN / 2
         # A double root turns the phase by a whole turn, and shows only in the cells beside it.
         wanted = np.convolve(~is_smooth, np.ones(3))[1:-1] > 0
         cells = np.flatnonzero(wanted & is_divisible(omega))
@@ -218,7 +231,12 @@ def count_discrete_poles(sys: Any) -> RootCount:
     """Count the poles of a discrete system that lie outside the unit circle."""
     if isinstance(sys, ct.StateSpace):
         return count_outside(Factored.of_matrix(sys.A))
-    counts = [count_outside(fraction_of(sys[place])[1]) for place in np.ndindex(sys.shape)]
+    counts = []
+    for place in np.ndindex(sys.shape):
+        den = fraction_of(sys[place])[1]
+        distances = np.abs(den.roots[den.roots != 1] - 1)
+        den.require_digits(distances.min(initial=1 / den.rest.size) / 2)
+        counts.append(count_outside(den))
     return RootCount(max(each.right for each in counts), any(each.on_axis for each in counts))
 
 

@@ -36,9 +36,6 @@ _CROSSOVER_WIDTH = 1e-14
 _ROUNDS, _FRACTIONS = 9, np.linspace(0, 1, 9)
 # As for a continuous loop, the phase crossovers of the first turns are listed.
 _LISTED_TURNS = 6
-# The rounding of the coefficients may at worst change L by this share at its crossover. On PI
-# loops around two to five lags, it then changed the margins by under 1e-4.
-_MOST_ROUNDING = 0.05
 # A logarithm that stays this near zero across a cell is zero, as a pure delay's gain is.
 _LEVEL = 1e-13
 
@@ -197,13 +194,6 @@ def margins_of_discrete(sys: Any) -> Margins:
         return np.exp(np.minimum(log.real, LARGEST_LOG / 2) + 1j * log.imag)
 
     found = _crossovers(response, first_angles(num, den) / step)
-    slowest = found.gain_crossovers[:1] if found.gain_crossovers.size else np.zeros(1)
-    size = math.exp(min(den.log(slowest * step)[0].real, LARGEST_LOG))
-    if size and den.rounding > _MOST_ROUNDING * size:
-        raise Refusal(
-            "the poles crowd so near z = 1 that the rounding of the coefficients decides the "
-            "margins; pass a state space, or sample more slowly, or use sampled_margins",
-            code="unresolved",
-        )
+    den.require_digits(found.gain_crossovers[0] * step if found.gain_crossovers.size else 0.0)
     roots = count_outside(den, num)
     return _margins(found, roots, lambda gain: count_outside(den, num, gain).stable)
