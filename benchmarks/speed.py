@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
+from itertools import starmap
 from statistics import geometric_mean
 
 import control as ct
@@ -19,6 +20,24 @@ from ._loops import CASES, HARD_PLANTS, Case
 from ._timing import machine, peak_bytes, seconds, table
 
 _POINTS = 2001
+_PLAIN = next(case for case in CASES if case.name == "Cvejn PI")
+# Each resonant plant, with a cautious kc, ti and td, and the frequency and damping of its mode.
+_RESONANT = {
+    "25exp(-0.2s)/((s+1)(s^2+0.2s+25))": (0.3, 1, 0.1, 5, 0.02),
+    "9exp(-0.5s)/((5s+1)(s^2+0.006s+9))": (1, 5, 0.3, 3, 0.001),
+    "3600exp(-0.01s)/(s(s^2+1.2s+3600))": (1, 2, 0.01, 60, 0.01),
+    "-2exp(-3s)/((20s+1)(4s^2+0.2s+1))": (-0.2, 20, 1, 0.5, 0.05),
+}
+_WITH_A_MODEL = {
+    "2exp(-3s)/(10s+1)": ("smith", "imc"),
+    "exp(-10s)/(s+1)": ("smith", "imc"),
+    "exp(-4s)/((10s+1)(5s+1))": ("smith", "imc"),
+    "(1-2s)exp(-s)/((4s+1)(2s+1))": ("smith", "imc"),
+    "exp(-2s)/(s^2+0.4s+1)": ("smith", "imc"),
+    "0.05exp(-6s)/s": ("smith", "imc", "dob"),
+    "exp(-s)/(s(4s+1))": ("smith", "imc", "dob"),
+}
+_STEPS = 2000
 
 
 def _times(case: Case) -> np.ndarray:
@@ -91,16 +110,20 @@ def scaling() -> str:
     )
 
 
-def _tuning_row(name: str, plant: Callable[[], cr.DelaySystem], unit: Case) -> list[str]:
-    """Each call gets a new plant, so that it gains nothing from the one before."""
+def _ten_peers(unit: Case) -> Callable[[], None]:
     (controller, pade), times = unit.pade(), _times(unit)
 
     def ten_peers() -> None:
         for _ in range(10):
             ct.step_response(ct.feedback(controller * pade), times)
 
+    return ten_peers
+
+
+def _tuning_row(name: str, plant: Callable[[], cr.DelaySystem], unit: Case) -> list[str]:
+    """Each call gets a new plant, so that it gains nothing from the one before."""
     ten, *own = seconds(
-        ten_peers,
+        _ten_peers(unit),
         lambda: cr.optimize(plant()),
         lambda: cr.recommend(plant()),
         lambda: cr.compare(plant()).table(),
@@ -111,9 +134,8 @@ def _tuning_row(name: str, plant: Callable[[], cr.DelaySystem], unit: Case) -> l
 
 def tuning() -> str:
     """The hard plants share the unit of a plain PI loop, since Padé cannot follow all of them."""
-    plain = next(case for case in CASES if case.name == "Cvejn PI")
     usual = [_tuning_row(case.name, case.plant, case) for case in CASES]
-    hard = [_tuning_row(f"`{text}`", partial(cr.parse, text), plain) for text in HARD_PLANTS]
+    hard = [_tuning_row(f"`{text}`", partial(cr.parse, text), _PLAIN) for text in HARD_PLANTS]
     header = "optimize", "recommend", "compare and its table", "the same, s"
     mean = geometric_mean(float(row[3]) for row in usual)
     return "\n\n".join(
@@ -123,6 +145,55 @@ def tuning() -> str:
             table(("hard plant", *header), hard),
         ]
     )
+
+
+def _in_units(*calls: Callable[[], object]) -> list[str]:
+    ten, *own = seconds(_ten_peers(_PLAIN), *calls, rounds=3)
+    return [f"{10 * took / ten:.0f}" for took in own]
+
+
+def _notch_row(text: str, start: tuple[float, ...]) -> list[str]:
+    plant, names = cr.parse(text), ("kc", "ti", "td", "frequency", "zero", "pole")
+
+    def build(kc: float, ti: float, td: float, frequency: float, zero: float, pole: float):
+        return cr.pid_loop(plant, cr.PID(kc, ti, td, td / 10) * cr.notch(frequency, zero, pole))
+
+    given = dict(zip(names, (*start, 0.7), strict=True))
+    return [f"`{text}`", *_in_units(lambda: cr.optimize_loop(build, given))]
+
+
+def _structure_row(text: str, names: tuple[str, ...]) -> list[str]:
+    calls = [lambda name=name: cr.optimize(cr.parse(text), name) for name in names]
+    return [f"`{text}`", *_in_units(*calls), "-"][:4]
+
+
+def diagrams() -> str:
+    notches = table(("plant", "a PID and a notch"), starmap(_notch_row, _RESONANT.items()))
+    rows = starmap(_structure_row, _WITH_A_MODEL.items())
+    return f"{notches}\n\n{table(('plant', 'smith', 'imc', 'dob'), rows)}"
+
+
+def _stepping(loop: cr.Loop) -> Callable[[], None]:
+    running = loop.discrete(1, (-10, 10))
+
+    def run() -> None:
+        for _ in range(_STEPS):
+            running.step(r=1.0, y=0.5)
+
+    return run
+
+
+def delays() -> str:
+    """A Smith predictor with the sample time 1, whose lag is half its delay."""
+    counts = 100, 100_000
+    loops = [cr.smith_loop(cr.fopdt(1, n / 2, n), cr.PID(0.5, n / 2)) for n in counts]
+    exports = [partial(cr.export, loop, "c", 1, limits=(-10, 10)) for loop in loops]
+    writing, stepping = seconds(*exports, rounds=2), seconds(*map(_stepping, loops), rounds=5)
+    rows = [
+        (f"{count:,}", f"{wrote:.2f}", len(export().code) // 1000, f"{1e6 * took / _STEPS:.1f}")
+        for count, export, wrote, took in zip(counts, exports, writing, stepping, strict=True)
+    ]
+    return table(("delay, samples", "writing C, s", "the file, kB", "one `step`, µs"), rows)
 
 
 def _run(code: str) -> None:
@@ -138,6 +209,7 @@ def importing() -> str:
 
 if __name__ == "__main__":
     print(machine())
-    parts = {part.__name__: part for part in (steps, margins, scaling, tuning, importing)}
+    every = steps, margins, scaling, tuning, diagrams, delays, importing
+    parts = {part.__name__: part for part in every}
     for name in sys.argv[1:] or parts:
         print(f"\n{name}\n\n{parts[name]()}", flush=True)
