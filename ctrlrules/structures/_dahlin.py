@@ -8,12 +8,13 @@ gives the response g B/(1 - q/z). For one lag and a delay of whole samples, B is
 this is Dahlin's own. Otherwise B has a zero on the negative axis. He cancels it by a pole, which
 makes the output ring; here it stays in the response, as Vogel and Edgar propose.
 
-It runs as a predictor. With e = r - y + model u, and x the output of the model's lags alone,
+It runs as IMC: ideal = g A/(1 - q/z) (r - y + model u). The model is fed the limited output, so
+nothing winds up. What a limit takes from the kick is owed, as in `_imc.py`: the output is
 
-    u = x + kick (e/K - x) + k x',   kick = (1 - q)/A(1),
+    ideal + (P - 1)(ideal - u),   P = (1 - q/z)/(1 - a/z),
 
-which moves the poles of those lags to q and 0. Both models are fed the limited output, so nothing
-winds up, and once off a limit the response goes on at the pace of lam.
+for the slowest real pole a. With one lag, the response then leaves a limit at the pace of lam.
+To put both poles into P would let a rate limit make the loop cycle.
 """
 
 import math
@@ -25,21 +26,21 @@ import numpy as np
 
 from .._support import Array
 from ..loops import PID, Blocks
-from ..sampled import Equations, Sampled, SamplingError, c2d, trusted
-from ..systems import ONE, VARIABLE, DelaySystem, Ratio, exact
+from ..sampled import Equations, Sampled, c2d, trusted
+from ..systems import ONE, DelaySystem, Ratio, exact
 from ._structure import Family, Structure, text_of
 
-# At π radians in a sample, a held input cannot move an oscillation. The design stays below this.
-_MOST_TURN = 3.0
-# Lags that leave less than this of their slope after one sample need no feedback of it.
-_DIED_OUT = 1e-9
+# A lag that keeps less than this share across one sample is none.
+_DIED_OUT = 1e-13
+# A pole counts as real within this share, since a double one is split by rounding.
+_REAL = 0.01
 # A zero of the held model this near to 0, or its inverse, moves the response by too little to tell.
 _NO_ZERO = 1e-3
 
 
-def _held(system: Ratio | DelaySystem, step: float) -> tuple[Array, Array]:
+def _held(system: DelaySystem, step: float) -> tuple[Array, Array]:
     """Return B and A of the zero-order-hold model, with the powers of 1/z rising."""
-    model = c2d(DelaySystem(system) if isinstance(system, Ratio) else system, step)
+    model = c2d(system, step)
     num, den = model.num_array[0, 0], model.den_array[0, 0]
     return np.pad(num, (den.size - num.size, 0)), den
 
@@ -92,24 +93,25 @@ class Dahlin(Structure):
 
     def sampled(self, sample_time: float) -> Sampled:
         """Its output is the offset to a PID with no gain, which keeps the limits and modes."""
-        model, lags = exact(self.model), self._lags
-        poles = np.concatenate([[], *(each.term_roots[0] for each in lags.den.elements())])
-        if np.abs(poles.imag).max(initial=0) * sample_time > _MOST_TURN:
-            raise SamplingError(
-                f"the model oscillates too fast for Dahlin's controller to run every "
-                f"{sample_time:g}; sample faster than {_MOST_TURN / poles.imag.max():.3g}"
-            )
-        settles = self._settles(sample_time)
-        kick = settles / float(np.prod(-np.expm1(poles * sample_time)).real)
+        model, settles = exact(self.model), self._settles(sample_time)
+        poles = np.concatenate([[], *(each.term_roots[0] for each in self._lags.den.elements())])
+        shares = -np.expm1(poles * sample_time)  # 1 - a, for each pole a of the held model
         signals = Equations(sample_time, model)
-        error, x = signals.r - signals.y + signals.model(model), signals.model(lags)
-        output = x + kick * (error / model.static_gain() - x)
-        if poles.size == 2:
-            slope = lags * VARIABLE.scaled(sample_time)
-            (of_x, den), (of_slope, _) = (_held(each, sample_time) for each in (lags, slope))
-            if abs(of_slope[1]) > _DIED_OUT:
-                gain = (den[1] + 1 - settles - (1 - kick) * of_x[1]) / of_slope[1]
-                output = output + gain * signals.model(slope)
+
+        def lagged(signal: Array, share: float) -> Array:
+            lag = Ratio.of_polynomial([1, sample_time * (1 / share - 1)])
+            return signals.filtered(ONE / lag, signal) if 1 - share > _DIED_OUT else signal
+
+        error = signals.r - signals.y + signals.model(model)
+        ideal = change = lagged(error / model.static_gain(), settles)
+        # A/A(1) is a polynomial in the difference 1 - 1/z, which keeps its digits near z = 1.
+        for weight in np.atleast_1d(np.poly(1 - 1 / shares)).real[1:]:
+            change = change - signals.previous(change)
+            ideal = ideal + weight * change
+        output = ideal
+        if poles.size and np.abs(poles.imag).max() <= _REAL * np.abs(poles).max():
+            slowest, owed = shares.real.min(), signals.previous(ideal) - signals.past(1)
+            output = ideal + (settles / slowest - 1) * lagged(owed, slowest)
         kept = math.exp(-sample_time / (model.delay + self.lam + sample_time))
         return signals.around(PID(0), 0 * output, 0 * output, output, bias_kept=kept)
 

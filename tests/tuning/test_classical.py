@@ -178,7 +178,14 @@ def test_dahlins_controller_does_not_wind_up():
     assert y[30] == pytest.approx(1, abs=1e-4)
 
 
-@pytest.mark.parametrize("plant", ["exp(-s)/s", "exp(-s)/(5s-1)", "2", "1/(0.1s^2+0.01s+1)"])
+def test_a_rate_limit_does_not_make_dahlins_loop_cycle():
+    plant = cr.parse("exp(-2.2s)/(4s^2+0.4s+1)")
+    design = cr.tune(plant, "dahlin", sample_time=0.3, lam=2)
+    u = cr.simulate_sampled(plant, design, np.arange(0, 120, 0.3), 0.3, r=1, rate_limit=0.1).u
+    assert u[-50:] == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize("plant", ["exp(-s)/s", "exp(-s)/(5s-1)", "2"])
 def test_dahlin_refuses_what_it_cannot_cancel(plant):
     with pytest.raises(cr.Refusal):
         cr.tune(cr.parse(plant), "dahlin", sample_time=1)

@@ -31,7 +31,6 @@ def dahlin(plant: Any, sample_time: float | None = None, lam: float | None = Non
     if not (reduced.lags or delay):
         raise Refusal("the plant is a gain alone; add its lag or its delay", code="not-applicable")
     law, notes = Dahlin(model, max(delay, step) if lam is None else lam, step), []
-    law.sampled(step)  # it refuses a sample time at which it could not run
     if method:
         text = f"tuned on a model reduced by {method}: {as_text(reduced.ratio(), 4)}"
         notes.append(Finding(text, "reduced-model", "note"))
