@@ -193,8 +193,8 @@ class _Sheet:
         if ax is None:
             axes.figure.set_layout_engine("none")  # type: ignore[union-attr]
             axes.set_position((0, 0, 1, 1))
-        room = axes.get_position(original=True).size * axes.figure.bbox.size / axes.figure.dpi
-        scale = min(72 * room / self.size)
+        pixels = np.multiply(axes.get_position(original=True).size, axes.figure.bbox.size)
+        scale = min(pixels / self.size) * 72 / axes.figure.dpi
         axes.set(xlim=(0, self.size[0]), ylim=(self.size[1], 0), aspect="equal")
         axes.set_axis_off()
         font: dict[str, Any] = {"ha": "center", "va": "center", "size": _FONT * scale}
@@ -207,7 +207,8 @@ class _Sheet:
                 artists.append(axes.add_patch(Circle(tuple(first), _CIRCLE, **style)))
             elif part.kind == "box":
                 box = Rectangle(tuple(first - half), *(last - first + 2 * half), **style)
-                artists += [axes.add_patch(box), axes.text(*(first + last) / 2, part.label, **font)]
+                x, y = (first + last) / 2
+                artists += [axes.add_patch(box), axes.text(x, y, part.label, **font)]
         for wire, (corners, start, end) in zip(self.wires, self.ends, strict=True):
             path = np.array([self._at(point) for point in corners])
             path[[0, -1]] += start, end
@@ -221,5 +222,6 @@ class _Sheet:
             head = Polygon(path[-1] + [(0, 0), back + barb, back - barb], color="black", lw=0)
             artists.append(axes.add_patch(head))
         for point, offset, text, slant in self.texts:
-            artists.append(axes.text(*self._at(point) + offset, text, style=slant, **font))
+            x, y = self._at(point) + offset
+            artists.append(axes.text(x, y, text, style=slant, **font))
         return artists

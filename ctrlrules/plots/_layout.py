@@ -139,7 +139,8 @@ class _Layout:
         for left, right in self._order():
             if right not in _search(left, before, lambda part: True):
                 before[right].append(left)
-        order, columns = list(TopologicalSorter(before).static_order()), {}
+        order = list(TopologicalSorter(before).static_order())
+        columns: dict[Part, int] = {}
         for part in order:
             columns[part] = max((columns[each] + 1 for each in before[part]), default=0)
         # Then each part moves up to what it feeds, and one that points left to what feeds it.

@@ -199,11 +199,11 @@ def schematic_of(loop: Loop) -> Schematic:
     for wire, terms in summands.items():
         is_box = len(terms) == 1 and isinstance(terms[0][0], Term)
         # Parallel blocks tend to lie on one side of the line, so each gets a circle of its own.
-        output = terms[0][0] if is_box else builder.total(terms, len(wire) > 1, most=2)
+        output = builder.made[terms[0][0]] if is_box else builder.total(terms, len(wire) > 1, 2)
         builder.made[wire] = output
         output.source.names[output.port] = _name(wire)
     for part, terms in builder.reads.items():
-        part.terms = [builder.made[wire]._replace(weight=weight) for wire, weight in terms]
+        part.terms = [builder.made[key]._replace(weight=weight) for key, weight in terms]
     reported = [wire for name in loop.outputs for wire in summands if wire[0] == name]
     controlled = [wire for wire in reported if wire[0] in plant or re.fullmatch(r"y\d*", wire[0])]
     ends = controlled or [wire for wire in reported if wire not in read] or reported[:1]
