@@ -27,9 +27,14 @@ def slow(*values):
     return [pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
+def exhaustive(*values):
+    """Further seeds, or counts of them, that `pytest -m slow` runs and CI does not."""
+    return [pytest.param(value, marks=pytest.mark.exhaustive) for value in values]
+
+
 def seeds(count, quick):
-    """So many seeds, of which plain `pytest` runs the first `quick`."""
-    return [*range(quick), *slow(*range(quick, count))]
+    """So many seeds, of which plain `pytest` and CI run the first `quick`."""
+    return [*range(quick), *exhaustive(*range(quick, count))]
 
 
 @cache

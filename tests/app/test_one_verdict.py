@@ -13,6 +13,7 @@ import ctrlrules as cr
 from ctrlrules.app.page._texts import of_log, of_result
 from ctrlrules.app.work import Form, LogFile, Workbench, report_of
 from ctrlrules.cli import main
+from tests.support import seeds
 
 STEP = LogFile("step.csv", cr.example_log().read_bytes())
 BENCH = Workbench()
@@ -109,8 +110,8 @@ def test_each_kind_of_fault_is_told_alike_everywhere(plant, gains, structure, st
     assert found == verdict and (code in codes if code else not codes)
 
 
-@pytest.mark.parametrize("seed", range(16))
-@pytest.mark.slow_but_every(8)
+@pytest.mark.parametrize("seed", seeds(16, quick=7))
+@pytest.mark.slow_but_every(3)
 def test_random_gains_get_one_verdict(seed):
     rng = np.random.default_rng(seed)
     lag, delay = (rng.uniform(2, 20), rng.uniform(1, 5)) if seed % 4 else (45, 12)

@@ -7,6 +7,7 @@ from scipy import integrate
 import ctrlrules as cr
 from benchmarks._rough_tests import ROUGH_FAMILIES
 from benchmarks.field import SAFE_MS, rough_outcome
+from tests.support import seeds
 
 s = cr.s
 TIME = np.arange(400.0)
@@ -114,8 +115,7 @@ def test_a_second_mode_bounds_the_gains_though_no_kind_has_it():
     assert worst_ms(found, [plant]) < 1.9
 
 
-@pytest.mark.parametrize("seed", range(4))
-@pytest.mark.slow_but_every(4)
+@pytest.mark.parametrize("seed", seeds(4, quick=1))
 def test_a_chain_of_lags_under_a_wandering_load_shows_no_effect(seed):
     rng = np.random.default_rng(seed)
     plant = cr.delay(3) / (12 * s + 1) / (8 * s + 1) / (6 * s + 1) / (4 * s + 1)

@@ -95,7 +95,7 @@ def share_of_intervals_with_the_truth(memory, logs):
     return np.mean(hits)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("memory", [0, 0.8])
 def test_intervals_hold_the_truth_95_times_in_100(memory):
     assert 0.9 <= share_of_intervals_with_the_truth(memory, 60) <= 0.99

@@ -7,7 +7,7 @@ import ctrlrules as cr
 from benchmarks._bump_tests import Plant
 from benchmarks._intervals import FAULTS
 from benchmarks.field import covered
-from tests.support import shared, slow
+from tests.support import exhaustive, shared
 
 TIME = np.arange(240.0)
 STEP = 10.0 * (TIME >= 20)
@@ -62,7 +62,7 @@ def test_a_coarse_log_without_noise_keeps_its_baseline():
     assert found.parameters == pytest.approx({"gain": 2, "tau": 1.5, "delay": 0.4}, rel=1e-3)
 
 
-@pytest.mark.parametrize("logs", [2, *slow(6)])
+@pytest.mark.parametrize("logs", [2, *exhaustive(6)])
 @pytest.mark.parametrize("fault", FAULTS[1:])
 def test_the_intervals_hold_the_truth(fault, logs):
     assert np.mean([covered(fault, seed) for seed in range(logs)]) >= 0.8

@@ -5,14 +5,13 @@ import pytest
 
 import ctrlrules as cr
 from benchmarks.field import USABLE_MS
-from tests.support import shared
+from tests.support import seeds, shared
 
 TIME = np.arange(500.0)
 STEP = np.where(TIME < 30, 0.0, 1.0)
 
 
-@pytest.mark.parametrize("seed", range(6))
-@pytest.mark.slow_but_every(5)
+@pytest.mark.parametrize("seed", seeds(6, quick=2))
 def test_the_jump_is_named_and_the_gains_are_for_the_true_plant(seed):
     rng = np.random.default_rng(seed)
     plant = cr.sopdt(1, rng.uniform(20, 60), rng.uniform(2, 20), rng.uniform(2, 15))

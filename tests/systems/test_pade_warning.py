@@ -11,7 +11,7 @@ import pytest
 from scipy import signal
 
 import ctrlrules as cr
-from tests.support import ROOT, response, slow
+from tests.support import ROOT, exhaustive, response
 
 pytestmark = pytest.mark.filterwarnings("error::ctrlrules.PadeWarning")
 OLD = ct.tf(1, [1, 1]) * ct.tf(*ct.pade(0.25, 1))
@@ -160,7 +160,7 @@ def random_rational(rng):
     return ct.tf(10 ** rng.uniform(-1, 1) * np.array(num), den)
 
 
-@pytest.mark.parametrize("count", [100, *slow(1000)])
+@pytest.mark.parametrize("count", [100, *exhaustive(1000)])
 def test_no_false_warning_on_rational_systems(count):
     rng, tried = np.random.default_rng(0), 0
     while tried < count:

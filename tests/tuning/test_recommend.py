@@ -10,7 +10,7 @@ import pytest
 import ctrlrules as cr
 from benchmarks._bump_tests import Judge, bump_test
 from benchmarks.field import outcome
-from tests.support import gains, shared, slow
+from tests.support import exhaustive, gains, shared
 
 TIME = np.arange(200.0)
 STEP = 10.0 * (TIME >= 20)
@@ -29,7 +29,7 @@ def recommended():
 
 
 # The first five have each family, and each kind of load.
-@pytest.mark.parametrize("seed", [0, 6, 12, 18, 24, *slow(30, 36, 42, 48, 54)])
+@pytest.mark.parametrize("seed", [0, 6, 12, 18, 24, *exhaustive(30, 36, 42, 48, 54)])
 def test_bump_tests_give_gains_that_suit_the_true_plant(seed):
     found = outcome(seed)
     assert found.usable and found.iae_ratio < 2
