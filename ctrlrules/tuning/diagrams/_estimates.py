@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._support import TINY, Array
-from ...analysis import NyquistGrid, half_turns
+from ...analysis import NyquistGrid, half_turns, subdivide
 from ...systems import Ratio
 from ..optimal._limits import INSIDE, RINGING_MS, Limits, estimated_slacks, slack_of
 from ..variation._delay_error import frequencies, worst_turn
@@ -22,6 +22,8 @@ from ._spectrum import CostSpectrum
 
 # Above the last frequency where |L| is this large, the grid keeps only one point in so many.
 _NEGLIGIBLE, _THINNED = 0.02, 10
+# Between the first size and 1, a cell is cut until |L| changes by the second, in at most so many.
+_LOW_RIPPLE, _RIPPLE_STEP, _MOST_PIECES = 0.3, 0.01, 8
 # A root that crosses the axis changes the determinant's phase by a half turn. Within this share of
 # one, a trial is as stable as the origin. Beyond it, a root count decides.
 _SAME_TURNS = 0.25
@@ -42,16 +44,23 @@ def _lasting_poles(blocks: Wiring) -> list[Any]:
     return found
 
 
+def _adapted(omega: Array, sizes: Array) -> Array:
+    """Return the grid with fewer points where |L| is negligible, and more on its ripples."""
+    places = np.arange(omega.size)
+    is_kept = (places <= places[sizes > _NEGLIGIBLE].max(initial=0)) | (places % _THINNED == 0)
+    steps = np.abs(np.diff(np.clip(sizes[is_kept], _LOW_RIPPLE, 1)))
+    pieces = np.clip(np.ceil(steps / _RIPPLE_STEP), 1, _MOST_PIECES)
+    return subdivide(omega[is_kept], pieces)
+
+
 class _BreakOnGrid:
     """One break of the loops that are like `origin`, on a grid that suits that one."""
 
     def __init__(self, origin: Wiring, open_loop: OpenLoop, crossovers: list[float]) -> None:
         self.open_loop = open_loop
         self.diagrams = DiagramsOnGrid(frequencies(open_loop.gain, crossovers))
-        matters = np.abs(self._opened(origin)[0]).max(axis=(1, 2)) > _NEGLIGIBLE
-        places = np.arange(matters.size)
-        is_kept = (places <= places[matters].max(initial=0)) | (places % _THINNED == 0)
-        self.diagrams = DiagramsOnGrid(self.diagrams.omega[is_kept])
+        sizes = np.abs(self._opened(origin)[0]).max(axis=(1, 2))
+        self.diagrams = DiagramsOnGrid(_adapted(self.diagrams.omega, sizes))
         self.grid = NyquistGrid(self.diagrams.omega)
         self._determinant = self._opened(origin)[1]
 
@@ -123,22 +132,21 @@ class Estimates:
 
     def calibrate(self, trial: LoopCandidate, reserve: float) -> None:
         """From now on, agree with the exact figures of this trial, and hold back `reserve`."""
-        estimate, limits = self._estimate(trial), trial.problem.all_limits
-        if estimate is None or trial.measured is None:
+        found, limits = self._slacks(trial), trial.problem.all_limits
+        if found is None or trial.measured is None:
             return
-        for key, slacks in estimate.slacks.items():
+        for key, slacks in found.items():
             self._reserves[key] = reserve
             if key[1] is not None:
                 exact = slack_of(key[0], trial.measured[key], limits[key[0]])
                 self._reserves[key] += slacks.min() - exact
-        self._size = 1 + sum(each.size for each in estimate.slacks.values())
+        self._size = 1 + sum(each.size for each in found.values())
 
     def slack(self, trial: LoopCandidate) -> Array:
         """Return the slack of every constraint. The first stands for stability."""
-        estimate = self._estimate(trial)
-        if estimate is None:
+        if (found := self._slacks(trial)) is None:
             return np.full(self._size, _UNSTABLE_SLACK)
-        slacks = [slack - self._reserves[key] for key, slack in estimate.slacks.items()]
+        slacks = [slack - self._reserves[key] for key, slack in found.items()]
         return np.concatenate([np.ones(1), *slacks])
 
     @cached_property
@@ -189,13 +197,24 @@ class Estimates:
             slacks |= {(name, index): slack for name, slack in found.items()}
         if not (is_like_origin or trial.is_stable):
             return None
-        estimate = _Estimate(slacks, np.concatenate(parts))
-        if self._with_responses:
-            if _rings(estimate.sensitivity) or trial.of_responses is None:
-                return None
-            for name, each in trial.of_responses.items():
-                slacks[name, None] = np.array([slack_of(name, v, limits[name]) for v in each])
-        return estimate if all(np.isfinite(each).all() for each in slacks.values()) else None
+        return _Estimate(slacks, np.concatenate(parts)) if _are_finite(slacks) else None
+
+    def _slacks(self, trial: LoopCandidate) -> dict[Key, Array] | None:
+        """Return the estimate's slacks, and those of the responses, which may take simulations."""
+        estimate, limits = self._estimate(trial), trial.problem.all_limits
+        if estimate is None or not self._with_responses:
+            return estimate.slacks if estimate else None
+        if _rings(estimate.sensitivity) or trial.of_responses is None:
+            return None
+        further: dict[Key, Array] = {
+            (name, None): np.array([slack_of(name, value, limits[name]) for value in values])
+            for name, values in trial.of_responses.items()
+        }
+        return estimate.slacks | further if _are_finite(further) else None
+
+
+def _are_finite(slacks: dict[Key, Array]) -> bool:
+    return all(np.isfinite(each).all() for each in slacks.values())
 
 
 def _rings(sensitivity: Array) -> bool:

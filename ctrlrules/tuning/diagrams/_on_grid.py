@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from ..._support import Array
 from ...analysis import response_at, values_at
@@ -17,6 +18,9 @@ from ...systems import Factor, Ratio, elements_of, exact_form
 
 # An undamped pole is cut off at this size.
 _LARGEST_GAIN = 1e30
+# Below this ω·delay, terms that cancel twice at the origin lose too many digits. Their Taylor series
+# stands in, with this many terms beyond the degree.
+_SERIES_BELOW, _SERIES_TERMS = 0.02, 7
 # So many factors keep their values. That covers those which the next trial shares.
 _KEPT = 48
 
@@ -53,25 +57,28 @@ class DiagramsOnGrid:
         delay = self._delay = lru_cache(_KEPT)(lambda time: np.exp(-time * s))
 
         def value(factor: Factor, power: int) -> Array:
-            total = 0
+            total: Any = 0
             for time, poly in factor.terms:
                 term, *lower = poly.tolist()[::-1]
                 for coefficient in lower:
                     term = term * s + coefficient
                 total = total + (term * delay(time) if time else term)
-            return np.asarray((total / s if factor.origin else total) ** power)
+            if factor.origin:
+                total, longest = total / s**factor.origin, factor.terms[-1][0]
+                if factor.origin > 1 and (near := omega * longest < _SERIES_BELOW).any():
+                    series = factor.in_time_unit(longest).series(factor.degree + _SERIES_TERMS)
+                    total[near] = polyval(s[near] * longest, series) * longest**factor.origin
+            return np.asarray(total**power)
 
         self._factor = lru_cache(_KEPT)(value)
         self._networks: dict[int, tuple[Any, Array]] = {}
 
     def _of_ratio(self, ratio: Ratio) -> Any:
-        powers = ratio.reduced().powers()
-        if all(factor.origin < 2 for factor, _ in powers):  # else its terms cancel too many digits
-            value = ratio.gain * self._delay(ratio.delay) if ratio.delay else ratio.gain
-            for factor, power in powers:
-                value = value * self._factor(factor, power)
-            if np.isfinite(np.sum(value)):
-                return value
+        value = ratio.gain * self._delay(ratio.delay) if ratio.delay else ratio.gain
+        for factor, power in ratio.reduced().powers():
+            value = value * self._factor(factor, power)
+        if np.isfinite(np.sum(value)):
+            return value
         value = response_at(ratio, self.omega)
         return np.where(np.isfinite(value), value, _LARGEST_GAIN)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from ..._support import Finding, Refusal, advice
@@ -50,11 +51,11 @@ def _unbounded(request: Request) -> str:
 
 def _problem(request: Request, family: Family, **weights: float) -> LoopProblem:
     def build(**values: float) -> list[Loop]:
-        law = family.law(**values, **weights)
+        law = family.law(**weights | values)
         return [loop_around(process.plant, law) for process in request.processes]
 
     def wire(**values: float) -> list[Wiring]:
-        law = family.law(**values, **weights)
+        law = family.law(**weights | values)
         own = {"e": [(1, "r - y")], **law.blocks()}
         return [Wires(law.plant_blocks(each.plant) | own).connections for each in request.processes]
 
@@ -74,12 +75,13 @@ def _problem(request: Request, family: Family, **weights: float) -> LoopProblem:
     )
 
 
-def _weighted(request: Request, family: Family, best: LoopCandidate) -> LoopCandidate:
+def _weighted(request: Request, best: LoopCandidate) -> LoopCandidate:
     """Return the candidate with the best set-point weights, on which its cost does not depend."""
     objective = request.objective if request.objective in INDICES else "iae"
 
     def trial(b: float, c: float) -> LoopCandidate:
-        return LoopCandidate(_problem(request, family, b=b, c=c), best.values)
+        build = partial(best.problem.build, b=b, c=c)
+        return LoopCandidate(replace(best.problem, build=build, wire=None), best.values)
 
     def cost(b: float, c: float) -> float:
         return best.problem.roles.index_of(trial(b, c).loops[0], "setpoint", objective, math.inf)
@@ -89,6 +91,7 @@ def _weighted(request: Request, family: Family, best: LoopCandidate) -> LoopCand
         return largest - request.limits["overshoot"]
 
     found = trial(*best_weights(cost, excess if "overshoot" in request.limits else None))
+    found.figures = best.figures  # the weights are outside the loop
     return found if found.violation <= 0 else best
 
 
@@ -107,7 +110,7 @@ def _solve(request: Request, structure: type[Structure], family: Family) -> Loop
         raise limits_missed(structure.title, best.worst, problem.all_limits, remedy)
     if any(best.parameters[name] == each.runaway for name, each in family.parameters.items()):
         raise UnboundedError(_unbounded(request))
-    return _weighted(request, family, best) if picks_weights else best
+    return _weighted(request, best) if picks_weights else best
 
 
 def _best(request: Request, structure: type[Structure]) -> LoopCandidate:
@@ -129,21 +132,23 @@ def _best(request: Request, structure: type[Structure]) -> LoopCandidate:
 def _better_pid(request: Request, most_cost: float) -> tuple[float, Loop] | None:
     """Return the cost and the loop of a plain PID within the limits, if it costs less than this.
 
-    The PID for the exact delay is found soonest, and none for a range of delays is better.
+    The PID for the exact delay is found soonest. None for a range of delays is better, and it is
+    a good start for those, unless each trial must be simulated for its overshoot.
     """
-    design = optimal_pid(request._replace(delay_error=None), "pid")
+    error = None if "overshoot" in request.limits else request.delay_error
+    design = optimal_pid(request._replace(delay_error=None) if error else request, "pid")
     pid, loop = design.controller, design.loop
     cost = design.parameters.get("cost") or 1 / abs(pid.ki)
-    if cost < most_cost and request.delay_error:
+    if error and cost < most_cost:
 
-        def law(kc: float, ti: float, td: float = 0, b: float = 1, c: float = 1) -> Feedback:
-            return Feedback(PID(math.copysign(kc, pid.kc), ti, td, request.filter_ratio * td, b, c))
+        def law(kc: float, ti: float, td: float = 0.0) -> Feedback:
+            return Feedback(PID(math.copysign(kc, pid.kc), ti, td, request.filter_ratio * td))
 
         gains = {"kc": abs(pid.kc), "ti": pid.ti, "td": pid.td}
         starts = {name: Parameter(value) for name, value in gains.items() if value}
-        found = _solve(request, Feedback, Family(law, starts, "overshoot" in request.limits))
-        cost, loop, delays = found.cost, found.loops[0], request.delay_error.parameters
-        design = judge(design.rule, request.processes[0], loop, parameters=delays)
+        found = _solve(request, Feedback, Family(law, starts))
+        cost, loop = found.cost, found.loops[0]
+        design = judge(design.rule, request.processes[0], loop, parameters=error.parameters)
     is_robust = (design.worst_ms or 0) <= max(FRAGILE_MS, request.limits.get("ms", 0))
     return (cost, loop) if cost < most_cost and is_robust else None
 

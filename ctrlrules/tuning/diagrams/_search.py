@@ -157,10 +157,10 @@ class LoopSearch(ConstrainedProblem[LoopCandidate]):
         for move, sign in itertools.product([*axes, *pairs], (1, -1)):
             for factor in _RESTART_FACTORS:
                 other = self._trial(trial.values * factor ** (sign * move))
-                if estimates.slack(other).min() < -_CLEARLY_OUTSIDE:
-                    break
                 share = estimates.cost(other) / trial.cost
                 if share > 1 + self.restart_decrease:
+                    break
+                if estimates.slack(other).min() < -_CLEARLY_OUTSIDE:
                     break
                 if share < 1 - self.least_decrease:
                     if not self.is_feasible(other):
