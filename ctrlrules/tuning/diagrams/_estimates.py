@@ -34,13 +34,17 @@ _UNSTABLE_SLACK = -2.0
 
 
 def _lasting_poles(blocks: Wiring) -> list[Any]:
-    """Return what holds the poles of the blocks, apart from those that are plainly stable."""
+    """Return the blocks' factors of poles that are not plainly stable, and which networks they are.
+
+    An id is unique so long as the origin, which is compared with, holds its system.
+    """
     found: list[Any] = []
-    for form in forms_of(blocks):
-        if isinstance(form, Ratio):
-            found += [factor for factor in form.den.elements() if not factor.is_plainly_stable]
-        else:
-            found.append(id(form))
+    for block in blocks:
+        for form in forms_of([block]):
+            if isinstance(form, Ratio):
+                found += [each for each in form.den.elements() if not each.is_plainly_stable]
+            else:
+                found.append(id(block.system))
     return found
 
 

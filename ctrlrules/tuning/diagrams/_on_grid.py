@@ -18,8 +18,8 @@ from ...systems import Factor, Ratio, elements_of, exact_form
 
 # An undamped pole is cut off at this size.
 _LARGEST_GAIN = 1e30
-# Below this ω·delay, terms that cancel twice at the origin lose too many digits. Their Taylor series
-# stands in, with this many terms beyond the degree.
+# Below this ω·delay, terms that cancel twice at the origin lose too many digits. Their Taylor
+# series stands in, with this many terms beyond the degree.
 _SERIES_BELOW, _SERIES_TERMS = 0.02, 7
 # So many factors keep their values. That covers those which the next trial shares.
 _KEPT = 48
