@@ -51,6 +51,7 @@ from .plots import pole_plot as pole_plot
 from .plots import response_plot as response_plot
 from .plots import singular_values_plot as singular_values_plot
 from .sampled import DiscreteController as DiscreteController
+from .sampled import DiscreteDiagram as DiscreteDiagram
 from .sampled import DiscretePID as DiscretePID
 from .sampled import SampledLoopMargins as SampledLoopMargins
 from .sampled import SampledMargins as SampledMargins

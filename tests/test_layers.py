@@ -14,6 +14,8 @@ LAYERS = [
     *("logs", "identification", "tuning", "export", "plots", "control", "app", "cli"),
 ]
 SOURCE = ROOT / "ctrlrules"
+# These hand a loop with a sampled controller on to `sampled`.
+MAY_SAMPLE = {"discrete", "sampled_margins", "simulate", "margins", "why_not_stable"}
 NAMED_TUPLE_METHODS = {"_replace", "_asdict", "_fields"}
 
 
@@ -67,10 +69,18 @@ def import_faults(path, text):
     layer = path.split("/")[0]
     plot_methods = [node for node in nodes_of(text) if getattr(node, "name", "") == "plot"]
     in_plot = {node for method in plot_methods for node in ast.walk(method)}
+    samplers = [node for node in nodes_of(text) if getattr(node, "name", "") in MAY_SAMPLE]
+    samplers += [
+        n
+        for n in nodes_of(text)
+        if isinstance(n, ast.If) and ast.unparse(n.test) == "TYPE_CHECKING"
+    ]
+    in_sampler = {node for function in samplers for node in ast.walk(function)}
     for node, module, names in imports(path, text):
         if module[:1] == [layer] or (not module and names == ["__version__"]):
             continue
-        allowed = LAYERS[: LAYERS.index(layer)] + (["plots"] if node in in_plot else [])
+        allowed = LAYERS[: LAYERS.index(layer)] + ["plots"] * (node in in_plot)
+        allowed += ["sampled"] * (node in in_sampler)
         if not module or module[0] not in allowed:
             yield f"{path}:{node.lineno} imports from a package that is not above it"
         elif module[1:] or not set(names) <= set(door(module[0])):

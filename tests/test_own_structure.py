@@ -164,7 +164,7 @@ def test_a_comparison_takes_it_by_name_and_optimize_by_its_class(design):
 
 
 def test_only_a_whole_structure_with_a_free_name_is_registered():
-    with pytest.raises(TypeError, match="defines blocks, sampled and families"):
+    with pytest.raises(TypeError, match="defines blocks and families"):
         structures.register(Structure)
     for name in "smith", "p-i", "Toy":
         with pytest.raises(ValueError, match="lower case, other than"):

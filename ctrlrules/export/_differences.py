@@ -61,7 +61,8 @@ def remedy_for(
         return for_delay or (
             "the target cannot hold the design: design a PI, or export to c or python"
         )
-    if designed and designed.continuous.stable and designed.continuous.ms <= FRAGILE_MS:
+    before = designed and designed.continuous
+    if before and before.stable and before.ms <= FRAGILE_MS:
         return "sample faster, or design for this sample time"
     return "design again, with a lower Ms"
 

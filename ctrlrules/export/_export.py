@@ -1,54 +1,17 @@
 """`export`: a design as the settings of a real controller, or as code."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from .._support import as_findings, check, warn
-from ..loops import loop_around
-from ..sampled import ControllerLike, SampledMargins, sampled_margins
-from ..systems import DelaySystem, with_added_delay
-from ..tuning import ReadOnly
-from . import _differences
+from .._support import warn
+from ..loops import PID
+from ..sampled import ControllerLike, loop_in, reads_r_and_y
+from ._as_code import code_of_diagram, code_of_one_loop
 from ._result import Export
 from ._settings import settings_for
 from ._setup import Setup, Span, checked_limits
-from ._subject import Subject, times_as_read
-from .code import Checked, generate
+from ._subject import Subject, time_unit_of
 from .targets import TARGETS, own_options, target_name
-
-
-def _code_for(subject: Subject, setup: Setup) -> Export:
-    def margins_of(plant: DelaySystem) -> SampledMargins:
-        plant = with_added_delay(plant, subject.controller_delay)
-        return sampled_margins(plant, loop_around(plant, subject.law), step)
-
-    with setup.asking():
-        step = setup.step()
-    options: dict[str, Any] = {"limits": setup.clamp, **setup.options}
-    found = _differences.margins_on(subject.plant, margins_of)
-    remedy = _differences.remedy_for(subject.fit is not None, found, found)
-    alarms, inherited, worst = subject.assessed(setup, margins_of, remedy)
-    if (rate := options.get("rate_limit")) is not None:
-        rate = options["rate_limit"] = check.positive(rate, "rate_limit", allow_inf=True)
-    times = times_as_read(subject.log, step, rate) if subject.log else ""
-    late = subject.controller_delay
-    plant = None if subject.plant is None else with_added_delay(subject.plant, late)
-    checked = Checked(plant, found, worst, times, tuple(alarms), tuple(inherited))
-    made = generate(subject.law, checked, setup.target, step, time_unit=setup.time_unit, **options)
-    return Export(
-        setup.target,
-        ReadOnly(made.settings),
-        ReadOnly(),
-        action=None,
-        error=None,
-        controller=None,
-        sample_time=step,
-        margins=found,
-        warnings=as_findings(made.warnings),
-        instructions=(times,) if times else (),
-        code=made.text,
-        controller_delay=subject.controller_delay,
-        _inherited=len(inherited),
-    )
 
 
 def export(
@@ -65,8 +28,8 @@ def export(
     scaling: str | None = None,
     proportional: str | None = None,
     integral: str | None = None,
-    limits: tuple[float | None, float | None] | None = None,
-    rate_limit: float | None = None,
+    limits: tuple[float | None, float | None] | Mapping[str, Any] | None = None,
+    rate_limit: float | Mapping[str, float] | None = None,
     name: str | None = None,
 ) -> Export:
     """Return the settings that put a design in a real controller, and the margins of what runs.
@@ -78,7 +41,8 @@ def export(
     Parameters
     ----------
     design_or_pid : Design, Loop or PID
-        Any structure but a plain PID can only go to "c" or "python".
+        Any structure but a plain PID can only go to "c" or "python". So can a design with several
+        loops, and a diagram that names its `plant`, whose code is that of `Loop.discrete`.
     target : str
         "logix-pid-dependent", "logix-pid-independent", "logix-pide-dependent",
         "logix-pide-independent", "siemens-pid-compact", "arduino-pid", "simple-pid", "marlin",
@@ -107,10 +71,12 @@ def export(
         How the ideal or series form takes its proportional action.
     integral : {"time", "repeats"}, optional
         Whether it takes the time per repeat, or the repeats per time.
-    limits : (low, high), optional
+    limits : (low, high) or mapping, optional
         Where the output is clamped, in the units of the model's input and within `output_span`,
-        which is the default. They go into the target's clamp, or else into an instruction.
-    rate_limit : float, optional
+        which is the default. They go into the target's clamp, or else into an instruction. For
+        code they may be given by signal, as in `Loop.discrete`; the Python file's `step` then
+        returns a dictionary, as it does for any diagram.
+    rate_limit : float or mapping, optional
         For "c" and "python", as is the next: the output's largest change per time unit of the
         model.
     name : str, optional
@@ -152,13 +118,22 @@ def export(
         name=name,
     )
     setup = Setup(target, sample_time, pv_span, output_span, time_unit, options)
-    subject = Subject.of(design_or_pid, plant)
-    setup.time_unit, setup.plant = subject.time_unit(time_unit), subject.plant
-    setup.limits = checked_limits(limits, setup.output_span)
-    if target in TARGETS:
-        out = settings_for(subject, TARGETS[target], setup)
+    by_name = isinstance(limits, Mapping) or isinstance(rate_limit, Mapping)
+    is_pid = isinstance(design_or_pid, PID)
+    if (
+        target not in TARGETS
+        and not is_pid
+        and (by_name or not reads_r_and_y(loop_in(design_or_pid, "the design")))
+    ):
+        out = code_of_diagram(design_or_pid, setup, limits, plant)
     else:
-        out = _code_for(subject, setup)
+        subject = Subject.of(design_or_pid, plant)
+        setup.time_unit, setup.plant = time_unit_of(subject.log, time_unit), subject.plant
+        setup.limits = checked_limits(limits, setup.output_span)
+        if target in TARGETS:
+            out = settings_for(subject, TARGETS[target], setup)
+        else:
+            out = code_of_one_loop(subject, setup)
     if unsafe := [each for each in out.warnings if each.severity == "unsafe"]:
         warn(f"{out.target}: {unsafe[0]}", topic="unstable export")
     return out

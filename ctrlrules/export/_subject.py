@@ -40,6 +40,19 @@ def times_as_read(log: Log, sample_time: float, rate_limit: float | None = None)
     return text
 
 
+def time_unit_of(log: Log | None, given: str | None) -> str | None:
+    stated = log.time_unit if log else None
+    if given and stated and given != stated:
+        raise ValueError(
+            advice(
+                "{time_unit} is {given}, but the model is in seconds: a log that states its "
+                "unit is converted to them. Leave it out, and give {sample_time} in seconds",
+                given=given,
+            )
+        )
+    return given or stated
+
+
 class Subject(NamedTuple):
     """The controller that is exported, and what it is judged on.
 
@@ -60,14 +73,14 @@ class Subject(NamedTuple):
             raise ValueError(
                 "a target holds one loop, and this design has several; export each of its "
                 "controllers, such as design.controllers[0], with that loop's spans. The margins "
-                "of one loop alone leave out the interaction"
+                "of one loop alone leave out the interaction. Code for c or python holds them all"
             )
         loop = source.loop if isinstance(source, Designed) else source
         if isinstance(loop, Loop) and law_of(loop) is None:
             raise ValueError(
                 "a target holds one controller, and this is a cascade or another diagram with no "
                 "named structure; export each of its PIDs, with that loop's spans and, as plant, "
-                "what that PID sees"
+                "what that PID sees. Or export the whole to c or python"
             )
         law = law_in(source, "the design")
         basis = basis_of(source)
@@ -107,18 +120,6 @@ class Subject(NamedTuple):
         if not (pid.kp or pid.ki or pid.kd):
             raise ValueError("every gain of this PID is zero, so there is nothing to export")
         return pid
-
-    def time_unit(self, given: str | None) -> str | None:
-        stated = self.log.time_unit if self.log else None
-        if given and stated and given != stated:
-            raise ValueError(
-                advice(
-                    "{time_unit} is {given}, but the model is in seconds: a log that states its "
-                    "unit is converted to them. Leave it out, and give {sample_time} in seconds",
-                    given=given,
-                )
-            )
-        return given or stated
 
     def assessed(self, setup: Setup, margins_on: MarginFunction, remedy: str) -> "Assessed":
         """Return what `assess` finds, with the sampled loop as `margins_on` says that it runs."""

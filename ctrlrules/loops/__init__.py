@@ -1,6 +1,6 @@
 """The PID controller, block diagrams, and the loop of a control law."""
 
-from ._blocks import blocks_of, feedback_signals, plant_blocks, plant_signals, with_blocks
+from ._blocks import blocks_of, feedback_signals, plant_blocks, plant_signals, sides_of, with_blocks
 from ._closing import acting_on, loop_around, matrix_loop
 from ._interconnect import interconnect
 from ._law import Blocks, Law
@@ -14,7 +14,9 @@ from ._loop import (
     members,
     plant_inputs,
     plant_of,
+    sample_time_of,
     whole_network,
 )
 from ._pid import PID, PID_FORMS, SECONDS_IN, adjusted, pid_response, set_point_correction
+from ._sides import is_discrete, is_gain, made_by, network_between, read_by
 from ._wires import Connection, Wires, shape_of

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ._interconnect import loop_of
-from ._loop import Loop, Signals, members
+from ._loop import Loop, Signals, members, sample_time_of
 from ._paths import downstream, readers_in
 from ._pid import PID
+from ._sides import Sides
 from ._wires import Connection
 
 
@@ -58,6 +59,19 @@ def plant_blocks(loop: Loop, signals: Signals | None) -> dict[int, tuple[str, An
 def plant_signals(loop: Loop) -> tuple[str, ...]:
     """Return the signals that the plant's blocks make; none if the diagram does not say."""
     return loop._plant_outputs
+
+
+def sides_of(loop: Loop) -> Sides:
+    """Return the blocks of the plant and of the controller. A loop may be all discrete."""
+    if not (loop._plant_outputs or sample_time_of(loop)):
+        raise ValueError(
+            "this diagram does not say which of its blocks are the plant, and so which are the "
+            "controller; give interconnect the signals that the plant's blocks make, as in "
+            f"plant=[...]. Choose from: {', '.join(loop.signals)}"
+        )
+    law, plant = loop._law, loop._plant
+    own = law.plant_blocks(plant) if law and plant is not None else {}
+    return Sides.of(loop._connections, [*loop._plant_outputs, *own])
 
 
 def with_blocks(loop: Loop, systems: Mapping[int, Any]) -> Loop:

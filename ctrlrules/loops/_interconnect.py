@@ -5,7 +5,8 @@ from typing import Any
 
 from .._support import Refusal, check
 from ..systems import Block, DelayMatrix, Diagram, Ratio, exact, exact_form, shared_pade_order
-from ._loop import Loop, NetworkLoop, members
+from ._loop import DiscreteLoop, Loop, NetworkLoop, members
+from ._sides import PLANT_INPUT, Sides, is_discrete, is_gain, made_by, read_by, with_plant_inputs
 from ._wires import Connection, Wire, Wires, shape_of
 
 # Mason's rule gives formulas, and cancels what a perfect model cancels. But its work explodes past
@@ -43,9 +44,33 @@ def loop_of(
     outputs: tuple[str, ...],
     plant_input: str | None,
 ) -> Loop:
+    if any(is_discrete(each.system) for each in connections):
+        return DiscreteLoop(inputs, outputs, plant_input, connections)
     order = shared_pade_order(*(each.system for each in connections))
     parts = inputs, outputs, plant_input, order, connections
     return Loop(diagram, *parts) if (diagram := _diagram(connections)) else NetworkLoop(*parts)
+
+
+def _opened_at_plant(
+    connections: list[Connection], plant: Sequence[str]
+) -> tuple[list[Connection], str]:
+    """Return the blocks, and the signal that is the input of the plant and of nothing else."""
+    sides = Sides.of(connections, plant)
+    if not (actuators := sides.actuators):
+        raise ValueError(
+            "no block outside the plant moves it, so the diagram has no controller; in plant=, "
+            "name only the signals that the plant's own blocks make"
+        )
+    signals = made_by(connections)
+    if PLANT_INPUT in signals or f"{PLANT_INPUT}1" in signals:
+        return connections, PLANT_INPUT
+    if set(actuators).isdisjoint(read_by(sides.controller)):
+        if len(actuators) == 1:
+            return connections, actuators[0]
+        if "u" not in signals and "u1" in signals and members("u", "signal", signals) == actuators:
+            return connections, "u"
+    plant_side = with_plant_inputs(sides.plant, actuators)
+    return [*sides.controller, *plant_side, *sides.observers], PLANT_INPUT
 
 
 def interconnect(
@@ -67,15 +92,19 @@ def interconnect(
 
         A system may be a matrix, or a list of systems for its diagonal. Then a name such as "y"
         stands for y1, y2 and so on; or list them, as in ``"top, level": (G, "u1 + d, u2")``.
+
+        A discrete python-control system samples its input and holds its output. A diagram with
+        one can be simulated and has `margins`, but has no continuous channels.
     inputs, outputs : list of str
         The signals that come from outside, and those to report.
     plant_input : str, optional
-        The signal at which `Loop.open_loop` and `margins` break the loop. The default is "u",
-        if there is such a signal. It may stand for several. If u feeds a model of the plant too,
-        as in a Smith predictor, give the plant a signal of its own, or the two are opened together.
+        The signal at which `Loop.open_loop` and `margins` break the loop. It may stand for several.
+        The default is the input of `plant`, or else "u". If u feeds a model of the plant too, as in
+        a Smith predictor, name the `plant`, or the two are opened together.
     plant : str or list of str, optional
         The signals that the plant's blocks make. All other blocks are the controller, which can
-        then be sampled, limited, judged and exported.
+        then be sampled, limited, judged and exported. In a diagram with a discrete block, the
+        default is all the continuous blocks that are more than a gain.
 
     Returns
     -------
@@ -106,13 +135,17 @@ def interconnect(
     for name in (*outputs, *(name for each in connections for sum in each.sums for name in sum)):
         if name not in known:
             raise ValueError(check.unknown("signal", name, known))
-    is_guessed = plant_input is None
+    plant_signals = [] if plant is None else members(plant, "signal of the plant", signals)
+    if plant is None and any(is_discrete(each.system) for each in connections):
+        dynamic = (each for each in connections if not is_gain(each.system))
+        plant_signals = made_by(each for each in dynamic if not is_discrete(each.system))
+    is_guessed = plant_input is None and not plant_signals
     if plant_input is not None:
         members(plant_input, "signal", signals)
+    elif plant_signals:
+        connections, plant_input = _opened_at_plant(connections, plant_signals)
     elif "u" in signals or "u" in blocks:
         plant_input = "u"
     loop = loop_of(connections, inputs, outputs, plant_input)
-    loop._is_input_guessed = is_guessed
-    if plant is not None:
-        loop._plant_outputs = tuple(members(plant, "signal of the plant", signals))
+    loop._is_input_guessed, loop._plant_outputs = is_guessed, tuple(plant_signals)
     return loop

@@ -1,9 +1,12 @@
 """`Loop`, a block diagram with named signals, in either exact form."""
 
+from __future__ import annotations
+
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import control as ct
 
@@ -20,10 +23,15 @@ from ..systems import (
 )
 from ._law import Law
 from ._paths import warn_if_a_model_is_cut
+from ._sides import is_discrete, made_by
 from ._signal_network import SignalNetwork
 from ._wires import Connection
 
+if TYPE_CHECKING:
+    from ..sampled import DiscreteDiagram
+
 Signals = str | Sequence[str]
+Range = tuple[float | None, float | None]
 
 
 def members(names: Signals, kind: str, known: Sequence[str]) -> list[str]:
@@ -183,6 +191,58 @@ class Loop:
             outputs=list(self._outputs),
         )
 
+    def discrete(
+        self,
+        sample_time: float | None = None,
+        limits: Mapping[str, Range] | Range | None = None,
+        rate_limit: Mapping[str, float] | float | None = None,
+        anti_windup: str | None = "back-calculation",
+    ) -> DiscreteDiagram:
+        """Return the controller, which is all that is not the plant, as it runs.
+
+        Parameters
+        ----------
+        sample_time : float
+            The time between two steps. A diagram with a discrete block has its own.
+        limits : mapping or (low, high), optional
+            The range of any signal that the controller makes, as in ``{"u": (0, 100)}``. A bare
+            range is for each input of the plant.
+        rate_limit : mapping or float, optional
+            In the same way, the largest change per time unit.
+        anti_windup : {"back-calculation", "clamping", "none"}
+            As in `DiscretePID`, for every integrator that a limit cuts off from the plant.
+
+        Returns
+        -------
+        DiscreteDiagram
+            A new controller, at rest. Call its `step` once in each sample.
+        """
+        from ..sampled import DiscreteDiagram
+
+        return DiscreteDiagram(self, sample_time, limits, rate_limit, anti_windup)
+
+    def sampled_margins(
+        self, sample_time: float | None = None, break_at: Signals | None = None
+    ) -> Any:
+        """Return the margins with the controller sampled, to about four digits.
+
+        Parameters
+        ----------
+        sample_time : float
+            That of the `discrete` controller. A diagram with a discrete block has its own.
+        break_at : str or list of str, optional
+            The signal at which the loop is opened, as in `break_at`, while all other loops stay
+            closed. The default is the input of the plant.
+
+        Returns
+        -------
+        SampledMargins or SampledLoopMargins
+            The second for several signals. The continuous margins stand beside the sampled ones.
+        """
+        from ..sampled import diagram_margins
+
+        return diagram_margins(self, sample_time, break_at)
+
     def plot(self, ax: Any = None) -> Any:
         """Draw the block diagram, and return the artists.
 
@@ -235,6 +295,47 @@ class NetworkLoop(Loop):
             return self[self._outputs, self._inputs].pade(pade_order)
         except Refusal:  # with an ideal derivative, it has no state space
             return super().to_control(pade_order)
+
+
+class DiscreteLoop(Loop):
+    """A diagram with a discrete block. It is known only as sampled."""
+
+    def __init__(
+        self,
+        inputs: tuple[str, ...],
+        outputs: tuple[str, ...],
+        plant_input: str | None,
+        connections: Sequence[Connection],
+    ) -> None:
+        self._inputs, self._outputs, self._plant_input = inputs, outputs, plant_input
+        self._connections = connections
+        steps = [each.system.dt for each in connections if is_discrete(each.system)]
+        stated = [step for step in steps if step is not True]
+        if stated and not math.isclose(min(stated), max(stated)):
+            raise ValueError(
+                f"the discrete blocks have the sample times {min(stated):g} and {max(stated):g}, "
+                "but a diagram has only one; discretise them all at the same"
+            )
+        self._sample_time: float = stated[0] if stated else True
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        return tuple(made_by(self._connections))
+
+    @property
+    def _diagram(self) -> Any:  # type: ignore[override]
+        raise Refusal(
+            "the diagram has a discrete block, so it has no continuous transfer function; use "
+            "simulate, margins or loop.sampled_margins, or draw the block as a continuous system",
+            code="not-applicable",
+        )
+
+    _network = _diagram  # type: ignore[assignment]
+
+
+def sample_time_of(loop: Loop) -> float | None:
+    """Return the sample time of a diagram's discrete blocks. As a `dt`, True leaves it open."""
+    return loop._sample_time if isinstance(loop, DiscreteLoop) else None
 
 
 def law_of(loop: Loop) -> Law | None:

@@ -46,6 +46,6 @@ def warn_if_a_model_is_cut(
         warn(
             f"{listed(list(cuts), 4)} is taken for the plant's input, but it also feeds "
             f"{listed(models, 4)}, which is not the plant. Margins there say nothing about an "
-            'error in the plant. Add the block "v": (1, "u"), feed only the plant from v, and '
-            'pass plant_input="v" to interconnect'
+            "error in the plant. Tell interconnect which signals the plant's blocks make, as in "
+            'plant=["y"]'
         )

@@ -7,10 +7,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from .._support import check
-from ..loops import PID, Law, Loop, law_of
-from ..systems import DelayMatrix, as_matrix, exact, is_matrix, matrix, network_of
+from ..loops import PID, Law, Loop, law_of, made_by, read_by, sides_of
+from ..systems import DelayMatrix, Network, as_matrix, exact, is_matrix, matrix, network_of
 from ._clock import Clock
-from ._equations import checked_pid
 from ._held_network import TooManyPathsError, held_outputs
 from ._held_plant import HeldOutput, HeldPlant, SamplingError, without_holds
 
@@ -38,24 +37,33 @@ ControllerLike = PID | Loop | Designed
 Controllers = ControllerLike | Sequence[ControllerLike] | Decentralised
 
 
-def pid_or_law(source: object, name: str = "the controller") -> PID | Law:
-    """Return what is to be sampled: the PID if that is the whole controller, and else the law."""
-    if isinstance(source, PID):
-        return source
+def loop_in(source: object, name: str = "the controller") -> Loop:
     loop = source.loop if isinstance(source, Designed) else source
     if not isinstance(loop, Loop):
         raise TypeError(
             f"{name} must be a ctrlrules.PID, a design, or a loop such as smith_loop gives, "
             f"not {type(source).__name__}"
         )
-    law = law_of(loop)
+    return loop
+
+
+def reads_r_and_y(loop: Loop) -> bool:
+    """Whether this is a named structure with no second measurement."""
+    blocks = sides_of(loop).controller if law_of(loop) else None
+    return blocks is not None and {*read_by(blocks)} - {*made_by(blocks), "n"} == {"r", "y"}
+
+
+def pid_or_law(source: object, name: str = "the controller") -> PID | Law:
+    """Return what is to be sampled: the PID if that is the whole controller, and else the law."""
+    if isinstance(source, PID):
+        return source
+    law = law_of(loop_in(source, name))
     if law is None:
         raise SamplingError(
-            "only one loop of a named structure can be sampled: that of pid_loop, ipd_loop, "
-            "dob_loop, imc_loop or smith_loop. Give a matrix the list of its PIDs; of a cascade or "
-            "another diagram, take each PID alone"
+            "only the controller of a named structure can be taken to another plant; a diagram has "
+            "its own, so use loop.sampled_margins, or simulate(loop, ..., sample_time=...)"
         )
-    return law.with_hold(0) if law.sole_controller is None else checked_pid(law.sole_controller)
+    return plain_pid(law) or law.with_hold(0)
 
 
 def plain_pid(law: Law) -> PID | None:
@@ -71,7 +79,7 @@ def has_several_loops(plant: object, pid: object) -> bool:
 
 
 def square_plant(plant: Any) -> DelayMatrix:
-    """Return the plant without its holds, once it is square and has no delay in a loop."""
+    """Return the plant without its holds, once it is square."""
     system = matrix(plant) if isinstance(plant, list) else as_matrix(plant, "the plant")
     system = without_holds(system)
     network = network_of(system, "the plant").trimmed()
@@ -80,11 +88,6 @@ def square_plant(plant: Any) -> DelayMatrix:
         raise ValueError(
             f"the plant has {outputs} output(s) and {inputs} input(s), but each loop needs one of "
             "each; pick a square part, such as plant[:2, :2]"
-        )
-    if network.has_delay_in_loop:
-        raise SamplingError(
-            "a sampled loop needs a plant with no delay inside a loop of its own, such as a "
-            "recycle or a delayed state; use simulate or loop_margins, which are continuous"
         )
     return system
 
@@ -100,7 +103,11 @@ def outputs_of(plant: Any, is_numbered: bool, clock: Clock) -> list[HeldOutput]:
                 f"{math.log(_MOST_HIDDEN_GROWTH) / rate:.3g}, or use simulate"
             )
         return [HeldOutput.of(held, clock.step)]
-    network = network_of(square_plant(plant), "the plant").trimmed()
+    return outputs_over(network_of(square_plant(plant), "the plant").trimmed(), clock)
+
+
+def outputs_over(network: Network, clock: Clock) -> list[HeldOutput]:
+    """Return the outputs of a plant, if rounding lets it run for this long."""
     rate = network.surplus_roots.real.max(initial=0)
     if rate * clock.end > math.log(_MOST_HIDDEN_GROWTH):
         raise SamplingError(
@@ -108,8 +115,17 @@ def outputs_of(plant: Any, is_numbered: bool, clock: Clock) -> list[HeldOutput]:
             "rounding would make the copies drift apart. Give the plant as a state space, with ss; "
             f"or end the run before time {math.log(_MOST_HIDDEN_GROWTH) / rate:.3g}"
         )
+    return outputs_at(network, clock.step)
+
+
+def outputs_at(network: Network, step: float) -> list[HeldOutput]:
+    if network.has_delay_in_loop:
+        raise SamplingError(
+            "a sampled loop needs a plant with no delay inside a loop of its own, such as a "
+            "recycle or a delayed state; use simulate or loop_margins, which are continuous"
+        )
     try:
-        return held_outputs(network, clock.step)
+        return held_outputs(network, step)
     except TooManyPathsError:
         raise SamplingError(
             "the plant has too many paths with different delays to be sampled exactly; reduce its "

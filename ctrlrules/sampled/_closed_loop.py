@@ -1,4 +1,4 @@
-"""Sampled controllers around a continuous plant, one for each output.
+"""A sampled controller around a continuous plant.
 
 The run goes in blocks of samples, each in three passes:
 
@@ -11,8 +11,9 @@ least delayed, its *original*, moves on from its own past. The others are read f
 sample, so that a shared integrator or unstable pole remains one mode.
 """
 
+import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,23 +31,23 @@ _MOST_EVENTS = 40_000_000
 _LONGEST_BLOCK, _BLOCK_NUMBERS = 4096, 4_000_000
 
 
-# From r and y + n to the plant's input.
-Step = Callable[[float, float], float]
+# From the sampled outputs y + n and then the given signals, to the plant's inputs.
+Step = Callable[[list[float]], Sequence[float]]
 
 
 class Drivers(NamedTuple):
-    """The controllers and signals that act on the plant. Each list has an entry for each loop."""
+    """The controller and the signals that act on the plant."""
 
-    controllers: list[Step]
-    r: list[Input]
-    d: list[Input]
-    n: list[Input]
+    controller: Step
+    given: list[Input]  # to the controller
+    r: list[Input]  # for each output, what its error is taken from
+    d: list[Input]  # for each input
+    n: list[Input]  # for each output
 
 
 class Trace(NamedTuple):
-    """The recorded signals of one loop."""
+    """The record of one output."""
 
-    moves: Array  # the plant's input from each sample on, without the load
     y: Array  # at the times that were asked for
     y_lines: Polyline
     e_lines: Polyline
@@ -100,19 +101,20 @@ class _Recorder:
         self._lines[:, first : self._count] = left, right, after[:-1] - left, before[1:] - right
         self._y[self.asked.among(*block.events.sample[[0, -1]])] = left[block.asked]
 
-    def trace(self, moves: Array) -> Trace:
+    def trace(self) -> Trace:
         edges, lines = self._edges[: self._count + 1], self._lines[:, : self._count]
-        return Trace(moves, self._y, Polyline(edges, *lines[:2]), Polyline(edges, *lines[2:]))
+        return Trace(self._y, Polyline(edges, *lines[:2]), Polyline(edges, *lines[2:]))
 
 
 class ClosedLoop:
     """The sampled loops as one difference equation, whose history has a row for each sample.
 
-    A row is [the originals, y + n, the plant's inputs, r].
+    A row is [the originals, y + n, the given signals, the plant's inputs].
     The originals have a column for each copy, which reads it its `lag` later.
     """
 
-    def __init__(self, outputs: list[HeldOutput], clock: Clock) -> None:
+    def __init__(self, outputs: list[HeldOutput], clock: Clock, drivers: Drivers) -> None:
+        self._drivers = drivers
         self._clock, self._originals = clock, _Originals.of(outputs, clock)
         source, _, lag, phase = self._originals
         self._tables = [
@@ -126,8 +128,8 @@ class ClosedLoop:
             )
         ends = np.cumsum([each.c.size for each in outputs])
         self._copies = np.split(np.arange(lag.size), ends[:-1])  # the columns of each output
-        self._measured, self._moves, self._set_points = lag.size + len(outputs) * np.arange(3)
-        self._width = lag.size + 3 * len(outputs)
+        counts = [lag.size, len(outputs), len(drivers.given), len(drivers.d)]
+        self._measured, self._given, self._moves, self._width = np.cumsum(counts).tolist()
         # What each output reads of the originals in its own row of the history.
         self._instant = np.zeros((len(outputs), lag.size))
         for row, output, own in zip(self._instant, outputs, self._copies, strict=True):
@@ -138,7 +140,7 @@ class ClosedLoop:
         self._places = np.array(
             [(self._depth - age) * self._width + column for age, column in weights], int
         )
-        self._matrix = np.array([*weights.values()]).reshape(-1, self._moves).T.copy()
+        self._matrix = np.array([*weights.values()]).reshape(-1, self._given).T.copy()
         self._matrix[self._measured :] += self._instant @ self._matrix[: self._measured]
 
     def _read_from(self, index: int) -> tuple[Array, Array, Array]:
@@ -149,7 +151,7 @@ class ClosedLoop:
 
     def _weights(self) -> dict[tuple[int, int], Array]:
         """Return the share in a new row of each entry of the history, by age and column."""
-        weights: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(self._moves))
+        weights: dict[tuple[int, int], Array] = defaultdict(lambda: np.zeros(self._given))
         lag = self._originals.lag
         for index, (table, own) in enumerate(zip(self._tables, self._copies, strict=True)):
             output, whole = table.output, table.arrivals.sample
@@ -169,9 +171,9 @@ class ClosedLoop:
                     weights[age, column][self._measured + index] += share
         return weights
 
-    def run(self, drivers: Drivers, times: Array) -> list[Trace]:
-        """Simulate the loops from rest, and return the trace of each."""
-        clock, depth = self._clock, self._depth
+    def run(self, times: Array) -> tuple[list[Trace], Array]:
+        """Simulate from rest. Return each output, and each input from each sample on, with no load."""
+        clock, depth, drivers = self._clock, self._depth, self._drivers
         recorders = [
             _Recorder(table, r, drivers.d, times, clock)
             for table, r in zip(self._tables, drivers.r, strict=True)
@@ -179,7 +181,7 @@ class ClosedLoop:
         numbers = sum((sum(table.output.plant.b.shape) + 1) ** 2 for table in self._tables)
         length = min(_LONGEST_BLOCK, _BLOCK_NUMBERS // numbers + 1, clock.samples)
         history = np.zeros((depth + length + 1, self._width))
-        moves = np.empty((len(recorders), clock.samples))
+        moves = np.empty((len(drivers.d), clock.samples))
         for first in range(0, clock.samples, length):
             last = min(first + length, clock.samples)
             rows = history[depth:][: last - first + 1]
@@ -189,19 +191,19 @@ class ClosedLoop:
             ]
             edges = [np.add(*block.events) * clock.step for block in blocks]
             set_points = [r.sides(at) for r, at in zip(drivers.r, edges, strict=True)]
+            instants = edges[0][blocks[0].regular[:, 0]]
+            for column, signal in enumerate(drivers.n + drivers.given, self._measured):
+                rows[:-1, column] = signal(instants)
             for index, block in enumerate(blocks):
-                samples = block.regular[:, 0]
-                rows[:-1, self._set_points + index] = set_points[index][1][samples]
-                rows[:-1, self._measured + index] = drivers.n[index](edges[index][samples])
                 self._add_load(rows, index, block)
-            rows[:-1, self._measured : self._moves] += rows[:-1, : self._measured] @ self._instant.T
-            self._close(history, first, last, drivers.controllers)
+            rows[:-1, self._measured : self._given] += rows[:-1, : self._measured] @ self._instant.T
+            self._close(history, first, last)
             for index, block in enumerate(blocks):
                 y = self._output(history, index, block)
                 recorders[index].add(block, edges[index], y, set_points[index])
-            moves[:, first:last] = rows[:-1, self._moves : self._set_points].T
+            moves[:, first:last] = rows[:-1, self._moves :].T
             history[: depth + 1] = history[length:]
-        return [recorder.trace(own) for recorder, own in zip(recorders, moves, strict=True)]
+        return [recorder.trace() for recorder in recorders], moves
 
     def _add_load(self, rows: Array, index: int, block: Block) -> None:
         """Begin these rows with what the load does to one output within each sample."""
@@ -214,25 +216,24 @@ class ClosedLoop:
                 block.load[block.regular[:, 0]] @ output.plant.direct
             )
 
-    def _close(self, history: Array, first: int, last: int, controllers: list[Step]) -> None:
+    def _close(self, history: Array, first: int, last: int) -> None:
         """Complete the rows of these samples, one after another."""
         flat, width, product, places = history.ravel(), self._width, self._matrix.dot, self._places
         cells: Any = flat.data  # it reads and writes Python's floats, which are faster one by one
-        columns = self._depth * width + np.array([self._set_points, self._measured, self._moves])
-        loops: list[Any] = [(step, *(columns + k).tolist()) for k, step in enumerate(controllers)]
-        rows = history[self._depth :, : self._moves]
+        start, step = self._depth * width, self._drivers.controller
+        read, write = start + self._measured, start + self._moves
+        rows = history[self._depth :, : self._given]
         for at, row in zip(range(0, (last - first) * width, width), rows, strict=False):
             row += product(flat[at:].take(places))
-            for step, r, y, move in loops:
-                measured = cells[at + y]
-                if not -OVERFLOW < measured < OVERFLOW:
-                    time = (first + at // width) * self._clock.step
-                    raise Refusal(
-                        f"the loop is unstable and overflows at time {time:.4g}; "
-                        "shorten the horizon",
-                        code="overflow",
-                    )
-                cells[at + move] = step(cells[at + r], measured)
+            sampled = cells[at + read : at + write].tolist()
+            if not math.hypot(*sampled) < OVERFLOW:
+                time = (first + at // width) * self._clock.step
+                raise Refusal(
+                    f"the loop is unstable and overflows at time {time:.4g}; shorten the horizon",
+                    code="overflow",
+                )
+            for place, move in enumerate(step(sampled), at + write):
+                cells[place] = move
 
     def _output(self, history: Array, index: int, block: Block) -> tuple[Array, Array]:
         """Return one output at the start and at the end of each gap."""

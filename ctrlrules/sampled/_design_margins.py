@@ -1,51 +1,61 @@
-"""`sampled_margins`, and those of loops with several delays: a structure, or a matrix.
+"""The margins of any sampled controller on its plant, and `sampled_margins`.
 
-With several delays no one phase is the worst, so the grid follows them to half the sampling rate.
+With χ for the characteristic polynomial of the whole loop, the loop gain at a signal is given by
+1 + L = χ / (χ with that signal cut). So a controller that is unstable by itself needs no care.
 """
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial, reduce
-from operator import mul
-from typing import overload
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, overload
 
 import numpy as np
 
-from .._support import Array, check, preformatted, wrapped
-from ..analysis import LogResponse, LoopMargins, NyquistGrid, count_roots, loop_margins, margins
-from ..loops import PID, Law, loop_around, matrix_loop, pid_response
-from ..systems import ONE, Factors, Modes, Ratio, SystemLike, exact, network_of, without_hold
+from .._support import NO_ANSWER, Array, check, preformatted, wrapped
+from ..analysis import LoopMargins, Margins, NyquistGrid, discrete_margins, loop_margins, margins
+from ..loops import (
+    PID,
+    Connection,
+    Loop,
+    blocks_of,
+    law_of,
+    loop_around,
+    made_by,
+    matrix_loop,
+    members,
+    network_between,
+    plant_inputs,
+    plant_of,
+    read_by,
+    sample_time_of,
+    sides_of,
+    with_blocks,
+)
+from ..systems import Modes, S, SystemLike, without_hold
 from ._arguments import (
     ControllerLike,
     Controllers,
     Decentralised,
     controllers_of,
     has_several_loops,
+    outputs_at,
     pid_or_law,
+    plain_pid,
     square_plant,
 )
-from ._discrete import backward_difference
-from ._equations import Sampled
-from ._held_plant import HeldPlant, SamplingError, pulse_response
-from ._margins import (
-    DELAY_STEP,
-    FOLLOWED_LAG,
-    SampledMargins,
-    frequencies,
-    of_stable_loop,
-    pid_margins,
-    unstable,
-)
+from ._diagram import SampledDiagram
+from ._held_plant import HeldOutput, SamplingError, without_holds
+from ._margins import SampledMargins, change_text, of_stable_loop, pid_margins, unstable
+from .program._linear import Linear, Resolvent, log_of_factors, solved
+from .program._winding import Trace
 
-# The grid follows delays of up to this many samples.
-_MOST_SAMPLES = 300_000
-# It is evaluated in pieces of this size.
-_AT_ONCE = 10_000
-# Interaction can leave a mode this much slower than any loop alone, so the grid starts lower.
-_SLOW_MODE = 1e3
+# The cells that may hold a margin are cut this much finer, for four digits. These many are enough.
+_FINER, _MOST_CELLS = 24, 24
 # In radians. A first-order root at the origin would give a quarter turn.
 _NEARLY_REAL = 0.01
+# A pole that is this many time constants fast in one sample is at z = 0, or at infinity.
+_FASTEST = 40.0
 
 
 @dataclass(frozen=True)
@@ -60,8 +70,10 @@ class SampledLoopMargins:
         At each input of the plant, with the other loops closed.
     ms : float
         The peak of the largest singular value of S at the output, in the plant's own units.
-    continuous : LoopMargins
-        The same without sampling.
+    continuous : LoopMargins or None
+        The same without sampling. A diagram with a discrete block has none.
+    signals : tuple of str
+        Where each of the `loops` was opened.
 
     See Also
     --------
@@ -72,101 +84,167 @@ class SampledLoopMargins:
     stable: bool
     loops: tuple[SampledMargins, ...]
     ms: float
-    continuous: LoopMargins
+    continuous: LoopMargins | None
+    signals: tuple[str, ...] = field(default=(), repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, signals=state.get("signals") or state["continuous"].signals)
 
     def __str__(self) -> str:
+        before = self.continuous
         if not self.stable:
-            why = "is stable; sample faster" if self.continuous.stable else "is not stable either"
-            return wrapped(
-                f"sampled every {self.sample_time:g}, the loops are NOT STABLE. "
-                f"The continuous design {why}"
-            )
-        lines = [
-            f"at {at}, {each}" for at, each in zip(self.continuous.signals, self.loops, strict=True)
-        ]
-        peak = f"peak singular value: Ms {self.continuous.ms:.3g} -> {self.ms:.3g}"
+            why = "is stable; sample faster" if before and before.stable else "is not stable either"
+            text = f"sampled every {self.sample_time:g}, the loops are NOT STABLE"
+            return wrapped(f"{text}. The continuous design {why}" if before else text)
+        lines = [f"at {at}, {each}" for at, each in zip(self.signals, self.loops, strict=True)]
+        peak = f"peak singular value: Ms {change_text(before and before.ms, self.ms)}"
         return "\n".join([*lines, peak])
 
     def _repr_html_(self) -> str:
         return preformatted(self)
 
 
-def _on_whole_grid(
-    responses: Callable[[Array], Array], parts: list[Ratio], delay: float, step: float
-) -> tuple[Array, Array]:
-    """Return a grid for the roots of these parts and for the delay, and the responses on it."""
-    if delay > _MOST_SAMPLES * step:
-        raise SamplingError(
-            f"the loop's delays add up to over {_MOST_SAMPLES} samples; sample less often, or "
-            "use the continuous margins, which are as good at this rate"
+def _pulse_response(output: HeldOutput, count: int) -> Callable[[Array], Array]:
+    """Return the function of angles that gives the response of one output to each held input."""
+    resolvent, delayed = Resolvent(output.plant.growth(1.0)), list(output.plant.held_inputs(1.0))
+
+    def at(angle: Array) -> Array:
+        drive = np.zeros((output.c.size, count, angle.size), complex)
+        total = np.zeros((count, angle.size), complex)
+        for source, (whole, part, late, early, direct) in zip(output.inputs, delayed, strict=True):
+            back, further_back = np.exp(-1j * np.outer([whole, whole + 1], angle))
+            drive[:, source] += np.outer(late, back) + np.outer(early, further_back)
+            total[source] += direct * (further_back if part or not whole else back)
+        return total + resolvent(angle, output.c, drive)
+
+    return at
+
+
+class _Plant:
+    """The continuous blocks at the samples, from the held `inputs` to the `outputs`."""
+
+    def __init__(
+        self, blocks: list[Connection], inputs: list[str], outputs: list[str], step: float
+    ) -> None:
+        self._shape, self._responses = (len(outputs), len(inputs)), []
+        self.exponents, self.delay = np.zeros(0, complex), 0.0
+        if not blocks:
+            return
+        network = network_between(blocks, inputs, outputs)
+        for output in outputs_at(network.trimmed(), step) if inputs and outputs else ():
+            self._responses.append(_pulse_response(output, len(inputs)))
+            self.delay += output.plant.delays.max(initial=0) + 1
+        roots = [[0] if each == S else each.roots for each in Modes.of(network).factors.elements()]
+        found = step * np.concatenate([self.exponents, *roots])
+        self.exponents = np.clip(found.real, -_FASTEST, _FASTEST) + 1j * found.imag
+
+    def __call__(self, angle: Array) -> tuple[Array, Array]:
+        """Return the response, shaped (angles, outputs, inputs), and the logarithm of its χ."""
+        rows = [each(angle) for each in self._responses] or np.zeros((*self._shape, angle.size))
+        return np.transpose(rows, (2, 0, 1)), log_of_factors(np.expm1(self.exponents), angle)
+
+
+class _OpenedLoop:
+    """A sampled loop, with its loop gain at each of some signals."""
+
+    def __init__(self, loop: Loop, sample_time: float | None, cuts: list[str]) -> None:
+        diagram = SampledDiagram(loop, sample_time)
+        self.loop, self.step, self.cuts = loop, diagram.step, cuts
+        blocks = diagram.continuous_plant
+        if idle := [name for name in cuts if name in made_by(diagram.observers)]:
+            raise ValueError(f"{idle[0]} lies on no loop; break at a signal that acts on the plant")
+        self._own = [name for name in cuts if name not in made_by(blocks)]
+        build = diagram.equations(dict.fromkeys(self._own, ()), with_plant=True)
+        linear, slots = Linear(build, self._own), {each.name: each.slot for each in build.limiters}
+        signals = build.reported | {name: build.row(slot) for name, slot in slots.items()}
+        held = [name for name in read_by(blocks) if name in signals]
+        self.measured = [name for name in build.inputs if name not in loop.inputs]
+        self._controller = linear.transfer(
+            [
+                *(linear.wanted[name] for name in self._own),
+                *(linear.spelled(signals[k]) for k in held),
+            ],
+            [*(slots[name] for name in self._own), *map(build.inputs.index, self.measured)],
         )
-    top = math.pi / step
-    beyond = np.arange(FOLLOWED_LAG, top * delay, DELAY_STEP / 2) / delay
-    omega = np.union1d(frequencies([p for p in parts if not p.is_zero], delay, top), beyond)
-    pieces = np.array_split(omega, omega.size // _AT_ONCE + 1)
-    return omega, np.hstack([responses(piece) for piece in pieces])
+        self._plant, self._cut_plants = _Plant(blocks, held, self.measured, self.step), {}
+        for cut in {*cuts} - {*self._own}:
+            self._cut_plants[cut] = _Plant(_without(blocks, cut), held, self.measured, self.step)
+        exponents = np.append(linear.exponents(), self._plant.exponents)
+        self.trace = Trace.of(self._curves, exponents, linear.delay + self._plant.delay, len(cuts))
+
+    def _curves(self, angle: Array) -> Array:
+        """Return rows for the logarithm of χ, for each loop gain, and for the size of S."""
+        (controller, of_controller), count = self._controller(angle), len(self._own)
+        from_cuts, from_plant = np.split(controller, [count], axis=2)
+
+        def closed(plant: Array, cut: int | None = None) -> tuple[Array, Array]:
+            around = np.concatenate([from_cuts, from_plant @ plant], axis=2)
+            if cut is not None:
+                around[:, :, cut] = 0.0
+            return solved(np.eye(around.shape[1]) - around, from_plant)
+
+        plant, of_plant = self._plant(angle)
+        signals, whole = closed(plant)
+        rows = [of_controller + of_plant + whole]
+        for name in self.cuts:
+            other, of_other = (
+                self._cut_plants[name](angle) if name in self._cut_plants else (plant, of_plant)
+            )
+            opened = closed(other, self._own.index(name) if name in self._own else None)[1]
+            rows.append(np.expm1(whole - opened + (of_plant - of_other)))
+        sensitivity = np.eye(len(self.measured)) + plant @ signals[:, count:]
+        if self.measured[1:] and self.cuts[1:]:
+            return np.array([*rows, np.linalg.norm(np.nan_to_num(sensitivity), 2, axis=(1, 2))])
+        return np.array([*rows, np.abs(sensitivity).sum(axis=(1, 2))])
+
+    def refined(self) -> Trace:
+        """Return the trace, with more points around each margin."""
+        trace = self.trace
+        loops, chosen = trace.rows[1:-1], np.zeros(trace.angle.size - 1, bool)
+        sizes = np.abs(np.vstack([1 / (1 + loops), trace.rows[-1:]]))
+        is_negative = (np.diff(np.sign(loops.imag)) != 0) & (np.abs(loops[:, 1:] + 0.5) < 1)
+        at_crossovers = sizes[:-1, 1:] * np.diff(np.abs(loops) > 1)
+        for ranks in (
+            *(sizes[:, 1:] + sizes[:, :-1]),
+            *at_crossovers,
+            *is_negative * np.abs(loops[:, 1:]),
+        ):
+            best = np.argsort(ranks)[-_MOST_CELLS:]
+            chosen[best[ranks[best] > 0]] = True
+        return trace.subdivided(chosen, _FINER)
+
+    def margins(self, before: Sequence[Margins | None]) -> tuple[list[SampledMargins], float]:
+        """Return the margins at each cut, beside the continuous ones, and the peak of S."""
+        if not self.trace.is_stable:
+            return [unstable(self.step, each) for each in before], math.nan
+        _, angle, (_, *loops, size), followed = self.refined()
+        grid = NyquistGrid(angle, delay=1.0, resolved_lag=followed)
+        found = zip(loops, before, strict=True)
+        each = [
+            of_stable_loop(self.step, grid, gain, _static_gain(gain), own) for gain, own in found
+        ]
+        return each, float(size.real.max())
+
+    @property
+    def continuous(self) -> Loop | None:
+        """The same loop with no sampling, and without the delays that stand for a hold."""
+        if sample_time_of(self.loop):
+            return None
+        systems = [each.system for each in blocks_of(self.loop)]
+        bare = {
+            k: own for k, each in enumerate(systems) if (own := without_holds(each)) is not each
+        }
+        return with_blocks(self.loop, bare) if bare else self.loop
 
 
-def _has_stable_roots(characteristic: Array, poles: Factors, omega: Array) -> bool:
-    """Return the Nyquist criterion's verdict on a characteristic function with these poles."""
-    grid = NyquistGrid.of(Ratio(1.0, den=poles), omega, 0.0)
-    return bool(grid.is_stable(characteristic, adds_integrator=False))
-
-
-def _structure_responses(sampled: Sampled, held: HeldPlant, step: float, omega: Array) -> Array:
-    """Return the loop gain at the plant input, and the controller's own return difference."""
-    controller, inner = sampled.response(step, omega)
-    return np.array([controller * pulse_response(held, step, omega), inner])
-
-
-def _structure_margins(plant: SystemLike, law: Law, step: float) -> SampledMargins:
-    """Return the margins of any structure, at the plant input.
-
-    A predictor's own loop may be unstable, so the turns counted are those of the whole loop's
-    characteristic function. Its poles are those of the plant, the PID and the models.
-    """
-    held, sampled = HeldPlant.of(plant), law.sampled(step)
-    closed, whole, pid = loop_around(plant, law), exact(plant), exact(sampled.pid)
-    open_loop, reduced = exact(closed.open_loop).reduced(), whole.reduced()
-    continuous = margins(closed)
-    delay = held.delays.max() + (sampled.depth + 1) * step
-    parts = [open_loop, reduced, pid] + ([] if sampled.model == ONE else [sampled.model])
-    responses = partial(_structure_responses, sampled, held, step)
-    omega, (loop, inner) = _on_whole_grid(responses, parts, delay, step)
-    poles = reduced.den + pid.den + sampled.poles
-    hides_unstable_pole = not count_roots(whole.den - reduced.den).stable
-    if hides_unstable_pole or not _has_stable_roots(inner * (1 + loop), poles, omega):
-        return unstable(step, continuous)
-    grid = NyquistGrid.of(ONE, omega, 0.0)
-    return of_stable_loop(step, grid, loop, open_loop.static_gain(), continuous)
-
-
-def _pids(controllers: Controllers, count: int) -> list[PID]:
-    found = [pid_or_law(each, "pid") for each in controllers_of(controllers, count)]
-    pids = [pid for pid in found if isinstance(pid, PID)]
-    if len(pids) < count:
-        raise SamplingError(
-            "on a matrix, sampled margins need a plain PID in each loop; "
-            "try other structures with simulate_sampled"
+def _without(blocks: list[Connection], signal: str) -> list[Connection]:
+    """Return the blocks, with another name for one signal where it is made, so that it reads 0."""
+    return [
+        each._replace(
+            targets=tuple(f"{name} (cut)" if name == signal else name for name in each.targets)
         )
-    return pids
-
-
-def _matrix_responses(
-    held: dict[tuple[int, int], HeldPlant], pids: list[PID], step: float, omega: Array
-) -> Array:
-    """Return rows for the phase of det(I + C G), the size of S, and each loop's gain."""
-    count = len(pids)
-    plant = np.zeros((omega.size, count, count), dtype=complex)
-    for (row, column), element in held.items():
-        plant[:, row, column] = pulse_response(element, step, omega)
-    gains = np.array([pid_response(pid, backward_difference(omega, step)) for pid in pids]).T
-    at_input, at_output = gains[:, :, None] * plant, plant * gains[:, None, :]
-    sensitivity = np.linalg.inv(np.eye(count) + at_input)
-    # L = T/S, with T formed as a product, keeps its digits where it is small.
-    loops = np.einsum("wij,wji->iw", sensitivity, at_input) / np.einsum("wii->iw", sensitivity)
-    size = np.linalg.norm(np.linalg.inv(np.eye(count) + at_output), 2, axis=(1, 2))
-    return np.vstack([np.linalg.slogdet(np.eye(count) + at_input)[0], size, loops])
+        for each in blocks
+    ]
 
 
 def _static_gain(loop: Array) -> float:
@@ -174,36 +252,40 @@ def _static_gain(loop: Array) -> float:
     return loop[0].real if abs(loop[0].imag) < _NEARLY_REAL * abs(loop[0].real) else 0.0
 
 
-def _matrix_margins(plant: SystemLike, controllers: Controllers, step: float) -> SampledLoopMargins:
-    """Return the margins of several loops, whose characteristic function is det(I + C G)."""
-    system = square_plant(plant)
-    pids = _pids(controllers, system.ninputs)
-    continuous = loop_margins(matrix_loop(system, pids))
-    ratios = {place: exact(system[place]).reduced() for place in np.ndindex(system.shape)}
-    ratios = {(row, column): each for (row, column), each in ratios.items() if not each.is_zero}
-    held = {place: HeldPlant.of(system[place]) for place in ratios}
-    longest = np.zeros(len(pids))
-    for (row, _), element in held.items():
-        longest[row] = max(longest[row], element.delays.max())
-    # One part has the lowest frequency that matters, and the other has every root.
-    crossovers = [omega for each in continuous.loops for omega in each.gain_crossovers]
-    every_root = reduce(mul, [*ratios.values(), *map(exact, pids)])
-    shape = Ratio(1.0, every_root.delay, every_root.num, every_root.den)
-    slowest = min([LogResponse(shape).corners()[0], *crossovers]) / _SLOW_MODE
-    lowest = ONE / Ratio.of_polynomial([1, 1 / slowest])
-    delay = longest.sum() + len(pids) * step
-    responses = partial(_matrix_responses, held, pids, step)
-    omega, (phase, size, *loops) = _on_whole_grid(responses, [lowest, shape], delay, step)
-    poles = sum((exact(pid).den for pid in pids), Modes.of(network_of(system)).factors)
-    if not _has_stable_roots(phase, poles, omega):
-        each = tuple(unstable(step, before) for before in continuous.loops)
-        return SampledLoopMargins(step, False, each, math.nan, continuous)
-    grid = NyquistGrid.of(ONE, omega, 0.0)
-    each = tuple(
-        of_stable_loop(step, grid, loop, _static_gain(loop), before)
-        for loop, before in zip(loops, continuous.loops, strict=True)
-    )
-    return SampledLoopMargins(step, True, each, float(size.real.max()), continuous)
+def _of_several(opened: _OpenedLoop) -> SampledLoopMargins:
+    loop, cuts, before = opened.continuous, opened.cuts, None
+    with suppress(*NO_ANSWER):
+        before = loop and loop_margins(loop, inputs=cuts, outputs=opened.measured)
+    each, ms = opened.margins(before.loops if before else [None] * len(cuts))
+    is_stable = all(own.stable for own in each)
+    return SampledLoopMargins(opened.step, is_stable, tuple(each), ms, before, tuple(cuts))
+
+
+def diagram_margins(loop: Loop, sample_time: float | None, break_at: Any = None) -> Any:
+    """Return `Loop.sampled_margins`."""
+    law, plant = law_of(loop), plant_of(loop)
+    if break_at is None and law and (pid := plain_pid(law)):
+        return pid_margins(plant, pid, check.positive(sample_time, "sample_time"))
+    sides_of(loop)  # its error comes first
+    cuts = plant_inputs(loop) if break_at is None else members(break_at, "signal", loop.signals)
+    opened = _OpenedLoop(loop, sample_time, cuts)
+    if cuts[1:]:
+        return _of_several(opened)
+    bare, before = opened.continuous, None
+    with suppress(*NO_ANSWER):
+        before = bare and margins(bare if break_at is None else bare.break_at(cuts))
+    return opened.margins([before])[0][0]
+
+
+def discrete_loop_margins(loop: Loop) -> Margins:
+    """Return `margins` of a diagram with a discrete block."""
+    cuts = plant_inputs(loop)
+    if cuts[1:]:
+        raise ValueError("the plant has several inputs; use loop.sampled_margins()")
+    opened = _OpenedLoop(loop, 1.0 if sample_time_of(loop) is True else None, cuts)
+    (curves, angle, *_), step, is_stable = opened.trace, opened.step, opened.trace.is_stable
+    reason = "" if is_stable else "the sampled loop has a root on or outside the unit circle"
+    return discrete_margins(lambda omega: curves(omega * step)[1], angle / step, is_stable, reason)
 
 
 @overload
@@ -247,8 +329,16 @@ def sampled_margins(
     """
     step = check.positive(sample_time, "sample_time")
     if has_several_loops(plant, pid):
-        return _matrix_margins(plant, pid, step)
+        system = square_plant(plant)
+        found = [pid_or_law(each, "pid") for each in controllers_of(pid, system.ninputs)]
+        if not all(isinstance(each, PID) for each in found):
+            raise SamplingError(
+                "on a matrix, sampled margins need a plain PID in each loop; draw any other "
+                "controller with interconnect, and use loop.sampled_margins"
+            )
+        loop = matrix_loop(system, found)  # type: ignore[arg-type]
+        return _of_several(_OpenedLoop(loop, step, plant_inputs(loop)))
     law = pid_or_law(pid, "pid")
     if isinstance(law, PID):
         return pid_margins(plant, law, step)
-    return _structure_margins(without_hold(plant), law, step)
+    return diagram_margins(loop_around(without_hold(plant), law), step)

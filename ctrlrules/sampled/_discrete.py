@@ -5,10 +5,13 @@ import math
 import control as ct
 import numpy as np
 
-from .._support import Array, check
+from .._support import Array, check, polynomial
 from ..loops import PID
+from ..systems import Factors, Ratio, S
 
 ANTI_WINDUP = ("back-calculation", "clamping", "none")
+# Roots with less damping than this are matched. Above it a pair has no peak or dip to keep.
+_MATCHED_DAMPING = 0.7
 
 
 def _as_pid(pid: object) -> PID:
@@ -20,9 +23,20 @@ def _as_pid(pid: object) -> PID:
     return pid
 
 
-def check_sample(r: float, y: float) -> None:
+def check_sample(r: float, y: float, names: str = "r and y") -> None:
     if not (math.isfinite(r) and math.isfinite(y)):
-        raise ValueError(f"r and y must be finite, not {r} and {y}; skip this sample")
+        raise ValueError(f"{names} must be finite, not {r} and {y}; skip this sample")
+
+
+def anti_windup_of(given: str | None) -> str:
+    return check.keyword("none" if given is None else given, "anti_windup", ANTI_WINDUP)
+
+
+def largest_move(rate_limit: float | None, step: float) -> float:
+    """Return the largest change in one sample."""
+    if rate_limit is None:
+        return math.inf
+    return check.positive(rate_limit, "rate_limit", allow_inf=True) * step
 
 
 def tracking_time_of(pid: PID) -> float:
@@ -33,6 +47,22 @@ def tracking_time_of(pid: PID) -> float:
 def backward_difference(omega: Array, sample_time: float) -> Array:
     """Return what a `DiscretePID` has for s at each frequency: (1 - 1/z)/sample_time."""
     return -np.expm1(-1j * omega * sample_time) / sample_time
+
+
+def matched(ratio: Ratio, step: float) -> Ratio:
+    """Return the function of ∇/step whose lightly damped and unstable roots are exact in z."""
+    for factor, power in ratio.powers():
+        if factor == S or factor.has_delay or factor.removable:
+            continue
+        roots = factor.term_roots[0]
+        moved = (-roots.real < _MATCHED_DAMPING * abs(roots)) & (abs(roots.imag) * step < math.pi)
+        if power > 0:  # an inverse response is as good by backward differences
+            moved &= roots.imag != 0
+        if moved.any():
+            roots = np.where(moved, -np.expm1(-step * np.where(moved, roots, 0)) / step, roots)
+            new = Ratio.of_polynomial(polynomial.from_roots(roots) * factor.at_origin)
+            ratio = (ratio * (new * Ratio(1.0, den=Factors([factor]))) ** power).reduced()
+    return ratio
 
 
 class DiscretePID:
@@ -84,15 +114,8 @@ class DiscretePID:
     ) -> None:
         self._step = check.positive(sample_time, "sample_time")
         self._low, self._high = check.limits(limits)
-        rate = (
-            math.inf
-            if rate_limit is None
-            else check.positive(rate_limit, "rate_limit", allow_inf=True)
-        )
-        self._move = rate * self._step
-        self._anti_windup = check.keyword(
-            "none" if anti_windup is None else anti_windup, "anti_windup", ANTI_WINDUP
-        )
+        self._move = largest_move(rate_limit, self._step)
+        self._anti_windup = anti_windup_of(anti_windup)
         self._tracking_time = (
             None if tracking_time is None else check.positive(tracking_time, "tracking_time")
         )
@@ -122,26 +145,22 @@ class DiscretePID:
         """The last output."""
         return self._output
 
-    def reset(self, r: float = 0.0, y: float = 0.0, u: float = 0.0) -> None:
+    def reset(
+        self, r: float = 0.0, y: float = 0.0, u: float = 0.0, feedforward: float = 0.0
+    ) -> None:
         """Put the controller at rest.
 
         Parameters
         ----------
         r, y, u : float
             The set point, measurement and output at that rest.
+        feedforward : float
+            The part of that output that `step` will be given as its feedforward.
         """
-        self._rest(check.real(r, "r"), check.real(y, "y"), check.real(u, "u"), 0.0)
-
-    def _rest(self, r: float, y: float, u: float, offset: float) -> None:
-        self._last, self._derivative, self._filtered, self._output = (r, y), 0.0, u - offset, u
-        self._integral = u - offset - self._pid.kp * (self._pid.b * r - y)
-
-    def _held_output(self) -> float | None:
-        """Return the manual output before the first sample, if there is or was one."""
-        if self._manual is None and not self._bumpless_start:
-            return None
-        held = self._output if self._manual is None else self._manual
-        return min(max(held, self._low), self._high)
+        r, y, u = check.real(r, "r"), check.real(y, "y"), check.real(u, "u")
+        own = u - check.real(feedforward, "feedforward")
+        self._last, self._derivative, self._filtered, self._output = (r, y), 0.0, own, u
+        self._integral = own - self._pid.kp * (self._pid.b * r - y)
 
     def manual(self, u: float | None = None) -> None:
         """Hold the output. The integral follows, so that `auto` takes over without a bump.
@@ -160,13 +179,20 @@ class DiscretePID:
             self._bumpless_start = True
         self._manual = None
 
-    def step(self, r: float, y: float) -> float:
+    def step(
+        self, r: float, y: float, feedforward: float = 0.0, track: float | None = None
+    ) -> float:
         """Return the output for one sample. A value that is not finite raises, and changes nothing.
 
         Parameters
         ----------
         r, y : float
             The set point and the measurement.
+        feedforward : float
+            Added to the output before its limits, so that the anti-windup allows for it.
+        track : float, optional
+            What was really applied since the last step, as after a selector. The integral is
+            pulled by its difference from the last output, at the pace of `tracking_time`.
 
         Returns
         -------
@@ -174,16 +200,16 @@ class DiscretePID:
             The output to hold until the next sample.
         """
         check_sample(r, y)
-        self._advance(r, y)
-        return self._output
-
-    def _advance(self, r: float, y: float, offset: float = 0.0, bias_kept: float = 1.0) -> float:
-        """Run one sample, adding `offset` before the limits, and return a model's input."""
+        if feedforward or track is not None:
+            check_sample(feedforward, track or 0.0, "feedforward and track")
         pid, step = self._pid, self._step
         last_r, last_y = self._last or (r, y)
         proportional = pid.kp * (pid.b * r - y)
         if self._last is None and self._bumpless_start:
-            self._integral -= proportional
+            self._integral -= proportional + feedforward
+            self._filtered -= feedforward
+        if track is not None and self._last is not None and pid.ki:
+            self._integral += self._pulled(track - self._output)
         change = pid.kd * (pid.c * (r - last_r) - (y - last_y))
         self._derivative = (pid.filter_time * self._derivative + change) / (pid.filter_time + step)
         gained = pid.ki * step * (r - y)
@@ -191,28 +217,33 @@ class DiscretePID:
         self._filtered += share * (
             proportional + self._integral + gained + self._derivative - self._filtered
         )
-        wanted = self._filtered + offset
+        wanted = self._filtered + feedforward
         output = wanted if self._manual is None else self._manual
         if self._last is not None:
             output = min(max(output, self._output - self._move), self._output + self._move)
         output = min(max(output, self._low), self._high)
         self._last, self._output = (r, y), float(output)
         if self._manual is not None:
-            self._filtered = output - offset
+            self._filtered = output - feedforward
             self._integral = self._filtered - proportional - self._derivative
-            return output
+            return self._output
         if self._anti_windup == "none":
-            self._integral = bias_kept * self._integral + gained
-            return wanted
+            self._integral += gained
+            return self._output
         # What the limit cuts off, as it is before the output filter. That filter must not wind up.
         cut_off = (output - wanted) / share
         self._filtered += output - wanted
         if cut_off and pid.ki and self._anti_windup == "back-calculation":
-            gained += step / max(self._tracking_time or tracking_time_of(pid), step) * cut_off
+            gained += self._pulled(cut_off)
         elif self._anti_windup == "clamping" and cut_off * gained < 0:
             gained = math.copysign(max(abs(gained) - abs(cut_off), 0.0), gained)
-        self._integral = bias_kept * self._integral + gained
-        return output
+        self._integral += gained
+        return self._output
+
+    def _pulled(self, difference: float) -> float:
+        """Return what back-calculation adds to the integral in one sample."""
+        time = self._tracking_time or tracking_time_of(self._pid)
+        return self._step / max(time, self._step) * difference
 
     def coefficients(self) -> dict[str, Array]:
         """Return the difference equation, without the limits, as arrays under "u", "r" and "y".
@@ -256,8 +287,6 @@ class DiscretePID:
         num, den = (np.pad(found[name], (0, 4))[:size] for name in "yu")
         return ct.tf(num, den, self._step)
 
-    def _timing_and_mode(self) -> str:
-        return f"every {self._step:g}, in {'auto' if self._manual is None else 'manual'}"
-
     def __repr__(self) -> str:
-        return f"<DiscretePID {self._pid!r} {self._timing_and_mode()}>"
+        mode = "auto" if self._manual is None else "manual"
+        return f"<DiscretePID {self._pid!r} every {self._step:g}, in {mode}>"

@@ -20,7 +20,7 @@ from .._support import Array, Refusal, polynomial
 from ..analysis import is_stable_but_for_integrators
 from ..loops import PID, pid_response
 from ..systems import ONE, DelaySystem, Factors, Ratio, SystemLike, exact
-from ._discrete import backward_difference
+from ._discrete import backward_difference, matched
 from ._held_plant import HeldPlant, SamplingError, in_samples
 
 # A controller remembers one output for each sample of its model's delay.
@@ -41,8 +41,12 @@ class DriftError(Refusal):
     code = "drift"
 
 
-class _NotAPIDError(Refusal, TypeError):
-    code = "cannot-sample"
+class FormError(SamplingError):
+    """`Equations` cannot hold this controller, so it is sampled as its diagram draws it."""
+
+
+class _NotAPIDError(FormError, TypeError):
+    pass
 
 
 def checked_pid(controller: object) -> PID:
@@ -125,14 +129,14 @@ def _memory_for(model: Ratio, step: float) -> int:
     """Return the number of past outputs that this model may read."""
     terms, den = model.expanded() if not model.is_zero else ([], [])
     if len(den) != 1 or model.relative_degree < 0:
-        raise SamplingError(
+        raise FormError(
             "to be sampled, the model must have a gain, no delay in its denominator, and no more "
             "zeros than poles; use reduce(model)"
         )
     samples = (model.delay + terms[-1][0]) / step
     most = _MAX_DELAY_SAMPLES if model.integrators < 2 else _MAX_WEIGHTED_SAMPLES
     if samples > most:
-        raise SamplingError(
+        raise FormError(
             f"the model's delay is {samples:.3g} samples, and the limit is {most}; "
             "sample less often"
         )
@@ -180,17 +184,25 @@ class Equations:
         return state
 
     def filtered(
-        self, system: Ratio | SystemLike, signal: Array, name: str = "the filter"
+        self,
+        system: Ratio | SystemLike,
+        signal: Array,
+        name: str = "the filter",
+        *,
+        is_notch: bool = False,
     ) -> Array:
-        """Return the signal through a stable, proper rational function, with ∇/step for s."""
+        """Return the signal through a stable, proper rational function, with ∇/step for s.
+
+        That damps every pole and zero. With `is_notch`, those with little damping are matched in z.
+        """
         ratio = _ratio(system)
         if ratio.has_delay or ratio.relative_degree < 0 or ratio.is_zero:
-            raise SamplingError(
+            raise FormError(
                 f"to be sampled, {name} must have a gain, no delay, and no more zeros than poles"
             )
         if ratio.integrators or not is_stable_but_for_integrators(ratio):
-            raise SamplingError(f"to be sampled, {name} must be stable")
-        form = HeldPlant.of(DelaySystem(ratio))
+            raise FormError(f"to be sampled, {name} must be stable")
+        form = HeldPlant.of(DelaySystem(matched(ratio, self._step) if is_notch else ratio))
         order, direct = len(form.a), form.direct[0] * signal
         if not order:
             return direct

@@ -35,8 +35,8 @@ class SampledMargins:
     stable : bool
     gain_margin, phase_margin, ms : float
         At the plant's input: a factor, an angle in degrees, and the peak of the sensitivity.
-    continuous : Margins
-        The same without sampling.
+    continuous : Margins or None
+        The same without sampling. None for a diagram with a discrete block.
 
     See Also
     --------
@@ -48,25 +48,31 @@ class SampledMargins:
     gain_margin: float
     phase_margin: float
     ms: float
-    continuous: Margins
+    continuous: Margins | None
 
     def __str__(self) -> str:
-        before = self.continuous
-        if not self.stable:
+        before, start = self.continuous, f"sampled every {self.sample_time:g}"
+        if not self.stable and before is None:
+            return f"{start}, the loop is NOT STABLE"
+        if not self.stable and before:
             why = (
                 "sampling adds too much lag to the continuous loop, which is stable; sample faster"
                 if before.stable
                 else f"nor is the continuous loop, since {before.reason}"
             )
-            return wrapped(f"sampled every {self.sample_time:g}, the loop is NOT STABLE: {why}")
-        return (
-            f"sampled every {self.sample_time:g}: gain margin {before.gain_margin:.3g} -> "
-            f"{self.gain_margin:.3g}, phase margin {before.phase_margin:.3g} -> "
-            f"{self.phase_margin:.3g} deg, Ms {before.ms:.3g} -> {self.ms:.3g}"
+            return wrapped(f"{start}, the loop is NOT STABLE: {why}")
+        gain, phase, ms = (
+            change_text(before and getattr(before, name), getattr(self, name))
+            for name in ("gain_margin", "phase_margin", "ms")
         )
+        return f"{start}: gain margin {gain}, phase margin {phase} deg, Ms {ms}"
 
     def _repr_html_(self) -> str:
         return preformatted(self)
+
+
+def change_text(before: float | None, after: float) -> str:
+    return f"{after:.3g}" if before is None else f"{before:.3g} -> {after:.3g}"
 
 
 def frequencies(parts: list[Ratio], delay: float, top: float) -> Array:
@@ -78,7 +84,7 @@ def frequencies(parts: list[Ratio], delay: float, top: float) -> Array:
     return subdivide(np.unique(np.concatenate([omega[omega < top], followed, [top]])), _DENSITY)
 
 
-def unstable(step: float, continuous: Margins) -> SampledMargins:
+def unstable(step: float, continuous: Margins | None) -> SampledMargins:
     return SampledMargins(step, False, math.nan, math.nan, math.nan, continuous)
 
 
@@ -92,7 +98,7 @@ def _distance(loop: Array) -> float:
 
 
 def of_stable_loop(
-    step: float, grid: NyquistGrid, loop: Array, static_gain: float, continuous: Margins
+    step: float, grid: NyquistGrid, loop: Array, static_gain: float, continuous: Margins | None
 ) -> SampledMargins:
     """Return the margins of a loop that passes the Nyquist criterion. It may be on the edge."""
     if (distance := _distance(loop)) < _ON_THE_EDGE:

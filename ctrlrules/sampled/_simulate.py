@@ -1,12 +1,14 @@
 """Sampled controllers with limits, valves and sensors, on the exact continuous plant."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, activity, check, warn
+from ..loops import PID, Loop, is_discrete, is_gain, made_by, network_between, read_by
 from ..simulation import Polyline, Response, Signal, Simulation, one_for_each, time_points
 from ..systems import SystemLike
 from ._arguments import (
@@ -16,11 +18,16 @@ from ._arguments import (
     has_several_loops,
     limits_of,
     outputs_of,
+    outputs_over,
+    pid_or_law,
 )
 from ._clock import Clock, Input
-from ._closed_loop import ClosedLoop, Drivers, Step, Trace
-from ._controller import discrete_of
+from ._closed_loop import ClosedLoop, Drivers, Trace
+from ._controller import DiscreteController
+from ._diagram import SampledDiagram
+from ._discrete import DiscretePID
 from ._valve import Instruments, valve_of
+from .program._program import Running
 
 _Value = TypeVar("_Value")
 PerLoop: TypeAlias = _Value | Sequence[_Value | None] | None
@@ -129,12 +136,13 @@ def simulate_sampled(
         signals = one_for_each(signal, name, count) if is_numbered else [signal]
         return [Input(one, times, name + k, clock) for one, k in zip(signals, numbers, strict=True)]
 
-    steps: list[Step] = []
+    steps: list[Callable[[float, float], float]] = []
     options = each(rate_limit=rate_limit, anti_windup=anti_windup)
     for source, *own in zip(
         controllers_of(pid, count), limits_of(limits, count), *options, strict=True
     ):
-        controller = discrete_of(source, clock.step, *own)
+        kind = DiscretePID if isinstance(pid := pid_or_law(source), PID) else DiscreteController
+        controller = kind(pid if isinstance(pid, PID) else source, clock.step, *own)  # type: ignore[arg-type]
         controller.reset()
         steps.append(controller.step)
     valves = list(map(valve_of, *each(backlash=backlash, stiction=stiction, slip_jump=slip_jump)))
@@ -143,13 +151,20 @@ def simulate_sampled(
     extras = ["u_valve"] if any(valves) else []
     extras += ["y_measured"] if any(one is not None for one in resolutions) else []
     instruments = list(map(Instruments, steps, valves, sensors)) if extras else []
-    drivers = Drivers([one.step for one in instruments] or steps, *map(inputs, (r, d, n), "rdn"))
+    steps = [one.step for one in instruments] or steps
 
-    traces = ClosedLoop(outputs, clock).run(drivers, times)
+    def controllers(read: list[float]) -> list[float]:
+        return [step(read[count + k], read[k]) for k, step in enumerate(steps)]
+
+    set_points = inputs(r, "r")
+    drivers = Drivers(controllers, set_points, set_points, inputs(d, "d"), inputs(n, "n"))
+    traces, moves = ClosedLoop(outputs, clock, drivers).run(times)
     found: dict[str, Response] = {}
     for index, (number, trace) in enumerate(zip(numbers, traces, strict=True)):
         given = {"r": drivers.r[index], "d": drivers.d[index], "n": drivers.n[index]}
-        signals = _signals(trace, given, instruments[index] if extras else None, times, clock)
+        signals = _signals(
+            trace, moves[index], given, instruments[index] if extras else None, times, clock
+        )
         found |= {name + number: signal for name, signal in signals.items()}
     causes, effects = (
         tuple(name + number for name in names for number in numbers)
@@ -158,28 +173,83 @@ def simulate_sampled(
     return Simulation(times, causes, effects, {name: found[name] for name in causes + effects})
 
 
+def _held(values: Array, times: Array, clock: Clock) -> Response:
+    """Return the signal that has these values from each sample on."""
+    edges, sample = (
+        clock.step * np.arange(clock.samples + 1),
+        clock.split(times / clock.step).sample,
+    )
+    shown = np.where(sample < 0, 0.0, values[sample])
+    return Response(shown, [], times[:0], Polyline(edges, values, values))
+
+
 def _signals(
     trace: Trace,
+    moves: Array,
     given: dict[str, Input],
     instruments: Instruments | None,
     times: Array,
     clock: Clock,
 ) -> dict[str, Response]:
     """Return the signals of one loop, by name."""
-    none, edges = times[:0], clock.step * np.arange(clock.samples + 1)
-    sample = clock.split(times / clock.step).sample
-
-    def held(values: Array) -> Response:
-        shown = np.where(sample < 0, 0.0, values[sample])
-        return Response(shown, [], none, Polyline(edges, values, values))
-
+    none, held = times[:0], partial(_held, times=times, clock=clock)
     found = {name: Response(signal(times), [], none) for name, signal in given.items()}
     found["y"] = Response(trace.y, [], none, trace.y_lines)
     found["e"] = Response(found["r"].samples - trace.y, [], none, trace.e_lines)
     if instruments is None:
-        return found | {"u": held(trace.moves)}
+        return found | {"u": held(moves)}
     return found | {
         "u": held(np.asarray(instruments.outputs)),
-        "u_valve": held(trace.moves),
+        "u_valve": held(moves),
         "y_measured": held(np.asarray(instruments.readings)),
     }
+
+
+def simulate_diagram(
+    loop: Loop,
+    times: Array,
+    signals: Mapping[str, Signal],
+    sample_time: float | None,
+    *options: Any,
+) -> Simulation:
+    """`simulate` with a sampled controller. The `options` are the limits, rates and anti-windup."""
+    diagram = SampledDiagram(loop, sample_time)
+    limits, clock = diagram.limits(*options[:2]), Clock.until(float(times[-1]), diagram.step)
+    program = diagram.program(limits, options[2], with_plant=True)
+    for finding in diagram.findings:
+        warn(finding)
+    given = {name: Input(signals.get(name, 0), times, name, clock) for name in loop.inputs}
+    rows = program.reported | {e.name: np.eye(len(program.names))[e.slot] for e in program.limiters}
+    # A sum of continuous signals, such as the error, is reported between the samples too.
+    blocks = diagram.continuous_plant + diagram.observers
+    if any(is_discrete(each.system) for each in blocks):
+        raise ValueError("a discrete block that does not act on the plant must be named in plant=")
+    for name in set(loop.outputs) & {*diagram.made} - {*diagram.outputs, *limits}:
+        own = [each for each in diagram.controller if name in each.targets]
+        is_sum = all(is_gain(each.system) and each.targets == (name,) for each in own)
+        if is_sum and {*read_by(own)} <= {*loop.inputs, *made_by(diagram.continuous_plant)}:
+            blocks += own
+    continuous = made_by(blocks)
+    held = [name for name in rows if name in {*read_by(blocks), *loop.outputs} - {*continuous}]
+    wanted = [name for name in continuous if name in (*program.inputs, *loop.outputs)]
+    wanted = wanted or [loop.inputs[0]]  # the clock runs on the plant's outputs
+    network = network_between(blocks, [*held, *loop.inputs], wanted).trimmed()
+
+    running, report = Running(program), np.array([rows[name] for name in held])
+    running.reset([], [0.0] * len(program.outputs))
+    places = [[*wanted, *loop.inputs].index(name) for name in program.inputs]
+
+    def controller(read: list[float]) -> list[float]:
+        return running.step([read[place] for place in places], report)
+
+    none = Input(0, times, "", clock)
+    nothing, loads = [none] * len(wanted), [*[none] * len(held), *given.values()]
+    drivers = Drivers(controller, [*given.values()], nothing, loads, nothing)
+    traces, moves = ClosedLoop(outputs_over(network, clock), clock, drivers).run(times)
+    found = {name: _held(values, times, clock) for name, values in zip(held, moves, strict=False)}
+    found |= {
+        k: Response(e.y, [], times[:0], e.y_lines) for k, e in zip(wanted, traces, strict=True)
+    }
+    found |= {name: Response(signal(times), [], times[:0]) for name, signal in given.items()}
+    outputs = tuple(name for name in loop.outputs if name in found)
+    return Simulation(times, loop.inputs, outputs, {k: found[k] for k in (*loop.inputs, *outputs)})

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, activity, check, data_frame
-from ..loops import Loop, is_network, members, whole_network
+from ..loops import Loop, is_network, members, sample_time_of, whole_network
 from ..systems import exact
 from ._channels import Channels, network_channels, states_as_outputs
 from ._metrics import DIVERGED, Indices, integrals, line_integrals, stacked
@@ -209,8 +209,12 @@ def simulate(
     *,
     initial_state: History | None = None,
     history: History | None = None,
+    sample_time: float | None = None,
+    limits: Mapping[str, Any] | tuple[float | None, float | None] | None = None,
+    rate_limit: Mapping[str, float] | float | None = None,
+    anti_windup: str | None = "back-calculation",
 ) -> Simulation:
-    """Simulate a loop with the exact delays.
+    """Simulate a loop with the exact delays, and with its controller continuous or sampled.
 
     Parameters
     ----------
@@ -226,6 +230,11 @@ def simulate(
         The same, by name, for a diagram with other inputs. Those not named are zero.
     initial_state, history : array_like or function, optional
         As in `initial_response`, at time 0. By default, the loop starts at rest.
+    sample_time : float, optional
+        With this, the controller is `Loop.discrete`, and first acts at time 0. The plant stays
+        continuous, and exact between the samples. A diagram with a discrete block has its own.
+    limits, rate_limit, anti_windup : optional
+        Those of the sampled controller, as in ``limits={"u": (0, 100)}``; see `Loop.discrete`.
 
     Returns
     -------
@@ -264,6 +273,14 @@ def simulate(
     live = {name: signal for name, signal in read.items() if signal is not None}
     for name in (*named, *live):
         check.choice(name, "input signal", loop.inputs)
+    if sample_time is not None or sample_time_of(loop):
+        from ..sampled import simulate_diagram
+
+        if not is_at_rest(initial_state, history):
+            raise ValueError("a sampled loop starts at rest; leave out initial_state and history")
+        return simulate_diagram(loop, times, given, sample_time, limits, rate_limit, anti_windup)
+    if limits is not None or rate_limit is not None:
+        raise ValueError("limits belong to a sampled controller; give its sample_time too")
     found = {
         name: Response(live[name](times) if name in live else np.zeros(times.size), [], times[:0])
         for name in loop.inputs

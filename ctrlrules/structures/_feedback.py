@@ -60,8 +60,8 @@ class Feedback(Structure):
         """The compensator goes before the PID, whose anti-windup then sees the real output."""
         signals = Equations(sample_time)
         series = 1 if self.compensator is None else self.compensator
-        r = signals.filtered(series, signals.r, "the compensator")
-        y = signals.filtered(series, signals.y, "the compensator")
+        r = signals.filtered(series, signals.r, "the compensator", is_notch=True)
+        y = signals.filtered(series, signals.y, "the compensator", is_notch=True)
         return signals.around(self.controller, r, y)
 
     @classmethod

@@ -23,7 +23,7 @@ from numpy.polynomial import Polynomial
 from .._support import Array, Refusal, check, polynomial
 from ..analysis import is_stable_but_for_integrators
 from ..loops import PID, Blocks, Loop, loop_around
-from ..sampled import Equations, Sampled, SamplingError
+from ..sampled import Equations, Sampled
 from ..systems import (
     ONE,
     VARIABLE,
@@ -88,14 +88,12 @@ class InternalModel(Structure):
         later = self.complementary / Ratio(1.0, wiring_of(self.model).hold) * Ratio(1.0, hold)
         return replace(self, model=with_hold(self.model, hold), complementary=later)
 
-    def sampled(self, sample_time: float) -> Sampled:
+    def sampled(self, sample_time: float) -> Sampled | None:
         """Its output is the offset to a PID with no gain, which keeps the limits and modes."""
         model = exact(self.model)
         signals = Equations(sample_time, model)
         if self.q.reduced().has_delay:
-            raise SamplingError(
-                "to be sampled, IMC needs a model with one delay; use reduce(model)"
-            )
+            return None
         offset = _output(self, signals, sample_time)
         kept = math.exp(-sample_time / (model.delay + self.lam))
         return signals.around(PID(0), 0 * offset, 0 * offset, offset, bias_kept=kept)

@@ -158,7 +158,7 @@ def test_the_observer_runs_many_samples_on_kadams_tank_as_it_ran_the_first(sampl
     first = run(55, 1000) + run(50, 1000)
     assert run(50, samples)[-1] == pytest.approx(50, abs=1e-12)
     assert run(55, 1000) + run(50, 1000) == pytest.approx(first, abs=1e-12)
-    assert np.abs(controller._values).max() < 20
+    assert np.abs(controller._running.values).max() < 60
 
 
 @every_loop
@@ -288,7 +288,6 @@ def test_a_running_controller_is_copied_whole_and_a_bad_sample_changes_nothing()
 
 
 UNSTABLE = cr.parse("exp(-0.2s)/(s-1)")
-ECHO = cr.feedback(cr.fopdt(0.5, 1, 1))
 CASCADE = cr.interconnect({"u": (cr.PID(1), "r - y"), "y": (LAG, "u")}, ["r"], ["y"])
 
 
@@ -297,13 +296,9 @@ CASCADE = cr.interconnect({"u": (cr.PID(1), "r - y"), "y": (LAG, "u")}, ["r"], [
     [
         (cr.smith_loop(UNSTABLE, cr.PID(2, 3)), 0.1, "would diverge"),
         (cr.smith_loop(CART, cr.PID(0.1, td=5)), 0.1, "drifts under a load"),
-        (cr.smith_loop(ECHO, cr.PID(1, 3)), 0.1, "no delay in its denominator"),
-        (cr.imc_loop(cr.parse("(1+0.4exp(-s))/(s+1)"), 1), 0.1, "a model with one delay"),
-        (cr.smith_loop(LAG, cr.PID(1, 3), filter=cr.delay(1)), 0.1, "the filter must have"),
-        (cr.smith_loop(LAG, cr.tf([1, 1], [1, 0])), 0.1, "must be a ctrlrules.PID"),
         (cr.imc_loop(COOLER, 1), 1e-6, "sample less often"),
         (cr.imc_loop(COOLER, 1), 0, "sample_time"),
-        (CASCADE, 0.1, "named structure"),
+        (CASCADE, 0.1, "which of its blocks are the plant"),
         (LAG, 0.1, "must be a ctrlrules.PID, a design"),
     ],
 )

@@ -1,0 +1,155 @@
+"""A loop at one sample time: which blocks are sampled, and the program that they make."""
+
+import math
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._support import Finding, check, listed
+from ..loops import (
+    Connection,
+    Loop,
+    is_discrete,
+    law_of,
+    made_by,
+    members,
+    read_by,
+    sample_time_of,
+    sides_of,
+)
+from ._discrete import anti_windup_of, largest_move
+from ._equations import FormError, Sampled
+from ._held_plant import without_holds
+from .program._builder import Builder
+from .program._bumpless import with_modes
+from .program._drawn import drawn
+from .program._linear import Linear
+from .program._named import AroundPID
+from .program._program import Program
+from .program._windup import hold_back, settles
+
+Limits = dict[
+    str, tuple[float, ...]
+]  # for each signal: the low and high ends, and the largest move
+
+
+def _sample_time(loop: Loop, given: float | None) -> float:
+    own = sample_time_of(loop)
+    if given is None and own in (None, True) and not isinstance(own, float):
+        raise ValueError("give the controller's sample_time; only a discrete block has its own")
+    step = check.positive(own if given is None else given, "sample_time")
+    if own is not None and own is not True and not math.isclose(step, own):
+        raise ValueError(
+            f"sample_time is {step:g}, but the diagram's discrete blocks run every {own:g}; leave "
+            "it out, or discretise them again"
+        )
+    return step
+
+
+class SampledDiagram:
+    """A loop's blocks, without the delays that stand for a hold.
+
+    A named structure may have a sampled `form` of its own. Any other controller is sampled as drawn.
+    """
+
+    def __init__(self, loop: Loop, sample_time: float | None) -> None:
+        self.loop, self.step = loop, _sample_time(loop, sample_time)
+        sides = sides_of(loop)
+        self.plant, self.controller, self.observers = (
+            [each._replace(system=without_holds(each.system)) for each in side] for side in sides
+        )
+        self.discrete_plant = [each for each in self.plant if is_discrete(each.system)]
+        self.continuous_plant = [each for each in self.plant if not is_discrete(each.system)]
+        self.outputs, self.made = sides.actuators, made_by(self.controller)
+        self.findings: list[Finding] = []
+
+    @cached_property
+    def form(self) -> Sampled | None:
+        if law := law_of(self.loop):
+            with suppress(FormError):
+                return law.with_hold(0).sampled(self.step)  # type: ignore[no-any-return]
+        return None
+
+    def limits(self, limits: Any, rate_limit: Any) -> Limits:
+        """Return the user's limits by signal. One that has no name is for each output."""
+
+        def by_name(given: Any, kind: str) -> dict[str, Any]:
+            if not isinstance(given, Mapping):
+                return {} if given is None else dict.fromkeys(self.outputs, given)
+            known = (*self.loop.signals, *self.loop.inputs)
+            found = {
+                k: value for key, value in given.items() for k in members(key, "signal", known)
+            }
+            if others := [name for name in found if name not in self.made]:
+                raise ValueError(
+                    f"{kind} names {listed(others, 4)}, which the controller does not make, so it "
+                    f"cannot limit that; choose from {listed(self.made, 12)}"
+                )
+            return found
+
+        ranges, rates = by_name(limits, "limits"), by_name(rate_limit, "rate_limit")
+        return {
+            name: (*check.limits(ranges.get(name)), largest_move(rates.get(name), self.step))
+            for name in ranges | rates
+        }
+
+    def _inputs(self, blocks: list[Connection]) -> list[str]:
+        """Return what these blocks read: the loop's inputs, its outputs, and then the others."""
+        read = {*read_by(blocks)} - {*made_by(blocks)}
+        every = (*self.loop.inputs, *self.loop.outputs, *self.loop.signals)
+        return [name for name in dict.fromkeys(every) if name in read]
+
+    def equations(self, limits: Limits, with_plant: bool) -> Builder:
+        """Return the linear equations, with a limiter for each of these signals."""
+        if self.form and limits.keys() <= {"u"}:
+            return AroundPID(self.form, self.step).builder
+        plant = self.discrete_plant if with_plant else []
+        inputs = self._inputs(self.controller + plant)
+        return drawn(self.controller, inputs, self.outputs, self.step, limits, plant)
+
+    def program(
+        self, limits: Limits, anti_windup: str | None = "back-calculation", with_plant: bool = False
+    ) -> Program:
+        """Return the controller. `with_plant`, it runs the discrete plant too, and only in auto."""
+        method = anti_windup_of(anti_windup)
+        if self.form and limits.keys() <= {"u"}:
+            return AroundPID(self.form, self.step, limits.get("u", ()), method).program()
+        if not self.outputs and (limits or not with_plant):
+            raise ValueError(
+                "every block of this diagram is discrete, so it does not say which are the "
+                'controller; give interconnect the signals that the plant makes, as in plant=["y"]'
+            )
+        build = self.equations(limits, with_plant)
+        build.noises = [] if with_plant else self._noises(build)
+        # With the cuts in its equations, a controller at rest would depend on its limits.
+        modes = None if with_plant else with_modes(build, self.loop.inputs)
+        if method != "none" and any(map(math.isfinite, sum(limits.values(), ()))):
+            hold_back(build, method == "clamping")
+            self.findings += _windup(build, limits)
+        return build.program(*modes) if modes else build.program({}, {}, {})
+
+    def _noises(self, build: Builder) -> list[str]:
+        """Return the loop's inputs that the controller sees only as a part of one measurement."""
+        rows = np.array([*build.changes.values(), *(each.wanted for each in build.limiters)])
+        columns = dict(zip(build.inputs, rows.T, strict=False))
+        measured = [columns[name] for name in columns if name not in self.loop.inputs]
+        return [
+            name
+            for name, column in columns.items()
+            if name in self.loop.inputs and any(np.allclose(column, y, 1e-12, 0) for y in measured)
+        ]
+
+
+def _windup(build: Builder, limits: Collection[str]) -> list[Finding]:
+    """Return a warning if some state keeps growing while every output is at a limit."""
+    if settles(Linear(build, build.outputs, build.outputs, build.of_plant)):
+        return []
+    text = (
+        f"the controller may wind up while {listed(list(limits), 4)} is at a limit: it has a mode "
+        "that does not decay, and that anti-windup cannot reach. Feed its models from the limited "
+        "signal, and draw each integrator once"
+    )
+    return [Finding(text, "windup")]

@@ -1,0 +1,170 @@
+"""Anti-windup for a drawn controller: the cuts are fed back to each mode that does not decay.
+
+Back-calculation pulls an integrator by its cut over the tracking time. Here the cut is first divided
+by the gain from that integrator to it. The integrators are taken from the plant outwards, so that
+this gain is finite: in a cascade, the outer PID then tracks the inner measurement while the valve is
+at its limit, as with external reset feedback.
+
+With several outputs each integrator follows one of them, so the other loops keep their set points.
+Outputs that share an integrator, as in split range, hold it back only once all are at a limit.
+"""
+
+import math
+
+import numpy as np
+from scipy import linalg, optimize
+
+from ..._support import NO_ANSWER, Array
+from ._builder import Builder
+from ._linear import Linear
+from ._winding import Trace, first_grid
+
+# The real part of the gain around a pull stays above minus this, so that by the circle criterion no
+# limit makes it cycle. A direct pull within one sample has -1/2.
+_MOST_REAL_PART = 0.55
+# An integrator reaches a signal if its gain there keeps this share over the grid's lowest decade.
+_LEVEL = 0.5
+# A pole this near to z = 1 is an integrator, and one this near to the circle is undamped.
+_INTEGRATOR, _UNDAMPED = 1e-7, 1e-12
+# An undamped or unstable mode is made to decay at this share of its own speed.
+_DECAY = 0.5
+
+
+def _grows(growth: complex) -> bool:
+    return abs(growth) > _INTEGRATOR and abs(1 + growth) > 1 - _UNDAMPED
+
+
+def growing_states(linear: Linear) -> set[int]:
+    """Return the states that take part in an undamped or unstable mode, other than at z = 1."""
+    if not linear.states:
+        return set()
+    growths, left, right = linalg.eig(linear.growth, left=True)
+    shares = np.abs(left * right)[:, [*map(_grows, growths)]]
+    takes_part = (shares > _INTEGRATOR * shares.max(axis=0)).any(axis=1)
+    return {state for state, flag in zip(linear.states, takes_part, strict=True) if flag}
+
+
+def _layers(build: Builder) -> list[list[str]]:
+    """Return the limiters in groups, none of which feeds another of its group; the outputs first."""
+    linear = Linear(build, [each.name for each in build.limiters])
+    depth = dict.fromkeys(build.outputs, 0)
+    inner = [each for each in build.limiters if each.name not in depth]
+    for _ in inner:
+        for name, slot, *_ in inner:
+            moved = list(linear.downstream([slot]))
+            fed = [
+                other
+                for other in depth
+                if other != name and linear.reads(linear.wanted[other])[moved].any()
+            ]
+            depth[name] = 1 + max((depth[other] for other in fed), default=0)
+    return [[name for name in depth if depth[name] == k] for k in sorted({*depth.values()})]
+
+
+class _Layer:
+    """Some limiters that are taken to be at their limits together."""
+
+    def __init__(self, build: Builder, names: list[str], is_clamping: bool) -> None:
+        self.build, self.names, self.is_clamping = build, names, is_clamping
+        slots = {each.name: each.slot for each in build.limiters}
+        self.cuts = {name: build.row(slots[name] + 1) for name in names}
+        self.paired: set[str] = set()
+
+    def linear(self, *fixed: int) -> Linear:
+        held = {*self.names, *self.build.outputs}
+        return Linear(self.build, held, self.names, {*fixed, *self.build.of_plant})
+
+    def damp_growing_modes(self) -> None:
+        """Move those poles, and no others, with the least gain (the Kalman filter of no noise)."""
+        linear = self.linear()
+        if not growing_states(linear):
+            return
+        form, basis, count = linalg.schur(linear.growth, sort=lambda x, y: _grows(complex(x, y)))
+        poles, basis = np.eye(count) + form[:count, :count], basis[:, :count]
+        seen = np.array([linear.wanted[name][linear.states] for name in self.names]) @ basis
+        poles_scaled = poles * math.exp(_DECAY * np.abs(np.log(linalg.eigvals(poles))).min())
+        try:
+            back = np.linalg.inv(poles_scaled)
+            weights = linalg.solve_discrete_lyapunov(back.T, back.T @ seen.T @ seen @ back)
+            gain = basis @ poles @ np.linalg.solve(weights + seen.T @ seen, seen.T)
+        except NO_ANSWER:  # no cut sees some mode
+            return
+        for state, row in zip(linear.states, gain @ np.array([*self.cuts.values()]), strict=True):
+            self.build.changes[state] = self.build.changes[state] + row
+
+    def hold_integrators(self) -> None:
+        linear = self.linear()
+        read = linear.reads(np.array([linear.wanted[name] for name in self.names])).any(axis=0)
+        every = Linear(self.build, {*self.names, *self.build.outputs}, (), self.build.of_plant)
+        moved = {state: every.downstream([state]) for state in every.integrators()}
+        waiting = {state for state in moved if read[list(moved[state])].any()}
+        unseen, clamped = moved.keys() - waiting, {}
+        while waiting:
+            now = [s for s in sorted(waiting) if all(s in moved[o] for o in waiting & moved[s])]
+            waiting -= {*now}
+            for state, (cut, share) in self._pulls(now, waiting | unseen).items():
+                clamped[state] = self.build.changes[state], cut
+                self.build.changes[state] = self.build.changes[state] + share * cut
+        for state, (gained, cut) in clamped.items() if self.is_clamping else ():
+            name = f"{self.build.names[state]}, what it gives up"
+            self.build.changes[state] = gained + self.build.least(name, [cut, -gained])
+
+    def _pulls(self, states: list[int], others: set[int]) -> dict[int, tuple[Array, float]]:
+        """Return for each of these integrators its cut, in its own units, and the share to take."""
+        names, inputs = list(self.cuts), range(len(self.build.inputs))
+        curves, gains = [], np.zeros((len(states), len(names)))
+        for row, state in zip(gains, states, strict=True):
+            linear = self.linear(*others, *(other for other in states if other != state))
+            angle = first_grid(linear.exponents(), linear.delay)
+            angle = np.append(angle[0] * np.array([1e-3, 1e-2]), angle)
+            found = linear.transfer([linear.wanted[name] for name in names], [state, *inputs])(
+                angle
+            )[0]
+            level = found * np.expm1(1j * angle)[:, None, None]
+            lowest, next_lowest = np.abs(level[:2, :, 0])
+            row[:] = np.where(lowest > _LEVEL * next_lowest, level[1, :, 0].real, 0.0)
+            curves.append((angle, found[:, :, 0], np.abs(level[:, :, 1:])))
+        # The pairing with the largest product of gains does not depend on the units.
+        sizes = np.log(np.abs(gains), out=np.full(gains.shape, -1e4), where=gains != 0)
+        pairs = dict(enumerate(sizes.argmax(axis=1).tolist()))
+        matched = zip(*optimize.linear_sum_assignment(sizes, maximize=True), strict=True)
+        pairs |= {row: column for row, column in matched if gains[row, column]}
+        pairs = {row: column for row, column in pairs.items() if gains[row, column]}
+        self.paired |= {names[column] for column in pairs.values()}
+        pulls, cuts = {}, dict(self.cuts)
+        for row, column in pairs.items():
+            gain, (angle, response, from_inputs) = gains[row, column], curves[row]
+            spare = [k for k, name in enumerate(names) if gains[row, k] and name not in self.paired]
+            scaled = [cuts[names[k]] * gain / gains[row, k] for k in [column, *spare]]
+            cut = self.cuts[names[column]] = self.build.least("the least of the cuts", scaled)
+            for k in spare:
+                self.cuts.pop(names[k], None)
+            time, step = self.build.tracking_times.get(states[row]), self.build.step
+            share = (
+                _corner(angle, from_inputs[:, column]) if time is None else step / max(time, step)
+            )
+            if np.count_nonzero(gains[row]) > len(scaled):
+                share = 1.0  # or a decoupler would pass on to other loops a move that is never made
+            worst = max(-(response[2:, column] / gain).real.min(), _MOST_REAL_PART)
+            pulls[states[row]] = cut / gain, min(share, _MOST_REAL_PART / worst)
+        return pulls
+
+
+def _corner(angle: Array, sizes: Array) -> float:
+    """Return the angle at which proportional action takes over from integral action: step/ti."""
+    size = sizes[:, sizes[1].argmax()]
+    return min(angle[2:][size[2:] > math.sqrt(2) * size[1]].min(initial=1.0), 1.0)
+
+
+def hold_back(build: Builder, is_clamping: bool) -> None:
+    """Add the anti-windup to the changes of the states."""
+    for names in _layers(build):
+        layer = _Layer(build, names, is_clamping)
+        layer.damp_growing_modes()
+        layer.hold_integrators()
+
+
+def settles(linear: Linear) -> bool:
+    """Return whether all the modes of these equations decay."""
+    at = linear.transfer([], [])
+    return Trace.of(lambda angle: at(angle)[1][None], linear.exponents(), linear.delay).is_stable
