@@ -55,7 +55,7 @@ def code_of_one_loop(subject: Subject, setup: Setup) -> Export:
     if (rate := options.pop("rate_limit", None)) is not None:
         rate = check.positive(rate, "rate_limit", allow_inf=True)
     span = check.limits(setup.clamp)
-    limits = {"u": (*span, (rate or math.inf) * step)}
+    limits: dict[str, tuple[float, ...]] = {"u": (*span, (rate or math.inf) * step)}
     controller, windup = plain_pid(subject.law), []
     if controller is None:
         diagram = SampledDiagram(loop_in(subject.source), step)

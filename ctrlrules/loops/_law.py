@@ -45,7 +45,7 @@ class Law(ABC):
         return {"plant_input": [(1, "u + d")], "y": [(plant, "plant_input")]}
 
     def sampled(self, sample_time: float) -> Any:
-        """Return None to be sampled as `blocks` draws it; or else a form from `Equations.around`."""
+        """Return None to be sampled as `blocks` draws it, or a form from `Equations.around`."""
         return None
 
     def with_hold(self, hold: float) -> "Law":

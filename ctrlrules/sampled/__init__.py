@@ -8,6 +8,7 @@ from ._design_margins import (
     diagram_margins,
     discrete_loop_margins,
     sampled_margins,
+    why_not_stable_as_sampled,
 )
 from ._diagram import SampledDiagram
 from ._discrete import DiscretePID, backward_difference, tracking_time_of

@@ -172,7 +172,7 @@ class ClosedLoop:
         return weights
 
     def run(self, times: Array) -> tuple[list[Trace], Array]:
-        """Simulate from rest. Return each output, and each input from each sample on, with no load."""
+        """Simulate from rest. Return each output, and each held input without its load."""
         clock, depth, drivers = self._clock, self._depth, self._drivers
         recorders = [
             _Recorder(table, r, drivers.d, times, clock)

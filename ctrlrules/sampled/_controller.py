@@ -1,7 +1,7 @@
 """Any controller as a PLC runs it: with r and y for one loop, or with its signals by name."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 from .._support import check, listed, warn
 from ..loops import PID, Loop, law_of
@@ -96,7 +96,8 @@ class DiscreteDiagram:
     ) -> list[float]:
         """Return a finite value for each name, from arguments in order, by name or as a mapping."""
         if len(values) == 1 and isinstance(values[0], Mapping):
-            values, named = (), {**values[0], **named}
+            named = {**values[0], **named}
+            values = ()
         given = dict(zip(names, values, strict=False)) | named
         found = {**defaults, **given}
         if len(given) < len(values) + len(named) or found.keys() != {*names}:
@@ -139,7 +140,7 @@ class DiscreteDiagram:
         self._running.auto()
 
     def step(self, /, *values: float, **signals: float) -> dict[str, float]:
-        """Return the outputs for one sample. A value that is not finite raises, and changes nothing.
+        """Return one sample's outputs. A value that is not finite raises, and changes nothing.
 
         Parameters
         ----------
@@ -214,7 +215,7 @@ class DiscreteController:
         law, diagram = loop and law_of(loop), loop and SampledDiagram(loop, step)
         pid = design if isinstance(design, PID) else law and plain_pid(law)
         self._name = "PID" if pid else law.title.removesuffix(" controller") if law else "diagram"
-        if form := (diagram.form if diagram else Equations(step).around(design)):
+        if form := (diagram.form if diagram else Equations(step).around(cast(PID, design))):
             span = (*check.limits(limits), largest_move(rate_limit, step))
             time = None if tracking_time is None else check.positive(tracking_time, "tracking_time")
             program = AroundPID(form, step, span, anti_windup_of(anti_windup), time).program()

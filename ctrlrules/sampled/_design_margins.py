@@ -97,7 +97,7 @@ class SampledLoopMargins:
             text = f"sampled every {self.sample_time:g}, the loops are NOT STABLE"
             return wrapped(f"{text}. The continuous design {why}" if before else text)
         lines = [f"at {at}, {each}" for at, each in zip(self.signals, self.loops, strict=True)]
-        peak = f"peak singular value: Ms {change_text(before and before.ms, self.ms)}"
+        peak = f"peak singular value: Ms {change_text(before.ms if before else None, self.ms)}"
         return "\n".join([*lines, peak])
 
     def _repr_html_(self) -> str:
@@ -149,7 +149,7 @@ class _OpenedLoop:
 
     def __init__(self, loop: Loop, sample_time: float | None, cuts: list[str]) -> None:
         diagram = SampledDiagram(loop, sample_time)
-        self.loop, self.step, self.cuts = loop, diagram.step, cuts
+        self.step, self.cuts = diagram.step, cuts
         blocks = diagram.continuous_plant
         if idle := [name for name in cuts if name in made_by(diagram.observers)]:
             raise ValueError(f"{idle[0]} lies on no loop; break at a signal that acts on the plant")
@@ -225,16 +225,14 @@ class _OpenedLoop:
         ]
         return each, float(size.real.max())
 
-    @property
-    def continuous(self) -> Loop | None:
-        """The same loop with no sampling, and without the delays that stand for a hold."""
-        if sample_time_of(self.loop):
-            return None
-        systems = [each.system for each in blocks_of(self.loop)]
-        bare = {
-            k: own for k, each in enumerate(systems) if (own := without_holds(each)) is not each
-        }
-        return with_blocks(self.loop, bare) if bare else self.loop
+
+def _continuous(loop: Loop) -> Loop | None:
+    """Return the loop without the delays that stand for a hold, unless it has a discrete block."""
+    if sample_time_of(loop):
+        return None
+    systems = [each.system for each in blocks_of(loop)]
+    bare = {k: own for k, each in enumerate(systems) if (own := without_holds(each)) is not each}
+    return with_blocks(loop, bare) if bare else loop
 
 
 def _without(blocks: list[Connection], signal: str) -> list[Connection]:
@@ -252,29 +250,41 @@ def _static_gain(loop: Array) -> float:
     return loop[0].real if abs(loop[0].imag) < _NEARLY_REAL * abs(loop[0].real) else 0.0
 
 
-def _of_several(opened: _OpenedLoop) -> SampledLoopMargins:
-    loop, cuts, before = opened.continuous, opened.cuts, None
+def _of_several(opened: _OpenedLoop, loop: Loop | None) -> SampledLoopMargins:
+    cuts, before = opened.cuts, None
     with suppress(*NO_ANSWER):
-        before = loop and loop_margins(loop, inputs=cuts, outputs=opened.measured)
+        before = loop_margins(loop, inputs=cuts, outputs=opened.measured) if loop else None
     each, ms = opened.margins(before.loops if before else [None] * len(cuts))
     is_stable = all(own.stable for own in each)
     return SampledLoopMargins(opened.step, is_stable, tuple(each), ms, before, tuple(cuts))
 
 
-def diagram_margins(loop: Loop, sample_time: float | None, break_at: Any = None) -> Any:
-    """Return `Loop.sampled_margins`."""
+def diagram_margins(
+    loop: Loop, sample_time: float | None, break_at: Any = None, with_continuous: bool = True
+) -> Any:
+    """Return `Loop.sampled_margins`. It is much quicker without the continuous margins."""
     law, plant = law_of(loop), plant_of(loop)
     if break_at is None and law and (pid := plain_pid(law)):
         return pid_margins(plant, pid, check.positive(sample_time, "sample_time"))
     sides_of(loop)  # its error comes first
     cuts = plant_inputs(loop) if break_at is None else members(break_at, "signal", loop.signals)
     opened = _OpenedLoop(loop, sample_time, cuts)
+    bare, before = _continuous(loop) if with_continuous else None, None
     if cuts[1:]:
-        return _of_several(opened)
-    bare, before = opened.continuous, None
+        return _of_several(opened, bare)
     with suppress(*NO_ANSWER):
-        before = bare and margins(bare if break_at is None else bare.break_at(cuts))
+        before = margins(bare if break_at is None else bare.break_at(cuts)) if bare else None
     return opened.margins([before])[0][0]
+
+
+def _at_own_sample_time(loop: Loop, cuts: list[str]) -> tuple[_OpenedLoop, str]:
+    opened = _OpenedLoop(loop, 1.0 if sample_time_of(loop) is True else None, cuts)
+    return opened, "" if opened.trace.is_stable else "a root lies on or outside the unit circle"
+
+
+def why_not_stable_as_sampled(loop: Loop) -> str:
+    """Return `why_not_stable` of a diagram with a discrete block."""
+    return _at_own_sample_time(loop, [])[1]
 
 
 def discrete_loop_margins(loop: Loop) -> Margins:
@@ -282,10 +292,9 @@ def discrete_loop_margins(loop: Loop) -> Margins:
     cuts = plant_inputs(loop)
     if cuts[1:]:
         raise ValueError("the plant has several inputs; use loop.sampled_margins()")
-    opened = _OpenedLoop(loop, 1.0 if sample_time_of(loop) is True else None, cuts)
-    (curves, angle, *_), step, is_stable = opened.trace, opened.step, opened.trace.is_stable
-    reason = "" if is_stable else "the sampled loop has a root on or outside the unit circle"
-    return discrete_margins(lambda omega: curves(omega * step)[1], angle / step, is_stable, reason)
+    opened, reason = _at_own_sample_time(loop, cuts)
+    (curves, angle, *_), step = opened.trace, opened.step
+    return discrete_margins(lambda omega: curves(omega * step)[1], angle / step, not reason, reason)
 
 
 @overload
@@ -336,8 +345,8 @@ def sampled_margins(
                 "on a matrix, sampled margins need a plain PID in each loop; draw any other "
                 "controller with interconnect, and use loop.sampled_margins"
             )
-        loop = matrix_loop(system, found)  # type: ignore[arg-type]
-        return _of_several(_OpenedLoop(loop, step, plant_inputs(loop)))
+        loop = matrix_loop(system, found)
+        return _of_several(_OpenedLoop(loop, step, plant_inputs(loop)), loop)
     law = pid_or_law(pid, "pid")
     if isinstance(law, PID):
         return pid_margins(plant, law, step)

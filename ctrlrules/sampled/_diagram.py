@@ -13,11 +13,13 @@ from ..loops import (
     Connection,
     Loop,
     is_discrete,
+    is_gain,
     law_of,
     made_by,
     members,
     read_by,
     sample_time_of,
+    shape_of,
     sides_of,
 )
 from ._discrete import anti_windup_of, largest_move
@@ -26,14 +28,21 @@ from ._held_plant import without_holds
 from .program._builder import Builder
 from .program._bumpless import with_modes
 from .program._drawn import drawn
-from .program._linear import Linear
 from .program._named import AroundPID
 from .program._program import Program
-from .program._windup import hold_back, settles
+from .program._windup import hold_back
 
 Limits = dict[
     str, tuple[float, ...]
 ]  # for each signal: the low and high ends, and the largest move
+
+
+def _singly(block: Connection) -> list[Connection]:
+    """Return a block without its hold; or one for each signal, if it stands for several copies."""
+    targets, system, sums = block._replace(system=without_holds(block.system))
+    if shape_of(system) != (1, 1):
+        return [Connection(targets, system, sums)]
+    return [Connection((name,), system, [own]) for name, own in zip(targets, sums, strict=True)]
 
 
 def _sample_time(loop: Loop, given: float | None) -> float:
@@ -52,17 +61,25 @@ def _sample_time(loop: Loop, given: float | None) -> float:
 class SampledDiagram:
     """A loop's blocks, without the delays that stand for a hold.
 
-    A named structure may have a sampled `form` of its own. Any other controller is sampled as drawn.
+    A named structure may have a sampled `form` of its own. Any other controller is sampled as
+    drawn.
     """
 
     def __init__(self, loop: Loop, sample_time: float | None) -> None:
         self.loop, self.step = loop, _sample_time(loop, sample_time)
         sides = sides_of(loop)
         self.plant, self.controller, self.observers = (
-            [each._replace(system=without_holds(each.system)) for each in side] for side in sides
+            [one for each in side for one in _singly(each)] for side in sides
         )
         self.discrete_plant = [each for each in self.plant if is_discrete(each.system)]
-        self.continuous_plant = [each for each in self.plant if not is_discrete(each.system)]
+        for _ in self.plant if self.discrete_plant else ():  # the sums before those are sampled too
+            read = {*read_by(self.discrete_plant)} - {*made_by(self.discrete_plant)}
+            own = {name: [e for e in self.plant if name in e.targets] for name in sorted(read)}
+            sums = (each for each in own.values() if all(is_gain(e.system) for e in each))
+            self.discrete_plant += [block for each in sums for block in each]
+        self.continuous_plant = [
+            e for e in self.plant if not any(e is o for o in self.discrete_plant)
+        ]
         self.outputs, self.made = sides.actuators, made_by(self.controller)
         self.findings: list[Finding] = []
 
@@ -70,7 +87,7 @@ class SampledDiagram:
     def form(self) -> Sampled | None:
         if law := law_of(self.loop):
             with suppress(FormError):
-                return law.with_hold(0).sampled(self.step)  # type: ignore[no-any-return]
+                return law.with_hold(0).sampled(self.step)
         return None
 
     def limits(self, limits: Any, rate_limit: Any) -> Limits:
@@ -126,10 +143,13 @@ class SampledDiagram:
         build.noises = [] if with_plant else self._noises(build)
         # With the cuts in its equations, a controller at rest would depend on its limits.
         modes = None if with_plant else with_modes(build, self.loop.inputs)
+        states = set(build.changes)
         if method != "none" and any(map(math.isfinite, sum(limits.values(), ()))):
-            hold_back(build, method == "clamping")
-            self.findings += _windup(build, limits)
-        return build.program(*modes) if modes else build.program({}, {}, {})
+            self.findings += [] if hold_back(build, method == "clamping") else [_windup(limits)]
+        if modes is None:
+            return build.program({}, {}, {})
+        of_cuts = {slot: -build.row(slot) for slot in build.changes.keys() - states}
+        return build.program(modes[0] | of_cuts, *modes[1:])
 
     def _noises(self, build: Builder) -> list[str]:
         """Return the loop's inputs that the controller sees only as a part of one measurement."""
@@ -143,13 +163,10 @@ class SampledDiagram:
         ]
 
 
-def _windup(build: Builder, limits: Collection[str]) -> list[Finding]:
-    """Return a warning if some state keeps growing while every output is at a limit."""
-    if settles(Linear(build, build.outputs, build.outputs, build.of_plant)):
-        return []
+def _windup(limits: Collection[str]) -> Finding:
     text = (
         f"the controller may wind up while {listed(list(limits), 4)} is at a limit: it has a mode "
         "that does not decay, and that anti-windup cannot reach. Feed its models from the limited "
         "signal, and draw each integrator once"
     )
-    return [Finding(text, "windup")]
+    return Finding(text, "windup")

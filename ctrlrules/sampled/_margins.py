@@ -62,7 +62,7 @@ class SampledMargins:
             )
             return wrapped(f"{start}, the loop is NOT STABLE: {why}")
         gain, phase, ms = (
-            change_text(before and getattr(before, name), getattr(self, name))
+            change_text(getattr(before, name, None), getattr(self, name))
             for name in ("gain_margin", "phase_margin", "ms")
         )
         return f"{start}: gain margin {gain}, phase margin {phase} deg, Ms {ms}"

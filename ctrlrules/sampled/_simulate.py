@@ -141,8 +141,12 @@ def simulate_sampled(
     for source, *own in zip(
         controllers_of(pid, count), limits_of(limits, count), *options, strict=True
     ):
-        kind = DiscretePID if isinstance(pid := pid_or_law(source), PID) else DiscreteController
-        controller = kind(pid if isinstance(pid, PID) else source, clock.step, *own)  # type: ignore[arg-type]
+        law = pid_or_law(source)
+        controller = (
+            DiscretePID(law, clock.step, *own)
+            if isinstance(law, PID)
+            else DiscreteController(source, clock.step, *own)
+        )
         controller.reset()
         steps.append(controller.step)
     valves = list(map(valve_of, *each(backlash=backlash, stiction=stiction, slip_jump=slip_jump)))
@@ -226,7 +230,7 @@ def simulate_diagram(
         raise ValueError("a discrete block that does not act on the plant must be named in plant=")
     for name in set(loop.outputs) & {*diagram.made} - {*diagram.outputs, *limits}:
         own = [each for each in diagram.controller if name in each.targets]
-        is_sum = all(is_gain(each.system) and each.targets == (name,) for each in own)
+        is_sum = all(is_gain(each.system) for each in own)
         if is_sum and {*read_by(own)} <= {*loop.inputs, *made_by(diagram.continuous_plant)}:
             blocks += own
     continuous = made_by(blocks)
@@ -237,7 +241,7 @@ def simulate_diagram(
 
     running, report = Running(program), np.array([rows[name] for name in held])
     running.reset([], [0.0] * len(program.outputs))
-    places = [[*wanted, *loop.inputs].index(name) for name in program.inputs]
+    places = [[*wanted, *loop.inputs].index(name) for name in program.inputs + program.noises]
 
     def controller(read: list[float]) -> list[float]:
         return running.step([read[place] for place in places], report)

@@ -5,7 +5,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..analysis import is_stable
-from ..loops import PID, Blocks, Loop, acting_on, adjusted, loop_around, matrix_loop, shape_of
+from ..loops import (
+    PID,
+    Blocks,
+    Loop,
+    acting_on,
+    adjusted,
+    interconnect,
+    is_discrete,
+    loop_around,
+    matrix_loop,
+    shape_of,
+)
 from ..sampled import Equations, Sampled, pid_or_law
 from ..systems import (
     ONE,
@@ -226,6 +237,9 @@ def pid_loop(
         raise ValueError(
             "feedforward and load_path are for one loop; wire those of a matrix with interconnect"
         )
+    if is_plain and (is_discrete(pid) or is_discrete(plant)):
+        blocks = {"plant_input": (1, "u + d"), "y": (plant, "plant_input"), "e": (1, "r - y")}
+        return interconnect({**blocks, "u": (pid, "e - n")}, [*"rdn"], [*"yue"], plant="y")
     controller = as_system(pid, "the controller")
     if is_plain:
         return loop_around(plant, Feedback(controller))

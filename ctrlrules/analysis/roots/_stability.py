@@ -11,7 +11,14 @@ from contextlib import suppress
 import numpy as np
 
 from ..._support import NO_ANSWER, Array, Refusal, listed, polynomial, wrap_angle
-from ...loops import Loop, characteristic_factors, hidden_modes, is_network, whole_network
+from ...loops import (
+    Loop,
+    characteristic_factors,
+    hidden_modes,
+    is_network,
+    sample_time_of,
+    whole_network,
+)
 from ...systems import (
     Factor,
     Factors,
@@ -242,6 +249,8 @@ def is_stable(sys: SystemLike | Loop) -> bool:
     >>> cr.is_stable(cr.feedback(cr.ipdt(1.57, 1))), cr.is_stable(cr.feedback(cr.ipdt(1.58, 1)))
     (True, False)
     """
+    if isinstance(sys, Loop) and sample_time_of(sys):
+        return not why_not_stable(sys)
     return (count_discrete_poles(sys) if is_discrete(sys) else count_and_warn(modes(sys))).stable
 
 
@@ -323,6 +332,10 @@ def why_not_stable(sys: SystemLike | Loop) -> str:
     """
     if is_discrete(sys):
         return circle_reason(count_discrete_poles(sys))
+    if isinstance(sys, Loop) and sample_time_of(sys):
+        from ...sampled import why_not_stable_as_sampled
+
+        return why_not_stable_as_sampled(sys)
     factors, parts = found = modes(sys)
     roots = count_and_warn(found)
     if roots.stable:

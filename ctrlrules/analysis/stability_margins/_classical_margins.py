@@ -4,7 +4,7 @@ import itertools
 import math
 
 from ..._support import NO_ANSWER, Refusal
-from ...loops import Loop
+from ...loops import Loop, sample_time_of
 from ...systems import Modes, SystemLike
 from ..frequency._grid import RESOLVED_LAG
 from ..roots._argument import RootCount
@@ -112,7 +112,8 @@ def margins(sys: SystemLike | Loop) -> Margins:
         The loop gain L, closed as 1 + L = 0, or a `Loop`, which is broken at its plant input.
         An unstable pole that a zero cancels makes the loop unstable; `minreal` takes it out.
         For several loops, see `loop_margins`. A discrete system of python-control is judged up
-        to its Nyquist frequency π/dt, where dt=True counts as 1.
+        to its Nyquist frequency π/dt, where dt=True counts as 1, and so is a diagram with a
+        discrete block.
 
     Returns
     -------
@@ -131,6 +132,10 @@ def margins(sys: SystemLike | Loop) -> Margins:
     >>> print(f"{m.stable} {m.gain_margin:.5f} {m.phase_margin:.3f} {m.ms:.5f}")
     True 3.14159 61.352 1.59049
     """
+    if isinstance(sys, Loop) and sample_time_of(sys):
+        from ...sampled import discrete_loop_margins
+
+        return discrete_loop_margins(sys)
     return margins_of_discrete(sys) if is_discrete(sys) else margins_of(loop_gain_of(sys))
 
 

@@ -148,7 +148,8 @@ def c_of_program(program: Program, name: str, header: list[str]) -> str:
         """Add some rows, and return the place of the first."""
         first = len(rows)
         for slot, row in zip(slots, weights, strict=False):
-            own = [(next(total), *term) for term in _terms(row) or [(0, 0.0)]]
+            used = [term for term in _terms(row) if not 0 <= term[0] - count < len(program.noises)]
+            own = [(next(total), *term) for term in used or [(0, 0.0)]]
             rows.append(f"{{{slot}, {own[0][0]}, {own[-1][0] + 1}}}")
             terms.append(f"{_INDENT}/* {meaning}: slot {slot}, {harmless(program.names[slot])} */")
             terms.append(_listed((f"{{{k},{wide(weight)}}}" for _, k, weight in own), last=","))
@@ -171,7 +172,8 @@ def c_of_program(program: Program, name: str, header: list[str]) -> str:
         for each in program.limiters
     ]
     leasts = [(added([slot] * len(own), own, "least"), len(rows)) for slot, own in program.leasts]
-    firsts = {table: added(*getattr(program, table), table) for table in _TABLES}
+    tables = {name: getattr(program, name) for name in _TABLES}
+    firsts = {name: added(each.slots, each.rows, name) for name, each in tables.items()}
     firsts["end"] = len(rows)
     places = [0, *itertools.accumulate(line.depth for line in program.lines)]
     lines = zip(program.lines, places, strict=False)

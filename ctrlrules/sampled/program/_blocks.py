@@ -1,8 +1,9 @@
 """The difference equations of one block of a controller. ∇ stands for 1 - 1/z.
 
 A *model* is exact for an input that is held between the samples, and does not read the newest one.
-Any other block is a *filter*, with ∇/step for s, as a `DiscretePID` has. That is stable at any sample
-time, but it would fill in a notch, so roots with little damping are moved to z = exp(root · step).
+Any other block is a *filter*, with ∇/step for s, as a `DiscretePID` has. That is stable at any
+sample time, but it would fill in a notch, so roots with little damping are moved to z = exp(root ·
+step).
 """
 
 import math
@@ -33,7 +34,8 @@ def _form(numerators: list[Array], den: Array, delays: Sequence[float], rate: fl
 class Parts(NamedTuple):
     """A function with a rational denominator, as a sum of three parts.
 
-    One has finite memory, one is Σ gains[k]/s**(k + 1) after the longest delay, and one is the rest.
+    One has finite memory, one is Σ gains[k]/s**(k + 1) after the longest delay, and one is the
+    rest.
     """
 
     finite: HeldPlant | None
@@ -68,7 +70,7 @@ class Parts(NamedTuple):
         other, times_s = quotient(den), poly.polycompanion(own)
 
         def modulo(p: Array) -> Array:
-            return sum(c * np.linalg.matrix_power(times_s, k) for k, c in enumerate(p))
+            return np.sum([c * np.linalg.matrix_power(times_s, k) for k, c in enumerate(p)], axis=0)
 
         above = [np.linalg.solve(modulo(other), modulo(p)[:, 0]) for _, p in num]
         rests = [
@@ -115,10 +117,10 @@ class Sampler:
         terms = [(delay, polynomial.trim(num)) for delay, num in parts.terms if num.any()]
         if not terms:
             return output
-        proper = []
+        proper: list[Array] = []
         for delay, num in terms:
             # What has more zeros than poles is a sum of differences.
-            powers, remainder = poly.polydiv(num, parts.den)
+            powers, remainder = map(np.asarray, poly.polydiv(num, parts.den))
             proper.append(
                 num if powers.size == 1 else poly.polyadd(remainder, powers[0] * parts.den)
             )
@@ -156,7 +158,7 @@ class Sampler:
         state, impulse, output = build.last(signal, self._name), np.zeros(order), build.zero
 
         def crossed(impulse: Array, gap: float) -> tuple[Array, Array]:
-            """Return the state of the impulse response after a gap, and its integral over it."""
+            """Return the state of the impulse response after a gap, and its integral."""
             across = form._replace(b=impulse[:, None]).across(np.array([gap]))[0]
             return across[:, :order] @ impulse, across[:, order]
 
@@ -177,7 +179,7 @@ class Sampler:
         return output
 
     def state_space(self, network: Network, inputs: Array) -> Array:
-        """Return the outputs of a state space, with exact poles. A filter reads its newest state."""
+        """Return the outputs of a state space, with exact poles. A filter reads its new state."""
         opened, delays, excess, _ = opened_at_delays(network)
         if excess.any():
             raise SamplingError(
@@ -247,10 +249,10 @@ def shared_pole(name: str) -> SamplingError:
 
 
 def split_at_delayed_feedback(ratio: Ratio) -> tuple[Ratio, list[Ratio]]:
-    """Return a function with a rational denominator, and the loops 1/(1 - gain) that follow it.
+    """Return a function with a rational denominator, and loops 1/(1 - gain) to follow it.
 
-    A factor f with delays is p (1 - gain), for a stable polynomial p that it tends to. The loop then
-    hides no integrator that sampling could spoil, unless it has no lag at all.
+    A factor f with delays is p (1 - gain), for a stable polynomial p that it tends to. The loop
+    then hides no integrator that sampling could spoil, unless it has no lag at all.
     """
     loops = []
     for factor in [each for each in ratio.den.elements() if each.has_delay]:

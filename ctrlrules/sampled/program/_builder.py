@@ -139,7 +139,6 @@ class Builder:
 
         The lines of the `resting` states are put at rest in each sample of manual mode.
         """
-        tables = self._sliding, self.changes, manual, rest, start
         is_used = np.zeros(_MOST_SLOTS, bool)
         is_used[[*range(len(self.inputs)), *self.changes, *self._sliding, *self.taps.values()]] = 1
         is_used[[each.slot + cut for each in self.limiters for cut in (0, 1)]] = True
@@ -172,6 +171,10 @@ class Builder:
             ),
             tuple(e._replace(slot=place[e.slot], wanted=e.wanted[kept]) for e in self.limiters),
             tuple(Least(place[slot], rows[:, kept]) for slot, rows in self.leasts),
-            *map(table, tables),
+            table(self._sliding),
+            table(self.changes),
+            table(manual),
+            table(rest),
+            table(start),
             {name: row[kept] for name, row in self.reported.items()},
         )

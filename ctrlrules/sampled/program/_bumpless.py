@@ -2,11 +2,13 @@
 
 In manual, the filters and models that read only the measurements and the real outputs run on. The
 integrators are set in each sample: so that the controller asks for the outputs that the operator
-holds, and so that each inner integrator has no input. In a cascade, the inner set point thus follows
-the inner measurement. Whatever lies between the integrators and the outputs is kept at rest.
+holds, and so that each inner integrator has no input. In a cascade, the inner set point thus
+follows the inner measurement. Whatever lies between the integrators and the outputs is kept at
+rest.
 
-An output that no integrator can set gets a *bias*. That stays, as the manual reset of a P controller
-does, unless a model around the output gives integral action. It then fades at the pace of that loop.
+An output that no integrator can set gets a *bias*. That stays, as the manual reset of a P
+controller does, unless a model around the output gives integral action. It then fades at the pace
+of that loop.
 """
 
 import math
@@ -44,9 +46,9 @@ def _solution(matrix: Array, right: Array) -> Array:
 
 
 def _at_rest(linear: Linear, states: Collection[int], integrators: list[int]) -> Array:
-    """Return the matrix that puts these states and their past at rest, apart from the integrators."""
-    is_own = linear.at_rest[:, list(states)].any(axis=1)
-    values = np.where(is_own[:, None], linear.at_rest, np.eye(linear.width))
+    """Return the matrix that puts these states and their past at rest, but not the integrators."""
+    is_own = linear.at_rest[:, list(states)].any(axis=1, keepdims=True)
+    values = np.where(is_own, linear.at_rest, np.eye(linear.width))
     others = [state for state in states if state not in integrators]
     static, settled = linear.changes[others] @ values, np.eye(linear.width)
     own, static[:, others] = static[:, others], 0.0

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Array, Refusal, listed
-from ...loops import PID, Connection, is_discrete, made_by, shape_of
+from ...loops import PID, Connection, is_discrete, made_by
 from ...systems import Ratio, elements_of, exact, network_of
 from .._discrete import matched, tracking_time_of
 from .._held_plant import without_holds
@@ -55,22 +55,6 @@ def _elements(block: Connection) -> list[Element] | None:
     return found
 
 
-def _singly(blocks: Sequence[Connection]) -> list[Connection]:
-    """Return the blocks, with each copy of a system that stands for several as a block."""
-    return [
-        each
-        for block in blocks
-        for each in (
-            [
-                Connection((t,), block.system, [w])
-                for t, w in zip(block.targets, block.sums, strict=True)
-            ]
-            if shape_of(block.system) == (1, 1)
-            else [block]
-        )
-    ]
-
-
 def _without_delayed_feedback(groups: list[list[Element]]) -> list[list[Element]]:
     """Return the elements, with a signal and a loop for each delay in a denominator."""
     further: list[list[Element]] = []
@@ -111,7 +95,7 @@ class _Drawing:
         return not reached.isdisjoint(targets)
 
     def add_elements(self, group: list[Element]) -> None:
-        """Add one block. Its integrators are shared by a row or by a column, so as to be minimal."""
+        """Add one block. A row or a column shares its integrators, so that none is repeated."""
         build, found = self.build, []
         for each in group:
             sums = [each.weights]
@@ -179,9 +163,9 @@ class _Drawing:
             return list(graphlib.TopologicalSorter(waits).static_order())
         except graphlib.CycleError as error:
             raise Refusal(
-                f"the controller has an algebraic loop through {listed(error.args[1][1:], 6)}: each "
-                "needs the next one's value in the same sample. Put a lag or a delay in that loop, "
-                "or solve it and draw the result as one block",
+                f"the controller has an algebraic loop through {listed(error.args[1][1:], 6)}: "
+                "each needs the next one's value in the same sample. Put a lag or a delay in that "
+                "loop, or solve it and draw the result as one block",
                 code="algebraic-loop",
             ) from None
 
@@ -201,7 +185,7 @@ def drawn(
     """
     build, limits = Builder(step, inputs), dict.fromkeys(outputs, ()) | dict(limits)
     build.outputs = outputs
-    kinds = [(block, _elements(block)) for block in _singly(controller)]
+    kinds = [(block, _elements(block)) for block in controller]
     groups = _without_delayed_feedback([each for _, each in kinds if each is not None])
     matrices = [block for block, each in kinds if each is None]
     elements = [each for group in groups for each in group]
@@ -219,7 +203,7 @@ def drawn(
     for block in matrices:
         drawing.add_matrices(block)
     own = len(build.names)
-    for block in _singly(plant):
+    for block in plant:
         if (found := _elements(block)) is None:
             drawing.add_matrices(block)
         else:

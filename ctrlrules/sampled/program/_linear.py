@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 from scipy.sparse import csgraph
 
@@ -101,7 +102,7 @@ class Linear:
         """Return a signal in the slots that are left."""
         return row[..., : self.width] @ self._spelled
 
-    def reads(self, rows: Array) -> Array:
+    def reads(self, rows: ArrayLike) -> Array:
         """Return for each slot whether these signals read it, or its past."""
         return np.abs(rows) @ self._pattern > 0
 

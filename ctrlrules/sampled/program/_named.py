@@ -31,7 +31,7 @@ class AroundPID:
         anti_windup: str = "back-calculation",
         tracking_time: float | None = None,
     ) -> None:
-        self._sampled, self.builder = sampled, (build := Builder(step, ["r", "y"]))
+        self._sampled, self.builder = sampled, (build := Builder(step, ["r", "y", "n"]))
         self._anti_windup, self._tracking_time = anti_windup, tracking_time
         self._own = [build.slots(name)[0] for name in _OWN_STATES]
         self._states = build.slots("a state of the models and filters", sampled.linear.states)
@@ -41,7 +41,7 @@ class AroundPID:
             build.window(self._fed, *ages, np.zeros((1, 1)), one)[0]
             for ages in sampled.linear.windows
         ]
-        build.outputs = ["u"]
+        build.outputs, build.noises = ["u"], ["n"]
         build.changes, wanted, offset = self._sample(is_manual=False)
         build.limiters = [Limiter("u", self._u, wanted, *limits)]
         if not sampled.feeds_offset:  # it is an observer's estimate of the load
@@ -55,7 +55,8 @@ class AroundPID:
         """Return the changes in one mode, the output before its limits, and the offset."""
         build, sampled = self.builder, self._sampled
         pid, step, kept = sampled.pid, build.step, sampled.bias_kept
-        r, y, u, cut = build.rows([0, 1, self._u, self._u + 1])
+        r, y, n, u, cut = build.rows([0, 1, 2, self._u, self._u + 1])
+        y = y + n
         y_rest, u_rest, gap, integral, derivative, filtered, last_r, last_y = build.rows(self._own)
         gap = r - y if is_manual and sampled.glides else gap
         *changes, r, y, offset = self._linear(
@@ -98,7 +99,8 @@ class AroundPID:
 
     def program(self) -> Program:
         """Return the program. Without a reset, it starts from the measurement, with no output."""
-        r, y, u = self.builder.rows([0, 1, self._u])
+        r, y, n, u = self.builder.rows([0, 1, 2, self._u])
+        y = y + n
         manual = self._sample(is_manual=True)[0]
         return self.builder.program(manual, self._at_rest(r, y, u), self._at_rest(y, y, 0 * u))
 
@@ -119,8 +121,8 @@ def resumed(stored: dict[str, Any]) -> Running:
         *(pid["_last"] or (0, 0)),
         *stored["_values"][: sampled.linear.states],
     ]
-    running.values[2:][: len(own) + 2] = *own, 0.0, pid["_output"]
+    running.values[3:][: len(own) + 2] = *own, 0.0, pid["_output"]
     for output in stored["_past"][stored["_latest"] :][: stored["_depth"]][::-1]:
         running.recall()
-        running.values[2 + len(own)] = output
+        running.values[3 + len(own)] = output
     return running

@@ -44,8 +44,8 @@ class Window(NamedTuple):
     """A weighted sum over `length` samples of a line, at a cost that does not grow with them.
 
     Each sample adds one term and takes one away. The weights may grow as an unstable mode does, and
-    so would the rounding. So a second sum, in the next `size` slots, starts from zero and only adds.
-    Whenever it is complete, it takes the place of the first (Wang and Smith, 1997).
+    so would the rounding. So a second sum, in the next `size` slots, starts from zero and only
+    adds. Whenever it is complete, it takes the place of the first (Wang and Smith, 1997).
     """
 
     slot: int

@@ -103,7 +103,7 @@ class Trace(NamedTuple):
     def _is_coarse(self, loops: int) -> Array:
         with np.errstate(all="ignore"):
             logs = np.vstack([self.rows[:1], np.log(1 + self.rows[1 : 1 + loops])])
-            return (np.abs(steps(logs)) > _LARGEST_STEP).any(axis=0)
+            return np.fmax.reduce(np.abs(steps(logs))) > _LARGEST_STEP
 
     def _starts_level(self) -> bool:
         ends = [0, min(int(np.searchsorted(self.angle, 10 * self.angle[0])), self.angle.size - 1)]

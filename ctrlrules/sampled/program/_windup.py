@@ -1,9 +1,9 @@
 """Anti-windup for a drawn controller: the cuts are fed back to each mode that does not decay.
 
-Back-calculation pulls an integrator by its cut over the tracking time. Here the cut is first divided
-by the gain from that integrator to it. The integrators are taken from the plant outwards, so that
-this gain is finite: in a cascade, the outer PID then tracks the inner measurement while the valve is
-at its limit, as with external reset feedback.
+Back-calculation pulls an integrator by its cut over the tracking time. Here the cut is first
+divided by the gain from that integrator to it. The integrators are taken from the plant outwards,
+so that this gain is finite: in a cascade, the outer PID then tracks the inner measurement while the
+valve is at its limit, as with external reset feedback.
 
 With several outputs each integrator follows one of them, so the other loops keep their set points.
 Outputs that share an integrator, as in split range, hold it back only once all are at a limit.
@@ -45,7 +45,7 @@ def growing_states(linear: Linear) -> set[int]:
 
 
 def _layers(build: Builder) -> list[list[str]]:
-    """Return the limiters in groups, none of which feeds another of its group; the outputs first."""
+    """Return the limiters in groups that lie side by side, from the outputs inwards."""
     linear = Linear(build, [each.name for each in build.limiters])
     depth = dict.fromkeys(build.outputs, 0)
     inner = [each for each in build.limiters if each.name not in depth]
@@ -64,11 +64,16 @@ def _layers(build: Builder) -> list[list[str]]:
 class _Layer:
     """Some limiters that are taken to be at their limits together."""
 
-    def __init__(self, build: Builder, names: list[str], is_clamping: bool) -> None:
-        self.build, self.names, self.is_clamping = build, names, is_clamping
+    def __init__(self, build: Builder, names: list[str]) -> None:
+        self.build, self.names = build, names
+        self.pulls: list[
+            tuple[int, Array, float]
+        ] = []  # each integrator, its cut and the share taken
         slots = {each.name: each.slot for each in build.limiters}
         self.cuts = {name: build.row(slots[name] + 1) for name in names}
         self.paired: set[str] = set()
+        # The integrators that reach other limiters too, each with its own limiter and its cut.
+        self.coupled: list[tuple[int, str, Array]] = []
 
     def linear(self, *fixed: int) -> Linear:
         held = {*self.names, *self.build.outputs}
@@ -94,26 +99,50 @@ class _Layer:
 
     def hold_integrators(self) -> None:
         linear = self.linear()
-        read = linear.reads(np.array([linear.wanted[name] for name in self.names])).any(axis=0)
+        read = linear.reads(sum(np.abs(linear.wanted[name]) for name in self.names))
         every = Linear(self.build, {*self.names, *self.build.outputs}, (), self.build.of_plant)
         moved = {state: every.downstream([state]) for state in every.integrators()}
         waiting = {state for state in moved if read[list(moved[state])].any()}
-        unseen, clamped = moved.keys() - waiting, {}
+        unseen = moved.keys() - waiting
         while waiting:
             now = [s for s in sorted(waiting) if all(s in moved[o] for o in waiting & moved[s])]
             waiting -= {*now}
             for state, (cut, share) in self._pulls(now, waiting | unseen).items():
-                clamped[state] = self.build.changes[state], cut
+                self.pulls.append((state, cut, share))
                 self.build.changes[state] = self.build.changes[state] + share * cut
-        for state, (gained, cut) in clamped.items() if self.is_clamping else ():
-            name = f"{self.build.names[state]}, what it gives up"
-            self.build.changes[state] = gained + self.build.least(name, [cut, -gained])
+
+    def condition_couplings(self) -> None:
+        """Let a decoupler pass on to the other loops only the move that was really made.
+
+        With all outputs at a limit this inverts the decoupler, so it is done only if that is
+        stable.
+        """
+        build, linear = self.build, Linear(self.build, {*self.names, *self.build.outputs})
+        before, states = (dict(build.changes), list(build.limiters)), linear.states
+        for integrator, name, cut in self.coupled:
+            late, own = (
+                build.row(build.last(cut, f"the cut of {name}")),
+                linear.reads(linear.wanted[name]),
+            )
+            for state in states:
+                if not own[list(linear.downstream([state]))].any():
+                    build.changes[state] = (
+                        build.changes[state] + build.changes[state][integrator] * late
+                    )
+            build.limiters = [
+                each._replace(
+                    wanted=each.wanted + (each.name != name) * each.wanted[integrator] * late
+                )
+                for each in build.limiters
+            ]
+        if not settles(self.linear()):
+            build.changes, build.limiters = build.changes | before[0], before[1]
 
     def _pulls(self, states: list[int], others: set[int]) -> dict[int, tuple[Array, float]]:
         """Return for each of these integrators its cut, in its own units, and the share to take."""
         names, inputs = list(self.cuts), range(len(self.build.inputs))
         curves, gains = [], np.zeros((len(states), len(names)))
-        for row, state in zip(gains, states, strict=True):
+        for own, state in zip(gains, states, strict=True):
             linear = self.linear(*others, *(other for other in states if other != state))
             angle = first_grid(linear.exponents(), linear.delay)
             angle = np.append(angle[0] * np.array([1e-3, 1e-2]), angle)
@@ -122,7 +151,7 @@ class _Layer:
             )[0]
             level = found * np.expm1(1j * angle)[:, None, None]
             lowest, next_lowest = np.abs(level[:2, :, 0])
-            row[:] = np.where(lowest > _LEVEL * next_lowest, level[1, :, 0].real, 0.0)
+            own[:] = np.where(lowest > _LEVEL * next_lowest, level[1, :, 0].real, 0.0)
             curves.append((angle, found[:, :, 0], np.abs(level[:, :, 1:])))
         # The pairing with the largest product of gains does not depend on the units.
         sizes = np.log(np.abs(gains), out=np.full(gains.shape, -1e4), where=gains != 0)
@@ -144,7 +173,7 @@ class _Layer:
                 _corner(angle, from_inputs[:, column]) if time is None else step / max(time, step)
             )
             if np.count_nonzero(gains[row]) > len(scaled):
-                share = 1.0  # or a decoupler would pass on to other loops a move that is never made
+                self.coupled.append((states[row], names[column], cut / gain))
             worst = max(-(response[2:, column] / gain).real.min(), _MOST_REAL_PART)
             pulls[states[row]] = cut / gain, min(share, _MOST_REAL_PART / worst)
         return pulls
@@ -156,12 +185,23 @@ def _corner(angle: Array, sizes: Array) -> float:
     return min(angle[2:][size[2:] > math.sqrt(2) * size[1]].min(initial=1.0), 1.0)
 
 
-def hold_back(build: Builder, is_clamping: bool) -> None:
-    """Add the anti-windup to the changes of the states."""
+def hold_back(build: Builder, is_clamping: bool) -> bool:
+    """Add the anti-windup, and return whether every mode decays with all outputs at a limit."""
+    pulls = []
     for names in _layers(build):
-        layer = _Layer(build, names, is_clamping)
+        layer = _Layer(build, names)
         layer.damp_growing_modes()
         layer.hold_integrators()
+        if layer.coupled and names == build.outputs:
+            layer.condition_couplings()
+        pulls += layer.pulls
+    is_held = settles(Linear(build, build.outputs, build.outputs, build.of_plant))
+    for state, cut, share in pulls if is_clamping else ():
+        build.changes[state] = build.changes[state] - share * cut
+    for state, cut, _ in pulls if is_clamping else ():
+        gained, name = build.changes[state], f"{build.names[state]}, what it gives up"
+        build.changes[state] = gained + build.least(name, [cut, -gained])
+    return is_held
 
 
 def settles(linear: Linear) -> bool:

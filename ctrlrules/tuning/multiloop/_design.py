@@ -11,6 +11,7 @@ import numpy as np
 from ..._support import Finding, count_of, wrapped
 from ...analysis import LoopMargins, loop_margins
 from ...loops import PID, Loop
+from ...sampled import DiscreteDiagram
 from ...simulation import WorkLimitError, indices
 from ...structures import pid_loop
 from ...systems import DelayMatrix
@@ -83,6 +84,27 @@ class MultiloopDesign(BaseDesign):
     def setpoint_iae(self) -> float:
         """The IAE summed as in `load_iae`, over a step of each set point by its output's scale."""
         return self._iae("r", self.output_scales)
+
+    def discrete(
+        self,
+        sample_time: float,
+        limits: Any = None,
+        rate_limit: Any = None,
+        anti_windup: str | None = "back-calculation",
+    ) -> DiscreteDiagram:
+        """Return all the controllers as they run, from r1, y1, ... to u1, ...
+
+        Parameters
+        ----------
+        sample_time, limits, rate_limit, anti_windup
+            As in `Loop.discrete`.
+
+        Returns
+        -------
+        DiscreteDiagram
+            A new controller, at rest.
+        """
+        return self.loop.discrete(sample_time, limits, rate_limit, anti_windup)
 
     def plot(self, final_time: float | None = None) -> Any:
         """Draw the responses to each set point and each load, as `response_plot` does.
