@@ -9,12 +9,13 @@ from typing import Any, Literal, NamedTuple
 import control as ct
 import numpy as np
 
-from ..loops import PID, Loop, blocks_of, law_of, plant_signals, shape_of
+from ..loops import PID, Loop, blocks_of, plant_signals, shape_of
 from ..systems import Ratio, as_latex, as_text, exact_form, is_matrix
 
 # A longer formula would make its box wider than three others, and gives way to its order.
 _LONGEST_FORMULA = 34
 _NEEDLESS_BRACKETS = r"(?:^|(?<=\{))\(([^()]*)\)(?=$|\})"
+_BREAK = "plant_input"  # the signal at which a named structure is opened
 _MOST_GAINS = 9  # in a matrix that is written out
 _SIDES = 3  # of a circle, beside the one that its output takes
 
@@ -134,7 +135,7 @@ def _as_scalars(loop: Loop) -> list[_Block]:
 def _name(wire: Names) -> str:
     """Return "y" for y1, y2 and so on. The name that a structure gives its break is left out."""
     stem = wire[0].rstrip("0123456789")
-    if stem == "plant_input":
+    if stem == _BREAK:
         return ""
     is_numbered = len(wire) > 1 and wire == tuple(f"{stem}{k + 1}" for k in range(len(wire)))
     return stem if is_numbered else ", ".join(wire)
@@ -178,7 +179,7 @@ def schematic_of(loop: Loop) -> Schematic:
     """Return the parts that draw a loop. A block of gain 1 or -1 is only its sum."""
     blocks, plant, builder = _as_vectors(loop) or _as_scalars(loop), plant_signals(loop), _Builder()
     read = {wire: None for block in blocks for weights in block.sums for wire in weights}
-    if law_of(loop) and ("e",) not in read:  # it is only reported
+    if _BREAK in loop.signals and ("e",) not in read:  # a structure only reports it
         blocks = [block for block in blocks if block.targets != [("e",)]]
     for name in sorted(loop.inputs, key=lambda name: not re.fullmatch(r"r\d*|ref.*|set.*", name)):
         for wire in (wire for wire in read if wire[0] == name):
@@ -202,6 +203,9 @@ def schematic_of(loop: Loop) -> Schematic:
         output = builder.made[terms[0][0]] if is_box else builder.total(terms, len(wire) > 1, 2)
         builder.made[wire] = output
         output.source.names[output.port] = _name(wire)
+    if summands.get((_BREAK,)) == [(("u",), 1)]:  # it is only another name for u
+        del builder.reads[builder.made[_BREAK,].source]
+        builder.made[_BREAK,] = builder.made["u",]
     for part, terms in builder.reads.items():
         part.terms = [builder.made[key]._replace(weight=weight) for key, weight in terms]
     reported = [wire for name in loop.outputs for wire in summands if wire[0] == name]

@@ -96,6 +96,7 @@ TEXTBOOK = {
     "matrix": lambda: cr.pid_loop(cr.matrix(WOOD_BERRY), [[PIS[0], 0.1], [0.05, PIS[1]]]),
     "state feedback": state_feedback,
     "drive": drive,
+    "measured load": lambda: cr.pid_loop(G, PI, feedforward=-0.5, load_path=cr.fopdt(1, 6, 4)),
     "no feedback": lambda: wired(
         {"a": (G, "w"), "b": [(1 / (s + 1), "a"), (0.3, "w")], "c": (1 / s, "a")}, "w", "b c", ""
     ),

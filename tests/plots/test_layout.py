@@ -13,6 +13,7 @@ from matplotlib.text import Text
 import ctrlrules as cr
 from ctrlrules.loops import blocks_of, shape_of
 from tests.plots.diagrams import PI, TEXTBOOK, G, random_diagram, s, wired
+from tests.support import seeds
 
 OMEGA, TINY = 0.7, 1e-6
 
@@ -144,7 +145,7 @@ def test_textbook_diagrams(name):
     check(TEXTBOOK[name]())
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(40, quick=5))
 def test_random_diagrams(seed):
     check(random_diagram(seed))
 
