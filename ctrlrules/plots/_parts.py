@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -15,11 +15,11 @@ from ..systems import Ratio, as_latex, as_text, exact_form, is_matrix
 # A longer formula would make its box wider than three others, and gives way to its order.
 _LONGEST_FORMULA = 34
 _NEEDLESS_BRACKETS = r"(?:^|(?<=\{))\(([^()]*)\)(?=$|\})"
-_BREAK = "plant_input"  # the signal at which a named structure is opened
+_BREAK = "plant_input"  # the signal at which a loop is opened, if it knows its plant
 _MOST_GAINS = 9  # in a matrix that is written out
-_SIDES = 3  # of a circle, beside the one that its output takes
 
 Names = tuple[str, ...]
+_Given = tuple[Names, Any, list[dict[str, float]]]
 
 
 @dataclass(eq=False)
@@ -108,10 +108,32 @@ def _label(system: Any) -> str:
     return f"order {order}" + "\nwith delay" * form.has_delay
 
 
-def _as_vectors(loop: Loop) -> list[_Block] | None:
+def _shown_blocks(loop: Loop) -> list[_Given]:
+    """Return the blocks, without those that only serve to open the loop or report its error."""
+    read = {name for each in blocks_of(loop) for weights in each.sums for name in weights}
+    blocks, aliases = [], {}
+    for targets, system, sums in blocks_of(loop):
+        if isinstance(system, int) and system == 1 and len(targets) == 1:
+            if targets[0].rstrip("0123456789") == _BREAK and list(sums[0].values()) == [1]:
+                (aliases[targets[0]],) = sums[0]
+                continue
+            if targets == ("e",) and "e" not in read and _BREAK in loop.signals:
+                continue
+        blocks.append((targets, system, sums))
+
+    def renamed(weights: dict[str, float]) -> dict[str, float]:
+        total: dict[str, float] = defaultdict(float)
+        for name, weight in weights.items():
+            total[aliases.get(name, name)] += weight
+        return total
+
+    return [(targets, system, list(map(renamed, sums))) for targets, system, sums in blocks]
+
+
+def _as_vectors(given: list[_Given]) -> list[_Block] | None:
     """Return the blocks with one wire on each side; None if a signal ever leaves its vector."""
     blocks = []
-    for targets, system, sums in blocks_of(loop):
+    for targets, system, sums in given:
         if len({tuple(weights.values()) for weights in sums}) > 1:
             return None
         terms = dict(zip(zip(*sums, strict=True), sums[0].values(), strict=True))
@@ -120,9 +142,9 @@ def _as_vectors(loop: Loop) -> list[_Block] | None:
     return blocks if max(Counter(name for wire in wires for name in wire).values()) == 1 else None
 
 
-def _as_scalars(loop: Loop) -> list[_Block]:
+def _as_scalars(given: list[_Given]) -> list[_Block]:
     blocks = []
-    for targets, system, sums in blocks_of(loop):
+    for targets, system, sums in given:
         wires: list[Names] = [(name,) for name in targets]
         terms: list[dict[Names, float]] = [{(k,): x for k, x in each.items()} for each in sums]
         if shape_of(system) == (1, 1):
@@ -156,13 +178,13 @@ class _Builder:
         self.vectors |= {output[:2] for output in outputs if is_vector}
         return outputs
 
-    def total(self, terms: list[tuple[Any, float]], is_vector: bool, most: int = _SIDES) -> Term:
-        """Return a new part's output that is this weighted sum, with `most` terms a circle."""
+    def total(self, terms: list[tuple[Any, float]], is_vector: bool) -> Term:
+        """Return a new part's output that is this weighted sum. Each circle adds two terms."""
         if len(terms) == 1:
             ((wire, weight),) = terms
             return self.add(Part("box", [""], number(weight)), [(wire, 1)], is_vector)[0]
-        if len(terms) > most:
-            terms = [(self.total(terms[: 1 - most], is_vector, most), 1), *terms[1 - most :]]
+        if len(terms) > 2:
+            terms = [(self.total(terms[:-1], is_vector), 1), terms[-1]]
         return self.add(Part("sum", [""]), terms, is_vector)[0]
 
     def shared(self, weights: dict[Names, float]) -> Any:
@@ -177,10 +199,9 @@ class _Builder:
 
 def schematic_of(loop: Loop) -> Schematic:
     """Return the parts that draw a loop. A block of gain 1 or -1 is only its sum."""
-    blocks, plant, builder = _as_vectors(loop) or _as_scalars(loop), plant_signals(loop), _Builder()
+    given, plant, builder = _shown_blocks(loop), plant_signals(loop), _Builder()
+    blocks = _as_vectors(given) or _as_scalars(given)
     read = {wire: None for block in blocks for weights in block.sums for wire in weights}
-    if _BREAK in loop.signals and ("e",) not in read:  # a structure only reports it
-        blocks = [block for block in blocks if block.targets != [("e",)]]
     for name in sorted(loop.inputs, key=lambda name: not re.fullmatch(r"r\d*|ref.*|set.*", name)):
         for wire in (wire for wire in read if wire[0] == name):
             (builder.made[wire],) = builder.add(Part("input", [_name(wire)]), [], len(wire) > 1)
@@ -199,13 +220,9 @@ def schematic_of(loop: Loop) -> Schematic:
             summands.setdefault(wire, []).append((output, 1))
     for wire, terms in summands.items():
         is_box = len(terms) == 1 and isinstance(terms[0][0], Term)
-        # Parallel blocks tend to lie on one side of the line, so each gets a circle of its own.
-        output = builder.made[terms[0][0]] if is_box else builder.total(terms, len(wire) > 1, 2)
+        output = builder.made[terms[0][0]] if is_box else builder.total(terms, len(wire) > 1)
         builder.made[wire] = output
         output.source.names[output.port] = _name(wire)
-    if summands.get((_BREAK,)) == [(("u",), 1)]:  # it is only another name for u
-        del builder.reads[builder.made[_BREAK,].source]
-        builder.made[_BREAK,] = builder.made["u",]
     for part, terms in builder.reads.items():
         part.terms = [builder.made[key]._replace(weight=weight) for key, weight in terms]
     reported = [wire for name in loop.outputs for wire in summands if wire[0] == name]

@@ -16,7 +16,7 @@ from ._parts import Part
 _CORNER, _CROSSING = 4, 12
 # What a step to the left costs more, above the signal's source. So feedback goes below, unless
 # there is another line below.
-_ABOVE = 1
+_ABOVE = 1.5
 # The free tracks between neighbouring parts, in each attempt. Those left unused take no room.
 _TRACKS = 2, 3, 4, 6, 8, 12
 

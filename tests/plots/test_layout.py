@@ -3,6 +3,7 @@
 import itertools
 import re
 
+import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -161,6 +162,11 @@ def test_a_cascade_runs_from_left_to_right_with_feedback_below_and_its_plant_sha
     assert boxes[0].axes.yaxis_inverted()
 
 
+def test_a_signal_that_only_opens_the_loop_is_not_drawn():
+    blocks = {"valve": (PI, "r - y + model"), "model": (G, "valve"), "y": (G, "valve + d")}
+    assert "1" not in labels(wired(blocks, outputs="y"))
+
+
 def test_a_vector_is_one_wire():
     assert {"x", "[−4   −2.5]"} <= set(labels(TEXTBOOK["state feedback"]()))
     assert set("rednuy") <= set(labels(TEXTBOOK["matrix"]()))
@@ -169,3 +175,8 @@ def test_a_vector_is_one_wire():
 def test_a_long_formula_gives_way_to_its_order():
     plant = G / ((1.234 * s + 1) * (2.345 * s + 1) * (3.456 * s + 1))
     assert "order 4\nwith delay" in labels(wired({"u": (PI, "r - y"), "y": (plant, "u + d")}))
+
+
+def test_a_discrete_block_shows_its_sample_time():
+    loop = wired({"u": (ct.tf([1, -0.9], [1, -1], 0.5), "r - y"), "y": (G, "u + d")})
+    assert "$\\dfrac{z - 0.9}{z - 1}$\nsample time 0.5" in labels(loop)
