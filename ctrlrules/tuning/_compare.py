@@ -73,9 +73,12 @@ def _in_series(inner: Any, outer: Any, conditions: Conditions) -> Process:
     whole = as_system(real.plants["y_inner"]) * real.plants["y"]
     if real.has_fit:
         whole = with_hold(whole, (real.sample_time or 0.0) / 2)
+    if "y" in real.fits:
+        spec = real.fits["y"].spec
+        conditions = replace(conditions, noise=spec.noise, actuator_noise=spec.most_actuator_noise)
     process = Process(whole, replace(conditions, sample_time=real.sample_time), recommending=True)
     if real.has_fit:
-        text = "the single loop was checked on the likeliest models alone, and with no noise"
+        text = "the single loop was checked on the likeliest models alone"
         process.doubts += [*real.doubts, Finding(text, "not-checked")]
     return process
 

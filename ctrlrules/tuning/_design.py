@@ -138,6 +138,7 @@ class Design(BaseDesign):
 
         Only `recommend` designs them, for a fit with `load_paths`, and only where they help. Each
         takes its disturbance less the value that it has when the compensator is switched on.
+        `feedforward_loop` holds them.
         """
         return dict(self._feedforward or {})
 
@@ -252,7 +253,8 @@ class Design(BaseDesign):
     ) -> DiscretePID | DiscreteController:
         """Return the controller as it runs: call its `step(r, y)` once in each sample.
 
-        It is a `DiscretePID` for a plain PID, and a `DiscreteController` for any other structure.
+        It is a `DiscretePID` for a plain PID, and a `DiscreteController` for another structure.
+        A cascade, or a loop with feedforward, reads more signals and is a `DiscreteDiagram`.
 
         Parameters
         ----------
@@ -267,7 +269,7 @@ class Design(BaseDesign):
 
         Returns
         -------
-        DiscretePID or DiscreteController
+        DiscretePID, DiscreteController or DiscreteDiagram
             A new controller, at rest.
         """
         return discrete_of(self, sample_time, limits, rate_limit, anti_windup)

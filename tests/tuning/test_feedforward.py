@@ -71,6 +71,12 @@ def test_no_other_lead_lag_leaves_less_squared_error(plant, path):
     assert error(forward(z)) <= 1.001 * least
 
 
+def test_feedforward_leaves_the_verdict_on_the_feedback():
+    loop = cr.pid_loop(PLANT, PI, -0.5, cr.fopdt(1, 5, 3))
+    ours, plain = cr.assess(None, loop, 2), cr.assess(PLANT, PI, 2)
+    assert (ours.worst_ms, ours.warnings) == (plain.worst_ms, plain.warnings)
+
+
 def test_a_ramp_that_no_bounded_input_cancels_is_refused():
     with pytest.raises(cr.Refusal) as refused:
         cr.feedforward(PLANT, cr.ipdt(1, 2))

@@ -10,9 +10,20 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..._support import NO_ANSWER, Array, Finding
+from ..._support import NO_ANSWER, Array, Finding, silenced
 from ...analysis import Margins, frequency_response, is_stable, margins, why_not_stable
-from ...loops import PID, Loop, blocks_of, feedback_signals, law_of, plant_signals, with_blocks
+from ...loops import (
+    PID,
+    Loop,
+    blocks_of,
+    feedback_signals,
+    is_discrete,
+    is_gain,
+    law_of,
+    sides_of,
+    with_blocks,
+)
+from ...sampled import diagram_margins
 from ...structures import Cascade, pid_loop
 from ...systems import DelaySystem, Ratio, has_delay, is_matrix
 from .._base_design import FRAGILE_MS, fragile_ms_text
@@ -42,10 +53,6 @@ _UNKNOWN = Margins(
 _SAMPLED_FIGURES = ("stable", "gain_margin", "phase_margin", "ms")
 
 
-def _is_discrete(system: Any) -> bool:
-    return isinstance(system, ct.LTI) and system.isdtime(strict=True)
-
-
 def _for_steady_state(system: ct.LTI, step: float) -> ct.LTI:
     """Return a discrete block with z = 1 + step s, which keeps its static gain and integrators."""
 
@@ -61,7 +68,7 @@ def _response(system: Any, grid: Ensemble, step: float) -> Array:
     """Return a block's response as sampled, by frequency, output and input."""
     if isinstance(system, PID):
         return grid.controller(system)[:, None, None]
-    if _is_discrete(system):
+    if is_discrete(system):
         return np.moveaxis(system(np.exp(1j * grid.omega * step), squeeze=False), -1, 0)
     if isinstance(system, ct.LTI):
         return np.moveaxis(frequency_response(system, grid.omega).frdata, -1, 0)
@@ -90,14 +97,18 @@ class DiagramAssessor(Assessor):
     def __init__(self, real: RealDiagram, roles: Roles) -> None:
         self.real, self.roles, loop = real, roles, real.loop
         self.discrete = {
-            k: x.system for k, x in enumerate(blocks_of(loop)) if _is_discrete(x.system)
+            k: x.system for k, x in enumerate(blocks_of(loop)) if is_discrete(x.system)
         }
         if self.discrete and not real.sample_time:
             raise ValueError("the discrete blocks do not state their sample time; give sample_time")
         self.breaks = plant_breaks(loop, roles.outputs)
         self.margins_at: dict[str, Margins] = {}
         self.joint_ms: dict[str, float] = {}
-        self.step = real.sample_time
+        self.step, on_loops = real.sample_time, set(itertools.chain(*feedback_signals(loop)))
+        inside = (x.system for x in sides_of(loop).controller if on_loops & set().union(*x.sums))
+        self.fed_back = [each for each in inside if isinstance(each, PID) or not is_gain(each)]
+        if len(self.fed_back) == 1 and isinstance(self.fed_back[0], PID):
+            self.pid = self.fed_back[0]
         self.weakest = self._sampled_only() if self.discrete else self._continuous()
         peaks = {name: each.ms for name, each in self.margins_at.items()} | self.joint_ms
         found = self.weakest
@@ -131,7 +142,7 @@ class DiagramAssessor(Assessor):
         return self._weakest("")
 
     def _sampled_only(self) -> Margins:
-        reason = ""
+        reason = "" if self.breaks else why_not_stable(self.real.sampled)
         for place in self.breaks:
             found = self._sampled_margins(self.real.sampled, place)
             reason = reason if found.stable else "the sampled loop has a pole that does not decay"
@@ -143,9 +154,7 @@ class DiagramAssessor(Assessor):
         return self._weakest(reason)
 
     def _sampled_margins(self, loop: Loop, place: Break) -> Any:
-        return loop.sampled_margins(
-            self.step, list(place.signals) if place.signals[1:] else str(place)
-        )
+        return diagram_margins(loop, self.step, list(place.signals), with_continuous=False)
 
     def _ms(self, plants: Plants) -> float:
         """Return the largest Ms with these blocks in the plant, as sampled if it is."""
@@ -207,14 +216,10 @@ class DiagramAssessor(Assessor):
 
     def usual_delay_error(self) -> DelayError | None:
         """A controller with a delay inside a loop is taken to be a predictor."""
-        loop, own = self.real.loop, set(plant_signals(self.real.loop))
-        on_loops = set(itertools.chain(*feedback_signals(loop)))
-        for targets, system, sums in blocks_of(loop):
-            is_inside = on_loops.intersection(targets) - own and on_loops & set().union(*sums)
-            if is_inside and has_delay(system):
-                error = DelayError(1 - USUAL_DELAY_ERROR, 1 + USUAL_DELAY_ERROR)
-                with suppress(*NO_ANSWER):  # the plant's delays may not be apart from the rest
-                    return error if delay_levels(loop, error, _LEVELS) else None
+        error = DelayError(1 - USUAL_DELAY_ERROR, 1 + USUAL_DELAY_ERROR)
+        with suppress(*NO_ANSWER):  # the plant's delays may lie inside a sum
+            if any(map(has_delay, self.fed_back)) and delay_levels(self.real.loop, error, _LEVELS):
+                return error
         return None
 
     def noise(self) -> Iterator[Finding]:
@@ -235,9 +240,9 @@ class DiagramAssessor(Assessor):
         yield from self._of_inner_loop()
         if self.discrete:
             assert self.step
-            loop = with_blocks(
-                loop, {k: _for_steady_state(each, self.step) for k, each in self.discrete.items()}
-            )
+            with silenced():  # of a block that happens to look like a Padé approximant
+                steady = {k: _for_steady_state(x, self.step) for k, x in self.discrete.items()}
+                loop = with_blocks(loop, steady)
         least = _ROUNDING if self.discrete else 0.0
 
         def offsets(response: str, sources: Sequence[str]) -> Array:

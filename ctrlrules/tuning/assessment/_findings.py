@@ -16,6 +16,7 @@ from ..._support import NO_ANSWER, Finding, advice, message_of
 from ...analysis import Margins, is_stable, response_at
 from ...loops import PID, Loop, law_of, loop_around, plant_of
 from ...sampled import SampledMargins, plain_pid, sampled_margins, sampled_ms
+from ...structures import Feedback, Feedforward
 from ...systems import DelaySystem, as_text, exact, with_added_delay, with_hold, without_hold
 from .._base_design import FRAGILE_MS, fragile_ms_text
 from ..variation._delay_error import DelayError
@@ -109,7 +110,7 @@ class Assessor(ABC):
     """The order of the checks, and their findings. A subclass measures one kind of loop."""
 
     device: Implementation | None = None
-    pid: PID | None = None  # if that is the whole controller
+    pid: PID | None = None  # if that is all the feedback
     at = ""  # where the margins were `found`, if there are several loops
     remedy_for_delay = "optimize_loop allows for such an error, with delay_error"
 
@@ -207,7 +208,7 @@ class Assessor(ABC):
         if checks and not self.pid and checks[0].ms > _LOST_IN_SAMPLING * self.found.ms:
             yield Finding(
                 f"sampling every {self.step:.3g} raises Ms from {self.found.ms:.3g} to "
-                f"{checks[0].ms:.3g}; sample faster, or use a PID",
+                f"{checks[0].ms:.3g}; sample faster{'' if self.at else ', or use a PID'}",
                 "slow-sampling",
             )
 
@@ -259,7 +260,7 @@ class LoopAssessor(Assessor):
         law = law_of(loop)
         assert law is not None  # a design's loop is a named structure
         self.real, self.loop, self.device, self.law = real, loop, device, law
-        self.pid = plain_pid(law)
+        self.pid = plain_pid(Feedback(law.controller) if isinstance(law, Feedforward) else law)
         self.plant = without_hold(real.plant) if self.step else real.plant
         self.remedy_for_delay = f'optimize(plant, "{law.name}") allows for such an error'
 

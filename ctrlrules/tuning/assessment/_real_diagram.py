@@ -7,13 +7,12 @@ from functools import cached_property, reduce
 from operator import mul
 from typing import Any
 
-import control as ct
 import numpy as np
 
 from ..._support import Finding, check, listed, prefixed
 from ...analysis import LogResponse, response_at
 from ...identification import Fit, MatrixFit, matrix_for_tuning, plausible_matrices
-from ...loops import Loop, blocks_of, law_of, plant_signals, shape_of
+from ...loops import Loop, law_of, plant_signals, sample_time_of, shape_of
 from ...systems import DelaySystem, Ratio, exact, is_matrix, matrix, with_hold, without_hold
 from ..robust._specification import Conditions
 from ..variation._named_plant import Plants, around, loop_inputs, plants_of
@@ -124,8 +123,8 @@ class RealDiagram:
         steps = [each.log.sample_time for each in sources.values() if isinstance(each, Fit)]
         steps += [x.logs[0][0].sample_time for x in sources.values() if isinstance(x, MatrixFit)]
         self.has_fit = bool(steps)
-        self.own_step = _own_sample_time(drawn)
-        self.sample_time = conditions.sample_time or self.own_step or min(steps, default=None)
+        own_step = None if sample_time_of(drawn) is True else sample_time_of(drawn)
+        self.sample_time = conditions.sample_time or own_step or min(steps, default=None)
         self.conditions = replace(conditions, sample_time=self.sample_time)
         own = set(plant_signals(drawn))
         self.inputs = {name: read - own for name, read in loop_inputs(drawn).items()}
@@ -186,10 +185,3 @@ class RealDiagram:
     def sampled(self) -> Loop:
         """The loop around `plants`."""
         return around(self.loop, self.plants) if self.has_fit else self.loop
-
-
-def _own_sample_time(loop: Loop) -> float | None:
-    """Return the sample time of the diagram's discrete blocks, if it has any."""
-    systems = (each.system for each in blocks_of(loop))
-    steps = [each.dt for each in systems if isinstance(each, ct.LTI) and each.isdtime(strict=True)]
-    return next((float(step) for step in steps if step is not True), None)

@@ -8,7 +8,7 @@ from typing import Any
 from ..._support import Finding, count_of, wrapped
 from ...analysis import Margins
 from ...loops import Loop, law_of, plant_of
-from ...sampled import DiscreteController, DiscretePID, discrete_of
+from ...sampled import DiscreteController, DiscreteDiagram, DiscretePID, discrete_of
 from .._base_design import BaseDesign
 from ..optimal._limits import limit_text
 from ..variation._delay_error import DelayError
@@ -101,8 +101,8 @@ class LoopDesign(BaseDesign):
         limits: tuple[float | None, float | None] | None = None,
         rate_limit: float | None = None,
         anti_windup: str | None = "back-calculation",
-    ) -> DiscretePID | DiscreteController:
-        """Return the controller as it runs, if `loop` is one loop of a named structure.
+    ) -> DiscretePID | DiscreteController | DiscreteDiagram:
+        """Return the controller as it runs, if `loop` names its plant.
 
         Parameters
         ----------
@@ -117,8 +117,8 @@ class LoopDesign(BaseDesign):
 
         Returns
         -------
-        DiscretePID or DiscreteController
-            The first for a plain PID, and the second for a structure that holds a model.
+        DiscretePID, DiscreteController or DiscreteDiagram
+            For a plain PID, for another named structure that reads only r and y, and for the rest.
         """
         return discrete_of(self, sample_time, limits, rate_limit, anti_windup)
 

@@ -7,6 +7,7 @@ loops closed, and for the inner loop alone, as it runs while the outer controlle
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -126,6 +127,10 @@ def _weighted(request: Request, plants: Plants, found: Optimum) -> Loop:
     return loop(*weights)
 
 
+def _cost_with_derivative(found: Optimum) -> float:
+    return found.best.cost * (1 + WORTH_DERIVATIVE * ("td" in found.best.parameters))
+
+
 def _source(real: RealLoop) -> Any:
     return real.fit or with_added_delay(real.plant, -real.conditions.controller_delay)
 
@@ -142,17 +147,24 @@ def optimal_cascade(request: Request, inner: Any) -> Design:
     plants = plants_of(reals[0].loop)
     pi, pid = _in_sequence(request, plants)
     gains = {"kc": pid.kc, "ti": pid.ti, "inner_kc": pi.kc, "inner_ti": pi.ti}
-    optima = with_or_without_derivative(
-        [gains | {"td": pid.td}, gains] if pid.td else [gains],
-        partial(_solve, request, reals),
-        lambda _, each: "noise_gain" not in request.limits,
-    )
-    found = min(
-        optima, key=lambda x: x.best.cost * (1 + WORTH_DERIVATIVE * ("td" in x.best.parameters))
-    )
-    loop = _weighted(request, plants, found) if request.response == "load" else found.best.loops[0]
-    parameters = found.worst | ({"cost": found.best.cost} if request.objective in INDICES else {})
-    parameters |= request.delay_error.parameters if request.delay_error else {}
-    design = judge_diagram("optimal-cascade", loop, cases, first.conditions, (), parameters)
-    assert isinstance(design, Design)
+
+    def best_from(*starts: dict[str, float]) -> Design:
+        solve, is_limited = partial(_solve, request, reals), "noise_gain" in request.limits
+        optima = with_or_without_derivative(starts, solve, lambda *_: not is_limited)
+        found = min(optima, key=_cost_with_derivative)
+        loop = (
+            found.best.loops[0] if request.response != "load" else _weighted(request, plants, found)
+        )
+        parameters = found.worst | (
+            {"cost": found.best.cost} if request.objective in INDICES else {}
+        )
+        parameters |= request.delay_error.parameters if request.delay_error else {}
+        design = judge_diagram("optimal-cascade", loop, cases, first.conditions, (), parameters)
+        assert isinstance(design, Design)
+        return design
+
+    design = best_from(gains | {"td": pid.td}, gains) if pid.td else best_from(gains)
+    if design.controller.td and any(each.code == "noisy" for each in design.warnings):
+        with suppress(InfeasibleError):  # the inner gain multiplies the derivative's noise
+            return best_from(gains)
     return design
