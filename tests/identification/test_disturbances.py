@@ -66,6 +66,8 @@ def test_feedforward_is_the_ideal_one_where_that_can_be_built(stepped):
     assert found == pytest.approx(ideal, rel=0.07)
     assert "'feed'" in str(design)
     assert cr.tune(stepped, "simc").feedforward == {}
+    alone = cr.pid_loop(design.plant, design.controller, load_path=stepped.load_paths["feed"])
+    assert cr.indices(design.feedforward_loop["y", "d"]).iae < 0.3 * cr.indices(alone["y", "d"]).iae
 
 
 def test_a_noisy_wandering_feed_under_feedback():
