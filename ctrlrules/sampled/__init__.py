@@ -11,7 +11,7 @@ from ._design_margins import (
     why_not_stable_as_sampled,
 )
 from ._diagram import SampledDiagram
-from ._discrete import DiscretePID, backward_difference, tracking_time_of
+from ._discrete import DiscretePID, backward_difference, matched, tracking_time_of
 from ._equations import DriftError, Equations, Sampled, checked_pid
 from ._held_plant import HeldPlant, SamplingError, pulse_response
 from ._long_model import trusted
