@@ -25,7 +25,7 @@ WIRINGS: dict[str, Callable[..., Loop]] = {
     "smith": smith_loop,
     "dob": dob_loop,
 }
-_TAKEN = ("pi", "pid", "pd", "ipd", *(name.replace("-", "") for name in STRUCTURES))
+_TAKEN = ("p", "cascade", "pi", "pid", "pd", "ipd", *(name.replace("-", "") for name in STRUCTURES))
 
 
 def register(structure: type[Structure]) -> type[Structure]:

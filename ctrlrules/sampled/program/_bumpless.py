@@ -25,7 +25,7 @@ from ._windup import growing_states, settles
 # A sum under this share of its terms is rounding.
 _CANCELLED = 1e-9
 # A loop around an output has integral action if its return difference falls below this.
-_INTEGRAL_ACTION = 0.01
+_INTEGRAL_ACTION = 1e-4
 
 
 def _product(left: Array, right: Array) -> Array:
@@ -86,8 +86,9 @@ def _fading(linear: Linear, name: str, slot: int, integrators: list[int]) -> flo
     """Return the share of a bias that one sample takes away."""
     linear = Linear(linear.build, linear.build.outputs, (), integrators)
     angle = first_grid(linear.exponents(), linear.delay)
+    angle = np.append(angle[0] * 1e-4, angle)
     size = np.abs(1 - linear.transfer([linear.wanted[name]], [slot])(angle)[0][:, 0, 0])
-    if size[0] > _INTEGRAL_ACTION or size[0] > 0.5 * size[np.searchsorted(angle, 10 * angle[0])]:
+    if size[0] > _INTEGRAL_ACTION:
         return 0.0
     # With a mean delay of T around the output, this is T times the angle.
     return -math.expm1(-2 * angle[size > 0.5].min(initial=math.pi))

@@ -19,6 +19,9 @@ _PER_DECADE = 40
 # The grid follows the delays with this step in their phase: up to this lag, and further if need be.
 _DELAY_STEP, _FOLLOWED_LAG = 0.25, 100.0
 _MOST_SAMPLES = 300_000
+# So many points stand for a longer grid, where the phase swings by less than this and |L| is below
+# 1.
+_SCATTERED, _LARGEST_SWING, _INSIDE = 20_000, 2.0, 0.9
 # Beyond that, a loop gain under this size cannot hold the least margin of a useful loop.
 _SMALL_GAIN = 0.1
 # The grid starts this far below the slowest root, and lower while the polynomial still changes. A
@@ -43,6 +46,7 @@ def first_grid(exponents: Array, delay: float) -> Array:
     sizes = np.abs(exponents)
     low = _BELOW_ROOTS * min(sizes[sizes > _INTEGRATOR].min(initial=1.0), 1 / (delay + 1))
     parts = [np.geomspace(low, math.pi, round(_PER_DECADE * math.log10(math.pi / low)))]
+    parts.append(np.linspace(0, math.pi, 2 * _PER_DECADE))
     parts.append(np.arange(_DELAY_STEP, _FOLLOWED_LAG, _DELAY_STEP) / (delay + 1))
     for each in exponents[exponents.imag > np.abs(exponents.real)]:
         alias = abs(math.remainder(each.imag, 2 * math.pi))
@@ -67,15 +71,28 @@ class Trace(NamedTuple):
         trace = trace.with_angles(first_grid(exponents, delay))
         while trace.angle[0] > _SLOWEST and not trace._starts_level():
             trace = trace.with_angles(trace.angle[0] * np.geomspace(0.01, 0.8, _PER_DECADE))
+        trace = trace.subdivided(trace._is_coarse(loops), 4)  # which leaves what the delays cause
         is_large = (np.abs(trace.rows[1 : 1 + loops, 1:]) > _SMALL_GAIN).any(axis=0)
         top = trace.angle[1:][is_large | trace._is_coarse(loops)].max(initial=0)
         if top > trace.followed:
-            trace = trace._following(min(2 * top, math.pi), delay + 1)
+            trace = trace._following(min(2 * top, math.pi), delay + 1, loops)
         while (coarse := trace._is_coarse(loops) & trace._is_divisible()).any():
             trace = trace.subdivided(coarse, 4)
         return trace
 
-    def _following(self, top: float, delay: float) -> "Trace":
+    def _following(self, top: float, delay: float, loops: int) -> "Trace":
+        """Return the trace with the delays followed up to `top`.
+
+        If that takes very many points, fewer fall at all phases of the delays. They are enough if
+        they show that no curve can turn round the origin there, or round -1.
+        """
+        if top * delay > 2 * _SCATTERED * _DELAY_STEP:
+            shares = np.arange(1, _SCATTERED) * (math.sqrt(5) - 1) / 2 % 1
+            trace = self.with_angles(self.followed * (top / self.followed) ** shares)
+            tail = trace.rows[:, trace.angle > self.followed]
+            turns = np.abs(steps(tail[0]).imag) > _LARGEST_SWING
+            wide = np.flatnonzero(turns | (np.abs(tail[1 : 1 + loops, 1:]) > _INSIDE).any(axis=0))
+            self, top = trace, min(2 * trace.angle[-tail.shape[1] :][wide.max(initial=0) + 1], top)
         if top * delay > math.pi * _MOST_SAMPLES:
             raise SamplingError(
                 f"the loop's delays add up to over {_MOST_SAMPLES} samples; sample less often, or "
@@ -85,6 +102,8 @@ class Trace(NamedTuple):
         return self.with_angles(angle)._replace(followed=top)
 
     def with_angles(self, angle: Array) -> "Trace":
+        if not angle.size:
+            return self
         with np.errstate(all="ignore"):
             new = [self.curves(each) for each in np.array_split(angle, angle.size // _AT_ONCE + 1)]
         rows = np.hstack([self.rows, *new] if self.angle.size else new)
@@ -112,6 +131,6 @@ class Trace(NamedTuple):
     @property
     def is_stable(self) -> bool:
         changes = steps(self.rows[0])
-        if not self._starts_level() or np.abs(changes.imag).max() > math.pi / 2:
+        if not self._starts_level() or np.abs(changes.imag).max() > _LARGEST_SWING:
             return False
         return math.cos(self.rows[0, 0].imag) > 0 and abs(changes.imag.sum()) < math.pi / 2
