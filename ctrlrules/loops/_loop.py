@@ -330,7 +330,7 @@ class DiscreteLoop(Loop):
             code="not-applicable",
         )
 
-    _network = _diagram  # type: ignore[assignment]
+    _network = _diagram
 
 
 def sample_time_of(loop: Loop) -> float | None:

@@ -149,7 +149,7 @@ class SampledDiagram:
         if modes is None:
             return build.program({}, {}, {})
         of_cuts = {slot: -build.row(slot) for slot in build.changes.keys() - states}
-        return build.program(modes[0] | of_cuts, *modes[1:])
+        return build.program(modes.manual | of_cuts, *modes[1:])
 
     def _noises(self, build: Builder) -> list[str]:
         """Return the loop's inputs that the controller sees only as a part of one measurement."""

@@ -19,7 +19,7 @@ from .._support import Refusal, check
 from ..analysis import LogResponse, controller_sign, is_stable_but_for_integrators, response_at
 from ..loops import PID, Blocks, Loop, acting_on, loop_around
 from ..sampled import DriftError, Equations, Sampled, SamplingError, checked_pid
-from ..systems import ONE, DelaySystem, Ratio, SystemLike, as_system, exact, with_hold
+from ..systems import ONE, VARIABLE, DelaySystem, Ratio, SystemLike, as_system, exact, with_hold
 from ._cancellation import divided, lead_for, load_filter, refitted, unstable_poles, without_poles
 from ._drawing import FORWARD, MODEL_BESIDE, Drawing
 from ._models import (
@@ -101,10 +101,21 @@ class Predictor(Structure):
         rest = without_poles(model.reduced() / dead_time, poles) * Ratio(1.0, den=mismatch.den)
         return (divided(mismatch.expanded()[0], poles) * rest).reduced()
 
+    def _rejects_loads(self) -> bool:
+        """Whether the filter's lead is the delay of an integrating model, for no offset."""
+        model = exact(self.model)
+        if model.integrators != 1 or not self.filter.den or self.filter.has_delay:
+            return False
+        return math.isclose(self.filter.series(2)[1], model.delay)
+
     def with_hold(self, hold: float) -> "Predictor":
         """A filter that cancels poles at one delay is fitted to do so at the other."""
         model = with_hold(self.model, hold)
         added = exact(model).delay - exact(self.model).delay
+        if added and not self.cancelled and self._rejects_loads():
+            lead = VARIABLE.scaled(added) * Ratio(1.0, den=self.filter.den)
+            lead = lead.scaled(added / float(lead.series(1)[0]))
+            return replace(self, model=model, filter=(self.filter + lead).reduced())
         if not (self.cancelled and added):
             return replace(self, model=model)
         shaping = refitted(self.filter, self.filter / Ratio(1.0, added), self.cancelled)

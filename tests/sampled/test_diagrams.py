@@ -10,12 +10,13 @@ import pytest
 import ctrlrules as cr
 from ctrlrules import s
 from ctrlrules.loops import blocks_of, plant_signals, with_blocks
+from ctrlrules.systems import with_hold
 from tests.diagrams import COLUMN, LAG, PIS, TEXTBOOK, around, cascade, random_diagram, wired
 from tests.structures import LOOPS
-from tests.support import slow
+from tests.support import exhaustive, slow
 
 textbook = pytest.mark.parametrize("loop", TEXTBOOK.values(), ids=TEXTBOOK)
-seeded = pytest.mark.parametrize("seed", [*range(4), *slow(*range(4, 12))])
+seeded = pytest.mark.parametrize("seed", [*range(4), *exhaustive(*range(4, 12))])
 
 
 def first(loop, signal):
@@ -208,6 +209,29 @@ def test_a_start_from_manual_leaves_no_offset(name):
         pipe.append(controller.step(r=55, y=y)["u"])
         y += -math.expm1(-0.11) * (50 + 2 * (pipe.pop(0) - 40) - y)
     assert y == pytest.approx(55, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("loop", "read"),
+    [
+        (cr.smith_loop(cr.ipdt(1, 5), cr.PID(0.2), filter="auto"), "y"),
+        (cr.predictor_loop(cr.ss(0, 1, 1, 0, input_delay=5), [0.2]), "x1"),
+    ],
+    ids=["smith", "state feedback"],
+)
+def test_a_predictor_with_no_integrator_reaches_a_set_point_that_was_moved_in_manual(loop, read):
+    controller, pipe, y = loop.discrete(0.5), [0.0] * 10, 0.0
+    for k in range(1500):
+        controller.manual(0.01) if 10 < k < 40 else controller.auto()
+        pipe.append(controller.step(r=float(k > 20), **{read: y})["u"])
+        y += 0.5 * pipe.pop(0)
+    assert y == pytest.approx(1, abs=1e-8)
+
+
+def test_a_predictor_that_was_made_for_a_hold_leaves_no_offset_on_an_integrator():
+    model = with_hold(cr.ipdt(1, 20), 1)
+    loop = cr.smith_loop(model, cr.PID(0.03, 150), filter=(171 * s + 1) / (150 * s + 1))
+    assert cr.simulate(loop, [9000], d=1, sample_time=2).y == pytest.approx(1, abs=1e-8)
 
 
 def test_a_first_step_on_a_running_plant_has_no_derivative_kick():

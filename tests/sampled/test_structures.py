@@ -9,7 +9,7 @@ import pytest
 
 import ctrlrules as cr
 from tests.structures import CART, COOLER, DRAIN, KADAM, LAG, LOOPS, TANK
-from tests.support import slow
+from tests.support import exhaustive
 
 every_loop = pytest.mark.parametrize(("plant", "loop"), LOOPS.values(), ids=LOOPS)
 
@@ -139,7 +139,7 @@ def test_a_load_beyond_the_actuator_is_forgotten_once_it_ends(plant, loop):
     assert run.y[-1] == pytest.approx(0, abs=1e-6)
 
 
-@pytest.mark.parametrize("samples", [20_000, *slow(1_000_000)])
+@pytest.mark.parametrize("samples", [20_000, *exhaustive(1_000_000)])
 def test_the_observer_runs_many_samples_on_kadams_tank_as_it_ran_the_first(samples):
     controller = cr.DiscreteController(cr.dob_loop(TANK, KADAM), 0.5, (0, 100))
     controller.reset(50, 50, 40)

@@ -7,12 +7,13 @@ follows the inner measurement. Whatever lies between the integrators and the out
 rest.
 
 An output that no integrator can set gets a *bias*. That stays, as the manual reset of a P
-controller does, unless a model around the output gives integral action. It then fades at the pace
-of that loop.
+controller does, unless the controller feeds that output to a model. It then fades at the model's
+pace: to zero if there is integral action, and else to what the last reset made it.
 """
 
 import math
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,16 +23,16 @@ from ._linear import Linear
 from ._winding import first_grid
 from ._windup import growing_states, settles
 
-# A sum under this share of its terms is rounding.
-_CANCELLED = 1e-9
-# A loop around an output has integral action if its return difference falls below this.
-_INTEGRAL_ACTION = 1e-4
+# A sum under the first share of its terms is rounding, and so is a singular value under the second.
+_ROUNDING, _CANCELLED = 1e-12, 1e-9
+# A loop has integral action if its gain is this near to 1, this far below the grid.
+_FAR_BELOW = 1e-4
 
 
 def _product(left: Array, right: Array) -> Array:
     """Return the matrix product, with zero where its terms cancel."""
     found = left @ right
-    return np.where(np.abs(found) > _CANCELLED * 1e-3 * (np.abs(left) @ np.abs(right)), found, 0.0)
+    return np.where(np.abs(found) > _ROUNDING * (np.abs(left) @ np.abs(right)), found, 0.0)
 
 
 def _solution(matrix: Array, right: Array) -> Array:
@@ -82,65 +83,70 @@ def _before_first_sample(linear: Linear, integrators: list[int], given: list[int
     return values @ chosen
 
 
-def _fading(linear: Linear, name: str, slot: int, integrators: list[int]) -> float:
-    """Return the share of a bias that one sample takes away."""
-    linear = Linear(linear.build, linear.build.outputs, (), integrators)
+def _fading(build: Builder, name: str, slot: int, integrators: list[int]) -> tuple[float, bool]:
+    """Return the share of a bias that one sample takes away, and whether there is integral action.
+
+    Both come from the loop that the controller's models close around this output.
+    """
+    linear = Linear(build, build.outputs, (), integrators)
     angle = first_grid(linear.exponents(), linear.delay)
-    angle = np.append(angle[0] * 1e-4, angle)
-    size = np.abs(1 - linear.transfer([linear.wanted[name]], [slot])(angle)[0][:, 0, 0])
-    if size[0] > _INTEGRAL_ACTION:
-        return 0.0
-    # With a mean delay of T around the output, this is T times the angle.
-    return -math.expm1(-2 * angle[size > 0.5].min(initial=math.pi))
+    angle = np.append(angle[0] * _FAR_BELOW, angle)
+    around = linear.transfer([linear.wanted[name]], [slot])(angle)[0][:, 0, 0]
+    # With a mean delay of T in that loop, the change is T times the angle.
+    change = np.abs(around - around[0]) > min(np.abs(around).max(), 1) / 2
+    share = -math.expm1(-2 * angle[change].min()) if change.any() else 0.0
+    return share, abs(1 - around[0]) < _FAR_BELOW
 
 
-def with_modes(
-    build: Builder, loop_inputs: Collection[str]
-) -> tuple[Changes, Changes, Changes, set[int]]:
-    """Add any bias, and return the arguments of `Builder.program`."""
-    given = [k for k, name in enumerate(build.inputs) if name in {*loop_inputs} - {*build.noises}]
+class Modes(NamedTuple):
+    """The arguments of `Builder.program`."""
+
+    manual: Changes
+    rest: Changes
+    start: Changes
+    resting: set[int]
+
+
+def with_modes(build: Builder, loop_inputs: Collection[str]) -> Modes:
+    """Return the tables for manual mode, a reset and the first sample, and add any bias."""
     whole = Linear(build, build.outputs)
-    integrators = whole.integrators()
+    integrators, same = whole.integrators(), np.eye(whole.width)
     resting = whole.downstream([*integrators, *growing_states(whole)])
     if not settles(Linear(build, build.outputs, (), resting)):
         resting = set(whole.states)
     # A limited signal that manual mode does not set is taken as it really is.
-    known = [
-        name for name, row in whole.wanted.items() if not whole.reads(row)[list(resting)].any()
-    ]
-    linear, same = Linear(build, {*build.outputs, *known}), np.eye(whole.width)
-    values = _following(linear, sorted(resting), integrators)
-    manual = values - same + linear.changes @ values
+    known = [k for k, row in whole.wanted.items() if not whole.reads(row)[list(resting)].any()]
+    linear = Linear(build, {*build.outputs, *known})
+    given = [k for k, name in enumerate(build.inputs) if name in {*loop_inputs} - {*build.noises}]
+    in_manual = _following(linear, sorted(resting), integrators)
+    at_rest = _following(whole, whole.states, integrators)
+    at_start = _before_first_sample(whole, integrators, given)
+
+    def widened(row: Array) -> Array:
+        return np.pad(row, (0, build.zero.size - whole.width))
+
+    own = [*whole.states, *(k for each in build.sums for k in range(whole.width)[each.slots])]
     inner = [each for each in build.limiters if each.name not in build.outputs]
-
-    def from_zero(values: Array) -> Array:
-        values[[each.slot for each in inner]] = [
-            whole.wanted[each.name] @ values for each in inner
-        ] or 0
-        values[: len(build.inputs)] = 0.0
-        values[[each.slot for each in build.limiters if each.name in build.outputs]] = 0.0
-        return values
-
-    rest = from_zero(_following(whole, whole.states, integrators))
-    start = from_zero(_before_first_sample(whole, integrators, given))
-
-    def table(matrix: Array, slots: Collection[int]) -> Changes:
-        return {slot: np.pad(matrix[slot], (0, build.zero.size - whole.width)) for slot in slots}
-
-    sums = [slot for each in build.sums for slot in range(whole.width)[each.slots]]
-    own = [*whole.states, *sums]
-    in_manual = table(manual, own)
-    own += [*build.taps.values(), *(each.slot for each in inner)]
-    misfits = {}
+    changes = in_manual - same + linear.changes @ in_manual
+    rest, start = (
+        {slot: widened(values[slot]) for slot in (*own, *build.taps.values())}
+        | {each.slot: widened(whole.wanted[each.name] @ values) for each in inner}
+        for values in (at_rest, at_start)
+    )
+    modes = Modes({slot: widened(changes[slot]) for slot in own}, rest, start, resting)
     for place, each in enumerate(build.limiters):
-        if each.name in build.outputs:
-            misfit = _product(same[each.slot] - linear.wanted[each.name], values)
-            if np.abs(misfit[each.slot]) > _CANCELLED:
-                misfits[place] = misfit, _fading(whole, each.name, each.slot, integrators)
-    for place, (misfit, fading) in misfits.items():
-        limiter = build.limiters[place]
-        (slot,) = build.slots(f"{limiter.name}: the bias")
-        bias = build.row(slot)
-        build.limiters[place] = limiter._replace(wanted=limiter.wanted + bias)
-        build.changes[slot], in_manual[slot] = -fading * bias, table(misfit[None], [0])[0] - bias
-    return in_manual, table(rest, own), table(start, own), resting
+        misfit = widened(_product(same[each.slot] - linear.wanted[each.name], in_manual))
+        if each.name not in build.outputs or abs(misfit[each.slot]) < _CANCELLED:
+            continue
+        fading, has_integral_action = _fading(build, each.name, each.slot, integrators)
+        slots = build.slots(f"{each.name}: a bias", 1 + (fading > 0 and not has_integral_action))
+        bias = build.rows(slots).sum(axis=0)
+        build.limiters[place] = each._replace(wanted=each.wanted + bias)
+        build.changes[slots[0]], modes.manual[slots[0]] = (
+            -fading * build.row(slots[0]),
+            misfit - bias,
+        )
+        for slot in slots[1:]:  # the operating point, which only a reset moves
+            build.changes[slot] = build.zero
+            rest[slot] = widened((same[each.slot] - whole.wanted[each.name]) @ at_rest)
+    return modes
