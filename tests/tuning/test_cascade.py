@@ -47,10 +47,11 @@ def test_the_optimum_keeps_the_limit_in_both_loops_and_prints_them():
         assert repr(design.inner) in text and repr(design.controller) in text
 
 
-def test_the_optimum_follows_the_signs_and_the_units():
-    design = cr.optimize(cr.fopdt(1e-3, 2e4, 4e3), "cascade", inner=cr.fopdt(-1e2, 2e3, 5e2))
-    assert design.inner.kc < 0 < design.controller.kc
-    assert design.load_iae == pytest.approx(1e2 * best().load_iae, rel=1e-3)
+def test_the_outer_controller_does_not_fade_where_it_cannot_help_the_load():
+    """For a pure delay, SIMC's integral gain is about 1/(2 k delay)."""
+    design = cr.optimize(2 * cr.delay(5e3), "cascade", inner=-3 * cr.delay(1e3))
+    assert design.inner.kc < 0 and design.controller.ki > 1 / (2 * 2 * 5e3) / 10
+    assert [each.code for each in design.warnings] == ["at-bound"]
 
 
 def test_the_verdict_answers_for_the_outer_loop_and_for_the_inner_alone():

@@ -8,10 +8,11 @@ loops closed, and for the inner loop alone, as it runs while the outer controlle
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from ..._support import Refusal, advice, message_of
+from ..._support import Finding, Refusal, advice, message_of
 from ...loops import PID, Loop, adjusted, law_of
 from ...structures import Cascade, cascade_loop, pid_loop
 from ...systems import DelaySystem, with_added_delay
@@ -21,7 +22,6 @@ from ..assessment._assess import judge_diagram
 from ..assessment._real_diagram import RealDiagram
 from ..assessment._real_loop import RealLoop
 from ..optimal._limits import (
-    INDICES,
     WORTH_DERIVATIVE,
     InfeasibleError,
     limits_missed,
@@ -34,9 +34,12 @@ from ._over_plants import Optimum, optimum_over
 from ._problem import LoopProblem
 from ._roles import Roles
 
-# The inner integral alone removes a load at u, so the cost would let the outer one fade away, and
-# leave the loads on the outer plant. Its time stays within this factor of that found in sequence.
-_LONGEST_TI = 2.0
+# The inner loop alone removes a load at u, so that cost could let the outer controller fade away,
+# which would never reach a set point. Its integral gain stays above a share of the one found in
+# sequence. The next share is taken only to meet the limits, or to lower the cost by this factor.
+_LEAST_KI, _WORTH_SLOWER = (1 / 3, 1 / 10, 1 / 100), 1.1
+# Below this share of its start, kc counts only in ki; and a td may not be worth its noise.
+_LEAST_KC, _SMALL_TD = 0.01, 0.1
 _UNBOUNDED = advice(
     "the problem is unbounded: a loop has no delay and so few lags that more gain is always "
     "better. Give {noise_gain}, or add the delay that the real plant has"
@@ -75,28 +78,50 @@ def _in_sequence(request: Request, plants: Plants) -> tuple[PID, PID]:
 def _loops(plants: Plants, filter_ratio: float, b: float, c: float, **gains: float) -> list[Loop]:
     """Return the cascade, and its inner loop alone."""
     td, inner = gains.get("td", 0.0), PID(gains["inner_kc"], gains["inner_ti"])
-    outer = PID(gains["kc"], gains["ti"], td, filter_ratio * td, b, c)
+    outer = PID(gains["kc"], gains["kc"] / gains["ki"], td, filter_ratio * td, b, c)
     whole = cascade_loop(plants["y_inner"], plants["y"], inner, outer)
     return [whole, pid_loop(plants["y_inner"], inner)]
+
+
+def _is_at_least_ki(found: Optimum) -> bool:
+    bounds = dict(zip(found.best.parameters, found.best.problem.bounds, strict=True))
+    return found.best.parameters["ki"] in bounds["ki"]
 
 
 def _solve(request: Request, reals: Sequence[RealDiagram], start: dict[str, float]) -> Optimum:
     weight = float(request.response != "load")  # after a load design, the weights are chosen
     build = partial(_loops, plants_of(reals[0].loop), request.filter_ratio, weight, weight)
     loops = build(**start)
-    bounds = {name: (0.0, math.inf) if x > 0 else (-math.inf, 0.0) for name, x in start.items()}
-    bounds["ti"] = 0.0, _LONGEST_TI * start["ti"]
     problem = _Problem(
         build,
         start,
-        list(bounds.values()),
+        [],
         [plant_breaks(loop, {}) for loop in loops],
         Roles.of(loops[0]),
         request.objective,
         request.response,
         request.limits,
     )
-    found = optimum_over(problem, _UNBOUNDED, reals, request.delay_error)
+
+    def above(share: float) -> Optimum:
+        shares = {"kc": _LEAST_KC, "ki": share}
+        ends = ((shares.get(k, 0.0) * x, math.copysign(math.inf, x)) for k, x in start.items())
+        posed = replace(problem, bounds=[(min(each), max(each)) for each in ends])
+        return optimum_over(posed, _UNBOUNDED, reals, request.delay_error)
+
+    first, *others = _LEAST_KI if request.response == "load" else (0.0,)
+    found = above(first)
+    for share in others:
+        is_met = found.best.violation <= 0
+        if is_met and not _is_at_least_ki(found):
+            break
+        slower = above(share)
+        is_better = (
+            slower.best.violation <= 0 and _WORTH_SLOWER * slower.best.cost < found.best.cost
+        )
+        if is_met and not is_better:
+            break
+        found = slower
     best, scope = found.best, f" for {request.delay_error}" if request.delay_error else ""
     if best.measured is None or (best.violation <= 0 and math.isinf(best.cost)):
         raise InfeasibleError(f'no cascade was found that settles the plant{scope}; try "pid"')
@@ -107,7 +132,7 @@ def _solve(request: Request, reals: Sequence[RealDiagram], start: dict[str, floa
 
 def _weighted(request: Request, plants: Plants, found: Optimum) -> Loop:
     """Return the cascade with the best set-point weights, on which the cost does not depend."""
-    best, objective = found.best, request.objective if request.objective in INDICES else "iae"
+    best, objective = found.best, request.objective
     roles, others = best.problem.roles, map(plants_of, best.loops[2:])
     every = [plants, *(each for each in others if "y_inner" in each)]
 
@@ -127,6 +152,16 @@ def _weighted(request: Request, plants: Plants, found: Optimum) -> Loop:
     return loop(*weights)
 
 
+def _notes(found: Optimum) -> list[Finding]:
+    if not _is_at_least_ki(found):
+        return []
+    text = advice(
+        "the outer controller adds little against a load at u, so its integral gain is at a lower "
+        'bound; for a faster set point, set {response} to "both"'
+    )
+    return [Finding(text, "at-bound", "note")]
+
+
 def _cost_with_derivative(found: Optimum) -> float:
     return found.best.cost * (1 + WORTH_DERIVATIVE * ("td" in found.best.parameters))
 
@@ -139,27 +174,32 @@ def optimal_cascade(request: Request, inner: Any) -> Design:
     """Return the best cascade around the plant or fit `inner`. Those of `request` are the outer."""
     require_finite_noise_gain(request)
     if request.objective == "ki":
-        request = request._replace(response="load")
+        raise ValueError(
+            'the integrated error of a cascade is zero for any gains; use objective="iae"'
+        )
     first, inside = request.processes[0], inner if isinstance(inner, Process) else Process(inner)
     cases = [{"y_inner": _source(inside), "y": _source(each)} for each in request.processes]
     drawn = cascade_loop(inside.plant, first.plant, 0, 0)
     reals = [RealDiagram(drawn, each, first.conditions) for each in cases]
     plants = plants_of(reals[0].loop)
     pi, pid = _in_sequence(request, plants)
-    gains = {"kc": pid.kc, "ti": pid.ti, "inner_kc": pi.kc, "inner_ti": pi.ti}
+    gains = {"kc": pid.kc, "ki": pid.ki, "inner_kc": pi.kc, "inner_ti": pi.ti}
 
     def best_from(*starts: dict[str, float]) -> Design:
-        solve, is_limited = partial(_solve, request, reals), "noise_gain" in request.limits
-        optima = with_or_without_derivative(starts, solve, lambda *_: not is_limited)
+        def is_enough(start: dict[str, float], found: Optimum) -> bool:
+            is_small = found.best.parameters.get("td", 0) < _SMALL_TD * start.get("td", 0)
+            return not (is_small or "noise_gain" in request.limits)
+
+        optima = with_or_without_derivative(starts, partial(_solve, request, reals), is_enough)
         found = min(optima, key=_cost_with_derivative)
         loop = (
             found.best.loops[0] if request.response != "load" else _weighted(request, plants, found)
         )
-        parameters = found.worst | (
-            {"cost": found.best.cost} if request.objective in INDICES else {}
-        )
+        parameters = found.worst | {"cost": found.best.cost}
         parameters |= request.delay_error.parameters if request.delay_error else {}
-        design = judge_diagram("optimal-cascade", loop, cases, first.conditions, (), parameters)
+        design = judge_diagram(
+            "optimal-cascade", loop, cases, first.conditions, _notes(found), parameters
+        )
         assert isinstance(design, Design)
         return design
 
