@@ -91,12 +91,13 @@ def test_a_controllers_delay_counts_as_the_plants():
     )
 
 
-def test_any_system_may_be_the_controller_and_says_if_it_cannot_be_sampled():
+def test_any_system_may_be_the_controller_and_is_checked_as_sampled():
     controller = cr.tf([2, 0.5], [1, 0])
     design = cr.assess(LAG, controller)
     assert design.margins.ms == pytest.approx(cr.assess(LAG, cr.PID(2, 4)).margins.ms)
     assert "(2 s + 0.5) / s" in str(design) and "reverse" in design.summary()
-    assert codes(cr.assess(LAG, controller, 0.1)) == ["not-checked"]
+    sampled = cr.assess(LAG, controller, 0.1)
+    assert not codes(sampled) and sampled.worst_ms > design.margins.ms
 
 
 def test_a_test_that_supports_no_gains_makes_any_gains_unsafe():
@@ -207,8 +208,9 @@ def test_a_designs_own_plant_keeps_its_test_and_counts_the_controllers_delay_onc
 
 @pytest.mark.parametrize("controller", [2, 2 * (1 + 1 / (4 * cr.s))])
 def test_a_loop_that_cannot_be_sampled_is_checked_with_half_a_sample_of_delay(controller):
-    assert cr.assess(cr.fopdt(1, 4, 1), controller, 20).verdict == "unsafe"
-    fast = cr.assess(cr.fopdt(1, 4, 1), controller, 0.1)
+    recycle = cr.feedback(LAG, 0.1 * cr.delay(2), sign=1)
+    assert cr.assess(recycle, controller, 20).verdict == "unsafe"
+    fast = cr.assess(recycle, controller, 0.1)
     assert fast.verdict == "caution" and "not-checked" in codes(fast) and fast.worst_ms is None
 
 
@@ -252,8 +254,8 @@ def test_a_list_has_the_findings_of_each_plant_in_either_order(first, second, pi
         assert set(codes(cr.assess(plants, pid, step))) == alone
 
 
-def test_a_controller_that_cannot_be_sampled_is_still_checked_on_the_plausible_models():
-    design = cr.assess(example_fit(), cr.tf([116, 2.9], [40, 0]))
+def test_a_controller_that_is_no_pid_is_checked_on_the_plausible_models():
+    design = cr.assess(example_fit(), cr.tf([112, 2.8], [40, 0]))
     assert design.margins.stable and codes(design)[0] == "unstable-on-plausible-model"
 
 
