@@ -93,6 +93,9 @@ TEXTBOOK = {
     "decoupler as one block": column(
         {"u": (_DECOUPLER * cr.matrix([[PIS[0], 0], [0, PIS[1]]]), "r - y")}
     ),
+    "inverted decoupler as one block": cr.pid_loop(
+        COLUMN, cr.decoupler(COLUMN, "inverted") * cr.matrix([[PIS[0], 0], [0, PIS[1]]])
+    ),
     "inverted decoupler": column(
         {"v": ([cr.PID(0.3, 16.7), cr.PID(-0.08, 14.4)], "r - y"),
          "u": [(1, "v"), (cr.matrix([[0, _D12], [_D21, 0]]), "u")]}

@@ -171,7 +171,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--ms", "the limit on Ms (default: 1.6); sets a rule's speed if it has one", type=float)
     add(
         "--controller TYPE",
-        "pi, pid or ipd; with one --rule, pd too; with none, smith, dob or imc for the optimal one",
+        "pi, pid or ipd; with one --rule, pd too; with none, a structure such as smith",
     )
     add("--option NAME=VALUE", "with one --rule: one of its options", action="append", default=[])
     add(

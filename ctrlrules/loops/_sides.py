@@ -25,7 +25,8 @@ def read_by(blocks: Iterable[Connection]) -> list[str]:
 
 
 def is_discrete(system: object) -> bool:
-    return isinstance(system, ct.LTI) and system.isdtime(strict=True)
+    """Whether this is a discrete transfer function or state space of python-control."""
+    return isinstance(system, ct.TransferFunction | ct.StateSpace) and system.isdtime(strict=True)
 
 
 def is_gain(system: object) -> bool:

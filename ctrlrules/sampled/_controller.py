@@ -42,7 +42,7 @@ class DiscreteDiagram:
     ----------
     loop : Loop
         A named structure, or a diagram that names its `plant`.
-    sample_time, limits, rate_limit, anti_windup
+    sample_time, limits, rate_limit, anti_windup : optional
         As in `Loop.discrete`, which makes one.
 
     See Also

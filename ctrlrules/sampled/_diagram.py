@@ -143,12 +143,13 @@ class SampledDiagram:
         build.noises = [] if with_plant else self._noises(build)
         # With the cuts in its equations, a controller at rest would depend on its limits.
         modes = None if with_plant else with_modes(build, self.loop.inputs)
-        states = set(build.changes)
         if method != "none" and any(map(math.isfinite, sum(limits.values(), ()))):
             self.findings += [] if hold_back(build, method == "clamping") else [_windup(limits)]
         if modes is None:
             return build.program({}, {}, {})
-        of_cuts = {slot: -build.row(slot) for slot in build.changes.keys() - states}
+        # What only the cuts move is empty in manual.
+        others = build.changes.keys() - modes.manual.keys() - modes.rest.keys()
+        of_cuts = {slot: -build.row(slot) for slot in others}
         return build.program(modes.manual | of_cuts, *modes[1:])
 
     def _noises(self, build: Builder) -> list[str]:

@@ -122,7 +122,7 @@ def compare(
     controller, limits, noise, sample_time, actuator_noise : optional
         As in `recommend`, whose design is then the result's `best`.
     structures : bool or list of str, optional
-        Add the optimum of any of "smith", "dob" and "imc"; True adds all three.
+        Add the optimum of any of the structures of `optimize`, such as "smith"; True adds all.
     delay_error : float or (float, float), optional
         As in `optimize`. The optimal PIDs are made for it too, and every design is ranked by its
         worst Ms within it. The default is 0.2 if a structure is asked for, and else 0.
@@ -172,6 +172,8 @@ def compare(
         process = Process(plant, conditions, recommending=True)
     else:
         process, names[_CASCADE] = _in_series(inner, plant, conditions), None
+    if structures is True and process.ratio.integrators != 1:
+        del names["optimal-dob-q"]  # "dob" is that observer already
     error = _shared_delay_error(delay_error, names, process.ratio)
     recommended = (
         _recommendation(process, ms) if process.needs_spec or RECOMMENDED in names else None

@@ -358,3 +358,14 @@ def test_an_idle_pid_stays_its_proportional_term_away_from_what_is_applied(track
         u = min(active.step(error, 0, track=applied), waiting.step(5, 0, track=applied))
         assert u == alone.step(error, 0)
     assert waiting.output == pytest.approx(idle + (u - 60) * track, abs=1e-9)
+
+
+def test_a_matrix_with_an_ideal_derivative_converges_between_the_jumps():
+    pids = cr.matrix([[cr.PID(0.5, 10, 0.5), 0], [0, cr.PID(0.3, 10)]])
+    loop, times = cr.pid_loop(COLUMN, cr.decoupler(COLUMN, "static") * pids), np.arange(0.5, 40)
+    exact = cr.simulate(loop, times, [1, 0]).y
+    coarse, fine = (
+        np.abs(cr.simulate(loop, times, [1, 0], sample_time=step).y - exact).max()
+        for step in (0.04, 0.01)
+    )
+    assert coarse / fine == pytest.approx(4, rel=0.1)

@@ -85,8 +85,8 @@ def test_no_function_that_takes_a_system_is_left_out():
         if inspect.isfunction(item)
         and {"sys", "plant", "source", "forward"} & set(inspect.signature(item).parameters)
     }
-    # The plant of worst_case holds names of signals, and that of export is tested below.
-    assert takers <= {*USES, "worst_case", "export"}
+    # In the first two, plant holds names of signals. That of export is tested below.
+    assert takers <= {*USES, "worst_case", "interconnect", "export"}
 
 
 def test_operators_and_diagrams_warn_once():

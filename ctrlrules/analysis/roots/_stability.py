@@ -15,6 +15,7 @@ from ...loops import (
     Loop,
     characteristic_factors,
     hidden_modes,
+    is_discrete,
     is_network,
     sample_time_of,
     whole_network,
@@ -43,7 +44,7 @@ from ..frequency._network_values import NetworkValues
 from ._argument import Phases, RootCount, phase_change, roots_right
 from ._chain import DifferenceOperator, UnstableChain, has_unstable_chain, warn_if_fragile
 from ._one_delay import count_with_one_delay
-from ._unit_circle import circle_reason, count_discrete_poles, is_discrete
+from ._unit_circle import circle_reason, count_discrete_poles
 
 # Roots on the axis are passed at this fraction of the lowest corner, which clears a double root.
 _CONTOUR_SHIFT = 1e-5

@@ -38,11 +38,6 @@ _PIECES = 4
 _GENERAL_POINT = 1.001 * np.exp(0.3j)
 
 
-def is_discrete(sys: object) -> bool:
-    """Return whether this is a discrete transfer function or state space of python-control."""
-    return isinstance(sys, ct.TransferFunction | ct.StateSpace) and sys.isdtime(strict=True)
-
-
 def _too_large() -> Refusal:
     return Refusal(
         "the order of this discrete system is too high to analyse; sample more slowly, or pass "

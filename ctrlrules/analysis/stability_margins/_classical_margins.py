@@ -4,13 +4,12 @@ import itertools
 import math
 
 from ..._support import NO_ANSWER, Refusal
-from ...loops import Loop, sample_time_of
+from ...loops import Loop, is_discrete, sample_time_of
 from ...systems import Modes, SystemLike
 from ..frequency._grid import RESOLVED_LAG
 from ..roots._argument import RootCount
 from ..roots._chain import warn_if_fragile
 from ..roots._stability import count_modes, root_count_reason
-from ..roots._unit_circle import is_discrete
 from ._crossovers import Crossovers
 from ._discrete_margins import margins_of_discrete
 from ._loop_gain import LoopGain

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._support import Finding, preformatted, warn, wrapped
-from ...loops import Loop
+from ...loops import Loop, is_discrete
 from ...systems import ONE, Ratio, exact, feedback
 from ..roots._stability import why_not_stable
-from ..roots._unit_circle import circle_reason, count_outside, is_discrete
+from ..roots._unit_circle import circle_reason, count_outside
 from ._discrete_margins import discrete_loop_gain
 from ._open_loop import loop_gain_and_hidden_modes, require_open
 

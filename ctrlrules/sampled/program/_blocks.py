@@ -8,6 +8,7 @@ step).
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import control as ct
@@ -180,12 +181,7 @@ class Sampler:
 
     def state_space(self, network: Network, inputs: Array) -> Array:
         """Return the outputs of a state space, with exact poles. A filter reads its new state."""
-        opened, delays, excess, _ = opened_at_delays(network)
-        if excess.any():
-            raise SamplingError(
-                f"to be sampled, the matrix that makes {self._name} must have no more zeros than "
-                "poles; add a derivative filter"
-            )
+        opened, delays, excess, rate = opened_at_delays(network)
         if (network.surplus_roots.real >= 0).any():
             raise shared_pole(self._name)
         build, (slots, states) = self._build, self._states(len(opened.A))
@@ -200,7 +196,11 @@ class Sampler:
         outputs = opened.C @ (states if self._is_model else states + changes) + opened.D @ inputs
         build.changes.update(zip(slots, changes, strict=True))
         build.changes.update(zip(lines, outputs[: delays.size] - build.rows(lines), strict=True))
-        return outputs[delays.size :]
+        outputs = outputs[delays.size :]
+        for output, power in zip(outputs, excess.tolist(), strict=True):
+            for _ in range(power):  # it is (s + rate)**power times its row
+                output[:] = rate * output + (output - self._past(output, 1)) / self._step
+        return outputs
 
     def discrete(self, system: ct.LTI, inputs: Array) -> Array:
         """Return the outputs of a discrete python-control system."""
@@ -239,6 +239,28 @@ class Sampler:
             )
         build.changes.update(zip(slots, np.vstack([signal, states])[:-1] - states, strict=True))
         return signal
+
+
+def with_cuts(network: Network, outputs: list[int]) -> Network:
+    """Return the network with a further input for each of these outputs: its cut.
+
+    A loop inside that reads such an output, as in an inverted decoupler, then sees it as limited.
+    """
+    edges, count = list(network.edges), len(network.dens)
+    for cut, node in enumerate((network.outputs[each] for each in outputs), count):
+        while len(own := [each for each in network.edges if each.target == node]) == 1:
+            if own[0].delay or network.dens[node].size > 1 or own[0].poly.tolist() != [1.0]:
+                break
+            node = own[0].source  # of which the output is a copy
+        loops = network.components if network.dens[node].size == 1 else range(count)
+        around = (e for e in network.edges if e.source == node != e.target)
+        edges += [e._replace(source=cut) for e in around if loops[e.target] == loops[node]]
+    return replace(
+        network,
+        dens=(*network.dens, *[np.ones(1)] * len(outputs)),
+        edges=tuple(edges),
+        inputs=(*network.inputs, *range(count, count + len(outputs))),
+    )
 
 
 def shared_pole(name: str) -> SamplingError:

@@ -16,7 +16,7 @@ from ...loops import PID, Connection, is_discrete, made_by
 from ...systems import Ratio, elements_of, exact, network_of
 from .._discrete import matched, tracking_time_of
 from .._held_plant import without_holds
-from ._blocks import Parts, Sampler, shared_pole, split_at_delayed_feedback
+from ._blocks import Parts, Sampler, shared_pole, split_at_delayed_feedback, with_cuts
 from ._builder import Builder
 from ._program import Limiter
 
@@ -149,7 +149,11 @@ class _Drawing:
         if is_discrete(system):
             outputs = sampler.discrete(system, inputs)
         else:
-            outputs = sampler.state_space(network_of(system), inputs)
+            limited = [k for k, name in enumerate(targets) if name in self.build.outputs]
+            cuts = (self.build.row(self.slots[targets[k]] + 1) for k in limited)
+            late = [self.build.row(self.build.last(cut, "a cut")) for cut in cuts]
+            network = with_cuts(network_of(system), limited)
+            outputs = sampler.state_space(network, np.vstack([inputs, *late]))
         for target, output in zip(targets, outputs, strict=True):
             self.made[target] = self.made[target] + output
 

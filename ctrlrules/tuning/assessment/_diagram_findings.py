@@ -161,16 +161,22 @@ class DiagramAssessor(Assessor):
         loop, peaks = around(self.real.sampled, plants), [1.0]
         if not (self.step or is_stable(loop)):
             return math.inf
+        if self.step and self.breaks:
+            return self._sampled_ms(loop)
         for place in self.breaks:
-            if not self.step:
-                figures = margins_at_break(opened(loop, place._replace(has_margins=False)), False)
-                peaks.append(figures.values["ms"] if figures else math.inf)
-            elif len(set(place.scales)) < 2:  # the sampled peak is in the plant's own units
-                found = self._sampled_margins(loop, place)
-                peaks.append(found.ms if found.stable else math.inf)
-            if peaks[-1] == math.inf:
-                break
+            figures = margins_at_break(opened(loop, place._replace(has_margins=False)), False)
+            peaks.append(figures.values["ms"] if figures else math.inf)
         return max(peaks)
+
+    def _sampled_ms(self, loop: Loop) -> float:
+        """Return the largest Ms at any break. One grid serves them all."""
+        signals = list(dict.fromkeys(name for place in self.breaks for name in place.signals))
+        found = diagram_margins(loop, self.step, signals, with_continuous=False)
+        if not (found.stable and signals[1:]):
+            return max(found.ms, 1.0) if found.stable else math.inf
+        at = dict(zip(signals, found.loops, strict=True))
+        own = (each for each in self.breaks if len(set(each.scales)) < 2)  # in the plant's units
+        return max([1.0, *(found.ms if e.signals[1:] else at[e.signals[0]].ms for e in own)])
 
     def over_delays(self, where: str, code: str, error: DelayError) -> Check:
         loop, plants = self.real.sampled, self.real.plants

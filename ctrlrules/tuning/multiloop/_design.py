@@ -96,7 +96,7 @@ class MultiloopDesign(BaseDesign):
 
         Parameters
         ----------
-        sample_time, limits, rate_limit, anti_windup
+        sample_time, limits, rate_limit, anti_windup : optional
             As in `Loop.discrete`.
 
         Returns

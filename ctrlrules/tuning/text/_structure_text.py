@@ -45,7 +45,7 @@ def structure_rows(design: Design) -> list[tuple[str, str]]:
     """Return the law and its cautions, each as a label and its text."""
     rows = [("" if row else "law", text) for row, text in enumerate(equations_of(design))]
     model = _law(design).internal_model
-    if model is not None and exact(model).integrators:
+    if model is not None and exact(model).integrators and _law(design).name != "dob-q":
         rows.append(("", "M drifts under a load if it is run as written; use design.discrete"))
     return [*rows, ("", _NOT_ALONE)] if rows and _needs_its_structure(design) else rows
 
