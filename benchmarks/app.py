@@ -21,6 +21,7 @@ _PLANTS = {
     "integrating": "exp(-3s)/(s(s+1))",
     "unstable": "exp(-0.1s)/(s-1)",
     "the example log": None,
+    "lag with delay, Smith predictor": "exp(-s)/(4s+1)",
 }
 _LIMITS = [1.5, 1.9, 1.7, 2.1, 1.55, 1.8, 1.65, 2.0, 1.75]
 _FACTORS = np.linspace(0.8, 1.2, 9)
@@ -52,6 +53,8 @@ def _row(tab: Tab, name: str, unit: float) -> list[str]:
         tab.type(plant=plant)
     else:
         tab.upload("step.csv", cr.example_log().read_bytes())
+    if "Smith" in name:
+        tab.choose(structure="Smith predictor")
     tab.page.evaluate(_STOPWATCH)
     gain = float(tab.field("proportional_gain").input_value())
     sliding = _times(tab, lambda ms: tab.slide("ms", ms), _LIMITS)

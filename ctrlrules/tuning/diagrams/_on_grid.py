@@ -87,7 +87,7 @@ class DiagramsOnGrid:
         if isinstance(system, int | float):
             return [[system]]
         if (elements := elements_of(system)) is not None:
-            forms = [[exact_form(each) for each in row] for row in elements]
+            forms: list[list[Any]] = [[exact_form(each) for each in row] for row in elements]
             if all(isinstance(form, Ratio) for row in forms for form in row):
                 return [list(map(self._of_ratio, row)) for row in forms]
         if id(system) not in self._networks:  # the entry holds the system, which keeps its id

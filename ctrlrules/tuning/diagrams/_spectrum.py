@@ -48,7 +48,8 @@ class _Series:
     def __init__(self, problem: LoopProblem, response: str, period: float, size: int) -> None:
         self._problem, self._response, self._step = problem, response, period / size
         omega = 2 * np.pi / period * np.maximum(np.arange(size // 2 + 1), _NEARLY_ZERO)
-        self._grid, self._drive = DiagramsOnGrid(omega), _weights(size) / (1j * omega * self._step)
+        self._grid = DiagramsOnGrid(omega)
+        self._drive = _weights(size) / (1j * omega * self._step)
         # The end of the period holds the ripple from just before the step.
         times = self._step * ((np.arange(size) + size // 8) % size - size // 8)
         time_power, self._power = _POWERS.get(problem.objective, (0, 1))
