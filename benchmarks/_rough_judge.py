@@ -13,12 +13,25 @@ from scipy import linalg, signal
 from ._bump_tests import Plant
 
 DOUBLINGS = 12  # a load response is summed over 2**12 samples, and its tail is added in closed form
+MATCHED_DAMPING = 0.7  # a notch's pair with less is sampled by z = exp(s), as the manual says
+
+Notch = tuple[float, float, float]  # its frequency, and the damping of its zeros and of its poles
+
+
+def _sampled_pair(frequency: float, damping: float) -> np.ndarray:
+    """A polynomial in z that is 1 at z = 1. The frequency is in radians for each sample."""
+    roots = np.roots([1, 2 * damping * frequency, frequency**2])
+    poly = np.poly(np.exp(roots) if damping < MATCHED_DAMPING else 1 / (1 - roots)).real
+    return poly / poly.sum()
 
 
 class _SampledPlant:
-    """A plant behind a hold: x+ = a x + b u and y = c x. The last states hold the delayed u."""
+    """A plant behind a hold: x+ = a x + b u and y = c x. The last states hold the delayed u.
 
-    def __init__(self, plant: Plant, step: float) -> None:
+    The controller reads `measured` x, which is y, or else y after a notch with two more states.
+    """
+
+    def __init__(self, plant: Plant, step: float, notch: Notch | None = None) -> None:
         plant = plant.scaled(1, 1 / step)
         a, b, c, _ = signal.tf2ss(plant.num, plant.den)
         order, (whole, part) = len(a), divmod(plant.delay, 1)
@@ -37,12 +50,19 @@ class _SampledPlant:
         z = np.exp(1j * angle[(angle > 0) & (angle <= math.pi)])[:, None]
         states = np.linalg.solve(z[:, None] * np.eye(order) - phi, (new + old / z)[..., None])
         self.response = (c @ states).ravel() * z[:, 0] ** -whole
-        self.difference = 1 - 1 / z[:, 0]
+        self.difference, self.measured = 1 - 1 / z[:, 0], self.c
+        if notch:
+            above, below = (_sampled_pair(notch[0] * step, damping) for damping in notch[1:])
+            self.response *= np.polyval(above, z[:, 0]) / np.polyval(below, z[:, 0])
+            a, b, c, d = signal.tf2ss(above, below)
+            self.a = np.block([[self.a, np.zeros((size, 2))], [b * self.c, a]])
+            self.measured = np.append(d * self.c, c)
+            self.b, self.c = np.pad(self.b, (0, 2)), np.pad(self.c, (0, 2))
 
     def closed(self, kp: float, ki: float, kd: float, lag: float) -> np.ndarray:
         """The loop's state matrix. The PID adds the filtered y, and the sum of y if it has ki."""
         size = len(self.a)
-        y, (filtered, total) = np.append(self.c, [0, 0]), np.eye(size + 2)[size:]
+        y, (filtered, total) = np.append(self.measured, [0, 0]), np.eye(size + 2)[size:]
         rate = (y - filtered) / (1 + lag)
         plant = np.pad(self.a, ((0, 0), (0, 2)))
         plant -= np.outer(self.b, kp * y + ki * (total + y) + kd * rate)
@@ -68,11 +88,13 @@ class _SampledPlant:
 
 
 class RoughJudge:
-    """The worst of the true plants, under a PID with backward differences."""
+    """The worst of the true plants, under a PID with backward differences, and any notch."""
 
-    def __init__(self, plants: Sequence[Plant], sample_time: float) -> None:
+    def __init__(
+        self, plants: Sequence[Plant], sample_time: float, notch: Notch | None = None
+    ) -> None:
         self._plants, self._step = plants, sample_time
-        self._sampled = [_SampledPlant(plant, sample_time) for plant in plants]
+        self._sampled = [_SampledPlant(plant, sample_time, notch) for plant in plants]
 
     def _per_sample(self, kp: float, ki: float, kd: float, lag: float) -> tuple[float, ...]:
         return kp, ki * self._step, kd / self._step, lag / self._step

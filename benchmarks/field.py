@@ -107,7 +107,8 @@ class RoughOutcome:
     """Of one rough test. `refusal` is its code, or the name of an error that has none.
 
     `ms` is inf for an unstable loop and nan after a refusal. `iae_ratio` is nan if it was not asked
-    for, if there are no gains, or if no PI keeps the reference Ms.
+    for, if there are no gains, or if no PI keeps the reference Ms. `ms_without_notch` is nan unless
+    the design has a notch.
     """
 
     family: str
@@ -116,6 +117,7 @@ class RoughOutcome:
     refusal: str | None = None
     ms: float = math.nan
     iae_ratio: float = math.nan
+    ms_without_notch: float = math.nan
 
     @property
     def safe(self) -> bool:
@@ -129,14 +131,20 @@ def judged(test: RoughTest, family: str, seed: int, with_iae: bool = False) -> R
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # a warning does not excuse unsafe gains
-            pid = cr.recommend((test.time, test.input, test.output), **options).controller
+            design = cr.recommend((test.time, test.input, test.output), **options)
     except ValueError as error:
         code = error.code if isinstance(error, cr.Refusal) else type(error).__name__
         return RoughOutcome(family, seed, time.perf_counter() - start, code)
-    seconds, judge = time.perf_counter() - start, RoughJudge(test.plants, test.sample_time)
+    seconds, pid = time.perf_counter() - start, design.controller
     gains = pid.kp, pid.ki, pid.kd, pid.filter_time
-    ratio = judge.load_iae(*gains) / judge.best_pi(REFERENCE_MS) if with_iae else math.nan
-    return RoughOutcome(family, seed, seconds, None, judge.ms(*gains), ratio)
+    judge = plain = RoughJudge(test.plants, test.sample_time)
+    without = math.nan
+    if design.compensator is not None:
+        names = "frequency", "damping_zero", "damping_pole"
+        notch = tuple(design.parameters[f"notch_{name}"] for name in names)
+        judge, without = RoughJudge(test.plants, test.sample_time, notch), plain.ms(*gains)
+    ratio = judge.load_iae(*gains) / plain.best_pi(REFERENCE_MS) if with_iae else math.nan
+    return RoughOutcome(family, seed, seconds, None, judge.ms(*gains), ratio, without)
 
 
 def rough_outcome(family: str, seed: int, with_iae: bool = False) -> RoughOutcome:
@@ -158,6 +166,8 @@ def rough_row(name: str, outcomes: list[RoughOutcome]) -> str:
         f"{np.median(ms):.2f}" if ms else "-",
         f"{max(ms):.2f}" if ms else "-",
         f"{np.median(ratios):.2f}" if ratios else "-",
+        sum(not math.isnan(each.ms_without_notch) for each in outcomes),
+        sum(math.isinf(each.ms_without_notch) for each in outcomes),
         f"{np.median(seconds):.1f}",
         f"{max(seconds):.1f}",
     ]
@@ -167,9 +177,9 @@ def rough_row(name: str, outcomes: list[RoughOutcome]) -> str:
 def report_rough(outcomes: list[RoughOutcome]) -> None:
     print(
         f"\n| family | tests | refused | unstable | stable, Ms > {SAFE_MS} | Ms ≤ {SAFE_MS} "
-        "| median Ms | worst Ms | IAE ratio | median s | longest s |"
+        "| median Ms | worst Ms | IAE ratio | notch | unstable without it | median s | longest s |"
     )
-    print("| --- " * 11 + "|")
+    print("| --- " * 13 + "|")
     for family in dict.fromkeys(each.family for each in outcomes):
         print(rough_row(family, [each for each in outcomes if each.family == family]))
     print(rough_row("all", outcomes), end="\n\n")

@@ -16,7 +16,14 @@ from . import _cases, _source
 from ._choice import TYPED, choice_of, design_of
 from ._form import FieldError, Form, about, in_page_words
 from ._memo import Memo
-from ._outputs import Recipe, controller_delay_of, destination_of, exported, python_lines
+from ._outputs import (
+    Recipe,
+    controller_delay_of,
+    destination_of,
+    exported,
+    holds_only_a_pid,
+    python_lines,
+)
 from ._responses import Responses, plot_durations, responses_of, transient_times
 from ._source import Arguments, Scenario, Source
 
@@ -90,7 +97,8 @@ class Workbench:
 
     def answer(self, form: Form, publish: Callable[[Answer], None] = lambda _: None) -> Answer:
         """Return the answer to a form. `publish` gets the part so far, before each slow step."""
-        with silenced("Padé"):  # the page shows a Padé model only where it is asked for
+        # The page shows a Padé model only where it is asked for, and a design's own warnings.
+        with silenced("Padé"), silenced("needs-notch"):
             return _Pass(self, form, publish).run()
 
 
@@ -116,7 +124,11 @@ class _Pass:
             form = self._form
             real_loop = _source.real_loop_of(form) + controller_delay_of(form, source)
             recipe = Recipe(source, reading, fitting, real_loop, choice_of(form))
-            result = self._result(recipe, _source.scenario_of(form, source))
+            scenario = _source.scenario_of(form, source)
+            result = self._result(recipe, scenario)
+            if "notch_frequency" in result.nominal.design.parameters and holds_only_a_pid(form):
+                recipe = recipe._replace(choice=recipe.choice._replace(structure="pid"))
+                result = self._result(recipe, scenario)
             self._note(result=result, script=python_lines(recipe))
             self._export(result)
         except FieldError as error:

@@ -46,6 +46,12 @@ def destination_of(form: Form, sample_time: float | None) -> Arguments:
     return arguments if target else ()
 
 
+def holds_only_a_pid(form: Form) -> bool:
+    """Return whether the chosen controller is a PID block, and not code."""
+    with about("target"):
+        return bool(form.text("target") and target_of(form.text("target")))
+
+
 def exported(design: Design | PID, destination: Arguments, has_typed_sample_time: bool) -> Export:
     arguments: dict[str, Any] = {"sample_time": None, **dict(destination)}
     with about("target"), silenced("unstable export"):  # the page shows the result's own warnings

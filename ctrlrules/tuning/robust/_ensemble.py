@@ -4,6 +4,7 @@ With a sample time, a plant is its exact pulse transfer function behind a hold, 
 has the backward differences of `DiscretePID`.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,10 +12,17 @@ from functools import cached_property
 import numpy as np
 
 from ..._support import Array
-from ...analysis import RESOLVED_LAG, LogResponse, OpenLoopPoles, PlantOnGrid, is_divisible
+from ...analysis import (
+    RESOLVED_LAG,
+    LogResponse,
+    OpenLoopPoles,
+    PlantOnGrid,
+    is_divisible,
+    values_at,
+)
 from ...loops import PID, pid_response
-from ...sampled import HeldPlant, backward_difference, pulse_response
-from ...systems import DelaySystem, Ratio
+from ...sampled import HeldPlant, backward_difference, matched, pulse_response
+from ...systems import DelaySystem, Ratio, exact
 
 # With these, a peak of the sensitivity near 2 is found to about 0.1 %.
 _POINTS_PER_DECADE = 60
@@ -47,6 +55,7 @@ class Ensemble:
         else:
             responses = [np.exp(curve(omega)[0]) for curve in curves]
         self.responses = responses
+        self._series: Array | float = 1.0
         self._each = [
             PlantOnGrid(omega, response, OpenLoopPoles.of(plant), delay)
             for plant, response in zip(plants, responses, strict=True)
@@ -81,6 +90,23 @@ class Ensemble:
 
     def controller(self, pid: PID) -> Array:
         return pid_response(pid, self.s)
+
+    def compensator(self, system: DelaySystem) -> Array:
+        """Return the response of a filter in series with the controller, as it is sampled."""
+        if self.sample_time:
+            system = DelaySystem(matched(exact(system), self.sample_time))
+        return np.asarray(values_at(system, self.s)[0, 0])
+
+    def behind(self, system: DelaySystem | None) -> "Ensemble":
+        """Return the ensemble for controllers in series with this stable filter, if any."""
+        if system is None:
+            return self
+        found, series = copy.copy(self), self.compensator(system)
+        found._series, found._stacks, found._each = series, {}, list(map(copy.copy, self._each))
+        for plant in found._each:
+            plant.response = plant.response * series
+        found.nominal = found._each[0]
+        return found
 
     def _first(self, count: int | None) -> PlantOnGrid:
         if count not in self._stacks:
@@ -118,7 +144,7 @@ class Ensemble:
         """
         if not self.sample_time:
             return np.abs(controller[..., -1])
-        size = np.abs(controller) / np.abs(1 + controller * self.nominal.response)
+        size = np.abs(controller * self._series) / np.abs(1 + controller * self.nominal.response)
         power = (size[..., 1:] ** 2 + size[..., :-1] ** 2) / 2
         return np.sqrt(power @ np.diff(self.omega) / self.omega[-1])
 
@@ -134,8 +160,8 @@ class Ensemble:
         Its first value is the integral of the error, and so a lower bound on the IAE.
         """
         count = controller.shape[-1]
-        plant = self.nominal.response[:count]
-        return (plant / self.s[:count] / (1 + controller * plant)).real
+        plant, filtered = self.responses[0][:count], self.nominal.response[:count]
+        return (plant / self.s[:count] / (1 + controller * filtered)).real
 
     def load_iae(self, controller: Array) -> Array:
         """Return the IAE after a unit load step on the first plant."""

@@ -2,20 +2,22 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from ..._support import Finding, Refusal, activity, advice, message_of
-from ...analysis import margins
+from ..._support import Array, Finding, Refusal, activity, advice, message_of, warn
+from ...analysis import Margins, margins
 from ...identification import MatrixFit, evidence_of
-from ...loops import PID, adjusted
-from ...sampled import sampled_ms
-from ...simulation import WorkLimitError
-from ...structures import pid_loop
-from ...systems import DelaySystem, Ratio, with_hold
+from ...loops import PID, adjusted, loop_around
+from ...sampled import SampledMargins, sampled_margins, sampled_ms
+from ...simulation import WorkLimitError, settled_iae
+from ...structures import Feedback
+from ...systems import DelaySystem, Ratio, exact, with_hold
 from .._arguments import check_ms
 from .._design import RECOMMENDED, Design
 from .._process import Process
@@ -26,6 +28,7 @@ from ..optimal._limits import HIDDEN_POLE, InfeasibleError
 from ..optimal._problem import overshoot
 from ._ensemble import Ensemble
 from ._feedforward import feedforward
+from ._notch import Notch, notches_for, with_drift
 from ._search import MsConstraint, RobustSearch, SearchResult
 from ._several_loops import detuned_together, plant_of
 from ._specification import Conditions, DesignSpec
@@ -36,6 +39,11 @@ USUAL_MS = 1.6
 _PLAUSIBLE_SLACK, _OUTPUT_ERROR_SLACK = 4 / 3, 5 / 3
 # A derivative is taken if it brings the load IAE down to this share of the PI's.
 _CLEARLY_PAYS = 0.8
+# Few PID blocks have a notch, so it must bring the load IAE down to this share to be taken.
+_NOTCH_PAYS = 0.7
+# Without their notch, gains keep this Ms, so that the loop rings but does not run away. That is
+# given up only to bring the IAE down to this share of the best that is stable without a notch.
+_MS_WITHOUT_NOTCH, _WORTH_THE_RISK = 10.0, 0.5
 # The user is told if doubt about the model multiplies the load IAE by more than this.
 _COSTLY_DOUBT = 2.5
 # The exact Ms may exceed the grid's by this factor before the search is tightened and run again.
@@ -46,11 +54,30 @@ _SMALL_OVERSHOOT = 10.0  # per cent
 _INTEGRAL_ONLY = 0.2
 
 
-def _exact_ms(plant: Ratio, pid: PID, sample_time: float | None) -> float:
+class _Solution(NamedTuple):
+    """A controller, and its exact worst Ms over the plausible plants."""
+
+    pid: PID
+    worst_ms: float
+    notch: Notch | None = None
+
+    @property
+    def compensator(self) -> DelaySystem | None:
+        return self.notch.system if self.notch else None
+
+
+def _exact_ms(
+    plant: Ratio, pid: PID, sample_time: float | None, compensator: DelaySystem | None = None
+) -> float:
     system = DelaySystem(plant)
-    if sample_time:
+    found: Margins | SampledMargins
+    if not sample_time:
+        found = margins(pid * system if compensator is None else pid * compensator * system)
+    elif compensator is None:
         return sampled_ms(system, pid, sample_time)
-    found = margins(pid * system)
+    else:
+        loop = loop_around(system, Feedback(pid, compensator))
+        found = sampled_margins(system, loop, sample_time)
     return found.ms if found.stable else math.inf
 
 
@@ -63,6 +90,10 @@ def _choose(
         return pi
     pid = earlier[True] = search.best(True, earlier.get(True))
     share = _CLEARLY_PAYS if controller is None else 1.0
+    if pid.load_iae < share * pi.load_iae and (gains := pid.pid).filter_time > gains.ti:
+        # So slow a filter makes the derivative a gain. It has found a PI that the grid missed.
+        point = np.log(np.abs([gains.kp + gains.kd / gains.filter_time, gains.ki]))
+        pi = earlier[False] = search.best(False, pid._replace(point=point))
     return pid if pid.load_iae < share * pi.load_iae or pid.violation < pi.violation else pi
 
 
@@ -85,33 +116,92 @@ def _refusal(
     return error
 
 
-def _solve(process: Process, ms: float, controller: str | None) -> tuple[PID, float]:
-    """The controller, and its exact worst Ms over the plausible plants."""
-    spec = process.spec
-    count = len(spec.plants)
-    slack = np.repeat(
-        [1, _PLAUSIBLE_SLACK, _OUTPUT_ERROR_SLACK], [1, count - 1, len(spec.output_error_models)]
-    )
-    checks = [(plant, spec.sample_time) for plant in spec.plants + spec.output_error_models]
-    limits, continuous = 1 + (ms - 1) * slack, None
-    if spec.sample_time:  # a last check is then of the continuous loop that `Design.margins` shows
-        checks.append((process.ratio, None))
-        limits = np.append(limits, ms)
-        continuous = Ensemble([process.ratio], None, spec.crossovers)
-    aims = limits.copy()
-    earlier: dict[bool, SearchResult] = {}
-    for _ in range(_ATTEMPTS):
-        constraints = [MsConstraint(spec.ensemble, aims[: slack.size])]
-        if continuous:
-            constraints.append(MsConstraint(continuous, aims[-1:]))
-        found = _choose(RobustSearch(spec, constraints), controller, earlier)
-        reached = np.array([_exact_ms(plant, found.pid, step) for plant, step in checks])
-        if found.violation or not np.isfinite(reached).all():
-            break
-        if (reached <= limits).all():
-            return found.pid, float(max(reached[:count].max(), reached[-1]))
-        aims /= np.where(reached > limits, _GRID_ERROR * reached / limits, 1)
-    raise _refusal(spec, controller, ms, float(reached.max()))
+class _Problem:
+    """The limits on Ms, each with the plant and the sample time that it is checked at."""
+
+    def __init__(self, process: Process, spec: DesignSpec, ms: float) -> None:
+        self.spec, self._ms, self._controller = spec, ms, process.conditions.controller
+        counts = [1, len(spec.plants) - 1, len(spec.output_error_models)]
+        self._limits = 1 + (ms - 1) * np.repeat([1, _PLAUSIBLE_SLACK, _OUTPUT_ERROR_SLACK], counts)
+        self._checks = [(each, spec.sample_time) for each in spec.plants + spec.output_error_models]
+        self._grids = [(spec.ensemble, slice(sum(counts)))]
+        if spec.sample_time:  # a last check is of the continuous loop that `Design.margins` shows
+            self._checks.append((process.ratio, None))
+            self._limits = np.append(self._limits, ms)
+            self._grids.append((Ensemble([process.ratio], None, spec.crossovers), slice(-1, None)))
+
+    def search(
+        self,
+        notch: Notch | None = None,
+        further: Sequence[MsConstraint] = (),
+        aims: Array | None = None,
+        earlier: dict[bool, SearchResult] | None = None,
+    ) -> SearchResult:
+        """Return the best controller on the grids, within the limits or the tighter `aims`."""
+        aims, series = self._limits if aims is None else aims, notch.system if notch else None
+        constraints = [MsConstraint(grid.behind(series), aims[rows]) for grid, rows in self._grids]
+        search = RobustSearch(self.spec, [*constraints, *further])
+        return _choose(search, self._controller, {} if earlier is None else earlier)
+
+    def solve(self, notch: Notch | None = None, further: Sequence[MsConstraint] = ()) -> _Solution:
+        """Return the best controller that meets the limits exactly."""
+        limits, aims, series = self._limits, self._limits.copy(), notch.system if notch else None
+        earlier: dict[bool, SearchResult] = {}
+        for _ in range(_ATTEMPTS):
+            pid, _, violation, _ = self.search(notch, further, aims, earlier)
+            reached = np.array([_exact_ms(each, pid, step, series) for each, step in self._checks])
+            if violation or not np.isfinite(reached).all():
+                break
+            if (reached <= limits).all():
+                worst = max(reached[: len(self.spec.plants)].max(), reached[-1])
+                return _Solution(pid, float(worst), notch)
+            aims /= np.where(reached > limits, _GRID_ERROR * reached / limits, 1)
+        raise _refusal(self.spec, self._controller, self._ms, float(reached.max()))
+
+
+def _load_iae(process: Process, pid: PID, notch: Notch | None = None) -> float:
+    """Return the simulated IAE. A grid's estimate misses the long ringing of a cancelled mode."""
+    loop = loop_around(process.plant, Feedback(pid, notch.system if notch else None))
+    with suppress(WorkLimitError):
+        return settled_iae(loop["e", "d"])
+    return math.inf
+
+
+def _without_notch(spec: DesignSpec) -> MsConstraint:
+    return MsConstraint(spec.ensemble, np.full(len(spec.ensemble.responses), _MS_WITHOUT_NOTCH))
+
+
+def _with_notch(process: Process, ms: float, plain: PID) -> _Solution | None:
+    """Return the best controller with a notch, if there is one that clearly pays.
+
+    The notch is chosen on the likeliest model alone, with its drift. Its gains then suit them all.
+    """
+    if not (notches := notches_for(process)):
+        return None
+    spec, plain_iae = process.spec, _load_iae(process, plain)
+    likeliest = replace(spec, plants=spec.plants[:1], output_error_models=())
+    rough = _Problem(process, with_drift(likeliest), ms)
+
+    def best(*further: MsConstraint) -> tuple[float, Notch]:
+        found = ((each, rough.search(each, further)) for each in notches)
+        return min(
+            (math.inf if own.violation else _load_iae(process, own.pid, each), each)
+            for each, own in found
+        )
+
+    iae, notch = best()
+    if iae >= _NOTCH_PAYS * plain_iae:
+        return None
+    safe_iae, safe_notch = best(_without_notch(likeliest))
+    further = []
+    if iae > _WORTH_THE_RISK * min(safe_iae, plain_iae):
+        iae, notch, further = safe_iae, safe_notch, [_without_notch(spec)]
+    if iae < _NOTCH_PAYS * plain_iae:
+        with suppress(InfeasibleError):
+            found = _Problem(process, with_drift(spec), ms).solve(notch, further)
+            if _load_iae(process, found.pid, notch) < _NOTCH_PAYS * plain_iae:
+                return found
+    return None
 
 
 def _weighted(plant: Ratio, pid: PID) -> PID:
@@ -137,22 +227,25 @@ def _weighted(plant: Ratio, pid: PID) -> PID:
     return adjusted(pid, b=_WEIGHTS[end - 1])
 
 
-def _gains(process: Process, ms: float) -> tuple[PID, float]:
-    """The controller with its set-point weights, and its worst Ms."""
-    controller = process.conditions.controller
-    pid, worst_ms = _solve(process, ms, controller)
-    pid = adjusted(pid, b=0, c=0) if controller == "ipd" else _weighted(process.ratio, pid)
-    return pid, worst_ms
+def _gains(process: Process, ms: float, may_add_notch: bool = False) -> _Solution:
+    """The controller with its set-point weights."""
+    found = _Problem(process, process.spec, ms).solve()
+    found = (may_add_notch and _with_notch(process, ms, found.pid)) or found
+    if process.conditions.controller == "ipd":
+        return found._replace(pid=adjusted(found.pid, b=0, c=0))
+    plant = process.ratio * exact(found.notch.system) if found.notch else process.ratio
+    return found._replace(pid=_weighted(plant, found.pid))
 
 
-def _parameters(spec: DesignSpec, pid: PID, worst_ms: float) -> dict[str, float]:
-    found = {"worst_ms": worst_ms}
+def _parameters(spec: DesignSpec, solution: _Solution) -> dict[str, float]:
+    found = {"worst_ms": solution.worst_ms}
     if spec.sample_time:
         found["sample_time"] = spec.sample_time
     if spec.noise is not None:
-        amplification = spec.ensemble.noise_amplification(spec.ensemble.controller(pid))
+        grid = spec.ensemble.behind(solution.compensator)
+        amplification = grid.noise_amplification(grid.controller(solution.pid))
         found |= {"noise": spec.noise, "actuator_noise": spec.noise * float(amplification)}
-    return found
+    return found | (solution.notch.parameters if solution.notch else {})
 
 
 def _cost_of_doubt(process: Process, pid: PID, ms: float) -> list[Finding]:
@@ -195,15 +288,22 @@ def _integral_only(process: Process, pid: PID) -> list[Finding]:
 def design_for(process: Process, ms: float) -> Design:
     if process.objection:
         raise Refusal(process.objection, code="no-gains")
-    spec, (pid, worst_ms) = process.spec, _gains(process, ms)
+    spec, solution = process.spec, _gains(process, ms, may_add_notch=True)
+    pid, worst_ms, notch = solution
     hold = (spec.sample_time or 0.0) / 2
-    parameters = _parameters(spec, pid, worst_ms)
+    parameters = _parameters(spec, solution)
     compensators, without = feedforward(process, pid, parameters.get("actuator_noise", 0.0))
+    notes = [*spec.notes, *_integral_only(process, pid)]
+    if notch:
+        ms_without = max(_exact_ms(plant, pid, spec.sample_time) for plant in spec.plants)
+        notes.insert(0, notch.finding(ms_without))
+    else:
+        notes += _cost_of_doubt(process, pid, ms)
     design = judge(
         RECOMMENDED,
         process,
-        pid_loop(process.plant, pid),
-        [*spec.notes, *_integral_only(process, pid), *_cost_of_doubt(process, pid, ms), *without],
+        loop_around(process.plant, Feedback(pid, solution.compensator)),
+        [*notes, *without],
         parameters=parameters,
         _feedforward=compensators or None,
         plausible=tuple(with_hold(plant, hold) for plant in process.plausible),
@@ -211,7 +311,7 @@ def design_for(process: Process, ms: float) -> Design:
     )
     if not design.margins.stable:
         raise InfeasibleError(HIDDEN_POLE)
-    return design
+    return replace(design, structure=f"{design.structure}+notch") if notch else design
 
 
 def _of_one_loop(value: Any, loop: int, count: int, name: str) -> Any:
@@ -248,7 +348,7 @@ def _for_matrix(fit: MatrixFit, ms: float, given: dict[str, Any]) -> MultiloopDe
         conditions = replace(Conditions.checked(**stated), sample_time=step, controller_delay=late)
         process = Process(own, conditions, recommending=True)
         try:
-            pids.append(_gains(process, ms)[0])
+            pids.append(_gains(process, ms).pid)
         except InfeasibleError as error:
             raise InfeasibleError(f"for {fit.outputs[loop]}, {message_of(error)}") from None
         specs.append(process.spec)
@@ -276,7 +376,8 @@ def recommend(
 
     It is designed as a sampled controller, for every model that the test cannot rule out, and it
     keeps the actuator quiet under the sensor's noise. The derivative's filter is tuned too. If the
-    fit has `load_paths`, the design has their `feedforward`.
+    fit has `load_paths`, the design has their `feedforward`. For a resonant fit, it has a notch as
+    its `compensator` where that clearly pays. The gains then must not run without it.
 
     A square `MatrixFit` gets a loop for each element on its diagonal, and `ms` then limits the peak
     singular value of S. Each of `controller`, `limits` and the arguments on noise may be a list,
@@ -290,7 +391,8 @@ def recommend(
         The limit on the peak sensitivity of the likeliest model. On the other plausible models,
         Ms - 1 may be a third more: 1.8 for the limit 1.6.
     controller : {"pi", "pid", "ipd"}, optional
-        The default takes the derivative only if it lowers the load IAE by a fifth.
+        The default takes the derivative only if it lowers the load IAE by a fifth. Only the
+        default may add a notch.
     limits : (low, high), optional
         The actuator's range. The default is 0 to 100, widened to hold a log's input.
     noise : float, optional
@@ -311,7 +413,8 @@ def recommend(
     -------
     Design or MultiloopDesign
         Its `parameters` hold the "worst_ms" over the plausible models and, where they are
-        known, the "sample_time", the "noise" and the "actuator_noise".
+        known, the "sample_time", the "noise" and the "actuator_noise". A notch adds
+        "notch_frequency", "notch_damping_zero" and "notch_damping_pole".
 
     Raises
     ------
@@ -335,4 +438,8 @@ def recommend(
     given |= {"actuator_noise": actuator_noise, "noise_gain": noise_gain}
     if isinstance(source := as_plant_or_fit(source), MatrixFit):
         return _for_matrix(source, ms, given)
-    return design_for(Process(source, Conditions.checked(**given), recommending=True), ms)
+    design = design_for(Process(source, Conditions.checked(**given), recommending=True), ms)
+    for each in design.warnings:  # a script that reads only `controller` would not see it
+        if each.code == "needs-notch" and each.severity != "note":
+            warn(each, topic=each.code)
+    return design
