@@ -9,6 +9,7 @@ a plateau, and shows a problem that has no optimum.
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..._support import (
     activity,
     descend,
     find_feasible,
+    project,
     silenced,
 )
 from ...loops import whole_network
@@ -44,6 +46,8 @@ _MOST_RANKED, _STARTS = 20, 4
 _RESTART_FACTORS, _MOST_PAIRS, _MOST_RESTARTS = (4.0, 30.0, 1000.0), 24, 6
 # A restart whose estimated slack is below minus this is not worth its exact figures.
 _CLEARLY_OUTSIDE = 2e-3
+# A parameter within this share of a bound is put on it, if that raises the cost by no larger share.
+_BESIDE_BOUND = 1e-4
 # Gains have run away once a crossover is this far above everything in the diagram that is fixed.
 _BEYOND_CORNERS = 1e3
 # Where nothing is fixed, as around a bare integrator, it is this far above the start.
@@ -123,10 +127,27 @@ class LoopSearch(ConstrainedProblem[LoopCandidate]):
             best, status = (best, "stopped") if self.should_stop(best) else descend(self, best)
             self.converged &= status != "out of rounds"
             if status == "stopped" or (further := self._multistart(best)) is best:
-                return best
+                return best if status == "stopped" else self._on_bounds(best)
             best = further
         self.converged = False
         return best
+
+    def _on_bounds(self, point: LoopCandidate) -> LoopCandidate:
+        """Put back on its bound each parameter that the last step into the limits took off it."""
+        values, bounds = point.values.copy(), list(self.problem.bounds)
+        for index, value in enumerate(point.values):
+            for end in bounds[index]:
+                if math.isclose(value, end, rel_tol=_BESIDE_BOUND):
+                    values[index], bounds[index] = end, (end, end)
+        if (values == point.values).all():
+            return point
+        pinned = LoopSearch(replace(self.problem, bounds=bounds), self._remedy)
+        found = LoopCandidate(pinned.problem, values)
+        if 0 < found.violation < math.inf:
+            found = project(pinned, found, 0.0)
+        found = LoopCandidate(self.problem, found.values)
+        is_as_good = self.is_feasible(found) and found.cost < (1 + _BESIDE_BOUND) * point.cost
+        return found if is_as_good else point
 
     def _around_start(self) -> Iterator[Array]:
         """Yield rows of parameters, ever further from the start. The first change only one."""
