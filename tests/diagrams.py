@@ -44,6 +44,8 @@ _PI, _D12 = cr.PID(0.7, 10), 1.4766 * (16.7 * s + 1) / (21 * s + 1) * cr.delay(2
 _D21 = 0.3402 * (14.4 * s + 1) / (10.9 * s + 1) * cr.delay(4)
 _DECOUPLER = cr.matrix([[1, _D12], [_D21, 1]])
 _RESONANT = cr.delay(0.5) / ((5 * s + 1) * (s**2 / 4 + 0.02 * s + 1))
+_DAMPED = 0.02 * s / (s**2 + 0.002 * s + 0.01)
+_MIXED = ct.similarity_transform(ct.append(*(ct.ss(e * 1.0) for e in PIS)), [[1, 2], [0.5, -1]])
 _OBSERVER = ct.ss([[-0.6, 0.2], [-0.3, 0]], [[0.2, 0.5], [0, 0.3]], [[-0.5, -1]], 0)
 
 # Each has integral action, a plant that is stable, and the signals r, d, y and u.
@@ -88,6 +90,11 @@ TEXTBOOK = {
     "unstable controller": around(
         {"u": (cr.PID(1, 10) * (s + 0.03) / (s - 0.02), "r - y")}, cr.fopdt(2, 10, 1)
     ),
+    "pi, then lag": around({"v": (cr.PID(0.7, 10), "r - y"), "u": ((s + 0.02) / (s + 0.002), "v")}),
+    "pi times lag": around({"u": (_PI * (s + 0.02) / (s + 1e-4), "r - y")}),
+    "leaky integrator": around({"u": (ct.ss(ct.tf([0.7, 0.07], [1, 1e-5])), "r - y")}),
+    "damped resonance": around({"u": [(_PI, "r - y"), (_DAMPED, "r - y")]}),
+    "mixed states": column({"u": (_MIXED, "r - y")}),
     "two loops": column({"u": (PIS, "r - y")}),
     "decoupler": column({"v": (PIS, "r - y"), "u": (_DECOUPLER, "v")}),
     "decoupler as one block": column(

@@ -17,7 +17,7 @@ from .targets import TARGETS, own_options, target_name
 def export(
     design_or_pid: ControllerLike,
     target: str,
-    sample_time: float,
+    sample_time: float | None = None,
     pv_span: Span | None = None,
     output_span: Span | None = None,
     time_unit: str | None = None,
@@ -50,7 +50,7 @@ def export(
         "matlab-pid2" or "simulink-2dof-parallel"; "generic" for any other controller; or "c" or
         "python" for a file of code.
     sample_time : float
-        How often the controller runs, in the model's time unit.
+        How often the controller runs, in the model's time unit. A discrete block has its own.
     pv_span : (low, high), optional
         The ends of the controller's scale for the measurement, in the unit of the model's output.
     output_span : (low, high), optional

@@ -6,6 +6,7 @@ from typing import Any
 from .._support import Refusal, check
 from ..systems import Block, DelayMatrix, Diagram, Ratio, exact, exact_form, shared_pade_order
 from ._loop import DiscreteLoop, Loop, NetworkLoop, members
+from ._pid import PID
 from ._sides import PLANT_INPUT, Sides, is_discrete, is_gain, made_by, read_by, with_plant_inputs
 from ._wires import Connection, Wire, Wires, shape_of
 
@@ -104,7 +105,7 @@ def interconnect(
     plant : str or list of str, optional
         The signals that the plant's blocks make. All other blocks are the controller, which can
         then be sampled, limited, judged and exported. In a diagram with a discrete block, the
-        default is all the continuous blocks that are more than a gain.
+        default is all the continuous blocks but gains and PIDs.
 
     Returns
     -------
@@ -137,7 +138,11 @@ def interconnect(
             raise ValueError(check.unknown("signal", name, known))
     plant_signals = [] if plant is None else members(plant, "signal of the plant", signals)
     if plant is None and any(is_discrete(each.system) for each in connections):
-        dynamic = (each for each in connections if not is_gain(each.system))
+        dynamic = (
+            each
+            for each in connections
+            if not (is_gain(each.system) or isinstance(each.system, PID))
+        )
         plant_signals = made_by(each for each in dynamic if not is_discrete(each.system))
     is_guessed = plant_input is None and not plant_signals
     if plant_input is not None:

@@ -125,7 +125,9 @@ class SampledDiagram:
             return AroundPID(self.form, self.step).builder
         plant = self.discrete_plant if with_plant else []
         inputs = self._inputs(self.controller + plant)
-        return drawn(self.controller, inputs, self.outputs, self.step, limits, plant)
+        return drawn(
+            self.controller, inputs, self.loop.inputs, self.outputs, self.step, limits, plant
+        )
 
     def program(
         self, limits: Limits, anti_windup: str | None = "back-calculation", with_plant: bool = False
@@ -142,7 +144,7 @@ class SampledDiagram:
         build = self.equations(limits, with_plant)
         build.noises = [] if with_plant else self._noises(build)
         # With the cuts in its equations, a controller at rest would depend on its limits.
-        modes = None if with_plant else with_modes(build, self.loop.inputs)
+        modes = None if with_plant else with_modes(build)
         if method != "none" and any(map(math.isfinite, sum(limits.values(), ()))):
             self.findings += [] if hold_back(build, method == "clamping") else [_windup(limits)]
         if modes is None:

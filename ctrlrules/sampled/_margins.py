@@ -57,9 +57,11 @@ class SampledMargins:
         if not self.stable and before:
             why = (
                 "sampling adds too much lag to the continuous loop, which is stable; sample faster"
-                if before.stable
-                else f"nor is the continuous loop, since {before.reason}"
             )
+            if not before.stable:
+                why = f"nor is the continuous loop, since {before.reason}"
+            elif not before.delay_margin:
+                why = "its gain stays above 1 at high frequency, so any lag upsets it; add a filter"
             return wrapped(f"{start}, the loop is NOT STABLE: {why}")
         gain, phase, ms = (
             change_text(getattr(before, name, None), getattr(self, name))

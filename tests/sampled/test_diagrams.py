@@ -154,7 +154,7 @@ def test_a_limit_on_the_inner_set_point_holds_back_the_outer_loop():
     assert run["flow"][0] == pytest.approx(0.8) and run["flow_sp"][1] < 0.8
 
 
-@pytest.mark.parametrize("name", ["two loops", "decoupler", "inverted decoupler"])
+@pytest.mark.parametrize("name", ["two loops", "decoupler", "inverted decoupler", "mixed states"])
 def test_the_free_loop_keeps_its_set_point_while_the_other_is_at_a_limit(name):
     run = cr.simulate(TEXTBOOK[name], 600, r=[8, 0], sample_time=0.5, limits={"u1": (-0.2, 0.2)})
     assert run["u1"][-1] == 0.2 and run["y2"][-1] == pytest.approx(0, abs=1e-8)
@@ -232,6 +232,41 @@ def test_a_predictor_that_was_made_for_a_hold_leaves_no_offset_on_an_integrator(
     model = with_hold(cr.ipdt(1, 20), 1)
     loop = cr.smith_loop(model, cr.PID(0.03, 150), filter=(171 * s + 1) / (150 * s + 1))
     assert cr.simulate(loop, [9000], d=1, sample_time=2).y == pytest.approx(1, abs=1e-8)
+
+
+@pytest.mark.parametrize("name", ["pi, then lag", "pi times lag", "leaky integrator"])
+def test_a_slow_pole_neither_winds_up_nor_charges_in_manual(name):
+    assert recovery(TEXTBOOK[name], 600).u[2] < 1
+    controller = TEXTBOOK[name].discrete(0.5)
+    controller.manual(40)
+    for _ in range(2000):
+        controller.step(r=41, y=40)
+    controller.auto()
+    assert 40 < [controller.step(r=41, y=40)["u"] for _ in range(20)][-1] < 41
+
+
+@pytest.mark.parametrize("error", [0, 2])
+def test_an_outer_p_keeps_the_operating_point_and_then_acts_on_its_error(error):
+    controller = cascade(cr.PID(1.5)).discrete(0.1)
+    controller.reset(r=50 + error, y=50, flow=30, u=40)
+    assert controller.step(50 + error, 50, 30)["u"] == pytest.approx(40)
+    moves = np.diff([controller.step(50 + error, 50, 30)["u"] for _ in range(2000)])
+    assert moves[-1] == pytest.approx(1.5 * error * 1.5 * 0.1 / 2, abs=1e-9)  # the inner PI's ramp
+
+
+def test_split_range_returns_to_one_valve_after_manual():
+    blocks = {"v": (cr.PID(0.7, 10), "r - y"), "heat": (1, "v"), "cool": (-1, "v")}
+    controller = wired({**blocks, "y": (LAG, "heat - cool")}, outputs="y").discrete(1, (0, 1))
+    controller.manual(heat=0.5, cool=0.4)
+    controller.auto()
+    assert controller.step(1, 1) == pytest.approx({"heat": 0.5, "cool": 0.4})
+    assert [controller.step(1, 1) for _ in range(900)][-1]["cool"] == 0
+
+
+def test_a_pid_with_complex_zeros_is_no_notch():
+    pid = cr.PID(1, 5, 3, 0.3)
+    drawn, named = around({"u": (pid, "r - y")}), cr.pid_loop(LAG, pid)
+    assert drawn.sampled_margins(0.9).ms == pytest.approx(named.sampled_margins(0.9).ms, rel=1e-4)
 
 
 def test_a_first_step_on_a_running_plant_has_no_derivative_kick():

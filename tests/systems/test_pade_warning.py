@@ -47,13 +47,14 @@ USES = {
             *("step_info", "indices", "relay_test", "rules", "optimize", "recommend"),
             *("bode_plot", "nyquist_plot", "nichols_plot", "pole_plot"),
             *("rga", "pairing", "niederlinski", "decoupler", "peak_gain", "loop_margins"),
-            *("stable_delays", "initial_response", "singular_values_plot"),
+            *("stable_delays", "initial_response", "singular_values_plot", "error_constants"),
         ],
         (),
     ),
     **dict.fromkeys(["pid_loop", "ipd_loop", "smith_loop", "assess"], (PI,)),
     **dict.fromkeys(["imc_loop", "c2d"], (0.5,)),
     "dob_loop": (cr.PID(1), cr.fopdt(1, 1, 0.25)),
+    "feedforward": (cr.fopdt(1, 2, 1),),
     "root_locus": ([1],),
     "forced_response": (TIMES, TIMES),
     "sampled_margins": (PI, 0.1),
@@ -85,8 +86,8 @@ def test_no_function_that_takes_a_system_is_left_out():
         if inspect.isfunction(item)
         and {"sys", "plant", "source", "forward"} & set(inspect.signature(item).parameters)
     }
-    # In the first two, plant holds names of signals. That of export is tested below.
-    assert takers <= {*USES, "worst_case", "interconnect", "export"}
+    # The plant is names of signals, or a state space of ours. That of export is tested below.
+    assert takers <= {*USES, "worst_case", "interconnect", "predictor_loop", "export"}
 
 
 def test_operators_and_diagrams_warn_once():

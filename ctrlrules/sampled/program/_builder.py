@@ -61,6 +61,10 @@ class Builder:
         self.reported: dict[str, Array] = {}
         self.tracking_times: dict[int, float] = {}  # of the integrators that have their own
         self.of_plant: set[int] = set()  # the states of a discrete plant, which are left alone
+        self.given: list[int] = []  # the inputs that are no measurement, such as set points
+        self.leaky: set[int] = set()  # the states of stable poles that wind up as integrators do
+        # For each set point of an inner loop, two slots that are added to it, and its outer errors.
+        self.inner_set_points: dict[str, tuple[int, int, list[tuple[int, int]]]] = {}
         self.zero = np.zeros(_MOST_SLOTS)
         self._sliding: Changes = {}
         self._remembered: dict[bytes, int] = {}
@@ -101,6 +105,16 @@ class Builder:
             (slot,) = self.slots(f"{name}: the last value")
             self._remembered[key], self.changes[slot] = slot, signal - self.row(slot)
         return self._remembered[key]
+
+    @property
+    def measured(self) -> set[int]:
+        """The slots that come from the plant."""
+        return {*range(len(self.inputs))} - {*self.given} | self.of_plant
+
+    @property
+    def memories(self) -> set[int]:
+        """The states that hold the past of a signal."""
+        return {*self._remembered.values(), *(state for state, _ in self.taps)}
 
     def _tap(self, state: int, age: int) -> Array:
         if age > MAX_DELAY_SAMPLES:

@@ -6,9 +6,9 @@ holds, and so that each inner integrator has no input. In a cascade, the inner s
 follows the inner measurement. Whatever lies between the integrators and the outputs is kept at
 rest.
 
-An output that no integrator can set gets a *bias*. That stays, as the manual reset of a P
-controller does, unless the controller feeds that output to a model. It then fades at the model's
-pace: to zero if there is integral action, and else to what the last reset made it.
+An output or an inner set point that no integrator can set gets a *bias*. On an output, that stays,
+as the manual reset of a P controller does, unless there is integral action or the output feeds a
+model. It then fades: to zero if there is integral action, and else to what the last reset made it.
 """
 
 import math
@@ -20,19 +20,16 @@ import numpy as np
 from ..._support import Array
 from ._builder import Builder, Changes
 from ._linear import Linear
+from ._slow_modes import product
 from ._winding import first_grid
-from ._windup import growing_states, settles
+from ._windup import RESONANT, growing_states, settles, tracking_share, unmeasured
 
-# A sum under the first share of its terms is rounding, and so is a singular value under the second.
-_ROUNDING, _CANCELLED = 1e-12, 1e-9
+# A singular value under this share of the largest is rounding.
+_CANCELLED = 1e-9
+# A bias that an integrator takes over fades in this many of its tracking times.
+_HANDOVER = 4.0
 # A loop has integral action if its gain is this near to 1, this far below the grid.
 _FAR_BELOW = 1e-4
-
-
-def _product(left: Array, right: Array) -> Array:
-    """Return the matrix product, with zero where its terms cancel."""
-    found = left @ right
-    return np.where(np.abs(found) > _ROUNDING * (np.abs(left) @ np.abs(right)), found, 0.0)
 
 
 def _solution(matrix: Array, right: Array) -> Array:
@@ -47,10 +44,16 @@ def _solution(matrix: Array, right: Array) -> Array:
 
 
 def _at_rest(linear: Linear, states: Collection[int], integrators: list[int]) -> Array:
-    """Return the matrix that puts these states and their past at rest, but not the integrators."""
+    """Return the matrix that puts these states and their past at rest, but not the integrators.
+
+    A leaky state that none of those feeds is emptied, since at rest it would be wound up.
+    """
+    fading = [slot for _, slot, _ in linear.build.inner_set_points.values()]
+    emptied = [*linear.build.leaky - linear.downstream(integrators), *fading]
     is_own = linear.at_rest[:, list(states)].any(axis=1, keepdims=True)
     values = np.where(is_own, linear.at_rest, np.eye(linear.width))
-    others = [state for state in states if state not in integrators]
+    values[:, emptied] = 0.0
+    others = [state for state in states if state not in integrators + emptied]
     static, settled = linear.changes[others] @ values, np.eye(linear.width)
     own, static[:, others] = static[:, others], 0.0
     settled[others] = -np.linalg.solve(own, static)
@@ -62,7 +65,7 @@ def _following(linear: Linear, states: Collection[int], integrators: list[int]) 
     values, chosen = _at_rest(linear, states, integrators), np.eye(linear.width)
     ends = [each for each in linear.build.limiters if each.name in linear.build.outputs]
     errors = [linear.wanted[each.name] - chosen[each.slot] for each in ends]
-    conditions = _product(np.vstack([*errors, linear.changes[integrators]]), values)
+    conditions = product(np.vstack([*errors, linear.changes[integrators]]), values)
     own, conditions[:, integrators] = conditions[:, integrators], 0.0
     chosen[integrators] = -_solution(own, conditions)
     return values @ chosen
@@ -74,10 +77,10 @@ def _before_first_sample(linear: Linear, integrators: list[int], given: list[int
     The `given` inputs, such as set points, are taken to have left no error before this sample.
     """
     values, chosen = _at_rest(linear, linear.states, integrators), np.eye(linear.width)
-    errors = _product(linear.changes[integrators], values)
+    errors = product(linear.changes[integrators], values)
     errors = errors[~errors[:, integrators].any(axis=1)]
     if not errors[:, given].any():
-        errors = _product(np.array([*linear.wanted.values()]), values)
+        errors = product(np.array([*linear.wanted.values()]), values)
     chosen[integrators] = chosen[given] = 0.0
     chosen[given] = -_solution(errors[:, given], errors @ chosen)
     return values @ chosen
@@ -107,19 +110,33 @@ class Modes(NamedTuple):
     resting: set[int]
 
 
-def with_modes(build: Builder, loop_inputs: Collection[str]) -> Modes:
+def _inner_set_points(whole: Linear, integrators: list[int]) -> dict[str, int]:
+    """Return each inner set point that no integrator makes, with an integrator that it feeds."""
+    moved, found = list(whole.downstream(integrators)), {}
+    for name, (slot, _, _) in whole.build.inner_set_points.items():
+        row = whole.wanted.get(name, whole.spelled(whole.build.reported[name]))
+        inner = whole.downstream([slot]).intersection(integrators)
+        if inner and not whole.reads(row)[moved].any():
+            found[name] = min(inner)
+    return found
+
+
+def with_modes(build: Builder) -> Modes:
     """Return the tables for manual mode, a reset and the first sample, and add any bias."""
     whole = Linear(build, build.outputs)
     integrators, same = whole.integrators(), np.eye(whole.width)
-    resting = whole.downstream([*integrators, *growing_states(whole)])
+    set_points = _inner_set_points(whole, integrators)
+    chosen = integrators + [build.inner_set_points[name][0] for name in set_points]
+    ringing = growing_states(Linear(build, build.outputs, (), unmeasured(build)), RESONANT)
+    resting = whole.downstream([*chosen, *build.leaky, *ringing, *growing_states(whole)])
     if not settles(Linear(build, build.outputs, (), resting)):
-        resting = set(whole.states)
+        resting |= set(whole.states)
     # A limited signal that manual mode does not set is taken as it really is.
     known = [k for k, row in whole.wanted.items() if not whole.reads(row)[list(resting)].any()]
     linear = Linear(build, {*build.outputs, *known})
-    given = [k for k, name in enumerate(build.inputs) if name in {*loop_inputs} - {*build.noises}]
-    in_manual = _following(linear, sorted(resting), integrators)
-    at_rest = _following(whole, whole.states, integrators)
+    given = [slot for slot in build.given if build.inputs[slot] not in build.noises]
+    in_manual = _following(linear, sorted(resting), chosen)
+    at_rest = _following(whole, whole.states, chosen)
     at_start = _before_first_sample(whole, integrators, given)
 
     def widened(row: Array) -> Array:
@@ -134,11 +151,27 @@ def with_modes(build: Builder, loop_inputs: Collection[str]) -> Modes:
         for values in (at_rest, at_start)
     )
     modes = Modes({slot: widened(changes[slot]) for slot in own}, rest, start, resting)
+    for name, inner_integrator in set_points.items():
+        # The bias lasts, but for the part that cancels the outer loop's present error.
+        lasting, fading_slot, errors = build.inner_set_points[name]
+        signal = whole.wanted.get(name, whole.spelled(build.reported[name]))
+        gains = signal @ _at_rest(whole, whole.states, chosen)
+        of_errors = sum((gains[r] * (same[r] - same[y]) for r, y in errors), 0 * gains)
+        modes.manual[lasting] = widened(in_manual[lasting] + of_errors - same[lasting])
+        modes.manual[fading_slot] = widened(-of_errors - same[fading_slot])
+        share = tracking_share(build, inner_integrator, integrators) / _HANDOVER
+        build.changes |= {lasting: build.zero, fading_slot: -share * build.row(fading_slot)}
     for place, each in enumerate(build.limiters):
-        misfit = widened(_product(same[each.slot] - linear.wanted[each.name], in_manual))
+        misfit = widened(product(same[each.slot] - linear.wanted[each.name], in_manual))
         if each.name not in build.outputs or abs(misfit[each.slot]) < _CANCELLED:
             continue
         fading, has_integral_action = _fading(build, each.name, each.slot, integrators)
+        read = whole.reads(whole.wanted[each.name])
+        for state in (k for k in integrators if read[list(whole.downstream([k]))].any()):
+            fading, has_integral_action = (
+                fading or tracking_share(build, state, integrators) / _HANDOVER,
+                True,
+            )
         slots = build.slots(f"{each.name}: a bias", 1 + (fading > 0 and not has_integral_action))
         bias = build.rows(slots).sum(axis=0)
         build.limiters[place] = each._replace(wanted=each.wanted + bias)

@@ -6,19 +6,26 @@ the order in which they can be worked out, and all but the limited ones are subs
 
 import graphlib
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence, Set
+from typing import Any, NamedTuple
 
+import control as ct
 import numpy as np
 
 from ..._support import Array, Refusal, listed
 from ...loops import PID, Connection, is_discrete, made_by
-from ...systems import Ratio, elements_of, exact, network_of
+from ...systems import Ratio, S, elements_of, exact, network_of
 from .._discrete import matched, tracking_time_of
+from .._held_network import opened_at_delays
 from .._held_plant import without_holds
 from ._blocks import Parts, Sampler, shared_pole, split_at_delayed_feedback, with_cuts
 from ._builder import Builder
+from ._linear import Linear
 from ._program import Limiter
+from ._slow_modes import separate_slow_modes
+
+# A longer numerator is a delay, or a filter with finite memory.
+_FEW_ZEROS = 30
 
 Weights = dict[str, float]
 
@@ -30,7 +37,7 @@ class Element(NamedTuple):
     ratio: Ratio
     weights: Weights
     column: int = 0
-    tracking_time: float | None = None
+    pid: PID | None = None  # if it is one
 
     @property
     def is_late(self) -> bool:
@@ -50,8 +57,8 @@ def _elements(block: Connection) -> list[Element] | None:
     for target, row in zip(targets, grid, strict=True):
         for column, (each, weights) in enumerate(zip(row, sums, strict=True)):
             (ratio := exact(each).reduced()).require_causal()
-            time = tracking_time_of(each) if isinstance(each, PID) and each.ki else None
-            found += [] if ratio.is_zero else [Element(target, ratio, weights, column, time)]
+            pid = each if isinstance(each, PID) else None
+            found += [] if ratio.is_zero else [Element(target, ratio, weights, column, pid)]
     return found
 
 
@@ -71,6 +78,29 @@ def _without_delayed_feedback(groups: list[list[Element]]) -> list[list[Element]
     return groups + further
 
 
+def _upstream(
+    sources: Mapping[str, set[str]], names: Set[str], ends: Sequence[str] = ()
+) -> set[str]:
+    """Return these signals, and those that they are made from, back to the `ends`."""
+    reached, front = set[str](), set(names)
+    while front:
+        reached |= front
+        front = {each for name in front - {*ends} for each in sources.get(name, ())} - reached
+    return reached
+
+
+def _zeros(system: Any, step: float) -> Array:
+    """Return the zeros of a discrete system or of a square state space, per sample."""
+    if system.ninputs != system.noutputs:
+        return np.zeros(0)
+    if not is_discrete(system):
+        return step * opened_at_delays(network_of(system))[0].zeros()
+    if isinstance(system, ct.StateSpace):
+        return system.zeros() - 1
+    num = system.num_array[0, 0]
+    return np.roots(num) - 1 if system.issiso() and num.size < _FEW_ZEROS else np.zeros(0)
+
+
 class _Drawing:
     def __init__(
         self, build: Builder, signals: Sequence[str], limited: Mapping[str, object]
@@ -88,11 +118,8 @@ class _Drawing:
         return all(name in self.build.outputs for weights in sums for name in weights)
 
     def is_on_a_loop(self, targets: Sequence[str], sums: Sequence[Weights]) -> bool:
-        reached, front = set(), {name for weights in sums for name in weights}
-        while front:
-            reached |= front
-            front = {each for name in front for each in self.instant[name]} - reached
-        return not reached.isdisjoint(targets)
+        read = {name for weights in sums for name in weights}
+        return not _upstream(self.instant, read).isdisjoint(targets)
 
     def add_elements(self, group: list[Element]) -> None:
         """Add one block. A row or a column shares its integrators, so that none is repeated."""
@@ -102,7 +129,9 @@ class _Drawing:
             is_model = self.reads_held_signals(sums) or self.is_on_a_loop([each.target], sums)
             is_model = is_model and each.is_late
             sampler, signal = Sampler(build, each.target, is_model), self.sum_of(each.weights)
-            parts = Parts.of(each.ratio if is_model else matched(each.ratio, build.step))
+            parts = Parts.of(
+                each.ratio if is_model or each.pid else matched(each.ratio, build.step)
+            )
             self.made[each.target] = self.made[each.target] + sampler.without_integrators(
                 parts, signal
             )
@@ -123,7 +152,7 @@ class _Drawing:
                 each for each in found if key == (each[0].column if by_column else each[0].target)
             ]
             first, _, sampler, signal = own[0]
-            time = first.tracking_time if len(own) == 1 else None
+            time = tracking_time_of(first.pid) if first.pid and len(own) == 1 else None
             order = max(parts.gains.size for _, parts, *_ in own)
             if by_column:
                 for power in range(order):
@@ -157,6 +186,39 @@ class _Drawing:
         for target, output in zip(targets, outputs, strict=True):
             self.made[target] = self.made[target] + output
 
+    def separate(self, first: int, targets: Sequence[str], zeros: Array, is_formula: bool) -> None:
+        """Separate the slow modes of the block whose states begin at this slot."""
+        build = self.build
+        if states := sorted({k for k in build.changes if k >= first} - build.memories):
+            outputs = np.array([self.made[name] for name in targets])
+            outputs = separate_slow_modes(build, states, outputs, zeros, is_formula)
+            self.made.update(zip(targets, outputs, strict=True))
+
+    def add_biases(self, elements: list[Element], loop_inputs: Sequence[str]) -> None:
+        """Give room for a bias to each signal that a loop makes and a second measurement meets."""
+        build, sources = self.build, defaultdict(set)
+        for each in elements:
+            sources[each.target] |= {*each.weights}
+        measured = {*build.inputs} - {*loop_inputs}
+        errors = [
+            (self.slots[r], self.slots[y])
+            for weights in (each.weights for each in elements)
+            for r in weights.keys() & {*loop_inputs}
+            for y in weights.keys() & measured
+            if weights[r] == -weights[y]
+        ]
+        for each in elements:
+            for name in sorted(each.weights.keys() & self.made.keys() - {*build.outputs}):
+                own, others = (
+                    _upstream(sources, names, build.outputs)
+                    for names in ({name}, each.weights.keys() - {name})
+                )
+                is_outer = own & measured and own & {*loop_inputs}
+                if is_outer and others & measured - own and name not in build.inner_set_points:
+                    lasting, fading = build.slots(f"{name}: a bias", 2)
+                    self.made[name] = self.made[name] + build.row(lasting) + build.row(fading)
+                    build.inner_set_points[name] = lasting, fading, sorted({*errors})
+
     def in_order(self) -> list[str]:
         """Return the signals, each after those that it needs in the same sample."""
         waits = {
@@ -177,6 +239,7 @@ class _Drawing:
 def drawn(
     controller: Sequence[Connection],
     inputs: list[str],
+    loop_inputs: Sequence[str],
     outputs: list[str],
     step: float,
     limits: Mapping[str, tuple[float, ...]],
@@ -188,7 +251,7 @@ def drawn(
     plant, which run beside the controller.
     """
     build, limits = Builder(step, inputs), dict.fromkeys(outputs, ()) | dict(limits)
-    build.outputs = outputs
+    build.outputs, build.given = outputs, [k for k, e in enumerate(inputs) if e in loop_inputs]
     kinds = [(block, _elements(block)) for block in controller]
     groups = _without_delayed_feedback([each for _, each in kinds if each is not None])
     matrices = [block for block, each in kinds if each is None]
@@ -203,9 +266,17 @@ def drawn(
         for target in targets:
             drawing.instant[target].update(*sums)
     for group in groups:
+        first = len(build.names)
         drawing.add_elements(group)
+        if len(group) == 1 and not (ratio := group[0].ratio).has_inner_delay:
+            roots = (np.append(e.term_roots[0], [0] * (e == S)) for e in ratio.num.elements())
+            drawing.separate(first, [group[0].target], step * np.concatenate([[], *roots]), True)
     for block in matrices:
+        first = len(build.names)
         drawing.add_matrices(block)
+        if is_discrete(block.system) or not network_of(block.system).channels:
+            drawing.separate(first, block.targets, _zeros(block.system, step), False)
+    drawing.add_biases(elements, loop_inputs)
     own = len(build.names)
     for block in plant:
         if (found := _elements(block)) is None:
@@ -225,4 +296,7 @@ def drawn(
         build.reported[name] = build.row(slot) if name in limits else row
         build.limiters += [Limiter(name, slot, row, *limits[name])] if name in limits else []
     build.changes = {slot: substituted(row) for slot, row in build.changes.items()}
+    if build.leaky:  # only what an error drives winds up
+        moved = Linear(build, outputs).downstream
+        build.leaky &= moved(build.given) & moved(build.measured)
     return build

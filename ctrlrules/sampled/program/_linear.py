@@ -63,7 +63,7 @@ class Linear:
     """The equations in which the `held` signals are given, and every other limiter passes.
 
     Only the `saturated` ones have a cut, and a `Least` is its first signal. The `states` are those
-    that something moves, less the plant's and those that are `fixed`.
+    that something moves, less those that are `fixed`. The `tight` ones lose their leak.
     """
 
     def __init__(
@@ -72,6 +72,7 @@ class Linear:
         held: Collection[str],
         saturated: Collection[str] = (),
         fixed: Collection[int] = (),
+        tight: Collection[int] = (),
     ) -> None:
         self.build, self.width = build, (width := len(build.names))
         self._spelled = np.eye(width)
@@ -94,6 +95,7 @@ class Linear:
         self.changes = np.zeros((width, width))
         for slot, row in build.changes.items():
             self.changes[slot] = 0.0 if slot in fixed else self.spelled(row)
+        self.changes[np.ix_(list(tight), list(tight))] *= 1 - np.eye(len(tight))
         self._moves = self.reads(self.changes).T
         given = [*range(len(build.inputs)), *(each.slot for each in build.limiters), *fixed]
         self.states = sorted(self.downstream(given) & build.changes.keys() - {*fixed})

@@ -9,7 +9,9 @@ With several outputs each integrator follows one of them, so the other loops kee
 Outputs that share an integrator, as in split range, hold it back only once all are at a limit.
 """
 
+import cmath
 import math
+from collections.abc import Collection
 
 import numpy as np
 from scipy import linalg, optimize
@@ -28,20 +30,28 @@ _LEVEL = 0.5
 _INTEGRATOR, _UNDAMPED = 1e-7, 1e-12
 # An undamped or unstable mode is made to decay at this share of its own speed.
 _DECAY = 0.5
+# So is a mode with less damping than this that a measurement drives, as in a resonant controller.
+RESONANT = 0.1
 
 
-def _grows(growth: complex) -> bool:
-    return abs(growth) > _INTEGRATOR and abs(1 + growth) > 1 - _UNDAMPED
+def _grows(growth: complex, damping: float) -> bool:
+    exponent = cmath.log(1 + growth) if abs(1 + growth) > _UNDAMPED else -math.inf
+    return abs(growth) > _INTEGRATOR and exponent.real > -_UNDAMPED - damping * abs(exponent.imag)
 
 
-def growing_states(linear: Linear) -> set[int]:
-    """Return the states that take part in an undamped or unstable mode, other than at z = 1."""
+def growing_states(linear: Linear, damping: float = 0.0) -> set[int]:
+    """Return the states that take part in a mode with at most this damping, other than at z = 1."""
     if not linear.states:
         return set()
     growths, left, right = linalg.eig(linear.growth, left=True)
-    shares = np.abs(left * right)[:, [*map(_grows, growths)]]
+    shares = np.abs(left * right)[:, [_grows(each, damping) for each in growths]]
     takes_part = (shares > _INTEGRATOR * shares.max(axis=0)).any(axis=1)
     return {state for state, flag in zip(linear.states, takes_part, strict=True) if flag}
+
+
+def unmeasured(build: Builder) -> set[int]:
+    """Return the states that no measurement moves while the outputs are held."""
+    return build.changes.keys() - Linear(build, build.outputs).downstream(build.measured)
 
 
 def _layers(build: Builder) -> list[list[str]]:
@@ -61,30 +71,37 @@ def _layers(build: Builder) -> list[list[str]]:
     return [[name for name in depth if depth[name] == k] for k in sorted({*depth.values()})]
 
 
+def _angles(linear: Linear) -> Array:
+    """Return a grid whose first two points are a decade apart, and far below every root."""
+    angle = first_grid(linear.exponents(), linear.delay)
+    return np.append(angle[0] * np.array([1e-3, 1e-2]), angle)
+
+
 class _Layer:
     """Some limiters that are taken to be at their limits together."""
 
     def __init__(self, build: Builder, names: list[str]) -> None:
         self.build, self.names = build, names
-        self.pulls: list[
-            tuple[int, Array, float]
-        ] = []  # each integrator, its cut and the share taken
+        # Each integrator, with its cut and the share of that which it takes.
+        self.pulls: list[tuple[int, Array, float]] = []
         slots = {each.name: each.slot for each in build.limiters}
         self.cuts = {name: build.row(slots[name] + 1) for name in names}
         self.paired: set[str] = set()
         # The integrators that reach other limiters too, each with its own limiter and its cut.
         self.coupled: list[tuple[int, str, Array]] = []
 
-    def linear(self, *fixed: int) -> Linear:
+    def linear(self, *fixed: int, tight: Collection[int] = ()) -> Linear:
         held = {*self.names, *self.build.outputs}
-        return Linear(self.build, held, self.names, {*fixed, *self.build.of_plant})
+        return Linear(self.build, held, self.names, {*fixed, *self.build.of_plant}, tight)
 
-    def damp_growing_modes(self) -> None:
+    def damp_modes(self, damping: float, *fixed: int) -> None:
         """Move those poles, and no others, with the least gain (the Kalman filter of no noise)."""
-        linear = self.linear()
-        if not growing_states(linear):
+        linear = self.linear(*fixed)
+        if not growing_states(linear, damping):
             return
-        form, basis, count = linalg.schur(linear.growth, sort=lambda x, y: _grows(complex(x, y)))
+        form, basis, count = linalg.schur(
+            linear.growth, sort=lambda x, y: _grows(complex(x, y), damping)
+        )
         poles, basis = np.eye(count) + form[:count, :count], basis[:, :count]
         seen = np.array([linear.wanted[name][linear.states] for name in self.names]) @ basis
         poles_scaled = poles * math.exp(_DECAY * np.abs(np.log(linalg.eigvals(poles))).min())
@@ -101,7 +118,9 @@ class _Layer:
         linear = self.linear()
         read = linear.reads(sum(np.abs(linear.wanted[name]) for name in self.names))
         every = Linear(self.build, {*self.names, *self.build.outputs}, (), self.build.of_plant)
-        moved = {state: every.downstream([state]) for state in every.integrators()}
+        moved = {
+            state: every.downstream([state]) for state in {*every.integrators(), *self.build.leaky}
+        }
         waiting = {state for state in moved if read[list(moved[state])].any()}
         unseen = moved.keys() - waiting
         while waiting:
@@ -143,12 +162,9 @@ class _Layer:
         names, inputs = list(self.cuts), range(len(self.build.inputs))
         curves, gains = [], np.zeros((len(states), len(names)))
         for own, state in zip(gains, states, strict=True):
-            linear = self.linear(*others, *(other for other in states if other != state))
-            angle = first_grid(linear.exponents(), linear.delay)
-            angle = np.append(angle[0] * np.array([1e-3, 1e-2]), angle)
-            found = linear.transfer([linear.wanted[name] for name in names], [state, *inputs])(
-                angle
-            )[0]
+            linear = self.linear(*others, *{*states} - {state}, tight=self.build.leaky & {state})
+            angle, wanted = _angles(linear), [linear.wanted[name] for name in names]
+            found = linear.transfer(wanted, [state, *inputs])(angle)[0]
             level = found * np.expm1(1j * angle)[:, None, None]
             lowest, next_lowest = np.abs(level[:2, :, 0])
             own[:] = np.where(lowest > _LEVEL * next_lowest, level[1, :, 0].real, 0.0)
@@ -168,21 +184,32 @@ class _Layer:
             cut = self.cuts[names[column]] = self.build.least("the least of the cuts", scaled)
             for k in spare:
                 self.cuts.pop(names[k], None)
-            time, step = self.build.tracking_times.get(states[row]), self.build.step
-            share = (
-                _corner(angle, from_inputs[:, column]) if time is None else step / max(time, step)
-            )
             if np.count_nonzero(gains[row]) > len(scaled):
                 self.coupled.append((states[row], names[column], cut / gain))
+            share = _share(self.build, states[row], angle, from_inputs[:, column])
             worst = max(-(response[2:, column] / gain).real.min(), _MOST_REAL_PART)
             pulls[states[row]] = cut / gain, min(share, _MOST_REAL_PART / worst)
         return pulls
 
 
-def _corner(angle: Array, sizes: Array) -> float:
-    """Return the angle at which proportional action takes over from integral action: step/ti."""
+def _share(build: Builder, state: int, angle: Array, sizes: Array) -> float:
+    """Return the sample time over an integrator's tracking time.
+
+    A PID has its own. For any other it is ti, at which proportional action takes over. `sizes` are
+    those of the responses from the inputs, times z - 1.
+    """
+    if state in build.tracking_times:
+        return build.step / max(build.tracking_times[state], build.step)
     size = sizes[:, sizes[1].argmax()]
     return min(angle[2:][size[2:] > math.sqrt(2) * size[1]].min(initial=1.0), 1.0)
+
+
+def tracking_share(build: Builder, state: int, integrators: list[int]) -> float:
+    """Return `_share` of one of the integrators, with the others at a standstill."""
+    linear = Linear(build, build.outputs, (), {*integrators} - {state})
+    angle, wanted = _angles(linear), [linear.wanted[name] for name in build.outputs]
+    found = linear.transfer(wanted, range(len(build.inputs)))(angle)[0]
+    return _share(build, state, angle, np.abs(found).max(axis=1) * angle[:, None])
 
 
 def hold_back(build: Builder, is_clamping: bool) -> bool:
@@ -190,7 +217,8 @@ def hold_back(build: Builder, is_clamping: bool) -> bool:
     pulls = []
     for names in _layers(build):
         layer = _Layer(build, names)
-        layer.damp_growing_modes()
+        layer.damp_modes(RESONANT, *unmeasured(build))
+        layer.damp_modes(0.0)
         layer.hold_integrators()
         if layer.coupled and names == build.outputs:
             layer.condition_couplings()
