@@ -6,7 +6,7 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from .._support import Refusal, as_findings, check, message_of, wrapped
+from .._support import Refusal, as_findings, check, message_of, silenced, wrapped
 from ..export import Running, read_settings, times_as_read
 from ..identification import Fit
 from ..logs import Log
@@ -21,6 +21,7 @@ from ..tuning import (
     Implementation,
     RealLoop,
     assess_on,
+    basis_of,
     design_table,
     figures_of,
     recommend,
@@ -89,7 +90,10 @@ def _recommended(source: Fit | DelaySystem, running: Running, options: Namespace
     """Return the recommended design for the same sample time and delay, or why there is none."""
     try:
         limits, step = span(options, "output_span"), running.step
-        return recommend(source, limits=limits, sample_time=step, controller_delay=running.delay)
+        given = {"limits": limits, "sample_time": step, "controller_delay": running.delay}
+        with silenced("needs-notch"):  # the user's controller has no notch
+            ours = recommend(source, **given)
+        return basis_of(ours).without_notch or ours
     except Refusal as error:
         return with_controller_flags(message_of(error))
 

@@ -1,17 +1,24 @@
 """`export`: a design as the settings of a real controller, or as code."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from .._support import warn
 from ..loops import PID
 from ..sampled import ControllerLike, loop_in, reads_r_and_y
+from ..tuning import basis_of
 from ._as_code import code_of_diagram, code_of_one_loop
 from ._result import Export
 from ._settings import settings_for
 from ._setup import Setup, Span, checked_limits
 from ._subject import Subject, time_unit_of
 from .targets import TARGETS, own_options, target_name
+
+_NO_NOTCH = (
+    "the target has no notch, so these are the slower gains that are recommended without one; c "
+    "and python hold the design itself"
+)
 
 
 def export(
@@ -118,6 +125,8 @@ def export(
         name=name,
     )
     setup = Setup(target, sample_time, pv_span, output_span, time_unit, options)
+    plain = basis_of(design_or_pid).without_notch if target in TARGETS else None
+    design_or_pid = plain or design_or_pid
     by_name = isinstance(limits, Mapping) or isinstance(rate_limit, Mapping)
     is_pid = isinstance(design_or_pid, PID)
     if (
@@ -134,6 +143,8 @@ def export(
             out = settings_for(subject, TARGETS[target], setup)
         else:
             out = code_of_one_loop(subject, setup)
+    if plain:
+        out = replace(out, differences=(_NO_NOTCH, *out.differences))
     if unsafe := [each for each in out.warnings if each.severity == "unsafe"]:
         warn(f"{out.target}: {unsafe[0]}", topic="unstable export")
     return out

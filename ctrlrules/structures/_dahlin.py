@@ -88,7 +88,9 @@ class Dahlin(Structure):
     def blocks(self) -> Blocks:
         """Its continuous counterpart, which is no faster than a hold's half sample allows."""
         inverse = ONE / self._lags.scaled(exact(self.model).static_gain())
-        q = DelaySystem(inverse / Ratio.of_polynomial([1, max(self.lam, self.sample_time / 2)]))
+        half = self.sample_time / 2
+        lags = [max(self.lam, half), half][: max(self._lags.relative_degree, 1)]
+        q = DelaySystem(inverse / math.prod((Ratio.of_polynomial([1, e]) for e in lags), start=ONE))
         return {"y_model": [(self.model, "u")], "u": [(q, "e - n + y_model")]}
 
     def sampled(self, sample_time: float) -> Sampled:

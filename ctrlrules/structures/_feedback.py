@@ -96,7 +96,7 @@ class Feedback(Structure):
         return ()
 
     def summary(self) -> str:
-        return repr(self.controller)
+        return repr(self.controller) + ("" if self.compensator is None else " with a compensator")
 
     def drawing(self) -> Drawing:
         pid = self.controller

@@ -46,6 +46,7 @@ class Basis:
     `assessed` holds those of the design's findings that another plant or sample time replaces.
     `others` are the further plants or fits of a list that the design was made for. For a cascade
     or another diagram, `cases` has each such plant instead, as the system or fit of every block.
+    `without_notch` is the recommendation for a controller that cannot hold this one's notch.
     """
 
     fit: Fit | None = None
@@ -56,6 +57,7 @@ class Basis:
     assessed: tuple[Finding, ...] = ()
     others: tuple[DelaySystem | Fit, ...] = ()
     cases: tuple[Mapping[str, Any], ...] = ()
+    without_notch: Design | None = None
 
     def sources(self, plant: Any) -> list[Any]:
         """Return the fit or the bare plant behind a design's own `plant`, and then the others."""

@@ -170,6 +170,17 @@ def test_dahlins_output_does_not_ring(plant, lam):
     assert cr.margins(loop).ms == pytest.approx(design.sampled_margins(1).ms, rel=1e-4)
 
 
+@pytest.mark.parametrize("plant", ["(1 - s)/((s + 1)(3s + 1))", "exp(-s)/(5s + 1)", "1/(5s + 1)"])
+def test_dahlins_design_has_the_figures_of_the_loop_in_z(plant):
+    design = cr.tune(cr.parse(plant), "dahlin", sample_time=1, lam=1)
+    in_z = design.controller * cr.c2d(design.plant, 1)
+    sampled = design.sampled_margins(1)
+    assert design.margins.gain_margin == pytest.approx(sampled.gain_margin, rel=1e-4)
+    assert design.margins.ms == pytest.approx(sampled.ms, rel=1e-4)
+    velocity = abs(1e-6 * in_z(np.exp(1e-6j)))
+    assert cr.error_constants(design).velocity == pytest.approx(velocity, rel=1e-5)
+
+
 def test_dahlins_controller_does_not_wind_up():
     plant = cr.fopdt(2, 10, 3)
     design = cr.tune(plant, "dahlin", sample_time=1, lam=1)

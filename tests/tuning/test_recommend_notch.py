@@ -55,8 +55,9 @@ def test_the_gains_alone_are_stable_and_the_design_says_how_fragile():
     design = on_the_page().result.nominal.design
     assert 2 < judged(design, plant(), with_notch=False)[0] < math.inf
     assert {each.code: each.severity for each in design.warnings}["needs-notch"] == "caution"
-    with pytest.raises(ValueError, match="only a PID"):
-        cr.export(design, "wpilib", STEP)
+    out = cr.export(design, "matlab-pid2", STEP)
+    assert "no notch" in out.differences[0]
+    assert cr.sampled_margins(plant(), out.controller, STEP).ms < 1.8
 
 
 def test_the_page_leaves_the_notch_out_for_a_pid_block_at_a_cost():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._support import Finding, preformatted, warn, wrapped
-from ...loops import Loop, is_discrete
+from ...loops import Loop, is_discrete, law_of, plant_of
 from ...systems import ONE, Ratio, exact, feedback
 from ..roots._stability import why_not_stable
 from ..roots._unit_circle import circle_reason, count_outside
@@ -107,6 +107,8 @@ def error_constants(sys: Any) -> ErrorConstants:
     position inf, velocity 0.5, acceleration 0
     """
     sys = getattr(sys, "loop", sys)
+    if isinstance(sys, Loop) and (law := law_of(sys)) and is_discrete(law.controller):
+        sys = law.controller * plant_of(sys).sample(law.controller.dt)  # type: ignore[union-attr]
     if isinstance(sys, Loop):
         (gain, count), reason = _of_loop(sys), why_not_stable(sys)
     elif is_discrete(sys):

@@ -91,7 +91,8 @@ def of_result(result: Result, u_range: Sequence[float]) -> dict[str, str]:
     details += [("note", each) for each in main.design.warnings if each.code == "hold"]
     warnings = [in_page_words(each) for each in main.design.warnings if each.code not in elsewhere]
     gains = tag("span", summary.headline, css="gains")
-    law = "; ".join(text for _, text in [*summary.form, *summary.law])
+    rows = *summary.form, *summary.law
+    law = "; ".join(f"{name} {text}" if name == "times" else text for name, text in rows)
     explained = joined([result.verdict.explanation, *_other_verdicts(result)])
     u = result.responses[0].r.u
     peaks = [peak for peak in (u.max(), u.min()) if not u_range[0] <= peak <= u_range[1]]

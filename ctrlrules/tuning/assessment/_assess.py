@@ -8,9 +8,9 @@ from typing import Any, overload
 from ..._support import NO_ANSWER, Finding, as_findings, prefixed
 from ...analysis import Margins, margins
 from ...identification import Fit
-from ...loops import PID, Loop, blocks_of, law_of, loop_around, plant_of, plant_signals
+from ...loops import PID, Loop, blocks_of, is_discrete, law_of, loop_around, plant_of, plant_signals
 from ...structures import Structure, pid_loop
-from ...systems import DelaySystem, wiring_of
+from ...systems import DelaySystem, wiring_of, without_hold
 from .._base_design import BaseDesign
 from .._design import GIVEN, RECOMMENDED, Basis, Design, basis_of, described
 from .._read_only import ReadOnly
@@ -24,6 +24,14 @@ from ._diagram_findings import DiagramAssessor
 from ._findings import Assessment, Assessor, Check, Implementation, LoopAssessor, not_checked
 from ._real_diagram import RealDiagram, cases_of
 from ._real_loop import RealLoop, as_plant_or_fit, is_list_of_plants
+
+
+def _margins(loop: Loop) -> Margins:
+    """Return the margins of one loop. Those of a law in z are not of its continuous counterpart."""
+    law = law_of(loop)
+    if law and is_discrete(law.controller):
+        return margins(pid_loop(without_hold(plant_of(loop)), law.controller))
+    return margins(loop)
 
 
 def _together(
@@ -55,7 +63,7 @@ def _on_every_plant(
     def on(source: Any) -> tuple[Assessor, list[Finding]]:
         other = RealLoop(source, replace(real.conditions, sample_time=real.sample_time))
         closed = _loop_on(other.plant, loop)
-        return LoopAssessor(other, closed, margins(closed), device), other.doubts
+        return LoopAssessor(other, closed, _margins(closed), device), other.doubts
 
     return _together(LoopAssessor(real, loop, found, device), map(on, real.others), error)
 
@@ -106,7 +114,7 @@ def judge(
 
     `notes` are the method's own, and `fields` are further ones of `Design`.
     """
-    found = margins(loop)
+    found = _margins(loop)
     error = DelayError.of_parameters(fields.get("parameters", {}))
     findings, checks = _on_every_plant(real, loop, found, error, device)
     allowances = [] if rule == RECOMMENDED else real.allowances  # its summary states them
@@ -252,7 +260,7 @@ def assess_controller(real: RealLoop, controller: Any, device: Implementation) -
     """Return the findings of `assess_on` alone. If the loop has no margins, one says so."""
     try:
         loop = _loop_on(real.plant, controller)
-        return _on_every_plant(real, loop, margins(loop), _delay_error_of(controller), device)
+        return _on_every_plant(real, loop, _margins(loop), _delay_error_of(controller), device)
     except NO_ANSWER as refusal:
         return Assessment([not_checked(refusal)], [])
 
@@ -297,7 +305,7 @@ def assess_diagram(
         if is_one_loop(loop):
             real = RealLoop(cases[0]["y"], conditions, others=[each["y"] for each in cases[1:]])
             closed = _loop_on(real.plant, loop)
-            findings, checks = _on_every_plant(real, closed, margins(closed), error, None)
+            findings, checks = _on_every_plant(real, closed, _margins(closed), error, None)
         else:
             first, (findings, checks) = _on_every_case(subject, cases, conditions, error)
             real = first.real

@@ -327,13 +327,16 @@ class LoopAssessor(Assessor):
         return wrong_action(self.real.plant, self.law)
 
     def noise(self) -> Iterator[Finding]:
-        """The noise of a structure is taken from its continuous controller."""
+        """The noise of a structure with a model is taken from its continuous controller."""
         real = self.real
         if real.objection or not (real.fit or real.conditions.noise):
             return
         grid = real.likeliest
         if self.pid:
             controller = grid.controller(self.pid)
+        elif isinstance(law := self.law, Feedback) and isinstance(law.controller, PID):
+            grid = grid.behind(law.compensator)
+            controller = grid.controller(law.controller)
         else:
             whole = (exact(self.loop.open_loop) / exact(plant_of(self.loop))).reduced()
             controller = response_at(whole, grid.omega)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._support import Array
 from ..optimal._limits import RESPONSES
-from ..optimal._load_spectrum import _area, _weights
+from ..optimal._load_spectrum import absolute_area, harmonic_weights
 from ._on_grid import DiagramsOnGrid, Wiring, forms_of
 from ._problem import LoopProblem
 
@@ -49,7 +49,7 @@ class _Series:
         self._problem, self._response, self._step = problem, response, period / size
         omega = 2 * np.pi / period * np.maximum(np.arange(size // 2 + 1), _NEARLY_ZERO)
         self._grid = DiagramsOnGrid(omega)
-        self._drive = _weights(size) / (1j * omega * self._step)
+        self._drive = harmonic_weights(size) / (1j * omega * self._step)
         # The end of the period holds the ripple from just before the step.
         times = self._step * ((np.arange(size) + size // 8) % size - size // 8)
         time_power, self._power = _POWERS.get(problem.objective, (0, 1))
@@ -65,7 +65,7 @@ class _Series:
     def index(self, blocks: Wiring) -> float:
         if self._problem.objective == "ki":
             return float(np.abs(self.integrands(blocks).sum(axis=1)).sum())
-        return sum(map(_area, self.integrands(blocks)))
+        return sum(map(absolute_area, self.integrands(blocks)))
 
 
 def _series_for(

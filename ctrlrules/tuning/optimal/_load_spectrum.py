@@ -38,13 +38,13 @@ class Sampling(NamedTuple):
     size: int
 
 
-def _weights(count: int) -> Array:
+def harmonic_weights(count: int) -> Array:
     """The taper, and the inverse of what straight lines between the samples do to a spectrum."""
     x = np.linspace(0, 1, count // 2 + 1)
     return ((1 - x**_TAPER_POWER) / np.sinc(x / 2)) ** 2
 
 
-def _area(samples: Array) -> float:
+def absolute_area(samples: Array) -> float:
     """Return ∫|e| with straight lines between samples, which is smooth as a zero passes one."""
     size = np.abs(samples)
     crossings = np.flatnonzero((samples[:-1] > 0) != (samples[1:] > 0))
@@ -66,7 +66,7 @@ class LoadSpectrum:
             multiples = np.maximum(np.arange(sampling.size // 2 + 1), _NEARLY_ZERO)
             omega = 2 * np.pi / sampling.period * multiples
             plant = np.exp(self._curve(omega)[0])
-            drive = _weights(sampling.size) * plant / (1j * omega)
+            drive = harmonic_weights(sampling.size) * plant / (1j * omega)
             self._harmonics[sampling] = omega, plant, drive
         omega, plant, drive = self._harmonics[sampling]
         controller = controller_response(gains, self._filter_ratio, omega)
@@ -74,7 +74,7 @@ class LoadSpectrum:
 
     def iae(self, gains: Array, sampling: Sampling) -> float:
         """Return the IAE, which for one `sampling` is a smooth function of the gains."""
-        return _area(self._samples(gains, sampling))
+        return absolute_area(self._samples(gains, sampling))
 
     def resolved(
         self, gains: Array, crossover: float, accuracy: float
@@ -84,7 +84,7 @@ class LoadSpectrum:
         period, count, coarser = 2.0 ** math.ceil(math.log2(shortest)), _FEWEST_SAMPLES, math.nan
         while count <= _MOST_SAMPLES:
             samples = self._samples(gains, Sampling(period, count))
-            iae = _area(samples)
+            iae = absolute_area(samples)
             if np.abs(samples[count // 2 : 3 * count // 4]).sum() > _LATE_SHARE * iae:
                 period, coarser = 2 * period, math.nan
             elif abs(iae - coarser) <= accuracy * iae:

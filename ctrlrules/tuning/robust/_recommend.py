@@ -285,10 +285,10 @@ def _integral_only(process: Process, pid: PID) -> list[Finding]:
     return [Finding(advice(question, text=text), "nearly-integral")]
 
 
-def design_for(process: Process, ms: float) -> Design:
+def design_for(process: Process, ms: float, may_add_notch: bool = True) -> Design:
     if process.objection:
         raise Refusal(process.objection, code="no-gains")
-    spec, solution = process.spec, _gains(process, ms, may_add_notch=True)
+    spec, solution = process.spec, _gains(process, ms, may_add_notch)
     pid, worst_ms, notch = solution
     hold = (spec.sample_time or 0.0) / 2
     parameters = _parameters(spec, solution)
@@ -311,7 +311,10 @@ def design_for(process: Process, ms: float) -> Design:
     )
     if not design.margins.stable:
         raise InfeasibleError(HIDDEN_POLE)
-    return replace(design, structure=f"{design.structure}+notch") if notch else design
+    if notch is None:
+        return design
+    basis = replace(design._basis, without_notch=design_for(process, ms, may_add_notch=False))
+    return replace(design, structure=f"{design.structure}+notch", _basis=basis)
 
 
 def _of_one_loop(value: Any, loop: int, count: int, name: str) -> Any:

@@ -57,8 +57,6 @@ def _form(design: Design, form: str, asked: str) -> str:
     parts = ["the ideal form, with band = 100/kc" if form == "band" else f"{form}, {law}"]
     if form != asked:
         parts = [f"NOT {asked}, which cannot hold this PID, but {form}"]
-    if design.compensator is not None:
-        parts.append(f"times {as_text(exact(design.compensator), 4)}")
     if pid.output_filter and not design.equations:  # a predictor's equations have it
         parts.append(f"times 1/({format_number(pid.output_filter, 4)} s + 1)")
     if pid.b != 1:
@@ -148,6 +146,12 @@ def _rests_on(design: Design, time_unit: str | None) -> list[str]:
     return [fitted, f"{others if count else ''}{running}", *more]
 
 
+def _compensator_rows(design: Design) -> list[tuple[str, str]]:
+    if design.compensator is None:
+        return []
+    return [("times", as_text(exact(design.compensator), 4))]
+
+
 def _feedforward_rows(design: Design) -> list[tuple[str, str]]:
     return [
         ("forward", f"feedforward: add to u the change in '{name}' times {as_text(exact(each), 4)}")
@@ -204,6 +208,6 @@ def summary_rows(design: Design, form: str, time_unit: str | None) -> Summary:
     return Summary(
         headline,
         [("form", _form(design, form, asked))],
-        [*structure_rows(design), *_feedforward_rows(design)],
+        [*_compensator_rows(design), *structure_rows(design), *_feedforward_rows(design)],
         rest,
     )
