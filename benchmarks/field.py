@@ -142,6 +142,10 @@ def judged(test: RoughTest, family: str, seed: int, with_iae: bool = False) -> R
     if design.compensator is not None:
         names = "frequency", "damping_zero", "damping_pole"
         notch = tuple(design.parameters[f"notch_{name}"] for name in names)
+        kc, ti, td, lag = (
+            design.parameters[f"{k}_with_notch"] for k in ("kc", "ti", "td", "filter_time")
+        )
+        gains = kc, kc / ti, kc * td, lag
         judge, without = RoughJudge(test.plants, test.sample_time, notch), plain.ms(*gains)
     ratio = judge.load_iae(*gains) / plain.best_pi(REFERENCE_MS) if with_iae else math.nan
     return RoughOutcome(family, seed, seconds, None, judge.ms(*gains), ratio, without)

@@ -6,7 +6,7 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from .._support import Refusal, as_findings, check, message_of, silenced, wrapped
+from .._support import Refusal, as_findings, check, message_of, wrapped
 from ..export import Running, read_settings, times_as_read
 from ..identification import Fit
 from ..logs import Log
@@ -90,10 +90,8 @@ def _recommended(source: Fit | DelaySystem, running: Running, options: Namespace
     """Return the recommended design for the same sample time and delay, or why there is none."""
     try:
         limits, step = span(options, "output_span"), running.step
-        given = {"limits": limits, "sample_time": step, "controller_delay": running.delay}
-        with silenced("needs-notch"):  # the user's controller has no notch
-            ours = recommend(source, **given)
-        return basis_of(ours).without_notch or ours
+        ours = recommend(source, limits=limits, sample_time=step, controller_delay=running.delay)
+        return basis_of(ours).without_notch or ours  # the user's controller has no notch
     except Refusal as error:
         return with_controller_flags(message_of(error))
 

@@ -87,7 +87,7 @@ def test_a_structures_pid_is_never_exported_alone():
             cr.export(design, "simple-pid", 0.1, **SCALES)
     several = cr.tune(cr.matrix([[PLANT, 0.2 * PLANT], [0.2 * PLANT, PLANT]]), "blt")
     with pytest.raises(ValueError, match=r"design.controllers\[0\]"):
-        cr.export(several, "c", 0.1)
+        cr.export(several, "wpilib", 0.1)
 
 
 def test_an_ipd_loop_keeps_its_weights():

@@ -71,11 +71,13 @@ def test_marlin_takes_its_line_and_suggests_its_period():
         cr.from_settings("klipper", line, 0.3, **scales)
 
 
-def test_a_hand_made_diagram_is_exported_pid_by_pid():
+def test_a_diagram_goes_to_a_block_pid_by_pid_and_to_code_once_its_plant_is_named():
     blocks = {"y": [(SLOW, "u")], "u": [(cr.PID(0.2, 4), "r - y")]}
     loop = cr.interconnect(blocks, ["r"], ["y", "u"])
     for source in (loop, SimpleNamespace(loop=loop)):
         with pytest.raises(ValueError, match="export each of its PIDs"):
+            cr.export(source, "wpilib", 1)
+        with pytest.raises(ValueError, match="plant="):
             cr.export(source, "c", 1)
 
 

@@ -41,7 +41,7 @@ def test_a_mode_is_found_and_the_gains_keep_it_quiet(slow):
     assert found.parameters["frequency"] == pytest.approx(0.3, rel=0.005)
     assert found.parameters["damping"] == pytest.approx(0.04, rel=0.15)
     design = cr.recommend(pickle.loads(pickle.dumps(found)))
-    assert cr.sampled_margins(plant, design, 1).ms == pytest.approx(1.6, abs=0.15)
+    assert cr.sampled_margins(plant, design.controller, 1).ms == pytest.approx(1.6, abs=0.15)
 
 
 def test_an_antiresonance_is_fitted_with_its_mode():

@@ -31,10 +31,12 @@ def test_a_break_that_opens_the_model_too_is_warned_of(is_single):
     plant, pid = (ROWS[0][0], PIS[0]) if is_single else (G, PIS)
     lags = cr.tf([2], [5, 1]) if is_single else cr.tf([[2, 1], [0.5, 3]], [[[5, 1]] * 2] * 2)
     blocks = {"u": (pid, "r - y + ym - y0"), "ym": (plant, "u"), "y0": (lags, "u")}
-    with pytest.warns(UserWarning, match='also feeds ym.*plant_input="v"'):
+    with pytest.warns(UserWarning, match="also feeds ym.*plant="):
         cr.loop_margins(cr.interconnect(blocks | {"y": (plant, "u")}, "r", "y"))
     mended = cr.interconnect(blocks | {"v": (1, "u"), "y": (plant, "v")}, "r", "y", "v")
     margin = cr.loop_margins(mended).loops[0].gain_margin
+    named = cr.interconnect(blocks | {"y": (plant, "u")}, "r", "y", plant="y")
+    assert cr.loop_margins(named).loops[0].gain_margin == pytest.approx(margin)
     for factor in (0.99, 1.01):
         changed = plant * (factor * margin if is_single else np.diag([factor * margin, 1]))
         loop = cr.interconnect(blocks | {"y": (changed, "u")}, "r", "y")

@@ -89,6 +89,11 @@ def test_bad_options_are_no_refusals(name, options):
     assert not isinstance(error.value, cr.Refusal)
 
 
+def test_a_lag_that_is_not_needed_says_so():
+    design = cr.tune(cr.parse("4/(s(s + 2))"), "lag", gain=0.1)
+    assert "not-tuned" in [each.code for each in design.warnings]
+
+
 def test_lambda_tuning():
     pi = cr.tune(cr.fopdt(-2, 10, 3), "lambda", lam=7).controller
     assert (pi.kc, pi.ti, pi.td) == pytest.approx((10 / (-2 * 10), 10, 0))

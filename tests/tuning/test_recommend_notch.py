@@ -37,6 +37,10 @@ def on_the_page(**texts):
 def judged(design, true, with_notch=True):
     notch = tuple(value for name, value in design.parameters.items() if name.startswith("notch"))
     judge, pid = RoughJudge([true], STEP, notch if with_notch else None), design.controller
+    if notch:
+        pid = cr.PID(
+            *(design.parameters[f"{k}_with_notch"] for k in ("kc", "ti", "td", "filter_time"))
+        )
     gains = pid.kp, pid.ki, pid.kd, pid.filter_time
     return judge.ms(*gains), judge.load_iae(*gains)
 
@@ -51,13 +55,18 @@ def test_the_notch_holds_on_the_true_plant_and_as_its_mode_drifts():
     assert max(judged(design, plant(factor))[0] for factor in (0.91, 1.09)) < 2
 
 
-def test_the_gains_alone_are_stable_and_the_design_says_how_fragile():
+def test_the_controller_alone_is_safe_and_with_the_compensator_is_the_loop():
     design = on_the_page().result.nominal.design
     assert 2 < judged(design, plant(), with_notch=False)[0] < math.inf
-    assert {each.code: each.severity for each in design.warnings}["needs-notch"] == "caution"
+    assert {each.code: each.severity for each in design.warnings}["needs-notch"] == "note"
+    true, points = cr.tf(plant().num, plant().den, 0.6), 1j * np.geomspace(0.01, 10, 9)
+    assert cr.sampled_margins(true, design.controller, STEP).ms < 1.7
+    whole = design.controller * design.compensator * design.plant
+    assert whole(points) == pytest.approx(design.loop.open_loop(points))
+    assert f"kc = {design.controller.kc:.4g}" in str(design).splitlines()[0]
     out = cr.export(design, "matlab-pid2", STEP)
     assert "no notch" in out.differences[0]
-    assert cr.sampled_margins(plant(), out.controller, STEP).ms < 1.8
+    assert cr.sampled_margins(true, out.controller, STEP).ms < 1.8
 
 
 def test_the_page_leaves_the_notch_out_for_a_pid_block_at_a_cost():

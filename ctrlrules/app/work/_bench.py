@@ -97,8 +97,8 @@ class Workbench:
 
     def answer(self, form: Form, publish: Callable[[Answer], None] = lambda _: None) -> Answer:
         """Return the answer to a form. `publish` gets the part so far, before each slow step."""
-        # The page shows a Padé model only where it is asked for, and a design's own warnings.
-        with silenced("Padé"), silenced("needs-notch"):
+        # The page shows a Padé model only where it is asked for.
+        with silenced("Padé"):
             return _Pass(self, form, publish).run()
 
 

@@ -196,7 +196,7 @@ class _Drawing:
 
     def add_biases(self, elements: list[Element], loop_inputs: Sequence[str]) -> None:
         """Give room for a bias to each signal that a loop makes and a second measurement meets."""
-        build, sources = self.build, defaultdict(set)
+        build, sources = self.build, defaultdict[str, set[str]](set)
         for each in elements:
             sources[each.target] |= {*each.weights}
         measured = {*build.inputs} - {*loop_inputs}

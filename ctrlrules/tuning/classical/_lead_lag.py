@@ -17,7 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._support import Array, Finding, Refusal, check, listed, refine_roots, wrap_angle
-from ...analysis import LogResponse, Margins, controller_sign, margins_for_figure, subdivide
+from ...analysis import (
+    LogResponse,
+    Margins,
+    controller_sign,
+    margins,
+    margins_for_figure,
+    subdivide,
+)
 from ...loops import PID
 from ...structures import pid_loop
 from ...systems import DelaySystem, Ratio, as_text, exact
@@ -256,6 +263,9 @@ def lead_or_lag(
         "phase_margin": asked.phase_margin,
     }
     notes = [Finding("; ".join([text, *asked.gain_alone()]), "compensator", "note")]
+    if gain and not crossover and (alone := margins(gain * process.plant)).stable:
+        text = f"the gain alone has more phase margin than was asked for, so no {name} is needed"
+        notes += [Finding(text, "not-tuned")] * (alone.phase_margin > phase_margin)
     design = judge(name, process, pid_loop(process.plant, pid), notes, parameters=parameters)
     warnings = (*design.warnings, *several_crossovers(design.margins))
     return replace(design, structure=name, warnings=warnings)

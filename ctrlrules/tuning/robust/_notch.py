@@ -8,10 +8,10 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..._support import Finding, advice
+from ..._support import Finding
 from ...identification import Model, loads_of
+from ...loops import PID
 from ...systems import DelaySystem, notch
-from .._base_design import FRAGILE_MS
 from .._process import Process
 from ._specification import DesignSpec
 
@@ -39,18 +39,23 @@ class Notch(NamedTuple):
     def parameters(self) -> dict[str, float]:
         return {f"notch_{name}": value for name, value in self._asdict().items()}
 
-    def finding(self, ms_without: float) -> Finding:
-        """Return what the user must know, given the worst Ms of the gains alone."""
-        fate = "the loop can be UNSTABLE"
+    def finding(self, pid: PID, gain: float, ms_without: float) -> Finding:
+        """Return what the user must know of the gains that go with it.
+
+        `gain` is the factor by which they lower the load IAE, and `ms_without` their worst Ms
+        alone.
+        """
+        fate, numbers = "the loop can be UNSTABLE", ", ".join(f"{each:g}" for each in self)
         if ms_without < math.inf:
             fate = f"Ms is up to {ms_without:.3g}"
-        text = advice(
-            "this design includes notch({numbers}), in series with the PID. If the gains run "
-            "without it, {fate}. For a PID that has no notch, set {controller} to pid or pi",
-            numbers=", ".join(f"{each:g}" for each in self),
-            fate=fate,
+        return Finding(
+            f"a notch makes the load IAE {gain:.2g} times smaller. The design's loop and its code "
+            f"therefore run {pid!r} in series with notch({numbers}). "
+            f"Without the notch, {fate} under those gains; for a PID alone, use the slower ones, "
+            "which are safe by themselves",
+            "needs-notch",
+            "note",
         )
-        return Finding(text, "needs-notch", "caution" if ms_without > FRAGILE_MS else "note")
 
 
 def notches_for(process: Process) -> list[Notch]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from ..._support import Array, Finding, Refusal, activity, advice, message_of, warn
+from ..._support import Array, Finding, Refusal, activity, advice, message_of
 from ...analysis import Margins, margins
 from ...identification import MatrixFit, evidence_of
 from ...loops import PID, adjusted, loop_around
@@ -52,6 +52,7 @@ _WEIGHTS = tuple(tenths / 10 for tenths in range(1, 11))
 _SMALL_OVERSHOOT = 10.0  # per cent
 # With ti under this share of a sample, the proportional term is as small a share of each move.
 _INTEGRAL_ONLY = 0.2
+_PID_FIELDS = "kc", "ti", "td", "filter_time", "b"
 
 
 class _Solution(NamedTuple):
@@ -295,8 +296,11 @@ def design_for(process: Process, ms: float, may_add_notch: bool = True) -> Desig
     compensators, without = feedforward(process, pid, parameters.get("actuator_noise", 0.0))
     notes = [*spec.notes, *_integral_only(process, pid)]
     if notch:
+        plain = design_for(process, ms, may_add_notch=False)
         ms_without = max(_exact_ms(plant, pid, spec.sample_time) for plant in spec.plants)
-        notes.insert(0, notch.finding(ms_without))
+        gain = _load_iae(process, plain.controller) / _load_iae(process, pid, notch)
+        notes.insert(0, notch.finding(pid, gain, ms_without))
+        parameters |= {f"{name}_with_notch": getattr(pid, name) for name in _PID_FIELDS}
     else:
         notes += _cost_of_doubt(process, pid, ms)
     design = judge(
@@ -313,8 +317,14 @@ def design_for(process: Process, ms: float, may_add_notch: bool = True) -> Desig
         raise InfeasibleError(HIDDEN_POLE)
     if notch is None:
         return design
-    basis = replace(design._basis, without_notch=design_for(process, ms, may_add_notch=False))
-    return replace(design, structure=f"{design.structure}+notch", _basis=basis)
+    # A script that takes only the `controller` must get gains that are safe alone.
+    return replace(
+        design,
+        controller=plain.controller,
+        compensator=DelaySystem((exact(notch.system * pid) / exact(plain.controller)).reduced()),
+        structure=f"{design.structure}+notch",
+        _basis=replace(design._basis, without_notch=plain),
+    )
 
 
 def _of_one_loop(value: Any, loop: int, count: int, name: str) -> Any:
@@ -379,8 +389,9 @@ def recommend(
 
     It is designed as a sampled controller, for every model that the test cannot rule out, and it
     keeps the actuator quiet under the sensor's noise. The derivative's filter is tuned too. If the
-    fit has `load_paths`, the design has their `feedforward`. For a resonant fit, it has a notch as
-    its `compensator` where that clearly pays. The gains then must not run without it.
+    fit has `load_paths`, the design has their `feedforward`. For a resonant fit, its loop has a
+    notch and faster gains where that clearly pays. Its `controller` is still safe alone, and the
+    `compensator` is the notch times the ratio of the two PIDs.
 
     A square `MatrixFit` gets a loop for each element on its diagonal, and `ms` then limits the peak
     singular value of S. Each of `controller`, `limits` and the arguments on noise may be a list,
@@ -417,7 +428,8 @@ def recommend(
     Design or MultiloopDesign
         Its `parameters` hold the "worst_ms" over the plausible models and, where they are
         known, the "sample_time", the "noise" and the "actuator_noise". A notch adds
-        "notch_frequency", "notch_damping_zero" and "notch_damping_pole".
+        "notch_frequency", "notch_damping_zero" and "notch_damping_pole", and the faster gains as
+        "kc_with_notch" and so on.
 
     Raises
     ------
@@ -441,8 +453,4 @@ def recommend(
     given |= {"actuator_noise": actuator_noise, "noise_gain": noise_gain}
     if isinstance(source := as_plant_or_fit(source), MatrixFit):
         return _for_matrix(source, ms, given)
-    design = design_for(Process(source, Conditions.checked(**given), recommending=True), ms)
-    for each in design.warnings:  # a script that reads only `controller` would not see it
-        if each.code == "needs-notch" and each.severity != "note":
-            warn(each, topic=each.code)
-    return design
+    return design_for(Process(source, Conditions.checked(**given), recommending=True), ms)

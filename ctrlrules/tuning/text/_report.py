@@ -149,6 +149,7 @@ def design_table(
 
     `worst_ms` is a further column, by rule, and `worst_means` the sentence that explains it.
     """
+    designs = [each._basis.without_notch or each for each in designs]  # figures of the gains shown
     if form == "band" and designs:
         PID(1).gains(form, time_unit)  # a missing unit is the caller's error, not a remark
     rows = [_Row.of(design, form, time_unit, len(designs) == 1) for design in designs]

@@ -180,6 +180,7 @@ class Summary(NamedTuple):
 
 
 def summary_rows(design: Design, form: str, time_unit: str | None) -> Summary:
+    design = design._basis.without_notch or design  # the gains to type; a note has the others
     fit, asked = design._basis.fit, form
     time_unit = (fit and fit.log.time_unit) or time_unit
     if not has_pid(design) or (form == "series" and not _has_series_form(design)):
