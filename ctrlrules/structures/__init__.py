@@ -9,7 +9,8 @@ from ._cascade import Cascade, cascade_loop
 from ._catalogue import STRUCTURES, WIRINGS, register
 from ._dahlin import Dahlin
 from ._drawing import Drawing
-from ._feedback import Feedback, Feedforward, ipd_loop, law_in, pid_loop, plant_with_loads
+from ._feedback import Feedback, ipd_loop, law_in, pid_loop
+from ._feedforward import Feedforward, plant_with_loads
 from ._imc import imc_loop
 from ._models import as_model, factorise, imc_filter, low_pass
 from ._observer import dob_loop

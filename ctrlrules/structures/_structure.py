@@ -50,8 +50,8 @@ class Structure(Law):
     """A control structure. An instance is one controller of that structure, with all its numbers.
 
     A subclass is a frozen dataclass. It sets `name`, `title` and `formula`, has a `controller`,
-    and defines its wiring (`blocks`), its sampled form (`sampled`) and its recipe for design
-    (`families`). The rest has defaults.
+    and defines its wiring (`blocks`) and its recipe for design (`families`). The rest has defaults:
+    without a `sampled` form of its own, it is sampled as it is wired.
 
     Attributes
     ----------
