@@ -11,17 +11,9 @@ import numpy as np
 
 from .._support import Array
 from ..analysis import Margins, NyquistGrid
-from ..loops import (
-    Connection,
-    Loop,
-    made_by,
-    network_between,
-    read_by,
-)
+from ..loops import Connection, Loop, made_by, network_between, read_by
 from ..systems import Modes, S
-from ._arguments import (
-    outputs_at,
-)
+from ._arguments import outputs_at
 from ._diagram import SampledDiagram
 from ._held_plant import HeldOutput
 from ._margins import SampledMargins, of_stable_loop, unstable

@@ -16,11 +16,7 @@ from ..loops import (
     shape_of,
 )
 from ..sampled import Equations, Sampled, pid_or_law
-from ..systems import (
-    DelaySystem,
-    SystemLike,
-    as_system,
-)
+from ..systems import DelaySystem, SystemLike, as_system
 from ._drawing import ERROR, FORWARD, Drawing, Line
 from ._feedforward import Feedforward
 from ._structure import Family, Structure

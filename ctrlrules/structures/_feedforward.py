@@ -5,20 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..analysis import is_stable
-from ..loops import (
-    Blocks,
-    acting_on,
-)
-from ..systems import (
-    ONE,
-    DelaySystem,
-    Ratio,
-    S,
-    exact,
-    wiring_of,
-    with_hold,
-    without_hold,
-)
+from ..loops import Blocks, acting_on
+from ..systems import ONE, DelaySystem, Ratio, S, exact, wiring_of, with_hold, without_hold
 from ._structure import Family, Structure
 
 # Two poles are the same if they agree to this share, which allows for a double root's rounding.
