@@ -77,6 +77,7 @@ from .structures import predictor_loop as predictor_loop
 from .structures import smith_loop as smith_loop
 from .systems import DelayMatrix as DelayMatrix
 from .systems import DelaySystem as DelaySystem
+from .systems import MeasuredResponse as MeasuredResponse
 from .systems import PadeWarning as PadeWarning
 from .systems import ParseError as ParseError
 from .systems import delay as delay

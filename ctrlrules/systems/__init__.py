@@ -3,6 +3,16 @@
 from ._delay_matrix import DelayMatrix, NetworkChannel, as_matrix, system_of
 from ._factories import delay, delay_ss, exp, fopdt, ifopdt, ipdt, matrix, notch, s, sopdt, ss, tf
 from ._inherited import InheritedMethods, pade_data
+from ._measured import (
+    MAX_FREQUENCIES,
+    MeasuredResponse,
+    Sweep,
+    as_measured,
+    is_measured,
+    loop_gain_behind,
+    require_size,
+    sweep_of,
+)
 from ._operands import elements_of, exact_form, is_matrix, network_of
 from ._system import (
     DelaySystem,

@@ -210,9 +210,13 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         role: _Role = None,
         reflected: bool = False,
     ) -> DelaySystem:
+        order = -1 if reflected else 1
+        if type(other) is ct.FrequencyResponseData and other.issiso():
+            from ._measured import as_measured
+
+            return operation(*(self, as_measured(other))[::order])
         if not isinstance(other, _OPERANDS):
             return NotImplemented
-        order = -1 if reflected else 1
         if needs_network(other):
             from ._delay_matrix import as_matrix
 
@@ -348,6 +352,8 @@ def exact(sys: object, name: str = "the system") -> Ratio:
         return Ratio(check.real(sys, "a gain"))
     if isinstance(sys, str):
         remedy = "; turn text into a system with ctrlrules.parse"
+    elif isinstance(sys, ct.FrequencyResponseData):
+        remedy = "; this needs a model, so pass ctrlrules.fit(data).plant"
     elif isinstance(sys, list):
         remedy = "; turn nested lists into a system with ctrlrules.matrix"
     else:
@@ -437,7 +443,7 @@ def feedback(
     ----------
     forward, backward : system or float
         The forward and the feedback path. Either may be a matrix; a number or a SISO system then
-        acts on every signal.
+        acts on every signal. Either may be a measured frequency response, and so is the result.
     sign : float
         -1 for negative feedback, +1 for positive.
     name, inputs, outputs : str, optional
@@ -459,6 +465,10 @@ def feedback(
     >>> print(cr.feedback(cr.ipdt(0.5, 1)))
     0.5 exp(-s) / (s + 0.5 exp(-s))
     """
+    if any(isinstance(each, ct.FrequencyResponseData) for each in (forward, backward)):
+        from ._measured import closed_data
+
+        return named(closed_data(forward, backward, sign), name, inputs, outputs)
     if needs_network(forward) or needs_network(backward):
         from ._delay_matrix import closed_loop
 
