@@ -39,6 +39,7 @@ from .identification import reduce as reduce
 from .identification import relay_test as relay_test
 from .logs import Log as Log
 from .logs import example_log as example_log
+from .logs import read_frd as read_frd
 from .logs import read_log as read_log
 from .loops import PID as PID
 from .loops import Loop as Loop

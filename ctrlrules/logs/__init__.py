@@ -17,3 +17,5 @@ from ._reading import Blank, split_step
 from ._several import Logs, as_logs, has_several, only_key
 from .alignment._window import cut_rows, logged_input, naming_the_window, why_input_rests
 from .formats._source import STANDARD_INPUT
+from .layout._sweep import SweepFoundError
+from .sweeps._read import read_frd, read_sweep, trace_names

@@ -23,13 +23,23 @@ class UnsettledError(Exception):
     """The questions for the user, as one text. `read_log` adds the best guess at the answers."""
 
 
+def _questions(reading: Reading) -> str:
+    asked, *more = reading.questions
+    for question in more:
+        asked = advice("{asked}. Also, {question}", asked=asked, question=question)
+    return asked
+
+
+def require_answers(reading: Reading) -> None:
+    if reading.questions:
+        raise UnsettledError(_questions(reading))
+
+
 def _require_settled(layout: Layout, taken: list[Column], reading: Reading) -> None:
     ask_for_decimal(taken, reading)
     if not reading.questions:
         return
-    asked, *more = reading.questions
-    for question in more:
-        asked = advice("{asked}. Also, {question}", asked=asked, question=question)
+    asked = _questions(reading)
     has_candidates = {"input", "output", "set_point"} & reading.guess.keys()
     if any(column.name for column in layout.columns) and (taken[0].is_tag or not has_candidates):
         text = (

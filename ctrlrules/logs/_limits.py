@@ -1,5 +1,7 @@
 """How large a log may be. Each limit is checked before the memory for it is taken."""
 
+from .._support import Refusal
+
 MAX_BYTES = 300_000_000
 # JSON takes about ten times its size in memory while it is parsed.
 MAX_JSON_BYTES = 100_000_000
@@ -19,6 +21,13 @@ def too_many_columns() -> ValueError:
     return ValueError(
         f"it has more than the limit of {MAX_COLUMNS} columns; export only the loop's signals, "
         "with one row for each sample"
+    )
+
+
+def too_many_lines(most: int) -> Refusal:
+    return Refusal(
+        f"it has more than the limit of {most:,} rows; average neighbouring rows, or keep fewer",
+        code="too-large",
     )
 
 

@@ -15,8 +15,10 @@ from ._reading import LayoutError, Reading
 from .formats._source import content, file_name, is_file, read_source
 from .layout._layout import lay_out
 from .layout._lookup import key_of
+from .layout._sweep import SweepFoundError
 
 T = TypeVar("T")
+R = TypeVar("R", bound=Reading)
 
 
 class MissingFileError(FileNotFoundError, ValueError):
@@ -31,6 +33,14 @@ class QuestionError(ValueError):
 
     question: str
     guess: Mapping[str, object]
+
+
+class _Parsed(NamedTuple):
+    """A source whose table has been read. A stream cannot be read again."""
+
+    origin: Any
+    table: Table
+    notes: list[str]
 
 
 def _about(source: Any, cause: str) -> str:
@@ -70,7 +80,8 @@ def content_of(source: Any) -> bytes:
 def _question_error(question: str, source: Any, reading: Reading) -> QuestionError:
     """The error that asks a question, and ends with the call that would answer it."""
     answers = {**reading.given, **(reading.fitting or {}), **reading.guess}
-    function = "read_log" if reading.fitting is None and "input_before" not in answers else "fit"
+    is_fit = reading.fitting is not None or "input_before" in answers
+    function = "fit" if is_fit else reading.function
     written = (f"{k}={'cr.' if isinstance(v, PID) else ''}{v!r}" for k, v in answers.items())
     call = f"cr.{function}({', '.join([_as_written(source), *written])})"
     error = QuestionError(advice("{question}. Best guess: {call}", question=question, call=call))
@@ -78,11 +89,18 @@ def _question_error(question: str, source: Any, reading: Reading) -> QuestionErr
     return error
 
 
-def read(source: Any, reading: Reading, build: Callable[[Table, Reading], T]) -> T:
+def read(source: Any, reading: R, build: Callable[[Table, R], T]) -> T:
     """What `build` makes of the source's table."""
+    if not isinstance(parsed := source, _Parsed):
+        with _naming(source):
+            parsed = _Parsed(source, read_source(source, reading), list(reading.notes))
+    source, reading.notes = parsed.origin, list(parsed.notes)
     try:
         with _naming(source):
-            return build(read_source(source, reading), reading)
+            return build(parsed.table, reading)
+    except SweepFoundError as error:
+        error.source = parsed
+        raise
     except UnsettledError as error:
         raise _question_error(_about(source, message_of(error)), source, reading) from None
 

@@ -5,7 +5,7 @@ import numbers
 import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -100,6 +100,9 @@ class Reading:
     None means that the user did not give an argument. A stage that is in doubt asks a question and
     goes on with its guess, so that one error can ask for everything.
     """
+
+    function: ClassVar[str] = "read_log"
+    most_rows: ClassVar[int | None] = None  # a limit below that of any table
 
     time: object = None
     input: object = None

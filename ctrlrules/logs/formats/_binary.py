@@ -55,7 +55,7 @@ def _vectors(name: str, item: Any) -> Iterator[tuple[str, Array]]:
     elif isinstance(item, list):
         for number, each in enumerate(item, start=1):
             yield from _vectors(f"{name}({number})", each)
-    elif isinstance(item, np.ndarray) and item.dtype.kind in "biuf" and item.size > 1:
+    elif isinstance(item, np.ndarray) and item.dtype.kind in "biufc" and item.size > 1:
         if item.ndim == 1:
             yield name, item
         elif item.ndim == 2 and max(item.shape) >= MIN_ROWS:
@@ -87,7 +87,7 @@ def matlab_table(data: bytes, notes: list[str]) -> Table:
     """
     variables = _variables(data)
     only = next(iter(variables.values())) if len(variables) == 1 else None
-    if isinstance(only, np.ndarray) and only.ndim == 2 and only.dtype.kind in "biuf":
+    if isinstance(only, np.ndarray) and only.ndim == 2 and only.dtype.kind in "biufc":
         return memory_table(only, None)
     vectors: dict[str, Array] = {}
     for name, values in _vectors("", variables):

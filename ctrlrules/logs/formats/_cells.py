@@ -113,6 +113,14 @@ def _number(cell: str, decimal: str) -> float:
     return -value if match["open"] or match["trailing"] or match["sign"] not in "+" else value
 
 
+def suffixes(text: str) -> list[str]:
+    """What follows the number in each line, such as "kHz"; no list if nothing does in any."""
+    if not re.search(r"\d ?(?![eEdD][-+−]?\d)(?:[^\W\d_]|[°%])", text):
+        return []
+    matches = (_NUMBER.fullmatch(cell.strip()) for cell in text.split("\n"))
+    return [(match and match["unit"]) or "" for match in matches]
+
+
 def numbers(text: str, style: Style) -> Array:
     """The numbers of a column that is given as lines, with nan for any other cell."""
     decimal = _decimal(text, style) or ""

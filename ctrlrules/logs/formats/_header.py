@@ -109,7 +109,8 @@ def _names_and_units(preamble: list[list[str]], width: int) -> tuple[list[str], 
     def score(index: int) -> tuple[bool, bool, int]:
         row = rows[index]
         units = sum(map(_names.is_unit, row)) > sum(map(bool, row)) / 2
-        return not units and abs(filled_width(row) - width) <= 1, _names.recognised(row) > 1, index
+        is_known = _names.recognised(row) > 1 or _names.heads_a_sweep(row)
+        return not units and abs(filled_width(row) - width) <= 1, is_known, index
 
     best = max(wide, key=score)
     if not any(score(best)[:2]) and best != len(rows) - 1:

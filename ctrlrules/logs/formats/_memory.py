@@ -7,7 +7,7 @@ import datetime
 import math
 import numbers
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -115,6 +115,20 @@ def _column(number: int, key: object, values: Any) -> Column:
     return replace(column, content="\n".join(map(_cell_text, array.tolist())))
 
 
+def _with_parts(items: Iterable[tuple[Any, Any]]) -> Iterator[tuple[Any, Any]]:
+    """The named columns, each complex one as two. A frequency in a complex array stays one."""
+    for key, values in items:
+        if isinstance(values, list | tuple) and any(isinstance(x, complex) for x in values[:9]):
+            values = np.array(values)
+        if getattr(getattr(values, "dtype", None), "kind", "") != "c":
+            yield key, values
+        elif not (array := np.asarray(values)).imag.any():
+            yield key, array.real
+        else:
+            name = "" if key is None else key
+            yield from ((f"{name} (real)", array.real), (f"{name} (imag)", array.imag))
+
+
 def _length(column: Column) -> int:
     return column.text.count("\n") + 1 if isinstance(column.content, str) else column.content.size
 
@@ -163,7 +177,8 @@ def _of_frame(frame: Any) -> list[Column]:
     require_size(*frame.shape)
     if frame.index.nlevels > 1:
         frame = frame.reset_index(allow_duplicates=True)
-    columns = [_column(k, key, values) for k, (key, values) in enumerate(frame.items(), start=1)]
+    items = _with_parts(frame.items())
+    columns = [_column(k, key, values) for k, (key, values) in enumerate(items, start=1)]
     return [*_index_column(frame.index), *columns]
 
 
@@ -181,7 +196,7 @@ def _of_mapping(mapping: Mapping[Any, Any]) -> list[Column]:
     indexes = [values.index for _, values in items if is_a(values, "pandas", "Series")]
     shared = all(index.equals(indexes[0]) for index in indexes)
     columns = _index_column(indexes[0]) if indexes and shared else []
-    for number, (key, values) in enumerate(items, start=1):
+    for number, (key, values) in enumerate(_with_parts(items), start=1):
         if not shared and is_a(values, "pandas", "Series"):
             columns += [replace(c, name=f"time of {key}") for c in _index_column(values.index)]
         columns.append(_column(number, key, values))
@@ -207,7 +222,8 @@ def _of_array(source: Any) -> list[Column]:
         raise TypeError(f"a log must be {SOURCES}; the shape of this one is {array.shape}")
     array = array.T if array.shape[0] >= array.shape[1] else array
     require_size(*array.shape[::-1])
-    return [_column(number, None, values) for number, values in enumerate(array, start=1)]
+    items = _with_parts((None, x.tolist() if array.dtype.kind == "O" else x) for x in array)
+    return [_column(number, key, values) for number, (key, values) in enumerate(items, start=1)]
 
 
 def memory_table(source: Any, decimal: str | None) -> Table:
@@ -231,4 +247,6 @@ def memory_table(source: Any, decimal: str | None) -> Table:
     if not isinstance(source, Rows):
         raise TypeError(f"a log must be {SOURCES}, not {type(source).__name__}")
     table = _table(_of_array(source), decimal)
-    return table._replace(is_bare_array=len(table.columns) == len(ROLES))
+    return table._replace(
+        is_bare_array=[column.name for column in table.columns] == [""] * len(ROLES)
+    )

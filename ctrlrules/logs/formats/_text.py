@@ -13,9 +13,10 @@ import numpy as np
 
 from ..._support import Array
 from .._column import Table
-from .._limits import MAX_COLUMNS, MAX_ROWS, too_many_columns
+from .._limits import MAX_COLUMNS, MAX_ROWS, too_many_columns, too_many_lines
 from .._reading import Reading
 from ._cells import is_value
+from ._complex import complex_columns, may_be_complex, split_complex
 from ._header import SAMPLE_ROWS
 from ._json import is_json, json_table
 from ._labelled import is_labelled, labelled_table
@@ -228,6 +229,12 @@ def text_table(data: bytes, reading: Reading) -> Table:
     head = list(itertools.islice(lines, SAMPLE_ROWS))
     if not any(line.strip() for line in head):
         raise ValueError("it is empty; export the trend again")
+    if (most := reading.most_rows) and data.count(b"\n") > most + SAMPLE_ROWS:
+        raise too_many_lines(most)
+    for mark in "\t;, " if may_be_complex(head) else "":
+        if places := complex_columns([_cells(line[:_SAMPLED], mark) for line in head]):
+            rows = split_complex(_rows(itertools.chain(head, lines), mark), places)
+            return read_table(rows, mark, decimal or ".", notes)
     may_be_plain = encoding in _ONE_BYTE_LINE_ENDS and decimal is None
     if may_be_plain and (table := _plain_table(data, head)):
         return table

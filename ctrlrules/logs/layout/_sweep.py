@@ -10,11 +10,18 @@ from ..roles import _names
 
 _FREQUENCY = re.compile(r"freq|fréq|omega|ω|(?<![a-z])[km]?hz\b|rad/s|^[fw]\b", re.IGNORECASE)
 _RESPONSE = re.compile(
-    r"(?<![a-z])(db|mag|magnitude|gain|amplitude|betrag|phase|real|imag|imaginary|re|im)(?![a-z])",
+    r"(?<![a-z])(db|mag|magnitude|gain|amplitude|betrag|phase|deg|real|imag|imaginary|re|im)(?![a-z])",
     re.IGNORECASE,
 )
 # Frequencies are spaced by a constant ratio, within this share of it, over at least this factor.
 _SAME_RATIO, _LEAST_SPAN = 0.2, 10
+
+
+class SweepFoundError(Refusal):
+    """The source is a frequency response. `read_sweep` takes `source`, and reads nothing twice."""
+
+    code = "not-applicable"
+    source: object
 
 
 def _is_geometric(column: Column) -> bool:
@@ -37,8 +44,7 @@ def refuse_sweep(columns: list[Column], clock: Column | None) -> None:
         if (is_named and any(map(_RESPONSE.search, others))) or (
             is_first and _is_geometric(column)
         ):
-            raise Refusal(
-                f"it is a frequency response, with its frequencies in {column}, and only a log in "
-                "time can be read; give the plant as a transfer function, or log a step test",
-                code="not-applicable",
+            raise SweepFoundError(
+                f"it is a frequency response, with its frequencies in {column}, and not a log in "
+                "time; read it with read_frd"
             )

@@ -138,11 +138,17 @@ def loop_of(name: str) -> tuple[str, ...]:
 
 def is_unit(cell: str) -> bool:
     plain = r"[(\[].*[)\]]|%|-|°.?|deg ?[CF]?|[kmM]?(V|A|W|Pa|bar|K|C|m|l|L|g)(/\w+)?|rpm|psi"
+    plain += "|dB|[kM]?Hz|rad(/s)?|[Dd]eg(rees?)?"
     return bool(re.fullmatch(plain, cell) or unit_of(cell))
 
 
 def recognised(names: list[str]) -> int:
     return sum(bool(_KNOWN & set(words(name))) for name in names)
+
+
+def heads_a_sweep(names: list[str]) -> bool:
+    """Whether the names are those of a frequency and of at least two more columns."""
+    return len(names) > 2 and any(re.match(r"(?i)freq", name) for name in names[:2])
 
 
 def time_unit(*texts: str) -> str | None:

@@ -1,0 +1,1 @@
+"""From a table whose rows are frequencies to a `MeasuredResponse`."""
