@@ -4,6 +4,7 @@ from .analysis import DiskMargins as DiskMargins
 from .analysis import ErrorConstants as ErrorConstants
 from .analysis import LoopMargins as LoopMargins
 from .analysis import Margins as Margins
+from .analysis import MeasuredMargins as MeasuredMargins
 from .analysis import PadeCheck as PadeCheck
 from .analysis import Peak as Peak
 from .analysis import Poles as Poles
@@ -43,6 +44,7 @@ from .logs import read_frd as read_frd
 from .logs import read_log as read_log
 from .loops import PID as PID
 from .loops import Loop as Loop
+from .loops import MeasuredLoop as MeasuredLoop
 from .loops import interconnect as interconnect
 from .plots import bode_plot as bode_plot
 from .plots import gangof4_plot as gangof4_plot

@@ -4,13 +4,16 @@ from .frequency._frequency import frequency_grid, frequency_response, response_a
 from .frequency._grid import RESOLVED_LAG, is_divisible, subdivide
 from .frequency._log_response import LogResponse
 from .frequency._network_response import NetworkLogResponse, static_gains
-from .frequency._nyquist import NyquistGrid, OpenLoopPoles, PlantOnGrid, half_turns
+from .frequency._nyquist import NyquistGrid, PlantOnGrid, half_turns
+from .measured._curve import MeasuredCurve, measured_curve
+from .measured._measured_margins import MeasuredMargins
 from .parametric._region import StabilizingRegion, outline_of, stabilizing_region
 from .parametric._root_locus import RootLocus, root_locus
 from .parametric._stable_delays import StableDelays, stable_delays
 from .peaks._peak_search import Peak, peak_gain
 from .roots._poles import DefaultCount, Poles, poles
 from .roots._stability import (
+    OpenLoopPoles,
     count_roots,
     count_roots_off_origin,
     is_stable,

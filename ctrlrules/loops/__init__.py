@@ -17,6 +17,7 @@ from ._loop import (
     sample_time_of,
     whole_network,
 )
+from ._measured_loop import MeasuredLoop, measured_loop, measured_loop_gain_of
 from ._pid import PID, PID_FORMS, SECONDS_IN, adjusted, pid_response, set_point_correction
 from ._sides import is_discrete, is_gain, made_by, network_between, read_by
 from ._wires import Connection, Wires, shape_of

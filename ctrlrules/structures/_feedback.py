@@ -13,10 +13,11 @@ from ..loops import (
     is_discrete,
     loop_around,
     matrix_loop,
+    measured_loop,
     shape_of,
 )
 from ..sampled import Equations, Sampled, pid_or_law
-from ..systems import DelaySystem, SystemLike, as_system
+from ..systems import DelaySystem, SystemLike, as_system, is_measured
 from ._drawing import ERROR, FORWARD, Drawing, Line
 from ._feedforward import Feedforward
 from ._structure import Family, Structure
@@ -108,8 +109,8 @@ def pid_loop(
 
     Parameters
     ----------
-    plant : system
-        The process.
+    plant : system or frequency response
+        The process. Around measured data, the result is a `MeasuredLoop`.
     pid : PID or system, or a list of them
         The controller. A `PID` keeps its set-point weights; any other system acts on the error.
         For a matrix, one for each loop, which pairs output i with input i; or a matrix. A product,
@@ -140,6 +141,10 @@ def pid_loop(
     """
     loads = {"feedforward": feedforward, "load_path": load_path}
     is_plain = all(each is None for each in loads.values())
+    if is_measured(plant) or is_measured(pid):
+        if not is_plain:
+            raise ValueError("feedforward and load_path need a model; pass fit(data).plant")
+        return measured_loop(plant, pid)  # type: ignore[return-value]
     if any(isinstance(each, list | tuple) or shape_of(each) != (1, 1) for each in (plant, pid)):
         if is_plain:
             return matrix_loop(plant, pid)

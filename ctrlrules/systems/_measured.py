@@ -148,6 +148,9 @@ class MeasuredResponse(ct.FrequencyResponseData):
         # The rest of the divisor was a part of what was measured, so it leaves the data.
         found = self._with(Sweep(omega, measured / _values(other, omega), known), other)
         found.unstable_poles = max(self.unstable_poles - _unstable_poles(other), 0)
+        if isinstance(other, ct.LTI):  # a loop gain over its controller is the plant
+            found.warnings = tuple(each for each in found.warnings if each.code != "loop-gain")
+            found.dt = other.dt if other.isdtime(strict=True) else found.dt
         return self._closed(found, other)
 
     def __rtruediv__(self, other: Any) -> Any:

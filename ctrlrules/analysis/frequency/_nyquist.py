@@ -16,12 +16,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import sici
 
 from ..._support import TINY, Array
-from ...systems import Ratio, S
-from ..roots._stability import count_roots_off_origin
+from ...systems import Ratio
+from ..roots._stability import OpenLoopPoles
 from ..stability_margins._ultimate import controller_sign
 from ._grid import RESOLVED_LAG, subdivide
 from ._log_response import LogResponse
@@ -38,23 +37,6 @@ _BANDS = 40
 _LARGEST_DISTANCE = 1e30
 # A parabola's curvature is at least this, and it lowers a minimum by at most this share.
 _LEAST_CURVATURE, _DEEPEST_DIP = 1e-100, 0.01
-
-
-class OpenLoopPoles(NamedTuple):
-    """All that the Nyquist criterion needs to know of the poles of a loop gain."""
-
-    unstable: float = 0  # a delay in the denominator can make infinitely many
-    integrators: int = 0
-    undamped: ArrayLike = ()  # the frequency of each pair on the imaginary axis
-
-    @staticmethod
-    def of(system: Ratio) -> OpenLoopPoles:
-        rational = [f for f in system.den.elements() if f != S and not f.has_delay]
-        roots = (factor.without_removable(factor.term_roots[0]) for factor in rational)
-        poles = np.concatenate([np.zeros(0), *roots])
-        undamped = poles.imag[(poles.real == 0) & (poles.imag > 0)]
-        unstable = count_roots_off_origin(system.den).right
-        return OpenLoopPoles(unstable, max(system.integrators, 0), undamped)
 
 
 class Crossings(NamedTuple):

@@ -7,12 +7,15 @@ The count is by the argument principle. Most factors with a single delay are cou
 import cmath
 import math
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._support import NO_ANSWER, Array, Refusal, listed, polynomial, wrap_angle
 from ...loops import (
     Loop,
+    MeasuredLoop,
     characteristic_factors,
     hidden_modes,
     is_discrete,
@@ -31,6 +34,7 @@ from ...systems import (
     as_text,
     exact_form,
     is_matrix,
+    is_measured,
     network_of,
     wiring_of,
     with_finite_memory,
@@ -214,6 +218,23 @@ def modes(sys: SystemLike | Loop) -> Modes:
     return Modes((form if has_states else with_finite_memory(form.reduced())).modes(hidden))
 
 
+class OpenLoopPoles(NamedTuple):
+    """All that the Nyquist criterion needs to know of the poles of a loop gain."""
+
+    unstable: float = 0  # a delay in the denominator can make infinitely many
+    integrators: int = 0
+    undamped: ArrayLike = ()  # the frequency of each pair on the imaginary axis
+
+    @staticmethod
+    def of(system: Ratio) -> "OpenLoopPoles":
+        rational = [f for f in system.den.elements() if f != S and not f.has_delay]
+        roots = (factor.without_removable(factor.term_roots[0]) for factor in rational)
+        poles = np.concatenate([np.zeros(0), *roots])
+        undamped = poles.imag[(poles.real == 0) & (poles.imag > 0)]
+        unstable = count_roots_off_origin(system.den).right
+        return OpenLoopPoles(unstable, max(system.integrators, 0), undamped)
+
+
 def count_and_warn(found: Modes) -> RootCount:
     """Return `count_modes`, and warn if the modes are stable but not strongly stable."""
     count = count_modes(found)
@@ -232,7 +253,7 @@ def is_stable(sys: SystemLike | Loop) -> bool:
         a zero cancels around the loop still counts. A pole on the imaginary axis is not stable.
         `why_not_stable` gives the reason. A neutral system that the smallest change of its delays
         would destabilise gives a warning. The poles of a discrete system of python-control must
-        lie inside the unit circle.
+        lie inside the unit circle. A loop around measured data is judged as in `margins`.
 
     Returns
     -------
@@ -250,7 +271,8 @@ def is_stable(sys: SystemLike | Loop) -> bool:
     >>> cr.is_stable(cr.feedback(cr.ipdt(1.57, 1))), cr.is_stable(cr.feedback(cr.ipdt(1.58, 1)))
     (True, False)
     """
-    if isinstance(sys, Loop) and sample_time_of(sys):
+    is_data = is_measured(sys) or isinstance(sys, MeasuredLoop)
+    if is_data or (isinstance(sys, Loop) and sample_time_of(sys)):
         return not why_not_stable(sys)
     return (count_discrete_poles(sys) if is_discrete(sys) else count_and_warn(modes(sys))).stable
 
@@ -331,6 +353,10 @@ def why_not_stable(sys: SystemLike | Loop) -> str:
     >>> cr.why_not_stable(cr.feedback(cr.ipdt(2, 1)))
     '2 roots lie in the right half-plane'
     """
+    if is_measured(sys) or isinstance(sys, MeasuredLoop):
+        from ..measured._measured_margins import why_not_stable_as_measured
+
+        return why_not_stable_as_measured(sys)
     if is_discrete(sys):
         return circle_reason(count_discrete_poles(sys))
     if isinstance(sys, Loop) and sample_time_of(sys):

@@ -4,9 +4,10 @@ import itertools
 import math
 
 from ..._support import NO_ANSWER, Refusal
-from ...loops import Loop, is_discrete, sample_time_of
-from ...systems import Modes, SystemLike
+from ...loops import Loop, MeasuredLoop, is_discrete, sample_time_of
+from ...systems import Modes, SystemLike, is_measured
 from ..frequency._grid import RESOLVED_LAG
+from ..measured._measured_margins import MeasuredVerdict
 from ..roots._argument import RootCount
 from ..roots._chain import warn_if_fragile
 from ..roots._stability import count_modes, root_count_reason
@@ -14,7 +15,7 @@ from ._crossovers import Crossovers
 from ._discrete_margins import margins_of_discrete
 from ._loop_gain import LoopGain
 from ._margins import Interval, Margins
-from ._open_loop import loop_gain_of
+from ._open_loop import loop_gain_of, measured_loop_gain
 from ._sensitivity import S_AND_T
 from ._sweep import MAX_POINTS
 from ._verdict import (
@@ -102,7 +103,7 @@ def margins_of(
     return unstable_margins(found, intervals, crossovers, None if hidden else roots, reason)
 
 
-def margins(sys: SystemLike | Loop) -> Margins:
+def margins(sys: SystemLike | Loop | MeasuredLoop, unstable_poles: int = 0) -> Margins:
     """The stability verdict and margins of a loop, with the exact delays.
 
     Parameters
@@ -112,12 +113,20 @@ def margins(sys: SystemLike | Loop) -> Margins:
         An unstable pole that a zero cancels makes the loop unstable; `minreal` takes it out.
         For several loops, see `loop_margins`. A discrete system of python-control is judged up
         to its Nyquist frequency π/dt, where dt=True counts as 1, and so is a diagram with a
-        discrete block.
+        discrete block. A measured frequency response is judged by the Nyquist criterion.
+    unstable_poles : int
+        For measured data: how many poles of the measured system lie in the right half-plane.
 
     Returns
     -------
     Margins
-        The verdict, the gain, phase and delay margins, Ms, Mt and the crossovers.
+        The verdict, the gain, phase and delay margins, Ms, Mt and the crossovers. For data they
+        are `MeasuredMargins`, which state what was assumed.
+
+    Raises
+    ------
+    Refusal
+        If a sweep is too short, too sparse or too noisy to tell, with what to measure.
 
     See Also
     --------
@@ -131,6 +140,8 @@ def margins(sys: SystemLike | Loop) -> Margins:
     >>> print(f"{m.stable} {m.gain_margin:.5f} {m.phase_margin:.3f} {m.ms:.5f}")
     True 3.14159 61.352 1.59049
     """
+    if (data := measured_loop_gain(sys, unstable_poles)) is not None:
+        return MeasuredVerdict(data).margins()
     if isinstance(sys, Loop) and sample_time_of(sys):
         from ...sampled import discrete_loop_margins
 
@@ -141,6 +152,8 @@ def margins(sys: SystemLike | Loop) -> Margins:
 def margins_for_figure(sys: SystemLike | Loop) -> Margins | None:
     """Return the margins; None where `margins` would refuse, or take long."""
     try:
+        if is_measured(sys) or isinstance(sys, MeasuredLoop):
+            return margins(sys)
         return margins_of(loop_gain_of(sys), _POINTS_FOR_A_FIGURE)
     except NO_ANSWER:
         return None

@@ -3,14 +3,15 @@
 import math
 
 from ..._support import aliases, check
-from ...loops import Loop
+from ...loops import Loop, MeasuredLoop
 from ...systems import DelayMatrix, SystemLike, as_matrix, feedback, is_matrix, network_of
+from ..measured._measured_margins import MeasuredVerdict
 from ..peaks._peak_search import PeakSearch
 from ..peaks._structured_peak import structured_peak
 from ..roots._stability import why_not_stable
 from ._classical_margins import margins_of
 from ._margins import DiskMargins
-from ._open_loop import loop_gain_of
+from ._open_loop import loop_gain_of, measured_loop_gain
 from ._sensitivity import Sensitivity
 from ._sweep import MAX_POINTS
 from ._verdict import MARGINAL
@@ -35,7 +36,9 @@ def sensitivity_search(loop_gain: SystemLike) -> PeakSearch:
 
 
 @aliases(L="sys")
-def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
+def disk_margins(
+    sys: SystemLike | Loop | MeasuredLoop, skew: float = 0.0, unstable_poles: int = 0
+) -> DiskMargins:
     """The disk margins of Seiler, Packard and Gahinet (2020), with the exact delays.
 
     Parameters
@@ -46,6 +49,8 @@ def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
     skew : float
         From -1 to 1. With 0, gain may rise and fall by the same factor; α is 1/Ms for 1, and
         1/Mt for -1.
+    unstable_poles : int
+        For measured data, as in `margins`.
 
     Returns
     -------
@@ -64,6 +69,10 @@ def disk_margins(sys: SystemLike | Loop, skew: float = 0.0) -> DiskMargins:
     """
     if abs(check.real(skew, "skew")) > 1:
         raise ValueError(f"skew must be from -1 to 1, not {skew:g}")
+    if (data := measured_loop_gain(sys, unstable_poles)) is not None:
+        verdict, skewed = MeasuredVerdict(data), _skewed_sensitivity(skew)
+        reason = verdict.reason
+        return no_disk_margins(reason) if reason else _of_peak(verdict.peak(skewed), skewed)
     opened = sys.open_loop if isinstance(sys, Loop) else sys
     if is_matrix(opened):
         if reason := why_not_stable(sys if isinstance(sys, Loop) else closed_matrix(opened)):

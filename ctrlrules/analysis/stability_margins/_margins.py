@@ -1,12 +1,17 @@
 """The results of `margins` and `disk_margins`."""
 
+import math
 from dataclasses import dataclass
 
-from ..._support import listed, preformatted, wrapped
+from ..._support import format_number, listed, preformatted, wrapped
 
 _MAX_PRINTED = 6
 
 Interval = tuple[float, float]
+
+
+def _decibels(factor: float) -> float:
+    return 20 * math.log10(factor) if factor else -math.inf
 
 
 @dataclass(frozen=True)
@@ -55,23 +60,56 @@ class Margins:
     phase_crossovers: tuple[float, ...]
     reason: str = ""
 
-    def __str__(self) -> str:
-        def frequencies(values: tuple[float, ...]) -> str:
-            return listed([f"{w:.4g}" for w in values], _MAX_PRINTED)
+    @property
+    def gain_margin_db(self) -> float:
+        """The `gain_margin` in decibels."""
+        return _decibels(self.gain_margin)
 
-        low = f" (and down to {self.gain_margin_low:.4g})" if self.gain_margin_low > 0 else ""
+    def summary(self, hz: bool = False) -> str:
+        """Return the margins as a table.
+
+        Parameters
+        ----------
+        hz : bool
+            Whether to give frequencies in Hz, and gains in dB too. Time must be in seconds.
+
+        Returns
+        -------
+        str
+            The text. Without `hz`, it is what `print` shows.
+        """
+
+        def frequencies(values: tuple[float, ...]) -> str:
+            texts = [f"{format_number(w / math.tau, 4)} Hz" if hz else f"{w:.4g}" for w in values]
+            return listed(texts, _MAX_PRINTED)
+
+        def gain(factor: float) -> str:
+            in_decibels = hz and math.isfinite(factor)
+            return f"{_decibels(factor):.1f} dB ({factor:.4g})" if in_decibels else f"{factor:.4g}"
+
+        least = "at least " if self._is_gain_margin_a_bound() else ""
+        low = f" (and down to {gain(self.gain_margin_low)})" if self.gain_margin_low > 0 else ""
         rows = {
             "closed loop": "stable" if self.stable else "NOT STABLE",
             "stable gains": ", ".join(f"{a:.4g} to {b:.4g}" for a, b in self.stable_gains),
-            "gain margin": f"{self.gain_margin:.4g}{low}",
+            "gain margin": f"{least}{gain(self.gain_margin)}{low}",
             "phase margin": f"{self.phase_margin:.4g} deg",
-            "delay margin": f"{self.delay_margin:.4g}",
-            "Ms, Mt": f"{self.ms:.4g}, {self.mt:.4g}",
+            "delay margin": f"{self.delay_margin:.4g}{' s' if hz else ''}",
+            "Ms, Mt": f"{gain(self.ms)}, {gain(self.mt)}",
             "gain crossovers": frequencies(self.gain_crossovers),
             "phase crossovers": frequencies(self.phase_crossovers),
         }
         lines = [f"{name:17} {text or 'none'}" for name, text in rows.items()]
-        return "\n".join([*lines, wrapped(f"Not stable: {self.reason}.")] if self.reason else lines)
+        return "\n".join([*lines, *self._remarks()])
+
+    def _remarks(self) -> list[str]:
+        return [wrapped(f"Not stable: {self.reason}.")] if self.reason else []
+
+    def _is_gain_margin_a_bound(self) -> bool:
+        return False
+
+    def __str__(self) -> str:
+        return self.summary()
 
     _repr_html_ = preformatted
 

@@ -2,9 +2,22 @@
 
 from contextlib import suppress
 
-from ..._support import NO_ANSWER, Refusal
-from ...loops import Loop, fixed_modes
-from ...systems import Factors, Network, Ratio, SystemLike, exact, exact_form, is_matrix, wiring_of
+from ..._support import NO_ANSWER, Refusal, advice
+from ...loops import Loop, MeasuredLoop, fixed_modes
+from ...systems import (
+    Factors,
+    MeasuredResponse,
+    Network,
+    Ratio,
+    SystemLike,
+    as_measured,
+    exact,
+    exact_form,
+    is_matrix,
+    is_measured,
+    loop_gain_behind,
+    wiring_of,
+)
 from ..frequency._network_axis import NotDominatedError
 from ..roots._chain import common_step
 from ._loop_gain import LoopGain, RatioGain
@@ -12,12 +25,24 @@ from ._network_gain import NetworkGain
 
 
 def require_open(sys: SystemLike | Loop) -> None:
-    if not isinstance(sys, Loop) and wiring_of(sys).role == "closed loop":
+    is_closed_data = isinstance(sys, MeasuredResponse) and loop_gain_behind(sys) is not None
+    if is_closed_data or (not isinstance(sys, Loop) and wiring_of(sys).role == "closed loop"):
         raise Refusal(
             "this is a closed loop, which does not say where it can be opened; pass the loop "
             "gain L in place of feedback(L), or the Loop",
             code="not-applicable",
         )
+
+
+def measured_loop_gain(sys: object, unstable_poles: int) -> MeasuredResponse | None:
+    """Return the loop gain of data, or of a loop around data; None for a model."""
+    opened = sys.open_loop if isinstance(sys, MeasuredLoop) else sys
+    if is_measured(opened):
+        require_open(opened)
+        return as_measured(opened, unstable_poles)
+    if unstable_poles:
+        raise ValueError(advice("{unstable_poles} is for measured data; a model's are counted"))
+    return None
 
 
 def _single_loop_gain(sys: SystemLike | Loop) -> SystemLike:

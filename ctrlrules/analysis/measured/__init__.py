@@ -1,0 +1,1 @@
+"""The Nyquist criterion and the margins on a measured frequency response."""

@@ -1,0 +1,154 @@
+"""From the points of a sweep to a continuous phase, their noise, and their smoothed values.
+
+Everything works on the complex logarithm of the response against x = log ω. Noise is a relative
+error there, and is given as the root mean square of its size.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import median_filter
+
+from ..._support import Array, wrap_angle
+
+# The delay is followed through octaves of at least this many cells. An octave corrects it only if
+# the mean of its phase steps, as unit vectors, is this long, which that of noise seldom is.
+_LEAST_CELLS, _AGREEMENT = 5, 0.8
+# A difference of the sixth order leaves little of a smooth response, and all of the noise.
+_SPAN = 7
+# The noise is the median size of those differences in a wide and in a narrow window. The narrow
+# one follows a noise floor, and counts only where it is this many times the other.
+_WIDE, _NARROW, _CLEARLY_MORE = 101, 21, 1.6
+_MEDIAN_OF_NORMAL = 0.6745
+# Exact values are taken to have this noise, which is near the rounding of a file.
+_LEAST_NOISE = 1e-5
+# Noise of this many times its root mean square does not occur in a sweep.
+OUTLYING = 4.0
+# A point is no stray unless it is off by this much, which a bend of exact data could be.
+_LEAST_STRAY = 0.01
+# Polynomials of this degree smooth windows of several sizes. One is used if the next coefficient
+# and the residual are within this many standard deviations of what noise would leave.
+_DEGREE, _SMALLEST_WINDOW, _SIZES, _CONSISTENT = 4, 11, 7, 1.6
+# A window that passes may still be biased. On simulated sweeps this factor covers that.
+_BIAS_ALLOWANCE = 1.25
+
+
+def without_delay(omega: Array, values: Array) -> tuple[Array, float]:
+    """Return the logarithm of the values with a delay taken out, and that delay.
+
+    A delay turns the phase by more than half a turn between the upper points of a logarithmic
+    sweep. So it is estimated octave by octave, and each estimate unwraps the next octave.
+    """
+    steps, widths = np.angle(values[1:] / values[:-1]), np.diff(omega)
+    edges = [0]
+    while edges[-1] < steps.size:
+        octave = int(np.searchsorted(omega, 2 * omega[edges[-1]]))
+        edges.append(max(octave, edges[-1] + _LEAST_CELLS))
+    delay = 0.0
+    for first, last in itertools.pairwise(edges):
+        cells = slice(max(min(first, steps.size - _LEAST_CELLS), 0), last)
+        rest = wrap_angle(steps[cells] + delay * widths[cells])
+        if abs(np.exp(1j * rest).mean()) > _AGREEMENT:
+            delay = max(delay - float(np.median(rest / widths[cells])), 0.0)
+        cells = slice(first, last)
+        steps[cells] = wrap_angle(steps[cells] + delay * widths[cells]) - delay * widths[cells]
+    phase = np.angle(values[0]) + np.append(0.0, np.cumsum(steps)) + delay * omega
+    return np.log(np.abs(values)) + 1j * phase, delay
+
+
+def _difference_weights(x: Array) -> Array:
+    """Return the weights of each divided difference, scaled so that noise keeps its size."""
+    nodes = sliding_window_view(x, _SPAN)
+    nodes = (nodes - nodes[:, :1]) / (nodes[:, -1:] - nodes[:, :1])
+    product = np.ones(nodes.shape)
+    for shift in range(1, _SPAN):
+        product *= nodes - np.roll(nodes, shift, axis=1)
+    return np.asarray(1 / product / np.linalg.norm(1 / product, axis=1, keepdims=True))
+
+
+def _differences(weights: Array, log: Array) -> Array:
+    return np.asarray((weights * sliding_window_view(log, _SPAN)).sum(axis=1))
+
+
+class Points(NamedTuple):
+    """The points of a sweep. A stray one has been replaced, and `stray` is how far off it was."""
+
+    log: Array
+    noise: Array
+    usual_noise: Array  # over a wide range, so that no resonance counts as noise
+    stray: Array
+
+
+def _noise(differences: Array, window: int) -> Array:
+    window = min(window, differences.size - 1 + differences.size % 2)
+    parts = (differences.real, differences.imag)
+    real, imag = (median_filter(np.abs(part), window, mode="mirror") for part in parts)
+    noise = np.maximum(np.hypot(real, imag) / _MEDIAN_OF_NORMAL, _LEAST_NOISE)
+    return np.pad(noise, _SPAN // 2, mode="edge")
+
+
+def points_of(x: Array, log: Array) -> Points:
+    """Return the points with their noise. A stray is one that alone spoils a smooth curve."""
+    weights, half = _difference_weights(x), _SPAN // 2
+    differences = _differences(weights, log)
+    usual = _noise(differences, _WIDE)
+    noise = np.maximum(usual, _noise(differences, _NARROW) / _CLEARLY_MORE)
+    log, stray = log.copy(), np.zeros(x.size)
+    size, limit = np.abs(differences), OUTLYING * noise[half:-half]
+    is_largest = size >= sliding_window_view(np.pad(size, half), _SPAN).max(axis=1)
+    for row in np.flatnonzero(is_largest & (size > limit)):
+        rows = np.arange(max(row - half, 0), min(row + half + 1, size.size))
+        share = weights[rows, row + half - rows]
+        error = share @ differences[rows] / (share @ share)
+        rest = np.abs(differences[rows] - share * error)
+        if abs(error) > _LEAST_STRAY and (rest < limit[rows] / 2).all():
+            log[row + half] -= error
+            stray[row + half] = abs(np.expm1(error))
+    return Points(log, noise, usual, stray)
+
+
+def _orthonormal(x: Array, count: int) -> Array:
+    """Return polynomials that are orthonormal over each row of points, by Stieltjes' recurrence."""
+    t = (x - x.mean(axis=1, keepdims=True)) / (x[:, -1:] - x[:, :1])
+    basis = [np.zeros(t.shape), np.full(t.shape, t.shape[1] ** -0.5)]
+    for _ in range(1, count):
+        following = t * basis[-1]
+        for earlier in basis[-2:]:
+            following -= np.einsum("wp,wp->w", following, earlier)[:, None] * earlier
+        basis.append(following / np.linalg.norm(following, axis=1, keepdims=True))
+    return np.stack(basis[1:], axis=1)
+
+
+def smoothed(x: Array, points: Points, is_sharp: Array) -> tuple[Array, Array]:
+    """Return the smoothed logarithm, and its standard deviation.
+
+    It is a mean over the windows in which a polynomial leaves only noise, weighted toward the
+    wide ones. So a straight stretch is smoothed much, and a resonance not at all. No window holds
+    a cell that `is_sharp`.
+    """
+    total, weight, spread = points.log.copy(), np.ones(x.size), np.ones(x.size)
+    sharp_before = np.append(0, np.cumsum(is_sharp))
+    widest = max(x.size // 3, _SMALLEST_WINDOW)
+    for size in np.unique(np.geomspace(_SMALLEST_WINDOW, widest, _SIZES).astype(int)).tolist():
+        starts = np.linspace(0, x.size - size, math.ceil(3 * x.size / size)).astype(int)
+        starts = starts[sharp_before[starts + size - 1] == sharp_before[starts]]
+        rows = starts[:, None] + np.arange(size)
+        basis, values = _orthonormal(x[rows], _DEGREE + 2), points.log[rows]
+        coefficients = np.einsum("wkp,wp->wk", basis, values)
+        fitted = np.einsum("wkp,wk->wp", basis[:, :-1], coefficients[:, :-1])
+        noise = points.usual_noise[rows].min(axis=1)
+        misses = np.abs(values - fitted) / noise[:, None]
+        freedom = size - _DEGREE - 1
+        excess = ((misses**2).sum(axis=1) - freedom) / math.sqrt(freedom)
+        fits = (np.abs(coefficients[:, -1]) < _CONSISTENT * noise) & (misses.max(axis=1) < OUTLYING)
+        # The noise itself is known only to about a tenth.
+        fits &= excess < _CONSISTENT + 0.2 * math.sqrt(freedom)
+        leverage = (basis[fits, :-1] ** 2).sum(axis=1)
+        share, places = (leverage**-2).ravel(), rows[fits].ravel()
+        np.add.at(total, places, share * fitted[fits].ravel())
+        np.add.at(weight, places, share)
+        np.add.at(spread, places, share * _BIAS_ALLOWANCE * np.sqrt(leverage).ravel())
+    return total / weight, points.noise * spread / weight
