@@ -15,7 +15,13 @@ from ._log import (
 from ._read import Choices, QuestionError, column_choices, content_of, example_log, read_log
 from ._reading import Blank, split_step
 from ._several import Logs, as_logs, has_several, only_key
-from .alignment._window import cut_rows, logged_input, naming_the_window, why_input_rests
+from .alignment._window import (
+    cut_rows,
+    logged_input,
+    logged_set_point,
+    naming_the_window,
+    why_input_rests,
+)
 from .formats._source import STANDARD_INPUT
 from .layout._sweep import SweepFoundError
 from .sweeps._read import read_frd, read_sweep, trace_names

@@ -111,3 +111,8 @@ def why_input_rests(log: Log, subject: str) -> str | None:
         cause = f"a gap in the log hides when it moved before {times[0]:.10g}"
     text = "{subject} does not move, and {cause}; choose rows that hold a move and its response"
     return naming_the_window(log, advice(text, subject=subject, cause=cause))
+
+
+def logged_set_point(log: Log) -> tuple[Array, Array] | None:
+    """The times, from the first row, and the values of the set point; None if it has none."""
+    return None if log._set_point is None else (_records(log)[0] - log.time[0], log._set_point)

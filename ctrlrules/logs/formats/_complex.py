@@ -21,32 +21,39 @@ def may_be_complex(lines: list[str]) -> bool:
     return sum(bool(_HINT.search(line)) for line in lines) >= _LEAST_ROWS
 
 
-def _form(cell: str) -> tuple[re.Match[str], tuple[str, str]] | None:
+def _form(cell: str) -> tuple[re.Match[str], tuple[str, ...]] | None:
     found = ((form.fullmatch(cell.strip()), names) for form, names in _FORMS.items())
     return next(((match, names) for match, names in found if match), None)
 
 
-def complex_columns(sample: list[list[str]]) -> dict[int, tuple[str, str]]:
+def complex_columns(sample: list[list[str]]) -> dict[int, tuple[str, ...]]:
     """Return the places of the complex columns in these rows, and the names of their halves."""
+    sample = [cells for cells in sample if len(cells) > 1]
     rows = [{k: f[1] for k, cell in enumerate(cells) if (f := _form(cell))} for cells in sample]
-    rows = [row for row in rows if row and 0 not in row]
-    return max(rows, key=len) if len(rows) >= _LEAST_ROWS else {}
+    rows = [row for row in rows if row]
+    if len(rows) < _LEAST_ROWS:
+        return {}
+    # In a complex array the frequency has an imaginary part too, which is zero.
+    firsts = [found[0] for cells in sample if (found := _form(cells[0]))]
+    is_real = firsts and not any(float(each[2].lstrip("+- ")) for each in firsts)
+    return max(rows, key=len) | ({0: ("",)} if is_real else {})
 
 
-def _halves(cell: str, names: tuple[str, str], is_header: bool) -> list[str]:
+def _halves(cell: str, names: tuple[str, ...], is_header: bool) -> list[str]:
     if found := _form(cell):
-        return [half.replace(" ", "").replace("+-", "-") for half in found[0].groups()]
+        halves = found[0].groups()[: len(names)]
+        return [half.replace(" ", "").replace("+-", "-") for half in halves]
     if is_header:
         return [f"{cell.strip()} {name}" for name in names]
     is_real = names[0] == "(real)" and re.fullmatch(rf"[-+]?{_SIZE}", cell.strip())
-    return [cell, "0"] if is_real else ["", ""]
+    return [cell, "0"] if is_real else [""] * len(names)
 
 
-def split_complex(rows: Iterator[Row], columns: dict[int, tuple[str, str]]) -> Iterator[Row]:
+def split_complex(rows: Iterator[Row], columns: dict[int, tuple[str, ...]]) -> Iterator[Row]:
     for line, cells in rows:
-        is_header = bool(cells) and not re.match(r"\s*[-+.\d]", cells[0])
+        is_header = not any(re.match(r"\s*\(?[-+.\d]", cell) for cell in cells)
         # This is LTspice's heading, and its frequencies are always in Hz.
-        split = ["Freq. (Hz)" if cell == "Freq." else cell for cell in cells]
+        split = ["Freq. (Hz)" if cell.strip().lower() == "freq." else cell for cell in cells]
         for place in sorted(columns, reverse=True):
             if place < len(cells):
                 split[place : place + 1] = _halves(cells[place], columns[place], is_header)

@@ -26,8 +26,8 @@ def _rows_of_values(sample: list[list[str]], flags: list[list[bool]]) -> list[in
         data = [k for k, row in enumerate(flags) if row[0] and filled_width(sample[k]) == 1]
     if len(data) < _LEAST_DATA_ROWS:
         raise ValueError(
-            f"no table of numbers was found in its first {SAMPLE_ROWS} lines; a log needs a "
-            "column each for the input and the output, and one row for each sample"
+            f"no table of numbers was found in its first {SAMPLE_ROWS} lines; it needs a "
+            "column for each signal, and one row for each sample or frequency"
         )
     return data
 

@@ -149,7 +149,7 @@ def _table(columns: list[Column], decimal: str | None) -> Table:
     lengths = [_length(column) for column in columns]
     rows = max(lengths, default=0)
     if rows < MIN_ROWS:
-        raise ValueError(f"a fit needs at least {MIN_ROWS} rows, not {rows}; log for longer")
+        raise ValueError(f"a table needs at least {MIN_ROWS} rows, not {rows}; measure more")
     if len(set(lengths)) > 1:
         if {_length(column) for column in columns if _is_clock(column)} != set(lengths):
             sizes = (f"{column.name or column} has {_length(column)}" for column in columns)

@@ -8,10 +8,16 @@ from ..._support import Refusal
 from .._column import Column
 from ..roles import _names
 
-_FREQUENCY = re.compile(r"freq|fréq|omega|ω|(?<![a-z])[km]?hz\b|rad/s|^[fw]\b", re.IGNORECASE)
+_FREQUENCY = re.compile(
+    r"freq|fréq|omega|ω|hertz|(?<![a-z])[km]?hz\b|rad/s|^[fw](?![a-z])", re.IGNORECASE
+)
 _RESPONSE = re.compile(
     r"(?<![a-z])(db|mag|magnitude|gain|amplitude|betrag|phase|deg|real|imag|imaginary|re|im)(?![a-z])",
     re.IGNORECASE,
+)
+_DECIBELS, _ANGLE = (
+    re.compile(r"(?i)(?<![a-z])db(?![a-z])"),
+    re.compile(r"(?i)phase|deg|°(?! ?[CF])"),
 )
 # Frequencies are spaced by a constant ratio, within this share of it, over at least this factor.
 _SAME_RATIO, _LEAST_SPAN = 0.2, 10
@@ -34,16 +40,25 @@ def _is_geometric(column: Column) -> bool:
 
 def refuse_sweep(columns: list[Column], clock: Column | None) -> None:
     """Refuse a table that has frequencies in place of times. `clock` is what would be its time."""
-    if clock and (clock.holds_stamps or clock.is_duration or _names.is_clock(clock.name)):
+    is_timed = clock and (clock.holds_stamps or clock.is_duration or _names.is_clock(clock.name))
+    if is_timed and not any(_DECIBELS.search(f"{each.name} {each.unit}") for each in columns):
         return
     numeric = [column for column in columns if column.is_numeric]
-    for column in (each for each in numeric if each.is_monotone):
-        others = (f"{each.name} {each.unit}" for each in numeric if each is not column)
+    for column in numeric:
+        others = " ".join(f"{each.name} {each.unit}" for each in numeric if each is not column)
         is_named = _FREQUENCY.search(f"{column.name} {column.unit}".strip())
-        is_first = column is (clock or numeric[0])
-        if (is_named and any(map(_RESPONSE.search, others))) or (
-            is_first and _is_geometric(column)
-        ):
+        is_bode = is_named and _DECIBELS.search(others) and _ANGLE.search(others)
+        if is_timed:  # an analyser may note when it took each point
+            is_sweep = is_bode and column.is_monotone and _is_geometric(column)
+        else:
+            is_first = column is (clock or numeric[0])
+            is_sweep = is_bode or (
+                column.is_monotone
+                and (
+                    (is_named and _RESPONSE.search(others)) or (is_first and _is_geometric(column))
+                )
+            )
+        if is_sweep:
             raise SweepFoundError(
                 f"it is a frequency response, with its frequencies in {column}, and not a log in "
                 "time; read it with read_frd"

@@ -121,12 +121,14 @@ def _named(candidates: list[_Candidate], key: object) -> _Candidate:
 
 def _are_one(candidates: list[_Candidate], reading: SweepReading) -> bool:
     """Whether the traces repeat one response, as those for a magnitude and for a phase do."""
-    logs = []
+    values = []
     for trace, frequency, rows in candidates:
         trial = replace(reading, findings=[], questions=[], guess={})
         omega = frequencies(frequency, trial)[0]
-        logs.append(response_of(trace, omega, trial)[0][rows])
-        if logs[-1].size != logs[0].size or not np.allclose(logs[0], logs[-1], 0, SAME, True):
+        values.append(np.exp(response_of(trace, omega, trial)[0][rows]))
+        if values[-1].size != values[0].size or not np.allclose(
+            values[0], values[-1], SAME, 0, True
+        ):
             return False
     return True
 

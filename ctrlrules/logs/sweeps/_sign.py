@@ -24,8 +24,8 @@ _INTEGRATING = -0.5
 _HIGH_GAIN = math.log(10)
 
 _EITHER = (
-    "give {inverted}=True if it is a loop gain that was measured by injection, and so stored as "
-    "-L, or {inverted}=False to take it as it is"
+    "give {inverted=True} if it is a loop gain that was measured by injection, and so stored as "
+    "-L, or {inverted=False} to take it as it is"
 )
 
 
@@ -88,7 +88,7 @@ def _infer(curve: Excess | None, role: str, reading: SweepReading) -> bool:
     # Below 0 dB throughout it regulates nothing, so it is hardly a loop gain.
     if negative is False or not (role or curve.log_gain.max() > 0):
         if negative is not False:
-            text = "{evidence}. That sign was kept; if it is -L, give {inverted}=True"
+            text = "{evidence}. That sign was kept; if it is -L, give {inverted=True}"
             reading.note(text, "inverted", evidence=evidence)
         return False
     integrates = _falls_like_a_loop(curve)
@@ -111,7 +111,7 @@ def _infer(curve: Excess | None, role: str, reading: SweepReading) -> bool:
         return False
     (reading.note if role or integrates else reading.caution)(
         "{evidence}, so the file was taken to hold -L, as a loop measured by injection does, and "
-        "its sign was turned over. If the gain is really negative, give {inverted}=False",
+        "its sign was turned over. If the gain is really negative, give {inverted=False}",
         "inverted",
         evidence=evidence,
     )

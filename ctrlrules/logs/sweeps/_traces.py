@@ -35,7 +35,7 @@ _BYSTANDER = re.compile(
     r"\b(dbm|db[uµμ]?v|level|m?vpp|m?vrms|margin|delay|std|stdev|sigma|uncertainty|snr|thd)\b"
 )
 _VOLTS = re.compile(r"[(\[]m?V[)\]]|\bin m?V$")
-_FREQUENCY = re.compile(r"freq|fréq|frec|omega|ω|pulsation|^[fw]\b", re.IGNORECASE)
+_FREQUENCY = re.compile(r"freq|fréq|frec|omega|ω|pulsation|^[fw](?![a-z])", re.IGNORECASE)
 _ROLES = {
     "other": r"closed|\bcl\b|sensitivity|\bcomp(ensator|ensation)?\b|controller|regler|impedance",
     "loop": r"loop|\bol\b|^l( jw| s)?$|kreis|boucle",
@@ -139,14 +139,13 @@ def find_frequency(columns: list[Column], reading: SweepReading) -> Column:
             "no column holds frequencies; name it with {frequency}, among {all}",
             all=listing(columns),
         )
-    best = min(free, key=_unevenness)
     first = free[0]
     # The magnitude of an integrator keeps a constant ratio too, but it falls.
     is_rising = first.is_monotone and first.valid[-1] > first.valid[0] >= 0
-    if (is_rising and _unevenness(best) > _EVEN) or (best is first and _unevenness(first) < _EVEN):
+    even = [column for column in free if _unevenness(column) < _EVEN]
+    if even == [first] or (is_rising and (first in even or not even)):
         return first
-    if is_rising and _unevenness(first) < _EVEN:
-        return first
+    best = next((column for column in even if column.steps.sum() > 0), (even or free)[0])
     ask = "cannot tell which column holds the frequencies; give {frequency}"
     reading.ask(ask, {"frequency": key_of(best, columns)})
     return best
