@@ -33,6 +33,7 @@ from .export import Export as Export
 from .export import export as export
 from .export import from_settings as from_settings
 from .identification import Fit as Fit
+from .identification import FrequencyFit as FrequencyFit
 from .identification import MatrixFit as MatrixFit
 from .identification import RelayTest as RelayTest
 from .identification import fit as fit

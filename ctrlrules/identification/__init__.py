@@ -5,6 +5,7 @@ from ._fitting import fit, fit_columns
 from ._model import STANDARD_MODELS, Model
 from ._reduce import HalfRuleError, half_rule, reduce, reduce_by_fit
 from ._relay import RelayTest, relay_test
+from .frequency._frequency_fit import FrequencyFit
 from .kinds import MODELS
 from .multivariable._columns import Columns
 from .multivariable._disturbances import loads_of

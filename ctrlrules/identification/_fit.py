@@ -38,8 +38,8 @@ class FitResult(Judged, ABC):
 def parameter_lines(
     values: Mapping[str, float], intervals: Mapping[str, tuple[float, float]]
 ) -> list[str]:
-    line = "{:8} {:<10.5g} 95 %: {:.4g} to {:.4g}"
-    return [line.format(name, value, *intervals[name]) for name, value in values.items()]
+    line, width = "{:{}} {:<10.5g} 95 %: {:.4g} to {:.4g}", max(8, *map(len, values))
+    return [line.format(name, width, value, *intervals[name]) for name, value in values.items()]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -225,16 +225,23 @@ def evidence_of(fit: Fit) -> Evidence:
     return fit._evidence or evidence_of(fit_one_loop(as_log(fit.log), fit.kind, None))
 
 
-def resolvable_delay(delay: float, log: Log) -> float:
-    """The delay, or half a row of the log if that is more: a shorter one cannot be seen."""
-    return max(delay, log.sample_time / 2)
+def resolvable_delay(delay: float, log: Log | None) -> float:
+    """The delay, or half a row of the log if that is more: a shorter one cannot be seen.
+
+    The fit of a sweep has no log, and its delay stands.
+    """
+    return delay if log is None else max(delay, log.sample_time / 2)
 
 
 def plant_for_tuning(fit: Fit, sample_time: float | None = None) -> tuple[DelaySystem, Finding]:
     """The model with the allowance for sampling, and a note that says so.
 
-    The controller's hold delays by half a sample. Its default sample time is the log's.
+    The controller's hold delays by half a sample. Its default sample time is the log's. A sweep
+    has none, so its model gets a hold only if a sample time is given.
     """
+    if fit.log is None and not sample_time:
+        text = "a sweep has no sample time, so the controller is taken as continuous"
+        return fit.plant, Finding(text, "hold", "note")
     fitted, period = fit.parameters["delay"], sample_time or fit.log.sample_time
     resolved = resolvable_delay(fitted, fit.log)
     delay = resolved + period / 2

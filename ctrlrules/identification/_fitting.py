@@ -6,10 +6,21 @@ from typing import Any, overload
 import control as ct
 import numpy as np
 
-from .._support import activity, advice, aliases, check
-from ..logs import Log, as_log, as_logs, has_several, only_key, require_fit_for
+from .._support import activity, advice, aliases, argument, check
+from ..logs import (
+    Log,
+    SweepFoundError,
+    as_log,
+    as_logs,
+    has_several,
+    only_key,
+    read_sweep,
+    require_fit_for,
+)
 from ..loops import PID
+from ..systems import is_measured
 from ._fit import Fit, fit_one_loop
+from .frequency._frequency_fit import fit_sweep
 from .kinds import MODELS
 from .multivariable._columns import Columns
 from .multivariable._disturbances import fit_with_loads, with_unused_column
@@ -17,6 +28,9 @@ from .multivariable._matrix_fit import MatrixFit
 from .multivariable._matrix_fitting import fit_matrix
 
 Disturbances = str | int | Sequence[str | int] | Mapping[str, Any] | None
+
+_FOR_LOGS = "a log in time, and this is a frequency response"
+_FOR_SWEEPS = "a frequency response, and this is a log in time"
 
 
 @overload
@@ -38,6 +52,9 @@ def fit(
     steps: Any = None,
     pid: PID | None = None,
     disturbance: Disturbances = None,
+    poles: int | None = None,
+    zeros: int | None = None,
+    unstable_poles: int | None = None,
 ) -> Fit: ...
 
 
@@ -60,6 +77,9 @@ def fit(
     steps: Any = None,
     pid: PID | None = None,
     disturbance: Disturbances = None,
+    poles: int | None = None,
+    zeros: int | None = None,
+    unstable_poles: int | None = None,
 ) -> Fit | MatrixFit: ...
 
 
@@ -83,21 +103,28 @@ def fit(
     steps: Any = None,
     pid: PID | None = None,
     disturbance: Disturbances = None,
+    poles: int | None = None,
+    zeros: int | None = None,
+    unstable_poles: int | None = None,
 ) -> Fit | MatrixFit:
-    """Fit a standard model to a test by prediction error, with a continuous delay.
+    """Fit a model with a continuous delay to a logged test, or to a frequency response.
 
-    The input may be anything, and is held between samples. The fit allows for a wandering load, a
-    drift, a start that is not at rest and noise on the input. It repairs the log's usual faults,
-    and fits any nonlinearity, rate limit, or step or swing of the load that shows. Read the
-    result's `warnings`.
+    A log gets a standard model, by prediction error. The input may be anything, and is held between
+    samples. The fit allows for a wandering load, a drift, a start that is not at rest and noise on
+    the input. It repairs the log's usual faults, and fits any nonlinearity, rate limit, or step or
+    swing of the load that shows. Read the result's `warnings`.
 
     With several inputs or outputs the result is a `MatrixFit`, with a model for each pair. The
     inputs may move one after another or at the same time, but not in proportion.
+
+    A frequency response gets a rational model times a delay, by least squares on its complex
+    logarithm, and the result is a `FrequencyFit`. The orders are the lowest that the data support.
 
     Parameters
     ----------
     log : Log, anything that `read_log` takes, (time, input, output) or TimeResponseData
         NaN marks a missing value. The input and the output may be 2-D arrays, either way round.
+        For a sweep, a `control.FrequencyResponseData` or a file that `read_frd` takes.
     model : str
         "fopdt", "sopdt", "ipdt", "ifopdt", "resonant", "unstable" or "double-integrator". The
         default, "auto", takes the simplest that the data supports. For a matrix, only the first
@@ -127,16 +154,22 @@ def fit(
         The columns of measured loads, such as a feed. Their effects are fitted too, as the
         result's `load_paths`, and `recommend` adds feedforward. For a `Log` or arrays, give a
         mapping from each name to its value in each row.
+    poles, zeros : int, optional
+        For a sweep, how many the model has, with those at the origin.
+    unstable_poles : int, optional
+        For a sweep, how many of the poles lie in the right half-plane. The default is the data's
+        own count if that is not 0, and otherwise as many as the gain and the phase show.
 
     Returns
     -------
-    Fit or MatrixFit
+    Fit, MatrixFit or FrequencyFit
         The model, with the intervals of its parameters and its warnings.
 
     Raises
     ------
     Refusal
-        If a window cannot tell the delay, or several inputs moved in proportion.
+        If a window cannot tell the delay, or several inputs moved in proportion; or if a sweep has
+        too few points, or shows only noise.
 
     See Also
     --------
@@ -149,6 +182,9 @@ def fit(
     >>> found = cr.fit(cr.read_log(cr.example_log()))
     >>> print(found.kind, {name: round(value) for name, value in found.parameters.items()})
     fopdt {'gain': 2, 'tau': 45, 'delay': 12}
+    >>> omega = np.geomspace(0.01, 10, 60)
+    >>> print(cr.fit(ct.frd(2 * np.exp(-3j * omega) / (10j * omega + 1), omega)).plant)
+    2 exp(-3 s) / (10 s + 1)
     """
     model = check.keyword(model, "model", ("auto", *MODELS))
     given: dict[str, Any] = {"model": None if model == "auto" else model}
@@ -166,7 +202,13 @@ def fit(
         "steps": steps,
         "pid": pid,
     }
+    orders = {"poles": poles, "zeros": zeros, "unstable_poles": unstable_poles}
+    of_logs = given | reading | {"model": None}
+    if is_measured(log):
+        _require_none(of_logs, _FOR_LOGS)
+        return fit_sweep(log, model, **orders)
     if has_several(log, reading["input"], reading["output"]):
+        _require_none(orders, _FOR_SWEEPS)
         if disturbance is not None:
             template = (
                 "{disturbance} is for a single loop; with several inputs or outputs, add its "
@@ -180,8 +222,15 @@ def fit(
     if before is None and is_response and not np.ptp(log.inputs):
         before = 0.0  # a step response starts from rest
     columns = Columns(log, reading, disturbance)
-    whole = columns.log(_stated(given | {"input_before": before}))
-    return fit_columns(whole, columns, model, before, window)
+    try:
+        whole = columns.log(_stated(given | {"input_before": before}))
+    except SweepFoundError as found:
+        table = found.source
+    else:
+        _require_none(orders, _FOR_SWEEPS)
+        return fit_columns(whole, columns, model, before, window)
+    _require_none(of_logs | {"decimal": None, "sheet": None}, _FOR_LOGS)
+    return fit_sweep(read_sweep(table, "plant", decimal=decimal, sheet=sheet), model, **orders)
 
 
 def fit_columns(
@@ -195,6 +244,12 @@ def fit_columns(
     else:
         found = fit_one_loop(log, model, input_before)
     return with_unused_column(found, columns.unused(whole))
+
+
+def _require_none(arguments: dict[str, Any], purpose: str) -> None:
+    for name in _stated(arguments):
+        template = "{name} is for {purpose}; leave it out"
+        raise ValueError(advice(template, name=argument(name), purpose=purpose))
 
 
 def _stated(arguments: dict[str, Any]) -> dict[str, Any]:

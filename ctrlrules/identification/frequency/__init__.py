@@ -1,0 +1,1 @@
+"""A rational model with a delay, from a measured frequency response."""

@@ -1,0 +1,343 @@
+"""The search for the model of a sweep: its orders, and on which side each root lies.
+
+Vector fits of rising order give a model that follows the points. A local search then takes roots
+out, reflects them and puts others in, while an information criterion falls. Each such change
+gives the delay the phase lag that it frees, so that roots which imitate a delay do not last.
+"""
+
+import cmath
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..._support import TINY, Array, Refusal, activity
+from ._factored import Factored, Roots, degree, polished
+from ._points import (
+    STRAY,
+    Points,
+    condensed,
+    rough_scatter,
+    scatter_about,
+    stray_limits,
+    thinned,
+)
+from ._starts import group_delay, vector_fit
+
+MAX_POLES = 30
+# Fewer points cannot show their own scatter.
+LEAST_POINTS = 8
+_VECTOR_ORDERS = (2, 4, 6, 9, 12, 16, 22, 28)
+# A parameter must lower the cost by this much more than the Bayesian criterion's log(n), because
+# the search tries each root in many places.
+_FOR_SEARCHING = 3.0
+# These count as so many further parameters. They need more evidence, since they are rarer.
+_UNSTABLE_POLE, _INVERSE_ZERO, _EXCESS_ZERO = 1.5, 0.4, 0.5
+# What the user asked for outweighs any misfit.
+_DEMANDED = 1e9
+# Of the changes that look best in a linear estimate, this many are followed up.
+_TRIED = 6
+# The error that is put up with in a model of too low an order.
+_MISFIT = 0.05
+
+
+class Orders(NamedTuple):
+    """What the model must have. None leaves a number to the search."""
+
+    poles: int | None = None
+    zeros: int | None = None
+    integrators: int | None = None
+    unstable_poles: int | None = None
+    most_zeros: int = MAX_POLES
+
+    def distance(self, model: Factored) -> int:
+        poles, zeros = model.orders
+        pairs = zip(self, (poles, zeros, model.integrators, model.unstable_poles), strict=False)
+        excess = max(poles - MAX_POLES, 0) + max(zeros - self.most_zeros, 0)
+        return excess + sum(abs(asked - has) for asked, has in pairs if asked is not None)
+
+
+_ANY_ORDERS = Orders()
+
+
+def _changed(
+    model: Factored,
+    top: float,
+    out: tuple[Roots, Roots],
+    new: tuple[Roots, Roots] = ((), ()),
+    integrators: int = 0,
+) -> Factored:
+    """Return the model with some (poles, zeros) taken out and others put in.
+
+    The delay makes up for the change in phase at the frequency `top`, unless that is 0.
+    """
+    poles, zeros = list(model.poles), list(model.zeros)
+    for roots, gone in zip((poles, zeros), out, strict=True):
+        for root in gone:
+            roots.remove(root)
+    lost, gained = out[0] + new[1], out[1] + new[0]
+    delay = model.delay + ((_phase(lost, top) - _phase(gained, top)) / top if top else 0.0)
+    return Factored.of((*poles, *new[0]), (*zeros, *new[1]), model.integrators + integrators, delay)
+
+
+def _phase(roots: Roots, omega: float) -> float:
+    """Return the phase of the product of 1 - s/root, which is 0 at the origin."""
+    both = [*roots, *(root.conjugate() for root in roots if root.imag)]
+    return sum(cmath.phase(1 - 1j * omega / root) for root in both)
+
+
+def _on_side(side: int, *roots: complex) -> tuple[Roots, Roots]:
+    """Return the roots as (poles, zeros): poles for side 0, and zeros for side 1."""
+    return ((), roots) if side else (roots, ())
+
+
+def _simpler(model: Factored, omega: Array) -> Iterator[Factored]:
+    """Yield the models with a root, or a pole and a zero, less; and those with one reflected."""
+    low, top = omega[0], omega[-1]
+    for side, roots in enumerate((model.poles, model.zeros)):
+        for root in roots:
+            out, size = _on_side(side, root), abs(root)
+            mirrored = _on_side(side, -root.conjugate())
+            is_fast = size**2 > low * top
+            if is_fast:
+                yield _changed(model, top, out)
+            else:
+                yield _changed(model, 0, out, integrators=(1 - 2 * side) * degree((root,)))
+            if root.real > 0 or size > top / 5 or size < 5 * low or -root.real < 0.02 * size:
+                yield _changed(model, top if size > top / 5 else 0, out, mirrored)
+            if root.imag and abs(root.real) > 0.3 * size:
+                single = _on_side(side, complex(np.copysign(size, root.real)))
+                yield _changed(model, top * is_fast, out, single, (1 - 2 * side) * (not is_fast))
+    for pole in model.poles:
+        for zero in sorted(model.zeros, key=lambda zero: abs(np.log(abs(zero / pole))))[:2]:
+            left: tuple[Roots, Roots] = ((), ())
+            if bool(pole.imag) != bool(zero.imag):
+                pair = pole if pole.imag else zero
+                rest = abs(pair) ** 2 / abs(zero if pole.imag else pole)
+                left = _on_side(bool(zero.imag), complex(np.copysign(rest, pair.real)))
+            yield _changed(model, top, ((pole,), (zero,)), left)
+            if pole.real > 0:
+                mirrors = (-pole.conjugate(),), (-zero.conjugate(),)
+                yield _changed(model, 0, ((pole,), (zero,)), mirrors)
+
+
+def _recast(model: Factored, omega: Array) -> Iterator[Factored]:
+    """Yield the changes that the data would not suggest, but that given orders may call for."""
+    none = ((), ())
+    for pole in model.poles:
+        out, size = ((pole,), ()), complex(abs(pole))
+        yield _changed(model, 0, out, ((-pole.conjugate(),), ()))
+        yield _changed(model, abs(pole), out)
+        yield _changed(model, 0, out, integrators=degree((pole,)))
+        if pole.imag:
+            yield _changed(model, abs(pole), out, ((-size,), ()))
+            yield _changed(model, 0, out, ((-size, size), ()))
+    for zero in model.zeros:
+        yield _changed(model, abs(zero), ((), (zero,)))
+    for step in (-1, 1):
+        yield _changed(model, 0, none, integrators=step)
+    for side in (0, 1):
+        yield _changed(model, 0, none, _on_side(side, complex(-100 * omega[-1])))
+    yield _changed(model, 0, none, ((complex(100 * omega[-1]),), ()))
+
+
+def _richer(model: Factored, points: Points) -> Iterator[Factored]:
+    """Yield the models with a further root at either end, or a pole and a zero where it errs."""
+    low, top, none = points.omega[0], points.omega[-1], ((), ())
+    for side in (0, 1):
+        for root in (-3 * top, -top, 2 * top):
+            yield _changed(model, top, none, _on_side(side, complex(root)))
+        yield _changed(model, top, none, _on_side(side, 2 * top * (-0.3 + 1j)))
+        for root in (-low / 2, low / 2):
+            yield _changed(model, 0, none, _on_side(side, complex(root)), 2 * side - 1)
+    for corner in np.geomspace(low, top, 7):
+        yield _changed(model, 0, none, ((complex(-corner),), (complex(-1.1 * corner),)))
+    yield from _with_mode(model, points)
+
+
+def _with_mode(model: Factored, points: Points) -> Iterator[Factored]:
+    """Yield the model with the weak mode that explains most of its errors, for a few dampings."""
+    errors, omega = model.errors(points), points.omega
+    squares = points.squares(errors)
+    weights = np.abs(points.scatter) ** -2 / np.maximum(squares / stray_limits(squares), 1)
+    worst = np.argsort(-np.convolve(weights * np.abs(errors) ** 2, [1, 1], "valid"))[:12]
+    corners = np.sqrt(omega[worst] * omega[worst + 1])
+    x = 1j * omega / corners[:, None]
+    for damping in (0.01, 0.05, 0.25):
+        # Near its corner, (1 + 2 (damping + d) x + x²)/(1 + 2 damping x + x²) is 1 + d shape.
+        shapes = 2 * x / (1 + 2 * damping * x + x**2)
+        overlaps, sizes = shapes.conj() @ (weights * errors), np.abs(shapes) ** 2 @ weights
+        k = np.argmax(np.abs(overlaps) ** 2 / sizes)
+        pole = corners[k] * complex(-damping, 1)
+        zero = pole - corners[k] * overlaps[k] / sizes[k]
+        yield _changed(model, 0, ((), ()), ((pole,), (complex(zero.real, abs(zero.imag)),)))
+
+
+@dataclass(frozen=True)
+class Search:
+    """The criterion by which models of these points are compared, and the search for its least.
+
+    `dispersion` multiplies the price of a parameter, where the errors are not independent.
+    """
+
+    points: Points
+    orders: Orders = _ANY_ORDERS
+    dispersion: float = 1.0
+
+    def _price(self, model: Factored) -> float:
+        count, (poles, zeros) = 2 * self.points.omega.size, model.orders
+        size = model.vector.size + _UNSTABLE_POLE * model.unstable_poles
+        size += _INVERSE_ZERO * sum(zero.real > 0 for zero in model.zeros)
+        size += _EXCESS_ZERO * max(zeros - poles, 0) + 0.01 * abs(model.integrators)
+        each = (np.log(count) + _FOR_SEARCHING) * count / max(count - model.vector.size - 1, 0.1)
+        return float(self.dispersion * each * size + _DEMANDED * self.orders.distance(model))
+
+    def _deviance(self, cost: float) -> float:
+        """Return -2 log likelihood. Errors beyond the scatter count as a larger scatter."""
+        count = 2 * self.points.omega.size
+        return cost if cost < count else count * (1 + float(np.log(cost / count)))
+
+    def cost(self, model: Factored) -> float:
+        squares = self.points.squares(model.errors(self.points))
+        return float(np.minimum(squares, stray_limits(squares)).sum())
+
+    def score(self, model: Factored) -> float:
+        return self._deviance(self.cost(model)) + self._price(model)
+
+    def _promise(self, model: Factored, trusted: Points) -> float:
+        """Return the score that a damped Gauss-Newton step predicts for a model."""
+        errors = trusted.standardized(model.errors(trusted))
+        jacobian = trusted.standardized(model.jacobian(trusted.omega))
+        normal, descent = jacobian @ jacobian.T, jacobian @ errors
+        cost = errors @ errors
+        # The linear estimate fails for long steps, so they are charged for.
+        ridge = 1e-10 * normal.diagonal() + TINY
+        ridge[2:] += 1e-4 * cost + 1
+        cost -= descent @ lapack.dgesv(normal + np.diag(ridge), descent)[2]
+        return self._deviance(cost) + self._price(model)
+
+    def _better(self, model: Factored, changes: Iterator[Factored], tried: int) -> Factored | None:
+        """Return the first of the most promising changes that lowers the score."""
+        activity.report()
+        points, score = self.points, self.score(model)
+        squares = points.squares(model.errors(points))
+        doubt = np.maximum(squares / stray_limits(squares), 1)
+        trusted = points._replace(scatter=points.scatter * doubt)
+        if distance := self.orders.distance(model):
+            changes = chain(changes, _recast(model, points.omega))
+        allowed = (x.scaled_to(trusted) for x in changes if self.orders.distance(x) <= distance)
+        found = []
+        for start in sorted(allowed, key=lambda each: self._promise(each, trusted))[:tried]:
+            found.append(trial := polished(start, points, 8))
+            if self.score(trial) < score - 0.5 and not distance:
+                return polished(trial, points)
+        best = polished(min(found, key=self.score), points) if found else model
+        return best if self.score(best) < score - 0.5 else None
+
+    def pruned(self, model: Factored) -> Factored:
+        while found := self._better(model, _simpler(model, self.points.omega), _TRIED):
+            model = found
+        return model
+
+    def improved(self, model: Factored) -> Factored:
+        """Return the model from which no change lowers the score."""
+        model = self.pruned(polished(model, self.points))
+        for _ in range(MAX_POLES):
+            if not (found := self._better(model, _richer(model, self.points), _TRIED - 2)):
+                break
+            model = self.pruned(found)
+        return model
+
+    def started(self, delay: float, known: Factored | None) -> Factored:
+        """Return the best of the vector fits, at rising orders and delays about this one."""
+        points, top, count = self.points, self.points.omega[-1], self.points.omega.size
+        found = [polished(known, points)] if known else []
+        for order in (each for each in _VECTOR_ORDERS if each <= max(2 * count // 3 - 1, 2)):
+            activity.report()
+            # The group delay holds that of the poles too, so the true one is mostly shorter.
+            delays = {max(delay - turn / top, 0.0) for turn in (0.0, 1.5)}
+            if found:
+                delays.add(min(found, key=self.score).delay)
+            starts = [polished(vector_fit(points, order, each), points, 3) for each in delays]
+            found.append(polished(min(starts, key=self.score), points, 15))
+            if self.follows(best := min(found, key=self.score)) and best is not found[-1]:
+                break
+        return min(found, key=self.score)
+
+    def follows(self, model: Factored) -> bool:
+        """Whether the model's errors are no more than the scatter."""
+        count = 2 * self.points.omega.size
+        return self.cost(model) < count * (1.1 + 4 / np.sqrt(count))
+
+
+def correlation_factor(model: Factored, points: Points) -> float:
+    """Return how many neighbouring errors count as one, if they are plainly correlated."""
+    errors = np.clip(points.standardized(model.errors(points)), -4, 4)
+    correlation = errors[1:] @ errors[:-1] / (errors @ errors + TINY)
+    if correlation < 3 / np.sqrt(errors.size):
+        return 1.0
+    return float(min((1 + correlation) / (1 - correlation + TINY), errors.size / 20 + 1))
+
+
+def with_signal(points: Points) -> Points:
+    """Return the points that stand clear of the noise."""
+    if points.has_signal.sum() < LEAST_POINTS:
+        raise Refusal(
+            "the points scatter so much that no response shows in them; measure with a larger "
+            "excitation or more averages, and check the units of the gain and the phase",
+            code="sweep-too-noisy",
+        )
+    return points.at(points.has_signal)
+
+
+def bins_for(model: Factored, points: Points) -> Points:
+    usable = with_signal(points)
+    return condensed(usable, model.log(usable.omega), model.delay)
+
+
+def best_model(omega: Array, log: Array, coherence: Array | None) -> tuple[Factored, Points]:
+    """Return the model that the data support, and the points with their scatter about it."""
+    few = thinned(omega)
+    delay = group_delay(omega[few], log[few])
+    points = Points(omega, log, rough_scatter(log + 1j * delay * omega))
+    usable = with_signal(points)
+    search = Search(usable.at(thinned(usable.omega)))
+    model = search.pruned(search.started(delay, None))
+    for _ in range(4):
+        scatter = scatter_about(points, model.log(omega), model.vector.size, coherence)
+        change = np.abs(np.log(np.abs(scatter / points.scatter))).mean()
+        points = points._replace(scatter=scatter)
+        search, before = Search(bins_for(model, points)), model
+        if not search.follows(model := polished(model, search.points)):
+            model = search.started(delay, model)
+        model = search.improved(model)
+        if model.orders == before.orders and (change < 0.3 or search.follows(before)):
+            break
+    if (dispersion := correlation_factor(model, search.points)) > 1:
+        model = replace(search, dispersion=dispersion).pruned(model)
+    return model, points
+
+
+def phase_crossover(model: Factored, omega: Array) -> float:
+    """Return where the phase first lags by half a turn, or by a quarter past two integrators."""
+    phase = model.log(omega).imag + np.pi * (model.sign < 0)
+    beyond = np.flatnonzero(phase < -np.pi * max(1, (model.integrators + 1) / 2))
+    return float(omega[beyond[0] if beyond.size else -1])
+
+
+def model_with(orders: Orders, best: Factored, bins: Points) -> tuple[Factored, Points]:
+    """Return the best model with these orders, and the points as they were weighted for it.
+
+    A model that cannot follow all of the data is made to follow them up to the phase crossover,
+    where a loop's stability is decided.
+    """
+    search = Search(bins, orders)
+    model = search.improved(best)
+    if search.cost(model) < 1.2 * search.cost(best) + STRAY:
+        return model, bins
+    taper = 1 + (bins.omega / phase_crossover(best, bins.omega)) ** 3
+    search = Search(bins._replace(scatter=bins.scatter + _MISFIT * taper * (1 + 1j)), orders)
+    return min(map(search.improved, (best, model)), key=search.score), search.points
