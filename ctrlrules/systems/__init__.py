@@ -4,6 +4,7 @@ from ._delay_matrix import DelayMatrix, NetworkChannel, as_matrix, system_of
 from ._factories import delay, delay_ss, exp, fopdt, ifopdt, ipdt, matrix, notch, s, sopdt, ss, tf
 from ._inherited import InheritedMethods, pade_data
 from ._measured import (
+    MAX_FREQUENCIES,
     MeasuredResponse,
     Sweep,
     as_measured,
