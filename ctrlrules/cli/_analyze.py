@@ -31,7 +31,7 @@ from . import _json
 from ._export import SCALE_OPTIONS, about_the_controller, scales, with_controller_flags
 from ._files import save_figure
 from ._flags import numbers, refuse_without, span
-from ._log import controller_step, fit_text, fitted, read_if_a_log
+from ._log import controller_step, fit_text, fitted, read_if_a_file
 
 _NAME = re.compile(r"(?:^|[\s,;]+)([A-Za-z_.][\w.]*)\s*[=:]")
 # G-code, with any "echo:" before it. It ends where another setting begins.
@@ -124,12 +124,13 @@ def _comparison_text(
 def run(options: Namespace) -> str:
     # Here --pid and --model are not about the log.
     reading = Namespace(**{**vars(options), "pid": None, "model": None})
-    log = read_if_a_log(reading)
+    test = read_if_a_file(reading)
+    log, options.time_unit = test if isinstance(test, Log) else None, reading.time_unit
     running = _given(options, log)
     model = parse(options.model) if options.model is not None else None
     if model is not None and options.structure not in STRUCTURES:
         raise ValueError("--model is for --structure dob or smith")
-    found = fitted(log, reading) if log else None
+    found = None if test is None else fitted(test, reading)
     source = found or parse(options.plant)
     timing = {"sample_time": running.step, "controller_delay": running.delay}
     real = RealLoop(source, Conditions.checked(None, span(options, "output_span"), None, **timing))
@@ -148,8 +149,8 @@ def run(options: Namespace) -> str:
     best = ours if isinstance(ours, Design) else None
     ours_sampled = best.sampled_margins(step) if best and step else None
     notes = list(running.remarks)
-    if found and step and options.controller_sample_time:
-        notes += filter(None, [times_as_read(found.log, step)])
+    if log and step and options.controller_sample_time:
+        notes += filter(None, [times_as_read(log, step)])
     if step is None and options.target:
         notes.append("for the margins of the sampled loop, give --controller-sample-time")
     save_figure(lambda: overview_plot([best, design] if best else [design]), options.plot)

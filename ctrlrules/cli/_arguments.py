@@ -17,6 +17,9 @@ _EXAMPLES = """examples:
   ctrlrules analyze "exp(-s)/(4s+1)" --pid 2.4,4,0.5
   ctrlrules analyze step.csv --target logix-pid-dependent --output-span 0,100 --compare
       --settings KP=2,KI=0.5,KD=0,CA=0,MINS=0,MAXS=200,UPD=1
+  ctrlrules margins "2exp(-s)/(4s+1)"
+  ctrlrules margins loop.csv --hz --plot loop.png
+  ctrlrules tune loop.csv --present-controller 0.8,3e-4
   ctrlrules fit step.csv --output temperature
   ctrlrules fit level.csv --step 100,5
   ctrlrules rules"""
@@ -96,8 +99,7 @@ def _log_options(parser: argparse.ArgumentParser, with_pid_and_model: bool = Tru
         "converted to seconds",
     )
     add("--time-format CODES", 'for stamps in an unusual form, such as "%%d.%%m.%%y %%H%%M%%S"')
-    add("--decimal MARK", "the decimal mark, if the numbers do not show it")
-    add("--sheet NAME", "the sheet of a workbook, or the test in a JSON file")
+    _table_options(add)
     if with_pid_and_model:
         add(
             "--model KIND",
@@ -105,6 +107,43 @@ def _log_options(parser: argparse.ArgumentParser, with_pid_and_model: bool = Tru
         )
     add("--input-before U", "the input before the log's first row", type=float)
     add("--window START,END", "fit only these times; either may be left empty")
+    _sweep_options(parser)
+
+
+def _sweep_options(parser: argparse.ArgumentParser, of_plant: bool = True) -> None:
+    """Add the options that read a frequency response, and those that fit a plant to it."""
+    add = _adder(parser.add_argument_group("reading a frequency response"))
+    add("--trace NAME", "one of several responses in the file, by name or by number from 1")
+    add("--frequency COL", "the column of frequencies, by name or by number from 1")
+    add("--magnitude COL", "the column of the magnitude")
+    add("--phase COL", "the column of the phase")
+    add("--real COL", "the column of the real part")
+    add("--imag COL", "the column of the imaginary part")
+    add("--frequency-unit UNIT", "Hz, kHz, MHz, mHz, rad/s, rad/min, rad/h or rpm")
+    add("--magnitude-unit UNIT", "dB or factor")
+    add("--phase-unit UNIT", "deg or rad")
+    add(
+        "--inverted",
+        "whether the file holds -L, as for a loop measured by injection (default: as the slope "
+        "and the phase at low frequency show)",
+        action=argparse.BooleanOptionalAction,
+    )
+    add("--unstable-poles N", "how many poles lie in the right half-plane (default: 0)", type=int)
+    if not of_plant:
+        _table_options(add)
+        return
+    add(
+        "--present-controller KC,TI,TD",
+        "for a measured loop gain: the controller that is in it, which is divided out to give the "
+        "plant; in the ideal form, in seconds, and TF may follow; or a transfer function",
+    )
+    add("--poles N", "how many poles the fitted model has (default: as the data show)", type=int)
+    add("--zeros N", "how many zeros it has", type=int)
+
+
+def _table_options(add: _Add) -> None:
+    add("--decimal MARK", "the decimal mark, if the numbers do not show it")
+    add("--sheet NAME", "the sheet of a workbook, or the test in a JSON file")
 
 
 def _scale_options(add: _Add, output_default: str = "") -> None:
@@ -166,7 +205,7 @@ def _parser() -> argparse.ArgumentParser:
     tune, add = _command(
         commands, "tune", "recommend gains for a plant or a logged test, beside every rule"
     )
-    add("plant PLANT_OR_LOG", f"{_PLANT}, or a log as for fit")
+    add("plant PLANT_OR_LOG", f"{_PLANT}, or a log or a sweep as for fit")
     add("--rule NAME", "only this rule, as published; may be repeated", action="append")
     add("--ms", "the limit on Ms (default: 1.6); sets a rule's speed if it has one", type=float)
     add(
@@ -212,7 +251,7 @@ def _parser() -> argparse.ArgumentParser:
     _log_options(tune)
 
     analyze, add = _command(commands, "analyze", "check given gains on a plant or a logged test")
-    add("plant PLANT_OR_LOG", f"{_PLANT}, or a log as for fit")
+    add("plant PLANT_OR_LOG", f"{_PLANT}, or a log or a sweep as for fit")
     add("--pid KC,TI,TD", "the ideal form; TI and TD may be left out, and TI may be inf")
     add(
         "--structure", "how the PID is wired", default="pid", choices=["pid", "ipd", "dob", "smith"]
@@ -229,7 +268,14 @@ def _parser() -> argparse.ArgumentParser:
     _settings_options(analyze)
     _log_options(analyze, with_pid_and_model=False)
 
-    fit, add = _command(commands, "fit", "fit a model to a logged test")
+    margins, add = _command(
+        commands, "margins", "judge a typed or a measured loop gain; exit status 1 if not stable"
+    )
+    add("plant LOOP_GAIN_OR_FILE", f"{_PLANT}, or a file with its frequency response")
+    add("--hz", "show frequencies in Hz, and gains in dB too", action="store_true")
+    _sweep_options(margins, of_plant=False)
+
+    fit, add = _command(commands, "fit", "fit a model to a logged test or a frequency response")
     add(
         "log LOG",
         "a text, .xlsx, .mat or Parquet file, also in a .gz or .zip; - for standard input",
@@ -240,14 +286,14 @@ def _parser() -> argparse.ArgumentParser:
     add("plant PLANT", "keep only the rules that apply to it", nargs="?")
 
     _, add = _command(commands, "app", "tune in the browser, by looking and trying")
-    add("plant PLANT_OR_LOG", f"what to open on: {_PLANT}, or a log", nargs="?")
+    add("plant PLANT_OR_LOG", f"what to open on: {_PLANT}, a log or a sweep", nargs="?")
     add("--port N", "on 127.0.0.1 (default: 5006, or else a free one)", type=int)
     add("--no-browser", "only print the page's address", action="store_true")
     return parser
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
-    """Return the options, with the arguments themselves as `typed`."""
+    """Return the options, with the arguments themselves as `typed`, and an exit `status`."""
     # A leading space keeps a negative gain, as in -2/(s+1) or -1,5, from being read as an option.
     guarded = [" " + a if re.match(r"-(?!-|h$|$)", a) else a for a in arguments]
-    return _parser().parse_args(guarded, argparse.Namespace(typed=list(arguments)))
+    return _parser().parse_args(guarded, argparse.Namespace(typed=list(arguments), status=0))

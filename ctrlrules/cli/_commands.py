@@ -9,7 +9,7 @@ from ..app import LogFile, serve
 from ..logs import STANDARD_INPUT, content_of
 from ..systems import parse
 from ..tuning import list_rules
-from . import _analyze, _json, _tune
+from . import _analyze, _json, _margins, _tune
 from ._files import check_files, save_figure
 from ._flags import with_flags
 from ._log import fit_text, fitted, names_a_log, read
@@ -41,7 +41,14 @@ def _app(options: Namespace) -> str:
     return ""
 
 
-_COMMANDS = {"tune": _tune.run, "analyze": _analyze.run, "fit": _fit, "rules": _rules, "app": _app}
+_COMMANDS = {
+    "tune": _tune.run,
+    "analyze": _analyze.run,
+    "margins": _margins.run,
+    "fit": _fit,
+    "rules": _rules,
+    "app": _app,
+}
 
 
 def run(options: Namespace) -> str:

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from .._support import Finding, Refusal
+from ..analysis import Margins, MeasuredMargins
 from ..export import Export
-from ..identification import Fit
+from ..identification import Fit, FrequencyFit
 from ..loops import PID
-from ..systems import DelaySystem, as_text, exact
+from ..systems import DelaySystem, MeasuredResponse, as_text, exact
 from ..tuning import CONTROLLER_FIELDS, RULE_FIELDS, Design, Rule
 
 
@@ -65,13 +66,37 @@ def design(item: Design, form: str = "ideal", time_unit: str | None = None) -> d
     }
 
 
+def _sweep(data: MeasuredResponse) -> dict[str, Any]:
+    span = {"lowest": float(data.omega.min()), "highest": float(data.omega.max())}
+    return {"points": data.omega.size, **span, "unstable_poles": data.unstable_poles}
+
+
+def margins(item: Margins, loop_gain: DelaySystem | MeasuredResponse) -> dict[str, Any]:
+    said = item.warnings if isinstance(item, MeasuredMargins) else ()
+    crossovers = _fields(item, "gain_crossovers", "phase_crossovers")
+    return {
+        "loop_gain": loop_gain if isinstance(loop_gain, DelaySystem) else None,
+        "sweep": _sweep(loop_gain) if isinstance(loop_gain, MeasuredResponse) else None,
+        **{"assumptions": (), "warnings": ()} | vars(item),
+        "gain_margin_db": item.gain_margin_db,
+        **{f"{name}_hz": [w / math.tau for w in found] for name, found in crossovers.items()},
+        "findings": _coded(said),
+    }
+
+
 def fit(item: Fit) -> dict[str, Any]:
-    log = _fields(item.log, "columns", "time_unit", "sample_time", "dropped", "notes")
+    log = sweep = None
+    if isinstance(item, FrequencyFit):
+        sweep = _sweep(item.data)
+    else:
+        log = _fields(item.log, "columns", "time_unit", "sample_time", "dropped", "notes")
+        log["rows"] = item.log.time.size
     return {
         **_fields(item, "plant", "kind", "parameters", "intervals", "rms", "balance", "warnings"),
         "findings": _coded(item.warnings),
         **_fields(item, "noise", "load_paths"),
-        "log": {**log, "rows": item.log.time.size},
+        "log": log,
+        "sweep": sweep,
     }
 
 

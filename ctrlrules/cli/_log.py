@@ -2,22 +2,23 @@
 
 import math
 import re
-import shlex
 from argparse import Namespace
-from collections.abc import Mapping
+from dataclasses import replace
 
-from .._support import activity, advice, check, wrapped
-from ..identification import Columns, Fit, fit_columns
-from ..logs import STANDARD_INPUT, Blank, Log, QuestionError, split_step
+from .._support import activity, check, wrapped
+from ..identification import Columns, Fit, FrequencyFit, fit, fit_columns
+from ..logs import STANDARD_INPUT, Log, QuestionError, SweepFoundError, split_step
 from ..loops import PID
+from ..systems import MeasuredResponse
 from ._files import is_file
-from ._flags import as_flag, numbers, with_flags
+from ._flags import asking, numbers, refuse_for, with_flags
+from ._sweep import READING, SWEEP_OPTIONS, read_plant, reading_text
 
 # The options that `read_log` takes as they are, and that mean nothing for a typed plant.
 _READING = "time", "input", "output", "set_point", "time_format", "decimal", "sheet"
-_BARE = re.compile(r"[\w.,:/=+@-]+")
-# Between double quotes, which every shell knows, these still mean something to one of them.
-_NEEDS_SINGLE_QUOTES = re.compile(r'["$`!]|\\(?=\\|$)')
+_IN_TIME = *_READING[:5], "step", "input_before", "window", "disturbance"
+
+Test = Log | MeasuredResponse
 
 
 def names_a_log(text: str) -> bool:
@@ -42,22 +43,8 @@ def _logged_pid(text: str) -> PID:
     return PID(*numbers(text, "--pid", "2.4,4,0.5", (math.nan, math.inf, 0.0, 0.0, 1.0, 1.0)))
 
 
-def _quoted(word: str) -> str:
-    if _BARE.fullmatch(word):
-        return word
-    return shlex.quote(word) if _NEEDS_SINGLE_QUOTES.search(word) else f'"{word}"'
-
-
-def command_line(typed: list[str], guess: Mapping[str, object]) -> str:
-    """Return the command as typed, plus the guessed flags. Of two equal flags, the last counts."""
-    words = ["ctrlrules", *typed]
-    for name, value in guess.items():
-        words += [as_flag(name), value.flag if isinstance(value, Blank) else str(value)]
-    return " ".join(map(_quoted, words))
-
-
 @activity.shown("reading the log")
-def read(name: str, options: Namespace) -> Log:
+def _read_log(name: str, options: Namespace) -> Log:
     """Return the log, and keep its file's further `columns` in the options, for `fitted`."""
     arguments = {key: getattr(options, key) for key in (*_READING, "sample_time", "time_unit")}
     steps = options.step and [_step(text) for text in options.step]
@@ -73,23 +60,38 @@ def read(name: str, options: Namespace) -> Log:
                 "the log shows no input column; name it with --input, or else make a model with "
                 "ctrlrules fit LOG --pid KC,TI,TD, and analyze that"
             ) from None
-        line = command_line(options.typed, error.guess)
-        message = advice("{question}. Best guess: {line}", question=error.question, line=line)
-        raise ValueError(message) from None
+        raise asking(error, options) from None
 
 
-def read_if_a_log(options: Namespace) -> Log | None:
+def read(name: str, options: Namespace) -> Test:
+    """Return the log or the plant's frequency response, whichever the file holds."""
+    source: object = name
+    if all(getattr(options, key) is None for key in (*READING, "present_controller")):
+        try:
+            log = _read_log(name, options)
+        except SweepFoundError as found:
+            source = found.source
+        else:
+            refuse_for(options, SWEEP_OPTIONS, "a frequency response, and this is a log in time")
+            return log
+    refuse_for(options, _IN_TIME, "a log in time, and not for a frequency response")
+    return read_plant(source, options)
+
+
+def read_if_a_file(options: Namespace) -> Test | None:
     text = options.plant
     if names_a_log(text):
         return read(text, options)
-    for name in (*_READING, "step", "pid", "model", "input_before", "window", "disturbance"):
-        if getattr(options, name) is not None:
-            raise ValueError(f"{as_flag(name)} is for a log, but there is no file {text.strip()!r}")
+    missing = f"but there is no file {text.strip()!r}"
+    refuse_for(options, (*_READING, "pid", "model", *_IN_TIME), f"a log, {missing}")
+    refuse_for(options, SWEEP_OPTIONS, f"a frequency response, {missing}")
     return None
 
 
 @activity.shown("fitting a model")
-def fitted(log: Log, options: Namespace) -> Fit:
+def fitted(log: Test, options: Namespace) -> Fit:
+    if not isinstance(log, Log):
+        return fit(log, options.model or "auto", poles=options.poles, zeros=options.zeros)
     window = options.window and numbers(options.window, "--window", "100,400", (None, None))
     before = options.input_before
     before = None if before is None else check.real(before, "input_before")
@@ -108,7 +110,10 @@ def model_time_unit(options: Namespace, log: Log | None) -> str | None:
 
 
 def fit_text(found: Fit, warnings: bool = True) -> str:
-    lines = f"{found.log}\n{found}".splitlines()
-    lines = lines[: len(lines) - len(found.warnings)]
-    lines += [f"warning: {with_flags(each)}" for each in found.warnings] if warnings else []
+    said, head = found.warnings, str(found.log)
+    if isinstance(found, FrequencyFit):
+        head = reading_text(found.data)
+        said = tuple(x for x in said if x.severity != "note" or x not in found.data.warnings)
+    lines = f"{head}\n{replace(found, warnings=())}".splitlines()
+    lines += [f"warning: {with_flags(each)}" for each in said] if warnings else []
     return "\n".join(map(wrapped, lines))

@@ -7,7 +7,7 @@ from typing import Any
 from .._support import Finding, advice, wrapped
 from ..app import Case, Report
 from ..identification import Fit, evidence_of, plant_for_tuning
-from ..logs import STANDARD_INPUT
+from ..logs import STANDARD_INPUT, Log
 from ..loops import PID
 from ..structures import STRUCTURES
 from ..systems import parse
@@ -27,8 +27,8 @@ from ..tuning import (
 from . import _json
 from ._export import SCALE_OPTIONS, ExportRequest, export_text, stated_limits, with_controller_flags
 from ._files import save_figure
-from ._flags import numbers, refuse_without, span, with_flags
-from ._log import command_line, controller_step, fit_text, fitted, model_time_unit, read_if_a_log
+from ._flags import command_line, numbers, refuse_without, span, with_flags
+from ._log import controller_step, fit_text, fitted, model_time_unit, read_if_a_file
 
 _IN_MODEL_UNITS = "---- The design itself, in the model's units. Do not enter these. ----"
 
@@ -118,8 +118,9 @@ class _Tuning:
     """
 
     def __init__(self, options: Namespace) -> None:
-        log = read_if_a_log(options)
-        given = None if log else parse(options.plant)
+        test = read_if_a_file(options)
+        log = test if isinstance(test, Log) else None
+        given = None if test is not None else parse(options.plant)
         real_loop = {
             "limits": stated_limits(options) or span(options, "output_span"),
             "noise": options.noise,
@@ -136,7 +137,7 @@ class _Tuning:
         self.time_unit = model_time_unit(options, log)
         if self.form == "band":
             PID(1).gains("band", self.time_unit)  # checks the unit before the work is done
-        self.fit = fitted(log, options) if log else None
+        self.fit = None if test is None else fitted(test, options)
         self.is_refused = bool(self.fit and evidence_of(self.fit).objection)
         plant = self.fit or given
         single = len(options.rule or ()) == 1 and options.rule[0].lower() != RECOMMENDED

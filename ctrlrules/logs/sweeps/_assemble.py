@@ -203,9 +203,9 @@ def assemble_sweep(table: Table, reading: SweepReading) -> MeasuredResponse:
     for text in reading.notes:
         (reading.caution if isinstance(text, Doubt) else reading.note)("{text}", text=text)
     rows = _usable_rows(table, rows, omega, log, reading)
-    if trace.role == "other" and reading.wanted:
-        text = "by its name, the trace {name} is not the {wanted}; check {trace}"
-        reading.caution(text, name=repr(trace.name), wanted=reading.wanted)
+    if reading.wanted and trace.role not in ("", "loop", reading.wanted):
+        text = "by its name, the trace {name} is not the {wanted}; choose with {trace}"
+        reading.caution(text, "other-trace", name=repr(trace.name), wanted=reading.wanted)
     response = with_sign(omega[rows], np.exp(log[rows]), trace.role, reading)
     require_answers(reading)
     coherence = trace.parts["coherence"].values[rows] if "coherence" in trace.parts else None

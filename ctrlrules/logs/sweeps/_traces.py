@@ -129,7 +129,7 @@ def find_frequency(columns: list[Column], reading: SweepReading) -> Column:
         return next((c for c in named if frequency_unit_in(heading(c))), named[0])
     if any(column.holds_stamps or _names.is_clock(column.name) for column in columns):
         raise invalid(
-            "it has times and no frequencies, so it seems to be a log; read it with read_log, or "
+            "it has times and no frequencies, so it seems to be a log; read it with {read_log}, or "
             "name the column with {frequency}"
         )
     free = [column for column in numeric if not part_of(column)]
