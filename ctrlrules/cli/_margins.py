@@ -32,7 +32,9 @@ def run(options: Namespace) -> str:
         options.plot,
     )
     if isinstance(found, MeasuredMargins):
-        found = replace(found, warnings=as_findings(map(with_flags, found.warnings)))
+        assumed = tuple(map(with_flags, found.assumptions))
+        said = as_findings(map(with_flags, found.warnings))
+        found = replace(found, assumptions=assumed, warnings=said)
     return (
         _json.dumps(_json.margins(found, loop_gain)) if options.json else found.summary(options.hz)
     )

@@ -107,7 +107,7 @@ def _infer(curve: Excess | None, role: str, reading: SweepReading) -> bool:
         return False
     if not role and (reading.wanted == "plant" or not is_like_loop):
         ask = "{evidence}, which suits a plant with a negative gain as well as a loop; " + _EITHER
-        reading.ask(ask, {"inverted": is_like_loop and reading.wanted is None}, evidence=evidence)
+        reading.ask(ask, {"inverted": is_like_loop}, evidence=evidence)
         return False
     (reading.note if role or integrates else reading.caution)(
         "{evidence}, so the file was taken to hold -L, as a loop measured by injection does, and "
