@@ -128,6 +128,8 @@ LAYOUTS = {
         db(LOOP),
         deg(LOOP),
     ),
+    "per-cent": table("Hz,Gain (%),Phase (deg)", HERTZ, 100 * abs(LOOP), deg(LOOP)),
+    "margin": bode(-LOOP, "Frequency (Hz),Gain (dB),Phase margin (deg)"),
     "gzip": gzip.compress(bode(LOOP).encode()),
     "utf-16": ANALYSERS["ltspice"].decode("cp1252").encode("utf-16"),
 }
@@ -226,6 +228,23 @@ def test_channels_and_stacked_sweeps_are_not_mixed():
 def test_parts_that_contradict_each_other_are_asked_about():
     source = {**swept(OMEGA, LOOP), "real": STAGE.real, "imag": STAGE.imag}
     assert asked(source) == {"real": 4, "imag": 5}
+
+
+def test_a_header_that_the_data_contradict_is_asked_about():
+    assert asked(bode(LOOP, "Hz,Gain (dB),Phase (rad)"))["phase_unit"] == "deg"
+    assert asked(table("Hz,dB,deg", HERTZ, abs(LOOP), deg(LOOP)))["magnitude_unit"] == "factor"
+
+
+def test_an_outputs_amplitude_is_not_taken_for_a_gain():
+    header = "Hz,Input amplitude,Output amplitude,Phase (deg)"
+    assert asked(table(header, HERTZ, 2 + 0 * HERTZ, 2 * abs(LOOP), deg(LOOP))) == {"magnitude": 3}
+
+
+def test_a_thousands_mark_that_was_taken_as_decimal_shows_in_the_order():
+    text = _cells("{:,.0f};{:.0f};{:.0f}", HERTZ, db(LOOP), deg(LOOP), header="Hz;dB;deg")
+    with pytest.raises(ValueError, match=r"line 42.*decimal"):
+        cr.read_frd(file(text))
+    assert cr.read_frd(file(text), decimal=".").omega[-1] == pytest.approx(OMEGA[-1])
 
 
 def test_rows_without_a_point_are_left_out_and_the_coherence_is_kept():

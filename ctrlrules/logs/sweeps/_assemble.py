@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, advice, listed
+from ..._support import Array, Finding, listed
 from ...systems import MeasuredResponse, require_size
 from .._assemble import require_answers
 from .._column import Column, Table
@@ -15,7 +15,7 @@ from ..layout._lookup import listing
 from ..layout._traces import ask_for_decimal
 from ._request import SweepReading
 from ._sign import with_sign
-from ._traces import Trace, find_frequency, find_traces, is_frequency, stated_trace
+from ._traces import Trace, find_frequency, find_traces, input_beside, is_frequency, stated_trace
 from ._values import SAME, distance, frequencies, response_of
 
 _LEAST_POINTS = 3
@@ -24,6 +24,8 @@ _MOST_LISTED = 10
 _LEAST_RUN = 5
 # Repeats of a frequency are one response if half of them are within this of each other.
 _REPEATABLE = 0.25
+# Sorting smooths a response. If it adds this much to its ups and downs, a frequency is wrong.
+_ROUGHER = 1.1
 
 
 class _Candidate(NamedTuple):
@@ -64,7 +66,10 @@ def _run_name(table: Table, rows: Array, number: int) -> str:
 
 
 def _candidates(table: Table, reading: SweepReading) -> list[_Candidate]:
+    require_size(table.lines.size)
     columns = table.columns
+    if table.is_bare_array:  # it has the names of a log's columns
+        columns = [replace(column, name="") for column in columns]
     frequency = find_frequency(columns, reading)
     traces = find_traces(columns, frequency)
     if stated := stated_trace(columns, traces, frequency, reading):
@@ -78,7 +83,7 @@ def _candidates(table: Table, reading: SweepReading) -> list[_Candidate]:
     found = []
     for trace in traces:
         own = _own_frequency(trace, frequency, table) if reading.frequency is None else frequency
-        runs = _runs(frequencies(own, replace(reading, findings=[], questions=[], guess={}))[0])
+        runs = _runs(frequencies(own, reading.trial())[0])
         for number, rows in enumerate(runs, start=1):
             name = f"{trace.name} {_run_name(table, rows, number)}" if runs[1:] else trace.name
             found.append(_Candidate(replace(trace, name=name.strip()), own, rows))
@@ -121,16 +126,15 @@ def _named(candidates: list[_Candidate], key: object) -> _Candidate:
 
 def _are_one(candidates: list[_Candidate], reading: SweepReading) -> bool:
     """Whether the traces repeat one response, as those for a magnitude and for a phase do."""
-    values = []
-    for trace, frequency, rows in candidates:
-        trial = replace(reading, findings=[], questions=[], guess={})
-        omega = frequencies(frequency, trial)[0]
-        values.append(np.exp(response_of(trace, omega, trial)[0][rows]))
-        if values[-1].size != values[0].size or not np.allclose(
-            values[0], values[-1], SAME, 0, True
-        ):
-            return False
-    return True
+
+    def points(trace: Trace, frequency: Column, rows: Array) -> Array:
+        omega = frequencies(frequency, reading.trial())[0]
+        log = response_of(trace, omega, reading.trial())[0]
+        return np.array([omega, np.exp(log)])[:, rows[np.argsort(omega[rows])]]
+
+    first = points(*candidates[0])
+    others = (points(*each) for each in candidates[1:])
+    return all(x.shape == first.shape and np.allclose(x, first, SAME, 0, True) for x in others)
 
 
 def _choose(candidates: list[_Candidate], reading: SweepReading) -> _Candidate:
@@ -156,65 +160,85 @@ def _choose(candidates: list[_Candidate], reading: SweepReading) -> _Candidate:
     return candidates[first]
 
 
-def _usable_rows(
-    table: Table, rows: Array, omega: Array, log: Array, reading: SweepReading
-) -> Array:
-    """Return the rows that hold a point, by rising frequency, and say which were left out."""
-    usable = (omega[rows] > 0) & np.isfinite(log[rows])
-    written = np.isfinite(omega[rows]) | np.isfinite(log[rows])
-    if (lost := rows[written & ~usable]).size:
-        reading.note(
-            "left out {count} row(s) with no positive frequency or no value, at line {lines}",
-            count=lost.size,
-            lines=listed(
-                [str(line) for line in table.lines[lost[: _MOST_LISTED + 1]]], _MOST_LISTED
-            ),
-        )
-    rows = rows[usable][np.argsort(omega[rows[usable]], kind="stable")]
-    if np.unique(omega[rows]).size < _LEAST_POINTS:
+def _variation(log: Array) -> float:
+    return float(np.abs(np.diff(log.real)).sum())
+
+
+def _in_order(rows: Array, omega: Array, log: Array, lines: Array) -> Array:
+    """Return the rows by rising frequency, unless that shows them to be no single response."""
+    ordered = rows[np.argsort(omega[rows], kind="stable")]
+    again = np.flatnonzero(np.diff(omega[ordered]) == 0)
+    if ordered.size - again.size < _LEAST_POINTS:
         raise ValueError(
             f"it has fewer than {_LEAST_POINTS} frequencies with a response; check the columns, or "
             "export the whole sweep"
         )
-    again = np.flatnonzero(np.diff(omega[rows]) == 0)
-    if again.size > _LEAST_RUN and distance(log[rows[again]], log[rows[again + 1]]) > _REPEATABLE:
+    apart = distance(log[ordered[again]], log[ordered[again + 1]])
+    if again.size > _LEAST_RUN and apart > _REPEATABLE:
         raise ValueError(
             "its rows repeat frequencies with different values, so they mix several responses or "
             "the frequencies are rounded; export one response, with more digits"
         )
-    return rows
+    if _variation(log[ordered]) > _ROUGHER * _variation(log[rows]) + _REPEATABLE:
+        steps = np.sign(np.diff(omega[rows]))
+        raise invalid(
+            "the frequency steps back at line {line}, but the response goes on as before; correct "
+            "that cell, or give {decimal} if it has a thousands mark",
+            line=lines[rows[np.argmax(steps == -np.sign(steps.sum())) + 1]],
+        )
+    return ordered
 
 
-def assemble_sweep(table: Table, reading: SweepReading) -> MeasuredResponse:
-    require_size(table.lines.size)
-    if table.is_bare_array:
-        table = table._replace(columns=[replace(column, name="") for column in table.columns])
-    trace, frequency, rows = _choose(_candidates(table, reading), reading)
-    ask_for_decimal([frequency, *trace.parts.values()], reading)
-    omega, unit = frequencies(frequency, reading)
-    mask = np.zeros(omega.size, bool)
-    mask[rows] = True
-    log, how = response_of(trace, np.where(mask, omega, np.nan), reading)
-    taken = advice(
-        "read the frequency in {unit} in {column}, {how}", unit=unit, column=frequency, how=how
-    )
-    reading.note("{taken}", taken=taken)
-    reading.findings.insert(0, reading.findings.pop())
-    for text in reading.notes:
-        (reading.caution if isinstance(text, Doubt) else reading.note)("{text}", text=text)
-    rows = _usable_rows(table, rows, omega, log, reading)
+def _usable(rows: Array, omega: Array, log: Array, lines: Array, reading: SweepReading) -> Array:
+    """Return the rows that hold a point, and say which were left out."""
+    usable = (omega[rows] > 0) & np.isfinite(log[rows])
+    written = np.isfinite(omega[rows]) | np.isfinite(log[rows])
+    if (lost := lines[rows[written & ~usable]]).size:
+        reading.note(
+            "left out {count} row(s) with no positive frequency or no value, at line {lines}",
+            count=lost.size,
+            lines=listed(list(map(str, lost[: _MOST_LISTED + 1])), _MOST_LISTED),
+        )
+    return np.asarray(rows[usable])
+
+
+def _check_role(trace: Trace, table: Table, reading: SweepReading) -> None:
     if reading.wanted and trace.role not in ("", "loop", reading.wanted):
         text = "by its name, the trace {name} is not the {wanted}; choose with {trace}"
         reading.caution(text, "other-trace", name=repr(trace.name), wanted=reading.wanted)
+    if reading.magnitude is None and (level := input_beside(trace, table.columns)):
+        own = trace.parts["magnitude"]
+        ask = "{own} seems to be the output alone; divide it by {level}, or give it as {magnitude}"
+        reading.ask(ask, {"magnitude": own.number}, own=own, level=level)
+
+
+def _coherence(trace: Trace, rows: Array, reading: SweepReading) -> Array | None:
+    if "coherence" not in trace.parts:
+        return None
+    values = trace.parts["coherence"].values[rows]
+    if ((values >= 0) & (values <= 1 + SAME)).all():
+        return np.asarray(np.minimum(values, 1))
+    reading.note("the coherence was left out, since it is not between 0 and 1 in every row")
+    return None
+
+
+def assemble_sweep(table: Table, reading: SweepReading) -> MeasuredResponse:
+    trace, frequency, rows = _choose(_candidates(table, reading), reading)
+    _check_role(trace, table, reading)
+    ask_for_decimal([frequency, *trace.parts.values()], reading)
+    every, unit = frequencies(frequency, reading)
+    omega = np.full(every.size, np.nan)
+    omega[rows] = every[rows]
+    log, how = response_of(trace, omega, reading)
+    taken = f"read the frequency in {unit} in {frequency}, {how}"
+    reading.findings.insert(0, Finding(taken, "sweep-reading", "note"))
+    for text in reading.notes:
+        (reading.caution if isinstance(text, Doubt) else reading.note)("{text}", text=text)
+    rows = _in_order(_usable(rows, omega, log, table.lines, reading), omega, log, table.lines)
     response = with_sign(omega[rows], np.exp(log[rows]), trace.role, reading)
     require_answers(reading)
-    coherence = trace.parts["coherence"].values[rows] if "coherence" in trace.parts else None
-    if coherence is not None and not ((coherence >= 0) & (coherence <= 1 + SAME)).all():
-        reading.note("the coherence was left out, since it is not between 0 and 1 in every row")
-        coherence = None
-    return MeasuredResponse(
-        response, omega[rows], coherence, reading.unstable_poles or 0, reading.findings
-    )
+    coherence, unstable = _coherence(trace, rows, reading), reading.unstable_poles or 0
+    return MeasuredResponse(response, omega[rows], coherence, unstable, reading.findings)
 
 
 def trace_keys(table: Table, reading: SweepReading) -> list[str | int]:

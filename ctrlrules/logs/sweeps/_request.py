@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal
 
 from ..._support import Finding, advice, check
@@ -85,6 +85,10 @@ class SweepReading(Reading):
         if self.unstable_poles is not None:
             count = check.whole(self.unstable_poles, "unstable_poles", 0, 1000)
             self.unstable_poles = count or None
+
+    def trial(self) -> "SweepReading":
+        """Return a copy whose findings and questions do not reach the user."""
+        return replace(self, findings=[], questions=[], guess={})
 
     def note(self, template: str, code: str = "sweep-reading", /, **values: object) -> None:
         """Say what was taken, worded as in `advice`."""

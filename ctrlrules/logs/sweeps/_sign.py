@@ -74,8 +74,11 @@ def _falls_like_a_loop(curve: Excess | None) -> bool:
     return curve is not None and curve.crossover is not None and curve.low_slope < _INTEGRATING
 
 
-def _infer(curve: Excess | None, role: str, reading: SweepReading) -> bool:
-    """Return whether to turn the sign over. It asks where either answer could be wrong."""
+def _infer(curve: Excess | None, peak: float, role: str, reading: SweepReading) -> bool:
+    """Return whether to turn the sign over. It asks where either answer could be wrong.
+
+    `peak` is the largest magnitude, also where the phase is not clear.
+    """
     has_lead = curve is not None and _warn_of_rise(curve, reading)
     if role not in ("", "loop"):
         return False
@@ -85,15 +88,14 @@ def _infer(curve: Excess | None, role: str, reading: SweepReading) -> bool:
             reading.ask(ask, {"inverted": False})
         return False
     negative, evidence = _is_negative(curve, has_lead or bool(reading.unstable_poles))
-    # Below 0 dB throughout it regulates nothing, so it is hardly a loop gain.
-    if negative is False or not (role or curve.log_gain.max() > 0):
-        if negative is not False:
-            text = "{evidence}. That sign was kept; if it is -L, give {inverted=True}"
-            reading.note(text, "inverted", evidence=evidence)
+    if negative is False:
         return False
     integrates = _falls_like_a_loop(curve)
     is_like_loop = integrates or (curve.crossover is not None and curve.log_gain[0] > _HIGH_GAIN)
-    if not role and reading.wanted == "plant" and not is_like_loop:
+    # Below 0 dB throughout it regulates nothing, so it is hardly a loop gain.
+    if not role and (peak < 1 or (reading.wanted == "plant" and not is_like_loop)):
+        text = "{evidence}. That sign was kept; if it is -L, give {inverted=True}"
+        reading.note(text, "inverted", evidence=evidence)
         return False
     if has_lead:
         evidence = advice(
@@ -127,17 +129,17 @@ def with_sign(omega: Array, response: Array, role: str, reading: SweepReading) -
     role = role or ("loop" if reading.wanted == "loop" else "")
     inverted = reading.inverted
     if inverted is None:
-        inverted = _infer(curve, role, reading)
+        inverted = _infer(curve, np.abs(response).max(), role, reading)
     elif curve is not None:
         _warn_of_rise(curve, reading)
     if reading.inverted:
         reading.note("the sign was turned over, as {inverted} asks", "inverted")
     if role == "loop" or (inverted and not role):
         reading.note("it is a loop gain, with the present controller in it", "loop-gain")
-    elif reading.wanted == "plant" and not role and _falls_like_a_loop(curve):
-        reading.caution(
-            "it was taken as the plant, but it falls through 0 dB as a loop gain does. If it "
-            "was measured with the controller in it, divide that out first",
+    elif reading.wanted == "plant" and not role:
+        (reading.caution if _falls_like_a_loop(curve) else reading.note)(
+            "it was taken as the plant. If it is a loop gain, with a controller in it, divide that "
+            "out first",
             "maybe-loop-gain",
         )
     return -response if inverted else response

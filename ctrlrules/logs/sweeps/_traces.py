@@ -32,13 +32,13 @@ _PARTS |= {"rad": "phase"}
 _FILLER = re.compile("|".join([*_KINDS.values(), "in|of|part|unwrapped|wrapped|lag"]))
 # The level of the excitation, and figures that were derived from the response.
 _BYSTANDER = re.compile(
-    r"\b(dbm|db[uµμ]?v|level|m?vpp|m?vrms|margin|delay|std|stdev|sigma|uncertainty|snr|thd)\b"
+    r"\b(dbm|db[uµμ]?v|level|m?vpp|m?vrms|gain margin|delay|std|stdev|sigma|uncertainty|snr|thd)\b"
 )
 _VOLTS = re.compile(r"[(\[]m?V[)\]]|\bin m?V$")
 _FREQUENCY = re.compile(r"freq|fréq|frec|omega|ω|pulsation|^[fw](?![a-z])", re.IGNORECASE)
 _ROLES = {
     "other": r"closed|\bcl\b|sensitivity|\bcomp(ensator|ensation)?\b|controller|regler|impedance",
-    "loop": r"loop|\bol\b|^l( jw| s)?$|kreis|boucle",
+    "loop": r"loop|\bol\b|^gh$|^l( jw| s)?$|kreis|boucle",
     "plant": r"plant|stage|process|strecke|control to output|\bgvd\b|^[gp]( jw| s)?$",
 }
 # Frequencies keep a constant ratio or a constant step, within this share of it.
@@ -210,6 +210,15 @@ def find_traces(columns: list[Column], frequency: Column) -> list[Trace]:
         return []
     pairs = zip(others[::2], others[1::2], strict=True)
     return [Trace("", dict(zip(POLAR, pair, strict=True)), is_bare=True) for pair in pairs]
+
+
+def input_beside(trace: Trace, columns: list[Column]) -> Column | None:
+    """Return the input's amplitude, if the trace is only the output's and not their ratio."""
+    own = trace.parts.get("magnitude")
+    if own is None or "/" in _label(own) or not {"output", "out", "vout"} & {*_words(own.name)}:
+        return None
+    inputs = (c for c in columns if c is not own and {"input", "vin"} & {*_words(c.name)})
+    return next(inputs, None)
 
 
 def _may_be_part(column: Column) -> bool:

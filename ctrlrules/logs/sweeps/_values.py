@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array, advice, argument, wrap_angle
+from ..._support import Array, argument, wrap_angle
 from .._column import Column
 from .._reading import invalid
 from ..formats._cells import suffixes
@@ -32,6 +32,7 @@ SAME = 0.05
 # other by this factor and this share more.
 # Set on seeded plants and loops, so that none is misread.
 _FITS, _FACTOR, _APART = 0.35, 1.7, 0.08
+_UNITS = {"magnitude_unit": MAGNITUDE_UNITS, "phase_unit": PHASE_UNITS}
 _AS = {"dB": "in dB", "factor": "as a factor", "deg": "in degrees", "rad": "in radians"}
 
 
@@ -83,7 +84,7 @@ class _Polar(NamedTuple):
     def arguments(self) -> dict[str, object]:
         parts = POLAR if self.units else CARTESIAN
         found = dict(zip(parts, (column.number for column in self.columns), strict=True))
-        return found | dict(zip(("magnitude_unit", "phase_unit"), self.units, strict=False))
+        return found | dict(zip(_UNITS, self.units, strict=False))
 
     def __str__(self) -> str:
         first, second = self.columns
@@ -103,18 +104,27 @@ def _possible(text: str, given: str | None, units: tuple[str, str]) -> list[str]
     return [given] if given else stated[:1] or list(units)
 
 
-def _polar(magnitude: Column, phase: Column, reading: SweepReading) -> list[_Polar]:
-    """Return each reading of a magnitude and a phase that their names and their values allow."""
+def _polar(
+    magnitude: Column, phase: Column, reading: SweepReading, trust: bool = True
+) -> list[_Polar]:
+    """Return each reading of a magnitude and a phase that their values and their names allow.
+
+    Without `trust`, the units in the file are ignored.
+    """
     (gain, gain_unit), (angle, angle_unit) = _numbers(magnitude), _numbers(phase)
     if re.search(r"(?i)\blag\b", heading(phase).replace("_", " ")) and np.nanmedian(angle) > 0:
         angle = -angle
+    if re.search(r"[(\[]%[)\]]", heading(magnitude)):
+        gain, gain_unit = gain / 100, "factor"
     with np.errstate(divide="ignore", invalid="ignore"):
         gains = {"dB": gain * _NEPERS_PER_DB, "factor": np.log(gain)}
     is_allowed = {"dB": np.nanmedian(np.abs(gain)) < _MOST_DB, "factor": not (gain < 0).any()}
     angles = {"deg": np.radians(angle), "rad": angle}
     units = itertools.product(
-        _possible(f"{heading(magnitude)} {gain_unit}", reading.magnitude_unit, MAGNITUDE_UNITS),
-        _possible(f"{heading(phase)} {angle_unit}", reading.phase_unit, PHASE_UNITS),
+        _possible(
+            f"{heading(magnitude)} {gain_unit}" * trust, reading.magnitude_unit, MAGNITUDE_UNITS
+        ),
+        _possible(f"{heading(phase)} {angle_unit}" * trust, reading.phase_unit, PHASE_UNITS),
     )
     return [
         _Polar((magnitude, phase), (size, turn), gains[size] + 1j * angles[turn])
@@ -139,6 +149,14 @@ def _misfit(omega: Array, way: _Polar) -> float:
     # A reading under which little of the phase is clear must not win by that little.
     share = np.log(curve.omega[-1] / curve.omega[0]) / np.log(omega[rows[-1]] / omega[rows[0]])
     return float(share * curve.misfit + (1 - share) * _FITS * _FACTOR)
+
+
+def _ask_for_units(way: _Polar, guess: dict[str, object], why: str, reading: SweepReading) -> None:
+    for column, (name, (one, other)) in zip(way.columns, _UNITS.items(), strict=True):
+        if name in guess:
+            ask = '{column} {why}; give {name}="{one}" or "{other}"'
+            words = {"name": argument(name), "why": why, "one": one, "other": other}
+            reading.ask(ask, {name: guess[name]}, column=column, **words)
 
 
 def _by_physics(omega: Array, ways: list[_Polar], reading: SweepReading) -> _Polar:
@@ -168,14 +186,18 @@ def _by_physics(omega: Array, ways: list[_Polar], reading: SweepReading) -> _Pol
             second=best.columns[1],
         )
         return best
-    for part, column, units in zip(
-        POLAR, best.columns, (MAGNITUDE_UNITS, PHASE_UNITS), strict=True
-    ):
-        if (name := f"{part}_unit") in guess:
-            ask = '{column} does not state its unit; give {name}="{units[0]}" or "{units[1]}"'
-            ask = ask.replace("{units[0]}", units[0]).replace("{units[1]}", units[1])
-            reading.ask(ask, guess, column=column, name=argument(name))
+    _ask_for_units(best, guess, "does not state its unit", reading)
     return best
+
+
+def _check_stated_units(omega: Array, stated: _Polar, reading: SweepReading) -> None:
+    """Ask if the header's units give a phase that cannot belong to the magnitude, and others do."""
+    if _misfit(omega, stated) < _FACTOR * _FITS:
+        return
+    for way in _polar(*stated.columns, reading, trust=False):
+        if _misfit(omega, way) < _FITS / _FACTOR:
+            guess = dict(way.arguments.items() - stated.arguments.items())
+            _ask_for_units(way, guess, "does not fit Bode's relation in its stated unit", reading)
 
 
 def response_of(trace: Trace, omega: Array, reading: SweepReading) -> tuple[Array, str]:
@@ -199,7 +221,9 @@ def response_of(trace: Trace, omega: Array, reading: SweepReading) -> tuple[Arra
             high=magnitude.valid.max(),
         )
     if cartesian is None:
-        way = ways[0] if len(ways) == 1 else _by_physics(omega, ways, reading)
+        way = _by_physics(omega, ways, reading) if ways[1:] else ways[0]
+        if not ways[1:]:
+            _check_stated_units(omega, way, reading)
         return way.log, str(way)
     # A fixed number of decimals spoils small real parts, so the magnitude and the phase are taken.
     way = min(ways, key=lambda way: distance(way.log, cartesian.log))
@@ -208,4 +232,4 @@ def response_of(trace: Trace, omega: Array, reading: SweepReading) -> tuple[Arra
             "{polar} disagree with {cartesian}; give {magnitude} and {phase}, or {real} and {imag}"
         )
         reading.ask(ask, cartesian.arguments, polar=way, cartesian=cartesian)
-    return way.log, advice("{way}, which agree with the real and imaginary parts", way=way)
+    return way.log, f"{way}, which agree with the real and imaginary parts"
