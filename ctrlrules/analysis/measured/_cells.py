@@ -19,13 +19,15 @@ _NEGLIGIBLE_TERM = 1e-3
 # phase steps by more radians than this, which leaves under 0.6 points across a resonance's
 # half-power band; or if its logarithm bulges or is in doubt by more than these.
 _WIDEST, _LARGEST_STEP, _LARGEST_BULGE, MOST_SCATTER = 0.6, 2.1, 0.6, 0.25
+# The first cell may be wider by this much, since evenly spaced points start with an octave.
+_EVEN_START = 0.1
 # A peak that no point has seen is taken to have at least this damping ratio.
 LEAST_DAMPING = 5e-4
 # With more noise than this, a lone spike is the noise floor's, and is no sign of a resonance.
 _NOISE_FLOOR = 0.06
 # Away from a peak, the gain in a cell that is not resolved is within this factor of that seen.
 _UNSEEN_GAIN = 1.5
-# The share of a verdict's doubt, in standard deviations of the complex logarithm.
+# A verdict must hold within this many standard deviations of the complex logarithm.
 DEVIATIONS = 3.0
 # A singular value under this share of the noise, relative to the largest, is only noise.
 _SPARE = 0.3
@@ -141,7 +143,9 @@ class Cells:
         self._polynomials = _Polynomials(self._x[nodes], log[nodes])
         noise = np.maximum(scatter[1:], scatter[:-1])
         self.is_noisy = noise > _NOISE_FLOOR
-        self.resolved = enough & (np.diff(self._x) < _WIDEST) & (noise < MOST_SCATTER)
+        widths = np.diff(self._x)
+        widths[0] -= _EVEN_START
+        self.resolved = enough & (widths < _WIDEST) & (noise < MOST_SCATTER)
         self.resolved &= np.abs(np.diff(log.imag)) < _LARGEST_STEP
         self.ceiling = np.maximum(log.real[1:], log.real[:-1]) + np.log(_UNSEEN_GAIN)
         self.resolved &= ~(is_sharp & self.is_noisy)

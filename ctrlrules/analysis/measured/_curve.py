@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import control as ct
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ..._support import Array, Refusal
 from ...systems import Sweep, as_measured, sweep_of
@@ -18,7 +19,7 @@ from ._smoothing import points_of, smoothed, without_delay
 # Fewer points than this do not show their own noise.
 _LEAST_POINTS = 12
 # The grid follows the logarithm in steps of this size, with at most this many in a cell.
-_STEP, _MOST_STEPS = 0.08, 48
+_STEP, _MOST_STEPS = 0.05, 64
 # A model with a delay inside a sum is followed in steps of this many radians of it.
 _RIPPLE_STEP, _MOST_RIPPLE_STEPS = 0.2, 200_000
 # A slope at an end is taken over at least this many points and this range of log ω.
@@ -27,6 +28,8 @@ _END_POINTS, _END_RANGE = 6, 0.6
 # negative gain. The low end must keep to that within this many radians, its slope must change by
 # less than this and be no steeper than this, and the delay must lag by under this many radians.
 _OFF_BODE, _BEND, _STEEPEST, _EARLY_LAG = 1.0, 0.6, 3.4, 1.0
+# Bode's integral is taken in steps of this much log ω. This many make a window, of a factor of 2.
+_BODE_STEP, _BODE_WINDOW = 0.035, 20
 
 
 def frequency_text(omega: float) -> str:
@@ -157,16 +160,21 @@ class MeasuredCurve:
         bend = abs(early.slope - late.slope) - DEVIATIONS * math.hypot(early[-1], late[-1])
         is_plain = abs(phase - sign) < _OFF_BODE and bend < _BEND and abs(slope) < _STEEPEST
         lag = self._delay * math.exp(first.x)
-        if not (is_plain and lag < _EARLY_LAG and self.cells.resolved[: count - 1].all()):
+        is_resolved = self.cells.resolved[: count - 1].all()
+        if not (is_plain and lag < _EARLY_LAG and is_resolved):
             start = math.degrees((first.log.imag - lag + math.pi) % math.tau - math.pi)
-            is_noisy = self.cells.is_noisy[:count].any()
-            remedy = "average longer there, or raise the test signal" if is_noisy else ""
+            code, remedy = "sweep-too-short", "start a decade lower"
+            why = f"{20 * slope:.0f} dB a decade at {start:.0f} degrees is no steady asymptote"
+            if self.cells.is_noisy[:count].any():
+                code, why = "sweep-too-noisy", "noise hides its slope"
+                remedy = "average longer there, or raise the test signal"
+            elif not is_resolved:
+                code, why = "sweep-too-sparse", "its points are too far apart"
+                remedy = "start lower, with 20 points or more in each decade"
             raise Refusal(
                 f"the sweep's start at {frequency_text(self.points[0])} does not show how the "
-                f"response goes on below it: it has the slope {20 * slope:.0f} dB a decade and the "
-                f"phase {start:.0f} degrees, and follows no asymptote. "
-                f"{(remedy or 'start a decade lower, with 20 points in each').capitalize()}",
-                code="sweep-too-noisy" if is_noisy else "sweep-too-short",
+                f"response goes on below it, since {why}; {remedy}",
+                code=code,
             )
         integrators = -round(slope)
         # Toward zero frequency, a phase that has settled nears its limit in proportion to ω.
@@ -183,6 +191,24 @@ class MeasuredCurve:
         known = OpenLoopPoles.of(self.known.ratio)
         unstable = self.unstable_poles + known.unstable
         return OpenLoopPoles(unstable, max(self.integrators, 0), known.undamped)
+
+    def excess_lead(self) -> float:
+        """Return by how many radians the measured phase leads that which Bode's integral gives.
+
+        A stable system cannot lead it, and each unstable pole leads it by up to half a turn. A
+        delay or an inverse response can hide that. Medians keep resonances out of it.
+        """
+        is_known = np.append(self.cells.resolved & ~self.cells.is_noisy, False)
+        x = np.arange(self._x[0], self._x[np.argmin(is_known)], _BODE_STEP)
+        if x.size < 4 * _BODE_WINDOW:
+            return 0.0
+        log = np.interp(x, self._x, self._smooth - 1j * self._delay * self.points)
+        slopes, reach = np.diff(log.real) / _BODE_STEP, 8 * _BODE_WINDOW
+        slopes = np.pad(slopes, reach, mode="median", stat_length=_BODE_WINDOW)
+        kernel = -np.log(np.tanh(np.abs(np.arange(-reach, reach) + 0.5) * _BODE_STEP / 2))
+        least = np.convolve(slopes, kernel / kernel.sum(), "valid") * math.pi / 2
+        lead = median_filter(log.imag - self.asymptote.phase - least, 2 * _BODE_WINDOW)
+        return float(lead[_BODE_WINDOW:-_BODE_WINDOW].max())
 
     def below(self, omega: Array) -> tuple[Array, Array]:
         """Return `at` for frequencies below the sweep, where the asymptote stands in for data."""

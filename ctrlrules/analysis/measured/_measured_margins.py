@@ -36,6 +36,8 @@ _NOTICEABLE = 0.03
 _LOOSE_GAIN, _LOOSE_PHASE = 0.1, 5.0
 # A discrete loop has been swept to its end at this share of the Nyquist frequency.
 _AT_NYQUIST = 0.97
+# On simulated sweeps of stable systems, the lead over the minimum phase stays under half of this.
+_CLEAR_LEAD = 1.2
 _LISTED_CROSSOVERS = 6
 
 
@@ -182,12 +184,23 @@ class MeasuredVerdict:
         if curve.integrators <= 0:
             shape = "falls to zero" if curve.integrators else "stays level, with no integrator"
         sign = ", and its sign is negative" if self.contour.start % 2 else ""
+        sign += " (a loop that was measured by injection is -L)" if sign and self.roots else ""
         yield f"below {frequency_text(curve.points[0])} it {shape}{sign}"
         yield f"its gain stays under {self.beyond.gain:.3g} {self.beyond.where}"
         if (~curve.cells.resolved & ~curve.cells.is_noisy).any():
             yield f"a peak that the points step over has a damping of {LEAST_DAMPING:g} or more"
 
-    def _left_out(self) -> Iterator[Finding]:
+    def _of_the_data(self) -> Iterator[Finding]:
+        given = self.curve.unstable_poles
+        if (lead := self.curve.excess_lead()) > given * math.pi + _CLEAR_LEAD:
+            text = advice(
+                "the phase leads by {lead:.0f} degrees more than the gain's slopes explain, which "
+                "needs more than {given} unstable pole(s), so the verdict may be wrong; give "
+                "{unstable_poles}, or check the sign of the phase",
+                lead=math.degrees(lead),
+                given=given,
+            )
+            yield Finding(text, "unstable-poles")
         if swamped := self.curve.swamped:
             text = f"noise swamps the first {swamped} points, which were left out"
             yield Finding(text, "outliers", "note")
@@ -228,7 +241,7 @@ class MeasuredVerdict:
             )
             if number < _LISTED_CROSSOVERS or math.exp(-each.log.real) in bounding
         )
-        said = [*self._said, *self._left_out()]
+        said = [*self._said, *self._of_the_data()]
         if reason or not any(map(contains_unit_gain, intervals)):
             count = None if self.hidden else RootCount(self.roots, not reason)
             reason = reason or root_count_reason(RootCount(0, True))

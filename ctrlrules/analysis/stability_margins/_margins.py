@@ -84,8 +84,9 @@ class Margins:
             return listed(texts, _MAX_PRINTED)
 
         def gain(factor: float) -> str:
-            in_decibels = hz and math.isfinite(factor)
-            return f"{_decibels(factor):.1f} dB ({factor:.4g})" if in_decibels else f"{factor:.4g}"
+            if not (hz and math.isfinite(factor)):
+                return f"{factor:.4g}"
+            return f"{round(_decibels(factor), 1) + 0.0:.1f} dB ({factor:.4g})"
 
         least = "at least " if self._is_gain_margin_a_bound() else ""
         low = f" (and down to {gain(self.gain_margin_low)})" if self.gain_margin_low > 0 else ""
