@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import TINY, Array
-from ._smoothing import OUTLYING
+from ._smoothing import NOISE_FLOOR, outlying
 
 _NODES = 6
 # A last term under this changes no margin, however exact the data are.
@@ -18,15 +18,13 @@ _NEGLIGIBLE_TERM = 1e-3
 # A cell is not resolved if it is wider than this in log ω, which is four points a decade; if its
 # phase steps by more radians than this, which leaves under 0.6 points across a resonance's
 # half-power band; or if its logarithm bulges or is in doubt by more than these.
-_WIDEST, _LARGEST_STEP, _LARGEST_BULGE, MOST_SCATTER = 0.6, 2.1, 0.6, 0.25
-# The first cell may be wider by this much, since evenly spaced points start with an octave.
-_EVEN_START = 0.1
+WIDEST_CELL, _LARGEST_STEP, _LARGEST_BULGE, MOST_SCATTER = 0.6, 2.1, 0.6, 0.25
 # A peak that no point has seen is taken to have at least this damping ratio.
 LEAST_DAMPING = 5e-4
-# With more noise than this, a lone spike is the noise floor's, and is no sign of a resonance.
-_NOISE_FLOOR = 0.06
 # Away from a peak, the gain in a cell that is not resolved is within this factor of that seen.
 _UNSEEN_GAIN = 1.5
+# Noise does not reach this many times the median of so many points.
+_ABOVE_FLOOR, _FLOOR_POINTS = 6.0, 15
 # A verdict must hold within this many standard deviations of the complex logarithm.
 DEVIATIONS = 3.0
 # A singular value under this share of the noise, relative to the largest, is only noise.
@@ -39,7 +37,7 @@ def _stencils(x: Array) -> tuple[Array, Array]:
 
     Points that crowd beside a wide cell would amplify the noise, so they are stepped over.
     """
-    left, right, gap = np.arange(x.size - 1), np.arange(1, x.size), 0.4 * np.diff(x)
+    left, right, gap = np.arange(x.size - 1), np.arange(1, x.size), 0.25 * np.diff(x)
     nodes = [left, right]
     for _ in range(_NODES - 2):
         left = np.where(left < 0, -1, np.searchsorted(x, x[left] - gap, "right") - 1)
@@ -86,7 +84,7 @@ def sharp_cells(x: Array, log: Array, noise: Array) -> Array:
     weights = _lagrange(x[nodes], middles[:, None])[:, 0]
     weights[:, :-1] -= _lagrange(x[nodes[:, :-1]], middles[:, None])[:, 0]
     by_noise = np.linalg.norm(weights * noise[nodes], axis=1)
-    return np.asarray(last > np.maximum(OUTLYING * by_noise, _NEGLIGIBLE_TERM))
+    return np.asarray(last > np.maximum(outlying(x.size) * by_noise, _NEGLIGIBLE_TERM))
 
 
 def _quadratic(coefficients: Array, t: Array) -> Array:
@@ -142,10 +140,8 @@ class Cells:
         nodes, enough = _stencils(self._x)
         self._polynomials = _Polynomials(self._x[nodes], log[nodes])
         noise = np.maximum(scatter[1:], scatter[:-1])
-        self.is_noisy = noise > _NOISE_FLOOR
-        widths = np.diff(self._x)
-        widths[0] -= _EVEN_START
-        self.resolved = enough & (widths < _WIDEST) & (noise < MOST_SCATTER)
+        self.is_noisy = noise > NOISE_FLOOR
+        self.resolved = enough & (np.diff(self._x) < WIDEST_CELL) & (noise < MOST_SCATTER)
         self.resolved &= np.abs(np.diff(log.imag)) < _LARGEST_STEP
         self.ceiling = np.maximum(log.real[1:], log.real[:-1]) + np.log(_UNSEEN_GAIN)
         self.resolved &= ~(is_sharp & self.is_noisy)
@@ -157,6 +153,7 @@ class Cells:
             for left_out in (-1, -2)
         ]
         self.hints = self._probe()
+        self._allow_for_peaks_in_noise()
 
     def _by_ratios(self, rows: Array, t: Array) -> tuple[Array, Array, Array]:
         """Return the logarithm on the chord, the bulge from there, and its standard deviation."""
@@ -191,6 +188,16 @@ class Cells:
         self.ceiling[cells] = np.maximum(self.ceiling[cells], highest + np.log(_UNSEEN_GAIN))
         hints = self._omega[cells, None] + _PROBES * np.diff(self._omega)[cells, None]
         return np.asarray(hints[self.resolved[cells]].ravel())
+
+    def _allow_for_peaks_in_noise(self) -> None:
+        """Raise the ceiling of a noisy cell that stands far above the noise floor after it."""
+        gain, widths = self._log.real, np.diff(self._x)
+        for cell in np.flatnonzero(self.is_noisy & ~self.resolved).tolist():
+            own = max(gain[cell], gain[cell + 1])
+            after = gain[cell + 2 : cell + 2 + _FLOOR_POINTS]
+            is_peak = cell and after.size > 1 and own >= max(gain[cell - 1], after[0])
+            if is_peak and own > np.median(after) + np.log(_ABOVE_FLOOR):
+                self.ceiling[cell] += max(np.log(widths[cell] / (2 * LEAST_DAMPING)), 0.0)
 
     def cell_of(self, omega: Array) -> Array:
         return np.clip(np.searchsorted(self._omega, omega, "right") - 1, 0, self._omega.size - 2)

@@ -143,11 +143,14 @@ class Contour:
         least = end.slope.real - DEVIATIONS * end.slope_error
         if known.root_count and (corner := 3 * known.corners()[1]) > top and not self.is_whole:
             omega = np.append(top, known.grid(top, corner))
+            omega = omega[omega >= top]
             fall = min(end.slope.real, 0.0) * np.log(omega / top)
             rise = known(omega)[0].real - known.at(top)[0].real + fall
             gain, top = gain * math.exp(min(rise.max(), LARGEST_LOG / 2)), corner
             least = min(least, 0.0) if least < _RISING else least
-        slope = least + top * known.without_inner_delays.at(top)[1].real
+        slope = least + top * known.at(top)[1].real
+        if known.inner_delays:  # its gain ripples
+            slope = least - known.ratio.relative_degree
         remedy = "sweep a decade higher, until the gain has fallen well below 1 and goes on falling"
         where = f"above the sweep's end at {frequency_text(self.omega[-1])}"
         if slope > _RISING and not (self.is_whole or curve.cells.is_noisy[-1]):

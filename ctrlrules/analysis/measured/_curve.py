@@ -13,7 +13,7 @@ from ...systems import Sweep, as_measured, sweep_of
 from ..frequency._grid import is_divisible, subdivide
 from ..frequency._log_response import LogResponse
 from ..roots._stability import OpenLoopPoles
-from ._cells import DEVIATIONS, MOST_SCATTER, Cells, sharp_cells
+from ._cells import DEVIATIONS, MOST_SCATTER, WIDEST_CELL, Cells, sharp_cells
 from ._smoothing import points_of, smoothed, without_delay
 
 # Fewer points than this do not show their own noise.
@@ -86,8 +86,11 @@ class MeasuredCurve:
         points = points_of(np.log(omega), log)
         # The noise often swamps the first points, where the loop suppresses the test signal.
         last_start = omega.size - _LEAST_POINTS
-        first = min(int(np.argmax(points.noise < MOST_SCATTER / 2)), last_start)
-        self.points, self.swamped = omega[first:], first
+        self.swamped = min(int(np.argmax(points.noise < MOST_SCATTER / 2)), last_start)
+        # Evenly spaced points start with an octave or more between them.
+        is_lone = np.log(omega[1] / omega[0]) > WIDEST_CELL
+        first = min(max(self.swamped, int(is_lone)), last_start)
+        self.points = omega[first:]
         self._points = points = type(points)(*(each[first:] for each in points))
         self._x = np.log(self.points)
         is_sharp = sharp_cells(self._x, points.log, points.noise)

@@ -36,7 +36,7 @@ _NOTICEABLE = 0.03
 _LOOSE_GAIN, _LOOSE_PHASE = 0.1, 5.0
 # A discrete loop has been swept to its end at this share of the Nyquist frequency.
 _AT_NYQUIST = 0.97
-# On simulated sweeps of stable systems, the lead over the minimum phase stays under half of this.
+# A stable system does not seem to lead its minimum phase by this many radians, on simulated sweeps.
 _CLEAR_LEAD = 1.2
 _LISTED_CROSSOVERS = 6
 

@@ -25,15 +25,24 @@ _WIDE, _NARROW, _CLEARLY_MORE = 101, 21, 1.6
 _MEDIAN_OF_NORMAL = 0.6745
 # Exact values are taken to have this noise, which is near the rounding of a file.
 _LEAST_NOISE = 1e-5
-# Noise of this many times its root mean square does not occur in a sweep.
-OUTLYING = 4.0
+# Noise of this many times its root mean square does not occur in a sweep of so many points.
+_OUTLYING, _USUAL_POINTS = 4.0, 500
+# With more noise than this, a lone spike is the noise floor's, and is no sign of a resonance.
+NOISE_FLOOR = 0.15
 # A point is no stray unless it is off by this much, which a bend of exact data could be.
 _LEAST_STRAY = 0.01
 # Polynomials of this degree smooth windows of several sizes. One is used if the next coefficient
 # and the residual are within this many standard deviations of what noise would leave.
 _DEGREE, _SMALLEST_WINDOW, _SIZES, _CONSISTENT = 4, 11, 7, 1.6
+# In a window, the mean noise is at most this many times the least.
+_EVEN_NOISE = 2.0
 # A window that passes may still be biased. On simulated sweeps this factor covers that.
 _BIAS_ALLOWANCE = 1.25
+
+
+def outlying(count: int) -> float:
+    """Return the multiple of the noise that none of so many points reaches by chance."""
+    return math.sqrt(_OUTLYING**2 + 4 * math.log(max(count / _USUAL_POINTS, 1.0)))
 
 
 def without_delay(omega: Array, values: Array) -> tuple[Array, float]:
@@ -90,16 +99,29 @@ def _noise(differences: Array, window: int) -> Array:
     return np.pad(noise, _SPAN // 2, mode="edge")
 
 
+def _most_noise(narrow: Array, gain: Array) -> Array:
+    """Return the most noise that the points on the quieter side of each point could explain.
+
+    A cluster of resonances also makes the differences large. But noise is a share of the signal,
+    plus a floor under the output and one under the input, and none of those rises in a cluster.
+    """
+    reach, places = (_NARROW + _SPAN) // 2, np.arange(gain.size)
+    sides = np.clip([places - reach, places + reach], 0, gain.size - 1)
+    rise = np.exp(np.clip(gain - median_filter(gain, _NARROW, mode="nearest")[sides], -50, 50))
+    parts = [(narrow[sides] * rise**power).min(axis=0) for power in (0, -1, 1)]
+    return np.asarray(_CLEARLY_MORE * np.linalg.norm(parts, axis=0))
+
+
 def points_of(x: Array, log: Array) -> Points:
     """Return the points with their noise. A stray is one that alone spoils a smooth curve."""
     weights, half = _difference_weights(x), _SPAN // 2
     differences = _differences(weights, log)
-    usual = _noise(differences, _WIDE)
-    noise = np.maximum(usual, _noise(differences, _NARROW) / _CLEARLY_MORE)
+    usual, narrow = _noise(differences, _WIDE), _noise(differences, _NARROW)
+    noise = np.minimum(np.maximum(usual, narrow / _CLEARLY_MORE), _most_noise(narrow, log.real))
     log, stray = log.copy(), np.zeros(x.size)
-    size, limit = np.abs(differences), OUTLYING * noise[half:-half]
+    size, limit = np.abs(differences), outlying(x.size) * noise[half:-half]
     is_largest = size >= sliding_window_view(np.pad(size, half), _SPAN).max(axis=1)
-    for row in np.flatnonzero(is_largest & (size > limit)):
+    for row in np.flatnonzero(is_largest & (size > limit) & (noise[half:-half] < NOISE_FLOOR / 2)):
         rows = np.arange(max(row - half, 0), min(row + half + 1, size.size))
         share = weights[rows, row + half - rows]
         error = share @ differences[rows] / (share @ share)
@@ -107,7 +129,7 @@ def points_of(x: Array, log: Array) -> Points:
         if abs(error) > _LEAST_STRAY and (rest < limit[rows] / 2).all():
             log[row + half] -= error
             stray[row + half] = abs(np.expm1(error))
-    return Points(log, noise, usual, stray)
+    return Points(log, noise, np.minimum(usual, noise), stray)
 
 
 def _orthonormal(x: Array, count: int) -> Array:
@@ -139,11 +161,13 @@ def smoothed(x: Array, points: Points, is_sharp: Array) -> tuple[Array, Array]:
         basis, values = _orthonormal(x[rows], _DEGREE + 2), points.log[rows]
         coefficients = np.einsum("wkp,wp->wk", basis, values)
         fitted = np.einsum("wkp,wk->wp", basis[:, :-1], coefficients[:, :-1])
-        noise = points.usual_noise[rows].min(axis=1)
+        each = points.usual_noise[rows]
+        noise = each.mean(axis=1)
         misses = np.abs(values - fitted) / noise[:, None]
         freedom = size - _DEGREE - 1
         excess = ((misses**2).sum(axis=1) - freedom) / math.sqrt(freedom)
-        fits = (np.abs(coefficients[:, -1]) < _CONSISTENT * noise) & (misses.max(axis=1) < OUTLYING)
+        fits = np.abs(coefficients[:, -1]) < _CONSISTENT * noise
+        fits &= (misses.max(axis=1) < outlying(size)) & (noise < _EVEN_NOISE * each.min(axis=1))
         # The noise itself is known only to about a tenth.
         fits &= excess < _CONSISTENT + 0.2 * math.sqrt(freedom)
         leverage = (basis[fits, :-1] ** 2).sum(axis=1)
