@@ -36,6 +36,7 @@ from .identification import Fit as Fit
 from .identification import FrequencyFit as FrequencyFit
 from .identification import MatrixFit as MatrixFit
 from .identification import RelayTest as RelayTest
+from .identification import estimate_frd as estimate_frd
 from .identification import fit as fit
 from .identification import reduce as reduce
 from .identification import relay_test as relay_test

@@ -10,3 +10,4 @@ from .kinds import MODELS
 from .multivariable._columns import Columns
 from .multivariable._disturbances import loads_of
 from .multivariable._matrix_fit import MatrixFit, matrix_for_tuning, plausible_matrices, with_inputs
+from .spectral._estimate import estimate_frd

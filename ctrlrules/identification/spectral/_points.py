@@ -1,0 +1,132 @@
+"""From the lines of the spectra to the points of a response.
+
+The local models only take out the leakage and give the shape of the response within a narrow band.
+Each point comes from its own band of lines, so it keeps no bias of the model, and its error is
+nearly independent of its neighbours'.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..._support import TINY, Array
+from ._local_rational import LocalModel, local_model, octaves
+from ._signals import Spectra
+
+# A band spans a fiftieth of a decade, or less if the complex logarithm of the response changes by
+# this much within it.
+_BAND, _CHANGE = np.log(10) / 50, 0.2
+# It is widened by the first of these factors that brings its standard error down to the value.
+_WIDTHS = {1: 0.02, 2: 0.02, 3: 0.02, 4: 0.07, 6: 0.08, 9: 0.1}
+# A point is dropped if its relative standard error or its coherence is worse than this.
+LARGEST_ERROR, _LEAST_COHERENCE = 0.1, 0.3
+# The set point must move the input by this many standard deviations of all else that moves it.
+# The bias of a weak instrument falls as exp(-x²).
+_LEAST_STRENGTH = 4.0
+# A line with less than this share of the power of the strongest nearby is only its leakage. Where
+# most of this many lines are so weak, the excitation is a few sines, and only their peaks count.
+_WEAK_LINE, _AROUND_A_SINE = 0.02, 15
+# In radians per row. Beyond about a third of the rows' rate, aliasing spoils every response.
+_HIGHEST = 2.0
+
+
+class Point(NamedTuple):
+    omega: float  # in radians per row
+    response: complex
+    coherence: float
+    error: float  # relative, one standard deviation
+
+
+class _Lines(NamedTuple):
+    """The lines of one window, with the models that were fitted to them."""
+
+    omega: Array
+    input: Array
+    output: Array
+    excitation: Array  # the set point, or in open loop the input
+    is_excited: Array
+    plant: LocalModel
+    controller: LocalModel | None  # from the set point to the input
+
+    def point(self, band: slice) -> Point | None:
+        """Return the instrumental-variable estimate from a band; None if it was not excited."""
+        excited = band.start + np.flatnonzero(self.is_excited[band])
+        if not excited.size:
+            return None
+        shape, transient, noise, transient_error = (each[band] for each in self.plant)
+        driven = self.excitation[band]
+        if self.controller:
+            moved = np.vdot(driven, self.input[band] - self.controller.transient[band])
+            if (
+                abs(moved) ** 2
+                < _LEAST_STRENGTH**2 * np.abs(driven) ** 2 @ self.controller.noise[band]
+            ):
+                return None
+            driven = driven * self.controller.response[band]
+        weights = (shape * driven).conj() / noise
+        expected = weights @ (shape * self.input[band])
+        if not expected:
+            return None
+        factor = weights @ (self.output[band] - transient) / expected
+        variance = np.abs(weights) ** 2 @ noise + np.sum(np.abs(weights @ transient_error) ** 2)
+        error = np.sqrt(variance) / abs(expected) / min(abs(factor) + TINY, 1)
+        power = np.abs(driven) ** 2
+        middle = excited[
+            np.abs(self.omega[excited] - power @ self.omega[band] / power.sum()).argmin()
+        ]
+        # Weighting by the excitation leaves out the empty lines between those of a periodic one.
+        explained = power @ np.abs(factor * shape * driven) ** 2
+        coherence = explained / (explained + power @ noise)
+        return Point(self.omega[middle], factor * self.plant.response[middle], coherence, error)
+
+    def points(self, start: int, end: int, shift: int) -> Iterator[Point]:
+        """Yield the points that can be vouched for, from these lines."""
+        response = self.plant.response * np.exp(-1j * shift * self.omega) + TINY
+        changes = np.abs(np.log(response[1:] / response[:-1])) / _CHANGE
+        place = np.append(0, np.cumsum(np.maximum(np.diff(np.log(self.omega)) / _BAND, changes)))
+        while start < end:
+            for width, wanted in _WIDTHS.items():
+                stop = min(int(place.searchsorted(place[start] + width)), end)
+                stop = end if place[end - 1] - place[stop - 1] < 0.5 else stop
+                point = self.point(slice(start, stop))
+                if point is None and not self.is_excited[start:stop].any():
+                    break
+                if point and point.error <= wanted:
+                    break
+            if point and point.error <= LARGEST_ERROR and point.coherence >= _LEAST_COHERENCE:
+                yield point._replace(response=point.response * np.exp(-1j * shift * point.omega))
+            start = stop
+
+
+def _is_excited(power: Array, nearby: int) -> Array:
+    """Return which lines the test excited, of those that have this power."""
+    usual = ndimage.median_filter(power, _AROUND_A_SINE)
+    is_sparse = usual < 2 * _WEAK_LINE * ndimage.maximum_filter1d(power, _AROUND_A_SINE)
+    is_strong = power > _WEAK_LINE * ndimage.maximum_filter1d(power, nearby)
+    return is_strong & (~is_sparse | (power == ndimage.maximum_filter1d(power, 3)))
+
+
+def response_points(spectra: Spectra, shift: int) -> tuple[list[Point], float]:
+    """Return the points, and the mean over log frequency of the log of the unexplained power.
+
+    The output's spectrum is that of `shift` rows later.
+    """
+    points: list[Point] = []
+    count = int(spectra.omega.searchsorted(_HIGHEST))
+    unexplained = np.zeros(count)
+    for octave, window in octaves(count):
+        omega, u, y = spectra.omega[window], spectra.input[window], spectra.output[window]
+        excitation, clean, controller = u, u, None
+        if spectra.instrument is not None:
+            excitation = spectra.instrument[window]
+            controller = local_model(omega, excitation, u, excitation, spectra.joints)
+            clean = controller.response * excitation + controller.transient
+        plant = local_model(omega, u, y, clean, spectra.joints)
+        is_excited = _is_excited(np.abs(excitation / omega) ** 2, octave.stop // 2 + 1)
+        lines = _Lines(omega, u, y, excitation, is_excited, plant, controller)
+        start, end = octave.start - window.start, octave.stop - window.start
+        points += lines.points(start, end, shift)
+        unexplained[octave] = np.log(plant.noise[start:end])
+    return points, float(np.average(unexplained, weights=1 / spectra.omega[:count]))
