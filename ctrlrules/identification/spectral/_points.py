@@ -21,7 +21,7 @@ _BAND, _CHANGE = np.log(10) / 50, 0.2
 # It is widened by the first of these factors that brings its standard error down to the value.
 _WIDTHS = {1: 0.02, 2: 0.02, 3: 0.02, 4: 0.07, 6: 0.08, 9: 0.1}
 # A point is dropped if its relative standard error or its coherence is worse than this.
-LARGEST_ERROR, _LEAST_COHERENCE = 0.1, 0.3
+LARGEST_ERROR, _LEAST_COHERENCE = 0.1, 0.2
 # The set point must move the input by this many standard deviations of all else that moves it.
 # The bias of a weak instrument falls as exp(-x²).
 _LEAST_STRENGTH = 4.0
@@ -76,9 +76,9 @@ class _Lines(NamedTuple):
         middle = excited[
             np.abs(self.omega[excited] - power @ self.omega[band] / power.sum()).argmin()
         ]
-        # Weighting by the excitation leaves out the empty lines between those of a periodic one.
-        explained = power @ np.abs(factor * shape * driven) ** 2
-        coherence = explained / (explained + power @ noise)
+        # The empty lines between those of a periodic excitation do not count.
+        explained = self.is_excited[band] @ np.abs(factor * shape * driven) ** 2
+        coherence = explained / (explained + self.is_excited[band] @ noise)
         return Point(self.omega[middle], factor * self.plant.response[middle], coherence, error)
 
     def points(self, start: int, end: int, shift: int) -> Iterator[Point]:

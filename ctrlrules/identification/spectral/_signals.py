@@ -25,7 +25,7 @@ _WEAK_OCTAVE = 1e-3
 
 
 class Spectra(NamedTuple):
-    """The DFTs of the signals' differences, without zero frequency, which holds offset and drift."""
+    """The DFTs of the signals' differences, without zero frequency, where a drift lies."""
 
     omega: Array  # in radians per row
     input: Array
