@@ -42,6 +42,8 @@ _DEMANDED = 1e9
 _TRIED = 6
 # The error that is put up with in a model of too low an order.
 _MISFIT = 0.05
+# A sweep of so few points is searched from further starts, unless its scatter proves to be clean.
+_FEW, _CLEAN = 100, 0.06
 
 
 class Orders(NamedTuple):
@@ -233,8 +235,9 @@ class Search:
         for start in sorted(allowed, key=lambda each: self._promise(each, trusted))[:tried]:
             found.append(trial := polished(start, points, 8))
             if self.score(trial) < score - 0.5 and not distance:
-                return polished(trial, points)
-        best = polished(min(found, key=self.score), points) if found else model
+                break
+        best = min(found, key=self.score, default=model)
+        best = min(polished(best, points), best, key=self.score)
         return best if self.score(best) < score - 0.5 else None
 
     def pruned(self, model: Factored) -> Factored:
@@ -298,12 +301,9 @@ def bins_for(model: Factored, points: Points) -> Points:
     return condensed(usable, model.log(usable.omega), model.delay)
 
 
-def best_model(omega: Array, log: Array, coherence: Array | None) -> tuple[Factored, Points]:
-    """Return the model that the data support, and the points with their scatter about it."""
-    few = thinned(omega)
-    delay = group_delay(omega[few], log[few])
-    points = Points(omega, log, rough_scatter(log + 1j * delay * omega))
-    usable = with_signal(points)
+def _settled(points: Points, delay: float, coherence: Array | None) -> tuple[Factored, Points]:
+    """Return a model and the scatter about it, each found from the other in turn."""
+    omega, usable = points.omega, with_signal(points)
     search = Search(usable.at(thinned(usable.omega)))
     model = search.pruned(search.started(delay, None))
     for _ in range(4):
@@ -319,6 +319,36 @@ def best_model(omega: Array, log: Array, coherence: Array | None) -> tuple[Facto
     if (dispersion := correlation_factor(model, search.points)) > 1:
         model = replace(search, dispersion=dispersion).pruned(model)
     return model, points
+
+
+def _total_score(found: tuple[Factored, Points]) -> float:
+    """Return the criterion with the term for the scatter, so that two scatters can be compared."""
+    model, points = found
+    return Search(points).score(model) + 2 * np.log(points.scatter.real * points.scatter.imag).sum()
+
+
+def best_model(omega: Array, log: Array, coherence: Array | None) -> tuple[Factored, Points]:
+    """Return the model that the data support, and the points with their scatter about it."""
+    few = thinned(omega)
+    delay = group_delay(omega[few], log[few])
+    starts = [(rough_scatter(log + 1j * delay * omega), delay)]
+    if omega.size <= _FEW:
+        # Among few points, resonances pass for noise and mislead the estimate of the delay.
+        even = np.full(omega.size, 0.01 + 0.01j)
+        starts += [(even, each) for each in dict.fromkeys([delay, 0.0, delay / 2])]
+    found: list[tuple[Factored, Points]] = []
+    refusals = []
+    for scatter, guess in starts:
+        try:
+            found.append(_settled(Points(omega, log, scatter), guess, coherence))
+        except Refusal as refusal:
+            refusals.append(refusal)
+        else:
+            if np.abs(found[-1][1].scatter).max() < _CLEAN:
+                break
+    if not found:
+        raise refusals[0]
+    return min(found, key=_total_score)
 
 
 def phase_crossover(model: Factored, omega: Array) -> float:
