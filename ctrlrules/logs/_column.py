@@ -45,6 +45,11 @@ class Column:
         return self.meaning or self.name
 
     @property
+    def heading(self) -> str:
+        """Its name with its unit."""
+        return f"{self.name} {self.unit}".strip()
+
+    @property
     def text(self) -> str:
         """The cells as lines, or nothing if the column holds numbers."""
         return self.content if isinstance(self.content, str) else ""

@@ -39,7 +39,7 @@ def _low_end(curve: Excess) -> str:
 
 def _near_half_turn(angle: float, within: float) -> bool | None:
     """Return True near 180°, False near 0, and None between."""
-    size = abs(wrap_angle(angle))
+    size = abs(math.remainder(angle, math.tau))
     return False if size < within else True if size > np.pi - within else None
 
 

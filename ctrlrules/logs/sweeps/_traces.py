@@ -73,10 +73,6 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[°º]|[^\W\d_]+|\d+", spaced.lower())
 
 
-def heading(column: Column) -> str:
-    return f"{column.name} {column.unit}".strip()
-
-
 def kinds_in(text: str) -> list[str]:
     words = _words(text)
     found = [k for k, pattern in _KINDS.items() if any(re.fullmatch(pattern, w) for w in words)]
@@ -85,7 +81,7 @@ def kinds_in(text: str) -> list[str]:
 
 def part_of(column: Column) -> str | None:
     """Return the part of a response that a column's name shows, if any."""
-    text = heading(column)
+    text = column.heading
     if _BYSTANDER.search(text.lower().replace("_", " ")) or _VOLTS.search(text):
         return None
     # In "Magnitude (deg/V)" and "Gain (rad/s per A)" the angle is the output's unit.
@@ -107,7 +103,7 @@ def _label(column: Column) -> str:
 
 
 def is_frequency(column: Column) -> bool:
-    text = heading(column)
+    text = column.heading
     is_named = _FREQUENCY.search(text) and not {"dB", "phase", "magnitude"} & set(kinds_in(text))
     return bool(is_named or (frequency_unit_in(text) and not part_of(column)))
 
@@ -126,7 +122,7 @@ def find_frequency(columns: list[Column], reading: SweepReading) -> Column:
         return numeric_column(reading.frequency, "frequency", columns)
     numeric = [column for column in columns if column.is_numeric and column.moves]
     if named := [column for column in numeric if is_frequency(column)]:
-        return next((c for c in named if frequency_unit_in(heading(c))), named[0])
+        return next((c for c in named if frequency_unit_in(c.heading)), named[0])
     if any(column.holds_stamps or _names.is_clock(column.name) for column in columns):
         raise invalid(
             "it has times and no frequencies, so it seems to be a log; read it with {read_log}, or "
@@ -163,7 +159,7 @@ def _one_magnitude_each(group: dict[str, list[Column]]) -> None:
     magnitudes, count = group.get("magnitude", []), len(group.get("phase", []))
     tests = (
         lambda column: column.moves,
-        lambda column: "dB" in kinds_in(heading(column)),
+        lambda column: "dB" in kinds_in(column.heading),
         lambda column: "amplitude" not in _words(column.name),
     )
     for test in tests:
@@ -206,7 +202,7 @@ def find_traces(columns: list[Column], frequency: Column) -> list[Trace]:
         return whole
     if len(others) % 2:
         others = [column for column in others if not column.is_counter]
-    if len(others) % 2 or any(heading(c) and not _may_be_part(c) for c in others):
+    if len(others) % 2 or any(c.heading and not _may_be_part(c) for c in others):
         return []
     pairs = zip(others[::2], others[1::2], strict=True)
     return [Trace("", dict(zip(POLAR, pair, strict=True)), is_bare=True) for pair in pairs]

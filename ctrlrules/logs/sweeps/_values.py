@@ -19,7 +19,7 @@ from ._request import (
     SweepReading,
     frequency_unit_in,
 )
-from ._traces import CARTESIAN, POLAR, Trace, heading, kinds_in
+from ._traces import CARTESIAN, POLAR, Trace, kinds_in
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3}
 _PREFIXES |= {"M": 1e6, "Meg": 1e6, "meg": 1e6, "MEG": 1e6, "G": 1e9}
@@ -54,7 +54,7 @@ def _numbers(column: Column) -> tuple[Array, str]:
 def frequencies(column: Column, reading: SweepReading) -> tuple[Array, str]:
     """Return the frequencies in rad/s, and the unit that the file has."""
     values, in_cells = _numbers(column)
-    text = heading(column)
+    text = column.heading
     if re.search(r"(?i)(?<![a-z])(log|lg)(?![a-z])", text) and np.nanmax(values) < 12:
         raise ValueError(f"{column} holds logarithms; write the frequencies themselves")
     stated = frequency_unit_in(in_cells) or frequency_unit_in(text)
@@ -112,9 +112,9 @@ def _polar(
     Without `trust`, the units in the file are ignored.
     """
     (gain, gain_unit), (angle, angle_unit) = _numbers(magnitude), _numbers(phase)
-    if re.search(r"(?i)\blag\b", heading(phase).replace("_", " ")) and np.nanmedian(angle) > 0:
+    if re.search(r"(?i)\blag\b", phase.heading.replace("_", " ")) and np.nanmedian(angle) > 0:
         angle = -angle
-    if re.search(r"[(\[]%[)\]]", heading(magnitude)):
+    if re.search(r"[(\[]%[)\]]", magnitude.heading):
         gain, gain_unit = gain / 100, "factor"
     with np.errstate(divide="ignore", invalid="ignore"):
         gains = {"dB": gain * _NEPERS_PER_DB, "factor": np.log(gain)}
@@ -122,9 +122,9 @@ def _polar(
     angles = {"deg": np.radians(angle), "rad": angle}
     units = itertools.product(
         _possible(
-            f"{heading(magnitude)} {gain_unit}" * trust, reading.magnitude_unit, MAGNITUDE_UNITS
+            f"{magnitude.heading} {gain_unit}" * trust, reading.magnitude_unit, MAGNITUDE_UNITS
         ),
-        _possible(f"{heading(phase)} {angle_unit}" * trust, reading.phase_unit, PHASE_UNITS),
+        _possible(f"{phase.heading} {angle_unit}" * trust, reading.phase_unit, PHASE_UNITS),
     )
     return [
         _Polar((magnitude, phase), (size, turn), gains[size] + 1j * angles[turn])
