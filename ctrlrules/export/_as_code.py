@@ -10,7 +10,7 @@ from ..loops import law_of, loop_around, plant_of
 from ..sampled import SampledDiagram, SampledMargins, loop_in, plain_pid, sampled_margins
 from ..structures import Structure
 from ..systems import DelaySystem, with_added_delay
-from ..tuning import ReadOnly, assess, assess_diagram, basis_of, lasting_findings
+from ..tuning import MeasuredPlant, ReadOnly, assess, assess_diagram, basis_of, lasting_findings
 from . import _differences
 from ._result import Export
 from ._setup import Setup, checked_limits
@@ -45,7 +45,10 @@ def _exported(
 def code_of_one_loop(subject: Subject, setup: Setup) -> Export:
     """Return the code of a PID, or of a named structure that reads r and y."""
 
-    def margins_of(plant: DelaySystem) -> SampledMargins:
+    def margins_of(plant: DelaySystem | MeasuredPlant) -> SampledMargins:
+        if isinstance(plant, MeasuredPlant):
+            loop = loop_around(DelaySystem(plant.model), subject.law)
+            return plant.delayed(subject.controller_delay).sampled_margins(loop, step)
         plant = with_added_delay(plant, subject.controller_delay)
         return sampled_margins(plant, loop_around(plant, subject.law), step)
 
@@ -60,7 +63,7 @@ def code_of_one_loop(subject: Subject, setup: Setup) -> Export:
     if controller is None:
         diagram = SampledDiagram(loop_in(subject.source), step)
         controller, windup = diagram.program(limits), diagram.findings  # type: ignore[assignment]
-    found = _differences.margins_on(subject.plant, margins_of)
+    found = _differences.margins_on(subject.sweep or subject.plant, margins_of)
     remedy = _differences.remedy_for(subject.fit is not None, found, found)
     alarms, inherited, worst = subject.assessed(setup, margins_of, remedy)
     times = times_as_read(subject.log, step, rate) if subject.log else ""
@@ -85,11 +88,12 @@ def code_of_diagram(source: Any, setup: Setup, limits: Any, plant: Any) -> Expor
     span = None if diagram.outputs[1:] else every[diagram.outputs[0]][:2]
     alarms, checks = assess_diagram(source, step, plant, span)  # type: ignore[arg-type]
     inherited = as_findings(lasting_findings(source, {each.code for each in alarms}))
-    found, judged = None, loop
+    found, judged, design = None, loop, source
     with suppress(*NO_ANSWER):  # the assessment says why
         if plant is not None and plant is not plant_of(loop):
-            judged = assess(plant, source, step).loop
-        found = judged.sampled_margins(step)
+            design = assess(plant, source, step)
+            judged = design.loop
+        found = (design if basis_of(design).sweep else judged).sampled_margins(step)
     log = basis.fit.log if basis.fit and basis.fit.log.time_unit else None
     checked = Checked(
         block_rows("plant", SampledDiagram(judged, step).plant),

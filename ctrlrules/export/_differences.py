@@ -10,7 +10,7 @@ from ..sampled import SampledMargins, sampled_ms, simulate_sampled
 from ..simulation import step_info
 from ..structures import pid_loop
 from ..systems import DelaySystem, with_added_delay
-from ..tuning import FRAGILE_MS
+from ..tuning import FRAGILE_MS, MeasuredPlant
 from ._running import Running
 from ._setup import SAME, Setup
 
@@ -20,14 +20,16 @@ _MUCH_NOISIER = 2.0
 # continuous overshoot is within a point of it.
 _SETTLING_TIMES, _MANY_SAMPLES = 2, 2000
 
-MarginFunction = Callable[[DelaySystem], SampledMargins]
+MarginFunction = Callable[[DelaySystem | MeasuredPlant], SampledMargins]
 
 
 def same(first: float, second: float) -> bool:
     return math.isclose(first, second, rel_tol=SAME)
 
 
-def margins_on(plant: DelaySystem | None, of: MarginFunction) -> SampledMargins | None:
+def margins_on(
+    plant: DelaySystem | MeasuredPlant | None, of: MarginFunction
+) -> SampledMargins | None:
     """Return the margins, if there are any. If not, the assessment says why."""
     try:
         return None if plant is None else of(plant)

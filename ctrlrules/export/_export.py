@@ -65,7 +65,7 @@ def export(
         is (0, 100) for a model in per cent, and (4, 20) for one in mA. It is not a clamp.
     time_unit : {"ms", "s", "min", "h"}, optional
         The model's. A design from a log that states its unit is in seconds, and needs none.
-    plant : system or Fit, optional
+    plant : system, Fit or frequency response, optional
         The plant for the margins. The default is the design's; a bare PID has none.
     form : {"ideal", "series", "parallel"}, optional
         For "generic", as are the next four: the controller's equation.

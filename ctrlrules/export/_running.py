@@ -10,7 +10,9 @@ import numpy as np
 from .._support import Array
 from ..loops import PID
 from ..sampled import SampledMargins, backward_difference, pid_margins
-from ..systems import SystemLike, with_added_delay
+from ..structures import pid_loop
+from ..systems import DelaySystem, SystemLike, with_added_delay
+from ..tuning import MeasuredPlant
 
 BACKWARD, FORWARD = "BackwardEuler", "ForwardEuler"
 # Each formula's 1/s is that of backward Euler, less this many sample times.
@@ -59,7 +61,7 @@ class Running(NamedTuple):
             return total * backward_difference(omega, self.output_averaged * step) / s
         return total / (pid.output_filter * s + 1)
 
-    def margins(self, plant: SystemLike) -> SampledMargins:
+    def margins(self, plant: SystemLike | MeasuredPlant) -> SampledMargins:
         """Return the margins of the sampled loop around `plant`.
 
         Where an output may be held for several samples, they are the worse of those for that hold
@@ -69,6 +71,9 @@ class Running(NamedTuple):
         pid, step = self.pid, self.step
         assert step is not None
         response = partial(self._response, integral_gain=pid.ki)
+        if isinstance(plant, MeasuredPlant):
+            loop = pid_loop(DelaySystem(plant.model), pid)
+            return plant.delayed(self.delay).sampled_margins(loop, step, response)
         found = pid_margins(with_added_delay(plant, self.delay), pid, step, response)
         if self.held == 1 or not found.stable:
             return found

@@ -58,16 +58,16 @@ def _remedy_for_delay(subject: Subject, target: Target, running: Running) -> str
     )
 
 
-def _add_if_lacking(sheet: Sheet, read_back: Callable[..., Running], setup: Setup) -> None:
+def _add_if_lacking(sheet: Sheet, read_back: Callable[..., Running], subject: Subject) -> None:
     """Say what the same settings do in a controller that has no place for one of them."""
-    full, plant = read_back(), setup.plant
+    full, plant = read_back(), subject.plant
     for key, (feature, value) in sheet.may_lack.items():
         lacking = read_back(**{key: value})
         without = ""
         if lacking.pid.filter_time != full.pid.filter_time:
             growth = lacking.noise_gain() / full.noise_gain()
             without = f". Without it, the noise is {growth:.1f}-fold"
-            if found := _differences.margins_on(plant, lacking.margins):
+            if found := _differences.margins_on(subject.sweep or plant, lacking.margins):
                 without += f", and the margins are: {_differences.figures(found)}"
                 if not found.stable:
                     text = f"DO NOT USE these settings without {feature}"
@@ -101,8 +101,8 @@ def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
     is_for_step = subject.designed_step and _differences.same(subject.designed_step, step)
     design = Running(pid, step if is_for_step else asked, delay=subject.controller_delay)
 
-    found = _differences.margins_on(subject.plant, running.margins)
-    designed = _differences.margins_on(subject.plant, design.margins)
+    found = _differences.margins_on(subject.sweep or subject.plant, running.margins)
+    designed = _differences.margins_on(subject.sweep or subject.plant, design.margins)
     for_delay = _remedy_for_delay(subject, target, running)
     remedy = _differences.remedy_for(subject.fit is not None, found, designed, for_delay)
     alarms, inherited, worst = subject.assessed(setup, running.margins, remedy)
@@ -118,7 +118,7 @@ def settings_for(subject: Subject, target: Target, setup: Setup) -> Export:
         )
     for name in getattr(subject.source, "feedforward", ()):
         differences.append(f"the feedforward from {name!r} is not in these settings; add it to u")
-    _add_if_lacking(sheet, read_back, setup)
+    _add_if_lacking(sheet, read_back, subject)
     instructions = sheet.instructions
     if not pid.ki:
         instructions.append("there is no integral, so a bias must supply the output at zero error")

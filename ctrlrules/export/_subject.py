@@ -15,12 +15,14 @@ from ..tuning import (
     Conditions,
     Design,
     Implementation,
+    MeasuredPlant,
     MultiloopDesign,
     RealLoop,
     assess_controller,
     basis_of,
     has_several_signals,
     lasting_findings,
+    with_sweeps,
 )
 from ._differences import MarginFunction
 from ._setup import Setup
@@ -65,7 +67,8 @@ class Subject(NamedTuple):
     fit: Fit | None  # that `plant` comes from
     conditions: Conditions  # that the design was made for
     log: Log | None  # that states its time unit
-    others: list[DelaySystem | Fit]  # the further plants that the design was made for
+    others: list[Any]  # the further plants that the design was made for
+    sweep: MeasuredPlant | None  # that `plant` is fitted to, and that the margins are taken on
 
     @staticmethod
     def of(source: Any, plant: Any) -> "Subject":
@@ -85,16 +88,19 @@ class Subject(NamedTuple):
         law = law_in(source, "the design")
         basis = basis_of(source)
         conditions = replace(basis.conditions, controller_delay=basis.controller_delay)
-        others: list[DelaySystem | Fit] = []
+        others: list[Any] = []
         if isinstance(loop, Loop) and (plant is None or plant is plant_of(loop)):
             plant, *others = basis.sources(plant_of(loop))
         if has_several_signals(plant):
             raise ValueError("plant must have one input and one output; give that loop's element")
+        plant = with_sweeps(plant)
         fit = plant if isinstance(plant, Fit) else None
-        if plant is not None:
+        if sweep := plant if isinstance(plant, MeasuredPlant) else None:
+            plant = DelaySystem(sweep.model)
+        elif plant is not None:
             plant = without_hold(plant_for_tuning(fit)[0] if fit else as_system(plant, "plant"))
         logs = (each.log for each in (basis.fit, fit) if each and each.log.time_unit)
-        return Subject(source, law, plant, fit, conditions, next(logs, None), others)
+        return Subject(source, law, plant, fit, conditions, next(logs, None), others, sweep)
 
     @property
     def controller_delay(self) -> float:
@@ -129,7 +135,7 @@ class Subject(NamedTuple):
         low, high = setup.limits or (-math.inf, math.inf)
         span = self.conditions.span or (high - low if math.isfinite(high - low) else None)
         conditions = replace(self.conditions, sample_time=setup.sample_time, span=span)
-        real = RealLoop(self.fit or self.plant, conditions, others=self.others)
+        real = RealLoop(self.fit or self.sweep or self.plant, conditions, others=self.others)
         device = Implementation(margins_on, remedy)
         own, checks = assess_controller(real, self.source, device)
         worst = [(check.ms, check.where) for check in checks[1:]]

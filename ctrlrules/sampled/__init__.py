@@ -7,6 +7,7 @@ from ._design_margins import (
     SampledLoopMargins,
     diagram_margins,
     discrete_loop_margins,
+    sampled_loop_gain,
     sampled_margins,
     why_not_stable_as_sampled,
 )
@@ -15,6 +16,6 @@ from ._discrete import DiscretePID, backward_difference, matched, tracking_time_
 from ._equations import DriftError, Equations, Sampled, checked_pid
 from ._held_plant import HeldPlant, SamplingError, pulse_response
 from ._long_model import trusted
-from ._margins import SampledMargins, pid_margins, sampled_ms
+from ._margins import SampledMargins, of_stable_loop, pid_margins, sampled_ms, unstable
 from ._simulate import simulate_diagram, simulate_sampled
 from .program._program import Program

@@ -1,11 +1,13 @@
 """`sampled_margins`, and the margins of a diagram as sampled."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, overload
 
-from .._support import NO_ANSWER, check, preformatted, wrapped
+import numpy as np
+
+from .._support import NO_ANSWER, Array, check, preformatted, wrapped
 from ..analysis import LoopMargins, Margins, discrete_margins, loop_margins, margins
 from ..loops import (
     PID,
@@ -117,6 +119,12 @@ def diagram_margins(
     with suppress(*NO_ANSWER):
         before = margins(bare if break_at is None else bare.break_at(cuts)) if bare else None
     return opened.margins([before])[0][0]
+
+
+def sampled_loop_gain(loop: Loop, sample_time: float) -> Callable[[Array], Array]:
+    """Return the loop gain at the one input of the plant, as a function of the frequency."""
+    curves = OpenedLoop(loop, sample_time, plant_inputs(loop)).trace[0]
+    return lambda omega: np.asarray(curves(omega * sample_time)[1])
 
 
 def _at_own_sample_time(loop: Loop, cuts: list[str]) -> tuple[OpenedLoop, str]:

@@ -8,7 +8,15 @@ from ._catalogue import RULE_FIELDS
 from ._catalogue import rules as list_rules
 from ._compare import compare
 from ._comparison import Comparison, comparison_table, designs_of
-from ._design import CONTROLLER_FIELDS, GIVEN, RECOMMENDED, Design, basis_of, figures_of
+from ._design import (
+    CONTROLLER_FIELDS,
+    GIVEN,
+    RECOMMENDED,
+    Design,
+    basis_of,
+    figures_of,
+    measured_loop_gain,
+)
 from ._process import Process
 from ._read_only import ReadOnly
 from ._rule import Rule
@@ -26,6 +34,7 @@ from .assessment._findings import Implementation
 from .assessment._real_loop import RealLoop
 from .diagrams._design import LoopDesign
 from .diagrams._optimize_loop import optimize_loop
+from .measured._plant import MeasuredPlant, with_sweeps
 from .multiloop import (
     MultiloopDesign,
     Pairing,

@@ -18,6 +18,7 @@ from ._tune import apply
 from .assessment._real_diagram import RealDiagram
 from .assessment._real_loop import RealLoop
 from .diagrams._optimal_cascade import optimal_cascade
+from .measured._plant import with_sweeps
 from .optimal._limits import checked_limits
 from .optimal._optimal_pid import Request
 from .optimal._optimize import optimize
@@ -77,9 +78,10 @@ def _in_series(inner: Any, outer: Any, conditions: Conditions) -> Process:
         spec = real.fits["y"].spec
         conditions = replace(conditions, noise=spec.noise, actuator_noise=spec.most_actuator_noise)
     process = Process(whole, replace(conditions, sample_time=real.sample_time), recommending=True)
+    process.doubts += real.doubts
     if real.has_fit:
         text = "the single loop was checked on the likeliest models alone"
-        process.doubts += [*real.doubts, Finding(text, "not-checked")]
+        process.doubts.append(Finding(text, "not-checked"))
     return process
 
 
@@ -100,13 +102,15 @@ def compare(
     delay_error: float | tuple[float, float] | None = None,
     controller_delay: float = 0.0,
     inner: Any = None,
+    unstable_poles: int = 0,
 ) -> Comparison:
     """Tune a plant by every rule and by the optimiser, and recommend one design.
 
     Parameters
     ----------
-    plant : system or Fit
-        The process, or a model fitted to a test of it.
+    plant : system, Fit or frequency response
+        The process, or a model fitted to a test of it. The rules read the model that is fitted to
+        a measured frequency response, and every design is judged on the data.
     rules : list of str or Rule, optional
         Names from `rules`, "optimal-pi", "optimal-pid" and "recommended". The default is all. One
         that cannot serve the plant is listed in the result's `skipped`, with the reason.
@@ -131,6 +135,8 @@ def compare(
     inner : system or Fit, optional
         The inner plant of a cascade, whose outer one is `plant`. It adds "optimal-cascade", and
         every other design is for one loop around the two in series.
+    unstable_poles : int
+        For a measured frequency response: how many poles the plant has in the right half-plane.
 
     Returns
     -------
@@ -168,8 +174,9 @@ def compare(
         controller_delay=controller_delay,
     )
     designs, skipped = [], {}
+    plant, inner = with_sweeps(plant, unstable_poles), with_sweeps(inner)
     if inner is None:
-        process = Process(plant, conditions, recommending=True)
+        process = Process.of(plant, conditions, recommending=True)
     else:
         process, names[_CASCADE] = _in_series(inner, plant, conditions), None
     if structures is True and process.ratio.integrators != 1:

@@ -217,6 +217,8 @@ class Comparison(Sequence[Design]):
 def _worst_ms(design: Design, error: DelayError | None) -> float:
     if not design.margins.stable:
         return math.inf
+    if error and (sweep := design._basis.sweep):
+        return sweep.delayed(design._basis.controller_delay).worst_ms(design.loop, error)
     return max(design.margins.ms, error.worst_ms(design.loop) if error else 0.0)
 
 

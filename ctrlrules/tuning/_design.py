@@ -9,17 +9,25 @@ from functools import cached_property
 from typing import Any
 
 from .._support import Finding, check, count_of
-from ..analysis import Margins, margins
+from ..analysis import Margins, is_stable, margins
 from ..identification import Fit, plant_for_tuning
 from ..loops import PID, PID_FORMS, Loop, interconnect, law_of, loop_around
 from ..sampled import DiscreteController, DiscretePID, SampledMargins, discrete_of, sampled_margins
 from ..simulation import StepInfo, WorkLimitError, settled_iae, shape_and_iae
 from ..structures import Cascade, Feedback, Structure, dob_loop, pid_loop, plant_with_loads
-from ..systems import DelaySystem, exact, with_added_delay, with_hold, without_hold
+from ..systems import (
+    DelaySystem,
+    MeasuredResponse,
+    exact,
+    with_added_delay,
+    with_hold,
+    without_hold,
+)
 from ._base_design import BaseDesign
 from ._read_only import ReadOnly
 from .diagrams._design import LoopDesign, margins_table
 from .diagrams._roles import noise_gain
+from .measured._plant import MeasuredPlant
 from .robust._specification import Conditions
 from .text._structure_text import (
     controller_text,
@@ -47,6 +55,7 @@ class Basis:
     `others` are the further plants or fits of a list that the design was made for. For a cascade
     or another diagram, `cases` has each such plant instead, as the system or fit of every block.
     `without_notch` is the recommendation for a controller that cannot hold this one's notch.
+    `sweep` stands in place of `fit` where the plant is a measured frequency response.
     """
 
     fit: Fit | None = None
@@ -55,13 +64,15 @@ class Basis:
     controller_delay: float = 0.0
     conditions: Conditions = Conditions()  # noqa: RUF009
     assessed: tuple[Finding, ...] = ()
-    others: tuple[DelaySystem | Fit, ...] = ()
+    others: tuple[DelaySystem | Fit | MeasuredPlant, ...] = ()
     cases: tuple[Mapping[str, Any], ...] = ()
     without_notch: Design | None = None
+    sweep: MeasuredPlant | None = None
 
     def sources(self, plant: Any) -> list[Any]:
         """Return the fit or the bare plant behind a design's own `plant`, and then the others."""
-        return [self.fit or with_added_delay(plant, -self.controller_delay), *self.others]
+        first = self.fit or self.sweep or with_added_delay(plant, -self.controller_delay)
+        return [first, *self.others]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,10 +90,10 @@ class Design(BaseDesign):
     structure : str
         "PI", "PID", "PD", "I-PD", "PD+DOB", "PI+Smith" or "IMC", among others.
     plant : DelaySystem
-        Of a cascade, the outer plant.
+        Of a cascade, the outer plant. Of a measured frequency response, its fitted model.
     loop : Loop
     margins : Margins
-        Of `loop`, broken at the plant input.
+        Of `loop`, broken at the plant input; or of the measured response, if the plant is one.
     warnings : tuple of Finding
         Read them before the gains go on a plant.
     parameters : mapping
@@ -189,10 +200,17 @@ class Design(BaseDesign):
         return noise_gain(self.loop)
 
     @cached_property
+    def _has_wrong_model(self) -> bool:
+        """Whether the loop is stable on the measured response, but not on the model fitted to it."""
+        return bool(self._basis.sweep and self.margins.stable and not is_stable(self.loop))
+
+    @cached_property
     def _set_point_figures(self) -> tuple[StepInfo, float]:
         """The shape of the response, and the IAE about its final value. They share a simulation."""
         if not self.margins.stable:
             return _UNKNOWN, math.inf
+        if self._has_wrong_model:
+            return _UNKNOWN, math.nan
         channel = self.loop["y", "r"]
         if exact(channel).relative_degree < 0:
             return _UNKNOWN, math.inf
@@ -217,6 +235,8 @@ class Design(BaseDesign):
     @cached_property
     def load_iae(self) -> float:
         """The IAE after a unit load step at the plant input; inf if an error remains."""
+        if self._has_wrong_model:
+            return math.nan
         try:
             return settled_iae(self.loop["e", "d"]) if self.margins.stable else math.inf
         except WorkLimitError:
@@ -279,7 +299,8 @@ class Design(BaseDesign):
     def sampled_margins(self, sample_time: float) -> SampledMargins:
         """Return the margins with the controller sampled, beside the continuous ones.
 
-        Both leave out the half sample that stands for the hold in the `plant` of a `Fit`.
+        Both leave out the half sample that stands for the hold in the `plant` of a `Fit`. If the
+        plant is a measured response, both are taken on that.
 
         Parameters
         ----------
@@ -291,6 +312,9 @@ class Design(BaseDesign):
         SampledMargins
             The margins of both loops.
         """
+        if sweep := self._basis.sweep:
+            step = check.positive(sample_time, "sample_time")
+            return sweep.delayed(self._basis.controller_delay).sampled_margins(self.loop, step)
         return sampled_margins(self.plant, self, sample_time)
 
     def plot(self, figure: Any = None) -> Any:
@@ -352,7 +376,7 @@ def figures_of(design: Design) -> list[str]:
     if design.verdict != "good":
         rows.insert(0, ("verdict", f"{design.verdict}; read the warnings"))
     return [
-        f"{design.rule}: {design.structure} for {design.plant}",
+        f"{design.rule}: {design.structure} for {design._basis.sweep or design.plant}",
         *(labelled(name, text, 17) for name, text in rows),
         *found,
         *(labelled(name, text, 17) for name, text in delay_error_rows(design)),
@@ -367,6 +391,14 @@ def basis_of(design: object) -> Basis:
     if isinstance(design, LoopDesign):
         return design._basis or Basis(others=design._other_plants)
     return design._basis if isinstance(design, Design) else Basis()
+
+
+def measured_loop_gain(design: object) -> MeasuredResponse | None:
+    """Return the data that a design's margins are of; None if they are of a model."""
+    basis = basis_of(design)
+    if not (isinstance(design, Design) and basis.sweep):
+        return None
+    return basis.sweep.delayed(basis.controller_delay).loop_gain_of(design.loop)
 
 
 def close(

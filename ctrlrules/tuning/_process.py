@@ -9,7 +9,8 @@ from ..analysis import is_stable_but_for_integrators
 from ..identification import STANDARD_MODELS, HalfRuleError, Model, half_rule, reduce_by_fit
 from ..systems import Ratio, exact
 from ._trial_loops import TrialLoops
-from .assessment._real_loop import RealLoop
+from .assessment._real_loop import RealLoop, as_plant_or_fit
+from .measured._plant import lists_sweeps, with_sweeps
 from .robust._specification import Conditions, is_undelayed_average, sets_no_limit
 
 _CLASSES = {0: "stable", 1: "integrating", 2: "doubly integrating"}
@@ -37,10 +38,20 @@ class Process(RealLoop):
         self._reductions: dict[tuple[str, bool], tuple[Model, str]] = {}
         self.trials = TrialLoops(self.ratio)
 
+    @staticmethod
+    def of(
+        source: Any, conditions: Conditions | None = None, recommending: bool = False
+    ) -> "Process":
+        """Return the process of one plant, or of a list that holds a sweep. The first one leads."""
+        source, others = with_sweeps(source), list[Any]()
+        if lists_sweeps(source):
+            source, *others = map(as_plant_or_fit, source)
+        return Process(source, conditions, recommending, others)
+
     @cached_property
     def needs_spec(self) -> bool:
         """Whether a limit on Ms, on this one continuous plant, leaves out what makes gains safe."""
-        if self.fit or self.conditions.describe_the_hardware:
+        if self.fit or self.sweep or self.conditions.describe_the_hardware:
             return True
         unlimited = sets_no_limit(self.ratio) or is_undelayed_average(self.ratio)
         return self.conditions.noise_gain is None and unlimited

@@ -17,6 +17,7 @@ from ._several import is_blt, tune_several
 from ._speed import solve_speed
 from .classical._dahlin import dahlin
 from .classical._lead_lag import lead_or_lag
+from .measured._plant import with_sweeps
 from .multiloop import MultiloopDesign, has_several_signals
 
 # These answer a specification of the user's, so `rules` and `compare` leave them out.
@@ -65,6 +66,8 @@ def tune(
     controller: str | None = ...,
     filter_ratio: float | None = ...,
     ms: float | None = ...,
+    *,
+    unstable_poles: int = ...,
     **rule_options: Any,
 ) -> Design: ...
 def tune(
@@ -73,15 +76,19 @@ def tune(
     controller: str | None = None,
     filter_ratio: float | None = None,
     ms: float | None = None,
+    *,
+    unstable_poles: int = 0,
     **rule_options: Any,
 ) -> Design | MultiloopDesign:
     """Tune a controller by a published rule, and check it on the exact loop.
 
     Parameters
     ----------
-    plant : system, Fit or MatrixFit
+    plant : system, Fit, frequency response or MatrixFit
         The process. If it is not of a form that the rule reads, it is reduced first; the design
         is still judged on the plant itself. A `Fit` adds an allowance for its sampling time.
+        A rule reads the model that is fitted to a measured frequency response, while "lead" and
+        "lag" work on the data. Either design is judged on the data.
     rule : str or Rule
         A name from `rules`, or a rule of your own. A square matrix of up to 12 loops takes "blt",
         Luyben's biggest log modulus tuning: the Ziegler-Nichols PI of each diagonal element, all
@@ -94,6 +101,8 @@ def tune(
         ``filter_time / td``. The default leaves the rule as published.
     ms : float, optional
         Solve for the rule's speed parameter, so that the loop has this peak sensitivity.
+    unstable_poles : int
+        For a measured frequency response: how many poles the plant has in the right half-plane.
     **rule_options
         The options that `rules` lists for this rule. Those of "blt" are input_scales and
         output_scales, as in `optimize`; they change the figures that it reports, and not its gains.
@@ -134,7 +143,7 @@ def tune(
     if has_several_signals(plant) or is_blt(rule):
         refused = {"filter_ratio": filter_ratio, "ms": ms}
         return tune_several(plant, rule, controller, refused, rule_options)
-    found = rule
+    found, plant = rule, with_sweeps(plant, unstable_poles)
     if not isinstance(found, Rule):
         name = check.keyword(rule, "rule", [*BY_NAME, *_CLASSICAL])
         if name in _CLASSICAL:
@@ -164,5 +173,5 @@ def tune(
             )
         if found.speed in rule_options:
             raise ValueError(f"ms sets {found.speed}; give only one of them")
-    process = plant if isinstance(plant, Process) else Process(plant)
+    process = plant if isinstance(plant, Process) else Process.of(plant)
     return apply(process, found, kind, filter_ratio, ms, rule_options)

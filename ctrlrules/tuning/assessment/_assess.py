@@ -16,6 +16,7 @@ from .._design import GIVEN, RECOMMENDED, Basis, Design, basis_of, described
 from .._read_only import ReadOnly
 from ..diagrams._design import LoopDesign
 from ..diagrams._inferred_roles import inferred_roles
+from ..measured._plant import with_sweeps
 from ..multiloop import MultiloopDesign
 from ..robust._specification import Conditions
 from ..variation._delay_error import DelayError
@@ -24,10 +25,13 @@ from ._diagram_findings import DiagramAssessor
 from ._findings import Assessment, Assessor, Check, Implementation, LoopAssessor, not_checked
 from ._real_diagram import RealDiagram, cases_of
 from ._real_loop import RealLoop, as_plant_or_fit, is_list_of_plants
+from ._sweep_findings import SweepAssessor
 
 
-def _margins(loop: Loop) -> Margins:
+def _margins(real: RealLoop, loop: Loop) -> Margins:
     """Return the margins of one loop. Those of a law in z are not of its continuous counterpart."""
+    if real.sweep:
+        return margins(real.sweep.loop_gain_of(loop))
     law = law_of(loop)
     if law and is_discrete(law.controller):
         return margins(pid_loop(without_hold(plant_of(loop)), law.controller))
@@ -60,12 +64,15 @@ def _on_every_plant(
     error: DelayError | None,
     device: Implementation | None,
 ) -> Assessment:
+    def assessor(real: RealLoop, loop: Loop, found: Margins) -> Assessor:
+        return (SweepAssessor if real.sweep else LoopAssessor)(real, loop, found, device)
+
     def on(source: Any) -> tuple[Assessor, list[Finding]]:
         other = RealLoop(source, replace(real.conditions, sample_time=real.sample_time))
         closed = _loop_on(other.plant, loop)
-        return LoopAssessor(other, closed, _margins(closed), device), other.doubts
+        return assessor(other, closed, _margins(other, closed)), other.doubts
 
-    return _together(LoopAssessor(real, loop, found, device), map(on, real.others), error)
+    return _together(assessor(real, loop, found), map(on, real.others), error)
 
 
 def _on_every_case(
@@ -114,10 +121,11 @@ def judge(
 
     `notes` are the method's own, and `fields` are further ones of `Design`.
     """
-    found = _margins(loop)
+    found = _margins(real, loop)
     error = DelayError.of_parameters(fields.get("parameters", {}))
     findings, checks = _on_every_plant(real, loop, found, error, device)
-    allowances = [] if rule == RECOMMENDED else real.allowances  # its summary states them
+    # The summary of a recommendation states the allowances for a model.
+    allowances = [] if rule == RECOMMENDED and not real.sweep else real.allowances
     basis = Basis(
         real.fit,
         fields.pop("plausible", ()),
@@ -126,6 +134,7 @@ def judge(
         real.conditions,
         tuple(findings),
         real.others,
+        sweep=real.sweep and real.source,
     )
     controller, structure, model, compensator = described(loop)
     worst = _worst_ms(checks, found, bool(real.sample_time))
@@ -205,6 +214,8 @@ _AGAINST_THE_REAL_LOOP = {
     "noisy",
     "slow-sampling",
 }
+# These notes are about the plant that a design was judged on, and do not last with its controller.
+_OF_THE_PLANT = "hold", "fitted-responses"
 
 
 def _loop_of(controller: Any) -> Any:
@@ -245,7 +256,7 @@ def lasting_findings(controller: Any, found_again: Collection[str] = ()) -> list
         *([] if isinstance(controller, Design) else offsets),
     ]
     outdated = [each for each in assessed if each.code not in found_again]
-    return [each for each in said if each not in outdated and each.code != "hold"]
+    return [each for each in said if each not in outdated and each.code not in _OF_THE_PLANT]
 
 
 def assess_on(real: RealLoop, controller: Any, device: Implementation | None = None) -> Design:
@@ -260,7 +271,9 @@ def assess_controller(real: RealLoop, controller: Any, device: Implementation) -
     """Return the findings of `assess_on` alone. If the loop has no margins, one says so."""
     try:
         loop = _loop_on(real.plant, controller)
-        return _on_every_plant(real, loop, _margins(loop), _delay_error_of(controller), device)
+        return _on_every_plant(
+            real, loop, _margins(real, loop), _delay_error_of(controller), device
+        )
     except NO_ANSWER as refusal:
         return Assessment([not_checked(refusal)], [])
 
@@ -305,7 +318,7 @@ def assess_diagram(
         if is_one_loop(loop):
             real = RealLoop(cases[0]["y"], conditions, others=[each["y"] for each in cases[1:]])
             closed = _loop_on(real.plant, loop)
-            findings, checks = _on_every_plant(real, closed, _margins(closed), error, None)
+            findings, checks = _on_every_plant(real, closed, _margins(real, closed), error, None)
         else:
             first, (findings, checks) = _on_every_case(subject, cases, conditions, error)
             real = first.real
@@ -339,6 +352,7 @@ def assess(
     *,
     actuator_noise: float | None = None,
     controller_delay: float | None = None,
+    unstable_poles: int = 0,
 ) -> Design | LoopDesign:
     """Judge a given controller on a plant or on a logged test, as every tuned design is judged.
 
@@ -347,8 +361,10 @@ def assess(
 
     Parameters
     ----------
-    source : system, Fit, list of those, anything that `fit` takes, mapping or None
-        The plant, or a test of it. For a list, the figures are those of the first plant, and the
+    source : system, Fit, frequency response, list, anything that `fit` takes, mapping or None
+        The plant, or a test of it. A measured frequency response is judged by the Nyquist
+        criterion, and a `Refusal` says where it cannot tell.
+        For a list, the figures are those of the first plant, and the
         verdict is for all. A design's own `plant` stands for all that it was made for, and so
         does None, which takes the plant of a loop as it is drawn. Where the plant has several
         blocks, a mapping gives any of them by the signal that it makes. A plant alone then stands
@@ -370,6 +386,8 @@ def assess(
     controller_delay : float, optional
         How late the controller's output acts, beyond the hold of one sample. The default is a
         design's own, or 0. It is added to every plant but that design's `plant`, which has it.
+    unstable_poles : int
+        For a measured frequency response: how many poles the plant has in the right half-plane.
 
     Returns
     -------
@@ -398,7 +416,7 @@ def assess(
         sample_time = controller.sample_time
     positive = {"sample_time": sample_time, "actuator_noise": actuator_noise}
     conditions, sources = Conditions.checked(None, limits, noise, late, **positive), []
-    loop = _loop_of(controller)
+    loop, source = _loop_of(controller), with_sweeps(source, unstable_poles)
     if isinstance(loop, Loop) and not is_one_loop(loop):
         return _assess_diagram(source, controller, conditions)
     if source is None and not isinstance(loop, Loop):

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import repeat
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..._support import NO_ANSWER, Finding, advice, message_of
 from ...analysis import Margins, is_stable, response_at
@@ -38,10 +38,11 @@ NEGATIVE_DERIVATIVE = Finding(
 class Implementation(NamedTuple):
     """The controller as a real device runs it: its margins, and a remedy if they are bad.
 
-    `margins_on` takes the plant alone, and itself adds any delay of the controller's.
+    `margins_on` takes the plant alone, as a model or as a `MeasuredPlant`, and itself adds any
+    delay of the controller's.
     """
 
-    margins_on: Callable[[DelaySystem], SampledMargins]
+    margins_on: Callable[[Any], SampledMargins]
     remedy: str
 
 
@@ -115,7 +116,8 @@ class Assessor(ABC):
     remedy_for_delay = "optimize_loop allows for such an error, with delay_error"
 
     def __init__(self, found: Margins, step: float | None, is_fitted: bool) -> None:
-        self.found, self.step, self.is_fitted = found, step, is_fitted
+        self.found, self.step = found, step
+        self.subject = "the fitted model" if is_fitted else "this plant"
         self.checks: list[Check] = []
 
     @abstractmethod
@@ -154,6 +156,10 @@ class Assessor(ABC):
     def with_half_a_sample(self) -> str:
         return f"with half a sample of delay, for sampling every {self.step:.4g}"
 
+    def continuous_checks(self, error: DelayError | None) -> Iterator[Check]:
+        """Yield the checks of a controller that is not sampled. On a model, it needs none."""
+        return iter(())
+
     def sampled_checks(self, error: DelayError | None) -> Iterator[Check]:
         where = "as it will really run" if self.device else f"when sampled every {self.step:.4g}"
         yield (nominal := self.when_sampled(where, "unstable-when-sampled"))
@@ -167,7 +173,7 @@ class Assessor(ABC):
         failed = next((check for check in checks if check.ms == math.inf), None)
         if self.found.stable and failed is None:
             return None
-        where = "on the fitted model" if self.is_fitted else "on this plant"
+        where = f"on {self.subject}"
         if failed and (self.device or self.found.stable):
             where = failed.where
         elif self.step and checks and checks[0].ms < math.inf:
@@ -205,7 +211,8 @@ class Assessor(ABC):
         elif self.found.delay_margin == 0:
             text = "fragile: the loop gain does not fall off, so any delay destabilises it"
             yield Finding(text, "fragile")
-        if checks and not self.pid and checks[0].ms > _LOST_IN_SAMPLING * self.found.ms:
+        is_sampled_law = self.step and checks and not self.pid
+        if is_sampled_law and checks[0].ms > _LOST_IN_SAMPLING * self.found.ms:
             yield Finding(
                 f"sampling every {self.step:.3g} raises Ms from {self.found.ms:.3g} to "
                 f"{checks[0].ms:.3g}; sample faster{'' if self.at else ', or use a PID'}",
@@ -231,6 +238,8 @@ class Assessor(ABC):
             if self.step:
                 checks += self.sampled_checks(error)
                 nominal = checks[0].ms
+            elif self.found.stable:
+                checks += self.continuous_checks(error)
             if self.found.stable and not error and all(each.ms < math.inf for each in checks):
                 further += self.delay_sensitivity(nominal)
             if self.found.stable and nominal < math.inf:

@@ -14,6 +14,7 @@ from ...analysis import LogResponse, response_at
 from ...identification import Fit, MatrixFit, matrix_for_tuning, plausible_matrices
 from ...loops import Loop, law_of, plant_signals, sample_time_of, shape_of
 from ...systems import DelaySystem, Ratio, exact, is_matrix, matrix, with_hold, without_hold
+from ..measured._plant import MeasuredPlant
 from ..robust._specification import Conditions
 from ..variation._named_plant import Plants, around, loop_inputs, plants_of
 from ..variation._plant_parts import elements
@@ -24,6 +25,7 @@ _SAME, _COMPARED = 1e-9, 7
 
 
 def _is_same(source: Any, system: Any) -> bool:
+    source = source.fit if isinstance(source, MeasuredPlant) else source
     first = source.plant if isinstance(source, Fit | MatrixFit) else source
     if first is system or is_matrix(first) or is_matrix(system):
         return first is system
@@ -95,7 +97,7 @@ def cases_of(source: Any, loop: Loop, known: tuple[Plants, ...] = ()) -> list[Pl
         if each is not None:
             each = as_plant_or_fit(each)
             block = block or _block_for(each, loop)
-        is_fit = isinstance(each, Fit | MatrixFit)
+        is_fit = isinstance(each, Fit | MatrixFit | MeasuredPlant)
         if each is None or block is None or (not is_fit and _is_same(each, drawn[block])):
             cases += own
         else:
@@ -139,6 +141,13 @@ class RealDiagram:
     def _likeliest(self, name: str, source: Any) -> Any:
         late = self.conditions.controller_delay if self.inputs[name] else 0.0
         subject = f"fit of {name}" if len(self.sources) > 1 else "fit"
+        if isinstance(source, MeasuredPlant):
+            text = (
+                f"the margins of this diagram are those of the model fitted to the sweep of {name}; "
+                "only a single loop is checked on the data themselves"
+            )
+            self.doubts += [*source.doubts, Finding(text, "not-checked")]
+            source = source.model_for(self.sample_time)
         if isinstance(source, Fit | MatrixFit):
             self.doubts += [prefixed(subject, each) for each in source.warnings]
         if isinstance(source, MatrixFit):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import PurePath
 from typing import Any
@@ -16,6 +17,7 @@ from ...logs import Log
 from ...loops import PID
 from ...systems import DelaySystem, exact, wiring_of, with_added_delay, with_hold, without_hold
 from .._several import FOR_A_MATRIX
+from ..measured._plant import MeasuredPlant, with_sweeps
 from ..multiloop import has_several_signals
 from ..robust._ensemble import Ensemble
 from ..robust._specification import Conditions, DesignSpec, of_fit, of_plant
@@ -28,6 +30,9 @@ class RealLoop:
     fit, the hold. `allowances` says so, and `doubts` holds the fit's warnings. `recommending` says
     that the designs stand beside a recommendation, and share the sample time that it may assume.
     `others` are further plants or fits that the controller must suit.
+
+    For a measured response, `plant` is its fitted model. `sweep` then holds the data with the
+    controller's own delay, and the margins are theirs. `source` is what was given, without that.
     """
 
     def __init__(
@@ -42,7 +47,9 @@ class RealLoop:
                 f"the plant has several inputs or outputs, and this is for one loop; {FOR_A_MATRIX}"
             )
         self.conditions, self._recommending = conditions or Conditions(), recommending
+        self.source = source = with_sweeps(source)
         self.fit = source if isinstance(source, Fit) else None
+        self.sweep = source if isinstance(source, MeasuredPlant) else None
         self.others = tuple(others)
         self.allowances: list[Finding] = []
         self.doubts: list[Finding] = []
@@ -53,6 +60,10 @@ class RealLoop:
             self.doubts = [prefixed("fit", warning) for warning in self.fit.warnings]
             if self.objection and all(each.code != "no-gains" for each in self.doubts):
                 self.doubts.append(Finding(self.objection, "no-gains", "unsafe"))  # built by hand
+        elif self.sweep:
+            step = step or self.sweep.sample_time
+            self.allowances, self.doubts = self.sweep.notes(step), self.sweep.doubts
+            source, self.sweep = self.sweep.model_for(step), self.sweep.delayed(late)
         elif step and wiring_of(source).hold:
             source = with_hold(source, step / 2)
         self.plant = with_added_delay(source, late)
@@ -71,6 +82,9 @@ class RealLoop:
         """The plausible plants, the sample time and the limit on noise."""
         if self.fit:
             return of_fit(self.fit, self.conditions)
+        if self.sweep:
+            conditions = replace(self.conditions, sample_time=self.sample_time)
+            return of_plant(self.sweep.model, conditions, self.sweep)
         plant = without_hold(self.plant) if self.conditions.sample_time else self.plant
         return of_plant(exact(plant).reduced(), self.conditions)
 
@@ -79,6 +93,9 @@ class RealLoop:
         """The controller's sample time; None if it is continuous."""
         if fits := [each for each in (self.fit, *self.others) if isinstance(each, Fit)]:
             return self.conditions.sample_time or fits[0].log.sample_time
+        every = self.sweep, *self.others
+        if sweeps := [each for each in every if isinstance(each, MeasuredPlant)]:
+            return self.conditions.sample_time or sweeps[0].sample_time
         if self._recommending:
             with suppress(Refusal):  # the recommendation says why it could assume none
                 return self.spec.sample_time
@@ -92,7 +109,7 @@ class RealLoop:
     @cached_property
     def likeliest(self) -> Ensemble:
         """The likeliest plant on a grid of frequencies."""
-        return Ensemble(self.spec.plants[:1], self.sample_time, self.spec.crossovers)
+        return Ensemble(self.spec.plants[:1], self.sample_time, self.spec.crossovers, self.sweep)
 
     @cached_property
     def _nominal(self) -> Ensemble:
@@ -116,7 +133,7 @@ class RealLoop:
 
 def is_list_of_plants(source: Any) -> bool:
     """Return whether it lists plants, fits or logs, and not the columns of one log."""
-    kinds = ct.LTI, Fit, Log, PurePath, str
+    kinds = ct.LTI, Fit, MeasuredPlant, Log, PurePath, str
     return isinstance(source, list | tuple) and any(isinstance(each, kinds) for each in source)
 
 
@@ -124,6 +141,7 @@ def as_plant_or_fit(source: Any) -> Any:
     """Everything but a system or a number is left to `fit`, whose error lists what it takes."""
     if is_list_of_plants(source):
         raise TypeError("give one plant, fit or log; optimize and assess take a list of them")
+    source = with_sweeps(source)
     is_number = np.isscalar(source) and not isinstance(source, str)
-    is_model = isinstance(source, Fit | MatrixFit | ct.InputOutputSystem)
-    return source if is_number or is_model else fit(source)
+    is_model = isinstance(source, Fit | MatrixFit | MeasuredPlant | ct.InputOutputSystem)
+    return source if is_number or is_model else with_sweeps(fit(source))

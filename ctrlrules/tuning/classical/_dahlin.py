@@ -16,7 +16,7 @@ from ..robust._specification import Conditions
 def dahlin(plant: Any, sample_time: float | None = None, lam: float | None = None) -> Design:
     """Return the design for the unchecked options of `tune`. A fit has its log's sample time."""
     lam = None if lam is None else check.non_negative(lam, "lam")
-    process = Process(plant, Conditions.checked(None, None, None, sample_time=sample_time))
+    process = Process.of(plant, Conditions.checked(None, None, None, sample_time=sample_time))
     if not (step := process.sample_time):
         raise ValueError(advice("Dahlin's controller is discrete; give its {sample_time}"))
     if process.kind != "stable":

@@ -10,6 +10,7 @@ margin at another crossover.
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -21,20 +22,20 @@ from ...analysis import (
     LogResponse,
     Margins,
     controller_sign,
-    margins,
     margins_for_figure,
     subdivide,
 )
 from ...loops import PID
 from ...structures import pid_loop
-from ...systems import DelaySystem, Ratio, as_text, exact
+from ...systems import DelaySystem, Ratio, as_text, exact, wiring_of
 from .._base_design import FRAGILE_MS
 from .._design import Design
 from .._process import Process
 from ..assessment._assess import judge
+from ..measured._plant import MeasuredPlant
 
-# An answer has the phase margin to this many degrees.
-_MATCH = 1e-6
+# An answer has the phase margin to this many degrees, on a model and between measured points.
+_MATCH, _MEASURED_MATCH = 1e-6, 0.1
 # The customary ratio of a compensator's corners, and of the crossover to a lag's zero.
 _DECADE = 10.0
 # With neither gain nor crossover given, these pairs of τz ω and τp ω are tried in turn. A delay
@@ -84,17 +85,32 @@ def _spread(values: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Specification:
-    """What is asked of a lead or a lag. The plant and the gain are positive."""
+    """What is asked of a lead or a lag. The plant and the gain are positive.
+
+    A `sweep` takes the place of the `curve`, which is then its fitted model. `sign` makes it positive.
+    """
 
     curve: LogResponse
     is_lead: bool
     phase_margin: float
     crossover: float | None
     gain: float | None
+    sweep: MeasuredPlant | None = None
+    sign: float = 1.0
+
+    def margins_with(self, controller: Ratio) -> Margins | None:
+        """Return the margins, if they can be found."""
+        if self.sweep is None:
+            return margins_for_figure(DelaySystem(controller * self.curve.ratio))
+        with suppress(Refusal):
+            return self.sweep.margins(DelaySystem(controller.scaled(self.sign)))
+        return None
 
     @cached_property
     def omega(self) -> Array:
         """The frequencies at which a crossover is sought."""
+        if self.sweep:
+            return self.sweep.omega
         low, high = LogResponse(self.curve.ratio.scaled(self.gain or 1.0)).frequency_range()
         delay = self.curve.ratio.delay
         top = _MOST_LAG / delay if delay else high * _BEYOND_CORNERS
@@ -102,7 +118,7 @@ class _Specification:
 
     def _needed(self, omega: Array) -> tuple[Array, Array]:
         """Return the size and the phase that the compensator must have at each crossover."""
-        log = self.curve(omega)[0]
+        log = self.sweep.log_at(omega, self.sign) if self.sweep else self.curve(omega)[0]
         return np.exp(-log.real), wrap_angle(math.radians(self.phase_margin - 180) - log.imag)
 
     def _of_angle(self, crossover: float, pole_angle: float) -> Iterator[_Compensator]:
@@ -166,8 +182,9 @@ class _Specification:
     def solutions(self) -> Iterator[tuple[float, _Compensator]]:
         """Yield Ms and the compensator of each solution, the preferred one first."""
         for each in self._candidates():
-            found = margins_for_figure(DelaySystem(exact(each.pid()) * self.curve.ratio))
-            if found and found.stable and abs(found.phase_margin - self.phase_margin) < _MATCH:
+            found = self.margins_with(exact(each.pid()))
+            match = _MEASURED_MATCH if self.sweep else _MATCH
+            if found and found.stable and abs(found.phase_margin - self.phase_margin) < match:
                 yield found.ms, each
 
     def best(self) -> _Compensator | None:
@@ -189,7 +206,7 @@ class _Specification:
 
     def gain_alone(self) -> list[str]:
         """Return in words what the given gain does without a compensator."""
-        found = self.gain and margins_for_figure(DelaySystem(self.curve.ratio.scaled(self.gain)))
+        found = self.gain and self.margins_with(Ratio(self.gain))
         if not found:
             return []
         if not (found.stable and found.gain_crossovers):
@@ -217,6 +234,8 @@ def _refusal(name: str, asked: _Specification, sign: float) -> Refusal:
     elif not (gain or asked.curve.ratio.has_delay):
         parts.append("with no delay, the plant's phase may set no crossover, so give one")
     parts += asked.gain_alone()
+    if asked.sweep:
+        parts.append(f"the crossover must lie well within {asked.sweep}")
     other = "lag" if asked.is_lead else "lead"
     fits = any(replace(asked, is_lead=not asked.is_lead).solutions())
     parts.append(f"a {other} can do it" if fits else "change what is asked, or use optimize")
@@ -243,13 +262,16 @@ def lead_or_lag(
     if not 0 < check.real(phase_margin, "phase_margin") < 180:
         raise ValueError(f"phase_margin is in degrees, between 0 and 180, not {phase_margin:g}")
     crossover = None if crossover is None else check.positive(crossover, "crossover")
-    process = Process(plant)
+    process = Process.of(plant)
+    sweep = process.sweep and process.sweep.delayed(wiring_of(process.plant).hold)
+    if sweep and crossover:
+        sweep.require_crossover(crossover)
     sign = controller_sign(process.ratio)
     if gain is not None and check.real(gain, "gain") * sign <= 0:
         needed = "positive" if sign > 0 else "negative"
         raise ValueError(f"on this plant the compensator's gain must be {needed}, not {gain:g}")
     curve, size = LogResponse(process.ratio.scaled(sign)), gain and abs(float(gain))
-    asked = _Specification(curve, name == "lead", float(phase_margin), crossover, size)
+    asked = _Specification(curve, name == "lead", float(phase_margin), crossover, size, sweep, sign)
     if (found := asked.best()) is None:
         raise _refusal(name, asked, sign)
     pid = found.pid(sign)
@@ -263,7 +285,7 @@ def lead_or_lag(
         "phase_margin": asked.phase_margin,
     }
     notes = [Finding("; ".join([text, *asked.gain_alone()]), "compensator", "note")]
-    if gain and not crossover and (alone := margins(gain * process.plant)).stable:
+    if size and not crossover and (alone := asked.margins_with(Ratio(size))) and alone.stable:
         text = f"the gain alone has more phase margin than was asked for, so no {name} is needed"
         notes += [Finding(text, "not-tuned")] * (alone.phase_margin > phase_margin)
     design = judge(name, process, pid_loop(process.plant, pid), notes, parameters=parameters)

@@ -167,7 +167,9 @@ def _cost_with_derivative(found: Optimum) -> float:
 
 
 def _source(real: RealLoop) -> Any:
-    return real.fit or with_added_delay(real.plant, -real.conditions.controller_delay)
+    if real.fit or real.sweep:
+        return real.source
+    return with_added_delay(real.plant, -real.conditions.controller_delay)
 
 
 def optimal_cascade(request: Request, inner: Any) -> Design:

@@ -12,11 +12,12 @@ from ..._support import Array, Finding, advice, find_feasible
 from ...loops import PID
 from ...simulation import indices
 from ...structures import pid_loop
-from ...systems import Ratio, exact
+from ...systems import Ratio, exact, wiring_of
 from .._design import Design
 from .._process import Process
 from ..assessment._assess import judge
 from ..classical._lead_lag import several_crossovers
+from ..measured._on_grid import WITHIN_THE_SWEEP, SweepOnGrid
 from ..variation._delay_error import DelayError, delayed, margins_over
 from ._limits import (
     HIDDEN_POLE,
@@ -29,7 +30,7 @@ from ._limits import (
     with_or_without_derivative,
     worst_of,
 )
-from ._problem import PIDProblem
+from ._problem import PIDProblem, controller_response
 from ._search import PIDCandidate, PIDSearch
 from ._starts import starting_points
 
@@ -58,16 +59,37 @@ class Request(NamedTuple):
     crossover: float | None = None
 
 
-def _refuse(problem: PIDProblem, values: dict[str, float] | None) -> InfeasibleError:
+def _what_to_measure(point: PIDCandidate) -> list[Finding]:
+    """Return a note for each part of a sweep that holds these gains where they are."""
+    problem, found = point.search.problem, []
+    for plant in point.search.plants:
+        if isinstance(plant, SweepOnGrid):
+            controller = controller_response(point.gains, problem.filter_ratio, plant.omega)
+            found += plant.what_to_measure(controller, problem.integral, problem.limits.get("ms"))
+    return found
+
+
+def _refuse(
+    problem: PIDProblem, values: dict[str, float] | None, closest: PIDCandidate | None = None
+) -> InfeasibleError:
     kind = problem.controller.upper().replace("IPD", "I-PD")
     if problem.crossover:
         kind += f" with the crossover {problem.crossover:g}"
+    if closest and (wanted := _what_to_measure(closest)):
+        text = f"no {kind} was found within the limits: {wanted[0]}"
+        return InfeasibleError(text, code=wanted[0].code)
     if values is None:
         plants = "all the plants" if problem.plants[1:] else "the plant"
         remedy = "derivative action, a smaller filter_ratio, or another structure"
+        within = f". {WITHIN_THE_SWEEP}" if problem.sweeps else ""
         return InfeasibleError(
             f"no {kind} was found that stabilises {plants}; "
-            f"try {'another crossover' if problem.crossover else remedy}"
+            f"try {'another crossover' if problem.crossover else remedy}{within}"
+        )
+    if problem.is_met_by(values) and problem.sweeps:
+        return InfeasibleError(
+            f"no {kind} was found that keeps the limits throughout the sweep's scatter; relax "
+            "them, or measure with less noise"
         )
     remedy = ", or ask for another crossover" if problem.crossover else ""
     return limits_missed(kind, values, problem.limits, remedy)
@@ -99,6 +121,10 @@ def _solve(problem: PIDProblem) -> _Optimum:
         point, values = search.certify(point)
     else:
         point = min(starts, key=search.violation)
+        if problem.sweeps and not search.is_feasible(point):
+            # The exact margins leave out the scatter, and need a sweep that reaches far enough.
+            is_measurable = point.can_be_simulated and not _what_to_measure(point)
+            raise _refuse(problem, problem.measure(point.gains) if is_measurable else None, point)
         values = problem.measure(point.gains)
     is_crossed = not problem.crosses_once or point.slacks["crossover"].min() > -_CROSSING_SLACK
     if values is None or not problem.is_met_by(values) or not is_crossed:
@@ -118,9 +144,15 @@ def _solve_with_or_without_derivative(problem: PIDProblem) -> _Optimum:
 
 def _solve_for_any_delay(problem: PIDProblem, error: DelayError) -> _Optimum:
     """Solve for the ends of the range, and then also for each delay within that misses a limit."""
-    plants, limits = problem.plants, problem.limits
-    varied = error.spread if "overshoot" in limits else error.ends
-    problem = replace(problem, plants=(*plants, *(each for p in plants for each in varied(p))))
+    plants = [each for place, each in enumerate(problem.plants) if place not in problem.sweeps]
+    varied = error.spread if "overshoot" in (limits := problem.limits) else error.ends
+    every = [*problem.plants, *(each for p in plants for each in varied(p))]
+    sweeps = dict(problem.sweeps)
+    for place, sweep in problem.sweeps.items():  # data are checked at evenly spaced delays
+        for added in error.for_sweep(problem.plants[place]):
+            sweeps[len(every)] = sweep.delayed(added)
+            every.append(delayed(problem.plants[place], added))
+    problem = replace(problem, plants=tuple(every), sweeps=sweeps)
     for attempt in range(_ATTEMPTS):
         solved, point, values = _solve_with_or_without_derivative(problem)
         controller, missed = exact(solved.pid(point.gains)), list[Ratio]()
@@ -206,6 +238,12 @@ def optimal_pid(request: Request, controller: str) -> Design:
     problem = PIDProblem(
         plants, controller, derivative, objective, response, filter_ratio, limits, crossover
     )
+    for place, process in enumerate(processes):
+        if process.sweep:
+            if crossover:
+                process.sweep.require_crossover(crossover)
+            held = process.sweep.delayed(wiring_of(process.plant).hold)
+            problem = replace(problem, sweeps={**problem.sweeps, place: held})
     notes, kind = [], controller.upper()
     if not problem.integral and (response != "setpoint" or not plants[0].integrators):
         problem = replace(problem, objective="kp")
@@ -225,7 +263,9 @@ def optimal_pid(request: Request, controller: str) -> Design:
     loop = pid_loop(first.plant, pid)
     if "overshoot" in values:
         values["overshoot"] = max(problem.overshoot(pid), 0.0)
-    design = judge(f"optimal-{controller}", first, loop, notes, parameters=values)
+    design = judge(
+        f"optimal-{controller}", first, loop, [*notes, *_what_to_measure(point)], parameters=values
+    )
     if not design.margins.stable:
         raise InfeasibleError(HIDDEN_POLE)
     if problem.objective in INDICES:

@@ -16,6 +16,7 @@ from .._process import Process
 from .._several import optimize_several
 from ..diagrams._optimal_cascade import optimal_cascade
 from ..diagrams._optimal_structure import optimal_structure, require_finite_noise_gain
+from ..measured._plant import with_sweeps
 from ..multiloop import MultiloopDesign, has_several_signals
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
 from ._limits import INDICES, RESPONSES, checked_limits
@@ -48,6 +49,7 @@ def optimize(
     delay_error: float | tuple[float, float] | None = None,
     crossover: float | None = None,
     inner: Any = None,
+    unstable_poles: int = 0,
 ) -> Design | MultiloopDesign:
     """Find the best controller within limits, and check it on the exact loop.
 
@@ -60,8 +62,10 @@ def optimize(
 
     Parameters
     ----------
-    plant : system, Fit or list of them; or a matrix or MatrixFit
+    plant : system, Fit, frequency response or list of them; or a matrix or MatrixFit
         Any SISO plant. For a list, the limits hold for all, and the cost is the first one's.
+        For a measured frequency response, its fit or its file, the limits hold on the data, with
+        their scatter as a reserve. The cost and the overshoot are those of the fitted model.
     controller : str or type
         "pid", "pi", "p", "pd" or "ipd"; or one of these structures.
 
@@ -104,6 +108,8 @@ def optimize(
     inner : system or Fit, optional
         For "cascade": the inner plant, from u to the inner measurement. `plant` leads from there
         to y.
+    unstable_poles : int
+        For a measured frequency response: how many poles the plant has in the right half-plane.
 
     Returns
     -------
@@ -138,6 +144,7 @@ def optimize(
     2.00 127
     """
     structure: type[Structure] | None
+    plant = with_sweeps(plant, unstable_poles)
     listed = list(plant) if isinstance(plant, list | tuple) else [plant]
     if isinstance(controller, type) and issubclass(controller, Structure):
         structure, controller = controller, controller.name
@@ -180,9 +187,11 @@ def optimize(
     if input_scales is not None or output_scales is not None:
         raise ValueError("scales weigh the signals of a matrix; for one loop, leave them out")
     processes = [each if isinstance(each, Process) else Process(each) for each in listed]
+    processes += [Process(each, processes[0].conditions) for each in processes[0].others]
     if len({controller_sign(process.ratio) for process in processes}) != 1:
         raise ValueError("give at least one plant, and plants whose gains all have the same sign")
-    if further := [process.fit or process.plant for process in processes[1:]]:
+    if listed[1:]:
+        further = [process.fit or process.sweep or process.plant for process in processes[1:]]
         processes[0] = Process(listed[0], others=further)
     if delay_error is None and structure:
         delay_error = USUAL_DELAY_ERROR

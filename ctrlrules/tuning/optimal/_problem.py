@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +12,10 @@ from ...analysis import LogResponse, PlantOnGrid, controller_sign, margins
 from ...loops import PID, set_point_correction
 from ...simulation import Channel, integrals
 from ...systems import ONE, DelaySystem, Ratio, exact
+from ..measured._on_grid import SweepOnGrid
+from ..measured._plant import MeasuredPlant
 from ._crossover import highest_crossover, lowest_crossover
-from ._limits import RESPONSES, slack_of, worst_of
+from ._limits import RESPONSES, Limits, estimated_slacks, slack_of, worst_of
 
 # The response is followed to this band, which leaves the cost smooth enough to differentiate.
 BAND = 1e-6
@@ -22,6 +24,8 @@ _BEYOND_CORNERS = 1e3
 # The grid of the estimates reaches this far beyond the crossovers and the corners.
 _GRID_BELOW, _GRID_ABOVE = 1e3, 300
 _LIGHT_DAMPING = 0.25
+# The model of a sweep needs a grid only to show that it is stable.
+_FIT_DENSITY = 2
 # kp stays above this share of the integral term, at the crossover or at a resonance above it, so
 # that there is an ideal form.
 LEAST_PROPORTIONAL = 1e-3
@@ -57,6 +61,9 @@ class PIDProblem:
 
     With a `crossover`, the first plant's loop gain has the size 1 there, which fixes kp. If it
     `crosses_once`, it must be larger at all lower frequencies, and smaller at all higher ones.
+
+    `sweeps` has the measured responses by their places in `plants`. Such a plant is only their
+    fitted model, which gives the responses in time; the margins are those of the data.
     """
 
     plants: tuple[Ratio, ...]
@@ -68,6 +75,7 @@ class PIDProblem:
     limits: Mapping[str, float]
     crossover: float | None = None
     crosses_once: bool = False
+    sweeps: Mapping[int, MeasuredPlant] = field(default_factory=dict)
 
     @property
     def integral(self) -> bool:
@@ -80,6 +88,8 @@ class PIDProblem:
     @cached_property
     def crossovers(self) -> tuple[float, float]:
         """The range in which a gain crossover can lie."""
+        if self.sweeps:
+            return self.sweeps[min(self.sweeps)].crossovers
         most = self.limits.get("noise_gain", math.inf)
         low, delay = lowest_crossover(self.plants, most), max(p.delay for p in self.plants)
         if self.crossover:
@@ -96,15 +106,45 @@ class PIDProblem:
         poles = np.concatenate([np.zeros(0), *(factor.term_roots[0] for factor in factors)])
         return poles[np.abs(poles.real) < _LIGHT_DAMPING * poles.imag]
 
+    def _on_grid(self, plant: Ratio, density: int) -> PlantOnGrid:
+        low, high = self.crossovers
+        fastest = max(high, *(LogResponse(each).corners()[1] for each in self.plants))
+        return PlantOnGrid.of_model(plant, low / _GRID_BELOW, _GRID_ABOVE * fastest, density)
+
     def plants_on_grids(self, density: int) -> list[PlantOnGrid]:
         """Return each plant on a grid `density` times finer than the exact sweep's first."""
-        low, high = self.crossovers
-        fastest = max(high, *(LogResponse(plant).corners()[1] for plant in self.plants))
-        ends = low / _GRID_BELOW, _GRID_ABOVE * fastest
-        return [PlantOnGrid.of_model(plant, *ends, density) for plant in self.plants]
+        return [
+            self.sweeps[place].on_grid(sign=self.sign, is_coarse=density == 1)
+            if place in self.sweeps
+            else self._on_grid(plant, density)
+            for place, plant in enumerate(self.plants)
+        ]
+
+    @cached_property
+    def _simulated_fits(self) -> list[PlantOnGrid]:
+        places = (each for each in self.sweeps if each == 0 or "overshoot" in self.limits)
+        return [self._on_grid(self.plants[place], _FIT_DENSITY) for place in places]
+
+    def settles_on_fits(self, gains: Array, largest_ms: float) -> Array:
+        """Return for rows of gains whether the models of the sweeps can be simulated with them."""
+        found = np.ones(gains.shape[:-1], bool)
+        for fit in self._simulated_fits:
+            distance = 1 + fit.loop_gain(controller_response(gains, self.filter_ratio, fit.omega))
+            is_damped = np.abs(distance).min(axis=-1) * largest_ms > 1
+            found &= is_damped & fit.is_stable(distance, self.integral)
+        return found
+
+    def slacks(self, plant: PlantOnGrid, loop_gain: Array, limits: Limits) -> dict[str, Array]:
+        """Return `estimated_slacks`, and for a sweep how far it reaches beyond the crossover."""
+        found = estimated_slacks(plant, loop_gain, limits)
+        if isinstance(plant, SweepOnGrid):
+            found["sweep"] = plant.reach(loop_gain, self.integral)
+        return found
 
     @cached_property
     def _plant_at_crossover(self) -> float:
+        if 0 in self.sweeps:
+            return math.exp(self.sweeps[0].log_at(np.array([self.crossover]))[0].real)
         return math.exp(LogResponse(self.plants[0]).at(self.crossover or 1.0)[0].real)
 
     def at_crossover(self, gains: Array) -> Array:
@@ -114,11 +154,13 @@ class PIDProblem:
         size = np.abs(controller_response(gains, self.filter_ratio, np.array([self.crossover])))
         return np.asarray(gains / (size * self._plant_at_crossover) ** [1, 1, 0])
 
-    def crossing_slack(self, plant: PlantOnGrid, loop_gain: Array) -> Array:
+    def crossing_slack(self, plant: PlantOnGrid, controller: Array) -> Array:
         """Return by band how far |L| keeps to its side of 1; near the crossover, its slope."""
         away = np.log((self.crossover or 1.0) / plant.omega)
         is_clear = np.abs(away) > _AT_CROSSOVER
-        slopes = np.log(np.abs(loop_gain) + TINY) / np.where(is_clear, np.tanh(away), 1)
+        slopes = np.log(np.abs(controller * plant.response) + TINY) / np.where(
+            is_clear, np.tanh(away), 1
+        )
         return plant.band_minima(np.where(is_clear, np.exp(np.tanh(slopes)), np.e)) - _LEAST_SLOPE
 
     def pid(self, gains: Array, b: float = 1.0, c: float = 1.0) -> PID:
@@ -162,7 +204,12 @@ class PIDProblem:
     def measure(self, gains: Array) -> dict[str, float] | None:
         """The exact worst value of each limited quantity; None if a loop is not stable."""
         controller = exact(self.pid(gains))
-        found = [margins(DelaySystem(controller * plant)) for plant in self.plants]
+        found = [
+            self.sweeps[place].margins(DelaySystem(controller))
+            if place in self.sweeps
+            else margins(DelaySystem(controller * plant))
+            for place, plant in enumerate(self.plants)
+        ]
         if not all(each.stable for each in found):
             return None
         values = {}

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._support import Array, ConstrainedProblem, LocalModel, descend, project
 from ...simulation import WorkLimitError
-from ._limits import INSIDE, RINGING_MS, estimated_slacks, slack_of
+from ._limits import INSIDE, RINGING_MS, slack_of
 from ._load_spectrum import LoadSpectrum, Sampling
 from ._problem import LEAST_PROPORTIONAL, PIDProblem, controller_response
 
@@ -45,8 +45,10 @@ class PIDCandidate:
     """One array of (kp, ki, td), all positive, with its slacks and the logs of its costs."""
 
     def __init__(self, search: PIDSearch, gains: Array) -> None:
-        self._search, self.gains, problem = search, gains, search.problem
-        self.can_be_simulated, by_plant = True, []  # every loop is stable, and soon dies out
+        self.search, self.gains, problem = search, gains, search.problem
+        # Whether every loop is stable, and soon dies out.
+        self.can_be_simulated = bool(problem.settles_on_fits(gains, search.largest_ms))
+        self.slacks: dict[str, Array] = {}
         for plant in reversed(search.plants):
             controller = controller_response(gains, problem.filter_ratio, plant.omega)
             self.loop_gain = plant.loop_gain(controller)  # the first plant's is kept
@@ -54,14 +56,12 @@ class PIDCandidate:
             is_damped = np.abs(difference).min() * search.largest_ms > 1
             if not (is_damped and plant.is_stable(difference, problem.integral)):
                 self.can_be_simulated = False
-            by_plant.append(estimated_slacks(plant, self.loop_gain, problem.limits))
-        self.slacks = {
-            name: np.concatenate([each[name] for each in by_plant]) for name in by_plant[0]
-        }
+            for name, slack in problem.slacks(plant, self.loop_gain, problem.limits).items():
+                self.slacks[name] = np.append(self.slacks.get(name, []), slack)
         if "noise_gain" in problem.limits:
             self.slacks["noise_gain"] = problem.noise_slack(gains)[None]
         if problem.crosses_once:
-            self.slacks["crossover"] = problem.crossing_slack(search.plants[0], self.loop_gain)
+            self.slacks["crossover"] = problem.crossing_slack(search.plants[0], controller)
         if limit := problem.limits.get("overshoot"):
             overshoot = self._simulated(problem.least_overshoot, _UNKNOWN_OVERSHOOT)
             self.slacks["overshoot"] = np.array([slack_of("overshoot", overshoot, limit)])
@@ -74,16 +74,16 @@ class PIDCandidate:
 
     @cached_property
     def crossover(self) -> float:
-        distance, omega = np.abs(1 + self.loop_gain), self._search.plants[0].omega
+        distance, omega = np.abs(1 + self.loop_gain), self.search.plants[0].omega
         return float(omega[np.argmax(distance < _AT_CROSSOVER * max(distance.min(), 1))])
 
     @cached_property
     def exact_cost(self) -> float:
         """The log of the cost from a simulation; inf if there can be none."""
-        return self._simulated(self._search.problem.cost, math.inf)
+        return self._simulated(self.search.problem.cost, math.inf)
 
     def _resolved(self, accuracy: float) -> tuple[Sampling, float] | None:
-        spectrum = self.can_be_simulated and self._search.spectrum
+        spectrum = self.can_be_simulated and self.search.spectrum
         return spectrum.resolved(self.gains, self.crossover, accuracy) if spectrum else None
 
     @cached_property
@@ -99,7 +99,7 @@ class PIDCandidate:
 
     def cost_near(self, centre: PIDCandidate) -> float:
         """Return an estimate that is smooth around `centre`, or else the exact cost."""
-        spectrum = self.can_be_simulated and self._search.spectrum
+        spectrum = self.can_be_simulated and self.search.spectrum
         if spectrum and centre._sampling:
             return math.log(spectrum.iae(self.gains, centre._sampling))
         return self.exact_cost
@@ -117,7 +117,7 @@ class PIDSearch(ConstrainedProblem[PIDCandidate]):
     def __init__(self, problem: PIDProblem) -> None:
         self.problem, self.plants = problem, problem.plants_on_grids(_DENSITY)
         self.largest_ms = RINGING_MS
-        self._reserves = dict.fromkeys([*problem.limits, "crossover"], INSIDE)
+        self._reserves = dict.fromkeys([*problem.limits, "crossover", "sweep"], INSIDE)
         self._trusts_estimates, self.spectrum = True, None
         if (problem.objective, problem.response) == ("iae", "load") and problem.integral:
             self.spectrum = LoadSpectrum(problem.plants[0], problem.filter_ratio)
@@ -167,7 +167,7 @@ class PIDSearch(ConstrainedProblem[PIDCandidate]):
 
     def should_stop(self, point: PIDCandidate) -> bool:
         """Return whether the crossover is at the top of its range, with nothing to stop it."""
-        if self.problem.plants[0].delay or self.problem.crossover:
+        if self.problem.plants[0].delay or self.problem.crossover or self.problem.sweeps:
             return False
         near_top = self.plants[0].omega > self.problem.crossovers[1] / _UNDER_THE_TOP
         return bool(np.abs(point.loop_gain[near_top]).max() > _NEAR_ONE)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._support import Array
 from ...analysis import PlantOnGrid
-from ._limits import RINGING_MS, estimated_slacks
+from ._limits import RINGING_MS
 from ._problem import LEAST_PROPORTIONAL, PIDProblem, controller_response
 from ._search import PIDCandidate, PIDSearch
 
@@ -107,15 +107,20 @@ def _screen(problem: PIDProblem, plants: list[PlantOnGrid], gains: Array) -> tup
     """Return for each row its least slack (-inf if it is unstable), and a guess at its cost."""
     limits, least = {"ms": RINGING_MS, **problem.limits}, np.ones(len(gains))
     for plant in plants:
-        loop_gain = plant.loop_gain(controller_response(gains, problem.filter_ratio, plant.omega))
+        controller = controller_response(gains, problem.filter_ratio, plant.omega)
+        loop_gain = plant.loop_gain(controller)
         if plant is plants[0]:
             guess = _guessed_cost(problem, plant, gains, loop_gain)
             if problem.crosses_once:
-                least = problem.crossing_slack(plant, loop_gain).min(axis=-1)
+                least = problem.crossing_slack(plant, controller).min(axis=-1)
         stable = plant.is_stable(1 + loop_gain, problem.integral)
         least[~stable] = -np.inf
-        for slack in estimated_slacks(plant, loop_gain[stable], limits).values():
+        for slack in problem.slacks(plant, loop_gain[stable], limits).values():
             least[stable] = np.minimum(least[stable], slack.min(axis=-1))
+    stable = least > -np.inf
+    least[stable] = np.where(
+        problem.settles_on_fits(gains[stable], RINGING_MS), least[stable], -np.inf
+    )
     return np.minimum(least, problem.noise_slack(gains)) if "noise_gain" in limits else least, guess
 
 

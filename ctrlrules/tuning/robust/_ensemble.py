@@ -23,6 +23,8 @@ from ...analysis import (
 from ...loops import PID, pid_response
 from ...sampled import HeldPlant, backward_difference, matched, pulse_response
 from ...systems import DelaySystem, Ratio, exact
+from ..measured._on_grid import SweepOnGrid
+from ..measured._plant import MeasuredPlant
 
 # With these, a peak of the sensitivity near 2 is found to about 0.1 %.
 _POINTS_PER_DECADE = 60
@@ -40,26 +42,36 @@ class Ensemble:
     """Several plants on a grid that suits gain crossovers in the range `crossovers`.
 
     Controllers are arrays of C(ω) along their last axis. The first plant is the nominal one.
+    A `sweep` takes the place of the plants, which are then its one fitted model.
     """
 
     def __init__(
-        self, plants: Sequence[Ratio], sample_time: float | None, crossovers: tuple[float, float]
+        self,
+        plants: Sequence[Ratio],
+        sample_time: float | None,
+        crossovers: tuple[float, float],
+        sweep: MeasuredPlant | None = None,
     ) -> None:
         self.sample_time, self._crossovers = sample_time, crossovers
         curves = [LogResponse(plant) for plant in plants]
         delay = max(curve.longest_delay for curve in curves)
         self.omega = omega = self._grid(curves, delay)
-        if sample_time:
-            held = (HeldPlant.of(DelaySystem(plant)) for plant in plants)
-            responses = [pulse_response(each, sample_time, omega) for each in held]
+        self._each: list[PlantOnGrid]
+        if sweep:
+            self._each = [sweep.on_grid(sample_time, omega)]
+            self.omega = omega = self._each[0].omega
         else:
-            responses = [np.exp(curve(omega)[0]) for curve in curves]
-        self.responses = responses
+            if sample_time:
+                held = (HeldPlant.of(DelaySystem(plant)) for plant in plants)
+                responses = [pulse_response(each, sample_time, omega) for each in held]
+            else:
+                responses = [np.exp(curve(omega)[0]) for curve in curves]
+            self._each = [
+                PlantOnGrid(omega, response, OpenLoopPoles.of(plant), delay)
+                for plant, response in zip(plants, responses, strict=True)
+            ]
+        self.responses = [each.response for each in self._each]
         self._series: Array | float = 1.0
-        self._each = [
-            PlantOnGrid(omega, response, OpenLoopPoles.of(plant), delay)
-            for plant, response in zip(plants, responses, strict=True)
-        ]
         self.nominal, self._stacks = self._each[0], dict[int | None, PlantOnGrid]()
         self._bands = np.unique(np.linspace(0, omega.size, _BANDS, endpoint=False).astype(int))
         # A row for each band. A band that is shorter than the longest repeats its last point.
@@ -128,6 +140,9 @@ class Ensemble:
 
     def distances_nearby(self, controllers: Array) -> Array:
         """Return `distances` for rows so near the first that they share its stability and peaks."""
+        if isinstance(self.nominal, SweepOnGrid):
+            found = self.distances(controllers)
+            return np.where(found[0] > 0, found, 0.0)
         plants = self._first(None)
         difference = plants.loop_gain(controllers[0])
         difference += 1
@@ -135,6 +150,12 @@ class Ensemble:
         loop = controllers[:, nearest] * np.take_along_axis(plants.response, nearest, axis=1)
         least = np.abs(1 + np.where(nearest < plants.resolved, loop, -np.abs(loop)))
         return np.where(plants.is_stable(difference, True)[:, None], least, 0.0)
+
+    def reach(self, controller: Array) -> Array:
+        """Return the slacks by which a sweep reaches beyond the crossover; none for models."""
+        if isinstance(self.nominal, SweepOnGrid):
+            return self.nominal.reach(controller * self.nominal.response, True)
+        return np.zeros((*controller.shape[:-1], 0))
 
     def noise_amplification(self, controller: Array) -> Array:
         """The standard deviation of u for white noise of unit standard deviation on the sensor.

@@ -23,6 +23,8 @@ from .._design import RECOMMENDED, Design
 from .._process import Process
 from ..assessment._assess import judge
 from ..assessment._real_loop import as_plant_or_fit
+from ..measured._on_grid import WITHIN_THE_SWEEP, SweepOnGrid
+from ..measured._plant import MeasuredPlant, lists_sweeps, with_sweeps
 from ..multiloop import MultiloopDesign
 from ..optimal._limits import HIDDEN_POLE, InfeasibleError
 from ..optimal._problem import overshoot
@@ -61,6 +63,7 @@ class _Solution(NamedTuple):
     pid: PID
     worst_ms: float
     notch: Notch | None = None
+    notes: Sequence[Finding] = ()
 
     @property
     def compensator(self) -> DelaySystem | None:
@@ -68,8 +71,14 @@ class _Solution(NamedTuple):
 
 
 def _exact_ms(
-    plant: Ratio, pid: PID, sample_time: float | None, compensator: DelaySystem | None = None
+    plant: Ratio | MeasuredPlant,
+    pid: PID,
+    sample_time: float | None,
+    compensator: DelaySystem | None = None,
 ) -> float:
+    if isinstance(plant, MeasuredPlant):
+        loop = loop_around(DelaySystem(plant.model), Feedback(pid, compensator))
+        return plant.ms(loop, sample_time)
     system = DelaySystem(plant)
     found: Margins | SampledMargins
     if not sample_time:
@@ -110,8 +119,9 @@ def _refusal(
         limit += " within the limit on noise"
         remedies.append("allow more noise")
     best = f"the closest has Ms {reached:.3g}" if math.isfinite(reached) else "none was stable"
+    within = f". {WITHIN_THE_SWEEP}" if spec.sweep and not math.isfinite(reached) else ""
     error = InfeasibleError(
-        f"no {kind}{sampled} was found that keeps {limit} ({best}); {', or '.join(remedies)}"
+        f"no {kind}{sampled} was found that keeps {limit} ({best}); {', or '.join(remedies)}{within}"
     )
     error.closest_ms = reached
     return error
@@ -122,14 +132,37 @@ class _Problem:
 
     def __init__(self, process: Process, spec: DesignSpec, ms: float) -> None:
         self.spec, self._ms, self._controller = spec, ms, process.conditions.controller
+        self._checks: list[tuple[Ratio | MeasuredPlant, float | None]] = []
+        self._grids: list[tuple[Ensemble, slice]] = []
+        self._slacks: list[float] = []  # the factor on Ms - 1 in each check
+        self._add(process, spec)
+        conditions = replace(process.conditions, sample_time=spec.sample_time)
+        for other in (Process(each, conditions) for each in process.others):
+            self._add(other, other.spec)
+        self._limits = 1 + (ms - 1) * np.array(self._slacks)
+
+    def _add(self, process: Process, spec: DesignSpec) -> None:
+        first, step = len(self._checks), spec.sample_time
         counts = [1, len(spec.plants) - 1, len(spec.output_error_models)]
-        self._limits = 1 + (ms - 1) * np.repeat([1, _PLAUSIBLE_SLACK, _OUTPUT_ERROR_SLACK], counts)
-        self._checks = [(each, spec.sample_time) for each in spec.plants + spec.output_error_models]
-        self._grids = [(spec.ensemble, slice(sum(counts)))]
-        if spec.sample_time:  # a last check is of the continuous loop that `Design.margins` shows
-            self._checks.append((process.ratio, None))
-            self._limits = np.append(self._limits, ms)
-            self._grids.append((Ensemble([process.ratio], None, spec.crossovers), slice(-1, None)))
+        self._slacks += np.repeat([1, _PLAUSIBLE_SLACK, _OUTPUT_ERROR_SLACK], counts).tolist()
+        self._checks += [(spec.sweep or x, step) for x in spec.plants + spec.output_error_models]
+        self._grids.append((spec.ensemble, slice(first, last := len(self._checks))))
+        if step:  # a last check is of the continuous loop that `Design.margins` shows
+            held = spec.sweep and spec.sweep.delayed(step / 2)
+            self._slacks.append(1.0)
+            self._checks.append((held or process.ratio, None))
+            grid = Ensemble([process.ratio], None, spec.crossovers, held)
+            self._grids.append((grid, slice(last, last + 1)))
+
+    def _what_to_measure(self, pid: PID) -> list[Finding]:
+        """Return a note for each part of a sweep that holds these gains where they are."""
+        found = (
+            each
+            for grid, _ in self._grids
+            if isinstance(grid.nominal, SweepOnGrid)
+            for each in grid.nominal.what_to_measure(grid.controller(pid), True, self._ms)
+        )
+        return list({each.code: each for each in found}.values())
 
     def search(
         self,
@@ -150,12 +183,16 @@ class _Problem:
         earlier: dict[bool, SearchResult] = {}
         for _ in range(_ATTEMPTS):
             pid, _, violation, _ = self.search(notch, further, aims, earlier)
+            wanted = self._what_to_measure(pid)
+            if violation and wanted:
+                text = f"no gains were found that keep Ms <= {self._ms:g}: {wanted[0]}"
+                raise InfeasibleError(text, code=wanted[0].code)
             reached = np.array([_exact_ms(each, pid, step, series) for each, step in self._checks])
             if violation or not np.isfinite(reached).all():
                 break
             if (reached <= limits).all():
-                worst = max(reached[: len(self.spec.plants)].max(), reached[-1])
-                return _Solution(pid, float(worst), notch)
+                worst = reached[np.array(self._slacks) < _OUTPUT_ERROR_SLACK].max()
+                return _Solution(pid, float(worst), notch, wanted)
             aims /= np.where(reached > limits, _GRID_ERROR * reached / limits, 1)
         raise _refusal(self.spec, self._controller, self._ms, float(reached.max()))
 
@@ -290,11 +327,11 @@ def design_for(process: Process, ms: float, may_add_notch: bool = True) -> Desig
     if process.objection:
         raise Refusal(process.objection, code="no-gains")
     spec, solution = process.spec, _gains(process, ms, may_add_notch)
-    pid, worst_ms, notch = solution
+    pid, worst_ms, notch, wanted = solution
     hold = (spec.sample_time or 0.0) / 2
     parameters = _parameters(spec, solution)
     compensators, without = feedforward(process, pid, parameters.get("actuator_noise", 0.0))
-    notes = [*spec.notes, *_integral_only(process, pid)]
+    notes = [*spec.notes, *wanted, *_integral_only(process, pid)]
     if notch:
         plain = design_for(process, ms, may_add_notch=False)
         ms_without = max(_exact_ms(plant, pid, spec.sample_time) for plant in spec.plants)
@@ -384,6 +421,7 @@ def recommend(
     actuator_noise: float | None = None,
     noise_gain: float | None = None,
     controller_delay: float = 0.0,
+    unstable_poles: int = 0,
 ) -> Design | MultiloopDesign:
     """The PI or PID with the best load rejection that is safe to put on the plant.
 
@@ -400,7 +438,9 @@ def recommend(
     Parameters
     ----------
     source : Fit, MatrixFit, anything that `fit` takes, or system
-        The plant: its fit, the log of a test on it, or its model.
+        The plant: its fit, the log of a test on it, or its model. For a measured frequency
+        response, Ms holds on the data, with their scatter as a reserve. It holds on each of a list
+        of such responses, and the load IAE is the first one's.
     ms : float
         The limit on the peak sensitivity of the likeliest model. On the other plausible models,
         Ms - 1 may be a third more: 1.8 for the limit 1.6.
@@ -422,6 +462,8 @@ def recommend(
     controller_delay : float
         How late the controller's output acts, beyond the hold of one sample. It is added to the
         delay of every model. An `Export` states its target's.
+    unstable_poles : int
+        For a measured frequency response: how many poles the plant has in the right half-plane.
 
     Returns
     -------
@@ -451,6 +493,7 @@ def recommend(
     given: dict[str, Any] = {"controller": controller, "limits": limits, "noise": noise}
     given |= {"sample_time": sample_time, "controller_delay": controller_delay}
     given |= {"actuator_noise": actuator_noise, "noise_gain": noise_gain}
-    if isinstance(source := as_plant_or_fit(source), MatrixFit):
+    source = with_sweeps(source, unstable_poles)
+    if not lists_sweeps(source) and isinstance(source := as_plant_or_fit(source), MatrixFit):
         return _for_matrix(source, ms, given)
-    return design_for(Process(source, Conditions.checked(**given), recommending=True), ms)
+    return design_for(Process.of(source, Conditions.checked(**given), recommending=True), ms)

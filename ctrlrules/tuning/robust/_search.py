@@ -95,7 +95,7 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
             else:
                 least = ensemble.distances(controller, count=count)
             slack = np.minimum(least * ms[:count, None] - 1, 1.0)
-            slacks.append(slack.reshape(*points.shape[:-1], -1))
+            slacks += [slack.reshape(*points.shape[:-1], -1), ensemble.reach(controller)]
             if ensemble is self._ensemble and math.isfinite(spec.most_amplification):
                 noise = ensemble.noise_amplification(controller)
                 slacks.append(np.log(spec.most_amplification / noise)[..., None])

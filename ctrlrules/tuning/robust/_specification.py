@@ -13,6 +13,7 @@ from ..._support import Finding, Refusal, advice, check
 from ...analysis import LogResponse, count_roots_off_origin
 from ...identification import Fit, Model, evidence_of, resolvable_delay
 from ...systems import Ratio
+from ..measured._plant import MeasuredPlant
 from ..optimal._crossover import highest_crossover, lowest_crossover
 from ._ensemble import Ensemble
 
@@ -63,7 +64,8 @@ class DesignSpec:
     """The plants, the sample time and the limits on noise that a controller must suit.
 
     `plants` holds the likeliest plant and then the other plausible ones, without the hold's delay.
-    `output_error_models` are as in `Evidence`. `notes` says what was assumed.
+    `output_error_models` are as in `Evidence`. `notes` says what was assumed. With a `sweep`, the
+    one plant is its fitted model, and the limits hold on the data.
     """
 
     plants: tuple[Ratio, ...]
@@ -73,6 +75,7 @@ class DesignSpec:
     most_actuator_noise: float
     most_noise_gain: float
     notes: tuple[Finding, ...] = ()
+    sweep: MeasuredPlant | None = None
 
     @property
     def most_amplification(self) -> float:
@@ -82,6 +85,8 @@ class DesignSpec:
     @cached_property
     def crossovers(self) -> tuple[float, float]:
         """The range in which a gain crossover can lie."""
+        if self.sweep:
+            return self.sweep.crossovers
         most = min(self.most_amplification, self.most_noise_gain)
         lag = self.plants[0].delay + (self.sample_time or 0.0)
         corner = LogResponse(self.plants[0]).corners()[1]
@@ -96,7 +101,8 @@ class DesignSpec:
     @cached_property
     def ensemble(self) -> Ensemble:
         """Of `plants`, followed by `output_error_models`."""
-        return Ensemble(self.plants + self.output_error_models, self.sample_time, self.crossovers)
+        plants = self.plants + self.output_error_models
+        return Ensemble(plants, self.sample_time, self.crossovers, self.sweep)
 
 
 def of_fit(fit: Fit, given: Conditions) -> DesignSpec:
@@ -155,10 +161,10 @@ def _assumed_sample_time(plant: Ratio) -> float:
     return min([abs(constants[0]), *unstable]) / _SAMPLES_PER_LAG
 
 
-def of_plant(plant: Ratio, given: Conditions) -> DesignSpec:
+def of_plant(plant: Ratio, given: Conditions, sweep: MeasuredPlant | None = None) -> DesignSpec:
     sample_time, notes = given.sample_time, []
     limited_by_noise = (given.noise or given.noise_gain) and plant.relative_degree
-    if sample_time is None and sets_no_limit(plant) and not limited_by_noise:
+    if sample_time is None and sets_no_limit(plant) and not (limited_by_noise or sweep):
         sample_time = _assumed_sample_time(plant)
         text = advice(
             "a sample time of {assumed:.3g} was assumed, since with no delay and so few lags "
@@ -182,4 +188,5 @@ def of_plant(plant: Ratio, given: Conditions) -> DesignSpec:
         given.actuator_noise or _OF_RANGE_UNTESTED * (given.span or _PER_CENT),
         given.noise_gain or math.inf,
         tuple(notes),
+        sweep,
     )

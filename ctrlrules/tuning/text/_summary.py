@@ -98,6 +98,8 @@ def _margins(design: Design) -> str:
     peak = f"Ms {worst:.2f}" if worst < math.inf else "UNSTABLE"
     if design._basis.others or design._basis.cases[1:]:
         return f"{text}; {peak} on the worst of the plants"
+    if design._basis.sweep and worst:
+        return f"{text}; {peak} within the sweep's scatter"
     if design._basis.fit and worst:
         return f"{text}; {peak} on the worst plausible model"
     return f"{text}; {peak} when sampled" if worst > found.ms else text
@@ -136,6 +138,9 @@ def _rests_on(design: Design, time_unit: str | None) -> list[str]:
     running = f"a controller that runs every {step:.3g}{unit}" if step else "continuous control"
     late = design._basis.controller_delay
     more = [f"the controller's own delay of {late:.3g}{unit} is allowed for"] if late else []
+    if sweep := design._basis.sweep:
+        fitted = f"responses are those of the fit {as_text(exact(sweep.fit.plant), 4)}"
+        return [f"{sweep}, and {running};", *more, fitted]
     if fit is None:
         doubt = "no error but in its delay" if delay_error_rows(design) else "no error in it"
         return [f"the plant as given, with {doubt}, and {running}", *more]
@@ -187,12 +192,13 @@ def summary_rows(design: Design, form: str, time_unit: str | None) -> Summary:
         form = "ideal"
     elif not design.controller.kp:
         form = "parallel"
+    has_responses = design.margins.stable and not design._has_wrong_model
     rest = [
         ("units", _units(fit, form, time_unit) if design.inner is None else _CASCADE_UNITS),
         ("action", _action(design)),
         ("margins", _margins(design)),
         *delay_error_rows(design, brief=True),
-        *([("response", _responses(design, time_unit))] if design.margins.stable else []),
+        *([("response", _responses(design, time_unit))] if has_responses else []),
         ("noise", _noise(design)),
         *zip(("rests on", "", ""), _rests_on(design, time_unit), strict=False),
     ]

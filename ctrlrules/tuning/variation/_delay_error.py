@@ -87,6 +87,10 @@ class DelayError(NamedTuple):
         """The plants on which a sampled loop is checked."""
         return [DelaySystem(each) for each in self.spread(plant, _SAMPLED_DELAYS)]
 
+    def for_sweep(self, model: Ratio) -> list[float]:
+        """The added delays at which a measured response with this fitted model is checked."""
+        return [each.delay - model.delay for each in self.spread(model, _SAMPLED_DELAYS)]
+
     def worst_ms(self, loop: Loop) -> float:
         """Return the largest Ms of a stable named structure; inf if some delay destabilises it."""
         law, plant = law_of(loop), exact(plant_of(loop))

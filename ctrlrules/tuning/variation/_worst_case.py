@@ -352,6 +352,10 @@ def worst_case(
         remark = _when_sampled(cases, ranges, design)
         if design._basis.others or design._basis.cases[1:]:
             remark = "; ".join(filter(None, ["only the list's first plant was varied", remark]))
+    if isinstance(design, Design) and design._basis.sweep:
+        remark = "; ".join(
+            filter(None, ["the sweep's fitted model was varied, not its data", remark])
+        )
     if any(part.is_rigid for part in parts.parts):
         remark = "the elements share an unstable pole, so they and their zeros all move together"
     worst = cases.worst

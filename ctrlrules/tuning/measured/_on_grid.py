@@ -1,0 +1,102 @@
+"""A measured plant on a grid, where each loop gain is the worst that the measurement allows.
+
+Within its scatter, a point of L may lie anywhere in a disk, and is taken at the edge towards -1.
+That is the worst for Ms and the gain margin, and nearly so for Mt and the phase margin. Where the
+phase is not known, as beyond the sweep, L is taken on the negative axis.
+"""
+
+import numpy as np
+
+from ..._support import TINY, Array, Finding
+from ...analysis import OpenLoopPoles, PlantOnGrid
+
+# The loop gain must be this large where the sweep starts, and this small where it ends.
+_STARTS_ABOVE, _ENDS_BELOW = 2.0, 0.45
+# A limit with less slack than this is one that holds the gains where they are.
+_BINDS = 0.01
+# The user is told if the reserve takes this share of Ms - 1, which costs about as much in the IAE.
+_COSTLY_RESERVE = 0.1
+WITHIN_THE_SWEEP = (
+    "The crossover must lie well within the sweep, so measure further to either side; and if the "
+    "plant is unstable, give unstable_poles"
+)
+
+
+class SweepOnGrid(PlantOnGrid):
+    """A `PlantOnGrid` whose response is in doubt by the share `reserve` at each frequency.
+
+    Where it is `unknown`, only its size counts. `ends` are the first and the last measured
+    frequency, and `delay` is one whose turns the grid does not follow for ever.
+    """
+
+    def __init__(
+        self,
+        omega: Array,
+        response: Array,
+        poles: OpenLoopPoles,
+        delay: float,
+        reserve: Array,
+        unknown: Array,
+        ends: tuple[float, float],
+    ) -> None:
+        super().__init__(omega, response, poles, delay)
+        self.tail, self._reserve = self.tail | unknown, reserve
+        self._ends = np.minimum(np.searchsorted(omega, ends), omega.size - 1)
+        self._needs_crossover = bool(poles.integrators or poles.unstable)
+        self._is_cut_short = ends[1] < omega[-1]  # a sampled loop ends at half its rate
+
+    def with_worst_tail(self, loop_gain: Array) -> Array:
+        size = np.abs(loop_gain)
+        difference = 1 + np.where(self.tail, -size, loop_gain)
+        left = 1 - self._reserve * size / (np.abs(difference) + TINY)
+        loop_gain[...] = difference * np.maximum(left, _BINDS**2) - 1
+        return loop_gain
+
+    def is_stable(self, return_difference: Array, adds_integrator: bool) -> Array:
+        stays_below_one = return_difference.real[..., self.tail].min(axis=-1, initial=1) > 0
+        return stays_below_one & super().is_stable(return_difference, adds_integrator)
+
+    def tail_gain(self, loop_gain: Array) -> Array:
+        return np.abs(loop_gain[..., self.tail]).max(axis=-1, initial=0)
+
+    def reach(self, loop_gain: Array, integral: bool) -> Array:
+        """Return along the last axis the slack of |L| at the sweep's first and last frequency."""
+        size = np.abs(loop_gain[..., self._ends]) + TINY
+        slack = np.minimum(np.log(size / [_STARTS_ABOVE, _ENDS_BELOW]) * [1, -1], 1.0)
+        return np.where([integral or self._needs_crossover, self._is_cut_short], slack, 1.0)
+
+    def what_to_measure(self, controller: Array, integral: bool, ms: float | None) -> list[Finding]:
+        """Return a note if the sweep, and not the plant, keeps this controller within `ms`."""
+        worst, (first, last) = self.loop_gain(controller), self.omega[self._ends]
+        at_start, at_end = self.reach(worst, integral) < _BINDS
+        distance = np.abs(1 + worst)
+        binds = distance * (ms or np.inf) < 1 + _BINDS
+        blind = self.omega[binds & self.tail]
+        if at_start:
+            code, text = (
+                "sweep-too-short",
+                f"it starts at {first:.3g} rad/s, and the loop must cross over well above that. "
+                f"Measure from {first / 10:.2g} rad/s",
+            )
+        elif at_end or (blind > last).any():
+            code, text = (
+                "sweep-too-short",
+                f"it ends at {last:.3g} rad/s, where the loop gain must have fallen well below 1. "
+                f"For faster gains, measure up to {5 * last:.2g} rad/s",
+            )
+        elif blind.size:
+            code, text = (
+                "sweep-too-sparse",
+                f"it does not show the phase near {blind[0]:.3g} rad/s, so the loop gain must be "
+                "small there. For faster gains, measure there with more points and less noise",
+            )
+        else:
+            nominal = 1 / np.abs(1 + controller * self.response)[~self.tail].min()
+            if not (ms and binds.any() and nominal - 1 < (1 - _COSTLY_RESERVE) * (ms - 1)):
+                return []
+            code, text = (
+                "sweep-too-noisy",
+                f"its scatter near {self.omega[binds][0]:.3g} rad/s holds Ms down to {nominal:.3g}. "
+                "For faster gains, average for longer there, or drive the plant harder",
+            )
+        return [Finding(f"the sweep limits the gains: {text}", code, "note")]

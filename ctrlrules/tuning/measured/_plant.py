@@ -1,0 +1,377 @@
+"""`MeasuredPlant`: a sweep of a plant, with the model that is fitted to it.
+
+The margins of every loop come from the data. The model gives the responses in time, and the phase
+where the data have none, which the margins do not use.
+
+Data with a sample time are those of a running digital loop, and hold its hold. That half sample is
+taken out here, so that it counts once when a controller is sampled.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._support import Array, Finding, Refusal, advice, check, prefixed
+from ...analysis import (
+    RESOLVED_LAG,
+    LogResponse,
+    Margins,
+    MeasuredCurve,
+    OpenLoopPoles,
+    is_divisible,
+    margins,
+    measured_curve,
+    response_at,
+    subdivide,
+)
+from ...identification import FrequencyFit, fit
+from ...logs import SweepFoundError, as_log, read_sweep
+from ...loops import Loop, is_discrete, law_of, loop_around, pid_response, plant_of
+from ...sampled import (
+    HeldPlant,
+    SampledMargins,
+    backward_difference,
+    of_stable_loop,
+    plain_pid,
+    pulse_response,
+    sampled_loop_gain,
+    unstable,
+)
+from ...systems import (
+    DelaySystem,
+    MeasuredResponse,
+    Ratio,
+    as_measured,
+    as_text,
+    exact,
+    is_measured,
+    wiring_of,
+    with_hold,
+    without_hold,
+)
+from ..variation._delay_error import DelayError, delayed
+from ._on_grid import SweepOnGrid
+
+# The limits hold on a curve that is wrong by this many of its standard deviations.
+_RESERVE = 1.0
+# A grid reaches this far below the sweep and above it, with so many points in a decade.
+_BELOW, _ABOVE, _PER_DECADE = 1e4, 1e2, 20
+# It follows an added delay in steps of so many radians.
+_DELAY_STEP = 0.15
+# Beyond the sweep, the gain falls as over its last octave, but is not trusted to fall faster than
+# that of one lag.
+_LAST_OCTAVE, _STEEPEST = 2.0, -1.0
+# The starts of a search are screened on about this many of the curve's points.
+_COARSE = 300
+# The kth alias passes a hold with under 1/(3 k) of its size, so the far ones are left to the model.
+_MOST_ALIASES = 30
+_LOOP_GAIN = Finding(
+    "these data are marked as a loop gain, and were taken for the plant. The gains then multiply "
+    "the present controller, and do not replace it; for the plant, divide: data / controller",
+    "loop-gain",
+)
+
+
+def _decades(low: float, high: float) -> Array:
+    return np.geomspace(low, high, max(math.ceil(_PER_DECADE * math.log10(high / low)), 2))
+
+
+def controller_of(loop: Loop) -> Ratio:
+    """Return all the feedback of a named structure, from the error to u."""
+    return (exact(loop.open_loop) / exact(plant_of(loop))).reduced()
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredPlant:
+    """The `data` of a plant, smoothed to a `curve`, and followed by a further `delay`."""
+
+    fit: FrequencyFit
+    data: MeasuredResponse
+    curve: MeasuredCurve
+    delay: float = 0.0
+
+    def __str__(self) -> str:
+        low, high = self.curve.omega[[0, -1]]
+        return f"the sweep of {self.data.omega.size} points from {low:.3g} to {high:.3g} rad/s"
+
+    def delayed(self, time: float) -> MeasuredPlant:
+        return replace(self, delay=self.delay + time) if time else self
+
+    @property
+    def sample_time(self) -> float | None:
+        """That of the digital loop in which the data were taken, if they say so."""
+        step = self.data.dt
+        return float(step) if step and step is not True else None
+
+    @property
+    def _shift(self) -> float:
+        """The delay by which the plant differs from the data."""
+        return self.delay - (self.sample_time or 0.0) / 2
+
+    @cached_property
+    def model(self) -> Ratio:
+        """The fitted model of the same plant."""
+        fitted = exact(self.fit.plant).reduced()
+        return delayed(fitted, max(self._shift, -fitted.delay))
+
+    def model_for(self, step: float | None) -> DelaySystem:
+        """Return the model as a continuous method sees it, behind the hold of any sample time."""
+        return with_hold(DelaySystem(self.model), step / 2) if step else DelaySystem(self.model)
+
+    @property
+    def doubts(self) -> list[Finding]:
+        """What speaks against the data or their fit."""
+        own = self.data.warnings
+        found = [_LOOP_GAIN] * any(each.code == "loop-gain" for each in own)
+        found += [
+            prefixed("sweep", each)
+            for each in own
+            if each.severity != "note" and each.code != "loop-gain"
+        ]
+        return found + [prefixed("fit", each) for each in self.fit.warnings if each not in own]
+
+    def notes(self, step: float | None) -> list[Finding]:
+        """Return how the figures of a design are reached, for a controller of this sample time."""
+        text = (
+            "the margins are those of the measured response. The responses in time, and the IAE, "
+            f"are those of the model fitted to it, {as_text(exact(self.fit.plant), 4)}"
+        )
+        found = [Finding(text, "fitted-responses", "note")]
+        if own := self.sample_time:
+            text = f"the data hold the delay of sampling every {own:.4g}, which is not added again"
+            if step != own:
+                text = f"the delay of sampling every {own:.4g}, which the data hold, was replaced by that of {step:.4g}"
+        elif step:
+            text = (
+                f"the delay was raised by {step / 2:.4g}, to allow for sampling every {step:.4g}. "
+                "A sweep through a running digital loop holds that already, and it then counts "
+                f"twice; say so with data.dt = {step:.6g}"
+            )
+        return found + [Finding(text, "hold", "note")] * bool(step)
+
+    @cached_property
+    def omega(self) -> Array:
+        """The curve's frequencies, from the first to the last at which its phase is known."""
+        known = np.flatnonzero(self.curve.resolved)
+        return self.curve.omega[known[0] : known[-1] + 1]
+
+    @property
+    def crossovers(self) -> tuple[float, float]:
+        """The range in which a gain crossover can lie."""
+        return float(self.omega[0]), float(self.omega[-1])
+
+    def require_crossover(self, crossover: float) -> None:
+        low, high = self.crossovers
+        if not low < crossover < high:
+            raise Refusal(
+                f"the crossover {crossover:g} is outside the sweep, which shows the plant from "
+                f"{low:.3g} to {high:.3g} rad/s; check that it is in rad/s, or measure from "
+                f"{crossover / 10:.2g} to {10 * crossover:.2g} rad/s",
+                code="sweep-too-short",
+            )
+
+    def log_at(self, omega: Array, sign: float = 1.0) -> Array:
+        """Return the logarithm of `sign` times the response, which is continued beyond the sweep."""
+        curve, (first, last) = self.curve, (self.omega[0], self.curve.omega[-1])
+        within = np.clip(omega, first, last)
+        log = curve.at(within)[0] - 1j * self._shift * omega
+        beyond, below, above = np.log(omega / within), omega < first, omega > last
+        start, before, end = curve.at(np.array([first, max(last / _LAST_OCTAVE, first), last]))[0]
+        # Towards zero frequency, the phase comes to that of the integrators, of either sign.
+        lag = (start.imag + (curve.integrators + 1) * np.pi / 2) % np.pi - np.pi / 2
+        log[below] += 1j * lag * np.expm1(beyond[below]) - curve.integrators * beyond[below]
+        if above.any():
+            slope = np.clip((end - before).real / math.log(_LAST_OCTAVE), _STEEPEST, 0.0)
+            phase = LogResponse(exact(self.fit.plant))(np.append(omega[above], last))[0].imag
+            log[above] += slope * beyond[above] + 1j * (phase[:-1] - phase[-1])
+        return np.asarray(log + 1j * np.pi * (sign < 0))
+
+    def _doubt(self, omega: Array) -> tuple[Array, Array]:
+        """Return the scatter of the logarithm, and where the phase is not known."""
+        curve = self.curve
+        within = np.clip(omega, self.omega[0], curve.omega[-1])
+        unknown = (np.interp(within, curve.omega, curve.resolved) < 1) | (omega > within)
+        return np.where(unknown, 0.0, curve.at(within)[1]), unknown
+
+    def _sampled(self, omega: Array, step: float) -> tuple[Array, Array]:
+        """Return the pulse response behind a hold, and the share of it that has no known phase.
+
+        It is the sum of the aliases, each times the hold. The model has those beyond the sweep.
+        """
+        if self.sample_time:
+            return np.exp(self.log_at(omega) - 0.5j * step * omega), np.zeros(omega.size)
+        total, blind = (
+            pulse_response(HeldPlant.of(DelaySystem(self.model)), step, omega),
+            np.zeros(omega.size),
+        )
+        last, rate, model = self.curve.omega[-1], 2 * np.pi / step, LogResponse(self.model)
+        count = min(math.floor(last / rate + 0.5), _MOST_ALIASES)
+        for k in range(-count, count + 1):
+            alias = np.abs(omega + k * rate)
+            rows = (alias <= last) | (k == 0)
+            if not (alias := alias[rows]).size:
+                continue
+            hold = backward_difference(alias, step) / (1j * alias)
+            measured = hold * np.exp(self.log_at(alias))
+            error = measured - hold * np.exp(model(alias)[0])
+            total[rows] += error if k >= 0 else error.conj()
+            blind[rows] += np.abs(measured) * self._doubt(alias)[1] * bool(k)
+        return total, blind / np.abs(total)
+
+    def _frequencies(self, step: float | None, further: Array, is_coarse: bool) -> Array:
+        own = self.curve.omega
+        first, last = own[0], own[-1]
+        own = own[:: max(own.size // _COARSE, 1) if is_coarse else 1]
+        top = math.pi / step if step else _ABOVE * last
+        parts = [own, self.omega[[0, -1]], further, _decades(min(first, top) / _BELOW, top)]
+        if step:  # a resonance above half the sampling rate shows at its alias
+            parts.append(np.abs((own[own > top] + top) % (2 * top) - top))
+        if added := abs(self._shift) + (step or 0.0):
+            parts.append(np.arange(_DELAY_STEP, RESOLVED_LAG, _DELAY_STEP) / added)
+        omega = np.unique(np.concatenate(parts))
+        omega = omega[(omega > 0) & (omega <= top)]
+        return omega[np.append(is_divisible(omega), True)]
+
+    def on_grid(
+        self,
+        step: float | None = None,
+        further: Array = np.zeros(0),  # noqa: B008
+        sign: float = 1.0,
+        is_coarse: bool = False,
+        controller: OpenLoopPoles = OpenLoopPoles(),  # noqa: B008
+    ) -> SweepOnGrid:
+        """Return `sign` times the plant, continuous or sampled, on its own and `further` points.
+
+        The grid counts the poles of a `controller` too.
+        """
+        omega = self._frequencies(step, further, is_coarse)
+        response, blind = self._sampled(omega, step) if step else (np.exp(self.log_at(omega)), 0.0)
+        (scatter, unknown), own = self._doubt(omega), self.curve.poles
+        poles = OpenLoopPoles(
+            own.unstable + controller.unstable,
+            own.integrators + controller.integrators,
+            np.append(own.undamped, controller.undamped),
+        )
+        reserve, ends = _RESERVE * scatter + blind, (self.omega[0], self.curve.omega[-1])
+        return SweepOnGrid(omega, sign * response, poles, abs(self._shift), reserve, unknown, ends)
+
+    def _times(self, controller: Any) -> MeasuredResponse:
+        data, late = self.data, DelaySystem(Ratio(1.0, abs(self._shift)))
+        if is_discrete(controller):
+            kept = data.omega < np.pi / controller.dt
+            data = MeasuredResponse(
+                data.frdata[0, 0, kept], data.omega[kept], None, data.unstable_poles
+            )
+        if self._shift:
+            data = data * late if self._shift > 0 else data / late
+        found: MeasuredResponse = data * controller
+        return found
+
+    def margins(self, controller: Any) -> Margins:
+        """Return the margins on the data, or raise the `Refusal` that says why they cannot tell."""
+        return margins(self._times(controller))
+
+    def loop_gain_of(self, loop: Loop) -> MeasuredResponse:
+        """Return the loop gain with the data in place of the model, behind that model's hold."""
+        law, held = law_of(loop), self.delayed(wiring_of(plant_of(loop)).hold)
+        if law and is_discrete(law.controller):
+            return held._times(law.controller)
+        return held._times(DelaySystem(controller_of(loop)))
+
+    def _closed(
+        self, loop: Loop, step: float | None, response: Callable[[Array], Array] | None = None
+    ) -> tuple[SweepOnGrid, Array]:
+        """Return the grid for the controller of a loop, and that controller's response on it."""
+        law, controller = law_of(loop), controller_of(loop)
+        assert law is not None  # a design's loop is a named structure
+        own = LogResponse(controller)
+        low = min(own.corners()[0], self.omega[0]) / _BELOW
+        further = subdivide(own.grid(low, self.curve.omega[-1] * _ABOVE), 3)
+        plant = self if step else self.delayed(wiring_of(plant_of(loop)).hold)
+        grid = plant.on_grid(step, further, controller=OpenLoopPoles.of(controller))
+        if not step:
+            return grid, response_at(controller, grid.omega)
+        if response:
+            return grid, response(grid.omega)
+        if pid := plain_pid(law):
+            return grid, pid_response(pid, backward_difference(grid.omega, step))
+        model = without_hold(plant_of(loop))
+        whole = sampled_loop_gain(loop_around(model, law), step)(grid.omega)
+        return grid, whole / pulse_response(HeldPlant.of(model), step, grid.omega)
+
+    def ms(self, loop: Loop, step: float | None = None) -> float:
+        """Return the worst Ms within the scatter, for a loop's controller; inf if it is unstable."""
+        return _ms(*self._closed(loop, step))
+
+    def worst_ms(self, loop: Loop, error: DelayError, step: float | None = None) -> float:
+        """Return the largest `ms` over a range of the fitted model's delay."""
+        return max(self.delayed(each).ms(loop, step) for each in (0, *error.for_sweep(self.model)))
+
+    def sampled_margins(
+        self, loop: Loop, step: float, response: Callable[[Array], Array] | None = None
+    ) -> SampledMargins:
+        """Return the margins of a loop's controller as sampled. `response` is as in `pid_margins`.
+
+        They are the worst within the scatter.
+        """
+        grid, controller = self._closed(loop, step, response)
+        continuous = self.margins(DelaySystem(controller_of(loop)))
+        if _ms(grid, controller) == math.inf:
+            return unstable(step, continuous)
+        return of_stable_loop(step, grid, grid.loop_gain(controller), 0.0, continuous)
+
+
+def _ms(grid: SweepOnGrid, controller: Array) -> float:
+    difference = 1 + grid.loop_gain(controller)
+    is_stable = grid.is_stable(difference, adds_integrator=False)
+    return float(1 / grid.band_minima(np.abs(difference)).min()) if is_stable else math.inf
+
+
+def _as_sweep(source: Any, unstable_poles: int) -> Any:
+    if isinstance(source, str | os.PathLike) and os.path.isfile(source):
+        try:
+            return as_log(source)
+        except SweepFoundError as found:
+            source = read_sweep(found.source, "plant")
+    if isinstance(source, MeasuredPlant | FrequencyFit):
+        if unstable_poles in (0, source.data.unstable_poles):
+            is_ready = isinstance(source, MeasuredPlant)
+            return (
+                source
+                if is_ready
+                else MeasuredPlant(source, source.data, measured_curve(source.data))
+            )
+        source = source.data  # its model has the wrong poles
+    if not is_measured(source):
+        return source
+    data = as_measured(source, unstable_poles)
+    curve = measured_curve(data)
+    return MeasuredPlant(fit(data), data, curve)
+
+
+def lists_sweeps(source: Any) -> bool:
+    return isinstance(source, list | tuple) and any(isinstance(x, MeasuredPlant) for x in source)
+
+
+def with_sweeps(source: Any, unstable_poles: int = 0) -> Any:
+    """Return the source or its list, with a `MeasuredPlant` for each response, its fit or file."""
+    count = check.whole(unstable_poles, "unstable_poles", 0, 1000)
+    if isinstance(source, list | tuple):
+        found = [_as_sweep(each, count) for each in source]
+        source = found if lists_sweeps(found) else source
+    else:
+        source = _as_sweep(source, count)
+    if count and not (isinstance(source, MeasuredPlant) or lists_sweeps(source)):
+        raise ValueError(
+            advice(
+                "{unstable_poles} is for a measured frequency response; leave it out for a model or a log"
+            )
+        )
+    return source
