@@ -201,7 +201,7 @@ class Design(BaseDesign):
 
     @cached_property
     def _has_wrong_model(self) -> bool:
-        """Whether the loop is stable on the measured response, but not on the model fitted to it."""
+        """Whether the loop is stable on the measured response, but not on its fitted model."""
         return bool(self._basis.sweep and self.margins.stable and not is_stable(self.loop))
 
     @cached_property
@@ -353,7 +353,9 @@ class Design(BaseDesign):
         warnings = [f"warning: {warning}" for warning in self.warnings]
         if self.rule == RECOMMENDED:
             return "\n".join([f"Recommended: {self.summary()}", *warnings])
-        return "\n".join(figures_of(self) + warnings)
+        shown = getattr(self.margins, "warnings", ())  # measured margins print their own
+        rest = [f"warning: {warning}" for warning in self.warnings if warning not in shown]
+        return "\n".join(figures_of(self) + rest)
 
     def __repr__(self) -> str:
         ms = max(each.ms for each in self.margins_at.values())

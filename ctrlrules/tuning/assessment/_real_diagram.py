@@ -143,7 +143,7 @@ class RealDiagram:
         subject = f"fit of {name}" if len(self.sources) > 1 else "fit"
         if isinstance(source, MeasuredPlant):
             text = (
-                f"the margins of this diagram are those of the model fitted to the sweep of {name}; "
+                f"this diagram's margins are those of the model fitted to the sweep of {name}; "
                 "only a single loop is checked on the data themselves"
             )
             self.doubts += [*source.doubts, Finding(text, "not-checked")]

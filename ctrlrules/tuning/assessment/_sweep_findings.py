@@ -60,6 +60,7 @@ class SweepAssessor(LoopAssessor):
 
     def findings(self, error: DelayError | None) -> Iterator[Finding]:
         yield from super().findings(error)
-        yield from getattr(self.found, "warnings", ())
+        of_the_data = self.sweep.data.warnings  # which are among the plant's doubts
+        yield from (x for x in getattr(self.found, "warnings", ()) if x not in of_the_data)
         if self.found.stable:
             yield from self._of_the_model()

@@ -87,7 +87,7 @@ def _spread(values: Array) -> Array:
 class _Specification:
     """What is asked of a lead or a lag. The plant and the gain are positive.
 
-    A `sweep` takes the place of the `curve`, which is then its fitted model. `sign` makes it positive.
+    A `sweep` takes the place of the `curve`, its fitted model. Times `sign`, it is positive.
     """
 
     curve: LogResponse
@@ -110,7 +110,7 @@ class _Specification:
     def omega(self) -> Array:
         """The frequencies at which a crossover is sought."""
         if self.sweep:
-            return self.sweep.omega
+            return self.sweep.curve.omega
         low, high = LogResponse(self.curve.ratio.scaled(self.gain or 1.0)).frequency_range()
         delay = self.curve.ratio.delay
         top = _MOST_LAG / delay if delay else high * _BEYOND_CORNERS

@@ -37,7 +37,7 @@ class SweepOnGrid(PlantOnGrid):
         delay: float,
         reserve: Array,
         unknown: Array,
-        ends: tuple[float, float],
+        ends: Array,
     ) -> None:
         super().__init__(omega, response, poles, delay)
         self.tail, self._reserve = self.tail | unknown, reserve
@@ -96,7 +96,7 @@ class SweepOnGrid(PlantOnGrid):
                 return []
             code, text = (
                 "sweep-too-noisy",
-                f"its scatter near {self.omega[binds][0]:.3g} rad/s holds Ms down to {nominal:.3g}. "
-                "For faster gains, average for longer there, or drive the plant harder",
+                f"its scatter near {self.omega[binds][0]:.3g} rad/s holds Ms down to "
+                f"{nominal:.3g}. For faster gains, average for longer there, or drive the plant harder",
             )
         return [Finding(f"the sweep limits the gains: {text}", code, "note")]

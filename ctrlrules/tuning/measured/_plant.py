@@ -21,6 +21,7 @@ import numpy as np
 from ..._support import Array, Finding, Refusal, advice, check, prefixed
 from ...analysis import (
     RESOLVED_LAG,
+    Contour,
     LogResponse,
     Margins,
     MeasuredCurve,
@@ -52,6 +53,7 @@ from ...systems import (
     as_text,
     exact,
     is_measured,
+    sweep_of,
     wiring_of,
     with_hold,
     without_hold,
@@ -65,9 +67,6 @@ _RESERVE = 1.0
 _BELOW, _ABOVE, _PER_DECADE = 1e4, 1e2, 20
 # It follows an added delay in steps of so many radians.
 _DELAY_STEP = 0.15
-# Beyond the sweep, the gain falls as over its last octave, but is not trusted to fall faster than
-# that of one lag.
-_LAST_OCTAVE, _STEEPEST = 2.0, -1.0
 # The starts of a search are screened on about this many of the curve's points.
 _COARSE = 300
 # The kth alias passes a hold with under 1/(3 k) of its size, so the far ones are left to the model.
@@ -145,9 +144,8 @@ class MeasuredPlant:
         )
         found = [Finding(text, "fitted-responses", "note")]
         if own := self.sample_time:
-            text = f"the data hold the delay of sampling every {own:.4g}, which is not added again"
-            if step != own:
-                text = f"the delay of sampling every {own:.4g}, which the data hold, was replaced by that of {step:.4g}"
+            fate = "is not added again" if step == own else f"was changed to that of {step:.4g}"
+            text = f"the data hold the delay of sampling every {own:.4g}, which {fate}"
         elif step:
             text = (
                 f"the delay was raised by {step / 2:.4g}, to allow for sampling every {step:.4g}. "
@@ -156,16 +154,10 @@ class MeasuredPlant:
             )
         return found + [Finding(text, "hold", "note")] * bool(step)
 
-    @cached_property
-    def omega(self) -> Array:
-        """The curve's frequencies, from the first to the last at which its phase is known."""
-        known = np.flatnonzero(self.curve.resolved)
-        return self.curve.omega[known[0] : known[-1] + 1]
-
     @property
     def crossovers(self) -> tuple[float, float]:
         """The range in which a gain crossover can lie."""
-        return float(self.omega[0]), float(self.omega[-1])
+        return float(self.curve.omega[0]), float(self.curve.omega[self.curve.resolved][-1])
 
     def require_crossover(self, crossover: float) -> None:
         low, high = self.crossovers
@@ -177,28 +169,38 @@ class MeasuredPlant:
                 code="sweep-too-short",
             )
 
-    def log_at(self, omega: Array, sign: float = 1.0) -> Array:
-        """Return the logarithm of `sign` times the response, which is continued beyond the sweep."""
-        curve, (first, last) = self.curve, (self.omega[0], self.curve.omega[-1])
-        within = np.clip(omega, first, last)
-        log = curve.at(within)[0] - 1j * self._shift * omega
-        beyond, below, above = np.log(omega / within), omega < first, omega > last
-        start, before, end = curve.at(np.array([first, max(last / _LAST_OCTAVE, first), last]))[0]
-        # Towards zero frequency, the phase comes to that of the integrators, of either sign.
-        lag = (start.imag + (curve.integrators + 1) * np.pi / 2) % np.pi - np.pi / 2
-        log[below] += 1j * lag * np.expm1(beyond[below]) - curve.integrators * beyond[below]
-        if above.any():
-            slope = np.clip((end - before).real / math.log(_LAST_OCTAVE), _STEEPEST, 0.0)
-            phase = LogResponse(exact(self.fit.plant))(np.append(omega[above], last))[0].imag
-            log[above] += slope * beyond[above] + 1j * (phase[:-1] - phase[-1])
-        return np.asarray(log + 1j * np.pi * (sign < 0))
+    @cached_property
+    def _rise(self) -> float:
+        """The logarithm of the factor by which `margins` lets the gain rise above the sweep."""
+        return math.log(Contour(self.curve).beyond().gain) - self.curve.log[-1].real
 
-    def _doubt(self, omega: Array) -> tuple[Array, Array]:
-        """Return the scatter of the logarithm, and where the phase is not known."""
+    def _above(self, omega: Array) -> Array:
+        """Return the change of the logarithm from the sweep's end.
+
+        It is the model's, but falls no faster than the last points do, or than one lag would.
+        """
+        curve, model = self.curve, LogResponse(exact(self.fit.plant))
+        last, end = curve.omega[-1], curve.high_end
+        (start, slope), beyond = model.at(last), np.log(omega / last)
+        seen = end.slope.real + last * curve.known.at(last)[1].real - 2 * end.slope_error
+        change = model(omega)[0] - start
+        gain = np.maximum(change.real + max(seen - last * slope.real, 0) * beyond, -beyond)
+        return np.asarray(np.minimum(gain, change.real.clip(0)) + self._rise + 1j * change.imag)
+
+    def log_at(self, omega: Array, sign: float = 1.0) -> Array:
+        """Return the logarithm of `sign` times the response, within the sweep and beyond it."""
         curve = self.curve
-        within = np.clip(omega, self.omega[0], curve.omega[-1])
-        unknown = (np.interp(within, curve.omega, curve.resolved) < 1) | (omega > within)
-        return np.where(unknown, 0.0, curve.at(within)[1]), unknown
+        log, below, above = curve.at(omega)[0], omega < curve.omega[0], omega > curve.omega[-1]
+        if below.any():
+            log[below] = curve.below(omega[below])[0]
+        if above.any():
+            log[above] += self._above(omega[above])
+        return np.asarray(log + 1j * (np.pi * (sign < 0) - self._shift * omega))
+
+    def _is_unknown(self, omega: Array) -> Array:
+        """Return where the data do not show the phase."""
+        cells = self.curve.cells
+        return np.asarray(~cells.resolved[cells.cell_of(omega)] | (omega > self.curve.omega[-1]))
 
     def _sampled(self, omega: Array, step: float) -> tuple[Array, Array]:
         """Return the pulse response behind a hold, and the share of it that has no known phase.
@@ -222,7 +224,7 @@ class MeasuredPlant:
             measured = hold * np.exp(self.log_at(alias))
             error = measured - hold * np.exp(model(alias)[0])
             total[rows] += error if k >= 0 else error.conj()
-            blind[rows] += np.abs(measured) * self._doubt(alias)[1] * bool(k)
+            blind[rows] += np.abs(measured) * self._is_unknown(alias) * bool(k)
         return total, blind / np.abs(total)
 
     def _frequencies(self, step: float | None, further: Array, is_coarse: bool) -> Array:
@@ -230,7 +232,7 @@ class MeasuredPlant:
         first, last = own[0], own[-1]
         own = own[:: max(own.size // _COARSE, 1) if is_coarse else 1]
         top = math.pi / step if step else _ABOVE * last
-        parts = [own, self.omega[[0, -1]], further, _decades(min(first, top) / _BELOW, top)]
+        parts = [own, self.curve.omega[-1:], further, _decades(min(first, top) / _BELOW, top)]
         if step:  # a resonance above half the sampling rate shows at its alias
             parts.append(np.abs((own[own > top] + top) % (2 * top) - top))
         if added := abs(self._shift) + (step or 0.0):
@@ -253,13 +255,13 @@ class MeasuredPlant:
         """
         omega = self._frequencies(step, further, is_coarse)
         response, blind = self._sampled(omega, step) if step else (np.exp(self.log_at(omega)), 0.0)
-        (scatter, unknown), own = self._doubt(omega), self.curve.poles
+        unknown, own = self._is_unknown(omega), self.curve.poles
         poles = OpenLoopPoles(
             own.unstable + controller.unstable,
             own.integrators + controller.integrators,
             np.append(own.undamped, controller.undamped),
         )
-        reserve, ends = _RESERVE * scatter + blind, (self.omega[0], self.curve.omega[-1])
+        reserve, ends = _RESERVE * self.curve.at(omega)[1] + blind, self.curve.omega[[0, -1]]
         return SweepOnGrid(omega, sign * response, poles, abs(self._shift), reserve, unknown, ends)
 
     def _times(self, controller: Any) -> MeasuredResponse:
@@ -292,7 +294,7 @@ class MeasuredPlant:
         law, controller = law_of(loop), controller_of(loop)
         assert law is not None  # a design's loop is a named structure
         own = LogResponse(controller)
-        low = min(own.corners()[0], self.omega[0]) / _BELOW
+        low = min(own.corners()[0], self.curve.omega[0]) / _BELOW
         further = subdivide(own.grid(low, self.curve.omega[-1] * _ABOVE), 3)
         plant = self if step else self.delayed(wiring_of(plant_of(loop)).hold)
         grid = plant.on_grid(step, further, controller=OpenLoopPoles.of(controller))
@@ -307,7 +309,7 @@ class MeasuredPlant:
         return grid, whole / pulse_response(HeldPlant.of(model), step, grid.omega)
 
     def ms(self, loop: Loop, step: float | None = None) -> float:
-        """Return the worst Ms within the scatter, for a loop's controller; inf if it is unstable."""
+        """Return a loop's controller's worst Ms within the scatter; inf if it is unstable."""
         return _ms(*self._closed(loop, step))
 
     def worst_ms(self, loop: Loop, error: DelayError, step: float | None = None) -> float:
@@ -334,26 +336,35 @@ def _ms(grid: SweepOnGrid, controller: Array) -> float:
     return float(1 / grid.band_minima(np.abs(difference)).min()) if is_stable else math.inf
 
 
+def _fitted(data: MeasuredResponse) -> MeasuredPlant:
+    curve = measured_curve(data)
+    count = int(curve.poles.unstable)
+    found = fit(data, unstable_poles=count)
+    if {"unstable-poles", "poor-fit"} <= {each.code for each in found.warnings}:
+        text = advice(
+            "the gain and the phase are not those of a plant with {count} unstable pole(s), and "
+            "fit(data) shows how many they suggest. Give the number as {unstable_poles}; if the "
+            "plant is stable, check the sign of the phase",
+            count=count,
+        )
+        raise Refusal(text, code="unstable-poles")
+    return MeasuredPlant(found, data, curve)
+
+
 def _as_sweep(source: Any, unstable_poles: int) -> Any:
     if isinstance(source, str | os.PathLike) and os.path.isfile(source):
         try:
             return as_log(source)
         except SweepFoundError as found:
             source = read_sweep(found.source, "plant")
-    if isinstance(source, MeasuredPlant | FrequencyFit):
-        if unstable_poles in (0, source.data.unstable_poles):
-            is_ready = isinstance(source, MeasuredPlant)
-            return (
-                source
-                if is_ready
-                else MeasuredPlant(source, source.data, measured_curve(source.data))
-            )
-        source = source.data  # its model has the wrong poles
-    if not is_measured(source):
-        return source
-    data = as_measured(source, unstable_poles)
-    curve = measured_curve(data)
-    return MeasuredPlant(fit(data), data, curve)
+    if isinstance(source, FrequencyFit):  # its model says how many poles are unstable
+        data, own = source.data, OpenLoopPoles.of(exact(source.plant)).unstable
+        own = int(own - OpenLoopPoles.of(sweep_of(data).known).unstable)
+        if (unstable_poles or data.unstable_poles) in (0, own):
+            data = as_measured(data, max(own, 0))
+            return MeasuredPlant(source, data, measured_curve(data))
+        source = data
+    return _fitted(as_measured(source, unstable_poles)) if is_measured(source) else source
 
 
 def lists_sweeps(source: Any) -> bool:
@@ -371,7 +382,7 @@ def with_sweeps(source: Any, unstable_poles: int = 0) -> Any:
     if count and not (isinstance(source, MeasuredPlant) or lists_sweeps(source)):
         raise ValueError(
             advice(
-                "{unstable_poles} is for a measured frequency response; leave it out for a model or a log"
+                "{unstable_poles} is for a measured frequency response; a model or a log needs none"
             )
         )
     return source

@@ -121,7 +121,8 @@ def _refusal(
     best = f"the closest has Ms {reached:.3g}" if math.isfinite(reached) else "none was stable"
     within = f". {WITHIN_THE_SWEEP}" if spec.sweep and not math.isfinite(reached) else ""
     error = InfeasibleError(
-        f"no {kind}{sampled} was found that keeps {limit} ({best}); {', or '.join(remedies)}{within}"
+        f"no {kind}{sampled} was found that keeps {limit} ({best}); {', or '.join(remedies)}"
+        + within
     )
     error.closest_ms = reached
     return error
