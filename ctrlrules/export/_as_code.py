@@ -69,7 +69,8 @@ def code_of_one_loop(subject: Subject, setup: Setup) -> Export:
     times = times_as_read(subject.log, step, rate) if subject.log else ""
     late = subject.controller_delay
     plant = None if subject.plant is None else with_added_delay(subject.plant, late)
-    checked = Checked(plant_rows(plant), found, worst, times, (*alarms, *windup), tuple(inherited))
+    rows = [("plant", str(subject.sweep))] if subject.sweep else plant_rows(plant)
+    checked = Checked(rows, found, worst, times, (*alarms, *windup), tuple(inherited))
     assert controller is not None
     arguments = law_rows(subject.law), checked, setup.target, step, limits
     made = generate(controller, *arguments, time_unit=setup.time_unit, **options)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from ..._support import Finding
 from ...analysis import Margins, margins_for_figure
 from ...loops import Loop
+from .._base_design import FRAGILE_MS
 from ..variation._delay_error import DelayError
 from ._findings import Check, Implementation, LoopAssessor
 from ._real_loop import RealLoop
@@ -13,6 +14,8 @@ from ._real_loop import RealLoop
 _WITHIN_SCATTER = "within the sweep's scatter, and with any phase where it shows none"
 # If the model's 1/Ms differs from the data's by more than this, so does the damping that it shows.
 _OTHER_LOOP = 0.1
+# Two grids agree on a measured Ms to this factor. Within it, a design for 2 is not called fragile.
+_GRID_ERROR = 1.005
 
 
 class SweepAssessor(LoopAssessor):
@@ -27,7 +30,8 @@ class SweepAssessor(LoopAssessor):
 
     def _ms(self, added: float = 0.0) -> float:
         if self.device is None:
-            return self.sweep.delayed(added).ms(self.loop, self.step)
+            ms = self.sweep.delayed(added).ms(self.loop, self.step)
+            return min(ms, FRAGILE_MS) if ms < _GRID_ERROR * FRAGILE_MS else ms
         late = self.real.conditions.controller_delay
         found = self.device.margins_on(self.sweep.delayed(added - late))
         return found.ms if found.stable else math.inf
@@ -44,8 +48,11 @@ class SweepAssessor(LoopAssessor):
     def over_delays(self, where: str, code: str, error: DelayError) -> Check:
         return Check(where, max(map(self._ms, (0.0, *error.for_sweep(self.sweep.model)))), code)
 
-    def _of_the_model(self) -> Iterator[Finding]:
+    def _of_the_model(self, is_bound: bool) -> Iterator[Finding]:
+        """Yield a finding if the model's loop is another. The data's Ms may be only a bound."""
         fitted = margins_for_figure(self.loop)
+        if fitted and fitted.stable and is_bound and fitted.ms < self.found.ms:
+            return
         if fitted is None or (
             fitted.stable and abs(1 / fitted.ms - 1 / self.found.ms) < _OTHER_LOOP
         ):
@@ -61,6 +68,7 @@ class SweepAssessor(LoopAssessor):
     def findings(self, error: DelayError | None) -> Iterator[Finding]:
         yield from super().findings(error)
         of_the_data = self.sweep.data.warnings  # which are among the plant's doubts
-        yield from (x for x in getattr(self.found, "warnings", ()) if x not in of_the_data)
+        said = [each for each in getattr(self.found, "warnings", ()) if each not in of_the_data]
+        yield from said
         if self.found.stable:
-            yield from self._of_the_model()
+            yield from self._of_the_model(any(each.code == "ms-bound" for each in said))

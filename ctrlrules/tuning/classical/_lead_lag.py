@@ -25,7 +25,7 @@ from ...analysis import (
     margins_for_figure,
     subdivide,
 )
-from ...loops import PID
+from ...loops import PID, pid_response
 from ...structures import pid_loop
 from ...systems import DelaySystem, Ratio, as_text, exact, wiring_of
 from .._base_design import FRAGILE_MS
@@ -36,6 +36,8 @@ from ..measured._plant import MeasuredPlant
 
 # An answer has the phase margin to this many degrees, on a model and between measured points.
 _MATCH, _MEASURED_MATCH = 1e-6, 0.1
+# On a sweep's grid, the scatter lowers the phase margin by less than this many degrees.
+_NEAR = 15.0
 # The customary ratio of a compensator's corners, and of the crossover to a lag's zero.
 _DECADE = 10.0
 # With neither gain nor crossover given, these pairs of τz ω and τp ω are tried in turn. A delay
@@ -179,9 +181,19 @@ class _Specification:
             for shape in _LEADS if self.is_lead else _LAGS:
                 yield from self._with_shape(*shape)
 
+    def _is_near(self, pid: PID) -> bool:
+        """Return whether an estimate on the sweep's grid leaves the margins worth finding."""
+        assert self.sweep is not None
+        grid = self.sweep.continuous
+        loop = grid.loop_gain(pid_response(pid, 1j * grid.omega))
+        is_near = grid.phase_and_delay_margins(loop)[0] > self.phase_margin - _NEAR
+        return bool(is_near and grid.is_stable(1 + loop, adds_integrator=False))
+
     def solutions(self) -> Iterator[tuple[float, _Compensator]]:
         """Yield Ms and the compensator of each solution, the preferred one first."""
         for each in self._candidates():
+            if self.sweep and not self._is_near(each.pid(self.sign)):
+                continue
             found = self.margins_with(exact(each.pid()))
             match = _MEASURED_MATCH if self.sweep else _MATCH
             if found and found.stable and abs(found.phase_margin - self.phase_margin) < match:

@@ -7,18 +7,18 @@ phase is not known, as beyond the sweep, L is taken on the negative axis.
 
 import numpy as np
 
-from ..._support import TINY, Array, Finding
+from ..._support import TINY, Array, Finding, format_number
 from ...analysis import OpenLoopPoles, PlantOnGrid
 
 # The loop gain must be this large where the sweep starts, and this small where it ends.
-_STARTS_ABOVE, _ENDS_BELOW = 2.0, 0.45
+_STARTS_ABOVE, _ENDS_BELOW = 1.5, 0.45
 # A limit with less slack than this is one that holds the gains where they are.
 _BINDS = 0.01
 # The user is told if the reserve takes this share of Ms - 1, which costs about as much in the IAE.
 _COSTLY_RESERVE = 0.1
 WITHIN_THE_SWEEP = (
-    "The crossover must lie well within the sweep, so measure further to either side; and if the "
-    "plant is unstable, give unstable_poles"
+    "The crossover must also lie well within the sweep, so it may help to measure further to "
+    "either side"
 )
 
 
@@ -68,6 +68,8 @@ class SweepOnGrid(PlantOnGrid):
     def what_to_measure(self, controller: Array, integral: bool, ms: float | None) -> list[Finding]:
         """Return a note if the sweep, and not the plant, keeps this controller within `ms`."""
         worst, (first, last) = self.loop_gain(controller), self.omega[self._ends]
+        if not self.is_stable(1 + worst, integral):
+            return []
         at_start, at_end = self.reach(worst, integral) < _BINDS
         distance = np.abs(1 + worst)
         binds = distance * (ms or np.inf) < 1 + _BINDS
@@ -76,13 +78,13 @@ class SweepOnGrid(PlantOnGrid):
             code, text = (
                 "sweep-too-short",
                 f"it starts at {first:.3g} rad/s, and the loop must cross over well above that. "
-                f"Measure from {first / 10:.2g} rad/s",
+                f"Measure from {format_number(first / 10, 2)} rad/s",
             )
-        elif at_end or (blind > last).any():
+        elif at_end or (blind >= last).any():
             code, text = (
                 "sweep-too-short",
                 f"it ends at {last:.3g} rad/s, where the loop gain must have fallen well below 1. "
-                f"For faster gains, measure up to {5 * last:.2g} rad/s",
+                f"For faster gains, measure up to {format_number(5 * last, 2)} rad/s",
             )
         elif blind.size:
             code, text = (
@@ -97,6 +99,6 @@ class SweepOnGrid(PlantOnGrid):
             code, text = (
                 "sweep-too-noisy",
                 f"its scatter near {self.omega[binds][0]:.3g} rad/s holds Ms down to "
-                f"{nominal:.3g}. For faster gains, average for longer there, or drive the plant harder",
+                f"{nominal:.3g}. For faster gains, average longer there, or raise the test signal",
             )
         return [Finding(f"the sweep limits the gains: {text}", code, "note")]

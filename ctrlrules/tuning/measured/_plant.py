@@ -61,8 +61,9 @@ from ...systems import (
 from ..variation._delay_error import DelayError, delayed
 from ._on_grid import SweepOnGrid
 
-# The limits hold on a curve that is wrong by this many of its standard deviations.
-_RESERVE = 1.0
+# The limits hold on a curve that is one standard deviation off towards -1. That of the complex
+# logarithm is shared between two directions. More would cost IAE: see benchmarks/sweep_tuning.py.
+_RESERVE = math.sqrt(0.5)
 # A grid reaches this far below the sweep and above it, with so many points in a decade.
 _BELOW, _ABOVE, _PER_DECADE = 1e4, 1e2, 20
 # It follows an added delay in steps of so many radians.
@@ -165,7 +166,7 @@ class MeasuredPlant:
             raise Refusal(
                 f"the crossover {crossover:g} is outside the sweep, which shows the plant from "
                 f"{low:.3g} to {high:.3g} rad/s; check that it is in rad/s, or measure from "
-                f"{crossover / 10:.2g} to {10 * crossover:.2g} rad/s",
+                f"{crossover / 10:g} to {10 * crossover:g} rad/s",
                 code="sweep-too-short",
             )
 
@@ -200,7 +201,7 @@ class MeasuredPlant:
     def _is_unknown(self, omega: Array) -> Array:
         """Return where the data do not show the phase."""
         cells = self.curve.cells
-        return np.asarray(~cells.resolved[cells.cell_of(omega)] | (omega > self.curve.omega[-1]))
+        return np.asarray(~cells.resolved[cells.cell_of(omega)] | (omega >= self.curve.omega[-1]))
 
     def _sampled(self, omega: Array, step: float) -> tuple[Array, Array]:
         """Return the pulse response behind a hold, and the share of it that has no known phase.
@@ -263,6 +264,10 @@ class MeasuredPlant:
         )
         reserve, ends = _RESERVE * self.curve.at(omega)[1] + blind, self.curve.omega[[0, -1]]
         return SweepOnGrid(omega, sign * response, poles, abs(self._shift), reserve, unknown, ends)
+
+    @cached_property
+    def continuous(self) -> SweepOnGrid:
+        return self.on_grid()
 
     def _times(self, controller: Any) -> MeasuredResponse:
         data, late = self.data, DelaySystem(Ratio(1.0, abs(self._shift)))

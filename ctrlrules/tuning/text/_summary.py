@@ -99,7 +99,7 @@ def _margins(design: Design) -> str:
     if design._basis.others or design._basis.cases[1:]:
         return f"{text}; {peak} on the worst of the plants"
     if design._basis.sweep and worst:
-        return f"{text}; {peak} within the sweep's scatter"
+        return f"{text}; {peak} {'as sampled, ' * bool(design.sample_time)}within the scatter"
     if design._basis.fit and worst:
         return f"{text}; {peak} on the worst plausible model"
     return f"{text}; {peak} when sampled" if worst > found.ms else text
