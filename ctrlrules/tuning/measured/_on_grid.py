@@ -13,7 +13,9 @@ from ...analysis import OpenLoopPoles, PlantOnGrid
 # The loop gain must be this large where the sweep starts, and this small where it ends.
 _STARTS_ABOVE, _ENDS_BELOW = 1.5, 0.45
 # A limit with less slack than this is one that holds the gains where they are.
-_BINDS = 0.01
+_BINDS = 0.025
+# A loop gain whose disk holds -1 is moved to this share of its distance, so that |S| stays finite.
+_NEARLY = 1e-6
 # The user is told if the reserve takes this share of Ms - 1, which costs about as much in the IAE.
 _COSTLY_RESERVE = 0.1
 WITHIN_THE_SWEEP = (
@@ -47,9 +49,9 @@ class SweepOnGrid(PlantOnGrid):
 
     def with_worst_tail(self, loop_gain: Array) -> Array:
         size = np.abs(loop_gain)
-        difference = 1 + np.where(self.tail, -size, loop_gain)
+        difference = 1 + np.where(self.tail, -(1 + _NEARLY) * size, loop_gain)
         left = 1 - self._reserve * size / (np.abs(difference) + TINY)
-        loop_gain[...] = difference * np.maximum(left, _BINDS**2) - 1
+        loop_gain[...] = difference * np.maximum(left, _NEARLY) - 1
         return loop_gain
 
     def is_stable(self, return_difference: Array, adds_integrator: bool) -> Array:

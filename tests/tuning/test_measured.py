@@ -1,0 +1,198 @@
+"""Designs from simulated sweeps, judged on the true plants."""
+
+import math
+import pickle
+from functools import cache
+
+import control as ct
+import numpy as np
+import pytest
+
+import ctrlrules as cr
+from benchmarks.sweep_tuning import swept, trial
+
+s = cr.s
+PLANT = cr.sopdt(2, 10, 2, 1)
+# The mode lies beyond the crossover, where a model with one lag has none.
+RESONANT = cr.fopdt(1, 5, 0.2) / ((s / 4) ** 2 + 0.06 * s / 4 + 1)
+PID = cr.PID(1.5, ti=5, td=1.5, filter_time=0.3)
+
+
+def sweep(plant=PLANT, low=0.003, high=10, noise=0.005):
+    return swept(plant, low, high, 30, noise)
+
+
+@cache
+def fitted():
+    return cr.fit(sweep())
+
+
+@cache
+def fitted_without_its_mode():
+    return cr.fit(swept(RESONANT, 0.005, 40, 100, 0.005), poles=1, zeros=0)
+
+
+def codes(result):
+    return {each.code for each in result.warnings}
+
+
+def refusal_of(function, *args, **keywords):
+    with pytest.raises(cr.Refusal) as caught:
+        function(*args, **keywords)
+    return caught.value.code
+
+
+FURTHER = [pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(7, 56)]
+
+
+@pytest.mark.parametrize("seed", [2, 4, 6, *FURTHER])
+def test_gains_keep_their_ms_on_the_true_plant_and_are_nearly_the_best(seed):
+    ms, iae = trial(seed, "recommend" if seed % 3 == 1 else "optimize")
+    assert ms < 1.05 and iae < 1.1
+
+
+def test_the_margins_are_those_of_the_data_and_the_responses_those_of_the_fit():
+    design = cr.optimize(fitted(), "pi", ms=1.8, gain_margin=4, phase_margin=55)
+    assert design.margins.ms == pytest.approx(cr.margins(design.controller * sweep()).ms)
+    assert design.margins.gain_margin >= 4 and design.margins.phase_margin >= 55
+    assert design.load_iae == pytest.approx(cr.assess(fitted().plant, design.controller).load_iae)
+    assert (design.verdict, codes(design)) == ("good", {"fitted-responses"})
+    assert "the sweep of 107 points" in design.summary() and "assumed:" in str(design)
+
+
+def test_the_scatter_is_kept_in_reserve():
+    exact, noisy = (cr.optimize(sweep(noise=each), "pi") for each in (0, 0.04))
+    assert exact.margins.ms == pytest.approx(1.6, abs=1e-3) and noisy.margins.ms < 1.59
+    assert noisy.worst_ms == pytest.approx(1.6, abs=5e-3)
+
+
+@pytest.mark.parametrize("method", [cr.optimize, cr.recommend])
+def test_ms_holds_at_a_resonance_that_the_model_misses(method):
+    design = method(fitted_without_its_mode(), controller="pi")
+    assert 1.5 < cr.margins(design.controller * RESONANT).ms < 1.05 * 1.6
+
+
+def test_the_verdict_of_a_rule_and_of_its_export_is_that_of_the_data():
+    poor = fitted_without_its_mode()
+    pid = cr.tune(poor.plant, "simc").controller
+    assert not cr.margins(pid * RESONANT).stable
+    design = cr.tune(poor, "simc")
+    assert design.verdict == "unsafe" and not design.margins.stable
+    for target, more in (("c", {}), ("simple-pid", {"time_unit": "s"})):
+        with pytest.warns(UserWarning, match="UNSTABLE"):
+            out = cr.export(design, target, 0.01, **more)
+        assert out.verdict == "unsafe" and not out.margins.stable
+
+
+def test_responses_are_unknown_where_only_the_model_is_unstable():
+    wrong = cr.fit(sweep(), poles=1, zeros=0)
+    pid = cr.PID(2.5, ti=10, td=3, filter_time=0.03)
+    assert cr.margins(pid * PLANT).stable and not cr.margins(pid * wrong.plant).stable
+    design = cr.assess(wrong, pid)
+    assert design.margins.stable and "model-disagrees" in codes(design)
+    assert math.isnan(design.load_iae) and "response " not in design.summary()
+
+
+def test_a_sweep_that_limits_the_gains_says_what_to_measure():
+    design = cr.optimize(sweep(high=0.3), "pi")
+    assert "sweep-too-short" in codes(design) and cr.margins(design.controller * PLANT).ms < 1.6
+    assert refusal_of(cr.recommend, sweep(low=0.6), controller="pi") == "sweep-too-short"
+    assert refusal_of(cr.optimize, fitted(), crossover=30) == "sweep-too-short"
+
+
+def test_gains_that_the_data_cannot_judge_are_not_called_good():
+    assert refusal_of(cr.assess, sweep(high=0.3), cr.PID(3, ti=10)) == "sweep-too-short"
+    out = cr.export(cr.PID(3, ti=10), "c", 0.1, plant=sweep(high=0.3))
+    assert "not-checked" in codes(out) and out.margins is None
+
+
+def test_unstable_poles_must_be_given_or_fitted():
+    plant, pid = cr.delay(0.1) / (s - 1), cr.PID(4, ti=1)
+    data = sweep(plant, 0.01, 100)
+    assert refusal_of(cr.assess, data, pid) == "unstable-poles"
+    for design in cr.assess(data, pid, unstable_poles=1), cr.assess(cr.fit(data), pid):
+        assert design.margins.ms == pytest.approx(cr.margins(pid * plant).ms, rel=0.02)
+    with pytest.raises(ValueError, match="unstable_poles"):
+        cr.optimize(plant, unstable_poles=1)
+
+
+@pytest.mark.parametrize("method", [cr.optimize, cr.recommend])
+def test_the_limits_hold_at_each_operating_point(method):
+    other = 1.3 * PLANT * cr.delay(0.3)
+    design = method([fitted(), sweep(other)], controller="pi")
+    assert cr.margins(design.controller * other).ms == pytest.approx(1.6, rel=0.02)
+
+
+def test_the_limits_hold_over_an_error_in_the_delay():
+    design = cr.optimize(fitted(), "pi", delay_error=0.3)
+    longest = design.controller * PLANT * cr.delay(0.3)
+    assert cr.margins(longest).ms == pytest.approx(1.6, rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["lead", "lag"])
+def test_a_compensator_has_its_phase_margin_on_the_true_plant(name):
+    design = cr.tune(cr.fit(sweep(-PLANT), poles=1, zeros=0), name, phase_margin=50)
+    assert cr.margins(design.controller * -PLANT).phase_margin == pytest.approx(50, abs=1)
+
+
+def test_an_asked_crossover_is_that_of_the_data():
+    design = cr.optimize(fitted_without_its_mode(), "p", crossover=0.2)
+    assert abs((design.controller * RESONANT)(0.2j)) == pytest.approx(1, rel=0.01)
+
+
+@pytest.mark.parametrize("step", [0.2, 1.3])
+def test_a_sampled_loop_has_the_aliases_of_the_data(step):
+    # At the longer sample time the mode lies above half the sampling rate.
+    pid = cr.PID(0.7, ti=4)
+    found = cr.assess(fitted_without_its_mode(), pid, step, controller_delay=0.1)
+    true = cr.sampled_margins(RESONANT * cr.delay(0.1), pid, step)
+    assert found.worst_ms == pytest.approx(true.ms, rel=0.02)
+    assert found.sampled_margins(step).gain_margin == pytest.approx(true.gain_margin, rel=0.03)
+
+
+def test_the_hold_of_a_running_digital_loop_counts_once():
+    step, omega = 0.5, np.geomspace(0.003, 6, 100)
+    present = ct.tf([1.05, -1], [1, -1], step)
+    loop = ct.frd((present * cr.c2d(PLANT, step))(np.exp(1j * omega * step)), omega)
+    design = cr.assess(cr.MeasuredResponse(loop.frdata[0, 0], omega) / present, PID)
+    assert design.sample_time == step
+    assert design.worst_ms == pytest.approx(cr.sampled_margins(PLANT, PID, step).ms, rel=2e-3)
+    assert design.margins.ms == pytest.approx(cr.margins(PID * PLANT * cr.delay(0.25)).ms, 0.01)
+
+
+def test_the_limit_on_noise_holds():
+    conditions = {"sample_time": 0.2, "noise": 0.5, "actuator_noise": 2}
+    found, true = (cr.recommend(each, **conditions) for each in (fitted(), PLANT))
+    assert found.parameters["actuator_noise"] == pytest.approx(2, rel=0.01)
+    assert found.controller.ki == pytest.approx(true.controller.ki, rel=0.05)
+
+
+def test_a_structure_is_judged_on_the_data():
+    poor = fitted_without_its_mode()
+    loop = cr.smith_loop(poor.plant, cr.PID(0.8, ti=5))
+    true = cr.assess(RESONANT, loop, 0.05)
+    assert cr.assess(poor, loop, 0.05).worst_ms == pytest.approx(true.worst_ms, rel=0.02)
+    assert true.worst_ms > 1.1 * cr.assess(poor.plant, loop, 0.05).worst_ms
+
+
+def test_a_cascade_says_that_only_its_models_were_checked():
+    loop = cr.cascade_loop(cr.fopdt(1, 0.5, 0.1), PLANT, cr.PID(1, ti=0.5), cr.PID(1, ti=10))
+    assert "not-checked" in codes(cr.assess(fitted(), loop))
+
+
+def test_a_file_of_a_loop_gain_is_not_silently_taken_for_the_plant(tmp_path):
+    data, path = sweep(PLANT * cr.PID(1, ti=10)), tmp_path / "loop.csv"
+    values = data.frdata[0, 0]
+    rows = np.column_stack([data.omega, 20 * np.log10(abs(values)), np.angle(values, deg=True)])
+    header = "Frequency (rad/s),Loop gain (dB),Loop phase (deg)"
+    np.savetxt(path, rows, delimiter=",", header=header, comments="")
+    assert "loop-gain" in codes(taken := cr.assess(path, cr.PID(0.1))) and taken.verdict != "good"
+    design = cr.assess(cr.read_frd(path) / cr.PID(1, ti=10), PID)
+    assert design.verdict == "good"
+    assert design.margins.ms == pytest.approx(cr.margins(PID * PLANT).ms, rel=0.01)
+
+
+def test_a_design_remembers_its_sweep_through_a_pickle():
+    poor = fitted_without_its_mode()
+    design = pickle.loads(pickle.dumps(cr.compare(poor, ["simc"], ms=None)))["simc"]
+    assert cr.assess(design.plant, design).verdict == "unsafe"
