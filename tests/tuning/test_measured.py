@@ -96,7 +96,7 @@ def test_responses_are_unknown_where_only_the_model_is_unstable():
 def test_a_sweep_that_limits_the_gains_says_what_to_measure():
     design = cr.optimize(sweep(high=0.3), "pi")
     assert "sweep-too-short" in codes(design) and cr.margins(design.controller * PLANT).ms < 1.6
-    assert refusal_of(cr.recommend, sweep(low=0.6), controller="pi") == "sweep-too-short"
+    assert refusal_of(cr.recommend, sweep(low=0.25), controller="pi") == "sweep-too-short"
     assert refusal_of(cr.optimize, fitted(), crossover=30) == "sweep-too-short"
 
 
@@ -136,8 +136,8 @@ def test_a_compensator_has_its_phase_margin_on_the_true_plant(name):
 
 
 def test_an_asked_crossover_is_that_of_the_data():
-    design = cr.optimize(fitted_without_its_mode(), "p", crossover=0.2)
-    assert abs((design.controller * RESONANT)(0.2j)) == pytest.approx(1, rel=0.01)
+    design = cr.optimize(fitted_without_its_mode(), "pi", crossover=0.05)
+    assert abs((design.controller * RESONANT)(0.05j)) == pytest.approx(1, rel=0.01)
 
 
 @pytest.mark.parametrize("step", [0.2, 1.3])

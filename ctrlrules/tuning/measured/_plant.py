@@ -66,6 +66,7 @@ from ._on_grid import SweepOnGrid
 _RESERVE = math.sqrt(0.5)
 # A grid reaches this far below the sweep and above it, with so many points in a decade.
 _BELOW, _ABOVE, _PER_DECADE = 1e4, 1e2, 20
+_SEARCHED_BELOW = 10.0
 # It follows an added delay in steps of so many radians.
 _DELAY_STEP = 0.15
 # The starts of a search are screened on about this many of the curve's points.
@@ -157,11 +158,12 @@ class MeasuredPlant:
 
     @property
     def crossovers(self) -> tuple[float, float]:
-        """The range in which a gain crossover can lie."""
-        return float(self.curve.omega[0]), float(self.curve.omega[self.curve.resolved][-1])
+        """The range that is searched. A best loop below the sweep shows that it is too short."""
+        omega = self.curve.omega
+        return float(omega[0]) / _SEARCHED_BELOW, float(omega[self.curve.resolved][-1])
 
     def require_crossover(self, crossover: float) -> None:
-        low, high = self.crossovers
+        low, high = self.curve.omega[0], self.crossovers[1]
         if not low < crossover < high:
             raise Refusal(
                 f"the crossover {crossover:g} is outside the sweep, which shows the plant from "
