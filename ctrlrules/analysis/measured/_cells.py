@@ -25,7 +25,7 @@ LEAST_DAMPING = 5e-4
 _UNSEEN_GAIN = 1.5
 # Noise does not reach this many times the median of so many points.
 _ABOVE_FLOOR, _FLOOR_POINTS = 6.0, 15
-# A verdict must hold within this many standard deviations of the complex logarithm.
+# A difference of this many standard deviations is taken to be real.
 DEVIATIONS = 3.0
 # A singular value under this share of the noise, relative to the largest, is only noise.
 _SPARE = 0.3

@@ -174,7 +174,10 @@ class Contour:
 
     def peak(self, sensitivity: Sensitivity, unknown_gain: float = 0.0) -> float:
         """Return the peak, with a loop gain of `unknown_gain` at its worst phase."""
-        log = np.append(self.log[self.resolved], self.nearest[1])
+        nearest = self.nearest[1]
+        cells = self._cells[np.hypot(nearest.real, off_axis(nearest)) < 1]
+        closer = _between(self.log, cells, np.linspace(0, 1, 9)[1:-1, None]).ravel()
+        log = np.concatenate([self.log[self.resolved], nearest, closer])
         values = np.exp(np.minimum(log.real, LARGEST_LOG / 2) + 1j * log.imag)
         values = np.append(values, [unknown_gain, -unknown_gain])
         return float(np.abs((sensitivity.a + sensitivity.b * values) / (1 + values)).max())

@@ -20,10 +20,13 @@ from ..stability_margins._crossovers import Crossovers, Limits
 from ..stability_margins._margins import Interval, Margins
 from ..stability_margins._sensitivity import S_AND_T, Sensitivity
 from ..stability_margins._verdict import contains_unit_gain, stable_margins, unstable_margins
-from ._cells import DEVIATIONS, LEAST_DAMPING
+from ._cells import LEAST_DAMPING
 from ._contour import Contour, off_axis
 from ._curve import frequency_text, measured_curve
 
+# The curve must clear -1 by this many times its scatter. Only an error across the curve counts,
+# which has half the variance, so this is 3.4 standard deviations.
+_CLEARANCE = 2.4
 # A low end whose logarithm is this near its asymptote has reached it.
 _SETTLED = 0.12
 # Where the phase is not known the gain must be under this. At the sweep's end it must be under
@@ -113,7 +116,7 @@ class MeasuredVerdict:
         """Refuse a curve that passes -1 within its scatter, unless it is unstable either way."""
         omega, log, scatter = self.contour.nearest
         distance = np.hypot(log.real, off_axis(log))
-        is_close = distance < DEVIATIONS * scatter
+        is_close = distance < _CLEARANCE * scatter
         passes = int(is_close[0]) + int((is_close[1:] & ~is_close[:-1]).sum())
         if not passes or self.roots > 2 * passes:
             return
@@ -192,7 +195,8 @@ class MeasuredVerdict:
 
     def _of_the_data(self) -> Iterator[Finding]:
         given = self.curve.unstable_poles
-        if (lead := self.curve.excess_lead()) > given * math.pi + _CLEAR_LEAD:
+        is_said = any(each.code == "phase-lead" for each in self._said)
+        if not is_said and (lead := self.curve.excess_lead()) > given * math.pi + _CLEAR_LEAD:
             text = advice(
                 "the phase leads by {lead:.0f} degrees more than the gain's slopes explain, which "
                 "needs more than {given} unstable pole(s), so the verdict may be wrong; give "
@@ -200,7 +204,7 @@ class MeasuredVerdict:
                 lead=math.degrees(lead),
                 given=given,
             )
-            yield Finding(text, "unstable-poles")
+            yield Finding(text, "phase-lead")
         if swamped := self.curve.swamped:
             text = f"noise swamps the first {swamped} points, which were left out"
             yield Finding(text, "outliers", "note")
