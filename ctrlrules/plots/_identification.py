@@ -110,7 +110,9 @@ def frequency_fit_plot(fit: FrequencyFit, ax: Any, hz: bool) -> dict[str, list[A
     """Draw a sweep with its model. Each point's phase is on the turn nearest to the model's."""
     axes = grid_of_axes(ax, 3, 1, (8, 7.2), sharex=True, height_ratios=[2, 2, 1.3])
     omega, values = fit.data.omega, fit.data.frdata[0, 0]
-    shown = np.flatnonzero(np.isfinite(omega * values * fit.predicted) & (omega * values != 0))
+    shown = np.flatnonzero(
+        np.isfinite([values, fit.predicted]).all(0) & (omega > 0) & (values != 0)
+    )
     shown = shown[np.argsort(omega[shown])]
     omega, bad, unit = omega[shown], fit.outliers[shown], 2 * np.pi if hz else 1.0
     grid, model = _model_curve(fit, omega)

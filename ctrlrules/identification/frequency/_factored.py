@@ -15,7 +15,7 @@ from ._points import Points, stray_limits, wrapped_log
 # A root stays within this factor of the sweep. Further out it is at the origin or at infinity.
 REACH = 1e4
 # A mode is damped at least this much, so that its response is finite.
-_LEAST_DAMPING = 1e-7
+_LEAST_DAMPING, _WELL_DAMPED = 1e-7, 0.5
 # Real roots within this factor share a quadratic, in which they can meet and become a pair.
 _NEAR = 2.0
 
@@ -106,6 +106,11 @@ class Factored:
     def unstable_poles(self) -> int:
         return degree(tuple(pole for pole in self.poles if pole.real > 0))
 
+    def unresolved_modes(self, omega: Array) -> list[complex]:
+        """Return the poles whose peaks no point comes within 10 dB of."""
+        modes = (pole for pole in self.poles if abs(pole.real) < _WELL_DAMPED * pole.imag / 2)
+        return [pole for pole in modes if np.abs(omega - pole.imag).min() > 3 * abs(pole.real)]
+
     def _factors(self, omega: Array) -> tuple[Array, Array]:
         """Return the frequencies over each corner, and the values of each factor."""
         x, count = omega / self.corners[:, None], self.sides.size
@@ -143,6 +148,9 @@ class Factored:
         low[1], low[2:end], high[2:end] = 0.0, np.log(omega[0] / REACH), np.log(omega[-1] * REACH)
         is_pole = self.powers[self.sides.size :] < 0
         low[end:] = np.where(is_pole & (self.dampings >= 0), _LEAST_DAMPING, -REACH)
+        # The data hardly see the damping of a pair far above them, and must not make it ring.
+        is_far = is_pole & (self.corners[self.sides.size :] > 3 * omega[-1])
+        low[end:][is_far & (self.dampings >= _WELL_DAMPED)] = _WELL_DAMPED
         high[end:] = np.where(is_pole & (self.dampings < 0), -_LEAST_DAMPING, REACH)
         return low, high
 

@@ -105,6 +105,10 @@ class FrequencyFit(Fit):
 
         return frequency_fit_plot(self, ax, check.flag(hz, "hz"))
 
+    def __str__(self) -> str:
+        said = (f"{'note' if x.severity == 'note' else 'warning'}: {x}" for x in self.warnings)
+        return "\n".join([*self._lines(), *said])
+
     def __repr__(self) -> str:
         return (
             f"<FrequencyFit {self.kind}: {self.plant}, rms {self.rms:.4g}{count_of(self.warnings)}>"

@@ -12,7 +12,7 @@ from ..._support import TINY, Array
 # No pole is added for the sake of a relative error under this. It is about a file's rounding.
 LEAST_SCATTER = 1e-4
 # Beyond this scatter the noise outweighs the signal, and the logarithm of the gain is biased.
-_DROWNED = 0.4
+_DROWNED = 0.3
 # The squared error of a good point, in variances of its gain and phase, passes this once in 1e5.
 STRAY = 23.0
 # A stray point's squared error is also this many times that of its neighbours. A misfit's is not.
@@ -66,22 +66,42 @@ def rough_scatter(log: Array) -> Array:
     local = median_filter(np.pad(bends, 1, "reflect"), _WINDOW, mode="mirror") / np.log(4)
     # Where few points span a bend, it passes for noise. It must not lose its weight for that.
     typical = np.quantile(local, 0.3)
-    variance = np.where(local > _DROWNED**2 / 16, local, np.clip(local, typical, 9 * typical))
+    variance = np.where(local > _DROWNED**2 / 9, local, np.clip(local, typical, 9 * typical))
     return np.sqrt(np.maximum(variance, LEAST_SCATTER**2)) * (1 + 1j)
 
 
 def _variance(squares: Array, shapes: Array) -> Array:
     """Return the positive sum of the shapes that is the likeliest mean of these squares."""
     local = median_filter(squares, _WINDOW, mode="mirror") / np.log(2)
-    shares = np.quantile(local / shapes, 0.1, axis=1) / 2
-    variance = np.maximum(shares @ shapes, local)
+    # The scatter of a logarithm stops growing where the noise has taken over.
+    grows = local <= max(2 * _DROWNED**2, np.quantile(local, 0.2))
+    causes, seen, typical = shapes[:, grows], squares[grows], local[grows]
+    shares = np.quantile(typical / causes, 0.1, axis=1) / 2
     for _ in range(25):
-        clipped = np.minimum(squares, 6 * np.maximum(variance, local))
-        variance = shares @ shapes
-        shares *= (shapes @ (clipped / variance**2)) / (shapes @ (1 / variance))
+        variance = shares @ causes
+        clipped = np.minimum(seen, 6 * np.maximum(variance, typical))
+        shares *= (causes @ (clipped / variance**2)) / (causes @ (1 / variance))
     variance = shares @ shapes
     excess = median_filter(squares / variance, _WINDOW, mode="mirror") / np.log(2)
-    return np.asarray(variance * np.maximum(excess / 2, 1) * np.minimum(4 * excess, 1))
+    variance *= np.maximum(excess / 2, 1) * np.minimum(4 * excess, 1)
+    return np.where(grows, variance, np.maximum(variance, local))
+
+
+def _correlation_length(errors: Array) -> int:
+    """Return how many points apart two errors are independent, as after smoothing or windowing.
+
+    There the differences stop growing with the distance. Those of a misfit do not, and give 1.
+    """
+
+    def spread(lag: int) -> float:
+        return float(np.mean(np.log(np.abs(wrapped_log(errors[lag:] - errors[:-lag])) + TINY)))
+
+    lag, longest = 1, max(min(errors.size / 10, 8), errors.size / 100)
+    while lag <= longest:
+        if spread(2 * lag) < spread(lag) + 0.15:
+            return lag
+        lag *= 2
+    return 1
 
 
 def scatter_about(
@@ -93,8 +113,7 @@ def scatter_about(
     the input, a rise towards either end, and what the coherence shows.
     """
     omega, errors = points.omega, wrapped_log(points.log - model_log)
-    # Windowed spectra share their noise with the nearest points.
-    lag = min(1 + omega.size // 150, 4)
+    lag = _correlation_length(errors)
     steps = wrapped_log(errors[lag:] - errors[:-lag])
     level = np.exp(2 * np.clip(model_log.real - np.median(model_log.real), -60, 60))
     causes = [np.ones(omega.size), 1 / level, level, (omega / omega[-1]) ** 2, omega[0] / omega]
@@ -149,6 +168,7 @@ def condensed(points: Points, model_log: Array, delay: float) -> Points:
 
     middle = np.rint(mean(np.arange(errors.size))).astype(int)
     direction = mean(points.scatter / np.abs(points.scatter))
-    scatter = direction / np.sqrt(total)
+    alike = np.minimum(np.diff(starts, append=errors.size), _correlation_length(errors))
+    scatter = direction * np.sqrt(alike / total)
     scatter = np.maximum(scatter.real, LEAST_SCATTER) + 1j * np.maximum(scatter.imag, LEAST_SCATTER)
     return Points(points.omega[middle], model_log[middle] + mean(errors), scatter)

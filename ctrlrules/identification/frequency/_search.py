@@ -35,7 +35,9 @@ _VECTOR_ORDERS = (2, 4, 6, 9, 12, 16, 22, 28)
 # the search tries each root in many places.
 _FOR_SEARCHING = 3.0
 # These count as so many further parameters. They need more evidence, since they are rarer.
-_UNSTABLE_POLE, _INVERSE_ZERO, _EXCESS_ZERO = 1.5, 0.4, 0.5
+_UNSTABLE_POLE, _UNRESOLVED_MODE, _INVERSE_ZERO, _ODD_ROOT = 1.5, 1.0, 0.4, 0.5
+# No loop could hold an unstable pole that has a zero this near, relatively: Ms would pass 10.
+_CANCELLED = 0.2
 # What the user asked for outweighs any misfit.
 _DEMANDED = 1e9
 # Of the changes that look best in a linear estimate, this many are followed up.
@@ -63,6 +65,15 @@ class Orders(NamedTuple):
 
 
 _ANY_ORDERS = Orders()
+
+
+def _is_artefact(pole: complex, zeros: Roots, top: float) -> bool:
+    """Whether an unstable pole lies above the sweep, or is all but cancelled by a zero.
+
+    Such poles follow what no causal plant does: a phase that leads, or a step in the gain.
+    """
+    is_hidden = any(abs(zero - pole) < _CANCELLED * abs(pole) for zero in zeros)
+    return pole.real > 0 and (abs(pole) > 2 * top or is_hidden)
 
 
 def _changed(
@@ -193,7 +204,13 @@ class Search:
         count, (poles, zeros) = 2 * self.points.omega.size, model.orders
         size = model.vector.size + _UNSTABLE_POLE * model.unstable_poles
         size += _INVERSE_ZERO * sum(zero.real > 0 for zero in model.zeros)
-        size += _EXCESS_ZERO * max(zeros - poles, 0) + 0.01 * abs(model.integrators)
+        size += _UNRESOLVED_MODE * len(model.unresolved_modes(self.points.omega))
+        top = self.points.omega[-1]
+        beyond = degree(tuple(zero for zero in model.zeros if abs(zero) > top))
+        excess = max(zeros - poles, 0)
+        size += _ODD_ROOT * (beyond + excess + max(-model.integrators, model.integrators - 2, 0))
+        size += min(beyond, excess)  # so that a further pole is cheaper than an improper model
+        size += count * sum(_is_artefact(pole, model.zeros, top) for pole in model.poles)
         each = (np.log(count) + _FOR_SEARCHING) * count / max(count - model.vector.size - 1, 0.1)
         return float(self.dispersion * each * size + _DEMANDED * self.orders.distance(model))
 
@@ -368,6 +385,9 @@ def model_with(orders: Orders, best: Factored, bins: Points) -> tuple[Factored, 
     model = search.improved(best)
     if search.cost(model) < 1.2 * search.cost(best) + STRAY:
         return model, bins
+    if orders.poles is None and orders.zeros is None:
+        poles, zeros = best.orders
+        orders = orders._replace(poles=max(poles, orders.unstable_poles or 0), most_zeros=zeros)
     taper = 1 + (bins.omega / phase_crossover(best, bins.omega)) ** 3
     search = Search(bins._replace(scatter=bins.scatter + _MISFIT * taper * (1 + 1j)), orders)
     return min(map(search.improved, (best, model)), key=search.score), search.points

@@ -49,6 +49,15 @@ def _spikes(log: Array) -> Array:
     return np.where((before * after.conj()).real < 0, np.minimum(abs(before), abs(after)), 0.0)
 
 
+def _plain_integrators(omega: Array, log: Array) -> int:
+    """Return the integrators that both the slope and the phase show at the lowest frequencies."""
+    low = slice(max(np.searchsorted(omega, 2 * omega[0]), 3))
+    slope = np.polyfit(np.log(omega[low]), log.real[low], 1)[0]
+    count = int(np.clip(np.rint(-slope), 0, 3))
+    is_plain = abs(slope + count) < 0.3 and np.cos(2 * log.imag[low] + count * np.pi).mean() > 0.7
+    return count * bool(is_plain)
+
+
 def _basis(poles: Array, s: Array) -> tuple[Array, Array, Array]:
     """Return real partial fractions and a constant, in rows, and the fractions' A and b."""
     real, upper = poles[poles.imag == 0].real, poles[poles.imag > 0]
@@ -69,9 +78,7 @@ def vector_fit(points: Points, order: int, delay: float) -> Factored:
     """Return a model with up to `order` poles and zeros, besides its integrators and this delay."""
     middle = np.sqrt(points.omega[0] * points.omega[-1])
     omega, log = points.omega / middle, points.log + 1j * delay * points.omega
-    low = max(np.searchsorted(omega, 2 * omega[0]), 3)
-    slope = np.median(np.diff(log.real[:low]) / np.diff(np.log(omega[:low])))
-    integrators = int(np.clip(np.rint(-slope), -2, 3)) if omega[-1] > 10 * omega[0] else 0
+    integrators = _plain_integrators(omega, log)
     log = log + integrators * np.log(1j * omega)
     inverse = np.exp(log.real.mean() - log)
     weights = 1 / np.hypot(np.abs(points.scatter), _spikes(log))

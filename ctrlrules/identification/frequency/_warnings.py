@@ -1,20 +1,24 @@
 """What speaks against the model of a sweep."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import groupby, pairwise
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ..._support import Array, Finding, advice, listed
-from ._factored import Factored
+from ._factored import Factored, degree
 from ._points import Points, stray_limits
 from ._search import Search
 
 # A misfit under this share of the response changes no margin that is printed.
 _SLIGHT = 0.003
+# Diffusion takes a chain of this many lags, or of lags and leads in turn, each within this factor
+# of the last. Calibrated on exp(-√s), 1/cosh √s, tanh √s/√s and 1/(1 + √s), with up to 1 % noise.
+_CHAIN, _LINK = 5, 5.0
 
 
-def _frequencies(omega: Array) -> str:
+def _frequencies(omega: Iterable[float]) -> str:
     return listed([f"{each:.4g}" for each in omega], 4) + " rad/s"
 
 
@@ -79,6 +83,16 @@ def of_model(model: Factored, is_told: bool) -> Iterator[Finding]:
         )
 
 
+def _is_chain(model: Factored, top: float) -> bool:
+    """Whether the roots look like the first terms of a series, and not like a plant's own."""
+    lags = tuple(pole for pole in model.poles if -pole.real > abs(pole) / 2)
+    if degree(lags) + degree(tuple(z for z in model.zeros if abs(z) > top)) >= _CHAIN:
+        return True
+    real = sorted((abs(r), r in model.poles) for r in model.poles + model.zeros if not r.imag)
+    links = [b[0] < _LINK * a[0] and a[1] != b[1] for a, b in pairwise(real)]
+    return any(is_link and len(list(run)) >= _CHAIN - 1 for is_link, run in groupby(links))
+
+
 def of_data(best: Factored, points: Points, bins: Points, is_stray: Array) -> Iterator[Finding]:
     """Yield what the best model leaves unexplained."""
     if worst := misfit(best, bins):
@@ -87,6 +101,19 @@ def of_data(best: Factored, points: Points, bins: Points, is_stray: Array) -> It
             f"is off by {100 * worst[0]:.3g} % at {worst[1]:.4g} rad/s. The plant may be "
             "distributed or nonlinear, or may have drifted during the sweep",
             "poor-fit",
+        )
+    elif _is_chain(best, bins.omega[-1]):
+        yield Finding(
+            "the data take a chain of {} poles and {} zeros, as when a plant is not rational, such "
+            "as diffusion along a rod. The model then misfits beyond the sweep, and its single "
+            "roots and its delay have no meaning of their own".format(*best.orders),
+            "not-rational",
+        )
+    if modes := best.unresolved_modes(points.omega[points.has_signal & ~is_stray]):
+        yield Finding(
+            f"no point lies on the model's resonance at {_frequencies(map(abs, modes))}, so the "
+            "height of its peak is in doubt; measure there",
+            "unresolved-resonance",
         )
     if is_stray.any():
         yield Finding(
@@ -98,4 +125,8 @@ def of_data(best: Factored, points: Points, bins: Points, is_stray: Array) -> It
     if not (clear := points.has_signal).all():
         low, high = points.omega[~clear][[0, -1]]
         text = f"{(~clear).sum()} point(s) between {low:.4g} and {high:.4g} rad/s are mostly noise"
-        yield Finding(f"{text}, and were left out", "noise-floor", "note")
+        yield Finding(
+            f"{text}, or detail finer than their spacing. They were left out, so the model is a "
+            "guess there",
+            "noise-floor",
+        )
