@@ -9,15 +9,32 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MultipleLocator
 from numpy.typing import ArrayLike
 
-from .._support import Array
+from .._support import TINY, Array
 from ..analysis import response_at
-from ..loops import Loop
-from ..systems import exact
-from ._common import FREQUENCY, GUIDE, finish, grid_of_axes, items
-from ._curves import MARGIN, chosen_frequencies, curve_of, frequencies, note_reasons, shared_span
+from ..loops import Loop, MeasuredLoop, plant_of
+from ..systems import DelaySystem, exact
+from ._common import GUIDE, Item, finish, grid_of_axes, items
+from ._curves import (
+    MARGIN,
+    Curve,
+    chosen_frequencies,
+    curve_of,
+    dots,
+    frequencies,
+    frequency_label,
+    measured_points,
+    note_reasons,
+    shared_span,
+)
+from ._measured import MeasuredTrace
 
 # Each one's output and input in a named structure. S is taken from the loop gain.
 _GANG_OF_FOUR = {"T": ("y", "n"), "PS": ("y", "d"), "CS": ("u", "n"), "S": None}
+_GANG_RANGE = 3e3  # of each panel's magnitudes
+
+
+def decibels(size: ArrayLike) -> Array:
+    return 20 * np.log10(np.maximum(size, TINY))
 
 
 def phase_limits(drawn: list[Array], marked: list[float]) -> tuple[float, float]:
@@ -51,13 +68,15 @@ def bode_plot(
     Hz: bool = False,
     deg: bool = True,
     display_margins: bool | None = None,
+    unstable_poles: int = 0,
 ) -> dict[str, list[Any]]:
     """Draw the Bode figure. On a loop gain, the margins are marked.
 
     Parameters
     ----------
-    data : system, Loop, Design, or a list or mapping of them
+    data : system, frequency response, Loop, Design, or a list or mapping of them
         A loop or a design is drawn by its loop gain. The keys of a mapping are the labels.
+        Measured data are drawn as "points" and a smoothed curve, over their own range alone.
     omega : array_like, optional
         The frequencies, in rad per time unit. The default surrounds the crossovers.
     ax : pair of matplotlib axes, optional
@@ -74,6 +93,8 @@ def bode_plot(
         The units on the axes, as in python-control.
     display_margins : bool, optional
         Whether to take the systems as loop gains. By default all are but closed loops.
+    unstable_poles : int
+        How many poles of each measured response lie in the right half-plane.
 
     Returns
     -------
@@ -91,7 +112,8 @@ def bode_plot(
     >>> list(cr.bode_plot(cr.ipdt(0.5, 1)))
     ['magnitude', 'phase', 'margins']
     """
-    curves = [curve_of(item, display_margins) for item in items(data, label)]
+    shown = items(data, label, unstable_poles=unstable_poles)
+    curves = [curve_of(item, display_margins, dB) for item in shown]
     grid = chosen_frequencies(curves, omega, omega_limits, omega_num)
     upper, lower = grid_of_axes(ax, 2, 1, (7, 5.6), sharex=True)
     per_cycle, per_degree = 2 * math.pi if Hz else 1.0, 1.0 if deg else math.pi / 180
@@ -106,11 +128,17 @@ def bode_plot(
         return lower.semilogx(np.divide(omega, per_cycle), np.multiply(phase, per_degree), **style)
 
     lines: dict[str, list[Any]] = {"magnitude": [], "phase": [], "margins": []}
-    phases, marked = [curve.phase(grid) for curve in curves], []
+    phases, marked = [curve.phase(curve.within(grid)) for curve in curves], []
     for curve, phase in zip(curves, phases, strict=True):
-        lines["magnitude"] += draw_size(grid, np.abs(curve.at(grid)), label=curve.label)
+        known = curve.within(grid)
+        lines["magnitude"] += draw_size(known, np.abs(curve.at(known)), label=curve.label)
         color = lines["magnitude"][-1].get_color()
-        lines["phase"] += draw_phase(grid, phase, color=color)
+        lines["phase"] += draw_phase(known, phase, color=color)
+        if curve.is_measured:
+            at, log = measured_points(curve, grid)
+            style, points = dots(at.size, color), lines.setdefault("points", [])
+            points += draw_size(at, np.exp(log.real), **style)
+            points += draw_phase(at, np.degrees(log.imag), **style)
         for w, size in curve.at_gain_margins():
             lines["margins"] += draw_size([w, w], [size, 1], color=color, **MARGIN)
         for w, *ends in curve.at_phase_margin():
@@ -125,7 +153,7 @@ def bode_plot(
         lower.axhline(level * per_degree, **GUIDE)
     if deg and top - bottom < 800:
         lower.yaxis.set_major_locator(MultipleLocator(45 if top - bottom < 300 else 90))
-    lower.set(xlabel="Frequency [cycles per time unit]" if Hz else FREQUENCY)
+    lower.set(xlabel=frequency_label(curves, Hz))
     lower.set(ylabel="Phase [deg]" if deg else "Phase [rad]")
     lower.set(ylim=(bottom * per_degree, top * per_degree), xlim=grid[[0, -1]] / per_cycle)
     note_reasons(lower, curves)
@@ -133,21 +161,48 @@ def bode_plot(
     return lines
 
 
+def _gang_member(item: Item, curve: Curve, name: str, omega: Array) -> Array:
+    """Return the values of one of the four."""
+    loop, channel = item.subject, _GANG_OF_FOUR[name]
+    if channel and item.data is None:
+        return response_at(exact(loop[channel]).reduced(), omega)
+    gain = curve.at(omega)
+    if name in ("S", "T") or item.data is None:
+        return (gain if channel else 1) / (1 + gain)
+    if isinstance(loop, MeasuredLoop):
+        controller = loop.controller
+    else:  # a design's loop is closed around the model that was fitted to the data
+        controller = DelaySystem((exact(loop.open_loop) / exact(plant_of(loop))).reduced())
+    plant = np.exp(MeasuredTrace(item.data / controller)(omega)[0])
+    return (plant if name == "PS" else gain / plant) / (1 + gain)
+
+
 def gangof4_plot(
-    data: Any, ax: Any = None, label: str | Iterable[str] | None = None, title: str | None = None
+    data: Any,
+    ax: Any = None,
+    label: str | Iterable[str] | None = None,
+    title: str | None = None,
+    *,
+    dB: bool = False,
+    Hz: bool = False,
+    unstable_poles: int = 0,
 ) -> dict[str, list[Any]]:
     """Draw the magnitudes of the gang of four: T, PS, CS and S.
 
     Parameters
     ----------
     data : Loop, Design, or a list or mapping of them
-        Named structures, with the signals y, u, d and n.
+        Named structures, with the signals y, u, d and n, or ``pid_loop(data, pid)``.
     ax : 2 by 2 matplotlib axes, optional
         Where to draw. The default is a new figure.
     label : str or list of str, optional
         Each item's name in the legend. The default is a design's rule, or else a number.
     title : str, optional
         The text above the figure.
+    dB, Hz : bool
+        The units on the axes, as in `bode_plot`.
+    unstable_poles : int
+        How many poles of each measured response lie in the right half-plane.
 
     Returns
     -------
@@ -164,27 +219,29 @@ def gangof4_plot(
     >>> list(cr.gangof4_plot(cr.tune(cr.fopdt(1, 4, 1), "amigo")))
     ['T', 'PS', 'CS', 'S']
     """
-    shown = items(data, label)
-    if not all(isinstance(item.subject, Loop) for item in shown):
+    shown = items(data, label, unstable_poles=unstable_poles)
+    if not all(isinstance(item.subject, Loop | MeasuredLoop) for item in shown):
         raise TypeError(
             "the gang of four needs plant and controller apart; pass pid_loop(plant, pid)"
         )
-    curves = [curve_of(item) for item in shown]
+    curves = [curve_of(item, dB=dB) for item in shown]
     low, high = shared_span(curves)
-    omega = frequencies(curves, low, 2 * high)
+    omega = frequencies(curves, low, high if all(x.is_measured for x in curves) else 2 * high)
+    per_cycle = 2 * math.pi if Hz else 1.0
     axes = grid_of_axes(ax, 2, 2, (8, 5.8), sharex=True)
     lines: dict[str, list[Any]] = {name: [] for name in _GANG_OF_FOUR}
-    for panel, (name, channel) in zip(axes, _GANG_OF_FOUR.items(), strict=True):
+    for panel, name in zip(axes, _GANG_OF_FOUR, strict=True):
         for item, curve in zip(shown, curves, strict=True):
-            if channel:
-                values = response_at(exact(item.loop[channel]).reduced(), omega)
-            else:
-                values = 1 / (1 + curve.at(omega))
-            lines[name] += panel.loglog(omega, np.abs(values), label=curve.label)
+            known = curve.within(omega)
+            size = np.abs(_gang_member(item, curve, name, known))
+            draw, size = (panel.semilogx, decibels(size)) if dB else (panel.loglog, size)
+            lines[name] += draw(known / per_cycle, size, label=curve.label)
         bottom, top = panel.get_ylim()
-        panel.set(ylabel=f"|{name}|", xlim=omega[[0, -1]], ylim=(max(bottom, top / 3e3), top))
+        bottom = max(bottom, top - float(decibels(_GANG_RANGE)) if dB else top / _GANG_RANGE)
+        panel.set(ylabel=f"|{name}|" + " [dB]" * dB, ylim=(bottom, top))
+        panel.set(xlim=omega[[0, -1]] / per_cycle)
     for panel in axes[2:]:
-        panel.set_xlabel(FREQUENCY)
+        panel.set_xlabel(frequency_label(curves, Hz))
     note_reasons(axes[0], curves)
     finish(axes[0], title, ax is None)
     return lines

@@ -7,10 +7,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..loops import Loop
+from .._support import advice
+from ..loops import Loop, MeasuredLoop
 from ..structures import pid_loop
-from ..systems import as_matrix, as_system, is_matrix
-from ..tuning import Comparison, Design, LoopDesign, MultiloopDesign
+from ..systems import MeasuredResponse, as_matrix, as_measured, as_system, is_matrix, is_measured
+from ..tuning import Comparison, Design, LoopDesign, MultiloopDesign, measured_loop_gain
 
 FREQUENCY = "Frequency [rad per time unit]"
 S_PLANE: dict[str, Any] = {
@@ -21,10 +22,14 @@ GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": ":"}
 
 
 class Item(NamedTuple):
-    """A loop or a system, with its name in the legend."""
+    """A loop or a system, with its name in the legend.
+
+    `data` stand for it in a figure of frequency: its loop gain, or the response that it is.
+    """
 
     subject: Any
     label: str
+    data: MeasuredResponse | None = None
 
     @property
     def loop(self) -> Loop:
@@ -39,8 +44,21 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def items(data: Any, label: str | Iterable[str] | None, matrices: bool = False) -> list[Item]:
-    """Return the items to draw, from one system, loop or design, or a list or mapping of them."""
+def _data_of(each: Any, unstable_poles: int) -> MeasuredResponse | None:
+    data = each.open_loop if isinstance(each, MeasuredLoop) else each
+    return as_measured(data, unstable_poles) if is_measured(data) else measured_loop_gain(each)
+
+
+def items(
+    data: Any,
+    label: str | Iterable[str] | None,
+    matrices: bool = False,
+    unstable_poles: int | None = None,
+) -> list[Item]:
+    """Return the items to draw, from one system, loop or design, or a list or mapping of them.
+
+    A figure that can draw measured responses gives their `unstable_poles`.
+    """
     if isinstance(data, Mapping):
         data, label = list(data.values()), label or [str(name) for name in data]
     listed = list(data) if isinstance(data, list | tuple | Comparison) else [data]
@@ -60,9 +78,17 @@ def items(data: Any, label: str | Iterable[str] | None, matrices: bool = False) 
             return each.loop
         if isinstance(each, Loop):
             return each
+        if isinstance(each, MeasuredLoop) or is_measured(each):
+            if unstable_poles is None:
+                raise TypeError("this figure needs a model; for data, draw fit(data).plant")
+            return each
         return (as_matrix if matrices and is_matrix(each) else as_system)(each, "an item to plot")
 
-    return list(map(Item, map(subject_of, listed), map(literal, labels)))
+    subjects = list(map(subject_of, listed))
+    if unstable_poles and not any(isinstance(x, MeasuredLoop) or is_measured(x) for x in subjects):
+        raise ValueError(advice("{unstable_poles} is for measured data; a model needs none"))
+    measured = [_data_of(each, unstable_poles or 0) for each in listed]
+    return list(map(Item, subjects, map(literal, labels), measured))
 
 
 def grid_of_axes(

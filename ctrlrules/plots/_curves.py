@@ -12,37 +12,57 @@ from .._support import Array, Refusal, check
 from ..analysis import (
     LogResponse,
     Margins,
+    MeasuredMargins,
     NetworkLogResponse,
     count_roots,
     frequency_grid,
     loop_gain_and_hidden_modes,
+    margins,
     margins_for_figure,
     response_at,
     why_not_stable,
 )
-from ..loops import Loop
-from ..systems import Ratio, TooLargeError, network_of, wiring_of
-from ._common import Item
+from ..loops import Loop, measured_loop_gain_of
+from ..systems import MeasuredResponse, Ratio, TooLargeError, is_measured, network_of, wiring_of
+from ._common import FREQUENCY, Item
+from ._measured import MeasuredTrace
 
 MARGIN: dict[str, Any] = {"linewidth": 2.5, "alpha": 0.55, "solid_capstyle": "butt"}
 _POINTS = 1200
 # Without margins to go by, a delay is followed up to this phase lag in radians.
 _LAG_SHOWN = 30.0
 _NOTE_WIDTH = 70
+# A crossover is that of a margin if it gives the margin to this share. Data are interpolated.
+_EXACT, _INTERPOLATED = 1e-6, 0.02
 
 
 class Curve(NamedTuple):
     """A frequency response. A closed loop has no margins, and nor has a loop that is refused."""
 
     name: str
-    response: LogResponse | NetworkLogResponse
+    response: LogResponse | NetworkLogResponse | MeasuredTrace
     margins: Margins | None = None
     verdict: str = ""  # for the legend
-    reason: str = ""  # why it is not stable
+    reason: str = ""  # why it is not stable, or why that cannot be told
 
     @property
     def label(self) -> str:
         return ": ".join(filter(None, (self.name, self.verdict)))
+
+    @property
+    def is_measured(self) -> bool:
+        return isinstance(self.response, MeasuredTrace)
+
+    @property
+    def _tolerance(self) -> float:
+        return _INTERPOLATED if self.is_measured else _EXACT
+
+    def within(self, omega: Array) -> Array:
+        """Return those of the frequencies at which the response is known."""
+        if not self.is_measured:
+            return omega
+        low, high = self.response.corners()
+        return omega[(omega >= low) & (omega <= high)]
 
     def at(self, omega: Array) -> Array:
         if isinstance(self.response, LogResponse):
@@ -57,6 +77,8 @@ class Curve(NamedTuple):
         """Return the frequencies around the crossovers, where the margins are decided."""
         response = self.response
         corners, delay = response.corners(), response.longest_delay
+        if self.is_measured:
+            return corners
         if self.margins is None:
             high = 30 * corners[1]
             return corners[0] / 30, min(high, _LAG_SHOWN / delay) if delay else high
@@ -81,7 +103,7 @@ class Curve(NamedTuple):
         return [
             (w, size)
             for w, size in zip(omega, sizes, strict=True)
-            if any(math.isclose(size * end, 1, rel_tol=1e-6) for end in ends)
+            if any(math.isclose(size * end, 1, rel_tol=self._tolerance) for end in ends)
         ]
 
     def at_phase_margin(self) -> list[tuple[float, float, float]]:
@@ -89,10 +111,12 @@ class Curve(NamedTuple):
         if self.margins is None or not self.margins.stable:
             return []
         found = []
-        for w in self.margins.gain_crossovers:
+        for w in self.within(np.array(self.margins.gain_crossovers)).tolist():
             phase = self.phase(np.array([w]))[0]
             critical = critical_phase(phase)
-            if math.isclose(abs(phase - critical), self.margins.phase_margin, rel_tol=1e-6):
+            if math.isclose(
+                abs(phase - critical), self.margins.phase_margin, rel_tol=self._tolerance
+            ):
                 found.append((w, critical, phase))
         return found
 
@@ -136,8 +160,36 @@ def response_of(subject: Any) -> tuple[Ratio | None, LogResponse | NetworkLogRes
     return gain, LogResponse(gain)
 
 
-def curve_of(item: Item, display_margins: bool | None = None) -> Curve:
+def _margins_text(found: Margins, dB: bool) -> str:
+    codes = {each.code for each in found.warnings} if isinstance(found, MeasuredMargins) else ()
+    least, most = "≥ " * ("gain-margin-bound" in codes), "≤ " * ("ms-bound" in codes)
+    gain = f"{found.gain_margin_db:.3g} dB" if dB else f"{found.gain_margin:.3g}"
+    return f"GM {least}{gain}, PM {found.phase_margin:.3g}°, Ms {most}{found.ms:.3g}"
+
+
+def _measured_curve(
+    item: Item, data: MeasuredResponse, display_margins: bool | None, dB: bool
+) -> Curve:
+    curve = Curve(item.label, MeasuredTrace(data))
+    if display_margins is not None and not display_margins:
+        return curve
+    try:
+        if display_margins is None and measured_loop_gain_of(data) is not None:  # a closed loop
+            reason = why_not_stable(data)
+            return curve._replace(verdict="NOT STABLE" if reason else "", reason=reason)
+        found = margins(data)
+    except Refusal as refusal:
+        return curve._replace(verdict="no verdict", reason=str(refusal))
+    if found.stable:
+        return curve._replace(margins=found, verdict=_margins_text(found, dB))
+    reason = f"as a loop gain, {found.reason}" if is_measured(item.subject) else found.reason
+    return curve._replace(margins=found, verdict="closed loop NOT STABLE", reason=reason)
+
+
+def curve_of(item: Item, display_margins: bool | None = None, dB: bool = False) -> Curve:
     """Return an item's curve. By default a system is a loop gain, unless it is a closed loop."""
+    if item.data is not None:
+        return _measured_curve(item, item.data, display_margins, dB)
     gain, response = response_of(item.subject)
     curve = Curve(item.label, response)
     if display_margins is None and _is_closed_loop(item, gain):
@@ -152,8 +204,7 @@ def curve_of(item: Item, display_margins: bool | None = None) -> Curve:
     if found is None:
         return curve._replace(verdict="margins not found")
     if found.stable:
-        verdict = f"GM {found.gain_margin:.3g}, PM {found.phase_margin:.3g}°, Ms {found.ms:.3g}"
-        return curve._replace(margins=found, verdict=verdict)
+        return curve._replace(margins=found, verdict=_margins_text(found, dB))
     reason = found.reason
     if not isinstance(item.subject, Loop):
         if display_margins is None and not wiring_of(item.subject).role and _could_be_closed(gain):
@@ -178,7 +229,40 @@ def chosen_frequencies(
 ) -> Array:
     grid = frequency_grid(lambda: frequencies(curves, *shared_span(curves)), omega, limits, count)
     check.positive(grid.min(), "every frequency")
+    for curve in curves:
+        if not curve.within(grid).size:
+            low, high = curve.span()
+            raise ValueError(
+                f"the data run from {low:.4g} to {high:.4g} rad/s, and none of the frequencies "
+                "lies there; give some that do, in rad/s"
+            )
     return np.sort(grid)
+
+
+def measured_points(curve: Curve, omega: Array) -> tuple[Array, Array]:
+    """Return the frequencies and logarithms that were measured, within the range of `omega`."""
+    if not isinstance(curve.response, MeasuredTrace):
+        return np.zeros(0), np.zeros(0, complex)
+    points, log = curve.response.points
+    shown = (points >= omega[0]) & (points <= omega[-1])
+    return points[shown], log[shown]
+
+
+def dots(count: int, color: Any) -> dict[str, Any]:
+    """Return the style of this many measured points, which lie behind their curve."""
+    style = {"marker": ".", "linestyle": "", "alpha": 0.4, "markeredgewidth": 0, "zorder": 1.9}
+    return style | {
+        "color": color,
+        "markersize": 6 if count < 500 else 3,
+        "rasterized": count > 5000,
+    }
+
+
+def frequency_label(curves: list[Curve], Hz: bool) -> str:
+    """Return the label of the frequency axis. The time of a sweep is in seconds."""
+    if any(curve.is_measured for curve in curves):
+        return "Frequency [Hz]" if Hz else "Frequency [rad/s]"
+    return "Frequency [cycles per time unit]" if Hz else FREQUENCY
 
 
 def note_reasons(ax: Axes, curves: list[Curve]) -> None:

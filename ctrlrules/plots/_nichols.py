@@ -10,7 +10,15 @@ from matplotlib.ticker import MultipleLocator
 from numpy.typing import ArrayLike
 
 from ._common import GUIDE, finish, grid_of_axes, items
-from ._curves import MARGIN, chosen_frequencies, critical_phase, curve_of, note_reasons
+from ._curves import (
+    MARGIN,
+    chosen_frequencies,
+    critical_phase,
+    curve_of,
+    dots,
+    measured_points,
+    note_reasons,
+)
 
 # The closed-loop gains |T|, in dB, whose contours are drawn.
 _CONTOURS = (-20, -12, -6, -3, -1, 0, 1, 3, 6, 12)
@@ -44,13 +52,15 @@ def nichols_plot(
     omega_limits: ArrayLike | None = None,
     omega_num: int | None = None,
     grid: bool = True,
+    unstable_poles: int = 0,
 ) -> dict[str, list[Any]]:
     """Draw the Nichols chart: the gain in dB against the phase in degrees, with the margins marked.
 
     Parameters
     ----------
-    data : system, Loop, Design, or a list or mapping of them
+    data : system, frequency response, Loop, Design, or a list or mapping of them
         A loop or a design is drawn by its loop gain. The keys of a mapping are the labels.
+        Measured data are drawn as "points" and a smoothed curve, over their own range alone.
     omega : array_like, optional
         The frequencies, in rad per time unit. The default surrounds the crossovers.
     ax : matplotlib axes, optional
@@ -65,6 +75,8 @@ def nichols_plot(
         The number of points of that grid.
     grid : bool
         Whether to draw the contours of the closed-loop gain.
+    unstable_poles : int
+        How many poles of each measured response lie in the right half-plane.
 
     Returns
     -------
@@ -82,15 +94,21 @@ def nichols_plot(
     >>> list(cr.nichols_plot(cr.ipdt(0.5, 1)))
     ['curves', 'margins', 'contours']
     """
-    curves = [curve_of(item) for item in items(data, label)]
+    curves = [curve_of(item) for item in items(data, label, unstable_poles=unstable_poles)]
     points = chosen_frequencies(curves, omega, omega_limits, omega_num)
     (axes,) = grid_of_axes(ax, 1, 1, (7, 5.6))
     lines: dict[str, list[Any]] = {"curves": [], "margins": [], "contours": []}
     marked = [-180.0]
     for curve in curves:
-        size = 20 / math.log(10) * curve.response(points)[0].real
-        lines["curves"] += axes.plot(curve.phase(points), size, label=curve.label)
+        known = curve.within(points)
+        size = 20 / math.log(10) * curve.response(known)[0].real
+        lines["curves"] += axes.plot(curve.phase(known), size, label=curve.label)
         style: dict[str, Any] = {"color": lines["curves"][-1].get_color(), **MARGIN}
+        if curve.is_measured:
+            log = measured_points(curve, points)[1]
+            place = np.degrees(log.imag), 20 / math.log(10) * log.real
+            drawn = axes.plot(*place, **dots(log.size, style["color"]))
+            lines.setdefault("points", []).extend(drawn)
         for w, gain in curve.at_gain_margins():
             marked.append(critical_phase(curve.phase(np.array([w]))[0]))
             lines["margins"] += axes.plot(marked[-1:] * 2, [20 * math.log10(gain), 0], **style)

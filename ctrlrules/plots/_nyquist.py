@@ -9,11 +9,21 @@ from numpy.typing import ArrayLike
 
 from .._support import Array, check
 from ._common import GUIDE, Item, draw_arrow, finish, grid_of_axes, items
-from ._curves import Curve, chosen_frequencies, curve_of, frequencies, note_reasons
+from ._curves import (
+    Curve,
+    chosen_frequencies,
+    curve_of,
+    dots,
+    frequencies,
+    measured_points,
+    note_reasons,
+)
 
 
 def _default_frequencies(curve: Curve) -> Array:
     response, (low, high) = curve.response, curve.span()
+    if curve.is_measured:
+        return frequencies([curve], low, high)
     omega = frequencies([curve], min(low, response.corners()[0]) / 1e3, high * 300)
     if delay := response.longest_delay:  # follow the spiral for a few turns past the margins
         top = min(max(high / 4, 14 / delay), 400 / delay)
@@ -22,7 +32,7 @@ def _default_frequencies(curve: Curve) -> Array:
 
 
 def nyquist_points(curve: Curve, omega: Array | None) -> Array:
-    points = curve.at(_default_frequencies(curve) if omega is None else omega)
+    points = curve.at(curve.within(_default_frequencies(curve) if omega is None else omega))
     across_undamped_pole = np.abs(np.angle(points[1:] * points[:-1].conj())) > 2
     points[1:][across_undamped_pole] = np.nan
     return points
@@ -58,7 +68,13 @@ def draw_nyquist(
         points, label = nyquist_points(curve, omega), curve.label if summaries else None
         (line,) = ax.plot(points.real, points.imag, label=label, linewidth=1.3)
         lines["curves"].append(line)
-        _draw_direction(ax, points, line.get_color())
+        if points.size > 1:
+            _draw_direction(ax, points, line.get_color())
+        if curve.is_measured:
+            ends = np.array(curve.span()) if omega is None else omega
+            values = np.exp(measured_points(curve, ends)[1])
+            style = dots(values.size, line.get_color())
+            lines.setdefault("points", []).extend(ax.plot(values.real, values.imag, **style))
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 361))
     ax.plot(circle.real, circle.imag, **GUIDE)
     found = [curve.margins for curve in curves if curve.margins]
@@ -84,13 +100,15 @@ def nyquist_plot(
     omega: ArrayLike | None = None,
     omega_limits: ArrayLike | None = None,
     omega_num: int | None = None,
+    unstable_poles: int = 0,
 ) -> dict[str, list[Any]]:
     """Draw the Nyquist curves for positive frequencies, framed around -1, with the Ms circle.
 
     Parameters
     ----------
-    data : system, Loop, Design, or a list or mapping of them
+    data : system, frequency response, Loop, Design, or a list or mapping of them
         A loop or a design is drawn by its loop gain. The keys of a mapping are the labels.
+        Measured data are drawn as "points" and a smoothed curve, over their own range alone.
     ms : float, optional
         The circle's Ms. The default is the largest of the stable loops'.
     ax : matplotlib axes, optional
@@ -105,6 +123,8 @@ def nyquist_plot(
         In place of `omega`: the ends of a logarithmic grid.
     omega_num : int, optional
         The number of points of that grid.
+    unstable_poles : int
+        How many poles of each measured response lie in the right half-plane.
 
     Returns
     -------
@@ -121,7 +141,8 @@ def nyquist_plot(
     >>> len(cr.nyquist_plot([cr.ipdt(0.5, 1), cr.ipdt(0.8, 1)])["curves"])
     2
     """
-    shown, ms = items(data, label), None if ms is None else check.positive(ms, "ms")
+    shown = items(data, label, unstable_poles=unstable_poles)
+    ms = None if ms is None else check.positive(ms, "ms")
     grid = None
     if any(each is not None for each in (omega, omega_limits, omega_num)):
         curves = [curve_of(item, display_margins=False) for item in shown]

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._support import TINY, Array
-from ..tuning import Design
-from ._bode import phase_limits
+from .._support import Array
+from ..tuning import Design, measured_loop_gain
+from ._bode import decibels, phase_limits
 from ._curves import Curve, frequencies, response_of, shared_span
+from ._measured import MeasuredTrace
 from ._nyquist import nyquist_frame, nyquist_points
 
 
@@ -35,18 +35,20 @@ class FrequencyFigures(NamedTuple):
     imaginary: tuple[float, float]
 
 
-def _decibels(size: ArrayLike) -> Array:
-    return 20 * np.log10(np.maximum(size, TINY))
+def _curve(design: Design) -> Curve:
+    data = measured_loop_gain(design)
+    response = response_of(design.loop)[1] if data is None else MeasuredTrace(data)
+    return Curve("", response, design.margins)
 
 
 def frequency_figures(designs: Sequence[Design]) -> FrequencyFigures:
     """Return what `bode_plot` and `nyquist_plot` would draw."""
-    curves = [Curve("", response_of(each.loop)[1], each.margins) for each in designs]
+    curves = list(map(_curve, designs))
     span, found = shared_span(curves), []
     for curve in curves:
-        omega = frequencies([curve], *span)
-        bode = _decibels(np.abs(curve.at(omega))), curve.phase(omega)
-        gain_margins = [(w, float(_decibels(size)), 0.0) for w, size in curve.at_gain_margins()]
+        omega = curve.within(frequencies([curve], *span))
+        bode = decibels(np.abs(curve.at(omega))), curve.phase(omega)
+        gain_margins = [(w, float(decibels(size)), 0.0) for w, size in curve.at_gain_margins()]
         margins = gain_margins, curve.at_phase_margin()
         found.append(FrequencyPoints(omega, *bode, nyquist_points(curve, None), *margins))
     marked = [end for each in found for _, *ends in each.phase_margins for end in ends]
