@@ -12,7 +12,6 @@ from ..analysis import LogResponse
 from ..systems import exact
 from ..tuning import Design, basis_of
 from ._common import grid_of_axes, items, legend_below, literal
-from ._identification import fit_plot
 from ._nyquist import draw_nyquist
 from ._time import draw_responses, draw_spread
 
@@ -29,20 +28,21 @@ def overview_plot(
     designs: Sequence[Design], ms: float | None = None, figure: Figure | None = None
 ) -> Figure:
     shown = items(list(designs), None)
-    fit, widths = basis_of(designs[0]).fit, [1, 1, 0.04, 1.25]
+    basis, widths = basis_of(designs[0]), [1, 1, 0.04, 1.25]
+    fit = basis.sweep.fit if basis.sweep else basis.fit
     figure = figure or plt.figure(figsize=(13, 9.2 if fit else 6.2), layout="constrained")
     if fit:
         named = figure.subplot_mosaic(
             "ff.i;ff.r;ab.n;cd.n", width_ratios=widths, height_ratios=[0.45, 0.45, 1, 1]
         )
-        fit_plot(fit, [named[key] for key in "fir"])
+        fit.plot([named[key] for key in "fir"])
         named["f"].set(title="The test and its fit", xlabel=named["r"].get_xlabel())
     else:
         named = figure.subplot_mosaic("ab.n;cd.n", width_ratios=widths)
     panels = grid_of_axes([named[key] for key in "abcdn"], 1, 5, (0, 0))
     lines = draw_responses(panels[:4], shown, None)["y_r"]
     draw_nyquist(panels[4], shown, ms, summaries=False)
-    panels[4].set_title("Nyquist curve")
+    panels[4].set_title("Nyquist curve" + ", as measured" * bool(basis.sweep))
     if panels[4].get_legend_handles_labels()[1]:
         panels[4].legend(loc="lower right", fontsize="small")
     labels = [
@@ -58,5 +58,6 @@ def overview_plot(
             labels.append(f"{literal(design.rule)}, on the {len(plants)} plausible models")
     columns = min(len(labels), 4 if fit else 3)
     legend_below(figure, lines, labels, ncols=columns)
-    figure.suptitle(literal(shortened(f"Plant: {designs[0].plant}", 120)))
+    plant = "Responses of the fitted model" if basis.sweep else "Plant"
+    figure.suptitle(literal(shortened(f"{plant}: {designs[0].plant}", 120)))
     return figure
