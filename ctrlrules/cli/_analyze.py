@@ -14,7 +14,7 @@ from ..loops import PID
 from ..plots import overview_plot
 from ..sampled import SampledMargins
 from ..structures import STRUCTURES
-from ..systems import DelaySystem, parse, with_added_delay, without_hold
+from ..systems import DelaySystem, MeasuredResponse, parse, with_added_delay, without_hold
 from ..tuning import (
     Conditions,
     Design,
@@ -32,6 +32,7 @@ from ._export import SCALE_OPTIONS, about_the_controller, scales, with_controlle
 from ._files import save_figure
 from ._flags import numbers, refuse_without, span
 from ._log import controller_step, fit_text, fitted, read_if_a_file
+from ._sweep import flagged
 
 _NAME = re.compile(r"(?:^|[\s,;]+)([A-Za-z_.][\w.]*)\s*[=:]")
 # G-code, with any "echo:" before it. It ends where another setting begins.
@@ -166,8 +167,10 @@ def run(options: Namespace) -> str:
             "no_recommendation": None if best else ours,
         }
         return _json.dumps(document)
+    read = test.warnings if isinstance(test, MeasuredResponse) else ()
+    shown = replace(design, margins=flagged(design.margins, read))
     alarms = [each for each in design.warnings if each.severity != "note"]
-    lines = [*(f"WARNING: {alarm}" for alarm in alarms), *figures_of(design)]
+    lines = [*(f"WARNING: {alarm}" for alarm in alarms), *figures_of(shown)]
     notes += [each for each in design.warnings if each not in alarms]
     lines += _sampled_lines(sampled)
     lines += [f"note: {note}" for note in notes]

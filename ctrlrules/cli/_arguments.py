@@ -137,6 +137,12 @@ def _sweep_options(parser: argparse.ArgumentParser, of_plant: bool = True) -> No
         "for a measured loop gain: the controller that is in it, which is divided out to give the "
         "plant; in the ideal form, in seconds, and TF may follow; or a transfer function",
     )
+    add(
+        "--present-sample-time T",
+        "if the sweep went through a digital controller: how often that ran, in seconds, so that "
+        "its hold counts once",
+        type=float,
+    )
     add("--poles N", "how many poles the fitted model has (default: as the data show)", type=int)
     add("--zeros N", "how many zeros it has", type=int)
 

@@ -101,7 +101,9 @@ def fitted(log: Test, options: Namespace) -> Fit:
 def controller_step(options: Namespace, log: Log | None) -> float | None:
     """Return the controller's sample time, if given. For a log, --sample-time is the rows'."""
     step = options.controller_sample_time
-    return options.sample_time if step is None and log is None else step
+    if step is None and log is None:
+        return options.present_sample_time if options.sample_time is None else options.sample_time
+    return step
 
 
 def model_time_unit(options: Namespace, log: Log | None) -> str | None:

@@ -2,12 +2,15 @@
 
 import math
 from argparse import Namespace
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
-from .._support import Finding, advice
+from .._support import Finding, advice, as_findings, check
+from ..analysis import Margins, MeasuredMargins
 from ..logs import QuestionError, read_sweep
 from ..loops import PID
-from ..systems import MeasuredResponse, parse
+from ..systems import MeasuredResponse, exact, parse
 from ._flags import as_flag, asking, numbers, with_flags
 
 # The options that `read_frd` takes as they are.
@@ -15,7 +18,7 @@ READING = (
     *("frequency", "magnitude", "phase", "real", "imag", "trace", "inverted"),
     *("frequency_unit", "magnitude_unit", "phase_unit", "unstable_poles"),
 )
-SWEEP_OPTIONS = (*READING, "present_controller", "poles", "zeros")
+SWEEP_OPTIONS = (*READING, "present_controller", "present_sample_time", "poles", "zeros")
 
 
 def _read(source: Any, options: Namespace, is_loop: bool) -> MeasuredResponse:
@@ -31,13 +34,11 @@ def read_loop_gain(source: Any, options: Namespace) -> MeasuredResponse:
 
 
 def _controller(text: str) -> Any:
-    if "s" in text.lower():
-        return parse(text)
     flag, blanks = as_flag("present_controller"), (math.nan, math.inf, 0.0, 0.0, 1.0, 1.0)
-    pid = PID(*numbers(text, flag, "2.4,4,0.5", blanks))
-    if not pid.kc:
+    found = parse(text) if "s" in text.lower() else PID(*numbers(text, flag, "2.4,4,0.5", blanks))
+    if not exact(found).gain:
         raise ValueError(f"{flag} has no gain, so it cannot be divided out")
-    return pid
+    return found
 
 
 def read_plant(source: Any, options: Namespace) -> MeasuredResponse:
@@ -52,6 +53,8 @@ def read_plant(source: Any, options: Namespace) -> MeasuredResponse:
     options.time_unit, present = "s", options.present_controller or options.pid
     controller = None if present is None else _controller(present)
     data = _read(source, options, is_loop=present is not None)
+    if options.present_sample_time is not None:
+        data.dt = check.positive(options.present_sample_time, "--present-sample-time")
     said = {each.code: each for each in data.warnings}
     if options.command != "fit" and options.trace is None and "other-trace" in said:
         raise ValueError(advice("{said}, even if you mean this one", said=said["other-trace"]))
@@ -68,6 +71,14 @@ def read_plant(source: Any, options: Namespace) -> MeasuredResponse:
             "1 if there was none. For the loop's own margins, run ctrlrules margins"
         )
     return data
+
+
+def flagged(found: Margins, said: Collection[Finding] = ()) -> Margins:
+    """Return margins whose remarks name flags, without those that are `said` elsewhere."""
+    if not isinstance(found, MeasuredMargins):
+        return found
+    warnings = as_findings(with_flags(each) for each in found.warnings if each not in said)
+    return replace(found, assumptions=tuple(map(with_flags, found.assumptions)), warnings=warnings)
 
 
 def reading_text(data: MeasuredResponse) -> str:
