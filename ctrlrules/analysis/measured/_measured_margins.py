@@ -24,9 +24,9 @@ from ._cells import LEAST_DAMPING
 from ._contour import Contour, off_axis
 from ._curve import frequency_text, measured_curve
 
-# The curve must clear -1 by this many times its scatter. Only an error across the curve counts,
-# which has half the variance, so this is 3.4 standard deviations.
-_CLEARANCE = 2.4
+# The curve must clear -1 by this many times its scatter. On simulated sweeps, the error in one
+# direction is larger at 2 points in 10,000.
+_CLEARANCE = 2.1
 # A low end whose logarithm is this near its asymptote has reached it.
 _SETTLED = 0.12
 # Where the phase is not known the gain must be under this. At the sweep's end it must be under
