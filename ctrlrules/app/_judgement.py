@@ -75,6 +75,8 @@ def _robustness_text(case: Case) -> str:
     if not case.sampled and 0 < found.delay_margin < math.inf:
         ways.append(f"the delay is longer by {format_number(found.delay_margin, 3)}")
     where = "On the fitted model, it" if fit else "It"
+    if basis_of(case.design).sweep:
+        where, ways = "By the sweep, it", [way.replace("the model's", "as large") for way in ways]
     return f"{where} goes unstable if {', or '.join(ways)}." if ways else ""
 
 

@@ -4,11 +4,13 @@ A plain string is always text. Only `tag` makes markup, so no name from a file c
 """
 
 import html
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from importlib.resources import files
 
 from .._support import Finding, format_number
-from ..identification import Fit
+from ..identification import Fit, FrequencyFit
+from ..systems import MeasuredResponse
 from ._judgement import Case, Verdict
 
 
@@ -48,6 +50,20 @@ def labelled_rows(rows: Iterable[tuple[str, str]]) -> Markup:
 def verdict_box(verdict: Verdict) -> Markup:
     parts = tag("strong", verdict.headline), " ", verdict.explanation
     return tag("p", *parts, css=f"verdict {verdict.level}")
+
+
+def sweep_rows(data: MeasuredResponse, spell: Callable[[str], str]) -> list[tuple[str, str]]:
+    """Return the span of a sweep, and what was taken in reading it."""
+    low, high = data.omega.min(), data.omega.max()
+    span = f"{low / math.tau:.4g} to {high / math.tau:.4g} Hz ({low:.4g} to {high:.4g} rad/s)"
+    notes = [("note", spell(each)) for each in data.warnings if each.severity == "note"]
+    return [("points", f"{data.omega.size}, from {span}"), *notes]
+
+
+def fit_warnings(fit: Fit) -> list[Finding]:
+    """Return a fit's warnings, but for the notes that `sweep_rows` shows."""
+    read = fit.data.warnings if isinstance(fit, FrequencyFit) else ()
+    return [each for each in fit.warnings if each.severity != "note" or each not in read]
 
 
 def fit_rows(fit: Fit) -> list[tuple[str, str]]:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from .. import __version__
 from ..export import Export
-from ..identification import Fit
+from ..identification import Fit, FrequencyFit
 from ..logs import log_rows
 from ..plots import bode_plot, legend_below, nyquist_plot, response_plot
 from ..tuning import Comparison, Design, DesignTable, basis_of, comparison_table, summary_rows
@@ -29,6 +29,9 @@ _MOST_DRAWN = 3
 _FIGURES_NOTE = (
     "These are of the continuous loop with the exact delay, for unit steps, with no limits and no "
     "noise. The load acts at the plant's input."
+)
+_SWEEP_NOTE = (
+    " The responses in time are the fitted model's, and the curves below them are measured."
 )
 _DRAWING = threading.Lock()  # matplotlib's fonts serve one thread at a time
 
@@ -54,6 +57,10 @@ def _section(heading: str, *content: str) -> Markup:
 
 
 def _fit_figure(fit: Fit) -> Markup:
+    if isinstance(fit, FrequencyFit):
+        description = "The measured gain and phase with the model's, and the residual"
+        return _image(lambda x: fit.plot(x.subplots(3, sharex=True), hz=True), 5.6, description)
+
     def draw(figure: Figure) -> None:
         fit.plot(figure.subplots(3, 1, sharex=True, height_ratios=[2.2, 1.2, 1]))
 
@@ -61,12 +68,14 @@ def _fit_figure(fit: Fit) -> Markup:
 
 
 def _design_figures(drawn: dict[str, Design]) -> list[Markup]:
+    first = next(iter(drawn.values()))
+
     def in_time(figure: Figure) -> None:
         response_plot(drawn, ax=figure.subplots(2, 2, sharex="col"))
 
     def in_frequency(figure: Figure) -> None:
         axes = figure.subplot_mosaic("nm;np")
-        ms = next(iter(drawn.values())).margins.ms
+        ms = first.margins.ms
         nyquist_plot(drawn, ms if math.isfinite(ms) else None, axes["n"], title="Nyquist curve")
         bode_plot(drawn, ax=[axes["m"], axes["p"]], title="Bode plot")
         handles, labels = axes["n"].get_legend_handles_labels()
@@ -77,7 +86,7 @@ def _design_figures(drawn: dict[str, Design]) -> list[Markup]:
     return [
         _image(in_time, 4.4, "The output and the control signal after a set-point and a load step"),
         _image(in_frequency, 4.4, "The Nyquist curve and the Bode plot, with the margins"),
-        tag("p", _FIGURES_NOTE, css="note"),
+        tag("p", _FIGURES_NOTE, _SWEEP_NOTE * bool(basis_of(first).sweep), css="note"),
     ]
 
 
@@ -161,9 +170,14 @@ class Report:
         if out := self.export:
             yield _section(f"For the controller: {out.target}", tag("pre", str(out)))
         if fit := self.fit:
-            rows = labelled_rows(log_rows(fit.log)), labelled_rows(_markup.fit_rows(fit))
+            read = (
+                _markup.sweep_rows(fit.data, self.spell)
+                if isinstance(fit, FrequencyFit)
+                else log_rows(fit.log)
+            )
+            rows = labelled_rows(read), labelled_rows(_markup.fit_rows(fit))
             tables = tag("div", *rows, css="beside")
-            warnings = bullets(map(self.spell, fit.warnings), "warnings")
+            warnings = bullets(map(self.spell, _markup.fit_warnings(fit)), "warnings")
             yield _section("The test and its fit", _fit_figure(fit), tables, warnings)
         if self.comparison is not None:
             said = self.cases[0].design.warnings if self.cases else ()

@@ -25,3 +25,4 @@ from .alignment._window import (
 from .formats._source import STANDARD_INPUT
 from .layout._sweep import SweepFoundError
 from .sweeps._read import read_frd, read_sweep, trace_names
+from .sweeps._request import FREQUENCY_UNITS

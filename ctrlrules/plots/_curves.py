@@ -160,7 +160,7 @@ def response_of(subject: Any) -> tuple[Ratio | None, LogResponse | NetworkLogRes
     return gain, LogResponse(gain)
 
 
-def _margins_text(found: Margins, dB: bool) -> str:
+def margins_text(found: Margins, dB: bool) -> str:
     codes = {each.code for each in found.warnings} if isinstance(found, MeasuredMargins) else ()
     least, most = "≥ " * ("gain-margin-bound" in codes), "≤ " * ("ms-bound" in codes)
     gain = f"{found.gain_margin_db:.3g} dB" if dB else f"{found.gain_margin:.3g}"
@@ -181,7 +181,7 @@ def _measured_curve(
     except Refusal as refusal:
         return curve._replace(verdict="no verdict", reason=str(refusal))
     if found.stable:
-        return curve._replace(margins=found, verdict=_margins_text(found, dB))
+        return curve._replace(margins=found, verdict=margins_text(found, dB))
     reason = f"as a loop gain, {found.reason}" if is_measured(item.subject) else found.reason
     return curve._replace(margins=found, verdict="closed loop NOT STABLE", reason=reason)
 
@@ -204,7 +204,7 @@ def curve_of(item: Item, display_margins: bool | None = None, dB: bool = False) 
     if found is None:
         return curve._replace(verdict="margins not found")
     if found.stable:
-        return curve._replace(margins=found, verdict=_margins_text(found, dB))
+        return curve._replace(margins=found, verdict=margins_text(found, dB))
     reason = found.reason
     if not isinstance(item.subject, Loop):
         if display_margins is None and not wiring_of(item.subject).role and _could_be_closed(gain):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array
+from ..systems import DelaySystem, MeasuredResponse
 from ..tuning import Design, measured_loop_gain
 from ._bode import decibels, phase_limits
 from ._curves import Curve, frequencies, response_of, shared_span
@@ -54,3 +55,16 @@ def frequency_figures(designs: Sequence[Design]) -> FrequencyFigures:
     marked = [end for each in found for _, *ends in each.phase_margins for end in ends]
     phase = phase_limits([each.phase for each in found], marked)
     return FrequencyFigures(found, span, phase, *nyquist_frame(curves))
+
+
+def sweep_points(data: MeasuredResponse, model: DelaySystem | None) -> list[tuple[Array, Array]]:
+    """Return over Hz the gain in dB and the phase in degrees, of data and then of any model."""
+    curves = [MeasuredTrace(data).points]
+    if model is not None:
+        (points, log), curve = curves[0], Curve("", response_of(model)[1])
+        omega = frequencies([curve], points[0], points[-1])
+        phase = np.radians(curve.phase(omega))
+        phase += 2 * np.pi * np.round((log[0].imag - phase[0]) / (2 * np.pi))
+        curves.append((omega, curve.response(omega)[0].real + 1j * phase))
+    units = 20 / np.log(10), -180j / np.pi
+    return [(omega / (2 * np.pi), (unit * log).real) for omega, log in curves for unit in units]

@@ -12,6 +12,7 @@ import pytest
 import ctrlrules as cr
 from benchmarks._browser import CHROMIUM, Tab, chromium, tuner
 from ctrlrules.cli import main
+from tests.app.test_sweep import INJECTED, PRESENT
 
 pytest.importorskip("bokeh", reason='the page needs Bokeh: pip install ".[app]"')
 PLANT = "exp(-s)/(4s+1)"
@@ -267,3 +268,14 @@ def test_what_cannot_be_served_is_said_at_once(address, capsys):
     ):
         assert main(["app", *arguments, "--no-browser"]) == 2
         assert words in capsys.readouterr().err
+
+
+def test_from_a_sweep_to_gains(tab):
+    tab.upload(INJECTED.name, INJECTED.content)
+    tab.click("guess")
+    assert "GM 16 dB" in tab.text("#as-measured") and len(tab.messages()) == 1
+    tab.type(present_controller="0.5, 0.004")
+    data = cr.read_frd(INJECTED.opened(), frequency_unit="Hz") / PRESENT
+    assert_shows(tab, cr.recommend(data))
+    assert tab.page.locator("[data-figure=sweep]").is_visible() and not tab.messages()
+    assert not tab.page.locator("[data-figure=trend]").is_visible()

@@ -32,8 +32,7 @@ def test_the_bode_figure_draws_the_measured_range_and_marks_the_margins():
     omega = 2 * np.pi * hertz
     assert omega[[0, -1]] == pytest.approx(OMEGA[[0, -1]])
     assert decibels == pytest.approx(20 * np.log10(0.5 / omega), abs=0.01)
-    omega, phase = lines["phase"][0].get_data()
-    assert phase == pytest.approx(np.degrees(np.arctan(omega) - 0.1 * omega) - 180, abs=0.2)
+    assert lines["phase"][0].get_ydata() == pytest.approx(-90 - np.degrees(omega), abs=0.2)
     marked = [2 * np.pi * line.get_xdata()[0] for line in lines["margins"]]
     assert marked == pytest.approx([np.pi / 2, 0.5] * 2, rel=1e-3)
     assert lines["points"][0].get_xdata() == pytest.approx(OMEGA / (2 * np.pi))

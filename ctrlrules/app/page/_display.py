@@ -10,7 +10,7 @@ from ..work import COLUMN_FIELDS, GAIN_FIELDS, TYPED, Answer, FieldError, LogFil
 from . import _texts
 from ._board import Board
 from ._curves import NOTHING, tables_of
-from ._trend import Trend
+from ._trend import SweepFigure, Trend
 from ._widgets import HIGHEST_MS, Fields
 
 _GAIN_TITLES = {"ideal": ("kc", "ti", "td"), "parallel": ("kp", "ki", "kd")}
@@ -22,8 +22,8 @@ _PAST_THE_LIMIT, _GAIN_ENDS = 1.3, (2, 20)
 
 
 class Display:
-    def __init__(self, fields: Fields, trend: Trend) -> None:
-        self._fields, self._trend = fields, trend
+    def __init__(self, fields: Fields, trend: Trend, sweep: SweepFigure) -> None:
+        self._fields, self._trend, self._sweep = fields, trend, sweep
         self.board = Board()
         self.shown: Answer | None = None  # the one whose result, or refusal, is on the page
         self.guess: dict[str, str] = {}  # at the fields that would mend the last problem
@@ -83,13 +83,14 @@ class Display:
 
     def _show_source(self, answer: Answer) -> None:
         fields, file, source = self._fields, answer.form.log, answer.source
-        if answer.doing and answer.log is None and file is self._file:
+        if answer.doing and not (answer.log or answer.sweep) and file is self._file:
             return  # the trend stays until the log has been read again
         self._file, fit = file, source.fit if source else None
         self.board.flags |= {"log": file is not None, "table": answer.choices is not None}
         self.board.flags["trend"] = answer.log is not None
         self.board.write(_texts.of_log(file.name if file else "", answer.log, fit))
         self._trend.show(answer.log, fit)
+        self._show_sweep(answer)
         try:
             self._trend.shade_outside(*answer.form.ends("window") or (None, None))
         except FieldError:
@@ -106,6 +107,18 @@ class Display:
             self._source = source
             fields["ms"].end = max(HIGHEST_MS, math.ceil(fields["ms"].value * 2) / 2)
             self.show_choices()
+
+    def _show_sweep(self, answer: Answer) -> None:
+        sweep, plant = answer.sweep, answer.source.sweep if answer.source else None
+        self.board.flags |= {"sweep": answer.traces is not None, "swept": sweep is not None}
+        keys = answer.traces.keys if answer.traces else ()
+        self._fields.offer("trace", {"": "auto", **{str(key): str(key) for key in keys}})
+        if plant:
+            self._sweep.show(plant.data, plant.fit)
+        else:
+            self._sweep.show(sweep.data if sweep else None, None)
+        if sweep and answer.form.log:
+            self.board.write(_texts.of_sweep(answer.form.log.name, sweep, plant and plant.fit))
 
     def _show_result(self, answer: Answer, result: Result, is_latest: bool) -> None:
         before, self.shown = self.shown, answer

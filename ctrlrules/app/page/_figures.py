@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bokeh.models import ColumnDataSource, DataRange1d, Range1d
+from bokeh.models import ColumnDataSource, CustomJSTickFormatter, DataRange1d, Range1d
 from bokeh.plotting import figure
 
 from ._curves import AXES, NOTHING
@@ -10,6 +10,9 @@ from ._curves import AXES, NOTHING
 _GREY, _GREEN, _RED = "#8791a0", "#1e7e34", "#c62828"
 _GUIDE: dict[str, Any] = {"line_color": _GREY, "line_dash": "dotted"}
 _MARGIN: dict[str, Any] = {"line_color": _GREEN, "line_width": 3, "line_alpha": 0.7}
+# Bokeh's own 2.000e-5 would run into its neighbours, and a converter's times are that short.
+_SHORT_TICKS = """const short = Number(tick.toPrecision(6));
+return short && Math.abs(short) < 1e-3 ? short.toExponential() : String(short)"""
 
 
 def style_axis(axis: Any) -> None:
@@ -74,5 +77,7 @@ def result_figures() -> list[Any]:
     for follower, leader in (("u_r", "y_r"), ("u_d", "y_d"), ("phase", "magnitude")):
         plots[follower].x_range = plots[leader].x_range
         plots[leader].xaxis.visible = False
+    for name in ("u_r", "u_d"):
+        plots[name].xaxis.formatter = CustomJSTickFormatter(code=_SHORT_TICKS)
     _add_guides(plots, guides)
     return list(plots.values())

@@ -18,7 +18,7 @@ from ..work import GAIN_FIELDS, TYPED, Answer, FieldError, Form, LogFile, Workbe
 from ._display import Display
 from ._figures import result_figures
 from ._runner import AT_ONCE, Runner, failure
-from ._trend import Trend
+from ._trend import SweepFigure, Trend
 from ._upload import TOO_LARGE
 from ._widgets import Fields
 
@@ -42,14 +42,14 @@ class Tab:
         self._bench = Workbench()
         self._runner = Runner(self._bench, partial(self._later, self._show))
         self._fields, trend = Fields(self._edited), Trend(self._dragged)
-        self._display = Display(self._fields, trend)
+        self._display = Display(self._fields, trend, sweep := SweepFigure())
         self._board = self._display.board
         if isinstance(start, LogFile):
             self._open(start)
             self._display.show_choices()
         else:
             self._fields.write({"plant": start or _EXAMPLE_PLANT})
-        plots = [*result_figures(), trend.plot]
+        plots = [*result_figures(), trend.plot, sweep.plot]
         for model in (*self._fields.widgets.values(), *plots, *self._board.models):
             document.add_root(model)
         document.title, document.template = "ctrlrules tuner", asset("page/page.html")
@@ -67,7 +67,8 @@ class Tab:
 
     def _open(self, file: LogFile) -> None:
         self._log = file
-        self._fields.reset("plant", *work.LOG_FIELDS, *_MISMATCH, *work.PROCESS_FIELDS)
+        self._fields.reset("plant", *work.LOG_FIELDS, *work.SWEEP_FIELDS)
+        self._fields.reset(*_MISMATCH, *work.PROCESS_FIELDS)
 
     def _later(self, action: Callable[..., None], *arguments: Any) -> None:
         """Run an action in the page's own thread, which no other thread may touch."""

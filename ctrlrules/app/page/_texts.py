@@ -4,18 +4,21 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ..._support import format_number
+from ..._support import Refusal, format_number, message_of
+from ...analysis import Margins
 from ...identification import Fit
 from ...logs import Log, column_name, log_rows
+from ...plots import margins_text
 from .. import _markup
 from .._judgement import BAD, Case, Verdict, sentence
 from .._markup import Markup, bullets, joined, labelled_rows, tag
-from ..work import CHANGED, PADE, Answer, Result, in_page_words
+from ..work import CHANGED, PADE, Answer, Result, Sweep, in_page_words
 
 RESULT_IDS = (
     *("subject", "verdict", "gains", "table", "warnings", "details", "conditions"),
     *("bode-note", "kick-note", "gain-note", "delay-note", "settings", "script"),
 )
+_FROM_MODEL = " Margins are measured; steps are the fitted model's."
 
 
 def of_log(name: str, log: Log | None, fit: Fit | None) -> dict[str, str]:
@@ -28,6 +31,33 @@ def of_log(name: str, log: Log | None, fit: Fit | None) -> dict[str, str]:
         "fit": joined([tag("b", fit.kind), f" {fit.plant}"]) if fit else "",
         "fit-warnings": bullets(in_page_words(w, True) for w in fit.warnings) if fit else "",
         "log-details": labelled_rows(rows),
+    }
+
+
+def _as_measured(found: Margins | Refusal) -> str:
+    """Return in one sentence how the loop ran when it was swept."""
+    if isinstance(found, Refusal):
+        return f"no verdict: {in_page_words(message_of(found), True)}."
+    if not found.stable:
+        return f"NOT STABLE: {in_page_words(found.reason, True)}."
+    return f"stable, {margins_text(found, dB=True)}" + "".join(
+        f", crossover {omega / math.tau:.4g} Hz" for omega in found.gain_crossovers[-1:]
+    )
+
+
+def of_sweep(name: str, sweep: Sweep, fit: Fit | None) -> dict[str, str]:
+    rows = _markup.sweep_rows(sweep.data, in_page_words) + (_markup.fit_rows(fit) if fit else [])
+    cautions = [each for each in sweep.data.warnings if each.severity != "note"]
+    # A sign that was turned over decides the gains' sign, so it is not left among the details.
+    turned = [each for each in sweep.data.warnings if each.code == "inverted"]
+    warnings = dict.fromkeys([*turned, *(_markup.fit_warnings(fit) if fit else cautions)])
+    loop = sweep.margins
+    return {
+        "sweep-name": name,
+        "as-measured": "" if loop is None else joined([tag("b", "As swept: "), _as_measured(loop)]),
+        "sweep-fit": joined([tag("b", fit.kind), f" {fit.plant}"]) if fit else "",
+        "sweep-warnings": bullets(in_page_words(each, True) for each in warnings),
+        "sweep-details": labelled_rows(rows),
     }
 
 
@@ -85,10 +115,11 @@ def _bode_note(case: Case) -> str:
 def of_result(result: Result, u_range: Sequence[float]) -> dict[str, str]:
     main, summary = result.nominal, result.summary
     # The fit's warnings stand beside the fit, and the allowance for the hold among the details.
-    fit = result.recipe.source.fit
-    elsewhere = {"hold", *(each.code for each in (fit.warnings if fit else ()))}
+    fit = result.recipe.source.any_fit
+    notes = {"hold", "fitted-responses"}
+    elsewhere = {*notes, *(each.code for each in (fit.warnings if fit else ()))}
     details = [*summary.form, *summary.law, *summary.rest]
-    details += [("note", each) for each in main.design.warnings if each.code == "hold"]
+    details += [("note", each) for each in main.design.warnings if each.code in notes]
     warnings = [in_page_words(each) for each in main.design.warnings if each.code not in elsewhere]
     gains = tag("span", summary.headline, css="gains")
     rows = *summary.form, *summary.law
@@ -103,7 +134,7 @@ def of_result(result: Result, u_range: Sequence[float]) -> dict[str, str]:
         "table": _markup.figures_table(result.cases),
         "warnings": bullets(warnings),
         "details": labelled_rows([*details, ("terms", _markup.GLOSSARY)]),
-        "conditions": _conditions(result),
+        "conditions": _conditions(result) + _FROM_MODEL * bool(result.recipe.source.sweep),
         "bode-note": _bode_note(main),
         "kick-note": f"(peak {peaks[0]:.3g})" if peaks and main.stable else "",
         **_stability_limits(main),

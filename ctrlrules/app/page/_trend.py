@@ -1,6 +1,7 @@
-"""`Trend`: the log with its fit, on which the user drags the window."""
+"""The test with its fit: a log's `Trend`, on which the user drags the window, or a sweep."""
 
 from collections.abc import Callable
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from bokeh.models import BoxSelectTool, ColumnDataSource, DataRange1d, LinearAxi
 from ..._support import Array
 from ...identification import Fit
 from ...logs import Log
+from ...plots import sweep_points
+from ...systems import MeasuredResponse
 from ._figures import plain_figure, style_axis
 
 # A longer log is drawn as the least and the largest value in each of this many bins.
@@ -89,3 +92,30 @@ class Trend:
         data = {"start": [span[0] for span in spans], "end": [span[1] for span in spans]}
         if data != dict(self._outside.data):
             self._outside.data = data
+
+
+class SweepFigure:
+    """A sweep's gain in dB and its phase in degrees over Hz, with those of the fitted model."""
+
+    def __init__(self) -> None:
+        self._shown: tuple[object, object] = None, None
+        self.plot = plot = plain_figure("sweep", tools="", toolbar_location=None, x_axis_type="log")
+        plot.extra_y_ranges = {"phase": DataRange1d()}
+        self._lines = [ColumnDataSource({"time": [], "value": []}) for _ in range(4)]
+        sides = ("default", plot.y_range, _OUTPUT), ("phase", plot.extra_y_ranges["phase"], _INPUT)
+        for place, (name, scale, color) in enumerate(sides):
+            data, model = ({"source": each, "y_range_name": name} for each in self._lines[place::2])
+            scale.renderers = [
+                plot.scatter("time", "value", size=5, color=color, alpha=0.25, **data)
+            ]
+            plot.line("time", "value", color=_MODEL, width=1.5, **model)
+        right = LinearAxis(y_range_name="phase", major_label_text_color=_INPUT)
+        style_axis(right)
+        plot.add_layout(right, "right")
+
+    def show(self, data: MeasuredResponse | None, fit: Fit | None) -> None:
+        if self._shown[0] is not data or self._shown[1] is not fit:
+            self._shown, empty = (data, fit), np.empty(0)
+            curves = [] if data is None else sweep_points(data, fit.plant if fit else None)
+            for line, curve in zip_longest(self._lines, curves, fillvalue=(empty, empty)):
+                line.data = _decimated(*curve)

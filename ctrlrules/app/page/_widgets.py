@@ -48,7 +48,12 @@ def _slider(title: str, codes: str, **scale: float) -> Slider:
 
 def _input(name: str) -> Any:
     label, empty, choices = FIELDS[name]
-    if name in (*COLUMN_FIELDS, "method", "structure"):  # their choices depend on the plant
+    if name in (
+        *COLUMN_FIELDS,
+        "trace",
+        "method",
+        "structure",
+    ):  # their choices depend on the plant
         return Select(title=label, options=[("", "")], value="")
     if not choices:
         return TextInput(title=label, placeholder=empty, max_length=_LONGEST_TEXT)

@@ -12,9 +12,9 @@ from ...plots import FrequencyFigures, frequency_figures
 from ...tuning import USUAL_MS, Process, Summary, compare, process_of, summary_rows
 from .._judgement import BAD, Case, Verdict, verdict_on
 from .._report import Report
-from . import _cases, _source
+from . import _cases, _source, _sweep
 from ._choice import TYPED, choice_of, design_of
-from ._form import FieldError, Form, about, in_page_words
+from ._form import FieldError, Form, LogFile, about, in_page_words
 from ._memo import Memo
 from ._outputs import (
     Recipe,
@@ -25,7 +25,8 @@ from ._outputs import (
     python_lines,
 )
 from ._responses import Responses, plot_durations, responses_of, transient_times
-from ._source import Arguments, Scenario, Source
+from ._source import Arguments, Scenario, Source, Traces
+from ._sweep import Sweep
 
 _DRAWING = "Drawing the responses"
 
@@ -71,6 +72,8 @@ class Answer:
     problem: FieldError | None = None
     refusal: bool = False
     recipe: Recipe | None = None
+    traces: Traces | None = None  # in place of `choices`, if the file is a sweep
+    sweep: Sweep | None = None
 
 
 def _process(source: Source, real_loop: Arguments) -> Process:
@@ -84,6 +87,8 @@ class Workbench:
         self.choices = Memo(_source.choices_in, "Reading the log", 2)
         self.logs = Memo(_source.log_in, "Reading the log", 1)
         self.fits = Memo(_source.fitted_source, "Fitting the model", 4)
+        self.sweeps = Memo(_sweep.sweep_in, "Reading the sweep", 2)
+        self.swept = Memo(_sweep.swept_source, "Fitting the model", 4)
         self.plants = Memo(_source.typed_source, "Reading the plant", 4)
         self.processes = Memo(_process, "Designing", 4)
         self.designs = Memo(design_of, "Designing", 64)
@@ -140,11 +145,25 @@ class _Pass:
         if file is None:
             return bench.plants.get(self._say, form.text("plant")), (), ()
         choices = bench.choices.get(self._say, file, form.text("sheet"), form.text("decimal"))
+        if isinstance(choices, Traces):
+            return self._swept_source(file, choices)
         self._note(choices=choices)
         reading = _source.reading_of(form)
         self._note(log=(log := bench.logs.get(self._say, file, reading)))
         fitting = _source.fitting_of(form)
         return bench.fits.get(self._say, file.name, log, fitting), reading, fitting
+
+    def _swept_source(self, file: LogFile, traces: Traces) -> tuple[Source, Arguments, Arguments]:
+        bench, form = self._bench, self._form
+        self._note(traces=traces)
+        reading, is_loop = _sweep.reading_of(form, traces), bool(form.text("present_controller"))
+        self._note(sweep=(sweep := bench.sweeps.get(self._say, file, traces, reading, is_loop)))
+        if form.text("time_unit") not in ("", "s"):
+            raise FieldError("time_unit", "the time of a sweep is in seconds")
+        self._form = replace(form, texts={**form.texts, "time_unit": "s"})
+        self._note(form=self._form)
+        fitting = _sweep.fitting_of(form)
+        return bench.swept.get(self._say, file.name, sweep, fitting), sweep.reading, fitting
 
     def _cases(self, recipe: Recipe) -> list[Case]:
         bench, form, source = self._bench, self._form, recipe.source
@@ -157,7 +176,7 @@ class _Pass:
         with about("sample_time"):  # for the sampled margins of each case
             cases = [bench.nominal.get(self._say, design)]
             if mismatch != (1, 0):
-                cases.append(bench.changed.get(self._say, cases[0], *mismatch))
+                cases.append(bench.changed.get(self._say, cases[0], *mismatch, recipe.real_loop))
             if order is not None:
                 cases.append(bench.approximated.get(self._say, cases[-1], order))
             if kept := form.reference:
@@ -204,7 +223,7 @@ def report_of(answer: Answer) -> Report:
         comparison = compare(source.subject, ms=ms, **dict(recipe.real_loop))
     return Report(
         source.name,
-        source.fit,
+        source.any_fit,
         result.cases if result else (),
         str(answer.problem),
         comparison,

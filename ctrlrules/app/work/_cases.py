@@ -3,11 +3,12 @@
 import math
 from dataclasses import replace
 
-from ...analysis import margins
+from ...analysis import margins, measured_curve
 from ...systems import DelaySystem, as_system, wiring_of, with_added_delay, with_hold, without_hold
-from ...tuning import GIVEN, Design, Process, summary_rows
+from ...tuning import GIVEN, Design, Process, assess, assess_on, basis_of, process_of, summary_rows
 from .._judgement import Case
 from ._form import FieldError, Form, about
+from ._source import Arguments
 
 DESIGN, CHANGED, REFERENCE, PADE = "design", "changed", "reference", "pade"
 
@@ -31,7 +32,18 @@ def pade_order_of(form: Form) -> int | None:
 def _on_plant(design: Design, plant: DelaySystem) -> Design:
     """Return the same controller, with its own internal model if any, around another plant."""
     loop = design.loop_with(plant)
+    if basis_of(design).sweep:  # the data must not speak for this model
+        return assess(plant, loop)
     return replace(design, plant=plant, loop=loop, margins=margins(loop))
+
+
+def _changed(design: Design, gain: float, delay: float, real_loop: Arguments) -> Design:
+    """Return the design on a changed plant. A sweep is changed together with its model."""
+    if not (sweep := basis_of(design).sweep):
+        return _on_plant(design, with_added_delay(design.plant, delay) * gain)
+    data, model = sweep.data * gain, replace(sweep.fit, plant=sweep.fit.plant * gain)
+    sweep = replace(sweep, fit=model, data=data, curve=measured_curve(data)).delayed(delay)
+    return assess_on(process_of(sweep, dict(real_loop)), design.loop)
 
 
 def nominal(design: Design) -> Case:
@@ -40,12 +52,12 @@ def nominal(design: Design) -> Case:
     return Case(DESIGN, label, design, design.sample_time)
 
 
-def with_mismatch(case: Case, gain: float, delay: float) -> Case:
+def with_mismatch(case: Case, gain: float, delay: float, real_loop: Arguments) -> Case:
     """Return the design on a plant with `gain` times the model's gain, and `delay` more delay."""
     parts = [f"gain × {gain:g}"] if gain != 1 else []
     parts += [f"delay {delay:+g}"] if delay else []
     with about("gain_error"):
-        design = _on_plant(case.design, with_added_delay(case.design.plant, delay) * gain)
+        design = _changed(case.design, gain, delay, real_loop)
     return Case(CHANGED, "With " + " and ".join(parts), design, case.sample_time)
 
 
@@ -61,5 +73,5 @@ def with_pade(case: Case, order: int) -> Case:
 def as_reference(kept: Design, process: Process, step: float | None) -> Case:
     """Return the design that was kept, on the plant as it is now."""
     with about("method"):
-        design = _on_plant(kept, process.plant)
+        design = assess_on(process, kept.loop) if process.sweep else _on_plant(kept, process.plant)
     return Case(REFERENCE, f"Reference: {summary_rows(kept, 'ideal', None).headline}", design, step)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ...export import target_names
 from ...identification import MODELS
+from ...logs import FREQUENCY_UNITS
 from ...loops import SECONDS_IN
 
 
@@ -36,6 +37,25 @@ LOG_FIELDS = {
     "pid": Field("PID that ran", "kc, ti, td"),
     "input_before": Field("Input before"),
 }
+# How one sweep is read and fitted.
+SWEEP_FIELDS = {
+    "trace": Field("Trace"),
+    "frequency_unit": Field("Frequency unit", "as it says", tuple(FREQUENCY_UNITS)),
+    "inverted": Field("Stored as −L", "as it shows", ("yes", "no")),
+    "present_controller": Field("Present controller", "kc, ti, td"),
+    "present_sample_time": Field("Its sample time", "analogue"),
+    "unstable_poles": Field("Unstable poles", "0"),
+    "poles": Field("Model's poles", "auto"),
+    "zeros": Field("Model's zeros", "auto"),
+    "magnitude_unit": Field("Gain unit", "as it shows", ("dB", "factor")),
+    "phase_unit": Field("Phase unit", "as it shows", ("deg", "rad")),
+    "frequency_column": Field("Frequency column"),
+    "magnitude_column": Field("Gain column"),
+    "phase_column": Field("Phase column"),
+    "real_column": Field("Real part's column"),
+    "imag_column": Field("Imaginary part's"),
+}
+SWEEP_COLUMNS = "frequency", "magnitude", "phase", "real", "imag"
 # Left over from another process, one of these would give wrong gains with no sign of it.
 PROCESS_FIELDS = {
     "method": Field("Method"),
@@ -72,7 +92,7 @@ GENERIC_FIELDS = {
     "integral": Field("Time or repeats", "-", ("time", "repeats")),
 }
 FIELDS = {
-    **(LOG_FIELDS | PROCESS_FIELDS | GAIN_FIELDS | GENERIC_FIELDS),
+    **(LOG_FIELDS | SWEEP_FIELDS | PROCESS_FIELDS | GAIN_FIELDS | GENERIC_FIELDS),
     "plant": Field("Transfer function", "such as 2exp(-3s)/(10s+1)"),
     "log": Field("Log"),
     "form": Field("Form", choices=("ideal", "parallel")),

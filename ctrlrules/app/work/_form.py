@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ..._support import message_of, spelled
 from ...logs import QuestionError
 from ...tuning import Design, InfeasibleError
-from ._fields import FIELDS
+from ._fields import FIELDS, SWEEP_COLUMNS
 
 # The arguments of the library that stand for other fields than that of their own name.
 _FIELDS_OF = {
@@ -20,9 +20,11 @@ _FIELDS_OF = {
     "form": ("controller_form",),
     "controller": ("structure",),
     "rules(plant)": ("method",),
+    **{name: (f"{name}_column",) for name in SWEEP_COLUMNS},
 }
 # At the least Ms that a plant allows, the integral action vanishes. This much more leaves some.
 _ABOVE_LEAST_MS = 1.1
+_ANSWERS = {"True": "yes", "False": "no"}
 FIELD_OF_LOG_ARGUMENT = {"sample_time": "row_spacing", "time_unit": "log_time_unit"}
 
 
@@ -35,10 +37,12 @@ def in_page_words(text: str, about_a_log: bool = False, asks: list[str] | None =
     """Return a message with each argument spelled as its fields, which are added to `asks`."""
 
     def spell(argument: str) -> str:
-        fields = _fields_of(argument, about_a_log)
+        name, _, value = argument.partition("=")
+        fields = _fields_of(name, about_a_log)
         if asks is not None:
             asks.extend(fields)
-        return " and ".join(f"“{FIELDS[field].label}”" for field in fields) or argument
+        answer = f" = {_ANSWERS.get(value, value)}" if value else ""
+        return " and ".join(f"“{FIELDS[field].label}”{answer}" for field in fields) or argument
 
     return spelled(text, spell)
 
@@ -67,9 +71,10 @@ def about(field: str) -> Iterator[None]:
     except QuestionError as error:
         asking = FieldError(field, error.question, is_whole=True)
         asking.guess = {
-            FIELD_OF_LOG_ARGUMENT.get(name, name): str(value)
+            each: _ANSWERS[str(value)] if isinstance(value, bool) else str(value)
             for name, value in error.guess.items()
             if isinstance(value, str | int | float)
+            for each in _fields_of(name, True)
         }
         raise asking from None
     except (ValueError, TypeError) as error:

@@ -67,9 +67,10 @@ def controller_delay_of(form: Form, source: Source) -> Arguments:
     It depends on neither the gains nor the spans, so any will do.
     """
     log, span = source.fit and source.fit.log, (0, 100)
+    swept = source.sweep and source.sweep.sample_time
     destination = given(
         target=form.text("target"),
-        sample_time=form.size("sample_time") or (log and log.sample_time),
+        sample_time=form.size("sample_time") or (log and log.sample_time) or swept,
         time_unit=(log and log.time_unit) or form.text("time_unit"),
         output_span=span,
         pv_span=span,
@@ -97,8 +98,22 @@ def _call(function: str, *code: str, **arguments: Any) -> str:
     return f"cr.{function}({', '.join([*code, *named])})"
 
 
+def _sweep_lines(recipe: Recipe, unstable_poles: int) -> list[str]:
+    lines = [f"data = {_call('read_frd', repr(recipe.source.name), **dict(recipe.reading))}"]
+    orders = dict(recipe.fitting)
+    if present := orders.pop("present", None):
+        is_text = isinstance(present, str)
+        parts = ("parse", repr(present)) if is_text else ("PID", *map(_literal, present))
+        lines.append(f"data = data / {_call(*parts)}  # the plant, without the present controller")
+    if step := orders.pop("dt", None):
+        lines.append(f"data.dt = {_literal(step)}  # the hold of that loop is in the data")
+    return [*lines, f"model = {_call('fit', 'data', **orders, unstable_poles=unstable_poles)}"]
+
+
 def _source_lines(recipe: Recipe) -> list[str]:
     source, reading = recipe.source, dict(recipe.reading)
+    if source.sweep:
+        return _sweep_lines(recipe, source.sweep.data.unstable_poles)
     if source.fit is None:
         return [f"plant = {_call('parse', repr(source.name))}"]
     running = reading.pop("pid", None)
@@ -111,13 +126,20 @@ def _source_lines(recipe: Recipe) -> list[str]:
 
 def _delayed_fit(recipe: Recipe, with_hold: bool) -> str:
     """Return the line for the fitted model, with the delay that the library gives it."""
-    found = recipe.source.fit
+    found, sweep = recipe.source.any_fit, recipe.source.sweep
     assert found is not None
     plant, why = recipe.source.model, "a delay under half a row cannot be ruled out"
     if with_hold:
-        plant = plant_for_tuning(found, dict(recipe.real_loop).get("sample_time"))[0]
+        step = dict(recipe.real_loop).get("sample_time")
+        plant = (
+            sweep.model_for(step or sweep.sample_time)
+            if sweep
+            else plant_for_tuning(found, step)[0]
+        )
         why = "this allows for the sampling"
     added = float(f"{plant.dead_time - found.plant.dead_time:.12g}")
+    if added < 0:
+        return f"plant = model.plant / cr.delay({_literal(-added)})  # less the hold in the data"
     return "plant = model.plant" + (f" * cr.delay({_literal(added)})  # {why}" if added else "")
 
 
@@ -129,9 +151,9 @@ def _typed_design(recipe: Recipe) -> tuple[list[str], str]:
     changed = {name: value for name, value in gains if value != defaults[name]}
     lines = [f"pid = {_call(make, **changed)}"]
     if choice.structure != "pid":
-        lines += [_delayed_fit(recipe, with_hold=False)] if source.fit else []
+        lines += [_delayed_fit(recipe, with_hold=False)] if source.any_fit else []
         controller = _call(f"{choice.structure}_loop", "plant", "pid")
-    subject = "model" if source.fit else "plant"
+    subject = "model" if source.any_fit else "plant"
     return lines, _call("assess", subject, controller, **dict(recipe.real_loop))
 
 
@@ -141,10 +163,10 @@ def _tuned_design(recipe: Recipe) -> tuple[list[str], str]:
     `tune` and `optimize` take a log's spacing as the sample time, so another takes more.
     """
     choice, real_loop, lines = recipe.choice, dict(recipe.real_loop), []
-    subject = "model" if recipe.source.fit else "plant"
+    subject = "model" if recipe.source.any_fit else "plant"
     if choice.method != RECOMMENDED:
         tuned, late = subject, real_loop.get("controller_delay")
-        if recipe.source.fit and (late or "sample_time" in real_loop):
+        if recipe.source.any_fit and (late or "sample_time" in real_loop):
             tuned, lines = "plant", [_delayed_fit(recipe, with_hold=True)]
         if late:
             tuned += f" * cr.delay({_literal(late)})"
@@ -167,7 +189,7 @@ def python_lines(recipe: Recipe, destination: Arguments = ()) -> str:
     lines = ["import ctrlrules as cr", "", *_source_lines(recipe), *before]
     lines += [f"design = {call}", "print(design)"]
     if destination:
-        plant = ["plant=model"] if recipe.source.fit else []
+        plant = ["plant=model"] if recipe.source.any_fit else []
         arguments = dict(destination)
         call = _call("export", "design", repr(arguments.pop("target")), *plant, **arguments)
         lines.append(f"print({call})")

@@ -1,4 +1,4 @@
-"""Step 1, the plant: typed, or read from a log and fitted."""
+"""Step 1, the plant: typed, or read from a log and fitted. `_sweep.py` is for a sweep."""
 
 import math
 from dataclasses import dataclass
@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._support import Refusal
 from ...identification import Fit, fit, plant_for_tuning
-from ...logs import Choices, Log, column_choices, read_log, split_step
+from ...logs import Choices, Log, SweepFoundError, column_choices, read_log, split_step, trace_names
 from ...loops import PID
 from ...systems import DelaySystem, exact, parse, without_hold
-from ...tuning import list_rules
+from ...tuning import MeasuredPlant, list_rules
 from ._fields import COLUMN_FIELDS
 from ._form import FIELD_OF_LOG_ARGUMENT, FieldError, Form, LogFile, about, number_in
 
@@ -35,11 +35,11 @@ def _steps(text: str) -> tuple[tuple[str, float], ...] | None:
     return tuple(steps) or None
 
 
-def _running_pid(text: str) -> tuple[float, ...] | None:
-    parts = text.split(",") if text else []
+def pid_numbers(form: Form, field: str) -> tuple[float, ...] | None:
+    parts = form.text(field).split(",") if form.text(field) else []
     if len(parts) > _PID_NUMBERS:
-        raise FieldError("pid", f"write {_PID_EXAMPLE}")
-    return tuple(number_in("pid", part, allow_inf=True) for part in parts) or None
+        raise FieldError(field, f"write {_PID_EXAMPLE}")
+    return tuple(number_in(field, part, allow_inf=True) for part in parts) or None
 
 
 def reading_of(form: Form) -> Arguments:
@@ -52,7 +52,7 @@ def reading_of(form: Form) -> Arguments:
         decimal=form.text("decimal"),
         sheet=form.text("sheet"),
         steps=_steps(form.text("steps")),
-        pid=_running_pid(form.text("pid")),
+        pid=pid_numbers(form, "pid"),
     )
 
 
@@ -65,9 +65,22 @@ def fitting_of(form: Form) -> Arguments:
     )
 
 
-def choices_in(file: LogFile, sheet: str, decimal: str) -> Choices:
+class Traces(NamedTuple):
+    """The responses that a user can pick from, in a file that is a sweep."""
+
+    keys: tuple[str | int, ...]
+
+
+def choices_in(file: LogFile, sheet: str, decimal: str) -> Choices | Traces:
     with about("log"):
-        return column_choices(file.opened(), sheet or None, decimal or None)
+        try:
+            return column_choices(file.opened(), sheet or None, decimal or None)
+        except SweepFoundError:
+            pass
+    try:
+        return Traces(tuple(trace_names(file.opened(), sheet or None, decimal or None)))
+    except ValueError:  # reading it will say why, and the user can then name the columns
+        return Traces(())
 
 
 def log_in(file: LogFile, reading: Arguments) -> Log:
@@ -84,21 +97,27 @@ class Source:
     """The plant, typed or fitted.
 
     `model` has no allowance for a hold, as a sampled controller needs it. `rules` names those that
-    apply.
+    apply. `fit` is that of a log, and `sweep` stands in its place for a frequency response.
     """
 
     name: str
     fit: Fit | None
     model: DelaySystem
     rules: tuple[str, ...]
+    sweep: MeasuredPlant | None = None
 
     @property
-    def subject(self) -> Fit | DelaySystem:
-        """The fit or the plant, as the tuning functions take it."""
-        return self.fit or self.model
+    def subject(self) -> Fit | MeasuredPlant | DelaySystem:
+        """The fit, the sweep or the plant, as the tuning functions take it."""
+        return self.fit or self.sweep or self.model
+
+    @property
+    def any_fit(self) -> Fit | None:
+        """The model that was fitted to a log or to a sweep."""
+        return self.sweep.fit if self.sweep else self.fit
 
 
-def _rules_for(subject: Fit | DelaySystem) -> tuple[str, ...]:
+def rules_for(subject: Fit | DelaySystem) -> tuple[str, ...]:
     return tuple(rule.name for rule in list_rules(subject))
 
 
@@ -107,14 +126,14 @@ def typed_source(text: str) -> Source:
         raise FieldError("plant", "type a plant, such as 2exp(-3s)/(10s+1), or drop a log")
     with about("plant"):
         plant = parse(text)
-        return Source(text, None, plant, _rules_for(plant))
+        return Source(text, None, plant, rules_for(plant))
 
 
 def fitted_source(name: str, log: Log, fitting: Arguments) -> Source:
     with about("log"):
         found = fit(log, **dict(fitting))
     try:
-        rules = _rules_for(found)
+        rules = rules_for(found)
     except Refusal:  # the fit has no gain, which the recommendation says
         rules = ()
     return Source(name, found, without_hold(plant_for_tuning(found)[0]), rules)
@@ -164,6 +183,8 @@ def _default_scenario(source: Source, low: float, high: float, rest: float | Non
         middle = (log.input.min() + log.input.max()) / 2
         usual_rest = _rounded(middle if found.balance is None else found.balance, 3)
         noise = found.noise if math.isfinite(found.noise) else 0.0
+    elif source.sweep:
+        sample_time = source.sweep.sample_time
     if rest is None and low < usual_rest < high:
         rest = usual_rest
     elif rest is None:
