@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from ctrlrules.app.work import Form, LogFile, Workbench, report_of
+from ctrlrules.app import Report
+from ctrlrules.app.work import Form, LogFile, Workbench
 
 PLANT, PRESENT = cr.fopdt(2, 0.004, 0.001), cr.PID(0.5, ti=0.004)
 HERTZ = np.geomspace(1, 3000, 140)
@@ -82,5 +83,7 @@ def test_bad_input_is_shown_at_its_field(bench, texts):
 
 @pytest.mark.slow
 def test_the_report_has_the_sweep_and_its_fit(bench):
-    page = report_of(bench.answer(Form(READ | TYPED, INJECTED))).html().decode()
+    answer = bench.answer(Form(READ | TYPED, INJECTED))
+    report = Report("sweep.csv", answer.source.any_fit, answer.result.cases, "", None, "", str)
+    page = report.html().decode()
     assert "140, from 1 to 3000 Hz" in page and page.count("<img") == 3
