@@ -88,7 +88,7 @@ class MeasuredResponse(ct.FrequencyResponseData):
             )
         if np.iscomplexobj(grid):
             raise ValueError("the frequencies are complex; give the response first, then omega")
-        super().__init__(values, grid)
+        super().__init__(values, grid, sysname="measured")
         self.coherence = None if coherence is None else np.asarray(coherence, float)
         if self.coherence is not None and self.coherence.shape != grid.shape:
             raise ValueError("give one coherence for each frequency")
