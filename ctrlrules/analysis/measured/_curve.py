@@ -13,6 +13,7 @@ from ...systems import Sweep, as_measured, sweep_of
 from ..frequency._grid import is_divisible, subdivide
 from ..frequency._log_response import LogResponse
 from ..roots._stability import OpenLoopPoles
+from ..stability_margins._margins import in_hertz
 from ._cells import DEVIATIONS, MOST_SCATTER, WIDEST_CELL, Cells, sharp_cells
 from ._smoothing import points_of, smoothed, without_delay
 
@@ -33,7 +34,7 @@ _BODE_STEP, _BODE_WINDOW = 0.035, 20
 
 
 def frequency_text(omega: float) -> str:
-    return f"{omega:.4g} rad/s ({omega / math.tau:.4g} Hz)"
+    return f"{omega:.4g} rad/s ({in_hertz(omega)})"
 
 
 class End(NamedTuple):

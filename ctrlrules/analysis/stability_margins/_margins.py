@@ -3,11 +3,16 @@
 import math
 from dataclasses import dataclass
 
-from ..._support import format_number, listed, preformatted, wrapped
+from ..._support import listed, preformatted, wrapped
 
 _MAX_PRINTED = 6
 
 Interval = tuple[float, float]
+
+
+def in_hertz(omega: float) -> str:
+    hertz = omega / math.tau
+    return f"{hertz:.0f} Hz" if hertz >= 1000 else f"{hertz:.4g} Hz"
 
 
 def _decibels(factor: float) -> float:
@@ -80,8 +85,7 @@ class Margins:
         """
 
         def frequencies(values: tuple[float, ...]) -> str:
-            texts = [f"{format_number(w / math.tau, 4)} Hz" if hz else f"{w:.4g}" for w in values]
-            return listed(texts, _MAX_PRINTED)
+            return listed([in_hertz(w) if hz else f"{w:.4g}" for w in values], _MAX_PRINTED)
 
         def gain(factor: float) -> str:
             if not (hz and math.isfinite(factor)):
