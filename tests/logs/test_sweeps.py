@@ -130,6 +130,7 @@ LAYOUTS = {
     ),
     "per-cent": table("Hz,Gain (%),Phase (deg)", HERTZ, 100 * abs(LOOP), deg(LOOP)),
     "margin": bode(-LOOP, "Frequency (Hz),Gain (dB),Phase margin (deg)"),
+    "zero-frequency": table("omega,mag,phase\n0,inf,nan", OMEGA, abs(LOOP), RAD),
     "gzip": gzip.compress(bode(LOOP).encode()),
     "utf-16": ANALYSERS["ltspice"].decode("cp1252").encode("utf-16"),
 }

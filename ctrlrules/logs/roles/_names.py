@@ -149,7 +149,9 @@ def recognised(names: list[str]) -> int:
 def heads_a_sweep(names: list[str]) -> bool:
     """Whether the names are those of a frequency and of a phase or an imaginary part."""
     has_part = any(re.search(r"(?i)phase|deg|imag", name) for name in names[2:])
-    return has_part and any(re.match(r"(?i)freq", name) for name in names[:2])
+    return has_part and any(
+        re.match(r"(?i)freq|omega|hz|[fw](?![a-z])", name) for name in names[:2]
+    )
 
 
 def time_unit(*texts: str) -> str | None:
