@@ -124,14 +124,10 @@ def _row(condition, seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--count", type=int, default=300, help="plain sweeps; a sixth of the others"
-    )
+    parser.add_argument("--count", type=int, default=300, help="of plain sweeps")
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     options = parser.parse_args()
-    print(
-        "sweep, count, right, delay's error (median, 95th), gain and delay held, time (median, most)"
-    )
+    print("sweep, count, right, delay's error (50th, 95th), held (gain, delay), time (50th, most)")
     for condition in CONDITIONS:
         count = options.count // (1 if condition == "plain" else 6)
         row = _row(condition, range(options.first, options.first + count))

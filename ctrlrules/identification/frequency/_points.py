@@ -70,21 +70,28 @@ def rough_scatter(log: Array) -> Array:
     return np.sqrt(np.maximum(variance, LEAST_SCATTER**2)) * (1 + 1j)
 
 
-def _variance(squares: Array, shapes: Array) -> Array:
-    """Return the positive sum of the shapes that is the likeliest mean of these squares."""
+def _variance(squares: Array, own: Array, lag: int, is_told: bool) -> Array:
+    """Return each point's variance, from the squared differences of points that are `lag` apart.
+
+    It is the likeliest positive sum of the rows of `own`, corrected where that plainly fails.
+    If `is_told`, the last row is the measurement's own account, and the search starts from that.
+    """
+    shapes = (own[:, lag:] + own[:, :-lag]) / 2
     local = median_filter(squares, _WINDOW, mode="mirror") / np.log(2)
     # The scatter of a logarithm stops growing where the noise has taken over.
     grows = local <= max(2 * _DROWNED**2, np.quantile(local, 0.2))
     causes, seen, typical = shapes[:, grows], squares[grows], local[grows]
     shares = np.quantile(typical / causes, 0.1, axis=1) / 2
+    shares[:-1] *= 1e-3 if is_told else 1.0
     for _ in range(25):
         variance = shares @ causes
         clipped = np.minimum(seen, 6 * np.maximum(variance, typical))
         shares *= (causes @ (clipped / variance**2)) / (causes @ (1 / variance))
     variance = shares @ shapes
     excess = median_filter(squares / variance, _WINDOW, mode="mirror") / np.log(2)
-    variance *= np.maximum(excess / 2, 1) * np.minimum(4 * excess, 1)
-    return np.where(grows, variance, np.maximum(variance, local))
+    factor = np.maximum(excess / 2, 1) * np.minimum(4 * excess, 1)
+    factor = np.pad(np.where(grows, factor, np.maximum(factor, local / variance)), lag, "edge")
+    return np.asarray(shares @ own * np.sqrt(factor[lag:] * factor[:-lag]))
 
 
 def _correlation_length(errors: Array) -> int:
@@ -119,11 +126,10 @@ def scatter_about(
     causes = [np.ones(omega.size), 1 / level, level, (omega / omega[-1]) ** 2, omega[0] / omega]
     if coherence is not None:
         causes.append(1 / np.clip(coherence, 1e-6, 1 - 1e-12) - 1)
-    shapes = np.array(causes)
     squares = np.abs(steps) ** 2 / 4 + (LEAST_SCATTER / 100) ** 2
-    paired = _variance(squares, (shapes[:, lag:] + shapes[:, :-lag]) / 2)
-    padded = np.pad(paired, lag, "edge")
-    variance = np.sqrt(padded[lag:] * padded[:-lag]) / max(1 - parameters / (2 * omega.size), 0.3)
+    variance = _variance(squares, np.array(causes), lag, coherence is not None)
+    paired = (variance[lag:] + variance[:-lag]) / 2
+    variance /= max(1 - parameters / (2 * omega.size), 0.3)
     # An analyser may be surer of the gain than of the phase, or the reverse.
     gain, phase = (np.minimum(x**2 / paired, 12).mean() + TINY for x in (steps.real, steps.imag))
     is_uneven = abs(np.log(gain / phase)) > 7 / np.sqrt(omega.size)

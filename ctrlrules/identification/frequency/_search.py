@@ -42,6 +42,8 @@ _CANCELLED = 0.2
 _DEMANDED = 1e9
 # Of the changes that look best in a linear estimate, this many are followed up.
 _TRIED = 6
+# Smoothing joins about this many points at most. Errors that are alike for longer are a misfit.
+_MOST_DISPERSION = 6.0
 # The error that is put up with in a model of too low an order.
 _MISFIT = 0.05
 # A sweep of so few points is searched from further starts, unless its scatter proves to be clean.
@@ -121,6 +123,8 @@ def _simpler(model: Factored, omega: Array) -> Iterator[Factored]:
                 yield _changed(model, 0, out, integrators=(1 - 2 * side) * degree((root,)))
             if root.real > 0 or size > top / 5 or size < 5 * low or -root.real < 0.02 * size:
                 yield _changed(model, top if size > top / 5 else 0, out, mirrored)
+            if side and size > top / 3:
+                yield _changed(model, top, out, ((complex(-top),), ()))
             if root.imag and abs(root.real) > 0.3 * size:
                 single = _on_side(side, complex(np.copysign(size, root.real)))
                 yield _changed(model, top * is_fast, out, single, (1 - 2 * side) * (not is_fast))
@@ -199,18 +203,20 @@ class Search:
     points: Points
     orders: Orders = _ANY_ORDERS
     dispersion: float = 1.0
+    unresolved_mode: float = _UNRESOLVED_MODE
 
-    def _price(self, model: Factored) -> float:
+    def _price(self, model: Factored, is_start: bool = False) -> float:
         count, (poles, zeros) = 2 * self.points.omega.size, model.orders
         size = model.vector.size + _UNSTABLE_POLE * model.unstable_poles
         size += _INVERSE_ZERO * sum(zero.real > 0 for zero in model.zeros)
-        size += _UNRESOLVED_MODE * len(model.unresolved_modes(self.points.omega))
+        size += self.unresolved_mode * len(model.unresolved_modes(self.points.omega))
         top = self.points.omega[-1]
         beyond = degree(tuple(zero for zero in model.zeros if abs(zero) > top))
         excess = max(zeros - poles, 0)
         size += _ODD_ROOT * (beyond + excess + max(-model.integrators, model.integrators - 2, 0))
         size += min(beyond, excess)  # so that a further pole is cheaper than an improper model
-        size += count * sum(_is_artefact(pole, model.zeros, top) for pole in model.poles)
+        if not is_start:  # whose artefacts are still to be pruned
+            size += count * sum(_is_artefact(pole, model.zeros, top) for pole in model.poles)
         each = (np.log(count) + _FOR_SEARCHING) * count / max(count - model.vector.size - 1, 0.1)
         return float(self.dispersion * each * size + _DEMANDED * self.orders.distance(model))
 
@@ -225,6 +231,9 @@ class Search:
 
     def score(self, model: Factored) -> float:
         return self._deviance(self.cost(model)) + self._price(model)
+
+    def _best_start(self, starts: list[Factored]) -> Factored:
+        return min(starts, key=lambda x: self._deviance(self.cost(x)) + self._price(x, True))
 
     def _promise(self, model: Factored, trusted: Points) -> float:
         """Return the score that a damped Gauss-Newton step predicts for a model."""
@@ -280,12 +289,12 @@ class Search:
             # The group delay holds that of the poles too, so the true one is mostly shorter.
             delays = {max(delay - turn / top, 0.0) for turn in (0.0, 1.5)}
             if found:
-                delays.add(min(found, key=self.score).delay)
+                delays.add(self._best_start(found).delay)
             starts = [polished(vector_fit(points, order, each), points, 3) for each in delays]
-            found.append(polished(min(starts, key=self.score), points, 15))
-            if self.follows(best := min(found, key=self.score)) and best is not found[-1]:
+            found.append(polished(self._best_start(starts), points, 15))
+            if self.follows(best := self._best_start(found)) and best is not found[-1]:
                 break
-        return min(found, key=self.score)
+        return self._best_start(found)
 
     def follows(self, model: Factored) -> bool:
         """Whether the model's errors are no more than the scatter."""
@@ -306,8 +315,8 @@ def with_signal(points: Points) -> Points:
     """Return the points that stand clear of the noise."""
     if points.has_signal.sum() < LEAST_POINTS:
         raise Refusal(
-            "the points scatter so much that no response shows in them; measure with a larger "
-            "excitation or more averages, and check the units of the gain and the phase",
+            "the points jump about so much that no response shows in them; measure at more "
+            "frequencies or with a larger excitation, and check the unit of the phase",
             code="sweep-too-noisy",
         )
     return points.at(points.has_signal)
@@ -329,12 +338,17 @@ def _settled(points: Points, delay: float, coherence: Array | None) -> tuple[Fac
         points = points._replace(scatter=scatter)
         search, before = Search(bins_for(model, points)), model
         if not search.follows(model := polished(model, search.points)):
-            model = search.started(delay, model)
+            model = min(model, search.pruned(search.started(delay, model)), key=search.score)
         model = search.improved(model)
         if model.orders == before.orders and (change < 0.3 or search.follows(before)):
             break
+    if not search.follows(model):
+        # A narrow mode between two points can soak up any misfit.
+        search = replace(search, unresolved_mode=search.points.omega.size)
+        model = search.pruned(model)
     if (dispersion := correlation_factor(model, search.points)) > 1:
-        model = replace(search, dispersion=dispersion).pruned(model)
+        plainer = replace(search, dispersion=min(dispersion, _MOST_DISPERSION)).pruned(model)
+        model = plainer if search.cost(plainer) < 2 * search.cost(model) else model
     return model, points
 
 
