@@ -84,7 +84,7 @@ class Factored:
 
     def _roots(self, power: int) -> Roots:
         count, corners = self.sides.size, self.corners.tolist()
-        each = [(complex(-c * side),) for c, side in zip(corners, self.sides, strict=False)]
+        each: list[Roots] = [(complex(-root),) for root in self.corners[:count] * self.sides]
         each += map(quadratic_roots, corners[count:], self.dampings.tolist())
         return tuple(r for own, p in zip(each, self.powers, strict=True) if p == power for r in own)
 

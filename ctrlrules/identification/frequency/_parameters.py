@@ -31,7 +31,8 @@ def kind_named(name: str, integrators: int) -> type[Kind]:
 
 def _root_parameters(model: Factored, reported: Factored) -> dict[str, float]:
     """Return the lags, leads and modes, in the order and the form that they have in `reported`."""
-    count, corners, named = model.sides.size, model.corners, {}
+    count, corners = model.sides.size, model.corners
+    named: dict[str, float] = {}
     for power, name, prefix in ((-1, "tau", ""), (1, "lead", "zero_")):
         times, modes = [], []
         for k in sorted(np.flatnonzero(model.powers == power), key=lambda k: reported.corners[k]):

@@ -245,7 +245,7 @@ class Search:
         ridge = 1e-10 * normal.diagonal() + TINY
         ridge[2:] += 1e-4 * cost + 1
         cost -= descent @ lapack.dgesv(normal + np.diag(ridge), descent)[2]
-        return self._deviance(cost) + self._price(model)
+        return self._deviance(float(cost)) + self._price(model)
 
     def _better(self, model: Factored, changes: Iterator[Factored], tried: int) -> Factored | None:
         """Return the first of the most promising changes that lowers the score."""
