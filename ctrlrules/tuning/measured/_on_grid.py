@@ -18,6 +18,8 @@ _BINDS = 0.025
 _NEARLY = 1e-6
 # The user is told if the reserve takes this share of Ms - 1, which costs about as much in the IAE.
 _COSTLY_RESERVE = 0.1
+# Noise puts kinks in the limits, at which SLSQP can fail. A search then tries regions this small.
+LEAST_RADIUS = 0.02
 WITHIN_THE_SWEEP = (
     "The crossover must also lie well within the sweep, so it may help to measure further to "
     "either side"

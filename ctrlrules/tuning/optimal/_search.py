@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._support import Array, ConstrainedProblem, LocalModel, descend, project
 from ...simulation import WorkLimitError
+from ..measured._on_grid import LEAST_RADIUS
 from ._limits import INSIDE, RINGING_MS, slack_of
 from ._load_spectrum import LoadSpectrum, Sampling
 from ._problem import LEAST_PROPORTIONAL, PIDProblem, controller_response
@@ -117,6 +118,8 @@ class PIDSearch(ConstrainedProblem[PIDCandidate]):
     def __init__(self, problem: PIDProblem) -> None:
         self.problem, self.plants = problem, problem.plants_on_grids(_DENSITY)
         self.largest_ms = RINGING_MS
+        if problem.sweeps:
+            self.least_radius = LEAST_RADIUS
         self._reserves = dict.fromkeys([*problem.limits, "crossover", "sweep"], INSIDE)
         self._trusts_estimates, self.spectrum = True, None
         if (problem.objective, problem.response) == ("iae", "load") and problem.integral:

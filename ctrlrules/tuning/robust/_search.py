@@ -13,6 +13,7 @@ import numpy as np
 from ..._support import STEP, Array, ConstrainedProblem, LocalModel, minimize
 from ...analysis import controller_sign
 from ...loops import PID
+from ..measured._on_grid import LEAST_RADIUS, SweepOnGrid
 from ._ensemble import Ensemble
 from ._specification import DesignSpec
 
@@ -70,6 +71,8 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
         self._spec, self._constraints = spec, constraints
         self._ensemble = constraints[0].ensemble
         self._sign = controller_sign(spec.plants[0])
+        if any(isinstance(each.ensemble.nominal, SweepOnGrid) for each in constraints):
+            self.least_radius = LEAST_RADIUS
 
     def _controller(self, points: Array, s: Array) -> Array:
         kp, ki, *derivative = np.exp(points.T[..., None])
