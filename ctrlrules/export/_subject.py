@@ -140,6 +140,7 @@ class Subject(NamedTuple):
         own, checks = assess_controller(real, self.source, device)
         worst = [(check.ms, check.where) for check in checks[1:]]
         inherited = [*lasting_findings(self.source, {each.code for each in own}), *real.doubts]
+        inherited += real.allowances if self.sweep else []
         return Assessed(own, [each for each in as_findings(inherited) if each not in own], worst)
 
 

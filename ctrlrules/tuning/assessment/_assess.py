@@ -8,7 +8,17 @@ from typing import Any, overload
 from ..._support import NO_ANSWER, Finding, as_findings, prefixed
 from ...analysis import Margins, margins
 from ...identification import Fit
-from ...loops import PID, Loop, blocks_of, is_discrete, law_of, loop_around, plant_of, plant_signals
+from ...loops import (
+    PID,
+    Loop,
+    MeasuredLoop,
+    blocks_of,
+    is_discrete,
+    law_of,
+    loop_around,
+    plant_of,
+    plant_signals,
+)
 from ...structures import Structure, pid_loop
 from ...systems import DelaySystem, wiring_of, without_hold
 from .._base_design import BaseDesign
@@ -345,7 +355,7 @@ def assess(
 def assess(source: Any, controller: Any, *args: Any, **kw: Any) -> Any: ...
 def assess(
     source: Any,
-    controller: PID | Design | LoopDesign | MultiloopDesign | Loop | DelaySystem,
+    controller: PID | Design | LoopDesign | MultiloopDesign | Loop | MeasuredLoop | DelaySystem,
     sample_time: float | None = None,
     limits: tuple[float | None, float | None] | None = None,
     noise: float | None = None,
@@ -410,6 +420,8 @@ def assess(
     >>> design.verdict, [each.code for each in design.warnings]
     ('unsafe', ['unstable-when-sampled'])
     """
+    if isinstance(controller, MeasuredLoop):
+        source, controller = controller.plant if source is None else source, controller.controller
     basis = basis_of(controller)
     late = basis.controller_delay if controller_delay is None else controller_delay
     if isinstance(controller, Design | LoopDesign | MultiloopDesign) and sample_time is None:

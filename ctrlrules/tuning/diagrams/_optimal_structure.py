@@ -29,6 +29,8 @@ from ._search import LoopSearch
 
 # A structure whose cost is this many times that of a plain PID is not worth its model.
 _MUCH_WORSE = 1.25
+# On a sweep, Ms may pass the limit that its fitted model keeps by this factor without a warning.
+_MISSED = 1.05
 
 
 def require_finite_noise_gain(request: Request) -> None:
@@ -196,4 +198,12 @@ def optimal_structure(request: Request, structure: type[Structure]) -> Design:
     if request.delay_error:
         parameters |= request.delay_error.parameters
     notes = _notes(request, best)
-    return judge(f"optimal-{structure.name}", first, loop, notes, parameters=parameters)
+    design = judge(f"optimal-{structure.name}", first, loop, notes, parameters=parameters)
+    reached, limit = design.worst_ms or 0.0, request.limits.get("ms", math.inf)
+    if any(each.sweep for each in request.processes) and math.inf > reached > _MISSED * limit:
+        text = (
+            f"it was designed on the fitted model for Ms <= {limit:g}, and reaches {reached:.3g} on "
+            'the measured response; lower ms, or use "pid", which is designed on the data'
+        )
+        return replace(design, warnings=(*design.warnings, Finding(text, "model-disagrees")))
+    return design

@@ -61,9 +61,9 @@ from ...systems import (
 from ..variation._delay_error import DelayError, delayed
 from ._on_grid import SweepOnGrid
 
-# The limits hold on a curve that is one standard deviation off towards -1. That of the complex
-# logarithm is shared between two directions. More would cost IAE: see benchmarks/sweep_tuning.py.
-_RESERVE = math.sqrt(0.5)
+# The limits hold on a curve that is off towards -1 by this share of its scatter. The peak of a
+# noisy curve is itself too high, so in benchmarks/sweep_tuning.py more only raises the IAE.
+_RESERVE = 0.5
 # A grid reaches this far below the sweep and above it, with so many points in a decade.
 _BELOW, _ABOVE, _PER_DECADE = 1e4, 1e2, 20
 _SEARCHED_BELOW = 10.0
@@ -186,6 +186,7 @@ class MeasuredPlant:
         last, end = curve.omega[-1], curve.high_end
         (start, slope), beyond = model.at(last), np.log(omega / last)
         seen = end.slope.real + last * curve.known.at(last)[1].real - 2 * end.slope_error
+        seen = -math.inf if curve.cells.is_noisy[-1] else seen  # the slope of the noise floor
         change = model(omega)[0] - start
         gain = np.maximum(change.real + max(seen - last * slope.real, 0) * beyond, -beyond)
         return np.asarray(np.minimum(gain, change.real.clip(0)) + self._rise + 1j * change.imag)
@@ -359,7 +360,7 @@ def _fitted(data: MeasuredResponse) -> MeasuredPlant:
 
 
 def _as_sweep(source: Any, unstable_poles: int) -> Any:
-    if isinstance(source, str | os.PathLike) and os.path.isfile(source):
+    if isinstance(source, os.PathLike) or (isinstance(source, str) and os.path.isfile(source)):
         try:
             return as_log(source)
         except SweepFoundError as found:
