@@ -112,6 +112,7 @@ def test_unstable_poles_must_be_given_or_fitted():
     assert refusal_of(cr.assess, data, pid) == "unstable-poles"
     for design in cr.assess(data, pid, unstable_poles=1), cr.assess(cr.fit(data), pid):
         assert design.margins.ms == pytest.approx(cr.margins(pid * plant).ms, rel=0.02)
+    assert refusal_of(cr.optimize, sweep(plant, 2, 200), unstable_poles=1) == "sweep-too-short"
     with pytest.raises(ValueError, match="unstable_poles"):
         cr.optimize(plant, unstable_poles=1)
 

@@ -48,6 +48,10 @@ class SweepAssessor(LoopAssessor):
     def over_delays(self, where: str, code: str, error: DelayError) -> Check:
         return Check(where, max(map(self._ms, (0.0, *error.for_sweep(self.sweep.model)))), code)
 
+    def with_hold_as_delay(self) -> Iterator[Check]:
+        """The margins that were `found` have that delay already."""
+        return iter(())
+
     def _of_the_model(self, is_bound: bool) -> Iterator[Finding]:
         """Yield a finding if the model's loop is another. The data's Ms may be only a bound."""
         fitted = margins_for_figure(self.loop)

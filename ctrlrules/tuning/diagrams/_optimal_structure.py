@@ -202,8 +202,8 @@ def optimal_structure(request: Request, structure: type[Structure]) -> Design:
     reached, limit = design.worst_ms or 0.0, request.limits.get("ms", math.inf)
     if any(each.sweep for each in request.processes) and math.inf > reached > _MISSED * limit:
         text = (
-            f"it was designed on the fitted model for Ms <= {limit:g}, and reaches {reached:.3g} on "
-            'the measured response; lower ms, or use "pid", which is designed on the data'
+            f"it was designed on the fitted model for Ms <= {limit:g}, and reaches {reached:.3g} "
+            'on the measured response; lower ms, or use "pid", which is designed on the data'
         )
         return replace(design, warnings=(*design.warnings, Finding(text, "model-disagrees")))
     return design

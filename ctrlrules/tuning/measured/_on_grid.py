@@ -11,7 +11,7 @@ from ..._support import TINY, Array, Finding, format_number
 from ...analysis import OpenLoopPoles, PlantOnGrid
 
 # The loop gain must be this large where the sweep starts, and this small where it ends.
-_STARTS_ABOVE, _ENDS_BELOW = 1.5, 0.45
+_STARTS_ABOVE, _ENDS_BELOW = 1.5, 0.49
 # A limit with less slack than this is one that holds the gains where they are.
 _BINDS = 0.025
 # A loop gain whose disk holds -1 is moved to this share of its distance, so that |S| stays finite.
@@ -64,8 +64,9 @@ class SweepOnGrid(PlantOnGrid):
         return np.abs(loop_gain[..., self.tail]).max(axis=-1, initial=0)
 
     def reach(self, loop_gain: Array, integral: bool) -> Array:
-        """Return along the last axis the slack of |L| at the sweep's first and last frequency."""
-        size = np.abs(loop_gain[..., self._ends]) + TINY
+        """Return along the last axis the slack of |L| at the sweep's start, and from its end on."""
+        (first, last), size = self._ends, np.abs(loop_gain) + TINY
+        size = np.stack([size[..., first], size[..., last:].max(axis=-1)], axis=-1)
         slack = np.minimum(np.log(size / [_STARTS_ABOVE, _ENDS_BELOW]) * [1, -1], 1.0)
         return np.where([integral or self._needs_crossover, self._is_cut_short], slack, 1.0)
 
@@ -88,7 +89,7 @@ class SweepOnGrid(PlantOnGrid):
             code, text = (
                 "sweep-too-short",
                 f"it ends at {last:.3g} rad/s, where the loop gain must have fallen well below 1. "
-                f"For faster gains, measure up to {format_number(5 * last, 2)} rad/s",
+                f"A sweep up to {format_number(5 * last, 2)} rad/s may allow faster gains",
             )
         elif blind.size:
             code, text = (

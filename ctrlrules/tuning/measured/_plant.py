@@ -67,6 +67,8 @@ _RESERVE = 0.5
 # A grid reaches this far below the sweep and above it, with so many points in a decade.
 _BELOW, _ABOVE, _PER_DECADE = 1e4, 1e2, 20
 _SEARCHED_BELOW = 10.0
+# A search looks further, since the filter of a very short derivative lies there.
+_FAR_ABOVE = 1e5
 # It follows an added delay in steps of so many radians.
 _DELAY_STEP = 0.15
 # The starts of a search are screened on about this many of the curve's points.
@@ -97,6 +99,15 @@ class MeasuredPlant:
     data: MeasuredResponse
     curve: MeasuredCurve
     delay: float = 0.0
+
+    def __post_init__(self) -> None:
+        poles = self.curve.poles
+        if poles.unstable and poles.integrators > exact(self.fit.plant).integrators:
+            raise Refusal(
+                f"the sweep starts at {self.curve.omega[0]:.3g} rad/s, where the plant's unstable "
+                "pole looks like an integrator; start a decade below that pole",
+                code="sweep-too-short",
+            )
 
     def __str__(self) -> str:
         low, high = self.curve.omega[[0, -1]]
@@ -231,11 +242,13 @@ class MeasuredPlant:
             blind[rows] += np.abs(measured) * self._is_unknown(alias) * bool(k)
         return total, blind / np.abs(total)
 
-    def _frequencies(self, step: float | None, further: Array, is_coarse: bool) -> Array:
+    def _frequencies(
+        self, step: float | None, further: Array, is_coarse: bool, above: float
+    ) -> Array:
         own = self.curve.omega
         first, last = own[0], own[-1]
         own = own[:: max(own.size // _COARSE, 1) if is_coarse else 1]
-        top = math.pi / step if step else _ABOVE * last
+        top = math.pi / step if step else above * last
         parts = [own, self.curve.omega[-1:], further, _decades(min(first, top) / _BELOW, top)]
         if step:  # a resonance above half the sampling rate shows at its alias
             parts.append(np.abs((own[own > top] + top) % (2 * top) - top))
@@ -252,12 +265,14 @@ class MeasuredPlant:
         sign: float = 1.0,
         is_coarse: bool = False,
         controller: OpenLoopPoles = OpenLoopPoles(),  # noqa: B008
+        keeps_slope: bool = True,
     ) -> SweepOnGrid:
         """Return `sign` times the plant, continuous or sampled, on its own and `further` points.
 
-        The grid counts the poles of a `controller` too.
+        The grid counts the poles of a `controller` too. Above the sweep, its reserve allows for a
+        plant that `keeps_slope`. So does `margins`, which must pass the answer of a search.
         """
-        omega = self._frequencies(step, further, is_coarse)
+        omega = self._frequencies(step, further, is_coarse, _FAR_ABOVE if keeps_slope else _ABOVE)
         response, blind = self._sampled(omega, step) if step else (np.exp(self.log_at(omega)), 0.0)
         unknown, own = self._is_unknown(omega), self.curve.poles
         poles = OpenLoopPoles(
@@ -266,6 +281,9 @@ class MeasuredPlant:
             np.append(own.undamped, controller.undamped),
         )
         reserve, ends = _RESERVE * self.curve.at(omega)[1] + blind, self.curve.omega[[0, -1]]
+        if keeps_slope and (above := omega > ends[1]).any():
+            fall = min(self.curve.high_end.slope.real, 0.0) * np.log(omega[above] / ends[1])
+            reserve[above] += np.expm1(fall + self._rise - self._above(omega[above]).real).clip(0)
         return SweepOnGrid(omega, sign * response, poles, abs(self._shift), reserve, unknown, ends)
 
     @cached_property
@@ -305,7 +323,9 @@ class MeasuredPlant:
         low = min(own.corners()[0], self.curve.omega[0]) / _BELOW
         further = subdivide(own.grid(low, self.curve.omega[-1] * _ABOVE), 3)
         plant = self if step else self.delayed(wiring_of(plant_of(loop)).hold)
-        grid = plant.on_grid(step, further, controller=OpenLoopPoles.of(controller))
+        grid = plant.on_grid(
+            step, further, controller=OpenLoopPoles.of(controller), keeps_slope=False
+        )
         if not step:
             return grid, response_at(controller, grid.omega)
         if response:
@@ -348,6 +368,9 @@ def _fitted(data: MeasuredResponse) -> MeasuredPlant:
     curve = measured_curve(data)
     count = int(curve.poles.unstable)
     found = fit(data, unstable_poles=count)
+    if exact(found.plant).relative_degree < 0:  # a short sweep can favour such a one
+        poles = len(found.plant.zeros())
+        found = fit(data, poles=poles, unstable_poles=count)
     if {"unstable-poles", "poor-fit"} <= {each.code for each in found.warnings}:
         text = advice(
             "the gain and the phase are not those of a plant with {count} unstable pole(s), and "

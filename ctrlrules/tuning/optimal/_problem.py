@@ -113,8 +113,11 @@ class PIDProblem:
 
     def plants_on_grids(self, density: int) -> list[PlantOnGrid]:
         """Return each plant on a grid `density` times finer than the exact sweep's first."""
+        is_filtered = bool(self.filter_ratio or not self.derivative)
         return [
-            self.sweeps[place].on_grid(sign=self.sign, is_coarse=density == 1)
+            self.sweeps[place].on_grid(
+                sign=self.sign, is_coarse=density == 1, keeps_slope=is_filtered
+            )
             if place in self.sweeps
             else self._on_grid(plant, density)
             for place, plant in enumerate(self.plants)

@@ -154,7 +154,7 @@ class Ensemble:
     def reach(self, controller: Array) -> Array:
         """Return the slacks by which a sweep reaches beyond the crossover; none for models."""
         if isinstance(self.nominal, SweepOnGrid):
-            return self.nominal.reach(controller * self.nominal.response, True)
+            return self.nominal.reach(self.nominal.loop_gain(controller), True)
         return np.zeros((*controller.shape[:-1], 0))
 
     def noise_amplification(self, controller: Array) -> Array:
