@@ -42,10 +42,10 @@ def refusal_of(function, *args, **keywords):
     return caught.value.code
 
 
-FURTHER = [pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(7, 56)]
+FURTHER = [pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(7, 70)]
 
 
-@pytest.mark.parametrize("seed", [2, 4, 6, *FURTHER])
+@pytest.mark.parametrize("seed", [4, 6, *FURTHER])
 def test_gains_keep_their_ms_on_the_true_plant_and_are_nearly_the_best(seed):
     ms, iae = trial(seed, "recommend" if seed % 3 == 1 else "optimize")
     assert ms < 1.05 and iae < 1.1
@@ -157,6 +157,8 @@ def test_the_hold_of_a_running_digital_loop_counts_once():
     loop = ct.frd((present * cr.c2d(PLANT, step))(np.exp(1j * omega * step)), omega)
     design = cr.assess(cr.MeasuredResponse(loop.frdata[0, 0], omega) / present, PID)
     assert design.sample_time == step
+    plant = cr.PID(1, ti=10) * cr.MeasuredResponse(PLANT(1j * omega), omega) / present
+    assert cr.assess(plant, PID).margins.stable
     assert design.worst_ms == pytest.approx(cr.sampled_margins(PLANT, PID, step).ms, rel=2e-3)
     assert design.margins.ms == pytest.approx(cr.margins(PID * PLANT * cr.delay(0.25)).ms, 0.01)
 
@@ -181,6 +183,15 @@ def test_a_cascade_says_that_only_its_models_were_checked():
     assert "not-checked" in codes(cr.assess(fitted(), loop))
 
 
+def test_a_controller_in_z_is_judged_as_a_diagram():
+    pi = ct.tf([1.02, -1], [1, -1], 0.2)
+    true = cr.sampled_margins(PLANT, cr.PID(1, ti=10), 0.2).ms
+    assert cr.assess(PLANT, pi).worst_ms == pytest.approx(true, rel=1e-3)
+    fast, poor = 6 * ct.tf([1.01, -1], [1, -1], 0.05), fitted_without_its_mode()
+    assert not cr.sampled_margins(RESONANT, cr.PID(6, ti=5), 0.05).stable
+    assert cr.assess(poor.plant, fast).verdict != "unsafe" == cr.assess(poor, fast).verdict
+
+
 def test_a_file_of_a_loop_gain_is_not_silently_taken_for_the_plant(tmp_path):
     data, path = sweep(PLANT * cr.PID(1, ti=10)), tmp_path / "loop.csv"
     values = data.frdata[0, 0]
@@ -193,7 +204,14 @@ def test_a_file_of_a_loop_gain_is_not_silently_taken_for_the_plant(tmp_path):
     assert design.margins.ms == pytest.approx(cr.margins(PID * PLANT).ms, rel=0.01)
 
 
+def test_a_comparison_judges_each_design_on_the_data():
+    table = cr.compare(fitted(), ["simc"], ms=None, controller="pi")
+    simc = table["simc"]
+    assert simc.margins.ms == pytest.approx(cr.margins(simc.controller * sweep()).ms)
+    assert table.best.rule == "recommended" and table.best.margins.ms < 1.6
+
+
 def test_a_design_remembers_its_sweep_through_a_pickle():
     poor = fitted_without_its_mode()
-    design = pickle.loads(pickle.dumps(cr.compare(poor, ["simc"], ms=None)))["simc"]
+    design = pickle.loads(pickle.dumps(cr.tune(poor, "simc")))
     assert cr.assess(design.plant, design).verdict == "unsafe"

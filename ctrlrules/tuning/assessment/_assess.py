@@ -347,6 +347,19 @@ def _assess_diagram(source: Any, controller: Any, given: Conditions) -> Design |
     return judge_diagram(GIVEN, controller, cases, conditions, notes, parameters)
 
 
+def _assess_in_z(sources: Sequence[Any], controller: Any, given: Conditions) -> Design | LoopDesign:
+    """Judge a controller in z as a diagram, since no named structure holds it."""
+    reals = [RealLoop(as_plant_or_fit(each)) for each in sources]
+    loop = pid_loop(without_hold(reals[0].plant), controller)
+    design = _assess_diagram([each.source for each in reals], loop, given)
+    late = (design.sample_time or 0.0) / 2 + given.controller_delay
+    measured = (each.sweep.delayed(late).margins(controller) for each in reals if each.sweep)
+    if reason := next((each.reason for each in measured if not each.stable), None):
+        text = f"UNSTABLE on the measured response; do not use these gains: {reason}"
+        return replace(design, warnings=(Finding(text, "unstable", "unsafe"), *design.warnings))
+    return design
+
+
 @overload
 def assess(
     source: Any, controller: PID | Design | DelaySystem, *args: Any, **kw: Any
@@ -429,6 +442,8 @@ def assess(
     positive = {"sample_time": sample_time, "actuator_noise": actuator_noise}
     conditions, sources = Conditions.checked(None, limits, noise, late, **positive), []
     loop, source = _loop_of(controller), with_sweeps(source, unstable_poles)
+    if is_discrete(loop) and source is not None:
+        return _assess_in_z(source if is_list_of_plants(source) else [source], loop, conditions)
     if isinstance(loop, Loop) and not is_one_loop(loop):
         return _assess_diagram(source, controller, conditions)
     if source is None and not isinstance(loop, Loop):

@@ -144,7 +144,8 @@ class RealDiagram:
         if isinstance(source, MeasuredPlant):
             text = (
                 f"this diagram's margins are those of the model fitted to the sweep of {name}; "
-                "only a single loop is checked on the data themselves"
+                "only one loop of a named structure is checked on the data. For another, pass its "
+                "loop gain with the data in it to margins"
             )
             self.doubts += [*source.doubts, Finding(text, "not-checked")]
             source = source.model_for(self.sample_time)

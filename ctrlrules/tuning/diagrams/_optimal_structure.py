@@ -199,11 +199,12 @@ def optimal_structure(request: Request, structure: type[Structure]) -> Design:
         parameters |= request.delay_error.parameters
     notes = _notes(request, best)
     design = judge(f"optimal-{structure.name}", first, loop, notes, parameters=parameters)
-    reached, limit = design.worst_ms or 0.0, request.limits.get("ms", math.inf)
-    if any(each.sweep for each in request.processes) and math.inf > reached > _MISSED * limit:
-        text = (
+    sweeps = [each.sweep for each in request.processes if each.sweep and design.margins.stable]
+    reached = max((each.worst_ms(loop, request.delay_error) for each in sweeps), default=0.0)
+    if math.inf > reached > _MISSED * (limit := request.limits.get("ms", math.inf)):
+        missed = (
             f"it was designed on the fitted model for Ms <= {limit:g}, and reaches {reached:.3g} "
             'on the measured response; lower ms, or use "pid", which is designed on the data'
         )
-        return replace(design, warnings=(*design.warnings, Finding(text, "model-disagrees")))
+        return replace(design, warnings=(*design.warnings, Finding(missed, "model-disagrees")))
     return design

@@ -75,6 +75,8 @@ _DELAY_STEP = 0.15
 _COARSE = 300
 # The kth alias passes a hold with under 1/(3 k) of its size, so the far ones are left to the model.
 _MOST_ALIASES = 30
+# These warnings of a fit touch no margin, and `model-disagrees` says if they touch the loop.
+_HARMLESS = "noise-floor", "excess-order"
 _LOOP_GAIN = Finding(
     "these data are marked as a loop gain, and were taken for the plant. The gains then multiply "
     "the present controller, and do not replace it; for the plant, divide: data / controller",
@@ -147,7 +149,8 @@ class MeasuredPlant:
             for each in own
             if each.severity != "note" and each.code != "loop-gain"
         ]
-        return found + [prefixed("fit", each) for each in self.fit.warnings if each not in own]
+        of_fit = (prefixed("fit", each) for each in self.fit.warnings if each not in own)
+        return found + [Finding(x, x.code, "note") if x.code in _HARMLESS else x for x in of_fit]
 
     def notes(self, step: float | None) -> list[Finding]:
         """Return how the figures of a design are reached, for a controller of this sample time."""
@@ -340,9 +343,10 @@ class MeasuredPlant:
         """Return a loop's controller's worst Ms within the scatter; inf if it is unstable."""
         return _ms(*self._closed(loop, step))
 
-    def worst_ms(self, loop: Loop, error: DelayError, step: float | None = None) -> float:
+    def worst_ms(self, loop: Loop, error: DelayError | None) -> float:
         """Return the largest `ms` over a range of the fitted model's delay."""
-        return max(self.delayed(each).ms(loop, step) for each in (0, *error.for_sweep(self.model)))
+        added = error.for_sweep(self.model) if error else []
+        return max(self.delayed(each).ms(loop) for each in (0.0, *added))
 
     def sampled_margins(
         self, loop: Loop, step: float, response: Callable[[Array], Array] | None = None
@@ -364,8 +368,18 @@ def _ms(grid: SweepOnGrid, controller: Array) -> float:
     return float(1 / grid.band_minima(np.abs(difference)).min()) if is_stable else math.inf
 
 
-def _fitted(data: MeasuredResponse) -> MeasuredPlant:
+def _with_curve(data: MeasuredResponse) -> tuple[MeasuredResponse, MeasuredCurve]:
+    """Return the data and their curve, without an integrator that has been divided out again."""
     curve = measured_curve(data)
+    if curve.known.ratio.integrators * curve.asymptote.integrators >= 0:
+        return data, curve
+    values, count = data.frdata[0, 0], int(curve.poles.unstable)
+    plain = MeasuredResponse(values, data.omega, data.coherence, count, data.warnings)
+    plain.dt = data.dt
+    return plain, measured_curve(plain)
+
+
+def _fitted(data: MeasuredResponse, curve: MeasuredCurve) -> MeasuredPlant:
     count = int(curve.poles.unstable)
     found = fit(data, unstable_poles=count)
     if exact(found.plant).relative_degree < 0:  # a short sweep can favour such a one
@@ -379,6 +393,7 @@ def _fitted(data: MeasuredResponse) -> MeasuredPlant:
             count=count,
         )
         raise Refusal(text, code="unstable-poles")
+    assert isinstance(found, FrequencyFit)
     return MeasuredPlant(found, data, curve)
 
 
@@ -392,10 +407,11 @@ def _as_sweep(source: Any, unstable_poles: int) -> Any:
         data, own = source.data, OpenLoopPoles.of(exact(source.plant)).unstable
         own = int(own - OpenLoopPoles.of(sweep_of(data).known).unstable)
         if (unstable_poles or data.unstable_poles) in (0, own):
-            data = as_measured(data, max(own, 0))
-            return MeasuredPlant(source, data, measured_curve(data))
+            return MeasuredPlant(source, *_with_curve(as_measured(data, max(own, 0))))
         source = data
-    return _fitted(as_measured(source, unstable_poles)) if is_measured(source) else source
+    if not is_measured(source):
+        return source
+    return _fitted(*_with_curve(as_measured(source, unstable_poles)))
 
 
 def lists_sweeps(source: Any) -> bool:
