@@ -163,10 +163,12 @@ class MeasuredPlant:
             fate = "is not added again" if step == own else f"was changed to that of {step:.4g}"
             text = f"the data hold the delay of sampling every {own:.4g}, which {fate}"
         elif step:
-            text = (
-                f"the delay was raised by {step / 2:.4g}, to allow for sampling every {step:.4g}. "
-                "A sweep through a running digital loop holds that already, and it then counts "
-                f"twice; say so with data.dt = {step:.6g}"
+            text = advice(
+                "the delay was raised by {hold:.4g}, to allow for sampling every {step:.4g}. A "
+                "sweep through a running digital loop holds that already, and it then counts "
+                "twice; say so with {data.dt =} {step:.6g}",
+                hold=step / 2,
+                step=step,
             )
         return found + [Finding(text, "hold", "note")] * bool(step)
 

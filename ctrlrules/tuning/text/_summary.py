@@ -140,7 +140,7 @@ def _rests_on(design: Design, time_unit: str | None) -> list[str]:
     more = [f"the controller's own delay of {late:.3g}{unit} is allowed for"] if late else []
     if sweep := design._basis.sweep:
         fitted = f"responses are those of the fit {as_text(exact(sweep.fit.plant), 4)}"
-        return [f"{sweep}, and {running};", *more, fitted]
+        return [f"{sweep},", f"and {running};", *more, fitted]
     if fit is None:
         doubt = "no error but in its delay" if delay_error_rows(design) else "no error in it"
         return [f"the plant as given, with {doubt}, and {running}", *more]
@@ -200,7 +200,7 @@ def summary_rows(design: Design, form: str, time_unit: str | None) -> Summary:
         *delay_error_rows(design, brief=True),
         *([("response", _responses(design, time_unit))] if has_responses else []),
         ("noise", _noise(design)),
-        *zip(("rests on", "", ""), _rests_on(design, time_unit), strict=False),
+        *zip(("rests on", "", "", ""), _rests_on(design, time_unit), strict=False),
     ]
     if design.inner is not None:
         return Summary(
