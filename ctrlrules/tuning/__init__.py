@@ -34,7 +34,8 @@ from .assessment._findings import Implementation
 from .assessment._real_loop import RealLoop
 from .diagrams._design import LoopDesign
 from .diagrams._optimize_loop import optimize_loop
-from .measured._plant import MeasuredPlant, with_sweeps
+from .measured._plant import MeasuredPlant
+from .measured._sources import with_sweeps
 from .multiloop import (
     MultiloopDesign,
     Pairing,

@@ -18,7 +18,7 @@ from ._tune import apply
 from .assessment._real_diagram import RealDiagram
 from .assessment._real_loop import RealLoop
 from .diagrams._optimal_cascade import optimal_cascade
-from .measured._plant import with_sweeps
+from .measured._sources import with_sweeps
 from .optimal._limits import checked_limits
 from .optimal._optimal_pid import Request
 from .optimal._optimize import optimize

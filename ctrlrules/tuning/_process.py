@@ -10,7 +10,7 @@ from ..identification import STANDARD_MODELS, HalfRuleError, Model, half_rule, r
 from ..systems import Ratio, exact
 from ._trial_loops import TrialLoops
 from .assessment._real_loop import RealLoop, as_plant_or_fit
-from .measured._plant import lists_sweeps, with_sweeps
+from .measured._sources import lists_sweeps, with_sweeps
 from .robust._specification import Conditions, is_undelayed_average, sets_no_limit
 
 _CLASSES = {0: "stable", 1: "integrating", 2: "doubly integrating"}

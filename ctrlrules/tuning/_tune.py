@@ -17,7 +17,7 @@ from ._several import is_blt, tune_several
 from ._speed import solve_speed
 from .classical._dahlin import dahlin
 from .classical._lead_lag import lead_or_lag
-from .measured._plant import with_sweeps
+from .measured._sources import with_sweeps
 from .multiloop import MultiloopDesign, has_several_signals
 
 # These answer a specification of the user's, so `rules` and `compare` leave them out.

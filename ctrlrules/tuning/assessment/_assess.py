@@ -26,7 +26,7 @@ from .._design import GIVEN, RECOMMENDED, Basis, Design, basis_of, described
 from .._read_only import ReadOnly
 from ..diagrams._design import LoopDesign
 from ..diagrams._inferred_roles import inferred_roles
-from ..measured._plant import with_sweeps
+from ..measured._sources import with_sweeps
 from ..multiloop import MultiloopDesign
 from ..robust._specification import Conditions
 from ..variation._delay_error import DelayError

@@ -17,7 +17,8 @@ from ...logs import Log
 from ...loops import PID
 from ...systems import DelaySystem, exact, wiring_of, with_added_delay, with_hold, without_hold
 from .._several import FOR_A_MATRIX
-from ..measured._plant import MeasuredPlant, with_sweeps
+from ..measured._plant import MeasuredPlant
+from ..measured._sources import with_sweeps
 from ..multiloop import has_several_signals
 from ..robust._ensemble import Ensemble
 from ..robust._specification import Conditions, DesignSpec, of_fit, of_plant

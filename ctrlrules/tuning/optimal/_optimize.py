@@ -16,7 +16,7 @@ from .._process import Process
 from .._several import optimize_several
 from ..diagrams._optimal_cascade import optimal_cascade
 from ..diagrams._optimal_structure import optimal_structure, require_finite_noise_gain
-from ..measured._plant import with_sweeps
+from ..measured._sources import with_sweeps
 from ..multiloop import MultiloopDesign, has_several_signals
 from ..variation._delay_error import USUAL_DELAY_ERROR, DelayError
 from ._limits import INDICES, RESPONSES, checked_limits

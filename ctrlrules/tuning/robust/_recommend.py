@@ -24,7 +24,8 @@ from .._process import Process
 from ..assessment._assess import judge
 from ..assessment._real_loop import as_plant_or_fit
 from ..measured._on_grid import WITHIN_THE_SWEEP, SweepOnGrid
-from ..measured._plant import MeasuredPlant, lists_sweeps, with_sweeps
+from ..measured._plant import MeasuredPlant
+from ..measured._sources import lists_sweeps, with_sweeps
 from ..multiloop import MultiloopDesign
 from ..optimal._limits import HIDDEN_POLE, InfeasibleError
 from ..optimal._problem import overshoot
