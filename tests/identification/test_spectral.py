@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 import ctrlrules as cr
-from tests.identification.excited import closed_loop, excitation, open_loop, response
+from benchmarks._excited import closed_loop, excitation, open_loop, response
 
 LAG = [2], [30, 1], 8
 PLANTS = {
@@ -36,10 +36,18 @@ def test_a_log_that_starts_in_motion_and_drifts_gives_the_continuous_plant(kind)
     u = np.append(rng.normal(size=300), excitation(kind, ROWS, rng))
     y = open_loop(plant, u)[300:] + 50 + 0.01 * TIME
     data = cr.estimate_frd((1e-4 * TIME, u[300:] + 40, y))
-    assert data.omega[0] < 100 and data.omega[-1] > 5000 and not codes(data)
+    assert data.omega[0] < (200 if kind == "multisine" else 100)  # its first sine is at 167
+    assert data.omega[-1] > 5000 and not codes(data)
     assert np.abs(errors(data, plant, 1e-4)).max() < 0.055  # the aliasing that is allowed
     assert np.median(np.abs(errors(data, plant, 1e-4))) < 0.015
     assert (data.coherence > 0.95).all() and (data.coherence <= 1).all()
+
+
+def test_a_chirp_from_zero_gives_every_low_line_and_a_verdict():
+    u = signal.chirp(TIME, 0, ROWS, 0.08025, phi=-90)  # it ends at a peak
+    data, pid = cr.estimate_frd((TIME, u, open_loop(LAG, u))), cr.PID(0.8, ti=30)
+    assert np.diff(data.omega[:12]) == pytest.approx(data.omega[0])
+    assert cr.margins(pid * data).ms == pytest.approx(cr.margins(pid * cr.fopdt(2, 30, 8)).ms, 0.01)
 
 
 def test_only_the_excited_band_is_returned():

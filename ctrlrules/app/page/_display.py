@@ -118,7 +118,9 @@ class Display:
         else:
             self._sweep.show(sweep.data if sweep else None, None)
         if sweep and answer.form.log:
-            self.board.write(_texts.of_sweep(answer.form.log.name, sweep, plant and plant.fit))
+            self.board.write(
+                _texts.of_sweep(answer.form.log.name, sweep, plant.fit if plant else None)
+            )
 
     def _show_result(self, answer: Answer, result: Result, is_latest: bool) -> None:
         before, self.shown = self.shown, answer

@@ -1,7 +1,6 @@
 """The test with its fit: a log's `Trend`, on which the user drags the window, or a sweep."""
 
 from collections.abc import Callable
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -117,5 +116,5 @@ class SweepFigure:
         if self._shown[0] is not data or self._shown[1] is not fit:
             self._shown, empty = (data, fit), np.empty(0)
             curves = [] if data is None else sweep_points(data, fit.plant if fit else None)
-            for line, curve in zip_longest(self._lines, curves, fillvalue=(empty, empty)):
+            for line, curve in zip(self._lines, [*curves, *[(empty, empty)] * 4], strict=False):
                 line.data = _decimated(*curve)

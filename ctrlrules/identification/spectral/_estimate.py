@@ -62,7 +62,7 @@ def _continuous(signals: Signals, hold: bool) -> tuple[Array, Array, Array, Arra
     omega, response, coherence, error = map(np.array, zip(*points, strict=True))
     if hold:
         response = response * np.exp(0.5j * omega) / np.sinc(omega / (2 * np.pi))
-    count = min(_unaliased(omega, response), omega.searchsorted(signals.highest_frequency()))
+    count = min(_unaliased(omega, response), int(omega.searchsorted(signals.highest_frequency())))
     if count < _LEAST_POINTS or omega[count - 1] < _LEAST_SPAN * omega[0]:
         return None
     return omega[:count] / signals.step, response[:count], coherence[:count], error[:count]

@@ -38,12 +38,17 @@ def _rolls_off(u: Array, y: Array) -> bool:
     return bool(outputs[-1] / inputs[-1] < _NO_ROLL_OFF**2 * np.max(outputs / inputs))
 
 
+def _squares(columns: Array) -> Array:
+    """Return how much of the last column's sum of squares each column explains in turn."""
+    return np.asarray(np.linalg.qr(columns, mode="r"))[:, -1] ** 2
+
+
 def _is_evident(columns: Array, first: int, end: int) -> bool:
     """Whether these columns explain a part of the last one that the earlier ones do not."""
     rows, count = columns.shape
     if rows < 2 * count:
         return False
-    parts = np.linalg.qr(columns, mode="r")[:, -1] ** 2
+    parts = _squares(columns)
     gained, rest = parts[first:end].sum(), parts[end:].sum() + _PREDICTABLE**2 * rows
     statistic = gained / (end - first) * (rows - count) / rest
     return bool(gained > _SOME * rest and statistic > _SIGNIFICANT)
@@ -62,7 +67,7 @@ def feedback_in(u: Array, y: Array, is_sure: Array) -> Feedback:
     level, total, output = (np.cumsum(each)[past - 1 : -1] for each in (u, np.cumsum(u), y))
     known = np.column_stack([np.vander(np.linspace(-1, 1, rows), 3), level, total, own[:, :-1]])
     measured = np.column_stack([known, output, outputs[:, -2 * _MEMORY - 1 :]])
-    parts = np.linalg.qr(np.column_stack([measured, moves]), mode="r")[:, -1] ** 2
+    parts = _squares(np.column_stack([measured, moves]))
     alone = parts[known.shape[1] :].sum()
     if alone <= _PREDICTABLE * parts.sum():
         return "none"

@@ -124,7 +124,7 @@ def response_points(spectra: Spectra, shift: int) -> tuple[list[Point], float]:
             controller = local_model(omega, excitation, u, excitation, spectra.joints)
             clean = controller.response * excitation + controller.transient
         plant = local_model(omega, u, y, clean, spectra.joints)
-        is_excited = _is_excited(np.abs(excitation / omega) ** 2, octave.stop // 2 + 1)
+        is_excited = _is_excited(spectra.power[window], octave.stop // 2 + 1)
         lines = _Lines(omega, u, y, excitation, is_excited, plant, controller)
         start, end = octave.start - window.start, octave.stop - window.start
         points += lines.points(start, end, shift)

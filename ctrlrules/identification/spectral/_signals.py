@@ -31,6 +31,7 @@ class Spectra(NamedTuple):
     input: Array
     output: Array
     instrument: Array | None
+    power: Array  # of the excitation: the instrument, or else the input
     joints: Array  # the rows at which a stretch of the log begins, each with its own transient
 
 
@@ -76,7 +77,11 @@ class Signals:
         lines = fft.rfft(joined, norm="ortho")[:, 1:]
         omega = 2 * np.pi / rows * np.arange(1, lines.shape[1] + 1)
         joints = np.cumsum([0, *(each.shape[1] for each in parts[:-1])])
-        return Spectra(omega, lines[0], lines[1], lines[2] if self.has_set_point else None, joints)
+        # Unequal ends leak into the spectrum of the changes, and a drift into that of the levels.
+        cause = 2 if self.has_set_point else 0
+        levels = fft.rfft(np.cumsum(joined[cause]), norm="ortho")[1:]
+        power = np.minimum(np.abs(levels), np.abs(lines[cause]) / (2 * np.sin(omega / 2))) ** 2
+        return Spectra(omega, lines[0], lines[1], lines[2] if cause else None, power, joints)
 
     def bulk_delay(self) -> int:
         """Return the shift, in rows, with which a gain for each octave best explains the output."""
