@@ -37,8 +37,8 @@ def test_a_log_that_starts_in_motion_and_drifts_gives_the_continuous_plant(kind)
     y = open_loop(plant, u)[300:] + 50 + 0.01 * TIME
     data = cr.estimate_frd((1e-4 * TIME, u[300:] + 40, y))
     assert data.omega[0] < (200 if kind == "multisine" else 100)  # its first sine is at 167
-    assert data.omega[-1] > 5000 and not codes(data)
-    assert np.abs(errors(data, plant, 1e-4)).max() < 0.055  # the aliasing that is allowed
+    assert data.omega[-1] > 3500 and not codes(data)
+    assert np.abs(errors(data, plant, 1e-4)).max() < 0.035  # the aliasing that is allowed
     assert np.median(np.abs(errors(data, plant, 1e-4))) < 0.015
     assert (data.coherence > 0.95).all() and (data.coherence <= 1).all()
 
@@ -85,7 +85,7 @@ def test_an_unstable_plant_is_measured_in_closed_loop():
     rng, plant = np.random.default_rng(3), ([1], [20, -1], 2)
     r = excitation("prbs", ROWS, rng)
     u, y = closed_loop(plant, 3, 60, r, 1e-3 * rng.normal(size=ROWS))
-    data = cr.estimate_frd({"time": TIME, "u": u, "y": y, "setpoint": r})
+    data = cr.estimate_frd((TIME, u, y), set_point=r)
     assert data.omega[0] < 0.01 and np.abs(errors(data, plant)).max() < 0.055
 
 

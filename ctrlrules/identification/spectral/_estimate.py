@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._support import Array, Finding, Refusal, activity, advice
 from ...logs import Log, as_log, file_warnings, logged_input, require_fit_for, set_point_moves
@@ -17,7 +18,7 @@ from ._signals import Signals, even_signals
 # A response has at least this many points, and its frequencies span at least this ratio.
 _LEAST_POINTS, _LEAST_SPAN = 5, 2.0
 # The response ends where the images of the held input could be this share of it.
-_MOST_ALIASING = 0.05
+_MOST_ALIASING = 0.03
 # The local models follow a delay of fewer rows than this. A longer one is taken out first, if that
 # lowers the log of the unexplained power by this much.
 _SHORT_DELAY, _BETTER = 4, 0.02
@@ -27,6 +28,7 @@ _TRACKING = 0.98
 _NOISY = 0.04
 # In radians per row. Gaps that leave less of a band than this are the likely cause of a refusal.
 _FEW_GAPS = 0.3
+_ROLES = "time", "input", "output"
 _TEST = (
     "run a chirp or a PRBS that moves the output well beyond its noise, for ten or more settling "
     "times"
@@ -162,7 +164,7 @@ def estimate_frd(
     time: str | int | None = None,
     input: str | int | None = None,
     output: str | int | None = None,
-    set_point: str | int | None = None,
+    set_point: str | int | ArrayLike | None = None,
     sample_time: float | None = None,
     time_unit: str | None = None,
     time_format: str | None = None,
@@ -189,8 +191,9 @@ def estimate_frd(
         half a row is then taken out. Give False if the rows are samples of a smooth input.
     time, input, output : str or int, optional
         The columns. These and the rest are as in `read_log`, for a log that is not read yet.
-    set_point : str or int, optional
+    set_point : str, int or array_like, optional
         The column of the set point, or of any other test signal that was added to a closed loop.
+        With (time, input, output), give its values.
     sample_time : float, optional
         The spacing of the rows, for a log with no usable time column.
     time_unit, time_format, decimal, sheet : str, optional
@@ -227,6 +230,11 @@ def estimate_frd(
     """
     if not isinstance(hold, bool | np.bool_):
         raise TypeError(f"hold must be True or False, not {hold!r}")
+    if isinstance(log, tuple) and len(log) > len(_ROLES) and input is None:
+        raise ValueError("give (time, input, output), and the set point's values as set_point")
+    if isinstance(log, tuple) and len(log) == len(_ROLES) and np.ndim(set_point):
+        log = dict(zip(_ROLES, log, strict=True)) | {"set point": set_point}
+        (time, input, output), set_point = _ROLES, "set point"
     read = as_log(
         log,
         window,
