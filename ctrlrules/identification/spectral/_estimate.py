@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..._support import Array, Finding, Refusal, activity, advice
 from ...logs import Log, as_log, file_warnings, logged_input, require_fit_for, set_point_moves
@@ -164,7 +163,7 @@ def estimate_frd(
     time: str | int | None = None,
     input: str | int | None = None,
     output: str | int | None = None,
-    set_point: str | int | ArrayLike | None = None,
+    set_point: Any = None,
     sample_time: float | None = None,
     time_unit: str | None = None,
     time_format: str | None = None,
