@@ -211,7 +211,7 @@ class DelaySystem(InheritedMethods, _DeferredTransferFunction, WithPadeOrder):
         reflected: bool = False,
     ) -> DelaySystem:
         order = -1 if reflected else 1
-        if type(other) is ct.FrequencyResponseData and other.issiso():
+        if type(other) is ct.FrequencyResponseData and not needs_network(other):
             from ._measured import as_measured
 
             return operation(*(self, as_measured(other))[::order])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..structures import Cascade, Feedback, Structure, dob_loop, pid_loop, plant
 from ..systems import (
     DelaySystem,
     MeasuredResponse,
+    as_text,
     exact,
     with_added_delay,
     with_hold,
@@ -373,6 +374,8 @@ def figures_of(design: Design) -> list[str]:
             found = margins_table({"u, inner loop": inner, "y, outer loop": outer})
     elif has_pid(design):
         rows.insert(0, ("ideal form", repr(design.controller)))
+        if design._basis.without_notch:
+            rows.insert(1, ("in series with", as_text(exact(design.compensator), 4)))
     elif not rows:
         rows.append(("controller", str(design.controller)))
     if design.verdict != "good":
@@ -386,6 +389,21 @@ def figures_of(design: Design) -> list[str]:
         f"{shape.settling_time:.4g}, IAE {design.setpoint_iae:.4g}",
         f"{'load':17} IAE {design.load_iae:.4g}",
     ]
+
+
+def with_safe_controller(notched: Design, plain: Design) -> Design:
+    """Return the design with a notch, written as the `plain` one's gains times a compensator.
+
+    A script that takes only the `controller` must get gains that are safe alone.
+    """
+    whole = exact(notched.compensator) * exact(notched.controller)
+    return replace(
+        notched,
+        controller=plain.controller,
+        compensator=DelaySystem((whole / exact(plain.controller)).reduced()),
+        structure=f"{notched.structure}+notch",
+        _basis=replace(notched._basis, without_notch=plain),
+    )
 
 
 def basis_of(design: object) -> Basis:

@@ -42,6 +42,12 @@ results = [
     cr.DiscretePID(pid, 1), cr.sampled_margins(plant, pid, 1), cr.disk_margins(pid * plant),
     cr.stabilizing_region(plant), cr.poles(plant), cr.simulate(cr.imc_loop(plant, 1), 9),
 ]
+if hasattr(cr, "DiscreteController"):
+    running = cr.DiscreteController(cr.smith_loop(plant, pid), 0.25, (0, 2.2))
+    [running.step(1, k / 20) for k in range(9)]
+    stored = pickle.dumps(running), [running.step(1, k / 20) for k in range(9, 30)]
+    with open("running.pickle", "wb") as file:
+        pickle.dump(stored, file)
 with open("results.pickle", "wb") as file:
     pickle.dump(results, file)
 """
@@ -67,7 +73,14 @@ def pickles(tmp_path_factory):
     command = [sys.executable, "-B", "-c", EACH_RELEASE, RESULTS, *map(str, folders.values())]
     done = subprocess.run(command, capture_output=True)
     assert not done.returncode, done.stderr.decode()
-    return {release: (each / "results.pickle").read_bytes() for release, each in folders.items()}
+    found = {release: (each / "results.pickle").read_bytes() for release, each in folders.items()}
+    return found | {"running": (folders["077d0ec"] / "running.pickle").read_bytes()}
+
+
+def test_a_controller_that_was_stored_as_it_ran_goes_on_as_it_would_have(pickles):
+    stored, outputs = pickle.loads(pickles["running"])
+    running = pickle.loads(stored)
+    assert [running.step(1, k / 20) for k in range(9, 30)] == pytest.approx(outputs, abs=1e-9)
 
 
 @pytest.mark.parametrize("release", RELEASES)

@@ -69,6 +69,16 @@ def test_the_controller_alone_is_safe_and_with_the_compensator_is_the_loop():
     assert cr.sampled_margins(true, out.controller, STEP).ms < 1.8
 
 
+def test_an_assessment_keeps_the_gains_that_are_safe_alone():
+    design, true = on_the_page().result.nominal.design, cr.tf(plant().num, plant().den, 0.6)
+    again = cr.assess(true, design)
+    assert (again.controller.kc, again.structure) == (design.controller.kc, design.structure)
+    assert (again.controller * again.compensator * true)(1j) == pytest.approx(
+        again.loop.open_loop(1j)
+    )
+    assert "in series with" in str(again)
+
+
 def test_the_page_leaves_the_notch_out_for_a_pid_block_at_a_cost():
     answer = on_the_page(target="wpilib", time_unit="s", output_low="0", output_high="100")
     plain, notched = answer.result.nominal.design, on_the_page().result.nominal.design

@@ -197,7 +197,7 @@ class MeasuredVerdict:
         given = self.curve.unstable_poles
         is_said = any(each.code == "phase-lead" for each in self._said)
         if not is_said and (lead := self.curve.excess_lead()) > given * math.pi + _CLEAR_LEAD:
-            text = advice(
+            text: str = advice(
                 "the phase leads by {lead:.0f} degrees more than the gain's slopes explain, which "
                 "needs more than {given} unstable pole(s), so the verdict may be wrong; give "
                 "{unstable_poles}, or check the sign of the phase",

@@ -121,7 +121,8 @@ def points_of(x: Array, log: Array) -> Points:
     log, stray = log.copy(), np.zeros(x.size)
     size, limit = np.abs(differences), outlying(x.size) * noise[half:-half]
     is_largest = size >= sliding_window_view(np.pad(size, half), _SPAN).max(axis=1)
-    for row in np.flatnonzero(is_largest & (size > limit) & (noise[half:-half] < NOISE_FLOOR / 2)):
+    is_suspect = is_largest & (size > limit) & (noise[half:-half] < NOISE_FLOOR / 2)
+    for row in np.flatnonzero(is_suspect).tolist():
         rows = np.arange(max(row - half, 0), min(row + half + 1, size.size))
         share = weights[rows, row + half - rows]
         error = share @ differences[rows] / (share @ share)

@@ -22,7 +22,7 @@ from ...loops import (
 from ...structures import Structure, pid_loop
 from ...systems import DelaySystem, wiring_of, without_hold
 from .._base_design import BaseDesign
-from .._design import GIVEN, RECOMMENDED, Basis, Design, basis_of, described
+from .._design import GIVEN, RECOMMENDED, Basis, Design, basis_of, described, with_safe_controller
 from .._read_only import ReadOnly
 from ..diagrams._design import LoopDesign
 from ..diagrams._inferred_roles import inferred_roles
@@ -274,7 +274,12 @@ def assess_on(real: RealLoop, controller: Any, device: Implementation | None = N
     notes = lasting_findings(controller)
     error = _delay_error_of(controller)
     loop = _loop_on(real.plant, controller)
-    return judge(GIVEN, real, loop, notes, device, parameters=error.parameters if error else {})
+    design = judge(GIVEN, real, loop, notes, device, parameters=error.parameters if error else {})
+    if (slower := basis_of(controller).without_notch) is None:
+        return design
+    plain = assess_on(real, slower)
+    alarms = [prefixed("without the notch", x) for x in plain.warnings if x.severity == "unsafe"]
+    return with_safe_controller(replace(design, warnings=(*design.warnings, *alarms)), plain)
 
 
 def assess_controller(real: RealLoop, controller: Any, device: Implementation) -> Assessment:

@@ -19,7 +19,7 @@ from ...simulation import WorkLimitError, settled_iae
 from ...structures import Feedback
 from ...systems import DelaySystem, Ratio, exact, with_hold
 from .._arguments import check_ms
-from .._design import RECOMMENDED, Design
+from .._design import RECOMMENDED, Design, with_safe_controller
 from .._process import Process
 from ..assessment._assess import judge
 from ..assessment._real_loop import as_plant_or_fit
@@ -354,16 +354,7 @@ def design_for(process: Process, ms: float, may_add_notch: bool = True) -> Desig
     )
     if not design.margins.stable:
         raise InfeasibleError(HIDDEN_POLE)
-    if notch is None:
-        return design
-    # A script that takes only the `controller` must get gains that are safe alone.
-    return replace(
-        design,
-        controller=plain.controller,
-        compensator=DelaySystem((exact(notch.system * pid) / exact(plain.controller)).reduced()),
-        structure=f"{design.structure}+notch",
-        _basis=replace(design._basis, without_notch=plain),
-    )
+    return with_safe_controller(design, plain) if notch else design
 
 
 def _of_one_loop(value: Any, loop: int, count: int, name: str) -> Any:
