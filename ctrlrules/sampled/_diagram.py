@@ -145,6 +145,7 @@ class SampledDiagram:
         build.noises = [] if with_plant else self._noises(build)
         # With the cuts in its equations, a controller at rest would depend on its limits.
         modes = None if with_plant else with_modes(build)
+        self.findings += build.findings
         if method != "none" and any(map(math.isfinite, sum(limits.values(), ()))):
             self.findings += [] if hold_back(build, method == "clamping") else [_windup(limits)]
         if modes is None:

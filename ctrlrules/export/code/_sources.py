@@ -15,6 +15,7 @@ import unicodedata
 from collections.abc import Collection, Iterable
 from importlib.resources import files
 from string import Template
+from typing import Any
 
 import numpy as np
 
@@ -163,15 +164,24 @@ def c_of_program(program: Program, name: str, header: list[str]) -> str:
     def records(items: Iterable[Iterable[object]]) -> str:
         return _listed(f"{{{', '.join(map(str, each))}}}" for each in items)
 
+    def reals(numbers: Iterable[float]) -> list[str]:
+        return [f"{macro}_REAL({_literal(each, f'{macro}_LARGEST')})" for each in numbers]
+
     limiters = [
         (
             added([each.slot], [each.wanted], "wanted"),
             program.outputs.index(each.name) if each.name in program.outputs else -1,
-            *(f"{macro}_REAL({_literal(end, f'{macro}_LARGEST')})" for end in each[3:]),
+            *reals(each[3:]),
         )
         for each in program.limiters
     ]
     leasts = [(added([slot] * len(own), own, "least"), len(rows)) for slot, own in program.leasts]
+    shares = [
+        (added([slot] * 2, each[:2], "balance"), *reals(each[2:]))
+        for slot, own in program.balances
+        for each in own
+    ]
+    counts = [len(own) for _, own in program.balances]
     tables = {name: getattr(program, name) for name in _TABLES}
     firsts = {name: added(each.slots, each.rows, name) for name, each in tables.items()}
     firsts["end"] = len(rows)
@@ -182,7 +192,7 @@ def c_of_program(program: Program, name: str, header: list[str]) -> str:
         "diagram.c.in",
         name,
         header,
-        *(part for part in ("lines", "windows", "leasts") if getattr(program, part)),
+        *(part for part in ("lines", "windows", "leasts", "balances") if getattr(program, part)),
         usage=_usage(
             " *",
             f"{name}_reset(&loop, {', '.join(signals)});",
@@ -212,6 +222,9 @@ def c_of_program(program: Program, name: str, header: list[str]) -> str:
         tables=", ".join(f"{macro}_{table.upper()} = {first}" for table, first in firsts.items()),
         limiters=",\n".join(records([each]) for each in limiters),
         leasts=records(leasts),
+        shares=",\n".join(records([each]) for each in shares),
+        balances=records(zip(itertools.accumulate([0, *counts]), counts, strict=False)),
+        most_shares=max(counts, default=0),
         lines=records((line.state, int(line.rests), first, line.depth) for line, first in lines),
         taps=records((slot, k, age) for k, e in enumerate(program.lines) for slot, age in e.taps),
         windows=records(program.windows),
@@ -230,6 +243,12 @@ def python_of_program(program: Program, by_name: bool, header: list[str]) -> str
 
     def limits(ends: Iterable[float]) -> list[str]:
         return [_literal(end, "math.inf") for end in ends]
+
+    def balance(slot: int, shares: Iterable[Any]) -> str:
+        own = (
+            f"({_terms(e.value)}, {_terms(e.wanted)}, {', '.join(limits(e[2:]))})" for e in shares
+        )
+        return _listed(own, f"({slot}, [", "]),")
 
     inputs = ", ".join(f"{name}={name}" if by_name else name for name in program.inputs)
     outputs = ", ".join(f"{name}={name}" if by_name else name for name in program.outputs)
@@ -253,6 +272,7 @@ def python_of_program(program: Program, by_name: bool, header: list[str]) -> str
         leasts="\n".join(
             _listed([k, [*map(_terms, rows)]], "(", "),") for k, rows in program.leasts
         ),
+        balances="\n".join(balance(*each) for each in program.balances),
         lines="\n".join(_listed(line, "(", "),") for line in program.lines),
         windows=[*map(tuple, program.windows)],
         tables="\n".join(map(table, _TABLES)),

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Finding
 from .._held_plant import SamplingError
-from ._program import Least, Limiter, Line, Program, Table, Window
+from ._program import Balance, Least, Limiter, Line, Program, Share, Table, Window
 
 # The tables are dense, so this many slots take 30 MB for each.
 _MOST_SLOTS = 2000
@@ -58,11 +58,14 @@ class Builder:
         self.sums: list[Sum] = []
         self.limiters: list[Limiter] = []
         self.leasts: list[Least] = []
+        self.balances: list[Balance] = []
+        self.findings: list[Finding] = []
         self.reported: dict[str, Array] = {}
         self.tracking_times: dict[int, float] = {}  # of the integrators that have their own
         self.of_plant: set[int] = set()  # the states of a discrete plant, which are left alone
         self.given: list[int] = []  # the inputs that are no measurement, such as set points
         self.leaky: set[int] = set()  # the states of stable poles that wind up as integrators do
+        self.leak_offsets: dict[int, int] = {}  # for some of those, a slot that adds to the change
         # For each set point of an inner loop, two slots that are added to it, and its outer errors.
         self.inner_set_points: dict[str, tuple[int, int, list[tuple[int, int]]]] = {}
         self.zero = np.zeros(_MOST_SLOTS)
@@ -86,6 +89,10 @@ class Builder:
     def row(self, slot: int) -> Array:
         return self.rows([slot])[0]
 
+    def widened(self, rows: Array) -> Array:
+        """Return the rows of a `Linear` as signals."""
+        return np.pad(rows, ((0, 0), (0, _MOST_SLOTS - rows.shape[1])))
+
     def limiter(self, name: str) -> int:
         """Return the slot of a limited signal, and keep the next one for its cut."""
         slot, _ = self.slots(name) + self.slots(f"{name}: what its limits cut off")
@@ -97,6 +104,11 @@ class Builder:
             return rows[0]
         self.leasts.append(Least(self.slots(name)[0], np.array(rows)))
         return self.row(self.leasts[-1].slot)
+
+    def balance(self, shares: list[Share]) -> Array:
+        """Return the signal of a `Balance`, which only manual mode and a reset work out."""
+        self.balances.append(Balance(self.slots("a step of manual mode")[0], tuple(shares)))
+        return self.row(self.balances[-1].slot)
 
     def last(self, signal: Array, name: str) -> int:
         """Return the state that holds the signal of one sample ago."""
@@ -156,7 +168,7 @@ class Builder:
         is_used = np.zeros(_MOST_SLOTS, bool)
         is_used[[*range(len(self.inputs)), *self.changes, *self._sliding, *self.taps.values()]] = 1
         is_used[[each.slot + cut for each in self.limiters for cut in (0, 1)]] = True
-        is_used[[each.slot for each in self.leasts]] = True
+        is_used[[each.slot for each in self.leasts + self.balances]] = True
         inputs = [name for name in self.inputs if name not in self.noises]
         kept = [*map(self.inputs.index, inputs + self.noises)]
         kept += np.flatnonzero(is_used)[len(kept) :].tolist()
@@ -170,6 +182,9 @@ class Builder:
         def line(state: int) -> Line:
             taps = [(place[slot], age) for (own, age), slot in self.taps.items() if own == state]
             return Line(place[state], tuple(taps), state in (resting or ()))
+
+        def share(each: Share) -> Share:
+            return each._replace(value=each.value[kept], wanted=each.wanted[kept])
 
         sources = list(dict.fromkeys(state for state, _ in self.taps))
         return Program(
@@ -191,4 +206,5 @@ class Builder:
             table(rest),
             table(start),
             {name: row[kept] for name, row in self.reported.items()},
+            tuple(Balance(place[slot], tuple(map(share, own))) for slot, own in self.balances),
         )

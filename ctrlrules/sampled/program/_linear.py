@@ -104,6 +104,14 @@ class Linear:
         """Return a signal in the slots that are left."""
         return row[..., : self.width] @ self._spelled
 
+    def signal(self, name: str) -> Array:
+        """Return a signal of the diagram, before any limits."""
+        return self.wanted.get(name, self.spelled(self.build.reported[name]))
+
+    def is_moved(self, name: str, slots: Collection[int]) -> bool:
+        """Return whether any of these slots acts on a signal."""
+        return bool(self.reads(self.signal(name))[list(self.downstream(slots))].any())
+
     def reads(self, rows: ArrayLike) -> Array:
         """Return for each slot whether these signals read it, or its past."""
         return np.abs(rows) @ self._pattern > 0

@@ -7,7 +7,7 @@ on that vector is a linear signal. One sample does this:
 2. It works out each limited signal in turn: what is wanted, what the limits or the operator let
    through, and the difference, its *cut*.
 3. It adds a change to each state. The changes are one table in auto and another in manual, and they
-   read the cuts, which is the anti-windup.
+   read the cuts, which is the anti-windup. Manual mode first works out its *balances*, in turn.
 
 The generated C and Python follow `Running` line by line.
 """
@@ -72,6 +72,26 @@ class Least(NamedTuple):
     rows: Array
 
 
+class Share(NamedTuple):
+    """A limited signal that has some `value`, while `wanted` + `gain` · t is asked of it."""
+
+    value: Array
+    wanted: Array
+    gain: float
+    low: float
+    high: float
+
+
+class Balance(NamedTuple):
+    """The t at which some signals, as limited, add up to their values, each in the units of t.
+
+    With one signal and a gain of 1, that is its value within the limits, less what is wanted.
+    """
+
+    slot: int
+    shares: tuple[Share, ...]
+
+
 class Program(NamedTuple):
     """A controller at one sample time. Its `inputs` have the first slots, and then its `noises`."""
 
@@ -90,6 +110,7 @@ class Program(NamedTuple):
     rest: Table  # from zero to the rest at given inputs and outputs
     start: Table  # from zero to the state before a first sample in auto, from its inputs
     reported: dict[str, Array]  # the rows of further signals, for a simulation
+    balances: tuple[Balance, ...] = ()
 
     @property
     def output_limiters(self) -> list[Limiter]:
@@ -99,6 +120,25 @@ class Program(NamedTuple):
 
 def _least(values: list[float]) -> float:
     return max(min(values), 0.0) + min(max(values), 0.0)
+
+
+def _balance(shares: Iterable[Share], values: Array) -> float:
+    spans = []  # for each signal: the t that suits it, and how far from there it meets its limits
+    for value_row, wanted_row, gain, low, high in shares:
+        value = min(max(float(value_row @ values), low), high)
+        ends = sorted([(low - value) / gain, (high - value) / gain])
+        spans.append(((value - float(wanted_row @ values)) / gain, *ends))
+
+    def excess(t: float) -> float:
+        return sum(min(max(t - own, below), above) for own, below, above in spans)
+
+    # The excess rises with t, and is straight between its corners.
+    left, right = min(spans)[0], max(spans)[0]
+    for corner in (own + end for own, *ends in spans for end in ends):
+        if left < corner < right:
+            left, right = (corner, right) if excess(corner) < 0 else (left, corner)
+    under, over = excess(left), excess(right)
+    return left + (right - left) * under / (under - over) if under < 0 else left
 
 
 class Running:
@@ -128,7 +168,7 @@ class Running:
         self._limit(
             [each for each in self.program.limiters if each.name not in self.program.outputs]
         )
-        self._add(self.program.manual)
+        self._follow()
         self._settle(range(len(self.rings)))
 
     def step(self, inputs: Sequence[float], report: Array | None = None) -> list[float]:
@@ -148,10 +188,17 @@ class Running:
             values[slot] = _least((rows @ values).tolist())
         self.outputs = [values.item(each.slot) for each in self._ends]
         found = self.outputs if report is None else (report @ values).tolist()
-        self._add(program.manual if self.is_manual else program.auto)
         if self.is_manual:
+            self._follow()
             self._settle(index for index, line in enumerate(program.lines) if line.rests)
+        else:
+            self._add(program.auto)
         return found
+
+    def _follow(self) -> None:
+        for slot, shares in self.program.balances:
+            self.values[slot] = _balance(shares, self.values)
+        self._add(self.program.manual)
 
     def _add(self, table: Table) -> None:
         self.values[table.slots] += table.rows @ self.values

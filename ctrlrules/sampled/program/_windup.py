@@ -54,7 +54,7 @@ def unmeasured(build: Builder) -> set[int]:
     return build.changes.keys() - Linear(build, build.outputs).downstream(build.measured)
 
 
-def _layers(build: Builder) -> list[list[str]]:
+def layers(build: Builder) -> list[list[str]]:
     """Return the limiters in groups that lie side by side, from the outputs inwards."""
     linear = Linear(build, [each.name for each in build.limiters])
     depth = dict.fromkeys(build.outputs, 0)
@@ -206,7 +206,7 @@ def _share(build: Builder, state: int, angle: Array, sizes: Array) -> float:
 
 def tracking_share(build: Builder, state: int, integrators: list[int]) -> float:
     """Return `_share` of one of the integrators, with the others at a standstill."""
-    linear = Linear(build, build.outputs, (), {*integrators} - {state})
+    linear = Linear(build, build.outputs, (), {*integrators} - {state}, build.leaky & {state})
     angle, wanted = _angles(linear), [linear.wanted[name] for name in build.outputs]
     found = linear.transfer(wanted, range(len(build.inputs)))(angle)[0]
     return _share(build, state, angle, np.abs(found).max(axis=1) * angle[:, None])
@@ -215,7 +215,7 @@ def tracking_share(build: Builder, state: int, integrators: list[int]) -> float:
 def hold_back(build: Builder, is_clamping: bool) -> bool:
     """Add the anti-windup, and return whether every mode decays with all outputs at a limit."""
     pulls = []
-    for names in _layers(build):
+    for names in layers(build):
         layer = _Layer(build, names)
         layer.damp_modes(RESONANT, *unmeasured(build))
         layer.damp_modes(0.0)
