@@ -119,14 +119,18 @@ class SampledDiagram:
         every = (*self.loop.inputs, *self.loop.outputs, *self.loop.signals)
         return [name for name in dict.fromkeys(every) if name in read]
 
-    def equations(self, limits: Limits, with_plant: bool) -> Builder:
-        """Return the linear equations, with a limiter for each of these signals."""
+    def equations(self, limits: Limits, with_plant: bool, to_run: bool = False) -> Builder:
+        """Return the linear equations, with a limiter for each of these signals.
+
+        Only a controller that is `to_run` with limits or in manual needs to know its slow poles.
+        """
         if self.form and limits.keys() <= {"u"}:
             return AroundPID(self.form, self.step).builder
         plant = self.discrete_plant if with_plant else []
         inputs = self._inputs(self.controller + plant)
+        whole = self.controller + self.plant if to_run else []
         return drawn(
-            self.controller, inputs, self.loop.inputs, self.outputs, self.step, limits, plant
+            self.controller, inputs, self.loop.inputs, self.outputs, self.step, limits, plant, whole
         )
 
     def program(
@@ -141,7 +145,7 @@ class SampledDiagram:
                 "every block of this diagram is discrete, so it does not say which are the "
                 'controller; give interconnect the signals that the plant makes, as in plant=["y"]'
             )
-        build = self.equations(limits, with_plant)
+        build = self.equations(limits, with_plant, to_run=bool(limits) or not with_plant)
         build.noises = [] if with_plant else self._noises(build)
         # With the cuts in its equations, a controller at rest would depend on its limits.
         modes = None if with_plant else with_modes(build)

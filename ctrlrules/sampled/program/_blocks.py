@@ -16,6 +16,7 @@ import numpy as np
 from numpy.polynomial import polynomial as poly
 
 from ..._support import Array, Refusal, observer_form, polynomial
+from ...loops import PID
 from ...systems import ONE, Factors, Network, Ratio, S, Terms
 from .._held_network import opened_at_delays
 from .._held_plant import HeldPlant, SamplingError, in_samples
@@ -105,11 +106,11 @@ class Sampler:
         slots = self._build.slots(f"{self._name}: a state", count)
         return slots, self._build.rows(slots)
 
-    def integral(self, signal: Array, tracking_time: float | None = None) -> Array:
+    def integral(self, signal: Array, pid: PID | None = None) -> Array:
         (slot,) = self._build.slots(f"{self._name}: an integral")
         self._build.changes[slot] = self._step * signal
-        if tracking_time is not None:
-            self._build.tracking_times[slot] = tracking_time
+        if pid is not None:
+            self._build.pids[slot] = pid
         return self._build.row(slot) + (0.0 if self._is_model else self._step * signal)
 
     def without_integrators(self, parts: Parts, signal: Array) -> Array:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._support import Array, Finding
+from ...loops import PID
 from .._held_plant import SamplingError
 from ._program import Balance, Least, Limiter, Line, Program, Share, Table, Window
 
@@ -61,7 +62,7 @@ class Builder:
         self.balances: list[Balance] = []
         self.findings: list[Finding] = []
         self.reported: dict[str, Array] = {}
-        self.tracking_times: dict[int, float] = {}  # of the integrators that have their own
+        self.pids: dict[int, PID] = {}  # for each integrator that is a part of one
         self.of_plant: set[int] = set()  # the states of a discrete plant, which are left alone
         self.given: list[int] = []  # the inputs that are no measurement, such as set points
         self.leaky: set[int] = set()  # the states of stable poles that wind up as integrators do
@@ -127,6 +128,12 @@ class Builder:
     def memories(self) -> set[int]:
         """The states that hold the past of a signal."""
         return {*self._remembered.values(), *(state for state, _ in self.taps)}
+
+    def leaks(self, state: int) -> list[int]:
+        """Return a state, after the first of its pair if it is the second of two leaky ones."""
+        first = state - 1
+        is_pair = {first, state} <= self.leaky and self.changes[first][state]
+        return [first, state] if is_pair and self.changes[state][first] else [state]
 
     def _tap(self, state: int, age: int) -> Array:
         if age > MAX_DELAY_SAMPLES:

@@ -24,9 +24,9 @@ from ._builder import Builder, Changes
 from ._following import STEEP, Following, at_rest, clipped, has_range, inverse, lesser
 from ._linear import Linear
 from ._program import Limiter
-from ._slow_modes import product
+from ._slow_modes import RESONANT, product
 from ._winding import first_grid
-from ._windup import RESONANT, growing_states, layers, settles, tracking_share, unmeasured
+from ._windup import growing_states, layers, settles, tracking_share, unmeasured
 
 # A bias that an integrator takes over fades in this many of its tracking times.
 _HANDOVER = 4.0
@@ -232,15 +232,18 @@ class _Manual:
         build, whole = self.build, self.whole
         rest = at_rest(whole, whole.states, self.chosen)
         for state, slot in build.leak_offsets.items():
-            leak, change = -build.changes[state][state], found.linear.changes[state] @ found.values
-            drive = change + leak * found.values[state] - found.values[slot]
+            own, change = build.leaks(state), found.linear.changes[state] @ found.values
+            leaks = -build.changes[state][own]
+            drive = change + leaks @ found.values[own] - found.values[slot]
             gains = product(whole.changes[state], rest)
             # A part of an outermost state only cancels the direct action on its error.
-            is_outermost = not gains[[k for k in self.chosen if k != state]].any()
-            per_drive = at_reset[state, set_points] @ inverse(
-                is_outermost * gains[None, set_points]
+            is_outermost = not gains[[k for k in self.chosen if k not in own]].any()
+            direct = (
+                leaks
+                @ at_reset[own][:, set_points]
+                @ inverse(is_outermost * gains[None, set_points])
             )
-            move = _offset_move(build, -change, (1 - leak * per_drive[0]) * drive - change)
+            move = _offset_move(build, -change, (1 - direct[0]) * drive - change)
             modes.manual.update({each: modes.manual[each] + move for each in (slot, state)})
             modes.manual[self._in_auto(slot)] = build.zero
         for name, inner_integrator in self.set_points.items():

@@ -6,7 +6,8 @@ the order in which they can be worked out, and all but the limited ones are subs
 
 import graphlib
 from collections import defaultdict
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence, Set
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import control as ct
@@ -15,14 +16,14 @@ import numpy as np
 from ..._support import Array, Refusal, listed
 from ...loops import PID, Connection, is_discrete, made_by
 from ...systems import Ratio, S, elements_of, exact, network_of
-from .._discrete import matched, tracking_time_of
+from .._discrete import matched
 from .._held_network import opened_at_delays
 from .._held_plant import without_holds
 from ._blocks import Parts, Sampler, shared_pole, split_at_delayed_feedback, with_cuts
 from ._builder import Builder
 from ._linear import Linear
 from ._program import Limiter
-from ._slow_modes import separate_slow_modes
+from ._slow_modes import crossovers, separate_slow_modes
 
 # A longer numerator is a delay, or a filter with finite memory.
 _FEW_ZEROS = 30
@@ -101,11 +102,21 @@ def _zeros(system: Any, step: float) -> Array:
     return np.roots(num) - 1 if system.issiso() and num.size < _FEW_ZEROS else np.zeros(0)
 
 
+def _numerator_roots(ratio: Ratio) -> Array:
+    roots = (np.append(e.term_roots[0], [0] * (e == S)) for e in ratio.num.elements())
+    return np.concatenate([[], *roots])
+
+
 class _Drawing:
     def __init__(
-        self, build: Builder, signals: Sequence[str], limited: Mapping[str, object]
+        self,
+        build: Builder,
+        signals: Sequence[str],
+        limited: Mapping[str, object],
+        crossovers: Callable[[], Mapping[str, float]],
     ) -> None:
-        self.build = build
+        self.build, self._crossovers = build, crossovers
+        self.sources: dict[str, set[str]] = defaultdict(set)  # the signals that each one reads
         self.slots = {name: place for place, name in enumerate(build.inputs)}
         self.slots |= {s: build.limiter(s) if s in limited else build.slots(s)[0] for s in signals}
         self.made = dict.fromkeys(signals, build.zero)
@@ -121,6 +132,14 @@ class _Drawing:
         read = {name for weights in sums for name in weights}
         return not _upstream(self.instant, read).isdisjoint(targets)
 
+    def crossover(self, targets: Sequence[str], sums: Sequence[Weights]) -> float:
+        """Return the crossover of the fastest loop through a block; 0 in a model."""
+        build, read = self.build, {name for weights in sums for name in weights}
+        before = _upstream(self.sources, read, build.outputs) - {*build.outputs}
+        if not before.isdisjoint(targets) or not before:
+            return 0.0
+        return max((own for name, own in self._crossovers().items() if name in before), default=0.0)
+
     def add_elements(self, group: list[Element]) -> None:
         """Add one block. A row or a column shares its integrators, so that none is repeated."""
         build, found = self.build, []
@@ -132,9 +151,11 @@ class _Drawing:
             parts = Parts.of(
                 each.ratio if is_model or each.pid else matched(each.ratio, build.step)
             )
-            self.made[each.target] = self.made[each.target] + sampler.without_integrators(
-                parts, signal
-            )
+            begin, output = len(build.names), sampler.without_integrators(parts, signal)
+            self.made[each.target] = self.made[each.target] + output
+            is_coupled = sum(other.column == each.column for other in group) > 1
+            if group[1:] and not (is_coupled and parts.gains.size):  # that would be a decoupler
+                self.separate_element(begin, each)
             found += [(each, parts, sampler, signal)] if parts.gains.size else []
         rows, columns = (
             list({getattr(e[0], key): 0 for e in found}) for key in ("target", "column")
@@ -152,11 +173,11 @@ class _Drawing:
                 each for each in found if key == (each[0].column if by_column else each[0].target)
             ]
             first, _, sampler, signal = own[0]
-            time = tracking_time_of(first.pid) if first.pid and len(own) == 1 else None
+            pid = first.pid if len(own) == 1 else None
             order = max(parts.gains.size for _, parts, *_ in own)
             if by_column:
                 for power in range(order):
-                    signal = sampler.integral(signal, time)
+                    signal = sampler.integral(signal, pid)
                     for each, parts, after, _ in own:
                         late = parts.gains[power:][:1].sum() * after.delayed(signal, parts.delay)
                         self.made[each.target] = self.made[each.target] + late
@@ -167,7 +188,7 @@ class _Drawing:
                     total = total + parts.gains[power:][:1].sum() * before.delayed(
                         source, parts.delay
                     )
-                total = sampler.integral(total, time)
+                total = sampler.integral(total, pid)
             self.made[first.target] = self.made[first.target] + total
 
     def add_matrices(self, block: Connection) -> None:
@@ -186,12 +207,25 @@ class _Drawing:
         for target, output in zip(targets, outputs, strict=True):
             self.made[target] = self.made[target] + output
 
-    def separate(self, first: int, targets: Sequence[str], zeros: Array, is_formula: bool) -> None:
+    def separate_element(self, first: int, element: Element) -> None:
+        if not element.ratio.has_inner_delay:
+            zeros = self.build.step * _numerator_roots(element.ratio)
+            self.separate(first, [element.target], [element.weights], zeros, True)
+
+    def separate(
+        self,
+        first: int,
+        targets: Sequence[str],
+        sums: Sequence[Weights],
+        zeros: Array,
+        is_formula: bool,
+    ) -> None:
         """Separate the slow modes of the block whose states begin at this slot."""
         build = self.build
         if states := sorted({k for k in build.changes if k >= first} - build.memories):
             outputs = np.array([self.made[name] for name in targets])
-            outputs = separate_slow_modes(build, states, outputs, zeros, is_formula)
+            crossover = partial(self.crossover, targets, sums)
+            outputs = separate_slow_modes(build, states, outputs, zeros, is_formula, crossover)
             self.made.update(zip(targets, outputs, strict=True))
 
     def add_biases(self, elements: list[Element], loop_inputs: Sequence[str]) -> None:
@@ -244,11 +278,13 @@ def drawn(
     step: float,
     limits: Mapping[str, tuple[float, ...]],
     plant: Sequence[Connection] = (),
+    whole: Sequence[Connection] = (),
 ) -> Builder:
     """Return the equations of these blocks, with no anti-windup yet.
 
     The `outputs` and the signals in `limits` get a limiter. `plant` has the discrete blocks of the
-    plant, which run beside the controller.
+    plant, which run beside the controller. Slow poles are judged against the loops that the `whole`
+    diagram closes, if that is given.
     """
     build, limits = Builder(step, inputs), dict.fromkeys(outputs, ()) | dict(limits)
     build.outputs, build.given = outputs, [k for k, e in enumerate(inputs) if e in loop_inputs]
@@ -257,25 +293,34 @@ def drawn(
     matrices = [block for block, each in kinds if each is None]
     elements = [each for group in groups for each in group]
     signals = list(dict.fromkeys([*made_by([*controller, *plant]), *(e.target for e in elements)]))
-    drawing = _Drawing(build, signals, limits)
+    measured = [name for name in made_by(whole) if name in inputs or name in made_by(plant)]
+
+    @cache
+    def of_loops() -> dict[str, float]:
+        return (
+            dict(zip(measured, crossovers(whole, measured, step), strict=True)) if measured else {}
+        )
+
+    drawing = _Drawing(build, signals, limits, of_loops)
     for each in elements:
+        drawing.sources[each.target] |= {*each.weights}
         is_model = each.is_late and drawing.reads_held_signals([each.weights])
         if not is_model and each.ratio.delay < step:
             drawing.instant[each.target] |= {*each.weights}
     for targets, _, sums in matrices:
         for target in targets:
             drawing.instant[target].update(*sums)
+            drawing.sources[target].update(*sums)
     for group in groups:
         first = len(build.names)
         drawing.add_elements(group)
-        if len(group) == 1 and not (ratio := group[0].ratio).has_inner_delay:
-            roots = (np.append(e.term_roots[0], [0] * (e == S)) for e in ratio.num.elements())
-            drawing.separate(first, [group[0].target], step * np.concatenate([[], *roots]), True)
+        if len(group) == 1:
+            drawing.separate_element(first, group[0])
     for block in matrices:
         first = len(build.names)
         drawing.add_matrices(block)
         if is_discrete(block.system) or not network_of(block.system).channels:
-            drawing.separate(first, block.targets, _zeros(block.system, step), False)
+            drawing.separate(first, block.targets, block.sums, _zeros(block.system, step), False)
     drawing.add_biases(elements, loop_inputs)
     own = len(build.names)
     for block in plant:
@@ -296,7 +341,30 @@ def drawn(
         build.reported[name] = build.row(slot) if name in limits else row
         build.limiters += [Limiter(name, slot, row, *limits[name])] if name in limits else []
     build.changes = {slot: substituted(row) for slot, row in build.changes.items()}
-    if build.leaky:  # only what an error drives winds up
-        moved = Linear(build, outputs).downstream
-        build.leaky &= moved(build.given) & moved(build.measured)
+    if build.leaky:
+        build.leaky = _winding_up(build)
     return build
+
+
+def _winding_up(build: Builder) -> set[int]:
+    """Return the leaky states that an error drives, but for those of a branch, as in a decoupler.
+
+    Where a set point and a measurement each have their own copy of a pole, one stands for both.
+    """
+    linear = Linear(build, build.outputs)
+    given, measured = (build.leaky & linear.downstream(e) for e in (build.given, build.measured))
+    copies = np.array([linear.changes[state, state] for state in given - measured])
+    found = {
+        state
+        for state in measured
+        if state in given or np.isclose(copies, linear.changes[state, state], 1e-6, 0).any()
+    }
+    reached = {
+        state: {name for name in build.outputs if linear.is_moved(name, [state])}
+        for state in (*found, *linear.integrators())
+    }
+    branches = (
+        {k for k in found & linear.downstream([state]) if reached[k] < own}
+        for state, own in reached.items()
+    )
+    return found.difference(*branches)

@@ -106,7 +106,7 @@ class Following:
         # other error, which settles only how several such states share the output.
         is_outermost = np.zeros((len(rows), 1), bool)
         for place, state in enumerate(chosen, len(held)):
-            is_outermost[place] = not rows[place, [k for k in unknown if k != state]].any()
+            is_outermost[place] = not rows[place, [*{*unknown} - {*build.leaks(state)}]].any()
         read = np.delete(rows * is_outermost, [*unknown, *build.leak_offsets.values()], axis=1)
         matrix = np.hstack([rows[:, unknown], read[:, read.any(axis=0)]])
         gains = inverse(*np.split(matrix, [len(held), len(held) + len(chosen)]))[: len(unknown)]

@@ -95,7 +95,8 @@ class Linear:
         self.changes = np.zeros((width, width))
         for slot, row in build.changes.items():
             self.changes[slot] = 0.0 if slot in fixed else self.spelled(row)
-        self.changes[np.ix_(list(tight), list(tight))] *= 1 - np.eye(len(tight))
+        for state in tight:
+            self.changes[state, build.leaks(state)] = 0.0
         self._moves = self.reads(self.changes).T
         given = [*range(len(build.inputs)), *(each.slot for each in build.limiters), *fixed]
         self.states = sorted(self.downstream(given) & build.changes.keys() - {*fixed})

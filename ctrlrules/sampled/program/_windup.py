@@ -3,7 +3,8 @@
 Back-calculation pulls an integrator by its cut over the tracking time. Here the cut is first
 divided by the gain from that integrator to it. The integrators are taken from the plant outwards,
 so that this gain is finite: in a cascade, the outer PID then tracks the inner measurement while the
-valve is at its limit, as with external reset feedback.
+valve is at its limit, as with external reset feedback. The filters after an integrator are pulled
+along with it, so that the loop recovers as it would if they were one block.
 
 With several outputs each integrator follows one of them, so the other loops keep their set points.
 Outputs that share an integrator, as in split range, hold it back only once all are at a limit.
@@ -12,13 +13,16 @@ Outputs that share an integrator, as in split range, hold it back only once all 
 import cmath
 import math
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize
 
 from ..._support import NO_ANSWER, Array
+from .._discrete import backward_difference, tracking_time_of
 from ._builder import Builder
 from ._linear import Linear
+from ._slow_modes import RESONANT
 from ._winding import Trace, first_grid
 
 # The real part of the gain around a pull stays above minus this, so that by the circle criterion no
@@ -28,10 +32,11 @@ _MOST_REAL_PART = 0.55
 _LEVEL = 0.5
 # A pole this near to z = 1 is an integrator, and one this near to the circle is undamped.
 _INTEGRATOR, _UNDAMPED = 1e-7, 1e-12
-# An undamped or unstable mode is made to decay at this share of its own speed.
+# An undamped or unstable mode is made to decay at this share of its own speed. So is a resonance
+# that a measurement drives.
 _DECAY = 0.5
-# So is a mode with less damping than this that a measurement drives, as in a resonant controller.
-RESONANT = 0.1
+# Corners within this factor are the same to the grid.
+_SAME_CORNER = 1.15
 
 
 def _grows(growth: complex, damping: float) -> bool:
@@ -77,13 +82,66 @@ def _angles(linear: Linear) -> Array:
     return np.append(angle[0] * np.array([1e-3, 1e-2]), angle)
 
 
+class _Pull(NamedTuple):
+    """An integrator, its cut in its own units, and the share of that which each state takes."""
+
+    state: int
+    cut: Array
+    shares: dict[int, float]
+    name: str  # of its limiter
+    gain: float  # from the integrator to that
+
+
+def _filters_after(linear: Linear, state: int) -> dict[int, float]:
+    """Return the rest of the states that an integrator of 1 moves, if all are those of filters."""
+    build, after = linear.build, sorted(linear.downstream([state]) - {state})
+    others = {*linear.integrators(), *build.leaky, *growing_states(linear)}
+    if not others.isdisjoint(after) or linear.reads(linear.changes[state])[after].any():
+        return {}
+    static, lines = linear.changes[after] @ linear.at_rest, {own for own, _ in build.taps}
+    rest = np.linalg.solve(static[:, after], -static[:, state])
+    return {k: value for k, value in zip(after, rest.tolist(), strict=True) if k not in lines}
+
+
+def _conditioning(linear: Linear, pulls: list[_Pull]) -> Array:
+    """Return the factors for `_cancel_zeros`. Next to slow zeros, a delay counts as none."""
+    build, name = linear.build, pulls[0].name
+    static, wanted = linear.changes @ linear.at_rest, linear.wanted[name] @ linear.at_rest
+    # The zeros are those from the measurement of the outermost loop.
+    moved = {k: linear.downstream([k]) for k in sorted(build.measured)}
+    source = max(moved, key=lambda k: sum(pull.state in moved[k] for pull in pulls))
+    states = [k for k in linear.states if k in moved[source] and linear.is_moved(name, [k])]
+    factors, growth, count = np.ones(len(pulls)), static[np.ix_(states, states)], len(states)
+    if any(pull.state not in states for pull in pulls):
+        return factors
+    pencil = linalg.matrix_balance(
+        np.vstack([static[states], wanted])[:, [*states, source]], permute=False
+    )[0]
+    zeros = linalg.eigvals(pencil, np.diag([1.0] * count + [0.0]))
+    delay = max((age for state, age in build.taps if state in states), default=0)
+    zeros = zeros[np.abs(zeros) < _MOST_REAL_PART / (delay + 1)]
+    zeros = zeros[-zeros.real > RESONANT * np.abs(zeros.imag)]
+    zeros = zeros[np.argsort(np.abs(zeros))][: len(pulls)]
+    zeros = zeros[: zeros.size - np.count_nonzero(zeros.imag) % 2]  # a pair stays whole
+    if not zeros.size:
+        return factors
+    moves = np.array([[pull.shares.get(k, 0.0) / pull.gain for pull in pulls] for k in states])
+    # At a pole, the gains around the pulls add up to -1. With too few zeros, the fastest stay.
+    around = np.array(
+        [wanted[states] @ np.linalg.solve(z * np.eye(count) - growth, moves) for z in zeros]
+    )
+    own = np.argsort([pull.shares[pull.state] for pull in pulls])[: zeros.size]
+    factors[own] -= np.linalg.solve(around[:, own], 1 + around.sum(axis=1)).real
+    poles = 1 + linalg.eigvals(growth - np.outer(moves @ factors, wanted[states]))
+    return factors if np.abs(poles).max() < 1 else np.ones(len(pulls))
+
+
 class _Layer:
     """Some limiters that are taken to be at their limits together."""
 
     def __init__(self, build: Builder, names: list[str]) -> None:
         self.build, self.names = build, names
-        # Each integrator, with its cut and the share of that which it takes.
-        self.pulls: list[tuple[int, Array, float]] = []
+        self.pulls: list[_Pull] = []
         slots = {each.name: each.slot for each in build.limiters}
         self.cuts = {name: build.row(slots[name] + 1) for name in names}
         self.paired: set[str] = set()
@@ -125,10 +183,34 @@ class _Layer:
         unseen = moved.keys() - waiting
         while waiting:
             now = [s for s in sorted(waiting) if all(s in moved[o] for o in waiting & moved[s])]
+            now = [s for s in now if waiting.isdisjoint(self.build.leaks(s)[:-1])]
             waiting -= {*now}
-            for state, (cut, share) in self._pulls(now, waiting | unseen).items():
-                self.pulls.append((state, cut, share))
-                self.build.changes[state] = self.build.changes[state] + share * cut
+            along = {state: {state: 1.0} | _filters_after(every, state) for state in now}
+            for pull in self._pulls(along, waiting | unseen):
+                self.pulls.append(pull)
+                self._add(pull, 1.0)
+        for name in sorted({*self.names} - {name for _, name, _ in self.coupled}):
+            own = [pull for pull in self.pulls if pull.name == name]
+            if own[1:] and any(pull.state in self.build.leaky for pull in own):
+                self._cancel_zeros(linear, own)
+
+    def _add(self, pull: _Pull, times: float) -> None:
+        for state, share in pull.shares.items():
+            self.build.changes[state] = self.build.changes[state] + times * share * pull.cut
+
+    def _cancel_zeros(self, linear: Linear, pulls: list[_Pull]) -> None:
+        """Scale the pulls on one limiter so that their poles are the controller's slowest zeros.
+
+        Nothing slow is then left of the time at the limit, in whatever coordinates the states are.
+        That is Hanus's conditioning, for the slow modes only. `linear` is without those pulls.
+        """
+        try:
+            factors = _conditioning(linear, pulls)
+        except NO_ANSWER:  # a zero falls on a pole
+            return
+        for pull, factor in zip(pulls, factors, strict=True):
+            self._add(pull, factor - 1)
+            pull.shares.update({state: factor * share for state, share in pull.shares.items()})
 
     def condition_couplings(self) -> None:
         """Let a decoupler pass on to the other loops only the move that was really made.
@@ -157,18 +239,20 @@ class _Layer:
         if not settles(self.linear()):
             build.changes, build.limiters = build.changes | before[0], before[1]
 
-    def _pulls(self, states: list[int], others: set[int]) -> dict[int, tuple[Array, float]]:
-        """Return for each of these integrators its cut, in its own units, and the share to take."""
-        names, inputs = list(self.cuts), range(len(self.build.inputs))
+    def _pulls(self, along: dict[int, dict[int, float]], others: set[int]) -> list[_Pull]:
+        """Return the pulls of some integrators, each given with the states that move along."""
+        names, inputs, states = list(self.cuts), range(len(self.build.inputs)), list(along)
         curves, gains = [], np.zeros((len(states), len(names)))
         for own, state in zip(gains, states, strict=True):
             linear = self.linear(*others, *{*states} - {state}, tight=self.build.leaky & {state})
             angle, wanted = _angles(linear), [linear.wanted[name] for name in names]
-            found = linear.transfer(wanted, [state, *inputs])(angle)[0]
+            found = linear.transfer(wanted, [state, *inputs, *along[state]])(angle)[0]
+            found, of_each = np.split(found, [1 + len(inputs)], axis=2)
             level = found * np.expm1(1j * angle)[:, None, None]
             lowest, next_lowest = np.abs(level[:2, :, 0])
             own[:] = np.where(lowest > _LEVEL * next_lowest, level[1, :, 0].real, 0.0)
-            curves.append((angle, found[:, :, 0], np.abs(level[:, :, 1:])))
+            together = of_each @ [*along[state].values()]
+            curves.append((angle, found[:, :, 0], together, np.abs(level[:, :, 1:])))
         # The pairing with the largest product of gains does not depend on the units.
         sizes = np.log(np.abs(gains), out=np.full(gains.shape, -1e4), where=gains != 0)
         pairs = dict(enumerate(sizes.argmax(axis=1).tolist()))
@@ -176,32 +260,51 @@ class _Layer:
         pairs |= {row: column for row, column in matched if gains[row, column]}
         pairs = {row: column for row, column in pairs.items() if gains[row, column]}
         self.paired |= {names[column] for column in pairs.values()}
-        pulls, cuts = {}, dict(self.cuts)
+        pulls, cuts = [], dict(self.cuts)
         for row, column in pairs.items():
-            gain, (angle, response, from_inputs) = gains[row, column], curves[row]
+            state, gain = states[row], gains[row, column]
+            angle, alone, response, from_inputs = curves[row]
             spare = [k for k, name in enumerate(names) if gains[row, k] and name not in self.paired]
             scaled = [cuts[names[k]] * gain / gains[row, k] for k in [column, *spare]]
             cut = self.cuts[names[column]] = self.build.least("the least of the cuts", scaled)
             for k in spare:
                 self.cuts.pop(names[k], None)
+            moves, share = along[state], _share(self.build, state, angle, from_inputs[:, column])
             if np.count_nonzero(gains[row]) > len(scaled):
-                self.coupled.append((states[row], names[column], cut / gain))
-            share = _share(self.build, states[row], angle, from_inputs[:, column])
+                self.coupled.append((state, names[column], cut / gain))
+                moves, response, share = {state: 1.0}, alone, _own_share(self.build, state) or share
             worst = max(-(response[2:, column] / gain).real.min(), _MOST_REAL_PART)
-            pulls[states[row]] = cut / gain, min(share, _MOST_REAL_PART / worst)
+            share = min(share, _MOST_REAL_PART / worst)
+            shares = {k: share * move for k, move in moves.items()}
+            pulls.append(_Pull(state, cut / gain, shares, names[column], gain))
         return pulls
+
+
+def _corner(angle: Array, size: Array) -> float:
+    """Return the angle at which proportional action takes over, from a response times z - 1."""
+    return min(angle[2:][size[2:] > math.sqrt(2) * size[1]].min(initial=1.0), 1.0)
+
+
+def _own_share(build: Builder, state: int) -> float:
+    """Return `_share` for a PID that acts alone, and 0 for any other integrator."""
+    pid = build.pids.get(state)
+    return 0.0 if pid is None else build.step / max(tracking_time_of(pid), build.step)
 
 
 def _share(build: Builder, state: int, angle: Array, sizes: Array) -> float:
     """Return the sample time over an integrator's tracking time.
 
-    A PID has its own. For any other it is ti, at which proportional action takes over. `sizes` are
-    those of the responses from the inputs, times z - 1.
+    That is ti, at which proportional action takes over. A PID has its own, which is shortened as
+    far as a lag in series delays that action. `sizes` are those of the responses from the inputs,
+    times z - 1.
     """
-    if state in build.tracking_times:
-        return build.step / max(build.tracking_times[state], build.step)
-    size = sizes[:, sizes[1].argmax()]
-    return min(angle[2:][size[2:] > math.sqrt(2) * size[1]].min(initial=1.0), 1.0)
+    corner = _corner(angle, sizes[:, sizes[1].argmax()])
+    if (pid := build.pids.get(state)) is None:
+        return corner
+    s = backward_difference(angle / build.step, build.step)
+    alone = pid.ki + s * (pid.kp + pid.kd * s / (pid.filter_time * s + 1))
+    later = corner / _corner(angle, np.abs(alone / (pid.output_filter * s + 1)))
+    return min(_own_share(build, state) * (later if later > _SAME_CORNER else 1.0), 1.0)
 
 
 def tracking_share(build: Builder, state: int, integrators: list[int]) -> float:
@@ -224,9 +327,10 @@ def hold_back(build: Builder, is_clamping: bool) -> bool:
             layer.condition_couplings()
         pulls += layer.pulls
     is_held = settles(Linear(build, build.outputs, build.outputs, build.of_plant))
-    for state, cut, share in pulls if is_clamping else ():
-        build.changes[state] = build.changes[state] - share * cut
-    for state, cut, _ in pulls if is_clamping else ():
+    for _, cut, shares, *_ in pulls if is_clamping else ():
+        for state, share in shares.items():
+            build.changes[state] = build.changes[state] - share * cut
+    for state, cut, *_ in pulls if is_clamping else ():
         gained, name = build.changes[state], f"{build.names[state]}, what it gives up"
         build.changes[state] = gained + build.least(name, [cut, -gained])
     return is_held
