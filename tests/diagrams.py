@@ -135,3 +135,58 @@ def random_diagram(seed):
             blocks[drive].append((forward * cr.delay(rng.uniform(0, 1)), "d"))
         drive = r
     return wired(blocks, ["y", *(f"x{k}" for k in range(count - 1))])
+
+
+def cascade_of_kinds(seed):
+    """A cascade of one to three loops, each with a P, PI, leaky or lag controller; and limits."""
+    rng = np.random.default_rng(seed)
+    count, blocks, limits = int(rng.integers(1, 4)), {}, {"u": (0, 100)}
+    source = drive = "u"
+    for k in range(count):
+        y, r = ("y", "r") if k == count - 1 else (f"x{k}", f"x{k}_sp")
+        lag, gain, error = 2 * 4.0**k, rng.uniform(1, 3), f"{r} - {y}"
+        leak, slow = 10 ** rng.uniform(-8, -3), (5 * lag * s + 1) / (15 * lag * s + 1)
+        kinds = [
+            [(cr.PID(gain), error)],
+            [(cr.PID(gain, lag), error)],
+            [(gain * (s + 1 / lag) / (s + leak), error)],
+            [(gain, error), (gain / lag / (s + leak), error)],
+            [(10 * gain * (lag * s + 1) / (10 * lag * s + 1), error)],
+            [(ct.ss(3 * cr.PID(gain, lag) * slow), error)],
+            [(cr.PID(gain, 2 * lag), error), (gain / 2 / lag / (s + leak), error)],
+        ]
+        blocks[drive] = kinds[rng.integers(len(kinds))]
+        if rng.random() < 0.3:
+            blocks[f"v{k}"], blocks[drive] = blocks[drive], (1 / (0.1 * lag * s + 1), f"v{k}")
+        blocks[y], source = (cr.fopdt(1, lag, 0.1 * lag), source), y
+        limits |= {drive: (0, 100)} if rng.random() < 0.6 else {}
+        drive = r
+    return wired(blocks, ["y", *(f"x{k}" for k in range(count - 1))], "r", "y"), limits
+
+
+def _shared(blocks, net, plant=("y",), **ranges):
+    limits = {name: (0, 100) for name in blocks if name not in plant} | ranges
+    blocks = {"v": (cr.PID(0.7, 10), "r - y"), **blocks, "y": (LAG, net)}
+    return wired(blocks, plant, "r", "y"), limits
+
+
+# Limited signals that share one integrator: the loop, and its limits.
+SHARED = {
+    "split range": _shared({"a": (1, "v"), "b": (-3, "v")}, "a - 0.33*b"),
+    "sequenced": _shared({"a": (1, "v"), "b": (1, "v - a")}, "a + b"),
+    "two ranges": _shared({"a": (1, "v"), "b": (1, "v")}, "a + b", a=(0, 50), b=(50, 100)),
+    "three valves": _shared({"a": (1, "v"), "b": (2, "v"), "c": (-1, "v")}, "0.3*a + 0.3*b - c"),
+    "one slow valve": _shared({"a": (1, "v"), "b": (-(s + 0.02) / (s + 0.005), "v")}, "a - b"),
+    "inner loops": _shared(
+        {
+            "hot_sp": (1, "v"),
+            "cold_sp": (-1, "v"),
+            "a": (cr.PID(1.5, 2), "hot_sp - hot"),
+            "b": (cr.PID(1.5, 2), "cold_sp - cold"),
+            "hot": (cr.fopdt(1, 2, 0.5), "a"),
+            "cold": (cr.fopdt(1, 2, 0.5), "b"),
+        },
+        "hot - cold",
+        ["y", "hot", "cold"],
+    ),
+}

@@ -8,7 +8,17 @@ import numpy as np
 import pytest
 
 import ctrlrules as cr
-from tests.diagrams import COLUMN, LAG, TEXTBOOK, around, cascade, random_diagram, wired
+from tests.diagrams import (
+    COLUMN,
+    LAG,
+    SHARED,
+    TEXTBOOK,
+    around,
+    cascade,
+    cascade_of_kinds,
+    random_diagram,
+    wired,
+)
 from tests.export.test_code import COMPILER, STRICT, header, loaded, needs_c
 
 UNSTABLE = cr.parse("exp(-2s)/(10s - 1)")
@@ -21,6 +31,9 @@ LOOPS = {
     "discrete": around({"u": (ct.tf([0.7, -0.68], [1, -1, 0], 0.3), "r - y")}),
     **{name: TEXTBOOK[name] for name in ("observer", "imc as one block", "resonant controller")},
     **{f"random {seed}": random_diagram(seed) for seed in range(6)},
+    "inner P": TEXTBOOK["cascade, inner P"],
+    **{name: SHARED[name][0] for name in ("three valves", "sequenced")},
+    **{f"leaky {seed}": cascade_of_kinds(seed)[0] for seed in (2, 130)},
 }
 MAIN = """
 #include <stdio.h>

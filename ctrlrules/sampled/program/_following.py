@@ -107,14 +107,17 @@ class Following:
         is_outermost = np.zeros((len(rows), 1), bool)
         for place, state in enumerate(chosen, len(held)):
             is_outermost[place] = not rows[place, [*{*unknown} - {*build.leaks(state)}]].any()
-        read = np.delete(rows * is_outermost, [*unknown, *build.leak_offsets.values()], axis=1)
-        matrix = np.hstack([rows[:, unknown], read[:, read.any(axis=0)]])
+        is_error = is_outermost & (rows != 0)
+        is_error[:, [*unknown, *build.leak_offsets.values()]] = False
+        matrix = np.hstack([rows[:, unknown], (rows * is_error)[:, is_error.any(axis=0)]])
+        rows[is_error] = 0.0
         gains = inverse(*np.split(matrix, [len(held), len(held) + len(chosen)]))[: len(unknown)]
         values = build.rows(list(range(linear.width)))
         for slot, row in (given or {}).items():
             values[slot] = row
         values[unknown] = 0.0
-        values[unknown] = -gains @ (rows @ values)
+        for _ in range(2):  # a tiny leak beside an integrator magnifies the first pass's rounding
+            values[unknown] -= gains @ (rows @ values)
         self.values = rest @ values
         # How the slots, and how the held signals as they are asked for, follow each held signal.
         self._moves = rest[:, unknown] @ gains[:, : len(held)]
