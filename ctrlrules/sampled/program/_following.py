@@ -144,7 +144,7 @@ class Following:
         is_coupled = np.abs(self._shares * self._shares.T) > CANCELLED
         labels, others = csgraph.connected_components(is_coupled)[1], []
         for group in (np.flatnonzero(labels == label) for label in np.unique(labels)):
-            limiters = [self.held[k] for k in group]
+            limiters = [self.held[k] for k in group.tolist()]
             if group.size == 1 or not any(map(has_range, limiters)):
                 continue
             if round(self._shares[group, group].sum()) > 1:  # the trace of a projection is its rank
