@@ -111,6 +111,12 @@ def test_too_low_an_order_follows_the_data_up_to_the_phase_crossover():
     assert error(fit.plants()[1], plant) < 0.02
 
 
+def test_a_kind_that_is_far_from_the_data_still_has_its_own_form():
+    fit = cr.fit(sweep(Plant(2.0, 0.2, 0, pair(0.1, 0.05), [])), "ifopdt")
+    assert structure_of(fit) == (1, 1, 0, 0, 0)
+    assert codes(fit) == ["poor-fit"]
+
+
 def test_too_high_an_order_is_given_and_does_no_harm():
     fit = cr.fit(sweep(LAG), poles=3, zeros=1)
     assert structure_of(fit)[:4] == (0, 3, 1, 0)
@@ -132,6 +138,11 @@ def test_a_step_in_the_gain_is_a_misfit_and_brings_no_unstable_pole():
     assert "poor-fit" in codes(fit)
     assert fit.plant.poles().real.max() < 0
     assert error(fit.plant, LAG) < 0.2
+
+
+def test_a_stray_point_gets_no_doublet_of_its_own():
+    plant, omega, values, _ = random_sweep(3008, "strays")
+    assert structure_of(cr.fit(ct.frd(values, omega))) == plant.structure
 
 
 def test_a_noise_floor_is_left_out():

@@ -120,6 +120,11 @@ def scatter_about(
     the input, a rise towards either end, and what the coherence shows.
     """
     omega, errors = points.omega, wrapped_log(points.log - model_log)
+    if coherence is None:
+        # A stray point spoils two differences, so a few of them would pass for a noisy stretch.
+        sizes = np.abs(errors) + TINY
+        typical = median_filter(sizes, 7, mode="mirror")
+        errors = np.where(sizes > _ALONE * typical, errors * (typical / sizes), errors)
     lag = _correlation_length(errors)
     steps = wrapped_log(errors[lag:] - errors[:-lag])
     level = np.exp(2 * np.clip(model_log.real - np.median(model_log.real), -60, 60))

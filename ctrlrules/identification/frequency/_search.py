@@ -135,7 +135,9 @@ def _simpler(model: Factored, omega: Array) -> Iterator[Factored]:
                 pair = pole if pole.imag else zero
                 rest = abs(pair) ** 2 / abs(zero if pole.imag else pole)
                 left = _on_side(bool(zero.imag), complex(np.copysign(rest, pair.real)))
-            yield _changed(model, top, ((pole,), (zero,)), left)
+            # A narrow doublet may turn the phase once round, but only locally: that is no delay.
+            is_narrow = abs(zero - pole) < _CANCELLED * pole.imag
+            yield _changed(model, 0 if is_narrow else top, ((pole,), (zero,)), left)
             if pole.real > 0:
                 mirrors = (-pole.conjugate(),), (-zero.conjugate(),)
                 yield _changed(model, 0, ((pole,), (zero,)), mirrors)
@@ -389,6 +391,15 @@ def phase_crossover(model: Factored, omega: Array) -> float:
     return float(omega[beyond[0] if beyond.size else -1])
 
 
+def _plain_model(orders: Orders, crossover: float) -> Factored:
+    """Return a model of real roots about the crossover that is sure to have these orders."""
+    integrators, unstable = orders.integrators or 0, orders.unstable_poles or 0
+    count = max((orders.poles or 0) - integrators, unstable)
+    poles = (crossover / 3 * (k + 1) * (1 if k < unstable else -1) + 0j for k in range(count))
+    zeros = (-10 * crossover * (k + 1) + 0j for k in range(orders.zeros or 0))
+    return Factored.of(tuple(poles), tuple(zeros), integrators, 1 / crossover)
+
+
 def model_with(orders: Orders, best: Factored, bins: Points) -> tuple[Factored, Points]:
     """Return the best model with these orders, and the points as they were weighted for it.
 
@@ -397,11 +408,13 @@ def model_with(orders: Orders, best: Factored, bins: Points) -> tuple[Factored, 
     """
     search = Search(bins, orders)
     model = search.improved(best)
-    if search.cost(model) < 1.2 * search.cost(best) + STRAY:
+    if search.cost(model) < 1.2 * search.cost(best) + STRAY and not orders.distance(model):
         return model, bins
     if orders.poles is None and orders.zeros is None:
         poles, zeros = best.orders
         orders = orders._replace(poles=max(poles, orders.unstable_poles or 0), most_zeros=zeros)
-    taper = 1 + (bins.omega / phase_crossover(best, bins.omega)) ** 3
+    crossover = phase_crossover(best, bins.omega)
+    taper = 1 + (bins.omega / crossover) ** 3
     search = Search(bins._replace(scatter=bins.scatter + _MISFIT * taper * (1 + 1j)), orders)
-    return min(map(search.improved, (best, model)), key=search.score), search.points
+    starts = best, model, _plain_model(orders, crossover).scaled_to(search.points)
+    return min(map(search.improved, starts), key=search.score), search.points
