@@ -8,6 +8,7 @@ from ._measured import (
     MeasuredResponse,
     Sweep,
     as_measured,
+    inner_loop_gains,
     is_measured,
     loop_gain_behind,
     require_size,

@@ -38,7 +38,8 @@ class MeasuredResponse(ct.FrequencyResponseData):
     `read_frd` and `estimate_frd` make one. It is a `control.FrequencyResponseData`, and every
     function that takes it also takes one of those. In a product with a model it keeps that model
     apart, so that a sharp notch or a long delay is exact between the measured frequencies too.
-    Divide a measured loop gain by its controller to get the plant.
+    In a product with a discrete system it gains that system's hold, unless its `dt` says that it
+    has it. Divide a measured loop gain by its controller to get the plant.
 
     Parameters
     ----------
@@ -71,6 +72,8 @@ class MeasuredResponse(ct.FrequencyResponseData):
     _sweep: Sweep | None = None
     _loop_gain: MeasuredResponse | None = None  # of a closed loop
     _less_one: MeasuredResponse | None = None  # of a return difference 1 + L
+    # The loop gains of the loops that were closed inside it, whose roots are among its poles.
+    _inner: tuple[MeasuredResponse, ...] = ()
 
     def __init__(
         self,
@@ -107,7 +110,8 @@ class MeasuredResponse(ct.FrequencyResponseData):
             self.unstable_poles + unstable_poles,
             (*self.warnings, *getattr(other, "warnings", ())),
         )
-        found._sweep, found.dt = None if sweep.known == ONE else sweep, self.dt
+        found._sweep, found._inner = None if sweep.known == ONE else sweep, self._inner
+        found.dt = self.dt or (other.dt if is_measured(other) else 0)
         return found
 
     def _combined(self, values: Array, other: Any = None) -> MeasuredResponse:
@@ -122,13 +126,30 @@ class MeasuredResponse(ct.FrequencyResponseData):
             other = _on_same_grid(other, omega)
             _, further, model = _parts(other)
             sweep = Sweep(omega, measured * further, known * model)
-            return self._with(sweep, other, other.unstable_poles)
+            found = self._with(sweep, other, other.unstable_poles)
+            found._inner += other._inner
+            return found
         if _is_continuous_model(other):
             return self._with(Sweep(omega, measured, known * exact(other, "an operand")))
         sweep = Sweep(omega, measured * _values(other, omega), known)
         found = self._with(sweep, None, _unstable_poles(other))
-        if not isinstance(other, ct.LTI):
-            found._loop_gain = self._loop_gain
+        if isinstance(other, ct.LTI):
+            return found._held(float(other.dt))
+        found._loop_gain = self._loop_gain
+        return found
+
+    def _held(self, step: float) -> MeasuredResponse:
+        """Return the data behind the hold of a discrete system, in place of any that they have."""
+        if self.dt is True or self.dt == step:
+            return self
+        omega, measured, known = _parts(self)
+        change = _hold(omega, step) / _hold(omega, self.dt or 0.0)
+        found = self._with(Sweep(omega, measured * change, known))
+        text = (
+            f"the hold of sampling every {step:.4g} was added, without its aliases. If the data "
+            f"have it already, set their dt = {step:.6g} first"
+        )
+        found.dt, found.warnings = step, (*found.warnings, Finding(text, "hold", "note"))
         return found
 
     __rmul__ = __mul__
@@ -157,7 +178,7 @@ class MeasuredResponse(ct.FrequencyResponseData):
         if not _is_operand(other):
             return NotImplemented
         found = self._combined(_values(other, self.omega) / self.frdata[0, 0], other)
-        found.unstable_poles = 0
+        found.unstable_poles, found._inner = 0, ()
         return self._closed(found, self)
 
     @staticmethod
@@ -165,6 +186,7 @@ class MeasuredResponse(ct.FrequencyResponseData):
         """Mark a quotient by 1 + L as the closed loop of L."""
         if (loop_gain := getattr(divisor, "_less_one", None)) is not None:
             quotient._loop_gain, quotient._sweep, quotient.unstable_poles = loop_gain, None, 0
+            quotient._inner = (loop_gain,)
         return quotient
 
     def __add__(self, other: Any) -> Any:
@@ -174,6 +196,7 @@ class MeasuredResponse(ct.FrequencyResponseData):
         found.unstable_poles += _unstable_poles(other) + _unstable_poles(
             DelaySystem(_parts(self).known)
         )
+        found._inner += getattr(other, "_inner", ())
         if isinstance(other, numbers.Number) and other == 1 and self._loop_gain is None:
             found._less_one = self
         return found
@@ -212,6 +235,10 @@ class MeasuredResponse(ct.FrequencyResponseData):
         return "\n".join([repr(self), *said])
 
     _repr_html_ = preformatted
+
+
+def _hold(omega: Array, step: float) -> Array:
+    return np.asarray(np.sinc(omega * step / (2 * np.pi)) * np.exp(-0.5j * omega * step))
 
 
 def _is_operand(other: Any) -> bool:
@@ -253,7 +280,7 @@ def _values(other: Any, omega: Array) -> Array:
         if omega.max() * step > np.pi * (1 + _SAME_FREQUENCY):
             raise ValueError(
                 f"the data go beyond the discrete system's Nyquist frequency of {np.pi / step:.4g}"
-                "; leave out the points above it"
+                "; leave out the points above it, or give assess a continuous PID and a sample_time"
             )
         return np.ravel(other(np.exp(1j * omega * step), warn_infinite=False))
     return np.ravel(DelaySystem(exact(other, "an operand"))(1j * omega, warn_infinite=False))
@@ -312,6 +339,11 @@ def sweep_of(data: MeasuredResponse) -> Sweep:
 def loop_gain_behind(data: MeasuredResponse) -> MeasuredResponse | None:
     """Return the loop gain of a response that was closed by feedback; None for any other."""
     return data._loop_gain
+
+
+def inner_loop_gains(data: MeasuredResponse) -> tuple[MeasuredResponse, ...]:
+    """Return the loop gains of the loops that were closed inside a response."""
+    return data._inner
 
 
 def closed_data(forward: Any, backward: Any, sign: float) -> MeasuredResponse:

@@ -208,6 +208,34 @@ def test_a_discrete_loop_ends_at_its_nyquist_frequency():
     assert_same(found, cr.margins(loop_gain), 3e-3, 0.05)
 
 
+def test_a_discrete_controller_on_a_continuous_sweep_has_the_margins_of_the_held_plant():
+    plant, controller = ct.tf(1, np.poly([-1, -5, -10]) / 50), ct.tf([7.7, -6.3], [1, -1], 0.2)
+    found = cr.margins(cr.pid_loop(ct.frd(plant, OMEGA[OMEGA < 15]), controller))
+    assert not found.stable
+    assert_same(found, cr.margins(controller * ct.c2d(plant, 0.2)), 3e-3, 0.1)
+
+
+@pytest.mark.parametrize("gain", [2, 10])
+def test_the_roots_of_an_inner_loop_are_poles_of_the_outer(gain):
+    inner, outer = cr.PID(gain, 4), 0.05 / s
+    found = cr.margins(outer * cr.feedback(inner * swept(LAG, OMEGA)))
+    assert found.stable == cr.margins(outer * cr.feedback(inner * LAG)).stable == (gain == 2)
+
+
+@pytest.mark.parametrize("end", [10, 10.3, 11, 12.5])
+def test_a_sweep_that_ends_at_an_antiresonance_may_miss_the_resonance(end):
+    loop_gain = 1.5 * delay(0.15) * mode(10, 0.01) / (s * mode(14, 0.01))
+    assert not cr.margins(loop_gain).stable
+    with pytest.raises(cr.Refusal, match="nears a resonance"):
+        cr.margins(swept(loop_gain, np.geomspace(0.01, end, 300), 0.002))
+
+
+def test_hum_and_its_harmonics_are_left_out():
+    data = swept(IPDT, np.geomspace(1e-3, 10, 81), 0.005)
+    data.frdata[0, 0, [14, 20, 24]] *= 2
+    assert_same(cr.margins(data), cr.margins(IPDT), 0.03, 1)
+
+
 def test_a_loop_around_data_has_the_channels_and_margins_of_the_model():
     pid = cr.PID(2, 4, 0.3, 0.03, b=0.5, c=0)
     loop, exact = cr.pid_loop(swept(LAG, OMEGA), pid), cr.pid_loop(LAG, pid)

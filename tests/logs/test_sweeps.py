@@ -344,3 +344,24 @@ def test_no_seeded_loop_is_misread(seeds):
 def test_bad_input_names_its_cause(source, choices, cause):
     with pytest.raises(ValueError, match=cause):
         cr.read_frd(file(source) if isinstance(source, str) else source, **choices)
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("mV/V", 1e3), ("V/mV", 1e-3), ("V/V", 1)])
+def test_a_ratio_of_like_units_is_scaled(unit, scale):
+    columns = {"f (Hz)": HERTZ, f"Gain ({unit})": scale * abs(LOOP), "Phase (deg)": deg(LOOP)}
+    np.testing.assert_allclose(cr.read_frd(columns).frdata[0, 0], LOOP)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_wrapped_column_of_lags_is_read_whichever_way_it_counts(sign):
+    s = 1j * OMEGA
+    loop = 2e7 * np.exp(-1e-5 * s) / (s**2 * (s / 6e4 + 1))
+    columns = {"f (Hz)": HERTZ, "Gain (dB)": db(loop), "Phase lag (deg)": sign * deg(loop)}
+    np.testing.assert_allclose(cr.read_frd(columns).frdata[0, 0], loop)
+
+
+def test_the_open_loop_is_taken_beside_the_closed():
+    closed, columns = LOOP / (1 + LOOP), {"f (Hz)": HERTZ}
+    for name, each in (("Closed loop", closed), ("Open", LOOP)):
+        columns |= {f"{name} gain (dB)": db(each), f"{name} phase (deg)": deg(each)}
+    np.testing.assert_allclose(cr.read_frd(columns).frdata[0, 0], LOOP)

@@ -62,10 +62,13 @@ def test_a_product_keeps_what_is_known_of_the_measurement():
     assert (found.coherence == 0.9).all()
 
 
-def test_a_discrete_controller_is_evaluated_on_the_unit_circle():
+def test_a_discrete_controller_brings_its_hold():
     controller = ct.tf([1, -0.9], [1, -1], 0.1)
     expected = controller(np.exp(0.1j * OMEGA)) * values(PLANT)
-    np.testing.assert_allclose(values(measured() * controller), expected, rtol=1e-12)
+    hold = (1 - np.exp(-0.1j * OMEGA)) / (0.1j * OMEGA)
+    np.testing.assert_allclose(values(measured() * controller), expected * hold, rtol=1e-9)
+    again = measured() * controller / controller * controller  # the hold counts once
+    np.testing.assert_allclose(values(again), expected * hold, rtol=1e-9)
     with pytest.raises(ValueError, match="Nyquist frequency"):
         measured() * ct.tf(1, [1, -1], 1.0)
 

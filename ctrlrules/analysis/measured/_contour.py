@@ -13,16 +13,15 @@ import numpy as np
 from ..._support import LARGEST_LOG, Array, wrap_angle
 from ..stability_margins._sensitivity import Sensitivity
 from ._cells import DEVIATIONS
-from ._curve import MeasuredCurve, frequency_text
+from ._curve import FURTHER_RISE, STEEP, MeasuredCurve, frequency_text
 
 # The contour starts this far below the sweep and any known corner.
 _FAR_BELOW, _POINTS_BELOW = 1e4, 200
 # A gain that stays within this logarithm of 1, which is 0.1 dB, has not left it. The same for the
 # phase at -180 degrees, in radians.
 _SAME_GAIN, _SAME_PHASE = 0.012, 0.002
-# A gain that rises at the end by more than this slope is taken to rise by this factor more. One
-# that rises faster than a zero could make it is nearing a resonance, and gets the square.
-_RISING, _FURTHER_RISE, _STEEP = 0.25, 10.0, 1.3
+# A gain rises at the end if its slope is above this.
+_RISING = 0.25
 
 
 class Crossing(NamedTuple):
@@ -145,17 +144,18 @@ class Contour:
             omega = np.append(top, known.grid(top, corner))
             omega = omega[omega >= top]
             fall = min(end.slope.real, 0.0) * np.log(omega / top)
-            rise = known(omega)[0].real - known.at(top)[0].real + fall
-            gain, top = gain * math.exp(min(rise.max(), LARGEST_LOG / 2)), corner
+            change = known(omega)[0].real - known.at(top)[0].real + fall
+            gain, top = gain * math.exp(min(change.max(), LARGEST_LOG / 2)), corner
             least = min(least, 0.0) if least < _RISING else least
         slope = least + top * known.at(top)[1].real
         if known.inner_delays:  # its gain ripples
             slope = least - known.ratio.relative_degree
         remedy = "sweep a decade higher, until the gain has fallen well below 1 and goes on falling"
         where = f"above the sweep's end at {frequency_text(self.omega[-1])}"
-        if slope > _RISING and not (self.is_whole or curve.cells.is_noisy[-1]):
-            gain *= _FURTHER_RISE ** (1 if slope < _STEEP else 2)
-            where += ", where it is rising"
+        rise = max(curve.further_rise, FURTHER_RISE ** ((slope > _RISING) + (slope > STEEP)))
+        if rise > 1 and not (self.is_whole or curve.cells.is_noisy[-1]):
+            gain *= rise
+            where += ", where it rises or nears a resonance"
         return Unknown(gain, where, remedy, "sweep-too-short")
 
     def within(self) -> Unknown | None:
@@ -170,7 +170,12 @@ class Contour:
             remedy = "average longer there, or raise the test signal"
             return Unknown(gain, f"{where}, where noise hides the phase", remedy, "sweep-too-noisy")
         where += ", where the points are too far apart to follow a resonance or the phase"
-        return Unknown(gain, where, "measure ten times as many points there", "sweep-too-sparse")
+        return Unknown(
+            gain,
+            where,
+            "measure ten times as many points there, or leave out any that hum has spoilt",
+            "sweep-too-sparse",
+        )
 
     def peak(self, sensitivity: Sensitivity, unknown_gain: float = 0.0) -> float:
         """Return the peak, with a loop gain of `unknown_gain` at its worst phase."""

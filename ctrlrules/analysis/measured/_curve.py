@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from ..._support import Array, Refusal
-from ...systems import Sweep, as_measured, sweep_of
+from ...systems import Sweep, as_measured, inner_loop_gains, sweep_of
 from ..frequency._grid import is_divisible, subdivide
 from ..frequency._log_response import LogResponse
 from ..roots._stability import OpenLoopPoles
@@ -29,6 +29,11 @@ _END_POINTS, _END_RANGE = 6, 0.6
 # negative gain. The low end must keep to that within this many radians, its slope must change by
 # less than this and be no steeper than this, and the delay must lag by under this many radians.
 _OFF_BODE, _BEND, _STEEPEST, _EARLY_LAG = 1.0, 0.6, 3.4, 1.0
+# A gain that rises at the end is taken to rise by this factor more. If its slope is steeper than
+# this, which no single zero makes, it is nearing a resonance, and gets the square.
+FURTHER_RISE, STEEP = 10.0, 1.3
+# Only a lightly damped root changes the slope by this much in one stretch, or makes it this steep.
+_SHARP_BEND, _PLUNGE = 0.5, 6.0
 # Bode's integral is taken in steps of this much log ω. This many make a window, of a factor of 2.
 _BODE_STEP, _BODE_WINDOW = 0.035, 20
 
@@ -151,6 +156,28 @@ class MeasuredCurve:
         return self._end(slice(-self._count_within(self._x[-1] - self._x), None))
 
     @cached_property
+    def further_rise(self) -> float:
+        """The factor by which the measured gain may rise above the sweep, by its last points.
+
+        Three stretches in a row show a gain that bends up toward a resonance, or down into an
+        antiresonance, which a resonance may follow. Each length of them is tried.
+        """
+        rise, gain, count = 1.0, self._smooth.real, 3
+        while count <= self._count_within(self._x[-1] - self._x) and 3 * count < gain.size:
+            ends = gain.size - (count - 1) * np.arange(3)
+            lines = [self._end(slice(end - count, end)) for end in ends]
+            last, before, early = (each.slope.real for each in lines)
+            error = DEVIATIONS * math.hypot(lines[0].slope_error, lines[1].slope_error)
+            if last - error > STEEP:
+                rise = max(rise, FURTHER_RISE**2)
+            elif last - before - error > max(before - early, _SHARP_BEND):
+                rise = max(rise, FURTHER_RISE)
+            elif before - last - error > max(early - before, _SHARP_BEND) and last < -_PLUNGE:
+                rise = max(rise, FURTHER_RISE * math.exp(gain[ends[2]] - gain[-1]))
+            count *= 2
+        return rise
+
+    @cached_property
     def asymptote(self) -> Asymptote:
         """What the first points show of the gain's sign and the integrators, by Bode's relation."""
         count = self._count_within(self._x - self._x[0])
@@ -225,5 +252,9 @@ class MeasuredCurve:
 
 
 def measured_curve(data: ct.FrequencyResponseData, unstable_poles: int = 0) -> MeasuredCurve:
+    """Return the curve. The unstable roots of a loop inside the data count among their poles."""
+    from ._measured_margins import MeasuredVerdict
+
     measured = as_measured(data, unstable_poles)
-    return MeasuredCurve(sweep_of(measured), measured.unstable_poles)
+    inner = sum(int(MeasuredVerdict(each).roots) for each in inner_loop_gains(measured))
+    return MeasuredCurve(sweep_of(measured), measured.unstable_poles + inner)

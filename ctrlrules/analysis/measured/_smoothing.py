@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import median_filter
+from scipy.ndimage import binary_dilation, find_objects, label, median_filter
 
 from ..._support import Array, wrap_angle
 
@@ -31,6 +31,9 @@ _OUTLYING, _USUAL_POINTS = 4.0, 500
 NOISE_FLOOR = 0.15
 # A point is no stray unless it is off by this much, which a bend of exact data could be.
 _LEAST_STRAY = 0.01
+# Hum and its harmonics spoil up to this many points in a run. They are this many points apart, as
+# the skirts of a resonance are not, and without them this share of the outlying size is left.
+_MOST_STRAYS, _LONE, _EXPLAINED = 5, 3, 0.7
 # Polynomials of this degree smooth windows of several sizes. One is used if the next coefficient
 # and the residual are within this many standard deviations of what noise would leave.
 _DEGREE, _SMALLEST_WINDOW, _SIZES, _CONSISTENT = 4, 11, 7, 1.6
@@ -112,24 +115,40 @@ def _most_noise(narrow: Array, gain: Array) -> Array:
     return np.asarray(_CLEARLY_MORE * np.linalg.norm(parts, axis=0))
 
 
+def _strays(weights: Array, log: Array, limit: Array) -> dict[int, complex]:
+    """Return by place the errors of a few lone points that explain a rough stretch, if any do."""
+    rows, half = np.arange(limit.size)[:, None], _SPAN // 2
+    effects = np.zeros((rows.size, log.size))
+    effects[rows, rows + np.arange(_SPAN)] = weights
+    differences, kinks = effects @ log, np.abs(np.diff(log, 2))[half - 1 : 1 - half]
+    places = list[int]()
+    while len(places) < _MOST_STRAYS and kinks.any():
+        places.append(int(kinks.argmax()) + half)
+        kinks[np.abs(rows[:, 0] + half - places[-1]) < _LONE] = 0
+        errors = np.linalg.lstsq(effects[:, places], differences, rcond=None)[0]
+        if (np.abs(differences - effects[:, places] @ errors) < _EXPLAINED * limit).all():
+            return dict(zip(places, errors, strict=True))
+    return {}
+
+
 def points_of(x: Array, log: Array) -> Points:
-    """Return the points with their noise. A stray is one that alone spoils a smooth curve."""
+    """Return the points with their noise. A stray is a lone one that spoils a smooth curve."""
     weights, half = _difference_weights(x), _SPAN // 2
     differences = _differences(weights, log)
     usual, narrow = _noise(differences, _WIDE), _noise(differences, _NARROW)
     noise = np.minimum(np.maximum(usual, narrow / _CLEARLY_MORE), _most_noise(narrow, log.real))
     log, stray = log.copy(), np.zeros(x.size)
-    size, limit = np.abs(differences), outlying(x.size) * noise[half:-half]
-    is_largest = size >= sliding_window_view(np.pad(size, half), _SPAN).max(axis=1)
-    is_suspect = is_largest & (size > limit) & (noise[half:-half] < NOISE_FLOOR / 2)
-    for row in np.flatnonzero(is_suspect).tolist():
-        rows = np.arange(max(row - half, 0), min(row + half + 1, size.size))
-        share = weights[rows, row + half - rows]
-        error = share @ differences[rows] / (share @ share)
-        rest = np.abs(differences[rows] - share * error)
-        if abs(error) > _LEAST_STRAY and (rest < limit[rows] / 2).all():
-            log[row + half] -= error
-            stray[row + half] = abs(np.expm1(error))
+    limit = outlying(x.size) * np.minimum(usual, noise)[half:-half]
+    is_suspect = np.abs(differences) > outlying(x.size) * noise[half:-half]
+    is_suspect &= noise[half:-half] < NOISE_FLOOR / 2
+    for (run,) in find_objects(label(binary_dilation(is_suspect, iterations=half))[0]):
+        if run.stop - run.start > _MOST_STRAYS * 2 * _SPAN:
+            continue
+        stretch = log[run.start : run.stop + _SPAN - 1]
+        for place, error in _strays(weights[run], stretch, limit[run]).items():
+            if abs(error) > _LEAST_STRAY:
+                log[run.start + place] -= error
+                stray[run.start + place] = abs(np.expm1(error))
     return Points(log, noise, np.minimum(usual, noise), stray)
 
 

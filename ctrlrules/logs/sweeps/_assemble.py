@@ -154,7 +154,8 @@ def _choose(candidates: list[_Candidate], reading: SweepReading) -> _Candidate:
     if _are_one(candidates, reading):
         reading.note("the traces {all} repeat one response", all=_offered(candidates))
         return candidates[0]
-    first = next(k for k, each in enumerate(candidates) if each is (suited or candidates)[0])
+    likely = suited or [each for each in candidates if each.trace.role != "other"] or candidates
+    first = next(k for k, each in enumerate(candidates) if each is likely[0])
     ask = "it holds several responses, {all}; give {trace}"
     reading.ask(ask, {"trace": _keys(candidates)[first]}, all=_offered(candidates))
     return candidates[first]

@@ -16,13 +16,13 @@ _TURN = 2 * math.pi
 FREQUENCY_UNITS = {
     **{"Hz": _TURN, "kHz": 1e3 * _TURN, "MHz": 1e6 * _TURN, "GHz": 1e9 * _TURN},
     **{"mHz": 1e-3 * _TURN, "rad/s": 1.0, "krad/s": 1e3, "rad/min": 1 / 60, "rad/h": 1 / 3600},
-    "rpm": _TURN / 60,
+    **{"rad/ms": 1e3, "rpm": _TURN / 60},
 }
 _SPELLINGS = {
     "Hz": "hz|hertz|cps|cycles?/s(ec)?",
     **{"kHz": "khz", "GHz": "ghz", "rpm": "rpm|cpm|cycles?/min"},
     "rad/s": r"rad(ian)?s?( ?/ ?|[ _]per[ _]|[ _·])s(ec|econd)?|radps",
-    "krad/s": "krad/s(ec)?",
+    **{"krad/s": "krad/s(ec)?", "rad/ms": "rad/ms(ec)?"},
     "rad/min": r"rad(ian)?s?( ?/ ?|[ _]per[ _]|[ _·])min(ute)?",
     "rad/h": r"rad(ian)?s?( ?/ ?|[ _]per[ _]|[ _·])h(r|our)?",
 }

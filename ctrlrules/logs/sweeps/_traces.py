@@ -38,7 +38,7 @@ _VOLTS = re.compile(r"[(\[]m?V[)\]]|\bin m?V$")
 _FREQUENCY = re.compile(r"freq|fréq|frec|omega|ω|pulsation|^[fw](?![a-z])", re.IGNORECASE)
 _ROLES = {
     "other": r"closed|\bcl\b|sensitivity|\bcomp(ensator|ensation)?\b|controller|regler|impedance",
-    "loop": r"loop|\bol\b|^gh$|^l( jw| s)?$|kreis|boucle",
+    "loop": r"loop|^open$|\bol\b|^gh$|^l( jw| s)?$|kreis|boucle",
     "plant": r"plant|stage|process|strecke|control to output|\bgvd\b|^[gp]( jw| s)?$",
 }
 # Frequencies keep a constant ratio or a constant step, within this share of it.

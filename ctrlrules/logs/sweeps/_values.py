@@ -24,6 +24,8 @@ from ._traces import CARTESIAN, POLAR, Trace, kinds_in
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3}
 _PREFIXES |= {"M": 1e6, "Meg": 1e6, "meg": 1e6, "MEG": 1e6, "G": 1e9}
 _SUFFIX = re.compile(rf"({'|'.join(_PREFIXES)})?((?i:hz|db|deg|rad|rad/s|rpm)|°|)")
+# A ratio of like units, such as mV/V.
+_SCALED = re.compile(r"\b([numµμkM]?)([VA])\s*/\s*([numµμkM]?)\2\b")
 _NEPERS_PER_DB = math.log(10) / 20
 _MOST_DB = 600
 # Two columns say the same if half of their values are within this, in nepers and radians.
@@ -62,8 +64,8 @@ def frequencies(column: Column, reading: SweepReading) -> tuple[Array, str]:
         stated = "rad/s"
     unit = reading.frequency_unit or stated
     if unit is None:
-        unit = "Hz" if np.nanmax(values) > 1000 else "rad/s"
-        ask = '{column} does not state its unit; give {frequency_unit}="Hz" or "rad/s"'
+        unit = "MHz" if "mhz" in text.lower() else "Hz" if np.nanmax(values) > 1000 else "rad/s"
+        ask = '{column} states no clear unit; give {frequency_unit}, such as "Hz" or "rad/s"'
         reading.ask(ask, {"frequency_unit": unit}, column=column)
     elif stated not in (None, unit):
         text = (
@@ -104,6 +106,10 @@ def _possible(text: str, given: str | None, units: tuple[str, str]) -> list[str]
     return [given] if given else stated[:1] or list(units)
 
 
+def _is_lag(phase: Column) -> bool:
+    return bool(re.search(r"(?i)\blag\b", phase.heading.replace("_", " ")))
+
+
 def _polar(
     magnitude: Column, phase: Column, reading: SweepReading, trust: bool = True
 ) -> list[_Polar]:
@@ -112,10 +118,11 @@ def _polar(
     Without `trust`, the units in the file are ignored.
     """
     (gain, gain_unit), (angle, angle_unit) = _numbers(magnitude), _numbers(phase)
-    if re.search(r"(?i)\blag\b", phase.heading.replace("_", " ")) and np.nanmedian(angle) > 0:
-        angle = -angle
+    angle = -angle if _is_lag(phase) else angle
     if re.search(r"[(\[]%[)\]]", magnitude.heading):
         gain, gain_unit = gain / 100, "factor"
+    if (ratio := _SCALED.search(magnitude.heading)) and "dB" not in kinds_in(magnitude.heading):
+        gain, gain_unit = gain * _PREFIXES.get(ratio[1], 1) / _PREFIXES.get(ratio[3], 1), "factor"
     with np.errstate(divide="ignore", invalid="ignore"):
         gains = {"dB": gain * _NEPERS_PER_DB, "factor": np.log(gain)}
     is_allowed = {"dB": np.nanmedian(np.abs(gain)) < _MOST_DB, "factor": not (gain < 0).any()}
@@ -149,6 +156,18 @@ def _misfit(omega: Array, way: _Polar) -> float:
     # A reading under which little of the phase is clear must not win by that little.
     share = np.log(curve.omega[-1] / curve.omega[0]) / np.log(omega[rows[-1]] / omega[rows[0]])
     return float(share * curve.misfit + (1 - share) * _FITS * _FACTOR)
+
+
+def _signed(omega: Array, ways: list[_Polar], reading: SweepReading) -> list[_Polar]:
+    """Return the readings of a column named "lag", which some files fill with the phase itself."""
+    others = [way._replace(log=way.log.conj()) for way in ways]
+    named, other = (min(_misfit(omega, way) for way in each) for each in (ways, others))
+    if other >= _FITS or named < _FACTOR * other + _APART:
+        return ways
+    reading.note(
+        "{column} was read as a phase, which is negative for a lag", column=ways[0].columns[1]
+    )
+    return others
 
 
 def _ask_for_units(way: _Polar, guess: dict[str, object], why: str, reading: SweepReading) -> None:
@@ -220,6 +239,7 @@ def response_of(trace: Trace, omega: Array, reading: SweepReading) -> tuple[Arra
             low=magnitude.valid.min(),
             high=magnitude.valid.max(),
         )
+    ways = _signed(omega, ways, reading) if _is_lag(phase) else ways
     if cartesian is None:
         way = _by_physics(omega, ways, reading) if ways[1:] else ways[0]
         if not ways[1:]:

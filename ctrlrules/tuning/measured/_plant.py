@@ -296,6 +296,7 @@ class MeasuredPlant:
             data = MeasuredResponse(
                 data.frdata[0, 0, kept], data.omega[kept], None, data.unstable_poles
             )
+            data.dt = controller.dt  # its hold is in the shift
         if self._shift:
             data = data * late if self._shift > 0 else data / late
         found: MeasuredResponse = data * controller
