@@ -84,6 +84,12 @@ def test_the_time_unit_does_not_matter(scale):
     assert (scaled.ms, scaled.phase_margin) == pytest.approx((found.ms, found.phase_margin), 1e-6)
 
 
+def test_the_lines_of_a_spectrum_may_start_sparse_and_with_a_long_delay():
+    plant, lines = cr.fopdt(1, 2, 40), np.delete(np.arange(1, 400), [3, 4, 5, 6])
+    found = cr.margins(cr.PID(0.15, 12) * swept(plant, 0.008 * lines, 0.005))
+    assert_same(found, cr.margins(cr.PID(0.15, 12) * plant), 0.03, 1)
+
+
 def test_a_delay_that_outruns_the_points_is_followed():
     loop_gain = 0.002 * delay(100) / s
     found = cr.margins(swept(loop_gain, np.geomspace(1e-5, 1e3, 161), 0.005))

@@ -18,7 +18,10 @@ _NEGLIGIBLE_TERM = 1e-3
 # A cell is not resolved if it is wider than this in log ω, which is four points a decade; if its
 # phase steps by more radians than this, which leaves under 0.6 points across a resonance's
 # half-power band; or if its logarithm bulges or is in doubt by more than these.
-WIDEST_CELL, _LARGEST_STEP, _LARGEST_BULGE, MOST_SCATTER = 0.6, 2.1, 0.6, 0.25
+_WIDEST, _LARGEST_STEP, _LARGEST_BULGE, MOST_SCATTER = 0.6, 2.1, 0.6, 0.25
+# Up to this multiple of the first frequency it may be this wide, since a spectrum's lines are
+# evenly spaced, and some of the lowest are often lost.
+_LOW_END, WIDEST_FIRST_CELL = 40.0, 1.15
 # A peak that no point has seen is taken to have at least this damping ratio.
 LEAST_DAMPING = 5e-4
 # Away from a peak, the gain in a cell that is not resolved is within this factor of that seen.
@@ -141,7 +144,8 @@ class Cells:
         self._polynomials = _Polynomials(self._x[nodes], log[nodes])
         noise = np.maximum(scatter[1:], scatter[:-1])
         self.is_noisy = noise > NOISE_FLOOR
-        self.resolved = enough & (np.diff(self._x) < WIDEST_CELL) & (noise < MOST_SCATTER)
+        widest = np.where(omega[1:] < _LOW_END * omega[0], WIDEST_FIRST_CELL, _WIDEST)
+        self.resolved = enough & (np.diff(self._x) < widest) & (noise < MOST_SCATTER)
         self.resolved &= np.abs(np.diff(log.imag)) < _LARGEST_STEP
         self.ceiling = np.maximum(log.real[1:], log.real[:-1]) + np.log(_UNSEEN_GAIN)
         self.resolved &= ~(is_sharp & self.is_noisy)

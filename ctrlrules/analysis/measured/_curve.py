@@ -14,7 +14,7 @@ from ..frequency._grid import is_divisible, subdivide
 from ..frequency._log_response import LogResponse
 from ..roots._stability import OpenLoopPoles
 from ..stability_margins._margins import in_hertz
-from ._cells import DEVIATIONS, MOST_SCATTER, WIDEST_CELL, Cells, sharp_cells
+from ._cells import DEVIATIONS, MOST_SCATTER, WIDEST_FIRST_CELL, Cells, sharp_cells
 from ._smoothing import points_of, smoothed, without_delay
 
 # Fewer points than this do not show their own noise.
@@ -23,12 +23,13 @@ _LEAST_POINTS = 12
 _STEP, _MOST_STEPS = 0.05, 64
 # A model with a delay inside a sum is followed in steps of this many radians of it.
 _RIPPLE_STEP, _MOST_RIPPLE_STEPS = 0.2, 200_000
-# A slope at an end is taken over at least this many points and this range of log ω.
-_END_POINTS, _END_RANGE = 6, 0.6
+# A slope at an end is taken over at least this many points and this range of log ω. It takes up to
+# twice as many points from twice that range.
+_END_POINTS, _END_RANGE = 3, 0.6
 # By Bode's relation, the phase is a quarter turn for each unit of slope, plus half a turn for a
 # negative gain. The low end must keep to that within this many radians, its slope must change by
 # less than this and be no steeper than this, and the delay must lag by under this many radians.
-_OFF_BODE, _BEND, _STEEPEST, _EARLY_LAG = 1.0, 0.6, 3.4, 1.0
+_OFF_BODE, _BEND, _STEEPEST, _EARLY_LAG = 1.0, 0.6, 3.4, 2.5
 # A gain that rises at the end is taken to rise by this factor more. If its slope is steeper than
 # this, which no single zero makes, it is nearing a resonance, and gets the square.
 FURTHER_RISE, STEEP = 10.0, 1.3
@@ -93,8 +94,8 @@ class MeasuredCurve:
         # The noise often swamps the first points, where the loop suppresses the test signal.
         last_start = omega.size - _LEAST_POINTS
         self.swamped = min(int(np.argmax(points.noise < MOST_SCATTER / 2)), last_start)
-        # Evenly spaced points start with an octave or more between them.
-        is_lone = np.log(omega[1] / omega[0]) > WIDEST_CELL
+        # The first of evenly spaced points may lie far below the next.
+        is_lone = np.log(omega[1] / omega[0]) > WIDEST_FIRST_CELL
         first = min(max(self.swamped, int(is_lone)), last_start)
         self.points = omega[first:]
         self._points = points = type(points)(*(each[first:] for each in points))
@@ -148,7 +149,8 @@ class MeasuredCurve:
         return End.through(self._x[points], self._smooth[points], self._points.noise[points])
 
     def _count_within(self, distances: Array) -> int:
-        return min(max(int((distances < _END_RANGE).sum()), _END_POINTS), distances.size // 2)
+        near, far = (int((distances < reach).sum()) for reach in (_END_RANGE, 2 * _END_RANGE))
+        return min(max(near, min(far, 2 * _END_POINTS), _END_POINTS), distances.size // 2)
 
     @cached_property
     def high_end(self) -> End:
@@ -191,8 +193,8 @@ class MeasuredCurve:
         bend = abs(early.slope - late.slope) - DEVIATIONS * math.hypot(early[-1], late[-1])
         is_plain = abs(phase - sign) < _OFF_BODE and bend < _BEND and abs(slope) < _STEEPEST
         lag = self._delay * math.exp(first.x)
-        is_resolved = self.cells.resolved[: count - 1].all()
-        if not (is_plain and lag < _EARLY_LAG and is_resolved):
+        is_resolved = self.cells.resolved[:count].all()
+        if not (is_plain and self._delay * self.points[0] < _EARLY_LAG and is_resolved):
             start = math.degrees((first.log.imag - lag + math.pi) % math.tau - math.pi)
             code, remedy = "sweep-too-short", "start a decade lower"
             why = f"{20 * slope:.0f} dB a decade at {start:.0f} degrees is no steady asymptote"
