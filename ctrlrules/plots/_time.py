@@ -139,7 +139,8 @@ def draw_responses(
         note = "\n(impulses left out)" if any(channel.excess for channel in channels["u"]) else ""
         panels[2 + column].set(xlabel="Time", ylabel=f"Control signal u{note}")
         # Written out, a converter's microseconds would run into each other.
-        panels[2 + column].ticklabel_format(axis="x", scilimits=(-3, 6))
+        for panel in panels[column::2]:
+            panel.ticklabel_format(axis="x", scilimits=(-3, 6))
     return lines
 
 

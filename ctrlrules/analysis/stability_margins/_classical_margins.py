@@ -15,7 +15,7 @@ from ._crossovers import Crossovers
 from ._discrete_margins import margins_of_discrete
 from ._loop_gain import LoopGain
 from ._margins import Interval, Margins
-from ._open_loop import loop_gain_of, measured_loop_gain
+from ._open_loop import loop_gain_if_measured, loop_gain_of
 from ._sensitivity import S_AND_T
 from ._sweep import MAX_POINTS
 from ._verdict import (
@@ -140,7 +140,7 @@ def margins(sys: SystemLike | Loop | MeasuredLoop, unstable_poles: int = 0) -> M
     >>> print(f"{m.stable} {m.gain_margin:.5f} {m.phase_margin:.3f} {m.ms:.5f}")
     True 3.14159 61.352 1.59049
     """
-    if (data := measured_loop_gain(sys, unstable_poles)) is not None:
+    if (data := loop_gain_if_measured(sys, unstable_poles)) is not None:
         return MeasuredVerdict(data).margins()
     if isinstance(sys, Loop) and sample_time_of(sys):
         from ...sampled import discrete_loop_margins

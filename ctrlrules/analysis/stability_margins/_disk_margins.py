@@ -11,7 +11,7 @@ from ..peaks._structured_peak import structured_peak
 from ..roots._stability import why_not_stable
 from ._classical_margins import margins_of
 from ._margins import DiskMargins
-from ._open_loop import loop_gain_of, measured_loop_gain
+from ._open_loop import loop_gain_if_measured, loop_gain_of
 from ._sensitivity import Sensitivity
 from ._sweep import MAX_POINTS
 from ._verdict import MARGINAL
@@ -69,7 +69,7 @@ def disk_margins(
     """
     if abs(check.real(skew, "skew")) > 1:
         raise ValueError(f"skew must be from -1 to 1, not {skew:g}")
-    if (data := measured_loop_gain(sys, unstable_poles)) is not None:
+    if (data := loop_gain_if_measured(sys, unstable_poles)) is not None:
         verdict, skewed = MeasuredVerdict(data), _skewed_sensitivity(skew)
         reason = verdict.reason
         return no_disk_margins(reason) if reason else _of_peak(verdict.peak(skewed), skewed)

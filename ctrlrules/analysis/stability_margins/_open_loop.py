@@ -34,7 +34,7 @@ def require_open(sys: SystemLike | Loop) -> None:
         )
 
 
-def measured_loop_gain(sys: object, unstable_poles: int) -> MeasuredResponse | None:
+def loop_gain_if_measured(sys: object, unstable_poles: int) -> MeasuredResponse | None:
     """Return the loop gain of data, or of a loop around data; None for a model."""
     opened = sys.open_loop if isinstance(sys, MeasuredLoop) else sys
     if is_measured(opened):
