@@ -279,3 +279,7 @@ def test_from_a_sweep_to_gains(tab):
     assert_shows(tab, cr.recommend(data))
     assert tab.page.locator("[data-figure=sweep]").is_visible() and not tab.messages()
     assert not tab.page.locator("[data-figure=trend]").is_visible()
+    tab.type(sample_time="1e-4")
+    assert "“Its sample time” = 0.0001" in tab.page.locator("#details").text_content()
+    overflow = "e => { e.value = '-3.6088e-05'; return e.scrollWidth - e.clientWidth }"
+    assert tab.field("proportional_gain").evaluate(overflow) == 0

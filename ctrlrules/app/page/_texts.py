@@ -119,7 +119,7 @@ def of_result(result: Result, u_range: Sequence[float]) -> dict[str, str]:
     notes = {"hold", "fitted-responses"}
     elsewhere = {*notes, *(each.code for each in (fit.warnings if fit else ()))}
     details = [*summary.form, *summary.law, *summary.rest]
-    details += [("note", each) for each in main.design.warnings if each.code in notes]
+    details += [("note", in_page_words(w)) for w in main.design.warnings if w.code in notes]
     warnings = [in_page_words(each) for each in main.design.warnings if each.code not in elsewhere]
     gains = tag("span", summary.headline, css="gains")
     rows = *summary.form, *summary.law

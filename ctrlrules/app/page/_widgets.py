@@ -22,8 +22,8 @@ _STYLE = """
 :host { font: inherit; margin: 0; }
 label, .bk-slider-title { font-size: 11px; color: #5a6575; white-space: nowrap; }
 .bk-slider-title { font-size: 12px; color: #1c2430; }
-.bk-input { min-height: 24px; height: 24px; min-width: 0; padding: 0 5px; font: inherit;
-            border-color: var(--edge, #b9c1cc); text-overflow: ellipsis; }
+.bk-input { min-height: 24px; height: 24px; min-width: 0; padding: 0 var(--padding, 5px);
+            font: inherit; border-color: var(--edge, #b9c1cc); text-overflow: ellipsis; }
 select.bk-input:not([multiple]) { height: 24px; padding-right: 18px;
                                   background-position: right 5px center; }
 .bk-btn { padding: 2px 8px; font: inherit; height: 24px; }

@@ -20,6 +20,7 @@ _FIELDS_OF = {
     "form": ("controller_form",),
     "controller": ("structure",),
     "rules(plant)": ("method",),
+    "data.dt": ("present_sample_time",),
     **{name: (f"{name}_column",) for name in SWEEP_COLUMNS},
 }
 # At the least Ms that a plant allows, the integral action vanishes. This much more leaves some.
@@ -37,11 +38,11 @@ def in_page_words(text: str, about_a_log: bool = False, asks: list[str] | None =
     """Return a message with each argument spelled as its fields, which are added to `asks`."""
 
     def spell(argument: str) -> str:
-        name, _, value = argument.partition("=")
-        fields = _fields_of(name, about_a_log)
+        name, equals, value = argument.partition("=")
+        fields = _fields_of(name.strip(), about_a_log)
         if asks is not None:
             asks.extend(fields)
-        answer = f" = {_ANSWERS.get(value, value)}" if value else ""
+        answer = f" = {_ANSWERS.get(value, value)}".rstrip() if equals else ""
         return " and ".join(f"“{FIELDS[field].label}”{answer}" for field in fields) or argument
 
     return spelled(text, spell)
