@@ -46,6 +46,7 @@ def test_a_log_that_starts_in_motion_and_drifts_gives_the_continuous_plant(kind)
 def test_a_chirp_from_zero_gives_every_low_line_and_a_verdict():
     u = signal.chirp(TIME, 0, ROWS, 0.08025, phi=-90)  # it ends at a peak
     data, pid = cr.estimate_frd((TIME, u, open_loop(LAG, u))), cr.PID(0.8, ti=30)
+    assert [each.code for each in data.warnings] == ["hold"]
     assert np.diff(data.omega[:12]) == pytest.approx(data.omega[0])
     assert cr.margins(pid * data).ms == pytest.approx(cr.margins(pid * cr.fopdt(2, 30, 8)).ms, 0.01)
 
@@ -69,6 +70,41 @@ def test_the_set_point_removes_the_bias_of_feedback(seed):
     assert found.size > 7 and abs(found.mean()) < 3 * found.std() / np.sqrt(found.size)
     assert abs(np.vdot(found[1:], found[:-1])) < 0.6 * np.vdot(found, found).real  # independent
     assert "closed-loop" not in codes(data)
+
+
+def repeating(bits, width, rows):
+    return np.resize(2.0 * signal.max_len_seq(bits)[0].repeat(width) - 1, rows)
+
+
+@pytest.mark.parametrize("closed", [True, False])
+def test_a_repeating_prbs_gives_the_plant_at_its_harmonics_and_nowhere_else(closed):
+    plant, r = ([1], [20, 1], 100), repeating(6, 2, ROWS)
+    noise = 1e-3 * np.random.default_rng(0).normal(size=ROWS)
+    u, y = closed_loop(plant, 0.15, 30, r, noise) if closed else (r, open_loop(plant, r) + noise)
+    data = cr.estimate_frd((TIME, u, y), set_point=r if closed else None)
+    harmonics = data.omega * 126 / (2 * np.pi)
+    assert harmonics[:6] == pytest.approx(np.arange(1, 7), abs=0.01)
+    assert np.abs(errors(data, plant)).max() < 0.05
+    assert "sweep-too-short" in {each.code for each in data.warnings}
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(1, 40))]
+)
+def test_no_point_is_far_off_whatever_the_period_the_delay_and_the_noise(seed):
+    rng = np.random.default_rng(seed)
+    delay, r = rng.choice([5, 40, 100, 200]), repeating(rng.integers(6, 9), 2, ROWS)
+    plant, noise = ([1], [20, 1], delay), rng.choice([0, 1e-5, 1e-3]) * rng.normal(size=ROWS)
+    u, y = closed_loop(plant, 8 / (delay + 5), 20, r, noise)
+    assert np.abs(errors(cr.estimate_frd((TIME, u, y), set_point=r), plant)).max() < 0.2
+
+
+def test_a_set_point_that_gives_no_response_is_not_passed_over():
+    plant, r = ([1], [100, 1], 100), repeating(4, 1, ROWS)
+    u, y = closed_loop(plant, 0.1, 100, r, 0.01 * np.random.default_rng(0).normal(size=ROWS))
+    with pytest.raises(cr.Refusal) as refusal:
+        cr.estimate_frd((TIME, u, y), set_point=r)
+    assert refusal.value.code == "poor-excitation"
 
 
 def test_feedback_without_a_logged_set_point_is_told():

@@ -1,16 +1,18 @@
 """`estimate_frd`: check what the user passed, and keep the points that can be vouched for."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._support import Array, Finding, Refusal, activity, advice
+from ...analysis import measured_curve
 from ...logs import Log, as_log, file_warnings, logged_input, require_fit_for, set_point_moves
 from ...loops import PID
 from ...systems import MeasuredResponse
-from ._feedback import Feedback, feedback_in
+from ._feedback import Feedback, feedback_in, follows
 from ._points import LARGEST_ERROR, Point, response_points
 from ._signals import Signals, even_signals
 
@@ -27,10 +29,12 @@ _TRACKING = 0.98
 _NOISY = 0.04
 # In radians per row. Gaps that leave less of a band than this are the likely cause of a refusal.
 _FEW_GAPS = 0.3
+# A response that starts within this many cycles in the length of the log is limited by that length.
+_FIRST_LINES = 3.5
 _ROLES = "time", "input", "output"
 _TEST = (
-    "run a chirp or a PRBS that moves the output well beyond its noise, for ten or more settling "
-    "times"
+    "run a chirp or a PRBS that moves the output well beyond its noise, and that lasts ten or more "
+    "settling times before it repeats"
 )
 
 
@@ -90,14 +94,29 @@ def _method(signals: Signals, hold: bool, error: Array) -> Iterator[Finding]:
         yield Finding(text, "noisy-estimate")
 
 
-def _feedback_warnings(feedback: Feedback, hold: bool, set_point_failed: bool) -> list[Finding]:
+def _low_end(data: MeasuredResponse, signals: Signals) -> list[Finding]:
+    """Return a note on what test to run, if the first points do not show the plant's asymptote."""
+    with suppress(Refusal):
+        _ = measured_curve(data).asymptote
+        return []
+    start, length = data.omega[0], signals.rows * signals.step
+    period = 2 * np.pi / start
+    if length < _FIRST_LINES * period:
+        cause = f"the log of {length:.3g} is too short or too noisy"
+    else:
+        cause = "the test moved the output too little at lower frequencies"
+    text = (
+        f"the response starts at {start:.3g} rad per time unit and does not show how the plant "
+        f"goes on below that, since {cause}. Margins and gains need that: run a chirp from "
+        f"{start / 10:.2g} rad per time unit, or a PRBS with longer steps that does not repeat "
+        f"within {10 * period:.3g}, and log {max(20 * period, length):.3g} or more. The other way "
+        "is fit(log), which gives a model from this log"
+    )
+    return [Finding(text, "sweep-too-short", "note")]
+
+
+def _feedback_warnings(feedback: Feedback, hold: bool) -> list[Finding]:
     """Return what speaks against taking the input as the cause, or refuse to."""
-    if set_point_failed and feedback in ("some", "mostly"):
-        raise Refusal(
-            f"the set point moved too little to tell the plant from the loads and the noise; on "
-            f"the set point, {_TEST}",
-            code="poor-excitation",
-        )
     remedy = advice(
         "put a chirp or a PRBS on the set point, log it, and name its column as {set_point}; or "
         "test in manual"
@@ -140,7 +159,14 @@ def _estimate(log: Log, hold: bool) -> MeasuredResponse:
         found = _continuous(signals, hold)
     if found is None:
         signals = replace(signals, stretches=[each[:2] for each in signals.stretches])
-        warnings += _feedback_warnings(feedback_in(u, y, signals.is_sure), hold, is_instrument)
+        feedback = feedback_in(u, y, signals.is_sure)
+        if is_instrument and (feedback in ("some", "mostly") or follows(u, r[0])):
+            raise Refusal(
+                "the set point moved too little, or at too few frequencies, to tell the plant from "
+                f"the loads and the noise; on the set point, {_TEST}",
+                code="poor-excitation",
+            )
+        warnings += _feedback_warnings(feedback, hold)
         found = _continuous(signals, hold)
     if found is None:
         remedy = "log it without gaps" if signals.highest_frequency() < _FEW_GAPS else _TEST
@@ -151,7 +177,9 @@ def _estimate(log: Log, hold: bool) -> MeasuredResponse:
         )
     omega, response, coherence, error = found
     warnings += _method(signals, hold, error)
-    return MeasuredResponse(response * sizes[1] / sizes[0], omega, coherence, warnings=warnings)
+    response = response * sizes[1] / sizes[0]
+    warnings += _low_end(MeasuredResponse(response, omega, coherence), signals)
+    return MeasuredResponse(response, omega, coherence, warnings=warnings)
 
 
 @activity.shown("estimating a frequency response")

@@ -1,4 +1,4 @@
-"""Whether the output acted back on the input, in a log without a set point.
+"""Whether the output acted back on the input, in a log without a set point that is of use.
 
 It did if it predicts moves of the input that the input's own past does not (Granger's test).
 """
@@ -90,4 +90,12 @@ def feedback_in(u: Array, y: Array, is_sure: Array) -> Feedback:
     chosen = (columns[sure], columns[sure & (sizes < np.median(sizes))])
     if any(_is_evident(each, -_MEMORY - 2, -2) for each in chosen):
         return "some"
-    return "same row" if is_sure.all() and _is_evident(columns, -2, -1) else "none"
+    is_at_once = is_sure.all() and any(_is_evident(each, -2, -1) for each in chosen)
+    return "same row" if is_at_once else "none"
+
+
+def follows(u: Array, r: Array) -> bool:
+    """Whether the input answers the set point, as under a controller, from their changes."""
+    own, causes = (sliding_window_view(each[:_MOST_ROWS], _MEMORY + 1) for each in (u, r))
+    columns = np.column_stack([own[:, :-1], causes, own[:, -1]])
+    return _is_evident(columns, _MEMORY, 2 * _MEMORY + 1)

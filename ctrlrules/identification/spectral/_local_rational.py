@@ -49,7 +49,7 @@ def _real(values: Array) -> Array:
     return np.concatenate([values.real, values.imag])
 
 
-def _smoothed(power: Array, lines: int = _SMOOTHING) -> Array:
+def smoothed(power: Array, lines: int = _SMOOTHING) -> Array:
     return ndimage.convolve1d(power, np.full(lines, 1 / lines), mode="reflect")
 
 
@@ -108,7 +108,7 @@ def _fit(window: _Window, order: int, floor: float, noise: Array) -> tuple[Array
         rest = window.output - response * window.input - transient
         if step >= _STARTING_STEPS - 1:
             instruments = columns(window.clean, response * window.clean + transient)
-            noise = _smoothed(np.abs(rest) ** 2) + floor
+            noise = smoothed(np.abs(rest) ** 2) + floor
     return parameters, noise
 
 
@@ -158,6 +158,6 @@ def local_model(omega: Array, u: Array, y: Array, clean: Array, joints: Array) -
     _, order, parameters = min(fits)
     _, response, transient = window.evaluate(order, parameters)
     power = np.abs(y - response * u - transient) ** 2
-    noise = (_smoothed(power) + floor) * count / max(count - parameters.size, 1)
+    noise = (smoothed(power) + floor) * count / max(count - parameters.size, 1)
     error = _transient_error(window, fitted, order, parameters, noise)
     return LocalModel(response, transient, noise, error)

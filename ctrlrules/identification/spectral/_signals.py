@@ -33,6 +33,20 @@ class Spectra(NamedTuple):
     instrument: Array | None
     power: Array  # of the excitation: the instrument, or else the input
     joints: Array  # the rows at which a stretch of the log begins, each with its own transient
+    tapered: Array  # a row for each signal, under a Hann window on each stretch
+
+    @property
+    def tapered_power(self) -> Array:
+        """The excitation's `power` without the ends of the record, and so without leakage."""
+        cause = self.tapered[0 if self.instrument is None else 2]
+        return np.abs(cause / (2 * np.sin(self.omega / 2))) ** 2
+
+
+def _tapered(changes: Array) -> Array:
+    """Return the signals less their drifts, under a Hann window that keeps their mean power."""
+    window = signal.windows.hann(changes.shape[1], sym=False)
+    drifts = np.average(changes, axis=1, weights=window, keepdims=True)
+    return (changes - drifts) * window * np.sqrt(8 / 3)
 
 
 @dataclass(frozen=True)
@@ -81,7 +95,9 @@ class Signals:
         cause = 2 if self.has_set_point else 0
         levels = fft.rfft(np.cumsum(joined[cause]), norm="ortho")[1:]
         power = np.minimum(np.abs(levels), np.abs(lines[cause]) / (2 * np.sin(omega / 2))) ** 2
-        return Spectra(omega, lines[0], lines[1], lines[2] if cause else None, power, joints)
+        tapered = fft.rfft(np.hstack([_tapered(each) for each in parts]), norm="ortho")[:, 1:]
+        instrument = lines[2] if cause else None
+        return Spectra(omega, lines[0], lines[1], instrument, power, joints, tapered)
 
     def bulk_delay(self) -> int:
         """Return the shift, in rows, with which a gain for each octave best explains the output."""
