@@ -76,7 +76,7 @@ def repeating(bits, width, rows):
     return np.resize(2.0 * signal.max_len_seq(bits)[0].repeat(width) - 1, rows)
 
 
-@pytest.mark.parametrize("closed", [True, False])
+@pytest.mark.parametrize("closed", [True, pytest.param(False, marks=pytest.mark.exhaustive)])
 def test_a_repeating_prbs_gives_the_plant_at_its_harmonics_and_nowhere_else(closed):
     plant, r = ([1], [20, 1], 100), repeating(6, 2, ROWS)
     noise = 1e-3 * np.random.default_rng(0).normal(size=ROWS)
@@ -97,6 +97,12 @@ def test_no_point_is_far_off_whatever_the_period_the_delay_and_the_noise(seed):
     plant, noise = ([1], [20, 1], delay), rng.choice([0, 1e-5, 1e-3]) * rng.normal(size=ROWS)
     u, y = closed_loop(plant, 8 / (delay + 5), 20, r, noise)
     assert np.abs(errors(cr.estimate_frd((TIME, u, y), set_point=r), plant)).max() < 0.2
+
+
+def test_a_delay_that_the_period_hides_is_told():
+    u = repeating(6, 2, 1000)
+    y = open_loop(([1], [5, 1], 130), u)  # at the harmonics, it is a delay of 4 rows
+    assert codes(cr.estimate_frd((TIME[:1000], u, y))) == {"short-period"}
 
 
 def test_a_set_point_that_gives_no_response_is_not_passed_over():

@@ -31,6 +31,8 @@ _NOISY = 0.04
 _FEW_GAPS = 0.3
 # A response that starts within this many cycles in the length of the log is limited by that length.
 _FIRST_LINES = 3.5
+# First points whose logarithm is further than this from the asymptote have not reached it.
+_OFF_ASYMPTOTE = 0.3
 _ROLES = "time", "input", "output"
 _TEST = (
     "run a chirp or a PRBS that moves the output well beyond its noise, and that lasts ten or more "
@@ -86,6 +88,13 @@ def _method(signals: Signals, hold: bool, error: Array) -> Iterator[Finding]:
     if signals.faults:
         text = f"the sensor gave no true reading in {signals.faults} row(s), which were left out"
         yield Finding(text, "sensor-fault", "note")
+    if period := signals.outlasted_period():
+        text = (
+            f"the test repeats every {period * signals.step:.4g}, and the output took longer than "
+            "that to follow it, so the delay may be whole periods longer than the points show; "
+            f"{_TEST}, or use fit(log)"
+        )
+        yield Finding(text, "short-period")
     if (usual := np.median(error)) > _NOISY:
         text = (
             f"the points are uncertain by about {100 * usual:.0f} %; a larger or a longer "
@@ -97,20 +106,20 @@ def _method(signals: Signals, hold: bool, error: Array) -> Iterator[Finding]:
 def _low_end(data: MeasuredResponse, signals: Signals) -> list[Finding]:
     """Return a note on what test to run, if the first points do not show the plant's asymptote."""
     with suppress(Refusal):
-        _ = measured_curve(data).asymptote
-        return []
+        if measured_curve(data).asymptote.doubt < _OFF_ASYMPTOTE:
+            return []
     start, length = data.omega[0], signals.rows * signals.step
     period = 2 * np.pi / start
     if length < _FIRST_LINES * period:
         cause = f"the log of {length:.3g} is too short or too noisy"
     else:
-        cause = "the test moved the output too little at lower frequencies"
+        cause = "the test moved the output too little, or too briefly, at lower frequencies"
     text = (
         f"the response starts at {start:.3g} rad per time unit and does not show how the plant "
-        f"goes on below that, since {cause}. Margins and gains need that: run a chirp from "
-        f"{start / 10:.2g} rad per time unit, or a PRBS with longer steps that does not repeat "
-        f"within {10 * period:.3g}, and log {max(20 * period, length):.3g} or more. The other way "
-        "is fit(log), which gives a model from this log"
+        f"goes on below that, since {cause}. If margins or gains are refused, run a logarithmic "
+        f"chirp from {start / 10:.2g} rad per time unit, or a PRBS with longer steps that does not "
+        f"repeat within {10 * period:.4g}, and log {max(20 * period, length):.4g} or more. The "
+        "other way is fit(log), which gives a model from this log"
     )
     return [Finding(text, "sweep-too-short", "note")]
 

@@ -22,6 +22,11 @@ _MOST_LOST = 0.02
 _ON_TICK = 0.2
 # An octave with less than this share of the strongest one's power says nothing about the delay.
 _WEAK_OCTAVE = 1e-3
+# An excitation repeats if its correlation with itself, a period later, is this high.
+_REPEATS = 0.95
+# The output has not settled if it differs from the next period's by this share of its power, and by
+# this many times more than later periods do.
+_UNSETTLED, _BEYOND_NOISE = 0.5, 3.0
 
 
 class Spectra(NamedTuple):
@@ -98,6 +103,23 @@ class Signals:
         tapered = fft.rfft(np.hstack([_tapered(each) for each in parts]), norm="ortho")[:, 1:]
         instrument = lines[2] if cause else None
         return Spectra(omega, lines[0], lines[1], instrument, power, joints, tapered)
+
+    def outlasted_period(self) -> int | None:
+        """Return the excitation's period in rows, if the output took longer than that to follow."""
+        pair = self.stretches[0][[2 if self.has_set_point else 0, 1]]
+        start = np.argmax(np.abs(pair[0]) >= np.abs(pair[0]).max() / 10)  # after any time at rest
+        cause, output = pair[:, start:]
+        rows, lags = cause.size, np.arange(cause.size // 3)
+        likeness = signal.correlate(cause, cause, method="fft")[rows - 1 + lags] / (rows - lags)
+        peaks = signal.find_peaks(likeness, height=_REPEATS * likeness[0])[0]
+        if not peaks.size or (period := int(peaks[0])) < LEAST_ROWS // 4:
+            return None
+        periods = np.cumsum(output)[: rows // period * period].reshape(-1, period)
+        ends = signal.detrend(periods[:, period // 2 :])
+        first, *later = np.diff(ends, axis=0).var(axis=1)
+        usual = np.median(later)
+        least = max(_UNSETTLED * ends[1:].mean(axis=0).var(), _BEYOND_NOISE * usual)
+        return period if first > least else None
 
     def bulk_delay(self) -> int:
         """Return the shift, in rows, with which a gain for each octave best explains the output."""
