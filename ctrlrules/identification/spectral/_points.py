@@ -35,6 +35,10 @@ _FROM_THE_ENDS, _END_OF_A_CHIRP = 0.01, 0.15
 # Under the window a sine covers this many lines on each side. It stands alone if, of this many on
 # each side, a third have less than this share of its power. Those show the noise.
 _LOBE, _BESIDE, _EMPTY = 2, 10, 1e-3
+# Residuals with this correlation from line to line are a misfit, which averaging lessens little.
+_MISFIT = 0.7
+# A first point that lies this factor below the next has no neighbour to bear it out.
+_LONE = 5.0
 # In radians per row. Beyond about a third of the rows' rate, aliasing spoils every response.
 _HIGHEST = 2.0
 
@@ -99,6 +103,10 @@ class _Lines(NamedTuple):
             return None
         factor = weights @ (self.output[band] - transient) / expected
         variance = np.abs(weights) ** 2 @ noise + np.sum(np.abs(weights @ transient_error) ** 2)
+        rest = weights * (self.output[band] - transient - factor * shape * self.input[band])
+        likeness = np.vdot(rest[:-1], rest[1:]).real / (np.vdot(rest, rest).real + TINY)
+        if likeness > _MISFIT:
+            variance *= (1 + likeness) / (1 - likeness)
         error = np.sqrt(variance) / abs(expected) / min(abs(factor) + TINY, 1)
         power = np.abs(driven) ** 2
         middle = excited[
@@ -175,4 +183,6 @@ def response_points(spectra: Spectra, shift: int) -> tuple[list[Point], float]:
         start, end = octave.start - window.start, octave.stop - window.start
         points += lines.points(start, end, shift)
         unexplained[octave] = np.log(plant.noise[start:end])
+    if len(points) > 1 and points[1].omega > _LONE * points[0].omega:
+        del points[0]
     return points, float(np.average(unexplained, weights=1 / spectra.omega[:count]))
