@@ -13,6 +13,7 @@ from .._model import Model
 from ..diagnostics._evidence import Evidence
 from ..kinds import KINDS
 from . import _warnings as warnings
+from ._aliases import as_sampled, best_sampled_model
 from ._factored import Factored
 from ._parameters import Estimate, kind_named
 from ._points import stray_limits
@@ -25,6 +26,9 @@ from ._search import (
     model_with,
     phase_crossover,
 )
+
+# Rounding may put a sweep's last point this factor above the Nyquist frequency.
+_AT_NYQUIST = 1.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +60,8 @@ class FrequencyFit(Fit):
     data : MeasuredResponse
         The response that was fitted.
     predicted, outliers : array
-        At each of its frequencies, the model's response, and whether the point was left out.
+        At each of its frequencies, the model's response, and whether the point was left out. For
+        data with a `dt`, that response has the aliases of sampling.
 
     See Also
     --------
@@ -153,6 +158,15 @@ def _standard_kind(form: Model) -> str:
     return next(exact, "rational")
 
 
+def _sample_time(data: MeasuredResponse, top: float) -> float:
+    """Return that of the digital loop whose aliases the data hold; 0 if there is none.
+
+    A sweep that goes on above the Nyquist frequency was not taken from the samples.
+    """
+    step = 0.0 if data.dt is True else float(data.dt or 0.0)
+    return step if top * step < _AT_NYQUIST * np.pi else 0.0
+
+
 def fit_sweep(
     source: ct.FrequencyResponseData,
     model: str,
@@ -185,7 +199,11 @@ def fit_sweep(
         coherence = np.ones(omega.size)
         coherence[place[is_used]] = np.nan_to_num(data.coherence[is_used])
 
-    best, points = best_model(omega, np.log(values), coherence)
+    step = _sample_time(data, omega[-1])
+    if step:
+        best, points = best_sampled_model(omega, values, coherence, step)
+    else:
+        best, points = best_model(omega, np.log(values), coherence)
     bins = bins_for(best, points)
     estimate = freest = Estimate.of(best, bins)
     if (orders := _orders(model, told, best)).distance(best):
@@ -202,6 +220,9 @@ def fit_sweep(
     said += warnings.of_data(best, points, bins, is_stray)
     form = found.as_model()
     kind, plant = _standard_kind(form) if model == "auto" else model, DelaySystem(form.ratio())
+    predicted = np.ravel(plant(1j * data.omega, warn_infinite=False))
+    if step:
+        predicted[is_used] = as_sampled(found, data.omega[is_used], step)
     return FrequencyFit(
         plant=plant,
         kind=kind,
@@ -210,7 +231,7 @@ def fit_sweep(
         rms=float(np.sqrt(np.mean(np.abs(found.errors(points)[is_good]) ** 2))),
         warnings=tuple(said),
         log=None,  # type: ignore[arg-type]
-        predicted=np.ravel(plant(1j * data.omega, warn_infinite=False)),
+        predicted=predicted,
         outliers=~(is_used & is_good[place]),
         balance=None,
         noise=float(np.median(np.abs(points.scatter[is_good]))),

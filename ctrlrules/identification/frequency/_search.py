@@ -354,7 +354,7 @@ def _settled(points: Points, delay: float, coherence: Array | None) -> tuple[Fac
     return model, points
 
 
-def _total_score(found: tuple[Factored, Points]) -> float:
+def total_score(found: tuple[Factored, Points]) -> float:
     """Return the criterion with the term for the scatter, so that two scatters can be compared."""
     model, points = found
     return Search(points).score(model) + 2 * np.log(points.scatter.real * points.scatter.imag).sum()
@@ -381,7 +381,7 @@ def best_model(omega: Array, log: Array, coherence: Array | None) -> tuple[Facto
                 break
     if not found:
         raise refusals[0]
-    return min(found, key=_total_score)
+    return min(found, key=total_score)
 
 
 def phase_crossover(model: Factored, omega: Array) -> float:
