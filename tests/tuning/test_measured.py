@@ -3,13 +3,14 @@
 import math
 import pickle
 from functools import cache
+from itertools import product
 
 import control as ct
 import numpy as np
 import pytest
 
 import ctrlrules as cr
-from benchmarks.sweep_tuning import swept, trial
+from benchmarks.sweep_tuning import case_of, swept, trial
 
 s = cr.s
 PLANT = cr.sopdt(2, 10, 2, 1)
@@ -161,6 +162,75 @@ def test_the_hold_of_a_running_digital_loop_counts_once():
     assert cr.assess(plant, PID).margins.stable
     assert design.worst_ms == pytest.approx(cr.sampled_margins(PLANT, PID, step).ms, rel=2e-3)
     assert design.margins.ms == pytest.approx(cr.margins(PID * PLANT * cr.delay(0.25)).ms, 0.01)
+
+
+def in_a_digital_loop(plant, step, share):
+    """Return the sampled plant with 1 % noise, up to this share of the Nyquist frequency."""
+    sampled = cr.c2d(plant, step)
+    data = swept(lambda z: sampled(np.exp(z * step)), 0.003 / step, share * np.pi / step, 60, 0.01)
+    data.dt = step
+    return data
+
+
+DRIVE = 50 * ((s / 100) ** 2 + 4e-4 * s + 1) / (((s / 180) ** 2 + s / 4500 + 1) * s * (s / 500 + 1))
+BOOST = 30 * (1 - s / 3e4) * (1 + s / 2e5) / ((s / 4e3) ** 2 + s / 2e4 + 1) * cr.delay(2e-6)
+DIGITAL = {
+    "lags": (cr.sopdt(3, 10, 2, 2), 1.0),
+    "half-sample": (cr.fopdt(1, 10, 0.5), 1.0),  # its response is nearly 0 at the Nyquist frequency
+    "drive": (DRIVE * cr.delay(1e-3), 5e-4),
+    "boost": (BOOST, 1e-5),
+    "mode": (cr.fopdt(1, 20, 1) / ((s / 2.2) ** 2 + s / 22 + 1), 1.0),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "share"),
+    [
+        pytest.param(*each, marks=[pytest.mark.exhaustive] * (each != ("lags", 0.95)))
+        for each in product(DIGITAL, (0.8, 0.95, 1.0))
+    ],
+)
+def test_a_digital_loop_may_be_swept_up_to_its_nyquist_frequency(name, share):
+    plant, step = DIGITAL[name]
+    design = cr.recommend(in_a_digital_loop(plant, step, share))
+    best = cr.recommend(plant, sample_time=step).controller
+    assert design.verdict == "good"
+    assert cr.sampled_margins(plant, design.controller, step).ms < 1.05 * 1.6
+    iae = [cr.assess(plant * cr.delay(step / 2), x).load_iae for x in (design.controller, best)]
+    assert iae[0] < 1.1 * iae[1]
+
+
+def test_the_aliases_of_a_digital_loop_are_not_taken_for_the_plant():
+    plant, step = DIGITAL["half-sample"]
+    found, pid = cr.fit(in_a_digital_loop(plant, step, 1.0)), cr.PID(3, ti=6)
+    assert found.parameters == pytest.approx({"gain": 1, "tau": 10, "delay": 1}, rel=0.02)
+    for other in step / 4, 2 * step:
+        true = cr.sampled_margins(plant, pid, other).ms
+        assert cr.assess(found, pid, other).worst_ms == pytest.approx(true, rel=0.02)
+
+
+def test_a_gap_at_a_resonance_is_not_blamed_on_the_start_of_the_sweep():
+    data = swept(DIGITAL["drive"][0], 2.43, 2430, 29 / 3, 0.02, 1)
+    assert refusal_of(cr.recommend, data, controller="pi") == "sweep-too-sparse"
+
+
+def test_a_sweep_that_rules_out_a_derivative_says_so():
+    plant = (1 - 4 * s) / ((5 * s + 1) * (2 * s + 1) * (s + 1))
+    design = cr.recommend(sweep(plant, 0.002, 0.313))
+    assert design.structure == "PI" and "sweep-too-short" in codes(design)
+
+
+def test_slow_sampling_that_holds_the_gains_back_says_so():
+    design = cr.recommend(sweep(cr.fopdt(1, 1, 10), high=5), controller="pi", sample_time=17)
+    assert "slow-for-sampling" in codes(design)
+
+
+@pytest.mark.parametrize(("seed", "gains"), [(31, (48.6, 233, 14.1, 1.41)), (114, (0.127, 2.58))])
+def test_the_search_on_a_resonant_model_does_not_stop_short_of_gains_from_its_sweep(seed, gains):
+    case = case_of(seed)
+    other = cr.assess(case.plant, cr.PID(*gains))
+    assert other.margins.ms < case.ms
+    assert cr.recommend(case.plant, case.ms, case.controller).load_iae < other.load_iae
 
 
 def test_the_limit_on_noise_holds():

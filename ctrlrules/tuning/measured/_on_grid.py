@@ -30,7 +30,8 @@ class SweepOnGrid(PlantOnGrid):
     """A `PlantOnGrid` whose response is in doubt by the share `reserve` at each frequency.
 
     Where it is `unknown`, only its size counts. `ends` are the first and the last measured
-    frequency, and `delay` is one whose turns the grid does not follow for ever.
+    frequency, and the highest that could be measured. `delay` is one whose turns the grid does not
+    follow for ever.
     """
 
     def __init__(
@@ -45,9 +46,10 @@ class SweepOnGrid(PlantOnGrid):
     ) -> None:
         super().__init__(omega, response, poles, delay)
         self.tail, self._reserve = self.tail | unknown, reserve
-        self._ends = np.minimum(np.searchsorted(omega, ends), omega.size - 1)
+        self._ends = np.minimum(np.searchsorted(omega, ends[:2]), omega.size - 1)
+        self._highest = ends[2]
         self._needs_crossover = bool(poles.integrators or poles.unstable)
-        self._is_cut_short = ends[1] < omega[-1]  # a sampled loop ends at half its rate
+        self._is_cut_short = ends[1] < min(omega[-1], ends[2])
 
     def with_worst_tail(self, loop_gain: Array) -> Array:
         size = np.abs(loop_gain)
@@ -71,31 +73,37 @@ class SweepOnGrid(PlantOnGrid):
         return np.where([integral or self._needs_crossover, self._is_cut_short], slack, 1.0)
 
     def what_to_measure(self, controller: Array, integral: bool, ms: float | None) -> list[Finding]:
-        """Return a note if the sweep, and not the plant, keeps this controller within `ms`."""
+        """Return a note if the sweep, and not the plant, keeps this controller from more gain.
+
+        The controller may lie at a limit or beyond it.
+        """
         worst, (first, last) = self.loop_gain(controller), self.omega[self._ends]
-        if not self.is_stable(1 + worst, integral):
+        if not self.is_stable(1 + worst, integral) and self.tail_gain(worst) < 1:
             return []
         at_start, at_end = self.reach(worst, integral) < _BINDS
-        distance = np.abs(1 + worst)
-        binds = distance * (ms or np.inf) < 1 + _BINDS
-        blind = self.omega[binds & self.tail]
-        if at_start:
+        nearest = (1 + _BINDS) / (ms or np.inf)
+        binds = (np.abs(1 + worst) < nearest) & ~self.tail
+        blind = self.omega[self.tail & (np.abs(worst) > 1 - nearest)]
+        # A gap forces the crossover down, so the sweep's start may then bind as well.
+        if (gap := blind[blind < last]).size:
+            places = " to ".join(dict.fromkeys(f"{each:.3g}" for each in gap[[0, -1]]))
+            code, text = (
+                "sweep-too-sparse",
+                f"it does not show the phase at {places} rad/s, so the loop gain must be small "
+                "there. For faster gains, measure there with more points and less noise",
+            )
+        elif at_start:
             code, text = (
                 "sweep-too-short",
                 f"it starts at {first:.3g} rad/s, and the loop must cross over well above that. "
                 f"Measure from {format_number(first / 10, 2)} rad/s",
             )
-        elif at_end or (blind >= last).any():
+        elif at_end or (blind.size and last < self._highest):
             code, text = (
                 "sweep-too-short",
                 f"it ends at {last:.3g} rad/s, where the loop gain must have fallen well below 1. "
-                f"A sweep up to {format_number(5 * last, 2)} rad/s may allow faster gains",
-            )
-        elif blind.size:
-            code, text = (
-                "sweep-too-sparse",
-                f"it does not show the phase near {blind[0]:.3g} rad/s, so the loop gain must be "
-                "small there. For faster gains, measure there with more points and less noise",
+                f"A sweep up to {format_number(min(5 * last, self._highest), 3)} rad/s may allow "
+                "faster gains",
             )
         else:
             nominal = 1 / np.abs(1 + controller * self.response)[~self.tail].min()

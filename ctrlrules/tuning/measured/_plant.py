@@ -27,6 +27,7 @@ from ...analysis import (
     OpenLoopPoles,
     is_divisible,
     margins,
+    measured_curve,
     response_at,
     subdivide,
 )
@@ -69,6 +70,14 @@ _DELAY_STEP = 0.15
 _COARSE = 300
 # The kth alias passes a hold with under 1/(3 k) of its size, so the far ones are left to the model.
 _MOST_ALIASES = 30
+# A digital loop's gain is mirrored about its Nyquist frequency, and levels off or dips towards it.
+# From the first share of it on, the last point bounds the rest unless the gain still rises. From
+# the second it does so in any case, as in `margins`.
+_NEAR_NYQUIST, _AT_NYQUIST = 0.7, 0.97
+# The gain rises if its logarithm grows by this much from this share of the last frequency on.
+_LEVEL, _LAST_STRETCH = 0.02, 0.93
+# Sample times within this share of each other have the same aliases.
+_SAME_STEP = 0.01
 # These warnings of a fit touch no margin, and `model-disagrees` says if they touch the loop.
 _HARMLESS = "noise-floor", "excess-order"
 _LOOP_GAIN = Finding(
@@ -117,6 +126,29 @@ class MeasuredPlant:
         """That of the digital loop in which the data were taken, if they say so."""
         step = self.data.dt
         return float(step) if step and step is not True else None
+
+    @property
+    def _nyquist(self) -> float:
+        """That of the digital loop in which the data were taken; inf if they do not end by it."""
+        nyquist = math.pi / self.sample_time if self.sample_time else 0.0
+        return nyquist if self.curve.omega[-1] < (1 + _SAME_STEP) * nyquist else math.inf
+
+    @cached_property
+    def _is_whole(self) -> bool:
+        """Whether the data show all of a digital loop, which has nothing above that frequency."""
+        last = self.curve.omega[-1]
+        log, scatter = self.curve.at(np.array([_LAST_STRETCH * last, last]))
+        is_level = (log[1] - log[0]).real < _LEVEL + 2 * math.hypot(*scatter)
+        return bool(last / self._nyquist > (_NEAR_NYQUIST if is_level else _AT_NYQUIST))
+
+    @cached_property
+    def _without_aliases(self) -> MeasuredPlant:
+        """The same plant for another sample time: its data less the aliases of the model."""
+        own, omega = self.fit.data, self.fit.data.omega
+        plain = np.ravel(self.fit.plant(1j * omega, warn_infinite=False))
+        values = own.frdata[0, 0] - self.fit.predicted + plain
+        data = MeasuredResponse(values, omega, None, int(self.curve.poles.unstable))
+        return MeasuredPlant(self.fit, data, measured_curve(data), self._shift)
 
     @property
     def _shift(self) -> float:
@@ -185,12 +217,14 @@ class MeasuredPlant:
     @cached_property
     def _rise(self) -> float:
         """The logarithm of the factor by which `margins` lets the gain rise above the sweep."""
-        return math.log(Contour(self.curve).beyond().gain) - self.curve.log[-1].real
+        beyond = Contour(self.curve, self._is_whole).beyond()
+        return float(math.log(beyond.gain) - self.curve.log[-1].real)
 
     def _above(self, omega: Array) -> Array:
         """Return the change of the logarithm from the sweep's end.
 
         It is the model's, but falls no faster than the last points do, or than one lag would.
+        Up to the Nyquist frequency of data that are whole, the gain stays level.
         """
         curve, model = self.curve, LogResponse(exact(self.fit.plant))
         last, end = curve.omega[-1], curve.high_end
@@ -198,6 +232,8 @@ class MeasuredPlant:
         seen = end.slope.real + last * curve.known.at(last)[1].real - 2 * end.slope_error
         seen = -math.inf if curve.cells.is_noisy[-1] else seen  # the slope of the noise floor
         change = model(omega)[0] - start
+        if self._is_whole:
+            return np.asarray(1j * change.imag)
         gain = np.maximum(change.real + max(seen - last * slope.real, 0) * beyond, -beyond)
         return np.asarray(np.minimum(gain, change.real.clip(0)) + self._rise + 1j * change.imag)
 
@@ -247,7 +283,7 @@ class MeasuredPlant:
         own = self.curve.omega
         first, last = own[0], own[-1]
         own = own[:: max(own.size // _COARSE, 1) if is_coarse else 1]
-        top = math.pi / step if step else above * last
+        top = math.pi / step if step else last if self._is_whole else above * last
         parts = [own, self.curve.omega[-1:], further, _decades(min(first, top) / _BELOW, top)]
         if step:  # a resonance above half the sampling rate shows at its alias
             parts.append(np.abs((own[own > top] + top) % (2 * top) - top))
@@ -271,6 +307,13 @@ class MeasuredPlant:
         The grid counts the poles of a `controller` too. Above the sweep, its reserve allows for a
         plant that `keeps_slope`. So does `margins`, which must pass the answer of a search.
         """
+        if (
+            step
+            and self.sample_time
+            and not math.isclose(step, self.sample_time, rel_tol=_SAME_STEP)
+        ):
+            plain = self._without_aliases
+            return plain.on_grid(step, further, sign, is_coarse, controller, keeps_slope)
         omega = self._frequencies(step, further, is_coarse, _FAR_ABOVE if keeps_slope else _ABOVE)
         response, blind = self._sampled(omega, step) if step else (np.exp(self.log_at(omega)), 0.0)
         unknown, own = self._is_unknown(omega), self.curve.poles
@@ -280,9 +323,10 @@ class MeasuredPlant:
             np.append(own.undamped, controller.undamped),
         )
         reserve, ends = _RESERVE * self.curve.at(omega)[1] + blind, self.curve.omega[[0, -1]]
-        if keeps_slope and (above := omega > ends[1]).any():
+        if keeps_slope and not self._is_whole and (above := omega > ends[1]).any():
             fall = min(self.curve.high_end.slope.real, 0.0) * np.log(omega[above] / ends[1])
             reserve[above] += np.expm1(fall + self._rise - self._above(omega[above]).real).clip(0)
+        ends = np.append(ends, ends[1] if ends[1] > _AT_NYQUIST * self._nyquist else self._nyquist)
         return SweepOnGrid(omega, sign * response, poles, abs(self._shift), reserve, unknown, ends)
 
     @cached_property
@@ -300,6 +344,8 @@ class MeasuredPlant:
         if self._shift:
             data = data * late if self._shift > 0 else data / late
         found: MeasuredResponse = data * controller
+        if self._is_whole and not is_discrete(controller):
+            found.dt = math.pi / self.curve.omega[-1]  # so `margins` looks no further either
         return found
 
     def margins(self, controller: Any) -> Margins:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, overload
 
 import numpy as np
 
-from ..._support import Array, Finding, Refusal, activity, advice, message_of
+from ..._support import Array, Finding, Refusal, activity, advice, format_number, message_of
 from ...analysis import Margins, margins
 from ...identification import MatrixFit, evidence_of
 from ...loops import PID, adjusted, loop_around
@@ -49,6 +49,10 @@ _NOTCH_PAYS = 0.7
 _MS_WITHOUT_NOTCH, _WORTH_THE_RISK = 10.0, 0.5
 # The user is told if doubt about the model multiplies the load IAE by more than this.
 _COSTLY_DOUBT = 2.5
+# The user is told why, if a sweep gives this many times the load IAE that its model would.
+_COSTLY_SWEEP = 1.1
+# The model's gains keep their Ms on the data to this factor, if the model is right.
+_NEARLY_KEPT = 1.05
 # The exact Ms may exceed the grid's by this factor before the search is tightened and run again.
 _GRID_ERROR, _ATTEMPTS = 1.002, 4
 _WEIGHTS = tuple(tenths / 10 for tenths in range(1, 11))
@@ -100,6 +104,9 @@ def _choose(
     if controller == "pi":
         return pi
     pid = earlier[True] = search.best(True, earlier.get(True))
+    if pid.pid.filter_time > pid.pid.ti and not pi.violation:  # it has found no true derivative
+        slight = search.with_slight_derivative(pi)
+        pid = earlier[True] = slight if slight.load_iae < pid.load_iae else pid
     share = _CLEARLY_PAYS if controller is None else 1.0
     if pid.load_iae < share * pi.load_iae and (gains := pid.pid).filter_time > gains.ti:
         # So slow a filter makes the derivative a gain. It has found a PI that the grid missed.
@@ -136,6 +143,7 @@ class _Problem:
         self.spec, self._ms, self._controller = spec, ms, process.conditions.controller
         self._checks: list[tuple[Ratio | MeasuredPlant, float | None]] = []
         self._grids: list[tuple[Ensemble, slice]] = []
+        self._specs: list[tuple[DesignSpec, slice]] = []
         self._slacks: list[float] = []  # the factor on Ms - 1 in each check
         self._add(process, spec)
         conditions = replace(process.conditions, sample_time=spec.sample_time)
@@ -149,6 +157,7 @@ class _Problem:
         self._slacks += np.repeat([1, _PLAUSIBLE_SLACK, _OUTPUT_ERROR_SLACK], counts).tolist()
         self._checks += [(spec.sweep or x, step) for x in spec.plants + spec.output_error_models]
         self._grids.append((spec.ensemble, slice(first, last := len(self._checks))))
+        self._specs.append((spec, slice(first, last)))
         if step:  # a last check is of the continuous loop that `Design.margins` shows
             held = spec.sweep and spec.sweep.delayed(step / 2)
             self._slacks.append(1.0)
@@ -165,6 +174,33 @@ class _Problem:
             for each in grid.nominal.what_to_measure(grid.controller(pid), True, self._ms)
         )
         return list({each.code: each for each in found}.values())
+
+    def _cost_of_sweep(self, pid: PID) -> list[Finding]:
+        """Return what speaks against the best gains for the fitted models, if they are much faster.
+
+        They may be of another kind, so that `pid` itself is at no limit that the sweep sets.
+        """
+        models = [MsConstraint(x.of_models, self._limits[rows]) for x, rows in self._specs]
+        best, grid = _choose(RobustSearch(self.spec, models), self._controller, {}), models[0][0]
+        factor = float(grid.load_iae(grid.controller(pid))) / best.load_iae
+        if factor < _COSTLY_SWEEP:
+            return []
+        found = self._what_to_measure(best.pid) or self._what_to_measure(pid)
+        if not found and self.spec.sample_time:
+            sampled, held = (x.distances(x.controller(best.pid)).min() for x, _ in self._grids[:2])
+            if held * self._ms < 1 < sampled * self._ms * _NEARLY_KEPT:
+                text = (
+                    "the sample time limits the gains: Ms is also kept for the continuous loop "
+                    "with half a sample of delay, which is cautious where the samples are so slow. "
+                    "For faster gains, sample faster"
+                )
+                found = [Finding(text, "slow-for-sampling", "note")]
+        cost = f". The load IAE is {format_number(factor, 2)} times what the fitted model allows"
+        # Beyond the sweep the model is a guess, and so is that factor.
+        return [
+            each if each.code == "sweep-too-short" else Finding(each + cost, each.code, "note")
+            for each in found
+        ]
 
     def search(
         self,
@@ -194,6 +230,7 @@ class _Problem:
                 break
             if (reached <= limits).all():
                 worst = reached[np.array(self._slacks) < _OUTPUT_ERROR_SLACK].max()
+                wanted = (self.spec.sweep and self._cost_of_sweep(pid)) or wanted
                 return _Solution(pid, float(worst), notch, wanted)
             aims /= np.where(reached > limits, _GRID_ERROR * reached / limits, 1)
         raise _refusal(self.spec, self._controller, self._ms, float(reached.max()))
@@ -262,8 +299,10 @@ def _weighted(plant: Ratio, pid: PID) -> PID:
             best = min(_WEIGHTS, key=overshoot_at)
         enough = max(_SMALL_OVERSHOOT, overshoot_at(best) + _SMALL_OVERSHOOT / 2)
         end = bisect_right(_WEIGHTS, enough, lo=_WEIGHTS.index(best) + 1, key=overshoot_at)
-    except WorkLimitError:
-        return pid
+    except Refusal as refusal:  # the model of a sweep may be unstable where its data are not
+        if isinstance(refusal, WorkLimitError) or refusal.code == "overflow":
+            return pid
+        raise
     return adjusted(pid, b=_WEIGHTS[end - 1])
 
 

@@ -3,6 +3,7 @@
 A controller is a point: the logs of kp and ki and, for a PID, of td and of filter_time/td.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from operator import attrgetter
@@ -28,7 +29,9 @@ _CROSSOVERS_PER_DECADE = 5
 _BATCH = 40
 # The grid's controllers are first screened at every so many frequencies.
 _PRESCREEN_STRIDE = 8
-_SHORT_DERIVATIVE = 0.4  # td/ti
+_SHORT_DERIVATIVE, _SLIGHT_DERIVATIVE = 0.4, 0.02  # td/ti
+# A search that ends with this much slack in every limit has stalled, and goes on in smaller steps.
+_AT_NO_LIMIT = 0.005
 # The search aims this share inside each limit, and accepts an answer that keeps half of that.
 _INSIDE = 2e-3
 # An unstable loop's distance from -1 counts as 0.
@@ -197,7 +200,19 @@ class RobustSearch(ConstrainedProblem[RobustCandidate]):
             short = points[:, 2] + points[:, 1] - points[:, 0] < math.log(_SHORT_DERIVATIVE)
             grids = [points[short], points[~short]]
         starts = [*map(self._start, grids), *([earlier.point] if earlier else [])]
+        return self._best_from(starts)
+
+    def with_slight_derivative(self, pi: SearchResult) -> SearchResult:
+        """Return the best PID near a PI. Under a resonance, its td may be below the grid's."""
+        td = _SLIGHT_DERIVATIVE * pi.pid.ti
+        return self._best_from([np.append(pi.point, np.log([td, _FILTER_RATIOS[0]]))])
+
+    def _best_from(self, starts: list[Array]) -> SearchResult:
         best = minimize(self, map(self._candidate, starts))[0]
+        if best.slack.min() > _AT_NO_LIMIT and self.least_radius > LEAST_RADIUS:
+            patient = copy.copy(self)
+            patient.least_radius = LEAST_RADIUS
+            best = minimize(patient, [best])[0]
         kp, ki, td, ratio = [*np.exp(best.point).tolist(), 0.0, 0.0][:4]
         pid = PID(self._sign * kp, kp / ki, td, ratio * td)
         if self.is_feasible(best):

@@ -104,6 +104,13 @@ class DesignSpec:
         plants = self.plants + self.output_error_models
         return Ensemble(plants, self.sample_time, self.crossovers, self.sweep)
 
+    @property
+    def of_models(self) -> Ensemble:
+        """The `ensemble`, with the fitted model in the place of a sweep."""
+        if self.sweep:
+            return Ensemble(self.plants, self.sample_time, self.crossovers)
+        return self.ensemble
+
 
 def of_fit(fit: Fit, given: Conditions) -> DesignSpec:
     support, log, late = evidence_of(fit), fit.log, Ratio(1.0, given.controller_delay)
