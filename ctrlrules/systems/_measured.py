@@ -18,10 +18,19 @@ from .ratio._ratio import ONE, Ratio
 
 # Two sweeps share a frequency if they agree to this fraction, which allows for a file's rounding.
 _SAME_FREQUENCY = 1e-4
+# Values that are in proportion to within this fraction come from one measurement.
+_SAME_VALUES = 1e-12
 # Rounding moves a double pole this far off the unit circle.
 _ON_CIRCLE = 1e-6
 # Analysers give a few thousand points. This many take some seconds, and under a gigabyte.
 MAX_FREQUENCIES = 1_000_000
+
+
+_NO_HOLD = Finding(
+    "a discrete response was multiplied with a continuous one, and no hold was added. If the "
+    "discrete one is a controller, multiply by its transfer function, which brings its hold",
+    "hold",
+)
 
 
 class Sweep(NamedTuple):
@@ -128,6 +137,8 @@ class MeasuredResponse(ct.FrequencyResponseData):
             sweep = Sweep(omega, measured * further, known * model)
             found = self._with(sweep, other, other.unstable_poles)
             found._inner += other._inner
+            if bool(self.dt) != bool(other.dt):
+                found.warnings = as_findings((*found.warnings, _NO_HOLD))
             return found
         if _is_continuous_model(other):
             return self._with(Sweep(omega, measured, known * exact(other, "an operand")))
@@ -192,6 +203,11 @@ class MeasuredResponse(ct.FrequencyResponseData):
     def __add__(self, other: Any) -> Any:
         if not _is_operand(other):
             return NotImplemented
+        if is_measured(other):
+            (omega, measured, known), other = _parts(self), _on_same_grid(other, self.omega)
+            ratios, model = _parts(other).measured / measured, _parts(other).known
+            if np.allclose(ratios, ratios[0].real, _SAME_VALUES, 0):  # one system, with its poles
+                return self._with(Sweep(omega, measured, known + model.scaled(ratios[0].real)))
         found = self._combined(self.frdata[0, 0] + _values(other, self.omega), other)
         found.unstable_poles += _unstable_poles(other) + _unstable_poles(
             DelaySystem(_parts(self).known)
@@ -202,6 +218,12 @@ class MeasuredResponse(ct.FrequencyResponseData):
         return found
 
     __radd__ = __add__
+
+    def __rsub__(self, other: Any) -> Any:
+        found = (-self).__add__(other)
+        if found is not NotImplemented:
+            found._less_one = None  # T/(1 - T) recovers a loop gain, and closes no loop
+        return found
 
     def feedback(self, other: Any = 1, sign: float = -1) -> MeasuredResponse:
         """Close a loop around the data. `is_stable` then judges it by the Nyquist criterion.

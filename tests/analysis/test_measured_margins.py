@@ -236,6 +236,33 @@ def test_a_sweep_that_ends_at_an_antiresonance_may_miss_the_resonance(end):
         cr.margins(swept(loop_gain, np.geomspace(0.01, end, 300), 0.002))
 
 
+@pytest.mark.parametrize("end", [18, 19, 20, 22])
+def test_one_point_after_a_dip_is_enough_to_refuse(end):
+    loop_gain = 0.8 * delay(0.074) * mode(18, 0.01) / (s * mode(31, 0.01))
+    with pytest.raises(cr.Refusal):
+        cr.margins(swept(loop_gain, np.geomspace(0.02, end, 61)))
+
+
+def test_a_sum_of_paths_through_one_plant_has_its_poles_once():
+    plant = delay(0.1) / (s - 1)
+    data = cr.MeasuredResponse(plant(1j * OMEGA), OMEGA, unstable_poles=1)
+    found = cr.margins(3 * data + data * (0.9 / s))
+    assert_same(found, cr.margins((3 + 0.9 / s) * plant), 2e-3, 0.05)
+
+
+def test_the_loop_gain_follows_from_a_measured_closed_loop():
+    closed = cr.MeasuredResponse(cr.feedback(IPDT)(1j * OMEGA), OMEGA)
+    assert_same(cr.margins(closed / (1 - closed)), cr.margins(IPDT), 2e-3, 0.05)
+
+
+def test_a_discrete_controller_given_as_data_is_said_to_lack_its_hold():
+    omega = OMEGA[OMEGA < 15]
+    data = cr.MeasuredResponse(LAG(1j * omega), omega) * ct.frd(
+        ct.tf([2, -1.9], [1, -1], 0.2), omega
+    )
+    assert [(each.code, each.severity) for each in data.warnings] == [("hold", "caution")]
+
+
 def test_hum_and_its_harmonics_are_left_out():
     data = swept(IPDT, np.geomspace(1e-3, 10, 81), 0.005)
     data.frdata[0, 0, [14, 20, 24]] *= 2

@@ -346,10 +346,19 @@ def test_bad_input_names_its_cause(source, choices, cause):
         cr.read_frd(file(source) if isinstance(source, str) else source, **choices)
 
 
-@pytest.mark.parametrize(("unit", "scale"), [("mV/V", 1e3), ("V/mV", 1e-3), ("V/V", 1)])
+@pytest.mark.parametrize(
+    ("unit", "scale"), [("mV/V", 1e3), ("V/mV", 1e-3), ("V/V", 1), ("mm per m", 1e3), ("%", 100)]
+)
 def test_a_ratio_of_like_units_is_scaled(unit, scale):
     columns = {"f (Hz)": HERTZ, f"Gain ({unit})": scale * abs(LOOP), "Phase (deg)": deg(LOOP)}
     np.testing.assert_allclose(cr.read_frd(columns).frdata[0, 0], LOOP)
+    parts = {f"Real ({unit})": scale * LOOP.real, f"Imag ({unit})": scale * LOOP.imag}
+    np.testing.assert_allclose(cr.read_frd({"f (Hz)": HERTZ, **parts}).frdata[0, 0], LOOP)
+
+
+def test_an_attenuation_is_not_taken_for_a_gain():
+    with pytest.raises(ValueError, match="inverse of the gain"):
+        cr.read_frd({"f (Hz)": HERTZ, "Attenuation (dB)": -db(LOOP), "Phase (deg)": deg(LOOP)})
 
 
 @pytest.mark.parametrize("sign", [-1, 1])

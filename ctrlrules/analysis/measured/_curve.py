@@ -165,6 +165,10 @@ class MeasuredCurve:
         antiresonance, which a resonance may follow. Each length of them is tried.
         """
         rise, gain, count = 1.0, self._smooth.real, 3
+        noise, width = self._points.noise[-1], self._x[-1] - self._x[-2]
+        climbs = gain[-1] - gain[-2] > STEEP * width + 2 * DEVIATIONS * noise
+        if climbs or abs(self._smooth[-1].imag - self._smooth[-2].imag) > math.pi / 2:  # past a dip
+            rise = max(FURTHER_RISE**2, FURTHER_RISE * math.exp(gain[-5:].max() - gain[-1]))
         while count <= self._count_within(self._x[-1] - self._x) and 3 * count < gain.size:
             ends = gain.size - (count - 1) * np.arange(3)
             lines = [self._end(slice(end - count, end)) for end in ends]

@@ -85,6 +85,8 @@ class MeasuredVerdict:
         self.contour = contour = Contour(self.curve, abs(top / math.pi - 1) < 1 - _AT_NYQUIST)
         self.gains, self.phases = contour.gain_crossovers(), contour.phase_crossovers()
         self.beyond, self.within = contour.beyond(), contour.within()
+        if top:
+            self.beyond = self.beyond._replace(remedy="sweep up to half the sampling rate")
         self.unknown = max(self.beyond, self.within or self.beyond)
         self._require_every_crossover()
         lost = sum(each.passed for each in self.phases if each.log.real > 0)

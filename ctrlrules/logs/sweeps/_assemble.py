@@ -1,6 +1,7 @@
 """From a `Table` to a `MeasuredResponse`: choose the trace, sort its rows and settle its sign."""
 
 import numbers
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -213,6 +214,13 @@ def _check_role(trace: Trace, table: Table, reading: SweepReading) -> None:
         reading.ask(ask, {"magnitude": own.number}, own=own, level=level)
 
 
+def _check_attenuation(trace: Trace, reading: SweepReading) -> None:
+    own = trace.parts.get("magnitude")
+    if own and reading.magnitude is None and re.search(r"(?i)attenuat|loss|dämpfung", own.heading):
+        ask = "{own} seems to be the inverse of the gain; invert it, or give it as {magnitude}"
+        reading.ask(ask, {"magnitude": own.number}, own=own)
+
+
 def _coherence(trace: Trace, rows: Array, reading: SweepReading) -> Array | None:
     if "coherence" not in trace.parts:
         return None
@@ -226,6 +234,7 @@ def _coherence(trace: Trace, rows: Array, reading: SweepReading) -> Array | None
 def assemble_sweep(table: Table, reading: SweepReading) -> MeasuredResponse:
     trace, frequency, rows = _choose(_candidates(table, reading), reading)
     _check_role(trace, table, reading)
+    _check_attenuation(trace, reading)
     ask_for_decimal([frequency, *trace.parts.values()], reading)
     every, unit = frequencies(frequency, reading)
     omega = np.full(every.size, np.nan)

@@ -25,7 +25,7 @@ _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3
 _PREFIXES |= {"M": 1e6, "Meg": 1e6, "meg": 1e6, "MEG": 1e6, "G": 1e9}
 _SUFFIX = re.compile(rf"({'|'.join(_PREFIXES)})?((?i:hz|db|deg|rad|rad/s|rpm)|°|)")
 # A ratio of like units, such as mV/V.
-_SCALED = re.compile(r"\b([numµμkM]?)([VA])\s*/\s*([numµμkM]?)\2\b")
+_SCALED = re.compile(r"\b([numµμkM]?)([VAmN])\s*(?:/|per)\s*([numµμkM]?)\2\b")
 _NEPERS_PER_DB = math.log(10) / 20
 _MOST_DB = 600
 # Two columns say the same if half of their values are within this, in nepers and radians.
@@ -96,9 +96,20 @@ class _Polar(NamedTuple):
         return f"the magnitude {gain} in {first} and the phase {angle} in {second}"
 
 
+def _scale(column: Column) -> float | None:
+    """Return the size of a column's unit, if that is per cent or a ratio of like units."""
+    text = column.heading.replace("_", " ")
+    if re.search(r"[(\[]%[)\]]", text):
+        return 0.01
+    if (ratio := _SCALED.search(text)) and "dB" not in kinds_in(text):
+        return _PREFIXES.get(ratio[1], 1.0) / _PREFIXES.get(ratio[3], 1.0)
+    return None
+
+
 def _cartesian(real: Column, imag: Column) -> _Polar:
+    x, y = (_numbers(each)[0] * (_scale(each) or 1.0) for each in (real, imag))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return _Polar((real, imag), (), np.log(_numbers(real)[0] + 1j * _numbers(imag)[0]))
+        return _Polar((real, imag), (), np.log(x + 1j * y))
 
 
 def _possible(text: str, given: str | None, units: tuple[str, str]) -> list[str]:
@@ -119,10 +130,8 @@ def _polar(
     """
     (gain, gain_unit), (angle, angle_unit) = _numbers(magnitude), _numbers(phase)
     angle = -angle if _is_lag(phase) else angle
-    if re.search(r"[(\[]%[)\]]", magnitude.heading):
-        gain, gain_unit = gain / 100, "factor"
-    if (ratio := _SCALED.search(magnitude.heading)) and "dB" not in kinds_in(magnitude.heading):
-        gain, gain_unit = gain * _PREFIXES.get(ratio[1], 1) / _PREFIXES.get(ratio[3], 1), "factor"
+    if scale := _scale(magnitude):
+        gain, gain_unit = gain * scale, "factor"
     with np.errstate(divide="ignore", invalid="ignore"):
         gains = {"dB": gain * _NEPERS_PER_DB, "factor": np.log(gain)}
     is_allowed = {"dB": np.nanmedian(np.abs(gain)) < _MOST_DB, "factor": not (gain < 0).any()}
