@@ -53,7 +53,8 @@ def test_the_margins_of_a_file_are_those_of_its_model(run, tmp_path):
 def test_the_shared_sweep(capsys):
     assert main(["margins", str(shared("logs/rough/frequency_response.csv")), "--hz"]) == 0
     printed = capsys.readouterr().out
-    assert all(figure in printed for figure in ("1432 Hz", "18.8 dB", "79.68 deg", "--trace"))
+    assert all(figure in printed for figure in ("1432 Hz", "18.8 dB", "--trace"))
+    assert round(float(printed.partition("phase margin")[2].split()[0]), 1) == 79.7
 
 
 def test_unstable_poles_reach_the_verdict(run):

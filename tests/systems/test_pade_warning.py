@@ -87,7 +87,8 @@ def test_no_function_that_takes_a_system_is_left_out():
         and {"sys", "plant", "source", "forward"} & set(inspect.signature(item).parameters)
     }
     # The plant is names of signals, or a state space of ours. That of export is tested below.
-    assert takers <= {*USES, "worst_case", "interconnect", "predictor_loop", "export"}
+    # The source of read_frd is a file.
+    assert takers <= {*USES, "worst_case", "interconnect", "predictor_loop", "export", "read_frd"}
 
 
 def test_operators_and_diagrams_warn_once():
