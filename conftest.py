@@ -27,6 +27,8 @@ matplotlib.use("Agg")
 
 # Tests that share a log are mostly neighbours, and a search's result takes up to a few megabytes.
 _RESULTS_KEPT = 64
+# This keeps `.ci/run` well under ten minutes on two slow cores.
+_FURTHER_CASES_PER_ONE_IN_CI = 5
 
 
 def pytest_configure(config):
@@ -39,15 +41,18 @@ def pytest_configure(config):
 def pytest_collection_modifyitems(items):
     """`slow_but_every(n)` marks a test's cases as slow, but for every nth from the first.
 
-    What is `exhaustive` is slow too.
+    Most of those further cases are `exhaustive` as well. What is `exhaustive` is slow too.
     """
-    seen = Counter()
+    seen, further = Counter(), Counter()
     for item in items:
         if item.get_closest_marker("exhaustive"):
             item.add_marker(pytest.mark.slow)
         if mark := item.get_closest_marker("slow_but_every"):
             if seen[item.function] % mark.args[0]:
                 item.add_marker(pytest.mark.slow)
+                further[item.function] += 1
+                if further[item.function] % _FURTHER_CASES_PER_ONE_IN_CI:
+                    item.add_marker(pytest.mark.exhaustive)
             seen[item.function] += 1
 
 

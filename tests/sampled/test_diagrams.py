@@ -13,7 +13,7 @@ from ctrlrules.loops import blocks_of, plant_signals, with_blocks
 from ctrlrules.systems import with_hold
 from tests.diagrams import COLUMN, LAG, PIS, TEXTBOOK, around, cascade, random_diagram, wired
 from tests.structures import LOOPS
-from tests.support import exhaustive, slow
+from tests.support import exhaustive
 
 textbook = pytest.mark.parametrize("loop", TEXTBOOK.values(), ids=TEXTBOOK)
 seeded = pytest.mark.parametrize("seed", [*range(4), *exhaustive(*range(4, 12))])
@@ -301,7 +301,7 @@ def test_a_block_with_finite_memory_is_exact_for_a_held_input_and_stays_so(block
     assert np.abs(run["v"][-2000:]).max() < 1e-14
 
 
-@pytest.mark.parametrize("samples", [20_000, *slow(1_000_000)])
+@pytest.mark.parametrize("samples", [20_000, pytest.param(1_000_000, marks=pytest.mark.exhaustive)])
 def test_the_filtered_predictor_holds_an_unstable_plant_under_load(samples):
     loop = cr.smith_loop(
         cr.parse("3.433 exp(-20s)/(103.1s - 1)"), cr.PID(3.29, 43.87), filter="auto"
