@@ -5,7 +5,7 @@ from .frequency._grid import RESOLVED_LAG, is_divisible, subdivide
 from .frequency._log_response import LogResponse
 from .frequency._network_response import NetworkLogResponse, static_gains
 from .frequency._nyquist import NyquistGrid, PlantOnGrid, half_turns
-from .measured._contour import Contour
+from .measured._contour import AT_NYQUIST, Contour
 from .measured._curve import MeasuredCurve, measured_curve
 from .measured._measured_margins import MeasuredMargins
 from .parametric._region import StabilizingRegion, outline_of, stabilizing_region

@@ -109,7 +109,9 @@ class MeasuredResponse(ct.FrequencyResponseData):
 
     def _with(self, sweep: Sweep, other: Any = None, unstable_poles: int = 0) -> MeasuredResponse:
         """Return a result that keeps what is known of the measurements behind it."""
-        values = sweep.measured * _values(DelaySystem(sweep.known), sweep.omega)
+        values, has_model = sweep.measured, sweep.known != ONE
+        if has_model:
+            values = values * _values(DelaySystem(sweep.known), sweep.omega)
         coherences = [getattr(each, "coherence", None) for each in (self, other)]
         known = [each for each in coherences if each is not None]
         found = MeasuredResponse(
@@ -119,7 +121,7 @@ class MeasuredResponse(ct.FrequencyResponseData):
             self.unstable_poles + unstable_poles,
             (*self.warnings, *getattr(other, "warnings", ())),
         )
-        found._sweep, found._inner = None if sweep.known == ONE else sweep, self._inner
+        found._sweep, found._inner = sweep if has_model else None, self._inner
         found.dt = self.dt or (other.dt if is_measured(other) else 0)
         return found
 
@@ -203,15 +205,15 @@ class MeasuredResponse(ct.FrequencyResponseData):
     def __add__(self, other: Any) -> Any:
         if not _is_operand(other):
             return NotImplemented
+        omega, measured, known = _parts(self)
         if is_measured(other):
-            (omega, measured, known), other = _parts(self), _on_same_grid(other, self.omega)
-            ratios, model = _parts(other).measured / measured, _parts(other).known
+            other = _on_same_grid(other, omega)
+            _, further, model = _parts(other)
+            ratios = further / measured
             if np.allclose(ratios, ratios[0].real, _SAME_VALUES, 0):  # one system, with its poles
                 return self._with(Sweep(omega, measured, known + model.scaled(ratios[0].real)))
         found = self._combined(self.frdata[0, 0] + _values(other, self.omega), other)
-        found.unstable_poles += _unstable_poles(other) + _unstable_poles(
-            DelaySystem(_parts(self).known)
-        )
+        found.unstable_poles += _unstable_poles(other) + _unstable_poles(DelaySystem(known))
         found._inner += getattr(other, "_inner", ())
         if isinstance(other, numbers.Number) and other == 1 and self._loop_gain is None:
             found._less_one = self

@@ -22,6 +22,8 @@ _FAR_BELOW, _POINTS_BELOW = 1e4, 200
 _SAME_GAIN, _SAME_PHASE = 0.012, 0.002
 # A gain rises at the end if its slope is above this.
 _RISING = 0.25
+# A discrete loop has been swept to its end at this share of the Nyquist frequency.
+AT_NYQUIST = 0.97
 
 
 class Crossing(NamedTuple):

@@ -8,7 +8,7 @@ import control as ct
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..._support import Array, Refusal
+from ..._support import Array, Refusal, wrap_angle
 from ...systems import Sweep, as_measured, inner_loop_gains, sweep_of
 from ..frequency._grid import is_divisible, subdivide
 from ..frequency._log_response import LogResponse
@@ -136,15 +136,6 @@ class MeasuredCurve:
         stray = np.interp(omega, self.points, self._points.stray) * 2 / DEVIATIONS
         return log - 1j * self._delay * omega + self._known_log(omega), np.maximum(scatter, stray)
 
-    @cached_property
-    def response(self) -> Array:
-        return np.exp(self.log)
-
-    @cached_property
-    def noise(self) -> Array:
-        """The standard deviation of a single measured point, at each of `omega`."""
-        return np.interp(self.omega, self.points, self._points.noise)
-
     def _end(self, points: slice) -> End:
         return End.through(self._x[points], self._smooth[points], self._points.noise[points])
 
@@ -187,19 +178,16 @@ class MeasuredCurve:
     def asymptote(self) -> Asymptote:
         """What the first points show of the gain's sign and the integrators, by Bode's relation."""
         count = self._count_within(self._x - self._x[0])
-        first, halves = (
-            self._end(slice(count)),
-            (slice(count // 2 + 1), slice(count // 2, count + 1)),
-        )
-        early, late = map(self._end, halves)
+        first = self._end(slice(count))
+        early, late = self._end(slice(count // 2 + 1)), self._end(slice(count // 2, count + 1))
         slope, phase = first.slope.real, first.log.imag - first.slope.real * math.pi / 2
         sign = math.pi * round(phase / math.pi)
-        bend = abs(early.slope - late.slope) - DEVIATIONS * math.hypot(early[-1], late[-1])
+        error = math.hypot(early.slope_error, late.slope_error)
+        bend = abs(early.slope - late.slope) - DEVIATIONS * error
         is_plain = abs(phase - sign) < _OFF_BODE and bend < _BEND and abs(slope) < _STEEPEST
-        lag = self._delay * math.exp(first.x)
         is_resolved = self.cells.resolved[:count].all()
         if not (is_plain and self._delay * self.points[0] < _EARLY_LAG and is_resolved):
-            start = math.degrees((first.log.imag - lag + math.pi) % math.tau - math.pi)
+            start = np.degrees(wrap_angle(first.log.imag - self._delay * np.exp(first.x)))
             code, remedy = "sweep-too-short", "start a decade lower"
             why = f"{20 * slope:.0f} dB a decade at {start:.0f} degrees is no steady asymptote"
             if self.cells.is_noisy[:count].any():
@@ -257,10 +245,10 @@ class MeasuredCurve:
         return log, np.hypot(self.scatter[0], doubt * (1 - share) / DEVIATIONS)
 
 
-def measured_curve(data: ct.FrequencyResponseData, unstable_poles: int = 0) -> MeasuredCurve:
+def measured_curve(data: ct.FrequencyResponseData) -> MeasuredCurve:
     """Return the curve. The unstable roots of a loop inside the data count among their poles."""
     from ._measured_margins import MeasuredVerdict
 
-    measured = as_measured(data, unstable_poles)
+    measured = as_measured(data)
     inner = sum(int(MeasuredVerdict(each).roots) for each in inner_loop_gains(measured))
     return MeasuredCurve(sweep_of(measured), measured.unstable_poles + inner)

@@ -21,7 +21,7 @@ from ..stability_margins._margins import Interval, Margins
 from ..stability_margins._sensitivity import S_AND_T, Sensitivity
 from ..stability_margins._verdict import contains_unit_gain, stable_margins, unstable_margins
 from ._cells import LEAST_DAMPING
-from ._contour import Contour, off_axis
+from ._contour import AT_NYQUIST, Contour, off_axis
 from ._curve import frequency_text, measured_curve
 
 # The curve must clear -1 by this many times its scatter. On simulated sweeps, the error in one
@@ -37,8 +37,6 @@ _NOTICEABLE = 0.03
 # The user is told if two standard deviations could cost this share of the gain margin, or this
 # many degrees of the phase margin.
 _LOOSE_GAIN, _LOOSE_PHASE = 0.1, 5.0
-# A discrete loop has been swept to its end at this share of the Nyquist frequency.
-_AT_NYQUIST = 0.97
 # A stable system does not seem to lead its minimum phase by this many radians, on simulated sweeps.
 _CLEAR_LEAD = 1.2
 _LISTED_CROSSOVERS = 6
@@ -82,7 +80,7 @@ class MeasuredVerdict:
         self._said, self.curve = loop_gain.warnings, measured_curve(loop_gain)
         self.curve.known.ratio.require_causal()
         top = self.curve.points[-1] * loop_gain.dt if loop_gain.isdtime(strict=True) else 0.0
-        self.contour = contour = Contour(self.curve, abs(top / math.pi - 1) < 1 - _AT_NYQUIST)
+        self.contour = contour = Contour(self.curve, abs(top / math.pi - 1) < 1 - AT_NYQUIST)
         self.gains, self.phases = contour.gain_crossovers(), contour.phase_crossovers()
         self.beyond, self.within = contour.beyond(), contour.within()
         if top:

@@ -19,6 +19,7 @@ import numpy as np
 
 from ..._support import Array, Finding, Refusal, advice, prefixed
 from ...analysis import (
+    AT_NYQUIST,
     RESOLVED_LAG,
     Contour,
     LogResponse,
@@ -71,9 +72,9 @@ _COARSE = 300
 # The kth alias passes a hold with under 1/(3 k) of its size, so the far ones are left to the model.
 _MOST_ALIASES = 30
 # A digital loop's gain is mirrored about its Nyquist frequency, and levels off or dips towards it.
-# From the first share of it on, the last point bounds the rest unless the gain still rises. From
-# the second it does so in any case, as in `margins`.
-_NEAR_NYQUIST, _AT_NYQUIST = 0.7, 0.97
+# From this share of it on, the last point bounds the rest unless the gain still rises. From
+# `AT_NYQUIST` it does so in any case, as in `margins`.
+_NEAR_NYQUIST = 0.7
 # The gain rises if its logarithm grows by this much from this share of the last frequency on.
 _LEVEL, _LAST_STRETCH = 0.02, 0.93
 # Sample times within this share of each other have the same aliases.
@@ -139,7 +140,7 @@ class MeasuredPlant:
         last = self.curve.omega[-1]
         log, scatter = self.curve.at(np.array([_LAST_STRETCH * last, last]))
         is_level = (log[1] - log[0]).real < _LEVEL + 2 * math.hypot(*scatter)
-        return bool(last / self._nyquist > (_NEAR_NYQUIST if is_level else _AT_NYQUIST))
+        return bool(last / self._nyquist > (_NEAR_NYQUIST if is_level else AT_NYQUIST))
 
     @cached_property
     def _without_aliases(self) -> MeasuredPlant:
@@ -326,7 +327,7 @@ class MeasuredPlant:
         if keeps_slope and not self._is_whole and (above := omega > ends[1]).any():
             fall = min(self.curve.high_end.slope.real, 0.0) * np.log(omega[above] / ends[1])
             reserve[above] += np.expm1(fall + self._rise - self._above(omega[above]).real).clip(0)
-        ends = np.append(ends, ends[1] if ends[1] > _AT_NYQUIST * self._nyquist else self._nyquist)
+        ends = np.append(ends, ends[1] if ends[1] > AT_NYQUIST * self._nyquist else self._nyquist)
         return SweepOnGrid(omega, sign * response, poles, abs(self._shift), reserve, unknown, ends)
 
     @cached_property
